@@ -1,0 +1,1 @@
+"""Extract Errors with Latents: patient-specific root causes under hidden confounding."""
