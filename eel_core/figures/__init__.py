@@ -1,0 +1,1 @@
+"""Figures: functions from results to plotly figures, for pages and reports alike."""
