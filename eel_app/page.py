@@ -1,0 +1,97 @@
+"""What every page does first. A direct link runs a page without app.py, so nothing is left to it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NoReturn
+
+import streamlit as st
+
+from eel_app import runs, visitors
+from eel_app.site import ASSETS
+from eel_app.state import Visit
+from eel_core.text import markdown
+
+if TYPE_CHECKING:
+    from eel_core.analysis import Analysis
+
+PAGES = {
+    "Home": "app.py",
+    "Data": "pages/1_Data.py",
+    "Analysis": "pages/2_Analysis.py",
+    "Patient": "pages/3_Patient.py",
+    "Cohort": "pages/4_Cohort.py",
+    "Graph": "pages/5_Graph.py",
+    "Trust": "pages/6_Trust.py",
+}
+_ICONS = {
+    "Home": ":material/home:",
+    "Data": ":material/table:",
+    "Analysis": ":material/tune:",
+    "Patient": ":material/person:",
+    "Cohort": ":material/groups:",
+    "Graph": ":material/hub:",
+    "Trust": ":material/fact_check:",
+}
+
+
+def set_up(title: str) -> Visit:
+    """Configure the page, check sign-in, take in finished runs and draw the navigation."""
+    st.set_page_config(
+        page_title=f"{title} · EEL dashboard",
+        page_icon=str(ASSETS / "icon.svg"),
+        layout="wide",
+        initial_sidebar_state=210,
+    )
+    st.logo(str(ASSETS / "logo.svg"), size="large", icon_image=str(ASSETS / "icon.svg"))
+    visit = visitors.current()
+    runs.collect(visit)
+    with st.sidebar:
+        _navigation(visit)
+    return visit
+
+
+def require_analysis(visit: Visit) -> Analysis:
+    """The analysis to show. Without one, the page says what to do next and stops."""
+    if visit.analysis is None:
+        st.info("There is no analysis to show yet.")
+        if visit.table is None:
+            link("Home", "Open an example")
+            link("Data", "Upload your own table")
+        else:
+            link("Analysis", "Run the analysis")
+        st.stop()
+    if visit.out_of_date:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.warning("**Out of date.** The table or settings have changed since this result.")
+            link("Analysis", "Run again")
+    return visit.analysis
+
+
+def link(name: str, label: str | None = None) -> None:
+    """A link to one of `PAGES`."""
+    from eel_app.site import ROOT
+
+    if (ROOT / PAGES[name]).exists():
+        st.page_link(PAGES[name], label=label or name, icon=_ICONS[name])
+
+
+def go(name: str) -> NoReturn:
+    """Leave for one of `PAGES`."""
+    st.switch_page(PAGES[name])
+
+
+def dark() -> bool:
+    """Whether the visitor sees the dark theme."""
+    return st.context.theme.type == "dark"
+
+
+def _navigation(visit: Visit) -> None:
+    with st.container(gap="xxsmall"):
+        for name in PAGES:
+            link(name)
+    if visit.analysis is not None:
+        st.caption(f"Results for **{markdown(visit.analysis.report.source_name)}**")
+    st.caption("Results rest on assumptions. They are for research, not diagnosis.")
+    if st.button("Clear my data", icon=":material/delete:"):
+        visitors.forget_current()
+        go("Home")

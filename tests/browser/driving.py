@@ -1,0 +1,116 @@
+"""What a visitor does, as functions of a Playwright page."""
+
+import shutil
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+PAGES = ("Home", "Data", "Analysis", "Patient", "Cohort", "Graph", "Trust")
+TIMEOUT_MS = 90_000
+_QUIET_FLAGS = (
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+)
+_IDLE = """() => {
+  const app = document.querySelector('[data-testid=stApp]');
+  const busy = app?.dataset.testScriptState !== 'notRunning'
+    || app.dataset.testConnectionState !== 'CONNECTED'
+    || document.querySelector('[data-stale=true], [data-testid=stSkeleton]')
+    || !document.querySelector('[data-testid=stMain] [data-testid=stElementContainer]');
+  if (busy || !window.idleSince) window.idleSince = performance.now();
+  return !busy && performance.now() - window.idleSince > 250;
+}"""
+
+expect.set_options(timeout=TIMEOUT_MS)
+
+
+def find_chromium():
+    return next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
+
+
+def launch_chromium(playwright):
+    return playwright.chromium.launch(executable_path=find_chromium(), args=_QUIET_FLAGS)
+
+
+def new_page(browser, width=1366, height=768, dark=False):
+    """A page in a context of its own: a separate visitor."""
+    context = browser.new_context(
+        viewport={"width": width, "height": height}, color_scheme="dark" if dark else "light"
+    )
+    context.set_default_timeout(TIMEOUT_MS)
+    return context.new_page()
+
+
+def wait_idle(page):
+    """Wait until the script has finished and its elements are drawn."""
+    page.evaluate("window.idleSince = 0")
+    page.wait_for_function(_IDLE, polling=25)
+
+
+def wait_for_page(page, name):
+    expect(page).to_have_title(f"{name} · EEL dashboard")
+    wait_idle(page)
+
+
+def visit(page, server, name="Home"):
+    """Arrive by direct link, which starts a new visit."""
+    page.goto(server.url if name == "Home" else f"{server.url}/{name}")
+    wait_for_page(page, name)
+
+
+def go(page, name):
+    """Follow the navigation, which keeps the visit."""
+    page.get_by_test_id("stSidebar").get_by_role("link", name=name).first.click()
+    wait_for_page(page, name)
+
+
+def main(page):
+    return page.get_by_test_id("stMain")
+
+
+def open_example(page, server, key="clinic"):
+    """From a new visit to an example's Patient page."""
+    visit(page, server)
+    page.locator(f".st-key-example_{key} button").first.click()
+    wait_for_page(page, "Patient")
+
+
+def upload(page, source, name="table.csv", within=None):
+    """Give a path, or bytes under `name`, to the first uploader on the page or in `within`."""
+    if isinstance(source, bytes):
+        source = {"name": name, "mimeType": "application/octet-stream", "buffer": source}
+    with page.expect_response(lambda response: response.request.method == "PUT"):
+        (within or page).locator("input[type=file]").first.set_input_files(source)
+    wait_idle(page)
+
+
+def choose(page, label, *options):
+    """Pick options in the select box or multiselect with this label."""
+    for option in options:
+        box = page.get_by_role("combobox", name=label).first
+        box.click()
+        box.fill(option)
+        page.get_by_role("option", name=option, exact=True).click()
+        wait_idle(page)
+    page.keyboard.press("Escape")
+
+
+def run_analysis(page):
+    """From any page, with a table loaded, to the Patient page of a new result."""
+    go(page, "Analysis")
+    page.locator(".st-key-run button").first.click()
+    wait_for_page(page, "Patient")
+
+
+def download(page, button):
+    """The bytes that a click on `button` downloads."""
+    with page.expect_download() as event:
+        button.click()
+    return Path(event.value.path()).read_bytes()
+
+
+def assert_no_error(page):
+    assert page.get_by_test_id("stException").count() == 0
