@@ -18,10 +18,11 @@ _RUN = re.compile(f"[{_RIGHT_TO_LEFT}](?:[{_RIGHT_TO_LEFT} _\u200c\u200d-]*[{_RI
 _MARKDOWN = re.compile(
     r"""
     (?P<edge>^[ ]|[ ]$)
+    | (?P<web>[wW]{3}(?=\.))
     | (?P<split>                                    # shortcuts that a backslash does not stop
         :(?=[\w+-]|//)                              # :smile:, :material/x:, :red[x], https://
-        | @ | (?<=[wW]{3})\.                        # addresses
-        | (?<!\S)(?:<(?=[-=])|-(?=[->])|[>~](?==))  # ->, <-, --, >=, <=, ~=
+        | @                                         # e-mail addresses
+        | <(?=[-=]) | -(?=[->]) | [>~](?==)         # ->, <-, --, >=, <=, ~=
       )
     | [\\`*\[\]{}<>#|~$&!] | :(?![ ])
     | (?<![^\W_])_ | _(?![^\W_])                    # an underscore inside a word is harmless
@@ -87,4 +88,6 @@ def _has_other_letters(text: str) -> bool:
 def _escape_markdown(mark: re.Match[str]) -> str:
     if mark["edge"]:
         return "&#32;"
+    if mark["web"]:
+        return mark[0] + _EMPTY_SPAN
     return "\\" + mark[0] + (_EMPTY_SPAN if mark["split"] else "")
