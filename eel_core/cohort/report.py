@@ -1,0 +1,121 @@
+"""The account of what was read, changed and left out."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from eel_core.errors import InputError
+
+_MOST_LISTED = 8
+_LONGEST_QUOTE = 60
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing the user should know. Only `example` may quote a patient's cell or id."""
+
+    kind: str
+    text: str
+    remedy: str = ""
+    columns: tuple[str, ...] = ()
+    example: str = ""
+    warning: bool = False
+
+    @property
+    def statement(self) -> str:
+        """What was found, as a sentence."""
+        return f"{self.text} ({self.example})." if self.example else f"{self.text}."
+
+    def __str__(self) -> str:
+        return f"{self.statement} {self.remedy}".rstrip()
+
+
+@dataclass(frozen=True)
+class IntakeReport:
+    """Counts and findings. Cases and controls are `None` for a continuous outcome."""
+
+    source_name: str
+    checksum: str
+    id_name: str
+    diagnosis_name: str
+    rows_read: int
+    rows_used: int
+    """Rows that are fitted. Rows without a diagnosis are explained too, and not counted here."""
+    cases_read: int | None
+    controls_read: int | None
+    set_aside: dict[str, str]
+    findings: tuple[Finding, ...] = ()
+    cases_used: int | None = None
+    controls_used: int | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Findings that may call for a decision, each with its remedy."""
+        return tuple(str(finding) for finding in self.findings if finding.warning)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Findings that only record how the file was read."""
+        return tuple(str(finding) for finding in self.findings if not finding.warning)
+
+    def without_patient_values(self) -> "IntakeReport":
+        """The same report without the cells and ids that it quotes."""
+        return replace(self, findings=tuple(replace(each, example="") for each in self.findings))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report as plain JSON types."""
+        findings = [asdict(each) | {"columns": list(each.columns)} for each in self.findings]
+        return asdict(self) | {"findings": findings}
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> "IntakeReport":
+        """The report that `to_dict` described."""
+        try:
+            findings = tuple(
+                Finding(**{**each, "columns": tuple(each["columns"])}) for each in saved["findings"]
+            )
+            report = cls(**{**saved, "findings": findings})
+            report._check_types()
+        except (AttributeError, KeyError, TypeError):
+            raise InputError("The saved account of the input is damaged.") from None
+        return report
+
+    def _check_types(self) -> None:
+        texts = [self.source_name, self.checksum, self.id_name, self.diagnosis_name]
+        texts += [*self.set_aside, *self.set_aside.values()]
+        for each in self.findings:
+            texts += [each.kind, each.text, each.remedy, each.example, *each.columns]
+        groups = (self.cases_read, self.controls_read, self.cases_used, self.controls_used)
+        counts = [self.rows_read, self.rows_used, *(size for size in groups if size is not None)]
+        if {type(text) for text in texts} != {str} or {type(count) for count in counts} != {int}:
+            raise TypeError
+
+
+def quoted(text: str) -> str:
+    """A name or cell in quotation marks, on one line, shortened if it is long."""
+    line = " ".join(text.split())
+    return f"'{line[:_LONGEST_QUOTE]}…'" if len(line) > _LONGEST_QUOTE else f"'{line}'"
+
+
+def listed(items: Iterable[object]) -> str:
+    """Items as "a, b and c", with a count in place of the tail of a long list."""
+    texts = [str(item) for item in items]
+    if len(texts) > _MOST_LISTED:
+        texts = [*texts[: _MOST_LISTED - 1], f"{len(texts) - _MOST_LISTED + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+def named(names: Iterable[str]) -> str:
+    """Names in quotation marks, as a list in a sentence."""
+    return listed(map(quoted, names))
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun: "1 row", "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def rows_named(rows: Iterable[int]) -> str:
+    """Row numbers in a sentence: "row 3", "rows 3 and 8"."""
+    numbers = list(rows)
+    return f"row{'' if len(numbers) == 1 else 's'} {listed(numbers)}"
