@@ -1,0 +1,53 @@
+"""Reruns on subsamples, which start once the first answer is on the page."""
+
+import streamlit as st
+
+from eel_app import runs
+from eel_app.state import Visit
+from eel_core.progress import Progress
+from eel_core.text import markdown
+from eel_core.trust import Stability, assess_stability
+
+_RUN = "stability"
+
+
+def start_stability(visit: Visit) -> None:
+    """Queue the reruns, unless the analysis has them already or lacks the rows for them."""
+    analysis = visit.analysis
+    if analysis is None or analysis.cohort is None or analysis.stability is not None:
+        return
+    model, cohort = analysis.model, analysis.cohort
+
+    def work(progress: Progress) -> Stability:
+        return assess_stability(model, cohort.measurements, cohort.diagnosis, progress=progress)
+
+    def keep(stability: Stability) -> None:
+        if visit.analysis is not None and visit.analysis.model is model:
+            visit.analysis = visit.analysis.with_stability(stability)
+
+    runs.start(visit, _RUN, work, keep, background=True)
+
+
+def show_stability_progress(visit: Visit) -> None:
+    """One line: progress with Cancel, or why there are no intervals. Nothing once there are."""
+    analysis = visit.analysis
+    if analysis is None or analysis.stability is not None:
+        return
+    if runs.active(visit, _RUN):
+        runs.show(visit, _RUN)
+        return
+    if analysis.cohort is None:
+        st.caption("No intervals: this analysis was saved without reruns or the rows to make them.")
+        return
+    run = visit.runs.get(_RUN)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        failed = run is not None and run.status == "failed"
+        reason = markdown(run.error) if run and failed else "The reruns have not been made."
+        st.caption(f"No intervals. {reason}", width="content")
+        st.button(
+            "Check stability",
+            type="tertiary",
+            icon=":material/refresh:",
+            on_click=start_stability,
+            args=(visit,),
+        )

@@ -1,0 +1,1 @@
+"""The assumption checks, one to a file. Each returns a `Check`."""

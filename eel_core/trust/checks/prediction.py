@@ -1,0 +1,160 @@
+"""Does the outcome model predict patients it has not seen, and are its risks the right size?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+from sklearn.metrics import roc_auc_score
+
+from eel_core.arrays import Floats
+from eel_core.attribution.outcome import fit_logistic, fit_sparse
+from eel_core.trust.checks.binning import binned_means
+from eel_core.trust.findings import Check, Curve, Verdict, as_floats
+from eel_core.trust.sampling import Sample
+
+_FOLDS = 5
+_EVIDENCE = 2.0
+_USELESS_AUC, _WEAK_AUC = 0.53, 0.6
+_USELESS_SHARE, _WEAK_SHARE = 0.005, 0.05
+_ALPHA = 0.01
+_OFF, _FAR_OFF = 0.05, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """Each patient's prediction from a model that was fitted without them."""
+
+    outcome: Floats
+    predicted: Floats
+    """A risk, or the expected value of a continuous outcome."""
+    binary: bool
+
+
+def hold_out(sample: Sample, method: str, rng: np.random.Generator) -> HeldOut:
+    """Cross-validate the outcome model.
+
+    The terms are an invertible linear map of the measurements, so the search changes no
+    prediction and need not be repeated in each fold.
+    """
+    design = pd.get_dummies(sample.measurements, drop_first=True).to_numpy(dtype=float)
+    design = (design - design.mean(axis=0)) / np.where(np.ptp(design, 0) > 0, design.std(0), 1.0)
+    outcome = sample.diagnosis
+    fold = np.empty(len(sample), dtype=np.int64)
+    fold[np.lexsort((rng.random(len(sample)), outcome))] = np.arange(len(sample)) % _FOLDS
+    predicted = np.empty(len(sample))
+    for held in (fold == number for number in np.unique(fold)):
+        predicted[held] = _predict(
+            design[~held], outcome[~held], design[held], sample.binary, method
+        )
+    return HeldOut(outcome, predicted, sample.binary)
+
+
+def _predict(design: Floats, outcome: Floats, unseen: Floats, binary: bool, method: str) -> Floats:
+    varying = np.ptp(design, axis=0) > 0
+    if np.ptp(outcome) == 0 or not varying.any():
+        return np.full(len(unseen), outcome.mean())
+    design, unseen = design[:, varying], unseen[:, varying]
+    if not binary:
+        fit = fit_sparse(design, outcome, outcome="continuous")
+        return fit.intercept + unseen @ fit.coefficients
+    fit = (fit_logistic if method == "published" else fit_sparse)(design, outcome)
+    return special.expit(fit.intercept + unseen @ fit.coefficients)
+
+
+def check_discrimination(held_out: HeldOut) -> Check:
+    """Fails unless held-out predictions beat chance, both clearly and by enough to matter."""
+    outcome, predicted = held_out.outcome, held_out.predicted
+    high = outcome > np.median(outcome) if not held_out.binary else outcome == 1
+    high = high if high.any() else outcome == outcome.max()
+    if held_out.binary:
+        score, useless, weak = roc_auc_score(outcome, predicted), _USELESS_AUC, _WEAK_AUC
+        # The Mann-Whitney statistic's standard error when cases and controls are alike.
+        evidence = (score - 0.5) / np.sqrt((len(high) + 1) / (12 * high.sum() * (~high).sum()))
+        finding = (
+            f"Among held-out patients, a case gets a higher risk than a control {score:.0%} of "
+            f"the time (AUC {score:.2f}). Chance is 50%."
+        )
+    else:
+        score = 1 - np.mean((outcome - predicted) ** 2) / outcome.var()
+        useless, weak = _USELESS_SHARE, _WEAK_SHARE
+        evidence = np.sqrt(max(score, 0.0) * len(outcome))
+        finding = f"Among held-out patients, the model explains {max(score, 0):.0%} of the outcome's variation."
+
+    verdict: Verdict = "pass" if score >= weak else "caution"
+    if score < useless or evidence < _EVIDENCE:
+        verdict = "fail"
+        finding += " That is too close to chance to explain anything."
+    return Check(
+        name="discrimination",
+        question=f"Does the model predict the {'diagnosis' if held_out.binary else 'outcome'}?",
+        verdict=verdict,
+        concern="the model predicts weakly",
+        finding=finding,
+        remedy="Check that the right column and values were chosen as the outcome, then add "
+        "patients or measurements that bear on it.",
+        variables=(),
+        picture=_roc_curve(predicted[high], predicted[~high], held_out.binary),
+    )
+
+
+def _roc_curve(cases: Floats, controls: Floats, binary: bool) -> Curve:
+    false_alarms = np.linspace(0, 1, 21)
+    cuts = np.quantile(controls, 1 - false_alarms[1:-1])
+    found = [0.0, *(np.mean(cases > cut) for cut in cuts), 1.0]
+    return Curve(
+        x_title=f"% of {'controls' if binary else 'low outcomes'} flagged",
+        y_title=f"% of {'cases' if binary else 'high outcomes'} found",
+        observed_name="Held-out patients",
+        reference_name="Chance",
+        x=as_floats(100 * false_alarms),
+        observed=as_floats(100 * np.array(found)),
+        reference=as_floats(100 * false_alarms),
+    )
+
+
+def check_calibration(held_out: HeldOut) -> Check:
+    """Compare predicted with observed in tenths of the cohort, as Hosmer and Lemeshow do."""
+    outcome, predicted, binary = held_out.outcome, held_out.predicted, held_out.binary
+    expected, observed = binned_means(predicted, outcome, bins=10)
+    noise = (
+        predicted * (1 - predicted)
+        if binary
+        else np.full(len(outcome), np.var(outcome - predicted))
+    )
+    # Half a patient is added, or one surprise among near-certain risks would fail the check.
+    per_bin = len(outcome) / len(expected)
+    variance = binned_means(predicted, noise, bins=10)[1] + (0.5 / per_bin if binary else 1e-300)
+    statistic = per_bin * np.sum((observed - expected) ** 2 / variance)
+    clear = stats.chi2.sf(statistic, len(expected)) < _ALPHA
+    # Twice the standard deviation of a balanced diagnosis is 1, so both kinds share their limits.
+    gap = np.mean(np.abs(observed - expected)) / (1.0 if binary else 2 * outcome.std())
+
+    verdict: Verdict = "pass"
+    if clear and gap >= _OFF:
+        verdict = "fail" if gap >= _FAR_OFF else "caution"
+    size = f"{100 * gap:.1f} percentage points" if binary else f"{2 * gap:.2f} standard deviations"
+    finding = (
+        f"In groups of held-out patients, predicted and observed {'risk' if binary else 'outcome'} "
+        f"differ by {size} on average{'' if clear else ', which chance can explain'}."
+    )
+    unit, scale = ("risk, %", 100) if binary else ("outcome", 1)
+    return Check(
+        name="calibration",
+        question=f"Are the predicted {'risks' if binary else 'outcomes'} the right size?",
+        verdict=verdict,
+        concern="predictions are miscalibrated",
+        finding=finding,
+        remedy="Rely on the order of the bars more than on their size. A logarithm of skewed "
+        "variables often straightens the fit.",
+        variables=(),
+        picture=Curve(
+            x_title=f"Predicted {unit}",
+            y_title=f"Observed {unit}",
+            observed_name="Held-out patients",
+            reference_name="Perfect agreement",
+            x=as_floats(scale * expected),
+            observed=as_floats(scale * observed),
+            reference=as_floats(scale * expected),
+        ),
+    )

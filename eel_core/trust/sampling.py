@@ -1,0 +1,98 @@
+"""Subsamples of a cohort, always without replacement.
+
+A row drawn twice would look like dependence to an independence test.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from pandas.api.types import is_numeric_dtype
+from sklearn.base import clone
+
+from eel_core.arrays import Floats, Integers
+from eel_core.errors import InputError
+from eel_core.estimator import EEL
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The rows that a model was fitted on, or some of them, without their patient ids."""
+
+    measurements: pd.DataFrame
+    diagnosis: Floats
+    binary: bool
+
+    @classmethod
+    def of(cls, model: EEL, measurements: pd.DataFrame | ArrayLike, diagnosis: ArrayLike) -> Self:
+        """The model's own columns, in the rows that have a diagnosis."""
+        outcome = np.asarray(diagnosis, dtype=float)
+        table = _own_columns(model, measurements)
+        if outcome.shape != (len(table),):
+            raise InputError(
+                f"There are {len(table):,} rows of measurements but {outcome.size:,} diagnoses."
+            )
+        known = ~np.isnan(outcome)
+        if not known.all():
+            table, outcome = table[known], outcome[known]
+        return cls(table.reset_index(drop=True), outcome, model.outcome == "binary")
+
+    def __len__(self) -> int:
+        return len(self.diagnosis)
+
+    def draw(self, size: int, rng: np.random.Generator, least_per_class: int = 1) -> Self:
+        """About `size` rows, in the same mix of cases and controls.
+
+        A draw keeps every level of a categorical column and two values of every other, so that
+        its model can be fitted and can score any patient. That may take a few more rows.
+        """
+        if size >= len(self):
+            return self
+        drawn = []
+        for members in self._classes:
+            count = max(round(len(members) * size / len(self)), least_per_class)
+            drawn.append(rng.choice(members, min(count, len(members)), replace=False))
+        rows = np.concatenate(drawn)
+        columns = [*(column for _, column in self.measurements.items()), pd.Series(self.diagnosis)]
+        rescued = [row for column in columns for row in _rows_left_out(column, rows, rng)]
+        rows = np.union1d(rows, np.array(rescued, dtype=np.int64))
+        table = self.measurements.take(rows).reset_index(drop=True)
+        return type(self)(table, self.diagnosis[rows], self.binary)
+
+    @cached_property
+    def _classes(self) -> list[Integers]:
+        if not self.binary:
+            return [np.arange(len(self))]
+        return [np.flatnonzero(self.diagnosis == value) for value in (0, 1)]
+
+
+def unfitted_copy(model: EEL) -> EEL:
+    """The same settings, for a `Sample`, which has already lost the unmeasured columns."""
+    kept = set(model.variables_)
+    groups = [[name for name in map(str, group) if name in kept] for group in model.suspected or ()]
+    return clone(model).set_params(
+        unmeasured=None,
+        suspected=[group for group in groups if len(group) > 1],
+        background=[name for name in map(str, model.background or ()) if name in kept],
+    )
+
+
+def _own_columns(model: EEL, measurements: pd.DataFrame | ArrayLike) -> pd.DataFrame:
+    table = pd.DataFrame(measurements).rename(columns=str)
+    return table[model.variables_]
+
+
+def _rows_left_out(column: pd.Series, rows: Integers, rng: np.random.Generator) -> list[int]:
+    """One row for each level that `rows` miss, or one that differs if they are all alike."""
+    if is_numeric_dtype(column):
+        values = column.to_numpy()
+        if (values[rows] != values[rows[0]]).any():
+            return []
+        others = np.flatnonzero(values != values[rows[0]])
+        return [int(rng.choice(others))] if len(others) else []
+    codes, levels = pd.factorize(column)
+    missed = np.setdiff1d(np.arange(len(levels)), codes[rows])
+    return [int(rng.choice(np.flatnonzero(codes == level))) for level in missed]
