@@ -26,6 +26,7 @@ class Palette:
 
     raises: str
     lowers: str
+    predictive: str
     accent: str
     neutral: str
     faint: str
@@ -45,22 +46,24 @@ class Palette:
 _LIGHT = Palette(
     raises="#D55E00",
     lowers="#0072B2",
+    predictive="#A6508A",
     accent="#00876A",
-    neutral="#737C88",
+    neutral="#66707D",
     faint="#E9EBEF",
     grid="rgba(128, 136, 148, 0.2)",
-    text="#1C2430",
+    text="#1B2733",
     background="#FFFFFF",
 )
 _DARK = Palette(
     raises="#F08A3C",
     lowers="#56B4E9",
+    predictive="#D98FBF",
     accent="#2FC49B",
     neutral="#98A1AE",
     faint="#39404B",
     grid="rgba(128, 136, 148, 0.25)",
-    text="#E8EBF0",
-    background="#0E1117",
+    text="#E6ECF2",
+    background="#10161D",
 )
 
 
@@ -84,6 +87,17 @@ def translucent(colour: str, opacity: float) -> str:
     """A `#RRGGBB` colour that lets the page show through."""
     red, green, blue = bytes.fromhex(colour[1:])
     return f"rgba({red}, {green}, {blue}, {opacity})"
+
+
+def colour_bar(title: str) -> dict[str, Any]:
+    """A slim key to a colour scale, at the right of the figure."""
+    return {
+        "title": {"text": title, "side": "right", "font": {"size": FONT_SIZE - 1}},
+        "tickfont": {"size": FONT_SIZE - 2},
+        "thickness": 10,
+        "len": 0.7,
+        "outlinewidth": 0,
+    }
 
 
 def style(figure: go.Figure, dark: bool = False, height: int = 360) -> go.Figure:

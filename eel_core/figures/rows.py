@@ -1,0 +1,176 @@
+"""Charts with a labelled row for each variable: the parts that they share.
+
+Rows stand at 0, 1, 2... and not on a category axis, so that names which look alike once shortened,
+or which look like numbers or dates, keep a row each.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+import plotly.graph_objects as go
+
+from eel_core import text
+from eel_core.figures.theme import Palette, fill, palette, style
+from eel_core.reading.wording import shortened
+
+NAME_WIDTH = 30
+_NOTE_WIDTH = 44
+_FRAME_HEIGHT = 84
+
+
+class Kind(Enum):
+    """What a bar stands for, which decides how it is filled."""
+
+    RAISES = "Root cause"
+    LOWERS = "Causal, protective"
+    PREDICTIVE = "Predictive only"
+    CAUSAL = "Causal"
+    UNLINKED = "Unlinked"
+    ORDINARY = "Cause or symptom"
+    REST = ""
+
+
+@dataclass(frozen=True)
+class Bar:
+    """`text` and `hover` are already escaped."""
+
+    value: float
+    kind: Kind
+    text: str
+    hover: str
+    low: float | None = None
+    high: float | None = None
+    start: float = 0.0
+
+    @property
+    def span(self) -> tuple[float, float]:
+        ends = [self.start, self.start + self.value]
+        ends += [end for end in (self.low, self.high) if end is not None]
+        return min(ends), max(ends)
+
+
+def name(variable: str, width: int = NAME_WIDTH) -> str:
+    """The user's name for something, short enough for a label and safe in one."""
+    return text.plotly(shortened(variable, width))
+
+
+def marked(variable: str, causal: bool, width: int = NAME_WIDTH) -> str:
+    """A name after the shape that `add_key` explains, for charts whose own marks cannot carry it."""
+    return f"{'●' if causal else '◇'} {name(variable, width)}"
+
+
+def add_key(figure: go.Figure) -> None:
+    figure.add_annotation(
+        text="● causal\u2003◇ predictive only",
+        font={"size": 13},
+        x=1,
+        y=1,
+        xref="paper",
+        yref="paper",
+        xanchor="right",
+        yanchor="bottom",
+        showarrow=False,
+    )
+
+
+def noted(label: str, note: str, colours: Palette) -> str:
+    """An escaped label with a plain note in small print beneath it."""
+    if not note:
+        return label
+    small = f"font-size:12px;color:{colours.neutral}"
+    return f'{label}<br><span style="{small}">{name(note, _NOTE_WIDTH)}</span>'
+
+
+def add_bars(figure: go.Figure, bars: Sequence[Bar], dark: bool, axis: str = "x") -> None:
+    """Draw a bar in each row, with its interval and its text beyond it."""
+    colours = palette(dark)
+    for kind in Kind:
+        rows = [(row, bar) for row, bar in enumerate(bars) if bar.kind is kind]
+        if not rows:
+            continue
+        figure.add_bar(
+            y=[row for row, _ in rows],
+            x=[bar.value for _, bar in rows],
+            base=[bar.start for _, bar in rows],
+            hovertext=[bar.hover for _, bar in rows],
+            customdata=[row for row, _ in rows],
+            marker=_marker(kind, colours),
+            name=kind.value,
+            showlegend=bool(kind.value) and all(kind.value != seen.name for seen in figure.data),
+            hoverinfo="text",
+            orientation="h",
+            width=0.62,
+            xaxis=axis,
+        )
+    _add_intervals(figure, bars, colours, axis)
+    figure.add_scatter(
+        x=[bar.span[bar.value >= 0] for bar in bars],
+        y=list(range(len(bars))),
+        text=[f" {bar.text} " for bar in bars],
+        textposition=["middle right" if bar.value >= 0 else "middle left" for bar in bars],
+        textfont={"size": 13},
+        mode="text",
+        cliponaxis=False,
+        hoverinfo="skip",
+        showlegend=False,
+        xaxis=axis,
+    )
+
+
+def padded_range(bars: Iterable[Bar], room: float = 0.16) -> list[float]:
+    """An axis range that leaves `room`, a share of the bars' extent, for the text either side."""
+    lows, highs = zip(*(bar.span for bar in bars), strict=True)
+    margin = room * (max(highs) - min(lows)) or 1.0
+    return [min(lows) - margin, max(highs) + margin]
+
+
+def finish(figure: go.Figure, labels: Sequence[str], dark: bool, pitch: int = 34) -> go.Figure:
+    """Label the rows from the top down, and size the figure to hold them."""
+    figure.update_layout(
+        barmode="overlay",
+        showlegend=True,
+        yaxis={
+            "tickvals": list(range(len(labels))),
+            "ticktext": list(labels),
+            "range": [len(labels) - 0.5, -0.5],
+            "ticklabelstandoff": 6,
+            "showgrid": False,
+            "zeroline": False,
+        },
+    )
+    return style(figure, dark, height=_FRAME_HEIGHT + pitch * max(len(labels), 3))
+
+
+def _marker(kind: Kind, colours: Palette) -> dict[str, Any]:
+    if kind is Kind.PREDICTIVE:
+        return fill(colours.predictive, causal=False)
+    if kind is Kind.REST:
+        return {"color": colours.faint, "line": {"color": colours.neutral, "width": 1}}
+    if kind is Kind.ORDINARY:
+        dotted = {"shape": ".", "fillmode": "replace", "size": 5, "solidity": 0.35}
+        return fill(colours.neutral, causal=True) | {"pattern": dotted}
+    solid = {Kind.RAISES: colours.raises, Kind.CAUSAL: colours.raises, Kind.LOWERS: colours.lowers}
+    return fill(solid.get(kind, colours.neutral), causal=True)
+
+
+def _add_intervals(figure: go.Figure, bars: Sequence[Bar], colours: Palette, axis: str) -> None:
+    x: list[float | None] = []
+    y: list[int | None] = []
+    for row, bar in enumerate(bars):
+        if bar.low is not None and bar.high is not None:
+            x += [bar.low, bar.high, None]
+            y += [row, row, None]
+    if x:
+        figure.add_scatter(
+            x=x,
+            y=y,
+            mode="lines+markers",
+            line={"color": colours.text, "width": 1.5},
+            marker={"symbol": "line-ns", "size": 6, "line": {"color": colours.text, "width": 1.5}},
+            name="90% interval",
+            showlegend=axis == "x",
+            hoverinfo="skip",
+            xaxis=axis,
+        )

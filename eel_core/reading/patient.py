@@ -1,0 +1,146 @@
+"""All that the sentences and charts say about one patient, gathered once."""
+
+import math
+from dataclasses import dataclass
+
+import pandas as pd
+from scipy.special import expit
+
+from eel_core.analysis import Analysis
+from eel_core.explanation import Explanation
+from eel_core.reading import wording
+from eel_core.reading.graph import linked_to
+from eel_core.reading.root_causes import clear_size, is_continuous, is_predictive, leaders
+from eel_core.trust.stability import PatientStability
+
+
+@dataclass(frozen=True)
+class Contribution:
+    """One variable's part in one patient's log-odds, or in their predicted outcome."""
+
+    name: str
+    value: float
+    causal: bool
+    measured: str
+    """The patient's own value, in its original units."""
+    imputed: bool = False
+    out_of_range: bool = False
+    linked_to: tuple[str, ...] = ()
+    amount: float | None = None
+    """`measured` as a number. None for a category."""
+    low: float | None = None
+    high: float | None = None
+
+
+@dataclass(frozen=True)
+class PatientAnswer:
+    """`baseline`, the contributions and `shared` add up to `total`."""
+
+    patient_id: str
+    diagnosis: float | None
+    """1 or 0, or the observed outcome. None for new patients and where none is recorded."""
+    contributions: tuple[Contribution, ...]
+    """Largest first, whatever the sign."""
+    baseline: float
+    shared: float
+    total: float
+    outcome_name: str
+    continuous: bool
+    predictive: bool
+    root_cause: Contribution | None
+    signal: Contribution | None
+    """The strongest clear value among the linked variables."""
+    clear_size: float
+    frequency: float | None = None
+    """The share of reruns in which `root_cause` came top, once there are reruns."""
+    stable: bool | None = None
+
+    @property
+    def risk(self) -> float | None:
+        return None if self.continuous else float(expit(self.total))
+
+    @property
+    def typical_risk(self) -> float | None:
+        return None if self.continuous else float(expit(self.baseline))
+
+    def contribution(self, name: str) -> Contribution:
+        return next(part for part in self.contributions if part.name == name)
+
+    def level(self, total: float) -> str:
+        """A total as it is shown: a risk, or the outcome in its own units."""
+        return wording.number(total) if self.continuous else wording.risk(float(expit(total)))
+
+
+def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) -> PatientAnswer:
+    """The answer for one of the patients in `explanation`, fitted or new."""
+    row = [explanation.values.index.get_loc(patient_id)]
+    rerun = None
+    if analysis.stability is not None:
+        rerun = analysis.stability.for_patient(explanation.measurements.iloc[row])
+    parts = _contributions(analysis, explanation, row, rerun)
+    values = explanation.values.iloc[row]
+    root_cause = parts.get(leaders(analysis, values, causal=True).iloc[0])
+    frequency = stable = None
+    if rerun is not None and root_cause is not None:
+        frequency = float(rerun.top_frequency.get(root_cause.name, 0.0))
+        stable = bool(rerun.stable)
+    return PatientAnswer(
+        patient_id=patient_id,
+        diagnosis=_diagnosis(analysis, explanation, patient_id),
+        contributions=tuple(sorted(parts.values(), key=lambda part: -abs(part.value))),
+        baseline=float(analysis.model.baseline_),
+        shared=float(explanation.shared.iloc[row[0]]),
+        total=float(explanation.log_odds.iloc[row[0]]),
+        outcome_name=analysis.report.diagnosis_name,
+        continuous=is_continuous(analysis),
+        predictive=is_predictive(analysis),
+        root_cause=root_cause,
+        signal=parts.get(leaders(analysis, values, causal=False).iloc[0]),
+        clear_size=clear_size(analysis),
+        frequency=frequency,
+        stable=stable,
+    )
+
+
+def ordinary_values(analysis: Analysis, explanation: Explanation, patient_id: str) -> pd.Series:
+    """The Shapley values that a plain regression on the measurements gives this patient."""
+    row = explanation.measurements.loc[[patient_id]]
+    return analysis.model.ordinary_shapley_values(row).iloc[0]
+
+
+def _contributions(
+    analysis: Analysis, explanation: Explanation, row: list[int], rerun: PatientStability | None
+) -> dict[str, Contribution]:
+    model = analysis.model
+    measured = analysis.recipe.original_units(explanation.measurements.iloc[row])
+    measured = measured.to_dict("records")[0]
+    values, imputed, outside = (
+        frame.iloc[row[0]].to_dict()
+        for frame in (
+            explanation.values,
+            explanation.imputed,
+            explanation.out_of_range,
+        )
+    )
+    return {
+        name: Contribution(
+            name=name,
+            value=float(value),
+            causal=bool(model.causal_[name]),
+            measured=wording.number(measured[name]),
+            imputed=bool(imputed.get(name, False)),
+            out_of_range=bool(outside.get(name, False)),
+            linked_to=linked_to(model, name),
+            amount=None if name in model.levels_ else float(measured[name]),
+            low=None if rerun is None else float(rerun.low[name]),
+            high=None if rerun is None else float(rerun.high[name]),
+        )
+        for name, value in values.items()
+    }
+
+
+def _diagnosis(analysis: Analysis, explanation: Explanation, patient_id: str) -> float | None:
+    if analysis.cohort is None or explanation is not analysis.explanation:
+        return None
+    diagnosis = float(analysis.cohort.diagnosis.loc[patient_id])
+    return None if math.isnan(diagnosis) else diagnosis

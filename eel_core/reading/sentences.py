@@ -1,0 +1,151 @@
+"""A patient's answer in words: the headline, what backs it, and what to beware of."""
+
+from eel_core.analysis import Analysis
+from eel_core.explanation import Explanation
+from eel_core.reading.patient import Contribution, PatientAnswer, read_patient
+from eel_core.reading.wording import listed, number, percent
+
+_CLOSE_SECOND = 0.75
+
+
+def patient_sentence(analysis: Analysis, explanation: Explanation, patient_id: str) -> str:
+    """The whole answer as one paragraph of plain text."""
+    answer = read_patient(analysis, explanation, patient_id)
+    return " ".join([headline(answer), *details(answer), *cautions(answer)])
+
+
+def headline(answer: PatientAnswer) -> str:
+    """The answer itself, no firmer than the reruns and the model's accuracy allow."""
+    cause = answer.root_cause
+    if not answer.predictive:
+        return f"No root cause can be named: these measurements do not predict {_target(answer)}."
+    if cause is None and not any(part.causal for part in answer.contributions):
+        return "No root cause can be singled out: every variable is linked to another."
+    if cause is None:
+        return "There is no clear root cause for this patient."
+    if answer.stable is False:
+        return f"No firm answer, but one possible root cause is {_named(cause)}."
+    if answer.continuous:
+        return f"The root cause that raises {answer.outcome_name} most is {_named(cause)}."
+    if answer.diagnosis != 1:
+        return f"The root cause that raises this patient's risk most is {_named(cause)}."
+    if _outweighed(answer):
+        return f"The clearest root cause is {_named(cause)}."
+    return f"The most likely root cause is {_named(cause)}."
+
+
+def details(answer: PatientAnswer) -> list[str]:
+    """The sentences that follow the headline."""
+    sentences = [totals(answer)]
+    if not answer.predictive:
+        return sentences
+    if answer.frequency is not None:
+        only = "" if answer.stable else "only "
+        sentences.append(f"Top root cause in {only}{percent(answer.frequency)} of reruns.")
+    if (second := _close_second(answer)) is not None:
+        sentences.append(f"Close behind is {_named(second)}.")
+    if answer.signal is not None and _outweighed(answer):
+        sentences.append(
+            f"The strongest signal, {_named(answer.signal)}, is {role(answer, answer.signal)}."
+        )
+    if answer.diagnosis == 1 and not answer.continuous and answer.total < answer.baseline:
+        sentences.append("The measurements account for little of this diagnosis.")
+    return sentences
+
+
+def totals(answer: PatientAnswer) -> str:
+    lead = f"Predicted {answer.outcome_name}" if answer.continuous else "Risk"
+    return f"{lead} {answer.level(answer.total)}, typical patient {answer.level(answer.baseline)}."
+
+
+def cautions(answer: PatientAnswer) -> list[str]:
+    """What about this patient's own values weakens the answer."""
+    outside = [part.name for part in answer.contributions if part.out_of_range]
+    imputed = [part.name for part in answer.contributions if part.imputed]
+    sentences = []
+    if outside:
+        sentences.append(
+            f"Outside the range that the model was fitted on: {listed(outside, 6)}. "
+            "Check the units; the answer is an extrapolation."
+        )
+    if imputed:
+        sentences.append(f"Not measured, so imputed from the other values: {listed(imputed, 6)}.")
+    return sentences
+
+
+def status(answer: PatientAnswer) -> str:
+    """What the table records for this patient."""
+    if answer.diagnosis is None:
+        return "no outcome recorded" if answer.continuous else "no diagnosis recorded"
+    if answer.continuous:
+        return f"observed {answer.outcome_name} {number(answer.diagnosis)}"
+    return "has the diagnosis" if answer.diagnosis else "does not have the diagnosis"
+
+
+def role(answer: PatientAnswer, part: Contribution) -> str:
+    """What one bar may be called. Only a causal variable that raises risk is a root cause."""
+    if not part.causal:
+        return f"predictive only: linked to {listed(part.linked_to)}"
+    if not answer.predictive:
+        return "unlinked"
+    if abs(part.value) <= answer.clear_size:
+        return "causal, little effect"
+    if part.value > 0:
+        return "root cause"
+    return f"causal, lowers {answer.outcome_name if answer.continuous else 'risk'}"
+
+
+def comparison_sentence(first: PatientAnswer, second: PatientAnswer) -> str:
+    """How two patients' answers differ."""
+    levels = (
+        f"{'Predicted' if first.continuous else 'Risk'} {first.level(first.total)} for patient "
+        f"{first.patient_id}, {second.level(second.total)} for patient {second.patient_id}."
+    )
+    if not first.predictive:
+        return levels
+    one, other = (a.root_cause.name if a.root_cause else None for a in (first, second))
+    if one == other:
+        lead = (
+            f"Both have the same top root cause, {one}" if one else "Neither has a clear root cause"
+        )
+        return f"{lead}. {levels}"
+    return f"Top root cause: {one or 'none clear'} against {other or 'none clear'}. {levels}"
+
+
+def contrast_sentence(answer: PatientAnswer, ordinary: dict[str, float]) -> str:
+    """What ordinary Shapley values would have pointed at instead."""
+    name = max(ordinary, key=ordinary.__getitem__)
+    if not answer.predictive or ordinary[name] <= answer.clear_size:
+        return "Ordinary Shapley values single out no measurement for this patient."
+    if answer.root_cause is None:
+        return f"Ordinary Shapley values point at {name}, but cannot tell a cause from a symptom."
+    if answer.root_cause.name == name:
+        return f"Here both point at {name}."
+    return (
+        f"Ordinary Shapley values point at {name}. Once each measurement is cleared of what lies "
+        f"upstream of it, the top root cause is {answer.root_cause.name}."
+    )
+
+
+def _named(part: Contribution) -> str:
+    return f"{part.name} = {part.measured}" + (" (imputed)" if part.imputed else "")
+
+
+def _target(answer: PatientAnswer) -> str:
+    return answer.outcome_name if answer.continuous else "the diagnosis"
+
+
+def _outweighed(answer: PatientAnswer) -> bool:
+    """Whether a linked variable weighs more than any root cause."""
+    if answer.signal is None:
+        return False
+    return answer.root_cause is None or answer.signal.value > answer.root_cause.value
+
+
+def _close_second(answer: PatientAnswer) -> Contribution | None:
+    top = answer.root_cause
+    if top is None:
+        return None
+    least = max(_CLOSE_SECOND * top.value, answer.clear_size)
+    others = (part for part in answer.contributions if part.causal and part is not top)
+    return next((part for part in others if part.value > least), None)
