@@ -1,8 +1,57 @@
-"""Home."""
+"""Home: what this is, and three ways in."""
 
 import streamlit as st
 
-from eel_app import page
+from eel_app import analysing, page
+from eel_app.site import ASSETS
+from eel_core.examples import EXAMPLES
 
 visit = page.set_up("Home")
-st.title("Where did this patient's disease begin?")
+
+
+def reopen() -> None:
+    if (saved := st.session_state["saved_analysis"]) is not None:
+        analysing.reopen(visit, saved.getvalue())
+
+
+st.title("Where did this patient's disease begin?", anchor=False)
+st.write(
+    "From a table of measurements and a diagnosis, EEL traces each patient's risk back to its "
+    "**root causes**. Where a hidden factor makes that impossible, it says **predictive only**."
+)
+# The picture is inlined so that it takes its text colour from the theme.
+picture = (ASSETS / "root-cause.svg").read_text(encoding="utf-8")
+st.markdown(f"<div>{picture}</div>", unsafe_allow_html=True)
+
+status = st.container()
+for column, (key, example) in zip(st.columns(len(EXAMPLES)), EXAMPLES.items(), strict=True):
+    with column.container(border=True, height="stretch", vertical_alignment="distribute"):
+        kind = (
+            ":orange-badge[Simulated patients]" if example.simulated else ":blue-badge[Real data]"
+        )
+        st.markdown(f"**{example.title}** {kind}  \n{example.description}")
+        st.button(
+            "Open example",
+            key=f"example_{key}",
+            type="primary",
+            on_click=analysing.open_example,
+            args=(visit, key),
+        )
+
+new, saved = st.columns(2)
+with new.container(border=True, height="stretch", vertical_alignment="distribute"):
+    st.markdown(
+        "**Your own table**  \nOne row for each patient, as CSV, Excel, SPSS, Stata, SAS or "
+        "Parquet. It stays in the memory of the computer that runs this dashboard."
+    )
+    if st.button("Upload data", icon=":material/upload:"):
+        page.go("Data")
+with saved.container(border=True, height="stretch", key="reopen"):
+    st.file_uploader(
+        "**Reopen analysis** from a saved `.eel` file", key="saved_analysis", on_change=reopen
+    )
+
+with status:
+    analysing.show_progress(visit)
+    if visit.analysis is not None and visit.example is None:
+        st.caption("Opening another analysis replaces yours. The Analysis page can save it first.")

@@ -1,4 +1,4 @@
-"""What every page does first. A direct link runs a page without app.py, so nothing is left to it."""
+"""What every page does first. A direct link runs a page without app.py, so it is all here."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 import streamlit as st
 
-from eel_app import runs, visitors
+from eel_app import privacy, runs, sign_in, visitors
 from eel_app.site import ASSETS
 from eel_app.state import Visit
 from eel_core.text import markdown
@@ -36,6 +36,7 @@ _ICONS = {
 
 def set_up(title: str) -> Visit:
     """Configure the page, check sign-in, take in finished runs and draw the navigation."""
+    privacy.protect_process()
     st.set_page_config(
         page_title=f"{title} · EEL dashboard",
         page_icon=str(ASSETS / "icon.svg"),
@@ -43,21 +44,25 @@ def set_up(title: str) -> Visit:
         initial_sidebar_state=210,
     )
     st.logo(str(ASSETS / "logo.svg"), size="large", icon_image=str(ASSETS / "icon.svg"))
+    identity = sign_in.require()
     visit = visitors.current()
+    visit.page = title
     runs.collect(visit)
     with st.sidebar:
         _navigation(visit)
+        if identity is not None:
+            sign_in.sign_out_button()
+            st.caption(f"Signed in as {markdown(identity)}")
     return visit
 
 
 def require_analysis(visit: Visit) -> Analysis:
     """The analysis to show. Without one, the page says what to do next and stops."""
     if visit.analysis is None:
-        st.info("There is no analysis to show yet.")
         if visit.table is None:
-            link("Home", "Open an example")
-            link("Data", "Upload your own table")
+            show_ways_in("There is no analysis to show yet.")
         else:
+            st.info("The table is loaded, but has not been analysed yet.")
             link("Analysis", "Run the analysis")
         st.stop()
     if visit.out_of_date:
@@ -65,6 +70,13 @@ def require_analysis(visit: Visit) -> Analysis:
             st.warning("**Out of date.** The table or settings have changed since this result.")
             link("Analysis", "Run again")
     return visit.analysis
+
+
+def show_ways_in(sentence: str) -> None:
+    """The empty state of a visitor who has loaded nothing."""
+    st.info(sentence)
+    link("Home", "Open an example")
+    link("Data", "Upload your own table")
 
 
 def link(name: str, label: str | None = None) -> None:

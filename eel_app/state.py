@@ -25,6 +25,8 @@ class Visit:
     The two halves change apart: editing a setting leaves `analysis` as it is, and out of date.
     """
 
+    upload: Any = None
+    """The uploaded file, kept so that it can be read again with other options."""
     table: Table | None = None
     settings: Settings = field(default_factory=Settings)
     cohort: Cohort | None = None
@@ -34,6 +36,7 @@ class Visit:
     example: str | None = None
     """The key of the example that `analysis` was made from, if it was made from one."""
     new_patients: Scored | None = None
+    page: str = "Home"
     runs: dict[str, Run] = field(default_factory=dict)
     _memo: dict[Hashable, Any] = field(default_factory=dict)
     _memo_model: object = None

@@ -10,7 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parents[2]
-STREAMLIT_RUN = (sys.executable, "-m", "streamlit", "run", str(CHECKOUT / "app.py"), "--server.port")
+STREAMLIT_RUN = (
+    sys.executable,
+    "-m",
+    "streamlit",
+    "run",
+    str(CHECKOUT / "app.py"),
+    "--server.port",
+)
 EEL_APP = (str(Path(sys.executable).with_name("eel")), "app", "--no-browser", "--port")
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 

@@ -1,0 +1,105 @@
+"""Who may use the dashboard: the rules, apart from the pages that enforce them."""
+
+import ipaddress
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import urlsplit
+
+import streamlit as st
+from streamlit.errors import StreamlitSecretNotFoundError
+
+from eel_core.errors import InputError
+
+PROXY_VARIABLE = "EEL_PROXY_SIGNS_IN"
+_AUTH_KEYS = ("redirect_uri", "cookie_secret", "client_id", "client_secret", "server_metadata_url")
+_SHORTEST_COOKIE_SECRET = 32
+
+
+@dataclass(frozen=True)
+class SignIn:
+    """The allow-list, the claim that is looked up in it, and the name that visitors type."""
+
+    allowed: frozenset[str]
+    claim: str
+    host: str
+
+    def admits(self, user: Mapping[str, Any]) -> bool:
+        identity = user.get(self.claim)
+        if user.get("is_logged_in") is not True or not isinstance(identity, str):
+            return False
+        if self.claim == "email" and user.get("email_verified", True) not in (True, "true"):
+            return False
+        identity = _folded(identity, self.claim)
+        name, at, domain = identity.partition("@")
+        return bool(name) and (identity in self.allowed or at + domain in self.allowed)
+
+
+def read_sign_in(secrets: Mapping[str, Any]) -> SignIn | None:
+    """The sign-in that `secrets` sets up, if any. Half a set-up is an error, not an open door."""
+    if "auth" not in secrets and "access" not in secrets:
+        return None
+    auth, access = (_section(secrets, name) for name in ("auth", "access"))
+    if missing := [key for key in _AUTH_KEYS if not _is_text(auth.get(key))]:
+        raise InputError(f"The [auth] section of secrets.toml lacks {', '.join(missing)}.")
+    if len(auth["cookie_secret"]) < _SHORTEST_COOKIE_SECRET:
+        raise InputError(
+            f"cookie_secret in secrets.toml is under {_SHORTEST_COOKIE_SECRET} characters. Whoever "
+            "guesses it can sign in as anyone, so use a long random one."
+        )
+    if not (host := urlsplit(auth["redirect_uri"]).hostname):
+        raise InputError("redirect_uri in secrets.toml must read https://NAME/oauth2callback.")
+    allowed, claim = access.get("allowed"), str(access.get("claim", "email"))
+    if not isinstance(allowed, list | tuple) or not allowed or not all(map(_is_text, allowed)):
+        raise InputError(
+            "Sign-in needs an allow-list. In secrets.toml, under [access], write "
+            'allowed = ["name@example.org", "@example.org"].'
+        )
+    return SignIn(frozenset(_folded(entry.strip(), claim) for entry in allowed), claim, host)
+
+
+def configured_sign_in() -> SignIn | None:
+    """The sign-in set up in Streamlit's secrets files."""
+    try:
+        secrets = st.secrets.to_dict()
+    except StreamlitSecretNotFoundError as error:
+        if error.error_id == "no-secrets-found":
+            return None
+        raise InputError("secrets.toml is not valid TOML. Correct it and start again.") from None
+    return read_sign_in(secrets)
+
+
+def require_guard(names: Iterable[str], sign_in: SignIn | None) -> None:
+    """Refuse to serve under an address or name that others can reach, with nobody at the door."""
+    if sign_in is not None or os.environ.get(PROXY_VARIABLE) == "1":
+        return
+    for name in names:
+        if not is_loopback(name):
+            raise InputError(
+                f"Serving on '{name}' would let anyone who can reach this machine in. Set up "
+                "sign-in (docs/hosting.md), or use 'eel app --proxy-signs-in' if a proxy in front "
+                "of the dashboard provides it."
+            )
+
+
+def is_loopback(name: str) -> bool:
+    """Whether only this machine can reach `name`. Names are never looked up."""
+    try:
+        return ipaddress.ip_address(name).is_loopback
+    except ValueError:
+        return name.lower() == "localhost"
+
+
+def _section(secrets: Mapping[str, Any], name: str) -> Mapping[str, Any]:
+    section = secrets.get(name)
+    return section if isinstance(section, Mapping) else {}
+
+
+def _is_text(value: object) -> bool:
+    return isinstance(value, str) and bool(value.strip())
+
+
+def _folded(identity: str, claim: str) -> str:
+    """Case is ignored only in ASCII: lower() would turn a Kelvin sign into somebody's k."""
+    return identity.lower() if claim != "sub" and identity.isascii() else identity

@@ -1,0 +1,44 @@
+"""`eel app`: start the dashboard."""
+
+import argparse
+
+from eel_core.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--port", type=int, metavar="N", help="default: the first free port from 8501"
+    )
+    parser.add_argument(
+        "--host",
+        default="127.0.0.1",
+        metavar="H",
+        help="address to listen on; any but this machine's own needs sign-in (default: 127.0.0.1)",
+    )
+    parser.add_argument(
+        "--name",
+        action="append",
+        default=[],
+        help="host name that visitors type, where it is not --host; may be repeated",
+    )
+    parser.add_argument(
+        "--proxy-signs-in",
+        action="store_true",
+        help="serve other machines without sign-in, because a proxy in front provides it",
+    )
+    parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from eel_app.launcher import launch
+
+    if arguments.port is not None and not 1 <= arguments.port <= 65535:
+        raise InputError(f"--port must be from 1 to 65535, not {arguments.port}.")
+    launch(
+        host=arguments.host,
+        port=arguments.port,
+        names=arguments.name,
+        proxy_signs_in=arguments.proxy_signs_in,
+        open_browser=not arguments.no_browser,
+    )
+    return 0

@@ -1,0 +1,75 @@
+from dataclasses import fields, replace
+from types import SimpleNamespace
+
+import pandas as pd
+
+from eel_app import runs
+from eel_app.state import Visit
+from eel_core.settings import MethodSettings, Settings
+
+
+def analysis_of(checksum, patients=("p1", "p2")):
+    return SimpleNamespace(
+        model=object(),
+        settings=Settings(),
+        report=SimpleNamespace(checksum=checksum),
+        explanation=SimpleNamespace(values=pd.DataFrame(index=list(patients))),
+    )
+
+
+def test_a_result_is_out_of_date_only_while_a_setting_or_the_table_differs():
+    visit = Visit(table=SimpleNamespace(checksum="a"), analysis=analysis_of("a"))
+    assert not visit.out_of_date
+    visit.settings = replace(visit.settings, method=MethodSettings(alpha=0.2))
+    assert visit.out_of_date
+    visit.settings = Settings()
+    assert not visit.out_of_date
+    visit.table = SimpleNamespace(checksum="b")
+    assert visit.out_of_date
+
+
+def test_a_rerun_keeps_the_patient_the_example_and_the_previous_result():
+    visit, first = Visit(), analysis_of("a")
+    visit.adopt(first, example="clinic")
+    visit.patient = "p2"
+    visit.adopt(analysis_of("a"))
+    assert (visit.patient, visit.example, visit.previous_analysis) == ("p2", "clinic", first)
+
+
+def test_another_table_starts_afresh_even_if_its_ids_are_the_same():
+    visit = Visit()
+    visit.adopt(analysis_of("a"), example="clinic")
+    visit.patient, visit.new_patients = "p2", object()
+    visit.adopt(analysis_of("b"))
+    assert [visit.patient, visit.example, visit.previous_analysis, visit.new_patients] == [None] * 4
+
+
+def test_work_on_a_replaced_analysis_is_never_delivered():
+    visit, delivered = Visit(analysis=analysis_of("a")), []
+    assert runs.start(visit, "reruns", lambda progress: 1, delivered.append).wait(60)
+    visit.adopt(analysis_of("a"))
+    runs.collect(visit)
+    assert delivered == []
+
+
+def test_what_is_remembered_lasts_until_the_model_changes():
+    visit = Visit(analysis=analysis_of("a"))
+    first = visit.remember("figure", object)
+    assert visit.remember("figure", object) is first
+    visit.analysis = analysis_of("a")
+    assert visit.remember("figure", object) is not first
+
+
+def test_the_memo_drops_what_was_used_least_recently():
+    visit = Visit()
+    used, unused = visit.remember("used", object), visit.remember("unused", object)
+    for number in range(200):
+        visit.remember(number, object)
+        assert visit.remember("used", object) is used
+    assert visit.remember("unused", object) is not unused
+
+
+def test_clearing_leaves_nothing_in_any_field():
+    visit = Visit(**{field.name: object() for field in fields(Visit) if field.name != "runs"})
+    visit.clear()
+    assert vars(visit) == vars(Visit())

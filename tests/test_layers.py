@@ -1,0 +1,94 @@
+"""Data flows one way, from file to page, and imports may only point back along it."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+
+# From the top. Names in one layer may import each other.
+LAYERS = (
+    ("app", "pages"),
+    ("eel_app",),
+    ("eel_core.cli", "eel_core.commands"),
+    ("eel_core.export",),
+    ("eel_core.figures",),
+    ("eel_core.reading",),
+    ("eel_core.examples",),
+    ("eel_core.benchmark",),
+    ("eel_core.analysis",),
+    ("eel_core.trust",),
+    ("eel_core.explanation",),
+    ("eel_core",),
+    ("eel_core.estimator",),
+    ("eel_core.attribution",),
+    ("eel_core.extraction",),
+    ("eel_core.settings",),
+    ("eel_core.cohort",),
+    tuple(
+        f"eel_core.{name}"
+        for name in ("errors", "progress", "arrays", "text", "parallel", "version")
+    ),
+)
+DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
+LAUNCH = ("eel_core.commands.app", "eel_app.launcher")
+
+SOURCES = {
+    ".".join(path.relative_to(CHECKOUT).with_suffix("").parts).removesuffix(".__init__"): path
+    for pattern in ("app.py", "pages/*.py", "eel_app/**/*.py", "eel_core/**/*.py")
+    for path in sorted(CHECKOUT.glob(pattern))
+}
+
+
+def part_of(module):
+    words = module.split(".")
+    return ".".join(words[:2]) if words[0] == "eel_core" else words[0]
+
+
+def imports(source):
+    """Every module that the source imports, inside functions too."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "imports are absolute"
+            for alias in node.names:
+                member = f"{node.module}.{alias.name}"
+                yield member if member in SOURCES else node.module
+
+
+def upward(module, source):
+    return [
+        f"{module} imports {imported}"
+        for imported in imports(source)
+        if DEPTH.get(part_of(imported), len(LAYERS)) < DEPTH[part_of(module)]
+        and (module, imported) != LAUNCH
+    ]
+
+
+def test_every_module_has_a_layer():
+    assert {part_of(module) for module in SOURCES} == set(DEPTH)
+
+
+def test_imports_only_go_down():
+    found = [line for name, path in SOURCES.items() for line in upward(name, path.read_bytes())]
+    assert found == []
+
+
+@pytest.mark.parametrize(
+    "source",
+    ["import eel_app.page", "from eel_core import analysis", "def f():\n from eel_core import EEL"],
+)
+def test_an_upward_import_is_noticed_however_it_is_written(source):
+    assert len(upward("eel_core.cohort.reading", source)) == 1
+
+
+def test_the_library_never_imports_streamlit():
+    users = {
+        name
+        for name, path in SOURCES.items()
+        if "streamlit" in map(part_of, imports(path.read_bytes()))
+    }
+    assert "eel_app.page" in users
+    assert [name for name in users if name.startswith("eel_core")] == []
