@@ -1,0 +1,79 @@
+"""The tables that open in one click, with the settings that suit them."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import pandas as pd
+
+from eel_core.benchmark.clinic import AGE, FAMILY_HISTORY, simulate_clinic
+from eel_core.cohort import CohortSettings, Table, table_from_frame
+from eel_core.settings import Settings
+
+_CLINIC_PATIENTS = 2000
+
+
+@dataclass(frozen=True)
+class Example:
+    title: str
+    description: str
+    simulated: bool
+    load: Callable[[], tuple[Table, Settings]]
+
+
+def clinic_frame() -> pd.DataFrame:
+    """The simulated clinic as it would keep its records: id, measurements, diagnosis."""
+    cohort = simulate_clinic(_CLINIC_PATIENTS)
+    frame = cohort.measurements.apply(pd.to_numeric, downcast="integer")
+    frame.insert(0, "Patient", _clinic_ids())
+    return frame.assign(Diabetes=cohort.diagnosis.map({1: "yes", 0: "no"}))
+
+
+def clinic_truth(variables: Collection[str] | None = None) -> pd.DataFrame:
+    """The clinic's true Shapley values by patient id, when only `variables` are analysed."""
+    cohort = simulate_clinic(_CLINIC_PATIENTS)
+    if variables is not None:
+        left_out = [name for name in cohort.model.observed if name not in variables]
+        cohort = simulate_clinic(_CLINIC_PATIENTS, hidden=[FAMILY_HISTORY, *left_out])
+    return cohort.shapley_values.set_axis(_clinic_ids())
+
+
+def _clinic_ids() -> list[str]:
+    return [f"SIM-{number:04d}" for number in range(1, _CLINIC_PATIENTS + 1)]
+
+
+def _load_clinic() -> tuple[Table, Settings]:
+    roles = CohortSettings("Diabetes", disease=("yes",), id="Patient", background=(AGE,))
+    return table_from_frame(clinic_frame(), "Simulated diabetes clinic"), Settings(cohort=roles)
+
+
+def _load_breast_cancer() -> tuple[Table, Settings]:
+    from sklearn.datasets import load_breast_cancer
+
+    shipped = load_breast_cancer(as_frame=True)
+    frame = shipped.data.rename(columns=str.capitalize)
+    frame.insert(0, "Patient", [f"BC-{number:03d}" for number in range(1, len(frame) + 1)])
+    frame["Diagnosis"] = shipped.target_names[shipped.target]
+    roles = CohortSettings("Diagnosis", disease=("malignant",), id="Patient")
+    return table_from_frame(frame, "Wisconsin breast cancer"), Settings(cohort=roles)
+
+
+EXAMPLES = {
+    "clinic": Example(
+        title="Simulated diabetes clinic",
+        description=(
+            "2,000 simulated patients and 12 measurements. Family history is left unrecorded, "
+            "and the true root causes are known."
+        ),
+        simulated=True,
+        load=_load_clinic,
+    ),
+    "breast_cancer": Example(
+        title="Wisconsin breast cancer",
+        description=(
+            "569 real biopsies and 30 closely related measurements of cell nuclei, "
+            "from Wolberg, Mangasarian and Street."
+        ),
+        simulated=False,
+        load=_load_breast_cancer,
+    ),
+}
