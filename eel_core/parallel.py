@@ -21,6 +21,7 @@ Result = TypeVar("Result")
 _MOST_WORKERS = 8
 _IDLE_SECONDS = 60
 _CONNECT_SECONDS = 10.0
+_WORKER_SECONDS = 30.0
 _ONE_THREAD = dict.fromkeys(ParallelBackendBase.MAX_NUM_THREADS_VARS, "1")
 
 _pools: dict[int, Executor] = {}
@@ -168,6 +169,8 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
         raise InputError(
             'A scheduler needs Dask, which is not installed. Run: pip install "dask[distributed]"'
         ) from None
+    if not address.strip():
+        raise InputError("The scheduler's address is empty. Give one like tcp://host:8786.")
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
@@ -177,7 +180,7 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
         ) from None
     with client:
         try:
-            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except TimeoutError:
             raise InputError(
                 f"The Dask scheduler at '{address}' has no workers. "
