@@ -8,6 +8,38 @@ import streamlit as st
 
 from eel_core.figures.theme import CONFIG
 
+# plotly.js draws the file in the browser, so saving needs no renderer on the server. Its own
+# button offers one format only. The buttons sit in the corner that the axis labels leave free.
+_SAVE_BUTTONS = """
+<style>
+  [data-testid=stElementContainer]:has(.eel-save) {position: absolute; left: 0; bottom: 0; width: auto}
+  [class*=st-key-frame_] {position: relative}
+  .eel-save {font-size: 0.8rem; opacity: 0.7; white-space: nowrap}
+  .eel-save button {all: unset; outline: revert; cursor: pointer; padding: 0.25rem}
+  .eel-save button:hover {text-decoration: underline}
+</style>
+<div class="eel-save">Save
+  <button data-format="png" aria-label="Save the chart as PNG">PNG</button>
+  <button data-format="svg" aria-label="Save the chart as SVG">SVG</button>
+</div>
+<script>
+  window.eelSaveChart ??= (event) => {
+    const button = event.target.closest(".eel-save button");
+    if (!button) return;
+    const frame = button.closest("[class*=st-key-frame_]");
+    const chart = frame.querySelector(".js-plotly-plot");
+    window.Plotly.downloadImage(chart, {
+      format: button.dataset.format,
+      filename: frame.className.match(/st-key-frame_(\\S+)/)[1],
+      width: chart.clientWidth,
+      height: chart.clientHeight,
+      scale: button.dataset.format === "png" ? 3 : 1,
+    });
+  };
+  document.addEventListener("click", window.eelSaveChart);
+</script>
+"""
+
 
 def show(
     figure: go.Figure,
@@ -20,4 +52,23 @@ def show(
 
     `on_click` receives the `customdata` of the point that was clicked, before the page reruns.
     """
-    st.plotly_chart(figure, key=key, theme=None, config=CONFIG, alt=alt)
+
+    def clicked() -> None:
+        points = st.session_state[key]["selection"]["points"]
+        if on_click and points and "customdata" in points[0]:
+            on_click(points[0]["customdata"])
+
+    # The browser fills these in from the theme, which can change without a rerun.
+    figure.layout.font.color = figure.layout.paper_bgcolor = None
+    figure.layout.dragmode = False
+    with st.container(key=f"frame_{key}", gap=None):
+        st.plotly_chart(
+            figure,
+            key=key,
+            theme=None,
+            config=CONFIG,
+            alt=alt,
+            on_select=clicked if on_click else "ignore",
+            selection_mode="points",
+        )
+        st.html(_SAVE_BUTTONS, unsafe_allow_javascript=True)

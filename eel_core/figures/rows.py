@@ -57,7 +57,7 @@ def name(variable: str, width: int = NAME_WIDTH) -> str:
 
 
 def marked(variable: str, causal: bool, width: int = NAME_WIDTH) -> str:
-    """A name after the shape that `add_key` explains, for charts whose own marks cannot carry it."""
+    """A name after the shape that `add_key` explains, where a chart's marks cannot carry it."""
     return f"{'●' if causal else '◇'} {name(variable, width)}"
 
 

@@ -9,8 +9,11 @@ from eel_core.analysis import Analysis
 from eel_core.cohort import Cohort
 from eel_core.errors import InputError
 from eel_core.explanation import Explanation
-from eel_core.reading.root_causes import is_continuous, is_predictive, leaders
-from eel_core.reading.wording import percent
+from eel_core.reading.root_causes import ALL_LINKED, is_continuous, is_predictive, leaders
+from eel_core.reading.wording import number, percent, risk, signed
+from eel_core.text import isolate
+
+_NOT_PREDICTIVE = "No root causes can be named: these measurements do not predict the outcome."
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +98,9 @@ def summarise_cohort(analysis: Analysis) -> CohortSummary:
 def cohort_headline(summary: CohortSummary) -> str:
     first = summary.subgroups[0]
     if not summary.predictive:
-        return "No root causes can be named: these measurements do not predict the outcome."
+        return _NOT_PREDICTIVE
     if not summary.any_causal:
-        return "No root cause can be singled out: every variable is linked to another."
+        return ALL_LINKED
     if not first.causal:
         return "No patient has a clear root cause."
     return f"The most common root cause is {first.name}."
@@ -121,16 +124,30 @@ def cohort_sentence(summary: CohortSummary) -> str:
     return f"{cohort_headline(summary)} {cohort_details(summary)}"
 
 
+def importance_headline(analysis: Analysis) -> str:
+    """What can be said of a cohort from the model alone."""
+    if not is_predictive(analysis):
+        return _NOT_PREDICTIVE
+    importance = analysis.model.importance_[analysis.model.causal_]
+    if importance.empty:
+        return ALL_LINKED
+    return f"The root cause that weighs most on average is {importance.idxmax()}."
+
+
 def subgroup_table(analysis: Analysis, group: Subgroup, most: int) -> pd.DataFrame:
-    """A subgroup's first patients: their total, and their own value of the subgroup's variable."""
+    """A subgroup's first patients, as text: their total, and their part of the variable."""
     explanation, patients = rows_of(analysis)[1], group.patients[:most]
-    totals = explanation.log_odds if explanation.risk is None else explanation.risk
-    table = pd.DataFrame({"total": totals.loc[patients]})
+    table = pd.DataFrame({"Patient": patients.map(isolate)}, index=patients)
+    if explanation.risk is None:
+        table["Predicted"] = explanation.log_odds.loc[patients].map(number)
+    else:
+        table["Risk"] = explanation.risk.loc[patients].map(risk)
     if group.name is not None:
         measured = analysis.recipe.original_units(explanation.measurements.loc[patients])
-        table["measured"] = measured[group.name]
-        table["imputed"] = explanation.imputed.loc[patients, group.name]
-        table["value"] = explanation.values.loc[patients, group.name]
+        marks = np.where(explanation.imputed.loc[patients, group.name], " (imputed)", "")
+        table["Measured"] = [number(value) for value in measured[group.name]] + marks
+        continuous, values = is_continuous(analysis), explanation.values.loc[patients, group.name]
+        table["Adds" if continuous else "Adds (log-odds)"] = [signed(v, continuous) for v in values]
     return table
 
 

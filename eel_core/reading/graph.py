@@ -27,6 +27,13 @@ def linked_groups(model: EEL) -> list[list[str]]:
     return sorted(groups, key=lambda group: (-len(group), group))
 
 
+def first_selection(model: EEL) -> tuple[str, ...]:
+    """What to show evidence for at first: the weightiest link, or else the weightiest variable."""
+    ranked = model.importance_.sort_values(ascending=False, kind="stable").index
+    linked = next((name for name in ranked if model.graph_.degree(name)), None)
+    return (ranked[0],) if linked is None else (linked, linked_to(model, linked)[0])
+
+
 def graph_headline(model: EEL) -> str:
     total, causal = len(model.variables_), int(model.causal_.sum())
     if causal == total:

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import pandas as pd
 from scipy.special import expit
 
 from eel_core.analysis import Analysis
@@ -102,10 +101,12 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
     )
 
 
-def ordinary_values(analysis: Analysis, explanation: Explanation, patient_id: str) -> pd.Series:
+def ordinary_values(
+    analysis: Analysis, explanation: Explanation, patient_id: str
+) -> dict[str, float]:
     """The Shapley values that a plain regression on the measurements gives this patient."""
     row = explanation.measurements.loc[[patient_id]]
-    return analysis.model.ordinary_shapley_values(row).iloc[0]
+    return analysis.model.ordinary_shapley_values(row).iloc[0].to_dict()
 
 
 def _contributions(

@@ -10,6 +10,8 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.explanation import Explanation
 
+ALL_LINKED = "No root cause can be singled out: every variable is linked to another."
+
 _CLEAR_LOG_ODDS = 0.25  # raises the odds by a little over a quarter
 _CLEAR_SHARE_OF_SPREAD = 0.15
 

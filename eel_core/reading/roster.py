@@ -9,10 +9,12 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.explanation import Explanation
 from eel_core.reading.cohort import sides
+from eel_core.reading.patient import PatientAnswer
 from eel_core.reading.root_causes import top_root_causes
 
 
 class Side(Enum):
+    ANY = "any"
     CASE = "case"
     CONTROL = "control"
     UNKNOWN = "unknown"
@@ -22,11 +24,11 @@ class Side(Enum):
 class Filter:
     """Which patients to list. What is left empty lets everyone through."""
 
-    side: Side | None = None
+    side: Side = Side.ANY
     level: tuple[float, float] | None = None
     """Bounds on the risk, or on the predicted outcome."""
-    root_causes: tuple[str | None, ...] = ()
-    """None stands for no clear root cause."""
+    root_causes: tuple[str, ...] = ()
+    """The empty name stands for no clear root cause."""
     highest_first: bool = False
 
 
@@ -39,7 +41,7 @@ def matching(analysis: Analysis, explanation: Explanation, wanted: Filter) -> pd
     """The ids that pass a filter. New patients have no diagnosis, so `side` lets them through."""
     level = levels(explanation)
     keep = np.ones(len(level), dtype=bool)
-    if wanted.side is not None and explanation is analysis.explanation:
+    if wanted.side is not Side.ANY and explanation is analysis.explanation:
         case, control = (side.to_numpy() for side in sides(analysis))
         keep &= {Side.CASE: case, Side.CONTROL: control, Side.UNKNOWN: ~case & ~control}[
             wanted.side
@@ -48,8 +50,9 @@ def matching(analysis: Analysis, explanation: Explanation, wanted: Filter) -> pd
         keep &= level.between(*wanted.level).to_numpy()
     if wanted.root_causes:
         top = top_root_causes(analysis, explanation)
-        named = [name for name in wanted.root_causes if name is not None]
-        keep &= (top.isin(named) | (top.isna() & (None in wanted.root_causes))).to_numpy()
+        keep &= (
+            top.isin(wanted.root_causes) | (top.isna() & ("" in wanted.root_causes))
+        ).to_numpy()
     totals = explanation.log_odds[keep]
     return (
         totals.sort_values(ascending=False, kind="stable") if wanted.highest_first else totals
@@ -77,3 +80,11 @@ def representative(analysis: Analysis, explanation: Explanation) -> str:
         commonest = top.mode().iloc[0]
         ranked = explanation.values.loc[top.index[top == commonest], commonest]
     return str(ranked.sort_values(kind="stable").index[len(ranked) * 3 // 4])
+
+
+def counterpart(analysis: Analysis, explanation: Explanation, answer: PatientAnswer) -> str:
+    """A patient worth comparing with: much the same risk, if possible from another root cause."""
+    distance = (explanation.log_odds - answer.total).abs().drop(answer.patient_id, errors="ignore")
+    top = top_root_causes(analysis, explanation).loc[distance.index]
+    unlike = top.notna() & ~top.isin([answer.root_cause.name] if answer.root_cause else [])
+    return str((distance[unlike] if unlike.any() else distance).idxmin())

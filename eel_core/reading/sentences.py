@@ -3,6 +3,7 @@
 from eel_core.analysis import Analysis
 from eel_core.explanation import Explanation
 from eel_core.reading.patient import Contribution, PatientAnswer, read_patient
+from eel_core.reading.root_causes import ALL_LINKED
 from eel_core.reading.wording import listed, number, percent
 
 _CLOSE_SECOND = 0.75
@@ -20,7 +21,7 @@ def headline(answer: PatientAnswer) -> str:
     if not answer.predictive:
         return f"No root cause can be named: these measurements do not predict {_target(answer)}."
     if cause is None and not any(part.causal for part in answer.contributions):
-        return "No root cause can be singled out: every variable is linked to another."
+        return ALL_LINKED
     if cause is None:
         return "There is no clear root cause for this patient."
     if answer.stable is False:
@@ -55,7 +56,8 @@ def details(answer: PatientAnswer) -> list[str]:
 
 def totals(answer: PatientAnswer) -> str:
     lead = f"Predicted {answer.outcome_name}" if answer.continuous else "Risk"
-    return f"{lead} {answer.level(answer.total)}, typical patient {answer.level(answer.baseline)}."
+    typical = f"typical patient {answer.level(answer.baseline)}"
+    return f"{lead} {answer.level(answer.total)}, {typical}, in this cohort."
 
 
 def cautions(answer: PatientAnswer) -> list[str]:
@@ -75,11 +77,23 @@ def cautions(answer: PatientAnswer) -> list[str]:
 
 def status(answer: PatientAnswer) -> str:
     """What the table records for this patient."""
+    patient = f"Patient {answer.patient_id}"
     if answer.diagnosis is None:
-        return "no outcome recorded" if answer.continuous else "no diagnosis recorded"
+        return f"{patient} has no recorded {'outcome' if answer.continuous else 'diagnosis'}."
     if answer.continuous:
-        return f"observed {answer.outcome_name} {number(answer.diagnosis)}"
-    return "has the diagnosis" if answer.diagnosis else "does not have the diagnosis"
+        return f"{patient} has {answer.outcome_name} = {number(answer.diagnosis)}."
+    return f"{patient} {'has' if answer.diagnosis else 'does not have'} the diagnosis."
+
+
+def about_totals(answer: PatientAnswer) -> str:
+    """How to take the two totals."""
+    typical = "The typical patient has the cohort's average of every measurement."
+    if answer.continuous:
+        return typical
+    return (
+        "Risks are relative to this cohort's mix of cases and controls, and do not carry over to "
+        f"a population with another mix. {typical}"
+    )
 
 
 def role(answer: PatientAnswer, part: Contribution) -> str:

@@ -37,6 +37,8 @@ class WhatIf:
 
 def adjustable(analysis: Analysis, answer: PatientAnswer) -> list[str]:
     """The causal variables that lie on a scale, those that raise this patient's risk first."""
+    if not answer.predictive:
+        return []
     parts = sorted(answer.contributions, key=lambda part: -part.value)
     return [part.name for part in parts if part.causal and part.name not in analysis.model.levels_]
 

@@ -1,0 +1,1 @@
+"""The parts of the Patient, Cohort and Graph pages."""

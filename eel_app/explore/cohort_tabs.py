@@ -1,0 +1,95 @@
+"""The Cohort page's charts and subgroups. A click on a patient leads to the Patient page."""
+
+from collections.abc import Callable
+
+import streamlit as st
+
+from eel_app import charts, page
+from eel_app.explore.view import choose, view
+from eel_app.explore.widgets import bound
+from eel_app.state import Visit
+from eel_core.analysis import Analysis
+from eel_core.figures import cohort as figures
+from eel_core.reading import CohortSummary, Subgroup
+from eel_core.reading.cohort import rows_of, subgroup_table
+from eel_core.reading.roster import Filter, Side
+from eel_core.text import isolate
+
+TABS = ("Top root causes", "Subgroups", "Every patient", "Patterns", "Average effect")
+_LISTED = 200
+
+
+def counts(visit: Visit, summary: CohortSummary) -> None:
+    def open_subgroup(row: int) -> None:
+        groups = figures.counted(summary)
+        if row < len(groups):
+            view(visit).subgroup = summary.subgroups.index(groups[row])
+            st.session_state["cohort_tab"] = TABS[1]
+
+    st.caption("Click a bar to list its patients.")
+    figure = figures.root_cause_counts(summary, page.dark())
+    charts.show(figure, "top_root_causes", on_click=open_subgroup)
+
+
+def subgroups(visit: Visit, analysis: Analysis, summary: CohortSummary) -> None:
+    state = view(visit)
+    labels = [f"{isolate(group.label)}: {group.size:,}" for group in summary.subgroups]
+    st.selectbox(
+        "Patients who share a top root cause",
+        range(len(labels)),
+        format_func=labels.__getitem__,
+        width=480,
+        **bound("subgroup", state.subgroup, lambda at: setattr(state, "subgroup", at)),
+    )
+    group = summary.subgroups[state.subgroup]
+    table = subgroup_table(analysis, group, _LISTED)
+
+    def open_patient() -> None:
+        for row, _ in st.session_state["members"]["selection"]["cells"]:
+            _leave_for(visit, group.patients[row], _filter_for(group))
+
+    first = f" These are the first {_LISTED} of {group.size:,}." if group.size > _LISTED else ""
+    st.caption(f"Click a row to open that patient.{first}")
+    st.dataframe(
+        table, key="members", hide_index=True, on_select=open_patient, selection_mode="single-cell"
+    )
+
+
+def every_patient(visit: Visit, analysis: Analysis) -> None:
+    total = len(rows_of(analysis)[1].values)
+    sample = f", {figures.SWARM_PATIENTS} of the {total:,}" * (total > figures.SWARM_PATIENTS)
+    st.caption(f"Each row has a dot for each patient{sample}. Click a dot to open that patient.")
+    figure = figures.beeswarm(analysis, page.dark())
+    charts.show(figure, "beeswarm", on_click=_opener(visit, analysis))
+
+
+def patterns(visit: Visit, analysis: Analysis, summary: CohortSummary) -> None:
+    st.caption("Each column is a patient, next to those most like them. Click one to open it.")
+    figure = figures.heatmap(analysis, summary, page.dark())
+    charts.show(figure, "heatmap", on_click=_opener(visit, analysis))
+
+
+def average_effect(analysis: Analysis) -> None:
+    st.caption("How far each variable moves a patient's result on average, up or down.")
+    charts.show(figures.importance(analysis, page.dark()), "average_effect")
+
+
+def follow_click(visit: Visit) -> None:
+    """Leave for the Patient page, if a click has chosen a patient."""
+    if view(visit).leaving:
+        view(visit).leaving = False
+        page.go("Patient")
+
+
+def _opener(visit: Visit, analysis: Analysis) -> Callable[[int], None]:
+    return lambda row: _leave_for(visit, rows_of(analysis)[1].values.index[row], Filter())
+
+
+def _filter_for(group: Subgroup) -> Filter:
+    """So that Previous and Next stay among like patients."""
+    return Filter(Side.CASE, root_causes=(group.name if group.name and group.causal else "",))
+
+
+def _leave_for(visit: Visit, patient_id: str, wanted: Filter) -> None:
+    choose(visit, patient_id)
+    view(visit).wanted, view(visit).leaving = wanted, True

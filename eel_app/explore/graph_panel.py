@@ -1,0 +1,62 @@
+"""The Graph page's chart, and the evidence for what is selected in it."""
+
+import streamlit as st
+
+from eel_app import charts, page
+from eel_app.explore.view import patient_on_show, view
+from eel_app.explore.widgets import bound
+from eel_app.state import Visit
+from eel_core.analysis import Analysis
+from eel_core.figures.graph import dependence_graph, term_scatter
+from eel_core.reading.graph import first_selection, link_evidence, linked_to, variable_evidence
+from eel_core.text import isolate, markdown
+
+
+def chart(visit: Visit, analysis: Analysis) -> None:
+    def select(positions: list[int] | dict[str, int]) -> None:
+        # Streamlit's browser code may hand a list back as a mapping from position to item.
+        items = positions.values() if isinstance(positions, dict) else positions
+        view(visit).selected = tuple(analysis.model.variables_[at] for at in items)
+
+    shown = patient_on_show(visit, analysis)
+    coloured = shown and st.toggle(
+        markdown(f"Colour by the values of patient {shown.patient_id}"), True, key="coloured"
+    )
+    answer = shown.answer if shown and coloured else None
+    figure = dependence_graph(analysis, answer, page.dark(), _selected(visit, analysis))
+    charts.show(figure, "dependence_graph", on_click=select)
+    st.caption("A larger mark matters more across the cohort. Click one, or a line's square.")
+
+
+def evidence(visit: Visit, analysis: Analysis) -> None:
+    state, model = view(visit), analysis.model
+    name, *other = _selected(visit, analysis)
+
+    def select(*names: str | None) -> None:
+        state.selected = tuple(name for name in names if name is not None)
+
+    neighbours = linked_to(model, name)
+    with st.container(horizontal=True):
+        st.selectbox(
+            "Variable", model.variables_, format_func=isolate, **bound("variable", name, select)
+        )
+        if neighbours:
+            chosen = other[0] if other else neighbours[0]
+            st.selectbox(
+                "Its link to",
+                neighbours,
+                format_func=isolate,
+                **bound("neighbour", chosen, lambda neighbour: select(name, neighbour)),
+            )
+    facts = link_evidence(analysis, name, chosen) if neighbours else []
+    facts = facts if other else variable_evidence(analysis, name) + facts[:2]
+    with st.container(key="evidence", gap="xsmall"):
+        for heading, sentence in facts:
+            st.markdown(f"**{heading}.** {markdown(sentence)}")
+    if neighbours and analysis.explanation is not None:
+        charts.show(term_scatter(analysis, name, chosen, page.dark()), "linked_terms")
+        st.caption("Each dot is a patient, after partialling out, in standard deviations.")
+
+
+def _selected(visit: Visit, analysis: Analysis) -> tuple[str, ...]:
+    return view(visit).selected or first_selection(analysis.model)

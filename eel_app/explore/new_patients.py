@@ -1,0 +1,89 @@
+"""Type in a patient or upload a table of them, to be explained by the model as it stands."""
+
+from collections.abc import Callable
+
+import streamlit as st
+
+from eel_app.explore.view import choose, view
+from eel_app.state import Visit
+from eel_core.analysis import Analysis, Scored, score
+from eel_core.cohort import read_table
+from eel_core.errors import InputError
+from eel_core.reading.new_patients import fitted_ranges, with_typed_patient
+from eel_core.reading.roster import Filter
+from eel_core.reading.wording import number
+from eel_core.text import isolate, markdown
+
+_COLUMNS = 3
+
+
+def button(visit: Visit, analysis: Analysis) -> None:
+    if st.button("New patient", icon=":material/person_add:", key="new_patient"):
+        _dialog(visit, analysis)
+
+
+@st.dialog("Explain new patients", width="medium")
+def _dialog(visit: Visit, analysis: Analysis) -> None:
+    form(visit, analysis)
+
+
+def form(visit: Visit, analysis: Analysis) -> None:
+    """Both ways in. Either one, if it succeeds, reruns the page with the new patient on show."""
+    typed, uploaded = st.tabs(["Type in a patient", "Upload a table"])
+    with typed:
+        _type_in(visit, analysis)
+    with uploaded:
+        _upload(visit, analysis)
+
+
+def notes(visit: Visit) -> None:
+    """What was done to the new patients' table in reading it, while they are on show."""
+    if visit.new_patients and visit.new_patients.notes and view(visit).new_patient is not None:
+        with st.expander("How the new patients were read"):
+            for note in visit.new_patients.notes:
+                st.markdown(markdown(note))
+
+
+def _type_in(visit: Visit, analysis: Analysis) -> None:
+    recipe, ranges = analysis.recipe, fitted_ranges(analysis)
+    names = analysis.model.variables_
+    cells: dict[str, object] = {}
+    with st.form("typed_patient", border=False, enter_to_submit=False):
+        st.caption("Use the units of the original table. A blank is imputed, and marked as such.")
+        patient_id = st.text_input("Patient id", placeholder="Optional", autocomplete="off")
+        for at, name in enumerate(names):
+            if at % _COLUMNS == 0:
+                row = st.columns(_COLUMNS, vertical_alignment="bottom")
+            with row[at % _COLUMNS]:
+                if name in recipe.levels:
+                    cells[name] = st.selectbox(
+                        markdown(name), recipe.levels[name], None, isolate, key=f"typed_{at}"
+                    )
+                else:
+                    seen = " to ".join(number(end) for end in ranges[name])
+                    cells[name] = st.number_input(
+                        markdown(name), value=None, format="%g", placeholder=seen, key=f"typed_{at}"
+                    )
+        if st.form_submit_button("Explain this patient", type="primary"):
+            known = visit.new_patients
+            _adopt(visit, lambda: with_typed_patient(analysis, known, patient_id, cells), -1)
+
+
+def _upload(visit: Visit, analysis: Analysis) -> None:
+    file = st.file_uploader("A table with the same columns as the original", key="new_table")
+    st.caption("It needs no diagnosis. It takes the place of any new patients already entered.")
+    if file is not None:
+        _adopt(visit, lambda: score(analysis, read_table(file.getvalue(), file.name)), 0)
+
+
+def _adopt(visit: Visit, explain: Callable[[], Scored], show_row: int) -> None:
+    try:
+        with st.spinner("Explaining…"):
+            scored = explain()
+    except InputError as error:
+        st.error(markdown(error))
+        return
+    visit.new_patients = scored
+    view(visit).wanted = Filter()
+    choose(visit, scored.explanation.values.index[show_row], fitted=False)
+    st.rerun()

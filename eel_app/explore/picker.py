@@ -1,0 +1,129 @@
+"""The Patient page's toolbar: search, previous and next, and the filter."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from eel_app.explore.view import Shown, choose, view
+from eel_app.explore.widgets import bound, patient_box
+from eel_app.state import Visit
+from eel_core.reading.cohort import side_names
+from eel_core.reading.roster import Filter, Side, levels, matching
+from eel_core.text import isolate, markdown
+
+
+def show(visit: Visit, shown: Shown) -> None:
+    """Draw the controls, side by side in the container that the page provides."""
+    fitted = shown.explanation is shown.analysis.explanation
+    ids = _matching(visit, shown)
+
+    def pick(patient_id: str) -> None:
+        choose(visit, patient_id, fitted)
+
+    patient_box("Patient", "patient", ids, shown.patient_id, pick, label_visibility="collapsed")
+    at = int(ids.get_indexer([shown.patient_id])[0])
+    for label, icon, to in (("Previous", "left", at - 1), ("Next", "right", at + 1)):
+        exists = 0 <= to < len(ids)
+        st.button(
+            label,
+            key=label.lower(),
+            icon=f":material/chevron_{icon}:",
+            icon_position=icon,
+            disabled=not exists,
+            on_click=pick,
+            args=(ids[to] if exists else None,),
+        )
+    everyone = len(shown.explanation.values)
+    label = "Filter" if len(ids) == everyone else f"Filter: {len(ids):,} of {everyone:,}"
+    with st.popover(label, icon=":material/filter_list:", key="filter"):
+        _filter(visit, shown, fitted)
+        if ids.empty:
+            st.warning("No patient matches. Widen the filter or clear it.")
+
+
+def source_switch(visit: Visit, shown: Shown) -> None:
+    """Between the cohort and the new patients, when there are both."""
+    if visit.new_patients is None or shown.analysis.explanation is None:
+        return
+    new = visit.new_patients.explanation.values.index
+
+    def switch(to_new: bool) -> None:
+        view(visit).new_patient = new[0] if to_new else None
+        view(visit).wanted = Filter()
+
+    st.segmented_control(
+        "Patients to show",
+        (False, True),
+        format_func=lambda is_new: f"New patients ({len(new):,})" if is_new else "Fitted cohort",
+        required=True,
+        label_visibility="collapsed",
+        **bound("source", view(visit).new_patient is not None, switch),
+    )
+
+
+def _matching(visit: Visit, shown: Shown) -> pd.Index:
+    wanted = view(visit).wanted
+    if wanted == Filter():
+        return shown.explanation.values.index
+    return matching(shown.analysis, shown.explanation, wanted)
+
+
+def _filter(visit: Visit, shown: Shown, fitted: bool) -> None:
+    analysis, wanted = shown.analysis, view(visit).wanted
+
+    def change(**changes: Any) -> None:
+        view(visit).wanted = replace(view(visit).wanted, **changes)
+        ids = _matching(visit, shown)
+        if len(ids) and (shown.patient_id not in ids or changes.get("highest_first")):
+            choose(visit, ids[0], fitted)
+
+    if fitted:
+        names = dict(zip(Side, ("Everyone", *side_names(analysis), "Not recorded"), strict=True))
+        st.radio(
+            "Outcome" if shown.answer.continuous else "Diagnosis",
+            list(Side),
+            format_func=names.__getitem__,
+            **bound("filter_side", wanted.side, lambda side: change(side=side)),
+        )
+    _level_slider(shown, wanted, change)
+    if shown.answer.predictive:
+        causal = analysis.model.causal_
+        st.multiselect(
+            "Top root cause",
+            [*causal.index[causal], ""],
+            format_func=lambda name: isolate(name) or "No clear root cause",
+            placeholder="Any",
+            **bound(
+                "filter_causes",
+                list(wanted.root_causes),
+                lambda names: change(root_causes=tuple(names)),
+            ),
+        )
+    st.toggle(
+        "Highest first" if shown.answer.continuous else "Highest risk first",
+        **bound("filter_order", wanted.highest_first, lambda on: change(highest_first=on)),
+    )
+    st.button(
+        "Clear the filter", on_click=change, kwargs=vars(Filter()), disabled=wanted == Filter()
+    )
+
+
+def _level_slider(shown: Shown, wanted: Filter, change: Callable[..., None]) -> None:
+    label, low, high, step, style = "Risk", 0.0, 1.0, 0.01, "percent"
+    if shown.answer.continuous:
+        level = levels(shown.explanation)
+        step = 10.0 ** math.floor(math.log10((level.max() - level.min()) or 1.0) - 1.5)
+        low, high = step * math.floor(level.min() / step), step * (level.max() // step + 1)
+        label, style = markdown(f"Predicted {shown.answer.outcome_name}"), "%.4g"
+    st.slider(
+        label,
+        low,
+        float(high),
+        step=step,
+        format=style,
+        **bound("filter_level", wanted.level or (low, high), lambda ends: change(level=ends)),
+    )

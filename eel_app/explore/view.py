@@ -1,0 +1,64 @@
+"""What a visitor is looking at, which outlasts a change of page but not a change of model."""
+
+from dataclasses import dataclass, field
+
+from eel_app.state import Visit
+from eel_core.analysis import Analysis
+from eel_core.explanation import Explanation
+from eel_core.reading import PatientAnswer, read_patient
+from eel_core.reading.roster import Filter, representative
+
+
+@dataclass(eq=False, repr=False)
+class View:
+    wanted: Filter = field(default_factory=Filter)
+    new_patient: str | None = None
+    """The new patient on show. None while a patient of the cohort is."""
+    subgroup: int = 0
+    selected: tuple[str, ...] = ()
+    """One variable of the graph, or the two of a link."""
+    leaving: bool = False
+    """A click has chosen a patient. A callback cannot switch page, so the page does."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Shown:
+    """The patient on show, and the explanation that they belong to."""
+
+    analysis: Analysis
+    explanation: Explanation
+    answer: PatientAnswer
+
+    @property
+    def patient_id(self) -> str:
+        return self.answer.patient_id
+
+
+def view(visit: Visit) -> View:
+    return visit.remember("view", View)
+
+
+def explanation_on_show(visit: Visit, analysis: Analysis) -> Explanation | None:
+    """The new patients or the cohort. None if the analysis has no rows and nobody is new."""
+    if visit.new_patients and (view(visit).new_patient is not None or not analysis.explanation):
+        return visit.new_patients.explanation
+    return analysis.explanation
+
+
+def patient_on_show(visit: Visit, analysis: Analysis) -> Shown | None:
+    """The chosen patient, or a representative one until somebody is chosen."""
+    explanation = explanation_on_show(visit, analysis)
+    if explanation is None:
+        return None
+    fitted = explanation is analysis.explanation
+    patient_id = visit.patient if fitted else view(visit).new_patient
+    if patient_id is None or patient_id not in explanation.values.index:
+        patient_id = representative(analysis, explanation)
+        choose(visit, patient_id, fitted)
+    return Shown(analysis, explanation, read_patient(analysis, explanation, patient_id))
+
+
+def choose(visit: Visit, patient_id: str, fitted: bool = True) -> None:
+    view(visit).new_patient = None if fitted else patient_id
+    if fitted:
+        visit.patient = patient_id

@@ -1,0 +1,79 @@
+"""The Patient page's what-if: move one root cause, and see what follows."""
+
+import pandas as pd
+import streamlit as st
+
+from eel_app import charts, page
+from eel_app.explore.view import Shown
+from eel_app.explore.widgets import side_by_side
+from eel_core.figures.what_if import what_if_curve
+from eel_core.reading.what_if import WhatIf, adjustable, not_offered, what_if, what_if_sentence
+from eel_core.reading.wording import number
+from eel_core.text import isolate, markdown
+
+_SLIDER_HELP = (
+    "This moves only the variable's own error: the part of it that nothing upstream explains. "
+    "All that lies downstream follows through the fitted model."
+)
+
+
+def show(shown: Shown) -> None:
+    names = adjustable(shown.analysis, shown.answer)
+    if names:
+        _explore(shown, names)
+    for reason in not_offered(shown.analysis, shown.answer):
+        (st.caption if names else st.info)(markdown(reason))
+
+
+def _explore(shown: Shown, names: list[str]) -> None:
+    controls, result = side_by_side([2, 3])
+    with controls:
+        variable = st.selectbox("What to change", names, format_func=isolate)
+        change = what_if(shown.analysis, shown.explanation, shown.patient_id, variable)
+        setting = _slider(shown, change)
+        _consequences(change, setting)
+    with result:
+        st.markdown(f"**{markdown(what_if_sentence(shown.answer, change, setting))}**")
+        charts.show(what_if_curve(shown.answer, change, setting, page.dark()), "what_if")
+
+
+def _slider(shown: Shown, change: WhatIf) -> int:
+    """Starts at the typical value for each patient and variable."""
+    labels = [change.measured(setting) for setting in range(len(change.terms))]
+
+    def move(to: int) -> None:
+        st.session_state["setting"] = labels[to]
+
+    subject = (shown.patient_id, change.variable, labels)
+    if st.session_state.get("setting_of") != subject or "setting" not in st.session_state:
+        st.session_state["setting_of"] = subject
+        move(change.typical)
+    label = st.select_slider(
+        markdown(f"Set {change.variable} to"),
+        list(dict.fromkeys(labels)),
+        key="setting",
+        help=_SLIDER_HELP,
+    )
+    with st.container(horizontal=True):
+        typical = "Typical" if shown.answer.continuous else "Typical of controls"
+        st.button(typical, on_click=move, args=(change.typical,))
+        st.button("As measured", on_click=move, args=(change.actual,))
+    exact = (at for at in (change.actual, change.typical) if labels[at] == label)
+    return next(exact, labels.index(label))
+
+
+def _consequences(change: WhatIf, setting: int) -> None:
+    followers = change.measurements.drop(columns=change.variable)
+    if followers.columns.empty:
+        st.caption("No other measurement lies downstream of it.")
+        return
+    table = pd.DataFrame(
+        {
+            "Follows downstream": [markdown(name) for name in followers],
+            "Measured": [number(value) for value in followers.iloc[change.actual]],
+            "What if": [number(value) for value in followers.iloc[setting]],
+        }
+    )
+    st.table(
+        table, hide_index=True, border="horizontal", height=260 if len(table) > 6 else "content"
+    )

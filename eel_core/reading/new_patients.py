@@ -1,0 +1,41 @@
+"""Patients typed in one at a time."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+
+import pandas as pd
+
+from eel_core.analysis import Analysis, Scored, score
+from eel_core.cohort import table_from_frame
+from eel_core.errors import InputError
+from eel_core.explanation import Explanation
+
+
+def fitted_ranges(analysis: Analysis) -> pd.DataFrame:
+    """The lowest and the highest fitted value of each numeric variable, in original units."""
+    return analysis.recipe.original_units(analysis.model.ranges_.T)
+
+
+def with_typed_patient(
+    analysis: Analysis, known: Scored | None, patient_id: str, cells: Mapping[str, object]
+) -> Scored:
+    """The new patients so far, and last, one more. `cells` are in original units, or None."""
+    if all(cell is None for cell in cells.values()):
+        raise InputError("No measurement was entered. Fill in at least one.")
+    taken = pd.Index([]) if known is None else known.explanation.values.index
+    patient_id = patient_id.strip()
+    if patient_id in taken:
+        raise InputError(f"There is already a new patient '{patient_id}'. Choose another id.")
+    numbered = (f"New {number}" for number in range(1, len(taken) + 2))
+    patient_id = patient_id or next(name for name in numbered if name not in taken)
+
+    row = {name: cells.get(name) for name in analysis.recipe.columns}
+    typed = score(analysis, table_from_frame(pd.DataFrame([row]), "the typed patient"))
+    parts = {}
+    for field in fields(Explanation):
+        part = getattr(typed.explanation, field.name)
+        if part is not None:
+            earlier = [] if known is None else [getattr(known.explanation, field.name)]
+            part = pd.concat([*earlier, part.set_axis([patient_id])])
+        parts[field.name] = part
+    return Scored(Explanation(**parts), () if known is None else known.notes)

@@ -1,0 +1,53 @@
+"""Where did this patient's disease begin?"""
+
+import streamlit as st
+
+from eel_app import downloads, page, trust
+from eel_app.explore import new_patients, patient_tabs, picker, what_if, widgets
+from eel_app.explore.view import patient_on_show
+from eel_core.reading import cautions, details, headline
+from eel_core.reading.sentences import about_totals, status
+from eel_core.text import markdown
+
+visit = page.set_up("Patient")
+analysis = page.require_analysis(visit)
+shown = patient_on_show(visit, analysis)
+
+if shown is None:
+    widgets.lead(
+        "Explain a new patient",
+        ["This analysis was saved without its patients. Its model can still explain new ones."],
+    )
+    new_patients.form(visit, analysis)
+    st.stop()
+
+with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+    picker.show(visit, shown)
+    st.space("stretch")
+    new_patients.button(visit, analysis)
+    downloads.patient_downloads(analysis, shown.explanation, shown.patient_id)
+picker.source_switch(visit, shown)
+
+answer = shown.answer
+widgets.lead(headline(answer), [status(answer), *details(answer)], about_totals(answer))
+with st.container(gap="xsmall"):
+    for caution in cautions(answer):
+        st.markdown(f":orange[:material/warning:] {markdown(caution)}")
+    trust.show_verdict(analysis)
+
+views = {
+    "Root causes": patient_tabs.root_causes,
+    "Step by step": patient_tabs.steps,
+    "Among other patients": patient_tabs.among_others,
+    "What if": what_if.show,
+    "Compare": patient_tabs.comparison,
+}
+for tab, show in zip(
+    st.tabs(list(views), key="patient_tab", on_change="rerun"), views.values(), strict=True
+):
+    if tab.open:
+        with tab:
+            show(shown)
+
+trust.show_stability_progress(visit)
+new_patients.notes(visit)

@@ -1,0 +1,23 @@
+"""Which inducing terms depend on each other, and on what evidence?"""
+
+import streamlit as st
+
+from eel_app import downloads, page
+from eel_app.explore import graph_panel, widgets
+from eel_core.reading.graph import graph_details, graph_headline
+
+_HELP = (
+    "Each mark is a variable's inducing term: what is left of the variable once all that lies "
+    "upstream has been partialled out. A line joins two terms that still depend on each other."
+)
+
+visit = page.set_up("Graph")
+analysis = page.require_analysis(visit)
+
+widgets.lead(graph_headline(analysis.model), [graph_details(analysis.model)], _HELP)
+left, right = widgets.side_by_side([3, 2])
+with left:
+    graph_panel.chart(visit, analysis)
+    downloads.graph_downloads(analysis)
+with right, st.container(border=True):
+    graph_panel.evidence(visit, analysis)
