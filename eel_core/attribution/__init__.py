@@ -1,0 +1,1 @@
+"""From inducing terms to Shapley values: the outcome model and conditional expectations."""

@@ -1,0 +1,126 @@
+"""Theorem 2: S_i = delta_i (E_i - the Shapley-weighted mean of E(E_i | V) over neighbour sets V).
+
+Every conditional expectation is a combination of the same hinges of the neighbours, so their
+weighted mean is one row of coefficients, and scoring a patient is a matrix product.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import comb
+
+from eel_core.arrays import Flags, Floats, Integers
+from eel_core.attribution.mars import weighted_fit
+from eel_core.progress import Progress, silent
+
+MONTE_CARLO_FROM = 10  # neighbours
+_DRAWS = 256
+_KNOT_QUANTILES = np.array([0.025, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.975])
+_END_SPAN = 10  # patients beyond the outermost knots, so that no tail's slope rests on fewer
+KNOTS = len(_KNOT_QUANTILES)
+
+# The stored basis is x and each (x - t)+. Centred, MARS's mirror (t - x)+ is their difference.
+_MIRRORED = np.repeat(np.eye(KNOTS + 1)[1:], 2, axis=0)
+_MIRRORED[1::2, 0] = -1
+
+
+@dataclass(frozen=True)
+class Expectations:
+    """What the neighbours of each linked term lead one to expect of it."""
+
+    linked: Integers
+    """The positions of the terms that have neighbours."""
+    knots: Floats
+    """Shape (linked, KNOTS)."""
+    weights: Floats
+    """Shape (linked, linked * (KNOTS + 1))."""
+    offsets: Floats
+
+    def unexpected(self, terms: Floats) -> Floats:
+        """`terms`, shape (variables, patients), less what is expected of each."""
+        result = terms.copy()
+        for rows, basis in _bases(terms, self.linked, self.knots):
+            result[self.linked, rows] -= self.weights @ basis + self.offsets[:, None]
+        return result
+
+
+def fit_expectations(
+    terms: Floats,
+    neighbours: Sequence[Sequence[int]],
+    seed: int = 0,
+    progress: Progress = silent,
+    monte_carlo_from: int = MONTE_CARLO_FROM,
+) -> Expectations:
+    """Fit the expectations to centred `terms` of shape (variables, patients)."""
+    n = terms.shape[1]
+    linked = np.flatnonzero([len(others) for others in neighbours])
+    count, width = len(linked), KNOTS + 1
+    knots = _knots(terms, linked)
+    means, gram = np.zeros(count * width), np.zeros((count * width,) * 2)
+    for rows, basis in _bases(terms, linked, knots):
+        progress(0.5 * rows.start / n, "Sharing credit among linked variables")
+        means += basis.sum(axis=1) / n
+        gram += basis @ basis.T / n
+    blocks = (gram - np.outer(means, means)).reshape(count, width, count, width)
+    # The first column of a term's basis is the term itself.
+    covariance, cross = blocks[:, 0, :, 0], blocks[:, 0] @ _MIRRORED.T
+    hinges = np.einsum("ak,ikjl->iajl", _MIRRORED, blocks) @ _MIRRORED.T
+    weights = np.zeros((count, count, width))
+    for place, variable in enumerate(linked):
+        progress(0.5 + 0.5 * place / count, "Sharing credit among linked variables")
+        others = np.searchsorted(linked, neighbours[variable])
+        # The closest first, so that the sampled subsets do not depend on the column order.
+        closeness = covariance[place, others] ** 2 / covariance[others, others]
+        others = others[np.argsort(-closeness, kind="stable")]
+        size = len(others) * 2 * KNOTS
+        subsets, shares = _subsets(len(others), len(others) >= monte_carlo_from, seed)
+        coefficients = weighted_fit(
+            np.ascontiguousarray(hinges[others][:, :, others]).reshape(size, size),
+            cross[place, others].ravel(),
+            covariance[place, place],
+            n,
+            subsets,
+            shares,
+        )
+        weights[place, others] = coefficients.reshape(len(others), -1) @ _MIRRORED
+    flat = weights.reshape(count, count * width)
+    return Expectations(linked, knots, flat, -flat @ means)
+
+
+def _knots(terms: Floats, linked: Integers) -> Floats:
+    n = terms.shape[1]
+    margin = min(_END_SPAN, (n - 1) // 2)
+    places = np.rint(_KNOT_QUANTILES * (n - 1)).clip(margin, n - 1 - margin).astype(int)
+    return np.array([np.sort(terms[variable])[places] for variable in linked]).reshape(-1, KNOTS)
+
+
+def _bases(terms: Floats, linked: Integers, knots: Floats) -> Iterator[tuple[slice, Floats]]:
+    """The linked terms' hinge basis, a few patients at a time to bound the memory."""
+    if not len(linked):
+        return
+    step = 2048
+    for start in range(0, terms.shape[1], step):
+        rows = slice(start, start + step)
+        values = terms[linked, rows]
+        basis = np.empty((len(linked), knots.shape[1] + 1, values.shape[1]))
+        basis[:, 0] = values
+        np.subtract(values[:, None], knots[:, :, None], out=basis[:, 1:])
+        np.maximum(basis[:, 1:], 0, out=basis[:, 1:])
+        yield rows, basis.reshape(-1, values.shape[1])
+
+
+def _subsets(count: int, sampled: bool, seed: int) -> tuple[Flags, Floats]:
+    """Subsets of `count` neighbours and their weights, psi / q in the paper."""
+    if not sampled:
+        subsets = (np.arange(2**count)[:, None] >> np.arange(count) & 1).astype(bool)
+        return subsets, 1 / ((count + 1) * comb(count, subsets.sum(axis=1)))
+    # Each size gets the same number of draws. They are successive windows on a shuffled ring,
+    # so each is uniform while every neighbour is drawn about equally often.
+    rng = np.random.default_rng(seed)
+    draws = -(-_DRAWS // (count + 1))
+    windows = [
+        (rng.permutation(count) + size * np.arange(draws)[:, None]) % count < size
+        for size in range(count + 1)
+    ]
+    return np.concatenate(windows), np.full(draws * (count + 1), 1 / (draws * (count + 1)))

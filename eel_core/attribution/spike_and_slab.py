@@ -1,0 +1,52 @@
+"""Model averaging over subsets of coefficients, given a quadratic log-likelihood.
+
+Each coefficient is zero or drawn from a unit normal, and the share that is not zero has a
+Beta(1, 3) prior. A Gibbs sampler walks over the subsets with the sweep operator.
+"""
+
+import numpy as np
+from numba import njit
+
+from eel_core.arrays import Floats
+from eel_core.attribution.sweep import sweep
+
+_PROPOSALS = 30_000
+_FEWEST_ROUNDS = 400
+
+
+def posterior_mean(precision: Floats, linear: Floats, seed: int = 0) -> Floats:
+    """The mean of b under the log-likelihood `linear @ b - b @ precision @ b / 2`."""
+    count = len(linear)
+    # The strongest first, so that the walk does not depend on the order of the columns.
+    order = np.argsort(-np.abs(linear), kind="stable")
+    table = np.zeros((count + 1, count + 1))
+    table[:count, :count] = precision[np.ix_(order, order)] + np.eye(count)
+    table[count, :count] = table[:count, count] = linear[order]
+    rounds = max(_PROPOSALS // max(count, 10), _FEWEST_ROUNDS)
+    uniform = np.random.default_rng(seed).random((rounds, count))
+    mean = np.empty(count)
+    mean[order] = _gibbs(table, np.log(uniform / (1 - uniform)))
+    return mean
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _gibbs(table: Floats, thresholds: Floats) -> Floats:
+    rounds, count = thresholds.shape
+    included = np.zeros(count, np.int64)
+    total = np.zeros(count)
+    size, burn_in = 0, rounds // 10
+    for turn in range(rounds):
+        for j in range(count):
+            # Swept or not, the pivot and its row's last entry give this column's Bayes factor.
+            pivot, others = abs(table[j, j]), size - included[j]
+            prior_odds = (others + 1) / (count - others + 2)
+            odds = prior_odds**2 * (pivot if included[j] else 1 / pivot)
+            log_odds = (table[j, count] ** 2 / pivot + np.log(odds)) / 2
+            wanted = 1 if log_odds > thresholds[turn, j] else 0
+            if wanted != included[j]:
+                sweep(table, j, 2.0 * wanted - 1)
+                included[j], size = wanted, others + wanted
+        if turn >= burn_in:
+            for j in range(count):
+                total[j] += included[j] * table[j, count] / (rounds - burn_in)
+    return total

@@ -1,0 +1,152 @@
+"""From a table in original units to the standardised columns on which the model works."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eel_core.arrays import Floats, Integers
+from eel_core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """A number takes one column; a category takes one for each level after its first."""
+
+    names: tuple[str, ...]
+    levels: Mapping[str, tuple[str, ...]]
+    means: Floats
+    scales: Floats
+
+    @cached_property
+    def owners(self) -> Integers:
+        """For each column, the position of its variable."""
+        widths = [len(self.levels[name]) - 1 if name in self.levels else 1 for name in self.names]
+        return np.repeat(np.arange(len(self.names)), widths)
+
+    def standardise(self, frame: pd.DataFrame) -> Floats:
+        """Shape (columns, patients)."""
+        columns = _columns(frame, self.names, self.levels)
+        columns -= self.means[:, None]
+        columns /= self.scales[:, None]
+        return columns
+
+
+def as_frame(table: Any, names: Sequence[str] | None = None) -> pd.DataFrame:
+    """A frame with text for column names. An array's columns take `names`, or x0, x1, ..."""
+    if not isinstance(table, pd.DataFrame):
+        array = np.asarray(table)
+        if array.ndim != 2:
+            raise InputError(
+                f"The measurements must be a table of patients by variables, not of shape "
+                f"{array.shape}."
+            )
+        if names is not None and len(names) != array.shape[1]:
+            raise InputError(f"The table has {array.shape[1]} columns; the model has {len(names)}.")
+        names = names or [f"x{place}" for place in range(array.shape[1])]
+        return pd.DataFrame(array, columns=list(names), copy=False).infer_objects()
+    if not all(isinstance(name, str) for name in table.columns):
+        table = table.set_axis([str(name) for name in table.columns], axis="columns")
+    if table.columns.has_duplicates:
+        repeated = table.columns[table.columns.duplicated()][0]
+        raise InputError(f"Two columns are named '{repeated}'. Give each its own name.")
+    return table
+
+
+def fit_encoding(
+    frame: pd.DataFrame, names: Sequence[str], background: Collection[str]
+) -> tuple[Encoding, Floats]:
+    """Learn the encoding of the columns `names`; return it and the standardised columns."""
+    levels = {}
+    for name, dtype in frame.dtypes.items():
+        if name in names and not pd.api.types.is_numeric_dtype(dtype):
+            if name not in background:
+                raise InputError(
+                    f"Column '{name}' does not hold numbers. Leave it out, or make it background."
+                )
+            levels[name] = tuple(sorted({str(level) for level in frame[name].dropna().unique()}))
+            if len(levels[name]) < 2:
+                raise _constant(name)
+    columns = _columns(frame, names, levels)
+    largest, constant = np.abs(columns).max(axis=1), np.ptp(columns, axis=1) == 0
+    means = columns.mean(axis=1)
+    columns -= means[:, None]
+    with np.errstate(over="ignore"):
+        scales = np.sqrt(np.einsum("ij,ij->i", columns, columns) / columns.shape[1])
+    encoding = Encoding(tuple(names), levels, means, scales)
+    for owner in encoding.owners[constant | (scales <= 1e-13 * largest)]:
+        raise _constant(names[owner])
+    for owner in encoding.owners[~np.isfinite(scales)]:
+        raise InputError(f"Column '{names[owner]}' has values too large to analyse. Rescale it.")
+    columns /= scales[:, None]
+    _check_rank(columns, encoding)
+    return encoding, columns
+
+
+def _constant(name: str) -> InputError:
+    return InputError(f"Column '{name}' has the same value for every patient. Leave it out.")
+
+
+def _columns(
+    frame: pd.DataFrame, names: Sequence[str], levels: Mapping[str, tuple[str, ...]]
+) -> Floats:
+    if absent := [name for name in names if name not in frame.columns]:
+        raise InputError(f"The table lacks {_listed(absent)}, which the model needs.")
+    rows: list[Floats] = []
+    for name in names:
+        if name in levels:
+            rows.extend(_indicators(frame[name], levels[name]))
+        else:
+            rows.append(_numbers(frame[name]))
+    return np.array(rows, dtype=float)
+
+
+def _numbers(column: pd.Series) -> Floats:
+    try:
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"Column '{column.name}' has cells that are not numbers.") from None
+    if not np.isfinite(values).all():
+        faults = np.flatnonzero(~np.isfinite(values))
+        raise InputError(
+            f"Column '{column.name}' has {len(faults)} missing or infinite values (the first in "
+            f"row {faults[0] + 1}). Drop those rows, or impute them with eel_core.cohort."
+        )
+    return values
+
+
+def _indicators(column: pd.Series, levels: tuple[str, ...]) -> Floats:
+    codes, found = pd.factorize(column)
+    if (codes < 0).any():
+        raise InputError(f"Column '{column.name}' has missing values. Drop or fill those rows.")
+    places = pd.Index(levels).get_indexer([str(level) for level in found])
+    if (places < 0).any():
+        raise InputError(
+            f"Column '{column.name}' has the value '{found[np.argmin(places)]}', which no fitted "
+            f"patient had. The model knows {_listed(levels)}."
+        )
+    return (places[codes] == np.arange(1, len(levels))[:, None]).astype(float)
+
+
+def _check_rank(columns: Floats, encoding: Encoding) -> None:
+    count, n = columns.shape
+    if n < count + 2:
+        raise InputError(
+            f"{n} patients are too few for {count} variables and category levels. "
+            "Add patients, or leave variables out."
+        )
+    eigenvalues, eigenvectors = np.linalg.eigh(columns @ columns.T / n)
+    involved = np.abs(eigenvectors[:, eigenvalues < 1e-10]).max(axis=1, initial=0) > 1e-4
+    if involved.any():
+        names = [encoding.names[owner] for owner in np.unique(encoding.owners[involved])]
+        raise InputError(
+            f"Columns {_listed(names)} are linearly dependent: one follows from the others. "
+            "Leave one of them out."
+        )
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(f"'{name}'" for name in names)

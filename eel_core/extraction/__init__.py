@@ -1,0 +1,1 @@
+"""From measurements to inducing terms: the independence tests and the two searches."""

@@ -1,0 +1,55 @@
+"""What a search is given and what it returns. Variables are positions here, not names."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from eel_core.arrays import Floats
+
+
+class Reason(StrEnum):
+    """Why two inducing terms are linked."""
+
+    DEPENDENT = "dependent"
+    UNDECIDED = "direction undecided"
+    DECLARED = "declared"
+    BUDGET = "budget reached"
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The limits within which a search works."""
+
+    alpha: float
+    budget: int
+    """The number of independence tests after which the search stops."""
+    max_set_size: int | None = None
+    declared: frozenset[tuple[int, int]] = frozenset()
+    """Pairs, the lower position first, that are never partialled out of one another."""
+
+    def is_declared(self, first: int, second: int) -> bool:
+        return (min(first, second), max(first, second)) in self.declared
+
+
+@dataclass(frozen=True)
+class Link:
+    """An edge of the dependence graph, with its evidence."""
+
+    first: int
+    second: int
+    reason: Reason
+    p_value: float
+    """For the hypothesis that the two terms are independent."""
+    supported: bool
+    """Whether the data alone show the two terms to be dependent."""
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """The inducing terms, as `unmixing @ measurements`, and their dependence graph."""
+
+    unmixing: Floats
+    links: tuple[Link, ...]
+    partialled: tuple[tuple[int, ...], ...]
+    """For each variable, those that were partialled out of it."""
+    n_tests: int
+    budget_reached: bool

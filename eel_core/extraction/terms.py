@@ -1,0 +1,112 @@
+"""The refined search's working state: the current terms, their regressions and their tests."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from eel_core.arrays import Floats, Integers
+from eel_core.extraction import moments
+from eel_core.extraction.independence import IndependenceTest
+
+_ROWS_WORTH_A_THREAD = 400_000  # below this, handing work over costs more than it saves
+
+
+@dataclass(frozen=True)
+class Regressions:
+    """A batch of regressions of one term on others, all of the same size."""
+
+    members: Integers
+    """Shape (regressions, 1 + regressors): the regressed term first."""
+    weights: Floats
+    """Combine the standardised members into the standardised residual."""
+    weakest: Floats
+    """The smallest partial correlation of a regressor with the regressed term, unsigned."""
+
+    def __getitem__(self, which: np.ndarray) -> "Regressions":
+        return Regressions(self.members[which], self.weights[which], self.weakest[which])
+
+
+class Terms:
+    """Slopes come from covariances in double precision; only the tests touch the rows."""
+
+    def __init__(
+        self, measurements: Floats, test: IndependenceTest | None, pool: ThreadPoolExecutor, threads: int
+    ) -> None:
+        count, self.n = measurements.shape
+        self.unmixing = np.eye(count)
+        self.n_tests = 0
+        self.covariance = measurements @ measurements.T / self.n
+        """Of the measurements, not of the terms."""
+        self._measurements, self._test = measurements, test
+        self._pool, self._threads = pool, threads
+        self._singles = measurements.astype(np.float32)
+        self._values = np.empty_like(self._singles)
+        self._own_means = np.empty((count, moments.MEANS))
+        self._measure()
+        for variable in range(count):
+            self._load(variable)
+
+    def regress(self, members: Integers) -> Regressions:
+        if members.shape[1] == 2:
+            correlation = self.correlation[members[:, 0], members[:, 1]]
+            weights = np.ones((len(members), 2))
+            weights[:, 1] = -correlation
+            weights /= np.sqrt(1 - correlation**2)[:, None]
+            return Regressions(members, weights, np.abs(correlation))
+        precision = np.linalg.inv(self.correlation[members[:, :, None], members[:, None, :]])
+        diagonal = np.einsum("kii->ki", precision)
+        weights = precision[:, 0] / np.sqrt(diagonal[:, :1])
+        weakest = (np.abs(weights[:, 1:]) / np.sqrt(diagonal[:, 1:])).min(axis=1)
+        return Regressions(members, weights, weakest)
+
+    def statistics(self, regressions: Regressions, enough: float = np.inf) -> Floats:
+        """How far each residual depends on its regressors, on the chi-square scale."""
+        members, weights = regressions.members, regressions.weights
+        if self._test is not None:
+            return self._replaced_statistics(self._test, regressions)
+
+        def run(part: slice) -> Floats:
+            return moments.residual_statistics(
+                self._values, self._own_means, members[part], weights[part], enough
+            )
+
+        shares = min(self._threads, len(members), len(members) * self.n // _ROWS_WORTH_A_THREAD)
+        if shares < 2:
+            return run(slice(None))
+        ends = np.linspace(0, len(members), shares + 1).astype(int)
+        others = [self._pool.submit(run, slice(*ends[k : k + 2])) for k in range(1, shares)]
+        return np.concatenate([run(slice(ends[1])), *(other.result() for other in others)])
+
+    def removal(self, variable: int, regressors: tuple[int, ...]) -> Floats:
+        """The combination of measurements to subtract to partial `regressors` out of a term."""
+        others = list(regressors)
+        rows = self.correlation[others]
+        slopes = np.linalg.solve(rows[:, others], rows[:, variable])
+        return slopes * self.scales[variable] / self.scales[others] @ self.unmixing[others]
+
+    def assign(self, variable: int, combination: Floats) -> None:
+        """Make a term this combination of the measurements."""
+        self.unmixing[variable] = combination
+        self._measure()
+        self._load(variable)
+
+    def _measure(self) -> None:
+        covariance = self.unmixing @ self.covariance @ self.unmixing.T
+        self.scales = np.sqrt(covariance.diagonal())
+        self.correlation = covariance / self.scales / self.scales[:, None]
+
+    def _load(self, variable: int) -> None:
+        values = self._values[variable]
+        moments.combine(self._singles, self.unmixing[variable] / self.scales[variable], values)
+        moments.feature_means(values, values, 1.0, 0.0, self._own_means[variable])
+
+    def _replaced_statistics(self, test: IndependenceTest, regressions: Regressions) -> Floats:
+        p_values = []
+        for members, weights in zip(regressions.members, regressions.weights, strict=True):
+            terms = self.unmixing[members] / self.scales[members, None] @ self._measurements
+            residual = test.prepare(weights @ terms, members[0])
+            pairs = zip(terms[1:], members[1:], strict=True)
+            p_values.append(min(test.p_value(residual, test.prepare(*pair)) for pair in pairs))
+        return chdtri(moments.DEGREES_OF_FREEDOM, np.clip(p_values, 1e-300, 1))

@@ -1,0 +1,13 @@
+"""Compiling the numba kernels before anyone waits for them."""
+
+import numpy as np
+
+from eel_core.estimator import EEL
+
+
+def warm_up() -> None:
+    """Compile every kernel, or load it from the disk cache, by fitting a tiny simulated cohort."""
+    rng = np.random.default_rng(0)
+    measurements = rng.exponential(size=(60, 3)).cumsum(axis=1)
+    for method in ("refined", "published"):
+        EEL(method, suspected=[["x0", "x1"]]).fit(measurements, np.arange(60) % 2)

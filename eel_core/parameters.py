@@ -1,0 +1,154 @@
+"""Checks of what `EEL.fit` is given. Each refusal names the parameter and the remedy."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from joblib import cpu_count
+
+from eel_core.arrays import Floats
+from eel_core.errors import InputError
+from eel_core.extraction.independence import FunctionTest
+from eel_core.extraction.problem import Rules
+from eel_core.fitting import Plan
+
+DEFAULT_ALPHA = {"refined": 0.01, "published": 0.05}
+FEWEST_PATIENTS = 10
+
+
+def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> Plan:
+    """Check the estimator's parameters against a table's columns and number of patients."""
+    method = _one_of("method", parameters["method"], tuple(DEFAULT_ALPHA))
+    if n < FEWEST_PATIENTS:
+        raise InputError(f"{n} patients are too few: a fit needs at least {FEWEST_PATIENTS}.")
+    unmeasured = _names("unmeasured", parameters["unmeasured"], columns)
+    background = _names("background", parameters["background"], columns)
+    names = tuple(name for name in columns if name not in unmeasured)
+    if not set(names) - set(background):
+        raise InputError(
+            "No measurement is left to analyse: every column is background or treated as latent."
+        )
+    rules = Rules(
+        alpha=_alpha(parameters["alpha"], method),
+        budget=_count("budget", parameters["budget"]) or default_budget(len(names), n),
+        max_set_size=_count("max_set_size", parameters["max_set_size"]),
+        declared=_declared(parameters["suspected"], columns, names),
+    )
+    test, jobs = parameters["test"], parameters["n_jobs"]
+    if test is not None and not hasattr(test, "p_value"):
+        if not callable(test):
+            raise InputError("test must be a function from two samples to a p-value.")
+        test = FunctionTest(test)
+    return Plan(
+        method=method,
+        outcome=_one_of("outcome", parameters["outcome"], ("binary", "continuous")),
+        names=names,
+        background=frozenset(background),
+        rules=rules,
+        seed=_seed(parameters["random_state"]),
+        test=test,
+        threads=_count("n_jobs", None if jobs == -1 else jobs) or min(cpu_count(), 8),
+    )
+
+
+def default_budget(variables: int, n: int) -> int:
+    """Enough tests for the pairs several times over, and more where tests are cheap."""
+    return max(30 * variables**2, min(100_000, 2_000_000_000 // n))
+
+
+def check_outcome(y: Any, n: int, outcome: str) -> Floats:
+    """The diagnosis as 0 and 1, or the continuous outcome as numbers."""
+    try:
+        values = np.asarray(y, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            "The outcome must be numbers: 1 for disease and 0 for none, as in y == 'disease'."
+        ) from None
+    if values.shape not in {(n,), (n, 1)}:
+        raise InputError(f"The outcome has shape {values.shape}, but the table has {n} patients.")
+    values = values.ravel()
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"The outcome is missing for {(~np.isfinite(values)).sum()} patients. "
+            "Fit without them; they can still be explained."
+        )
+    if values.min() == values.max():
+        raise InputError(
+            "The diagnosis has one class only. A fit needs both cases and controls."
+            if outcome == "binary"
+            else "The outcome is the same for every patient, so there is nothing to explain."
+        )
+    if outcome == "binary" and ((values != 0) & (values != 1)).any():
+        raise InputError(
+            "The diagnosis must be 1 for disease and 0 for none. "
+            "For a measured outcome, pass outcome='continuous'."
+        )
+    return values
+
+
+def _one_of(parameter: str, value: Any, choices: tuple[str, ...]) -> str:
+    if value not in choices:
+        raise InputError(f"{parameter} must be {' or '.join(map(repr, choices))}, not {value!r}.")
+    return str(value)
+
+
+def _alpha(alpha: Any, method: str) -> float:
+    if alpha is None:
+        return DEFAULT_ALPHA[method]
+    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise InputError(f"alpha must be a number between 0 and 1, not {alpha!r}.")
+    return float(alpha)
+
+
+def _count(parameter: str, value: Any) -> int | None:
+    if value is not None and (not isinstance(value, Integral) or value < 1):
+        raise InputError(f"{parameter} must be a whole number of 1 or more, not {value!r}.")
+    return None if value is None else int(value)
+
+
+def _seed(seed: Any) -> int:
+    if seed is None:
+        return int(np.random.default_rng().integers(2**31))
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"The seed must be a whole number of 0 or more, not {seed!r}.")
+    return int(seed)
+
+
+def _names(parameter: str, given: Any, columns: Sequence[str]) -> list[str]:
+    """Columns by name or by position."""
+    if given is None:
+        return []
+    names = []
+    for item in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
+        if str(item) in columns:
+            names.append(str(item))
+        elif isinstance(item, Integral) and 0 <= int(item) < len(columns):
+            names.append(columns[int(item)])
+        else:
+            raise InputError(
+                f"'{item}' is listed as {parameter} but is not among the analysed columns: "
+                f"{', '.join(columns)}."
+            )
+    return names
+
+
+def _declared(
+    groups: Any, columns: Sequence[str], names: Sequence[str]
+) -> frozenset[tuple[int, int]]:
+    pairs: set[tuple[int, int]] = set()
+    for group in () if groups is None else groups:
+        members = set(_names("suspected", group, columns))
+        if len(members) < 2:
+            raise InputError(
+                f"A suspected group needs two or more variables, but one is {group!r}. "
+                "List each group, as in [['glucose', 'insulin']]."
+            )
+        if latent := sorted(members - set(names)):
+            raise InputError(
+                f"'{latent[0]}' is both suspected of a hidden cause and treated as latent. "
+                "Choose one."
+            )
+        pairs.update(combinations(sorted(names.index(name) for name in members), 2))
+    return frozenset(pairs)
