@@ -8,13 +8,13 @@ from eel_core.arrays import Floats
 @njit(cache=True, nogil=True, error_model="numpy")
 def sweep(table: Floats, j: int, sign: float) -> None:
     """Bring column j into the regression (sign 1) or take it out again (sign -1)."""
-    pivot = table[j, j]
-    for row in range(len(table)):
-        if row != j:
-            factor = table[row, j] / pivot
+    pivots, inverse = table[j], 1 / table[j, j]
+    for place in range(len(table)):
+        if place != j:
+            row, own = table[place], pivots[place]
+            # In this order the table stays exactly symmetric; any asymmetry grows with each sweep.
             for column in range(len(table)):
-                table[row, column] -= factor * table[j, column]
-            table[row, j] = sign * factor
+                row[column] -= own * pivots[column] * inverse
     for column in range(len(table)):
-        table[j, column] = table[column, j]
-    table[j, j] = -1 / pivot
+        table[column, j] = pivots[column] = sign * pivots[column] * inverse
+    table[j, j] = -inverse
