@@ -12,7 +12,7 @@ from eel_core.trust.checks.outliers import check_outliers
 from eel_core.trust.checks.prediction import check_calibration, check_discrimination, hold_out
 from eel_core.trust.checks.ties import check_ties
 from eel_core.trust.findings import Diagnostics
-from eel_core.trust.sampling import Sample
+from eel_core.trust.sampling import Sample, plan_of
 
 _MOST_ROWS = 10_000
 _MOST_CELLS = 400_000
@@ -33,9 +33,9 @@ def diagnose(
     held_out = hold_out(cohort.draw(size, rng, _LEAST_PER_CLASS), model.method, rng)
 
     numeric = [name for name in model.variables_ if name not in model.levels_]
-    background = set(map(str, model.background or ()))
+    background = plan_of(model).background
     searched = [name for name in numeric if name not in background]
-    terms = pd.DataFrame(model.transform(sample))[numeric]
+    terms = model.transform(sample)[numeric]
     return Diagnostics(
         (
             check_discrimination(held_out),

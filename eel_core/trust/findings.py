@@ -60,6 +60,11 @@ class Check:
     """Those at fault, worst first."""
     picture: Curve | Bars | None
 
+    @property
+    def answer(self) -> str:
+        """The verdict as a reply to the question."""
+        return {"pass": "Yes", "caution": "Partly", "fail": "No"}[self.verdict]
+
 
 @dataclass(frozen=True)
 class Diagnostics:

@@ -1,4 +1,4 @@
-"""Rerun the whole analysis on subsamples."""
+"""Rerun the whole analysis on subsamples: search, outcome model and Shapley values."""
 
 from contextlib import closing
 from functools import partial
@@ -8,42 +8,93 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
+from eel_core.encoding import Encoding
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.parallel import parallel_map
 from eel_core.progress import Progress, silent
+from eel_core.trust.replicas import Replica
 from eel_core.trust.sampling import Sample, unfitted_copy
 from eel_core.trust.stability import Stability
+
+_USUAL_RERUNS, _FEWEST_RERUNS = 100, 20
+_MOST_CELLS = 500_000
+_FEWEST_ROWS = 5_000
+_MOST_BYTES = 64_000_000
+# Tests times rows, over all reruns: about two minutes of one core.
+_MOST_WORK = {"refined": 2e10, "published": 1e9}
+
+
+class TooFewToRerun(InputError):
+    """The cohort can be analysed, but most of its subsamples cannot."""
 
 
 def assess_stability(
     model: EEL,
     measurements: pd.DataFrame | ArrayLike,
     diagnosis: ArrayLike,
-    reruns: int = 100,
+    reruns: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
     workers: int | None = None,
 ) -> Stability:
-    cohort = Sample.of(model, measurements, diagnosis)
-    size = min(len(cohort) // 2, 25_000)
+    """Refit `model` on random halves of the rows that it was fitted on.
+
+    The result depends on the model's seed and not on where the reruns are done.
+
+    Parameters
+    ----------
+    reruns : by default 100, or as few as 20 where each is slow or large.
+    scheduler : the address of a Dask scheduler. Patient rows, without ids, travel to its workers.
+    workers : local processes; by default one for each core, up to eight.
+    """
+    if reruns is not None and reruns < 2:
+        raise InputError(f"Stability needs at least 2 reruns, not {reruns}.")
+    cohort, encoding = Sample.of(model, measurements, diagnosis), model.fitted_.encoding
+    size = _subsample_size(len(cohort), len(encoding.owners))
+    reruns = reruns or _affordable_reruns(model, size)
     rng = np.random.default_rng(model.random_state)
     subsamples = (cohort.draw(size, rng) for _ in range(reruns))
-    rerun = partial(_rerun, unfitted_copy(model).set_params(n_jobs=1))
-    models = [model]
-    progress(0.0, "Starting reruns")
+    rerun = partial(_rerun, unfitted_copy(model), encoding)
+
+    outcomes: list[Replica | str] = []
+    progress(0.0, "Checking stability")
     with closing(parallel_map(rerun, subsamples, scheduler=scheduler, workers=workers)) as results:
-        for done, result in enumerate(results, start=1):
-            if result is not None:
-                models.append(result)
-            progress(done / reruns, f"Rerun {done} of {reruns}")
-    if len(models) <= reruns / 2:
-        raise InputError("Too few patients to rerun.")
-    return Stability(tuple(models), size, len(cohort))
+        for result in results:
+            outcomes.append(result)
+            progress(
+                len(outcomes) / reruns, f"Checking stability: rerun {len(outcomes)} of {reruns}"
+            )
+    replicas = [outcome for outcome in outcomes if isinstance(outcome, Replica)]
+    if len(replicas) < max(reruns / 2, 2):
+        refusal = next(outcome for outcome in outcomes if isinstance(outcome, str))
+        raise TooFewToRerun(
+            f"Stability was not checked: {reruns - len(replicas)} of {reruns} subsamples of "
+            f"{size:,} patients could not be analysed. For one of them: {refusal}"
+        )
+    return Stability(size, len(cohort), encoding, (Replica.of(model.fitted_, encoding), *replicas))
 
 
-def _rerun(template: EEL, subsample: Sample) -> EEL | None:
+def _subsample_size(patients: int, columns: int) -> int:
+    """Half; less of a very large cohort; up to four fifths where half would hardly fit."""
+    most = max(_MOST_CELLS // columns, _FEWEST_ROWS)
+    least = min(2 * columns + 10, 4 * patients // 5)
+    return max(min(patients // 2, most), least)
+
+
+def _affordable_reruns(model: EEL, size: int) -> int:
+    """Counted in work and bytes, not seconds, so that results repeat."""
+    by_time = _MOST_WORK[model.method] / max(model.n_tests_ * size, 1)
+    by_memory = _MOST_BYTES / (
+        model.fitted_.expectations.weights.nbytes + model.fitted_.unmixing.nbytes
+    )
+    return int(np.clip(min(by_time, by_memory) // 10 * 10, _FEWEST_RERUNS, _USUAL_RERUNS))
+
+
+def _rerun(template: EEL, encoding: Encoding, subsample: Sample) -> Replica | str:
+    """The subsample's model, or why it has none."""
     try:
-        return clone(template).fit(subsample.measurements, subsample.diagnosis)
-    except InputError:
-        return None
+        model = clone(template).fit(subsample.measurements, subsample.diagnosis)
+    except InputError as refusal:
+        return str(refusal)
+    return Replica.of(model.fitted_, encoding)

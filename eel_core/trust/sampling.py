@@ -12,10 +12,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pandas.api.types import is_numeric_dtype
 from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
 
 from eel_core.arrays import Floats, Integers
+from eel_core.encoding import as_frame
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
+from eel_core.fitting import Plan
+from eel_core.parameters import FEWEST_PATIENTS, make_plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +33,13 @@ class Sample:
     @classmethod
     def of(cls, model: EEL, measurements: pd.DataFrame | ArrayLike, diagnosis: ArrayLike) -> Self:
         """The model's own columns, in the rows that have a diagnosis."""
-        outcome = np.asarray(diagnosis, dtype=float)
-        table = _own_columns(model, measurements)
-        if outcome.shape != (len(table),):
+        check_is_fitted(model)
+        outcome = np.asarray(diagnosis, dtype=float).ravel()
+        table = as_frame(measurements, list(model.feature_names_in_))
+        if absent := [name for name in model.variables_ if name not in table]:
+            raise InputError(f"The table lacks '{absent[0]}', which the model was fitted on.")
+        table = table[model.variables_]
+        if len(outcome) != len(table):
             raise InputError(
                 f"There are {len(table):,} rows of measurements but {outcome.size:,} diagnoses."
             )
@@ -70,19 +78,19 @@ class Sample:
 
 
 def unfitted_copy(model: EEL) -> EEL:
-    """The same settings, for a `Sample`, which has already lost the unmeasured columns."""
-    kept = set(model.variables_)
-    groups = [[name for name in map(str, group) if name in kept] for group in model.suspected or ()]
+    """The same settings on one thread, for a `Sample`, which lacks the unmeasured columns."""
+    plan = plan_of(model)
     return clone(model).set_params(
         unmeasured=None,
-        suspected=[group for group in groups if len(group) > 1],
-        background=[name for name in map(str, model.background or ()) if name in kept],
+        suspected=[[plan.names[at] for at in pair] for pair in sorted(plan.rules.declared)],
+        background=[name for name in plan.names if name in plan.background],
+        n_jobs=1,
     )
 
 
-def _own_columns(model: EEL, measurements: pd.DataFrame | ArrayLike) -> pd.DataFrame:
-    table = pd.DataFrame(measurements).rename(columns=str)
-    return table[model.variables_]
+def plan_of(model: EEL) -> Plan:
+    """A fitted model's settings, with columns by name however they were given."""
+    return make_plan(model.get_params(deep=False), list(model.feature_names_in_), FEWEST_PATIENTS)
 
 
 def _rows_left_out(column: pd.Series, rows: Integers, rng: np.random.Generator) -> list[int]:

@@ -1,18 +1,24 @@
 """What reruns on subsamples say about any patient, edge or causal label."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from eel_core.arrays import Flags, Floats
+from eel_core.encoding import Encoding, as_frame
 from eel_core.errors import InputError
-from eel_core.estimator import EEL
+from eel_core.trust.intervals import interval
 from eel_core.trust.ranking import top_root_cause
+from eel_core.trust.replicas import Replica, checked, pack, unpack
 
-LEVEL = 0.9
 STABLE_FREQUENCY = 0.8
+"""An answer is stable if at least this share of the reruns give it."""
+_VALUES_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,64 +27,160 @@ class PatientStability:
 
     low: pd.Series
     high: pd.Series
+    """`low` to `high` is a 90% interval for each Shapley value."""
     top_frequency: pd.Series
+    """The share of reruns with each top root cause. The rest of them find none."""
     stable: bool
+    """Whether the reruns bear out the model's top root cause, or its finding none."""
+
+
+@dataclass(frozen=True, eq=False)
+class CohortStability:
+    """`PatientStability` for many patients, one to a row."""
+
+    low: pd.DataFrame
+    high: pd.DataFrame
+    top_frequency: pd.DataFrame
+    stable: pd.Series
 
 
 @dataclass(frozen=True, eq=False)
 class Stability:
-    """The fitted model and its reruns. Holds no patient rows."""
+    """A model's reruns, as `assess_stability` returns them. Holds no patient's row."""
 
-    _models: tuple[EEL, ...]
     subsample_size: int
     cohort_size: int
+    _encoding: Encoding = field(repr=False)
+    _replicas: tuple[Replica, ...] = field(repr=False)
+    """The model of the whole cohort, then each rerun."""
 
     @property
     def reruns(self) -> int:
-        return len(self._models) - 1
+        return len(self._replicas) - 1
+
+    @property
+    def variables(self) -> list[str]:
+        return list(self._encoding.names)
 
     @property
     def causal_frequency(self) -> pd.Series:
-        return pd.concat([model.causal_ for model in self._models[1:]], axis=1).mean(axis=1)
+        """The share of reruns in which each variable is causal."""
+        return pd.Series(self._causal[1:].mean(axis=0), self.variables)
 
     def edge_frequency(self, first: str, second: str) -> float:
-        return float(np.mean([model.graph_.has_edge(first, second) for model in self._models[1:]]))
+        """The share of reruns that link two variables."""
+        return float(self._edge_frequencies[self._position(first), self._position(second)])
 
-    def for_patient(self, patient: pd.DataFrame) -> PatientStability:
-        names = self._models[0].variables_
-        values = np.array([model.shapley_values(patient).to_numpy()[0] for model in self._models])
-        top = top_root_cause(values, np.array([model.causal_ for model in self._models]))
-        scale = np.sqrt(self.subsample_size / (self.cohort_size - self.subsample_size))
-        low, high = np.quantile(values[1:] - values[0], [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
+    @property
+    def edges(self) -> pd.DataFrame:
+        """Each pair that the model or a rerun links: first, second, frequency and in_model."""
+        in_model, frequencies = self._replicas[0].links, self._edge_frequencies
+        pairs = np.nonzero(np.triu(in_model | (frequencies > 0)))
+        names = np.array(self.variables, dtype=object)
+        table = {
+            "first": names[pairs[0]],
+            "second": names[pairs[1]],
+            "frequency": frequencies[pairs],
+            "in_model": in_model[pairs],
+        }
+        return pd.DataFrame(table).sort_values(
+            "frequency", ascending=False, kind="stable", ignore_index=True
+        )
+
+    def for_patient(self, patient: pd.DataFrame | pd.Series) -> PatientStability:
+        """For one row of measurements, of a fitted patient or a new one."""
+        row = patient.to_frame().T if isinstance(patient, pd.Series) else patient
+        if len(row) != 1:
+            raise InputError(f"for_patient takes one row, not {len(row):,}. Use for_patients.")
+        each = self.for_patients(row)
         return PatientStability(
-            low=pd.Series(values[0] + scale * np.minimum(low, 0), names),
-            high=pd.Series(values[0] + scale * np.maximum(high, 0), names),
-            top_frequency=pd.Series((top[1:, None] == np.arange(len(names))).mean(axis=0), names),
-            stable=bool(np.mean(top[1:] == top[0]) >= STABLE_FREQUENCY),
+            each.low.iloc[0],
+            each.high.iloc[0],
+            each.top_frequency.iloc[0],
+            bool(each.stable.item()),
+        )
+
+    def for_patients(self, patients: pd.DataFrame | ArrayLike) -> CohortStability:
+        """For any rows of measurements. Costs as much as explaining them once for each rerun."""
+        frame, names = as_frame(patients, self.variables), self.variables
+        columns = self._encoding.standardise(frame)
+        low, high, frequency = np.empty((3, len(frame), len(names)))
+        stable = np.empty(len(frame), dtype=bool)
+        step = max(_VALUES_AT_ONCE // (len(self._replicas) * len(names)), 1)
+        for start in range(0, len(frame), step):
+            rows = slice(start, start + step)
+            low[rows], high[rows], frequency[rows], stable[rows] = self._summarise(columns[:, rows])
+        return CohortStability(
+            low=pd.DataFrame(low, frame.index, names),
+            high=pd.DataFrame(high, frame.index, names),
+            top_frequency=pd.DataFrame(frequency, frame.index, names),
+            stable=pd.Series(stable, frame.index, name="stable"),
         )
 
     def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        states = [model.to_state() for model in self._models]
-        arrays = {
-            f"{at}_{key}": array for at, (_, own) in enumerate(states) for key, array in own.items()
+        """JSON-ready values and arrays."""
+        encoding = self._encoding
+        description = {
+            "subsample_size": self.subsample_size,
+            "cohort_size": self.cohort_size,
+            "variables": self.variables,
+            "levels": {name: list(levels) for name, levels in encoding.levels.items()},
         }
-        sizes = {"subsample_size": self.subsample_size, "cohort_size": self.cohort_size}
-        return {"models": [state for state, _ in states], **sizes}, arrays
+        return description, {
+            "means": encoding.means,
+            "scales": encoding.scales,
+            **pack(self._replicas),
+        }
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
+    def from_state(cls, description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
+        """What `to_state` described; `InputError` if the parts do not fit together."""
         try:
-            models = tuple(
-                EEL.from_state(
-                    own,
-                    {
-                        key.partition("_")[2]: array
-                        for key, array in arrays.items()
-                        if key.startswith(f"{at}_")
-                    },
-                )
-                for at, own in enumerate(state["models"])
-            )
-            return cls(models, int(state["subsample_size"]), int(state["cohort_size"]))
-        except (KeyError, TypeError, ValueError):
-            raise InputError("The saved reruns are damaged.") from None
+            encoding = _read_encoding(description, arrays)
+            replicas = unpack(arrays, encoding)
+            subsample, cohort = int(description["subsample_size"]), int(description["cohort_size"])
+            if len(replicas) < 3 or not 0 < subsample < cohort < 2**53:
+                raise ValueError("its sizes are impossible")
+        except (
+            KeyError,
+            TypeError,
+            ValueError,
+            AttributeError,
+            IndexError,
+            OverflowError,
+        ) as error:
+            raise InputError(f"The saved reruns are damaged: {error}.") from None
+        return cls(subsample, cohort, encoding, replicas)
+
+    def _summarise(self, columns: Floats) -> tuple[Floats, Floats, Floats, Flags]:
+        values = np.array([replica.shapley_values(columns) for replica in self._replicas])
+        low, high = interval(values[0], values[1:], self.subsample_size / self.cohort_size)
+        top = top_root_cause(values, self._causal[:, None])
+        frequency = (top[1:, :, None] == np.arange(values.shape[2])).mean(axis=0)
+        return low, high, frequency, (top[1:] == top[0]).mean(axis=0) >= STABLE_FREQUENCY
+
+    @cached_property
+    def _causal(self) -> Flags:
+        return np.array([~replica.links.any(axis=1) for replica in self._replicas])
+
+    @cached_property
+    def _edge_frequencies(self) -> Floats:
+        return np.mean([replica.links for replica in self._replicas[1:]], axis=0)
+
+    def _position(self, name: str) -> int:
+        if name not in self._encoding.names:
+            raise InputError(f"'{name}' is not among the model's variables.")
+        return self._encoding.names.index(name)
+
+
+def _read_encoding(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Encoding:
+    names = tuple(map(str, description["variables"]))
+    levels = {name: tuple(map(str, found)) for name, found in description["levels"].items()}
+    distinct = all(len(set(each)) == len(each) > 1 for each in levels.values())
+    if not distinct or len(set(names)) != len(names) or not set(levels) <= set(names):
+        raise ValueError("its names do not fit together")
+    width = len(names) + sum(len(found) - 2 for found in levels.values())
+    scales = checked(arrays, "scales", width)
+    if (scales <= 0).any():
+        raise ValueError("a scale is not positive")
+    return Encoding(names, levels, checked(arrays, "means", width), scales)

@@ -1,0 +1,189 @@
+"""How the graph and the ranking change between two runs, and across alpha."""
+
+from contextlib import closing
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from eel_core.errors import InputError
+from eel_core.estimator import EEL
+from eel_core.parallel import parallel_map
+from eel_core.progress import Progress, silent
+from eel_core.text import isolate
+from eel_core.trust.findings import name_some
+from eel_core.trust.ranking import top_root_cause
+from eel_core.trust.sampling import Sample, plan_of, unfitted_copy
+
+ALPHAS = (0.001, 0.005, 0.01, 0.05, 0.1)
+_MOST_CELLS = 2_000_000
+_MOST_COMPARED = 5_000
+
+Edge = tuple[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """What differs from one fitted model to another. Labels and edges are of variables in both."""
+
+    settings: tuple[str, ...]
+    """Each setting that differs, in a plain sentence."""
+    variables_added: tuple[str, ...]
+    variables_removed: tuple[str, ...]
+    edges_added: tuple[Edge, ...]
+    edges_removed: tuple[Edge, ...]
+    now_causal: tuple[str, ...]
+    now_predictive: tuple[str, ...]
+    same_top: float | None
+    """The share of the compared patients who keep their top root cause, or keep having none."""
+
+
+@dataclass(frozen=True, eq=False)
+class AlphaSweep:
+    """The same analysis at several values of alpha, each set against the one that was chosen."""
+
+    chosen: float
+    models: dict[float, EEL]
+    changes: dict[float, Comparison]
+    patients: int
+    """How many were fitted: fewer than the cohort if it is very large."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each alpha."""
+        rows = {
+            alpha: {
+                "links": model.graph_.number_of_edges(),
+                "links_gained": len(self.changes[alpha].edges_added),
+                "links_lost": len(self.changes[alpha].edges_removed),
+                "causal": int(model.causal_.sum()),
+                "same_top": self.changes[alpha].same_top,
+            }
+            for alpha, model in self.models.items()
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("alpha")
+
+    def top_root_causes(self, patient: pd.DataFrame) -> dict[float, str | None]:
+        """One patient's top root cause at each alpha."""
+        return {
+            alpha: _top_names(model, model.shapley_values(patient)).iloc[0] or None
+            for alpha, model in self.models.items()
+        }
+
+
+def compare_runs(
+    before: EEL,
+    after: EEL,
+    before_values: pd.DataFrame | None = None,
+    after_values: pd.DataFrame | None = None,
+) -> Comparison:
+    """Compare two models and, given their Shapley values, the patients that both explain."""
+    old, new = set(before.variables_), set(after.variables_)
+    common = [name for name in after.variables_ if name in old]
+    relabelled = [name for name in common if before.causal_[name] != after.causal_[name]]
+    same_top = None
+    if before_values is not None and after_values is not None:
+        old_top, new_top = _top_names(before, before_values).align(
+            _top_names(after, after_values), join="inner"
+        )
+        same_top = float((old_top == new_top).mean()) if len(new_top) else None
+    return Comparison(
+        settings=_changed_settings(before, after),
+        variables_added=tuple(name for name in after.variables_ if name not in old),
+        variables_removed=tuple(name for name in before.variables_ if name not in new),
+        edges_added=_edges_only_in(after, before),
+        edges_removed=_edges_only_in(before, after),
+        now_causal=tuple(name for name in relabelled if after.causal_[name]),
+        now_predictive=tuple(name for name in relabelled if not after.causal_[name]),
+        same_top=same_top,
+    )
+
+
+def sweep_alpha(
+    model: EEL,
+    measurements: pd.DataFrame | ArrayLike,
+    diagnosis: ArrayLike,
+    alphas: tuple[float, ...] = ALPHAS,
+    *,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+    workers: int | None = None,
+) -> AlphaSweep:
+    """Refit at each alpha. Top root causes are compared among cases, or all if there are none."""
+    if not all(0 < alpha < 1 for alpha in alphas):
+        raise InputError(f"Each alpha must lie between 0 and 1, unlike one of {alphas}.")
+    cohort = Sample.of(model, measurements, diagnosis)
+    rng = np.random.default_rng(model.random_state)
+    sample = cohort.draw(_MOST_CELLS // len(model.variables_), rng)
+    models = {model.alpha_: model} if sample is cohort else {}
+    wanted = sorted({*alphas, model.alpha_} - set(models))
+    tasks = ((unfitted_copy(model).set_params(alpha=alpha), sample) for alpha in wanted)
+    progress(0.0, "Trying other values of alpha")
+    with closing(parallel_map(_fit, tasks, scheduler=scheduler, workers=workers)) as fitted:
+        for done, (alpha, refitted) in enumerate(zip(wanted, fitted, strict=True), start=1):
+            models[alpha] = refitted
+            progress(done / len(wanted), "Trying other values of alpha")
+
+    patients = sample.measurements[sample.diagnosis == 1] if sample.binary else sample.measurements
+    patients = patients.sample(min(len(patients), _MOST_COMPARED), random_state=rng)
+    models = dict(sorted(models.items()))
+    values = {alpha: each.shapley_values(patients) for alpha, each in models.items()}
+    changes = {
+        alpha: compare_runs(models[model.alpha_], each, values[model.alpha_], values[alpha])
+        for alpha, each in models.items()
+    }
+    return AlphaSweep(model.alpha_, models, changes, len(sample))
+
+
+def _fit(task: tuple[EEL, Sample]) -> EEL:
+    model, sample = task
+    return model.fit(sample.measurements, sample.diagnosis)
+
+
+def _top_names(model: EEL, values: pd.DataFrame) -> pd.Series:
+    """Each patient's top root cause, with "" for none."""
+    top = top_root_cause(values[model.variables_].to_numpy(), model.causal_.to_numpy())
+    return pd.Series(np.array([*model.variables_, ""], dtype=object)[top], values.index)
+
+
+def _edges_only_in(model: EEL, other: EEL) -> tuple[Edge, ...]:
+    edges = model.graph_.subgraph(other.variables_).edges
+    return tuple(
+        sorted((min(edge), max(edge)) for edge in edges if not other.graph_.has_edge(*edge))
+    )
+
+
+def _changed_settings(before: EEL, after: EEL) -> tuple[str, ...]:
+    sentences = [
+        f"{label} went from {old} to {new}."
+        for label, old, new in (
+            ("The method", before.method, after.method),
+            ("Alpha", f"{before.alpha_:g}", f"{after.alpha_:g}"),
+            (
+                "The largest set",
+                before.max_set_size or "any size",
+                after.max_set_size or "any size",
+            ),
+            ("The seed", before.random_state, after.random_state),
+        )
+        if old != new
+    ]
+    for role, was, now in zip(_ROLES, _declared(before), _declared(after), strict=True):
+        sentences += [f"Now {role}: {names}." for names in sorted(now - was)]
+        sentences += [f"No longer {role}: {names}." for names in sorted(was - now)]
+    return tuple(sentences)
+
+
+_ROLES = ("suspected of a shared hidden cause", "treated as latent", "background")
+
+
+def _declared(model: EEL) -> tuple[set[str], set[str], set[str]]:
+    plan = plan_of(model)
+    groups = nx.find_cliques(nx.Graph(list(plan.rules.declared)))
+    return (
+        {name_some(sorted(plan.names[at] for at in group), len(group)) for group in groups},
+        {isolate(name) for name in model.feature_names_in_ if name not in plan.names},
+        {isolate(name) for name in plan.background},
+    )
