@@ -1,0 +1,186 @@
+"""From a table and its settings to a checked cohort."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from eel_core.arrays import Flags
+from eel_core.cohort import hints, rows
+from eel_core.cohort.checks import dependence, distributions, giveaways, sizes
+from eel_core.cohort.identifiers import patient_ids
+from eel_core.cohort.options import MISSING_CHOICES, CohortSettings
+from eel_core.cohort.recipe import Recipe, make_recipe, take_logs
+from eel_core.cohort.report import Finding, IntakeReport, counted, listed, named, quoted
+from eel_core.cohort.roles import resolve_settings
+from eel_core.cohort.table import Table
+from eel_core.cohort.variables import Variables, choose_variables, without_unused_levels
+from eel_core.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """Patients ready for analysis, indexed by their distinct ids."""
+
+    measurements: pd.DataFrame
+    """Measurements and background, without gaps: floats, or categories for coded background."""
+    diagnosis: pd.Series
+    """1 and 0, or a continuous outcome. NaN for a patient who is explained but not fitted."""
+    imputed: pd.DataFrame
+    background: tuple[str, ...]
+    outcome: str
+    report: IntakeReport
+    recipe: Recipe
+
+    @property
+    def fitted(self) -> pd.Series:
+        """Which patients have a diagnosis."""
+        return self.diagnosis.notna()
+
+
+def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
+    """Apply the settings and run the checks. Every change and doubt is in the cohort's report."""
+    settings = resolve_settings(table, settings)
+    variables = choose_variables(table, settings)
+    id_column = next((a.column for a in variables.assignments.values() if a.role == "id"), None)
+    ids, id_findings = patient_ids(table, id_column)
+    keep, row_findings = _choose_rows(table, variables, settings)
+    recorded = without_unused_levels(variables.recorded.set_axis(ids)[keep])
+    diagnosis = pd.Series(variables.diagnosis[keep], recorded.index, name=settings.diagnosis)
+    shifts = _log_shifts(variables, settings, table)
+    measurements = take_logs(recorded, shifts)
+    recipe = make_recipe(measurements, id_column.name if id_column else None, shifts, settings)
+    findings = (
+        *table.findings,
+        *variables.findings,
+        *id_findings,
+        *row_findings,
+        *_log_findings(shifts),
+        *_check(table, variables, measurements, keep, settings.outcome),
+    )
+    read = rows.headcount(variables.diagnosis, settings.outcome)
+    used = rows.headcount(diagnosis.to_numpy(), settings.outcome)
+    report = IntakeReport(
+        source_name=table.name,
+        checksum=table.checksum,
+        id_name=str(ids.name),
+        diagnosis_name=settings.diagnosis,
+        rows_read=len(table),
+        rows_used=used.rows,
+        cases_read=read.cases,
+        controls_read=read.controls,
+        set_aside=variables.set_aside,
+        findings=findings,
+        cases_used=used.cases,
+        controls_used=used.controls,
+    )
+    return Cohort(
+        measurements=recipe.fill(measurements),
+        diagnosis=diagnosis,
+        imputed=measurements.isna(),
+        background=tuple(name for name in recorded if name in variables.background),
+        outcome=settings.outcome,
+        report=report,
+        recipe=recipe,
+    )
+
+
+def missing_value_counts(table: Table, settings: CohortSettings) -> dict[str, rows.Headcount]:
+    """Who would be fitted under each choice for missing values, "complete" and "impute"."""
+    variables = choose_variables(table, resolve_settings(table, settings))
+    wanted = ~_repeats(table, variables) if settings.duplicates == "drop" else True
+    usable = {
+        choice: rows.usable_rows(variables.recorded, variables.background, choice) & wanted
+        for choice in MISSING_CHOICES
+    }
+    return {
+        choice: rows.headcount(variables.diagnosis[kept], settings.outcome)
+        for choice, kept in usable.items()
+    }
+
+
+def _repeats(table: Table, variables: Variables) -> Flags:
+    """A repeated row may have been given an id or a row number of its own."""
+    compared = [
+        each.column
+        for each in variables.assignments.values()
+        if each.role != "id" and not (each.role == "ignored" and hints.is_counter(each.column))
+    ]
+    measured = rows.usable_rows(variables.recorded, variables.background, "impute")
+    return rows.repeated_rows(compared, len(table)) & measured
+
+
+def _choose_rows(
+    table: Table, variables: Variables, settings: CohortSettings
+) -> tuple[Flags, list[Finding]]:
+    recorded, diagnosis = variables.recorded, variables.diagnosis
+    repeats = _repeats(table, variables)
+    wanted = ~repeats if settings.duplicates == "drop" else np.ones(len(table), dtype=bool)
+    usable = rows.usable_rows(recorded, variables.background, settings.missing)
+    keep, diagnosed = wanted & usable, ~np.isnan(diagnosis)
+    cause = ""
+    if settings.missing == "complete" and (lost := int((diagnosed & ~usable).sum())):
+        cause = (
+            f"Missing values cost {counted(lost, 'row')}, in {rows.describe_gaps(recorded)}. "
+            "Impute them, or ignore those columns."
+        )
+    sizes.require_rows(diagnosis[keep & diagnosed], recorded.shape[1], settings.outcome, cause)
+    findings = rows.repeat_findings(table.rows[repeats], settings.duplicates) + rows.gap_findings(
+        recorded[wanted], diagnosis[wanted], usable[wanted], table.rows[wanted], settings.outcome
+    )
+    unfitted = _unfitted_levels(recorded, keep & diagnosed) & keep
+    if unfitted.any():
+        text = (
+            f"Left out: {counted(int(unfitted.sum()), 'row')} without a diagnosis, in a category "
+            "of background that no fitted row has"
+        )
+        findings.append(Finding("undiagnosed", text, example=listed(table.rows[unfitted])))
+    return keep & ~unfitted, findings
+
+
+def _unfitted_levels(recorded: pd.DataFrame, fitted: Flags) -> Flags:
+    categories = recorded.select_dtypes("category")
+    flags = np.zeros(len(recorded), dtype=bool)
+    for _, values in categories.items():
+        flags |= (values.notna() & ~values.isin(values[fitted].unique())).to_numpy()
+    return flags
+
+
+def _log_shifts(variables: Variables, settings: CohortSettings, table: Table) -> dict[str, float]:
+    """A column with zeros is shifted by half its smallest positive value, whatever its units."""
+    shifts = {}
+    for name, values in variables.recorded.select_dtypes("number").items():
+        if name not in settings.log:
+            continue
+        if values.min() < 0:
+            raise InputError(
+                f"Column {quoted(name)} has negative values (row {table.rows[values.idxmin()]}: "
+                f"{values.min():g}), so it has no logarithm. Leave it as it is, or declare those "
+                "values missing codes."
+            )
+        shifts[name] = 0.0 if values.min() > 0 else float(values[values > 0].min() / 2)
+    return shifts
+
+
+def _log_findings(shifts: dict[str, float]) -> list[Finding]:
+    if not shifts:
+        return []
+    text = f"Analysed on a log scale: {named(sorted(shifts))}"
+    if zeros := sorted(name for name, shift in shifts.items() if shift):
+        text += f". Because of zeros, half the smallest positive value was added to {named(zeros)}"
+    return [Finding("log", text, columns=tuple(sorted(shifts)))]
+
+
+def _check(
+    table: Table, variables: Variables, measurements: pd.DataFrame, keep: Flags, outcome: str
+) -> list[Finding]:
+    recorded, diagnosis = variables.recorded, variables.diagnosis
+    diagnosed = ~np.isnan(diagnosis[keep])
+    fitted = measurements[diagnosed]
+    return [
+        *sizes.size_findings(diagnosis[keep][diagnosed], recorded.shape[1], outcome),
+        *giveaways.giveaway_findings(recorded, diagnosis, outcome),
+        *distributions.outlier_findings(recorded[keep].select_dtypes("number"), table.rows[keep]),
+        *dependence.near_dependence(fitted.dropna()),
+        *distributions.shape_findings(fitted.drop(columns=list(variables.background))),
+    ]

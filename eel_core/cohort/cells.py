@@ -1,0 +1,240 @@
+"""From cells of text to numeric, date or text columns."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from eel_core.arrays import Flags, Floats, Integers
+from eel_core.cohort import spellings
+from eel_core.cohort.report import Finding, counted, quoted
+from eel_core.cohort.table import Column
+from eel_core.errors import InputError
+
+_SAMPLE = 400
+_LARGEST_NUMBER = 1e100
+_NUMERIC_SHARE = 0.75
+_PADDING = " \t\r\n\0\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+_MISSING = pa.array(sorted(spellings.MISSING))
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A column as text. `stored` holds the numbers that a workbook keeps as numbers, else NaN."""
+
+    name: str
+    text: pa.Array
+    stored: Floats | None = None
+    description: str = ""
+
+
+def understand(
+    columns: Sequence[Cells | Column], rows: Integers, decimal: str | None, usual: str | None
+) -> list[Column]:
+    """Type every column of cells.
+
+    Whether "1,234" is a thousand or a fraction is decided by the user's `decimal`, else by the
+    rest of its column, else by the other columns, else by the mark `usual` in such a file.
+    """
+    cleaned = [_cleaned(each) if isinstance(each, Cells) else each for each in columns]
+    votes = [_votes(each) if isinstance(each, Cells) else None for each in cleaned]
+    marks = {each.mark for each in votes if each and each.mark}
+    shared = marks.pop() if len(marks) == 1 else None
+    typed = []
+    for cells, vote in zip(cleaned, votes, strict=True):
+        if isinstance(cells, Cells) and vote:
+            mark = decimal or vote.mark or shared or _unaided_mark(cells, vote, usual, rows)
+            cells = _typed(cells, mark, rows)
+        typed.append(cells)
+    return typed  # type: ignore[return-value]
+
+
+def stored_column(name: str, numbers: Floats, description: str = "") -> Column:
+    """A column that the file already holds as numbers."""
+    wild = np.abs(numbers) > _LARGEST_NUMBER
+    usable = np.where(wild, np.nan, numbers)
+    return Column(name, "number", usable, description=description, unreadable=np.flatnonzero(wild))
+
+
+@dataclass(frozen=True)
+class _Votes:
+    mark: str | None
+    """The decimal mark that the column's unambiguous cells use."""
+    doubtful: str | None
+    """A cell that is a different number under each mark."""
+    has_bare_hundreds: bool
+
+
+def _cleaned(cells: Cells) -> Cells:
+    text = pc.utf8_trim(cells.text, _PADDING)
+    missing = pc.is_in(text, _MISSING)
+    return replace(cells, text=pc.if_else(missing, None, text) if missing.true_count else text)
+
+
+def _sample(text: pa.Array) -> list[str]:
+    present = text.drop_null()
+    places = np.linspace(0, len(present) - 1, min(len(present), _SAMPLE)).astype(np.int64)
+    return present.take(places).to_pylist()
+
+
+def _unstored(cells: Cells) -> pa.Array:
+    if cells.stored is None:
+        return cells.text
+    return pc.if_else(np.isnan(cells.stored), cells.text, None)
+
+
+def _votes(cells: Cells) -> _Votes:
+    sample = set(_sample(_unstored(cells)))
+    votes: Counter[str] = Counter()
+    doubtful = None
+    for cell in sorted(cell for cell in sample if "." in cell or "," in cell):
+        point, comma = (spellings.read_number(cell, mark) for mark in ".,")
+        if point and comma and point.mark == comma.mark:
+            votes[point.mark] += 1
+        elif point and comma:
+            doubtful = cell
+        if votes.total() >= 25:
+            break
+    is_mostly_words = votes.total() < min(25, len(sample) / 20)
+    mark = votes.most_common(1)[0][0] if votes and not (is_mostly_words and not doubtful) else None
+    return _Votes(mark, doubtful, any(len(cell) == 3 and cell.isdigit() for cell in sample))
+
+
+def _unaided_mark(cells: Cells, votes: _Votes, usual: str | None, rows: Integers) -> str:
+    if usual or votes.doubtful is None:
+        return usual or "."
+    if "." in votes.doubtful and not votes.has_bare_hundreds:
+        return "."
+    row = rows[pc.index(cells.text, votes.doubtful).as_py()]
+    raise InputError(
+        f"Column {quoted(cells.name)} has numbers that can be read in two ways (row {row}: "
+        f"{quoted(votes.doubtful)}), and no other cell shows which is meant. "
+        "Say whether the decimal mark is a point or a comma."
+    )
+
+
+def _typed(cells: Cells, mark: str, rows: Integers) -> Column:
+    sample = _sample(cells.text)
+    numbers = np.broadcast_to(np.nan, len(cells.text))
+    words = Column(cells.name, "text", numbers, cells.text, description=cells.description)
+    if not sample:
+        return replace(words, kind="number")
+    if _matches(pa.array(sample), spellings.DATE).mean() >= _NUMERIC_SHARE:
+        return replace(words, kind="date")
+    return _numeric(cells, mark, rows) if _looks_numeric(sample, mark) else words
+
+
+def _matches(text: pa.Array, pattern: str) -> Flags:
+    found = pc.match_substring_regex(text, pattern).fill_null(False)
+    return found.to_numpy(zero_copy_only=False)
+
+
+def _looks_numeric(sample: list[str], mark: str) -> bool:
+    plain = _matches(pa.array(sample), f"^{spellings.number_pattern(mark)}$")
+    if plain.mean() >= _NUMERIC_SHARE:
+        return True
+    said = [cell for cell in sample if not spellings.is_no_number(cell)]
+    readings = {cell: spellings.read_number(cell, mark) for cell in said}
+    units = {"", _usual_unit([readings[cell] for cell in said], len(said))}
+    good = {cell for cell, reading in readings.items() if reading and reading.unit in units}
+    # One remark, such as "haemolysed", may fill many cells of a column that is plainly numeric.
+    few_remarks = len(good) >= max(10, 3 * (len(readings) - len(good)))
+    share = sum(cell in good for cell in said) / max(len(said), 1)
+    return few_remarks or share >= _NUMERIC_SHARE
+
+
+def _usual_unit(readings: Sequence[spellings.Reading | None], cells: int) -> str:
+    """The only unit in a column, if it is plainly a unit and not a slip such as the O of "1O"."""
+    units = Counter(reading.unit for reading in readings if reading and reading.unit)
+    if len(units) != 1:
+        return ""
+    ((unit, count),) = units.items()
+    return unit if count > cells / 2 else ""
+
+
+def _numeric(cells: Cells, mark: str, rows: Integers) -> Column:
+    text = _unstored(cells)
+    numbers, grouped = _ordinary_numbers(text, mark)
+    odd = np.flatnonzero(np.isnan(numbers) & text.is_valid().to_numpy(zero_copy_only=False))
+    if cells.stored is not None:
+        numbers = np.where(np.isnan(cells.stored), numbers, cells.stored)
+    column = replace(stored_column(cells.name, numbers, cells.description), text=cells.text)
+    if grouped is not None:
+        reading = f"Column {quoted(cells.name)} was read with thousands separators"
+        column = _noting(column, reading, grouped, rows)
+    return _with_odd_cells(column, odd, mark, rows) if len(odd) else column
+
+
+def _ordinary_numbers(text: pa.Array, mark: str) -> tuple[Floats, int | None]:
+    """The cells that are plain numbers, and the position of the first with separators."""
+    if mark == "." or not pc.match_substring(text, ".").true_count:
+        pointed = text if mark == "." else pc.replace_substring(text, ",", ".")
+        try:
+            # A failing cast is slow, so a few cells are tried first.
+            _as_floats(pointed[:_SAMPLE])
+            return _as_floats(pointed), None
+        except pa.ArrowInvalid:
+            pass
+    ordinary = _matches(text, f"^{spellings.number_pattern(mark)}$")
+    kept = pc.if_else(ordinary, text, None)
+    separators = f"[{spellings.other_mark(mark)}{spellings.SPACES}]"
+    grouped = np.flatnonzero(_matches(kept, separators))
+    if len(grouped):
+        kept = pc.replace_substring_regex(kept, separators, "")
+    numbers = _as_floats(pc.replace_substring(kept, ",", "."))
+    return numbers, int(grouped[0]) if len(grouped) else None
+
+
+def _as_floats(text: pa.Array) -> Floats:
+    return text.cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def _with_odd_cells(column: Column, odd: Integers, mark: str, rows: Integers) -> Column:
+    assert column.text is not None
+    encoded = column.text.take(odd).dictionary_encode()
+    cells, which = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+    readings = [spellings.read_number(cell, mark) for cell in cells]
+    unit = _usual_unit([readings[index] for index in which], column.filled + len(odd))
+    readings = [
+        each if each and each.unit in ("", unit) and abs(each.number) <= _LARGEST_NUMBER else None
+        for each in readings
+    ]
+
+    def where(flags: Sequence[object]) -> Integers:
+        return odd[np.array(flags, dtype=bool)[which]]
+
+    numbers = column.numbers.copy()
+    numbers[odd] = np.array([each.number if each else np.nan for each in readings])[which]
+    typos = where(
+        [not (each or spellings.is_no_number(c)) for each, c in zip(readings, cells, strict=True)]
+    )
+    column = replace(
+        column,
+        numbers=numbers,
+        unreadable=np.union1d(column.unreadable, typos),
+        below=where([each and each.limit == "<" for each in readings]),
+        above=where([each and each.limit == ">" for each in readings]),
+    )
+    if len(with_unit := where([each and each.unit for each in readings])):
+        reading = f"The unit after the numbers in column {quoted(column.name)} was left off"
+        column = _noting(column, reading, with_unit[0], rows)
+    if len(swapped := where([each and each.mark != mark for each in readings])):
+        reading = (
+            f"Column {quoted(column.name)} has {counted(len(swapped), 'cell')} with the other "
+            "decimal mark, read as written"
+        )
+        column = _noting(column, reading, swapped[0], rows)
+    return column
+
+
+def _noting(column: Column, text: str, position: int, rows: Integers) -> Column:
+    assert column.text is not None
+    example = (
+        f"row {rows[position]}: {quoted(column.text[position].as_py())} "
+        f"is {column.numbers[position]:.15g}"
+    )
+    finding = Finding("spelling", text, columns=(column.name,), example=example)
+    return replace(column, findings=(*column.findings, finding))

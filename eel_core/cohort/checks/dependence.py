@@ -1,0 +1,134 @@
+"""Columns that other columns determine: copies, sums and products."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from eel_core.arrays import Floats
+from eel_core.cohort.recipe import encode
+from eel_core.cohort.report import Finding, named, quoted
+
+# Shares of a column's variance that the others leave unexplained.
+_EXACT = 1e-9
+_NEAR = 2e-3
+_MOST_DESCRIBED = 4
+
+
+@dataclass(frozen=True)
+class _Relation:
+    derived: int
+    sources: tuple[int, ...]
+
+
+def redundant_columns(measurements: pd.DataFrame, background: set[str]) -> dict[str, str]:
+    """The columns to set aside so that none is an exact linear function of others, with reasons."""
+    names = sorted(measurements.columns, key=lambda name: (name not in background, len(name), name))
+    owners = [name for name in names for _ in range(encode(measurements[[name]][:1]).shape[1])]
+    # A category's indicators add up to 1, so its first says nothing that the others do not.
+    useful = [
+        place
+        for place, name in enumerate(owners)
+        if owners.count(name) == 1 or owners.index(name) != place
+    ]
+    owners = [owners[place] for place in useful]
+    correlation = _correlation(encode(measurements[names])[:, useful])
+    protected = {place for place, name in enumerate(owners) if name in background}
+    relations = _relations(correlation, _EXACT, protected)
+    reasons = {}
+    for name in names:
+        own = [each for each in relations if owners[each.derived] == name]
+        if len(own) == owners.count(name):
+            sources = sorted({owners[place] for each in own for place in each.sources} - {name})
+            what = "A copy" if len(sources) == 1 else "A linear combination"
+            reasons[name] = f"{what} of {named(sources)}. To keep it, ignore one of those instead."
+    return reasons
+
+
+def near_dependence(measurements: pd.DataFrame) -> list[Finding]:
+    """Warnings about numeric columns that are nearly sums, or products, of others."""
+    numeric = measurements.select_dtypes("number")
+    numeric = numeric[sorted(numeric.columns, key=lambda name: (len(name), name))]
+    # With few rows to spare, any column is nearly a sum of the others.
+    if len(numeric) < 2 * numeric.shape[1] + 5:
+        return []
+    sums = _named_relations(numeric)
+    positive = numeric.loc[:, (numeric > 0).all()].drop(columns=list(sums), errors="ignore")
+    products = _named_relations(np.log(positive))
+    remedy = "Their shares of the blame cannot be told apart. Ignore the derived column."
+    return [
+        Finding("dependence", f"{what}: {_describe(found)}", remedy, tuple(found), warning=True)
+        for what, found in (
+            ("Nearly a copy or a sum of other columns", sums),
+            ("Nearly a product or a ratio of other columns", products),
+        )
+        if found
+    ]
+
+
+def _named_relations(numeric: pd.DataFrame) -> dict[str, list[str]]:
+    if numeric.shape[1] < 2:
+        return {}
+    relations = _relations(_correlation(numeric.to_numpy()), _NEAR, set())
+    names = list(numeric.columns)
+    return {names[each.derived]: sorted(names[at] for at in each.sources) for each in relations}
+
+
+def _describe(relations: dict[str, list[str]]) -> str:
+    parts = [f"{quoted(name)} (of {named(sources)})" for name, sources in relations.items()]
+    rest = list(relations)[_MOST_DESCRIBED:]
+    return "; ".join(parts[:_MOST_DESCRIBED] + ([f"also {named(rest)}"] if rest else []))
+
+
+def _correlation(values: Floats) -> Floats:
+    centred = values - values.mean(axis=0)
+    products = centred.T @ centred
+    lengths = np.sqrt(np.diag(products))
+    lengths[lengths == 0] = 1
+    return products / np.outer(lengths, lengths)
+
+
+def _relations(correlation: Floats, tolerance: float, protected: set[int]) -> list[_Relation]:
+    """Admit columns in turn. Where one closes a dependent set, that set loses its derived one."""
+    kept: list[int] = []
+    relations = []
+    for new in range(len(correlation)):
+        inverse = np.linalg.inv(correlation[np.ix_(kept, kept)])
+        slopes = inverse @ correlation[kept, new]
+        unexplained = correlation[new, new] - correlation[new, kept] @ slopes
+        if unexplained < tolerance:
+            weights = _fewest_sources(inverse, slopes, tolerance - max(unexplained, 0))
+            members = {kept[place]: weight for place, weight in weights.items()} | {new: -1.0}
+            derived = _total_among(members, protected)
+            relations.append(_Relation(derived, tuple(sorted(members.keys() - {derived}))))
+            kept = [place for place in [*kept, new] if place != derived]
+        else:
+            kept.append(new)
+    return relations
+
+
+def _fewest_sources(inverse: Floats, slopes: Floats, allowance: float) -> dict[int, float]:
+    """Backward elimination: leaving out source j costs slope_j^2 / inverse_jj of the variance."""
+    places = np.arange(len(slopes))
+    while len(places) > 1:
+        costs = slopes**2 / np.diag(inverse)
+        cheapest = int(costs.argmin())
+        allowance -= costs[cheapest]
+        if allowance < 0:
+            break
+        pivot = inverse[cheapest] / inverse[cheapest, cheapest]
+        others = np.arange(len(places)) != cheapest
+        slopes = (slopes - slopes[cheapest] * pivot)[others]
+        inverse = (inverse - np.outer(inverse[cheapest], pivot))[np.ix_(others, others)]
+        places = places[others]
+    return dict(zip(places.tolist(), slopes.tolist(), strict=True))
+
+
+def _total_among(weights: dict[int, float], protected: set[int]) -> int:
+    """In total = a + b, the total's sign differs from every other. Else the latest admitted."""
+    for sign in (1, -1):
+        alone = [place for place, weight in weights.items() if weight * sign > 0]
+        is_clear = len(alone) == 1 and abs(weights[alone[0]]) > 0.1
+        if is_clear and len(weights) > 2 and alone[0] not in protected:
+            return alone[0]
+    return max(weights)

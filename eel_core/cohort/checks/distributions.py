@@ -1,0 +1,104 @@
+"""What one measurement's values show: few values, ties, skew, and values that cannot be right."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from eel_core.arrays import Flags, Floats, Integers
+from eel_core.cohort.report import Finding, counted, named, quoted
+
+_FEW_VALUES = 15
+_HEAVY_TIES = 0.2
+_STRONG_SKEW = 2.0
+_FEWEST_ROWS = 30
+_USUAL_CODES = (-9999, -999, -99, -9, -8, -7, -1, 0, 99, 888, 999, 9999, 99999)
+
+
+def shape_findings(measurements: pd.DataFrame) -> list[Finding]:
+    """One warning for each kind of awkward shape, naming every measurement that has it."""
+    if len(measurements) < _FEWEST_ROWS:
+        return []
+    values = {name: measurements[name].dropna().to_numpy() for name in sorted(measurements)}
+    counts = {name: np.unique_counts(each).counts for name, each in values.items()}
+
+    def having(fault: Callable[[str], bool]) -> tuple[str, ...]:
+        return tuple(filter(fault, values))
+
+    few = having(lambda name: len(counts[name]) <= _FEW_VALUES)
+    tied = having(lambda name: name not in few and _is_tied(counts[name]))
+    skewed = having(lambda name: name not in few and _is_skewed(values[name]))
+    faults = (
+        ("few values", few, f"{_FEW_VALUES} or fewer different values, too coarse to show direction",
+         "If they are codes, make them background or ignore them."),
+        ("ties", tied, "Many patients share one value, which weakens the tests",
+         "If that value stands for 'not measured', declare it a missing code."),
+        ("skew", skewed, "Strongly skewed, so a few patients may drive the result",
+         "Consider the log transform."),
+    )  # fmt: skip
+    return [
+        Finding(kind, f"{text}: {named(names)}", remedy, names, warning=True)
+        for kind, names, text, remedy in faults
+        if names
+    ]
+
+
+def outlier_findings(recorded: pd.DataFrame, rows: Integers) -> list[Finding]:
+    """A warning for each column with values too far from all the others to be believed."""
+    findings = []
+    for name in sorted(recorded):
+        known = recorded[name].notna().to_numpy()
+        values = recorded[name].to_numpy()[known]
+        if len(values) < _FEWEST_ROWS:
+            continue
+        if len(wild := np.flatnonzero(_far_out(values) | _stray_codes(values))):
+            finding = Finding(
+                "outliers",
+                f"Column {quoted(name)} has {counted(len(wild), 'value')} far from all the others",
+                "Correct the file, or declare such values missing codes.",
+                (name,),
+                f"row {rows[known][wild[0]]}: {values[wild[0]]:g}, where the median is "
+                f"{np.median(values):g}",
+                warning=True,
+            )
+            findings.append(finding)
+    return findings
+
+
+def _is_tied(counts: Integers) -> bool:
+    """A large share on one value, or a spike such as a filled-in mean leaves."""
+    second, first = np.sort(counts)[-2:]
+    share = first / counts.sum()
+    return bool(share >= _HEAVY_TIES or (share >= 0.05 and first >= max(10, 4 * second)))
+
+
+def _is_skewed(values: Floats) -> bool:
+    """A long right tail in a column that has a logarithm."""
+    standard = (values - values.mean()) / values.std()
+    return bool(values.min() >= 0 and np.mean(standard * standard * standard) > _STRONG_SKEW)
+
+
+def _far_out(values: Floats) -> Flags:
+    low, high = np.quantile(values, [0.05, 0.95])
+    if low == high:
+        return np.zeros(len(values), dtype=bool)
+    # The more patients, the further honest tails reach.
+    reach = max(5, len(values) ** 0.25) * (high - low)
+    ceiling = high + reach
+    if low > 0:
+        ceiling = max(ceiling, high * (high / low) ** 1.5)
+    elif low == 0:
+        ceiling += 3 * reach
+    return (values < low - reach) | (values > ceiling)
+
+
+def _stray_codes(values: Floats) -> Flags:
+    """Usual missing codes, where a gap parts them from the rest: 999 years, a pressure of 0."""
+    coded = np.isin(values, _USUAL_CODES)
+    rest = values[~coded]
+    if not coded.any() or len(rest) < len(values) / 2:
+        return np.zeros(len(values), dtype=bool)
+    least, first, third, most = np.quantile(rest, [0, 0.25, 0.75, 1])
+    spread = third - first
+    below = values < least - max(spread, 1)
+    return coded & (below | (values > most + (most - least)) | ((values < 0) & (least >= 0)))

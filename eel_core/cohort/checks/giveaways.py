@@ -1,0 +1,72 @@
+"""Columns that give the diagnosis away, by their values or by where they are empty."""
+
+import numpy as np
+import pandas as pd
+
+from eel_core.arrays import Floats
+from eel_core.cohort.hints import MOST_LEVELS
+from eel_core.cohort.report import Finding, named
+from eel_core.cohort.table import Column
+
+_FEWEST_ROWS = 20
+_ROWS_FOR_A_VALUE = 5
+_SLIPS = 0.02
+"""The share of the smaller group that may disagree with a column that still gives it away."""
+
+
+def restates_diagnosis(column: Column, diagnosis: Floats, outcome: str) -> bool:
+    """Whether the column is the diagnosis under another coding."""
+    if outcome == "continuous":
+        return column.kind == "number" and _correlation(column.numbers, diagnosis) > 1 - 1e-6
+    if column.distinct > min(MOST_LEVELS, column.filled / _ROWS_FOR_A_VALUE):
+        return False
+    return _decides(column.values.codes, diagnosis)
+
+
+def giveaway_findings(recorded: pd.DataFrame, diagnosis: Floats, outcome: str) -> list[Finding]:
+    """Warnings about variables that all but decide the diagnosis on their own."""
+    numeric = recorded.select_dtypes("number")
+    findings = []
+    if outcome == "continuous":
+        names = [
+            name for name in numeric if _correlation(numeric[name].to_numpy(), diagnosis) > 0.995
+        ]
+    else:
+        names = [name for name in numeric if _separates(numeric[name].to_numpy(), diagnosis)]
+        gaps = recorded.isna()
+        if empty := sorted(n for n in gaps if _decides(gaps[n].to_numpy(np.int8), diagnosis)):
+            text = (
+                f"Empty for cases or controls only, which gives the diagnosis away: {named(empty)}"
+            )
+            findings.append(Finding("giveaway", text, "Ignore it.", tuple(empty), warning=True))
+    if names:
+        text = f"Gives the diagnosis away on its own: {named(sorted(names))}"
+        remedy = "If it defines the diagnosis or follows from it, ignore it."
+        findings.append(Finding("giveaway", text, remedy, tuple(sorted(names)), warning=True))
+    return findings
+
+
+def _decides(codes: np.ndarray, diagnosis: Floats) -> bool:
+    known = (codes >= 0) & ~np.isnan(diagnosis)
+    if known.sum() < _FEWEST_ROWS:
+        return False
+    cells = 2 * codes[known].astype(np.int64) + diagnosis[known].astype(np.int64)
+    counts = np.bincount(cells, minlength=2 * (int(codes.max()) + 1)).reshape(-1, 2)
+    smaller = counts.sum(axis=0).min()
+    return bool(smaller > 0 and counts.min(axis=1).sum() <= _SLIPS * smaller)
+
+
+def _separates(values: Floats, diagnosis: Floats) -> bool:
+    known = ~np.isnan(values)
+    groups = values[known & (diagnosis == 1)], values[known & (diagnosis == 0)]
+    if min(map(len, groups)) < _ROWS_FOR_A_VALUE or sum(map(len, groups)) < _FEWEST_ROWS:
+        return False
+    cases, controls = (np.quantile(each, [_SLIPS / 2, 1 - _SLIPS / 2]) for each in groups)
+    return bool(cases[0] > controls[1] or controls[0] > cases[1])
+
+
+def _correlation(values: Floats, outcome: Floats) -> float:
+    known = ~np.isnan(values) & ~np.isnan(outcome)
+    if known.sum() < _FEWEST_ROWS or not (values[known].std() and outcome[known].std()):
+        return 0.0
+    return float(abs(np.corrcoef(values[known], outcome[known])[0, 1]))

@@ -1,0 +1,71 @@
+"""Whether there are rows and cases enough for the variables."""
+
+import numpy as np
+
+from eel_core.arrays import Floats
+from eel_core.cohort.limits import MAX_VARIABLES
+from eel_core.cohort.report import Finding, counted, listed, quoted
+from eel_core.errors import InputError
+
+_FEWEST_IN_A_GROUP = 5
+_SPARE_ROWS = 10
+_ROWS_FOR_A_VARIABLE = 10
+_CASES_FOR_A_VARIABLE = 5
+
+
+def require_variables(measurements: int, variables: int, set_aside: dict[str, str]) -> None:
+    """Refuse a cohort with no measurement, or with more variables than the limit."""
+    if variables > MAX_VARIABLES:
+        raise InputError(
+            f"The table has {variables:,} variables, and the limit is {MAX_VARIABLES} analysed "
+            f"variables. Ignore at least {variables - MAX_VARIABLES:,} of its columns."
+        )
+    if not measurements:
+        reasons = listed(
+            f"{quoted(name)} ({reason.split('. ')[0].rstrip('.').lower()})"
+            for name, reason in set_aside.items()
+        )
+        raise InputError(
+            "No column is left as a measurement. The analysis needs numeric columns with many "
+            "different values; one with few can be made a measurement. "
+            + (f"Set aside: {reasons}." if reasons else "")
+        )
+
+
+def require_rows(fitted: Floats, variables: int, outcome: str, cause: str) -> None:
+    """Refuse a cohort that is too small to fit. `cause` says how rows were lost, if any were."""
+    if len(fitted) < variables + _SPARE_ROWS:
+        raise InputError(
+            f"Too few rows: {len(fitted):,} can be fitted, and {counted(variables, 'variable')} "
+            f"need at least {variables + _SPARE_ROWS}. {cause or 'Add patients, or ignore columns.'}"
+        )
+    if outcome == "continuous":
+        if not np.ptp(fitted):
+            raise InputError(f"The outcome is the same in every row that can be fitted. {cause}")
+        return
+    for group, size in _groups(fitted).items():
+        if size < _FEWEST_IN_A_GROUP:
+            raise InputError(
+                f"Too few {group}s: {size} can be fitted, and at least {_FEWEST_IN_A_GROUP} are "
+                f"needed. {cause or 'Check which values mean disease, or add patients.'}"
+            )
+
+
+def size_findings(fitted: Floats, variables: int, outcome: str) -> list[Finding]:
+    """A warning if the cohort can be fitted but is thin."""
+    needs = [("row", len(fitted), _ROWS_FOR_A_VARIABLE)]
+    if outcome == "binary":
+        needs += [(group, size, _CASES_FOR_A_VARIABLE) for group, size in _groups(fitted).items()]
+    for noun, size, each in needs:
+        if size < each * variables:
+            text = (
+                f"Only {counted(size, noun)} for {counted(variables, 'variable')}, "
+                f"fewer than {each} for each"
+            )
+            remedy = "Expect unstable answers. Add patients, or ignore the least relevant columns."
+            return [Finding("size", text, remedy, warning=True)]
+    return []
+
+
+def _groups(fitted: Floats) -> dict[str, int]:
+    return {"case": int((fitted == 1).sum()), "control": int((fitted == 0).sum())}

@@ -1,0 +1,114 @@
+"""From a column of words or codes to cases and controls, or to a continuous outcome."""
+
+import numpy as np
+
+from eel_core.arrays import Floats
+from eel_core.cohort.codes import cells_equal_to, value_key
+from eel_core.cohort.hints import MOST_LEVELS
+from eel_core.cohort.options import CohortSettings
+from eel_core.cohort.report import Finding, counted, listed, named, quoted
+from eel_core.cohort.table import Column
+from eel_core.errors import InputError
+
+_UNMISTAKABLE = (
+    ({"1"}, {"0"}),
+    ({"yes", "y"}, {"no", "n"}),
+    ({"true"}, {"false"}),
+    ({"case", "cases"}, {"control", "controls"}),
+)
+
+
+def value_counts(column: Column) -> dict[str, int]:
+    """Each value of a diagnosis, in order, with its number of rows."""
+    return {str(value): int(count) for value, count in column.values.value_counts().items()}
+
+
+def unmistakable_disease(column: Column) -> tuple[str, ...]:
+    """The values that mean disease in 0/1, yes/no, true/false or case/control. Else none."""
+    if column.distinct > 4:
+        return ()
+    keys = {value: value_key(value) for value in value_counts(column)}
+    for disease, health in _UNMISTAKABLE:
+        if set(keys.values()) <= disease | health:
+            return tuple(value for value, key in keys.items() if key in disease)
+    return ()
+
+
+def read_diagnosis(column: Column, settings: CohortSettings) -> tuple[Floats, list[Finding]]:
+    """1 for a case and 0 for a control, or the outcome itself. NaN where there is none."""
+    if not column.filled:
+        raise InputError(f"The diagnosis column {quoted(column.name)} is empty. Choose another.")
+    if column.distinct == 1 and len(value_counts(column)) == 1:
+        raise InputError(
+            f"The diagnosis column {quoted(column.name)} has only one class: every row is "
+            f"{named(value_counts(column))}. The analysis needs both cases and controls."
+        )
+    if settings.outcome == "continuous":
+        return _continuous(column), list(column.findings)
+    disease = settings.disease or unmistakable_disease(column)
+    if not disease:
+        raise InputError(_question(column))
+    cases = cells_equal_to(column, disease)
+    known = column.values.codes >= 0
+    if not cases.any():
+        raise InputError(
+            f"No row of {quoted(column.name)} has the disease value {named(disease)}. "
+            f"Its values are {_tally(value_counts(column))}."
+        )
+    if cases[known].all():
+        raise InputError(
+            f"Every value of {quoted(column.name)} is chosen as disease, which leaves only one "
+            "class. The analysis needs both cases and controls."
+        )
+    diagnosis = np.where(known, cases, np.nan)
+    return diagnosis, _coding_findings(column, disease, diagnosis)
+
+
+def _continuous(column: Column) -> Floats:
+    if column.kind != "number":
+        raise InputError(
+            f"A continuous outcome must be numeric, and {quoted(column.name)} is not. "
+            "Make the outcome binary and choose the values that mean disease."
+        )
+    return column.numbers
+
+
+def _question(column: Column) -> str:
+    if column.distinct > MOST_LEVELS:
+        remedy = "Make the outcome continuous, or choose" if column.kind == "number" else "Choose"
+        return (
+            f"The diagnosis column {quoted(column.name)} has {column.distinct:,} different "
+            f"values. {remedy} the values that mean disease, or another column."
+        )
+    return (
+        f"Choose which value of {quoted(column.name)} means disease. "
+        f"Its values are {_tally(value_counts(column))}."
+    )
+
+
+def _tally(counts: dict[str, int]) -> str:
+    return listed(f"{quoted(value)} ({counted(count, 'row')})" for value, count in counts.items())
+
+
+def _coding_findings(column: Column, disease: tuple[str, ...], diagnosis: Floats) -> list[Finding]:
+    def values_of(group: int) -> dict[str, int]:
+        counts = column.values[diagnosis == group].value_counts()
+        return {str(value): int(count) for value, count in counts.items() if count}
+
+    name, about, controls = quoted(column.name), (column.name,), values_of(0)
+    text = f"In {name}, cases are {named(values_of(1))} and controls are {named(controls)}"
+    findings = [each for each in column.findings if each.kind == "codes"]
+    findings.append(Finding("coding", text, columns=about))
+    if absent := [value for value in disease if not cells_equal_to(column, [value]).any()]:
+        text = f"No row of {name} has the disease value {named(absent)}"
+        findings.append(Finding("coding", text, "Check its spelling.", about, warning=True))
+    rare = {
+        value: count
+        for value, count in controls.items()
+        if count <= 2 and count < 0.02 * column.filled
+    }
+    if rare and len(controls) <= MOST_LEVELS:
+        text = f"Rare values of {name} count as controls, and may be slips: {_tally(rare)}"
+        remedy = "Correct them, choose them as disease, or declare them missing codes."
+        findings.append(Finding("coding", text, remedy, about, warning=True))
+    return findings

@@ -1,0 +1,252 @@
+"""Where the table lies among titles, units, blank rows and footers."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from statistics import median
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from eel_core.arrays import Flags, Integers
+from eel_core.cohort import spellings
+from eel_core.cohort.cells import Cells
+from eel_core.cohort.formats.contents import Contents
+from eel_core.cohort.report import Finding, rows_named
+from eel_core.errors import InputError
+
+HEAD_ROWS = 120
+_LONGEST_FOOTER = 50
+_UNIT = re.compile(
+    r"(?i)[(\[].*[)\]]|.{0,9}/.{1,9}|[%°].?|-+|units?|y(ea)?rs?|days|months|weeks"
+    r"|[kmµμnpcdf]?(g|m|l|s|mol|u|iu)|mm ?hg|bpm|kpa|ratio|score"
+)
+_SUMMARY = re.compile(
+    r"(?i)((grand|sub) ?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|mean|average|avg"
+    r"|mittelwert|moyenne|media|median|sd|std|st\.? ?dev|min(imum)?|max(imum)?|count)\b[^\d]*"
+)
+_DATE = re.compile(spellings.DATE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The header, and the position from 0 of the first row of data."""
+
+    names: list[str]
+    descriptions: list[str]
+    start: int
+    numeric: frozenset[int]
+    usual_fill: float
+    findings: tuple[Finding, ...]
+
+
+@dataclass(frozen=True)
+class _Row:
+    cells: list[str]
+
+    @cached_property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    @cached_property
+    def numbers(self) -> set[int]:
+        return {place for place, cell in enumerate(self.cells) if cell and _is_number(cell)}
+
+    @cached_property
+    def words(self) -> set[int]:
+        said = {place for place, cell in enumerate(self.cells) if not spellings.is_no_number(cell)}
+        return said - self.numbers
+
+    def is_wordy(self, numeric: frozenset[int]) -> bool:
+        return len(self.words & numeric) > len(self.numbers & numeric)
+
+    def is_units(self) -> bool:
+        return sum(bool(_UNIT.fullmatch(cell)) for cell in self.filled) > len(self.filled) / 2
+
+
+def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout:
+    """The layout that a file's first rows show, around the user's `header_row` if there is one."""
+    rows = [_Row([cell.strip() for cell in row]) for row in head]
+    if header_row and header_row > len(rows):
+        raise InputError(
+            f"The header cannot be in row {header_row}: the file has {len(rows)} rows."
+        )
+    said = [row for row in rows[header_row or 0 :] if row.filled]
+    if not said:
+        raise InputError("The file has no rows of data. It needs one row for each patient.")
+    counted = [row for row in said if row.numbers] or said
+    body = counted[len(counted) // 3 :][:25]
+    numeric = _numeric_columns(body)
+    fill = median(len(row.filled) for row in body)
+    header = _find_header(rows, numeric, fill) if header_row is None else header_row - 1
+    start = header + 1
+    while start < len(rows) and _precedes_data(rows[start], numeric, fill, header >= 0):
+        start += 1
+    if start == len(rows):
+        start = header + 1
+    names = _names(rows, header)
+    units = next((row.cells for row in rows[header + 1 : start] if row.filled and names), [])
+    return Layout(names, units, start, numeric, fill, _findings(rows, header, start))
+
+
+def _is_number(cell: str) -> bool:
+    reading = spellings.read_number(cell)
+    return reading is not None and (not reading.unit or len(reading.unit) < 8)
+
+
+def _numeric_columns(body: list[_Row]) -> frozenset[int]:
+    balance = np.zeros(max(len(row.cells) for row in body))
+    for row in body:
+        balance[list(row.numbers)] += 1
+        balance[list(row.words)] -= 1
+    return frozenset(np.flatnonzero(balance > 0).tolist())
+
+
+def _find_header(rows: list[_Row], numeric: frozenset[int], fill: float) -> int:
+    """The position of the row that names the most columns above the data, or -1."""
+    full = [place for place, row in enumerate(rows) if len(row.filled) > fill / 2]
+    candidates, run = [], 0
+    for place in full:
+        run = 0 if rows[place].is_wordy(numeric) or place - 1 not in full else run
+        if rows[place].is_wordy(numeric):
+            candidates.append(place)
+        elif (run := run + 1) >= 4:
+            break
+    first = full[0]
+    if candidates and (candidates[0] == first or not rows[candidates[0]].numbers):
+        return max(candidates, key=lambda place: _header_merit(rows, place))
+    return first if _names_columns(rows[first], [rows[at] for at in full[1:]], numeric) else -1
+
+
+def _header_merit(rows: list[_Row], place: int) -> tuple[bool, int, int]:
+    # Of equals, the first after the last blank row: export details stand apart above the header.
+    gaps = sum(not row.filled for row in rows[:place])
+    is_repeat = any(row.cells == rows[place].cells for row in rows[:place])
+    return not (rows[place].is_units() or is_repeat), len(set(rows[place].filled)), gaps
+
+
+def _names_columns(first: _Row, body: list[_Row], numeric: frozenset[int]) -> bool:
+    """Whether a first row is a header although it holds numbers, as "id, 2019, 2020" does."""
+    if not numeric or not body:
+        return not first.numbers
+    numbers = [first.cells[place] for place in sorted(first.numbers)]
+    if len(numbers) >= 3 and all(cell.isdecimal() and len(cell) < 9 for cell in numbers):
+        if set(np.diff([int(cell) for cell in numbers])) == {1} and first.words:
+            return True
+        if numbers == [str(place) for place in range(len(first.filled))]:
+            return True
+    strangers = [place for place in first.words if _is_stranger(first, body, place, numeric)]
+    return len(strangers) >= 2 or (len(strangers) == 1 and len(first.words & numeric) == 0)
+
+
+def _is_stranger(first: _Row, body: list[_Row], place: int, numeric: frozenset[int]) -> bool:
+    below = [row.cells[place].casefold() for row in body if place in row.words]
+    if place in numeric or (below and _DATE.match(below[0])):
+        return not _DATE.match(first.cells[place])
+    is_coded = len(below) >= 20 and len(set(below)) <= 2
+    return is_coded and first.cells[place].casefold() not in below
+
+
+def _precedes_data(row: _Row, numeric: frozenset[int], fill: float, has_header: bool) -> bool:
+    if not row.filled:
+        return True
+    if has_header:
+        ruled = all(re.fullmatch(r"[-=:+]{3,}", cell) for cell in row.filled)
+        return ruled or row.is_wordy(numeric)
+    return len(row.filled) <= fill / 2 and bool(row.words) and not row.numbers
+
+
+def _names(rows: list[_Row], header: int) -> list[str]:
+    """A header cell that is merged over two rows has its text in the upper one."""
+    if header < 0:
+        return []
+    names = rows[header].cells
+    above = rows[header - 1] if header else _Row([])
+    if len(above.filled) < 2:
+        return names
+    return [name or "".join(above.cells[place : place + 1]) for place, name in enumerate(names)]
+
+
+def _findings(rows: list[_Row], header: int, start: int) -> tuple[Finding, ...]:
+    top = header if header >= 0 else start
+    findings = []
+    if titles := [place + 1 for place in range(top) if rows[place].filled]:
+        findings.append(Finding("layout", f"Skipped above the table: {rows_named(titles)}"))
+    if header < 0:
+        text = "The table has no header, so its columns are named 'column 1', 'column 2' and so on"
+        findings.append(Finding("layout", text, "If it has one, give its row."))
+    elif units := [place + 1 for place in range(header + 1, start) if rows[place].filled]:
+        findings.append(Finding("layout", f"Read as units or descriptions: {rows_named(units)}"))
+    return tuple(findings)
+
+
+def frame_body(body: Sequence[Cells], rows: Integers, layout: Layout) -> Contents:
+    """The named columns, without blank rows, repeats of the header and the footer."""
+    names = [*layout.names, *[""] * len(body)]
+    descriptions = [*layout.descriptions, *[""] * len(body)]
+    blank = _rows_equal_to(body, [""] * len(body))
+    repeats = _rows_equal_to(body, names) & ~blank
+    footer = _footer(body, np.flatnonzero(~blank & ~repeats), layout)
+    keep = ~blank & ~repeats
+    keep[footer] = False
+    inner_blanks = np.flatnonzero(blank[: np.flatnonzero(keep).max(initial=0)])
+    skipped = {"blank": inner_blanks, "a repeat of the header": repeats, "a footer": footer}
+    findings = tuple(
+        Finding("layout", f"Skipped as {what}: {rows_named(rows[places].tolist())}")
+        for what, places in skipped.items()
+        if len(rows[places])
+    )
+    columns = [
+        replace(_kept(cells, keep), name=names[place], description=descriptions[place])
+        for place, cells in enumerate(body)
+    ]
+    return Contents(columns, rows[keep], layout.findings + findings)
+
+
+def _kept(cells: Cells, keep: Flags) -> Cells:
+    if keep.all():
+        return cells
+    stored = None if cells.stored is None else cells.stored[keep]
+    return replace(cells, text=cells.text.filter(pa.array(keep)), stored=stored)
+
+
+def _rows_equal_to(body: Sequence[Cells], expected: list[str]) -> Flags:
+    places = np.arange(len(body[0].text))
+    for cells, cell in zip(body, expected, strict=False):
+        text = cells.text if len(places) == len(cells.text) else cells.text.take(places)
+        equal = pc.equal(pc.utf8_trim_whitespace(text), cell)
+        places = places[equal.to_numpy(zero_copy_only=False)]
+        if not len(places):
+            break
+    flags = np.zeros(len(body[0].text), dtype=bool)
+    flags[places] = True
+    return flags
+
+
+def _footer(body: Sequence[Cells], places: Integers, layout: Layout) -> Integers:
+    last = places[1:][-_LONGEST_FOOTER:]
+    columns = [cells.text.take(last).to_pylist() for cells in body]
+    rows = [_Row([cell.strip() for cell in row]) for row in zip(*columns, strict=True)]
+    end = len(rows)
+    while end and _is_footer(rows[end - 1], layout):
+        end -= 1
+    return last[end:]
+
+
+def _is_footer(row: _Row, layout: Layout) -> bool:
+    if not row.filled:
+        return True
+    label = row.filled[0]
+    opens_row = row.cells[0] == label or len(row.words) == 1
+    # "Max" or "Media" may be a patient's name or a site, in a row with other words in it.
+    if _SUMMARY.fullmatch(label) and opens_row and (len(row.words) == 1 or _is_total(label)):
+        return True
+    is_sparse = len(row.filled) <= max(layout.usual_fill / 2, 1) and layout.usual_fill > 1
+    is_remark = not row.numbers or label.endswith(":") or label.startswith(("#", "*"))
+    return is_sparse and bool(row.words) and is_remark
+
+
+def _is_total(label: str) -> bool:
+    return label.casefold().startswith(("total", "grand", "sum ", "gesamt"))

@@ -1,0 +1,136 @@
+"""What a column's name and cells say about it."""
+
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+
+from eel_core.cohort.table import Column, fold
+
+MOST_CODES = 5
+"""A numeric column with no more values than this is taken for categories."""
+MOST_LEVELS = 30
+
+_ID = re.compile(
+    r"(.* )?(id|ids|identifier|mrn|uuid|seqn|eid)( \d+| no| nr| number| code)?|id .*"
+    r"|(pat|patient|p|pt|subj|usubj|subject|case|study|record|sample|person|participant)id"
+)
+_WEAK_ID = re.compile(
+    r"((patient|pat|pt|subject|subj|participant|person|case|record|sample|study|serial|s|sr|sl"
+    r"|chart|hospital|nhs|medical record|sample code|accession|row) ?)?(no|nr|num|number|code)?"
+)
+_PERSONAL = re.compile(
+    r"(.* )?(name|surname|forename|firstname|lastname|fullname|initials|nom|nombre|vorname"
+    r"|nachname|phone|telephone|telefon|tel|fax|e ?mail|address|adresse|street|zip|zipcode"
+    r"|postcode|postal code|ssn|social security|passport)( no| nr| number| code| \d+)?"
+    r"|mobile( no| number)?"
+)
+_DATED = re.compile(r"(.* )?(date|datum|fecha|dob|birthdate|birthday|datetime|timestamp)( .*)?")
+_FOLLOW_UP = re.compile(
+    r"(fu|surv|survival|follow ?up|os|pfs|dfs|rfs|event|censor(ing)?) ?(time|days|months|years)( .*)?"
+    r"|time( in)?( days| months| years)?|follow ?up|(time|days|months|years) to "
+    r"(event|death|relapse|recurrence|progression|last follow ?up)"
+)
+_AGE = re.compile(r"(patient )?(age|alter|edad|âge|idade|età|leeftijd|ålder)( .*|yrs?|years)?")
+_SEX = re.compile(
+    r"(patient |is )?(sex|gender|geschlecht|sexo|sexe|sesso|geslacht|male|female)( .*)?"
+)
+_DIAGNOSES = (
+    r"diagnos\w*|dx",
+    r"disease|outcome|class|classification|target|label",
+    r"status|case|event|death|died|dead",
+    r"group|condition|result|response|y",
+)
+_CONTACT = r"^([^@\s]+@[^@\s]+\.\w+|\+?[\d ().-]{9,20})$"
+
+
+def _words(column: Column) -> str:
+    """A name as lower-case words: "PatientID" and "patient_id" are both "patient id"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name[:200])
+    return " ".join(re.findall(r"[^\W_]+", fold(spaced)))
+
+
+def is_age(column: Column) -> bool:
+    """Whether the column is named as the patient's age."""
+    return _AGE.fullmatch(_words(column)) is not None and column.kind != "date"
+
+
+def is_sex(column: Column) -> bool:
+    """Whether the column is named as the patient's sex and has few values."""
+    return _SEX.fullmatch(_words(column)) is not None and column.distinct <= MOST_CODES
+
+
+def diagnosis_rank(column: Column) -> int | None:
+    """How plainly the name says "diagnosis": 0 is plainest, `None` is not at all."""
+    words = _words(column).split()
+    ranks = (
+        rank for rank, names in enumerate(_DIAGNOSES) for word in words if re.fullmatch(names, word)
+    )
+    return next(ranks, None)
+
+
+def is_follow_up(column: Column) -> bool:
+    """Whether the column is named as the time for which a patient was followed."""
+    return _FOLLOW_UP.fullmatch(_words(column)) is not None
+
+
+def is_date(column: Column) -> bool:
+    """Whether the cells are dates, or numbers that stand for dates."""
+    if column.kind != "number":
+        return column.kind == "date"
+    middle = np.nanmedian(column.numbers) if _DATED.fullmatch(_words(column)) else 0
+    return bool(middle > 1000)
+
+
+def is_personal(column: Column) -> bool:
+    """Whether the column holds names or contact details."""
+    if column.distinct <= MOST_CODES < column.filled // 4:
+        return False
+    if _PERSONAL.fullmatch(_words(column)):
+        return True
+    if column.kind != "text" or column.text is None:
+        return False
+    contacts = pc.match_substring_regex(column.text.drop_null()[:200], _CONTACT)
+    return contacts.true_count > len(contacts) / 2 and not is_named_id(column)
+
+
+def is_named_id(column: Column) -> bool:
+    """Whether the name says that the column identifies patients, and the cells agree."""
+    words = _words(column)
+    if _ID.fullmatch(words):
+        return column.distinct > min(MOST_LEVELS, column.filled / 2)
+    is_whole = column.kind == "text" or _is_whole(column)
+    return bool(_WEAK_ID.fullmatch(words)) and is_whole and column.distinct > 0.9 * column.filled
+
+
+def looks_like_id(column: Column) -> bool:
+    """Whether the cells are codes that differ in every row: "P017" or "00423"."""
+    if column.text is None or column.kind == "date" or column.distinct < 0.95 * column.filled:
+        return False
+    pattern = r"^0\d+$" if column.kind == "number" else r"^\S*\d\S*$"
+    codes = pc.match_substring_regex(column.text.drop_null()[:2000], pattern)
+    return codes.true_count > len(codes) * (0.05 if column.kind == "number" else 0.9)
+
+
+def is_counter(column: Column) -> bool:
+    """Whether the numbers count rows: all different, and rising or without gaps."""
+    if column.kind != "number" or not 10 <= column.filled == column.distinct:
+        return False
+    numbers = column.numbers[~np.isnan(column.numbers)]
+    span = np.ptp(numbers) + 1
+    is_nameless = re.fullmatch(r"column \d+|unnamed \d+|index|x|index level \d+", _words(column))
+    is_rising = bool((np.diff(numbers) > 0).all())
+    return _is_whole(column) and bool(span <= 1.2 * len(numbers) or (is_nameless and is_rising))
+
+
+def is_categorical(column: Column) -> bool:
+    """Whether the column holds a few categories, as words or as codes."""
+    if column.kind != "number":
+        return column.kind == "text" and column.distinct <= min(MOST_LEVELS, column.filled / 2)
+    if column.labels and column.distinct <= len(column.labels):
+        return bool(np.isin(column.numbers, list(column.labels)).sum() == column.filled)
+    return column.distinct <= 2 or column.distinct <= min(MOST_CODES, column.filled / 3)
+
+
+def _is_whole(column: Column) -> bool:
+    return not (np.nan_to_num(column.numbers) % 1).any()

@@ -1,0 +1,40 @@
+"""One distinct id for every row."""
+
+import numpy as np
+import pandas as pd
+
+from eel_core.cohort.formats.contents import distinct
+from eel_core.cohort.report import Finding, counted, quoted, rows_named
+from eel_core.cohort.table import Column, Table
+
+UNNAMED_ID = "patient"
+
+
+def patient_ids(table: Table, column: Column | None) -> tuple[pd.Index, list[Finding]]:
+    """The ids as written. Without an id column, patients are numbered from 1 in file order."""
+    if column is None:
+        name = distinct([*table.names, UNNAMED_ID])[-1]
+        numbers = pd.Index(np.arange(1, len(table) + 1).astype(str), dtype="str", name=name)
+        return numbers, [Finding("ids", "With no id column, patients are numbered in file order")]
+    ids, findings, about = column.written(), [], (column.name,)
+    if (blank := ids.isna().to_numpy()).any():
+        ids[blank] = [f"row {row}" for row in table.rows[blank]]
+        text = (
+            f"Column {quoted(column.name)} has no id in {rows_named(table.rows[blank].tolist())}, "
+            "so the row number stands in"
+        )
+        findings.append(Finding("ids", text, "Add the ids to the file.", about, warning=True))
+    if (repeated := ids.duplicated().to_numpy()).any():
+        first = ids[repeated].iloc[0]
+        finding = Finding(
+            "repeated ids",
+            f"Column {quoted(column.name)} repeats an earlier id in "
+            f"{counted(int(repeated.sum()), 'row')}, each numbered and taken as another patient",
+            "The method assumes one row for each patient: keep one visit of each.",
+            about,
+            f"{rows_named(table.rows[(ids == first).to_numpy()].tolist())}: {quoted(first)}",
+            warning=True,
+        )
+        findings.append(finding)
+        ids = pd.Series(distinct(ids.tolist()), dtype="str")
+    return pd.Index(ids, name=column.name), findings

@@ -1,0 +1,79 @@
+"""Filling a gap with its expected value given the patient's other measurements.
+
+The model is a multivariate normal, fitted by expectation-maximisation. It never sees the
+diagnosis, so a filled value cannot give that away, and new patients are filled in the same way.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from eel_core.arrays import Floats, Integers
+
+_RIDGE = 1e-4
+_TOLERANCE = 1e-4
+_MOST_ROUNDS = 30
+_MOST_ROWS = 20_000
+_CELLS_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Imputer:
+    """Each column's mean and standard deviation, and the inverse of their correlation matrix."""
+
+    mean: Floats
+    scale: Floats
+    precision: Floats
+
+    def fill(self, values: Floats) -> Floats:
+        """A rows-by-columns array with each NaN replaced by its conditional mean."""
+        expected, _ = _expect((values - self.mean) / self.scale, self.precision)
+        return np.where(np.isnan(values), self.mean + self.scale * expected, values)
+
+
+def fit_imputer(values: Floats) -> Imputer:
+    """The model for a rows-by-columns array with NaN in its gaps."""
+    centre, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+    spread[spread == 0] = 1
+    standard = (values - centre) / spread
+    if len(standard) > _MOST_ROWS and np.isnan(standard).any():
+        # Evenly through the rows' sums, which no order of rows or columns changes.
+        order = np.argsort(np.nansum(standard, axis=1).round(9))
+        standard = standard[order[:: len(order) // _MOST_ROWS + 1]]
+    identity = np.eye(values.shape[1])
+    mean, covariance = np.zeros(len(identity)), identity
+    for _ in range(_MOST_ROUNDS):
+        expected, doubt = _expect(standard - mean, np.linalg.inv(covariance))
+        shift = expected.mean(axis=0)
+        mean, previous = mean + shift, covariance
+        covariance = (expected.T @ expected + doubt) / len(expected) - np.outer(shift, shift)
+        covariance += _RIDGE * identity
+        if not doubt.any() or np.abs(covariance - previous).max() < _TOLERANCE:
+            break
+    return Imputer(centre + spread * mean, spread, np.linalg.inv(covariance))
+
+
+def _expect(centred: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    """The rows with E(x_m | x_o) = -inv(P_mm) P_mo x_o, and the sum of their inv(P_mm)."""
+    expected = np.nan_to_num(centred)
+    doubt = np.zeros_like(precision)
+    for rows, gaps in _batches(centred):
+        block = gaps[:, :, None], gaps[:, None, :]
+        covariances = np.linalg.inv(precision[block])
+        pull = np.take_along_axis(expected[rows] @ precision, gaps, axis=1)
+        expected[rows[:, None], gaps] = -np.einsum("rab,rb->ra", covariances, pull)
+        np.add.at(doubt, block, covariances)
+    return expected, doubt
+
+
+def _batches(values: Floats) -> Iterator[tuple[Integers, Integers]]:
+    """Rows that have equally many gaps, with the columns of each row's gaps."""
+    missing = np.isnan(values)
+    counts = missing.sum(axis=1)
+    for count in np.unique(counts[counts > 0]):
+        alike = np.flatnonzero(counts == count)
+        step = max(_CELLS_AT_ONCE // (count * values.shape[1]), 1)
+        for start in range(0, len(alike), step):
+            rows = alike[start : start + step]
+            yield rows, np.nonzero(missing[rows])[1].reshape(len(rows), count)

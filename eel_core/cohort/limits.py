@@ -1,0 +1,43 @@
+"""The sizes past which a table is refused, before memory is spent on it."""
+
+from eel_core.errors import InputError
+
+MAX_FILE_BYTES = 200 * 2**20
+MAX_UNPACKED_BYTES = 2**30
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 5_000
+MAX_VARIABLES = 200
+_BYTES_IN_A_CELL = 8
+MAX_CELLS = MAX_UNPACKED_BYTES // _BYTES_IN_A_CELL
+
+
+def check_file_size(size: int) -> None:
+    """Refuse a file that is larger than an upload may be."""
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"The file is larger than the limit of {MAX_FILE_BYTES // 2**20} MB. "
+            "Remove the columns that are not needed, or save it as Parquet."
+        )
+
+
+def check_unpacked_size(size: int) -> None:
+    """Refuse a file that would take too much memory once unpacked."""
+    if size > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"The file unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**30} GB. "
+            "Save only the columns and rows that are needed."
+        )
+
+
+def check_shape(rows: int, columns: int) -> None:
+    """Refuse a table with too many rows, columns or cells."""
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"The table has more than the limit of {MAX_COLUMNS:,} columns. Keep one row for "
+            "each patient, and only the columns that are needed."
+        )
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"The table has more than the limit of {MAX_ROWS:,} rows. Use a random sample of them."
+        )
+    check_unpacked_size(rows * columns * _BYTES_IN_A_CELL)

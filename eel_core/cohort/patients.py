@@ -1,0 +1,110 @@
+"""New patients, prepared as the cohort was."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from eel_core.cohort.codes import cells_equal_to, recode
+from eel_core.cohort.identifiers import patient_ids
+from eel_core.cohort.recipe import Recipe
+from eel_core.cohort.report import Finding, counted, named, quoted, rows_named
+from eel_core.cohort.spellings import read_number
+from eel_core.cohort.table import Column, Table
+from eel_core.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Patients:
+    """Measurements in the model's units with no gaps, and which cells were imputed."""
+
+    measurements: pd.DataFrame
+    imputed: pd.DataFrame
+    notes: tuple[str, ...]
+
+
+def prepare_patients(table: Table, recipe: Recipe) -> Patients:
+    """Apply a cohort's missing codes, transforms and imputation to a table of new patients."""
+    columns = _needed_columns(table, recipe)
+    id_name = recipe.id_name and table.match(recipe.id_name)
+    ids, findings = patient_ids(table, table.columns[id_name] if id_name else None)
+    cells = {
+        name: _categories(column, recipe.levels[name], table)
+        if name in recipe.levels
+        else _numbers(column, table)
+        for name, column in columns.items()
+    }
+    recorded = pd.DataFrame(cells).set_axis(ids)
+    measurements = recipe.model_units(recorded)
+    _require_logarithms(recorded, measurements, table)
+    imputed = measurements.isna()
+    empty = imputed.all(axis=1).to_numpy()
+    if empty.all():
+        raise InputError("No patient in the table has any of the model's measurements.")
+    findings += [finding for column in columns.values() for finding in column.findings]
+    findings += _gap_findings(imputed[~empty], table.rows[empty].tolist())
+    notes = tuple(map(str, (*table.findings, *findings)))
+    return Patients(recipe.fill(measurements[~empty]), imputed[~empty], notes)
+
+
+def _needed_columns(table: Table, recipe: Recipe) -> dict[str, Column]:
+    found = {name: table.match(name) for name in recipe.columns}
+    if absent := [name for name, match in found.items() if match is None]:
+        raise InputError(
+            f"The table lacks {counted(len(absent), 'column')} that the model needs: "
+            f"{named(absent)}. Add each, with empty cells where it was not measured."
+        )
+    return {
+        name: recode(
+            table.columns[match], recipe.missing_codes.get(name, ()), recipe.limits, table.rows
+        )
+        for name, match in found.items()
+        if match
+    }
+
+
+def _numbers(column: Column, table: Table) -> np.ndarray:
+    if column.kind != "number" and column.filled:
+        written = column.written().dropna()
+        place = next(
+            (at for at, cell in written.items() if not read_number(cell)), written.index[0]
+        )
+        raise InputError(
+            f"Column {quoted(column.name)} must hold numbers (row {table.rows[place]}: "
+            f"{quoted(written[place])}). Correct the cell, or leave it empty."
+        )
+    return np.array(column.numbers)
+
+
+def _categories(column: Column, levels: tuple[str, ...], table: Table) -> pd.Categorical:
+    codes = np.full(len(table), -1)
+    for code, level in enumerate(levels):
+        codes[cells_equal_to(column, [level])] = code
+    if len(strangers := np.flatnonzero((codes < 0) & (column.values.codes >= 0))):
+        raise InputError(
+            f"Column {quoted(column.name)} has a value that the model has not seen (row "
+            f"{table.rows[strangers[0]]}: {quoted(column.values[strangers[0]])}). "
+            f"It knows {named(levels)}. Use one of them, or leave the cell empty."
+        )
+    return pd.Categorical.from_codes(codes, pd.Index(levels, dtype="str"))
+
+
+def _require_logarithms(recorded: pd.DataFrame, logged: pd.DataFrame, table: Table) -> None:
+    rows, places = np.nonzero((logged.isna() & recorded.notna()).to_numpy())
+    if len(rows):
+        raise InputError(
+            f"Column {quoted(recorded.columns[places[0]])} is analysed on a log scale, so it must "
+            f"be positive (row {table.rows[rows[0]]}: {recorded.iat[rows[0], places[0]]:g}). "
+            "Correct the cell, or leave it empty."
+        )
+
+
+def _gap_findings(imputed: pd.DataFrame, empty_rows: list[int]) -> list[Finding]:
+    findings = []
+    if empty_rows:
+        text = f"Left out for having no measurements: {rows_named(empty_rows)}"
+        findings.append(Finding("incomplete", text))
+    if cells := int(imputed.sum().sum()):
+        text = f"Imputed {counted(cells, 'cell')} in {named(imputed.columns[imputed.any()])}"
+        findings.append(Finding("imputed", text))
+    return findings

@@ -1,0 +1,227 @@
+"""A role for every column: the user's where they gave one, else the one its cells suggest."""
+
+from dataclasses import dataclass, replace
+
+from eel_core.cohort import hints
+from eel_core.cohort.codes import recode
+from eel_core.cohort.diagnosis import unmistakable_disease
+from eel_core.cohort.options import CohortSettings, require_choice
+from eel_core.cohort.report import counted, quoted
+from eel_core.cohort.table import Column, Table
+from eel_core.errors import InputError
+
+ROLES = ("id", "diagnosis", "measurement", "background", "ignored")
+IGNORED_ON_REQUEST = "Ignored on request."
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """A column after its missing codes, its role, and the reason if that is "ignored"."""
+
+    column: Column
+    role: str
+    reason: str = ""
+
+
+def suggest_settings(table: Table) -> CohortSettings:
+    """A first proposal: the diagnosis, the id, and age and sex as background."""
+    diagnosis = _suggest_diagnosis(table)
+    others = [column for column in table.columns.values() if column is not diagnosis]
+    return CohortSettings(
+        diagnosis=diagnosis.name if diagnosis else "",
+        disease=unmistakable_disease(diagnosis) if diagnosis else (),
+        id=_suggest_id(others),
+        background=tuple(column.name for column in others if suits_background(column)),
+    )
+
+
+def resolve_settings(table: Table, settings: CohortSettings) -> CohortSettings:
+    """The settings with every column named exactly as the table names it."""
+
+    def find(names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(map(table.find, names))
+
+    codes: dict[str, tuple[str, ...]] = {}
+    for name, values in settings.missing_codes:
+        codes[table.find(name)] = codes.get(table.find(name), ()) + values
+    return replace(
+        settings,
+        diagnosis=settings.diagnosis and table.find(settings.diagnosis),
+        id=table.find(settings.id) if settings.id else None,
+        ignore=find(settings.ignore),
+        background=find(settings.background),
+        measure=find(settings.measure),
+        log=find(settings.log),
+        missing_codes=tuple(codes.items()),
+    )
+
+
+def assign_roles(table: Table, settings: CohortSettings) -> dict[str, Assignment]:
+    """Every column's role, before the checks that compare columns with each other."""
+    settings = resolve_settings(table, settings)
+    given = _given_roles(settings)
+    if settings.id is None:
+        free = [column for name, column in table.columns.items() if name not in given]
+        if found := _suggest_id(free):
+            given[found] = "id"
+    assignments = {}
+    for name, column in table.columns.items():
+        recoded = recode(column, settings.codes_for(name), settings.limits, table.rows)
+        assignments[name] = _assign(recoded, given.get(name))
+    return assignments
+
+
+def with_role(table: Table, settings: CohortSettings, name: str, role: str) -> CohortSettings:
+    """The settings after the user gives one column a role."""
+    require_choice("role", role, ROLES)
+    column = table.columns[name]
+    settings = _without_role(resolve_settings(table, settings), name)
+    if role == "diagnosis":
+        many = column.kind == "number" and column.distinct > hints.MOST_LEVELS
+        outcome = "continuous" if many else "binary"
+        disease = unmistakable_disease(column)
+        return replace(settings, diagnosis=name, disease=disease, outcome=outcome)
+    if role == "id":
+        return replace(settings, id=name)
+    if role == "ignored":
+        return replace(settings, ignore=(*settings.ignore, name))
+    _assign(column, role)
+    if role == "background":
+        return replace(settings, background=(*settings.background, name))
+    if _reason_to_leave_out(column):
+        return replace(settings, measure=(*settings.measure, name))
+    return settings
+
+
+def background_candidates(table: Table, settings: CohortSettings) -> list[str]:
+    """The columns that could be background: the variables, and the categories set aside."""
+    return [
+        name
+        for name, each in assign_roles(table, settings).items()
+        if each.role in ("measurement", "background")
+        or (each.role == "ignored" and each.reason == _categorical_reason(each.column))
+    ]
+
+
+def suits_background(column: Column) -> bool:
+    """Whether the column is age or sex, with values enough to use."""
+    is_usable = not _unusable_reason(column) and not hints.is_date(column)
+    is_coded = column.kind == "number" or hints.is_categorical(column)
+    return (hints.is_age(column) or hints.is_sex(column)) and is_usable and is_coded
+
+
+def _without_role(settings: CohortSettings, name: str) -> CohortSettings:
+    def others(names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(each for each in names if each != name)
+
+    if settings.diagnosis == name:
+        settings = replace(settings, diagnosis="", disease=())
+    return replace(
+        settings,
+        id=None if settings.id == name else settings.id,
+        ignore=others(settings.ignore),
+        background=others(settings.background),
+        measure=others(settings.measure),
+    )
+
+
+def _given_roles(settings: CohortSettings) -> dict[str, str]:
+    named = {
+        "diagnosis": [settings.diagnosis] if settings.diagnosis else [],
+        "id": [settings.id] if settings.id else [],
+        "ignored": settings.ignore,
+        "background": settings.background,
+        "measurement": [name for name in settings.measure if name not in settings.background],
+    }
+    given: dict[str, str] = {}
+    for role, names in named.items():
+        for name in names:
+            if given.setdefault(name, role) != role:
+                raise InputError(
+                    f"Column {quoted(name)} has two roles, {given[name]} and {role}. Give it one."
+                )
+    return given
+
+
+def _assign(column: Column, role: str | None) -> Assignment:
+    if role in ("id", "diagnosis"):
+        return Assignment(column, role)
+    if role == "ignored":
+        return Assignment(column, role, IGNORED_ON_REQUEST)
+    if reason := _unusable_reason(column) if role else _reason_to_leave_out(column):
+        return Assignment(column, "ignored", reason)
+    if role and column.kind != "number":
+        _require_categories(column, role)
+    return Assignment(column, role or "measurement")
+
+
+def _require_categories(column: Column, role: str) -> None:
+    if not hints.is_categorical(column) or hints.is_personal(column):
+        raise InputError(
+            f"Column {quoted(column.name)} holds dates, names or free text, which are never "
+            f"analysed. Background needs numbers, or up to {hints.MOST_LEVELS} categories."
+        )
+    if role == "measurement":
+        raise InputError(
+            f"Column {quoted(column.name)} holds words, so it cannot be a measurement. "
+            "It can be background."
+        )
+
+
+def _unusable_reason(column: Column) -> str:
+    rows = len(column.numbers)
+    if not column.filled:
+        return "Empty."
+    if column.filled < rows / 2:
+        return f"Mostly empty: {rows - column.filled:,} of {counted(rows, 'row')} have no value."
+    return "Constant: every row has the same value." if column.distinct == 1 else ""
+
+
+def _reason_to_leave_out(column: Column) -> str:
+    if reason := _unusable_reason(column):
+        return reason
+    if hints.is_date(column):
+        return "Dates or times, which are never analysed."
+    if hints.is_personal(column):
+        return "Names or contact details, which are never analysed."
+    if hints.is_counter(column):
+        return "A row counter, which is never analysed."
+    if hints.is_named_id(column) or hints.looks_like_id(column):
+        return "An identifier, which is never analysed."
+    if hints.is_categorical(column):
+        return _categorical_reason(column)
+    if column.kind == "text":
+        return "Free text, which is never analysed."
+    if hints.is_follow_up(column):
+        return (
+            "Follow-up time, which comes after the disease. If it does not, make it a measurement."
+        )
+    return ""
+
+
+def _categorical_reason(column: Column) -> str:
+    what = "Two values" if column.distinct == 2 else f"{column.distinct} categories"
+    return f"{what}, not a continuous measurement. It can be made background."
+
+
+def _suggest_id(columns: list[Column]) -> str | None:
+    """The column with the most different values among those that most plainly are ids."""
+    usable = [column for column in columns if column.filled >= 0.9 * len(column.numbers)]
+    for is_id in (hints.is_named_id, hints.looks_like_id):
+        found = [column for column in usable if is_id(column) and not hints.is_personal(column)]
+        if found:
+            return min(found, key=lambda column: (-column.distinct, column.name)).name
+    return None
+
+
+def _suggest_diagnosis(table: Table) -> Column | None:
+    coded = [
+        column
+        for column in reversed(table.columns.values())
+        if column.kind != "date" and 2 <= column.distinct <= 10 and not hints.is_sex(column)
+    ]
+    ranks = {column.name: hints.diagnosis_rank(column) for column in coded}
+    if by_name := [column for column in coded if ranks[column.name] is not None]:
+        return min(by_name, key=lambda column: ranks[column.name] or 0)
+    last = [column for column in coded[:1] if column.name == table.names[-1]]
+    return next(iter(last + [column for column in coded if column.distinct == 2]), None)

@@ -1,0 +1,105 @@
+"""Which rows are kept: repeats, gaps, and the counts behind the choice between them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from eel_core.arrays import Flags, Floats, Integers
+from eel_core.cohort.report import Finding, counted, listed, named, quoted, rows_named
+from eel_core.cohort.table import Column
+
+_LARGE_LOSS = 0.1
+
+
+@dataclass(frozen=True)
+class Headcount:
+    """Rows that have a diagnosis. Cases and controls are `None` for a continuous outcome."""
+
+    rows: int
+    cases: int | None
+    controls: int | None
+
+    def __str__(self) -> str:
+        if self.cases is None or self.controls is None:
+            return counted(self.rows, "patient")
+        return f"{counted(self.cases, 'case')} and {counted(self.controls, 'control')}"
+
+
+def headcount(diagnosis: Floats, outcome: str) -> Headcount:
+    """Count the rows that have a diagnosis."""
+    rows = int(np.count_nonzero(~np.isnan(diagnosis)))
+    if outcome == "continuous":
+        return Headcount(rows, None, None)
+    cases = int(np.nansum(diagnosis))
+    return Headcount(rows, cases, rows - cases)
+
+
+def usable_rows(recorded: pd.DataFrame, background: set[str], missing: str) -> Flags:
+    """Complete rows, or for imputation the rows that have any measurement."""
+    if missing == "complete":
+        return recorded.notna().all(axis=1).to_numpy()
+    measured = [name for name in recorded if name not in background]
+    return recorded[measured].notna().any(axis=1).to_numpy()
+
+
+def repeated_rows(columns: Sequence[Column], size: int) -> Flags:
+    """The rows that equal an earlier one in all of the columns."""
+    places, groups = np.arange(size), np.zeros(size, dtype=np.int64)
+    for column in sorted(columns, key=lambda each: -each.distinct):
+        cells = column.numbers if column.kind == "number" else column.values.codes
+        codes = pd.factorize(cells[places])[0] + 1
+        groups = pd.factorize(groups * (size + 1) + codes)[0]
+        shared = np.bincount(groups, minlength=1)[groups] > 1
+        places, groups = places[shared], groups[shared]
+    flags = np.zeros(size, dtype=bool)
+    flags[places[pd.Series(groups).duplicated().to_numpy()]] = True
+    return flags
+
+
+def repeat_findings(rows: Integers, choice: str) -> list[Finding]:
+    """What was done about the rows that repeat an earlier one."""
+    if not len(rows):
+        return []
+    where = rows_named(rows.tolist())
+    if choice == "drop":
+        return [Finding("repeated rows", f"Left out for repeating an earlier row: {where}")]
+    text = f"An earlier row is repeated exactly in {counted(len(rows), 'row')}: {where}"
+    remedy = "Repeats look like dependence to the tests. Drop duplicates if they are one patient."
+    return [Finding("repeated rows", text, remedy, warning=True)]
+
+
+def describe_gaps(recorded: pd.DataFrame) -> str:
+    """The columns with gaps, most first: "'a' (12) and 'b' (3)"."""
+    gaps = recorded.isna().sum()
+    ranked = sorted(gaps[gaps > 0].items(), key=lambda item: (-item[1], item[0]))
+    return listed(f"{quoted(name)} ({count:,})" for name, count in ranked)
+
+
+def gap_findings(
+    recorded: pd.DataFrame, diagnosis: Floats, usable: Flags, rows: Integers, outcome: str
+) -> list[Finding]:
+    """What was left out, imputed, or explained without being fitted."""
+    findings = []
+    if not usable.all():
+        lost = recorded[~usable]
+        text = (
+            f"Left out for missing values: {counted(len(lost), 'row')}, with "
+            f"{headcount(diagnosis[~usable], outcome)}. The gaps are in {describe_gaps(lost)}"
+        )
+        has_values = lost.notna().any(axis=None) and recorded[usable].notna().all(axis=None)
+        remedy = "To keep them, impute the gaps or ignore those columns." if has_values else ""
+        columns = tuple(sorted(lost.columns[lost.isna().any()]))
+        example, large = rows_named(rows[~usable].tolist()), len(lost) > _LARGE_LOSS * len(rows)
+        findings.append(Finding("incomplete", text, remedy, columns, example, warning=large))
+    gaps = recorded.isna()[usable]
+    if cells := int(gaps.to_numpy().sum()):
+        columns = tuple(sorted(gaps.columns[gaps.any()]))
+        touched = headcount(diagnosis[usable][gaps.any(axis=1).to_numpy()], outcome)
+        text = f"Imputed {counted(cells, 'cell')} in {named(columns)}, for {touched}"
+        findings.append(Finding("imputed", text, columns=columns))
+    if len(unknown := rows[usable & np.isnan(diagnosis)]):
+        text = f"No diagnosis in {counted(len(unknown), 'row')}, explained but not fitted"
+        findings.append(Finding("undiagnosed", text, example=rows_named(unknown.tolist())))
+    return findings

@@ -1,0 +1,82 @@
+"""The way in for every table: a path, an upload's bytes or a data frame."""
+
+import hashlib
+import os
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from eel_core.cohort import limits
+from eel_core.cohort.formats.contents import Contents, cell_text
+from eel_core.cohort.formats.delimited import read_delimited
+from eel_core.cohort.formats.frame import read_frame, read_parquet
+from eel_core.cohort.formats.statistical import read_statistical
+from eel_core.cohort.formats.workbook import read_workbook
+from eel_core.cohort.options import ReadOptions
+from eel_core.cohort.report import quoted
+from eel_core.cohort.table import Table
+from eel_core.errors import InputError
+
+_STATISTICAL = {
+    "sav": rb"\$FL[23]",
+    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00",
+    "sas7bdat": rb"\0{12}\xc2\xea\x81\x60",
+    "xport": rb"HEADER RECORD\*{7}LIB",
+}
+_NOT_TABLES = {
+    "a PDF document. Export its table as CSV or Excel": rb"%PDF-",
+    "a picture. Give the table itself, as CSV or Excel": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a",
+    "a compressed archive. Unpack it first": rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a",
+    "a database. Export one table from it as CSV": rb"SQLite format 3|\0\x01\0\0Standard ",
+}
+
+
+def read_table(
+    source: bytes | str | os.PathLike[str],
+    name: str | None = None,
+    options: ReadOptions | None = None,
+) -> Table:
+    """Read a file's bytes, or the file at a path. Its content decides the format, not its name."""
+    options = options or ReadOptions()
+    if isinstance(source, bytes):
+        data = source
+    else:
+        data, name = _load(Path(source)), name or Path(source).name
+    limits.check_file_size(len(data))
+    contents = _contents(data, options)
+    checksum = hashlib.sha256(data).hexdigest()
+    return contents.to_table(cell_text(name or "table"), checksum, options.decimal)
+
+
+def table_from_frame(frame: pd.DataFrame, name: str = "table") -> Table:
+    """Take a data frame through the same understanding as a file."""
+    contents = read_frame(frame)
+    digest = hashlib.sha256(repr([column.name for column in contents.columns]).encode())
+    digest.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes() if frame.size else b"")
+    return contents.to_table(name, digest.hexdigest())
+
+
+def _load(path: Path) -> bytes:
+    try:
+        limits.check_file_size(path.stat().st_size)
+        with path.open("rb") as file:
+            # A pipe or a device has no size to ask for.
+            return file.read() if path.is_file() else file.read(limits.MAX_FILE_BYTES + 1)
+    except OSError as error:
+        reason = "it is a folder" if path.is_dir() else (error.strerror or "").lower()
+        raise InputError(f"Cannot read {quoted(path.name or str(path))}: {reason}.") from None
+
+
+def _contents(data: bytes, options: ReadOptions) -> Contents:
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return read_workbook(data, options)
+    if data.startswith(b"PAR1\x15") or data[:4] == data[-4:] == b"PAR1":
+        return read_parquet(data)
+    for kind, opening in _STATISTICAL.items():
+        if re.match(opening, data):
+            return read_statistical(kind, data, options)
+    for what, opening in _NOT_TABLES.items():
+        if re.match(opening, data):
+            raise InputError(f"The file is not a table: it is {what}.")
+    return read_delimited(data, options)

@@ -1,0 +1,87 @@
+"""The ways in which people write a number, a date, or that there is no value."""
+
+import re
+from dataclasses import dataclass
+
+_NOTHING = (
+    *("", "na", "n/a", "n.a.", "n.a", "n\\a", "nan", "nat", "null", "<na>", "\\n", "?", "??", "."),
+    *("..", "...", "missing", "unknown", "not known", "not available", "not recorded", "not done"),
+    *("#n/a", "#na", "#name?", "#value!", "#div/0!", "#ref!", "#num!", "#null!", "#spill!"),
+    *("#calc!", "#error!", "#nv", "#wert!", "#zahl!", "#valeur!", "#nom?", "k.a.", "(blank)"),
+)
+MISSING = frozenset(
+    spelling for word in _NOTHING for spelling in (word, word.upper(), word.title())
+) | {"NaN", "NaT", "Not known", "Not available", "Not recorded", "Not done", "k.A."}
+# Among words these may be values of their own: a diagnosis of "none", a test that is "-".
+_MISSING_AMONG_NUMBERS = re.compile(
+    r"(?i)[-\u2013\u2014_*/]+|none|nil|n\.?d\.?|n/d|unk|pending|\.[a-z_]"
+)
+
+SPACES = " '\u00a0\u2009\u202f\u2019"
+_EXPONENT = r"(?:[eE][+-]?\d+)?"
+_TYPED_FORMS = str.maketrans(
+    "\u2212\u2013\uff0d\uff0b\uff0e\uff0c\uff1c\uff1e\u2264\u2265", "---+.,<><>"
+)
+_CELL = re.compile(
+    rf"(?P<limit>[<>]?)=?\s*(?P<sign>[+-]?)[$€£]?\s*(?P<digits>[\d.,][\d.,{SPACES}]*?{_EXPONENT})"
+    r"\s*(?P<unit>(?:[%‰°€£$]|[^\W\d_])[^\s]{0,11})?"
+)
+_MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
+_CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?"
+DATE = (
+    r"(?i)^(?:(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d\d|\d{4})"
+    rf"|\d\d?[-. ]*{_MONTH}[-, ]*\d{{2,4}}|{_MONTH}[- ]\d\d?,? ?\d{{2,4}})(?:[T ,:].*)?|{_CLOCK})$"
+)
+
+
+def plain_pattern(decimal: str) -> str:
+    """A number with the given decimal mark and no thousands separator."""
+    return rf"[+-]?(?:\d+(?:[{decimal}]\d*)?|[{decimal}]\d+){_EXPONENT}"
+
+
+def grouped_pattern(decimal: str) -> str:
+    """A number with thousands separators, as in 1,234.5, 1.234,5, 1 234 or 1,23,456."""
+    separator = f"[{other_mark(decimal)}{SPACES}]"
+    groups = rf"(?:[1-9]\d{{0,2}}(?:{separator}\d{{3}})+|[1-9]\d?(?:{separator}\d\d)+,\d{{3}})"
+    return rf"[+-]?{groups}(?:[{decimal}]\d+)?"
+
+
+def number_pattern(decimal: str) -> str:
+    """A number with the given decimal mark, with or without thousands separators."""
+    return f"(?:{plain_pattern(decimal)}|{grouped_pattern(decimal)})"
+
+
+def other_mark(decimal: str) -> str:
+    """The comma for the point, and the point for the comma."""
+    return "," if decimal == "." else "."
+
+
+_NUMBERS = {mark: re.compile(number_pattern(mark)) for mark in ".,"}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A cell's number, with the "<" or ">" before it and the unit after it."""
+
+    number: float
+    limit: str = ""
+    unit: str = ""
+    mark: str = "."
+
+
+def read_number(cell: str, decimal: str = ".") -> Reading | None:
+    """The number in a cell. The other decimal mark is tried only if this one makes no sense."""
+    parts = _CELL.fullmatch(cell.translate(_TYPED_FORMS).removeprefix("'"))
+    if parts is None:
+        return None
+    digits = parts["sign"] + parts["digits"].strip()
+    for mark in (decimal, other_mark(decimal)):
+        if _NUMBERS[mark].fullmatch(digits):
+            bare = re.sub(f"[{other_mark(mark)}{SPACES}]", "", digits).replace(",", ".")
+            return Reading(float(bare), parts["limit"], parts["unit"] or "", mark)
+    return None
+
+
+def is_no_number(cell: str) -> bool:
+    """Whether a cell in a numeric column says that there is no value."""
+    return cell in MISSING or _MISSING_AMONG_NUMBERS.fullmatch(cell) is not None

@@ -1,0 +1,149 @@
+"""A table as it was understood, before any column has a role."""
+
+import difflib
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from eel_core.arrays import Floats, Integers
+from eel_core.cohort.report import Finding, named, quoted
+from eel_core.errors import InputError
+
+
+def _nowhere() -> Integers:
+    return np.empty(0, dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One column. `unreadable`, `below` and `above` are positions of typos and of "<" and ">"."""
+
+    name: str
+    kind: Literal["number", "text", "date"]
+    numbers: Floats
+    """NaN wherever a cell is not a number."""
+    text: pa.Array | None = None
+    """The trimmed cells, null where missing. `None` if the file stores numbers as numbers."""
+    labels: Mapping[float, str] = field(default_factory=dict)
+    description: str = ""
+    unreadable: Integers = field(default_factory=_nowhere)
+    below: Integers = field(default_factory=_nowhere)
+    above: Integers = field(default_factory=_nowhere)
+    findings: tuple[Finding, ...] = ()
+    """How the cells were read. They are reported if the column is used."""
+
+    @cached_property
+    def filled(self) -> int:
+        """How many cells hold a value."""
+        if self.kind == "number" or self.text is None:
+            return int(np.count_nonzero(~np.isnan(self.numbers)))
+        return len(self.text) - self.text.null_count
+
+    @cached_property
+    def distinct(self) -> int:
+        """How many different values there are."""
+        if self.kind == "number":
+            return len(pd.unique(self.numbers[~np.isnan(self.numbers)]))
+        return len(self.values.categories)
+
+    @cached_property
+    def values(self) -> pd.Categorical:
+        """The cells as sorted categories, with labels for codes and one spelling for each."""
+        if self.kind != "number":
+            return _merge_spellings(self.written())
+        codes, numbers = pd.factorize(self.numbers, sort=True)
+        spelt = [self.labels.get(number) or spell(number) for number in numbers]
+        cells = pd.Series(np.array([*spelt, None], dtype=object)[codes], dtype="str")
+        odd = np.concatenate([self.unreadable, self.below, self.above])
+        if self.text is not None and len(odd):
+            cells.iloc[odd] = self.text.take(odd).to_pylist()
+            spelt += sorted(set(cells.iloc[odd]))
+        categories = list(dict.fromkeys(spelt))
+        return pd.Categorical(cells, categories=categories).remove_unused_categories()
+
+    def written(self) -> pd.Series:
+        """The cells as the file has them, so that an id keeps its leading zeros."""
+        if self.text is not None:
+            return pd.Series(self.text, dtype="str")
+        spelt = [None if np.isnan(number) else spell(number) for number in self.numbers.tolist()]
+        return pd.Series(spelt, dtype="str")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns by name. `rows` holds each row's number in the file, as a spreadsheet counts."""
+
+    name: str
+    checksum: str
+    columns: dict[str, Column]
+    rows: Integers
+    findings: tuple[Finding, ...] = ()
+    sheets: tuple[str, ...] = ()
+    sheet: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def names(self) -> list[str]:
+        """The columns' names, in the file's order."""
+        return list(self.columns)
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """The table as understood: numbers where a column is numeric, else text."""
+        cells = {
+            name: column.numbers if column.kind == "number" else column.written()
+            for name, column in self.columns.items()
+        }
+        return pd.DataFrame(cells)
+
+    def match(self, name: str) -> str | None:
+        """The one column with this name, whatever its letter case and spacing."""
+        if name in self.columns:
+            return name
+        alike = [each for each in self.columns if fold(each) == fold(name)]
+        return alike[0] if len(alike) == 1 else None
+
+    def find(self, name: str) -> str:
+        """The column that a user means by a name, a position from 1, or "last"."""
+        positions = {str(place): each for place, each in enumerate(self.columns, 1)}
+        positions["last"] = self.names[-1]
+        if found := self.match(name) or positions.get(fold(name)):
+            return found
+        folded = {fold(each): each for each in self.columns}
+        close = difflib.get_close_matches(fold(name), folded, n=1)
+        hint = f"Did you mean {quoted(folded[close[0]])}? " if close else ""
+        raise InputError(
+            f"The table has no column {quoted(name)}. {hint}Its columns are {named(self.columns)}."
+        )
+
+
+def fold(text: str) -> str:
+    """The form in which two spellings of one name or value are equal."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("\u2019", "'").split())
+
+
+def spell(number: float) -> str:
+    """A number's shortest exact spelling: "1" for 1.0."""
+    return repr(float(number) + 0.0).removesuffix(".0")
+
+
+def _merge_spellings(cells: pd.Series) -> pd.Categorical:
+    codes, uniques = pd.factorize(cells, sort=True)
+    spellings = uniques.tolist()
+    keys = [fold(spelling) for spelling in spellings]
+    counts = np.bincount(codes[codes >= 0], minlength=len(keys))
+    commonest: dict[str, str] = {}
+    for index in np.argsort(-counts, kind="stable").tolist():
+        commonest.setdefault(keys[index], spellings[index])
+    places = {key: place for place, key in enumerate(sorted(commonest))}
+    merged = np.array([*(places[key] for key in keys), -1])[codes]
+    categories = pd.Index([commonest[key] for key in places], dtype="str")
+    return pd.Categorical.from_codes(merged, categories)
