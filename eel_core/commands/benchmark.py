@@ -1,0 +1,142 @@
+"""`eel benchmark`: the paper's comparison of methods, and departures from its protocol."""
+
+import argparse
+import sys
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from eel_core.benchmark import real_graphs
+from eel_core.benchmark.cells import SCENARIOS, Cell, resampled_cell, synthetic_cells
+from eel_core.benchmark.laws import residual_laws
+from eel_core.benchmark.methods import METHODS
+from eel_core.benchmark.runner import run_benchmark
+from eel_core.benchmark.summary import summarise
+from eel_core.benchmark.tables import format_summary
+from eel_core.cohort import Table, build_cohort, read_table, suggest_settings
+from eel_core.errors import InputError
+
+_FLOW_CYTOMETRY, _DIABETES = "flow-cytometry", "diabetes"
+_FIRST_REPORTED_SEED = 10_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    scenarios = [*SCENARIOS, _FLOW_CYTOMETRY, _DIABETES]
+    add = parser.add_argument
+    add(
+        "--scenario",
+        nargs="+",
+        choices=scenarios,
+        default=["paper"],
+        metavar="NAME",
+        help=f"{', '.join(scenarios)} (default: paper)",
+    )
+    add(
+        "--method",
+        nargs="+",
+        choices=list(METHODS),
+        default=list(METHODS),
+        metavar="NAME",
+        help=f"{', '.join(METHODS)} (default: all)",
+    )
+    add("--cohorts", type=int, default=40, metavar="N", help="cohorts in each cell (default: 40)")
+    add(
+        "--first-seed",
+        type=int,
+        default=_FIRST_REPORTED_SEED,
+        metavar="N",
+        help="cohorts take seeds from here up (default: 10000; tune methods below 1000)",
+    )
+    add("--out", type=Path, metavar="DIR", help="keep results here, and resume from them")
+    add("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster; tables travel to it")
+
+    add = parser.add_argument_group("synthetic scenarios").add_argument
+    add("--n", nargs="+", type=int, default=[1000], help="numbers of patients (default: 1000)")
+    add(
+        "--hidden",
+        nargs="+",
+        type=float,
+        default=[0, 0.1, 0.2],
+        metavar="SHARE",
+        help="shares of the variables that are hidden (default: 0 0.1 0.2)",
+    )
+    add("--variables", type=int, default=15, metavar="N", help="with the diagnosis (default: 15)")
+
+    add = parser.add_argument_group("real tables").add_argument
+    add("--table", type=Path, metavar="FILE", help="for flow-cytometry, diabetes or residuals")
+    add("--diagnosis", metavar="COL", help="the diabetes table's diagnosis column")
+    add("--disease", action="append", metavar="VALUE", help="a value of it that means disease")
+    add(
+        "--resample",
+        choices=["rows", "errors"],
+        default="rows",
+        help="whole rows, as in the paper (default), or each error on its own",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.cohorts < 1 or arguments.first_seed < 0:
+        raise InputError("--cohorts must be at least 1, and --first-seed at least 0.")
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.cohorts)
+    cells = {cell.label: cell for cell in _cells(arguments)}
+    with ExitStack() as stack:
+        trials = run_benchmark(
+            list(cells.values()),
+            seeds,
+            arguments.method,
+            arguments.out or Path(stack.enter_context(TemporaryDirectory())),
+            scheduler=arguments.scheduler,
+            workers=arguments.workers,
+            progress=_show_progress,
+        )
+    print(format_summary(summarise(trials)))
+    if refusal := next((trial.refusal for trial in trials if trial.refusal), None):
+        print(f"Refused cohorts are left out of the means. The first refusal: {refusal}")
+    if arguments.out:
+        print(f"Results are kept in {arguments.out}. To redo a method, delete its file there.")
+    return 0
+
+
+def _cells(arguments: argparse.Namespace) -> list[Cell]:
+    table = None
+    if arguments.table is not None:
+        if not {_FLOW_CYTOMETRY, _DIABETES, "residuals"} & set(arguments.scenario):
+            raise InputError("--table needs --scenario flow-cytometry, diabetes or residuals.")
+        table = read_table(arguments.table)
+    return [cell for name in arguments.scenario for cell in _scenario(name, table, arguments)]
+
+
+def _scenario(scenario: str, table: Table | None, arguments: argparse.Namespace) -> list[Cell]:
+    independent = arguments.resample == "errors"
+    source = "the simulated clinic" if table is None else f"table {table.checksum[:8]}"
+    if scenario == _FLOW_CYTOMETRY:
+        if table is None:
+            raise InputError("The flow cytometry data is not shipped. Give its path with --table.")
+        graph = real_graphs.flow_cytometry(table.frame)
+        return [resampled_cell(f"flow cytometry on {source}", graph, independent)]
+    if scenario == _DIABETES:
+        graph = real_graphs.simulated_diabetes() if table is None else _diabetes(table, arguments)
+        if table is not None and graph.diagnosis is not None:
+            source += f" with {graph.diagnosis.sum():,} cases"
+        return [resampled_cell(f"diabetes on {source}", graph, independent)]
+    options = SCENARIOS[scenario]
+    if scenario == "residuals" and table is not None:
+        scenario, options = f"residuals of {source}", {"errors": residual_laws([table.frame])}
+    return synthetic_cells(scenario, options, arguments.n, arguments.hidden, arguments.variables)
+
+
+def _diabetes(table: Table, arguments: argparse.Namespace) -> real_graphs.RealGraph:
+    roles = suggest_settings(table)
+    if arguments.diagnosis:
+        roles = replace(roles, diagnosis=arguments.diagnosis, disease=(), outcome="binary")
+    cohort = build_cohort(table, replace(roles, disease=arguments.disease or roles.disease))
+    if cohort.outcome != "binary":
+        raise InputError("The diabetes table needs cases and controls. Give --diagnosis.")
+    return real_graphs.diabetes(cohort.measurements[cohort.fitted], cohort.diagnosis[cohort.fitted])
+
+
+def _show_progress(fraction: float, stage: str) -> None:
+    if sys.stderr.isatty():
+        print(stage, end="\n" if fraction == 1 else "\r", file=sys.stderr, flush=True)
