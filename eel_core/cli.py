@@ -1,6 +1,7 @@
 """The `eel` command: picks a subcommand, and turns every refusal into one plain message."""
 
 import argparse
+import io
 import signal
 import sys
 import threading
@@ -34,6 +35,8 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 0 done, 2 refused, 130 interrupted."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names that the console lacks
     try:
         arguments = _parser(words[0] if words else None).parse_args(words)
         with _termination_as_interrupt():

@@ -1,0 +1,29 @@
+"""The options that `eel run` and `eel score` share."""
+
+import argparse
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+Section = TypeVar("Section", bound=Any)
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    add("--overwrite", action="store_true", help="replace results that the folder holds")
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the file, where it is ambiguous").add_argument
+    add("--sheet", metavar="NAME", help="a workbook's sheet")
+    add("--encoding", metavar="NAME", help="such as utf-8 or cp1252")
+    add("--delimiter", metavar="MARK", help="one character, or 'tab'")
+    add("--decimal", metavar="MARK", help="'.' or ','")
+    add("--header-row", type=int, metavar="N", help="the row of column names; 0 if there is none")
+
+
+def overridden(section: Section, arguments: argparse.Namespace) -> Section:
+    """A section of the settings, with each field replaced whose option was given."""
+    given = {field.name: getattr(arguments, field.name, None) for field in fields(section)}
+    return replace(section, **{name: value for name, value in given.items() if value is not None})

@@ -1,0 +1,220 @@
+"""`eel run`: analyse a table, and write every patient's values, the graph and a report."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import shlex
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from eel_core.cohort import Cohort, Finding, Table, build_cohort, read_table, resolve_settings
+from eel_core.cohort.options import DUPLICATE_CHOICES, LIMIT_CHOICES, MISSING_CHOICES, OUTCOMES
+from eel_core.commands.options import add_output, add_reading, overridden
+from eel_core.commands.terminal import progress_line, say
+from eel_core.errors import InputError
+from eel_core.progress import Progress
+from eel_core.settings import METHODS, Settings
+
+if TYPE_CHECKING:
+    from eel_core.analysis import Analysis
+
+_FILES = (
+    "shapley.csv",
+    "root_causes.csv",
+    "graph.csv",
+    "summary.json",
+    "report.html",
+    "analysis.eel",
+)
+_COLUMN_REMEDIES = {"background": "--background", "skew": "--log", "giveaway": "--ignore"}
+_OTHER_REMEDIES = {"incomplete": "--missing impute", "repeated rows": "--duplicates drop"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """An option that sets a field of the settings is stored under that field's name."""
+    parser.usage = "%(prog)s FILE --diagnosis COL [options] --out DIR"
+    parser.epilog = "Repeat an option marked * to give it several values."
+    add = parser.add_argument
+    add(
+        "file", type=Path, metavar="FILE", help="delimited text, Excel, SPSS, Stata, SAS or Parquet"
+    )
+    add_output(parser)
+    add("--include-rows", action="store_true", help="put the patients' rows in analysis.eel")
+    add("--settings", type=Path, metavar="FILE", help="a settings file; other options override it")
+
+    add = parser.add_argument_group("what the columns are").add_argument
+    add("--diagnosis", metavar="COL", help="the diagnosis, or the continuous outcome")
+    add("--disease", action="append", metavar="VALUE", help="* a value that means disease")
+    add("--outcome", choices=OUTCOMES, help="default: binary")
+    add("--id", metavar="COL", help="the patients' ids (default: found, or numbered)")
+    add("--ignore", action="append", metavar="COL", help="* leave it out")
+    add("--background", action="append", metavar="COL", help="* nothing measured can cause it")
+    add(
+        "--measure", action="append", metavar="COL", help="* analyse it, though it looks like codes"
+    )
+
+    add = parser.add_argument_group("preparing the values").add_argument
+    add("--missing", choices=MISSING_CHOICES, help="use complete rows (default), or impute")
+    add("--missing-code", action="append", metavar="COL=VALUE", help="* a value that means missing")
+    add("--limits", choices=LIMIT_CHOICES, help="read '<0.5' as 0.5 (default), 0.25 or missing")
+    add("--log", action="append", metavar="COL", help="* analyse its logarithm")
+    add("--duplicates", choices=DUPLICATE_CHOICES, help="repeated rows (default: keep)")
+
+    add = parser.add_argument_group("the analysis").add_argument
+    add("--suspect", action="append", metavar="COL,COL", help="* they may share a hidden cause")
+    add("--unmeasured", action="append", metavar="COL", help="* treat it as never recorded")
+    add("--method", choices=METHODS, help="default: refined")
+    add("--alpha", type=float, metavar="A", help="default: 0.01 refined, 0.05 published")
+    add("--max-set-size", type=int, metavar="N", help="the most variables partialled out at once")
+    add("--seed", type=int, metavar="N", help="default: 0")
+    add("--reruns", type=int, metavar="N", help="assess stability on N subsamples; 100 is usual")
+    add("--scheduler", metavar="ADDRESS", help="rerun on a Dask cluster; patient rows travel to it")
+    add_reading(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    settings = _settings(arguments)
+    if arguments.reruns is not None and arguments.reruns != 0 and arguments.reruns < 2:
+        raise InputError(f"--reruns must be 2 or more, or 0 for none, not {arguments.reruns}.")
+
+    # Imported only now, so that help and a mistyped option answer without waiting for them.
+    from eel_core.analysis import analyse
+    from eel_core.export.atomic import check_folder
+
+    inputs = [path for path in (arguments.file, arguments.settings) if path]
+    check_folder(arguments.out, _FILES, arguments.overwrite, inputs)
+    with progress_line() as progress:
+        progress(0.0, "Reading the table")
+        cohort, settings = _cohort(arguments.file, settings)
+        analysis = analyse(cohort, settings, progress)
+        if arguments.reruns or (arguments.scheduler and arguments.reruns is None):
+            analysis = _with_stability(analysis, cohort, arguments, progress)
+        progress(1.0, "Writing the results")
+        _write(analysis, arguments)
+    say(*_account(analysis), f"Wrote {', '.join(_FILES)} to {arguments.out}")
+    return 0
+
+
+def _settings(arguments: argparse.Namespace) -> Settings:
+    saved = (
+        Settings.from_json(arguments.settings.read_bytes()) if arguments.settings else Settings()
+    )
+    cohort, method = overridden(saved.cohort, arguments), overridden(saved.method, arguments)
+    if arguments.missing_code:
+        cohort = replace(cohort, missing_codes=_codes(arguments.missing_code))
+    if arguments.suspect:
+        method = replace(method, suspected=tuple(map(_group, arguments.suspect)))
+    if not cohort.diagnosis:
+        raise InputError("Name the diagnosis column with --diagnosis, or give a --settings file.")
+    return Settings(overridden(saved.reading, arguments), cohort, method)
+
+
+def _codes(pairs: list[str]) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    codes: dict[str, tuple[str, ...]] = {}
+    for pair in pairs:
+        column, _, value = pair.rpartition("=")
+        if not column or not value:
+            raise InputError(f"--missing-code takes COL=VALUE, as in insulin=0, not '{pair}'.")
+        codes[column] = (*codes.get(column, ()), value)
+    return tuple(codes.items())
+
+
+def _group(names: str) -> tuple[str, ...]:
+    group = tuple(next(csv.reader([" ".join(names.splitlines())], skipinitialspace=True)))
+    if len(set(group)) < 2 or not all(group):
+        raise InputError(
+            f"--suspect takes two or more columns, as in glucose,insulin, not '{names}'. "
+            "Put double quotes around a name that holds a comma."
+        )
+    return group
+
+
+def _cohort(file: Path, settings: Settings) -> tuple[Cohort, Settings]:
+    """The table is let go here, before the fit needs the memory."""
+    table = read_table(file, options=settings.reading)
+    settings = _with_exact_names(table, settings)
+    return build_cohort(table, settings.cohort), settings
+
+
+def _with_exact_names(table: Table, settings: Settings) -> Settings:
+    method = replace(
+        settings.method,
+        suspected=tuple(tuple(map(table.find, group)) for group in settings.method.suspected),
+        unmeasured=tuple(map(table.find, settings.method.unmeasured)),
+    )
+    return replace(settings, cohort=resolve_settings(table, settings.cohort), method=method)
+
+
+def _with_stability(
+    analysis: Analysis, cohort: Cohort, arguments: argparse.Namespace, progress: Progress
+) -> Analysis:
+    """A cohort too small to rerun still gets its answer, with a warning."""
+    from eel_core.trust import TooFewToRerun, assess_stability
+
+    try:
+        stability = assess_stability(
+            analysis.model,
+            cohort.measurements,
+            cohort.diagnosis,
+            reruns=arguments.reruns,
+            scheduler=arguments.scheduler,
+            progress=progress,
+        )
+    except TooFewToRerun as refusal:
+        warning = Finding("stability", str(refusal).rstrip("."), warning=True)
+        findings = (*analysis.report.findings, warning)
+        return replace(analysis, report=replace(analysis.report, findings=findings))
+    return analysis.with_stability(stability)
+
+
+def _write(analysis: Analysis, arguments: argparse.Namespace) -> None:
+    from eel_core import export
+    from eel_core.export.atomic import staged_folder
+
+    builders = (
+        export.shapley_csv,
+        export.root_causes_csv,
+        export.graph_csv,
+        export.summary_json,
+        lambda analysis: export.cohort_report(analysis).encode(),
+        lambda analysis: export.analysis_bytes(analysis, arguments.include_rows),
+    )
+    with staged_folder(arguments.out, arguments.overwrite) as draft:
+        for name, build in zip(_FILES, builders, strict=True):
+            (draft / name).write_bytes(build(analysis))
+
+
+def _account(analysis: Analysis) -> Iterator[str]:
+    """The answer comes last, where it stays on the screen."""
+    from eel_core.export.account import fitted
+    from eel_core.reading import cohort_sentence, summarise_cohort
+    from eel_core.reading.graph import graph_headline
+
+    report = analysis.report
+    yield f"Read {report.rows_read:,} rows of {report.source_name} and fitted {fitted(analysis)}."
+    yield from (f"Set aside '{name}': {reason}" for name, reason in report.set_aside.items())
+    for finding in sorted(report.findings, key=lambda finding: finding.warning):
+        yield f"{'Warning' if finding.warning else 'Note'}: {finding}"
+        if options := _remedy(finding):
+            yield f"  On the command line: {options}"
+    yield from (f"Warning: {warning}" for warning in analysis.model.warnings_)
+    yield ""
+    yield cohort_sentence(summarise_cohort(analysis))
+    yield graph_headline(analysis.model)
+    if analysis.diagnostics is not None:
+        yield analysis.diagnostics.summary
+    if analysis.stability is None:
+        yield "Stability was not assessed (see --reruns)."
+    yield ""
+
+
+def _remedy(finding: Finding) -> str:
+    """The options that carry out a finding's remedy, ready to paste."""
+    if not finding.remedy:
+        return ""
+    if option := _COLUMN_REMEDIES.get(finding.kind):
+        return " ".join(f"{option} {shlex.quote(column)}" for column in finding.columns)
+    return _OTHER_REMEDIES.get(finding.kind, "")

@@ -1,0 +1,49 @@
+"""`eel score`: explain new patients with a saved analysis, without a refit."""
+
+import argparse
+from pathlib import Path
+
+from eel_core.commands.options import add_output, add_reading, overridden
+from eel_core.commands.terminal import say
+
+_FILES = ("shapley.csv", "root_causes.csv")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s ANALYSIS FILE [options] --out DIR"
+    add = parser.add_argument
+    add("analysis", type=Path, metavar="ANALYSIS", help="a saved analysis.eel")
+    add("file", type=Path, metavar="FILE", help="a table with the analysed columns, in any order")
+    add_output(parser)
+    add_reading(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from eel_core import export
+    from eel_core.analysis import score
+    from eel_core.cohort import ReadOptions, read_table
+    from eel_core.export.atomic import check_folder, staged_folder
+    from eel_core.reading.wording import counted, listed
+
+    options = overridden(ReadOptions(), arguments)
+    check_folder(arguments.out, _FILES, arguments.overwrite, [arguments.analysis, arguments.file])
+    analysis = export.load_analysis(arguments.analysis)
+    scored = score(analysis, read_table(arguments.file, options=options))
+    with staged_folder(arguments.out, arguments.overwrite) as draft:
+        for name, build in zip(_FILES, (export.shapley_csv, export.root_causes_csv), strict=True):
+            (draft / name).write_bytes(build(analysis, scored.explanation))
+
+    outside = scored.explanation.out_of_range
+    source = analysis.report.source_name
+    say(f"Explained {counted(len(outside), 'patient')} with the model fitted to {source}.")
+    say(*(f"Note: {note}" for note in scored.notes))
+    if count := int(outside.any(axis=1).sum()):
+        say(
+            f"Warning: Outside the fitted range for {counted(count, 'patient')}: "
+            f"{listed(outside.columns[outside.any()], 8)}. Check the units; see out_of_range in "
+            "root_causes.csv."
+        )
+    if analysis.diagnostics is not None:
+        say(analysis.diagnostics.summary)
+    say(f"Wrote {', '.join(_FILES)} to {arguments.out}")
+    return 0

@@ -1,0 +1,133 @@
+"""The patient's and the cohort's report: one HTML file each, which needs and allows no network."""
+
+import base64
+import hashlib
+from datetime import date
+from functools import cache
+from typing import Any
+
+import plotly.graph_objects as go
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from plotly.io import to_json
+from plotly.offline import get_plotlyjs
+
+from eel_core import reading
+from eel_core.analysis import Analysis
+from eel_core.errors import InputError
+from eel_core.explanation import Explanation
+from eel_core.export import account, tables
+from eel_core.figures.cohort import importance, root_cause_counts
+from eel_core.figures.graph import dependence_graph
+from eel_core.figures.patient import patient_bars
+from eel_core.figures.theme import CONFIG
+from eel_core.figures.trust import check_picture
+from eel_core.reading import wording
+from eel_core.reading.cohort import cohort_details, cohort_headline, importance_headline
+from eel_core.reading.root_causes import is_continuous
+from eel_core.reading.sentences import about_totals, status
+from eel_core.text import isolate
+from eel_core.version import VERSION
+
+_MOST_LINKS = 30
+
+
+def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str) -> str:
+    """One page for one of the patients in `explanation`. It says nothing of any other patient."""
+    if patient_id not in explanation.values.index:
+        raise InputError(f"No patient has the id {patient_id!r}.")
+    answer = reading.read_patient(analysis, explanation, patient_id)
+    return _render(
+        "patient.html",
+        analysis,
+        patient_id=patient_id,
+        status=status(answer),
+        headline=reading.headline(answer),
+        details=reading.details(answer),
+        cautions=reading.cautions(answer),
+        about_totals=about_totals(answer),
+        bars=patient_bars(answer),
+    )
+
+
+def cohort_report(analysis: Analysis) -> str:
+    """The cohort's root causes, graph, checks and methods. It holds no patient's id or values."""
+    headline, details, counts = importance_headline(analysis), "", None
+    if analysis.explanation is not None:
+        summary = reading.summarise_cohort(analysis)
+        headline, details = cohort_headline(summary), cohort_details(summary)
+        counts = root_cause_counts(summary)
+    variables = tables.variable_table(analysis).sort_values("importance", ascending=False)
+    links = tables.link_table(analysis).sort_values("correlation", key=abs, ascending=False)
+    checks = analysis.diagnostics.checks if analysis.diagnostics else ()
+    return _render(
+        "cohort.html",
+        analysis,
+        headline=headline,
+        details=details,
+        counts=counts,
+        importance=importance(analysis),
+        graph=dependence_graph(analysis),
+        graph_sentence=reading.graph_sentence(analysis.model),
+        variables=variables.to_dict("records"),
+        links=links.head(_MOST_LINKS).to_dict("records"),
+        link_count=len(links),
+        checks=[(check, check_picture(check)) for check in checks],
+    )
+
+
+def _render(template: str, analysis: Analysis, **content: Any) -> str:
+    return (
+        _environment()
+        .get_template(template)
+        .render(
+            report=analysis.report.without_patient_values(),
+            model=analysis.model,
+            diagnostics=analysis.diagnostics,
+            stability=analysis.stability,
+            continuous=is_continuous(analysis),
+            warnings=account.shareable_warnings(analysis),
+            settings=account.settings(analysis),
+            methods=account.methods_paragraph(analysis),
+            today=date.today(),
+            **content,
+        )
+    )
+
+
+@cache
+def _environment() -> Environment:
+    loader = PackageLoader("eel_core.export")
+    environment = Environment(
+        loader=loader,
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_as_typed,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    scripts = [get_plotlyjs(), loader.get_source(environment, "draw.js")[0]]
+    environment.globals |= {
+        "scripts": [Markup(script) for script in scripts],
+        "script_hashes": " ".join(map(_allowance, scripts)),
+        "config": CONFIG,
+        "version": VERSION,
+        "research_only": account.RESEARCH_ONLY,
+        "wording": wording,
+    }
+    environment.filters["figure_json"] = _figure_json
+    return environment
+
+
+def _as_typed(value: object) -> object:
+    return isolate(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+def _figure_json(figure: go.Figure) -> Markup:
+    """Safe inside a script element, which only a '<' could end."""
+    return Markup(to_json(figure).replace("<", "\\u003c"))
+
+
+def _allowance(script: str) -> str:
+    """What the page's content security policy must list for this script, and no other, to run."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"

@@ -1,0 +1,80 @@
+"""summary.json: an analysis's counts, settings and verdicts, for other programs to read."""
+
+import json
+from typing import Any
+
+from eel_core.analysis import Analysis
+from eel_core.reading import summarise_cohort
+from eel_core.trust import Diagnostics
+from eel_core.version import VERSION
+
+
+def summary_json(analysis: Analysis) -> bytes:
+    """UTF-8 JSON. Its warnings and notes may quote a cell or an id, to help find a fault."""
+    model, report = analysis.model, analysis.report
+    summary = {
+        "product_version": VERSION,
+        "source": report.source_name,
+        "checksum": report.checksum,
+        "id": report.id_name,
+        "diagnosis": report.diagnosis_name,
+        "outcome": model.outcome,
+        "rows_read": report.rows_read,
+        "rows_used": report.rows_used,
+        "cases_read": report.cases_read,
+        "controls_read": report.controls_read,
+        "cases_used": report.cases_used,
+        "controls_used": report.controls_used,
+        "variables": model.variables_,
+        "causal": [name for name in model.variables_ if model.causal_[name]],
+        "predictive_only": [name for name in model.variables_ if not model.causal_[name]],
+        "set_aside": report.set_aside,
+        "warnings": analysis.warnings,
+        "notes": report.notes,
+        "method": model.method,
+        "alpha": model.alpha_,
+        "tests_run": model.n_tests_,
+        "budget_reached": model.budget_reached_,
+        "baseline": float(model.baseline_),
+        "importance": model.importance_.to_dict(),
+        "top_root_causes": _top_root_causes(analysis),
+        "trust": None if analysis.diagnostics is None else _trust(analysis.diagnostics),
+        "stability": _stability(analysis),
+        "settings": analysis.settings.to_dict(),
+    }
+    return (json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode()
+
+
+def _top_root_causes(analysis: Analysis) -> dict[str | None, int] | None:
+    if analysis.explanation is None:
+        return None
+    return {
+        group.name: group.size for group in summarise_cohort(analysis).subgroups if group.causal
+    }
+
+
+def _trust(diagnostics: Diagnostics) -> dict[str, Any]:
+    return {
+        "verdict": diagnostics.verdict,
+        "summary": diagnostics.summary,
+        "predictive": diagnostics.predictive,
+        "checks": {
+            check.name: {
+                "verdict": check.verdict,
+                "finding": check.finding,
+                "remedy": None if check.verdict == "pass" else check.remedy,
+                "variables": check.variables,
+            }
+            for check in diagnostics.checks
+        },
+    }
+
+
+def _stability(analysis: Analysis) -> dict[str, Any] | None:
+    if (stability := analysis.stability) is None:
+        return None
+    return {
+        "reruns": stability.reruns,
+        "subsample_size": stability.subsample_size,
+        "causal_frequency": stability.causal_frequency.to_dict(),
+    }

@@ -1,0 +1,126 @@
+"""Results as tables, and tables as CSV."""
+
+import io
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from eel_core.analysis import Analysis
+from eel_core.explanation import Explanation
+from eel_core.reading.cohort import rows_of
+from eel_core.reading.root_causes import leaders
+from eel_core.text import cell
+from eel_core.trust import Stability
+
+# Spreadsheets in some locales split at semicolons or tabs, so those are quoted too.
+_SEPARATORS = re.compile('[",;\t\r\n]')
+
+
+def shapley_csv(analysis: Analysis, explanation: Explanation | None = None) -> bytes:
+    """The id, then each variable's value: for the analysed patients, or those of `explanation`."""
+    return _csv(shapley_table(analysis, explanation or rows_of(analysis)[1]))
+
+
+def root_causes_csv(analysis: Analysis, explanation: Explanation | None = None) -> bytes:
+    """Each patient's top root cause, risk, shared remainder and flags."""
+    return _csv(root_cause_table(analysis, explanation or rows_of(analysis)[1]))
+
+
+def graph_csv(analysis: Analysis) -> bytes:
+    """Each link of the dependence graph, with its evidence."""
+    return _csv(link_table(analysis))
+
+
+def shapley_table(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
+    return _with_ids(analysis, explanation.values)
+
+
+def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
+    values = explanation.values
+    table = pd.DataFrame(index=values.index)
+    if analysis.cohort is not None and explanation is analysis.explanation:
+        table["observed"] = analysis.cohort.diagnosis
+    table["top_root_cause"] = leaders(analysis, values, causal=True)
+    if analysis.stability is not None:
+        reruns = _reruns(analysis.stability, explanation.measurements, table["top_root_cause"])
+        table[reruns.columns] = reruns
+    table["top_predictive_only"] = leaders(analysis, values, causal=False)
+    if explanation.risk is None:
+        table["predicted"] = explanation.log_odds
+    else:
+        table["risk"], table["log_odds"] = explanation.risk, explanation.log_odds
+    table["baseline"], table["shared"] = analysis.model.baseline_, explanation.shared
+    table["imputed"] = _flagged(explanation.imputed)
+    table["out_of_range"] = _flagged(explanation.out_of_range)
+    return _with_ids(analysis, table)
+
+
+def variable_table(analysis: Analysis) -> pd.DataFrame:
+    """Each variable's standing, in the table's order."""
+    model = analysis.model
+    table = pd.DataFrame({"causal": model.causal_, "importance": model.importance_})
+    if analysis.stability is not None:
+        table["causal_frequency"] = analysis.stability.causal_frequency
+    return table.reset_index(names="variable")
+
+
+def link_table(analysis: Analysis) -> pd.DataFrame:
+    """Links have no direction: which variable stands first means nothing."""
+    evidence = ["reason", "p_value", "correlation", "supported"]
+    edges = analysis.model.graph_.edges
+    table = pd.DataFrame(
+        [(*pair, *(edges[pair][name] for name in evidence)) for pair in edges],
+        columns=["variable", "linked_to", *evidence],
+    )
+    if analysis.stability is not None:
+        table["frequency"] = [analysis.stability.edge_frequency(*pair) for pair in edges]
+    return table
+
+
+def _with_ids(analysis: Analysis, table: pd.DataFrame) -> pd.DataFrame:
+    return table.reset_index(names=analysis.report.id_name, allow_duplicates=True)
+
+
+def _reruns(stability: Stability, measurements: pd.DataFrame, top: pd.Series) -> pd.DataFrame:
+    """For the patients who have a top root cause: how often the reruns agree, and if enough do."""
+    top = top.dropna()
+    reruns = stability.for_patients(measurements.loc[top.index])
+    shares = reruns.top_frequency[list(top.cat.categories)].to_numpy()
+    frequency = shares[np.arange(len(top)), top.cat.codes]
+    return pd.DataFrame({"top_frequency": frequency, "stable": reruns.stable.astype("boolean")})
+
+
+def _flagged(flags: pd.DataFrame) -> pd.Series:
+    """For each patient, the names of the flagged variables."""
+    marks, names = flags.to_numpy(dtype=bool), flags.columns.to_numpy()
+    listed = np.full(len(marks), None, dtype=object)
+    for row in np.flatnonzero(marks.any(axis=1)):
+        listed[row] = "; ".join(names[marks[row]])
+    return pd.Series(listed, flags.index, dtype="str")
+
+
+def _csv(table: pd.DataFrame) -> bytes:
+    """UTF-8, with every number to the digits that read back exactly."""
+    columns, needs_quotes = [], False
+    for _, column in table.items():
+        if pd.api.types.is_numeric_dtype(column):
+            columns.append(pa.array(column))
+            continue
+        codes, texts = pd.factorize(column)
+        cells = [cell(text) for text in texts.tolist()]
+        needs_quotes = needs_quotes or _SEPARATORS.search("".join(cells)) is not None
+        columns.append(pa.array(cells, pa.large_string()).take(pa.array(codes, mask=codes < 0)))
+    buffer = io.BytesIO()
+    buffer.write((",".join(_quoted(cell(name)) for name in table.columns) + "\n").encode())
+    options = pyarrow.csv.WriteOptions(
+        include_header=False, quoting_style="needed" if needs_quotes else "none"
+    )
+    pyarrow.csv.write_csv(pa.table(columns, names=list(table.columns)), buffer, options)
+    return buffer.getvalue()
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if _SEPARATORS.search(text) else text

@@ -1,0 +1,84 @@
+"""Every table in one Excel workbook. Text is stored as text, so no cell can be a formula."""
+
+import io
+
+import pandas as pd
+from xlsxwriter import Workbook
+from xlsxwriter.worksheet import Worksheet
+
+from eel_core.analysis import Analysis
+from eel_core.errors import InputError
+from eel_core.explanation import Explanation
+from eel_core.export import account, tables
+from eel_core.reading.cohort import rows_of
+
+_MOST_CELLS = 3_000_000
+_COLUMNS_BESIDE_VALUES = 13
+_PREDICTIVE_FILL = "#E4E7EC"
+_KEY = (
+    "Shaded headings on the first sheet mark variables that are predictive only: a value there "
+    "is not a root cause. Baseline, a patient's values and their shared remainder add up to the "
+    "log-odds, or to the predicted outcome."
+)
+
+
+def fits_workbook(explanation: Explanation) -> bool:
+    """A workbook is built in memory, so that no patient's value touches a temporary file."""
+    patients, variables = explanation.values.shape
+    return patients * (variables + _COLUMNS_BESIDE_VALUES) <= _MOST_CELLS
+
+
+def excel_workbook(analysis: Analysis, explanation: Explanation | None = None) -> bytes:
+    """Values, root causes, variables, links, and an account of the analysis: a sheet for each."""
+    explanation = explanation or rows_of(analysis)[1]
+    if not fits_workbook(explanation):
+        raise InputError("These patients are too many for one workbook. Export them as CSV.")
+    sheets = {
+        "Shapley values": tables.shapley_table(analysis, explanation),
+        "Root causes": tables.root_cause_table(analysis, explanation),
+        "Variables": tables.variable_table(analysis),
+        "Links": tables.link_table(analysis),
+    }
+    predictive = [False, *~analysis.model.causal_]
+    buffer = io.BytesIO()
+    with Workbook(buffer, {"in_memory": True}) as book:
+        for name, table in sheets.items():
+            _add_table(book, name, table, predictive if name == "Shapley values" else [])
+        about = _add_table(book, "About", _about(analysis), [])
+        about.set_column(1, 1, 110, book.add_format({"text_wrap": True, "valign": "top"}))
+    return buffer.getvalue()
+
+
+def _about(analysis: Analysis) -> pd.DataFrame:
+    rows = [("Key", _KEY), ("Use", account.RESEARCH_ONLY)]
+    if analysis.diagnostics is not None:
+        rows.append(("Trust", analysis.diagnostics.summary))
+    rows += [("Warning", warning) for warning in account.shareable_warnings(analysis)]
+    rows += [*account.settings(analysis), ("Methods", account.methods_paragraph(analysis))]
+    return pd.DataFrame(rows, columns=["item", "text"])
+
+
+def _add_table(book: Workbook, name: str, table: pd.DataFrame, shaded: list[bool]) -> Worksheet:
+    sheet = book.add_worksheet(name)
+    heading = book.add_format({"bold": True, "bottom": 1})
+    marked = book.add_format(
+        {"bold": True, "bottom": 1, "italic": True, "bg_color": _PREDICTIVE_FILL}
+    )
+    for place, (title, column) in enumerate(table.items()):
+        _write(sheet, 0, place, title, marked if shaded and shaded[place] else heading)
+        for row, value in enumerate(column.astype(object).where(column.notna(), None), start=1):
+            _write(sheet, row, place, value)
+        longest = 22 if not pd.api.types.is_numeric_dtype(column) else 10
+        sheet.set_column(place, place, min(max(len(title), longest) + 3, 40))
+    sheet.freeze_panes(1, 1)
+    return sheet
+
+
+def _write(sheet: Worksheet, row: int, column: int, value: object, *style: object) -> None:
+    if not isinstance(value, str):
+        sheet.write(row, column, value, *style)
+    elif value.startswith("<r>"):
+        # XlsxWriter passes a string like this into the file as XML, unless it is in pieces.
+        sheet.write_rich_string(row, column, value[0], value[1], value[2:], *style)
+    else:
+        sheet.write_string(row, column, value, *style)
