@@ -1,8 +1,8 @@
 """Every choice behind an analysis, and the versioned file that holds them."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from eel_core.cohort.options import (
@@ -13,6 +13,8 @@ from eel_core.cohort.options import (
     require_count,
 )
 from eel_core.cohort.report import named
+from eel_core.cohort.roles import resolve_settings
+from eel_core.cohort.table import Table
 from eel_core.errors import InputError
 
 METHODS = ("refined", "published")
@@ -47,6 +49,15 @@ class MethodSettings:
         object.__setattr__(self, "suspected", groups)
         object.__setattr__(self, "unmeasured", as_texts("unmeasured", self.unmeasured))
 
+    def among(self, variables: Collection[str]) -> "MethodSettings":
+        """The same settings with their declarations cut down to these variables."""
+        groups = (tuple(name for name in group if name in variables) for group in self.suspected)
+        return replace(
+            self,
+            suspected=tuple(group for group in groups if len(group) > 1),
+            unmeasured=tuple(name for name in self.unmeasured if name in variables),
+        )
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -55,6 +66,15 @@ class Settings:
     reading: ReadOptions = field(default_factory=ReadOptions)
     cohort: CohortSettings = field(default_factory=CohortSettings)
     method: MethodSettings = field(default_factory=MethodSettings)
+
+    def for_table(self, table: Table) -> "Settings":
+        """The settings with every column named exactly as the table names it."""
+        method = replace(
+            self.method,
+            suspected=tuple(tuple(map(table.find, group)) for group in self.method.suspected),
+            unmeasured=tuple(map(table.find, self.method.unmeasured)),
+        )
+        return replace(self, cohort=resolve_settings(table, self.cohort), method=method)
 
     def to_dict(self) -> dict[str, Any]:
         """The settings as plain JSON types, with the format's name and version."""

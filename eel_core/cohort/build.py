@@ -121,7 +121,7 @@ def _choose_rows(
     cause = ""
     if settings.missing == "complete" and (lost := int((diagnosed & ~usable).sum())):
         cause = (
-            f"Missing values cost {counted(lost, 'row')}, in {rows.describe_gaps(recorded)}. "
+            f"Missing values cost {counted(lost, 'row')}: {rows.describe_gaps(recorded)}. "
             "Impute them, or ignore those columns."
         )
     sizes.require_rows(diagnosis[keep & diagnosed], recorded.shape[1], settings.outcome, cause)

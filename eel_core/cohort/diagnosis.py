@@ -34,6 +34,14 @@ def unmistakable_disease(column: Column) -> tuple[str, ...]:
     return ()
 
 
+def disease_values(column: Column, disease: tuple[str, ...]) -> tuple[str, ...]:
+    """The column's own spellings of the values that the user chose."""
+    if not disease:
+        return ()
+    chosen = column.values[cells_equal_to(column, disease)].remove_unused_categories()
+    return tuple(chosen.categories)
+
+
 def read_diagnosis(column: Column, settings: CohortSettings) -> tuple[Floats, list[Finding]]:
     """1 for a case and 0 for a control, or the outcome itself. NaN where there is none."""
     if not column.filled:

@@ -19,6 +19,7 @@ _WEAK_ID = re.compile(
     r"((patient|pat|pt|subject|subj|participant|person|case|record|sample|study|serial|s|sr|sl"
     r"|chart|hospital|nhs|medical record|sample code|accession|row) ?)?(no|nr|num|number|code)?"
 )
+_INDEX = re.compile(r"column 1|unnamed 0|index|index level 0")
 _PERSONAL = re.compile(
     r"(.* )?(name|surname|forename|firstname|lastname|fullname|initials|nom|nombre|vorname"
     r"|nachname|phone|telephone|telefon|tel|fax|e ?mail|address|adresse|street|zip|zipcode"
@@ -27,8 +28,8 @@ _PERSONAL = re.compile(
 )
 _DATED = re.compile(r"(.* )?(date|datum|fecha|dob|birthdate|birthday|datetime|timestamp)( .*)?")
 _FOLLOW_UP = re.compile(
-    r"(fu|surv|survival|follow ?up|os|pfs|dfs|rfs|event|censor(ing)?) ?(time|days|months|years)( .*)?"
-    r"|time( in)?( days| months| years)?|follow ?up|(time|days|months|years) to "
+    r"(fu|surv|survival|follow ?up|os|pfs|dfs|rfs|event|censor(ing)?) ?(time|days|months|years)"
+    r"( .*)?|time( in)?( days| months| years)?|follow ?up|(time|days|months|years) to "
     r"(event|death|relapse|recurrence|progression|last follow ?up)"
 )
 _AGE = re.compile(r"(patient )?(age|alter|edad|âge|idade|età|leeftijd|ålder)( .*|yrs?|years)?")
@@ -96,11 +97,17 @@ def is_personal(column: Column) -> bool:
 
 def is_named_id(column: Column) -> bool:
     """Whether the name says that the column identifies patients, and the cells agree."""
+    is_varied = column.distinct > min(MOST_LEVELS, column.filled / 2)
+    return _ID.fullmatch(_words(column)) is not None and is_varied and column.kind != "date"
+
+
+def is_likely_id(column: Column) -> bool:
+    """Whether a vaguer name, such as "Subject" or "No", heads values that nearly all differ."""
     words = _words(column)
-    if _ID.fullmatch(words):
-        return column.distinct > min(MOST_LEVELS, column.filled / 2)
-    is_whole = column.kind == "text" or _is_whole(column)
-    return bool(_WEAK_ID.fullmatch(words)) and is_whole and column.distinct > 0.9 * column.filled
+    is_whole = column.kind == "number" and _is_whole(column)
+    is_named = _WEAK_ID.fullmatch(words) and (is_whole or column.kind == "text")
+    is_index = _INDEX.fullmatch(words) and is_whole
+    return bool(is_named or is_index) and column.distinct > 0.9 * column.filled
 
 
 def looks_like_id(column: Column) -> bool:
@@ -113,14 +120,12 @@ def looks_like_id(column: Column) -> bool:
 
 
 def is_counter(column: Column) -> bool:
-    """Whether the numbers count rows: all different, and rising or without gaps."""
+    """Whether the numbers count rows: whole, all different, and rising or nearly without gaps."""
     if column.kind != "number" or not 10 <= column.filled == column.distinct:
         return False
     numbers = column.numbers[~np.isnan(column.numbers)]
-    span = np.ptp(numbers) + 1
-    is_nameless = re.fullmatch(r"column \d+|unnamed \d+|index|x|index level \d+", _words(column))
-    is_rising = bool((np.diff(numbers) > 0).all())
-    return _is_whole(column) and bool(span <= 1.2 * len(numbers) or (is_nameless and is_rising))
+    is_rising = len(numbers) >= 30 and (np.diff(numbers) > 0).all()
+    return _is_whole(column) and bool(is_rising or np.ptp(numbers) < 1.2 * len(numbers))
 
 
 def is_categorical(column: Column) -> bool:

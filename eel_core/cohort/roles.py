@@ -12,6 +12,7 @@ from eel_core.errors import InputError
 
 ROLES = ("id", "diagnosis", "measurement", "background", "ignored")
 IGNORED_ON_REQUEST = "Ignored on request."
+_ID_SIGNS = (hints.is_named_id, hints.looks_like_id, hints.is_likely_id)
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,8 @@ def with_role(table: Table, settings: CohortSettings, name: str, role: str) -> C
     """The settings after the user gives one column a role."""
     require_choice("role", role, ROLES)
     column = table.columns[name]
-    settings = _without_role(resolve_settings(table, settings), name)
+    before = resolve_settings(table, settings)
+    settings = _without_role(before, name)
     if role == "diagnosis":
         many = column.kind == "number" and column.distinct > hints.MOST_LEVELS
         outcome = "continuous" if many else "binary"
@@ -88,7 +90,8 @@ def with_role(table: Table, settings: CohortSettings, name: str, role: str) -> C
     _assign(column, role)
     if role == "background":
         return replace(settings, background=(*settings.background, name))
-    if _reason_to_leave_out(column):
+    # With no role of the user's to lose, the column was set aside by a check: overrule it.
+    if _reason_to_leave_out(column) or settings == before:
         return replace(settings, measure=(*settings.measure, name))
     return settings
 
@@ -186,7 +189,7 @@ def _reason_to_leave_out(column: Column) -> str:
         return "Names or contact details, which are never analysed."
     if hints.is_counter(column):
         return "A row counter, which is never analysed."
-    if hints.is_named_id(column) or hints.looks_like_id(column):
+    if any(is_id(column) for is_id in _ID_SIGNS):
         return "An identifier, which is never analysed."
     if hints.is_categorical(column):
         return _categorical_reason(column)
@@ -207,7 +210,7 @@ def _categorical_reason(column: Column) -> str:
 def _suggest_id(columns: list[Column]) -> str | None:
     """The column with the most different values among those that most plainly are ids."""
     usable = [column for column in columns if column.filled >= 0.9 * len(column.numbers)]
-    for is_id in (hints.is_named_id, hints.looks_like_id):
+    for is_id in _ID_SIGNS:
         found = [column for column in usable if is_id(column) and not hints.is_personal(column)]
         if found:
             return min(found, key=lambda column: (-column.distinct, column.name)).name

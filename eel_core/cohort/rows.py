@@ -65,16 +65,18 @@ def repeat_findings(rows: Integers, choice: str) -> list[Finding]:
     where = rows_named(rows.tolist())
     if choice == "drop":
         return [Finding("repeated rows", f"Left out for repeating an earlier row: {where}")]
-    text = f"An earlier row is repeated exactly in {counted(len(rows), 'row')}: {where}"
-    remedy = "Repeats look like dependence to the tests. Drop duplicates if they are one patient."
+    text = f"{counted(len(rows), 'duplicate')} of an earlier row: {where}"
+    remedy = (
+        "Repeats look like dependence to the tests. If each is the same patient, drop duplicates."
+    )
     return [Finding("repeated rows", text, remedy, warning=True)]
 
 
 def describe_gaps(recorded: pd.DataFrame) -> str:
-    """The columns with gaps, most first: "'a' (12) and 'b' (3)"."""
+    """The columns with gaps, most first: "'a' in 12 and 'b' in 3"."""
     gaps = recorded.isna().sum()
     ranked = sorted(gaps[gaps > 0].items(), key=lambda item: (-item[1], item[0]))
-    return listed(f"{quoted(name)} ({count:,})" for name, count in ranked)
+    return listed(f"{quoted(name)} in {count:,}" for name, count in ranked)
 
 
 def gap_findings(
@@ -85,8 +87,8 @@ def gap_findings(
     if not usable.all():
         lost = recorded[~usable]
         text = (
-            f"Left out for missing values: {counted(len(lost), 'row')}, with "
-            f"{headcount(diagnosis[~usable], outcome)}. The gaps are in {describe_gaps(lost)}"
+            f"Missing values cost {counted(len(lost), 'row')}, with "
+            f"{headcount(diagnosis[~usable], outcome)}: {describe_gaps(lost)}"
         )
         has_values = lost.notna().any(axis=None) and recorded[usable].notna().all(axis=None)
         remedy = "To keep them, impute the gaps or ignore those columns." if has_values else ""

@@ -45,8 +45,12 @@ def read_table(
         data, name = _load(Path(source)), name or Path(source).name
     limits.check_file_size(len(data))
     contents = _contents(data, options)
-    checksum = hashlib.sha256(data).hexdigest()
-    return contents.to_table(cell_text(name or "table"), checksum, options.decimal)
+    return contents.to_table(cell_text(name or "table"), checksum(data), options.decimal)
+
+
+def checksum(data: bytes) -> str:
+    """The SHA-256 by which a table and the analyses made from it know their file."""
+    return hashlib.sha256(data).hexdigest()
 
 
 def table_from_frame(frame: pd.DataFrame, name: str = "table") -> Table:

@@ -12,13 +12,17 @@ from eel_core.cohort.checks.dependence import redundant_columns
 from eel_core.cohort.checks.giveaways import restates_diagnosis
 from eel_core.cohort.diagnosis import read_diagnosis
 from eel_core.cohort.options import CohortSettings
-from eel_core.cohort.report import Finding, named
+from eel_core.cohort.report import Finding, named, quoted
 from eel_core.cohort.roles import IGNORED_ON_REQUEST, Assignment, assign_roles, suits_background
 from eel_core.cohort.rows import usable_rows
 from eel_core.cohort.table import Column, Table
 from eel_core.errors import InputError
 
 _GIVES_AWAY = "Gives the diagnosis away: its value alone tells the outcome."
+_CONSTANT = "Constant: every row that can be fitted has the same value."
+_ANALYSED = ("measurement", "background")
+_ROUNDING = 1e-12
+_SMALLEST_SPREAD = 1e-100
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +62,12 @@ def choose_variables(table: Table, settings: CohortSettings) -> Variables:
     recorded = recorded.drop(columns=list(redundant))
     _require_variables({name: used[name] for name in recorded}, set_aside)
     findings += [each for name in sorted(recorded) for each in used[name].column.findings]
-    findings += _role_findings(assignments, set_aside, giveaways, sorted(redundant), settings)
+    findings += _set_aside_findings(set_aside, redundant, settings)
+    findings += _background_hint(assignments, settings)
     in_order = {name: set_aside[name] for name in table.names if name in set_aside}
     return Variables(
         recorded, background - set(set_aside), diagnosis, assignments, in_order, findings
     )
-
-
-_ANALYSED = ("measurement", "background")
 
 
 def _require_variables(used: dict[str, Assignment], set_aside: dict[str, str]) -> None:
@@ -91,29 +93,18 @@ def _uninformative(
 ) -> dict[str, str]:
     """Columns that are constant, or determined by others, in the rows that will be fitted."""
     fitted = recorded[diagnosed & usable_rows(recorded, background, missing)]
-    if len(fitted) <= recorded.shape[1] + 1:
+    if not sizes.are_enough(*fitted.shape):
         return {}
-    reasons = {
-        name: "Constant: every row that can be fitted has the same value."
-        for name, values in fitted.items()
-        if not (
-            values.std() > 0 and values.max() > values.min()
-            if values.dtype == float
-            else values.nunique() > 1
-        )
-    }
-    complete = without_unused_levels(fitted.drop(columns=list(reasons)).dropna())
-    terms = sum(
-        len(each.cat.categories) if each.dtype != float else 1 for _, each in complete.items()
-    )
-    varied = (
-        [name for name in complete if (complete[name] != complete[name].iloc[:1].squeeze()).any()]
-        if len(complete)
-        else []
-    )
-    if varied and len(complete) > terms + 1:
-        reasons |= redundant_columns(complete[varied], background)
-    return reasons
+    reasons = {name: _CONSTANT for name, values in fitted.items() if not _varies(values)}
+    complete = without_unused_levels(fitted.dropna())
+    varied = complete[[name for name, values in complete.items() if _varies(values)]]
+    return reasons | (redundant_columns(varied, background) if varied.size else {})
+
+
+def _varies(values: pd.Series) -> bool:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.nunique() > 1
+    return values.max() - values.min() > max(_ROUNDING * values.abs().max(), _SMALLEST_SPREAD)
 
 
 def without_unused_levels(recorded: pd.DataFrame) -> pd.DataFrame:
@@ -124,31 +115,33 @@ def without_unused_levels(recorded: pd.DataFrame) -> pd.DataFrame:
     return trimmed
 
 
-def _role_findings(
-    assignments: dict[str, Assignment],
-    set_aside: dict[str, str],
-    giveaways: list[str],
-    redundant: list[str],
-    settings: CohortSettings,
+def _set_aside_findings(
+    set_aside: dict[str, str], redundant: dict[str, str], settings: CohortSettings
 ) -> list[Finding]:
+    """Warnings about the columns that the user would not expect to lose."""
     findings = []
-    if leaks := tuple(name for name in giveaways if name in set_aside):
+    leaks = tuple(sorted(name for name, reason in set_aside.items() if reason == _GIVES_AWAY))
+    if leaks:
         text = f"Set aside for giving the diagnosis away: {named(leaks)}"
         remedy = "Look for other columns that were recorded after the diagnosis, and ignore them."
-        findings.append(Finding("giveaway", text, remedy, leaks, warning=True))
-    unwanted = sorted({*settings.background, *settings.measure} & set(set_aside) - set(leaks))
-    for name in sorted({*redundant, *unwanted}):
-        statement, _, remedy = set_aside[name].rpartition(". To keep")
-        text = f"Column {named([name])} was set aside. {statement or set_aside[name].rstrip('.')}"
-        remedy = f"To keep{remedy}" if statement else "Correct the file, or ignore the column."
+        findings.append(Finding("set aside", text, remedy, leaks, warning=True))
+    asked_for = {*settings.background, *settings.measure} & set_aside.keys() - set(leaks)
+    for name in sorted({*redundant, *asked_for}):
+        text = f"Column {quoted(name)} was set aside. {set_aside[name].rstrip('.')}"
+        is_derived = redundant.get(name, _CONSTANT) != _CONSTANT
+        remedy = "To keep it, ignore one of those." if is_derived else "Check it in the file."
         findings.append(Finding("set aside", text, remedy, (name,), warning=True))
-    if likely := tuple(
+    return findings
+
+
+def _background_hint(assignments: dict[str, Assignment], settings: CohortSettings) -> list[Finding]:
+    likely = tuple(
         name
         for name, each in sorted(assignments.items())
         if each.role in ("measurement", "ignored")
-        and name not in (*settings.ignore, *settings.measure, *giveaways, *redundant)
+        and name not in (*settings.ignore, *settings.measure)
         and suits_background(each.column)
-    ):
-        text = f"No measurement can cause age or sex: {named(likely)}"
-        findings.append(Finding("background", text, "Make each background.", likely, warning=True))
-    return findings
+    )
+    text = f"No measurement can cause {named(likely)}"
+    remedy = f"Consider making {'it' if len(likely) == 1 else 'them'} background."
+    return [Finding("background", text, remedy, likely)] if likely else []

@@ -32,6 +32,8 @@ def redundant_columns(measurements: pd.DataFrame, background: set[str]) -> dict[
         if owners.count(name) == 1 or owners.index(name) != place
     ]
     owners = [owners[place] for place in useful]
+    if len(measurements) <= len(owners) + 1:
+        return {}
     correlation = _correlation(encode(measurements[names])[:, useful])
     protected = {place for place, name in enumerate(owners) if name in background}
     relations = _relations(correlation, _EXACT, protected)
@@ -41,13 +43,14 @@ def redundant_columns(measurements: pd.DataFrame, background: set[str]) -> dict[
         if len(own) == owners.count(name):
             sources = sorted({owners[place] for each in own for place in each.sources} - {name})
             what = "A copy" if len(sources) == 1 else "A linear combination"
-            reasons[name] = f"{what} of {named(sources)}. To keep it, ignore one of those instead."
+            reasons[name] = f"{what} of {named(sources)}."
     return reasons
 
 
 def near_dependence(measurements: pd.DataFrame) -> list[Finding]:
     """Warnings about numeric columns that are nearly sums, or products, of others."""
     numeric = measurements.select_dtypes("number")
+    numeric = numeric.loc[:, numeric.max() > numeric.min()]
     numeric = numeric[sorted(numeric.columns, key=lambda name: (len(name), name))]
     # With few rows to spare, any column is nearly a sum of the others.
     if len(numeric) < 2 * numeric.shape[1] + 5:
@@ -55,12 +58,12 @@ def near_dependence(measurements: pd.DataFrame) -> list[Finding]:
     sums = _named_relations(numeric)
     positive = numeric.loc[:, (numeric > 0).all()].drop(columns=list(sums), errors="ignore")
     products = _named_relations(np.log(positive))
-    remedy = "Their shares of the blame cannot be told apart. Ignore the derived column."
+    remedy = "Their effects are hard to tell apart. Consider ignoring the derived column."
     return [
         Finding("dependence", f"{what}: {_describe(found)}", remedy, tuple(found), warning=True)
         for what, found in (
             ("Nearly a copy or a sum of other columns", sums),
-            ("Nearly a product or a ratio of other columns", products),
+            ("Nearly a product, ratio or power of other columns", products),
         )
         if found
     ]

@@ -1,7 +1,5 @@
 """What one measurement's values show: few values, ties, skew, and values that cannot be right."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
@@ -13,33 +11,32 @@ _HEAVY_TIES = 0.2
 _STRONG_SKEW = 2.0
 _FEWEST_ROWS = 30
 _USUAL_CODES = (-9999, -999, -99, -9, -8, -7, -1, 0, 99, 888, 999, 9999, 99999)
+_SHAPES = {
+    "few values": (
+        f"Few different values ({_FEW_VALUES} or fewer), which weakens the tests",
+        "If they are codes, make the column background or ignore it.",
+    ),
+    "ties": (
+        "Many patients share one value, which weakens the tests",
+        "If that value stands for 'not measured', declare it a missing code.",
+    ),
+    "skew": (
+        "Strongly skewed, so a few patients may drive the result",
+        "Consider the log transform.",
+    ),
+}
 
 
 def shape_findings(measurements: pd.DataFrame) -> list[Finding]:
     """One warning for each kind of awkward shape, naming every measurement that has it."""
-    if len(measurements) < _FEWEST_ROWS:
-        return []
-    values = {name: measurements[name].dropna().to_numpy() for name in sorted(measurements)}
-    counts = {name: np.unique_counts(each).counts for name, each in values.items()}
-
-    def having(fault: Callable[[str], bool]) -> tuple[str, ...]:
-        return tuple(filter(fault, values))
-
-    few = having(lambda name: len(counts[name]) <= _FEW_VALUES)
-    tied = having(lambda name: name not in few and _is_tied(counts[name]))
-    skewed = having(lambda name: name not in few and _is_skewed(values[name]))
-    faults = (
-        ("few values", few, f"{_FEW_VALUES} or fewer different values, too coarse to show direction",
-         "If they are codes, make them background or ignore them."),
-        ("ties", tied, "Many patients share one value, which weakens the tests",
-         "If that value stands for 'not measured', declare it a missing code."),
-        ("skew", skewed, "Strongly skewed, so a few patients may drive the result",
-         "Consider the log transform."),
-    )  # fmt: skip
+    faulty: dict[str, list[str]] = {kind: [] for kind in _SHAPES}
+    for name in sorted(measurements):
+        for kind in _shape_faults(measurements[name].dropna().to_numpy()):
+            faulty[kind].append(name)
     return [
-        Finding(kind, f"{text}: {named(names)}", remedy, names, warning=True)
-        for kind, names, text, remedy in faults
-        if names
+        Finding(kind, f"{text}: {named(faulty[kind])}", remedy, tuple(faulty[kind]), warning=True)
+        for kind, (text, remedy) in _SHAPES.items()
+        if faulty[kind]
     ]
 
 
@@ -63,6 +60,14 @@ def outlier_findings(recorded: pd.DataFrame, rows: Integers) -> list[Finding]:
             )
             findings.append(finding)
     return findings
+
+
+def _shape_faults(values: Floats) -> list[str]:
+    counts = np.unique_counts(values).counts
+    if len(counts) <= _FEW_VALUES:
+        return ["few values"] if len(counts) <= len(values) / 2 else []
+    faults = {"ties": _is_tied(counts), "skew": _is_skewed(values)}
+    return [kind for kind, is_present in faults.items() if is_present]
 
 
 def _is_tied(counts: Integers) -> bool:

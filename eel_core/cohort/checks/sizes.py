@@ -32,12 +32,18 @@ def require_variables(measurements: int, variables: int, set_aside: dict[str, st
         )
 
 
+def are_enough(rows: int, variables: int) -> bool:
+    """Whether so many rows can be fitted at all."""
+    return rows >= variables + _SPARE_ROWS
+
+
 def require_rows(fitted: Floats, variables: int, outcome: str, cause: str) -> None:
     """Refuse a cohort that is too small to fit. `cause` says how rows were lost, if any were."""
-    if len(fitted) < variables + _SPARE_ROWS:
+    if not are_enough(len(fitted), variables):
+        remedy = cause or "Add patients, or ignore some columns."
         raise InputError(
-            f"Too few rows: {len(fitted):,} can be fitted, and {counted(variables, 'variable')} "
-            f"need at least {variables + _SPARE_ROWS}. {cause or 'Add patients, or ignore columns.'}"
+            f"Too few rows: {len(fitted):,} can be fitted, and at least {variables + _SPARE_ROWS} "
+            f"are needed for {counted(variables, 'variable')}. {remedy}"
         )
     if outcome == "continuous":
         if not np.ptp(fitted):

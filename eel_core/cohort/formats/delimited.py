@@ -65,9 +65,8 @@ def _plain_lines(data: bytes) -> tuple[bytes, str | None]:
         data = data.rstrip(b"\n\x1a") + b"\n"
     if not re.search(rb"\S", data):
         raise InputError("The file is empty. It needs a header and one row for each patient.")
-    if declaration := re.match(rb'(?i)"?sep=([\t -/:-@|])"?[,;\t]*(?=\n)', data):
-        if declaration[1] != b'"':
-            return data[declaration.end() :], declaration[1].decode()
+    if declaration := re.match(rb'(?i)"?sep=([\t ,;:|])"?[,;\t]*(?=\n)', data):
+        return data[declaration.end() :], declaration[1].decode()
     return data, None
 
 

@@ -1,0 +1,140 @@
+"""The Data page's controls. Each shows `visit.settings.cohort` and writes its changes back."""
+
+from collections.abc import Callable
+from typing import Any
+
+import streamlit as st
+
+from eel_app.data import editing
+from eel_app.data.overview import Overview
+from eel_app.explore.widgets import bound
+from eel_app.state import Visit
+from eel_core.cohort import Table
+from eel_core.cohort.options import DUPLICATE_CHOICES, LIMIT_CHOICES, MISSING_CHOICES
+from eel_core.cohort.roles import with_role
+from eel_core.text import markdown
+
+_MOST_PILLS = 8
+_MISSING = {"complete": "Complete rows only", "impute": "Impute the gaps"}
+_LIMITS = {"limit": "The limit", "half": "Half the limit", "missing": "Missing"}
+
+
+def diagnosis(visit: Visit, table: Table, view: Overview) -> None:
+    """Choose the diagnosis, and which of its values mean disease."""
+    settings = visit.settings.cohort
+
+    def store(name: str | None) -> None:
+        if name is not None:
+            editing.set_cohort(visit, with_role(table, settings, name, "diagnosis"))
+
+    st.selectbox(
+        "Diagnosis",
+        table.names,
+        placeholder="Choose a column",
+        width=240,
+        **bound("diagnosis", settings.diagnosis or None, store),
+    )
+    if view.diagnosis_values:
+        _disease(visit, view)
+    column = table.columns.get(settings.diagnosis)
+    is_continuous = settings.outcome == "continuous"
+    if is_continuous or (column and column.kind == "number" and column.distinct > 2):
+        st.toggle(
+            "Continuous outcome",
+            help="Explain a number, such as a severity score, instead of cases against controls.",
+            **bound("outcome", is_continuous, lambda on: _set_outcome(visit, on)),
+        )
+
+
+def missing_values(visit: Visit, view: Overview) -> None:
+    """Choose between complete rows and imputation, if there are gaps."""
+    if view.gaps:
+        st.radio(
+            "Missing values",
+            MISSING_CHOICES,
+            format_func=_MISSING.__getitem__,
+            captions=[str(view.gaps[choice]) for choice in MISSING_CHOICES],
+            horizontal=True,
+            help="Imputation fills a gap with its expected value, given the patient's other "
+            "measurements. Imputed values are marked wherever they show.",
+            **_setting(visit, "missing"),
+        )
+
+
+def values(visit: Visit, table: Table, view: Overview) -> None:
+    """Missing codes, log transforms, duplicates and laboratory limits."""
+    settings = visit.settings.cohort
+    _missing_codes(visit, table)
+    analysed = view.roles["Column"][view.roles["Role"].isin(["measurement", "background"])]
+    numeric = [name for name in analysed if table.columns[name].kind == "number"]
+    st.multiselect(
+        "Log transform",
+        list(dict.fromkeys([*numeric, *settings.log])),
+        placeholder="None",
+        help="For measurements with a long right tail. Charts still show the original units.",
+        **bound("log", list(settings.log), _storing(visit, "log")),
+    )
+    with st.container(horizontal=True, gap="large"):
+        st.radio(
+            "Duplicate rows",
+            DUPLICATE_CHOICES,
+            format_func=str.capitalize,
+            horizontal=True,
+            **_setting(visit, "duplicates"),
+        )
+        if view.has_limits:
+            st.radio(
+                markdown("Read a laboratory limit such as <0.5 as"),
+                LIMIT_CHOICES,
+                format_func=_LIMITS.__getitem__,
+                horizontal=True,
+                **_setting(visit, "limits"),
+            )
+
+
+def _disease(visit: Visit, view: Overview) -> None:
+    counts = view.diagnosis_values
+    binding = bound("disease", list(view.disease), _storing(visit, "disease"))
+    label = "Which values mean disease?"
+    if len(counts) <= _MOST_PILLS:
+        st.pills(
+            label,
+            list(counts),
+            selection_mode="multi",
+            format_func=lambda value: f"**{markdown(value)}** ({counts[value]:,} rows)",
+            **binding,
+        )
+    else:
+        st.multiselect(label, list(counts), placeholder="Choose values", width=320, **binding)
+
+
+def _set_outcome(visit: Visit, is_continuous: bool) -> None:
+    editing.change(visit, outcome="continuous" if is_continuous else "binary", disease=())
+
+
+def _missing_codes(visit: Visit, table: Table) -> None:
+    declared = dict(visit.settings.cohort.missing_codes)
+    left, right = st.columns(2)
+    name = left.selectbox("Missing codes in column", table.names, key="coded_column")
+    codes = list(declared.get(name, ()))
+    right.multiselect(
+        "Values that mean missing",
+        list(dict.fromkeys([*codes, "0", "-1", "-9", "-99", "9", "99", "999", "9999"])),
+        placeholder="Choose or type a value",
+        accept_new_options=True,
+        select_all=False,
+        **bound(
+            "codes", codes, lambda new: editing.change(visit, missing_codes=declared | {name: new})
+        ),
+    )
+    if declared:
+        each = (f"{column}: {', '.join(values)}" for column, values in declared.items())
+        st.caption(markdown(f"Declared missing. {'; '.join(each)}"))
+
+
+def _storing(visit: Visit, setting: str) -> Callable[[Any], None]:
+    return lambda value: editing.change(visit, **{setting: value})
+
+
+def _setting(visit: Visit, setting: str) -> dict[str, Any]:
+    return bound(setting, getattr(visit.settings.cohort, setting), _storing(visit, setting))

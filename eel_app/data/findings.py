@@ -1,0 +1,100 @@
+"""The verdict on a table: whether it is ready, what to check, and what was set aside."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+import streamlit as st
+
+from eel_app import page
+from eel_app.data import editing, roles
+from eel_app.data.overview import Overview, summary
+from eel_app.state import Visit
+from eel_core.cohort import Finding, Table
+from eel_core.cohort.report import counted
+from eel_core.text import markdown
+
+_IN_VIEW = 5
+_MOST_NAMES = 40
+_MOST_LINES = 100
+
+
+def verdict(visit: Visit, table: Table, view: Overview) -> None:
+    """One sentence: ready to analyse, or what stands in the way."""
+    name = markdown(table.name)
+    if visit.cohort is not None:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.success(f"**{name} is ready.** {summary(visit.cohort)}")
+            if st.button("Continue", type="primary", icon=":material/arrow_forward:"):
+                page.go("Analysis")
+    elif view.is_question:
+        size = f"{counted(len(table), 'row')} and {counted(len(table.names), 'column')}"
+        st.info(f"**{name} has {size}.** {markdown(view.refusal)}")
+    else:
+        st.error(f"**{name} cannot be analysed yet.** {markdown(view.refusal)}")
+
+
+def checks(visit: Visit, table: Table) -> None:
+    """Each warning with its remedy, and a button where one click applies it."""
+    warnings = list(enumerate(each for each in _findings(visit, table) if each.warning))
+    if not warnings and visit.cohort is None:
+        return
+    st.subheader("Worth checking" if warnings else "Checks", anchor=False)
+    if not warnings:
+        st.markdown(":green[:material/check_circle:] No check found anything to put right.")
+    for place, finding in warnings[:_IN_VIEW]:
+        _warning(visit, table, place, finding)
+    if more := warnings[_IN_VIEW:_MOST_LINES]:
+        with st.expander(f"{len(more)} more"):
+            for place, finding in more:
+                _warning(visit, table, place, finding)
+
+
+def set_aside(view: Overview) -> None:
+    """The columns that are not analysed, grouped by the reason."""
+    if not view.set_aside:
+        return
+    by_reason = defaultdict(list)
+    for name, reason in view.set_aside.items():
+        by_reason[reason].append(name)
+    st.subheader("Set aside", anchor=False)
+    lines = []
+    for reason, names in list(by_reason.items())[:_MOST_LINES]:
+        shown = ", ".join(f"**{markdown(name)}**" for name in names[:_MOST_NAMES])
+        more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
+        lines.append(f"{shown}{more}  \n:gray[{markdown(reason)}]")
+    st.markdown("\n\n".join(lines))
+
+
+def notes(visit: Visit, table: Table) -> None:
+    """Everything that was skipped, recoded or transformed on the way in."""
+    said = [str(finding) for finding in _findings(visit, table) if not finding.warning]
+    if said:
+        st.markdown("\n".join(f"- {markdown(note)}" for note in said))
+
+
+def _findings(visit: Visit, table: Table) -> tuple[Finding, ...]:
+    return visit.cohort.report.findings if visit.cohort else table.findings
+
+
+def _warning(visit: Visit, table: Table, place: int, finding: Finding) -> None:
+    with st.container(border=True, horizontal=True, vertical_alignment="center"):
+        st.markdown(
+            f"{markdown(finding.statement)} :gray[{markdown(finding.remedy)}]", width="stretch"
+        )
+        if remedy := _remedy(visit, table, finding):
+            st.button(remedy[0], key=f"remedy_{place}", on_click=remedy[1])
+
+
+def _remedy(visit: Visit, table: Table, finding: Finding) -> tuple[str, Callable[[], None]] | None:
+    settings = visit.settings.cohort
+    match finding.kind:
+        case "skew" if not set(finding.columns) <= set(settings.log):
+            return "Take logs", lambda: editing.change(visit, log=settings.log + finding.columns)
+        case "repeated rows":
+            return "Drop", lambda: editing.change(visit, duplicates="drop")
+        case "incomplete" if settings.missing == "complete" and finding.remedy:
+            return "Impute", lambda: editing.change(visit, missing="impute")
+        case "dependence" | "giveaway":
+            ignored = dict.fromkeys(finding.columns, "ignored")
+            return "Ignore", lambda: roles.change(visit, table, ignored)
+    return None

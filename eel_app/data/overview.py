@@ -1,0 +1,134 @@
+"""What the Data page shows about a table under its settings, worked out once for each change."""
+
+import contextlib
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from eel_app.state import Visit
+from eel_core.cohort import Cohort, CohortSettings, Table, build_cohort
+from eel_core.cohort.build import missing_value_counts
+from eel_core.cohort.diagnosis import disease_values, unmistakable_disease, value_counts
+from eel_core.cohort.report import counted
+from eel_core.cohort.roles import Assignment, assign_roles
+from eel_core.cohort.rows import Headcount
+from eel_core.cohort.table import Column
+from eel_core.errors import InputError
+
+PREVIEW_ROWS = 50
+_PREVIEW_CELLS = 20_000
+_MOST_VALUES = 200
+_LONGEST_CELL = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """`refusal` says why there is no cohort. `is_question` if only a choice is lacking."""
+
+    roles: pd.DataFrame
+    preview: pd.DataFrame
+    set_aside: dict[str, str]
+    diagnosis_values: dict[str, int]
+    disease: tuple[str, ...]
+    has_limits: bool
+    gaps: dict[str, Headcount]
+    """Who is fitted under each choice for missing values. Empty if it makes no difference."""
+    refusal: str
+    is_question: bool
+
+
+def overview(visit: Visit, table: Table) -> Overview:
+    """The overview of the visitor's table."""
+    settings = visit.settings
+    key = ("overview", table.checksum, settings.reading, settings.cohort)
+    return visit.remember(key, lambda: _overview(table, settings.cohort, visit.cohort))
+
+
+def summary(cohort: Cohort) -> str:
+    """The answer to "was my file understood?", in a sentence."""
+    report = cohort.report
+    patients = counted(report.rows_used, "patient")
+    if report.rows_used < report.rows_read:
+        patients = f"{report.rows_used:,} of {counted(report.rows_read, 'patient')}"
+    if cohort.outcome == "binary":
+        patients += f" ({Headcount(report.rows_used, report.cases_used, report.controls_used)})"
+    measurements = counted(cohort.measurements.shape[1] - len(cohort.background), "measurement")
+    background = f" and {len(cohort.background)} background" if cohort.background else ""
+    return f"{patients}, with {measurements}{background}."
+
+
+def _overview(table: Table, settings: CohortSettings, cohort: Cohort | None) -> Overview:
+    assignments = assign_roles(table, settings)
+    set_aside = {name: each.reason for name, each in assignments.items() if each.reason}
+    refusal = ""
+    try:
+        cohort = cohort or build_cohort(table, settings)
+        set_aside = cohort.report.set_aside
+    except InputError as error:
+        refusal = str(error)
+    values: dict[str, int] = {}
+    disease: tuple[str, ...] = ()
+    if settings.diagnosis and settings.outcome == "binary":
+        column = assignments[settings.diagnosis].column
+        values = value_counts(column) if column.distinct <= _MOST_VALUES else {}
+        disease = disease_values(column, settings.disease) or unmistakable_disease(column)
+    used = [each.column for name, each in assignments.items() if name not in set_aside]
+    return Overview(
+        roles=pd.DataFrame([_role_row(each, set_aside) for each in assignments.values()]),
+        preview=_preview(table, assignments),
+        set_aside=set_aside,
+        diagnosis_values=values,
+        disease=disease,
+        has_limits=any(each.kind == "limits" for column in used for each in column.findings),
+        gaps=_gaps(table, settings, assignments),
+        refusal=refusal,
+        is_question=not settings.diagnosis
+        or (len(values) > 1 and not settings.disease and not disease),
+    )
+
+
+def _gaps(
+    table: Table, settings: CohortSettings, assignments: dict[str, Assignment]
+) -> dict[str, Headcount]:
+    variables = [a.column for a in assignments.values() if a.role in ("measurement", "background")]
+    counts = {}
+    if any(column.filled < len(table) for column in variables):
+        with contextlib.suppress(InputError):
+            counts = missing_value_counts(table, settings)
+    return counts
+
+
+def _role_row(assignment: Assignment, set_aside: dict[str, str]) -> dict[str, object]:
+    column = assignment.column
+    return {
+        "Column": column.name,
+        "Role": "ignored" if column.name in set_aside else assignment.role,
+        "Values": _describe(column, assignment.role),
+        "Missing": len(column.numbers) - column.filled,
+        "Label": column.description,
+    }
+
+
+def _describe(column: Column, role: str) -> str:
+    if not column.filled:
+        return ""
+    if column.distinct <= 5:
+        return ", ".join(column.values.categories[:5])[:_LONGEST_CELL]
+    if column.kind == "number" and role != "id" and not column.labels:
+        return f"{np.nanmin(column.numbers):.6g} to {np.nanmax(column.numbers):.6g}"
+    return "dates" if column.kind == "date" else f"{column.distinct:,} different"
+
+
+def _preview(table: Table, assignments: dict[str, Assignment]) -> pd.DataFrame:
+    size = min(PREVIEW_ROWS, _PREVIEW_CELLS // len(assignments))
+    cells = {}
+    for name, each in assignments.items():
+        column = each.column
+        if column.labels:
+            cells[name] = pd.Series(column.values[:size]).astype("str")
+        elif column.kind == "number" and each.role != "id":
+            cells[name] = pd.Series(column.numbers[:size])
+        else:
+            cells[name] = column.written().iloc[:size].str.slice(0, _LONGEST_CELL)
+    return pd.DataFrame(cells).set_axis(table.rows[:size]).copy()

@@ -1,0 +1,66 @@
+"""Data: was my file understood?"""
+
+import streamlit as st
+
+from eel_app import page
+from eel_app.data import choices, file, findings, roles, settings_file
+from eel_app.data.overview import overview
+
+visit = page.set_up("Data")
+heading, upload = st.columns([2, 3], vertical_alignment="center")
+heading.title("Your data", anchor=False)
+with upload:
+    file.uploader(visit)
+file.refusal(visit)
+
+table = visit.table
+if table is None:
+    if visit.analysis is not None:
+        st.info("This analysis was reopened without its table. Upload it to get the settings back.")
+    st.markdown(
+        """
+        Upload a table with **one row for each patient**, a column for the **diagnosis**, and
+        numeric **measurements**.
+
+        - CSV or other delimited text, Excel, OpenDocument, SPSS, Stata, SAS or Parquet.
+        - No need to tidy it. Titles, units, footers, decimal commas and gaps are understood,
+          and you are told about everything that is skipped or changed.
+        - Names, dates and free text are never analysed.
+        - The file stays in the memory of the computer that runs this dashboard.
+        """
+    )
+    page.link("Home", "No table at hand? Open an example")
+    st.stop()
+
+view = overview(visit, table)
+findings.verdict(visit, table, view)
+with st.container(horizontal=True, gap="medium", vertical_alignment="top"):
+    file.sheet(visit)
+    choices.diagnosis(visit, table, view)
+    choices.missing_values(visit, view)
+
+left, right = st.columns(2, gap="medium")
+with left:
+    st.subheader(
+        "Roles",
+        anchor=False,
+        help="Double-click a role to change it. **Measurements** are the candidate root causes. "
+        "**Background** is what no measurement can cause, such as age, sex or site.",
+    )
+    roles.show(visit, table, view)
+with right:
+    findings.checks(visit, table)
+    findings.set_aside(view)
+
+st.subheader("Preview", anchor=False)
+st.dataframe(view.preview, height=250, placeholder="", alt="The first rows, as understood")
+st.caption(f"The first {len(view.preview)} of {len(table):,} rows, numbered as in the file.")
+
+with st.expander("Missing codes, log transforms and duplicates"):
+    choices.values(visit, table, view)
+with st.expander("How the file was read"):
+    findings.notes(visit, table)
+    file.reading_options(visit)
+with st.expander("Save or load these settings"):
+    settings_file.offer_download(visit)
+    settings_file.offer_upload(visit)
