@@ -6,11 +6,13 @@ from typing import Any
 
 import streamlit as st
 
+from eel_app.binding import bound
 from eel_app.state import Visit
 from eel_core.cohort import Cohort, background_candidates, build_cohort
 from eel_core.errors import InputError
-from eel_core.settings import METHODS, MethodSettings
-from eel_core.text import markdown
+from eel_core.parameters import DEFAULT_ALPHA
+from eel_core.settings import METHODS
+from eel_core.text import isolate, markdown
 
 _DRAFT_GROUPS = "suspected_groups"
 _REFUSAL = "background_refusal"
@@ -28,8 +30,9 @@ def background(visit: Visit, cohort: Cohort) -> None:
         list(dict.fromkeys([*candidates, *chosen])),
         placeholder="None",
         disabled=visit.table is None,
+        format_func=isolate,
         select_all=False,
-        **_bound("background", chosen, lambda names: _set_background(visit, names)),
+        **bound("background", chosen, lambda names: _set_background(visit, names)),
     )
     if refusal := st.session_state.pop(_REFUSAL, None):
         st.error(markdown(refusal))
@@ -61,8 +64,9 @@ def suspected(visit: Visit, cohort: Cohort) -> None:
             f"Suspected group {position + 1}",
             list(dict.fromkeys([*names, *group])),
             placeholder="Add another group" if position else "Choose two or more variables",
-            select_all=False,
-            **_bound(f"suspected_{position}", group, change(position)),
+            format_func=isolate,
+        select_all=False,
+            **bound(f"suspected_{position}", group, change(position)),
         )
         if len(group) == 1:
             st.caption("Add a second variable. A group of one is ignored.")
@@ -74,16 +78,16 @@ def unmeasured(visit: Visit, cohort: Cohort) -> None:
 
     def store(names: list[str]) -> None:
         kept = [name for name in cohort.measurements.columns if name not in names]
-        groups = _among(visit.settings.method, kept).suspected
+        groups = visit.settings.method.among(kept).suspected
         _set_method(visit, unmeasured=tuple(names), suspected=groups)
 
-    measured = [name for name in cohort.measurements.columns if name not in cohort.background]
     st.multiselect(
         "Treat as latent",
-        list(dict.fromkeys([*measured, *chosen])),
+        list(dict.fromkeys([*cohort.measurements.columns, *chosen])),
         placeholder="None",
+        format_func=isolate,
         select_all=False,
-        **_bound("unmeasured", chosen, store),
+        **bound("unmeasured", chosen, store),
     )
 
 
@@ -97,7 +101,7 @@ def search(visit: Visit) -> None:
         format_func=str.capitalize,
         horizontal=True,
         help="Refined is more accurate and faster. Published follows the paper step by step.",
-        **_bound("method", method.method, lambda name: _set_method(visit, method=name)),
+        **bound("method", method.method, lambda name: _set_method(visit, method=name)),
     )
     middle.number_input(
         "Alpha",
@@ -109,21 +113,15 @@ def search(visit: Visit) -> None:
         placeholder=f"{DEFAULT_ALPHA[method.method]:g} (default)",
         help="The level of each independence test. A larger alpha leaves more variables linked, "
         "so fewer are called causal.",
-        **_bound("alpha", method.alpha, lambda alpha: _set_method(visit, alpha=alpha)),
+        **bound("alpha", method.alpha, lambda alpha: _set_method(visit, alpha=alpha)),
     )
     right.number_input(
         "Seed",
         min_value=0,
         max_value=max(_LARGEST_SEED, method.seed),
         help="The same table, settings and seed always give the same numbers.",
-        **_bound("seed", method.seed, lambda seed: _set_method(visit, seed=seed)),
+        **bound("seed", method.seed, lambda seed: _set_method(visit, seed=seed)),
     )
-
-
-def _bound(key: str, value: object, store: Callable[[Any], None]) -> dict[str, Any]:
-    """Arguments that make a widget show `value`, however it was set, and `store` its changes."""
-    st.session_state[key] = value
-    return {"key": key, "on_change": lambda: store(st.session_state[key])}
 
 
 def _set_method(visit: Visit, **changes: Any) -> None:
@@ -131,26 +129,18 @@ def _set_method(visit: Visit, **changes: Any) -> None:
 
 
 def _set_background(visit: Visit, names: list[str]) -> None:
-    if visit.table is None:
-        return
-    roles = replace(visit.settings.cohort, background=tuple(names))
+    """Unlike the Data page, this one needs a cohort to show, so a refused change is not kept."""
+    assert visit.table is not None
+    roles = visit.settings.cohort
+    measure = tuple(name for name in roles.measure if name not in names)
+    roles = replace(roles, background=tuple(names), measure=measure)
     try:
         visit.cohort = build_cohort(visit.table, roles)
     except InputError as error:
         st.session_state[_REFUSAL] = str(error)
         return
-    method = _among(visit.settings.method, list(visit.cohort.measurements.columns))
-    latent = tuple(name for name in method.unmeasured if name not in names)
-    visit.settings = replace(
-        visit.settings, cohort=roles, method=replace(method, unmeasured=latent)
-    )
-
-
-def _among(method: MethodSettings, names: Sequence[str]) -> MethodSettings:
-    """`method` with its declarations cut down to these variables."""
-    groups = [[name for name in group if name in names] for group in method.suspected]
-    latent = tuple(name for name in method.unmeasured if name in names)
-    return replace(method, suspected=_complete(groups), unmeasured=latent)
+    method = visit.settings.method.among(visit.cohort.measurements.columns)
+    visit.settings = replace(visit.settings, cohort=roles, method=method)
 
 
 def _complete(groups: Sequence[Sequence[str]]) -> tuple[tuple[str, ...], ...]:

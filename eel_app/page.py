@@ -44,6 +44,7 @@ def set_up(title: str) -> Visit:
         initial_sidebar_state=210,
     )
     st.logo(str(ASSETS / "logo.svg"), size="large", icon_image=str(ASSETS / "icon.svg"))
+    st.html(ASSETS / "style.css")
     identity = sign_in.require()
     visit = visitors.current()
     visit.page = title
@@ -81,10 +82,7 @@ def show_ways_in(sentence: str) -> None:
 
 def link(name: str, label: str | None = None) -> None:
     """A link to one of `PAGES`."""
-    from eel_app.site import ROOT
-
-    if (ROOT / PAGES[name]).exists():
-        st.page_link(PAGES[name], label=label or name, icon=_ICONS[name])
+    st.page_link(PAGES[name], label=label or name, icon=_ICONS[name])
 
 
 def go(name: str) -> NoReturn:
@@ -98,7 +96,7 @@ def dark() -> bool:
 
 
 def _navigation(visit: Visit) -> None:
-    with st.container(gap="xxsmall"):
+    with st.container(gap="small"):
         for name in PAGES:
             link(name)
     if visit.analysis is not None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from eel_core.settings import Settings
 
 if TYPE_CHECKING:
+    from eel_app.data.editing import Upload
     from eel_app.runs import Run
     from eel_core.analysis import Analysis, Scored
     from eel_core.cohort import Cohort, Table
@@ -25,8 +26,7 @@ class Visit:
     The two halves change apart: editing a setting leaves `analysis` as it is, and out of date.
     """
 
-    upload: Any = None
-    """The uploaded file, kept so that it can be read again with other options."""
+    upload: Upload | None = None
     table: Table | None = None
     settings: Settings = field(default_factory=Settings)
     cohort: Cohort | None = None

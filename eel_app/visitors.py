@@ -1,7 +1,7 @@
 """Who is here, and letting go of the data of those who have left or asked to be forgotten.
 
-Streamlit drops a closed tab's state only when another tab closes later, and keeps its uploads
-for good, so a thread here does both on time.
+Streamlit drops a closed tab's state only when another tab closes later, so a thread here does it
+on time.
 """
 
 import ctypes
@@ -10,12 +10,12 @@ import sys
 import threading
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import pyarrow
 import streamlit as st
 from streamlit import runtime
 from streamlit.runtime.scriptrunner import get_script_run_ctx
-from streamlit.runtime.state import SafeSessionState
 
 from eel_app.state import Visit
 
@@ -27,7 +27,6 @@ _RUN_GRACE_SECONDS = 15.0
 @dataclass
 class _Visitor:
     visit: Visit
-    session_state: SafeSessionState
     last_seen: float
 
 
@@ -41,7 +40,7 @@ def current() -> Visit:
     visit: Visit = st.session_state[_KEY]
     context = get_script_run_ctx()
     if context is not None and runtime.exists():
-        _visitors[context.session_id] = _Visitor(visit, context.session_state, time.monotonic())
+        _visitors[context.session_id] = _Visitor(visit, time.monotonic())
         _start_sweeping()
     return visit
 
@@ -75,9 +74,9 @@ def _sweep(now: float) -> bool:
     for session, visitor in list(_visitors.items()):
         if runtime.get_instance().is_active_session(session):
             visitor.last_seen = now
-        elif now - visitor.last_seen > patience + _SWEEP_SECONDS:
+        elif now - visitor.last_seen > patience + 2 * _SWEEP_SECONDS:
             visitor.visit.clear()
-            visitor.session_state._state.clear()
+            _drop_expired_sessions()
             _drop_files(session)
             del _visitors[session]
             forgot = True
@@ -86,6 +85,13 @@ def _sweep(now: float) -> bool:
                 if run.active:
                     run.cancel()
     return forgot
+
+
+def _drop_expired_sessions() -> None:
+    """Widget callbacks and fragments hold results too. Streamlit has no public call for this."""
+    sessions: Any = runtime.get_instance()._session_mgr
+    with sessions._storage_lock:
+        sessions._session_storage._cache.expire()
 
 
 def _drop_files(session: str) -> None:

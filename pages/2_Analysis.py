@@ -43,9 +43,9 @@ with st.container(border=True):
 
 with st.expander("Save or load these settings"):
     settings_file.offer_download(visit)
+    settings_file.offer_upload(visit)
 if visit.analysis is not None:
-    with st.expander("Save the analysis"):
-        downloads.save_panel(visit.analysis)
+    downloads.save_panel(visit.analysis)
 
 with status:
     with st.container(horizontal=True, vertical_alignment="center"):

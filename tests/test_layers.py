@@ -21,7 +21,11 @@ LAYERS = (
     ("eel_core.trust",),
     ("eel_core.explanation",),
     ("eel_core",),
+    ("eel_core.kernels",),
     ("eel_core.estimator",),
+    tuple(
+        f"eel_core.{name}" for name in ("encoding", "fitted", "fitting", "parameters", "model_state")
+    ),
     ("eel_core.attribution",),
     ("eel_core.extraction",),
     ("eel_core.settings",),

@@ -61,9 +61,13 @@ def visit(page, server, name="Home"):
     wait_for_page(page, name)
 
 
+def link(page, name):
+    return page.get_by_test_id("stSidebar").get_by_role("link", name=name).first
+
+
 def go(page, name):
     """Follow the navigation, which keeps the visit."""
-    page.get_by_test_id("stSidebar").get_by_role("link", name=name).first.click()
+    link(page, name).click()
     wait_for_page(page, name)
 
 
