@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from eel_core.analysis import Analysis
 from eel_core.benchmark.clinic import AGE, FAMILY_HISTORY, simulate_clinic
 from eel_core.cohort import CohortSettings, Table, table_from_frame
 from eel_core.settings import Settings
@@ -35,6 +36,20 @@ def clinic_truth(variables: Collection[str] | None = None) -> pd.DataFrame:
         left_out = [name for name in cohort.model.observed if name not in variables]
         cohort = simulate_clinic(_CLINIC_PATIENTS, hidden=[FAMILY_HISTORY, *left_out])
     return cohort.shapley_values.set_axis(_clinic_ids())
+
+
+def known_truth(analysis: Analysis) -> pd.DataFrame | None:
+    """The true Shapley values, if this is an analysis of diabetes in the simulated clinic."""
+    table, settings = _load_clinic()
+    ours, theirs = settings.cohort, analysis.settings.cohort
+    same_roles = (theirs.diagnosis, theirs.disease, theirs.id) == (
+        ours.diagnosis,
+        ours.disease,
+        ours.id,
+    )
+    if analysis.report.checksum != table.checksum or not same_roles:
+        return None
+    return clinic_truth(analysis.model.variables_)
 
 
 def _clinic_ids() -> list[str]:

@@ -20,6 +20,8 @@ from eel_core.benchmark.random_model import random_model
 from eel_core.errors import InputError
 
 _PREVALENCE_ROWS = 20_000
+_MOST_VARIABLES = 400
+_MOST_CELLS = 200_000_000
 
 
 def simulate(
@@ -48,7 +50,8 @@ def simulate(
     bend : the curved part of each relation, as a share of its straight part, such as 0.1.
     cache : a folder in which to keep the truth, which is the same for every n.
     """
-    _check(n, hidden, seed, digits, prevalence, bend)
+    _check_size(n, variables)
+    _check_options(hidden, seed, digits, prevalence, bend)
     rng = np.random.default_rng([seed, round(1000 * hidden)])
     model = random_model(rng, variables, hidden, direct_causes)
     family = named_laws(errors) if isinstance(errors, str) else errors
@@ -78,11 +81,19 @@ def _significant(values: pd.DataFrame, digits: int) -> pd.DataFrame:
     return (values * factor).round() / factor
 
 
-def _check(
-    n: int, hidden: float, seed: int, digits: int | None, prevalence: float | None, bend: float
-) -> None:
+def _check_size(n: int, variables: int) -> None:
     if n < 2:
         raise InputError(f"A cohort needs at least 2 patients, not {n}.")
+    if variables > _MOST_VARIABLES or n * variables > _MOST_CELLS:
+        raise InputError(
+            f"{n:,} patients by {variables:,} variables is too large. A cohort has at most "
+            f"{_MOST_VARIABLES} variables and {_MOST_CELLS:,} values."
+        )
+
+
+def _check_options(
+    hidden: float, seed: int, digits: int | None, prevalence: float | None, bend: float
+) -> None:
     if not 0 <= hidden <= 0.5:
         raise InputError(f"The hidden share is {hidden:g}. Give 0 to 0.5, such as 0.2 for 20%.")
     if seed < 0:

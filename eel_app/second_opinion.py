@@ -1,0 +1,114 @@
+"""The Second opinion panel: the same table under the other methods, run when asked for."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+import streamlit as st
+
+from eel_app import runs, visitors
+from eel_app.explore.view import patient_on_show
+from eel_app.state import Visit
+from eel_core.analysis import Analysis
+from eel_core.benchmark import opinion_tables
+from eel_core.benchmark.methods import METHODS
+from eel_core.benchmark.opinions import Opinions, ask_other_methods, obstacle, read_truth
+from eel_core.cohort import read_table
+from eel_core.errors import InputError
+from eel_core.examples import known_truth
+from eel_core.progress import Progress
+from eel_core.reading.root_causes import is_predictive
+from eel_core.text import markdown
+
+_RUN = "second_opinion"
+_RBO = (
+    "RBO is rank-biased overlap with the true ranking: 1 is perfect, and the largest true values "
+    "count most."
+)
+
+
+@dataclass
+class _Answers:
+    opinions: Opinions | None = None
+    truth: pd.DataFrame | None = None
+
+
+def show(analysis: Analysis, patient_id: str | None) -> None:
+    """A button until the methods have run; then the patient's rankings and the agreement."""
+    if reason := obstacle(analysis):
+        st.info(reason)
+        return
+    visit = visitors.current()
+    answers = visit.remember(_RUN, _Answers)
+    if answers.opinions is None:
+        _offer(visit, analysis)
+        return
+    if not is_predictive(analysis):
+        st.warning("These measurements do not predict the diagnosis, so every ranking is noise.")
+    shown = patient_on_show(visit, analysis)
+    if shown is not None and patient_id is not None:
+        # A new patient may reuse an id that the truth knows.
+        truth = answers.truth if shown.explanation is analysis.explanation else None
+        _show_patient(answers.opinions, shown.explanation.measurements.loc[[patient_id]], truth)
+    _show_cohort(answers.opinions, answers.truth)
+    if answers.truth is None:
+        _ask_for_truth(answers.opinions, answers)
+
+
+def _offer(visit: Visit, analysis: Analysis) -> None:
+    def work(progress: Progress) -> _Answers:
+        return _Answers(ask_other_methods(analysis, progress), known_truth(analysis))
+
+    def keep(found: _Answers) -> None:
+        vars(visit.remember(_RUN, _Answers)).update(vars(found))
+
+    st.markdown(
+        f"Fit {len(METHODS) - 1} other methods to the same table, and see where they agree with "
+        "this analysis. An answer that survives different assumptions deserves more belief."
+    )
+    runs.show(visit, _RUN)
+    if not runs.active(visit, _RUN):
+        st.button(
+            "Ask the other methods",
+            key="ask_other_methods",
+            type="primary",
+            on_click=runs.start,
+            args=(visit, _RUN, work, keep),
+        )
+
+
+def _show_patient(
+    opinions: Opinions, measurements: pd.DataFrame, truth: pd.DataFrame | None
+) -> None:
+    values = opinions.for_patient(measurements)
+    patient = measurements.index[0]
+    true = truth.loc[patient] if truth is not None and patient in truth.index else None
+    st.markdown(f"**{markdown(opinion_tables.patient_sentence(opinions, values))}**")
+    _table(opinion_tables.patient_table(opinions, values, true))
+    st.caption("Only EEL says when a value is predictive rather than causal.")
+
+
+def _show_cohort(opinions: Opinions, truth: pd.DataFrame | None) -> None:
+    st.markdown(f"**{opinion_tables.cohort_sentence(opinions)}**")
+    _table(opinion_tables.cohort_table(opinions, truth))
+    simulated = [] if truth is None else ["These patients are simulated.", _RBO]
+    if sentences := [*simulated, *opinions.notes]:
+        st.caption(markdown(" ".join(sentences)))
+
+
+def _ask_for_truth(opinions: Opinions, answers: _Answers) -> None:
+    with st.expander("Is this a cohort from `eel simulate`?"):
+        upload = st.file_uploader("Add its true values (true_shapley.csv) to score every method.")
+        if upload is None:
+            return
+        try:
+            truth = read_truth(read_table(upload.getvalue(), upload.name))
+            opinions.accuracy(truth)
+        except InputError as error:
+            st.error(markdown(str(error)))
+        else:
+            answers.truth = truth
+            st.rerun()
+
+
+def _table(table: pd.DataFrame) -> None:
+    st.table(table.map(markdown), border="horizontal")

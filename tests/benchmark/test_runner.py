@@ -1,0 +1,65 @@
+from dataclasses import replace
+
+import pytest
+
+from eel_core.benchmark import runner
+from eel_core.benchmark.cells import synthetic_cells
+from eel_core.benchmark.runner import run_benchmark
+from eel_core.errors import Cancelled
+
+CELLS = synthetic_cells("paper", {}, [300], [0])
+
+
+@pytest.fixture
+def ran(monkeypatch):
+    """The seed and method of every trial that is computed rather than read."""
+    seen, run_trial = [], runner.run_trial
+
+    def spy(cohort, method, cell, seed):
+        seen.append((seed, method))
+        return run_trial(cohort, method, cell, seed)
+
+    monkeypatch.setattr(runner, "run_trial", spy)
+    return seen
+
+
+def untimed(trials):
+    return [replace(trial, seconds=None) for trial in trials]
+
+
+def test_an_interrupted_run_resumes_where_it_stopped(tmp_path, ran):
+    def interrupt(fraction, stage):
+        if fraction >= 0.5:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        run_benchmark(CELLS, range(4), ["rci"], tmp_path / "a", workers=1, progress=interrupt)
+    resumed = run_benchmark(CELLS, range(4), ["rci"], tmp_path / "a", workers=1)
+    assert ran == [(seed, "rci") for seed in range(4)]
+    whole = run_benchmark(CELLS, range(4), ["rci"], tmp_path / "b", workers=1)
+    assert untimed(resumed) == untimed(whole)
+
+
+def test_only_a_new_method_or_a_damaged_line_is_run_again(tmp_path, ran):
+    run_benchmark(CELLS, range(2), ["refined"], tmp_path, workers=1)
+    saved = tmp_path / "refined.jsonl"
+    saved.write_bytes(saved.read_bytes()[:-9])
+    ran.clear()
+    trials = run_benchmark(CELLS, range(2), ["refined", "rci"], tmp_path, workers=1)
+    assert ran == [(0, "rci"), (1, "refined"), (1, "rci")]
+    assert run_benchmark(CELLS, range(2), ["refined", "rci"], tmp_path, workers=1) == trials
+
+
+def test_workers_give_the_same_figures_as_one_process(tmp_path):
+    one, two = (
+        run_benchmark(CELLS, range(3), ["rci"], tmp_path / str(workers), workers=workers)
+        for workers in (1, 2)
+    )
+    assert [trial.mse for trial in two] == pytest.approx([trial.mse for trial in one])
+
+
+def test_a_refused_cohort_is_recorded_with_its_reason(tmp_path):
+    cells = synthetic_cells("no cases", {"prevalence": 1e-6}, [100], [0])
+    (trial,) = run_benchmark(cells, [0], ["rci"], tmp_path, workers=1)
+    assert trial.rbo is None
+    assert "0 cases" in trial.refusal
