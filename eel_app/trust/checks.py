@@ -3,17 +3,22 @@
 import streamlit as st
 
 from eel_app import charts, page
+from eel_app.explore import widgets
+from eel_app.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.figures.trust import check_picture
 from eel_core.text import markdown
-from eel_core.trust import Check, Diagnostics
+from eel_core.trust import Check
 
 _MARKS = {
     "pass": ":green[:material/check_circle:]",
     "caution": ":orange[:material/warning:]",
     "fail": ":red[:material/cancel:]",
 }
-_WORDS = {"pass": "Yes", "caution": "Partly", "fail": "No"}
+_UNTESTABLE = (
+    "No check can show that the measurements came before the disease, that their causes form no "
+    "loop, or that patients were not selected on them. Those rest on what you know of the study."
+)
 
 
 def show_verdict(analysis: Analysis) -> None:
@@ -21,20 +26,37 @@ def show_verdict(analysis: Analysis) -> None:
     diagnostics = analysis.diagnostics
     if diagnostics is None:
         return
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.caption(
+    with st.container(horizontal=True, vertical_alignment="center", key="verdict"):
+        st.markdown(
             f"{_MARKS[diagnostics.verdict]} {markdown(diagnostics.summary)}", width="content"
         )
         page.link("Trust", "See the checks")
 
 
-def show_checks(diagnostics: Diagnostics) -> None:
-    """Every check, worst first."""
-    for check in diagnostics.checks:
-        _show_check(check)
+def show(visit: Visit, analysis: Analysis) -> None:
+    """Every check's answer, worst first, beside the evidence for the chosen one."""
+    diagnostics = analysis.diagnostics
+    if diagnostics is None:
+        st.info("This analysis holds no checks. Run it again from its table to get them.")
+        page.link("Data", "Upload the table")
+        return
+    questions, evidence = widgets.side_by_side([2, 3])
+    labels = {
+        check.name: f"{_MARKS[check.verdict]} {markdown(check.question)} **{check.answer}**"
+        for check in diagnostics.worst_first
+    }
+    chosen = questions.radio(
+        "Choose a check to see its evidence", labels, format_func=labels.__getitem__
+    )
+    with evidence.container(border=True, key="evidence"):
+        _show_check(diagnostics[chosen])
+    st.caption(_UNTESTABLE)
 
 
 def _show_check(check: Check) -> None:
-    st.markdown(f"{_MARKS[check.verdict]} {markdown(check.question)} **{_WORDS[check.verdict]}**")
-    if check.picture is not None:
-        charts.show(check_picture(check, page.dark()), f"check_{check.name}")
+    st.markdown(markdown(check.finding))
+    if check.verdict != "pass":
+        st.markdown(f"**What to do.** {markdown(check.remedy)}")
+    figure = check_picture(check, page.dark())
+    if figure is not None:
+        charts.show(figure, f"{check.name}_check", alt=check.finding)

@@ -6,10 +6,11 @@ from numpy.typing import ArrayLike
 
 from eel_core.estimator import EEL
 from eel_core.trust.checks.cohort_size import check_cohort_size
+from eel_core.trust.checks.held_out import hold_out
 from eel_core.trust.checks.linearity import check_linearity
 from eel_core.trust.checks.non_gaussian import check_non_gaussian
 from eel_core.trust.checks.outliers import check_outliers
-from eel_core.trust.checks.prediction import check_calibration, check_discrimination, hold_out
+from eel_core.trust.checks.prediction import check_calibration, check_discrimination
 from eel_core.trust.checks.ties import check_ties
 from eel_core.trust.findings import Diagnostics
 from eel_core.trust.sampling import Sample, plan_of
@@ -26,24 +27,23 @@ def diagnose(
 
     A large cohort is judged on a seeded subsample of at most 10,000 patients.
     """
-    cohort = Sample.of(model, measurements, diagnosis)
-    rng = np.random.default_rng(model.random_state)
+    cohort, plan = Sample.of(model, measurements, diagnosis), plan_of(model)
+    rng = np.random.default_rng(plan.seed)
     size = min(_MOST_ROWS, _MOST_CELLS // len(model.variables_))
-    sample = cohort.draw(size, rng).measurements
-    held_out = hold_out(cohort.draw(size, rng, _LEAST_PER_CLASS), model.method, rng)
+    sample = cohort.draw(size, rng)
+    held_out = hold_out(cohort.draw(size, rng, _LEAST_PER_CLASS), plan, rng)
 
     numeric = [name for name in model.variables_ if name not in model.levels_]
-    background = plan_of(model).background
-    searched = [name for name in numeric if name not in background]
-    terms = model.transform(sample)[numeric]
+    searched = [name for name in numeric if name not in plan.background]
+    terms = model.transform(sample.measurements)[numeric]
     return Diagnostics(
         (
             check_discrimination(held_out),
             check_calibration(held_out),
             check_cohort_size(cohort),
             check_non_gaussian(terms[searched]),
-            check_linearity(model, sample[numeric], terms[searched]),
-            check_outliers(sample[numeric], terms),
-            check_ties(sample[searched], model.importance_),
+            check_linearity(model, sample.measurements[numeric], terms[searched]),
+            check_outliers(model, sample, terms, whole=sample is cohort),
+            check_ties(sample.measurements[searched], model.importance_),
         )
     )

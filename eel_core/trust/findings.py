@@ -38,11 +38,11 @@ class Bars:
     values: tuple[float, ...]
 
     @classmethod
-    def largest(cls, amounts: pd.Series, title: str, limit_name: str, limit: float) -> Self | None:
-        """The six largest amounts, by their index; None if there are none."""
+    def largest(cls, amounts: pd.Series, title: str, limit_name: str, limit: float) -> Self:
+        """The six largest amounts, by their index."""
         shown = amounts.nlargest(6)
         labels = tuple(map(str, shown.index))
-        return cls(title, limit_name, limit, labels, as_floats(shown)) if labels else None
+        return cls(title, limit_name, limit, labels, as_floats(shown))
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Check:
     question: str
     verdict: Verdict
     concern: str
-    """A few words that name the problem within a sentence."""
+    """A short clause that names the problem within a sentence."""
     finding: str
     remedy: str
     variables: tuple[str, ...]
@@ -76,9 +76,13 @@ class Diagnostics:
         return {check.name: check for check in self.checks}[name]
 
     @property
+    def worst_first(self) -> list[Check]:
+        return sorted(self.checks, key=lambda check: -_MILDEST_FIRST.index(check.verdict))
+
+    @property
     def verdict(self) -> Verdict:
         """The worst verdict of any check."""
-        return max((check.verdict for check in self.checks), key=_MILDEST_FIRST.index)
+        return self.worst_first[0].verdict
 
     @property
     def predictive(self) -> bool:
@@ -105,7 +109,11 @@ class Diagnostics:
         """Rebuild from `to_state`, refusing anything malformed."""
         try:
             diagnostics = cls(tuple(_read_check(check) for check in state["checks"]))
-            diagnostics["discrimination"]
+            names = [check.name for check in diagnostics.checks]
+            if len(set(names)) < len(names) or not all(map(str.isidentifier, names)):
+                raise ValueError("the names are not distinct words")
+            if "discrimination" not in names:
+                raise ValueError("a check is missing")
         except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError("The saved assumption checks are damaged.") from None
         return diagnostics
@@ -137,7 +145,7 @@ def _read_check(state: Mapping[str, Any]) -> Check:
 def _read_picture(state: Mapping[str, Any]) -> Curve | Bars:
     if "labels" in state:
         labels, values = tuple(map(str, state["labels"])), as_floats(state["values"])
-        if len(labels) != len(values):
+        if not 0 < len(labels) == len(values):
             raise ValueError("bars of unequal length")
         return Bars(
             str(state["title"]), str(state["limit_name"]), float(state["limit"]), labels, values

@@ -3,11 +3,22 @@
 import numpy as np
 
 from eel_core.arrays import Flags, Floats, Integers
+from eel_core.estimator import EEL
 
 NO_ROOT_CAUSE = -1
 
+_CLEAR_LOG_ODDS = 0.25  # raises the odds by a little over a quarter
+_CLEAR_SHARE_OF_SPREAD = 0.15
 
-def top_root_cause(values: Floats, causal: Flags) -> Integers:
-    """The position, on the last axis, of the causal variable with the largest positive value."""
+
+def clear_size(model: EEL) -> float:
+    """The value that a variable must exceed to be named."""
+    if model.outcome == "binary":
+        return _CLEAR_LOG_ODDS
+    return _CLEAR_SHARE_OF_SPREAD * float(np.linalg.norm(model.importance_))
+
+
+def top_root_cause(values: Floats, causal: Flags, clear: float) -> Integers:
+    """The position, on the last axis, of the largest causal value, if that exceeds `clear`."""
     eligible = np.where(causal, values, 0.0)
-    return np.where(eligible.max(axis=-1) > 0, eligible.argmax(axis=-1), NO_ROOT_CAUSE)
+    return np.where(eligible.max(axis=-1) > clear, eligible.argmax(axis=-1), NO_ROOT_CAUSE)

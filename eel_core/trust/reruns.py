@@ -6,23 +6,22 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 
 from eel_core.encoding import Encoding
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.parallel import parallel_map
 from eel_core.progress import Progress, silent
+from eel_core.trust.ranking import clear_size
 from eel_core.trust.replicas import Replica
-from eel_core.trust.sampling import Sample, unfitted_copy
+from eel_core.trust.sampling import Sample, affordable_rows, unfitted_copy
 from eel_core.trust.stability import Stability
 
 _USUAL_RERUNS, _FEWEST_RERUNS = 100, 20
 _MOST_CELLS = 500_000
-_FEWEST_ROWS = 5_000
+_FEWEST_ROWS = 1_000
 _MOST_BYTES = 64_000_000
-# Tests times rows, over all reruns: about two minutes of one core.
-_MOST_WORK = {"refined": 2e10, "published": 1e9}
+_MOST_SECONDS = 150
 
 
 class TooFewToRerun(InputError):
@@ -51,7 +50,7 @@ def assess_stability(
     if reruns is not None and reruns < 2:
         raise InputError(f"Stability needs at least 2 reruns, not {reruns}.")
     cohort, encoding = Sample.of(model, measurements, diagnosis), model.fitted_.encoding
-    size = _subsample_size(len(cohort), len(encoding.owners))
+    size = _subsample_size(model, len(cohort))
     reruns = reruns or _affordable_reruns(model, size)
     rng = np.random.default_rng(model.random_state)
     subsamples = (cohort.draw(size, rng) for _ in range(reruns))
@@ -72,29 +71,31 @@ def assess_stability(
             f"Stability was not checked: {reruns - len(replicas)} of {reruns} subsamples of "
             f"{size:,} patients could not be analysed. For one of them: {refusal}"
         )
-    return Stability(size, len(cohort), encoding, (Replica.of(model.fitted_, encoding), *replicas))
+    whole, columns = Replica.of(model.fitted_, encoding), tuple(model.feature_names_in_)
+    return Stability(size, len(cohort), columns, clear_size(model), encoding, (whole, *replicas))
 
 
-def _subsample_size(patients: int, columns: int) -> int:
-    """Half; less of a very large cohort; up to four fifths where half would hardly fit."""
-    most = max(_MOST_CELLS // columns, _FEWEST_ROWS)
+def _subsample_size(model: EEL, patients: int) -> int:
+    """Half; less of a very large or slow cohort; up to four fifths where half would hardly fit."""
+    columns = len(model.fitted_.encoding.owners)
+    affordable = min(
+        _MOST_CELLS // columns, affordable_rows(model, _MOST_SECONDS) // _FEWEST_RERUNS
+    )
     least = min(2 * columns + 10, 4 * patients // 5)
-    return max(min(patients // 2, most), least)
+    return max(min(patients // 2, max(affordable, _FEWEST_ROWS)), least)
 
 
 def _affordable_reruns(model: EEL, size: int) -> int:
-    """Counted in work and bytes, not seconds, so that results repeat."""
-    by_time = _MOST_WORK[model.method] / max(model.n_tests_ * size, 1)
-    by_memory = _MOST_BYTES / (
-        model.fitted_.expectations.weights.nbytes + model.fitted_.unmixing.nbytes
-    )
-    return int(np.clip(min(by_time, by_memory) // 10 * 10, _FEWEST_RERUNS, _USUAL_RERUNS))
+    fitted = model.fitted_
+    by_memory = _MOST_BYTES // (fitted.expectations.weights.nbytes + fitted.unmixing.nbytes)
+    affordable = min(affordable_rows(model, _MOST_SECONDS) // size, by_memory)
+    return int(np.clip(affordable // 10 * 10, _FEWEST_RERUNS, _USUAL_RERUNS))
 
 
 def _rerun(template: EEL, encoding: Encoding, subsample: Sample) -> Replica | str:
     """The subsample's model, or why it has none."""
     try:
-        model = clone(template).fit(subsample.measurements, subsample.diagnosis)
+        model = subsample.fit(template)
     except InputError as refusal:
         return str(refusal)
     return Replica.of(model.fitted_, encoding)

@@ -21,6 +21,10 @@ from eel_core.estimator import EEL
 from eel_core.fitting import Plan
 from eel_core.parameters import FEWEST_PATIENTS, make_plan
 
+_MOST_COMPARED = 5_000
+# Rows that one independence test gets through in a second, roughly, with all else in a fit.
+_ROWS_TESTED = {"refined": 70_000_000, "published": 7_000_000}
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -66,9 +70,20 @@ class Sample:
         rows = np.concatenate(drawn)
         columns = [*(column for _, column in self.measurements.items()), pd.Series(self.diagnosis)]
         rescued = [row for column in columns for row in _rows_left_out(column, rows, rng)]
-        rows = np.union1d(rows, np.array(rescued, dtype=np.int64))
+        return self.take(np.union1d(rows, np.array(rescued, dtype=np.int64)))
+
+    def take(self, rows: Integers) -> Self:
         table = self.measurements.take(rows).reset_index(drop=True)
         return type(self)(table, self.diagnosis[rows], self.binary)
+
+    def fit(self, template: EEL) -> EEL:
+        """A copy of `template`, fitted to these rows."""
+        return clone(template).fit(self.measurements, self.diagnosis)
+
+    def patients_to_compare(self) -> pd.DataFrame:
+        """The cases, or everyone if the outcome is continuous; evenly thinned if they are many."""
+        patients = self.measurements[self.diagnosis == 1] if self.binary else self.measurements
+        return patients.iloc[:: len(patients) // _MOST_COMPARED + 1]
 
     @cached_property
     def _classes(self) -> list[Integers]:
@@ -86,6 +101,14 @@ def unfitted_copy(model: EEL) -> EEL:
         background=[name for name in plan.names if name in plan.background],
         n_jobs=1,
     )
+
+
+def affordable_rows(model: EEL, seconds: float) -> int:
+    """How many rows can be refitted in about this long.
+
+    Reckoned from the model's count of tests and not from a clock, so that results repeat.
+    """
+    return int(seconds * _ROWS_TESTED[model.method] / max(model.n_tests_, 1))
 
 
 def plan_of(model: EEL) -> Plan:

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.parallel import parallel_map
 from eel_core.progress import Progress, silent
 from eel_core.text import isolate
 from eel_core.trust.findings import name_some
-from eel_core.trust.ranking import top_root_cause
-from eel_core.trust.sampling import Sample, plan_of, unfitted_copy
+from eel_core.trust.ranking import clear_size, top_root_cause
+from eel_core.trust.sampling import Sample, affordable_rows, plan_of, unfitted_copy
 
 ALPHAS = (0.001, 0.005, 0.01, 0.05, 0.1)
 _MOST_CELLS = 2_000_000
-_MOST_COMPARED = 5_000
+_MOST_SECONDS = 10  # for each fit
+_FEWEST_ROWS = 2_000
 
 Edge = tuple[str, str]
 
@@ -111,12 +111,11 @@ def sweep_alpha(
     progress: Progress = silent,
     workers: int | None = None,
 ) -> AlphaSweep:
-    """Refit at each alpha. Top root causes are compared among cases, or all if there are none."""
-    if not all(0 < alpha < 1 for alpha in alphas):
-        raise InputError(f"Each alpha must lie between 0 and 1, unlike one of {alphas}.")
+    """Refit at each alpha, on a subsample if the cohort is very large, and compare the answers."""
     cohort = Sample.of(model, measurements, diagnosis)
     rng = np.random.default_rng(model.random_state)
-    sample = cohort.draw(_MOST_CELLS // len(model.variables_), rng)
+    size = min(_MOST_CELLS // len(model.variables_), affordable_rows(model, _MOST_SECONDS))
+    sample = cohort.draw(max(size, _FEWEST_ROWS), rng)
     models = {model.alpha_: model} if sample is cohort else {}
     wanted = sorted({*alphas, model.alpha_} - set(models))
     tasks = ((unfitted_copy(model).set_params(alpha=alpha), sample) for alpha in wanted)
@@ -126,8 +125,7 @@ def sweep_alpha(
             models[alpha] = refitted
             progress(done / len(wanted), "Trying other values of alpha")
 
-    patients = sample.measurements[sample.diagnosis == 1] if sample.binary else sample.measurements
-    patients = patients.sample(min(len(patients), _MOST_COMPARED), random_state=rng)
+    patients = sample.patients_to_compare()
     models = dict(sorted(models.items()))
     values = {alpha: each.shapley_values(patients) for alpha, each in models.items()}
     changes = {
@@ -139,12 +137,14 @@ def sweep_alpha(
 
 def _fit(task: tuple[EEL, Sample]) -> EEL:
     model, sample = task
-    return model.fit(sample.measurements, sample.diagnosis)
+    return sample.fit(model)
 
 
 def _top_names(model: EEL, values: pd.DataFrame) -> pd.Series:
     """Each patient's top root cause, with "" for none."""
-    top = top_root_cause(values[model.variables_].to_numpy(), model.causal_.to_numpy())
+    top = top_root_cause(
+        values[model.variables_].to_numpy(), model.causal_.to_numpy(), clear_size(model)
+    )
     return pd.Series(np.array([*model.variables_, ""], dtype=object)[top], values.index)
 
 

@@ -30,8 +30,12 @@ class PatientStability:
     """`low` to `high` is a 90% interval for each Shapley value."""
     top_frequency: pd.Series
     """The share of reruns with each top root cause. The rest of them find none."""
-    stable: bool
-    """Whether the reruns bear out the model's top root cause, or its finding none."""
+    frequency: float
+    """The share of reruns that give the model's own answer: its top root cause, or none."""
+
+    @property
+    def stable(self) -> bool:
+        return self.frequency >= STABLE_FREQUENCY
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +45,11 @@ class CohortStability:
     low: pd.DataFrame
     high: pd.DataFrame
     top_frequency: pd.DataFrame
-    stable: pd.Series
+    frequency: pd.Series
+
+    @property
+    def stable(self) -> pd.Series:
+        return (self.frequency >= STABLE_FREQUENCY).rename("stable")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +58,9 @@ class Stability:
 
     subsample_size: int
     cohort_size: int
+    _columns: tuple[str, ...] = field(repr=False)
+    """All that the model was given, which name the columns of a bare array."""
+    _clear_size: float = field(repr=False)
     _encoding: Encoding = field(repr=False)
     _replicas: tuple[Replica, ...] = field(repr=False)
     """The model of the whole cohort, then each rerun."""
@@ -97,24 +108,24 @@ class Stability:
             each.low.iloc[0],
             each.high.iloc[0],
             each.top_frequency.iloc[0],
-            bool(each.stable.item()),
+            each.frequency.item(),
         )
 
     def for_patients(self, patients: pd.DataFrame | ArrayLike) -> CohortStability:
         """For any rows of measurements. Costs as much as explaining them once for each rerun."""
-        frame, names = as_frame(patients, self.variables), self.variables
+        frame, names = as_frame(patients, self._columns), self.variables
         columns = self._encoding.standardise(frame)
-        low, high, frequency = np.empty((3, len(frame), len(names)))
-        stable = np.empty(len(frame), dtype=bool)
+        low, high, top = np.empty((3, len(frame), len(names)))
+        frequency = np.empty(len(frame))
         step = max(_VALUES_AT_ONCE // (len(self._replicas) * len(names)), 1)
         for start in range(0, len(frame), step):
             rows = slice(start, start + step)
-            low[rows], high[rows], frequency[rows], stable[rows] = self._summarise(columns[:, rows])
+            low[rows], high[rows], top[rows], frequency[rows] = self._summarise(columns[:, rows])
         return CohortStability(
             low=pd.DataFrame(low, frame.index, names),
             high=pd.DataFrame(high, frame.index, names),
-            top_frequency=pd.DataFrame(frequency, frame.index, names),
-            stable=pd.Series(stable, frame.index, name="stable"),
+            top_frequency=pd.DataFrame(top, frame.index, names),
+            frequency=pd.Series(frequency, frame.index, name="frequency"),
         )
 
     def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -123,6 +134,8 @@ class Stability:
         description = {
             "subsample_size": self.subsample_size,
             "cohort_size": self.cohort_size,
+            "columns": list(self._columns),
+            "clear_size": self._clear_size,
             "variables": self.variables,
             "levels": {name: list(levels) for name, levels in encoding.levels.items()},
         }
@@ -139,7 +152,9 @@ class Stability:
             encoding = _read_encoding(description, arrays)
             replicas = unpack(arrays, encoding)
             subsample, cohort = int(description["subsample_size"]), int(description["cohort_size"])
-            if len(replicas) < 3 or not 0 < subsample < cohort < 2**53:
+            columns = tuple(map(str, description["columns"]))
+            clear = float(description["clear_size"])
+            if len(replicas) < 3 or not 0 < subsample < cohort < 2**53 or not clear >= 0:
                 raise ValueError("its sizes are impossible")
         except (
             KeyError,
@@ -150,14 +165,14 @@ class Stability:
             OverflowError,
         ) as error:
             raise InputError(f"The saved reruns are damaged: {error}.") from None
-        return cls(subsample, cohort, encoding, replicas)
+        return cls(subsample, cohort, columns, clear, encoding, replicas)
 
-    def _summarise(self, columns: Floats) -> tuple[Floats, Floats, Floats, Flags]:
+    def _summarise(self, columns: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         values = np.array([replica.shapley_values(columns) for replica in self._replicas])
         low, high = interval(values[0], values[1:], self.subsample_size / self.cohort_size)
-        top = top_root_cause(values, self._causal[:, None])
-        frequency = (top[1:, :, None] == np.arange(values.shape[2])).mean(axis=0)
-        return low, high, frequency, (top[1:] == top[0]).mean(axis=0) >= STABLE_FREQUENCY
+        top = top_root_cause(values, self._causal[:, None], self._clear_size)
+        shares = (top[1:, :, None] == np.arange(values.shape[2])).mean(axis=0)
+        return low, high, shares, (top[1:] == top[0]).mean(axis=0)
 
     @cached_property
     def _causal(self) -> Flags:

@@ -34,7 +34,7 @@ def check_cohort_size(cohort: Sample) -> Check:
         name="size",
         question="Are there enough cases?" if cohort.binary else "Are there enough patients?",
         verdict=verdict,
-        concern=f"few {scarcest.lower() if each < _ADVISED_PER_VARIABLE else 'patients'}",
+        concern=f"there are few {scarcest.lower() if each < _ADVISED_PER_VARIABLE else 'patients'}",
         finding=finding,
         remedy="Add patients, or ignore the variables that matter least to your question.",
         variables=(),

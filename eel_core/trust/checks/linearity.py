@@ -11,8 +11,8 @@ from eel_core.trust.checks.binning import binned_means
 from eel_core.trust.findings import Check, Curve, Verdict, as_floats, name_some
 
 _ALPHA = 0.001
-_BENT = 0.1
-_CURVED = 0.2
+_BENT, _CURVED = 0.09, 0.2
+"""Shares of a straight line's residual. Hidden causes alone seldom reach the second."""
 _TRIMMED = 0.005
 
 
@@ -44,12 +44,14 @@ def check_linearity(model: EEL, measurements: pd.DataFrame, terms: pd.DataFrame)
                 f"{name_some([effect, source])}, where a curve explains {bends[worst]:.0%} of "
                 "what a straight line leaves."
             )
+        if verdict == "caution" and model.graph_.has_edge(effect, source):
+            finding += " A hidden common cause can also bend a relation this much."
     worst_bend = pd.Series((bends * bent).max(axis=1, initial=0.0), terms.columns)
     return Check(
         name="linearity",
         question="Are the relations straight lines?",
         verdict=verdict,
-        concern="some relations are curved",
+        concern=f"some relations are {'curved' if verdict == 'fail' else 'slightly curved'}",
         finding=finding,
         remedy="Take logarithms of skewed variables on the Data page, and ignore any variable "
         "that is computed from others, such as a ratio or an area.",
@@ -59,7 +61,7 @@ def check_linearity(model: EEL, measurements: pd.DataFrame, terms: pd.DataFrame)
 
 
 def _related(model: EEL, effects: list[str], sources: list[str]) -> Flags:
-    """Effects by sources: whether the source was partialled out of the effect or is linked to it."""
+    """Effects by sources: whether the source was partialled out of the effect, or is linked."""
     related = np.zeros((len(effects), len(sources)), dtype=bool)
     for row, effect in enumerate(effects):
         partners = {*model.partialled_.get(effect, ()), *model.graph_[effect]}

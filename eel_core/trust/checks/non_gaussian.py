@@ -38,15 +38,15 @@ def check_non_gaussian(terms: pd.DataFrame) -> Check:
         remedy="Add patients, use values that were not normalised or ranked, and mark variables "
         "that nothing measured can cause as background.",
         variables=tuple(gaussian) if verdict != "pass" else (),
-        picture=_histogram(terms[p_values.index[0]]) if len(p_values) else None,
+        picture=_histogram(terms[p_values.index[0]]),
     )
 
 
 def _normality_p_values(terms: pd.DataFrame) -> pd.Series:
     """D'Agostino and Pearson's test, which reads skew and tails and is deaf to rounding."""
-    if len(terms) < _LEAST_ROWS or terms.empty:
+    if len(terms) < _LEAST_ROWS:
         return pd.Series(1.0, terms.columns)
-    p_values = stats.normaltest(terms.to_numpy(), nan_policy="propagate").pvalue
+    p_values = stats.normaltest(terms.to_numpy()).pvalue
     return pd.Series(np.nan_to_num(p_values), terms.columns)
 
 

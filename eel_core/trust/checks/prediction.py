@@ -1,65 +1,19 @@
 """Does the outcome model predict patients it has not seen, and are its risks the right size?"""
 
-from dataclasses import dataclass
-
 import numpy as np
-import pandas as pd
-from scipy import special, stats
+from scipy import stats
 from sklearn.metrics import roc_auc_score
 
 from eel_core.arrays import Floats
-from eel_core.attribution.outcome import fit_logistic, fit_sparse
 from eel_core.trust.checks.binning import binned_means
+from eel_core.trust.checks.held_out import HeldOut
 from eel_core.trust.findings import Check, Curve, Verdict, as_floats
-from eel_core.trust.sampling import Sample
 
-_FOLDS = 5
-_EVIDENCE = 2.0
+_EVIDENCE = 2.0  # standard errors
 _USELESS_AUC, _WEAK_AUC = 0.53, 0.6
 _USELESS_SHARE, _WEAK_SHARE = 0.005, 0.05
 _ALPHA = 0.01
 _OFF, _FAR_OFF = 0.05, 0.1
-
-
-@dataclass(frozen=True, eq=False)
-class HeldOut:
-    """Each patient's prediction from a model that was fitted without them."""
-
-    outcome: Floats
-    predicted: Floats
-    """A risk, or the expected value of a continuous outcome."""
-    binary: bool
-
-
-def hold_out(sample: Sample, method: str, rng: np.random.Generator) -> HeldOut:
-    """Cross-validate the outcome model.
-
-    The terms are an invertible linear map of the measurements, so the search changes no
-    prediction and need not be repeated in each fold.
-    """
-    design = pd.get_dummies(sample.measurements, drop_first=True).to_numpy(dtype=float)
-    design = (design - design.mean(axis=0)) / np.where(np.ptp(design, 0) > 0, design.std(0), 1.0)
-    outcome = sample.diagnosis
-    fold = np.empty(len(sample), dtype=np.int64)
-    fold[np.lexsort((rng.random(len(sample)), outcome))] = np.arange(len(sample)) % _FOLDS
-    predicted = np.empty(len(sample))
-    for held in (fold == number for number in np.unique(fold)):
-        predicted[held] = _predict(
-            design[~held], outcome[~held], design[held], sample.binary, method
-        )
-    return HeldOut(outcome, predicted, sample.binary)
-
-
-def _predict(design: Floats, outcome: Floats, unseen: Floats, binary: bool, method: str) -> Floats:
-    varying = np.ptp(design, axis=0) > 0
-    if np.ptp(outcome) == 0 or not varying.any():
-        return np.full(len(unseen), outcome.mean())
-    design, unseen = design[:, varying], unseen[:, varying]
-    if not binary:
-        fit = fit_sparse(design, outcome, outcome="continuous")
-        return fit.intercept + unseen @ fit.coefficients
-    fit = (fit_logistic if method == "published" else fit_sparse)(design, outcome)
-    return special.expit(fit.intercept + unseen @ fit.coefficients)
 
 
 def check_discrimination(held_out: HeldOut) -> Check:
@@ -72,14 +26,14 @@ def check_discrimination(held_out: HeldOut) -> Check:
         # The Mann-Whitney statistic's standard error when cases and controls are alike.
         evidence = (score - 0.5) / np.sqrt((len(high) + 1) / (12 * high.sum() * (~high).sum()))
         finding = (
-            f"Among held-out patients, a case gets a higher risk than a control {score:.0%} of "
-            f"the time (AUC {score:.2f}). Chance is 50%."
+            f"Among held-out patients, a case gets a higher risk than a control {score:.1%} of "
+            f"the time (AUC {score:.3f}). Chance is 50%."
         )
     else:
         score = 1 - np.mean((outcome - predicted) ** 2) / outcome.var()
         useless, weak = _USELESS_SHARE, _WEAK_SHARE
         evidence = np.sqrt(max(score, 0.0) * len(outcome))
-        finding = f"Among held-out patients, the model explains {max(score, 0):.0%} of the outcome's variation."
+        finding = f"The model explains {max(score, 0):.0%} of the variation in held-out patients."
 
     verdict: Verdict = "pass" if score >= weak else "caution"
     if score < useless or evidence < _EVIDENCE:

@@ -5,7 +5,8 @@ import pandas as pd
 from eel_core.trust.findings import Bars, Check, Verdict, name_some
 
 _HEAVY_TIES = 0.3
-_DRIVING_SHARE = 0.5
+_MATTERS, _DRIVES = 0.05, 0.5
+"""Shares of the summed importance."""
 
 
 def check_ties(measurements: pd.DataFrame, importance: pd.Series) -> Check:
@@ -20,20 +21,21 @@ def check_ties(measurements: pd.DataFrame, importance: pd.Series) -> Check:
     verdict: Verdict = "pass"
     finding = f"No measurement has the same value in over {_HEAVY_TIES:.0%} of patients."
     if tied:
-        verdict = "fail" if carried >= _DRIVING_SHARE else "caution"
+        if carried >= _MATTERS:
+            verdict = "fail" if carried >= _DRIVES else "caution"
         finding = (
             f"Over {_HEAVY_TIES:.0%} of patients share one value of {name_some(tied)}, which "
             f"{'carries' if len(tied) == 1 else 'carry'} {carried:.0%} of the explanation."
         )
     return Check(
         name="ties",
-        question="Are the measurements fine-grained?",
+        question="Is the result safe from tied values?",
         verdict=verdict,
         concern="many patients share the same value",
         finding=finding,
         remedy="Use the unrounded values, declare a filler such as 0 missing, or mark the "
         "variable as background.",
-        variables=tuple(tied),
+        variables=tuple(tied) if verdict != "pass" else (),
         picture=Bars.largest(
             100 * shares, "% of patients with the commonest value", "Limit", 100 * _HEAVY_TIES
         ),

@@ -1,0 +1,112 @@
+"""What changes against the previous run, and across alpha."""
+
+import streamlit as st
+
+from eel_app import charts, page, runs
+from eel_app.explore import widgets
+from eel_app.state import Visit
+from eel_app.trust import patient
+from eel_core.analysis import Analysis
+from eel_core.cohort import Cohort
+from eel_core.figures.trust_reruns import rankings
+from eel_core.progress import Progress
+from eel_core.reading.root_causes import is_predictive
+from eel_core.reading.trust import (
+    change_sentences,
+    compare_analyses,
+    patient_sweep_sentence,
+    sweep_sentence,
+)
+from eel_core.text import markdown
+from eel_core.trust import AlphaSweep, sweep_alpha
+
+_RUN = "alpha_sweep"
+_COLUMNS = {
+    "alpha": st.column_config.NumberColumn("Alpha", format="%g"),
+    "links": "Links",
+    "links_gained": "Gained",
+    "links_lost": "Lost",
+    "causal": "Causal",
+    "same_top": st.column_config.NumberColumn("Same answer", format="percent", step=0.01),
+}
+
+
+def show(visit: Visit, analysis: Analysis) -> None:
+    """Whichever has something to say comes first."""
+    if visit.previous_analysis is not None:
+        _show_previous(visit, visit.previous_analysis, analysis)
+    _show_alphas(visit, analysis)
+    if visit.previous_analysis is None and analysis.cohort is not None:
+        st.subheader("Against the previous run", anchor=False)
+        st.markdown(
+            "Suspect a hidden cause, make a variable background or treat it as latent, and run "
+            "again. What changes will show here."
+        )
+        page.link("Analysis", "Change what you declare")
+
+
+def _show_previous(visit: Visit, previous: Analysis, analysis: Analysis) -> None:
+    st.subheader("Against the previous run", anchor=False)
+    change = visit.remember("previous_run", lambda: compare_analyses(previous, analysis))
+    words, picture = st.columns(2, gap="medium")
+    for sentence in change.settings:
+        words.markdown(f"**{markdown(sentence)}**")
+    words.markdown("\n".join(f"- {markdown(line)}" for line in change_sentences(change, analysis)))
+    with picture:
+        figure = rankings({"Previous run": previous.model, "This run": analysis.model}, page.dark())
+        charts.show(figure, "ranking_by_run", alt="The variables' ranks in both runs")
+
+
+def _show_alphas(visit: Visit, analysis: Analysis) -> None:
+    st.subheader(
+        "Across alpha",
+        anchor=False,
+        help="Alpha is the level of the independence test. A larger one links more variables.",
+    )
+    if analysis.cohort is None:
+        st.markdown(
+            "Trying other values needs the patients, and this analysis was saved without them."
+        )
+        page.link("Data", "Upload the table")
+        return
+    sweep = _sweep(visit, analysis, analysis.cohort)
+    if sweep is None:
+        return
+    st.markdown(sweep_sentence(sweep, analysis))
+    picture, numbers = widgets.side_by_side([1, 1])
+    with picture:
+        models = {
+            f"<b>{alpha:g}</b><br>chosen" if alpha == sweep.chosen else f"{alpha:g}": model
+            for alpha, model in sweep.models.items()
+        }
+        figure = rankings(models, page.dark())
+        charts.show(figure, "ranking_by_alpha", alt="The variables' ranks at each alpha")
+    with numbers:
+        table = sweep.table.reset_index()
+        st.dataframe(table, hide_index=True, column_config=_COLUMNS, alt="The graph at each alpha")
+        shown = patient.pick(visit, analysis) if is_predictive(analysis) else None
+        if shown is not None:
+            tops = sweep.top_root_causes(shown.explanation.measurements.loc[[shown.patient_id]])
+            st.markdown(markdown(patient_sweep_sentence(tops)))
+
+
+def _sweep(visit: Visit, analysis: Analysis, cohort: Cohort) -> AlphaSweep | None:
+    """The sweep once it is done. The first look at it starts it."""
+
+    def finished() -> list[AlphaSweep]:
+        return visit.remember(_RUN, list)
+
+    def work(progress: Progress) -> AlphaSweep:
+        return sweep_alpha(analysis.model, cohort.measurements, cohort.diagnosis, progress=progress)
+
+    def start() -> None:
+        runs.start(visit, _RUN, work, lambda sweep: finished().append(sweep))
+
+    if finished():
+        return finished()[0]
+    if _RUN not in visit.runs:
+        start()
+    runs.show(visit, _RUN)
+    if not runs.active(visit, _RUN):
+        st.button("Try other values of alpha", on_click=start)
+    return None

@@ -1,0 +1,72 @@
+"""What the reruns say about the chosen patient, each causal label and each link."""
+
+import streamlit as st
+
+from eel_app import charts, page
+from eel_app.explore import widgets
+from eel_app.state import Visit
+from eel_app.trust import patient
+from eel_core.analysis import Analysis
+from eel_core.figures.trust_reruns import label_frequencies, top_frequencies
+from eel_core.reading.root_causes import is_predictive
+from eel_core.reading.trust import patient_stability_sentence, rerun_sentence
+from eel_core.text import markdown
+from eel_core.trust import Stability
+
+
+def show(visit: Visit, analysis: Analysis) -> None:
+    stability = analysis.stability
+    if stability is None:
+        st.markdown(
+            "Once the analysis has been rerun on subsamples of the patients, this shows how often "
+            "each root cause, causal label and link comes back."
+        )
+        if analysis.cohort is None:
+            page.link("Data", "Upload the table to make the reruns")
+        return
+    st.caption(rerun_sentence(stability))
+    left, right = widgets.side_by_side([1, 1])
+    with left:
+        st.subheader("This patient's top root cause", anchor=False)
+        _show_patient(visit, analysis, stability)
+    with right:
+        st.subheader("Causal labels", anchor=False)
+        figure = label_frequencies(analysis.model, stability, page.dark())
+        charts.show(figure, "label_frequency", alt="How often each variable keeps its label")
+    st.subheader("Links", anchor=False)
+    _show_links(stability)
+
+
+def _show_patient(visit: Visit, analysis: Analysis, stability: Stability) -> None:
+    if not is_predictive(analysis):
+        st.markdown("No root causes are named, because the model does not predict the outcome.")
+        return
+    shown = patient.pick(visit, analysis)
+    if shown is None:
+        st.markdown("This analysis was saved without its patients. The reruns apply to new ones.")
+        page.link("Patient", "Explain a new patient")
+        return
+    reruns = stability.for_patient(shown.explanation.measurements.loc[[shown.patient_id]])
+    sentence = patient_stability_sentence(shown.answer, reruns)
+    st.markdown(markdown(sentence))
+    charts.show(top_frequencies(analysis.model, reruns, page.dark()), "top_frequency", alt=sentence)
+
+
+def _show_links(stability: Stability) -> None:
+    edges = stability.edges
+    if edges.empty:
+        st.markdown("Neither the analysis nor any rerun links two variables.")
+        return
+    st.dataframe(
+        edges.assign(in_model=edges["in_model"].map({True: "Yes", False: "No"})),
+        hide_index=True,
+        column_config={
+            "first": "Variable",
+            "second": "Linked to",
+            "frequency": st.column_config.ProgressColumn(
+                "Share of reruns", format="percent", min_value=0, max_value=1, step=0.01
+            ),
+            "in_model": "In the graph",
+        },
+        alt="How often each pair of variables is linked in reruns",
+    )

@@ -1,0 +1,106 @@
+"""Pictures of what comes back when the analysis is run again."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from eel_core import text
+from eel_core.estimator import EEL
+from eel_core.figures import rows
+from eel_core.figures.rows import Bar, Kind
+from eel_core.figures.theme import palette, symbol
+from eel_core.reading.wording import percent
+from eel_core.trust import PatientStability, Stability
+from eel_core.trust.stability import STABLE_FREQUENCY
+
+_MOST_ROWS = 12
+_MOST_ANSWERS = 6
+_PITCH = 26
+
+
+def top_frequencies(model: EEL, reruns: PatientStability, dark: bool = False) -> go.Figure:
+    """How often each variable is one patient's top root cause."""
+    found = reruns.top_frequency[reruns.top_frequency > 0]
+    shown = found.nlargest(_MOST_ANSWERS)
+    bars = [_bar(name, share, model) for name, share in shown.items()]
+    labels = [rows.name(name) for name in shown.index]
+    others, none = found.drop(shown.index).sum(), round(1 - found.sum(), 9)
+    for label, share in (("Another variable", others), ("No clear root cause", none)):
+        if share > 0:
+            bars.append(Bar(share, Kind.REST, percent(share), f"{label}: {percent(share)}"))
+            labels.append(label)
+    figure = _shares(bars, labels, "Reruns in which it comes top", dark, pitch=34)
+    line = {"color": palette(dark).neutral, "dash": "dash", "width": 1}
+    figure.add_vline(STABLE_FREQUENCY, line=line, layer="below")
+    return figure.update_xaxes(
+        tickvals=[0, STABLE_FREQUENCY], ticktext=["0%", f"{STABLE_FREQUENCY:.0%}: stable"]
+    )
+
+
+def label_frequencies(model: EEL, stability: Stability, dark: bool = False) -> go.Figure:
+    """How often each of the most important variables keeps its label, causal or predictive."""
+    names = model.importance_.nlargest(_MOST_ROWS).index
+    frequency = stability.causal_frequency.where(model.causal_, 1 - stability.causal_frequency)
+    bars = [_bar(name, frequency[name], model) for name in names]
+    title = f"Reruns that give the same label{_cut_note(len(names), len(frequency))}"
+    return _shares(bars, [rows.name(name) for name in names], title, dark, _PITCH)
+
+
+def rankings(models: Mapping[str, EEL], dark: bool = False) -> go.Figure:
+    """Each variable's rank by importance, and its label, in each model. Keys are plotly text."""
+    ranks = pd.DataFrame(
+        {
+            key: model.importance_.rank(ascending=False, method="first")
+            for key, model in models.items()
+        }
+    )
+    leading = ranks.min(axis=1).nsmallest(_MOST_ROWS).index
+    names = ranks.loc[leading].median(axis=1).sort_values(kind="stable").index
+    colours, figure = palette(dark), go.Figure()
+    for kind, causal in ((Kind.CAUSAL, True), (Kind.PREDICTIVE, False)):
+        cells = [
+            (column, row, f"{ranks.at[name, key]:.0f}")
+            for column, (key, model) in enumerate(models.items())
+            for row, name in enumerate(names)
+            if name in model.causal_ and model.causal_[name] == causal
+        ]
+        if cells:
+            x, y, labels = zip(*cells, strict=True)
+            colour = colours.raises if causal else colours.predictive
+            figure.add_scatter(
+                x=x,
+                y=y,
+                text=[f" {label}" for label in labels],
+                textposition="middle right",
+                mode="markers+text",
+                marker={"symbol": symbol(causal), "size": 12, "color": colour},
+                name=kind.value,
+                hoverinfo="skip",
+            )
+    figure.update_xaxes(
+        tickvals=list(range(len(models))),
+        ticktext=list(models),
+        tickangle=0,
+        range=[-0.4, len(models) - 0.4],
+        title=f"Rank by importance{_cut_note(len(names), len(ranks))}",
+        showgrid=False,
+        zeroline=False,
+    )
+    return rows.finish(figure, [rows.name(name) for name in names], dark, _PITCH)
+
+
+def _bar(name: str, share: float, model: EEL) -> Bar:
+    kind = Kind.CAUSAL if model.causal_[name] else Kind.PREDICTIVE
+    return Bar(share, kind, percent(share), f"{text.plotly(name)}: {percent(share)} of reruns")
+
+
+def _shares(bars: list[Bar], labels: list[str], title: str, dark: bool, pitch: int) -> go.Figure:
+    figure = go.Figure()
+    rows.add_bars(figure, bars, dark)
+    figure.update_xaxes(title=title, range=[0, 1.2], tickvals=[0, 0.5, 1], tickformat=".0%")
+    return rows.finish(figure, labels, dark, pitch)
+
+
+def _cut_note(shown: int, total: int) -> str:
+    return f" (top {shown} of {total})" if shown < total else ""
