@@ -44,9 +44,9 @@ def test_only_an_outcome_that_the_measurements_predict_counts_as_predictive(outc
     rng = np.random.default_rng(0)
     y = diagnosis if outcome == "binary" else frame["fat"].to_numpy() + rng.normal(size=1000)
     assert checked(frame, y, outcome=outcome).verdict == "pass"
-    shuffled = checked(frame, rng.permutation(y), outcome=outcome)
-    assert not shuffled.predictive
-    assert "no root causes" in shuffled.summary
+    shuffled = [checked(frame, rng.permutation(y), outcome=outcome) for _ in range(10)]
+    assert sum(each.predictive for each in shuffled) <= 1
+    assert all(each.predictive != ("no root causes" in each.summary) for each in shuffled)
 
 
 def test_a_curve_is_found_and_named_even_with_no_linear_correlation():

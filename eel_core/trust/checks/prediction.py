@@ -9,7 +9,7 @@ from eel_core.trust.checks.binning import binned_means
 from eel_core.trust.checks.held_out import HeldOut
 from eel_core.trust.findings import Check, Curve, Verdict, as_floats
 
-_EVIDENCE = 2.0  # standard errors
+_EVIDENCE = 2.33  # standard errors: a one-sided 1% test
 _USELESS_AUC, _WEAK_AUC = 0.53, 0.6
 _USELESS_SHARE, _WEAK_SHARE = 0.005, 0.05
 _ALPHA = 0.01
