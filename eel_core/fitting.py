@@ -42,7 +42,7 @@ def fit_model(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) ->
     extraction = search_beside_background(search, columns, encoding.owners, background, plan.rules)
 
     progress(0.8, "Modelling the outcome")
-    outcome = _fit_outcome(columns.T, y, plan)
+    outcome = fit_outcome(columns.T, y, plan)
     # The terms span the same space as the measurements, so the coefficients map across exactly.
     on_terms = np.linalg.solve(extraction.unmixing.T, outcome.coefficients)
     unmixing, coefficients = _merge_levels(extraction.unmixing, on_terms, columns, encoding.owners)
@@ -82,7 +82,7 @@ def _search(plan: Plan, progress: Progress) -> Search:
     return lambda measurements, rules: search_published(measurements, test, rules, progress)
 
 
-def _fit_outcome(design: Floats, y: Floats, plan: Plan) -> OutcomeFit:
+def fit_outcome(design: Floats, y: Floats, plan: Plan) -> OutcomeFit:
     if plan.method == "refined":
         return fit_sparse(design, y, plan.outcome, plan.seed)
     return fit_logistic(design, y) if plan.outcome == "binary" else fit_least_squares(design, y)

@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from eel_core.arrays import Floats
-from eel_core.attribution.sweep import sweep
+from eel_core.sweep import sweep
 
 _PROPOSALS = 30_000
 _FEWEST_ROUNDS = 400

@@ -1,28 +1,21 @@
-"""The refined search: the best step first, and no direction without evidence."""
+"""The refined search: the best step first, no direction without evidence, and a review."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from itertools import combinations
-from math import comb
 
 import numpy as np
-from scipy.special import chdtrc, chdtri, ndtri
+from scipy.special import chdtrc
 
 from eel_core.arrays import Flags, Floats
+from eel_core.extraction.causes import DirectCauses, direct_causes
+from eel_core.extraction.evidence import Evidence, OutOfBudget, Step
 from eel_core.extraction.independence import IndependenceTest
-from eel_core.extraction.moments import DEGREES_OF_FREEDOM as DF
+from eel_core.extraction.moments import DEGREES_OF_FREEDOM
 from eel_core.extraction.problem import Extraction, Link, Reason, Rules
+from eel_core.extraction.review import doubtful_causes
 from eel_core.extraction.terms import Terms
 from eel_core.progress import Progress, silent
 
-K = dict(z=3.0, margin=0.0, pen=0.15, rev=1.0, fwd=1.0, edge=1.0, zedge=0, review=0, polish=0)
-
-
-@dataclass(frozen=True)
-class Step:
-    variable: int
-    regressors: tuple[int, ...]
-    removed: Floats
+K = dict(review=1, polish=1, early=0)
 
 
 def search_refined(
@@ -32,123 +25,103 @@ def search_refined(
     threads: int = 1,
     progress: Progress = silent,
 ) -> Extraction:
+    """Extract the inducing terms of centred `measurements`, shape (variables, patients)."""
     with ThreadPoolExecutor(threads) as pool:
-        search = _Search(Terms(measurements, test, pool, threads), rules, progress)
-        return search.run()
+        terms = Terms(measurements, test, pool, threads)
+        evidence = Evidence(terms, rules, progress)
+        search = _Search(terms, evidence, rules)
+        try:
+            while True:
+                allowed = search.allowed()
+                step = evidence.best_single(allowed)
+                if not step and K["early"] and search.undo_doubtful_steps():
+                    continue
+                if step := step or evidence.best_set(allowed):
+                    search.take(step)
+                # The review's weights belong to the built-in test.
+                elif test is not None or not K["review"] or not search.undo_doubtful_steps():
+                    break
+        except OutOfBudget:
+            evidence.unfinished = set(range(len(measurements)))
+        return search.finish()
 
 
 class _Search:
-    def __init__(self, terms: Terms, rules: Rules, progress: Progress) -> None:
-        self.terms, self.rules, self.progress = terms, rules, progress
-        q = self.q = len(terms.unmixing)
-        self.allowed = ~np.eye(q, dtype=bool)
-        for a, b in rules.declared:
-            self.allowed[a, b] = self.allowed[b, a] = False
-        self.pair = np.full((q, q), np.nan)
-        self.steps = []
-        self.above = np.eye(q, dtype=bool)  # above[j, k]: k is upstream of j
-        self.sets = {}
-        self.cut = None
-        self.rmin = self.r_of(K["z"])
-        self.pairs = max(q * (q - 1) // 2, 1)
+    """The steps taken so far, and what they rule out."""
 
-    def r_of(self, z):
-        return z / np.sqrt(z * z + self.terms.n - 2)
+    def __init__(self, terms: Terms, evidence: Evidence, rules: Rules) -> None:
+        count = len(terms.unmixing)
+        self._terms, self._evidence = terms, evidence
+        self._alpha = rules.alpha
+        self._partialled: list[set[int]] = [set() for _ in range(count)]
+        self._upstream = np.eye(count, dtype=bool)  # [j, k]: k is j, or comes before it
+        self._doubted = np.zeros((count, count), dtype=bool)
+        self._declared = np.zeros((count, count), dtype=bool)
+        for first, second in rules.declared:
+            self._declared[first, second] = self._declared[second, first] = True
 
-    def limit(self, size):
-        return chdtri(DF, self.rules.alpha * K["fwd"] / size)
+    def allowed(self) -> Flags:
+        """Entry [j, w] says that w may be partialled out of j. No step closes a cycle."""
+        return ~(self._declared | self._doubted | self._upstream.T)
 
-    def fill(self, wanted: Flags) -> Floats:
-        members = np.argwhere(wanted & np.isnan(self.pair))
-        if len(members):
-            members = np.ascontiguousarray(members)
-            self.terms.n_tests += len(members)
-            self.pair[members[:, 0], members[:, 1]] = self.terms.statistics(self.terms.regress(members))
-        return self.pair
+    def take(self, step: Step) -> None:
+        self._terms.partial_out(step.variable, step.regressors)
+        self._evidence.forget(step.variable)
+        self._partialled[step.variable].update(step.regressors)
+        downstream = self._upstream[:, step.variable].copy()
+        self._upstream[downstream] |= self._upstream[list(step.regressors)].any(axis=0)
 
-    def merit(self, forward, reverse, size):
-        ok = (forward < self.limit(size)) & (reverse > chdtri(DF, self.rules.alpha * K["rev"] / size)) & (reverse - forward > K["margin"])
-        return np.where(ok, np.log(np.maximum(reverse - forward, 1e-9)) - K["pen"] * forward, -np.inf)
+    def undo_doubtful_steps(self) -> bool:
+        """Link each variable to its most doubtful cause and start it afresh. Was there any?"""
+        linked = self._linked(counted=True) | self._doubted
+        doubtful = doubtful_causes(self._terms, self._direct_causes(linked), linked)
+        for variable, cause in doubtful.items():
+            self._doubted[variable, cause] = self._doubted[cause, variable] = True
+            self._terms.assign(variable, np.eye(len(linked))[variable])
+            self._evidence.forget(variable)
+            self._partialled[variable].clear()
+        return bool(doubtful)
 
-    def best_single(self):
-        cand = self.allowed & (np.abs(self.terms.correlation) > self.rmin)
-        pair = self.fill(cand)
-        merit = np.where(cand & ~self.above.T, self.merit(pair, pair.T, 1), -np.inf)
-        j, w = np.unravel_index(merit.argmax(), merit.shape)
-        return (int(j), (int(w),)) if merit[j, w] > -np.inf else None
+    def finish(self) -> Extraction:
+        linked = self._linked(counted=False)
+        unmixing = self._terms.unmixing.copy()
+        # Steps estimate a slope for every ancestor. The direct causes alone give a cleaner term.
+        for variable, direct in self._direct_causes(linked).items():
+            if not linked[variable].any() and K["polish"]:
+                unmixing[variable] = np.eye(len(linked))[variable]
+                unmixing[variable, direct.causes] = -direct.slopes
+                self._partialled[variable] = set(direct.causes.tolist())
+        dependence = self._evidence.dependence(counted=False)
+        pairs = np.argwhere(np.triu(linked)).tolist()
+        links = tuple(self._link(a, b, dependence[a, b]) for a, b in pairs)
+        return Extraction(
+            unmixing=unmixing,
+            links=links,
+            partialled=tuple(tuple(sorted(others)) for others in self._partialled),
+            n_tests=self._evidence.n_tests,
+            budget_reached=bool(self._evidence.unfinished),
+        )
 
-    def edges(self):
-        off = ~np.eye(self.q, dtype=bool)
-        pair = self.fill(off)
-        r = self.r_of(K["zedge"] or -ndtri(self.rules.alpha / self.pairs / 2))
-        dep = np.minimum(pair, pair.T) > chdtri(DF, self.rules.alpha * K["edge"] / self.pairs)
-        return off & (dep | (np.abs(self.terms.correlation) > r))
+    def _linked(self, counted: bool) -> Flags:
+        doubted = self._doubted & self._evidence.correlated()
+        return self._evidence.linked(counted) | doubted | self._declared
 
-    def best_set(self):
-        adj = (self.edges() | (np.abs(self.terms.correlation) > self.rmin)) & self.allowed & ~self.above.T
-        nb = [np.flatnonzero(row).tolist() for row in adj]
-        top = max(map(len, nb))
-        for size in range(2, min(top, self.rules.max_set_size or top) + 1):
-            if sum(comb(len(x), size) for x in nb) > self.rules.budget:
-                self.cut = size
-                return None
-            cands = [(j, *W) for j in range(self.q) for W in combinations(nb[j], size)]
-            new = [c for c in cands if c not in self.sets]
-            if self.terms.n_tests + len(new) > self.rules.budget:
-                self.cut = size
-                return None
-            if new:
-                self.terms.n_tests += len(new)
-                self.sets.update(zip(new, self.set_merits(np.array(new), size).tolist()))
-            best = max(cands, key=self.sets.__getitem__)
-            if self.sets[best] > -np.inf:
-                return best[0], best[1:]
-        return None
+    def _direct_causes(self, linked: Flags) -> dict[int, DirectCauses]:
+        return {
+            variable: direct_causes(self._terms, variable, linked[variable])
+            for variable, others in enumerate(self._partialled)
+            if others
+        }
 
-    def set_merits(self, members, size):
-        t = self.terms
-        merit = np.full(len(members), -np.inf)
-        reg = t.regress(members)
-        idx = np.flatnonzero(reg.weakest > self.rmin)
-        f = t.statistics(reg[idx], self.limit(size))
-        idx, f = idx[f < self.limit(size)], f[f < self.limit(size)]
-        if len(idx):
-            rev = np.min([t.statistics(t.regress(np.roll(members[idx], -k, axis=1))) for k in range(1, size + 1)], axis=0)
-            merit[idx] = self.merit(f, rev, size)
-        return merit
-
-    def change(self, j, row):
-        self.terms.assign(j, row)
-        self.pair[j] = self.pair[:, j] = np.nan
-        self.sets = {c: m for c, m in self.sets.items() if j not in c}
-
-    def take(self, j, W):
-        removed = self.terms.removal(j, W)
-        self.steps.append(Step(j, W, removed))
-        self.change(j, self.terms.unmixing[j] - removed)
-        self.above[self.above[:, j]] |= self.above[list(W)].any(axis=0)
-
-    def descend(self):
-        while self.terms.n_tests < self.rules.budget:
-            self.progress(min(self.terms.n_tests / self.rules.budget, 1), "Separating the measurements' own errors")
-            step = self.best_single() or self.best_set()
-            if step is None:
-                return
-            self.take(*step)
-        self.cut = 1
-
-    def run(self):
-        self.descend()
-        return self.result()
-
-    def result(self):
-        edges = self.edges()
-        t = self.terms
-        links = []
-        for a, b in np.argwhere(np.triu(edges | ~self.allowed, 1)).tolist():
-            s = min(self.pair[a, b], self.pair[b, a])
-            p = float(chdtrc(DF + 1, s + t.n * t.correlation[a, b] ** 2))
-            reason = Reason.DECLARED if not self.allowed[a, b] else Reason.BUDGET if self.cut else Reason.UNDECIDED if s < self.limit(1) else Reason.DEPENDENT
-            links.append(Link(a, b, reason, p, p <= self.rules.alpha))
-        part = tuple(tuple(sorted({w for s in self.steps if s.variable == j for w in s.regressors})) for j in range(self.q))
-        return Extraction(t.unmixing, tuple(links), part, t.n_tests, self.cut is not None)
+    def _link(self, first: int, second: int, statistic: float) -> Link:
+        if self._declared[first, second]:
+            reason = Reason.DECLARED
+        elif statistic < self._evidence.critical(1):
+            reason = Reason.UNDECIDED
+        else:
+            unfinished = self._evidence.unfinished & {first, second}
+            reason = Reason.BUDGET if unfinished else Reason.DEPENDENT
+        # The test leaves out the linear part, which adds one degree of freedom here.
+        statistic += self._terms.n * self._terms.correlation[first, second] ** 2
+        p_value = float(chdtrc(DEGREES_OF_FREEDOM + 1, statistic))
+        return Link(first, second, reason, p_value, p_value <= self._alpha)

@@ -36,7 +36,6 @@ class Terms:
     ) -> None:
         count, self.n = measurements.shape
         self.unmixing = np.eye(count)
-        self.n_tests = 0
         self.covariance = measurements @ measurements.T / self.n
         """Of the measurements, not of the terms."""
         self._measurements, self._test = measurements, test
@@ -79,12 +78,18 @@ class Terms:
         others = [self._pool.submit(run, slice(*ends[k : k + 2])) for k in range(1, shares)]
         return np.concatenate([run(slice(ends[1])), *(other.result() for other in others)])
 
-    def removal(self, variable: int, regressors: tuple[int, ...]) -> Floats:
-        """The combination of measurements to subtract to partial `regressors` out of a term."""
+    def effect_signature(self, variable: int, cause: int) -> moments.EffectSignature:
+        weights = self.regress(np.array([[variable, cause]])).weights[0]
+        means = np.empty(moments.MEANS)
+        moments.feature_means(self._values[variable], self._values[cause], *weights, means)
+        return moments.effect_signature(means, self._own_means[cause], self.n)
+
+    def partial_out(self, variable: int, regressors: tuple[int, ...]) -> None:
         others = list(regressors)
         rows = self.correlation[others]
         slopes = np.linalg.solve(rows[:, others], rows[:, variable])
-        return slopes * self.scales[variable] / self.scales[others] @ self.unmixing[others]
+        removed = slopes * self.scales[variable] / self.scales[others] @ self.unmixing[others]
+        self.assign(variable, self.unmixing[variable] - removed)
 
     def assign(self, variable: int, combination: Floats) -> None:
         """Make a term this combination of the measurements."""

@@ -1,0 +1,76 @@
+"""The direct causes that a term's steps imply, by stepwise regression on the measurements."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from eel_core.arrays import Flags, Floats, Integers
+from eel_core.extraction.terms import Terms
+from eel_core.sweep import sweep
+
+_PENALTY = 9.0  # a cause must lower the deviance by this much, as a slope of |z| = 3 does
+_DEPENDENT = 1e-9  # a column with less variance left than this is already in the regression
+
+
+@dataclass(frozen=True)
+class DirectCauses:
+    causes: Integers
+    slopes: Floats
+    bypass: Floats
+    """For each cause, the log Bayes factor for the cause's own term in place of its measurement.
+
+    A true cause passes on whatever moves it. A variable that only shares a hidden cause does not,
+    so its term fits better than its measurement.
+    """
+
+
+def direct_causes(terms: Terms, variable: int, linked: Flags) -> DirectCauses:
+    """The few measurements upstream of `variable` that account for all that was partialled out."""
+    upstream = np.flatnonzero(terms.unmixing[variable])
+    upstream = upstream[upstream != variable]
+    count = len(upstream)
+    # Columns: the upstream measurements, their terms, and the variable itself.
+    rows = np.zeros((2 * count + 1, len(terms.unmixing)))
+    rows[np.arange(count), upstream] = rows[-1, variable] = 1
+    rows[count:-1] = terms.unmixing[upstream]
+    table = rows @ terms.covariance @ rows.T
+    table = (table + table.T) / 2
+    # A linked term shares a hidden cause with the variable, and would bias the slopes if left out.
+    for place in np.flatnonzero(linked[upstream]):
+        if table[count + place, count + place] > _DEPENDENT:
+            sweep(table, count + place, 1.0)
+    for place in np.argsort(-table.diagonal()[:count]):
+        if table[place, place] > _DEPENDENT:
+            sweep(table, place, 1.0)
+    cost = _stepwise(table, count, terms.n)
+    chosen = np.flatnonzero((table.diagonal()[:count] < 0) & ~linked[upstream])
+    bypass = [(cost - _cost_with_term(table, place, terms.n)) / 2 for place in chosen]
+    return DirectCauses(upstream[chosen], table[chosen, -1], np.array(bypass))
+
+
+def _cost_with_term(table: Floats, place: int, n: int) -> float:
+    table, count = table.copy(), len(table) // 2
+    sweep(table, place, -1.0)
+    if table[count + place, count + place] > _DEPENDENT:
+        sweep(table, count + place, 1.0)
+    return _stepwise(table, count, n) + _PENALTY
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _stepwise(table: Floats, count: int, n: int) -> float:
+    """Move the first `count` columns in or out while it pays; return the penalised deviance."""
+    last = len(table) - 1
+    while True:
+        best, best_saving, size = -1, 1e-6, 0
+        for j in range(count):
+            pivot = table[j, j]  # negative once the column is in
+            size += pivot < 0
+            if pivot < 0 or pivot > _DEPENDENT:
+                left = max(1 - table[j, last] ** 2 / pivot / table[last, last], 1e-300)
+                saving = -n * np.log(left) + (_PENALTY if pivot < 0 else -_PENALTY)
+                if saving > best_saving:
+                    best, best_saving = j, saving
+        if best < 0:
+            return n * np.log(table[last, last]) + _PENALTY * size
+        sweep(table, best, -1.0 if table[best, best] < 0 else 1.0)

@@ -1,0 +1,193 @@
+"""Which steps the data allow and which terms they link. No test runs twice on the same terms."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain, combinations
+from math import comb
+
+import numpy as np
+from scipy.special import chdtri, ndtri
+
+from eel_core.arrays import Flags, Floats, Integers
+from eel_core.extraction.moments import DEGREES_OF_FREEDOM
+from eel_core.extraction.problem import Rules
+from eel_core.extraction.terms import Terms
+from eel_core.progress import Progress
+
+SIGNIFICANT = 3.0  # |z| from which a slope counts
+MARGIN = 5.0  # by which the reverse direction's statistic must exceed the step's own
+_MISFIT = 0.15  # what a unit of the step's own statistic costs its merit
+_ROWS_PER_BATCH = 100_000_000  # between chances to cancel
+K = dict(tau=0.0, zedge=0.0, edge=1.0, fwd=1.0)
+
+
+class OutOfBudget(Exception):
+    """The next tests would exceed the work budget."""
+
+
+@dataclass(frozen=True)
+class Step:
+    variable: int
+    regressors: tuple[int, ...]
+
+
+class Evidence:
+    def __init__(self, terms: Terms, rules: Rules, progress: Progress) -> None:
+        count = len(terms.unmixing)
+        self.n_tests = 0
+        self.unfinished: set[int] = set()
+        """The variables with sets that the last search for one could not afford."""
+        self._terms, self._rules, self._progress = terms, rules, progress
+        self._pairs = np.full((count, count), np.nan)
+        self._others = ~np.eye(count, dtype=bool)
+        self._least_slope = self._correlation_at(SIGNIFICANT)
+        # Sets are too many to list, so a clock tells which have a member that changed since.
+        self._clock = 0
+        self._changed = np.zeros(count, np.int64)
+        self._examined: dict[tuple[int, int], int] = {}
+        self._merits: dict[Step, float] = {}
+
+    def forget(self, variable: int) -> None:
+        """Drop what was known about a term that has changed."""
+        self._pairs[variable] = self._pairs[:, variable] = np.nan
+        self._clock += 1
+        self._changed[variable] = self._clock
+        self._merits = {
+            step: merit
+            for step, merit in self._merits.items()
+            if variable != step.variable and variable not in step.regressors
+        }
+
+    def correlated(self) -> Flags:
+        return self._others & (np.abs(self._terms.correlation) > self._least_slope)
+
+    def best_single(self, allowed: Flags) -> Step | None:
+        """The best step with one regressor. `allowed[j, w]` says that w may be taken out of j."""
+        candidates = allowed & self.correlated()
+        statistics = self._pair_statistics(candidates | candidates.T)
+        places = np.argwhere(candidates & (statistics < self.critical(1)))
+        variables, regressors = places.T
+        merits = self._merit(statistics[variables, regressors], statistics[regressors, variables], 1)
+        if not np.isfinite(merits).any():
+            return None
+        variable, regressor = places[merits.argmax()].tolist()
+        return Step(variable, (regressor,))
+
+    def best_set(self, allowed: Flags) -> Step | None:
+        """The best step among the smallest sets of two or more that give one."""
+        usable = allowed & (self.correlated() | self.linked())
+        neighbours = {j: np.flatnonzero(row) for j, row in enumerate(usable) if row.sum() > 1}
+        self.unfinished = set()
+        for size in range(2, (self._rules.max_set_size or len(usable)) + 1):
+            neighbours = {j: near for j, near in neighbours.items() if len(near) >= size}
+            neighbours = self._affordable(neighbours, size)
+            if not neighbours:
+                break
+            self._examine(neighbours, size)
+            steps = [
+                step
+                for step in self._merits
+                if len(step.regressors) == size and usable[step.variable, step.regressors].all()
+            ]
+            if steps:
+                return max(steps, key=self._merits.__getitem__)
+        return None
+
+    def linked(self, counted: bool = True) -> Flags:
+        """The pairs that are correlated or otherwise dependent, with Bonferroni over pairs."""
+        pairs = max(self._others.sum() // 2, 1)
+        level = self._rules.alpha / pairs
+        dependent = self.dependence(counted) > self.critical(pairs / K["edge"])
+        least = self._correlation_at(K["zedge"] or max(SIGNIFICANT, -ndtri(level / 2)))
+        return self._others & (dependent | (np.abs(self._terms.correlation) > least))
+
+    def dependence(self, counted: bool = True) -> Floats:
+        """For each pair, the statistic of the direction that fits it better."""
+        statistics = self._pair_statistics(self._others, counted)
+        return np.minimum(statistics, statistics.T)
+
+    def critical(self, tests: float) -> float:
+        """The statistic beyond which the largest of so many tests rejects independence."""
+        return float(chdtri(DEGREES_OF_FREEDOM, self._rules.alpha / tests)) * (1 + self._terms.n * K["tau"])
+
+    def _correlation_at(self, z: float) -> float:
+        return float(z / np.sqrt(z * z + self._terms.n - 2))
+
+    def _merit(self, forward: Floats, reverse: Floats, size: int) -> Floats:
+        """For steps that pass: minus infinity unless the reverse direction is rejected."""
+        decided = (reverse > self.critical(size)) & (reverse > forward + MARGIN)
+        gap = np.maximum(reverse - forward, 1e-9)
+        return np.where(decided, np.log(gap) - _MISFIT * forward, -np.inf)
+
+    def _pair_statistics(self, wanted: Flags, counted: bool = True) -> Floats:
+        """Entry [j, w] tests the residual of j on w against w."""
+        members = np.ascontiguousarray(np.argwhere(wanted & np.isnan(self._pairs)))
+        if counted:
+            self._spend(len(members))
+        for batch in self._batches(members):
+            statistics = self._terms.statistics(self._terms.regress(batch))
+            self._pairs[batch[:, 0], batch[:, 1]] = statistics
+        return self._pairs
+
+    def _affordable(self, neighbours: dict[int, Integers], size: int) -> dict[int, Integers]:
+        """The variables with the fewest new sets, as far as half the remaining budget goes.
+
+        A dense knot must not starve a small one, nor the steps that follow. Variables with equal
+        counts go together, so that the column order never decides.
+        """
+        counts = {}
+        for variable, near in neighbours.items():
+            since = self._examined.get((variable, size), -1)
+            unchanged = (np.maximum(self._changed[near], self._changed[variable]) <= since).sum()
+            counts[variable] = comb(len(near), size) - comb(int(unchanged), size)
+        allowance = (self._rules.budget - self.n_tests) // 2
+        if sum(counts.values()) > allowance:
+            self.unfinished |= {
+                variable
+                for variable, count in counts.items()
+                if sum(other for other in counts.values() if other <= count) > allowance
+            }
+        return {j: near for j, near in neighbours.items() if j not in self.unfinished}
+
+    def _examine(self, neighbours: dict[int, Integers], size: int) -> None:
+        """Record the merit of each new set that passes."""
+        new = []
+        for variable, near in neighbours.items():
+            sets = near[_subsets(len(near), size)]
+            members = np.column_stack([np.full(len(sets), variable), sets])
+            since = self._examined.get((variable, size), -1)
+            new.append(members[self._changed[members].max(axis=1) > since])
+            self._examined[variable, size] = self._clock
+        self._spend(sum(map(len, new)))
+        terms, critical = self._terms, self.critical(size)
+        for batch in self._batches(np.concatenate(new)):
+            regressions = terms.regress(batch)
+            regressions = regressions[regressions.weakest > self._least_slope]
+            forward = terms.statistics(regressions, enough=critical)
+            passed, forward = regressions.members[forward < critical], forward[forward < critical]
+            if len(passed):
+                # Every regressor in turn takes the regressed term's place, and must be rejected.
+                turns = np.concatenate([np.roll(passed, -k, axis=1) for k in range(1, size + 1)])
+                reverse = terms.statistics(terms.regress(turns)).reshape(size, -1).min(axis=0)
+                for members, merit in zip(passed, self._merit(forward, reverse, size), strict=True):
+                    if np.isfinite(merit):
+                        self._merits[Step(int(members[0]), tuple(members[1:].tolist()))] = merit
+
+    def _spend(self, tests: int) -> None:
+        if self.n_tests + tests > self._rules.budget:
+            raise OutOfBudget
+        self.n_tests += tests
+
+    def _batches(self, members: Integers) -> Iterator[Integers]:
+        step = min(max(_ROWS_PER_BATCH // self._terms.n, 1), 20_000)
+        for start in range(0, len(members), step):
+            # Most searches end long before the budget, so the bar moves fastest at first.
+            self._progress(np.sqrt(self.n_tests / self._rules.budget), "Separating the measurements' own errors")
+            yield members[start : start + step]
+
+
+@lru_cache(maxsize=64)
+def _subsets(count: int, size: int) -> Integers:
+    places = chain.from_iterable(combinations(range(count), size))
+    return np.fromiter(places, np.int64).reshape(-1, size)
