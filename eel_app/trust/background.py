@@ -46,6 +46,7 @@ def show_stability_progress(visit: Visit) -> None:
         st.caption(f"No intervals. {reason}", width="content")
         st.button(
             "Check stability",
+            key="check_stability",
             type="tertiary",
             icon=":material/refresh:",
             on_click=start_stability,

@@ -2,12 +2,12 @@
 
 import plotly.graph_objects as go
 
+from eel_core.figures import rows
 from eel_core.figures.theme import Palette, palette, style
 from eel_core.text import plotly
 from eel_core.trust.findings import Bars, Check, Curve
 
-_HEIGHT = 260
-_LONGEST_LABEL = 32
+_HEIGHT = 320
 
 
 def check_picture(check: Check, dark: bool = False) -> go.Figure | None:
@@ -39,16 +39,16 @@ def _curve(curve: Curve, colour: str, colours: Palette) -> go.Figure:
         line={"color": colours.neutral, "dash": "dash"},
         hoverinfo="skip",
     )
-    figure.update_xaxes(title=plotly(curve.x_title), zeroline=False)
-    return figure.update_yaxes(title=plotly(curve.y_title), zeroline=False)
+    figure.update_xaxes(title=rows.name(curve.x_title, 64), zeroline=False)
+    return figure.update_yaxes(title=rows.name(curve.y_title, 36), zeroline=False)
 
 
 def _bars(bars: Bars, colour: str, colours: Palette) -> go.Figure:
-    rows = list(range(len(bars.labels)))
+    places = list(range(len(bars.labels)))
     figure = go.Figure()
     figure.add_bar(
         x=bars.values,
-        y=rows,
+        y=places,
         orientation="h",
         marker={"color": colour},
         width=0.6,
@@ -67,8 +67,8 @@ def _bars(bars: Bars, colour: str, colours: Palette) -> go.Figure:
     )
     figure.update_xaxes(title=plotly(bars.title), range=[0, 1.15 * max(bars.limit, *bars.values)])
     return figure.update_yaxes(
-        tickvals=rows,
-        ticktext=[plotly(label) for label in bars.labels],
+        tickvals=places,
+        ticktext=[rows.name(label) for label in bars.labels],
         autorange="reversed",
         showgrid=False,
         zeroline=False,

@@ -48,12 +48,12 @@ def test_a_replica_scores_the_whole_cohort_as_its_own_model_does():
 
 
 @pytest.mark.parametrize("fraction", [0.1, 0.5, 0.8])
-def test_the_interval_for_a_mean_has_the_textbook_width_at_any_subsample_fraction(fraction):
+def test_the_interval_for_a_mean_follows_its_standard_error_at_any_fraction(fraction):
     rng = np.random.default_rng(0)
     sample = rng.normal(size=1000)
     means = [rng.choice(sample, int(1000 * fraction), replace=False).mean() for _ in range(1000)]
     low, high = interval(sample.mean(), np.array(means), fraction)
-    assert high - low == pytest.approx(2 * 1.645 * sample.std() / np.sqrt(1000), rel=0.08)
+    assert high - low == pytest.approx(2 * 1.96 * sample.std() / np.sqrt(1000), rel=0.08)
 
 
 def test_intervals_hold_the_estimate_and_narrow_with_more_patients(model, stability):

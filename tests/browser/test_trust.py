@@ -1,0 +1,41 @@
+import re
+
+from playwright.sync_api import expect
+
+from tests.browser.driving import (
+    assert_no_error,
+    choose,
+    go,
+    main,
+    open_example,
+    run_analysis,
+    wait_idle,
+)
+
+
+def open_tab(page, name):
+    page.get_by_role("tab", name=name).click()
+    wait_idle(page)
+
+
+def test_reruns_arrive_unasked_and_the_trust_page_follows_a_change_of_settings(page, server):
+    open_example(page, server)
+    expect(main(page)).to_contain_text("All 7 assumption checks passed")
+    expect(main(page)).to_contain_text(re.compile(r"in (over )?\d+% of reruns"))
+
+    go(page, "Trust")
+    main(page).get_by_text("Are there enough cases?").click()
+    expect(page.locator(".st-key-evidence")).to_contain_text("for each of 12 variables")
+    open_tab(page, "Stability")
+    expect(main(page)).to_contain_text("rerun 100 times, each on 1,000 of the 2,000 patients")
+    open_tab(page, "Sensitivity")
+    expect(main(page)).to_contain_text("From alpha 0.001 to 0.1")
+
+    go(page, "Analysis")
+    choose(page, "Treat as latent", "Cortisol (nmol/L)")
+    run_analysis(page)
+    go(page, "Trust")
+    open_tab(page, "Sensitivity")
+    expect(main(page)).to_contain_text("Now treated as latent: Cortisol (nmol/L).")
+    expect(main(page)).to_contain_text("of cases get the same answer as before")
+    assert_no_error(page)
