@@ -5,6 +5,7 @@ import streamlit as st
 from eel_app import page
 from eel_app.data import choices, file, findings, roles, settings_file
 from eel_app.data.overview import overview
+from eel_app.explore.widgets import side_by_side
 
 visit = page.set_up("Data")
 heading, upload = st.columns([2, 3], vertical_alignment="center")
@@ -39,7 +40,7 @@ with st.container(horizontal=True, gap="medium", vertical_alignment="top"):
     choices.diagnosis(visit, table, view)
     choices.missing_values(visit, view)
 
-left, right = st.columns(2, gap="medium")
+left, right = side_by_side([1, 1])
 with left:
     st.subheader(
         "Roles",

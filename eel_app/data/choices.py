@@ -5,12 +5,14 @@ from typing import Any
 
 import streamlit as st
 
+from eel_app.binding import bound
 from eel_app.data import editing
 from eel_app.data.overview import Overview
-from eel_app.explore.widgets import bound
 from eel_app.state import Visit
 from eel_core.cohort import Table
+from eel_core.cohort.hints import MOST_CODES
 from eel_core.cohort.options import DUPLICATE_CHOICES, LIMIT_CHOICES, MISSING_CHOICES
+from eel_core.cohort.report import counted
 from eel_core.cohort.roles import with_role
 from eel_core.text import markdown
 
@@ -38,7 +40,7 @@ def diagnosis(visit: Visit, table: Table, view: Overview) -> None:
         _disease(visit, view)
     column = table.columns.get(settings.diagnosis)
     is_continuous = settings.outcome == "continuous"
-    if is_continuous or (column and column.kind == "number" and column.distinct > 2):
+    if is_continuous or (column and column.kind == "number" and column.distinct > MOST_CODES):
         st.toggle(
             "Continuous outcome",
             help="Explain a number, such as a severity score, instead of cases against controls.",
@@ -101,7 +103,9 @@ def _disease(visit: Visit, view: Overview) -> None:
             label,
             list(counts),
             selection_mode="multi",
-            format_func=lambda value: f"**{markdown(value)}** ({counts[value]:,} rows)",
+            format_func=lambda value: (
+                f"**{markdown(value)}** :gray[({counted(counts[value], 'row')})]"
+            ),
             **binding,
         )
     else:

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
+from eel_app.binding import bound
 from eel_app.data import editing
-from eel_app.explore.widgets import bound
 from eel_app.state import Visit
 from eel_core.text import markdown
 

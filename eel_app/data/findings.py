@@ -13,7 +13,7 @@ from eel_core.cohort import Finding, Table
 from eel_core.cohort.report import counted
 from eel_core.text import markdown
 
-_IN_VIEW = 5
+_IN_VIEW = 4
 _MOST_NAMES = 40
 _MOST_LINES = 100
 
@@ -77,12 +77,11 @@ def _findings(visit: Visit, table: Table) -> tuple[Finding, ...]:
 
 
 def _warning(visit: Visit, table: Table, place: int, finding: Finding) -> None:
-    with st.container(border=True, horizontal=True, vertical_alignment="center"):
-        st.markdown(
-            f"{markdown(finding.statement)} :gray[{markdown(finding.remedy)}]", width="stretch"
-        )
+    with st.container(border=True, gap="xxsmall"):
+        st.markdown(f"{markdown(finding.statement)} :gray[{markdown(finding.remedy)}]")
         if remedy := _remedy(visit, table, finding):
-            st.button(remedy[0], key=f"remedy_{place}", on_click=remedy[1])
+            label, apply = remedy
+            st.button(label, key=f"remedy_{place}", on_click=apply, icon=":material/build:")
 
 
 def _remedy(visit: Visit, table: Table, finding: Finding) -> tuple[str, Callable[[], None]] | None:
@@ -91,10 +90,9 @@ def _remedy(visit: Visit, table: Table, finding: Finding) -> tuple[str, Callable
         case "skew" if not set(finding.columns) <= set(settings.log):
             return "Take logs", lambda: editing.change(visit, log=settings.log + finding.columns)
         case "repeated rows":
-            return "Drop", lambda: editing.change(visit, duplicates="drop")
-        case "incomplete" if settings.missing == "complete" and finding.remedy:
-            return "Impute", lambda: editing.change(visit, missing="impute")
+            return "Drop duplicates", lambda: editing.change(visit, duplicates="drop")
         case "dependence" | "giveaway":
             ignored = dict.fromkeys(finding.columns, "ignored")
-            return "Ignore", lambda: roles.change(visit, table, ignored)
+            label = "Ignore this column" if len(ignored) == 1 else f"Ignore {len(ignored)} columns"
+            return label, lambda: roles.change(visit, table, ignored)
     return None

@@ -54,8 +54,8 @@ def summary(cohort: Cohort) -> str:
     if cohort.outcome == "binary":
         patients += f" ({Headcount(report.rows_used, report.cases_used, report.controls_used)})"
     measurements = counted(cohort.measurements.shape[1] - len(cohort.background), "measurement")
-    background = f" and {len(cohort.background)} background" if cohort.background else ""
-    return f"{patients}, with {measurements}{background}."
+    background = f" and {counted(len(cohort.background), 'background variable')}"
+    return f"{patients}, with {measurements}{background if cohort.background else ''}."
 
 
 def _overview(table: Table, settings: CohortSettings, cohort: Cohort | None) -> Overview:
@@ -116,7 +116,7 @@ def _describe(column: Column, role: str) -> str:
     if column.distinct <= 5:
         return ", ".join(column.values.categories[:5])[:_LONGEST_CELL]
     if column.kind == "number" and role != "id" and not column.labels:
-        return f"{np.nanmin(column.numbers):.6g} to {np.nanmax(column.numbers):.6g}"
+        return f"{np.nanmin(column.numbers):g} to {np.nanmax(column.numbers):g}"
     return "dates" if column.kind == "date" else f"{column.distinct:,} different"
 
 

@@ -49,14 +49,15 @@ def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
     diagnosis = pd.Series(variables.diagnosis[keep], recorded.index, name=settings.diagnosis)
     shifts = _log_shifts(variables, settings, table)
     measurements = take_logs(recorded, shifts)
-    recipe = make_recipe(measurements, id_column.name if id_column else None, shifts, settings)
+    fitted = measurements[diagnosis.notna()]
+    recipe = make_recipe(fitted, id_column.name if id_column else None, shifts, settings)
     findings = (
         *table.findings,
         *variables.findings,
         *id_findings,
         *row_findings,
         *_log_findings(shifts),
-        *_check(table, variables, measurements, keep, settings.outcome),
+        *_check(table, variables, fitted, keep, settings.outcome),
     )
     read = rows.headcount(variables.diagnosis, settings.outcome)
     used = rows.headcount(diagnosis.to_numpy(), settings.outcome)
@@ -172,13 +173,11 @@ def _log_findings(shifts: dict[str, float]) -> list[Finding]:
 
 
 def _check(
-    table: Table, variables: Variables, measurements: pd.DataFrame, keep: Flags, outcome: str
+    table: Table, variables: Variables, fitted: pd.DataFrame, keep: Flags, outcome: str
 ) -> list[Finding]:
     recorded, diagnosis = variables.recorded, variables.diagnosis
-    diagnosed = ~np.isnan(diagnosis[keep])
-    fitted = measurements[diagnosed]
     return [
-        *sizes.size_findings(diagnosis[keep][diagnosed], recorded.shape[1], outcome),
+        *sizes.size_findings(diagnosis[keep & ~np.isnan(diagnosis)], recorded.shape[1], outcome),
         *giveaways.giveaway_findings(recorded, diagnosis, outcome),
         *distributions.outlier_findings(recorded[keep].select_dtypes("number"), table.rows[keep]),
         *dependence.near_dependence(fitted.dropna()),

@@ -15,6 +15,8 @@ from eel_core.cohort.table import Column
 from eel_core.errors import InputError
 
 _SAMPLE = 400
+_ENOUGH_VOTES = 12
+_FEW_VALUES = 10
 _LARGEST_NUMBER = 1e100
 _NUMERIC_SHARE = 0.75
 _PADDING = " \t\r\n\0\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
@@ -41,12 +43,13 @@ def understand(
     """
     cleaned = [_cleaned(each) if isinstance(each, Cells) else each for each in columns]
     votes = [_votes(each) if isinstance(each, Cells) else None for each in cleaned]
-    marks = {each.mark for each in votes if each and each.mark}
+    marks = {each.mark for each in votes if each and each.is_clear}
     shared = marks.pop() if len(marks) == 1 else None
     typed = []
     for cells, vote in zip(cleaned, votes, strict=True):
         if isinstance(cells, Cells) and vote:
-            mark = decimal or vote.mark or shared or _unaided_mark(cells, vote, usual, rows)
+            own = vote.mark if vote.is_clear else shared or vote.mark
+            mark = decimal or own or usual or _unaided_mark(cells, vote, rows)
             cells = _typed(cells, mark, rows)
         typed.append(cells)
     return typed  # type: ignore[return-value]
@@ -63,6 +66,8 @@ def stored_column(name: str, numbers: Floats, description: str = "") -> Column:
 class _Votes:
     mark: str | None
     """The decimal mark that the column's unambiguous cells use."""
+    is_clear: bool
+    """Whether those cells are too many to be slips."""
     doubtful: str | None
     """A cell that is a different number under each mark."""
     has_bare_hundreds: bool
@@ -88,6 +93,7 @@ def _unstored(cells: Cells) -> pa.Array:
 
 def _votes(cells: Cells) -> _Votes:
     sample = set(_sample(_unstored(cells)))
+    enough = min(_ENOUGH_VOTES, len(sample) / 20)
     votes: Counter[str] = Counter()
     doubtful = None
     for cell in sorted(cell for cell in sample if "." in cell or "," in cell):
@@ -96,16 +102,16 @@ def _votes(cells: Cells) -> _Votes:
             votes[point.mark] += 1
         elif point and comma:
             doubtful = cell
-        if votes.total() >= 25:
+        if votes.total() >= _ENOUGH_VOTES:
             break
-    is_mostly_words = votes.total() < min(25, len(sample) / 20)
-    mark = votes.most_common(1)[0][0] if votes and not (is_mostly_words and not doubtful) else None
-    return _Votes(mark, doubtful, any(len(cell) == 3 and cell.isdigit() for cell in sample))
+    mark, count = votes.most_common(1)[0] if votes else (None, 0)
+    has_bare_hundreds = any(len(cell) == 3 and cell.isdigit() for cell in sample)
+    return _Votes(mark, count > 0 and count >= enough, doubtful, has_bare_hundreds)
 
 
-def _unaided_mark(cells: Cells, votes: _Votes, usual: str | None, rows: Integers) -> str:
-    if usual or votes.doubtful is None:
-        return usual or "."
+def _unaided_mark(cells: Cells, votes: _Votes, rows: Integers) -> str:
+    if votes.doubtful is None or not _looks_numeric(_sample(cells.text), "."):
+        return "."
     if "." in votes.doubtful and not votes.has_bare_hundreds:
         return "."
     row = rows[pc.index(cells.text, votes.doubtful).as_py()]
@@ -133,17 +139,18 @@ def _matches(text: pa.Array, pattern: str) -> Flags:
 
 
 def _looks_numeric(sample: list[str], mark: str) -> bool:
-    plain = _matches(pa.array(sample), f"^{spellings.number_pattern(mark)}$")
-    if plain.mean() >= _NUMERIC_SHARE:
+    if _matches(pa.array(sample), f"^{spellings.number_pattern(mark)}$").mean() >= 0.95:
         return True
     said = [cell for cell in sample if not spellings.is_no_number(cell)]
-    readings = {cell: spellings.read_number(cell, mark) for cell in said}
+    readings = {cell: spellings.read_number(cell, mark) for cell in set(said)}
     units = {"", _usual_unit([readings[cell] for cell in said], len(said))}
     good = {cell for cell, reading in readings.items() if reading and reading.unit in units}
+    others = sum(cell not in good for cell in said)
+    if len(readings) <= _FEW_VALUES and others > max(1, len(said) / 20):
+        return False  # categories, such as the stages 1, 2, 3a and 3b
     # One remark, such as "haemolysed", may fill many cells of a column that is plainly numeric.
-    few_remarks = len(good) >= max(10, 3 * (len(readings) - len(good)))
-    share = sum(cell in good for cell in said) / max(len(said), 1)
-    return few_remarks or share >= _NUMERIC_SHARE
+    has_few_remarks = len(good) >= max(_FEW_VALUES, 3 * (len(readings) - len(good)))
+    return has_few_remarks or (bool(good) and others <= (1 - _NUMERIC_SHARE) * len(said))
 
 
 def _usual_unit(readings: Sequence[spellings.Reading | None], cells: int) -> str:

@@ -116,7 +116,7 @@ def _coding_findings(column: Column, disease: tuple[str, ...], diagnosis: Floats
         if count <= 2 and count < 0.02 * column.filled
     }
     if rare and len(controls) <= MOST_LEVELS:
-        text = f"Rare values of {name} count as controls, and may be slips: {_tally(rare)}"
+        text = f"Rare values of {name} count as controls, and may be slips"
         remedy = "Correct them, choose them as disease, or declare them missing codes."
-        findings.append(Finding("coding", text, remedy, about, warning=True))
+        findings.append(Finding("coding", text, remedy, about, _tally(rare), warning=True))
     return findings

@@ -62,12 +62,16 @@ def is_sex(column: Column) -> bool:
 
 
 def diagnosis_rank(column: Column) -> int | None:
-    """How plainly the name says "diagnosis": 0 is plainest, `None` is not at all."""
-    words = _words(column).split()
-    ranks = (
-        rank for rank, names in enumerate(_DIAGNOSES) for word in words if re.fullmatch(names, word)
-    )
-    return next(ranks, None)
+    """How plainly the name says "diagnosis": 0 is plainest, `None` is not at all.
+
+    A column of many values needs a name that says nothing else: "disease duration" is not one.
+    """
+    name = _words(column)
+    words = name.split() if column.distinct <= MOST_LEVELS else [name]
+    for rank, pattern in enumerate(_DIAGNOSES):
+        if any(re.fullmatch(pattern, word) for word in words):
+            return 2 * rank + (len(words) > 1)
+    return None
 
 
 def is_follow_up(column: Column) -> bool:
@@ -84,15 +88,13 @@ def is_date(column: Column) -> bool:
 
 
 def is_personal(column: Column) -> bool:
-    """Whether the column holds names or contact details."""
-    if column.distinct <= MOST_CODES < column.filled // 4:
+    """Whether the column holds names or contact details. A few "site names" are categories."""
+    if column.distinct <= min(MOST_LEVELS, column.filled // 10):
         return False
     if _PERSONAL.fullmatch(_words(column)):
         return True
-    if column.kind != "text" or column.text is None:
-        return False
-    contacts = pc.match_substring_regex(column.text.drop_null()[:200], _CONTACT)
-    return contacts.true_count > len(contacts) / 2 and not is_named_id(column)
+    is_text = column.kind == "text"
+    return is_text and _share_matching(column, _CONTACT) > 0.5 and not is_named_id(column)
 
 
 def is_named_id(column: Column) -> bool:
@@ -102,21 +104,22 @@ def is_named_id(column: Column) -> bool:
 
 
 def is_likely_id(column: Column) -> bool:
-    """Whether a vaguer name, such as "Subject" or "No", heads values that nearly all differ."""
+    """Whether a vaguer name, such as "Subject" or "No", heads codes that nearly all differ."""
     words = _words(column)
-    is_whole = column.kind == "number" and _is_whole(column)
-    is_named = _WEAK_ID.fullmatch(words) and (is_whole or column.kind == "text")
-    is_index = _INDEX.fullmatch(words) and is_whole
-    return bool(is_named or is_index) and column.distinct > 0.9 * column.filled
+    if column.kind == "number":
+        is_coded = bool(_WEAK_ID.fullmatch(words) or _INDEX.fullmatch(words)) and _is_whole(column)
+    else:
+        is_coded = bool(_WEAK_ID.fullmatch(words)) and _share_matching(column, r"\d") > 0.9
+    return is_coded and column.kind != "date" and column.distinct > 0.9 * column.filled
 
 
 def looks_like_id(column: Column) -> bool:
     """Whether the cells are codes that differ in every row: "P017" or "00423"."""
-    if column.text is None or column.kind == "date" or column.distinct < 0.95 * column.filled:
-        return False
-    pattern = r"^0\d+$" if column.kind == "number" else r"^\S*\d\S*$"
-    codes = pc.match_substring_regex(column.text.drop_null()[:2000], pattern)
-    return codes.true_count > len(codes) * (0.05 if column.kind == "number" else 0.9)
+    if column.kind == "number":
+        is_coded = _share_matching(column, r"^0\d+$") > 0.05
+    else:
+        is_coded = column.kind == "text" and _share_matching(column, r"^\S*\d\S*$") > 0.9
+    return is_coded and column.distinct >= 0.95 * column.filled
 
 
 def is_counter(column: Column) -> bool:
@@ -137,5 +140,12 @@ def is_categorical(column: Column) -> bool:
     return column.distinct <= 2 or column.distinct <= min(MOST_CODES, column.filled / 3)
 
 
+def _share_matching(column: Column, pattern: str) -> float:
+    if column.text is None:
+        return 0.0
+    sample = column.text.drop_null()[:2000]
+    return pc.match_substring_regex(sample, pattern).true_count / max(len(sample), 1)
+
+
 def _is_whole(column: Column) -> bool:
-    return not (np.nan_to_num(column.numbers) % 1).any()
+    return not (np.floor(column.numbers) < column.numbers).any()

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from eel_core.arrays import Floats
 from eel_core.cohort.codes import cells_equal_to, recode
 from eel_core.cohort.identifiers import patient_ids
 from eel_core.cohort.recipe import Recipe
 from eel_core.cohort.report import Finding, counted, named, quoted, rows_named
-from eel_core.cohort.spellings import read_number
+from eel_core.cohort.spellings import is_no_number, read_number
 from eel_core.cohort.table import Column, Table
 from eel_core.errors import InputError
 
@@ -63,17 +64,18 @@ def _needed_columns(table: Table, recipe: Recipe) -> dict[str, Column]:
     }
 
 
-def _numbers(column: Column, table: Table) -> np.ndarray:
-    if column.kind != "number" and column.filled:
-        written = column.written().dropna()
-        place = next(
-            (at for at, cell in written.items() if not read_number(cell)), written.index[0]
-        )
+def _numbers(column: Column, table: Table) -> Floats:
+    if column.kind == "number":
+        return column.numbers
+    # A few rows are too few to show that a word among their numbers is a slip.
+    said = {at: cell for at, cell in column.written().dropna().items() if not is_no_number(cell)}
+    if said:
+        place = next((at for at, cell in said.items() if not read_number(cell)), min(said))
         raise InputError(
             f"Column {quoted(column.name)} must hold numbers (row {table.rows[place]}: "
-            f"{quoted(written[place])}). Correct the cell, or leave it empty."
+            f"{quoted(said[place])}). Correct the cell, or leave it empty."
         )
-    return np.array(column.numbers)
+    return np.full(len(table), np.nan)
 
 
 def _categories(column: Column, levels: tuple[str, ...], table: Table) -> pd.Categorical:

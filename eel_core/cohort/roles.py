@@ -11,7 +11,6 @@ from eel_core.cohort.table import Column, Table
 from eel_core.errors import InputError
 
 ROLES = ("id", "diagnosis", "measurement", "background", "ignored")
-IGNORED_ON_REQUEST = "Ignored on request."
 _ID_SIGNS = (hints.is_named_id, hints.looks_like_id, hints.is_likely_id)
 
 
@@ -28,12 +27,9 @@ def suggest_settings(table: Table) -> CohortSettings:
     """A first proposal: the diagnosis, the id, and age and sex as background."""
     diagnosis = _suggest_diagnosis(table)
     others = [column for column in table.columns.values() if column is not diagnosis]
-    return CohortSettings(
-        diagnosis=diagnosis.name if diagnosis else "",
-        disease=unmistakable_disease(diagnosis) if diagnosis else (),
-        id=_suggest_id(others),
-        background=tuple(column.name for column in others if suits_background(column)),
-    )
+    background = tuple(column.name for column in others if suits_background(column))
+    settings = CohortSettings(id=_suggest_id(others), background=background)
+    return _with_diagnosis(settings, diagnosis) if diagnosis else settings
 
 
 def resolve_settings(table: Table, settings: CohortSettings) -> CohortSettings:
@@ -79,10 +75,7 @@ def with_role(table: Table, settings: CohortSettings, name: str, role: str) -> C
     before = resolve_settings(table, settings)
     settings = _without_role(before, name)
     if role == "diagnosis":
-        many = column.kind == "number" and column.distinct > hints.MOST_LEVELS
-        outcome = "continuous" if many else "binary"
-        disease = unmistakable_disease(column)
-        return replace(settings, diagnosis=name, disease=disease, outcome=outcome)
+        return _with_diagnosis(settings, column)
     if role == "id":
         return replace(settings, id=name)
     if role == "ignored":
@@ -150,7 +143,7 @@ def _assign(column: Column, role: str | None) -> Assignment:
     if role in ("id", "diagnosis"):
         return Assignment(column, role)
     if role == "ignored":
-        return Assignment(column, role, IGNORED_ON_REQUEST)
+        return Assignment(column, role, "Ignored on request.")
     if reason := _unusable_reason(column) if role else _reason_to_leave_out(column):
         return Assignment(column, "ignored", reason)
     if role and column.kind != "number":
@@ -218,13 +211,24 @@ def _suggest_id(columns: list[Column]) -> str | None:
 
 
 def _suggest_diagnosis(table: Table) -> Column | None:
-    coded = [
+    """The most plainly named column, else the last if it is coded, else a two-valued one."""
+    columns = [
         column
         for column in reversed(table.columns.values())
-        if column.kind != "date" and 2 <= column.distinct <= 10 and not hints.is_sex(column)
+        if column.kind != "date" and column.filled and not hints.is_sex(column)
     ]
-    ranks = {column.name: hints.diagnosis_rank(column) for column in coded}
-    if by_name := [column for column in coded if ranks[column.name] is not None]:
-        return min(by_name, key=lambda column: ranks[column.name] or 0)
-    last = [column for column in coded[:1] if column.name == table.names[-1]]
-    return next(iter(last + [column for column in coded if column.distinct == 2]), None)
+    ranks = {column.name: hints.diagnosis_rank(column) for column in columns}
+    if by_name := [column for column in columns if ranks[column.name] is not None]:
+        return min(by_name, key=lambda each: (not 2 <= each.distinct <= 10, ranks[each.name]))
+    last = [each for each in columns[:1] if each.name == table.names[-1] and each.distinct <= 10]
+    return next(iter(last + [column for column in columns if column.distinct == 2]), None)
+
+
+def _with_diagnosis(settings: CohortSettings, column: Column) -> CohortSettings:
+    is_continuous = column.kind == "number" and column.distinct > hints.MOST_LEVELS
+    return replace(
+        settings,
+        diagnosis=column.name,
+        disease=unmistakable_disease(column),
+        outcome="continuous" if is_continuous else "binary",
+    )

@@ -53,6 +53,8 @@ def repeated_rows(columns: Sequence[Column], size: int) -> Flags:
         groups = pd.factorize(groups * (size + 1) + codes)[0]
         shared = np.bincount(groups, minlength=1)[groups] > 1
         places, groups = places[shared], groups[shared]
+        if not len(places):
+            break
     flags = np.zeros(size, dtype=bool)
     flags[places[pd.Series(groups).duplicated().to_numpy()]] = True
     return flags
@@ -66,9 +68,7 @@ def repeat_findings(rows: Integers, choice: str) -> list[Finding]:
     if choice == "drop":
         return [Finding("repeated rows", f"Left out for repeating an earlier row: {where}")]
     text = f"{counted(len(rows), 'duplicate')} of an earlier row: {where}"
-    remedy = (
-        "Repeats look like dependence to the tests. If each is the same patient, drop duplicates."
-    )
+    remedy = "The tests take repeats for dependence. If each is one patient, drop duplicates."
     return [Finding("repeated rows", text, remedy, warning=True)]
 
 

@@ -1,8 +1,10 @@
 """The way in for every table: a path, an upload's bytes or a data frame."""
 
 import hashlib
+import json
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +12,8 @@ import pandas as pd
 from eel_core.cohort import limits
 from eel_core.cohort.formats.contents import Contents, cell_text
 from eel_core.cohort.formats.delimited import read_delimited
-from eel_core.cohort.formats.frame import read_frame, read_parquet
+from eel_core.cohort.formats.frame import read_frame
+from eel_core.cohort.formats.parquet import read_parquet
 from eel_core.cohort.formats.statistical import read_statistical
 from eel_core.cohort.formats.workbook import read_workbook
 from eel_core.cohort.options import ReadOptions
@@ -55,10 +58,13 @@ def checksum(data: bytes) -> str:
 
 def table_from_frame(frame: pd.DataFrame, name: str = "table") -> Table:
     """Take a data frame through the same understanding as a file."""
-    contents = read_frame(frame)
-    digest = hashlib.sha256(repr([column.name for column in contents.columns]).encode())
-    digest.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes() if frame.size else b"")
-    return contents.to_table(name, digest.hexdigest())
+    table = read_frame(frame).to_table(name, "")
+    digest = hashlib.sha256(json.dumps(table.names).encode())
+    for column in table.columns.values():
+        digest.update(column.numbers.tobytes())
+        if column.text is not None:
+            digest.update(json.dumps(column.text.to_pylist()).encode())
+    return replace(table, checksum=digest.hexdigest())
 
 
 def _load(path: Path) -> bytes:

@@ -10,10 +10,13 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from eel_core.arrays import Floats, Integers
 from eel_core.cohort.report import Finding, named, quoted
 from eel_core.errors import InputError
+
+_MOST_SPELLINGS_MERGED = 5_000
 
 
 def _nowhere() -> Integers:
@@ -50,7 +53,8 @@ class Column:
         """How many different values there are."""
         if self.kind == "number":
             return len(pd.unique(self.numbers[~np.isnan(self.numbers)]))
-        return len(self.values.categories)
+        spellings = pc.count_distinct(self.text).as_py()
+        return spellings if spellings > _MOST_SPELLINGS_MERGED else len(self.values.categories)
 
     @cached_property
     def values(self) -> pd.Categorical:

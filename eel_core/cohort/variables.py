@@ -9,16 +9,17 @@ from eel_core.arrays import Flags, Floats
 from eel_core.cohort import hints
 from eel_core.cohort.checks import sizes
 from eel_core.cohort.checks.dependence import redundant_columns
-from eel_core.cohort.checks.giveaways import restates_diagnosis
+from eel_core.cohort.checks.giveaways import is_one_sided, restates_diagnosis
 from eel_core.cohort.diagnosis import read_diagnosis
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.report import Finding, named, quoted
-from eel_core.cohort.roles import IGNORED_ON_REQUEST, Assignment, assign_roles, suits_background
+from eel_core.cohort.roles import Assignment, assign_roles, suits_background
 from eel_core.cohort.rows import usable_rows
 from eel_core.cohort.table import Column, Table
 from eel_core.errors import InputError
 
 _GIVES_AWAY = "Gives the diagnosis away: its value alone tells the outcome."
+_ONE_SIDED = "Gives the diagnosis away: it is recorded for cases only, or for controls only."
 _CONSTANT = "Constant: every row that can be fitted has the same value."
 _ANALYSED = ("measurement", "background")
 _ROUNDING = 1e-12
@@ -46,14 +47,7 @@ def choose_variables(table: Table, settings: CohortSettings) -> Variables:
     set_aside = {name: each.reason for name, each in assignments.items() if each.role == "ignored"}
     used = {name: each for name, each in assignments.items() if each.role in _ANALYSED}
     _require_variables(used, set_aside)
-    giveaways = sorted(
-        name
-        for name, each in assignments.items()
-        if each.role not in ("id", "diagnosis")
-        and each.reason != IGNORED_ON_REQUEST
-        and restates_diagnosis(each.column, diagnosis, settings.outcome)
-    )
-    set_aside |= {name: _GIVES_AWAY for name in giveaways if name not in settings.measure}
+    set_aside |= _giveaways(assignments, diagnosis, settings)
     background = {name for name, each in used.items() if each.role == "background"}
     cells = {name: _cells(each) for name, each in used.items() if name not in set_aside}
     recorded = pd.DataFrame(cells, index=pd.RangeIndex(len(table)))
@@ -73,6 +67,20 @@ def choose_variables(table: Table, settings: CohortSettings) -> Variables:
 def _require_variables(used: dict[str, Assignment], set_aside: dict[str, str]) -> None:
     measurements = sum(each.role == "measurement" for each in used.values())
     sizes.require_variables(measurements, len(used), set_aside)
+
+
+def _giveaways(
+    assignments: dict[str, Assignment], diagnosis: Floats, settings: CohortSettings
+) -> dict[str, str]:
+    reasons = {}
+    for name, each in assignments.items():
+        if each.role in ("id", "diagnosis") or name in (*settings.ignore, *settings.measure):
+            continue
+        if restates_diagnosis(each.column, diagnosis, settings.outcome):
+            reasons[name] = _GIVES_AWAY
+        elif each.role in _ANALYSED and is_one_sided(each.column, diagnosis, settings.outcome):
+            reasons[name] = _ONE_SIDED
+    return reasons
 
 
 def _cells(assignment: Assignment) -> Floats | pd.Categorical:
@@ -120,7 +128,9 @@ def _set_aside_findings(
 ) -> list[Finding]:
     """Warnings about the columns that the user would not expect to lose."""
     findings = []
-    leaks = tuple(sorted(name for name, reason in set_aside.items() if reason == _GIVES_AWAY))
+    leaks = tuple(
+        sorted(name for name in set_aside if set_aside[name] in (_GIVES_AWAY, _ONE_SIDED))
+    )
     if leaks:
         text = f"Set aside for giving the diagnosis away: {named(leaks)}"
         remedy = "Look for other columns that were recorded after the diagnosis, and ignore them."

@@ -23,27 +23,29 @@ def restates_diagnosis(column: Column, diagnosis: Floats, outcome: str) -> bool:
     return _decides(column.values.codes, diagnosis)
 
 
+def is_one_sided(column: Column, diagnosis: Floats, outcome: str) -> bool:
+    """Whether the column was recorded for cases only, or for controls only."""
+    if outcome == "continuous" or column.filled == len(diagnosis):
+        return False
+    filled = ~np.isnan(column.numbers) if column.kind == "number" else column.values.codes >= 0
+    groups = [filled[diagnosis == group] for group in (0, 1)]
+    fewest, most = sorted(group.mean() for group in groups)
+    return min(map(len, groups)) >= _ROWS_FOR_A_VALUE and fewest <= _SLIPS and most > 0.5
+
+
 def giveaway_findings(recorded: pd.DataFrame, diagnosis: Floats, outcome: str) -> list[Finding]:
-    """Warnings about variables that all but decide the diagnosis on their own."""
+    """A warning about variables that all but decide the diagnosis on their own."""
+
+    def gives_away(values: Floats) -> bool:
+        if outcome == "continuous":
+            return _correlation(values, diagnosis) > 0.995
+        return _separates(values, diagnosis)
+
     numeric = recorded.select_dtypes("number")
-    findings = []
-    if outcome == "continuous":
-        names = [
-            name for name in numeric if _correlation(numeric[name].to_numpy(), diagnosis) > 0.995
-        ]
-    else:
-        names = [name for name in numeric if _separates(numeric[name].to_numpy(), diagnosis)]
-        gaps = recorded.isna()
-        if empty := sorted(n for n in gaps if _decides(gaps[n].to_numpy(np.int8), diagnosis)):
-            text = (
-                f"Empty for cases or controls only, which gives the diagnosis away: {named(empty)}"
-            )
-            findings.append(Finding("giveaway", text, "Ignore it.", tuple(empty), warning=True))
-    if names:
-        text = f"Gives the diagnosis away on its own: {named(sorted(names))}"
-        remedy = "If it defines the diagnosis or follows from it, ignore it."
-        findings.append(Finding("giveaway", text, remedy, tuple(sorted(names)), warning=True))
-    return findings
+    names = tuple(sorted(name for name in numeric if gives_away(numeric[name].to_numpy())))
+    text = f"Gives the diagnosis away on its own: {named(names)}"
+    remedy = "If it defines the diagnosis or follows from it, ignore it."
+    return [Finding("giveaway", text, remedy, names, warning=True)] if names else []
 
 
 def _decides(codes: np.ndarray, diagnosis: Floats) -> bool:

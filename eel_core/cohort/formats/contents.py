@@ -14,6 +14,8 @@ from eel_core.cohort.report import Finding, named
 from eel_core.cohort.table import Column, Table, spell
 from eel_core.errors import InputError
 
+NO_ROWS = "The table has no rows of data. It needs one row for each patient."
+
 
 @dataclass(frozen=True, eq=False)
 class Contents:
@@ -29,7 +31,7 @@ class Contents:
     def to_table(self, name: str, checksum: str, decimal: str | None = None) -> Table:
         """The table with typed columns and distinct names."""
         if not self.columns or not len(self.rows):
-            raise InputError("The table has no rows of data. It needs one row for each patient.")
+            raise InputError(NO_ROWS)
         given = [_tidy(column.name) for column in self.columns]
         names = distinct([each or f"column {place}" for place, each in enumerate(given, 1)])
         renamed = [replace(old, name=new) for old, new in zip(self.columns, names, strict=True)]

@@ -4,6 +4,8 @@ import codecs
 import re
 
 import charset_normalizer
+import numpy as np
+import pyarrow as pa
 
 from eel_core.cohort.report import Finding
 from eel_core.errors import InputError
@@ -14,8 +16,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950)] + ["gb18030"]
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 950)]
+# Nearly any bytes are valid in these two code pages, so only their common cores are tried.
+_WIDENED = {"euc_kr": "cp949", "gb2312": "gb18030"}
 _HEAD = 65_536
+_BLOCK = 2**20
+_STRAY_BYTES = "eel-stray-bytes"
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _WESTERN = re.compile(
     r"[\x00-\x7fàáâãäåæçèéêëíîïñóôõöøùúûüßÀÁÂÄÅÆÇÈÉÊÍÑÓÔÖØÚÜµ°±²³·€£\u00a0\u00d7\u2013-\u2026]*"
@@ -25,7 +31,7 @@ _WESTERN = re.compile(
 def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, tuple[Finding, ...]]:
     """The text in UTF-8 without a mark, and a note if its encoding had to be guessed."""
     if stated := encoding or _wide_encoding(data):
-        data = _decode(data, stated).encode(errors="replace")
+        data = _transcode_strictly(data, stated)
     data = data.removeprefix(codecs.BOM_UTF8)
     head = data[:_HEAD]
     if len(_CONTROLS.findall(head)) > 2 + len(head) / 25:
@@ -33,15 +39,16 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, tuple[Finding, ..
             "The file is not a table: it holds binary data of an unknown kind. Give CSV or other "
             "delimited text, Excel, SPSS, Stata, SAS or Parquet."
         )
-    if data.isascii() or _is_utf8(data):
+    if _is_utf8(data):
         return data, ()
-    text, guess = _guess(data)
+    guess = _guess(data)
+    title = "UTF-8 with some cp1252 letters" if guess == "utf-8" else guess
     finding = Finding(
         "encoding",
-        f"The file is not plain UTF-8, and was read as {guess}",
+        f"The file is not plain UTF-8, and was read as {title}",
         "If letters look wrong, choose its encoding.",
     )
-    return text.encode(), (finding,)
+    return _transcode(data, guess, _STRAY_BYTES), (finding,)
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -55,47 +62,52 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode(data: bytes, encoding: str) -> str:
+def _transcode(data: bytes, encoding: str, errors: str) -> bytes:
+    """In blocks, since a whole file as one string may take four times its size."""
+    blocks = (data[start : start + _BLOCK] for start in range(0, len(data), _BLOCK))
+    texts = codecs.iterdecode(blocks, encoding, errors)
+    return b"".join(text.encode(errors="replace") for text in texts)
+
+
+def _transcode_strictly(data: bytes, encoding: str) -> bytes:
     try:
-        return data.decode(encoding)
-    except UnicodeError as error:
-        place = f" (byte {error.start + 1:,})" if isinstance(error, UnicodeDecodeError) else ""
+        return _transcode(data, encoding, "strict")
+    except UnicodeError:
         raise InputError(
-            f"The file is not valid {encoding} text{place}. It may be cut short, or in another "
+            f"The file is not valid {encoding} text. It may be cut short, or in another "
             "encoding: choose that one, or save the file as UTF-8."
         ) from None
 
 
 def _is_utf8(data: bytes) -> bool:
-    decoder = codecs.getincrementaldecoder("utf-8")()
+    offsets = pa.py_buffer(np.array([0, len(data)], dtype=np.int64))
     try:
-        for start in range(0, len(data), 2**20):
-            decoder.decode(data[start : start + 2**20])
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
+        pa.LargeStringArray.from_buffers(1, offsets, pa.py_buffer(data)).validate(full=True)
+    except pa.ArrowInvalid:
         return False
     return True
 
 
-def _guess(data: bytes) -> tuple[str, str]:
-    """Only the words with foreign letters are judged: a table's digits would drown them."""
-    first = re.search(rb"[\x80-\xff]", data)
-    assert first is not None
-    stretch = data[max(first.start() - 20, 0) : first.start() + 8 * _HEAD]
-    foreign = [word for word in re.split(rb'[\r\n\t,;"]', stretch) if not word.isascii()][:2000]
+def _guess(data: bytes) -> str:
+    """Only the cells with foreign letters are judged: a table's digits would drown them."""
+    start = next(at for at in range(0, len(data), _HEAD) if not data[at : at + _HEAD].isascii())
+    cells = re.split(rb'[\r\n\t,;"]', data[start : start + _BLOCK])
+    foreign = [cell for cell in cells if not cell.isascii()][:2000]
     if sum(map(_is_utf8, foreign)) >= len(foreign) / 2:
-        text = data.decode(errors="surrogateescape")
-        return re.sub("[\udc80-\udcff]", _as_western, text), "UTF-8 with some cp1252 letters"
+        return "utf-8"
     words = b" ".join(foreign)
-    encoding = "cp1252"
-    if not _looks_western(words):
-        best = charset_normalizer.from_bytes(words, cp_isolation=_CODE_PAGES).best()
-        encoding = best.encoding if best else encoding
-    return data.decode(encoding, errors="replace"), encoding
+    if _looks_western(words):
+        return "cp1252"
+    best = charset_normalizer.from_bytes(words, cp_isolation=[*_CODE_PAGES, *_WIDENED]).best()
+    return _WIDENED.get(best.encoding, best.encoding) if best else "cp1252"
 
 
-def _as_western(stray: re.Match[str]) -> str:
-    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _as_western)
 
 
 def _looks_western(words: bytes) -> bool:

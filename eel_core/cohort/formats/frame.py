@@ -1,18 +1,15 @@
-"""Tables that already have types: pandas data frames and Parquet files."""
+"""Columns that already have types: those of pandas and of Arrow."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from eel_core.cohort import limits
 from eel_core.cohort.cells import Cells, stored_column
 from eel_core.cohort.formats.contents import Contents, cells_from_values
 from eel_core.cohort.table import Column
-from eel_core.errors import InputError
 
 
 def read_frame(frame: pd.DataFrame) -> Contents:
@@ -30,48 +27,14 @@ def series_column(name: str, series: pd.Series) -> Cells | Column:
     """One column of a data frame."""
     if series.dtype != object:
         try:
-            return _arrow_column(name, pa.chunked_array(pa.array(series)).combine_chunks())
+            return arrow_column(name, pa.chunked_array(pa.array(series)).combine_chunks())
         except (pa.ArrowException, TypeError):
             pass
     return cells_from_values(name, series.astype(object).where(series.notna(), None).tolist())
 
 
-def read_parquet(data: bytes) -> Contents:
-    """A Parquet file's columns, with the limits checked on its footer first."""
-    try:
-        footer = pq.read_metadata(pa.BufferReader(data))
-        limits.check_shape(footer.num_rows, footer.num_columns)
-        groups = [footer.row_group(index) for index in range(footer.num_row_groups)]
-        limits.check_unpacked_size(sum(group.total_byte_size for group in groups))
-        schema = footer.schema.to_arrow_schema()
-        flat = [field.name for field in schema if not pa.types.is_nested(field.type)]
-        # A long text that repeats is stored once, so its true size shows only when it is counted.
-        file = pq.ParquetFile(pa.BufferReader(data), read_dictionary=flat)
-        table = file.read(columns=flat, use_threads=False)
-        table.validate(full=True)
-        limits.check_unpacked_size(sum(map(_unpacked_size, table.columns)))
-        columns = [
-            _arrow_column(name, column.combine_chunks())
-            for name, column in zip(table.column_names, table.columns, strict=True)
-        ]
-    except (pa.ArrowException, OSError, UnicodeError, OverflowError, json.JSONDecodeError):
-        raise InputError("The Parquet file is damaged or encrypted. Export it again.") from None
-    nested = [Column(field.name, "text", np.full(len(table), np.nan), pa.nulls(len(table), "str"))
-              for field in schema if field.name not in flat]  # fmt: skip
-    return Contents([*columns, *nested], np.arange(1, len(table) + 1), usual_decimal=".")
-
-
-def _unpacked_size(column: pa.ChunkedArray) -> int:
-    if not pa.types.is_dictionary(column.type):
-        return column.nbytes
-    lengths = (
-        pa.compute.binary_length(chunk.dictionary).take(chunk.indices).sum().as_py() or 0
-        for chunk in column.chunks
-    )
-    return sum(lengths)
-
-
-def _arrow_column(name: str, array: pa.Array) -> Cells | Column:
+def arrow_column(name: str, array: pa.Array) -> Cells | Column:
+    """One Arrow column. Text is left to be understood as any file's cells are."""
     if pa.types.is_dictionary(array.type):
         array = array.dictionary_decode()
     if pa.types.is_float32(array.type):

@@ -31,10 +31,7 @@ def _is_too_large(rows: int, columns: int, limits: tuple[int, int, int]) -> bool
 def _read_workbook(data: bytes, wanted: str | None, limits: tuple[int, int, int]) -> Answer:
     import python_calamine as calamine
 
-    try:
-        workbook = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-    except calamine.PasswordError:
-        return "locked", None
+    workbook = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
     pages = [
         each for each in workbook.sheets_metadata if each.typ == calamine.SheetTypeEnum.WorkSheet
     ]

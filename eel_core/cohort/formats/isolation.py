@@ -12,17 +12,21 @@ from eel_core.errors import InputError
 
 _READER = Path(__file__).with_name("isolated_reader.py")
 _MEMORY_FLOOR = 2**30
-_MEMORY_PER_BYTE = 40
+_MEMORY_PER_BYTE = 60
+_MEMORY_CEILING = 8 * 2**30
 _SECONDS = 600
 
 
-def read_isolated(kind: str, data: bytes, unpacked: int, option: str | None, title: str) -> Any:
-    """What `isolated_reader` makes of a file. The bytes travel through pipes, never the disk."""
+def read_isolated(kind: str, data: bytes, unpacked: int, option: str | None, failure: str) -> Any:
+    """What `isolated_reader` makes of a file, or an `InputError` that says `failure`.
+
+    The bytes travel through pipes, never the disk.
+    """
     request = {
         "kind": kind,
         "data": data,
         "option": option,
-        "memory": _MEMORY_FLOOR + _MEMORY_PER_BYTE * unpacked,
+        "memory": min(_MEMORY_FLOOR + _MEMORY_PER_BYTE * unpacked, _MEMORY_CEILING),
         "limits": (limits.MAX_ROWS, limits.MAX_COLUMNS, limits.MAX_CELLS),
     }
     try:
@@ -35,16 +39,11 @@ def read_isolated(kind: str, data: bytes, unpacked: int, option: str | None, tit
             timeout=_SECONDS,
             check=True,
         )
+        status, answer = pickle.loads(finished.stdout)
     except subprocess.SubprocessError:
-        raise InputError(
-            f"The {title} file could not be read: it is damaged, or its cells span more than the "
-            f"limit of {limits.MAX_COLUMNS:,} columns or 1 GB. Save the table alone as a new file."
-        ) from None
-    status, answer = pickle.loads(finished.stdout)
+        status = "crashed"
     if status == "too large":
         limits.check_shape(*answer)
-    if status == "locked":
-        raise InputError("The workbook is protected by a password. Save a copy without one.")
     if status != "read":
-        raise InputError(f"The {title} file is damaged or cut short. Save it again, or as CSV.")
+        raise InputError(failure)
     return answer

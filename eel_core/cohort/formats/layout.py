@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from eel_core.arrays import Flags, Integers
 from eel_core.cohort import spellings
 from eel_core.cohort.cells import Cells
-from eel_core.cohort.formats.contents import Contents
+from eel_core.cohort.formats.contents import NO_ROWS, Contents
 from eel_core.cohort.report import Finding, rows_named
 from eel_core.errors import InputError
 
@@ -27,6 +27,7 @@ _SUMMARY = re.compile(
     r"(?i)((grand|sub) ?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|mean|average|avg"
     r"|mittelwert|moyenne|media|median|sd|std|st\.? ?dev|min(imum)?|max(imum)?|count)\b[^\d]*"
 )
+_REMARK = re.compile(r"(?i)[#*]+ \D|(source|notes?|exported|generated|printed|created)[: ]")
 _DATE = re.compile(spellings.DATE)
 
 
@@ -37,7 +38,6 @@ class Layout:
     names: list[str]
     descriptions: list[str]
     start: int
-    numeric: frozenset[int]
     usual_fill: float
     findings: tuple[Finding, ...]
 
@@ -63,7 +63,8 @@ class _Row:
         return len(self.words & numeric) > len(self.numbers & numeric)
 
     def is_units(self) -> bool:
-        return sum(bool(_UNIT.fullmatch(cell)) for cell in self.filled) > len(self.filled) / 2
+        said = [cell for cell in self.filled if cell not in spellings.MISSING]
+        return sum(bool(_UNIT.fullmatch(cell)) for cell in said) > len(said) / 2
 
 
 def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout:
@@ -75,7 +76,7 @@ def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout
         )
     said = [row for row in rows[header_row or 0 :] if row.filled]
     if not said:
-        raise InputError("The file has no rows of data. It needs one row for each patient.")
+        raise InputError(NO_ROWS)
     counted = [row for row in said if row.numbers] or said
     body = counted[len(counted) // 3 :][:25]
     numeric = _numeric_columns(body)
@@ -86,9 +87,11 @@ def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout
         start += 1
     if start == len(rows):
         start = header + 1
+    if start == len(rows):
+        raise InputError(NO_ROWS)
     names = _names(rows, header)
     units = next((row.cells for row in rows[header + 1 : start] if row.filled and names), [])
-    return Layout(names, units, start, numeric, fill, _findings(rows, header, start))
+    return Layout(names, units, start, fill, _findings(rows, header, start))
 
 
 def _is_number(cell: str) -> bool:
@@ -153,7 +156,7 @@ def _precedes_data(row: _Row, numeric: frozenset[int], fill: float, has_header: 
     if not row.filled:
         return True
     if has_header:
-        ruled = all(re.fullmatch(r"[-=:+]{3,}", cell) for cell in row.filled)
+        ruled = all(re.fullmatch(r"[-=:+]+", cell) for cell in row.filled)
         return ruled or row.is_wordy(numeric)
     return len(row.filled) <= fill / 2 and bool(row.words) and not row.numbers
 
@@ -226,27 +229,33 @@ def _rows_equal_to(body: Sequence[Cells], expected: list[str]) -> Flags:
 
 
 def _footer(body: Sequence[Cells], places: Integers, layout: Layout) -> Integers:
-    last = places[1:][-_LONGEST_FOOTER:]
+    last = places[-_LONGEST_FOOTER:]
     columns = [cells.text.take(last).to_pylist() for cells in body]
     rows = [_Row([cell.strip() for cell in row]) for row in zip(*columns, strict=True)]
     end = len(rows)
-    while end and _is_footer(rows[end - 1], layout):
+    while end > 1 and (_is_summary(rows[end - 1]) or _is_remark(rows[end - 1], layout)):
         end -= 1
+    if end == len(rows) - 1 and _is_patient_called_max(rows[end], rows[end - 1]):
+        end += 1
     return last[end:]
 
 
-def _is_footer(row: _Row, layout: Layout) -> bool:
-    if not row.filled:
-        return True
-    label = row.filled[0]
-    opens_row = row.cells[0] == label or len(row.words) == 1
-    # "Max" or "Media" may be a patient's name or a site, in a row with other words in it.
-    if _SUMMARY.fullmatch(label) and opens_row and (len(row.words) == 1 or _is_total(label)):
-        return True
-    is_sparse = len(row.filled) <= max(layout.usual_fill / 2, 1) and layout.usual_fill > 1
-    is_remark = not row.numbers or label.endswith(":") or label.startswith(("#", "*"))
-    return is_sparse and bool(row.words) and is_remark
+def _is_summary(row: _Row) -> bool:
+    label = row.filled[0] if row.filled else ""
+    is_total = label.casefold().startswith(("total", "grand", "gesamt")) and row.cells[0] == label
+    return _SUMMARY.fullmatch(label) is not None and (is_total or len(row.words) == 1)
 
 
-def _is_total(label: str) -> bool:
-    return label.casefold().startswith(("total", "grand", "sum ", "gesamt"))
+def _is_remark(row: _Row, layout: Layout) -> bool:
+    label = row.filled[0] if row.filled else ""
+    is_sparse = len(row.filled) <= layout.usual_fill / 2
+    is_id = re.fullmatch(r"[\w-]*\d[\w-]*", label)
+    is_plain = bool(row.words) and (label.endswith(":") or not row.numbers)
+    return bool(_REMARK.match(label)) or (is_sparse and is_plain and not is_id)
+
+
+def _is_patient_called_max(row: _Row, above: _Row) -> bool:
+    """A lone "Max" or "Min Lee" under other names is a patient, and not a statistic."""
+    if not row.filled or not re.match(r"(?i)(max|min|media|sd|suma?)\b", row.filled[0]):
+        return False
+    return re.fullmatch(r"\D+", above.cells[row.cells.index(row.filled[0])]) is not None

@@ -20,7 +20,8 @@ _TITLES = {"sav": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS trans
 
 def read_statistical(kind: str, data: bytes, options: ReadOptions) -> Contents:
     """The columns of a file whose `kind` is "sav", "dta", "sas7bdat" or "xport"."""
-    file = read_isolated(kind, data, len(data), options.encoding, _TITLES[kind])
+    failure = f"The {_TITLES[kind]} file is damaged or cut short. Save it again, or as CSV."
+    file = read_isolated(kind, data, len(data), options.encoding, failure)
     columns, coded, rows = [], {}, 0
     for name, values in file["columns"].items():
         cells = pd.Series(values, dtype=object)

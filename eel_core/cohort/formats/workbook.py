@@ -17,13 +17,17 @@ from eel_core.cohort.options import ReadOptions
 from eel_core.cohort.report import Finding, named, quoted
 from eel_core.errors import InputError
 
+_UNREADABLE = (
+    "The workbook is damaged or protected by a password, or a stray cell lies so far out that a "
+    "sheet passes the limit of 1 GB. Copy the table into a new workbook, or save it as CSV."
+)
 _FILLED_FAR_CELL = re.compile(rb'<c r="([A-Z]{3})\d+"[^>/]*>')
 
 
 def read_workbook(data: bytes, options: ReadOptions) -> Contents:
     """The chosen sheet, or else the first that is about as large as the largest."""
     unpacked = _check_archive(data) if data.startswith(b"PK") else len(data)
-    book = read_isolated("workbook", data, unpacked, options.sheet, "workbook")
+    book = read_isolated("workbook", data, unpacked, options.sheet, _UNREADABLE)
     if book["sheet"] is None:
         wanted = (
             f" {quoted(options.sheet)}. It has {named(book['sheets'])}" if options.sheet else ""

@@ -1,0 +1,126 @@
+"""How a text file marks its lines and cells."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from eel_core.cohort import limits
+from eel_core.cohort.spellings import read_number
+from eel_core.errors import InputError
+
+HEAD_BYTES = 2**21
+_DELIMITERS = "\t;|, "
+_LINES_JUDGED = 400
+_BLOCK = 2**22
+_MARKUP = re.compile(r'\s*(<[!?a-zA-Z][^>]*>|[\[{]\s*[\[{]|\{\s*"|\{\\rtf)')
+
+
+def plain_lines(data: bytes) -> tuple[bytes, str | None]:
+    """The text with one kind of line end, and the delimiter if a "sep=" line declares one."""
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\0" in data:
+        data = data.replace(b"\0", b"")
+    if not re.fullmatch(rb"[^\n\x1a]\n", data[-2:]):
+        data = data.rstrip(b"\n\x1a") + b"\n"
+    if data.isspace():
+        raise InputError("The file is empty. It needs a header and one row for each patient.")
+    if declaration := re.match(rb'(?i)"?sep=([\t ,;:|])"?[,;\t]*(?=\n)', data):
+        return data[declaration.end() :], declaration[1].decode()
+    return data, None
+
+
+def find_delimiter(data: bytes) -> str:
+    """Of the marks that cut most lines alike, the one that leaves most digits in whole numbers."""
+    head = data[:HEAD_BYTES].decode(errors="ignore")
+    if _MARKUP.match(head):
+        raise InputError(
+            "The file is not a table: it holds HTML, XML or JSON. Open it in a spreadsheet "
+            "program and save it as CSV or .xlsx."
+        )
+    said = [line for line in head.split("\n", _LINES_JUDGED)[:-1] if line.strip()] or [head]
+    unquoted = re.sub(r'"[^"]{0,5000}"', "q", "\n".join(said))
+    lines = re.sub(" +", " ", unquoted).split("\n")
+    regularity = {mark: _regularity(lines, mark) for mark in _DELIMITERS}
+    digits = {mark: _digits_in_numbers(lines[-40:], mark) for mark in _DELIMITERS}
+    # Spaces also pad cells and part words, so they need a clear lead.
+    digits[" "] *= 0.6
+    if regularity[" "] < 0.8 or not digits[" "]:
+        regularity[" "] = 0
+    floor = max(0.25, 0.6 * max(regularity.values()))
+    if candidates := [mark for mark in _DELIMITERS if regularity[mark] >= floor]:
+        return max(candidates, key=lambda mark: (digits[mark], regularity[mark]))
+    raise InputError(
+        "The file is not a table: its lines are not divided into columns by commas, semicolons, "
+        "tabs, bars or spaces. If another mark divides them, give it as the delimiter."
+    )
+
+
+def records(data: bytes, delimiter: str) -> Iterator[list[str]]:
+    """Each row's cells, without the spaces before them."""
+    lines = io.TextIOWrapper(io.BytesIO(data), "utf-8", errors="ignore", newline="")
+    stripped = (line.strip(" \n") + "\n" for line in lines) if delimiter == " " else lines
+    row = 0
+    try:
+        for record in csv.reader(stripped, delimiter=delimiter, skipinitialspace=True):
+            row += 1
+            yield record
+    except csv.Error:
+        raise overlong_cell(row + 1, b'"' in data) from None
+
+
+def without_padding(data: bytes, delimiter: str) -> bytes:
+    """The same text, rewritten if spaces divide its cells or hide an opening quotation mark."""
+    padded_quote = re.escape(delimiter.encode()) + b' +"'
+    if delimiter != " " and not (b' "' in data and re.search(padded_quote, data)):
+        return data
+    plain = io.BytesIO()
+    text = io.TextIOWrapper(plain, "utf-8", newline="", write_through=True)
+    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(records(data, delimiter))
+    return plain.getvalue()
+
+
+def count_records(data: bytes) -> int:
+    """Lines, less the breaks inside quoted cells if those could decide a refusal."""
+    lines = data.count(b"\n")
+    if lines <= limits.MAX_ROWS or b'"' not in data:
+        return lines
+    count, inside = 0, False
+    for start in range(0, len(data), _BLOCK):
+        block = np.frombuffer(data, np.uint8, min(_BLOCK, len(data) - start), start)
+        is_quoted = np.logical_xor.accumulate(block == ord('"')) ^ inside
+        count += int(np.count_nonzero((block == ord("\n")) & ~is_quoted))
+        inside = bool(is_quoted[-1])
+    # An odd quotation mark is a stray one, which hides no line ends.
+    return lines if inside else count
+
+
+def unclosed_quote(row: int) -> InputError:
+    """The refusal of a file in which one cell swallows the rows after it."""
+    return InputError(
+        f"A quotation mark opens a cell in row {row} and is not closed, so the rows after it run "
+        "together. Close it or remove it."
+    )
+
+
+def overlong_cell(row: int, has_quotes: bool) -> InputError:
+    """The refusal of a cell that is longer than any parser takes."""
+    if has_quotes:
+        return unclosed_quote(row)
+    return InputError(f"The file is not a table: row {row} has a cell of over 100,000 characters.")
+
+
+def _regularity(lines: list[str], mark: str) -> float:
+    """1 if every line has the mark equally often, about a half if they only all have it."""
+    tally = Counter(line.strip(" ").count(mark) for line in lines)
+    del tally[0]
+    return (max(tally.values(), default=0) + tally.total()) / (2 * len(lines))
+
+
+def _digits_in_numbers(lines: list[str], mark: str) -> float:
+    cells = (cell.strip(" ") for line in lines for cell in line[:2000].split(mark))
+    return sum(sum(map(str.isdigit, cell)) for cell in cells if read_number(cell))

@@ -1,0 +1,75 @@
+"""Reading a 100 MB CSV, against `pandas.read_csv` on the same file.
+
+Run `python -m tests.benchmarks.csv_loading`. Each time is the best of three, taken in turn.
+"""
+
+import argparse
+import io
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from eel_core.cohort import CohortSettings, build_cohort, read_table
+
+BYTES_IN_A_ROW = 127
+
+
+def clean_csv(megabytes):
+    """An id, 15 measurements, sex and a diagnosis."""
+    rows = megabytes * 10**6 // BYTES_IN_A_ROW
+    random = np.random.default_rng(0)
+    columns = {"id": np.char.zfill(np.arange(rows).astype(str), 7)}
+    columns |= {f"v{place}": random.gamma(4, 20, rows).round(4) for place in range(15)}
+    columns |= {"sex": random.choice(["F", "M"], rows), "ill": random.integers(0, 2, rows)}
+    buffer = io.BytesIO()
+    pyarrow.csv.write_csv(pa.table(columns), buffer, pyarrow.csv.WriteOptions(quoting_style="none"))
+    return buffer.getvalue()
+
+
+def with_faults(clean):
+    """Every column gains blanks, laboratory limits and typos."""
+    return (
+        clean.replace(b",55.5", b",<55.5").replace(b",66.66", b",6x6.66").replace(b",77.7,", b",,")
+    )
+
+
+def timed(work, *arguments, **options):
+    start = time.perf_counter()
+    work(*arguments, **options)
+    return time.perf_counter() - start
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--megabytes", type=int, default=100)
+    clean = clean_csv(parser.parse_args().megabytes)
+    european = clean.translate(bytes.maketrans(b",.", b";,")).replace(b"\n", b"\r\n")
+    files = {
+        "clean": (clean, {}),
+        "semicolons, decimal commas, CRLF": (european, {"sep": ";", "decimal": ","}),
+        "typos and limits in every column": (with_faults(clean), {"low_memory": False}),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "simulated.csv"
+        for title, (data, options) in files.items():
+            path.write_bytes(data)
+            pairs = [
+                (timed(read_table, path), timed(pd.read_csv, path, **options)) for _ in range(3)
+            ]
+            ours, theirs = np.min(pairs, axis=0)
+            print(
+                f"{title} ({len(data) / 1e6:.0f} MB): read_table {ours:.2f} s, "
+                f"pandas {theirs:.2f} s, ratio {ours / theirs:.2f} (target: at most 3)"
+            )
+    table = read_table(clean)
+    seconds = timed(build_cohort, table, CohortSettings("ill", background=("sex",)))
+    print(f"build_cohort with every check, {len(table):,} rows: {seconds:.2f} s")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,91 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from eel_core.cohort import CohortSettings, ReadOptions, table_from_frame
+from eel_core.errors import InputError
+from eel_core.settings import MethodSettings, Settings
+from tests.cohort.tables import ward
+
+VERSION_1 = Path(__file__).with_name("settings-version-1.json")
+EVERY_CHOICE = Settings(
+    ReadOptions(sheet="Spring", encoding="cp1252", delimiter="\t", decimal=",", header_row=3),
+    CohortSettings(
+        diagnosis="Stage",
+        disease=("2", "3"),
+        id="Patient",
+        ignore=("Room",),
+        background=("Age", "Sex"),
+        measure=("Time",),
+        missing="impute",
+        missing_codes={"Insulin": ("0", "999")},
+        limits="half",
+        log=("Créatinine",),
+        duplicates="drop",
+    ),
+    MethodSettings("published", 0.02, (("Glucose", "Insulin"),), ("BMI",), 2, 7),
+)
+
+
+def file_with(**sections):
+    return json.dumps({"format": "eel-settings", "version": 1, **sections})
+
+
+def test_a_version_1_file_is_read_for_good():
+    assert Settings.from_json(VERSION_1.read_bytes()) == EVERY_CHOICE
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_every_choice_comes_back_from_the_file(encoding):
+    again = Settings.from_json(EVERY_CHOICE.to_json().encode(encoding))
+    assert again == EVERY_CHOICE
+    assert hash(again) == hash(EVERY_CHOICE)
+
+
+def test_a_file_written_by_hand_needs_only_what_differs_from_the_defaults():
+    settings = Settings.from_json(file_with(cohort={"diagnosis": "ill", "disease": [1, 2]}))
+    assert settings == Settings(cohort=CohortSettings("ill", ("1", "2")))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"format": "eel-settings",\n "version": 1,}', "not valid JSON .line 2"),
+        (b"\x80\x81", "not JSON"),
+        ("[" * 100_000, "not JSON"),
+        ("[1]", "not a settings file"),
+        (file_with(version=2), "version 2.*Update"),
+        (file_with(version="1"), "lacks its version"),
+        (file_with(cohrt={}), "Unknown setting 'cohrt'"),
+        (file_with(cohort={"diagnoses": "ill"}), "Unknown setting 'diagnoses' in the section"),
+        (file_with(cohort=[]), "must be a JSON object"),
+        (file_with(cohort={"missing": "drop"}), "'missing' must be 'complete' or 'impute'"),
+        (file_with(cohort={"ignore": [["a"]]}), "'ignore' must be a list"),
+        (file_with(cohort={"missing_codes": ["999"]}), "'missing_codes' must give"),
+        (file_with(method={"alpha": 5}), "'alpha' must lie between"),
+        (file_with(method={"suspected": ["a", "b"]}), "list of lists"),
+        (file_with(method={"seed": -1}), "'seed' must be a whole number"),
+        (file_with(reading={"encoding": "zlib"}), "not a known text encoding"),
+        (file_with(reading={"delimiter": ";;"}), "one mark"),
+    ],
+    ids=lambda value: repr(value[-20:]),
+)
+def test_a_faulty_file_is_refused_with_the_cause(text, message):
+    with pytest.raises(InputError, match=message):
+        Settings.from_json(text)
+
+
+def test_names_are_matched_to_the_tables_own():
+    loose = Settings(
+        cohort=CohortSettings("last", log=["FERRITIN "]),
+        method=MethodSettings(suspected=[["Glucose", "3"]]),
+    )
+    exact = loose.for_table(table_from_frame(ward()))
+    assert (exact.cohort.diagnosis, exact.cohort.log) == ("ill", ("ferritin",))
+    assert exact.method.suspected == (("glucose", "insulin"),)
+
+
+def test_declarations_about_columns_that_are_gone_are_dropped():
+    method = MethodSettings(suspected=[["a", "b", "c"], ["a", "d"]], unmeasured=["d", "e"])
+    assert method.among({"a", "b", "e"}) == MethodSettings(suspected=[["a", "b"]], unmeasured=["e"])
