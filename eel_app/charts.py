@@ -9,15 +9,8 @@ import streamlit as st
 from eel_core.figures.theme import CONFIG
 
 # plotly.js draws the file in the browser, so saving needs no renderer on the server. Its own
-# button offers one format only. The buttons sit in the corner that the axis labels leave free.
+# button offers one format only.
 _SAVE_BUTTONS = """
-<style>
-  [data-testid=stElementContainer]:has(.eel-save) {position: absolute; left: 0; bottom: 0; width: auto}
-  [class*=st-key-frame_] {position: relative}
-  .eel-save {font-size: 0.8rem; opacity: 0.7; white-space: nowrap}
-  .eel-save button {all: unset; outline: revert; cursor: pointer; padding: 0.25rem}
-  .eel-save button:hover {text-decoration: underline}
-</style>
 <div class="eel-save">Save
   <button data-format="png" aria-label="Save the chart as PNG">PNG</button>
   <button data-format="svg" aria-label="Save the chart as SVG">SVG</button>
@@ -58,8 +51,6 @@ def show(
         if on_click and points and "customdata" in points[0]:
             on_click(points[0]["customdata"])
 
-    # The browser fills these in from the theme, which can change without a rerun.
-    figure.layout.font.color = figure.layout.paper_bgcolor = None
     figure.layout.dragmode = False
     with st.container(key=f"frame_{key}", gap=None):
         st.plotly_chart(

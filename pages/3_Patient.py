@@ -29,8 +29,8 @@ with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
 picker.source_switch(visit, shown)
 
 answer = shown.answer
-widgets.lead(headline(answer), [status(answer), *details(answer)], about_totals(answer))
-with st.container(gap="xsmall"):
+with st.container(gap="xxsmall"):
+    widgets.lead(headline(answer), [status(answer), *details(answer)], about_totals(answer))
     for caution in cautions(answer):
         st.markdown(f":orange[:material/warning:] {markdown(caution)}")
     trust.show_verdict(analysis)

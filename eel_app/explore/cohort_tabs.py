@@ -5,8 +5,8 @@ from collections.abc import Callable
 import streamlit as st
 
 from eel_app import charts, page
+from eel_app.binding import bound
 from eel_app.explore.view import choose, view
-from eel_app.explore.widgets import bound
 from eel_app.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.figures import cohort as figures

@@ -3,8 +3,8 @@
 import streamlit as st
 
 from eel_app import charts, page
+from eel_app.binding import bound
 from eel_app.explore.view import patient_on_show, view
-from eel_app.explore.widgets import bound
 from eel_app.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.figures.graph import dependence_graph, term_scatter
@@ -55,7 +55,6 @@ def evidence(visit: Visit, analysis: Analysis) -> None:
             st.markdown(f"**{heading}.** {markdown(sentence)}")
     if neighbours and analysis.explanation is not None:
         charts.show(term_scatter(analysis, name, chosen, page.dark()), "linked_terms")
-        st.caption("Each dot is a patient, after partialling out, in standard deviations.")
 
 
 def _selected(visit: Visit, analysis: Analysis) -> tuple[str, ...]:

@@ -18,13 +18,13 @@ _COLUMNS = 3
 
 
 def button(visit: Visit, analysis: Analysis) -> None:
+    def close() -> None:
+        view(visit).entering = False
+
     if st.button("New patient", icon=":material/person_add:", key="new_patient"):
-        _dialog(visit, analysis)
-
-
-@st.dialog("Explain new patients", width="medium")
-def _dialog(visit: Visit, analysis: Analysis) -> None:
-    form(visit, analysis)
+        view(visit).entering = True
+    if view(visit).entering:
+        st.dialog("Explain new patients", width="medium", on_dismiss=close)(form)(visit, analysis)
 
 
 def form(visit: Visit, analysis: Analysis) -> None:
@@ -84,6 +84,6 @@ def _adopt(visit: Visit, explain: Callable[[], Scored], show_row: int) -> None:
         st.error(markdown(error))
         return
     visit.new_patients = scored
-    view(visit).wanted = Filter()
+    view(visit).wanted, view(visit).entering = Filter(), False
     choose(visit, scored.explanation.values.index[show_row], fitted=False)
     st.rerun()

@@ -10,7 +10,7 @@ from eel_core.figures.position import position
 from eel_core.reading import headline, read_patient
 from eel_core.reading.patient import ordinary_values
 from eel_core.reading.roster import counterpart
-from eel_core.reading.sentences import comparison_sentence, contrast_sentence
+from eel_core.reading.sentences import comparison_sentence, contrast_sentence, totals
 from eel_core.text import markdown
 
 _ORDINARY_HELP = (
@@ -21,19 +21,19 @@ _ORDINARY_HELP = (
 
 def root_causes(shown: Shown) -> None:
     answer = shown.answer
-    label = "Compare with ordinary Shapley values"
-    if st.toggle(label, key="ordinary", help=_ORDINARY_HELP, persist_state="page"):
-        ordinary = ordinary_values(shown.analysis, shown.explanation, shown.patient_id)
-        sentence = contrast_sentence(answer, ordinary)
-        st.markdown(markdown(sentence))
-        charts.show(beside_ordinary(answer, ordinary, page.dark()), "root_and_ordinary")
-    else:
-        charts.show(patient_bars(answer, page.dark()), "root_causes", alt=headline(answer))
+    with st.container(gap=None):
+        controls = st.container(horizontal=True, vertical_alignment="center")
+        label = "Show ordinary Shapley values too"
+        if controls.toggle(label, key="ordinary", help=_ORDINARY_HELP, persist_state="page"):
+            ordinary = ordinary_values(shown.analysis, shown.explanation, shown.patient_id)
+            controls.markdown(markdown(contrast_sentence(answer, ordinary)), width="content")
+            charts.show(beside_ordinary(answer, ordinary, page.dark()), "root_and_ordinary")
+        else:
+            charts.show(patient_bars(answer, page.dark()), "root_causes", alt=headline(answer))
 
 
 def steps(shown: Shown) -> None:
-    st.caption("Start at the typical patient and add each bar in turn to arrive at this one.")
-    charts.show(waterfall(shown.answer, page.dark()), "waterfall")
+    charts.show(waterfall(shown.answer, page.dark()), "waterfall", alt=totals(shown.answer))
 
 
 def among_others(shown: Shown) -> None:

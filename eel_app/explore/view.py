@@ -14,6 +14,8 @@ class View:
     wanted: Filter = field(default_factory=Filter)
     new_patient: str | None = None
     """The new patient on show. None while a patient of the cohort is."""
+    entering: bool = False
+    """The new-patient dialog is open, and must stay so when finished reruns redraw the page."""
     subgroup: int = 0
     selected: tuple[str, ...] = ()
     """One variable of the graph, or the two of a link."""

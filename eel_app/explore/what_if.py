@@ -8,7 +8,6 @@ from eel_app.explore.view import Shown
 from eel_app.explore.widgets import side_by_side
 from eel_core.figures.what_if import what_if_curve
 from eel_core.reading.what_if import WhatIf, adjustable, not_offered, what_if, what_if_sentence
-from eel_core.reading.wording import number
 from eel_core.text import isolate, markdown
 
 _SLIDER_HELP = (
@@ -70,8 +69,8 @@ def _consequences(change: WhatIf, setting: int) -> None:
     table = pd.DataFrame(
         {
             "Follows downstream": [markdown(name) for name in followers],
-            "Measured": [number(value) for value in followers.iloc[change.actual]],
-            "What if": [number(value) for value in followers.iloc[setting]],
+            "Measured": [change.measured(change.actual, name) for name in followers],
+            "What if": [change.measured(setting, name) for name in followers],
         }
     )
     st.table(

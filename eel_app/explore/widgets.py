@@ -7,32 +7,22 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from eel_app.binding import bound
 from eel_core.reading.roster import search
 from eel_core.text import isolate, markdown
 
 _LISTED_IDS = 3000
-_STACK_WHEN_NARROW = """<style>
-  .st-key-side_by_side {container-type: inline-size}
-  @container (max-width: 880px) {.st-key-side_by_side [data-testid=stColumn] {min-width: 100%}}
-</style>"""
 
 
 def lead(headline: str, sentences: Sequence[str], help: str | None = None) -> None:
     """A page's answer: its title and the line beneath."""
-    with st.container(key="answer", gap="xsmall"):
+    with st.container(key="answer", gap="xxsmall"):
         st.header(markdown(headline), anchor=False)
         st.markdown(markdown(" ".join(sentences)), help=help)
 
 
-def bound(key: str, value: Any, store: Callable[[Any], None]) -> dict[str, Any]:
-    """A widget's `key` and `on_change`, such that it shows `value` and reports to `store`."""
-    st.session_state[key] = value
-    return {"key": key, "on_change": lambda: store(st.session_state[key])}
-
-
 def side_by_side(widths: Sequence[float]) -> Sequence[DeltaGenerator]:
     """Columns that stack at tablet width, where Streamlit's own would only grow thin."""
-    st.html(_STACK_WHEN_NARROW)
     return st.container(key="side_by_side").columns(widths, gap="medium")
 
 

@@ -25,14 +25,16 @@ _VARIABLES = 12
 
 def root_cause_counts(summary: CohortSummary, dark: bool = False) -> go.Figure:
     """How often each variable comes top. A bar's `customdata` is its place in `counted`."""
-    colours, groups = palette(dark), counted(summary)
+    groups = counted(summary)
+    names = [group.name for group in groups if group.name]
     bars, labels = [], []
     for group in groups:
         kind = Kind.RAISES if group.causal else Kind.PREDICTIVE if group.name else Kind.REST
         size = f"{group.size:,} ({percent(group.share)})"
-        bars.append(Bar(group.size, kind, size, f"{text.plotly(group.label)}<br>{size}"))
-        note = "no root cause; strongest signal" if kind is Kind.PREDICTIVE else ""
-        labels.append(rows.noted(rows.name(group.name or group.label), note, colours))
+        note = "strongest signal of those with no clear root cause" * (kind is Kind.PREDICTIVE)
+        hover = f"{text.plotly(group.label)}<br>{size}"
+        bars.append(Bar(group.size, kind, size, hover, note=note if summary.any_causal else ""))
+        labels.append(rows.name(group.name or group.label, among=names))
     if rest := summary.size - sum(group.size for group in groups):
         size = f"{rest:,} ({percent(rest / summary.size)})"
         bars.append(Bar(rest, Kind.REST, size, size))
@@ -43,6 +45,7 @@ def root_cause_counts(summary: CohortSummary, dark: bool = False) -> go.Figure:
     }
     figure = go.Figure(layout={"xaxis": axis})
     rows.add_bars(figure, bars, dark)
+    rows.add_notes(figure, bars, dark)
     return rows.finish(figure, labels, dark)
 
 
@@ -68,7 +71,7 @@ def importance(analysis: Analysis, dark: bool = False) -> go.Figure:
     }
     figure = go.Figure(layout={"xaxis": axis})
     rows.add_bars(figure, bars, dark)
-    return rows.finish(figure, [rows.name(name) for name in names], dark)
+    return rows.finish(figure, [rows.name(name, among=names) for name in names], dark)
 
 
 def beeswarm(analysis: Analysis, dark: bool = False) -> go.Figure:
@@ -110,8 +113,8 @@ def beeswarm(analysis: Analysis, dark: bool = False) -> go.Figure:
             | {"tickvals": [0, 1], "ticktext": ["low", "high"]},
         },
     )
-    rows.add_key(figure)
-    return rows.finish(figure, _marked(analysis, names), dark)
+    rows.add_key(figure, dark)
+    return rows.finish(figure, _marked(analysis, names), dark, pitch=32)
 
 
 def heatmap(analysis: Analysis, summary: CohortSummary, dark: bool = False) -> go.Figure:
@@ -153,11 +156,12 @@ def heatmap(analysis: Analysis, summary: CohortSummary, dark: bool = False) -> g
         "title": f"{shown} {rows.name(summary.who, 60)}",
         "range": [-0.5, len(sample) - 0.5],
         "showticklabels": False,
+        "ticks": "",
         "showgrid": False,
         "zeroline": False,
     }
-    rows.add_key(figure)
-    return rows.finish(figure, _marked(analysis, names), dark)
+    rows.add_key(figure, dark)
+    return rows.finish(figure, _marked(analysis, names), dark, pitch=32)
 
 
 def _important(analysis: Analysis) -> list[str]:
@@ -165,7 +169,7 @@ def _important(analysis: Analysis) -> list[str]:
 
 
 def _marked(analysis: Analysis, names: list[str]) -> list[str]:
-    return [rows.marked(name, analysis.model.causal_[name]) for name in names]
+    return [rows.marked(name, analysis.model.causal_[name], among=names) for name in names]
 
 
 def _unit(analysis: Analysis) -> str:

@@ -71,11 +71,12 @@ def term_scatter(analysis: Analysis, first: str, second: str, dark: bool = False
         hoverinfo="skip",
     )
     figure.update_layout(
-        xaxis={"title": rows.marked(first, False), "zeroline": False},
-        yaxis={"title": rows.marked(second, False, 26), "zeroline": False},
-        margin={"t": 8},
+        xaxis={"title": rows.marked(first, False, among=terms), "zeroline": False},
+        yaxis={"title": rows.marked(second, False, 26, terms), "zeroline": False},
+        title={"text": "Each patient, after partialling out", "font": {"size": 13}, "x": 0.5},
+        margin={"t": 24},
     )
-    return style(figure, dark, height=250)
+    return style(figure, dark, height=260)
 
 
 def _edge_kind(edge: dict[str, object]) -> str:
@@ -119,7 +120,7 @@ def _add_handles(
     """A point on each line to click, off centre so that crossing lines keep theirs apart."""
     model, places, notes = analysis.model, layout.places, []
     for first, second in edges:
-        lines = [f"{rows.name(first, 50)} and {rows.name(second, 50)}"]
+        lines = [f"{rows.name(first, 120)} and<br>{rows.name(second, 120)}"]
         lines.append(model.graph_.edges[first, second]["reason"])
         if analysis.stability is not None:
             lines.append(
@@ -219,7 +220,7 @@ def _labels(layout: Layout, selected: tuple[str, ...]) -> list[dict[str, object]
         {
             "x": place.x,
             "y": place.y,
-            "text": rows.name(name, place.characters),
+            "text": rows.name(name, place.characters, layout.places),
             "font": {"size": 13, "weight": 700 if name in selected else 400},
             "xanchor": "right" if place.label_left else "left",
             "xshift": -LABEL_OFFSET + 2 if place.label_left else LABEL_OFFSET - 2,

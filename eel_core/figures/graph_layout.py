@@ -17,7 +17,8 @@ CHARACTER_WIDTH = 6.8
 LABEL_OFFSET = 16
 
 _HEADING = 34
-_GAP = 16
+_GAP = 12
+_SMALL_RING = 150
 _LEFT_EDGE = 0.035
 
 
@@ -41,15 +42,17 @@ class Layout:
 
 def lay_out(graph: nx.Graph, groups: Sequence[Sequence[str]], unlinked: Sequence[str]) -> Layout:
     """Place the linked groups from the top down, and then the unlinked variables in order."""
-    pitch = 44 if len(graph) <= 16 else 27 if len(graph) <= 40 else 22
+    pitch = 36 if len(graph) <= 16 else 27 if len(graph) <= 40 else 22
     places: dict[str, Place] = {}
     linked_heading = unlinked_heading = None
     y = 0.0
     if groups:
         linked_heading, y = y + _HEADING / 2, y + _HEADING
     for group in groups:
-        places |= _ring(_ring_order(graph, group), y, pitch)
-        y += math.ceil(len(group) / 2) * pitch + _GAP
+        rows = math.ceil(len(group) / 2)
+        apart = pitch if rows == 1 else max(pitch, min(_SMALL_RING // rows, 2 * pitch))
+        places |= _ring(_ring_order(graph, group), y, apart)
+        y += rows * apart + _GAP
     if unlinked:
         unlinked_heading, y = y + _HEADING / 2, y + _HEADING
         columns = 3 if max(map(len, unlinked)) <= _fitting(1 / 3 - _LEFT_EDGE) else 2

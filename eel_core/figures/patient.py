@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from eel_core import text
 from eel_core.figures import rows
 from eel_core.figures.rows import Bar, Kind
-from eel_core.figures.theme import Palette, palette
+from eel_core.figures.theme import palette
 from eel_core.reading.patient import Contribution, PatientAnswer
 from eel_core.reading.sentences import role
 from eel_core.reading.wording import shortened, signed
@@ -22,9 +22,11 @@ def patient_bars(answer: PatientAnswer, dark: bool = False) -> go.Figure:
     """The largest ten values, then the rest as one bar, then the shared remainder."""
     shown = _largest(answer)
     bars = _bars(answer, shown)
-    figure = go.Figure(layout={"xaxis": _axis(answer, rows.padded_range(bars))})
+    low, high = rows.padded_range(bars)
+    figure = go.Figure(layout={"xaxis": _axis(answer, [low, max(high, -low)])})
     rows.add_bars(figure, bars, dark)
-    return rows.finish(figure, _labels(answer, shown, palette(dark)), dark)
+    rows.add_notes(figure, bars, dark)
+    return rows.finish(figure, _labels(answer, shown), dark)
 
 
 def waterfall(answer: PatientAnswer, dark: bool = False) -> go.Figure:
@@ -60,8 +62,8 @@ def waterfall(answer: PatientAnswer, dark: bool = False) -> go.Figure:
         hoverinfo="skip",
         showlegend=False,
     )
-    labels = ["<b>Typical patient</b>", *_labels(answer, shown, colours), "<b>This patient</b>"]
-    return rows.finish(figure, labels, dark, pitch=32)
+    labels = ["<b>Typical patient</b>", *_labels(answer, shown), "<b>This patient</b>"]
+    return rows.finish(figure, labels, dark, pitch=26)
 
 
 def beside_ordinary(
@@ -77,17 +79,17 @@ def beside_ordinary(
         rest = sum(ordinary.values()) - sum(bar.value for bar in usual)
         usual.append(_plain_bar(answer, rest, Kind.REST, "All other measurements together"))
     titles = ("Where it began", "Ordinary Shapley values")
-    labels = _labels(answer, shown, palette(dark))
+    labels = _labels(answer, shown)
     return _two_panels(answer, (_bars(answer, shown), usual), titles, labels, dark)
 
 
 def beside_patient(first: PatientAnswer, second: PatientAnswer, dark: bool = False) -> go.Figure:
     """Two patients on the same rows and the same scale."""
-    colours = palette(dark)
     shown = _largest(first, {part.name: part.value for part in second.contributions})
     twins = [second.contribution(part.name) for part in shown]
     labels = [
-        rows.noted(rows.name(one.name), f"{_measured(one)} against {_measured(other)}", colours)
+        rows.name(one.name, 24, first.variables)
+        + text.plotly(f" = {_measured(one)} vs {_measured(other)}")
         for one, other in zip(shown, twins, strict=True)
     ]
     titles = [f"Patient {rows.name(answer.patient_id, 16)}" for answer in (first, second)]
@@ -120,7 +122,7 @@ def _two_panels(
             yanchor="bottom",
             showarrow=False,
         )
-    rows.finish(figure, labels, dark)
+    rows.finish(figure, labels, dark, pitch=26)
     return figure.update_layout(
         legend={"yref": "container", "y": 1, "yanchor": "top"},
         margin={"t": 56},
@@ -163,7 +165,7 @@ def _bar(answer: PatientAnswer, part: Contribution) -> Bar:
         ends = (signed(end, answer.continuous) for end in (part.low, part.high))
         lines[-1] += f" (90% interval {' to '.join(ends)})"
     hover = "<br>".join(rows.name(line, 120) for line in lines)
-    return Bar(part.value, kind, size, hover, part.low, part.high)
+    return Bar(part.value, kind, size, hover, part.low, part.high, note=_note(answer, part))
 
 
 def _plain_bar(answer: PatientAnswer, value: float, kind: Kind, about: str) -> Bar:
@@ -171,23 +173,22 @@ def _plain_bar(answer: PatientAnswer, value: float, kind: Kind, about: str) -> B
     return Bar(value, kind, size, f"{about}<br>{size}")
 
 
-def _labels(answer: PatientAnswer, shown: Sequence[Contribution], colours: Palette) -> list[str]:
+def _labels(answer: PatientAnswer, shown: Sequence[Contribution]) -> list[str]:
     labels = []
     for part in shown:
-        label = f"{rows.name(part.name)} = {text.plotly(_measured(part))}"
-        label = f"<b>{label}</b>" if part is answer.root_cause else label
-        labels.append(rows.noted(label, _note(answer, part), colours))
+        label = f"{rows.name(part.name, among=answer.variables)} = {text.plotly(_measured(part))}"
+        labels.append(f"<b>{label}</b>" if part is answer.root_cause else label)
     return labels + _closing_labels(answer, shown)
 
 
 def _note(answer: PatientAnswer, part: Contribution) -> str:
-    if part is answer.root_cause:
-        return "possible root cause" if answer.stable is False else "top root cause"
+    lead, names = "predictive only: linked to", part.linked_to
     if part.causal:
+        lead, names = "explained upstream by", part.explained_by
+    if not names:
         return ""
-    if len(part.linked_to) > 1:
-        return f"predictive only: linked to {len(part.linked_to)} others"
-    return f"predictive only: linked to {shortened(part.linked_to[0], 17)}"
+    more = f" and {len(names) - 1} more" * (len(names) > 1)
+    return f"{lead} {shortened(names[0], 22, answer.variables)}{more}"
 
 
 def _closing_labels(answer: PatientAnswer, shown: Sequence[Contribution]) -> list[str]:

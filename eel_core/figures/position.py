@@ -36,7 +36,7 @@ def position(analysis: Analysis, answer: PatientAnswer, dark: bool = False) -> g
     figure = make_subplots(
         height,
         _COLUMNS,
-        subplot_titles=[_title(part) for part in parts],
+        subplot_titles=[_title(part, answer.variables) for part in parts],
         horizontal_spacing=0.05,
         vertical_spacing=0.5 / height,
         figure=go.Figure(layout={"template": {}}),
@@ -58,6 +58,7 @@ def position(analysis: Analysis, answer: PatientAnswer, dark: bool = False) -> g
             figure.layout[f"xaxis{suffix}"].update(
                 tickvals=list(range(len(levels))), ticktext=levels
             )
+    rows.add_key(figure, dark)
     figure.update_annotations(font={"size": 14})
     figure.update_yaxes(visible=False, range=[0, 1.15])
     figure.update_xaxes(showgrid=False, zeroline=False, tickfont={"size": 12})
@@ -65,11 +66,10 @@ def position(analysis: Analysis, answer: PatientAnswer, dark: bool = False) -> g
     return style(figure, dark, height=60 + 100 * max(height, 2))
 
 
-def _title(part: Contribution) -> str:
+def _title(part: Contribution, among: list[str]) -> str:
     mark = " (imputed)" if part.imputed else ""
-    return (
-        f"{rows.marked(part.name, part.causal, 26)} = <b>{rows.name(part.measured, 12)}</b>{mark}"
-    )
+    name = rows.marked(part.name, part.causal, 26, among)
+    return f"{name} = <b>{rows.name(part.measured, 12)}</b>{mark}"
 
 
 def _densities(

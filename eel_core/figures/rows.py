@@ -16,7 +16,8 @@ from eel_core.figures.theme import Palette, fill, palette, style
 from eel_core.reading.wording import shortened
 
 NAME_WIDTH = 30
-_NOTE_WIDTH = 44
+_NOTE_WIDTH = 64
+_NOTE_ROOM = 0.42
 _FRAME_HEIGHT = 84
 
 
@@ -24,7 +25,7 @@ class Kind(Enum):
     """What a bar stands for, which decides how it is filled."""
 
     RAISES = "Root cause"
-    LOWERS = "Causal, protective"
+    LOWERS = "Causal, lowers"
     PREDICTIVE = "Predictive only"
     CAUSAL = "Causal"
     UNLINKED = "Unlinked"
@@ -34,7 +35,7 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Bar:
-    """`text` and `hover` are already escaped."""
+    """`text` and `hover` are already escaped. `note` is plain."""
 
     value: float
     kind: Kind
@@ -43,6 +44,7 @@ class Bar:
     low: float | None = None
     high: float | None = None
     start: float = 0.0
+    note: str = ""
 
     @property
     def span(self) -> tuple[float, float]:
@@ -51,36 +53,21 @@ class Bar:
         return min(ends), max(ends)
 
 
-def name(variable: str, width: int = NAME_WIDTH) -> str:
+def name(variable: str, width: int = NAME_WIDTH, among: Iterable[str] = ()) -> str:
     """The user's name for something, short enough for a label and safe in one."""
-    return text.plotly(shortened(variable, width))
+    return text.plotly(shortened(variable, width, among))
 
 
-def marked(variable: str, causal: bool, width: int = NAME_WIDTH) -> str:
+def marked(variable: str, causal: bool, width: int = NAME_WIDTH, among: Iterable[str] = ()) -> str:
     """A name after the shape that `add_key` explains, where a chart's marks cannot carry it."""
-    return f"{'●' if causal else '◇'} {name(variable, width)}"
+    return f"{'●' if causal else '◇'} {name(variable, width, among)}"
 
 
-def add_key(figure: go.Figure) -> None:
-    figure.add_annotation(
-        text="● causal\u2003◇ predictive only",
-        font={"size": 13},
-        x=1,
-        y=1,
-        xref="paper",
-        yref="paper",
-        xanchor="right",
-        yanchor="bottom",
-        showarrow=False,
-    )
-
-
-def noted(label: str, note: str, colours: Palette) -> str:
-    """An escaped label with a plain note in small print beneath it."""
-    if not note:
-        return label
-    small = f"font-size:12px;color:{colours.neutral}"
-    return f'{label}<br><span style="{small}">{name(note, _NOTE_WIDTH)}</span>'
+def add_key(figure: go.Figure, dark: bool) -> None:
+    """Explain the shapes of `marked` in the legend."""
+    for label, shape in (("Causal", "circle"), ("Predictive only", "diamond-open")):
+        marker = {"symbol": shape, "color": palette(dark).text, "size": 7}
+        figure.add_scatter(x=[None], y=[None], mode="markers", marker=marker, name=label)
 
 
 def add_bars(figure: go.Figure, bars: Sequence[Bar], dark: bool, axis: str = "x") -> None:
@@ -101,12 +88,12 @@ def add_bars(figure: go.Figure, bars: Sequence[Bar], dark: bool, axis: str = "x"
             showlegend=bool(kind.value) and all(kind.value != seen.name for seen in figure.data),
             hoverinfo="text",
             orientation="h",
-            width=0.62,
+            width=0.66,
             xaxis=axis,
         )
     _add_intervals(figure, bars, colours, axis)
     figure.add_scatter(
-        x=[bar.span[bar.value >= 0] for bar in bars],
+        x=[max(bar.span) if bar.value >= 0 else min(bar.span) for bar in bars],
         y=list(range(len(bars))),
         text=[f" {bar.text} " for bar in bars],
         textposition=["middle right" if bar.value >= 0 else "middle left" for bar in bars],
@@ -119,6 +106,24 @@ def add_bars(figure: go.Figure, bars: Sequence[Bar], dark: bool, axis: str = "x"
     )
 
 
+def add_notes(figure: go.Figure, bars: Sequence[Bar], dark: bool) -> None:
+    """Write the bars' notes down the right edge, in the rows whose bar leaves room."""
+    low, high = figure.layout.xaxis.range
+    free = high - _NOTE_ROOM * (high - low)
+    noted = {row: bar.note for row, bar in enumerate(bars) if bar.note and bar.span[1] < free}
+    figure.add_scatter(
+        x=[high] * len(noted),
+        y=list(noted),
+        text=[name(note, _NOTE_WIDTH) for note in noted.values()],
+        textposition="middle left",
+        textfont={"size": 13, "color": palette(dark).neutral},
+        mode="text",
+        uid="notes",
+        hoverinfo="skip",
+        showlegend=False,
+    )
+
+
 def padded_range(bars: Iterable[Bar], room: float = 0.16) -> list[float]:
     """An axis range that leaves `room`, a share of the bars' extent, for the text either side."""
     lows, highs = zip(*(bar.span for bar in bars), strict=True)
@@ -126,7 +131,7 @@ def padded_range(bars: Iterable[Bar], room: float = 0.16) -> list[float]:
     return [min(lows) - margin, max(highs) + margin]
 
 
-def finish(figure: go.Figure, labels: Sequence[str], dark: bool, pitch: int = 34) -> go.Figure:
+def finish(figure: go.Figure, labels: Sequence[str], dark: bool, pitch: int = 28) -> go.Figure:
     """Label the rows from the top down, and size the figure to hold them."""
     figure.update_layout(
         barmode="overlay",
@@ -136,10 +141,12 @@ def finish(figure: go.Figure, labels: Sequence[str], dark: bool, pitch: int = 34
             "ticktext": list(labels),
             "range": [len(labels) - 0.5, -0.5],
             "ticklabelstandoff": 6,
+            "ticks": "",
             "showgrid": False,
             "zeroline": False,
         },
     )
+    pitch = pitch if len(labels) > 9 else 36
     return style(figure, dark, height=_FRAME_HEIGHT + pitch * max(len(labels), 3))
 
 

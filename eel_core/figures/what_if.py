@@ -44,7 +44,10 @@ def what_if_curve(
             cliponaxis=False,
             hoverinfo="skip",
         )
-    figure.layout.xaxis = {"title": rows.marked(change.variable, True, 44), "zeroline": False}
+    figure.layout.xaxis = {
+        "title": rows.marked(change.variable, True, 44, answer.variables),
+        "zeroline": False,
+    }
     if answer.continuous:
         figure.layout.yaxis = {"title": rows.name(answer.outcome_name), "zeroline": False}
     else:

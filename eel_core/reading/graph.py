@@ -7,8 +7,8 @@ from eel_core.estimator import EEL
 from eel_core.reading.wording import counted, listed, p_value, percent
 
 _REASONS = {
-    "dependent": "They still move together once all that could be partialled out has been. "
-    "A cause that was not measured may act on both, or their relation may not be a straight line.",
+    "dependent": "They move together in a way that nothing measured explains. "
+    "A hidden cause may act on both, or their relation may be curved.",
     "direction undecided": "They are related, but the data cannot tell which comes first.",
     "declared": "You declared that they may share a hidden cause.",
     "budget reached": "The search reached its limit on work before it could separate them.",
@@ -67,7 +67,7 @@ def link_evidence(analysis: Analysis, first: str, second: str) -> list[tuple[str
     if edge["reason"] == "declared":
         reason += f" The data {'support' if edge['supported'] else 'show no sign of'} that."
     test = f"{p_value(edge['p_value'])} for independence; correlation {edge['correlation']:.2f}."
-    facts = [("Why", reason), ("Test", test)]
+    facts = [("Why they are linked", reason), ("Test", test)]
     if analysis.stability is not None:
         frequency = percent(analysis.stability.edge_frequency(first, second))
         facts.append(("Reruns", f"Linked in {frequency} of reruns."))

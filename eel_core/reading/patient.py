@@ -3,13 +3,16 @@
 import math
 from dataclasses import dataclass
 
+import networkx as nx
 from scipy.special import expit
 
 from eel_core.analysis import Analysis
+from eel_core.estimator import EEL
 from eel_core.explanation import Explanation
 from eel_core.reading import wording
 from eel_core.reading.graph import linked_to
-from eel_core.reading.root_causes import clear_size, is_continuous, is_predictive, leaders
+from eel_core.reading.root_causes import is_continuous, is_predictive, leaders
+from eel_core.trust.ranking import clear_size
 from eel_core.trust.stability import PatientStability
 
 
@@ -25,6 +28,8 @@ class Contribution:
     imputed: bool = False
     out_of_range: bool = False
     linked_to: tuple[str, ...] = ()
+    explained_by: tuple[str, ...] = ()
+    """Set where the measurement itself raises risk, but mostly through what lies upstream."""
     amount: float | None = None
     """`measured` as a number. None for a category."""
     low: float | None = None
@@ -50,6 +55,7 @@ class PatientAnswer:
     signal: Contribution | None
     """The strongest clear value among the linked variables."""
     clear_size: float
+    assumptions_fail: bool = False
     frequency: float | None = None
     """The share of reruns in which `root_cause` came top, once there are reruns."""
     stable: bool | None = None
@@ -61,6 +67,10 @@ class PatientAnswer:
     @property
     def typical_risk(self) -> float | None:
         return None if self.continuous else float(expit(self.baseline))
+
+    @property
+    def variables(self) -> list[str]:
+        return [part.name for part in self.contributions]
 
     def contribution(self, name: str) -> Contribution:
         return next(part for part in self.contributions if part.name == name)
@@ -95,7 +105,8 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         predictive=is_predictive(analysis),
         root_cause=root_cause,
         signal=parts.get(leaders(analysis, values, causal=False).iloc[0]),
-        clear_size=clear_size(analysis),
+        clear_size=clear_size(analysis.model),
+        assumptions_fail=bool(analysis.diagnostics and analysis.diagnostics.verdict == "fail"),
         frequency=frequency,
         stable=stable,
     )
@@ -123,6 +134,9 @@ def _contributions(
             explanation.out_of_range,
         )
     )
+    ordinary = model.ordinary_shapley_values(explanation.measurements.iloc[row]).iloc[0]
+    clear = clear_size(model) if is_predictive(analysis) else math.inf
+    inherited = {name for name, own in values.items() if ordinary[name] > max(clear, 3 * own)}
     return {
         name: Contribution(
             name=name,
@@ -132,12 +146,20 @@ def _contributions(
             imputed=bool(imputed.get(name, False)),
             out_of_range=bool(outside.get(name, False)),
             linked_to=linked_to(model, name),
+            explained_by=_sources(model, name, values) if name in inherited else (),
             amount=None if name in model.levels_ else float(measured[name]),
             low=None if rerun is None else float(rerun.low[name]),
             high=None if rerun is None else float(rerun.high[name]),
         )
         for name, value in values.items()
     }
+
+
+def _sources(model: EEL, name: str, values: dict[str, float]) -> tuple[str, ...]:
+    """The variables upstream of `name` that raise this patient's risk, the strongest first."""
+    steps = nx.from_dict_of_lists(model.partialled_, create_using=nx.DiGraph)
+    raising = [other for other in nx.descendants(steps, name) if values[other] > clear_size(model)]
+    return tuple(sorted(raising, key=values.__getitem__, reverse=True))
 
 
 def _diagnosis(analysis: Analysis, explanation: Explanation, patient_id: str) -> float | None:

@@ -24,7 +24,7 @@ def headline(answer: PatientAnswer) -> str:
         return ALL_LINKED
     if cause is None:
         return "There is no clear root cause for this patient."
-    if answer.stable is False:
+    if answer.stable is False or answer.assumptions_fail:
         return f"No firm answer, but one possible root cause is {_named(cause)}."
     if answer.continuous:
         return f"The root cause that raises {answer.outcome_name} most is {_named(cause)}."
@@ -49,6 +49,8 @@ def details(answer: PatientAnswer) -> list[str]:
         sentences.append(
             f"The strongest signal, {_named(answer.signal)}, is {role(answer, answer.signal)}."
         )
+    if answer.shared > max(answer.clear_size, abs(answer.contributions[0].value)):
+        sentences.append("The largest part is shared among linked variables.")
     if answer.diagnosis == 1 and not answer.continuous and answer.total < answer.baseline:
         sentences.append("The measurements account for little of this diagnosis.")
     return sentences
@@ -99,7 +101,7 @@ def about_totals(answer: PatientAnswer) -> str:
 def role(answer: PatientAnswer, part: Contribution) -> str:
     """What one bar may be called. Only a causal variable that raises risk is a root cause."""
     if not part.causal:
-        return f"predictive only: linked to {listed(part.linked_to)}"
+        return f"predictive only: linked to {listed(part.linked_to, 2)}"
     if not answer.predictive:
         return "unlinked"
     if abs(part.value) <= answer.clear_size:
@@ -136,8 +138,7 @@ def contrast_sentence(answer: PatientAnswer, ordinary: dict[str, float]) -> str:
     if answer.root_cause.name == name:
         return f"Here both point at {name}."
     return (
-        f"Ordinary Shapley values point at {name}. Once each measurement is cleared of what lies "
-        f"upstream of it, the top root cause is {answer.root_cause.name}."
+        f"Ordinary Shapley values point at {name}. The top root cause is {answer.root_cause.name}."
     )
 
 

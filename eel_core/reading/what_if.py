@@ -1,5 +1,6 @@
 """What would follow if one root cause had been otherwise, all other root causes staying put."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,8 +32,13 @@ class WhatIf:
     typical: int
     """The setting at which the error is typical of controls."""
 
-    def measured(self, setting: int) -> str:
-        return number(self.measurements[self.variable].iloc[setting])
+    def measured(self, setting: int, name: str | None = None) -> str:
+        """A measurement as text. An imagined one is rounded to a hundredth or so of its span."""
+        values = self.measurements[name or self.variable].to_numpy()
+        if setting == self.actual:
+            return number(values[setting])
+        decimals = 2 - math.floor(math.log10(np.ptp(values) or 1.0))
+        return number(round(values[setting], max(decimals, 0)))
 
 
 def adjustable(analysis: Analysis, answer: PatientAnswer) -> list[str]:
@@ -92,8 +98,8 @@ def not_offered(analysis: Analysis, answer: PatientAnswer) -> list[str]:
     reasons = []
     if linked:
         reasons.append(
-            f"Not offered for {listed(linked, 6)}: these are predictive only. A hidden cause may "
-            "lie behind them, so the data cannot say what changing one would do."
+            f"Not offered for {listed(linked, 6)}: predictive only. A hidden cause may lie behind "
+            "a linked variable, so the data cannot say what changing it would do."
         )
     if categories:
         reasons.append(f"Not offered for {listed(categories, 6)}: a category has no scale.")

@@ -1,8 +1,11 @@
 """Numbers and lists, written as a person would write them."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from numbers import Real
+
+_WORD = re.compile(r"[A-Z]?[a-z]+[\s_]*|\d+[\s_]*|[^\W\d_]+[\s_]*|.", re.DOTALL)
 
 
 def number(value: object) -> str:
@@ -55,10 +58,26 @@ def listed(names: Sequence[str], most: int = 3) -> str:
     return f"{', '.join(items[:-1])} and {items[-1]}"
 
 
-def shortened(text: str, width: int) -> str:
-    """Cut from the middle, since long names tend to differ at one end or the other."""
+def shortened(text: str, width: int, among: Iterable[str] = ()) -> str:
+    """Cut `text` to `width`, keeping what tells it apart from the other names in `among`."""
+    short = _cut(text, width)
+    if len(text) <= width:
+        return short
+    twins = [other for other in among if other != text and _cut(other, width) == short]
+    if not twins:
+        return short
+    words = _WORD.findall(text)
+    common = set(words).intersection(*(_WORD.findall(twin) for twin in twins))
+    head = words[0][: width // 4].strip() + "…" if words[0] in common else ""
+    own = "".join("…" if word in common else word for word in words)
+    own = re.sub(r"[\s_]*…+", "…", own).lstrip("…")
+    return head + _cut(own, width - len(head))
+
+
+def _cut(text: str, width: int) -> str:
+    """From the middle, since long names tend to end in their units."""
     text = " ".join(text.split())
     if len(text) <= width:
         return text
-    tail = (width - 1) * 2 // 5
+    tail = (width - 1) // 3
     return f"{text[: width - 1 - tail].rstrip()}…{text[len(text) - tail :].lstrip()}"

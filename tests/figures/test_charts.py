@@ -1,0 +1,114 @@
+import json
+
+import numpy as np
+import pytest
+
+from eel_core.figures import cohort, graph, patient
+from eel_core.figures.position import position
+from eel_core.figures.theme import palette
+from eel_core.reading import read_patient, summarise_cohort
+from eel_core.reading.patient import ordinary_values
+from eel_core.reading.roster import representative
+from tests.reading import analyses
+
+
+def first_answer(analysis):
+    rows = analysis.explanation
+    return read_patient(analysis, rows, representative(analysis, rows))
+
+
+def bars(figure, axis="x"):
+    """(start, length, trace) for each row, from the top."""
+    traces = [trace for trace in figure.data if trace.type == "bar" and trace.xaxis == axis]
+    found = {y: (b, x, t) for t in traces for y, b, x in zip(t.y, t.base, t.x, strict=True)}
+    return [found[row] for row in sorted(found)]
+
+
+def trace_named(figure, name):
+    return next(trace for trace in figure.data if trace.name == name)
+
+
+@pytest.mark.parametrize("make", analyses.WITH_ROWS)
+def test_every_panel_of_bars_adds_up_to_the_patients_total(make):
+    analysis = make()
+    answer = first_answer(analysis)
+    other = read_patient(analysis, analysis.explanation, analysis.explanation.values.index[0])
+    ordinary = ordinary_values(analysis, analysis.explanation, answer.patient_id)
+    for whose, panel in (
+        (answer, bars(patient.patient_bars(answer))),
+        (answer, bars(patient.beside_ordinary(answer, ordinary), "x2")),
+        (other, bars(patient.beside_patient(answer, other), "x2")),
+    ):
+        assert whose.baseline + sum(length for _, length, _ in panel) == pytest.approx(whose.total)
+
+
+def test_ten_variables_are_followed_by_the_rest_and_the_shared_remainder():
+    labels = patient.patient_bars(first_answer(analyses.breast_cancer())).layout.yaxis.ticktext
+    assert labels[10:] == ("20 other variables", "Shared by linked variables")
+
+
+def test_each_step_of_the_waterfall_starts_where_the_last_ended():
+    answer = first_answer(analyses.clinic())
+    starts, lengths, _ = zip(*bars(patient.waterfall(answer)), strict=True)
+    assert starts[1:] == pytest.approx(np.add(starts, lengths)[:-1])
+    assert (starts[0], starts[-1]) == (answer.baseline, answer.total)
+
+
+def test_predictive_bars_are_hatched_and_causal_ones_are_not():
+    answer = first_answer(analyses.awkward())
+    hatched = [bool(trace.marker.pattern.shape) for *_, trace in bars(patient.patient_bars(answer))]
+    assert hatched[:-1] == [not part.causal for part in answer.contributions]
+
+
+def test_bars_gain_intervals_with_the_reruns():
+    answer = first_answer(analyses.with_reruns())
+    drawn = trace_named(patient.patient_bars(answer), "90% interval").x
+    assert drawn[:2] == (answer.contributions[0].low, answer.contributions[0].high)
+
+
+def test_no_bar_is_a_root_cause_when_the_model_does_not_predict():
+    figure = patient.patient_bars(first_answer(analyses.unpredictable()))
+    assert "root cause" not in figure.to_json().lower()
+
+
+def test_a_point_leads_to_the_patient_whose_value_it_shows():
+    analysis = analyses.clinic()
+    values = analysis.explanation.values[analysis.model.importance_.idxmax()].to_numpy()
+    dots = cohort.beeswarm(analysis).data[0]
+    assert dots.x == pytest.approx(values[list(dots.customdata)], abs=1e-5)
+    cells, points, *_ = cohort.heatmap(analysis, summarise_cohort(analysis)).data
+    assert cells.z[0] == pytest.approx(values[list(points.customdata)], abs=1e-5)
+
+
+def test_declared_links_are_drawn_apart_by_whether_the_data_agree():
+    figure = graph.dependence_graph(analyses.without_rows())
+    kinds = ("Declared, data agree", "Declared, no sign in the data")
+    assert [trace_named(figure, kind).line.dash for kind in kinds] == ["dash", "dot"]
+    assert not any(note.showarrow for note in figure.layout.annotations)
+
+
+def test_variables_are_sized_by_importance_and_coloured_by_the_patient():
+    analysis = analyses.clinic()
+    model, answer = analysis.model, first_answer(analysis)
+    marker = trace_named(graph.dependence_graph(analysis, answer), "variables").marker
+    assert list(marker.color) == list(analysis.explanation.values.loc[answer.patient_id])
+    sizes = np.array(marker.size)[model.causal_]
+    assert (np.diff(sizes[np.argsort(model.importance_[model.causal_].to_numpy())]) >= 0).all()
+
+
+@pytest.mark.parametrize("make", analyses.WITH_ROWS)
+def test_every_figure_can_be_drawn_dark_and_holds_none_of_the_users_markup(make):
+    analysis = make()
+    answer, summary = first_answer(analysis), summarise_cohort(analysis)
+    for figure in (
+        patient.patient_bars(answer, True),
+        position(analysis, answer, True),
+        cohort.root_cause_counts(summary, True),
+        cohort.importance(analysis, True),
+        cohort.beeswarm(analysis, True),
+        cohort.heatmap(analysis, summary, True),
+        graph.dependence_graph(analysis, answer, True),
+    ):
+        assert figure.layout.paper_bgcolor == palette(dark=True).background
+        written = str(json.loads(figure.to_json()))
+        assert not any(tag in written for tag in ("<b>CRP", "<u>", "<i>"))
