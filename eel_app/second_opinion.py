@@ -11,13 +11,19 @@ from eel_app.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.benchmark import opinion_tables
 from eel_core.benchmark.methods import METHODS
-from eel_core.benchmark.opinions import Opinions, ask_other_methods, obstacle, read_truth
+from eel_core.benchmark.opinions import (
+    Opinions,
+    ask_other_methods,
+    obstacle,
+    ranked_first,
+    read_truth,
+)
 from eel_core.cohort import read_table
 from eel_core.errors import InputError
 from eel_core.examples import known_truth
 from eel_core.progress import Progress
 from eel_core.reading.root_causes import is_predictive
-from eel_core.text import markdown
+from eel_core.text import isolate, markdown
 
 _RUN = "second_opinion"
 _RBO = (
@@ -61,19 +67,16 @@ def _offer(visit: Visit, analysis: Analysis) -> None:
     def keep(found: _Answers) -> None:
         vars(visit.remember(_RUN, _Answers)).update(vars(found))
 
+    def start() -> None:
+        runs.start(visit, _RUN, work, keep)
+
     st.markdown(
         f"Fit {len(METHODS) - 1} other methods to the same table, and see where they agree with "
         "this analysis. An answer that survives different assumptions deserves more belief."
     )
     runs.show(visit, _RUN)
     if not runs.active(visit, _RUN):
-        st.button(
-            "Ask the other methods",
-            key="ask_other_methods",
-            type="primary",
-            on_click=runs.start,
-            args=(visit, _RUN, work, keep),
-        )
+        st.button("Ask the other methods", type="primary", on_click=start)
 
 
 def _show_patient(
@@ -83,8 +86,12 @@ def _show_patient(
     patient = measurements.index[0]
     true = truth.loc[patient] if truth is not None and patient in truth.index else None
     st.markdown(f"**{markdown(opinion_tables.patient_sentence(opinions, values))}**")
-    _table(opinion_tables.patient_table(opinions, values, true))
-    st.caption("Only EEL says when a value is predictive rather than causal.")
+    first = isolate(ranked_first(values)[opinions.own])
+    _table(opinion_tables.patient_table(opinions, values, true), stressed=first)
+    st.caption(
+        "Only EEL says when a variable is predictive rather than causal. Methods that share an "
+        "assumption can be wrong together."
+    )
 
 
 def _show_cohort(opinions: Opinions, truth: pd.DataFrame | None) -> None:
@@ -110,5 +117,9 @@ def _ask_for_truth(opinions: Opinions, answers: _Answers) -> None:
             st.rerun()
 
 
-def _table(table: pd.DataFrame) -> None:
-    st.table(table.map(markdown), border="horizontal")
+def _table(table: pd.DataFrame, stressed: str = "") -> None:
+    def cell(text: str) -> str:
+        bold = stressed and text.removesuffix(opinion_tables.PREDICTIVE) == stressed
+        return f"**{markdown(text)}**" if bold else markdown(text)
+
+    st.table(table.reset_index(names="Method").map(cell), border="horizontal", hide_index=True)

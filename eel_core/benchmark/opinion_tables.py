@@ -7,7 +7,8 @@ from eel_core.benchmark.opinions import Opinions, ranked_first
 from eel_core.estimator import EEL
 from eel_core.text import isolate
 
-_PLACES = ["Largest", "Second", "Third"]
+PREDICTIVE = ", predictive only"
+_PLACES = ["First", "Second", "Third"]
 
 
 def patient_sentence(opinions: Opinions, values: pd.DataFrame) -> str:
@@ -16,9 +17,9 @@ def patient_sentence(opinions: Opinions, values: pd.DataFrame) -> str:
     own, others = firsts[opinions.own], firsts.drop(opinions.own)
     agreeing = f"{(others == own).sum() or 'none'} of the {len(others)} other methods"
     if not own:
-        return f"This patient has no positive value. In agreement: {agreeing}."
+        return f"In this analysis nothing raises this patient's risk. In agreement: {agreeing}."
     name = _labelled(own, opinions.models[opinions.own])
-    return f"This patient's largest value is {name}. In agreement: {agreeing}."
+    return f"Ranked first for this patient: {name}. In agreement: {agreeing}."
 
 
 def patient_table(
@@ -36,15 +37,15 @@ def cohort_sentence(opinions: Opinions) -> str:
     if others.empty:
         return "No other method could analyse this table."
     return (
-        f"Across {len(opinions.cases[opinions.own]):,} cases, agreement on the largest value runs "
+        f"Across {len(opinions.cases[opinions.own]):,} cases, agreement on what ranks first runs "
         f"from {others.min():.0%} to {others.max():.0%}, depending on the method."
     )
 
 
 def cohort_table(opinions: Opinions, truth: pd.DataFrame | None = None) -> pd.DataFrame:
     """Each method's agreement with the analysis, its RBO if the truth is known, and its premise."""
-    table = opinions.agreement().map("{:.0%}".format).to_frame("Agrees")
-    table.loc[opinions.own, "Agrees"] = ""
+    table = opinions.agreement().map("{:.0%}".format).to_frame("Same first")
+    table.loc[opinions.own, "Same first"] = ""
     if truth is not None:
         table["RBO"] = opinions.accuracy(truth).map("{:.2f}".format)
     table["Assumes"] = [METHODS[name].assumes for name in table.index]
@@ -62,4 +63,4 @@ def _leaders(values: pd.Series, model: object) -> list[str]:
 
 def _labelled(name: str, model: object) -> str:
     linked = isinstance(model, EEL) and not model.causal_[name]
-    return isolate(name) + (", predictive only" if linked else "")
+    return isolate(name) + (PREDICTIVE if linked else "")

@@ -28,10 +28,10 @@ def test_every_method_answers_and_the_analysis_speaks_for_itself(clinic):
 def test_the_usual_practice_blames_the_symptom_where_eel_finds_the_source(clinic):
     patient = clinic_truth()[SUGAR].idxmax()
     values = clinic.for_patient(analyses.clinic().explanation.measurements.loc[[patient]])
-    largest = opinion_tables.patient_table(clinic, values, clinic_truth().loc[patient]).Largest
-    assert largest["The truth"] == largest["EEL, refined (this analysis)"] == SUGAR
-    assert largest["Logistic regression"] == TRIGLYCERIDES
-    agreeing = (largest.iloc[2:] == SUGAR).sum()
+    first = opinion_tables.patient_table(clinic, values, clinic_truth().loc[patient]).First
+    assert first["The truth"] == first["EEL, refined (this analysis)"] == SUGAR
+    assert first["Logistic regression"] == TRIGLYCERIDES
+    agreeing = (first.iloc[2:] == SUGAR).sum()
     assert f"{agreeing} of the 10 other" in opinion_tables.patient_sentence(clinic, values)
 
 

@@ -5,11 +5,11 @@ from eel_core.cli import main as eel
 from tests.browser.driving import (
     assert_no_error,
     go,
+    load,
     main,
     open_example,
     run_analysis,
     upload,
-    visit,
     wait_idle,
 )
 
@@ -36,8 +36,7 @@ def test_the_clinic_shows_every_method_beside_the_truth(page, server):
 
 def test_an_uploaded_simulation_is_scored_once_its_truth_is_added(page, server, tmp_path):
     eel(["simulate", "--n", "400", "--variables", "7", "--hidden", "0", "--out", str(tmp_path)])
-    visit(page, server, "Data")
-    upload(page, tmp_path / "cohort.csv")
+    load(page, server, tmp_path / "cohort.csv")
     run_analysis(page)
     ask_other_methods(page)
     expect(main(page)).not_to_contain_text("The truth")

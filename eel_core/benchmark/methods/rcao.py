@@ -23,7 +23,7 @@ class RCAO(Method):
         self._weights = score_weights(design, cases, progress)
         self._case_parts = rng.choice(design[cases], _REDRAWS) @ self._weights
         self._control_parts = rng.choice(design[~cases], _REDRAWS) @ self._weights
-        self._coalitions = _sample_coalitions(self._weights.any(axis=0), rng)
+        self._coalitions = _sample_coalitions(np.count_nonzero(self._weights, axis=0) > 0, rng)
 
     def _values(self, design: Floats) -> Floats:
         parts, values = design @ self._weights, np.zeros(design.shape)
