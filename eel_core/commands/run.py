@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from eel_core.cohort import Cohort, Finding, Table, build_cohort, read_table, resolve_settings
+from eel_core.cohort import Cohort, Finding, build_cohort, read_table
 from eel_core.cohort.options import DUPLICATE_CHOICES, LIMIT_CHOICES, MISSING_CHOICES, OUTCOMES
 from eel_core.commands.options import add_output, add_reading, overridden
 from eel_core.commands.terminal import progress_line, say
@@ -20,6 +20,7 @@ from eel_core.settings import METHODS, Settings
 
 if TYPE_CHECKING:
     from eel_core.analysis import Analysis
+    from eel_core.trust import AlphaSweep
 
 _FILES = (
     "shapley.csv",
@@ -70,31 +71,44 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--alpha", type=float, metavar="A", help="default: 0.01 refined, 0.05 published")
     add("--max-set-size", type=int, metavar="N", help="the most variables partialled out at once")
     add("--seed", type=int, metavar="N", help="default: 0")
-    add("--reruns", type=int, metavar="N", help="assess stability on N subsamples; 100 is usual")
+    add(
+        "--reruns",
+        type=int,
+        metavar="N",
+        help="check stability on N subsamples (100 is usual), and try other values of alpha",
+    )
     add("--scheduler", metavar="ADDRESS", help="rerun on a Dask cluster; patient rows travel to it")
     add_reading(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     settings = _settings(arguments)
-    if arguments.reruns is not None and arguments.reruns != 0 and arguments.reruns < 2:
+    if arguments.reruns and arguments.reruns < 2:
         raise InputError(f"--reruns must be 2 or more, or 0 for none, not {arguments.reruns}.")
 
     # Imported only now, so that help and a mistyped option answer without waiting for them.
     from eel_core.analysis import analyse
     from eel_core.export.atomic import check_folder
+    from eel_core.trust import sweep_alpha
 
     inputs = [path for path in (arguments.file, arguments.settings) if path]
     check_folder(arguments.out, _FILES, arguments.overwrite, inputs)
     with progress_line() as progress:
         progress(0.0, "Reading the table")
         cohort, settings = _cohort(arguments.file, settings)
-        analysis = analyse(cohort, settings, progress)
+        analysis, sweep = analyse(cohort, settings, progress), None
         if arguments.reruns or (arguments.scheduler and arguments.reruns is None):
             analysis = _with_stability(analysis, cohort, arguments, progress)
+            sweep = sweep_alpha(
+                analysis.model,
+                cohort.measurements,
+                cohort.diagnosis,
+                scheduler=arguments.scheduler,
+                progress=progress,
+            )
         progress(1.0, "Writing the results")
-        _write(analysis, arguments)
-    say(*_account(analysis), f"Wrote {', '.join(_FILES)} to {arguments.out}")
+        _write(analysis, sweep, arguments)
+    say(*_account(analysis, sweep), f"Wrote {', '.join(_FILES)} to {arguments.out}")
     return 0
 
 
@@ -135,17 +149,8 @@ def _group(names: str) -> tuple[str, ...]:
 def _cohort(file: Path, settings: Settings) -> tuple[Cohort, Settings]:
     """The table is let go here, before the fit needs the memory."""
     table = read_table(file, options=settings.reading)
-    settings = _with_exact_names(table, settings)
+    settings = settings.for_table(table)
     return build_cohort(table, settings.cohort), settings
-
-
-def _with_exact_names(table: Table, settings: Settings) -> Settings:
-    method = replace(
-        settings.method,
-        suspected=tuple(tuple(map(table.find, group)) for group in settings.method.suspected),
-        unmeasured=tuple(map(table.find, settings.method.unmeasured)),
-    )
-    return replace(settings, cohort=resolve_settings(table, settings.cohort), method=method)
 
 
 def _with_stability(
@@ -170,7 +175,7 @@ def _with_stability(
     return analysis.with_stability(stability)
 
 
-def _write(analysis: Analysis, arguments: argparse.Namespace) -> None:
+def _write(analysis: Analysis, sweep: AlphaSweep | None, arguments: argparse.Namespace) -> None:
     from eel_core import export
     from eel_core.export.atomic import staged_folder
 
@@ -178,8 +183,8 @@ def _write(analysis: Analysis, arguments: argparse.Namespace) -> None:
         export.shapley_csv,
         export.root_causes_csv,
         export.graph_csv,
-        export.summary_json,
-        lambda analysis: export.cohort_report(analysis).encode(),
+        lambda analysis: export.summary_json(analysis, sweep),
+        lambda analysis: export.cohort_report(analysis, sweep).encode(),
         lambda analysis: export.analysis_bytes(analysis, arguments.include_rows),
     )
     with staged_folder(arguments.out, arguments.overwrite) as draft:
@@ -187,11 +192,12 @@ def _write(analysis: Analysis, arguments: argparse.Namespace) -> None:
             (draft / name).write_bytes(build(analysis))
 
 
-def _account(analysis: Analysis) -> Iterator[str]:
+def _account(analysis: Analysis, sweep: AlphaSweep | None) -> Iterator[str]:
     """The answer comes last, where it stays on the screen."""
     from eel_core.export.account import fitted
     from eel_core.reading import cohort_sentence, summarise_cohort
     from eel_core.reading.graph import graph_headline
+    from eel_core.reading.trust import sweep_sentence
 
     report = analysis.report
     yield f"Read {report.rows_read:,} rows of {report.source_name} and fitted {fitted(analysis)}."
@@ -206,8 +212,7 @@ def _account(analysis: Analysis) -> Iterator[str]:
     yield graph_headline(analysis.model)
     if analysis.diagnostics is not None:
         yield analysis.diagnostics.summary
-    if analysis.stability is None:
-        yield "Stability was not assessed (see --reruns)."
+    yield sweep_sentence(sweep, analysis) if sweep else "Stability was not assessed (see --reruns)."
     yield ""
 
 

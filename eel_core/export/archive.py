@@ -4,6 +4,7 @@ It is read in memory and trusted in nothing: no member is written to disk, no si
 before it is checked, and nothing is unpickled.
 """
 
+import hashlib
 import io
 import json
 import math
@@ -19,10 +20,10 @@ import numpy as np
 
 from eel_core.errors import InputError
 
-FORMAT = "eel-analysis"
-FORMAT_VERSION = 1
 MAX_UNPACKED_BYTES = 1 << 30
 
+_FORMAT = "eel-analysis"
+_FORMAT_VERSION = 1
 _MAX_DOCUMENT_BYTES = 64 << 20
 _MAX_MEMBERS = 20_000
 _MEMBER = re.compile(r"[a-z_]+\.json|[a-z_]+/[A-Za-z0-9_]+\.npy")
@@ -62,12 +63,15 @@ def damaged(reason: str) -> InputError:
 
 def pack(manifest: Mapping[str, Any], parts: Mapping[str, Part]) -> bytes:
     """The archive's bytes. Refuses to write what `unpack` would refuse to read."""
-    members = {_MANIFEST: _json({"format": FORMAT, "format_version": FORMAT_VERSION, **manifest})}
+    members = {}
     for name, part in parts.items():
         members[f"{name}.json"] = _json(part.document)
         members |= {f"{name}/{key}.npy": _npy(array) for key, array in part.arrays.items()}
     if odd := [name for name in members if not _MEMBER.fullmatch(name)]:
         raise ValueError(f"Not a member's name: {odd}")
+    digests = {name: _digest(content) for name, content in members.items()}
+    heading = {"format": _FORMAT, "format_version": _FORMAT_VERSION, **manifest, "sha256": digests}
+    members = {_MANIFEST: _json(heading), **members}
     sizes = {name: len(content) for name, content in members.items()}
     if _too_large(sizes) or len(sizes) > _MAX_MEMBERS:
         raise InputError(
@@ -81,8 +85,8 @@ def pack(manifest: Mapping[str, Any], parts: Mapping[str, Part]) -> bytes:
     return buffer.getvalue()
 
 
-def unpack(content: bytes) -> tuple[dict[str, Any], dict[str, Part]]:
-    """The manifest and the parts, or an `InputError` that says what is wrong with the file."""
+def unpack(content: bytes) -> dict[str, Part]:
+    """The parts, or an `InputError` that says what is wrong with the file."""
     if not content.startswith(b"PK\x03\x04"):
         raise _not_an_analysis()
     # Opening a ZIP builds an object for every entry of its directory, so count them first.
@@ -92,7 +96,7 @@ def unpack(content: bytes) -> tuple[dict[str, Any], dict[str, Part]]:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             manifest = _read_manifest(archive)
             _check_directory(archive.infolist())
-            return manifest, _read_parts(archive)
+            return _read_parts(archive, manifest.get("sha256"))
     except InputError:
         raise
     except _UNREADABLE as error:
@@ -111,16 +115,16 @@ def _read_manifest(archive: zipfile.ZipFile) -> dict[str, Any]:
     if _MANIFEST not in archive.namelist():
         raise _not_an_analysis()
     _check_directory([archive.getinfo(_MANIFEST)])
-    manifest = _document(archive, _MANIFEST)
-    if manifest.get("format") != FORMAT:
+    manifest = _document(_MANIFEST, _read(archive, _MANIFEST))
+    if manifest.get("format") != _FORMAT:
         raise _not_an_analysis()
     version = manifest.get("format_version")
     if type(version) is not int or version < 1:
         raise damaged("it has no valid format version")
-    if version > FORMAT_VERSION:
+    if version > _FORMAT_VERSION:
         raise InputError(
             f"This analysis was saved by a newer EEL dashboard (format {version}; this one reads "
-            f"up to {FORMAT_VERSION}). Update EEL dashboard to open it."
+            f"up to {_FORMAT_VERSION}). Update EEL dashboard to open it."
         )
     return manifest
 
@@ -144,19 +148,22 @@ def _too_large(sizes: Mapping[str, int]) -> bool:
     return sum(sizes.values()) > MAX_UNPACKED_BYTES or documents > _MAX_DOCUMENT_BYTES
 
 
-def _read_parts(archive: zipfile.ZipFile) -> dict[str, Part]:
-    names = [name for name in archive.namelist() if name != _MANIFEST]
-    parts = {
-        name.removesuffix(".json"): Part(_document(archive, name), {})
-        for name in names
-        if name.endswith(".json")
-    }
-    for name in names:
-        if name.endswith(".npy"):
-            owner, key = name.removesuffix(".npy").split("/")
-            if owner not in parts:
-                raise damaged(f"'{owner}.json' is missing")
-            parts[owner].arrays[key] = _array(archive, name)
+def _read_parts(archive: zipfile.ZipFile, digests: object) -> dict[str, Part]:
+    names = set(archive.namelist()) - {_MANIFEST}
+    if not isinstance(digests, dict) or set(digests) != names:
+        raise damaged("its files are not those that it lists")
+    parts: dict[str, Part] = {}
+    for name in sorted(names, key=lambda name: (name.endswith(".npy"), name)):
+        content = _read(archive, name)
+        if _digest(content) != digests[name]:
+            raise damaged(f"'{name}' has changed since it was saved")
+        owner, _, key = name.rpartition(".")[0].partition("/")
+        if not key:
+            parts[owner] = Part(_document(name, content), {})
+        elif owner in parts:
+            parts[owner].arrays[key] = _array(name, content)
+        else:
+            raise damaged(f"'{owner}.json' is missing")
     return parts
 
 
@@ -166,25 +173,28 @@ def _read(archive: zipfile.ZipFile, name: str) -> bytes:
         return member.read(archive.getinfo(name).file_size + 1)
 
 
-def _document(archive: zipfile.ZipFile, name: str) -> dict[str, Any]:
-    document = json.loads(_read(archive, name))
+def _document(name: str, content: bytes) -> dict[str, Any]:
+    document = json.loads(content)
     if not isinstance(document, dict):
         raise damaged(f"'{name}' is not a JSON object")
     return document
 
 
-def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
-    content = _read(archive, name)
+def _array(name: str, content: bytes) -> np.ndarray:
     stream = io.BytesIO(content)
     if np.lib.format.read_magic(stream) != (1, 0):
         raise damaged(f"'{name}' is in an unknown array format")
-    shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+    shape, by_column, dtype = np.lib.format.read_array_header_1_0(stream)
     if dtype.kind not in _NUMERIC_KINDS:
         raise damaged(f"'{name}' holds something other than numbers")
     if math.prod(shape) * dtype.itemsize != len(content) - stream.tell():
         raise damaged(f"the shape of '{name}' does not match its size")
-    array = np.load(io.BytesIO(content), allow_pickle=False)
-    return array.astype(dtype.newbyteorder("="), copy=False)
+    numbers = np.frombuffer(content, dtype, offset=stream.tell()).astype(dtype.newbyteorder("="))
+    return numbers.reshape(shape, order="F" if by_column else "C")
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def _json(document: Mapping[str, Any]) -> bytes:

@@ -26,7 +26,9 @@ from eel_core.reading import wording
 from eel_core.reading.cohort import cohort_details, cohort_headline, importance_headline
 from eel_core.reading.root_causes import is_continuous
 from eel_core.reading.sentences import about_totals, status
+from eel_core.reading.trust import sweep_sentence
 from eel_core.text import isolate
+from eel_core.trust import AlphaSweep
 from eel_core.version import VERSION
 
 _MOST_LINKS = 30
@@ -41,16 +43,15 @@ def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str
         "patient.html",
         analysis,
         patient_id=patient_id,
-        status=status(answer),
         headline=reading.headline(answer),
-        details=reading.details(answer),
+        details=[status(answer), *reading.details(answer)],
         cautions=reading.cautions(answer),
         about_totals=about_totals(answer),
         bars=patient_bars(answer),
     )
 
 
-def cohort_report(analysis: Analysis) -> str:
+def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
     """The cohort's root causes, graph, checks and methods. It holds no patient's id or values."""
     headline, details, counts = importance_headline(analysis), "", None
     if analysis.explanation is not None:
@@ -72,8 +73,18 @@ def cohort_report(analysis: Analysis) -> str:
         variables=variables.to_dict("records"),
         links=links.head(_MOST_LINKS).to_dict("records"),
         link_count=len(links),
-        checks=[(check, check_picture(check)) for check in checks],
+        checks=[(check, _small(check_picture(check))) for check in checks],
+        sweep=sweep,
+        sweep_sentence=sweep_sentence(sweep, analysis) if sweep else "",
     )
+
+
+def _small(figure: go.Figure | None) -> go.Figure | None:
+    """A check's picture, lettered for the narrow column beside its verdict."""
+    if figure is not None:
+        font = {"font": {"size": 11}}
+        figure.update_layout(font, legend=font, xaxis_title=font, yaxis_title=font, height=210)
+    return figure
 
 
 def _render(template: str, analysis: Analysis, **content: Any) -> str:

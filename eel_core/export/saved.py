@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.cohort import IntakeReport, Recipe
@@ -14,7 +15,7 @@ from eel_core.export.archive import MAX_UNPACKED_BYTES, Part, damaged, pack, unp
 from eel_core.export.atomic import write_file
 from eel_core.export.saved_rows import dump_rows, load_rows
 from eel_core.reading.cohort import rows_of
-from eel_core.settings import Settings
+from eel_core.settings import MethodSettings, Settings
 from eel_core.trust import Diagnostics, Stability
 from eel_core.version import VERSION
 
@@ -31,6 +32,7 @@ def save_analysis(
 
 def analysis_bytes(analysis: Analysis, include_rows: bool = False) -> bytes:
     """The saved form. Patients' ids, measurements and diagnoses go in only with `include_rows`."""
+    _check_agreement(analysis.model, analysis.settings, analysis.recipe)
     report = analysis.report if include_rows else analysis.report.without_patient_values()
     parts = {
         "model": Part(*analysis.model.to_state()),
@@ -48,24 +50,20 @@ def analysis_bytes(analysis: Analysis, include_rows: bool = False) -> bytes:
         "product_version": VERSION,
         "input_checksum": report.checksum,
         "seed": analysis.settings.method.seed,
-        "parts": sorted(parts),
     }
     return pack(manifest, parts)
 
 
 def load_analysis(source: bytes | str | os.PathLike[str]) -> Analysis:
     """Reopen a saved analysis from its bytes or its path; `InputError` if it is not sound."""
-    manifest, parts = unpack(source if isinstance(source, bytes) else _read(Path(source)))
-    if (
-        manifest.get("parts") != sorted(parts)
-        or not _REQUIRED <= set(parts) <= _REQUIRED | _OPTIONAL
-    ):
-        raise damaged("its parts are not those that it lists")
+    parts = unpack(source if isinstance(source, bytes) else _read(Path(source)))
+    if not _REQUIRED <= set(parts) <= _REQUIRED | _OPTIONAL:
+        raise damaged("a part is missing, or one does not belong")
     try:
         with np.errstate(all="ignore"):
             return _assemble(parts)
     except InputError as error:
-        raise damaged(str(error)) from None
+        raise damaged(str(error)[:1].lower() + str(error)[1:]) from None
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise damaged("its parts do not fit together") from error
 
@@ -85,18 +83,46 @@ def _assemble(parts: dict[str, Part]) -> Analysis:
     settings = Settings.from_dict(parts["settings"].document)
     report = IntakeReport.from_dict(parts["intake"].document)
     recipe = Recipe.from_dict(parts["recipe"].document)
-    if list(recipe.columns) != list(model.feature_names_in_):
-        raise InputError("The model and the table name different columns.")
+    _check_agreement(model, settings, recipe)
     cohort = explanation = diagnostics = stability = None
     if part := parts.get("rows"):
         cohort = load_rows(part, model, report, recipe)
         explanation = explain(model, cohort.measurements, cohort.imputed)
-        if not np.isfinite(explanation.values.to_numpy()).all():
-            raise InputError("Its patients' values are not all numbers.")
     if part := parts.get("diagnostics"):
         diagnostics = Diagnostics.from_state(part.document, part.arrays)
     if part := parts.get("stability"):
         stability = Stability.from_state(part.document, part.arrays)
-        if stability.variables != model.variables_:
-            raise InputError("The reruns and the model name different variables.")
+    _try_out(model, stability)
     return Analysis(model, settings, report, recipe, cohort, explanation, diagnostics, stability)
+
+
+def _check_agreement(model: EEL, settings: Settings, recipe: Recipe) -> None:
+    """Each part has checked itself. Here they must also describe one and the same analysis."""
+    fitted_with = MethodSettings(
+        method=model.method,
+        alpha=model.alpha,
+        suspected=tuple(map(tuple, model.suspected or ())),
+        unmeasured=tuple(model.unmeasured or ()),
+        max_set_size=model.max_set_size,
+        seed=model.random_state or 0,
+    )
+    if fitted_with != settings.method:
+        raise InputError("The settings are not those that the model was fitted with.")
+    levels = {name: set(each) for name, each in recipe.levels.items() if name in model.variables_}
+    same_levels = levels == {name: set(each) for name, each in model.levels_.items()}
+    if not same_levels or list(recipe.columns) != list(model.feature_names_in_):
+        raise InputError("The table's columns are not those that the model was fitted to.")
+
+
+def _try_out(model: EEL, stability: Stability | None) -> None:
+    """Explain made-up patients at the ends of every range and in every category."""
+    cells = {name: (low, high) for name, low, high in model.ranges_.itertuples()} | model.levels_
+    count = max(map(len, cells.values()))
+    patients = pd.DataFrame({name: np.resize(each, count) for name, each in cells.items()})
+    results = [model.shapley_values(patients)]
+    if stability is not None:
+        if stability.variables != model.variables_:
+            raise InputError("The reruns are not the model's.")
+        results.append(stability.for_patients(patients).high)
+    if not np.isfinite(results).all():
+        raise InputError("The model gives values that are not numbers.")

@@ -5,11 +5,11 @@ from typing import Any
 
 from eel_core.analysis import Analysis
 from eel_core.reading import summarise_cohort
-from eel_core.trust import Diagnostics
+from eel_core.trust import AlphaSweep, Diagnostics
 from eel_core.version import VERSION
 
 
-def summary_json(analysis: Analysis) -> bytes:
+def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
     """UTF-8 JSON. Its warnings and notes may quote a cell or an id, to help find a fault."""
     model, report = analysis.model, analysis.report
     summary = {
@@ -40,6 +40,7 @@ def summary_json(analysis: Analysis) -> bytes:
         "top_root_causes": _top_root_causes(analysis),
         "trust": None if analysis.diagnostics is None else _trust(analysis.diagnostics),
         "stability": _stability(analysis),
+        "sensitivity": None if sweep is None else sweep.table.reset_index().to_dict("records"),
         "settings": analysis.settings.to_dict(),
     }
     return (json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode()

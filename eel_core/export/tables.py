@@ -13,7 +13,6 @@ from eel_core.explanation import Explanation
 from eel_core.reading.cohort import rows_of
 from eel_core.reading.root_causes import leaders
 from eel_core.text import cell
-from eel_core.trust import Stability
 
 # Spreadsheets in some locales split at semicolons or tabs, so those are quoted too.
 _SEPARATORS = re.compile('[",;\t\r\n]')
@@ -45,8 +44,9 @@ def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFra
         table["observed"] = analysis.cohort.diagnosis
     table["top_root_cause"] = leaders(analysis, values, causal=True)
     if analysis.stability is not None:
-        reruns = _reruns(analysis.stability, explanation.measurements, table["top_root_cause"])
-        table[reruns.columns] = reruns
+        named = explanation.measurements[table["top_root_cause"].notna()]
+        reruns = analysis.stability.for_patients(named)
+        table["top_frequency"], table["stable"] = reruns.frequency, reruns.stable.astype("boolean")
     table["top_predictive_only"] = leaders(analysis, values, causal=False)
     if explanation.risk is None:
         table["predicted"] = explanation.log_odds
@@ -82,15 +82,6 @@ def link_table(analysis: Analysis) -> pd.DataFrame:
 
 def _with_ids(analysis: Analysis, table: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index(names=analysis.report.id_name, allow_duplicates=True)
-
-
-def _reruns(stability: Stability, measurements: pd.DataFrame, top: pd.Series) -> pd.DataFrame:
-    """For the patients who have a top root cause: how often the reruns agree, and if enough do."""
-    top = top.dropna()
-    reruns = stability.for_patients(measurements.loc[top.index])
-    shares = reruns.top_frequency[list(top.cat.categories)].to_numpy()
-    frequency = shares[np.arange(len(top)), top.cat.codes]
-    return pd.DataFrame({"top_frequency": frequency, "stable": reruns.stable.astype("boolean")})
 
 
 def _flagged(flags: pd.DataFrame) -> pd.Series:

@@ -11,7 +11,7 @@ from tests.browser.driving import wait_idle
 from tests.browser.server import start_server
 
 SHORTCUTS = [
-    *("![x](http://localhost:9/x.png)", "[x](y)", "<b>x</b>", "<br>", "&amp;", "&#65;", "`x`"),
+    *("![x](picture.png)", "[x](y)", "<b>x</b>", "<br>", "&amp;", "&#65;", "`x`"),
     *("**x**", "_x_", "a_b_c", "__init__", "~x~", "~~x~~", "$x$", "$$x$$", "[^1]", "a|b", "a\\"),
     *(":smile:", ":+1:", ":streamlit:", ":material/home:", ":red[x]", ":help[]", "::x", "a:b"),
     *("http://a.example", "www.a.example", "a@b.example", "<http://a.example>", "%{x}", "#000001"),
@@ -85,5 +85,5 @@ def test_chart_labels_show_as_typed(shown):
 
 
 def test_right_to_left_text_does_not_reorder_its_surroundings(shown):
-    edges = shown.locator(".st-key-order p").evaluate(LEFT_EDGES, list("רס5xab"))
+    edges = shown.locator(".st-key-order p").evaluate(LEFT_EDGES, list("רכ5xab"))
     assert edges == sorted(edges)

@@ -1,5 +1,6 @@
 """Take a saved analysis apart and put it together again, with valid checksums."""
 
+import hashlib
 import io
 import json
 import zipfile
@@ -29,4 +30,13 @@ def with_member(content, name, replacement, compression=zipfile.ZIP_STORED):
         replacement = buffer.getvalue()
     elif not isinstance(replacement, bytes | None):
         replacement = json.dumps(replacement).encode()
-    return zipped(members_of(content) | {name: replacement}, compression)
+    members = members_of(content) | {name: replacement}
+    if name != "manifest.json":
+        manifest = json.loads(members.pop("manifest.json"))
+        manifest["sha256"] = {
+            name: hashlib.sha256(raw).hexdigest()
+            for name, raw in members.items()
+            if raw is not None
+        }
+        members = {"manifest.json": json.dumps(manifest), **members}
+    return zipped(members, compression)

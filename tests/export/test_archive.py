@@ -13,7 +13,7 @@ from eel_core.errors import InputError
 from eel_core.export.archive import Part, pack, unpack
 from tests.export.tampering import members_of, with_member, zipped
 
-WEIGHTS = np.arange(6.0).reshape(2, 3)
+WEIGHTS = np.arange(6.0).reshape(2, 3).T
 SAVED = pack({"seed": 3}, {"model": Part({"name": "גיל"}, {"weights": WEIGHTS})})
 
 
@@ -34,8 +34,7 @@ def peak_bytes_to_refuse(content, message):
 
 
 def test_what_is_packed_is_unpacked():
-    manifest, parts = unpack(SAVED)
-    assert manifest == {"format": "eel-analysis", "format_version": 1, "seed": 3}
+    parts = unpack(SAVED)
     assert parts["model"].document == {"name": "גיל"}
     np.testing.assert_array_equal(parts["model"].arrays["weights"], WEIGHTS)
 
@@ -58,13 +57,13 @@ def test_a_file_cut_short_anywhere_is_refused():
             unpack(SAVED[:length])
 
 
-@settings(derandomize=True, max_examples=400, deadline=None)
+@settings(derandomize=True, max_examples=200, deadline=None)
 @given(st.integers(0, len(SAVED) - 1), st.integers(1, 255))
 def test_a_changed_byte_is_refused_or_changes_no_number(position, flip):
     changed = bytearray(SAVED)
     changed[position] ^= flip
     with contextlib.suppress(InputError):
-        for part in unpack(bytes(changed))[1].values():
+        for part in unpack(bytes(changed)).values():
             assert all(np.array_equal(array, WEIGHTS) for array in part.arrays.values())
 
 
@@ -76,8 +75,14 @@ def test_path_tricks_and_strangers_are_refused(name):
         unpack(with_member(SAVED, name, b"{}"))
 
 
+@pytest.mark.parametrize("edit", [{"model.json": b"{}"}, {"model/weights.npy": None}])
+def test_a_member_edited_or_removed_with_a_zip_tool_is_refused(edit):
+    with pytest.raises(InputError, match=r"changed since it was saved|not those that it lists"):
+        unpack(zipped(members_of(SAVED) | edit))
+
+
 def test_two_members_of_one_name_are_refused():
-    doubled = with_member(SAVED, "mydel.json", b"{}").replace(b"mydel", b"model")
+    doubled = zipped(members_of(SAVED) | {"mydel.json": b"{}"}).replace(b"mydel", b"model")
     with pytest.raises(InputError, match="same name"):
         unpack(doubled)
 

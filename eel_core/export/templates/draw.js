@@ -1,15 +1,19 @@
 "use strict";
 (async () => {
-  const PRINTED_HEIGHT = 940;
+  const PAPER = { width: 700, height: 940 };
   const sheet = document.querySelector("main");
+  // A patient's report widens until it has the paper's proportions, and is printed to scale.
+  if (sheet.classList.contains("one-page")) {
+    while (sheet.offsetHeight / sheet.offsetWidth > PAPER.height / PAPER.width) {
+      sheet.style.width = `${sheet.offsetWidth + 10}px`;
+    }
+    sheet.style.setProperty("--fit", PAPER.width / sheet.offsetWidth);
+  }
   const config = { ...JSON.parse(sheet.dataset.config), responsive: false };
   for (const place of document.querySelectorAll(".chart")) {
     const { data, layout } = JSON.parse(place.querySelector("script").textContent);
-    const size = { width: place.clientWidth, height: place.clientHeight };
     place.replaceChildren();
-    await Plotly.newPlot(place, data, { ...layout, ...size }, config);
+    await Plotly.newPlot(place, data, { ...layout, width: place.clientWidth }, config);
   }
-  // A patient's report shrinks a little sooner than it runs onto a second page.
-  sheet.style.setProperty("--fit", Math.min(1, PRINTED_HEIGHT / sheet.offsetHeight));
   sheet.dataset.drawn = "true";
 })();

@@ -1,0 +1,79 @@
+import html
+import re
+
+import pytest
+
+from eel_core import export
+from eel_core.errors import InputError
+from eel_core.export.account import methods_paragraph
+from eel_core.reading import cohort_sentence, patient_sentence, summarise_cohort
+from tests.export.cohorts import TYPO, continuous_analysis, full_analysis
+
+
+def text_of(report):
+    body = re.sub(r"<(script|style).*?</\1>|<[^>]*>", " ", report, flags=re.DOTALL)
+    return " ".join(html.unescape(body).split())
+
+
+@pytest.mark.parametrize("make", [full_analysis, continuous_analysis])
+def test_the_cohort_report_gives_the_answer_every_verdict_and_the_methods(make):
+    analysis = make()
+    text = text_of(export.cohort_report(analysis))
+    assert cohort_sentence(summarise_cohort(analysis)) in text
+    assert analysis.diagnostics.summary in text
+    assert all(check.finding in text for check in analysis.diagnostics.checks)
+    assert methods_paragraph(analysis) in text
+    assert analysis.report.checksum in text
+
+
+def test_the_cohort_report_warns_without_quoting_a_patient():
+    analysis = full_analysis()
+    report = export.cohort_report(analysis)
+    assert TYPO in "".join(analysis.warnings)
+    assert all(
+        each in text_of(report) for each in analysis.report.without_patient_values().warnings
+    )
+    assert TYPO not in report
+    assert "ZQ0-" not in report
+
+
+def test_an_analysis_without_rows_still_has_a_report():
+    analysis = export.load_analysis(export.analysis_bytes(full_analysis()))
+    assert methods_paragraph(analysis) in text_of(export.cohort_report(analysis))
+
+
+@pytest.mark.parametrize("make", [full_analysis, continuous_analysis])
+def test_the_patient_report_gives_the_pages_answer_and_names_nobody_else(make):
+    analysis = make()
+    report = export.patient_report(analysis, analysis.explanation, "ZQ0-0011")
+    for sentence in patient_sentence(analysis, analysis.explanation, "ZQ0-0011").split(". "):
+        assert sentence in text_of(report)
+    assert analysis.diagnostics.summary in text_of(report)
+    assert set(re.findall(r"ZQ0-\d+", report)) == {"ZQ0-0011"}
+    assert TYPO not in report
+
+
+def test_an_unknown_patient_is_refused():
+    with pytest.raises(InputError, match="No patient has the id 'nobody'"):
+        export.patient_report(full_analysis(), full_analysis().explanation, "nobody")
+
+
+@pytest.mark.parametrize(
+    ("phrase", "of_full"),
+    [
+        ("6 variables in 399 patients", True),
+        ("imputed", True),
+        ("logarithm of mass", True),
+        ("alpha = 0.02; seed 3", True),
+        ("allowed to cause site and age", True),
+        ("kept linked (fat and mass)", True),
+        ("logistic regression", True),
+        ("6 reruns", True),
+        ("Hoeffding's D", False),
+        ("withheld mass", False),
+        ("least squares", False),
+    ],
+)
+def test_the_methods_paragraph_says_what_was_done_and_nothing_else(phrase, of_full):
+    assert (phrase in methods_paragraph(full_analysis())) is of_full
+    assert (phrase in methods_paragraph(continuous_analysis())) is not of_full
