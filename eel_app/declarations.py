@@ -65,7 +65,7 @@ def suspected(visit: Visit, cohort: Cohort) -> None:
             list(dict.fromkeys([*names, *group])),
             placeholder="Add another group" if position else "Choose two or more variables",
             format_func=isolate,
-        select_all=False,
+            select_all=False,
             **bound(f"suspected_{position}", group, change(position)),
         )
         if len(group) == 1:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from streamlit import config
 from streamlit.web import cli
 
-from eel_app import access, privacy, warming
+from eel_app import access, privacy
 from eel_app.site import ROOT
 from eel_core.errors import InputError
 
@@ -29,6 +29,7 @@ def launch(
     allowed = allowed_hosts(host, names, _sign_in())
     privacy.protect_process()
     port = _free_port(host, port)
+    _warm_up()
     threading.Thread(target=_greet, args=(host, port, open_browser), daemon=True).start()
     options = [f"--server.address={host}", f"--server.port={port}"]
     options += [f"--server.allowedHosts={name}" for name in allowed]
@@ -47,11 +48,21 @@ def allowed_hosts(host: str, names: Sequence[str], sign_in: access.SignIn | None
     return list(dict.fromkeys([*_LOCAL_NAMES, *public]))
 
 
+def _warm_up() -> None:
+    """Import before serving: threads that import the same package at once can see it half made."""
+    from eel_app import analysing, warming  # noqa: F401
+
+    warming.start()
+
+
 def _sign_in() -> access.SignIn | None:
     # Streamlit looks beside the script for its files, once it knows where the script is.
     config._main_script_path = str(ROOT / "app.py")
     config.get_config_options(force_reparse=True)
-    return access.configured_sign_in()
+    try:
+        return access.configured_sign_in()
+    finally:
+        config._config_options = None  # or it takes the options given later for an edited file
 
 
 def _free_port(host: str, wanted: int | None) -> int:
@@ -68,14 +79,13 @@ def _free_port(host: str, wanted: int | None) -> int:
 
 
 def _greet(host: str, port: int, open_browser: bool) -> None:
-    """Once the server answers, say where it is, open it and start warming up."""
+    """Once the server answers, say where it is and open it."""
     address = _EVERY_INTERFACE.get(host, host)
     while not _listening(address, port):
         time.sleep(0.1)
     name = "localhost" if address == "127.0.0.1" else f"[{address}]" if ":" in address else address
     url = f"http://{name}:{port}"
     print(f"EEL dashboard is at {url}. Ctrl-C stops it.", flush=True)
-    warming.start()
     if open_browser and access.is_loopback(host) and not _screenless():
         webbrowser.open(url)
 

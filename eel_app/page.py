@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 import streamlit as st
 
-from eel_app import privacy, runs, sign_in, visitors
+from eel_app import privacy, runs, sign_in, visitors, warming
 from eel_app.site import ASSETS
 from eel_app.state import Visit
 from eel_core.text import markdown
@@ -37,6 +37,7 @@ _ICONS = {
 def set_up(title: str) -> Visit:
     """Configure the page, check sign-in, take in finished runs and draw the navigation."""
     privacy.protect_process()
+    warming.start()
     st.set_page_config(
         page_title=f"{title} · EEL dashboard",
         page_icon=str(ASSETS / "icon.svg"),
@@ -47,7 +48,9 @@ def set_up(title: str) -> Visit:
     st.html(ASSETS / "style.css")
     identity = sign_in.require()
     visit = visitors.current()
-    visit.page = title
+    if visit.page != title:
+        visit.page = title
+        runs.dismiss(visit, runs.ANALYSIS)
     runs.collect(visit)
     with st.sidebar:
         _navigation(visit)
@@ -59,8 +62,12 @@ def set_up(title: str) -> Visit:
 
 def require_analysis(visit: Visit) -> Analysis:
     """The analysis to show. Without one, the page says what to do next and stops."""
+    running = runs.active(visit, runs.ANALYSIS)
+    runs.show(visit, runs.ANALYSIS)
     if visit.analysis is None:
-        if visit.table is None:
+        if running:
+            st.info("The result will appear here when the analysis has finished.")
+        elif visit.table is None:
             show_ways_in("There is no analysis to show yet.")
         else:
             st.info("The table is loaded, but has not been analysed yet.")
@@ -69,7 +76,8 @@ def require_analysis(visit: Visit) -> Analysis:
     if visit.out_of_date:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.warning("**Out of date.** The table or settings have changed since this result.")
-            link("Analysis", "Run again")
+            if not running:
+                link("Analysis", "Run again")
     return visit.analysis
 
 

@@ -17,6 +17,9 @@ from eel_core.text import markdown
 T = TypeVar("T")
 Status = Literal["queued", "running", "done", "cancelled", "failed"]
 
+ANALYSIS = "analysis"
+"""The name of the run that makes or reopens an analysis."""
+
 _LOG = logging.getLogger(__name__)
 _OUT_OF_MEMORY = "The server ran out of memory. Try fewer columns or rows."
 _UNEXPECTED = "This stopped on an error in the dashboard itself. The server's log says where."
@@ -30,6 +33,7 @@ class Run:
         self.fraction = 0.0
         self.stage = "Starting"
         self.error = ""
+        self.end_shown = False
         self.pool: Pool | None = None
         self._work: Callable[[Progress], Any] | None = work
         self._on_done: Callable[[Any], None] | None = on_done
@@ -180,11 +184,18 @@ def collect(visit: Visit) -> None:
             run.deliver()
 
 
+def dismiss(visit: Visit, name: str) -> None:
+    """Forget a failed or cancelled run, once the visitor has been told."""
+    if name in visit.runs and visit.runs[name].end_shown:
+        del visit.runs[name]
+
+
 def show(visit: Visit, name: str, *, every: float = 0.5) -> None:
     """The run's place in the queue or its progress, with Cancel; or why it gave no result."""
     run = visit.runs.get(name)
     if run is None:
         return
+    run.end_shown = not active(visit, name)
     if run.status == "failed":
         st.error(markdown(run.error), icon=":material/error:")
     elif run.status == "cancelled":

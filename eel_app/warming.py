@@ -1,16 +1,12 @@
-"""Imports and compilation, done while the first visitor is still reading the home page."""
+"""Compiling the kernels while the first visitor is still reading the home page."""
 
 import functools
 import threading
 
+from eel_core import warm_up
+
 
 @functools.cache
 def start() -> None:
-    """Begin warming up, once for the process."""
-    threading.Thread(target=_warm_up, name="warm-up", daemon=True).start()
-
-
-def _warm_up() -> None:
-    from eel_core import warm_up
-
-    warm_up()
+    """Begin, once for the process."""
+    threading.Thread(target=warm_up, name="warm-up", daemon=True).start()

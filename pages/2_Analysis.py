@@ -57,7 +57,7 @@ with status:
             width=120,
             on_click=analysing.run,
             args=(visit,),
-            disabled=runs.active(visit, analysing.RUN),
+            disabled=runs.active(visit, runs.ANALYSIS),
         )
         variables = cohort.measurements.columns.difference(visit.settings.method.unmeasured)
         st.markdown(
@@ -65,5 +65,5 @@ with status:
             f"{markdown(cohort.report.source_name)}. Everything below is optional."
         )
     analysing.show_progress(visit)
-    if visit.out_of_date and not runs.active(visit, analysing.RUN):
+    if visit.out_of_date and not runs.active(visit, runs.ANALYSIS):
         st.warning("**Out of date.** The other pages show the last result until you run again.")

@@ -24,7 +24,8 @@ LAYERS = (
     ("eel_core.kernels",),
     ("eel_core.estimator",),
     tuple(
-        f"eel_core.{name}" for name in ("encoding", "fitted", "fitting", "parameters", "model_state")
+        f"eel_core.{name}"
+        for name in ("encoding", "fitted", "fitting", "parameters", "model_state")
     ),
     ("eel_core.attribution",),
     ("eel_core.extraction",),

@@ -16,6 +16,7 @@ def served(monkeypatch):
     monkeypatch.setattr(os, "environ", os.environ.copy())
     monkeypatch.setattr(launcher.cli, "main", lambda words, **_: options.extend(words))
     monkeypatch.setattr(launcher, "_free_port", lambda host, port: port or 8501)
+    monkeypatch.setattr(launcher, "_warm_up", lambda: None)
     monkeypatch.setattr(launcher, "_greet", lambda *_: None)
     monkeypatch.setattr(launcher, "_sign_in", lambda: None)
     return options

@@ -1,8 +1,10 @@
 """What a visitor does, as functions of a Playwright page."""
 
+import io
 import shutil
 from pathlib import Path
 
+import pandas as pd
 from playwright.sync_api import expect
 
 PAGES = ("Home", "Data", "Analysis", "Patient", "Cohort", "Graph", "Trust")
@@ -38,7 +40,9 @@ def launch_chromium(playwright):
 def new_page(browser, width=1366, height=768, dark=False):
     """A page in a context of its own: a separate visitor."""
     context = browser.new_context(
-        viewport={"width": width, "height": height}, color_scheme="dark" if dark else "light"
+        viewport={"width": width, "height": height},
+        color_scheme="dark" if dark else "light",
+        reduced_motion="reduce",
     )
     context.set_default_timeout(TIMEOUT_MS)
     return context.new_page()
@@ -91,6 +95,12 @@ def upload(page, source, name="table.csv", within=None):
     wait_idle(page)
 
 
+def load(page, server, source, name="table.csv"):
+    """From a new visit to the Data page with this table uploaded."""
+    visit(page, server, "Data")
+    upload(page, source, name)
+
+
 def choose(page, label, *options):
     """Pick options in the select box or multiselect with this label."""
     for option in options:
@@ -114,6 +124,19 @@ def download(page, button):
     with page.expect_download() as event:
         button.click()
     return Path(event.value.path()).read_bytes()
+
+
+def from_menu(page, menu, button):
+    """The bytes from a download button in a popover, each named by its key."""
+    page.locator(f".st-key-{menu} button").first.click()
+    content = download(page, page.locator(f".st-key-{button} button").first)
+    page.keyboard.press("Escape")
+    return content
+
+
+def shapley_values(page):
+    """Everyone's values, as downloaded from the Patient page."""
+    return pd.read_csv(io.BytesIO(from_menu(page, "patient_downloads", "shapley_csv")), index_col=0)
 
 
 def assert_no_error(page):

@@ -1,0 +1,160 @@
+"""From an uploaded table to a patient's root causes."""
+
+import io
+import json
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from eel_core.cli import main as eel
+from tests.browser import driving
+from tests.browser.driving import (
+    choose,
+    download,
+    from_menu,
+    go,
+    load,
+    main,
+    run_analysis,
+    shapley_values,
+    upload,
+    visit,
+)
+from tests.browser.tables import NAMES, chain_frame, chain_table
+from tests.shared_data import shared_table
+
+
+def set_alpha(page, alpha):
+    page.get_by_role("spinbutton", name="Alpha").fill(alpha)
+    page.keyboard.press("Enter")
+    driving.wait_idle(page)
+
+
+def test_a_suspected_pair_and_alpha_reach_the_chart_the_graph_and_the_command_line(
+    page, server, tmp_path
+):
+    load(page, server, chain_table())
+    go(page, "Analysis")
+    choose(page, "Suspected group 1", "sodium", "urea")
+    set_alpha(page, "0.02")
+    page.get_by_text("Save or load these settings").click()
+    settings = download(page, page.get_by_role("button", name="Save settings"))
+    chosen = json.loads(settings)["method"]
+    assert (chosen["alpha"], chosen["suspected"]) == (0.02, [["sodium", "urea"]])
+
+    run_analysis(page)
+    bars = page.get_by_test_id("stPlotlyChart").first
+    for name in NAMES:
+        expect(bars).to_contain_text(name)
+    expect(bars).to_contain_text("linked to urea")
+    shown = shapley_values(page)
+
+    go(page, "Graph")
+    expect(page.get_by_test_id("stPlotlyChart").first).to_contain_text("Declared")
+    edges = pd.read_csv(io.BytesIO(from_menu(page, "graph_downloads", "graph_csv")))
+    declared = edges[edges["reason"] == "declared"]
+    assert [set(pair) for pair in declared.iloc[:, :2].to_numpy()] == [{"sodium", "urea"}]
+
+    table, file, out = (tmp_path / name for name in ("table.csv", "settings.json", "out"))
+    table.write_bytes(chain_table())
+    file.write_bytes(settings)
+    assert eel(["run", str(table), "--settings", str(file), "--out", str(out)]) == 0
+    pd.testing.assert_frame_equal(shown, pd.read_csv(out / "shapley.csv", index_col=0))
+
+
+def test_a_changed_setting_marks_the_result_out_of_date_until_it_is_run(page, server):
+    load(page, server, chain_table())
+    run_analysis(page)
+    go(page, "Analysis")
+    choose(page, "Treat as latent", "urea")
+    choose(page, "Background", "weight")
+    for name in ("Analysis", "Patient"):
+        go(page, name)
+        expect(main(page)).to_contain_text("Out of date")
+    assert "urea" in shapley_values(page)
+
+    run_analysis(page)
+    expect(main(page)).not_to_contain_text("Out of date")
+    assert "urea" not in shapley_values(page)
+
+
+def test_a_settings_file_fills_in_the_controls_and_a_damaged_one_changes_nothing(page, server):
+    settings = {
+        "format": "eel-settings",
+        "version": 1,
+        "cohort": {"diagnosis": "disease", "background": ["weight"]},
+        "method": {"method": "published", "seed": 7, "suspected": [["sodium", "urea"]]},
+    }
+    load(page, server, chain_table())
+    go(page, "Analysis")
+    page.get_by_text("Save or load these settings").click()
+    upload(page, json.dumps(settings).encode(), "settings.json")
+    upload(page, b'{"format": ', "damaged.json")
+    expect(main(page)).to_contain_text("not valid JSON")
+    expect(page.get_by_role("radio", name="Published")).to_be_checked()
+    expect(page.get_by_role("spinbutton", name="Seed")).to_have_value("7")
+    expect(page.locator(".st-key-suspected_0")).to_contain_text("urea")
+    expect(page.locator(".st-key-background")).to_contain_text("weight")
+
+
+def test_bad_files_and_a_refused_run_are_explained_and_the_last_analysis_stays(page, server):
+    load(page, server, chain_table())
+    run_analysis(page)
+    before = shapley_values(page)
+
+    go(page, "Analysis")
+    choose(page, "Treat as latent", *NAMES)
+    page.locator(".st-key-run button").first.click()
+    expect(main(page)).to_contain_text("No measurement is left")
+
+    go(page, "Home")
+    upload(page, b"not an archive", "analysis.eel")
+    expect(page.get_by_test_id("stAlertContentError")).to_contain_text("saved analysis")
+
+    go(page, "Data")
+    for name, content, cause in [
+        ("nothing.csv", b"", "is empty"),
+        ("photo.csv", b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "not a table"),
+        (
+            "cases.csv",
+            chain_frame().assign(disease=1).to_csv(index=False).encode(),
+            "only one class",
+        ),
+    ]:
+        upload(page, content, name)
+        expect(main(page)).to_contain_text(cause)
+
+    go(page, "Patient")
+    pd.testing.assert_frame_equal(shapley_values(page), before)
+
+
+def test_the_published_breast_cancer_table_goes_through_unedited(page, server):
+    load(page, server, shared_table("wdbc_kaggle.csv"))
+    page.get_by_role("button", name="M (212 rows)").click()
+    driving.wait_idle(page)
+    run_analysis(page)
+    expect(page.get_by_test_id("stPlotlyChart").first).to_be_visible()
+    values = shapley_values(page)
+    measurements = pd.read_csv(shared_table("wdbc_kaggle.csv")).columns[2:32]
+    assert values[measurements].dropna().shape == (569, 30)
+
+
+@pytest.mark.parametrize(
+    ("key", "title"),
+    [("clinic", "Simulated diabetes clinic"), ("breast_cancer", "Wisconsin breast cancer")],
+)
+def test_an_example_opens_analysed_in_one_click(page, server, key, title):
+    driving.open_example(page, server, key)
+    expect(page.get_by_test_id("stPlotlyChart").first).to_be_visible()
+    expect(page.get_by_test_id("stSidebar")).to_contain_text(title)
+    expect(main(page)).not_to_contain_text("Out of date")
+
+
+def test_every_page_opens_by_direct_link_on_a_fresh_server_and_says_what_to_do(page, fresh_server):
+    server = fresh_server()
+    for name in reversed(driving.PAGES):
+        visit(page, server, name)
+        driving.assert_no_error(page)
+        expect(page.get_by_test_id("stSidebar")).to_contain_text("research, not diagnosis")
+        expect(main(page)).to_contain_text("Open example" if name == "Home" else "Open an example")
