@@ -142,12 +142,12 @@ def _start_worker(parent: int) -> None:
     """End with the parent, so that no process outlives it holding patient rows."""
 
     def watch() -> None:
-        while os.getppid() == first_parent:
+        while os.getppid() == parent:
             time.sleep(0.5)
         os._exit(0)
 
-    first_parent = parent if os.name == "posix" else os.getppid()
-    threading.Thread(target=watch, daemon=True).start()
+    if os.name == "posix":  # elsewhere an orphan keeps its parent's id, and ends when idle
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _with_one_thread(function: Callable[[Item], Result]) -> Callable[[Item], Result]:

@@ -1,6 +1,7 @@
 import itertools
 import os
 import socket
+import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -67,6 +68,18 @@ def test_a_dead_local_worker_gets_a_message_and_the_next_call_works():
     with pytest.raises(InputError, match="worker process was stopped"):
         list(parallel_map(os._exit, [1], workers=2))
     assert list(parallel_map(abs, [-1, -2], workers=2)) == [1, 2]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows does not tell a process of its orphaning")
+def test_workers_end_with_a_parent_that_is_killed():
+    script = (
+        "import os, signal; from eel_core.parallel import parallel_map\n"
+        "print(*parallel_map(abs, [-1, -2], workers=2), flush=True)\n"
+        "os.kill(os.getpid(), signal.SIGKILL)"
+    )
+    # The output ends only when every worker has let go of it; idle ones would stay a minute.
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=55)
+    assert ended.stdout.split() == [b"1", b"2"]
 
 
 def test_no_workers_is_refused():

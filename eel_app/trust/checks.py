@@ -50,7 +50,7 @@ def show(visit: Visit, analysis: Analysis) -> None:
     )
     with evidence.container(border=True, key="evidence"):
         _show_check(diagnostics[chosen])
-    st.caption(_UNTESTABLE)
+    questions.caption(_UNTESTABLE)
 
 
 def _show_check(check: Check) -> None:

@@ -16,7 +16,7 @@ _MOST_JUDGED = 1_000
 _HEADLINES = {
     "pass": "The checks found nothing wrong",
     "caution": "Read these results with some care",
-    "fail": "Treat these root causes as tentative",
+    "fail": "Treat these results as tentative",
 }
 
 

@@ -25,25 +25,25 @@ def diagnose(
 ) -> Diagnostics:
     """Test the method's assumptions on the rows that `model` was fitted on.
 
-    A large cohort is judged on a seeded subsample of at most 10,000 patients.
+    Outliers and counts apart, a large cohort is judged on at most 10,000 patients.
     """
     cohort, plan = Sample.of(model, measurements, diagnosis), plan_of(model)
     rng = np.random.default_rng(plan.seed)
     size = min(_MOST_ROWS, _MOST_CELLS // len(model.variables_))
-    sample = cohort.draw(size, rng)
+    sample = cohort.draw(size, rng).measurements
     held_out = hold_out(cohort.draw(size, rng, _LEAST_PER_CLASS), plan, rng)
 
     numeric = [name for name in model.variables_ if name not in model.levels_]
     searched = [name for name in numeric if name not in plan.background]
-    terms = model.transform(sample.measurements)[numeric]
+    terms = model.transform(sample)[searched]
     return Diagnostics(
         (
             check_discrimination(held_out),
             check_calibration(held_out),
             check_cohort_size(cohort),
-            check_non_gaussian(terms[searched]),
-            check_linearity(model, sample.measurements[numeric], terms[searched]),
-            check_outliers(model, sample, terms, whole=sample is cohort),
-            check_ties(sample.measurements[searched], model.importance_),
+            check_non_gaussian(terms),
+            check_linearity(model, sample[numeric], terms),
+            check_outliers(model, cohort, sample),
+            check_ties(sample[searched], model.importance_),
         )
     )

@@ -97,7 +97,7 @@ class Diagnostics:
         if self.verdict == "pass":
             return f"All {len(self.checks)} assumption checks passed."
         concerns = [check.concern for check in self.checks if check.verdict == self.verdict]
-        lead = "Treat root causes as tentative" if self.verdict == "fail" else "Read with some care"
+        lead = "Treat as tentative" if self.verdict == "fail" else "Read with some care"
         return f"{lead}: {'; '.join(concerns)}."
 
     def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

@@ -18,10 +18,11 @@ from eel_core.trust.sampling import Sample, affordable_rows, unfitted_copy
 from eel_core.trust.stability import Stability
 
 _USUAL_RERUNS, _FEWEST_RERUNS = 100, 20
-_MOST_CELLS = 500_000
+_USUAL_CELLS, _MOST_CELLS = 500_000, 5_000_000
+_WANTED_CASES = 500
 _FEWEST_ROWS = 1_000
 _MOST_BYTES = 64_000_000
-_MOST_SECONDS = 150
+_MOST_SECONDS = 60  # of one core
 
 
 class TooFewToRerun(InputError):
@@ -50,7 +51,7 @@ def assess_stability(
     if reruns is not None and reruns < 2:
         raise InputError(f"Stability needs at least 2 reruns, not {reruns}.")
     cohort, encoding = Sample.of(model, measurements, diagnosis), model.fitted_.encoding
-    size = _subsample_size(model, len(cohort))
+    size = _subsample_size(model, cohort)
     reruns = reruns or _affordable_reruns(model, size)
     rng = np.random.default_rng(model.random_state)
     subsamples = (cohort.draw(size, rng) for _ in range(reruns))
@@ -75,14 +76,16 @@ def assess_stability(
     return Stability(size, len(cohort), columns, clear_size(model), encoding, (whole, *replicas))
 
 
-def _subsample_size(model: EEL, patients: int) -> int:
+def _subsample_size(model: EEL, cohort: Sample) -> int:
     """Half; less of a very large or slow cohort; up to four fifths where half would hardly fit."""
-    columns = len(model.fitted_.encoding.owners)
-    affordable = min(
-        _MOST_CELLS // columns, affordable_rows(model, _MOST_SECONDS) // _FEWEST_RERUNS
-    )
+    patients, columns = len(cohort), len(model.fitted_.encoding.owners)
+    prevalence = cohort.diagnosis.mean() if cohort.binary else 0.5
+    # A rare disease needs more rows, or the outcome model would rest on a handful of cases.
+    enough_cases = int(_WANTED_CASES / min(prevalence, 1 - prevalence))
+    wanted = max(_USUAL_CELLS // columns, min(enough_cases, _MOST_CELLS // columns))
+    affordable = max(affordable_rows(model, _MOST_SECONDS) // _FEWEST_RERUNS, _FEWEST_ROWS)
     least = min(2 * columns + 10, 4 * patients // 5)
-    return max(min(patients // 2, max(affordable, _FEWEST_ROWS)), least)
+    return max(min(patients // 2, wanted, affordable), least)
 
 
 def _affordable_reruns(model: EEL, size: int) -> int:

@@ -68,6 +68,14 @@ def test_outliers_fail_only_where_leaving_them_out_changes_answers():
     assert "999" not in check.finding
 
 
+def test_one_absurd_value_is_found_in_a_cohort_too_large_to_check_whole():
+    frame, diagnosis = chain(200_000)
+    frame.iloc[-1, frame.columns.get_loc("fat")] = 99_999
+    check = checked(frame, diagnosis)["outliers"]
+    assert (check.verdict, check.variables[0]) == ("fail", "fat")
+    assert check.finding.startswith("1 of 200,000 patients has")
+
+
 def test_ties_matter_only_in_a_variable_that_carries_the_explanation():
     frame, diagnosis = chain()
     assert checked(frame.assign(idle=frame["idle"].clip(0)), diagnosis)["ties"].verdict == "pass"

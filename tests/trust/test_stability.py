@@ -127,6 +127,17 @@ def test_large_or_slow_cohorts_get_smaller_and_fewer_reruns(monkeypatch):
     assert (stability.reruns, stability.subsample_size, stability.cohort_size) == (20, 1000, 6000)
 
 
+def test_subsamples_of_a_large_cohort_are_larger_when_the_disease_is_rare(monkeypatch):
+    frame, common = chain(20_000)
+    rare = common * (np.arange(20_000) % 50 == 0)
+    monkeypatch.setattr(reruns, "_USUAL_CELLS", 6 * 2000)
+    sizes = [
+        assess_stability(EEL().fit(frame, y), frame, y, 2, workers=1).subsample_size
+        for y in (common, rare)
+    ]
+    assert sizes == [2000, 10_000]
+
+
 def test_cancelling_stops_the_reruns(model):
     reported = []
 

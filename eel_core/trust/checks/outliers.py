@@ -16,36 +16,34 @@ _MANY_PATIENTS, _LEAST_PATIENTS = 0.006, 3
 _SWAYED, _DOMINATED = 0.25, 0.5
 """Shares of a variable's sum of squares."""
 _ANSWERS_CHANGED = 0.2
-_REFIT_SECONDS = 0.4
+_REFIT_SECONDS = 0.3
+_ROWS_AT_ONCE = 20_000
 
 
-def check_outliers(model: EEL, sample: Sample, terms: pd.DataFrame, whole: bool) -> Check:
+def check_outliers(model: EEL, cohort: Sample, typical: pd.DataFrame) -> Check:
     """Heavy tails help the method; values that carry a least-squares fit on their own do not.
 
-    `terms` are those of the numeric variables. `whole` says that `model` was fitted on `sample`.
+    One wild value is enough, so every patient is examined. The rows `typical` set the fences.
     """
-    measured = sample.measurements[terms.columns].to_numpy(dtype=float)
-    wild_cells, shares = _wild_cells(np.hstack([measured, terms.to_numpy()]))
-    wild = wild_cells.any(axis=1)
-    carried = pd.Series(shares.reshape(2, -1).max(axis=0), terms.columns)
+    wild, carried = _find_wild(model, cohort.measurements, typical)
     count, most = int(wild.sum()), carried.max()
-    many = count >= max(_LEAST_PATIENTS, _MANY_PATIENTS * len(sample))
+    many = count >= max(_LEAST_PATIENTS, _MANY_PATIENTS * len(cohort))
 
     verdict: Verdict = "pass"
     finding = "No patient has a value far outside the rest."
     if count:
         finding = (
-            f"{count:,} of {len(sample):,} patients{'' if whole else ' drawn at random'} "
+            f"{count:,} of {len(cohort):,} patients "
             f"{'has' if count == 1 else 'have'} a value far outside the rest. Such values make "
             f"{most:.0%} of the variation in {name_some([carried.idxmax()])}, the most affected."
         )
     if many or most >= _SWAYED:
-        changed = _answers_changed(model, sample, wild, whole)
+        changed = _answers_changed(model, cohort, wild)
         if changed is None:
             driven = most >= (_SWAYED if many else _DOMINATED)
         else:
             driven = changed >= _ANSWERS_CHANGED
-            others = "other cases" if sample.binary else "others"
+            others = "other cases" if cohort.binary else "others"
             finding += (
                 f" Leaving out {'that patient' if count == 1 else 'those patients'} changes the "
                 f"top root cause for {changed:.0%} of the {others}."
@@ -67,29 +65,42 @@ def check_outliers(model: EEL, sample: Sample, terms: pd.DataFrame, whole: bool)
     )
 
 
-def _wild_cells(values: Floats) -> tuple[Flags, Floats]:
-    """Cells beyond the fences, and the share of each column's sum of squares that they carry."""
-    low, middle, high = np.quantile(values, [0.05, 0.5, 0.95], axis=0, method="nearest")
-    reach = _FENCE * (high - low)
-    wild = ((values < low - reach) | (values > high + reach)) & (reach > 0)
-    squares = (values - middle) ** 2
-    return wild, (squares * wild).sum(axis=0) / squares.sum(axis=0)
+def _find_wild(
+    model: EEL, patients: pd.DataFrame, typical: pd.DataFrame
+) -> tuple[Flags, pd.Series]:
+    """Who has a value beyond the fences, and the share of each sum of squares that those carry."""
+    numeric = [name for name in model.variables_ if name not in model.levels_]
+
+    def values(rows: pd.DataFrame) -> Floats:
+        # A value can be ordinary by itself and absurd beside its causes, which only its term shows.
+        return np.hstack([rows[numeric].to_numpy(dtype=float), model.transform(rows)[numeric]])
+
+    low, middle, high = np.quantile(values(typical), [0.05, 0.5, 0.95], axis=0, method="nearest")
+    reach = np.where(high > low, _FENCE * (high - low), np.inf)
+    wild, carried, total = [], np.zeros(len(middle)), np.zeros(len(middle))
+    for start in range(0, len(patients), _ROWS_AT_ONCE):
+        chunk = values(patients.iloc[start : start + _ROWS_AT_ONCE])
+        beyond = (chunk < low - reach) | (chunk > high + reach)
+        squares = (chunk - middle) ** 2
+        wild.append(beyond.any(axis=1))
+        carried += squares.sum(axis=0, where=beyond)
+        total += squares.sum(axis=0)
+    return np.concatenate(wild), pd.Series((carried / total).reshape(2, -1).max(axis=0), numeric)
 
 
-def _answers_changed(model: EEL, sample: Sample, wild: Flags, whole: bool) -> float | None:
+def _answers_changed(model: EEL, cohort: Sample, wild: Flags) -> float | None:
     """The share of answers that a refit without the wild rows changes.
 
     None where that would keep the first answer waiting, or neither fit has a causal variable.
     """
-    if len(sample) * (1 if whole else 2) > affordable_rows(model, _REFIT_SECONDS):
+    if len(cohort) > affordable_rows(model, _REFIT_SECONDS):
         return None
-    tame = sample.take(np.flatnonzero(~wild))
+    tame = cohort.take(np.flatnonzero(~wild))
     try:
-        before = model if whole else sample.fit(unfitted_copy(model))
-        after = tame.fit(unfitted_copy(model))
-        patients = tame.patients_to_compare()
-        values = before.shapley_values(patients), after.shapley_values(patients)
+        refitted = tame.fit(unfitted_copy(model))
     except InputError:
         return None
-    same = compare_runs(before, after, *values).same_top
-    return None if same is None or not (before.causal_ | after.causal_).any() else 1 - same
+    patients = tame.patients_to_compare()
+    values = model.shapley_values(patients), refitted.shapley_values(patients)
+    same = compare_runs(model, refitted, *values).same_top
+    return None if same is None or not (model.causal_ | refitted.causal_).any() else 1 - same
