@@ -1,5 +1,6 @@
 """From cells of text to numeric, date or text columns."""
 
+import contextlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 
 from eel_core.arrays import Flags, Floats, Integers
 from eel_core.cohort import spellings
+from eel_core.cohort.buffers import blanked, irregular_cells, with_marks_swapped
 from eel_core.cohort.report import Finding, counted, quoted
 from eel_core.cohort.table import Column
 from eel_core.errors import InputError
@@ -58,7 +60,7 @@ def understand(
 def stored_column(name: str, numbers: Floats, description: str = "") -> Column:
     """A column that the file already holds as numbers."""
     wild = np.abs(numbers) > _LARGEST_NUMBER
-    usable = np.where(wild, np.nan, numbers)
+    usable = np.where(wild, np.nan, numbers) if wild.any() else numbers
     return Column(name, "number", usable, description=description, unreadable=np.flatnonzero(wild))
 
 
@@ -74,21 +76,29 @@ class _Votes:
 
 
 def _cleaned(cells: Cells) -> Cells:
-    text = pc.utf8_trim(cells.text, _PADDING)
-    missing = pc.is_in(text, _MISSING)
-    return replace(cells, text=pc.if_else(missing, None, text) if missing.true_count else text)
+    """Trimmed, and null where missing. Only irregular cells can be padded or missing."""
+    irregular = irregular_cells(cells.text)
+    suspects = cells.text.filter(pa.array(irregular))
+    trimmed = pc.utf8_trim(suspects, _PADDING)
+    text = cells.text if trimmed.equals(suspects) else pc.utf8_trim(cells.text, _PADDING)
+    missing = np.zeros(len(text), dtype=bool)
+    missing[irregular] = pc.is_in(trimmed, _MISSING).to_numpy(zero_copy_only=False)
+    return replace(cells, text=blanked(text, missing))
 
 
 def _sample(text: pa.Array) -> list[str]:
-    present = text.drop_null()
-    places = np.linspace(0, len(present) - 1, min(len(present), _SAMPLE)).astype(np.int64)
-    return present.take(places).to_pylist()
+    """Evenly spaced cells among those that hold a value."""
+    count = len(text) - text.null_count
+    places = np.linspace(0, count - 1, min(count, _SAMPLE)).astype(np.int64)
+    if text.null_count:
+        places = np.flatnonzero(text.is_valid().to_numpy(zero_copy_only=False))[places]
+    return text.take(places).to_pylist()
 
 
 def _unstored(cells: Cells) -> pa.Array:
     if cells.stored is None:
         return cells.text
-    return pc.if_else(np.isnan(cells.stored), cells.text, None)
+    return blanked(cells.text, ~np.isnan(cells.stored))
 
 
 def _votes(cells: Cells) -> _Votes:
@@ -169,34 +179,39 @@ def _numeric(cells: Cells, mark: str, rows: Integers) -> Column:
     if cells.stored is not None:
         numbers = np.where(np.isnan(cells.stored), numbers, cells.stored)
     column = replace(stored_column(cells.name, numbers, cells.description), text=cells.text)
-    if grouped is not None:
+    if grouped.any():
         reading = f"Column {quoted(cells.name)} was read with thousands separators"
-        column = _noting(column, reading, grouped, rows)
+        column = _noting(column, reading, int(grouped.argmax()), rows)
     return _with_odd_cells(column, odd, mark, rows) if len(odd) else column
 
 
-def _ordinary_numbers(text: pa.Array, mark: str) -> tuple[Floats, int | None]:
-    """The cells that are plain numbers, and the position of the first with separators."""
-    if mark == "." or not pc.match_substring(text, ".").true_count:
-        pointed = text if mark == "." else pc.replace_substring(text, ",", ".")
-        try:
-            # A failing cast is slow, so a few cells are tried first.
-            _as_floats(pointed[:_SAMPLE])
-            return _as_floats(pointed), None
-        except pa.ArrowInvalid:
-            pass
-    ordinary = _matches(text, f"^{spellings.number_pattern(mark)}$")
-    kept = pc.if_else(ordinary, text, None)
-    separators = f"[{spellings.other_mark(mark)}{spellings.SPACES}]"
-    grouped = np.flatnonzero(_matches(kept, separators))
-    if len(grouped):
-        kept = pc.replace_substring_regex(kept, separators, "")
-    numbers = _as_floats(pc.replace_substring(kept, ",", "."))
-    return numbers, int(grouped[0]) if len(grouped) else None
+def _ordinary_numbers(text: pa.Array, mark: str) -> tuple[Floats, Flags]:
+    """The cells that are ordinary numbers, else NaN, and which have thousands separators."""
+    pointed = text if mark == "." else with_marks_swapped(text)
+    irregular = irregular_cells(pointed)
+    if not irregular.any():
+        return _parse(pointed)
+    # Taken apart, a few irregular cells do not cost the others their fast path.
+    numbers, grouped = _parse(blanked(pointed, irregular))
+    numbers[irregular], grouped[irregular] = _parse(pointed.filter(pa.array(irregular)))
+    return numbers, grouped
+
+
+def _parse(text: pa.Array) -> tuple[Floats, Flags]:
+    with contextlib.suppress(pa.ArrowInvalid):
+        # A failing cast is slow, so a few cells are tried first.
+        _as_floats(text[:_SAMPLE])
+        return _as_floats(text), np.zeros(len(text), dtype=bool)
+    ordinary = blanked(text, ~_matches(text, f"^{spellings.number_pattern('.')}$"))
+    separators = f"[,{spellings.SPACES}]"
+    grouped = _matches(ordinary, separators)
+    if grouped.any():
+        ordinary = pc.replace_substring_regex(ordinary, separators, "")
+    return _as_floats(ordinary), grouped
 
 
 def _as_floats(text: pa.Array) -> Floats:
-    return text.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return text.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
 
 
 def _with_odd_cells(column: Column, odd: Integers, mark: str, rows: Integers) -> Column:

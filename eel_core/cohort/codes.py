@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
 
 from eel_core.arrays import Flags, Integers
+from eel_core.cohort.buffers import blanked
 from eel_core.cohort.report import Finding, counted, named, quoted
 from eel_core.cohort.spellings import read_number
 from eel_core.cohort.table import Column, fold, spell
@@ -82,7 +82,7 @@ def _blanked(column: Column, blank: Flags) -> Column:
     return replace(
         column,
         numbers=np.where(blank, np.nan, column.numbers),
-        text=None if column.text is None else pc.if_else(blank, None, column.text),
+        text=None if column.text is None else blanked(column.text, blank),
         unreadable=column.unreadable[~blank[column.unreadable]],
         below=column.below[~blank[column.below]],
         above=column.above[~blank[column.above]],

@@ -14,10 +14,15 @@ MOST_LEVELS = 30
 _ID = re.compile(
     r"(.* )?(id|ids|identifier|mrn|uuid|seqn|eid)( \d+| no| nr| number| code)?|id .*"
     r"|(pat|patient|p|pt|subj|usubj|subject|case|study|record|sample|person|participant)id"
+    r"|(patient|subject|subj|participant|person)( ?(no|nr|num|number|code))?"
 )
 _WEAK_ID = re.compile(
-    r"((patient|pat|pt|subject|subj|participant|person|case|record|sample|study|serial|s|sr|sl"
+    r"((pat|pt|case|record|sample|study|serial|s|sr|sl"
     r"|chart|hospital|nhs|medical record|sample code|accession|row) ?)?(no|nr|num|number|code)?"
+)
+_GROUPING = re.compile(
+    r"(study )?(site|cent(re|er)|hospital|clinic|ward|inst(itution)?|region|country|batch|plate"
+    r"|race|ethnicity|occupation)( id| no| nr| number| code)?|.* (code|type|group|category)"
 )
 _INDEX = re.compile(r"column 1|unnamed 0|index|index level 0")
 _PERSONAL = re.compile(
@@ -28,7 +33,7 @@ _PERSONAL = re.compile(
 )
 _DATED = re.compile(r"(.* )?(date|datum|fecha|dob|birthdate|birthday|datetime|timestamp)( .*)?")
 _FOLLOW_UP = re.compile(
-    r"(fu|surv|survival|follow ?up|os|pfs|dfs|rfs|event|censor(ing)?) ?(time|days|months|years)"
+    r"(fu|surv|survival|follow ?up|os|pfs|dfs|rfs|rec|event|cens(or)?) ?(time|days|months|years)"
     r"( .*)?|time( in)?( days| months| years)?|follow ?up|(time|days|months|years) to "
     r"(event|death|relapse|recurrence|progression|last follow ?up)"
 )
@@ -98,19 +103,15 @@ def is_personal(column: Column) -> bool:
 
 
 def is_named_id(column: Column) -> bool:
-    """Whether the name says that the column identifies patients, and the cells agree."""
-    is_varied = column.distinct > min(MOST_LEVELS, column.filled / 2)
-    return _ID.fullmatch(_words(column)) is not None and is_varied and column.kind != "date"
+    """Whether the name says that the column identifies patients, who may have several rows."""
+    return bool(_ID.fullmatch(_words(column))) and _holds_codes(column) and column.distinct > 2
 
 
 def is_likely_id(column: Column) -> bool:
-    """Whether a vaguer name, such as "Subject" or "No", heads codes that nearly all differ."""
+    """Whether a vaguer name, such as "Sample" or "No", heads codes that nearly all differ."""
     words = _words(column)
-    if column.kind == "number":
-        is_coded = bool(_WEAK_ID.fullmatch(words) or _INDEX.fullmatch(words)) and _is_whole(column)
-    else:
-        is_coded = bool(_WEAK_ID.fullmatch(words)) and _share_matching(column, r"\d") > 0.9
-    return is_coded and column.kind != "date" and column.distinct > 0.9 * column.filled
+    is_named = _WEAK_ID.fullmatch(words) or (_INDEX.fullmatch(words) and column.kind == "number")
+    return bool(is_named) and _holds_codes(column) and column.distinct > 0.9 * column.filled
 
 
 def looks_like_id(column: Column) -> bool:
@@ -137,7 +138,18 @@ def is_categorical(column: Column) -> bool:
         return column.kind == "text" and column.distinct <= min(MOST_LEVELS, column.filled / 2)
     if column.labels and column.distinct <= len(column.labels):
         return bool(np.isin(column.numbers, list(column.labels)).sum() == column.filled)
+    if _GROUPING.fullmatch(_words(column)) and _is_whole(column):
+        return column.distinct <= min(MOST_LEVELS, column.filled / 2)
     return column.distinct <= 2 or column.distinct <= min(MOST_CODES, column.filled / 3)
+
+
+def _holds_codes(column: Column) -> bool:
+    """Whole numbers, or text with digits. A column called "Patient" may hold names instead."""
+    if "id" in _words(column).split():
+        return column.kind != "date"
+    if column.kind == "number":
+        return _is_whole(column)
+    return column.kind == "text" and _share_matching(column, r"\d") > 0.9
 
 
 def _share_matching(column: Column, pattern: str) -> float:

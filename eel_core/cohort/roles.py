@@ -182,10 +182,10 @@ def _reason_to_leave_out(column: Column) -> str:
         return "Names or contact details, which are never analysed."
     if hints.is_counter(column):
         return "A row counter, which is never analysed."
-    if any(is_id(column) for is_id in _ID_SIGNS):
-        return "An identifier, which is never analysed."
     if hints.is_categorical(column):
         return _categorical_reason(column)
+    if any(is_id(column) for is_id in _ID_SIGNS):
+        return "An identifier, which is never analysed."
     if column.kind == "text":
         return "Free text, which is never analysed."
     if hints.is_follow_up(column):
@@ -202,12 +202,16 @@ def _categorical_reason(column: Column) -> str:
 
 def _suggest_id(columns: list[Column]) -> str | None:
     """The column with the most different values among those that most plainly are ids."""
-    usable = [column for column in columns if column.filled >= 0.9 * len(column.numbers)]
-    for is_id in _ID_SIGNS:
-        found = [column for column in usable if is_id(column) and not hints.is_personal(column)]
-        if found:
-            return min(found, key=lambda column: (-column.distinct, column.name)).name
-    return None
+    ranked = [
+        (rank, -column.distinct, column.name)
+        for column in columns
+        for rank, is_id in enumerate(_ID_SIGNS)
+        if column.filled >= 0.9 * len(column.numbers)
+        and is_id(column)
+        and not (hints.is_personal(column) or hints.is_categorical(column))
+    ]
+    # A column named as an id wins even with repeats, so that the repeats are reported.
+    return min(ranked)[-1] if ranked else None
 
 
 def _suggest_diagnosis(table: Table) -> Column | None:

@@ -17,6 +17,7 @@ _MISSING_AMONG_NUMBERS = re.compile(
     r"(?i)[-\u2013\u2014_*/]+|none|nil|n\.?d\.?|n/d|unk|pending|\.[a-z_]"
 )
 
+_LONGEST_NUMBER = 80
 SPACES = " '\u00a0\u2009\u202f\u2019"
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _TYPED_FORMS = str.maketrans(
@@ -56,6 +57,8 @@ def other_mark(decimal: str) -> str:
     return "," if decimal == "." else "."
 
 
+_PLAIN = {mark: re.compile(plain_pattern(mark)) for mark in ".,"}
+_BARE = {mark: str.maketrans(mark, ".", other_mark(mark) + SPACES) for mark in ".,"}
 _NUMBERS = {mark: re.compile(number_pattern(mark)) for mark in ".,"}
 
 
@@ -71,13 +74,17 @@ class Reading:
 
 def read_number(cell: str, decimal: str = ".") -> Reading | None:
     """The number in a cell. The other decimal mark is tried only if this one makes no sense."""
+    if len(cell) > _LONGEST_NUMBER:
+        return None
+    if _PLAIN[decimal].fullmatch(cell):
+        return Reading(float(cell.replace(",", ".")), mark=decimal)
     parts = _CELL.fullmatch(cell.translate(_TYPED_FORMS).removeprefix("'"))
     if parts is None:
         return None
     digits = parts["sign"] + parts["digits"].strip()
     for mark in (decimal, other_mark(decimal)):
         if _NUMBERS[mark].fullmatch(digits):
-            bare = re.sub(f"[{other_mark(mark)}{SPACES}]", "", digits).replace(",", ".")
+            bare = digits.translate(_BARE[mark])
             return Reading(float(bare), parts["limit"], parts["unit"] or "", mark)
     return None
 

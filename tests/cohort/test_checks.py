@@ -116,7 +116,7 @@ def test_a_thin_cohort_is_warned_of_and_a_hopeless_one_refused():
         cohort_of(ward(13))
     with pytest.raises(InputError, match="Too few cases: 4"):
         cohort_of(WARD.assign(ill=np.arange(120) < 4))
-    with pytest.raises(InputError, match="No column is left as a measurement.*'sex' .two values"):
+    with pytest.raises(InputError, match=r"No column is left as a measurement.*'sex' .two values"):
         cohort_of(WARD[["ill"]].assign(sex=["f", "m"] * 60))
 
 

@@ -85,5 +85,5 @@ def test_two_hundred_variables_are_analysed_and_no_more():
     frame = pd.DataFrame(np.random.default_rng(0).random((220, 201))).add_prefix("v")
     frame["ill"] = [0, 1] * 110
     assert cohort_of(frame, ignore=["v0"]).measurements.shape == (220, 200)
-    with pytest.raises(InputError, match="201 variables.*Ignore at least 1 "):
+    with pytest.raises(InputError, match=r"201 variables.*Ignore at least 1 "):
         cohort_of(frame)

@@ -86,6 +86,6 @@ def test_too_few_complete_rows_are_refused_with_imputation_as_the_remedy():
     frame = ward()
     for start, name in zip((0, 40, 80), ("glucose", "insulin", "sodium"), strict=True):
         frame.loc[start : start + 37, name] = np.nan
-    with pytest.raises(InputError, match="Too few rows: 6 .* 'glucose' in 38.*Impute"):
+    with pytest.raises(InputError, match=r"Too few rows: 6 .* 'glucose' in 38.*Impute"):
         cohort_of(frame)
     assert cohort_of(frame, missing="impute").report.rows_used == 120

@@ -43,8 +43,9 @@ class _Records:
 
 def read_delimited(data: bytes, options: ReadOptions) -> Contents:
     """The cells of a text file."""
-    data, findings = to_utf8(data, options.encoding)
-    data, declared = dialect.plain_lines(data)
+    blocks, findings = to_utf8(data, options.encoding)
+    data, length = dialect.plain_text(blocks)
+    data, declared = dialect.declared_delimiter(data)
     delimiter = options.delimiter or declared or dialect.find_delimiter(data)
     head = _head(data, delimiter, HEAD_ROWS + (options.header_row or 0))
     limits.check_shape(0, max(map(len, head), default=0))
@@ -54,7 +55,7 @@ def read_delimited(data: bytes, options: ReadOptions) -> Contents:
     if delimiter != "," or data.startswith(b'"'):
         layout = _with_row_names(layout, head[layout.start :], width)
     extent = max(width, len(layout.names))
-    limits.check_shape(dialect.count_records(data) - layout.start, extent)
+    limits.check_shape(length - layout.start, extent)
     records = _parse(dialect.without_padding(data, delimiter), delimiter, width)
     body = _columns(records, layout.start, extent)
     rows = np.arange(len(body[0].text)) + layout.start + 1
@@ -135,7 +136,10 @@ def _parse(data: bytes, delimiter: str, width: int) -> _Records:
 def _columns(records: _Records, start: int, extent: int) -> list[Cells]:
     """The rows from `start` on, each padded or cut to `extent` cells."""
     regular, ragged = records.regular, records.ragged
-    order = np.argsort(np.argsort(records.widths != regular.num_columns, kind="stable"))[start:]
+    is_ragged = records.widths != regular.num_columns
+    order = (
+        np.where(is_ragged, len(regular) + is_ragged.cumsum(), (~is_ragged).cumsum())[start:] - 1
+    )
     body = []
     for place in range(extent):
         is_parsed = place < regular.num_columns

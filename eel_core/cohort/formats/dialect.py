@@ -1,10 +1,11 @@
 """How a text file marks its lines and cells."""
 
+import codecs
 import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -15,20 +16,30 @@ from eel_core.errors import InputError
 HEAD_BYTES = 2**21
 _DELIMITERS = "\t;|, "
 _LINES_JUDGED = 400
-_BLOCK = 2**22
 _MARKUP = re.compile(r'\s*(<[!?a-zA-Z][^>]*>|[\[{]\s*[\[{]|\{\s*"|\{\\rtf)')
 
 
-def plain_lines(data: bytes) -> tuple[bytes, str | None]:
-    """The text with one kind of line end, and the delimiter if a "sep=" line declares one."""
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if b"\0" in data:
-        data = data.replace(b"\0", b"")
-    if not re.fullmatch(rb"[^\n\x1a]\n", data[-2:]):
-        data = data.rstrip(b"\n\x1a") + b"\n"
-    if data.isspace():
+def plain_text(blocks: Iterable[bytes]) -> tuple[bytes, int]:
+    """The text with one kind of line end, and its number of rows. Stops once far too long."""
+    text, lines, rows, inside = io.BytesIO(), 0, 0, False
+    for block in _with_plain_line_ends(blocks):
+        text.write(block if text.tell() else block.removeprefix(codecs.BOM_UTF8))
+        characters = np.frombuffer(block, np.uint8)
+        ends = np.flatnonzero(characters == ord("\n"))
+        quotes = np.flatnonzero(characters == ord('"')) if b'"' in block else ends[:0]
+        lines += len(ends)
+        rows += int(np.count_nonzero(np.searchsorted(quotes, ends) % 2 == inside))
+        inside ^= len(quotes) % 2 == 1
+        limits.check_shape(rows // 2, 0)
+    data = text.getvalue()
+    if not data or data.isspace():
         raise InputError("The file is empty. It needs a header and one row for each patient.")
+    # An odd quotation mark is a stray one, which hides no line ends.
+    return data, lines if inside else rows
+
+
+def declared_delimiter(data: bytes) -> tuple[bytes, str | None]:
+    """The text without Excel's "sep=" line, and the delimiter that the line names."""
     if declaration := re.match(rb'(?i)"?sep=([\t ,;:|])"?[,;\t]*(?=\n)', data):
         return data[declaration.end() :], declaration[1].decode()
     return data, None
@@ -76,27 +87,12 @@ def records(data: bytes, delimiter: str) -> Iterator[list[str]]:
 def without_padding(data: bytes, delimiter: str) -> bytes:
     """The same text, rewritten if spaces divide its cells or hide an opening quotation mark."""
     padded_quote = re.escape(delimiter.encode()) + b' +"'
-    if delimiter != " " and not (b' "' in data and re.search(padded_quote, data)):
+    if delimiter != " " and not (b'"' in data and b' "' in data and re.search(padded_quote, data)):
         return data
     plain = io.BytesIO()
     text = io.TextIOWrapper(plain, "utf-8", newline="", write_through=True)
     csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(records(data, delimiter))
     return plain.getvalue()
-
-
-def count_records(data: bytes) -> int:
-    """Lines, less the breaks inside quoted cells if those could decide a refusal."""
-    lines = data.count(b"\n")
-    if lines <= limits.MAX_ROWS or b'"' not in data:
-        return lines
-    count, inside = 0, False
-    for start in range(0, len(data), _BLOCK):
-        block = np.frombuffer(data, np.uint8, min(_BLOCK, len(data) - start), start)
-        is_quoted = np.logical_xor.accumulate(block == ord('"')) ^ inside
-        count += int(np.count_nonzero((block == ord("\n")) & ~is_quoted))
-        inside = bool(is_quoted[-1])
-    # An odd quotation mark is a stray one, which hides no line ends.
-    return lines if inside else count
 
 
 def unclosed_quote(row: int) -> InputError:
@@ -112,6 +108,20 @@ def overlong_cell(row: int, has_quotes: bool) -> InputError:
     if has_quotes:
         return unclosed_quote(row)
     return InputError(f"The file is not a table: row {row} has a cell of over 100,000 characters.")
+
+
+def _with_plain_line_ends(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """Line ends wait for the text that follows them, so that none is split or left trailing."""
+    waiting = b""
+    for block in blocks:
+        block = waiting + block.replace(b"\0", b"")
+        kept = block.rstrip(b"\r\n\x1a")
+        waiting = block[len(kept) :]
+        limits.check_shape(len(waiting) // 4, 0)
+        if b"\r" in kept:
+            kept = b"\n".join(kept.replace(b"\r\r\n", b"\n").splitlines())
+        yield kept
+    yield b"\n"
 
 
 def _regularity(lines: list[str], mark: str) -> float:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 
 import charset_normalizer
 import numpy as np
@@ -28,11 +29,10 @@ _WESTERN = re.compile(
 )
 
 
-def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, tuple[Finding, ...]]:
-    """The text in UTF-8 without a mark, and a note if its encoding had to be guessed."""
+def to_utf8(data: bytes, encoding: str | None) -> tuple[Iterator[bytes], tuple[Finding, ...]]:
+    """The text as blocks of UTF-8, and a note if its encoding had to be guessed."""
     if stated := encoding or _wide_encoding(data):
-        data = _transcode_strictly(data, stated)
-    data = data.removeprefix(codecs.BOM_UTF8)
+        return _transcode(data, stated, "strict"), ()
     head = data[:_HEAD]
     if len(_CONTROLS.findall(head)) > 2 + len(head) / 25:
         raise InputError(
@@ -40,14 +40,11 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, tuple[Finding, ..
             "delimited text, Excel, SPSS, Stata, SAS or Parquet."
         )
     if _is_utf8(data):
-        return data, ()
-    guess = _guess(data)
+        return _blocks(data), ()
+    guess = "utf-8" if data.startswith(codecs.BOM_UTF8) else _guess(data)
     title = "UTF-8 with some cp1252 letters" if guess == "utf-8" else guess
-    finding = Finding(
-        "encoding",
-        f"The file is not plain UTF-8, and was read as {title}",
-        "If letters look wrong, choose its encoding.",
-    )
+    text = f"The file is not plain UTF-8, and was read as {title}"
+    finding = Finding("encoding", text, "If letters look wrong, choose its encoding.")
     return _transcode(data, guess, _STRAY_BYTES), (finding,)
 
 
@@ -62,16 +59,14 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _transcode(data: bytes, encoding: str, errors: str) -> bytes:
-    """In blocks, since a whole file as one string may take four times its size."""
-    blocks = (data[start : start + _BLOCK] for start in range(0, len(data), _BLOCK))
-    texts = codecs.iterdecode(blocks, encoding, errors)
-    return b"".join(text.encode(errors="replace") for text in texts)
+def _blocks(data: bytes) -> Iterator[bytes]:
+    return (data[start : start + _BLOCK] for start in range(0, len(data), _BLOCK))
 
 
-def _transcode_strictly(data: bytes, encoding: str) -> bytes:
+def _transcode(data: bytes, encoding: str, errors: str) -> Iterator[bytes]:
     try:
-        return _transcode(data, encoding, "strict")
+        for text in codecs.iterdecode(_blocks(data), encoding, errors):
+            yield text.encode(errors="replace")
     except UnicodeError:
         raise InputError(
             f"The file is not valid {encoding} text. It may be cut short, or in another "

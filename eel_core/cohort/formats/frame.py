@@ -42,7 +42,7 @@ def arrow_column(name: str, array: pa.Array) -> Cells | Column:
         array = array.cast(pa.string()).cast(pa.float64())
     if pa.types.is_floating(array.type) or pa.types.is_integer(array.type):
         numbers = array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-        column = stored_column(name, numbers)
+        column = stored_column(name, numbers.copy())  # the frame may be edited later
         whole = pa.types.is_integer(array.type)
         return replace(column, text=array.cast(pa.string())) if whole else column
     if pa.types.is_temporal(array.type):

@@ -96,7 +96,8 @@ def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout
 
 def _is_number(cell: str) -> bool:
     reading = spellings.read_number(cell)
-    return reading is not None and (not reading.unit or len(reading.unit) < 8)
+    # With a unit, as in "1 week", it may as well be a header.
+    return reading is not None and not reading.unit
 
 
 def _numeric_columns(body: list[_Row]) -> frozenset[int]:

@@ -73,7 +73,7 @@ def test_the_sheet_with_the_table_is_found_and_another_can_be_chosen():
     assert (first.sheet, len(first), first.sheets) == ("spring", 30, ("notes", "spring", "autumn"))
     assert "not 'autumn'" in said(first)
     assert len(read(data, sheet="Autumn")) == 25
-    with pytest.raises(InputError, match="no sheet 'winter'. It has 'notes', 'spring' and"):
+    with pytest.raises(InputError, match=r"no sheet 'winter'. It has 'notes', 'spring' and"):
         read(data, sheet="winter")
 
 

@@ -60,7 +60,9 @@ def test_a_typo_in_the_first_row_does_not_make_it_a_header():
     assert len(read(lines("00001,9O.5x,12,800,140,no", *ROWS))) == 41
 
 
-@pytest.mark.parametrize("header", ["id,2019,2020,2021,2022,ill", "0,1,2,3,4,5"])
+@pytest.mark.parametrize(
+    "header", ["id,2019,2020,2021,2022,ill", "0,1,2,3,4,5", "id,1 week,2 week,3 week,6 week,ill"]
+)
 def test_a_header_of_numbers_is_recognised(header):
     assert read(lines(header, *ROWS)).names == header.split(",")
 

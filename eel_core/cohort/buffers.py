@@ -1,0 +1,48 @@
+"""Passes over the bytes of an Arrow text column, several times faster than one over its cells."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from eel_core.arrays import Flags
+
+
+def irregular_cells(text: pa.Array) -> Flags:
+    """The cells that do not end in a digit, or hold anything but digits and the marks ,-./"""
+    offsets, characters = _parts(text)
+    flags = offsets[1:] == offsets[:-1]
+    if len(characters):
+        # Unsigned differences wrap round, so one comparison tests a range.
+        flags |= characters[offsets[1:] - 1] - np.uint8(ord("0")) > 9
+        foreign = np.flatnonzero(characters - np.uint8(ord(",")) > ord("9") - ord(","))
+        flags[np.searchsorted(offsets, foreign.astype(offsets.dtype), side="right") - 1] = True
+    return flags
+
+
+def blanked(text: pa.Array, blank: Flags) -> pa.Array:
+    """The column with those cells null. Its bytes are not copied."""
+    if not blank.any():
+        return text
+    valid = pc.and_(text.is_valid(), pa.array(~blank)).to_numpy(zero_copy_only=False)
+    return _assemble(*_parts(text), valid)
+
+
+def with_marks_swapped(text: pa.Array) -> pa.Array:
+    """The column with commas for points and points for commas."""
+    offsets, characters = _parts(text)
+    # The two marks differ in one bit, of value 2.
+    is_mark = (characters | 2) == ord(".")
+    swapped = characters ^ (is_mark.view(np.uint8) * np.uint8(2))
+    return _assemble(offsets, swapped, text.is_valid().to_numpy(zero_copy_only=False))
+
+
+def _parts(text: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
+    _, starts, data = text.buffers()
+    offsets = np.frombuffer(starts, np.int32, len(text) + 1, 4 * text.offset)
+    return offsets - offsets[0], np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
+
+
+def _assemble(offsets: NDArray[np.int32], characters: NDArray[np.uint8], valid: Flags) -> pa.Array:
+    parts = np.packbits(valid, bitorder="little"), offsets, characters
+    return pa.Array.from_buffers(pa.string(), len(valid), [pa.py_buffer(part) for part in parts])
