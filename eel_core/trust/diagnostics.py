@@ -1,6 +1,5 @@
 """Run every assumption check on a fitted model."""
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -13,7 +12,7 @@ from eel_core.trust.checks.outliers import check_outliers
 from eel_core.trust.checks.prediction import check_calibration, check_discrimination
 from eel_core.trust.checks.ties import check_ties
 from eel_core.trust.findings import Diagnostics
-from eel_core.trust.sampling import Sample, plan_of
+from eel_core.trust.sampling import Sample, generator, plan_of
 
 _MOST_ROWS = 10_000
 _MOST_CELLS = 400_000
@@ -28,7 +27,7 @@ def diagnose(
     Outliers and counts apart, a large cohort is judged on at most 10,000 patients.
     """
     cohort, plan = Sample.of(model, measurements, diagnosis), plan_of(model)
-    rng = np.random.default_rng(plan.seed)
+    rng = generator(model)
     size = min(_MOST_ROWS, _MOST_CELLS // len(model.variables_))
     sample = cohort.draw(size, rng).measurements
     held_out = hold_out(cohort.draw(size, rng, _LEAST_PER_CLASS), plan, rng)

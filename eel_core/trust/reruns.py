@@ -14,7 +14,7 @@ from eel_core.parallel import parallel_map
 from eel_core.progress import Progress, silent
 from eel_core.trust.ranking import clear_size
 from eel_core.trust.replicas import Replica
-from eel_core.trust.sampling import Sample, affordable_rows, unfitted_copy
+from eel_core.trust.sampling import Sample, affordable_rows, generator, unfitted_copy
 from eel_core.trust.stability import Stability
 
 _USUAL_RERUNS, _FEWEST_RERUNS = 100, 20
@@ -53,7 +53,7 @@ def assess_stability(
     cohort, encoding = Sample.of(model, measurements, diagnosis), model.fitted_.encoding
     size = _subsample_size(model, cohort)
     reruns = reruns or _affordable_reruns(model, size)
-    rng = np.random.default_rng(model.random_state)
+    rng = generator(model)
     subsamples = (cohort.draw(size, rng) for _ in range(reruns))
     rerun = partial(_rerun, unfitted_copy(model), encoding)
 

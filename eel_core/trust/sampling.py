@@ -111,6 +111,11 @@ def affordable_rows(model: EEL, seconds: float) -> int:
     return int(seconds * _ROWS_TESTED[model.method] / max(model.n_tests_, 1))
 
 
+def generator(model: EEL) -> np.random.Generator:
+    """From the model's seed, but not the stream that a simulation with that seed has drawn from."""
+    return np.random.default_rng(plan_of(model).seed).spawn(1)[0]
+
+
 def plan_of(model: EEL) -> Plan:
     """A fitted model's settings, with columns by name however they were given."""
     return make_plan(model.get_params(deep=False), list(model.feature_names_in_), FEWEST_PATIENTS)

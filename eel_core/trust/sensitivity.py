@@ -14,7 +14,7 @@ from eel_core.progress import Progress, silent
 from eel_core.text import isolate
 from eel_core.trust.findings import name_some
 from eel_core.trust.ranking import clear_size, top_root_cause
-from eel_core.trust.sampling import Sample, affordable_rows, plan_of, unfitted_copy
+from eel_core.trust.sampling import Sample, affordable_rows, generator, plan_of, unfitted_copy
 
 ALPHAS = (0.001, 0.005, 0.01, 0.05, 0.1)
 _MOST_CELLS = 2_000_000
@@ -113,7 +113,7 @@ def sweep_alpha(
 ) -> AlphaSweep:
     """Refit at each alpha, on a subsample if the cohort is very large, and compare the answers."""
     cohort = Sample.of(model, measurements, diagnosis)
-    rng = np.random.default_rng(model.random_state)
+    rng = generator(model)
     size = min(_MOST_CELLS // len(model.variables_), affordable_rows(model, _MOST_SECONDS))
     sample = cohort.draw(max(size, _FEWEST_ROWS), rng)
     models = {model.alpha_: model} if sample is cohort else {}
