@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from eel_app import downloads, page
+from eel_app import downloads, page, trust
 from eel_app.explore import graph_panel, widgets
 from eel_core.reading.graph import graph_details, graph_headline
 
@@ -21,3 +21,4 @@ with left:
     downloads.graph_downloads(analysis)
 with right, st.container(border=True):
     graph_panel.evidence(visit, analysis)
+trust.show_stability_progress(visit)

@@ -61,6 +61,7 @@ def comparison(shown: Shown) -> None:
 
     second = read_patient(analysis, pool, other)
     with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown("With", width="content")
         patient_box("Compare with", "other", ids, other, store, label_visibility="collapsed")
         st.markdown(markdown(comparison_sentence(shown.answer, second)), width="stretch")
     charts.show(beside_patient(shown.answer, second, page.dark()), "two_patients")

@@ -38,7 +38,7 @@ def patient_box(
         else:
             store(found)
 
-    look |= {"icon": ":material/search:", "width": 210}
+    look |= {"icon": ":material/search:", "width": 185}
     if len(ids) > _LISTED_IDS:
         st.text_input(label, autocomplete="off", **bound(f"{key}_text", current, find), **look)
     else:

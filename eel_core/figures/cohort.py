@@ -17,6 +17,7 @@ from eel_core.figures.theme import colour_bar, palette, symbol
 from eel_core.reading.cohort import CohortSummary, Subgroup, evenly, rows_of, sides
 from eel_core.reading.root_causes import is_continuous, is_predictive
 from eel_core.reading.wording import number, percent, signed
+from eel_core.trust.ranking import clear_size
 
 SWARM_PATIENTS = 400
 HEATMAP_PATIENTS = 150
@@ -67,7 +68,7 @@ def importance(analysis: Analysis, dark: bool = False) -> go.Figure:
         bars.append(Bar(model.importance_[name], kind, size, f"{text.plotly(name)}<br>{size}"))
     axis = {
         "title": f"Average size of the value ({_unit(analysis)})",
-        "range": [0, rows.padded_range(bars)[1]],
+        "range": [0, rows.padded_range(bars, least=4 * clear_size(model))[1]],
     }
     figure = go.Figure(layout={"xaxis": axis})
     rows.add_bars(figure, bars, dark)
@@ -103,8 +104,9 @@ def beeswarm(analysis: Analysis, dark: bool = False) -> go.Figure:
             marker=marker,
             showlegend=False,
         )
+    least = {"include": [-clear_size(analysis.model), clear_size(analysis.model)]}
     figure.update_layout(
-        xaxis={"title": f"← lowers | raises → ({_unit(analysis)})"},
+        xaxis={"title": f"← lowers | raises → ({_unit(analysis)})", "autorangeoptions": least},
         coloraxis={
             "colorscale": [(0, colours.lowers), (0.5, colours.neutral), (1, colours.raises)],
             "cmin": 0,
@@ -124,7 +126,7 @@ def heatmap(analysis: Analysis, summary: CohortSummary, dark: bool = False) -> g
     sample = _spread_out(explanation.log_odds, cases, HEATMAP_PATIENTS)
     sample = sample[_clustered(explanation.values.iloc[sample].to_numpy())]
     values = explanation.values.iloc[sample][names]
-    limit = float(np.quantile(values.abs(), 0.99)) or 1.0
+    limit = max(float(np.quantile(values.abs(), 0.99)), 2 * clear_size(analysis.model))
     figure = go.Figure()
     figure.add_heatmap(
         z=values.to_numpy(np.float32).T,

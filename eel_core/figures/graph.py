@@ -17,7 +17,7 @@ from eel_core.figures.theme import Palette, palette, style, symbol, translucent
 from eel_core.reading.cohort import evenly, rows_of
 from eel_core.reading.graph import linked_groups
 from eel_core.reading.patient import PatientAnswer
-from eel_core.reading.wording import percent, signed
+from eel_core.reading.wording import percent
 
 _HANDLES = 24
 _SCATTER_PATIENTS = 1000
@@ -137,7 +137,6 @@ def _add_handles(
         mode="markers",
         marker={"symbol": "square", "size": 8, "color": colours.neutral},
         unselected={"marker": {"opacity": 1}},
-        name="links",
         showlegend=False,
     )
 
@@ -176,7 +175,7 @@ def _add_variables(
         marker |= {"cmin": -limit, "cmax": limit}
         notes = [
             f"{note}<br>measured {text.plotly(part.measured)}{' (imputed)' * part.imputed}"
-            f"<br>value {signed(part.value, answer.continuous)}"
+            f"<br>value {answer.signed(part.value)}"
             for note, part in zip(notes, parts, strict=True)
         ]
         _add_colour_key(figure, answer, colours)

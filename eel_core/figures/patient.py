@@ -11,7 +11,7 @@ from eel_core.figures.rows import Bar, Kind
 from eel_core.figures.theme import palette
 from eel_core.reading.patient import Contribution, PatientAnswer
 from eel_core.reading.sentences import role
-from eel_core.reading.wording import shortened, signed
+from eel_core.reading.wording import shortened
 
 LARGEST = 10
 _SHARED = "Shared by linked variables"
@@ -22,7 +22,7 @@ def patient_bars(answer: PatientAnswer, dark: bool = False) -> go.Figure:
     """The largest ten values, then the rest as one bar, then the shared remainder."""
     shown = _largest(answer)
     bars = _bars(answer, shown)
-    low, high = rows.padded_range(bars)
+    low, high = _range(answer, bars, 0.16)
     figure = go.Figure(layout={"xaxis": _axis(answer, [low, max(high, -low)])})
     rows.add_bars(figure, bars, dark)
     rows.add_notes(figure, bars, dark)
@@ -40,7 +40,7 @@ def waterfall(answer: PatientAnswer, dark: bool = False) -> go.Figure:
     bars = [first, *steps, last]
 
     title = rows.name(answer.outcome_name) if answer.continuous else "Log-odds of the diagnosis"
-    axis = {"title": title, "range": rows.padded_range(bars, 0.2), "zeroline": False}
+    axis = {"title": title, "range": _range(answer, bars, 0.2), "zeroline": False}
     figure = go.Figure(layout={"xaxis": axis})
     figure.add_scatter(
         x=[x for bar in bars[1:] for x in (bar.start, bar.start, None)],
@@ -104,7 +104,7 @@ def _two_panels(
     labels: list[str],
     dark: bool,
 ) -> go.Figure:
-    extent = rows.padded_range([*panels[0], *panels[1]], room=0.3)
+    extent = _range(answer, [*panels[0], *panels[1]], 0.3)
     unit = rows.name(answer.outcome_name, 16) if answer.continuous else "log-odds"
     figure = go.Figure()
     for suffix, domain, bars, title in zip(
@@ -159,17 +159,17 @@ def _bar(answer: PatientAnswer, part: Contribution) -> Bar:
         kind = Kind.UNLINKED
     else:
         kind = Kind.RAISES if part.value > 0 else Kind.LOWERS
-    size = signed(part.value, answer.continuous)
+    size = answer.signed(part.value)
     lines = [f"{part.name} = {_measured(part)}", role(answer, part), size]
     if part.low is not None and part.high is not None:
-        ends = (signed(end, answer.continuous) for end in (part.low, part.high))
+        ends = (answer.signed(end) for end in (part.low, part.high))
         lines[-1] += f" (90% interval {' to '.join(ends)})"
     hover = "<br>".join(rows.name(line, 120) for line in lines)
     return Bar(part.value, kind, size, hover, part.low, part.high, note=_note(answer, part))
 
 
 def _plain_bar(answer: PatientAnswer, value: float, kind: Kind, about: str) -> Bar:
-    size = signed(value, answer.continuous)
+    size = answer.signed(value)
     return Bar(value, kind, size, f"{about}<br>{size}")
 
 
@@ -204,6 +204,10 @@ def _any_linked(answer: PatientAnswer) -> bool:
 def _measured(part: Contribution) -> str:
     marks = ["imputed"] * part.imputed + ["out of range"] * part.out_of_range
     return shortened(part.measured, 16) + (f" ({', '.join(marks)})" if marks else "")
+
+
+def _range(answer: PatientAnswer, bars: list[Bar], room: float) -> list[float]:
+    return rows.padded_range(bars, room, least=6 * answer.clear_size)
 
 
 def _axis(answer: PatientAnswer, extent: list[float]) -> dict[str, object]:

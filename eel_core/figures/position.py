@@ -62,8 +62,10 @@ def position(analysis: Analysis, answer: PatientAnswer, dark: bool = False) -> g
     figure.update_annotations(font={"size": 14})
     figure.update_yaxes(visible=False, range=[0, 1.15])
     figure.update_xaxes(showgrid=False, zeroline=False, tickfont={"size": 12})
-    figure.update_layout(legend={"yref": "container", "y": 1, "yanchor": "top"}, margin={"t": 56})
-    return style(figure, dark, height=60 + 100 * max(height, 2))
+    figure.update_layout(
+        legend={"yref": "container", "y": 1, "yanchor": "top"}, margin={"t": 56, "b": 48}
+    )
+    return style(figure, dark, height=80 + 94 * max(height, 2))
 
 
 def _title(part: Contribution, among: list[str]) -> str:

@@ -116,18 +116,21 @@ def add_notes(figure: go.Figure, bars: Sequence[Bar], dark: bool) -> None:
         y=list(noted),
         text=[name(note, _NOTE_WIDTH) for note in noted.values()],
         textposition="middle left",
-        textfont={"size": 13, "color": palette(dark).neutral},
+        textfont={"size": 13, "color": palette(dark).neutral, "style": "italic"},
         mode="text",
-        uid="notes",
         hoverinfo="skip",
         showlegend=False,
     )
 
 
-def padded_range(bars: Iterable[Bar], room: float = 0.16) -> list[float]:
-    """An axis range that leaves `room`, a share of the bars' extent, for the text either side."""
+def padded_range(bars: Iterable[Bar], room: float = 0.16, least: float = 0.0) -> list[float]:
+    """An axis range that leaves `room`, a share of the bars' extent, for the text either side.
+
+    It spans at least `least`, so that negligible values are not blown up to fill the chart.
+    """
     lows, highs = zip(*(bar.span for bar in bars), strict=True)
-    margin = room * (max(highs) - min(lows)) or 1.0
+    extent = max(highs) - min(lows)
+    margin = max(room * extent, (least - extent) / 2) or 1.0
     return [min(lows) - margin, max(highs) + margin]
 
 

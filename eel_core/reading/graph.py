@@ -50,10 +50,11 @@ def graph_details(model: EEL) -> str:
     links = model.graph_.number_of_edges()
     if not links:
         return "Once what lies upstream is taken out of each, no two still move together."
+    remedy = " Keeping just one of each set of near-duplicate measurements may free some."
     return (
         f"{counted(links, 'link')} in {counted(len(linked_groups(model)), 'group')}. A line joins "
         "two variables that the data cannot separate. It does not say that one causes the other."
-    )
+    ) + ("" if model.causal_.any() else remedy)
 
 
 def graph_sentence(model: EEL) -> str:

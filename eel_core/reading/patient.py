@@ -75,6 +75,12 @@ class PatientAnswer:
     def contribution(self, name: str) -> Contribution:
         return next(part for part in self.contributions if part.name == name)
 
+    def signed(self, value: float) -> str:
+        """A value as it is shown. What is negligible on the outcome's own scale rounds to zero."""
+        if self.continuous and self.clear_size > 0:
+            value = round(value, 2 - math.floor(math.log10(self.clear_size)))
+        return wording.signed(value, self.continuous)
+
     def level(self, total: float) -> str:
         """A total as it is shown: a risk, or the outcome in its own units."""
         return wording.number(total) if self.continuous else wording.risk(float(expit(total)))

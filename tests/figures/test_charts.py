@@ -112,3 +112,9 @@ def test_every_figure_can_be_drawn_dark_and_holds_none_of_the_users_markup(make)
         assert figure.layout.paper_bgcolor == palette(dark=True).background
         written = str(json.loads(figure.to_json()))
         assert not any(tag in written for tag in ("<b>CRP", "<u>", "<i>"))
+
+
+def test_negligible_values_are_not_blown_up_to_fill_the_chart():
+    answer = first_answer(analyses.unpredictable())
+    low, high = patient.patient_bars(answer).layout.xaxis.range
+    assert abs(answer.contributions[0].value) < 0.2 * (high - low)

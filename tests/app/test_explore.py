@@ -1,0 +1,87 @@
+"""The Patient, Cohort and Graph pages in every state, without a browser."""
+
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from eel_app import page
+from eel_app.explore import cohort_tabs, widgets
+from eel_app.site import ROOT
+from eel_app.state import Visit
+from eel_core.reading.new_patients import with_typed_patient
+from eel_core.reading.roster import Side
+from tests.reading import analyses
+
+PATIENT_TABS = ("Root causes", "Step by step", "Among other patients", "What if", "Compare")
+
+
+@pytest.fixture
+def visit(monkeypatch):
+    visit = Visit()
+    monkeypatch.setattr(page, "set_up", lambda title: visit)
+    monkeypatch.setattr(page, "link", lambda name, label=None: None)
+    return visit
+
+
+def opened(visit, name, analysis=None, **state):
+    if analysis is not None:
+        visit.analysis, visit.settings = analysis, analysis.settings
+    app = AppTest.from_file(ROOT / page.PAGES[name], default_timeout=120)
+    for key, value in state.items():
+        app.session_state[key] = value
+    assert not app.run().exception
+    return app
+
+
+def shows_something(app):
+    return bool(app.get("plotly_chart") or app.dataframe or app.info)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [analyses.with_reruns, analyses.continuous, analyses.unpredictable, analyses.breast_cancer],
+)
+def test_no_view_is_blank(visit, make):
+    for tab in PATIENT_TABS:
+        assert shows_something(opened(visit, "Patient", make(), patient_tab=tab))
+    for tab in cohort_tabs.TABS:
+        assert shows_something(opened(visit, "Cohort", cohort_tab=tab))
+    assert shows_something(opened(visit, "Graph"))
+
+
+def test_without_rows_a_typed_patient_can_be_explored(visit):
+    analysis = analyses.without_rows()
+    assert opened(visit, "Patient", analysis).header[0].value == "Explain a new patient"
+    visit.new_patients = with_typed_patient(analysis, None, "A", {analyses.SOURCE: 13.0})
+    for tab in PATIENT_TABS:
+        assert shows_something(opened(visit, "Patient", patient_tab=tab))
+    assert all(shows_something(opened(visit, name)) for name in ("Cohort", "Graph"))
+
+
+def test_a_filter_moves_to_a_matching_patient_and_outlasts_the_page(visit):
+    analysis = analyses.awkward()
+    ids = analysis.explanation.values.index
+    app = opened(visit, "Patient", analysis)
+    app.radio("filter_side").set_value(Side.UNKNOWN).run()
+    assert visit.patient == ids[20]
+    app = opened(visit, "Patient")
+    assert app.button("previous").disabled
+    app.button("next").click().run()
+    assert visit.patient == ids[21]
+
+
+def test_a_filter_that_nobody_passes_says_so_and_keeps_the_patient(visit):
+    app = opened(visit, "Patient", analyses.clinic())
+    before = visit.patient
+    app.radio("filter_side").set_value(Side.UNKNOWN).run()
+    assert "No patient matches" in app.warning[0].value
+    assert visit.patient == before
+
+
+def test_a_long_list_of_ids_is_searched_on_the_server(visit, monkeypatch):
+    monkeypatch.setattr(widgets, "_LISTED_IDS", 100)
+    app = opened(visit, "Patient", analyses.clinic())
+    app.text_input("patient_text").set_value("0777").run()
+    assert visit.patient == app.text_input("patient_text").value == "SIM-0777"
+    app.text_input("patient_text").set_value("nobody").run()
+    assert "nobody" in app.toast[0].value
+    assert visit.patient == "SIM-0777"

@@ -1,0 +1,162 @@
+"""The Patient, Cohort and Graph pages, as a clinician uses them."""
+
+import re
+from itertools import combinations
+
+import pytest
+from playwright.sync_api import expect
+
+from eel_core.examples import clinic_frame
+from eel_core.export import analysis_bytes
+from eel_core.reading import headline, read_patient, summarise_cohort
+from eel_core.reading.roster import representative
+from tests.browser import driving
+from tests.browser.charts import chart, click_mark, label_boxes, open_tab
+from tests.browser.driving import choose, download, go, main, wait_for_page, wait_idle
+from tests.reading import analyses
+
+SUGAR = "Added sugar (g/day)"
+
+
+@pytest.fixture(scope="module")
+def clinic(browser, server):
+    """One visit to the example, with its reruns done. Each test goes to the page that it needs."""
+    page = driving.new_page(browser)
+    driving.open_example(page, server)
+    expect(answer(page)).to_contain_text("% of reruns")
+    yield page
+    page.context.close()
+
+
+def answer(page):
+    return page.locator(".st-key-answer")
+
+
+def show_first_patient(page):
+    analysis = analyses.clinic()
+    patient = representative(analysis, analysis.explanation)
+    go(page, "Patient")
+    choose(page, "Patient", patient)
+    return read_patient(analysis, analysis.explanation, patient)
+
+
+def test_one_click_on_the_example_puts_the_answer_and_its_whole_chart_above_the_fold(clinic):
+    expect(answer(clinic)).to_contain_text(f"root cause is {SUGAR}")
+    bars = chart(clinic, "root_causes")
+    expect(bars).to_contain_text("90% interval")
+    box = bars.bounding_box()
+    assert box["y"] + box["height"] <= 768
+
+
+def test_a_chart_is_saved_as_png_and_as_svg(clinic):
+    show_first_patient(clinic)
+    png, svg = (
+        download(clinic, clinic.get_by_role("button", name=f"Save the chart as {kind}"))
+        for kind in ("PNG", "SVG")
+    )
+    assert png.startswith(b"\x89PNG")
+    assert svg.startswith(b"<svg")
+    assert SUGAR.encode() in svg
+
+
+def test_what_if_moves_the_downstream_measurements_and_the_risk(clinic):
+    patient = show_first_patient(clinic)
+    open_tab(clinic, "What if")
+    sentence = main(clinic).get_by_text(re.compile(r"^(Had|With) Added sugar"))
+    after, before = map(int, re.findall(r"(\d+)%", sentence.inner_text()))
+    assert after < before == round(100 * patient.risk)
+    row = clinic.get_by_role("row").filter(has_text="Triglycerides")
+    measured, imagined = map(float, row.locator("td").all_inner_texts()[-2:])
+    assert imagined < measured == patient.contribution("Triglycerides (mg/dL)").amount
+    expect(main(clinic)).to_contain_text(re.compile("Not offered for .*Glucose.*predictive only"))
+
+    clinic.get_by_role("slider", name="Set Added sugar").press("Home")
+    expect(sentence).not_to_contain_text(f"be {after}%")
+    assert int(re.findall(r"(\d+)%", sentence.inner_text())[0]) < after
+    clinic.get_by_role("button", name="As measured").click()
+    expect(sentence).to_contain_text(f"as measured, risk is {before}%")
+
+
+@pytest.mark.parametrize(("tab", "key"), [("Every patient", "beeswarm"), ("Patterns", "heatmap")])
+def test_a_click_in_the_cohort_opens_that_patient(clinic, tab, key):
+    go(clinic, "Cohort")
+    open_tab(clinic, tab)
+    who = click_mark(clinic, chart(clinic, key).locator(".scatterlayer .point").nth(70))[0]
+    wait_for_page(clinic, "Patient")
+    assert re.fullmatch(r"Patient SIM-\d+", who)
+    expect(answer(clinic)).to_contain_text(who)
+
+
+def test_a_click_on_a_root_cause_lists_its_patients_and_next_stays_among_them(clinic):
+    group = summarise_cohort(analyses.clinic()).subgroups[1]
+    go(clinic, "Cohort")
+    click_mark(clinic, chart(clinic, "top_root_causes").locator(".barlayer .point").nth(1))
+    members = clinic.locator(".st-key-members .dvn-scroller")
+    members.wait_for()
+    wait_idle(clinic)
+    members.click(position={"x": 60, "y": 50})
+    wait_for_page(clinic, "Patient")
+    expect(answer(clinic)).to_contain_text(f"Patient {group.patients[0]}")
+    expect(main(clinic)).to_contain_text(f"Filter: {group.size} of 2,000")
+    clinic.get_by_role("button", name="Next").click()
+    expect(answer(clinic)).not_to_contain_text(group.patients[0])
+    expect(answer(clinic).get_by_role("heading")).to_contain_text(group.name)
+
+
+def test_selecting_a_link_or_a_variable_shows_its_evidence(clinic):
+    go(clinic, "Graph")
+    evidence = clinic.locator(".st-key-evidence")
+
+    traces = chart(clinic, "dependence_graph").locator(".scatterlayer .trace:has(.point)")
+    links, variables = traces.first.locator(".point"), traces.last.locator(".point")
+
+    position = analyses.clinic().model.variables_.index("Triglycerides (mg/dL)")
+    click_mark(clinic, variables.nth(position))
+    expect(evidence).to_contain_text(re.compile("Causal in .* of reruns.*Liver fat", re.DOTALL))
+    wait_idle(clinic)
+    first, second, *_ = click_mark(clinic, links.first)
+    expect(evidence).to_contain_text(
+        re.compile("Why they are linked.*p [<=].*Linked in", re.DOTALL)
+    )
+    for name in (first.removesuffix(" and"), second):
+        expect(evidence).to_contain_text(f"From {name}")
+        expect(chart(clinic, "linked_terms")).to_contain_text(name)
+
+
+def test_new_patients_are_typed_in_or_uploaded_and_a_bad_file_loses_nothing(clinic):
+    def dialog(tab):
+        clinic.get_by_role("button", name="New patient", exact=False).first.click()
+        clinic.get_by_role("tab", name=tab).click()
+        return clinic.get_by_role("dialog")
+
+    go(clinic, "Patient")
+    form = dialog("Type in a patient")
+    form.get_by_label(SUGAR).fill("900")
+    form.get_by_role("button", name="Explain this patient").click()
+    expect(answer(clinic)).to_contain_text(f"{SUGAR} = 900")
+    expect(main(clinic)).to_contain_text(f"Outside the range that the model was fitted on: {SUGAR}")
+
+    form = dialog("Upload a table")
+    driving.upload(clinic, b"a,b\n1,2\n3,4\n", within=form)
+    expect(form.get_by_role("alert")).to_contain_text("column")
+    expect(answer(clinic)).to_contain_text("Patient New 1")
+    table = clinic_frame().iloc[5:8].drop(columns="Diabetes").to_csv(index=False).encode()
+    driving.upload(clinic, table, within=form)
+    expect(answer(clinic)).to_contain_text("Patient SIM-0006 has no recorded diagnosis")
+    fitted = read_patient(analyses.clinic(), analyses.clinic().explanation, "SIM-0006")
+    expect(answer(clinic)).to_contain_text(headline(fitted).rpartition(" is ")[2])
+
+
+@pytest.mark.parametrize("make", [analyses.awkward, analyses.breast_cancer, analyses.wide])
+def test_no_labels_overlap_in_the_graph_as_drawn(page, server, make):
+    driving.visit(page, server)
+    saved = analysis_bytes(make())
+    driving.upload(page, saved, "analysis.eel", within=page.locator(".st-key-reopen"))
+    wait_for_page(page, "Patient")
+    go(page, "Graph")
+    graph = chart(page, "dependence_graph")
+    expect(graph.locator(".annotation-text").nth(len(make().model.variables_))).to_be_attached()
+    frame, boxes = graph.bounding_box(), label_boxes(graph)
+    assert all(frame["x"] <= box[0] and box[2] <= frame["x"] + frame["width"] for box in boxes)
+    for one, other in combinations(boxes, 2):
+        assert one[2] <= other[0] or other[2] <= one[0] or one[3] <= other[1] or other[3] <= one[1]
