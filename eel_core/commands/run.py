@@ -1,26 +1,18 @@
 """`eel run`: analyse a table, and write every patient's values, the graph and a report."""
 
-from __future__ import annotations
-
 import argparse
 import csv
-import shlex
-from collections.abc import Iterator
+import re
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from eel_core.cohort import Cohort, Finding, build_cohort, read_table
+from eel_core.cohort import Cohort, build_cohort, read_table
 from eel_core.cohort.options import DUPLICATE_CHOICES, LIMIT_CHOICES, MISSING_CHOICES, OUTCOMES
 from eel_core.commands.options import add_output, add_reading, overridden
 from eel_core.commands.terminal import progress_line, say
 from eel_core.errors import InputError
-from eel_core.progress import Progress
+from eel_core.export.atomic import check_folder, staged_folder
 from eel_core.settings import METHODS, Settings
-
-if TYPE_CHECKING:
-    from eel_core.analysis import Analysis
-    from eel_core.trust import AlphaSweep
 
 _FILES = (
     "shapley.csv",
@@ -30,8 +22,6 @@ _FILES = (
     "report.html",
     "analysis.eel",
 )
-_COLUMN_REMEDIES = {"background": "--background", "skew": "--log", "giveaway": "--ignore"}
-_OTHER_REMEDIES = {"incomplete": "--missing impute", "repeated rows": "--duplicates drop"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -85,30 +75,21 @@ def run(arguments: argparse.Namespace) -> int:
     settings = _settings(arguments)
     if arguments.reruns and arguments.reruns < 2:
         raise InputError(f"--reruns must be 2 or more, or 0 for none, not {arguments.reruns}.")
-
-    # Imported only now, so that help and a mistyped option answer without waiting for them.
-    from eel_core.analysis import analyse
-    from eel_core.export.atomic import check_folder
-    from eel_core.trust import sweep_alpha
-
     inputs = [path for path in (arguments.file, arguments.settings) if path]
     check_folder(arguments.out, _FILES, arguments.overwrite, inputs)
     with progress_line() as progress:
         progress(0.0, "Reading the table")
         cohort, settings = _cohort(arguments.file, settings)
-        analysis, sweep = analyse(cohort, settings, progress), None
-        if arguments.reruns or (arguments.scheduler and arguments.reruns is None):
-            analysis = _with_stability(analysis, cohort, arguments, progress)
-            sweep = sweep_alpha(
-                analysis.model,
-                cohort.measurements,
-                cohort.diagnosis,
-                scheduler=arguments.scheduler,
-                progress=progress,
-            )
+
+        # Imported only now, so that a refusal does not wait for numba and plotly.
+        from eel_core.commands import results
+
+        found = results.find(cohort, settings, arguments.reruns, arguments.scheduler, progress)
         progress(1.0, "Writing the results")
-        _write(analysis, sweep, arguments)
-    say(*_account(analysis, sweep), f"Wrote {', '.join(_FILES)} to {arguments.out}")
+        with staged_folder(arguments.out, arguments.overwrite) as draft:
+            for name, content in results.files(found, arguments.include_rows):
+                (draft / name).write_bytes(content)
+    say(*results.account(found), "", f"Wrote {', '.join(_FILES)} to {arguments.out}")
     return 0
 
 
@@ -150,76 +131,9 @@ def _cohort(file: Path, settings: Settings) -> tuple[Cohort, Settings]:
     """The table is let go here, before the fit needs the memory."""
     table = read_table(file, options=settings.reading)
     settings = settings.for_table(table)
-    return build_cohort(table, settings.cohort), settings
-
-
-def _with_stability(
-    analysis: Analysis, cohort: Cohort, arguments: argparse.Namespace, progress: Progress
-) -> Analysis:
-    """A cohort too small to rerun still gets its answer, with a warning."""
-    from eel_core.trust import TooFewToRerun, assess_stability
-
     try:
-        stability = assess_stability(
-            analysis.model,
-            cohort.measurements,
-            cohort.diagnosis,
-            reruns=arguments.reruns,
-            scheduler=arguments.scheduler,
-            progress=progress,
-        )
-    except TooFewToRerun as refusal:
-        warning = Finding("stability", str(refusal).rstrip("."), warning=True)
-        findings = (*analysis.report.findings, warning)
-        return replace(analysis, report=replace(analysis.report, findings=findings))
-    return analysis.with_stability(stability)
-
-
-def _write(analysis: Analysis, sweep: AlphaSweep | None, arguments: argparse.Namespace) -> None:
-    from eel_core import export
-    from eel_core.export.atomic import staged_folder
-
-    builders = (
-        export.shapley_csv,
-        export.root_causes_csv,
-        export.graph_csv,
-        lambda analysis: export.summary_json(analysis, sweep),
-        lambda analysis: export.cohort_report(analysis, sweep).encode(),
-        lambda analysis: export.analysis_bytes(analysis, arguments.include_rows),
-    )
-    with staged_folder(arguments.out, arguments.overwrite) as draft:
-        for name, build in zip(_FILES, builders, strict=True):
-            (draft / name).write_bytes(build(analysis))
-
-
-def _account(analysis: Analysis, sweep: AlphaSweep | None) -> Iterator[str]:
-    """The answer comes last, where it stays on the screen."""
-    from eel_core.export.account import fitted
-    from eel_core.reading import cohort_sentence, summarise_cohort
-    from eel_core.reading.graph import graph_headline
-    from eel_core.reading.trust import sweep_sentence
-
-    report = analysis.report
-    yield f"Read {report.rows_read:,} rows of {report.source_name} and fitted {fitted(analysis)}."
-    yield from (f"Set aside '{name}': {reason}" for name, reason in report.set_aside.items())
-    for finding in sorted(report.findings, key=lambda finding: finding.warning):
-        yield f"{'Warning' if finding.warning else 'Note'}: {finding}"
-        if options := _remedy(finding):
-            yield f"  On the command line: {options}"
-    yield from (f"Warning: {warning}" for warning in analysis.model.warnings_)
-    yield ""
-    yield cohort_sentence(summarise_cohort(analysis))
-    yield graph_headline(analysis.model)
-    if analysis.diagnostics is not None:
-        yield analysis.diagnostics.summary
-    yield sweep_sentence(sweep, analysis) if sweep else "Stability was not assessed (see --reruns)."
-    yield ""
-
-
-def _remedy(finding: Finding) -> str:
-    """The options that carry out a finding's remedy, ready to paste."""
-    if not finding.remedy:
-        return ""
-    if option := _COLUMN_REMEDIES.get(finding.kind):
-        return " ".join(f"{option} {shlex.quote(column)}" for column in finding.columns)
-    return _OTHER_REMEDIES.get(finding.kind, "")
+        return build_cohort(table, settings.cohort), settings
+    except InputError as refusal:
+        if not settings.cohort.disease and re.search("means? disease", str(refusal)):
+            raise InputError(f"{refusal} Give each such value with --disease.") from None
+        raise

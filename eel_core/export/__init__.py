@@ -1,11 +1,15 @@
 """Results as files: saved analyses, tables and reports. A user's text stays text in all of them."""
 
-from eel_core.export.graphml import graph_graphml
-from eel_core.export.reports import cohort_report, patient_report
-from eel_core.export.saved import analysis_bytes, load_analysis, save_analysis
-from eel_core.export.summary import summary_json
-from eel_core.export.tables import graph_csv, root_causes_csv, shapley_csv
-from eel_core.export.workbook import excel_workbook
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from eel_core.export.graphml import graph_graphml
+    from eel_core.export.reports import cohort_report, patient_report
+    from eel_core.export.saved import analysis_bytes, load_analysis, save_analysis
+    from eel_core.export.summary import summary_json
+    from eel_core.export.tables import graph_csv, root_causes_csv, shapley_csv
+    from eel_core.export.workbook import excel_workbook
 
 __all__ = [
     "analysis_bytes",
@@ -20,3 +24,13 @@ __all__ = [
     "shapley_csv",
     "summary_json",
 ]
+
+_MODULES = ("graphml", "reports", "saved", "summary", "tables", "workbook")
+
+
+def __getattr__(name: str) -> Any:
+    """Load on first use, so that `eel run` can refuse a file before numba and plotly are in."""
+    if name not in __all__:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    modules = (import_module(f"{__name__}.{module}") for module in _MODULES)
+    return next(getattr(module, name) for module in modules if hasattr(module, name))

@@ -6,7 +6,7 @@ import shutil
 import signal
 import threading
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from eel_core.errors import InputError
@@ -18,9 +18,12 @@ def write_file(path: Path, content: bytes) -> None:
     try:
         draft.write_bytes(content)
         _flush(draft)
-        os.replace(draft, path)
+        _replace(draft, path)
+    except OSError as error:
+        raise InputError(f"'{path}' cannot be written: {error.strerror}.") from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def check_folder(
@@ -60,7 +63,7 @@ def staged_folder(folder: Path, overwrite: bool) -> Iterator[Path]:
         with _uninterrupted():
             if folder.exists():
                 for path in files:
-                    os.replace(path, folder / path.name)
+                    _replace(path, folder / path.name)
             else:
                 folder.parent.mkdir(parents=True, exist_ok=True)
                 draft.rename(folder)
@@ -75,6 +78,13 @@ def _nearest_existing(folder: Path) -> Path:
 def _draft_in(folder: Path) -> Path:
     """A draft lies on the destination's own file system, where renaming is atomic."""
     return folder / f".eel-unfinished-{secrets.token_hex(6)}"
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """A file that its owner made private stays private."""
+    with suppress(OSError):
+        shutil.copymode(path, draft)
+    os.replace(draft, path)
 
 
 def _flush(path: Path) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.cohort import IntakeReport, Recipe
+from eel_core.cohort.limits import MAX_VARIABLES
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.explanation import explain
@@ -79,6 +80,8 @@ def _read(path: Path) -> bytes:
 
 
 def _assemble(parts: dict[str, Part]) -> Analysis:
+    if len(parts["model"].document["variables"]) > MAX_VARIABLES:
+        raise InputError(f"It has more than {MAX_VARIABLES} variables.")
     model = EEL.from_state(parts["model"].document, parts["model"].arrays)
     settings = Settings.from_dict(parts["settings"].document)
     report = IntakeReport.from_dict(parts["intake"].document)

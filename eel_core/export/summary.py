@@ -43,7 +43,8 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
         "sensitivity": None if sweep is None else sweep.table.reset_index().to_dict("records"),
         "settings": analysis.settings.to_dict(),
     }
-    return (json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode()
+    text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    return text.encode(errors="backslashreplace")  # a file's name need not be valid Unicode
 
 
 def _top_root_causes(analysis: Analysis) -> dict[str | None, int] | None:

@@ -12,7 +12,7 @@ from eel_core.explanation import Explanation
 from eel_core.export import account, tables
 from eel_core.reading.cohort import rows_of
 
-_MOST_CELLS = 3_000_000
+_MOST_CELLS = 1_000_000
 _COLUMNS_BESIDE_VALUES = 13
 _PREDICTIVE_FILL = "#E4E7EC"
 _KEY = (

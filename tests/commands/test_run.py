@@ -164,6 +164,7 @@ def test_a_cohort_too_small_to_rerun_still_gets_its_answer():
         ("patients.csv --diagnosis sick", "--out"),
         ("patients.csv --diagnosis sik --out out", "Did you mean 'sick'"),
         ("patients.csv --diagnosis sick --out empty.csv", "not a folder"),
+        ("patients.csv --diagnosis site --out out", "--disease"),
         (f"{USUAL} --alpha 2", "alpha"),
         (f"{USUAL} --alpha nan", "alpha"),
         (f"{USUAL} --method best", "refined"),
@@ -203,9 +204,11 @@ def test_a_run_interrupted_while_writing_changes_nothing(number, earlier, folder
     assert snapshot(folder) == before
 
 
-def test_the_installed_command_refuses_with_status_2_and_no_traceback():
-    command = Path(sys.executable).with_name("eel")
-    done = subprocess.run([command, "run", *USUAL.split(), "--alpha", "0"], capture_output=True)
-    assert (done.returncode, done.stdout) == (2, b"")
-    assert done.stderr.startswith(b"eel: ")
-    assert len(done.stderr.splitlines()) == 1
+def test_the_installed_command_refuses_a_table_without_loading_the_numerical_stack():
+    command = [sys.executable, "-X", "importtime", Path(sys.executable).with_name("eel"), "run"]
+    done = subprocess.run([*command, *USUAL.split(), "--id", "x"], capture_output=True, text=True)
+    *imports, message = done.stderr.splitlines()
+    assert (done.returncode, done.stdout) == (2, "")
+    assert message.startswith("eel: The table has no column 'x'")
+    assert all(line.startswith("import time:") for line in imports)
+    assert not {"numba", "plotly", "sklearn"} & {line.split()[-1] for line in imports}

@@ -30,6 +30,20 @@ def test_a_failed_write_keeps_the_old_file_and_leaves_no_draft(tmp_path, monkeyp
     assert contents(tmp_path) == {"a": "old"}
 
 
+def test_a_file_that_cannot_be_written_is_refused_by_its_own_name(tmp_path):
+    with pytest.raises(InputError, match=r"a\.eel' cannot be written"):
+        write_file(tmp_path / "absent" / "a.eel", b"new")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
+def test_private_files_stay_private_when_replaced(tmp_path):
+    for name in "ac":
+        (tmp_path / name).touch(0o600)
+    write_two(tmp_path, overwrite=True)
+    write_file(tmp_path / "c", b"new")
+    assert [(tmp_path / name).stat().st_mode & 0o777 for name in "ac"] == [0o600, 0o600]
+
+
 def test_a_new_folder_appears_with_its_parents(tmp_path):
     write_two(tmp_path / "x" / "y")
     assert contents(tmp_path / "x" / "y") == {"a": "new", "b": "new"}

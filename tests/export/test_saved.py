@@ -137,6 +137,12 @@ def test_any_array_of_the_wrong_shape_or_content_is_refused(spoil):
             load_analysis(with_member(saved, name, spoil(np.load(io.BytesIO(raw)))))
 
 
+def test_a_model_too_wide_to_have_been_fitted_is_refused_before_any_algebra():
+    wide = {"variables": [f"v{place}" for place in range(5_000)]}
+    with pytest.raises(InputError, match="more than 200 variables"):
+        load_analysis(with_member(analysis_bytes(full_analysis()), "model.json", wide))
+
+
 @pytest.mark.parametrize("part", ["model", "settings", "recipe", "stability", "rows"])
 def test_a_part_of_another_analysis_is_refused(part):
     saved = analysis_bytes(full_analysis(), include_rows=True)

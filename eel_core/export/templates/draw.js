@@ -13,7 +13,8 @@
   for (const place of document.querySelectorAll(".chart")) {
     const { data, layout } = JSON.parse(place.querySelector("script").textContent);
     place.replaceChildren();
-    await Plotly.newPlot(place, data, { ...layout, width: place.clientWidth }, config);
+    const font = { ...layout.font, family: getComputedStyle(place).fontFamily };
+    await Plotly.newPlot(place, data, { ...layout, font, width: place.clientWidth }, config);
   }
   sheet.dataset.drawn = "true";
 })();

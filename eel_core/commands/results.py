@@ -1,0 +1,85 @@
+"""What `eel run` finds in a cohort: as files, and as an account for the terminal."""
+
+import shlex
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from eel_core import export
+from eel_core.analysis import Analysis, analyse
+from eel_core.cohort import Cohort, Finding
+from eel_core.export.account import fitted
+from eel_core.progress import Progress
+from eel_core.reading import cohort_sentence, summarise_cohort
+from eel_core.reading.graph import graph_headline
+from eel_core.reading.trust import sweep_sentence
+from eel_core.settings import Settings
+from eel_core.trust import AlphaSweep, TooFewToRerun, assess_stability, sweep_alpha
+
+_COLUMN_REMEDIES = {"background": "--background", "skew": "--log", "giveaway": "--ignore"}
+_OTHER_REMEDIES = {"incomplete": "--missing impute", "repeated rows": "--duplicates drop"}
+
+
+@dataclass(frozen=True)
+class Results:
+    analysis: Analysis
+    sweep: AlphaSweep | None = None
+
+
+def find(
+    cohort: Cohort,
+    settings: Settings,
+    reruns: int | None,
+    scheduler: str | None,
+    progress: Progress,
+) -> Results:
+    """Analyse, and rerun if a number or a scheduler asks for it."""
+    analysis = analyse(cohort, settings, progress)
+    if reruns == 0 or (reruns is None and scheduler is None):
+        return Results(analysis)
+    fit = (analysis.model, cohort.measurements, cohort.diagnosis)
+    try:
+        stability = assess_stability(*fit, reruns=reruns, scheduler=scheduler, progress=progress)
+        analysis = analysis.with_stability(stability)
+    except TooFewToRerun as refusal:
+        warning = Finding("stability", str(refusal).rstrip("."), warning=True)
+        findings = (*analysis.report.findings, warning)
+        analysis = replace(analysis, report=replace(analysis.report, findings=findings))
+    return Results(analysis, sweep_alpha(*fit, scheduler=scheduler, progress=progress))
+
+
+def files(results: Results, include_rows: bool) -> Iterator[tuple[str, bytes]]:
+    """Each file's name and content, built one at a time."""
+    analysis = results.analysis
+    yield "shapley.csv", export.shapley_csv(analysis)
+    yield "root_causes.csv", export.root_causes_csv(analysis)
+    yield "graph.csv", export.graph_csv(analysis)
+    yield "summary.json", export.summary_json(analysis, results.sweep)
+    yield "report.html", export.cohort_report(analysis, results.sweep).encode()
+    yield "analysis.eel", export.analysis_bytes(analysis, include_rows)
+
+
+def account(results: Results) -> Iterator[str]:
+    """Lines to print. The answer comes last, where it stays on the screen."""
+    analysis, sweep, report = results.analysis, results.sweep, results.analysis.report
+    yield f"Read {report.rows_read:,} rows of {report.source_name} and fitted {fitted(analysis)}."
+    yield from (f"Set aside '{name}': {reason}" for name, reason in report.set_aside.items())
+    for finding in sorted(report.findings, key=lambda finding: finding.warning):
+        yield f"{'Warning' if finding.warning else 'Note'}: {finding}"
+        if options := _remedy(finding):
+            yield f"  On the command line: {options}"
+    yield from (f"Warning: {warning}" for warning in analysis.model.warnings_)
+    yield ""
+    yield cohort_sentence(summarise_cohort(analysis))
+    yield graph_headline(analysis.model)
+    if analysis.diagnostics is not None:
+        yield analysis.diagnostics.summary
+    yield sweep_sentence(sweep, analysis) if sweep else "Stability was not assessed (see --reruns)."
+
+
+def _remedy(finding: Finding) -> str:
+    """The options that carry out a finding's remedy, ready to paste."""
+    if not finding.remedy:
+        return ""
+    if option := _COLUMN_REMEDIES.get(finding.kind):
+        return " ".join(f"{option} {shlex.quote(column)}" for column in finding.columns)
+    return _OTHER_REMEDIES.get(finding.kind, "")
