@@ -42,12 +42,7 @@ views = {
     "What if": what_if.show,
     "Compare": patient_tabs.comparison,
 }
-for tab, show in zip(
-    st.tabs(list(views), key="patient_tab", on_change="rerun"), views.values(), strict=True
-):
-    if tab.open:
-        with tab:
-            show(shown)
+widgets.show_tabs(views, "patient_tab", shown)
 
 trust.show_stability_progress(visit)
 new_patients.notes(visit)

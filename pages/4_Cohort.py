@@ -23,18 +23,14 @@ else:
     summary = visit.remember("cohort summary", lambda: summarise_cohort(analysis))
     widgets.lead(cohort_headline(summary), [cohort_details(summary)])
     trust.show_verdict(analysis)
-    views = (
-        lambda: cohort_tabs.counts(visit, summary),
-        lambda: cohort_tabs.subgroups(visit, analysis, summary),
-        lambda: cohort_tabs.every_patient(visit, analysis),
-        lambda: cohort_tabs.patterns(visit, analysis, summary),
-        lambda: cohort_tabs.average_effect(analysis),
-    )
-    tabs = st.tabs(cohort_tabs.TABS, key="cohort_tab", on_change="rerun")
-    for tab, show in zip(tabs, views, strict=True):
-        if tab.open:
-            with tab:
-                show()
+    views = {
+        "Top root causes": lambda: cohort_tabs.counts(visit, summary),
+        cohort_tabs.SUBGROUPS: lambda: cohort_tabs.subgroups(visit, analysis, summary),
+        "Every patient": lambda: cohort_tabs.every_patient(visit, analysis),
+        "Patterns": lambda: cohort_tabs.patterns(visit, analysis, summary),
+        "Average effect": lambda: cohort_tabs.average_effect(analysis),
+    }
+    widgets.show_tabs(views, cohort_tabs.KEY)
 
 with st.container(horizontal=True):
     downloads.cohort_downloads(analysis)

@@ -15,7 +15,8 @@ from eel_core.reading.cohort import rows_of, subgroup_table
 from eel_core.reading.roster import Filter, Side
 from eel_core.text import isolate
 
-TABS = ("Top root causes", "Subgroups", "Every patient", "Patterns", "Average effect")
+KEY = "cohort_tab"
+SUBGROUPS = "Subgroups"
 _LISTED = 200
 
 
@@ -24,7 +25,7 @@ def counts(visit: Visit, summary: CohortSummary) -> None:
         groups = figures.counted(summary)
         if row < len(groups):
             view(visit).subgroup = summary.subgroups.index(groups[row])
-            st.session_state["cohort_tab"] = TABS[1]
+            st.session_state[KEY] = SUBGROUPS
 
     st.caption("Click a bar to list its patients.")
     figure = figures.root_cause_counts(summary, page.dark())

@@ -13,6 +13,7 @@ from eel_core.reading.roster import counterpart
 from eel_core.reading.sentences import comparison_sentence, contrast_sentence, totals
 from eel_core.text import markdown
 
+_WIDE = 920  # in a narrower chart, the style sheet hides the notes
 _ORDINARY_HELP = (
     "Other explanation tools score the measurements themselves, so a symptom can outrank the "
     "cause that produced it. Switch this on to see both answers side by side."
@@ -29,7 +30,8 @@ def root_causes(shown: Shown) -> None:
             controls.markdown(markdown(contrast_sentence(answer, ordinary)), width="content")
             charts.show(beside_ordinary(answer, ordinary, page.dark()), "root_and_ordinary")
         else:
-            charts.show(patient_bars(answer, page.dark()), "root_causes", alt=headline(answer))
+            figure = patient_bars(answer, page.dark(), _WIDE)
+            charts.show(figure, "root_causes", alt=headline(answer))
 
 
 def steps(shown: Shown) -> None:

@@ -1,6 +1,6 @@
 """Small pieces that the three pages share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -19,6 +19,15 @@ def lead(headline: str, sentences: Sequence[str], help: str | None = None) -> No
     with st.container(key="answer", gap="xxsmall"):
         st.header(markdown(headline), anchor=False)
         st.markdown(markdown(" ".join(sentences)), help=help)
+
+
+def show_tabs(views: Mapping[str, Callable[..., None]], key: str, *arguments: Any) -> None:
+    """A tab for each view. Only the open one is called, with `arguments`, and sent."""
+    tabs = st.tabs(list(views), key=key, on_change="rerun")
+    for tab, show in zip(tabs, views.values(), strict=True):
+        if tab.open:
+            with tab:
+                show(*arguments)
 
 
 def side_by_side(widths: Sequence[float]) -> Sequence[DeltaGenerator]:

@@ -22,6 +22,7 @@ from eel_core.trust.ranking import clear_size
 SWARM_PATIENTS = 400
 HEATMAP_PATIENTS = 150
 _VARIABLES = 12
+_SIGNAL_NOTES = ("no clear root cause: this is their strongest signal", "strongest signal")
 
 
 def root_cause_counts(summary: CohortSummary, dark: bool = False) -> go.Figure:
@@ -32,9 +33,9 @@ def root_cause_counts(summary: CohortSummary, dark: bool = False) -> go.Figure:
     for group in groups:
         kind = Kind.RAISES if group.causal else Kind.PREDICTIVE if group.name else Kind.REST
         size = f"{group.size:,} ({percent(group.share)})"
-        note = "strongest signal of those with no clear root cause" * (kind is Kind.PREDICTIVE)
+        noted = kind is Kind.PREDICTIVE and summary.any_causal
         hover = f"{text.plotly(group.label)}<br>{size}"
-        bars.append(Bar(group.size, kind, size, hover, note=note if summary.any_causal else ""))
+        bars.append(Bar(group.size, kind, size, hover, notes=_SIGNAL_NOTES if noted else ()))
         labels.append(rows.name(group.name or group.label, among=names))
     if rest := summary.size - sum(group.size for group in groups):
         size = f"{rest:,} ({percent(rest / summary.size)})"
@@ -46,7 +47,7 @@ def root_cause_counts(summary: CohortSummary, dark: bool = False) -> go.Figure:
     }
     figure = go.Figure(layout={"xaxis": axis})
     rows.add_bars(figure, bars, dark)
-    rows.add_notes(figure, bars, dark)
+    rows.add_notes(figure, bars, 540, dark)
     return rows.finish(figure, labels, dark)
 
 

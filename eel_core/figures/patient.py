@@ -18,15 +18,18 @@ _SHARED = "Shared by linked variables"
 _SHARED_HOVER = "The part that belongs to linked variables together, and to none alone."
 
 
-def patient_bars(answer: PatientAnswer, dark: bool = False) -> go.Figure:
-    """The largest ten values, then the rest as one bar, then the shared remainder."""
+def patient_bars(answer: PatientAnswer, dark: bool = False, width: int = 760) -> go.Figure:
+    """The largest ten values, then the rest as one bar, then the shared remainder.
+
+    Notes beside the bars are chosen to fit a chart at least `width` pixels wide.
+    """
     shown = _largest(answer)
-    bars = _bars(answer, shown)
+    bars, labels = _bars(answer, shown), _labels(answer, shown)
     low, high = _range(answer, bars, 0.16)
     figure = go.Figure(layout={"xaxis": _axis(answer, [low, max(high, -low)])})
     rows.add_bars(figure, bars, dark)
-    rows.add_notes(figure, bars, dark)
-    return rows.finish(figure, _labels(answer, shown), dark)
+    rows.add_notes(figure, bars, width - rows.CHARACTER_WIDTH * max(map(len, labels)), dark)
+    return rows.finish(figure, labels, dark)
 
 
 def waterfall(answer: PatientAnswer, dark: bool = False) -> go.Figure:
@@ -165,7 +168,7 @@ def _bar(answer: PatientAnswer, part: Contribution) -> Bar:
         ends = (answer.signed(end) for end in (part.low, part.high))
         lines[-1] += f" (90% interval {' to '.join(ends)})"
     hover = "<br>".join(rows.name(line, 120) for line in lines)
-    return Bar(part.value, kind, size, hover, part.low, part.high, note=_note(answer, part))
+    return Bar(part.value, kind, size, hover, part.low, part.high, notes=_notes(answer, part))
 
 
 def _plain_bar(answer: PatientAnswer, value: float, kind: Kind, about: str) -> Bar:
@@ -181,14 +184,15 @@ def _labels(answer: PatientAnswer, shown: Sequence[Contribution]) -> list[str]:
     return labels + _closing_labels(answer, shown)
 
 
-def _note(answer: PatientAnswer, part: Contribution) -> str:
-    lead, names = "predictive only: linked to", part.linked_to
+def _notes(answer: PatientAnswer, part: Contribution) -> tuple[str, ...]:
+    brief, lead, names = "predictive only", ": linked to", part.linked_to
     if part.causal:
-        lead, names = "explained upstream by", part.explained_by
+        brief, lead, names = "explained upstream", " by", part.explained_by
     if not names:
-        return ""
+        return ()
+    first = text.isolate(shortened(names[0], 24, answer.variables))
     more = f" and {len(names) - 1} more" * (len(names) > 1)
-    return f"{lead} {shortened(names[0], 22, answer.variables)}{more}"
+    return f"{brief}{lead} {first}{more}", brief
 
 
 def _closing_labels(answer: PatientAnswer, shown: Sequence[Contribution]) -> list[str]:

@@ -1,9 +1,11 @@
 """Where one patient's measurements sit among those of cases and controls."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
-from plotly.subplots import make_subplots
 from scipy.ndimage import gaussian_filter1d
 
 from eel_core import text
@@ -13,134 +15,137 @@ from eel_core.figures import rows
 from eel_core.figures.theme import palette, style, translucent
 from eel_core.reading.cohort import evenly, rows_of, side_names, sides
 from eel_core.reading.patient import Contribution, PatientAnswer
-from eel_core.reading.wording import number
 
 _PANELS = 8
-_COLUMNS = 2
 _BINS = 120
 _SAMPLE = 10_000
-_LEVELS = 8
+_LEVELS = 6
+
+_Trace = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class _Side:
+    name: str
+    colour: str
+    cases: bool
+    measurements: pd.DataFrame
 
 
 def position(analysis: Analysis, answer: PatientAnswer, dark: bool = False) -> go.Figure:
     """A panel for each of the patient's largest values, in original units. Needs the rows."""
-    colours, parts = palette(dark), answer.contributions[:_PANELS]
-    measurements = rows_of(analysis)[1].measurements
-    groups = []
-    for side in sides(analysis):
-        members = np.flatnonzero(side)
-        sample = measurements.iloc[members[evenly(len(members), _SAMPLE)]]
-        groups.append(analysis.recipe.original_units(sample))
-
-    height = -(-len(parts) // _COLUMNS)
-    figure = make_subplots(
-        height,
-        _COLUMNS,
-        subplot_titles=[_title(part, answer.variables) for part in parts],
-        horizontal_spacing=0.05,
-        vertical_spacing=0.5 / height,
-        figure=go.Figure(layout={"template": {}}),
-    )
-    looks = list(
-        zip(side_names(analysis), (colours.raises, colours.lowers), (True, False), strict=True)
-    )
+    parts, both = answer.contributions[:_PANELS], _both_sides(analysis, dark)
+    height = max((len(parts) + 1) // 2, 2)
+    traces: list[_Trace] = []
+    layout: dict[str, Any] = {
+        "grid": {"rows": height, "columns": 2, "pattern": "independent", "xgap": 0.08, "ygap": 0.5},
+        "legend": {"yref": "container", "y": 1, "yanchor": "top"},
+        "margin": {"t": 56, "b": 48},
+        "annotations": [],
+    }
     for panel, part in enumerate(parts):
-        columns = [group[part.name] for group in groups]
-        draw = _shares if part.amount is None else _densities
-        traces, at = draw(columns, part, looks)
-        traces.append(_mark(at, colours.text))
         suffix = str(panel + 1) if panel else ""
-        for trace in traces:
-            trace.update(xaxis=f"x{suffix}", yaxis=f"y{suffix}", showlegend=not panel)
-        figure.add_traces(traces)
+        axis: dict[str, Any] = {"showgrid": False, "zeroline": False, "tickfont": {"size": 12}}
         if part.amount is None:
-            levels = [rows.name(level, 10) for level in _levels(columns, part)]
-            figure.layout[f"xaxis{suffix}"].update(
-                tickvals=list(range(len(levels))), ticktext=levels
-            )
+            levels = _levels(both, part)
+            own = [_shares(side, part.name, levels) for side in both]
+            own.append(_mark(levels.index(part.measured), dark))
+            labels = [rows.name(level, 10, levels) for level in levels]
+            axis |= {"tickvals": list(range(len(levels))), "ticktext": labels}
+        else:
+            own = [*_densities(both, part.name), _mark(part.amount, dark)]
+        place = {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}", "showlegend": not panel}
+        traces += [trace | place for trace in own]
+        layout[f"xaxis{suffix}"] = axis
+        layout[f"yaxis{suffix}"] = {"visible": False, "range": [0, 1.15]}
+        layout["annotations"].append(_title(part, answer.variables, suffix))
+    figure = go.Figure(traces, layout)
     rows.add_key(figure, dark)
-    figure.update_annotations(font={"size": 14})
-    figure.update_yaxes(visible=False, range=[0, 1.15])
-    figure.update_xaxes(showgrid=False, zeroline=False, tickfont={"size": 12})
-    figure.update_layout(
-        legend={"yref": "container", "y": 1, "yanchor": "top"}, margin={"t": 56, "b": 48}
-    )
-    return style(figure, dark, height=80 + 94 * max(height, 2))
+    return style(figure, dark, height=80 + 94 * height)
 
 
-def _title(part: Contribution, among: list[str]) -> str:
-    mark = " (imputed)" if part.imputed else ""
+def _both_sides(analysis: Analysis, dark: bool) -> list[_Side]:
+    colours, measurements = palette(dark), rows_of(analysis)[1].measurements
+    both = []
+    for name, members, cases in zip(
+        side_names(analysis), sides(analysis), (True, False), strict=True
+    ):
+        sample = np.flatnonzero(members)[evenly(members.sum(), _SAMPLE)]
+        measured = analysis.recipe.original_units(measurements.iloc[sample])
+        both.append(_Side(name, colours.raises if cases else colours.lowers, cases, measured))
+    return both
+
+
+def _title(part: Contribution, among: list[str], suffix: str) -> dict[str, Any]:
     name = rows.marked(part.name, part.causal, 26, among)
-    return f"{name} = <b>{rows.name(part.measured, 12)}</b>{mark}"
+    return {
+        "text": f"{name} = <b>{rows.name(part.measured, 12)}</b>" + " (imputed)" * part.imputed,
+        "xref": f"x{suffix} domain",
+        "yref": f"y{suffix} domain",
+        "x": 0,
+        "y": 1,
+        "xanchor": "left",
+        "yanchor": "bottom",
+        "showarrow": False,
+    }
 
 
-def _densities(
-    columns: list[pd.Series], part: Contribution, looks: list[tuple[str, str, bool]]
-) -> tuple[list[go.Scatter], float]:
-    everyone = np.concatenate(columns)
-    low, high = np.quantile(everyone, [0.002, 0.998])
-    edges = np.histogram_bin_edges(everyone, _BINS, (low, high))
-    curves = [_smoothed(column.to_numpy(), edges) for column in columns]
+def _densities(both: list[_Side], name: str) -> list[_Trace]:
+    columns = [side.measurements[name].to_numpy() for side in both]
+    low, high = np.quantile(np.concatenate(columns), [0.002, 0.998])
+    edges = np.histogram_bin_edges([], _BINS, (low, high))
+    curves = [_smoothed(column, edges) for column in columns]
     peak = max(curve.max() for curve in curves) or 1.0
-    traces = [
-        go.Scatter(
-            x=(edges[1:] + edges[:-1]) / 2,
-            y=curve / peak,
-            name=name,
-            mode="lines",
-            line={"color": colour, "width": 2, "dash": "solid" if case else "dot"},
-            fill="tozeroy",
-            fillcolor=translucent(colour, 0.18),
-            hoverinfo="skip",
-        )
-        for curve, (name, colour, case) in zip(curves, looks, strict=True)
+    return [
+        {
+            "x": (edges[1:] + edges[:-1]) / 2,
+            "y": curve / peak,
+            "name": side.name,
+            "mode": "lines",
+            "line": {"color": side.colour, "width": 2, "dash": "solid" if side.cases else "dot"},
+            "fill": "tozeroy",
+            "fillcolor": translucent(side.colour, 0.18),
+            "hoverinfo": "skip",
+        }
+        for side, curve in zip(both, curves, strict=True)
     ]
-    return traces, part.amount or 0.0
 
 
 def _smoothed(values: Floats, edges: Floats) -> Floats:
     """A binned kernel density, with Scott's bandwidth."""
-    shares = np.histogram(values, edges)[0] / len(values)
+    shares = np.histogram(values, _BINS, (edges[0], edges[-1]))[0] / len(values)
     spread = np.std(np.clip(values, edges[0], edges[-1])) / (edges[1] - edges[0])
     return gaussian_filter1d(shares, max(spread * len(values) ** -0.2, 1.0))
 
 
-def _levels(columns: list[pd.Series], part: Contribution) -> list[str]:
+def _levels(both: list[_Side], part: Contribution) -> list[str]:
     """The commonest categories, and always the patient's own."""
-    counts = pd.concat(columns).value_counts()
-    common = [number(level) for level in counts.index[:_LEVELS]]
-    return sorted({*common, part.measured})
+    counts = pd.concat([side.measurements[part.name] for side in both]).value_counts()
+    return sorted({*counts.index[:_LEVELS], part.measured})
 
 
-def _shares(
-    columns: list[pd.Series], part: Contribution, looks: list[tuple[str, str, bool]]
-) -> tuple[list[go.Bar], float]:
-    levels, traces = _levels(columns, part), []
-    for column, (name, colour, case) in zip(columns, looks, strict=True):
-        shares = column.value_counts(normalize=True).rename(number).reindex(levels, fill_value=0)
-        traces.append(
-            go.Bar(
-                x=np.arange(len(levels)) + (0.2 if case else -0.2),
-                y=shares.to_numpy(),
-                width=0.34,
-                name=name,
-                marker={"color": translucent(colour, 0.3), "line": {"color": colour, "width": 2}},
-                hovertext=[
-                    f"{name}<br>{text.plotly(at)}: {share:.0%}" for at, share in shares.items()
-                ],
-                hoverinfo="text",
-            )
-        )
-    return traces, levels.index(part.measured)
+def _shares(side: _Side, name: str, levels: list[str]) -> _Trace:
+    shares = side.measurements[name].value_counts(normalize=True).reindex(levels, fill_value=0)
+    outline = {"color": side.colour, "width": 2}
+    return {
+        "type": "bar",
+        "x": np.arange(len(levels)) + (0.2 if side.cases else -0.2),
+        "y": shares.to_numpy(),
+        "width": 0.34,
+        "name": side.name,
+        "marker": {"color": translucent(side.colour, 0.7 if side.cases else 0.1), "line": outline},
+        "hovertext": [f"{side.name}<br>{text.plotly(at)}: {s:.0%}" for at, s in shares.items()],
+        "hoverinfo": "text",
+    }
 
 
-def _mark(at: float, colour: str) -> go.Scatter:
-    return go.Scatter(
-        x=[at, at],
-        y=[1.05, 0],
-        name="This patient",
-        mode="lines+markers",
-        line={"color": colour, "width": 2},
-        marker={"symbol": "triangle-down", "size": [11, 0], "opacity": 1, "line": {"width": 0}},
-        hoverinfo="skip",
-    )
+def _mark(at: float, dark: bool) -> _Trace:
+    return {
+        "x": [at, at],
+        "y": [1.05, 0],
+        "name": "This patient",
+        "mode": "lines+markers",
+        "line": {"color": palette(dark).text, "width": 2},
+        "marker": {"symbol": "triangle-down", "size": [11, 0], "opacity": 1, "line": {"width": 0}},
+        "hoverinfo": "skip",
+    }

@@ -16,8 +16,7 @@ from eel_core.figures.theme import Palette, fill, palette, style
 from eel_core.reading.wording import shortened
 
 NAME_WIDTH = 30
-_NOTE_WIDTH = 64
-_NOTE_ROOM = 0.42
+CHARACTER_WIDTH = 6.2
 _FRAME_HEIGHT = 84
 
 
@@ -35,7 +34,7 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Bar:
-    """`text` and `hover` are already escaped. `note` is plain."""
+    """`text` and `hover` are already escaped. `notes` are plain, the fullest first."""
 
     value: float
     kind: Kind
@@ -44,7 +43,7 @@ class Bar:
     low: float | None = None
     high: float | None = None
     start: float = 0.0
-    note: str = ""
+    notes: tuple[str, ...] = ()
 
     @property
     def span(self) -> tuple[float, float]:
@@ -106,15 +105,18 @@ def add_bars(figure: go.Figure, bars: Sequence[Bar], dark: bool, axis: str = "x"
     )
 
 
-def add_notes(figure: go.Figure, bars: Sequence[Bar], dark: bool) -> None:
-    """Write the bars' notes down the right edge, in the rows whose bar leaves room."""
+def add_notes(figure: go.Figure, bars: Sequence[Bar], width: float, dark: bool) -> None:
+    """Down the right edge, each bar's first note that has room in a plot `width` pixels wide."""
     low, high = figure.layout.xaxis.range
-    free = high - _NOTE_ROOM * (high - low)
-    noted = {row: bar.note for row, bar in enumerate(bars) if bar.note and bar.span[1] < free}
+    noted = {}
+    for row, bar in enumerate(bars):
+        room = width * (high - bar.span[1]) / (high - low) / CHARACTER_WIDTH - len(bar.text) - 4
+        if fitting := [note for note in bar.notes if len(note) <= room]:
+            noted[row] = fitting[0]
     figure.add_scatter(
         x=[high] * len(noted),
         y=list(noted),
-        text=[name(note, _NOTE_WIDTH) for note in noted.values()],
+        text=[text.plotly(note) for note in noted.values()],
         textposition="middle left",
         textfont={"size": 13, "color": palette(dark).neutral, "style": "italic"},
         mode="text",

@@ -84,7 +84,8 @@ def representative(analysis: Analysis, explanation: Explanation) -> str:
 
 def counterpart(analysis: Analysis, explanation: Explanation, answer: PatientAnswer) -> str:
     """A patient worth comparing with: much the same risk, if possible from another root cause."""
-    distance = (explanation.log_odds - answer.total).abs().drop(answer.patient_id, errors="ignore")
-    top = top_root_causes(analysis, explanation).loc[distance.index]
-    unlike = top.notna() & ~top.isin([answer.root_cause.name] if answer.root_cause else [])
-    return str((distance[unlike] if unlike.any() else distance).idxmin())
+    others = explanation.log_odds.index != answer.patient_id
+    top = top_root_causes(analysis, explanation)
+    unlike = others & top.notna() & ~top.isin([answer.root_cause.name] if answer.root_cause else [])
+    distance = (explanation.log_odds - answer.total).abs()
+    return str(distance.where(unlike if unlike.any() else others).idxmin())

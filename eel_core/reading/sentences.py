@@ -5,6 +5,7 @@ from eel_core.explanation import Explanation
 from eel_core.reading.patient import Contribution, PatientAnswer, read_patient
 from eel_core.reading.root_causes import ALL_LINKED
 from eel_core.reading.wording import listed, number, percent
+from eel_core.text import isolate
 
 _CLOSE_SECOND = 0.75
 
@@ -79,7 +80,7 @@ def cautions(answer: PatientAnswer) -> list[str]:
 
 def status(answer: PatientAnswer) -> str:
     """What the table records for this patient."""
-    patient = f"Patient {answer.patient_id}"
+    patient = f"Patient {isolate(answer.patient_id)}"
     if answer.diagnosis is None:
         return f"{patient} has no recorded {'outcome' if answer.continuous else 'diagnosis'}."
     if answer.continuous:
@@ -113,10 +114,8 @@ def role(answer: PatientAnswer, part: Contribution) -> str:
 
 def comparison_sentence(first: PatientAnswer, second: PatientAnswer) -> str:
     """How two patients' answers differ."""
-    levels = (
-        f"{'Predicted' if first.continuous else 'Risk'} {first.level(first.total)} for patient "
-        f"{first.patient_id}, {second.level(second.total)} for patient {second.patient_id}."
-    )
+    each = (f"{a.level(a.total)} for patient {isolate(a.patient_id)}" for a in (first, second))
+    levels = f"{'Predicted' if first.continuous else 'Risk'} {', '.join(each)}."
     if not first.predictive:
         return levels
     one, other = (a.root_cause.name if a.root_cause else None for a in (first, second))
@@ -143,7 +142,9 @@ def contrast_sentence(answer: PatientAnswer, ordinary: dict[str, float]) -> str:
 
 
 def _named(part: Contribution) -> str:
-    return f"{part.name} = {part.measured}" + (" (imputed)" if part.imputed else "")
+    return f"{isolate(part.name)} = {isolate(part.measured)}" + (
+        " (imputed)" if part.imputed else ""
+    )
 
 
 def _target(answer: PatientAnswer) -> str:

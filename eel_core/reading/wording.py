@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable, Sequence
 from numbers import Real
 
+from eel_core.text import isolate
+
 _WORD = re.compile(r"[A-Z]?[a-z]+[\s_]*|\d+[\s_]*|[^\W\d_]+[\s_]*|.", re.DOTALL)
 
 
@@ -50,7 +52,7 @@ def counted(count: int, noun: str) -> str:
 
 def listed(names: Sequence[str], most: int = 3) -> str:
     """'a, b and c', or 'a, b and 7 others' beyond `most`."""
-    items = list(names)
+    items = [isolate(name) for name in names]
     if len(items) > most:
         items = [*items[: most - 1], f"{len(items) - most + 1} others"]
     if len(items) < 2:

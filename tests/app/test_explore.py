@@ -4,7 +4,7 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 from eel_app import page
-from eel_app.explore import cohort_tabs, widgets
+from eel_app.explore import widgets
 from eel_app.site import ROOT
 from eel_app.state import Visit
 from eel_core.reading.new_patients import with_typed_patient
@@ -12,6 +12,7 @@ from eel_core.reading.roster import Side
 from tests.reading import analyses
 
 PATIENT_TABS = ("Root causes", "Step by step", "Among other patients", "What if", "Compare")
+COHORT_TABS = ("Top root causes", "Subgroups", "Every patient", "Patterns", "Average effect")
 
 
 @pytest.fixture
@@ -43,7 +44,7 @@ def shows_something(app):
 def test_no_view_is_blank(visit, make):
     for tab in PATIENT_TABS:
         assert shows_something(opened(visit, "Patient", make(), patient_tab=tab))
-    for tab in cohort_tabs.TABS:
+    for tab in COHORT_TABS:
         assert shows_something(opened(visit, "Cohort", cohort_tab=tab))
     assert shows_something(opened(visit, "Graph"))
 
