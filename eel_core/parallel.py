@@ -1,6 +1,7 @@
 """Independent tasks through joblib: on this machine's cores, or on a Dask cluster."""
 
 import os
+import signal
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -55,8 +56,13 @@ def parallel_map(
     elif workers == 1:
         yield from map(function, items)
     else:
-        with _local_pool(workers) as executor:
-            yield from _map_on(executor, workers, function, items)
+        try:
+            yield from _map_on(_local_pool(workers), workers, function, items)
+        except BrokenExecutor:
+            raise InputError(
+                "A worker process was stopped, most often for lack of memory. "
+                "Close other programs and try again."
+            ) from None
 
 
 def _map_on(
@@ -114,28 +120,21 @@ class _Borrowed(ParallelBackendBase):
             future.cancel()
 
 
-@contextmanager
-def _local_pool(workers: int) -> Iterator[Executor]:
+def _local_pool(workers: int) -> Executor:
+    """The shared pool of this size, replaced if a worker's death has broken it."""
     with _pools_lock:
-        if workers not in _pools:
-            _pools[workers] = ProcessPoolExecutor(
-                workers,
-                timeout=_IDLE_SECONDS,
-                env=_ONE_THREAD,
-                initializer=_start_worker,
-                initargs=(os.getpid(),),
-            )
-        pool = _pools[workers]
-    try:
-        yield pool
-    except BrokenExecutor:
-        with _pools_lock:
-            if _pools.get(workers) is pool:
-                del _pools[workers]
-        raise InputError(
-            "A worker process was stopped, most often for lack of memory. "
-            "Close other programs and try again."
-        ) from None
+        if workers in _pools:
+            with suppress(BrokenExecutor):
+                _pools[workers].submit(int)  # only a broken pool refuses work
+                return _pools[workers]
+        _pools[workers] = ProcessPoolExecutor(
+            workers,
+            timeout=_IDLE_SECONDS,
+            env=_ONE_THREAD,
+            initializer=_start_worker,
+            initargs=(os.getpid(),),
+        )
+        return _pools[workers]
 
 
 def _start_worker(parent: int) -> None:
@@ -146,6 +145,7 @@ def _start_worker(parent: int) -> None:
             time.sleep(0.5)
         os._exit(0)
 
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends a worker at once, and silently
     if os.name == "posix":  # elsewhere an orphan keeps its parent's id, and ends when idle
         threading.Thread(target=watch, daemon=True).start()
 

@@ -82,6 +82,33 @@ def test_workers_end_with_a_parent_that_is_killed():
     assert ended.stdout.split() == [b"1", b"2"]
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs process groups")
+def test_ctrl_c_ends_busy_workers_without_a_traceback():
+    script = """
+import os, signal, time
+from contextlib import closing
+from eel_core.parallel import parallel_map
+
+def process(_):
+    time.sleep(0.05)
+    return os.getpid()
+
+while len(set(parallel_map(process, range(4), workers=2))) < 2:
+    pass
+try:
+    with closing(parallel_map(time.sleep, [0, *[600] * 9], workers=2)) as results:
+        next(results)
+        os.killpg(0, signal.SIGINT)
+        list(results)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    ended = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, timeout=55, start_new_session=True
+    )
+    assert (ended.stdout.strip(), ended.stderr) == (b"interrupted", b"")
+
+
 def test_no_workers_is_refused():
     with pytest.raises(InputError, match="at least 1, not 0"):
         list(parallel_map(abs, [1], workers=0))

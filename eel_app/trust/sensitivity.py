@@ -1,5 +1,7 @@
 """What changes against the previous run, and across alpha."""
 
+from typing import Any
+
 import streamlit as st
 
 from eel_app import charts, page, runs
@@ -21,7 +23,7 @@ from eel_core.text import markdown
 from eel_core.trust import AlphaSweep, sweep_alpha
 
 _RUN = "alpha_sweep"
-_COLUMNS = {
+_COLUMNS: dict[str, Any] = {
     "alpha": st.column_config.NumberColumn("Alpha", format="%g"),
     "links": "Links",
     "links_gained": "Gained",

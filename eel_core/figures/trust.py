@@ -68,7 +68,7 @@ def _bars(bars: Bars, colour: str, colours: Palette) -> go.Figure:
     figure.update_xaxes(title=plotly(bars.title), range=[0, 1.15 * max(bars.limit, *bars.values)])
     return figure.update_yaxes(
         tickvals=places,
-        ticktext=[rows.name(label) for label in bars.labels],
+        ticktext=[rows.name(label, among=bars.labels) for label in bars.labels],
         autorange="reversed",
         showgrid=False,
         zeroline=False,

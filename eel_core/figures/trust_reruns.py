@@ -24,7 +24,7 @@ def top_frequencies(model: EEL, reruns: PatientStability, dark: bool = False) ->
     found = reruns.top_frequency[reruns.top_frequency > 0]
     shown = found.nlargest(_MOST_ANSWERS)
     bars = [_bar(name, share, model) for name, share in shown.items()]
-    labels = [rows.name(name) for name in shown.index]
+    labels = [rows.name(name, among=model.variables_) for name in shown.index]
     others, none = found.drop(shown.index).sum(), round(1 - found.sum(), 9)
     for label, share in (("Another variable", others), ("No clear root cause", none)):
         if share > 0:
@@ -44,7 +44,9 @@ def label_frequencies(model: EEL, stability: Stability, dark: bool = False) -> g
     frequency = stability.causal_frequency.where(model.causal_, 1 - stability.causal_frequency)
     bars = [_bar(name, frequency[name], model) for name in names]
     title = f"Reruns that give the same label{_cut_note(len(names), len(frequency))}"
-    return _shares(bars, [rows.name(name) for name in names], title, dark, _PITCH)
+    return _shares(
+        bars, [rows.name(name, among=model.variables_) for name in names], title, dark, _PITCH
+    )
 
 
 def rankings(models: Mapping[str, EEL], dark: bool = False) -> go.Figure:
@@ -87,7 +89,9 @@ def rankings(models: Mapping[str, EEL], dark: bool = False) -> go.Figure:
         showgrid=False,
         zeroline=False,
     )
-    return rows.finish(figure, [rows.name(name) for name in names], dark, _PITCH)
+    return rows.finish(
+        figure, [rows.name(name, among=list(ranks.index)) for name in names], dark, _PITCH
+    )
 
 
 def _bar(name: str, share: float, model: EEL) -> Bar:

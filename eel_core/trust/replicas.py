@@ -64,7 +64,7 @@ def unpack(arrays: Mapping[str, np.ndarray], cohort: Encoding) -> tuple[Replica,
         raise ValueError("'links' has the wrong shape")
     if (links != links.transpose(0, 2, 1)).any() or links.diagonal(axis1=1, axis2=2).any():
         raise ValueError("a link is impossible")
-    linked = links.any(axis=2)
+    linked = links.sum(axis=2) > 0
     counts, width = linked.sum(axis=1), arrays["knots"].shape[-1] + 1
     sizes = counts**2 * width
     knots = checked(arrays, "knots", counts.sum(), width - 1)
