@@ -54,7 +54,7 @@ def comparison(shown: Shown) -> None:
     if len(ids) < 2:
         st.info("There is nobody to compare with yet. Add another new patient.")
         return
-    other = st.session_state.get("compared_with")
+    other = st.session_state.get("compared_with", "")
     if other not in ids or (other == shown.patient_id and pool is shown.explanation):
         other = counterpart(analysis, pool, shown.answer)
 

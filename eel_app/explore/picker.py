@@ -33,7 +33,7 @@ def show(visit: Visit, shown: Shown) -> None:
             label,
             key=label.lower(),
             icon=f":material/chevron_{icon}:",
-            icon_position=icon,
+            icon_position="left" if to < at else "right",
             disabled=not exists,
             on_click=pick,
             args=(ids[to] if exists else None,),

@@ -81,7 +81,7 @@ def beside_ordinary(
     if len(shown) < len(ordinary):
         rest = sum(ordinary.values()) - sum(bar.value for bar in usual)
         usual.append(_plain_bar(answer, rest, Kind.REST, "All other measurements together"))
-    titles = ("Where it began", "Ordinary Shapley values")
+    titles = ("Where it began" if answer.root_cause else "This analysis", "Ordinary Shapley values")
     labels = _labels(answer, shown)
     return _two_panels(answer, (_bars(answer, shown), usual), titles, labels, dark)
 
@@ -91,7 +91,7 @@ def beside_patient(first: PatientAnswer, second: PatientAnswer, dark: bool = Fal
     shown = _largest(first, {part.name: part.value for part in second.contributions})
     twins = [second.contribution(part.name) for part in shown]
     labels = [
-        rows.name(one.name, 24, first.variables)
+        rows.name(one.name, 26, first.variables)
         + text.plotly(f" = {_measured(one)} vs {_measured(other)}")
         for one, other in zip(shown, twins, strict=True)
     ]

@@ -94,7 +94,7 @@ def add_bars(figure: go.Figure, bars: Sequence[Bar], dark: bool, axis: str = "x"
     figure.add_scatter(
         x=[max(bar.span) if bar.value >= 0 else min(bar.span) for bar in bars],
         y=list(range(len(bars))),
-        text=[f" {bar.text} " for bar in bars],
+        text=[f"\N{NO-BREAK SPACE} {bar.text} \N{NO-BREAK SPACE}" for bar in bars],
         textposition=["middle right" if bar.value >= 0 else "middle left" for bar in bars],
         textfont={"size": 13},
         mode="text",

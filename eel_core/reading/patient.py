@@ -95,10 +95,9 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
     parts = _contributions(analysis, explanation, row, rerun)
     values = explanation.values.iloc[row]
     root_cause = parts.get(leaders(analysis, values, causal=True).iloc[0])
-    frequency = stable = None
+    frequency = None
     if rerun is not None and root_cause is not None:
         frequency = float(rerun.top_frequency.get(root_cause.name, 0.0))
-        stable = bool(rerun.stable)
     return PatientAnswer(
         patient_id=patient_id,
         diagnosis=_diagnosis(analysis, explanation, patient_id),
@@ -114,7 +113,7 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         clear_size=clear_size(analysis.model),
         assumptions_fail=bool(analysis.diagnostics and analysis.diagnostics.verdict == "fail"),
         frequency=frequency,
-        stable=stable,
+        stable=None if rerun is None else bool(rerun.stable),
     )
 
 

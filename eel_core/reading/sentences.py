@@ -44,6 +44,8 @@ def details(answer: PatientAnswer) -> list[str]:
     if answer.frequency is not None:
         only = "" if answer.stable else "only "
         sentences.append(f"Top root cause in {only}{percent(answer.frequency)} of reruns.")
+    elif answer.stable is False:
+        sentences.append("Some reruns do name one, so this is not firm.")
     if (second := _close_second(answer)) is not None:
         sentences.append(f"Close behind is {_named(second)}.")
     if answer.signal is not None and _outweighed(answer):

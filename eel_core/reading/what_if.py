@@ -15,6 +15,7 @@ from eel_core.reading.wording import listed, number
 _STEPS = 60
 _REACH = 4.0  # standard deviations of the term, either side of the controls' typical value
 _NEGLIGIBLE = 1e-9
+_ROWS_SEEN = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +46,9 @@ def adjustable(analysis: Analysis, answer: PatientAnswer) -> list[str]:
     """The causal variables that lie on a scale, those that raise this patient's risk first."""
     if not answer.predictive:
         return []
+    categories = _categories(analysis)
     parts = sorted(answer.contributions, key=lambda part: -part.value)
-    return [part.name for part in parts if part.causal and part.name not in analysis.model.levels_]
+    return [part.name for part in parts if part.causal and part.name not in categories]
 
 
 def what_if(analysis: Analysis, explanation: Explanation, patient_id: str, variable: str) -> WhatIf:
@@ -94,7 +96,7 @@ def not_offered(analysis: Analysis, answer: PatientAnswer) -> list[str]:
     if not answer.predictive:
         return ["What-if is not offered, because the model does not predict the outcome."]
     linked = [part.name for part in answer.contributions if not part.causal]
-    categories = [name for name in analysis.model.levels_ if name not in linked]
+    categories = [name for name in _categories(analysis) if name not in linked]
     reasons = []
     if linked:
         reasons.append(
@@ -104,3 +106,14 @@ def not_offered(analysis: Analysis, answer: PatientAnswer) -> list[str]:
     if categories:
         reasons.append(f"Not offered for {listed(categories, 6)}: a category has no scale.")
     return reasons
+
+
+def _categories(analysis: Analysis) -> list[str]:
+    """Categorical background, and measurements that turn out to take two values only."""
+    names = list(analysis.model.levels_)
+    if analysis.explanation is not None:
+        ranges = analysis.model.ranges_
+        values = analysis.explanation.measurements.head(_ROWS_SEEN)[ranges.index].to_numpy()
+        at_an_end = (values == ranges["low"].to_numpy()) | (values == ranges["high"].to_numpy())
+        names += list(ranges.index[at_an_end.all(axis=0)])
+    return names

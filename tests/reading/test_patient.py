@@ -59,6 +59,10 @@ def test_a_stronger_linked_variable_is_mentioned_but_as_predictive_only():
     assert details(answer)[-1].endswith("insulin = 300, is predictive only: linked to glucose.")
 
 
+def test_having_no_root_cause_can_be_unstable_too():
+    assert "not firm" in details(replace(CASE, root_cause=None, stable=False))[-1]
+
+
 def test_failed_assumptions_soften_the_answer_too():
     assert headline(replace(CASE, assumptions_fail=True)).startswith("No firm answer")
 

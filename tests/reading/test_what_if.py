@@ -51,3 +51,12 @@ def test_it_is_not_offered_for_linked_variables_or_categories_and_says_why():
     assert "Site" in category
     with pytest.raises(InputError, match="predictive only"):
         changing(LINKED[0])
+
+
+def test_a_measurement_with_two_values_has_no_scale_to_slide_on():
+    frame = analyses.awkward_frame()
+    frame = frame[[SOURCE, SKEWED, "ill"]].assign(west=(frame["Site"] == "West") * 1.0)
+    analysis = analyses.analysed(frame, diagnosis="ill", measure=("west",))
+    answer = read_patient(analysis, analysis.explanation, analysis.explanation.values.index[0])
+    assert answer.contribution("west").causal
+    assert "west" not in adjustable(analysis, answer)
