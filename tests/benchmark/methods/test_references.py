@@ -1,6 +1,7 @@
 """Against the authors' RCI and the lingam package."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,6 @@ import pytest
 
 from eel_core.benchmark.methods.direct_lingam import DirectLiNGAM
 from eel_core.benchmark.methods.rci import RCI
-from tests.shared_data import shared_table
 
 # lingam.DirectLiNGAM().fit(measurements).causal_order_, version 1.13.0
 LINGAM_ORDERS = {
@@ -19,7 +19,7 @@ LINGAM_ORDERS = {
 
 
 def reference(name):
-    path = shared_table(f"../reference/{name}.csv")
+    path = Path(__file__).parents[2] / "reference" / f"{name}.csv"
     measurements = pd.read_csv(path)
     diagnosis = measurements.pop("diagnosis")
     return measurements, diagnosis, json.loads(path.with_suffix(".json").read_text())
