@@ -16,14 +16,16 @@ _SEARCHES = {
     "published": "Inducing terms were extracted by the published search, with Hoeffding's D as the "
     "test of independence",
     "refined": "Inducing terms were extracted by the software's refinement of the published "
-    "search, which tests independence with bounded nonlinear features, takes the best-supported "
-    "step first, and accepts a direction only where the reverse is rejected",
+    "search, which uses a moment test of independence, takes the best-supported step first, "
+    "accepts a direction only where the reverse is rejected, and links a cause to its effect where "
+    "a hidden common cause fits about as well",
 }
+_AVERAGED = ", averaged over subsets of the measurements under a spike-and-slab prior"
 _OUTCOME_MODELS = {
     ("published", False): "The diagnosis was modelled by logistic regression",
     ("published", True): "The outcome was modelled by least squares",
-    ("refined", False): "The diagnosis was modelled by spike-and-slab logistic regression",
-    ("refined", True): "The outcome was modelled by spike-and-slab linear regression",
+    ("refined", False): "The diagnosis was modelled by logistic regression" + _AVERAGED,
+    ("refined", True): "The outcome was modelled by linear regression" + _AVERAGED,
 }
 _LIMITS = {"limit": "the limit", "half": "half the limit", "missing": "missing"}
 
