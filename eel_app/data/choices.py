@@ -96,7 +96,14 @@ def values(visit: Visit, table: Table, view: Overview) -> None:
 
 def _disease(visit: Visit, view: Overview) -> None:
     counts = view.diagnosis_values
-    binding = bound("disease", list(view.disease), _storing(visit, "disease"))
+
+    def store(chosen: list[str]) -> None:
+        # Of two values only one can mean disease, so choosing the other swaps them.
+        if len(chosen) == len(counts) == 2:
+            chosen = [value for value in chosen if value not in view.disease]
+        editing.change(visit, disease=chosen)
+
+    binding = bound("disease", list(view.disease), store)
     label = "Which values mean disease?"
     if len(counts) <= _MOST_PILLS:
         st.pills(

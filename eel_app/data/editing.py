@@ -53,6 +53,14 @@ def change_reading(visit: Visit, **changes: Any) -> None:
         _read(visit, replace(upload, options=replace(upload.options, **changes)))
 
 
+def dismiss_refusal(visit: Visit) -> None:
+    """Go back to the last way of reading that worked, or forget a file that never did."""
+    upload, table = current_upload(visit), visit.table
+    visit.upload = None
+    if upload and table is not None and table.checksum == checksum(upload.data):
+        visit.upload = replace(upload, options=visit.settings.reading, refusal="")
+
+
 def change(visit: Visit, **changes: Any) -> None:
     """Change some of the cohort's settings."""
     set_cohort(visit, replace(visit.settings.cohort, **changes))

@@ -54,14 +54,14 @@ def refusal(visit: Visit) -> None:
     )
     with st.expander("Read it another way"):
         _options(visit, upload)
-    if visit.table is not None and visit.table.name != upload.name:
-        st.button("Dismiss", on_click=setattr, args=(visit, "upload", None))
+    if visit.table is not None:
+        st.button("Dismiss", on_click=editing.dismiss_refusal, args=(visit,))
 
 
 def sheet(visit: Visit) -> None:
     """Choose among a workbook's sheets, if it has several."""
     upload, table = editing.current_upload(visit), visit.table
-    if upload and table is not None and len(table.sheets) > 1 and upload.name == table.name:
+    if upload and not upload.refusal and table is not None and len(table.sheets) > 1:
         st.selectbox(
             "Sheet",
             table.sheets,

@@ -10,7 +10,7 @@ from eel_app.state import Visit
 from eel_core.cohort import Cohort, CohortSettings, Table, build_cohort
 from eel_core.cohort.build import missing_value_counts
 from eel_core.cohort.diagnosis import disease_values, unmistakable_disease, value_counts
-from eel_core.cohort.report import counted
+from eel_core.cohort.report import counted, quoted
 from eel_core.cohort.roles import Assignment, assign_roles
 from eel_core.cohort.rows import Headcount
 from eel_core.cohort.table import Column
@@ -54,8 +54,10 @@ def summary(cohort: Cohort) -> str:
     if cohort.outcome == "binary":
         patients += f" ({Headcount(report.rows_used, report.cases_used, report.controls_used)})"
     measurements = counted(cohort.measurements.shape[1] - len(cohort.background), "measurement")
+    noun = "diagnosis" if cohort.outcome == "binary" else "outcome"
+    outcome = f"The {noun} is in column {quoted(report.diagnosis_name)}."
     background = f" and {counted(len(cohort.background), 'background variable')}"
-    return f"{patients}, with {measurements}{background if cohort.background else ''}."
+    return f"{patients}, with {measurements}{background if cohort.background else ''}. {outcome}"
 
 
 def _overview(table: Table, settings: CohortSettings, cohort: Cohort | None) -> Overview:

@@ -6,6 +6,7 @@ from eel_app.data import editing
 from eel_app.data.overview import Overview
 from eel_app.state import Visit
 from eel_core.cohort import Table
+from eel_core.cohort.report import quoted
 from eel_core.cohort.roles import ROLES, with_role
 from eel_core.errors import InputError
 from eel_core.text import markdown
@@ -22,7 +23,8 @@ def show(visit: Visit, table: Table, view: Overview) -> None:
     # The editor lays its own edits over the data, so it starts afresh once they are overtaken.
     if _edits(table, roles):
         st.session_state[_EDITION] = st.session_state.get(_EDITION, 0) + 1
-    if refusal := st.session_state.pop(_REFUSAL, None):
+    refused_under, refusal = st.session_state.get(_REFUSAL, (None, ""))
+    if refused_under is visit.settings:
         st.error(markdown(refusal))
     has_labels = view.roles["Label"].any()
     st.data_editor(
@@ -48,13 +50,14 @@ def change(visit: Visit, table: Table, roles: dict[str, str]) -> None:
         for name, role in roles.items():
             settings = with_role(table, settings, name, role)
     except InputError as error:
-        st.session_state[_REFUSAL] = str(error)
+        st.session_state[_REFUSAL] = visit.settings, str(error)
         return
     editing.set_cohort(visit, settings)
     set_aside = visit.cohort.report.set_aside if visit.cohort else {}
     for name, role in roles.items():
         if role != "ignored" and name in set_aside:
-            st.session_state[_REFUSAL] = f"'{name}' stays set aside. {set_aside[name]}"
+            refusal = f"Column {quoted(name)} stays set aside. {set_aside[name]}"
+            st.session_state[_REFUSAL] = visit.settings, refusal
 
 
 def _key(table: Table) -> str:

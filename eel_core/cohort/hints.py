@@ -44,7 +44,7 @@ _SEX = re.compile(
 _DIAGNOSES = (
     r"diagnos\w*|dx",
     r"disease|outcome|class|classification|target|label",
-    r"status|case|event|death|died|dead",
+    r"status|case|event|death|died|dead|ill|sick|diseased|affected",
     r"group|condition|result|response|y",
 )
 _CONTACT = r"^([^@\s]+@[^@\s]+\.\w+|\+?[\d ().-]{9,20})$"

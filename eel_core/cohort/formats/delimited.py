@@ -31,12 +31,12 @@ _BLOCK = 2**22
 class _Records:
     """The rows that have the usual number of cells, and the others by row number."""
 
-    regular: pa.Table
+    regular: list[pa.Array]
     ragged: dict[int, list[str]]
 
     @property
     def widths(self) -> Integers:
-        widths = np.full(len(self.regular) + len(self.ragged), self.regular.num_columns)
+        widths = np.full(len(self.regular[0]) + len(self.ragged), len(self.regular))
         widths[[row - 1 for row in self.ragged]] = [len(cells) for cells in self.ragged.values()]
         return widths
 
@@ -109,7 +109,7 @@ def _parse(data: bytes, delimiter: str, width: int) -> _Records:
 
     names = [str(place) for place in range(width)]
     try:
-        regular = pyarrow.csv.read_csv(
+        chunked = pyarrow.csv.read_csv(
             pa.BufferReader(data),
             # Arrow numbers the irregular rows only when it reads with one thread.
             pyarrow.csv.ReadOptions(use_threads=False, block_size=_BLOCK, column_names=names),
@@ -120,7 +120,7 @@ def _parse(data: bytes, delimiter: str, width: int) -> _Records:
                 invalid_row_handler=keep_apart,
             ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-        )
+        ).columns
     except pa.ArrowInvalid:
         suspects = (
             row
@@ -130,23 +130,22 @@ def _parse(data: bytes, delimiter: str, width: int) -> _Records:
         raise dialect.overlong_cell(
             min(overlong, default=next(suspects, 1)), b'"' in data
         ) from None
-    return _Records(regular, ragged)
+    # Each column is let go as it is joined, so that the next can use its memory.
+    return _Records([chunked.pop(0).combine_chunks() for _ in names], ragged)
 
 
 def _columns(records: _Records, start: int, extent: int) -> list[Cells]:
     """The rows from `start` on, each padded or cut to `extent` cells."""
-    regular, ragged = records.regular, records.ragged
-    is_ragged = records.widths != regular.num_columns
-    order = (
-        np.where(is_ragged, len(regular) + is_ragged.cumsum(), (~is_ragged).cumsum())[start:] - 1
-    )
+    width, length = len(records.regular), len(records.regular[0])
+    columns = records.regular + [pa.repeat("", length)] * (extent - width)
+    is_ragged = records.widths != width
+    if not is_ragged[start:].any():
+        return [Cells("", text[start - is_ragged.sum() :]) for text in columns]
+    order = np.where(is_ragged, length + is_ragged.cumsum(), (~is_ragged).cumsum())[start:] - 1
     body = []
-    for place in range(extent):
-        is_parsed = place < regular.num_columns
-        chunks = regular.column(place).chunks if is_parsed else [pa.repeat("", len(regular))]
-        extra = pa.array(["".join(cells[place : place + 1]) for cells in ragged.values()], "str")
-        merged = pa.concat_arrays([*chunks, extra])
-        body.append(Cells("", merged.take(order) if ragged else merged[start:]))
+    for place, text in enumerate(columns):
+        extra = ["".join(cells[place : place + 1]) for cells in records.ragged.values()]
+        body.append(Cells("", pa.concat_arrays([text, pa.array(extra, pa.string())]).take(order)))
     return body
 
 
@@ -185,7 +184,7 @@ def _numbers_in(cells: list[str]) -> int:
 
 
 def _uneven_rows(records: _Records, rows: Integers, layout: Layout) -> tuple[Finding, ...]:
-    usual, widths = records.regular.num_columns, records.widths[rows - 1]
+    usual, widths = len(records.regular), records.widths[rows - 1]
     named = max((place for place, name in enumerate(layout.names, 1) if name), default=usual)
     uneven = {
         "Fewer cells than columns, so the last were read as empty": rows[widths < named],

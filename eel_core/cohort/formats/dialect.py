@@ -86,8 +86,10 @@ def records(data: bytes, delimiter: str) -> Iterator[list[str]]:
 
 def without_padding(data: bytes, delimiter: str) -> bytes:
     """The same text, rewritten if spaces divide its cells or hide an opening quotation mark."""
-    padded_quote = re.escape(delimiter.encode()) + b' +"'
-    if delimiter != " " and not (b'"' in data and b' "' in data and re.search(padded_quote, data)):
+    padded_quote = re.compile(re.escape(delimiter.encode()) + b' +"')
+    first_space, last_quote = data.find(b" "), data.rfind(b'"')
+    is_padded = first_space >= 0 and padded_quote.search(data, first_space - 1, last_quote + 1)
+    if delimiter != " " and not is_padded:
         return data
     plain = io.BytesIO()
     text = io.TextIOWrapper(plain, "utf-8", newline="", write_through=True)
@@ -118,10 +120,17 @@ def _with_plain_line_ends(blocks: Iterable[bytes]) -> Iterator[bytes]:
         kept = block.rstrip(b"\r\n\x1a")
         waiting = block[len(kept) :]
         limits.check_shape(len(waiting) // 4, 0)
-        if b"\r" in kept:
-            kept = b"\n".join(kept.replace(b"\r\r\n", b"\n").splitlines())
-        yield kept
+        yield _without_returns(kept) if b"\r" in kept else kept
     yield b"\n"
+
+
+def _without_returns(block: bytes) -> bytes:
+    """A carriage return ends a line unless a line feed follows it. The block ends in neither."""
+    characters = np.frombuffer(block, np.uint8)
+    following = characters[np.flatnonzero(characters == ord("\r")) + 1]
+    if (following == ord("\n")).all():
+        return block.replace(b"\r", b"")
+    return block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _regularity(lines: list[str], mark: str) -> float:

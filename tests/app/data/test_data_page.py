@@ -1,0 +1,157 @@
+"""The Data page, driven without a browser."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from eel_app.data import editing
+from eel_app.site import ROOT
+from eel_app.state import Visit
+from eel_core.analysis import analyse
+from eel_core.cohort import ReadOptions
+from eel_core.errors import InputError
+from eel_core.settings import MethodSettings, Settings
+from tests.cohort.tables import csv_bytes, ward, workbook_bytes
+
+WARD = ward().rename(columns={"ill": "diagnosis"})
+
+
+def upload(app, data, name="ward.csv", key="table_file"):
+    app.file_uploader(key=key).set_value((name, data, "application/octet-stream")).run()
+    assert not app.exception
+    return app.session_state["visit"]
+
+
+@pytest.fixture
+def app():
+    test = AppTest.from_file(str(ROOT / "app.py"), default_timeout=60)
+    return test.switch_page("pages/1_Data.py").run()
+
+
+def test_a_plain_table_is_ready_with_no_choice_to_make(app):
+    visit = upload(app, csv_bytes(WARD))
+    cases = (WARD["diagnosis"] == "yes").sum()
+    assert f"120 patients ({cases} cases and {120 - cases} controls)" in app.success[0].value
+    assert visit.cohort.measurements.shape == (120, 4)
+
+
+def test_codes_are_asked_about_and_the_answer_makes_the_cohort(app):
+    visit = upload(app, csv_bytes(WARD.assign(diagnosis=[1, 2, 2] * 40)))
+    assert "Choose which value" in app.info[0].value
+    assert visit.cohort is None
+    app.pills(key="disease").set_value(["1"]).run()
+    assert visit.cohort.report.cases_used == 40
+    app.pills(key="disease").set_value(["1", "2"]).run()
+    assert visit.cohort.report.cases_used == 80
+
+
+def test_the_choice_for_missing_values_and_a_declared_code_reach_the_cohort(app):
+    visit = upload(app, csv_bytes(WARD.assign(sodium=WARD["sodium"].mask(WARD.index < 10, 999))))
+    app.selectbox(key="coded_column").select("sodium").run()
+    app.multiselect(key="codes").select("999").run()
+    assert visit.cohort.report.rows_used == 110
+    app.radio(key="missing").set_value("impute").run()
+    assert visit.cohort.imputed["sodium"].sum() == 10
+
+
+def test_a_remedy_is_applied_in_one_click(app):
+    skewed = np.random.default_rng(4).lognormal(0, 1.2, 120)
+    visit = upload(app, csv_bytes(WARD.assign(crp=skewed)))
+    app.button(key="remedy_0").click().run()
+    assert (visit.settings.cohort.log, visit.cohort.report.warnings) == (("crp",), ())
+
+
+def test_a_numeric_outcome_is_proposed_as_continuous(app):
+    visit = upload(app, csv_bytes(WARD))
+    app.selectbox(key="diagnosis").select("insulin").run()
+    assert (visit.cohort.outcome, app.toggle(key="outcome").value) == ("continuous", True)
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (b"", "empty"),
+        (b"%PDF-1.7", "not a table"),
+        (csv_bytes(WARD.assign(diagnosis="yes", smoker=["yes", "no"] * 60)), "only one class"),
+    ],
+    ids=["empty", "no table", "one class"],
+)
+def test_a_bad_upload_names_the_cause_and_leaves_the_analysis(app, data, cause):
+    visit = upload(app, csv_bytes(WARD))
+    visit.adopt(analysis := analyse(visit.cohort, visit.settings))
+    upload(app, data, "bad.csv")
+    assert cause in app.error[0].value
+    assert visit.analysis is analysis
+
+
+def test_an_ambiguous_file_is_read_once_the_user_settles_it(app):
+    counts = [f"{count:,}" for count in range(900, 1980, 9)]
+    visit = upload(app, csv_bytes(WARD[["diagnosis"]].assign(platelets=counts), sep=";"))
+    assert "two ways" in app.error[0].value
+    app.selectbox(key="decimal").select(".").run()
+    assert (visit.table.frame["platelets"].max(), visit.settings.reading.decimal) == (1971, ".")
+
+
+def test_another_sheet_can_be_chosen(app):
+    visit = upload(app, workbook_bytes(spring=WARD, autumn=WARD[:70]), "ward.xlsx")
+    app.selectbox(key="sheet").select("autumn").run()
+    assert (visit.cohort.report.rows_read, visit.settings.reading.sheet) == (70, "autumn")
+
+
+def test_a_way_of_reading_that_fails_can_be_taken_back(app):
+    visit = upload(app, csv_bytes(WARD))
+    app.number_input(key="header_row").set_value(500).run()
+    assert "cannot be in row 500" in app.error[0].value
+    next(button for button in app.button if button.label == "Dismiss").click().run()
+    assert (len(app.error), visit.upload.options, len(visit.table)) == (0, ReadOptions(), 120)
+
+
+def test_a_settings_file_is_applied_whole_or_not_at_all(app):
+    visit = upload(app, csv_bytes(WARD))
+    before = visit.settings
+    unfit = replace(before, method=MethodSettings(unmeasured=["urea"]))
+    upload(app, unfit.to_json().encode(), "settings.json", "settings_file")
+    assert "no column 'urea'" in app.error[0].value
+    assert visit.settings == before
+
+    wanted = Settings(
+        ReadOptions(delimiter=","),
+        replace(before.cohort, ignore=["sodium"]),
+        MethodSettings(seed=3),
+    )
+    upload(app, wanted.to_json().encode(), "settings.json", "settings_file")
+    assert visit.settings == wanted
+    assert "sodium" not in visit.cohort.measurements
+
+
+def test_a_corrected_file_keeps_the_choices_and_another_file_starts_afresh():
+    visit = Visit()
+    editing.receive(visit, "ward.csv", csv_bytes(WARD))
+    editing.change(visit, ignore=["sodium"])
+    editing.receive(visit, "ward.csv", csv_bytes(WARD[:100]))
+    assert visit.cohort.measurements.shape == (100, 3)
+    editing.receive(visit, "other.csv", csv_bytes(WARD))
+    assert visit.cohort.measurements.shape == (120, 4)
+
+
+def test_the_file_of_a_reopened_analysis_gets_its_settings_back():
+    first = Visit()
+    editing.receive(first, "ward.csv", csv_bytes(WARD))
+    editing.change(first, ignore=["sodium"])
+    visit = Visit(analysis=analyse(first.cohort, first.settings))
+    editing.receive(visit, "renamed.csv", csv_bytes(WARD))
+    assert (visit.settings, visit.out_of_date) == (first.settings, False)
+
+
+def test_ignoring_a_column_drops_the_declarations_about_it():
+    visit = Visit()
+    with pytest.raises(InputError, match="Upload the table first"):
+        editing.apply_settings(visit, Settings())
+    editing.receive(visit, "ward.csv", csv_bytes(WARD))
+    visit.settings = replace(
+        visit.settings, method=MethodSettings(suspected=[["glucose", "sodium"]])
+    )
+    editing.change(visit, ignore=["sodium"])
+    assert visit.settings.method.suspected == ()

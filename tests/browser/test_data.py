@@ -1,0 +1,58 @@
+"""What only a browser can do on the Data page: edit the role table, and download."""
+
+import json
+
+from playwright.sync_api import expect
+
+from eel_core.cli import main as eel
+from tests.browser.driving import assert_no_error, download, go, main, upload, visit, wait_idle
+from tests.cohort.tables import csv_bytes, ward
+
+FRAME = ward().assign(ill=[1, 2, 2] * 40, smoker=["yes", "no"] * 60)
+HEADER_HEIGHT, ROW_HEIGHT = 35, 30
+
+
+def set_role(page, column, role):
+    """The role table is a canvas, so its cells are reached by position."""
+    grid = main(page).get_by_test_id("stDataFrame").first
+    row = FRAME.columns.get_loc(column)
+    cell = {"x": 0.3 * grid.bounding_box()["width"], "y": HEADER_HEIGHT + ROW_HEIGHT * (row + 0.5)}
+    option = page.get_by_role("option", name=role)
+    # One click selects the cell and the next opens it, once the canvas has seen the pointer.
+    for _ in range(10):
+        grid.click(position=cell, delay=50)
+        wait_idle(page)
+        if option.is_visible():
+            break
+    option.click()
+    wait_idle(page)
+
+
+def test_choices_on_the_page_are_kept_and_saved_as_settings_that_eel_run_accepts(
+    page, server, tmp_path
+):
+    (table := tmp_path / "ward.csv").write_bytes(csv_bytes(FRAME, sep=";", decimal=","))
+    visit(page, server, "Data")
+    upload(page, table)
+    page.get_by_role("button", name="1 (40 rows)").click()
+    expect(main(page)).to_contain_text("(40 cases and 80 controls), with 4 measurements.")
+
+    set_role(page, "smoker", "measurement")
+    expect(main(page)).to_contain_text("'smoker' holds words")
+    set_role(page, "smoker", "background")
+    set_role(page, "insulin", "ignored")
+    set_role(page, "insulin", "measurement")
+    set_role(page, "sodium", "ignored")
+    expect(main(page)).to_contain_text("sodium Ignored on request.", use_inner_text=True)
+    go(page, "Analysis")
+    go(page, "Data")
+    expect(main(page)).to_contain_text("with 3 measurements and 1 background variable.")
+
+    page.get_by_text("Save or load these settings").click()
+    settings = tmp_path / "settings.json"
+    settings.write_bytes(download(page, page.get_by_role("button", name="Save settings")))
+    assert_no_error(page)
+    assert eel(["run", str(table), "--settings", str(settings), "--out", str(tmp_path / "o")]) == 0
+    summary = json.loads((tmp_path / "o" / "summary.json").read_text())
+    assert summary["variables"] == ["glucose", "insulin", "ferritin", "smoker"]
+    assert summary["cases_read"] == 40
