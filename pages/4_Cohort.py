@@ -26,7 +26,7 @@ else:
     views = {
         "Top root causes": lambda: cohort_tabs.counts(visit, summary),
         cohort_tabs.SUBGROUPS: lambda: cohort_tabs.subgroups(visit, analysis, summary),
-        "Every patient": lambda: cohort_tabs.every_patient(visit, analysis),
+        "Patient by patient": lambda: cohort_tabs.patient_by_patient(visit, analysis),
         "Patterns": lambda: cohort_tabs.patterns(visit, analysis, summary),
         "Average effect": lambda: cohort_tabs.average_effect(analysis),
     }

@@ -17,7 +17,7 @@ from eel_core.text import isolate
 
 KEY = "cohort_tab"
 SUBGROUPS = "Subgroups"
-_LISTED = 200
+_LISTED = 1000
 
 
 def counts(visit: Visit, summary: CohortSummary) -> None:
@@ -49,17 +49,17 @@ def subgroups(visit: Visit, analysis: Analysis, summary: CohortSummary) -> None:
         for row, _ in st.session_state["members"]["selection"]["cells"]:
             _leave_for(visit, group.patients[row], _filter_for(group))
 
-    first = f" These are the first {_LISTED} of {group.size:,}." if group.size > _LISTED else ""
+    first = f" These are the first {_LISTED:,} of {group.size:,}." if group.size > _LISTED else ""
     st.caption(f"Click a row to open that patient.{first}")
     st.dataframe(
         table, key="members", hide_index=True, on_select=open_patient, selection_mode="single-cell"
     )
 
 
-def every_patient(visit: Visit, analysis: Analysis) -> None:
+def patient_by_patient(visit: Visit, analysis: Analysis) -> None:
     total = len(rows_of(analysis)[1].values)
-    sample = f", {figures.SWARM_PATIENTS} of the {total:,}" * (total > figures.SWARM_PATIENTS)
-    st.caption(f"Each row has a dot for each patient{sample}. Click a dot to open that patient.")
+    sample = f"{figures.SWARM_PATIENTS} of " if total > figures.SWARM_PATIENTS else ""
+    st.caption(f"The dots in a row are {sample}the {total:,} patients. Click one to open it.")
     figure = figures.beeswarm(analysis, page.dark())
     charts.show(figure, "beeswarm", on_click=_opener(visit, analysis))
 

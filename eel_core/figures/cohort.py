@@ -19,9 +19,9 @@ from eel_core.reading.root_causes import is_continuous, is_predictive
 from eel_core.reading.wording import number, percent, signed
 from eel_core.trust.ranking import clear_size
 
-SWARM_PATIENTS = 400
+SWARM_PATIENTS = 250
 HEATMAP_PATIENTS = 150
-_VARIABLES = 12
+_VARIABLES = 10
 _SIGNAL_NOTES = ("no clear root cause: this is their strongest signal", "strongest signal")
 
 
@@ -117,7 +117,7 @@ def beeswarm(analysis: Analysis, dark: bool = False) -> go.Figure:
         },
     )
     rows.add_key(figure, dark)
-    return rows.finish(figure, _marked(analysis, names), dark, pitch=32)
+    return rows.finish(figure, _marked(analysis, names), dark, pitch=36)
 
 
 def heatmap(analysis: Analysis, summary: CohortSummary, dark: bool = False) -> go.Figure:
@@ -138,33 +138,39 @@ def heatmap(analysis: Analysis, summary: CohortSummary, dark: bool = False) -> g
         colorbar=colour_bar(_unit(analysis)),
         hoverinfo="skip",
     )
-    # A heatmap's cells cannot be selected, so unseen points lie over them.
-    ids = [rows.name(patient, 40) for patient in values.index]
-    for row, name in enumerate(names):
-        sizes = [signed(value, is_continuous(analysis)) for value in values[name]]
-        figure.add_scatter(
-            x0=0,
-            y=[row] * len(sample),
-            customdata=sample.tolist(),
-            hovertext=[
-                f"Patient {patient}<br>{size}" for patient, size in zip(ids, sizes, strict=True)
-            ],
-            hoverinfo="text",
-            mode="markers",
-            marker={"color": "rgba(0, 0, 0, 0)", "size": 4},
-            showlegend=False,
-        )
+    # A heatmap's cells cannot be selected, so an unseen point stands for each column.
+    largest = zip(values.index, values.idxmax(axis=1), values.max(axis=1), strict=True)
+    figure.add_scatter(
+        x=list(range(len(sample))),
+        y=[0] * len(sample),
+        customdata=sample.tolist(),
+        hovertext=[
+            f"Patient {rows.name(patient, 40)}<br>highest: {rows.name(name, 60, names)} "
+            + signed(value, is_continuous(analysis))
+            for patient, name, value in largest
+        ],
+        hoverinfo="text",
+        mode="markers",
+        marker={"color": "rgba(0, 0, 0, 0)", "size": 4},
+        showlegend=False,
+    )
+    figure.layout.hovermode = "x"
     shown = f"{len(sample)} of {summary.size:,}" if len(sample) < summary.size else len(sample)
     figure.layout.xaxis = {
         "title": f"{shown} {rows.name(summary.who, 60)}",
         "range": [-0.5, len(sample) - 0.5],
         "showticklabels": False,
+        "showspikes": True,
+        "spikemode": "across",
+        "spikethickness": 1,
+        "spikedash": "solid",
+        "spikecolor": colours.text,
         "ticks": "",
         "showgrid": False,
         "zeroline": False,
     }
     rows.add_key(figure, dark)
-    return rows.finish(figure, _marked(analysis, names), dark, pitch=32)
+    return rows.finish(figure, _marked(analysis, names), dark, pitch=36)
 
 
 def _important(analysis: Analysis) -> list[str]:

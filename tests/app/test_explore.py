@@ -12,7 +12,7 @@ from eel_core.reading.roster import Side
 from tests.reading import analyses
 
 PATIENT_TABS = ("Root causes", "Step by step", "Among other patients", "What if", "Compare")
-COHORT_TABS = ("Top root causes", "Subgroups", "Every patient", "Patterns", "Average effect")
+COHORT_TABS = ("Top root causes", "Subgroups", "Patient by patient", "Patterns", "Average effect")
 
 
 @pytest.fixture

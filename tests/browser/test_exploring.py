@@ -77,7 +77,9 @@ def test_what_if_moves_the_downstream_measurements_and_the_risk(clinic):
     expect(sentence).to_contain_text(f"as measured, risk is {before}%")
 
 
-@pytest.mark.parametrize(("tab", "key"), [("Every patient", "beeswarm"), ("Patterns", "heatmap")])
+@pytest.mark.parametrize(
+    ("tab", "key"), [("Patient by patient", "beeswarm"), ("Patterns", "heatmap")]
+)
 def test_a_click_in_the_cohort_opens_that_patient(clinic, tab, key):
     go(clinic, "Cohort")
     open_tab(clinic, tab)
