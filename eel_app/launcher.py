@@ -1,5 +1,6 @@
 """Start the server: Streamlit's own command line, behind the guard and with warm kernels."""
 
+import gc
 import os
 import socket
 import sys
@@ -52,6 +53,7 @@ def _warm_up() -> None:
     """Import before serving: threads that import the same package at once can see it half made."""
     from eel_app import analysing, warming  # noqa: F401
 
+    gc.freeze()  # later collections skip the libraries' objects, and so take no noticeable time
     warming.start()
 
 

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeVar
 
 import streamlit as st
 
+from eel_app import memory
 from eel_app.state import Visit
 from eel_core.errors import Cancelled, InputError
 from eel_core.progress import Progress
@@ -128,6 +129,7 @@ class Pool:
     def _serve(self, next_up: list[Run]) -> None:
         while next_up:
             next_up.pop().execute()
+            memory.return_soon()
             with self._lock:
                 if self._queue:
                     next_up.append(self._queue.popleft())

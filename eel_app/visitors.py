@@ -1,22 +1,22 @@
 """Who is here, and letting go of the data of those who have left or asked to be forgotten.
 
-Streamlit drops a closed tab's state only when another tab closes later, so a thread here does it
-on time.
+Streamlit drops a closed tab's state only when another tab closes later, and never drops a
+widget's options and callbacks. It has no public way to do either, so this module reaches inside.
 """
 
-import ctypes
-import gc
-import sys
+import functools
 import threading
 import time
 from dataclasses import dataclass
 from typing import Any
 
-import pyarrow
 import streamlit as st
 from streamlit import runtime
+from streamlit.runtime.fragment import FragmentStorage
 from streamlit.runtime.scriptrunner import get_script_run_ctx
+from streamlit.runtime.state import SessionState
 
+from eel_app import memory
 from eel_app.state import Visit
 
 _KEY = "visit"
@@ -26,8 +26,27 @@ _RUN_GRACE_SECONDS = 15.0
 
 @dataclass
 class _Visitor:
+    """Every place in the server that holds something of one browser tab's."""
+
+    session: str
     visit: Visit
+    widgets: SessionState
+    fragments: FragmentStorage
     last_seen: float
+
+    def forget(self) -> None:
+        self.visit.clear()
+        self.widgets.clear()
+        self.widgets._new_widget_state.widget_metadata.clear()
+        self.fragments.clear()
+        server = runtime.get_instance()
+        server.uploaded_file_mgr.remove_session_files(self.session)
+        server.dataframe_source_mgr.clear_all_for_session(self.session)
+        server.media_file_mgr.clear_session_refs(self.session)
+        # A download outlives the first pass, in case a browser is still fetching it.
+        server.media_file_mgr.remove_orphaned_files()
+        server.media_file_mgr.remove_orphaned_files()
+        memory.return_soon()
 
 
 _visitors: dict[str, _Visitor] = {}
@@ -35,78 +54,58 @@ _visitors: dict[str, _Visitor] = {}
 
 def current() -> Visit:
     """The visit of whoever this script run is for."""
-    if _KEY not in st.session_state:
-        st.session_state[_KEY] = Visit()
-    visit: Visit = st.session_state[_KEY]
-    context = get_script_run_ctx()
-    if context is not None and runtime.exists():
-        _visitors[context.session_id] = _Visitor(visit, time.monotonic())
-        _start_sweeping()
-    return visit
+    return _current_visitor().visit
 
 
 def forget_current() -> None:
     """Drop this visitor's tables, results, uploads, downloads and widget values."""
-    current().clear()
-    st.session_state.clear()
+    _current_visitor().forget()
+
+
+def _current_visitor() -> _Visitor:
     context = get_script_run_ctx()
-    if context is not None and runtime.exists():
-        _drop_files(context.session_id)
-    _return_memory()
+    assert context is not None, "only a page's own thread has a visitor"
+    if _KEY not in st.session_state:
+        st.session_state[_KEY] = Visit()
+    visitor = _visitors[context.session_id] = _Visitor(
+        session=context.session_id,
+        visit=st.session_state[_KEY],
+        widgets=context.session_state._state,
+        fragments=context.fragment_storage,
+        last_seen=time.monotonic(),
+    )
+    _start_sweeping()
+    return visitor
 
 
-@st.cache_resource(show_spinner=False)
+@functools.cache
 def _start_sweeping() -> None:
-    threading.Thread(target=_sweep_for_ever, name="sweeper", daemon=True).start()
+    server = runtime.get_instance()
+    threading.Thread(target=_sweep_for_ever, args=(server,), name="sweeper", daemon=True).start()
 
 
-def _sweep_for_ever() -> None:
+def _sweep_for_ever(server: runtime.Runtime) -> None:
     while True:
         time.sleep(_SWEEP_SECONDS)
-        if runtime.exists() and _sweep(time.monotonic()):
-            _return_memory()
+        _sweep(server, time.monotonic())
 
 
-def _sweep(now: float) -> bool:
+def _sweep(server: runtime.Runtime, now: float) -> None:
     """Stop the runs of absent visitors, and forget those who can no longer reconnect."""
-    patience = st.get_option("server.disconnectedSessionTTL")
-    forgot = False
-    for session, visitor in list(_visitors.items()):
-        if runtime.get_instance().is_active_session(session):
+    patience = st.get_option("server.disconnectedSessionTTL") + 2 * _SWEEP_SECONDS
+    for visitor in list(_visitors.values()):
+        if server.is_active_session(visitor.session):
             visitor.last_seen = now
-        elif now - visitor.last_seen > patience + 2 * _SWEEP_SECONDS:
-            visitor.visit.clear()
-            _drop_expired_sessions()
-            _drop_files(session)
-            del _visitors[session]
-            forgot = True
+        elif now - visitor.last_seen > patience:
+            _visitors.pop(visitor.session).forget()
+            _drop_expired_sessions(server)
         elif now - visitor.last_seen > _RUN_GRACE_SECONDS:
             for run in list(visitor.visit.runs.values()):
                 if run.active:
                     run.cancel()
-    return forgot
 
 
-def _drop_expired_sessions() -> None:
-    """Widget callbacks and fragments hold results too. Streamlit has no public call for this."""
-    sessions: Any = runtime.get_instance()._session_mgr
+def _drop_expired_sessions(server: runtime.Runtime) -> None:
+    sessions: Any = server._session_mgr
     with sessions._storage_lock:
         sessions._session_storage._cache.expire()
-
-
-def _drop_files(session: str) -> None:
-    server = runtime.get_instance()
-    server.uploaded_file_mgr.remove_session_files(session)
-    server.dataframe_source_mgr.clear_all_for_session(session)
-    server.media_file_mgr.clear_session_refs(session)
-    # A download outlives the first pass, in case a browser is still fetching it.
-    server.media_file_mgr.remove_orphaned_files()
-    server.media_file_mgr.remove_orphaned_files()
-
-
-def _return_memory() -> None:
-    """Hand freed memory back to the system, which allocators otherwise keep for reuse."""
-    gc.collect()
-    pyarrow.default_memory_pool().release_unused()
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)

@@ -31,6 +31,7 @@ LAYERS = (
     ("eel_core.extraction",),
     ("eel_core.settings",),
     ("eel_core.cohort",),
+    ("eel_core.sweep",),
     tuple(
         f"eel_core.{name}"
         for name in ("errors", "progress", "arrays", "text", "parallel", "version")
@@ -67,7 +68,7 @@ def upward(module, source):
     return [
         f"{module} imports {imported}"
         for imported in imports(source)
-        if DEPTH.get(part_of(imported), len(LAYERS)) < DEPTH[part_of(module)]
+        if DEPTH.get(part_of(imported), len(LAYERS)) < DEPTH.get(part_of(module), 0)
         and (module, imported) != LAUNCH
     ]
 

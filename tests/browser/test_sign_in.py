@@ -5,6 +5,7 @@ from tests.browser.driving import PAGES, main, open_example, visit, wait_for_pag
 from tests.browser.identity_provider import IdentityProvider
 from tests.browser.server import STREAMLIT_RUN, free_port, start_server
 
+FRAME = ("", "Skip to main content", "login", "logout")  # the last two are icons
 SIGNED_OUT = ["EEL dashboard", "Sign in with your organisation's account to continue.", "Sign in"]
 NOT_LISTED = [
     "EEL dashboard",
@@ -41,7 +42,7 @@ def sign_in(page, server, email):
 
 def everything_shown(page):
     lines = page.get_by_test_id("stAppViewContainer").inner_text().splitlines()
-    return [line for line in lines if line.strip() not in ("", "login", "logout")]
+    return [line for line in lines if line.strip() not in FRAME]
 
 
 def test_signed_out_no_page_shows_anything(page, guarded):
