@@ -29,7 +29,7 @@ _COLUMNS: dict[str, Any] = {
     "links_gained": "Gained",
     "links_lost": "Lost",
     "causal": "Causal",
-    "same_top": st.column_config.NumberColumn("Same answer", format="percent", step=0.01),
+    "same_top": st.column_config.NumberColumn("Same root cause", format="percent", step=0.01),
 }
 
 
@@ -50,7 +50,8 @@ def show(visit: Visit, analysis: Analysis) -> None:
 def _show_previous(visit: Visit, previous: Analysis, analysis: Analysis) -> None:
     st.subheader("Against the previous run", anchor=False)
     change = visit.remember("previous_run", lambda: compare_analyses(previous, analysis))
-    words, picture = st.columns(2, gap="medium")
+    row = st.container(horizontal=True, gap="medium")  # wraps where the page is narrow
+    words, picture = row.container(width=480), row.container(width=520)
     for sentence in change.settings:
         words.markdown(f"**{markdown(sentence)}**")
     words.markdown("\n".join(f"- {markdown(line)}" for line in change_sentences(change, analysis)))
@@ -85,8 +86,10 @@ def _show_alphas(visit: Visit, analysis: Analysis) -> None:
         charts.show(figure, "ranking_by_alpha", alt="The variables' ranks at each alpha")
     with numbers:
         table = sweep.table.reset_index()
+        names_causes = is_predictive(analysis) and table["causal"].any()
+        table = table if names_causes else table.drop(columns="same_top")
         st.dataframe(table, hide_index=True, column_config=_COLUMNS, alt="The graph at each alpha")
-        shown = patient.pick(visit, analysis) if is_predictive(analysis) else None
+        shown = patient.pick(visit, analysis) if names_causes else None
         if shown is not None:
             tops = sweep.top_root_causes(shown.explanation.measurements.loc[[shown.patient_id]])
             st.markdown(markdown(patient_sweep_sentence(tops)))

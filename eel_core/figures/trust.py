@@ -70,6 +70,7 @@ def _bars(bars: Bars, colour: str, colours: Palette) -> go.Figure:
         tickvals=places,
         ticktext=[rows.name(label, among=bars.labels) for label in bars.labels],
         autorange="reversed",
+        ticklabelstandoff=6,
         showgrid=False,
         zeroline=False,
     )

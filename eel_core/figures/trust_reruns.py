@@ -33,6 +33,7 @@ def top_frequencies(model: EEL, reruns: PatientStability, dark: bool = False) ->
     figure = _shares(bars, labels, "Reruns in which it comes top", dark, pitch=34)
     line = {"color": palette(dark).neutral, "dash": "dash", "width": 1}
     figure.add_vline(STABLE_FREQUENCY, line=line, layer="below")
+    figure.update_yaxes(range=[max(len(bars), 3) - 0.5, -0.5])  # a lone bar is no thicker
     return figure.update_xaxes(
         tickvals=[0, STABLE_FREQUENCY], ticktext=["0%", f"{STABLE_FREQUENCY:.0%}: stable"]
     )

@@ -13,6 +13,7 @@ from eel_core.trust import AlphaSweep, Comparison, PatientStability, Stability, 
 from eel_core.trust.stability import STABLE_FREQUENCY
 
 _MOST_JUDGED = 1_000
+_NEARLY_STABLE = 0.8
 _HEADLINES = {
     "pass": "The checks found nothing wrong",
     "caution": "Read these results with some care",
@@ -52,7 +53,7 @@ def stable_share_sentence(analysis: Analysis) -> list[str]:
     share = percent(float(stability.for_patients(judged).stable.mean()))
     about = "about " if len(judged) < len(patients) else ""
     who = counted(len(patients), _who(analysis))
-    return [f"Of the {who} with a top root cause, it is stable for {about}{share}."]
+    return [f"Of the {who} with a top root cause, {about}{share} have a stable one."]
 
 
 def rerun_sentence(stability: Stability) -> str:
@@ -67,7 +68,8 @@ def patient_stability_sentence(answer: PatientAnswer, reruns: PatientStability) 
     finding = "there is no clear root cause"
     if answer.root_cause is not None:
         finding = f"{isolate(answer.root_cause.name)} is the top root cause"
-    verdict = "Stable" if reruns.stable else "Not stable"
+    short = "Short of stable" if reruns.frequency >= _NEARLY_STABLE else "Not stable"
+    verdict = "Stable" if reruns.stable else short
     return f"{verdict}: {finding} in {percent(reruns.frequency)} of reruns."
 
 

@@ -16,8 +16,11 @@ from eel_core.trust.intervals import interval
 from eel_core.trust.ranking import top_root_cause
 from eel_core.trust.replicas import Replica, checked, pack, unpack
 
-STABLE_FREQUENCY = 0.8
-"""An answer is stable if at least this share of the reruns give it."""
+STABLE_FREQUENCY = 0.95
+"""An answer is stable if at least this share of the reruns give it.
+
+The bar is high because a hidden cause that most reruns miss shows in only a few of them.
+"""
 _VALUES_AT_ONCE = 2_000_000
 
 

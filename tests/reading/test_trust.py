@@ -33,7 +33,7 @@ def test_the_stable_share_is_of_the_cases_with_a_top_root_cause():
     cases = top_root_causes(analysis, explanation).notna() & (analysis.cohort.diagnosis == 1)
     share = analysis.stability.for_patients(explanation.measurements[cases]).stable.mean()
     assert stable_share_sentence(analysis) == [
-        f"Of the {cases.sum()} cases with a top root cause, it is stable for {share:.0%}."
+        f"Of the {cases.sum()} cases with a top root cause, {share:.0%} have a stable one."
     ]
 
 

@@ -25,7 +25,8 @@ def check_ties(measurements: pd.DataFrame, importance: pd.Series) -> Check:
             verdict = "fail" if carried >= _DRIVES else "caution"
         finding = (
             f"Over {_HEAVY_TIES:.0%} of patients share one value of {name_some(tied)}, which "
-            f"{'carries' if len(tied) == 1 else 'carry'} {carried:.0%} of the explanation."
+            f"{'carries' if len(tied) == 1 else 'carry'} {carried:.0%} of the explanation"
+            f"{': too little to matter' if verdict == 'pass' else ''}."
         )
     return Check(
         name="ties",
