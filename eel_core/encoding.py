@@ -48,7 +48,7 @@ def as_frame(table: Any, names: Sequence[str] | None = None) -> pd.DataFrame:
             raise InputError(f"The table has {array.shape[1]} columns; the model has {len(names)}.")
         names = names or [f"x{place}" for place in range(array.shape[1])]
         return pd.DataFrame(array, columns=list(names), copy=False).infer_objects()
-    if not all(isinstance(name, str) for name in table.columns):
+    if not all(isinstance(name, str) for name in table.columns.tolist()):
         table = table.set_axis([str(name) for name in table.columns], axis="columns")
     if table.columns.has_duplicates:
         repeated = table.columns[table.columns.duplicated()][0]
@@ -58,8 +58,8 @@ def as_frame(table: Any, names: Sequence[str] | None = None) -> pd.DataFrame:
 
 def fit_encoding(
     frame: pd.DataFrame, names: Sequence[str], background: Collection[str]
-) -> tuple[Encoding, Floats]:
-    """Learn the encoding of the columns `names`; return it and the standardised columns."""
+) -> tuple[Encoding, Floats, Floats]:
+    """The encoding of the columns `names`, the standardised columns, and their original ranges."""
     levels = {}
     for name, dtype in frame.dtypes.items():
         if name in names and not pd.api.types.is_numeric_dtype(dtype):
@@ -71,19 +71,21 @@ def fit_encoding(
             if len(levels[name]) < 2:
                 raise _constant(name)
     columns = _columns(frame, names, levels)
-    largest, constant = np.abs(columns).max(axis=1), np.ptp(columns, axis=1) == 0
+    ranges = np.column_stack([columns.min(axis=1), columns.max(axis=1)])
     means = columns.mean(axis=1)
     columns -= means[:, None]
     with np.errstate(over="ignore"):
         scales = np.sqrt(np.einsum("ij,ij->i", columns, columns) / columns.shape[1])
     encoding = Encoding(tuple(names), levels, means, scales)
-    for owner in encoding.owners[constant | (scales <= 1e-13 * largest)]:
+    for owner in encoding.owners[np.ptp(ranges, axis=1) <= 1e-13 * np.abs(ranges).max(axis=1)]:
         raise _constant(names[owner])
-    for owner in encoding.owners[~np.isfinite(scales)]:
-        raise InputError(f"Column '{names[owner]}' has values too large to analyse. Rescale it.")
+    for owner in encoding.owners[~np.isfinite(scales) | (scales == 0)]:
+        raise InputError(
+            f"Column '{names[owner]}' has values too large or small to analyse. Rescale it."
+        )
     columns /= scales[:, None]
     _check_rank(columns, encoding)
-    return encoding, columns
+    return encoding, columns, ranges
 
 
 def _constant(name: str) -> InputError:
@@ -93,8 +95,11 @@ def _constant(name: str) -> InputError:
 def _columns(
     frame: pd.DataFrame, names: Sequence[str], levels: Mapping[str, tuple[str, ...]]
 ) -> Floats:
-    if absent := [name for name in names if name not in frame.columns]:
+    present = set(frame.columns.tolist())
+    if absent := [name for name in names if name not in present]:
         raise InputError(f"The table lacks {_listed(absent)}, which the model needs.")
+    if not levels and (block := _numeric_block(frame, names)) is not None:
+        return block
     rows: list[Floats] = []
     for name in names:
         if name in levels:
@@ -102,6 +107,14 @@ def _columns(
         else:
             rows.append(_numbers(frame[name]))
     return np.array(rows, dtype=float)
+
+
+def _numeric_block(frame: pd.DataFrame, names: Sequence[str]) -> Floats | None:
+    """Every column in one copy, or None if one needs a closer look."""
+    block = (frame if frame.columns.tolist() == list(names) else frame[list(names)]).to_numpy()
+    if block.dtype.kind not in "fiub" or not np.isfinite(block).all():
+        return None
+    return np.array(block.T, dtype=float, order="C")
 
 
 def _numbers(column: pd.Series) -> Floats:

@@ -83,9 +83,9 @@ class EEL(BaseEstimator):
     def fit(self, X: Any, y: Any, progress: Progress = silent) -> Self:
         """Fit to `X`, shape (patients, variables) in original units, and `y`, 1 for disease."""
         frame = as_frame(X)
-        plan = make_plan(vars(self), list(frame.columns), len(frame))
+        plan = make_plan(vars(self), frame.columns.tolist(), len(frame))
         fitted = fit_model(frame, check_outcome(y, len(frame), plan.outcome), plan, progress)
-        return self._adopt(fitted, list(frame.columns), plan.rules.alpha)
+        return self._adopt(fitted, frame.columns.tolist(), plan.rules.alpha)
 
     def transform(self, X: Any) -> pd.DataFrame:
         """The inducing terms, in standard deviations of their measurements."""

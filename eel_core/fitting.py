@@ -9,7 +9,7 @@ import pandas as pd
 from eel_core.arrays import Flags, Floats, Integers
 from eel_core.attribution.outcome import OutcomeFit, fit_least_squares, fit_logistic, fit_sparse
 from eel_core.attribution.shapley import fit_expectations
-from eel_core.encoding import Encoding, fit_encoding
+from eel_core.encoding import fit_encoding
 from eel_core.extraction.background import Search, search_beside_background
 from eel_core.extraction.hoeffding import HoeffdingTest
 from eel_core.extraction.independence import IndependenceTest
@@ -36,7 +36,7 @@ class Plan:
 
 def fit_model(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> FittedModel:
     progress(0.0, "Standardising the measurements")
-    encoding, columns = fit_encoding(frame, plan.names, plan.background)
+    encoding, columns, ranges = fit_encoding(frame, plan.names, plan.background)
     background = np.array([name in plan.background for name in plan.names])
     search = _search(plan, within(progress, 0.02, 0.8))
     extraction = search_beside_background(search, columns, encoding.owners, background, plan.rules)
@@ -68,7 +68,7 @@ def fit_model(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) ->
         partialled=extraction.partialled,
         importance=np.abs(coefficients) * np.abs(expectations.unexpected(terms)).mean(axis=1),
         typical_terms=_medians(terms, y == 0 if plan.outcome == "binary" else np.isfinite(y)),
-        ranges=_ranges(frame, encoding),
+        ranges=ranges,
         n_tests=extraction.n_tests,
         budget_reached=extraction.budget_reached,
         penalised=outcome.penalised,
@@ -108,12 +108,3 @@ def _medians(terms: Floats, patients: Flags) -> Floats:
     ordered.sort(axis=1)
     count = ordered.shape[1]
     return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
-
-
-def _ranges(frame: pd.DataFrame, encoding: Encoding) -> Floats:
-    ranges = np.tile([0.0, 1.0], (len(encoding.owners), 1))
-    for column, owner in enumerate(encoding.owners):
-        if encoding.names[owner] not in encoding.levels:
-            values = frame[encoding.names[owner]].to_numpy(dtype=float)
-            ranges[column] = values.min(), values.max()
-    return ranges

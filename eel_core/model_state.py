@@ -74,8 +74,9 @@ def load_model(
         columns, names = _texts(description["columns"]), _texts(description["variables"])
         plan = make_plan({**parameters, "test": None, "n_jobs": 1}, columns, FEWEST_PATIENTS)
         _require(plan.names == names, "its variables are not its columns")
-        _require(description["alpha"] == plan.rules.alpha, "its alpha is not that of its settings")
-        return _fitted(description, arrays, names), parameters, list(columns), plan.rules.alpha
+        alpha = float(description["alpha"])
+        _require(0 < alpha < 1, "its alpha is not between 0 and 1")
+        return _fitted(description, arrays, names), parameters, list(columns), alpha
     except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
         cause = str(error) if isinstance(error, InputError) else f"a part is unreadable ({error})"
         raise InputError(f"The saved model is damaged: {cause.rstrip('.')}.") from None

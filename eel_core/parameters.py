@@ -1,6 +1,7 @@
 """Checks of what `EEL.fit` is given. Each refusal names the parameter and the remedy."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from itertools import combinations
 from numbers import Integral, Real
 from typing import Any
@@ -49,7 +50,7 @@ def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> 
         rules=rules,
         seed=_seed(parameters["random_state"]),
         test=test,
-        threads=_count("n_jobs", None if jobs == -1 else jobs) or min(cpu_count(), 8),
+        threads=_count("n_jobs", None if jobs == -1 else jobs) or _default_threads(),
     )
 
 
@@ -86,6 +87,11 @@ def check_outcome(y: Any, n: int, outcome: str) -> Floats:
             "For a measured outcome, pass outcome='continuous'."
         )
     return values
+
+
+@cache
+def _default_threads() -> int:
+    return min(int(cpu_count()), 8)
 
 
 def _one_of(parameter: str, value: Any, choices: tuple[str, ...]) -> str:

@@ -8,6 +8,7 @@ from eel_core.arrays import Floats
 from eel_core.attribution.spike_and_slab import posterior_mean
 
 _CHUNK = 8192  # rows at a time, so that a Newton step's temporaries stay in cache
+_SLAB = 2.0  # the prior's spread for a cause, in log-odds per standard deviation
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def fit_sparse(design: Floats, y: Floats, outcome: str = "binary", seed: int = 0
     shift = hessian[0, 1:] / hessian[0, 0]
     precision = hessian[1:, 1:] - np.outer(shift, hessian[0, 1:])
     linear = precision @ weights[1:] + gradient[1:] - shift * gradient[0]
-    coefficients = posterior_mean(precision, linear, seed)
+    coefficients = _SLAB * posterior_mean(_SLAB**2 * precision, _SLAB * linear, seed)
     start = weights[0] + shift @ (weights[1:] - coefficients)
     return OutcomeFit(_intercept(design @ coefficients, y, start), coefficients)
 

@@ -11,6 +11,7 @@ from eel_core.sweep import sweep
 
 _PENALTY = 9.0  # a cause must lower the deviance by this much, as a slope of |z| = 3 does
 _DEPENDENT = 1e-9  # a column with less variance left than this is already in the regression
+_INCLUDED = -0.5  # once in, a column's pivot is -1 / variance, and no variance exceeds 1
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def direct_causes(terms: Terms, variable: int, linked: Flags) -> DirectCauses:
         if table[place, place] > _DEPENDENT:
             sweep(table, place, 1.0)
     cost = _stepwise(table, count, terms.n)
-    chosen = np.flatnonzero((table.diagonal()[:count] < 0) & ~linked[upstream])
+    chosen = np.flatnonzero((table.diagonal()[:count] < _INCLUDED) & ~linked[upstream])
     bypass = [(cost - _cost_with_term(table, place, terms.n)) / 2 for place in chosen]
     return DirectCauses(upstream[chosen], table[chosen, -1], np.array(bypass))
 
@@ -60,17 +61,19 @@ def _cost_with_term(table: Floats, place: int, n: int) -> float:
 @njit(cache=True, nogil=True, error_model="numpy")
 def _stepwise(table: Floats, count: int, n: int) -> float:
     """Move the first `count` columns in or out while it pays; return the penalised deviance."""
-    last = len(table) - 1
-    while True:
-        best, best_saving, size = -1, 1e-6, 0
+    last, cost = len(table) - 1, 0.0
+    for _ in range(10 * count + 1):
+        best, best_saving = -1, 1e-6
+        cost = n * np.log(max(table[last, last], 1e-300))
         for j in range(count):
-            pivot = table[j, j]  # negative once the column is in
-            size += pivot < 0
-            if pivot < 0 or pivot > _DEPENDENT:
+            pivot = table[j, j]
+            cost += _PENALTY * (pivot < _INCLUDED)
+            if pivot < _INCLUDED or pivot > _DEPENDENT:
                 left = max(1 - table[j, last] ** 2 / pivot / table[last, last], 1e-300)
                 saving = -n * np.log(left) + (_PENALTY if pivot < 0 else -_PENALTY)
                 if saving > best_saving:
                     best, best_saving = j, saving
         if best < 0:
-            return n * np.log(table[last, last]) + _PENALTY * size
+            break
         sweep(table, best, -1.0 if table[best, best] < 0 else 1.0)
+    return cost

@@ -11,15 +11,14 @@ from scipy.special import chdtri, ndtri
 
 from eel_core.arrays import Flags, Floats, Integers
 from eel_core.extraction.moments import DEGREES_OF_FREEDOM
-from eel_core.extraction.problem import Rules
+from eel_core.extraction.problem import SEARCH_STAGE, Rules
 from eel_core.extraction.terms import Terms
 from eel_core.progress import Progress
 
-SIGNIFICANT = 3.0  # |z| from which a slope counts
-MARGIN = 5.0  # by which the reverse direction's statistic must exceed the step's own
+_SIGNIFICANT = 3.0  # |z| from which a slope counts
+_MARGIN = 10.0  # by which the reverse direction's statistic must exceed the step's own
 _MISFIT = 0.15  # what a unit of the step's own statistic costs its merit
 _ROWS_PER_BATCH = 100_000_000  # between chances to cancel
-K = dict(tau=0.0, zedge=0.0, edge=1.0, fwd=1.0)
 
 
 class OutOfBudget(Exception):
@@ -33,6 +32,8 @@ class Step:
 
 
 class Evidence:
+    """With `counted=False`, tests describe the final terms and are not charged to the budget."""
+
     def __init__(self, terms: Terms, rules: Rules, progress: Progress) -> None:
         count = len(terms.unmixing)
         self.n_tests = 0
@@ -41,7 +42,7 @@ class Evidence:
         self._terms, self._rules, self._progress = terms, rules, progress
         self._pairs = np.full((count, count), np.nan)
         self._others = ~np.eye(count, dtype=bool)
-        self._least_slope = self._correlation_at(SIGNIFICANT)
+        self._least_slope = self._correlation_at(_SIGNIFICANT)
         # Sets are too many to list, so a clock tells which have a member that changed since.
         self._clock = 0
         self._changed = np.zeros(count, np.int64)
@@ -66,9 +67,11 @@ class Evidence:
         """The best step with one regressor. `allowed[j, w]` says that w may be taken out of j."""
         candidates = allowed & self.correlated()
         statistics = self._pair_statistics(candidates | candidates.T)
-        places = np.argwhere(candidates & (statistics < self.critical(1)))
+        places = np.argwhere(candidates & (statistics < self._passing(1)))
         variables, regressors = places.T
-        merits = self._merit(statistics[variables, regressors], statistics[regressors, variables], 1)
+        merits = self._merit(
+            statistics[variables, regressors], statistics[regressors, variables], 1
+        )
         if not np.isfinite(merits).any():
             return None
         variable, regressor = places[merits.argmax()].tolist()
@@ -98,8 +101,8 @@ class Evidence:
         """The pairs that are correlated or otherwise dependent, with Bonferroni over pairs."""
         pairs = max(self._others.sum() // 2, 1)
         level = self._rules.alpha / pairs
-        dependent = self.dependence(counted) > self.critical(pairs / K["edge"])
-        least = self._correlation_at(K["zedge"] or max(SIGNIFICANT, -ndtri(level / 2)))
+        dependent = self.dependence(counted) > self.critical(pairs)
+        least = self._correlation_at(max(_SIGNIFICANT, -ndtri(level / 2)))
         return self._others & (dependent | (np.abs(self._terms.correlation) > least))
 
     def dependence(self, counted: bool = True) -> Floats:
@@ -107,16 +110,25 @@ class Evidence:
         statistics = self._pair_statistics(self._others, counted)
         return np.minimum(statistics, statistics.T)
 
+    def forward(self, variable: int, regressor: int) -> float:
+        """The statistic of one direction, once `dependence` has tested every pair."""
+        return float(self._pairs[variable, regressor])
+
     def critical(self, tests: float) -> float:
         """The statistic beyond which the largest of so many tests rejects independence."""
-        return float(chdtri(DEGREES_OF_FREEDOM, self._rules.alpha / tests)) * (1 + self._terms.n * K["tau"])
+        return float(chdtri(DEGREES_OF_FREEDOM, self._rules.alpha / tests))
+
+    def _passing(self, size: int) -> float:
+        """A step passes below this. Bonferroni runs over its regressors and over the variables,
+        since every true step that fails by chance would leave two of them linked."""
+        return self.critical(size * len(self._others))
 
     def _correlation_at(self, z: float) -> float:
         return float(z / np.sqrt(z * z + self._terms.n - 2))
 
     def _merit(self, forward: Floats, reverse: Floats, size: int) -> Floats:
         """For steps that pass: minus infinity unless the reverse direction is rejected."""
-        decided = (reverse > self.critical(size)) & (reverse > forward + MARGIN)
+        decided = (reverse > self.critical(size)) & (reverse > forward + _MARGIN)
         gap = np.maximum(reverse - forward, 1e-9)
         return np.where(decided, np.log(gap) - _MISFIT * forward, -np.inf)
 
@@ -160,12 +172,12 @@ class Evidence:
             new.append(members[self._changed[members].max(axis=1) > since])
             self._examined[variable, size] = self._clock
         self._spend(sum(map(len, new)))
-        terms, critical = self._terms, self.critical(size)
+        terms, limit = self._terms, self._passing(size)
         for batch in self._batches(np.concatenate(new)):
             regressions = terms.regress(batch)
             regressions = regressions[regressions.weakest > self._least_slope]
-            forward = terms.statistics(regressions, enough=critical)
-            passed, forward = regressions.members[forward < critical], forward[forward < critical]
+            forward = terms.statistics(regressions, enough=limit)
+            passed, forward = regressions.members[forward < limit], forward[forward < limit]
             if len(passed):
                 # Every regressor in turn takes the regressed term's place, and must be rejected.
                 turns = np.concatenate([np.roll(passed, -k, axis=1) for k in range(1, size + 1)])
@@ -183,7 +195,7 @@ class Evidence:
         step = min(max(_ROWS_PER_BATCH // self._terms.n, 1), 20_000)
         for start in range(0, len(members), step):
             # Most searches end long before the budget, so the bar moves fastest at first.
-            self._progress(np.sqrt(self.n_tests / self._rules.budget), "Separating the measurements' own errors")
+            self._progress(np.sqrt(self.n_tests / self._rules.budget), SEARCH_STAGE)
             yield members[start : start + step]
 
 

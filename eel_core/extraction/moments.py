@@ -6,8 +6,6 @@ W (3). Because u^2 e = 4 (1 - e), every covariance and derivative that it needs 
 sixteen means, which one fused pass over the two samples collects.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numba import njit
 
@@ -128,30 +126,3 @@ def residual_statistics(
             if result[test] > enough:
                 break
     return result
-
-
-@dataclass(frozen=True)
-class EffectSignature:
-    """How far a regressor looks like an effect of the residual's variable, and not its cause."""
-
-    score: float
-    """Standard normal if the regressor is the cause; signed like the slope if it is an effect."""
-    information: float
-    """The regressor's Fisher information beyond a Gaussian's, as far as the features catch it."""
-    statistic: float
-    """The whole test's statistic, of which the squared score is one part."""
-
-
-def effect_signature(pair_means: Floats, own_means: Floats, n: int) -> EffectSignature:
-    """Take the test's first part along the regressor's own score function."""
-    e1, e2, _, _, _, ue1, ue2, ue3, ue4 = own_means[:9]
-    linear = (ue1, 4 * (1 - e1), ue3)
-    # By Stein's identity, an effect's features covary with its cause as their mean derivatives.
-    expected = np.array([-ue2 / 2, 2 * e2 - e1, -1.5 * ue4]) - linear
-    found = pair_means[9:12]
-    information, plus, minus = (
-        _quadratic_form(own_means, *linear, *means)
-        for means in (expected, expected + found, expected - found)
-    )
-    score = np.sqrt(n / max(information, 1e-12)) * (plus - minus) / 4
-    return EffectSignature(score, information, n * _dependence(pair_means, own_means))

@@ -5,6 +5,8 @@ from enum import StrEnum
 
 from eel_core.arrays import Floats
 
+SEARCH_STAGE = "Separating the measurements' own errors"
+
 
 class Reason(StrEnum):
     """Why two inducing terms are linked."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from eel_core.arrays import Floats
 from eel_core.extraction.independence import IndependenceTest
-from eel_core.extraction.problem import Extraction, Link, Reason, Rules
+from eel_core.extraction.problem import SEARCH_STAGE, Extraction, Link, Reason, Rules
 from eel_core.progress import Progress, silent
 
 
@@ -27,7 +27,7 @@ def search_published(
             if terms.n_tests + size > rules.budget:
                 return _extraction(terms, graph, rules, cut_short_at=size)
             done = max(removed / pairs, terms.n_tests / rules.budget)
-            progress(done, "Separating the measurements' own errors")
+            progress(done, SEARCH_STAGE)
             if terms.leave_independent_residual(variable, regressors):  # line 9
                 terms.partial_out(variable, regressors)  # line 14
                 graph.remove_edges_from((variable, other) for other in regressors)  # line 15

@@ -11,11 +11,9 @@ from eel_core.extraction.evidence import Evidence, OutOfBudget, Step
 from eel_core.extraction.independence import IndependenceTest
 from eel_core.extraction.moments import DEGREES_OF_FREEDOM
 from eel_core.extraction.problem import Extraction, Link, Reason, Rules
-from eel_core.extraction.review import doubtful_causes
+from eel_core.extraction.review import Review
 from eel_core.extraction.terms import Terms
 from eel_core.progress import Progress, silent
-
-K = dict(review=1, polish=1, early=0)
 
 
 def search_refined(
@@ -33,13 +31,10 @@ def search_refined(
         try:
             while True:
                 allowed = search.allowed()
-                step = evidence.best_single(allowed)
-                if not step and K["early"] and search.undo_doubtful_steps():
-                    continue
-                if step := step or evidence.best_set(allowed):
+                if step := evidence.best_single(allowed) or evidence.best_set(allowed):
                     search.take(step)
                 # The review's weights belong to the built-in test.
-                elif test is not None or not K["review"] or not search.undo_doubtful_steps():
+                elif test is not None or not search.undo_doubtful_steps():
                     break
         except OutOfBudget:
             evidence.unfinished = set(range(len(measurements)))
@@ -52,6 +47,7 @@ class _Search:
     def __init__(self, terms: Terms, evidence: Evidence, rules: Rules) -> None:
         count = len(terms.unmixing)
         self._terms, self._evidence = terms, evidence
+        self._review = Review(terms, evidence)
         self._alpha = rules.alpha
         self._partialled: list[set[int]] = [set() for _ in range(count)]
         self._upstream = np.eye(count, dtype=bool)  # [j, k]: k is j, or comes before it
@@ -74,7 +70,9 @@ class _Search:
     def undo_doubtful_steps(self) -> bool:
         """Link each variable to its most doubtful cause and start it afresh. Was there any?"""
         linked = self._linked(counted=True) | self._doubted
-        doubtful = doubtful_causes(self._terms, self._direct_causes(linked), linked)
+        # A doubt is no evidence for further doubts, or one mistake would spread.
+        shown = linked & ~self._doubted
+        doubtful = self._review.doubtful_causes(self._direct_causes(linked), linked, shown)
         for variable, cause in doubtful.items():
             self._doubted[variable, cause] = self._doubted[cause, variable] = True
             self._terms.assign(variable, np.eye(len(linked))[variable])
@@ -87,7 +85,7 @@ class _Search:
         unmixing = self._terms.unmixing.copy()
         # Steps estimate a slope for every ancestor. The direct causes alone give a cleaner term.
         for variable, direct in self._direct_causes(linked).items():
-            if not linked[variable].any() and K["polish"]:
+            if not linked[variable].any():
                 unmixing[variable] = np.eye(len(linked))[variable]
                 unmixing[variable, direct.causes] = -direct.slopes
                 self._partialled[variable] = set(direct.causes.tolist())

@@ -32,7 +32,11 @@ class Terms:
     """Slopes come from covariances in double precision; only the tests touch the rows."""
 
     def __init__(
-        self, measurements: Floats, test: IndependenceTest | None, pool: ThreadPoolExecutor, threads: int
+        self,
+        measurements: Floats,
+        test: IndependenceTest | None,
+        pool: ThreadPoolExecutor,
+        threads: int,
     ) -> None:
         count, self.n = measurements.shape
         self.unmixing = np.eye(count)
@@ -41,7 +45,8 @@ class Terms:
         self._measurements, self._test = measurements, test
         self._pool, self._threads = pool, threads
         self._singles = measurements.astype(np.float32)
-        self._values = np.empty_like(self._singles)
+        self.values = np.empty_like(self._singles)
+        """The terms, standardised."""
         self._own_means = np.empty((count, moments.MEANS))
         self._measure()
         for variable in range(count):
@@ -68,7 +73,7 @@ class Terms:
 
         def run(part: slice) -> Floats:
             return moments.residual_statistics(
-                self._values, self._own_means, members[part], weights[part], enough
+                self.values, self._own_means, members[part], weights[part], enough
             )
 
         shares = min(self._threads, len(members), len(members) * self.n // _ROWS_WORTH_A_THREAD)
@@ -77,12 +82,6 @@ class Terms:
         ends = np.linspace(0, len(members), shares + 1).astype(int)
         others = [self._pool.submit(run, slice(*ends[k : k + 2])) for k in range(1, shares)]
         return np.concatenate([run(slice(ends[1])), *(other.result() for other in others)])
-
-    def effect_signature(self, variable: int, cause: int) -> moments.EffectSignature:
-        weights = self.regress(np.array([[variable, cause]])).weights[0]
-        means = np.empty(moments.MEANS)
-        moments.feature_means(self._values[variable], self._values[cause], *weights, means)
-        return moments.effect_signature(means, self._own_means[cause], self.n)
 
     def partial_out(self, variable: int, regressors: tuple[int, ...]) -> None:
         others = list(regressors)
@@ -103,7 +102,7 @@ class Terms:
         self.correlation = covariance / self.scales / self.scales[:, None]
 
     def _load(self, variable: int) -> None:
-        values = self._values[variable]
+        values = self.values[variable]
         moments.combine(self._singles, self.unmixing[variable] / self.scales[variable], values)
         moments.feature_means(values, values, 1.0, 0.0, self._own_means[variable])
 

@@ -1,0 +1,34 @@
+"""A term's score function, -p'/p, fitted by score matching on four bounded features."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eel_core.arrays import Singles
+
+_RIDGE = 1e-6  # a few-valued sample has collinear features
+
+
+@dataclass(frozen=True)
+class Score:
+    curve: Singles
+    """For each patient, the score less its straight part, which is the term itself."""
+    information: float
+    """The curve's variance: the Fisher information beyond a Gaussian's."""
+
+
+def fit_score(term: Singles) -> Score:
+    """The score of a standardised term. By Stein's identity it needs no density estimate."""
+    u = term.astype(float)
+    n = len(u)
+    e = 1 / (1 + u * u / 4)
+    features = np.empty((6, n))
+    features[0], features[1], features[2], features[3] = 1, u, e, u * e
+    np.multiply(features[2:4], e, out=features[4:])
+    gram = features @ features.T / n
+    # With u^2 e = 4 (1 - e), the features' mean derivatives are among their mean products.
+    e1, e2, e3, ue2, ue3 = gram[0, 2], gram[0, 4], gram[2, 4], gram[0, 5], gram[2, 5]
+    derivatives = np.array([0, 1, -ue2 / 2, 2 * e2 - e1, -ue3, 4 * e3 - 3 * e2])
+    weights = np.linalg.solve(gram + np.diag([0, 0, *[_RIDGE] * 4]), derivatives)
+    weights[1] -= 1
+    return Score((weights @ features).astype(np.float32), max(weights @ gram @ weights, 1e-12))
