@@ -26,9 +26,7 @@ st.markdown(f"<div>{picture}</div>", unsafe_allow_html=True)
 status = st.container()
 for column, (key, example) in zip(st.columns(len(EXAMPLES)), EXAMPLES.items(), strict=True):
     with column.container(border=True, height="stretch", vertical_alignment="distribute"):
-        kind = (
-            ":orange-badge[Simulated patients]" if example.simulated else ":blue-badge[Real data]"
-        )
+        kind = ":orange-badge[Simulated]" if example.simulated else ":blue-badge[Real data]"
         st.markdown(f"**{example.title}** {kind}  \n{example.description}")
         st.button(
             "Open example",

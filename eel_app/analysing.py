@@ -65,7 +65,7 @@ def show_progress(visit: Visit) -> None:
     current = visit.runs.get(runs.ANALYSIS)
     if current is not None and current.wait(_MOMENT_SECONDS):
         runs.collect(visit)
-    runs.show(visit, runs.ANALYSIS, every=0.25)
+    runs.show(visit, runs.ANALYSIS, every=0.4)
 
 
 def _replace_table(

@@ -192,7 +192,7 @@ def dismiss(visit: Visit, name: str) -> None:
         del visit.runs[name]
 
 
-def show(visit: Visit, name: str, *, every: float = 0.5) -> None:
+def show(visit: Visit, name: str, *, every: float = 1.0) -> None:
     """The run's place in the queue or its progress, with Cancel; or why it gave no result."""
     run = visit.runs.get(name)
     if run is None:

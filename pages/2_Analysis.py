@@ -24,19 +24,19 @@ if cohort is None:
 
 status = st.container()
 
-first, second, third = (column.container(border=True, height="stretch") for column in st.columns(3))
-with first:
-    st.subheader("Suspected hidden causes", anchor=False)
-    st.caption("Variables that something unmeasured may drive together stay predictive only.")
-    declarations.suspected(visit, cohort)
-with second:
-    st.subheader("Not caused by the rest", anchor=False)
-    st.caption("Nothing measured here can change these: age, sex or site, for example.")
-    declarations.background(visit, cohort)
-with third:
-    st.subheader("As if never recorded", anchor=False)
-    st.caption("Leave variables out, to see what would be concluded without them.")
-    declarations.unmeasured(visit, cohort)
+for question, explanation, control in (
+    (
+        "What may share a hidden cause?",
+        "Such variables stay linked, and predictive only.",
+        declarations.suspected,
+    ),
+    ("What can no measurement cause?", "Age, sex or site, for example.", declarations.background),
+    ("What if it had not been recorded?", "Leave variables out to see.", declarations.unmeasured),
+):
+    words, choice = st.container(border=True).columns([2, 3], gap="medium")
+    words.markdown(f"**{question}**  \n:gray[{explanation}]")
+    with choice:
+        control(visit, cohort)
 
 with st.container(border=True):
     declarations.search(visit)
@@ -44,8 +44,6 @@ with st.container(border=True):
 with st.expander("Save or load these settings"):
     settings_file.offer_download(visit)
     settings_file.offer_upload(visit)
-if visit.analysis is not None:
-    downloads.save_panel(visit.analysis)
 
 with status:
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -60,10 +58,14 @@ with status:
             disabled=runs.active(visit, runs.ANALYSIS),
         )
         variables = cohort.measurements.columns.difference(visit.settings.method.unmeasured)
+        note = ":gray[Everything below is optional.]"
+        if visit.out_of_date:
+            note = ":orange[**Out of date.** The other pages show the last result until you run.]"
         st.markdown(
             f"{cohort.report.rows_used:,} patients and {len(variables)} variables from "
-            f"{markdown(cohort.report.source_name)}. Everything below is optional."
+            f"{markdown(cohort.report.source_name)}  \n{note}",
+            width="stretch",
         )
+        if visit.analysis is not None:
+            downloads.save_panel(visit.analysis)
     analysing.show_progress(visit)
-    if visit.out_of_date and not runs.active(visit, runs.ANALYSIS):
-        st.warning("**Out of date.** The other pages show the last result until you run again.")

@@ -16,14 +16,16 @@ _QUIET_FLAGS = (
     "--disable-component-update",
     "--disable-sync",
 )
+# A run's progress line reruns itself all the time, which does not make the page busy.
 _IDLE = """() => {
-  const app = document.querySelector('[data-testid=stApp]');
-  const busy = app?.dataset.testScriptState !== 'notRunning'
-    || app.dataset.testConnectionState !== 'CONNECTED'
-    || document.querySelector('[data-stale=true], [data-testid=stSkeleton]')
+  const app = document.querySelector('[data-testid=stApp]'), progress = '[class*=st-key-run_]';
+  const running = app?.dataset.testScriptState !== 'notRunning';
+  const busy = app?.dataset.testConnectionState !== 'CONNECTED'
+    || (running && !document.querySelector(progress))
+    || document.querySelector(`[data-stale=true]:not(${progress} *), [data-testid=stSkeleton]`)
     || !document.querySelector('[data-testid=stMain] [data-testid=stElementContainer]');
   if (busy || !window.idleSince) window.idleSince = performance.now();
-  return !busy && performance.now() - window.idleSince > 250;
+  return !busy && !running && performance.now() - window.idleSince > 250;
 }"""
 
 expect.set_options(timeout=TIMEOUT_MS)
