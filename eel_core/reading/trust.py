@@ -60,7 +60,9 @@ def rerun_sentence(stability: Stability) -> str:
     return (
         f"The whole analysis was rerun {stability.reruns} times, each on "
         f"{stability.subsample_size:,} of the {stability.cohort_size:,} patients, drawn at random. "
-        f"An answer is stable when at least {STABLE_FREQUENCY:.0%} of the reruns give it."
+        f"An answer is stable when at least {STABLE_FREQUENCY:.0%} of the reruns give it. "
+        "Stable is not proven: a weak hidden cause can escape every rerun, above all in a cohort "
+        "of fewer than several thousand."
     )
 
 

@@ -40,6 +40,7 @@ def measure_reruns(n, hidden, seed):
     named = (top != NO_ROOT_CAUSE) & (cohort.diagnosis[:PATIENTS] == 1)
     stable = named & reruns.stable
     right = top == top_root_cause(truth.to_numpy(), cohort.causal.to_numpy(), 0.0)
+    ranked_right = top == top_root_cause(truth.to_numpy(), model.causal_.to_numpy(), 0.0)
     return {
         "coverage": covered.loc[:, causes].to_numpy().mean(),
         "width": (reruns.high - reruns.low).loc[:, causes].to_numpy().mean(),
@@ -47,6 +48,7 @@ def measure_reruns(n, hidden, seed):
         "named": int(named.sum()),
         "stable": int(stable.sum()),
         "stable_right": int((stable & right).sum()),
+        "stable_ranked_right": int((stable & ranked_right).sum()),
         "unstable": int((named & ~stable).sum()),
         "unstable_right": int((named & ~stable & right).sum()),
     }
@@ -94,6 +96,7 @@ def summarise_reruns(cell):
         "mean |truth|": f"{cell['size'].mean():.3f}",
         "called stable": pooled(cell, "stable", "named"),
         "stable and true": pooled(cell, "stable_right", "stable"),
+        "stable and true, given the labels": pooled(cell, "stable_ranked_right", "stable"),
         "unstable and true": pooled(cell, "unstable_right", "unstable"),
     }
 
