@@ -1,9 +1,11 @@
 """From cells of text to numeric, date or text columns."""
 
 import contextlib
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import filterfalse, islice
 
 import numpy as np
 import pyarrow as pa
@@ -43,18 +45,17 @@ def understand(
     Whether "1,234" is a thousand or a fraction is decided by the user's `decimal`, else by the
     rest of its column, else by the other columns, else by the mark `usual` in such a file.
     """
-    cleaned = [_cleaned(each) if isinstance(each, Cells) else each for each in columns]
-    votes = [_votes(each) if isinstance(each, Cells) else None for each in cleaned]
-    marks = {each.mark for each in votes if each and each.is_clear}
+    cleaned = {at: _cleaned(each) for at, each in enumerate(columns) if isinstance(each, Cells)}
+    votes = {place: _votes(cells) for place, cells in cleaned.items()}
+    marks = {each.mark for each in votes.values() if each.is_clear}
     shared = marks.pop() if len(marks) == 1 else None
-    typed = []
-    for cells, vote in zip(cleaned, votes, strict=True):
-        if isinstance(cells, Cells) and vote:
-            own = vote.mark if vote.is_clear else shared or vote.mark
-            mark = decimal or own or usual or _unaided_mark(cells, vote, rows)
-            cells = _typed(cells, mark, rows)
-        typed.append(cells)
-    return typed  # type: ignore[return-value]
+
+    def typed(place: int) -> Column:
+        cells, vote = cleaned[place], votes[place]
+        own = vote.mark if vote.is_clear else shared or vote.mark
+        return _typed(cells, decimal or own or usual or _unaided_mark(cells, vote, rows), rows)
+
+    return [each if isinstance(each, Column) else typed(at) for at, each in enumerate(columns)]
 
 
 def stored_column(name: str, numbers: Floats, description: str = "") -> Column:
@@ -62,6 +63,12 @@ def stored_column(name: str, numbers: Floats, description: str = "") -> Column:
     wild = np.abs(numbers) > _LARGEST_NUMBER
     usable = np.where(wild, np.nan, numbers) if wild.any() else numbers
     return Column(name, "number", usable, description=description, unreadable=np.flatnonzero(wild))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Cleaned(Cells):
+    irregular: Flags
+    """The cells that held more than digits and marks."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +82,7 @@ class _Votes:
     has_bare_hundreds: bool
 
 
-def _cleaned(cells: Cells) -> Cells:
+def _cleaned(cells: Cells) -> _Cleaned:
     """Trimmed, and null where missing. Only irregular cells can be padded or missing."""
     irregular = irregular_cells(cells.text)
     suspects = cells.text.filter(pa.array(irregular))
@@ -83,7 +90,8 @@ def _cleaned(cells: Cells) -> Cells:
     text = cells.text if trimmed.equals(suspects) else pc.utf8_trim(cells.text, _PADDING)
     missing = np.zeros(len(text), dtype=bool)
     missing[irregular] = pc.is_in(trimmed, _MISSING).to_numpy(zero_copy_only=False)
-    return replace(cells, text=blanked(text, missing))
+    text = blanked(text, missing)
+    return _Cleaned(cells.name, text, cells.stored, cells.description, irregular=irregular)
 
 
 def _sample(text: pa.Array) -> list[str]:
@@ -102,21 +110,24 @@ def _unstored(cells: Cells) -> pa.Array:
 
 
 def _votes(cells: Cells) -> _Votes:
-    sample = set(_sample(_unstored(cells)))
-    enough = min(_ENOUGH_VOTES, len(sample) / 20)
-    votes: Counter[str] = Counter()
-    doubtful = None
-    for cell in sorted(cell for cell in sample if "." in cell or "," in cell):
-        point, comma = (spellings.read_number(cell, mark) for mark in ".,")
-        if point and comma and point.mark == comma.mark:
-            votes[point.mark] += 1
-        elif point and comma:
-            doubtful = cell
-        if votes.total() >= _ENOUGH_VOTES:
-            break
+    sample = sorted(set(_sample(_unstored(cells))))
+    doubtful = list(filter(spellings.DOUBTFUL.fullmatch, sample))
+    telling = (cell for cell in sample if "." in cell or "," in cell)
+    marks = map(_only_mark, filterfalse(spellings.DOUBTFUL.fullmatch, telling))
+    votes = Counter(islice(filter(None, marks), _ENOUGH_VOTES))
     mark, count = votes.most_common(1)[0] if votes else (None, 0)
-    has_bare_hundreds = any(len(cell) == 3 and cell.isdigit() for cell in sample)
-    return _Votes(mark, count > 0 and count >= enough, doubtful, has_bare_hundreds)
+    is_clear = count > 0 and count >= min(_ENOUGH_VOTES / 2, len(sample) / 20)
+    has_bare_hundreds = bool(doubtful) and any(len(c) == 3 and c.isdigit() for c in sample)
+    return _Votes(mark, is_clear, doubtful[0] if doubtful else None, has_bare_hundreds)
+
+
+def _only_mark(cell: str) -> str | None:
+    """The decimal mark of a number that makes sense under only one."""
+    for mark in ".,":
+        if spellings.NUMBERS[mark].fullmatch(cell):
+            return mark
+    point, comma = (spellings.read_number(cell, mark) for mark in ".,")
+    return point.mark if point and comma and point.mark == comma.mark else None
 
 
 def _unaided_mark(cells: Cells, votes: _Votes, rows: Integers) -> str:
@@ -132,15 +143,19 @@ def _unaided_mark(cells: Cells, votes: _Votes, rows: Integers) -> str:
     )
 
 
-def _typed(cells: Cells, mark: str, rows: Integers) -> Column:
+def _typed(cells: _Cleaned, mark: str, rows: Integers) -> Column:
     sample = _sample(cells.text)
     numbers = np.broadcast_to(np.nan, len(cells.text))
     words = Column(cells.name, "text", numbers, cells.text, description=cells.description)
     if not sample:
         return replace(words, kind="number")
-    if _matches(pa.array(sample), spellings.DATE).mean() >= _NUMERIC_SHARE:
+    if _share(sample[:: 1 + len(sample) // 50], spellings.DATE) >= _NUMERIC_SHARE:
         return replace(words, kind="date")
     return _numeric(cells, mark, rows) if _looks_numeric(sample, mark) else words
+
+
+def _share(cells: list[str], pattern: re.Pattern[str]) -> float:
+    return sum(map(bool, map(pattern.fullmatch, cells))) / len(cells)
 
 
 def _matches(text: pa.Array, pattern: str) -> Flags:
@@ -149,7 +164,7 @@ def _matches(text: pa.Array, pattern: str) -> Flags:
 
 
 def _looks_numeric(sample: list[str], mark: str) -> bool:
-    if _matches(pa.array(sample), f"^{spellings.number_pattern(mark)}$").mean() >= 0.95:
+    if _share(sample, spellings.NUMBERS[mark]) >= 0.95:
         return True
     said = [cell for cell in sample if not spellings.is_no_number(cell)]
     readings = {cell: spellings.read_number(cell, mark) for cell in set(said)}
@@ -172,9 +187,9 @@ def _usual_unit(readings: Sequence[spellings.Reading | None], cells: int) -> str
     return unit if count > cells / 2 else ""
 
 
-def _numeric(cells: Cells, mark: str, rows: Integers) -> Column:
+def _numeric(cells: _Cleaned, mark: str, rows: Integers) -> Column:
     text = _unstored(cells)
-    numbers, grouped = _ordinary_numbers(text, mark)
+    numbers, grouped = _ordinary_numbers(text, cells.irregular, mark)
     odd = np.flatnonzero(np.isnan(numbers) & text.is_valid().to_numpy(zero_copy_only=False))
     if cells.stored is not None:
         numbers = np.where(np.isnan(cells.stored), numbers, cells.stored)
@@ -185,11 +200,10 @@ def _numeric(cells: Cells, mark: str, rows: Integers) -> Column:
     return _with_odd_cells(column, odd, mark, rows) if len(odd) else column
 
 
-def _ordinary_numbers(text: pa.Array, mark: str) -> tuple[Floats, Flags]:
+def _ordinary_numbers(text: pa.Array, irregular: Flags, mark: str) -> tuple[Floats, Flags]:
     """The cells that are ordinary numbers, else NaN, and which have thousands separators."""
     pointed = text if mark == "." else with_marks_swapped(text)
-    irregular = irregular_cells(pointed)
-    if not irregular.any():
+    if irregular.all() or not irregular.any():
         return _parse(pointed)
     # Taken apart, a few irregular cells do not cost the others their fast path.
     numbers, grouped = _parse(blanked(pointed, irregular))

@@ -44,14 +44,18 @@ def fit_imputer(values: Floats) -> Imputer:
     identity = np.eye(values.shape[1])
     mean, covariance = np.zeros(len(identity)), identity
     for _ in range(_MOST_ROUNDS):
-        expected, doubt = _expect(standard - mean, np.linalg.inv(covariance))
+        expected, doubt = _expect(standard - mean, _inverse(covariance))
         shift = expected.mean(axis=0)
         mean, previous = mean + shift, covariance
         covariance = (expected.T @ expected + doubt) / len(expected) - np.outer(shift, shift)
         covariance += _RIDGE * identity
         if not doubt.any() or np.abs(covariance - previous).max() < _TOLERANCE:
             break
-    return Imputer(centre + spread * mean, spread, np.linalg.inv(covariance))
+    return Imputer(centre + spread * mean, spread, _inverse(covariance))
+
+
+def _inverse(covariance: Floats) -> Floats:
+    return np.asarray(np.linalg.inv(covariance), dtype=np.float64)
 
 
 def _expect(centred: Floats, precision: Floats) -> tuple[Floats, Floats]:

@@ -29,7 +29,7 @@ _CELL = re.compile(
 )
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?"
-DATE = (
+DATE = re.compile(
     r"(?i)^(?:(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d\d|\d{4})"
     rf"|\d\d?[-. ]*{_MONTH}[-, ]*\d{{2,4}}|{_MONTH}[- ]\d\d?,? ?\d{{2,4}})(?:[T ,:].*)?|{_CLOCK})$"
 )
@@ -58,8 +58,10 @@ def other_mark(decimal: str) -> str:
 
 
 _PLAIN = {mark: re.compile(plain_pattern(mark)) for mark in ".,"}
+DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+"""A different number under each decimal mark."""
 _BARE = {mark: str.maketrans(mark, ".", other_mark(mark) + SPACES) for mark in ".,"}
-_NUMBERS = {mark: re.compile(number_pattern(mark)) for mark in ".,"}
+NUMBERS = {mark: re.compile(number_pattern(mark)) for mark in ".,"}
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ def read_number(cell: str, decimal: str = ".") -> Reading | None:
         return None
     digits = parts["sign"] + parts["digits"].strip()
     for mark in (decimal, other_mark(decimal)):
-        if _NUMBERS[mark].fullmatch(digits):
+        if NUMBERS[mark].fullmatch(digits):
             bare = digits.translate(_BARE[mark])
             return Reading(float(bare), parts["limit"], parts["unit"] or "", mark)
     return None

@@ -39,9 +39,10 @@ def with_faults(clean):
 
 
 def timed(work, *arguments, **options):
-    start = time.perf_counter()
+    """Seconds on the clock, and of processor time."""
+    start = time.perf_counter(), time.process_time()
     work(*arguments, **options)
-    return time.perf_counter() - start
+    return np.subtract((time.perf_counter(), time.process_time()), start)
 
 
 def main():
@@ -62,12 +63,13 @@ def main():
                 (timed(read_table, path), timed(pd.read_csv, path, **options)) for _ in range(3)
             ]
             ours, theirs = np.min(pairs, axis=0)
+            ratio, cpu_ratio = ours / theirs
             print(
-                f"{title} ({len(data) / 1e6:.0f} MB): read_table {ours:.2f} s, "
-                f"pandas {theirs:.2f} s, ratio {ours / theirs:.2f} (target: at most 3)"
+                f"{title} ({len(data) / 1e6:.0f} MB): read_table {ours[0]:.2f} s, pandas "
+                f"{theirs[0]:.2f} s, ratio {ratio:.2f} (CPU {cpu_ratio:.2f}; target: at most 3)"
             )
     table = read_table(clean)
-    seconds = timed(build_cohort, table, CohortSettings("ill", background=("sex",)))
+    seconds, _ = timed(build_cohort, table, CohortSettings("ill", background=("sex",)))
     print(f"build_cohort with every check, {len(table):,} rows: {seconds:.2f} s")
 
 

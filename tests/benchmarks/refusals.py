@@ -58,9 +58,9 @@ def long_spss():
         return Path(folder, "long.sav").read_bytes()
 
 
-def many_variables():
-    frame = pd.DataFrame(np.random.default_rng(0).random((1000, 201)).round(4)).add_prefix("v")
-    return frame.assign(ill=[0, 1] * 500).to_csv(index=False).encode()
+def many_variables(count):
+    frame = pd.DataFrame(np.random.default_rng(0).random((300, count)).round(4)).add_prefix("v")
+    return frame.assign(ill=[0, 1] * 150).to_csv(index=False).encode()
 
 
 FILES = {
@@ -76,8 +76,13 @@ FILES = {
     "workbook with a cell in ZZ1048576": lambda: stray_cell("ZZ1048576"),
     "Parquet of 2,000,001 rows": lambda: long_frame().to_parquet(),
     "SPSS of 2,000,001 rows": long_spss,
-    "CSV of 201 variables": many_variables,
+    "CSV of 201 variables": lambda: many_variables(201),
+    "CSV of 4,999 variables": lambda: many_variables(4999),
 }
+
+
+def children_cpu():
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
 def main():
@@ -85,16 +90,16 @@ def main():
         path = Path(folder) / "table"
         for title, make in FILES.items():
             path.write_bytes(make())
-            start = time.perf_counter()
+            start, spent = time.perf_counter(), children_cpu()
             finished = subprocess.run(
                 [sys.executable, "-c", SCRIPT, path, Path(folder) / "results"],
                 preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP)),
                 capture_output=True,
                 text=True,
             )
-            seconds = time.perf_counter() - start
+            times = f"{time.perf_counter() - start:5.2f} s (CPU {children_cpu() - spent:.2f} s)"
             message = finished.stderr.strip().splitlines()[-1]
-            print(f"{title:34} {seconds:5.2f} s  status {finished.returncode}  {message[:75]}")
+            print(f"{title:34} {times}  status {finished.returncode}  {message[:75]}")
     print("Target: status 2 and the limit named, in under 5 s.")
 
 

@@ -96,7 +96,7 @@ def _relations(correlation: Floats, tolerance: float, protected: set[int]) -> li
     kept: list[int] = []
     relations = []
     for new in range(len(correlation)):
-        inverse = np.linalg.inv(correlation[np.ix_(kept, kept)])
+        inverse = np.linalg.inv(correlation[np.ix_(kept, kept)]).astype(np.float64)
         slopes = inverse @ correlation[kept, new]
         unexplained = correlation[new, new] - correlation[new, kept] @ slopes
         if unexplained < tolerance:

@@ -44,7 +44,7 @@ class _Records:
 def read_delimited(data: bytes, options: ReadOptions) -> Contents:
     """The cells of a text file."""
     blocks, findings = to_utf8(data, options.encoding)
-    data, length = dialect.plain_text(blocks)
+    data, length = dialect.plain_text(blocks, data)
     data, declared = dialect.declared_delimiter(data)
     delimiter = options.delimiter or declared or dialect.find_delimiter(data)
     head = _head(data, delimiter, HEAD_ROWS + (options.header_row or 0))

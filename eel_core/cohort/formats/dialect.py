@@ -6,6 +6,8 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -19,23 +21,34 @@ _LINES_JUDGED = 400
 _MARKUP = re.compile(r'\s*(<[!?a-zA-Z][^>]*>|[\[{]\s*[\[{]|\{\s*"|\{\\rtf)')
 
 
-def plain_text(blocks: Iterable[bytes]) -> tuple[bytes, int]:
-    """The text with one kind of line end, and its number of rows. Stops once far too long."""
-    text, lines, rows, inside = io.BytesIO(), 0, 0, False
-    for block in _with_plain_line_ends(blocks):
-        text.write(block if text.tell() else block.removeprefix(codecs.BOM_UTF8))
+@dataclass
+class _RowCounter:
+    """Counts lines, and rows: the lines that end outside quotation marks."""
+
+    lines: int = 0
+    rows: int = 0
+    is_quoted: bool = False
+
+    def count(self, block: bytes) -> bytes:
         characters = np.frombuffer(block, np.uint8)
         ends = np.flatnonzero(characters == ord("\n"))
         quotes = np.flatnonzero(characters == ord('"')) if b'"' in block else ends[:0]
-        lines += len(ends)
-        rows += int(np.count_nonzero(np.searchsorted(quotes, ends) % 2 == inside))
-        inside ^= len(quotes) % 2 == 1
-        limits.check_shape(rows // 2, 0)
-    data = text.getvalue()
-    if not data or data.isspace():
+        self.lines += len(ends)
+        self.rows += int(np.count_nonzero(np.searchsorted(quotes, ends) % 2 == self.is_quoted))
+        self.is_quoted ^= len(quotes) % 2 == 1
+        # The exact limit applies once the header is known.
+        limits.check_shape(self.rows // 2, 0)
+        return block
+
+
+def plain_text(blocks: Iterable[bytes], source: bytes) -> tuple[bytes, int]:
+    """The text with one kind of line end, and its number of rows. Stops once far too long."""
+    counter = _RowCounter()
+    data = _joined(map(counter.count, _with_plain_line_ends(blocks)), source)
+    if data.isspace():
         raise InputError("The file is empty. It needs a header and one row for each patient.")
     # An odd quotation mark is a stray one, which hides no line ends.
-    return data, lines if inside else rows
+    return data, counter.lines if counter.is_quoted else counter.rows
 
 
 def declared_delimiter(data: bytes) -> tuple[bytes, str | None]:
@@ -112,10 +125,23 @@ def overlong_cell(row: int, has_quotes: bool) -> InputError:
     return InputError(f"The file is not a table: row {row} has a cell of over 100,000 characters.")
 
 
+def _joined(blocks: Iterator[bytes], source: bytes) -> bytes:
+    """The blocks as one text, without a copy if they only repeat their source."""
+    same = 0
+    for block in blocks:
+        if not source.startswith(block, same):
+            text = io.BytesIO()
+            text.writelines(chain([source[:same], block], blocks))
+            return text.getvalue()
+        same += len(block)
+    return source[:same]
+
+
 def _with_plain_line_ends(blocks: Iterable[bytes]) -> Iterator[bytes]:
     """Line ends wait for the text that follows them, so that none is split or left trailing."""
     waiting = b""
-    for block in blocks:
+    for place, block in enumerate(blocks):
+        block = block if place else block.removeprefix(codecs.BOM_UTF8)
         block = waiting + block.replace(b"\0", b"")
         kept = block.rstrip(b"\r\n\x1a")
         waiting = block[len(kept) :]

@@ -28,7 +28,6 @@ _SUMMARY = re.compile(
     r"|mittelwert|moyenne|media|median|sd|std|st\.? ?dev|min(imum)?|max(imum)?|count)\b[^\d]*"
 )
 _REMARK = re.compile(r"(?i)[#*]+ \D|(source|notes?|exported|generated|printed|created)[: ]")
-_DATE = re.compile(spellings.DATE)
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout
     said = [row for row in rows[header_row or 0 :] if row.filled]
     if not said:
         raise InputError(NO_ROWS)
-    counted = [row for row in said if row.numbers] or said
+    counted = [row for row in said if any(map(_is_number, row.filled))] or said
     body = counted[len(counted) // 3 :][:25]
     numeric = _numeric_columns(body)
     fill = median(len(row.filled) for row in body)
@@ -147,8 +146,8 @@ def _names_columns(first: _Row, body: list[_Row], numeric: frozenset[int]) -> bo
 
 def _is_stranger(first: _Row, body: list[_Row], place: int, numeric: frozenset[int]) -> bool:
     below = [row.cells[place].casefold() for row in body if place in row.words]
-    if place in numeric or (below and _DATE.match(below[0])):
-        return not _DATE.match(first.cells[place])
+    if place in numeric or (below and spellings.DATE.match(below[0])):
+        return not spellings.DATE.match(first.cells[place])
     is_coded = len(below) >= 20 and len(set(below)) <= 2
     return is_coded and first.cells[place].casefold() not in below
 
@@ -196,11 +195,15 @@ def frame_body(body: Sequence[Cells], rows: Integers, layout: Layout) -> Content
     keep = ~blank & ~repeats
     keep[footer] = False
     inner_blanks = np.flatnonzero(blank[: np.flatnonzero(keep).max(initial=0)])
-    skipped = {"blank": inner_blanks, "a repeat of the header": repeats, "a footer": footer}
+    skipped = {
+        "blank": rows[inner_blanks],
+        "a repeat of the header": rows[repeats],
+        "a footer": rows[footer],
+    }
     findings = tuple(
-        Finding("layout", f"Skipped as {what}: {rows_named(rows[places].tolist())}")
-        for what, places in skipped.items()
-        if len(rows[places])
+        Finding("layout", f"Skipped as {what}: {rows_named(numbers.tolist())}")
+        for what, numbers in skipped.items()
+        if len(numbers)
     )
     columns = [
         replace(_kept(cells, keep), name=names[place], description=descriptions[place])
@@ -234,17 +237,21 @@ def _footer(body: Sequence[Cells], places: Integers, layout: Layout) -> Integers
     columns = [cells.text.take(last).to_pylist() for cells in body]
     rows = [_Row([cell.strip() for cell in row]) for row in zip(*columns, strict=True)]
     end = len(rows)
-    while end > 1 and (_is_summary(rows[end - 1]) or _is_remark(rows[end - 1], layout)):
+    while end > 1 and (_is_summary(rows[end - 1], rows) or _is_remark(rows[end - 1], layout)):
         end -= 1
     if end == len(rows) - 1 and _is_patient_called_max(rows[end], rows[end - 1]):
         end += 1
     return last[end:]
 
 
-def _is_summary(row: _Row) -> bool:
+def _is_summary(row: _Row, rows: list[_Row]) -> bool:
     label = row.filled[0] if row.filled else ""
-    is_total = label.casefold().startswith(("total", "grand", "gesamt")) and row.cells[0] == label
-    return _SUMMARY.fullmatch(label) is not None and (is_total or len(row.words) == 1)
+    if not _SUMMARY.fullmatch(label):
+        return False
+    if label.casefold().startswith(("total", "grand", "gesamt")) and row.cells[0] == label:
+        return True
+    # A label that recurs is a category: "SD" is also stable disease.
+    return len(row.words) == 1 and sum(other.filled[:1] == [label] for other in rows) == 1
 
 
 def _is_remark(row: _Row, layout: Layout) -> bool:

@@ -15,13 +15,14 @@ from eel_core.cohort.options import ReadOptions
 from eel_core.cohort.report import Finding, counted, named
 from eel_core.cohort.table import Column
 
+_USUAL_COMPRESSION = 8
 _TITLES = {"sav": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS transport"}
 
 
 def read_statistical(kind: str, data: bytes, options: ReadOptions) -> Contents:
     """The columns of a file whose `kind` is "sav", "dta", "sas7bdat" or "xport"."""
-    failure = f"The {_TITLES[kind]} file is damaged or cut short. Save it again, or as CSV."
-    file = read_isolated(kind, data, len(data), options.encoding, failure)
+    failure = f"The {_TITLES[kind]} file is damaged, or too large to unpack. Save it again as CSV."
+    file = read_isolated(kind, data, _USUAL_COMPRESSION * len(data), options.encoding, failure)
     columns, coded, rows = [], {}, 0
     for name, values in file["columns"].items():
         cells = pd.Series(values, dtype=object)

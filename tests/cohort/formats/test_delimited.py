@@ -82,6 +82,16 @@ def test_a_last_patient_called_max_is_not_a_footer():
     assert len(read(lines("name,a,b", "Ann,1,2", "Bo,3,4", "Max,5,6"))) == 3
 
 
+def test_last_rows_in_a_category_called_sd_are_not_a_footer():
+    assert len(read(lines("response,a,b", "PD,1,2", "PR,3,4", "SD,5,6", "SD,7,8"))) == 4
+
+
+def test_a_line_end_that_straddles_two_blocks_is_one_line_end():
+    opening = b"a,b,note\r\n" + b"1,2,x\r\n" * 149_000
+    table = read(opening + b"3,4,".ljust(2**20 - len(opening) - 1, b"y") + b"\r\n5,6,z\r\n")
+    assert (table.findings, table.rows[-1]) == ((), 149_003)
+
+
 def test_semicolons_inside_a_text_column_do_not_become_the_delimiter():
     assert read(csv_bytes(ward().assign(codes="I10;E11"))).names[-1] == "codes"
 
