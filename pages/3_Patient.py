@@ -6,7 +6,7 @@ from eel_app import downloads, page, trust
 from eel_app.explore import new_patients, patient_tabs, picker, what_if, widgets
 from eel_app.explore.view import patient_on_show
 from eel_core.reading import cautions, details, headline
-from eel_core.reading.sentences import about_totals, status
+from eel_core.reading.sentences import about_numbers, status
 from eel_core.text import markdown
 
 visit = page.set_up("Patient")
@@ -30,7 +30,7 @@ picker.source_switch(visit, shown)
 
 answer = shown.answer
 with st.container(gap="xxsmall"):
-    widgets.lead(headline(answer), [status(answer), *details(answer)], about_totals(answer))
+    widgets.lead(headline(answer), [status(answer), *details(answer)], about_numbers(answer))
     for caution in cautions(answer):
         st.markdown(f":orange[:material/warning:] {markdown(caution)}")
     trust.show_verdict(analysis)

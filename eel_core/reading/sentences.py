@@ -101,6 +101,16 @@ def about_totals(answer: PatientAnswer) -> str:
     )
 
 
+def about_numbers(answer: PatientAnswer) -> str:
+    """How to take the totals and, once there are reruns, their agreement."""
+    if answer.frequency is None:
+        return about_totals(answer)
+    return (
+        f"{about_totals(answer)} Reruns repeat the analysis on parts of the cohort. Their "
+        "agreement is not proof: in a small cohort, all of them can miss the same hidden cause."
+    )
+
+
 def role(answer: PatientAnswer, part: Contribution) -> str:
     """What one bar may be called. Only a causal variable that raises risk is a root cause."""
     if not part.causal:
