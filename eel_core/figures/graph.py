@@ -21,6 +21,7 @@ from eel_core.reading.wording import percent
 
 _HANDLES = 24
 _SCATTER_PATIENTS = 1000
+_SCATTER_TITLE = "After partialling out, in standard deviations"
 _DASHES = {
     "Found in the data": "solid",
     "Declared, data agree": "dash",
@@ -73,7 +74,7 @@ def term_scatter(analysis: Analysis, first: str, second: str, dark: bool = False
     figure.update_layout(
         xaxis={"title": rows.marked(first, False, among=terms), "zeroline": False},
         yaxis={"title": rows.marked(second, False, 26, terms), "zeroline": False},
-        title={"text": "Each patient, after partialling out", "font": {"size": 13}, "x": 0.5},
+        title={"text": _SCATTER_TITLE, "font": {"size": 13}, "x": 0.5},
         margin={"t": 24},
     )
     return style(figure, dark, height=260)
