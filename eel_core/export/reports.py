@@ -25,7 +25,7 @@ from eel_core.figures.trust import check_picture
 from eel_core.reading import wording
 from eel_core.reading.cohort import cohort_details, cohort_headline, importance_headline
 from eel_core.reading.root_causes import is_continuous
-from eel_core.reading.sentences import about_totals, status
+from eel_core.reading.sentences import about_numbers, status
 from eel_core.reading.trust import sweep_sentence
 from eel_core.text import isolate
 from eel_core.trust import AlphaSweep
@@ -46,7 +46,7 @@ def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str
         headline=reading.headline(answer),
         details=[status(answer), *reading.details(answer)],
         cautions=reading.cautions(answer),
-        about_totals=about_totals(answer),
+        about_numbers=about_numbers(answer),
         bars=patient_bars(answer),
     )
 

@@ -11,7 +11,7 @@ import pyarrow.csv
 from eel_core.analysis import Analysis
 from eel_core.explanation import Explanation
 from eel_core.reading.cohort import rows_of
-from eel_core.reading.root_causes import leaders
+from eel_core.reading.root_causes import is_predictive, leaders
 from eel_core.text import cell
 
 # Spreadsheets in some locales split at semicolons or tabs, so those are quoted too.
@@ -43,10 +43,9 @@ def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFra
     if analysis.cohort is not None and explanation is analysis.explanation:
         table["observed"] = analysis.cohort.diagnosis
     table["top_root_cause"] = leaders(analysis, values, causal=True)
-    if analysis.stability is not None:
-        named = explanation.measurements[table["top_root_cause"].notna()]
-        reruns = analysis.stability.for_patients(named)
-        table["top_frequency"], table["stable"] = reruns.frequency, reruns.stable.astype("boolean")
+    if analysis.stability is not None and is_predictive(analysis):
+        reruns = analysis.stability.for_patients(explanation.measurements)
+        table["top_frequency"], table["stable"] = reruns.frequency, reruns.stable
     table["top_predictive_only"] = leaders(analysis, values, causal=False)
     if explanation.risk is None:
         table["predicted"] = explanation.log_odds

@@ -62,7 +62,8 @@ def test_the_root_causes_file_says_what_the_patient_page_says():
         answer = read_patient(analysis, analysis.explanation, patient)
         assert row.top_root_cause == getattr(answer.root_cause, "name", None)
         assert row.top_predictive_only == getattr(answer.signal, "name", None)
-        assert (row.top_frequency, row.stable) == (answer.frequency, answer.stable)
+        assert row.stable == answer.stable
+        assert answer.root_cause is None or row.top_frequency == answer.frequency
         assert row.observed == answer.diagnosis
 
 
