@@ -44,7 +44,7 @@ def fit_model(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) ->
     progress(0.8, "Modelling the outcome")
     outcome = fit_outcome(columns.T, y, plan)
     # The terms span the same space as the measurements, so the coefficients map across exactly.
-    on_terms = np.linalg.solve(extraction.unmixing.T, outcome.coefficients)
+    on_terms = np.linalg.solve(extraction.unmixing.T, outcome.coefficients).astype(float)
     unmixing, coefficients = _merge_levels(extraction.unmixing, on_terms, columns, encoding.owners)
     terms = unmixing @ columns
 

@@ -30,7 +30,8 @@ def fit_logistic(design: Floats, diagnosis: Floats) -> OutcomeFit:
 def fit_least_squares(design: Floats, outcome: Floats) -> OutcomeFit:
     """Ordinary least squares on centred columns."""
     mean = float(outcome.mean())
-    return OutcomeFit(mean, np.linalg.solve(design.T @ design, design.T @ (outcome - mean)))
+    slopes = np.linalg.solve(design.T @ design, design.T @ (outcome - mean))
+    return OutcomeFit(mean, slopes.astype(float))
 
 
 def fit_sparse(design: Floats, y: Floats, outcome: str = "binary", seed: int = 0) -> OutcomeFit:

@@ -67,7 +67,7 @@ def fit_expectations(
     covariance, cross = blocks[:, 0, :, 0], blocks[:, 0] @ _MIRRORED.T
     hinges = np.einsum("ak,ikjl->iajl", _MIRRORED, blocks) @ _MIRRORED.T
     weights = np.zeros((count, count, width))
-    for place, variable in enumerate(linked):
+    for place, variable in enumerate(linked.tolist()):
         progress(0.5 + 0.5 * place / count, "Sharing credit among linked variables")
         others = np.searchsorted(linked, neighbours[variable])
         # The closest first, so that the sampled subsets do not depend on the column order.

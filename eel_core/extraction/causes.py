@@ -38,15 +38,15 @@ def direct_causes(terms: Terms, variable: int, linked: Flags) -> DirectCauses:
     table = rows @ terms.covariance @ rows.T
     table = (table + table.T) / 2
     # A linked term shares a hidden cause with the variable, and would bias the slopes if left out.
-    for place in np.flatnonzero(linked[upstream]):
+    for place in np.flatnonzero(linked[upstream]).tolist():
         if table[count + place, count + place] > _DEPENDENT:
             sweep(table, count + place, 1.0)
-    for place in np.argsort(-table.diagonal()[:count]):
+    for place in np.argsort(-table.diagonal()[:count]).tolist():
         if table[place, place] > _DEPENDENT:
             sweep(table, place, 1.0)
     cost = _stepwise(table, count, terms.n)
     chosen = np.flatnonzero((table.diagonal()[:count] < _INCLUDED) & ~linked[upstream])
-    bypass = [(cost - _cost_with_term(table, place, terms.n)) / 2 for place in chosen]
+    bypass = [(cost - _cost_with_term(table, place, terms.n)) / 2 for place in chosen.tolist()]
     return DirectCauses(upstream[chosen], table[chosen, -1], np.array(bypass))
 
 

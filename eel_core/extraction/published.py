@@ -92,7 +92,7 @@ class _Terms:
 
     def _regress(self, variable: int, regressors: tuple[int, ...]) -> tuple[Floats, Floats]:
         rows = self._gram[list(regressors)]
-        slopes = np.linalg.solve(rows[:, regressors], rows[:, variable])
+        slopes = np.linalg.solve(rows[:, regressors], rows[:, variable]).astype(float)
         # Not a matrix product, which may round equal rows differently and so break their tie.
         residual = self._values[variable].copy()
         for slope, other in zip(slopes, regressors, strict=True):

@@ -31,4 +31,5 @@ def fit_score(term: Singles) -> Score:
     derivatives = np.array([0, 1, -ue2 / 2, 2 * e2 - e1, -ue3, 4 * e3 - 3 * e2])
     weights = np.linalg.solve(gram + np.diag([0, 0, *[_RIDGE] * 4]), derivatives)
     weights[1] -= 1
-    return Score((weights @ features).astype(np.float32), max(weights @ gram @ weights, 1e-12))
+    information = max(float(weights @ gram @ weights), 1e-12)
+    return Score((weights @ features).astype(np.float32), information)
