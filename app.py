@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from eel_app import analysing, page
+from eel_app import analysing, page, runs
 from eel_app.site import ASSETS
 from eel_core.examples import EXAMPLES
 
@@ -50,6 +50,6 @@ with saved.container(border=True, height="stretch", key="reopen"):
     )
 
 with status:
-    analysing.show_progress(visit)
     if visit.analysis is not None and visit.example is None:
         st.caption("Opening another analysis replaces yours. The Analysis page can save it first.")
+    runs.wait_for(visit, runs.ANALYSIS)

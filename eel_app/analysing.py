@@ -14,8 +14,6 @@ from eel_core.examples import EXAMPLES
 from eel_core.export import load_analysis
 from eel_core.progress import Progress
 
-_MOMENT_SECONDS = 0.3
-
 
 def run(visit: Visit) -> None:
     """Analyse the visit's cohort with the settings as they stand."""
@@ -58,14 +56,6 @@ def reopen(visit: Visit, saved: bytes) -> None:
         _arrive(visit, analysis, "Home")
 
     runs.start(visit, runs.ANALYSIS, work, finish)
-
-
-def show_progress(visit: Visit) -> None:
-    """Progress and Cancel, or why there is no result. A quick run is over before they show."""
-    current = visit.runs.get(runs.ANALYSIS)
-    if current is not None and current.wait(_MOMENT_SECONDS):
-        runs.collect(visit)
-    runs.show(visit, runs.ANALYSIS, every=0.4)
 
 
 def _replace_table(

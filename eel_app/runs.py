@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, Literal, TypeVar
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from eel_app import memory
 from eel_app.state import Visit
@@ -21,6 +22,8 @@ Status = Literal["queued", "running", "done", "cancelled", "failed"]
 ANALYSIS = "analysis"
 """The name of the run that makes or reopens an analysis."""
 
+_POLL_SECONDS = 1.0
+_REDRAW_SECONDS = 0.2
 _LOG = logging.getLogger(__name__)
 _OUT_OF_MEMORY = "The server ran out of memory. Try fewer columns or rows."
 _UNEXPECTED = "This stopped on an error in the dashboard itself. The server's log says where."
@@ -192,7 +195,7 @@ def dismiss(visit: Visit, name: str) -> None:
         del visit.runs[name]
 
 
-def show(visit: Visit, name: str, *, every: float = 1.0) -> None:
+def show(visit: Visit, name: str) -> None:
     """The run's place in the queue or its progress, with Cancel; or why it gave no result."""
     run = visit.runs.get(name)
     if run is None:
@@ -203,15 +206,37 @@ def show(visit: Visit, name: str, *, every: float = 1.0) -> None:
     elif run.status == "cancelled":
         st.caption("Cancelled. Nothing was changed.")
     else:
-        st.fragment(_follow, run_every=every)(run, name)
+        _poll(run, name)
 
 
-def _follow(run: Run, name: str) -> None:
+def wait_for(visit: Visit, name: str) -> None:
+    """Like `show`, as the last call of a page whose visitor has nothing to do but wait.
+
+    The result is delivered the moment it exists, and `on_done` may change page. After `show` it
+    may not: a poll that is still on its way from the browser would undo the change.
+    """
+    run = visit.runs.get(name)
+    if run is None or not active(visit, name):
+        show(visit, name)
+        return
+    bar = _progress_line(run, name)
+    while not run.wait(_REDRAW_SECONDS):
+        bar.progress(run.fraction, text=_describe(run))  # also where a click interrupts the loop
+    st.rerun()
+
+
+@st.fragment(run_every=_POLL_SECONDS)
+def _poll(run: Run, name: str) -> None:
     if not run.active:
         st.rerun()
+    _progress_line(run, name)
+
+
+def _progress_line(run: Run, name: str) -> DeltaGenerator:
     with st.container(horizontal=True, vertical_alignment="center", key=f"run_{name}"):
-        st.progress(run.fraction, text=_describe(run))
+        bar = st.progress(run.fraction, text=_describe(run))
         st.button("Cancel", key=f"cancel_{name}", on_click=run.cancel)
+    return bar
 
 
 def _describe(run: Run) -> str:

@@ -11,7 +11,6 @@ st.title("What do you know or suspect?", anchor=False)
 
 cohort = visit.cohort
 if cohort is None:
-    analysing.show_progress(visit)
     if visit.table is not None:
         st.info("The table needs a choice or a correction before it can be analysed.")
         page.link("Data", "See what is needed")
@@ -20,6 +19,7 @@ if cohort is None:
         page.link("Data", "Upload the table")
     else:
         page.show_ways_in("There is no table to analyse yet.")
+    runs.wait_for(visit, runs.ANALYSIS)
     st.stop()
 
 status = st.container()
@@ -68,4 +68,4 @@ with status:
         )
         if visit.analysis is not None:
             downloads.save_panel(visit.analysis)
-    analysing.show_progress(visit)
+    runs.wait_for(visit, runs.ANALYSIS)

@@ -22,6 +22,7 @@ from tests.browser import driving
 from tests.browser.server import EEL_APP, start_server
 
 RECONNECT_SECONDS = 2
+PATIENCE_MS = 240_000
 RESULT_PAGES = ("Cohort", "Graph", "Trust", "Patient")
 
 
@@ -56,8 +57,8 @@ def wave(browser, server, tables):
     """Seconds from the first Run until every visitor has an answer, and the errors shown."""
     pages = [driving.new_page(browser) for _ in tables]
     for page, content in zip(pages, tables, strict=True):
-        driving.visit(page, server, "Data")
-        driving.upload(page, content)
+        page.context.set_default_timeout(PATIENCE_MS)
+        driving.load(page, server, content)
         driving.go(page, "Analysis")
     start = time.perf_counter()
     for page in pages:
