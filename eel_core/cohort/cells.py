@@ -19,6 +19,7 @@ from eel_core.cohort.table import Column
 from eel_core.errors import InputError
 
 _SAMPLE = 400
+_CELLS_SAMPLED = 250_000
 _ENOUGH_VOTES = 12
 _FEW_VALUES = 10
 _LARGEST_NUMBER = 1e100
@@ -45,7 +46,10 @@ def understand(
     Whether "1,234" is a thousand or a fraction is decided by the user's `decimal`, else by the
     rest of its column, else by the other columns, else by the mark `usual` in such a file.
     """
-    cleaned = {at: _cleaned(each) for at, each in enumerate(columns) if isinstance(each, Cells)}
+    size = min(_SAMPLE, _CELLS_SAMPLED // len(columns))
+    cleaned = {
+        at: _cleaned(each, size) for at, each in enumerate(columns) if isinstance(each, Cells)
+    }
     votes = {place: _votes(cells) for place, cells in cleaned.items()}
     marks = {each.mark for each in votes.values() if each.is_clear}
     shared = marks.pop() if len(marks) == 1 else None
@@ -69,6 +73,7 @@ def stored_column(name: str, numbers: Floats, description: str = "") -> Column:
 class _Cleaned(Cells):
     irregular: Flags
     """The cells that held more than digits and marks."""
+    sample: list[str]
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,7 @@ class _Votes:
     has_bare_hundreds: bool
 
 
-def _cleaned(cells: Cells) -> _Cleaned:
+def _cleaned(cells: Cells, sample_size: int) -> _Cleaned:
     """Trimmed, and null where missing. Only irregular cells can be padded or missing."""
     irregular = irregular_cells(cells.text)
     suspects = cells.text.filter(pa.array(irregular))
@@ -91,13 +96,14 @@ def _cleaned(cells: Cells) -> _Cleaned:
     missing = np.zeros(len(text), dtype=bool)
     missing[irregular] = pc.is_in(trimmed, _MISSING).to_numpy(zero_copy_only=False)
     text = blanked(text, missing)
-    return _Cleaned(cells.name, text, cells.stored, cells.description, irregular=irregular)
+    sample = _sample(text, sample_size)
+    return _Cleaned(**vars(cells) | {"text": text}, irregular=irregular, sample=sample)
 
 
-def _sample(text: pa.Array) -> list[str]:
+def _sample(text: pa.Array, size: int) -> list[str]:
     """Evenly spaced cells among those that hold a value."""
     count = len(text) - text.null_count
-    places = np.linspace(0, count - 1, min(count, _SAMPLE)).astype(np.int64)
+    places = np.linspace(0, count - 1, min(count, size)).astype(np.int64)
     if text.null_count:
         places = np.flatnonzero(text.is_valid().to_numpy(zero_copy_only=False))[places]
     return text.take(places).to_pylist()
@@ -109,8 +115,9 @@ def _unstored(cells: Cells) -> pa.Array:
     return blanked(cells.text, ~np.isnan(cells.stored))
 
 
-def _votes(cells: Cells) -> _Votes:
-    sample = sorted(set(_sample(_unstored(cells))))
+def _votes(cells: _Cleaned) -> _Votes:
+    typed = cells.sample if cells.stored is None else _sample(_unstored(cells), _SAMPLE)
+    sample = sorted(set(typed))
     doubtful = list(filter(spellings.DOUBTFUL.fullmatch, sample))
     telling = (cell for cell in sample if "." in cell or "," in cell)
     marks = map(_only_mark, filterfalse(spellings.DOUBTFUL.fullmatch, telling))
@@ -130,8 +137,8 @@ def _only_mark(cell: str) -> str | None:
     return point.mark if point and comma and point.mark == comma.mark else None
 
 
-def _unaided_mark(cells: Cells, votes: _Votes, rows: Integers) -> str:
-    if votes.doubtful is None or not _looks_numeric(_sample(cells.text), "."):
+def _unaided_mark(cells: _Cleaned, votes: _Votes, rows: Integers) -> str:
+    if votes.doubtful is None or not _looks_numeric(cells.sample, "."):
         return "."
     if "." in votes.doubtful and not votes.has_bare_hundreds:
         return "."
@@ -144,7 +151,7 @@ def _unaided_mark(cells: Cells, votes: _Votes, rows: Integers) -> str:
 
 
 def _typed(cells: _Cleaned, mark: str, rows: Integers) -> Column:
-    sample = _sample(cells.text)
+    sample = cells.sample
     numbers = np.broadcast_to(np.nan, len(cells.text))
     words = Column(cells.name, "text", numbers, cells.text, description=cells.description)
     if not sample:

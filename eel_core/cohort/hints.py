@@ -117,7 +117,7 @@ def is_likely_id(column: Column) -> bool:
 def looks_like_id(column: Column) -> bool:
     """Whether the cells are codes that differ in every row: "P017" or "00423"."""
     if column.kind == "number":
-        is_coded = _share_matching(column, r"^0\d+$") > 0.05
+        is_coded = _is_whole(column) and _share_matching(column, r"^0\d+$") > 0.05
     else:
         is_coded = column.kind == "text" and _share_matching(column, r"^\S*\d\S*$") > 0.9
     return is_coded and column.distinct >= 0.95 * column.filled

@@ -55,8 +55,8 @@ class _Row:
 
     @cached_property
     def words(self) -> set[int]:
-        said = {place for place, cell in enumerate(self.cells) if not spellings.is_no_number(cell)}
-        return said - self.numbers
+        others = set(range(len(self.cells))) - self.numbers
+        return {place for place in others if not spellings.is_no_number(self.cells[place])}
 
     def is_wordy(self, numeric: frozenset[int]) -> bool:
         return len(self.words & numeric) > len(self.numbers & numeric)
@@ -94,6 +94,8 @@ def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout
 
 
 def _is_number(cell: str) -> bool:
+    if spellings.NUMBERS["."].fullmatch(cell):
+        return True
     reading = spellings.read_number(cell)
     # With a unit, as in "1 week", it may as well be a header.
     return reading is not None and not reading.unit
