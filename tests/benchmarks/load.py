@@ -74,7 +74,7 @@ def wave(browser, server, tables):
             errors += page.get_by_test_id("stException").count()
     for page in pages:
         page.context.close()
-    time.sleep(RECONNECT_SECONDS + 7)
+    time.sleep(RECONNECT_SECONDS + 13)  # until the server has noticed, forgotten and collected
     return seconds, errors
 
 
