@@ -22,7 +22,7 @@ _LISTED = 1000
 
 def counts(visit: Visit, summary: CohortSummary) -> None:
     def open_subgroup(row: int) -> None:
-        groups = figures.counted(summary)
+        groups = figures.charted_subgroups(summary)
         if row < len(groups):
             view(visit).subgroup = summary.subgroups.index(groups[row])
             st.session_state[KEY] = SUBGROUPS

@@ -16,7 +16,7 @@ from eel_core.figures.rows import Bar, Kind
 from eel_core.figures.theme import colour_bar, palette, symbol
 from eel_core.reading.cohort import CohortSummary, Subgroup, evenly, rows_of, sides
 from eel_core.reading.root_causes import is_continuous, is_predictive
-from eel_core.reading.wording import number, percent, signed
+from eel_core.reading.wording import counted, number, percent, signed
 from eel_core.trust.ranking import clear_size
 
 SWARM_PATIENTS = 250
@@ -26,8 +26,8 @@ _SIGNAL_NOTES = ("no clear root cause: this is their strongest signal", "stronge
 
 
 def root_cause_counts(summary: CohortSummary, dark: bool = False) -> go.Figure:
-    """How often each variable comes top. A bar's `customdata` is its place in `counted`."""
-    groups = counted(summary)
+    """How often each variable comes top. `customdata` is a bar's place in `charted_subgroups`."""
+    groups = charted_subgroups(summary)
     names = [group.name for group in groups if group.name]
     bars, labels = [], []
     for group in groups:
@@ -40,7 +40,7 @@ def root_cause_counts(summary: CohortSummary, dark: bool = False) -> go.Figure:
     if rest := summary.size - sum(group.size for group in groups):
         size = f"{rest:,} ({percent(rest / summary.size)})"
         bars.append(Bar(rest, Kind.REST, size, size))
-        labels.append(f"{len(summary.subgroups) - len(groups)} smaller subgroups")
+        labels.append(counted(len(summary.subgroups) - len(groups), "smaller subgroup"))
     axis = {
         "title": f"Number of {rows.name(summary.who, 60)}",
         "range": [0, 1.3 * max(bar.value for bar in bars)],
@@ -51,7 +51,7 @@ def root_cause_counts(summary: CohortSummary, dark: bool = False) -> go.Figure:
     return rows.finish(figure, labels, dark)
 
 
-def counted(summary: CohortSummary) -> list[Subgroup]:
+def charted_subgroups(summary: CohortSummary) -> list[Subgroup]:
     """The subgroups large enough for a bar of their own, in the order of the bars."""
     largest = sorted(summary.subgroups, key=lambda group: -group.size)[:_VARIABLES]
     return [

@@ -11,7 +11,7 @@ from eel_core.figures.rows import Bar, Kind
 from eel_core.figures.theme import palette
 from eel_core.reading.patient import Contribution, PatientAnswer
 from eel_core.reading.sentences import role
-from eel_core.reading.wording import shortened
+from eel_core.reading.wording import counted, shortened
 
 LARGEST = 10
 _SHARED = "Shared by linked variables"
@@ -197,7 +197,7 @@ def _notes(answer: PatientAnswer, part: Contribution) -> tuple[str, ...]:
 
 def _closing_labels(answer: PatientAnswer, shown: Sequence[Contribution]) -> list[str]:
     rest = len(answer.contributions) - len(shown)
-    labels = [f"{rest} other variable{'s' * (rest > 1)}"] if rest else []
+    labels = [counted(rest, "other variable")] if rest else []
     return labels + [_SHARED] * _any_linked(answer)
 
 

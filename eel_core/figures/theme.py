@@ -7,8 +7,6 @@ import plotly.graph_objects as go
 
 FONT = '"Source Sans", "Source Sans Pro", system-ui, -apple-system, "Segoe UI", sans-serif'
 FONT_SIZE = 14
-CAUSAL_SYMBOL = "circle"
-PREDICTIVE_SYMBOL = "diamond"
 
 CONFIG: dict[str, Any] = {
     "displayModeBar": False,
@@ -38,9 +36,6 @@ class Palette:
     def diverging(self) -> list[tuple[float, str]]:
         """A colour scale for signed values, to be centred on zero."""
         return [(0.0, self.lowers), (0.5, self.faint), (1.0, self.raises)]
-
-    def signed(self, value: float) -> str:
-        return self.raises if value > 0 else self.lowers
 
 
 _LIGHT = Palette(
@@ -72,7 +67,7 @@ def palette(dark: bool = False) -> Palette:
 
 
 def symbol(causal: bool) -> str:
-    return CAUSAL_SYMBOL if causal else PREDICTIVE_SYMBOL
+    return "circle" if causal else "diamond"
 
 
 def fill(colour: str, causal: bool) -> dict[str, Any]:

@@ -65,10 +65,6 @@ class PatientAnswer:
         return None if self.continuous else float(expit(self.total))
 
     @property
-    def typical_risk(self) -> float | None:
-        return None if self.continuous else float(expit(self.baseline))
-
-    @property
     def variables(self) -> list[str]:
         return [part.name for part in self.contributions]
 
@@ -133,11 +129,7 @@ def _contributions(
     measured = measured.to_dict("records")[0]
     values, imputed, outside = (
         frame.iloc[row[0]].to_dict()
-        for frame in (
-            explanation.values,
-            explanation.imputed,
-            explanation.out_of_range,
-        )
+        for frame in (explanation.values, explanation.imputed, explanation.out_of_range)
     )
     ordinary = model.ordinary_shapley_values(explanation.measurements.iloc[row]).iloc[0]
     clear = clear_size(model) if is_predictive(analysis) else math.inf
