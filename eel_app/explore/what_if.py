@@ -5,9 +5,16 @@ import streamlit as st
 
 from eel_app import charts, page
 from eel_app.explore.view import Shown
-from eel_app.explore.widgets import side_by_side
+from eel_app.explore.widgets import caution, side_by_side
 from eel_core.figures.what_if import what_if_curve
-from eel_core.reading.what_if import WhatIf, adjustable, not_offered, what_if, what_if_sentence
+from eel_core.reading.what_if import (
+    WhatIf,
+    adjustable,
+    extrapolation,
+    not_offered,
+    what_if,
+    what_if_sentence,
+)
 from eel_core.text import isolate, markdown
 
 _SLIDER_HELP = (
@@ -31,6 +38,8 @@ def _explore(shown: Shown, names: list[str]) -> None:
         change = what_if(shown.analysis, shown.explanation, shown.patient_id, variable)
         setting = _slider(shown, change)
         _consequences(change, setting)
+        if sentence := extrapolation(change, setting):
+            caution(sentence)
     with result:
         st.markdown(f"**{markdown(what_if_sentence(shown.answer, change, setting))}**")
         charts.show(what_if_curve(shown.answer, change, setting, page.dark()), "what_if")

@@ -1,4 +1,4 @@
-"""Small pieces that the three pages share."""
+"""Small pieces that pages share."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -19,6 +19,10 @@ def lead(headline: str, sentences: Sequence[str], help: str | None = None) -> No
     with st.container(key="answer", gap="xxsmall"):
         st.header(markdown(headline), anchor=False)
         st.markdown(markdown(" ".join(sentences)), help=help)
+
+
+def caution(sentence: str) -> None:
+    st.markdown(f":orange[:material/warning:] {markdown(sentence)}")
 
 
 def show_tabs(views: Mapping[str, Callable[..., None]], key: str, *arguments: Any) -> None:

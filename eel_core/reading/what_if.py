@@ -26,6 +26,8 @@ class WhatIf:
     terms: Floats
     measurements: pd.DataFrame
     """A row for each setting, in original units: the variable, then all that follow it."""
+    out_of_range: pd.DataFrame
+    """Where those lie beyond every fitted patient, as a straight line can take them."""
     totals: Floats
     """The log-odds, or the predicted outcome, at each setting."""
     actual: int
@@ -69,10 +71,15 @@ def what_if(analysis: Analysis, explanation: Explanation, patient_id: str, varia
     settings[numeric] += np.outer(terms - actual, slopes)
     reach = slopes.abs() / (model.ranges_["high"] - model.ranges_["low"])
     moved = reach[reach > _NEGLIGIBLE].drop(variable).sort_values(ascending=False).index
+    names = [variable, *moved]
+    seen = model.ranges_.loc[names]
+    slack = _NEGLIGIBLE * (seen["high"] - seen["low"])
     return WhatIf(
         variable=variable,
         terms=terms,
-        measurements=analysis.recipe.original_units(settings)[[variable, *moved]],
+        measurements=analysis.recipe.original_units(settings)[names],
+        out_of_range=settings[names].lt(seen["low"] - slack)
+        | settings[names].gt(seen["high"] + slack),
         totals=np.asarray(model.decision_function(settings), dtype=float),
         actual=int(np.searchsorted(terms, actual)),
         typical=int(np.searchsorted(terms, typical)),
@@ -88,6 +95,17 @@ def what_if_sentence(answer: PatientAnswer, change: WhatIf, setting: int) -> str
     return (
         f"Had {change.variable} been {change.measured(setting)} instead of "
         f"{change.measured(change.actual)}, {subject} would {outcome}."
+    )
+
+
+def extrapolation(change: WhatIf, setting: int) -> str | None:
+    """A caution, if the setting takes a measurement where no fitted patient's lies."""
+    outside = change.out_of_range.columns[change.out_of_range.iloc[setting]]
+    if outside.empty or setting == change.actual:
+        return None
+    return (
+        f"Beyond any patient that the model was fitted on: {listed(list(outside), 6)}. "
+        "This is a straight line carried on, and may not be possible."
     )
 
 

@@ -4,7 +4,13 @@ import pytest
 from eel_core.benchmark.clinic import simulate_clinic
 from eel_core.errors import InputError
 from eel_core.reading import read_patient
-from eel_core.reading.what_if import adjustable, not_offered, what_if, what_if_sentence
+from eel_core.reading.what_if import (
+    adjustable,
+    extrapolation,
+    not_offered,
+    what_if,
+    what_if_sentence,
+)
 from tests.benchmarks.what_if import fit_first_half, interventions, relative_error
 from tests.reading import analyses
 from tests.reading.analyses import LINKED, SKEWED, SOURCE, SYMPTOM
@@ -41,6 +47,16 @@ def test_the_typical_setting_takes_the_root_cause_away():
     answer, change = changing(SOURCE)
     assert change.totals[change.typical] < answer.total - answer.contribution(SOURCE).value
     assert what_if_sentence(answer, change, change.typical).startswith(f"Had {SOURCE} been")
+
+
+def test_a_measurement_taken_beyond_the_fitted_range_is_flagged():
+    analysis = analyses.awkward()
+    patient = analysis.explanation.terms[SYMPTOM].idxmin()
+    change = what_if(analysis, analysis.explanation, patient, SOURCE)
+    assert change.measurements[SYMPTOM].iloc[0] < analysis.model.ranges_.loc[SYMPTOM, "low"]
+    assert SYMPTOM in extrapolation(change, 0)
+    assert not change.out_of_range[SOURCE].any()
+    assert extrapolation(change, change.typical) is None
 
 
 def test_it_is_not_offered_for_linked_variables_or_categories_and_says_why():
