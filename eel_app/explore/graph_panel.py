@@ -25,7 +25,8 @@ def chart(visit: Visit, analysis: Analysis) -> None:
     answer = shown.answer if shown and coloured else None
     figure = dependence_graph(analysis, answer, page.dark(), _selected(visit, analysis))
     charts.show(figure, "dependence_graph", on_click=select)
-    st.caption("A larger mark matters more across the cohort. Click one, or a line's square.")
+    lines = ", or a line's square," if analysis.model.graph_.number_of_edges() else ""
+    st.caption(f"A larger mark matters more across the cohort. Click one{lines} for its evidence.")
 
 
 def evidence(visit: Visit, analysis: Analysis) -> None:

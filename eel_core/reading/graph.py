@@ -90,7 +90,7 @@ def variable_evidence(analysis: Analysis, name: str) -> list[tuple[str, str]]:
     if name in (model.background or ()):
         facts.append(("Background", "You declared that nothing measured can cause it."))
     else:
-        facts.append(("Partialled out", f"From {name}: {_partialled(model, name)}."))
+        facts.append(("Partialled out", f"From it: {_partialled(model, name)}."))
     rank = int((model.importance_ > model.importance_[name]).sum()) + 1
     return [*facts, ("Importance", f"Number {rank} of {len(model.variables_)} in this cohort.")]
 

@@ -45,7 +45,7 @@ def details(answer: PatientAnswer) -> list[str]:
         only = "" if answer.stable else "only "
         sentences.append(f"Top root cause in {only}{percent(answer.frequency)} of reruns.")
     elif answer.stable is False:
-        sentences.append("Some reruns do name one, so this is not firm.")
+        sentences.append("Some reruns do name a root cause, so this is not firm.")
     if (second := _close_second(answer)) is not None:
         sentences.append(f"Close behind is {_named(second)}.")
     if answer.signal is not None and _outweighed(answer):
@@ -136,7 +136,10 @@ def comparison_sentence(first: PatientAnswer, second: PatientAnswer) -> str:
             f"Both have the same top root cause, {one}" if one else "Neither has a clear root cause"
         )
         return f"{lead}. {levels}"
-    return f"Top root cause: {one or 'none clear'} against {other or 'none clear'}. {levels}"
+    if one is None or other is None:
+        patient = isolate((first if one else second).patient_id)
+        return f"Only patient {patient} has a clear root cause, {one or other}. {levels}"
+    return f"Top root cause: {one} against {other}. {levels}"
 
 
 def contrast_sentence(answer: PatientAnswer, ordinary: dict[str, float]) -> str:

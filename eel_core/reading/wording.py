@@ -15,7 +15,7 @@ def number(value: object) -> str:
     if not isinstance(value, Real) or isinstance(value, bool):
         return str(value)
     amount = float(value)
-    if 1e4 <= abs(amount) < 1e12:
+    if 9999.5 <= abs(amount) < 1e12:
         return f"{amount:,.0f}"
     return f"{amount + 0.0:.4g}"
 
@@ -81,5 +81,7 @@ def _cut(text: str, width: int) -> str:
     text = " ".join(text.split())
     if len(text) <= width:
         return text
-    tail = (width - 1) // 3
-    return f"{text[: width - 1 - tail].rstrip()}…{text[len(text) - tail :].lstrip()}"
+    start = len(text) - (width - 1) // 3
+    # The end of a word says nothing, so its room goes to the beginning of the name.
+    tail = text[text.find(" ", start - 1) + 1 or start :]
+    return f"{text[: width - 1 - len(tail)].rstrip()}…{tail}"

@@ -13,6 +13,10 @@ def test_a_measurement_is_written_as_a_person_would(value, written):
     assert wording.number(value) == written
 
 
+def test_a_measurement_that_rounds_up_to_five_digits_is_written_in_full():
+    assert wording.number(9999.7) == "10,000"
+
+
 def test_a_value_that_rounds_to_zero_has_no_sign():
     written = [wording.signed(value) for value in (-0.001, 0.5, -1.236)]
     assert written == ["0.00", "+0.50", "\N{MINUS SIGN}1.24"]
@@ -34,6 +38,11 @@ def test_shortened_text_fits_and_is_unchanged_by_shortening_again(text, width):
     short = wording.shortened(text, width)
     assert len(short) <= width
     assert wording.shortened(short, width) == short
+
+
+def test_a_shortened_name_ends_in_whole_words():
+    name = "Fasting plasma glucose at the first outpatient visit (mmol per litre)"
+    assert wording.shortened(name, 30) == "Fasting plasma glucose…litre)"
 
 
 @pytest.mark.parametrize("joint", [" ", "_"])
