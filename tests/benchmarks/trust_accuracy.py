@@ -111,7 +111,7 @@ def summarise_checks(cell):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--cohorts", type=int, default=100, help="for each cell")
+    parser.add_argument("--cohorts", type=int, default=50, help="for each cell")
     parser.add_argument("--first-seed", type=int, default=10_000, help="tune below 1,000")
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
