@@ -44,12 +44,15 @@ def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
     variables = choose_variables(table, settings)
     id_column = next((a.column for a in variables.assignments.values() if a.role == "id"), None)
     ids, id_findings = patient_ids(table, id_column)
+    if id_column and not settings.id:
+        text = f"Column {quoted(id_column.name)} was taken as the patients' ids"
+        id_findings.insert(0, Finding("ids", text, columns=(id_column.name,)))
     keep, row_findings = _choose_rows(table, variables, settings)
-    recorded = without_unused_levels(variables.recorded.set_axis(ids)[keep])
-    diagnosis = pd.Series(variables.diagnosis[keep], recorded.index, name=settings.diagnosis)
+    recorded = without_unused_levels(variables.recorded[keep])
+    diagnosis = variables.diagnosis[keep]
     shifts = _log_shifts(variables, settings, table)
     measurements = take_logs(recorded, shifts)
-    fitted = measurements[diagnosis.notna()]
+    fitted = measurements[~np.isnan(diagnosis)]
     recipe = make_recipe(fitted, id_column.name if id_column else None, shifts, settings)
     findings = (
         *table.findings,
@@ -60,7 +63,7 @@ def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
         *_check(table, variables, fitted, keep, settings.outcome),
     )
     read = rows.headcount(variables.diagnosis, settings.outcome)
-    used = rows.headcount(diagnosis.to_numpy(), settings.outcome)
+    used = rows.headcount(diagnosis, settings.outcome)
     report = IntakeReport(
         source_name=table.name,
         checksum=table.checksum,
@@ -75,10 +78,11 @@ def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
         cases_used=used.cases,
         controls_used=used.controls,
     )
+    ids = ids[keep]  # attached last, because an index of text slows every step
     return Cohort(
-        measurements=recipe.fill(measurements),
-        diagnosis=diagnosis,
-        imputed=measurements.isna(),
+        measurements=recipe.fill(measurements).set_axis(ids),
+        diagnosis=pd.Series(diagnosis, ids, name=settings.diagnosis),
+        imputed=measurements.isna().set_axis(ids),
         background=tuple(name for name in recorded if name in variables.background),
         outcome=settings.outcome,
         report=report,

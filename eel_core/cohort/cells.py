@@ -15,11 +15,11 @@ from eel_core.arrays import Flags, Floats, Integers
 from eel_core.cohort import spellings
 from eel_core.cohort.buffers import blanked, irregular_cells, with_marks_swapped
 from eel_core.cohort.report import Finding, counted, quoted
-from eel_core.cohort.table import Column
+from eel_core.cohort.table import Column, Kind
 from eel_core.errors import InputError
 
 _SAMPLE = 400
-_CELLS_SAMPLED = 250_000
+_CELLS_SAMPLED = 100_000
 _ENOUGH_VOTES = 12
 _FEW_VALUES = 10
 _LARGEST_NUMBER = 1e100
@@ -90,20 +90,30 @@ class _Votes:
 def _cleaned(cells: Cells, sample_size: int) -> _Cleaned:
     """Trimmed, and null where missing. Only irregular cells can be padded or missing."""
     irregular = irregular_cells(cells.text)
-    suspects = cells.text.filter(pa.array(irregular))
-    trimmed = pc.utf8_trim(suspects, _PADDING)
-    text = cells.text if trimmed.equals(suspects) else pc.utf8_trim(cells.text, _PADDING)
-    missing = np.zeros(len(text), dtype=bool)
-    missing[irregular] = pc.is_in(trimmed, _MISSING).to_numpy(zero_copy_only=False)
-    text = blanked(text, missing)
+    text = _bare(cells.text, irregular) if irregular.any() else cells.text
     sample = _sample(text, sample_size)
     return _Cleaned(**vars(cells) | {"text": text}, irregular=irregular, sample=sample)
+
+
+def _bare(text: pa.Array, irregular: Flags) -> pa.Array:
+    suspects = text.filter(pa.array(irregular))
+    trimmed = pc.utf8_trim(suspects, _PADDING)
+    if not trimmed.equals(suspects):
+        text = pc.utf8_trim(text, _PADDING)
+    # Exports write ="007" so that Excel keeps the zeros.
+    if pc.starts_with(trimmed, '="').true_count:
+        text = pc.replace_substring_regex(text, '^="([^"]*)"$', r"\1")
+        trimmed = text.filter(pa.array(irregular))
+    missing = np.zeros(len(text), dtype=bool)
+    missing[irregular] = pc.is_in(trimmed, _MISSING).to_numpy(zero_copy_only=False)
+    return blanked(text, missing)
 
 
 def _sample(text: pa.Array, size: int) -> list[str]:
     """Evenly spaced cells among those that hold a value."""
     count = len(text) - text.null_count
-    places = np.linspace(0, count - 1, min(count, size)).astype(np.int64)
+    size = min(count, size)
+    places = np.arange(size) * (count - 1) // max(size - 1, 1)
     if text.null_count:
         places = np.flatnonzero(text.is_valid().to_numpy(zero_copy_only=False))[places]
     return text.take(places).to_pylist()
@@ -152,13 +162,20 @@ def _unaided_mark(cells: _Cleaned, votes: _Votes, rows: Integers) -> str:
 
 def _typed(cells: _Cleaned, mark: str, rows: Integers) -> Column:
     sample = cells.sample
-    numbers = np.broadcast_to(np.nan, len(cells.text))
-    words = Column(cells.name, "text", numbers, cells.text, description=cells.description)
     if not sample:
-        return replace(words, kind="number")
+        return _without_numbers(cells, "number")
+    # No date is a number, and a number is far quicker to recognise.
+    if _share(sample, spellings.NUMBERS[mark]) == 1:
+        return _numeric(cells, mark, rows)
     if _share(sample[:: 1 + len(sample) // 50], spellings.DATE) >= _NUMERIC_SHARE:
-        return replace(words, kind="date")
-    return _numeric(cells, mark, rows) if _looks_numeric(sample, mark) else words
+        return _without_numbers(cells, "date")
+    is_numeric = _looks_numeric(sample, mark)
+    return _numeric(cells, mark, rows) if is_numeric else _without_numbers(cells, "text")
+
+
+def _without_numbers(cells: Cells, kind: Kind) -> Column:
+    numbers = np.broadcast_to(np.nan, len(cells.text))
+    return Column(cells.name, kind, numbers, cells.text, description=cells.description)
 
 
 def _share(cells: list[str], pattern: re.Pattern[str]) -> float:
@@ -175,14 +192,20 @@ def _looks_numeric(sample: list[str], mark: str) -> bool:
         return True
     said = [cell for cell in sample if not spellings.is_no_number(cell)]
     readings = {cell: spellings.read_number(cell, mark) for cell in set(said)}
-    units = {"", _usual_unit([readings[cell] for cell in said], len(said))}
-    good = {cell for cell, reading in readings.items() if reading and reading.unit in units}
+    unit = _usual_unit([readings[cell] for cell in said], len(said))
+    good = {cell for cell, reading in readings.items() if _is_usable(reading, unit)}
     others = sum(cell not in good for cell in said)
     if len(readings) <= _FEW_VALUES and others > max(1, len(said) / 20):
         return False  # categories, such as the stages 1, 2, 3a and 3b
     # One remark, such as "haemolysed", may fill many cells of a column that is plainly numeric.
     has_few_remarks = len(good) >= max(_FEW_VALUES, 3 * (len(readings) - len(good)))
     return has_few_remarks or (bool(good) and others <= (1 - _NUMERIC_SHARE) * len(said))
+
+
+def _is_usable(reading: spellings.Reading | None, unit: str) -> bool:
+    if reading is None or abs(reading.number) > _LARGEST_NUMBER:
+        return False
+    return reading.unit in ("", unit) or reading.is_flagged
 
 
 def _usual_unit(readings: Sequence[spellings.Reading | None], cells: int) -> str:
@@ -197,7 +220,9 @@ def _usual_unit(readings: Sequence[spellings.Reading | None], cells: int) -> str
 def _numeric(cells: _Cleaned, mark: str, rows: Integers) -> Column:
     text = _unstored(cells)
     numbers, grouped = _ordinary_numbers(text, cells.irregular, mark)
-    odd = np.flatnonzero(np.isnan(numbers) & text.is_valid().to_numpy(zero_copy_only=False))
+    odd = np.flatnonzero(np.isnan(numbers))
+    if text.null_count:
+        odd = odd[text.is_valid().to_numpy(zero_copy_only=False)[odd]]
     if cells.stored is not None:
         numbers = np.where(np.isnan(cells.stored), numbers, cells.stored)
     column = replace(stored_column(cells.name, numbers, cells.description), text=cells.text)
@@ -221,7 +246,8 @@ def _ordinary_numbers(text: pa.Array, irregular: Flags, mark: str) -> tuple[Floa
 def _parse(text: pa.Array) -> tuple[Floats, Flags]:
     with contextlib.suppress(pa.ArrowInvalid):
         # A failing cast is slow, so a few cells are tried first.
-        _as_floats(text[:_SAMPLE])
+        if len(text) > _SAMPLE:
+            _as_floats(text[:_SAMPLE])
         return _as_floats(text), np.zeros(len(text), dtype=bool)
     ordinary = blanked(text, ~_matches(text, f"^{spellings.number_pattern('.')}$"))
     separators = f"[,{spellings.SPACES}]"
@@ -241,10 +267,7 @@ def _with_odd_cells(column: Column, odd: Integers, mark: str, rows: Integers) ->
     cells, which = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
     readings = [spellings.read_number(cell, mark) for cell in cells]
     unit = _usual_unit([readings[index] for index in which], column.filled + len(odd))
-    readings = [
-        each if each and each.unit in ("", unit) and abs(each.number) <= _LARGEST_NUMBER else None
-        for each in readings
-    ]
+    readings = [each if _is_usable(each, unit) else None for each in readings]
 
     def where(flags: Sequence[object]) -> Integers:
         return odd[np.array(flags, dtype=bool)[which]]
@@ -262,7 +285,8 @@ def _with_odd_cells(column: Column, odd: Integers, mark: str, rows: Integers) ->
         above=where([each and each.limit == ">" for each in readings]),
     )
     if len(with_unit := where([each and each.unit for each in readings])):
-        reading = f"The unit after the numbers in column {quoted(column.name)} was left off"
+        what = "unit" if unit else "flag"
+        reading = f"The {what} after the numbers in column {quoted(column.name)} was left off"
         column = _noting(column, reading, with_unit[0], rows)
     if len(swapped := where([each and each.mark != mark for each in readings])):
         reading = (

@@ -1,5 +1,7 @@
 """From a column of words or codes to cases and controls, or to a continuous outcome."""
 
+import re
+
 import numpy as np
 
 from eel_core.arrays import Floats
@@ -15,6 +17,10 @@ _UNMISTAKABLE = (
     ({"yes", "y"}, {"no", "n"}),
     ({"true"}, {"false"}),
     ({"case", "cases"}, {"control", "controls"}),
+)
+_UNDECIDED = re.compile(
+    r"-?9+|-[78]|[78]{2,}|[-\u2013\u2014?]+|n[./]?[dk]\.?|u|unk|tbd|pending|refused|unsure|uncertain"
+    r"|indeterminate|inconclusive|equivocal|undetermined|don'?t know|not (tested|assessed|sure)"
 )
 
 
@@ -110,10 +116,17 @@ def _coding_findings(column: Column, disease: tuple[str, ...], diagnosis: Floats
     if absent := [value for value in disease if not cells_equal_to(column, [value]).any()]:
         text = f"No row of {name} has the disease value {named(absent)}"
         findings.append(Finding("coding", text, "Check its spelling.", about, warning=True))
+    unsure = {
+        value: count for value, count in controls.items() if _UNDECIDED.fullmatch(value_key(value))
+    }
+    if unsure and len(unsure) < len(controls) <= MOST_LEVELS:
+        text = f"Values of {name} that may mean 'not known' count as controls"
+        remedy = "If they do, declare them missing codes."
+        findings.append(Finding("coding", text, remedy, about, _tally(unsure), warning=True))
     rare = {
         value: count
         for value, count in controls.items()
-        if count <= 2 and count < 0.02 * column.filled
+        if count <= 2 and count < 0.02 * column.filled and value not in unsure
     }
     if rare and len(controls) <= MOST_LEVELS:
         text = f"Rare values of {name} count as controls, and may be slips"

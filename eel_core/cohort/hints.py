@@ -5,20 +5,22 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from eel_core.cohort.table import Column, fold
+from eel_core.cohort.table import Column
 
 MOST_CODES = 5
 """A numeric column with no more values than this is taken for categories."""
 MOST_LEVELS = 30
 
 _ID = re.compile(
-    r"(.* )?(id|ids|identifier|mrn|uuid|seqn|eid)( \d+| no| nr| number| code)?|id .*"
+    r"(.* )?(id|ids|identifier|mrn|uuid|seqn|eid|rid)( \d+| no| nr| number| code)?|id .*"
     r"|(pat|patient|p|pt|subj|usubj|subject|case|study|record|sample|person|participant)id"
-    r"|(patient|subject|subj|participant|person)( ?(no|nr|num|number|code))?"
+    r"|(patient(en)?|proband(en)?|subject|subj|participant|person)"
+    r"( ?(no|nr|nbr|num|number|nummer|code))?"
 )
 _WEAK_ID = re.compile(
     r"((pat|pt|case|record|sample|study|serial|s|sr|sl"
-    r"|chart|hospital|nhs|medical record|sample code|accession|row) ?)?(no|nr|num|number|code)?"
+    r"|chart|hospital|nhs|medical record|sample code|accession|row|fall|encounter) ?)?"
+    r"(no|nr|nbr|num|number|nummer|code)?|(n |no |numéro )?(de )?(dossier|patient)|ipp|nhc"
 )
 _GROUPING = re.compile(
     r"(study )?(site|cent(re|er)|hospital|clinic|ward|inst(itution)?|region|country|batch|plate"
@@ -50,20 +52,14 @@ _DIAGNOSES = (
 _CONTACT = r"^([^@\s]+@[^@\s]+\.\w+|\+?[\d ().-]{9,20})$"
 
 
-def _words(column: Column) -> str:
-    """A name as lower-case words: "PatientID" and "patient_id" are both "patient id"."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name[:200])
-    return " ".join(re.findall(r"[^\W_]+", fold(spaced)))
-
-
 def is_age(column: Column) -> bool:
     """Whether the column is named as the patient's age."""
-    return _AGE.fullmatch(_words(column)) is not None and column.kind != "date"
+    return _AGE.fullmatch(column.words) is not None and column.kind != "date"
 
 
 def is_sex(column: Column) -> bool:
     """Whether the column is named as the patient's sex and has few values."""
-    return _SEX.fullmatch(_words(column)) is not None and column.distinct <= MOST_CODES
+    return _SEX.fullmatch(column.words) is not None and column.distinct <= MOST_CODES
 
 
 def diagnosis_rank(column: Column) -> int | None:
@@ -71,7 +67,7 @@ def diagnosis_rank(column: Column) -> int | None:
 
     A column of many values needs a name that says nothing else: "disease duration" is not one.
     """
-    name = _words(column)
+    name = column.words
     words = name.split() if column.distinct <= MOST_LEVELS else [name]
     for rank, pattern in enumerate(_DIAGNOSES):
         if any(re.fullmatch(pattern, word) for word in words):
@@ -81,22 +77,22 @@ def diagnosis_rank(column: Column) -> int | None:
 
 def is_follow_up(column: Column) -> bool:
     """Whether the column is named as the time for which a patient was followed."""
-    return _FOLLOW_UP.fullmatch(_words(column)) is not None
+    return _FOLLOW_UP.fullmatch(column.words) is not None
 
 
 def is_date(column: Column) -> bool:
     """Whether the cells are dates, or numbers that stand for dates."""
     if column.kind != "number":
         return column.kind == "date"
-    middle = np.nanmedian(column.numbers) if _DATED.fullmatch(_words(column)) else 0
-    return bool(middle > 1000)
+    middle = np.nanmedian(column.numbers) if _DATED.fullmatch(column.words) else 0
+    return bool(middle > 1000) or _holds_compact_dates(column)
 
 
 def is_personal(column: Column) -> bool:
     """Whether the column holds names or contact details. A few "site names" are categories."""
     if column.distinct <= min(MOST_LEVELS, column.filled // 10):
         return False
-    if _PERSONAL.fullmatch(_words(column)):
+    if _PERSONAL.fullmatch(column.words):
         return True
     is_text = column.kind == "text"
     return is_text and _share_matching(column, _CONTACT) > 0.5 and not is_named_id(column)
@@ -104,12 +100,12 @@ def is_personal(column: Column) -> bool:
 
 def is_named_id(column: Column) -> bool:
     """Whether the name says that the column identifies patients, who may have several rows."""
-    return bool(_ID.fullmatch(_words(column))) and _holds_codes(column) and column.distinct > 2
+    return bool(_ID.fullmatch(column.words)) and _holds_codes(column) and column.distinct > 2
 
 
 def is_likely_id(column: Column) -> bool:
     """Whether a vaguer name, such as "Sample" or "No", heads codes that nearly all differ."""
-    words = _words(column)
+    words = column.words
     is_named = _WEAK_ID.fullmatch(words) or (_INDEX.fullmatch(words) and column.kind == "number")
     return bool(is_named) and _holds_codes(column) and column.distinct > 0.9 * column.filled
 
@@ -117,7 +113,7 @@ def is_likely_id(column: Column) -> bool:
 def looks_like_id(column: Column) -> bool:
     """Whether the cells are codes that differ in every row: "P017" or "00423"."""
     if column.kind == "number":
-        is_coded = _is_whole(column) and _share_matching(column, r"^0\d+$") > 0.05
+        is_coded = column.is_whole and _share_matching(column, r"^0\d+$") > 0.05
     else:
         is_coded = column.kind == "text" and _share_matching(column, r"^\S*\d\S*$") > 0.9
     return is_coded and column.distinct >= 0.95 * column.filled
@@ -129,7 +125,7 @@ def is_counter(column: Column) -> bool:
         return False
     numbers = column.numbers[~np.isnan(column.numbers)]
     is_rising = len(numbers) >= 30 and (np.diff(numbers) > 0).all()
-    return _is_whole(column) and bool(is_rising or np.ptp(numbers) < 1.2 * len(numbers))
+    return column.is_whole and bool(is_rising or np.ptp(numbers) < 1.2 * len(numbers))
 
 
 def is_categorical(column: Column) -> bool:
@@ -138,17 +134,31 @@ def is_categorical(column: Column) -> bool:
         return column.kind == "text" and column.distinct <= min(MOST_LEVELS, column.filled / 2)
     if column.labels and column.distinct <= len(column.labels):
         return bool(np.isin(column.numbers, list(column.labels)).sum() == column.filled)
-    if _GROUPING.fullmatch(_words(column)) and _is_whole(column):
+    if is_grouping(column):
         return column.distinct <= min(MOST_LEVELS, column.filled / 2)
     return column.distinct <= 2 or column.distinct <= min(MOST_CODES, column.filled / 3)
 
 
+def is_grouping(column: Column) -> bool:
+    """Whether whole numbers stand under a name such as "site" or "diagnosis code"."""
+    return column.kind == "number" and bool(_GROUPING.fullmatch(column.words)) and column.is_whole
+
+
+def _holds_compact_dates(column: Column) -> bool:
+    """Numbers such as 20240131."""
+    if not 19000101 <= np.fmin.reduce(column.numbers) <= np.fmax.reduce(column.numbers) < 21e6:
+        return False
+    month, day = np.divmod(column.numbers[~np.isnan(column.numbers)] % 10_000, 100)
+    return bool(np.isin(month, range(1, 13)).all() and np.isin(day, range(1, 32)).all())
+
+
 def _holds_codes(column: Column) -> bool:
     """Whole numbers, or text with digits. A column called "Patient" may hold names instead."""
-    if "id" in _words(column).split():
-        return column.kind != "date"
+    if "id" in column.words.split():
+        # Fractions that repeat were measured: "LV ID" is a ventricle's internal diameter.
+        return column.kind != "date" and (column.is_whole or column.distinct == column.filled)
     if column.kind == "number":
-        return _is_whole(column)
+        return column.is_whole
     return column.kind == "text" and _share_matching(column, r"\d") > 0.9
 
 
@@ -157,7 +167,3 @@ def _share_matching(column: Column, pattern: str) -> float:
         return 0.0
     sample = column.text.drop_null()[:2000]
     return pc.match_substring_regex(sample, pattern).true_count / max(len(sample), 1)
-
-
-def _is_whole(column: Column) -> bool:
-    return not (np.floor(column.numbers) < column.numbers).any()

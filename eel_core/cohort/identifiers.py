@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from eel_core.cohort.formats.contents import distinct
 from eel_core.cohort.report import Finding, counted, quoted, rows_named
@@ -14,7 +15,8 @@ def patient_ids(table: Table, column: Column | None) -> tuple[pd.Index, list[Fin
     """The ids as written. Without an id column, patients are numbered from 1 in file order."""
     if column is None:
         name = distinct([*table.names, UNNAMED_ID])[-1]
-        numbers = pd.Index(np.arange(1, len(table) + 1).astype(str), dtype="str", name=name)
+        counter = pa.array(np.arange(1, len(table) + 1)).cast(pa.string())
+        numbers = pd.Index(pd.Series(counter, dtype="str"), name=name)
         return numbers, [Finding("ids", "With no id column, patients are numbered in file order")]
     ids, findings, about = column.written(), [], (column.name,)
     if (blank := ids.isna().to_numpy()).any():

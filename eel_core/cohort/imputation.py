@@ -34,10 +34,12 @@ class Imputer:
 
 def fit_imputer(values: Floats) -> Imputer:
     """The model for a rows-by-columns array with NaN in its gaps."""
+    if not np.isnan(values).any():
+        return _fit_complete(values)
     centre, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
     spread[spread == 0] = 1
     standard = (values - centre) / spread
-    if len(standard) > _MOST_ROWS and np.isnan(standard).any():
+    if len(standard) > _MOST_ROWS:
         # Evenly through the rows' sums, which no order of rows or columns changes.
         order = np.argsort(np.nansum(standard, axis=1).round(9))
         standard = standard[order[:: len(order) // _MOST_ROWS + 1]]
@@ -54,13 +56,24 @@ def fit_imputer(values: Floats) -> Imputer:
     return Imputer(centre + spread * mean, spread, _inverse(covariance))
 
 
+def _fit_complete(values: Floats) -> Imputer:
+    """Without gaps there is nothing to iterate."""
+    mean = values.mean(axis=0)
+    centred = values - mean
+    covariance = centred.T @ centred / len(values)
+    spread = np.sqrt(covariance.diagonal())
+    spread[spread == 0] = 1
+    correlation = covariance / np.outer(spread, spread)
+    return Imputer(mean, spread, _inverse(correlation + _RIDGE * np.eye(len(mean))))
+
+
 def _inverse(covariance: Floats) -> Floats:
     return np.asarray(np.linalg.inv(covariance), dtype=np.float64)
 
 
 def _expect(centred: Floats, precision: Floats) -> tuple[Floats, Floats]:
     """The rows with E(x_m | x_o) = -inv(P_mm) P_mo x_o, and the sum of their inv(P_mm)."""
-    expected = np.nan_to_num(centred)
+    expected = np.where(np.isnan(centred), 0.0, centred)
     doubt = np.zeros_like(precision)
     for rows, gaps in _batches(centred):
         block = gaps[:, :, None], gaps[:, None, :]

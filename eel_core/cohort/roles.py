@@ -188,6 +188,8 @@ def _reason_to_leave_out(column: Column) -> str:
         return "An identifier, which is never analysed."
     if column.kind == "text":
         return "Free text, which is never analysed."
+    if hints.is_grouping(column):
+        return "Named like codes for groups. If it is a quantity, make it a measurement."
     if hints.is_follow_up(column):
         return (
             "Follow-up time, which comes after the disease. If it does not, make it a measurement."

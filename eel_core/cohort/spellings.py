@@ -23,10 +23,12 @@ _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _TYPED_FORMS = str.maketrans(
     "\u2212\u2013\uff0d\uff0b\uff0e\uff0c\uff1c\uff1e\u2264\u2265", "---+.,<><>"
 )
+_FLAG = re.compile(r"HH?|LL?|\([HL]\)|\*\*?|[↑↓!]")
 _CELL = re.compile(
     rf"(?P<limit>[<>]?)=?\s*(?P<sign>[+-]?)[$€£]?\s*(?P<digits>[\d.,][\d.,{SPACES}]*?{_EXPONENT})"
-    r"\s*(?P<unit>(?:[%‰°€£$]|[^\W\d_])[^\s]{0,11})?"
+    rf"\s*(?P<unit>(?:[%‰°€£$]|[^\W\d_])[^\s]{{0,11}}|{_FLAG.pattern})?"
 )
+_TOP_CODED = re.compile(r"(\d{2,})\+")
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?"
 DATE = re.compile(
@@ -66,12 +68,17 @@ NUMBERS = {mark: re.compile(number_pattern(mark)) for mark in ".,"}
 
 @dataclass(frozen=True)
 class Reading:
-    """A cell's number, with the "<" or ">" before it and the unit after it."""
+    """A cell's number, with the "<" or ">" before it and the unit or flag after it."""
 
     number: float
     limit: str = ""
     unit: str = ""
     mark: str = "."
+
+    @property
+    def is_flagged(self) -> bool:
+        """Whether the unit is a laboratory's mark for an abnormal result, such as H or *."""
+        return _FLAG.fullmatch(self.unit) is not None
 
 
 def read_number(cell: str, decimal: str = ".") -> Reading | None:
@@ -80,6 +87,8 @@ def read_number(cell: str, decimal: str = ".") -> Reading | None:
         return None
     if _PLAIN[decimal].fullmatch(cell):
         return Reading(float(cell.replace(",", ".")), mark=decimal)
+    if top := _TOP_CODED.fullmatch(cell):
+        return Reading(float(top[1]), ">", mark=decimal)
     parts = _CELL.fullmatch(cell.translate(_TYPED_FORMS).removeprefix("'"))
     if parts is None:
         return None

@@ -1,6 +1,7 @@
 """A table as it was understood, before any column has a role."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,6 +17,8 @@ from eel_core.arrays import Floats, Integers
 from eel_core.cohort.report import Finding, named, quoted
 from eel_core.errors import InputError
 
+Kind = Literal["number", "text", "date"]
+
 _MOST_SPELLINGS_MERGED = 5_000
 
 
@@ -28,7 +31,7 @@ class Column:
     """One column. `unreadable`, `below` and `above` are positions of typos and of "<" and ">"."""
 
     name: str
-    kind: Literal["number", "text", "date"]
+    kind: Kind
     numbers: Floats
     """NaN wherever a cell is not a number."""
     text: pa.Array | None = None
@@ -42,6 +45,17 @@ class Column:
     """How the cells were read. They are reported if the column is used."""
 
     @cached_property
+    def words(self) -> str:
+        """The name as lower-case words: "PatientID" and "patient_id" are both "patient id"."""
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name[:200])
+        return " ".join(re.findall(r"[^\W_]+", fold(spaced)))
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether no number has a fraction."""
+        return not (np.floor(self.numbers) < self.numbers).any()
+
+    @cached_property
     def filled(self) -> int:
         """How many cells hold a value."""
         if self.kind == "number" or self.text is None:
@@ -52,7 +66,8 @@ class Column:
     def distinct(self) -> int:
         """How many different values there are."""
         if self.kind == "number":
-            return len(pd.unique(self.numbers[~np.isnan(self.numbers)]))
+            ordered = np.sort(self.numbers)[: self.filled]
+            return int(np.count_nonzero(ordered[1:] != ordered[:-1])) + bool(self.filled)
         spellings = pc.count_distinct(self.text).as_py()
         return spellings if spellings > _MOST_SPELLINGS_MERGED else len(self.values.categories)
 
@@ -63,8 +78,10 @@ class Column:
             return _merge_spellings(self.written())
         codes, numbers = pd.factorize(self.numbers, sort=True)
         spelt = [self.labels.get(number) or spell(number) for number in numbers]
-        cells = pd.Series(np.array([*spelt, None], dtype=object)[codes], dtype="str")
         odd = np.concatenate([self.unreadable, self.below, self.above])
+        if not len(odd) and len(set(spelt)) == len(spelt):
+            return pd.Categorical.from_codes(codes, pd.Index(spelt, dtype="str"))
+        cells = pd.Series(np.array([*spelt, None], dtype=object)[codes], dtype="str")
         if self.text is not None and len(odd):
             cells.iloc[odd] = self.text.take(odd).to_pylist()
             spelt += sorted(set(cells.iloc[odd]))

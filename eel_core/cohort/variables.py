@@ -58,6 +58,7 @@ def choose_variables(table: Table, settings: CohortSettings) -> Variables:
     findings += [each for name in sorted(recorded) for each in used[name].column.findings]
     findings += _set_aside_findings(set_aside, redundant, settings)
     findings += _background_hint(assignments, settings)
+    findings += _sex_findings([used[name].column for name in sorted(background & set(recorded))])
     in_order = {name: set_aside[name] for name in table.names if name in set_aside}
     return Variables(
         recorded, background - set(set_aside), diagnosis, assignments, in_order, findings
@@ -141,6 +142,19 @@ def _set_aside_findings(
         is_derived = redundant.get(name, _CONSTANT) != _CONSTANT
         remedy = "To keep it, ignore one of those." if is_derived else "Check it in the file."
         findings.append(Finding("set aside", text, remedy, (name,), warning=True))
+    return findings
+
+
+def _sex_findings(background: list[Column]) -> list[Finding]:
+    """A warning where one sex is spelt in two ways, such as "F" and "female"."""
+    findings = []
+    for column in background:
+        levels = list(column.values.categories) if hints.is_sex(column) else []
+        initials = [level[0].casefold() for level in levels if level[:1].isalpha()]
+        if len(set(initials)) < len(initials):
+            text = f"Each of {named(levels)} is a category of its own in {quoted(column.name)}"
+            remedy = "If some mean the same, spell them alike in the file."
+            findings.append(Finding("spelling", text, remedy, (column.name,), warning=True))
     return findings
 
 

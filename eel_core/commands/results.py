@@ -15,7 +15,12 @@ from eel_core.reading.trust import sweep_sentence
 from eel_core.settings import Settings
 from eel_core.trust import AlphaSweep, TooFewToRerun, assess_stability, sweep_alpha
 
-_COLUMN_REMEDIES = {"background": "--background", "skew": "--log", "giveaway": "--ignore"}
+_COLUMN_REMEDIES = {
+    "background": "--background",
+    "skew": "--log",
+    "giveaway": "--ignore",
+    "long numbers": "--ignore",
+}
 _OTHER_REMEDIES = {"incomplete": "--missing impute", "repeated rows": "--duplicates drop"}
 
 

@@ -135,5 +135,8 @@ def _cohort(file: Path, settings: Settings) -> tuple[Cohort, Settings]:
         return build_cohort(table, settings.cohort), settings
     except InputError as refusal:
         if not settings.cohort.disease and re.search("means? disease", str(refusal)):
-            raise InputError(f"{refusal} Give each such value with --disease.") from None
+            hint = "Give each such value with --disease"
+            if "outcome continuous" in str(refusal):
+                hint += ", or add --outcome continuous"
+            raise InputError(f"{refusal} {hint}.") from None
         raise

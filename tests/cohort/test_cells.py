@@ -29,6 +29,12 @@ def column(cells, beside="1", **options):
         ("1,5", 1.5),
         ("<0.5", 0.5),
         ("≥ 90", 90),
+        ("90+", 90),
+        ("41.5 H", 41.5),
+        ("3.5LL", 3.5),
+        ("3.5 (L)", 3.5),
+        ("41*", 41),
+        ('="041"', 41),
     ],
 )
 def test_a_number_is_read_however_it_is_typed(cell, number):
@@ -100,3 +106,9 @@ def test_a_mark_that_nothing_settles_is_asked_about(cell, decimal):
     with pytest.raises(InputError, match=f"Column 'x' .* two ways .row 3: '{cell}'"):
         column(["987", cell])
     assert column(["987", cell], decimal=decimal).numbers[1] == 1234
+
+
+def test_a_column_stays_numeric_however_many_results_are_flagged():
+    found = column([f"{cell} {'HL'[place % 2]}" for place, cell in enumerate(FILLER)])
+    assert found.numbers.tolist() == list(map(float, FILLER))
+    assert "flag after the numbers" in str(found.findings[0])

@@ -70,3 +70,12 @@ def test_a_continuous_outcome_keeps_its_values():
     cohort = cohort_of(ward(), "insulin", outcome="continuous")
     assert cohort.diagnosis.tolist() == ward()["insulin"].tolist()
     assert cohort.report.cases_read is None
+
+
+@pytest.mark.parametrize("coding", [("1", "0", "99"), ("yes", "no", "Pending")])
+def test_controls_that_may_be_undiagnosed_get_a_warning(coding):
+    frame = ward().assign(ill=list(coding) * 40)
+    (warning,) = cohort_of(frame, disease=coding[0]).report.warnings
+    assert f"'{coding[2]}' (40 rows)" in warning
+    mended = cohort_of(frame, disease=coding[0], missing_codes={"ill": [coding[2]]})
+    assert not mended.report.warnings

@@ -25,6 +25,10 @@ NOISE = np.random.default_rng(2).uniform(20, 80, 120)
         ("MRN", SHUFFLED * 977, "identifier"),
         ("Subject", SHUFFLED % 40, "identifier"),
         ("site", SHUFFLED % 12, "12 categories"),
+        ("site", SHUFFLED % 60, "codes for groups"),
+        ("patient_nbr", SHUFFLED * 977, "identifier"),
+        ("N° dossier", SHUFFLED * 977, "identifier"),
+        ("admitted", 20240101 + SHUFFLED % 28 + 100 * (SHUFFLED % 11), "Dates"),
         ("tube", [f"T-{n}" for n in SHUFFLED], "identifier"),
         ("seen", ["2024-01-31", "2024-02-01"] * 60, "Dates"),
         ("visit_date", 45_000 + SHUFFLED // 2, "Dates"),
@@ -123,3 +127,26 @@ def test_changing_a_role_and_changing_it_back_restores_the_settings():
         changed = with_role(table, before, "sodium", role)
         assert changed != before
         assert with_role(table, changed, "sodium", "measurement") == before
+
+
+def test_a_measured_diameter_is_not_taken_for_the_id():
+    cohort = cohort_of(ward().drop(columns="id").assign(LV_ID=(NOISE / 10).round(1)))
+    assert "LV_ID" in cohort.measurements
+
+
+def test_an_id_that_was_guessed_is_reported():
+    assert "'id' was taken" in str(findings_of(cohort_of(ward()), "ids")[0])
+    assert not findings_of(cohort_of(ward(), id="id"), "ids")
+
+
+def test_long_numbers_under_an_unknown_name_are_questioned_unless_they_are_rounded():
+    cohort = cohort_of(
+        ward().assign(stay=200_000 + SHUFFLED * 977, cells=(NOISE * 100).round() * 100)
+    )
+    assert [each.columns for each in findings_of(cohort, "long numbers")] == [("stay",)]
+
+
+@pytest.mark.parametrize(("cells", "count"), [(["F", "M", "female"], 1), (["F", "M", "other"], 0)])
+def test_one_sex_in_two_spellings_gets_a_warning(cells, count):
+    cohort = cohort_of(ward().assign(sex=cells * 40), background=["sex"])
+    assert len(findings_of(cohort, "spelling")) == count

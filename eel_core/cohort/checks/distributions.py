@@ -16,6 +16,10 @@ _SHAPES = {
         f"Few different values ({_FEW_VALUES} or fewer), which weakens the tests",
         "If they are codes, make the column background or ignore it.",
     ),
+    "long numbers": (
+        "Long whole numbers that nearly all differ, as record numbers do",
+        "If they are not measurements, ignore them.",
+    ),
     "ties": (
         "Many patients share one value, which weakens the tests",
         "If that value stands for 'not measured', declare it a missing code.",
@@ -63,11 +67,18 @@ def outlier_findings(recorded: pd.DataFrame, rows: Integers) -> list[Finding]:
 
 
 def _shape_faults(values: Floats) -> list[str]:
-    counts = np.unique_counts(values).counts
+    counts = np.unique(values, return_counts=True)[1]
     if len(counts) <= _FEW_VALUES:
         return ["few values"] if len(counts) <= len(values) / 2 else []
+    if len(counts) > 0.9 * len(values) and _are_long_numbers(values):
+        return ["long numbers"]
     faults = {"ties": _is_tied(counts), "skew": _is_skewed(values)}
     return [kind for kind, is_present in faults.items() if is_present]
+
+
+def _are_long_numbers(values: Floats) -> bool:
+    """Counts of cells are as long, but they are rounded to tens or more."""
+    return bool(values.min() >= 10_000 and not (values % 1).any() and (values % 10).any())
 
 
 def _is_tied(counts: Integers) -> bool:
@@ -100,10 +111,9 @@ def _far_out(values: Floats) -> Flags:
 def _stray_codes(values: Floats) -> Flags:
     """Usual missing codes, where a gap parts them from the rest: 999 years, a pressure of 0."""
     coded = np.isin(values, _USUAL_CODES)
-    rest = values[~coded]
-    if not coded.any() or len(rest) < len(values) / 2:
+    if not 0 < np.count_nonzero(coded) <= len(values) / 2:
         return np.zeros(len(values), dtype=bool)
-    least, first, third, most = np.quantile(rest, [0, 0.25, 0.75, 1])
+    least, first, third, most = np.quantile(values[~coded], [0, 0.25, 0.75, 1])
     spread = third - first
     below = values < least - max(spread, 1)
     return coded & (below | (values > most + (most - least)) | ((values < 0) & (least >= 0)))

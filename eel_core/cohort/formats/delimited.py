@@ -25,6 +25,7 @@ from eel_core.cohort.spellings import read_number
 from eel_core.errors import InputError
 
 _BLOCK = 2**22
+_ATTRIBUTE = re.compile(rb"""(?im)^@attribute[ \t]+('[^'\n]+'|"[^"\n]+"|[^\s{]+)""")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +48,13 @@ def read_delimited(data: bytes, options: ReadOptions) -> Contents:
     data, length = dialect.plain_text(blocks, data)
     data, declared = dialect.declared_delimiter(data)
     delimiter = options.delimiter or declared or dialect.find_delimiter(data)
+    if delimiter == " ":
+        data = data.replace(b"\t", b" ")
     head = _head(data, delimiter, HEAD_ROWS + (options.header_row or 0))
     limits.check_shape(0, max(map(len, head), default=0))
     layout = find_layout(head, options.header_row)
     width = _usual_width(head[layout.start :])
+    layout = _with_declared_names(layout, data, width, delimiter)
     # With commas, unquoted decimal commas are the likelier cause of a cell too many.
     if delimiter != "," or data.startswith(b'"'):
         layout = _with_row_names(layout, head[layout.start :], width)
@@ -61,7 +65,7 @@ def read_delimited(data: bytes, options: ReadOptions) -> Contents:
     rows = np.arange(len(body[0].text)) + layout.start + 1
     if b'"' in data:
         _require_closed_quotes(body, rows, delimiter)
-    _require_no_overflow(body, records, layout)
+    _require_no_overflow(body, records, layout, delimiter)
     contents = frame_body(body, rows, layout)
     findings += contents.findings + _uneven_rows(records, contents.rows, layout)
     return replace(contents, findings=findings, usual_decimal="." if delimiter == "," else None)
@@ -78,6 +82,18 @@ def _head(data: bytes, delimiter: str, count: int) -> list[list[str]]:
 def _usual_width(records: list[list[str]]) -> int:
     widths = Counter(len(record) for record in records if any(record))
     return max(widths, key=lambda width: (widths[width], width), default=1)
+
+
+def _with_declared_names(layout: Layout, data: bytes, width: int, delimiter: str) -> Layout:
+    """NumPy and gnuplot put a "#" before the header, and Weka declares each name on a line."""
+    if delimiter == " " and layout.names[:1] == ["#"] and len(layout.names) == width + 1:
+        return replace(layout, names=layout.names[1:])
+    declared = [] if layout.names else _ATTRIBUTE.findall(data[: dialect.HEAD_BYTES])
+    if len(declared) != width:
+        return layout
+    names = [name.decode(errors="replace").strip("'\"") for name in declared]
+    finding = Finding("layout", "The columns were named from the file's @attribute lines")
+    return replace(layout, names=names, findings=(finding,))
 
 
 def _with_row_names(layout: Layout, records: list[list[str]], width: int) -> Layout:
@@ -161,7 +177,9 @@ def _require_closed_quotes(body: list[Cells], rows: Integers, delimiter: str) ->
                 raise dialect.unclosed_quote(rows[place])
 
 
-def _require_no_overflow(body: list[Cells], records: _Records, layout: Layout) -> None:
+def _require_no_overflow(
+    body: list[Cells], records: _Records, layout: Layout, delimiter: str
+) -> None:
     expected = len(layout.names) or len(body)
     long = [
         row
@@ -176,6 +194,11 @@ def _require_no_overflow(body: list[Cells], records: _Records, layout: Layout) -
             f"Row {min(long)} has more cells than the table's {expected} columns, so its values "
             "may be under the wrong names. Put cells that hold the delimiter, such as decimal "
             "commas, in quotation marks, or add the missing header."
+            + (
+                " If tabs only align the columns, give a space as the delimiter."
+                if delimiter == "\t"
+                else ""
+            )
         )
 
 

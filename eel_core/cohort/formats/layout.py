@@ -19,6 +19,7 @@ from eel_core.errors import InputError
 
 HEAD_ROWS = 120
 _LONGEST_FOOTER = 50
+_WIDE = 1000  # columns, past which fewer rows are judged
 _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|.{0,9}/.{1,9}|[%°].?|-+|units?|y(ea)?rs?|days|months|weeks"
     r"|[kmµμnpcdf]?(g|m|l|s|mol|u|iu)|mm ?hg|bpm|kpa|ratio|score"
@@ -77,7 +78,7 @@ def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout
     if not said:
         raise InputError(NO_ROWS)
     counted = [row for row in said if any(map(_is_number, row.filled))] or said
-    body = counted[len(counted) // 3 :][:25]
+    body = counted[len(counted) // 3 :][: 25 if len(counted[-1].cells) <= _WIDE else 7]
     numeric = _numeric_columns(body)
     fill = median(len(row.filled) for row in body)
     header = _find_header(rows, numeric, fill) if header_row is None else header_row - 1
@@ -236,6 +237,8 @@ def _rows_equal_to(body: Sequence[Cells], expected: list[str]) -> Flags:
 
 def _footer(body: Sequence[Cells], places: Integers, layout: Layout) -> Integers:
     last = places[-_LONGEST_FOOTER:]
+    if len(last) and not _may_be_footer(body, int(last[-1]), layout):
+        return last[:0]
     columns = [cells.text.take(last).to_pylist() for cells in body]
     rows = [_Row([cell.strip() for cell in row]) for row in zip(*columns, strict=True)]
     end = len(rows)
@@ -244,6 +247,12 @@ def _footer(body: Sequence[Cells], places: Integers, layout: Layout) -> Integers
     if end == len(rows) - 1 and _is_patient_called_max(rows[end], rows[end - 1]):
         end += 1
     return last[end:]
+
+
+def _may_be_footer(body: Sequence[Cells], place: int, layout: Layout) -> bool:
+    """The last row alone clears most tables, which saves much in a wide one."""
+    row = _Row([cells.text[place].as_py().strip() for cells in body])
+    return _is_summary(row, [row]) or _is_remark(row, layout)
 
 
 def _is_summary(row: _Row, rows: list[_Row]) -> bool:

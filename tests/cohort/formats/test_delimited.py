@@ -173,3 +173,18 @@ def test_a_path_that_cannot_be_read_is_named(tmp_path):
         read_table(tmp_path / "gone.csv")
     with pytest.raises(InputError, match="folder"):
         read_table(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# " + CLEAN.replace(",", " "),
+        lines(*("\t".join(line.rsplit(",", 1)).replace(",", "  ") for line in [HEADER, *ROWS])),
+        lines(
+            "@relation w", *(f"@attribute '{n}' real" for n in HEADER.split(",")), "@data", *ROWS
+        ),
+    ],
+    ids=["commented header", "spaces and tabs", "ARFF"],
+)
+def test_files_of_numerical_programs_equal_their_clean_twin(text):
+    pd.testing.assert_frame_equal(read(text).frame, read(CLEAN).frame)
