@@ -10,7 +10,7 @@ from eel_app.binding import bound
 from eel_app.state import Visit
 from eel_core.cohort import Cohort, background_candidates, build_cohort
 from eel_core.errors import InputError
-from eel_core.parameters import DEFAULT_ALPHA
+from eel_core.model.parameters import DEFAULT_ALPHA
 from eel_core.settings import METHODS
 from eel_core.text import isolate, markdown
 

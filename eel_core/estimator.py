@@ -11,13 +11,13 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from eel_core.arrays import Floats
-from eel_core.encoding import as_frame
 from eel_core.errors import InputError
 from eel_core.extraction.independence import IndependenceTest, PValueFunction
-from eel_core.fitted import FittedModel
-from eel_core.fitting import fit_model
-from eel_core.model_state import State, dump_model, load_model
-from eel_core.parameters import check_outcome, make_plan
+from eel_core.model.encoding import as_frame
+from eel_core.model.fitted import FittedModel
+from eel_core.model.fitting import fit_model
+from eel_core.model.parameters import check_outcome, make_plan
+from eel_core.model.state import State, dump_model, load_model
 from eel_core.progress import Progress, silent
 
 

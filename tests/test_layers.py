@@ -23,10 +23,7 @@ LAYERS = (
     ("eel_core",),
     ("eel_core.kernels",),
     ("eel_core.estimator",),
-    tuple(
-        f"eel_core.{name}"
-        for name in ("encoding", "fitted", "fitting", "parameters", "model_state")
-    ),
+    ("eel_core.model",),
     ("eel_core.attribution",),
     ("eel_core.extraction",),
     ("eel_core.settings",),

@@ -8,8 +8,8 @@ import numpy as np
 
 from eel_core.arrays import Flags, Floats
 from eel_core.attribution.shapley import Expectations
-from eel_core.encoding import Encoding
-from eel_core.fitted import FittedModel
+from eel_core.model.encoding import Encoding
+from eel_core.model.fitted import FittedModel
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from eel_core.encoding import Encoding
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
+from eel_core.model.encoding import Encoding
 from eel_core.parallel import parallel_map
 from eel_core.progress import Progress, silent
 from eel_core.trust.ranking import clear_size

@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from eel_core.arrays import Flags, Floats
-from eel_core.encoding import Encoding, as_frame
 from eel_core.errors import InputError
+from eel_core.model.encoding import Encoding, as_frame
 from eel_core.trust.intervals import interval
 from eel_core.trust.ranking import top_root_cause
 from eel_core.trust.replicas import Replica, checked, pack, unpack

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import linalg, special
 
 from eel_core.arrays import Floats, Integers
-from eel_core.fitting import Plan, fit_outcome
+from eel_core.model.fitting import Plan, fit_outcome
 from eel_core.trust.sampling import Sample
 
 _FOLDS = 5

@@ -7,11 +7,11 @@ import numpy as np
 
 from eel_core.arrays import Floats
 from eel_core.attribution.shapley import Expectations
-from eel_core.encoding import Encoding
 from eel_core.errors import InputError
 from eel_core.extraction.problem import Link, Reason
-from eel_core.fitted import FittedModel
-from eel_core.parameters import FEWEST_PATIENTS, make_plan
+from eel_core.model.encoding import Encoding
+from eel_core.model.fitted import FittedModel
+from eel_core.model.parameters import FEWEST_PATIENTS, make_plan
 
 State = tuple[dict[str, Any], dict[str, np.ndarray]]
 

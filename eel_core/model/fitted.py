@@ -6,8 +6,8 @@ import numpy as np
 
 from eel_core.arrays import Floats
 from eel_core.attribution.shapley import Expectations
-from eel_core.encoding import Encoding
 from eel_core.extraction.problem import Link
+from eel_core.model.encoding import Encoding
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from eel_core.arrays import Floats
 from eel_core.errors import InputError
 from eel_core.extraction.independence import FunctionTest
 from eel_core.extraction.problem import Rules
-from eel_core.fitting import Plan
+from eel_core.model.fitting import Plan
 
 DEFAULT_ALPHA = {"refined": 0.01, "published": 0.05}
 FEWEST_PATIENTS = 10

@@ -9,14 +9,14 @@ import pandas as pd
 from eel_core.arrays import Flags, Floats, Integers
 from eel_core.attribution.outcome import OutcomeFit, fit_least_squares, fit_logistic, fit_sparse
 from eel_core.attribution.shapley import fit_expectations
-from eel_core.encoding import fit_encoding
 from eel_core.extraction.background import Search, search_beside_background
 from eel_core.extraction.hoeffding import HoeffdingTest
 from eel_core.extraction.independence import IndependenceTest
 from eel_core.extraction.problem import Rules
 from eel_core.extraction.published import search_published
 from eel_core.extraction.refined import search_refined
-from eel_core.fitted import FittedModel
+from eel_core.model.encoding import fit_encoding
+from eel_core.model.fitted import FittedModel
 from eel_core.progress import Progress, within
 
 
