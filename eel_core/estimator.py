@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 from sklearn.base import BaseEstimator
+from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from eel_core.arrays import Floats
@@ -84,7 +85,7 @@ class EEL(BaseEstimator):
         """Fit to `X`, shape (patients, variables) in original units, and `y`, 1 for disease."""
         frame = as_frame(X)
         plan = make_plan(vars(self), frame.columns.tolist(), len(frame))
-        fitted = fit_model(frame, check_outcome(y, len(frame), plan.outcome), plan, progress)
+        fitted = fit_model(frame, check_outcome(y, frame.index, plan.outcome), plan, progress)
         return self._adopt(fitted, frame.columns.tolist(), plan.rules.alpha)
 
     def transform(self, X: Any) -> pd.DataFrame:
@@ -128,6 +129,11 @@ class EEL(BaseEstimator):
         score = self.decision_function(X)
         return score if self.outcome == "continuous" else (score > 0).astype(int)
 
+    def score(self, X: Any, y: Any) -> float:
+        """As in scikit-learn: the accuracy, or R squared for a continuous outcome."""
+        metric = r2_score if self.outcome == "continuous" else accuracy_score
+        return float(metric(y, self.predict(X)))
+
     def intervene(self, X: Any, variable: str, term: float | Floats) -> pd.DataFrame:
         """The measurements, had a causal variable's own error been `term`, as in `transform`."""
         terms = self.transform(X)
@@ -140,7 +146,9 @@ class EEL(BaseEstimator):
             )
         if variable in self.levels_:
             raise InputError(f"'{variable}' is a category, so it has no error to slide.")
-        change = term - terms[variable].to_numpy()
+        if np.shape(term) not in {(), (len(terms),)} or not np.isfinite(term).all():
+            raise InputError("The new term must be one number, or one for each patient.")
+        change = np.asarray(term) - terms[variable].to_numpy()
         effects = self.fitted_.total_effects(self.variables_.index(variable))
         result = as_frame(X, self._columns).copy()
         for name, effect in zip(self.variables_, effects, strict=True):

@@ -6,6 +6,7 @@ import pandas as pd
 from scipy.special import expit
 
 from eel_core.estimator import EEL
+from eel_core.model.encoding import as_frame
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ def explain(
     model: EEL, measurements: pd.DataFrame, imputed: pd.DataFrame | None = None
 ) -> Explanation:
     """Explain any patients, fitted or new."""
+    measurements = as_frame(measurements, list(model.feature_names_in_))
     values = model.shapley_values(measurements)
     measurements = measurements[model.variables_]
     log_odds = pd.Series(model.decision_function(measurements), values.index, name="log_odds")

@@ -173,6 +173,8 @@ def test_an_intervention_moves_only_what_is_downstream():
     assert not change[["left", "right", "noise"]].any()
     with pytest.raises(InputError, match="predictive only"):
         model.intervene(FRAME[:1], "left", 0)
+    with pytest.raises(InputError, match="one for each patient"):
+        model.intervene(FRAME[:3], "source", [0, 1])
 
 
 def test_a_model_survives_its_saved_state():
@@ -190,6 +192,14 @@ def test_arrays_and_scikit_learns_tools_work():
     model = EEL(suspected=[[0, 1]])
     assert clone(model).fit(FRAME.to_numpy(), DIAGNOSIS).graph_.has_edge("x0", "x1")
     assert cross_val_score(model, FRAME, DIAGNOSIS, cv=2, scoring="roc_auc").min() > 0.75
+    assert cross_val_score(model, FRAME, DIAGNOSIS, cv=2).min() > 0.7
+
+
+def test_numbered_columns_and_numbered_levels_are_recognised_again():
+    frame, diagnosis, site, _ = with_background(500)
+    frame = frame.assign(site=pd.Categorical(site)).set_axis(range(5), axis="columns")
+    model = EEL(background=[1]).fit(frame, diagnosis)
+    assert explain(model, frame.astype(float)).values.equals(model.shapley_values(frame))
 
 
 def test_values_beyond_the_fitted_range_are_flagged():
@@ -209,6 +219,8 @@ def test_values_beyond_the_fitted_range_are_flagged():
         ({"suspected": ["left", "right"]}, {}, "needs two or more variables"),
         ({"suspected": [["left", "right"]], "unmeasured": ["left"]}, {}, "'left' is both"),
         ({"unmeasured": list(FRAME)}, {}, "No measurement is left"),
+        ({"background": iter(["noise"])}, {}, "background must be a list"),
+        ({"background": ["noise"]}, {"noise": pd.Timestamp(0)}, "'noise' holds dates"),
         ({}, {"noise": 0.1}, "'noise' has the same value"),
         ({}, {"noise": "high"}, "'noise' does not hold numbers"),
         ({}, {"noise": np.nan}, "'noise' has 10000 missing"),
@@ -226,6 +238,7 @@ def test_bad_input_is_refused_with_its_cause(parameters, columns, message):
         (DIAGNOSIS * 0, "one class only"),
         (DIAGNOSIS + 1, "1 for disease and 0 for none"),
         (DIAGNOSIS[1:], "has shape"),
+        (pd.Series(DIAGNOSIS)[::-1], "in another order"),
         (np.where(DIAGNOSIS, "ill", "well"), "must be numbers"),
     ],
 )

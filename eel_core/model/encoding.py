@@ -63,11 +63,13 @@ def fit_encoding(
     levels = {}
     for name, dtype in frame.dtypes.items():
         if name in names and not pd.api.types.is_numeric_dtype(dtype):
+            if dtype.kind in "mM":
+                raise InputError(f"Column '{name}' holds dates or times. Convert it to numbers.")
             if name not in background:
                 raise InputError(
                     f"Column '{name}' does not hold numbers. Leave it out, or make it background."
                 )
-            levels[name] = tuple(sorted({str(level) for level in frame[name].dropna().unique()}))
+            levels[name] = tuple(sorted({_label(level) for level in frame[name].dropna().unique()}))
             if len(levels[name]) < 2:
                 raise _constant(name)
     columns = _columns(frame, names, levels)
@@ -86,6 +88,11 @@ def fit_encoding(
     columns /= scales[:, None]
     _check_rank(columns, encoding)
     return encoding, columns, ranges
+
+
+def _label(level: object) -> str:
+    """A code is the same level whether it arrives as 3 or as 3.0."""
+    return str(int(level) if isinstance(level, float) and level.is_integer() else level)
 
 
 def _constant(name: str) -> InputError:
@@ -135,7 +142,7 @@ def _indicators(column: pd.Series, levels: tuple[str, ...]) -> Floats:
     codes, found = pd.factorize(column)
     if (codes < 0).any():
         raise InputError(f"Column '{column.name}' has missing values. Drop or fill those rows.")
-    places = pd.Index(levels).get_indexer([str(level) for level in found])
+    places = pd.Index(levels).get_indexer([_label(level) for level in found])
     if (places < 0).any():
         raise InputError(
             f"Column '{column.name}' has the value '{found[np.argmin(places)]}', which no fitted "

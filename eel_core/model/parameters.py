@@ -1,12 +1,13 @@
 """Checks of what `EEL.fit` is given. Each refusal names the parameter and the remedy."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import combinations
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from joblib import cpu_count
 
 from eel_core.arrays import Floats
@@ -24,6 +25,9 @@ def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> 
     method = _one_of("method", parameters["method"], tuple(DEFAULT_ALPHA))
     if n < FEWEST_PATIENTS:
         raise InputError(f"{n} patients are too few: a fit needs at least {FEWEST_PATIENTS}.")
+    for parameter in ("suspected", "unmeasured", "background"):
+        if isinstance(parameters[parameter], Iterator):
+            raise InputError(f"{parameter} must be a list: an iterator can be read only once.")
     unmeasured = _names("unmeasured", parameters["unmeasured"], columns)
     background = _names("background", parameters["background"], columns)
     names = tuple(name for name in columns if name not in unmeasured)
@@ -59,8 +63,14 @@ def default_budget(variables: int, n: int) -> int:
     return max(30 * variables**2, min(100_000, 2_000_000_000 // n))
 
 
-def check_outcome(y: Any, n: int, outcome: str) -> Floats:
+def check_outcome(y: Any, patients: pd.Index, outcome: str) -> Floats:
     """The diagnosis as 0 and 1, or the continuous outcome as numbers."""
+    n = len(patients)
+    if isinstance(y, pd.Series) and _reordered(y.index, patients):
+        raise InputError(
+            "The outcome lists the table's patients in another order. Pass y.loc[X.index], "
+            "or y.to_numpy() to match them by position."
+        )
     try:
         values = np.asarray(y, dtype=float)
     except (TypeError, ValueError):
@@ -87,6 +97,10 @@ def check_outcome(y: Any, n: int, outcome: str) -> Floats:
             "For a measured outcome, pass outcome='continuous'."
         )
     return values
+
+
+def _reordered(index: pd.Index, other: pd.Index) -> bool:
+    return len(index) == len(other) and not index.equals(other) and bool(index.isin(other).all())
 
 
 @cache
