@@ -6,7 +6,8 @@ from typing import Any
 import plotly.graph_objects as go
 import streamlit as st
 
-from eel_core.figures.theme import CONFIG
+from eel_app import page
+from eel_core.figures.theme import CONFIG, palette
 
 # plotly.js draws the file in the browser, so saving needs no renderer on the server. Its own
 # button offers one format only.
@@ -31,6 +32,17 @@ _SAVE_BUTTONS = """
   };
   document.addEventListener("click", window.eelSaveChart);
 </script>
+"""
+
+# A change of theme does not rerun the page. Until the next click redraws a chart, its paper and
+# its ink, which plotly.js writes into each element's style, follow the page by these rules.
+_FOLLOW_THEME = """
+<style>
+  .js-plotly-plot .main-svg {{ background: none !important; }}
+  .js-plotly-plot .legend .bg {{ fill-opacity: 0 !important; }}
+  .js-plotly-plot [style*="fill: {ink}"]:not(.hoverlayer *) {{ fill: currentColor !important; }}
+  .js-plotly-plot [style*="stroke: {ink}"] {{ stroke: currentColor !important; }}
+</style>
 """
 
 
@@ -62,4 +74,9 @@ def show(
             on_select=clicked if on_click else "ignore",
             selection_mode="points",
         )
-        st.html(_SAVE_BUTTONS, unsafe_allow_javascript=True)
+        st.html(_SAVE_BUTTONS + _follow_theme(), unsafe_allow_javascript=True)
+
+
+def _follow_theme() -> str:
+    ink = tuple(bytes.fromhex(palette(page.dark()).text[1:]))
+    return _FOLLOW_THEME.format(ink=f"rgb{ink}")

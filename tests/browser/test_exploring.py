@@ -59,6 +59,17 @@ def test_a_chart_is_saved_as_png_and_as_svg(clinic):
     assert SUGAR.encode() in svg
 
 
+def test_a_chart_follows_a_change_of_theme_without_a_click(clinic):
+    go(clinic, "Patient")
+    bars = chart(clinic, "root_causes")
+    clinic.emulate_media(color_scheme="dark")
+    try:
+        expect(bars.locator(".ytick text").first).to_have_css("fill", "rgb(230, 236, 242)")
+        expect(bars.locator(".main-svg").first).to_have_css("background-color", "rgba(0, 0, 0, 0)")
+    finally:
+        clinic.emulate_media(color_scheme="light")
+
+
 def test_what_if_moves_the_downstream_measurements_and_the_risk(clinic):
     patient = show_first_patient(clinic)
     open_tab(clinic, "What if")
