@@ -7,7 +7,6 @@ from eel_app.explore import new_patients, patient_tabs, picker, what_if, widgets
 from eel_app.explore.view import patient_on_show
 from eel_core.reading import cautions, details, headline
 from eel_core.reading.sentences import about_numbers, status
-from eel_core.text import markdown
 
 visit = page.set_up("Patient")
 analysis = page.require_analysis(visit)
@@ -32,11 +31,11 @@ answer = shown.answer
 with st.container(gap="xxsmall"):
     widgets.lead(headline(answer), [status(answer), *details(answer)], about_numbers(answer))
     for caution in cautions(answer):
-        st.markdown(f":orange[:material/warning:] {markdown(caution)}")
+        widgets.caution(caution)
     trust.show_verdict(analysis)
 
 views = {
-    "Root causes": patient_tabs.root_causes,
+    "Root causes" if analysis.model.causal_.any() else "Signals": patient_tabs.root_causes,
     "Step by step": patient_tabs.steps,
     "Among other patients": patient_tabs.among_others,
     "What if": what_if.show,

@@ -23,8 +23,9 @@ else:
     summary = visit.remember("cohort summary", lambda: summarise_cohort(analysis))
     widgets.lead(cohort_headline(summary), [cohort_details(summary)])
     trust.show_verdict(analysis)
+    counts = "Top root causes" if summary.any_causal else "Strongest signals"
     views = {
-        "Top root causes": lambda: cohort_tabs.counts(visit, summary),
+        counts: lambda: cohort_tabs.counts(visit, summary),
         cohort_tabs.SUBGROUPS: lambda: cohort_tabs.subgroups(visit, analysis, summary),
         "Patient by patient": lambda: cohort_tabs.patient_by_patient(visit, analysis),
         "Patterns": lambda: cohort_tabs.patterns(visit, analysis, summary),

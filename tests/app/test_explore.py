@@ -49,6 +49,11 @@ def test_no_view_is_blank(visit, make):
     assert shows_something(opened(visit, "Graph"))
 
 
+def test_no_tab_promises_root_causes_where_every_variable_is_linked(visit):
+    for name, label in (("Patient", "Signals"), ("Cohort", "Strongest signals")):
+        assert opened(visit, name, analyses.breast_cancer()).tabs[0].label == label
+
+
 def test_without_rows_a_typed_patient_can_be_explored(visit):
     analysis = analyses.without_rows()
     assert opened(visit, "Patient", analysis).header[0].value == "Explain a new patient"
