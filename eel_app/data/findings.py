@@ -22,7 +22,7 @@ def verdict(visit: Visit, table: Table, view: Overview) -> None:
     """One sentence: ready to analyse, or what stands in the way."""
     name = markdown(table.name)
     if visit.cohort is not None:
-        with st.container(horizontal=True, vertical_alignment="center"):
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
             st.success(f"**{name} is ready.** {markdown(summary(visit.cohort))}")
             if st.button("Continue", type="primary", icon=":material/arrow_forward:"):
                 page.go("Analysis")

@@ -15,6 +15,7 @@ _EDITION = "roles_edition"
 _REFUSAL = "roles_refusal"
 _ROW_HEIGHT = 30
 _ROWS_IN_VIEW = 14
+_LONG_NAME = 50  # in characters: a longer one would push the roles out of view
 
 
 def show(visit: Visit, table: Table, view: Overview) -> None:
@@ -27,6 +28,7 @@ def show(visit: Visit, table: Table, view: Overview) -> None:
     if refused_under is visit.settings:
         st.error(markdown(refusal))
     has_labels = view.roles["Label"].any()
+    has_long_names = max(map(len, table.names)) > _LONG_NAME
     st.data_editor(
         view.roles if has_labels else view.roles.drop(columns="Label"),
         key=_key(table),
@@ -36,6 +38,7 @@ def show(visit: Visit, table: Table, view: Overview) -> None:
         row_height=_ROW_HEIGHT,
         height=_ROW_HEIGHT * _ROWS_IN_VIEW + 25 if len(roles) > _ROWS_IN_VIEW else "content",
         column_config={
+            "Column": st.column_config.TextColumn(width=300 if has_long_names else None),
             "Role": st.column_config.SelectboxColumn(options=ROLES, required=True, width=115),
             "Missing": st.column_config.NumberColumn(format="localized", width=70),
         },

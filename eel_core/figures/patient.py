@@ -128,8 +128,8 @@ def _two_panels(
     rows.finish(figure, labels, dark, pitch=26)
     return figure.update_layout(
         legend={"yref": "container", "y": 1, "yanchor": "top"},
-        margin={"t": 56},
-        height=figure.layout.height + 24,
+        margin={"t": 72},  # at tablet width the legend takes two lines above the titles
+        height=figure.layout.height + 40,
     )
 
 
