@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from eel_app import downloads, page, trust
-from eel_app.explore import cohort_tabs, widgets
+from eel_app import downloads, page, trust, widgets
+from eel_app.explore import cohort_tabs
 from eel_core.reading import summarise_cohort
 from eel_core.reading.cohort import cohort_details, cohort_headline, importance_headline
 

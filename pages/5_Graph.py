@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from eel_app import downloads, page, trust
-from eel_app.explore import graph_panel, widgets
+from eel_app import downloads, page, trust, widgets
+from eel_app.explore import graph_panel
 from eel_core.reading.graph import graph_details, graph_headline
 
 _HELP = (

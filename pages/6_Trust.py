@@ -1,8 +1,7 @@
 """Do the assumptions hold here, and would the answer survive another sample, alpha or method?"""
 
-from eel_app import page
-from eel_app.explore import widgets
-from eel_app.trust import checks, other_methods, overview, sensitivity, stability
+from eel_app import page, widgets
+from eel_app.trust import checks, overview, second_opinion, sensitivity, stability
 
 visit = page.set_up("Trust")
 analysis = page.require_analysis(visit)
@@ -12,6 +11,6 @@ views = {
     "Assumptions": checks.show,
     "Stability": stability.show,
     "Sensitivity": sensitivity.show,
-    "Second opinion": other_methods.show,
+    "Second opinion": second_opinion.show,
 }
 widgets.show_tabs(views, "trust_tab", visit, analysis)

@@ -12,8 +12,8 @@ from eel_app.state import Visit
 from eel_core.cohort import Table
 from eel_core.cohort.hints import MOST_CODES
 from eel_core.cohort.options import DUPLICATE_CHOICES, LIMIT_CHOICES, MISSING_CHOICES
-from eel_core.cohort.report import counted
 from eel_core.cohort.roles import with_role
+from eel_core.phrases import counted
 from eel_core.text import markdown
 
 _MOST_PILLS = 8

@@ -10,7 +10,7 @@ from eel_app.data import editing, roles
 from eel_app.data.overview import Overview, summary
 from eel_app.state import Visit
 from eel_core.cohort import Finding, Table
-from eel_core.cohort.report import counted
+from eel_core.phrases import counted
 from eel_core.text import markdown
 
 _IN_VIEW = 4

@@ -4,7 +4,7 @@ import streamlit as st
 
 from eel_app import charts, page
 from eel_app.explore.view import Shown
-from eel_app.explore.widgets import patient_box
+from eel_app.widgets import patient_box
 from eel_core.figures.patient import beside_ordinary, beside_patient, patient_bars, waterfall
 from eel_core.figures.position import position
 from eel_core.reading import headline, read_patient

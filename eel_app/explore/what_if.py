@@ -5,7 +5,7 @@ import streamlit as st
 
 from eel_app import charts, page
 from eel_app.explore.view import Shown
-from eel_app.explore.widgets import caution, side_by_side
+from eel_app.widgets import caution, side_by_side
 from eel_core.figures.what_if import what_if_curve
 from eel_core.reading.what_if import (
     WhatIf,

@@ -2,8 +2,7 @@
 
 import streamlit as st
 
-from eel_app import charts, page
-from eel_app.explore import widgets
+from eel_app import charts, page, widgets
 from eel_app.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.figures.trust import check_picture

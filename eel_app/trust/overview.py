@@ -1,6 +1,6 @@
 """The Trust page's answer: the overall verdict, and how many patients' answers are stable."""
 
-from eel_app.explore import widgets
+from eel_app import widgets
 from eel_app.state import Visit
 from eel_app.trust.background import show_stability_progress
 from eel_core.analysis import Analysis

@@ -4,8 +4,7 @@ from typing import Any
 
 import streamlit as st
 
-from eel_app import charts, page, runs
-from eel_app.explore import widgets
+from eel_app import charts, page, runs, widgets
 from eel_app.state import Visit
 from eel_app.trust import patient
 from eel_core.analysis import Analysis

@@ -11,11 +11,12 @@ from eel_core.cohort.checks import dependence, distributions, giveaways, sizes
 from eel_core.cohort.identifiers import patient_ids
 from eel_core.cohort.options import MISSING_CHOICES, CohortSettings
 from eel_core.cohort.recipe import Recipe, make_recipe, take_logs
-from eel_core.cohort.report import Finding, IntakeReport, counted, listed, named, quoted
+from eel_core.cohort.report import Finding, IntakeReport, listed, named, quoted
 from eel_core.cohort.roles import resolve_settings
 from eel_core.cohort.table import Table
 from eel_core.cohort.variables import Variables, choose_variables, without_unused_levels
 from eel_core.errors import InputError
+from eel_core.phrases import counted
 
 
 @dataclass(frozen=True, eq=False)

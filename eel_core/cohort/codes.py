@@ -7,9 +7,10 @@ import numpy as np
 
 from eel_core.arrays import Flags, Integers
 from eel_core.cohort.buffers import blanked
-from eel_core.cohort.report import Finding, counted, named, quoted
+from eel_core.cohort.report import Finding, named, quoted
 from eel_core.cohort.spellings import read_number
 from eel_core.cohort.table import Column, fold, spell
+from eel_core.phrases import counted
 
 _LIMITS_READ = {
     "limit": "read as the limit itself",

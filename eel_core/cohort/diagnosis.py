@@ -8,9 +8,10 @@ from eel_core.arrays import Floats
 from eel_core.cohort.codes import cells_equal_to, value_key
 from eel_core.cohort.hints import MOST_LEVELS
 from eel_core.cohort.options import CohortSettings
-from eel_core.cohort.report import Finding, counted, listed, named, quoted
+from eel_core.cohort.report import Finding, listed, named, quoted
 from eel_core.cohort.table import Column
 from eel_core.errors import InputError
+from eel_core.phrases import counted
 
 _UNMISTAKABLE = (
     ({"1"}, {"0"}),

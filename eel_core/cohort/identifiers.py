@@ -5,8 +5,9 @@ import pandas as pd
 import pyarrow as pa
 
 from eel_core.cohort.formats.contents import distinct
-from eel_core.cohort.report import Finding, counted, quoted, rows_named
+from eel_core.cohort.report import Finding, quoted, rows_named
 from eel_core.cohort.table import Column, Table
+from eel_core.phrases import counted
 
 UNNAMED_ID = "patient"
 

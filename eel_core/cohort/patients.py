@@ -9,10 +9,11 @@ from eel_core.arrays import Floats
 from eel_core.cohort.codes import cells_equal_to, recode
 from eel_core.cohort.identifiers import patient_ids
 from eel_core.cohort.recipe import Recipe
-from eel_core.cohort.report import Finding, counted, named, quoted, rows_named
+from eel_core.cohort.report import Finding, named, quoted, rows_named
 from eel_core.cohort.spellings import is_no_number, read_number
 from eel_core.cohort.table import Column, Table
 from eel_core.errors import InputError
+from eel_core.phrases import counted
 
 
 @dataclass(frozen=True, eq=False)

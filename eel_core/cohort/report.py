@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from eel_core.errors import InputError
+from eel_core.phrases import joined
 
 _MOST_LISTED = 8
 _LONGEST_QUOTE = 60
@@ -99,20 +100,12 @@ def quoted(text: str) -> str:
 
 def listed(items: Iterable[object]) -> str:
     """Items as "a, b and c", with a count in place of the tail of a long list."""
-    texts = [str(item) for item in items]
-    if len(texts) > _MOST_LISTED:
-        texts = [*texts[: _MOST_LISTED - 1], f"{len(texts) - _MOST_LISTED + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+    return joined([str(item) for item in items], _MOST_LISTED)
 
 
 def named(names: Iterable[str]) -> str:
     """Names in quotation marks, as a list in a sentence."""
     return listed(map(quoted, names))
-
-
-def counted(count: int, noun: str) -> str:
-    """A count with its noun: "1 row", "1,200 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def rows_named(rows: Iterable[int]) -> str:

@@ -6,9 +6,10 @@ from eel_core.cohort import hints
 from eel_core.cohort.codes import recode
 from eel_core.cohort.diagnosis import unmistakable_disease
 from eel_core.cohort.options import CohortSettings, require_choice
-from eel_core.cohort.report import counted, quoted
+from eel_core.cohort.report import quoted
 from eel_core.cohort.table import Column, Table
 from eel_core.errors import InputError
+from eel_core.phrases import counted
 
 ROLES = ("id", "diagnosis", "measurement", "background", "ignored")
 _ID_SIGNS = (hints.is_named_id, hints.looks_like_id, hints.is_likely_id)

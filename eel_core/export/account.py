@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Sequence
 
 from eel_core.analysis import Analysis
+from eel_core.phrases import counted
 from eel_core.reading.root_causes import is_continuous
-from eel_core.reading.wording import counted, listed
+from eel_core.reading.wording import listed
 from eel_core.text import isolate
 from eel_core.version import VERSION
 

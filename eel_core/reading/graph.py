@@ -4,7 +4,8 @@ import networkx as nx
 
 from eel_core.analysis import Analysis
 from eel_core.estimator import EEL
-from eel_core.reading.wording import counted, listed, p_value, percent
+from eel_core.phrases import counted
+from eel_core.reading.wording import listed, p_value, percent
 
 _REASONS = {
     "dependent": "They move together in a way that nothing measured explains. "

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from eel_core.analysis import Analysis
 from eel_core.arrays import Flags
 from eel_core.cohort import Cohort
+from eel_core.phrases import counted
 from eel_core.reading.patient import PatientAnswer
 from eel_core.reading.root_causes import is_continuous, is_predictive, top_root_causes
-from eel_core.reading.wording import counted, listed, percent
+from eel_core.reading.wording import listed, percent
 from eel_core.text import isolate
 from eel_core.trust import AlphaSweep, Comparison, PatientStability, Stability, compare_runs
 from eel_core.trust.stability import STABLE_FREQUENCY

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from numbers import Real
 
+from eel_core.phrases import joined
 from eel_core.text import isolate
 
 _WORD = re.compile(r"[A-Z]?[a-z]+[\s_]*|\d+[\s_]*|[^\W\d_]+[\s_]*|.", re.DOTALL)
@@ -46,18 +47,9 @@ def p_value(value: float | None) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
-
-
 def listed(names: Sequence[str], most: int = 3) -> str:
     """'a, b and c', or 'a, b and 7 others' beyond `most`."""
-    items = [isolate(name) for name in names]
-    if len(items) > most:
-        items = [*items[: most - 1], f"{len(items) - most + 1} others"]
-    if len(items) < 2:
-        return "".join(items)
-    return f"{', '.join(items[:-1])} and {items[-1]}"
+    return joined([isolate(name) for name in names], most, "others")
 
 
 def shortened(text: str, width: int, among: Iterable[str] = ()) -> str:

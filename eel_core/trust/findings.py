@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.errors import InputError
+from eel_core.phrases import joined
 from eel_core.text import isolate
 
 Verdict = Literal["pass", "caution", "fail"]
@@ -126,10 +127,7 @@ def as_floats(values: Iterable[Any]) -> tuple[float, ...]:
 
 def name_some(names: Sequence[str], most: int = 3) -> str:
     """'a', 'a and b', or 'a, b, c and 4 more'."""
-    shown = [isolate(name) for name in names[:most]]
-    if len(names) > most:
-        shown.append(f"{len(names) - most} more")
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+    return joined([isolate(name) for name in names], most + 1)
 
 
 def _read_check(state: Mapping[str, Any]) -> Check:

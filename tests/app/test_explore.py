@@ -3,8 +3,7 @@
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from eel_app import page
-from eel_app.explore import widgets
+from eel_app import page, widgets
 from eel_app.site import ROOT
 from eel_app.state import Visit
 from eel_core.reading.new_patients import with_typed_patient

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from eel_core.arrays import Flags, Floats, Integers
-from eel_core.cohort.report import Finding, counted, named, quoted
+from eel_core.cohort.report import Finding, named, quoted
+from eel_core.phrases import counted
 
 _FEW_VALUES = 15
 _HEAVY_TIES = 0.2

@@ -12,8 +12,9 @@ from eel_core.cohort.formats.contents import Contents, cell_text
 from eel_core.cohort.formats.frame import series_column
 from eel_core.cohort.formats.isolation import read_isolated
 from eel_core.cohort.options import ReadOptions
-from eel_core.cohort.report import Finding, counted, named
+from eel_core.cohort.report import Finding, named
 from eel_core.cohort.table import Column
+from eel_core.phrases import counted
 
 _USUAL_COMPRESSION = 8
 _TITLES = {"sav": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS transport"}

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 import streamlit as st
 
-from eel_app import runs, visitors
-from eel_app.explore.view import patient_on_show
+from eel_app import runs
 from eel_app.state import Visit
+from eel_app.trust import patient
 from eel_core.analysis import Analysis
 from eel_core.benchmark import opinion_tables
 from eel_core.benchmark.methods import METHODS
@@ -38,23 +38,22 @@ class _Answers:
     truth: pd.DataFrame | None = None
 
 
-def show(analysis: Analysis, patient_id: str | None) -> None:
+def show(visit: Visit, analysis: Analysis) -> None:
     """A button until the methods have run; then the patient's rankings and the agreement."""
     if reason := obstacle(analysis):
         st.info(reason)
         return
-    visit = visitors.current()
     answers = visit.remember(_RUN, _Answers)
     if answers.opinions is None:
         _offer(visit, analysis)
         return
     if not is_predictive(analysis):
         st.warning("These measurements do not predict the diagnosis, so every ranking is noise.")
-    shown = patient_on_show(visit, analysis)
-    if shown is not None and patient_id is not None:
+    if (shown := patient.pick(visit, analysis)) is not None:
         # A new patient may reuse an id that the truth knows.
         truth = answers.truth if shown.explanation is analysis.explanation else None
-        _show_patient(answers.opinions, shown.explanation.measurements.loc[[patient_id]], truth)
+        row = shown.explanation.measurements.loc[[shown.patient_id]]
+        _show_patient(answers.opinions, row, truth)
     _show_cohort(answers.opinions, answers.truth)
     if answers.truth is None:
         _ask_for_truth(answers.opinions, answers)
