@@ -32,6 +32,7 @@ def background(visit: Visit, cohort: Cohort) -> None:
         disabled=visit.table is None,
         format_func=isolate,
         select_all=False,
+        wrap=True,
         **bound("background", chosen, lambda names: _set_background(visit, names)),
     )
     if refusal := st.session_state.pop(_REFUSAL, None):
@@ -66,6 +67,7 @@ def suspected(visit: Visit, cohort: Cohort) -> None:
             placeholder="Add another group" if position else "Choose two or more variables",
             format_func=isolate,
             select_all=False,
+            wrap=True,
             **bound(f"suspected_{position}", group, change(position)),
         )
         if len(group) == 1:
@@ -87,6 +89,7 @@ def unmeasured(visit: Visit, cohort: Cohort) -> None:
         placeholder="None",
         format_func=isolate,
         select_all=False,
+        wrap=True,
         **bound("unmeasured", chosen, store),
     )
 

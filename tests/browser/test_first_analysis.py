@@ -90,6 +90,7 @@ def test_a_settings_file_fills_in_the_controls_and_a_damaged_one_changes_nothing
     go(page, "Analysis")
     page.get_by_text("Save or load these settings").click()
     upload(page, json.dumps(settings).encode(), "settings.json")
+    expect(page.get_by_role("radio", name="Published")).to_be_checked()
     upload(page, b'{"format": ', "damaged.json")
     expect(main(page)).to_contain_text("not valid JSON")
     expect(page.get_by_role("radio", name="Published")).to_be_checked()
