@@ -8,6 +8,7 @@ import gc
 import os
 import signal
 import sys
+from itertools import chain
 
 _NOTES = os.open("watched.txt", os.O_WRONLY | os.O_APPEND | os.O_CREAT)
 _HOLDERS = {f"eel_core.{name}" for name in ("Table", "Cohort", "Explanation", "Analysis")} | {
@@ -40,7 +41,8 @@ def _call(host):
 
 
 def _count_holders(*_):
-    kinds = map(type, gc.get_objects())
+    # One call into C, so that the server's collector never runs while every object is held here.
+    kinds = list(map(type, chain.from_iterable(map(gc.get_objects, [None]))))
     names = (f"{str(kind.__module__).partition('.')[0]}.{kind.__name__}" for kind in kinds)
     _note("holders", sum(name in _HOLDERS for name in names))
 
