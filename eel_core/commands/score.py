@@ -23,7 +23,8 @@ def run(arguments: argparse.Namespace) -> int:
     from eel_core.analysis import score
     from eel_core.cohort import ReadOptions, read_table
     from eel_core.export.atomic import check_folder, staged_folder
-    from eel_core.reading.wording import counted, listed
+    from eel_core.phrases import counted
+    from eel_core.reading.wording import listed
 
     options = overridden(ReadOptions(), arguments)
     check_folder(arguments.out, _FILES, arguments.overwrite, [arguments.analysis, arguments.file])
