@@ -15,9 +15,16 @@ def irregular_cells(text: pa.Array) -> Flags:
     if len(characters):
         # Unsigned differences wrap round, so one comparison tests a range.
         flags |= characters[offsets[1:] - 1] - np.uint8(ord("0")) > 9
+        if characters.min() >= ord(",") and characters.max() <= ord("9"):
+            return flags
         foreign = np.flatnonzero(characters - np.uint8(ord(",")) > ord("9") - ord(","))
         flags[np.searchsorted(offsets, foreign.astype(offsets.dtype), side="right") - 1] = True
     return flags
+
+
+def may_hold(text: pa.Array, word: str) -> bool:
+    """False if the word has a byte above all of the column's, as a name has among digits."""
+    return max(word.encode(), default=0) <= _parts(text)[1].max(initial=0)
 
 
 def blanked(text: pa.Array, blank: Flags) -> pa.Array:
@@ -32,8 +39,10 @@ def with_marks_swapped(text: pa.Array) -> pa.Array:
     """The column with commas for points and points for commas."""
     offsets, characters = _parts(text)
     # The two marks differ in one bit, of value 2.
-    is_mark = (characters | 2) == ord(".")
-    swapped = characters ^ (is_mark.view(np.uint8) * np.uint8(2))
+    swapped = characters | np.uint8(2)
+    np.equal(swapped, ord("."), out=swapped.view(bool))
+    swapped += swapped
+    swapped ^= characters
     return _assemble(offsets, swapped, text.is_valid().to_numpy(zero_copy_only=False))
 
 

@@ -16,6 +16,7 @@ from eel_core.cohort import spellings
 from eel_core.cohort.buffers import blanked, irregular_cells, with_marks_swapped
 from eel_core.cohort.report import Finding, quoted
 from eel_core.cohort.table import Column, Kind
+from eel_core.cohort.threads import map_columns
 from eel_core.errors import InputError
 from eel_core.phrases import counted
 
@@ -48,24 +49,26 @@ def understand(
     rest of its column, else by the other columns, else by the mark `usual` in such a file.
     """
     size = min(_SAMPLE, _CELLS_SAMPLED // len(columns))
-    cleaned = {
-        at: _cleaned(each, size) for at, each in enumerate(columns) if isinstance(each, Cells)
-    }
+    written = {at: each for at, each in enumerate(columns) if isinstance(each, Cells)}
+    bare = map_columns(lambda cells: _cleaned(cells, size), written.values(), len(rows))
+    cleaned = dict(zip(written, bare, strict=True))
     votes = {place: _votes(cells) for place, cells in cleaned.items()}
     marks = {each.mark for each in votes.values() if each.is_clear}
     shared = marks.pop() if len(marks) == 1 else None
 
     def typed(place: int) -> Column:
+        if isinstance(column := columns[place], Column):
+            return column
         cells, vote = cleaned[place], votes[place]
         own = vote.mark if vote.is_clear else shared or vote.mark
         return _typed(cells, decimal or own or usual or _unaided_mark(cells, vote, rows), rows)
 
-    return [each if isinstance(each, Column) else typed(at) for at, each in enumerate(columns)]
+    return map_columns(typed, range(len(columns)), len(rows))
 
 
 def stored_column(name: str, numbers: Floats, description: str = "") -> Column:
     """A column that the file already holds as numbers."""
-    wild = np.abs(numbers) > _LARGEST_NUMBER
+    wild = (numbers > _LARGEST_NUMBER) | (numbers < -_LARGEST_NUMBER)
     usable = np.where(wild, np.nan, numbers) if wild.any() else numbers
     return Column(name, "number", usable, description=description, unreadable=np.flatnonzero(wild))
 
@@ -240,6 +243,7 @@ def _ordinary_numbers(text: pa.Array, irregular: Flags, mark: str) -> tuple[Floa
         return _parse(pointed)
     # Taken apart, a few irregular cells do not cost the others their fast path.
     numbers, grouped = _parse(blanked(pointed, irregular))
+    numbers = np.require(numbers, requirements="W")
     numbers[irregular], grouped[irregular] = _parse(pointed.filter(pa.array(irregular)))
     return numbers, grouped
 
@@ -259,7 +263,7 @@ def _parse(text: pa.Array) -> tuple[Floats, Flags]:
 
 
 def _as_floats(text: pa.Array) -> Floats:
-    return text.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+    return text.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
 def _with_odd_cells(column: Column, odd: Integers, mark: str, rows: Integers) -> Column:

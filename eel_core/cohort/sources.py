@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import re
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -47,8 +48,10 @@ def read_table(
     else:
         data, name = _load(Path(source)), name or Path(source).name
     limits.check_file_size(len(data))
-    contents = _contents(data, options)
-    return contents.to_table(cell_text(name or "table"), checksum(data), options.decimal)
+    with ThreadPoolExecutor(1) as pool:
+        digest = pool.submit(checksum, data)
+        contents = _contents(data, options)
+    return contents.to_table(cell_text(name or "table"), digest.result(), options.decimal)
 
 
 def checksum(data: bytes) -> str:

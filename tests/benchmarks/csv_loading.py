@@ -1,6 +1,6 @@
 """Reading a 100 MB CSV, against `pandas.read_csv` on the same file.
 
-Run `python -m tests.benchmarks.csv_loading`. Each time is the best of three, taken in turn.
+Run `python -m tests.benchmarks.csv_loading`. Each time is the best of five, taken in turn.
 """
 
 import argparse
@@ -60,7 +60,7 @@ def main():
         for title, (data, options) in files.items():
             path.write_bytes(data)
             pairs = [
-                (timed(read_table, path), timed(pd.read_csv, path, **options)) for _ in range(3)
+                (timed(read_table, path), timed(pd.read_csv, path, **options)) for _ in range(5)
             ]
             ours, theirs = np.min(pairs, axis=0)
             ratio, cpu_ratio = ours / theirs

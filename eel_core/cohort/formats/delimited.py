@@ -4,8 +4,11 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +25,7 @@ from eel_core.cohort.formats.layout import HEAD_ROWS, Layout, find_layout, frame
 from eel_core.cohort.options import ReadOptions
 from eel_core.cohort.report import Finding, rows_named
 from eel_core.cohort.spellings import read_number
+from eel_core.cohort.threads import map_columns
 from eel_core.errors import InputError
 
 _BLOCK = 2**22
@@ -123,20 +127,8 @@ def _parse(data: bytes, delimiter: str, width: int) -> _Records:
             return "error"
         return "skip"
 
-    names = [str(place) for place in range(width)]
     try:
-        chunked = pyarrow.csv.read_csv(
-            pa.BufferReader(data),
-            # Arrow numbers the irregular rows only when it reads with one thread.
-            pyarrow.csv.ReadOptions(use_threads=False, block_size=_BLOCK, column_names=names),
-            pyarrow.csv.ParseOptions(
-                delimiter=delimiter,
-                newlines_in_values=b'"' in data,
-                ignore_empty_lines=False,
-                invalid_row_handler=keep_apart,
-            ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-        ).columns
+        chunked = _read_even(data, delimiter, width) or _read(data, delimiter, width, keep_apart)
     except pa.ArrowInvalid:
         suspects = (
             row
@@ -147,7 +139,39 @@ def _parse(data: bytes, delimiter: str, width: int) -> _Records:
             min(overlong, default=next(suspects, 1)), b'"' in data
         ) from None
     # Each column is let go as it is joined, so that the next can use its memory.
-    return _Records([chunked.pop(0).combine_chunks() for _ in names], ragged)
+    joined = map_columns(
+        lambda place: chunked.pop(place).combine_chunks(), range(width), len(chunked[0])
+    )
+    return _Records(joined, ragged)
+
+
+def _read_even(data: bytes, delimiter: str, width: int) -> dict[int, pa.ChunkedArray]:
+    """A long file's columns, read on every core; nothing if some row has another width."""
+    if len(data) > _BLOCK:
+        with suppress(pa.ArrowInvalid):
+            return _read(data, delimiter, width, None)
+    return {}
+
+
+def _read(
+    data: bytes, delimiter: str, width: int, on_ragged: Callable[[Any], str] | None
+) -> dict[int, pa.ChunkedArray]:
+    names = [str(place) for place in range(width)]
+    table = pyarrow.csv.read_csv(
+        pa.BufferReader(data),
+        # Arrow numbers the irregular rows only when it reads with one thread.
+        pyarrow.csv.ReadOptions(use_threads=not on_ragged, block_size=_BLOCK, column_names=names),
+        pyarrow.csv.ParseOptions(
+            delimiter=delimiter,
+            newlines_in_values=b'"' in data,
+            ignore_empty_lines=False,
+            invalid_row_handler=on_ragged,
+        ),
+        pyarrow.csv.ConvertOptions(
+            check_utf8=False, column_types=dict.fromkeys(names, pa.string())
+        ),
+    )
+    return dict(enumerate(table.columns))
 
 
 def _columns(records: _Records, start: int, extent: int) -> list[Cells]:

@@ -31,11 +31,15 @@ class _RowCounter:
 
     def count(self, block: bytes) -> bytes:
         characters = np.frombuffer(block, np.uint8)
-        ends = np.flatnonzero(characters == ord("\n"))
-        quotes = np.flatnonzero(characters == ord('"')) if b'"' in block else ends[:0]
-        self.lines += len(ends)
-        self.rows += int(np.count_nonzero(np.searchsorted(quotes, ends) % 2 == self.is_quoted))
-        self.is_quoted ^= len(quotes) % 2 == 1
+        is_end = characters == ord("\n")
+        lines = int(np.count_nonzero(is_end))
+        self.lines += lines
+        if b'"' in block:
+            ends, quotes = np.flatnonzero(is_end), np.flatnonzero(characters == ord('"'))
+            self.rows += int(np.count_nonzero(np.searchsorted(quotes, ends) % 2 == self.is_quoted))
+            self.is_quoted ^= len(quotes) % 2 == 1
+        elif not self.is_quoted:
+            self.rows += lines
         # The exact limit applies once the header is known.
         limits.check_shape(self.rows // 2, 0)
         return block

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from eel_core.arrays import Flags, Integers
 from eel_core.cohort import spellings
+from eel_core.cohort.buffers import may_hold
 from eel_core.cohort.cells import Cells
 from eel_core.cohort.formats.contents import NO_ROWS, Contents
 from eel_core.cohort.report import Finding, rows_named
@@ -226,6 +227,8 @@ def _rows_equal_to(body: Sequence[Cells], expected: list[str]) -> Flags:
     places = np.arange(len(body[0].text))
     for cells, cell in zip(body, expected, strict=False):
         text = cells.text if len(places) == len(cells.text) else cells.text.take(places)
+        if not may_hold(text, cell):
+            return np.zeros(len(body[0].text), dtype=bool)
         equal = pc.equal(pc.utf8_trim_whitespace(text), cell)
         places = places[equal.to_numpy(zero_copy_only=False)]
         if not len(places):
