@@ -1,12 +1,16 @@
 """Rerun the whole analysis on subsamples: search, outcome model and Shapley values."""
 
+from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from eel_core.arrays import Integers
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.model.encoding import Encoding
@@ -23,6 +27,10 @@ _WANTED_CASES = 500
 _FEWEST_ROWS = 1_000
 _MOST_BYTES = 64_000_000
 _MOST_SECONDS = 60  # of one core
+_BATCH, _BATCH_SECONDS = 5, 0.5
+
+_Batch = tuple[Sample, list[Integers | None]]
+"""Patients, and for each rerun its rows among them. None means all."""
 
 
 class TooFewToRerun(InputError):
@@ -53,14 +61,13 @@ def assess_stability(
     cohort, encoding = Sample.of(model, measurements, diagnosis), model.fitted_.encoding
     size = _subsample_size(model, cohort)
     reruns = reruns or _affordable_reruns(model, size)
-    rng = generator(model)
-    subsamples = (cohort.draw(size, rng) for _ in range(reruns))
+    batches = _batches(model, cohort, size, reruns)
     rerun = partial(_rerun, unfitted_copy(model), encoding)
 
     outcomes: list[Replica | str] = []
     progress(0.0, "Checking stability")
-    with closing(parallel_map(rerun, subsamples, scheduler=scheduler, workers=workers)) as results:
-        for result in results:
+    with closing(parallel_map(rerun, batches, scheduler=scheduler, workers=workers)) as results:
+        for result in chain.from_iterable(results):
             outcomes.append(result)
             progress(
                 len(outcomes) / reruns, f"Checking stability: rerun {len(outcomes)} of {reruns}"
@@ -95,7 +102,27 @@ def _affordable_reruns(model: EEL, size: int) -> int:
     return int(np.clip(affordable // 10 * 10, _FEWEST_RERUNS, _USUAL_RERUNS))
 
 
-def _rerun(template: EEL, encoding: Encoding, subsample: Sample) -> Replica | str:
+def _batches(model: EEL, cohort: Sample, size: int, reruns: int) -> Iterator[_Batch]:
+    """Quick reruns travel five at a time with one copy of the cohort, to spare the hand-overs."""
+    rng = generator(model)
+    is_quick = affordable_rows(model, _BATCH_SECONDS) >= _BATCH * size and len(cohort) <= 3 * size
+    if not is_quick:
+        for _ in range(reruns):
+            yield cohort.draw(size, rng), [None]
+        return
+    # A copy without the cohort's cached columns, which would double what is sent.
+    bare = replace(cohort)
+    for start in range(0, reruns, _BATCH):
+        yield bare, [cohort.draw_rows(size, rng) for _ in range(min(_BATCH, reruns - start))]
+
+
+def _rerun(template: EEL, encoding: Encoding, batch: _Batch) -> list[Replica | str]:
+    sample, draws = batch
+    subsamples = (sample if rows is None else sample.take(rows) for rows in draws)
+    return [_replica(template, encoding, subsample) for subsample in subsamples]
+
+
+def _replica(template: EEL, encoding: Encoding, subsample: Sample) -> Replica | str:
     """The subsample's model, or why it has none."""
     try:
         model = subsample.fit(template)

@@ -61,16 +61,19 @@ class Sample:
         A draw keeps every level of a categorical column and two values of every other, so that
         its model can be fitted and can score any patient. That may take a few more rows.
         """
-        if size >= len(self):
-            return self
+        return self if size >= len(self) else self.take(self.draw_rows(size, rng, least_per_class))
+
+    def draw_rows(self, size: int, rng: np.random.Generator, least_per_class: int = 1) -> Integers:
+        """The positions of the rows of a `draw`."""
         drawn = []
         for members in self._classes:
             count = max(round(len(members) * size / len(self)), least_per_class)
             drawn.append(rng.choice(members, min(count, len(members)), replace=False))
         rows = np.concatenate(drawn)
-        columns = [*(column for _, column in self.measurements.items()), pd.Series(self.diagnosis)]
-        rescued = [row for column in columns for row in _rows_left_out(column, rows, rng)]
-        return self.take(np.union1d(rows, np.array(rescued, dtype=np.int64)))
+        kept = np.zeros(len(self), dtype=bool)
+        kept[rows] = True
+        kept[[row for column in self._columns for row in _rows_left_out(column, rows, rng)]] = True
+        return np.flatnonzero(kept)
 
     def take(self, rows: Integers) -> Self:
         table = self.measurements.take(rows).reset_index(drop=True)
@@ -84,6 +87,15 @@ class Sample:
         """The cases, or everyone if the outcome is continuous; evenly thinned if they are many."""
         patients = self.measurements[self.diagnosis == 1] if self.binary else self.measurements
         return patients.iloc[:: len(patients) // _MOST_COMPARED + 1]
+
+    @cached_property
+    def _columns(self) -> list[Floats | Integers]:
+        """Every column and the outcome: numbers as floats, categories as integer codes."""
+        columns = [
+            column.to_numpy(dtype=float) if is_numeric_dtype(column) else pd.factorize(column)[0]
+            for _, column in self.measurements.items()
+        ]
+        return [*columns, self.diagnosis]
 
     @cached_property
     def _classes(self) -> list[Integers]:
@@ -121,14 +133,12 @@ def plan_of(model: EEL) -> Plan:
     return make_plan(model.get_params(deep=False), list(model.feature_names_in_), FEWEST_PATIENTS)
 
 
-def _rows_left_out(column: pd.Series, rows: Integers, rng: np.random.Generator) -> list[int]:
+def _rows_left_out(values: np.ndarray, rows: Integers, rng: np.random.Generator) -> list[int]:
     """One row for each level that `rows` miss, or one that differs if they are all alike."""
-    if is_numeric_dtype(column):
-        values = column.to_numpy()
-        if (values[rows] != values[rows[0]]).any():
+    if values.dtype.kind == "f":
+        if values[rows[0]] != values[rows[-1]] or (values[rows] != values[rows[0]]).any():
             return []
         others = np.flatnonzero(values != values[rows[0]])
         return [int(rng.choice(others))] if len(others) else []
-    codes, levels = pd.factorize(column)
-    missed = np.setdiff1d(np.arange(len(levels)), codes[rows])
-    return [int(rng.choice(np.flatnonzero(codes == level))) for level in missed]
+    missed = np.setdiff1d(np.arange(values.max() + 1), values[rows])
+    return [int(rng.choice(np.flatnonzero(values == level))) for level in missed]

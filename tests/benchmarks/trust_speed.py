@@ -3,8 +3,10 @@
 Run `python -m tests.benchmarks.trust_speed` on a quiet machine.
 """
 
-import statistics
 import time
+
+import numpy as np
+from threadpoolctl import threadpool_limits
 
 from eel_core import EEL
 from eel_core.benchmark.simulator import simulate
@@ -26,17 +28,17 @@ def fitted(n, seed=FIRST_SEED, measurements=15):
 
 
 def main():
+    threadpool_limits(1)  # or "one core" would use the other for its linear algebra
     cold = seconds(assess_stability, *fitted(1_000), reruns=100, workers=2)
     print(f"100 reruns of 15 x 1,000, starting two workers first: {cold:.2f} s")
     for n in (1_000, 10_000):
         cohorts = [fitted(n, FIRST_SEED + number) for number in range(COHORTS)]
-        one, two = (
-            statistics.fmean(
-                seconds(assess_stability, *cohort, reruns=100, workers=workers)
-                for cohort in cohorts
-            )
-            for workers in (1, 2)
-        )
+        # Each cohort's best of three, one core and two in turn.
+        times = [
+            [seconds(assess_stability, *cohort, reruns=100, workers=count) for count in (1, 2)]
+            for cohort in cohorts * 3
+        ]
+        one, two = np.reshape(times, (3, COHORTS, 2)).min(axis=0).mean(axis=0)
         print(f"100 reruns of 15 x {n:,}: one core {one:.2f} s, two {two:.2f} s, {one / two:.2f}x")
     for measurements, n in ((15, 1_000), (15, 10_000), (15, 1_000_000), (100, 10_000)):
         cohort = fitted(n, measurements=measurements)
