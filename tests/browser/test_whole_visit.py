@@ -101,6 +101,9 @@ def prepare(page, server, record):
     record.look(page, "Home")
     go(page, "Data")
     driving.upload(page, hostile_table(), FILE)
+    for grid in page.get_by_test_id("stDataFrame").all()[:2]:
+        # A grid is drawn on a canvas, and its text reaches the document a moment later.
+        expect(grid.locator("td").first).to_be_attached()
     record.look(page, "Data")
     go(page, "Analysis")
     driving.choose(page, "Suspected group 1", NAMES[1], NAMES[4])
