@@ -38,7 +38,8 @@ def blanked(text: pa.Array, blank: Flags) -> pa.Array:
 def with_marks_swapped(text: pa.Array) -> pa.Array:
     """The column with commas for points and points for commas."""
     offsets, characters = _parts(text)
-    # The two marks differ in one bit, of value 2.
+    # The two marks differ in one bit, of value 2. One buffer holds, in turn, 1 at each mark,
+    # that bit at each mark, and the text with the bit flipped.
     swapped = characters | np.uint8(2)
     np.equal(swapped, ord("."), out=swapped.view(bool))
     swapped += swapped

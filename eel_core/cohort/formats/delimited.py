@@ -167,6 +167,7 @@ def _read(
             ignore_empty_lines=False,
             invalid_row_handler=on_ragged,
         ),
+        # to_utf8 has already checked or transcoded the text.
         pyarrow.csv.ConvertOptions(
             check_utf8=False, column_types=dict.fromkeys(names, pa.string())
         ),
