@@ -47,9 +47,7 @@ def parallel_map(
     workers : local processes, shared by every caller that asks for as many. None is one for each
         core, up to eight; 1 works in the calling thread.
     """
-    if workers is not None and workers < 1:
-        raise InputError(f"The number of workers must be at least 1, not {workers}.")
-    workers = workers or min(cpu_count(), _MOST_WORKERS)
+    workers = local_workers(workers)
     if scheduler is not None:
         with _cluster(scheduler) as (executor, threads):
             yield from _map_on(executor, threads, _with_one_thread(function), items)
@@ -63,6 +61,13 @@ def parallel_map(
                 "A worker process was stopped, most often for lack of memory. "
                 "Close other programs and try again."
             ) from None
+
+
+def local_workers(asked: int | None) -> int:
+    """How many processes `parallel_map` uses on this machine."""
+    if asked is not None and asked < 1:
+        raise InputError(f"The number of workers must be at least 1, not {asked}.")
+    return asked or min(cpu_count(), _MOST_WORKERS)
 
 
 def _map_on(

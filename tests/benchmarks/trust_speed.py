@@ -10,10 +10,11 @@ from threadpoolctl import threadpool_limits
 
 from eel_core import EEL
 from eel_core.benchmark.simulator import simulate
+from eel_core.parallel import parallel_map
 from eel_core.trust import assess_stability, diagnose
 
 FIRST_SEED = 10_000
-COHORTS = 3
+COHORTS, ROUNDS = 5, 8
 
 
 def seconds(work, *arguments, **options):
@@ -27,19 +28,30 @@ def fitted(n, seed=FIRST_SEED, measurements=15):
     return EEL().fit(cohort.measurements, cohort.diagnosis), cohort.measurements, cohort.diagnosis
 
 
+def rerun_seconds(cohort, workers=1):
+    return seconds(assess_stability, *cohort, reruns=100, workers=workers)
+
+
+def one_round(cohort):
+    """One core; two; and the machine's ceiling: half the time of two separate jobs at once."""
+    one, two = rerun_seconds(cohort), rerun_seconds(cohort, workers=2)
+    return one, two, np.mean(list(parallel_map(rerun_seconds, [cohort] * 2, workers=2))) / 2
+
+
+def gain(slower, faster):
+    quartiles = np.quantile(slower / faster, [0.25, 0.5, 0.75]).round(2)
+    return f"{slower.sum() / faster.sum():.2f}x (the rounds' quartiles: {quartiles})"
+
+
 def main():
     threadpool_limits(1)  # or "one core" would use the other for its linear algebra
-    cold = seconds(assess_stability, *fitted(1_000), reruns=100, workers=2)
+    cold = rerun_seconds(fitted(1_000), workers=2)
     print(f"100 reruns of 15 x 1,000, starting two workers first: {cold:.2f} s")
     for n in (1_000, 10_000):
         cohorts = [fitted(n, FIRST_SEED + number) for number in range(COHORTS)]
-        # Each cohort's best of three, one core and two in turn.
-        times = [
-            [seconds(assess_stability, *cohort, reruns=100, workers=count) for count in (1, 2)]
-            for cohort in cohorts * 3
-        ]
-        one, two = np.reshape(times, (3, COHORTS, 2)).min(axis=0).mean(axis=0)
-        print(f"100 reruns of 15 x {n:,}: one core {one:.2f} s, two {two:.2f} s, {one / two:.2f}x")
+        one, two, ideal = np.transpose([one_round(cohort) for cohort in cohorts * ROUNDS])
+        print(f"100 reruns of 15 x {n:,}: one core {one.mean():.2f} s, two {two.mean():.2f} s")
+        print(f"  gain {gain(one, two)}; this machine's ceiling {gain(one, ideal)}")
     for measurements, n in ((15, 1_000), (15, 10_000), (15, 1_000_000), (100, 10_000)):
         cohort = fitted(n, measurements=measurements)
         print(f"Assumption checks of {measurements} x {n:,}: {seconds(diagnose, *cohort):.2f} s")
