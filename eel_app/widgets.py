@@ -34,9 +34,12 @@ def show_tabs(views: Mapping[str, Callable[..., None]], key: str, *arguments: An
                 show(*arguments)
 
 
-def side_by_side(widths: Sequence[float]) -> Sequence[DeltaGenerator]:
-    """Columns that stack at tablet width, where Streamlit's own would only grow thin."""
-    return st.container(key="side_by_side").columns(widths, gap="medium")
+def side_by_side(widths: Sequence[float], key: str = "") -> Sequence[DeltaGenerator]:
+    """Columns that stack at tablet width, where Streamlit's own would only grow thin.
+
+    A second set on one page needs a `key`.
+    """
+    return st.container(key=f"side_by_side{key}").columns(widths, gap="medium")
 
 
 def patient_box(

@@ -6,11 +6,18 @@ from eel_app import charts, page, widgets
 from eel_app.state import Visit
 from eel_app.trust import patient
 from eel_core.analysis import Analysis
-from eel_core.figures.trust_reruns import label_frequencies, top_frequencies
+from eel_core.figures.trust_reruns import hidden_cause_chances, label_frequencies, top_frequencies
+from eel_core.reading.doubts import doubts_summary
 from eel_core.reading.root_causes import is_predictive
 from eel_core.reading.trust import patient_stability_sentence, rerun_sentence
 from eel_core.text import markdown
 from eel_core.trust import Stability
+
+_ABOUT_DOUBTS = (
+    "A hidden cause too weak to link two variables escapes every rerun alike. So each causal "
+    "variable is searched for fainter traces of one, allowing for how well they would show in "
+    "this cohort. The chances are learnt from simulated cohorts: read them as a guide."
+)
 
 
 def show(visit: Visit, analysis: Analysis) -> None:
@@ -32,6 +39,9 @@ def show(visit: Visit, analysis: Analysis) -> None:
         st.subheader("Causal labels", anchor=False)
         figure = label_frequencies(analysis.model, stability, page.dark())
         charts.show(figure, "label_frequency", alt="How often each variable keeps its label")
+    if not stability.doubt.empty:
+        st.subheader("Hidden causes that reruns would miss", anchor=False)
+        _show_doubts(analysis, stability)
     st.subheader("Links", anchor=False)
     _show_links(stability)
 
@@ -49,6 +59,17 @@ def _show_patient(visit: Visit, analysis: Analysis, stability: Stability) -> Non
     sentence = patient_stability_sentence(shown.answer, reruns)
     st.markdown(markdown(sentence))
     charts.show(top_frequencies(analysis.model, reruns, page.dark()), "top_frequency", alt=sentence)
+
+
+def _show_doubts(analysis: Analysis, stability: Stability) -> None:
+    sentence = doubts_summary(stability)
+    left, right = widgets.side_by_side([1, 1], "_doubts")
+    with left:
+        st.markdown(markdown(sentence))
+        st.caption(_ABOUT_DOUBTS)
+    with right:
+        figure = hidden_cause_chances(analysis.model, stability, page.dark())
+        charts.show(figure, "hidden_cause_chance", alt=sentence)
 
 
 def _show_links(stability: Stability) -> None:

@@ -11,7 +11,7 @@ from eel_core.export.account import fitted
 from eel_core.progress import Progress
 from eel_core.reading import cohort_sentence, summarise_cohort
 from eel_core.reading.graph import graph_headline
-from eel_core.reading.trust import sweep_sentence
+from eel_core.reading.trust import stable_share_sentence, sweep_sentence
 from eel_core.settings import Settings
 from eel_core.trust import AlphaSweep, TooFewToRerun, assess_stability, sweep_alpha
 
@@ -78,6 +78,7 @@ def account(results: Results) -> Iterator[str]:
     yield graph_headline(analysis.model)
     if analysis.diagnostics is not None:
         yield analysis.diagnostics.summary
+    yield from stable_share_sentence(analysis)
     yield sweep_sentence(sweep, analysis) if sweep else "Stability was not assessed (see --reruns)."
 
 

@@ -79,4 +79,5 @@ def _stability(analysis: Analysis) -> dict[str, Any] | None:
         "reruns": stability.reruns,
         "subsample_size": stability.subsample_size,
         "causal_frequency": stability.causal_frequency.to_dict(),
+        "doubt": stability.doubt.to_dict(),
     }

@@ -45,7 +45,8 @@ def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFra
     table["top_root_cause"] = leaders(analysis, values, causal=True)
     if analysis.stability is not None and is_predictive(analysis):
         reruns = analysis.stability.for_patients(explanation.measurements)
-        table["top_frequency"], table["stable"] = reruns.frequency, reruns.stable
+        table["top_frequency"], table["top_doubt"] = reruns.frequency, reruns.doubt
+        table["stable"] = reruns.stable
     table["top_predictive_only"] = leaders(analysis, values, causal=False)
     if explanation.risk is None:
         table["predicted"] = explanation.log_odds
@@ -63,6 +64,7 @@ def variable_table(analysis: Analysis) -> pd.DataFrame:
     table = pd.DataFrame({"causal": model.causal_, "importance": model.importance_})
     if analysis.stability is not None:
         table["causal_frequency"] = analysis.stability.causal_frequency
+        table["doubt"] = analysis.stability.doubt
     return table.reset_index(names="variable")
 
 

@@ -10,9 +10,9 @@ from eel_core.estimator import EEL
 from eel_core.figures import rows
 from eel_core.figures.rows import Bar, Kind
 from eel_core.figures.theme import palette, symbol
-from eel_core.reading.wording import percent
+from eel_core.reading.wording import percent, risk
 from eel_core.trust import PatientStability, Stability
-from eel_core.trust.stability import STABLE_FREQUENCY
+from eel_core.trust.stability import STABLE_DOUBT, STABLE_FREQUENCY
 
 _MOST_ROWS = 12
 _MOST_ANSWERS = 6
@@ -35,7 +35,7 @@ def top_frequencies(model: EEL, reruns: PatientStability, dark: bool = False) ->
     figure.add_vline(STABLE_FREQUENCY, line=line, layer="below")
     figure.update_yaxes(range=[max(len(bars), 3) - 0.5, -0.5])  # a lone bar is no thicker
     return figure.update_xaxes(
-        tickvals=[0, STABLE_FREQUENCY], ticktext=["0%", f"{STABLE_FREQUENCY:.0%}: stable"]
+        tickvals=[0, STABLE_FREQUENCY], ticktext=["0%", f"{STABLE_FREQUENCY:.0%} needed"]
     )
 
 
@@ -48,6 +48,23 @@ def label_frequencies(model: EEL, stability: Stability, dark: bool = False) -> g
     return _shares(
         bars, [rows.name(name, among=model.variables_) for name in names], title, dark, _PITCH
     )
+
+
+def hidden_cause_chances(model: EEL, stability: Stability, dark: bool = False) -> go.Figure:
+    """The doubt about each of the most important causal variables."""
+    doubt = stability.doubt
+    shown = doubt[model.importance_[doubt.index].nlargest(_MOST_ROWS).index]
+    bars = [
+        Bar(chance, Kind.REST, risk(chance), f"{text.plotly(name)}: {risk(chance)}")
+        for name, chance in shown.items()
+    ]
+    labels = [rows.name(name, among=model.variables_) for name in shown.index]
+    title = f"Estimated chance of a hidden cause{_cut_note(len(shown), len(doubt))}"
+    figure = _shares(bars, labels, title, dark, _PITCH)
+    line = {"color": palette(dark).neutral, "dash": "dash", "width": 1}
+    figure.add_vline(STABLE_DOUBT, line=line, layer="below")
+    figure.update_yaxes(range=[max(len(bars), 3) - 0.5, -0.5])
+    return figure.update_xaxes(tickvals=[STABLE_DOUBT, 0.5, 1])
 
 
 def rankings(models: Mapping[str, EEL], dark: bool = False) -> go.Figure:

@@ -5,6 +5,7 @@ import networkx as nx
 from eel_core.analysis import Analysis
 from eel_core.estimator import EEL
 from eel_core.phrases import counted
+from eel_core.reading.doubts import doubt_evidence
 from eel_core.reading.wording import listed, p_value, percent
 
 _REASONS = {
@@ -74,7 +75,7 @@ def link_evidence(analysis: Analysis, first: str, second: str) -> list[tuple[str
         frequency = percent(analysis.stability.edge_frequency(first, second))
         facts.append(("Reruns", f"Linked in {frequency} of reruns."))
     cleared = (f"From {name}: {_partialled(analysis.model, name)}." for name in (first, second))
-    return [*facts, ("Partialled out", " ".join(cleared))]
+    return [*facts, ("Influences removed", " ".join(cleared))]
 
 
 def variable_evidence(analysis: Analysis, name: str) -> list[tuple[str, str]]:
@@ -88,10 +89,12 @@ def variable_evidence(analysis: Analysis, name: str) -> list[tuple[str, str]]:
     if analysis.stability is not None:
         frequency = percent(float(analysis.stability.causal_frequency[name]))
         facts.append(("Reruns", f"Causal in {frequency} of reruns."))
+        if name in analysis.stability.doubt:
+            facts.append(("Hidden cause", doubt_evidence(analysis.stability, name)))
     if name in (model.background or ()):
         facts.append(("Background", "You declared that nothing measured can cause it."))
     else:
-        facts.append(("Partialled out", f"From it: {_partialled(model, name)}."))
+        facts.append(("Influences removed", f"From it: {_partialled(model, name)}."))
     rank = int((model.importance_ > model.importance_[name]).sum()) + 1
     return [*facts, ("Importance", f"Number {rank} of {len(model.variables_)} in this cohort.")]
 

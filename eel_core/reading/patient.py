@@ -13,7 +13,7 @@ from eel_core.reading import wording
 from eel_core.reading.graph import linked_to
 from eel_core.reading.root_causes import is_continuous, is_predictive, leaders
 from eel_core.trust.ranking import clear_size
-from eel_core.trust.stability import PatientStability
+from eel_core.trust.stability import STABLE_DOUBT, PatientStability
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,20 @@ class PatientAnswer:
     assumptions_fail: bool = False
     frequency: float | None = None
     """The share of reruns in which `root_cause` came top, once there are reruns."""
-    stable: bool | None = None
+    reruns_agree: bool | None = None
+    doubted: bool = False
+    """Whether the cohort fails to rule out a hidden cause behind `root_cause`."""
+    traced_to: str | None = None
+    """The variable with which a doubted `root_cause` shows a trace of a hidden cause."""
 
     @property
     def risk(self) -> float | None:
         return None if self.continuous else float(expit(self.total))
+
+    @property
+    def stable(self) -> bool | None:
+        """None until there are reruns."""
+        return self.reruns_agree and not self.doubted
 
     @property
     def variables(self) -> list[str]:
@@ -91,9 +100,11 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
     parts = _contributions(analysis, explanation, row, rerun)
     values = explanation.values.iloc[row]
     root_cause = parts.get(leaders(analysis, values, causal=True).iloc[0])
-    frequency = None
-    if rerun is not None and root_cause is not None:
+    frequency, doubted, traced_to = None, False, None
+    if analysis.stability is not None and rerun is not None and root_cause is not None:
         frequency = float(rerun.top_frequency.get(root_cause.name, 0.0))
+        doubted = rerun.doubt > STABLE_DOUBT
+        traced_to = analysis.stability.traced_to(root_cause.name) if doubted else None
     return PatientAnswer(
         patient_id=patient_id,
         diagnosis=_diagnosis(analysis, explanation, patient_id),
@@ -109,7 +120,9 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         clear_size=clear_size(analysis.model),
         assumptions_fail=bool(analysis.diagnostics and analysis.diagnostics.verdict == "fail"),
         frequency=frequency,
-        stable=None if rerun is None else bool(rerun.stable),
+        reruns_agree=None if rerun is None else bool(rerun.reruns_agree),
+        doubted=doubted,
+        traced_to=traced_to,
     )
 
 

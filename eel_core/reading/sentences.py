@@ -2,6 +2,7 @@
 
 from eel_core.analysis import Analysis
 from eel_core.explanation import Explanation
+from eel_core.reading.doubts import doubt_sentence
 from eel_core.reading.patient import Contribution, PatientAnswer, read_patient
 from eel_core.reading.root_causes import ALL_LINKED
 from eel_core.reading.wording import listed, number, percent
@@ -25,8 +26,10 @@ def headline(answer: PatientAnswer) -> str:
         return ALL_LINKED
     if cause is None:
         return "There is no clear root cause for this patient."
-    if answer.stable is False or answer.assumptions_fail:
+    if answer.reruns_agree is False or answer.assumptions_fail:
         return f"No firm answer, but one possible root cause is {_named(cause)}."
+    if answer.doubted:
+        return f"The root cause may be {_named(cause)}."
     if answer.continuous:
         return f"The root cause that raises {answer.outcome_name} most is {_named(cause)}."
     if answer.diagnosis != 1:
@@ -42,10 +45,12 @@ def details(answer: PatientAnswer) -> list[str]:
     if not answer.predictive:
         return sentences
     if answer.frequency is not None:
-        only = "" if answer.stable else "only "
+        only = "" if answer.reruns_agree else "only "
         sentences.append(f"Top root cause in {only}{percent(answer.frequency)} of reruns.")
-    elif answer.stable is False:
+    elif answer.reruns_agree is False:
         sentences.append("Some reruns do name a root cause, so this is not firm.")
+    if answer.doubted:
+        sentences.append(doubt_sentence(answer.traced_to))
     if (second := _close_second(answer)) is not None:
         sentences.append(f"Close behind is {_named(second)}.")
     if answer.signal is not None and _outweighed(answer):
@@ -106,8 +111,8 @@ def about_numbers(answer: PatientAnswer) -> str:
     if answer.frequency is None:
         return about_totals(answer)
     return (
-        f"{about_totals(answer)} Reruns repeat the analysis on parts of the cohort. Their "
-        "agreement is not proof: in a small cohort, all of them can miss the same hidden cause."
+        f"{about_totals(answer)} Reruns repeat the analysis on parts of the cohort. All of them "
+        "can miss the same weak hidden cause, so that is checked apart. Neither check is proof."
     )
 
 

@@ -6,12 +6,13 @@ from eel_core.analysis import Analysis
 from eel_core.arrays import Flags
 from eel_core.cohort import Cohort
 from eel_core.phrases import counted
+from eel_core.reading.doubts import doubt_sentence
 from eel_core.reading.patient import PatientAnswer
 from eel_core.reading.root_causes import is_continuous, is_predictive, top_root_causes
 from eel_core.reading.wording import listed, percent
 from eel_core.text import isolate
 from eel_core.trust import AlphaSweep, Comparison, PatientStability, Stability, compare_runs
-from eel_core.trust.stability import STABLE_FREQUENCY
+from eel_core.trust.stability import STABLE_DOUBT, STABLE_FREQUENCY
 
 _MOST_JUDGED = 1_000
 _NEARLY_STABLE = 0.8
@@ -61,9 +62,8 @@ def rerun_sentence(stability: Stability) -> str:
     return (
         f"The whole analysis was rerun {stability.reruns} times, each on "
         f"{stability.subsample_size:,} of the {stability.cohort_size:,} patients, drawn at random. "
-        f"An answer is stable when at least {STABLE_FREQUENCY:.0%} of the reruns give it. "
-        "Stable is not proven: a weak hidden cause can escape every rerun, above all in a cohort "
-        "of fewer than several thousand."
+        f"An answer is stable when at least {STABLE_FREQUENCY:.0%} of the reruns give it, and the "
+        f"chance of a hidden cause behind it is {STABLE_DOUBT:.0%} at most. Stable is not proven."
     )
 
 
@@ -73,7 +73,8 @@ def patient_stability_sentence(answer: PatientAnswer, reruns: PatientStability) 
         finding = f"{isolate(answer.root_cause.name)} is the top root cause"
     short = "Short of stable" if reruns.frequency >= _NEARLY_STABLE else "Not stable"
     verdict = "Stable" if reruns.stable else short
-    return f"{verdict}: {finding} in {percent(reruns.frequency)} of reruns."
+    sentence = f"{verdict}: {finding} in {percent(reruns.frequency)} of reruns."
+    return f"{sentence} {doubt_sentence(answer.traced_to)}" if answer.doubted else sentence
 
 
 def sweep_sentence(sweep: AlphaSweep, analysis: Analysis) -> str:

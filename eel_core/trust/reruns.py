@@ -1,10 +1,12 @@
 """Rerun the whole analysis on subsamples: search, outcome model and Shapley values."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from itertools import chain
+from math import ceil
 
 import numpy as np
 import pandas as pd
@@ -14,8 +16,9 @@ from eel_core.arrays import Integers
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.model.encoding import Encoding
-from eel_core.parallel import parallel_map
+from eel_core.parallel import local_workers, parallel_map
 from eel_core.progress import Progress, silent
+from eel_core.trust.doubts import assess_doubts
 from eel_core.trust.ranking import clear_size
 from eel_core.trust.replicas import Replica
 from eel_core.trust.sampling import Sample, affordable_rows, generator, unfitted_copy
@@ -27,7 +30,8 @@ _WANTED_CASES = 500
 _FEWEST_ROWS = 1_000
 _MOST_BYTES = 64_000_000
 _MOST_SECONDS = 60  # of one core
-_BATCH, _BATCH_SECONDS = 5, 0.5
+_BATCH, _BATCH_SECONDS = 10, 0.5
+_CLUSTER_WORKERS = 16  # assumed, to size the batches
 
 _Batch = tuple[Sample, list[Integers | None]]
 """Patients, and for each rerun its rows among them. None means all."""
@@ -46,7 +50,7 @@ def assess_stability(
     progress: Progress = silent,
     workers: int | None = None,
 ) -> Stability:
-    """Refit `model` on random halves of the rows that it was fitted on.
+    """Refit `model` on random halves of its rows, and weigh the doubt about each causal label.
 
     The result depends on the model's seed and not on where the reruns are done.
 
@@ -61,12 +65,15 @@ def assess_stability(
     cohort, encoding = Sample.of(model, measurements, diagnosis), model.fitted_.encoding
     size = _subsample_size(model, cohort)
     reruns = reruns or _affordable_reruns(model, size)
-    batches = _batches(model, cohort, size, reruns)
+    hands = local_workers(workers) if scheduler is None else _CLUSTER_WORKERS
+    batches = _batches(model, cohort, size, reruns, hands)
     rerun = partial(_rerun, unfitted_copy(model), encoding)
 
     outcomes: list[Replica | str] = []
     progress(0.0, "Checking stability")
-    with closing(parallel_map(rerun, batches, scheduler=scheduler, workers=workers)) as results:
+    results = parallel_map(rerun, batches, scheduler=scheduler, workers=workers)
+    with ThreadPoolExecutor(1) as meanwhile, closing(results):
+        doubts = meanwhile.submit(assess_doubts, model, cohort)
         for result in chain.from_iterable(results):
             outcomes.append(result)
             progress(
@@ -80,7 +87,9 @@ def assess_stability(
             f"{size:,} patients could not be analysed. For one of them: {refusal}"
         )
     whole, columns = Replica.of(model.fitted_, encoding), tuple(model.feature_names_in_)
-    return Stability(size, len(cohort), columns, clear_size(model), encoding, (whole, *replicas))
+    return Stability(
+        size, len(cohort), columns, clear_size(model), encoding, (whole, *replicas), doubts.result()
+    )
 
 
 def _subsample_size(model: EEL, cohort: Sample) -> int:
@@ -102,18 +111,23 @@ def _affordable_reruns(model: EEL, size: int) -> int:
     return int(np.clip(affordable // 10 * 10, _FEWEST_RERUNS, _USUAL_RERUNS))
 
 
-def _batches(model: EEL, cohort: Sample, size: int, reruns: int) -> Iterator[_Batch]:
-    """Quick reruns travel five at a time with one copy of the cohort, to spare the hand-overs."""
+def _batches(model: EEL, cohort: Sample, size: int, reruns: int, workers: int) -> Iterator[_Batch]:
+    """Quick reruns travel together with one copy of the cohort, to spare the hand-overs.
+
+    Batches shrink towards the end, so that the workers finish together.
+    """
     rng = generator(model)
-    is_quick = affordable_rows(model, _BATCH_SECONDS) >= _BATCH * size and len(cohort) <= 3 * size
-    if not is_quick:
-        for _ in range(reruns):
-            yield cohort.draw(size, rng), [None]
-        return
+    most = min(affordable_rows(model, _BATCH_SECONDS) // size, _BATCH)
     # A copy without the cohort's cached columns, which would double what is sent.
     bare = replace(cohort)
-    for start in range(0, reruns, _BATCH):
-        yield bare, [cohort.draw_rows(size, rng) for _ in range(min(_BATCH, reruns - start))]
+    while reruns:
+        count = min(most, ceil(reruns / (2 * workers)))
+        if count * size >= len(cohort):
+            yield bare, [cohort.draw_rows(size, rng) for _ in range(count)]
+            reruns -= count
+        else:
+            yield cohort.draw(size, rng), [None]
+            reruns -= 1
 
 
 def _rerun(template: EEL, encoding: Encoding, batch: _Batch) -> list[Replica | str]:

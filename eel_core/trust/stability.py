@@ -12,15 +12,18 @@ from numpy.typing import ArrayLike
 from eel_core.arrays import Flags, Floats
 from eel_core.errors import InputError
 from eel_core.model.encoding import Encoding, as_frame
+from eel_core.trust.doubts import NO_PARTNER, Doubts
 from eel_core.trust.intervals import interval
-from eel_core.trust.ranking import top_root_cause
+from eel_core.trust.ranking import NO_ROOT_CAUSE, top_root_cause
 from eel_core.trust.replicas import Replica, checked, pack, unpack
 
 STABLE_FREQUENCY = 0.95
-"""An answer is stable if at least this share of the reruns give it.
+"""A stable answer is given by at least this share of the reruns.
 
 The bar is high because a hidden cause that most reruns miss shows in only a few of them.
 """
+STABLE_DOUBT = 0.05
+"""And its root cause has at most this chance of sharing a hidden cause with another variable."""
 _VALUES_AT_ONCE = 2_000_000
 
 
@@ -35,10 +38,16 @@ class PatientStability:
     """The share of reruns with each top root cause. The rest of them find none."""
     frequency: float
     """The share of reruns that give the model's own answer: its top root cause, or none."""
+    doubt: float = 0.0
+    """`Stability.doubt` for that root cause. 0 if there is no root cause, or no estimate."""
+
+    @property
+    def reruns_agree(self) -> bool:
+        return self.frequency >= STABLE_FREQUENCY
 
     @property
     def stable(self) -> bool:
-        return self.frequency >= STABLE_FREQUENCY
+        return self.reruns_agree and self.doubt <= STABLE_DOUBT
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +58,15 @@ class CohortStability:
     high: pd.DataFrame
     top_frequency: pd.DataFrame
     frequency: pd.Series
+    doubt: pd.Series
+
+    @property
+    def reruns_agree(self) -> pd.Series:
+        return (self.frequency >= STABLE_FREQUENCY).rename("reruns_agree")
 
     @property
     def stable(self) -> pd.Series:
-        return (self.frequency >= STABLE_FREQUENCY).rename("stable")
+        return (self.reruns_agree & (self.doubt <= STABLE_DOUBT)).rename("stable")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +81,7 @@ class Stability:
     _encoding: Encoding = field(repr=False)
     _replicas: tuple[Replica, ...] = field(repr=False)
     """The model of the whole cohort, then each rerun."""
+    _doubts: Doubts = field(repr=False)
 
     @property
     def reruns(self) -> int:
@@ -80,6 +95,16 @@ class Stability:
     def causal_frequency(self) -> pd.Series:
         """The share of reruns in which each variable is causal."""
         return pd.Series(self._causal[1:].mean(axis=0), self.variables)
+
+    @property
+    def doubt(self) -> pd.Series:
+        """For each causal variable but the background, the chance that it has a hidden cause."""
+        return pd.Series(self._doubts.chances, self.variables, name="doubt").dropna()
+
+    def traced_to(self, name: str) -> str | None:
+        """The variable with which a causal one shows a trace of a hidden cause, if there is one."""
+        partner = self._doubts.partners[self._position(name)]
+        return None if partner == NO_PARTNER else self.variables[partner]
 
     def edge_frequency(self, first: str, second: str) -> float:
         """The share of reruns that link two variables."""
@@ -112,6 +137,7 @@ class Stability:
             each.high.iloc[0],
             each.top_frequency.iloc[0],
             each.frequency.item(),
+            each.doubt.item(),
         )
 
     def for_patients(self, patients: pd.DataFrame | ArrayLike) -> CohortStability:
@@ -119,16 +145,18 @@ class Stability:
         frame, names = as_frame(patients, self._columns), self.variables
         columns = self._encoding.standardise(frame)
         low, high, top = np.empty((3, len(frame), len(names)))
-        frequency = np.empty(len(frame))
+        frequency, doubt = np.empty((2, len(frame)))
         step = max(_VALUES_AT_ONCE // (len(self._replicas) * len(names)), 1)
         for start in range(0, len(frame), step):
             rows = slice(start, start + step)
-            low[rows], high[rows], top[rows], frequency[rows] = self._summarise(columns[:, rows])
+            summary = self._summarise(columns[:, rows])
+            low[rows], high[rows], top[rows], frequency[rows], doubt[rows] = summary
         return CohortStability(
             low=pd.DataFrame(low, frame.index, names),
             high=pd.DataFrame(high, frame.index, names),
             top_frequency=pd.DataFrame(top, frame.index, names),
             frequency=pd.Series(frequency, frame.index, name="frequency"),
+            doubt=pd.Series(doubt, frame.index, name="doubt"),
         )
 
     def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -146,6 +174,7 @@ class Stability:
             "means": encoding.means,
             "scales": encoding.scales,
             **pack(self._replicas),
+            **self._doubts.to_arrays(),
         }
 
     @classmethod
@@ -154,6 +183,7 @@ class Stability:
         try:
             encoding = _read_encoding(description, arrays)
             replicas = unpack(arrays, encoding)
+            doubts = Doubts.from_arrays(arrays, len(encoding.names))
             subsample, cohort = int(description["subsample_size"]), int(description["cohort_size"])
             columns = tuple(map(str, description["columns"]))
             clear = float(description["clear_size"])
@@ -168,14 +198,15 @@ class Stability:
             OverflowError,
         ) as error:
             raise InputError(f"The saved reruns are damaged: {error}.") from None
-        return cls(subsample, cohort, columns, clear, encoding, replicas)
+        return cls(subsample, cohort, columns, clear, encoding, replicas, doubts)
 
-    def _summarise(self, columns: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    def _summarise(self, columns: Floats) -> tuple[Floats, ...]:
         values = np.array([replica.shapley_values(columns) for replica in self._replicas])
         low, high = interval(values[0], values[1:], self.subsample_size / self.cohort_size)
         top = top_root_cause(values, self._causal[:, None], self._clear_size)
         shares = (top[1:, :, None] == np.arange(values.shape[2])).mean(axis=0)
-        return low, high, shares, (top[1:] == top[0]).mean(axis=0)
+        doubt = np.where(top[0] == NO_ROOT_CAUSE, 0.0, np.nan_to_num(self._doubts.chances)[top[0]])
+        return low, high, shares, (top[1:] == top[0]).mean(axis=0), doubt
 
     @cached_property
     def _causal(self) -> Flags:

@@ -28,6 +28,7 @@ def test_reruns_arrive_unasked_and_the_trust_page_follows_a_change_of_settings(p
     expect(page.locator(".st-key-evidence")).to_contain_text("for each of 12 variables")
     open_tab(page, "Stability")
     expect(main(page)).to_contain_text("rerun 100 times, each on 1,000 of the 2,000 patients")
+    expect(page.locator(".st-key-hidden_cause_chance")).to_contain_text("Added sugar")
     open_tab(page, "Sensitivity")
     expect(main(page)).to_contain_text("From alpha 0.001 to 0.1")
 

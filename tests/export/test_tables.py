@@ -63,6 +63,7 @@ def test_the_root_causes_file_says_what_the_patient_page_says():
         assert row.top_root_cause == getattr(answer.root_cause, "name", None)
         assert row.top_predictive_only == getattr(answer.signal, "name", None)
         assert row.stable == answer.stable
+        assert (row.top_doubt > 0.05) == answer.doubted
         assert answer.root_cause is None or row.top_frequency == answer.frequency
         assert row.observed == answer.diagnosis
 

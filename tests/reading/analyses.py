@@ -12,6 +12,7 @@ from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from eel_core.examples import EXAMPLES
 from eel_core.settings import MethodSettings, Settings
 from eel_core.trust import assess_stability
+from tests.trust.cohorts import faintly_confounded
 
 SOURCE = "Serum concentration of the upstream marker at the first fasting visit (mmol/L)"
 SYMPTOM = "Serum concentration of the downstream marker at the first fasting visit (mmol/L)"
@@ -100,14 +101,25 @@ def wide():
     return analysed(frame.assign(ill=cohort.diagnosis), diagnosis="ill")
 
 
-@cache
-def with_reruns():
-    analysis = awkward()
+def rerun(analysis):
     cohort = analysis.cohort
     reruns = assess_stability(
         analysis.model, cohort.measurements, cohort.diagnosis, reruns=20, workers=1
     )
     return analysis.with_stability(reruns)
+
+
+@cache
+def with_reruns():
+    return rerun(awkward())
+
+
+@cache
+def doubted():
+    """Every variable is labelled causal, though a faint hidden cause moves sleep and MARKUP."""
+    frame, diagnosis = faintly_confounded(seed=4)
+    frame = frame.rename(columns={"pulse": MARKUP}).assign(ill=diagnosis)
+    return rerun(analysed(frame, diagnosis="ill"))
 
 
 def without_rows():

@@ -15,7 +15,7 @@ def test_a_declared_link_says_whether_the_data_support_it():
 
 
 def test_a_variable_says_what_was_partialled_out_of_it():
-    assert SOURCE in dict(variable_evidence(analyses.awkward(), SYMPTOM))["Partialled out"]
+    assert SOURCE in dict(variable_evidence(analyses.awkward(), SYMPTOM))["Influences removed"]
 
 
 def test_reruns_add_frequencies_to_links_and_labels():

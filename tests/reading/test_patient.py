@@ -47,10 +47,12 @@ def test_the_sentence_leads_with_the_cause_its_measured_value_and_the_risk():
 
 
 def test_an_unstable_answer_is_softened_and_gives_its_frequency():
-    unstable = replace(CASE, frequency=0.55, stable=False)
+    unstable = replace(CASE, frequency=0.55, reruns_agree=False)
     assert headline(unstable).startswith("No firm answer")
     assert "Top root cause in only 55% of reruns." in details(unstable)
-    assert "Top root cause in 95% of reruns." in details(replace(CASE, frequency=0.95, stable=True))
+    assert "Top root cause in 95% of reruns." in details(
+        replace(CASE, frequency=0.95, reruns_agree=True)
+    )
 
 
 def test_a_stronger_linked_variable_is_mentioned_but_as_predictive_only():
@@ -60,7 +62,7 @@ def test_a_stronger_linked_variable_is_mentioned_but_as_predictive_only():
 
 
 def test_having_no_root_cause_can_be_unstable_too():
-    assert "not firm" in details(replace(CASE, root_cause=None, stable=False))[-1]
+    assert "not firm" in details(replace(CASE, root_cause=None, reruns_agree=False))[-1]
 
 
 def test_failed_assumptions_soften_the_answer_too():

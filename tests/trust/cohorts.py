@@ -30,3 +30,12 @@ def with_rare_site(frame):
     site = np.where(np.arange(len(frame)) % 2, "north", "south").astype(object)
     site[0] = "annex"
     return frame.assign(site=pd.Categorical(site))
+
+
+def faintly_confounded(n=1000, seed=0):
+    """sleep -> disease <- stress; a hidden cause, too faint to link them, moves sleep and pulse."""
+    rng = np.random.default_rng(seed)
+    sleep, pulse, stress = rng.uniform(-1.7, 1.7, (3, n))
+    hidden = rng.normal(0, 0.18, n)
+    frame = pd.DataFrame({"sleep": sleep + hidden, "pulse": pulse + hidden, "stress": stress})
+    return frame, (rng.random(n) < expit(frame["sleep"] + stress)).astype(float)

@@ -1,0 +1,113 @@
+"""How far a cohort rules out a hidden cause behind each variable that is labelled causal.
+
+Reruns cannot say: a hidden cause that the whole cohort misses is missed by its halves too.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import expit
+
+from eel_core.arrays import Flags, Floats, Integers
+from eel_core.estimator import EEL
+from eel_core.trust.sampling import Sample, generator, plan_of
+from eel_core.trust.traces import find_traces, is_piled
+
+NO_PARTNER = -1
+
+_MOST_PATIENTS, _MOST_CELLS = 100_000, 4_000_000
+_BLURRED, _SHARP = 3.0, 10.0  # Fisher information beyond a Gaussian's
+_FAINTEST_TRACE = 0.01
+_CLEAR_TRACE = 10.0
+
+
+class Signs(NamedTuple):
+    """What speaks for or against a hidden cause, with one value for each variable."""
+
+    trace: Floats
+    """Log-odds that it shares one with some other term. Low where one would have shown."""
+    sharpness: Floats
+    """From 0 to 1. Anything added to an error blurs it, so a sharp term holds little else."""
+    size: Floats
+    """The logarithm of the patients examined, in thousands."""
+    any_link: Floats
+    """Whether the graph has a link. Where some hidden causes show, others are likelier."""
+
+
+# Logistic regression on simulated cohorts: python -m tests.benchmarks.doubt_weights
+WEIGHTS = (0.60, -2.91, -0.65, 0.60)
+INTERCEPT = -2.10
+
+
+@dataclass(frozen=True, eq=False)
+class Doubts:
+    """One value for each variable."""
+
+    chances: Floats
+    """Of a hidden cause. NaN where none is estimated: for linked and background variables."""
+    partners: Integers
+    """The position of the variable that it would share the cause with, if a trace is clear."""
+
+    @classmethod
+    def unknown(cls, variables: int) -> Self:
+        return cls(np.full(variables, np.nan), np.full(variables, NO_PARTNER))
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {"doubts": np.nan_to_num(self.chances, nan=-1.0), "partners": self.partners}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray], variables: int) -> Self:
+        """The inverse of `to_arrays`. Raises `ValueError` if the arrays are impossible."""
+        if "doubts" not in arrays and "partners" not in arrays:
+            return cls.unknown(variables)
+        chances, partners = arrays["doubts"], arrays["partners"]
+        possible = (
+            chances.shape == partners.shape == (variables,)
+            and (chances.dtype.kind, partners.dtype.kind) == ("f", "i")
+            and ((chances == -1) | ((chances >= 0) & (chances <= 1))).all()
+            and ((partners >= NO_PARTNER) & (partners < variables)).all()
+        )
+        if not possible:
+            raise ValueError("a doubt about a causal label is impossible")
+        return cls(np.where(chances < 0, np.nan, chances), partners.astype(np.int64))
+
+
+def assess_doubts(model: EEL, cohort: Sample) -> Doubts:
+    """For a model and the rows that it was fitted on."""
+    doubts, examined = Doubts.unknown(len(model.variables_)), examined_variables(model)
+    judged = model.causal_.to_numpy() & examined
+    if not judged.any():
+        return doubts
+    signs, odds = find_signs(model, cohort)
+    chances = expit(INTERCEPT + np.dot(WEIGHTS, signs))
+    likeliest = np.flatnonzero(examined)[odds.argmax(axis=1)]
+    partners = np.where(odds.max(axis=1) > _CLEAR_TRACE, likeliest, NO_PARTNER)
+    doubts.chances[judged] = chances[judged[examined]]
+    doubts.partners[judged] = partners[judged[examined]]
+    return doubts
+
+
+def examined_variables(model: EEL) -> Flags:
+    """All but the background, whose place in the order of causes is the user's word."""
+    return ~model.causal_.index.isin(plan_of(model).background)
+
+
+def find_signs(model: EEL, cohort: Sample) -> tuple[Signs, Floats]:
+    """The signs of each examined variable, and the odds of each pair of them."""
+    names = model.causal_.index[examined_variables(model)]
+    size = min(_MOST_PATIENTS, _MOST_CELLS // len(names))
+    patients = cohort.draw(size, generator(model)).measurements
+    terms = np.ascontiguousarray(model.transform(patients)[names].to_numpy().T)
+    terms = (terms - terms.mean(axis=1, keepdims=True)) / terms.std(axis=1, keepdims=True)
+    partialled = np.array([names.isin(model.partialled_[name]) for name in names])
+    odds, information = find_traces(terms, partialled)
+    piled = [is_piled(patients[name].to_numpy(dtype=float)) for name in names]
+    signs = Signs(
+        trace=np.log(odds.sum(axis=1) + _FAINTEST_TRACE),
+        sharpness=np.where(piled, 0.0, np.interp(information, [_BLURRED, _SHARP], [0, 1])),
+        size=np.full(len(names), np.log(len(patients) / 1000)),
+        any_link=np.full(len(names), float(not model.causal_[names].all())),
+    )
+    return signs, odds
