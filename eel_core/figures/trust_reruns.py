@@ -12,7 +12,7 @@ from eel_core.figures.rows import Bar, Kind
 from eel_core.figures.theme import palette, symbol
 from eel_core.reading.wording import percent, risk
 from eel_core.trust import PatientStability, Stability
-from eel_core.trust.stability import STABLE_DOUBT, STABLE_FREQUENCY
+from eel_core.trust.stability import STABLE_FREQUENCY
 
 _MOST_ROWS = 12
 _MOST_ANSWERS = 6
@@ -33,7 +33,6 @@ def top_frequencies(model: EEL, reruns: PatientStability, dark: bool = False) ->
     figure = _shares(bars, labels, "Reruns in which it comes top", dark, pitch=34)
     line = {"color": palette(dark).neutral, "dash": "dash", "width": 1}
     figure.add_vline(STABLE_FREQUENCY, line=line, layer="below")
-    figure.update_yaxes(range=[max(len(bars), 3) - 0.5, -0.5])  # a lone bar is no thicker
     return figure.update_xaxes(
         tickvals=[0, STABLE_FREQUENCY], ticktext=["0%", f"{STABLE_FREQUENCY:.0%} needed"]
     )
@@ -60,11 +59,7 @@ def hidden_cause_chances(model: EEL, stability: Stability, dark: bool = False) -
     ]
     labels = [rows.name(name, among=model.variables_) for name in shown.index]
     title = f"Estimated chance of a hidden cause{_cut_note(len(shown), len(doubt))}"
-    figure = _shares(bars, labels, title, dark, _PITCH)
-    line = {"color": palette(dark).neutral, "dash": "dash", "width": 1}
-    figure.add_vline(STABLE_DOUBT, line=line, layer="below")
-    figure.update_yaxes(range=[max(len(bars), 3) - 0.5, -0.5])
-    return figure.update_xaxes(tickvals=[STABLE_DOUBT, 0.5, 1])
+    return _shares(bars, labels, title, dark, _PITCH)
 
 
 def rankings(models: Mapping[str, EEL], dark: bool = False) -> go.Figure:
@@ -121,7 +116,8 @@ def _shares(bars: list[Bar], labels: list[str], title: str, dark: bool, pitch: i
     figure = go.Figure()
     rows.add_bars(figure, bars, dark)
     figure.update_xaxes(title=title, range=[0, 1.2], tickvals=[0, 0.5, 1], tickformat=".0%")
-    return rows.finish(figure, labels, dark, pitch)
+    figure = rows.finish(figure, labels, dark, pitch)
+    return figure.update_yaxes(range=[max(len(bars), 3) - 0.5, -0.5])  # a lone bar is no thicker
 
 
 def _cut_note(shown: int, total: int) -> str:
