@@ -15,8 +15,8 @@ from eel_core.trust import Stability
 
 _ABOUT_DOUBTS = (
     "A hidden cause too weak to link two variables escapes every rerun alike. So each causal "
-    "variable is searched for fainter traces of one, allowing for how well they would show in "
-    "this cohort. The chances are learnt from simulated cohorts: read them as a guide."
+    "variable, other than the background, is searched for fainter traces of one, allowing for how "
+    "well they would show. The chances are learnt from simulated cohorts: read them as a guide."
 )
 
 

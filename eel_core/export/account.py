@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from eel_core.analysis import Analysis
 from eel_core.phrases import counted
 from eel_core.reading.root_causes import is_continuous
+from eel_core.reading.trust import stable_rule
 from eel_core.reading.wording import listed
 from eel_core.text import isolate
 from eel_core.version import VERSION
@@ -143,7 +144,7 @@ def _checks(analysis: Analysis) -> Iterable[str]:
         yield (
             f"Stability and 90% intervals came from {stability.reruns} reruns of the whole "
             f"analysis on subsamples of {stability.subsample_size:,} patients, drawn without "
-            "replacement."
+            f"replacement. {stable_rule(stability)}"
         )
 
 

@@ -71,6 +71,7 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
         graph=dependence_graph(analysis),
         graph_sentence=reading.graph_sentence(analysis.model),
         variables=variables.to_dict("records"),
+        doubts={} if analysis.stability is None else analysis.stability.doubt.to_dict(),
         links=links.head(_MOST_LINKS).to_dict("records"),
         link_count=len(links),
         checks=[(check, _small(check_picture(check))) for check in checks],

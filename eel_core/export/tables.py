@@ -64,7 +64,6 @@ def variable_table(analysis: Analysis) -> pd.DataFrame:
     table = pd.DataFrame({"causal": model.causal_, "importance": model.importance_})
     if analysis.stability is not None:
         table["causal_frequency"] = analysis.stability.causal_frequency
-        table["doubt"] = analysis.stability.doubt
     return table.reset_index(names="variable")
 
 

@@ -25,7 +25,7 @@ def doubts_summary(stability: Stability) -> str:
     doubt = stability.doubt.sort_values(ascending=False)
     doubted = doubt.index[doubt > STABLE_DOUBT].tolist()
     if not doubted:
-        return "A hidden cause is unlikely behind any causal variable."
+        return f"A hidden cause is unlikely behind {listed(doubt.index.tolist(), 4)}."
     sentence = f"A hidden cause is not ruled out behind {listed(doubted, 4)}."
     traced: list[tuple[str, str]] = []
     for name in doubted:

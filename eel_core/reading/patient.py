@@ -59,14 +59,18 @@ class PatientAnswer:
     frequency: float | None = None
     """The share of reruns in which `root_cause` came top, once there are reruns."""
     reruns_agree: bool | None = None
-    doubted: bool = False
-    """Whether the cohort fails to rule out a hidden cause behind `root_cause`."""
+    doubt: float | None = None
+    """The chance of a hidden cause behind `root_cause`, if that was estimated."""
     traced_to: str | None = None
-    """The variable with which a doubted `root_cause` shows a trace of a hidden cause."""
+    """The variable with which `root_cause` shows a trace of a hidden cause."""
 
     @property
     def risk(self) -> float | None:
         return None if self.continuous else float(expit(self.total))
+
+    @property
+    def doubted(self) -> bool:
+        return self.doubt is not None and self.doubt > STABLE_DOUBT
 
     @property
     def stable(self) -> bool | None:
@@ -100,11 +104,11 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
     parts = _contributions(analysis, explanation, row, rerun)
     values = explanation.values.iloc[row]
     root_cause = parts.get(leaders(analysis, values, causal=True).iloc[0])
-    frequency, doubted, traced_to = None, False, None
+    frequency = doubt = traced_to = None
     if analysis.stability is not None and rerun is not None and root_cause is not None:
         frequency = float(rerun.top_frequency.get(root_cause.name, 0.0))
-        doubted = rerun.doubt > STABLE_DOUBT
-        traced_to = analysis.stability.traced_to(root_cause.name) if doubted else None
+        doubt = None if math.isnan(rerun.doubt) else rerun.doubt
+        traced_to = analysis.stability.traced_to(root_cause.name)
     return PatientAnswer(
         patient_id=patient_id,
         diagnosis=_diagnosis(analysis, explanation, patient_id),
@@ -121,7 +125,7 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         assumptions_fail=bool(analysis.diagnostics and analysis.diagnostics.verdict == "fail"),
         frequency=frequency,
         reruns_agree=None if rerun is None else bool(rerun.reruns_agree),
-        doubted=doubted,
+        doubt=doubt,
         traced_to=traced_to,
     )
 

@@ -5,7 +5,7 @@ from eel_core.explanation import Explanation
 from eel_core.reading.doubts import doubt_sentence
 from eel_core.reading.patient import Contribution, PatientAnswer, read_patient
 from eel_core.reading.root_causes import ALL_LINKED
-from eel_core.reading.wording import listed, number, percent
+from eel_core.reading.wording import listed, number, percent, risk
 from eel_core.text import isolate
 
 _CLOSE_SECOND = 0.75
@@ -110,9 +110,12 @@ def about_numbers(answer: PatientAnswer) -> str:
     """How to take the totals and, once there are reruns, their agreement."""
     if answer.frequency is None:
         return about_totals(answer)
+    check = "That was not checked for this variable."
+    if answer.doubt is not None:
+        check = f"The estimated chance of one behind this variable is {risk(answer.doubt)}."
     return (
         f"{about_totals(answer)} Reruns repeat the analysis on parts of the cohort. All of them "
-        "can miss the same weak hidden cause, so that is checked apart. Neither check is proof."
+        f"can miss the same weak hidden cause, so their agreement is not proof. {check}"
     )
 
 

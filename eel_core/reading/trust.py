@@ -62,8 +62,17 @@ def rerun_sentence(stability: Stability) -> str:
     return (
         f"The whole analysis was rerun {stability.reruns} times, each on "
         f"{stability.subsample_size:,} of the {stability.cohort_size:,} patients, drawn at random. "
-        f"An answer is stable when at least {STABLE_FREQUENCY:.0%} of the reruns give it, and the "
-        f"chance of a hidden cause behind it is {STABLE_DOUBT:.0%} at most. Stable is not proven."
+        f"{stable_rule(stability)} Stable is not proven."
+    )
+
+
+def stable_rule(stability: Stability) -> str:
+    rule = f"An answer is stable when at least {STABLE_FREQUENCY:.0%} of the reruns give it"
+    if stability.doubt.empty:
+        return f"{rule}."
+    return (
+        f"{rule} and, unless it is a background variable, the estimated chance of a hidden cause "
+        f"behind it is {STABLE_DOUBT:.0%} at most."
     )
 
 

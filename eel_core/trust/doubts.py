@@ -13,7 +13,7 @@ from scipy.special import expit
 from eel_core.arrays import Flags, Floats, Integers
 from eel_core.estimator import EEL
 from eel_core.trust.sampling import Sample, generator, plan_of
-from eel_core.trust.traces import find_traces, is_piled
+from eel_core.trust.traces import find_traces, has_credible_shape
 
 NO_PARTNER = -1
 
@@ -37,8 +37,8 @@ class Signs(NamedTuple):
 
 
 # Logistic regression on simulated cohorts: python -m tests.benchmarks.doubt_weights
-WEIGHTS = (0.60, -2.91, -0.65, 0.60)
-INTERCEPT = -2.10
+WEIGHTS = (0.63, -2.8, -0.64, 0.58)
+INTERCEPT = -2.11
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,11 +102,12 @@ def find_signs(model: EEL, cohort: Sample) -> tuple[Signs, Floats]:
     terms = np.ascontiguousarray(model.transform(patients)[names].to_numpy().T)
     terms = (terms - terms.mean(axis=1, keepdims=True)) / terms.std(axis=1, keepdims=True)
     partialled = np.array([names.isin(model.partialled_[name]) for name in names])
-    odds, information = find_traces(terms, partialled)
-    piled = [is_piled(patients[name].to_numpy(dtype=float)) for name in names]
+    measurements = patients[names].to_numpy(dtype=float).T
+    credible = np.array(list(map(has_credible_shape, terms, measurements)))
+    odds, information = find_traces(terms, partialled, credible)
     signs = Signs(
         trace=np.log(odds.sum(axis=1) + _FAINTEST_TRACE),
-        sharpness=np.where(piled, 0.0, np.interp(information, [_BLURRED, _SHARP], [0, 1])),
+        sharpness=np.interp(information, [_BLURRED, _SHARP], [0, 1]),
         size=np.full(len(names), np.log(len(patients) / 1000)),
         any_link=np.full(len(names), float(not model.causal_[names].all())),
     )

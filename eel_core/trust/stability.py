@@ -38,8 +38,8 @@ class PatientStability:
     """The share of reruns with each top root cause. The rest of them find none."""
     frequency: float
     """The share of reruns that give the model's own answer: its top root cause, or none."""
-    doubt: float = 0.0
-    """`Stability.doubt` for that root cause. 0 if there is no root cause, or no estimate."""
+    doubt: float = np.nan
+    """`Stability.doubt` for that root cause. NaN if there is no root cause, or no estimate."""
 
     @property
     def reruns_agree(self) -> bool:
@@ -47,7 +47,7 @@ class PatientStability:
 
     @property
     def stable(self) -> bool:
-        return self.reruns_agree and self.doubt <= STABLE_DOUBT
+        return self.reruns_agree and not self.doubt > STABLE_DOUBT
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class CohortStability:
 
     @property
     def stable(self) -> pd.Series:
-        return (self.reruns_agree & (self.doubt <= STABLE_DOUBT)).rename("stable")
+        return (self.reruns_agree & ~(self.doubt > STABLE_DOUBT)).rename("stable")
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,7 +205,7 @@ class Stability:
         low, high = interval(values[0], values[1:], self.subsample_size / self.cohort_size)
         top = top_root_cause(values, self._causal[:, None], self._clear_size)
         shares = (top[1:, :, None] == np.arange(values.shape[2])).mean(axis=0)
-        doubt = np.where(top[0] == NO_ROOT_CAUSE, 0.0, np.nan_to_num(self._doubts.chances)[top[0]])
+        doubt = np.where(top[0] == NO_ROOT_CAUSE, np.nan, self._doubts.chances[top[0]])
         return low, high, shares, (top[1:] == top[0]).mean(axis=0), doubt
 
     @cached_property

@@ -18,6 +18,8 @@ _APART, _PARTIALLED = 0.01, 0.001
 _PARTIALLED_PRIOR = 0.3
 _MOST_LOG_BAYES = 8.0
 _PILE, _PILE_AT_END = 0.1, 0.01
+_TAIL, _TAIL_VARIANCE = 0.01, 1 / 3
+_FEWEST_PATIENTS = 300
 
 
 def score_curve(term: Floats) -> Floats:
@@ -39,17 +41,18 @@ def score_curve(term: Floats) -> Floats:
     return np.linalg.solve(gram / len(term), derivatives) @ steps
 
 
-def find_traces(terms: Floats, partialled: Flags) -> tuple[Floats, Floats]:
-    """The odds that each pair of terms shares a hidden cause, and each term's information.
+def find_traces(terms: Floats, partialled: Flags, credible: Flags) -> tuple[Floats, Floats]:
+    """The odds that each pair of terms shares a hidden cause, and each one's information.
 
     `terms` are standardised, shape (variables, patients). `partialled[j, k]` says that k was
     partialled out of j. The odds are relative: a Bayes factor times a prior, up to a constant.
+    A term whose shape is not `credible` is credited with no information.
     """
     count, n = terms.shape
     curves = np.array([score_curve(term) for term in terms])
     scores = terms + curves
     information = np.maximum(curves.var(axis=1), 1e-9)
-    credited = np.minimum(information, _MOST_INFORMATION)
+    credited = credible * np.minimum(information, _MOST_INFORMATION)
 
     together = scores @ scores.T / np.sqrt(n * np.outer(1 + information, 1 + information))
     power = _APART * n * np.outer(1 + credited, 1 + credited)
@@ -60,11 +63,22 @@ def find_traces(terms: Floats, partialled: Flags) -> tuple[Floats, Floats]:
     of_causes = _PARTIALLED_PRIOR * _bayes_factor(together, power) * partialled
     odds = np.where(partialled | partialled.T, np.maximum(of_causes, of_causes.T), odds)
     np.fill_diagonal(odds, 0)
-    return odds, information
+    return odds, credited
 
 
-def is_piled(measurement: Floats) -> bool:
-    """Whether coarse rounding or a detection limit gives it an edge that its error lacks."""
+def has_credible_shape(term: Floats, measurement: Floats) -> bool:
+    """False where a standardised term could look sharp though its error is not."""
+    return len(term) >= _FEWEST_PATIENTS and not (_is_piled(measurement) or _is_squeezed(term))
+
+
+def _is_squeezed(term: Floats) -> bool:
+    """Outliers or a missing logarithm make the variance, and so the rest look narrow."""
+    farthest = np.sort(term * term)[-round(_TAIL * len(term)) :]
+    return bool(farthest.sum() > _TAIL_VARIANCE * len(term))
+
+
+def _is_piled(measurement: Floats) -> bool:
+    """Coarse rounding or a detection limit makes an edge of its own."""
     shares = np.unique(measurement, return_counts=True)[1] / len(measurement)
     if shares.max() > _PILE:
         return True

@@ -15,9 +15,10 @@ from eel_core.trust.sampling import Sample
 
 SEEDS = range(300)
 HIDDEN = (0, 0.1, 0.2)
+# Not lognormal errors: their sharpness earns no credit, so they would make blurred terms look safe.
 POPULATIONS = [
     *(("paper", n) for n in (300, 1_000, 3_000, 10_000)),
-    *product(("laplace", "lognormal", "residuals"), (1_000, 10_000)),
+    *product(("laplace", "residuals"), (1_000, 10_000)),
 ]
 LEAST_WEIGHT = 0.02
 

@@ -63,7 +63,7 @@ def test_the_root_causes_file_says_what_the_patient_page_says():
         assert row.top_root_cause == getattr(answer.root_cause, "name", None)
         assert row.top_predictive_only == getattr(answer.signal, "name", None)
         assert row.stable == answer.stable
-        assert (row.top_doubt > 0.05) == answer.doubted
+        assert row.top_doubt == pytest.approx(answer.doubt)
         assert answer.root_cause is None or row.top_frequency == answer.frequency
         assert row.observed == answer.diagnosis
 
@@ -72,7 +72,7 @@ def test_imputed_and_out_of_range_values_are_named():
     new = patients(3, seed=1)
     new.loc[0, ["sugar", "liver"]], new.loc[1, "age"] = np.nan, 500
     explanation = score(full_analysis(), as_table(new)).explanation
-    table = read(export.root_causes_csv(full_analysis(), explanation)).fillna("")
+    table = read(export.root_causes_csv(full_analysis(), explanation)).astype(object).fillna("")
     assert list(table.imputed) == ["sugar; liver", "", ""]
     assert list(table.out_of_range) == ["", "age", ""]
 

@@ -1,12 +1,13 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 from eel_core import export
 from eel_core.reading import headline, patient_sentence, read_patient, top_root_causes
 from eel_core.reading.doubts import doubts_summary
 from eel_core.reading.graph import variable_evidence
-from eel_core.reading.sentences import details
-from eel_core.reading.trust import patient_stability_sentence
+from eel_core.reading.sentences import about_numbers, details
+from eel_core.reading.trust import patient_stability_sentence, rerun_sentence
 from tests.export.test_reports import text_of
 from tests.reading import analyses
 from tests.reading.analyses import MARKUP
@@ -57,3 +58,19 @@ def test_the_doubts_reach_the_summary_and_the_report():
     doubt = analysis.stability.doubt
     assert json.loads(export.summary_json(analysis))["stability"]["doubt"] == doubt.to_dict()
     assert f"100% {doubt['sleep']:.0%}" in text_of(export.cohort_report(analysis))
+
+
+def test_a_background_root_cause_rests_on_the_reruns_and_says_so():
+    analysis = analyses.with_reruns()
+    answer = read_patient(analysis, analysis.explanation, clearest_case(analysis, "Site"))
+    assert (answer.doubt, answer.stable) == (None, True)
+    assert about_numbers(answer).endswith("not checked for this variable.")
+    assert "Site" not in doubts_summary(analysis.stability)
+
+
+def test_reruns_saved_without_doubts_claim_no_search_for_hidden_causes():
+    saved = export.load_analysis(Path(__file__).parents[1] / "export" / "version_1.eel")
+    for analysis, claimed in ((saved, False), (analyses.doubted(), True)):
+        assert ("hidden cause" in rerun_sentence(analysis.stability)) == claimed
+        report = text_of(export.cohort_report(analysis))
+        assert ("chance of a hidden cause" in report.lower()) == claimed

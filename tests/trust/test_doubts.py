@@ -11,7 +11,7 @@ from eel_core.trust import Stability, assess_stability, doubts
 from eel_core.trust.doubts import assess_doubts, find_signs
 from eel_core.trust.sampling import Sample
 from eel_core.trust.stability import STABLE_DOUBT
-from eel_core.trust.traces import find_traces, is_piled, score_curve
+from eel_core.trust.traces import find_traces, has_credible_shape, score_curve
 from tests.trust.cohorts import chain, faintly_confounded, with_rare_site
 
 
@@ -57,7 +57,8 @@ def test_independent_terms_seldom_show_a_trace(partialled):
         cause = rng.uniform(-1, 1, 1000)
         error = rng.gamma(1.5, size=1000)
         error -= partialled * np.polyfit(cause, error, 1)[0] * cause
-        odds.append(find_traces(standardised(np.array([error, cause])), steps)[0][0, 1])
+        terms = standardised(np.array([error, cause]))
+        odds.append(find_traces(terms, steps, np.ones(2, bool))[0][0, 1])
     assert np.mean(np.array(odds) > 10) < 0.02
     assert np.median(odds) < 0.2
 
@@ -82,7 +83,7 @@ def test_a_doubted_root_cause_is_not_stable_though_the_reruns_agree(faint):
     patients = pd.DataFrame({"sleep": [1.6, 0, -1], "pulse": 0.0, "stress": [0, 1.6, -1]})
     each = faint.for_patients(patients)
     assert each.reruns_agree.all()
-    assert each.doubt.tolist() == [faint.doubt["sleep"], faint.doubt["stress"], 0]
+    np.testing.assert_array_equal(each.doubt, [*faint.doubt[["sleep", "stress"]], np.nan])
     assert each.stable.tolist() == [False, True, True]
     assert [faint.for_patient(row).stable for _, row in patients.iterrows()] == [False, True, True]
 
@@ -126,7 +127,16 @@ def test_an_edge_from_a_detection_limit_or_coarse_rounding_earns_no_credit():
     signs, _ = find_signs(model, Sample.of(model, frame, diagnosis))
     assert signs.sharpness.tolist()[:2] == [0, 0]
     assert signs.sharpness[2] > 0.5
-    assert is_piled(np.array([0.0, 1.0]))
+
+
+def test_nor_does_an_outlier_a_missing_logarithm_or_a_handful_of_patients():
+    values = np.random.default_rng(0).normal(size=1000)
+    spoilt = [np.r_[values, 999], np.exp(values), values[:25]]
+    assert has_credible_shape(standardised(values), values)
+    assert not any(has_credible_shape(standardised(each), each) for each in spoilt)
+    frame, diagnosis = faintly_confounded(seed=1)
+    frame.loc[0, "sleep"] = 999
+    assert chances(frame, diagnosis)["sleep"] > STABLE_DOUBT
 
 
 def test_a_very_large_cohort_is_judged_by_the_patients_examined(monkeypatch):
