@@ -49,6 +49,14 @@ def test_only_an_outcome_that_the_measurements_predict_counts_as_predictive(outc
     assert all(each.predictive != ("no root causes" in each.summary) for each in shuffled)
 
 
+def test_a_curve_is_found_beside_a_far_stronger_straight_relation():
+    frame, diagnosis = chain()
+    frame["idle"] += 8 * frame["fat"] + frame["stress"] ** 2
+    model = EEL(suspected=[["idle", "fat"], ["idle", "stress"]]).fit(frame, diagnosis)
+    check = diagnose(model, frame, diagnosis)["linearity"]
+    assert (check.verdict, check.variables[0]) == ("fail", "idle")
+
+
 def test_a_curve_is_found_and_named_even_with_no_linear_correlation():
     frame, diagnosis = chain()
     frame["idle"] += 2 * frame["stress"] ** 2

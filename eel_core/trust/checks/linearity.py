@@ -24,8 +24,10 @@ def check_linearity(model: EEL, measurements: pd.DataFrame, terms: pd.DataFrame)
     which is why the size of a bend counts as well as its significance.
     """
     related = _related(model, list(terms), list(measurements))
-    bends = _bends(terms.to_numpy(), measurements.to_numpy(dtype=float)) * related
-    freedom = max(len(terms) - 4, 1)
+    sources = measurements.to_numpy(dtype=float)
+    terms = _cleared(terms, sources, related)
+    bends = _bends(terms.to_numpy(), sources) * related
+    freedom = np.maximum(len(terms) - 3 - related.sum(axis=1, keepdims=True), 1)
     p_values = stats.f.sf(bends / np.maximum(1 - bends, 1e-12) * freedom / 2, 2, freedom)
     bent = (bends >= _BENT) & (p_values * related.sum() < _ALPHA)
 
@@ -67,6 +69,16 @@ def _related(model: EEL, effects: list[str], sources: list[str]) -> Flags:
         partners = {*model.partialled_.get(effect, ()), *model.graph_[effect]}
         related[row] = [source in partners for source in sources]
     return related
+
+
+def _cleared(terms: pd.DataFrame, sources: Floats, related: Flags) -> pd.DataFrame:
+    """Each term less all its straight relations, or those with others would drown one's curve."""
+    sources = (sources - sources.mean(axis=0)) / np.maximum(sources.std(axis=0), 1e-300)
+    gram, cross = sources.T @ sources, sources.T @ terms.to_numpy()
+    slopes = np.zeros_like(cross)
+    for at, own in enumerate(related):
+        slopes[own, at] = np.linalg.lstsq(gram[np.ix_(own, own)], cross[own, at])[0]
+    return terms - sources @ slopes
 
 
 def _bends(terms: Floats, sources: Floats) -> Floats:
