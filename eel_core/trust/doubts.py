@@ -18,7 +18,7 @@ from eel_core.trust.traces import find_traces, has_credible_shape
 NO_PARTNER = -1
 
 _MOST_PATIENTS, _MOST_CELLS = 100_000, 4_000_000
-_BLURRED, _SHARP = 3.0, 10.0  # Fisher information beyond a Gaussian's
+_BLURRED, _SHARP = 6.0, 10.0  # Fisher information beyond a Gaussian's
 _FAINTEST_TRACE = 0.01
 _CLEAR_TRACE = 10.0
 
@@ -37,8 +37,8 @@ class Signs(NamedTuple):
 
 
 # Logistic regression on simulated cohorts: python -m tests.benchmarks.doubt_weights
-WEIGHTS = (0.63, -2.8, -0.64, 0.58)
-INTERCEPT = -2.11
+WEIGHTS = (0.63, -4.56, -0.64, 0.57)
+INTERCEPT = -2.12
 
 
 @dataclass(frozen=True, eq=False)

@@ -118,7 +118,7 @@ def summarise_reruns(cell):
 
 def summarise_checks(cell):
     return {
-        name: f"{(cell[name] != 'pass').mean():.0%} ({(cell[name] == 'fail').mean():.0%})"
+        name: f"{(cell[name] != 'pass').mean():.1%} ({(cell[name] == 'fail').mean():.1%})"
         for name in [*PLANTED, "clean"]
     }
 
@@ -126,18 +126,18 @@ def summarise_checks(cell):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--cohorts", type=int, default=200, help="for each cell")
-    parser.add_argument("--first-seed", type=int, default=10_000, help="tune below 1,000")
+    parser.add_argument("--cohorts", type=int, default=400, help="for each cell of the protocol")
+    parser.add_argument("--first-seed", type=int, default=20_000, help="tune below 10,000")
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.cohorts)
-    for title, measure, cells, summarise in (
-        ("90% intervals and top root causes", measure_reruns, CELLS, summarise_reruns),
-        ("Cohorts flagged (and failed)", measure_checks, CELLS, summarise_checks),
-        ("Off the paper's protocol", measure_reruns, OTHER_CELLS, summarise_reruns),
+    for title, measure, cells, used, summarise in (
+        ("90% intervals and top root causes", measure_reruns, CELLS, seeds, summarise_reruns),
+        ("Cohorts flagged (and failed)", measure_checks, CELLS, seeds, summarise_checks),
+        ("Off the paper's protocol", measure_reruns, OTHER_CELLS, seeds[::4], summarise_reruns),
     ):
-        found = by_cell(measure, cells, seeds, arguments.folder, arguments.workers)
+        found = by_cell(measure, cells, used, arguments.folder, arguments.workers)
         table = pd.DataFrame({key: summarise(cell) for key, cell in found})
         print(title, table.to_string(), sep="\n", flush=True)
 
