@@ -9,7 +9,7 @@ def doubt_sentence(traced_to: str | None) -> str:
     """Why a variable that is labelled causal may be predictive only."""
     if traced_to is None:
         return "This cohort cannot rule out a hidden cause behind it."
-    return f"It shows a trace of a hidden cause, shared with {isolate(traced_to)}."
+    return f"There is a faint sign that it shares a hidden cause with {isolate(traced_to)}."
 
 
 def doubt_evidence(stability: Stability, name: str) -> str:
@@ -35,6 +35,6 @@ def doubts_summary(stability: Stability) -> str:
         return f"{sentence} More patients would help to tell."
     pairs = [f"{isolate(first)} with {isolate(second)}" for first, second in traced]
     return (
-        f"{sentence} There is a trace of one that links {listed(pairs)}. "
+        f"{sentence} There is a faint sign of one that links {listed(pairs)}. "
         "If that is plausible, mark it as suspected on the Analysis page."
     )

@@ -29,7 +29,7 @@ def headline(answer: PatientAnswer) -> str:
     if answer.reruns_agree is False or answer.assumptions_fail:
         return f"No firm answer, but one possible root cause is {_named(cause)}."
     if answer.doubted:
-        return f"The root cause may be {_named(cause)}."
+        return f"A possible root cause is {_named(cause)}."
     if answer.continuous:
         return f"The root cause that raises {answer.outcome_name} most is {_named(cause)}."
     if answer.diagnosis != 1:

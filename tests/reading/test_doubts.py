@@ -26,8 +26,9 @@ def test_a_doubted_root_cause_is_worded_softly_and_another_firmly():
         patient_sentence(analysis, analysis.explanation, clearest_case(analysis, name))
         for name in ("sleep", "stress")
     )
-    assert soft.startswith("The root cause may be sleep")
-    assert f"in 100% of reruns. It shows a trace of a hidden cause, shared with {MARKUP}." in soft
+    assert soft.startswith("A possible root cause is sleep")
+    assert "in 100% of reruns. There is a faint sign" in soft
+    assert f"shares a hidden cause with {MARKUP}." in soft
     assert firm.startswith("The most likely root cause is stress")
     assert "hidden" not in firm
 
