@@ -7,11 +7,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # The dashboard withholds error messages from its log, and a failing test needs them.
 os.environ.setdefault("EEL_LOG_MESSAGES", "1")
 
+_OWN_SERVERS = {"test_downloads", "test_shared_server", "test_sign_in", "test_whole_visit"}
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """One worker drives the browser while the other takes the rest, a file at a time."""
+    """A file stays in one process. Browser tests form two groups, which share a Chromium each."""
     for item in items:
-        folder = item.path.parent.name
-        group = folder if folder == "browser" else f"{folder}.{item.path.stem}"
+        folder, file = item.path.parent.name, item.path.stem
+        group = f"{folder}.{file in _OWN_SERVERS if folder == 'browser' else file}"
         item.add_marker(pytest.mark.xdist_group(group))
