@@ -5,8 +5,8 @@ import streamlit as st
 from eel_app import downloads, page, trust, widgets
 from eel_app.explore import new_patients, patient_tabs, picker, what_if
 from eel_app.explore.view import patient_on_show
-from eel_core.reading import cautions, details, headline
-from eel_core.reading.sentences import about_numbers, status
+from eel_core.answers import cautions, details, headline
+from eel_core.answers.sentences import about_numbers, status
 
 visit = page.set_up("Patient")
 analysis = page.require_analysis(visit)

@@ -4,8 +4,8 @@ import streamlit as st
 
 from eel_app import downloads, page, trust, widgets
 from eel_app.explore import cohort_tabs
-from eel_core.reading import summarise_cohort
-from eel_core.reading.cohort import cohort_details, cohort_headline, importance_headline
+from eel_core.answers import summarise_cohort
+from eel_core.answers.cohort import cohort_details, cohort_headline, importance_headline
 
 visit = page.set_up("Cohort")
 analysis = page.require_analysis(visit)

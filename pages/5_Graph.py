@@ -4,7 +4,7 @@ import streamlit as st
 
 from eel_app import downloads, page, trust, widgets
 from eel_app.explore import graph_panel
-from eel_core.reading.graph import graph_details, graph_headline
+from eel_core.answers.graph import graph_details, graph_headline
 
 _HELP = (
     "Each mark is a variable's inducing term: what is left of the variable once all that lies "

@@ -10,8 +10,8 @@ from sklearn.datasets import load_diabetes
 from sklearn.model_selection import cross_val_score
 
 from eel_core import EEL, Cancelled, InputError
-from eel_core.benchmark.simulator import simulate
 from eel_core.explanation import explain
+from eel_core.simulation.simulator import simulate
 from tests.planted import clinic, diagnose, edges, errors
 
 FRAME, DIAGNOSIS, ERRORS = clinic(10_000)

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 
 from eel_core.analysis import analyse
-from eel_core.benchmark.clinic import BMI, CORTISOL, GLUCOSE, INSULIN, simulate_clinic
 from eel_core.cohort import build_cohort
 from eel_core.examples import EXAMPLES, clinic_frame, clinic_truth, known_truth
-from tests.reading import analyses
+from eel_core.simulation.clinic import BMI, CORTISOL, GLUCOSE, INSULIN, simulate_clinic
+from tests.answers import analyses
 
 
 def edges(graph):

@@ -9,10 +9,10 @@ from eel_app.binding import bound
 from eel_app.explore.view import choose, view
 from eel_app.state import Visit
 from eel_core.analysis import Analysis
+from eel_core.answers import CohortSummary, Subgroup
+from eel_core.answers.cohort import rows_of, subgroup_table
+from eel_core.answers.roster import Filter, Side
 from eel_core.figures import cohort as figures
-from eel_core.reading import CohortSummary, Subgroup
-from eel_core.reading.cohort import rows_of, subgroup_table
-from eel_core.reading.roster import Filter, Side
 from eel_core.text import isolate
 
 KEY = "cohort_tab"

@@ -7,8 +7,8 @@ from eel_app.binding import bound
 from eel_app.explore.view import patient_on_show, view
 from eel_app.state import Visit
 from eel_core.analysis import Analysis
+from eel_core.answers.graph import first_selection, link_evidence, linked_to, variable_evidence
 from eel_core.figures.graph import dependence_graph, term_scatter
-from eel_core.reading.graph import first_selection, link_evidence, linked_to, variable_evidence
 from eel_core.text import isolate, markdown
 
 

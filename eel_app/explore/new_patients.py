@@ -7,11 +7,11 @@ import streamlit as st
 from eel_app.explore.view import choose, view
 from eel_app.state import Visit
 from eel_core.analysis import Analysis, Scored, score
+from eel_core.answers.new_patients import fitted_ranges, with_typed_patient
+from eel_core.answers.roster import Filter
+from eel_core.answers.wording import number
 from eel_core.cohort import read_table
 from eel_core.errors import InputError
-from eel_core.reading.new_patients import fitted_ranges, with_typed_patient
-from eel_core.reading.roster import Filter
-from eel_core.reading.wording import number
 from eel_core.text import isolate, markdown
 
 _COLUMNS = 3

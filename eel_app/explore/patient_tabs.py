@@ -5,12 +5,12 @@ import streamlit as st
 from eel_app import charts, page
 from eel_app.explore.view import Shown
 from eel_app.widgets import patient_box
+from eel_core.answers import headline, read_patient
+from eel_core.answers.patient import ordinary_values
+from eel_core.answers.roster import counterpart
+from eel_core.answers.sentences import comparison_sentence, contrast_sentence, totals
 from eel_core.figures.patient import beside_ordinary, beside_patient, patient_bars, waterfall
 from eel_core.figures.position import position
-from eel_core.reading import headline, read_patient
-from eel_core.reading.patient import ordinary_values
-from eel_core.reading.roster import counterpart
-from eel_core.reading.sentences import comparison_sentence, contrast_sentence, totals
 from eel_core.text import markdown
 
 _WIDE = 920  # in a narrower chart, the style sheet hides the notes

@@ -12,8 +12,8 @@ from eel_app.binding import bound
 from eel_app.explore.view import Shown, choose, view
 from eel_app.state import Visit
 from eel_app.widgets import patient_box
-from eel_core.reading.cohort import side_names
-from eel_core.reading.roster import Filter, Side, levels, matching
+from eel_core.answers.cohort import side_names
+from eel_core.answers.roster import Filter, Side, levels, matching
 from eel_core.text import isolate, markdown
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 from eel_app.state import Visit
 from eel_core.analysis import Analysis
+from eel_core.answers import PatientAnswer, read_patient
+from eel_core.answers.roster import Filter, representative
 from eel_core.explanation import Explanation
-from eel_core.reading import PatientAnswer, read_patient
-from eel_core.reading.roster import Filter, representative
 
 
 @dataclass(eq=False, repr=False)

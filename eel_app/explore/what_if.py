@@ -6,8 +6,7 @@ import streamlit as st
 from eel_app import charts, page
 from eel_app.explore.view import Shown
 from eel_app.widgets import caution, side_by_side
-from eel_core.figures.what_if import what_if_curve
-from eel_core.reading.what_if import (
+from eel_core.answers.what_if import (
     WhatIf,
     adjustable,
     extrapolation,
@@ -15,6 +14,7 @@ from eel_core.reading.what_if import (
     what_if,
     what_if_sentence,
 )
+from eel_core.figures.what_if import what_if_curve
 from eel_core.text import isolate, markdown
 
 _SLIDER_HELP = (

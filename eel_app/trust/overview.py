@@ -4,7 +4,7 @@ from eel_app import widgets
 from eel_app.state import Visit
 from eel_app.trust.background import show_stability_progress
 from eel_core.analysis import Analysis
-from eel_core.reading.trust import stable_share_sentence, verdict_details, verdict_headline
+from eel_core.answers.trust import stable_share_sentence, verdict_details, verdict_headline
 
 
 def show(visit: Visit, analysis: Analysis) -> None:

@@ -9,20 +9,20 @@ from eel_app import runs
 from eel_app.state import Visit
 from eel_app.trust import patient
 from eel_core.analysis import Analysis
-from eel_core.benchmark import opinion_tables
-from eel_core.benchmark.methods import METHODS
-from eel_core.benchmark.opinions import (
+from eel_core.answers.root_causes import is_predictive
+from eel_core.cohort import read_table
+from eel_core.comparison import opinion_tables
+from eel_core.comparison.methods import METHODS
+from eel_core.comparison.opinions import (
     Opinions,
     ask_other_methods,
     obstacle,
     ranked_first,
     read_truth,
 )
-from eel_core.cohort import read_table
 from eel_core.errors import InputError
 from eel_core.examples import known_truth
 from eel_core.progress import Progress
-from eel_core.reading.root_causes import is_predictive
 from eel_core.text import isolate, markdown
 
 _RUN = "second_opinion"

@@ -8,16 +8,16 @@ from eel_app import charts, page, runs, widgets
 from eel_app.state import Visit
 from eel_app.trust import patient
 from eel_core.analysis import Analysis
-from eel_core.cohort import Cohort
-from eel_core.figures.trust_reruns import rankings
-from eel_core.progress import Progress
-from eel_core.reading.root_causes import is_predictive
-from eel_core.reading.trust import (
+from eel_core.answers.root_causes import is_predictive
+from eel_core.answers.trust import (
     change_sentences,
     compare_analyses,
     patient_sweep_sentence,
     sweep_sentence,
 )
+from eel_core.cohort import Cohort
+from eel_core.figures.trust_reruns import rankings
+from eel_core.progress import Progress
 from eel_core.text import markdown
 from eel_core.trust import AlphaSweep, sweep_alpha
 

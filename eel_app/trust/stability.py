@@ -6,10 +6,10 @@ from eel_app import charts, page, widgets
 from eel_app.state import Visit
 from eel_app.trust import patient
 from eel_core.analysis import Analysis
+from eel_core.answers.doubts import doubts_summary
+from eel_core.answers.root_causes import is_predictive
+from eel_core.answers.trust import patient_stability_sentence, rerun_sentence
 from eel_core.figures.trust_reruns import hidden_cause_chances, label_frequencies, top_frequencies
-from eel_core.reading.doubts import doubts_summary
-from eel_core.reading.root_causes import is_predictive
-from eel_core.reading.trust import patient_stability_sentence, rerun_sentence
 from eel_core.text import markdown
 from eel_core.trust import Stability
 

@@ -1,1 +1,1 @@
-"""Simulated cohorts with known answers, the paper's other methods, and the comparison of them."""
+"""Methods against cohorts with known answers: the runner, its metrics and its tables."""

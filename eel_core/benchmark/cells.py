@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from eel_core.benchmark.population import SimulatedCohort
-from eel_core.benchmark.real_graphs import RealGraph
-from eel_core.benchmark.simulator import simulate
+from eel_core.simulation.population import SimulatedCohort
+from eel_core.simulation.real_graphs import RealGraph
+from eel_core.simulation.simulator import simulate
 
 SCENARIOS: dict[str, dict[str, Any]] = {
     "paper": {},

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from eel_core.benchmark.metrics import LabelCounts
+from eel_core.simulation.metrics import LabelCounts
 
 
 @dataclass(frozen=True)

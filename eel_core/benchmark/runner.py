@@ -8,15 +8,15 @@ from functools import cache
 from pathlib import Path
 
 from eel_core.benchmark.cells import Cell
-from eel_core.benchmark.methods import METHODS
-from eel_core.benchmark.metrics import count_labels, mean_squared_error, rank_biased_overlap
-from eel_core.benchmark.population import SimulatedCohort
 from eel_core.benchmark.results import Trial, append_trial, read_trials
-from eel_core.benchmark.simulator import simulate
+from eel_core.comparison.methods import METHODS
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.parallel import parallel_map
 from eel_core.progress import Progress, silent
+from eel_core.simulation.metrics import count_labels, mean_squared_error, rank_biased_overlap
+from eel_core.simulation.population import SimulatedCohort
+from eel_core.simulation.simulator import simulate
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from eel_core.benchmark import real_graphs
 from eel_core.benchmark.cells import SCENARIOS, Cell, resampled_cell, synthetic_cells
-from eel_core.benchmark.laws import residual_laws
-from eel_core.benchmark.methods import METHODS
 from eel_core.benchmark.runner import run_benchmark
 from eel_core.benchmark.summary import summarise
 from eel_core.benchmark.tables import format_summary
 from eel_core.cohort import Table, build_cohort, read_table, suggest_settings
+from eel_core.comparison.methods import METHODS
 from eel_core.errors import InputError
+from eel_core.simulation import real_graphs
+from eel_core.simulation.laws import residual_laws
 
 _FLOW_CYTOMETRY, _DIABETES = "flow-cytometry", "diabetes"
 _FIRST_REPORTED_SEED = 10_000

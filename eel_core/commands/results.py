@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 from eel_core import export
 from eel_core.analysis import Analysis, analyse
+from eel_core.answers import cohort_sentence, summarise_cohort
+from eel_core.answers.graph import graph_headline
+from eel_core.answers.trust import stable_share_sentence, sweep_sentence
 from eel_core.cohort import Cohort, Finding
 from eel_core.export.account import fitted
 from eel_core.progress import Progress
-from eel_core.reading import cohort_sentence, summarise_cohort
-from eel_core.reading.graph import graph_headline
-from eel_core.reading.trust import stable_share_sentence, sweep_sentence
 from eel_core.settings import Settings
 from eel_core.trust import AlphaSweep, TooFewToRerun, assess_stability, sweep_alpha
 

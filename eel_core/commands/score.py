@@ -21,10 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from eel_core import export
     from eel_core.analysis import score
+    from eel_core.answers.wording import listed
     from eel_core.cohort import ReadOptions, read_table
     from eel_core.export.atomic import check_folder, staged_folder
     from eel_core.phrases import counted
-    from eel_core.reading.wording import listed
 
     options = overridden(ReadOptions(), arguments)
     check_folder(arguments.out, _FILES, arguments.overwrite, [arguments.analysis, arguments.file])

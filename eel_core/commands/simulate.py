@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from eel_core.benchmark.laws import residual_laws
-from eel_core.benchmark.population import SimulatedCohort
-from eel_core.benchmark.simulator import simulate
 from eel_core.cohort import read_table
 from eel_core.export.atomic import check_folder, staged_folder
+from eel_core.simulation.laws import residual_laws
+from eel_core.simulation.population import SimulatedCohort
+from eel_core.simulation.simulator import simulate
 
 _FILES = ("cohort.csv", "true_shapley.csv", "true_terms.csv", "true_graph.csv", "true_model.csv")
 

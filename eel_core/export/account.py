@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 
 from eel_core.analysis import Analysis
+from eel_core.answers.root_causes import is_continuous
+from eel_core.answers.trust import stable_rule
+from eel_core.answers.wording import listed
 from eel_core.phrases import counted
-from eel_core.reading.root_causes import is_continuous
-from eel_core.reading.trust import stable_rule
-from eel_core.reading.wording import listed
 from eel_core.text import isolate
 from eel_core.version import VERSION
 

@@ -12,8 +12,13 @@ from markupsafe import Markup
 from plotly.io import to_json
 from plotly.offline import get_plotlyjs
 
-from eel_core import reading
+from eel_core import answers
 from eel_core.analysis import Analysis
+from eel_core.answers import wording
+from eel_core.answers.cohort import cohort_details, cohort_headline, importance_headline
+from eel_core.answers.root_causes import is_continuous
+from eel_core.answers.sentences import about_numbers, status
+from eel_core.answers.trust import sweep_sentence
 from eel_core.errors import InputError
 from eel_core.explanation import Explanation
 from eel_core.export import account, tables
@@ -22,11 +27,6 @@ from eel_core.figures.graph import dependence_graph
 from eel_core.figures.patient import patient_bars
 from eel_core.figures.theme import CONFIG
 from eel_core.figures.trust import check_picture
-from eel_core.reading import wording
-from eel_core.reading.cohort import cohort_details, cohort_headline, importance_headline
-from eel_core.reading.root_causes import is_continuous
-from eel_core.reading.sentences import about_numbers, status
-from eel_core.reading.trust import sweep_sentence
 from eel_core.text import isolate
 from eel_core.trust import AlphaSweep
 from eel_core.version import VERSION
@@ -38,14 +38,14 @@ def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str
     """One page for one of the patients in `explanation`. It says nothing of any other patient."""
     if patient_id not in explanation.values.index:
         raise InputError(f"No patient has the id {patient_id!r}.")
-    answer = reading.read_patient(analysis, explanation, patient_id)
+    answer = answers.read_patient(analysis, explanation, patient_id)
     return _render(
         "patient.html",
         analysis,
         patient_id=patient_id,
-        headline=reading.headline(answer),
-        details=[status(answer), *reading.details(answer)],
-        cautions=reading.cautions(answer),
+        headline=answers.headline(answer),
+        details=[status(answer), *answers.details(answer)],
+        cautions=answers.cautions(answer),
         about_numbers=about_numbers(answer),
         bars=patient_bars(answer),
     )
@@ -55,7 +55,7 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
     """The cohort's root causes, graph, checks and methods. It holds no patient's id or values."""
     headline, details, counts = importance_headline(analysis), "", None
     if analysis.explanation is not None:
-        summary = reading.summarise_cohort(analysis)
+        summary = answers.summarise_cohort(analysis)
         headline, details = cohort_headline(summary), cohort_details(summary)
         counts = root_cause_counts(summary)
     variables = tables.variable_table(analysis).sort_values("importance", ascending=False)
@@ -69,7 +69,7 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
         counts=counts,
         importance=importance(analysis),
         graph=dependence_graph(analysis),
-        graph_sentence=reading.graph_sentence(analysis.model),
+        graph_sentence=answers.graph_sentence(analysis.model),
         variables=variables.to_dict("records"),
         doubts={} if analysis.stability is None else analysis.stability.doubt.to_dict(),
         links=links.head(_MOST_LINKS).to_dict("records"),

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
+from eel_core.answers.cohort import rows_of
 from eel_core.cohort import IntakeReport, Recipe
 from eel_core.cohort.limits import MAX_VARIABLES
 from eel_core.errors import InputError
@@ -15,7 +16,6 @@ from eel_core.explanation import explain
 from eel_core.export.archive import MAX_UNPACKED_BYTES, Part, damaged, pack, unpack
 from eel_core.export.atomic import write_file
 from eel_core.export.saved_rows import dump_rows, load_rows
-from eel_core.reading.cohort import rows_of
 from eel_core.settings import MethodSettings, Settings
 from eel_core.trust import Diagnostics, Stability
 from eel_core.version import VERSION

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from eel_core.analysis import Analysis
-from eel_core.reading import summarise_cohort
+from eel_core.answers import summarise_cohort
 from eel_core.trust import AlphaSweep, Diagnostics
 from eel_core.version import VERSION
 

@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from eel_core.analysis import Analysis
+from eel_core.answers.cohort import rows_of
+from eel_core.answers.root_causes import is_predictive, leaders
 from eel_core.explanation import Explanation
-from eel_core.reading.cohort import rows_of
-from eel_core.reading.root_causes import is_predictive, leaders
 from eel_core.text import cell
 
 # Spreadsheets in some locales split at semicolons or tabs, so those are quoted too.

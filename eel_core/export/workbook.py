@@ -7,10 +7,10 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from eel_core.analysis import Analysis
+from eel_core.answers.cohort import rows_of
 from eel_core.errors import InputError
 from eel_core.explanation import Explanation
 from eel_core.export import account, tables
-from eel_core.reading.cohort import rows_of
 
 _MOST_CELLS = 1_000_000
 _COLUMNS_BESIDE_VALUES = 13

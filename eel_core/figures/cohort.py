@@ -10,14 +10,14 @@ from scipy.cluster import hierarchy
 
 from eel_core import text
 from eel_core.analysis import Analysis
+from eel_core.answers.cohort import CohortSummary, Subgroup, evenly, rows_of, sides
+from eel_core.answers.root_causes import is_continuous, is_predictive
+from eel_core.answers.wording import number, percent, signed
 from eel_core.arrays import Floats, Integers
 from eel_core.figures import rows
 from eel_core.figures.rows import Bar, Kind
 from eel_core.figures.theme import colour_bar, palette, symbol
 from eel_core.phrases import counted
-from eel_core.reading.cohort import CohortSummary, Subgroup, evenly, rows_of, sides
-from eel_core.reading.root_causes import is_continuous, is_predictive
-from eel_core.reading.wording import number, percent, signed
 from eel_core.trust.ranking import clear_size
 
 SWARM_PATIENTS = 250

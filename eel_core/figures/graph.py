@@ -10,14 +10,14 @@ import plotly.graph_objects as go
 
 from eel_core import text
 from eel_core.analysis import Analysis
+from eel_core.answers.cohort import evenly, rows_of
+from eel_core.answers.graph import linked_groups
+from eel_core.answers.patient import PatientAnswer
+from eel_core.answers.wording import percent
 from eel_core.estimator import EEL
 from eel_core.figures import rows
 from eel_core.figures.graph_layout import LABEL_OFFSET, Layout, lay_out
 from eel_core.figures.theme import Palette, palette, style, symbol, translucent
-from eel_core.reading.cohort import evenly, rows_of
-from eel_core.reading.graph import linked_groups
-from eel_core.reading.patient import PatientAnswer
-from eel_core.reading.wording import percent
 
 _HANDLES = 24
 _SCATTER_PATIENTS = 1000

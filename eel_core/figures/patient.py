@@ -6,13 +6,13 @@ from dataclasses import replace
 import plotly.graph_objects as go
 
 from eel_core import text
+from eel_core.answers.patient import Contribution, PatientAnswer
+from eel_core.answers.sentences import role
+from eel_core.answers.wording import shortened
 from eel_core.figures import rows
 from eel_core.figures.rows import Bar, Kind
 from eel_core.figures.theme import palette
 from eel_core.phrases import counted
-from eel_core.reading.patient import Contribution, PatientAnswer
-from eel_core.reading.sentences import role
-from eel_core.reading.wording import shortened
 
 LARGEST = 10
 _SHARED = "Shared by linked variables"

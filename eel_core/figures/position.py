@@ -10,11 +10,11 @@ from scipy.ndimage import gaussian_filter1d
 
 from eel_core import text
 from eel_core.analysis import Analysis
+from eel_core.answers.cohort import evenly, rows_of, side_names, sides
+from eel_core.answers.patient import Contribution, PatientAnswer
 from eel_core.arrays import Floats
 from eel_core.figures import rows
 from eel_core.figures.theme import palette, style, translucent
-from eel_core.reading.cohort import evenly, rows_of, side_names, sides
-from eel_core.reading.patient import Contribution, PatientAnswer
 
 _PANELS = 8
 _BINS = 120

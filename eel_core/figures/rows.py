@@ -12,8 +12,8 @@ from typing import Any
 import plotly.graph_objects as go
 
 from eel_core import text
+from eel_core.answers.wording import shortened
 from eel_core.figures.theme import Palette, fill, palette, style
-from eel_core.reading.wording import shortened
 
 NAME_WIDTH = 30
 CHARACTER_WIDTH = 6.2

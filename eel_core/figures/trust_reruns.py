@@ -6,11 +6,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from eel_core import text
+from eel_core.answers.wording import percent, risk
 from eel_core.estimator import EEL
 from eel_core.figures import rows
 from eel_core.figures.rows import Bar, Kind
 from eel_core.figures.theme import palette, symbol
-from eel_core.reading.wording import percent, risk
 from eel_core.trust import PatientStability, Stability
 from eel_core.trust.stability import STABLE_FREQUENCY
 

@@ -3,10 +3,10 @@
 import plotly.graph_objects as go
 from scipy.special import expit
 
+from eel_core.answers.patient import PatientAnswer
+from eel_core.answers.what_if import WhatIf
 from eel_core.figures import rows
 from eel_core.figures.theme import palette, style
-from eel_core.reading.patient import PatientAnswer
-from eel_core.reading.what_if import WhatIf
 
 
 def what_if_curve(

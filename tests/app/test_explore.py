@@ -6,9 +6,9 @@ from streamlit.testing.v1 import AppTest
 from eel_app import page, widgets
 from eel_app.site import ROOT
 from eel_app.state import Visit
-from eel_core.reading.new_patients import with_typed_patient
-from eel_core.reading.roster import Side
-from tests.reading import analyses
+from eel_core.answers.new_patients import with_typed_patient
+from eel_core.answers.roster import Side
+from tests.answers import analyses
 
 PATIENT_TABS = ("Root causes", "Step by step", "Among other patients", "What if", "Compare")
 COHORT_TABS = ("Top root causes", "Subgroups", "Patient by patient", "Patterns", "Average effect")

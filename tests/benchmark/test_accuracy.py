@@ -4,8 +4,8 @@ import pytest
 
 from eel_core import EEL
 from eel_core.benchmark.runner import run_trial
-from eel_core.benchmark.simulator import simulate
 from eel_core.benchmark.summary import summarise
+from eel_core.simulation.simulator import simulate
 
 FLOORS = {"rbo": 0.895, "precision": 0.86, "recall": 0.88}
 MSE_CEILING = 0.025

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from eel_core.benchmark.metrics import LabelCounts
 from eel_core.benchmark.results import Trial
 from eel_core.benchmark.summary import summarise
 from eel_core.benchmark.tables import format_summary
+from eel_core.simulation.metrics import LabelCounts
 
 CELL = "paper, n = 1,000, 0% hidden"
 DIFFICULTY = np.linspace(0.5, 0.9, 8)

@@ -9,10 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from eel_core.benchmark.cells import SCENARIOS, synthetic_label
-from eel_core.benchmark.methods import METHODS
 from eel_core.benchmark.paper_figures import PAPER_RBO
 from eel_core.benchmark.results import read_trials
 from eel_core.benchmark.summary import summarise
+from eel_core.comparison.methods import METHODS
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 TABLE = re.compile(r"(<!-- table: ([a-z-]+) -->\n)(?:\|.*\n)*")

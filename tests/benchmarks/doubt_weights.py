@@ -6,9 +6,9 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from eel_core import EEL
-from eel_core.benchmark.laws import named_laws
-from eel_core.benchmark.simulator import simulate
 from eel_core.parallel import parallel_map
+from eel_core.simulation.laws import named_laws
+from eel_core.simulation.simulator import simulate
 from eel_core.trust.doubts import Signs, find_signs
 from eel_core.trust.ranking import clear_size, top_root_cause
 from eel_core.trust.sampling import Sample

@@ -9,8 +9,8 @@ import json
 import subprocess
 import sys
 
-from eel_core.benchmark.methods.direct_lingam import DirectLiNGAM
-from eel_core.benchmark.simulator import simulate
+from eel_core.comparison.methods.direct_lingam import DirectLiNGAM
+from eel_core.simulation.simulator import simulate
 
 SEEDS = range(10_000, 10_020)
 THEIRS = """

@@ -17,7 +17,7 @@ from pathlib import Path
 import psutil
 from playwright.sync_api import sync_playwright
 
-from eel_core.benchmark.simulator import simulate
+from eel_core.simulation.simulator import simulate
 from tests.browser import driving
 from tests.browser.server import EEL_APP, start_server
 

@@ -6,10 +6,10 @@ from unittest.mock import patch
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
-from eel_core.benchmark.simulator import simulate
 from eel_core.extraction.problem import Rules
 from eel_core.extraction.refined import search_refined
 from eel_core.extraction.review import Review, Signs
+from eel_core.simulation.simulator import simulate
 from tests.planted import standardised
 
 

@@ -9,8 +9,8 @@ import time
 from pathlib import Path
 
 from eel_core import warm_up
-from eel_core.benchmark.simulator import simulate
 from eel_core.examples import clinic_frame
+from eel_core.simulation.simulator import simulate
 from tests.benchmarks.speed import SEEDS, seconds
 
 

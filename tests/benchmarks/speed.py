@@ -14,8 +14,8 @@ import numpy as np
 from numba import njit
 
 from eel_core import EEL, warm_up
-from eel_core.benchmark.simulator import simulate
 from eel_core.extraction import moments
+from eel_core.simulation.simulator import simulate
 
 SEEDS = range(10_000, 10_005)
 LINGAM = """

@@ -11,10 +11,10 @@ from unittest.mock import patch
 import numpy as np
 
 from eel_core import EEL
-from eel_core.benchmark.metrics import count_labels, rank_biased_overlap
-from eel_core.benchmark.simulator import simulate
 from eel_core.extraction import review
 from eel_core.extraction.evidence import Evidence
+from eel_core.simulation.metrics import count_labels, rank_biased_overlap
+from eel_core.simulation.simulator import simulate
 
 N, SEEDS = 10_000, range(300, 320)
 TOLERANCES = (0, 1e-4, 1e-3)

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from eel_core import EEL
-from eel_core.benchmark.simulator import simulate
 from eel_core.parallel import parallel_map
+from eel_core.simulation.simulator import simulate
 from eel_core.trust import assess_stability, diagnose
 from eel_core.trust.ranking import NO_ROOT_CAUSE, clear_size, top_root_cause
 from eel_core.trust.stability import STABLE_DOUBT

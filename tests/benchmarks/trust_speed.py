@@ -9,8 +9,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from eel_core import EEL
-from eel_core.benchmark.simulator import simulate
 from eel_core.parallel import parallel_map
+from eel_core.simulation.simulator import simulate
 from eel_core.trust import assess_stability, diagnose
 
 FIRST_SEED = 10_000

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import score
-from eel_core.benchmark.metrics import rank_biased_overlap
-from eel_core.benchmark.simulator import simulate
+from eel_core.answers import top_root_causes
+from eel_core.answers.what_if import what_if
 from eel_core.cohort import table_from_frame
-from eel_core.reading import top_root_causes
-from eel_core.reading.what_if import what_if
-from tests.reading.analyses import analysed
+from eel_core.simulation.metrics import rank_biased_overlap
+from eel_core.simulation.simulator import simulate
+from tests.answers.analyses import analysed
 
 FIRST_SEED = 10_000
 PATIENTS = 10

@@ -6,14 +6,14 @@ from itertools import combinations
 import pytest
 from playwright.sync_api import expect
 
+from eel_core.answers import headline, read_patient, summarise_cohort
+from eel_core.answers.roster import representative
 from eel_core.examples import clinic_frame
 from eel_core.export import analysis_bytes
-from eel_core.reading import headline, read_patient, summarise_cohort
-from eel_core.reading.roster import representative
+from tests.answers import analyses
 from tests.browser import driving
 from tests.browser.charts import chart, click_mark, label_boxes, open_tab
 from tests.browser.driving import choose, download, go, main, wait_for_page, wait_idle
-from tests.reading import analyses
 
 SUGAR = "Added sugar (g/day)"
 

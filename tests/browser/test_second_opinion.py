@@ -1,7 +1,7 @@
 from playwright.sync_api import expect
 
-from eel_core.benchmark.methods import METHODS
 from eel_core.cli import main as eel
+from eel_core.comparison.methods import METHODS
 from tests.browser.driving import (
     assert_no_error,
     go,

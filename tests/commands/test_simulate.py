@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 
-from eel_core.benchmark.metrics import rank_biased_overlap
-from eel_core.benchmark.simulator import simulate
 from eel_core.cli import main
+from eel_core.simulation.metrics import rank_biased_overlap
+from eel_core.simulation.simulator import simulate
 
 
 def eel(line, *paths):

@@ -4,9 +4,9 @@ import re
 import pytest
 
 from eel_core import export
+from eel_core.answers import cohort_sentence, patient_sentence, summarise_cohort
 from eel_core.errors import InputError
 from eel_core.export.account import methods_paragraph
-from eel_core.reading import cohort_sentence, patient_sentence, summarise_cohort
 from tests.export.cohorts import TYPO, continuous_analysis, full_analysis
 
 

@@ -12,10 +12,10 @@ from scipy.special import expit
 
 from eel_core import export
 from eel_core.analysis import score
+from eel_core.answers import read_patient
 from eel_core.cohort import CohortSettings
 from eel_core.errors import InputError
 from eel_core.export import workbook
-from eel_core.reading import read_patient
 from tests.export.cohorts import (
     HOSTILE_IDS,
     HOSTILE_NAMES,

@@ -3,13 +3,13 @@ import json
 import numpy as np
 import pytest
 
+from eel_core.answers import read_patient, summarise_cohort
+from eel_core.answers.patient import ordinary_values
+from eel_core.answers.roster import representative
 from eel_core.figures import cohort, graph, patient
 from eel_core.figures.position import position
 from eel_core.figures.theme import palette
-from eel_core.reading import read_patient, summarise_cohort
-from eel_core.reading.patient import ordinary_values
-from eel_core.reading.roster import representative
-from tests.reading import analyses
+from tests.answers import analyses
 
 
 def first_answer(analysis):

@@ -11,7 +11,7 @@ from eel_core.figures.trust_reruns import (
     top_frequencies,
 )
 from eel_core.trust import diagnose
-from tests.reading import analyses
+from tests.answers import analyses
 from tests.trust.cohorts import chain
 
 

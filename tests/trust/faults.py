@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from eel_core.benchmark.simulator import simulate
+from eel_core.simulation.simulator import simulate
 
 
 def clean(n, hidden, seed):

@@ -10,7 +10,7 @@ from eel_app.site import ROOT
 from eel_app.state import Visit
 from eel_app.trust import start_stability
 from eel_core.trust import assess_stability
-from tests.reading import analyses
+from tests.answers import analyses
 from tests.trust.cohorts import chain
 
 TABS = ("Assumptions", "Stability", "Sensitivity", "Second opinion")

@@ -1,0 +1,28 @@
+"""Results as a clinician reads them: answers for a patient or a cohort, and their sentences.
+
+Every sentence is plain text that may hold the user's column names and ids. Whoever shows it
+escapes it.
+"""
+
+from eel_core.answers.cohort import CohortSummary, Subgroup, cohort_sentence, summarise_cohort
+from eel_core.answers.graph import graph_sentence
+from eel_core.answers.patient import Contribution, PatientAnswer, read_patient
+from eel_core.answers.root_causes import top_root_causes
+from eel_core.answers.sentences import cautions, details, headline, patient_sentence, role
+
+__all__ = [
+    "CohortSummary",
+    "Contribution",
+    "PatientAnswer",
+    "Subgroup",
+    "cautions",
+    "cohort_sentence",
+    "details",
+    "graph_sentence",
+    "headline",
+    "patient_sentence",
+    "read_patient",
+    "role",
+    "summarise_cohort",
+    "top_root_causes",
+]

@@ -1,0 +1,164 @@
+"""The checks, the reruns and the sensitivity, in plain sentences."""
+
+from collections.abc import Iterable
+
+from eel_core.analysis import Analysis
+from eel_core.answers.doubts import doubt_sentence
+from eel_core.answers.patient import PatientAnswer
+from eel_core.answers.root_causes import is_continuous, is_predictive, top_root_causes
+from eel_core.answers.wording import listed, percent
+from eel_core.arrays import Flags
+from eel_core.cohort import Cohort
+from eel_core.phrases import counted
+from eel_core.text import isolate
+from eel_core.trust import AlphaSweep, Comparison, PatientStability, Stability, compare_runs
+from eel_core.trust.stability import STABLE_DOUBT, STABLE_FREQUENCY
+
+_MOST_JUDGED = 1_000
+_NEARLY_STABLE = 0.8
+_HEADLINES = {
+    "pass": "The checks found nothing wrong",
+    "caution": "Read these results with some care",
+    "fail": "Treat these results as tentative",
+}
+
+
+def verdict_headline(analysis: Analysis) -> str:
+    if analysis.diagnostics is None:
+        return "The assumptions were not checked"
+    if not analysis.diagnostics.predictive:
+        return "The model does not predict, so it names no root causes"
+    return _HEADLINES[analysis.diagnostics.verdict]
+
+
+def verdict_details(analysis: Analysis) -> list[str]:
+    if analysis.diagnostics is None:
+        return []
+    checks = analysis.diagnostics.worst_first
+    concerns = [check.concern for check in checks if check.verdict != "pass"]
+    if not concerns:
+        return [f"All {len(checks)} checks of the method's assumptions passed."]
+    passed = f"{len(checks) - len(concerns)} of {len(checks)} checks passed"
+    return [f"{passed}, but {listed(concerns, most=len(checks))}."]
+
+
+def stable_share_sentence(analysis: Analysis) -> list[str]:
+    """How many of the named root causes are stable; nothing if there are none to judge."""
+    cohort, explanation, stability = analysis.cohort, analysis.explanation, analysis.stability
+    if cohort is None or explanation is None or stability is None:
+        return []
+    named = top_root_causes(analysis, explanation).notna().to_numpy() & _ill(cohort)
+    if not named.any():
+        return []
+    patients = explanation.measurements[named]
+    judged = patients.sample(min(len(patients), _MOST_JUDGED), random_state=0)
+    share = percent(float(stability.for_patients(judged).stable.mean()))
+    about = "about " if len(judged) < len(patients) else ""
+    who = counted(len(patients), _who(analysis))
+    return [f"Of the {who} with a top root cause, {about}{share} have a stable one."]
+
+
+def rerun_sentence(stability: Stability) -> str:
+    return (
+        f"The whole analysis was rerun {stability.reruns} times, each on "
+        f"{stability.subsample_size:,} of the {stability.cohort_size:,} patients, drawn at random. "
+        f"{stable_rule(stability)} Stable is not proven."
+    )
+
+
+def stable_rule(stability: Stability) -> str:
+    rule = f"An answer is stable when at least {STABLE_FREQUENCY:.0%} of the reruns give it"
+    if stability.doubt.empty:
+        return f"{rule}."
+    return (
+        f"{rule} and, unless it is a background variable, the estimated chance of a hidden cause "
+        f"behind it is {STABLE_DOUBT:.0%} at most."
+    )
+
+
+def patient_stability_sentence(answer: PatientAnswer, reruns: PatientStability) -> str:
+    finding = "there is no clear root cause"
+    if answer.root_cause is not None:
+        finding = f"{isolate(answer.root_cause.name)} is the top root cause"
+    short = "Short of stable" if reruns.frequency >= _NEARLY_STABLE else "Not stable"
+    verdict = "Stable" if reruns.stable else short
+    sentence = f"{verdict}: {finding} in {percent(reruns.frequency)} of reruns."
+    return f"{sentence} {doubt_sentence(answer.traced_to)}" if answer.doubted else sentence
+
+
+def sweep_sentence(sweep: AlphaSweep, analysis: Analysis) -> str:
+    table, who = sweep.table, f"{_who(analysis)}s"
+    span = f"From alpha {table.index[0]:g} to {table.index[-1]:g}"
+    fewest, most = table["links"].min(), table["links"].max()
+    sentence = f"{span}, the graph stays the same."
+    if table[["links_gained", "links_lost"]].any(axis=None):
+        links = f"{fewest:,} to {most:,} links" if fewest < most else "as many links, but others"
+        sentence = f"{span}, the graph has {links}."
+    changed = 1 - table["same_top"]
+    if is_predictive(analysis) and changed.any():
+        sentence += (
+            f" Top root causes change most at {changed.idxmax():g}, for "
+            f"{percent(changed.max())} of {who}."
+        )
+    elif is_predictive(analysis) and table["causal"].any():
+        sentence += " No top root cause changes."
+    if sweep.patients < analysis.report.rows_used:
+        sentence += f" To save time, these runs use {sweep.patients:,} patients drawn at random."
+    return sentence
+
+
+def patient_sweep_sentence(tops: dict[float, str | None]) -> str:
+    """`tops` holds one patient's top root cause at each alpha."""
+    answers: dict[str, list[str]] = {}
+    for alpha, name in tops.items():
+        answers.setdefault(isolate(name) if name else "no clear root cause", []).append(
+            f"{alpha:g}"
+        )
+    if len(answers) == 1:
+        return f"This patient's answer is the same at every alpha: {next(iter(answers))}."
+    parts = [f"{name} at {listed(alphas, len(alphas))}" for name, alphas in answers.items()]
+    return f"This patient's answer depends on alpha: {'; '.join(parts)}."
+
+
+def compare_analyses(before: Analysis, after: Analysis) -> Comparison:
+    """Patients are compared among the later analysis's cases, if both runs have their rows."""
+    if before.explanation is None or after.explanation is None or after.cohort is None:
+        return compare_runs(before.model, after.model)
+    values = after.explanation.values[_ill(after.cohort)]
+    return compare_runs(before.model, after.model, before.explanation.values, values)
+
+
+def change_sentences(change: Comparison, analysis: Analysis) -> list[str]:
+    """What followed from a change of settings, the most telling first."""
+    sentences = []
+    if change.same_top is not None and is_predictive(analysis):
+        share = "All" if change.same_top == 1 else f"{percent(change.same_top)} of"
+        sentences.append(
+            f"{share[0].upper()}{share[1:]} {_who(analysis)}s get the same answer as before."
+        )
+    for label, names in (
+        ("Now causal", change.now_causal),
+        ("Now predictive only", change.now_predictive),
+        ("Newly analysed", change.variables_added),
+        ("No longer analysed", change.variables_removed),
+        ("New links", _pairs(change.edges_added)),
+        ("Links gone", _pairs(change.edges_removed)),
+    ):
+        if names:
+            sentences.append(f"{label}: {listed([isolate(name) for name in names], most=6)}.")
+    if not change.edges_added and not change.edges_removed:
+        sentences.append("No link has come or gone among the variables of both runs.")
+    return sentences
+
+
+def _ill(cohort: Cohort) -> Flags:
+    """The cases, or everyone if the outcome is continuous."""
+    return (cohort.diagnosis == 1).to_numpy() | (cohort.outcome == "continuous")
+
+
+def _who(analysis: Analysis) -> str:
+    return "patient" if is_continuous(analysis) else "case"
+
+
+def _pairs(edges: Iterable[tuple[str, str]]) -> tuple[str, ...]:
+    return tuple(f"{isolate(first)} with {isolate(second)}" for first, second in edges)

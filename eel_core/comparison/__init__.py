@@ -1,0 +1,1 @@
+"""The other methods, and their second opinions on an analysis."""

@@ -1,0 +1,1 @@
+"""Cohorts whose true root causes are known."""

@@ -1,0 +1,195 @@
+"""A population of simulated patients, and cohorts drawn from it with their ground truth."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import joblib
+import networkx as nx
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from eel_core.arrays import Floats
+from eel_core.simulation import truth
+from eel_core.simulation.laws import Law
+from eel_core.simulation.structure import StructuralModel
+
+_CALIBRATION_ROWS = 20_000
+_ROUNDING_ERROR = 1e-9
+
+
+@dataclass(frozen=True)
+class IndependentSources:
+    """Each source has its own law and random stream, so a small cohort starts a larger one."""
+
+    laws: tuple[Law, ...]
+    seed: int
+
+    def __call__(self, n: int) -> Floats:
+        sources = np.empty((n, len(self.laws)), order="F")
+        for index, law in enumerate(self.laws):
+            sources[:, index] = law(np.random.default_rng([self.seed, index]), n)
+        return sources
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """A model and the distribution of its sources."""
+
+    model: StructuralModel
+    draw_sources: Callable[[int], Floats]
+    bend: float = 0.0
+    """The curved part of every relation between variables, as a share of its straight part."""
+
+    def variables(self, sources: Floats) -> Floats:
+        """Every variable, hidden ones too, in the model's units."""
+        if not self.bend:
+            return sources @ self.model.loadings
+        return self._propagate(sources, self._curves)
+
+    def log_odds(self, variables: Floats) -> Floats:
+        return variables @ self.model.effects + self.model.intercept
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        """Delta: the least-squares fit of the true log-odds on the true inducing terms."""
+        model = self.model
+        if self.bend or model.effects[model.hidden].any():
+            sources = self.draw_sources(truth.TRUTH_ROWS)
+            log_odds = self.log_odds(self.variables(sources))
+            fit = np.linalg.lstsq(sources @ model.term_loadings, log_odds - log_odds.mean())[0]
+            # A term that shares no source with any cause has a coefficient of sampling noise.
+            causes = model.inducing_sources[model.total_effects != 0].any(axis=0)
+            return fit * causes
+        fit = np.linalg.lstsq(model.term_loadings, model.total_effects)[0]
+        return np.where(np.abs(fit) > _ROUNDING_ERROR, fit, 0.0)
+
+    def committees(self, cache: Path | None = None) -> list[truth.Committee]:
+        """The truth's conditional expectations, kept in the folder `cache` if one is given."""
+        model = self.model
+        if not model.links[self.coefficients != 0].any():
+            return []
+        fit = joblib.Memory(cache, verbose=0).cache(_fit_committees)
+        return fit(self.draw_sources, model.term_loadings, model.links, self.coefficients)
+
+    @cached_property
+    def _curves(self) -> dict[int, Callable[[Floats], Floats]]:
+        curves: dict[int, Callable[[Floats], Floats]] = {}
+        self._propagate(self.draw_sources(_CALIBRATION_ROWS), curves)
+        return curves
+
+    def _propagate(self, sources: Floats, curves: dict[int, Callable[[Floats], Floats]]) -> Floats:
+        """Run the bent equations, fitting to these rows any curve that `curves` lacks."""
+        variables = sources.copy(order="F")
+        for cause in nx.topological_sort(self.model.dag):
+            values = variables[:, cause]
+            if cause not in curves:
+                curves[cause] = _curve(values)
+            bent = values + self.bend * curves[cause](values)
+            for child in self.model.dag.successors(cause):
+                variables[:, child] += self.model.weights[cause, child] * bent
+        return variables
+
+
+def _curve(sample: Floats) -> Callable[[Floats], Floats]:
+    """A hyperbola, made uncorrelated with the variable and given the same spread."""
+    spread = sample.std()
+    hyperbola = np.hypot(spread, sample)
+    line = np.polynomial.Polynomial.fit(sample, hyperbola, 1)
+    scale = spread / (hyperbola - line(sample)).std()
+    return lambda values: scale * (np.hypot(spread, values) - line(values))
+
+
+def _fit_committees(
+    draw_sources: Callable[[int], Floats], loadings: Floats, links: Floats, coefficients: Floats
+) -> list[truth.Committee]:
+    terms = draw_sources(truth.TRUTH_ROWS) @ loadings
+    return truth.fit_committees(terms, links.astype(bool), coefficients)
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedCohort:
+    """Simulated patients. The truth is worked out when it is first asked for.
+
+    Errors and terms are in the model's units: measurement = offset + scale * variable.
+    """
+
+    measurements: pd.DataFrame
+    diagnosis: pd.Series
+    log_odds: pd.Series
+    errors: pd.DataFrame
+    """Every source: each measurement's own error, and the hidden variables."""
+    offset: pd.Series
+    scale: pd.Series
+    population: Population
+    cache: Path | None = None
+
+    @property
+    def model(self) -> StructuralModel:
+        return self.population.model
+
+    @cached_property
+    def terms(self) -> pd.DataFrame:
+        """The true inducing terms."""
+        return self._frame(self.errors.to_numpy() @ self.model.term_loadings)
+
+    @property
+    def graph(self) -> nx.Graph:
+        """The true dependence graph, over the measurements' names."""
+        return nx.from_numpy_array(self.model.links, edge_attr=None, nodelist=self.model.observed)
+
+    @property
+    def causal(self) -> pd.Series:
+        """True where a term is linked to no other."""
+        return pd.Series(~self.model.links.any(axis=0), index=self.model.observed)
+
+    @property
+    def coefficients(self) -> pd.Series:
+        """Log-odds per unit of each term."""
+        return pd.Series(self.population.coefficients, index=self.model.observed)
+
+    @property
+    def total_effects(self) -> pd.Series:
+        """Log-odds per unit of each column of `errors`."""
+        return pd.Series(self.model.total_effects, index=list(self.model.names))
+
+    @cached_property
+    def shapley_values(self) -> pd.DataFrame:
+        """The true Shapley values, in log-odds."""
+        terms, committees = self.terms.to_numpy(), self.population.committees(self.cache)
+        return self._frame(truth.shapley_values(terms, self.population.coefficients, committees))
+
+    def measure(self, errors: pd.DataFrame) -> pd.DataFrame:
+        """The unrounded measurements of patients with these errors: the true what-if."""
+        variables = self.population.variables(errors[list(self.model.names)].to_numpy())
+        observed = pd.DataFrame(variables[:, ~self.model.hidden], errors.index, self.model.observed)
+        return self.offset + self.scale * observed
+
+    def _frame(self, values: Floats) -> pd.DataFrame:
+        return pd.DataFrame(values, self.measurements.index, self.model.observed, copy=False)
+
+
+def draw_cohort(
+    population: Population, n: int, rng: np.random.Generator, cache: Path | None = None
+) -> SimulatedCohort:
+    """The population's first n patients, with standardised measurements."""
+    model = population.model
+    sources = population.draw_sources(n)
+    variables = population.variables(sources)
+    log_odds = population.log_odds(variables)
+    measurements = variables[:, ~model.hidden]
+    mean, spread = measurements.mean(axis=0), measurements.std(axis=0)
+    measurements -= mean
+    measurements /= spread
+    return SimulatedCohort(
+        measurements=pd.DataFrame(measurements, columns=model.observed, copy=False),
+        diagnosis=pd.Series((rng.random(n) < expit(log_odds)).astype(np.int64), name="diagnosis"),
+        log_odds=pd.Series(log_odds, name="log_odds"),
+        errors=pd.DataFrame(sources, columns=list(model.names), copy=False),
+        offset=pd.Series(-mean / spread, index=model.observed),
+        scale=pd.Series(1 / spread, index=model.observed),
+        population=population,
+        cache=cache,
+    )

@@ -1,0 +1,167 @@
+"""The paper's two experiments on real tables, whose causal graphs are taken as known.
+
+Errors are the residuals of each variable on its parents. A resample draws whole rows of them, as
+the paper's bootstrap does, or draws each error on its own, which makes them truly independent.
+"""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from eel_core.arrays import Floats, Integers
+from eel_core.attribution.outcome import fit_logistic
+from eel_core.errors import InputError
+from eel_core.simulation.clinic import simulate_clinic
+from eel_core.simulation.laws import Resampled
+from eel_core.simulation.population import (
+    IndependentSources,
+    Population,
+    SimulatedCohort,
+    draw_cohort,
+)
+from eel_core.simulation.structure import StructuralModel
+
+_PROTEIN_CHILDREN = {
+    "raf": ("mek",),
+    "mek": ("erk",),
+    "plc": ("pip2",),
+    "pip2": (),
+    "pip3": ("plc", "pip2", "akt"),
+    "erk": ("akt",),
+    "akt": (),
+    "pka": ("raf", "mek", "erk", "akt", "p38", "jnk"),
+    "pkc": ("raf", "mek", "pka", "p38", "jnk"),
+    "p38": (),
+    "jnk": (),
+}
+_DIABETES_CHILDREN = {
+    "pregnancies": (),
+    "glucose": ("insulin",),
+    "blood pressure": (),
+    "skinfold": (),
+    "insulin": (),
+    "bmi": ("blood pressure", "skinfold"),
+    "pedigree": ("bmi", "glucose", "insulin"),
+    "age": ("pregnancies", "bmi", "blood pressure", "glucose"),
+}
+_DIABETES_HEADERS = {
+    "pregnancies": "preg",
+    "glucose": "glu",
+    "blood pressure": "pressure|^bp",
+    "skinfold": "skin|triceps",
+    "insulin": "insulin",
+    "bmi": "bmi|mass",
+    "pedigree": "pedigree|family",
+    "age": "^age",
+}
+_PAPER_DIABETES_ROWS = 768
+
+
+@dataclass(frozen=True, eq=False)
+class RealGraph:
+    """A table as a linear model on its known graph."""
+
+    model: StructuralModel
+    residuals: Floats
+    hideable: tuple[str, ...]
+    diagnosis: Integers | None
+    """Where the table has none, each resample makes one from one to three measurements."""
+
+    def resample(self, seed: int, independent: bool = False) -> SimulatedCohort:
+        """A cohort of the table's size, with at least one of `hideable` hidden."""
+        rng = np.random.default_rng(seed)
+        model, n = self._drawn_model(rng), len(self.residuals)
+        sources_seed = int(rng.integers(2**62))
+        if independent:
+            laws = tuple(Resampled(column) for column in self.residuals.T)
+            return draw_cohort(Population(model, IndependentSources(laws, sources_seed)), n, rng)
+        bootstrap = _WholeRows(self.residuals, sources_seed)
+        cohort = draw_cohort(Population(model, bootstrap), n, rng)
+        if self.diagnosis is None:
+            return cohort
+        return replace(cohort, diagnosis=pd.Series(self.diagnosis[bootstrap.rows(n)]))
+
+    def _drawn_model(self, rng: np.random.Generator) -> StructuralModel:
+        count = rng.integers(1, len(self.hideable) + 1)
+        hidden = np.isin(self.model.names, rng.choice(self.hideable, count, replace=False))
+        if self.diagnosis is not None:
+            return replace(self.model, hidden=hidden)
+        causes = rng.choice(np.flatnonzero(~hidden), rng.integers(1, 4), replace=False)
+        effects = np.isin(np.arange(len(hidden)), causes) / len(causes)
+        return replace(self.model, hidden=hidden, effects=effects)
+
+
+@dataclass(frozen=True)
+class _WholeRows:
+    residuals: Floats
+    seed: int
+
+    def rows(self, n: int) -> Integers:
+        return (np.random.default_rng(self.seed).random(n) * len(self.residuals)).astype(np.int64)
+
+    def __call__(self, n: int) -> Floats:
+        return self.residuals[self.rows(n)]
+
+
+def flow_cytometry(table: pd.DataFrame) -> RealGraph:
+    """Sachs et al.'s logged proteins, standardised in each pattern of the other columns."""
+    table = table.rename(columns=str.lower).select_dtypes("number").dropna()
+    proteins = list(_PROTEIN_CHILDREN)
+    if missing := [name for name in proteins if name not in table]:
+        raise InputError(
+            f"The flow cytometry table has no numeric column for {', '.join(missing)}. It needs "
+            "the 11 logged proteins, and may add 0/1 columns for the experimental conditions."
+        )
+    indicators = table.drop(columns=proteins).round().to_numpy()
+    conditions = table[proteins].groupby(np.unique(indicators, axis=0, return_inverse=True)[1])
+    standard = (table[proteins] - conditions.transform("mean")) / conditions.transform("std")
+    model, residuals = _fit_graph(standard, _PROTEIN_CHILDREN)
+    return RealGraph(model, residuals, ("pka", "pkc", "pip3"), diagnosis=None)
+
+
+def diabetes(measurements: pd.DataFrame, diagnosis: pd.Series) -> RealGraph:
+    """A table with the eight variables of the paper's diabetes graph, found by their names."""
+    headers = measurements.select_dtypes("number").columns
+    chosen = pd.DataFrame(
+        {name: measurements[_header(name, headers)] for name in _DIABETES_HEADERS}
+    )
+    model, residuals = _fit_graph((chosen - chosen.mean()) / chosen.std(), _DIABETES_CHILDREN)
+    outcome = fit_logistic(residuals @ model.loadings, diagnosis.to_numpy(np.float64))
+    model = replace(model, effects=outcome.coefficients, intercept=outcome.intercept)
+    return RealGraph(model, residuals, ("age", "pedigree"), diagnosis.to_numpy(np.int64))
+
+
+def simulated_diabetes() -> RealGraph:
+    """The simulated clinic, with family history recorded and as many patients as the paper had."""
+    clinic = simulate_clinic(_PAPER_DIABETES_ROWS, hidden=())
+    return diabetes(clinic.measurements, clinic.diagnosis)
+
+
+def _header(variable: str, headers: Iterable[str]) -> str:
+    matches = [name for name in headers if re.search(_DIABETES_HEADERS[variable], name.lower())]
+    if len(matches) != 1:
+        raise InputError(
+            f"The diabetes table needs one measurement for {variable}, and has {len(matches)}. "
+            f"Name the columns {', '.join(_DIABETES_HEADERS)}."
+        )
+    return matches[0]
+
+
+def _fit_graph(
+    table: pd.DataFrame, children: Mapping[str, Sequence[str]]
+) -> tuple[StructuralModel, Floats]:
+    names, values = tuple(children), table[list(children)].to_numpy(np.float64)
+    if len(values) <= len(names) or not np.isfinite(values).all():
+        raise InputError(
+            "The table has too few complete rows, or a column that does not vary within a "
+            "condition. Give the whole table."
+        )
+    weights = np.zeros((len(names), len(names)))
+    for child, name in enumerate(names):
+        parents = [place for place, cause in enumerate(names) if name in children[cause]]
+        weights[parents, child] = np.linalg.lstsq(values[:, parents], values[:, child])[0]
+    model = StructuralModel(names, weights, np.zeros(len(names), bool), np.zeros(len(names)))
+    return model, values - values @ weights

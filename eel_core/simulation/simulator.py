@@ -1,0 +1,106 @@
+"""The paper's synthetic cohorts, and departures from its protocol."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import expit
+
+from eel_core.errors import InputError
+from eel_core.simulation.laws import Law, named_laws
+from eel_core.simulation.population import (
+    IndependentSources,
+    Population,
+    SimulatedCohort,
+    draw_cohort,
+)
+from eel_core.simulation.random_model import random_model
+
+_PREVALENCE_ROWS = 20_000
+_MOST_VARIABLES = 400
+_MOST_CELLS = 200_000_000
+
+
+def simulate(
+    n: int,
+    hidden: float,
+    seed: int,
+    variables: int = 15,
+    *,
+    errors: str | Sequence[Law] = "paper",
+    digits: int | None = None,
+    direct_causes: int | None = None,
+    prevalence: float | None = None,
+    bend: float = 0.0,
+    cache: Path | None = None,
+) -> SimulatedCohort:
+    """Draw a random model and n patients from it. The model does not depend on n.
+
+    Parameters
+    ----------
+    hidden : the share of the variables that are hidden common causes, such as 0.2.
+    variables : the number of vertices, counting the hidden ones and the diagnosis.
+    errors : "paper", "gaussian", "lognormal", "laplace", "residuals", or laws to choose among.
+    digits : round the measurements to this many significant digits.
+    direct_causes : the number of parents of the diagnosis; by default, as the graph falls.
+    prevalence : the expected share of cases; by default there is no intercept.
+    bend : the curved part of each relation, as a share of its straight part, such as 0.1.
+    cache : a folder in which to keep the truth, which is the same for every n.
+    """
+    _check_size(n, variables)
+    _check_options(hidden, seed, digits, prevalence, bend)
+    rng = np.random.default_rng([seed, round(1000 * hidden)])
+    model = random_model(rng, variables, hidden, direct_causes)
+    family = named_laws(errors) if isinstance(errors, str) else errors
+    sources_seed, diagnosis_seed = rng.integers(2**62, size=2).tolist()
+    laws = tuple(family[choice] for choice in rng.integers(len(family), size=len(model.names)))
+    population = Population(model, IndependentSources(laws, sources_seed), bend)
+    if prevalence is not None:
+        population = with_prevalence(population, prevalence)
+    cohort = draw_cohort(population, n, np.random.default_rng(diagnosis_seed), cache)
+    if digits is None:
+        return cohort
+    return replace(cohort, measurements=_significant(cohort.measurements, digits))
+
+
+def with_prevalence(population: Population, prevalence: float) -> Population:
+    """The same population with the intercept that gives this share of cases."""
+    variables = population.variables(population.draw_sources(_PREVALENCE_ROWS))
+    score = variables @ population.model.effects
+    reach = np.abs(score).max() + 50
+    intercept = brentq(lambda shift: expit(score + shift).mean() - prevalence, -reach, reach)
+    return replace(population, model=replace(population.model, intercept=intercept))
+
+
+def _significant(values: pd.DataFrame, digits: int) -> pd.DataFrame:
+    magnitude = np.floor(np.log10(values.abs().where(values != 0, 1.0)))
+    factor = 10.0 ** (digits - 1 - magnitude)
+    return (values * factor).round() / factor
+
+
+def _check_size(n: int, variables: int) -> None:
+    if n < 2:
+        raise InputError(f"A cohort needs at least 2 patients, not {n}.")
+    if variables > _MOST_VARIABLES or n * variables > _MOST_CELLS:
+        raise InputError(
+            f"{n:,} patients by {variables:,} variables is too large. A cohort has at most "
+            f"{_MOST_VARIABLES} variables and {_MOST_CELLS:,} values."
+        )
+
+
+def _check_options(
+    hidden: float, seed: int, digits: int | None, prevalence: float | None, bend: float
+) -> None:
+    if not 0 <= hidden <= 0.5:
+        raise InputError(f"The hidden share is {hidden:g}. Give 0 to 0.5, such as 0.2 for 20%.")
+    if seed < 0:
+        raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
+    if digits is not None and not 1 <= digits <= 17:
+        raise InputError(f"Values cannot be rounded to {digits} digits. Give 1 to 17.")
+    if prevalence is not None and not 1e-9 < prevalence < 1 - 1e-9:
+        raise InputError(f"The prevalence is {prevalence:g}. Give a share between 0 and 1.")
+    if not 0 <= bend <= 1:
+        raise InputError(f"The bend is {bend:g}. Give 0 (straight) to 1 (as curved as straight).")

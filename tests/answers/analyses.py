@@ -1,0 +1,129 @@
+"""Analyses in each of the states that the sentences, figures and pages must handle."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from eel_core.analysis import analyse
+from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
+from eel_core.examples import EXAMPLES
+from eel_core.settings import MethodSettings, Settings
+from eel_core.simulation.simulator import simulate
+from eel_core.trust import assess_stability
+from tests.trust.cohorts import faintly_confounded
+
+SOURCE = "Serum concentration of the upstream marker at the first fasting visit (mmol/L)"
+SYMPTOM = "Serum concentration of the downstream marker at the first fasting visit (mmol/L)"
+MARKUP = "<b>CRP</b> ![x](x.png) *mg/L*"
+SKEWED = "Ferritin"
+LINKED = ("לחץ דם", "=Pulse+1")
+
+
+def analysed(frame, method=None, **roles):
+    settings = Settings(cohort=CohortSettings(**roles), method=method or MethodSettings())
+    return analyse(build_cohort(table_from_frame(frame, "table"), settings.cohort), settings)
+
+
+@cache
+def example(key):
+    table, settings = EXAMPLES[key].load()
+    return analyse(build_cohort(table, settings.cohort), settings)
+
+
+def clinic():
+    return example("clinic")
+
+
+def breast_cancer():
+    return example("breast_cancer")
+
+
+def awkward_frame(n=1500):
+    """SOURCE acts only through SYMPTOM, and a hidden cause links the two of LINKED."""
+    rng = np.random.default_rng(5)
+    error = rng.uniform(-1.7, 1.7, (n, 7)).T
+    site = rng.choice(["North", "South <i>wing</i>", "West"], n)
+    symptom = 1.5 * error[0] + 0.5 * error[1]
+    first, second = error[4] + error[6], error[5] + error[6]
+    score = 1.2 * symptom + 0.8 * error[2] + 0.7 * error[3] + 0.6 * first + 1.5 * (site == "West")
+    frame = pd.DataFrame(
+        {
+            "id": [f"<u>P</u>_{number}_*" for number in range(n)],
+            SOURCE: 10 + 2 * error[0],
+            SYMPTOM: 50 + 5 * symptom,
+            MARKUP: 5 + error[2],
+            SKEWED: np.exp(4 + error[3]),
+            LINKED[0]: 120 + 10 * first,
+            LINKED[1]: 70 + 5 * second,
+            "Site": site,
+            "ill": np.where(score + rng.logistic(size=n) > 1, "yes", "no"),
+            "severity": 300 + 40 * (score + rng.normal(size=n)),
+        }
+    ).round(2)
+    frame.loc[:19, MARKUP] = np.nan
+    frame.loc[20:39, "ill"] = None
+    return frame
+
+
+AWKWARD_ROLES = {"id": "id", "background": ("Site",), "missing": "impute", "log": (SKEWED,)}
+
+
+@cache
+def awkward():
+    """Long and hostile names, a category, a logged column, imputed cells, missing diagnoses."""
+    declared = MethodSettings(suspected=(LINKED, (MARKUP, LINKED[1])))
+    return analysed(
+        awkward_frame(), declared, diagnosis="ill", ignore=("severity",), **AWKWARD_ROLES
+    )
+
+
+@cache
+def continuous():
+    roles = {"diagnosis": "severity", "outcome": "continuous", "ignore": ("ill",)}
+    return analysed(awkward_frame(), **roles, **AWKWARD_ROLES)
+
+
+@cache
+def unpredictable():
+    """Also has no edges."""
+    frame = awkward_frame()[[SOURCE, SYMPTOM, LINKED[0]]]
+    return analysed(
+        frame.assign(ill=np.random.default_rng(0).integers(2, size=len(frame))), diagnosis="ill"
+    )
+
+
+@cache
+def wide():
+    cohort = simulate(1500, 0.1, seed=3, variables=112)
+    frame = cohort.measurements.add_prefix("Plasma protein ")
+    return analysed(frame.assign(ill=cohort.diagnosis), diagnosis="ill")
+
+
+def rerun(analysis):
+    cohort = analysis.cohort
+    reruns = assess_stability(
+        analysis.model, cohort.measurements, cohort.diagnosis, reruns=20, workers=1
+    )
+    return analysis.with_stability(reruns)
+
+
+@cache
+def with_reruns():
+    return rerun(awkward())
+
+
+@cache
+def doubted():
+    """Every variable is labelled causal, though a faint hidden cause moves sleep and MARKUP."""
+    frame, diagnosis = faintly_confounded(seed=4)
+    frame = frame.rename(columns={"pulse": MARKUP}).assign(ill=diagnosis)
+    return rerun(analysed(frame, diagnosis="ill"))
+
+
+def without_rows():
+    return replace(awkward(), cohort=None, explanation=None)
+
+
+WITH_ROWS = (clinic, breast_cancer, awkward, continuous, unpredictable, with_reruns)
