@@ -50,7 +50,7 @@ def simulate(
     bend : the curved part of each relation, as a share of its straight part, such as 0.1.
     cache : a folder in which to keep the truth, which is the same for every n.
     """
-    _check_size(n, variables)
+    check_size(n, variables)
     _check_options(hidden, seed, digits, prevalence, bend)
     rng = np.random.default_rng([seed, round(1000 * hidden)])
     model = random_model(rng, variables, hidden, direct_causes)
@@ -63,7 +63,7 @@ def simulate(
     cohort = draw_cohort(population, n, np.random.default_rng(diagnosis_seed), cache)
     if digits is None:
         return cohort
-    return replace(cohort, measurements=_significant(cohort.measurements, digits))
+    return replace(cohort, measurements=significant(cohort.measurements, digits))
 
 
 def with_prevalence(population: Population, prevalence: float) -> Population:
@@ -75,13 +75,13 @@ def with_prevalence(population: Population, prevalence: float) -> Population:
     return replace(population, model=replace(population.model, intercept=intercept))
 
 
-def _significant(values: pd.DataFrame, digits: int) -> pd.DataFrame:
+def significant(values: pd.DataFrame | pd.Series, digits: int) -> pd.DataFrame | pd.Series:
     magnitude = np.floor(np.log10(values.abs().where(values != 0, 1.0)))
     factor = 10.0 ** (digits - 1 - magnitude)
     return (values * factor).round() / factor
 
 
-def _check_size(n: int, variables: int) -> None:
+def check_size(n: int, variables: int) -> None:
     if n < 2:
         raise InputError(f"A cohort needs at least 2 patients, not {n}.")
     if variables > _MOST_VARIABLES or n * variables > _MOST_CELLS:
@@ -91,13 +91,17 @@ def _check_size(n: int, variables: int) -> None:
         )
 
 
+def check_seed(seed: int) -> None:
+    if seed < 0:
+        raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
+
+
 def _check_options(
     hidden: float, seed: int, digits: int | None, prevalence: float | None, bend: float
 ) -> None:
     if not 0 <= hidden <= 0.5:
         raise InputError(f"The hidden share is {hidden:g}. Give 0 to 0.5, such as 0.2 for 20%.")
-    if seed < 0:
-        raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
+    check_seed(seed)
     if digits is not None and not 1 <= digits <= 17:
         raise InputError(f"Values cannot be rounded to {digits} digits. Give 1 to 17.")
     if prevalence is not None and not 1e-9 < prevalence < 1 - 1e-9:

@@ -1,0 +1,219 @@
+"""Simulated cohorts with what clinical tables have: curves, skewed scales and yes/no variables."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from eel_core.arrays import Flags, Floats
+from eel_core.errors import InputError
+from eel_core.simulation.equations import Equations, ShapedCohort, strata
+from eel_core.simulation.laws import Gamma, Law, Uniform
+from eel_core.simulation.simulator import check_seed, check_size, significant
+
+
+@dataclass(frozen=True)
+class Kind:
+    curved: float = 0.0
+    """The share of the relations that curve."""
+    skewed: float = 0.0
+    """The share of the measurements that are recorded as exp(s x value)."""
+    yes_no: float = 0.0
+    """The share of the variables that are yes/no."""
+    hidden_causes: int = 0
+
+
+KINDS = {
+    "curved": Kind(curved=0.75),
+    "skewed": Kind(skewed=0.6),
+    "yes-no": Kind(yes_no=0.3),
+    "clinic": Kind(0.75, 0.6, 0.3),
+    "clinic-hidden": Kind(0.75, 0.6, 0.3, hidden_causes=2),
+}
+VARIABLES = 14
+
+_NEIGHBOURS = 2.5
+_DIRECT_CAUSES = 4
+_EFFECTS_OF_A_HIDDEN_CAUSE = 3
+_PILOT_ROWS = 20_000
+
+Shape = Callable[[Floats], Floats]
+
+
+def straight(value: Floats) -> Floats:
+    return value
+
+
+def saturating(value: Floats) -> Floats:
+    return np.tanh(1.5 * value)
+
+
+def threshold(value: Floats) -> Floats:
+    return np.maximum(value, 0)
+
+
+def steepening(value: Floats) -> Floats:
+    # Straight again beyond three standard deviations, or a chain of these would explode.
+    return value * (1 + 0.5 * np.minimum(np.abs(value), 3))
+
+
+def _student(rng: np.random.Generator, n: int) -> Floats:
+    return rng.standard_t(5, n) * 0.6**0.5
+
+
+def _logistic(rng: np.random.Generator, n: int) -> Floats:
+    return rng.logistic(size=n)
+
+
+_CURVES = (saturating, threshold, steepening)
+_ERRORS: tuple[Law, ...] = (_student, Uniform(3**0.5), Gamma(1.5, 1.5**-0.5), Gamma(8, 8**-0.5))
+"""t(5), uniform, chi-square(3) and a mildly skewed gamma, each of variance one."""
+
+
+@dataclass(frozen=True)
+class Additive:
+    """A sum of one function for each cause and the disturbance, then standardised.
+
+    A yes/no variable is whether that sum is positive.
+    """
+
+    causes: tuple[int, ...]
+    shapes: tuple[Shape, ...]
+    weights: tuple[float, ...]
+    intercept: float = 0.0
+    yes_no: bool = False
+    mean: float = 0.0
+    spread: float = 1.0
+
+    def __call__(self, causes: Sequence[Floats], disturbance: Floats | float) -> Floats:
+        relations = zip(self.shapes, self.weights, causes, strict=True)
+        acting = sum(weight * shape(cause) for shape, weight, cause in relations)
+        total = np.asarray(acting + (disturbance + self.intercept))
+        if self.yes_no:
+            total = (total > 0).astype(total.dtype)
+        return (total - self.mean) / self.spread
+
+
+@dataclass(frozen=True, eq=False)
+class _Disturbances:
+    laws: tuple[Law, ...]
+    """The variables' own errors, then the hidden causes."""
+    loadings: Floats
+    """Shape (variables, hidden causes)."""
+
+    def draw(self, n: int, seed: int) -> Floats:
+        sources = np.empty((len(self.laws), n))
+        for place, law in enumerate(self.laws):
+            sources[place] = law(np.random.default_rng([seed, place]), n)
+        own, hidden = np.split(sources, [len(self.loadings)])
+        for variable, cause in np.argwhere(self.loadings):
+            own[variable] += self.loadings[variable, cause] * hidden[cause]
+        return own
+
+
+def simulate_clinic_shaped(
+    kind: str, n: int, seed: int, variables: int = VARIABLES
+) -> ShapedCohort:
+    """Draw a random model of one of the `KINDS`, and n patients. The model does not depend on n.
+
+    `variables` counts the measured alone. Yes/no variables are recorded as 0 and 1.
+    """
+    _check(kind, n, seed, variables)
+    departures = KINDS[kind]
+    rng = np.random.default_rng([seed, list(KINDS).index(kind), variables])
+    pilot_seed, patients_seed, diagnosis_seed = rng.integers(2**62, size=3).tolist()
+    yes_no = _choose(rng, np.ones(variables, dtype=bool), departures.yes_no)
+    skewed = _choose(rng, ~yes_no, departures.skewed)
+    sources = _random_disturbances(rng, yes_no, departures.hidden_causes)
+    equations = _random_equations(rng, sources.draw(_PILOT_ROWS, pilot_seed), yes_no, departures)
+
+    disturbances = sources.draw(n, patients_seed)
+    *values, log_odds = equations.solve(disturbances)
+    recorded = {
+        name: (value > 0).astype(np.int64) if flag else _record(rng, value, skew)
+        for name, value, flag, skew in zip(equations.names, values, yes_no, skewed, strict=True)
+    }
+    diseased = np.random.default_rng(diagnosis_seed).random(n) < expit(log_odds)
+    return ShapedCohort(
+        pd.DataFrame({name: recorded[name] for name in _names(variables)}),
+        pd.Series(diseased.astype(np.int64), name="diagnosis"),
+        equations,
+        disturbances,
+        tuple(
+            tuple(equations.names[effect] for effect in np.flatnonzero(loadings))
+            for loadings in sources.loadings.T
+        ),
+    )
+
+
+def random_weights(rng: np.random.Generator, count: int) -> Floats:
+    return rng.uniform(0.4, 1.0, count) * rng.choice([-1, 1], count)
+
+
+def _names(variables: int) -> list[str]:
+    return [f"X{number}" for number in range(1, variables + 1)]
+
+
+def _choose(rng: np.random.Generator, among: Flags, share: float) -> Flags:
+    chosen = rng.choice(np.flatnonzero(among), round(share * among.sum()), replace=False)
+    return np.isin(np.arange(len(among)), chosen)
+
+
+def _random_disturbances(rng: np.random.Generator, yes_no: Flags, hidden: int) -> _Disturbances:
+    flags = [*yes_no, *[False] * hidden]
+    laws = tuple(_logistic if flag else _ERRORS[rng.integers(len(_ERRORS))] for flag in flags)
+    loadings = np.zeros((len(yes_no), hidden))
+    for cause in range(hidden):
+        effects = rng.choice(np.flatnonzero(~yes_no), _EFFECTS_OF_A_HIDDEN_CAUSE, replace=False)
+        loadings[effects, cause] = random_weights(rng, len(effects))
+    return _Disturbances(laws, loadings)
+
+
+def _random_equations(
+    rng: np.random.Generator, pilot: Floats, yes_no: Flags, kind: Kind
+) -> Equations:
+    """Means and spreads are those of the pilot's patients, so they are the same for every n."""
+    count = len(pilot)
+    values: list[Floats] = []
+    variables = []
+
+    def relations(causes: np.ndarray) -> Additive:
+        """Their sum has mean zero."""
+        curves = (rng.random(len(causes)) < kind.curved) & ~yes_no[causes]
+        shapes = [_CURVES[rng.integers(len(_CURVES))] if bent else straight for bent in curves]
+        acting = [shape(values[cause]) for shape, cause in zip(shapes, causes, strict=True)]
+        weights = random_weights(rng, len(causes))
+        centre = float(weights @ [each.mean() for each in acting])
+        return Additive(tuple(causes.tolist()), tuple(shapes), tuple(weights.tolist()), -centre)
+
+    for place, disturbance in enumerate(pilot):
+        equation = relations(np.flatnonzero(rng.random(place) < _NEIGHBOURS / (count - 1)))
+        if yes_no[place]:
+            rarity = float(rng.uniform(0, 1.5))
+            equation = replace(equation, yes_no=True, intercept=equation.intercept - rarity)
+        value = equation([values[cause] for cause in equation.causes], disturbance)
+        variables.append(replace(equation, mean=float(value.mean()), spread=float(value.std())))
+        values.append((value - value.mean()) / value.std())
+    later = np.arange(count // 3, count)
+    outcome = relations(np.sort(rng.choice(later, _DIRECT_CAUSES, replace=False)))
+    names = tuple(rng.permutation(_names(count)).tolist())
+    return Equations(names, tuple(variables), outcome, strata(pilot))
+
+
+def _record(rng: np.random.Generator, value: Floats, skewed: bool) -> pd.Series:
+    recorded = np.exp(rng.uniform(0.25, 0.7) * value) if skewed else 50 + 10 * value
+    return significant(pd.Series(recorded), int(rng.integers(3, 5)))
+
+
+def _check(kind: str, n: int, seed: int, variables: int) -> None:
+    if kind not in KINDS:
+        raise InputError(f"There is no kind called '{kind}'. Choose from {', '.join(KINDS)}.")
+    if variables < 2 * _DIRECT_CAUSES:
+        raise InputError(
+            f"A clinic-shaped cohort needs at least {2 * _DIRECT_CAUSES} variables, "
+            f"not {variables}."
+        )
+    check_size(n, variables)
+    check_seed(seed)

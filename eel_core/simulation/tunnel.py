@@ -1,0 +1,147 @@
+"""The light tunnel of Gamella, Peters and Bühlmann: real measurements with a known graph.
+
+Only the diagnosis is simulated. The truth comes from equations fitted on the graph to all rows.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from eel_core.arrays import Floats
+from eel_core.errors import InputError
+from eel_core.simulation.clinic_shaped import Additive, random_weights, straight
+from eel_core.simulation.equations import Equations, ShapedCohort, strata
+from eel_core.simulation.simulator import check_seed
+
+_COLOURS = ("red", "green", "blue")
+_POLARISERS = ("pol_1", "pol_2")
+_BEHIND_POLARISERS = ("ir_3", "vis_3")
+_DIRECT_CAUSES = 3
+_FEWEST_ROWS = 50
+
+
+@dataclass(frozen=True)
+class _Sensor:
+    """Straight in its causes. Behind both polarisers, light is also scaled by Malus's law."""
+
+    causes: tuple[int, ...]
+    names: tuple[str, ...]
+    """Of the causes."""
+    weights: tuple[float, ...] = ()
+
+    def terms(self, causes: Sequence[Floats]) -> list[Floats]:
+        named = dict(zip(self.names, causes, strict=True))
+        if not set(_POLARISERS) <= set(named):
+            return list(causes)
+        first, second = (named.pop(name) for name in _POLARISERS)
+        passed = np.cos(np.radians(first - second)) ** 2
+        return [*named.values(), passed, *(passed * named[c] for c in _COLOURS if c in named)]
+
+    def __call__(self, causes: Sequence[Floats], disturbance: Floats | float) -> Floats:
+        pairs = zip(self.weights, self.terms(causes), strict=True)
+        return np.asarray(sum(weight * term for weight, term in pairs) + disturbance)
+
+
+def draw_tunnel(
+    table: pd.DataFrame,
+    graph: pd.DataFrame,
+    n: int,
+    seed: int,
+    sensors: str = "plain",
+    hide_colour: bool = False,
+) -> ShapedCohort:
+    """n different rows of the table, with a logistic diagnosis from three standardised sensors.
+
+    Parameters
+    ----------
+    graph : one row for each edge, in columns "cause" and "effect".
+    sensors : "all" lets the two sensors behind the polarisers be among the three; "plain" not.
+    hide_colour : leave one colour out, which then enters the disturbances of its effects.
+    """
+    check_tunnel(table, graph, n)
+    check_seed(seed)
+    if sensors not in {"plain", "all"}:
+        raise InputError(f"There are no sensors called '{sensors}'. Choose plain or all.")
+    rng = np.random.default_rng(seed)
+    causes = _causes(graph)
+    colour = _COLOURS[rng.integers(len(_COLOURS))]
+    hidden = [colour] if hide_colour else []
+    names = tuple(name for name in causes if name not in hidden)
+    values = table[list(names)].to_numpy(np.float64).T
+    fits = [_fit(values, names, name, causes[name]) for name in names]
+    disturbances = np.array([residuals for _, residuals in fits])
+
+    barred = _BEHIND_POLARISERS if sensors == "plain" else ()
+    eligible = [place for place, name in enumerate(names) if causes[name] and name not in barred]
+    outcome = _random_outcome(rng, values, eligible)
+    equations = Equations(names, tuple(fit for fit, _ in fits), outcome, strata(disturbances))
+    rows = rng.permutation(len(table))[:n]
+    log_odds = equations.solve(disturbances[:, rows])[-1]
+    return ShapedCohort(
+        pd.DataFrame(values.T[rows], columns=names).iloc[:, rng.permutation(len(names))],
+        pd.Series((rng.random(n) < expit(log_odds)).astype(np.int64), name="diagnosis"),
+        equations,
+        disturbances[:, rows],
+        tuple(tuple(name for name in names if each in causes[name]) for each in hidden),
+    )
+
+
+def check_tunnel(table: pd.DataFrame, graph: pd.DataFrame, n: int) -> None:
+    """Raise `InputError` unless n rows of this table and graph can make a cohort."""
+    if not {"cause", "effect"} <= set(graph.columns) or graph.isna().any(axis=None):
+        raise InputError("The tunnel's graph needs a cause and an effect, so headed, in each row.")
+    causes = _causes(graph)
+    plain = [name for name in causes if causes[name] and name not in _BEHIND_POLARISERS]
+    if not set(_COLOURS) <= set(causes) or len(plain) < _DIRECT_CAUSES:
+        raise InputError(
+            f"This is not the light tunnel's graph: it needs {', '.join(_COLOURS)}, and at least "
+            f"{_DIRECT_CAUSES} sensors besides {' and '.join(_BEHIND_POLARISERS)}."
+        )
+    numbers = table.select_dtypes("number")
+    usable = numbers.columns[np.isfinite(numbers).all() & (numbers.nunique() > 1)]
+    if missing := [str(name) for name in causes if name not in usable]:
+        raise InputError(
+            f"The tunnel's table has no complete, varying column of numbers for "
+            f"{', '.join(missing)}. It needs one for every variable of the graph."
+        )
+    if len(table) < _FEWEST_ROWS:
+        raise InputError(f"The tunnel's table has {len(table)} rows. It needs {_FEWEST_ROWS}.")
+    if not 2 <= n <= len(table):
+        raise InputError(
+            f"The tunnel's table has {len(table):,} rows, and none is drawn twice. "
+            f"Ask for 2 to {len(table):,} patients, not {n:,}."
+        )
+
+
+def _causes(graph: pd.DataFrame) -> dict[str, list[str]]:
+    """Each variable's causes, in causal order."""
+    causes = graph.groupby("effect")["cause"].agg(lambda names: sorted(set(names))).to_dict()
+    try:
+        return {name: causes.get(name, []) for name in TopologicalSorter(causes).static_order()}
+    except CycleError as error:
+        cycle = " to ".join(map(str, error.args[1]))
+        raise InputError(f"The tunnel's graph has a cycle: {cycle}. Remove an edge.") from error
+
+
+def _fit(
+    values: Floats, names: tuple[str, ...], name: str, causes: list[str]
+) -> tuple[_Sensor, Floats]:
+    """The equation and its disturbances, which keep the intercept."""
+    measured = tuple(cause for cause in causes if cause in names)
+    places = tuple(names.index(cause) for cause in measured)
+    own, given = values[names.index(name)], [values[place] for place in places]
+    design = np.column_stack([np.ones(len(own)), *_Sensor(places, measured).terms(given)])
+    sensor = _Sensor(places, measured, tuple(np.linalg.lstsq(design, own)[0][1:].tolist()))
+    return sensor, own - sensor(given, 0.0)
+
+
+def _random_outcome(rng: np.random.Generator, values: Floats, eligible: list[int]) -> Additive:
+    causes = rng.choice(eligible, _DIRECT_CAUSES, replace=False)
+    weights = random_weights(rng, len(causes)) / values[causes].std(axis=1)
+    centre = float(weights @ values[causes].mean(axis=1))
+    shapes = (straight,) * len(causes)
+    return Additive(tuple(causes.tolist()), shapes, tuple(weights.tolist()), -centre)
