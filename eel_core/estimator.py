@@ -1,9 +1,8 @@
 """EEL, the public face of the library."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -14,11 +13,16 @@ from sklearn.utils.validation import check_is_fitted
 from eel_core.arrays import Floats
 from eel_core.errors import InputError
 from eel_core.extraction.independence import IndependenceTest, PValueFunction
+from eel_core.extraction.problem import Kind
 from eel_core.model.encoding import as_frame
-from eel_core.model.fitted import FittedModel
-from eel_core.model.fitting import fit_model
+from eel_core.model.fitting import Fit, fit_model
+from eel_core.model.graphs import asserted_graph, dependence_graph
+from eel_core.model.leads import Candidates
 from eel_core.model.parameters import check_outcome, make_plan
-from eel_core.model.state import State, dump_model, load_model
+from eel_core.model.plan import Plan
+from eel_core.model.protocol import Overview, State
+from eel_core.model.results import Attribution, Outlook, attribute, batches
+from eel_core.model.state import dump_fit, load_fit
 from eel_core.progress import Progress, silent
 
 
@@ -27,22 +31,34 @@ class EEL(BaseEstimator):
 
     Parameters
     ----------
-    method : "refined" or "published"
-    alpha : level of the independence test; by default 0.01 refined and 0.05 published.
-    suspected : groups of columns suspected of sharing a hidden cause. They stay linked.
+    method : "refined", "published", "flexible", or "auto", which takes the refined method where
+        its assumptions hold and the flexible one elsewhere.
+    alpha : level of the independence test; by default 0.01, or 0.05 published.
+    suspected : groups of columns suspected of sharing a hidden cause. They stay linked, as a group.
     unmeasured : columns to leave out, as if they had not been recorded.
-    background : columns that nothing measured can cause. These may be categories.
+    background : columns that nothing measured can cause. They come first in any order.
     max_set_size : the most variables partialled out in one step.
     random_state : seed for breaking ties and for sampling subsets.
     outcome : "binary" or "continuous"
-    budget : the most independence tests that the search may run.
+    order : stages of columns. Nothing causes one of an earlier stage; unlisted ones come last.
+    groups : names for sets of columns whose values are read as one sum.
+    link_background : whether the refined and published methods link background variables that
+        depend on each other. By default they do, unless "auto" chose the method.
+    budget : the most independence tests that the refined or published search may run.
     test : another independence test: a function from two samples to a p-value.
-    n_jobs : threads for the refined search; by default one for each core, up to eight.
+    n_jobs : threads; by default one for each core, up to eight.
 
     Attributes
     ----------
-    variables_ : the names of the analysed columns.
-    graph_ : the dependence graph; edges have `reason`, `p_value`, `correlation` and `supported`.
+    method_, method_reason_ : the method that was taken, and why, in a sentence.
+    variables_, background_ : the names of the analysed columns, and of the background.
+    kinds_ : "measurement", "yes/no", "ordered", "category" or "computed", for each variable.
+    logarithmic_ : the measurements that are modelled on a logarithmic scale.
+    computed_ : each column that follows from others by a formula, and those others.
+    groups_ : each group's name and variables, declared or found.
+    causes_ : the directions that are asserted; edges have a `basis`, "order" or "data".
+    graph_ : the dependence graph; edges have `reason`, `p_value`, `correlation`, `strength` and
+        `supported`.
     causal_ : True where a Shapley value is a total effect, False where it is only predictive.
     baseline_ : the mean log-odds, or the mean of a continuous outcome.
     coef_ : log-odds for a unit of each inducing term.
@@ -51,7 +67,11 @@ class EEL(BaseEstimator):
     typical_terms_ : the controls' median inducing terms; everyone's for a continuous outcome.
     partialled_ : for each variable, those that were partialled out of it.
     ranges_, levels_ : the fitted patients' lowest and highest numbers, and their categories.
-    alpha_, n_tests_, budget_reached_, warnings_ : how the search went.
+    adjustable_ : the variables that `what_if` can set.
+    clear_size_ : the value that a cause must exceed to be named.
+    straight_ : whether the model rests on straight lines between untied measurements.
+    relations_hold_ : the share of relations that pass the test; None in a straight model.
+    alpha_, n_tests_, budget_reached_, penalised_, warnings_ : how the fit went.
     """
 
     def __init__(
@@ -65,6 +85,9 @@ class EEL(BaseEstimator):
         random_state: int | None = 0,
         *,
         outcome: str = "binary",
+        order: Sequence[Sequence[str]] | None = None,
+        groups: Mapping[str, Sequence[str]] | None = None,
+        link_background: bool | None = None,
         budget: int | None = None,
         test: IndependenceTest | PValueFunction | None = None,
         n_jobs: int | None = None,
@@ -77,6 +100,9 @@ class EEL(BaseEstimator):
         self.max_set_size = max_set_size
         self.random_state = random_state
         self.outcome = outcome
+        self.order = order
+        self.groups = groups
+        self.link_background = link_background
         self.budget = budget
         self.test = test
         self.n_jobs = n_jobs
@@ -85,37 +111,50 @@ class EEL(BaseEstimator):
         """Fit to `X`, shape (patients, variables) in original units, and `y`, 1 for disease."""
         frame = as_frame(X)
         plan = make_plan(vars(self), frame.columns.tolist(), len(frame))
-        fitted = fit_model(frame, check_outcome(y, frame.index, plan.outcome), plan, progress)
-        return self._adopt(fitted, frame.columns.tolist(), plan.rules.alpha)
+        fit = fit_model(frame, check_outcome(y, frame.index, plan.outcome), plan, progress)
+        return self._adopt(fit, frame.columns.tolist(), plan)
+
+    def explain(self, X: Any, progress: Progress = silent) -> Attribution:
+        """Terms, values, their ranges and the root causes of any patients, in one pass."""
+        frame = self._table(X)
+        return attribute(self.fitted_, self._candidates, frame, self._threads, progress)
+
+    def root_causes(self, X: Any) -> pd.DataFrame:
+        """Each patient's leading group or variable, background aside.
+
+        The columns are `cause`, which is missing where nothing exceeds `clear_size_`, its
+        `variables`, its `value`, that value's range `low` to `high` over the explanations of the
+        open links, and `firm`.
+        """
+        return self.explain(X).causes
 
     def transform(self, X: Any) -> pd.DataFrame:
         """The inducing terms, in standard deviations of their measurements."""
-        index, columns = self._standardise(X)
-        return self._frame(self.fitted_.unmixing @ columns, index)
+        index, columns = self._encode(X)
+        return self._frame(self.fitted_.terms(columns), index)
 
     def shapley_values(self, X: Any) -> pd.DataFrame:
-        """Theorem 2's values in log-odds, shape (patients, variables), for any patients."""
-        index, columns = self._standardise(X)
-        return self._frame(self.fitted_.shapley_values(self.fitted_.unmixing @ columns), index)
+        """The values in log-odds, shape (patients, variables), for any patients."""
+        index, columns = self._encode(X)
+        values = np.empty((len(self.variables_), len(index)))
+        for rows in batches(columns):
+            values[:, rows] = self.fitted_.values(columns[:, rows], self._threads).central
+        return self._frame(values, index)
 
     def shared(self, X: Any) -> pd.Series:
         """What linked variables share: the log-odds less the baseline and the Shapley values."""
-        index, columns = self._standardise(X)
-        terms = self.fitted_.unmixing @ columns
-        expected = terms - self.fitted_.expectations.unexpected(terms)
-        return pd.Series(self.fitted_.coefficients @ expected, index=index, name="shared")
+        index, columns = self._encode(X)
+        return pd.Series(self.fitted_.shared(columns), index=index, name="shared")
 
     def ordinary_shapley_values(self, X: Any) -> pd.DataFrame:
         """The same log-odds split among the measurements themselves, causes and symptoms alike."""
-        index, columns = self._standardise(X)
-        columns *= self.fitted_.column_coefficients[:, None]
-        membership = np.eye(len(self.variables_))[:, self.fitted_.encoding.owners]
-        return self._frame(membership @ columns, index)
+        index, columns = self._encode(X)
+        return self._frame(self.fitted_.ordinary_values(columns), index)
 
     def decision_function(self, X: Any) -> Floats:
         """The log-odds of disease, or the predicted value of a continuous outcome."""
-        _, columns = self._standardise(X)
-        return self.baseline_ + self.fitted_.column_coefficients @ columns
+        _, columns = self._encode(X)
+        return self.fitted_.log_odds(columns)
 
     def predict_proba(self, X: Any) -> Floats:
         """Shape (patients, 2): health, then disease, at the fitted mix of cases and controls."""
@@ -137,35 +176,45 @@ class EEL(BaseEstimator):
     def intervene(self, X: Any, variable: str, term: float | Floats) -> pd.DataFrame:
         """The measurements, had a causal variable's own error been `term`, as in `transform`."""
         terms = self.transform(X)
-        if variable not in self.variables_:
-            raise InputError(f"'{variable}' is not among the model's variables.")
-        if not self.causal_[variable]:
-            raise InputError(
-                f"'{variable}' is predictive only: it is linked to "
-                f"{', '.join(self.graph_[variable])}, so the effect of changing it is unknown."
-            )
-        if variable in self.levels_:
-            raise InputError(f"'{variable}' is a category, so it has no error to slide.")
+        if not self.causal_.get(variable) or self.kinds_[variable] != Kind.MEASUREMENT:
+            raise self._refusal(variable)
         if np.shape(term) not in {(), (len(terms),)} or not np.isfinite(term).all():
             raise InputError("The new term must be one number, or one for each patient.")
         change = np.asarray(term) - terms[variable].to_numpy()
-        effects = self.fitted_.total_effects(self.variables_.index(variable))
-        result = as_frame(X, self._columns).copy()
-        for name, effect in zip(self.variables_, effects, strict=True):
-            if effect:
-                result[name] = result[name].to_numpy(dtype=float) + effect * change
-        return result
+        return self.fitted_.with_term_moved(self._table(X), self.variables_.index(variable), change)
+
+    def what_if(self, X: Any, changes: Mapping[str, Any]) -> Outlook:
+        """The patients, had some variables been set to other values, one or one for each patient.
+
+        Every other variable keeps its own disturbance, and follows its causes.
+        """
+        frame = self._table(X)
+        if not changes:
+            raise InputError("Name at least one variable to change.")
+        changed = frame.copy()
+        for name, value in changes.items():
+            if name not in self.adjustable_:
+                raise self._refusal(name)
+            if np.shape(value) not in {(), (len(frame),)}:
+                raise InputError(f"Give '{name}' one value, or one for each patient.")
+            changed[name] = np.broadcast_to(value, len(frame))
+        self.fitted_.encode(changed)  # refuses a value that the model cannot take
+        variables = [self.variables_.index(name) for name in changes]
+        measurements, log_odds = self.fitted_.with_values(frame, changed, variables)
+        totals = log_odds.central, log_odds.each.min(axis=0), log_odds.each.max(axis=0)
+        return Outlook(measurements, *(pd.Series(each, frame.index) for each in totals))
 
     def to_state(self) -> State:
         """The fitted model as JSON-ready values and arrays. It holds no patient's row."""
         check_is_fitted(self)
-        return dump_model(self.fitted_, self.get_params(deep=False), self._columns, self.alpha_)
+        fit = Fit(self.fitted_, self.method_, self.method_reason_)
+        return dump_fit(fit, self.get_params(deep=False), self._columns, self.alpha_)
 
     @classmethod
     def from_state(cls, description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
         """The model that `to_state` described; `InputError` if the parts do not fit together."""
-        fitted, parameters, columns, alpha = load_model(description, arrays)
-        return cls(**parameters)._adopt(fitted, columns, alpha)
+        fit, parameters, columns, plan = load_fit(description, arrays)
+        return cls(**parameters)._adopt(fit, columns, plan)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -173,66 +222,76 @@ class EEL(BaseEstimator):
         tags.target_tags.required = True
         return tags
 
-    def _standardise(self, X: Any) -> tuple[pd.Index, Floats]:
+    def _table(self, X: Any) -> pd.DataFrame:
         check_is_fitted(self)
-        frame = as_frame(X, self._columns)
-        return frame.index, self.fitted_.encoding.standardise(frame)
+        return as_frame(X, self._columns)
+
+    def _encode(self, X: Any) -> tuple[pd.Index, Floats]:
+        frame = self._table(X)
+        return frame.index, self.fitted_.encode(frame)
 
     def _frame(self, values: Floats, index: pd.Index) -> pd.DataFrame:
         return pd.DataFrame(values.T, index=index, columns=self.causal_.index, copy=False)
 
-    def _adopt(self, fitted: FittedModel, columns: list[str], alpha: float) -> Self:
-        """Present the fitted arrays under the variables' names."""
-        encoding = fitted.encoding
-        names = pd.Index(encoding.names)
-        first_columns = np.searchsorted(encoding.owners, np.arange(len(names)))
-        numeric = np.array([name not in encoding.levels for name in encoding.names])
-        self._columns = columns
-        self.fitted_ = fitted
+    def _refusal(self, variable: str) -> InputError:
+        """Why a variable cannot be changed."""
+        if variable not in self.variables_:
+            return InputError(f"'{variable}' is not among the model's variables.")
+        if variable in self.computed_:
+            parts = ", ".join(self.computed_[variable])
+            return InputError(f"'{variable}' is computed from {parts}. Change that instead.")
+        if not self.causal_[variable]:
+            return InputError(
+                f"'{variable}' is predictive only: it is linked to "
+                f"{', '.join(self.graph_[variable])}, so the effect of changing it is unknown."
+            )
+        return InputError(f"'{variable}' is a category, so it has no error to slide.")
+
+    def _adopt(self, fit: Fit, columns: list[str], plan: Plan) -> Self:
+        """Present what the fit found under the variables' names."""
+        found = fit.model.overview
+        names = pd.Index(found.names)
+        numeric = ~names.isin(found.levels)
+
+        def named(positions: Sequence[int]) -> tuple[str, ...]:
+            return tuple(found.names[position] for position in positions)
+
+        self._columns, self._threads = columns, plan.threads
+        self._candidates = Candidates.of(found, plan)
+        self.fitted_ = fit.model
+        self.method_, self.method_reason_ = fit.method, fit.reason
         self.n_features_in_ = len(columns)
         self.feature_names_in_ = np.array(columns, dtype=object)
         self.classes_ = np.array([0, 1]) if self.outcome == "binary" else None
-        self.variables_ = list(encoding.names)
-        self.alpha_ = alpha
-        self.baseline_ = fitted.baseline
-        self.graph_ = _dependence_graph(fitted)
+        self.variables_ = list(found.names)
+        self.background_ = [name for name in found.names if name in plan.background]
+        self.kinds_ = pd.Series([kind.value for kind in found.kinds], names)
+        self.logarithmic_ = list(named(found.logarithmic))
+        self.computed_ = {found.names[at]: named(parts) for at, parts in found.computed.items()}
+        self.alpha_ = plan.rules.alpha
+        self.baseline_ = found.baseline
+        self.graph_ = dependence_graph(found)
+        self.causes_ = asserted_graph(found, plan)
+        self.groups_ = {name: named(members) for name, members in found.groups.items()}
         self.causal_ = pd.Series([not degree for _, degree in self.graph_.degree], names)
-        self.coef_ = pd.Series(fitted.coefficients, names)
-        self.scale_ = pd.Series(np.where(numeric, encoding.scales[first_columns], 1.0), names)
-        self.importance_ = pd.Series(fitted.importance, names)
-        self.typical_terms_ = pd.Series(fitted.typical_terms, names)
-        self.partialled_ = {
-            name: tuple(encoding.names[other] for other in others)
-            for name, others in zip(encoding.names, fitted.partialled, strict=True)
-        }
-        self.ranges_ = pd.DataFrame(
-            fitted.ranges[first_columns[numeric]], index=names[numeric], columns=["low", "high"]
-        )
-        self.levels_ = dict(encoding.levels)
-        self.n_tests_ = fitted.n_tests
-        self.budget_reached_ = fitted.budget_reached
-        self.warnings_ = _warnings(fitted)
+        self.adjustable_ = list(names[found.adjustable])
+        self.coef_ = pd.Series(found.coefficients, names)
+        self.scale_ = pd.Series(found.term_units, names)
+        self.importance_ = pd.Series(found.importance, names)
+        self.clear_size_ = self._candidates.clear
+        self.typical_terms_ = pd.Series(found.typical_terms, names)
+        self.partialled_ = dict(zip(found.names, map(named, found.partialled), strict=True))
+        self.ranges_ = pd.DataFrame(found.ranges[numeric], names[numeric], ["low", "high"])
+        self.levels_ = dict(found.levels)
+        self.straight_, self.relations_hold_ = found.straight, found.relations_hold
+        self.n_tests_ = found.n_tests
+        self.budget_reached_, self.penalised_ = found.budget_reached, found.penalised
+        self.warnings_ = _warnings(found)
         return self
 
 
-def _dependence_graph(fitted: FittedModel) -> nx.Graph:
-    names = fitted.encoding.names
-    graph = nx.Graph()
-    graph.add_nodes_from(names)
-    for link, correlation in zip(fitted.links, fitted.correlations, strict=True):
-        graph.add_edge(
-            names[link.first],
-            names[link.second],
-            reason=link.reason.value,
-            p_value=float(link.p_value),
-            correlation=float(correlation),
-            supported=bool(link.supported),
-        )
-    return graph
-
-
-def _warnings(fitted: FittedModel) -> list[str]:
-    warnings = []
+def _warnings(fitted: Overview) -> list[str]:
+    warnings = list(fitted.warnings)
     if fitted.budget_reached:
         warnings.append(
             f"The search reached its work budget after {fitted.n_tests:,} tests. Links marked "

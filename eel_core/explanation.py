@@ -7,6 +7,8 @@ from scipy.special import expit
 
 from eel_core.estimator import EEL
 from eel_core.model.encoding import as_frame
+from eel_core.model.results import Attribution
+from eel_core.progress import Progress, silent
 
 
 @dataclass(frozen=True)
@@ -24,27 +26,33 @@ class Explanation:
     out_of_range: pd.DataFrame
     """True where a value lies outside the fitted patients' range."""
     imputed: pd.DataFrame
+    attribution: Attribution
+    """The root causes, and the ranges over the explanations of the open links."""
 
 
 def explain(
-    model: EEL, measurements: pd.DataFrame, imputed: pd.DataFrame | None = None
+    model: EEL,
+    measurements: pd.DataFrame,
+    imputed: pd.DataFrame | None = None,
+    progress: Progress = silent,
 ) -> Explanation:
     """Explain any patients, fitted or new."""
     measurements = as_frame(measurements, list(model.feature_names_in_))
-    values = model.shapley_values(measurements)
+    attribution = model.explain(measurements, progress)
+    values, log_odds = attribution.values, attribution.log_odds
     measurements = measurements[model.variables_]
-    log_odds = pd.Series(model.decision_function(measurements), values.index, name="log_odds")
     unmarked = pd.DataFrame(False, index=values.index, columns=values.columns)
     out_of_range = unmarked.copy()
     for name, low, high in model.ranges_.itertuples():
         out_of_range[name] = ~measurements[name].between(low, high).to_numpy()
     return Explanation(
         measurements=measurements,
-        terms=model.transform(measurements),
+        terms=attribution.terms,
         values=values,
-        shared=model.shared(measurements),
+        shared=attribution.shared,
         log_odds=log_odds,
         risk=expit(log_odds).rename("risk") if model.outcome == "binary" else None,
         out_of_range=out_of_range,
         imputed=unmarked if imputed is None else imputed[model.variables_],
+        attribution=attribution,
     )

@@ -1,14 +1,13 @@
 """Patients typed in one at a time."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 
 import pandas as pd
 
 from eel_core.analysis import Analysis, Scored, score
 from eel_core.cohort import table_from_frame
 from eel_core.errors import InputError
-from eel_core.explanation import Explanation
+from eel_core.explanation import explain
 
 
 def fitted_ranges(analysis: Analysis) -> pd.DataFrame:
@@ -31,11 +30,11 @@ def with_typed_patient(
 
     row = {name: cells.get(name) for name in analysis.recipe.columns}
     typed = score(analysis, table_from_frame(pd.DataFrame([row]), "the typed patient"))
-    parts = {}
-    for field in fields(Explanation):
-        part = getattr(typed.explanation, field.name)
-        if part is not None:
-            earlier = [] if known is None else [getattr(known.explanation, field.name)]
-            part = pd.concat([*earlier, part.set_axis([patient_id])])
-        parts[field.name] = part
-    return Scored(Explanation(**parts), () if known is None else known.notes)
+    earlier = [] if known is None else [known.explanation]
+    ids = [*taken, patient_id]
+    measurements, imputed = (
+        pd.concat([getattr(each, part) for each in (*earlier, typed.explanation)]).set_axis(ids)
+        for part in ("measurements", "imputed")
+    )
+    explanation = explain(analysis.model, measurements, imputed)
+    return Scored(explanation, () if known is None else known.notes)

@@ -14,12 +14,18 @@ Search = Callable[[Floats, Rules], Extraction]
 
 
 def search_beside_background(
-    search: Search, columns: Floats, owners: Integers, background: Flags, rules: Rules
+    search: Search,
+    columns: Floats,
+    owners: Integers,
+    background: Flags,
+    rules: Rules,
+    link_background: bool = True,
 ) -> Extraction:
     """Run `search` on the measurements, cleared of the variables that `background` marks.
 
     `owners` maps the standardised `columns` to variables, because a category has several. The
-    result's unmixing matrix is over columns; its links are between variables.
+    result's unmixing matrix is over columns; its links are between variables. Without
+    `link_background`, dependent background variables each keep their own effect.
     """
     if not background.any():
         return search(columns, rules)
@@ -34,7 +40,8 @@ def search_beside_background(
         for first, second in rules.declared
         if not background[first] and not background[second]
     )
-    inner = search(cleared, replace(rules, declared=declared))
+    stages = tuple(rules.stages[variable] for variable in measured) if rules.stages else ()
+    inner = search(cleared, replace(rules, declared=declared, stages=stages))
 
     unmixing = np.eye(len(columns))
     unmixing[np.ix_(free, free)] = inner.unmixing
@@ -49,7 +56,8 @@ def search_beside_background(
         replace(link, first=measured[link.first], second=measured[link.second])
         for link in inner.links
     ]
-    links += _background_links(lambda k: unmixing[owners == k] @ columns, background, rules)
+    among = _background_links(lambda k: unmixing[owners == k] @ columns, background, rules)
+    links += [link for link in among if link_background or link.reason == Reason.DECLARED]
     return replace(inner, unmixing=unmixing, links=tuple(links), partialled=tuple(partialled))
 
 

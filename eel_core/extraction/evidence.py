@@ -17,6 +17,7 @@ from eel_core.progress import Progress
 
 _SIGNIFICANT = 3.0  # |z| from which a slope counts
 _MARGIN = 10.0  # by which the reverse direction's statistic must exceed the step's own
+_KNOWN = 200.0  # beyond any critical value
 _MISFIT = 0.15  # what a unit of the step's own statistic costs its merit
 _ROWS_PER_BATCH = 100_000_000  # between chances to cancel
 
@@ -42,6 +43,7 @@ class Evidence:
         self._terms, self._rules, self._progress = terms, rules, progress
         self._pairs = np.full((count, count), np.nan)
         self._others = ~np.eye(count, dtype=bool)
+        self._earlier = rules.earlier(count)
         self._least_slope = self._correlation_at(_SIGNIFICANT)
         # Sets are too many to list, so a clock tells which have a member that changed since.
         self._clock = 0
@@ -69,9 +71,8 @@ class Evidence:
         statistics = self._pair_statistics(candidates | candidates.T)
         places = np.argwhere(candidates & (statistics < self._passing(1)))
         variables, regressors = places.T
-        merits = self._merit(
-            statistics[variables, regressors], statistics[regressors, variables], 1
-        )
+        reverse = self._ruled_out(variables, regressors, statistics[regressors, variables])
+        merits = self._merit(statistics[variables, regressors], reverse, 1)
         if not np.isfinite(merits).any():
             return None
         variable, regressor = places[merits.argmax()].tolist()
@@ -125,6 +126,10 @@ class Evidence:
 
     def _correlation_at(self, z: float) -> float:
         return float(z / np.sqrt(z * z + self._terms.n - 2))
+
+    def _ruled_out(self, variables: Integers, regressors: Integers, reverse: Floats) -> Floats:
+        """The reverse direction's statistic. The known order rejects it whatever the data say."""
+        return reverse + _KNOWN * self._earlier[variables, regressors]
 
     def _merit(self, forward: Floats, reverse: Floats, size: int) -> Floats:
         """For steps that pass: minus infinity unless the reverse direction is rejected."""
@@ -181,7 +186,9 @@ class Evidence:
             if len(passed):
                 # Every regressor in turn takes the regressed term's place, and must be rejected.
                 turns = np.concatenate([np.roll(passed, -k, axis=1) for k in range(1, size + 1)])
-                reverse = terms.statistics(terms.regress(turns)).reshape(size, -1).min(axis=0)
+                reverse = terms.statistics(terms.regress(turns))
+                reverse = self._ruled_out(np.tile(passed[:, 0], size), turns[:, 0], reverse)
+                reverse = reverse.reshape(size, -1).min(axis=0)
                 for members, merit in zip(passed, self._merit(forward, reverse, size), strict=True):
                     if np.isfinite(merit):
                         self._merits[Step(int(members[0]), tuple(members[1:].tolist()))] = merit

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from eel_core.arrays import Floats
+import numpy as np
+
+from eel_core.arrays import Flags, Floats
 
 SEARCH_STAGE = "Separating the measurements' own errors"
 
@@ -17,6 +19,17 @@ class Reason(StrEnum):
     BUDGET = "budget reached"
 
 
+class Kind(StrEnum):
+    """How a variable is modelled."""
+
+    MEASUREMENT = "measurement"
+    YES_NO = "yes/no"
+    ORDERED = "ordered"
+    """A few levels in an order, or a number of which one value is very common."""
+    CATEGORY = "category"
+    COMPUTED = "computed"
+
+
 @dataclass(frozen=True)
 class Rules:
     """The limits within which a search works."""
@@ -27,6 +40,16 @@ class Rules:
     max_set_size: int | None = None
     declared: frozenset[tuple[int, int]] = frozenset()
     """Pairs, the lower position first, that are never partialled out of one another."""
+    stages: tuple[int, ...] = ()
+    """Each variable's place in the known order, if there is one. None causes an earlier one."""
+
+    def precedes(self, first: int, second: int) -> bool:
+        return bool(self.stages) and self.stages[first] < self.stages[second]
+
+    def earlier(self, count: int) -> Flags:
+        """Entry [j, w] says that w is known to come before j."""
+        stages = np.array(self.stages or (0,) * count)
+        return stages < stages[:, None]
 
     def is_declared(self, first: int, second: int) -> bool:
         return (min(first, second), max(first, second)) in self.declared

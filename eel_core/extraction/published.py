@@ -38,7 +38,11 @@ def search_published(
 
 
 def _neighbours(graph: nx.Graph, variable: int, rules: Rules) -> list[int]:
-    return sorted(other for other in graph[variable] if not rules.is_declared(variable, other))
+    return sorted(
+        other
+        for other in graph[variable]
+        if not rules.is_declared(variable, other) and not rules.precedes(variable, other)
+    )
 
 
 def _largest_set(graph: nx.Graph, rules: Rules) -> int:

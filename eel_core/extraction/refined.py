@@ -53,12 +53,13 @@ class _Search:
         self._upstream = np.eye(count, dtype=bool)  # [j, k]: k is j, or comes before it
         self._doubted = np.zeros((count, count), dtype=bool)
         self._declared = np.zeros((count, count), dtype=bool)
+        self._later = rules.earlier(count).T
         for first, second in rules.declared:
             self._declared[first, second] = self._declared[second, first] = True
 
     def allowed(self) -> Flags:
         """Entry [j, w] says that w may be partialled out of j. No step closes a cycle."""
-        return ~(self._declared | self._doubted | self._upstream.T)
+        return ~(self._declared | self._doubted | self._upstream.T | self._later)
 
     def take(self, step: Step) -> None:
         self._terms.partial_out(step.variable, step.regressors)

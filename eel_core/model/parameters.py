@@ -14,9 +14,9 @@ from eel_core.arrays import Floats
 from eel_core.errors import InputError
 from eel_core.extraction.independence import FunctionTest
 from eel_core.extraction.problem import Rules
-from eel_core.model.fitting import Plan
+from eel_core.model.plan import Plan
 
-DEFAULT_ALPHA = {"refined": 0.01, "published": 0.05}
+DEFAULT_ALPHA = {"refined": 0.01, "published": 0.05, "flexible": 0.01, "auto": 0.01}
 FEWEST_PATIENTS = 10
 
 
@@ -25,7 +25,7 @@ def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> 
     method = _one_of("method", parameters["method"], tuple(DEFAULT_ALPHA))
     if n < FEWEST_PATIENTS:
         raise InputError(f"{n} patients are too few: a fit needs at least {FEWEST_PATIENTS}.")
-    for parameter in ("suspected", "unmeasured", "background"):
+    for parameter in ("suspected", "unmeasured", "background", "order"):
         if isinstance(parameters[parameter], Iterator):
             raise InputError(f"{parameter} must be a list: an iterator can be read only once.")
     unmeasured = _names("unmeasured", parameters["unmeasured"], columns)
@@ -40,7 +40,11 @@ def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> 
         budget=_count("budget", parameters["budget"]) or default_budget(len(names), n),
         max_set_size=_count("max_set_size", parameters["max_set_size"]),
         declared=_declared(parameters["suspected"], columns, names),
+        stages=_stages(parameters["order"], columns, names, background),
     )
+    link_background = parameters["link_background"]
+    if link_background not in (None, True, False):
+        raise InputError(f"link_background must be True or False, not {link_background!r}.")
     test, jobs = parameters["test"], parameters["n_jobs"]
     if test is not None and not hasattr(test, "p_value"):
         if not callable(test):
@@ -51,7 +55,9 @@ def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> 
         outcome=_one_of("outcome", parameters["outcome"], ("binary", "continuous")),
         names=names,
         background=frozenset(background),
+        link_background=method != "auto" if link_background is None else bool(link_background),
         rules=rules,
+        groups=_groups(parameters["groups"], columns, names, background),
         seed=_seed(parameters["random_state"]),
         test=test,
         threads=_count("n_jobs", None if jobs == -1 else jobs) or _default_threads(),
@@ -172,3 +178,50 @@ def _declared(
             )
         pairs.update(combinations(sorted(names.index(name) for name in members), 2))
     return frozenset(pairs)
+
+
+def _stages(
+    order: Any, columns: Sequence[str], names: Sequence[str], background: Sequence[str]
+) -> tuple[int, ...]:
+    """Background comes first, wherever it is listed, and variables that are not listed last."""
+    if order is not None and (isinstance(order, str | Mapping) or not isinstance(order, Iterable)):
+        raise InputError("order must be a list of stages, as in [['smoker'], ['bmi', 'waist']].")
+    listed = [] if order is None else [_names("a stage of order", each, columns) for each in order]
+    stages: dict[str, int] = {}
+    for stage, members in enumerate(listed, start=1):
+        for name in members:
+            if stages.setdefault(name, stage) != stage:
+                raise InputError(f"'{name}' is in two stages of the order. Keep it in one.")
+    stages |= dict.fromkeys(background, 0)
+    return tuple(stages.get(name, len(listed) + 1) for name in names)
+
+
+def _groups(
+    groups: Any, columns: Sequence[str], names: Sequence[str], background: Sequence[str]
+) -> dict[str, tuple[int, ...]]:
+    """Members that are treated as latent drop out."""
+    if groups is not None and not isinstance(groups, Mapping):
+        raise InputError("groups must name each group, as in {'Pressure': ['sbp', 'dbp']}.")
+    result: dict[str, tuple[int, ...]] = {}
+    homes: dict[str, str] = {}
+    for label, given in (groups or {}).items():
+        if not isinstance(label, str) or not label.strip():
+            raise InputError(f"A group's name must be text, not {label!r}.")
+        members = list(dict.fromkeys(_names(f"a member of '{label}'", given, columns)))
+        if not members:
+            raise InputError(f"The group '{label}' has no variables. List them, or remove it.")
+        if label in columns and label not in members:
+            raise InputError(f"The group '{label}' has the name of another column. Rename it.")
+        for name in members:
+            if name in background:
+                raise InputError(
+                    f"'{name}' is background, which is never a cause, so it cannot be in the "
+                    f"group '{label}'. Choose one."
+                )
+            if homes.setdefault(name, label) != label:
+                raise InputError(
+                    f"'{name}' is in two groups, '{homes[name]}' and '{label}'. Keep it in one."
+                )
+        if kept := tuple(names.index(name) for name in members if name in names):
+            result[label] = kept
+    return result

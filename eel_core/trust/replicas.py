@@ -9,7 +9,7 @@ import numpy as np
 from eel_core.arrays import Flags, Floats
 from eel_core.attribution.shapley import Expectations
 from eel_core.model.encoding import Encoding
-from eel_core.model.fitted import FittedModel
+from eel_core.model.straight.model import StraightModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Replica:
     expectations: Expectations
 
     @classmethod
-    def of(cls, fitted: FittedModel, cohort: Encoding) -> Self:
+    def of(cls, fitted: StraightModel, cohort: Encoding) -> Self:
         own = fitted.encoding
         links = np.zeros((len(own.names),) * 2, dtype=bool)
         for link in fitted.links:

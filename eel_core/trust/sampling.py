@@ -18,8 +18,8 @@ from eel_core.arrays import Floats, Integers
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.model.encoding import as_frame
-from eel_core.model.fitting import Plan
 from eel_core.model.parameters import FEWEST_PATIENTS, make_plan
+from eel_core.model.plan import Plan
 
 _MOST_COMPARED = 5_000
 # Rows that one independence test gets through in a second, roughly, with all else in a fit.

@@ -11,7 +11,8 @@ import pandas as pd
 from scipy import linalg, special
 
 from eel_core.arrays import Floats, Integers
-from eel_core.model.fitting import Plan, fit_outcome
+from eel_core.model.plan import Plan
+from eel_core.model.straight.outcome import fit_outcome
 from eel_core.trust.sampling import Sample
 
 _FOLDS = 5

@@ -1,0 +1,81 @@
+"""Each patient's leading cause, and whether the explanations of the open links agree on it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from eel_core.arrays import Flags, Floats, Integers
+from eel_core.model.plan import Plan
+from eel_core.model.protocol import Overview, Versions
+
+NO_CAUSE = -1
+
+_CLEAR_LOG_ODDS = 0.25  # raises the odds by a little over a quarter
+_CLEAR_SHARE_OF_SPREAD = 0.15
+_AGREEMENT = 0.8
+
+
+def clear_size(outcome: str, importance: Floats) -> float:
+    """The value that a cause must exceed to be named."""
+    if outcome == "binary":
+        return _CLEAR_LOG_ODDS
+    return _CLEAR_SHARE_OF_SPREAD * float(np.linalg.norm(importance))
+
+
+@dataclass(frozen=True)
+class Leads:
+    """`cause`, `agreement` and `firm` have one entry a patient; the rest (candidates, patients)."""
+
+    values: Floats
+    low: Floats
+    high: Floats
+    cause: Integers
+    agreement: Floats
+    """The share of the explanations under which `cause` leads."""
+    firm: Flags
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """What may be named: each group, then each variable that is in none and is not background."""
+
+    names: tuple[str, ...]
+    members: tuple[tuple[int, ...], ...]
+    dependable: Flags
+    clear: float
+
+    @classmethod
+    def of(cls, overview: Overview, plan: Plan) -> Self:
+        grouped = {member for members in overview.groups.values() for member in members}
+        single = {
+            name: (place,)
+            for place, name in enumerate(overview.names)
+            if place not in grouped and name not in plan.background
+        }
+        every = {**overview.groups, **single}
+        dependable = np.array([overview.dependable[list(each)].any() for each in every.values()])
+        clear = clear_size(plan.outcome, overview.importance)
+        return cls(tuple(every), tuple(every.values()), dependable, clear)
+
+    def leads(self, values: Versions) -> Leads:
+        central, each = self._sums(values.central), self._sums(values.each)
+        top = central.argmax(axis=0)
+        named = central.max(axis=0) > self.clear
+        at_top = np.take_along_axis(each, top[None, None], axis=1)[:, 0]
+        agreement = values.weights @ ((at_top >= each.max(axis=1)) & (at_top > 0))
+        return Leads(
+            values=central,
+            low=np.minimum(each.min(axis=0), central),
+            high=np.maximum(each.max(axis=0), central),
+            cause=np.where(named, top, NO_CAUSE),
+            agreement=np.where(named, agreement, np.nan),
+            firm=named & (agreement > _AGREEMENT - 1e-9) & self.dependable[top],
+        )
+
+    def _sums(self, values: Floats) -> Floats:
+        sums = values[..., [members[0] for members in self.members], :]
+        for place, members in enumerate(self.members):
+            for member in members[1:]:
+                sums[..., place, :] += values[..., member, :]
+        return sums

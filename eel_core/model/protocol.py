@@ -1,0 +1,108 @@
+"""What every kind of fitted model offers. Variables are positions here, not names."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from eel_core.arrays import Flags, Floats
+from eel_core.extraction.problem import Kind, Link
+from eel_core.model.plan import Plan
+
+State = tuple[dict[str, Any], dict[str, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Overview:
+    """What a fit found. Each array has one entry for each variable, unless it says otherwise."""
+
+    names: tuple[str, ...]
+    kinds: tuple[Kind, ...]
+    levels: Mapping[str, tuple[str, ...]]
+    """Of the variables that were given as words."""
+    ranges: Floats
+    """Shape (variables, 2): the lowest and highest fitted number."""
+    baseline: float
+    links: tuple[Link, ...]
+    correlations: Floats
+    """One for each link."""
+    partialled: tuple[tuple[int, ...], ...]
+    directions: tuple[tuple[int, int], ...]
+    """The cause and the effect of each relation that is asserted."""
+    groups: Mapping[str, tuple[int, ...]]
+    dependable: Flags
+    """Where the cohort bears out an effect well enough for it to make a firm answer."""
+    adjustable: Flags
+    """Where the model can say what setting the variable would do."""
+    coefficients: Floats
+    term_units: Floats
+    importance: Floats
+    typical_terms: Floats
+    n_tests: int
+    penalised: bool
+    straight: bool
+    """Whether the model rests on straight lines between untied measurements."""
+    budget_reached: bool = False
+    logarithmic: tuple[int, ...] = ()
+    computed: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
+    """Each variable that follows from others by a formula, and those others."""
+    relations_hold: float | None = None
+    """The share of relations that leave an independent disturbance, if that was counted."""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Versions:
+    """One quantity under each explanation of the open links."""
+
+    central: Floats
+    """What is reported. Shape (..., patients)."""
+    each: Floats
+    """Shape (explanations, ..., patients)."""
+    weights: Floats
+    """The explanations' shares, which add up to 1."""
+
+
+class Fitted(Protocol):
+    """`columns` are patients as `encode` returns them. Results have patients on their last axis."""
+
+    @property
+    def overview(self) -> Overview: ...
+
+    def encode(self, frame: pd.DataFrame) -> Floats:
+        """Shape (the model's own columns, patients). `InputError` for a value it cannot take."""
+
+    def log_odds(self, columns: Floats) -> Floats: ...
+
+    def terms(self, columns: Floats) -> Floats:
+        """The inducing terms."""
+
+    def ordinary_values(self, columns: Floats) -> Floats:
+        """The log-odds, less the baseline, split among the measurements themselves."""
+
+    def values(self, columns: Floats, threads: int = 1) -> Versions:
+        """The Shapley values."""
+
+    def shared(self, columns: Floats) -> Floats:
+        """The log-odds less the baseline and the Shapley values."""
+
+    def with_term_moved(self, frame: pd.DataFrame, variable: int, change: Floats) -> pd.DataFrame:
+        """The same patients, had one inducing term been larger by `change`."""
+
+    def with_values(
+        self, frame: pd.DataFrame, changed: pd.DataFrame, variables: list[int]
+    ) -> tuple[pd.DataFrame, Versions]:
+        """The measurements and log-odds, had `variables` been set as they are in `changed`."""
+
+    def predict_unseen(
+        self, seen: pd.DataFrame, outcome: Floats, unseen: pd.DataFrame, plan: Plan
+    ) -> Floats:
+        """The log-odds of `unseen` patients, from the outcome model refitted to `seen` ones."""
+
+    def affordable_rows(self, seconds: float, method: str) -> int:
+        """How many rows one core can refit in about this long. No clock is read."""
+
+    def to_state(self) -> State:
+        """JSON-ready values and arrays. They hold no patient's row."""

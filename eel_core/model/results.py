@@ -1,0 +1,101 @@
+"""A model's answers for a set of patients, under the variables' names."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from eel_core.arrays import Floats
+from eel_core.model.leads import NO_CAUSE, Candidates
+from eel_core.model.protocol import Fitted
+from eel_core.progress import Progress
+
+_CELLS_AT_ONCE = 60_000  # of patients by variables: bounds the memory, and the wait for Cancel
+
+
+@dataclass(frozen=True)
+class Attribution:
+    """Everything is indexed by patient. `low` to `high` is the range over the explanations."""
+
+    terms: pd.DataFrame
+    values: pd.DataFrame
+    low: pd.DataFrame
+    high: pd.DataFrame
+    group_low: pd.DataFrame
+    group_high: pd.DataFrame
+    """The range of each group's sum, which is narrower than its members' ranges suggest."""
+    shared: pd.Series
+    log_odds: pd.Series
+    causes: pd.DataFrame
+    """As `EEL.root_causes` gives them."""
+    agreement: pd.Series
+    """The share of the explanations under which the cause leads."""
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Patients as they would have been."""
+
+    measurements: pd.DataFrame
+    log_odds: pd.Series
+    low: pd.Series
+    high: pd.Series
+    """The range of the log-odds over the explanations."""
+
+
+def batches(columns: Floats) -> list[slice]:
+    step = max(_CELLS_AT_ONCE // len(columns), 1)
+    return [slice(start, start + step) for start in range(0, columns.shape[1], step)]
+
+
+def attribute(
+    fitted: Fitted, candidates: Candidates, frame: pd.DataFrame, threads: int, progress: Progress
+) -> Attribution:
+    columns, overview, n = fitted.encode(frame), fitted.overview, len(frame)
+    groups = list(overview.groups)
+    terms, values, low, high = (np.empty((len(overview.names), n)) for _ in range(4))
+    group_low, group_high = np.empty((2, len(groups), n))
+    shared, log_odds, agreement = np.empty((3, n))
+    lead, cause, firm = np.empty((3, n)), np.empty(n, np.int64), np.empty(n, bool)
+    for rows in batches(columns):
+        progress(rows.start / n, "Explaining each patient")
+        part = columns[:, rows]
+        versions = fitted.values(part, threads)
+        terms[:, rows], values[:, rows] = fitted.terms(part), versions.central
+        low[:, rows] = np.minimum(versions.each.min(axis=0), versions.central)
+        high[:, rows] = np.maximum(versions.each.max(axis=0), versions.central)
+        shared[rows], log_odds[rows] = fitted.shared(part), fitted.log_odds(part)
+        leads = candidates.leads(versions)
+        group_low[:, rows], group_high[:, rows] = (
+            leads.low[: len(groups)],
+            leads.high[: len(groups)],
+        )
+        cause[rows], agreement[rows], firm[rows] = leads.cause, leads.agreement, leads.firm
+        at_cause = leads.cause, np.arange(len(leads.cause))
+        lead[:, rows] = leads.values[at_cause], leads.low[at_cause], leads.high[at_cause]
+    lead[:, cause == NO_CAUSE] = np.nan
+
+    def table(cells: Floats, names: list[str]) -> pd.DataFrame:
+        return pd.DataFrame(cells.T, index=frame.index, columns=pd.Index(names), copy=False)
+
+    # NO_CAUSE indexes the last entry.
+    members = [tuple(overview.names[at] for at in each) for each in candidates.members]
+    causes = {
+        "cause": pd.array([*candidates.names, None], dtype="str")[cause],
+        "variables": pd.Series([*members, ()], dtype=object).to_numpy()[cause],
+        **dict(zip(("value", "low", "high"), lead, strict=True)),
+        "firm": firm,
+    }
+    names = list(overview.names)
+    return Attribution(
+        terms=table(terms, names),
+        values=table(values, names),
+        low=table(low, names),
+        high=table(high, names),
+        group_low=table(group_low, groups),
+        group_high=table(group_high, groups),
+        shared=pd.Series(shared, frame.index, name="shared"),
+        log_odds=pd.Series(log_odds, frame.index, name="log_odds"),
+        causes=pd.DataFrame(causes, index=frame.index),
+        agreement=pd.Series(agreement, frame.index, name="agreement"),
+    )

@@ -1,0 +1,211 @@
+"""A straight model as plain data: a few matrices, and the graph's evidence."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from eel_core.arrays import Flags, Floats
+from eel_core.attribution.shapley import Expectations
+from eel_core.extraction.problem import Kind, Link
+from eel_core.model.encoding import Encoding
+from eel_core.model.groups import LARGEST_FOUND, STRONG, form_groups, join_pairs
+from eel_core.model.plan import Plan
+from eel_core.model.protocol import Overview, State, Versions
+from eel_core.model.straight.outcome import predict_unseen
+
+# Rows that one independence test gets through in a second, roughly, with all else in a fit.
+_ROWS_TESTED = {"refined": 70_000_000, "published": 7_000_000}
+
+
+@dataclass(frozen=True)
+class StraightModel:
+    """Implements `Fitted`. Its columns are the standardised measurements."""
+
+    encoding: Encoding
+    unmixing: Floats
+    """Shape (variables, columns): from standardised columns to inducing terms."""
+    baseline: float
+    coefficients: Floats
+    """Log-odds for a unit of each inducing term: delta in the paper."""
+    expectations: Expectations
+    links: tuple[Link, ...]
+    correlations: Floats
+    """Of the two terms of each link."""
+    groups: Mapping[str, tuple[int, ...]]
+    partialled: tuple[tuple[int, ...], ...]
+    least_slope: float
+    """Background is partialled out of everything, but is called a cause only from this slope."""
+    importance: Floats
+    typical_terms: Floats
+    ranges: Floats
+    """Shape (columns, 2): the lowest and highest fitted value, in original units."""
+    n_tests: int
+    budget_reached: bool
+    penalised: bool
+
+    @cached_property
+    def overview(self) -> Overview:
+        encoding, count = self.encoding, len(self.encoding.names)
+        first_columns = np.searchsorted(encoding.owners, np.arange(count))
+        unlinked = ~np.isin(np.arange(count), self.expectations.linked)
+        return Overview(
+            names=encoding.names,
+            kinds=tuple(Kind.MEASUREMENT if each else Kind.CATEGORY for each in self._numeric),
+            levels=encoding.levels,
+            ranges=self.ranges[first_columns],
+            baseline=self.baseline,
+            links=self.links,
+            correlations=self.correlations,
+            partialled=self.partialled,
+            directions=self._directions(),
+            groups=self.groups,
+            dependable=self._enclosed(),
+            adjustable=unlinked & self._numeric,
+            coefficients=self.coefficients,
+            term_units=np.where(self._numeric, encoding.scales[first_columns], 1.0),
+            importance=self.importance,
+            typical_terms=self.typical_terms,
+            n_tests=self.n_tests,
+            penalised=self.penalised,
+            straight=True,
+            budget_reached=self.budget_reached,
+        )
+
+    def encode(self, frame: pd.DataFrame) -> Floats:
+        return self.encoding.standardise(frame)
+
+    def log_odds(self, columns: Floats) -> Floats:
+        return self.baseline + self._column_coefficients @ columns
+
+    def terms(self, columns: Floats) -> Floats:
+        return self.unmixing @ columns
+
+    def ordinary_values(self, columns: Floats) -> Floats:
+        membership = np.eye(len(self.unmixing))[:, self.encoding.owners]
+        return (membership * self._column_coefficients) @ columns
+
+    def values(self, columns: Floats, threads: int = 1) -> Versions:
+        """Theorem 2's values. The other explanation is that each term acts whole, by itself."""
+        terms = self.terms(columns)
+        each = np.array([self.expectations.unexpected(terms), terms])
+        each *= self.coefficients[:, None]
+        return Versions(each[0], each, np.full(2, 0.5))
+
+    def shared(self, columns: Floats) -> Floats:
+        terms = self.terms(columns)
+        return self.coefficients @ (terms - self.expectations.unexpected(terms))
+
+    def with_term_moved(self, frame: pd.DataFrame, variable: int, change: Floats) -> pd.DataFrame:
+        return self._moved(frame, np.outer(self._total_effects(variable), change))
+
+    def with_values(
+        self, frame: pd.DataFrame, changed: pd.DataFrame, variables: list[int]
+    ) -> tuple[pd.DataFrame, Versions]:
+        names = [self.encoding.names[variable] for variable in variables]
+        wanted = changed[names].to_numpy(dtype=float) - frame[names].to_numpy(dtype=float)
+        effects = np.column_stack([self._total_effects(variable) for variable in variables])
+        result = self._moved(frame, effects @ np.linalg.solve(effects[variables], wanted.T))
+        result[names] = changed[names]
+        log_odds = self.log_odds(self.encode(result))
+        return result, Versions(log_odds, log_odds[None], np.ones(1))
+
+    def predict_unseen(
+        self, seen: pd.DataFrame, outcome: Floats, unseen: pd.DataFrame, plan: Plan
+    ) -> Floats:
+        return predict_unseen(self.encode(seen).T, outcome, self.encode(unseen).T, plan)
+
+    def affordable_rows(self, seconds: float, method: str) -> int:
+        return int(seconds * _ROWS_TESTED[method] / max(self.n_tests, 1))
+
+    def to_state(self) -> State:
+        description = {
+            "variables": self.encoding.names,
+            "levels": dict(self.encoding.levels),
+            "baseline": self.baseline,
+            "links": [vars(link) for link in self.links],
+            "partialled": self.partialled,
+            "least_slope": self.least_slope,
+            "n_tests": self.n_tests,
+            "budget_reached": self.budget_reached,
+            "penalised": self.penalised,
+        }
+        return description, {
+            "means": self.encoding.means,
+            "scales": self.encoding.scales,
+            "unmixing": self.unmixing,
+            "coefficients": self.coefficients,
+            "knots": self.expectations.knots,
+            "hinge_weights": self.expectations.weights,
+            "hinge_offsets": self.expectations.offsets,
+            "correlations": self.correlations,
+            "importance": self.importance,
+            "typical_terms": self.typical_terms,
+            "ranges": self.ranges,
+        }
+
+    @property
+    def _column_coefficients(self) -> Floats:
+        """Log-odds for a unit of each standardised column."""
+        return self.coefficients @ self.unmixing
+
+    @property
+    def _numeric(self) -> Flags:
+        return np.array([name not in self.encoding.levels for name in self.encoding.names])
+
+    def _total_effects(self, variable: int) -> Floats:
+        """How far each variable moves, in its own units, when one term moves by one unit."""
+        numeric = self._numeric
+        columns = numeric[self.encoding.owners]
+        effects = np.zeros(len(numeric))
+        push = np.eye(len(numeric))[variable, numeric]
+        effects[numeric] = np.linalg.solve(self.unmixing[np.ix_(numeric, columns)], push)
+        effects[np.abs(effects) < 1e-10] = 0  # what is not downstream does not move at all
+        effects[numeric] *= self.encoding.scales[columns]
+        return effects
+
+    def _moved(self, frame: pd.DataFrame, changes: Floats) -> pd.DataFrame:
+        result = frame.copy()
+        for name, change in zip(self.encoding.names, changes, strict=True):
+            if change.any():
+                result[name] = result[name].to_numpy(dtype=float) + change
+        return result
+
+    def _directions(self) -> tuple[tuple[int, int], ...]:
+        linked = {frozenset((link.first, link.second)) for link in self.links}
+        slopes = np.zeros((len(self.unmixing),) * 2)
+        np.maximum.at(slopes, self.encoding.owners, np.abs(self.unmixing.T))
+        return tuple(
+            (cause, effect)
+            for effect, causes in enumerate(self.partialled)
+            for cause in causes
+            if slopes[cause, effect] > self.least_slope
+            and frozenset((cause, effect)) not in linked
+            and effect not in self.partialled[cause]
+        )
+
+    def _enclosed(self) -> Flags:
+        """Where no link leads out of a variable's group, so that its value is a total effect."""
+        homes = np.arange(len(self.unmixing))
+        for members in self.groups.values():
+            homes[list(members)] = members[0]
+        crossing = [
+            (homes[link.first], homes[link.second])
+            for link in self.links
+            if homes[link.first] != homes[link.second]
+        ]
+        return ~np.isin(homes, crossing)
+
+
+def straight_groups(
+    plan: Plan, links: Sequence[Link], correlations: Floats
+) -> dict[str, tuple[int, ...]]:
+    strongest_first = np.argsort(-np.abs(correlations), kind="stable")
+    pairs = [
+        (links[at].first, links[at].second)
+        for at in strongest_first
+        if abs(correlations[at]) > STRONG
+    ]
+    return form_groups(plan, join_pairs(pairs, LARGEST_FOUND))
