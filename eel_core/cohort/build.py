@@ -5,15 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Flags
+from eel_core.arrays import Flags, Integers
 from eel_core.cohort import hints, rows
-from eel_core.cohort.checks import dependence, distributions, giveaways, sizes
+from eel_core.cohort.categories import steps
+from eel_core.cohort.checks import dependence, distributions, giveaways, levels, sizes
 from eel_core.cohort.identifiers import patient_ids
 from eel_core.cohort.options import MISSING_CHOICES, CohortSettings
 from eel_core.cohort.recipe import Recipe, make_recipe, take_logs
-from eel_core.cohort.report import Finding, IntakeReport, listed, named, quoted
+from eel_core.cohort.report import Finding, IntakeReport, listed, named, quoted, rows_named
 from eel_core.cohort.roles import resolve_settings
-from eel_core.cohort.table import Table
+from eel_core.cohort.table import Column, Table
 from eel_core.cohort.variables import Variables, choose_variables, without_unused_levels
 from eel_core.errors import InputError
 from eel_core.phrases import counted
@@ -24,7 +25,7 @@ class Cohort:
     """Patients ready for analysis, indexed by their distinct ids."""
 
     measurements: pd.DataFrame
-    """Measurements and background, without gaps: floats, or categories for coded background."""
+    """Measurements and background, without gaps: floats, or pandas categories."""
     diagnosis: pd.Series
     """1 and 0, or a continuous outcome. NaN for a patient who is explained but not fitted."""
     imputed: pd.DataFrame
@@ -49,19 +50,25 @@ def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
         text = f"Column {quoted(id_column.name)} was taken as the patients' ids"
         id_findings.insert(0, Finding("ids", text, columns=(id_column.name,)))
     keep, row_findings = _choose_rows(table, variables, settings)
-    recorded = without_unused_levels(variables.recorded[keep])
-    diagnosis = variables.diagnosis[keep]
+    recorded, diagnosis = variables.recorded[keep], variables.diagnosis[keep]
+    if settings.flexible:
+        recorded, unseen = _without_unfitted_levels(
+            recorded, ~np.isnan(diagnosis), table.rows[keep]
+        )
+        row_findings += unseen
+    recorded = without_unused_levels(recorded)
     shifts = _log_shifts(variables, settings, table)
     measurements = take_logs(recorded, shifts)
     fitted = measurements[~np.isnan(diagnosis)]
     recipe = make_recipe(fitted, id_column.name if id_column else None, shifts, settings)
+    check = _check_for_flexible if settings.flexible else _check
     findings = (
         *table.findings,
         *variables.findings,
         *id_findings,
         *row_findings,
         *_log_findings(shifts),
-        *_check(table, variables, fitted, keep, settings.outcome),
+        *check(table, variables, fitted, keep, settings.outcome),
     )
     read = rows.headcount(variables.diagnosis, settings.outcome)
     used = rows.headcount(diagnosis, settings.outcome)
@@ -105,15 +112,18 @@ def missing_value_counts(table: Table, settings: CohortSettings) -> dict[str, ro
     }
 
 
-def _repeats(table: Table, variables: Variables) -> Flags:
+def _compared(variables: Variables) -> list[Column]:
     """A repeated row may have been given an id or a row number of its own."""
-    compared = [
+    return [
         each.column
         for each in variables.assignments.values()
         if each.role != "id" and not (each.role == "ignored" and hints.is_counter(each.column))
     ]
+
+
+def _repeats(table: Table, variables: Variables) -> Flags:
     measured = rows.usable_rows(variables.recorded, variables.background, "impute")
-    return rows.repeated_rows(compared, len(table)) & measured
+    return rows.repeated_rows(_compared(variables), len(table)) & measured
 
 
 def _choose_rows(
@@ -131,9 +141,17 @@ def _choose_rows(
             "Impute them, or ignore those columns."
         )
     sizes.require_rows(diagnosis[keep & diagnosed], recorded.shape[1], settings.outcome, cause)
-    findings = rows.repeat_findings(table.rows[repeats], settings.duplicates) + rows.gap_findings(
+    by_chance = (
+        settings.flexible
+        and bool(repeats.any())
+        and rows.alike_by_chance(_compared(variables), len(table), int(repeats.sum()))
+    )
+    findings = rows.repeat_findings(table.rows[repeats], settings.duplicates, by_chance)
+    findings += rows.gap_findings(
         recorded[wanted], diagnosis[wanted], usable[wanted], table.rows[wanted], settings.outcome
     )
+    if settings.flexible:
+        return keep, findings
     unfitted = _unfitted_levels(recorded, keep & diagnosed) & keep
     if unfitted.any():
         text = (
@@ -150,6 +168,28 @@ def _unfitted_levels(recorded: pd.DataFrame, fitted: Flags) -> Flags:
     for _, values in categories.items():
         flags |= (values.notna() & ~values.isin(values[fitted].unique())).to_numpy()
     return flags
+
+
+def _without_unfitted_levels(
+    recorded: pd.DataFrame, fitted: Flags, row_numbers: Integers
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """A category that only patients without a diagnosis have becomes a gap, to be imputed."""
+    if fitted.all():
+        return recorded, []
+    recorded, findings = recorded.copy(deep=False), []
+    for name in sorted(recorded):
+        values = recorded[name]
+        if values.dtype.kind == "f" and len(steps(values[fitted].to_numpy())) != 2:
+            continue
+        if (unseen := values.notna() & ~values.isin(values[fitted].unique())).any():
+            recorded[name] = values.mask(unseen)
+            text = (
+                f"Column {quoted(name)} was imputed in {counted(int(unseen.sum()), 'row')} without "
+                "a diagnosis, whose category no fitted row has"
+            )
+            where = rows_named(row_numbers[unseen.to_numpy()].tolist())
+            findings.append(Finding("imputed", text, "", (name,), where, warning=True))
+    return recorded, findings
 
 
 def _log_shifts(variables: Variables, settings: CohortSettings, table: Table) -> dict[str, float]:
@@ -187,4 +227,29 @@ def _check(
         *distributions.outlier_findings(recorded[keep].select_dtypes("number"), table.rows[keep]),
         *dependence.near_dependence(fitted.dropna()),
         *distributions.shape_findings(fitted.drop(columns=list(variables.background))),
+    ]
+
+
+def _check_for_flexible(
+    table: Table, variables: Variables, fitted: pd.DataFrame, keep: Flags, outcome: str
+) -> list[Finding]:
+    """Skew, ties and computed columns are the method's own business, so call for no warning."""
+    recorded, diagnosis = variables.recorded, variables.diagnosis
+    columns = {name: variables.assignments[name].column for name in recorded}
+    numeric = recorded[keep].select_dtypes("number")
+    background = list(variables.background)
+    whole = giveaways.giveaway_findings(recorded, diagnosis, outcome)
+    others = recorded.drop(columns=[name for finding in whole for name in finding.columns])
+    return [
+        *levels.kind_findings(fitted.drop(columns=background), columns),
+        *sizes.size_findings(diagnosis[keep & ~np.isnan(diagnosis)], recorded.shape[1], outcome),
+        *whole,
+        *giveaways.telling_level_findings(others, diagnosis, outcome),
+        *levels.level_findings(fitted, columns),
+        *distributions.outlier_findings(
+            distributions.without_true_zeros(numeric, columns), table.rows[keep]
+        ),
+        *distributions.recording_findings(
+            numeric.drop(columns=background, errors="ignore"), columns
+        ),
     ]

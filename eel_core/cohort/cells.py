@@ -38,6 +38,7 @@ class Cells:
     text: pa.Array
     stored: Floats | None = None
     description: str = ""
+    order: tuple[str, ...] = ()
 
 
 def understand(
@@ -179,7 +180,9 @@ def _typed(cells: _Cleaned, mark: str, rows: Integers) -> Column:
 
 def _without_numbers(cells: Cells, kind: Kind) -> Column:
     numbers = np.broadcast_to(np.nan, len(cells.text))
-    return Column(cells.name, kind, numbers, cells.text, description=cells.description)
+    return Column(
+        cells.name, kind, numbers, cells.text, description=cells.description, order=cells.order
+    )
 
 
 def _share(cells: list[str], pattern: re.Pattern[str]) -> float:

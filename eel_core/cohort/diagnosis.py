@@ -19,7 +19,7 @@ _UNMISTAKABLE = (
     ({"true"}, {"false"}),
     ({"case", "cases"}, {"control", "controls"}),
 )
-_UNDECIDED = re.compile(
+UNDECIDED = re.compile(
     r"-?9+|-[78]|[78]{2,}|[-\u2013\u2014?]+|n[./]?[dk]\.?|u|unk|tbd|pending|refused|unsure|uncertain"
     r"|indeterminate|inconclusive|equivocal|undetermined|don'?t know|not (tested|assessed|sure)"
 )
@@ -118,7 +118,7 @@ def _coding_findings(column: Column, disease: tuple[str, ...], diagnosis: Floats
         text = f"No row of {name} has the disease value {named(absent)}"
         findings.append(Finding("coding", text, "Check its spelling.", about, warning=True))
     unsure = {
-        value: count for value, count in controls.items() if _UNDECIDED.fullmatch(value_key(value))
+        value: count for value, count in controls.items() if UNDECIDED.fullmatch(value_key(value))
     }
     if unsure and len(unsure) < len(controls) <= MOST_LEVELS:
         text = f"Values of {name} that may mean 'not known' count as controls"

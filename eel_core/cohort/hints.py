@@ -26,6 +26,36 @@ _GROUPING = re.compile(
     r"(study )?(site|cent(re|er)|hospital|clinic|ward|inst(itution)?|region|country|batch|plate"
     r"|race|ethnicity|occupation)( id| no| nr| number| code)?|.* (code|type|group|category)"
 )
+_NOMINAL = re.compile(
+    r"(.* )?(race|ethnicity|ethnic|marital|religion|occupation|genotype|histology|subtype"
+    r"|a?etiology)( .*)?|cp|chest ?pain|thal|rest ?ecg|treatment|trt|arm|type|cell ?type"
+)
+_GRADED = re.compile(
+    r"(.* )?(age|bmi|weight|size|stage|grade|risk|severity|income|education|score)( .*)?"
+)
+_SETTING = re.compile(
+    r"(study |survey )?(site|cent(re|er)|hospital|clinic|ward|inst(itution)?|region|country|batch"
+    r"|plate|cycle|wave|cohort|doctor|physician|surgeon)( name| no| nr| number| code)?"
+    r"|(race|ethnicity)( .*)?"
+)
+_LATER_OUTCOME = re.compile(
+    r"(is |in hospital |hospital |icu |\d+ ?(day|d|month|year|yr?) )?"
+    r"(death|died|dead|deceased|mortality|surviv(ed|al)|alive|censor(ed)?|ucod|outcome)( .*)?"
+    r"|(vital |os |pfs |dfs |rfs )?(status|event)|cause of death|relapsed?|recurrence"
+)
+_VITAL = re.compile(r"alive|living|survived|survivor|censored|dead|died|deceased|death|expired")
+_RELATIVE = re.compile(r"\b(family|father|mother|parents?|siblings?|spouse|child|history)\b")
+_SURVEY_WEIGHT = re.compile(r"(survey|sampling) (weight|wt)( .*)?")
+_REMARKS = re.compile(r"(.* )?(notes?|comments?|remarks?)")
+_NEVER_ZERO = re.compile(
+    r"(.* )?(glucose|insulin|bmi|height|weight|waist|chol(esterol)?|hdl|ldl|triglycerides?|hba1c"
+    r"|blood ?pressure|bp|sbp|dbp|systolic|diastolic|pulse|heart rate|skin ?thickness|creatinine"
+    r"|ha?emoglobin|sodium|potassium|platelets?)( .*)?"
+)
+_AMOUNT = re.compile(
+    r"\b(cig\w*|pack\w*|drinks?|alcohol|dose|units|loss|gain|change|meds?|days|years|number"
+    r"|times|use|intake|dietary|score)\b"
+)
 _INDEX = re.compile(r"column 1|unnamed 0|index|index level 0")
 _PERSONAL = re.compile(
     r"(.* )?(name|surname|forename|firstname|lastname|fullname|initials|nom|nombre|vorname"
@@ -133,7 +163,7 @@ def is_categorical(column: Column) -> bool:
     if column.kind != "number":
         return column.kind == "text" and column.distinct <= min(MOST_LEVELS, column.filled / 2)
     if column.labels and column.distinct <= len(column.labels):
-        return bool(np.isin(column.numbers, list(column.labels)).sum() == column.filled)
+        return is_labelled(column)
     if is_grouping(column):
         return column.distinct <= min(MOST_LEVELS, column.filled / 2)
     return column.distinct <= 2 or column.distinct <= min(MOST_CODES, column.filled / 3)
@@ -142,6 +172,51 @@ def is_categorical(column: Column) -> bool:
 def is_grouping(column: Column) -> bool:
     """Whether whole numbers stand under a name such as "site" or "diagnosis code"."""
     return column.kind == "number" and bool(_GROUPING.fullmatch(column.words)) and column.is_whole
+
+
+def is_labelled(column: Column) -> bool:
+    """Whether the file gives every code a label."""
+    labelled = np.isin(column.numbers, list(column.labels)).sum() if column.labels else -1
+    return bool(labelled == column.filled)
+
+
+def is_nominal(column: Column) -> bool:
+    """Whether the name says that the values have no order: "blood group", but not "age group"."""
+    is_named = _GROUPING.fullmatch(column.words) or _NOMINAL.fullmatch(column.words)
+    return bool(is_named) and not _GRADED.fullmatch(column.words)
+
+
+def is_setting(column: Column) -> bool:
+    """Whether categories say where a patient comes from, or where and when they were seen."""
+    return bool(_SETTING.fullmatch(column.words)) and is_categorical(column)
+
+
+def is_later_outcome(column: Column) -> bool:
+    """Whether the name, or words such as "alive" and "dead", say how the patient fared."""
+    if _RELATIVE.search(f"{column.words} {column.description.casefold()}"):
+        return False
+    vital = sum(bool(_VITAL.fullmatch(level.casefold())) for level in column.values.categories)
+    return vital >= 2 or bool(_LATER_OUTCOME.fullmatch(column.words))
+
+
+def is_survey_weight(column: Column) -> bool:
+    """Whether the column is named as the weight that a survey gives each person."""
+    return _SURVEY_WEIGHT.fullmatch(column.words) is not None
+
+
+def is_remarks(column: Column) -> bool:
+    """Whether the column is named as notes, which are free text however often they repeat."""
+    return column.kind == "text" and _REMARKS.fullmatch(column.words) is not None
+
+
+def is_amount(column: Column) -> bool:
+    """Whether the column is named as something of which a patient may have none."""
+    return _AMOUNT.search(column.words) is not None
+
+
+def is_never_zero(column: Column) -> bool:
+    """Whether the column is named as a measurement that is above zero in anyone alive."""
+    return bool(_NEVER_ZERO.fullmatch(column.words)) and not is_amount(column)
 
 
 def _holds_compact_dates(column: Column) -> bool:

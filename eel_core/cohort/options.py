@@ -58,11 +58,15 @@ class CohortSettings:
     """How a laboratory limit such as "<0.5" is read: as 0.5, as 0.25, or as missing."""
     log: tuple[str, ...] = ()
     duplicates: str = "keep"
+    unordered: tuple[str, ...] = ()
+    """Columns whose codes or words only name groups, although they look like a scale."""
+    flexible: bool = False
+    """Whether the method takes categories as measurements. `Settings` sets it from its method."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.diagnosis, str) or not isinstance(self.id, str | None):
             raise InputError("The settings 'diagnosis' and 'id' must each name one column.")
-        for setting in ("disease", "ignore", "background", "measure", "log"):
+        for setting in ("disease", "ignore", "background", "measure", "log", "unordered"):
             object.__setattr__(self, setting, as_texts(setting, getattr(self, setting)))
         object.__setattr__(self, "missing_codes", _as_codes(self.missing_codes))
         require_choice("outcome", self.outcome, OUTCOMES)

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Floats
+from eel_core.arrays import Floats, Integers
 from eel_core.cohort.codes import cells_equal_to, recode
 from eel_core.cohort.identifiers import patient_ids
+from eel_core.cohort.levels import meanings
 from eel_core.cohort.recipe import Recipe
 from eel_core.cohort.report import Finding, named, quoted, rows_named
 from eel_core.cohort.spellings import is_no_number, read_number
-from eel_core.cohort.table import Column, Table
+from eel_core.cohort.table import Column, Table, spell
 from eel_core.errors import InputError
 from eel_core.phrases import counted
 
@@ -30,12 +31,7 @@ def prepare_patients(table: Table, recipe: Recipe) -> Patients:
     columns = _needed_columns(table, recipe)
     id_name = recipe.id_name and table.match(recipe.id_name)
     ids, findings = patient_ids(table, table.columns[id_name] if id_name else None)
-    cells = {
-        name: _categories(column, recipe.levels[name], table)
-        if name in recipe.levels
-        else _numbers(column, table)
-        for name, column in columns.items()
-    }
+    cells = {name: _cells(name, columns.get(name), recipe, table) for name in recipe.columns}
     recorded = pd.DataFrame(cells).set_axis(ids)
     measurements = recipe.model_units(recorded)
     _require_logarithms(recorded, measurements, table)
@@ -44,6 +40,9 @@ def prepare_patients(table: Table, recipe: Recipe) -> Patients:
     if empty.all():
         raise InputError("No patient in the table has any of the model's measurements.")
     findings += [finding for column in columns.values() for finding in column.findings]
+    if absent := [name for name in recipe.columns if name not in columns]:
+        text = f"The table lacks {named(absent)}, imputed for every patient"
+        findings.append(Finding("imputed", text, "If it was recorded, add it under that name."))
     findings += _gap_findings(imputed[~empty], table.rows[empty].tolist())
     notes = tuple(map(str, (*table.findings, *findings)))
     return Patients(recipe.fill(measurements[~empty]), imputed[~empty], notes)
@@ -51,7 +50,8 @@ def prepare_patients(table: Table, recipe: Recipe) -> Patients:
 
 def _needed_columns(table: Table, recipe: Recipe) -> dict[str, Column]:
     found = {name: table.match(name) for name in recipe.columns}
-    if absent := [name for name, match in found.items() if match is None]:
+    optional = {*recipe.levels, *recipe.steps}
+    if absent := [name for name, match in found.items() if not match and name not in optional]:
         raise InputError(
             f"The table lacks {counted(len(absent), 'column')} that the model needs: "
             f"{named(absent)}. Add each, with empty cells where it was not measured."
@@ -63,6 +63,17 @@ def _needed_columns(table: Table, recipe: Recipe) -> dict[str, Column]:
         for name, match in found.items()
         if match
     }
+
+
+def _cells(
+    name: str, column: Column | None, recipe: Recipe, table: Table
+) -> Floats | pd.Categorical:
+    if name in recipe.levels:
+        return recipe.categories(name, _codes(column, recipe.levels[name], table))
+    # A score may go beyond the fitted steps, but a flag has no third value.
+    if len(flag := recipe.steps.get(name, ())) == 2:
+        return np.array([*flag, np.nan])[_codes(column, tuple(map(spell, flag)), table)]
+    return np.full(len(table), np.nan) if column is None else _numbers(column, table)
 
 
 def _numbers(column: Column, table: Table) -> Floats:
@@ -79,17 +90,25 @@ def _numbers(column: Column, table: Table) -> Floats:
     return np.full(len(table), np.nan)
 
 
-def _categories(column: Column, levels: tuple[str, ...], table: Table) -> pd.Categorical:
+def _codes(column: Column | None, levels: tuple[str, ...], table: Table) -> Integers:
+    """Each cell's position among the levels, or -1 for a gap."""
     codes = np.full(len(table), -1)
+    if column is None:
+        return codes
     for code, level in enumerate(levels):
         codes[cells_equal_to(column, [level])] = code
-    if len(strangers := np.flatnonzero((codes < 0) & (column.values.codes >= 0))):
+    written = list(column.values.categories)
+    sides = meanings([*levels, *written]) if len(levels) == 2 else None
+    if sides and sides[0] != sides[1]:
+        return np.array([*map(sides.index, sides[2:]), -1])[column.values.codes]
+    is_gap = np.array([*(not cell.strip("-") for cell in written), True])[column.values.codes]
+    if len(strangers := np.flatnonzero((codes < 0) & ~is_gap)):
         raise InputError(
             f"Column {quoted(column.name)} has a value that the model has not seen (row "
             f"{table.rows[strangers[0]]}: {quoted(column.values[strangers[0]])}). "
             f"It knows {named(levels)}. Use one of them, or leave the cell empty."
         )
-    return pd.Categorical.from_codes(codes, pd.Index(levels, dtype="str"))
+    return codes
 
 
 def _require_logarithms(recorded: pd.DataFrame, logged: pd.DataFrame, table: Table) -> None:

@@ -1,13 +1,14 @@
 """How a cohort's columns were prepared, so that new patients are prepared alike."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Floats
+from eel_core.arrays import Floats, Integers
+from eel_core.cohort.categories import is_often_zero, steps
 from eel_core.cohort.imputation import Imputer, fit_imputer
 from eel_core.cohort.options import CohortSettings
 from eel_core.errors import InputError
@@ -26,9 +27,20 @@ class Recipe:
     ranges: dict[str, tuple[float, float]]
     """The span of each numeric column, in the model's units. Filled values stay inside it."""
     imputer: Imputer
+    ordered: tuple[str, ...] = ()
+    """The categories whose levels run from least to most."""
+    steps: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    """The few values of each numeric flag, code or score. A gap gets the nearest."""
+    zero_below: dict[str, float] = field(default_factory=dict)
+    """For an amount that is often zero: a gap whose expected value is less than this gets 0."""
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Recipe) and self.to_dict() == other.to_dict()
+
+    def categories(self, name: str, codes: Integers) -> pd.Categorical:
+        """A column of categories from their positions among its levels, -1 for a gap."""
+        levels = pd.Index(self.levels[name], dtype="str")
+        return pd.Categorical.from_codes(codes, levels, ordered=name in self.ordered)
 
     def original_units(self, measurements: pd.DataFrame) -> pd.DataFrame:
         """The measurements as they were recorded, with log transforms undone."""
@@ -57,7 +69,7 @@ class Recipe:
             if name in self.levels:
                 values = np.array(self.levels[name], dtype=object)[block.argmax(axis=1)]
             else:
-                values = block[:, 0].clip(*self.ranges[name])
+                values = self._possible(name, block[:, 0])
             filled.iloc[gaps[blank], place] = values[blank]
         return filled
 
@@ -72,6 +84,9 @@ class Recipe:
             "log_shifts": dict(self.log_shifts),
             "ranges": {name: list(span) for name, span in self.ranges.items()},
             "imputer": {name: array.tolist() for name, array in vars(self.imputer).items()},
+            "ordered": list(self.ordered),
+            "steps": {name: list(each) for name, each in self.steps.items()},
+            "zero_below": dict(self.zero_below),
         }
 
     @classmethod
@@ -90,20 +105,34 @@ class Recipe:
                 log_shifts={name: float(shift) for name, shift in saved["log_shifts"].items()},
                 ranges={name: (float(a), float(b)) for name, (a, b) in saved["ranges"].items()},
                 imputer=Imputer(**{k: np.array(v, float) for k, v in saved["imputer"].items()}),
+                ordered=tuple(saved.get("ordered", ())),
+                steps={k: tuple(map(float, v)) for k, v in saved.get("steps", {}).items()},
+                zero_below={k: float(v) for k, v in saved.get("zero_below", {}).items()},
             )
             recipe._check()
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
             raise InputError("The saved recipe for preparing new patients is damaged.") from None
         return recipe
 
+    def _possible(self, name: str, expected: Floats) -> Floats:
+        """The nearest values that a patient could have."""
+        if name in self.steps:
+            choices = np.array(self.steps[name])
+            return choices[np.abs(expected[:, None] - choices).argmin(axis=1)]
+        is_zero = expected < self.zero_below.get(name, -np.inf)
+        return np.where(is_zero, 0.0, expected.clip(*self.ranges[name]))
+
     def _check(self) -> None:
         size = len(self.ranges) + sum(map(len, self.levels.values()))
         mean, scale, precision = vars(self.imputer).values()
         numbers = [mean, scale, precision, [*self.ranges.values()], [*self.log_shifts.values()]]
+        numbers += [*self.steps.values(), [*self.zero_below.values()]]
         if not (
             sorted(self.columns) == sorted({*self.ranges, *self.levels})
             and not self.ranges.keys() & self.levels.keys()
-            and self.log_shifts.keys() <= self.ranges.keys()
+            and {*self.log_shifts, *self.steps, *self.zero_below} <= self.ranges.keys()
+            and set(self.ordered) <= self.levels.keys()
+            and all(self.steps.values())
             and all(0 < len(each) == len(set(each)) for each in self.levels.values())
             and (mean.shape, scale.shape, precision.shape) == ((size,), (size,), (size, size))
             and all(np.isfinite(each).all() for each in numbers)
@@ -122,6 +151,12 @@ def make_recipe(
     """The recipe for measurements that are in the model's units and may have gaps."""
     numeric = measurements.select_dtypes("number")
     categorical = measurements.select_dtypes("category")
+    unlogged = {
+        name: values.to_numpy()
+        for name, values in numeric.items()
+        if settings.flexible and name not in log_shifts
+    }
+    stepped = {name: found for name, values in unlogged.items() if (found := steps(values))}
     return Recipe(
         columns=tuple(measurements.columns),
         id_name=id_name,
@@ -133,6 +168,14 @@ def make_recipe(
         log_shifts={name: shift for name, shift in log_shifts.items() if name in measurements},
         ranges={name: (float(each.min()), float(each.max())) for name, each in numeric.items()},
         imputer=fit_imputer(encode(measurements)),
+        ordered=tuple(name for name, values in categorical.items() if values.cat.ordered),
+        steps=stepped,
+        # Below half the mean of those who have any, having none is the likelier.
+        zero_below={
+            name: float(values[values > 0].mean() / 2)
+            for name, values in unlogged.items()
+            if name not in stepped and is_often_zero(values)
+        },
     )
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from eel_core.cohort import hints
+from eel_core.cohort.categories import arranged, holds_categories
 from eel_core.cohort.codes import recode
 from eel_core.cohort.diagnosis import unmistakable_disease
 from eel_core.cohort.options import CohortSettings, require_choice
@@ -13,6 +14,9 @@ from eel_core.phrases import counted
 
 ROLES = ("id", "diagnosis", "measurement", "background", "ignored")
 _ID_SIGNS = (hints.is_named_id, hints.looks_like_id, hints.is_likely_id)
+_ONLY_AS_BACKGROUND = "not a continuous measurement. It can be made background."
+_MANY_LEVELS = 10
+_ROWS_FOR_A_LEVEL = 20
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ def resolve_settings(table: Table, settings: CohortSettings) -> CohortSettings:
         background=find(settings.background),
         measure=find(settings.measure),
         log=find(settings.log),
+        unordered=find(settings.unordered),
         missing_codes=tuple(codes.items()),
     )
 
@@ -65,7 +70,7 @@ def assign_roles(table: Table, settings: CohortSettings) -> dict[str, Assignment
     assignments = {}
     for name, column in table.columns.items():
         recoded = recode(column, settings.codes_for(name), settings.limits, table.rows)
-        assignments[name] = _assign(recoded, given.get(name))
+        assignments[name] = _assign(recoded, given.get(name), settings.flexible)
     return assignments
 
 
@@ -81,11 +86,11 @@ def with_role(table: Table, settings: CohortSettings, name: str, role: str) -> C
         return replace(settings, id=name)
     if role == "ignored":
         return replace(settings, ignore=(*settings.ignore, name))
-    _assign(column, role)
+    _assign(column, role, settings.flexible)
     if role == "background":
         return replace(settings, background=(*settings.background, name))
     # With no role of the user's to lose, the column was set aside by a check: overrule it.
-    if _reason_to_leave_out(column) or settings == before:
+    if _reason_to_leave_out(column, settings.flexible) or settings == before:
         return replace(settings, measure=(*settings.measure, name))
     return settings
 
@@ -96,8 +101,13 @@ def background_candidates(table: Table, settings: CohortSettings) -> list[str]:
         name
         for name, each in assign_roles(table, settings).items()
         if each.role in ("measurement", "background")
-        or (each.role == "ignored" and each.reason == _categorical_reason(each.column))
+        or each.reason in (_categorical_reason(each.column), _crowded_reason(each.column))
     ]
+
+
+def categories_set_aside(set_aside: dict[str, str]) -> tuple[str, ...]:
+    """The columns that were set aside only because the method takes no categories."""
+    return tuple(name for name, reason in set_aside.items() if reason.endswith(_ONLY_AS_BACKGROUND))
 
 
 def suits_background(column: Column) -> bool:
@@ -140,28 +150,28 @@ def _given_roles(settings: CohortSettings) -> dict[str, str]:
     return given
 
 
-def _assign(column: Column, role: str | None) -> Assignment:
+def _assign(column: Column, role: str | None, flexible: bool) -> Assignment:
     if role in ("id", "diagnosis"):
         return Assignment(column, role)
     if role == "ignored":
         return Assignment(column, role, "Ignored on request.")
-    if reason := _unusable_reason(column) if role else _reason_to_leave_out(column):
+    if reason := _unusable_reason(column) if role else _reason_to_leave_out(column, flexible):
         return Assignment(column, "ignored", reason)
     if role and column.kind != "number":
-        _require_categories(column, role)
+        _require_categories(column, role, flexible)
     return Assignment(column, role or "measurement")
 
 
-def _require_categories(column: Column, role: str) -> None:
+def _require_categories(column: Column, role: str, flexible: bool) -> None:
     if not hints.is_categorical(column) or hints.is_personal(column):
         raise InputError(
             f"Column {quoted(column.name)} holds dates, names or free text, which are never "
             f"analysed. Background needs numbers, or up to {hints.MOST_LEVELS} categories."
         )
-    if role == "measurement":
+    if role == "measurement" and not flexible:
         raise InputError(
             f"Column {quoted(column.name)} holds words, so it cannot be a measurement. "
-            "It can be background."
+            "It can be background, or be analysed by the auto or flexible method."
         )
 
 
@@ -174,7 +184,7 @@ def _unusable_reason(column: Column) -> str:
     return "Constant: every row has the same value." if column.distinct == 1 else ""
 
 
-def _reason_to_leave_out(column: Column) -> str:
+def _reason_to_leave_out(column: Column, flexible: bool) -> str:
     if reason := _unusable_reason(column):
         return reason
     if hints.is_date(column):
@@ -183,13 +193,16 @@ def _reason_to_leave_out(column: Column) -> str:
         return "Names or contact details, which are never analysed."
     if hints.is_counter(column):
         return "A row counter, which is never analysed."
-    if hints.is_categorical(column):
+    is_categorical = hints.is_categorical(column)
+    if is_categorical and not flexible:
         return _categorical_reason(column)
+    if flexible and (reason := _reason_despite_flexibility(column)):
+        return reason
     if any(is_id(column) for is_id in _ID_SIGNS):
         return "An identifier, which is never analysed."
-    if column.kind == "text":
+    if column.kind == "text" and (not is_categorical or hints.is_remarks(column)):
         return "Free text, which is never analysed."
-    if hints.is_grouping(column):
+    if hints.is_grouping(column) and not is_categorical:
         return "Named like codes for groups. If it is a quantity, make it a measurement."
     if hints.is_follow_up(column):
         return (
@@ -200,7 +213,29 @@ def _reason_to_leave_out(column: Column) -> str:
 
 def _categorical_reason(column: Column) -> str:
     what = "Two values" if column.distinct == 2 else f"{column.distinct} categories"
-    return f"{what}, not a continuous measurement. It can be made background."
+    return f"{what}, {_ONLY_AS_BACKGROUND}"
+
+
+def _reason_despite_flexibility(column: Column) -> str:
+    if hints.is_survey_weight(column):
+        return "A survey's weight, which describes the sampling and not the patient."
+    if not hints.is_categorical(column):
+        return ""
+    if hints.is_later_outcome(column):
+        return (
+            "Another outcome, which comes after the disease. If it does not, make it a measurement."
+        )
+    is_crowded = column.distinct > max(_MANY_LEVELS, column.filled / _ROWS_FOR_A_LEVEL)
+    if is_crowded and holds_categories(column) and not arranged(column, False).ordered:
+        return _crowded_reason(column)
+    return ""
+
+
+def _crowded_reason(column: Column) -> str:
+    return (
+        f"{column.distinct} categories, too many for {counted(column.filled, 'row')}. "
+        "It can be made background, or a measurement."
+    )
 
 
 def _suggest_id(columns: list[Column]) -> str | None:

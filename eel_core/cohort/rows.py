@@ -12,6 +12,8 @@ from eel_core.cohort.table import Column
 from eel_core.phrases import counted
 
 _LARGE_LOSS = 0.1
+_CROWDING = 20
+"""How many times more often rows may coincide than they would if the columns were unrelated."""
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,27 @@ def repeated_rows(columns: Sequence[Column], size: int) -> Flags:
     return flags
 
 
-def repeat_findings(rows: Integers, choice: str) -> list[Finding]:
+def alike_by_chance(columns: Sequence[Column], size: int, repeats: int) -> bool:
+    """Whether the columns take so few values that as many different patients could coincide."""
+    pairs = size * (size - 1) / 2
+    for column in columns:
+        cells = column.numbers if column.kind == "number" else column.values.codes
+        shares = np.bincount(pd.factorize(cells)[0] + 1) / size
+        pairs *= float(shares @ shares)
+    return _CROWDING * pairs >= repeats
+
+
+def repeat_findings(rows: Integers, choice: str, by_chance: bool = False) -> list[Finding]:
     """What was done about the rows that repeat an earlier one."""
     if not len(rows):
         return []
+    if by_chance:
+        text = (
+            f"{'Left out' if choice == 'drop' else 'Kept'}: {counted(len(rows), 'row')} equal to "
+            "an earlier one. With so few different values, different patients will often be alike"
+        )
+        remedy = "Keep duplicates, unless you know them to be copies." if choice == "drop" else ""
+        return [Finding("alike rows", text, remedy, warning=choice == "drop")]
     where = rows_named(rows.tolist())
     if choice == "drop":
         return [Finding("repeated rows", f"Left out for repeating an earlier row: {where}")]

@@ -43,6 +43,8 @@ class Column:
     above: Integers = field(default_factory=_nowhere)
     findings: tuple[Finding, ...] = ()
     """How the cells were read. They are reported if the column is used."""
+    order: tuple[str, ...] = ()
+    """The words from least to most, if the file stores them as ordered categories."""
 
     @cached_property
     def words(self) -> str:

@@ -7,16 +7,18 @@ import pandas as pd
 
 from eel_core.arrays import Flags, Floats
 from eel_core.cohort import hints
+from eel_core.cohort.categories import arranged, holds_categories, plain_categories
 from eel_core.cohort.checks import sizes
-from eel_core.cohort.checks.dependence import redundant_columns
+from eel_core.cohort.checks.dependence import copied_columns, redundant_columns
 from eel_core.cohort.checks.giveaways import is_one_sided, restates_diagnosis
 from eel_core.cohort.diagnosis import read_diagnosis
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.report import Finding, named, quoted
 from eel_core.cohort.roles import Assignment, assign_roles, suits_background
 from eel_core.cohort.rows import usable_rows
-from eel_core.cohort.table import Column, Table
+from eel_core.cohort.table import Table
 from eel_core.errors import InputError
+from eel_core.phrases import counted
 
 _GIVES_AWAY = "Gives the diagnosis away: its value alone tells the outcome."
 _ONE_SIDED = "Gives the diagnosis away: it is recorded for cases only, or for controls only."
@@ -24,6 +26,9 @@ _CONSTANT = "Constant: every row that can be fitted has the same value."
 _ANALYSED = ("measurement", "background")
 _ROUNDING = 1e-12
 _SMALLEST_SPREAD = 1e-100
+_AFFORDABLE_LOSS = 0.2
+"""The share of complete rows that the gaps in categories may cost, all together."""
+_FEW_GAPS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,28 +51,34 @@ def choose_variables(table: Table, settings: CohortSettings) -> Variables:
     diagnosis, findings = read_diagnosis(assignments[settings.diagnosis].column, settings)
     set_aside = {name: each.reason for name, each in assignments.items() if each.role == "ignored"}
     used = {name: each for name, each in assignments.items() if each.role in _ANALYSED}
-    _require_variables(used, set_aside)
+    _require_variables(used, set_aside, settings)
     set_aside |= _giveaways(assignments, diagnosis, settings)
     background = {name for name, each in used.items() if each.role == "background"}
-    cells = {name: _cells(each) for name, each in used.items() if name not in set_aside}
+    cells = {name: _cells(each, settings) for name, each in used.items() if name not in set_aside}
     recorded = pd.DataFrame(cells, index=pd.RangeIndex(len(table)))
-    redundant = _uninformative(recorded, ~np.isnan(diagnosis), background, settings.missing)
+    costly = _costly_categories(recorded, ~np.isnan(diagnosis), used, settings)
+    set_aside |= costly
+    recorded = recorded.drop(columns=list(costly))
+    redundant = _uninformative(recorded, ~np.isnan(diagnosis), background, settings)
     set_aside |= redundant
     recorded = recorded.drop(columns=list(redundant))
-    _require_variables({name: used[name] for name in recorded}, set_aside)
+    _require_variables({name: used[name] for name in recorded}, set_aside, settings)
     findings += [each for name in sorted(recorded) for each in used[name].column.findings]
     findings += _set_aside_findings(set_aside, redundant, settings)
-    findings += _background_hint(assignments, settings)
-    findings += _sex_findings([used[name].column for name in sorted(background & set(recorded))])
+    findings += _costly_findings(tuple(sorted(costly)))
+    findings += _background_hint(assignments, set_aside, settings)
+    findings += _sex_findings(recorded.select_dtypes("category"), used)
     in_order = {name: set_aside[name] for name in table.names if name in set_aside}
     return Variables(
         recorded, background - set(set_aside), diagnosis, assignments, in_order, findings
     )
 
 
-def _require_variables(used: dict[str, Assignment], set_aside: dict[str, str]) -> None:
+def _require_variables(
+    used: dict[str, Assignment], set_aside: dict[str, str], settings: CohortSettings
+) -> None:
     measurements = sum(each.role == "measurement" for each in used.values())
-    sizes.require_variables(measurements, len(used), set_aside)
+    sizes.require_variables(measurements, len(used), set_aside, settings.flexible)
 
 
 def _giveaways(
@@ -84,30 +95,69 @@ def _giveaways(
     return reasons
 
 
-def _cells(assignment: Assignment) -> Floats | pd.Categorical:
+def _cells(assignment: Assignment, settings: CohortSettings) -> Floats | pd.Categorical:
     column = assignment.column
-    if assignment.role == "measurement" or not hints.is_categorical(column):
-        return column.numbers
-    return _categories(column)
+    is_coded_background = assignment.role == "background" and hints.is_categorical(column)
+    if not settings.flexible:
+        return plain_categories(column) if is_coded_background else column.numbers
+    unordered = column.name in settings.unordered
+    if unordered and column.distinct > hints.MOST_LEVELS:
+        raise InputError(
+            f"Column {quoted(column.name)} is marked unordered, but has {column.distinct:,} "
+            f"different values, and a category may have {hints.MOST_LEVELS}. Unmark or ignore it."
+        )
+    if unordered or is_coded_background or holds_categories(column):
+        return arranged(column, unordered)
+    return column.numbers
 
 
-def _categories(column: Column) -> pd.Categorical:
-    values = column.values.copy()
-    values[column.unreadable] = np.nan
-    return values.remove_unused_categories()
+def _costly_categories(
+    recorded: pd.DataFrame, diagnosed: Flags, used: dict[str, Assignment], settings: CohortSettings
+) -> dict[str, str]:
+    """Categories that nobody asked for, emptiest first, until their gaps cost few complete rows."""
+    if not settings.flexible or settings.missing != "complete":
+        return {}
+    gaps = recorded.isna()[diagnosed]
+    optional = [
+        name
+        for name in gaps.columns[gaps.any()]
+        if name not in (*settings.measure, *settings.background, *settings.unordered)
+        and hints.is_categorical(used[name].column)
+    ]
+    gaps = gaps.loc[~gaps.drop(columns=optional).any(axis=1), optional]
+    measured = sum(used[name].role == "measurement" for name in recorded)
+    reasons: dict[str, str] = {}
+    for name in sorted(optional, key=lambda name: (-gaps[name].sum(), name))[: measured - 1]:
+        is_affordable = gaps.any(axis=1).sum() <= _AFFORDABLE_LOSS * len(gaps)
+        if is_affordable or gaps[name].mean() <= _FEW_GAPS:
+            break
+        reasons[name] = (
+            f"Often empty: it has no value in {gaps.pop(name).sum():,} of "
+            f"{counted(len(gaps), 'row')} that are otherwise usable. "
+            "Impute the gaps, or make it a measurement."
+        )
+    return reasons
+
+
+def _costly_findings(names: tuple[str, ...]) -> list[Finding]:
+    text = f"Set aside so that gaps do not cost many patients: {named(names)}"
+    remedy = "To keep both the columns and the patients, impute the gaps."
+    return [Finding("often empty", text, remedy, names, warning=True)] if names else []
 
 
 def _uninformative(
-    recorded: pd.DataFrame, diagnosed: Flags, background: set[str], missing: str
+    recorded: pd.DataFrame, diagnosed: Flags, background: set[str], settings: CohortSettings
 ) -> dict[str, str]:
     """Columns that are constant, or determined by others, in the rows that will be fitted."""
-    fitted = recorded[diagnosed & usable_rows(recorded, background, missing)]
+    fitted = recorded[diagnosed & usable_rows(recorded, background, settings.missing)]
     if not sizes.are_enough(*fitted.shape):
         return {}
     reasons = {name: _CONSTANT for name, values in fitted.items() if not _varies(values)}
     complete = without_unused_levels(fitted.dropna())
     varied = complete[[name for name, values in complete.items() if _varies(values)]]
-    return reasons | (redundant_columns(varied, background) if varied.size else {})
+    # The flexible method finds computed columns itself.
+    find = copied_columns if settings.flexible else redundant_columns
+    return reasons | (find(varied, background) if varied.size else {})
 
 
 def _varies(values: pd.Series) -> bool:
@@ -145,11 +195,12 @@ def _set_aside_findings(
     return findings
 
 
-def _sex_findings(background: list[Column]) -> list[Finding]:
+def _sex_findings(categories: pd.DataFrame, used: dict[str, Assignment]) -> list[Finding]:
     """A warning where one sex is spelt in two ways, such as "F" and "female"."""
     findings = []
-    for column in background:
-        levels = list(column.values.categories) if hints.is_sex(column) else []
+    for name in sorted(categories):
+        column = used[name].column
+        levels = list(categories[name].cat.categories) if hints.is_sex(column) else []
         initials = [level[0].casefold() for level in levels if level[:1].isalpha()]
         if len(set(initials)) < len(initials):
             text = f"Each of {named(levels)} is a category of its own in {quoted(column.name)}"
@@ -158,13 +209,18 @@ def _sex_findings(background: list[Column]) -> list[Finding]:
     return findings
 
 
-def _background_hint(assignments: dict[str, Assignment], settings: CohortSettings) -> list[Finding]:
+def _background_hint(
+    assignments: dict[str, Assignment], set_aside: dict[str, str], settings: CohortSettings
+) -> list[Finding]:
     likely = tuple(
         name
         for name, each in sorted(assignments.items())
         if each.role in ("measurement", "ignored")
         and name not in (*settings.ignore, *settings.measure)
-        and suits_background(each.column)
+        and (
+            suits_background(each.column)
+            or (name not in set_aside and hints.is_setting(each.column))
+        )
     )
     text = f"No measurement can cause {named(likely)}"
     remedy = f"Consider making {'it' if len(likely) == 1 else 'them'} background."

@@ -41,7 +41,7 @@ def load_rows(part: Part, model: EEL, report: IntakeReport, recipe: Recipe) -> C
     for name, levels in recipe.levels.items():
         if not measurements[name].isin(range(len(levels))).all():
             raise InputError(f"Column '{name}' has a category that the model lacks.")
-        measurements[name] = pd.Categorical.from_codes(measurements[name].astype(int), levels)
+        measurements[name] = recipe.categories(name, measurements[name].to_numpy(dtype=int))
     return Cohort(
         measurements=measurements,
         diagnosis=pd.Series(diagnosis, index=ids, name=report.diagnosis_name),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.arrays import Floats
+from eel_core.cohort.categories import steps
 from eel_core.cohort.recipe import encode
 from eel_core.cohort.report import Finding, named, quoted
 
@@ -45,6 +46,27 @@ def redundant_columns(measurements: pd.DataFrame, background: set[str]) -> dict[
             what = "A copy" if len(sources) == 1 else "A linear combination"
             reasons[name] = f"{what} of {named(sources)}."
     return reasons
+
+
+def copied_columns(measurements: pd.DataFrame, background: set[str]) -> dict[str, str]:
+    """The columns that repeat another in other units or under other codes, with reasons."""
+    names = sorted(measurements.columns, key=lambda name: (name not in background, len(name), name))
+    numeric = [name for name in names if measurements[name].dtype.kind == "f"]
+    originals: dict[str, str] = {}
+    if numeric:
+        correlation = _correlation(measurements[numeric].to_numpy())
+        firsts = (correlation**2 > 1 - _EXACT).argmax(axis=1)
+        originals = {name: numeric[first] for name, first in zip(numeric, firsts, strict=True)}
+    groupings: dict[bytes, str] = {}
+    for name in names:
+        values = measurements[name]
+        if originals.get(name, name) == name and (name not in numeric or steps(values.to_numpy())):
+            # Numbered as they first appear, two codings of the same groups are equal.
+            grouping = pd.factorize(values)[0].astype(np.int8).tobytes()
+            originals[name] = groupings.setdefault(grouping, name)
+    return {
+        name: f"A copy of {quoted(first)}." for name, first in originals.items() if first != name
+    }
 
 
 def near_dependence(measurements: pd.DataFrame) -> list[Finding]:

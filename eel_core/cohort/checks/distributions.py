@@ -1,10 +1,16 @@
 """What one measurement's values show: few values, ties, skew, and values that cannot be right."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from eel_core.arrays import Flags, Floats, Integers
+from eel_core.cohort import hints
+from eel_core.cohort.categories import is_often_zero, steps
 from eel_core.cohort.report import Finding, named, quoted
+from eel_core.cohort.table import Column
 from eel_core.phrases import counted
 
 _FEW_VALUES = 15
@@ -29,15 +35,50 @@ _SHAPES = {
         "Strongly skewed, so a few patients may drive the result",
         "Consider the log transform.",
     ),
+    "spike": (
+        "One value is far commoner than any other, as a filled-in average is",
+        "If it stands for 'not measured', declare it a missing code.",
+    ),
+    "zeros": (
+        "Many zeros in a measurement that cannot be zero",
+        "If 0 stands for 'not measured', declare it a missing code.",
+    ),
+    "none": (
+        "The word 'none' among amounts was read as missing",
+        "If it means zero, write 0 in the file.",
+    ),
 }
 
 
 def shape_findings(measurements: pd.DataFrame) -> list[Finding]:
     """One warning for each kind of awkward shape, naming every measurement that has it."""
-    faulty: dict[str, list[str]] = {kind: [] for kind in _SHAPES}
-    for name in sorted(measurements):
-        for kind in _shape_faults(measurements[name].dropna().to_numpy()):
-            faulty[kind].append(name)
+    return _by_kind(
+        {name: _shape_faults(values.dropna().to_numpy()) for name, values in measurements.items()}
+    )
+
+
+def recording_findings(recorded: pd.DataFrame, columns: Mapping[str, Column]) -> list[Finding]:
+    """Only the shapes that point to a fault in the file, which no method can put right."""
+    return _by_kind(
+        {
+            name: _recording_faults(values.dropna().to_numpy(), columns[name])
+            for name, values in recorded.items()
+        }
+    )
+
+
+def without_true_zeros(recorded: pd.DataFrame, columns: Mapping[str, Column]) -> pd.DataFrame:
+    """The values that could be slips: none of a flag or a code, nor the zeros of an amount."""
+    doubted = {}
+    for name, values in recorded.items():
+        if not 0 < len(steps(values.to_numpy())) <= hints.MOST_CODES:
+            is_amount = hints.is_amount(columns[name]) or is_often_zero(values.to_numpy())
+            doubted[name] = values.mask(values == 0) if is_amount and values.min() == 0 else values
+    return pd.DataFrame(doubted, copy=False)
+
+
+def _by_kind(faults: Mapping[str, list[str]]) -> list[Finding]:
+    faulty = {kind: [name for name in sorted(faults) if kind in faults[name]] for kind in _SHAPES}
     return [
         Finding(kind, f"{text}: {named(faulty[kind])}", remedy, tuple(faulty[kind]), warning=True)
         for kind, (text, remedy) in _SHAPES.items()
@@ -77,6 +118,27 @@ def _shape_faults(values: Floats) -> list[str]:
     return [kind for kind, is_present in faults.items() if is_present]
 
 
+def _recording_faults(values: Floats, column: Column) -> list[str]:
+    faults = ["none"] if hints.is_amount(column) and _says_none(column) else []
+    found, counts = np.unique(values, return_counts=True)
+    if len(counts) <= _FEW_VALUES:
+        return faults
+    if len(counts) > 0.9 * len(values) and _are_long_numbers(values):
+        return ["long numbers"]
+    if hints.is_never_zero(column) and is_often_zero(values):
+        return [*faults, "zeros"]
+    # A heap at either end is a limit of detection, and one in an amount is a habit: 20 a day.
+    is_natural = counts.argmax() in (0, len(counts) - 1) or not found[counts.argmax()]
+    is_spike = _has_spike(counts) and not is_natural and not hints.is_amount(column)
+    return [*faults, "spike"] if is_spike else faults
+
+
+def _says_none(column: Column) -> bool:
+    if column.text is None:
+        return False
+    return bool(pc.match_substring_regex(column.text, "^(?i:none|nil)$").true_count)
+
+
 def _are_long_numbers(values: Floats) -> bool:
     """Counts of cells are as long, but they are rounded to tens or more."""
     return bool(values.min() >= 10_000 and not (values % 1).any() and (values % 10).any())
@@ -84,9 +146,12 @@ def _are_long_numbers(values: Floats) -> bool:
 
 def _is_tied(counts: Integers) -> bool:
     """A large share on one value, or a spike such as a filled-in mean leaves."""
+    return bool(counts.max() / counts.sum() >= _HEAVY_TIES) or _has_spike(counts)
+
+
+def _has_spike(counts: Integers) -> bool:
     second, first = np.sort(counts)[-2:]
-    share = first / counts.sum()
-    return bool(share >= _HEAVY_TIES or (share >= 0.05 and first >= max(10, 4 * second)))
+    return bool(first / counts.sum() >= 0.05 and first >= max(10, 4 * second))
 
 
 def _is_skewed(values: Floats) -> bool:

@@ -2,16 +2,20 @@
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import SeriesGroupBy
 
 from eel_core.arrays import Floats
+from eel_core.cohort.categories import steps
 from eel_core.cohort.hints import MOST_LEVELS
-from eel_core.cohort.report import Finding, named
-from eel_core.cohort.table import Column
+from eel_core.cohort.report import Finding, named, quoted
+from eel_core.cohort.table import Column, spell
 
 _FEWEST_ROWS = 20
 _ROWS_FOR_A_VALUE = 5
 _SLIPS = 0.02
 """The share of the smaller group that may disagree with a column that still gives it away."""
+_BY_CHANCE = 1e-6
+_TELLING_SHARE = 0.1
 
 
 def restates_diagnosis(column: Column, diagnosis: Floats, outcome: str) -> bool:
@@ -46,6 +50,47 @@ def giveaway_findings(recorded: pd.DataFrame, diagnosis: Floats, outcome: str) -
     text = f"Gives the diagnosis away on its own: {named(names)}"
     remedy = "If it defines the diagnosis or follows from it, ignore it."
     return [Finding("giveaway", text, remedy, names, warning=True)] if names else []
+
+
+def telling_level_findings(
+    recorded: pd.DataFrame, diagnosis: Floats, outcome: str
+) -> list[Finding]:
+    """A warning for each category that settles the outcome for some patients, as a drug does."""
+    findings = []
+    for name in sorted(recorded):
+        values = recorded[name]
+        if values.dtype.kind == "f" and not steps(values.to_numpy()):
+            continue
+        known = values.notna().to_numpy() & ~np.isnan(diagnosis)
+        groups = pd.Series(diagnosis[known]).groupby(values.array[known], observed=True)
+        tell = _telling_bands if outcome == "continuous" else _telling_level
+        if known.sum() >= _FEWEST_ROWS and (evidence := tell(groups)):
+            text = f"Column {quoted(name)} may give the diagnosis away: {evidence}"
+            remedy = "If it defines the diagnosis or follows from it, ignore it."
+            findings.append(Finding("giveaway", text, remedy, (name,), warning=True))
+    return findings
+
+
+def _telling_level(groups: SeriesGroupBy) -> str:
+    """A level of cases alone, or a large one without cases, where chance cannot explain it."""
+    sizes, cases = groups.size(), groups.sum()
+    share = cases.sum() / sizes.sum()
+    for level, size in sizes.items():
+        label = level if isinstance(level, str) else spell(level)
+        who = f"the {size:,} patients with {quoted(label)}"
+        is_common = cases[level] >= _TELLING_SHARE * cases.sum()
+        if is_common and cases[level] >= (1 - _SLIPS) * size and share**size < _BY_CHANCE:
+            return f"{'all' if cases[level] == size else 'nearly all'} of {who} are cases"
+        if size >= sizes.sum() / 2 and not cases[level] and (1 - share) ** size < _BY_CHANCE:
+            return f"none of {who} is a case"
+    return ""
+
+
+def _telling_bands(groups: SeriesGroupBy) -> str:
+    spans = groups.agg(["min", "max", "size"]).sort_values("min")
+    are_apart = (spans["max"].to_numpy()[:-1] <= spans["min"].to_numpy()[1:]).all()
+    is_clear = are_apart and (spans["size"] >= _ROWS_FOR_A_VALUE).sum() > 1
+    return "its categories are bands of the outcome" if is_clear else ""
 
 
 def _decides(codes: np.ndarray, diagnosis: Floats) -> bool:

@@ -14,7 +14,9 @@ _ROWS_FOR_A_VARIABLE = 10
 _CASES_FOR_A_VARIABLE = 5
 
 
-def require_variables(measurements: int, variables: int, set_aside: dict[str, str]) -> None:
+def require_variables(
+    measurements: int, variables: int, set_aside: dict[str, str], flexible: bool = False
+) -> None:
     """Refuse a cohort with no measurement, or with more variables than the limit."""
     if variables > MAX_VARIABLES:
         raise InputError(
@@ -26,9 +28,14 @@ def require_variables(measurements: int, variables: int, set_aside: dict[str, st
             f"{quoted(name)} ({reason.split('. ')[0].rstrip('.').lower()})"
             for name, reason in set_aside.items()
         )
+        needed = (
+            "numbers or categories besides the diagnosis and the background"
+            if flexible
+            else "numeric columns with many different values; one with few can be made a "
+            "measurement, and the auto method takes categories"
+        )
         raise InputError(
-            "No column is left as a measurement. The analysis needs numeric columns with many "
-            "different values; one with few can be made a measurement. "
+            f"No column is left as a measurement. The analysis needs {needed}. "
             + (f"Set aside: {reasons}." if reasons else "")
         )
 

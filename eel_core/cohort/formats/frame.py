@@ -35,7 +35,10 @@ def series_column(name: str, series: pd.Series) -> Cells | Column:
 
 def arrow_column(name: str, array: pa.Array) -> Cells | Column:
     """One Arrow column. Text is left to be understood as any file's cells are."""
+    order: tuple[str, ...] = ()
     if pa.types.is_dictionary(array.type):
+        if array.type.ordered:
+            order = tuple(map(str, array.dictionary.to_pylist()))
         array = array.dictionary_decode()
     if pa.types.is_float32(array.type):
         # Through its shortest spelling, a single-precision 0.1 becomes the 0.1 that was typed.
@@ -47,4 +50,4 @@ def arrow_column(name: str, array: pa.Array) -> Cells | Column:
         return replace(column, text=array.cast(pa.string())) if whole else column
     if pa.types.is_temporal(array.type):
         return Column(name, "date", np.full(len(array), np.nan), array.cast(pa.string()))
-    return Cells(name, array.cast(pa.string()))
+    return Cells(name, array.cast(pa.string()), order=order)

@@ -1,0 +1,80 @@
+"""A column's cells as the flexible method takes them: numbers, or categories and their order."""
+
+import numpy as np
+import pandas as pd
+
+from eel_core.arrays import Floats
+from eel_core.cohort import hints
+from eel_core.cohort.levels import in_order, meanings
+from eel_core.cohort.table import Column, fold
+
+MOST_STEPS = 10
+"""Numbers that take no more values than this are steps, with nothing between them."""
+_MANY_ZEROS = 0.1
+
+
+def plain_categories(column: Column) -> pd.Categorical:
+    """The cells as unordered categories. A slip among numbers is a gap."""
+    values = column.values.copy()
+    values[column.unreadable] = np.nan
+    return values.remove_unused_categories()
+
+
+def holds_categories(column: Column) -> bool:
+    """Words, labelled codes, and codes named as groups. Other codes are ordered numbers."""
+    if not hints.is_categorical(column) and not _holds_nominal_codes(column):
+        return False
+    return column.kind != "number" or hints.is_labelled(column) or _holds_nominal_codes(column)
+
+
+def arranged(column: Column, unordered: bool) -> pd.Categorical:
+    """The categories with one spelling for each meaning, in their order if they have one."""
+    values = _merge_synonyms(plain_categories(column))
+    levels = list(values.categories)
+    if unordered or (column.kind == "number" and not hints.is_labelled(column)):
+        return values
+    order = _declared_order(column, levels)
+    if order is None and not hints.is_nominal(column):
+        order = in_order(levels)
+    return values.reorder_categories(order, ordered=len(order) > 2) if order else values
+
+
+def steps(values: Floats) -> tuple[float, ...]:
+    """The few values that a flag, a code or a score takes. None for any other numbers."""
+    known = values[~np.isnan(values)]
+    # A glance at the first rows spares a large table the sorting of every measurement.
+    if len(np.unique(known[:200])) > MOST_STEPS:
+        return ()
+    found = np.unique(known)
+    return tuple(found.tolist()) if len(found) <= min(MOST_STEPS, len(known) / 3) else ()
+
+
+def is_often_zero(values: Floats) -> bool:
+    """Whether the numbers are amounts of which many patients have none, as cigarettes are."""
+    zeros, positive = np.count_nonzero(values == 0), np.count_nonzero(values > 0)
+    is_amount = positive > 0 and not (values < 0).any()
+    return bool(is_amount and zeros >= _MANY_ZEROS * (zeros + positive))
+
+
+def _holds_nominal_codes(column: Column) -> bool:
+    is_coded = column.kind == "number" and column.is_whole and hints.is_nominal(column)
+    return is_coded and 2 < column.distinct <= min(hints.MOST_LEVELS, column.filled / 2)
+
+
+def _declared_order(column: Column, levels: list[str]) -> tuple[str, ...] | None:
+    places = {fold(level): place for place, level in enumerate(column.order)}
+    if all(fold(level) in places for level in levels):
+        return tuple(sorted(levels, key=lambda level: places[fold(level)]))
+    return None
+
+
+def _merge_synonyms(values: pd.Categorical) -> pd.Categorical:
+    """Spellings such as "Y" and "yes", or "F" and "female", join under the commoner."""
+    sides = meanings(list(values.categories))
+    if sides is None or len(set(sides)) == len(sides):
+        return values
+    by_count = np.argsort(values.value_counts().to_numpy(), kind="stable")
+    commonest = {sides[place]: values.categories[place] for place in by_count}
+    kept = sorted(commonest)
+    codes = np.array([*map(kept.index, sides), -1])[values.codes]
+    return pd.Categorical.from_codes(codes, pd.Index([commonest[k] for k in kept], dtype="str"))
