@@ -35,7 +35,7 @@ class Signs(NamedTuple):
     """The cause shares a hidden cause with a variable that adjoins the effect."""
 
 
-# Logistic regression on simulated cohorts: python -m tests.benchmarks.review_weights
+# Logistic regression on simulated cohorts: python -m tests.measurements.review_weights
 WEIGHTS = Signs(0.28, -1.14, 0.09, 0.38, 0.56, 0.79, 0.48)
 INTERCEPT = -0.73
 DOUBTFUL = -0.7  # odds of 1 to 2: a false root cause is worse than a needless link

@@ -36,7 +36,7 @@ class Signs(NamedTuple):
     """Whether the graph has a link. Where some hidden causes show, others are likelier."""
 
 
-# Logistic regression on simulated cohorts: python -m tests.benchmarks.doubt_weights
+# Logistic regression on simulated cohorts: python -m tests.measurements.doubt_weights
 WEIGHTS = (0.63, -4.56, -0.64, 0.57)
 INTERCEPT = -2.12
 

@@ -6,7 +6,7 @@ from eel_core.errors import InputError
 from eel_core.simulation.simulator import simulate
 from tests.answers import analyses
 from tests.answers.analyses import SKEWED, SOURCE, SYMPTOM
-from tests.benchmarks.what_if import fit_first_half, overlaps
+from tests.measurements.what_if import fit_first_half, overlaps
 
 CELLS = analyses.awkward_frame().iloc[100].to_dict()
 

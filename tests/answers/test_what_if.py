@@ -13,7 +13,7 @@ from eel_core.errors import InputError
 from eel_core.simulation.clinic import simulate_clinic
 from tests.answers import analyses
 from tests.answers.analyses import LINKED, SKEWED, SOURCE, SYMPTOM
-from tests.benchmarks.what_if import fit_first_half, interventions, relative_error
+from tests.measurements.what_if import fit_first_half, interventions, relative_error
 
 
 def changing(variable):

@@ -1,6 +1,6 @@
 """Ten visitors at once on a server of this script's own, and its memory after they leave.
 
-    python -m tests.benchmarks.load [--visitors 10] [--patients 10000] [--waves 1]
+    python -m tests.measurements.load [--visitors 10] [--patients 10000] [--waves 1]
 
 Each visitor is a Chromium context that uploads its own simulated table of 15 variables. All press
 Run together, then open every result page. One visitor comes and goes first, so that the memory

@@ -1,6 +1,6 @@
 """The time of 100 reruns, the gain from a second core, and the time of the assumption checks.
 
-Run `python -m tests.benchmarks.trust_speed` on a quiet machine.
+Run `python -m tests.measurements.trust_speed` on a quiet machine.
 """
 
 import time

@@ -1,6 +1,6 @@
 """Rewrite the tables of docs/accuracy.md and docs/comparison.md from `eel benchmark --out DIR`.
 
-python -m tests.benchmarks.comparison_tables DIR
+python -m tests.measurements.comparison_tables DIR
 """
 
 import re

@@ -1,6 +1,6 @@
 """Time and peak memory of `eel run` on the breast cancer table, start-up included.
 
-Run `python -m tests.benchmarks.command_line`. Further options, such as `--reruns 20`, go to
+Run `python -m tests.measurements.command_line`. Further options, such as `--reruns 20`, go to
 `eel run`. The first run warms the compiled kernels and is not counted.
 """
 

@@ -1,7 +1,7 @@
 """Speed of the default method: fit plus Shapley values.
 
-Run `python -m tests.benchmarks.speed LINGAM_PYTHON`, naming the interpreter of an environment that
-has the lingam package. It needs its own, because it caps SciPy.
+Run `python -m tests.measurements.speed LINGAM_PYTHON`, naming the interpreter of an environment
+that has the lingam package. It needs its own, because it caps SciPy.
 """
 
 import subprocess

@@ -1,6 +1,6 @@
 """What-if against the true intervention, and new patients against fitted ones, when simulated.
 
-Run `python -m tests.benchmarks.what_if`. Nothing is left out for being wrongly called causal.
+Run `python -m tests.measurements.what_if`. Nothing is left out for being wrongly called causal.
 """
 
 import argparse

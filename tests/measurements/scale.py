@@ -11,7 +11,7 @@ from pathlib import Path
 from eel_core import warm_up
 from eel_core.examples import clinic_frame
 from eel_core.simulation.simulator import simulate
-from tests.benchmarks.speed import SEEDS, seconds
+from tests.measurements.speed import SEEDS, seconds
 
 
 def wide():

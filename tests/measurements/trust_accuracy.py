@@ -1,6 +1,6 @@
 """Coverage of the intervals, precision of stable answers, and the checks on planted faults.
 
-Run `python -m tests.benchmarks.trust_accuracy FOLDER`. Each finished cohort is kept in FOLDER, so
+Run `python -m tests.measurements.trust_accuracy FOLDER`. Each finished cohort is kept in FOLDER, so
 an interrupted run resumes. Empty the folder after any change to the method.
 """
 

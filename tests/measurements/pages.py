@@ -1,6 +1,6 @@
 """How long each page and a change of patient take in Chromium, and how much each page is sent.
 
-    python -m tests.benchmarks.pages [--patients 100000]
+    python -m tests.measurements.pages [--patients 100000]
 
 A time runs from the click to the last change on the page, so it includes drawing the charts.
 Each page is opened for the first time with this table, once the reruns are done.
@@ -14,9 +14,9 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-from tests.benchmarks.load import table
 from tests.browser import driving
 from tests.browser.server import start_server
+from tests.measurements.load import table
 
 SWITCHES = 9
 _WATCH = """() => {

@@ -2,7 +2,7 @@
 
 lingam caps SciPy, so it runs in an environment of its own:
 
-    python -m tests.benchmarks.lingam_order PATH_TO_ITS_PYTHON
+    python -m tests.measurements.lingam_order PATH_TO_ITS_PYTHON
 """
 
 import json

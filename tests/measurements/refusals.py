@@ -1,6 +1,6 @@
 """How soon a file past each limit is refused, in a process capped at 2 GB of address space.
 
-Run `python -m tests.benchmarks.refusals` on Linux. The time includes starting Python.
+Run `python -m tests.measurements.refusals` on Linux. The time includes starting Python.
 """
 
 import io

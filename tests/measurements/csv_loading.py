@@ -1,6 +1,6 @@
 """Reading a 100 MB CSV, against `pandas.read_csv` on the same file.
 
-Run `python -m tests.benchmarks.csv_loading`. Each time is the best of five, taken in turn.
+Run `python -m tests.measurements.csv_loading`. Each time is the best of five, taken in turn.
 """
 
 import argparse
