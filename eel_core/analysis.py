@@ -3,7 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from eel_core.cohort import Cohort, IntakeReport, Recipe, Table, prepare_patients
+from eel_core.cohort import Cohort, Finding, IntakeReport, Recipe, Table, prepare_patients
+from eel_core.cohort.report import named, quoted
+from eel_core.cohort.roles import categories_set_aside
+from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.explanation import Explanation, explain
 from eel_core.progress import Progress, silent, within
@@ -44,6 +47,8 @@ class Scored:
 def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> Analysis:
     """Fit the patients who have a diagnosis, explain everyone, and check the assumptions."""
     chosen = settings.method
+    _require_declared_columns(cohort, settings)
+    cohort = _noting_lost_categories(cohort, settings)
     measurements, diagnosis = cohort.measurements[cohort.fitted], cohort.diagnosis[cohort.fitted]
     model = EEL(
         method=chosen.method,
@@ -54,9 +59,10 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
         max_set_size=chosen.max_set_size,
         random_state=chosen.seed,
         outcome=cohort.outcome,
-    ).fit(measurements, diagnosis, within(progress, 0.0, 0.85))
-    progress(0.85, "Explaining each patient")
-    explanation = explain(model, cohort.measurements, cohort.imputed)
+        order=[list(stage) for stage in chosen.order],
+        groups={label: list(members) for label, members in chosen.groups},
+    ).fit(measurements, diagnosis, within(progress, 0.0, 0.7))
+    explanation = explain(model, cohort.measurements, cohort.imputed, within(progress, 0.7, 0.9))
     progress(0.9, "Checking the assumptions")
     diagnostics = diagnose(model, measurements, diagnosis)
     progress(1.0, "Done")
@@ -68,3 +74,33 @@ def score(analysis: Analysis, table: Table) -> Scored:
     patients = prepare_patients(table, analysis.recipe)
     explanation = explain(analysis.model, patients.measurements, patients.imputed)
     return Scored(explanation, tuple(patients.notes))
+
+
+def _require_declared_columns(cohort: Cohort, settings: Settings) -> None:
+    """The estimator would only say that it has no such column, and not why."""
+    report = cohort.report
+    reasons = {report.id_name: "It is the id.", report.diagnosis_name: "It is the diagnosis."}
+    reasons |= {name: f"It was set aside. {why}" for name, why in report.set_aside.items()}
+    for name in categories_set_aside(report.set_aside):
+        reasons[name] += " The auto and flexible methods analyse it."
+    for name, where in settings.method.declared():
+        if name in reasons and name not in cohort.measurements:
+            raise InputError(
+                f"Column {quoted(name)} is {where}, but is not analysed. {reasons[name]}"
+            )
+
+
+def _noting_lost_categories(cohort: Cohort, settings: Settings) -> Cohort:
+    """A cohort that was built for another method lacks columns that these settings would keep."""
+    lost = categories_set_aside(cohort.report.set_aside)
+    if not (lost and settings.cohort.flexible):
+        return cohort
+    warning = Finding(
+        "other method",
+        f"The cohort was built for a method that takes no categories, so it lacks {named(lost)}",
+        "To analyse them, build it again from the table with these settings.",
+        lost,
+        warning=True,
+    )
+    findings = tuple(dict.fromkeys((*cohort.report.findings, warning)))
+    return replace(cohort, report=replace(cohort.report, findings=findings))

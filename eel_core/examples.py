@@ -7,7 +7,7 @@ import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.cohort import CohortSettings, Table, table_from_frame
-from eel_core.settings import Settings
+from eel_core.settings import DEFAULT_METHOD, MethodSettings, Settings
 from eel_core.simulation.clinic import AGE, FAMILY_HISTORY, simulate_clinic
 
 _CLINIC_PATIENTS = 2000
@@ -58,7 +58,7 @@ def _clinic_ids() -> list[str]:
 
 def _load_clinic() -> tuple[Table, Settings]:
     roles = CohortSettings("Diabetes", disease=("yes",), id="Patient", background=(AGE,))
-    return table_from_frame(clinic_frame(), "Simulated diabetes clinic"), Settings(cohort=roles)
+    return table_from_frame(clinic_frame(), "Simulated diabetes clinic"), _settings(roles)
 
 
 def _load_breast_cancer() -> tuple[Table, Settings]:
@@ -69,7 +69,11 @@ def _load_breast_cancer() -> tuple[Table, Settings]:
     frame.insert(0, "Patient", [f"BC-{number:03d}" for number in range(1, len(frame) + 1)])
     frame["Diagnosis"] = shipped.target_names[shipped.target]
     roles = CohortSettings("Diagnosis", disease=("malignant",), id="Patient")
-    return table_from_frame(frame, "Wisconsin breast cancer"), Settings(cohort=roles)
+    return table_from_frame(frame, "Wisconsin breast cancer"), _settings(roles)
+
+
+def _settings(roles: CohortSettings) -> Settings:
+    return Settings(cohort=roles, method=MethodSettings(DEFAULT_METHOD))
 
 
 EXAMPLES = {

@@ -1,7 +1,7 @@
 """Every choice behind an analysis, and the versioned file that holds them."""
 
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
@@ -12,14 +12,17 @@ from eel_core.cohort.options import (
     require_choice,
     require_count,
 )
-from eel_core.cohort.report import named
+from eel_core.cohort.report import named, quoted
 from eel_core.cohort.roles import resolve_settings
 from eel_core.cohort.table import Table
 from eel_core.errors import InputError
 
-METHODS = ("refined", "published")
+METHODS = ("auto", "flexible", "refined", "published")
+DEFAULT_METHOD = "refined"
+"""What the dashboard, `eel run` and a settings file take. The library's own default is refined."""
+_TAKE_CATEGORIES = ("auto", "flexible")
 _FORMAT = "eel-settings"
-_VERSION = 1
+_VERSION = 2
 _LARGEST_FILE = 5_000_000
 
 
@@ -33,6 +36,10 @@ class MethodSettings:
     unmeasured: tuple[str, ...] = ()
     max_set_size: int | None = None
     seed: int = 0
+    order: tuple[tuple[str, ...], ...] = ()
+    """Stages, earliest first. Nothing causes a variable of an earlier stage."""
+    groups: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    """Pairs of a name and its variables. A mapping is accepted too."""
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
@@ -41,38 +48,67 @@ class MethodSettings:
         if self.max_set_size is not None:
             require_count("max_set_size", self.max_set_size)
         require_count("seed", self.seed)
-        if not isinstance(self.suspected, list | tuple) or not all(
-            isinstance(group, list | tuple) for group in self.suspected
-        ):
-            raise InputError("The setting 'suspected' must be a list of lists of columns.")
-        groups = tuple(as_texts("suspected", group) for group in self.suspected)
-        object.__setattr__(self, "suspected", groups)
+        object.__setattr__(self, "suspected", _as_lists("suspected", self.suspected))
         object.__setattr__(self, "unmeasured", as_texts("unmeasured", self.unmeasured))
+        object.__setattr__(self, "order", tuple(filter(None, _as_lists("order", self.order))))
+        object.__setattr__(self, "groups", _as_groups(self.groups))
+        _require_apart("stages", self.order)
+        _require_apart("groups", (members for _, members in self.groups))
+
+    def declared(self) -> Iterator[tuple[str, str]]:
+        """Each column that a declaration names, with words for where it does."""
+        for place, stage in enumerate(self.order, 1):
+            yield from ((name, f"in stage {place}") for name in stage)
+        for label, members in self.groups:
+            yield from ((name, f"in the group {quoted(label)}") for name in members)
+        for group in self.suspected:
+            yield from ((name, "suspected of a hidden cause") for name in group)
+        yield from ((name, "treated as latent") for name in self.unmeasured)
 
     def among(self, variables: Collection[str]) -> "MethodSettings":
         """The same settings with their declarations cut down to these variables."""
-        groups = (tuple(name for name in group if name in variables) for group in self.suspected)
+
+        def kept(names: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(name for name in names if name in variables)
+
         return replace(
             self,
-            suspected=tuple(group for group in groups if len(group) > 1),
-            unmeasured=tuple(name for name in self.unmeasured if name in variables),
+            suspected=tuple(group for group in map(kept, self.suspected) if len(group) > 1),
+            unmeasured=kept(self.unmeasured),
+            order=tuple(map(kept, self.order)),
+            groups=tuple((label, kept(each)) for label, each in self.groups if kept(each)),
         )
 
 
 @dataclass(frozen=True)
 class Settings:
-    """How the file is read, which cohort is made from it, and how that is analysed."""
+    """How the file is read, which cohort is made from it, and how that is analysed.
+
+    `cohort` follows the method: under auto and flexible, `build_cohort(table, settings.cohort)`
+    keeps categories as variables.
+    """
 
     reading: ReadOptions = field(default_factory=ReadOptions)
     cohort: CohortSettings = field(default_factory=CohortSettings)
     method: MethodSettings = field(default_factory=MethodSettings)
 
+    def __post_init__(self) -> None:
+        flexible = self.method.method in _TAKE_CATEGORIES
+        if self.cohort.flexible != flexible:
+            object.__setattr__(self, "cohort", replace(self.cohort, flexible=flexible))
+
     def for_table(self, table: Table) -> "Settings":
         """The settings with every column named exactly as the table names it."""
+
+        def found(names: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(map(table.find, names))
+
         method = replace(
             self.method,
-            suspected=tuple(tuple(map(table.find, group)) for group in self.method.suspected),
-            unmeasured=tuple(map(table.find, self.method.unmeasured)),
+            suspected=tuple(map(found, self.method.suspected)),
+            unmeasured=found(self.method.unmeasured),
+            order=tuple(map(found, self.method.order)),
+            groups=tuple((label, found(members)) for label, members in self.method.groups),
         )
         return replace(self, cohort=resolve_settings(table, self.cohort), method=method)
 
@@ -80,6 +116,8 @@ class Settings:
         """The settings as plain JSON types, with the format's name and version."""
         sections = asdict(self)
         sections["cohort"]["missing_codes"] = dict(self.cohort.missing_codes)
+        sections["method"]["groups"] = dict(self.method.groups)
+        del sections["cohort"]["flexible"]
         return {"format": _FORMAT, "version": _VERSION, **json.loads(json.dumps(sections))}
 
     def to_json(self) -> str:
@@ -91,10 +129,11 @@ class Settings:
         """Settings from `to_dict`'s form. What is left out takes its default."""
         _require_known_version(saved)
         _require_known_keys("the settings file", saved, ["format", "version", *_names(cls)])
+        method = "refined" if saved["version"] == 1 else DEFAULT_METHOD
         return cls(
             reading=_section(ReadOptions, "reading", saved),
             cohort=_section(CohortSettings, "cohort", saved),
-            method=_section(MethodSettings, "method", saved),
+            method=_section(MethodSettings, "method", saved, method=method),
         )
 
     @classmethod
@@ -114,6 +153,38 @@ class Settings:
         return cls.from_dict(saved)
 
 
+def _as_lists(setting: str, lists: object) -> tuple[tuple[str, ...], ...]:
+    if not isinstance(lists, list | tuple) or not all(isinstance(e, list | tuple) for e in lists):
+        raise InputError(f"The setting '{setting}' must be a list of lists of columns.")
+    return tuple(as_texts(setting, each) for each in lists)
+
+
+def _as_groups(groups: Any) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    pairs = list(groups.items()) if isinstance(groups, Mapping) else groups
+    if not isinstance(pairs, list | tuple) or not all(map(_is_named_list, pairs)):
+        raise InputError(
+            "The setting 'groups' must give each group a name and a list of columns, as in "
+            '{"Pressure": ["sbp", "dbp"]}.'
+        )
+    labels = [label for label, _ in pairs]
+    if repeated := [label for label in labels if labels.count(label) > 1]:
+        raise InputError(f"Two groups are named {quoted(repeated[0])}. Give each its own name.")
+    return tuple((label, as_texts("groups", members)) for label, members in pairs)
+
+
+def _is_named_list(pair: object) -> bool:
+    match pair:
+        case (str(label), [_, *_]):
+            return bool(label.strip())
+    return False
+
+
+def _require_apart(noun: str, lists: Iterable[tuple[str, ...]]) -> None:
+    names = [name for members in lists for name in members]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Column {quoted(repeated[0])} is in two {noun}. Keep it in one.")
+
+
 def _require_known_version(saved: object) -> None:
     if not isinstance(saved, Mapping) or saved.get("format") != _FORMAT:
         raise InputError(f'This is not a settings file: it lacks "format": "{_FORMAT}".')
@@ -127,16 +198,17 @@ def _require_known_version(saved: object) -> None:
         )
 
 
-def _section(kind: type, name: str, saved: Mapping[str, Any]) -> Any:
+def _section(kind: type, name: str, saved: Mapping[str, Any], **defaults: object) -> Any:
     section = saved.get(name, {})
     if not isinstance(section, Mapping):
         raise InputError(f"The section '{name}' of the settings file must be a JSON object.")
     _require_known_keys(f"the section '{name}'", section, _names(kind))
-    return kind(**section)
+    return kind(**{**defaults, **section})
 
 
 def _names(kind: type) -> list[str]:
-    return [each.name for each in fields(kind)]
+    """A file does not say whether the cohort is flexible: its method does."""
+    return [each.name for each in fields(kind) if each.name != "flexible"]
 
 
 def _require_known_keys(place: str, given: Mapping[str, Any], known: list[str]) -> None:

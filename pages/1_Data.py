@@ -21,7 +21,7 @@ if table is None:
     st.markdown(
         """
         Upload a table with **one row for each patient**, a column for the **diagnosis**, and
-        numeric **measurements**.
+        **measurements**: numbers, yes and no, or categories.
 
         - CSV or other delimited text, Excel, OpenDocument, SPSS, Stata, SAS or Parquet.
         - No need to tidy it. Titles, units, footers, decimal commas and gaps are understood,
@@ -52,12 +52,13 @@ with left:
 with right:
     findings.checks(visit, table)
     findings.set_aside(view)
+    findings.categories(visit, table)
 
 st.subheader("Preview", anchor=False)
 st.dataframe(view.preview, height=250, placeholder="", alt="The first rows, as understood")
 st.caption(f"The first {len(view.preview)} of {len(table):,} rows, numbered as in the file.")
 
-with st.expander("Missing codes, log transforms and duplicates"):
+with st.expander("Missing codes, unordered codes, log transforms and duplicates"):
     choices.values(visit, table, view)
 with st.expander("How the file was read"):
     findings.notes(visit, table)

@@ -24,22 +24,34 @@ if cohort is None:
 
 status = st.container()
 
+with st.container(border=True):
+    declarations.search(visit)
+    declarations.method_taken(visit)
+
 for question, explanation, control in (
     (
         "What may share a hidden cause?",
-        "Such variables stay linked, and predictive only.",
+        "Such variables stay linked: the data cannot tell them apart.",
         declarations.suspected,
     ),
     ("What can no measurement cause?", "Age, sex or site, for example.", declarations.background),
+    (
+        "What comes first?",
+        "Habits, then body size, for example. Nothing causes an earlier stage, and the rest come "
+        "last.",
+        declarations.order,
+    ),
+    (
+        "What belongs together?",
+        "A group, such as two blood pressures, can be a patient's answer.",
+        declarations.groups,
+    ),
     ("What if it had not been recorded?", "Leave variables out to see.", declarations.unmeasured),
 ):
     words, choice = st.container(border=True).columns([2, 3], gap="medium")
     words.markdown(f"**{question}**  \n:gray[{explanation}]")
     with choice:
         control(visit, cohort)
-
-with st.container(border=True):
-    declarations.search(visit)
 
 with st.expander("Save or load these settings"):
     settings_file.offer_download(visit)

@@ -10,7 +10,7 @@ from eel_app.data import editing
 from eel_app.data.overview import Overview
 from eel_app.state import Visit
 from eel_core.cohort import Table
-from eel_core.cohort.hints import MOST_CODES
+from eel_core.cohort.hints import MOST_CODES, MOST_LEVELS
 from eel_core.cohort.options import DUPLICATE_CHOICES, LIMIT_CHOICES, MISSING_CHOICES
 from eel_core.cohort.roles import with_role
 from eel_core.phrases import counted
@@ -64,16 +64,28 @@ def missing_values(visit: Visit, view: Overview) -> None:
 
 
 def values(visit: Visit, table: Table, view: Overview) -> None:
-    """Missing codes, log transforms, duplicates and laboratory limits."""
+    """Missing codes, unordered codes, log transforms, duplicates and laboratory limits."""
     settings = visit.settings.cohort
     _missing_codes(visit, table)
     analysed = view.roles["Column"][view.roles["Role"].isin(["measurement", "background"])]
     numeric = [name for name in analysed if table.columns[name].kind == "number"]
+    if settings.flexible:
+        few = [name for name in analysed if 2 < table.columns[name].distinct <= MOST_LEVELS]
+        st.multiselect(
+            "Unordered categories",
+            list(dict.fromkeys([*few, *settings.unordered])),
+            placeholder="None besides those recognised",
+            select_all=False,
+            help="For codes that only name groups, such as 1 to 4 for kinds of chest pain. "
+            "Other codes are taken as ordered.",
+            **bound("unordered", list(settings.unordered), _storing(visit, "unordered")),
+        )
     st.multiselect(
         "Log transform",
         list(dict.fromkeys([*numeric, *settings.log])),
         placeholder="None",
-        help="For measurements with a long right tail. Charts still show the original units.",
+        help="For measurements with a long right tail, under the refined and published methods. "
+        "The others choose a scale themselves. Charts still show the original units.",
         **bound("log", list(settings.log), _storing(visit, "log")),
     )
     with st.container(horizontal=True, gap="large"):

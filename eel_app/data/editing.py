@@ -6,6 +6,7 @@ from typing import Any
 
 from eel_app.state import Visit
 from eel_core.cohort import (
+    Cohort,
     CohortSettings,
     ReadOptions,
     Table,
@@ -16,7 +17,7 @@ from eel_core.cohort import (
 from eel_core.cohort.roles import assign_roles
 from eel_core.cohort.sources import checksum
 from eel_core.errors import InputError
-from eel_core.settings import Settings
+from eel_core.settings import DEFAULT_METHOD, MethodSettings, Settings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,11 +72,17 @@ def set_cohort(visit: Visit, settings: CohortSettings) -> None:
     assert visit.table is not None
     visit.settings, visit.cohort = replace(visit.settings, cohort=settings), None
     try:
-        visit.cohort = build_cohort(visit.table, settings)
+        visit.cohort = build_cohort(visit.table, visit.settings.cohort)
     except InputError:
         return
-    method = visit.settings.method.among(visit.cohort.measurements.columns)
-    visit.settings = replace(visit.settings, method=method)
+    visit.settings = fitted_to(visit.cohort, visit.settings)
+
+
+def fitted_to(cohort: Cohort, settings: Settings) -> Settings:
+    """The settings without declarations that the cohort's variables cannot honour."""
+    method = settings.method.among(cohort.measurements.columns)
+    measured = method.among(cohort.measurements.columns.difference(cohort.background))
+    return replace(settings, method=replace(method, groups=measured.groups))
 
 
 def apply_settings(visit: Visit, settings: Settings) -> None:
@@ -111,4 +118,4 @@ def _settings_for(visit: Visit, table: Table) -> Settings:
         with contextlib.suppress(InputError):
             assign_roles(table, visit.settings.cohort)
             return visit.settings
-    return Settings(cohort=suggest_settings(table))
+    return Settings(cohort=suggest_settings(table), method=MethodSettings(DEFAULT_METHOD))

@@ -16,6 +16,7 @@ from eel_core.text import markdown
 _IN_VIEW = 4
 _MOST_NAMES = 40
 _MOST_LINES = 100
+_ABOUT_CATEGORIES = ("categories", "ordered codes")
 
 
 def verdict(visit: Visit, table: Table, view: Overview) -> None:
@@ -49,6 +50,17 @@ def checks(visit: Visit, table: Table) -> None:
                 _warning(visit, table, place, finding)
 
 
+def categories(visit: Visit, table: Table) -> None:
+    """How words and codes are analysed. These are guesses, so they stand in plain view."""
+    if said := [each for each in _findings(visit, table) if each.kind in _ABOUT_CATEGORIES]:
+        st.subheader("Categories", anchor=False)
+        lines = (
+            markdown(each.statement) + (f" :gray[{markdown(each.remedy)}]" if each.remedy else "")
+            for each in said
+        )
+        st.markdown("\n\n".join(lines))
+
+
 def set_aside(view: Overview) -> None:
     """The columns that are not analysed, grouped by the reason."""
     if not view.set_aside:
@@ -67,7 +79,8 @@ def set_aside(view: Overview) -> None:
 
 def notes(visit: Visit, table: Table) -> None:
     """Everything that was skipped, recoded or transformed on the way in."""
-    said = [str(finding) for finding in _findings(visit, table) if not finding.warning]
+    found = _findings(visit, table)
+    said = [str(each) for each in found if not each.warning and each.kind not in _ABOUT_CATEGORIES]
     if said:
         st.markdown("\n".join(f"- {markdown(note)}" for note in said))
 
@@ -91,6 +104,8 @@ def _remedy(visit: Visit, table: Table, finding: Finding) -> tuple[str, Callable
             return "Take logs", lambda: editing.change(visit, log=settings.log + finding.columns)
         case "repeated rows":
             return "Drop duplicates", lambda: editing.change(visit, duplicates="drop")
+        case "often empty":
+            return "Impute the gaps", lambda: editing.change(visit, missing="impute")
         case "dependence" | "giveaway":
             ignored = dict.fromkeys(finding.columns, "ignored")
             label = "Ignore this column" if len(ignored) == 1 else f"Ignore {len(ignored)} columns"

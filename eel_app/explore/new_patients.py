@@ -7,7 +7,7 @@ import streamlit as st
 from eel_app.explore.view import choose, view
 from eel_app.state import Visit
 from eel_core.analysis import Analysis, Scored, score
-from eel_core.answers.new_patients import fitted_ranges, with_typed_patient
+from eel_core.answers.new_patients import fitted_ranges, typed_choices, with_typed_patient
 from eel_core.answers.roster import Filter
 from eel_core.answers.wording import number
 from eel_core.cohort import read_table
@@ -45,7 +45,7 @@ def notes(visit: Visit) -> None:
 
 
 def _type_in(visit: Visit, analysis: Analysis) -> None:
-    recipe, ranges = analysis.recipe, fitted_ranges(analysis)
+    choices, ranges = typed_choices(analysis), fitted_ranges(analysis)
     names = analysis.model.variables_
     cells: dict[str, object] = {}
     with st.form("typed_patient", border=False, enter_to_submit=False):
@@ -55,9 +55,9 @@ def _type_in(visit: Visit, analysis: Analysis) -> None:
             if at % _COLUMNS == 0:
                 row = st.columns(_COLUMNS, vertical_alignment="bottom")
             with row[at % _COLUMNS]:
-                if name in recipe.levels:
+                if name in choices:
                     cells[name] = st.selectbox(
-                        markdown(name), recipe.levels[name], None, isolate, key=f"typed_{at}"
+                        markdown(name), choices[name], None, isolate, key=f"typed_{at}"
                     )
                 else:
                     seen = " to ".join(number(end) for end in ranges[name])
@@ -71,7 +71,10 @@ def _type_in(visit: Visit, analysis: Analysis) -> None:
 
 def _upload(visit: Visit, analysis: Analysis) -> None:
     file = st.file_uploader("A table with the same columns as the original", key="new_table")
-    st.caption("It needs no diagnosis. It takes the place of any new patients already entered.")
+    st.caption(
+        "It needs no diagnosis, and a category that it lacks is imputed. "
+        "It takes the place of any new patients already entered."
+    )
     if file is not None:
         _adopt(visit, lambda: score(analysis, read_table(file.getvalue(), file.name)), 0)
 

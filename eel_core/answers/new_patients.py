@@ -6,6 +6,8 @@ import pandas as pd
 
 from eel_core.analysis import Analysis, Scored, score
 from eel_core.cohort import table_from_frame
+from eel_core.cohort.hints import MOST_CODES
+from eel_core.cohort.table import spell
 from eel_core.errors import InputError
 from eel_core.explanation import explain
 
@@ -13,6 +15,13 @@ from eel_core.explanation import explain
 def fitted_ranges(analysis: Analysis) -> pd.DataFrame:
     """The lowest and the highest fitted value of each numeric variable, in original units."""
     return analysis.recipe.original_units(analysis.model.ranges_.T)
+
+
+def typed_choices(analysis: Analysis) -> dict[str, tuple[str, ...]]:
+    """What can be chosen for each variable that is a category, a flag or a code."""
+    recipe = analysis.recipe
+    codes = {name: each for name, each in recipe.steps.items() if len(each) <= MOST_CODES}
+    return recipe.levels | {name: tuple(map(spell, each)) for name, each in codes.items()}
 
 
 def with_typed_patient(

@@ -21,7 +21,14 @@ _COLUMN_REMEDIES = {
     "giveaway": "--ignore",
     "long numbers": "--ignore",
 }
-_OTHER_REMEDIES = {"incomplete": "--missing impute", "repeated rows": "--duplicates drop"}
+_OTHER_REMEDIES = {
+    "incomplete": "--missing impute",
+    "often empty": "--missing impute",
+    "repeated rows": "--duplicates drop",
+    "ordered codes": "--unordered COL",
+    "unsure levels": "--missing-code COL=VALUE",
+    "zeros": "--missing-code COL=0",
+}
 
 
 @dataclass(frozen=True)
@@ -74,6 +81,7 @@ def account(results: Results) -> Iterator[str]:
             yield f"  On the command line: {options}"
     yield from (f"Warning: {warning}" for warning in analysis.model.warnings_)
     yield ""
+    yield analysis.model.method_reason_
     yield cohort_sentence(summarise_cohort(analysis))
     yield graph_headline(analysis.model)
     if analysis.diagnostics is not None:

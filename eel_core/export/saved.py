@@ -108,6 +108,8 @@ def _check_agreement(model: EEL, settings: Settings, recipe: Recipe) -> None:
         unmeasured=tuple(model.unmeasured or ()),
         max_set_size=model.max_set_size,
         seed=model.random_state or 0,
+        order=tuple(map(tuple, model.order or ())),
+        groups=tuple((label, tuple(each)) for label, each in (model.groups or {}).items()),
     )
     if fitted_with != settings.method:
         raise InputError("The settings are not those that the model was fitted with.")

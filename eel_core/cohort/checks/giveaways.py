@@ -62,7 +62,7 @@ def telling_level_findings(
         if values.dtype.kind == "f" and not steps(values.to_numpy()):
             continue
         known = values.notna().to_numpy() & ~np.isnan(diagnosis)
-        groups = pd.Series(diagnosis[known]).groupby(values.array[known], observed=True)
+        groups = pd.Series(diagnosis, values.index)[known].groupby(values[known], observed=True)
         tell = _telling_bands if outcome == "continuous" else _telling_level
         if known.sum() >= _FEWEST_ROWS and (evidence := tell(groups)):
             text = f"Column {quoted(name)} may give the diagnosis away: {evidence}"
