@@ -75,10 +75,10 @@ class Doubts:
 
 
 def assess_doubts(model: EEL, cohort: Sample) -> Doubts:
-    """For a model and the rows that it was fitted on."""
+    """For a model and the rows that it was fitted on. The weights hold for straight ones alone."""
     doubts, examined = Doubts.unknown(len(model.variables_)), examined_variables(model)
     judged = model.causal_.to_numpy() & examined
-    if not judged.any():
+    if not model.straight_ or not judged.any():
         return doubts
     signs, odds = find_signs(model, cohort)
     chances = expit(INTERCEPT + np.dot(WEIGHTS, signs))

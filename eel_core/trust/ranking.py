@@ -7,15 +7,10 @@ from eel_core.estimator import EEL
 
 NO_ROOT_CAUSE = -1
 
-_CLEAR_LOG_ODDS = 0.25  # raises the odds by a little over a quarter
-_CLEAR_SHARE_OF_SPREAD = 0.15
-
 
 def clear_size(model: EEL) -> float:
     """The value that a variable must exceed to be named."""
-    if model.outcome == "binary":
-        return _CLEAR_LOG_ODDS
-    return _CLEAR_SHARE_OF_SPREAD * float(np.linalg.norm(model.importance_))
+    return model.clear_size_
 
 
 def top_root_cause(values: Floats, causal: Flags, clear: float) -> Integers:

@@ -15,13 +15,13 @@ from numpy.typing import ArrayLike
 from eel_core.arrays import Integers
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
-from eel_core.model.encoding import Encoding
+from eel_core.model.protocol import Fitted
+from eel_core.model.replicas import gather_replicas, replica_bytes
 from eel_core.parallel import local_workers, parallel_map
 from eel_core.progress import Progress, silent
+from eel_core.trust.causes import Causes, homes_in
 from eel_core.trust.doubts import assess_doubts
-from eel_core.trust.ranking import clear_size
-from eel_core.trust.replicas import Replica
-from eel_core.trust.sampling import Sample, affordable_rows, generator, unfitted_copy
+from eel_core.trust.sampling import Sample, affordable_rows, generator, plan_of, unfitted_copy
 from eel_core.trust.stability import Stability
 
 _USUAL_RERUNS, _FEWEST_RERUNS = 100, 20
@@ -35,6 +35,8 @@ _CLUSTER_WORKERS = 16  # assumed, to size the batches
 
 _Batch = tuple[Sample, list[Integers | None]]
 """Patients, and for each rerun its rows among them. None means all."""
+_Rerun = tuple[Fitted, Integers]
+"""A subsample's model, and the cause that each variable belongs to in it."""
 
 
 class TooFewToRerun(InputError):
@@ -62,14 +64,14 @@ def assess_stability(
     """
     if reruns is not None and reruns < 2:
         raise InputError(f"Stability needs at least 2 reruns, not {reruns}.")
-    cohort, encoding = Sample.of(model, measurements, diagnosis), model.fitted_.encoding
+    cohort, template = Sample.of(model, measurements, diagnosis), unfitted_copy(model)
     size = _subsample_size(model, cohort)
     reruns = reruns or _affordable_reruns(model, size)
     hands = local_workers(workers) if scheduler is None else _CLUSTER_WORKERS
     batches = _batches(model, cohort, size, reruns, hands)
-    rerun = partial(_rerun, unfitted_copy(model), encoding)
+    rerun = partial(_rerun, template)
 
-    outcomes: list[Replica | str] = []
+    outcomes: list[_Rerun | str] = []
     progress(0.0, "Checking stability")
     results = parallel_map(rerun, batches, scheduler=scheduler, workers=workers)
     with ThreadPoolExecutor(1) as meanwhile, closing(results):
@@ -79,22 +81,29 @@ def assess_stability(
             progress(
                 len(outcomes) / reruns, f"Checking stability: rerun {len(outcomes)} of {reruns}"
             )
-    replicas = [outcome for outcome in outcomes if isinstance(outcome, Replica)]
-    if len(replicas) < max(reruns / 2, 2):
+    done = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+    if len(done) < max(reruns / 2, 2):
         refusal = next(outcome for outcome in outcomes if isinstance(outcome, str))
         raise TooFewToRerun(
-            f"Stability was not checked: {reruns - len(replicas)} of {reruns} subsamples of "
+            f"Stability was not checked: {reruns - len(done)} of {reruns} subsamples of "
             f"{size:,} patients could not be analysed. For one of them: {refusal}"
         )
-    whole, columns = Replica.of(model.fitted_, encoding), tuple(model.feature_names_in_)
+    models, homes = zip(*done, strict=True)
     return Stability(
-        size, len(cohort), columns, clear_size(model), encoding, (whole, *replicas), doubts.result()
+        size,
+        len(cohort),
+        tuple(model.feature_names_in_),
+        model.clear_size_,
+        gather_replicas((model.fitted_, *models), template.get_params(deep=False), plan_of(model)),
+        Causes.of(model, homes),
+        doubts.result(),
     )
 
 
 def _subsample_size(model: EEL, cohort: Sample) -> int:
     """Half; less of a very large or slow cohort; up to four fifths where half would hardly fit."""
-    patients, columns = len(cohort), len(model.fitted_.encoding.owners)
+    patients = len(cohort)
+    columns = len(model.variables_) + sum(len(levels) - 2 for levels in model.levels_.values())
     prevalence = cohort.diagnosis.mean() if cohort.binary else 0.5
     # A rare disease needs more rows, or the outcome model would rest on a handful of cases.
     enough_cases = int(_WANTED_CASES / min(prevalence, 1 - prevalence))
@@ -105,8 +114,7 @@ def _subsample_size(model: EEL, cohort: Sample) -> int:
 
 
 def _affordable_reruns(model: EEL, size: int) -> int:
-    fitted = model.fitted_
-    by_memory = _MOST_BYTES // (fitted.expectations.weights.nbytes + fitted.unmixing.nbytes)
+    by_memory = _MOST_BYTES // replica_bytes(model.fitted_)
     affordable = min(affordable_rows(model, _MOST_SECONDS) // size, by_memory)
     return int(np.clip(affordable // 10 * 10, _FEWEST_RERUNS, _USUAL_RERUNS))
 
@@ -130,16 +138,16 @@ def _batches(model: EEL, cohort: Sample, size: int, reruns: int, workers: int) -
             reruns -= 1
 
 
-def _rerun(template: EEL, encoding: Encoding, batch: _Batch) -> list[Replica | str]:
+def _rerun(template: EEL, batch: _Batch) -> list[_Rerun | str]:
     sample, draws = batch
     subsamples = (sample if rows is None else sample.take(rows) for rows in draws)
-    return [_replica(template, encoding, subsample) for subsample in subsamples]
+    return [_refit(template, subsample) for subsample in subsamples]
 
 
-def _replica(template: EEL, encoding: Encoding, subsample: Sample) -> Replica | str:
+def _refit(template: EEL, subsample: Sample) -> _Rerun | str:
     """The subsample's model, or why it has none."""
     try:
         model = subsample.fit(template)
     except InputError as refusal:
         return str(refusal)
-    return Replica.of(model.fitted_, encoding)
+    return model.fitted_, homes_in(model)

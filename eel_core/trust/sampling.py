@@ -17,13 +17,14 @@ from sklearn.utils.validation import check_is_fitted
 from eel_core.arrays import Floats, Integers
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
+from eel_core.extraction.problem import Kind
 from eel_core.model.encoding import as_frame
 from eel_core.model.parameters import FEWEST_PATIENTS, make_plan
 from eel_core.model.plan import Plan
 
 _MOST_COMPARED = 5_000
-# Rows that one independence test gets through in a second, roughly, with all else in a fit.
-_ROWS_TESTED = {"refined": 70_000_000, "published": 7_000_000}
+_LEVELLED = (Kind.YES_NO, Kind.ORDERED, Kind.CATEGORY)
+_MOST_LEVELS = 12  # a count that is mostly zero has more, and no model needs every one of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,8 @@ class Sample:
     measurements: pd.DataFrame
     diagnosis: Floats
     binary: bool
+    levelled: frozenset[str] = frozenset()
+    """The columns whose numbers the model reads as levels."""
 
     @classmethod
     def of(cls, model: EEL, measurements: pd.DataFrame | ArrayLike, diagnosis: ArrayLike) -> Self:
@@ -50,7 +53,8 @@ class Sample:
         known = ~np.isnan(outcome)
         if not known.all():
             table, outcome = table[known], outcome[known]
-        return cls(table.reset_index(drop=True), outcome, model.outcome == "binary")
+        levelled = frozenset(model.kinds_.index[model.kinds_.isin(_LEVELLED)])
+        return cls(table.reset_index(drop=True), outcome, model.outcome == "binary", levelled)
 
     def __len__(self) -> int:
         return len(self.diagnosis)
@@ -77,7 +81,7 @@ class Sample:
 
     def take(self, rows: Integers) -> Self:
         table = self.measurements.take(rows).reset_index(drop=True)
-        return type(self)(table, self.diagnosis[rows], self.binary)
+        return type(self)(table, self.diagnosis[rows], self.binary, self.levelled)
 
     def fit(self, template: EEL) -> EEL:
         """A copy of `template`, fitted to these rows."""
@@ -92,8 +96,11 @@ class Sample:
     def _columns(self) -> list[Floats | Integers]:
         """Every column and the outcome: numbers as floats, categories as integer codes."""
         columns = [
-            column.to_numpy(dtype=float) if is_numeric_dtype(column) else pd.factorize(column)[0]
-            for _, column in self.measurements.items()
+            column.to_numpy(dtype=float)
+            if is_numeric_dtype(column)
+            and (name not in self.levelled or column.nunique() > _MOST_LEVELS)
+            else pd.factorize(column)[0]
+            for name, column in self.measurements.items()
         ]
         return [*columns, self.diagnosis]
 
@@ -105,9 +112,17 @@ class Sample:
 
 
 def unfitted_copy(model: EEL) -> EEL:
-    """The same settings on one thread, for a `Sample`, which lacks the unmeasured columns."""
+    """The same settings on one thread, for a `Sample`, which lacks the unmeasured columns.
+
+    The method is the one that was taken: a subsample has less power to find fault with another.
+    """
     plan = plan_of(model)
     return clone(model).set_params(
+        method=model.method_,
+        link_background=plan.link_background,
+        order=stages_of(plan) or None,
+        groups={name: [plan.names[at] for at in each] for name, each in plan.groups.items()}
+        or None,
         unmeasured=None,
         suspected=[[plan.names[at] for at in pair] for pair in sorted(plan.rules.declared)],
         background=[name for name in plan.names if name in plan.background],
@@ -116,11 +131,8 @@ def unfitted_copy(model: EEL) -> EEL:
 
 
 def affordable_rows(model: EEL, seconds: float) -> int:
-    """How many rows can be refitted in about this long.
-
-    Reckoned from the model's count of tests and not from a clock, so that results repeat.
-    """
-    return int(seconds * _ROWS_TESTED[model.method] / max(model.n_tests_, 1))
+    """How many rows can be refitted in about this long. No clock is read, so results repeat."""
+    return model.fitted_.affordable_rows(seconds, model.method_)
 
 
 def generator(model: EEL) -> np.random.Generator:
@@ -131,6 +143,15 @@ def generator(model: EEL) -> np.random.Generator:
 def plan_of(model: EEL) -> Plan:
     """A fitted model's settings, with columns by name however they were given."""
     return make_plan(model.get_params(deep=False), list(model.feature_names_in_), FEWEST_PATIENTS)
+
+
+def stages_of(plan: Plan) -> list[list[str]]:
+    """The order by name, without the background or the last stage, which need no listing."""
+    stages = dict(zip(plan.names, plan.rules.stages, strict=True))
+    return [
+        [name for name in plan.names if stages[name] == stage]
+        for stage in range(1, max(plan.rules.stages))
+    ]
 
 
 def _rows_left_out(values: np.ndarray, rows: Integers, rng: np.random.Generator) -> list[int]:

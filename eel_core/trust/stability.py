@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from eel_core.arrays import Flags, Floats
+from eel_core.arrays import Flags, Floats, Integers
 from eel_core.errors import InputError
-from eel_core.model.encoding import Encoding, as_frame
+from eel_core.estimator import EEL
+from eel_core.model.encoding import as_frame
+from eel_core.model.replicas import Replicas, load_replicas
+from eel_core.progress import Progress, silent
+from eel_core.trust.causes import Causes, homes_in
 from eel_core.trust.doubts import NO_PARTNER, Doubts
 from eel_core.trust.intervals import interval
 from eel_core.trust.ranking import NO_ROOT_CAUSE, top_root_cause
-from eel_core.trust.replicas import Replica, checked, pack, unpack
 
 STABLE_FREQUENCY = 0.95
 """A stable answer is given by at least this share of the reruns.
@@ -27,19 +30,34 @@ STABLE_DOUBT = 0.05
 _VALUES_AT_ONCE = 2_000_000
 
 
+def _no_values() -> pd.Series:
+    return pd.Series(dtype=float)
+
+
 @dataclass(frozen=True, eq=False)
 class PatientStability:
-    """One patient's answer across the reruns. Each series is indexed by variable."""
+    """One patient's answer across the reruns.
+
+    A straight model's top root cause is its leading causal variable. Any other model leaves few
+    variables unlinked, so its top root cause is the group or variable of `EEL.root_causes`.
+    """
 
     low: pd.Series
     high: pd.Series
-    """`low` to `high` is a 90% interval for each Shapley value."""
+    """`low` to `high` is a 90% interval for each variable's Shapley value."""
     top_frequency: pd.Series
-    """The share of reruns with each top root cause. The rest of them find none."""
+    """The share of reruns with each variable as top root cause, or as its largest member."""
     frequency: float
     """The share of reruns that give the model's own answer: its top root cause, or none."""
     doubt: float = np.nan
     """`Stability.doubt` for that root cause. NaN if there is no root cause, or no estimate."""
+    cause_frequency: float = np.nan
+    """The share of reruns whose `root_causes` shares a variable with the model's, or is none."""
+    cause_shares: pd.Series = field(default_factory=_no_values)
+    """The same for everything that `root_causes` could name. The other reruns name none."""
+    group_low: pd.Series = field(default_factory=_no_values)
+    group_high: pd.Series = field(default_factory=_no_values)
+    """A 90% interval for the sum of each of the model's groups."""
 
     @property
     def reruns_agree(self) -> bool:
@@ -59,6 +77,10 @@ class CohortStability:
     top_frequency: pd.DataFrame
     frequency: pd.Series
     doubt: pd.Series
+    cause_frequency: pd.Series = field(default_factory=_no_values)
+    cause_shares: pd.DataFrame = field(default_factory=pd.DataFrame)
+    group_low: pd.DataFrame = field(default_factory=pd.DataFrame)
+    group_high: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def reruns_agree(self) -> pd.Series:
@@ -78,18 +100,17 @@ class Stability:
     _columns: tuple[str, ...] = field(repr=False)
     """All that the model was given, which name the columns of a bare array."""
     _clear_size: float = field(repr=False)
-    _encoding: Encoding = field(repr=False)
-    _replicas: tuple[Replica, ...] = field(repr=False)
-    """The model of the whole cohort, then each rerun."""
+    _replicas: Replicas = field(repr=False)
+    _causes: Causes = field(repr=False)
     _doubts: Doubts = field(repr=False)
 
     @property
     def reruns(self) -> int:
-        return len(self._replicas) - 1
+        return len(self._replicas.links) - 1
 
     @property
     def variables(self) -> list[str]:
-        return list(self._encoding.names)
+        return list(self._replicas.names)
 
     @property
     def causal_frequency(self) -> pd.Series:
@@ -113,7 +134,7 @@ class Stability:
     @property
     def edges(self) -> pd.DataFrame:
         """Each pair that the model or a rerun links: first, second, frequency and in_model."""
-        in_model, frequencies = self._replicas[0].links, self._edge_frequencies
+        in_model, frequencies = self._replicas.links[0], self._edge_frequencies
         pairs = np.nonzero(np.triu(in_model | (frequencies > 0)))
         names = np.array(self.variables, dtype=object)
         table = {
@@ -131,63 +152,74 @@ class Stability:
         row = patient.to_frame().T if isinstance(patient, pd.Series) else patient
         if len(row) != 1:
             raise InputError(f"for_patient takes one row, not {len(row):,}. Use for_patients.")
-        each = self.for_patients(row)
-        return PatientStability(
-            each.low.iloc[0],
-            each.high.iloc[0],
-            each.top_frequency.iloc[0],
-            each.frequency.item(),
-            each.doubt.item(),
-        )
+        parts: dict[str, Any] = {
+            name: rows.item() if isinstance(rows, pd.Series) else rows.iloc[0]
+            for name, rows in vars(self.for_patients(row)).items()
+        }
+        return PatientStability(**parts)
 
-    def for_patients(self, patients: pd.DataFrame | ArrayLike) -> CohortStability:
-        """For any rows of measurements. Costs as much as explaining them once for each rerun."""
-        frame, names = as_frame(patients, self._columns), self.variables
-        columns = self._encoding.standardise(frame)
-        low, high, top = np.empty((3, len(frame), len(names)))
-        frequency, doubt = np.empty((2, len(frame)))
-        step = max(_VALUES_AT_ONCE // (len(self._replicas) * len(names)), 1)
-        for start in range(0, len(frame), step):
-            rows = slice(start, start + step)
-            summary = self._summarise(columns[:, rows])
-            low[rows], high[rows], top[rows], frequency[rows], doubt[rows] = summary
-        return CohortStability(
-            low=pd.DataFrame(low, frame.index, names),
-            high=pd.DataFrame(high, frame.index, names),
-            top_frequency=pd.DataFrame(top, frame.index, names),
-            frequency=pd.Series(frequency, frame.index, name="frequency"),
-            doubt=pd.Series(doubt, frame.index, name="doubt"),
-        )
+    def for_patients(
+        self, patients: pd.DataFrame | ArrayLike, progress: Progress = silent
+    ) -> CohortStability:
+        """For any rows of measurements, which every rerun explains."""
+        frame, variables = as_frame(patients, self._columns), self.variables
+        labels = dict.fromkeys(("low", "high", "top_frequency"), variables)
+        labels |= dict.fromkeys(("group_low", "group_high"), self._causes.group_names)
+        labels["cause_shares"] = list(self._causes.names)
+        cells = {name: np.empty((len(frame), len(each))) for name, each in labels.items()}
+        cells |= {name: np.empty(len(frame)) for name in ("frequency", "doubt", "cause_frequency")}
+        step = max(_VALUES_AT_ONCE // ((self.reruns + 1) * len(variables)), 1)
+        for number, values in enumerate(self._replicas.values(frame, step)):
+            progress(number * step / len(frame), "Explaining each patient in every rerun")
+            for name, summary in self._summarise(values).items():
+                cells[name][number * step : (number + 1) * step] = summary
+        parts: dict[str, Any] = {
+            name: pd.DataFrame(each, frame.index, labels[name])
+            if name in labels
+            else pd.Series(each, frame.index, name=name)
+            for name, each in cells.items()
+        }
+        return CohortStability(**parts)
 
     def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """JSON-ready values and arrays."""
-        encoding = self._encoding
         description = {
             "subsample_size": self.subsample_size,
             "cohort_size": self.cohort_size,
             "columns": list(self._columns),
             "clear_size": self._clear_size,
-            "variables": self.variables,
-            "levels": {name: list(levels) for name, levels in encoding.levels.items()},
         }
-        return description, {
-            "means": encoding.means,
-            "scales": encoding.scales,
-            **pack(self._replicas),
-            **self._doubts.to_arrays(),
-        }
+        arrays = self._doubts.to_arrays()
+        for values, more in (self._replicas.to_state(), self._causes.to_state()):
+            description |= values
+            arrays |= more
+        return description, arrays
 
     @classmethod
-    def from_state(cls, description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
-        """What `to_state` described; `InputError` if the parts do not fit together."""
+    def from_state(
+        cls,
+        description: Mapping[str, Any],
+        arrays: Mapping[str, np.ndarray],
+        model: EEL | None = None,
+    ) -> Self:
+        """What `to_state` described; `InputError` if the parts do not fit together.
+
+        Version 1 saved neither groups nor background, so its reruns take those of `model`.
+        """
         try:
-            encoding = _read_encoding(description, arrays)
-            replicas = unpack(arrays, encoding)
-            doubts = Doubts.from_arrays(arrays, len(encoding.names))
+            replicas = load_replicas(description, arrays)
+            count, variables = replicas.links.shape[:2]
+            if "causes" in description:
+                causes = Causes.from_state(description, arrays, count, variables)
+            elif model is not None and tuple(model.variables_) == replicas.names:
+                causes = Causes.of(model, [homes_in(model)] * (count - 1))
+            else:
+                causes = Causes.ungrouped(replicas.names, count)
+            doubts = Doubts.from_arrays(arrays, variables)
             subsample, cohort = int(description["subsample_size"]), int(description["cohort_size"])
             columns = tuple(map(str, description["columns"]))
             clear = float(description["clear_size"])
-            if len(replicas) < 3 or not 0 < subsample < cohort < 2**53 or not clear >= 0:
+            if count < 3 or not 0 < subsample < cohort < 2**53 or not clear >= 0:
                 raise ValueError("its sizes are impossible")
         except (
             KeyError,
@@ -197,39 +229,46 @@ class Stability:
             IndexError,
             OverflowError,
         ) as error:
-            raise InputError(f"The saved reruns are damaged: {error}.") from None
-        return cls(subsample, cohort, columns, clear, encoding, replicas, doubts)
+            fault = str(error).removeprefix("The saved model is damaged: ").rstrip(".")
+            raise InputError(f"The saved reruns are damaged: {fault}.") from None
+        return cls(subsample, cohort, columns, clear, replicas, causes, doubts)
 
-    def _summarise(self, columns: Floats) -> tuple[Floats, ...]:
-        values = np.array([replica.shapley_values(columns) for replica in self._replicas])
-        low, high = interval(values[0], values[1:], self.subsample_size / self.cohort_size)
-        top = top_root_cause(values, self._causal[:, None], self._clear_size)
-        shares = (top[1:, :, None] == np.arange(values.shape[2])).mean(axis=0)
-        doubt = np.where(top[0] == NO_ROOT_CAUSE, np.nan, self._doubts.chances[top[0]])
-        return low, high, shares, (top[1:] == top[0]).mean(axis=0), doubt
+    def _summarise(self, values: Floats) -> dict[str, Floats]:
+        """From shape (replicas, patients, variables) to the parts of a `CohortStability`."""
+        fraction, sums = self.subsample_size / self.cohort_size, self._causes.group_sums(values)
+        low, high = interval(values[0], values[1:], fraction)
+        group_low, group_high = interval(sums[0], sums[1:], fraction)
+        cause, top = self._causes.leading(values, self._clear_size)
+        frequency = cause_frequency = (cause[1:] == cause[0]).mean(axis=0)
+        if self._replicas.straight:
+            top = top_root_cause(values, self._causal[:, None], self._clear_size)
+            frequency = (top[1:] == top[0]).mean(axis=0)
+        return {
+            "low": low,
+            "high": high,
+            "top_frequency": _shares(top[1:], values.shape[2]),
+            "frequency": frequency,
+            "doubt": np.where(top[0] == NO_ROOT_CAUSE, np.nan, self._doubts.chances[top[0]]),
+            "cause_frequency": cause_frequency,
+            "cause_shares": _shares(cause[1:], len(self._causes.names)),
+            "group_low": group_low,
+            "group_high": group_high,
+        }
 
     @cached_property
     def _causal(self) -> Flags:
-        return np.array([~replica.links.any(axis=1) for replica in self._replicas])
+        return self._replicas.links.sum(axis=2) == 0
 
     @cached_property
     def _edge_frequencies(self) -> Floats:
-        return np.mean([replica.links for replica in self._replicas[1:]], axis=0)
+        return self._replicas.links[1:].mean(axis=0)
 
     def _position(self, name: str) -> int:
-        if name not in self._encoding.names:
+        if name not in self._replicas.names:
             raise InputError(f"'{name}' is not among the model's variables.")
-        return self._encoding.names.index(name)
+        return self._replicas.names.index(name)
 
 
-def _read_encoding(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Encoding:
-    names = tuple(map(str, description["variables"]))
-    levels = {name: tuple(map(str, found)) for name, found in description["levels"].items()}
-    distinct = all(len(set(each)) == len(each) > 1 for each in levels.values())
-    if not distinct or len(set(names)) != len(names) or not set(levels) <= set(names):
-        raise ValueError("its names do not fit together")
-    width = len(names) + sum(len(found) - 2 for found in levels.values())
-    scales = checked(arrays, "scales", width)
-    if (scales <= 0).any():
-        raise ValueError("a scale is not positive")
-    return Encoding(names, levels, checked(arrays, "means", width), scales)
+def _shares(answers: Integers, choices: int) -> Floats:
+    """From shape (reruns, patients) to (patients, choices)."""
+    return (answers[:, :, None] == np.arange(choices)).mean(axis=0)

@@ -6,9 +6,9 @@ import pytest
 
 from eel_core import EEL
 from eel_core.errors import Cancelled, InputError
+from eel_core.model.straight.replica import Replica
 from eel_core.trust import Stability, TooFewToRerun, assess_stability, reruns
 from eel_core.trust.intervals import interval
-from eel_core.trust.replicas import Replica
 from tests.trust.cluster import running_cluster
 from tests.trust.cohorts import chain, with_rare_site
 

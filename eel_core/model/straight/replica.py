@@ -1,14 +1,18 @@
-"""A fitted model cut down to what scores a patient, so that a hundred are cheap to keep."""
+"""A straight model cut down to what scores a patient, so that a hundred are cheap to keep."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from eel_core.arrays import Flags, Floats
 from eel_core.attribution.shapley import Expectations
 from eel_core.model.encoding import Encoding
+from eel_core.model.protocol import State
+from eel_core.model.saved_parts import read_array, read_levels, read_texts, require
 from eel_core.model.straight.model import StraightModel
 
 
@@ -43,7 +47,54 @@ class Replica:
         return self.expectations.unexpected(terms).T * self.coefficients
 
 
-def pack(replicas: Sequence[Replica]) -> dict[str, np.ndarray]:
+@dataclass(frozen=True, eq=False)
+class StraightReplicas:
+    """Implements `Replicas`. All of them read one standardisation of the patients."""
+
+    encoding: Encoding
+    each: tuple[Replica, ...]
+
+    @classmethod
+    def of(cls, models: Sequence[StraightModel]) -> Self:
+        encoding = models[0].encoding
+        return cls(encoding, tuple(Replica.of(model, encoding) for model in models))
+
+    @property
+    def straight(self) -> bool:
+        return True
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.encoding.names
+
+    @cached_property
+    def links(self) -> Flags:
+        return np.array([replica.links for replica in self.each])
+
+    def values(self, frame: pd.DataFrame, step: int) -> Iterator[Floats]:
+        columns = self.encoding.standardise(frame)
+        for start in range(0, len(frame), step):
+            part = columns[:, start : start + step]
+            yield np.array([replica.shapley_values(part) for replica in self.each])
+
+    def to_state(self) -> State:
+        encoding = self.encoding
+        levels = {name: list(levels) for name, levels in encoding.levels.items()}
+        arrays = {"means": encoding.means, "scales": encoding.scales, **_pack(self.each)}
+        return {"variables": list(self.names), "levels": levels}, arrays
+
+    @classmethod
+    def from_state(cls, description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
+        names = read_texts(description["variables"])
+        levels = read_levels(description["levels"], names)
+        width = len(names) + sum(len(found) - 2 for found in levels.values())
+        scales = read_array(arrays, "scales", width)
+        require((scales > 0).all(), "a scale is not positive")
+        encoding = Encoding(names, levels, read_array(arrays, "means", width), scales)
+        return cls(encoding, _unpack(arrays, encoding))
+
+
+def _pack(replicas: Sequence[Replica]) -> dict[str, np.ndarray]:
     """A fixed number of arrays, however many replicas there are."""
     expectations = [replica.expectations for replica in replicas]
     return {
@@ -57,8 +108,8 @@ def pack(replicas: Sequence[Replica]) -> dict[str, np.ndarray]:
     }
 
 
-def unpack(arrays: Mapping[str, np.ndarray], cohort: Encoding) -> tuple[Replica, ...]:
-    """The inverse of `pack`. Raises `ValueError` if the arrays do not fit together."""
+def _unpack(arrays: Mapping[str, np.ndarray], cohort: Encoding) -> tuple[Replica, ...]:
+    """The inverse of `_pack`. Raises `ValueError` if the arrays do not fit together."""
     links, variables = arrays["links"], len(cohort.names)
     if links.dtype != bool or links.shape[1:] != (variables, variables):
         raise ValueError("'links' has the wrong shape")
@@ -67,9 +118,9 @@ def unpack(arrays: Mapping[str, np.ndarray], cohort: Encoding) -> tuple[Replica,
     linked = links.sum(axis=2) > 0
     counts, width = linked.sum(axis=1), arrays["knots"].shape[-1] + 1
     sizes = counts**2 * width
-    knots = checked(arrays, "knots", counts.sum(), width - 1)
-    weights = checked(arrays, "hinge_weights", sizes.sum())
-    offsets = checked(arrays, "hinge_offsets", counts.sum())
+    knots = read_array(arrays, "knots", counts.sum(), width - 1)
+    weights = read_array(arrays, "hinge_weights", sizes.sum())
+    offsets = read_array(arrays, "hinge_offsets", counts.sum())
     expectations = (
         Expectations(np.flatnonzero(own), at, flat.reshape(len(at), len(at) * width), offset)
         for own, at, flat, offset in zip(
@@ -83,18 +134,10 @@ def unpack(arrays: Mapping[str, np.ndarray], cohort: Encoding) -> tuple[Replica,
     return tuple(
         map(
             Replica,
-            checked(arrays, "unmixing", len(links), variables, len(cohort.owners)),
-            checked(arrays, "shifts", len(links), variables),
-            checked(arrays, "coefficients", len(links), variables),
+            read_array(arrays, "unmixing", len(links), variables, len(cohort.owners)),
+            read_array(arrays, "shifts", len(links), variables),
+            read_array(arrays, "coefficients", len(links), variables),
             links,
             expectations,
         )
     )
-
-
-def checked(arrays: Mapping[str, np.ndarray], name: str, *shape: int) -> Floats:
-    """A saved array, if it holds finite numbers in this shape."""
-    array = arrays[name]
-    if array.shape != shape or array.dtype.kind != "f" or not np.isfinite(array).all():
-        raise ValueError(f"'{name}' has the wrong shape or is not numbers")
-    return np.asarray(array, dtype=float)

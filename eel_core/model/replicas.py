@@ -1,0 +1,145 @@
+"""A fitted model and its reruns, kept so that all of them can explain any patient."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property, partial
+from math import prod
+from typing import Any, Protocol, Self
+
+import numpy as np
+import pandas as pd
+
+from eel_core.arrays import Flags, Floats
+from eel_core.model.fitting import Fit, requested
+from eel_core.model.plan import Plan
+from eel_core.model.protocol import Fitted, State
+from eel_core.model.saved_parts import require
+from eel_core.model.state import dump_fit, load_fit
+from eel_core.model.straight.model import StraightModel
+from eel_core.model.straight.replica import StraightReplicas
+
+_PREFIX = "models_"
+
+
+class Replicas(Protocol):
+    """The model of the whole cohort, then that of each rerun."""
+
+    @property
+    def straight(self) -> bool: ...
+
+    @property
+    def names(self) -> tuple[str, ...]: ...
+
+    @property
+    def links(self) -> Flags:
+        """Shape (replicas, variables, variables), symmetric."""
+
+    def values(self, frame: pd.DataFrame, step: int) -> Iterator[Floats]:
+        """Shape (replicas, patients, variables), for `step` patients at a time."""
+
+    def to_state(self) -> State:
+        """The number of arrays does not grow with the number of reruns."""
+
+
+def gather_replicas(
+    models: Sequence[Fitted], parameters: Mapping[str, Any], plan: Plan
+) -> Replicas:
+    """`parameters` are those of the reruns, and `plan` is that of the whole cohort's model."""
+    if straight := [model for model in models if isinstance(model, StraightModel)]:
+        return StraightReplicas.of(straight)
+    return WholeReplicas(tuple(models), dict(parameters), plan.rules.alpha, plan.threads)
+
+
+def load_replicas(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Replicas:
+    kind = WholeReplicas if "models" in description else StraightReplicas
+    return kind.from_state(description, arrays)
+
+
+def replica_bytes(model: Fitted) -> int:
+    """About how much memory a rerun of this model takes."""
+    if isinstance(model, StraightModel):
+        return model.expectations.weights.nbytes + model.unmixing.nbytes
+    description, arrays = model.to_state()
+    return len(repr(description)) + sum(array.nbytes for array in arrays.values())
+
+
+@dataclass(frozen=True, eq=False)
+class WholeReplicas:
+    """Implements `Replicas` with models that are kept whole, each with its own scales."""
+
+    models: tuple[Fitted, ...]
+    parameters: dict[str, Any]
+    alpha: float
+    threads: int
+
+    @property
+    def straight(self) -> bool:
+        return False
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.models[0].overview.names
+
+    @cached_property
+    def links(self) -> Flags:
+        links = np.zeros((len(self.models), len(self.names), len(self.names)), dtype=bool)
+        for own, model in zip(links, self.models, strict=True):
+            for link in model.overview.links:
+                own[link.first, link.second] = own[link.second, link.first] = True
+        return links
+
+    def values(self, frame: pd.DataFrame, step: int) -> Iterator[Floats]:
+        self.models[0].encode(frame)  # so that a refusal counts and numbers all of the rows
+        with ThreadPoolExecutor(self.threads) as pool:
+            for start in range(0, len(frame), step):
+                explain = partial(_values, frame.iloc[start : start + step])
+                yield np.array(list(pool.map(explain, self._explainers)))
+
+    def to_state(self) -> State:
+        method, names = self.parameters["method"], list(self.names)
+        states = [
+            dump_fit(Fit(model, method, requested(method)), self.parameters, names, self.alpha)
+            for model in self.models
+        ]
+        parts: dict[str, list[np.ndarray]] = {}
+        for _, arrays in states:
+            for name, array in arrays.items():
+                parts.setdefault(_PREFIX + name, []).append(array.ravel())
+        models = [
+            {"model": model, "shapes": {name: list(array.shape) for name, array in arrays.items()}}
+            for model, arrays in states
+        ]
+        return {"models": models}, {name: np.concatenate(each) for name, each in parts.items()}
+
+    @classmethod
+    def from_state(cls, description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
+        unread = {name: array for name, array in arrays.items() if name.startswith(_PREFIX)}
+        loaded = []
+        for saved in description["models"]:
+            own = {}
+            for name, shape in saved["shapes"].items():
+                require(all(type(size) is int and size >= 0 for size in shape), "a size is wrong")
+                flat, key = unread[_PREFIX + name], _PREFIX + name
+                own[name], unread[key] = flat[: prod(shape)].reshape(shape), flat[prod(shape) :]
+            loaded.append(load_fit(saved["model"], own))
+        require(not any(array.size for array in unread.values()), "numbers are left over")
+        _, parameters, _, plan = loaded[0]
+        require(
+            all(
+                other.names == plan.names and not fit.model.overview.straight
+                for fit, _, _, other in loaded
+            ),
+            "they are not of one model",
+        )
+        models = tuple(fit.model for fit, *_ in loaded)
+        return cls(models, parameters, plan.rules.alpha, plan.threads)
+
+    @cached_property
+    def _explainers(self) -> list[Fitted]:
+        """The first gives the very values that are shown. Reruns differ by more than draws do."""
+        return [self.models[0], *(model.lighter() for model in self.models[1:])]  # type: ignore[attr-defined]
+
+
+def _values(frame: pd.DataFrame, model: Fitted) -> Floats:
+    return model.values(model.encode(frame)).central.T
