@@ -27,6 +27,23 @@ def ward(rows=120, seed=0):
     )
 
 
+def mixed_ward(rows=300, seed=0):
+    """The ward, with each kind of category and a count that is mostly zero. Smoking does harm."""
+    random = np.random.default_rng(seed + 1)
+    frame = ward(rows, seed)
+    smokes = random.random(rows) < 0.4
+    ill = frame.pop("ill").mask(smokes & (random.random(rows) < 0.6), "yes")
+    return frame.assign(
+        smoker=np.where(smokes, "yes", "no"),
+        cigarettes=smokes * random.integers(10, 41, rows),
+        pain=random.choice(["none", "mild", "severe"], rows),
+        blood=random.choice(["A", "B", "O"], rows),
+        anaemia=random.integers(0, 2, rows),
+        ecog=random.integers(0, 4, rows),
+        ill=ill,
+    )
+
+
 def sample_frame():
     """What the files in samples/ hold. No test dependency can write their formats."""
     row = np.arange(12)

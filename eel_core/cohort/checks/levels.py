@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from eel_core.cohort.categories import is_often_zero, plain_categories, steps
+from eel_core.cohort.categories import MOST_STEPS, is_often_zero, plain_categories, steps
 from eel_core.cohort.codes import value_key
 from eel_core.cohort.diagnosis import UNDECIDED
 from eel_core.cohort.hints import MOST_CODES, is_never_zero
@@ -58,7 +58,7 @@ def level_findings(fitted: pd.DataFrame, columns: Mapping[str, Column]) -> list[
         remedy = "If they do, declare them missing codes."
         findings.append(Finding("unsure levels", text, remedy, names, warning=True))
     if names := tuple(name for name in rare if rare[name]):
-        text = f"Fewer than {_FEWEST_IN_A_LEVEL} patients are in some category of {named(names)}"
+        text = f"A category has fewer than {_FEWEST_IN_A_LEVEL} patients in {named(names)}"
         remedy = (
             "They are kept, but little can be learnt about such a category. "
             "If it is a slip, correct it, or join it to another in the file."
@@ -75,7 +75,7 @@ def _kind(values: pd.Series, column: Column) -> str:
     found = steps(values.to_numpy())
     if len(found) == 2:
         return "two"
-    if found and column.is_whole and np.ptp(found) < 2 * MOST_CODES:
+    if found and (len(found) <= MOST_CODES or np.ptp(found) < MOST_STEPS):
         return "codes"
     return "zeros" if is_often_zero(values.to_numpy()) and not is_never_zero(column) else ""
 
