@@ -5,9 +5,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
+from eel_core.simulation.clinic_shaped import VARIABLES, simulate_clinic_shaped
+from eel_core.simulation.equations import ShapedCohort
 from eel_core.simulation.population import SimulatedCohort
 from eel_core.simulation.real_graphs import RealGraph
 from eel_core.simulation.simulator import simulate
+from eel_core.simulation.tunnel import TUNNELS, check_tunnel, draw_tunnel
 
 SCENARIOS: dict[str, dict[str, Any]] = {
     "paper": {},
@@ -28,7 +33,7 @@ SCENARIOS: dict[str, dict[str, Any]] = {
 class Cell:
     label: str
     """Names everything that decides the cohorts, because saved results are found by it."""
-    draw: Callable[[int], SimulatedCohort]
+    draw: Callable[[int], SimulatedCohort | ShapedCohort]
 
 
 def synthetic_label(scenario: str, n: int, hidden: float, variables: int = 15) -> str:
@@ -51,6 +56,33 @@ def synthetic_cells(
         )
         for n in sizes
         for hidden in hidden_shares
+    ]
+
+
+def clinic_shaped_cells(kind: str, sizes: Sequence[int], variables: int = VARIABLES) -> list[Cell]:
+    """One cell for each size. `variables` counts the measured alone."""
+    width = "" if variables == VARIABLES else f", {variables} measured variables"
+    return [
+        Cell(
+            f"{kind}, n = {n:,}{width}",
+            partial(simulate_clinic_shaped, kind, n, variables=variables),
+        )
+        for n in sizes
+    ]
+
+
+def tunnel_cells(
+    scenario: str, source: str, table: pd.DataFrame, graph: pd.DataFrame, sizes: Sequence[int]
+) -> list[Cell]:
+    """One cell for each size. `source` tells this table and graph from others."""
+    for n in sizes:
+        check_tunnel(table, graph, n)
+    return [
+        Cell(
+            f"{scenario} on {source}, n = {n:,}",
+            partial(draw_tunnel, table, graph, n, **TUNNELS[scenario]),
+        )
+        for n in sizes
     ]
 
 

@@ -5,7 +5,9 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from eel_core.simulation.metrics import LabelCounts
+from eel_core.simulation.metrics import AnswerCounts, DirectionCounts, LabelCounts
+
+_COUNTS = {"labels": LabelCounts, "answers": AnswerCounts, "directions": DirectionCounts}
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,10 @@ class Trial:
     labels: LabelCounts | None = None
     refusal: str | None = None
     """Why the method would not analyse the cohort, in which case there are no figures."""
+    answers: AnswerCounts | None = None
+    directions: DirectionCounts | None = None
+    taken: str | None = None
+    """The method that EEL took, where the choice was left to it."""
 
 
 def append_trial(folder: Path, trial: Trial) -> None:
@@ -35,7 +41,7 @@ def read_trials(folder: Path, method: str) -> dict[tuple[str, int], Trial]:
     trials = {}
     for line in path.read_bytes().splitlines() if path.exists() else []:
         with suppress(ValueError, TypeError, KeyError):
-            saved = json.loads(line)
-            labels = saved["labels"] and LabelCounts(**saved["labels"])
-            trials[saved["cell"], saved["seed"]] = Trial(**{**saved, "labels": labels})
+            saved = dict(json.loads(line))
+            counts = {key: kind(**saved[key]) for key, kind in _COUNTS.items() if saved.get(key)}
+            trials[saved["cell"], saved["seed"]] = Trial(**{**saved, **counts})
     return trials

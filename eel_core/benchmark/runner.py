@@ -8,13 +8,21 @@ from functools import cache
 from pathlib import Path
 
 from eel_core.benchmark.cells import Cell
+from eel_core.benchmark.methods import BENCHMARKED
 from eel_core.benchmark.results import Trial, append_trial, read_trials
-from eel_core.comparison.methods import METHODS
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.parallel import parallel_map
 from eel_core.progress import Progress, silent
-from eel_core.simulation.metrics import count_labels, mean_squared_error, rank_biased_overlap
+from eel_core.simulation.clinic_shaped import simulate_clinic_shaped
+from eel_core.simulation.equations import ShapedCohort
+from eel_core.simulation.metrics import (
+    count_answers,
+    count_directions,
+    count_labels,
+    mean_squared_error,
+    rank_biased_overlap,
+)
 from eel_core.simulation.population import SimulatedCohort
 from eel_core.simulation.simulator import simulate
 
@@ -58,10 +66,10 @@ def run_benchmark(
     return [trials[name][cell.label, seed] for cell in cells for name in trials for seed in seeds]
 
 
-def run_trial(cohort: SimulatedCohort, method: str, cell: str, seed: int) -> Trial:
-    """The time covers the fit and the diseased patients' values, which are the ones scored."""
+def run_trial(cohort: SimulatedCohort | ShapedCohort, method: str, cell: str, seed: int) -> Trial:
+    """The time covers the fit and the diseased patients' values. Only such patients are scored."""
     diseased = cohort.diagnosis == 1
-    model = METHODS[method].build()
+    model = BENCHMARKED[method].build()
     start = time.perf_counter()
     try:
         model.fit(cohort.measurements, cohort.diagnosis)
@@ -70,23 +78,40 @@ def run_trial(cohort: SimulatedCohort, method: str, cell: str, seed: int) -> Tri
     values = model.shapley_values(cohort.measurements[diseased])
     seconds = time.perf_counter() - start
 
-    truth, labels = cohort.shapley_values[diseased], None
-    if isinstance(model, EEL):
-        labels = count_labels(cohort, model.causal_, model.transform(cohort.measurements))
+    truth = cohort.case_values
+    values = values.loc[truth.index]
     rbo, mse = rank_biased_overlap(values, truth), mean_squared_error(values, truth)
-    return Trial(cell, seed, method, rbo, mse, seconds, labels)
+    trial = Trial(cell, seed, method, rbo, mse, seconds)
+    return _with_claims(trial, model, cohort) if isinstance(model, EEL) else trial
+
+
+def _with_claims(trial: Trial, model: EEL, cohort: SimulatedCohort | ShapedCohort) -> Trial:
+    """Judge what only EEL gives: causal labels, firm answers and directions."""
+    truth, labels = cohort.case_values, None
+    if isinstance(cohort, SimulatedCohort):
+        labels = count_labels(cohort, model.causal_, model.transform(cohort.measurements))
+    return replace(
+        trial,
+        labels=labels,
+        answers=count_answers(model.root_causes(cohort.measurements.loc[truth.index]), truth),
+        directions=count_directions(model.causes_, cohort.edges),
+        taken=None if model.method_ == model.method else model.method_,
+    )
 
 
 def _run_job(job: _Job) -> list[Trial]:
     for method in job.methods:
         _warm_up(method)
-    cohort = replace(job.cell.draw(job.seed), cache=job.truth_folder)
+    cohort = job.cell.draw(job.seed)
+    if isinstance(cohort, SimulatedCohort):
+        cohort = replace(cohort, cache=job.truth_folder)
     return [run_trial(cohort, method, job.cell.label, job.seed) for method in job.methods]
 
 
 @cache
 def _warm_up(method: str) -> None:
     """Keep the loading of compiled kernels out of the first cohort's time."""
-    cohort = simulate(500, 0.2, seed=0, variables=10)
-    model = METHODS[method].build().fit(cohort.measurements, cohort.diagnosis)
-    model.shapley_values(cohort.measurements)
+    straight = simulate(500, 0.2, seed=0, variables=10)
+    for cohort in (straight, simulate_clinic_shaped("clinic", 300, seed=0, variables=8)):
+        model = BENCHMARKED[method].build().fit(cohort.measurements, cohort.diagnosis)
+        model.shapley_values(cohort.measurements)

@@ -10,6 +10,18 @@ from scipy.stats import ttest_rel
 from eel_core.benchmark.results import Trial
 
 _LEVEL = 0.05
+_RATIOS = {
+    "precision": ("correct", "called"),
+    "recall": ("found", "unlinked"),
+    "wrongly_causal": ("miscalled", "variables"),
+    "firm": ("firm", "cases"),
+    "sound": ("sound", "firm"),
+    "named": ("named", "firm"),
+    "directions": ("asserted", "cohort"),
+    "directions_right": ("right", "asserted"),
+    "took_flexible": ("flexible", "chose"),
+}
+"""Each pooled figure's numerator and denominator among a trial's counts."""
 
 
 def summarise(trials: Sequence[Trial]) -> pd.DataFrame:
@@ -18,14 +30,21 @@ def summarise(trials: Sequence[Trial]) -> pd.DataFrame:
     FIGURE_p is the one-sided paired t-test of "worse than the cell's best method". As in the
     paper, FIGURE_best holds where that does not reject at 0.05 over the number of methods.
     """
-    frame = pd.DataFrame([{**asdict(trial), **_labels(trial)} for trial in trials])
+    frame = pd.DataFrame([{**asdict(trial), **_counts(trial)} for trial in trials])
     frame = frame.astype({"rbo": float, "mse": float, "seconds": float})
     cells = {label: _summarise_cell(cell) for label, cell in frame.groupby("cell", sort=False)}
     return pd.concat(cells, names=["cell", "method"])
 
 
-def _labels(trial: Trial) -> dict[str, int]:
-    return asdict(trial.labels) if trial.labels else {}
+def _counts(trial: Trial) -> dict[str, int]:
+    counts = {"cohort": 1}
+    for part in (trial.labels, trial.answers, trial.directions):
+        counts |= asdict(part) if part else {}
+    if trial.labels:
+        counts["miscalled"] = trial.labels.called - trial.labels.correct
+    if trial.taken:
+        counts |= {"chose": 1, "flexible": int(trial.taken == "flexible")}
+    return counts
 
 
 def _summarise_cell(cell: pd.DataFrame) -> pd.DataFrame:
@@ -38,11 +57,12 @@ def _summarise_cell(cell: pd.DataFrame) -> pd.DataFrame:
         summary[f"{figure}_p"] = _p_values_against_best(scores)
         worse = summary[f"{figure}_p"] < _LEVEL / len(summary)
         summary[f"{figure}_best"] = ~worse & (summary.cohorts > 0)
-    if "called" not in cell:
-        return summary
-    labelled = cell.dropna(subset="called").groupby("method")
-    shares = {name: _label_shares(counts) for name, counts in labelled}
-    return summary.join(pd.DataFrame.from_dict(shares, orient="index"))
+    for figure, (part, whole) in _RATIOS.items():
+        if part in cell:
+            counted = cell.dropna(subset=part).groupby("method")
+            ratios = {name: _ratio(figure, own[part], own[whole]) for name, own in counted}
+            summary = summary.join(pd.DataFrame.from_dict(ratios, orient="index"))
+    return summary
 
 
 def _p_values_against_best(scores: pd.DataFrame) -> pd.Series:
@@ -56,17 +76,9 @@ def _p_values_against_best(scores: pd.DataFrame) -> pd.Series:
     return p_values
 
 
-def _label_shares(counts: pd.DataFrame) -> dict[str, float]:
-    return {
-        **_share("precision", counts.correct, counts.called),
-        **_share("recall", counts.found, counts.unlinked),
-        **_share("wrongly_causal", counts.called - counts.correct, counts.variables),
-    }
-
-
-def _share(name: str, part: pd.Series, whole: pd.Series) -> dict[str, float]:
+def _ratio(name: str, part: pd.Series, whole: pd.Series) -> dict[str, float]:
     """Pooled over cohorts. The error is a ratio's, since one cohort's variables err together."""
     if whole.sum() == 0:
         return {name: np.nan, f"{name}_se": np.nan}
-    share = part.sum() / whole.sum()
-    return {name: share, f"{name}_se": (part - share * whole).sem() / whole.mean()}
+    ratio = part.sum() / whole.sum()
+    return {name: ratio, f"{name}_se": (part - ratio * whole).sem() / whole.mean()}

@@ -4,7 +4,7 @@ import pandas as pd
 
 from eel_core.benchmark.paper_figures import PAPER_RBO
 
-_EEL = ("refined", "published")
+_EEL = ("auto", "flexible", "refined", "published")
 _KEY = """\
 Means over cohorts, with standard errors in brackets. RBO and MSE cover diseased patients.
 p: one-sided paired t-test against the best method. *: best, or not worse at 0.05 / methods."""
@@ -12,13 +12,22 @@ _LABEL_KEY = """
 Of the variables called causal, precision is the share that are unlinked and correlate above 0.95
 with their true error; the others, as a share of all variables, are wrongly causal. Recall is the
 share of the unlinked that are called causal."""
+_ANSWER_KEY = """
+Firm is the share of cases with a firm answer. Of those answers, sound is the share whose variables'
+true values sum to at least half the patient's largest, and named is their mean number of variables.
+Directions are those asserted in a cohort. Right is the share whose cause does act on its
+effect, directly or not."""
+_CHOICE_KEY = """
+Took flexible is the share of cohorts for which auto took the flexible method, not the refined."""
+_KEYS = {"precision": _LABEL_KEY, "firm": _ANSWER_KEY, "took_flexible": _CHOICE_KEY}
 
 
 def format_summary(summary: pd.DataFrame) -> str:
     """A table for each cell, then the key."""
     cells = summary.groupby("cell", sort=False)
     blocks = [_format_cell(str(label), cell.droplevel("cell")) for label, cell in cells]
-    return "\n\n".join([*blocks, _KEY + (_LABEL_KEY if "precision" in summary else "")])
+    key = _KEY + "".join(text for figure, text in _KEYS.items() if figure in summary)
+    return "\n\n".join([*blocks, key])
 
 
 def _format_cell(label: str, cell: pd.DataFrame) -> str:
@@ -42,6 +51,12 @@ def _row(label: str, method: str, row: pd.Series) -> dict[str, str]:
         "precision": _figure(row, "precision", ".1%"),
         "recall": _figure(row, "recall", ".1%"),
         "wrongly causal": _figure(row, "wrongly_causal", ".1%"),
+        "firm": _figure(row, "firm", ".1%"),
+        "sound": _figure(row, "sound", ".1%"),
+        "named": _figure(row, "named", ".2f"),
+        "directions": _figure(row, "directions", ".1f"),
+        "right": _figure(row, "directions_right", ".1%"),
+        "took flexible": "" if pd.isna(row.get("took_flexible")) else f"{row.took_flexible:.0%}",
     }
 
 

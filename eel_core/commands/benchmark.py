@@ -1,4 +1,4 @@
-"""`eel benchmark`: the paper's comparison of methods, and departures from its protocol."""
+"""`eel benchmark`: the paper's comparison of methods, and cohorts that depart from it."""
 
 import argparse
 import sys
@@ -7,22 +7,32 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from eel_core.benchmark.cells import SCENARIOS, Cell, resampled_cell, synthetic_cells
+from eel_core.benchmark.cells import (
+    SCENARIOS,
+    Cell,
+    clinic_shaped_cells,
+    resampled_cell,
+    synthetic_cells,
+    tunnel_cells,
+)
+from eel_core.benchmark.methods import BENCHMARKED, DEFAULT_METHODS
 from eel_core.benchmark.runner import run_benchmark
 from eel_core.benchmark.summary import summarise
 from eel_core.benchmark.tables import format_summary
 from eel_core.cohort import Table, build_cohort, read_table, suggest_settings
-from eel_core.comparison.methods import METHODS
+from eel_core.commands.tunnel_files import GRAPH_HELP, read_tunnel
 from eel_core.errors import InputError
 from eel_core.simulation import real_graphs
+from eel_core.simulation.clinic_shaped import KINDS
 from eel_core.simulation.laws import residual_laws
+from eel_core.simulation.tunnel import TUNNELS
 
 _FLOW_CYTOMETRY, _DIABETES = "flow-cytometry", "diabetes"
 _FIRST_REPORTED_SEED = 10_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    scenarios = [*SCENARIOS, _FLOW_CYTOMETRY, _DIABETES]
+    scenarios = [*SCENARIOS, *KINDS, *TUNNELS, _FLOW_CYTOMETRY, _DIABETES]
     add = parser.add_argument
     add(
         "--scenario",
@@ -35,10 +45,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--method",
         nargs="+",
-        choices=list(METHODS),
-        default=list(METHODS),
+        choices=list(BENCHMARKED),
+        default=list(DEFAULT_METHODS),
         metavar="NAME",
-        help=f"{', '.join(METHODS)} (default: all)",
+        help=f"{', '.join(BENCHMARKED)} (default: all but flexible)",
     )
     add("--cohorts", type=int, default=40, metavar="N", help="cohorts in each cell (default: 40)")
     add(
@@ -60,12 +70,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=[0, 0.1, 0.2],
         metavar="SHARE",
-        help="shares of the variables that are hidden (default: 0 0.1 0.2)",
+        help="shares of the variables that are hidden, in straight scenarios (default: 0 0.1 0.2)",
     )
     add("--variables", type=int, default=15, metavar="N", help="with the diagnosis (default: 15)")
 
     add = parser.add_argument_group("real tables").add_argument
-    add("--table", type=Path, metavar="FILE", help="for flow-cytometry, diabetes or residuals")
+    add(
+        "--table",
+        type=Path,
+        metavar="FILE",
+        help="for the light tunnel, flow-cytometry, diabetes or residuals",
+    )
+    add("--graph", type=Path, metavar="FILE", help=GRAPH_HELP)
     add("--diagnosis", metavar="COL", help="the diabetes table's diagnosis column")
     add("--disease", action="append", metavar="VALUE", help="a value of it that means disease")
     add(
@@ -101,14 +117,24 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _cells(arguments: argparse.Namespace) -> list[Cell]:
     table = None
+    if arguments.graph is not None and not set(TUNNELS) & set(arguments.scenario):
+        raise InputError(f"--graph needs --scenario {' or '.join(TUNNELS)}.")
     if arguments.table is not None:
-        if not {_FLOW_CYTOMETRY, _DIABETES, "residuals"} & set(arguments.scenario):
-            raise InputError("--table needs --scenario flow-cytometry, diabetes or residuals.")
+        if not {*TUNNELS, _FLOW_CYTOMETRY, _DIABETES, "residuals"} & set(arguments.scenario):
+            raise InputError(
+                "--table needs --scenario flow-cytometry, diabetes, residuals or a light-tunnel."
+            )
         table = read_table(arguments.table)
     return [cell for name in arguments.scenario for cell in _scenario(name, table, arguments)]
 
 
 def _scenario(scenario: str, table: Table | None, arguments: argparse.Namespace) -> list[Cell]:
+    if scenario in KINDS:
+        return clinic_shaped_cells(scenario, arguments.n, arguments.variables - 1)
+    if scenario in TUNNELS:
+        rows, edges = read_tunnel(arguments.table, arguments.graph)
+        files = f"table {rows.checksum[:8]} and graph {edges.checksum[:8]}"
+        return tunnel_cells(scenario, files, rows.frame, edges.frame, arguments.n)
     independent = arguments.resample == "errors"
     source = "the simulated clinic" if table is None else f"table {table.checksum[:8]}"
     if scenario == _FLOW_CYTOMETRY:

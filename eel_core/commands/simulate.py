@@ -1,72 +1,137 @@
 """`eel simulate`: write a simulated cohort, and beside it the answers that a method should find."""
 
 import argparse
+from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
 
+from eel_core.benchmark.cells import SCENARIOS
 from eel_core.cohort import read_table
+from eel_core.commands.tunnel_files import GRAPH_HELP, read_tunnel, tunnel_paths
+from eel_core.errors import InputError
 from eel_core.export.atomic import check_folder, staged_folder
+from eel_core.simulation.clinic_shaped import KINDS, simulate_clinic_shaped
+from eel_core.simulation.equations import ShapedCohort
 from eel_core.simulation.laws import residual_laws
 from eel_core.simulation.population import SimulatedCohort
 from eel_core.simulation.simulator import simulate
+from eel_core.simulation.tunnel import TUNNELS, draw_tunnel
 
 _FILES = ("cohort.csv", "true_shapley.csv", "true_terms.csv", "true_graph.csv", "true_model.csv")
+_DEPARTURES = ("hidden", "errors", "digits", "direct_causes", "prevalence", "bend")
+_HIDDEN = 0.1
+_VARIABLES = 15
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
     add("--overwrite", action="store_true", help="replace a cohort that the folder holds")
+    scenarios = [*SCENARIOS, *KINDS, *TUNNELS]
+    add(
+        "--scenario",
+        choices=scenarios,
+        default="paper",
+        metavar="NAME",
+        help=f"{', '.join(scenarios)} (default: paper)",
+    )
+    add("--graph", type=Path, metavar="FILE", help=GRAPH_HELP)
     add("--n", type=int, default=1000, help="the number of patients (default: 1000)")
-    add("--hidden", type=float, default=0.1, metavar="SHARE", help="of variables (default: 0.1)")
-    add("--variables", type=int, default=15, metavar="N", help="with the diagnosis (default: 15)")
+    add("--hidden", type=float, metavar="SHARE", help=f"of variables (default: {_HIDDEN})")
+    add("--variables", type=int, metavar="N", help=f"with the diagnosis (default: {_VARIABLES})")
     add("--seed", type=int, default=0, metavar="N", help="decides model and patients (default: 0)")
 
     departures = parser.add_argument_group("departures from the paper's protocol")
     errors = departures.add_mutually_exclusive_group()
     errors.add_argument(
         "--errors",
-        default="paper",
         metavar="LAW",
         help="paper (default), gaussian, lognormal, laplace, or residuals of scikit-learn's tables",
     )
-    errors.add_argument("--table", type=Path, metavar="FILE", help="draw errors from its residuals")
+    errors.add_argument(
+        "--table",
+        type=Path,
+        metavar="FILE",
+        help="draw errors from its residuals; or the light tunnel's table",
+    )
     add = departures.add_argument
     add("--digits", type=int, metavar="N", help="round to this many significant digits")
     add("--direct-causes", type=int, metavar="N", help="the number of parents of the diagnosis")
     add("--prevalence", type=float, metavar="SHARE", help="the expected share of cases")
-    add("--bend", type=float, default=0.0, metavar="SHARE", help="curve every relation by so much")
+    add("--bend", type=float, metavar="SHARE", help="curve every relation by so much")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    _refuse_idle_options(arguments)
     inputs = [arguments.table] if arguments.table else []
+    if arguments.scenario in TUNNELS:
+        inputs = list(tunnel_paths(arguments.table, arguments.graph))
     check_folder(arguments.out, _FILES, arguments.overwrite, inputs)
-    cohort = simulate(
-        arguments.n,
-        arguments.hidden,
-        arguments.seed,
-        arguments.variables,
-        errors=residual_laws([read_table(inputs[0]).frame]) if inputs else arguments.errors,
-        digits=arguments.digits,
-        direct_causes=arguments.direct_causes,
-        prevalence=arguments.prevalence,
-        bend=arguments.bend,
-    )
+    cohort = _draw(arguments)
+    if isinstance(cohort, ShapedCohort):
+        (terms, *graphs), hidden = _shaped_truth(cohort), len(cohort.hidden)
+    else:
+        (terms, *graphs), hidden = _straight_truth(cohort), cohort.model.hidden.sum()
+    ids = pd.Series(range(1, arguments.n + 1), name="id")
+    rows = (cohort.measurements.join(cohort.diagnosis), cohort.shapley_values, terms)
+    tables = [*(pd.concat([ids, table], axis=1) for table in rows), *graphs]
     with staged_folder(arguments.out, arguments.overwrite) as draft:
-        for name, table in zip(_FILES, _tables(cohort), strict=True):
+        for name, table in zip(_FILES, tables, strict=True):
             table.to_csv(draft / name, index=False)
+    what = "simulated patients"
+    if arguments.scenario in TUNNELS:
+        what = "rows of the tunnel under a simulated diagnosis"
     print(
-        f"Wrote {arguments.n:,} simulated patients ({cohort.diagnosis.sum():,} cases) with "
-        f"{len(cohort.model.observed)} measurements to {arguments.out}. "
-        f"Hidden variables: {cohort.model.hidden.sum()}."
+        f"Wrote {arguments.n:,} {what} ({cohort.diagnosis.sum():,} cases) with "
+        f"{cohort.measurements.shape[1]} measurements to {arguments.out}. "
+        f"Hidden variables: {hidden}."
     )
     return 0
 
 
-def _tables(cohort: SimulatedCohort) -> list[pd.DataFrame]:
-    """In the order of `_FILES`."""
-    ids = pd.Series(range(1, len(cohort.diagnosis) + 1), name="id")
+def _refuse_idle_options(arguments: argparse.Namespace) -> None:
+    idle: tuple[str, ...] = ("graph",)
+    if arguments.scenario in KINDS:
+        idle = (*_DEPARTURES, "table", "graph")
+    elif arguments.scenario in TUNNELS:
+        idle = (*_DEPARTURES, "variables")
+    for name in idle:
+        if getattr(arguments, name) is not None:
+            raise InputError(
+                f"--{name.replace('_', '-')} has no meaning in the scenario "
+                f"'{arguments.scenario}'. Leave it out, or choose another --scenario."
+            )
+
+
+def _draw(arguments: argparse.Namespace) -> SimulatedCohort | ShapedCohort:
+    scenario, n, seed = arguments.scenario, arguments.n, arguments.seed
+    variables = _VARIABLES if arguments.variables is None else arguments.variables
+    if scenario in KINDS:
+        return simulate_clinic_shaped(scenario, n, seed, variables - 1)
+    if scenario in TUNNELS:
+        table, graph = read_tunnel(arguments.table, arguments.graph)
+        return draw_tunnel(table.frame, graph.frame, n, seed, **TUNNELS[scenario])
+    given = {name: value for name in _DEPARTURES if (value := getattr(arguments, name)) is not None}
+    if arguments.table:
+        given["errors"] = residual_laws([read_table(arguments.table).frame])
+    options = {"hidden": _HIDDEN, **SCENARIOS[scenario], **given}
+    return simulate(n, seed=seed, variables=variables, **options)
+
+
+def _shaped_truth(cohort: ShapedCohort) -> list[pd.DataFrame]:
+    """The disturbances, the pairs of them that share a hidden cause, and the causal graph."""
+    terms = pd.DataFrame(cohort.disturbances.T, columns=cohort.equations.names)
+    links = {pair for effects in cohort.hidden.values() for pair in combinations(effects, 2)}
+    return [
+        terms[cohort.measurements.columns],
+        pd.DataFrame(sorted(links), columns=["first", "second"]),
+        cohort.relations,
+    ]
+
+
+def _straight_truth(cohort: SimulatedCohort) -> list[pd.DataFrame]:
+    """The inducing terms, the dependence graph and the causal graph."""
     model, names = cohort.model, cohort.model.names
     arrows = [
         (names[cause], names[effect], model.weights[cause, effect])
@@ -74,9 +139,7 @@ def _tables(cohort: SimulatedCohort) -> list[pd.DataFrame]:
     ]
     arrows += [(names[at], "diagnosis", model.effects[at]) for at in model.effects.nonzero()[0]]
     return [
-        pd.concat([ids, cohort.measurements, cohort.diagnosis], axis=1),
-        pd.concat([ids, cohort.shapley_values], axis=1),
-        pd.concat([ids, cohort.terms], axis=1),
+        cohort.terms,
         pd.DataFrame(list(cohort.graph.edges), columns=["first", "second"]),
         pd.DataFrame(arrows, columns=["cause", "effect", "weight"]),
     ]

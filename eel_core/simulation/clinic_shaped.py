@@ -95,6 +95,10 @@ class Additive:
             total = (total > 0).astype(total.dtype)
         return (total - self.mean) / self.spread
 
+    def describe(self) -> list[tuple[float, str]]:
+        pairs = zip(self.weights, self.shapes, strict=True)
+        return [(weight, shape.__name__) for weight, shape in pairs]
+
 
 @dataclass(frozen=True, eq=False)
 class _Disturbances:
@@ -141,14 +145,14 @@ def simulate_clinic_shaped(
         pd.Series(diseased.astype(np.int64), name="diagnosis"),
         equations,
         disturbances,
-        tuple(
-            tuple(equations.names[effect] for effect in np.flatnonzero(loadings))
-            for loadings in sources.loadings.T
-        ),
+        {
+            f"H{number}": tuple(equations.names[effect] for effect in np.flatnonzero(loadings))
+            for number, loadings in enumerate(sources.loadings.T, start=1)
+        },
     )
 
 
-def random_weights(rng: np.random.Generator, count: int) -> Floats:
+def _random_weights(rng: np.random.Generator, count: int) -> Floats:
     return rng.uniform(0.4, 1.0, count) * rng.choice([-1, 1], count)
 
 
@@ -167,7 +171,7 @@ def _random_disturbances(rng: np.random.Generator, yes_no: Flags, hidden: int) -
     loadings = np.zeros((len(yes_no), hidden))
     for cause in range(hidden):
         effects = rng.choice(np.flatnonzero(~yes_no), _EFFECTS_OF_A_HIDDEN_CAUSE, replace=False)
-        loadings[effects, cause] = random_weights(rng, len(effects))
+        loadings[effects, cause] = _random_weights(rng, len(effects))
     return _Disturbances(laws, loadings)
 
 
@@ -184,7 +188,7 @@ def _random_equations(
         curves = (rng.random(len(causes)) < kind.curved) & ~yes_no[causes]
         shapes = [_CURVES[rng.integers(len(_CURVES))] if bent else straight for bent in curves]
         acting = [shape(values[cause]) for shape, cause in zip(shapes, causes, strict=True)]
-        weights = random_weights(rng, len(causes))
+        weights = _random_weights(rng, len(causes))
         centre = float(weights @ [each.mean() for each in acting])
         return Additive(tuple(causes.tolist()), tuple(shapes), tuple(weights.tolist()), -centre)
 
@@ -212,8 +216,8 @@ def _check(kind: str, n: int, seed: int, variables: int) -> None:
         raise InputError(f"There is no kind called '{kind}'. Choose from {', '.join(KINDS)}.")
     if variables < 2 * _DIRECT_CAUSES:
         raise InputError(
-            f"A clinic-shaped cohort needs at least {2 * _DIRECT_CAUSES} variables, "
-            f"not {variables}."
+            f"A clinic-shaped cohort needs at least {2 * _DIRECT_CAUSES} variables besides "
+            f"the diagnosis, not {variables}."
         )
     check_size(n, variables)
     check_seed(seed)

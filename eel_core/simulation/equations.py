@@ -1,6 +1,6 @@
 """True equations of any shape, and the Shapley values of their disturbances, by simulation."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -25,6 +25,9 @@ class Equation(Protocol):
 
     def __call__(self, causes: Sequence[Floats], disturbance: Floats | float) -> Floats: ...
 
+    def describe(self) -> list[tuple[float, str]]:
+        """For each cause, its weight (NaN where no one number gives it) and its shape's name."""
+
 
 @dataclass(frozen=True, eq=False)
 class Equations:
@@ -34,7 +37,7 @@ class Equations:
     variables: tuple[Equation, ...]
     outcome: Equation
     reference: Floats
-    """Shape (variables, DRAWS): each disturbance's distribution, as `strata` gives it."""
+    """Shape (variables, DRAWS): each disturbance's distribution, from `strata`."""
 
     def solve(self, disturbances: Floats) -> list[Floats]:
         """The variables, then the log-odds, from disturbances of shape (variables, ...)."""
@@ -110,7 +113,7 @@ class ShapedCohort:
     equations: Equations
     disturbances: Floats
     """Shape (variables, patients), in the order of `equations.names`."""
-    confounded: tuple[tuple[str, ...], ...] = ()
+    hidden: Mapping[str, tuple[str, ...]]
     """For each hidden cause, the measurements that it acts on."""
 
     @property
@@ -124,8 +127,20 @@ class ShapedCohort:
         ]
 
     @property
-    def direct_causes(self) -> list[str]:
-        return [self.equations.names[cause] for cause in self.equations.outcome.causes]
+    def relations(self) -> pd.DataFrame:
+        """Every cause, effect, weight and shape, with the diagnosis and the hidden causes."""
+        names, model = self.equations.names, self.equations
+        rows = [
+            (names[cause], name, *described)
+            for name, equation in [
+                *zip(names, model.variables, strict=True),
+                ("diagnosis", model.outcome),
+            ]
+            for cause, described in zip(equation.causes, equation.describe(), strict=True)
+        ]
+        for cause, effects in self.hidden.items():
+            rows += [(cause, effect, np.nan, "hidden") for effect in effects]
+        return pd.DataFrame(rows, columns=["cause", "effect", "weight", "shape"])
 
     @cached_property
     def shapley_values(self) -> pd.DataFrame:

@@ -1,7 +1,9 @@
-"""How close estimated Shapley values and causal labels come to the truth."""
+"""How close estimated Shapley values, causal labels, answers and directions come to the truth."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -69,6 +71,41 @@ def count_labels(cohort: SimulatedCohort, causal: pd.Series, terms: pd.DataFrame
         unlinked=int(cohort.causal.sum()),
         found=int(found.sum()),
     )
+
+
+@dataclass(frozen=True)
+class AnswerCounts:
+    cases: int
+    firm: int
+    sound: int
+    """Firm, and naming variables whose true values sum to half the patient's largest, or more."""
+    named: int
+    """The variables that the firm answers name, in all."""
+
+
+def count_answers(causes: pd.DataFrame, truth: pd.DataFrame) -> AnswerCounts:
+    """Judge a model's `root_causes` against the true values of the same patients."""
+    answers = causes.variables[causes.firm]
+    true = truth.loc[answers.index].to_numpy()
+    place = {name: at for at, name in enumerate(truth.columns)}
+    sound = sum(
+        values[[place[name] for name in names]].sum() >= values.max() / 2
+        for values, names in zip(true, answers, strict=True)
+    )
+    return AnswerCounts(len(causes), len(answers), int(sound), sum(map(len, answers)))
+
+
+@dataclass(frozen=True)
+class DirectionCounts:
+    asserted: int
+    right: int
+    """The cause truly acts on the effect, directly or through other variables."""
+
+
+def count_directions(causes: nx.DiGraph, edges: Iterable[tuple[str, str]]) -> DirectionCounts:
+    """Judge a model's `causes_` against the true edges."""
+    paths = nx.transitive_closure_dag(nx.DiGraph(list(edges)))
+    return DirectionCounts(len(causes.edges), sum(paths.has_edge(*edge) for edge in causes.edges))
 
 
 def _ranks(values: Floats) -> Integers:

@@ -141,6 +141,12 @@ class SimulatedCohort:
         return nx.from_numpy_array(self.model.links, edge_attr=None, nodelist=self.model.observed)
 
     @property
+    def edges(self) -> list[tuple[str, str]]:
+        """The true pairs of cause and effect among the measured."""
+        names, hidden = self.model.names, self.model.hidden
+        return [(names[at], names[effect]) for at, effect in self.model.dag.edges if not hidden[at]]
+
+    @property
     def causal(self) -> pd.Series:
         """True where a term is linked to no other."""
         return pd.Series(~self.model.links.any(axis=0), index=self.model.observed)
@@ -160,6 +166,11 @@ class SimulatedCohort:
         """The true Shapley values, in log-odds."""
         terms, committees = self.terms.to_numpy(), self.population.committees(self.cache)
         return self._frame(truth.shapley_values(terms, self.population.coefficients, committees))
+
+    @property
+    def case_values(self) -> pd.DataFrame:
+        """The true values of the diseased patients."""
+        return self.shapley_values[self.diagnosis == 1]
 
     def measure(self, errors: pd.DataFrame) -> pd.DataFrame:
         """The unrounded measurements of patients with these errors: the true what-if."""

@@ -6,6 +6,7 @@ Only the diagnosis is simulated. The truth comes from equations fitted on the gr
 from collections.abc import Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,16 @@ from scipy.special import expit
 
 from eel_core.arrays import Floats
 from eel_core.errors import InputError
-from eel_core.simulation.clinic_shaped import Additive, random_weights, straight
+from eel_core.simulation.clinic_shaped import Additive, straight
 from eel_core.simulation.equations import Equations, ShapedCohort, strata
 from eel_core.simulation.simulator import check_seed
+
+TUNNELS: dict[str, dict[str, Any]] = {
+    "light-tunnel": {},
+    "light-tunnel-all": {"sensors": "all"},
+    "light-tunnel-hidden": {"hide_colour": True},
+}
+"""The arguments of `draw_tunnel` for each scenario."""
 
 _COLOURS = ("red", "green", "blue")
 _POLARISERS = ("pol_1", "pol_2")
@@ -33,10 +41,24 @@ class _Sensor:
     """Of the causes."""
     weights: tuple[float, ...] = ()
 
+    @property
+    def polarised(self) -> bool:
+        return set(_POLARISERS) <= set(self.names)
+
+    def describe(self) -> list[tuple[float, str]]:
+        if not self.polarised:
+            return [(weight, "straight") for weight in self.weights]
+        plain = [name for name in self.names if name not in _POLARISERS]
+        slopes = dict(zip(plain, self.weights, strict=False))
+        return [
+            (np.nan, "product") if name in (*_COLOURS, *_POLARISERS) else (slopes[name], "straight")
+            for name in self.names
+        ]
+
     def terms(self, causes: Sequence[Floats]) -> list[Floats]:
-        named = dict(zip(self.names, causes, strict=True))
-        if not set(_POLARISERS) <= set(named):
+        if not self.polarised:
             return list(causes)
+        named = dict(zip(self.names, causes, strict=True))
         first, second = (named.pop(name) for name in _POLARISERS)
         passed = np.cos(np.radians(first - second)) ** 2
         return [*named.values(), passed, *(passed * named[c] for c in _COLOURS if c in named)]
@@ -86,14 +108,14 @@ def draw_tunnel(
         pd.Series((rng.random(n) < expit(log_odds)).astype(np.int64), name="diagnosis"),
         equations,
         disturbances[:, rows],
-        tuple(tuple(name for name in names if each in causes[name]) for each in hidden),
+        {each: tuple(name for name in names if each in causes[name]) for each in hidden},
     )
 
 
 def check_tunnel(table: pd.DataFrame, graph: pd.DataFrame, n: int) -> None:
     """Raise `InputError` unless n rows of this table and graph can make a cohort."""
-    if not {"cause", "effect"} <= set(graph.columns) or graph.isna().any(axis=None):
-        raise InputError("The tunnel's graph needs a cause and an effect, so headed, in each row.")
+    if graph.empty or graph.reindex(columns=["cause", "effect"]).isna().any(axis=None):
+        raise InputError("The tunnel's graph needs columns 'cause' and 'effect', with no blank.")
     causes = _causes(graph)
     plain = [name for name in causes if causes[name] and name not in _BEHIND_POLARISERS]
     if not set(_COLOURS) <= set(causes) or len(plain) < _DIRECT_CAUSES:
@@ -119,7 +141,8 @@ def check_tunnel(table: pd.DataFrame, graph: pd.DataFrame, n: int) -> None:
 
 def _causes(graph: pd.DataFrame) -> dict[str, list[str]]:
     """Each variable's causes, in causal order."""
-    causes = graph.groupby("effect")["cause"].agg(lambda names: sorted(set(names))).to_dict()
+    edges = graph[["cause", "effect"]].astype(str).drop_duplicates()
+    causes = {str(name): sorted(rows.cause) for name, rows in edges.groupby("effect")}
     try:
         return {name: causes.get(name, []) for name in TopologicalSorter(causes).static_order()}
     except CycleError as error:
@@ -141,7 +164,8 @@ def _fit(
 
 def _random_outcome(rng: np.random.Generator, values: Floats, eligible: list[int]) -> Additive:
     causes = rng.choice(eligible, _DIRECT_CAUSES, replace=False)
-    weights = random_weights(rng, len(causes)) / values[causes].std(axis=1)
+    # Of one sign: the light sensors are near-copies, so opposite weights would mostly cancel.
+    weights = rng.uniform(0.4, 1.0, len(causes)) / values[causes].std(axis=1)
     centre = float(weights @ values[causes].mean(axis=1))
     shapes = (straight,) * len(causes)
     return Additive(tuple(causes.tolist()), shapes, tuple(weights.tolist()), -centre)

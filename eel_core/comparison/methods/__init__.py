@@ -35,6 +35,12 @@ METHODS = {
         partial(EEL, method="published", n_jobs=1),
         "Linear effects and non-Gaussian errors. Allows hidden causes; needs a large cohort.",
     ),
+    "flexible": Entry(
+        "EEL, flexible",
+        partial(EEL, method="flexible", n_jobs=1),
+        "Effects that add up, straight or curved. Allows categories and hidden causes; averages "
+        "over the directions that stay open.",
+    ),
     "rci": Entry(
         "RCI",
         RCI,
