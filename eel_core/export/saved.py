@@ -94,7 +94,7 @@ def _assemble(parts: dict[str, Part]) -> Analysis:
     if part := parts.get("diagnostics"):
         diagnostics = Diagnostics.from_state(part.document, part.arrays)
     if part := parts.get("stability"):
-        stability = Stability.from_state(part.document, part.arrays)
+        stability = Stability.from_state(part.document, part.arrays, model)
     _try_out(model, stability)
     return Analysis(model, settings, report, recipe, cohort, explanation, diagnostics, stability)
 
