@@ -145,6 +145,11 @@ def plan_of(model: EEL) -> Plan:
     return make_plan(model.get_params(deep=False), list(model.feature_names_in_), FEWEST_PATIENTS)
 
 
+def measured_variables(model: EEL) -> list[str]:
+    """Those with a disturbance on a continuous scale."""
+    return list(model.kinds_.index[model.kinds_ == Kind.MEASUREMENT])
+
+
 def stages_of(plan: Plan) -> list[list[str]]:
     """The order by name, without the background or the last stage, which need no listing."""
     stages = dict(zip(plan.names, plan.rules.stages, strict=True))

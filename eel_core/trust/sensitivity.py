@@ -1,5 +1,6 @@
 """How the graph and the ranking change between two runs, and across alpha."""
 
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -12,9 +13,17 @@ from eel_core.estimator import EEL
 from eel_core.parallel import parallel_map
 from eel_core.progress import Progress, silent
 from eel_core.text import isolate
+from eel_core.trust.causes import cause_members, same_cause
 from eel_core.trust.findings import name_some
-from eel_core.trust.ranking import clear_size, top_root_cause
-from eel_core.trust.sampling import Sample, affordable_rows, generator, plan_of, unfitted_copy
+from eel_core.trust.ranking import top_root_cause
+from eel_core.trust.sampling import (
+    Sample,
+    affordable_rows,
+    generator,
+    plan_of,
+    stages_of,
+    unfitted_copy,
+)
 
 ALPHAS = (0.001, 0.005, 0.01, 0.05, 0.1)
 _MOST_CELLS = 2_000_000
@@ -37,7 +46,15 @@ class Comparison:
     now_causal: tuple[str, ...]
     now_predictive: tuple[str, ...]
     same_top: float | None
-    """The share of the compared patients who keep their top root cause, or keep having none."""
+    """The share of the compared patients who keep their top root cause, or keep having none.
+
+    Unless both models are straight, it is `same_cause`.
+    """
+    same_cause: float | None = None
+    """The share whose `root_causes` in the two models share a variable, or are both none."""
+    groups_added: tuple[str, ...] = ()
+    groups_removed: tuple[str, ...] = ()
+    """Declared or found. A group that keeps its members is the same under any name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +77,8 @@ class AlphaSweep:
                 "links_lost": len(self.changes[alpha].edges_removed),
                 "causal": int(model.causal_.sum()),
                 "same_top": self.changes[alpha].same_top,
+                "groups": len(model.groups_),
+                "same_cause": self.changes[alpha].same_cause,
             }
             for alpha, model in self.models.items()
         }
@@ -67,10 +86,19 @@ class AlphaSweep:
 
     def top_root_causes(self, patient: pd.DataFrame) -> dict[float, str | None]:
         """One patient's top root cause at each alpha."""
+        if not self.models[self.chosen].straight_:
+            return self.root_causes(patient)
         return {
             alpha: _top_names(model, model.shapley_values(patient)).iloc[0] or None
             for alpha, model in self.models.items()
         }
+
+    def root_causes(self, patient: pd.DataFrame) -> dict[float, str | None]:
+        """One patient's leading group or variable at each alpha."""
+        causes = {
+            alpha: model.root_causes(patient)["cause"] for alpha, model in self.models.items()
+        }
+        return {alpha: cause.fillna("").iloc[0] or None for alpha, cause in causes.items()}
 
 
 def compare_runs(
@@ -83,12 +111,15 @@ def compare_runs(
     old, new = set(before.variables_), set(after.variables_)
     common = [name for name in after.variables_ if name in old]
     relabelled = [name for name in common if before.causal_[name] != after.causal_[name]]
-    same_top = None
+    same_top = same = None
     if before_values is not None and after_values is not None:
-        old_top, new_top = _top_names(before, before_values).align(
-            _top_names(after, after_values), join="inner"
-        )
-        same_top = float((old_top == new_top).mean()) if len(new_top) else None
+        kept = same_cause(cause_members(before, before_values), cause_members(after, after_values))
+        same_top = same = float(kept.mean()) if len(kept) else None
+        if len(kept) and before.straight_ and after.straight_:
+            old_top, new_top = _top_names(before, before_values).align(
+                _top_names(after, after_values), join="inner"
+            )
+            same_top = float((old_top == new_top).mean())
     return Comparison(
         settings=_changed_settings(before, after),
         variables_added=tuple(name for name in after.variables_ if name not in old),
@@ -98,6 +129,9 @@ def compare_runs(
         now_causal=tuple(name for name in relabelled if after.causal_[name]),
         now_predictive=tuple(name for name in relabelled if not after.causal_[name]),
         same_top=same_top,
+        same_cause=same,
+        groups_added=_groups_only_in(after, before),
+        groups_removed=_groups_only_in(before, after),
     )
 
 
@@ -120,14 +154,14 @@ def sweep_alpha(
     wanted = sorted({*alphas, model.alpha_} - set(models))
     tasks = ((unfitted_copy(model).set_params(alpha=alpha), sample) for alpha in wanted)
     progress(0.0, "Trying other values of alpha")
+    patients = sample.patients_to_compare()
+    values = {alpha: each.shapley_values(patients) for alpha, each in models.items()}
     with closing(parallel_map(_fit, tasks, scheduler=scheduler, workers=workers)) as fitted:
-        for done, (alpha, refitted) in enumerate(zip(wanted, fitted, strict=True), start=1):
-            models[alpha] = refitted
+        for done, (alpha, result) in enumerate(zip(wanted, fitted, strict=True), start=1):
+            models[alpha], values[alpha] = result
             progress(done / len(wanted), "Trying other values of alpha")
 
-    patients = sample.patients_to_compare()
     models = dict(sorted(models.items()))
-    values = {alpha: each.shapley_values(patients) for alpha, each in models.items()}
     changes = {
         alpha: compare_runs(models[model.alpha_], each, values[model.alpha_], values[alpha])
         for alpha, each in models.items()
@@ -135,15 +169,16 @@ def sweep_alpha(
     return AlphaSweep(model.alpha_, models, changes, len(sample))
 
 
-def _fit(task: tuple[EEL, Sample]) -> EEL:
-    model, sample = task
-    return sample.fit(model)
+def _fit(task: tuple[EEL, Sample]) -> tuple[EEL, pd.DataFrame]:
+    template, sample = task
+    model = sample.fit(template)
+    return model, model.shapley_values(sample.patients_to_compare())
 
 
 def _top_names(model: EEL, values: pd.DataFrame) -> pd.Series:
     """Each patient's top root cause, with "" for none."""
     top = top_root_cause(
-        values[model.variables_].to_numpy(), model.causal_.to_numpy(), clear_size(model)
+        values[model.variables_].to_numpy(), model.causal_.to_numpy(), model.clear_size_
     )
     return pd.Series(np.array([*model.variables_, ""], dtype=object)[top], values.index)
 
@@ -155,11 +190,16 @@ def _edges_only_in(model: EEL, other: EEL) -> tuple[Edge, ...]:
     )
 
 
+def _groups_only_in(model: EEL, other: EEL) -> tuple[str, ...]:
+    others = set(map(frozenset, other.groups_.values()))
+    return tuple(name for name, each in model.groups_.items() if frozenset(each) not in others)
+
+
 def _changed_settings(before: EEL, after: EEL) -> tuple[str, ...]:
     sentences = [
         f"{label} went from {old} to {new}."
         for label, old, new in (
-            ("The method", before.method, after.method),
+            ("The method", before.method_, after.method_),
             ("Alpha", f"{before.alpha_:g}", f"{after.alpha_:g}"),
             (
                 "The largest set",
@@ -173,17 +213,29 @@ def _changed_settings(before: EEL, after: EEL) -> tuple[str, ...]:
     for role, was, now in zip(_ROLES, _declared(before), _declared(after), strict=True):
         sentences += [f"Now {role}: {names}." for names in sorted(now - was)]
         sentences += [f"No longer {role}: {names}." for names in sorted(was - now)]
+    if (order := _order(after)) != _order(before):
+        sentences.append(f"The order is now {order}." if order else "No order is given any more.")
     return tuple(sentences)
 
 
-_ROLES = ("suspected of a shared hidden cause", "treated as latent", "background")
+_ROLES = ("suspected of a shared hidden cause", "treated as latent", "background", "a group")
 
 
-def _declared(model: EEL) -> tuple[set[str], set[str], set[str]]:
+def _declared(model: EEL) -> tuple[set[str], ...]:
     plan = plan_of(model)
     groups = nx.find_cliques(nx.Graph(list(plan.rules.declared)))
     return (
         {name_some(sorted(plan.names[at] for at in group), len(group)) for group in groups},
         {isolate(name) for name in model.feature_names_in_ if name not in plan.names},
         {isolate(name) for name in plan.background},
+        {f"{isolate(name)} ({_in_full(model.groups_[name])})" for name in plan.groups},
     )
+
+
+def _order(model: EEL) -> str:
+    stages = [_in_full(stage) for stage in stages_of(plan_of(model)) if stage]
+    return "; then ".join([*stages, "the rest"]) if stages else ""
+
+
+def _in_full(names: Sequence[str]) -> str:
+    return name_some(sorted(names), len(names))

@@ -166,7 +166,9 @@ class Stability:
         labels = dict.fromkeys(("low", "high", "top_frequency"), variables)
         labels |= dict.fromkeys(("group_low", "group_high"), self._causes.group_names)
         labels["cause_shares"] = list(self._causes.names)
-        cells = {name: np.empty((len(frame), len(each))) for name, each in labels.items()}
+        cells: dict[str, Floats] = {
+            name: np.empty((len(frame), len(each))) for name, each in labels.items()
+        }
         cells |= {name: np.empty(len(frame)) for name in ("frequency", "doubt", "cause_frequency")}
         step = max(_VALUES_AT_ONCE // ((self.reruns + 1) * len(variables)), 1)
         for number, values in enumerate(self._replicas.values(frame, step)):

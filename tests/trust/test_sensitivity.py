@@ -15,7 +15,7 @@ def changed_by(**settings):
 
 def test_the_same_run_twice_changes_nothing():
     change = vars(changed_by()).copy()
-    assert change.pop("same_top") == 1
+    assert change.pop("same_top") == change.pop("same_cause") == 1
     assert not any(change.values())
 
 

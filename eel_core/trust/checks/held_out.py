@@ -1,19 +1,17 @@
 """Cross-validation of the outcome model.
 
-The terms are an invertible linear map of the measurements, so the search changes no prediction
-and need not be repeated in each fold.
+It is a function of the measurements alone, so the search changes no prediction and need not be
+repeated in each fold.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-from scipy import linalg, special
+from scipy.special import expit
 
-from eel_core.arrays import Floats, Integers
-from eel_core.model.plan import Plan
-from eel_core.model.straight.outcome import fit_outcome
-from eel_core.trust.sampling import Sample
+from eel_core.arrays import Floats
+from eel_core.estimator import EEL
+from eel_core.trust.sampling import Sample, plan_of
 
 _FOLDS = 5
 
@@ -28,32 +26,13 @@ class HeldOut:
     binary: bool
 
 
-def hold_out(sample: Sample, plan: Plan, rng: np.random.Generator) -> HeldOut:
-    design = pd.get_dummies(sample.measurements, drop_first=True).to_numpy(dtype=float)
-    outcome, count = sample.diagnosis, len(sample)
+def hold_out(model: EEL, sample: Sample, rng: np.random.Generator) -> HeldOut:
+    table, outcome, count = sample.measurements, sample.diagnosis, len(sample)
+    plan = plan_of(model)
     # Dealt in order of outcome, so that every fold gets its share of the cases.
     fold = np.empty(count, dtype=np.int64)
     fold[np.lexsort((rng.random(count), outcome))] = np.arange(count) % _FOLDS
-    predicted = np.empty(count)
+    score = np.empty(count)
     for held in (fold == number for number in range(_FOLDS)):
-        predicted[held] = _predict(design[~held], outcome[~held], design[held], plan)
-    return HeldOut(outcome, predicted, sample.binary)
-
-
-def _predict(design: Floats, outcome: Floats, unseen: Floats, plan: Plan) -> Floats:
-    low, high, mean = design.min(axis=0), design.max(axis=0), design.mean(axis=0)
-    spread = np.where(high > low, design.std(axis=0), np.inf)
-    # Held to the fitted range, so that one mistyped value cannot decide the score.
-    design, unseen = (design - mean) / spread, (unseen.clip(low, high) - mean) / spread
-    kept = _independent_columns(design)
-    if np.ptp(outcome) == 0 or not len(kept):
-        return np.full(len(unseen), outcome.mean())
-    fit = fit_outcome(design[:, kept], outcome, plan)
-    score = fit.intercept + unseen[:, kept] @ fit.coefficients
-    return special.expit(score) if plan.outcome == "binary" else score
-
-
-def _independent_columns(design: Floats) -> Integers:
-    """A fold that holds out a rare level, or too many of a few patients, loses some columns."""
-    triangle, order = linalg.qr(design.T @ design / len(design), mode="r", pivoting=True)
-    return np.sort(order[np.abs(np.diag(triangle)) > 1e-10][: len(design) - 2])
+        score[held] = model.fitted_.predict_unseen(table[~held], outcome[~held], table[held], plan)
+    return HeldOut(outcome, expit(score) if sample.binary else score, sample.binary)

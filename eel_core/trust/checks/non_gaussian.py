@@ -42,6 +42,11 @@ def check_non_gaussian(terms: pd.DataFrame) -> Check:
     )
 
 
+def bell_shaped(terms: pd.DataFrame) -> list[str]:
+    """The terms that cannot be told from Gaussian ones."""
+    return [] if terms.empty else list(terms.columns[_normality_p_values(terms) > _ALPHA])
+
+
 def _normality_p_values(terms: pd.DataFrame) -> pd.Series:
     """D'Agostino and Pearson's test, which reads skew and tails and is deaf to rounding."""
     if len(terms) < _LEAST_ROWS:

@@ -7,7 +7,7 @@ from eel_core.arrays import Flags, Floats
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.trust.findings import Bars, Check, Verdict, name_some
-from eel_core.trust.sampling import Sample, affordable_rows, unfitted_copy
+from eel_core.trust.sampling import Sample, affordable_rows, measured_variables, unfitted_copy
 from eel_core.trust.sensitivity import compare_runs
 
 _FENCE = 2.0
@@ -26,8 +26,9 @@ def check_outliers(model: EEL, cohort: Sample, typical: pd.DataFrame) -> Check:
     One wild value is enough, so every patient is examined. The rows `typical` set the fences.
     """
     wild, carried = _find_wild(model, cohort.measurements, typical)
-    count, most = int(wild.sum()), carried.max()
-    many = count >= max(_LEAST_PATIENTS, _MANY_PATIENTS * len(cohort))
+    count, most = int(wild.sum()), max(carried, default=0.0)
+    # A model that learns each disturbance's density expects long tails.
+    many = model.straight_ and count >= max(_LEAST_PATIENTS, _MANY_PATIENTS * len(cohort))
 
     verdict: Verdict = "pass"
     finding = "No patient has a value far outside the rest."
@@ -49,6 +50,12 @@ def check_outliers(model: EEL, cohort: Sample, typical: pd.DataFrame) -> Check:
                 f"top root cause for {changed:.0%} of the {others}."
             )
         verdict = "fail" if driven else "caution"
+    remedy = "Look for typing or unit errors, and declare codes such as 999 missing."
+    if model.straight_:
+        remedy += " If the values are real, take the variable's logarithm on the Data page."
+    picture = Bars.largest(
+        100 * carried, "% of variation due to extreme values", "Limit", 100 * _SWAYED
+    )
     affected = carried[carried > 0].sort_values(ascending=False, kind="stable")
     return Check(
         name="outliers",
@@ -56,12 +63,9 @@ def check_outliers(model: EEL, cohort: Sample, typical: pd.DataFrame) -> Check:
         verdict=verdict,
         concern="a few extreme values weigh on the fit",
         finding=finding,
-        remedy="Look for typing or unit errors, and declare codes such as 999 missing. If the "
-        "values are real, take the variable's logarithm on the Data page.",
+        remedy=remedy,
         variables=tuple(affected.index) if verdict != "pass" else (),
-        picture=Bars.largest(
-            100 * carried, "% of variation due to extreme values", "Limit", 100 * _SWAYED
-        ),
+        picture=picture if picture.labels else None,
     )
 
 
@@ -69,11 +73,14 @@ def _find_wild(
     model: EEL, patients: pd.DataFrame, typical: pd.DataFrame
 ) -> tuple[Flags, pd.Series]:
     """Who has a value beyond the fences, and the share of each sum of squares that those carry."""
-    numeric = [name for name in model.variables_ if name not in model.levels_]
+    numeric = measured_variables(model)
+    logged = np.isin(numeric, model.logarithmic_)
 
     def values(rows: pd.DataFrame) -> Floats:
+        scaled = rows[numeric].to_numpy(dtype=float, copy=True)
+        scaled[:, logged] = np.log(scaled[:, logged])
         # A value can be ordinary by itself and absurd beside its causes, which only its term shows.
-        return np.hstack([rows[numeric].to_numpy(dtype=float), model.transform(rows)[numeric]])
+        return np.hstack([scaled, model.transform(rows)[numeric]])
 
     low, middle, high = np.quantile(values(typical), [0.05, 0.5, 0.95], axis=0, method="nearest")
     reach = np.where(high > low, _FENCE * (high - low), np.inf)
@@ -85,13 +92,14 @@ def _find_wild(
         wild.append(beyond.any(axis=1))
         carried += squares.sum(axis=0, where=beyond)
         total += squares.sum(axis=0)
-    return np.concatenate(wild), pd.Series((carried / total).reshape(2, -1).max(axis=0), numeric)
+    shares = (carried / np.where(total > 0, total, 1.0)).reshape(2, len(numeric))
+    return np.concatenate(wild), pd.Series(shares.max(axis=0), numeric)
 
 
 def _answers_changed(model: EEL, cohort: Sample, wild: Flags) -> float | None:
     """The share of answers that a refit without the wild rows changes.
 
-    None where that would keep the first answer waiting, or neither fit has a causal variable.
+    None where that would keep the first answer waiting, or neither fit could name a root cause.
     """
     if len(cohort) > affordable_rows(model, _REFIT_SECONDS):
         return None
@@ -103,4 +111,5 @@ def _answers_changed(model: EEL, cohort: Sample, wild: Flags) -> float | None:
     patients = tame.patients_to_compare()
     values = model.shapley_values(patients), refitted.shapley_values(patients)
     same = compare_runs(model, refitted, *values).same_top
-    return None if same is None or not (model.causal_ | refitted.causal_).any() else 1 - same
+    can_name = not model.straight_ or (model.causal_ | refitted.causal_).any()
+    return 1 - same if same is not None and can_name else None

@@ -67,7 +67,7 @@ def _roc_curve(cases: Floats, controls: Floats, binary: bool) -> Curve:
     )
 
 
-def check_calibration(held_out: HeldOut) -> Check:
+def check_calibration(held_out: HeldOut, straight: bool = True) -> Check:
     """Compare predicted with observed in tenths of the cohort, as Hosmer and Lemeshow do."""
     outcome, predicted, binary = held_out.outcome, held_out.predicted, held_out.binary
     expected, observed = binned_means(predicted, outcome, bins=10)
@@ -92,6 +92,9 @@ def check_calibration(held_out: HeldOut) -> Check:
         f"In groups of held-out patients, predicted and observed {'risk' if binary else 'outcome'} "
         f"differ by {size} on average{'' if clear else ', which chance can explain'}."
     )
+    remedy = "Rely on the order of the bars more than on their size."
+    if straight:
+        remedy += " A logarithm of skewed variables often straightens the fit."
     unit, scale = ("risk, %", 100) if binary else ("outcome", 1)
     return Check(
         name="calibration",
@@ -99,8 +102,7 @@ def check_calibration(held_out: HeldOut) -> Check:
         verdict=verdict,
         concern="predictions are miscalibrated",
         finding=finding,
-        remedy="Rely on the order of the bars more than on their size. A logarithm of skewed "
-        "variables often straightens the fit.",
+        remedy=remedy,
         variables=(),
         picture=Curve(
             x_title=f"Predicted {unit}",

@@ -1,0 +1,63 @@
+"""Do the fitted relations leave independent disturbances, so that directions can be believed?"""
+
+from eel_core.estimator import EEL
+from eel_core.phrases import counted
+from eel_core.trust.findings import Bars, Check, name_some
+
+_ENOUGH = 0.5
+
+
+def check_relations(model: EEL, bell_shaped: list[str]) -> Check:
+    """Never fails: where relations do not hold, the model already declines to rely on them."""
+    share = model.relations_hold_
+    doubtful = share is not None and share < _ENOUGH
+    sentences = ["No relation between the variables needed testing."]
+    if share is not None:
+        sentences = [f"{share:.0%} of the fitted relations leave no dependence unexplained."]
+    if doubtful:
+        sentences.append(
+            "That is usual in real patients, whose measurements share causes that nobody recorded."
+        )
+    sentences += _directions(model)
+    unsettled = [name for name in bell_shaped if set(model.graph_[name]) & set(bell_shaped)]
+    if unsettled:
+        sentences.append(
+            f"The own variation of {name_some(unsettled)} follows a bell curve, which hides "
+            "direction, so the links among them stay open."
+        )
+    return Check(
+        name="relations",
+        question="Do the fitted relations hold?",
+        verdict="caution" if doubtful else "pass",
+        concern="the data leave open which way many causes run",
+        finding=" ".join(sentences),
+        remedy="Give what you know of the order on the Analysis page, such as habits, then body "
+        "size, then blood tests. Each link that an order settles narrows the answers.",
+        variables=(),
+        picture=None if share is None else _picture(share),
+    )
+
+
+def _directions(model: EEL) -> list[str]:
+    bases = [basis for _, _, basis in model.causes_.edges(data="basis")]
+    shown, given, links = bases.count("data"), bases.count("order"), len(model.graph_.edges)
+    settled = f"The data settle {counted(shown, 'direction') if shown else 'no direction'}"
+    if given:
+        settled += f"; the background and the order settle {given:,}"
+    sentences = [f"{settled}."] if bases or links else []
+    if links:
+        sentences.append(
+            f"{counted(links, 'link')} {'stays' if links == 1 else 'stay'} open, and each value "
+            f"is averaged over the ways that {'it' if links == 1 else 'they'} could run."
+        )
+    return sentences
+
+
+def _picture(share: float) -> Bars:
+    return Bars(
+        title="% of the fitted relations",
+        limit_name="Needed to believe them",
+        limit=100 * _ENOUGH,
+        labels=("Hold",),
+        values=(round(100 * share, 4),),
+    )
