@@ -1,6 +1,6 @@
 """New patients, prepared as the cohort was."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -72,6 +72,7 @@ def _cells(
         return recipe.categories(name, _codes(column, recipe.levels[name], table))
     # A score may go beyond the fitted steps, but a flag has no third value.
     if len(flag := recipe.steps.get(name, ())) == 2:
+        column = column and replace(column, below=column.below[:0], above=column.above[:0])
         return np.array([*flag, np.nan])[_codes(column, tuple(map(spell, flag)), table)]
     return np.full(len(table), np.nan) if column is None else _numbers(column, table)
 
@@ -102,6 +103,7 @@ def _codes(column: Column | None, levels: tuple[str, ...], table: Table) -> Inte
     if sides and sides[0] != sides[1]:
         return np.array([*map(sides.index, sides[2:]), -1])[column.values.codes]
     is_gap = np.array([*(not cell.strip("-") for cell in written), True])[column.values.codes]
+    is_gap[column.unreadable] = True
     if len(strangers := np.flatnonzero((codes < 0) & ~is_gap)):
         raise InputError(
             f"Column {quoted(column.name)} has a value that the model has not seen (row "
