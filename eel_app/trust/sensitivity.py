@@ -28,7 +28,8 @@ _COLUMNS: dict[str, Any] = {
     "links_gained": "Gained",
     "links_lost": "Lost",
     "causal": "Causal",
-    "same_top": st.column_config.NumberColumn("Same root cause", format="percent", step=0.01),
+    "groups": "Groups",
+    "same_cause": st.column_config.NumberColumn("Same cause", format="percent", step=0.01),
 }
 
 
@@ -40,8 +41,8 @@ def show(visit: Visit, analysis: Analysis) -> None:
     if visit.previous_analysis is None and analysis.cohort is not None:
         st.subheader("Against the previous run", anchor=False)
         st.markdown(
-            "Suspect a hidden cause, make a variable background or treat it as latent, and run "
-            "again. What changes will show here."
+            "Give an order or a group, suspect a hidden cause, make a variable background or treat "
+            "it as latent, and run again. What changes will show here."
         )
         page.link("Analysis", "Change what you declare")
 
@@ -84,13 +85,14 @@ def _show_alphas(visit: Visit, analysis: Analysis) -> None:
         figure = rankings(models, page.dark())
         charts.show(figure, "ranking_by_alpha", alt="The variables' ranks at each alpha")
     with numbers:
-        table = sweep.table.reset_index()
-        names_causes = is_predictive(analysis) and table["causal"].any()
-        table = table if names_causes else table.drop(columns="same_top")
+        names_causes = is_predictive(analysis)
+        hidden = ["groups" if analysis.model.straight_ else "causal", "same_top"]
+        table = sweep.table.reset_index().drop(columns=hidden)
+        table = table if names_causes else table.drop(columns="same_cause")
         st.dataframe(table, hide_index=True, column_config=_COLUMNS, alt="The graph at each alpha")
         shown = patient.pick(visit, analysis) if names_causes else None
         if shown is not None:
-            tops = sweep.top_root_causes(shown.explanation.measurements.loc[[shown.patient_id]])
+            tops = sweep.root_causes(shown.explanation.measurements.loc[[shown.patient_id]])
             st.markdown(markdown(patient_sweep_sentence(tops)))
 
 

@@ -9,7 +9,12 @@ from eel_core.analysis import Analysis
 from eel_core.answers.doubts import doubts_summary
 from eel_core.answers.root_causes import is_predictive
 from eel_core.answers.trust import patient_stability_sentence, rerun_sentence
-from eel_core.figures.trust_reruns import hidden_cause_chances, label_frequencies, top_frequencies
+from eel_core.figures.trust_reruns import (
+    group_frequencies,
+    hidden_cause_chances,
+    label_frequencies,
+    top_frequencies,
+)
 from eel_core.text import markdown
 from eel_core.trust import Stability
 
@@ -17,6 +22,10 @@ _ABOUT_DOUBTS = (
     "A hidden cause too weak to link two variables escapes every rerun alike. So each causal "
     "variable, other than the background, is searched for fainter traces of one, allowing for how "
     "well they would show. The chances are learnt from simulated cohorts: read them as a guide."
+)
+_NO_DOUBTS = (
+    "A hidden cause too weak to link two variables escapes every rerun alike. The chance of one "
+    "is not estimated for this method."
 )
 
 
@@ -33,12 +42,12 @@ def show(visit: Visit, analysis: Analysis) -> None:
     st.caption(rerun_sentence(stability))
     left, right = widgets.side_by_side([1, 1])
     with left:
-        st.subheader("This patient's top root cause", anchor=False)
+        st.subheader("This patient's leading cause", anchor=False)
         _show_patient(visit, analysis, stability)
     with right:
-        st.subheader("Causal labels", anchor=False)
-        figure = label_frequencies(analysis.model, stability, page.dark())
-        charts.show(figure, "label_frequency", alt="How often each variable keeps its label")
+        _show_structure(analysis, stability)
+    if not analysis.model.straight_:
+        st.caption(_NO_DOUBTS)
     if not stability.doubt.empty:
         st.subheader("Hidden causes that reruns would miss", anchor=False)
         _show_doubts(analysis, stability)
@@ -58,7 +67,24 @@ def _show_patient(visit: Visit, analysis: Analysis, stability: Stability) -> Non
     reruns = stability.for_patient(shown.explanation.measurements.loc[[shown.patient_id]])
     sentence = patient_stability_sentence(shown.answer, reruns)
     st.markdown(markdown(sentence))
-    charts.show(top_frequencies(analysis.model, reruns, page.dark()), "top_frequency", alt=sentence)
+    cause = shown.answer.cause
+    firm = cause.name if cause is not None and shown.answer.firm else None
+    figure = top_frequencies(analysis.model, reruns, page.dark(), firm)
+    charts.show(figure, "top_frequency", alt=sentence)
+
+
+def _show_structure(analysis: Analysis, stability: Stability) -> None:
+    """Where open links are averaged over, the answers rest on groups more than on labels."""
+    model = analysis.model
+    if model.groups_ and not model.straight_:
+        st.subheader("Groups", anchor=False)
+        st.markdown("Each rerun finds its own. Groups that you declared are always kept.")
+        figure = group_frequencies(model, stability, page.dark())
+        charts.show(figure, "group_frequency", alt="How often each group comes back")
+    else:
+        st.subheader("Causal labels", anchor=False)
+        figure = label_frequencies(model, stability, page.dark())
+        charts.show(figure, "label_frequency", alt="How often each variable keeps its label")
 
 
 def _show_doubts(analysis: Analysis, stability: Stability) -> None:

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from eel_core.analysis import Analysis
 from eel_core.answers.doubts import doubt_sentence
 from eel_core.answers.patient import PatientAnswer
-from eel_core.answers.root_causes import is_continuous, is_predictive, top_root_causes
+from eel_core.answers.root_causes import is_continuous, is_predictive, shown_causes, top_root_causes
 from eel_core.answers.wording import listed, percent
 from eel_core.arrays import Flags
 from eel_core.cohort import Cohort
@@ -47,15 +49,19 @@ def stable_share_sentence(analysis: Analysis) -> list[str]:
     cohort, explanation, stability = analysis.cohort, analysis.explanation, analysis.stability
     if cohort is None or explanation is None or stability is None:
         return []
-    named = top_root_causes(analysis, explanation).notna().to_numpy() & _ill(cohort)
-    if not named.any():
+    causes = shown_causes(analysis, explanation)["cause"]
+    named = np.flatnonzero(causes.notna().to_numpy() & _ill(cohort))
+    if not len(named):
         return []
-    patients = explanation.measurements[named]
-    judged = patients.sample(min(len(patients), _MOST_JUDGED), random_state=0)
-    share = percent(float(stability.for_patients(judged).stable.mean()))
-    about = "about " if len(judged) < len(patients) else ""
-    who = counted(len(patients), _who(analysis))
-    return [f"Of the {who} with a top root cause, {about}{share} have a stable one."]
+    judged = np.random.default_rng(0).permutation(named)[:_MOST_JUDGED]
+    reruns = stability.for_patients(explanation.measurements.iloc[judged])
+    # As for one patient: where the answer is also the top root cause, its stricter test applies.
+    tops = top_root_causes(analysis, explanation).to_numpy()[judged]
+    stricter = tops == causes.to_numpy()[judged]
+    stable = (reruns.cause_frequency >= STABLE_FREQUENCY) & (reruns.stable | ~stricter)
+    about = "about " if len(judged) < len(named) else ""
+    who, share = counted(len(named), _who(analysis)), percent(float(stable.mean()))
+    return [f"Of the {who} with a leading cause, {about}{share} have a stable one."]
 
 
 def rerun_sentence(stability: Stability) -> str:
@@ -71,19 +77,28 @@ def stable_rule(stability: Stability) -> str:
     if stability.doubt.empty:
         return f"{rule}."
     return (
-        f"{rule} and, unless it is a background variable, the estimated chance of a hidden cause "
+        f"{rule} and, if it is a single causal variable, the estimated chance of a hidden cause "
         f"behind it is {STABLE_DOUBT:.0%} at most."
     )
 
 
 def patient_stability_sentence(answer: PatientAnswer, reruns: PatientStability) -> str:
     finding = "there is no clear root cause"
-    if answer.root_cause is not None:
-        finding = f"{isolate(answer.root_cause.name)} is the top root cause"
-    short = "Short of stable" if reruns.frequency >= _NEARLY_STABLE else "Not stable"
-    verdict = "Stable" if reruns.stable else short
-    sentence = f"{verdict}: {finding} in {percent(reruns.frequency)} of reruns."
-    return f"{sentence} {doubt_sentence(answer.traced_to)}" if answer.doubted else sentence
+    if answer.cause is not None:
+        group = "the group of " if answer.cause.members and not answer.cause.titled else ""
+        finding = f"{group}{isolate(answer.cause.name)} is the leading cause"
+    frequency = reruns.cause_frequency
+    verdict = "Short of stable" if frequency >= _NEARLY_STABLE else "Not stable"
+    if not answer.reruns_dispute and not answer.cause_doubted:
+        verdict = "Stable"
+    sentences = [f"{verdict}: {finding} in {percent(frequency)} of reruns."]
+    if answer.cause_is_root_cause and frequency >= STABLE_FREQUENCY > reruns.frequency:
+        sentences.append(f"It leads as a causal variable in only {percent(reruns.frequency)}.")
+    if answer.cause_doubted:
+        sentences.append(doubt_sentence(answer.traced_to))
+    if answer.cause is not None and not answer.firm:
+        sentences.append("It is only a possible cause, because it depends on open links.")
+    return " ".join(sentences)
 
 
 def sweep_sentence(sweep: AlphaSweep, analysis: Analysis) -> str:
@@ -94,21 +109,21 @@ def sweep_sentence(sweep: AlphaSweep, analysis: Analysis) -> str:
     if table[["links_gained", "links_lost"]].any(axis=None):
         links = f"{fewest:,} to {most:,} links" if fewest < most else "as many links, but others"
         sentence = f"{span}, the graph has {links}."
-    changed = 1 - table["same_top"]
+    changed = 1 - table["same_cause"]
     if is_predictive(analysis) and changed.any():
         sentence += (
-            f" Top root causes change most at {changed.idxmax():g}, for "
+            f" Leading causes change most at {changed.idxmax():g}, for "
             f"{percent(changed.max())} of {who}."
         )
-    elif is_predictive(analysis) and table["causal"].any():
-        sentence += " No top root cause changes."
+    elif is_predictive(analysis):
+        sentence += " No leading cause changes."
     if sweep.patients < analysis.report.rows_used:
         sentence += f" To save time, these runs use {sweep.patients:,} patients drawn at random."
     return sentence
 
 
 def patient_sweep_sentence(tops: dict[float, str | None]) -> str:
-    """`tops` holds one patient's top root cause at each alpha."""
+    """`tops` holds one patient's leading cause at each alpha."""
     answers: dict[str, list[str]] = {}
     for alpha, name in tops.items():
         answers.setdefault(isolate(name) if name else "no clear root cause", []).append(
@@ -131,8 +146,8 @@ def compare_analyses(before: Analysis, after: Analysis) -> Comparison:
 def change_sentences(change: Comparison, analysis: Analysis) -> list[str]:
     """What followed from a change of settings, the most telling first."""
     sentences = []
-    if change.same_top is not None and is_predictive(analysis):
-        share = "All" if change.same_top == 1 else f"{percent(change.same_top)} of"
+    if change.same_cause is not None and is_predictive(analysis):
+        share = "All" if change.same_cause == 1 else f"{percent(change.same_cause)} of"
         sentences.append(
             f"{share[0].upper()}{share[1:]} {_who(analysis)}s get the same answer as before."
         )
@@ -141,6 +156,8 @@ def change_sentences(change: Comparison, analysis: Analysis) -> list[str]:
         ("Now predictive only", change.now_predictive),
         ("Newly analysed", change.variables_added),
         ("No longer analysed", change.variables_removed),
+        ("New groups", _bracketed(change.groups_added)),
+        ("Groups gone", _bracketed(change.groups_removed)),
         ("New links", _pairs(change.edges_added)),
         ("Links gone", _pairs(change.edges_removed)),
     ):
@@ -158,6 +175,11 @@ def _ill(cohort: Cohort) -> Flags:
 
 def _who(analysis: Analysis) -> str:
     return "patient" if is_continuous(analysis) else "case"
+
+
+def _bracketed(groups: tuple[str, ...]) -> tuple[str, ...]:
+    """A found group's name is itself a list, which would run into the next."""
+    return groups if len(groups) == 1 else tuple(f"({name})" for name in groups)
 
 
 def _pairs(edges: Iterable[tuple[str, str]]) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from eel_core import text
+from eel_core.answers.parts import linked_to
 from eel_core.answers.wording import percent, risk
 from eel_core.estimator import EEL
 from eel_core.figures import rows
@@ -19,14 +20,19 @@ _MOST_ANSWERS = 6
 _PITCH = 26
 
 
-def top_frequencies(model: EEL, reruns: PatientStability, dark: bool = False) -> go.Figure:
-    """How often each variable is one patient's top root cause."""
-    found = reruns.top_frequency[reruns.top_frequency > 0]
+def top_frequencies(
+    model: EEL, reruns: PatientStability, dark: bool = False, firm: str | None = None
+) -> go.Figure:
+    """How often each group or variable leads for one patient. `firm` is their firm answer."""
+    found = reruns.cause_shares[reruns.cause_shares > 0]
     shown = found.nlargest(_MOST_ANSWERS)
-    bars = [_bar(name, share, model) for name, share in shown.items()]
-    labels = [rows.name(name, among=model.variables_) for name in shown.index]
+    bars = [
+        _bar(name, share, name == firm or not linked_to(model, *model.groups_.get(name, (name,))))
+        for name, share in shown.items()
+    ]
+    labels = [rows.name(name, among=list(reruns.cause_shares.index)) for name in shown.index]
     others, none = found.drop(shown.index).sum(), round(1 - found.sum(), 9)
-    for label, share in (("Another variable", others), ("No clear root cause", none)):
+    for label, share in (("Another cause", others), ("No clear root cause", none)):
         if share > 0:
             bars.append(Bar(share, Kind.REST, percent(share), f"{label}: {percent(share)}"))
             labels.append(label)
@@ -42,11 +48,25 @@ def label_frequencies(model: EEL, stability: Stability, dark: bool = False) -> g
     """How often each of the most important variables keeps its label, causal or predictive."""
     names = model.importance_.nlargest(_MOST_ROWS).index
     frequency = stability.causal_frequency.where(model.causal_, 1 - stability.causal_frequency)
-    bars = [_bar(name, frequency[name], model) for name in names]
+    bars = [_bar(name, frequency[name], model.causal_[name]) for name in names]
     title = f"Reruns that give the same label{_cut_note(len(names), len(frequency))}"
     return _shares(
         bars, [rows.name(name, among=model.variables_) for name in names], title, dark, _PITCH
     )
+
+
+def group_frequencies(model: EEL, stability: Stability, dark: bool = False) -> go.Figure:
+    """How often the members of each of the most important groups stay together."""
+    frequency = stability.group_frequency
+    weights = {name: model.importance_[list(model.groups_[name])].sum() for name in frequency.index}
+    shown = frequency[pd.Series(weights, dtype=float).nlargest(_MOST_ROWS).index]
+    bars = [
+        Bar(share, Kind.REST, percent(share), f"{text.plotly(name)}: {percent(share)} of reruns")
+        for name, share in shown.items()
+    ]
+    labels = [rows.name(name, among=list(frequency.index)) for name in shown.index]
+    title = f"Reruns that keep it together{_cut_note(len(shown), len(frequency))}"
+    return _shares(bars, labels, title, dark, _PITCH)
 
 
 def hidden_cause_chances(model: EEL, stability: Stability, dark: bool = False) -> go.Figure:
@@ -107,8 +127,8 @@ def rankings(models: Mapping[str, EEL], dark: bool = False) -> go.Figure:
     )
 
 
-def _bar(name: str, share: float, model: EEL) -> Bar:
-    kind = Kind.CAUSAL if model.causal_[name] else Kind.PREDICTIVE
+def _bar(name: str, share: float, causal: bool) -> Bar:
+    kind = Kind.CAUSAL if causal else Kind.PREDICTIVE
     return Bar(share, kind, percent(share), f"{text.plotly(name)}: {percent(share)} of reruns")
 
 

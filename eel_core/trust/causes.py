@@ -42,6 +42,11 @@ class Causes:
         """The sums over the model's own groups, which replace the variables on the last axis."""
         return values @ (self.homes[0][:, None] == np.arange(self.groups)).astype(float)
 
+    def kept_together(self) -> list[float]:
+        """For each of the model's groups, the share of reruns with all its members in one cause."""
+        own, reruns = self.homes[0], self.homes[1:]
+        return [(np.ptp(reruns[:, own == at], axis=1) == 0).mean() for at in range(self.groups)]
+
     def leading(self, values: Floats, clear: float) -> tuple[Integers, Integers]:
         """Each replica's leading cause, as one of `names`, and that cause's largest member.
 

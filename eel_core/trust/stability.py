@@ -118,8 +118,16 @@ class Stability:
         return pd.Series(self._causal[1:].mean(axis=0), self.variables)
 
     @property
+    def group_frequency(self) -> pd.Series:
+        """The share of reruns that keep each of the model's groups together."""
+        return pd.Series(self._causes.kept_together(), self._causes.group_names, dtype=float)
+
+    @property
     def doubt(self) -> pd.Series:
-        """For each causal variable but the background, the chance that it has a hidden cause."""
+        """For each causal variable but the background, the chance that it has a hidden cause.
+
+        Empty unless the model is straight: the estimate was learnt from such models.
+        """
         return pd.Series(self._doubts.chances, self.variables, name="doubt").dropna()
 
     def traced_to(self, name: str) -> str | None:

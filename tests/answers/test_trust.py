@@ -1,9 +1,10 @@
 from dataclasses import replace
 
-from eel_core.answers import top_root_causes
+from eel_core.answers import read_patient
 from eel_core.answers.trust import (
     change_sentences,
     compare_analyses,
+    patient_stability_sentence,
     patient_sweep_sentence,
     stable_share_sentence,
     verdict_details,
@@ -27,25 +28,37 @@ def test_the_verdict_names_every_concern():
     assert all(concern in verdict_details(analysis)[0] for concern in concerns)
 
 
-def test_the_stable_share_is_of_the_cases_with_a_top_root_cause():
-    analysis = analyses.with_reruns()
+def test_the_stable_share_is_of_the_cases_whose_own_sentence_says_so():
+    analysis = analyses.doubted()
     explanation = analysis.explanation
-    cases = top_root_causes(analysis, explanation).notna() & (analysis.cohort.diagnosis == 1)
-    share = analysis.stability.for_patients(explanation.measurements[cases]).stable.mean()
+    causes = explanation.attribution.causes["cause"]
+    cases = causes.index[causes.notna() & (analysis.cohort.diagnosis == 1)][:20]
+    diagnosis = analysis.cohort.diagnosis.where(causes.index.isin(cases), 0.0)
+    analysis = replace(analysis, cohort=replace(analysis.cohort, diagnosis=diagnosis))
+    stable = sum(
+        patient_stability_sentence(
+            read_patient(analysis, explanation, case),
+            analysis.stability.for_patient(explanation.measurements.loc[[case]]),
+        ).startswith("Stable")
+        for case in cases
+    )
+    assert 0 < stable < 20
     assert stable_share_sentence(analysis) == [
-        f"Of the {cases.sum()} cases with a top root cause, {share:.0%} have a stable one."
+        f"Of the 20 cases with a leading cause, {stable / 20:.0%} have a stable one."
     ]
 
 
 def test_a_change_is_told_among_cases_and_still_told_without_rows():
-    before, after = analysed(), analysed(suspected=(("idle", "stress"),))
-    old, new = (top_root_causes(each, each.explanation).astype(object) for each in (before, after))
-    same = (old.fillna("") == new.fillna(""))[after.cohort.diagnosis == 1].mean()
+    before, after = analysed(), analysed(suspected=(("fat", "stress"),))
+    old, new = (each.explanation.attribution.causes["variables"] for each in (before, after))
+    kept = old.combine(new, lambda was, now: bool(set(was) & set(now)) or was == now)
+    same = kept[after.cohort.diagnosis == 1].mean()
     sentences = change_sentences(compare_analyses(before, after), after)
     assert sentences == [
         f"{same:.0%} of cases get the same answer as before.",
-        "Now predictive only: stress and idle.",
-        "New links: idle with stress.",
+        "Now predictive only: fat and stress.",
+        "New groups: fat and stress.",
+        "New links: fat with stress.",
     ]
     bare = replace(before, cohort=None, explanation=None)
     assert change_sentences(compare_analyses(bare, after), after) == sentences[1:]

@@ -25,6 +25,29 @@ def chain(n=1000, seed=0):
     return frame, (rng.random(n) < expit(fat + stress)).astype(float)
 
 
+def curved(n=800, seed=0):
+    """smoker -> crp; a hidden cause moves both pressures; curves, skew, a flag and words abound."""
+    rng = np.random.default_rng(seed)
+    age, weight, crp, first, second, pressure = rng.uniform(-1.7, 1.7, (6, n))
+    smoker = rng.random(n) < 0.3
+    crp = 0.6 * crp + 0.8 * np.maximum(weight, 0) ** 2 + 0.8 * smoker
+    systolic, diastolic = pressure + 0.4 * first + 0.3 * age, pressure + 0.4 * second
+    frame = pd.DataFrame(
+        {
+            "age": 55 + 10 * age,
+            "smoker": smoker,
+            "diet": pd.Categorical(rng.choice(["mixed", "vegan", "fish"], n)),
+            "weight": 80 + 12 * weight,
+            "crp": np.exp(crp),
+            "systolic": 130 + 12 * systolic,
+            "diastolic": 80 + 8 * diastolic,
+        },
+        index=[f"P{number}" for number in range(n)],
+    )
+    score = 0.5 * age + 1.2 * crp + 1.2 * systolic - 1.2
+    return frame, (rng.random(n) < expit(score)).astype(float)
+
+
 def with_rare_site(frame):
     """Two common sites, and one with a single patient."""
     site = np.where(np.arange(len(frame)) % 2, "north", "south").astype(object)

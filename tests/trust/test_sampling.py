@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from eel_core import EEL
 from eel_core.errors import InputError
-from eel_core.trust.sampling import Sample
+from eel_core.trust.sampling import Sample, plan_of, unfitted_copy
 from tests.trust.cohorts import chain
 
 
@@ -33,6 +33,26 @@ def test_a_sample_has_no_ids_no_unmeasured_columns_and_no_undiagnosed_patients()
     sample = Sample.of(model, frame, diagnosis)
     expected = frame.drop(columns="idle").iloc[10:].reset_index(drop=True)
     pd.testing.assert_frame_equal(sample.measurements, expected)
+
+
+def test_a_draw_keeps_every_level_of_a_grade_but_not_every_value_of_a_count():
+    rows = np.arange(400)
+    frame = pd.DataFrame({"grade": np.where(rows == 7, 3, rows % 3), "count": rows * (rows < 100)})
+    sample = Sample(frame, 1.0 * (rows % 2), True, frozenset(frame))
+    for seed in range(5):
+        drawn = sample.draw(40, np.random.default_rng(seed))
+        assert set(drawn.measurements["grade"]) == {0, 1, 2, 3}
+        assert len(drawn) <= 42
+
+
+def test_a_rerun_keeps_the_order_and_groups_given_by_position_beside_a_latent_column():
+    frame, diagnosis = chain(200)
+    model = EEL(
+        unmeasured=[0], background=[5], order=[[0], [2, 5], [1]], groups={"Sides": [0, 3, 4]}
+    ).fit(frame.to_numpy(), diagnosis)
+    rerun = Sample.of(model, frame.to_numpy(), diagnosis).fit(unfitted_copy(model))
+    assert plan_of(rerun).rules == plan_of(model).rules
+    assert rerun.groups_["Sides"] == ("x3", "x4")
 
 
 def test_rows_that_do_not_match_the_model_are_refused():

@@ -24,7 +24,7 @@ def test_a_suspicion_adds_its_link_and_takes_away_two_causal_labels():
     assert change.settings == ("Now suspected of a shared hidden cause: idle and stress.",)
     assert change.edges_added == (("idle", "stress"),)
     assert change.now_predictive == ("stress", "idle")
-    assert 0.5 < change.same_top < 0.9
+    assert 0.5 < change.same_top < 0.9 < change.same_cause
 
 
 def test_a_latent_variable_is_reported_as_gone_and_not_as_lost_links():
@@ -36,6 +36,21 @@ def test_a_latent_variable_is_reported_as_gone_and_not_as_lost_links():
     )
     assert (change.variables_removed, change.edges_removed) == (("left",), ())
     assert change.now_causal == ("right",)
+
+
+def test_a_change_of_order_or_groups_is_named_both_ways():
+    plain = EEL().fit(FRAME, DIAGNOSIS)
+    told = EEL(order=[["diet"], ["fat"]], groups={"Mind": ["stress", "idle"]}).fit(FRAME, DIAGNOSIS)
+    change = compare_runs(plain, told)
+    assert change.settings == (
+        "Now a group: Mind (idle and stress).",
+        "The order is now diet; then fat; then the rest.",
+    )
+    assert (change.groups_added, change.groups_removed) == (("Mind",), ())
+    assert compare_runs(told, plain).settings == (
+        "No longer a group: Mind (idle and stress).",
+        "No order is given any more.",
+    )
 
 
 def test_each_alpha_of_a_sweep_is_the_fit_at_that_alpha():

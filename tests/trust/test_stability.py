@@ -31,7 +31,7 @@ def patient(diet=50.0, fat=0.0, stress=0.0):
 
 
 def assert_same(first, second, frame=FRAME):
-    for part in ("low", "high", "top_frequency"):
+    for part in ("low", "high", "top_frequency", "cause_shares", "group_low", "group_high"):
         pd.testing.assert_frame_equal(
             getattr(first.for_patients(frame), part), getattr(second.for_patients(frame), part)
         )
@@ -82,6 +82,28 @@ def test_having_no_root_cause_can_be_the_stable_answer(stability):
     answer = stability.for_patient(patient(diet=40.0, fat=-2.0, stress=-1.0).iloc[0])
     assert answer.stable
     assert answer.top_frequency.sum() < 0.1
+
+
+def test_a_group_leads_and_has_an_interval_though_it_is_no_top_root_cause():
+    model = EEL(suspected=[["fat", "stress"]], background=["diet"]).fit(FRAME, DIAGNOSIS)
+    stability = assess_stability(model, FRAME, DIAGNOSIS, 10, workers=1)
+    row = patient(fat=1.0, stress=1.0)
+    answer, cause = stability.for_patient(row), model.root_causes(row).iloc[0]
+    assert cause["variables"] == ("fat", "stress")
+    assert answer.cause_frequency == answer.cause_shares[cause["cause"]] == 1
+    assert answer.top_frequency[["fat", "stress"]].sum() == 0
+    assert answer.group_low[cause["cause"]] < cause["value"] < answer.group_high[cause["cause"]]
+    assert stability.group_frequency[cause["cause"]] == 1
+
+
+def test_reruns_saved_without_groups_take_those_of_their_model(model, stability):
+    description, arrays = stability.to_state()
+    del description["causes"], description["groups"], arrays["homes"]
+    old, new = Stability.from_state(description, arrays, model), stability.for_patients(FRAME)
+    assert list(new.group_low) == list(model.groups_) != []
+    pd.testing.assert_frame_equal(old.for_patients(FRAME).group_low, new.group_low)
+    alone = Stability.from_state(description, arrays).for_patients(FRAME)
+    pd.testing.assert_series_equal(alone.frequency, new.frequency)
 
 
 def test_true_links_and_labels_come_back_and_false_ones_do_not(stability):
