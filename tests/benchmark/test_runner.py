@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import pytest
@@ -5,6 +6,7 @@ import pytest
 from eel_core.benchmark import runner
 from eel_core.benchmark.cells import synthetic_cells
 from eel_core.benchmark.runner import run_benchmark
+from eel_core.benchmark.summary import summarise
 from eel_core.errors import Cancelled
 
 CELLS = synthetic_cells("paper", {}, [300], [0])
@@ -63,3 +65,13 @@ def test_a_refused_cohort_is_recorded_with_its_reason(tmp_path):
     (trial,) = run_benchmark(cells, [0], ["rci"], tmp_path, workers=1)
     assert trial.rbo is None
     assert "0 cases" in trial.refusal
+
+
+def test_a_line_saved_without_answers_or_directions_is_still_read(tmp_path, ran):
+    line = {"cell": CELLS[0].label, "seed": 0, "method": "refined", "rbo": 0.5, "mse": 0.1}
+    line |= {"seconds": 1.0, "labels": None, "refusal": None}
+    (tmp_path / "refined.jsonl").write_text(json.dumps(line))
+    trials = run_benchmark(CELLS, range(2), ["refined"], tmp_path, workers=1)
+    assert ran == [(1, "refined")]
+    answers = trials[1].answers
+    assert summarise(trials).firm.item() == answers.firm / answers.cases

@@ -1,9 +1,14 @@
+import shutil
+
 import numpy as np
 import pandas as pd
+import pytest
 
 from eel_core.cli import main
+from eel_core.simulation.clinic_shaped import simulate_clinic_shaped
 from eel_core.simulation.metrics import rank_biased_overlap
 from eel_core.simulation.simulator import simulate
+from tests.shared_data import shared_table
 
 
 def eel(line, *paths):
@@ -46,3 +51,43 @@ def test_an_earlier_cohort_is_replaced_only_when_asked(tmp_path, capsys):
     assert len(pd.read_csv(tmp_path / "cohort.csv")) == 20
     assert eel("simulate --n 30 --hidden 0 --overwrite --out", tmp_path) == 0
     assert len(pd.read_csv(tmp_path / "cohort.csv")) == 30
+
+
+def test_a_clinic_shaped_cohort_comes_with_its_truth(tmp_path):
+    assert eel("simulate --scenario clinic-hidden --n 60 --seed 4 --out", tmp_path) == 0
+    cohort = simulate_clinic_shaped("clinic-hidden", 60, 4)
+    files = {path.stem: pd.read_csv(path) for path in tmp_path.iterdir()}
+    np.testing.assert_allclose(files["cohort"].iloc[:, 1:-1], cohort.measurements)
+    np.testing.assert_allclose(files["true_shapley"].iloc[:, 1:], cohort.shapley_values)
+    assert list(files["true_terms"]) == list(files["true_shapley"])
+    assert set(files["true_graph"].stack()) == set().union(*cohort.hidden.values())
+    assert set(cohort.edges) < set(files["true_model"].iloc[:, :2].itertuples(index=False))
+
+
+def test_the_tunnels_graph_is_found_beside_its_table_or_where_it_is_said_to_be(tmp_path, capsys):
+    table = shutil.copy(shared_table("light_tunnel.csv"), tmp_path)
+    line = "simulate --scenario light-tunnel-hidden --n 60 --out"
+    assert eel(line, tmp_path / "out", "--table", table) == 2
+    assert "--graph" in capsys.readouterr().err
+    graph = shared_table("light_tunnel_graph.csv")
+    assert eel(line, tmp_path / "out", "--table", table, "--graph", graph) == 0
+    assert pd.read_csv(tmp_path / "out/true_shapley.csv").shape == (60, 20)
+
+
+def test_a_benchmarks_straight_scenario_can_be_written_too(tmp_path):
+    assert eel("simulate --scenario rounded --n 30 --hidden 0 --out", tmp_path) == 0
+    written = pd.read_csv(tmp_path / "cohort.csv").iloc[:, 1:-1]
+    np.testing.assert_allclose(written, simulate(30, 0, 0, digits=2).measurements)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("--scenario clinic --hidden 0", "--hidden has no meaning"),
+        ("--graph edges.csv", "--graph has no meaning"),
+        ("--scenario light-tunnel", "--table"),
+    ],
+)
+def test_an_option_that_does_not_suit_the_scenario_is_refused(line, cause, tmp_path, capsys):
+    assert eel(f"simulate {line} --out", tmp_path) == 2
+    assert cause in capsys.readouterr().err

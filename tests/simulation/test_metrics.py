@@ -1,10 +1,19 @@
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eel_core.simulation.metrics import count_labels, mean_squared_error, rank_biased_overlap
+from eel_core.simulation.metrics import (
+    AnswerCounts,
+    DirectionCounts,
+    count_answers,
+    count_directions,
+    count_labels,
+    mean_squared_error,
+    rank_biased_overlap,
+)
 from eel_core.simulation.simulator import simulate
 
 
@@ -51,3 +60,17 @@ def test_a_causal_label_is_correct_only_if_unlinked_and_close_to_the_true_error(
     counts, total = count_labels(cohort, called, terms), len(unlinked)
     assert (counts.called, counts.unlinked) == (total, total)
     assert (counts.found, counts.correct) == (total - 1, total - 2)
+
+
+def test_an_answer_is_sound_if_its_variables_sum_to_half_the_largest_true_value():
+    truth = pd.DataFrame([[1.0, 0.3, 0.2]] * 4, columns=["a", "b", "c"], index=list("wxyz"))
+    causes = pd.DataFrame(
+        {"variables": [("a",), ("b", "c"), ("b",), ("a",)], "firm": [True, True, True, False]},
+        index=truth.index,
+    )
+    assert count_answers(causes, truth) == AnswerCounts(cases=4, firm=3, sound=2, named=4)
+
+
+def test_a_direction_is_right_only_along_a_true_path():
+    asserted = nx.DiGraph([("a", "c"), ("c", "b"), ("a", "d")])
+    assert count_directions(asserted, [("a", "b"), ("b", "c")]) == DirectionCounts(3, right=1)
