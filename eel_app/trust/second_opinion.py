@@ -81,12 +81,12 @@ def _offer(visit: Visit, analysis: Analysis) -> None:
 def _show_patient(
     opinions: Opinions, measurements: pd.DataFrame, truth: pd.DataFrame | None
 ) -> None:
-    values = opinions.for_patient(measurements)
+    values, firm = opinions.for_patient(measurements), opinions.firm_for_patient(measurements)
     patient = measurements.index[0]
     true = truth.loc[patient] if truth is not None and patient in truth.index else None
-    st.markdown(f"**{markdown(opinion_tables.patient_sentence(opinions, values))}**")
-    first = isolate(ranked_first(values)[opinions.own])
-    _table(opinion_tables.patient_table(opinions, values, true), stressed=first)
+    st.markdown(f"**{markdown(opinion_tables.patient_sentence(opinions, values, firm))}**")
+    first = isolate(ranked_first(opinions.as_answers(values))[opinions.own])
+    _table(opinion_tables.patient_table(opinions, values, true, firm), stressed=first)
     st.caption(
         "Only EEL says when a variable is predictive rather than causal. Methods that share an "
         "assumption can be wrong together."

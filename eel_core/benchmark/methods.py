@@ -10,6 +10,7 @@ BENCHMARKED = {
         "EEL, auto",
         partial(EEL, method="auto", n_jobs=1),
         "What the refined method assumes where that holds, and the flexible method elsewhere.",
+        any_column=True,
     ),
     **METHODS,
 }

@@ -1,5 +1,7 @@
 """The other methods' opinions as sentences and tables of plain text."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from eel_core.comparison.methods import METHODS
@@ -11,24 +13,36 @@ PREDICTIVE = ", predictive only"
 _PLACES = ["First", "Second", "Third"]
 
 
-def patient_sentence(opinions: Opinions, values: pd.DataFrame) -> str:
-    """`values` are one patient's, from `Opinions.for_patient`."""
-    firsts = ranked_first(values)
+def patient_sentence(
+    opinions: Opinions, values: pd.DataFrame, firm: Mapping[str, str] | None = None
+) -> str:
+    """`values` and `firm` are one patient's, from `Opinions.for_patient` and `firm_for_patient`."""
+    firsts = ranked_first(opinions.as_answers(values))
     own, others = firsts[opinions.own], firsts.drop(opinions.own)
     agreeing = f"{(others == own).sum() or 'none'} of the {len(others)} other methods"
     if not own:
-        return f"In this analysis nothing raises this patient's risk. In agreement: {agreeing}."
-    name = _labelled(own, opinions.models[opinions.own])
+        aside = (
+            " but background" if sum(map(len, opinions.answers.values())) < values.shape[1] else ""
+        )
+        return (
+            f"In this analysis nothing{aside} raises this patient's risk. In agreement: {agreeing}."
+        )
+    name = _labelled(own, _predictive(opinions, opinions.own, firm))
     return f"Ranked first for this patient: {name}. In agreement: {agreeing}."
 
 
 def patient_table(
-    opinions: Opinions, values: pd.DataFrame, truth: pd.Series | None = None
+    opinions: Opinions,
+    values: pd.DataFrame,
+    truth: pd.Series | None = None,
+    firm: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
-    """For each method, and first for the truth, the variables that most raise the risk."""
-    rows = {} if truth is None else {"The truth": _leaders(truth, None)}
-    for name, model in opinions.models.items():
-        rows[_title(opinions, name)] = _leaders(values.loc[name], model)
+    """For each method, and first for the truth, the answers that most raise the risk."""
+    rows = {}
+    if truth is not None:
+        rows["The truth"] = _leaders(opinions.as_answers(truth.to_frame().T).iloc[0], set())
+    for name, answers in opinions.as_answers(values).iterrows():
+        rows[_title(opinions, name)] = _leaders(answers, _predictive(opinions, name, firm))
     return pd.DataFrame.from_dict(rows, orient="index", columns=_PLACES)
 
 
@@ -56,11 +70,23 @@ def _title(opinions: Opinions, name: str) -> str:
     return METHODS[name].title + (" (this analysis)" if name == opinions.own else "")
 
 
-def _leaders(values: pd.Series, model: object) -> list[str]:
-    names = [_labelled(name, model) for name in values[values > 0].nlargest(len(_PLACES)).index]
-    return names + [""] * (len(_PLACES) - len(names))
+def _leaders(values: pd.Series, predictive: set[str]) -> list[str]:
+    leading = values[values > 0].nlargest(len(_PLACES)).index
+    return [_labelled(name, predictive) for name in leading] + [""] * (len(_PLACES) - len(leading))
 
 
-def _labelled(name: str, model: object) -> str:
-    linked = isinstance(model, EEL) and not model.causal_[name]
-    return isolate(name) + (PREDICTIVE if linked else "")
+def _predictive(opinions: Opinions, method: str, firm: Mapping[str, str] | None) -> set[str]:
+    """The answers with a variable that the method leaves linked, unless one is firm anyway."""
+    model = opinions.models[method]
+    if not isinstance(model, EEL):
+        return set()
+    return {
+        name
+        for name, members in opinions.answers.items()
+        if not all(model.causal_.get(member, True) for member in members)
+        and name != (firm or {}).get(method)
+    }
+
+
+def _labelled(name: str, predictive: set[str]) -> str:
+    return isolate(name) + (PREDICTIVE if name in predictive else "")

@@ -1,12 +1,14 @@
 """What the other methods make of the table that an analysis was fitted to."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 import pandas as pd
 from sklearn.base import clone
 
 from eel_core.analysis import Analysis
 from eel_core.cohort import Table
+from eel_core.comparison.coding import Coding, code_as_numbers
 from eel_core.comparison.methods import METHODS
 from eel_core.comparison.methods.base import Method
 from eel_core.errors import InputError
@@ -26,6 +28,8 @@ class Opinions:
     cases: dict[str, pd.DataFrame]
     """Each method's values for the same diseased patients."""
     notes: tuple[str, ...]
+    codings: dict[str, Coding] = field(default_factory=dict)
+    """How the table is put to each method that cannot take it as it is."""
 
     @property
     def own(self) -> str:
@@ -33,12 +37,39 @@ class Opinions:
 
     def for_patient(self, measurements: pd.DataFrame) -> pd.DataFrame:
         """Methods x variables, for the patient in a frame of one row."""
-        values = {name: _values(model, measurements) for name, model in self.models.items()}
+        variables = self.cases[self.own].columns
+        values = {
+            name: _values(model, self.codings.get(name), measurements[variables])
+            for name, model in self.models.items()
+        }
         return pd.concat(values).droplevel(1)
 
+    def firm_for_patient(self, measurements: pd.DataFrame) -> dict[str, str]:
+        """The firm cause of the patient in a frame of one row, by each method that has one."""
+        firm: dict[str, str] = {}
+        for name, model in self.models.items():
+            if isinstance(model, EEL):
+                coding = self.codings.get(name)
+                answer = model.root_causes(coding(measurements) if coding else measurements).iloc[0]
+                firm |= {name: answer.cause} if answer.firm else {}
+        return firm
+
+    @property
+    def answers(self) -> dict[str, tuple[str, ...]]:
+        """What the analysis may name, with its variables: groups, and the rest but background."""
+        own = self.models[self.own]
+        groups, background = (own.groups_, own.background_) if isinstance(own, EEL) else ({}, [])
+        apart = set(background).union(*groups.values())
+        return groups | {name: (name,) for name in self.cases[self.own] if name not in apart}
+
+    def as_answers(self, values: pd.DataFrame) -> pd.DataFrame:
+        """Values by variable, summed into a column for each of the `answers`."""
+        sums = {name: values[list(members)].sum(axis=1) for name, members in self.answers.items()}
+        return pd.DataFrame(sums)
+
     def agreement(self) -> pd.Series:
-        """The share of the cases to whom a method gives the same largest value as the analysis."""
-        firsts = {name: ranked_first(values) for name, values in self.cases.items()}
+        """The share of the cases for whom a method ranks the same answer first as the analysis."""
+        firsts = {name: ranked_first(self.as_answers(v)) for name, v in self.cases.items()}
         return pd.DataFrame(firsts).eq(firsts[self.own], axis=0).mean()
 
     def accuracy(self, truth: pd.DataFrame) -> pd.Series:
@@ -72,20 +103,31 @@ def ask_other_methods(analysis: Analysis, progress: Progress = silent) -> Opinio
     measurements = cohort.measurements.loc[fitted.index]
     compared = cohort.measurements.loc[_sample(diagnosis[diagnosis == 1], _MOST_COMPARED).index]
 
-    models: dict[str, EEL | Method] = {own.method: own}
-    cases = {own.method: own.shapley_values(compared)}
-    notes = _notes(own, len(diagnosis))
-    others = [name for name in METHODS if name != own.method]
+    # Coded on every patient, so that one who was not sampled has no unknown level.
+    numbers = code_as_numbers(own, cohort.measurements)
+    straight = code_as_numbers(own, cohort.measurements, keep=own.background_)
+
+    models: dict[str, EEL | Method] = {own.method_: own}
+    cases, codings = {own.method_: own.shapley_values(compared)}, {}
+    notes = _notes(own, len(diagnosis), numbers, straight)
+    others = [name for name in METHODS if name != own.method_]
     for place, name in enumerate(others):
         report = _stage(progress, place, len(others), f"Asking {METHODS[name].title}")
         report(0.0, "")
+        model, coding = METHODS[name].build(), numbers
+        if isinstance(model, EEL):
+            coding = Coding(tuple(own.variables_), {}) if METHODS[name].any_column else straight
+            model = _declared_as(own, name, coding.columns)
         try:
-            models[name] = _fit(name, own, measurements, fitted, report)
+            if not coding.columns:
+                raise InputError("It can take none of the variables.")
+            model.fit(coding(measurements), fitted, report)
+            cases[name] = _values(model, coding, compared[own.variables_])
         except InputError as error:
             notes.append(f"{METHODS[name].title} gave no answer. {error}")
         else:
-            cases[name] = _values(models[name], compared[own.variables_])
-    return Opinions(models, cases, tuple(notes))
+            models[name], codings[name] = model, coding
+    return Opinions(models, cases, tuple(notes), codings)
 
 
 def ranked_first(values: pd.DataFrame) -> pd.Series:
@@ -106,30 +148,28 @@ def read_truth(table: Table) -> pd.DataFrame:
     return values
 
 
-def _fit(
-    name: str, own: EEL, measurements: pd.DataFrame, diagnosis: pd.Series, progress: Progress
-) -> EEL | Method:
-    model = METHODS[name].build()
-    if isinstance(model, EEL):
-        model = clone(own).set_params(method=name, alpha=None, n_jobs=1)
-        return model.fit(measurements, diagnosis, progress)
-    return model.fit(_as_numbers(measurements[own.variables_]), diagnosis, progress)
+def _declared_as(own: EEL, method: str, columns: tuple[str, ...]) -> EEL:
+    """Another method of EEL, with what was declared to the analysis about these columns."""
+
+    def within(names: Iterable[str] | None) -> list[str]:
+        return [name for name in names or () if name in columns]
+
+    return clone(own).set_params(
+        method=method,
+        alpha=None,
+        n_jobs=1,
+        unmeasured=None,
+        background=within(own.background),
+        suspected=[group for group in map(within, own.suspected or ()) if len(group) > 1],
+        order=[within(stage) for stage in own.order or ()],
+        groups={name: within(each) for name, each in (own.groups or {}).items() if within(each)},
+    )
 
 
-def _values(model: EEL | Method, measurements: pd.DataFrame) -> pd.DataFrame:
-    if isinstance(model, EEL):
-        return model.shapley_values(measurements)
-    values = model.shapley_values(_as_numbers(measurements))
+def _values(model: EEL | Method, coding: Coding | None, measurements: pd.DataFrame) -> pd.DataFrame:
+    """A variable that the method did not see has the value zero."""
+    values = model.shapley_values(coding(measurements) if coding else measurements)
     return values.reindex(columns=measurements.columns, fill_value=0.0)
-
-
-def _as_numbers(measurements: pd.DataFrame) -> pd.DataFrame:
-    """A category of two levels becomes 0 and 1. One of more levels is left out."""
-    numbers = measurements.select_dtypes("number")
-    for name, column in measurements.select_dtypes("category").items():
-        if len(column.cat.categories) == 2:
-            numbers[name] = column.cat.codes
-    return numbers
 
 
 def _sample(diagnosis: pd.Series, most: int) -> pd.Series:
@@ -140,15 +180,34 @@ def _stage(progress: Progress, place: int, count: int, stage: str) -> Progress:
     return lambda fraction, _: progress((place + fraction) / count, stage)
 
 
-def _notes(own: EEL, patients: int) -> list[str]:
+def _notes(own: EEL, patients: int, numbers: Coding, straight: Coding) -> list[str]:
     notes = []
     if patients > _MOST_FITTED:
         notes.append(
             f"The other methods were fitted to a random {_MOST_FITTED:,} of the "
             f"{patients:,} patients."
         )
-    if own.background or own.suspected:
-        notes.append("Only EEL can use what you declared as background or suspected.")
-    if many := [name for name, levels in own.levels_.items() if len(levels) > 2]:
+    if own.groups_ or own.background_:
+        notes.append(
+            "Each method's values are summed within this analysis's groups, "
+            "and background is never ranked."
+        )
+    if own.background or own.suspected or own.order:
+        notes.append("Only EEL can use what you declared as background, suspected or in order.")
+    if ranked := [name for name, levels in numbers.ranks.items() if len(levels) > 2]:
+        notes.append(
+            f"Methods that need numbers take ordered categories by rank: {', '.join(ranked)}."
+        )
+    if straight.unordered:
+        notes.append(
+            "Only the flexible method can take unordered categories as causes: "
+            f"{', '.join(straight.unordered)}."
+        )
+    if many := [name for name in numbers.unordered if name not in straight.unordered]:
         notes.append(f"Only EEL can use categories of several levels: {', '.join(many)}.")
+    if redundant := dict.fromkeys((*numbers.redundant, *straight.redundant)):
+        notes.append(
+            "Methods that need straight lines go without what follows from other columns: "
+            f"{', '.join(redundant)}."
+        )
     return notes

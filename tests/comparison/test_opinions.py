@@ -10,6 +10,7 @@ from eel_core.comparison.methods import METHODS
 from eel_core.comparison.opinions import ask_other_methods, read_truth
 from eel_core.errors import Cancelled, InputError
 from eel_core.examples import clinic_truth
+from eel_core.settings import MethodSettings
 from eel_core.simulation.clinic import SUGAR, TRIGLYCERIDES
 from tests.answers import analyses
 
@@ -32,7 +33,9 @@ def test_the_usual_practice_blames_the_symptom_where_eel_finds_the_source(clinic
     assert first["The truth"] == first["EEL, refined (this analysis)"] == SUGAR
     assert first["Logistic regression"] == TRIGLYCERIDES
     agreeing = (first.iloc[2:] == SUGAR).sum()
-    assert f"{agreeing} of the 10 other" in opinion_tables.patient_sentence(clinic, values)
+    assert f"{agreeing} of the {len(METHODS) - 1} other" in opinion_tables.patient_sentence(
+        clinic, values
+    )
 
 
 def test_agreement_and_accuracy_set_the_methods_apart(clinic):
@@ -46,7 +49,9 @@ def test_a_linked_variable_is_marked_predictive_only(clinic):
     explanation = analyses.clinic().explanation
     patient = explanation.values["Glucose (mg/dL)"].idxmax()
     values = clinic.for_patient(explanation.measurements.loc[[patient]])
-    assert "Glucose (mg/dL), predictive only" in opinion_tables.patient_sentence(clinic, values)
+    (group,) = (name for name, members in clinic.answers.items() if "Glucose (mg/dL)" in members)
+    assert f"{group}, predictive only" in opinion_tables.patient_sentence(clinic, values)
+    assert f"{group}. In" in opinion_tables.patient_sentence(clinic, values, {"refined": group})
 
 
 def test_what_the_other_methods_did_not_see_is_said(monkeypatch):
@@ -56,6 +61,51 @@ def test_what_the_other_methods_did_not_see_is_said(monkeypatch):
     assert np.abs(found.cases["published"]["Site"]).max() > 0
     assert "a random 500 of the 1,480 patients" in found.notes[0]
     assert "several levels: Site" in found.notes[-1]
+
+
+@pytest.fixture(scope="module")
+def mixed():
+    """A flexible analysis with categories, a computed column, a group and an order."""
+    rng, n = np.random.default_rng(3), 300
+    frame = pd.DataFrame(rng.gamma(3, size=(n, 4)).round(2), columns=["age", "ldl", "hdl", "crp"])
+    frame["total"] = frame.ldl + frame.hdl
+    frame["smoker"] = rng.choice(["no", "yes"], n)
+    frame["diet"] = rng.choice(["fish", "meat", "plants"], n)
+    frame["stage"] = rng.integers(1, 5, n)
+    risk = frame.ldl + 2 * (frame.smoker == "yes") + (frame.diet == "meat") + frame.age
+    frame["ill"] = (risk + rng.logistic(size=n) > 7).astype(int)
+    declared = MethodSettings(
+        "flexible", order=(("diet", "smoker"),), groups=(("Lipids", ("ldl", "hdl", "total")),)
+    )
+    analysis = analyses.analysed(
+        frame, declared, diagnosis="ill", background=("age",), flexible=True
+    )
+    return analysis, ask_other_methods(analysis)
+
+
+def test_every_method_answers_a_flexible_analysis_with_the_columns_that_it_can_take(mixed):
+    analysis, found = mixed
+    assert found.own == "flexible"
+    assert set(found.models) == set(METHODS)
+    for name in ("refined", "logistic"):
+        values = found.cases[name]
+        assert list(values) == analysis.model.variables_
+        assert values.smoker.any()
+        assert not values[["diet", "total"]].any(axis=None)
+    notes = " ".join(found.notes)
+    assert "unordered categories as causes: diet" in notes
+    assert "follows from other columns: total" in notes
+
+
+def test_methods_are_compared_on_groups_and_never_on_background(mixed):
+    analysis, found = mixed
+    measurements = analysis.explanation.measurements
+    patient = measurements.loc[[measurements.ldl.idxmax()]].assign(age=measurements.age.max())
+    values, firm = found.for_patient(patient), found.firm_for_patient(patient)
+    table = opinion_tables.patient_table(found, values, firm=firm)
+    assert table.First["EEL, flexible (this analysis)"] == "Lipids"
+    assert table.First["Logistic regression"] == "Lipids"
+    assert not table.isin(["age", "ldl"]).any(axis=None)
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,8 @@ class Entry:
     title: str
     build: Callable[[], EEL | Method]
     assumes: str
+    any_column: bool = False
+    """Whether it takes categories anywhere, and columns that are computed from others."""
 
 
 METHODS = {
@@ -40,6 +42,7 @@ METHODS = {
         partial(EEL, method="flexible", n_jobs=1),
         "Effects that add up, straight or curved. Allows categories and hidden causes; averages "
         "over the directions that stay open.",
+        any_column=True,
     ),
     "rci": Entry(
         "RCI",
