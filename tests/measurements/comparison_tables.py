@@ -1,6 +1,8 @@
 """Rewrite the tables of docs/accuracy.md and docs/comparison.md from `eel benchmark --out DIR`.
 
-python -m tests.measurements.comparison_tables DIR
+python -m tests.measurements.comparison_tables DIR [TABLE ...]
+
+A table goes by the name in the comment above it. With none named, all are rewritten.
 """
 
 import re
@@ -9,10 +11,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from eel_core.benchmark.cells import SCENARIOS, synthetic_label
+from eel_core.benchmark.methods import BENCHMARKED
 from eel_core.benchmark.paper_figures import PAPER_RBO
 from eel_core.benchmark.results import read_trials
 from eel_core.benchmark.summary import summarise
-from eel_core.comparison.methods import METHODS
+from eel_core.simulation.clinic_shaped import KINDS
+from eel_core.simulation.tunnel import TUNNELS
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 TABLE = re.compile(r"(<!-- table: ([a-z-]+) -->\n)(?:\|.*\n)*")
@@ -20,13 +24,14 @@ SHARES = (0, 0.1, 0.2)
 CELLS = [(hidden, n) for hidden in SHARES for n in (1_000, 10_000, 100_000)]
 AIMS = (0.96, 0.985, 0.993, 0.90, 0.96, 0.985, 0.85, 0.935, 0.975)
 EEL = ("refined", "published")
+METHODS = {name: entry for name, entry in BENCHMARKED.items() if not entry.any_column}
 IN_THE_PAPER = (*EEL, "rci", "grci", "ica", "rcao", "ms")
 FURTHER = tuple(name for name in METHODS if name not in IN_THE_PAPER)
 
 
 class Results:
     def __init__(self, folder):
-        self.trials = {name: read_trials(folder, name) for name in METHODS}
+        self.trials = {name: read_trials(folder, name) for name in BENCHMARKED}
 
     def summary(self, labels, methods):
         """The cells pooled, over the cohorts on which every one of the methods has been run."""
@@ -138,6 +143,46 @@ def labels(results):
                 }
 
 
+def shaped_cells(results):
+    """Each clinic-shaped or tunnel cell that auto has run: its first columns, and its label."""
+    labels = {label for label, _ in results.trials["auto"]}
+    for scenario in (*KINDS, *TUNNELS):
+        pattern = re.compile(rf"{scenario}(?: on .*)?, n = ([\d,]+)")
+        matches = filter(None, map(pattern.fullmatch, labels))
+        for found in sorted(matches, key=lambda found: int(found[1].replace(",", ""))):
+            yield {"Scenario": f"`{scenario}`", "n": found[1]}, found[0]
+
+
+def shaped_rbo(results):
+    methods = ("auto", "refined", "directlingam", "logistic")
+    for row, label in shaped_cells(results):
+        if (summary := results.summary([label], methods)) is not None:
+            scores = {BENCHMARKED[m].title: figure(summary.loc[m], "rbo") for m in methods}
+            yield row | {"Cohorts": summary.cohorts.min()} | scores
+
+
+def shaped_answers(results):
+    for row, label in shaped_cells(results):
+        auto = results.summary([label], ["auto"]).loc["auto"]
+        yield row | {
+            "Firm, %": share(auto, "firm"),
+            "Sound, %": share(auto, "sound"),
+            "Variables named": f"{auto.named:.2f}",
+            "Directions a cohort": f"{auto.directions:.1f}",
+            "Right, %": share(auto, "directions_right"),
+            "Took flexible": f"{auto.took_flexible:.0%}",
+        }
+
+
+def auto_on_paper(results):
+    for hidden, n in CELLS:
+        summary = results.summary([synthetic_label("paper", n, hidden)], ("auto", "refined"))
+        if summary is not None:
+            row = {"Hidden": f"{hidden:.0%}", "n": f"{n:,}", "Cohorts": summary.cohorts.min()}
+            scores = {f"RBO, {m}": figure(summary.loc[m], "rbo", False) for m in summary.index}
+            yield row | scores | {"Took flexible": f"{summary.took_flexible['auto']:.0%}"}
+
+
 def markdown(rows):
     rows = list(rows)
     if not rows:
@@ -146,7 +191,7 @@ def markdown(rows):
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
 
 
-def main(folder):
+def main(folder, *only):
     results = Results(Path(folder))
     tables = {
         "rbo": synthetic(results, IN_THE_PAPER, "rbo"),
@@ -158,12 +203,19 @@ def main(folder):
         "diabetes": real(results, "diabetes on the simulated"),
         "departures": departures(results),
         "labels": labels(results),
+        "shaped-rbo": shaped_rbo(results),
+        "shaped-answers": shaped_answers(results),
+        "auto-on-paper": auto_on_paper(results),
     }
+
+    def rewritten(found):
+        return found[0] if only and found[2] not in only else found[1] + markdown(tables[found[2]])
+
     for page in (DOCS / "accuracy.md", DOCS / "comparison.md"):
         text = page.read_text("utf-8")
-        text = TABLE.sub(lambda found: found[1] + markdown(tables[found[2]]), text)
+        text = TABLE.sub(rewritten, text)
         page.write_text(text, "utf-8")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__)
+    main(*sys.argv[1:]) if len(sys.argv) > 1 else sys.exit(__doc__)
