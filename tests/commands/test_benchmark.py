@@ -28,6 +28,20 @@ def test_every_synthetic_scenario_changes_the_result(capsys):
     assert len(set(rows)) == len(SCENARIOS)
 
 
+def test_a_clinic_shaped_scenario_reports_answers_directions_and_the_method_taken(capsys):
+    assert benchmark("--scenario clinic --n 500 --first-seed 0 --method auto logistic") == 0
+    out = capsys.readouterr().out
+    assert re.search(r"seconds +firm +sound +named +directions .*took flexible", out)
+    assert re.search(r"^auto .* 100%$", out, re.MULTILINE)
+    assert re.search(r"auto: RBO \+\S+ points against logistic", out)
+
+
+def test_the_light_tunnel_runs_from_a_path(capsys):
+    line = "--scenario light-tunnel light-tunnel-all --n 100 --first-seed 0 --method rci --table"
+    assert benchmark(line, shared_table("light_tunnel.csv")) == 0
+    assert len(set(re.findall(r"^rci(.*\*)", capsys.readouterr().out, re.MULTILINE))) == 2
+
+
 def test_flow_cytometry_runs_from_a_path(capsys):
     line = "--scenario flow-cytometry --cohorts 1 --method refined rci --table"
     assert benchmark(line, shared_table("sachs.csv")) == 0
@@ -50,6 +64,8 @@ def test_the_diabetes_experiment_takes_a_users_table_in_place_of_the_clinic(tmp_
         ("--scenario flow-cytometry", "--table"),
         ("--table x.csv", "--scenario"),
         ("--scenario diabetes --table absent.csv", "absent.csv"),
+        ("--scenario light-tunnel", "--table"),
+        ("--graph x.csv", "--scenario"),
         ("--cohorts 0", "at least 1"),
         ("--hidden 0 20", "0.2 for 20%"),
         ("--method magic", "magic"),
