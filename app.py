@@ -17,7 +17,7 @@ def reopen() -> None:
 st.title("Where did this patient's disease begin?", anchor=False)
 st.write(
     "From a table of measurements and a diagnosis, EEL traces each patient's risk back to its "
-    "**root causes**. Where a hidden factor makes that impossible, it says **predictive only**."
+    "**root causes**, and says whether the answer is **firm** or only **possible**."
 )
 # The picture is inlined so that it takes its text colour from the theme.
 picture = (ASSETS / "root-cause.svg").read_text(encoding="utf-8")

@@ -6,6 +6,7 @@ from eel_app import downloads, page, trust, widgets
 from eel_app.explore import new_patients, patient_tabs, picker, what_if
 from eel_app.explore.view import patient_on_show
 from eel_core.answers import cautions, details, headline
+from eel_core.answers.root_causes import offers_root_causes
 from eel_core.answers.sentences import about_numbers, status
 
 visit = page.set_up("Patient")
@@ -34,8 +35,9 @@ with st.container(gap="xxsmall"):
         widgets.caution(caution)
     trust.show_verdict(analysis)
 
+bars = "Root causes" if offers_root_causes(analysis, shown.explanation) else "Signals"
 views = {
-    "Root causes" if analysis.model.causal_.any() else "Signals": patient_tabs.root_causes,
+    bars: patient_tabs.root_causes,
     "Step by step": patient_tabs.steps,
     "Among other patients": patient_tabs.among_others,
     "What if": what_if.show,

@@ -23,7 +23,7 @@ else:
     summary = visit.remember("cohort summary", lambda: summarise_cohort(analysis))
     widgets.lead(cohort_headline(summary), [cohort_details(summary)])
     trust.show_verdict(analysis)
-    counts = "Top root causes" if summary.any_causal else "Strongest signals"
+    counts = "Top root causes" if summary.firm else "Strongest signals"
     views = {
         counts: lambda: cohort_tabs.counts(visit, summary),
         cohort_tabs.SUBGROUPS: lambda: cohort_tabs.subgroups(visit, analysis, summary),

@@ -8,7 +8,7 @@ from eel_core.answers.graph import graph_details, graph_headline
 
 _HELP = (
     "Each mark is a variable's inducing term: what is left of the variable once all that lies "
-    "upstream has been partialled out. A line joins two terms that still depend on each other."
+    "upstream has been taken out. A line joins two terms that still depend on each other."
 )
 
 visit = page.set_up("Graph")

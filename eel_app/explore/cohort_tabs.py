@@ -24,7 +24,7 @@ def counts(visit: Visit, summary: CohortSummary) -> None:
     def open_subgroup(row: int) -> None:
         groups = figures.charted_subgroups(summary)
         if row < len(groups):
-            view(visit).subgroup = summary.subgroups.index(groups[row])
+            view(visit).subgroup = summary.answers.index(groups[row])
             st.session_state[KEY] = SUBGROUPS
 
     st.caption("Click a bar to list its patients.")
@@ -34,15 +34,15 @@ def counts(visit: Visit, summary: CohortSummary) -> None:
 
 def subgroups(visit: Visit, analysis: Analysis, summary: CohortSummary) -> None:
     state = view(visit)
-    labels = [f"{isolate(group.label)}: {group.size:,}" for group in summary.subgroups]
+    labels = [f"{isolate(group.label)}: {group.size:,}" for group in summary.answers]
     st.selectbox(
-        "Patients who share a top root cause",
+        "Patients who share an answer",
         range(len(labels)),
         format_func=labels.__getitem__,
         width=480,
         **bound("subgroup", state.subgroup, lambda at: setattr(state, "subgroup", at)),
     )
-    group = summary.subgroups[state.subgroup]
+    group = summary.answers[state.subgroup]
     table = subgroup_table(analysis, group, _LISTED)
 
     def open_patient() -> None:
@@ -71,7 +71,7 @@ def patterns(visit: Visit, analysis: Analysis, summary: CohortSummary) -> None:
 
 
 def average_effect(analysis: Analysis) -> None:
-    st.caption("How far each variable moves a patient's result on average, up or down.")
+    st.caption("How far each variable or group moves a patient's result on average, up or down.")
     charts.show(figures.importance(analysis, page.dark()), "average_effect")
 
 
@@ -88,7 +88,8 @@ def _opener(visit: Visit, analysis: Analysis) -> Callable[[int], None]:
 
 def _filter_for(group: Subgroup) -> Filter:
     """So that Previous and Next stay among like patients."""
-    return Filter(Side.CASE, root_causes=(group.name if group.name and group.causal else "",))
+    firm = None if group.name is None else group.causal
+    return Filter(Side.CASE, root_causes=(group.name or "",), firm=firm)
 
 
 def _leave_for(visit: Visit, patient_id: str, wanted: Filter) -> None:

@@ -7,7 +7,8 @@ from eel_app.binding import bound
 from eel_app.explore.view import patient_on_show, view
 from eel_app.state import Visit
 from eel_core.analysis import Analysis
-from eel_core.answers.graph import first_selection, link_evidence, linked_to, variable_evidence
+from eel_core.answers.graph import first_selection, link_evidence, variable_evidence
+from eel_core.answers.parts import linked_to
 from eel_core.figures.graph import dependence_graph, term_scatter
 from eel_core.text import isolate, markdown
 
@@ -25,8 +26,10 @@ def chart(visit: Visit, analysis: Analysis) -> None:
     answer = shown.answer if shown and coloured else None
     figure = dependence_graph(analysis, answer, page.dark(), _selected(visit, analysis))
     charts.show(figure, "dependence_graph", on_click=select)
-    lines = ", or a line's square," if analysis.model.graph_.number_of_edges() else ""
-    st.caption(f"A larger mark matters more across the cohort. Click one{lines} for its evidence.")
+    caption = "A larger mark matters more across the cohort. Click one for its evidence."
+    if analysis.model.graph_.number_of_edges():
+        caption += " A bolder line is a stronger link: click its square."
+    st.caption(caption)
 
 
 def evidence(visit: Visit, analysis: Analysis) -> None:
@@ -50,7 +53,7 @@ def evidence(visit: Visit, analysis: Analysis) -> None:
                 **bound("neighbour", chosen, lambda neighbour: select(name, neighbour)),
             )
     facts = link_evidence(analysis, name, chosen) if neighbours else []
-    facts = facts if other else variable_evidence(analysis, name) + facts[:2]
+    facts = facts if other else variable_evidence(analysis, name) + facts[:3]
     with st.container(key="evidence", gap="xsmall"):
         for heading, sentence in facts:
             st.markdown(f"**{heading}.** {markdown(sentence)}")

@@ -8,7 +8,7 @@ from eel_app.widgets import patient_box
 from eel_core.answers import headline, read_patient
 from eel_core.answers.patient import ordinary_values
 from eel_core.answers.roster import counterpart
-from eel_core.answers.sentences import comparison_sentence, contrast_sentence, totals
+from eel_core.answers.sentences import ABOUT_BARS, comparison_sentence, contrast_sentence, totals
 from eel_core.figures.patient import beside_ordinary, beside_patient, patient_bars, waterfall
 from eel_core.figures.position import position
 from eel_core.text import markdown
@@ -32,6 +32,9 @@ def root_causes(shown: Shown) -> None:
         else:
             figure = patient_bars(answer, page.dark(), _WIDE)
             charts.show(figure, "root_causes", alt=headline(answer))
+    st.caption(
+        ABOUT_BARS + " A group is one bar: point at it for its members." * bool(answer.groups)
+    )
 
 
 def steps(shown: Shown) -> None:

@@ -13,8 +13,11 @@ from eel_app.explore.view import Shown, choose, view
 from eel_app.state import Visit
 from eel_app.widgets import patient_box
 from eel_core.answers.cohort import side_names
+from eel_core.answers.parts import members_by_part
 from eel_core.answers.roster import Filter, Side, levels, matching
 from eel_core.text import isolate, markdown
+
+_VERDICTS = {"Any": None, "Firm": True, "Only possible": False}
 
 
 def show(visit: Visit, shown: Shown) -> None:
@@ -92,17 +95,24 @@ def _filter(visit: Visit, shown: Shown, fitted: bool) -> None:
         )
     _level_slider(shown, wanted, change)
     if shown.answer.predictive:
-        causal = analysis.model.causal_
+        model = analysis.model
         st.multiselect(
-            "Top root cause",
-            [*causal.index[causal], ""],
-            format_func=lambda name: isolate(name) or "No clear root cause",
+            "Cause",
+            [*(name for name in members_by_part(model) if name not in model.background_), ""],
+            format_func=lambda name: isolate(name) or "No clear cause",
             placeholder="Any",
             **bound(
                 "filter_causes",
                 list(wanted.root_causes),
                 lambda names: change(root_causes=tuple(names)),
             ),
+        )
+        verdict = next(label for label, firm in _VERDICTS.items() if firm is wanted.firm)
+        st.segmented_control(
+            "Answer",
+            list(_VERDICTS),
+            required=True,
+            **bound("filter_firm", verdict, lambda label: change(firm=_VERDICTS[label])),
         )
     st.toggle(
         "Highest first" if shown.answer.continuous else "Highest risk first",

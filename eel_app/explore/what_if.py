@@ -1,4 +1,4 @@
-"""The Patient page's what-if: move one root cause, and see what follows."""
+"""The Patient page's what-if: move one variable, and see what follows."""
 
 import pandas as pd
 import streamlit as st
@@ -11,6 +11,7 @@ from eel_core.answers.what_if import (
     adjustable,
     extrapolation,
     not_offered,
+    only_a_prediction,
     what_if,
     what_if_sentence,
 )
@@ -18,8 +19,8 @@ from eel_core.figures.what_if import what_if_curve
 from eel_core.text import isolate, markdown
 
 _SLIDER_HELP = (
-    "This moves only the variable's own error: the part of it that nothing upstream explains. "
-    "All that lies downstream follows through the fitted model."
+    "Whatever this variable causes follows through the fitted model. All that began elsewhere "
+    "stays as it was."
 )
 
 
@@ -42,12 +43,14 @@ def _explore(shown: Shown, names: list[str]) -> None:
             caution(sentence)
     with result:
         st.markdown(f"**{markdown(what_if_sentence(shown.answer, change, setting))}**")
+        if sentence := only_a_prediction(change):
+            caution(sentence)
         charts.show(what_if_curve(shown.answer, change, setting, page.dark()), "what_if")
 
 
 def _slider(shown: Shown, change: WhatIf) -> int:
     """Starts at the typical value for each patient and variable."""
-    labels = [change.measured(setting) for setting in range(len(change.terms))]
+    labels = [change.measured(setting) for setting in range(len(change.totals))]
 
     def move(to: int) -> None:
         st.session_state["setting"] = labels[to]
@@ -56,12 +59,11 @@ def _slider(shown: Shown, change: WhatIf) -> int:
     if st.session_state.get("setting_of") != subject or "setting" not in st.session_state:
         st.session_state["setting_of"] = subject
         move(change.typical)
-    label = st.select_slider(
-        markdown(f"Set {change.variable} to"),
-        list(dict.fromkeys(labels)),
-        key="setting",
-        help=_SLIDER_HELP,
-    )
+    title, options = markdown(f"Set {change.variable} to"), list(dict.fromkeys(labels))
+    if change.stepped:
+        label = st.selectbox(title, options, format_func=isolate, key="setting", help=_SLIDER_HELP)
+    else:
+        label = st.select_slider(title, options, key="setting", help=_SLIDER_HELP)
     with st.container(horizontal=True):
         typical = "Typical" if shown.answer.continuous else "Typical of controls"
         st.button(typical, on_click=move, args=(change.typical,))
@@ -71,15 +73,16 @@ def _slider(shown: Shown, change: WhatIf) -> int:
 
 
 def _consequences(change: WhatIf, setting: int) -> None:
-    followers = change.measurements.drop(columns=change.variable)
-    if followers.columns.empty:
-        st.caption("No other measurement lies downstream of it.")
+    before, after = (change.shown.iloc[at, 1:] for at in (change.actual, setting))
+    followers = before.index if setting == change.actual else before.index[before != after]
+    if followers.empty:
+        st.caption("No other measurement changes with it.")
         return
     table = pd.DataFrame(
         {
-            "Follows downstream": [markdown(name) for name in followers],
-            "Measured": [change.measured(change.actual, name) for name in followers],
-            "What if": [change.measured(setting, name) for name in followers],
+            "Follows it": [markdown(name) for name in followers],
+            "Measured": [markdown(before[name]) for name in followers],
+            "What if": [markdown(after[name]) for name in followers],
         }
     )
     st.table(

@@ -4,16 +4,24 @@ Every sentence is plain text that may hold the user's column names and ids. Whoe
 escapes it.
 """
 
-from eel_core.answers.cohort import CohortSummary, Subgroup, cohort_sentence, summarise_cohort
+from eel_core.answers.cohort import (
+    CohortSummary,
+    SharedCause,
+    Subgroup,
+    cohort_sentence,
+    summarise_cohort,
+)
 from eel_core.answers.graph import graph_sentence
-from eel_core.answers.patient import Contribution, PatientAnswer, read_patient
-from eel_core.answers.root_causes import top_root_causes
+from eel_core.answers.patient import Contribution, Lead, PatientAnswer, read_patient
+from eel_core.answers.root_causes import shown_causes, top_root_causes
 from eel_core.answers.sentences import cautions, details, headline, patient_sentence, role
 
 __all__ = [
     "CohortSummary",
     "Contribution",
+    "Lead",
     "PatientAnswer",
+    "SharedCause",
     "Subgroup",
     "cautions",
     "cohort_sentence",
@@ -23,6 +31,7 @@ __all__ = [
     "patient_sentence",
     "read_patient",
     "role",
+    "shown_causes",
     "summarise_cohort",
     "top_root_causes",
 ]

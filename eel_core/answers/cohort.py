@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.root_causes import ALL_LINKED, is_continuous, is_predictive, leaders
+from eel_core.answers.measured import spoken
+from eel_core.answers.parts import members_by_part
+from eel_core.answers.root_causes import is_continuous, is_predictive, leaders, shown_causes
 from eel_core.answers.wording import number, percent, risk, signed
 from eel_core.cohort import Cohort
 from eel_core.errors import InputError
@@ -14,6 +16,9 @@ from eel_core.explanation import Explanation
 from eel_core.text import isolate
 
 _NOT_PREDICTIVE = "No root causes can be named: these measurements do not predict the outcome."
+_FEW_CASES = 5
+_FEW_SHARE = 0.2
+_MEMBERS_LISTED = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +46,22 @@ class Subgroup:
         return self.name if self.causal else f"{self.name} (predictive only)"
 
 
+@dataclass(frozen=True, eq=False)
+class SharedCause(Subgroup):
+    """Affected patients who are given the same answer. `causal` says whether it is firm."""
+
+    variables: tuple[str, ...] = ()
+
+    @property
+    def label(self) -> str:
+        if self.name is None:
+            return "No clear cause"
+        return self.name if self.causal else f"{self.name} (possible)"
+
+
 @dataclass(frozen=True)
 class CohortSummary:
-    """The affected patients, each in exactly one subgroup."""
+    """The affected patients, each in exactly one of `subgroups` and one of `causes`."""
 
     subgroups: tuple[Subgroup, ...]
     """Root causes first, then linked variables, each from the largest subgroup down."""
@@ -52,6 +70,22 @@ class CohortSummary:
     """Who counts as affected, such as 'patients with the diagnosis'."""
     predictive: bool
     any_causal: bool
+    causes: tuple[SharedCause, ...] = ()
+    """Firm answers first, then possible ones, each from the largest down, then none."""
+    assumptions_fail: bool = False
+
+    @property
+    def answers(self) -> tuple[Subgroup, ...]:
+        """What is shown: `causes`, or without them, `subgroups`."""
+        return self.causes or self.subgroups
+
+    @property
+    def firm(self) -> int:
+        return sum(group.size for group in self.answers if group.causal)
+
+    @property
+    def possible(self) -> int:
+        return sum(group.size for group in self.answers if group.name and not group.causal)
 
 
 def rows_of(analysis: Analysis) -> tuple[Cohort, Explanation]:
@@ -91,33 +125,75 @@ def summarise_cohort(analysis: Analysis) -> CohortSummary:
     who = "patients with the diagnosis"
     if is_continuous(analysis):
         who = f"patients in the upper half of {analysis.report.diagnosis_name}"
-    any_causal = bool(analysis.model.causal_.any())
-    return CohortSummary(tuple(subgroups), len(values), who, is_predictive(analysis), any_causal)
+    return CohortSummary(
+        subgroups=tuple(subgroups),
+        size=len(values),
+        who=who,
+        predictive=is_predictive(analysis),
+        any_causal=bool(analysis.model.causal_.any()),
+        causes=_shared_causes(analysis),
+        assumptions_fail=bool(analysis.diagnostics and analysis.diagnostics.verdict == "fail"),
+    )
+
+
+def _shared_causes(analysis: Analysis) -> tuple[SharedCause, ...]:
+    causes = shown_causes(analysis, rows_of(analysis)[1]).loc[sides(analysis)[0]]
+    causes = causes.sort_values("value", ascending=False, kind="stable")
+    parts = members_by_part(analysis.model)
+    found = [
+        SharedCause(name, bool(firm), rows.index, len(rows) / len(causes), parts[name])
+        for (name, firm), rows in causes.groupby(["cause", "firm"])
+    ]
+    found.sort(key=lambda group: (not group.causal, -group.size))
+    if len(rest := causes.index[causes["cause"].isna()]):
+        found.append(SharedCause(None, False, rest, len(rest) / len(causes)))
+    return tuple(found)
 
 
 def cohort_headline(summary: CohortSummary) -> str:
-    first = summary.subgroups[0]
+    """Counts firm answers only, and names none as the commonest on the word of a few patients."""
+    first, everyone = summary.answers[0], f"{summary.size:,} {summary.who}"
     if not summary.predictive:
         return _NOT_PREDICTIVE
-    if not summary.any_causal:
-        return ALL_LINKED
-    if not first.causal:
-        return "No patient has a clear root cause."
-    return f"The most common root cause is {first.name}."
+    if not summary.firm:
+        return f"None of the {everyone} has a firm root cause."
+    if _are_few(summary):
+        verb = "has" if summary.firm == 1 else "have"
+        return f"Only {summary.firm:,} of the {everyone} {verb} a firm root cause."
+    return f"The most common root cause is {_called(first)}."
 
 
 def cohort_details(summary: CohortSummary) -> str:
-    first, everyone = summary.subgroups[0], f"{summary.size:,} {summary.who}"
+    first, everyone = summary.answers[0], f"{summary.size:,} {summary.who}"
     if first.name is None:
         return f"No variable stands out for any of the {everyone}."
-    share = f"{first.size:,} of the {everyone} ({percent(first.share)})"
-    if not first.causal:
-        return (
-            f"The strongest signal is most often {first.name}, in {share}. It is predictive only."
+    sentences = []
+    if summary.firm and _are_few(summary):
+        share = percent(summary.firm / summary.size)
+        sentences.append(f"That is {share}; for {first.size:,} it is {_called(first)}.")
+    elif summary.firm:
+        sentences.append(
+            f"Of the {everyone}, {summary.firm:,} ({percent(summary.firm / summary.size)}) have "
+            f"a firm answer, and for {first.size:,} it is this one."
         )
-    without = sum(group.size for group in summary.subgroups if not group.causal)
-    rest = f" For {without:,} there is no clear root cause." if without else ""
-    return f"It comes top for {share}.{rest}"
+    if summary.possible:
+        commonest = next(group for group in summary.answers if not group.causal)
+        which = f", most often {_called(commonest)}" if _are_few(summary) else ""
+        sentences.append(f"For {summary.possible:,} a cause is only possible{which}.")
+    if without := summary.size - summary.firm - summary.possible:
+        sentences.append(f"For {without:,} nothing stands out.")
+    if summary.firm and summary.assumptions_fail:
+        sentences.append("An assumption check failed, so read even these as possible.")
+    return " ".join(sentences)
+
+
+def _are_few(summary: CohortSummary) -> bool:
+    return summary.answers[0].size < _FEW_CASES or summary.firm < _FEW_SHARE * summary.size
+
+
+def _called(group: Subgroup) -> str:
+    is_group = isinstance(group, SharedCause) and len(group.variables) > 1
+    return "the group " * is_group + isolate(group.name)
 
 
 def cohort_sentence(summary: CohortSummary) -> str:
@@ -128,14 +204,16 @@ def importance_headline(analysis: Analysis) -> str:
     """What can be said of a cohort from the model alone."""
     if not is_predictive(analysis):
         return _NOT_PREDICTIVE
-    importance = analysis.model.importance_[analysis.model.causal_]
+    model = analysis.model
+    importance = model.importance_.drop(model.background_)
     if importance.empty:
-        return ALL_LINKED
-    return f"The root cause that weighs most on average is {importance.idxmax()}."
+        return "No root causes can be named: every variable is background."
+    kind = "root cause" if model.causal_[importance.idxmax()] else "variable"
+    return f"The {kind} that weighs most on average is {isolate(importance.idxmax())}."
 
 
 def subgroup_table(analysis: Analysis, group: Subgroup, most: int) -> pd.DataFrame:
-    """A subgroup's first patients, as text: their total, and their part of the variable."""
+    """A subgroup's first patients, as text: their total, and their part of the cause."""
     explanation, patients = rows_of(analysis)[1], group.patients[:most]
     table = pd.DataFrame({"Patient": patients.map(isolate)}, index=patients)
     if explanation.risk is None:
@@ -143,10 +221,14 @@ def subgroup_table(analysis: Analysis, group: Subgroup, most: int) -> pd.DataFra
     else:
         table["Risk"] = explanation.risk.loc[patients].map(risk)
     if group.name is not None:
+        model, continuous = analysis.model, is_continuous(analysis)
+        members = members_by_part(model).get(group.name, (group.name,))
         measured = analysis.recipe.original_units(explanation.measurements.loc[patients])
-        marks = np.where(explanation.imputed.loc[patients, group.name], " (imputed)", "")
-        table["Measured"] = [number(value) for value in measured[group.name]] + marks
-        continuous, values = is_continuous(analysis), explanation.values.loc[patients, group.name]
+        for name in members[:_MEMBERS_LISTED]:
+            marks = np.where(explanation.imputed.loc[patients, name], " (imputed)", "")
+            heading = "Measured" if len(members) == 1 else f"Measured {isolate(name)}"
+            table[heading] = [isolate(spoken(model, name, each)) for each in measured[name]] + marks
+        values = explanation.values.loc[patients, list(members)].sum(axis=1)
         table["Adds" if continuous else "Adds (log-odds)"] = [signed(v, continuous) for v in values]
     return table
 

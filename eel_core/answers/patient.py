@@ -8,21 +8,24 @@ from scipy.special import expit
 
 from eel_core.analysis import Analysis
 from eel_core.answers import wording
-from eel_core.answers.graph import linked_to
-from eel_core.answers.root_causes import is_continuous, is_predictive, leaders
+from eel_core.answers.measured import is_category, spoken
+from eel_core.answers.parts import linked_to
+from eel_core.answers.root_causes import is_continuous, is_predictive, leaders, shown_causes
 from eel_core.estimator import EEL
 from eel_core.explanation import Explanation
-from eel_core.trust.ranking import clear_size
-from eel_core.trust.stability import STABLE_DOUBT, PatientStability
+from eel_core.trust.stability import STABLE_DOUBT, STABLE_FREQUENCY, PatientStability
+
+_LOW_LOG_ODDS = -1.0  # a risk of about one in four
 
 
 @dataclass(frozen=True)
 class Contribution:
-    """One variable's part in one patient's log-odds, or in their predicted outcome."""
+    """A variable's or a group's part in one patient's log-odds, or in their predicted outcome."""
 
     name: str
     value: float
     causal: bool
+    """No open link leads out of it."""
     measured: str
     """The patient's own value, in its original units."""
     imputed: bool = False
@@ -34,6 +37,28 @@ class Contribution:
     """`measured` as a number. None for a category."""
     low: float | None = None
     high: float | None = None
+    """`low` to `high` is a 90% interval, once there are reruns."""
+    span: tuple[float, float] | None = None
+    """The lowest and highest value over the explanations of the open links."""
+    background: bool = False
+    members: tuple["Contribution", ...] = ()
+    """A group's variables, those that raise the outcome most first."""
+    titled: bool = False
+    """The user named this group. Otherwise its name is a list of its members."""
+
+    @property
+    def variables(self) -> tuple["Contribution", ...]:
+        return self.members or (self,)
+
+
+@dataclass(frozen=True)
+class Lead:
+    """The answer that a patient is given: a firm cause, a possible one, or none."""
+
+    cause: Contribution | None
+    firm: bool
+    frequency: float | None = None
+    """The share of reruns that give this answer, once there are reruns."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +77,7 @@ class PatientAnswer:
     continuous: bool
     predictive: bool
     root_cause: Contribution | None
+    """The strongest clear value among the unlinked variables. `cause` is what is shown."""
     signal: Contribution | None
     """The strongest clear value among the linked variables."""
     clear_size: float
@@ -63,6 +89,65 @@ class PatientAnswer:
     """The chance of a hidden cause behind `root_cause`, if that was estimated."""
     traced_to: str | None = None
     """The variable with which `root_cause` shows a trace of a hidden cause."""
+    groups: tuple[Contribution, ...] = ()
+    lead: Lead | None = None
+    """Without one, `root_cause` is the answer."""
+
+    @property
+    def cause(self) -> Contribution | None:
+        """The leading group or variable. It is never background."""
+        return self.root_cause if self.lead is None else self.lead.cause
+
+    @property
+    def firm(self) -> bool:
+        """Whether the explanations of the open links agree on `cause`."""
+        return self.cause is not None and (self.lead is None or self.lead.firm)
+
+    @property
+    def cause_frequency(self) -> float | None:
+        return self.frequency if self.lead is None else self.lead.frequency
+
+    @property
+    def cause_doubted(self) -> bool:
+        return self.doubted and self.cause_is_root_cause
+
+    @property
+    def reruns_dispute(self) -> bool:
+        """Whether too few of the reruns give the answer that is shown."""
+        if self.reruns_agree is False and (self.lead is None or self.cause_is_root_cause):
+            return True
+        return self.cause_frequency is not None and self.cause_frequency < STABLE_FREQUENCY
+
+    @property
+    def cause_is_root_cause(self) -> bool:
+        return self.cause is not None and self.cause is self.root_cause
+
+    @property
+    def parts(self) -> list[Contribution]:
+        """The groups and the variables outside them, largest first. They too add up."""
+        grouped = {member.name for group in self.groups for member in group.members}
+        single = (part for part in self.contributions if part.name not in grouped)
+        return sorted((*self.groups, *single), key=lambda part: -abs(part.value))
+
+    @property
+    def low_risk(self) -> bool:
+        """Below the cohort's typical risk, and low in itself."""
+        return not self.continuous and self.total < min(self.baseline, _LOW_LOG_ODDS)
+
+    @property
+    def affected(self) -> bool:
+        """Whether there is a disease, or an outcome, for a root cause to be the cause of."""
+        return self.continuous or (self.diagnosis == 1 and not self.low_risk)
+
+    def is_settled(self, part: Contribution) -> bool:
+        """Whether a value may be read as an effect: it is the firm answer, or has no open link.
+
+        Links further downstream can still leave an unlinked part's very direction in doubt.
+        """
+        if part is self.cause and self.firm:
+            return True
+        lowest, highest = part.span or (part.value, part.value)
+        return part.causal and not (lowest <= 0 <= highest and highest - lowest > self.clear_size)
 
     @property
     def risk(self) -> float | None:
@@ -82,7 +167,7 @@ class PatientAnswer:
         return [part.name for part in self.contributions]
 
     def contribution(self, name: str) -> Contribution:
-        return next(part for part in self.contributions if part.name == name)
+        return next(part for part in (*self.contributions, *self.groups) if part.name == name)
 
     def signed(self, value: float) -> str:
         """A value as it is shown. What is negligible on the outcome's own scale rounds to zero."""
@@ -109,6 +194,13 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         frequency = float(rerun.top_frequency.get(root_cause.name, 0.0))
         doubt = None if math.isnan(rerun.doubt) else rerun.doubt
         traced_to = analysis.stability.traced_to(root_cause.name)
+    groups = _groups(analysis.model, explanation, row[0], parts, rerun)
+    shown = shown_causes(analysis, explanation).iloc[row[0]]
+    lead = Lead(
+        cause=(parts | groups).get(shown["cause"]),
+        firm=bool(shown["firm"]),
+        frequency=None if rerun is None else float(rerun.cause_frequency),
+    )
     return PatientAnswer(
         patient_id=patient_id,
         diagnosis=_diagnosis(analysis, explanation, patient_id),
@@ -121,12 +213,14 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         predictive=is_predictive(analysis),
         root_cause=root_cause,
         signal=parts.get(leaders(analysis, values, causal=False).iloc[0]),
-        clear_size=clear_size(analysis.model),
+        clear_size=analysis.model.clear_size_,
         assumptions_fail=bool(analysis.diagnostics and analysis.diagnostics.verdict == "fail"),
         frequency=frequency,
         reruns_agree=None if rerun is None else bool(rerun.reruns_agree),
         doubt=doubt,
         traced_to=traced_to,
+        groups=tuple(groups.values()),
+        lead=lead,
     )
 
 
@@ -144,35 +238,68 @@ def _contributions(
     model = analysis.model
     measured = analysis.recipe.original_units(explanation.measurements.iloc[row])
     measured = measured.to_dict("records")[0]
-    values, imputed, outside = (
+    spread = explanation.attribution.low, explanation.attribution.high
+    values, imputed, outside, lowest, highest = (
         frame.iloc[row[0]].to_dict()
-        for frame in (explanation.values, explanation.imputed, explanation.out_of_range)
+        for frame in (explanation.values, explanation.imputed, explanation.out_of_range, *spread)
     )
     ordinary = model.ordinary_shapley_values(explanation.measurements.iloc[row]).iloc[0]
-    clear = clear_size(model) if is_predictive(analysis) else math.inf
+    clear = model.clear_size_ if is_predictive(analysis) else math.inf
     inherited = {name for name, own in values.items() if ordinary[name] > max(clear, 3 * own)}
     return {
         name: Contribution(
             name=name,
             value=float(value),
             causal=bool(model.causal_[name]),
-            measured=wording.number(measured[name]),
+            measured=spoken(model, name, measured[name]),
             imputed=bool(imputed.get(name, False)),
             out_of_range=bool(outside.get(name, False)),
             linked_to=linked_to(model, name),
             explained_by=_sources(model, name, values) if name in inherited else (),
-            amount=None if name in model.levels_ else float(measured[name]),
+            amount=None if is_category(model, name) else float(measured[name]),
             low=None if rerun is None else float(rerun.low[name]),
             high=None if rerun is None else float(rerun.high[name]),
+            span=(lowest[name], highest[name]),
+            background=name in model.background_,
         )
         for name, value in values.items()
     }
 
 
+def _groups(
+    model: EEL,
+    explanation: Explanation,
+    row: int,
+    parts: dict[str, Contribution],
+    rerun: PatientStability | None,
+) -> dict[str, Contribution]:
+    spread = explanation.attribution
+    lowest, highest = spread.group_low.iloc[row], spread.group_high.iloc[row]
+    groups = {}
+    for name, variables in model.groups_.items():
+        members = sorted((parts[each] for each in variables), key=lambda part: -part.value)
+        outside = linked_to(model, *variables)
+        groups[name] = Contribution(
+            name=name,
+            value=sum(member.value for member in members),
+            causal=not outside,
+            measured=", ".join(parts[each].measured for each in variables),
+            imputed=any(member.imputed for member in members),
+            out_of_range=any(member.out_of_range for member in members),
+            linked_to=outside,
+            low=None if rerun is None else float(rerun.group_low[name]),
+            high=None if rerun is None else float(rerun.group_high[name]),
+            span=(float(lowest[name]), float(highest[name])),
+            members=tuple(members),
+            titled=name in (model.groups or ()),
+        )
+    return groups
+
+
 def _sources(model: EEL, name: str, values: dict[str, float]) -> tuple[str, ...]:
     """The variables upstream of `name` that raise this patient's risk, the strongest first."""
-    steps = nx.from_dict_of_lists(model.partialled_, create_using=nx.DiGraph)
-    raising = [other for other in nx.descendants(steps, name) if values[other] > clear_size(model)]
+    upstream = nx.ancestors(model.causes_, name)
+    raising = [other for other in sorted(upstream) if values[other] > model.clear_size_]
     return tuple(sorted(raising, key=values.__getitem__, reverse=True))
 
 

@@ -1,16 +1,15 @@
-"""When a root cause may be named.
+"""When a cause may be named: only if the model predicts the outcome at all.
 
-A patient's top root cause is the causal variable with the largest value, provided that the value
-is large enough to matter and that the model predicts the diagnosis at all.
+A patient's answer is the model's leading group or variable, background aside. Their top root cause
+is narrower: the unlinked variable with the largest value that matters, which may be background.
 """
 
+import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.explanation import Explanation
-from eel_core.trust.ranking import clear_size, top_root_cause
-
-ALL_LINKED = "No root cause can be singled out: every variable is linked to another."
+from eel_core.trust.ranking import top_root_cause
 
 
 def is_continuous(analysis: Analysis) -> bool:
@@ -22,11 +21,31 @@ def is_predictive(analysis: Analysis) -> bool:
     return analysis.diagnostics is None or bool(analysis.diagnostics.predictive)
 
 
+def shown_causes(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
+    """Each patient's answer, as `EEL.root_causes` gives it: firm, possible, or with no cause."""
+    causes = explanation.attribution.causes
+    if is_predictive(analysis):
+        return causes
+    return causes.assign(
+        cause=pd.Series(None, causes.index, dtype="str"),
+        variables=[()] * len(causes),
+        value=np.nan,
+        low=np.nan,
+        high=np.nan,
+        firm=False,
+    )
+
+
+def offers_root_causes(analysis: Analysis, explanation: Explanation) -> bool:
+    """Whether anyone could be given a root cause: a variable is unlinked, or an answer is firm."""
+    return bool(analysis.model.causal_.any() or shown_causes(analysis, explanation)["firm"].any())
+
+
 def leaders(analysis: Analysis, values: pd.DataFrame, causal: bool) -> pd.Series:
     """Each row's largest clear value among the causal variables, or among the linked ones."""
     model = analysis.model
     eligible = (model.causal_.to_numpy() == causal) & is_predictive(analysis)
-    codes = top_root_cause(values.to_numpy(), eligible, clear_size(model))
+    codes = top_root_cause(values.to_numpy(), eligible, model.clear_size_)
     return pd.Series(pd.Categorical.from_codes(codes, model.variables_), index=values.index)
 
 

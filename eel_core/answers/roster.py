@@ -9,7 +9,7 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort import sides
 from eel_core.answers.patient import PatientAnswer
-from eel_core.answers.root_causes import top_root_causes
+from eel_core.answers.root_causes import shown_causes
 from eel_core.explanation import Explanation
 
 
@@ -28,8 +28,10 @@ class Filter:
     level: tuple[float, float] | None = None
     """Bounds on the risk, or on the predicted outcome."""
     root_causes: tuple[str, ...] = ()
-    """The empty name stands for no clear root cause."""
+    """Groups and variables. The empty name stands for no clear cause."""
     highest_first: bool = False
+    firm: bool | None = None
+    """True for firm answers, False for those that are only possible."""
 
 
 def levels(explanation: Explanation) -> pd.Series:
@@ -48,11 +50,11 @@ def matching(analysis: Analysis, explanation: Explanation, wanted: Filter) -> pd
         ]
     if wanted.level is not None:
         keep &= level.between(*wanted.level).to_numpy()
+    causes = shown_causes(analysis, explanation)
     if wanted.root_causes:
-        top = top_root_causes(analysis, explanation)
-        keep &= (
-            top.isin(wanted.root_causes) | (top.isna() & ("" in wanted.root_causes))
-        ).to_numpy()
+        keep &= causes["cause"].fillna("").isin(wanted.root_causes).to_numpy()
+    if wanted.firm is not None:
+        keep &= (causes["cause"].notna() & (causes["firm"] == wanted.firm)).to_numpy()
     totals = explanation.log_odds[keep]
     return (
         totals.sort_values(ascending=False, kind="stable") if wanted.highest_first else totals
@@ -69,23 +71,24 @@ def search(ids: pd.Index, text: str) -> str | None:
 
 
 def representative(analysis: Analysis, explanation: Explanation) -> str:
-    """A patient to open with: affected, with the commonest root cause, marked but not extreme."""
+    """A patient to open with: affected, with the commonest firm cause, marked but not extreme."""
     totals = explanation.log_odds
     if explanation is not analysis.explanation:
         return str(totals.index[0])
     cases = sides(analysis)[0]
-    top = top_root_causes(analysis, explanation)[cases].dropna()
+    causes = shown_causes(analysis, explanation)[cases].dropna(subset="cause")
+    if causes["firm"].any():
+        causes = causes[causes["firm"]]
     ranked = totals[cases]
-    if len(top):
-        commonest = top.mode().iloc[0]
-        ranked = explanation.values.loc[top.index[top == commonest], commonest]
+    if len(causes):
+        ranked = causes.loc[causes["cause"] == causes["cause"].mode().iloc[0], "value"]
     return str(ranked.sort_values(kind="stable").index[len(ranked) * 3 // 4])
 
 
 def counterpart(analysis: Analysis, explanation: Explanation, answer: PatientAnswer) -> str:
-    """A patient worth comparing with: much the same risk, if possible from another root cause."""
+    """A patient worth comparing with: much the same risk, if possible from another firm cause."""
     others = explanation.log_odds.index != answer.patient_id
-    top = top_root_causes(analysis, explanation)
-    unlike = others & top.notna() & ~top.isin([answer.root_cause.name] if answer.root_cause else [])
+    causes = shown_causes(analysis, explanation)
+    unlike = others & causes["firm"] & (causes["cause"] != getattr(answer.cause, "name", ""))
     distance = (explanation.log_odds - answer.total).abs()
     return str(distance.where(unlike if unlike.any() else others).idxmin())

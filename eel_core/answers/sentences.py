@@ -1,14 +1,22 @@
 """A patient's answer in words: the headline, what backs it, and what to beware of."""
 
+from collections.abc import Iterator
+
 from eel_core.analysis import Analysis
 from eel_core.answers.doubts import doubt_sentence
 from eel_core.answers.patient import Contribution, PatientAnswer, read_patient
-from eel_core.answers.root_causes import ALL_LINKED
 from eel_core.answers.wording import listed, number, percent, risk
 from eel_core.explanation import Explanation
 from eel_core.text import isolate
 
+ABOUT_BARS = (
+    "A solid bar is the effect of something that began there: it is this patient's firm answer, or "
+    "has no open link. A hatched bar is predictive only: it may stand in for another variable, or "
+    "for a cause that was not measured."
+)
 _CLOSE_SECOND = 0.75
+_MEMBERS_NAMED = 4
+_UNEXPLAINED = "The measurements account for little of this diagnosis."
 
 
 def patient_sentence(analysis: Analysis, explanation: Explanation, patient_id: str) -> str:
@@ -19,24 +27,29 @@ def patient_sentence(analysis: Analysis, explanation: Explanation, patient_id: s
 
 def headline(answer: PatientAnswer) -> str:
     """The answer itself, no firmer than the reruns and the model's accuracy allow."""
-    cause = answer.root_cause
+    cause = answer.cause
     if not answer.predictive:
         return f"No root cause can be named: these measurements do not predict {_target(answer)}."
-    if cause is None and not any(part.causal for part in answer.contributions):
-        return ALL_LINKED
+    if answer.low_risk and answer.diagnosis == 1:
+        return _UNEXPLAINED
+    if answer.low_risk:
+        return "This patient's risk is low for this cohort."
     if cause is None:
         return "There is no clear root cause for this patient."
-    if answer.reruns_agree is False or answer.assumptions_fail:
-        return f"No firm answer, but one possible root cause is {_named(cause)}."
-    if answer.doubted:
-        return f"A possible root cause is {_named(cause)}."
+    weakened = answer.reruns_dispute or answer.assumptions_fail
+    if not answer.affected:
+        if answer.firm and not weakened and not answer.cause_doubted:
+            return f"What raises this patient's risk most is {named(cause)}."
+        return f"No firm answer, but what may raise this patient's risk most is {named(cause)}."
+    if not answer.firm:
+        return f"No firm answer, but one possible cause is {named(cause)}."
+    if weakened:
+        return f"No firm answer, but one possible root cause is {named(cause)}."
+    if answer.cause_doubted:
+        return f"A possible root cause is {named(cause)}."
     if answer.continuous:
-        return f"The root cause that raises {answer.outcome_name} most is {_named(cause)}."
-    if answer.diagnosis != 1:
-        return f"The root cause that raises this patient's risk most is {_named(cause)}."
-    if _outweighed(answer):
-        return f"The clearest root cause is {_named(cause)}."
-    return f"The most likely root cause is {_named(cause)}."
+        return f"The root cause that raises {answer.outcome_name} most is {named(cause)}."
+    return f"The most likely root cause is {named(cause)}."
 
 
 def details(answer: PatientAnswer) -> list[str]:
@@ -44,23 +57,13 @@ def details(answer: PatientAnswer) -> list[str]:
     sentences = [totals(answer)]
     if not answer.predictive:
         return sentences
-    if answer.frequency is not None:
-        only = "" if answer.reruns_agree else "only "
-        sentences.append(f"Top root cause in {only}{percent(answer.frequency)} of reruns.")
-    elif answer.reruns_agree is False:
-        sentences.append("Some reruns do name a root cause, so this is not firm.")
-    if answer.doubted:
-        sentences.append(doubt_sentence(answer.traced_to))
-    if (second := _close_second(answer)) is not None:
-        sentences.append(f"Close behind is {_named(second)}.")
-    if answer.signal is not None and _outweighed(answer):
-        sentences.append(
-            f"The strongest signal, {_named(answer.signal)}, is {role(answer, answer.signal)}."
-        )
-    if answer.shared > max(answer.clear_size, abs(answer.contributions[0].value)):
+    if answer.low_risk:
+        return [*sentences, *_despite_low_risk(answer)]
+    sentences += [*_about_cause(answer), *_about_reruns(answer), *_about_others(answer)]
+    if answer.shared > max(answer.clear_size, abs(answer.parts[0].value)):
         sentences.append("The largest part is shared among linked variables.")
     if answer.diagnosis == 1 and not answer.continuous and answer.total < answer.baseline:
-        sentences.append("The measurements account for little of this diagnosis.")
+        sentences.append(_UNEXPLAINED)
     return sentences
 
 
@@ -97,7 +100,8 @@ def status(answer: PatientAnswer) -> str:
 
 def about_totals(answer: PatientAnswer) -> str:
     """How to take the two totals."""
-    typical = "The typical patient has the cohort's average of every measurement."
+    scale = "prediction" if answer.continuous else "log-odds"
+    typical = f"The typical patient stands for the cohort's average {scale}."
     if answer.continuous:
         return typical
     return (
@@ -108,10 +112,10 @@ def about_totals(answer: PatientAnswer) -> str:
 
 def about_numbers(answer: PatientAnswer) -> str:
     """How to take the totals and, once there are reruns, their agreement."""
-    if answer.frequency is None:
+    if answer.cause_frequency is None or answer.cause is None:
         return about_totals(answer)
-    check = "That was not checked for this variable."
-    if answer.doubt is not None:
+    check = f"That was not checked for this {'group' if answer.cause.members else 'variable'}."
+    if answer.doubt is not None and answer.cause_is_root_cause:
         check = f"The estimated chance of one behind this variable is {risk(answer.doubt)}."
     return (
         f"{about_totals(answer)} Reruns repeat the analysis on parts of the cohort. All of them "
@@ -120,16 +124,39 @@ def about_numbers(answer: PatientAnswer) -> str:
 
 
 def role(answer: PatientAnswer, part: Contribution) -> str:
-    """What one bar may be called. Only a causal variable that raises risk is a root cause."""
-    if not part.causal:
-        return f"predictive only: linked to {listed(part.linked_to, 2)}"
+    """What one bar may be called. Only a settled value that raises risk is a root cause."""
+    if part.background:
+        return "background" if part.causal else f"background, linked to {listed(part.linked_to, 2)}"
+    if not answer.is_settled(part):
+        why = (
+            f"linked to {listed(part.linked_to, 2)}" if part.linked_to else "depends on open links"
+        )
+        return f"predictive only: {why}"
     if not answer.predictive:
         return "unlinked"
     if abs(part.value) <= answer.clear_size:
         return "causal, little effect"
-    if part.value > 0:
+    if part.value > 0 and answer.affected:
         return "root cause"
-    return f"causal, lowers {answer.outcome_name if answer.continuous else 'risk'}"
+    verb = "raises" if part.value > 0 else "lowers"
+    return f"causal, {verb} {answer.outcome_name if answer.continuous else 'risk'}"
+
+
+def named(part: Contribution) -> str:
+    """A variable with the patient's value, or a group with its members'."""
+    if not part.members:
+        return f"{isolate(part.name)} = {isolate(part.measured)}" + " (imputed)" * part.imputed
+    members = listed([named(member) for member in part.members], _MEMBERS_NAMED)
+    return f"{isolate(part.name)} ({members})" if part.titled else f"the group of {members}"
+
+
+def group_lines(answer: PatientAnswer) -> list[str]:
+    """The members of each group that matters to this patient, with their values."""
+    return [
+        f"{isolate(part.name)}: " * part.titled + listed(list(map(named, part.members)), 12)
+        for part in answer.parts
+        if part.members and abs(part.value) > answer.clear_size
+    ]
 
 
 def comparison_sentence(first: PatientAnswer, second: PatientAnswer) -> str:
@@ -138,16 +165,16 @@ def comparison_sentence(first: PatientAnswer, second: PatientAnswer) -> str:
     levels = f"{'Predicted' if first.continuous else 'Risk'} {', '.join(each)}."
     if not first.predictive:
         return levels
-    one, other = (a.root_cause.name if a.root_cause else None for a in (first, second))
+    one, other = (_leading(answer) for answer in (first, second))
+    rooted = all(a.cause is None or (a.firm and a.affected) for a in (first, second))
+    noun = "root cause" if rooted else "influence"
     if one == other:
-        lead = (
-            f"Both have the same top root cause, {one}" if one else "Neither has a clear root cause"
-        )
+        lead = f"Both have the same top {noun}, {one}" if one else "Neither has a clear root cause"
         return f"{lead}. {levels}"
     if one is None or other is None:
         patient = isolate((first if one else second).patient_id)
-        return f"Only patient {patient} has a clear root cause, {one or other}. {levels}"
-    return f"Top root cause: {one} against {other}. {levels}"
+        return f"Only patient {patient} has a clear {noun}, {one or other}. {levels}"
+    return f"Top {noun}: {one} against {other}. {levels}"
 
 
 def contrast_sentence(answer: PatientAnswer, ordinary: dict[str, float]) -> str:
@@ -155,36 +182,70 @@ def contrast_sentence(answer: PatientAnswer, ordinary: dict[str, float]) -> str:
     name = max(ordinary, key=ordinary.__getitem__)
     if not answer.predictive or ordinary[name] <= answer.clear_size:
         return "Ordinary Shapley values single out no measurement for this patient."
-    if answer.root_cause is None:
+    if answer.cause is None:
         return f"Ordinary Shapley values point at {name}, but cannot tell a cause from a symptom."
-    if answer.root_cause.name == name:
-        return f"Here both point at {name}."
-    return (
-        f"Ordinary Shapley values point at {name}. The top root cause is {answer.root_cause.name}."
-    )
+    if any(part.name == name for part in answer.cause.variables):
+        return f"Here both point at {name}{', or its group' * bool(answer.cause.members)}."
+    return f"Ordinary Shapley values point at {name}. This analysis points at {_leading(answer)}."
 
 
-def _named(part: Contribution) -> str:
-    return f"{isolate(part.name)} = {isolate(part.measured)}" + (
-        " (imputed)" if part.imputed else ""
-    )
+def _leading(answer: PatientAnswer) -> str | None:
+    if answer.cause is None:
+        return None
+    return isolate(answer.cause.name) + " (possible)" * (not answer.firm)
 
 
 def _target(answer: PatientAnswer) -> str:
     return answer.outcome_name if answer.continuous else "the diagnosis"
 
 
-def _outweighed(answer: PatientAnswer) -> bool:
-    """Whether a linked variable weighs more than any root cause."""
-    if answer.signal is None:
-        return False
-    return answer.root_cause is None or answer.signal.value > answer.root_cause.value
+def _despite_low_risk(answer: PatientAnswer) -> list[str]:
+    if answer.cause is None:
+        return []
+    verb = "raises" if answer.firm else "may raise"
+    return [f"What {verb} it most is {named(answer.cause)}."]
 
 
-def _close_second(answer: PatientAnswer) -> Contribution | None:
-    top = answer.root_cause
-    if top is None:
-        return None
-    least = max(_CLOSE_SECOND * top.value, answer.clear_size)
-    others = (part for part in answer.contributions if part.causal and part is not top)
-    return next((part for part in others if part.value > least), None)
+def _about_cause(answer: PatientAnswer) -> Iterator[str]:
+    cause = answer.cause
+    if cause is None:
+        return
+    if cause.members:
+        yield "The data cannot tell which of these it is, or a hidden cause behind them."
+    if not answer.firm and cause.linked_to:
+        yield f"It may be only a marker, as it is linked to {listed(cause.linked_to, 2)}."
+    elif not answer.firm:
+        yield "Whether it leads depends on links that the data leave open."
+
+
+def _about_reruns(answer: PatientAnswer) -> Iterator[str]:
+    if answer.cause is None:
+        if answer.reruns_dispute:
+            yield "Some reruns do name a cause, so this is not firm."
+    elif answer.cause_frequency is not None:
+        only = "only " * answer.reruns_dispute
+        lead = "Top root cause" if answer.firm and answer.affected else "It comes top"
+        yield f"{lead} in {only}{percent(answer.cause_frequency)} of reruns."
+    if answer.cause_doubted:
+        yield doubt_sentence(answer.traced_to)
+
+
+def _about_others(answer: PatientAnswer) -> Iterator[str]:
+    """The next cause, where it rivals the answer or is surer, and weightier background."""
+    top = 0.0 if answer.cause is None else answer.cause.value
+    raising = [
+        part for part in answer.parts if part.value > answer.clear_size and part is not answer.cause
+    ]
+    rivals = [part for part in raising if not part.background]
+    if rivals and rivals[0].value > top and not answer.is_settled(rivals[0]):
+        yield f"The strongest signal, {named(rivals[0])}, is {role(answer, rivals[0])}."
+    elif answer.cause and rivals and rivals[0].value > _CLOSE_SECOND * top:
+        yield f"Close behind is {named(rivals[0])}."
+    elif (
+        answer.cause
+        and not answer.firm
+        and (surer := next(filter(answer.is_settled, rivals), None))
+    ):
+        yield f"A smaller but surer effect comes from {named(surer)}."
+    if weightier := [named(part) for part in raising if part.background and part.value > top]:
+        yield f"Background adds {'more' if answer.cause else 'most'}: {listed(weightier)}."

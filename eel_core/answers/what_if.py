@@ -1,15 +1,21 @@
-"""What would follow if one root cause had been otherwise, all other root causes staying put."""
+"""What would follow if one variable had been otherwise, all else that began elsewhere staying."""
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
+from eel_core.answers.cohort import evenly, sides
+from eel_core.answers.measured import spoken
+from eel_core.answers.parts import linked_to
 from eel_core.answers.patient import PatientAnswer
+from eel_core.answers.root_causes import is_continuous
 from eel_core.answers.wording import listed, number
 from eel_core.arrays import Floats
+from eel_core.estimator import EEL
 from eel_core.explanation import Explanation
 
 _STEPS = 60
@@ -20,69 +26,75 @@ _ROWS_SEEN = 5000
 
 @dataclass(frozen=True, eq=False)
 class WhatIf:
-    """One patient at a range of settings of one causal variable's own error."""
+    """One patient at a range of settings of one variable."""
 
     variable: str
-    terms: Floats
     measurements: pd.DataFrame
     """A row for each setting, in original units: the variable, then all that follow it."""
+    shown: pd.DataFrame
+    """The same, as text."""
     out_of_range: pd.DataFrame
-    """Where those lie beyond every fitted patient, as a straight line can take them."""
+    """Where those lie beyond every fitted patient."""
     totals: Floats
     """The log-odds, or the predicted outcome, at each setting."""
+    low: Floats
+    high: Floats
+    """The range of `totals` over the explanations of the open links."""
     actual: int
     """The setting that is the patient as measured."""
     typical: int
-    """The setting at which the error is typical of controls."""
+    """The setting that is typical of controls."""
+    stepped: bool
+    """The variable has a few levels, with nothing between them."""
+    linked_to: tuple[str, ...]
+    """If there are any, the result is only a prediction."""
 
     def measured(self, setting: int, name: str | None = None) -> str:
-        """A measurement as text. An imagined one is rounded to a hundredth or so of its span."""
-        values = self.measurements[name or self.variable].to_numpy()
-        if setting == self.actual:
-            return number(values[setting])
-        decimals = 2 - math.floor(math.log10(np.ptp(values) or 1.0))
-        return number(round(values[setting], max(decimals, 0)))
+        return str(self.shown[name or self.variable].iloc[setting])
 
 
 def adjustable(analysis: Analysis, answer: PatientAnswer) -> list[str]:
-    """The causal variables that lie on a scale, those that raise this patient's risk first."""
+    """What can be set: this patient's cause first, then by how far each raises their risk."""
     if not answer.predictive:
         return []
-    categories = _categories(analysis)
-    parts = sorted(answer.contributions, key=lambda part: -part.value)
-    return [part.name for part in parts if part.causal and part.name not in categories]
+    leading = answer.cause.variables if answer.cause else ()
+    parts = sorted(answer.contributions, key=lambda part: (part not in leading, -part.value))
+    settable = set(analysis.model.adjustable_)
+    return [part.name for part in parts if part.name in settable and not part.background]
 
 
 def what_if(analysis: Analysis, explanation: Explanation, patient_id: str, variable: str) -> WhatIf:
-    """Follow a causal variable's error through the fitted model. Refuses a linked variable."""
+    """Follow a variable's settings through the fitted model, if the model can say."""
     model = analysis.model
     patient = explanation.measurements.loc[[patient_id]]
-    actual = float(explanation.terms.loc[patient_id, variable])
-    typical = float(model.typical_terms_[variable])
+    actual = patient[variable].iloc[0]
+    levels = _levels(analysis, variable, actual)
+    settings = levels or _span(model, patient, variable)
+    typical = _typical(analysis, patient, variable, settings, bool(levels))
+    if variable not in model.levels_:
+        settings = sorted({*settings, actual, typical})
+    outlook = model.what_if(_copies(patient, len(settings)), {variable: np.array(settings)})
 
-    # The model is linear, so one intervention gives every measurement's slope.
-    numeric = list(model.ranges_.index)
-    slopes = (model.intervene(patient, variable, actual + 1)[numeric] - patient[numeric]).iloc[0]
-    limits = model.ranges_.loc[variable].to_numpy() - patient[variable].iloc[0]
-    low, high = np.clip(actual + limits / slopes[variable], typical - _REACH, typical + _REACH)
-    terms = np.unique([*np.linspace(low, high, _STEPS), actual, typical])
-
-    settings = patient.iloc[np.zeros(len(terms), dtype=int)].reset_index(drop=True)
-    settings[numeric] += np.outer(terms - actual, slopes)
-    reach = slopes.abs() / (model.ranges_["high"] - model.ranges_["low"])
-    moved = reach[reach > _NEGLIGIBLE].drop(variable).sort_values(ascending=False).index
-    names = [variable, *moved]
-    seen = model.ranges_.loc[names]
-    slack = _NEGLIGIBLE * (seen["high"] - seen["low"])
+    moved = outlook.measurements[[variable, *_followers(model, outlook.measurements, variable)]]
+    measurements, as_measured = analysis.recipe.original_units(moved), settings.index(actual)
+    stepped = {name for name in moved if _levels(analysis, name, patient[name].iloc[0])}
     return WhatIf(
         variable=variable,
-        terms=terms,
-        measurements=analysis.recipe.original_units(settings)[names],
-        out_of_range=settings[names].lt(seen["low"] - slack)
-        | settings[names].gt(seen["high"] + slack),
-        totals=np.asarray(model.decision_function(settings), dtype=float),
-        actual=int(np.searchsorted(terms, actual)),
-        typical=int(np.searchsorted(terms, typical)),
+        measurements=measurements,
+        shown=pd.DataFrame(
+            {
+                name: _as_text(model, name, values, as_measured, name in stepped)
+                for name, values in measurements.items()
+            }
+        ),
+        out_of_range=_beyond(model, moved),
+        totals=outlook.log_odds.to_numpy(),
+        low=outlook.low.to_numpy(),
+        high=outlook.high.to_numpy(),
+        actual=as_measured,
+        typical=settings.index(typical),
+        stepped=bool(levels),
+        linked_to=linked_to(model, variable),
     )
 
 
@@ -92,9 +104,21 @@ def what_if_sentence(answer: PatientAnswer, change: WhatIf, setting: int) -> str
     if setting == change.actual:
         return f"With {change.variable} as measured, {subject} is {before}."
     outcome = f"still be {after}" if after == before else f"be {after} instead of {before}"
+    lowest, highest = (answer.level(ends[setting]) for ends in (change.low, change.high))
+    span = "" if lowest == highest else f" ({lowest} to {highest}, depending on the open links)"
     return (
         f"Had {change.variable} been {change.measured(setting)} instead of "
-        f"{change.measured(change.actual)}, {subject} would {outcome}."
+        f"{change.measured(change.actual)}, {subject} would {outcome}{span}."
+    )
+
+
+def only_a_prediction(change: WhatIf) -> str | None:
+    """A caution, if an open link leaves the variable's own effect unknown."""
+    if not change.linked_to:
+        return None
+    return (
+        f"Only a prediction: {listed([change.variable])} is linked to "
+        f"{listed(change.linked_to, 2)}, so changing it may not do this."
     )
 
 
@@ -105,7 +129,7 @@ def extrapolation(change: WhatIf, setting: int) -> str | None:
         return None
     return (
         f"Beyond any patient that the model was fitted on: {listed(list(outside), 6)}. "
-        "This is a straight line carried on, and may not be possible."
+        "This is an extrapolation, and may not be possible."
     )
 
 
@@ -113,25 +137,101 @@ def not_offered(analysis: Analysis, answer: PatientAnswer) -> list[str]:
     """Why some variables, or all, have no what-if."""
     if not answer.predictive:
         return ["What-if is not offered, because the model does not predict the outcome."]
-    linked = [part.name for part in answer.contributions if not part.causal]
-    categories = [name for name in _categories(analysis) if name not in linked]
-    reasons = []
-    if linked:
-        reasons.append(
-            f"Not offered for {listed(linked, 6)}: predictive only. A hidden cause may lie behind "
-            "a linked variable, so the data cannot say what changing it would do."
-        )
-    if categories:
-        reasons.append(f"Not offered for {listed(categories, 6)}: a category has no scale.")
-    return reasons
+    model = analysis.model
+    fixed = [name for name in answer.variables if name not in model.adjustable_]
+    linked = [name for name in fixed if name not in (*model.background_, *model.computed_)]
+    reasons = (
+        (linked, "predictive only. The data cannot say what changing a linked variable would do"),
+        (list(model.computed_), "computed from other columns"),
+        (model.background_, "background"),
+    )
+    return [f"Not offered for {listed(names, 6)}: {why}." for names, why in reasons if names]
 
 
-def _categories(analysis: Analysis) -> list[str]:
-    """Categorical background, and measurements that turn out to take two values only."""
-    names = list(analysis.model.levels_)
-    if analysis.explanation is not None:
-        ranges = analysis.model.ranges_
-        values = analysis.explanation.measurements.head(_ROWS_SEEN)[ranges.index].to_numpy()
-        at_an_end = (values == ranges["low"].to_numpy()) | (values == ranges["high"].to_numpy())
-        names += list(ranges.index[at_an_end.all(axis=0)])
-    return names
+def _copies(patient: pd.DataFrame, count: int) -> pd.DataFrame:
+    return patient.iloc[np.zeros(count, dtype=int)].reset_index(drop=True)
+
+
+def _levels(analysis: Analysis, name: str, own: Any) -> list[Any]:
+    """The few values of a category, a flag or a score. Empty for an amount."""
+    model = analysis.model
+    if isinstance(own, bool | np.bool_):
+        return [False, True]
+    if name in model.levels_:
+        return list(model.levels_[name])
+    if name in analysis.recipe.steps:
+        return list(analysis.recipe.steps[name])
+    ends = model.ranges_.loc[name].tolist()
+    if analysis.explanation is None:
+        return ends if model.kinds_[name] == "yes/no" else []
+    return ends if analysis.explanation.measurements[name].head(_ROWS_SEEN).isin(ends).all() else []
+
+
+def _terms(model: EEL, patient: pd.DataFrame, variable: str, settings: list[Any]) -> Floats:
+    """How far the variable lies from what its causes lead one to expect, against the controls'."""
+    copies = _copies(patient, len(settings))
+    copies[variable] = settings
+    return (model.transform(copies)[variable] - model.typical_terms_[variable]).to_numpy()
+
+
+def _span(model: EEL, patient: pd.DataFrame, variable: str) -> list[float]:
+    """Settings across the fitted range, leaving out a tail that is implausible for this patient."""
+    low, high = model.ranges_.loc[variable]
+    spaced = np.geomspace if variable in model.logarithmic_ and low > 0 else np.linspace
+    whole = spaced(low, high, 4 * _STEPS)
+    near = whole[np.abs(_terms(model, patient, variable, whole.tolist())) <= _REACH]
+    if len(near) > 1:
+        own = np.clip(patient[variable].iloc[0], low, high)
+        low, high = min(near[0], own), max(near[-1], own)
+    return spaced(low, high, _STEPS).tolist()
+
+
+def _typical(
+    analysis: Analysis, patient: pd.DataFrame, variable: str, settings: list[Any], stepped: bool
+) -> Any:
+    """For an unlinked amount, where its own error is the controls'; else the controls' value."""
+    model = analysis.model
+    has_error = model.causal_[variable] and model.kinds_[variable] == "measurement" and not stepped
+    if has_error or analysis.explanation is None:
+        terms = _terms(model, patient, variable, settings)
+        if stepped or (np.diff(terms) <= 0).any():
+            return settings[int(np.abs(terms).argmin())]
+        return float(np.interp(0.0, terms, settings))
+    values = analysis.explanation.measurements[variable]
+    if not is_continuous(analysis):
+        values = values[sides(analysis)[1]]
+    values = values.iloc[evenly(len(values), _ROWS_SEEN)]
+    return values.mode().iloc[0] if stepped else float(values.median())
+
+
+def _followers(model: EEL, settings: pd.DataFrame, variable: str) -> list[str]:
+    """The variables that move with the settings, those that move furthest first."""
+    reach = {}
+    for name, values in settings.drop(columns=variable).items():
+        if name in model.ranges_.index:
+            reach[name] = np.ptp(values.to_numpy(dtype=float)) / np.ptp(model.ranges_.loc[name])
+        else:
+            reach[name] = float(values.nunique() > 1)
+    return sorted((name for name in reach if reach[name] > _NEGLIGIBLE), key=lambda n: -reach[n])
+
+
+def _beyond(model: EEL, settings: pd.DataFrame) -> pd.DataFrame:
+    outside = pd.DataFrame(False, settings.index, settings.columns)
+    for name, low, high in model.ranges_[model.ranges_.index.isin(settings.columns)].itertuples():
+        slack = _NEGLIGIBLE * (high - low)
+        outside[name] = ~settings[name].astype(float).between(low - slack, high + slack)
+    return outside
+
+
+def _as_text(model: EEL, name: str, values: pd.Series, actual: int, stepped: bool) -> list[str]:
+    """An imagined amount is rounded to three digits, or to a thousandth or so of its span."""
+    if stepped:
+        return [spoken(model, name, value) for value in values]
+    decimals = max(2 - math.floor(math.log10(np.ptp(values) or 1.0)), 0)
+    own = values.iloc[actual]
+    return [number(own if value == own else _rounded(value, decimals)) for value in values]
+
+
+def _rounded(value: float, decimals: int) -> float:
+    digits = 2 - math.floor(math.log10(abs(value) or 1.0))
+    return round(value, max(min(decimals + 1, digits), 0))

@@ -1,6 +1,7 @@
 """How an analysis was made, in plain text that quotes no patient: for reports and workbooks."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 from eel_core.analysis import Analysis
 from eel_core.answers.root_causes import is_continuous
@@ -14,20 +15,51 @@ RESEARCH_ONLY = "Results rest on assumptions. They are for research, not diagnos
 
 _MOST_NAMED = 12
 _PAPER = "Strobl and Lasko, Sample-Specific Root Causal Inference with Latent Variables"
-_SEARCHES = {
-    "published": "Inducing terms were extracted by the published search, with Hoeffding's D as the "
-    "test of independence",
-    "refined": "Inducing terms were extracted by the software's refinement of the published "
-    "search, which uses a moment test of independence, takes the best-supported step first, "
-    "accepts a direction only where the reverse is rejected, and links a cause to its effect where "
-    "a hidden common cause fits about as well",
-}
 _AVERAGED = ", averaged over subsets of the measurements under a spike-and-slab prior"
-_OUTCOME_MODELS = {
-    ("published", False): "The diagnosis was modelled by logistic regression",
-    ("published", True): "The outcome was modelled by least squares",
-    ("refined", False): "The diagnosis was modelled by logistic regression" + _AVERAGED,
-    ("refined", True): "The outcome was modelled by linear regression" + _AVERAGED,
+_STRAIGHT = "linear, acyclic relations with non-Gaussian errors"
+_WITH_REMAINDER = "Shapley values of the inducing terms and a remainder shared by linked terms"
+
+
+@dataclass(frozen=True)
+class _Method:
+    """A method in a paper's words."""
+
+    assumes: str
+    search: str
+    logistic: str
+    continuous: str
+    division: str
+
+
+_METHODS = {
+    "published": _Method(
+        assumes=_STRAIGHT,
+        search="Inducing terms were extracted by the published search, with Hoeffding's D as the "
+        "test of independence",
+        logistic="logistic regression",
+        continuous="least squares",
+        division=_WITH_REMAINDER,
+    ),
+    "refined": _Method(
+        assumes=_STRAIGHT,
+        search="Inducing terms were extracted by the software's refinement of the published "
+        "search, which uses a moment test of independence, takes the best-supported step first, "
+        "accepts a direction only where the reverse is rejected, and links a cause to its effect "
+        "where a hidden common cause fits about as well",
+        logistic="logistic regression" + _AVERAGED,
+        continuous="linear regression" + _AVERAGED,
+        division=_WITH_REMAINDER,
+    ),
+    "flexible": _Method(
+        assumes="acyclic relations in which the effects of causes, which may be curved, add up",
+        search="The software's flexible extension modelled each measurement or category as a "
+        "function of its causes and a disturbance. It asserted a direction only where the known "
+        "order or tests of independence supported it, and left other relations as open links",
+        logistic="additive logistic regression, with curves where the data supported them",
+        continuous="additive regression, with curves where the data supported them",
+        division="Shapley values of the disturbances, averaged over sampled explanations of the "
+        "open links (either direction, or a hidden common cause)",
+    ),
 }
 _LIMITS = {"limit": "the limit", "half": "half the limit", "missing": "missing"}
 
@@ -45,12 +77,15 @@ def settings(analysis: Analysis) -> list[tuple[str, str]]:
         " (continuous)" if is_continuous(analysis) else disease
     )
     reading = analysis.settings.to_dict()["reading"]
+    method = model.method_ + " (chosen automatically)" * (model.method != model.method_)
     rows = [
         ("Table", report.source_name),
         ("Outcome" if is_continuous(analysis) else "Diagnosis", outcome),
-        ("Method", f"{model.method}, alpha {model.alpha_:g}, seed {model.random_state}"),
+        ("Method", f"{method}, alpha {model.alpha_:g}, seed {model.random_state}"),
         ("Largest set partialled out", str(model.max_set_size or "")),
         ("Background", _names(model.background or ())),
+        ("Order", ", then ".join(f"({_names(stage)})" for stage in model.order or ())),
+        ("Named groups", "; ".join(_group(analysis, name) for name in model.groups or ())),
         ("Suspected hidden causes", "; ".join(map(_names, model.suspected or ()))),
         ("Treated as latent", _names(model.unmeasured or ())),
         ("Missing values", "imputed" if roles.missing == "impute" else "complete rows only"),
@@ -71,7 +106,7 @@ def methods_paragraph(analysis: Analysis) -> str:
             *_data(analysis),
             "Patient-specific root causes were estimated by Extract Errors with Latents "
             f"({_PAPER}), as independently implemented in EEL dashboard {VERSION}. The method "
-            "assumes linear, acyclic relations with non-Gaussian errors, and allows unmeasured "
+            f"assumes {_METHODS[analysis.model.method_].assumes}, and allows unmeasured "
             "confounders.",
             *_search(analysis),
             *_attribution(analysis),
@@ -105,9 +140,20 @@ def _data(analysis: Analysis) -> Iterable[str]:
 def _search(analysis: Analysis) -> Iterable[str]:
     model = analysis.model
     limit = f"; sets of at most {model.max_set_size}" if model.max_set_size else ""
-    yield f"{_SEARCHES[model.method]} (alpha = {model.alpha_:g}{limit}; seed {model.random_state})."
+    if model.method != model.method_:
+        yield model.method_reason_
+    search = _METHODS[model.method_].search
+    yield f"{search} (alpha = {model.alpha_:g}{limit}; seed {model.random_state})."
     if model.background:
         yield f"No measurement was allowed to cause {_some(model.background)}."
+    if model.order:
+        stages = "; then ".join(map(_some, model.order))
+        yield f"No variable could cause one of an earlier stage ({stages}; then any others)."
+    if model.logarithmic_:
+        yield f"The model chose a logarithmic scale for {_some(model.logarithmic_)}."
+    if model.computed_:
+        formulas = (f"{isolate(name)}, from {_some(of)}" for name, of in model.computed_.items())
+        yield f"Columns computed from others were given no value ({'; '.join(formulas)})."
     if model.suspected:
         groups = "; ".join(map(_some, model.suspected))
         yield f"Variables suspected of sharing a hidden cause were kept linked ({groups})."
@@ -122,16 +168,30 @@ def _search(analysis: Analysis) -> Iterable[str]:
 
 def _attribution(analysis: Analysis) -> Iterable[str]:
     model, continuous = analysis.model, is_continuous(analysis)
-    penalty = ", penalised because the classes were separable" if model.fitted_.penalised else ""
+    method = _METHODS[model.method_]
+    fit = f"The diagnosis was modelled by {method.logistic}"
+    if continuous:
+        fit = f"The outcome was modelled by {method.continuous}"
+    penalty = ", penalised because the classes were separable" if model.penalised_ else ""
+    total = "predicted outcome was" if continuous else "log-odds were"
+    yield f"{fit}{penalty}, and each patient's {total} divided into {method.division}."
+    if model.groups_:
+        groups = [_group(analysis, name) for name in model.groups_]
+        more = f"; and {len(groups) - _MOST_NAMED} more" * (len(groups) > _MOST_NAMED)
+        yield f"Values were summed within groups ({'; '.join(groups[:_MOST_NAMED])}{more})."
     yield (
-        f"{_OUTCOME_MODELS[model.method, continuous]}{penalty}, and each patient's "
-        f"{'predicted outcome was' if continuous else 'log-odds were'} divided into Shapley values "
-        "of the inducing terms and a remainder shared by linked terms."
+        f"A patient's answer was the group or variable, background aside, with the largest value "
+        f"above {model.clear_size_:.3g}. It was called firm if it led under at least four in five "
+        "explanations of the open links, and the cohort bore out its effect. Other values were "
+        f"read as causal only where no open link bore on them ({int(model.causal_.sum())} of "
+        f"{len(model.variables_)} variables had none)."
     )
-    yield (
-        f"Values were read as causal for variables linked to no other ({int(model.causal_.sum())} "
-        f"of {len(model.variables_)}) and as predictive only for any others."
-    )
+
+
+def _group(analysis: Analysis, name: str) -> str:
+    model = analysis.model
+    title = f"{isolate(name)}: " if name in (model.groups or ()) else ""
+    return title + _some(model.groups_.get(name, ()))
 
 
 def _checks(analysis: Analysis) -> Iterable[str]:

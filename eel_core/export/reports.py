@@ -17,7 +17,7 @@ from eel_core.analysis import Analysis
 from eel_core.answers import wording
 from eel_core.answers.cohort import cohort_details, cohort_headline, importance_headline
 from eel_core.answers.root_causes import is_continuous
-from eel_core.answers.sentences import about_numbers, status
+from eel_core.answers.sentences import ABOUT_BARS, about_numbers, group_lines, status
 from eel_core.answers.trust import sweep_sentence
 from eel_core.errors import InputError
 from eel_core.explanation import Explanation
@@ -47,19 +47,21 @@ def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str
         details=[status(answer), *answers.details(answer)],
         cautions=answers.cautions(answer),
         about_numbers=about_numbers(answer),
+        about_bars=ABOUT_BARS,
+        groups=group_lines(answer),
         bars=patient_bars(answer),
     )
 
 
 def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
     """The cohort's root causes, graph, checks and methods. It holds no patient's id or values."""
-    headline, details, counts = importance_headline(analysis), "", None
+    headline, details, counts, summary = importance_headline(analysis), "", None, None
     if analysis.explanation is not None:
         summary = answers.summarise_cohort(analysis)
         headline, details = cohort_headline(summary), cohort_details(summary)
         counts = root_cause_counts(summary)
     variables = tables.variable_table(analysis).sort_values("importance", ascending=False)
-    links = tables.link_table(analysis).sort_values("correlation", key=abs, ascending=False)
+    links = tables.link_table(analysis).sort_values("strength", ascending=False)
     checks = analysis.diagnostics.checks if analysis.diagnostics else ()
     return _render(
         "cohort.html",
@@ -67,10 +69,11 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
         headline=headline,
         details=details,
         counts=counts,
+        summary=summary,
         importance=importance(analysis),
         graph=dependence_graph(analysis),
         graph_sentence=answers.graph_sentence(analysis.model),
-        variables=variables.to_dict("records"),
+        variables=variables.fillna({"group": ""}).to_dict("records"),
         doubts={} if analysis.stability is None else analysis.stability.doubt.to_dict(),
         links=links.head(_MOST_LINKS).to_dict("records"),
         link_count=len(links),

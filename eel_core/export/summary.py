@@ -4,7 +4,8 @@ import json
 from typing import Any
 
 from eel_core.analysis import Analysis
-from eel_core.answers import summarise_cohort
+from eel_core.answers import CohortSummary, summarise_cohort
+from eel_core.export.tables import direction_table
 from eel_core.trust import AlphaSweep, Diagnostics
 from eel_core.version import VERSION
 
@@ -12,6 +13,7 @@ from eel_core.version import VERSION
 def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
     """UTF-8 JSON. Its warnings and notes may quote a cell or an id, to help find a fault."""
     model, report = analysis.model, analysis.report
+    cohort = None if analysis.explanation is None else summarise_cohort(analysis)
     summary = {
         "product_version": VERSION,
         "source": report.source_name,
@@ -28,16 +30,26 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
         "variables": model.variables_,
         "causal": [name for name in model.variables_ if model.causal_[name]],
         "predictive_only": [name for name in model.variables_ if not model.causal_[name]],
+        "kinds": model.kinds_.to_dict(),
+        "background": model.background_,
+        "order": [list(stage) for stage in model.order or ()],
+        "groups": model.groups_,
+        "directions": direction_table(analysis).to_dict("records"),
+        "logarithmic": model.logarithmic_,
+        "computed": model.computed_,
         "set_aside": report.set_aside,
         "warnings": analysis.warnings,
         "notes": report.notes,
-        "method": model.method,
+        "method": model.method_,
+        "method_asked": model.method,
+        "method_reason": model.method_reason_,
         "alpha": model.alpha_,
         "tests_run": model.n_tests_,
         "budget_reached": model.budget_reached_,
         "baseline": float(model.baseline_),
         "importance": model.importance_.to_dict(),
-        "top_root_causes": _top_root_causes(analysis),
+        "top_root_causes": None if cohort is None else _top_root_causes(cohort),
+        "causes": None if cohort is None else _causes(cohort),
         "trust": None if analysis.diagnostics is None else _trust(analysis.diagnostics),
         "stability": _stability(analysis),
         "sensitivity": None if sweep is None else sweep.table.reset_index().to_dict("records"),
@@ -47,12 +59,17 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
     return text.encode(errors="backslashreplace")  # a file's name need not be valid Unicode
 
 
-def _top_root_causes(analysis: Analysis) -> dict[str | None, int] | None:
-    if analysis.explanation is None:
-        return None
-    return {
-        group.name: group.size for group in summarise_cohort(analysis).subgroups if group.causal
-    }
+def _top_root_causes(cohort: CohortSummary) -> dict[str | None, int]:
+    return {group.name: group.size for group in cohort.subgroups if group.causal}
+
+
+def _causes(cohort: CohortSummary) -> dict[str, dict[str, int]]:
+    counts: dict[str, dict[str, int]] = {}
+    for group in cohort.causes:
+        if group.name is not None:
+            both = counts.setdefault(group.name, {"firm": 0, "possible": 0})
+            both["firm" if group.causal else "possible"] = group.size
+    return counts
 
 
 def _trust(diagnostics: Diagnostics) -> dict[str, Any]:

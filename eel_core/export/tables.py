@@ -10,7 +10,8 @@ import pyarrow.csv
 
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort import rows_of
-from eel_core.answers.root_causes import is_predictive, leaders
+from eel_core.answers.parts import group_of, members_by_part
+from eel_core.answers.root_causes import is_predictive, leaders, shown_causes
 from eel_core.explanation import Explanation
 from eel_core.text import cell
 
@@ -24,7 +25,7 @@ def shapley_csv(analysis: Analysis, explanation: Explanation | None = None) -> b
 
 
 def root_causes_csv(analysis: Analysis, explanation: Explanation | None = None) -> bytes:
-    """Each patient's top root cause, risk, shared remainder and flags."""
+    """Each patient's answer, top root cause, risk, shared remainder and flags."""
     return _csv(root_cause_table(analysis, explanation or rows_of(analysis)[1]))
 
 
@@ -43,6 +44,7 @@ def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFra
     if analysis.cohort is not None and explanation is analysis.explanation:
         table["observed"] = analysis.cohort.diagnosis
     table["top_root_cause"] = leaders(analysis, values, causal=True)
+    reruns = None
     if analysis.stability is not None and is_predictive(analysis):
         reruns = analysis.stability.for_patients(explanation.measurements)
         table["top_frequency"], table["top_doubt"] = reruns.frequency, reruns.doubt
@@ -55,6 +57,14 @@ def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFra
     table["baseline"], table["shared"] = analysis.model.baseline_, explanation.shared
     table["imputed"] = _flagged(explanation.imputed)
     table["out_of_range"] = _flagged(explanation.out_of_range)
+    # Programs may count columns, so these come last.
+    causes = shown_causes(analysis, explanation)
+    members = {name: "; ".join(each) for name, each in members_by_part(analysis.model).items()}
+    table["cause"], table["cause_variables"] = causes["cause"], causes["cause"].map(members)
+    table["firm"] = causes["firm"]
+    table[["cause_value", "cause_low", "cause_high"]] = causes[["value", "low", "high"]]
+    if reruns is not None:
+        table["cause_frequency"] = reruns.cause_frequency
     return _with_ids(analysis, table)
 
 
@@ -64,6 +74,8 @@ def variable_table(analysis: Analysis) -> pd.DataFrame:
     table = pd.DataFrame({"causal": model.causal_, "importance": model.importance_})
     if analysis.stability is not None:
         table["causal_frequency"] = analysis.stability.causal_frequency
+    table["kind"], table["background"] = model.kinds_, table.index.isin(model.background_)
+    table["group"] = pd.array([group_of(model, name) for name in table.index], dtype="str")
     return table.reset_index(names="variable")
 
 
@@ -77,7 +89,14 @@ def link_table(analysis: Analysis) -> pd.DataFrame:
     )
     if analysis.stability is not None:
         table["frequency"] = [analysis.stability.edge_frequency(*pair) for pair in edges]
+    table["strength"] = [edges[pair]["strength"] for pair in edges]
     return table
+
+
+def direction_table(analysis: Analysis) -> pd.DataFrame:
+    """The directions that the model asserts, and whether by the order or by the data."""
+    edges = list(analysis.model.causes_.edges(data="basis"))
+    return pd.DataFrame(edges, columns=["cause", "effect", "basis"])
 
 
 def _with_ids(analysis: Analysis, table: pd.DataFrame) -> pd.DataFrame:

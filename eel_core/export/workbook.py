@@ -13,12 +13,13 @@ from eel_core.explanation import Explanation
 from eel_core.export import account, tables
 
 _MOST_CELLS = 1_000_000
-_COLUMNS_BESIDE_VALUES = 13
+_COLUMNS_BESIDE_VALUES = 20
 _PREDICTIVE_FILL = "#E4E7EC"
 _KEY = (
-    "Shaded headings on the first sheet mark variables that are predictive only: a value there "
-    "is not a root cause. Baseline, a patient's values and their shared remainder add up to the "
-    "log-odds, or to the predicted outcome."
+    "A patient's answer is the column 'cause' on the second sheet: a root cause if 'firm' is true, "
+    "and otherwise only possible. Shaded headings on the first sheet mark linked variables, whose "
+    "values are predictive only outside a firm answer. Baseline, a patient's values and their "
+    "shared remainder add up to the log-odds, or to the predicted outcome."
 )
 
 
@@ -29,7 +30,7 @@ def fits_workbook(explanation: Explanation) -> bool:
 
 
 def excel_workbook(analysis: Analysis, explanation: Explanation | None = None) -> bytes:
-    """Values, root causes, variables, links, and an account of the analysis: a sheet for each."""
+    """Values, root causes, variables, links, directions and the methods: a sheet for each."""
     explanation = explanation or rows_of(analysis)[1]
     if not fits_workbook(explanation):
         raise InputError("These patients are too many for one workbook. Export them as CSV.")
@@ -38,6 +39,7 @@ def excel_workbook(analysis: Analysis, explanation: Explanation | None = None) -
         "Root causes": tables.root_cause_table(analysis, explanation),
         "Variables": tables.variable_table(analysis),
         "Links": tables.link_table(analysis),
+        "Directions": tables.direction_table(analysis),
     }
     predictive = [False, *~analysis.model.causal_]
     buffer = io.BytesIO()

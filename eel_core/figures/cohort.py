@@ -11,102 +11,97 @@ from scipy.cluster import hierarchy
 from eel_core import text
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort import CohortSummary, Subgroup, evenly, rows_of, sides
+from eel_core.answers.measured import is_category, spoken
+from eel_core.answers.parts import linked_to, members_by_part, part_values
 from eel_core.answers.root_causes import is_continuous, is_predictive
-from eel_core.answers.wording import number, percent, signed
+from eel_core.answers.wording import percent, signed
 from eel_core.arrays import Floats, Integers
 from eel_core.figures import rows
 from eel_core.figures.rows import Bar, Kind
 from eel_core.figures.theme import colour_bar, palette, symbol
 from eel_core.phrases import counted
-from eel_core.trust.ranking import clear_size
 
 SWARM_PATIENTS = 250
 HEATMAP_PATIENTS = 150
 _VARIABLES = 10
-_SIGNAL_NOTES = ("no clear root cause: this is their strongest signal", "strongest signal")
+_LABEL = 42
+_MEMBERS_IN_HOVER = 4
 
 
 def root_cause_counts(summary: CohortSummary, dark: bool = False) -> go.Figure:
-    """How often each variable comes top. `customdata` is a bar's place in `charted_subgroups`."""
+    """How often each answer is given. `customdata` is a bar's place in `charted_subgroups`."""
     groups = charted_subgroups(summary)
     names = [group.name for group in groups if group.name]
     bars, labels = [], []
     for group in groups:
-        kind = Kind.RAISES if group.causal else Kind.PREDICTIVE if group.name else Kind.REST
+        kind = Kind.FIRM if group.causal else Kind.POSSIBLE if group.name else Kind.REST
         size = f"{group.size:,} ({percent(group.share)})"
-        noted = kind is Kind.PREDICTIVE and summary.any_causal
         hover = f"{text.plotly(group.label)}<br>{size}"
-        bars.append(Bar(group.size, kind, size, hover, notes=_SIGNAL_NOTES if noted else ()))
-        labels.append(rows.name(group.name or group.label, among=names))
+        bars.append(Bar(group.size, kind, size, hover))
+        labels.append(rows.name(group.name or group.label, _LABEL, names))
     if rest := summary.size - sum(group.size for group in groups):
         size = f"{rest:,} ({percent(rest / summary.size)})"
         bars.append(Bar(rest, Kind.REST, size, size))
-        labels.append(counted(len(summary.subgroups) - len(groups), "smaller subgroup"))
+        labels.append(counted(len(summary.answers) - len(groups), "smaller subgroup"))
     axis = {
         "title": f"Number of {rows.name(summary.who, 60)}",
         "range": [0, 1.3 * max(bar.value for bar in bars)],
     }
     figure = go.Figure(layout={"xaxis": axis})
     rows.add_bars(figure, bars, dark)
-    rows.add_notes(figure, bars, 540, dark)
     return rows.finish(figure, labels, dark)
 
 
 def charted_subgroups(summary: CohortSummary) -> list[Subgroup]:
     """The subgroups large enough for a bar of their own, in the order of the bars."""
-    largest = sorted(summary.subgroups, key=lambda group: -group.size)[:_VARIABLES]
-    return [
-        group for group in summary.subgroups if group in largest or group is summary.subgroups[0]
-    ]
+    largest = sorted(summary.answers, key=lambda group: -group.size)[:_VARIABLES]
+    return [group for group in summary.answers if group in largest or group is summary.answers[0]]
 
 
 def importance(analysis: Analysis, dark: bool = False) -> go.Figure:
-    """The average size of each variable's value. Needs no patient rows."""
-    model, bars, names = analysis.model, [], _important(analysis)
-    for name in names:
-        kind = Kind.PREDICTIVE if not model.causal_[name] else Kind.CAUSAL
-        size = signed(model.importance_[name], is_continuous(analysis)).lstrip("+")
-        kind = Kind.UNLINKED if kind is Kind.CAUSAL and not is_predictive(analysis) else kind
-        bars.append(Bar(model.importance_[name], kind, size, f"{text.plotly(name)}<br>{size}"))
+    """The average size of each group's or variable's value. Without rows, of each variable's."""
+    bars, sizes = [], _important(analysis)
+    for name, average in sizes.items():
+        size = signed(average, is_continuous(analysis)).lstrip("+")
+        bars.append(Bar(average, _kind(analysis, name), size, f"{text.plotly(name)}<br>{size}"))
     axis = {
         "title": f"Average size of the value ({_unit(analysis)})",
-        "range": [0, rows.padded_range(bars, least=4 * clear_size(model))[1]],
+        "range": [0, rows.padded_range(bars, least=4 * analysis.model.clear_size_)[1]],
     }
     figure = go.Figure(layout={"xaxis": axis})
     rows.add_bars(figure, bars, dark)
-    return rows.finish(figure, [rows.name(name, among=names) for name in names], dark)
+    return rows.finish(figure, [rows.name(name, _LABEL, sizes) for name in sizes], dark)
 
 
 def beeswarm(analysis: Analysis, dark: bool = False) -> go.Figure:
-    """A dot for each patient and important variable, coloured by the patient's measurement."""
-    explanation, colours, names = rows_of(analysis)[1], palette(dark), _important(analysis)
+    """A dot for each patient and important part, coloured by its weightiest measurement."""
+    model, explanation, colours = analysis.model, rows_of(analysis)[1], palette(dark)
     sample = _spread_out(explanation.log_odds, np.arange(len(explanation.values)), SWARM_PATIENTS)
     measured = analysis.recipe.original_units(explanation.measurements.iloc[sample])
-    ids = [rows.name(patient, 40) for patient in measured.index]
+    summed, names = part_values(model, explanation.values.iloc[sample]), list(_important(analysis))
     figure = go.Figure()
     for row, name in enumerate(names):
-        values = explanation.values[name].to_numpy()[sample]
-        marks = np.where(explanation.imputed[name].to_numpy()[sample], " (imputed)", "")
-        marker = {"symbol": symbol(analysis.model.causal_[name]), "size": 6, "opacity": 0.8}
-        if name in analysis.model.levels_:
+        values = summed[name].to_numpy()
+        members = sorted(members_by_part(model)[name], key=lambda each: -model.importance_[each])
+        marker = {"symbol": symbol(_is_unlinked(analysis, name)), "size": 6, "opacity": 0.8}
+        if members[0] in model.levels_:
             marker["color"] = colours.neutral
         else:
-            ranks = measured[name].rank(pct=True).to_numpy(np.float32)
-            marker |= {"color": ranks, "coloraxis": "coloraxis"}
+            ranks = measured[members[0]].rank(pct=True)
+            if is_category(model, members[0]):
+                ranks = ranks == ranks.max()
+            marker |= {"color": ranks.to_numpy(np.float32), "coloraxis": "coloraxis"}
         figure.add_scatter(
             x=values.astype(np.float32),
             y=(row + _swarm(values)).astype(np.float32),
             customdata=sample.tolist(),
-            hovertext=[
-                f"Patient {patient}<br>measured {rows.name(number(amount))}{mark}"
-                for patient, amount, mark in zip(ids, measured[name], marks, strict=True)
-            ],
+            hovertext=_measured_lines(analysis, measured, sample, members),
             hoverinfo="text",
             mode="markers",
             marker=marker,
             showlegend=False,
         )
-    least = {"include": [-clear_size(analysis.model), clear_size(analysis.model)]}
+    least = {"include": [-model.clear_size_, model.clear_size_]}
     figure.update_layout(
         xaxis={"title": f"← lowers | raises → ({_unit(analysis)})", "autorangeoptions": least},
         coloraxis={
@@ -122,13 +117,14 @@ def beeswarm(analysis: Analysis, dark: bool = False) -> go.Figure:
 
 
 def heatmap(analysis: Analysis, summary: CohortSummary, dark: bool = False) -> go.Figure:
-    """Affected patients by important variables, with like patients side by side."""
-    explanation, colours, names = rows_of(analysis)[1], palette(dark), _important(analysis)
+    """Affected patients by important parts, with like patients side by side."""
+    explanation, colours, names = rows_of(analysis)[1], palette(dark), list(_important(analysis))
     cases = np.flatnonzero(sides(analysis)[0])
     sample = _spread_out(explanation.log_odds, cases, HEATMAP_PATIENTS)
-    sample = sample[_clustered(explanation.values.iloc[sample].to_numpy())]
-    values = explanation.values.iloc[sample][names]
-    limit = max(float(np.quantile(values.abs(), 0.99)), 2 * clear_size(analysis.model))
+    values = part_values(analysis.model, explanation.values.iloc[sample])
+    order = _clustered(values.to_numpy())
+    sample, values = sample[order], values.iloc[order][names]
+    limit = max(float(np.quantile(values.abs(), 0.99)), 2 * analysis.model.clear_size_)
     figure = go.Figure()
     figure.add_heatmap(
         z=values.to_numpy(np.float32).T,
@@ -174,12 +170,49 @@ def heatmap(analysis: Analysis, summary: CohortSummary, dark: bool = False) -> g
     return rows.finish(figure, _marked(analysis, names), dark, pitch=36)
 
 
-def _important(analysis: Analysis) -> list[str]:
-    return list(analysis.model.importance_.nlargest(_VARIABLES).index)
+def _important(analysis: Analysis) -> dict[str, float]:
+    """The weightiest parts. A group's weight needs the rows, since its members can cancel."""
+    model, sizes = analysis.model, analysis.model.importance_
+    if analysis.explanation is not None:
+        values = analysis.explanation.values
+        sizes = sizes.drop([name for members in model.groups_.values() for name in members])
+        for group, members in model.groups_.items():
+            sizes[group] = values[list(members)].sum(axis=1).abs().mean()
+    return sizes.nlargest(_VARIABLES).to_dict()
+
+
+def _is_unlinked(analysis: Analysis, name: str) -> bool:
+    return not linked_to(analysis.model, *analysis.model.groups_.get(name, (name,)))
+
+
+def _kind(analysis: Analysis, name: str) -> Kind:
+    unlinked = _is_unlinked(analysis, name)
+    if name in analysis.model.background_:
+        return Kind.BACKGROUND if unlinked else Kind.LINKED_BACKGROUND
+    if not unlinked:
+        return Kind.LINKED
+    return Kind.CAUSAL if is_predictive(analysis) else Kind.UNLINKED
 
 
 def _marked(analysis: Analysis, names: list[str]) -> list[str]:
-    return [rows.marked(name, analysis.model.causal_[name], among=names) for name in names]
+    return [
+        rows.marked(name, _is_unlinked(analysis, name), _LABEL, names)
+        + " (background)" * (name in analysis.model.background_)
+        for name in names
+    ]
+
+
+def _measured_lines(
+    analysis: Analysis, measured: pd.DataFrame, sample: Integers, members: list[str]
+) -> list[str]:
+    """For each patient in `sample`, the id and what was measured."""
+    lines = [[f"Patient {rows.name(patient, 40)}" for patient in measured.index]]
+    for name in members[:_MEMBERS_IN_HOVER]:
+        lead = "measured" if len(members) == 1 else f"{rows.name(name)} ="
+        words = {each: spoken(analysis.model, name, each) for each in measured[name].unique()}
+        cells = zip(measured[name], rows_of(analysis)[1].imputed[name].iloc[sample], strict=True)
+        lines.append([f"{lead} {rows.name(words[v])}{' (imputed)' * gap}" for v, gap in cells])
+    return ["<br>".join(each) for each in zip(*lines, strict=True)]
 
 
 def _unit(analysis: Analysis) -> str:

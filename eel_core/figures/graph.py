@@ -12,6 +12,7 @@ from eel_core import text
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort import evenly, rows_of
 from eel_core.answers.graph import linked_groups
+from eel_core.answers.parts import group_of
 from eel_core.answers.patient import PatientAnswer
 from eel_core.answers.wording import percent
 from eel_core.estimator import EEL
@@ -21,12 +22,15 @@ from eel_core.figures.theme import Palette, palette, style, symbol, translucent
 
 _HANDLES = 24
 _SCATTER_PATIENTS = 1000
-_SCATTER_TITLE = "After partialling out, in standard deviations"
+_SCATTER_TITLE = "What is left of each, once its causes are taken out"
 _DASHES = {
     "Found in the data": "solid",
     "Declared, data agree": "dash",
     "Declared, no sign in the data": "dot",
 }
+_GROUPED = "In one group"
+_WIDTHS = {0.0: (1, 0.3), 0.15: (2, 0.6), 0.3: (3, 1.0)}
+"""From each strength upwards, a found link's width and its share of the opacity."""
 
 
 def dependence_graph(
@@ -39,7 +43,7 @@ def dependence_graph(
     model, colours = analysis.model, palette(dark)
     ranked = model.importance_.sort_index().sort_values(ascending=False, kind="stable").index
     unlinked = [name for name in ranked if model.causal_[name]]
-    layout = lay_out(model.graph_, linked_groups(model), unlinked)
+    layout = lay_out(model.graph_, linked_groups(model), unlinked, list(model.groups_.values()))
 
     figure = go.Figure()
     edges = list(model.graph_.edges)
@@ -80,10 +84,10 @@ def term_scatter(analysis: Analysis, first: str, second: str, dark: bool = False
     return style(figure, dark, height=260)
 
 
-def _edge_kind(edge: dict[str, object]) -> str:
+def _edge_kind(edge: dict[str, object], grouped: bool) -> str:
     found, agreed, unseen = _DASHES
     if edge["reason"] != "declared":
-        return found
+        return _GROUPED if grouped else found
     return agreed if edge["supported"] else unseen
 
 
@@ -100,15 +104,43 @@ def _add_lines(
         figure.add_scatter(
             **ends(chosen), mode="lines", line=glow, hoverinfo="skip", showlegend=False
         )
-    crowded = model.graph_.number_of_edges() > _HANDLES
-    for kind, dash in _DASHES.items():
-        edges = [(a, b) for a, b, edge in model.graph_.edges(data=True) if _edge_kind(edge) == kind]
-        line = {"color": colours.predictive, "width": 2.5, "dash": dash}
-        if dash == "solid":
-            opacity = max(0.08, min(1.0, math.sqrt(_HANDLES / max(len(edges), 1))))
-            line = {"color": translucent(colours.neutral, opacity), "width": 1 if crowded else 2}
-        if edges:
-            figure.add_scatter(**ends(edges), mode="lines", line=line, name=kind, hoverinfo="skip")
+    homes = {name: group for group, members in model.groups_.items() for name in members}
+    kinds: dict[str, dict[tuple[str, str], float]] = {kind: {} for kind in (*_DASHES, _GROUPED)}
+    for first, second, edge in model.graph_.edges(data=True):
+        grouped = first in homes and homes[first] == homes.get(second)
+        kinds[_edge_kind(edge, grouped)][first, second] = edge["strength"]
+    for kind, links in kinds.items():
+        for at, (edges, line) in enumerate(_strokes(kind, links, colours)):
+            figure.add_scatter(
+                **ends(edges),
+                mode="lines",
+                line=line,
+                name=kind,
+                showlegend=not at,
+                hoverinfo="skip",
+            )
+
+
+def _strokes(
+    kind: str, links: dict[tuple[str, str], float], colours: Palette
+) -> list[tuple[list[tuple[str, str]], dict[str, object]]]:
+    """The links of one kind in sets that are drawn alike, the boldest first."""
+    strokes: list[tuple[list[tuple[str, str]], dict[str, object]]] = []
+    if kind == _GROUPED:
+        width = 4 if len(links) <= _HANDLES else 2
+        strokes.append((list(links), {"color": colours.predictive, "width": width}))
+    elif _DASHES[kind] != "solid":
+        line = {"color": colours.predictive, "width": 2.5, "dash": _DASHES[kind]}
+        strokes.append((list(links), line))
+    else:
+        opacity = max(0.12, min(1.0, math.sqrt(_HANDLES / max(len(links), 1))))
+        thinning = 1.0 if len(links) <= 4 * _HANDLES else 0.6
+        bands = {edge: max(at for at in _WIDTHS if at <= size) for edge, size in links.items()}
+        for least, (width, share) in reversed(_WIDTHS.items()):
+            colour = translucent(colours.neutral, opacity * share)
+            edges = [edge for edge in links if bands[edge] == least]
+            strokes.append((edges, {"color": colour, "width": max(width * thinning, 1)}))
+    return [stroke for stroke in strokes if stroke[0]]
 
 
 def _add_handles(
@@ -122,7 +154,7 @@ def _add_handles(
     model, places, notes = analysis.model, layout.places, []
     for first, second in edges:
         lines = [f"{rows.name(first, 120)} and<br>{rows.name(second, 120)}"]
-        lines.append(model.graph_.edges[first, second]["reason"])
+        lines.append("{reason}, strength {strength:.2f}".format_map(model.graph_[first][second]))
         if analysis.stability is not None:
             lines.append(
                 f"in {percent(analysis.stability.edge_frequency(first, second))} of reruns"
@@ -165,10 +197,7 @@ def _add_variables(
             "width": [3 if name in selected else 1 for name in names],
         },
     }
-    notes = [
-        f"{rows.name(name, 120)}<br>{'causal' if causal[name] else 'predictive only'}"
-        for name in names
-    ]
+    notes = [f"{rows.name(name, 120)}<br>{_standing(model, name)}" for name in names]
     if answer is not None:
         parts = [answer.contribution(name) for name in names]
         limit = max(abs(answer.contributions[0].value), answer.clear_size)
@@ -194,6 +223,14 @@ def _add_variables(
     )
 
 
+def _standing(model: EEL, name: str) -> str:
+    if name in model.background_:
+        return "background"
+    if (group := group_of(model, name)) is not None:
+        return f"in the group {rows.name(group, 60)}"
+    return "causal" if model.causal_[name] else "linked"
+
+
 def _add_colour_key(figure: go.Figure, answer: PatientAnswer, colours: Palette) -> None:
     subject = "outcome" if answer.continuous else "risk"
     for verb, colour in (("Raises", colours.raises), ("Lowers", colours.lowers)):
@@ -205,8 +242,8 @@ def _add_colour_key(figure: go.Figure, answer: PatientAnswer, colours: Palette) 
 
 def _headings(layout: Layout) -> list[dict[str, object]]:
     headings = (
-        (layout.linked_heading, "<b>◇ Linked:</b> predictive only"),
-        (layout.unlinked_heading, "<b>● Unlinked:</b> can be root causes"),
+        (layout.linked_heading, "<b>◇ Linked:</b> predictive only, unless part of a firm answer"),
+        (layout.unlinked_heading, "<b>● Unlinked:</b> no open link"),
     )
     return [
         {"x": 0, "y": y, "text": heading, "xanchor": "left", "showarrow": False}

@@ -40,8 +40,16 @@ class Layout:
     height: float
 
 
-def lay_out(graph: nx.Graph, groups: Sequence[Sequence[str]], unlinked: Sequence[str]) -> Layout:
-    """Place the linked groups from the top down, and then the unlinked variables in order."""
+def lay_out(
+    graph: nx.Graph,
+    groups: Sequence[Sequence[str]],
+    unlinked: Sequence[str],
+    together: Sequence[Sequence[str]] = (),
+) -> Layout:
+    """Place the linked groups from the top down, and then the unlinked variables in order.
+
+    Within a ring, the variables of each set in `together` stand side by side.
+    """
     pitch = 36 if len(graph) <= 16 else 27 if len(graph) <= 40 else 22
     places: dict[str, Place] = {}
     linked_heading = unlinked_heading = None
@@ -51,7 +59,7 @@ def lay_out(graph: nx.Graph, groups: Sequence[Sequence[str]], unlinked: Sequence
     for group in groups:
         rows = math.ceil(len(group) / 2)
         apart = pitch if rows == 1 else max(pitch, min(_SMALL_RING // rows, 2 * pitch))
-        places |= _ring(_ring_order(graph, group), y, apart)
+        places |= _ring(_gathered(_ring_order(graph, group), together), y, apart)
         y += rows * apart + _GAP
     if unlinked:
         unlinked_heading, y = y + _HEADING / 2, y + _HEADING
@@ -77,6 +85,15 @@ def _ring_order(graph: nx.Graph, group: Sequence[str]) -> list[str]:
         return sorted(names, key=ordered.degree)
 
     return list(nx.dfs_preorder_nodes(ordered, start, sort_neighbors=sparsest_first))
+
+
+def _gathered(order: list[str], together: Sequence[Sequence[str]]) -> list[str]:
+    """The same order, with each set drawn up to its first member."""
+    places = {name: at for at, name in enumerate(order)}
+    for members in together:
+        present = [name for name in members if name in places]
+        places |= dict.fromkeys(present, min(map(order.index, present), default=0))
+    return sorted(order, key=places.__getitem__)
 
 
 def _ring(order: Sequence[str], top: float, pitch: int) -> dict[str, Place]:

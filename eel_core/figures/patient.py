@@ -15,12 +15,15 @@ from eel_core.figures.theme import palette
 from eel_core.phrases import counted
 
 LARGEST = 10
+_GROUP_LABEL = 46
+_MEMBERS_IN_HOVER = 8
+_VISIBLE_SPAN = 0.1  # of the size that a cause must exceed
 _SHARED = "Shared by linked variables"
 _SHARED_HOVER = "The part that belongs to linked variables together, and to none alone."
 
 
 def patient_bars(answer: PatientAnswer, dark: bool = False, width: int = 760) -> go.Figure:
-    """The largest ten values, then the rest as one bar, then the shared remainder.
+    """The largest ten variables or groups, then the rest as one bar, then the shared remainder.
 
     Notes beside the bars are chosen to fit a chart at least `width` pixels wide.
     """
@@ -38,7 +41,7 @@ def waterfall(answer: PatientAnswer, dark: bool = False) -> go.Figure:
     colours, shown = palette(dark), _largest(answer)
     steps, reached = [], answer.baseline
     for bar in _bars(answer, shown):
-        steps.append(replace(bar, start=reached, low=None, high=None))
+        steps.append(replace(bar, start=reached, low=None, high=None, explanations=None))
         reached += bar.value
     first, last = (Bar(0, Kind.REST, "", "", start=at) for at in (answer.baseline, answer.total))
     bars = [first, *steps, last]
@@ -74,31 +77,37 @@ def beside_ordinary(
     answer: PatientAnswer, ordinary: Mapping[str, float], dark: bool = False
 ) -> go.Figure:
     """Root causes on the left, ordinary Shapley values of the measurements on the right."""
-    shown = _largest(answer, ordinary)
+    summed = {
+        part.name: sum(ordinary[each.name] for each in part.variables) for part in answer.parts
+    }
+    shown = _largest(answer, summed)
     usual = [
-        _plain_bar(answer, ordinary[part.name], Kind.ORDINARY, text.plotly(part.name))
+        _plain_bar(answer, summed[part.name], Kind.ORDINARY, text.plotly(part.name))
         for part in shown
     ]
-    if len(shown) < len(ordinary):
-        rest = sum(ordinary.values()) - sum(bar.value for bar in usual)
+    if len(shown) < len(summed):
+        rest = sum(summed.values()) - sum(bar.value for bar in usual)
         usual.append(_plain_bar(answer, rest, Kind.REST, "All other measurements together"))
-    titles = ("Where it began" if answer.root_cause else "This analysis", "Ordinary Shapley values")
+    titles = ("Where it began" if answer.firm else "This analysis", "Ordinary Shapley values")
     labels = _labels(answer, shown)
     return _two_panels(answer, (_bars(answer, shown), usual), titles, labels, dark)
 
 
 def beside_patient(first: PatientAnswer, second: PatientAnswer, dark: bool = False) -> go.Figure:
     """Two patients on the same rows and the same scale."""
-    shown = _largest(first, {part.name: part.value for part in second.contributions})
+    shown = _largest(first, {part.name: part.value for part in second.parts})
     twins = [second.contribution(part.name) for part in shown]
     labels = [
         rows.name(one.name, 26, first.variables)
         + text.plotly(f" = {_measured(one)} vs {_measured(other)}")
+        if not one.members
+        else _group_name(first, one)
         for one, other in zip(shown, twins, strict=True)
     ]
+    shared = _shares(first) or _shares(second)
     titles = [f"Patient {rows.name(answer.patient_id, 16)}" for answer in (first, second)]
-    panels = (_bars(first, shown), _bars(second, twins))
-    return _two_panels(first, panels, titles, labels + _closing_labels(first, shown), dark)
+    panels = (_bars(first, shown, shared), _bars(second, twins, shared))
+    return _two_panels(first, panels, titles, labels + _closing_labels(first, shown, shared), dark)
 
 
 def _two_panels(
@@ -135,41 +144,55 @@ def _two_panels(
 
 
 def _largest(answer: PatientAnswer, other: Mapping[str, float] | None = None) -> list[Contribution]:
-    """The variables with a row of their own. The root cause that the sentence names has one."""
+    """The parts with a row of their own. The cause that the sentence names has one."""
 
     def claim(part: Contribution) -> tuple[bool, float]:
-        return part is answer.root_cause, max(
-            abs(part.value), abs(other[part.name]) if other else 0
-        )
+        return part is answer.cause, max(abs(part.value), abs(other[part.name]) if other else 0)
 
-    chosen = sorted(answer.contributions, key=claim, reverse=True)[:LARGEST]
-    return [part for part in answer.contributions if part in chosen]
+    chosen = sorted(answer.parts, key=claim, reverse=True)[:LARGEST]
+    return [part for part in answer.parts if part in chosen]
 
 
-def _bars(answer: PatientAnswer, shown: Sequence[Contribution]) -> list[Bar]:
+def _bars(answer: PatientAnswer, shown: Sequence[Contribution], shared: bool = False) -> list[Bar]:
     bars = [_bar(answer, part) for part in shown]
-    if len(shown) < len(answer.contributions):
-        rest = sum(part.value for part in answer.contributions if part not in shown)
-        bars.append(_plain_bar(answer, rest, Kind.REST, "All other variables together"))
-    if _any_linked(answer):
+    if rest := [part.value for part in answer.parts if part not in shown]:
+        bars.append(_plain_bar(answer, sum(rest), Kind.REST, "All other variables together"))
+    if shared or _shares(answer):
         bars.append(_plain_bar(answer, answer.shared, Kind.REST, _SHARED_HOVER))
     return bars
 
 
 def _bar(answer: PatientAnswer, part: Contribution) -> Bar:
-    if not part.causal:
-        kind = Kind.PREDICTIVE
-    elif not answer.predictive:
-        kind = Kind.UNLINKED
-    else:
-        kind = Kind.RAISES if part.value > 0 else Kind.LOWERS
-    size = answer.signed(part.value)
-    lines = [f"{part.name} = {_measured(part)}", role(answer, part), size]
+    size, span = answer.signed(part.value), part.span
+    if span and span[1] - span[0] <= _VISIBLE_SPAN * answer.clear_size:
+        span = None
+    lines = [*_identity(part), role(answer, part), size]
     if part.low is not None and part.high is not None:
-        ends = (answer.signed(end) for end in (part.low, part.high))
-        lines[-1] += f" (90% interval {' to '.join(ends)})"
+        lines[-1] += f" (90% interval {answer.signed(part.low)} to {answer.signed(part.high)})"
+    if span:
+        lines.append(f"{' to '.join(map(answer.signed, span))} over the open links")
     hover = "<br>".join(rows.name(line, 120) for line in lines)
-    return Bar(part.value, kind, size, hover, part.low, part.high, notes=_notes(answer, part))
+    kind, notes = _kind(answer, part), _notes(answer, part)
+    return Bar(part.value, kind, size, hover, part.low, part.high, notes=notes, explanations=span)
+
+
+def _kind(answer: PatientAnswer, part: Contribution) -> Kind:
+    if part.background:
+        return Kind.BACKGROUND if part.causal else Kind.LINKED_BACKGROUND
+    if not answer.is_settled(part):
+        return Kind.PREDICTIVE
+    if not answer.predictive:
+        return Kind.UNLINKED
+    if part.value <= 0:
+        return Kind.LOWERS
+    return Kind.RAISES if answer.affected else Kind.RAISES_RISK
+
+
+def _identity(part: Contribution) -> list[str]:
+    lines = [f"{each.name} = {_measured(each)}" for each in part.variables[:_MEMBERS_IN_HOVER]]
+    if more := len(part.variables) - len(lines):
+        lines.append(f"and {more} more")
+    return [f"Group: {part.name}", *lines] if part.titled else lines
 
 
 def _plain_bar(answer: PatientAnswer, value: float, kind: Kind, about: str) -> Bar:
@@ -180,15 +203,40 @@ def _plain_bar(answer: PatientAnswer, value: float, kind: Kind, about: str) -> B
 def _labels(answer: PatientAnswer, shown: Sequence[Contribution]) -> list[str]:
     labels = []
     for part in shown:
-        label = f"{rows.name(part.name, among=answer.variables)} = {text.plotly(_measured(part))}"
-        labels.append(f"<b>{label}</b>" if part is answer.root_cause else label)
-    return labels + _closing_labels(answer, shown)
+        label = _label(answer, part)
+        labels.append(f"<b>{label}</b>" if part is answer.cause else label)
+    return labels + _closing_labels(answer, shown, _shares(answer))
+
+
+def _label(answer: PatientAnswer, part: Contribution) -> str:
+    """A variable with its value. A group has as many of its members' as there is room for."""
+    if not part.members:
+        return f"{rows.name(part.name, among=answer.variables)} = {text.plotly(_measured(part))}"
+    if part.titled:
+        return _group_name(answer, part)
+    members = [f"{text.isolate(each.name)} = {_measured(each)}" for each in part.members]
+    for count in range(len(members), 0, -1):
+        label = ", ".join(members[:count])
+        label += f" and {len(members) - count} more" * (count < len(members))
+        if len(label) <= _GROUP_LABEL:
+            return text.plotly(label)
+    first = part.members[0]
+    name = rows.name(first.name, 26, answer.variables)
+    return f"{name} = {text.plotly(_measured(first))} and {len(members) - 1} more"
+
+
+def _group_name(answer: PatientAnswer, group: Contribution) -> str:
+    name = rows.name(group.name, 36, [each.name for each in answer.groups])
+    return f"{name} (group of {len(group.members)})" if group.titled else name
 
 
 def _notes(answer: PatientAnswer, part: Contribution) -> tuple[str, ...]:
-    brief, lead, names = "predictive only", ": linked to", part.linked_to
-    if part.causal:
-        brief, lead, names = "explained upstream", " by", part.explained_by
+    """Said only where the bar's fill does not say it, or is of a size to be asked about."""
+    brief, lead, names = "explained upstream", " by", part.explained_by
+    if not answer.is_settled(part) and not part.background and not names:
+        if abs(part.value) <= answer.clear_size:
+            return ()
+        brief, lead, names = "predictive only", ": linked to", part.linked_to
     if not names:
         return ()
     first = text.isolate(shortened(names[0], 24, answer.variables))
@@ -196,14 +244,16 @@ def _notes(answer: PatientAnswer, part: Contribution) -> tuple[str, ...]:
     return f"{brief}{lead} {first}{more}", brief
 
 
-def _closing_labels(answer: PatientAnswer, shown: Sequence[Contribution]) -> list[str]:
-    rest = len(answer.contributions) - len(shown)
+def _closing_labels(
+    answer: PatientAnswer, shown: Sequence[Contribution], shared: bool
+) -> list[str]:
+    rest = len(answer.contributions) - sum(len(part.variables) for part in shown)
     labels = [counted(rest, "other variable")] if rest else []
-    return labels + [_SHARED] * _any_linked(answer)
+    return labels + [_SHARED] * shared
 
 
-def _any_linked(answer: PatientAnswer) -> bool:
-    return not all(part.causal for part in answer.contributions)
+def _shares(answer: PatientAnswer) -> bool:
+    return abs(answer.shared) > 1e-9 * answer.clear_size
 
 
 def _measured(part: Contribution) -> str:

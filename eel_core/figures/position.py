@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 from eel_core import text
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort import evenly, rows_of, side_names, sides
+from eel_core.answers.measured import is_category, spoken
 from eel_core.answers.patient import Contribution, PatientAnswer
 from eel_core.arrays import Floats
 from eel_core.figures import rows
@@ -34,7 +35,9 @@ class _Side:
 
 def position(analysis: Analysis, answer: PatientAnswer, dark: bool = False) -> go.Figure:
     """A panel for each of the patient's largest values, in original units. Needs the rows."""
-    parts, both = answer.contributions[:_PANELS], _both_sides(analysis, dark)
+    leading = answer.cause.variables[: _PANELS // 2] if answer.cause else ()
+    parts = sorted(answer.contributions, key=lambda part: part not in leading)[:_PANELS]
+    both = _both_sides(analysis, [part.name for part in parts], dark)
     height = max((len(parts) + 1) // 2, 2)
     traces: list[_Trace] = []
     layout: dict[str, Any] = {
@@ -47,7 +50,7 @@ def position(analysis: Analysis, answer: PatientAnswer, dark: bool = False) -> g
         suffix = str(panel + 1) if panel else ""
         axis: dict[str, Any] = {"showgrid": False, "zeroline": False, "tickfont": {"size": 12}}
         if part.amount is None:
-            levels = _levels(both, part)
+            levels = _levels(both, part, analysis.model.levels_.get(part.name, ()))
             own = [_shares(side, part.name, levels) for side in both]
             own.append(_mark(levels.index(part.measured), dark))
             labels = [rows.name(level, 10, levels) for level in levels]
@@ -64,14 +67,18 @@ def position(analysis: Analysis, answer: PatientAnswer, dark: bool = False) -> g
     return style(figure, dark, height=80 + 94 * height)
 
 
-def _both_sides(analysis: Analysis, dark: bool) -> list[_Side]:
+def _both_sides(analysis: Analysis, names: list[str], dark: bool) -> list[_Side]:
     colours, measurements = palette(dark), rows_of(analysis)[1].measurements
     both = []
     for name, members, cases in zip(
         side_names(analysis), sides(analysis), (True, False), strict=True
     ):
         sample = np.flatnonzero(members)[evenly(members.sum(), _SAMPLE)]
-        measured = analysis.recipe.original_units(measurements.iloc[sample])
+        measured = analysis.recipe.original_units(measurements.iloc[sample])[names]
+        for variable in filter(lambda each: is_category(analysis.model, each), names):
+            values = measured[variable].astype(object)
+            words = {value: spoken(analysis.model, variable, value) for value in values.unique()}
+            measured[variable] = values.map(words)
         both.append(_Side(name, colours.raises if cases else colours.lowers, cases, measured))
     return both
 
@@ -118,10 +125,11 @@ def _smoothed(values: Floats, edges: Floats) -> Floats:
     return gaussian_filter1d(shares, max(spread * len(values) ** -0.2, 1.0))
 
 
-def _levels(both: list[_Side], part: Contribution) -> list[str]:
+def _levels(both: list[_Side], part: Contribution, order: tuple[str, ...]) -> list[str]:
     """The commonest categories, and always the patient's own."""
     counts = pd.concat([side.measurements[part.name] for side in both]).value_counts()
-    return sorted({*counts.index[:_LEVELS], part.measured})
+    chosen = {*counts.index[:_LEVELS], part.measured}
+    return [level for level in order if level in chosen] + sorted(chosen - set(order))
 
 
 def _shares(side: _Side, name: str, levels: list[str]) -> _Trace:

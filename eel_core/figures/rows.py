@@ -18,15 +18,22 @@ from eel_core.figures.theme import Palette, fill, palette, style
 NAME_WIDTH = 30
 CHARACTER_WIDTH = 6.2
 _FRAME_HEIGHT = 84
+_UNDER_THE_BAR = 0.43
 
 
 class Kind(Enum):
     """What a bar stands for, which decides how it is filled."""
 
-    RAISES = "Root cause"
-    LOWERS = "Causal, lowers"
+    RAISES = "Root cause: firm or unlinked"
+    RAISES_RISK = "Raises: firm or unlinked"
+    LOWERS = "Lowers: unlinked"
     PREDICTIVE = "Predictive only"
     CAUSAL = "Causal"
+    FIRM = "Firm"
+    POSSIBLE = "Only possible"
+    LINKED = "Predictive only, unless firm"
+    BACKGROUND = "Background"
+    LINKED_BACKGROUND = "Background, linked"
     UNLINKED = "Unlinked"
     ORDINARY = "Cause or symptom"
     REST = ""
@@ -44,11 +51,14 @@ class Bar:
     high: float | None = None
     start: float = 0.0
     notes: tuple[str, ...] = ()
+    explanations: tuple[float, float] | None = None
+    """The value's range over the explanations of the open links."""
 
     @property
     def span(self) -> tuple[float, float]:
         ends = [self.start, self.start + self.value]
         ends += [end for end in (self.low, self.high) if end is not None]
+        ends += self.explanations or ()
         return min(ends), max(ends)
 
 
@@ -64,7 +74,7 @@ def marked(variable: str, causal: bool, width: int = NAME_WIDTH, among: Iterable
 
 def add_key(figure: go.Figure, dark: bool) -> None:
     """Explain the shapes of `marked` in the legend."""
-    for label, shape in (("Causal", "circle"), ("Predictive only", "diamond-open")):
+    for label, shape in ((Kind.CAUSAL.value, "circle"), (Kind.LINKED.value, "diamond-open")):
         marker = {"symbol": shape, "color": palette(dark).text, "size": 7}
         figure.add_scatter(x=[None], y=[None], mode="markers", marker=marker, name=label)
 
@@ -90,6 +100,7 @@ def add_bars(figure: go.Figure, bars: Sequence[Bar], dark: bool, axis: str = "x"
             width=0.66,
             xaxis=axis,
         )
+    _add_explanations(figure, bars, colours, axis)
     _add_intervals(figure, bars, colours, axis)
     figure.add_scatter(
         x=[max(bar.span) if bar.value >= 0 else min(bar.span) for bar in bars],
@@ -156,15 +167,36 @@ def finish(figure: go.Figure, labels: Sequence[str], dark: bool, pitch: int = 28
 
 
 def _marker(kind: Kind, colours: Palette) -> dict[str, Any]:
-    if kind is Kind.PREDICTIVE:
+    if kind in (Kind.PREDICTIVE, Kind.POSSIBLE, Kind.LINKED):
         return fill(colours.predictive, causal=False)
+    if kind is Kind.LINKED_BACKGROUND:
+        return fill(colours.neutral, causal=False)
     if kind is Kind.REST:
         return {"color": colours.faint, "line": {"color": colours.neutral, "width": 1}}
     if kind is Kind.ORDINARY:
         dotted = {"shape": ".", "fillmode": "replace", "size": 5, "solidity": 0.35}
         return fill(colours.neutral, causal=True) | {"pattern": dotted}
-    solid = {Kind.RAISES: colours.raises, Kind.CAUSAL: colours.raises, Kind.LOWERS: colours.lowers}
-    return fill(solid.get(kind, colours.neutral), causal=True)
+    if kind in (Kind.BACKGROUND, Kind.UNLINKED):
+        return fill(colours.neutral, causal=True)
+    return fill(colours.lowers if kind is Kind.LOWERS else colours.raises, causal=True)
+
+
+def _add_explanations(figure: go.Figure, bars: Sequence[Bar], colours: Palette, axis: str) -> None:
+    """Under each bar, so as not to be taken for the interval that crosses it."""
+    spans = {row + _UNDER_THE_BAR: bar.explanations for row, bar in enumerate(bars)}
+    points = [(end, y) for y, ends in spans.items() if ends for end in (*ends, None)]
+    if points:
+        name = "Range over open links"
+        figure.add_scatter(
+            x=[x for x, _ in points],
+            y=[y for _, y in points],
+            mode="lines",
+            line={"color": colours.accent, "width": 3},
+            name=name,
+            showlegend=all(name != seen.name for seen in figure.data),
+            hoverinfo="skip",
+            xaxis=axis,
+        )
 
 
 def _add_intervals(figure: go.Figure, bars: Sequence[Bar], colours: Palette, axis: str) -> None:

@@ -65,7 +65,8 @@ def test_a_background_root_cause_rests_on_the_reruns_and_says_so():
     analysis = analyses.with_reruns()
     answer = read_patient(analysis, analysis.explanation, clearest_case(analysis, "Site"))
     assert (answer.doubt, answer.stable) == (None, True)
-    assert about_numbers(answer).endswith("not checked for this variable.")
+    assert answer.cause is not answer.root_cause
+    assert "not checked for this" in about_numbers(answer)
     assert "Site" not in doubts_summary(analysis.stability)
 
 

@@ -14,8 +14,9 @@ def test_a_declared_link_says_whether_the_data_support_it():
     assert imagined["Why they are linked"].endswith("The data show no sign of that.")
 
 
-def test_a_variable_says_what_was_partialled_out_of_it():
-    assert SOURCE in dict(variable_evidence(analyses.awkward(), SYMPTOM))["Influences removed"]
+def test_a_variable_gives_its_causes_and_their_basis():
+    causes = dict(variable_evidence(analyses.awkward(), SYMPTOM))["Its causes"]
+    assert f"{SOURCE}, by the data" in causes
 
 
 def test_reruns_add_frequencies_to_links_and_labels():

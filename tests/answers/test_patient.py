@@ -11,6 +11,7 @@ from eel_core.answers import (
     patient_sentence,
     read_patient,
     role,
+    shown_causes,
     top_root_causes,
 )
 from eel_core.answers.patient import ordinary_values
@@ -82,8 +83,9 @@ def test_a_patient_without_the_diagnosis_is_told_of_risk_and_not_of_disease():
 
 def test_a_small_value_is_no_root_cause():
     analysis = analyses.clinic()
-    top = top_root_causes(analysis, analysis.explanation)
-    answer = read_patient(analysis, analysis.explanation, top.index[top.isna()][0])
+    top = shown_causes(analysis, analysis.explanation)["cause"]
+    patient = analysis.explanation.risk[top.isna()].idxmax()
+    answer = read_patient(analysis, analysis.explanation, patient)
     assert headline(answer) == "There is no clear root cause for this patient."
 
 

@@ -1,6 +1,6 @@
 import pandas as pd
 
-from eel_core.answers import read_patient, top_root_causes
+from eel_core.answers import read_patient, shown_causes
 from eel_core.answers.roster import Filter, Side, counterpart, matching, representative, search
 from tests.answers import analyses
 
@@ -12,7 +12,7 @@ def listed(**wanted):
 
 def test_filters_combine():
     analysis = analyses.awkward()
-    top, risk = top_root_causes(analysis, analysis.explanation), analysis.explanation.risk
+    top, risk = shown_causes(analysis, analysis.explanation)["cause"], analysis.explanation.risk
     expected = (analysis.cohort.diagnosis == 0) & (risk >= 0.5) & (top == analyses.SOURCE)
     found = listed(side=Side.CONTROL, level=(0.5, 1.0), root_causes=(analyses.SOURCE,))
     assert len(found) > 0
@@ -21,7 +21,7 @@ def test_filters_combine():
 
 def test_patients_with_no_diagnosis_or_no_root_cause_can_be_listed():
     analysis = analyses.awkward()
-    top = top_root_causes(analysis, analysis.explanation)
+    top = shown_causes(analysis, analysis.explanation)["cause"]
     assert listed(side=Side.UNKNOWN).equals(top.index[20:40])
     assert listed(root_causes=("",)).equals(top.index[top.isna()])
 
@@ -42,5 +42,5 @@ def test_the_first_comparison_is_of_like_risk_from_unlike_causes():
     first = read_patient(analysis, rows, representative(analysis, rows))
     second = read_patient(analysis, rows, counterpart(analysis, rows, first))
     assert first.diagnosis == 1
-    assert first.root_cause.name != second.root_cause.name
+    assert first.cause.name != second.cause.name
     assert abs(first.risk - second.risk) < 0.02

@@ -59,7 +59,7 @@ def test_a_measurement_taken_beyond_the_fitted_range_is_flagged():
     assert extrapolation(change, change.typical) is None
 
 
-def test_it_is_not_offered_for_linked_variables_or_categories_and_says_why():
+def test_it_is_not_offered_for_linked_variables_or_background_and_says_why():
     analysis, answer = analyses.awkward(), changing(SOURCE)[0]
     assert set(adjustable(analysis, answer)) == {SOURCE, SYMPTOM, SKEWED}
     linked, category = not_offered(analysis, answer)
@@ -69,10 +69,11 @@ def test_it_is_not_offered_for_linked_variables_or_categories_and_says_why():
         changing(LINKED[0])
 
 
-def test_a_measurement_with_two_values_has_no_scale_to_slide_on():
+def test_a_measurement_with_two_values_is_set_to_those_only():
     frame = analyses.awkward_frame()
     frame = frame[[SOURCE, SKEWED, "ill"]].assign(west=(frame["Site"] == "West") * 1.0)
     analysis = analyses.analysed(frame, diagnosis="ill", measure=("west",))
     answer = read_patient(analysis, analysis.explanation, analysis.explanation.values.index[0])
-    assert answer.contribution("west").causal
-    assert "west" not in adjustable(analysis, answer)
+    change = what_if(analysis, analysis.explanation, answer.patient_id, "west")
+    assert change.stepped
+    assert list(change.measurements["west"]) == [0, 1]

@@ -109,7 +109,8 @@ def test_both_graph_files_hold_every_link_and_its_evidence():
 def test_a_graph_without_links_still_has_its_header():
     analysis = analysed(patients()[["age", "sugar", "sick"]], CohortSettings("sick"))
     assert (
-        export.graph_csv(analysis) == b"variable,linked_to,reason,p_value,correlation,supported\n"
+        export.graph_csv(analysis)
+        == b"variable,linked_to,reason,p_value,correlation,supported,strength\n"
     )
 
 

@@ -42,9 +42,11 @@ def test_every_panel_of_bars_adds_up_to_the_patients_total(make):
         assert whose.baseline + sum(length for _, length, _ in panel) == pytest.approx(whose.total)
 
 
-def test_ten_variables_are_followed_by_the_rest_and_the_shared_remainder():
-    labels = patient.patient_bars(first_answer(analyses.breast_cancer())).layout.yaxis.ticktext
-    assert labels[10:] == ("20 other variables", "Shared by linked variables")
+def test_ten_parts_are_followed_by_the_rest_and_the_shared_remainder():
+    answer = first_answer(analyses.wide())
+    labels = patient.patient_bars(answer).layout.yaxis.ticktext
+    rest = sum(len(part.variables) for part in answer.parts[10:])
+    assert labels[10:] == (f"{rest} other variables", "Shared by linked variables")
 
 
 def test_each_step_of_the_waterfall_starts_where_the_last_ended():
@@ -55,9 +57,11 @@ def test_each_step_of_the_waterfall_starts_where_the_last_ended():
 
 
 def test_predictive_bars_are_hatched_and_causal_ones_are_not():
-    answer = first_answer(analyses.awkward())
-    hatched = [bool(trace.marker.pattern.shape) for *_, trace in bars(patient.patient_bars(answer))]
-    assert hatched[:-1] == [not part.causal for part in answer.contributions]
+    for make in (analyses.awkward, analyses.breast_cancer):
+        answer = first_answer(make())
+        drawn = bars(patient.patient_bars(answer))
+        for part, (*_, trace) in zip(answer.parts[:10], drawn, strict=False):
+            assert bool(trace.marker.pattern.shape) is not part.causal
 
 
 def test_bars_gain_intervals_with_the_reruns():
