@@ -8,7 +8,7 @@ every number of patients, to try the script out.
 """
 
 import argparse
-import resource
+import re
 import subprocess
 import tempfile
 import time
@@ -102,7 +102,8 @@ def long(sizes, seeds):
         growth = f", {times.mean() / previous:.1f} times the last" if previous else ""
         print(f"{n:>9,} x 15 ({methods}): {times.mean():.2f} s{growth}", flush=True)
         previous = times.mean()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9  # Linux counts in KiB
+    # Not getrusage, whose peak a process inherits from its parent.
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e9
     print(f"Peak memory, the table and its simulation included: {peak:.2f} GB", flush=True)
 
 
