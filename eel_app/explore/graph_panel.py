@@ -7,7 +7,7 @@ from eel_app.binding import bound
 from eel_app.explore.view import patient_on_show, view
 from eel_app.state import Visit
 from eel_core.analysis import Analysis
-from eel_core.answers.graph import first_selection, link_evidence, variable_evidence
+from eel_core.answers.graph import first_selection, group_list, link_evidence, variable_evidence
 from eel_core.answers.parts import linked_to
 from eel_core.figures.graph import dependence_graph, term_scatter
 from eel_core.text import isolate, markdown
@@ -30,6 +30,8 @@ def chart(visit: Visit, analysis: Analysis) -> None:
     if analysis.model.graph_.number_of_edges():
         caption += " A bolder line is a stronger link: click its square."
     st.caption(caption)
+    if groups := group_list(analysis.model):
+        st.markdown("**Groups**\n" + "".join(f"\n- {markdown(group)}" for group in groups))
 
 
 def evidence(visit: Visit, analysis: Analysis) -> None:

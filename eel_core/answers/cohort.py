@@ -9,7 +9,7 @@ from eel_core.analysis import Analysis
 from eel_core.answers.measured import spoken
 from eel_core.answers.parts import members_by_part
 from eel_core.answers.root_causes import is_continuous, is_predictive, leaders, shown_causes
-from eel_core.answers.wording import number, percent, risk, signed
+from eel_core.answers.wording import listed, number, percent, risk, signed
 from eel_core.cohort import Cohort
 from eel_core.errors import InputError
 from eel_core.explanation import Explanation
@@ -51,6 +51,8 @@ class SharedCause(Subgroup):
     """Affected patients who are given the same answer. `causal` says whether it is firm."""
 
     variables: tuple[str, ...] = ()
+    titled: bool = False
+    """The user named this group. Otherwise a group's name is a list of its members."""
 
     @property
     def label(self) -> str:
@@ -139,9 +141,11 @@ def summarise_cohort(analysis: Analysis) -> CohortSummary:
 def _shared_causes(analysis: Analysis) -> tuple[SharedCause, ...]:
     causes = shown_causes(analysis, rows_of(analysis)[1]).loc[sides(analysis)[0]]
     causes = causes.sort_values("value", ascending=False, kind="stable")
-    parts = members_by_part(analysis.model)
+    parts, titles = members_by_part(analysis.model), analysis.model.groups or ()
     found = [
-        SharedCause(name, bool(firm), rows.index, len(rows) / len(causes), parts[name])
+        SharedCause(
+            name, bool(firm), rows.index, len(rows) / len(causes), parts[name], name in titles
+        )
         for (name, firm), rows in causes.groupby(["cause", "firm"])
     ]
     found.sort(key=lambda group: (not group.causal, -group.size))
@@ -192,8 +196,10 @@ def _are_few(summary: CohortSummary) -> bool:
 
 
 def _called(group: Subgroup) -> str:
-    is_group = isinstance(group, SharedCause) and len(group.variables) > 1
-    return "the group " * is_group + isolate(group.name)
+    if not isinstance(group, SharedCause) or len(group.variables) < 2:
+        return isolate(group.name)
+    members = listed(group.variables, 4)
+    return f"{isolate(group.name)} ({members})" if group.titled else f"the group of {members}"
 
 
 def cohort_sentence(summary: CohortSummary) -> str:

@@ -40,7 +40,7 @@ def graph_headline(model: EEL) -> str:
         return "No variables are linked, so each can be read as a cause."
     if model.groups_:
         grouped = sum(map(len, model.groups_.values()))
-        return f"{grouped} of {total} variables are read in {counted(len(model.groups_), 'group')}."
+        return f"{grouped} of {total} variables fall into {counted(len(model.groups_), 'group')}."
     if causal == 0:
         return f"All {total} variables have links that the data leave open."
     return f"{total - causal} of {total} variables have links that the data leave open."
@@ -60,6 +60,14 @@ def graph_details(model: EEL) -> str:
 
 def graph_sentence(model: EEL) -> str:
     return f"{graph_headline(model)} {graph_details(model)}"
+
+
+def group_list(model: EEL) -> list[str]:
+    """Each group's members, after its name if the user gave it one."""
+    return [
+        f"{isolate(name)}: " * (name in (model.groups or ())) + listed(members, 12)
+        for name, members in model.groups_.items()
+    ]
 
 
 def link_evidence(analysis: Analysis, first: str, second: str) -> list[tuple[str, str]]:

@@ -25,7 +25,7 @@ class Contribution:
     name: str
     value: float
     causal: bool
-    """No open link leads out of it."""
+    """It has no open link, and nor has any member."""
     measured: str
     """The patient's own value, in its original units."""
     imputed: bool = False
@@ -278,15 +278,14 @@ def _groups(
     groups = {}
     for name, variables in model.groups_.items():
         members = sorted((parts[each] for each in variables), key=lambda part: -part.value)
-        outside = linked_to(model, *variables)
         groups[name] = Contribution(
             name=name,
             value=sum(member.value for member in members),
-            causal=not outside,
+            causal=all(member.causal for member in members),
             measured=", ".join(parts[each].measured for each in variables),
             imputed=any(member.imputed for member in members),
             out_of_range=any(member.out_of_range for member in members),
-            linked_to=outside,
+            linked_to=linked_to(model, *variables),
             low=None if rerun is None else float(rerun.group_low[name]),
             high=None if rerun is None else float(rerun.group_high[name]),
             span=(float(lowest[name]), float(highest[name])),

@@ -128,9 +128,9 @@ def role(answer: PatientAnswer, part: Contribution) -> str:
     if part.background:
         return "background" if part.causal else f"background, linked to {listed(part.linked_to, 2)}"
     if not answer.is_settled(part):
-        why = (
-            f"linked to {listed(part.linked_to, 2)}" if part.linked_to else "depends on open links"
-        )
+        if part.linked_to:
+            return f"predictive only: linked to {listed(part.linked_to, 2)}"
+        why = "it depends on other links" if part.causal else "its members are linked"
         return f"predictive only: {why}"
     if not answer.predictive:
         return "unlinked"

@@ -9,6 +9,7 @@ from eel_core.phrases import joined
 from eel_core.text import isolate
 
 _WORD = re.compile(r"[A-Z]?[a-z]+[\s_]*|\d+[\s_]*|[^\W\d_]+[\s_]*|.", re.DOTALL)
+_UNITS = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$")
 
 
 def number(value: object) -> str:
@@ -50,6 +51,12 @@ def p_value(value: float | None) -> str:
 def listed(names: Sequence[str], most: int = 3) -> str:
     """'a, b and c', or 'a, b and 7 others' beyond `most`."""
     return joined([isolate(name) for name in names], most, "others")
+
+
+def without_units(names: Sequence[str]) -> list[str]:
+    """Names less the brackets that end them, unless those are what tells them apart."""
+    bare = [_UNITS.sub("", name) for name in names]
+    return bare if len(set(bare)) == len(bare) else list(names)
 
 
 def shortened(text: str, width: int, among: Iterable[str] = ()) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from eel_core.analysis import Analysis
+from eel_core.answers.graph import group_list
 from eel_core.answers.root_causes import is_continuous
 from eel_core.answers.trust import stable_rule
 from eel_core.answers.wording import listed
@@ -78,6 +79,7 @@ def settings(analysis: Analysis) -> list[tuple[str, str]]:
     )
     reading = analysis.settings.to_dict()["reading"]
     method = model.method_ + " (chosen automatically)" * (model.method != model.method_)
+    named = model.groups or {}
     rows = [
         ("Table", report.source_name),
         ("Outcome" if is_continuous(analysis) else "Diagnosis", outcome),
@@ -85,7 +87,7 @@ def settings(analysis: Analysis) -> list[tuple[str, str]]:
         ("Largest set partialled out", str(model.max_set_size or "")),
         ("Background", _names(model.background or ())),
         ("Order", ", then ".join(f"({_names(stage)})" for stage in model.order or ())),
-        ("Named groups", "; ".join(_group(analysis, name) for name in model.groups or ())),
+        ("Named groups", "; ".join(f"{isolate(n)}: {_names(v)}" for n, v in named.items())),
         ("Suspected hidden causes", "; ".join(map(_names, model.suspected or ()))),
         ("Treated as latent", _names(model.unmeasured or ())),
         ("Missing values", "imputed" if roles.missing == "impute" else "complete rows only"),
@@ -176,7 +178,7 @@ def _attribution(analysis: Analysis) -> Iterable[str]:
     total = "predicted outcome was" if continuous else "log-odds were"
     yield f"{fit}{penalty}, and each patient's {total} divided into {method.division}."
     if model.groups_:
-        groups = [_group(analysis, name) for name in model.groups_]
+        groups = group_list(model)
         more = f"; and {len(groups) - _MOST_NAMED} more" * (len(groups) > _MOST_NAMED)
         yield f"Values were summed within groups ({'; '.join(groups[:_MOST_NAMED])}{more})."
     yield (
@@ -186,12 +188,6 @@ def _attribution(analysis: Analysis) -> Iterable[str]:
         f"read as causal only where no open link bore on them ({int(model.causal_.sum())} of "
         f"{len(model.variables_)} variables had none)."
     )
-
-
-def _group(analysis: Analysis, name: str) -> str:
-    model = analysis.model
-    title = f"{isolate(name)}: " if name in (model.groups or ()) else ""
-    return title + _some(model.groups_.get(name, ()))
 
 
 def _checks(analysis: Analysis) -> Iterable[str]:

@@ -3,6 +3,8 @@
 In the beeswarm and the heatmap a point's `customdata` is the patient's row in the explanation.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -10,11 +12,11 @@ from scipy.cluster import hierarchy
 
 from eel_core import text
 from eel_core.analysis import Analysis
-from eel_core.answers.cohort import CohortSummary, Subgroup, evenly, rows_of, sides
+from eel_core.answers.cohort import CohortSummary, SharedCause, Subgroup, evenly, rows_of, sides
 from eel_core.answers.measured import is_category, spoken
-from eel_core.answers.parts import linked_to, members_by_part, part_values
+from eel_core.answers.parts import members_by_part, part_values
 from eel_core.answers.root_causes import is_continuous, is_predictive
-from eel_core.answers.wording import percent, signed
+from eel_core.answers.wording import percent, signed, without_units
 from eel_core.arrays import Floats, Integers
 from eel_core.figures import rows
 from eel_core.figures.rows import Bar, Kind
@@ -24,7 +26,7 @@ from eel_core.phrases import counted
 SWARM_PATIENTS = 250
 HEATMAP_PATIENTS = 150
 _VARIABLES = 10
-_LABEL = 42
+_LABEL = 46
 _MEMBERS_IN_HOVER = 4
 
 
@@ -38,7 +40,8 @@ def root_cause_counts(summary: CohortSummary, dark: bool = False) -> go.Figure:
         size = f"{group.size:,} ({percent(group.share)})"
         hover = f"{text.plotly(group.label)}<br>{size}"
         bars.append(Bar(group.size, kind, size, hover))
-        labels.append(rows.name(group.name or group.label, _LABEL, names))
+        listed = group.variables if isinstance(group, SharedCause) and not group.titled else ()
+        labels.append(rows.name(_brief(group.name or group.label, listed), _LABEL, names))
     if rest := summary.size - sum(group.size for group in groups):
         size = f"{rest:,} ({percent(rest / summary.size)})"
         bars.append(Bar(rest, Kind.REST, size, size))
@@ -68,9 +71,10 @@ def importance(analysis: Analysis, dark: bool = False) -> go.Figure:
         "title": f"Average size of the value ({_unit(analysis)})",
         "range": [0, rows.padded_range(bars, least=4 * analysis.model.clear_size_)[1]],
     }
+    labels = [rows.name(_part_name(analysis, name), _LABEL, sizes) for name in sizes]
     figure = go.Figure(layout={"xaxis": axis})
     rows.add_bars(figure, bars, dark)
-    return rows.finish(figure, [rows.name(name, _LABEL, sizes) for name in sizes], dark)
+    return rows.finish(figure, labels, dark)
 
 
 def beeswarm(analysis: Analysis, dark: bool = False) -> go.Figure:
@@ -182,7 +186,16 @@ def _important(analysis: Analysis) -> dict[str, float]:
 
 
 def _is_unlinked(analysis: Analysis, name: str) -> bool:
-    return not linked_to(analysis.model, *analysis.model.groups_.get(name, (name,)))
+    return bool(analysis.model.causal_[list(analysis.model.groups_.get(name, (name,)))].all())
+
+
+def _brief(name: str, members: Sequence[str]) -> str:
+    return rows.members(without_units(members), _LABEL) if len(members) > 1 else name
+
+
+def _part_name(analysis: Analysis, name: str) -> str:
+    model = analysis.model
+    return name if name in (model.groups or ()) else _brief(name, model.groups_.get(name, ()))
 
 
 def _kind(analysis: Analysis, name: str) -> Kind:
@@ -196,7 +209,7 @@ def _kind(analysis: Analysis, name: str) -> Kind:
 
 def _marked(analysis: Analysis, names: list[str]) -> list[str]:
     return [
-        rows.marked(name, _is_unlinked(analysis, name), _LABEL, names)
+        rows.marked(_part_name(analysis, name), _is_unlinked(analysis, name), _LABEL, names)
         + " (background)" * (name in analysis.model.background_)
         for name in names
     ]

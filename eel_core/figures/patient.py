@@ -8,14 +8,14 @@ import plotly.graph_objects as go
 from eel_core import text
 from eel_core.answers.patient import Contribution, PatientAnswer
 from eel_core.answers.sentences import role
-from eel_core.answers.wording import shortened
+from eel_core.answers.wording import shortened, without_units
 from eel_core.figures import rows
 from eel_core.figures.rows import Bar, Kind
 from eel_core.figures.theme import palette
 from eel_core.phrases import counted
 
 LARGEST = 10
-_GROUP_LABEL = 46
+_GROUP_LABEL = 50
 _MEMBERS_IN_HOVER = 8
 _VISIBLE_SPAN = 0.1  # of the size that a cause must exceed
 _SHARED = "Shared by linked variables"
@@ -214,20 +214,19 @@ def _label(answer: PatientAnswer, part: Contribution) -> str:
         return f"{rows.name(part.name, among=answer.variables)} = {text.plotly(_measured(part))}"
     if part.titled:
         return _group_name(answer, part)
-    members = [f"{text.isolate(each.name)} = {_measured(each)}" for each in part.members]
-    for count in range(len(members), 0, -1):
-        label = ", ".join(members[:count])
-        label += f" and {len(members) - count} more" * (count < len(members))
-        if len(label) <= _GROUP_LABEL:
-            return text.plotly(label)
-    first = part.members[0]
-    name = rows.name(first.name, 26, answer.variables)
-    return f"{name} = {text.plotly(_measured(first))} and {len(members) - 1} more"
+    names = without_units([each.name for each in part.members])
+    members = [
+        f"{name} = {_measured(each)}" for name, each in zip(names, part.members, strict=True)
+    ]
+    return text.plotly(rows.members(members, _GROUP_LABEL, ", "))
 
 
 def _group_name(answer: PatientAnswer, group: Contribution) -> str:
-    name = rows.name(group.name, 36, [each.name for each in answer.groups])
-    return f"{name} (group of {len(group.members)})" if group.titled else name
+    if not group.titled:
+        names = without_units([each.name for each in group.members])
+        return text.plotly(rows.members(names, _GROUP_LABEL))
+    name = rows.name(group.name, among=[each.name for each in answer.groups])
+    return f"{name} (group of {len(group.members)})"
 
 
 def _notes(answer: PatientAnswer, part: Contribution) -> tuple[str, ...]:

@@ -67,6 +67,16 @@ def name(variable: str, width: int = NAME_WIDTH, among: Iterable[str] = ()) -> s
     return text.plotly(shortened(variable, width, among))
 
 
+def members(names: Sequence[str], width: int, between: str = " + ") -> str:
+    """A group by as many of its members as fit, and a count of the rest. Plain text."""
+    for count in range(len(names), 0, -1):
+        label = between.join(map(text.isolate, names[:count]))
+        rest = f" + {len(names) - count} more" * (count < len(names))
+        if len(label + rest) <= width:
+            return label + rest
+    return text.isolate(shortened(names[0], width - len(rest), names)) + rest
+
+
 def marked(variable: str, causal: bool, width: int = NAME_WIDTH, among: Iterable[str] = ()) -> str:
     """A name after the shape that `add_key` explains, where a chart's marks cannot carry it."""
     return f"{'●' if causal else '◇'} {name(variable, width, among)}"
