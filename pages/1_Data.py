@@ -49,10 +49,10 @@ with left:
         "**Background** is what no measurement can cause, such as age, sex or site.",
     )
     roles.show(visit, table, view)
+    findings.categories(visit, table)
 with right:
     findings.checks(visit, table)
     findings.set_aside(view)
-    findings.categories(visit, table)
 
 st.subheader("Preview", anchor=False)
 st.dataframe(view.preview, height=250, placeholder="", alt="The first rows, as understood")
