@@ -9,5 +9,5 @@ def warm_up() -> None:
     """Compile every kernel, or load it from the disk cache, by fitting a tiny simulated cohort."""
     rng = np.random.default_rng(0)
     measurements = rng.exponential(size=(60, 3)).cumsum(axis=1)
-    for method in ("refined", "published"):
+    for method in ("refined", "published", "flexible"):
         EEL(method, suspected=[["x0", "x1"]]).fit(measurements, np.arange(60) % 2)

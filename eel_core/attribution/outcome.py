@@ -46,7 +46,7 @@ def fit_sparse(design: Floats, y: Floats, outcome: str = "binary", seed: int = 0
     linear = precision @ weights[1:] + gradient[1:] - shift * gradient[0]
     coefficients = _SLAB * posterior_mean(_SLAB**2 * precision, _SLAB * linear, seed)
     start = weights[0] + shift @ (weights[1:] - coefficients)
-    return OutcomeFit(_intercept(design @ coefficients, y, start), coefficients)
+    return OutcomeFit(fit_intercept(design @ coefficients, y, start), coefficients)
 
 
 def _sparse_least_squares(design: Floats, outcome: Floats, seed: int) -> OutcomeFit:
@@ -57,7 +57,7 @@ def _sparse_least_squares(design: Floats, outcome: Floats, seed: int) -> Outcome
     return OutcomeFit(mean, scale * posterior_mean(gram / noise, cross / noise, seed))
 
 
-def _intercept(offset: Floats, diagnosis: Floats, start: float) -> float:
+def fit_intercept(offset: Floats, diagnosis: Floats, start: float) -> float:
     """The intercept at which the mean risk equals the share of cases."""
     intercept, cases = start, diagnosis.sum()
     for _ in range(50):

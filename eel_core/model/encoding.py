@@ -63,15 +63,12 @@ def fit_encoding(
     levels = {}
     for name, dtype in frame.dtypes.items():
         if name in names and not pd.api.types.is_numeric_dtype(dtype):
-            if dtype.kind in "mM":
-                raise InputError(f"Column '{name}' holds dates or times. Convert it to numbers.")
-            if name not in background:
+            if name not in background and dtype.kind not in "mM":
                 raise InputError(
-                    f"Column '{name}' does not hold numbers. Leave it out, or make it background."
+                    f"Column '{name}' does not hold numbers. Leave it out, or make it background, "
+                    "or use the flexible method."
                 )
-            levels[name] = tuple(sorted({_label(level) for level in frame[name].dropna().unique()}))
-            if len(levels[name]) < 2:
-                raise _constant(name)
+            levels[name] = column_levels(frame[name])
     columns = _columns(frame, names, levels)
     ranges = np.column_stack([columns.min(axis=1), columns.max(axis=1)])
     means = columns.mean(axis=1)
@@ -79,15 +76,37 @@ def fit_encoding(
     with np.errstate(over="ignore"):
         scales = np.sqrt(np.einsum("ij,ij->i", columns, columns) / columns.shape[1])
     encoding = Encoding(tuple(names), levels, means, scales)
-    for owner in encoding.owners[np.ptp(ranges, axis=1) <= 1e-13 * np.abs(ranges).max(axis=1)]:
-        raise _constant(names[owner])
-    for owner in encoding.owners[~np.isfinite(scales) | (scales == 0)]:
-        raise InputError(
-            f"Column '{names[owner]}' has values too large or small to analyse. Rescale it."
-        )
+    check_spread([names[owner] for owner in encoding.owners], ranges, scales)
     columns /= scales[:, None]
     _check_rank(columns, encoding)
     return encoding, columns, ranges
+
+
+def column_levels(column: pd.Series, keep_order: bool = False) -> tuple[str, ...]:
+    """The words that occur in a column: sorted, or in the order of its ordered categories."""
+    if column.dtype.kind in "mM":
+        raise InputError(f"Column '{column.name}' holds dates or times. Convert it to numbers.")
+    found = column.dropna().unique()
+    labels = map(_label, found.sort_values() if keep_order else found)
+    levels = tuple(dict.fromkeys(labels) if keep_order else sorted(set(labels)))
+    if len(levels) < 2:
+        raise _constant(str(column.name))
+    return levels
+
+
+def check_spread(names: Sequence[str], ranges: Floats, spreads: Floats) -> None:
+    for place in np.flatnonzero(np.ptp(ranges, axis=1) <= 1e-13 * np.abs(ranges).max(axis=1)):
+        raise _constant(names[place])
+    for place in np.flatnonzero(~np.isfinite(spreads) | (spreads == 0)):
+        raise InputError(
+            f"Column '{names[place]}' has values too large or small to analyse. Rescale it."
+        )
+
+
+def require_columns(frame: pd.DataFrame, names: Sequence[str]) -> None:
+    present = set(frame.columns.tolist())
+    if absent := [name for name in names if name not in present]:
+        raise InputError(f"The table lacks {_listed(absent)}, which the model needs.")
 
 
 def _label(level: object) -> str:
@@ -102,17 +121,16 @@ def _constant(name: str) -> InputError:
 def _columns(
     frame: pd.DataFrame, names: Sequence[str], levels: Mapping[str, tuple[str, ...]]
 ) -> Floats:
-    present = set(frame.columns.tolist())
-    if absent := [name for name in names if name not in present]:
-        raise InputError(f"The table lacks {_listed(absent)}, which the model needs.")
+    require_columns(frame, names)
     if not levels and (block := _numeric_block(frame, names)) is not None:
         return block
     rows: list[Floats] = []
     for name in names:
         if name in levels:
-            rows.extend(_indicators(frame[name], levels[name]))
+            codes = level_codes(frame[name], levels[name])
+            rows.extend((codes == np.arange(1, len(levels[name]))[:, None]).astype(float))
         else:
-            rows.append(_numbers(frame[name]))
+            rows.append(column_numbers(frame[name]))
     return np.array(rows, dtype=float)
 
 
@@ -124,7 +142,7 @@ def _numeric_block(frame: pd.DataFrame, names: Sequence[str]) -> Floats | None:
     return np.array(block.T, dtype=float, order="C")
 
 
-def _numbers(column: pd.Series) -> Floats:
+def column_numbers(column: pd.Series) -> Floats:
     try:
         values = column.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError):
@@ -138,7 +156,7 @@ def _numbers(column: pd.Series) -> Floats:
     return values
 
 
-def _indicators(column: pd.Series, levels: tuple[str, ...]) -> Floats:
+def level_codes(column: pd.Series, levels: tuple[str, ...]) -> Integers:
     codes, found = pd.factorize(column)
     if (codes < 0).any():
         raise InputError(f"Column '{column.name}' has missing values. Drop or fill those rows.")
@@ -148,7 +166,7 @@ def _indicators(column: pd.Series, levels: tuple[str, ...]) -> Floats:
             f"Column '{column.name}' has the value '{found[np.argmin(places)]}', which no fitted "
             f"patient had. The model knows {_listed(levels)}."
         )
-    return (places[codes] == np.arange(1, len(levels))[:, None]).astype(float)
+    return places[codes]
 
 
 def _check_rank(columns: Floats, encoding: Encoding) -> None:

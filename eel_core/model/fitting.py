@@ -5,10 +5,14 @@ from dataclasses import dataclass
 import pandas as pd
 
 from eel_core.arrays import Floats
+from eel_core.extraction.flexible.search import survey
+from eel_core.model import choice
+from eel_core.model.flexible.fitting import fit_flexible, model_outcome
+from eel_core.model.flexible.preparation import prepare
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted
 from eel_core.model.straight.fitting import fit_straight
-from eel_core.progress import Progress
+from eel_core.progress import Progress, within
 
 
 @dataclass(frozen=True)
@@ -24,4 +28,19 @@ def requested(method: str) -> str:
 
 
 def fit_model(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> Fit:
-    return Fit(fit_straight(frame, y, plan, progress), plan.method, requested(plan.method))
+    if plan.method in ("refined", "published"):
+        return Fit(fit_straight(frame, y, plan, progress), plan.method, requested(plan.method))
+    prepared = prepare(frame, y, plan, within(progress, 0.0, 0.5))
+    found = survey(prepared.problem, prepared.variables)
+    positions, outcome = model_outcome(prepared, found, plan, within(progress, 0.5, 0.65))
+    reason = requested(plan.method)
+    if plan.method == "auto":
+        fault = choice.fault_in_table(prepared, found, outcome, plan)
+        if fault is None:
+            straight, fault = choice.try_refined(frame, y, plan, within(progress, 0.65, 0.8))
+            if straight is not None:
+                progress(1.0, "Done")
+                return Fit(straight, "refined", choice.REFINED)
+        reason = f"The flexible method was taken, because {fault}."
+    model = fit_flexible(prepared, found, positions, outcome, plan, within(progress, 0.8, 1.0))
+    return Fit(model, "flexible", reason)

@@ -1,6 +1,6 @@
 """Groups: variables whose values are read as one sum, because they cannot be told apart."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from eel_core.model.plan import Plan
 from eel_core.phrases import joined
@@ -10,29 +10,47 @@ STRONG = 0.3
 LARGEST_FOUND = 4
 
 
-def form_groups(plan: Plan, found: Iterable[Sequence[int]]) -> dict[str, tuple[int, ...]]:
+def form_groups(
+    plan: Plan, found: Iterable[Sequence[int]], homes: Mapping[int, int] | None = None
+) -> dict[str, tuple[int, ...]]:
     """Every group under its name, none overlapping: named, then suspected, then `found` ones.
 
-    Suspected sets that overlap are one group. Background belongs to none.
+    Suspected sets that overlap are one group. Background belongs to none. A computed variable
+    that is in no group joins that of its home.
     """
-    groups = dict(plan.groups)
-    taken = {member for members in groups.values() for member in members}
-    taken |= {place for place, name in enumerate(plan.names) if name in plan.background}
-    free_pairs = (pair for pair in sorted(plan.rules.declared) if taken.isdisjoint(pair))
-    for candidate in (*join_pairs(free_pairs), *found):
-        members = sorted(set(candidate) - taken, key=plan.names.__getitem__)
-        if len(members) > 1:
-            name = joined([plan.names[member] for member in members], LARGEST_FOUND)
-            while name in groups or name in plan.names:
-                name += " (group)"
-            groups[name] = tuple(members)
+    background = {place for place, name in enumerate(plan.names) if name in plan.background}
+    sets = [list(members) for members in plan.groups.values()]
+    taken = background.union(*sets)
+    for candidate in (
+        *join_pairs(sorted(pair for pair in plan.rules.declared if taken.isdisjoint(pair))),
+        *found,
+    ):
+        if len(members := sorted(set(candidate) - taken)) > 1:
+            sets.append(members)
             taken.update(members)
+    for computed, home in (homes or {}).items():
+        if home not in background and not {computed, home} <= taken:
+            holder = next((each for each in sets if computed in each or home in each), [])
+            sets += [] if holder else [holder]
+            holder += sorted({computed, home} - taken)
+            taken.update(holder)
+    groups = dict(zip(plan.groups, map(tuple, sets), strict=False))
+    for members in sets[len(groups) :]:
+        members.sort(key=plan.names.__getitem__)
+        name = joined([plan.names[member] for member in members], LARGEST_FOUND)
+        while name in groups or name in plan.names:
+            name += " (group)"
+        groups[name] = tuple(members)
     return groups
 
 
-def join_pairs(pairs: Iterable[tuple[int, int]], largest: int | None = None) -> list[list[int]]:
+def join_pairs(
+    pairs: Iterable[tuple[int, int]],
+    largest: int | None = None,
+    given: Iterable[Sequence[int]] = (),
+) -> list[list[int]]:
     """The sets that the pairs connect, taken in turn, skipping any that would pass `largest`."""
-    sets: dict[int, frozenset[int]] = {}
+    sets = {member: frozenset(members) for members in given for member in members}
     for pair in pairs:
         merged = frozenset(pair).union(*(sets.get(member, ()) for member in pair))
         if largest is None or len(merged) <= largest:

@@ -8,6 +8,7 @@ import numpy as np
 
 from eel_core.errors import InputError
 from eel_core.model.fitting import Fit, requested
+from eel_core.model.flexible.state import load_flexible
 from eel_core.model.parameters import FEWEST_PATIENTS, make_plan
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import State
@@ -27,7 +28,7 @@ _SAVED = (
     "budget",
 )
 _ABSENT_FROM_VERSION_1 = ("order", "groups", "link_background")
-_LOADERS = {"published": load_straight, "refined": load_straight}
+_LOADERS = {"published": load_straight, "refined": load_straight, "flexible": load_flexible}
 
 
 def dump_fit(fit: Fit, parameters: dict[str, Any], columns: list[str], alpha: float) -> State:

@@ -1,0 +1,257 @@
+"""The flexible outcome model: a sum of one function for each variable, averaged over their shapes.
+
+Each function is absent, straight, one of a few shapes that are common in the clinic, or a free
+curve. A Gibbs sampler walks over those choices under Laplace's approximation.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy.special import expit, logit
+
+from eel_core.arrays import Floats, Integers
+from eel_core.attribution.outcome import fit_intercept
+from eel_core.attribution.tables import read_tables
+from eel_core.extraction.flexible.selection import (
+    ABSENT,
+    Menu,
+    back_substitute,
+    chosen_columns,
+    form_gains,
+    whiten,
+)
+from eel_core.extraction.flexible.variables import GRID, RUNGS, Measurement, Variable
+from eel_core.extraction.problem import Kind
+from eel_core.progress import Progress, silent
+
+STAGE = "Modelling the outcome"
+
+_SLAB = 1.0  # the prior's spread for an effect, in log-odds per standard deviation
+_BENDS = np.array([0.35, 0.25, 0.15, 0.1])  # and for each bend of a free curve
+_ROUNDS = (40, 60, 160)
+_LEAST_INCLUSION = 0.1
+_CHUNK = 8192
+_MOST_WORK = 1e11  # patients times columns squared
+
+
+@dataclass(frozen=True)
+class AdditiveOutcome:
+    intercept: float
+    tables: Floats
+    """Shape (variables, GRID)."""
+    draws: Floats
+    """Shape (draws, variables, GRID): other tables that the cohort would allow."""
+    curved: Floats
+    """For each variable, the chance that it acts by a curve."""
+    separable: bool
+
+
+class _Shapes(NamedTuple):
+    """One variable's columns, as tables whose coefficients have unit normal priors."""
+
+    tables: Floats
+    forms: list[tuple[int, ...]]
+    shares: Floats
+    """Among the curved forms. The first form is the straight one."""
+
+
+def fit_additive(
+    variables: Sequence[Variable],
+    positions: Floats,
+    y: Floats,
+    binary: bool,
+    seed: int,
+    progress: Progress = silent,
+) -> AdditiveOutcome:
+    """`positions` are on the variables' grids, with the patients in a random order."""
+    shapes = [_shapes(own, row[:20_000]) for own, row in zip(variables, positions, strict=True)]
+    tables = np.concatenate([each.tables for each in shapes])
+    starts = np.cumsum([0, *(len(each.tables) for each in shapes)])
+    owners = np.repeat(np.arange(len(shapes)), np.diff(starts))
+    menu = Menu.of(
+        starts,
+        [each.forms for each in shapes],
+        np.concatenate([-np.log(each.shares) for each in shapes]),
+    )
+    rows = int(_MOST_WORK / len(tables) ** 2)
+    centre, spread = (0.0, 1.0) if binary else (y.mean(), y.std() or 1.0)
+    cohort = _Cohort(positions[:, :rows], (y[:rows] - centre) / spread, binary)
+    rng = np.random.default_rng([seed, 2])
+
+    straight = np.concatenate(
+        [start + np.array(each.forms[0]) for start, each in zip(starts, shapes, strict=False)]
+    )
+    coefficients = np.zeros(len(tables))
+    score = np.full(len(cohort.y), logit(np.clip(y.mean(), 1e-6, 1 - 1e-6)) if binary else 0.0)
+    for _ in range(8 if binary else 1):
+        progress(0.0, STAGE)
+        table, level = cohort.quadratic(tables[straight], owners[straight], score)
+        coefficients[straight] = np.linalg.solve(table[:-1, :-1], table[-1, :-1])
+        before, score = score, cohort.score(_sum(tables, starts, coefficients), level)
+        if np.abs(score - before).mean() < 0.05:
+            break
+    forms = np.where(np.abs(coefficients[starts[:-1]]) > 0.1, 0, ABSENT)
+    for done, rounds in enumerate(_ROUNDS):
+        progress((done + 1) / (len(_ROUNDS) + 1), STAGE)
+        table, level = cohort.quadratic(tables, owners, score)
+        chances, coefficients, draws = _sample(table, menu, forms, rounds, rng)
+        score = cohort.score(_sum(tables, starts, coefficients), level)
+    coefficients[chances.sum(axis=1)[owners] < _LEAST_INCLUSION] = 0
+
+    summed = _sum(tables, starts, coefficients)
+    whole = _Cohort(positions, (y - centre) / spread, binary)
+    effects = read_tables(summed, np.arange(len(summed)), positions).sum(axis=0)
+    intercept = whole.intercept(effects, level - effects.mean())
+    ranked = effects[y == 1].min(initial=np.inf) > effects[y == 0].max(initial=-np.inf)
+    return AdditiveOutcome(
+        intercept=centre + spread * intercept,
+        tables=spread * summed,
+        draws=spread * np.array([_sum(tables, starts, draw) for draw in draws[::4]]),
+        curved=chances[:, 1],
+        separable=bool(binary and ranked),
+    )
+
+
+@dataclass(frozen=True)
+class _Cohort:
+    positions: Floats
+    y: Floats
+    binary: bool
+
+    def quadratic(self, tables: Floats, owners: Integers, score: Floats) -> tuple[Floats, float]:
+        """The log posterior near `score`: its precision, bordered by its linear part.
+
+        The intercept is profiled out. Also returns the mean score.
+        """
+        risk = expit(score) if self.binary else score
+        noise = 1.0 if self.binary else max(float(np.mean((self.y - score) ** 2)), 1e-6)
+        weights = risk * (1 - risk) + 1e-6 if self.binary else np.full(len(score), 1 / noise)
+        roots = np.sqrt(weights)
+        response = roots * score + (self.y - risk) / noise / roots
+        gram = np.zeros((len(tables) + 2,) * 2)
+        for start in range(0, len(score), _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            block = np.empty((len(gram), len(score[rows])))
+            np.multiply(
+                read_tables(tables, owners, self.positions[:, rows]), roots[rows], out=block[:-2]
+            )
+            block[-2], block[-1] = response[rows], roots[rows]
+            gram += block @ block.T
+        table = gram[:-1, :-1] - np.outer(gram[-1, :-1], gram[-1, :-1]) / gram[-1, -1]
+        return table + np.eye(len(table)), float(score.mean())
+
+    def score(self, tables: Floats, level: float) -> Floats:
+        effects = read_tables(tables, np.arange(len(tables)), self.positions).sum(axis=0)
+        return effects + self.intercept(effects, level - effects.mean())
+
+    def intercept(self, effects: Floats, start: float) -> float:
+        if not self.binary:
+            return float(np.mean(self.y - effects))
+        return fit_intercept(effects, self.y, start)
+
+
+def _sum(tables: Floats, starts: Integers, coefficients: Floats) -> Floats:
+    return np.add.reduceat(tables * coefficients[:, None], starts[:-1])
+
+
+def _shapes(variable: Variable, positions: Floats) -> _Shapes:
+    """The straight form's columns come first, and every column has mean zero."""
+    tables = variable.tables()
+    weights = np.bincount(np.rint(positions.clip(0, GRID - 1)).astype(np.int64), minlength=GRID)
+    weights = (weights + 1e-9) / weights.sum()
+
+    def standardised(rows: Floats) -> Floats:
+        rows = rows - (rows @ weights)[:, None]
+        return rows / np.sqrt(rows**2 @ weights).clip(1e-9)[:, None]
+
+    def bends(line: Floats, rows: Floats) -> Floats:
+        """Smoothest first, each cleared of the line and of those before it."""
+        basis = [line]
+        for row in standardised(rows):
+            row = row - sum((each * weights) @ row * each for each in basis)
+            basis.append(row / max(np.sqrt(row**2 @ weights), 1e-4))
+        return np.array(basis[1:]) * _BENDS[: len(rows), None]
+
+    if variable.kind in (Kind.CATEGORY, Kind.YES_NO):
+        # A rare level is not stretched to one standard deviation, which would let it act hugely.
+        spread = np.sqrt(tables @ weights * (1 - tables @ weights)).clip(0.25)
+        centred = (tables - (tables @ weights)[:, None]) / spread[:, None] / len(tables) ** 0.25
+        return _Shapes(_SLAB * centred, [tuple(range(len(tables)))], np.ones(1))
+    if not isinstance(variable, Measurement):
+        line = standardised(tables[:1])
+        every = np.concatenate([_SLAB * line, bends(line[0], tables[1:])])
+        return _Shapes(every, [(0,), tuple(range(len(every)))], np.ones(2))
+
+    z = standardised(tables[[variable.rung]])[0]
+    common = np.array(
+        [
+            tables[0] if variable.rung else tables[RUNGS // 2],
+            z / np.sqrt(0.5 + z * z),  # saturating
+            z / np.sqrt(2 + z * z),
+            z * np.sqrt(1 + np.minimum(z * z, 9)),  # steepening
+            *(_hinge(way * z - corner) for way in (1, -1) for corner in (-0.7, 0, 0.7)),
+        ]
+    )
+    free = bends(z, np.concatenate([tables[RUNGS : RUNGS + 2], tables[RUNGS + 2 :: 3]]))
+    every = np.concatenate([_SLAB * z[None], _SLAB * standardised(common), free])
+    forms = [
+        *((column,) for column in range(len(common) + 1)),
+        (0, *range(len(common) + 1, len(every))),
+    ]
+    shares = np.array([1, 0.15, 0.12, 0.06, 0.15, 0.04, 0.12, 0.04, 0.04, 0.06, 0.02, 0.2])
+    return _Shapes(every, forms, shares)
+
+
+def _hinge(z: Floats) -> Floats:
+    return z + np.sqrt(z * z + 0.04)
+
+
+def _sample(
+    table: Floats, menu: Menu, forms: Integers, rounds: int, rng: np.random.Generator
+) -> tuple[Floats, Floats, Floats]:
+    uniform = rng.random((rounds, len(forms)))
+    return _gibbs(table, menu, forms, uniform, rng.standard_normal((rounds, len(table) - 1)))
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _gibbs(
+    table: Floats, menu: Menu, forms: Integers, uniform: Floats, normal: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Each variable's chances of being straight and curved, and the coefficients' mean and draws.
+
+    The share that act has a Beta(1, 3) prior, and the share of those that curve a Beta(2, 2).
+    `forms` is where the walk starts, and is left where it ends.
+    """
+    rounds, count = uniform.shape
+    variables, target = np.arange(count), np.array([len(table) - 1])
+    bendable = np.diff(menu.first_form) > 1
+    chances, mean, draws = np.zeros((count, 2)), np.zeros(len(table) - 1), np.zeros_like(normal)
+    burn_in = rounds // 8
+    for turn in range(rounds):
+        for variable in range(count):
+            forms[variable] = ABSENT
+            acting, curved = (forms != ABSENT).sum(), (forms > 0).sum()
+            curving = (curved + 2) / ((bendable & (forms != ABSENT)).sum() + 4) * bendable[variable]
+            given = chosen_columns(menu, variables, forms, variable)
+            explained, _, volumes = form_gains(table, menu, variable, given, target)
+            odds = (explained[:, 0] - volumes) / 2 + np.log((acting + 1) / (count - acting + 2))
+            odds -= menu.prices[menu.first_form[variable] : menu.first_form[variable + 1]]
+            odds[0] += np.log(1 - curving)
+            odds[1:] += np.log(max(curving, 1e-9))
+            top = max(odds.max(), 0.0)
+            shares = np.exp(odds - top)
+            shares /= shares.sum() + np.exp(-top)
+            form = np.searchsorted(shares.cumsum(), uniform[turn, variable])
+            forms[variable] = form if form < len(shares) else ABSENT
+            if turn >= burn_in:
+                chances[variable, 0] += shares[0]
+                chances[variable, 1] += shares[1:].sum()
+        given = chosen_columns(menu, variables, forms, ABSENT)
+        factor = whiten(table, given, target)
+        draws[turn][given] = back_substitute(factor, factor[-1] + normal[turn, : len(given)])
+        if turn >= burn_in:
+            mean[given] += back_substitute(factor, factor[-1])
+    return chances / (rounds - burn_in), mean / (rounds - burn_in), draws[burn_in:]

@@ -1,0 +1,170 @@
+"""How well one equation fits: a measurement's with a free density, a level's as a logistic."""
+
+import numpy as np
+from numba import njit
+
+from eel_core.arrays import Floats, Integers
+from eel_core.extraction.flexible.selection import least_squares
+
+_BINS = 256
+_SQUEEZE = 4.0  # mean absolute deviations: the tails beyond are drawn in, and smoothed more
+_BANDWIDTH = 0.6
+_SLAB = 3.0  # the prior's spread for a slope, which keeps separable levels finite
+_NEWTON_STEPS = 25
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def residuals(target: Floats, columns: Floats, given: Integers, slopes: Floats) -> Floats:
+    result = target.copy()
+    for k in range(len(given)):
+        column, slope = columns[given[k]], slopes[k]
+        for row in range(len(result)):
+            result[row] -= slope * column[row]
+    return result
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def free_likelihood(residual: Floats) -> float:
+    """The log-likelihood of centred values under a binned kernel estimate of their own density."""
+    n, spread = len(residual), 1e-300
+    for row in range(n):
+        spread += abs(residual[row])
+    scale = _SQUEEZE * spread / n
+    places = np.empty(n, np.float32)
+    for row in range(n):
+        u = np.float32(residual[row] / scale)
+        places[row] = (u / np.sqrt(np.float32(1) + u * u) + np.float32(1)) * np.float32(_BINS / 2)
+    counts = np.zeros(_BINS + 2)
+    for row in range(n):
+        below = np.uint32(places[row])
+        share = places[row] - below
+        counts[below] += 1 - share
+        counts[below + np.uint32(1)] += share
+
+    width = max(_BANDWIDTH * 1.25 * n**-0.2 / _SQUEEZE * _BINS / 2, 1.0)
+    reach = int(3.5 * width)
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    kernel *= _BINS / 2 / n / kernel.sum()
+    padded = np.zeros(_BINS + 2 + 2 * reach)
+    padded[reach : reach + _BINS + 2] = counts
+    total = 0.0
+    for place in range(_BINS + 1):
+        if counts[place] > 0:
+            density, window = 0.0, padded[place:]
+            for k in range(len(kernel)):
+                density += kernel[k] * window[k]
+            slope = max(1 - (2 * place / _BINS - 1) ** 2, 1 / _BINS)
+            total += counts[place] * np.log(density * slope * np.sqrt(slope))
+    return total - n * np.log(scale)
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _logistic(values: Floats) -> None:
+    """In place. exp(x) is taken as (exp(x / 256))^256 by its series, which vectorises."""
+    for row in range(len(values)):
+        x = -min(max(values[row], -30.0), 30.0) / 256
+        e = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x / 720)))))
+        for _ in range(8):
+            e *= e
+        values[row] = 1 / (1 + e)
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _log_sum(chances: Floats) -> float:
+    total = 0.0
+    for start in range(0, len(chances), 16):
+        product = 1.0
+        for chance in chances[start : start + 16]:
+            product *= chance
+        total += np.log(product)
+    return total
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _derivatives(design: Floats, levels: Integers, weights: Floats) -> tuple[float, Floats]:
+    """The log-likelihood, and its negated Hessian bordered by its gradient."""
+    size, n = design.shape
+    count = len(weights) - size
+    cuts = np.concatenate((np.array([-60.0]), weights[size:], np.array([60.0])))
+    score = np.zeros(n)
+    for k in range(size):
+        column, slope = design[k], weights[k]
+        for row in range(n):
+            score[row] += slope * column[row]
+    table = np.zeros((len(weights) + 1, len(weights) + 1))
+    chance, error, curvature = np.empty(n), np.empty(n), np.empty(n)
+    if count == 1:
+        score -= cuts[1]
+        _logistic(score)
+        for row in range(n):
+            error[row] = levels[row] - score[row]
+            chance[row] = max(1 - abs(error[row]), 1e-15)
+            curvature[row] = score[row] * (1 - score[row])
+        table[size, size], table[-1, size] = curvature.sum(), -error.sum()
+        for k in range(size):
+            table[size, k] = -_dot(curvature, design[k])
+    else:
+        upper, lower = cuts[levels + 1] - score, cuts[levels] - score
+        _logistic(upper)
+        _logistic(lower)
+        for row in range(n):
+            high, low = upper[row], lower[row]
+            above, below = size + levels[row], size + levels[row] - 1
+            chance[row] = max(high - low, 1e-15)
+            at_high, at_low = high * (1 - high), low * (1 - low)
+            error[row], curvature[row] = high + low - 1, at_high + at_low
+            up, down = at_high / chance[row], at_low / chance[row]
+            if levels[row] < count:
+                table[-1, above] += up
+                table[above, above] += up * (up - 1 + 2 * high)
+                for k in range(size):
+                    table[above, k] -= at_high * design[k, row]
+            if levels[row] > 0:
+                table[-1, below] -= down
+                table[below, below] += down * (down + 1 - 2 * low)
+                for k in range(size):
+                    table[below, k] -= at_low * design[k, row]
+                if levels[row] < count:
+                    table[above, below] -= up * down
+    for k in range(size):
+        table[-1, k] = _dot(error, design[k]) - weights[k] / _SLAB**2
+        weighted = curvature * design[k]
+        for other in range(k + 1):
+            table[k, other] = _dot(weighted, design[other])
+        table[k, k] += 1 / _SLAB**2
+    return _log_sum(chance) - (weights[:size] ** 2).sum() / (2 * _SLAB**2), table
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for row in range(len(first)):
+        total += first[row] * second[row]
+    return total
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def fit_levels(design: Floats, levels: Integers, count: int) -> tuple[float, Floats]:
+    """Proportional odds for `count` levels: the log-likelihood, and the slopes, then the cuts.
+
+    A patient's level is the number of cuts below `slopes @ design` plus a logistic noise.
+    """
+    size = len(design)
+    shares = (np.bincount(levels, minlength=count) + 0.01).cumsum()
+    shares = shares[:-1] / shares[-1]
+    weights = np.concatenate((np.zeros(size), np.log(shares / (1 - shares))))
+    best, step, every = -np.inf, np.zeros(len(weights)), np.arange(len(weights))
+    for _ in range(_NEWTON_STEPS):
+        trial = weights + step
+        likelihood, table = _derivatives(design, levels, trial)
+        if not likelihood >= best or (np.diff(trial[size:]) <= 0).any():
+            step /= 2
+            continue
+        best, weights = likelihood, trial
+        for cut in range(size, len(weights)):
+            table[cut, cut] += 0.01  # a level that no patient here has would leave it singular
+        step = least_squares(table, every, len(weights))
+        gain = _dot(step, table[-1, :-1]) / 2
+        if gain < 0.1 and (np.diff((weights + step)[size:]) > 0).all():
+            return best + gain, weights + step
+    return best, weights

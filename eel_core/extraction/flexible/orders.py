@@ -1,0 +1,88 @@
+"""The search over causal orders: move one variable at a time to its best place."""
+
+from collections import deque
+from collections.abc import Iterable
+
+import numpy as np
+
+from eel_core.arrays import Floats
+from eel_core.extraction.flexible.scores import Choice, Scores, bits
+
+BINDING = 1e9
+"""A lean that no likelihood outweighs."""
+
+Order = list[int]
+
+_GAIN = 1e-6
+
+
+class Climber:
+    """`leans[a, b]` is added to an order's score where a comes before b, and is -`leans[b, a]`."""
+
+    def __init__(
+        self,
+        scores: Scores,
+    ) -> None:
+        self.scores, self._stages = scores, scores.stages
+        self._neighbours = [
+            [other for other in range(len(self._stages)) if each >> other & 1]
+            for each in scores.candidates
+        ]
+
+    def staged(self, order: Iterable[int]) -> Order:
+        return sorted(order, key=self._stages.__getitem__)
+
+    def equations(self, order: Order) -> list[Choice]:
+        found, earlier = {}, 0
+        for variable in order:
+            found[variable] = self.scores.best(variable, earlier)
+            earlier |= 1 << variable
+        return [found[variable] for variable in range(len(order))]
+
+    def score(self, order: Order, leans: Floats | None = None) -> float:
+        total = sum(choice.score for choice in self.equations(order))
+        return total if leans is None else total + lean_of(order, leans)
+
+    def climb(
+        self, order: Order, leans: Floats, first: Iterable[int] | None = None, turns: int = 10
+    ) -> Order:
+        """An order that no single move improves. Only `first`, and what they disturb, are tried."""
+        waiting = deque(order if first is None else first)
+        rows = leans.tolist()
+        for _ in range(turns * len(order)):
+            if not waiting:
+                break
+            variable = waiting.popleft()
+            if moved := self._move(order, variable, rows[variable]):
+                order = moved
+                waiting.extend(each for each in self._neighbours[variable] if each not in waiting)
+        return order
+
+    def _move(self, order: Order, variable: int, leans: list[float]) -> Order | None:
+        """Walk the variable through its stage, adding up what changes as it passes each other."""
+        best, stages = self.scores.best, self._stages
+        stage, near, own = stages[variable], self.scores.candidates[variable], 1 << variable
+        rest = [other for other in order if other != variable]
+        start = sum(stages[other] < stage for other in rest)
+        earlier, totals = bits(rest[:start]), [0.0]
+        alone = best(variable, earlier).score
+        for other in rest[start:]:
+            if stages[other] != stage:
+                break
+            change = -2 * leans[other]
+            if near >> other & 1:
+                change += best(other, earlier).score - best(other, earlier | own).score
+                after = best(variable, earlier | 1 << other).score
+                change, alone = change + after - alone, after
+            totals.append(totals[-1] + change)
+            earlier |= 1 << other
+        place = max(range(len(totals)), key=totals.__getitem__)
+        if totals[place] <= totals[order.index(variable) - start] + _GAIN:
+            return None
+        rest.insert(start + place, variable)
+        return rest
+
+
+def lean_of(order: Order, leans: Floats) -> float:
+    places = np.argsort(order)
+    return float(leans[places[:, None] < places].sum())

@@ -1,0 +1,183 @@
+"""The evidence on each relation of one graph, and on the table as a whole."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, expit
+from scipy.stats import rankdata
+
+from eel_core.arrays import Floats
+from eel_core.extraction.flexible.dependence import place_features, shape_features, statistic
+from eel_core.extraction.flexible.design import normal_scores
+from eel_core.extraction.flexible.equations import Fitter
+from eel_core.extraction.flexible.scores import Choice, Scores, bits
+from eel_core.extraction.flexible.selection import least_squares
+from eel_core.extraction.flexible.variables import Measurement
+from eel_core.extraction.independence import IndependenceTest
+from eel_core.extraction.scores import fit_score
+
+_STRAINED, _USUALLY_STRAINED = 0.1, 0.15  # a p-value, and the share below it in a sound table
+
+
+class Signs(NamedTuple):
+    """What speaks for or against a hidden common cause in the place of one relation."""
+
+    bypass: float
+    """The cause's own disturbance fits as well as the cause. A true one passes its causes on."""
+    margin: float
+    """The log-likelihood by which the direction beats its reverse, on a logarithmic scale."""
+    misfit: float
+    """The two disturbances depend on each other."""
+    blur: float
+    """Their score functions move together: the first trace that a hidden cause leaves."""
+    triangle: float
+    """A third variable adjoins both, and one hidden cause would explain all three relations."""
+    curved: float
+    """A hidden cause seldom looks like a curve."""
+    strength: float
+    """The partial correlation: a hidden cause seldom makes a very strong one."""
+
+
+# Logistic regression on simulated cohorts: python -m tests.measurements.hidden_weights
+WEIGHTS = Signs(0, 0, 0, 0, 0, 0, 0)
+INTERCEPT = -5
+
+
+@dataclass(frozen=True)
+class Relation:
+    cause: int
+    effect: int
+    p_value: float
+    """For the effect's disturbance being independent of the cause. NaN where the effect has
+    levels, as its disturbance is not seen."""
+    margin: float
+    signs: Signs
+
+    @property
+    def hidden_chance(self) -> float:
+        return float(expit(INTERCEPT + np.dot(WEIGHTS, self.signs)))
+
+
+class Inspection:
+    """Tests of the disturbances that one graph's equations leave."""
+
+    def __init__(
+        self, scores: Scores, choices: list[Choice], test: IndependenceTest | None
+    ) -> None:
+        design = scores.design
+        self._scores, self._choices, self._test = scores, choices, test
+        self._fitter = Fitter(scores)
+        self.normal = normal_scores(design.variables, design.values)
+        self.correlation = self.normal @ self.normal.T / design.n
+        self._disturbances = {
+            place: scores.residual(
+                place, choice.causes, own.rung if choice.rung is None else choice.rung
+            )
+            for place, (own, choice) in enumerate(zip(design.variables, choices, strict=True))
+            if isinstance(own, Measurement)
+        }
+        self._shapes = {place: shape_features(each) for place, each in self._disturbances.items()}
+        self._places = [place_features(row) for row in self.normal]
+        self._curves: dict[int, tuple[Floats, Floats]] = {}
+        self.p_values = {
+            (cause, effect): self._p_value(cause, effect)
+            for effect, choice in enumerate(choices)
+            for cause, _ in choice.causes
+        }
+
+    def tested(self) -> Floats:
+        p_values = np.array(list(self.p_values.values()))
+        return p_values[~np.isnan(p_values)]
+
+    def strain(self) -> float:
+        """Standard errors by which the table departs from additive, independent disturbances.
+
+        It adds two signs of real patients: many relations nearly fail, and whoever is far out in
+        one measurement is far out in others.
+        """
+        tested, usual = self.tested(), _USUALLY_STRAINED
+        excess = (tested < _STRAINED).sum() - usual * len(tested)
+        strain = excess / np.sqrt(usual * (1 - usual) * (len(tested) + 2))
+        if len(self._disturbances) > 2:
+            sizes = [np.abs(each - np.median(each)) for each in self._disturbances.values()]
+            together = np.corrcoef(rankdata(sizes, axis=1))[np.triu_indices(len(sizes), 1)]
+            typical = (together.mean() + np.median(together)) / 2
+            strain += max(typical * np.sqrt(len(together) * self._scores.design.n), 0)
+        return float(strain)
+
+    def relation(self, cause: int, effect: int, margin: float) -> Relation:
+        adjacent = {frozenset(pair) for pair in self.p_values}
+        others = {other for other, _ in self._choices[effect].causes} - {cause}
+        form = dict(self._choices[effect].causes)[cause]
+        signs = Signs(
+            bypass=float(np.clip(self._bypass(cause, effect), -10, 6)),
+            margin=float(np.log1p(margin)),
+            misfit=self._misfit(cause, effect),
+            blur=self._blur(cause, effect),
+            triangle=any(
+                {frozenset((cause, third)), frozenset((effect, third))} <= adjacent
+                for third in range(len(self._choices))
+            ),
+            curved=self._scores.design.forms[cause][form].curved,
+            strength=abs(partial_correlation(self.correlation, cause, effect, sorted(others))),
+        )
+        return Relation(cause, effect, self.p_values[cause, effect], margin, signs)
+
+    def _p_value(self, cause: int, effect: int) -> float:
+        if effect not in self._disturbances:
+            return np.nan
+        if test := self._test:
+            disturbance = test.prepare(self._disturbances[effect], effect)
+            return test.p_value(disturbance, test.prepare(self.normal[cause], cause))
+        chi_square, freedom = statistic(self._shapes[effect], self._places[cause])
+        return float(chdtrc(max(freedom, 1), chi_square))
+
+    def _misfit(self, cause: int, effect: int) -> float:
+        if not {cause, effect} <= self._shapes.keys():
+            return 0.0
+        own = self._disturbances[cause] / self._disturbances[cause].std()
+        chi_square, freedom = statistic(
+            self._shapes[effect], place_features(own / np.sqrt(1 + own * own / 4))
+        )
+        return float(np.log((chi_square + 2) / (freedom + 2)))
+
+    def _blur(self, cause: int, effect: int) -> float:
+        if not {cause, effect} <= self._shapes.keys():
+            return 0.0
+        for variable in {cause, effect} - self._curves.keys():
+            own = self._disturbances[variable] / self._disturbances[variable].std()
+            curve = fit_score(own.astype(np.float32)).curve
+            self._curves[variable] = own + curve, curve
+        score, curve = self._curves[effect][0], self._curves[cause][1]
+        z = score @ curve / np.sqrt(len(curve) * score.var() * curve.var() + 1e-12)
+        return float(np.log((z * z + 1) / 2))
+
+    def _bypass(self, cause: int, effect: int) -> float:
+        """The Gaussian score gained by putting the cause's disturbance in the cause's place."""
+        own, upstream = self._choices[effect].causes, self._choices[cause].causes
+        if not upstream:
+            return 0.0
+        allowed = bits({other for other, _ in (*own, *upstream)} - {cause})
+        plain = self._gaussian_score(effect, own, self._scores.design.covariance)
+        causes, table = self._fitter.beside(effect, allowed, ((cause, upstream),))
+        menu = self._scores.design.menu
+        return (
+            self._gaussian_score(effect, causes, table)
+            - menu.prices[menu.first_form[cause]]
+            - plain
+        )
+
+    def _gaussian_score(
+        self, effect: int, causes: tuple[tuple[int, int], ...], table: Floats
+    ) -> float:
+        design = self._scores.design
+        given, target = design.form_columns(causes), int(design.targets(effect)[0])
+        left = table[target, target] - least_squares(table, given, target) @ table[given, target]
+        return float(-design.n / 2 * np.log(max(left, 1e-12)) - design.price(causes))
+
+
+def partial_correlation(correlation: Floats, first: int, second: int, given: list[int]) -> float:
+    members = [first, second, *given]
+    precision = np.linalg.inv(correlation[np.ix_(members, members)] + 1e-6 * np.eye(len(members)))
+    return float(-precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1]))

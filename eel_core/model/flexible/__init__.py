@@ -1,0 +1,1 @@
+"""The model of the flexible method: curved equations, under several explanations."""

@@ -1,0 +1,114 @@
+"""The flexible model's arithmetic. Patients are positions on the active variables' grids."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from eel_core.arrays import Flags, Floats
+from eel_core.attribution import propagation
+from eel_core.attribution.propagation import MEASURED, Network
+from eel_core.attribution.tables import read_tables
+from eel_core.extraction.flexible.equations import System
+from eel_core.extraction.flexible.variables import Measurement, Variable
+from eel_core.model.flexible.networks import Draws, Layout, ancestors
+from eel_core.model.protocol import Versions
+
+_ROWS_WORTH_A_THREAD = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Explainer:
+    variables: tuple[Variable, ...]
+    systems: tuple[System, ...]
+    draws: Draws
+    outcome: Floats
+    """Shape (variables, GRID): what each adds to the log-odds directly."""
+    intercept: float
+    spreads: Floats
+    """Each variable's standard deviation, in positions."""
+
+    def positions(self, values: Floats) -> Floats:
+        return np.array(
+            [each.positions(row) for each, row in zip(self.variables, values, strict=True)]
+        )
+
+    def direct(self, positions: Floats) -> Floats:
+        return read_tables(self.outcome, np.arange(len(self.outcome)), positions)
+
+    def log_odds(self, positions: Floats) -> Floats:
+        return self.intercept + self.direct(positions).sum(axis=0)
+
+    @cached_property
+    def baseline(self) -> float:
+        """The mean log-odds when every disturbance is drawn afresh."""
+        return float(np.mean([propagation.starting_states(net)[1][-1] for net in self._relevant]))
+
+    def values(self, positions: Floats, threads: int) -> Versions:
+        each = np.zeros((len(self.systems), *positions.shape))
+        tasks = list(zip(self._relevant, [positions] * len(each), each, strict=True))
+        if threads > 1 and positions.shape[1] >= _ROWS_WORTH_A_THREAD:
+            with ThreadPoolExecutor(threads) as pool:
+                list(pool.map(lambda task: propagation.add_values(*task), tasks))
+        else:
+            for task in tasks:
+                propagation.add_values(*task)
+        # Explanations that agree on all that bears on the outcome pool their draws.
+        pooled = np.array([each[members].mean(axis=0) for members in self._alike])
+        weights = np.array([len(members) / len(each) for members in self._alike])
+        return Versions(each.mean(axis=0), pooled, weights)
+
+    def terms(self, positions: Floats) -> Floats:
+        """The mean disturbance. Of a level, that is the mean rank of the noise that it allows."""
+        terms = np.zeros_like(positions)
+        for net in self._whole:
+            known, _, below, above = propagation.bounds(net, positions)
+            ranks = np.add.reduceat(below + above - 1, net.first_channel[:-1]) * np.sqrt(3)
+            measured = known[net.first_channel[:-1]] / self.spreads[net.variables, None]
+            terms[net.variables] += np.where((net.kinds == MEASURED)[:, None], measured, ranks)
+        return terms / len(self.systems)
+
+    def follow(
+        self, before: Floats, after: Floats, fixed: Flags, ends: Floats
+    ) -> tuple[Floats, Versions]:
+        """Typical positions and the log-odds, had the `fixed` variables been as in `after`."""
+        log_odds, total = [], np.zeros_like(before)
+        counts = {
+            place: np.zeros((own.count, before.shape[1]))
+            for place, own in enumerate(self.variables)
+            if not isinstance(own, Measurement)
+        }
+        for net in self._whole:
+            drawn = propagation.follow(net, before, after, fixed, ends)
+            log_odds.append(np.mean([self.log_odds(each) for each in drawn], axis=0))
+            total += drawn.mean(axis=0) / len(self.systems)
+            for place, count in counts.items():
+                count += (drawn[:, place, None] == np.arange(len(count))[:, None]).sum(axis=0)
+        for place, count in counts.items():
+            total[place] = count.argmax(axis=0)
+        each = np.array(log_odds)
+        return total, Versions(each.mean(axis=0), each, np.full(len(each), 1 / len(each)))
+
+    @cached_property
+    def _relevant(self) -> list[Network]:
+        return self._networks([ancestors(system, self.outcome) for system in self.systems])
+
+    @cached_property
+    def _whole(self) -> list[Network]:
+        return self._networks([list(system.order) for system in self.systems])
+
+    def _networks(self, nodes: list[list[int]]) -> list[Network]:
+        layout = Layout(self.variables, self.outcome, self.intercept)
+        return [
+            layout.network(system, nodes[place], self.draws, place)
+            for place, system in enumerate(self.systems)
+        ]
+
+    @cached_property
+    def _alike(self) -> list[list[int]]:
+        members: dict[frozenset, list[int]] = {}
+        for place, system in enumerate(self.systems):
+            key = frozenset(system.equations[node] for node in ancestors(system, self.outcome))
+            members.setdefault(key, []).append(place)
+        return list(members.values())

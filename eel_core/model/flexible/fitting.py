@@ -1,0 +1,138 @@
+"""The stages of a flexible fit, after the search: explain the graph, model the outcome, sum up."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from eel_core.arrays import Flags, Floats
+from eel_core.attribution.additive import AdditiveOutcome, fit_additive
+from eel_core.attribution.tables import read_tables
+from eel_core.extraction.flexible.search import Survey, draw_explanations
+from eel_core.extraction.flexible.variables import Levels
+from eel_core.extraction.problem import Kind
+from eel_core.model.flexible.explainer import Explainer
+from eel_core.model.flexible.model import FlexibleModel, overview_of
+from eel_core.model.flexible.networks import Draws, affordable_draws
+from eel_core.model.flexible.preparation import Prepared
+from eel_core.model.flexible.structure import find_structure, homes_of_computed
+from eel_core.model.groups import form_groups
+from eel_core.model.plan import Plan
+from eel_core.phrases import counted, joined
+from eel_core.progress import Progress
+
+_SUMMARY_CELLS = 20_000
+_SURE = 0.9
+_RARE = 10
+_FEW_PATIENTS = 100
+
+
+def model_outcome(
+    prepared: Prepared, found: Survey, plan: Plan, progress: Progress
+) -> tuple[Floats, AdditiveOutcome]:
+    """Every patient's positions, and the outcome model on them."""
+    rows = zip(found.variables, prepared.problem.values, strict=True)
+    positions = np.array([variable.positions(row) for variable, row in rows])
+    binary = plan.outcome == "binary"
+    return positions, fit_additive(
+        found.variables, positions, prepared.y, binary, plan.seed, progress
+    )
+
+
+def fit_flexible(
+    prepared: Prepared,
+    found: Survey,
+    positions: Floats,
+    outcome: AdditiveOutcome,
+    plan: Plan,
+    progress: Progress,
+) -> FlexibleModel:
+    drawn = draw_explanations(replace(prepared.problem, progress=progress), found)
+    variables, active, count = tuple(found.variables), list(prepared.active), len(plan.names)
+    draws = affordable_draws(drawn.systems, outcome.tables)
+    explainer = Explainer(
+        variables=variables,
+        systems=drawn.systems,
+        draws=Draws.of(variables, drawn.systems, drawn.strata, draws, plan.seed),
+        outcome=outcome.tables,
+        intercept=outcome.intercept,
+        spreads=positions.std(axis=1),
+    )
+    progress(0.9, "Weighing each variable")
+    rows = max(_SUMMARY_CELLS // len(active), 200)
+    sample = positions[:, :rows].copy()
+    light = replace(explainer, draws=explainer.draws.first(2, variables))
+    values, terms = light.values(sample, plan.threads).central, explainer.terms(sample)
+    usual = prepared.y[:rows] == 0
+    usual = usual if plan.outcome == "binary" and usual.any() else np.ones_like(usual)
+    centred = terms - terms.mean(axis=1, keepdims=True)
+
+    def placed(each: np.ndarray, otherwise: float | bool) -> np.ndarray:
+        result = np.full(count, otherwise)
+        result[active] = each
+        return result
+
+    structure = find_structure(prepared, found, drawn)
+    overview = overview_of(
+        plan.names,
+        prepared.formulas,
+        prepared.active,
+        explainer,
+        levels=prepared.coding.levels,
+        ranges=prepared.ranges,
+        links=structure.links,
+        correlations=structure.correlations,
+        directions=structure.directions,
+        groups=form_groups(plan, structure.groups, homes_of_computed(prepared.formulas)),
+        dependable=placed(_dependable(outcome, sample, values), False),
+        coefficients=placed(
+            (values * centred).sum(axis=1) / ((centred**2).sum(axis=1) + 1e-12), 0.0
+        ),
+        term_units=placed(prepared.problem.values.std(axis=1), 1.0),
+        importance=placed(np.abs(values).mean(axis=1), 0.0),
+        typical_terms=placed(np.median(terms[:, usual], axis=1), 0.0),
+        n_tests=found.climber.scores.n_fits,
+        penalised=outcome.separable,
+        relations_hold=found.relations_hold,
+        warnings=_warnings(prepared, positions, plan),
+    )
+    progress(1.0, "Done")
+    return FlexibleModel(overview, prepared.formulas, prepared.active, explainer)
+
+
+def _dependable(outcome: AdditiveOutcome, positions: Floats, values: Floats) -> Flags:
+    """Where nearly every outcome model that the cohort allows rises with a variable's values."""
+    centred, owners = values - values.mean(axis=1, keepdims=True), np.arange(len(values))
+    slopes = np.array(
+        [centred @ read_tables(draw, owners, positions).sum(axis=0) for draw in outcome.draws]
+    )
+    return (slopes > 0.25 * (centred**2).sum(axis=1)).mean(axis=0) >= _SURE
+
+
+def _warnings(prepared: Prepared, positions: Floats, plan: Plan) -> tuple[str, ...]:
+    y, warnings = prepared.y, []
+    if len(y) < _FEW_PATIENTS:
+        warnings.append(
+            f"{len(y)} patients show only the very strongest effects, and no direction. "
+            "Treat every answer as a lead to check."
+        )
+    elif plan.outcome == "binary" and (fewer := int(min(y.sum(), len(y) - y.sum()))) < 2 * _RARE:
+        warnings.append(
+            f"With {counted(fewer, 'case' if fewer == y.sum() else 'control')}, only the very "
+            "strongest effects show. Treat every answer as a lead to check."
+        )
+    rare = [
+        f"'{plan.names[variable]}'"
+        for variable, own, row in sorted(
+            zip(prepared.active, prepared.variables, positions, strict=True),
+            key=lambda each: each[0],
+        )
+        if isinstance(own, Levels)
+        for counts in [np.bincount(row.astype(np.int64))]
+        if (len(row) - counts.max() if own.kind == Kind.ORDERED else counts.min()) < _RARE
+    ]
+    if rare:
+        warnings.append(
+            f"Fewer than {_RARE} patients have some value of {joined(rare, 6)}, so little can be "
+            "learnt about its effect, which is drawn towards none."
+        )
+    return tuple(warnings)

@@ -1,0 +1,149 @@
+"""A flexible model: its explanations, and how a table's columns map onto them."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from eel_core.arrays import Floats
+from eel_core.attribution.additive import fit_additive
+from eel_core.attribution.tables import read_tables
+from eel_core.errors import InputError
+from eel_core.extraction.flexible.formulas import Formula
+from eel_core.extraction.flexible.variables import Measurement
+from eel_core.extraction.problem import Kind
+from eel_core.model.flexible.coding import Coding
+from eel_core.model.flexible.dumping import dump_flexible
+from eel_core.model.flexible.explainer import Explainer
+from eel_core.model.plan import Plan
+from eel_core.model.protocol import Overview, State, Versions
+
+_LIGHT_DRAWS = 2
+_UNMOVED = 1e-9  # positions
+_FARTHEST = 1e9
+_CELLS_A_SECOND = 150_000  # patients by variables, roughly, for a refit on one core
+
+
+@dataclass(frozen=True, eq=False)
+class FlexibleModel:
+    """Implements `Fitted`. Its columns are the active variables' positions."""
+
+    overview: Overview
+    formulas: tuple[Formula, ...]
+    active: tuple[int, ...]
+    explainer: Explainer
+
+    def lighter(self) -> Self:
+        """The same model with few draws, for use among many whose noise averages out."""
+        draws = self.explainer.draws.first(_LIGHT_DRAWS, self.explainer.variables)
+        explainer = replace(self.explainer, draws=draws)
+        overview = replace(self.overview, baseline=replace(explainer).baseline)
+        return replace(self, overview=overview, explainer=explainer)
+
+    def encode(self, frame: pd.DataFrame) -> Floats:
+        positions = self.explainer.positions(self._coding.numbers(frame)[list(self.active)])
+        for place in np.flatnonzero(~(np.abs(positions) < _FARTHEST).all(axis=1)):
+            raise InputError(
+                f"Column '{self.overview.names[self.active[place]]}' has a value millions of times "
+                "beyond the fitted range. Check its unit."
+            )
+        return positions
+
+    def log_odds(self, columns: Floats) -> Floats:
+        return self.explainer.log_odds(np.ascontiguousarray(columns))
+
+    def terms(self, columns: Floats) -> Floats:
+        return self._placed(self.explainer.terms(np.ascontiguousarray(columns)))
+
+    def ordinary_values(self, columns: Floats) -> Floats:
+        explainer = self.explainer
+        sizes = np.ptp(explainer.outcome, axis=1)
+        rest = (explainer.intercept - self.overview.baseline) * sizes / (sizes.sum() or 1.0)
+        return self._placed(explainer.direct(np.ascontiguousarray(columns)) + rest[:, None])
+
+    def values(self, columns: Floats, threads: int = 1) -> Versions:
+        found = self.explainer.values(np.ascontiguousarray(columns), threads)
+        return Versions(self._placed(found.central), self._placed(found.each), found.weights)
+
+    def shared(self, columns: Floats) -> Floats:
+        return np.zeros(columns.shape[1])
+
+    def with_term_moved(self, frame: pd.DataFrame, variable: int, change: Floats) -> pd.DataFrame:
+        place, values = self.active.index(variable), self._coding.numbers(frame)
+        own = self.explainer.variables[place]
+        moved = own.positions(values[variable]) + change * self.explainer.spreads[place]
+        changed = frame.assign(**{self.overview.names[variable]: own.values_at(moved)})
+        return self.with_values(frame, changed, [variable])[0]
+
+    def with_values(
+        self, frame: pd.DataFrame, changed: pd.DataFrame, variables: list[int]
+    ) -> tuple[pd.DataFrame, Versions]:
+        explainer, active = self.explainer, list(self.active)
+        old, new = self._coding.numbers(frame), self._coding.numbers(changed)
+        before, fixed = explainer.positions(old[active]), np.isin(active, variables)
+        ends = np.sort(explainer.positions(self.overview.ranges[active]), axis=1)
+        after, log_odds = explainer.follow(before, explainer.positions(new[active]), fixed, ends)
+        for place in np.flatnonzero(~fixed).tolist():
+            own, variable = explainer.variables[place], active[place]
+            moved = np.abs(after[place] - before[place]) > _UNMOVED
+            new[variable] = np.where(moved, own.values_at(after[place]), old[variable])
+        for formula in reversed(self.formulas):
+            new[formula.variable] = formula.carried(old, new)
+        low, high = self.overview.ranges.T[:, :, None]
+        followers = ~np.isin(np.arange(len(old)), variables)
+        new[followers] = new.clip(np.minimum(low, old), np.maximum(high, old))[followers]
+        return self._coding.written(frame, old, new), log_odds
+
+    def predict_unseen(
+        self, seen: pd.DataFrame, outcome: Floats, unseen: pd.DataFrame, plan: Plan
+    ) -> Floats:
+        variables, known = self.explainer.variables, self.encode(seen)
+        fit = fit_additive(variables, known, outcome, plan.outcome == "binary", plan.seed)
+        # Held to the fitted range, so that one mistyped value cannot decide the score.
+        held = self.encode(unseen).clip(known.min(axis=1)[:, None], known.max(axis=1)[:, None])
+        return fit.intercept + read_tables(fit.tables, np.arange(len(held)), held).sum(axis=0)
+
+    def affordable_rows(self, seconds: float, method: str) -> int:
+        return int(seconds * _CELLS_A_SECOND / len(self.active))
+
+    def to_state(self) -> State:
+        return dump_flexible(self.overview, self.formulas, self.active, self.explainer)
+
+    @property
+    def _coding(self) -> Coding:
+        return Coding(self.overview.names, self.overview.levels)
+
+    def _placed(self, active: Floats) -> Floats:
+        """From the active variables to all. A computed one has nothing of its own."""
+        result = np.zeros((*active.shape[:-2], len(self.overview.names), active.shape[-1]))
+        result[..., self.active, :] = active
+        return result
+
+
+def overview_of(
+    names: tuple[str, ...],
+    formulas: tuple[Formula, ...],
+    active: tuple[int, ...],
+    explainer: Explainer,
+    directions: tuple[tuple[int, int], ...],
+    **findings: Any,
+) -> Overview:
+    """What follows from a model's parts, beside the `findings` that need its patients."""
+    own, every = dict(zip(active, explainer.variables, strict=True)), range(len(names))
+    return Overview(
+        names=names,
+        kinds=tuple(own[place].kind if place in own else Kind.COMPUTED for place in every),
+        baseline=explainer.baseline,
+        directions=directions,
+        partialled=tuple(tuple(sorted(a for a, b in directions if b == place)) for place in every),
+        adjustable=np.isin(every, active),
+        straight=False,
+        logarithmic=tuple(
+            sorted(
+                place for place, each in own.items() if isinstance(each, Measurement) and each.rung
+            )
+        ),
+        computed={formula.variable: formula.parts for formula in formulas},
+        **findings,
+    )

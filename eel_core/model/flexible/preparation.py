@@ -1,0 +1,108 @@
+"""A cohort as the flexible search takes it."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from eel_core.arrays import Floats
+from eel_core.errors import InputError
+from eel_core.extraction.flexible.formulas import Formula, find_formulas
+from eel_core.extraction.flexible.search import Problem
+from eel_core.extraction.flexible.variables import Variable, describe
+from eel_core.model.flexible.coding import Coding, is_ordered
+from eel_core.model.plan import Plan
+from eel_core.progress import Progress
+
+_STAGE = "Choosing each variable's scale"
+_DERIVED_NAME = re.compile(
+    r"bmi|body.?mass|ldl|homa|gfr|ratio|acr|index|score|non.?hdl|\bmap\b", re.I
+)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """Rows and columns stand in an order that the data decide, so the table's own plays no part."""
+
+    coding: Coding
+    ranges: Floats
+    formulas: tuple[Formula, ...]
+    active: tuple[int, ...]
+    """The positions of the variables that are not computed. All else counts among these."""
+    variables: list[Variable]
+    problem: Problem
+    y: Floats
+
+
+def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> Prepared:
+    progress(0.0, _STAGE)
+    coding = Coding.of(frame, plan.names)
+    values = coding.numbers(frame)
+    ranges = coding.ranges(values)
+    if len(y) < len(values) + 2:
+        raise InputError(
+            f"{len(y)} patients are too few for {len(values)} variables. "
+            "Add patients, or leave variables out."
+        )
+    columns, rows = _canonical_order(values, y, plan)
+    variables = []
+    for row, name in zip(values, plan.names, strict=True):
+        progress(0.0, _STAGE)
+        row[:] = row[rows]
+        coded = name in coding.levels
+        variables.append(describe(row, coded and not is_ordered(frame[name]), coded))
+    formulas = find_formulas(variables, values, _expendable(values, columns, plan))
+    computed = {formula.variable for formula in formulas}
+    active = [place for place in columns if place not in computed]
+    if all(plan.names[place] in plan.background for place in active):
+        raise InputError(
+            "No measurement is left to analyse: every column is background or computed from it."
+        )
+    rules = replace(
+        plan.rules,
+        stages=tuple(plan.rules.stages[place] for place in active),
+        declared=frozenset(
+            (min(pair), max(pair))
+            for first, second in plan.rules.declared
+            if computed.isdisjoint((first, second))
+            for pair in [(active.index(first), active.index(second))]
+        ),
+    )
+    problem = Problem(values[active], rules, plan.test, plan.seed, progress)
+    kept = [variables[place] for place in active]
+    return Prepared(coding, ranges, tuple(formulas), tuple(active), kept, problem, y[rows])
+
+
+def _canonical_order(values: Floats, y: Floats, plan: Plan) -> tuple[list[int], np.ndarray]:
+    """Columns by their correlation with the outcome; rows sorted, then shuffled by the seed."""
+    rng, centred = np.random.default_rng([plan.seed, 3]), (y - y.mean()) / y.std()
+    closeness = [abs((row - row.mean()) @ centred) / row.std() / len(y) for row in values]
+    columns = sorted(range(len(values)), key=lambda at: (-round(closeness[at], 8), plan.names[at]))
+    key = centred.copy()
+    for place, weight in zip(columns, rng.standard_normal(len(columns)), strict=True):
+        key += weight * (values[place] - values[place].mean()) / values[place].std()
+    return columns, np.argsort(key)[rng.permutation(len(y))]
+
+
+def _expendable(values: Floats, columns: list[int], plan: Plan) -> Floats:
+    """Which member of an identity to call computed. Negative for the background, which never is.
+
+    The data cannot tell, so in turn: one that the user did not name, the latest in the order, one
+    that is named like a formula, and the one most correlated with the other columns.
+    """
+    named = {member for each in (*plan.groups.values(), *plan.rules.declared) for member in each}
+    with np.errstate(invalid="ignore", divide="ignore"):
+        squares = np.nan_to_num(np.atleast_2d(np.corrcoef(values[:, :5000]))) ** 2
+    keys = [
+        (
+            place not in named,
+            plan.rules.stages[place],
+            bool(_DERIVED_NAME.search(name)),
+            round(squares[place].sum(), 6),
+            columns.index(place),
+        )
+        for place, name in enumerate(plan.names)
+    ]
+    ranks = np.argsort(sorted(range(len(keys)), key=keys.__getitem__))
+    return np.where([name in plan.background for name in plan.names], -1.0, ranks)

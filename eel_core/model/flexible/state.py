@@ -1,0 +1,154 @@
+"""A flexible model from its saved state. The kernels check no index, so every one is checked here."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from eel_core.arrays import Floats
+from eel_core.extraction.flexible.equations import Equation, System
+from eel_core.extraction.flexible.formulas import Formula, Shape
+from eel_core.extraction.flexible.search import EXPLANATIONS
+from eel_core.extraction.flexible.variables import GRID, KNOTS, RUNGS, Levels, Measurement, Variable
+from eel_core.extraction.problem import Kind
+from eel_core.model.flexible.coding import MOST_LEVELS
+from eel_core.model.flexible.dumping import PER_VARIABLE
+from eel_core.model.flexible.explainer import Explainer
+from eel_core.model.flexible.model import FlexibleModel, overview_of
+from eel_core.model.flexible.networks import MOST_DRAWS, Draws, channel_owners
+from eel_core.model.plan import Plan
+from eel_core.model.saved_parts import (
+    read_array,
+    read_levels,
+    read_link,
+    read_positions,
+    read_texts,
+    require,
+)
+
+
+def load_flexible(
+    description: dict[str, Any], arrays: dict[str, np.ndarray], plan: Plan
+) -> FlexibleModel:
+    array, count = partial(read_array, arrays), len(plan.names)
+    formulas = tuple(_formula(each, count) for each in description["formulas"])
+    active = read_positions(description["active"], count)
+    every = sorted([*active, *(formula.variable for formula in formulas)])
+    require(active and every == list(range(count)), "a variable has no equation, or two")
+    explainer = _explainer(description, arrays, len(active))
+    levels = read_levels(description["levels"], plan.names)
+    for place, own in zip(active, explainer.variables, strict=True):
+        if words := levels.get(plan.names[place]):
+            numbered = isinstance(own, Levels) and own.typical.tolist() == list(range(len(words)))
+            require(numbered, "a category's levels are not its own")
+    links = tuple(read_link(link, count) for link in description["links"])
+    groups = {name: read_positions(each, count) for name, each in description["groups"].items()}
+    directions = [read_positions(pair, count) for pair in description["directions"]]
+    hold = description["relations_hold"]
+    require(all(groups.values()) and (hold is None or 0 <= hold <= 1), "a finding is impossible")
+    overview = overview_of(
+        plan.names,
+        formulas,
+        active,
+        explainer,
+        directions=tuple((cause, effect) for cause, effect in directions),
+        levels=levels,
+        ranges=array("ranges", count, 2),
+        links=links,
+        correlations=array("correlations", len(links)),
+        groups=groups,
+        dependable=np.isin(np.arange(count), read_positions(description["dependable"], count)),
+        n_tests=int(description["n_tests"]),
+        penalised=bool(description["penalised"]),
+        relations_hold=hold,
+        warnings=read_texts(list(description["warnings"])),
+        **{name: array(name, count) for name in PER_VARIABLE},
+    )
+    require(np.isfinite(overview.baseline), "its baseline is not a number")
+    return FlexibleModel(overview, formulas, active, explainer)
+
+
+def _explainer(description: dict[str, Any], arrays: dict[str, np.ndarray], count: int) -> Explainer:
+    array = partial(read_array, arrays)
+    variables = tuple(map(_variable, description["scales"]))
+    require(len(variables) == count, "a variable has no scale")
+    systems = _systems(description, array("equations", len(arrays["equations"])), variables)
+    draws, channels = arrays["starts"].shape[1], len(channel_owners(variables))
+    require(0 < draws <= MOST_DRAWS, "it has an impossible number of draws")
+    uniform, spreads = array("uniform", len(systems), draws, channels), array("spreads", count)
+    require(((uniform > 0) & (uniform < 1)).all() and (spreads > 0).all(), "a draw is impossible")
+    return Explainer(
+        variables=variables,
+        systems=systems,
+        draws=Draws(
+            array("starts", *uniform.shape), uniform, array("turns", len(systems), draws, count)
+        ),
+        outcome=array("outcome", count, GRID),
+        intercept=float(description["intercept"]),
+        spreads=spreads,
+    )
+
+
+def _numbers(values: Any, *shape: int) -> Floats:
+    return read_array({"a list": np.array(values, dtype=float)}, "a list", *shape)
+
+
+def _variable(saved: dict[str, Any]) -> Variable:
+    kind = Kind(saved["kind"])
+    if kind == Kind.MEASUREMENT:
+        origin, unit = _numbers([saved["origin"], saved["unit"]], 2).tolist()
+        [rung], ends = read_positions([saved["rung"]], RUNGS), _numbers(saved["ends"], 2)
+        require(unit and ends[0] < ends[1], "a scale has no width")
+        own = Measurement(origin, unit, rung, _numbers(saved["knots"], KNOTS), ends)
+        require(np.isfinite(own.tables()).all(), "a curve is not numbers")
+        return own
+    count = len(saved["typical"])
+    require(
+        kind != Kind.COMPUTED and 1 < count <= MOST_LEVELS, "a variable's levels are impossible"
+    )
+    return Levels(kind, _numbers(saved["cuts"], count - 1), _numbers(saved["typical"], count))
+
+
+def _systems(
+    description: dict[str, Any], numbers: Floats, variables: tuple[Variable, ...]
+) -> tuple[System, ...]:
+    saved, count = description["systems"], len(variables)
+    require(0 < len(saved) <= EXPLANATIONS, "it has an impossible number of explanations")
+    forms, equations, systems, used = [each.forms() for each in variables], {}, [], 0
+    for system in saved:
+        order = read_positions(system["order"], count)
+        require(sorted(order) == list(range(count)), "an order is not of its variables")
+        places = read_positions(system["equations"], len(description["causes"]))
+        for variable, (own, place) in enumerate(zip(variables, places, strict=True)):
+            causes = tuple((cause, form) for cause, form in description["causes"][place])
+            earlier = set(order[: order.index(variable)])
+            require(
+                earlier >= set(read_positions([each for each, _ in causes], count)),
+                "an effect precedes its cause",
+            )
+            if (variable, place) not in equations:
+                width = sum(
+                    len(forms[cause][read_positions([form], len(forms[cause]))[0]].columns)
+                    for cause, form in causes
+                )
+                cuts = len(own.cuts) if isinstance(own, Levels) and own.kind != Kind.CATEGORY else 0
+                ends = used + np.cumsum([own.channels * width, own.channels, cuts])
+                require(ends[-1] <= len(numbers), "an equation is cut short")
+                _, weights, offsets, thresholds, _ = np.split(numbers, [used, *ends])
+                equations[variable, place] = Equation(
+                    causes, weights.reshape(own.channels, width), offsets, thresholds
+                )
+                used = int(ends[-1])
+        systems.append(System(order, tuple(equations[each] for each in enumerate(places))))
+    require(used == len(numbers), "its equations do not fit together")
+    return tuple(systems)
+
+
+def _formula(saved: dict[str, Any], count: int) -> Formula:
+    variable, *parts = read_positions([saved["variable"], *saved["parts"]], count)
+    shape, size = Shape(saved["shape"]), len(saved["numbers"])
+    require(
+        parts and (size % 2 if shape == Shape.STEPS else size == len(parts)),
+        "a formula is impossible",
+    )
+    return Formula(variable, tuple(parts), shape, tuple(_numbers(saved["numbers"], size).tolist()))
