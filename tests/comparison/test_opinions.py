@@ -85,16 +85,17 @@ def mixed():
 
 def test_every_method_answers_a_flexible_analysis_with_the_columns_that_it_can_take(mixed):
     analysis, found = mixed
+    (computed,) = analysis.model.computed_
     assert found.own == "flexible"
     assert set(found.models) == set(METHODS)
     for name in ("refined", "logistic"):
         values = found.cases[name]
         assert list(values) == analysis.model.variables_
         assert values.smoker.any()
-        assert not values[["diet", "total"]].any(axis=None)
+        assert not values[["diet", computed]].any(axis=None)
     notes = " ".join(found.notes)
     assert "unordered categories as causes: diet" in notes
-    assert "follows from other columns: total" in notes
+    assert f"follows from other columns: {computed}" in notes
 
 
 def test_methods_are_compared_on_groups_and_never_on_background(mixed):
