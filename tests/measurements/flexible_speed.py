@@ -129,7 +129,7 @@ def main():
     if "nhanes" in parts:
         real(shrink)
     if "wide" in parts:
-        wide(sizes[1], seeds[:2])
+        wide(max(sizes[1], 300), seeds[:2])
     if "long" in parts:
         with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
             pool.submit(long, sizes, seeds[:2]).result()
