@@ -173,7 +173,7 @@ def _shapes(variable: Variable, positions: Floats) -> _Shapes:
         for row in standardised(rows):
             row = row - sum((each * weights) @ row * each for each in basis)
             basis.append(row / max(np.sqrt(row**2 @ weights), 1e-4))
-        return np.array(basis[1:]) * _BENDS[: len(rows), None]
+        return np.array(basis)[1:] * _BENDS[: len(rows), None]
 
     if variable.kind in (Kind.CATEGORY, Kind.YES_NO):
         # A rare level is not stretched to one standard deviation, which would let it act hugely.
