@@ -44,8 +44,8 @@ class AdditiveOutcome:
     """Shape (variables, GRID)."""
     draws: Floats
     """Shape (draws, variables, GRID): other tables that the cohort would allow."""
-    curved: Floats
-    """For each variable, the chance that it acts by a curve."""
+    fitted: Floats
+    """The fitted patients' log-odds."""
     separable: bool
 
 
@@ -99,7 +99,7 @@ def fit_additive(
         table, level = cohort.quadratic(tables, owners, score)
         chances, coefficients, draws = _sample(table, menu, forms, rounds, rng)
         score = cohort.score(_sum(tables, starts, coefficients), level)
-    coefficients[chances.sum(axis=1)[owners] < _LEAST_INCLUSION] = 0
+    coefficients[chances[owners] < _LEAST_INCLUSION] = 0
 
     summed = _sum(tables, starts, coefficients)
     whole = _Cohort(positions, (y - centre) / spread, binary)
@@ -110,7 +110,7 @@ def fit_additive(
         intercept=centre + spread * intercept,
         tables=spread * summed,
         draws=spread * np.array([_sum(tables, starts, draw) for draw in draws[::4]]),
-        curved=chances[:, 1],
+        fitted=centre + spread * (intercept + effects),
         separable=bool(binary and ranked),
     )
 
@@ -220,7 +220,7 @@ def _sample(
 def _gibbs(
     table: Floats, menu: Menu, forms: Integers, uniform: Floats, normal: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Each variable's chances of being straight and curved, and the coefficients' mean and draws.
+    """Each variable's chance of acting, and the coefficients' mean and draws.
 
     The share that act has a Beta(1, 3) prior, and the share of those that curve a Beta(2, 2).
     `forms` is where the walk starts, and is left where it ends.
@@ -228,7 +228,7 @@ def _gibbs(
     rounds, count = uniform.shape
     variables, target = np.arange(count), np.array([len(table) - 1])
     bendable = np.diff(menu.first_form) > 1
-    chances, mean, draws = np.zeros((count, 2)), np.zeros(len(table) - 1), np.zeros_like(normal)
+    chances, mean, draws = np.zeros(count), np.zeros(len(table) - 1), np.zeros_like(normal)
     burn_in = rounds // 8
     for turn in range(rounds):
         for variable in range(count):
@@ -247,8 +247,7 @@ def _gibbs(
             form = np.searchsorted(shares.cumsum(), uniform[turn, variable])
             forms[variable] = form if form < len(shares) else ABSENT
             if turn >= burn_in:
-                chances[variable, 0] += shares[0]
-                chances[variable, 1] += shares[1:].sum()
+                chances[variable] += shares.sum()
         given = chosen_columns(menu, variables, forms, ABSENT)
         factor = whiten(table, given, target)
         draws[turn][given] = back_substitute(factor, factor[-1] + normal[turn, : len(given)])

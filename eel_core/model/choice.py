@@ -1,41 +1,74 @@
-"""Whether the refined method's assumptions hold, which decides the method that "auto" takes."""
+"""Whether the refined method's assumptions hold, which decides the method that "auto" takes.
 
-import pandas as pd
+Each fault is a clause that ends "The flexible method was taken, because".
+"""
+
+import numpy as np
 
 from eel_core.arrays import Floats
-from eel_core.attribution.additive import AdditiveOutcome
 from eel_core.extraction.flexible.search import Belief, Survey
 from eel_core.extraction.problem import Kind
 from eel_core.model.flexible.preparation import Prepared
 from eel_core.model.plan import Plan
-from eel_core.model.straight.fitting import fit_straight
 from eel_core.model.straight.model import StraightModel
-from eel_core.progress import Progress
 
 REFINED = (
-    "The refined method was taken, because every variable is a measurement and straight lines "
+    "The refined method was taken, because the variables are continuous and straight lines "
     "describe their relations."
 )
 
+_KINDS = {
+    Kind.YES_NO: "is a yes/no variable",
+    Kind.CATEGORY: "is a category",
+    Kind.ORDERED: "has few values, or one very common value",
+}
+# In log-likelihood for each patient. A hidden cause bends straight relations too, but less.
+_TYPICAL_BEND, _ONE_BEND, _OUTCOME_BEND = 0.012, 0.085, 0.015
+_EVIDENT = 10.0  # log-likelihood in all
+_NEARLY_ALL, _MOST = 0.85, 0.5
 
-def fault_in_table(
-    prepared: Prepared, found: Survey, outcome: AdditiveOutcome, plan: Plan
-) -> str | None:
-    """The plainest way in which the table breaks the assumptions, as a clause."""
-    names = [plan.names[place] for place in prepared.active]
-    for name, own in zip(names, found.variables, strict=True):
-        if own.kind != Kind.MEASUREMENT and name not in plan.background:
-            return f"not every variable is a continuous measurement ('{name}' is not)"
+
+def fault_in_table(prepared: Prepared, found: Survey, plan: Plan) -> str | None:
+    """What rules the refined method out before it is tried."""
+    kinds = {plan.names[at]: own.kind for at, own in zip(prepared.active, found.variables, strict=True)}
+    for name in plan.names:
+        if kinds.get(name) in _KINDS and name not in plan.background:
+            return f"'{name}' {_KINDS[kinds[name]]}"
     if prepared.formulas:
         return f"'{plan.names[prepared.formulas[0].variable]}' is computed from other columns"
     if found.belief == Belief.NONE:
-        return "the measurements depend on each other in ways that straight lines do not capture"
-    if any(r.signs.curved for r in found.relations):
-        return "some relations are curved"
+        return "the measurements are entangled in ways that straight lines do not describe"
+    gains = [gain for gain, _ in found.inspection.bends().values()]
+    if gains and np.median(gains) > _TYPICAL_BEND and sum(gains) * len(prepared.y) > _EVIDENT:
+        return "many relations are curved, or their scales skewed"
     return None
 
 
-def try_refined(
-    frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress
-) -> tuple[StraightModel | None, str]:
-    return fit_straight(frame, y, plan, progress), ""
+def fault_in_fit(straight: StraightModel, prepared: Prepared, found: Survey, plan: Plan) -> str | None:
+    """What shows once the refined method has been tried."""
+    linked, n = straight.expectations.linked.tolist(), len(prepared.y)
+    for place, (gain, p_value) in found.inspection.bends().items():
+        variable = prepared.active[place]
+        if gain > max(_ONE_BEND, _EVIDENT / n) and p_value > plan.rules.alpha and variable in linked:
+            return f"'{plan.names[variable]}' follows its causes along a curve"
+    found_by_data = {
+        end for link in straight.links if not plan.rules.is_declared(link.first, link.second)
+        for end in (link.first, link.second)
+    }
+    share = len(found_by_data) / (len(plan.names) - len(plan.background))
+    if share > (_NEARLY_ALL if found.belief == Belief.FULL else _MOST):
+        return "straight lines leave most of the variables linked"
+    return None
+
+
+def fault_in_outcome(straight: Floats, flexible: Floats, y: Floats, plan: Plan) -> str | None:
+    """From the two models' log-odds, or their predictions of a continuous outcome."""
+
+    def loss(score: Floats) -> float:
+        if plan.outcome == "binary":
+            return float(np.mean(np.logaddexp(0, score) - y * score))
+        return float(np.log(np.mean((y - score) ** 2) + 1e-9 * y.var()) / 2)
+
+    if loss(straight) - loss(flexible) > max(_OUTCOME_BEND, _EVIDENT / len(y)):
+        return "the outcome follows the measurements along a curve"
+    return None

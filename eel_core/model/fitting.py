@@ -35,10 +35,13 @@ def fit_model(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) ->
     positions, outcome = model_outcome(prepared, found, plan, within(progress, 0.5, 0.65))
     reason = requested(plan.method)
     if plan.method == "auto":
-        fault = choice.fault_in_table(prepared, found, outcome, plan)
+        fault = choice.fault_in_table(prepared, found, plan)
         if fault is None:
-            straight, fault = choice.try_refined(frame, y, plan, within(progress, 0.65, 0.8))
-            if straight is not None:
+            straight = fit_straight(frame, y, plan, within(progress, 0.65, 0.8))
+            log_odds = straight.log_odds(straight.encode(frame))[prepared.rows]
+            fault = choice.fault_in_fit(straight, prepared, found, plan)
+            fault = fault or choice.fault_in_outcome(log_odds, outcome.fitted, prepared.y, plan)
+            if fault is None:
                 progress(1.0, "Done")
                 return Fit(straight, "refined", choice.REFINED)
         reason = f"The flexible method was taken, because {fault}."

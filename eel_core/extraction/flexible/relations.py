@@ -106,6 +106,19 @@ class Inspection:
             strain += max(typical * np.sqrt(len(together) * self._scores.design.n), 0)
         return float(strain)
 
+    def bends(self) -> dict[int, tuple[float, float]]:
+        """For each measurement with causes: the score that curves and scales gain for each patient
+        over straight lines, and the lowest p-value of its relations."""
+        scores = self._scores
+        return {
+            effect: (
+                (choice.score - scores.straight_score(effect, choice.causes)) / scores.design.n,
+                min(self.p_values[cause, effect] for cause, _ in choice.causes),
+            )
+            for effect, choice in enumerate(self._choices)
+            if choice.rung is not None
+        }
+
     def relation(self, cause: int, effect: int, margin: float) -> Relation:
         adjacent = {frozenset(pair) for pair in self.p_values}
         others = {other for other, _ in self._choices[effect].causes} - {cause}

@@ -93,6 +93,16 @@ class Scores:
                 self._fits[key] = likelihood + design.effect(variable, rung)[1] - price
         return self._fits[key]
 
+    def straight_score(self, variable: int, causes: Causes) -> float:
+        """Of a measurement with the same causes, all of them as recorded."""
+        design = self.design
+        plain = tuple((cause, 0) for cause, _ in causes)
+        recorded = tuple(
+            (cause, next((at for at, form in enumerate(design.forms[cause]) if form.columns == (0,)), 0))
+            for cause, _ in causes
+        )
+        return self.score(variable, recorded, 0) + design.price(recorded) - design.price(plain)
+
     def residual(self, variable: int, causes: Causes, rung: int) -> Floats:
         """A measurement's, by least squares."""
         design = self.design

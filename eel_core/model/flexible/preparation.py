@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Floats
+from eel_core.arrays import Floats, Integers
 from eel_core.errors import InputError
 from eel_core.extraction.flexible.formulas import Formula, find_formulas
 from eel_core.extraction.flexible.search import Problem
@@ -33,6 +33,8 @@ class Prepared:
     variables: list[Variable]
     problem: Problem
     y: Floats
+    rows: Integers
+    """Where each patient stood in the table."""
 
 
 def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> Prepared:
@@ -71,10 +73,10 @@ def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> P
     )
     problem = Problem(values[active], rules, plan.test, plan.seed, progress)
     kept = [variables[place] for place in active]
-    return Prepared(coding, ranges, tuple(formulas), tuple(active), kept, problem, y[rows])
+    return Prepared(coding, ranges, tuple(formulas), tuple(active), kept, problem, y[rows], rows)
 
 
-def _canonical_order(values: Floats, y: Floats, plan: Plan) -> tuple[list[int], np.ndarray]:
+def _canonical_order(values: Floats, y: Floats, plan: Plan) -> tuple[list[int], Integers]:
     """Columns by their correlation with the outcome; rows sorted, then shuffled by the seed."""
     rng, centred = np.random.default_rng([plan.seed, 3]), (y - y.mean()) / y.std()
     closeness = [abs((row - row.mean()) @ centred) / row.std() / len(y) for row in values]
