@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from typing import Any
 
 import streamlit as st
@@ -106,7 +107,7 @@ def groups(visit: Visit, cohort: Cohort) -> None:
     """Name groups that may be a patient's answer. A filled group opens a row for the next."""
     declared = visit.settings.method.groups
     taken = dict(declared)
-    spare = next(name for n in range(len(taken) + 1) if (name := f"Group {n + 1}") not in taken)
+    spare = next(name for n in count(len(taken) + 1) if (name := f"Group {n}") not in taken)
     rows = [*declared, (st.session_state.get(_DRAFT_NAME, ""), ())]
     free = _unplaced(visit, cohort, [members for _, members in declared])
 

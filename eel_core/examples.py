@@ -58,7 +58,9 @@ def _clinic_ids() -> list[str]:
 
 def _load_clinic() -> tuple[Table, Settings]:
     roles = CohortSettings("Diabetes", disease=("yes",), id="Patient", background=(AGE,))
-    return table_from_frame(clinic_frame(), "Simulated diabetes clinic"), _settings(roles)
+    # Its equations are straight by construction, which is what the refined method is made for.
+    settings = Settings(cohort=roles, method=MethodSettings("refined"))
+    return table_from_frame(clinic_frame(), "Simulated diabetes clinic"), settings
 
 
 def _load_breast_cancer() -> tuple[Table, Settings]:
@@ -69,11 +71,8 @@ def _load_breast_cancer() -> tuple[Table, Settings]:
     frame.insert(0, "Patient", [f"BC-{number:03d}" for number in range(1, len(frame) + 1)])
     frame["Diagnosis"] = shipped.target_names[shipped.target]
     roles = CohortSettings("Diagnosis", disease=("malignant",), id="Patient")
-    return table_from_frame(frame, "Wisconsin breast cancer"), _settings(roles)
-
-
-def _settings(roles: CohortSettings) -> Settings:
-    return Settings(cohort=roles, method=MethodSettings(DEFAULT_METHOD))
+    settings = Settings(cohort=roles, method=MethodSettings(DEFAULT_METHOD))
+    return table_from_frame(frame, "Wisconsin breast cancer"), settings
 
 
 EXAMPLES = {

@@ -18,7 +18,7 @@ from eel_core.cohort.table import Table
 from eel_core.errors import InputError
 
 METHODS = ("auto", "flexible", "refined", "published")
-DEFAULT_METHOD = "refined"
+DEFAULT_METHOD = "auto"
 """What the dashboard, `eel run` and a settings file take. The library's own default is refined."""
 _TAKE_CATEGORIES = ("auto", "flexible")
 _FORMAT = "eel-settings"

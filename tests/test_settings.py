@@ -1,14 +1,17 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from eel_core.cohort import CohortSettings, ReadOptions, table_from_frame
+from eel_core.analysis import analyse
+from eel_core.cohort import CohortSettings, ReadOptions, build_cohort, table_from_frame
 from eel_core.errors import InputError
 from eel_core.settings import MethodSettings, Settings
-from tests.cohort.tables import ward
+from tests.cohort.tables import mixed_ward, ward
 
 VERSION_1 = Path(__file__).with_name("settings-version-1.json")
+VERSION_2 = Path(__file__).with_name("settings-version-2.json")
 EVERY_CHOICE = Settings(
     ReadOptions(sheet="Spring", encoding="cp1252", delimiter="\t", decimal=",", header_row=3),
     CohortSettings(
@@ -27,6 +30,13 @@ EVERY_CHOICE = Settings(
     MethodSettings("published", 0.02, (("Glucose", "Insulin"),), ("BMI",), 2, 7),
 )
 
+EVERY_LATER_CHOICE = Settings(
+    cohort=CohortSettings("Stage", unordered=("Chest pain",)),
+    method=MethodSettings(
+        "flexible", order=[["Smoker"], ["BMI", "Waist"]], groups={"Pression": ["SBP", "DBP"]}
+    ),
+)
+
 
 def file_with(**sections):
     return json.dumps({"format": "eel-settings", "version": 1, **sections})
@@ -36,11 +46,16 @@ def test_a_version_1_file_is_read_for_good():
     assert Settings.from_json(VERSION_1.read_bytes()) == EVERY_CHOICE
 
 
+def test_a_version_2_file_is_read_for_good():
+    assert Settings.from_json(VERSION_2.read_bytes()) == EVERY_LATER_CHOICE
+
+
+@pytest.mark.parametrize("settings", [EVERY_CHOICE, EVERY_LATER_CHOICE])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_every_choice_comes_back_from_the_file(encoding):
-    again = Settings.from_json(EVERY_CHOICE.to_json().encode(encoding))
-    assert again == EVERY_CHOICE
-    assert hash(again) == hash(EVERY_CHOICE)
+def test_every_choice_comes_back_from_the_file(settings, encoding):
+    again = Settings.from_json(settings.to_json().encode(encoding))
+    assert again == settings
+    assert hash(again) == hash(settings)
 
 
 def test_a_file_written_by_hand_needs_only_what_differs_from_the_defaults():
@@ -82,16 +97,41 @@ def test_a_faulty_file_is_refused_with_the_cause(text, message):
         Settings.from_json(text)
 
 
+def test_a_file_that_names_no_method_means_refined_in_version_1_and_auto_since():
+    methods = [Settings.from_json(file_with(version=each)).method.method for each in (1, 2)]
+    assert methods == ["refined", "auto"]
+
+
+def test_the_cohort_follows_the_method_there_and_back():
+    table, plain = table_from_frame(mixed_ward()), Settings(cohort=CohortSettings("ill"))
+    auto = replace(plain, method=MethodSettings("auto"))
+    assert "smoker" in build_cohort(table, auto.cohort).measurements
+    assert "smoker" in build_cohort(table, plain.cohort).report.set_aside
+    assert replace(auto, method=MethodSettings()) == plain
+
+
+def test_a_cohort_built_for_another_method_is_not_analysed_in_silence():
+    roles = CohortSettings("ill")
+    cohort = build_cohort(table_from_frame(ward().assign(smoker=["yes", "no"] * 60)), roles)
+    analysis = analyse(cohort, Settings(cohort=roles, method=MethodSettings("auto")))
+    assert "lacks 'smoker'" in analysis.warnings[0]
+
+
 def test_names_are_matched_to_the_tables_own():
     loose = Settings(
         cohort=CohortSettings("last", log=["FERRITIN "]),
-        method=MethodSettings(suspected=[["Glucose", "3"]]),
+        method=MethodSettings(
+            suspected=[["Glucose", "3"]], order=[["2"]], groups={"S": ["SODIUM"]}
+        ),
     )
     exact = loose.for_table(table_from_frame(ward()))
     assert (exact.cohort.diagnosis, exact.cohort.log) == ("ill", ("ferritin",))
     assert exact.method.suspected == (("glucose", "insulin"),)
+    assert (exact.method.order, exact.method.groups) == ((("glucose",),), (("S", ("sodium",)),))
 
 
 def test_declarations_about_columns_that_are_gone_are_dropped():
     method = MethodSettings(suspected=[["a", "b", "c"], ["a", "d"]], unmeasured=["d", "e"])
     assert method.among({"a", "b", "e"}) == MethodSettings(suspected=[["a", "b"]], unmeasured=["e"])
+    method = MethodSettings(order=[["c"], ["a", "d"]], groups={"A": ["a", "c"], "D": ["d"]})
+    assert method.among({"a"}) == MethodSettings(order=[["a"]], groups={"A": ["a"]})

@@ -126,7 +126,8 @@ def _try_out(model: EEL, stability: Stability | None) -> None:
     patients = pd.DataFrame({name: np.resize(each, count) for name, each in cells.items()})
     results = [model.shapley_values(patients)]
     if stability is not None:
-        if stability.variables != model.variables_:
+        groups = list(stability.group_frequency.index)
+        if (stability.variables, groups) != (model.variables_, list(model.groups_)):
             raise InputError("The reruns are not the model's.")
         results.append(stability.for_patients(patients).high)
     if not np.isfinite(results).all():

@@ -35,10 +35,9 @@ def test_choices_on_the_page_are_kept_and_saved_as_settings_that_eel_run_accepts
     visit(page, server, "Data")
     upload(page, table)
     page.get_by_role("button", name="1 (40 rows)").click()
-    expect(main(page)).to_contain_text("(40 cases and 80 controls), with 4 measurements.")
+    expect(main(page)).to_contain_text("(40 cases and 80 controls), with 5 measurements.")
+    expect(main(page)).to_contain_text("Analysed as two categories: 'smoker'")
 
-    set_role(page, "smoker", "measurement")
-    expect(main(page)).to_contain_text("'smoker' holds words")
     set_role(page, "smoker", "background")
     set_role(page, "insulin", "ignored")
     set_role(page, "insulin", "measurement")

@@ -37,11 +37,13 @@ def test_a_suspected_pair_and_alpha_reach_the_chart_the_graph_and_the_command_li
     load(page, server, chain_table())
     go(page, "Analysis")
     choose(page, "Suspected group 1", "sodium", "urea")
+    choose(page, "Stage 1", "weight")
     set_alpha(page, "0.02")
     page.get_by_text("Save or load these settings").click()
     settings = download(page, page.get_by_role("button", name="Save settings"))
     chosen = json.loads(settings)["method"]
     assert (chosen["alpha"], chosen["suspected"]) == (0.02, [["sodium", "urea"]])
+    assert (chosen["method"], chosen["order"]) == ("auto", [["weight"]])
 
     run_analysis(page)
     bars = page.get_by_test_id("stPlotlyChart").first

@@ -12,6 +12,7 @@ from eel_core import EEL, export
 from eel_core.cli import main
 from eel_core.cohort import CohortSettings, ReadOptions
 from eel_core.settings import MethodSettings, Settings
+from tests.cohort.tables import mixed_ward
 from tests.export.cohorts import full_analysis, patients, untidy_patients
 from tests.shared_data import shared_table
 
@@ -118,8 +119,8 @@ def test_the_breast_cancer_table_is_explained_whole(folder, capsys):
 
     printed = capsys.readouterr()
     assert printed.err == ""
-    assert found["warnings"]
-    assert all(line in printed.out for line in [*found["warnings"], found["trust"]["summary"]])
+    said = [*found["warnings"], *found["notes"], found["trust"]["summary"]]
+    assert all(line in printed.out for line in said)
     assert found["trust"]["verdict"] in {
         each["verdict"] for each in found["trust"]["checks"].values()
     }
@@ -127,7 +128,7 @@ def test_the_breast_cancer_table_is_explained_whole(folder, capsys):
 
 def test_an_empty_folder_is_used_but_results_are_replaced_only_when_asked(folder, capsys):
     (folder / "out").mkdir()
-    assert run(USUAL) == 0
+    assert run(f"{USUAL} --method refined") == 0
     assert "--background age" in capsys.readouterr().out
     assert "site" in summary()["set_aside"]
     before = snapshot(folder)
@@ -136,8 +137,37 @@ def test_an_empty_folder_is_used_but_results_are_replaced_only_when_asked(folder
     assert "--overwrite" in capsys.readouterr().err
     assert run(f"{USUAL} --overwrite --ignore absent") == 2
     assert snapshot(folder) == before
-    assert run(f"{USUAL} --alpha 0.2 --overwrite") == 0
+    assert run(f"{USUAL} --method refined --alpha 0.2 --overwrite") == 0
     assert summary()["alpha"] == 0.2
+
+
+def test_by_default_categories_are_analysed_and_age_and_sex_are_background(capsys):
+    frame = mixed_ward().assign(age=patients(300)["age"], sex=["F", "M"] * 150)
+    frame.to_csv("ward.csv", index=False)
+    declared = "--stage smoker,cigarettes --stage glucose --group Sugar=glucose,INSULIN"
+    assert run(f"ward.csv --diagnosis ill {declared} --unordered ecog --out out") == 0
+
+    model, printed = export.load_analysis("out/analysis.eel").model, capsys.readouterr().out
+    assert (model.method, model.method_, model.background_) == ("auto", "flexible", ["age", "sex"])
+    assert model.variables_ == list(frame.columns.drop(["id", "ill"]))
+    assert model.order == [["smoker", "cigarettes"], ["glucose"]]
+    assert (model.groups_["Sugar"], model.kinds_["ecog"]) == (("glucose", "insulin"), "category")
+    assert model.method_reason_ in printed
+    assert "To decline, add --measure age --measure sex." in printed
+
+
+@pytest.mark.parametrize("options", ["--measure age", "--background sugar", "--group A=age,fat"])
+def test_age_is_not_made_background_against_the_options(options):
+    assert run(f"{USUAL} --ignore site {options}") == 0
+    assert "age" not in summary()["settings"]["cohort"]["background"]
+
+
+def test_a_version_1_settings_file_without_a_method_still_runs_the_refined_one(folder):
+    (folder / "old.json").write_text('{"format": "eel-settings", "version": 1}')
+    assert run(f"{USUAL} --settings old.json") == 0
+    measurements = patients().drop(columns=["patient", "site", "sick"])
+    expected = EEL().fit(measurements, patients().sick == "yes").shapley_values(measurements)
+    np.testing.assert_allclose(pd.read_csv("out/shapley.csv", index_col=0), expected, atol=1e-12)
 
 
 def test_a_suspected_name_may_hold_a_comma():
@@ -172,6 +202,13 @@ def test_a_cohort_too_small_to_rerun_still_gets_its_answer():
         (f"{USUAL} --scheduler no-such-protocol://", "No Dask scheduler"),
         (f"{USUAL} --suspect fat", "two or more"),
         (f"{USUAL} --suspect fat,weight", "'weight'"),
+        (f"{USUAL} --stage fat,", "--stage takes one or more"),
+        (f"{USUAL} --stage fat --stage FAT,mass", "'fat' is in two stages"),
+        (f"{USUAL} --stage sick", "It is the diagnosis"),
+        (f"{USUAL} --stage site --method refined", "auto and flexible methods analyse it"),
+        (f"{USUAL} --group fat,mass", "NAME=COL,COL"),
+        (f"{USUAL} --group A=fat --group A=mass", "Two groups are named 'A'"),
+        (f"{USUAL} --group A=fat,mass --ignore fat", "'fat' is in the group 'A', but is not"),
         (f"{USUAL} --missing-code fat", "COL=VALUE"),
         (f"{USUAL} --settings absent.json", "absent.json"),
         (f"{USUAL} --settings patients.csv", "not valid JSON"),

@@ -39,6 +39,12 @@ def test_one_patient_in_the_wrong_units_is_explained_and_flagged(capsys):
     assert list(pd.read_csv("out/root_causes.csv").out_of_range) == ["sugar"]
 
 
+def test_a_table_that_lacks_a_category_is_scored_with_it_imputed_and_marked(capsys):
+    assert score(patients(3, seed=1).drop(columns="site")) == 0
+    assert "The table lacks 'site'" in capsys.readouterr().out
+    assert list(pd.read_csv("out/root_causes.csv").imputed) == ["site"] * 3
+
+
 def test_earlier_results_are_replaced_only_when_asked():
     assert score(patients(3, seed=1)) == 0
     assert score(patients(5, seed=1)) == 2

@@ -13,7 +13,7 @@ from eel_core.analysis import analyse
 from eel_core.cohort import ReadOptions
 from eel_core.errors import InputError
 from eel_core.settings import MethodSettings, Settings
-from tests.cohort.tables import csv_bytes, ward, workbook_bytes
+from tests.cohort.tables import csv_bytes, mixed_ward, ward, workbook_bytes
 
 WARD = ward().rename(columns={"ill": "diagnosis"})
 
@@ -59,8 +59,18 @@ def test_the_choice_for_missing_values_and_a_declared_code_reach_the_cohort(app)
 def test_a_remedy_is_applied_in_one_click(app):
     skewed = np.random.default_rng(4).lognormal(0, 1.2, 120)
     visit = upload(app, csv_bytes(WARD.assign(crp=skewed)))
+    assert not visit.cohort.report.warnings
+    refined = replace(visit.settings, method=MethodSettings("refined"))
+    upload(app, refined.to_json().encode(), "settings.json", "settings_file")
     app.button(key="remedy_0").click().run()
     assert (visit.settings.cohort.log, visit.cohort.report.warnings) == (("crp",), ())
+
+
+def test_categories_are_analysed_and_codes_can_be_marked_unordered(app):
+    visit = upload(app, csv_bytes(mixed_ward()))
+    assert (visit.settings.method.method, visit.cohort.report.set_aside) == ("auto", {})
+    app.multiselect(key="unordered").select("ecog").run()
+    assert visit.cohort.recipe.levels["ecog"] == ("0", "1", "2", "3")
 
 
 def test_a_numeric_outcome_is_proposed_as_continuous(app):
