@@ -17,7 +17,8 @@ from eel_core.text import isolate
 
 _NOT_PREDICTIVE = "No root causes can be named: these measurements do not predict the outcome."
 _FEW_CASES = 5
-_FEW_SHARE = 0.2
+FEW_SHARE = 0.2
+_CLOSE_SECOND = 0.9
 _MEMBERS_LISTED = 6
 
 
@@ -174,12 +175,16 @@ def cohort_details(summary: CohortSummary) -> str:
     sentences = []
     if summary.firm and _are_few(summary):
         share = percent(summary.firm / summary.size)
-        sentences.append(f"That is {share}; for {first.size:,} it is {_called(first)}.")
+        which = f"; for {first.size:,} it is {_called(first)}" * (first.size >= _FEW_CASES)
+        sentences.append(f"That is {share}{which}.")
     elif summary.firm:
         sentences.append(
             f"Of the {everyone}, {summary.firm:,} ({percent(summary.firm / summary.size)}) have "
             f"a firm answer, and for {first.size:,} it is this one."
         )
+        for second in summary.answers[1:2]:
+            if second.causal and second.size >= _CLOSE_SECOND * first.size:
+                sentences.append(f"For {second.size:,} it is {_called(second)}.")
     if summary.possible:
         commonest = next(group for group in summary.answers if not group.causal)
         which = f", most often {_called(commonest)}" if _are_few(summary) else ""
@@ -192,7 +197,7 @@ def cohort_details(summary: CohortSummary) -> str:
 
 
 def _are_few(summary: CohortSummary) -> bool:
-    return summary.answers[0].size < _FEW_CASES or summary.firm < _FEW_SHARE * summary.size
+    return summary.answers[0].size < _FEW_CASES or summary.firm < FEW_SHARE * summary.size
 
 
 def _called(group: Subgroup) -> str:

@@ -40,7 +40,8 @@ def graph_headline(model: EEL) -> str:
         return "No variables are linked, so each can be read as a cause."
     if model.groups_:
         grouped = sum(map(len, model.groups_.values()))
-        return f"{grouped} of {total} variables fall into {counted(len(model.groups_), 'group')}."
+        share = "All" if grouped == total else f"{grouped} of"
+        return f"{share} {total} variables fall into {counted(len(model.groups_), 'group')}."
     if causal == 0:
         return f"All {total} variables have links that the data leave open."
     return f"{total - causal} of {total} variables have links that the data leave open."
@@ -107,7 +108,7 @@ def variable_evidence(analysis: Analysis, name: str) -> list[tuple[str, str]]:
     if effects := list(model.causes_.successors(name)):
         facts.append(("It acts on", f"{listed(effects, 6)}."))
     if name in model.logarithmic_:
-        facts.append(("Scale", "It is skewed, so the model uses its logarithm."))
+        facts.append(("Scale", "It is skewed, so the model reads it on a log scale."))
     rank = int((model.importance_ > model.importance_[name]).sum()) + 1
     return [*facts, ("Importance", f"Number {rank} of {len(model.variables_)} in this cohort.")]
 

@@ -7,6 +7,7 @@ import numpy as np
 from eel_core.answers.wording import number
 from eel_core.estimator import EEL
 
+_ANSWERS: dict[object, str] = {0: "no", "0": "no", 1: "yes", "1": "yes"}
 # The two codes of such a column name two groups, of which neither is "yes".
 _NOT_A_QUESTION = re.compile(r"(?<![a-z])(sex|gender|arm|group|side|site)(?![a-z])", re.IGNORECASE)
 
@@ -18,15 +19,13 @@ def is_category(model: EEL, name: str) -> bool:
 
 def spoken(model: EEL, name: str, value: object) -> str:
     """One value, in original units."""
-    if isinstance(value, bool | np.bool_) or (value in (0, 1) and _is_flag(model, name)):
-        return "yes" if value else "no"
+    if isinstance(value, bool | np.bool_) or (value in _ANSWERS and _is_flag(model, name)):
+        return _ANSWERS[value]
     return number(value)
 
 
 def _is_flag(model: EEL, name: str) -> bool:
-    return (
-        model.kinds_[name] in ("yes/no", "computed")
-        and name in model.ranges_.index
-        and model.ranges_.loc[name].tolist() == [0, 1]
-        and not _NOT_A_QUESTION.search(name)
-    )
+    if model.kinds_[name] not in ("yes/no", "computed") or _NOT_A_QUESTION.search(name):
+        return False
+    ends = model.levels_[name] if name in model.levels_ else model.ranges_.loc[name]
+    return [_ANSWERS.get(end) for end in ends] in (["no", "yes"], ["yes", "no"])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.cohort import sides
+from eel_core.answers.cohort import FEW_SHARE, sides
 from eel_core.answers.patient import PatientAnswer
 from eel_core.answers.root_causes import shown_causes
 from eel_core.explanation import Explanation
@@ -71,13 +71,13 @@ def search(ids: pd.Index, text: str) -> str | None:
 
 
 def representative(analysis: Analysis, explanation: Explanation) -> str:
-    """A patient to open with: affected, with the commonest firm cause, marked but not extreme."""
+    """A patient to open with: affected, with the commonest answer, marked but not extreme."""
     totals = explanation.log_odds
     if explanation is not analysis.explanation:
         return str(totals.index[0])
     cases = sides(analysis)[0]
     causes = shown_causes(analysis, explanation)[cases].dropna(subset="cause")
-    if causes["firm"].any():
+    if causes["firm"].sum() >= FEW_SHARE * cases.sum():
         causes = causes[causes["firm"]]
     ranked = totals[cases]
     if len(causes):

@@ -200,7 +200,7 @@ def _target(answer: PatientAnswer) -> str:
 
 
 def _despite_low_risk(answer: PatientAnswer) -> list[str]:
-    if answer.cause is None:
+    if answer.cause is None or not (answer.firm or answer.diagnosis == 1):
         return []
     verb = "raises" if answer.firm else "may raise"
     return [f"What {verb} it most is {named(answer.cause)}."]
@@ -211,7 +211,7 @@ def _about_cause(answer: PatientAnswer) -> Iterator[str]:
     if cause is None:
         return
     if cause.members:
-        yield "The data cannot tell which of these it is, or a hidden cause behind them."
+        yield "The data cannot tell which member it is, or if a hidden cause lies behind them."
     if not answer.firm and cause.linked_to:
         yield f"It may be only a marker, as it is linked to {listed(cause.linked_to, 2)}."
     elif not answer.firm:

@@ -105,10 +105,10 @@ def what_if_sentence(answer: PatientAnswer, change: WhatIf, setting: int) -> str
         return f"With {change.variable} as measured, {subject} is {before}."
     outcome = f"still be {after}" if after == before else f"be {after} instead of {before}"
     lowest, highest = (answer.level(ends[setting]) for ends in (change.low, change.high))
-    span = "" if lowest == highest else f" ({lowest} to {highest}, depending on the open links)"
+    span = "" if lowest == highest else f" The open links allow {lowest} to {highest}."
     return (
         f"Had {change.variable} been {change.measured(setting)} instead of "
-        f"{change.measured(change.actual)}, {subject} would {outcome}{span}."
+        f"{change.measured(change.actual)}, {subject} would {outcome}.{span}"
     )
 
 
@@ -224,14 +224,14 @@ def _beyond(model: EEL, settings: pd.DataFrame) -> pd.DataFrame:
 
 
 def _as_text(model: EEL, name: str, values: pd.Series, actual: int, stepped: bool) -> list[str]:
-    """An imagined amount is rounded to three digits, or to a thousandth or so of its span."""
+    """An imagined amount is rounded to about three digits, and more if its span is narrow."""
     if stepped:
         return [spoken(model, name, value) for value in values]
-    decimals = max(2 - math.floor(math.log10(np.ptp(values) or 1.0)), 0)
+    decimals = 2 - math.floor(math.log10(np.ptp(values) or 1.0))
     own = values.iloc[actual]
     return [number(own if value == own else _rounded(value, decimals)) for value in values]
 
 
 def _rounded(value: float, decimals: int) -> float:
     digits = 2 - math.floor(math.log10(abs(value) or 1.0))
-    return round(value, max(min(decimals + 1, digits), 0))
+    return round(value, max(min(decimals + 1, digits), decimals))

@@ -152,7 +152,7 @@ def _search(analysis: Analysis) -> Iterable[str]:
         stages = "; then ".join(map(_some, model.order))
         yield f"No variable could cause one of an earlier stage ({stages}; then any others)."
     if model.logarithmic_:
-        yield f"The model chose a logarithmic scale for {_some(model.logarithmic_)}."
+        yield f"The model chose a shifted log scale for {_some(model.logarithmic_)}."
     if model.computed_:
         formulas = (f"{isolate(name)}, from {_some(of)}" for name, of in model.computed_.items())
         yield f"Columns computed from others were given no value ({'; '.join(formulas)})."

@@ -6,15 +6,18 @@ A point's `customdata` lists the positions in `variables_` of one variable, or o
 import math
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from eel_core import text
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort import evenly, rows_of
 from eel_core.answers.graph import linked_groups
+from eel_core.answers.measured import spoken
 from eel_core.answers.parts import group_of
 from eel_core.answers.patient import PatientAnswer
 from eel_core.answers.wording import percent
+from eel_core.arrays import Floats
 from eel_core.estimator import EEL
 from eel_core.figures import rows
 from eel_core.figures.graph_layout import LABEL_OFFSET, Layout, lay_out
@@ -22,7 +25,8 @@ from eel_core.figures.theme import Palette, palette, style, symbol, translucent
 
 _HANDLES = 24
 _SCATTER_PATIENTS = 1000
-_SCATTER_TITLE = "What is left of each, once its causes are taken out"
+_MOST_LEVELS = 10
+_TERMS = "What is left of each, once its causes are taken out"
 _DASHES = {
     "Found in the data": "solid",
     "Declared, data agree": "dash",
@@ -64,24 +68,51 @@ def dependence_graph(
 
 
 def term_scatter(analysis: Analysis, first: str, second: str, dark: bool = False) -> go.Figure:
-    """Two inducing terms against each other. Needs the patient rows."""
-    terms = rows_of(analysis)[1].terms
-    sample = terms.iloc[evenly(len(terms), _SCATTER_PATIENTS)]
+    """Two linked variables against each other. Needs the patient rows.
+
+    Terms that are averaged over explanations have much of the link taken out of them, so there the
+    measurements show it better.
+    """
+    model, explanation = analysis.model, rows_of(analysis)[1]
+    sample = evenly(len(explanation.terms), _SCATTER_PATIENTS)
+    cells = explanation.terms.iloc[sample]
+    if not model.straight_:
+        cells = analysis.recipe.original_units(explanation.measurements.iloc[sample])
+    (x, across), (y, up) = (
+        (cells[name], {}) if model.straight_ else _placed(model, cells[name], seed)
+        for seed, name in enumerate((first, second))
+    )
     figure = go.Figure()
     figure.add_scatter(
-        x=sample[first].to_numpy(np.float32),
-        y=sample[second].to_numpy(np.float32),
+        x=np.asarray(x, np.float32),
+        y=np.asarray(y, np.float32),
         mode="markers",
         marker={"color": translucent(palette(dark).predictive, 0.45), "size": 5},
         hoverinfo="skip",
     )
     figure.update_layout(
-        xaxis={"title": rows.marked(first, False, among=terms), "zeroline": False},
-        yaxis={"title": rows.marked(second, False, 26, terms), "zeroline": False},
-        title={"text": _SCATTER_TITLE, "font": {"size": 13}, "x": 0.5},
+        xaxis={"title": rows.marked(first, False, among=cells), "zeroline": False} | across,
+        yaxis={"title": rows.marked(second, False, 26, cells), "zeroline": False} | up,
+        title={
+            "text": _TERMS if model.straight_ else "As measured",
+            "font": {"size": 13},
+            "x": 0.5,
+        },
         margin={"t": 24},
     )
     return style(figure, dark, height=260)
+
+
+def _placed(model: EEL, values: pd.Series, seed: int) -> tuple[Floats, dict[str, object]]:
+    """Where values stand on an axis, and that axis. Patients who share a level are spread out."""
+    name = str(values.name)
+    if name not in model.levels_ and values.nunique() > _MOST_LEVELS:
+        wide = values.min() > 0 and values.max() > 20 * values.min()
+        return values.to_numpy(float), {"type": "log", "dtick": 1} if wide else {}
+    codes, levels = pd.factorize(values, sort=True)
+    labels = [rows.name(spoken(model, name, level), 12) for level in levels]
+    jitter = np.random.default_rng(seed).uniform(-0.3, 0.3, len(codes))
+    return codes + jitter, {"tickvals": list(range(len(labels))), "ticktext": labels}
 
 
 def _edge_kind(edge: dict[str, object], grouped: bool) -> str:

@@ -15,6 +15,7 @@ from eel_core.figures.theme import palette
 from eel_core.phrases import counted
 
 LARGEST = 10
+_WIDE = 900
 _GROUP_LABEL = 50
 _MEMBERS_IN_HOVER = 8
 _VISIBLE_SPAN = 0.1  # of the size that a cause must exceed
@@ -33,7 +34,9 @@ def patient_bars(answer: PatientAnswer, dark: bool = False, width: int = 760) ->
     figure = go.Figure(layout={"xaxis": _axis(answer, [low, max(high, -low)])})
     rows.add_bars(figure, bars, dark)
     rows.add_notes(figure, bars, width - rows.CHARACTER_WIDTH * max(map(len, labels)), dark)
-    return rows.finish(figure, labels, dark)
+    rows.finish(figure, labels, dark)
+    # In a narrow chart the legend takes up to three lines.
+    return figure.update_layout(height=figure.layout.height + 36 * (width < _WIDE))
 
 
 def waterfall(answer: PatientAnswer, dark: bool = False) -> go.Figure:
@@ -183,9 +186,7 @@ def _kind(answer: PatientAnswer, part: Contribution) -> Kind:
         return Kind.PREDICTIVE
     if not answer.predictive:
         return Kind.UNLINKED
-    if part.value <= 0:
-        return Kind.LOWERS
-    return Kind.RAISES if answer.affected else Kind.RAISES_RISK
+    return Kind.RAISES if part.value > 0 else Kind.LOWERS
 
 
 def _identity(part: Contribution) -> list[str]:

@@ -24,9 +24,8 @@ _UNDER_THE_BAR = 0.43
 class Kind(Enum):
     """What a bar stands for, which decides how it is filled."""
 
-    RAISES = "Root cause: firm or unlinked"
-    RAISES_RISK = "Raises: firm or unlinked"
-    LOWERS = "Lowers: unlinked"
+    RAISES = "Firm or unlinked cause"
+    LOWERS = "Unlinked, lowers"
     PREDICTIVE = "Predictive only"
     CAUSAL = "Causal"
     FIRM = "Firm"
@@ -58,7 +57,12 @@ class Bar:
     def span(self) -> tuple[float, float]:
         ends = [self.start, self.start + self.value]
         ends += [end for end in (self.low, self.high) if end is not None]
-        ends += self.explanations or ()
+        return min(ends), max(ends)
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        """With the range, which runs under the bar's text."""
+        ends = (*self.span, *(self.explanations or ()))
         return min(ends), max(ends)
 
 
@@ -71,7 +75,7 @@ def members(names: Sequence[str], width: int, between: str = " + ") -> str:
     """A group by as many of its members as fit, and a count of the rest. Plain text."""
     for count in range(len(names), 0, -1):
         label = between.join(map(text.isolate, names[:count]))
-        rest = f" + {len(names) - count} more" * (count < len(names))
+        rest = f"{between}{len(names) - count} more" * (count < len(names))
         if len(label + rest) <= width:
             return label + rest
     return text.isolate(shortened(names[0], width - len(rest), names)) + rest
@@ -151,7 +155,7 @@ def padded_range(bars: Iterable[Bar], room: float = 0.16, least: float = 0.0) ->
 
     It spans at least `least`, so that negligible values are not blown up to fill the chart.
     """
-    lows, highs = zip(*(bar.span for bar in bars), strict=True)
+    lows, highs = zip(*(bar.extent for bar in bars), strict=True)
     extent = max(highs) - min(lows)
     margin = max(room * extent, (least - extent) / 2) or 1.0
     return [min(lows) - margin, max(highs) + margin]

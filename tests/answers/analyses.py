@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import analyse
+from eel_core.answers import read_patient
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from eel_core.examples import EXAMPLES
 from eel_core.settings import MethodSettings, Settings
@@ -38,6 +39,14 @@ def clinic():
 
 def breast_cancer():
     return example("breast_cancer")
+
+
+@cache
+def all_linked():
+    """Straight lines can separate none of the breast cancer table's measurements."""
+    table, settings = EXAMPLES["breast_cancer"].load()
+    settings = replace(settings, method=MethodSettings())
+    return analyse(build_cohort(table, settings.cohort), settings)
 
 
 def awkward_frame(n=1500):
@@ -122,8 +131,54 @@ def doubted():
     return rerun(analysed(frame, diagnosis="ill"))
 
 
+PRESSURE = "Blood <b>pressure"
+DIETS = ("mixed", "rich <i>in sugar", "vegan")
+
+
+def ward_frame(n=1200):
+    """Age weighs most. Diet raises glucose, and a hidden cause moves both pressures."""
+    rng = np.random.default_rng(8)
+    age, tone, first, second, sugar, lungs = rng.uniform(-1.7, 1.7, (6, n))
+    diet, smoker = rng.choice(DIETS, n), rng.random(n) < 0.3
+    glucose = 0.7 * sugar + 1.5 * (diet == DIETS[1])
+    systolic, diastolic = tone + 0.5 * first, tone + 0.5 * second
+    score = 1.6 * age + 0.5 * (systolic + diastolic) + 0.6 * np.exp(0.8 * glucose) + 1.5 * smoker
+    return pd.DataFrame(
+        {
+            "age": 60 + 12 * age,
+            "diet": diet,
+            "smoker": smoker.astype(int),
+            "systolic": 135 + 15 * systolic,
+            "diastolic": 80 + 8 * diastolic,
+            "glucose": 100 * np.exp(0.4 * glucose),
+            "cough": 10 + 4 * smoker + 2 * lungs,
+            "ill": np.where(score + rng.logistic(size=n) > 2.5, "yes", "no"),
+        }
+    ).round(1)
+
+
+@cache
+def flexible():
+    """A curved outcome, a named group, a flag and a category."""
+    method = MethodSettings(
+        method="flexible",
+        order=(("diet", "smoker"),),
+        groups=((PRESSURE, ("systolic", "diastolic")),),
+    )
+    return analysed(ward_frame(), method, diagnosis="ill", background=("age",))
+
+
+def firm_case(cause):
+    """The answer for the case in `flexible` whom this firm cause affects most."""
+    analysis = flexible()
+    causes = analysis.explanation.attribution.causes[analysis.cohort.diagnosis == 1]
+    causes = causes[causes["firm"] & (causes["cause"] == cause)]
+    ill = analysis.explanation.risk[causes.index] > 0.5
+    return read_patient(analysis, analysis.explanation, causes["value"][ill].idxmax())
+
+
 def without_rows():
     return replace(awkward(), cohort=None, explanation=None)
 
 
-WITH_ROWS = (clinic, breast_cancer, awkward, continuous, unpredictable, with_reruns)
+WITH_ROWS = (clinic, breast_cancer, awkward, continuous, unpredictable, with_reruns, flexible)

@@ -90,7 +90,7 @@ def test_a_small_value_is_no_root_cause():
 
 
 @pytest.mark.parametrize("make", analyses.WITH_ROWS)
-def test_the_parts_add_up_and_no_linked_variable_is_called_a_root_cause(make):
+def test_the_parts_add_up_and_a_linked_variable_is_a_root_cause_only_if_firm(make):
     analysis = make()
     top = top_root_causes(analysis, analysis.explanation)
     assert analysis.model.causal_[top.dropna().unique().tolist()].all()
@@ -100,7 +100,13 @@ def test_the_parts_add_up_and_no_linked_variable_is_called_a_root_cause(make):
         total = answer.baseline + sum(part.value for part in parts) + answer.shared
         assert total == pytest.approx(answer.total)
         assert (answer.root_cause is None) == top.isna().iloc[row]
-        assert not any("root cause" in role(answer, part) for part in parts if not part.causal)
+        assert sum(part.value for part in answer.parts) == pytest.approx(
+            sum(part.value for part in parts)
+        )
+        for part in (*parts, *answer.groups):
+            if "root cause" in role(answer, part):
+                assert not part.background
+                assert part.causal or (part is answer.cause and answer.firm)
 
 
 def test_a_model_that_does_not_predict_names_no_root_cause():

@@ -38,7 +38,13 @@ def shows_something(app):
 
 @pytest.mark.parametrize(
     "make",
-    [analyses.with_reruns, analyses.continuous, analyses.unpredictable, analyses.breast_cancer],
+    [
+        analyses.with_reruns,
+        analyses.continuous,
+        analyses.unpredictable,
+        analyses.breast_cancer,
+        analyses.flexible,
+    ],
 )
 def test_no_view_is_blank(visit, make):
     for tab in PATIENT_TABS:
@@ -48,9 +54,9 @@ def test_no_view_is_blank(visit, make):
     assert shows_something(opened(visit, "Graph"))
 
 
-def test_no_tab_promises_root_causes_where_every_variable_is_linked(visit):
+def test_no_tab_promises_root_causes_where_none_can_be_firm(visit):
     for name, label in (("Patient", "Signals"), ("Cohort", "Strongest signals")):
-        assert opened(visit, name, analyses.breast_cancer()).tabs[0].label == label
+        assert opened(visit, name, analyses.all_linked()).tabs[0].label == label
 
 
 def test_without_rows_a_typed_patient_can_be_explored(visit):

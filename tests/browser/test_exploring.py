@@ -101,7 +101,7 @@ def test_a_click_in_the_cohort_opens_that_patient(clinic, tab, key):
 
 
 def test_a_click_on_a_root_cause_lists_its_patients_and_next_stays_among_them(clinic):
-    group = summarise_cohort(analyses.clinic()).subgroups[1]
+    group = summarise_cohort(analyses.clinic()).causes[1]
     go(clinic, "Cohort")
     click_mark(clinic, chart(clinic, "top_root_causes").locator(".barlayer .point").nth(1))
     members = clinic.locator(".st-key-members .dvn-scroller")
@@ -158,6 +158,31 @@ def test_new_patients_are_typed_in_or_uploaded_and_a_bad_file_loses_nothing(clin
     expect(answer(clinic)).to_contain_text("Patient SIM-0006 has no recorded diagnosis")
     fitted = read_patient(analyses.clinic(), analyses.clinic().explanation, "SIM-0006")
     expect(answer(clinic)).to_contain_text(headline(fitted).rpartition(" is ")[2])
+
+
+def test_a_flexible_analysis_shows_a_group_as_one_bar_and_changes_a_category(page, server):
+    driving.visit(page, server)
+    saved = analysis_bytes(analyses.flexible(), include_rows=True)
+    driving.upload(page, saved, "analysis.eel", within=page.locator(".st-key-reopen"))
+    wait_for_page(page, "Patient")
+    patient = analyses.firm_case(analyses.PRESSURE)
+    choose(page, "Patient", patient.patient_id)
+    expect(answer(page)).to_contain_text(headline(patient))
+    bars = chart(page, "root_causes")
+    expect(bars).to_contain_text(f"{analyses.PRESSURE} (group of 2)")
+    expect(bars).to_contain_text("Range over open links")
+
+    choose(page, "Patient", analyses.firm_case("diet").patient_id)
+    open_tab(page, "What if")
+    choose(page, "Set diet to", "vegan")
+    expect(main(page)).to_contain_text(f"Had diet been vegan instead of {analyses.DIETS[1]}")
+    expect(page.get_by_role("row").filter(has_text="glucose")).to_be_visible()
+
+    go(page, "Cohort")
+    expect(chart(page, "top_root_causes")).to_contain_text(analyses.PRESSURE)
+    go(page, "Graph")
+    expect(page.locator(".st-key-evidence")).to_contain_text("Strength")
+    driving.assert_no_error(page)
 
 
 @pytest.mark.parametrize("make", [analyses.awkward, analyses.breast_cancer, analyses.wide])

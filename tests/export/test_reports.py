@@ -7,6 +7,7 @@ from eel_core import export
 from eel_core.answers import cohort_sentence, patient_sentence, summarise_cohort
 from eel_core.errors import InputError
 from eel_core.export.account import methods_paragraph
+from tests.answers import analyses
 from tests.export.cohorts import TYPO, continuous_analysis, full_analysis
 
 
@@ -51,6 +52,18 @@ def test_the_patient_report_gives_the_pages_answer_and_names_nobody_else(make):
     assert analysis.diagnostics.summary in text_of(report)
     assert set(re.findall(r"ZQ0-\d+", report)) == {"ZQ0-0011"}
     assert TYPO not in report
+
+
+def test_reports_of_a_flexible_analysis_give_its_method_order_and_groups():
+    analysis, answer = analyses.flexible(), analyses.firm_case(analyses.PRESSURE)
+    methods = methods_paragraph(analysis)
+    for phrase in ("may be curved", "(diet and smoker; then", f"{analyses.PRESSURE}: "):
+        assert phrase in methods
+    assert "linear" not in methods
+    assert methods in text_of(export.cohort_report(analysis))
+    report = export.patient_report(analysis, analysis.explanation, answer.patient_id)
+    assert f"systolic = {answer.contribution('systolic').measured}" in text_of(report)
+    assert "<b>pressure" not in report
 
 
 def test_an_unknown_patient_is_refused():

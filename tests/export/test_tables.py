@@ -16,6 +16,7 @@ from eel_core.answers import read_patient
 from eel_core.cohort import CohortSettings
 from eel_core.errors import InputError
 from eel_core.export import workbook
+from tests.answers import analyses
 from tests.export.cohorts import (
     HOSTILE_IDS,
     HOSTILE_NAMES,
@@ -62,10 +63,29 @@ def test_the_root_causes_file_says_what_the_patient_page_says():
         answer = read_patient(analysis, analysis.explanation, patient)
         assert row.top_root_cause == getattr(answer.root_cause, "name", None)
         assert row.top_predictive_only == getattr(answer.signal, "name", None)
+        assert (row.cause, row.firm) == (getattr(answer.cause, "name", None), answer.firm)
+        assert row.cause_frequency == answer.cause_frequency
         assert row.stable == answer.stable
         assert row.top_doubt == pytest.approx(answer.doubt)
         assert answer.root_cause is None or row.top_frequency == answer.frequency
         assert row.observed == answer.diagnosis
+
+
+def test_a_flexible_analysis_exports_its_answers_groups_order_and_directions():
+    analysis = analyses.flexible()
+    table, causes = read(export.root_causes_csv(analysis)), analysis.explanation.attribution.causes
+    assert list(table.firm) == list(causes["firm"])
+    assert list(table.cause_variables.fillna("")) == list(causes["variables"].map("; ".join))
+    summary = json.loads(export.summary_json(analysis))
+    assert set(summary["groups"][analyses.PRESSURE]) == {"systolic", "diastolic"}
+    assert (summary["method"], summary["order"]) == ("flexible", [["diet", "smoker"]])
+    assert {"cause": "diet", "effect": "glucose", "basis": "order"} in summary["directions"]
+    firm = sum(counts["firm"] for counts in summary["causes"].values())
+    assert firm == table.firm[table.observed == 1].sum()
+    sheets = pd.read_excel(io.BytesIO(export.excel_workbook(analysis)), None, engine="calamine")
+    assert list(sheets["Root causes"].firm) == list(table.firm)
+    graph = nx.read_graphml(io.BytesIO(export.graph_graphml(analysis)))
+    assert graph.nodes["systolic"]["group"] == analyses.PRESSURE
 
 
 def test_imputed_and_out_of_range_values_are_named():
@@ -80,7 +100,7 @@ def test_imputed_and_out_of_range_values_are_named():
 def test_a_model_that_predicts_nothing_names_no_root_cause():
     frame = patients().assign(sick=patients(seed=5).sick)
     analysis = analysed(frame, CohortSettings("sick", id="patient"), reruns=2)
-    assert read(export.root_causes_csv(analysis)).top_root_cause.isna().all()
+    assert read(export.root_causes_csv(analysis))[["top_root_cause", "cause"]].isna().all(axis=None)
     assert json.loads(export.summary_json(analysis))["trust"]["predictive"] is False
 
 

@@ -57,11 +57,44 @@ def test_each_step_of_the_waterfall_starts_where_the_last_ended():
 
 
 def test_predictive_bars_are_hatched_and_causal_ones_are_not():
-    for make in (analyses.awkward, analyses.breast_cancer):
+    for make in (analyses.awkward, analyses.all_linked):
         answer = first_answer(make())
         drawn = bars(patient.patient_bars(answer))
         for part, (*_, trace) in zip(answer.parts[:10], drawn, strict=False):
             assert bool(trace.marker.pattern.shape) is not part.causal
+
+
+def test_a_firm_group_is_one_solid_bar_with_its_members_and_its_range():
+    answer = analyses.firm_case(analyses.PRESSURE)
+    figure, row = patient.patient_bars(answer), answer.parts.index(answer.cause)
+    drawn = bars(figure)
+    assert len(drawn) == len(answer.contributions) - 1
+    assert drawn[row][1] == pytest.approx(sum(part.value for part in answer.cause.members))
+    assert not drawn[row][2].marker.pattern.shape
+    assert any("systolic = " in each and "diastolic = " in each for each in drawn[row][2].hovertext)
+    assert drawn[answer.parts.index(answer.contribution("age"))][2].name == "Background"
+
+    other = analyses.firm_case("smoker")
+    row = other.parts.index(other.contribution(analyses.PRESSURE))
+    assert bars(patient.patient_bars(other))[row][2].marker.pattern.shape
+
+
+def test_a_range_over_the_explanations_runs_under_its_bar_and_within_the_axis():
+    answer = first_answer(analyses.breast_cancer())
+    figure, span = patient.patient_bars(answer), answer.parts[0].span
+    assert trace_named(figure, "Range over open links").x[:2] == span
+    assert figure.layout.xaxis.range[0] < span[0] < span[1] < figure.layout.xaxis.range[1]
+
+
+def test_a_link_to_a_flag_is_scattered_under_its_words():
+    figure = graph.term_scatter(analyses.flexible(), "smoker", "diet")
+    assert figure.layout.xaxis.ticktext == ("no", "yes")
+    assert len(figure.layout.yaxis.ticktext) == 3
+
+
+def test_a_flag_is_drawn_as_words_among_other_patients():
+    figure = position(analyses.flexible(), analyses.firm_case("smoker"))
+    assert figure.layout.xaxis.ticktext == ("no", "yes")
 
 
 def test_bars_gain_intervals_with_the_reruns():

@@ -1,0 +1,169 @@
+"""Answers with groups, flags and categories."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+
+from eel_core.answers import (
+    CohortSummary,
+    Contribution,
+    Lead,
+    SharedCause,
+    cohort_sentence,
+    details,
+    headline,
+    patient_sentence,
+    read_patient,
+    role,
+    shown_causes,
+    summarise_cohort,
+)
+from eel_core.answers.graph import link_evidence, variable_evidence
+from eel_core.answers.measured import spoken
+from eel_core.answers.roster import Filter, Side, matching
+from eel_core.answers.what_if import (
+    adjustable,
+    not_offered,
+    only_a_prediction,
+    what_if,
+    what_if_sentence,
+)
+from eel_core.answers.wording import without_units
+from tests.answers import analyses
+from tests.answers.analyses import DIETS, PRESSURE, firm_case
+from tests.answers.test_patient import CASE, INSULIN, SUGAR
+
+
+def cohort_of(firm, possible, none):
+    counts = {("sugar", True): firm, ("insulin", False): possible, (None, False): none}
+    size = sum(counts.values())
+    causes = [SharedCause(*key, pd.RangeIndex(n), n / size) for key, n in counts.items() if n]
+    return CohortSummary((), size, "cases", True, False, tuple(causes))
+
+
+def test_a_group_is_named_with_its_members_values_and_what_cannot_be_told():
+    answer = firm_case(PRESSURE)
+    assert headline(answer).startswith(f"The most likely root cause is {PRESSURE} (")
+    for name in ("systolic", "diastolic"):
+        assert f"{name} = {answer.contribution(name).measured}" in headline(answer)
+    assert "cannot tell which" in details(answer)[1]
+    assert role(answer, answer.cause) == "root cause"
+    assert answer.cause.span[0] <= answer.cause.value <= answer.cause.span[1]
+
+
+def test_background_is_never_the_cause_though_it_weighs_most():
+    analysis = analyses.flexible()
+    rows = analysis.explanation
+    causes = shown_causes(analysis, rows)
+    outweighed = causes["firm"] & (rows.values["age"] > causes["value"])
+    patient = causes.index[outweighed & (analysis.cohort.diagnosis == 1)][0]
+    answer = read_patient(analysis, rows, patient)
+    assert "age" not in headline(answer)
+    assert details(answer)[-1].startswith("Background adds more: age = ")
+    assert role(answer, answer.contribution("age")) == "background"
+
+
+def test_only_an_affected_patients_firm_answer_is_called_a_root_cause():
+    possible = replace(CASE, contributions=(INSULIN, SUGAR), lead=Lead(INSULIN, firm=False))
+    assert headline(possible) == "No firm answer, but one possible cause is insulin = 300."
+    assert details(possible)[1:] == [
+        "It may be only a marker, as it is linked to glucose.",
+        "A smaller but surer effect comes from sugar = 120.",
+    ]
+    low = replace(CASE, total=-3.0)
+    for answer in (possible, low, replace(low, diagnosis=0.0), replace(CASE, diagnosis=0.0)):
+        said = [headline(answer), *details(answer), role(answer, answer.cause)]
+        assert "root cause" not in " ".join(said)
+
+
+def test_an_unlinked_value_whose_sign_is_open_is_no_root_cause():
+    torn = Contribution("salt", 0.6, True, "9", span=(-0.4, 1.2))
+    assert role(CASE, torn).startswith("predictive only")
+    assert role(CASE, replace(torn, span=(0.3, 1.2))) == "root cause"
+
+
+def test_the_gate_takes_every_answer_away_from_a_model_that_does_not_predict():
+    analysis = replace(analyses.flexible(), diagnostics=analyses.unpredictable().diagnostics)
+    causes = shown_causes(analysis, analysis.explanation)
+    assert causes["cause"].isna().all()
+    assert not causes["firm"].any()
+    assert PRESSURE not in patient_sentence(
+        analysis, analysis.explanation, firm_case(PRESSURE).patient_id
+    )
+
+
+def test_flags_and_categories_read_as_words_but_a_coded_sex_does_not():
+    assert headline(firm_case("smoker")).endswith("smoker = yes.")
+    assert headline(firm_case("diet")).endswith(f"diet = {DIETS[1]}.")
+    model = SimpleNamespace(
+        kinds_={"male": "yes/no", "Sex": "yes/no"},
+        levels_=dict.fromkeys(("male", "Sex"), ("0", "1")),
+    )
+    assert [spoken(model, name, "1") for name in ("male", "Sex")] == ["yes", "1"]
+
+
+def test_units_are_dropped_unless_they_tell_names_apart():
+    assert without_units(["BMI (kg/m²)", "Waist [cm]", "(x)"]) == ["BMI", "Waist", "(x)"]
+    assert without_units(["BP (lying)", "BP (standing)"]) == ["BP (lying)", "BP (standing)"]
+
+
+@pytest.mark.parametrize(
+    ("counts", "opening"),
+    [
+        ((30, 10, 7), "The most common root cause is sugar. Of the 47 cases, 30 (64%) have a firm"),
+        ((1, 40, 6), "Only 1 of the 47 cases has a firm root cause."),
+        (
+            (0, 26, 21),
+            "None of the 47 cases has a firm root cause. For 26 a cause is only possible",
+        ),
+    ],
+)
+def test_the_cohort_headline_counts_firm_answers_and_admits_when_they_are_few(counts, opening):
+    assert cohort_sentence(cohort_of(*counts)).startswith(opening)
+
+
+def test_each_shared_cause_is_the_list_that_its_filter_gives():
+    analysis = analyses.flexible()
+    summary = summarise_cohort(analysis)
+    assert sum(group.size for group in summary.causes) == summary.size
+    for group in summary.causes:
+        firm = group.causal if group.name else None
+        wanted = Filter(Side.CASE, root_causes=(group.name or "",), firm=firm)
+        assert set(matching(analysis, analysis.explanation, wanted)) == set(group.patients)
+
+
+def test_evidence_gives_strength_group_and_the_basis_of_each_cause():
+    analysis = analyses.flexible()
+    assert "one group" in dict(link_evidence(analysis, "systolic", "diastolic"))["Strength"]
+    assert PRESSURE in dict(variable_evidence(analysis, "systolic"))["Group"]
+    assert "diet, by the order" in dict(variable_evidence(analysis, "glucose"))["Its causes"]
+
+
+def changing(answer, variable):
+    analysis = analyses.flexible()
+    return what_if(analysis, analysis.explanation, answer.patient_id, variable)
+
+
+def test_what_if_sets_a_flag_or_a_category_and_what_it_causes_follows():
+    answer = firm_case("smoker")
+    change = changing(answer, "smoker")
+    assert what_if_sentence(answer, change, change.typical).startswith(
+        "Had smoker been no instead of yes"
+    )
+    assert change.totals[change.actual] == pytest.approx(answer.total, abs=1e-6)
+    assert change.measurements["cough"].diff().iloc[1] == pytest.approx(4, abs=0.7)
+    change = changing(firm_case("diet"), "diet")
+    assert list(change.measurements["diet"]) == list(DIETS)
+    assert change.measurements["glucose"].idxmax() == change.totals.argmax() == change.actual
+
+
+def test_what_if_on_a_linked_variable_is_a_prediction_with_a_range():
+    answer = firm_case(PRESSURE)
+    change = changing(answer, "systolic")
+    assert "diastolic" in only_a_prediction(change)
+    assert change.low[change.typical] < change.totals[change.typical] < change.high[change.typical]
+    assert not change.out_of_range.any(axis=None)
+    assert set(adjustable(analyses.flexible(), answer)[:2]) == {"systolic", "diastolic"}
+    assert not_offered(analyses.flexible(), answer) == ["Not offered for age: background."]
