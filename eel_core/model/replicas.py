@@ -1,5 +1,6 @@
 """A fitted model and its reruns, kept so that all of them can explain any patient."""
 
+import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import pandas as pd
 
 from eel_core.arrays import Flags, Floats
 from eel_core.model.fitting import Fit, requested
+from eel_core.model.flexible.model import FlexibleModel
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, State
 from eel_core.model.saved_parts import require
@@ -56,12 +58,18 @@ def load_replicas(description: Mapping[str, Any], arrays: Mapping[str, np.ndarra
     return kind.from_state(description, arrays)
 
 
-def replica_bytes(model: Fitted) -> int:
-    """About how much memory a rerun of this model takes."""
+def as_rerun(model: Fitted) -> Fitted:
+    """With few Monte Carlo draws, whose noise is small beside that of a subsample."""
+    return model.lighter() if isinstance(model, FlexibleModel) else model
+
+
+def replica_bytes(model: Fitted, patient: pd.DataFrame) -> int:
+    """About how much memory a rerun takes, with what it lays out to explain its first patient."""
     if isinstance(model, StraightModel):
         return model.expectations.weights.nbytes + model.unmixing.nbytes
-    description, arrays = model.to_state()
-    return len(repr(description)) + sum(array.nbytes for array in arrays.values())
+    rerun = as_rerun(model)
+    _values(patient, rerun)
+    return len(pickle.dumps(rerun))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +102,7 @@ class WholeReplicas:
         with ThreadPoolExecutor(self.threads) as pool:
             for start in range(0, len(frame), step):
                 explain = partial(_values, frame.iloc[start : start + step])
-                yield np.array(list(pool.map(explain, self._explainers)))
+                yield np.array(list(pool.map(explain, self.models)))
 
     def to_state(self) -> State:
         method, names = self.parameters["method"], list(self.names)
@@ -134,11 +142,6 @@ class WholeReplicas:
         )
         models = tuple(fit.model for fit, *_ in loaded)
         return cls(models, parameters, plan.rules.alpha, plan.threads)
-
-    @cached_property
-    def _explainers(self) -> list[Fitted]:
-        """The first gives the very values that are shown. Reruns differ by more than draws do."""
-        return [self.models[0], *(model.lighter() for model in self.models[1:])]  # type: ignore[attr-defined]
 
 
 def _values(frame: pd.DataFrame, model: Fitted) -> Floats:

@@ -16,7 +16,7 @@ from eel_core.arrays import Integers
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.model.protocol import Fitted
-from eel_core.model.replicas import gather_replicas, replica_bytes
+from eel_core.model.replicas import as_rerun, gather_replicas, replica_bytes
 from eel_core.parallel import local_workers, parallel_map
 from eel_core.progress import Progress, silent
 from eel_core.trust.causes import Causes, homes_in
@@ -66,7 +66,7 @@ def assess_stability(
         raise InputError(f"Stability needs at least 2 reruns, not {reruns}.")
     cohort, template = Sample.of(model, measurements, diagnosis), unfitted_copy(model)
     size = _subsample_size(model, cohort)
-    reruns = reruns or _affordable_reruns(model, size)
+    reruns = reruns or _affordable_reruns(model, cohort, size)
     hands = local_workers(workers) if scheduler is None else _CLUSTER_WORKERS
     batches = _batches(model, cohort, size, reruns, hands)
     rerun = partial(_rerun, template)
@@ -113,8 +113,8 @@ def _subsample_size(model: EEL, cohort: Sample) -> int:
     return max(min(patients // 2, wanted, affordable), least)
 
 
-def _affordable_reruns(model: EEL, size: int) -> int:
-    by_memory = _MOST_BYTES // replica_bytes(model.fitted_)
+def _affordable_reruns(model: EEL, cohort: Sample, size: int) -> int:
+    by_memory = _MOST_BYTES // replica_bytes(model.fitted_, cohort.measurements[:1])
     affordable = min(affordable_rows(model, _MOST_SECONDS) // size, by_memory)
     return int(np.clip(affordable // 10 * 10, _FEWEST_RERUNS, _USUAL_RERUNS))
 
@@ -150,4 +150,4 @@ def _refit(template: EEL, subsample: Sample) -> _Rerun | str:
         model = subsample.fit(template)
     except InputError as refusal:
         return str(refusal)
-    return model.fitted_, homes_in(model)
+    return as_rerun(model.fitted_), homes_in(model)

@@ -9,9 +9,10 @@ from eel_app import page, runs, visitors
 from eel_app.site import ROOT
 from eel_app.state import Visit
 from eel_app.trust import start_stability
+from eel_core.settings import MethodSettings
 from eel_core.trust import assess_stability
 from tests.answers import analyses
-from tests.trust.cohorts import chain
+from tests.trust.cohorts import chain, curved
 
 TABS = ("Assumptions", "Stability", "Sensitivity", "Second opinion")
 PATIENCE = 120
@@ -26,6 +27,12 @@ def rerun(analysis):
 
 def reopened_without_rows():
     return replace(analyses.with_reruns(), cohort=None, explanation=None)
+
+
+def flexible():
+    frame, diagnosis = curved(400)
+    method = MethodSettings(method="flexible")
+    return rerun(analyses.analysed(frame.assign(ill=diagnosis), method, diagnosis="ill"))
 
 
 def tiny():
@@ -87,6 +94,15 @@ def test_every_tab_says_something_true_of_the_analysis(visit, analysis, expected
     shown = analysis()
     for tab, words in zip(TABS, expected, strict=True):
         assert words in text(show(visit, shown, tab))
+
+
+def test_a_flexible_fit_shows_its_groups_and_claims_no_search_for_hidden_causes(visit):
+    analysis = flexible()
+    assert "relations hold" in str(show(visit, analysis, "Assumptions").radio[0].options)
+    app = show(visit, analysis, "Stability")
+    assert [each.value for each in app.subheader][1:] == ["Groups", "Links"]
+    assert "is not estimated" in text(app)
+    assert "From alpha" in text(show(visit, analysis, "Sensitivity"))
 
 
 def test_the_worst_check_comes_first_with_its_remedy(visit):

@@ -10,7 +10,7 @@ from eel_core.model.straight.replica import Replica
 from eel_core.trust import Stability, TooFewToRerun, assess_stability, reruns
 from eel_core.trust.intervals import interval
 from tests.trust.cluster import running_cluster
-from tests.trust.cohorts import chain, with_rare_site
+from tests.trust.cohorts import chain, curved, with_rare_site
 
 FRAME, DIAGNOSIS = chain()
 
@@ -180,6 +180,13 @@ def test_worker_processes_give_the_numbers_of_one_thread(model, stability):
 def test_a_cluster_gives_the_local_numbers_also_when_a_worker_is_killed(model, stability, tmp_path):
     with running_cluster(tmp_path, workers=2) as cluster:
         assert_same(assess_stability(model, FRAME, DIAGNOSIS, 40, cluster.address), stability)
+        frame, diagnosis = curved(300)
+        flexible = EEL("flexible").fit(frame, diagnosis)
+        there, here = (
+            assess_stability(flexible, frame, diagnosis, 3, address, workers=1)
+            for address in (cluster.address, None)
+        )
+        assert_same(there, here, frame[:20])
 
         def kill_a_worker(fraction, stage):
             if fraction == 0.25:

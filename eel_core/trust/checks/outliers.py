@@ -74,19 +74,18 @@ def _find_wild(
 ) -> tuple[Flags, pd.Series]:
     """Who has a value beyond the fences, and the share of each sum of squares that those carry."""
     numeric = measured_variables(model)
-    logged = np.isin(numeric, model.logarithmic_)
 
     def values(rows: pd.DataFrame) -> Floats:
-        scaled = rows[numeric].to_numpy(dtype=float, copy=True)
-        scaled[:, logged] = np.log(scaled[:, logged])
         # A value can be ordinary by itself and absurd beside its causes, which only its term shows.
-        return np.hstack([scaled, model.transform(rows)[numeric]])
+        return np.hstack([_unskewed(model, rows[numeric]), model.transform(rows)[numeric]])
 
-    low, middle, high = np.quantile(values(typical), [0.05, 0.5, 0.95], axis=0, method="nearest")
+    usual = values(typical)
+    low, middle, high = np.quantile(usual, [0.05, 0.5, 0.95], axis=0, method="nearest")
     reach = np.where(high > low, _FENCE * (high - low), np.inf)
     wild, carried, total = [], np.zeros(len(middle)), np.zeros(len(middle))
     for start in range(0, len(patients), _ROWS_AT_ONCE):
-        chunk = values(patients.iloc[start : start + _ROWS_AT_ONCE])
+        rows = patients.iloc[start : start + _ROWS_AT_ONCE]
+        chunk = usual[start : start + len(rows)] if typical is patients else values(rows)
         beyond = (chunk < low - reach) | (chunk > high + reach)
         squares = (chunk - middle) ** 2
         wild.append(beyond.any(axis=1))
@@ -94,6 +93,15 @@ def _find_wild(
         total += squares.sum(axis=0)
     shares = (carried / np.where(total > 0, total, 1.0)).reshape(2, len(numeric))
     return np.concatenate(wild), pd.Series(shares.max(axis=0), numeric)
+
+
+def _unskewed(model: EEL, rows: pd.DataFrame) -> Floats:
+    """Logarithms of what is modelled as skewed. Where there are none, its term alone is judged."""
+    values = rows.to_numpy(dtype=float, copy=True)
+    for name in model.logarithmic_:
+        column, lowest = values[:, rows.columns.get_loc(name)], model.ranges_.at[name, "low"]
+        column[:] = np.log(column.clip(lowest)) if lowest > 0 else 0.0
+    return values
 
 
 def _answers_changed(model: EEL, cohort: Sample, wild: Flags) -> float | None:

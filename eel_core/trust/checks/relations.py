@@ -25,6 +25,8 @@ def check_relations(model: EEL, bell_shaped: list[str]) -> Check:
             f"The own variation of {name_some(unsettled)} follows a bell curve, which hides "
             "direction, so the links among them stay open."
         )
+    if not doubtful and model.graph_.number_of_edges():
+        sentences.append("Any order that you know of would settle more.")
     return Check(
         name="relations",
         question="Do the fitted relations hold?",
@@ -56,7 +58,7 @@ def _directions(model: EEL) -> list[str]:
 def _picture(share: float) -> Bars:
     return Bars(
         title="% of the fitted relations",
-        limit_name="Needed to believe them",
+        limit_name="Advised",
         limit=100 * _ENOUGH,
         labels=("Hold",),
         values=(round(100 * share, 4),),
