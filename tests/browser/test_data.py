@@ -39,6 +39,7 @@ def test_choices_on_the_page_are_kept_and_saved_as_settings_that_eel_run_accepts
     expect(main(page)).to_contain_text("Analysed as two categories: 'smoker'")
 
     set_role(page, "smoker", "background")
+    expect(main(page)).to_contain_text("with 4 measurements and 1 background variable.")
     set_role(page, "insulin", "ignored")
     set_role(page, "insulin", "measurement")
     set_role(page, "sodium", "ignored")

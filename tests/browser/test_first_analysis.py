@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -49,7 +50,7 @@ def test_a_suspected_pair_and_alpha_reach_the_chart_the_graph_and_the_command_li
     bars = page.get_by_test_id("stPlotlyChart").first
     for name in NAMES:
         expect(bars).to_contain_text(name)
-    expect(bars).to_contain_text("linked to urea")
+    expect(bars).to_contain_text(re.compile(r"sodium = [\d.]+, urea"))
     shown = shapley_values(page)
 
     go(page, "Graph")
