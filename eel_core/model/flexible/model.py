@@ -23,6 +23,7 @@ _LIGHT_DRAWS = 2
 _UNMOVED = 1e-9  # positions
 _FARTHEST = 1e9
 _CELLS_A_SECOND = 150_000  # patients by variables, roughly, for a refit on one core
+_LEAST_SECONDS, _EQUATIONS_A_SECOND = 0.05, 3_500  # what a refit costs however few its rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +106,8 @@ class FlexibleModel:
         return fit.intercept + read_tables(fit.tables, np.arange(len(held)), held).sum(axis=0)
 
     def affordable_rows(self, seconds: float, method: str) -> int:
-        return int(seconds * _CELLS_A_SECOND / len(self.active))
+        spare = max(seconds - _LEAST_SECONDS - self.overview.n_tests / _EQUATIONS_A_SECOND, 0.0)
+        return int(spare * _CELLS_A_SECOND / len(self.active))
 
     def to_state(self) -> State:
         return dump_flexible(self.overview, self.formulas, self.active, self.explainer)
