@@ -177,7 +177,7 @@ def _shapes(variable: Variable, positions: Floats) -> _Shapes:
 
     if variable.kind in (Kind.CATEGORY, Kind.YES_NO):
         # A rare level is not stretched to one standard deviation, which would let it act hugely.
-        spread = np.sqrt(tables @ weights * (1 - tables @ weights)).clip(0.25)
+        spread = np.sqrt((tables @ weights * (1 - tables @ weights)).clip(0.25**2))
         centred = (tables - (tables @ weights)[:, None]) / spread[:, None] / len(tables) ** 0.25
         return _Shapes(_SLAB * centred, [tuple(range(len(tables)))], np.ones(1))
     if not isinstance(variable, Measurement):
