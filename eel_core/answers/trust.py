@@ -85,8 +85,10 @@ def stable_rule(stability: Stability) -> str:
 def patient_stability_sentence(answer: PatientAnswer, reruns: PatientStability) -> str:
     finding = "there is no clear root cause"
     if answer.cause is not None:
-        group = "the group of " if answer.cause.members and not answer.cause.titled else ""
-        finding = f"{group}{isolate(answer.cause.name)} is the leading cause"
+        name = isolate(answer.cause.name)
+        if answer.cause.members and not answer.cause.titled:
+            name = f"the group of {name}, or part of it,"
+        finding = f"{name} is the leading cause"
     frequency = reruns.cause_frequency
     verdict = "Short of stable" if frequency >= _NEARLY_STABLE else "Not stable"
     if not answer.reruns_dispute and not answer.cause_doubted:
@@ -117,6 +119,11 @@ def sweep_sentence(sweep: AlphaSweep, analysis: Analysis) -> str:
         )
     elif is_predictive(analysis):
         sentence += " No leading cause changes."
+    bases = {
+        basis for each in sweep.models.values() for *_, basis in each.causes_.edges(data="basis")
+    }
+    if "data" not in bases and not analysis.model.straight_:
+        sentence += " The data settle no direction at any of them, so alpha has little to decide."
     if sweep.patients < analysis.report.rows_used:
         sentence += f" To save time, these runs use {sweep.patients:,} patients drawn at random."
     return sentence
@@ -156,8 +163,8 @@ def change_sentences(change: Comparison, analysis: Analysis) -> list[str]:
         ("Now predictive only", change.now_predictive),
         ("Newly analysed", change.variables_added),
         ("No longer analysed", change.variables_removed),
-        ("New groups", _bracketed(change.groups_added)),
-        ("Groups gone", _bracketed(change.groups_removed)),
+        ("Now grouped", _bracketed(change.groups_added)),
+        ("No longer grouped", _bracketed(change.groups_removed)),
         ("New links", _pairs(change.edges_added)),
         ("Links gone", _pairs(change.edges_removed)),
     ):

@@ -7,7 +7,7 @@ from eel_core.figures.theme import Palette, palette, style
 from eel_core.text import plotly
 from eel_core.trust.findings import Bars, Check, Curve
 
-_HEIGHT = 320
+_HEIGHT, _LONE_BAR_HEIGHT = 320, 160
 
 
 def check_picture(check: Check, dark: bool = False) -> go.Figure | None:
@@ -17,7 +17,8 @@ def check_picture(check: Check, dark: bool = False) -> go.Figure | None:
     colours = palette(dark)
     colour = colours.accent if check.verdict == "pass" else colours.raises
     if isinstance(check.picture, Bars):
-        return style(_bars(check.picture, colour, colours), dark, _HEIGHT)
+        height = _HEIGHT if len(check.picture.labels) > 1 else _LONE_BAR_HEIGHT
+        return style(_bars(check.picture, colour, colours), dark, height)
     return style(_curve(check.picture, colour, colours), dark, _HEIGHT)
 
 

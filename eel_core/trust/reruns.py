@@ -108,15 +108,21 @@ def _subsample_size(model: EEL, cohort: Sample) -> int:
     # A rare disease needs more rows, or the outcome model would rest on a handful of cases.
     enough_cases = int(_WANTED_CASES / min(prevalence, 1 - prevalence))
     wanted = max(_USUAL_CELLS // columns, min(enough_cases, _MOST_CELLS // columns))
-    affordable = max(affordable_rows(model, _MOST_SECONDS) // _FEWEST_RERUNS, _FEWEST_ROWS)
+    affordable = max(affordable_rows(model, _MOST_SECONDS / _FEWEST_RERUNS), _FEWEST_ROWS)
     least = min(2 * columns + 10, 4 * patients // 5)
     return max(min(patients // 2, wanted, affordable), least)
 
 
 def _affordable_reruns(model: EEL, cohort: Sample, size: int) -> int:
     by_memory = _MOST_BYTES // replica_bytes(model.fitted_, cohort.measurements[:1])
-    affordable = min(affordable_rows(model, _MOST_SECONDS) // size, by_memory)
+    affordable = min(_fits_within(_MOST_SECONDS, model, size), by_memory)
     return int(np.clip(affordable // 10 * 10, _FEWEST_RERUNS, _USUAL_RERUNS))
+
+
+def _fits_within(seconds: float, model: EEL, size: int) -> int:
+    """Asked one fit at a time, because part of a fit's cost may not shrink with its rows."""
+    counts = range(1, _USUAL_RERUNS + 1)
+    return sum(affordable_rows(model, seconds / count) >= size for count in counts)
 
 
 def _batches(model: EEL, cohort: Sample, size: int, reruns: int, workers: int) -> Iterator[_Batch]:
@@ -125,7 +131,7 @@ def _batches(model: EEL, cohort: Sample, size: int, reruns: int, workers: int) -
     Batches shrink towards the end, so that the workers finish together.
     """
     rng = generator(model)
-    most = min(affordable_rows(model, _BATCH_SECONDS) // size, _BATCH)
+    most = min(_fits_within(_BATCH_SECONDS, model, size), _BATCH)
     # A copy without the cohort's cached columns, which would double what is sent.
     bare = replace(cohort)
     while reruns:

@@ -21,7 +21,9 @@ def analysed(**method):
 
 
 def test_the_verdict_names_every_concern():
-    analysis = analyses.breast_cancer()
+    frame, _ = chain(40)
+    frame = frame.assign(ill=(frame["fat"] + frame["stress"] > 0) * 1)
+    analysis = analyses.analysed(frame, MethodSettings(method="refined"), diagnosis="ill")
     concerns = [check.concern for check in analysis.diagnostics.checks if check.verdict != "pass"]
     assert "tentative" in verdict_headline(analysis)
     assert verdict_details(analysis)[0].startswith(f"{7 - len(concerns)} of 7 checks passed")
@@ -57,7 +59,7 @@ def test_a_change_is_told_among_cases_and_still_told_without_rows():
     assert sentences == [
         f"{same:.0%} of cases get the same answer as before.",
         "Now predictive only: fat and stress.",
-        "New groups: fat and stress.",
+        "Now grouped: fat and stress.",
         "New links: fat with stress.",
     ]
     bare = replace(before, cohort=None, explanation=None)

@@ -106,7 +106,7 @@ def test_a_flexible_fit_shows_its_groups_and_claims_no_search_for_hidden_causes(
 
 
 def test_the_worst_check_comes_first_with_its_remedy(visit):
-    analysis = analyses.breast_cancer()
+    analysis = analyses.unpredictable()
     app = show(visit, analysis, "Assumptions")
     assert analysis.diagnostics[app.radio[0].value].verdict == "fail"
     assert "What to do" in text(app)

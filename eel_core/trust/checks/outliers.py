@@ -45,9 +45,10 @@ def check_outliers(model: EEL, cohort: Sample, typical: pd.DataFrame) -> Check:
         else:
             driven = changed >= _ANSWERS_CHANGED
             others = "other cases" if cohort.binary else "others"
+            answer = "top root cause" if model.straight_ else "leading cause"
             finding += (
                 f" Leaving out {'that patient' if count == 1 else 'those patients'} changes the "
-                f"top root cause for {changed:.0%} of the {others}."
+                f"{answer} for {changed:.0%} of the {others}."
             )
         verdict = "fail" if driven else "caution"
     remedy = "Look for typing or unit errors, and declare codes such as 999 missing."

@@ -45,7 +45,8 @@ def _directions(model: EEL) -> list[str]:
     shown, given, links = bases.count("data"), bases.count("order"), len(model.graph_.edges)
     settled = f"The data settle {counted(shown, 'direction') if shown else 'no direction'}"
     if given:
-        settled += f"; the background and the order settle {given:,}"
+        verb = "follows" if given == 1 else "follow"
+        settled += f", and {given:,} {verb} from the background or the order"
     sentences = [f"{settled}."] if bases or links else []
     if links:
         sentences.append(
