@@ -6,6 +6,7 @@ from eel_app.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.answers import PatientAnswer, read_patient
 from eel_core.answers.roster import Filter, representative
+from eel_core.answers.what_if import WhatIf
 from eel_core.explanation import Explanation
 
 
@@ -21,6 +22,8 @@ class View:
     """One variable of the graph, or the two of a link."""
     leaving: bool = False
     """A click has chosen a patient. A callback cannot switch page, so the page does."""
+    shown: "Shown | None" = None
+    """Kept, because reading a patient explains them once for every rerun."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +33,8 @@ class Shown:
     analysis: Analysis
     explanation: Explanation
     answer: PatientAnswer
+    changes: dict[str, WhatIf] = field(default_factory=dict)
+    """The what-ifs so far, by variable, so that moving a slider computes nothing."""
 
     @property
     def patient_id(self) -> str:
@@ -57,7 +62,12 @@ def patient_on_show(visit: Visit, analysis: Analysis) -> Shown | None:
     if patient_id is None or patient_id not in explanation.values.index:
         patient_id = representative(analysis, explanation)
         choose(visit, patient_id, fitted)
-    return Shown(analysis, explanation, read_patient(analysis, explanation, patient_id))
+    last = view(visit).shown
+    same = last is not None and last.analysis is analysis and last.explanation is explanation
+    if last is None or not same or last.patient_id != patient_id:
+        last = Shown(analysis, explanation, read_patient(analysis, explanation, patient_id))
+        view(visit).shown = last
+    return last
 
 
 def choose(visit: Visit, patient_id: str, fitted: bool = True) -> None:

@@ -36,7 +36,10 @@ def _explore(shown: Shown, names: list[str]) -> None:
     controls, result = side_by_side([2, 3])
     with controls:
         variable = st.selectbox("What to change", names, format_func=isolate)
-        change = what_if(shown.analysis, shown.explanation, shown.patient_id, variable)
+        if variable not in shown.changes:
+            patient = shown.analysis, shown.explanation, shown.patient_id
+            shown.changes[variable] = what_if(*patient, variable)
+        change = shown.changes[variable]
         setting = _slider(shown, change)
         _consequences(change, setting)
         if sentence := extrapolation(change, setting):

@@ -17,7 +17,7 @@ _REASONS = {
     "declared": "You declared that they may share a hidden cause.",
     "budget reached": "The search reached its limit on work before it could separate them.",
 }
-_BASES = {"order": "by the order that you gave", "data": "by the data"}
+_BASES = {"order": "by the known order", "data": "by the data"}
 _STRENGTHS = ((0.6, "Very strong"), (0.3, "Strong"), (0.15, "Moderate"), (0.0, "Weak"))
 
 

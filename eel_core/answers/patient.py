@@ -42,7 +42,7 @@ class Contribution:
     """The lowest and highest value over the explanations of the open links."""
     background: bool = False
     members: tuple["Contribution", ...] = ()
-    """A group's variables, those that raise the outcome most first."""
+    """A group's variables, those that raise the outcome most first, computed ones last."""
     titled: bool = False
     """The user named this group. Otherwise its name is a list of its members."""
 
@@ -277,7 +277,8 @@ def _groups(
     lowest, highest = spread.group_low.iloc[row], spread.group_high.iloc[row]
     groups = {}
     for name, variables in model.groups_.items():
-        members = sorted((parts[each] for each in variables), key=lambda part: -part.value)
+        members = [parts[each] for each in variables]
+        members.sort(key=lambda part: (part.name in model.computed_, -part.value))
         groups[name] = Contribution(
             name=name,
             value=sum(member.value for member in members),

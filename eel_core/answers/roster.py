@@ -82,6 +82,9 @@ def representative(analysis: Analysis, explanation: Explanation) -> str:
     ranked = totals[cases]
     if len(causes):
         ranked = causes.loc[causes["cause"] == causes["cause"].mode().iloc[0], "value"]
+    complete = ~explanation.imputed.loc[ranked.index].any(axis=1)
+    if complete.any():
+        ranked = ranked[complete]
     return str(ranked.sort_values(kind="stable").index[len(ranked) * 3 // 4])
 
 

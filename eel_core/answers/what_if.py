@@ -78,12 +78,14 @@ def what_if(analysis: Analysis, explanation: Explanation, patient_id: str, varia
     moved = outlook.measurements[[variable, *_followers(model, outlook.measurements, variable)]]
     measurements, as_measured = analysis.recipe.original_units(moved), settings.index(actual)
     stepped = {name for name in moved if _levels(analysis, name, patient[name].iloc[0])}
+    ranges = analysis.recipe.original_units(model.ranges_.T)
+    spreads = {name: float(np.ptp(ranges[name])) for name in moved if name not in stepped}
     return WhatIf(
         variable=variable,
         measurements=measurements,
         shown=pd.DataFrame(
             {
-                name: _as_text(model, name, values, as_measured, name in stepped)
+                name: _as_text(model, name, values, as_measured, spreads.get(name))
                 for name, values in measurements.items()
             }
         ),
@@ -101,7 +103,7 @@ def what_if(analysis: Analysis, explanation: Explanation, patient_id: str, varia
 def what_if_sentence(answer: PatientAnswer, change: WhatIf, setting: int) -> str:
     subject = f"predicted {answer.outcome_name}" if answer.continuous else "risk"
     before, after = (answer.level(change.totals[at]) for at in (change.actual, setting))
-    if setting == change.actual:
+    if change.measured(setting) == change.measured(change.actual):
         return f"With {change.variable} as measured, {subject} is {before}."
     outcome = f"still be {after}" if after == before else f"be {after} instead of {before}"
     lowest, highest = (answer.level(ends[setting]) for ends in (change.low, change.high))
@@ -223,15 +225,16 @@ def _beyond(model: EEL, settings: pd.DataFrame) -> pd.DataFrame:
     return outside
 
 
-def _as_text(model: EEL, name: str, values: pd.Series, actual: int, stepped: bool) -> list[str]:
-    """An imagined amount is rounded to about three digits, and more if its span is narrow."""
-    if stepped:
+def _as_text(
+    model: EEL, name: str, values: pd.Series, actual: int, spread: float | None
+) -> list[str]:
+    """An imagined amount has three digits, or more if the cohort's `spread` is narrow."""
+    if spread is None:
         return [spoken(model, name, value) for value in values]
-    decimals = 2 - math.floor(math.log10(np.ptp(values) or 1.0))
     own = values.iloc[actual]
-    return [number(own if value == own else _rounded(value, decimals)) for value in values]
+    return [number(own if value == own else _rounded(value, spread)) for value in values]
 
 
-def _rounded(value: float, decimals: int) -> float:
-    digits = 2 - math.floor(math.log10(abs(value) or 1.0))
-    return round(value, max(min(decimals + 1, digits), decimals))
+def _rounded(value: float, spread: float) -> float:
+    size = max(min(abs(value), spread), _NEGLIGIBLE * spread) or 1.0
+    return round(value, 2 - math.floor(math.log10(size)))

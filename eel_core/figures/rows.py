@@ -75,7 +75,7 @@ def members(names: Sequence[str], width: int, between: str = " + ") -> str:
     """A group by as many of its members as fit, and a count of the rest. Plain text."""
     for count in range(len(names), 0, -1):
         label = between.join(map(text.isolate, names[:count]))
-        rest = f"{between}{len(names) - count} more" * (count < len(names))
+        rest = f" and {len(names) - count} more" * (count < len(names))
         if len(label + rest) <= width:
             return label + rest
     return text.isolate(shortened(names[0], width - len(rest), names)) + rest

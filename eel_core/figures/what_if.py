@@ -10,6 +10,7 @@ from eel_core.arrays import Floats
 from eel_core.figures import rows
 from eel_core.figures.theme import palette, style, translucent
 
+_WIDE_RATIO = 50
 _RANGE = "Range over open links"
 
 
@@ -62,6 +63,9 @@ def what_if_curve(
     if change.stepped:
         labels = [rows.name(label, 16, shown) for label in shown]
         figure.update_xaxes(tickvals=x, ticktext=labels, range=[-0.5, len(x) - 0.5])
+    elif x.max() > _WIDE_RATIO * x.min() > 0:
+        figure.update_xaxes(type="log", dtick="D2" if x.max() < 1000 * x.min() else 1)
+        figure.update_xaxes(minorloglabels="complete")
     if answer.continuous:
         figure.layout.yaxis = {"title": rows.name(answer.outcome_name), "zeroline": False}
     else:

@@ -138,7 +138,7 @@ def test_evidence_gives_strength_group_and_the_basis_of_each_cause():
     analysis = analyses.flexible()
     assert "one group" in dict(link_evidence(analysis, "systolic", "diastolic"))["Strength"]
     assert PRESSURE in dict(variable_evidence(analysis, "systolic"))["Group"]
-    assert "diet, by the order" in dict(variable_evidence(analysis, "glucose"))["Its causes"]
+    assert "diet, by the known order" in dict(variable_evidence(analysis, "glucose"))["Its causes"]
 
 
 def changing(answer, variable):
