@@ -13,6 +13,7 @@ from eel_core.analysis import Analysis
 from eel_core.answers.cohort import evenly, rows_of, side_names, sides
 from eel_core.answers.measured import is_category, spoken
 from eel_core.answers.patient import Contribution, PatientAnswer
+from eel_core.answers.wording import number
 from eel_core.arrays import Floats
 from eel_core.figures import rows
 from eel_core.figures.theme import palette, style, translucent
@@ -49,14 +50,17 @@ def position(analysis: Analysis, answer: PatientAnswer, dark: bool = False) -> g
     for panel, part in enumerate(parts):
         suffix = str(panel + 1) if panel else ""
         axis: dict[str, Any] = {"showgrid": False, "zeroline": False, "tickfont": {"size": 12}}
-        if part.amount is None:
-            levels = _levels(both, part, analysis.model.levels_.get(part.name, ()))
+        if _has_levels(analysis, part.name):
+            order = analysis.model.levels_.get(part.name) or analysis.recipe.steps.get(
+                part.name, ()
+            )
+            levels = _levels(both, part, tuple(map(number, order)))
             own = [_shares(side, part.name, levels) for side in both]
             own.append(_mark(levels.index(part.measured), dark))
             labels = [rows.name(level, 10, levels) for level in levels]
             axis |= {"tickvals": list(range(len(levels))), "ticktext": labels}
         else:
-            own = [*_densities(both, part.name), _mark(part.amount, dark)]
+            own = [*_densities(both, part.name), _mark(part.amount or 0.0, dark)]
         place = {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}", "showlegend": not panel}
         traces += [trace | place for trace in own]
         layout[f"xaxis{suffix}"] = axis
@@ -67,6 +71,13 @@ def position(analysis: Analysis, answer: PatientAnswer, dark: bool = False) -> g
     return style(figure, dark, height=80 + 94 * height)
 
 
+def _has_levels(analysis: Analysis, name: str) -> bool:
+    """A score of a few steps is drawn as a category is: a density would run between them."""
+    return (
+        is_category(analysis.model, name) or 0 < len(analysis.recipe.steps.get(name, ())) <= _LEVELS
+    )
+
+
 def _both_sides(analysis: Analysis, names: list[str], dark: bool) -> list[_Side]:
     colours, measurements = palette(dark), rows_of(analysis)[1].measurements
     both = []
@@ -75,7 +86,7 @@ def _both_sides(analysis: Analysis, names: list[str], dark: bool) -> list[_Side]
     ):
         sample = np.flatnonzero(members)[evenly(members.sum(), _SAMPLE)]
         measured = analysis.recipe.original_units(measurements.iloc[sample])[names]
-        for variable in filter(lambda each: is_category(analysis.model, each), names):
+        for variable in filter(lambda each: _has_levels(analysis, each), names):
             values = measured[variable].astype(object)
             words = {value: spoken(analysis.model, variable, value) for value in values.unique()}
             measured[variable] = values.map(words)

@@ -66,10 +66,10 @@ def test_a_saved_analysis_gives_the_same_numbers_after_a_restart(page, fresh_ser
     assert fetch(page, "patient_downloads", "shapley_csv") == [values]
     assert export.load_analysis(without_rows).cohort is None
 
-    # The command line, given the same table, writes the same file.
+    # The command line, given the same table and method, writes the same file.
     clinic_frame().to_csv(tmp_path / "clinic.csv", index=False)
     options = ["--diagnosis", "Diabetes", "--background", "Age (years)", "--out", str(tmp_path)]
-    assert eel(["run", str(tmp_path / "clinic.csv"), *options]) == 0
+    assert eel(["run", str(tmp_path / "clinic.csv"), "--method", "refined", *options]) == 0
     assert (tmp_path / "shapley.csv").read_bytes() == values
 
 
