@@ -6,7 +6,7 @@ Each fault is a clause that ends "The flexible method was taken, because".
 import numpy as np
 
 from eel_core.arrays import Floats
-from eel_core.extraction.flexible.search import Belief, Survey
+from eel_core.extraction.flexible.search import FEWEST_TO_ASSERT, Belief, Survey
 from eel_core.extraction.problem import Kind
 from eel_core.model.flexible.preparation import Prepared
 from eel_core.model.plan import Plan
@@ -17,15 +17,18 @@ REFINED = (
     "describe their relations."
 )
 
+_CURVED = "relations are curved, or scales skewed"
 _KINDS = {
     Kind.YES_NO: "is a yes/no variable",
     Kind.CATEGORY: "is a category",
     Kind.ORDERED: "has few values, or one very common value",
 }
-# In log-likelihood for each patient. A hidden cause bends straight relations too, but less.
-_TYPICAL_BEND, _ONE_BEND, _OUTCOME_BEND = 0.012, 0.085, 0.015
+# Log-likelihood for each patient that curves must gain, in the equation where they gain most, or in
+# the second or the third, or on average. A hidden cause bends straight relations too, but less.
+_BENDS, _MEAN_BEND, _OUTCOME_BEND = (0.25, 0.042, 0.028), 0.045, 0.012
+_PLAIN_BEND = 0.05  # in three equations, and the refined method need not be tried
 _EVIDENT = 10.0  # log-likelihood in all
-_NEARLY_ALL, _MOST = 0.85, 0.5
+_NEARLY_ALL, _MOST = 0.92, 0.5
 
 
 def fault_in_table(prepared: Prepared, found: Survey, plan: Plan) -> str | None:
@@ -36,27 +39,32 @@ def fault_in_table(prepared: Prepared, found: Survey, plan: Plan) -> str | None:
             return f"'{name}' {_KINDS[kinds[name]]}"
     if prepared.formulas:
         return f"'{plan.names[prepared.formulas[0].variable]}' is computed from other columns"
-    if found.belief == Belief.NONE:
+    if found.belief == Belief.NONE or (found.belief == Belief.LEANING and found.settled.any()):
         return "the measurements are entangled in ways that straight lines do not describe"
-    gains = [gain for gain, _ in found.inspection.bends().values()]
-    if gains and np.median(gains) > _TYPICAL_BEND and sum(gains) * len(prepared.y) > _EVIDENT:
-        return "many relations are curved, or their scales skewed"
-    return None
+    gains = sorted(_bends(found, plan).values(), reverse=True)
+    return _CURVED if len(gains) > 2 and gains[2] > max(_PLAIN_BEND, _EVIDENT / len(prepared.y)) else None
+
+
+def _bends(found: Survey, plan: Plan) -> dict[int, float]:
+    """A curve counts only if it leaves an independent disturbance."""
+    bends = found.inspection.bends()
+    return {place: gain * (p_value > plan.rules.alpha) for place, (gain, p_value) in bends.items()}
 
 
 def fault_in_fit(straight: StraightModel, prepared: Prepared, found: Survey, plan: Plan) -> str | None:
     """What shows once the refined method has been tried."""
     linked, n = straight.expectations.linked.tolist(), len(prepared.y)
-    for place, (gain, p_value) in found.inspection.bends().items():
-        variable = prepared.active[place]
-        if gain > max(_ONE_BEND, _EVIDENT / n) and p_value > plan.rules.alpha and variable in linked:
-            return f"'{plan.names[variable]}' follows its causes along a curve"
+    bends = _bends(found, plan)
+    gains = sorted((gain * (prepared.active[at] in linked) for at, gain in bends.items()), reverse=True)
+    clear = any(gain > least for gain, least in zip(gains, _BENDS, strict=False))
+    if sum(gains) * n > _EVIDENT and (clear or np.mean(gains) > _MEAN_BEND):
+        return _CURVED
     found_by_data = {
         end for link in straight.links if not plan.rules.is_declared(link.first, link.second)
         for end in (link.first, link.second)
     }
     share = len(found_by_data) / (len(plan.names) - len(plan.background))
-    if share > (_NEARLY_ALL if found.belief == Belief.FULL else _MOST):
+    if share > (_NEARLY_ALL if n >= FEWEST_TO_ASSERT else _MOST):
         return "straight lines leave most of the variables linked"
     return None
 

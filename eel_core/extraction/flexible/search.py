@@ -22,8 +22,8 @@ from eel_core.progress import Progress
 EXPLANATIONS = 12
 
 _FIRST_ROWS, _USUAL_ROWS, _MOST_ROWS = 2_000, 5_000, 40_000
-_FEWEST_TO_ASSERT = 500
-_SOME_STRAIN, _TOO_STRAINED = 4.0, 6.5
+FEWEST_TO_ASSERT = 500
+_A_HINT, _SOME_STRAIN, _TOO_STRAINED = 1.0, 4.0, 6.5
 _CROWDED, _TOO_CROWDED = 2.4, 3.0  # causes for each variable
 _ENTANGLED, _MANY = 0.22, 8  # the share of independent pairs, among so many variables or more
 _CLEAR_MARGIN, _UNLIKELY = 6.0, 0.15
@@ -99,7 +99,7 @@ def survey(problem: Problem, variables: list[Variable]) -> Survey:
     inspection = Inspection(climber.scores, choices, problem.test)
     belief = _belief(inspection, choices, n)
     settled = np.zeros((count, count), dtype=bool)
-    if belief != Belief.FULL and n >= _FEWEST_TO_ASSERT:
+    if belief != Belief.FULL and n >= FEWEST_TO_ASSERT:
         settled = shown_first(inspection.correlation, climber.scores.design.n)
         settled &= ~problem.rules.earlier(count)
         belief = Belief.LEANING if settled.any() else belief
@@ -174,10 +174,10 @@ def _belief(inspection: Inspection, choices: list[Choice], n: int) -> Belief:
         return Belief.NONE
     apart = independent_share(inspection.correlation, min(n, _FIRST_ROWS // 2))
     doubts = (
-        n < _FEWEST_TO_ASSERT,  # too few patients to show that the equations fail
+        n < FEWEST_TO_ASSERT,  # too few patients to show that the equations fail
         strain > _SOME_STRAIN,
-        crowding > _CROWDED,
-        len(choices) >= _MANY and apart < _ENTANGLED,
+        strain > _A_HINT and crowding > _CROWDED,
+        strain > _A_HINT and len(choices) >= _MANY and apart < _ENTANGLED,
         len(inspection.tested()) < len(inspection.p_values) / 3,
     )
     return Belief.LEANING if any(doubts) else Belief.FULL
