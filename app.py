@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+import eel_app.preload  # noqa: F401
 from eel_app import analysing, page, runs
 from eel_app.site import ASSETS
 from eel_core.examples import EXAMPLES

@@ -51,7 +51,7 @@ def allowed_hosts(host: str, names: Sequence[str], sign_in: access.SignIn | None
 
 def _warm_up() -> None:
     """Import before serving: threads that import the same package at once can see it half made."""
-    from eel_app import analysing, warming  # noqa: F401
+    from eel_app import preload, warming  # noqa: F401
 
     gc.freeze()  # later collections skip the libraries' objects, and so take no noticeable time
     warming.start()

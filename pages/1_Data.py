@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+import eel_app.preload  # noqa: F401
 from eel_app import page
 from eel_app.data import choices, file, findings, roles, settings_file
 from eel_app.data.overview import overview

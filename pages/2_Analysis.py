@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+import eel_app.preload  # noqa: F401
 from eel_app import analysing, declarations, downloads, page, runs
 from eel_app.data import settings_file
 from eel_core.text import markdown

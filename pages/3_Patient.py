@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+import eel_app.preload  # noqa: F401
 from eel_app import downloads, page, trust, widgets
 from eel_app.explore import new_patients, patient_tabs, picker, what_if
 from eel_app.explore.view import patient_on_show

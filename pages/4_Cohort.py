@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+import eel_app.preload  # noqa: F401
 from eel_app import downloads, page, trust, widgets
 from eel_app.explore import cohort_tabs
 from eel_core.answers import summarise_cohort

@@ -1,5 +1,6 @@
 """Do the assumptions hold here, and would the answer survive another sample, alpha or method?"""
 
+import eel_app.preload  # noqa: F401
 from eel_app import page, widgets
 from eel_app.trust import checks, overview, second_opinion, sensitivity, stability
 
