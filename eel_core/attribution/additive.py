@@ -15,6 +15,7 @@ from scipy.special import expit, logit
 from eel_core.arrays import Floats, Integers
 from eel_core.attribution.outcome import fit_intercept
 from eel_core.attribution.tables import read_tables
+from eel_core.extraction.flexible.curves import SHAPE_SHARES
 from eel_core.extraction.flexible.selection import (
     ABSENT,
     Menu,
@@ -23,7 +24,7 @@ from eel_core.extraction.flexible.selection import (
     form_gains,
     whiten,
 )
-from eel_core.extraction.flexible.variables import GRID, RUNGS, Measurement, Variable
+from eel_core.extraction.flexible.variables import GRID, RUNGS, SHAPE_COLUMNS, Measurement, Variable
 from eel_core.extraction.problem import Kind
 from eel_core.progress import Progress, silent
 
@@ -31,6 +32,7 @@ STAGE = "Modelling the outcome"
 
 _SLAB = 1.0  # the prior's spread for an effect, in log-odds per standard deviation
 _BENDS = np.array([0.35, 0.25, 0.15, 0.1])  # and for each bend of a free curve
+_OTHER_SCALE, _FREE = 0.12, 0.22  # their shares of the curved effects
 _ROUNDS = (40, 60, 160)
 _LEAST_INCLUSION = 0.1
 _CHUNK = 8192
@@ -186,27 +188,14 @@ def _shapes(variable: Variable, positions: Floats) -> _Shapes:
         return _Shapes(every, [(0,), tuple(range(len(every)))], np.ones(2))
 
     z = standardised(tables[[variable.rung]])[0]
-    common = np.array(
-        [
-            tables[0] if variable.rung else tables[RUNGS // 2],
-            z / np.sqrt(0.5 + z * z),  # saturating
-            z / np.sqrt(2 + z * z),
-            z * np.sqrt(1 + np.minimum(z * z, 9)),  # steepening
-            *(_hinge(way * z - corner) for way in (1, -1) for corner in (-0.7, 0, 0.7)),
-        ]
-    )
-    free = bends(z, np.concatenate([tables[RUNGS : RUNGS + 2], tables[RUNGS + 2 :: 3]]))
+    common = tables[[0 if variable.rung else RUNGS // 2, *SHAPE_COLUMNS]]
+    free = bends(z, np.concatenate([tables[RUNGS : RUNGS + 2], tables[[RUNGS + 2, RUNGS + 5]]]))
     every = np.concatenate([_SLAB * z[None], _SLAB * standardised(common), free])
     forms = [
         *((column,) for column in range(len(common) + 1)),
         (0, *range(len(common) + 1, len(every))),
     ]
-    shares = np.array([1, 0.15, 0.12, 0.06, 0.15, 0.04, 0.12, 0.04, 0.04, 0.06, 0.02, 0.2])
-    return _Shapes(every, forms, shares)
-
-
-def _hinge(z: Floats) -> Floats:
-    return z + np.sqrt(z * z + 0.04)
+    return _Shapes(every, forms, np.array([1, _OTHER_SCALE, *SHAPE_SHARES, _FREE]))
 
 
 def _sample(

@@ -12,8 +12,8 @@ from eel_core.extraction.flexible.variables import Levels, Measurement, Variable
 from eel_core.extraction.problem import Kind
 
 _SPARSITY = 2.0  # log-likelihood that a cause must bring, beyond the information criterion's
-_OTHER_SCALE = 2.0
-_CURVE = 0.7  # of the criterion's price, for each further column: curves are not rare
+_OTHER_SCALE = 1.5
+_CURVE = 0.6  # of the criterion's price, for each further column: curves are not rare
 _NEGLIGIBLE = 0.001  # log-likelihood for each patient: a partial correlation of 0.045
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats
+from eel_core.arrays import Flags, Floats, Integers
 from eel_core.extraction.flexible.design import Design
 from eel_core.extraction.flexible.likelihoods import residuals
 from eel_core.extraction.flexible.orders import Order
@@ -12,6 +12,7 @@ from eel_core.extraction.flexible.scores import BACKGROUND, Causes, Scores, bits
 from eel_core.extraction.flexible.selection import least_squares
 from eel_core.extraction.flexible.variables import Measurement
 from eel_core.extraction.problem import Kind
+from eel_core.extraction.scores import fit_score
 
 STRATA = 192
 
@@ -44,7 +45,8 @@ class System:
 class Fitter:
     """Fits each equation once, however many explanations share it."""
 
-    def __init__(self, scores: Scores) -> None:
+    def __init__(self, scores: Scores, sharpen: bool = False) -> None:
+        self._sharpen = sharpen
         self._scores, self._design = scores, scores.design
         self._selected: dict[tuple[int, int], Causes] = {}
         self._fitted: dict[tuple[int, int, _Nuisances], Equation] = {}
@@ -108,6 +110,8 @@ class Fitter:
         assert isinstance(own, Measurement)
         given, target = design.form_columns(causes), int(design.targets(variable)[0])
         slopes = least_squares(table, given, target)
+        if self._sharpen and causes and table is design.covariance:
+            slopes = _sharpened(design, given, target, slopes)
         size = design.spreads[target] / own.step
         weights = size * slopes / design.spreads[given]
         mean = 1 + (design.means[target] - own.ends[0]) / own.step
@@ -129,6 +133,17 @@ class Fitter:
         if design.variables[variable].kind == Kind.CATEGORY:
             return Equation(causes, weights, offsets - cuts[:, 0], np.empty(0))
         return Equation(causes, weights, offsets, cuts[0])
+
+
+def _sharpened(design: Design, given: Integers, target: int, slopes: Floats) -> Floats:
+    """One step of Fisher's scoring from least squares, which wastes what a disturbance's shape says."""
+    columns = design.columns[given]
+    left = design.columns[target] - slopes @ columns
+    spread = max(left.std(), 1e-12)
+    score = fit_score((left / spread).astype(np.float32))
+    pull = columns @ score.curve * spread / design.n / (1 + score.information)
+    own = design.covariance[np.ix_(given, given)] + 1e-6 * np.eye(len(given))
+    return slopes + np.linalg.solve(own, pull)
 
 
 def _disturbance_weights(design: Design, variable: int, causes: Causes) -> Floats:

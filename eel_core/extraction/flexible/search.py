@@ -14,7 +14,7 @@ from eel_core.extraction.flexible.orders import BINDING, Climber, Order
 from eel_core.extraction.flexible.relations import Inspection, Relation
 from eel_core.extraction.flexible.scores import Choice, Scores, bits
 from eel_core.extraction.flexible.sources import independent_share, shown_first
-from eel_core.extraction.flexible.variables import Measurement, Variable
+from eel_core.extraction.flexible.variables import RUNGS, Measurement, Variable
 from eel_core.extraction.independence import IndependenceTest
 from eel_core.extraction.problem import SEARCH_STAGE, Rules
 from eel_core.progress import Progress
@@ -31,6 +31,7 @@ _TEMPERATURE = 1.5
 _DISTRUST = 0.5  # of a margin: the noise that reverses one direction in eight
 _HIDDEN_SHARE = 1 / 3
 _NEAREST = 24
+_SELDOM = 0.3
 
 
 class Belief(Enum):
@@ -150,7 +151,7 @@ def draw_explanations(problem: Problem, found: Survey) -> Explanations:
         chances[first, second] = chances[second, first] = 1
     luck = np.triu(_stratified(rng, EXPLANATIONS, count), 1)
     hidden = luck + luck.transpose(0, 2, 1) < chances
-    fitter = Fitter(scores)
+    fitter = Fitter(scores, sharpen=found.belief == Belief.FULL)
     systems = tuple(fitter.system(*each, candidates) for each in zip(orders, hidden, strict=True))
     correlation, design = found.inspection.correlation, found.climber.scores.design
     if found.belief == Belief.NONE and scores.design.n > design.n:
@@ -203,15 +204,20 @@ def _binding(first: Flags) -> Floats:
 
 
 def _rescaled(variables: list[Variable], choices: list[Choice], values: Floats) -> list[Variable]:
-    """Each measurement on the scale of its own equation, or else on the one that its effects use."""
+    """Each measurement on the scale of its own equation, or else on the one that its effects use.
+
+    With neither to go by, it is left as recorded in a table whose equations seldom bend a scale.
+    """
     result = []
+    chosen = [choice.rung > 0 for choice in choices if choice.rung is not None]
+    plain = len(chosen) > 2 and np.mean(chosen) < _SELDOM
     for place, (own, choice) in enumerate(zip(variables, choices, strict=True)):
         if isinstance(own, Measurement):
             forms = own.forms()
             used = [
                 forms[form] for each in choices for cause, form in each.causes if cause == place
             ]
-            votes = sorted(form.columns[0] for form in used if not form.curved) or [own.rung]
+            votes = sorted(form.columns[0] for form in used if not form.curved) or [0 if plain and own.rung < RUNGS - 1 else own.rung]
             rung = votes[(len(votes) - 1) // 2] if choice.rung is None else choice.rung
             own = own if rung == own.rung else own.on_rung(rung, values[place, :_MOST_ROWS])
         result.append(own)

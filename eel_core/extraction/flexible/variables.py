@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from eel_core.arrays import Floats
+from eel_core.extraction.flexible.curves import SHAPE_SHARES, common_shapes, natural_spline
 from eel_core.extraction.problem import Kind
 
 GRID = 128
@@ -20,6 +21,7 @@ RUNGS = len(_SHIFTS)
 _GENTLE_KNOTS = (0.05, 0.35, 0.65, 0.95)
 _FINE_KNOTS = (0.02, 0.18, 0.4, 0.6, 0.82, 0.98)
 KNOTS = len(_GENTLE_KNOTS) + len(_FINE_KNOTS)
+SHAPE_COLUMNS = range(RUNGS + 6, RUNGS + 6 + len(SHAPE_SHARES))
 _ROWS = 40_000
 _MIRRORED_SKEW = -1.5
 _GRID_TAIL, _GRID_REACH = 0.001, 12.0  # a quantile, and interquartile ranges from the median
@@ -49,7 +51,9 @@ class Measurement:
     """The scale on which its own equation is additive."""
     knots: Floats
     ends: Floats
-    """Of the grid. Both these and the knots are on its own scale."""
+    """Of the grid."""
+    moments: Floats
+    """The mean and standard deviation. Like the knots and the ends, they are on its own scale."""
     kind = Kind.MEASUREMENT
     channels = 1
 
@@ -57,16 +61,18 @@ class Measurement:
     def of(cls, values: Floats) -> Self:
         """On the most symmetric of its scales."""
         origin = values.max() if _skew(values) < _MIRRORED_SKEW else values.min()
-        plain = cls(float(origin), float(np.median(values) - origin), 0, np.empty(0), np.empty(0))
+        plain = cls(float(origin), float(np.median(values) - origin), 0, *np.empty((3, 0)))
         skews = [abs(_skew(plain.scaled(values, rung))) for rung in range(RUNGS)]
         return plain.on_rung(int(np.argmin(np.array(skews) + 0.05 * np.arange(RUNGS))), values)
 
     def on_rung(self, rung: int, values: Floats) -> Self:
         quantiles = (*_GENTLE_KNOTS, *_FINE_KNOTS, _GRID_TAIL, 0.25, 0.5, 0.75, 1 - _GRID_TAIL)
-        *knots, low, lower, median, upper, high = np.quantile(self.scaled(values, rung), quantiles)
+        own = self.scaled(values, rung)
+        *knots, low, lower, median, upper, high = np.quantile(own, quantiles)
         reach = _GRID_REACH * (upper - lower)
         ends = np.array([max(low, median - reach), min(high, median + reach)])
-        return replace(self, rung=rung, knots=np.array(knots), ends=ends)
+        moments = np.array([own.clip(*ends).mean(), own.clip(*ends).std()])
+        return replace(self, rung=rung, knots=np.array(knots), ends=ends, moments=moments)
 
     def scaled(self, values: Floats, rung: int) -> Floats:
         """Straight below the origin, where a new patient's value may lie."""
@@ -93,11 +99,12 @@ class Measurement:
         return self.origin + self.unit * z
 
     def columns(self, values: Floats) -> Floats:
-        """Every scale, then the curved parts of two natural splines on its own."""
+        """Every scale, then on its own: the curved parts of two splines, and the common shapes."""
         scales = [self.scaled(values, rung) for rung in range(RUNGS)]
         gentle, fine = np.split(self.knots, [len(_GENTLE_KNOTS)])
         own = scales[self.rung]
-        return np.array([*scales, *natural_spline(own, gentle), *natural_spline(own, fine)])
+        splines = *natural_spline(own, gentle), *natural_spline(own, fine)
+        return np.array([*scales, *splines, *common_shapes((own - self.moments[0]) / self.moments[1])])
 
     def tables(self) -> Floats:
         """`columns` on the grid. Beyond it each goes on with the slope of its outer stretch."""
@@ -112,7 +119,8 @@ class Measurement:
         others = [Form((rung,), usual=False) for rung in range(RUNGS) if rung != self.rung]
         gentle = Form((self.rung, RUNGS, RUNGS + 1), curved=True)
         fine = Form((self.rung, *range(RUNGS + 2, RUNGS + 6)), curved=True)
-        return [Form((self.rung,)), *others, gentle, fine]
+        shapes = [Form((column,), curved=True, usual=False) for column in SHAPE_COLUMNS]
+        return [Form((self.rung,)), *others, gentle, fine, *shapes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,19 +199,6 @@ def _steps_around_pile(distinct: Floats, counts: np.ndarray) -> Levels:
         for each, weights in zip(np.split(distinct, starts), np.split(counts, starts), strict=True)
     ]
     return Levels(Kind.ORDERED, (distinct[starts - 1] + distinct[starts]) / 2, np.array(medians))
-
-
-def natural_spline(values: Floats, knots: Floats) -> list[Floats]:
-    """Cubic between the knots and straight beyond them (Hastie et al., equations 5.4 and 5.5)."""
-    width = knots[-1] - knots[0]
-    inside, beyond = np.minimum(values, knots[-1]), np.maximum(values - knots[-1], 0)
-
-    def cubic(knot: float) -> Floats:
-        span, past = max(knots[-1] - knot, 1e-6 * width), np.maximum(inside - knot, 0)
-        return past * past * past / span + 3 * span * beyond
-
-    last = cubic(knots[-2])
-    return [(cubic(knot) - last) / width**2 for knot in knots[:-2]]
 
 
 def _skew(values: Floats) -> float:

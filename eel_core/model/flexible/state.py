@@ -99,7 +99,7 @@ def _variable(saved: dict[str, Any]) -> Variable:
         origin, unit = _numbers([saved["origin"], saved["unit"]], 2).tolist()
         [rung], ends = read_positions([saved["rung"]], RUNGS), _numbers(saved["ends"], 2)
         require(unit and ends[0] < ends[1], "a scale has no width")
-        own = Measurement(origin, unit, rung, _numbers(saved["knots"], KNOTS), ends)
+        own = Measurement(origin, unit, rung, _numbers(saved["knots"], KNOTS), ends, _numbers(saved["moments"], 2))
         require(np.isfinite(own.tables()).all(), "a curve is not numbers")
         return own
     count = len(saved["typical"])
