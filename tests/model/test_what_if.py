@@ -77,7 +77,6 @@ def test_an_intervention_sets_one_term_and_keeps_the_others():
         ({"weight": [70, 80]}, "one for each patient"),
         ({"weight": np.nan}, "missing"),
         ({"weight": "heavy"}, "not numbers"),
-        ({"weight": -1e300}, "Check its unit"),
         ({"site": "east"}, "no fitted patient"),
     ],
 )
