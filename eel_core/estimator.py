@@ -70,6 +70,7 @@ class EEL(BaseEstimator):
     adjustable_ : the variables that `what_if` can set.
     clear_size_ : the value that a cause must exceed to be named.
     straight_ : whether the model rests on straight lines between untied measurements.
+    belief_ : how far the data's word on directions is taken: "full", "leaning" or "none".
     relations_hold_ : the share of relations that pass the test; None in a straight model.
     alpha_, n_tests_, budget_reached_, penalised_, warnings_ : how the fit went.
     """
@@ -284,6 +285,7 @@ class EEL(BaseEstimator):
         self.ranges_ = pd.DataFrame(found.ranges[numeric], names[numeric], ["low", "high"])
         self.levels_ = dict(found.levels)
         self.straight_, self.relations_hold_ = found.straight, found.relations_hold
+        self.belief_ = found.belief.value
         self.n_tests_ = found.n_tests
         self.budget_reached_, self.penalised_ = found.budget_reached, found.penalised
         self.warnings_ = _warnings(found)

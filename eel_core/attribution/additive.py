@@ -33,6 +33,7 @@ STAGE = "Modelling the outcome"
 _SLAB = 1.0  # the prior's spread for an effect, in log-odds per standard deviation
 _BENDS = np.array([0.35, 0.25, 0.15, 0.1])  # and for each bend of a free curve
 _OTHER_SCALE, _FREE = 0.12, 0.22  # their shares of the curved effects
+_PRIOR = 6.0  # the effects that the expected share of curves is worth
 _ROUNDS = (40, 60, 160)
 _LEAST_INCLUSION = 0.1
 _CHUNK = 8192
@@ -66,9 +67,13 @@ def fit_additive(
     y: Floats,
     binary: bool,
     seed: int,
+    curving: float = 0.5,
     progress: Progress = silent,
 ) -> AdditiveOutcome:
-    """`positions` are on the variables' grids, with the patients in a random order."""
+    """`positions` are on the variables' grids, with the patients in a random order.
+
+    `curving` is the share of effects that are expected to curve.
+    """
     shapes = [_shapes(own, row[:20_000]) for own, row in zip(variables, positions, strict=True)]
     tables = np.concatenate([each.tables for each in shapes])
     starts = np.cumsum([0, *(len(each.tables) for each in shapes)])
@@ -90,23 +95,23 @@ def fit_additive(
     score = np.full(len(cohort.y), logit(np.clip(y.mean(), 1e-6, 1 - 1e-6)) if binary else 0.0)
     for _ in range(8 if binary else 1):
         progress(0.0, STAGE)
-        table, level = cohort.quadratic(tables[straight], owners[straight], score)
+        table = cohort.quadratic(tables[straight], owners[straight], score)
         coefficients[straight] = np.linalg.solve(table[:-1, :-1], table[-1, :-1])
-        before, score = score, cohort.score(_sum(tables, starts, coefficients), level)
+        before, score = score, cohort.step(_sum(tables, starts, coefficients), score)
         if np.abs(score - before).mean() < 0.05:
             break
     forms = np.where(np.abs(coefficients[starts[:-1]]) > 0.1, 0, ABSENT)
     for done, rounds in enumerate(_ROUNDS):
         progress((done + 1) / (len(_ROUNDS) + 1), STAGE)
-        table, level = cohort.quadratic(tables, owners, score)
-        chances, coefficients, draws = _sample(table, menu, forms, rounds, rng)
-        score = cohort.score(_sum(tables, starts, coefficients), level)
+        table = cohort.quadratic(tables, owners, score)
+        chances, coefficients, draws = _sample(table, menu, forms, curving, rounds, rng)
+        score = cohort.step(_sum(tables, starts, coefficients), score)
     coefficients[chances[owners] < _LEAST_INCLUSION] = 0
 
     summed = _sum(tables, starts, coefficients)
     whole = _Cohort(positions, (y - centre) / spread, binary)
     effects = read_tables(summed, np.arange(len(summed)), positions).sum(axis=0)
-    intercept = whole.intercept(effects, level - effects.mean())
+    intercept = whole.intercept(effects, score.mean() - effects.mean())
     ranked = effects[y == 1].min(initial=np.inf) > effects[y == 0].max(initial=-np.inf)
     return AdditiveOutcome(
         intercept=centre + spread * intercept,
@@ -123,10 +128,10 @@ class _Cohort:
     y: Floats
     binary: bool
 
-    def quadratic(self, tables: Floats, owners: Integers, score: Floats) -> tuple[Floats, float]:
+    def quadratic(self, tables: Floats, owners: Integers, score: Floats) -> Floats:
         """The log posterior near `score`: its precision, bordered by its linear part.
 
-        The intercept is profiled out. Also returns the mean score.
+        The intercept is profiled out.
         """
         risk = expit(score) if self.binary else score
         noise = 1.0 if self.binary else max(float(np.mean((self.y - score) ** 2)), 1e-6)
@@ -143,11 +148,22 @@ class _Cohort:
             block[-2], block[-1] = response[rows], roots[rows]
             gram += block @ block.T
         table = gram[:-1, :-1] - np.outer(gram[-1, :-1], gram[-1, :-1]) / gram[-1, -1]
-        return table + np.eye(len(table)), float(score.mean())
+        return table + np.eye(len(table))
 
-    def score(self, tables: Floats, level: float) -> Floats:
+    def step(self, tables: Floats, score: Floats) -> Floats:
+        """From `score` to the one that `tables` give, or part of the way if that overshoots."""
         effects = read_tables(tables, np.arange(len(tables)), self.positions).sum(axis=0)
-        return effects + self.intercept(effects, level - effects.mean())
+        new = effects + self.intercept(effects, score.mean() - effects.mean())
+        if self.binary:
+            bearable = 1.5 * self._loss(score)
+            for _ in range(10):
+                if self._loss(new) <= bearable:
+                    break
+                new = (new + score) / 2
+        return new
+
+    def _loss(self, score: Floats) -> float:
+        return float(np.logaddexp(0, score).sum() - self.y @ score)
 
     def intercept(self, effects: Floats, start: float) -> float:
         if not self.binary:
@@ -187,6 +203,8 @@ def _shapes(variable: Variable, positions: Floats) -> _Shapes:
         every = np.concatenate([_SLAB * line, bends(line[0], tables[1:])])
         return _Shapes(every, [(0,), tuple(range(len(every)))], np.ones(2))
 
+    # Risk is not carried on beyond the grid, so no one far value can decide a slope.
+    tables[:, [0, -1]] = tables[:, [1, -2]]
     z = standardised(tables[[variable.rung]])[0]
     common = tables[[0 if variable.rung else RUNGS // 2, *SHAPE_COLUMNS]]
     free = bends(z, np.concatenate([tables[RUNGS : RUNGS + 2], tables[[RUNGS + 2, RUNGS + 5]]]))
@@ -199,19 +217,26 @@ def _shapes(variable: Variable, positions: Floats) -> _Shapes:
 
 
 def _sample(
-    table: Floats, menu: Menu, forms: Integers, rounds: int, rng: np.random.Generator
+    table: Floats,
+    menu: Menu,
+    forms: Integers,
+    curving: float,
+    rounds: int,
+    rng: np.random.Generator,
 ) -> tuple[Floats, Floats, Floats]:
     uniform = rng.random((rounds, len(forms)))
-    return _gibbs(table, menu, forms, uniform, rng.standard_normal((rounds, len(table) - 1)))
+    return _gibbs(
+        table, menu, forms, curving, uniform, rng.standard_normal((rounds, len(table) - 1))
+    )
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _gibbs(
-    table: Floats, menu: Menu, forms: Integers, uniform: Floats, normal: Floats
+    table: Floats, menu: Menu, forms: Integers, expected: float, uniform: Floats, normal: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Each variable's chance of acting, and the coefficients' mean and draws.
 
-    The share that act has a Beta(1, 3) prior, and the share of those that curve a Beta(2, 2).
+    The share that act has a Beta(1, 3) prior, and the share of those that curve one of mean `expected`.
     `forms` is where the walk starts, and is left where it ends.
     """
     rounds, count = uniform.shape
@@ -223,7 +248,8 @@ def _gibbs(
         for variable in range(count):
             forms[variable] = ABSENT
             acting, curved = (forms != ABSENT).sum(), (forms > 0).sum()
-            curving = (curved + 2) / ((bendable & (forms != ABSENT)).sum() + 4) * bendable[variable]
+            curving = (curved + _PRIOR * expected) / ((bendable & (forms != ABSENT)).sum() + _PRIOR)
+            curving *= bendable[variable]
             given = chosen_columns(menu, variables, forms, variable)
             explained, _, volumes = form_gains(table, menu, variable, given, target)
             odds = (explained[:, 0] - volumes) / 2 + np.log((acting + 1) / (count - acting + 2))

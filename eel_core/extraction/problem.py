@@ -30,6 +30,16 @@ class Kind(StrEnum):
     COMPUTED = "computed"
 
 
+class Belief(StrEnum):
+    """How far the data's own word on directions is believed."""
+
+    NONE = "none"
+    """The equations fail, so every order that is allowed counts alike."""
+    LEANING = "leaning"
+    """The likelihood favours some explanations, but asserts no direction."""
+    FULL = "full"
+
+
 @dataclass(frozen=True)
 class Rules:
     """The limits within which a search works."""

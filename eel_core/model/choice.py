@@ -6,8 +6,9 @@ Each fault is a clause that ends "The flexible method was taken, because".
 import numpy as np
 
 from eel_core.arrays import Floats
-from eel_core.extraction.flexible.search import FEWEST_TO_ASSERT, Belief, Survey
-from eel_core.extraction.problem import Kind
+from eel_core.extraction.flexible.search import FEWEST_TO_ASSERT, Survey
+from eel_core.extraction.problem import Belief, Kind
+from eel_core.model.flexible.fitting import FEW_PATIENTS
 from eel_core.model.flexible.preparation import Prepared
 from eel_core.model.plan import Plan
 from eel_core.model.straight.model import StraightModel
@@ -33,16 +34,26 @@ _NEARLY_ALL, _MOST = 0.92, 0.5
 
 def fault_in_table(prepared: Prepared, found: Survey, plan: Plan) -> str | None:
     """What rules the refined method out before it is tried."""
-    kinds = {plan.names[at]: own.kind for at, own in zip(prepared.active, found.variables, strict=True)}
+    kinds = {
+        plan.names[at]: own.kind for at, own in zip(prepared.active, found.variables, strict=True)
+    }
     for name in plan.names:
         if kinds.get(name) in _KINDS and name not in plan.background:
             return f"'{name}' {_KINDS[kinds[name]]}"
+    if len(prepared.y) < FEW_PATIENTS:
+        return "there are too few patients to check that straight lines would do"
+    if prepared.wild:
+        return f"'{prepared.wild[0]}' has values far from the rest"
     if prepared.formulas:
         return f"'{plan.names[prepared.formulas[0].variable]}' is computed from other columns"
     if found.belief == Belief.NONE or (found.belief == Belief.LEANING and found.settled.any()):
         return "the measurements are entangled in ways that straight lines do not describe"
     gains = sorted(_bends(found, plan).values(), reverse=True)
-    return _CURVED if len(gains) > 2 and gains[2] > max(_PLAIN_BEND, _EVIDENT / len(prepared.y)) else None
+    return (
+        _CURVED
+        if len(gains) > 2 and gains[2] > max(_PLAIN_BEND, _EVIDENT / len(prepared.y))
+        else None
+    )
 
 
 def _bends(found: Survey, plan: Plan) -> dict[int, float]:
@@ -51,16 +62,22 @@ def _bends(found: Survey, plan: Plan) -> dict[int, float]:
     return {place: gain * (p_value > plan.rules.alpha) for place, (gain, p_value) in bends.items()}
 
 
-def fault_in_fit(straight: StraightModel, prepared: Prepared, found: Survey, plan: Plan) -> str | None:
+def fault_in_fit(
+    straight: StraightModel, prepared: Prepared, found: Survey, plan: Plan
+) -> str | None:
     """What shows once the refined method has been tried."""
     linked, n = straight.expectations.linked.tolist(), len(prepared.y)
     bends = _bends(found, plan)
-    gains = sorted((gain * (prepared.active[at] in linked) for at, gain in bends.items()), reverse=True)
+    gains = sorted(
+        (gain * (prepared.active[at] in linked) for at, gain in bends.items()), reverse=True
+    )
     clear = any(gain > least for gain, least in zip(gains, _BENDS, strict=False))
     if sum(gains) * n > _EVIDENT and (clear or np.mean(gains) > _MEAN_BEND):
         return _CURVED
     found_by_data = {
-        end for link in straight.links if not plan.rules.is_declared(link.first, link.second)
+        end
+        for link in straight.links
+        if not plan.rules.is_declared(link.first, link.second)
         for end in (link.first, link.second)
     }
     share = len(found_by_data) / (len(plan.names) - len(plan.background))

@@ -2,12 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+import networkx as nx
+
 from eel_core.model.plan import Plan
 from eel_core.phrases import joined
 
 STRONG = 0.3
 """The strength from which an open link joins its two variables."""
-LARGEST_FOUND = 4
+NEAR_COPY = 0.8
+"""The correlation from which any number of variables are one group."""
+
+_VERY_STRONG = 0.5
+_LARGEST_FOUND = 4
 
 
 def form_groups(
@@ -37,22 +43,29 @@ def form_groups(
     groups = dict(zip(plan.groups, map(tuple, sets), strict=False))
     for members in sets[len(groups) :]:
         members.sort(key=plan.names.__getitem__)
-        name = joined([plan.names[member] for member in members], LARGEST_FOUND)
+        name = joined([plan.names[member] for member in members], _LARGEST_FOUND)
         while name in groups or name in plan.names:
             name += " (group)"
         groups[name] = tuple(members)
     return groups
 
 
-def join_pairs(
-    pairs: Iterable[tuple[int, int]],
-    largest: int | None = None,
-    given: Iterable[Sequence[int]] = (),
+def join_pairs(pairs: Iterable[tuple[int, int]]) -> list[list[int]]:
+    """The sets that the pairs connect."""
+    return sorted(map(sorted, nx.connected_components(nx.Graph(list(pairs)))))
+
+
+def join_strong(
+    strengths: Mapping[tuple[int, int], float], copies: Iterable[Sequence[int]]
 ) -> list[list[int]]:
-    """The sets that the pairs connect, taken in turn, skipping any that would pass `largest`."""
-    sets = {member: frozenset(members) for members in given for member in members}
-    for pair in pairs:
-        merged = frozenset(pair).union(*(sets.get(member, ()) for member in pair))
-        if largest is None or len(merged) <= largest:
-            sets.update(dict.fromkeys(merged, merged))
+    """Sets of near-`copies`, grown along the strongest links to a size that still means something.
+
+    Two sets that each have a meaning of their own are joined only by a very strong link.
+    """
+    sets = {member: frozenset(members) for members in copies for member in members}
+    for pair in sorted(strengths, key=lambda pair: -strengths[pair]):
+        first, second = (sets.get(member, frozenset([member])) for member in pair)
+        least = _VERY_STRONG if min(len(first), len(second)) > 1 else STRONG
+        if strengths[pair] > least and len(first | second) <= _LARGEST_FOUND:
+            sets.update(dict.fromkeys(first | second, first | second))
     return sorted(map(sorted, set(sets.values())))

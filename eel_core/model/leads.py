@@ -42,7 +42,8 @@ class Candidates:
 
     names: tuple[str, ...]
     members: tuple[tuple[int, ...], ...]
-    dependable: Flags
+    leeway: Floats
+    """Shape (draws, candidates)."""
     clear: float
 
     @classmethod
@@ -54,23 +55,27 @@ class Candidates:
             if place not in grouped and name not in plan.background
         }
         every = {**overview.groups, **single}
-        dependable = np.array([overview.dependable[list(each)].any() for each in every.values()])
+        leeway = overview.leeway[:, [members[0] for members in every.values()]]
         clear = clear_size(plan.outcome, overview.importance)
-        return cls(tuple(every), tuple(every.values()), dependable, clear)
+        return cls(tuple(every), tuple(every.values()), leeway, clear)
 
     def leads(self, values: Versions) -> Leads:
         central, each = self._sums(values.central), self._sums(values.each)
         top = central.argmax(axis=0)
         named = central.max(axis=0) > self.clear
-        at_top = np.take_along_axis(each, top[None, None], axis=1)[:, 0]
-        agreement = values.weights @ ((at_top >= each.max(axis=1)) & (at_top > 0))
+        # Each trial is one explanation, with one draw of the effects' sizes.
+        trials = max(len(self.leeway), len(each))
+        taken = values.weights.cumsum().searchsorted((np.arange(trials) + 0.5) / trials)
+        tried = each[taken] * np.resize(self.leeway, (trials, len(self.names)))[:, :, None]
+        survives = _leads(tried, top, self.clear / 2).mean(axis=0) > _AGREEMENT - 1e-9
+        agreement = values.weights @ _leads(each, top, 0.0)
         return Leads(
             values=central,
             low=np.minimum(each.min(axis=0), central),
             high=np.maximum(each.max(axis=0), central),
             cause=np.where(named, top, NO_CAUSE),
             agreement=np.where(named, agreement, np.nan),
-            firm=named & (agreement > _AGREEMENT - 1e-9) & self.dependable[top],
+            firm=named & survives & (agreement > _AGREEMENT - 1e-9),
         )
 
     def _sums(self, values: Floats) -> Floats:
@@ -79,3 +84,9 @@ class Candidates:
             for member in members[1:]:
                 sums[..., place, :] += values[..., member, :]
         return sums
+
+
+def _leads(values: Floats, top: Integers, least: float) -> Flags:
+    """From shape (versions, candidates, patients): where each patient's `top` leads."""
+    own = np.take_along_axis(values, top[None, None], axis=1)[:, 0]
+    return (own >= values.max(axis=1)) & (own > least)

@@ -1,6 +1,6 @@
 """Checks of what `EEL.fit` is given. Each refusal names the parameter and the remedy."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from functools import cache
 from itertools import combinations
 from numbers import Integral, Real
@@ -184,7 +184,9 @@ def _stages(
     order: Any, columns: Sequence[str], names: Sequence[str], background: Sequence[str]
 ) -> tuple[int, ...]:
     """Background comes first, wherever it is listed, and variables that are not listed last."""
-    if order is not None and (isinstance(order, str | Mapping) or not isinstance(order, Iterable)):
+    if order is not None and (
+        isinstance(order, str | Mapping | Set) or not isinstance(order, Iterable)
+    ):
         raise InputError("order must be a list of stages, as in [['smoker'], ['bmi', 'waist']].")
     listed = [] if order is None else [_names("a stage of order", each, columns) for each in order]
     stages: dict[str, int] = {}

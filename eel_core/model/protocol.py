@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.arrays import Flags, Floats
-from eel_core.extraction.problem import Kind, Link
+from eel_core.extraction.problem import Belief, Kind, Link
 from eel_core.model.plan import Plan
 
 State = tuple[dict[str, Any], dict[str, np.ndarray]]
@@ -32,8 +32,9 @@ class Overview:
     directions: tuple[tuple[int, int], ...]
     """The cause and the effect of each relation that is asserted."""
     groups: Mapping[str, tuple[int, ...]]
-    dependable: Flags
-    """Where the cohort bears out an effect well enough for it to make a firm answer."""
+    leeway: Floats
+    """Shape (draws, variables): other sizes that the cohort allows for an effect, as multiples of
+    the fitted one. The members of a group have the same. Zero where an effect is not shown."""
     adjustable: Flags
     """Where the model can say what setting the variable would do."""
     coefficients: Floats
@@ -48,6 +49,7 @@ class Overview:
     logarithmic: tuple[int, ...] = ()
     computed: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
     """Each variable that follows from others by a formula, and those others."""
+    belief: Belief = Belief.FULL
     relations_hold: float | None = None
     """The share of relations that leave an independent disturbance, if that was counted."""
     warnings: tuple[str, ...] = ()

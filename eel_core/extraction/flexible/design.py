@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import logit, ndtri
 from scipy.stats import rankdata
 
 from eel_core.arrays import Floats, Integers
@@ -11,7 +11,7 @@ from eel_core.extraction.flexible.selection import Menu
 from eel_core.extraction.flexible.variables import Levels, Measurement, Variable
 from eel_core.extraction.problem import Kind
 
-_SPARSITY = 2.0  # log-likelihood that a cause must bring, beyond the information criterion's
+_FREE_ALPHA = 0.075  # a cause must bring log(this / alpha) beyond the information criterion's price
 _OTHER_SCALE = 1.5
 _CURVE = 0.6  # of the criterion's price, for each further column: curves are not rare
 _NEGLIGIBLE = 0.001  # log-likelihood for each patient: a partial correlation of 0.045
@@ -20,8 +20,11 @@ _NEGLIGIBLE = 0.001  # log-likelihood for each patient: a partial correlation of
 class Design:
     """Columns are standardised. Each variable owns a run of them."""
 
-    def __init__(self, variables: Sequence[Variable], values: Floats, seed: int) -> None:
-        self._seed = seed
+    def __init__(
+        self, variables: Sequence[Variable], values: Floats, alpha: float, curving: float, seed: int
+    ) -> None:
+        """`curving` is the share of relations that are expected to curve."""
+        self._alpha, self._curving, self._seed = alpha, curving, seed
         self.variables, self.values, self.n = list(variables), values, values.shape[1]
         blocks = [variable.columns(row) for variable, row in zip(variables, values, strict=True)]
         self.starts = np.cumsum([0, *map(len, blocks)])
@@ -81,9 +84,10 @@ class Design:
         price = max(np.log(self.n) / 2, _NEGLIGIBLE * self.n)
         every = [(place, form) for place, forms in enumerate(self.forms) for form in forms]
         prices = [
-            _SPARSITY
+            max(np.log(_FREE_ALPHA / self._alpha), -price / 2)
             + price * (1 + _CURVE * (len(form.columns) - 1))
             + _OTHER_SCALE * (not form.usual)
+            - logit(self._curving) * (form.curved or not form.usual)
             for _, form in every
         ]
         return Menu.of(self.starts, [[form.columns for form in own] for own in self.forms], prices)

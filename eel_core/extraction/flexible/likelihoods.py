@@ -9,8 +9,10 @@ from eel_core.extraction.flexible.selection import least_squares
 _BINS = 256
 _SQUEEZE = 4.0  # mean absolute deviations: the tails beyond are drawn in, and smoothed more
 _BANDWIDTH = 0.6
+_CHANCE = 1.7  # times log n: what the estimate gains on 1 in 100 Gaussian samples
 _SLAB = 3.0  # the prior's spread for a slope, which keeps separable levels finite
 _NEWTON_STEPS = 25
+_SLIVER = 1e-4
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
@@ -25,10 +27,14 @@ def residuals(target: Floats, columns: Floats, given: Integers, slopes: Floats) 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def free_likelihood(residual: Floats) -> float:
-    """The log-likelihood of centred values under a binned kernel estimate of their own density."""
-    n, spread = len(residual), 1e-300
+    """The log-likelihood of centred values under a binned kernel estimate of their own density.
+
+    All that chance could make of a bell curve counts alike, so that none of it favours a direction.
+    """
+    n, spread, squares = len(residual), 1e-300, 1e-300
     for row in range(n):
         spread += abs(residual[row])
+        squares += residual[row] * residual[row]
     scale = _SQUEEZE * spread / n
     places = np.empty(n, np.float32)
     for row in range(n):
@@ -55,7 +61,8 @@ def free_likelihood(residual: Floats) -> float:
                 density += kernel[k] * window[k]
             slope = max(1 - (2 * place / _BINS - 1) ** 2, 1 / _BINS)
             total += counts[place] * np.log(density * slope * np.sqrt(slope))
-    return total - n * np.log(scale)
+    gaussian = -n / 2 * np.log(2 * np.pi * np.e * squares / n)
+    return max(total - n * np.log(scale), gaussian + _CHANCE * np.log(n))
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
@@ -143,12 +150,24 @@ def _dot(first: Floats, second: Floats) -> float:
     return total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
 def fit_levels(design: Floats, levels: Integers, count: int) -> tuple[float, Floats]:
     """Proportional odds for `count` levels: the log-likelihood, and the slopes, then the cuts.
 
     A patient's level is the number of cuts below `slopes @ design` plus a logistic noise.
     """
+    present = np.bincount(levels, minlength=count) > 0
+    present[[0, -1]] = True
+    if present.all():
+        return _newton(design, levels, count)
+    # A middle level that nobody here has gets a sliver between its neighbours.
+    ranks = present.cumsum() - 1
+    likelihood, weights = _newton(design, ranks[levels], int(present.sum()))
+    slopes, cuts = np.split(weights, [len(design)])
+    return likelihood, np.concatenate([slopes, cuts[ranks[:-1]] + _SLIVER * np.arange(count - 1)])
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _newton(design: Floats, levels: Integers, count: int) -> tuple[float, Floats]:
     size = len(design)
     shares = (np.bincount(levels, minlength=count) + 0.01).cumsum()
     shares = shares[:-1] / shares[-1]
@@ -162,7 +181,7 @@ def fit_levels(design: Floats, levels: Integers, count: int) -> tuple[float, Flo
             continue
         best, weights = likelihood, trial
         for cut in range(size, len(weights)):
-            table[cut, cut] += 0.01  # a level that no patient here has would leave it singular
+            table[cut, cut] += 0.01  # an end level that nobody here has would leave it singular
         step = least_squares(table, every, len(weights))
         gain = _dot(step, table[-1, :-1]) / 2
         if gain < 0.1 and (np.diff((weights + step)[size:]) > 0).all():

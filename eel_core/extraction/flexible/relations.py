@@ -1,6 +1,7 @@
 """The evidence on each relation of one graph, and on the table as a whole."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from eel_core.extraction.flexible.variables import Measurement
 from eel_core.extraction.independence import IndependenceTest
 from eel_core.extraction.scores import fit_score
 
+_STRONG = 0.5
 _STRAINED, _USUALLY_STRAINED = 0.1, 0.15  # a p-value, and the share below it in a sound table
 
 
@@ -33,15 +35,15 @@ class Signs(NamedTuple):
     """Their score functions move together: the first trace that a hidden cause leaves."""
     triangle: float
     """A third variable adjoins both, and one hidden cause would explain all three relations."""
-    curved: float
-    """A hidden cause seldom looks like a curve."""
     strength: float
-    """The partial correlation: a hidden cause seldom makes a very strong one."""
+    """In a triangle, the partial correlation: a hidden cause seldom makes a strong one."""
+    weakest: float
+    """In a triangle, that of the weaker of its other two sides."""
 
 
 # Logistic regression on simulated cohorts: python -m tests.measurements.hidden_weights
-WEIGHTS = Signs(0, 0, 0, 0, 0, 0, 0)
-INTERCEPT = -5
+WEIGHTS = Signs(0.13, -0.46, 1.01, 0.33, 6.23, -9.39, -3.57)
+INTERCEPT = -1.8
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Relation:
     """For the effect's disturbance being independent of the cause. NaN where the effect has
     levels, as its disturbance is not seen."""
     margin: float
+    strength: float
     signs: Signs
 
     @property
@@ -120,22 +123,33 @@ class Inspection:
         }
 
     def relation(self, cause: int, effect: int, margin: float) -> Relation:
-        adjacent = {frozenset(pair) for pair in self.p_values}
-        others = {other for other, _ in self._choices[effect].causes} - {cause}
-        form = dict(self._choices[effect].causes)[cause]
+        own = self._strengths[frozenset((cause, effect))]
+        sides = [
+            min(self._strengths.get(frozenset((end, third)), -1) for end in (cause, effect))
+            for third in range(len(self._choices))
+        ]
+        closing = [side for side in sides if side >= 0]
         signs = Signs(
             bypass=float(np.clip(self._bypass(cause, effect), -10, 6)),
             margin=float(np.log1p(margin)),
             misfit=self._misfit(cause, effect),
             blur=self._blur(cause, effect),
-            triangle=any(
-                {frozenset((cause, third)), frozenset((effect, third))} <= adjacent
-                for third in range(len(self._choices))
-            ),
-            curved=self._scores.design.forms[cause][form].curved,
-            strength=abs(partial_correlation(self.correlation, cause, effect, sorted(others))),
+            triangle=bool(closing),
+            strength=min(own, _STRONG) * bool(closing),
+            weakest=min(*closing, _STRONG) if closing else 0.0,
         )
-        return Relation(cause, effect, self.p_values[cause, effect], margin, signs)
+        return Relation(cause, effect, self.p_values[cause, effect], margin, own, signs)
+
+    @cached_property
+    def _strengths(self) -> dict[frozenset[int], float]:
+        """Each relation's partial correlation, beside the effect's other causes."""
+        return {
+            frozenset((cause, effect)): abs(
+                partial_correlation(self.correlation, cause, effect, others)
+            )
+            for cause, effect in self.p_values
+            for others in [[each for each, _ in self._choices[effect].causes if each != cause]]
+        }
 
     def _p_value(self, cause: int, effect: int) -> float:
         if effect not in self._disturbances:

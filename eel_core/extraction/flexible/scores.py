@@ -19,7 +19,7 @@ Causes = tuple[tuple[int, int], ...]
 BACKGROUND = 0
 """The stage of the variables that nothing causes."""
 
-_BENT = 2.0  # the price of any scale but the recorded one
+_BENT = 3.5  # the price of any scale but the recorded one
 _LENIENCE = 1.5  # screening weighs the evidence this much more
 _MOST_CAUSES = 12
 _STRONGEST, _MOST_CANDIDATES = 2, 14
@@ -98,7 +98,12 @@ class Scores:
         design = self.design
         plain = tuple((cause, 0) for cause, _ in causes)
         recorded = tuple(
-            (cause, next((at for at, form in enumerate(design.forms[cause]) if form.columns == (0,)), 0))
+            (
+                cause,
+                next(
+                    (at for at, form in enumerate(design.forms[cause]) if form.columns == (0,)), 0
+                ),
+            )
             for cause, _ in causes
         )
         return self.score(variable, recorded, 0) + design.price(recorded) - design.price(plain)
@@ -129,7 +134,7 @@ class Scores:
         return self._level_fits[variable, causes]
 
     def straightened(self, variable: int, causes: Causes) -> Causes:
-        """Least squares takes the logistic's own bend for a curve, so its curves are tried again."""
+        """Least squares takes the logistic's own bend for a curve, so each is tried again."""
         for place, (cause, form) in enumerate(causes):
             if form:
                 plainer = (*causes[:place], (cause, 0), *causes[place + 1 :])
@@ -143,12 +148,13 @@ class Scores:
             causes = self.straightened(variable, causes)
             return Choice(self.score(variable, causes, None), causes, None)
         rung = self._best_rung(variable, causes, own.rung)
-        choice = Choice(self.score(variable, causes, rung), causes, rung if causes else None)
-        if rung != own.rung and (others := self.select(variable, allowed, rung)):
-            rung = self._best_rung(variable, others, rung)
-            if self.score(variable, others, rung) > choice.score:
-                return Choice(self.score(variable, others, rung), others, rung)
-        return choice
+        choices = [Choice(self.score(variable, causes, rung), causes, rung if causes else None)]
+        # Causes can bend to suit a wrong scale, so they are chosen afresh on likelier ones.
+        for start in sorted({rung, own.rung // 2} - {own.rung}) if causes else ():
+            if others := self.select(variable, allowed, start):
+                rung = self._best_rung(variable, others, start)
+                choices.append(Choice(self.score(variable, others, rung), others, rung))
+        return max(choices, key=lambda choice: choice.score)
 
     def _best_rung(self, variable: int, causes: Causes, rung: int) -> int:
         while True:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
 
 import numpy as np
 from scipy.special import logit
@@ -16,7 +15,7 @@ from eel_core.extraction.flexible.scores import Choice, Scores, bits
 from eel_core.extraction.flexible.sources import independent_share, shown_first
 from eel_core.extraction.flexible.variables import RUNGS, Measurement, Variable
 from eel_core.extraction.independence import IndependenceTest
-from eel_core.extraction.problem import SEARCH_STAGE, Rules
+from eel_core.extraction.problem import SEARCH_STAGE, Belief, Rules
 from eel_core.progress import Progress
 
 EXPLANATIONS = 12
@@ -32,16 +31,6 @@ _DISTRUST = 0.5  # of a margin: the noise that reverses one direction in eight
 _HIDDEN_SHARE = 1 / 3
 _NEAREST = 24
 _SELDOM = 0.3
-
-
-class Belief(Enum):
-    """How far the likelihood of a graph is believed."""
-
-    NONE = auto()
-    """The equations fail, so every order that is allowed counts alike."""
-    LEANING = auto()
-    """It favours some explanations, but asserts no direction."""
-    FULL = auto()
 
 
 @dataclass(frozen=True)
@@ -60,6 +49,18 @@ class Survey:
     choices: list[Choice]
     orders: list[Order]
     """Good ones, the best first."""
+
+    @property
+    def curving(self) -> float:
+        """The share of the relations between measurements that curve, drawn towards a half."""
+        design = self.climber.scores.design
+        curved = [
+            design.forms[cause][form].curved
+            for choice in self.choices
+            for cause, form in choice.causes
+            if choice.rung is not None and isinstance(design.variables[cause], Measurement)
+        ]
+        return (sum(curved) + 0.5) / (len(curved) + 1)
 
 
 @dataclass(frozen=True)
@@ -80,12 +81,18 @@ class Problem:
     seed: int
     progress: Progress
 
-    def scores(self, variables: Sequence[Variable], rows: int, done: float) -> Scores:
+    def scores(
+        self, variables: Sequence[Variable], rows: int, done: float, curving: float = 0.5
+    ) -> Scores:
         def heartbeat() -> None:
             self.progress(done, SEARCH_STAGE)
 
         heartbeat()
-        return Scores(Design(variables, self.values[:, :rows], self.seed), self.rules, heartbeat)
+        return Scores(
+            Design(variables, self.values[:, :rows], self.rules.alpha, curving, self.seed),
+            self.rules,
+            heartbeat,
+        )
 
 
 def survey(problem: Problem, variables: list[Variable]) -> Survey:
@@ -135,7 +142,7 @@ def survey(problem: Problem, variables: list[Variable]) -> Survey:
 def draw_explanations(problem: Problem, found: Survey) -> Explanations:
     """Each open link runs one way, or the other, or is the work of a hidden cause."""
     count, rng = len(found.variables), np.random.default_rng([problem.seed, 1])
-    scores = problem.scores(found.variables, _MOST_ROWS, 0.8)
+    scores = problem.scores(found.variables, _MOST_ROWS, 0.8, found.curving)
     stages = np.array(problem.rules.stages)
     if found.belief == Belief.NONE:
         drawn = [rng.permutation(count).tolist() for _ in range(EXPLANATIONS // 2)]
@@ -217,7 +224,9 @@ def _rescaled(variables: list[Variable], choices: list[Choice], values: Floats) 
             used = [
                 forms[form] for each in choices for cause, form in each.causes if cause == place
             ]
-            votes = sorted(form.columns[0] for form in used if not form.curved) or [0 if plain and own.rung < RUNGS - 1 else own.rung]
+            votes = sorted(form.columns[0] for form in used if not form.curved) or [
+                0 if plain and own.rung < RUNGS - 1 else own.rung
+            ]
             rung = votes[(len(votes) - 1) // 2] if choice.rung is None else choice.rung
             own = own if rung == own.rung else own.on_rung(rung, values[place, :_MOST_ROWS])
         result.append(own)
@@ -263,7 +272,7 @@ def _contest(
 
 
 def _openness(found: Survey, rules: Rules) -> tuple[Floats, Floats]:
-    """For each pair, the noise that may reverse it and the chance that a hidden cause explains it."""
+    """For each pair, the noise that may reverse it and the chance of a hidden cause."""
     noise, chances = np.zeros((2, *found.settled.shape))
     for each in found.relations:
         pair = each.cause, each.effect
@@ -272,9 +281,8 @@ def _openness(found: Survey, rules: Rules) -> tuple[Floats, Floats]:
         distrusted = found.belief != Belief.FULL or each.p_value <= rules.alpha
         noise[pair] = max(_TEMPERATURE, distrusted * _DISTRUST * each.margin)
         # The stronger a link, the more nearly a hidden cause would have to be both variables.
-        chances[pair] = max(
-            each.hidden_chance, distrusted * _HIDDEN_SHARE * (1 - each.signs.strength**2)
-        )
+        room = min(1.0, 2 * (1 - each.strength**2))
+        chances[pair] = room * max(each.hidden_chance, distrusted * _HIDDEN_SHARE)
     return noise + noise.T, chances + chances.T
 
 

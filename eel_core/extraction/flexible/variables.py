@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from eel_core.arrays import Floats
+from eel_core.arrays import Flags, Floats
 from eel_core.extraction.flexible.curves import SHAPE_SHARES, common_shapes, natural_spline
 from eel_core.extraction.problem import Kind
 
@@ -24,11 +24,12 @@ KNOTS = len(_GENTLE_KNOTS) + len(_FINE_KNOTS)
 SHAPE_COLUMNS = range(RUNGS + 6, RUNGS + 6 + len(SHAPE_SHARES))
 _ROWS = 40_000
 _MIRRORED_SKEW = -1.5
-_GRID_TAIL, _GRID_REACH = 0.001, 12.0  # a quantile, and interquartile ranges from the median
+_TAIL, _LEAST_IN_A_TAIL = 0.01, 3
+_GRID_REACH, _WILD_REACH = 1.2, 5.0  # about 5 and 14 standard deviations of a bell curve
 
 _MOST_LEVELS = 7
 _PILE = 0.25
-_BINS, _LEAST_IN_A_BIN = 8, 25
+_BINS, _LEAST_IN_A_BIN, _HALVINGS = 8, 25, 4
 _FREE_LEVELS = 5
 
 
@@ -66,13 +67,11 @@ class Measurement:
         return plain.on_rung(int(np.argmin(np.array(skews) + 0.05 * np.arange(RUNGS))), values)
 
     def on_rung(self, rung: int, values: Floats) -> Self:
-        quantiles = (*_GENTLE_KNOTS, *_FINE_KNOTS, _GRID_TAIL, 0.25, 0.5, 0.75, 1 - _GRID_TAIL)
         own = self.scaled(values, rung)
-        *knots, low, lower, median, upper, high = np.quantile(own, quantiles)
-        reach = _GRID_REACH * (upper - lower)
-        ends = np.array([max(low, median - reach), min(high, median + reach)])
+        knots = np.quantile(own, (*_GENTLE_KNOTS, *_FINE_KNOTS))
+        ends = _fences(own, _GRID_REACH).clip(own.min() if rung else None)
         moments = np.array([own.clip(*ends).mean(), own.clip(*ends).std()])
-        return replace(self, rung=rung, knots=np.array(knots), ends=ends, moments=moments)
+        return replace(self, rung=rung, knots=knots, ends=ends, moments=moments)
 
     def scaled(self, values: Floats, rung: int) -> Floats:
         """Straight below the origin, where a new patient's value may lie."""
@@ -104,7 +103,9 @@ class Measurement:
         gentle, fine = np.split(self.knots, [len(_GENTLE_KNOTS)])
         own = scales[self.rung]
         splines = *natural_spline(own, gentle), *natural_spline(own, fine)
-        return np.array([*scales, *splines, *common_shapes((own - self.moments[0]) / self.moments[1])])
+        return np.array(
+            [*scales, *splines, *common_shapes((own - self.moments[0]) / self.moments[1])]
+        )
 
     def tables(self) -> Floats:
         """`columns` on the grid. Beyond it each goes on with the slope of its outer stretch."""
@@ -192,13 +193,41 @@ def _steps_around_pile(distinct: Floats, counts: np.ndarray) -> Levels:
     for side, sign in ((np.s_[:pile], -1), (np.s_[pile + 1 :], 1)):
         if total := counts[side].sum():
             share = (counts[side].cumsum() - counts[side] / 2) / total
-            labels[side] = np.floor(share * max(total // size, 1)) + sign * 2 * _BINS
+            bins = max(total // size, 1)
+            # The outermost level is halved again and again: the tail is where risk lies.
+            beyond = (1 - share if sign > 0 else share) * bins
+            halvings = np.log2(1 / beyond).clip(
+                0, max(np.log2(total / bins / _LEAST_IN_A_BIN * 2), 0)
+            )
+            labels[side] = np.floor(share * bins) + sign * (
+                4 * _BINS + np.floor(halvings.clip(max=_HALVINGS))
+            )
     starts = np.flatnonzero(np.diff(labels)) + 1
     medians = [
         each[np.searchsorted(weights.cumsum(), weights.sum() / 2)]
         for each, weights in zip(np.split(distinct, starts), np.split(counts, starts), strict=True)
     ]
     return Levels(Kind.ORDERED, (distinct[starts - 1] + distinct[starts]) / 2, np.array(medians))
+
+
+def are_wild(values: Floats, sample: Floats) -> Flags:
+    """Where a value is far out even on the scale that best suits the rest of the `sample`."""
+    plain = Measurement.of(sample.clip(*_fences(sample, _WILD_REACH)))
+    low, high = _fences(plain.scaled(sample, plain.rung), _WILD_REACH)
+    own = plain.scaled(values, plain.rung)
+    return (own < low) | (own > high)
+
+
+def _fences(values: Floats, reach: float) -> Floats:
+    """Beyond each tail's start, by `reach` times its distance from the median."""
+    ordered = np.sort(values)
+    depth = min(max(int(_TAIL * len(values)), _LEAST_IN_A_TAIL), len(values) // 4)
+    tails = ordered[[depth, -1 - depth]]
+    distances = tails - np.median(ordered)
+    # A variable that is bounded on one side says little there about how far is far.
+    return tails + reach * np.array(
+        [min(distances[0], -np.ptp(tails) / 4), max(distances[1], np.ptp(tails) / 4)]
+    )
 
 
 def _skew(values: Floats) -> float:

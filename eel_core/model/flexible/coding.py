@@ -33,8 +33,8 @@ class Coding:
                 levels[name] = column_levels(frame[name], keep_order=is_ordered(frame[name]))
                 if len(levels[name]) > MOST_LEVELS:
                     raise InputError(
-                        f"Column '{name}' has {len(levels[name]):,} different words, and a category "
-                        f"may have {MOST_LEVELS}. Convert it to numbers, merge some, or leave it out."
+                        f"Column '{name}' has {len(levels[name]):,} different words; a category "
+                        f"may have {MOST_LEVELS}. Convert it to numbers, or merge some."
                     )
         return cls(tuple(names), levels)
 
@@ -59,8 +59,10 @@ class Coding:
         result = frame.copy()
         for name, old, new in zip(self.names, before, after, strict=True):
             if (old != new).any():
-                levels = self.levels.get(name)
-                result[name] = np.array(levels, dtype=object)[new.astype(int)] if levels else new
+                result[name] = new
+                if levels := self.levels.get(name):
+                    codes, ordered = new.astype(np.int64), is_ordered(frame[name])
+                    result[name] = pd.Categorical.from_codes(codes, pd.Index(levels), ordered)
         return result
 
 

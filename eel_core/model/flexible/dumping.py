@@ -26,7 +26,7 @@ def dump_flexible(
         "links": [vars(link) for link in overview.links],
         "directions": overview.directions,
         "groups": dict(overview.groups),
-        "dependable": np.flatnonzero(overview.dependable).tolist(),
+        "belief": overview.belief,
         "n_tests": overview.n_tests,
         "penalised": overview.penalised,
         "relations_hold": overview.relations_hold,
@@ -45,7 +45,10 @@ def dump_flexible(
         part.ravel() for each in equations for part in (each.weights, each.offsets, each.cuts)
     ]
     return description, {
-        **{name: getattr(overview, name) for name in (*PER_VARIABLE, "ranges", "correlations")},
+        **{
+            name: getattr(overview, name)
+            for name in (*PER_VARIABLE, "ranges", "correlations", "leeway")
+        },
         **vars(explainer.draws),
         "equations": np.concatenate(numbers),
         "outcome": explainer.outcome,

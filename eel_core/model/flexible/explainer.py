@@ -1,5 +1,6 @@
 """The flexible model's arithmetic. Patients are positions on the active variables' grids."""
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,15 @@ from eel_core.model.flexible.networks import Draws, Layout, ancestors
 from eel_core.model.protocol import Versions
 
 _ROWS_WORTH_A_THREAD = 64
+_FARTHEST = 1e4  # positions: beyond them, sums would lose their precision
+
+
+def positions_of(variables: Sequence[Variable], values: Floats) -> Floats:
+    positions = np.empty(values.shape)
+    with np.errstate(over="ignore"):
+        for variable, row, own in zip(variables, values, positions, strict=True):
+            variable.positions(row).clip(-_FARTHEST, _FARTHEST, out=own)
+    return positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +40,7 @@ class Explainer:
     """Each variable's standard deviation, in positions."""
 
     def positions(self, values: Floats) -> Floats:
-        return np.array(
-            [each.positions(row) for each, row in zip(self.variables, values, strict=True)]
-        )
+        return positions_of(self.variables, values)
 
     def direct(self, positions: Floats) -> Floats:
         return read_tables(self.outcome, np.arange(len(self.outcome)), positions)

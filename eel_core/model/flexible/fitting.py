@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats
+from eel_core.arrays import Floats, Integers
 from eel_core.attribution.additive import AdditiveOutcome, fit_additive
 from eel_core.attribution.tables import read_tables
 from eel_core.extraction.flexible.search import Survey, draw_explanations
 from eel_core.extraction.flexible.variables import Levels
 from eel_core.extraction.problem import Kind
-from eel_core.model.flexible.explainer import Explainer
+from eel_core.model.flexible.explainer import Explainer, positions_of
 from eel_core.model.flexible.model import FlexibleModel, overview_of
 from eel_core.model.flexible.networks import Draws, affordable_draws
 from eel_core.model.flexible.preparation import Prepared
@@ -21,20 +21,18 @@ from eel_core.phrases import counted, joined
 from eel_core.progress import Progress
 
 _SUMMARY_CELLS = 20_000
-_SURE = 0.9
 _RARE = 10
-_FEW_PATIENTS = 100
+FEW_PATIENTS = 100
 
 
 def model_outcome(
     prepared: Prepared, found: Survey, plan: Plan, progress: Progress
 ) -> tuple[Floats, AdditiveOutcome]:
     """Every patient's positions, and the outcome model on them."""
-    rows = zip(found.variables, prepared.problem.values, strict=True)
-    positions = np.array([variable.positions(row) for variable, row in rows])
+    positions = positions_of(found.variables, prepared.problem.values)
     binary = plan.outcome == "binary"
     return positions, fit_additive(
-        found.variables, positions, prepared.y, binary, plan.seed, progress
+        found.variables, positions, prepared.y, binary, plan.seed, found.curving, progress
     )
 
 
@@ -60,18 +58,23 @@ def fit_flexible(
     progress(0.9, "Weighing each variable")
     rows = max(_SUMMARY_CELLS // len(active), 200)
     sample = positions[:, :rows].copy()
-    light = replace(explainer, draws=explainer.draws.first(2, variables))
+    light = replace(explainer, draws=explainer.draws.first(4, variables))
     values, terms = light.values(sample, plan.threads).central, explainer.terms(sample)
     usual = prepared.y[:rows] == 0
     usual = usual if plan.outcome == "binary" and usual.any() else np.ones_like(usual)
     centred = terms - terms.mean(axis=1, keepdims=True)
 
-    def placed(each: np.ndarray, otherwise: float | bool) -> np.ndarray:
+    def placed(each: Floats, otherwise: float) -> Floats:
         result = np.full(count, otherwise)
         result[active] = each
         return result
 
     structure = find_structure(prepared, found, drawn)
+    groups = form_groups(plan, structure.groups, homes_of_computed(prepared.formulas))
+    homes, everyone = np.arange(count), np.zeros((count, values.shape[1]))
+    everyone[active] = values
+    for members in groups.values():
+        homes[list(members)] = members[0]
     overview = overview_of(
         plan.names,
         prepared.formulas,
@@ -82,8 +85,9 @@ def fit_flexible(
         links=structure.links,
         correlations=structure.correlations,
         directions=structure.directions,
-        groups=form_groups(plan, structure.groups, homes_of_computed(prepared.formulas)),
-        dependable=placed(_dependable(outcome, sample, values), False),
+        groups=groups,
+        leeway=_leeway(outcome, sample, everyone, homes) * (_scarcity(prepared.y, plan) is None),
+        belief=found.belief,
         coefficients=placed(
             (values * centred).sum(axis=1) / ((centred**2).sum(axis=1) + 1e-12), 0.0
         ),
@@ -99,27 +103,42 @@ def fit_flexible(
     return FlexibleModel(overview, prepared.formulas, prepared.active, explainer)
 
 
-def _dependable(outcome: AdditiveOutcome, positions: Floats, values: Floats) -> Flags:
-    """Where nearly every outcome model that the cohort allows rises with a variable's values."""
-    centred, owners = values - values.mean(axis=1, keepdims=True), np.arange(len(values))
-    slopes = np.array(
-        [centred @ read_tables(draw, owners, positions).sum(axis=0) for draw in outcome.draws]
+def _leeway(outcome: AdditiveOutcome, positions: Floats, values: Floats, homes: Integers) -> Floats:
+    """How each outcome model that the cohort allows would scale each group's or variable's values.
+
+    The values add up to the log-odds, so that is a regression of the other log-odds on them.
+    """
+    sums = np.zeros((homes.max() + 1, values.shape[1]))
+    np.add.at(sums, homes, values - values.mean(axis=1, keepdims=True))
+    owners = np.arange(len(positions))
+    changes = np.array(
+        [
+            read_tables(draw - outcome.tables, owners, positions).sum(axis=0)
+            for draw in outcome.draws
+        ]
     )
-    return (slopes > 0.25 * (centred**2).sum(axis=1)).mean(axis=0) >= _SURE
+    gram = sums @ sums.T
+    gram += np.diag(0.05 * gram.diagonal() + 1e-9)
+    return 1 + np.linalg.solve(gram, sums @ changes.T).T[:, homes]
+
+
+def _scarcity(y: Floats, plan: Plan) -> str | None:
+    """Why the cohort is too small for any answer to be firm, if it is."""
+    few = counted(len(y), "patient") if len(y) < FEW_PATIENTS else None
+    if plan.outcome == "binary" and (fewer := int(min(y.sum(), len(y) - y.sum()))) < 2 * _RARE:
+        few = few or counted(fewer, "case" if fewer == y.sum() else "control")
+    return few and f"With {few}, only the very strongest effects show, and no answer is firm."
 
 
 def _warnings(prepared: Prepared, positions: Floats, plan: Plan) -> tuple[str, ...]:
     y, warnings = prepared.y, []
-    if len(y) < _FEW_PATIENTS:
+    if prepared.wild:
+        names = joined([f"'{name}'" for name in prepared.wild], 6)
         warnings.append(
-            f"{len(y)} patients show only the very strongest effects, and no direction. "
-            "Treat every answer as a lead to check."
+            f"Values of {names} lie so far from the rest that they may be mistakes, or codes for "
+            "missing. Those patients were left out of the fit, but are explained. Check the file."
         )
-    elif plan.outcome == "binary" and (fewer := int(min(y.sum(), len(y) - y.sum()))) < 2 * _RARE:
-        warnings.append(
-            f"With {counted(fewer, 'case' if fewer == y.sum() else 'control')}, only the very "
-            "strongest effects show. Treat every answer as a lead to check."
-        )
+    warnings += filter(None, [_scarcity(y, plan)])
     rare = [
         f"'{plan.names[variable]}'"
         for variable, own, row in sorted(

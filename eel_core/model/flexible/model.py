@@ -9,7 +9,6 @@ import pandas as pd
 from eel_core.arrays import Floats
 from eel_core.attribution.additive import fit_additive
 from eel_core.attribution.tables import read_tables
-from eel_core.errors import InputError
 from eel_core.extraction.flexible.formulas import Formula
 from eel_core.extraction.flexible.variables import Measurement
 from eel_core.extraction.problem import Kind
@@ -21,7 +20,6 @@ from eel_core.model.protocol import Overview, State, Versions
 
 _LIGHT_DRAWS = 2
 _UNMOVED = 1e-9  # positions
-_FARTHEST = 1e9
 _CELLS_A_SECOND = 150_000  # patients by variables, roughly, for a refit on one core
 _LEAST_SECONDS, _EQUATIONS_A_SECOND = 0.05, 3_500  # what a refit costs however few its rows
 
@@ -43,13 +41,7 @@ class FlexibleModel:
         return replace(self, overview=overview, explainer=explainer)
 
     def encode(self, frame: pd.DataFrame) -> Floats:
-        positions = self.explainer.positions(self._coding.numbers(frame)[list(self.active)])
-        for place in np.flatnonzero(~(np.abs(positions) < _FARTHEST).all(axis=1)):
-            raise InputError(
-                f"Column '{self.overview.names[self.active[place]]}' has a value millions of times "
-                "beyond the fitted range. Check its unit."
-            )
-        return positions
+        return self.explainer.positions(self._coding.numbers(frame)[list(self.active)])
 
     def log_odds(self, columns: Floats) -> Floats:
         return self.explainer.log_odds(np.ascontiguousarray(columns))

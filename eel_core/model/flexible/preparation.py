@@ -10,12 +10,14 @@ from eel_core.arrays import Floats, Integers
 from eel_core.errors import InputError
 from eel_core.extraction.flexible.formulas import Formula, find_formulas
 from eel_core.extraction.flexible.search import Problem
-from eel_core.extraction.flexible.variables import Variable, describe
+from eel_core.extraction.flexible.variables import Measurement, Variable, are_wild, describe
 from eel_core.model.flexible.coding import Coding, is_ordered
 from eel_core.model.plan import Plan
 from eel_core.progress import Progress
 
 _STAGE = "Choosing each variable's scale"
+_SAMPLE = 40_000
+_MOSTLY = 0.9
 _DERIVED_NAME = re.compile(
     r"bmi|body.?mass|ldl|homa|gfr|ratio|acr|index|score|non.?hdl|\bmap\b", re.I
 )
@@ -35,6 +37,8 @@ class Prepared:
     y: Floats
     rows: Integers
     """Where each patient stood in the table."""
+    wild: tuple[str, ...]
+    """The columns for whose values some patients were left out."""
 
 
 def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> Prepared:
@@ -48,12 +52,23 @@ def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> P
             "Add patients, or leave variables out."
         )
     columns, rows = _canonical_order(values, y, plan)
-    variables = []
-    for row, name in zip(values, plan.names, strict=True):
-        progress(0.0, _STAGE)
-        row[:] = row[rows]
-        coded = name in coding.levels
-        variables.append(describe(row, coded and not is_ordered(frame[name]), coded))
+    variables = _describe(frame, coding, values, rows, progress)
+    wild = {
+        name: are_wild(row, row[rows[:_SAMPLE]])
+        for name, own, row in zip(plan.names, variables, values, strict=True)
+        if isinstance(own, Measurement)
+    }
+    kept = rows[~np.any([np.zeros(len(y), dtype=bool), *wild.values()], axis=0)[rows]]
+    # They are kept after all where the fit cannot do without them.
+    if (
+        len(kept) == len(y)
+        or len(kept) < _MOSTLY * len(y)
+        or not all(np.ptp(row[kept]) for row in (y, *values))
+    ):
+        wild = {}
+    else:
+        rows, variables = kept, _describe(frame, coding, values, kept, progress)
+    values = values.take(rows, axis=1)
     formulas = find_formulas(variables, values, _expendable(values, columns, plan))
     computed = {formula.variable for formula in formulas}
     active = [place for place in columns if place not in computed]
@@ -72,8 +87,22 @@ def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> P
         ),
     )
     problem = Problem(values[active], rules, plan.test, plan.seed, progress)
-    kept = [variables[place] for place in active]
-    return Prepared(coding, ranges, tuple(formulas), tuple(active), kept, problem, y[rows], rows)
+    analysed = [variables[place] for place in active]
+    faulty = tuple(name for name, flags in wild.items() if flags.any())
+    return Prepared(
+        coding, ranges, tuple(formulas), tuple(active), analysed, problem, y[rows], rows, faulty
+    )
+
+
+def _describe(
+    frame: pd.DataFrame, coding: Coding, values: Floats, rows: Integers, progress: Progress
+) -> list[Variable]:
+    variables = []
+    for row, name in zip(values, coding.names, strict=True):
+        progress(0.0, _STAGE)
+        coded = name in coding.levels
+        variables.append(describe(row[rows], coded and not is_ordered(frame[name]), coded))
+    return variables
 
 
 def _canonical_order(values: Floats, y: Floats, plan: Plan) -> tuple[list[int], Integers]:

@@ -1,4 +1,4 @@
-"""A flexible model from its saved state. The kernels check no index, so every one is checked here."""
+"""A flexible model from its saved state. The kernels check no index, so each is checked here."""
 
 from functools import partial
 from typing import Any
@@ -10,7 +10,7 @@ from eel_core.extraction.flexible.equations import Equation, System
 from eel_core.extraction.flexible.formulas import Formula, Shape
 from eel_core.extraction.flexible.search import EXPLANATIONS
 from eel_core.extraction.flexible.variables import GRID, KNOTS, RUNGS, Levels, Measurement, Variable
-from eel_core.extraction.problem import Kind
+from eel_core.extraction.problem import Belief, Kind
 from eel_core.model.flexible.coding import MOST_LEVELS
 from eel_core.model.flexible.dumping import PER_VARIABLE
 from eel_core.model.flexible.explainer import Explainer
@@ -25,6 +25,8 @@ from eel_core.model.saved_parts import (
     read_texts,
     require,
 )
+
+_MOST_LEEWAY = 100
 
 
 def load_flexible(
@@ -57,7 +59,8 @@ def load_flexible(
         links=links,
         correlations=array("correlations", len(links)),
         groups=groups,
-        dependable=np.isin(np.arange(count), read_positions(description["dependable"], count)),
+        leeway=array("leeway", int(np.clip(len(arrays["leeway"]), 1, _MOST_LEEWAY)), count),
+        belief=Belief(description["belief"]),
         n_tests=int(description["n_tests"]),
         penalised=bool(description["penalised"]),
         relations_hold=hold,
@@ -99,7 +102,9 @@ def _variable(saved: dict[str, Any]) -> Variable:
         origin, unit = _numbers([saved["origin"], saved["unit"]], 2).tolist()
         [rung], ends = read_positions([saved["rung"]], RUNGS), _numbers(saved["ends"], 2)
         require(unit and ends[0] < ends[1], "a scale has no width")
-        own = Measurement(origin, unit, rung, _numbers(saved["knots"], KNOTS), ends, _numbers(saved["moments"], 2))
+        own = Measurement(
+            origin, unit, rung, _numbers(saved["knots"], KNOTS), ends, _numbers(saved["moments"], 2)
+        )
         require(np.isfinite(own.tables()).all(), "a curve is not numbers")
         return own
     count = len(saved["typical"])

@@ -6,19 +6,18 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from eel_core.arrays import Flags, Floats
 from eel_core.extraction.flexible.formulas import Formula
-from eel_core.extraction.flexible.relations import partial_correlation
 from eel_core.extraction.flexible.scores import BACKGROUND
-from eel_core.extraction.flexible.search import Belief, Explanations, Survey
-from eel_core.extraction.problem import Link, Reason, Rules
+from eel_core.extraction.flexible.search import Explanations, Survey
+from eel_core.extraction.problem import Belief, Link, Reason, Rules
 from eel_core.model.flexible.preparation import Prepared
-from eel_core.model.groups import LARGEST_FOUND, STRONG, join_pairs
+from eel_core.model.groups import NEAR_COPY, STRONG, join_strong
 
-_FAINT = 0.1
-_NEAR_COPY = 0.8  # the mean correlation between two sets of them
+_FAINT, _NEAREST = 0.1, 5
+_SOMETIMES = 0.2  # of the explanations
 
 
 @dataclass(frozen=True)
@@ -60,10 +59,7 @@ def find_structure(prepared: Prepared, found: Survey, drawn: Explanations) -> St
         reason = Reason.DECLARED if rules.is_declared(first, second) else reason
         ends = sorted((active[first], active[second]))
         links.append(Link(*ends, reason, p_value, p_value <= rules.alpha))
-    groups = [
-        [active[at] for at in each]
-        for each in _groups(strengths, drawn.correlation, asserted, rules)
-    ]
+    groups = [[active[at] for at in each] for each in _groups(strengths, drawn, asserted, rules)]
     return Structure(
         directions=tuple((active[a], active[b]) for a, b in np.argwhere(asserted).tolist()),
         links=tuple(links),
@@ -77,19 +73,11 @@ def _open_pairs(
 ) -> dict[tuple[int, int], float]:
     """Each pair whose relation is not settled, and their partial correlation."""
     stages, correlation = np.array(rules.stages), drawn.correlation
-    adjacent = frequency + frequency.T > 0.4
+    adjacent = frequency + frequency.T > _SOMETIMES
     for each in found.relations:
         adjacent[each.cause, each.effect] = adjacent[each.effect, each.cause] = True
     pairs = {*map(tuple, np.argwhere(np.triu(adjacent & ~known)).tolist()), *rules.declared}
-    if found.belief != Belief.NONE:
-        causes = [{cause for cause, _ in choice.causes} for choice in found.choices]
-        return {
-            (a, b): partial_correlation(
-                correlation, a, b, sorted(causes[b if a in causes[b] else a] - {a, b})
-            )
-            for a, b in sorted(pairs)
-        }
-    # With no graph to go by, each pair is held beside all that could come before it.
+    # Each pair is held beside all that could come before it, so that no graph is relied on.
     partial = np.zeros_like(correlation)
     for stage in np.unique(stages):
         given = np.flatnonzero(stages <= stage)
@@ -98,9 +86,13 @@ def _open_pairs(
         own = stages[given] == stage
         partial[np.ix_(given[own], given)] = -(precision / np.outer(sizes, sizes))[own]
     partial = np.where(stages[:, None] >= stages, partial, partial.T)
+    if found.belief != Belief.NONE:
+        return {pair: float(partial[pair]) for pair in sorted(pairs)}
     loose = (frequency + frequency.T > 0) & ~known & (stages > BACKGROUND)
     sizes = np.abs(partial) * loose
-    shown = sizes > max(_FAINT, 4 / np.sqrt(drawn.rows))
+    significant = -ndtri(rules.alpha / max(loose.sum(), 2)) / np.sqrt(drawn.rows)
+    nearest = (-sizes).argsort(axis=1, kind="stable").argsort(axis=1) < _NEAREST
+    shown = (sizes > max(_FAINT, significant)) & (nearest & nearest.T | (sizes > STRONG))
     # A variable is never left looking causal merely because each of its links is faint.
     for variable in np.flatnonzero((adjacent & ~known).any(axis=1)):
         shown[variable, sizes[variable].argmax()] = True
@@ -109,7 +101,7 @@ def _open_pairs(
 
 
 def _groups(
-    strengths: dict[tuple[int, int], float], correlation: Floats, asserted: Flags, rules: Rules
+    strengths: dict[tuple[int, int], float], drawn: Explanations, asserted: Flags, rules: Rules
 ) -> list[list[int]]:
     """Near-copies in any number, then strong open links up to a size that still means something."""
     stages = np.array(rules.stages)
@@ -117,14 +109,14 @@ def _groups(
     joinable = (stages == stages[:, None]) & (stages > BACKGROUND) & ~ordered & ~ordered.T
     copies: list[list[int]] = []
     if len(stages) > 1:
-        distances = (1 - np.abs(correlation) * joinable)[np.triu_indices(len(stages), 1)]
-        labels = fcluster(linkage(distances.clip(0), "average"), 1 - _NEAR_COPY, "distance")
+        distances = (1 - np.abs(drawn.correlation) * joinable)[np.triu_indices(len(stages), 1)]
+        labels = fcluster(linkage(distances.clip(0), "average"), 1 - NEAR_COPY, "distance")
         copies = [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]
-    strong = sorted(
-        (pair for pair, strength in strengths.items() if abs(strength) > STRONG and joinable[pair]),
-        key=lambda pair: -abs(strengths[pair]),
-    )
-    return join_pairs(strong, LARGEST_FOUND, copies)
+    # Less one standard error, or chance would gather a small cohort's variables.
+    surely = {
+        pair: abs(each) - drawn.rows**-0.5 for pair, each in strengths.items() if joinable[pair]
+    }
+    return join_strong(surely, copies)
 
 
 def homes_of_computed(formulas: Sequence[Formula]) -> dict[int, int]:

@@ -11,7 +11,7 @@ from eel_core.arrays import Flags, Floats
 from eel_core.attribution.shapley import Expectations
 from eel_core.extraction.problem import Kind, Link
 from eel_core.model.encoding import Encoding
-from eel_core.model.groups import LARGEST_FOUND, STRONG, form_groups, join_pairs
+from eel_core.model.groups import NEAR_COPY, form_groups, join_pairs, join_strong
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Overview, State, Versions
 from eel_core.model.straight.outcome import predict_unseen
@@ -62,7 +62,7 @@ class StraightModel:
             partialled=self.partialled,
             directions=self._directions(),
             groups=self.groups,
-            dependable=self._enclosed(),
+            leeway=self._enclosed()[None].astype(float),
             adjustable=unlinked & self._numeric,
             coefficients=self.coefficients,
             term_units=np.where(self._numeric, encoding.scales[first_columns], 1.0),
@@ -202,10 +202,9 @@ class StraightModel:
 def straight_groups(
     plan: Plan, links: Sequence[Link], correlations: Floats
 ) -> dict[str, tuple[int, ...]]:
-    strongest_first = np.argsort(-np.abs(correlations), kind="stable")
-    pairs = [
-        (links[at].first, links[at].second)
-        for at in strongest_first
-        if abs(correlations[at]) > STRONG
-    ]
-    return form_groups(plan, join_pairs(pairs, LARGEST_FOUND))
+    strengths = {
+        (link.first, link.second): abs(float(correlation))
+        for link, correlation in zip(links, correlations, strict=True)
+    }
+    copies = join_pairs(pair for pair, strength in strengths.items() if strength > NEAR_COPY)
+    return form_groups(plan, join_strong(strengths, copies))

@@ -10,13 +10,14 @@ _ENOUGH = 0.5
 def check_relations(model: EEL, bell_shaped: list[str]) -> Check:
     """Never fails: where relations do not hold, the model already declines to rely on them."""
     share = model.relations_hold_
-    doubtful = share is not None and share < _ENOUGH
+    doubtful = model.belief_ == "none" or (share is not None and share < _ENOUGH)
     sentences = ["No relation between the variables needed testing."]
     if share is not None:
         sentences = [f"{share:.0%} of the fitted relations leave no dependence unexplained."]
     if doubtful:
         sentences.append(
-            "That is usual in real patients, whose measurements share causes that nobody recorded."
+            "Over the whole table too much is left for the data's own word on directions to be "
+            "taken. That is usual in real patients, who share causes that nobody recorded."
         )
     sentences += _directions(model)
     unsettled = [name for name in bell_shaped if set(model.graph_[name]) & set(bell_shaped)]
