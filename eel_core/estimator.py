@@ -21,7 +21,7 @@ from eel_core.model.leads import Candidates
 from eel_core.model.parameters import check_outcome, make_plan
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Overview, State
-from eel_core.model.results import Attribution, Outlook, attribute, batches
+from eel_core.model.results import Attribution, Outlook, attribute, in_batches
 from eel_core.model.state import dump_fit, load_fit
 from eel_core.progress import Progress, silent
 
@@ -138,8 +138,11 @@ class EEL(BaseEstimator):
         """The values in log-odds, shape (patients, variables), for any patients."""
         index, columns = self._encode(X)
         values = np.empty((len(self.variables_), len(index)))
-        for rows in batches(columns):
-            values[:, rows] = self.fitted_.values(columns[:, rows], self._threads).central
+
+        def fill(rows: slice) -> None:
+            values[:, rows] = self.fitted_.values(columns[:, rows]).central
+
+        in_batches(fill, columns, self._threads)
         return self._frame(values, index)
 
     def shared(self, X: Any) -> pd.Series:

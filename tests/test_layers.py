@@ -34,7 +34,16 @@ LAYERS = (
     ("eel_core.sweep",),
     tuple(
         f"eel_core.{name}"
-        for name in ("errors", "progress", "arrays", "text", "phrases", "parallel", "version")
+        for name in (
+            "errors",
+            "progress",
+            "arrays",
+            "text",
+            "phrases",
+            "parallel",
+            "threads",
+            "version",
+        )
     ),
 )
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}

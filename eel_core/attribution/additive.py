@@ -236,7 +236,7 @@ def _gibbs(
 ) -> tuple[Floats, Floats, Floats]:
     """Each variable's chance of acting, and the coefficients' mean and draws.
 
-    The share that act has a Beta(1, 3) prior, and the share of those that curve one of mean `expected`.
+    The share that act has a Beta(1, 3) prior. Of those, the share that curve is about `expected`.
     `forms` is where the walk starts, and is left where it ends.
     """
     rounds, count = uniform.shape

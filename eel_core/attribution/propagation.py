@@ -16,7 +16,7 @@ MEASURED, ORDERED, UNORDERED = 0, 1, 2
 
 NO_CUT = 1e6
 
-_BLOCK = 128
+_BLOCK = 384
 _FARTHEST = 30.0  # log-odds
 _INSIDE = 1e-9  # keeps a drawn noise on its own side of a cut, whatever the rounding
 
@@ -36,7 +36,9 @@ class Network(NamedTuple):
     targets: Integers
     """The channel that each edge adds to."""
     tables: Floats
-    straight: Flags
+    straight: Floats
+    """For each edge: the positions between which it is straight, and beyond which it is flat.
+    Both are 0 for a curve."""
     downstream: Flags
     """Entry [a, b] says that b is a, or follows from it."""
     starts: Floats
@@ -53,10 +55,12 @@ def _act(net: Network, node: int, at: Floats, acting: Floats, sums: Floats) -> N
     last = net.tables.shape[1] - 2.0
     for edge in range(net.first_edge[node], net.first_edge[node + 1]):
         table, old, total = net.tables[edge], acting[edge], sums[net.targets[edge]]
-        if net.straight[edge]:
-            base, slope = table[0], table[1] - table[0]
+        least, most = net.straight[edge, 0], net.straight[edge, 1]
+        if least < most:
+            slope = (table[-2] - table[1]) / (last - 1)
+            base = table[1] - slope
             for row in range(len(at)):
-                new = base + slope * at[row]
+                new = base + slope * min(max(at[row], least), most)
                 total[row] += new - old[row]
                 old[row] = new
         else:

@@ -95,9 +95,11 @@ def column_levels(column: pd.Series, keep_order: bool = False) -> tuple[str, ...
 
 
 def check_spread(names: Sequence[str], ranges: Floats, spreads: Floats) -> None:
-    for place in np.flatnonzero(np.ptp(ranges, axis=1) <= 1e-13 * np.abs(ranges).max(axis=1)):
+    for place in np.flatnonzero(
+        np.ptp(ranges, axis=1) <= 1e-13 * np.abs(ranges).max(axis=1)
+    ).tolist():
         raise _constant(names[place])
-    for place in np.flatnonzero(~np.isfinite(spreads) | (spreads == 0)):
+    for place in np.flatnonzero(~np.isfinite(spreads) | (spreads == 0)).tolist():
         raise InputError(
             f"Column '{names[place]}' has values too large or small to analyse. Rescale it."
         )

@@ -84,7 +84,7 @@ class Fitted(Protocol):
     def ordinary_values(self, columns: Floats) -> Floats:
         """The log-odds, less the baseline, split among the measurements themselves."""
 
-    def values(self, columns: Floats, threads: int = 1) -> Versions:
+    def values(self, columns: Floats) -> Versions:
         """The Shapley values."""
 
     def shared(self, columns: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """A model's answers for a set of patients, under the variables' names."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +9,11 @@ import pandas as pd
 from eel_core.arrays import Floats
 from eel_core.model.leads import NO_CAUSE, Candidates
 from eel_core.model.protocol import Fitted
-from eel_core.progress import Progress
+from eel_core.progress import Progress, silent
+from eel_core.threads import in_threads
 
-_CELLS_AT_ONCE = 60_000  # of patients by variables: bounds the memory, and the wait for Cancel
+_CELLS_AT_ONCE = 25_000  # of patients by variables: bounds the memory, and the wait for Cancel
+_ROWS_WORTH_SHARING = 200
 
 
 @dataclass(frozen=True)
@@ -43,9 +46,16 @@ class Outlook:
     """The range of the log-odds over the explanations."""
 
 
-def batches(columns: Floats) -> list[slice]:
-    step = max(_CELLS_AT_ONCE // len(columns), 1)
-    return [slice(start, start + step) for start in range(0, columns.shape[1], step)]
+def in_batches(
+    work: Callable[[slice], None], columns: Floats, threads: int, progress: Progress = silent
+) -> None:
+    """Do `work` for each run of patients. Progress is reported from the calling thread alone."""
+    n = columns.shape[1]
+    count = -(-n // max(_CELLS_AT_ONCE // len(columns), 1))
+    count += count % 2 * (n > _ROWS_WORTH_SHARING)
+    batches = [slice(n * each // count, n * (each + 1) // count) for each in range(count)]
+    for rows, _ in zip(batches, in_threads(work, batches, threads), strict=True):
+        progress(rows.stop / n, "Explaining each patient")
 
 
 def attribute(
@@ -57,10 +67,10 @@ def attribute(
     group_low, group_high = np.empty((2, len(groups), n))
     shared, log_odds, agreement = np.empty((3, n))
     lead, cause, firm = np.empty((3, n)), np.empty(n, np.int64), np.empty(n, bool)
-    for rows in batches(columns):
-        progress(rows.start / n, "Explaining each patient")
+
+    def explain(rows: slice) -> None:
         part = columns[:, rows]
-        versions = fitted.values(part, threads)
+        versions = fitted.values(part)
         terms[:, rows], values[:, rows] = fitted.terms(part), versions.central
         low[:, rows] = np.minimum(versions.each.min(axis=0), versions.central)
         high[:, rows] = np.maximum(versions.each.max(axis=0), versions.central)
@@ -73,6 +83,8 @@ def attribute(
         cause[rows], agreement[rows], firm[rows] = leads.cause, leads.agreement, leads.firm
         at_cause = leads.cause, np.arange(len(leads.cause))
         lead[:, rows] = leads.values[at_cause], leads.low[at_cause], leads.high[at_cause]
+
+    in_batches(explain, columns, threads, progress)
     lead[:, cause == NO_CAUSE] = np.nan
 
     def table(cells: Floats, names: list[str]) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """A fit as JSON-ready values and arrays, and back again with every part checked."""
 
 import json
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from eel_core.model.fitting import Fit, requested
 from eel_core.model.flexible.state import load_flexible
 from eel_core.model.parameters import FEWEST_PATIENTS, make_plan
 from eel_core.model.plan import Plan
-from eel_core.model.protocol import State
+from eel_core.model.protocol import Fitted, State
 from eel_core.model.saved_parts import read_texts, require
 from eel_core.model.straight.state import load_straight
 
@@ -28,7 +29,11 @@ _SAVED = (
     "budget",
 )
 _ABSENT_FROM_VERSION_1 = ("order", "groups", "link_background")
-_LOADERS = {"published": load_straight, "refined": load_straight, "flexible": load_flexible}
+_LOADERS: dict[str, Callable[..., Fitted]] = {
+    "published": load_straight,
+    "refined": load_straight,
+    "flexible": load_flexible,
+}
 
 
 def dump_fit(fit: Fit, parameters: dict[str, Any], columns: list[str], alpha: float) -> State:

@@ -31,7 +31,7 @@ NET = Network(
     first_edge=np.array([0, 3, 5, 7, 8]),
     targets=np.array([1, 2, 3, 4, 5, 4, 5, 5]),
     tables=TABLES,
-    straight=np.arange(8) == 0,
+    straight=np.outer(np.arange(8) == 0, [-1e9, 1e9]),
     downstream=np.array([[1, 1, 1, 1], [0, 1, 0, 1], [0, 0, 1, 1], [0, 0, 0, 1]], dtype=bool),
     starts=np.tile(START, (len(ORDERS), 1)),
     uniform=np.tile(SHARES, (len(ORDERS), 1)),

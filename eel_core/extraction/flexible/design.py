@@ -37,6 +37,13 @@ class Design:
         self.covariance = self.columns @ self.columns.T / self.n
         self.forms = [variable.forms() for variable in variables]
         self.menu = self._menu()
+        self._prices = [
+            each.tolist() for each in np.split(self.menu.prices, self.menu.first_form[1:-1])
+        ]
+        self._form_columns = [
+            [[start + column for column in form.columns] for form in forms]
+            for start, forms in zip(self.starts.tolist(), self.forms, strict=False)
+        ]
         self.levels = {
             place: variable.positions(values[place]).astype(np.int64)
             for place, variable in enumerate(variables)
@@ -50,8 +57,8 @@ class Design:
 
     def targets(self, variable: int, rung: int | None = None) -> Integers:
         """The columns that stand for a variable as an effect."""
-        own = self.forms[variable][0].columns if rung is None else (rung,)
-        return self.starts[variable] + np.array(own)
+        own = self._form_columns[variable][0]
+        return np.array(own if rung is None else [self.starts[variable] + rung])
 
     def effect(self, variable: int, rung: int) -> tuple[Floats, float]:
         """A measurement on one standardised scale with its ties spread, and the log Jacobian."""
@@ -70,15 +77,11 @@ class Design:
 
     def form_columns(self, causes: Sequence[tuple[int, int]]) -> Integers:
         """For pairs of a variable and one of its forms."""
-        chosen = [
-            self.starts[cause] + column
-            for cause, form in causes
-            for column in self.forms[cause][form].columns
-        ]
+        chosen = [column for cause, form in causes for column in self._form_columns[cause][form]]
         return np.array(chosen, dtype=np.int64)
 
     def price(self, causes: Sequence[tuple[int, int]]) -> float:
-        return sum(self.menu.prices[self.menu.first_form[cause] + form] for cause, form in causes)
+        return sum([self._prices[cause][form] for cause, form in causes])
 
     def _menu(self) -> Menu:
         price = max(np.log(self.n) / 2, _NEGLIGIBLE * self.n)

@@ -136,7 +136,7 @@ class Fitter:
 
 
 def _sharpened(design: Design, given: Integers, target: int, slopes: Floats) -> Floats:
-    """One step of Fisher's scoring from least squares, which wastes what a disturbance's shape says."""
+    """One step of Fisher's scoring, as least squares wastes what a disturbance's shape says."""
     columns = design.columns[given]
     left = design.columns[target] - slopes @ columns
     spread = max(left.std(), 1e-12)

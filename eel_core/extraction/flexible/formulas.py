@@ -79,14 +79,10 @@ def _steps(variables: Sequence[Variable], values: Floats, expendable: Floats) ->
         # Two rare flags can coincide by chance, and a rare one can sit at some column's end.
         if sum(sorted(each.shape[1] for each in members)[:-1]) < 5:
             continue
-        low, high = np.moveaxis(
-            [
-                np.quantile(each, [_STRAYS, 1 - _STRAYS], axis=1, method="nearest")
-                for each in members
-            ],
-            1,
-            0,
-        )
+        ends = [
+            np.quantile(each, [_STRAYS, 1 - _STRAYS], axis=1, method="nearest") for each in members
+        ]
+        low, high = np.stack(ends, axis=1)
         order = np.argsort(low, axis=0)
         low, high = np.take_along_axis(low, order, 0), np.take_along_axis(high, order, 0)
         gone = {place, *(formula.variable for formula in found)}
@@ -140,12 +136,9 @@ def _sparse_fit(
     """The few columns that the target can least do without, their slopes, and what they leave."""
 
     def fit(parts: list[int]) -> tuple[Floats, float, Floats]:
-        inverse = np.linalg.inv(correlation[np.ix_(parts, parts)] + 1e-12 * np.eye(len(parts)))
-        slopes = np.linalg.solve(
-            correlation[np.ix_(parts, parts)] + 1e-12 * np.eye(len(parts)),
-            correlation[parts, target],
-        )
-        rest = max(1 - slopes @ correlation[parts, target], 0.0)
+        own = correlation[np.ix_(parts, parts)] + 1e-12 * np.eye(len(parts))
+        slopes = np.linalg.solve(own, correlation[parts, target]).astype(float)
+        rest, inverse = max(float(1 - slopes @ correlation[parts, target]), 0.0), np.linalg.inv(own)
         return slopes, rest, slopes**2 / np.abs(inverse.diagonal())
 
     parts = sorted(others, key=lambda each: -abs(correlation[target, each]))[: n // 4]

@@ -173,7 +173,7 @@ def _newton(design: Floats, levels: Integers, count: int) -> tuple[float, Floats
     shares = shares[:-1] / shares[-1]
     weights = np.concatenate((np.zeros(size), np.log(shares / (1 - shares))))
     best, step, every = -np.inf, np.zeros(len(weights)), np.arange(len(weights))
-    for _ in range(_NEWTON_STEPS):
+    for turn in range(_NEWTON_STEPS):
         trial = weights + step
         likelihood, table = _derivatives(design, levels, trial)
         if not likelihood >= best or (np.diff(trial[size:]) <= 0).any():
@@ -184,6 +184,8 @@ def _newton(design: Floats, levels: Integers, count: int) -> tuple[float, Floats
             table[cut, cut] += 0.01  # an end level that nobody here has would leave it singular
         step = least_squares(table, every, len(weights))
         gain = _dot(step, table[-1, :-1]) / 2
-        if gain < 0.1 and (np.diff((weights + step)[size:]) > 0).all():
+        if not turn:  # least squares, which the discriminant stretches by 1 / (1 - R^2)
+            step[:size] /= max(1 - 2 * gain / len(levels), 0.25)
+        if gain < 0.3 and (np.diff((weights + step)[size:]) > 0).all():
             return best + gain, weights + step
     return best, weights

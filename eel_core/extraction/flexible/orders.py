@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from eel_core.arrays import Floats
+from eel_core.arrays import Flags, Floats
 from eel_core.extraction.flexible.scores import Choice, Scores, bits
 
-BINDING = 1e9
+_BINDING = 1e9
 """A lean that no likelihood outweighs."""
 
 Order = list[int]
@@ -86,3 +86,45 @@ class Climber:
 def lean_of(order: Order, leans: Floats) -> float:
     places = np.argsort(order)
     return float(leans[places[:, None] < places].sum())
+
+
+def binding(first: Flags) -> Floats:
+    return _BINDING * (first.astype(float) - first.T)
+
+
+def contest(
+    climber: Climber, orders: list[Order], leans: Floats
+) -> tuple[list[Order], dict[tuple[int, int], float]]:
+    """Reverse each relation of the best order in turn, and start again if that beats it.
+
+    Returns every order met, the best first, and the margin of each relation that could be reversed.
+    """
+    stages = climber.scores.stages
+    worth = {tuple(order): climber.score(order, leans) for order in orders}
+    for _ in range(6):
+        best = max(worth, key=worth.__getitem__)
+        pairs = [
+            (cause, effect)
+            for effect, choice in enumerate(climber.equations(list(best)))
+            for cause, _ in choice.causes
+            if stages[cause] == stages[effect] and not leans[cause, effect]
+        ]
+        for pair in pairs:
+            forced = leans.copy()
+            forced[pair], forced[pair[::-1]] = -_BINDING / 1e3, _BINDING / 1e3
+            for first in (pair, pair[::-1]):
+                rival = climber.climb(list(best), forced, first, turns=1)
+                if tuple(rival) not in worth:
+                    worth[tuple(rival)] = climber.score(rival, leans)
+        if max(worth.values()) < worth[best] + 1e-3:
+            break
+    ranked = sorted(worth, key=lambda order: (order != best, -worth[order]))
+    places, shortfalls = (
+        np.argsort(ranked),
+        worth[best] - np.array([worth[each] for each in ranked]),
+    )
+    margins = {
+        (a, b): max(float(shortfalls[places[:, b] < places[:, a]].min(initial=1e3)), 0.0)
+        for a, b in pairs
+    }
+    return [list(order) for order in ranked], margins

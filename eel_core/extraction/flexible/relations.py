@@ -174,7 +174,7 @@ class Inspection:
             return 0.0
         for variable in {cause, effect} - self._curves.keys():
             own = self._disturbances[variable] / self._disturbances[variable].std()
-            curve = fit_score(own.astype(np.float32)).curve
+            curve = fit_score(own.astype(np.float32)).curve.astype(float)
             self._curves[variable] = own + curve, curve
         score, curve = self._curves[effect][0], self._curves[cause][1]
         z = score @ curve / np.sqrt(len(curve) * score.var() * curve.var() + 1e-12)

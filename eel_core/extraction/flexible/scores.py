@@ -42,6 +42,7 @@ class Scores:
         self.affinity = _affinity(design)
         self.ranking: Integers = np.argsort(-self.affinity, axis=1, kind="stable")
         self._best: list[dict[int, Choice]] = [{} for _ in design.variables]
+        self._choices: dict[tuple[int, Causes], Choice] = {}
         self._fits: dict[tuple[int, Causes, int | None], float] = {}
         self._level_fits: dict[tuple[int, Causes], tuple[float, list[Floats]]] = {}
 
@@ -60,7 +61,10 @@ class Scores:
         choice = self._best[variable].get(allowed)
         if choice is None:
             self.heartbeat()
-            choice = self._best[variable][allowed] = self._choose(variable, allowed)
+            key = variable, self.select(variable, allowed)
+            if key not in self._choices:
+                self._choices[key] = self._choose(*key)
+            choice = self._best[variable][allowed] = self._choices[key]
         return choice
 
     def select(
@@ -142,14 +146,14 @@ class Scores:
                     causes = plainer
         return causes
 
-    def _choose(self, variable: int, allowed: int) -> Choice:
-        own, causes = self.design.variables[variable], self.select(variable, allowed)
+    def _choose(self, variable: int, causes: Causes) -> Choice:
+        own, allowed = self.design.variables[variable], bits(cause for cause, _ in causes)
         if not isinstance(own, Measurement):
             causes = self.straightened(variable, causes)
             return Choice(self.score(variable, causes, None), causes, None)
         rung = self._best_rung(variable, causes, own.rung)
         choices = [Choice(self.score(variable, causes, rung), causes, rung if causes else None)]
-        # Causes can bend to suit a wrong scale, so they are chosen afresh on likelier ones.
+        # Causes can bend to suit a wrong scale, so their forms are chosen afresh on likelier ones.
         for start in sorted({rung, own.rung // 2} - {own.rung}) if causes else ():
             if others := self.select(variable, allowed, start):
                 rung = self._best_rung(variable, others, start)
@@ -158,8 +162,8 @@ class Scores:
 
     def _best_rung(self, variable: int, causes: Causes, rung: int) -> int:
         while True:
-            near = range(max(rung - 1, 0), min(rung + 2, RUNGS))
-            best = max((rung, *near), key=lambda each: self.score(variable, causes, each))
+            near = [each for each in (rung, rung - 1, rung + 1) if 0 <= each < RUNGS]
+            best = max(near, key=lambda each: self.score(variable, causes, each))
             if best == rung:
                 return rung
             rung = best

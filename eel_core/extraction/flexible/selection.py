@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numba import njit
+from numpy.typing import ArrayLike
 
 from eel_core.arrays import Floats, Integers
 
@@ -27,7 +28,7 @@ class Menu(NamedTuple):
 
     @classmethod
     def of(
-        cls, starts: Integers, forms: Sequence[Sequence[Sequence[int]]], prices: Sequence[float]
+        cls, starts: Integers, forms: Sequence[Sequence[Sequence[int]]], prices: ArrayLike
     ) -> Self:
         every = [form for own in forms for form in own]
         columns = np.full((len(every), max(map(len, every))), ABSENT)

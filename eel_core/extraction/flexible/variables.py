@@ -22,7 +22,7 @@ _GENTLE_KNOTS = (0.05, 0.35, 0.65, 0.95)
 _FINE_KNOTS = (0.02, 0.18, 0.4, 0.6, 0.82, 0.98)
 KNOTS = len(_GENTLE_KNOTS) + len(_FINE_KNOTS)
 SHAPE_COLUMNS = range(RUNGS + 6, RUNGS + 6 + len(SHAPE_SHARES))
-_ROWS = 40_000
+_ROWS, _SKEW_ROWS = 30_000, 3_000
 _MIRRORED_SKEW = -1.5
 _TAIL, _LEAST_IN_A_TAIL = 0.01, 3
 _GRID_REACH, _WILD_REACH = 1.2, 5.0  # about 5 and 14 standard deviations of a bell curve
@@ -63,13 +63,13 @@ class Measurement:
         """On the most symmetric of its scales."""
         origin = values.max() if _skew(values) < _MIRRORED_SKEW else values.min()
         plain = cls(float(origin), float(np.median(values) - origin), 0, *np.empty((3, 0)))
-        skews = [abs(_skew(plain.scaled(values, rung))) for rung in range(RUNGS)]
+        skews = [abs(_skew(plain.scaled(values[:_SKEW_ROWS], rung))) for rung in range(RUNGS)]
         return plain.on_rung(int(np.argmin(np.array(skews) + 0.05 * np.arange(RUNGS))), values)
 
     def on_rung(self, rung: int, values: Floats) -> Self:
         own = self.scaled(values, rung)
         knots = np.quantile(own, (*_GENTLE_KNOTS, *_FINE_KNOTS))
-        ends = _fences(own, _GRID_REACH).clip(own.min() if rung else None)
+        ends = _fences(own, _GRID_REACH).clip(own.min() if rung else -np.inf)
         moments = np.array([own.clip(*ends).mean(), own.clip(*ends).std()])
         return replace(self, rung=rung, knots=knots, ends=ends, moments=moments)
 

@@ -1,7 +1,6 @@
 """The flexible model's arithmetic. Patients are positions on the active variables' grids."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,7 +15,6 @@ from eel_core.extraction.flexible.variables import Measurement, Variable
 from eel_core.model.flexible.networks import Draws, Layout, ancestors
 from eel_core.model.protocol import Versions
 
-_ROWS_WORTH_A_THREAD = 64
 _FARTHEST = 1e4  # positions: beyond them, sums would lose their precision
 
 
@@ -53,15 +51,10 @@ class Explainer:
         """The mean log-odds when every disturbance is drawn afresh."""
         return float(np.mean([propagation.starting_states(net)[1][-1] for net in self._relevant]))
 
-    def values(self, positions: Floats, threads: int) -> Versions:
+    def values(self, positions: Floats) -> Versions:
         each = np.zeros((len(self.systems), *positions.shape))
-        tasks = list(zip(self._relevant, [positions] * len(each), each, strict=True))
-        if threads > 1 and positions.shape[1] >= _ROWS_WORTH_A_THREAD:
-            with ThreadPoolExecutor(threads) as pool:
-                list(pool.map(lambda task: propagation.add_values(*task), tasks))
-        else:
-            for task in tasks:
-                propagation.add_values(*task)
+        for net, values in zip(self._relevant, each, strict=True):
+            propagation.add_values(net, positions, values)
         # Explanations that agree on all that bears on the outcome pool their draws.
         pooled = np.array([each[members].mean(axis=0) for members in self._alike])
         weights = np.array([len(members) / len(each) for members in self._alike])
@@ -70,11 +63,14 @@ class Explainer:
     def terms(self, positions: Floats) -> Floats:
         """The mean disturbance. Of a level, that is the mean rank of the noise that it allows."""
         terms = np.zeros_like(positions)
-        for net in self._whole:
+        for members in self._same:
+            net = self._whole[members[0]]
             known, _, below, above = propagation.bounds(net, positions)
             ranks = np.add.reduceat(below + above - 1, net.first_channel[:-1]) * np.sqrt(3)
             measured = known[net.first_channel[:-1]] / self.spreads[net.variables, None]
-            terms[net.variables] += np.where((net.kinds == MEASURED)[:, None], measured, ranks)
+            terms[net.variables] += len(members) * np.where(
+                (net.kinds == MEASURED)[:, None], measured, ranks
+            )
         return terms / len(self.systems)
 
     def follow(
@@ -106,17 +102,28 @@ class Explainer:
     def _whole(self) -> list[Network]:
         return self._networks([list(system.order) for system in self.systems])
 
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self.variables, self.outcome, self.intercept)
+
     def _networks(self, nodes: list[list[int]]) -> list[Network]:
-        layout = Layout(self.variables, self.outcome, self.intercept)
         return [
-            layout.network(system, nodes[place], self.draws, place)
+            self._layout.network(system, nodes[place], self.draws, place)
             for place, system in enumerate(self.systems)
         ]
 
     @cached_property
     def _alike(self) -> list[list[int]]:
+        return self._matching([ancestors(system, self.outcome) for system in self.systems])
+
+    @cached_property
+    def _same(self) -> list[list[int]]:
+        return self._matching([list(system.order) for system in self.systems])
+
+    def _matching(self, nodes: list[list[int]]) -> list[list[int]]:
+        """The explanations, gathered by their equations for these variables."""
         members: dict[frozenset, list[int]] = {}
         for place, system in enumerate(self.systems):
-            key = frozenset(system.equations[node] for node in ancestors(system, self.outcome))
+            key = frozenset(system.equations[node] for node in nodes[place])
             members.setdefault(key, []).append(place)
         return list(members.values())

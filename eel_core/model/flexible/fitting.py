@@ -1,16 +1,16 @@
-"""The stages of a flexible fit, after the search: explain the graph, model the outcome, sum up."""
+"""A flexible model from its explanations and its outcome model, with what they show."""
 
-from dataclasses import replace
 
 import numpy as np
 
 from eel_core.arrays import Floats, Integers
 from eel_core.attribution.additive import AdditiveOutcome, fit_additive
 from eel_core.attribution.tables import read_tables
-from eel_core.extraction.flexible.search import Survey, draw_explanations
+from eel_core.extraction.flexible.explanations import Explanations
+from eel_core.extraction.flexible.search import Survey
 from eel_core.extraction.flexible.variables import Levels
 from eel_core.extraction.problem import Kind
-from eel_core.model.flexible.explainer import Explainer, positions_of
+from eel_core.model.flexible.explainer import Explainer
 from eel_core.model.flexible.model import FlexibleModel, overview_of
 from eel_core.model.flexible.networks import Draws, affordable_draws
 from eel_core.model.flexible.preparation import Prepared
@@ -20,31 +20,28 @@ from eel_core.model.plan import Plan
 from eel_core.phrases import counted, joined
 from eel_core.progress import Progress
 
-_SUMMARY_CELLS = 20_000
+_SUMMARY_CELLS = 10_000
 _RARE = 10
 FEW_PATIENTS = 100
 
 
 def model_outcome(
-    prepared: Prepared, found: Survey, plan: Plan, progress: Progress
-) -> tuple[Floats, AdditiveOutcome]:
-    """Every patient's positions, and the outcome model on them."""
-    positions = positions_of(found.variables, prepared.problem.values)
+    prepared: Prepared, found: Survey, positions: Floats, plan: Plan, progress: Progress
+) -> AdditiveOutcome:
     binary = plan.outcome == "binary"
-    return positions, fit_additive(
+    return fit_additive(
         found.variables, positions, prepared.y, binary, plan.seed, found.curving, progress
     )
 
 
-def fit_flexible(
+def assemble(
     prepared: Prepared,
     found: Survey,
+    drawn: Explanations,
     positions: Floats,
     outcome: AdditiveOutcome,
     plan: Plan,
-    progress: Progress,
 ) -> FlexibleModel:
-    drawn = draw_explanations(replace(prepared.problem, progress=progress), found)
     variables, active, count = tuple(found.variables), list(prepared.active), len(plan.names)
     draws = affordable_draws(drawn.systems, outcome.tables)
     explainer = Explainer(
@@ -55,11 +52,9 @@ def fit_flexible(
         intercept=outcome.intercept,
         spreads=positions.std(axis=1),
     )
-    progress(0.9, "Weighing each variable")
     rows = max(_SUMMARY_CELLS // len(active), 200)
     sample = positions[:, :rows].copy()
-    light = replace(explainer, draws=explainer.draws.first(4, variables))
-    values, terms = light.values(sample, plan.threads).central, explainer.terms(sample)
+    values, terms = explainer.values(sample).central, explainer.terms(sample)
     usual = prepared.y[:rows] == 0
     usual = usual if plan.outcome == "binary" and usual.any() else np.ones_like(usual)
     centred = terms - terms.mean(axis=1, keepdims=True)
@@ -99,7 +94,6 @@ def fit_flexible(
         relations_hold=found.relations_hold,
         warnings=_warnings(prepared, positions, plan),
     )
-    progress(1.0, "Done")
     return FlexibleModel(overview, prepared.formulas, prepared.active, explainer)
 
 

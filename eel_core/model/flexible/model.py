@@ -55,8 +55,8 @@ class FlexibleModel:
         rest = (explainer.intercept - self.overview.baseline) * sizes / (sizes.sum() or 1.0)
         return self._placed(explainer.direct(np.ascontiguousarray(columns)) + rest[:, None])
 
-    def values(self, columns: Floats, threads: int = 1) -> Versions:
-        found = self.explainer.values(np.ascontiguousarray(columns), threads)
+    def values(self, columns: Floats) -> Versions:
+        found = self.explainer.values(np.ascontiguousarray(columns))
         return Versions(self._placed(found.central), self._placed(found.each), found.weights)
 
     def shared(self, columns: Floats) -> Floats:

@@ -14,8 +14,8 @@ from eel_core.extraction.flexible.equations import STRATA, Equation, System
 from eel_core.extraction.flexible.variables import GRID, Measurement, Variable
 from eel_core.extraction.problem import Kind
 
-MOST_DRAWS, _FEWEST_DRAWS = 16, 2
-_WORK = 80_000  # readings of a table for each patient, beyond which there are fewer draws
+MOST_DRAWS, _FEWEST_DRAWS = 8, 2
+_WORK = 50_000  # readings of a table for each patient, beyond which there are fewer draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,21 @@ class Layout:
     def __init__(self, variables: Sequence[Variable], outcome: Floats, intercept: float) -> None:
         self._variables, self._outcome, self._intercept = variables, outcome, intercept
         self._bases = [(each.tables(), each.forms()) for each in variables]
-        self._owners = channel_owners(variables)
+        self._channels = np.cumsum([0, *(each.channels for each in variables)]).tolist()
+        self._functions: dict[Equation, list[Floats]] = {}
+        self._acting = np.ptp(outcome, axis=1) > 0
+
+    def functions(self, equation: Equation) -> list[Floats]:
+        """For each cause, shape (channels, GRID)."""
+        if equation not in self._functions:
+            found, used = [], 0
+            for cause, form in equation.causes:
+                tables, forms = self._bases[cause]
+                columns = list(forms[form].columns)
+                found.append(equation.weights[:, used : used + len(columns)] @ tables[columns])
+                used += len(columns)
+            self._functions[equation] = found
+        return self._functions[equation]
 
     def network(self, system: System, nodes: list[int], draws: Draws, place: int) -> Network:
         """Of the variables `nodes`, which include all their causes."""
@@ -102,20 +116,17 @@ class Layout:
             (len(nodes), 1 + max((len(system.equations[n].cuts) for n in nodes), default=0)), NO_CUT
         )
         for at, node in enumerate(nodes):
-            equation, used = system.equations[node], 0
+            equation = system.equations[node]
             cuts[at, : len(equation.cuts)] = equation.cuts
-            for cause, form in equation.causes:
-                tables, forms = self._bases[cause]
-                columns = list(forms[form].columns)
-                functions = equation.weights[:, used : used + len(columns)] @ tables[columns]
-                edges[cause] += enumerate(functions, start=first_channel[at])
-                used += len(columns)
-            if np.ptp(self._outcome[node]):
+            for (cause, _), tables in zip(equation.causes, self.functions(equation), strict=True):
+                edges[cause] += enumerate(tables, start=first_channel[at])
+            if self._acting[node]:
                 edges[node].append((first_channel[-1], self._outcome[node]))
         every = [edge for node in nodes for edge in edges[node]]
         tables = np.array([table for _, table in every]).reshape(-1, GRID)
-        bends = np.abs(np.diff(tables, 2)).max(axis=1)
-        channels = [channel for node in nodes for channel in np.flatnonzero(self._owners == node)]
+        channels = [
+            channel for node in nodes for channel in range(*self._channels[node : node + 2])
+        ]
         return Network(
             variables=np.array(nodes, dtype=np.int64),
             kinds=np.array(list(map(_kind, own)), dtype=np.int64),
@@ -127,12 +138,20 @@ class Layout:
             first_edge=np.cumsum([0, *(len(edges[node]) for node in nodes)]),
             targets=np.array([channel for channel, _ in every], dtype=np.int64),
             tables=tables,
-            straight=bends <= 1e-13 * np.ptp(tables, axis=1),
+            straight=_straight_spans(tables),
             downstream=_downstream(system, nodes),
             starts=draws.starts[place].take(channels, axis=1),
             uniform=draws.uniform[place].take(channels, axis=1),
             orders=np.ascontiguousarray(draws.turns[place].take(nodes, axis=1).argsort(axis=1)),
         )
+
+
+def _straight_spans(tables: Floats) -> Floats:
+    level = np.abs(np.diff(tables, 2)) <= 1e-13 * np.ptp(tables, axis=1, keepdims=True)
+    capped = level[:, 1:-1].all(axis=1) & (tables[:, [0, -1]] == tables[:, [1, -2]]).all(axis=1)
+    spans = np.where(capped[:, None], [1.0, GRID - 2.0], 0.0)
+    spans[level.all(axis=1)] = -1e300, 1e300
+    return spans
 
 
 def _kind(variable: Variable) -> int:

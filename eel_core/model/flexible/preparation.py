@@ -16,7 +16,7 @@ from eel_core.model.plan import Plan
 from eel_core.progress import Progress
 
 _STAGE = "Choosing each variable's scale"
-_SAMPLE = 40_000
+_SAMPLE = 5_000
 _MOSTLY = 0.9
 _DERIVED_NAME = re.compile(
     r"bmi|body.?mass|ldl|homa|gfr|ratio|acr|index|score|non.?hdl|\bmap\b", re.I

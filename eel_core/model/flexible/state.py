@@ -7,8 +7,8 @@ import numpy as np
 
 from eel_core.arrays import Floats
 from eel_core.extraction.flexible.equations import Equation, System
+from eel_core.extraction.flexible.explanations import EXPLANATIONS
 from eel_core.extraction.flexible.formulas import Formula, Shape
-from eel_core.extraction.flexible.search import EXPLANATIONS
 from eel_core.extraction.flexible.variables import GRID, KNOTS, RUNGS, Levels, Measurement, Variable
 from eel_core.extraction.problem import Belief, Kind
 from eel_core.model.flexible.coding import MOST_LEVELS

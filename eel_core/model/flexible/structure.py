@@ -9,9 +9,10 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.special import ndtr, ndtri
 
 from eel_core.arrays import Flags, Floats
+from eel_core.extraction.flexible.explanations import Explanations
 from eel_core.extraction.flexible.formulas import Formula
 from eel_core.extraction.flexible.scores import BACKGROUND
-from eel_core.extraction.flexible.search import Explanations, Survey
+from eel_core.extraction.flexible.search import Survey
 from eel_core.extraction.problem import Belief, Link, Reason, Rules
 from eel_core.model.flexible.preparation import Prepared
 from eel_core.model.groups import NEAR_COPY, STRONG, join_strong
@@ -57,8 +58,8 @@ def find_structure(prepared: Prepared, found: Survey, drawn: Explanations) -> St
         )
         reason = Reason.DEPENDENT if frozenset((first, second)) in failing else Reason.UNDECIDED
         reason = Reason.DECLARED if rules.is_declared(first, second) else reason
-        ends = sorted((active[first], active[second]))
-        links.append(Link(*ends, reason, p_value, p_value <= rules.alpha))
+        low, high = sorted((active[first], active[second]))
+        links.append(Link(low, high, reason, p_value, p_value <= rules.alpha))
     groups = [[active[at] for at in each] for each in _groups(strengths, drawn, asserted, rules)]
     return Structure(
         directions=tuple((active[a], active[b]) for a, b in np.argwhere(asserted).tolist()),
@@ -87,7 +88,7 @@ def _open_pairs(
         partial[np.ix_(given[own], given)] = -(precision / np.outer(sizes, sizes))[own]
     partial = np.where(stages[:, None] >= stages, partial, partial.T)
     if found.belief != Belief.NONE:
-        return {pair: float(partial[pair]) for pair in sorted(pairs)}
+        return {(a, b): float(partial[a, b]) for a, b in sorted(pairs)}
     loose = (frequency + frequency.T > 0) & ~known & (stages > BACKGROUND)
     sizes = np.abs(partial) * loose
     significant = -ndtri(rules.alpha / max(loose.sum(), 2)) / np.sqrt(drawn.rows)
@@ -97,7 +98,7 @@ def _open_pairs(
     for variable in np.flatnonzero((adjacent & ~known).any(axis=1)):
         shown[variable, sizes[variable].argmax()] = True
     pairs = {*map(tuple, np.argwhere(np.triu(shown | shown.T, 1)).tolist()), *rules.declared}
-    return {pair: float(partial[pair]) for pair in sorted(pairs)}
+    return {(a, b): float(partial[a, b]) for a, b in sorted(pairs)}
 
 
 def _groups(

@@ -87,7 +87,7 @@ class StraightModel:
         membership = np.eye(len(self.unmixing))[:, self.encoding.owners]
         return (membership * self._column_coefficients) @ columns
 
-    def values(self, columns: Floats, threads: int = 1) -> Versions:
+    def values(self, columns: Floats) -> Versions:
         """Theorem 2's values. The other explanation is that each term acts whole, by itself."""
         terms = self.terms(columns)
         each = np.array([self.expectations.unexpected(terms), terms])

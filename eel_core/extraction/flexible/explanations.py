@@ -1,0 +1,96 @@
+"""Explanations of a graph's open links, each as a whole system of equations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logit
+
+from eel_core.arrays import Floats
+from eel_core.extraction.flexible.design import normal_scores
+from eel_core.extraction.flexible.equations import Equation, Fitter, System
+from eel_core.extraction.flexible.orders import Order, binding
+from eel_core.extraction.flexible.scores import bits
+from eel_core.extraction.flexible.search import MOST_ROWS, Problem, Survey
+from eel_core.extraction.problem import Belief, Rules
+
+EXPLANATIONS = 12
+_TEMPERATURE = 1.5
+_DISTRUST = 0.5  # of a margin: the noise that reverses one direction in eight
+_HIDDEN_SHARE = 1 / 3
+_NEAREST = 24
+
+
+@dataclass(frozen=True)
+class Explanations:
+    systems: tuple[System, ...]
+    strata: dict[Equation, Floats]
+    correlation: Floats
+    """Of the normal scores of `rows` patients."""
+    rows: int
+
+
+def draw_explanations(problem: Problem, found: Survey) -> Explanations:
+    """Each open link runs one way, or the other, or is the work of a hidden cause."""
+    count, rng = len(found.variables), np.random.default_rng([problem.seed, 1])
+    scores = problem.scores(found.variables, MOST_ROWS, 0.8, found.curving)
+    stages = np.array(problem.rules.stages)
+    if found.belief == Belief.NONE:
+        drawn = [rng.permutation(count).tolist() for _ in range(EXPLANATIONS // 2)]
+        orders = [found.climber.staged(each[::way]) for each in drawn for way in (1, -1)]
+        chances = _HIDDEN_SHARE * (stages == stages[:, None])
+        candidates = [bits(row[:-1][:_NEAREST].tolist()) for row in scores.ranking]
+    else:
+        noise, chances = _openness(found, problem.rules)
+        orders = _perturbed_orders(found, noise, rng)
+        candidates = [0] * count
+    candidates = [a | b for a, b in zip(candidates, found.climber.scores.candidates, strict=True)]
+    for first, second in problem.rules.declared:
+        chances[first, second] = chances[second, first] = 1
+    luck = np.triu(_stratified(rng, EXPLANATIONS, count), 1)
+    hidden = luck + luck.transpose(0, 2, 1) < chances
+    fitter = Fitter(scores, sharpen=found.belief == Belief.FULL)
+    systems = tuple(fitter.system(*each, candidates) for each in zip(orders, hidden, strict=True))
+    correlation, design = found.inspection.correlation, found.climber.scores.design
+    if found.belief == Belief.NONE and scores.design.n > design.n:
+        design = scores.design
+        normal = normal_scores(design.variables, design.values)
+        correlation = normal @ normal.T / design.n
+    return Explanations(systems, fitter.strata, correlation, design.n)
+
+
+def _openness(found: Survey, rules: Rules) -> tuple[Floats, Floats]:
+    """For each pair, the noise that may reverse it and the chance of a hidden cause."""
+    noise, chances = np.zeros((2, *found.settled.shape))
+    for each in found.relations:
+        pair = each.cause, each.effect
+        if found.settled[pair] or rules.precedes(*pair):
+            continue
+        distrusted = found.belief != Belief.FULL or each.p_value <= rules.alpha
+        noise[pair] = max(_TEMPERATURE, distrusted * _DISTRUST * each.margin)
+        # The stronger a link, the more nearly a hidden cause would have to be both variables.
+        room = min(1.0, 2 * (1 - each.strength**2))
+        chances[pair] = room * max(each.hidden_chance, distrusted * _HIDDEN_SHARE)
+    return noise + noise.T, chances + chances.T
+
+
+def _perturbed_orders(found: Survey, noise: Floats, rng: np.random.Generator) -> list[Order]:
+    """The best order once each open relation is given a random lean, and then its opposite."""
+    climber, fixed = found.climber, binding(found.settled)
+    worth = np.array([climber.score(order, fixed) for order in found.orders])
+    places = np.argsort(found.orders)
+    before = places[:, :, None] < places[:, None, :]
+    movable = np.flatnonzero(noise.any(axis=0)).tolist()
+    half = logit(0.5 + _stratified(rng, EXPLANATIONS // 2, len(noise)) / 2)
+    orders = []
+    for sizes in half:
+        pushes = np.triu(sizes * rng.choice([-1, 1], sizes.shape) * noise / 2)
+        for leans in (pushes - pushes.T, pushes.T - pushes):
+            start = found.orders[int(np.argmax(worth + (before * leans).sum(axis=(1, 2))))]
+            orders.append(climber.climb(start, fixed + leans, movable))
+    return orders
+
+
+def _stratified(rng: np.random.Generator, draws: int, count: int) -> Floats:
+    """For each pair, evenly spaced numbers between 0 and 1, in a random order."""
+    evenly = np.broadcast_to((np.arange(draws) + 0.5)[:, None, None] / draws, (draws, count, count))
+    return rng.permuted(evenly, axis=0)
