@@ -13,7 +13,7 @@ NO_CAUSE = -1
 
 _CLEAR_LOG_ODDS = 0.25  # raises the odds by a little over a quarter
 _CLEAR_SHARE_OF_SPREAD = 0.15
-_AGREEMENT = 0.8
+_AGREEMENT, _SURVIVAL = 0.8, 0.75
 
 
 def clear_size(outcome: str, importance: Floats) -> float:
@@ -67,7 +67,7 @@ class Candidates:
         trials = max(len(self.leeway), len(each))
         taken = values.weights.cumsum().searchsorted((np.arange(trials) + 0.5) / trials)
         tried = each[taken] * np.resize(self.leeway, (trials, len(self.names)))[:, :, None]
-        survives = _leads(tried, top, self.clear / 2).mean(axis=0) > _AGREEMENT - 1e-9
+        survives = _leads(tried, top, self.clear / 2).mean(axis=0) >= _SURVIVAL
         agreement = values.weights @ _leads(each, top, 0.0)
         return Leads(
             values=central,

@@ -18,6 +18,7 @@ _TEMPERATURE = 1.5
 _DISTRUST = 0.5  # of a margin: the noise that reverses one direction in eight
 _HIDDEN_SHARE = 1 / 3
 _NEAREST = 24
+_ENOUGH_ROWS = 5_000  # half the patients fix the equations better than all fix the outcome
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class Explanations:
 def draw_explanations(problem: Problem, found: Survey) -> Explanations:
     """Each open link runs one way, or the other, or is the work of a hidden cause."""
     count, rng = len(found.variables), np.random.default_rng([problem.seed, 1])
-    scores = problem.scores(found.variables, MOST_ROWS, 0.8, found.curving)
+    rows = min(max(problem.values.shape[1] // 2, _ENOUGH_ROWS), MOST_ROWS)
+    scores = problem.scores(found.variables, rows, 0.8, found.curving)
     stages = np.array(problem.rules.stages)
     if found.belief == Belief.NONE:
         drawn = [rng.permutation(count).tolist() for _ in range(EXPLANATIONS // 2)]

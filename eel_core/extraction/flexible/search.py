@@ -82,12 +82,11 @@ class Problem:
 
 def survey(problem: Problem, variables: list[Variable]) -> Survey:
     count, n = problem.values.shape
-    rng, level = np.random.default_rng(problem.seed), np.zeros((count, count))
+    level = np.zeros((count, count))
     climber = Climber(problem.scores(variables, _FIRST_ROWS, 0.0))
     order = climber.climb(climber.staged(range(count)), level, turns=1)
     if not is_hopeless(climber.equations(order)):
-        starts = order, climber.staged(order[::-1])
-        order = max((climber.climb(start, level) for start in starts), key=climber.score)
+        order = climber.climb(order, level)
     choices = climber.equations(order)
     inspection = Inspection(climber.scores, choices, problem.test)
     belief = weigh_table(inspection, choices, n)
@@ -104,7 +103,7 @@ def survey(problem: Problem, variables: list[Variable]) -> Survey:
     leans = binding(settled)
     variables = _rescaled(variables, climber.equations(climber.climb(order, leans)), problem.values)
     climber = Climber(problem.scores(variables, _searched_rows(n), 0.3))
-    starts = order, climber.staged(rng.permutation(count).tolist())
+    starts = order, climber.staged(order[::-1])
     orders, margins = contest(climber, [climber.climb(start, leans) for start in starts], leans)
     choices = climber.equations(orders[0])
     inspection = Inspection(climber.scores, choices, problem.test)

@@ -212,7 +212,10 @@ def _steps_around_pile(distinct: Floats, counts: np.ndarray) -> Levels:
 
 def are_wild(values: Floats, sample: Floats) -> Flags:
     """Where a value is far out even on the scale that best suits the rest of the `sample`."""
-    plain = Measurement.of(sample.clip(*_fences(sample, _WILD_REACH)))
+    low, high = _fences(sample, _WILD_REACH)
+    if low <= values.min() and values.max() <= high:
+        return np.zeros(len(values), dtype=bool)
+    plain = Measurement.of(sample.clip(low, high))
     low, high = _fences(plain.scaled(sample, plain.rung), _WILD_REACH)
     own = plain.scaled(values, plain.rung)
     return (own < low) | (own > high)

@@ -1,6 +1,5 @@
 """A flexible model from its explanations and its outcome model, with what they show."""
 
-
 import numpy as np
 
 from eel_core.arrays import Floats, Integers

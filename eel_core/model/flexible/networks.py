@@ -14,7 +14,7 @@ from eel_core.extraction.flexible.equations import STRATA, Equation, System
 from eel_core.extraction.flexible.variables import GRID, Measurement, Variable
 from eel_core.extraction.problem import Kind
 
-MOST_DRAWS, _FEWEST_DRAWS = 8, 2
+MOST_DRAWS, _FEWEST_DRAWS = 6, 2
 _WORK = 50_000  # readings of a table for each patient, beyond which there are fewer draws
 
 
