@@ -236,36 +236,56 @@ def _gibbs(
 ) -> tuple[Floats, Floats, Floats]:
     """Each variable's chance of acting, and the coefficients' mean and draws.
 
-    The share that act has a Beta(1, 3) prior. Of those, the share that curve is about `expected`.
     `forms` is where the walk starts, and is left where it ends.
     """
     rounds, count = uniform.shape
-    variables, target = np.arange(count), np.array([len(table) - 1])
-    bendable = np.diff(menu.first_form) > 1
-    chances, mean, draws = np.zeros(count), np.zeros(len(table) - 1), np.zeros_like(normal)
+    variables, target = np.arange(count), np.arange(len(table) - 1, len(table))
+    chances, mean, draws = np.zeros(count), np.zeros(len(table) - 1), np.zeros(normal.shape)
     burn_in = rounds // 8
     for turn in range(rounds):
+        share = (turn >= burn_in) / (rounds - burn_in)
         for variable in range(count):
             forms[variable] = ABSENT
-            acting, curved = (forms != ABSENT).sum(), (forms > 0).sum()
-            curving = (curved + _PRIOR * expected) / ((bendable & (forms != ABSENT)).sum() + _PRIOR)
-            curving *= bendable[variable]
             given = chosen_columns(menu, variables, forms, variable)
             explained, _, volumes = form_gains(table, menu, variable, given, target)
-            odds = (explained[:, 0] - volumes) / 2 + np.log((acting + 1) / (count - acting + 2))
-            odds -= menu.prices[menu.first_form[variable] : menu.first_form[variable + 1]]
-            odds[0] += np.log(1 - curving)
-            odds[1:] += np.log(max(curving, 1e-9))
-            top = max(odds.max(), 0.0)
-            shares = np.exp(odds - top)
-            shares /= shares.sum() + np.exp(-top)
-            form = np.searchsorted(shares.cumsum(), uniform[turn, variable])
-            forms[variable] = form if form < len(shares) else ABSENT
-            if turn >= burn_in:
-                chances[variable] += shares.sum()
-        given = chosen_columns(menu, variables, forms, ABSENT)
+            odds, top = _prior_odds(menu, forms, variable, expected), 0.0
+            for form in range(len(odds)):
+                odds[form] += (explained[form, 0] - volumes[form]) / 2
+                top = max(top, odds[form])
+            acting = 0.0
+            for form in range(len(odds)):
+                odds[form] = acting = acting + np.exp(odds[form] - top)
+            total = acting + np.exp(-top)
+            for form in range(len(odds) - 1, -1, -1):
+                if uniform[turn, variable] * total < odds[form]:
+                    forms[variable] = form
+            chances[variable] += share * acting / total
+        given = chosen_columns(menu, variables, forms, count)
         factor = whiten(table, given, target)
-        draws[turn][given] = back_substitute(factor, factor[-1] + normal[turn, : len(given)])
-        if turn >= burn_in:
-            mean[given] += back_substitute(factor, factor[-1])
-    return chances / (rounds - burn_in), mean / (rounds - burn_in), draws[burn_in:]
+        centre = back_substitute(factor, factor[-1])
+        noise = back_substitute(factor, normal[turn, : len(given)])
+        for place, column in enumerate(given):
+            draws[turn, column] = centre[place] + noise[place]
+            mean[column] += share * centre[place]
+    return chances, mean, draws[burn_in:]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _prior_odds(menu: Menu, forms: Integers, variable: int, expected: float) -> Floats:
+    """The log-odds of each of a variable's forms against its absence, given the others' forms.
+
+    The share that act has a Beta(1, 3) prior. Of those, the share that curve is about `expected`.
+    """
+    acting = bendable = curved = 0
+    for other, form in enumerate(forms):
+        if form != ABSENT:
+            acting += 1
+            bendable += menu.first_form[other + 1] - menu.first_form[other] > 1
+            curved += form > 0
+    prices = menu.prices[menu.first_form[variable] : menu.first_form[variable + 1]]
+    curving = (curved + _PRIOR * expected) / (bendable + _PRIOR) if len(prices) > 1 else 0.0
+    odds = np.empty(len(prices))
+    for form in range(len(prices)):
+        chance = (curving if form else 1 - curving) * (acting + 1) / (len(forms) - acting + 2)
+        odds[form] = np.log(chance) - prices[form]
+    return odds

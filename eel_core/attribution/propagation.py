@@ -201,7 +201,8 @@ def add_values(net: Network, positions: Floats, values: Floats) -> None:
                     for row in range(rows):
                         gain[row] += outcome[row]
         for node in range(count):
-            values[net.variables[node], start : start + rows] += share * gains[node]
+            for row in range(rows):
+                values[net.variables[node], start + row] += share * gains[node, row]
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

@@ -11,7 +11,7 @@ _SQUEEZE = 4.0  # mean absolute deviations: the tails beyond are drawn in, and s
 _BANDWIDTH = 0.6
 _CHANCE = 1.7  # times log n: what the estimate gains on 1 in 100 Gaussian samples
 _SLAB = 3.0  # the prior's spread for a slope, which keeps separable levels finite
-_NEWTON_STEPS = 25
+_NEWTON_STEPS, _SETTLED = 25, 0.3
 _SLIVER = 1e-4
 
 
@@ -49,16 +49,15 @@ def free_likelihood(residual: Floats) -> float:
 
     width = max(_BANDWIDTH * 1.25 * n**-0.2 / _SQUEEZE * _BINS / 2, 1.0)
     reach = int(3.5 * width)
-    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
-    kernel *= _BINS / 2 / n / kernel.sum()
-    padded = np.zeros(_BINS + 2 + 2 * reach)
-    padded[reach : reach + _BINS + 2] = counts
+    kernel, weight = np.empty(2 * reach + 1), 0.0
+    for k in range(len(kernel)):
+        kernel[k] = np.exp(-0.5 * ((k - reach) / width) ** 2)
+        weight += kernel[k] * n / (_BINS / 2)
     total = 0.0
     for place in range(_BINS + 1):
         if counts[place] > 0:
-            density, window = 0.0, padded[place:]
-            for k in range(len(kernel)):
-                density += kernel[k] * window[k]
+            first, after = max(place - reach, 0), min(place + reach + 1, len(counts))
+            density = _dot(counts[first:after], kernel[first - place + reach :]) / weight
             slope = max(1 - (2 * place / _BINS - 1) ** 2, 1 / _BINS)
             total += counts[place] * np.log(density * slope * np.sqrt(slope))
     gaussian = -n / 2 * np.log(2 * np.pi * np.e * squares / n)
@@ -89,29 +88,31 @@ def _log_sum(chances: Floats) -> float:
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _derivatives(design: Floats, levels: Integers, weights: Floats) -> tuple[float, Floats]:
-    """The log-likelihood, and its negated Hessian bordered by its gradient."""
+    """The log-likelihood, and the lower half of its negated Hessian, with the gradient below."""
     size, n = design.shape
-    count = len(weights) - size
-    cuts = np.concatenate((np.array([-60.0]), weights[size:], np.array([60.0])))
-    score = np.zeros(n)
-    for k in range(size):
-        column, slope = design[k], weights[k]
-        for row in range(n):
-            score[row] += slope * column[row]
+    count, gradient = len(weights) - size, len(weights)
+    against = residuals(np.zeros(n), design, np.arange(size), weights)
     table = np.zeros((len(weights) + 1, len(weights) + 1))
-    chance, error, curvature = np.empty(n), np.empty(n), np.empty(n)
+    chance, error, curvature, upper = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
     if count == 1:
-        score -= cuts[1]
-        _logistic(score)
         for row in range(n):
-            error[row] = levels[row] - score[row]
+            upper[row] = against[row] + weights[size]
+        _logistic(upper)
+        total = spread = 0.0
+        for row in range(n):
+            error[row] = levels[row] - 1 + upper[row]
             chance[row] = max(1 - abs(error[row]), 1e-15)
-            curvature[row] = score[row] * (1 - score[row])
-        table[size, size], table[-1, size] = curvature.sum(), -error.sum()
+            curvature[row] = upper[row] * (1 - upper[row])
+            total, spread = total + error[row], spread + curvature[row]
+        table[size, size], table[gradient, size] = spread, -total
         for k in range(size):
             table[size, k] = -_dot(curvature, design[k])
     else:
-        upper, lower = cuts[levels + 1] - score, cuts[levels] - score
+        lower = np.empty(n)
+        for row in range(n):
+            level = levels[row]
+            upper[row] = against[row] + weights[size + level] if level < count else 30.0
+            lower[row] = against[row] + weights[size + level - 1] if level else -30.0
         _logistic(upper)
         _logistic(lower)
         for row in range(n):
@@ -122,24 +123,30 @@ def _derivatives(design: Floats, levels: Integers, weights: Floats) -> tuple[flo
             error[row], curvature[row] = high + low - 1, at_high + at_low
             up, down = at_high / chance[row], at_low / chance[row]
             if levels[row] < count:
-                table[-1, above] += up
+                table[gradient, above] += up
                 table[above, above] += up * (up - 1 + 2 * high)
                 for k in range(size):
                     table[above, k] -= at_high * design[k, row]
             if levels[row] > 0:
-                table[-1, below] -= down
+                table[gradient, below] -= down
                 table[below, below] += down * (down + 1 - 2 * low)
                 for k in range(size):
                     table[below, k] -= at_low * design[k, row]
                 if levels[row] < count:
                     table[above, below] -= up * down
+    likelihood, weighted = _log_sum(chance), upper
     for k in range(size):
-        table[-1, k] = _dot(error, design[k]) - weights[k] / _SLAB**2
-        weighted = curvature * design[k]
+        column = design[k]
+        for row in range(n):
+            weighted[row] = curvature[row] * column[row]
         for other in range(k + 1):
             table[k, other] = _dot(weighted, design[other])
         table[k, k] += 1 / _SLAB**2
-    return _log_sum(chance) - (weights[:size] ** 2).sum() / (2 * _SLAB**2), table
+        table[gradient, k] = _dot(error, column) - weights[k] / _SLAB**2
+        likelihood -= weights[k] ** 2 / (2 * _SLAB**2)
+    for cut in range(size, gradient):
+        table[cut, cut] += 0.01  # an end level that nobody here has would leave it singular
+    return likelihood, table
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -155,37 +162,36 @@ def fit_levels(design: Floats, levels: Integers, count: int) -> tuple[float, Flo
 
     A patient's level is the number of cuts below `slopes @ design` plus a logistic noise.
     """
-    present = np.bincount(levels, minlength=count) > 0
-    present[[0, -1]] = True
+    counts = np.bincount(levels, minlength=count)
+    present = counts > 0
+    present[0] = present[-1] = True
     if present.all():
-        return _newton(design, levels, count)
+        return _newton(design, levels, counts)
     # A middle level that nobody here has gets a sliver between its neighbours.
     ranks = present.cumsum() - 1
-    likelihood, weights = _newton(design, ranks[levels], int(present.sum()))
+    likelihood, weights = _newton(design, ranks[levels], counts[present])
     slopes, cuts = np.split(weights, [len(design)])
     return likelihood, np.concatenate([slopes, cuts[ranks[:-1]] + _SLIVER * np.arange(count - 1)])
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _newton(design: Floats, levels: Integers, count: int) -> tuple[float, Floats]:
-    size = len(design)
-    shares = (np.bincount(levels, minlength=count) + 0.01).cumsum()
-    shares = shares[:-1] / shares[-1]
-    weights = np.concatenate((np.zeros(size), np.log(shares / (1 - shares))))
+def _newton(design: Floats, levels: Integers, counts: Integers) -> tuple[float, Floats]:
+    size, below = len(design), (counts + 0.01).cumsum()
+    weights = np.concatenate([np.zeros(size), np.log(below[:-1] / (below[-1] - below[:-1]))])
     best, step, every = -np.inf, np.zeros(len(weights)), np.arange(len(weights))
+
+    def are_ordered(trial: Floats) -> bool:
+        return len(counts) == 2 or bool((np.diff(trial[size:]) > 0).all())
+
     for turn in range(_NEWTON_STEPS):
         trial = weights + step
         likelihood, table = _derivatives(design, levels, trial)
-        if not likelihood >= best or (np.diff(trial[size:]) <= 0).any():
+        if not (likelihood >= best and are_ordered(trial)):
             step /= 2
             continue
-        best, weights = likelihood, trial
-        for cut in range(size, len(weights)):
-            table[cut, cut] += 0.01  # an end level that nobody here has would leave it singular
-        step = least_squares(table, every, len(weights))
-        gain = _dot(step, table[-1, :-1]) / 2
+        best, weights, step = likelihood, trial, least_squares(table, every, len(trial))
+        gain = float(step @ table[-1, :-1]) / 2
+        if gain < _SETTLED and are_ordered(weights + step):
+            return best + gain, weights + step
         if not turn:  # least squares, which the discriminant stretches by 1 / (1 - R^2)
             step[:size] /= max(1 - 2 * gain / len(levels), 0.25)
-        if gain < 0.3 and (np.diff((weights + step)[size:]) > 0).all():
-            return best + gain, weights + step
     return best, weights

@@ -81,7 +81,9 @@ def form_gains(
     log determinant of each form's own columns.
     """
     width = menu.starts[variable + 1] - menu.starts[variable]
-    others = np.concatenate((np.arange(menu.starts[variable], menu.starts[variable + 1]), targets))
+    others = np.arange(menu.starts[variable], menu.starts[variable + 1] + len(targets))
+    for place, target in enumerate(targets):
+        others[width + place] = target
     known = whiten(table, given, others)[len(given) :]
     left = np.empty((len(others), len(others)))
     for row in range(len(others)):
@@ -108,7 +110,10 @@ def form_gains(
             volumes[form] += 2 * np.log(factor[k, k])
             for target in range(len(targets)):
                 explained[form, target] += factor[size + target, k] ** 2
-    return explained, np.diag(left)[width:], volumes
+    variances = np.empty(len(targets))
+    for place in range(len(targets)):
+        variances[place] = left[width + place, width + place]
+    return explained, variances, volumes
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
