@@ -190,7 +190,10 @@ def _is_unlinked(analysis: Analysis, name: str) -> bool:
 
 
 def _brief(name: str, members: Sequence[str]) -> str:
-    return rows.members(without_units(members), _LABEL) if len(members) > 1 else name
+    if len(members) < 2:
+        return name
+    whole = rows.members(members, _LABEL)
+    return whole if members[-1] in whole else rows.members(without_units(members), _LABEL)
 
 
 def _part_name(analysis: Analysis, name: str) -> str:

@@ -8,6 +8,7 @@ from eel_core.extraction.flexible.sources import independent_share
 from eel_core.extraction.problem import Belief
 
 FEWEST_TO_ASSERT = 500
+_AMPLE = 800  # patients: with fewer, a failing table shows only faint signs
 _A_HINT, _SOME_STRAIN, _TOO_STRAINED = 1.0, 4.0, 6.5
 _CROWDED, _TOO_CROWDED = 2.4, 3.0  # causes for each variable
 _ENTANGLED, _MANY = 0.22, 8  # the share of independent pairs, among so many variables or more
@@ -31,7 +32,8 @@ def weigh_table(inspection: Inspection, choices: list[Choice], n: int) -> Belief
     apart = independent_share(inspection.correlation, min(n, _JUDGED_ROWS))
     doubts = (
         n < FEWEST_TO_ASSERT,  # too few patients to show that the equations fail
-        strain > _SOME_STRAIN,
+        strain > (_SOME_STRAIN if n >= _AMPLE else _A_HINT),
+        n < _AMPLE and len(choices) >= _MANY and apart < 1.5 * _ENTANGLED,
         strain > _A_HINT and crowding > _CROWDED,
         strain > _A_HINT and len(choices) >= _MANY and apart < _ENTANGLED,
         len(inspection.tested()) < len(inspection.p_values) / 3,

@@ -110,12 +110,11 @@ def _identities(
         parts, slopes, rest = _sparse_fit(correlation, target, others, n)
         if rest > _NEARLY or expendable[usable[target]] < 0:
             continue
-        if rest > _EXACT:
-            allowed = np.hypot(rounding[target], np.linalg.norm(slopes * rounding[parts]))
-            typical = np.quantile(np.abs(rows[target] - slopes @ rows[parts]), 0.9) / 1.645
-            # A lone part would be a second reading of the same thing, which is a measurement.
-            if not 1 < len(parts) <= _MOST_PARTS or typical > _SLACK * allowed:
-                continue
+        misses = np.abs(rows[target] - slopes @ rows[parts])
+        if rest > _EXACT and not _is_rounding(
+            misses, np.r_[rounding[target], slopes * rounding[parts]]
+        ):
+            continue
         closest = np.argsort(-np.abs(correlation[target, parts]), kind="stable")
         numbers = (slopes * spreads[target] / spreads[parts])[closest]
         found.append(
@@ -128,6 +127,15 @@ def _identities(
         )
         left.remove(target)
     return found
+
+
+def _is_rounding(misses: Floats, spreads: Floats) -> bool:
+    """Whether rounding errors of these spreads, one for each member, would leave such misses."""
+    if len(spreads) == 2:
+        # A second reading of the same thing is a measurement, so a copy must keep within bounds.
+        return bool(np.quantile(misses, 0.99) <= 1.1 * np.sqrt(3) * np.abs(spreads).sum())
+    typical = np.quantile(misses, 0.9) / 1.645
+    return len(spreads) <= 1 + _MOST_PARTS and bool(typical <= _SLACK * np.linalg.norm(spreads))
 
 
 def _sparse_fit(

@@ -88,6 +88,9 @@ def _find_wild(
         rows = patients.iloc[start : start + _ROWS_AT_ONCE]
         chunk = usual[start : start + len(rows)] if typical is patients else values(rows)
         beyond = (chunk < low - reach) | (chunk > high + reach)
+        if not model.straight_:  # a curve can carry one wild value into its effects' terms
+            own, terms = np.hsplit(beyond, 2)
+            terms &= own | ~own.any(axis=1, keepdims=True)
         squares = (chunk - middle) ** 2
         wild.append(beyond.any(axis=1))
         carried += squares.sum(axis=0, where=beyond)
