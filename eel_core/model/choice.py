@@ -30,6 +30,7 @@ _KINDS = {
 _BENDS, _MEAN_BEND, _OUTCOME_BEND = (0.25, 0.042, 0.028), 0.045, 0.012
 _PLAIN_BEND = 0.05  # in three equations, and the refined method need not be tried
 _EVIDENT = 10.0  # log-likelihood in all
+_HOLDING = 0.7  # of the relations
 _NEARLY_ALL, _MOST = 0.92, 0.5
 
 
@@ -47,7 +48,10 @@ def fault_in_table(prepared: Prepared, found: Survey, plan: Plan) -> str | None:
         return f"'{prepared.wild[0]}' has values far from the rest"
     if prepared.formulas:
         return f"'{plan.names[prepared.formulas[0].variable]}' is computed from other columns"
-    if found.belief == Belief.NONE or (found.belief == Belief.LEANING and found.settled.any()):
+    failing = found.relations_hold is not None and found.relations_hold < _HOLDING
+    if found.belief == Belief.NONE or (
+        found.belief == Belief.LEANING and found.settled.any() and failing
+    ):
         return "the measurements are entangled in ways that straight lines do not describe"
     gains = sorted(_bends(found, plan).values(), reverse=True)
     return (

@@ -25,6 +25,7 @@ SHAPE_COLUMNS = range(RUNGS + 6, RUNGS + 6 + len(SHAPE_SHARES))
 _ROWS, _SKEW_ROWS = 30_000, 3_000
 _MIRRORED_SKEW = -1.5
 _TAIL, _LEAST_IN_A_TAIL = 0.01, 3
+_WILD_SHARE = 0.25  # of the variance
 _GRID_REACH, _WILD_REACH = 1.2, 5.0  # about 5 and 14 standard deviations of a bell curve
 
 _MOST_LEVELS = 7
@@ -211,14 +212,18 @@ def _steps_around_pile(distinct: Floats, counts: np.ndarray) -> Levels:
 
 
 def are_wild(values: Floats, sample: Floats) -> Flags:
-    """Where a value is far out even on the scale that best suits the rest of the `sample`."""
+    """Where a value is far out even on the scale that best suits the rest of the `sample`.
+
+    A long tail has a few such values in any large cohort, so together they must also weigh much.
+    """
     low, high = _fences(sample, _WILD_REACH)
     if low <= values.min() and values.max() <= high:
         return np.zeros(len(values), dtype=bool)
     plain = Measurement.of(sample.clip(low, high))
     low, high = _fences(plain.scaled(sample, plain.rung), _WILD_REACH)
     own = plain.scaled(values, plain.rung)
-    return (own < low) | (own > high)
+    wild, squares = (own < low) | (own > high), (values - np.median(sample)) ** 2
+    return wild & (squares[wild].sum() > _WILD_SHARE * squares.sum())
 
 
 def _fences(values: Floats, reach: float) -> Floats:
