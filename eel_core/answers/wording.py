@@ -9,7 +9,7 @@ from eel_core.phrases import joined
 from eel_core.text import isolate
 
 _WORD = re.compile(r"[A-Z]?[a-z]+[\s_]*|\d+[\s_]*|[^\W\d_]+[\s_]*|.", re.DOTALL)
-_UNITS = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$")
+_UNITS = re.compile(r"(?<=\S)\s+[(\[][^()\[\]]*[)\]]$")
 
 
 def number(value: object) -> str:

@@ -16,7 +16,7 @@ from eel_core.phrases import counted
 
 LARGEST = 10
 _WIDE = 900
-_GROUP_LABEL = 50
+_GROUP_LABEL = 60
 _MEMBERS_IN_HOVER = 8
 _VISIBLE_SPAN = 0.1  # of the size that a cause must exceed
 _SHARED = "Shared by linked variables"
