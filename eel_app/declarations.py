@@ -12,10 +12,10 @@ from eel_app.binding import bound
 from eel_app.data.editing import fitted_to
 from eel_app.state import Visit
 from eel_core.cohort import Cohort, background_candidates, build_cohort
-from eel_core.cohort.report import named
 from eel_core.errors import InputError
 from eel_core.model.parameters import DEFAULT_ALPHA
 from eel_core.settings import METHODS, Settings
+from eel_core.tables.findings import named
 from eel_core.text import isolate, markdown
 
 _DRAFT_GROUPS = "suspected_groups"

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from eel_core.cohort import Cohort, Finding, IntakeReport, Recipe, Table, prepare_patients
-from eel_core.cohort.report import named, quoted
 from eel_core.cohort.roles import categories_set_aside
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.explanation import Explanation, explain
 from eel_core.progress import Progress, silent, within
 from eel_core.settings import Settings
+from eel_core.tables.findings import named, quoted
 from eel_core.trust import Diagnostics, Stability, diagnose
 
 

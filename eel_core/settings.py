@@ -5,17 +5,12 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
-from eel_core.cohort.options import (
-    CohortSettings,
-    ReadOptions,
-    as_texts,
-    require_choice,
-    require_count,
-)
-from eel_core.cohort.report import named, quoted
+from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.roles import resolve_settings
-from eel_core.cohort.table import Table
 from eel_core.errors import InputError
+from eel_core.tables.findings import named, quoted
+from eel_core.tables.options import ReadOptions, as_texts, require_choice, require_count
+from eel_core.tables.table import Table
 
 METHODS = ("auto", "flexible", "refined", "published")
 DEFAULT_METHOD = "auto"

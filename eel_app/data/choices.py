@@ -10,10 +10,10 @@ from eel_app.data import editing
 from eel_app.data.overview import Overview
 from eel_app.state import Visit
 from eel_core.cohort import Table
-from eel_core.cohort.hints import MOST_CODES, MOST_LEVELS
 from eel_core.cohort.options import DUPLICATE_CHOICES, LIMIT_CHOICES, MISSING_CHOICES
 from eel_core.cohort.roles import with_role
 from eel_core.phrases import counted
+from eel_core.tables.hints import MOST_CODES, MOST_LEVELS
 from eel_core.text import markdown
 
 _MOST_PILLS = 8

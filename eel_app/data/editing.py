@@ -15,9 +15,9 @@ from eel_core.cohort import (
     suggest_settings,
 )
 from eel_core.cohort.roles import assign_roles
-from eel_core.cohort.sources import checksum
 from eel_core.errors import InputError
 from eel_core.settings import DEFAULT_METHOD, MethodSettings, Settings
+from eel_core.tables.sources import checksum
 
 
 @dataclass(frozen=True, eq=False, repr=False)

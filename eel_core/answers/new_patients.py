@@ -6,10 +6,10 @@ import pandas as pd
 
 from eel_core.analysis import Analysis, Scored, score
 from eel_core.cohort import table_from_frame
-from eel_core.cohort.hints import MOST_CODES
-from eel_core.cohort.table import spell
 from eel_core.errors import InputError
 from eel_core.explanation import explain
+from eel_core.tables.hints import MOST_CODES
+from eel_core.tables.table import spell
 
 
 def fitted_ranges(analysis: Analysis) -> pd.DataFrame:

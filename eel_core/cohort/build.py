@@ -6,18 +6,20 @@ import numpy as np
 import pandas as pd
 
 from eel_core.arrays import Flags, Integers
-from eel_core.cohort import hints, rows
+from eel_core.cohort import rows
 from eel_core.cohort.categories import steps
 from eel_core.cohort.checks import dependence, distributions, giveaways, levels, sizes
 from eel_core.cohort.identifiers import patient_ids
 from eel_core.cohort.options import MISSING_CHOICES, CohortSettings
 from eel_core.cohort.recipe import Recipe, make_recipe, take_logs
-from eel_core.cohort.report import Finding, IntakeReport, listed, named, quoted, rows_named
+from eel_core.cohort.report import IntakeReport
 from eel_core.cohort.roles import resolve_settings
-from eel_core.cohort.table import Column, Table
 from eel_core.cohort.variables import Variables, choose_variables, without_unused_levels
 from eel_core.errors import InputError
 from eel_core.phrases import counted
+from eel_core.tables import hints
+from eel_core.tables.findings import Finding, listed, named, quoted, rows_named
+from eel_core.tables.table import Column, Table
 
 
 @dataclass(frozen=True, eq=False)

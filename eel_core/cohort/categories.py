@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from eel_core.arrays import Floats
-from eel_core.cohort import hints
 from eel_core.cohort.levels import in_order, meanings
-from eel_core.cohort.table import Column, fold
+from eel_core.tables import hints
+from eel_core.tables.table import Column, fold
 
 MOST_STEPS = 10
 """Numbers that take no more values than this are steps, with nothing between them."""

@@ -5,13 +5,13 @@ import re
 import numpy as np
 
 from eel_core.arrays import Floats
-from eel_core.cohort.codes import cells_equal_to, value_key
-from eel_core.cohort.hints import MOST_LEVELS
 from eel_core.cohort.options import CohortSettings
-from eel_core.cohort.report import Finding, listed, named, quoted
-from eel_core.cohort.table import Column
 from eel_core.errors import InputError
 from eel_core.phrases import counted
+from eel_core.tables.codes import cells_equal_to, value_key
+from eel_core.tables.findings import Finding, listed, named, quoted
+from eel_core.tables.hints import MOST_LEVELS
+from eel_core.tables.table import Column
 
 _UNMISTAKABLE = (
     ({"1"}, {"0"}),

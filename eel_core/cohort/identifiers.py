@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from eel_core.cohort.formats.contents import distinct
-from eel_core.cohort.report import Finding, quoted, rows_named
-from eel_core.cohort.table import Column, Table
 from eel_core.phrases import counted
+from eel_core.tables.findings import Finding, quoted, rows_named
+from eel_core.tables.formats.contents import distinct
+from eel_core.tables.table import Column, Table
 
 UNNAMED_ID = "patient"
 

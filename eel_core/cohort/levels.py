@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from eel_core.cohort.table import fold
+from eel_core.tables.table import fold
 
 _SYNONYMS = (
     ("no|n|false|0|0.0", "yes|y|true|1|1.0"),

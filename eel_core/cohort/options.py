@@ -1,42 +1,14 @@
 """What the user can say about reading a file and about turning it into a cohort."""
 
-import codecs
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from eel_core.errors import InputError
+from eel_core.tables.options import as_texts, require_choice
 
 OUTCOMES = ("binary", "continuous")
 MISSING_CHOICES = ("complete", "impute")
 LIMIT_CHOICES = ("limit", "half", "missing")
 DUPLICATE_CHOICES = ("keep", "drop")
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """Overrides for a file that is ambiguous. `None` means that the file itself decides."""
-
-    sheet: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    header_row: int | None = None
-    """Counted from 1, as a spreadsheet does. 0 means that there is no header."""
-
-    def __post_init__(self) -> None:
-        for setting in ("sheet", "encoding", "delimiter"):
-            if not isinstance(getattr(self, setting), str | None):
-                raise InputError(f"The setting '{setting}' must be text.")
-        if self.delimiter in ("tab", "\\t"):
-            object.__setattr__(self, "delimiter", "\t")
-        if self.delimiter is not None and not _can_separate(self.delimiter):
-            raise InputError(f"The delimiter must be one mark or 'tab', not {self.delimiter!r}.")
-        if self.decimal is not None:
-            require_choice("decimal", self.decimal, (".", ","))
-        if self.header_row is not None:
-            require_count("header_row", self.header_row)
-        if self.encoding is not None:
-            _require_encoding(self.encoding)
 
 
 @dataclass(frozen=True)
@@ -79,29 +51,6 @@ class CohortSettings:
         return dict(self.missing_codes).get(column, ())
 
 
-def require_choice(setting: str, value: object, choices: tuple[str, ...]) -> None:
-    """Refuse a value that is not one of the choices."""
-    if value not in choices:
-        listed = " or ".join(map(repr, choices))
-        raise InputError(f"The setting '{setting}' must be {listed}, not {value!r}.")
-
-
-def require_count(setting: str, value: object) -> None:
-    """Refuse a value that is not a whole number from 0 up."""
-    if isinstance(value, bool) or not isinstance(value, int) or value < 0:
-        raise InputError(f"The setting '{setting}' must be a whole number from 0, not {value!r}.")
-
-
-def as_texts(setting: str, values: object) -> tuple[str, ...]:
-    """One value or several as a tuple of texts without repeats."""
-    listed = [values] if isinstance(values, str | int | float) else values
-    if isinstance(listed, Iterable) and not isinstance(listed, Mapping):
-        items = list(listed)
-        if all(isinstance(item, str | int | float) for item in items):
-            return tuple(dict.fromkeys(map(str, items)))
-    raise InputError(f"The setting '{setting}' must be a list of names or values.")
-
-
 def _as_codes(codes: object) -> tuple[tuple[str, tuple[str, ...]], ...]:
     try:
         by_column = dict(codes)  # type: ignore[call-overload]
@@ -109,16 +58,3 @@ def _as_codes(codes: object) -> tuple[tuple[str, tuple[str, ...]], ...]:
         raise InputError("The setting 'missing_codes' must give each column its codes.") from None
     pairs = ((str(name), as_texts("missing_codes", each)) for name, each in by_column.items())
     return tuple(sorted(pair for pair in pairs if pair[1]))
-
-
-def _can_separate(mark: str) -> bool:
-    return len(mark) == 1 and mark.isascii() and not mark.isalnum() and mark not in '"\r\n\0'
-
-
-def _require_encoding(encoding: str) -> None:
-    try:
-        "a".encode(codecs.lookup(encoding).name)
-    except (LookupError, ValueError):
-        raise InputError(
-            f"{encoding!r} is not a known text encoding. Try utf-8, utf-16, cp1252 or cp1251."
-        ) from None

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from eel_core.arrays import Floats, Integers
-from eel_core.cohort.codes import cells_equal_to, recode
 from eel_core.cohort.identifiers import patient_ids
 from eel_core.cohort.levels import meanings
 from eel_core.cohort.recipe import Recipe
-from eel_core.cohort.report import Finding, named, quoted, rows_named
-from eel_core.cohort.spellings import is_no_number, read_number
-from eel_core.cohort.table import Column, Table, spell
 from eel_core.errors import InputError
 from eel_core.phrases import counted
+from eel_core.tables.codes import cells_equal_to, recode
+from eel_core.tables.findings import Finding, named, quoted, rows_named
+from eel_core.tables.spellings import is_no_number, read_number
+from eel_core.tables.table import Column, Table, spell
 
 
 @dataclass(frozen=True, eq=False)

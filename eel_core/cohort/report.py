@@ -1,34 +1,11 @@
 """The account of what was read, changed and left out."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from eel_core.errors import InputError
-from eel_core.phrases import joined
-
-_MOST_LISTED = 8
-_LONGEST_QUOTE = 60
-
-
-@dataclass(frozen=True)
-class Finding:
-    """One thing the user should know. Only `example` may quote a patient's cell or id."""
-
-    kind: str
-    text: str
-    remedy: str = ""
-    columns: tuple[str, ...] = ()
-    example: str = ""
-    warning: bool = False
-
-    @property
-    def statement(self) -> str:
-        """What was found, as a sentence."""
-        return f"{self.text} ({self.example})." if self.example else f"{self.text}."
-
-    def __str__(self) -> str:
-        return f"{self.statement} {self.remedy}".rstrip()
+from eel_core.tables.findings import Finding
 
 
 @dataclass(frozen=True)
@@ -90,25 +67,3 @@ class IntakeReport:
         counts = [self.rows_read, self.rows_used, *(size for size in groups if size is not None)]
         if {type(text) for text in texts} != {str} or {type(count) for count in counts} != {int}:
             raise TypeError
-
-
-def quoted(text: str) -> str:
-    """A name or cell in quotation marks, on one line, shortened if it is long."""
-    line = " ".join(text.split())
-    return f"'{line[:_LONGEST_QUOTE]}…'" if len(line) > _LONGEST_QUOTE else f"'{line}'"
-
-
-def listed(items: Iterable[object]) -> str:
-    """Items as "a, b and c", with a count in place of the tail of a long list."""
-    return joined([str(item) for item in items], _MOST_LISTED)
-
-
-def named(names: Iterable[str]) -> str:
-    """Names in quotation marks, as a list in a sentence."""
-    return listed(map(quoted, names))
-
-
-def rows_named(rows: Iterable[int]) -> str:
-    """Row numbers in a sentence: "row 3", "rows 3 and 8"."""
-    numbers = list(rows)
-    return f"row{'' if len(numbers) == 1 else 's'} {listed(numbers)}"

@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass, replace
 
-from eel_core.cohort import hints
 from eel_core.cohort.categories import arranged, holds_categories
-from eel_core.cohort.codes import recode
 from eel_core.cohort.diagnosis import unmistakable_disease
-from eel_core.cohort.options import CohortSettings, require_choice
-from eel_core.cohort.report import quoted
-from eel_core.cohort.table import Column, Table
+from eel_core.cohort.options import CohortSettings
 from eel_core.errors import InputError
 from eel_core.phrases import counted
+from eel_core.tables import hints
+from eel_core.tables.codes import recode
+from eel_core.tables.findings import quoted
+from eel_core.tables.options import require_choice
+from eel_core.tables.table import Column, Table
 
 ROLES = ("id", "diagnosis", "measurement", "background", "ignored")
 _ID_SIGNS = (hints.is_named_id, hints.looks_like_id, hints.is_likely_id)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from eel_core.arrays import Flags, Floats, Integers
-from eel_core.cohort.report import Finding, listed, named, quoted, rows_named
-from eel_core.cohort.table import Column
 from eel_core.phrases import counted
+from eel_core.tables.findings import Finding, listed, named, quoted, rows_named
+from eel_core.tables.table import Column
 
 _LARGE_LOSS = 0.1
 _CROWDING = 20

@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 
 from eel_core.arrays import Flags, Floats
-from eel_core.cohort import hints
 from eel_core.cohort.categories import arranged, holds_categories, plain_categories
 from eel_core.cohort.checks import sizes
 from eel_core.cohort.checks.dependence import copied_columns, redundant_columns
 from eel_core.cohort.checks.giveaways import is_one_sided, restates_diagnosis
 from eel_core.cohort.diagnosis import read_diagnosis
 from eel_core.cohort.options import CohortSettings
-from eel_core.cohort.report import Finding, named, quoted
 from eel_core.cohort.roles import Assignment, assign_roles, suits_background
 from eel_core.cohort.rows import usable_rows
-from eel_core.cohort.table import Table
 from eel_core.errors import InputError
 from eel_core.phrases import counted
+from eel_core.tables import hints
+from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.table import Table
 
 _GIVES_AWAY = "Gives the diagnosis away: its value alone tells the outcome."
 _ONE_SIDED = "Gives the diagnosis away: it is recorded for cases only, or for controls only."

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from eel_core.cohort import Cohort, Finding, Table, build_cohort, read_table
 from eel_core.cohort.options import DUPLICATE_CHOICES, LIMIT_CHOICES, MISSING_CHOICES, OUTCOMES
-from eel_core.cohort.report import named
 from eel_core.cohort.roles import suits_background
 from eel_core.commands.options import add_output, add_reading, overridden
 from eel_core.commands.terminal import progress_line, say
 from eel_core.errors import InputError
 from eel_core.export.atomic import check_folder, staged_folder
 from eel_core.settings import DEFAULT_METHOD, METHODS, MethodSettings, Settings
+from eel_core.tables.findings import named
 
 _FILES = (
     "shapley.csv",

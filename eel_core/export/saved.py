@@ -9,7 +9,6 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort import rows_of
 from eel_core.cohort import IntakeReport, Recipe
-from eel_core.cohort.limits import MAX_VARIABLES
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.explanation import explain
@@ -17,6 +16,7 @@ from eel_core.export.archive import MAX_UNPACKED_BYTES, Part, damaged, pack, unp
 from eel_core.export.atomic import write_file
 from eel_core.export.saved_rows import dump_rows, load_rows
 from eel_core.settings import MethodSettings, Settings
+from eel_core.tables.limits import MAX_VARIABLES
 from eel_core.trust import Diagnostics, Stability
 from eel_core.version import VERSION
 

@@ -8,7 +8,7 @@ import pandas as pd
 from eel_core.arrays import Floats
 from eel_core.cohort.categories import steps
 from eel_core.cohort.recipe import encode
-from eel_core.cohort.report import Finding, named, quoted
+from eel_core.tables.findings import Finding, named, quoted
 
 # Shares of a column's variance that the others leave unexplained.
 _EXACT = 1e-9

@@ -7,11 +7,11 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from eel_core.arrays import Flags, Floats, Integers
-from eel_core.cohort import hints
 from eel_core.cohort.categories import is_often_zero, steps
-from eel_core.cohort.report import Finding, named, quoted
-from eel_core.cohort.table import Column
 from eel_core.phrases import counted
+from eel_core.tables import hints
+from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.table import Column
 
 _FEW_VALUES = 15
 _HEAVY_TIES = 0.2

@@ -6,9 +6,9 @@ from pandas.api.typing import SeriesGroupBy
 
 from eel_core.arrays import Floats
 from eel_core.cohort.categories import steps
-from eel_core.cohort.hints import MOST_LEVELS
-from eel_core.cohort.report import Finding, named, quoted
-from eel_core.cohort.table import Column, spell
+from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.hints import MOST_LEVELS
+from eel_core.tables.table import Column, spell
 
 _FEWEST_ROWS = 20
 _ROWS_FOR_A_VALUE = 5

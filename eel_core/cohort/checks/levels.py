@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from eel_core.cohort.categories import MOST_STEPS, is_often_zero, plain_categories, steps
-from eel_core.cohort.codes import value_key
 from eel_core.cohort.diagnosis import UNDECIDED
-from eel_core.cohort.hints import MOST_CODES, is_never_zero
 from eel_core.cohort.levels import meanings
-from eel_core.cohort.report import Finding, named, quoted
-from eel_core.cohort.table import Column, spell
+from eel_core.tables.codes import value_key
+from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.hints import MOST_CODES, is_never_zero
+from eel_core.tables.table import Column, spell
 
 _FEWEST_IN_A_LEVEL = 5
 _UNKNOWN_CODES = (7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 999, 9999)

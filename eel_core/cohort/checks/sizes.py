@@ -3,10 +3,10 @@
 import numpy as np
 
 from eel_core.arrays import Floats
-from eel_core.cohort.limits import MAX_VARIABLES
-from eel_core.cohort.report import Finding, listed, quoted
 from eel_core.errors import InputError
 from eel_core.phrases import counted
+from eel_core.tables.findings import Finding, listed, quoted
+from eel_core.tables.limits import MAX_VARIABLES
 
 _FEWEST_IN_A_GROUP = 5
 _SPARE_ROWS = 10

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from eel_core.arrays import Floats, Integers
-from eel_core.cohort.report import Finding, named, quoted
 from eel_core.errors import InputError
+from eel_core.tables.findings import Finding, named, quoted
 
 Kind = Literal["number", "text", "date"]
 

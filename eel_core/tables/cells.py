@@ -12,13 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from eel_core.arrays import Flags, Floats, Integers
-from eel_core.cohort import spellings
-from eel_core.cohort.buffers import blanked, irregular_cells, with_marks_swapped
-from eel_core.cohort.report import Finding, quoted
-from eel_core.cohort.table import Column, Kind
-from eel_core.cohort.threads import map_columns
 from eel_core.errors import InputError
 from eel_core.phrases import counted
+from eel_core.tables import spellings
+from eel_core.tables.buffers import blanked, irregular_cells, with_marks_swapped
+from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.table import Column, Kind
+from eel_core.tables.threads import map_columns
 
 _SAMPLE = 400
 _CELLS_SAMPLED = 100_000

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eel_core.cohort.cells import Cells
-from eel_core.cohort.formats.contents import Contents, cell_text
-from eel_core.cohort.formats.frame import series_column
-from eel_core.cohort.formats.isolation import read_isolated
-from eel_core.cohort.options import ReadOptions
-from eel_core.cohort.report import Finding, named
-from eel_core.cohort.table import Column
 from eel_core.phrases import counted
+from eel_core.tables.cells import Cells
+from eel_core.tables.findings import Finding, named
+from eel_core.tables.formats.contents import Contents, cell_text
+from eel_core.tables.formats.frame import series_column
+from eel_core.tables.formats.isolation import read_isolated
+from eel_core.tables.options import ReadOptions
+from eel_core.tables.table import Column
 
 _USUAL_COMPRESSION = 8
 _TITLES = {"sav": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS transport"}

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from eel_core.cohort import limits
-from eel_core.cohort.formats.contents import Contents, cell_text, cells_from_values
-from eel_core.cohort.formats.isolation import read_isolated
-from eel_core.cohort.formats.layout import HEAD_ROWS, find_layout, frame_body
-from eel_core.cohort.options import ReadOptions
-from eel_core.cohort.report import Finding, named, quoted
 from eel_core.errors import InputError
+from eel_core.tables import limits
+from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.formats.contents import Contents, cell_text, cells_from_values
+from eel_core.tables.formats.isolation import read_isolated
+from eel_core.tables.formats.layout import HEAD_ROWS, find_layout, frame_body
+from eel_core.tables.options import ReadOptions
 
 _UNREADABLE = (
     "The workbook is damaged or protected by a password, or a stray cell lies so far out that a "

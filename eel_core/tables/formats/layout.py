@@ -11,12 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from eel_core.arrays import Flags, Integers
-from eel_core.cohort import spellings
-from eel_core.cohort.buffers import may_hold
-from eel_core.cohort.cells import Cells
-from eel_core.cohort.formats.contents import NO_ROWS, Contents
-from eel_core.cohort.report import Finding, rows_named
 from eel_core.errors import InputError
+from eel_core.tables import spellings
+from eel_core.tables.buffers import may_hold
+from eel_core.tables.cells import Cells
+from eel_core.tables.findings import Finding, rows_named
+from eel_core.tables.formats.contents import NO_ROWS, Contents
 
 HEAD_ROWS = 120
 _LONGEST_FOOTER = 50

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from eel_core.cohort import limits
-from eel_core.cohort.cells import Cells, stored_column
-from eel_core.cohort.formats.contents import Contents, cells_from_values
-from eel_core.cohort.table import Column
+from eel_core.tables import limits
+from eel_core.tables.cells import Cells, stored_column
+from eel_core.tables.formats.contents import Contents, cells_from_values
+from eel_core.tables.table import Column
 
 
 def read_frame(frame: pd.DataFrame) -> Contents:

@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eel_core.cohort import read_table, threads
-from eel_core.cohort.formats import delimited
+from eel_core.cohort import read_table
+from eel_core.tables import threads
+from eel_core.tables.formats import delimited
 
 
 @pytest.mark.parametrize("footer", [b"", b"Exported on Monday\n"])

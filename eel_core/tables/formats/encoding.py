@@ -8,8 +8,8 @@ import charset_normalizer
 import numpy as np
 import pyarrow as pa
 
-from eel_core.cohort.report import Finding
 from eel_core.errors import InputError
+from eel_core.tables.findings import Finding
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

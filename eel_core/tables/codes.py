@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from eel_core.arrays import Flags, Integers
-from eel_core.cohort.buffers import blanked
-from eel_core.cohort.report import Finding, named, quoted
-from eel_core.cohort.spellings import read_number
-from eel_core.cohort.table import Column, fold, spell
 from eel_core.phrases import counted
+from eel_core.tables.buffers import blanked
+from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.spellings import read_number
+from eel_core.tables.table import Column, fold, spell
 
 _LIMITS_READ = {
     "limit": "read as the limit itself",

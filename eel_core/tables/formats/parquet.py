@@ -5,11 +5,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from eel_core.cohort import limits
-from eel_core.cohort.formats.contents import Contents
-from eel_core.cohort.formats.frame import arrow_column
-from eel_core.cohort.report import Finding, named
 from eel_core.errors import InputError
+from eel_core.tables import limits
+from eel_core.tables.findings import Finding, named
+from eel_core.tables.formats.contents import Contents
+from eel_core.tables.formats.frame import arrow_column
 
 
 def read_parquet(data: bytes) -> Contents:

@@ -10,17 +10,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from eel_core.cohort import limits
-from eel_core.cohort.formats.contents import Contents, cell_text
-from eel_core.cohort.formats.delimited import read_delimited
-from eel_core.cohort.formats.frame import read_frame
-from eel_core.cohort.formats.parquet import read_parquet
-from eel_core.cohort.formats.statistical import read_statistical
-from eel_core.cohort.formats.workbook import read_workbook
-from eel_core.cohort.options import ReadOptions
-from eel_core.cohort.report import quoted
-from eel_core.cohort.table import Table
 from eel_core.errors import InputError
+from eel_core.tables import limits
+from eel_core.tables.findings import quoted
+from eel_core.tables.formats.contents import Contents, cell_text
+from eel_core.tables.formats.delimited import read_delimited
+from eel_core.tables.formats.frame import read_frame
+from eel_core.tables.formats.parquet import read_parquet
+from eel_core.tables.formats.statistical import read_statistical
+from eel_core.tables.formats.workbook import read_workbook
+from eel_core.tables.options import ReadOptions
+from eel_core.tables.table import Table
 
 _STATISTICAL = {
     "sav": rb"\$FL[23]",

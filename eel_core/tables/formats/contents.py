@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from eel_core.arrays import Integers
-from eel_core.cohort.cells import Cells, understand
-from eel_core.cohort.report import Finding, named
-from eel_core.cohort.table import Column, Table, spell
 from eel_core.errors import InputError
+from eel_core.tables.cells import Cells, understand
+from eel_core.tables.findings import Finding, named
+from eel_core.tables.table import Column, Table, spell
 
 NO_ROWS = "The table has no rows of data. It needs one row for each patient."
 

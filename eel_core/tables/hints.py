@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from eel_core.cohort.table import Column
+from eel_core.tables.table import Column
 
 MOST_CODES = 5
 """A numeric column with no more values than this is taken for categories."""

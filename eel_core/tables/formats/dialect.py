@@ -11,9 +11,9 @@ from itertools import chain
 
 import numpy as np
 
-from eel_core.cohort import limits
-from eel_core.cohort.spellings import read_number
 from eel_core.errors import InputError
+from eel_core.tables import limits
+from eel_core.tables.spellings import read_number
 
 HEAD_BYTES = 2**21
 _DELIMITERS = "\t;|, "

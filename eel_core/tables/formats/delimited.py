@@ -16,17 +16,17 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from eel_core.arrays import Integers
-from eel_core.cohort import limits
-from eel_core.cohort.cells import Cells
-from eel_core.cohort.formats import dialect
-from eel_core.cohort.formats.contents import Contents
-from eel_core.cohort.formats.encoding import to_utf8
-from eel_core.cohort.formats.layout import HEAD_ROWS, Layout, find_layout, frame_body
-from eel_core.cohort.options import ReadOptions
-from eel_core.cohort.report import Finding, rows_named
-from eel_core.cohort.spellings import read_number
-from eel_core.cohort.threads import map_columns
 from eel_core.errors import InputError
+from eel_core.tables import limits
+from eel_core.tables.cells import Cells
+from eel_core.tables.findings import Finding, rows_named
+from eel_core.tables.formats import dialect
+from eel_core.tables.formats.contents import Contents
+from eel_core.tables.formats.encoding import to_utf8
+from eel_core.tables.formats.layout import HEAD_ROWS, Layout, find_layout, frame_body
+from eel_core.tables.options import ReadOptions
+from eel_core.tables.spellings import read_number
+from eel_core.tables.threads import map_columns
 
 _BLOCK = 2**22
 _ATTRIBUTE = re.compile(rb"""(?im)^@attribute[ \t]+('[^'\n]+'|"[^"\n]+"|[^\s{]+)""")

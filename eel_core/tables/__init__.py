@@ -1,0 +1,1 @@
+"""From bytes to a table: formats, layout, cells and limits."""
