@@ -3,8 +3,10 @@
 import streamlit as st
 
 import eel_app.preload  # noqa: F401
-from eel_app import analysing, page, runs
+from eel_app.analysis import analysing
+from eel_app.shell import page
 from eel_app.site import ASSETS
+from eel_app.visit import runs
 from eel_core.examples import EXAMPLES
 
 visit = page.set_up("Home")

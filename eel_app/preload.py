@@ -10,5 +10,5 @@ from pkgutil import walk_packages
 import eel_app
 
 for _module in walk_packages(eel_app.__path__, "eel_app."):
-    if _module.name != "eel_app.launcher":
+    if _module.name != "eel_app.server.launcher":
         import_module(_module.name)

@@ -3,10 +3,10 @@
 import streamlit as st
 
 import eel_app.preload  # noqa: F401
-from eel_app import page
 from eel_app.data import choices, file, findings, roles, settings_file
 from eel_app.data.overview import overview
-from eel_app.widgets import side_by_side
+from eel_app.shell import page
+from eel_app.shell.widgets import side_by_side
 
 visit = page.set_up("Data")
 heading, upload = st.columns([2, 3], vertical_alignment="center")

@@ -3,8 +3,10 @@
 import streamlit as st
 
 import eel_app.preload  # noqa: F401
-from eel_app import analysing, declarations, downloads, page, runs
+from eel_app.analysis import analysing, declarations
 from eel_app.data import settings_file
+from eel_app.shell import downloads, page
+from eel_app.visit import runs
 from eel_core.text import markdown
 
 visit = page.set_up("Analysis")

@@ -3,9 +3,10 @@
 import streamlit as st
 
 import eel_app.preload  # noqa: F401
-from eel_app import downloads, page, trust, widgets
-from eel_app.explore import new_patients, patient_tabs, picker, what_if
-from eel_app.explore.view import patient_on_show
+from eel_app import trust
+from eel_app.patient import new_patients, patient_tabs, picker, what_if
+from eel_app.shell import downloads, page, widgets
+from eel_app.visit.view import patient_on_show
 from eel_core.answers import cautions, details, headline
 from eel_core.answers.root_causes import offers_root_causes
 from eel_core.answers.sentences import about_numbers, status

@@ -3,8 +3,9 @@
 import streamlit as st
 
 import eel_app.preload  # noqa: F401
-from eel_app import downloads, page, trust, widgets
-from eel_app.explore import cohort_tabs
+from eel_app import trust
+from eel_app.cohort import cohort_tabs
+from eel_app.shell import downloads, page, widgets
 from eel_core.answers import summarise_cohort
 from eel_core.answers.cohort import cohort_details, cohort_headline, importance_headline
 

@@ -3,8 +3,9 @@
 import streamlit as st
 
 import eel_app.preload  # noqa: F401
-from eel_app import downloads, page, trust, widgets
-from eel_app.explore import graph_panel
+from eel_app import trust
+from eel_app.graph import graph_panel
+from eel_app.shell import downloads, page, widgets
 from eel_core.answers.graph import graph_details, graph_headline
 
 _HELP = (

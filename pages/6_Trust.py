@@ -1,7 +1,7 @@
 """Do the assumptions hold here, and would the answer survive another sample, alpha or method?"""
 
 import eel_app.preload  # noqa: F401
-from eel_app import page, widgets
+from eel_app.shell import page, widgets
 from eel_app.trust import checks, overview, second_opinion, sensitivity, stability
 
 visit = page.set_up("Trust")

@@ -48,7 +48,7 @@ LAYERS = (
     ),
 )
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
-LAUNCH = ("eel_core.commands.app", "eel_app.launcher")
+LAUNCH = ("eel_core.commands.app", "eel_app.server.launcher")
 
 SOURCES = {
     ".".join(path.relative_to(CHECKOUT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -94,7 +94,11 @@ def test_imports_only_go_down():
 
 @pytest.mark.parametrize(
     "source",
-    ["import eel_app.page", "from eel_core import analysis", "def f():\n from eel_core import EEL"],
+    [
+        "import eel_app.shell.page",
+        "from eel_core import analysis",
+        "def f():\n from eel_core import EEL",
+    ],
 )
 def test_an_upward_import_is_noticed_however_it_is_written(source):
     assert len(upward("eel_core.cohort.reading", source)) == 1
@@ -106,5 +110,5 @@ def test_the_library_never_imports_streamlit():
         for name, path in SOURCES.items()
         if "streamlit" in map(part_of, imports(path.read_bytes()))
     }
-    assert "eel_app.page" in users
+    assert "eel_app.shell.page" in users
     assert [name for name in users if name.startswith("eel_core")] == []

@@ -5,10 +5,10 @@ from typing import Any
 
 import streamlit as st
 
-from eel_app.binding import bound
 from eel_app.data import editing
 from eel_app.data.overview import Overview
-from eel_app.state import Visit
+from eel_app.shell.binding import bound
+from eel_app.visit.state import Visit
 from eel_core.cohort import Table
 from eel_core.cohort.options import DUPLICATE_CHOICES, LIMIT_CHOICES, MISSING_CHOICES
 from eel_core.cohort.roles import with_role

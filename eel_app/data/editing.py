@@ -4,7 +4,7 @@ import contextlib
 from dataclasses import dataclass, replace
 from typing import Any
 
-from eel_app.state import Visit
+from eel_app.visit.state import Visit
 from eel_core.cohort import (
     Cohort,
     CohortSettings,

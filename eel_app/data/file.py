@@ -2,9 +2,9 @@
 
 import streamlit as st
 
-from eel_app.binding import bound
 from eel_app.data import editing
-from eel_app.state import Visit
+from eel_app.shell.binding import bound
+from eel_app.visit.state import Visit
 from eel_core.text import markdown
 
 _AUTOMATIC = "automatic"

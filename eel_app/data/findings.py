@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import streamlit as st
 
-from eel_app import page
 from eel_app.data import editing, roles
 from eel_app.data.overview import Overview, summary
-from eel_app.state import Visit
+from eel_app.shell import page
+from eel_app.visit.state import Visit
 from eel_core.cohort import Finding, Table
 from eel_core.phrases import counted
 from eel_core.text import markdown

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from eel_app.state import Visit
+from eel_app.visit.state import Visit
 from eel_core.cohort import Cohort, CohortSettings, Table, build_cohort
 from eel_core.cohort.build import missing_value_counts
 from eel_core.cohort.diagnosis import disease_values, unmistakable_disease, value_counts

@@ -4,7 +4,7 @@ import streamlit as st
 
 from eel_app.data import editing
 from eel_app.data.overview import Overview
-from eel_app.state import Visit
+from eel_app.visit.state import Visit
 from eel_core.cohort import Table
 from eel_core.cohort.roles import ROLES, with_role
 from eel_core.errors import InputError

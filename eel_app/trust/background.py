@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from eel_app import runs
-from eel_app.state import Visit
+from eel_app.visit import runs
+from eel_app.visit.state import Visit
 from eel_core.progress import Progress
 from eel_core.text import markdown
 from eel_core.trust import Stability, assess_stability

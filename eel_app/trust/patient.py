@@ -1,8 +1,8 @@
 """The patient whom the Trust page's panels are about: the one on the Patient page."""
 
-from eel_app import widgets
-from eel_app.explore.view import Shown, choose, patient_on_show
-from eel_app.state import Visit
+from eel_app.shell import widgets
+from eel_app.visit.state import Visit
+from eel_app.visit.view import Shown, choose, patient_on_show
 from eel_core.analysis import Analysis
 
 

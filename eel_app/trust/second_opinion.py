@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 import streamlit as st
 
-from eel_app import runs
-from eel_app.state import Visit
 from eel_app.trust import patient
+from eel_app.visit import runs
+from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.answers.root_causes import is_predictive
 from eel_core.cohort import read_table

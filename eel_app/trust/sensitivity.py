@@ -4,9 +4,10 @@ from typing import Any
 
 import streamlit as st
 
-from eel_app import charts, page, runs, widgets
-from eel_app.state import Visit
+from eel_app.shell import charts, page, widgets
 from eel_app.trust import patient
+from eel_app.visit import runs
+from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.answers.root_causes import is_predictive
 from eel_core.answers.trust import (

@@ -2,9 +2,9 @@
 
 import streamlit as st
 
-from eel_app import charts, page, widgets
-from eel_app.state import Visit
+from eel_app.shell import charts, page, widgets
 from eel_app.trust import patient
+from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.answers.doubts import doubts_summary
 from eel_core.answers.root_causes import is_predictive

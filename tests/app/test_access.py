@@ -1,6 +1,6 @@
 import pytest
 
-from eel_app import access
+from eel_app.server import access
 from eel_core.errors import InputError
 
 AUTH = {

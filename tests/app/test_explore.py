@@ -3,9 +3,9 @@
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from eel_app import page, widgets
+from eel_app.shell import page, widgets
 from eel_app.site import ROOT
-from eel_app.state import Visit
+from eel_app.visit.state import Visit
 from eel_core.answers.new_patients import with_typed_patient
 from eel_core.answers.roster import Side
 from tests.answers import analyses

@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from eel_app import access, launcher
+from eel_app.server import access, launcher
 from eel_core.cli import main
 
 

@@ -5,7 +5,7 @@ import sys
 LEAKY = """
 import logging, warnings
 from streamlit import error_util
-from eel_app import privacy
+from eel_app.server import privacy
 
 privacy.protect_process()
 cell = "Sodium " + str(100 + 37)
@@ -18,7 +18,7 @@ try:
     parse()
 except KeyError as error:
     error_util._log_uncaught_app_exception(error)
-    logging.getLogger("eel_app.runs").exception("A run failed")
+    logging.getLogger("eel_app.visit.runs").exception("A run failed")
     logging.getLogger("library").warning("Could not convert: %s", error)
 warnings.warn(cell)
 """

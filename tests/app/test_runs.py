@@ -4,8 +4,8 @@ import weakref
 
 import pytest
 
-from eel_app import runs
-from eel_app.state import Visit
+from eel_app.visit import runs
+from eel_app.visit.state import Visit
 from eel_core.errors import InputError
 
 PATIENCE = 60

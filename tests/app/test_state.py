@@ -3,8 +3,8 @@ from types import SimpleNamespace
 
 import pandas as pd
 
-from eel_app import runs
-from eel_app.state import Visit
+from eel_app.visit import runs
+from eel_app.visit.state import Visit
 from eel_core.settings import MethodSettings, Settings
 
 

@@ -5,10 +5,12 @@ from dataclasses import replace
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from eel_app import page, runs, visitors
+from eel_app.server import visitors
+from eel_app.shell import page
 from eel_app.site import ROOT
-from eel_app.state import Visit
 from eel_app.trust import start_stability
+from eel_app.visit import runs
+from eel_app.visit.state import Visit
 from eel_core.settings import MethodSettings
 from eel_core.trust import assess_stability
 from tests.answers import analyses

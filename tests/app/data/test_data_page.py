@@ -8,7 +8,7 @@ from streamlit.testing.v1 import AppTest
 
 from eel_app.data import editing
 from eel_app.site import ROOT
-from eel_app.state import Visit
+from eel_app.visit.state import Visit
 from eel_core.analysis import analyse
 from eel_core.cohort import ReadOptions
 from eel_core.errors import InputError

@@ -3,9 +3,9 @@
 import pandas as pd
 import streamlit as st
 
-from eel_app import charts, page
-from eel_app.explore.view import Shown
-from eel_app.widgets import caution, side_by_side
+from eel_app.shell import charts, page
+from eel_app.shell.widgets import caution, side_by_side
+from eel_app.visit.view import Shown
 from eel_core.answers.what_if import (
     WhatIf,
     adjustable,

@@ -10,7 +10,7 @@ from eel_core.settings import Settings
 
 if TYPE_CHECKING:
     from eel_app.data.editing import Upload
-    from eel_app.runs import Run
+    from eel_app.visit.runs import Run
     from eel_core.analysis import Analysis, Scored
     from eel_core.cohort import Cohort, Table
 

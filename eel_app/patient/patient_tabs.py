@@ -2,9 +2,9 @@
 
 import streamlit as st
 
-from eel_app import charts, page
-from eel_app.explore.view import Shown
-from eel_app.widgets import patient_box
+from eel_app.shell import charts, page
+from eel_app.shell.widgets import patient_box
+from eel_app.visit.view import Shown
 from eel_core.answers import headline, read_patient
 from eel_core.answers.patient import ordinary_values
 from eel_core.answers.roster import counterpart

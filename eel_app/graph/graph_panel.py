@@ -2,10 +2,10 @@
 
 import streamlit as st
 
-from eel_app import charts, page
-from eel_app.binding import bound
-from eel_app.explore.view import patient_on_show, view
-from eel_app.state import Visit
+from eel_app.shell import charts, page
+from eel_app.shell.binding import bound
+from eel_app.visit.state import Visit
+from eel_app.visit.view import patient_on_show, view
 from eel_core.analysis import Analysis
 from eel_core.answers.graph import first_selection, group_list, link_evidence, variable_evidence
 from eel_core.answers.parts import linked_to

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from eel_app.state import Visit
+from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.answers import PatientAnswer, read_patient
 from eel_core.answers.roster import Filter, representative

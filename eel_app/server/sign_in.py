@@ -4,7 +4,7 @@ from typing import NoReturn
 
 import streamlit as st
 
-from eel_app import access, visitors
+from eel_app.server import access, visitors
 from eel_core.errors import InputError
 from eel_core.text import markdown
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import streamlit as st
 
-from eel_app.binding import bound
 from eel_app.data.editing import fitted_to
-from eel_app.state import Visit
+from eel_app.shell.binding import bound
+from eel_app.visit.state import Visit
 from eel_core.cohort import Cohort, background_candidates, build_cohort
 from eel_core.errors import InputError
 from eel_core.model.parameters import DEFAULT_ALPHA

@@ -5,9 +5,10 @@ The visit changes only when one succeeds, so a failure or Cancel leaves the last
 
 import streamlit as st
 
-from eel_app import page, runs
-from eel_app.state import Visit
+from eel_app.shell import page
 from eel_app.trust import start_stability
+from eel_app.visit import runs
+from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis, analyse
 from eel_core.cohort import Table, build_cohort
 from eel_core.examples import EXAMPLES

@@ -7,7 +7,7 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from eel_app.binding import bound
+from eel_app.shell.binding import bound
 from eel_core.answers.roster import search
 from eel_core.text import isolate, markdown
 

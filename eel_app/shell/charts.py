@@ -6,7 +6,7 @@ from typing import Any
 import plotly.graph_objects as go
 import streamlit as st
 
-from eel_app import page
+from eel_app.shell import page
 from eel_core.figures.theme import CONFIG, palette
 
 # plotly.js draws the file in the browser, so saving needs no renderer on the server. Its own

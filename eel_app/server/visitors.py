@@ -16,8 +16,8 @@ from streamlit.runtime.fragment import FragmentStorage
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 from streamlit.runtime.state import SessionState
 
-from eel_app import memory
-from eel_app.state import Visit
+from eel_app.server import memory
+from eel_app.visit.state import Visit
 
 _KEY = "visit"
 _SWEEP_SECONDS = 2.0

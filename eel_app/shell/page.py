@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, NoReturn
 
 import streamlit as st
 
-from eel_app import privacy, runs, sign_in, visitors, warming
+from eel_app.server import privacy, sign_in, visitors, warming
 from eel_app.site import ASSETS
-from eel_app.state import Visit
+from eel_app.visit import runs
+from eel_app.visit.state import Visit
 from eel_core.text import markdown
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from typing import Any, Literal, TypeVar
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from eel_app import memory
-from eel_app.state import Visit
+from eel_app.server import memory
+from eel_app.visit.state import Visit
 from eel_core.errors import Cancelled, InputError
 from eel_core.progress import Progress
 from eel_core.text import markdown

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from streamlit import config
 from streamlit.web import cli
 
-from eel_app import access, privacy
+from eel_app.server import access, privacy
 from eel_app.site import ROOT
 from eel_core.errors import InputError
 
@@ -51,7 +51,8 @@ def allowed_hosts(host: str, names: Sequence[str], sign_in: access.SignIn | None
 
 def _warm_up() -> None:
     """Import before serving: threads that import the same package at once can see it half made."""
-    from eel_app import preload, warming  # noqa: F401
+    from eel_app import preload  # noqa: F401
+    from eel_app.server import warming
 
     gc.freeze()  # later collections skip the libraries' objects, and so take no noticeable time
     warming.start()

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import streamlit as st
 
-from eel_app import charts, page
-from eel_app.binding import bound
-from eel_app.explore.view import choose, view
-from eel_app.state import Visit
+from eel_app.shell import charts, page
+from eel_app.shell.binding import bound
+from eel_app.visit.state import Visit
+from eel_app.visit.view import choose, view
 from eel_core.analysis import Analysis
 from eel_core.answers import CohortSummary, Subgroup
 from eel_core.answers.cohort import rows_of, subgroup_table

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import streamlit as st
 
-from eel_app.explore.view import choose, view
-from eel_app.state import Visit
+from eel_app.visit.state import Visit
+from eel_app.visit.view import choose, view
 from eel_core.analysis import Analysis, Scored, score
 from eel_core.answers.new_patients import fitted_ranges, typed_choices, with_typed_patient
 from eel_core.answers.roster import Filter

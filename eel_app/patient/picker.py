@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from eel_app.binding import bound
-from eel_app.explore.view import Shown, choose, view
-from eel_app.state import Visit
-from eel_app.widgets import patient_box
+from eel_app.shell.binding import bound
+from eel_app.shell.widgets import patient_box
+from eel_app.visit.state import Visit
+from eel_app.visit.view import Shown, choose, view
 from eel_core.answers.cohort import side_names
 from eel_core.answers.parts import members_by_part
 from eel_core.answers.roster import Filter, Side, levels, matching

@@ -1,0 +1,1 @@
+"""Page set-up, and the widgets that pages share."""
