@@ -1,6 +1,7 @@
 """Every choice behind an analysis, and the versioned file that holds them."""
 
 import json
+import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.roles import resolve_settings
 from eel_core.errors import InputError
+from eel_core.study import StudySettings
 from eel_core.tables.findings import named, quoted
 from eel_core.tables.options import ReadOptions, as_texts, require_choice, require_count
 from eel_core.tables.table import Table
@@ -35,6 +37,8 @@ class MethodSettings:
     """Stages, earliest first. Nothing causes a variable of an earlier stage."""
     groups: tuple[tuple[str, tuple[str, ...]], ...] = ()
     """Pairs of a name and its variables. A mapping is accepted too."""
+    horizon: float | None = None
+    """For a survival outcome, the time by which risks are given, in the time column's unit."""
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
@@ -43,6 +47,10 @@ class MethodSettings:
         if self.max_set_size is not None:
             require_count("max_set_size", self.max_set_size)
         require_count("seed", self.seed)
+        if self.horizon is not None and not (
+            type(self.horizon) in (int, float) and 0 < self.horizon < math.inf
+        ):
+            raise InputError(f"The setting 'horizon' must be a time above 0, not {self.horizon!r}.")
         object.__setattr__(self, "suspected", _as_lists("suspected", self.suspected))
         object.__setattr__(self, "unmeasured", as_texts("unmeasured", self.unmeasured))
         object.__setattr__(self, "order", tuple(filter(None, _as_lists("order", self.order))))
@@ -86,6 +94,7 @@ class Settings:
     reading: ReadOptions = field(default_factory=ReadOptions)
     cohort: CohortSettings = field(default_factory=CohortSettings)
     method: MethodSettings = field(default_factory=MethodSettings)
+    study: StudySettings = field(default_factory=StudySettings)
 
     def __post_init__(self) -> None:
         flexible = self.method.method in _TAKE_CATEGORIES
@@ -112,6 +121,7 @@ class Settings:
         sections = asdict(self)
         sections["cohort"]["missing_codes"] = dict(self.cohort.missing_codes)
         sections["method"]["groups"] = dict(self.method.groups)
+        sections["study"] = self.study.to_dict()
         del sections["cohort"]["flexible"]
         return {"format": _FORMAT, "version": _VERSION, **json.loads(json.dumps(sections))}
 
@@ -129,6 +139,7 @@ class Settings:
             reading=_section(ReadOptions, "reading", saved),
             cohort=_section(CohortSettings, "cohort", saved),
             method=_section(MethodSettings, "method", saved, method=method),
+            study=_section(StudySettings, "study", saved),
         )
 
     @classmethod

@@ -31,6 +31,7 @@ LAYERS = (
     ("eel_core.extraction",),
     ("eel_core.settings",),
     ("eel_core.cohort",),
+    ("eel_core.study",),
     ("eel_core.tables",),
     ("eel_core.sweep",),
     tuple(

@@ -35,6 +35,24 @@ class Cohort:
     outcome: str
     report: IntakeReport
     recipe: Recipe
+    time: pd.Series | None = None
+    """For a survival outcome, the time to the event (`diagnosis` 1) or to censoring (0)."""
+    unfitted_diagnosis: pd.Series | None = None
+    """The diagnosis in the rows that are a further visit of a fitted patient. NaN elsewhere."""
+
+    @property
+    def target(self) -> pd.Series | pd.DataFrame:
+        """What the estimator takes as `y`, for every row: the diagnosis, or time and event."""
+        if self.time is None:
+            return self.diagnosis
+        return pd.DataFrame({"time": self.time, "event": self.diagnosis})
+
+    @property
+    def recorded_diagnosis(self) -> pd.Series:
+        """Each row's diagnosis, whether or not the row is fitted."""
+        if self.unfitted_diagnosis is None:
+            return self.diagnosis
+        return self.diagnosis.fillna(self.unfitted_diagnosis)
 
     @property
     def fitted(self) -> pd.Series:
@@ -87,6 +105,7 @@ def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
         findings=findings,
         cases_used=used.cases,
         controls_used=used.controls,
+        time_name=settings.time or "",
     )
     ids = ids[keep]  # attached last, because an index of text slows every step
     return Cohort(
@@ -97,6 +116,9 @@ def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
         outcome=settings.outcome,
         report=report,
         recipe=recipe,
+        time=pd.Series(table.columns[settings.time].numbers[keep], ids, name=settings.time)
+        if settings.time
+        else None,
     )
 
 

@@ -1,14 +1,16 @@
 """What the user can say about reading a file and about turning it into a cohort."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from eel_core.errors import InputError
+from eel_core.study import Roles
 from eel_core.tables.options import as_texts, require_choice
 
-OUTCOMES = ("binary", "continuous")
+OUTCOMES = ("binary", "continuous", "survival")
 MISSING_CHOICES = ("complete", "impute")
 LIMIT_CHOICES = ("limit", "half", "missing")
 DUPLICATE_CHOICES = ("keep", "drop")
+BLANK_CHOICES = ("missing", "control")
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,10 @@ class CohortSettings:
     """Columns whose codes or words only name groups, although they look like a scale."""
     flexible: bool = False
     """Whether the method takes categories as measurements. `Settings` sets it from its method."""
+    time: str | None = None
+    """The time to the event or to censoring. It makes the outcome "survival"."""
+    blank: str = "missing"
+    """What an empty diagnosis is: not known, or a control."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.diagnosis, str) or not isinstance(self.id, str | None):
@@ -42,9 +48,23 @@ class CohortSettings:
             object.__setattr__(self, setting, as_texts(setting, getattr(self, setting)))
         object.__setattr__(self, "missing_codes", _as_codes(self.missing_codes))
         require_choice("outcome", self.outcome, OUTCOMES)
+        if not isinstance(self.time, str | None):
+            raise InputError("The setting 'time' must name one column.")
+        if self.time and self.outcome == "continuous":
+            raise InputError(
+                "A time to event needs a diagnosis of yes or no, not a continuous outcome."
+            )
+        if self.time:
+            object.__setattr__(self, "outcome", "survival")
+        require_choice("blank", self.blank, BLANK_CHOICES)
         require_choice("missing", self.missing, MISSING_CHOICES)
         require_choice("limits", self.limits, LIMIT_CHOICES)
         require_choice("duplicates", self.duplicates, DUPLICATE_CHOICES)
+
+    @property
+    def roles(self) -> Roles:
+        """What `assemble` must know to reshape a study."""
+        return Roles(**{each.name: getattr(self, each.name) for each in fields(Roles)})
 
     def codes_for(self, column: str) -> tuple[str, ...]:
         """The values that the user declared missing in a column."""

@@ -25,6 +25,8 @@ class IntakeReport:
     findings: tuple[Finding, ...] = ()
     cases_used: int | None = None
     controls_used: int | None = None
+    time_name: str = ""
+    """The column of times, for a survival outcome."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -60,6 +62,7 @@ class IntakeReport:
 
     def _check_types(self) -> None:
         texts = [self.source_name, self.checksum, self.id_name, self.diagnosis_name]
+        texts += [self.time_name]
         texts += [*self.set_aside, *self.set_aside.values()]
         for each in self.findings:
             texts += [each.kind, each.text, each.remedy, each.example, *each.columns]

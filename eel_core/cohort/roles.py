@@ -13,7 +13,7 @@ from eel_core.tables.findings import quoted
 from eel_core.tables.options import require_choice
 from eel_core.tables.table import Column, Table
 
-ROLES = ("id", "diagnosis", "measurement", "background", "ignored")
+ROLES = ("id", "diagnosis", "time", "measurement", "background", "ignored")
 _ID_SIGNS = (hints.is_named_id, hints.looks_like_id, hints.is_likely_id)
 _ONLY_AS_BACKGROUND = "not a continuous measurement. It can be made background."
 _MANY_LEVELS = 10
@@ -51,6 +51,7 @@ def resolve_settings(table: Table, settings: CohortSettings) -> CohortSettings:
         settings,
         diagnosis=settings.diagnosis and table.find(settings.diagnosis),
         id=table.find(settings.id) if settings.id else None,
+        time=table.find(settings.time) if settings.time else None,
         ignore=find(settings.ignore),
         background=find(settings.background),
         measure=find(settings.measure),
@@ -85,6 +86,8 @@ def with_role(table: Table, settings: CohortSettings, name: str, role: str) -> C
         return _with_diagnosis(settings, column)
     if role == "id":
         return replace(settings, id=name)
+    if role == "time":
+        return replace(settings, time=name, outcome="survival")
     if role == "ignored":
         return replace(settings, ignore=(*settings.ignore, name))
     _assign(column, role, settings.flexible)
@@ -124,6 +127,8 @@ def _without_role(settings: CohortSettings, name: str) -> CohortSettings:
 
     if settings.diagnosis == name:
         settings = replace(settings, diagnosis="", disease=())
+    if settings.time == name:
+        settings = replace(settings, time=None, outcome="binary")
     return replace(
         settings,
         id=None if settings.id == name else settings.id,
@@ -137,6 +142,7 @@ def _given_roles(settings: CohortSettings) -> dict[str, str]:
     named = {
         "diagnosis": [settings.diagnosis] if settings.diagnosis else [],
         "id": [settings.id] if settings.id else [],
+        "time": [settings.time] if settings.time else [],
         "ignored": settings.ignore,
         "background": settings.background,
         "measurement": [name for name in settings.measure if name not in settings.background],
@@ -152,7 +158,7 @@ def _given_roles(settings: CohortSettings) -> dict[str, str]:
 
 
 def _assign(column: Column, role: str | None, flexible: bool) -> Assignment:
-    if role in ("id", "diagnosis"):
+    if role in ("id", "diagnosis", "time"):
         return Assignment(column, role)
     if role == "ignored":
         return Assignment(column, role, "Ignored on request.")
@@ -274,4 +280,5 @@ def _with_diagnosis(settings: CohortSettings, column: Column) -> CohortSettings:
         diagnosis=column.name,
         disease=unmistakable_disease(column),
         outcome="continuous" if is_continuous else "binary",
+        time=None if is_continuous else settings.time,
     )

@@ -86,7 +86,10 @@ def _giveaways(
 ) -> dict[str, str]:
     reasons = {}
     for name, each in assignments.items():
-        if each.role in ("id", "diagnosis") or name in (*settings.ignore, *settings.measure):
+        if each.role in ("id", "diagnosis", "time") or name in (
+            *settings.ignore,
+            *settings.measure,
+        ):
             continue
         if restates_diagnosis(each.column, diagnosis, settings.outcome):
             reasons[name] = _GIVES_AWAY

@@ -8,7 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from eel_core.cohort import Cohort, Finding, Table, build_cohort, read_table
-from eel_core.cohort.options import DUPLICATE_CHOICES, LIMIT_CHOICES, MISSING_CHOICES, OUTCOMES
+from eel_core.cohort.options import (
+    BLANK_CHOICES,
+    DUPLICATE_CHOICES,
+    LIMIT_CHOICES,
+    MISSING_CHOICES,
+    OUTCOMES,
+)
 from eel_core.cohort.roles import suits_background
 from eel_core.commands.options import add_output, add_reading, overridden
 from eel_core.commands.terminal import progress_line, say
@@ -43,6 +49,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--diagnosis", metavar="COL", help="the diagnosis, or the continuous outcome")
     add("--disease", action="append", metavar="VALUE", help="* a value that means disease")
     add("--outcome", choices=OUTCOMES, help="default: binary")
+    add("--time", metavar="COL", help="the time to the event or to censoring, for survival")
+    add("--horizon", type=float, metavar="T", help="give risks by this time")
+    add("--blank", choices=BLANK_CHOICES, help="what an empty diagnosis is (default: missing)")
     add("--id", metavar="COL", help="the patients' ids (default: found, or numbered)")
     add("--ignore", action="append", metavar="COL", help="* leave it out")
     add(

@@ -17,11 +17,14 @@ class ReadOptions:
     decimal: str | None = None
     header_row: int | None = None
     """Counted from 1, as a spreadsheet does. 0 means that there is no header."""
+    sheets: tuple[str, ...] = ()
+    """Several sheets of a workbook, or tables of an archive, to be joined."""
 
     def __post_init__(self) -> None:
         for setting in ("sheet", "encoding", "delimiter"):
             if not isinstance(getattr(self, setting), str | None):
                 raise InputError(f"The setting '{setting}' must be text.")
+        object.__setattr__(self, "sheets", as_texts("sheets", self.sheets))
         if self.delimiter in ("tab", "\\t"):
             object.__setattr__(self, "delimiter", "\t")
         if self.delimiter is not None and not _can_separate(self.delimiter):

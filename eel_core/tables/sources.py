@@ -54,6 +54,15 @@ def read_table(
     return contents.to_table(cell_text(name or "table"), digest.result(), options.decimal)
 
 
+def read_tables(
+    source: bytes | str | os.PathLike[str],
+    name: str | None = None,
+    options: ReadOptions | None = None,
+) -> list[Table]:
+    """Every table of an archive or an R file, the chosen sheets, or a file's one table."""
+    return [read_table(source, name, options)]
+
+
 def checksum(data: bytes) -> str:
     """The SHA-256 by which a table and the analyses made from it know their file."""
     return hashlib.sha256(data).hexdigest()

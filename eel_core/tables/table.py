@@ -45,6 +45,10 @@ class Column:
     """How the cells were read. They are reported if the column is used."""
     order: tuple[str, ...] = ()
     """The words from least to most, if the file stores them as ordered categories."""
+    unit: str = ""
+    """The unit of every cell, where the cells, the header or a dictionary give one."""
+    cell_units: pd.Categorical | None = None
+    """Each cell's own unit, while the column holds more than one."""
 
     @cached_property
     def words(self) -> str:
@@ -109,6 +113,8 @@ class Table:
     findings: tuple[Finding, ...] = ()
     sheets: tuple[str, ...] = ()
     sheet: str | None = None
+    indexes: tuple[str, ...] = ()
+    """The columns that the file's metadata calls a saved index."""
 
     def __len__(self) -> int:
         return len(self.rows)
