@@ -1,5 +1,6 @@
 """New patients, prepared as the cohort was."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from eel_core.cohort.levels import meanings
 from eel_core.cohort.recipe import Recipe
 from eel_core.errors import InputError
 from eel_core.phrases import counted
+from eel_core.study import Roles, Study, assemble
 from eel_core.tables.codes import cells_equal_to, recode
 from eel_core.tables.findings import Finding, named, quoted, rows_named
 from eel_core.tables.spellings import is_no_number, read_number
@@ -26,8 +28,12 @@ class Patients:
     notes: tuple[str, ...]
 
 
-def prepare_patients(table: Table, recipe: Recipe) -> Patients:
-    """Apply a cohort's missing codes, transforms and imputation to a table of new patients."""
+def prepare_patients(table: Table | Sequence[Table], recipe: Recipe) -> Patients:
+    """Reshape, recode, transform and impute new patients' tables as the cohort's were."""
+    if not isinstance(table, Study):
+        codes = tuple(recipe.missing_codes.items())
+        roles = Roles(id=recipe.id_name, missing_codes=codes, limits=recipe.limits)
+        table = assemble(table, recipe.study, roles, new_patients=True)
     columns = _needed_columns(table, recipe)
     id_name = recipe.id_name and table.match(recipe.id_name)
     ids, findings = patient_ids(table, table.columns[id_name] if id_name else None)

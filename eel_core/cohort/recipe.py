@@ -1,7 +1,9 @@
 """How a cohort's columns were prepared, so that new patients are prepared alike."""
 
+import re
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,10 @@ from eel_core.cohort.categories import is_often_zero, steps
 from eel_core.cohort.imputation import Imputer, fit_imputer
 from eel_core.cohort.options import CohortSettings
 from eel_core.errors import InputError
+from eel_core.study import Study, StudySettings
+from eel_core.tables.table import Column, Table
+
+_NAMING = re.compile(r"(?![^ ]*/[^ ]*$)(?!\w+ ?=)\w.*[^\W\d_]{2}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +39,31 @@ class Recipe:
     """The few values of each numeric flag, code or score. A gap gets the nearest."""
     zero_below: dict[str, float] = field(default_factory=dict)
     """For an amount that is often zero: a gap whose expected value is less than this gets 0."""
+    study: StudySettings = field(default_factory=StudySettings)
+    """How the study's tables became one row for each patient."""
+    labels: dict[str, str] = field(default_factory=dict)
+    """What the file or a dictionary calls a variable or the diagnosis, if not by its name."""
+    units: dict[str, str] = field(default_factory=dict)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Recipe) and self.to_dict() == other.to_dict()
+
+    def label(self, name: str) -> str:
+        """What to call a variable or the diagnosis on a page."""
+        return self.labels.get(name, name)
+
+    def describing(self, table: Table, diagnosis: str) -> "Recipe":
+        """The recipe with the table's labels and units, and the way in which it was reshaped."""
+        columns = [table.columns[name] for name in (*self.columns, diagnosis)]
+        said = {each.name: " ".join(each.description.split()) for each in columns}
+        said = {name: text for name, text in said.items() if _can_name(text, table.columns[name])}
+        shown = Counter(said.get(each.name, each.name) for each in columns)
+        return replace(
+            self,
+            study=table.settled if isinstance(table, Study) else self.study,
+            labels={name: text for name, text in said.items() if shown[text] == 1},
+            units={each.name: each.unit for each in columns if each.unit},
+        )
 
     def categories(self, name: str, codes: Integers) -> pd.Categorical:
         """A column of categories from their positions among its levels, -1 for a gap."""
@@ -87,6 +115,9 @@ class Recipe:
             "ordered": list(self.ordered),
             "steps": {name: list(each) for name, each in self.steps.items()},
             "zero_below": dict(self.zero_below),
+            "study": self.study.to_dict(),
+            "labels": dict(self.labels),
+            "units": dict(self.units),
         }
 
     @classmethod
@@ -108,6 +139,9 @@ class Recipe:
                 ordered=tuple(saved.get("ordered", ())),
                 steps={k: tuple(map(float, v)) for k, v in saved.get("steps", {}).items()},
                 zero_below={k: float(v) for k, v in saved.get("zero_below", {}).items()},
+                study=StudySettings(**saved.get("study", {})),
+                labels={k: str(v) for k, v in saved.get("labels", {}).items()},
+                units={k: str(v) for k, v in saved.get("units", {}).items()},
             )
             recipe._check()
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
@@ -177,6 +211,11 @@ def make_recipe(
             if name not in stepped and is_often_zero(values)
         },
     )
+
+
+def _can_name(description: str, column: Column) -> bool:
+    """A row below the header may give only a unit or a remark, such as "mg/dL" or "(0 to 10)"."""
+    return description != column.unit and bool(_NAMING.match(description))
 
 
 def take_logs(measurements: pd.DataFrame, shifts: Mapping[str, float]) -> pd.DataFrame:
