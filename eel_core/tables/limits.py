@@ -2,9 +2,10 @@
 
 from eel_core.errors import InputError
 
-MAX_FILE_BYTES = 200 * 2**20
+MAX_FILE_BYTES = 500 * 2**20
 MAX_UNPACKED_BYTES = 2**30
-MAX_ROWS = 2_000_000
+MAX_ROWS = 10_000_000
+MAX_PATIENTS = 2_000_000
 MAX_COLUMNS = 5_000
 MAX_VARIABLES = 200
 _BYTES_IN_A_CELL = 8
@@ -29,6 +30,25 @@ def check_unpacked_size(size: int) -> None:
         )
 
 
+def check_archive_size(size: int) -> None:
+    """Refuse an archive whose files are, all together, larger than one file may be."""
+    check_unpacked_size(size)
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"The archive unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MB. "
+            "Pack only the tables, columns and rows that are needed."
+        )
+
+
+def check_patients(count: int) -> None:
+    """Refuse a cohort that is too large, once its table has one row for each patient."""
+    if count > MAX_PATIENTS:
+        raise InputError(
+            f"The table has more than the limit of {MAX_PATIENTS:,} patients. "
+            "Use a random sample of them."
+        )
+
+
 def check_shape(rows: int, columns: int) -> None:
     """Refuse a table with too many rows, columns or cells."""
     if columns > MAX_COLUMNS:
@@ -38,6 +58,7 @@ def check_shape(rows: int, columns: int) -> None:
         )
     if rows > MAX_ROWS:
         raise InputError(
-            f"The table has more than the limit of {MAX_ROWS:,} rows. Use a random sample of them."
+            f"The table has more than the limit of {MAX_ROWS:,} rows. "
+            "Use a random sample of the patients."
         )
     check_unpacked_size(rows * columns * _BYTES_IN_A_CELL)

@@ -1,0 +1,66 @@
+"""Codes whose labels say that there is no answer: "Refused", "Don't know" and their like."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from eel_core.phrases import counted
+from eel_core.tables.buffers import blanked
+from eel_core.tables.findings import Finding, listed, quoted
+from eel_core.tables.table import Column, fold, spell
+
+_ASKED = (
+    "applicable|answered|ascertained|ascertainable|asked|assessed|available|collected|determined"
+    "|done|examined|interviewed|known|measured|obtained|recorded|reported|specified|stated|sure"
+    "|tested|in universe"
+)
+_NO_ANSWER = re.compile(
+    r"(refus(ed|al|es?)|declined?|prefers? not|chose not|rather not)"
+    r"( to)?( answer| say| respond| state| disclose)?"
+    r"|(do|does|did)(n'?t| not) (know|remember|recall|answer|respond|apply|(want|wish) to \w+)"
+    r"|(can'?t|cannot|could not|unable to) (say|remember|recall|choose|answer|obtain|assess)"
+    rf"|not ({_ASKED})|no (answer|response|information|data)|(item )?non ?response"
+    r"|((system|user) )?missing( data| values?| answer)?|unknown|unsure|inapplicable|inap|iap|niu"
+    r"|((valid|legitimate|logical) )?skip(ped)?|(item|schedule) not applicable"
+    r"|blank( but applicable)?|dk|rf|ref|na|nap|nask|asku|unk"
+    r"|keine angabe|weiss nicht|verweigert|unbekannt|ne sait pas|refus|inconnu|non renseigné"
+    r"|no sabe|no contesta|no responde|desconocido|não sabe|ignorado|weet niet|onbekend|non so"
+)
+_OWN_CODE = re.compile(r"^[(\[]?-?\d+[)\].:=]*\s*")
+_BETWEEN = re.compile(r"[/,;:()\[\]]|\bor\b|\band\b")
+
+
+def is_refusal(label: str) -> bool:
+    """Whether all that a label says is that there is no answer. "Refused surgery" says more."""
+    plain = _OWN_CODE.sub("", fold(label[:200])).replace("n/a", "na").replace("`", "'")
+    parts = [" ".join(re.findall(r"[\w']+", part)) for part in _BETWEEN.split(plain)]
+    return any(parts) and all(_NO_ANSWER.fullmatch(part) for part in parts if part)
+
+
+def without_refusals(column: Column) -> Column:
+    """The column with such codes missing and a finding that counts them, or the same column."""
+    refusals = {code: label for code, label in column.labels.items() if is_refusal(label)}
+    if not refusals:
+        return column
+    refused = np.isin(column.numbers, list(refusals))
+    if not refused.any():
+        return column
+    found = [
+        f"{spell(code)} {quoted(refusals[code])}" for code in np.unique(column.numbers[refused])
+    ]
+    labels = {code: label for code, label in column.labels.items() if code not in refusals}
+    text = (
+        f"In column {quoted(column.name)}, {listed(found)} {'was' if len(found) == 1 else 'were'} "
+        f"read as missing: {counted(int(refused.sum()), 'cell')}"
+    )
+    return replace(
+        column,
+        numbers=np.where(refused, np.nan, column.numbers),
+        text=None if column.text is None else blanked(column.text, refused),
+        labels=labels,
+        unreadable=column.unreadable[~refused[column.unreadable]],
+        below=column.below[~refused[column.below]],
+        above=column.above[~refused[column.above]],
+        findings=(*column.findings, Finding("codes", text, columns=(column.name,))),
+    )
