@@ -17,6 +17,7 @@ from eel_core.cohort.roles import resolve_settings
 from eel_core.cohort.variables import Variables, choose_variables, without_unused_levels
 from eel_core.errors import InputError
 from eel_core.phrases import counted
+from eel_core.study import Study, assemble
 from eel_core.tables import hints
 from eel_core.tables.findings import Finding, listed, named, quoted, rows_named
 from eel_core.tables.table import Column, Table
@@ -38,7 +39,7 @@ class Cohort:
     time: pd.Series | None = None
     """For a survival outcome, the time to the event (`diagnosis` 1) or to censoring (0)."""
     unfitted_diagnosis: pd.Series | None = None
-    """The diagnosis in the rows that are a further visit of a fitted patient. NaN elsewhere."""
+    """The diagnosis in a further visit of a patient, or in a row with no time. NaN elsewhere."""
 
     @property
     def target(self) -> pd.Series | pd.DataFrame:
@@ -62,15 +63,17 @@ class Cohort:
 
 def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
     """Apply the settings and run the checks. Every change and doubt is in the cohort's report."""
+    table = _as_study(table, settings)
     settings = resolve_settings(table, settings)
     variables = choose_variables(table, settings)
+    outcome = variables.outcome
     id_column = next((a.column for a in variables.assignments.values() if a.role == "id"), None)
-    ids, id_findings = patient_ids(table, id_column)
+    ids, id_findings = patient_ids(table, id_column, table.repeats)
     if id_column and not settings.id:
         text = f"Column {quoted(id_column.name)} was taken as the patients' ids"
         id_findings.insert(0, Finding("ids", text, columns=(id_column.name,)))
     keep, row_findings = _choose_rows(table, variables, settings)
-    recorded, diagnosis = variables.recorded[keep], variables.diagnosis[keep]
+    recorded, diagnosis = variables.recorded[keep], outcome.diagnosis[keep]
     if settings.flexible:
         recorded, unseen = _without_unfitted_levels(
             recorded, ~np.isnan(diagnosis), table.rows[keep]
@@ -81,6 +84,7 @@ def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
     measurements = take_logs(recorded, shifts)
     fitted = measurements[~np.isnan(diagnosis)]
     recipe = make_recipe(fitted, id_column.name if id_column else None, shifts, settings)
+    recipe = recipe.describing(table, settings.diagnosis)
     check = _check_for_flexible if settings.flexible else _check
     findings = (
         *table.findings,
@@ -88,9 +92,9 @@ def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
         *id_findings,
         *row_findings,
         *_log_findings(shifts),
-        *check(table, variables, fitted, keep, settings.outcome),
+        *check(table, variables, fitted, keep & ~outcome.further, settings.outcome),
     )
-    read = rows.headcount(variables.diagnosis, settings.outcome)
+    read = rows.headcount(outcome.recorded[~outcome.further], settings.outcome)
     used = rows.headcount(diagnosis, settings.outcome)
     report = IntakeReport(
         source_name=table.name,
@@ -107,6 +111,7 @@ def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
         controls_used=used.controls,
         time_name=settings.time or "",
     )
+    unfitted = np.where(np.isnan(diagnosis), outcome.recorded[keep], np.nan)
     ids = ids[keep]  # attached last, because an index of text slows every step
     return Cohort(
         measurements=recipe.fill(measurements).set_axis(ids),
@@ -116,14 +121,18 @@ def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
         outcome=settings.outcome,
         report=report,
         recipe=recipe,
-        time=pd.Series(table.columns[settings.time].numbers[keep], ids, name=settings.time)
-        if settings.time
-        else None,
+        time=None
+        if outcome.time is None
+        else pd.Series(outcome.time[keep], ids, name=settings.time),
+        unfitted_diagnosis=None
+        if np.isnan(unfitted).all()
+        else pd.Series(unfitted, ids, name=settings.diagnosis),
     )
 
 
 def missing_value_counts(table: Table, settings: CohortSettings) -> dict[str, rows.Headcount]:
     """Who would be fitted under each choice for missing values, "complete" and "impute"."""
+    table = _as_study(table, settings)
     variables = choose_variables(table, resolve_settings(table, settings))
     wanted = ~_repeats(table, variables) if settings.duplicates == "drop" else True
     usable = {
@@ -131,9 +140,13 @@ def missing_value_counts(table: Table, settings: CohortSettings) -> dict[str, ro
         for choice in MISSING_CHOICES
     }
     return {
-        choice: rows.headcount(variables.diagnosis[kept], settings.outcome)
+        choice: rows.headcount(variables.outcome.diagnosis[kept], settings.outcome)
         for choice, kept in usable.items()
     }
+
+
+def _as_study(table: Table, settings: CohortSettings) -> Study:
+    return table if isinstance(table, Study) else assemble(table, None, settings.roles)
 
 
 def _compared(variables: Variables) -> list[Column]:
@@ -147,13 +160,13 @@ def _compared(variables: Variables) -> list[Column]:
 
 def _repeats(table: Table, variables: Variables) -> Flags:
     measured = rows.usable_rows(variables.recorded, variables.background, "impute")
-    return rows.repeated_rows(_compared(variables), len(table)) & measured
+    return rows.repeated_rows(_compared(variables), measured & ~variables.outcome.further)
 
 
 def _choose_rows(
     table: Table, variables: Variables, settings: CohortSettings
 ) -> tuple[Flags, list[Finding]]:
-    recorded, diagnosis = variables.recorded, variables.diagnosis
+    recorded, diagnosis = variables.recorded, variables.outcome.diagnosis
     repeats = _repeats(table, variables)
     wanted = ~repeats if settings.duplicates == "drop" else np.ones(len(table), dtype=bool)
     usable = rows.usable_rows(recorded, variables.background, settings.missing)
@@ -171,9 +184,13 @@ def _choose_rows(
         and rows.alike_by_chance(_compared(variables), len(table), int(repeats.sum()))
     )
     findings = rows.repeat_findings(table.rows[repeats], settings.duplicates, by_chance)
+    further, stated = variables.outcome.further, variables.outcome.recorded
+    own = wanted & ~further
     findings += rows.gap_findings(
-        recorded[wanted], diagnosis[wanted], usable[wanted], table.rows[wanted], settings.outcome
+        recorded[own], diagnosis[own], usable[own], table.rows[own], settings.outcome
     )
+    findings += rows.undiagnosed_findings(table.rows[own & usable & np.isnan(stated)])
+    findings += rows.further_visit_findings(recorded[further], usable[further], table.rows[further])
     if settings.flexible:
         return keep, findings
     unfitted = _unfitted_levels(recorded, keep & diagnosed) & keep
@@ -244,7 +261,7 @@ def _log_findings(shifts: dict[str, float]) -> list[Finding]:
 def _check(
     table: Table, variables: Variables, fitted: pd.DataFrame, keep: Flags, outcome: str
 ) -> list[Finding]:
-    recorded, diagnosis = variables.recorded, variables.diagnosis
+    recorded, diagnosis = variables.recorded, variables.outcome.diagnosis
     return [
         *sizes.size_findings(diagnosis[keep & ~np.isnan(diagnosis)], recorded.shape[1], outcome),
         *giveaways.giveaway_findings(recorded, diagnosis, outcome),
@@ -258,7 +275,7 @@ def _check_for_flexible(
     table: Table, variables: Variables, fitted: pd.DataFrame, keep: Flags, outcome: str
 ) -> list[Finding]:
     """Skew, ties and computed columns are the method's own business, so call for no warning."""
-    recorded, diagnosis = variables.recorded, variables.diagnosis
+    recorded, diagnosis = variables.recorded, variables.outcome.diagnosis
     columns = {name: variables.assignments[name].column for name in recorded}
     numeric = recorded[keep].select_dtypes("number")
     background = list(variables.background)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from eel_core.arrays import Flags
 from eel_core.phrases import counted
 from eel_core.tables.findings import Finding, quoted, rows_named
 from eel_core.tables.formats.contents import distinct
@@ -12,8 +13,13 @@ from eel_core.tables.table import Column, Table
 UNNAMED_ID = "patient"
 
 
-def patient_ids(table: Table, column: Column | None) -> tuple[pd.Index, list[Finding]]:
-    """The ids as written. Without an id column, patients are numbered from 1 in file order."""
+def patient_ids(
+    table: Table, column: Column | None, further: Flags | None = None
+) -> tuple[pd.Index, list[Finding]]:
+    """The ids as written. Without an id column, patients are numbered from 1 in file order.
+
+    `further` marks the rows that are known to be a patient's further visits.
+    """
     if column is None:
         name = distinct([*table.names, UNNAMED_ID])[-1]
         counter = pa.array(np.arange(1, len(table) + 1)).cast(pa.string())
@@ -27,7 +33,12 @@ def patient_ids(table: Table, column: Column | None) -> tuple[pd.Index, list[Fin
             "so the row number stands in"
         )
         findings.append(Finding("ids", text, "Add the ids to the file.", about, warning=True))
-    if (repeated := ids.duplicated().to_numpy()).any():
+    repeated = ids.duplicated().to_numpy()
+    if not repeated.any():
+        return pd.Index(ids, name=column.name), findings
+    if further is not None:
+        repeated = ids.mask(further).duplicated().to_numpy() & ~further
+    if repeated.any():
         first = ids[repeated].iloc[0]
         finding = Finding(
             "repeated ids",
@@ -39,5 +50,4 @@ def patient_ids(table: Table, column: Column | None) -> tuple[pd.Index, list[Fin
             warning=True,
         )
         findings.append(finding)
-        ids = pd.Series(distinct(ids.tolist()), dtype="str")
-    return pd.Index(ids, name=column.name), findings
+    return pd.Index(distinct(ids.tolist()), dtype="str", name=column.name), findings

@@ -1,5 +1,6 @@
 """A role for every column: the user's where they gave one, else the one its cells suggest."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 
 from eel_core.cohort.categories import arranged, holds_categories
@@ -7,6 +8,7 @@ from eel_core.cohort.diagnosis import unmistakable_disease
 from eel_core.cohort.options import CohortSettings
 from eel_core.errors import InputError
 from eel_core.phrases import counted
+from eel_core.study import Study
 from eel_core.tables import hints
 from eel_core.tables.codes import recode
 from eel_core.tables.findings import quoted
@@ -32,9 +34,10 @@ class Assignment:
 def suggest_settings(table: Table) -> CohortSettings:
     """A first proposal: the diagnosis, the id, and age and sex as background."""
     diagnosis = _suggest_diagnosis(table)
-    others = [column for column in table.columns.values() if column is not diagnosis]
+    taken = [diagnosis.name] if diagnosis else []
+    others = [column for column in _candidates(table) if column is not diagnosis]
     background = tuple(column.name for column in others if suits_background(column))
-    settings = CohortSettings(id=_suggest_id(others), background=background)
+    settings = CohortSettings(id=_find_id(table, taken), background=background)
     return _with_diagnosis(settings, diagnosis) if diagnosis else settings
 
 
@@ -65,14 +68,16 @@ def assign_roles(table: Table, settings: CohortSettings) -> dict[str, Assignment
     """Every column's role, before the checks that compare columns with each other."""
     settings = resolve_settings(table, settings)
     given = _given_roles(settings)
-    if settings.id is None:
-        free = [column for name, column in table.columns.items() if name not in given]
-        if found := _suggest_id(free):
-            given[found] = "id"
+    if settings.id is None and (found := _find_id(table, given)):
+        given[found] = "id"
+    organising = _organising(table)
     assignments = {}
     for name, column in table.columns.items():
         recoded = recode(column, settings.codes_for(name), settings.limits, table.rows)
-        assignments[name] = _assign(recoded, given.get(name), settings.flexible)
+        if name in organising and name not in given:
+            assignments[name] = Assignment(recoded, "ignored", organising[name])
+        else:
+            assignments[name] = _assign(recoded, given.get(name), settings.flexible)
     return assignments
 
 
@@ -94,7 +99,8 @@ def with_role(table: Table, settings: CohortSettings, name: str, role: str) -> C
     if role == "background":
         return replace(settings, background=(*settings.background, name))
     # With no role of the user's to lose, the column was set aside by a check: overrule it.
-    if _reason_to_leave_out(column, settings.flexible) or settings == before:
+    is_left_out = name in _organising(table) or _reason_to_leave_out(column, settings.flexible)
+    if is_left_out or settings == before:
         return replace(settings, measure=(*settings.measure, name))
     return settings
 
@@ -245,6 +251,25 @@ def _crowded_reason(column: Column) -> str:
     )
 
 
+def _organising(table: Table) -> dict[str, str]:
+    """The columns that only organise the rows, with the reasons."""
+    reasons = dict.fromkeys(table.indexes, "A saved index, which only numbers the rows.")
+    return reasons | dict(table.bookkeeping) if isinstance(table, Study) else reasons
+
+
+def _candidates(table: Table) -> list[Column]:
+    organising = _organising(table)
+    return [column for name, column in table.columns.items() if name not in organising]
+
+
+def _find_id(table: Table, taken: Container[str]) -> str | None:
+    if isinstance(table, Study) and table.id in table.columns and table.id not in taken:
+        return table.id
+    saved = [table.columns[name] for name in table.indexes if name in table.columns]
+    plain = [each for each in saved if hints.is_named_id(each) or hints.looks_like_id(each)]
+    return _suggest_id([each for each in _candidates(table) + plain if each.name not in taken])
+
+
 def _suggest_id(columns: list[Column]) -> str | None:
     """The column with the most different values among those that most plainly are ids."""
     ranked = [
@@ -263,7 +288,7 @@ def _suggest_diagnosis(table: Table) -> Column | None:
     """The most plainly named column, else the last if it is coded, else a two-valued one."""
     columns = [
         column
-        for column in reversed(table.columns.values())
+        for column in reversed(_candidates(table))
         if column.kind != "date" and column.filled and not hints.is_sex(column)
     ]
     ranks = {column.name: hints.diagnosis_rank(column) for column in columns}

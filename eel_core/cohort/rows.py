@@ -47,9 +47,10 @@ def usable_rows(recorded: pd.DataFrame, background: set[str], missing: str) -> F
     return recorded[measured].notna().any(axis=1).to_numpy()
 
 
-def repeated_rows(columns: Sequence[Column], size: int) -> Flags:
-    """The rows that equal an earlier one in all of the columns."""
-    places, groups = np.arange(size), np.zeros(size, dtype=np.int64)
+def repeated_rows(columns: Sequence[Column], among: Flags) -> Flags:
+    """Those of some rows that equal an earlier one of them in all of the columns."""
+    size, places = len(among), np.flatnonzero(among)
+    groups = np.zeros(len(places), dtype=np.int64)
     for column in sorted(columns, key=lambda each: -each.distinct):
         cells = column.numbers if column.kind == "number" else column.values.codes
         codes = pd.factorize(cells[places])[0] + 1
@@ -68,7 +69,7 @@ def alike_by_chance(columns: Sequence[Column], size: int, repeats: int) -> bool:
     pairs = size * (size - 1) / 2
     for column in columns:
         cells = column.numbers if column.kind == "number" else column.values.codes
-        shares = np.bincount(pd.factorize(cells)[0] + 1) / size
+        shares = np.bincount(pd.factorize(cells)[0] + 1) / len(cells)
         pairs *= float(shares @ shares)
     return _CROWDING * pairs >= repeats
 
@@ -102,7 +103,7 @@ def describe_gaps(recorded: pd.DataFrame) -> str:
 def gap_findings(
     recorded: pd.DataFrame, diagnosis: Floats, usable: Flags, rows: Integers, outcome: str
 ) -> list[Finding]:
-    """What was left out, imputed, or explained without being fitted."""
+    """What was left out or imputed."""
     findings = []
     if not usable.all():
         lost = recorded[~usable]
@@ -121,7 +122,24 @@ def gap_findings(
         touched = headcount(diagnosis[usable][gaps.any(axis=1).to_numpy()], outcome)
         text = f"Imputed {counted(cells, 'cell')} in {named(columns)}, for {touched}"
         findings.append(Finding("imputed", text, columns=columns))
-    if len(unknown := rows[usable & np.isnan(diagnosis)]):
-        text = f"No diagnosis in {counted(len(unknown), 'row')}, explained but not fitted"
-        findings.append(Finding("undiagnosed", text, example=rows_named(unknown.tolist())))
+    return findings
+
+
+def undiagnosed_findings(rows: Integers) -> list[Finding]:
+    """A note of the rows that have no diagnosis."""
+    text = f"No diagnosis in {counted(len(rows), 'row')}, explained but not fitted"
+    return [Finding("undiagnosed", text, example=rows_named(rows.tolist()))] if len(rows) else []
+
+
+def further_visit_findings(recorded: pd.DataFrame, usable: Flags, rows: Integers) -> list[Finding]:
+    """What gaps did to the visits that are explained but not fitted."""
+    findings = []
+    if not usable.all():
+        text = (
+            f"Not explained, for missing values: {counted(int((~usable).sum()), 'further visit')}"
+        )
+        findings.append(Finding("further visits", text, example=rows_named(rows[~usable].tolist())))
+    if cells := int(recorded.isna().to_numpy()[usable].sum()):
+        text = f"Imputed {counted(cells, 'cell')} in further visits"
+        findings.append(Finding("further visits", text))
     return findings

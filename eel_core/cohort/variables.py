@@ -10,15 +10,15 @@ from eel_core.cohort.categories import arranged, holds_categories, plain_categor
 from eel_core.cohort.checks import sizes
 from eel_core.cohort.checks.dependence import copied_columns, redundant_columns
 from eel_core.cohort.checks.giveaways import is_one_sided, restates_diagnosis
-from eel_core.cohort.diagnosis import read_diagnosis
 from eel_core.cohort.options import CohortSettings
+from eel_core.cohort.outcome import Outcome, read_outcome
 from eel_core.cohort.roles import Assignment, assign_roles, suits_background
 from eel_core.cohort.rows import usable_rows
 from eel_core.errors import InputError
 from eel_core.phrases import counted
+from eel_core.study import Study
 from eel_core.tables import hints
 from eel_core.tables.findings import Finding, named, quoted
-from eel_core.tables.table import Table
 
 _GIVES_AWAY = "Gives the diagnosis away: its value alone tells the outcome."
 _ONE_SIDED = "Gives the diagnosis away: it is recorded for cases only, or for controls only."
@@ -37,18 +37,19 @@ class Variables:
 
     recorded: pd.DataFrame
     background: set[str]
-    diagnosis: Floats
+    outcome: Outcome
     assignments: dict[str, Assignment]
     set_aside: dict[str, str]
     findings: list[Finding]
 
 
-def choose_variables(table: Table, settings: CohortSettings) -> Variables:
+def choose_variables(table: Study, settings: CohortSettings) -> Variables:
     """The variables under settings whose names are resolved."""
     if not settings.diagnosis:
         raise InputError("Choose the column that holds the diagnosis.")
     assignments = assign_roles(table, settings)
-    diagnosis, findings = read_diagnosis(assignments[settings.diagnosis].column, settings)
+    outcome = read_outcome(table, assignments, settings)
+    diagnosis, findings = outcome.diagnosis, list(outcome.findings)
     set_aside = {name: each.reason for name, each in assignments.items() if each.role == "ignored"}
     used = {name: each for name, each in assignments.items() if each.role in _ANALYSED}
     _require_variables(used, set_aside, settings)
@@ -70,7 +71,7 @@ def choose_variables(table: Table, settings: CohortSettings) -> Variables:
     findings += _sex_findings(recorded.select_dtypes("category"), used)
     in_order = {name: set_aside[name] for name in table.names if name in set_aside}
     return Variables(
-        recorded, background - set(set_aside), diagnosis, assignments, in_order, findings
+        recorded, background - set(set_aside), outcome, assignments, in_order, findings
     )
 
 

@@ -68,7 +68,7 @@ def require_rows(fitted: Floats, variables: int, outcome: str, cause: str) -> No
 def size_findings(fitted: Floats, variables: int, outcome: str) -> list[Finding]:
     """A warning if the cohort can be fitted but is thin."""
     needs = [("row", len(fitted), _ROWS_FOR_A_VARIABLE)]
-    if outcome == "binary":
+    if outcome != "continuous":
         needs += [(group, size, _CASES_FOR_A_VARIABLE) for group, size in _groups(fitted).items()]
     for noun, size, each in needs:
         if size < each * variables:

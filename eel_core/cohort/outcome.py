@@ -1,0 +1,90 @@
+"""Each row's outcome, and which rows stay out of the fit although they have one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eel_core.arrays import Flags, Floats, Integers
+from eel_core.cohort.diagnosis import read_diagnosis
+from eel_core.cohort.options import CohortSettings
+from eel_core.cohort.roles import Assignment
+from eel_core.errors import InputError
+from eel_core.phrases import counted
+from eel_core.study import Study
+from eel_core.tables import hints
+from eel_core.tables.findings import Finding, quoted, rows_named
+from eel_core.tables.table import Column
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One value for every row of the table."""
+
+    diagnosis: Floats
+    """NaN in every row that is not to be fitted."""
+    recorded: Floats
+    """The diagnosis as the table has it."""
+    time: Floats | None
+    further: Flags
+    """The rows that are a further visit of a patient for whom another row stands."""
+    findings: tuple[Finding, ...]
+
+
+def read_outcome(
+    study: Study, assignments: dict[str, Assignment], settings: CohortSettings
+) -> Outcome:
+    """The diagnosis and any time to it, under settings whose names are resolved."""
+    if settings.outcome == "survival" and not settings.time:
+        raise InputError(
+            "A survival outcome needs the column that holds the time to the event or to "
+            "censoring. Give a column the role 'time' (--time COLUMN)."
+        )
+    recorded, findings = read_diagnosis(assignments[settings.diagnosis].column, settings)
+    further = np.zeros(len(study), dtype=bool) if study.repeats is None else study.repeats
+    diagnosis = np.where(further, np.nan, recorded) if further.any() else recorded
+    if not settings.time:
+        return Outcome(diagnosis, recorded, None, further, tuple(findings))
+    column = assignments[settings.time].column
+    _require_times(column, study.rows)
+    findings += column.findings
+    untimed = np.isnan(column.numbers) & ~np.isnan(diagnosis)
+    if untimed.any():
+        text = (
+            f"No time in {quoted(column.name)} for {counted(int(untimed.sum()), 'row')}, "
+            "explained but not fitted"
+        )
+        remedy = "A patient without the event needs a time too: when they were last seen."
+        where = rows_named(study.rows[untimed].tolist())
+        findings.append(Finding("untimed", text, remedy, (column.name,), where, warning=True))
+    diagnosis = np.where(untimed, np.nan, diagnosis)
+    if untimed.any() and not ((diagnosis == 0).any() and (diagnosis == 1).any()):
+        raise InputError(
+            f"Column {quoted(column.name)} has a time for cases only, or for controls only. "
+            "Give every patient one: to the event, or else to when they were last seen."
+        )
+    time = np.where(np.isnan(diagnosis), np.nan, column.numbers)
+    return Outcome(diagnosis, recorded, time, further, tuple(findings))
+
+
+def _require_times(column: Column, rows: Integers) -> None:
+    name = quoted(column.name)
+    if not column.filled:
+        raise InputError(f"The time column {name} is empty. Choose another.")
+    if hints.is_date(column):
+        raise InputError(
+            f"The time column {name} holds dates, and a length of time is needed. Add a column of "
+            "the days from each patient's entry to their event or last contact, and choose that."
+        )
+    if column.kind != "number":
+        raise InputError(
+            f"The time column {name} must hold numbers, such as days or months, and holds words. "
+            "Choose another."
+        )
+    if len(negative := np.flatnonzero(column.numbers < 0)):
+        raise InputError(
+            f"The time column {name} has {counted(len(negative), 'negative value')} (row "
+            f"{rows[negative[0]]}: {column.numbers[negative[0]]:g}). "
+            "Correct the file, or declare such values missing codes."
+        )
+    if not (column.numbers > 0).any():
+        raise InputError(f"Every time in column {name} is 0. Choose another column.")
