@@ -1,0 +1,105 @@
+"""Columns cut from other columns, or laid end to end, with what is known of their cells."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from eel_core.arrays import Flags, Integers
+from eel_core.tables.cells import Cells, understand
+from eel_core.tables.table import Column
+
+
+def cut(column: Column, rows: Integers) -> Column:
+    """The column's cells in these rows. Row -1 gives a gap."""
+    size, gaps = len(column.numbers), rows < 0
+    if len(rows) == size and np.array_equal(rows, np.arange(size)):
+        return column
+
+    def moved(marked: Integers) -> Integers:
+        if not len(marked):
+            return marked
+        places = np.minimum(np.searchsorted(marked, rows), len(marked) - 1)
+        return np.flatnonzero(marked[places] == rows)
+
+    units = column.cell_units
+    return replace(
+        column,
+        numbers=np.where(gaps, np.nan, column.numbers[rows]),
+        text=None if column.text is None else column.text.take(pa.array(rows, mask=gaps)),
+        unreadable=moved(column.unreadable),
+        below=moved(column.below),
+        above=moved(column.above),
+        cell_units=None if units is None else units.take(rows, allow_fill=True),
+    )
+
+
+def renamed(column: Column, name: str) -> Column:
+    """The column under a name, and the very same column if it has that name."""
+    return column if column.name == name else replace(column, name=name)
+
+
+def has_value(column: Column) -> Flags:
+    """The cells that hold a number or, in a column of words or dates, any text."""
+    if column.kind == "number" or column.text is None:
+        return ~np.isnan(column.numbers)
+    return column.text.is_valid().to_numpy(zero_copy_only=False)
+
+
+def as_text(column: Column) -> pa.Array:
+    """The cells as written."""
+    if column.text is not None:
+        return column.text.cast(pa.string())
+    return pa.array(column.numbers, from_pandas=True).cast(pa.string())
+
+
+def as_words(column: Column) -> pa.Array:
+    """The cells as written, with labels for codes."""
+    if not column.labels:
+        return as_text(column)
+    return pa.array(np.asarray(column.values, dtype=object), pa.string(), from_pandas=True)
+
+
+def read_again(name: str, text: pa.Array, rows: Integers, mark: str = ".") -> Column:
+    """A column typed afresh, from cells that stood among cells of other kinds."""
+    return understand([Cells(name, text.fill_null(""))], rows, None, mark)[0]
+
+
+def end_to_end(columns: Sequence[Column]) -> Column:
+    """One column of all their cells, under the first one's name."""
+    filled = [column for column in columns if column.filled] or [columns[0]]
+    labels = {code: label for column in filled for code, label in column.labels.items()}
+    clash = any(labels[code] != label for each in filled for code, label in each.labels.items())
+    if clash or len({column.kind for column in filled}) > 1:
+        text = pa.concat_arrays([as_words(column) for column in columns])
+        return read_again(columns[0].name, text, np.arange(len(text)) + 2)
+    starts = np.cumsum([0, *(len(column.numbers) for column in columns)])
+
+    def marked(field: str) -> Integers:
+        pairs = zip(columns, starts, strict=False)
+        return np.concatenate([getattr(column, field) + start for column, start in pairs])
+
+    has_text = any(column.text is not None for column in filled)
+    units = {column.unit for column in filled} - {""}
+    is_mixed = len(units) > 1 or any(column.cell_units is not None for column in filled)
+    return replace(
+        filled[0],
+        name=columns[0].name,
+        numbers=np.concatenate([column.numbers for column in columns]),
+        text=pa.concat_arrays([as_text(column) for column in columns]) if has_text else None,
+        labels=labels,
+        unreadable=marked("unreadable"),
+        below=marked("below"),
+        above=marked("above"),
+        findings=tuple(dict.fromkeys(each for column in columns for each in column.findings)),
+        unit="" if is_mixed else min(units, default=""),
+        cell_units=pd.Categorical(np.concatenate([*map(_units, columns)])) if is_mixed else None,
+    )
+
+
+def _units(column: Column) -> np.ndarray:
+    if column.cell_units is not None:
+        return np.asarray(column.cell_units, dtype=object)
+    return np.where(has_value(column), np.array(column.unit or None, dtype=object), np.array(None))
