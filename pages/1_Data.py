@@ -3,7 +3,7 @@
 import streamlit as st
 
 import eel_app.preload  # noqa: F401
-from eel_app.data import choices, file, findings, roles, settings_file
+from eel_app.data import choices, editing, file, findings, labels, layout, roles, settings_file
 from eel_app.data.overview import overview
 from eel_app.shell import page
 from eel_app.shell.widgets import side_by_side
@@ -15,20 +15,23 @@ with upload:
     file.uploader(visit)
 file.refusal(visit)
 
+editing.keep_in_step(visit)
 table = visit.table
 if table is None:
     if visit.analysis is not None:
         st.info("This analysis was reopened without its table. Upload it to get the settings back.")
     st.markdown(
         """
-        Upload a table with **one row for each patient**, a column for the **diagnosis**, and
-        **measurements**: numbers, yes and no, or categories.
+        Upload a study with a **diagnosis** and **measurements**: numbers, yes and no, or
+        categories.
 
-        - CSV or other delimited text, Excel, OpenDocument, SPSS, Stata, SAS or Parquet.
+        - CSV or other delimited text, Excel, OpenDocument, SPSS, Stata, SAS, R or Parquet, zipped
+          or not.
+        - Drop several files together to join them. A row may be a patient, a visit or one test.
         - No need to tidy it. Titles, units, footers, decimal commas and gaps are understood,
           and you are told about everything that is skipped or changed.
         - Names, dates and free text are never analysed.
-        - The file stays in the memory of the computer that runs this dashboard.
+        - The data stays in the memory of the computer that runs this dashboard.
         """
     )
     page.link("Home", "No table at hand? Open an example")
@@ -36,8 +39,11 @@ if table is None:
 
 view = overview(visit, table)
 findings.verdict(visit, table, view)
+layout.account(table)
+with st.container(horizontal=True, gap="medium", vertical_alignment="bottom"):
+    layout.choices(visit, table)
+    file.parts(visit)
 with st.container(horizontal=True, gap="medium", vertical_alignment="top"):
-    file.sheet(visit)
     choices.diagnosis(visit, table, view)
     choices.missing_values(visit, view)
 
@@ -57,11 +63,14 @@ with right:
 
 st.subheader("Preview", anchor=False)
 st.dataframe(view.preview, height=250, placeholder="", alt="The first rows, as understood")
-st.caption(f"The first {len(view.preview)} of {len(table):,} rows, numbered as in the file.")
+st.caption(f"The first {len(view.preview)} of {len(table):,} rows.")
 
 with st.expander("Missing codes, unordered codes, log transforms and duplicates"):
     choices.values(visit, table, view)
+with st.expander("Labels, units and the names of categories"):
+    labels.show(visit, table)
 with st.expander("How the file was read"):
+    layout.unmatched(visit, table)
     findings.notes(visit, table)
     file.reading_options(visit)
 with st.expander("Save or load these settings"):

@@ -14,7 +14,7 @@ from eel_core.cohort.options import DUPLICATE_CHOICES, LIMIT_CHOICES, MISSING_CH
 from eel_core.cohort.roles import with_role
 from eel_core.phrases import counted
 from eel_core.tables.hints import MOST_CODES, MOST_LEVELS
-from eel_core.text import markdown
+from eel_core.text import isolate, markdown
 
 _MOST_PILLS = 8
 _MISSING = {"complete": "Complete rows only", "impute": "Impute the gaps"}
@@ -32,12 +32,22 @@ def diagnosis(visit: Visit, table: Table, view: Overview) -> None:
     st.selectbox(
         "Diagnosis",
         table.names,
+        format_func=lambda name: _with_label(table, name),
         placeholder="Choose a column",
-        width=240,
+        width=300,
         **bound("diagnosis", settings.diagnosis or None, store),
     )
     if view.diagnosis_values:
         _disease(visit, view)
+    if view.blank_diagnoses:
+        st.toggle(
+            f"Count the {counted(view.blank_diagnoses, 'blank')} as controls",
+            **bound(
+                "blank",
+                settings.blank == "control",
+                lambda on: editing.change(visit, blank="control" if on else "missing"),
+            ),
+        )
     column = table.columns.get(settings.diagnosis)
     is_continuous = settings.outcome == "continuous"
     if is_continuous or (column and column.kind == "number" and column.distinct > MOST_CODES):
@@ -106,6 +116,11 @@ def values(visit: Visit, table: Table, view: Overview) -> None:
             )
 
 
+def _with_label(table: Table, name: str) -> str:
+    label = table.columns[name].description
+    return isolate(f"{name}: {label}" if label and label != name else name)
+
+
 def _disease(visit: Visit, view: Overview) -> None:
     counts = view.diagnosis_values
 
@@ -132,7 +147,9 @@ def _disease(visit: Visit, view: Overview) -> None:
 
 
 def _set_outcome(visit: Visit, is_continuous: bool) -> None:
-    editing.change(visit, outcome="continuous" if is_continuous else "binary", disease=())
+    editing.change(
+        visit, outcome="continuous" if is_continuous else "binary", disease=(), time=None
+    )
 
 
 def _missing_codes(visit: Visit, table: Table) -> None:

@@ -1,65 +1,84 @@
-"""Keeping a visitor's table, settings and cohort in step. The last analysis is never touched."""
+"""Keeping a visitor's files, table, settings and cohort in step. No analysis is ever touched."""
 
 import contextlib
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from eel_app.visit.state import Visit
-from eel_core.cohort import (
-    Cohort,
-    CohortSettings,
-    ReadOptions,
-    Table,
-    build_cohort,
-    read_table,
-    suggest_settings,
-)
+from eel_app.visit.upload import File, Upload
+from eel_core.cohort import Cohort, CohortSettings, build_cohort, suggest_settings
 from eel_core.cohort.roles import assign_roles
 from eel_core.errors import InputError
 from eel_core.settings import DEFAULT_METHOD, MethodSettings, Settings
+from eel_core.study import Roles, assemble
+from eel_core.study.files import read_files
 from eel_core.tables.sources import checksum
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Upload:
-    """An uploaded file, and what came of the last attempt to read it."""
-
-    name: str
-    data: bytes
-    options: ReadOptions
-    table: Table | None = None
-    """The visitor's table after that attempt: the one from before it, if it was refused."""
-    refusal: str = ""
+_FRESH = Settings(method=MethodSettings(DEFAULT_METHOD))
 
 
 def current_upload(visit: Visit) -> Upload | None:
-    """The upload, unless an example or a saved analysis has replaced its table since."""
-    if visit.upload is not None and visit.upload.table is not visit.table:
-        visit.upload = None
+    """The upload, or the table of the example that has replaced it since."""
+    if visit.upload is None or visit.upload.table is not visit.table:
+        table = visit.table
+        visit.upload = None if table is None else Upload((), visit.settings, (table,), table)
     return visit.upload
 
 
 def receive(visit: Visit, name: str, data: bytes) -> None:
-    """Read a new file. The file of the current analysis gets that analysis's settings back."""
-    if visit.analysis is not None and visit.analysis.report.checksum == checksum(data):
-        settings = visit.analysis.settings
-        _read(visit, Upload(name, data, settings.reading), settings)
-    else:
-        _read(visit, Upload(name, data, ReadOptions()))
+    """Take one file in place of what was there."""
+    receive_files(visit, [File(name, data)])
+
+
+def receive_files(visit: Visit, files: Sequence[File]) -> None:
+    """Take a study's files. Those of the current analysis get that analysis's settings back."""
+    upload, analysis = Upload(tuple(files), _FRESH), visit.analysis
+    if analysis is not None:
+        sums = [checksum(file.data) for file in files]
+        # The checksum of several tables is known only once they are read as they were then.
+        was_several = len(files) > 1 or analysis.settings.reading.sheets
+        if was_several or sums == [analysis.report.checksum]:
+            with contextlib.suppress(InputError):
+                known = _arranged(_read(replace(upload, settings=analysis.settings)))
+                if known.table is not None and known.table.checksum == analysis.report.checksum:
+                    _take(visit, known)
+                    return
+    is_corrected = visit.upload is not None and visit.upload.name == upload.name
+    _attempt(visit, upload, lambda read: _proposed(visit, read, may_keep=is_corrected))
+
+
+def change_files(visit: Visit, files: Sequence[File]) -> None:
+    """Add files to the study, or take some away."""
+    upload = current_upload(visit)
+    if upload is not None and files:
+        _afresh(visit, replace(upload, files=tuple(files), tables=()))
 
 
 def change_reading(visit: Visit, **changes: Any) -> None:
-    """Read the uploaded file again with other options."""
+    """Read the uploaded files again with other options."""
     if upload := current_upload(visit):
-        _read(visit, replace(upload, options=replace(upload.options, **changes)))
+        settings = replace(upload.settings, reading=replace(upload.options, **changes))
+        _afresh(visit, replace(upload, settings=settings, tables=()))
+
+
+def change_layout(visit: Visit, id: str | None = None, **changes: Any) -> None:
+    """Take a row for something else, or join on another id. Either may change the columns."""
+    if upload := current_upload(visit):
+        settings = replace(upload.settings, study=replace(upload.settings.study, **changes))
+        id = id or (settings.cohort.id if upload.refusal else None)
+        _afresh(visit, replace(upload, settings=settings), id)
+
+
+def change_study(visit: Visit, **changes: Any) -> None:
+    """Change study settings that leave the columns as they are."""
+    _set(visit, replace(visit.settings, study=replace(visit.settings.study, **changes)))
 
 
 def dismiss_refusal(visit: Visit) -> None:
-    """Go back to the last way of reading that worked, or forget a file that never did."""
-    upload, table = current_upload(visit), visit.table
-    visit.upload = None
-    if upload and table is not None and table.checksum == checksum(upload.data):
-        visit.upload = replace(upload, options=visit.settings.reading, refusal="")
+    """Go back to the last attempt that worked, or forget files that never did."""
+    upload = current_upload(visit)
+    visit.upload = upload and upload.before
 
 
 def change(visit: Visit, **changes: Any) -> None:
@@ -69,13 +88,14 @@ def change(visit: Visit, **changes: Any) -> None:
 
 def set_cohort(visit: Visit, settings: CohortSettings) -> None:
     """Take these settings. The cohort is `None` for as long as they cannot make one."""
-    assert visit.table is not None
-    visit.settings, visit.cohort = replace(visit.settings, cohort=settings), None
-    try:
-        visit.cohort = build_cohort(visit.table, visit.settings.cohort)
-    except InputError:
-        return
-    visit.settings = fitted_to(visit.cohort, visit.settings)
+    _set(visit, replace(visit.settings, cohort=settings))
+
+
+def keep_in_step(visit: Visit) -> None:
+    """Reshape the table again if another page has changed the settings that shaped it."""
+    upload = current_upload(visit)
+    if upload and not upload.refusal and _shaping(upload.settings) != _shaping(visit.settings):
+        _set(visit, visit.settings)
 
 
 def fitted_to(cohort: Cohort, settings: Settings) -> Settings:
@@ -87,35 +107,89 @@ def fitted_to(cohort: Cohort, settings: Settings) -> Settings:
 
 def apply_settings(visit: Visit, settings: Settings) -> None:
     """Take every choice of a settings file, or refuse it and change nothing."""
-    upload, table = current_upload(visit), visit.table
-    if upload and (upload.refusal or upload.options != settings.reading):
-        table = read_table(upload.data, upload.name, settings.reading)
-    if table is None:
+    if (upload := current_upload(visit)) is None:
         raise InputError("Upload the table first, then its settings.")
-    settings = settings.for_table(table)
-    assign_roles(table, settings.cohort)  # refuses roles that the role table could not show
-    visit.table, visit.settings = table, settings
-    visit.upload = upload and replace(upload, options=settings.reading, table=table, refusal="")
-    set_cohort(visit, settings.cohort)
+    _take(visit, _arranged(_read(_under(upload, settings))))
 
 
-def _read(visit: Visit, upload: Upload, settings: Settings | None = None) -> None:
+def _shaping(settings: Settings) -> tuple[object, ...]:
+    return settings.reading, settings.study, settings.cohort.roles
+
+
+def _under(upload: Upload, settings: Settings) -> Upload:
+    is_read = upload.options == settings.reading or not upload.files
+    return replace(upload, settings=settings, tables=upload.tables if is_read else ())
+
+
+def _set(visit: Visit, settings: Settings) -> None:
+    upload = current_upload(visit)
+    if upload and upload.refusal:
+        upload = upload.before
+    if upload is None or _shaping(upload.settings) == _shaping(settings):
+        visit.settings = settings
+        _build(visit)
+    else:
+        _attempt(visit, _under(upload, settings), _arranged)
+
+
+def _afresh(visit: Visit, upload: Upload, id: str | None = None) -> None:
+    settings = replace(upload.settings, cohort=CohortSettings(id=id))
+    _attempt(visit, replace(upload, settings=settings), lambda read: _proposed(visit, read))
+
+
+def _attempt(visit: Visit, upload: Upload, arrange: Callable[[Upload], Upload]) -> None:
+    last = current_upload(visit)
     try:
-        table = read_table(upload.data, upload.name, upload.options)
+        upload = _read(upload)
+        _take(visit, arrange(upload))
     except InputError as error:
-        visit.upload = replace(upload, table=visit.table, refusal=str(error))
-        return
-    settings = settings or _settings_for(visit, table)
-    visit.table, visit.settings = table, replace(settings, reading=upload.options)
-    visit.upload = replace(upload, table=table, refusal="")
-    set_cohort(visit, settings.cohort)
+        error.__traceback__ = error.__context__ = error.__cause__ = None  # they hold tables
+        before = last.before if last and last.refusal else last
+        visit.upload = replace(upload, table=visit.table, refusal=error, before=before)
 
 
-def _settings_for(visit: Visit, table: Table) -> Settings:
-    """A corrected file, of the same name and columns, keeps the choices made for the last."""
-    last = visit.table
-    if last is not None and (last.name, last.names) == (table.name, table.names):
+def _read(upload: Upload) -> Upload:
+    if upload.tables:
+        return upload
+    files = [(file.name, file.data) for file in upload.files]
+    return replace(upload, tables=tuple(read_files(files, upload.options)))
+
+
+def _arranged(upload: Upload) -> Upload:
+    study = assemble(upload.tables, upload.settings.study, upload.settings.cohort.roles)
+    settings = upload.settings.for_table(study)
+    assign_roles(study, settings.cohort)  # refuses roles that the role table could not show
+    return replace(upload, settings=settings, table=study, refusal=None, before=None)
+
+
+def _proposed(visit: Visit, upload: Upload, may_keep: bool = True) -> Upload:
+    """Roles are proposed anew, unless the columns are those that the last choices were for."""
+    given, last = upload.settings, visit.table
+    study = assemble(upload.tables, given.study, Roles(id=given.cohort.id))
+    proposal = suggest_settings(study)
+    if may_keep and last is not None and last.names == study.names:
+        cohort = visit.settings.cohort
+        if not cohort.diagnosis:
+            cohort = proposal
+        kept = replace(visit.settings, reading=given.reading, cohort=cohort)
+        if given is not _FRESH:
+            kept = replace(kept, study=given.study)
         with contextlib.suppress(InputError):
-            assign_roles(table, visit.settings.cohort)
-            return visit.settings
-    return Settings(cohort=suggest_settings(table), method=MethodSettings(DEFAULT_METHOD))
+            return _arranged(replace(upload, settings=kept))
+    proposal = replace(proposal, id=given.cohort.id or proposal.id)
+    return _arranged(
+        replace(upload, settings=replace(given, cohort=proposal, method=_FRESH.method))
+    )
+
+
+def _take(visit: Visit, upload: Upload) -> None:
+    visit.upload, visit.table, visit.settings = upload, upload.table, upload.settings
+    _build(visit)
+
+
+def _build(visit: Visit) -> None:
+    assert visit.table is not None
+    visit.cohort = None
+    with contextlib.suppress(InputError):
+        visit.cohort = build_cohort(visit.table, visit.settings.cohort)
+        visit.settings = fitted_to(visit.cohort, visit.settings)

@@ -1,11 +1,15 @@
-"""The upload, and the options for a file that can be read in more than one way."""
+"""The uploads, and the options for a file that can be read in more than one way."""
+
+from collections.abc import Callable
 
 import streamlit as st
 
-from eel_app.data import editing
+from eel_app.data import editing, layout
+from eel_app.server.uploads import let_go
 from eel_app.shell.binding import bound
 from eel_app.visit.state import Visit
-from eel_core.text import markdown
+from eel_app.visit.upload import File, Upload
+from eel_core.text import isolate, markdown
 
 _AUTOMATIC = "automatic"
 _DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "spaces", ":": "colon"}
@@ -30,54 +34,119 @@ _ENCODINGS = {
 
 
 def uploader(visit: Visit) -> None:
-    """Take a file of any name: its content decides how it is read."""
-
-    def receive() -> None:
-        if (file := st.session_state["table_file"]) is not None:
-            with st.spinner("Reading the file"):
-                editing.receive(visit, file.name, file.getvalue())
-
-    st.file_uploader(
-        "Patient table", key="table_file", on_change=receive, label_visibility="collapsed"
-    )
+    """Take files of any name: their content decides how they are read."""
+    _drop_zone("table_file", "Study files", lambda files: editing.receive_files(visit, files))
 
 
 def refusal(visit: Visit) -> None:
-    """Why the last upload could not be read, with the options that may help."""
+    """Why the last attempt failed, with the options that may help."""
     upload = editing.current_upload(visit)
-    if upload is None or not upload.refusal:
+    if upload is None or upload.refusal is None:
         return
     kept = visit.table is not None or visit.analysis is not None
+    problem = "cannot be made one row for each patient" if upload.tables else "could not be read"
     st.error(
-        f"**{markdown(upload.name)} could not be read.** {markdown(upload.refusal)}"
+        f"**{markdown(upload.name)} {problem}.** {markdown(upload.refusal)}"
         + (" What you had before is unchanged." if kept else "")
     )
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        if upload.tables:
+            layout.questions(visit, upload)
+            _sheets(visit, upload)
+        if len(upload.files) > 1:
+            _files(visit, upload)
+        if visit.table is not None:
+            st.button("Dismiss", on_click=editing.dismiss_refusal, args=(visit,))
     with st.expander("Read it another way"):
         _options(visit, upload)
-    if visit.table is not None:
-        st.button("Dismiss", on_click=editing.dismiss_refusal, args=(visit,))
 
 
-def sheet(visit: Visit) -> None:
-    """Choose among a workbook's sheets, if it has several."""
-    upload, table = editing.current_upload(visit), visit.table
-    if upload and not upload.refusal and table is not None and len(table.sheets) > 1:
-        st.selectbox(
-            "Sheet",
-            table.sheets,
-            width=220,
-            **bound("sheet", table.sheet, lambda name: editing.change_reading(visit, sheet=name)),
-        )
+def parts(visit: Visit) -> None:
+    """The study's files and sheets, to add to or choose from."""
+    if upload := _accepted(visit):
+        _sheets(visit, upload)
+        _files(visit, upload)
 
 
 def reading_options(visit: Visit) -> None:
     """The overrides for a file that was read, but not as it was meant."""
-    upload = editing.current_upload(visit)
-    if upload is not None and not upload.refusal:
+    if upload := _accepted(visit):
         _options(visit, upload)
 
 
-def _options(visit: Visit, upload: editing.Upload) -> None:
+def _accepted(visit: Visit) -> Upload | None:
+    upload = editing.current_upload(visit)
+    return upload if upload and upload.files and upload.refusal is None else None
+
+
+def _drop_zone(name: str, label: str, take: Callable[[list[File]], None]) -> None:
+    """It is emptied once its files are taken, so the next drop starts from nothing."""
+    edition = st.session_state.get(f"{name}_edition", 0)
+    key = f"{name}_{edition}" if edition else name
+
+    def receive() -> None:
+        if dropped := st.session_state[key]:
+            st.session_state[f"{name}_edition"] = edition + 1
+            files = [File(each.name, each.getvalue()) for each in dropped]
+            let_go(dropped)
+            with st.spinner("Reading"):
+                take(files)
+
+    st.file_uploader(
+        label, accept_multiple_files=True, key=key, on_change=receive, label_visibility="collapsed"
+    )
+
+
+def _files(visit: Visit, upload: Upload) -> None:
+    def add(files: list[File]) -> None:
+        names = {each.name for each in files}
+        others = [each for each in upload.files if each.name not in names]
+        editing.change_files(visit, [*others, *files])
+
+    count = len(upload.files)
+    label = f"{count} files" if count > 1 else "Add a file"
+    with st.popover(label, icon=":material/note_add:", key="files"):
+        st.caption("Add tables to join on the patient's id, or a data dictionary.")
+        _drop_zone("more_files", "More files", add)
+        for place, file in enumerate(upload.files if count > 1 else ()):
+            st.button(
+                f"Remove {markdown(file.name)}",
+                key=f"remove_file_{place}",
+                type="tertiary",
+                icon=":material/close:",
+                on_click=editing.change_files,
+                args=(visit, [each for each in upload.files if each is not file]),
+            )
+
+
+def _sheets(visit: Visit, upload: Upload) -> None:
+    tables = [table for table in upload.tables if len(table.sheets) > 1]
+    if not tables or len({table.sheets for table in tables}) > 1:
+        return
+    first, *others = [table.sheet for table in tables]
+
+    def choose(sheet: str | None, others: list[str]) -> None:
+        sheets = (sheet, *others) if others else ()
+        editing.change_reading(visit, sheet=None if others else sheet, sheets=sheets)
+
+    st.selectbox(
+        "Sheet",
+        tables[0].sheets,
+        format_func=isolate,
+        width=200,
+        **bound("sheet", first, lambda sheet: choose(sheet, [])),
+    )
+    st.multiselect(
+        "Joined with",
+        [sheet for sheet in tables[0].sheets if sheet != first],
+        format_func=isolate,
+        placeholder="No other sheet",
+        width=260,
+        **bound("sheets", others, lambda sheets: choose(first, sheets)),
+    )
+
+
+def _options(visit: Visit, upload: Upload) -> None:
     def choose(label: str, option: str, names: dict[str, str]) -> None:
         chosen = getattr(upload.options, option) or _AUTOMATIC
 

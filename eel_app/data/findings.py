@@ -24,7 +24,7 @@ def verdict(visit: Visit, table: Table, view: Overview) -> None:
     name = markdown(table.name)
     if visit.cohort is not None:
         with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-            st.success(f"**{name} is ready.** {markdown(summary(visit.cohort))}")
+            st.success(f"**{name} is ready.** {markdown(summary(table, visit.cohort))}")
             if st.button("Continue", type="primary", icon=":material/arrow_forward:"):
                 page.go("Analysis")
     elif view.is_question:

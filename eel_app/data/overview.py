@@ -1,7 +1,7 @@
 """What the Data page shows about a table under its settings, worked out once for each change."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,8 @@ class Overview:
     set_aside: dict[str, str]
     diagnosis_values: dict[str, int]
     disease: tuple[str, ...]
+    blank_diagnoses: int
+    """How many rows lack a diagnosis, where that may mean a control. Else 0."""
     has_limits: bool
     gaps: dict[str, Headcount]
     """Who is fitted under each choice for missing values. Empty if it makes no difference."""
@@ -42,21 +44,26 @@ class Overview:
 def overview(visit: Visit, table: Table) -> Overview:
     """The overview of the visitor's table."""
     settings = visit.settings
-    key = ("overview", table.checksum, settings.reading, settings.cohort)
+    key = ("overview", table.checksum, settings.reading, settings.study, settings.cohort)
     return visit.remember(key, lambda: _overview(table, settings.cohort, visit.cohort))
 
 
-def summary(cohort: Cohort) -> str:
+def summary(table: Table, cohort: Cohort) -> str:
     """The answer to "was my file understood?", in a sentence."""
     report = cohort.report
     patients = counted(report.rows_used, "patient")
-    if report.rows_used < report.rows_read:
-        patients = f"{report.rows_used:,} of {counted(report.rows_read, 'patient')}"
-    if cohort.outcome == "binary":
+    repeats = getattr(table, "repeats", None)
+    people = len(table) - (0 if repeats is None else int(repeats.sum()))
+    if report.rows_used < people:
+        patients = f"{report.rows_used:,} of {counted(people, 'patient')}"
+    if cohort.outcome == "survival":
+        patients += f" ({report.cases_used:,} with the event)"
+    elif cohort.outcome == "binary":
         patients += f" ({Headcount(report.rows_used, report.cases_used, report.controls_used)})"
     measurements = counted(cohort.measurements.shape[1] - len(cohort.background), "measurement")
     noun = "diagnosis" if cohort.outcome == "binary" else "outcome"
-    outcome = f"The {noun} is in column {quoted(report.diagnosis_name)}."
+    timed = f", and its time in {quoted(report.time_name)}" if report.time_name else ""
+    outcome = f"The {noun} is in column {quoted(report.diagnosis_name)}{timed}."
     background = f" and {counted(len(cohort.background), 'background variable')}"
     return f"{patients}, with {measurements}{background if cohort.background else ''}. {outcome}"
 
@@ -72,10 +79,13 @@ def _overview(table: Table, settings: CohortSettings, cohort: Cohort | None) -> 
         refusal = str(error)
     values: dict[str, int] = {}
     disease: tuple[str, ...] = ()
-    if settings.diagnosis and settings.outcome == "binary":
+    blanks = 0
+    if settings.diagnosis and settings.outcome != "continuous":
         column = assignments[settings.diagnosis].column
         values = value_counts(column) if column.distinct <= _MOST_VALUES else {}
         disease = disease_values(column, settings.disease) or unmistakable_disease(column)
+        if settings.blank == "control" or set(values) <= set(disease or list(values)[:1]):
+            blanks = len(table) - table.columns[settings.diagnosis].filled
     used = [each.column for name, each in assignments.items() if name not in set_aside]
     return Overview(
         roles=pd.DataFrame([_role_row(each, set_aside) for each in assignments.values()]),
@@ -83,10 +93,12 @@ def _overview(table: Table, settings: CohortSettings, cohort: Cohort | None) -> 
         set_aside=set_aside,
         diagnosis_values=values,
         disease=disease,
+        blank_diagnoses=blanks,
         has_limits=any(each.kind == "limits" for column in used for each in column.findings),
         gaps=_gaps(table, settings, assignments),
         refusal=refusal,
         is_question=not settings.diagnosis
+        or (bool(blanks) and settings.blank != "control")
         or (len(values) > 1 and not settings.disease and not disease),
     )
 
@@ -133,5 +145,11 @@ def _preview(table: Table, assignments: dict[str, Assignment]) -> pd.DataFrame:
         elif column.kind == "number" and each.role != "id":
             cells[name] = pd.Series(column.numbers[:size])
         else:
-            cells[name] = column.written().iloc[:size].str.slice(0, _LONGEST_CELL)
-    return pd.DataFrame(cells).set_axis(table.rows[:size]).copy()
+            head = replace(
+                column, numbers=column.numbers[:size], text=column.text and column.text[:size]
+            )
+            cells[name] = head.written().str.slice(0, _LONGEST_CELL)
+    preview = pd.DataFrame(cells)
+    if any(each.role == "id" for each in assignments.values()):
+        return preview.set_axis(pd.Index(table.rows[:size], name="row")).copy()
+    return preview.set_axis(pd.RangeIndex(1, len(preview) + 1, name="patient")).copy()

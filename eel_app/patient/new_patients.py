@@ -10,8 +10,8 @@ from eel_core.analysis import Analysis, Scored, score
 from eel_core.answers.new_patients import fitted_ranges, typed_choices, with_typed_patient
 from eel_core.answers.roster import Filter
 from eel_core.answers.wording import number
-from eel_core.cohort import read_table
 from eel_core.errors import InputError
+from eel_core.study.files import read_new_files
 from eel_core.text import isolate, markdown
 
 _COLUMNS = 3
@@ -70,13 +70,17 @@ def _type_in(visit: Visit, analysis: Analysis) -> None:
 
 
 def _upload(visit: Visit, analysis: Analysis) -> None:
-    file = st.file_uploader("A table with the same columns as the original", key="new_table")
+    files = st.file_uploader(
+        "A table with the same columns as the original, or the same set of files",
+        accept_multiple_files=True,
+        key="new_table",
+    )
     st.caption(
         "It needs no diagnosis, and a category that it lacks is imputed. "
         "It takes the place of any new patients already entered."
     )
-    if file is not None:
-        _adopt(visit, lambda: score(analysis, read_table(file.getvalue(), file.name)), 0)
+    if given := [(file.name, file.getvalue()) for file in files]:
+        _adopt(visit, lambda: score(analysis, read_new_files(given, analysis.settings.reading)), 0)
 
 
 def _adopt(visit: Visit, explain: Callable[[], Scored], show_row: int) -> None:

@@ -16,11 +16,33 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading the file, where it is ambiguous").add_argument
-    add("--sheet", metavar="NAME", help="a workbook's sheet")
+    add(
+        "--sheet",
+        action="append",
+        dest="sheet_names",
+        metavar="NAME",
+        help="a workbook's sheet, or an archive's table; repeat it to join several",
+    )
     add("--encoding", metavar="NAME", help="such as utf-8 or cp1252")
     add("--delimiter", metavar="MARK", help="one character, or 'tab'")
     add("--decimal", metavar="MARK", help="'.' or ','")
     add("--header-row", type=int, metavar="N", help="the row of column names; 0 if there is none")
+
+
+def add_visits(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--visits", choices=("first", "last", "mean"), help="which visit stands for a patient"
+    )
+
+
+def read_options(saved: Section, arguments: argparse.Namespace) -> Section:
+    """The saved options for reading, with those that were given."""
+    match arguments.sheet_names:
+        case [sheet]:
+            saved = replace(saved, sheet=sheet, sheets=())
+        case [*sheets]:
+            saved = replace(saved, sheet=None, sheets=sheets)
+    return overridden(saved, arguments)
 
 
 def overridden(section: Section, arguments: argparse.Namespace) -> Section:

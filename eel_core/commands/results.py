@@ -20,6 +20,9 @@ _COLUMN_REMEDIES = {
     "skew": "--log",
     "giveaway": "--ignore",
     "long numbers": "--ignore",
+    "follow-up": "--time",
+    "maybe follow-up": "--time",
+    "maybe not a cause": "--ignore",
 }
 _OTHER_REMEDIES = {
     "incomplete": "--missing impute",
@@ -27,6 +30,7 @@ _OTHER_REMEDIES = {
     "repeated rows": "--duplicates drop",
     "ordered codes": "--unordered COL",
     "unsure levels": "--missing-code COL=VALUE",
+    "likely codes": "--missing-code COL=VALUE",
     "zeros": "--missing-code COL=0",
 }
 

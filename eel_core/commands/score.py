@@ -1,20 +1,28 @@
 """`eel score`: explain new patients with a saved analysis, without a refit."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
-from eel_core.commands.options import add_output, add_reading, overridden
+from eel_core.commands.options import add_output, add_reading, add_visits, overridden, read_options
 from eel_core.commands.terminal import say
 
 _FILES = ("shapley.csv", "root_causes.csv")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s ANALYSIS FILE [options] --out DIR"
+    parser.usage = "%(prog)s ANALYSIS FILE [FILE ...] [options] --out DIR"
     add = parser.add_argument
     add("analysis", type=Path, metavar="ANALYSIS", help="a saved analysis.eel")
-    add("file", type=Path, metavar="FILE", help="a table with the analysed columns, in any order")
+    add(
+        "files",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="the analysed columns, in any order; they are joined and reshaped as the cohort was",
+    )
     add_output(parser)
+    add_visits(parser)
     add_reading(parser)
 
 
@@ -22,14 +30,17 @@ def run(arguments: argparse.Namespace) -> int:
     from eel_core import export
     from eel_core.analysis import score
     from eel_core.answers.wording import listed
-    from eel_core.cohort import ReadOptions, read_table
+    from eel_core.cohort import ReadOptions
     from eel_core.export.atomic import check_folder, staged_folder
     from eel_core.phrases import counted
+    from eel_core.study.files import read_new_files
 
-    options = overridden(ReadOptions(), arguments)
-    check_folder(arguments.out, _FILES, arguments.overwrite, [arguments.analysis, arguments.file])
+    options = read_options(ReadOptions(), arguments)
+    check_folder(arguments.out, _FILES, arguments.overwrite, [arguments.analysis, *arguments.files])
     analysis = export.load_analysis(arguments.analysis)
-    scored = score(analysis, read_table(arguments.file, options=options))
+    recipe = replace(analysis.recipe, study=overridden(analysis.recipe.study, arguments))
+    tables = read_new_files(arguments.files, analysis.settings.reading, options)
+    scored = score(replace(analysis, recipe=recipe), tables)
     with staged_folder(arguments.out, arguments.overwrite) as draft:
         for name, build in zip(_FILES, (export.shapley_csv, export.root_causes_csv), strict=True):
             (draft / name).write_bytes(build(analysis, scored.explanation))

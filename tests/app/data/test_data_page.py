@@ -19,7 +19,11 @@ WARD = ward().rename(columns={"ill": "diagnosis"})
 
 
 def upload(app, data, name="ward.csv", key="table_file"):
-    app.file_uploader(key=key).set_value((name, data, "application/octet-stream")).run()
+    """`data` is a file's bytes, or the paths of several files."""
+    files = [(name, data)] if isinstance(data, bytes) else [(f.name, f.read_bytes()) for f in data]
+    zone = next(each for each in app.file_uploader if each.key.startswith(key))
+    given = [(*file, "application/octet-stream") for file in files]
+    zone.set_value(given[0] if key == "settings_file" else given).run()
     assert not app.exception
     return app.session_state["visit"]
 

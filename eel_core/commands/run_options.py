@@ -1,0 +1,185 @@
+"""The options of `eel run`, and the settings that they make."""
+
+import argparse
+import csv
+from dataclasses import replace
+from pathlib import Path
+
+from eel_core.cohort.options import (
+    BLANK_CHOICES,
+    DUPLICATE_CHOICES,
+    LIMIT_CHOICES,
+    MISSING_CHOICES,
+    OUTCOMES,
+)
+from eel_core.commands.options import add_output, add_reading, add_visits, overridden, read_options
+from eel_core.errors import InputError
+from eel_core.settings import DEFAULT_METHOD, METHODS, MethodSettings, Settings
+from eel_core.study.options import ROW_CHOICES, UNMATCHED_CHOICES
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """An option that sets a field of the settings is stored under that field's name."""
+    parser.usage = "%(prog)s FILE [FILE ...] --diagnosis COL [options] --out DIR"
+    parser.epilog = "Repeat an option marked * to give it several values."
+    add = parser.add_argument
+    add(
+        "files",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="delimited text, Excel, SPSS, Stata, SAS, R, Parquet, gzip or zip; several are joined",
+    )
+    add_output(parser)
+    add("--include-rows", action="store_true", help="put the patients' rows in analysis.eel")
+    add("--settings", type=Path, metavar="FILE", help="a settings file; other options override it")
+
+    add = parser.add_argument_group("what the columns are").add_argument
+    add("--diagnosis", metavar="COL", help="the diagnosis, or the continuous outcome")
+    add("--disease", action="append", metavar="VALUE", help="* a value that means disease")
+    add("--outcome", choices=OUTCOMES, help="default: binary")
+    add("--time", metavar="COL", help="the time to the event or to censoring, for survival")
+    add("--horizon", type=float, metavar="T", help="give risks by this time")
+    add("--blank", choices=BLANK_CHOICES, help="what an empty diagnosis is (default: missing)")
+    add("--id", metavar="COL", help="the patients' ids (default: found, or numbered)")
+    add("--ignore", action="append", metavar="COL", help="* leave it out")
+    add(
+        "--background",
+        action="append",
+        metavar="COL",
+        help="* nothing measured can cause it (default under auto and flexible: age and sex)",
+    )
+    add(
+        "--measure",
+        action="append",
+        metavar="COL",
+        help="* analyse it, though it would be set aside or taken as background",
+    )
+    add("--unordered", action="append", metavar="COL", help="* its codes only name groups")
+
+    add("--dictionary", type=Path, metavar="FILE", help="labels, units and categories' names")
+
+    group = parser.add_argument_group("what a row is")
+    add = group.add_argument
+    add(
+        "--rows",
+        choices=ROW_CHOICES,
+        help="a patient, a visit, one test, or a variable (default: found)",
+    )
+    add_visits(group)
+    add(
+        "--long",
+        dest="long_columns",
+        metavar="NAME_COL,VALUE_COL",
+        help="a long table's tests and their values",
+    )
+    add(
+        "--unmatched",
+        choices=UNMATCHED_CHOICES,
+        help="patients whom some of the files lack (default: drop)",
+    )
+
+    add = parser.add_argument_group("preparing the values").add_argument
+    add("--missing", choices=MISSING_CHOICES, help="use complete rows (default), or impute")
+    add("--missing-code", action="append", metavar="COL=VALUE", help="* a value that means missing")
+    add("--limits", choices=LIMIT_CHOICES, help="read '<0.5' as 0.5 (default), 0.25 or missing")
+    add("--unit", action="append", metavar="COL=UNIT", help="* convert a column of mixed units")
+    add("--log", action="append", metavar="COL", help="* analyse its logarithm")
+    add("--duplicates", choices=DUPLICATE_CHOICES, help="repeated rows (default: keep)")
+
+    add = parser.add_argument_group("the analysis").add_argument
+    add("--suspect", action="append", metavar="COL,COL", help="* they may share a hidden cause")
+    add("--unmeasured", action="append", metavar="COL", help="* treat it as never recorded")
+    add(
+        "--stage",
+        action="append",
+        metavar="COL,COL",
+        help="* the next stage of a known order, earliest first; other columns come last",
+    )
+    add("--group", action="append", metavar="NAME=COL,COL", help="* they may be one answer")
+    add("--method", choices=METHODS, help=f"default: {DEFAULT_METHOD}")
+    add("--alpha", type=float, metavar="A", help="default: 0.01, or 0.05 for published")
+    add("--max-set-size", type=int, metavar="N", help="the most variables partialled out at once")
+    add("--seed", type=int, metavar="N", help="default: 0")
+    add(
+        "--reruns",
+        type=int,
+        metavar="N",
+        help="check stability on N subsamples (100 is usual), and try other values of alpha",
+    )
+    add("--scheduler", metavar="ADDRESS", help="rerun on a Dask cluster; patient rows travel to it")
+    add_reading(parser)
+
+
+def settings_from(arguments: argparse.Namespace) -> Settings:
+    saved = Settings(method=MethodSettings(DEFAULT_METHOD))
+    if arguments.settings:
+        saved = Settings.from_json(arguments.settings.read_bytes())
+    if arguments.outcome not in (None, "survival") and not arguments.time:
+        saved = replace(saved, cohort=replace(saved.cohort, time=None))
+    cohort, method = overridden(saved.cohort, arguments), overridden(saved.method, arguments)
+    if arguments.missing_code:
+        cohort = replace(cohort, missing_codes=_codes(arguments.missing_code))
+    if arguments.suspect:
+        method = replace(method, suspected=tuple(map(_suspected, arguments.suspect)))
+    if arguments.stage:
+        method = replace(method, order=tuple(map(_stage, arguments.stage)))
+    if arguments.group:
+        method = replace(method, groups=tuple(map(_group, arguments.group)))
+    study = overridden(saved.study, arguments)
+    if arguments.long_columns:
+        study = replace(study, long=_long(arguments.long_columns))
+    if arguments.unit:
+        study = replace(study, units=tuple(map(_unit, arguments.unit)))
+    if not cohort.diagnosis:
+        raise InputError("Name the diagnosis column with --diagnosis, or give a --settings file.")
+    return Settings(read_options(saved.reading, arguments), cohort, method, study)
+
+
+def _codes(pairs: list[str]) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    codes: dict[str, tuple[str, ...]] = {}
+    for pair in pairs:
+        column, _, value = pair.rpartition("=")
+        if not column or not value:
+            raise InputError(f"--missing-code takes COL=VALUE, as in insulin=0, not '{pair}'.")
+        codes[column] = (*codes.get(column, ()), value)
+    return tuple(codes.items())
+
+
+def _long(given: str) -> tuple[str, ...]:
+    usage = f"--long takes NAME_COL,VALUE_COL, as in test,result, not '{given}'."
+    if len(columns := _columns(given, 2, usage)) > 2:
+        raise InputError(usage)
+    return columns
+
+
+def _unit(given: str) -> tuple[str, str]:
+    column, _, unit = given.rpartition("=")
+    if not column or not unit:
+        raise InputError(f"--unit takes COL=UNIT, as in glucose=mg/dL, not '{given}'.")
+    return column, unit
+
+
+def _suspected(given: str) -> tuple[str, ...]:
+    return _columns(
+        given, 2, f"--suspect takes two or more columns, as in glucose,insulin, not '{given}'."
+    )
+
+
+def _stage(given: str) -> tuple[str, ...]:
+    return _columns(given, 1, f"--stage takes one or more columns, as in bmi,waist, not '{given}'.")
+
+
+def _group(given: str) -> tuple[str, tuple[str, ...]]:
+    label, _, names = given.partition("=")
+    usage = f"--group takes NAME=COL,COL, as in Pressure=sbp,dbp, not '{given}'."
+    if not label.strip():
+        raise InputError(usage)
+    return label.strip(), _columns(names, 1, usage)
+
+
+def _columns(names: str, fewest: int, usage: str) -> tuple[str, ...]:
+    columns = tuple(next(csv.reader([" ".join(names.splitlines())], skipinitialspace=True)))
+    if len(set(columns)) < fewest or not all(columns):
+        raise InputError(f"{usage} Put double quotes around a name that holds a comma.")
+    return columns
