@@ -4,7 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -20,6 +20,7 @@ from eel_core.tables.findings import Finding, named, quoted
 Kind = Literal["number", "text", "date"]
 
 _MOST_SPELLINGS_MERGED = 5_000
+_UNNAMED = re.compile(r"(?i)(column|col|var|v|x|q|item|field)[ _]?\d+")
 
 
 def _nowhere() -> Integers:
@@ -49,12 +50,26 @@ class Column:
     """The unit of every cell, where the cells, the header or a dictionary give one."""
     cell_units: pd.Categorical | None = None
     """Each cell's own unit, while the column holds more than one."""
+    own_numbers: Floats | None = None
+    """Each cell's number in its own unit, beside `cell_units`. `numbers` has one unit's only."""
+    conversions: tuple[tuple[float, float], ...] = ()
+    """The factor and offset of each conversion made, by which a missing code is still known."""
+    unknown: Integers = field(default_factory=_nowhere)
+    """The positions of gaps that were not left blank, but say "unknown" or hold a missing code."""
+    part_of: str = ""
+    """The file's column that this was split from, as a systolic pressure is from "120/80"."""
 
     @cached_property
     def words(self) -> str:
         """The name as lower-case words: "PatientID" and "patient_id" are both "patient id"."""
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name[:200])
-        return " ".join(re.findall(r"[^\W_]+", fold(spaced)))
+        if self.label_words and _UNNAMED.fullmatch(self.name):
+            return self.label_words
+        return _words(self.name)
+
+    @cached_property
+    def label_words(self) -> str:
+        """The label as lower-case words. They are the `words` too of a name such as "column 3"."""
+        return _words(self.description)
 
     @cached_property
     def is_whole(self) -> bool:
@@ -101,6 +116,29 @@ class Column:
         spelt = [None if np.isnan(number) else spell(number) for number in self.numbers.tolist()]
         return pd.Series(spelt, dtype="str")
 
+    def take(self, positions: Integers) -> "Column":
+        """The column with these cells, in this order. A position of -1 gives a blank."""
+        absent = positions < 0
+
+        def floats(numbers: Floats) -> Floats:
+            return np.where(absent, np.nan, numbers[positions]) if len(numbers) else absent * np.nan
+
+        def moved(marked: Integers) -> Integers:
+            return np.flatnonzero(np.isin(positions, marked)) if len(marked) else marked
+
+        units = self.cell_units
+        return replace(
+            self,
+            numbers=floats(self.numbers),
+            text=None if self.text is None else self.text.take(pa.array(positions, mask=absent)),
+            unreadable=moved(self.unreadable),
+            below=moved(self.below),
+            above=moved(self.above),
+            unknown=moved(self.unknown),
+            cell_units=None if units is None else units.take(positions, allow_fill=True),
+            own_numbers=None if self.own_numbers is None else floats(self.own_numbers),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -142,7 +180,9 @@ class Table:
 
     def find(self, name: str) -> str:
         """The column that a user means by a name, a position from 1, or "last"."""
-        positions = {str(place): each for place, each in enumerate(self.columns, 1)}
+        # A column that was split keeps its one place in the file.
+        in_file = {each.part_of or name: name for name, each in self.columns.items()}
+        positions = {str(place): each for place, each in enumerate(in_file.values(), 1)}
         positions["last"] = self.names[-1]
         if found := self.match(name) or positions.get(fold(name)):
             return found
@@ -153,6 +193,23 @@ class Table:
             f"The table has no column {quoted(name)}. {hint}Its columns are {named(self.columns)}."
         )
 
+    def parts(self, name: str) -> tuple[str, ...]:
+        """The columns into which the file's column of this name was split, if it was."""
+        return tuple(
+            each.name
+            for each in self.columns.values()
+            if each.part_of and fold(each.part_of) == fold(name)
+        )
+
+    def find_all(self, name: str) -> tuple[str, ...]:
+        """As `find`, but the name or position of a column that was split means all its parts."""
+        if found := self.match(name):
+            return (found,)
+        return self.parts(name) or self._whole(self.find(name))
+
+    def _whole(self, name: str) -> tuple[str, ...]:
+        return self.parts(self.columns[name].part_of) or (name,)
+
 
 def fold(text: str) -> str:
     """The form in which two spellings of one name or value are equal."""
@@ -162,6 +219,11 @@ def fold(text: str) -> str:
 def spell(number: float) -> str:
     """A number's shortest exact spelling: "1" for 1.0."""
     return repr(float(number) + 0.0).removesuffix(".0")
+
+
+def _words(text: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200])
+    return " ".join(re.findall(r"[^\W_]+", fold(spaced)))
 
 
 def _merge_spellings(cells: pd.Series) -> pd.Categorical:
