@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import filterfalse, islice
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -15,10 +16,14 @@ from eel_core.arrays import Flags, Floats, Integers
 from eel_core.errors import InputError
 from eel_core.phrases import counted
 from eel_core.tables import spellings
+from eel_core.tables.absences import UNKNOWN, coded_absences
 from eel_core.tables.buffers import blanked, irregular_cells, with_marks_swapped
-from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.measures import identity
+from eel_core.tables.suffixes import cell_units, stated_unit
 from eel_core.tables.table import Column, Kind
 from eel_core.tables.threads import map_columns
+from eel_core.tables.units import with_units
 
 _SAMPLE = 400
 _CELLS_SAMPLED = 100_000
@@ -59,10 +64,12 @@ def understand(
 
     def typed(place: int) -> Column:
         if isinstance(column := columns[place], Column):
-            return column
+            return _with_stated_unit(column)
         cells, vote = cleaned[place], votes[place]
         own = vote.mark if vote.is_clear else shared or vote.mark
-        return _typed(cells, decimal or own or usual or _unaided_mark(cells, vote, rows), rows)
+        column = _typed(cells, decimal or own or usual or _unaided_mark(cells, vote, rows), rows)
+        findings = (*cells.findings, *column.findings)
+        return _with_stated_unit(replace(column, unknown=cells.unknown, findings=findings))
 
     return map_columns(typed, range(len(columns)), len(rows))
 
@@ -79,6 +86,8 @@ class _Cleaned(Cells):
     irregular: Flags
     """The cells that held more than digits and marks."""
     sample: list[str]
+    unknown: Integers
+    findings: tuple[Finding, ...]
 
 
 @dataclass(frozen=True)
@@ -95,12 +104,31 @@ class _Votes:
 def _cleaned(cells: Cells, sample_size: int) -> _Cleaned:
     """Trimmed, and null where missing. Only irregular cells can be padded or missing."""
     irregular = irregular_cells(cells.text)
-    text = _bare(cells.text, irregular) if irregular.any() else cells.text
-    sample = _sample(text, sample_size)
-    return _Cleaned(**vars(cells) | {"text": text}, irregular=irregular, sample=sample)
+    text, unknown = _bare(cells.text, irregular) if irregular.any() else (cells.text, irregular)
+    coded, codes = coded_absences(text) if irregular.any() else (irregular, [])
+    text = blanked(text, coded)
+    said = (
+        f"In column {quoted(cells.name)}, {named(codes)} was read as missing: "
+        f"{counted(int(coded.sum()), 'cell')}"
+    )
+    return _Cleaned(
+        **vars(cells) | {"text": text},
+        irregular=irregular,
+        sample=_sample(text, sample_size),
+        unknown=np.flatnonzero(unknown | coded),
+        findings=(Finding("codes", said, columns=(cells.name,)),) if codes else (),
+    )
 
 
-def _bare(text: pa.Array, irregular: Flags) -> pa.Array:
+def _with_stated_unit(column: Column) -> Column:
+    if column.unit or column.kind != "number":
+        return column
+    unit = stated_unit(column.name, column.description)
+    return replace(column, unit=unit) if unit else column
+
+
+def _bare(text: pa.Array, irregular: Flags) -> tuple[pa.Array, Flags]:
+    """The cells without padding or words for a gap, and the gaps that say "unknown"."""
     suspects = text.filter(pa.array(irregular))
     trimmed = pc.utf8_trim(suspects, _PADDING)
     if not trimmed.equals(suspects):
@@ -111,7 +139,9 @@ def _bare(text: pa.Array, irregular: Flags) -> pa.Array:
         trimmed = text.filter(pa.array(irregular))
     missing = np.zeros(len(text), dtype=bool)
     missing[irregular] = pc.is_in(trimmed, _MISSING).to_numpy(zero_copy_only=False)
-    return blanked(text, missing)
+    unknown = missing.copy()
+    unknown[missing] = pc.is_in(text.filter(missing), UNKNOWN).to_numpy(zero_copy_only=False)
+    return blanked(text, missing), unknown
 
 
 def _sample(text: pa.Array, size: int) -> list[str]:
@@ -153,7 +183,7 @@ def _only_mark(cell: str) -> str | None:
 
 
 def _unaided_mark(cells: _Cleaned, votes: _Votes, rows: Integers) -> str:
-    if votes.doubtful is None or not _looks_numeric(cells.sample, "."):
+    if votes.doubtful is None or not _looks_numeric(cells, "."):
         return "."
     if "." in votes.doubtful and not votes.has_bare_hundreds:
         return "."
@@ -174,7 +204,7 @@ def _typed(cells: _Cleaned, mark: str, rows: Integers) -> Column:
         return _numeric(cells, mark, rows)
     if _share(sample[:: 1 + len(sample) // 50], spellings.DATE) >= _NUMERIC_SHARE:
         return _without_numbers(cells, "date")
-    is_numeric = _looks_numeric(sample, mark)
+    is_numeric = _looks_numeric(cells, mark)
     return _numeric(cells, mark, rows) if is_numeric else _without_numbers(cells, "text")
 
 
@@ -194,13 +224,17 @@ def _matches(text: pa.Array, pattern: str) -> Flags:
     return found.to_numpy(zero_copy_only=False)
 
 
-def _looks_numeric(sample: list[str], mark: str) -> bool:
+def _looks_numeric(cells: _Cleaned, mark: str) -> bool:
+    sample = cells.sample
     if _share(sample, spellings.NUMBERS[mark]) >= 0.95:
         return True
     said = [cell for cell in sample if not spellings.is_no_number(cell)]
     readings = {cell: spellings.read_number(cell, mark) for cell in set(said)}
-    unit = _usual_unit([readings[cell] for cell in said], len(said))
-    good = {cell for cell, reading in readings.items() if _is_usable(reading, unit)}
+    stated = stated_unit(cells.name, cells.description)
+    units = cell_units(((readings[cell], 1) for cell in said), len(said), stated)
+    if len(set(map(identity, units))) > 1 and len(readings) <= min(_FEW_VALUES, len(said) / 5):
+        return False  # categories, such as "6 months" and "1 year"
+    good = {cell for cell, reading in readings.items() if _is_usable(reading, units)}
     others = sum(cell not in good for cell in said)
     if len(readings) <= _FEW_VALUES and others > max(1, len(said) / 20):
         return False  # categories, such as the stages 1, 2, 3a and 3b
@@ -209,19 +243,10 @@ def _looks_numeric(sample: list[str], mark: str) -> bool:
     return has_few_remarks or (bool(good) and others <= (1 - _NUMERIC_SHARE) * len(said))
 
 
-def _is_usable(reading: spellings.Reading | None, unit: str) -> bool:
+def _is_usable(reading: spellings.Reading | None, units: set[str]) -> bool:
     if reading is None or abs(reading.number) > _LARGEST_NUMBER:
         return False
-    return reading.unit in ("", unit) or reading.is_flagged
-
-
-def _usual_unit(readings: Sequence[spellings.Reading | None], cells: int) -> str:
-    """The only unit in a column, if it is plainly a unit and not a slip such as the O of "1O"."""
-    units = Counter(reading.unit for reading in readings if reading and reading.unit)
-    if len(units) != 1:
-        return ""
-    ((unit, count),) = units.items()
-    return unit if count > cells / 2 else ""
+    return not reading.unit or reading.unit in units or reading.is_flagged
 
 
 def _numeric(cells: _Cleaned, mark: str, rows: Integers) -> Column:
@@ -274,8 +299,10 @@ def _with_odd_cells(column: Column, odd: Integers, mark: str, rows: Integers) ->
     encoded = column.text.take(odd).dictionary_encode()
     cells, which = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
     readings = [spellings.read_number(cell, mark) for cell in cells]
-    unit = _usual_unit([readings[index] for index in which], column.filled + len(odd))
-    readings = [each if _is_usable(each, unit) else None for each in readings]
+    counts = np.bincount(which).tolist()
+    stated = stated_unit(column.name, column.description)
+    units = cell_units(zip(readings, counts, strict=True), column.filled + len(odd), stated)
+    readings = [each if _is_usable(each, units) else None for each in readings]
 
     def where(flags: Sequence[object]) -> Integers:
         return odd[np.array(flags, dtype=bool)[which]]
@@ -292,8 +319,9 @@ def _with_odd_cells(column: Column, odd: Integers, mark: str, rows: Integers) ->
         below=where([each and each.limit == "<" for each in readings]),
         above=where([each and each.limit == ">" for each in readings]),
     )
-    if len(with_unit := where([each and each.unit for each in readings])):
-        what = "unit" if unit else "flag"
+    with_unit = where([each and each.unit for each in readings])
+    if len(with_unit) and len(set(map(identity, filter(None, {stated, *units})))) < 2:
+        what = "unit" if units else "flag"
         reading = f"The {what} after the numbers in column {quoted(column.name)} was left off"
         column = _noting(column, reading, with_unit[0], rows)
     if len(swapped := where([each and each.mark != mark for each in readings])):
@@ -302,7 +330,14 @@ def _with_odd_cells(column: Column, odd: Integers, mark: str, rows: Integers) ->
             "decimal mark, read as written"
         )
         column = _noting(column, reading, swapped[0], rows)
-    return column
+    if not units:
+        return column
+    # A bare number is in the header's unit.
+    names = [stated, *sorted(units - {stated})]
+    codes = np.zeros(len(numbers), dtype=np.int64)
+    places = [names.index(each.unit) if each and each.unit in units else 0 for each in readings]
+    codes[odd] = np.array(places)[which]
+    return with_units(column, pd.Categorical.from_codes(codes, pd.Index(names)), rows)
 
 
 def _noting(column: Column, text: str, position: int, rows: Integers) -> Column:

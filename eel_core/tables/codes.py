@@ -9,7 +9,9 @@ from eel_core.arrays import Flags, Integers
 from eel_core.phrases import counted
 from eel_core.tables.buffers import blanked
 from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.memory import remembered
 from eel_core.tables.spellings import read_number
+from eel_core.tables.survey_codes import likely_codes
 from eel_core.tables.table import Column, fold, spell
 
 _LIMITS_READ = {
@@ -23,7 +25,9 @@ def cells_equal_to(column: Column, values: Iterable[str]) -> Flags:
     """The cells that hold any of the values, as a code or a label, however it is spelt."""
     values = list(values)
     numbers = [_number(value) for value in values]
-    flags = np.isin(column.numbers, [number for number in numbers if number is not None])
+    given = [number for number in numbers if number is not None]
+    converted = [each * scale + offset for scale, offset in column.conversions for each in given]
+    flags = np.isin(column.numbers, given + converted)
     flags[column.below] = flags[column.above] = False
     if column.kind != "number" or column.labels or None in numbers:
         keys = set(map(value_key, values))
@@ -40,6 +44,11 @@ def value_key(value: str) -> str:
 
 def recode(column: Column, codes: tuple[str, ...], limits: str, rows: Integers) -> Column:
     """The column with those choices applied, and a finding for every change to its cells."""
+    key = (tuple(codes), limits)
+    return remembered(column, "recode", key, lambda: _recoded(column, codes, limits, rows))
+
+
+def _recoded(column: Column, codes: tuple[str, ...], limits: str, rows: Integers) -> Column:
     if codes:
         coded = cells_equal_to(column, codes)
         text = (
@@ -67,7 +76,21 @@ def recode(column: Column, codes: tuple[str, ...], limits: str, rows: Integers) 
             warning=True,
         )
         column = _with(column, finding)
-    return column
+    return _with_likely_codes(column, rows)
+
+
+def _with_likely_codes(column: Column, rows: Integers) -> Column:
+    findings = tuple(each for each in column.findings if each.kind != "likely codes")
+    if codes := likely_codes(column):
+        coded = np.flatnonzero(cells_equal_to(column, codes))
+        text = (
+            f"Column {quoted(column.name)} has likely missing codes, far from its other values: "
+            f"{named(codes)} in {counted(len(coded), 'row')}"
+        )
+        remedy = "They are analysed as they stand. If they are codes, declare them missing codes."
+        where = f"first in row {rows[coded[0]]}"
+        findings += (Finding("likely codes", text, remedy, (column.name,), where, warning=True),)
+    return column if findings == column.findings else replace(column, findings=findings)
 
 
 def _number(value: str) -> float | None:
@@ -76,6 +99,8 @@ def _number(value: str) -> float | None:
 
 
 def _with(column: Column, finding: Finding) -> Column:
+    if finding in column.findings:
+        return column
     return replace(column, findings=(*column.findings, finding))
 
 
@@ -87,6 +112,7 @@ def _blanked(column: Column, blank: Flags) -> Column:
         unreadable=column.unreadable[~blank[column.unreadable]],
         below=column.below[~blank[column.below]],
         above=column.above[~blank[column.above]],
+        unknown=np.union1d(column.unknown, np.flatnonzero(blank)),
     )
 
 

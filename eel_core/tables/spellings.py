@@ -26,7 +26,8 @@ _TYPED_FORMS = str.maketrans(
 _FLAG = re.compile(r"HH?|LL?|\([HL]\)|\*\*?|[↑↓!]")
 _CELL = re.compile(
     rf"(?P<limit>[<>]?)=?\s*(?P<sign>[+-]?)[$€£]?\s*(?P<digits>[\d.,][\d.,{SPACES}]*?{_EXPONENT})"
-    rf"\s*(?P<unit>(?:[%‰°€£$]|[^\W\d_])[^\s]{{0,11}}|{_FLAG.pattern})?"
+    rf"\s*(?P<unit>(?i:mm hg|° [cf]|deg [cf])|(?:[%‰°€£$\u00d7]|/?[^\W\d_])[^\s]{{0,14}}"
+    rf"|{_FLAG.pattern})?"
 )
 _TOP_CODED = re.compile(r"(\d{2,})\+")
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"

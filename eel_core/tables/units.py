@@ -1,13 +1,196 @@
 """Columns that hold more than one unit, and their conversion."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TypeVar
 
-from eel_core.tables.table import Table
+import numpy as np
+import pandas as pd
+
+from eel_core.arrays import Integers
+from eel_core.errors import InputError
+from eel_core.phrases import counted
+from eel_core.tables.findings import Finding, listed, named, quoted, rows_named
+from eel_core.tables.measures import conversion, identity
+from eel_core.tables.memory import remembered
+from eel_core.tables.table import Column, Table
 
 T = TypeVar("T", bound=Table)
+
+_WITH_FACTOR = re.compile(r"(.*[^\s\d]\d?)\s*\*\s*([+-]?[\d.]+(?:[eE][+-]?\d+)?)")
+_LARGEST_FACTOR = 1e30
+
+
+def with_units(column: Column, cell_units: pd.Categorical, rows: Integers | None = None) -> Column:
+    """The numeric column with a unit for each cell. All but the commonest are read as missing.
+
+    A cell without a unit has the commonest, unless there are several and its number is unlike
+    that unit's. `rows` numbers the cells for the warning.
+    """
+    numbers = column.numbers if column.own_numbers is None else column.own_numbers
+    filled = ~np.isnan(numbers)
+    names, codes = _merged(list(cell_units.categories), np.where(filled, cell_units.codes, -1))
+    if len(names) < 2:
+        return replace(column, unit=names[0]) if names else column
+    usual = numbers[codes == 0]
+    codes[(codes < 0) & (numbers >= usual.min()) & (numbers <= usual.max())] = 0
+    column = replace(
+        column,
+        numbers=np.where(codes == 0, numbers, np.nan),
+        unit=names[0],
+        cell_units=pd.Categorical.from_codes(codes, pd.Index(names, dtype="str")),
+        own_numbers=numbers,
+    )
+    withheld = np.flatnonzero(filled & (codes != 0))
+    warning = _mixture_warning(column, len(withheld))
+    if rows is not None:
+        warning = replace(warning, example=rows_named(rows[withheld].tolist()))
+    return replace(column, findings=(*_other_findings(column), warning))
+
+
+def units_of(column: Column) -> dict[str, int]:
+    """The number of cells in each of the column's units, commonest first."""
+    if column.cell_units is None:
+        return {column.unit: column.filled} if column.unit else {}
+    counts = column.cell_units.value_counts().sort_values(ascending=False, kind="stable")
+    return {str(unit): int(count) for unit, count in counts.items() if count}
+
+
+def can_convert(column: Column, unit: str) -> bool:
+    """Whether every cell can be given in this unit, which may carry a factor."""
+    try:
+        _steps(column, *_target(unit))
+    except InputError:
+        return False
+    return column.kind == "number"
 
 
 def converted(table: T, units: Mapping[str, str]) -> T:
     """The table with each of these columns, where it has them, in the unit given."""
-    return table
+    columns = dict(table.columns)
+    for name, unit in units.items():
+        for found in filter(None, table.parts(name) or [table.match(name)]):
+            columns[found] = converted_column(columns[found], unit)
+    return table if columns == table.columns else replace(table, columns=columns)
+
+
+def converted_column(column: Column, unit: str) -> Column:
+    """The column in one unit. In "mg/dL*18.016", the factor is from the unit of another kind."""
+    return remembered(column, "unit", unit, lambda: _converted(column, *_target(unit)))
+
+
+def _converted(column: Column, unit: str, factor: float | None) -> Column:
+    if column.kind != "number":
+        raise InputError(
+            f"Column {quoted(column.name)} does not hold numbers, so it cannot be converted to "
+            f"{quoted(unit)}. Correct its cells, or give it no unit."
+        )
+    steps, counts = _steps(column, unit, factor), units_of(column)
+    if not counts:
+        text = f"Column {quoted(column.name)} names no unit, and was taken to be in {quoted(unit)}"
+        remedy = "If it is not, write the unit after its numbers, or in a dictionary."
+        note = Finding("converted", text, remedy, (column.name,), warning=factor is not None)
+        notes = (note,) if column.filled else ()
+        return replace(column, unit=unit, findings=(*column.findings, *notes))
+    own = column.numbers if column.own_numbers is None else column.own_numbers
+    numbers = np.full(len(own), np.nan)
+    for source, (scale, offset) in steps.items():
+        cells = slice(None) if column.cell_units is None else column.cell_units == source
+        numbers[cells] = own[cells] * scale + offset
+    changed = {source: step for source, step in steps.items() if step != (1, 0)}
+    if not changed and column.cell_units is None:
+        return column
+    findings = _other_findings(column)
+    if changed:
+        said = listed(
+            f"{counted(counts[source], 'cell')} from {quoted(source)} ({_rule(*step)})"
+            for source, step in changed.items()
+        )
+        text = f"Column {quoted(column.name)} was converted to {quoted(unit)}: {said}"
+        findings += (Finding("converted", text, columns=(column.name,)),)
+    if bare := int(np.count_nonzero(np.isnan(numbers) & ~np.isnan(own))):
+        text = f"Read as missing with no unit: {counted(bare, 'cell')} in {quoted(column.name)}"
+        findings += (
+            Finding("converted", text, "Give each its unit.", (column.name,), warning=True),
+        )
+    return replace(
+        column,
+        numbers=numbers,
+        unit=unit,
+        cell_units=None,
+        own_numbers=None,
+        conversions=(*column.conversions, *changed.values()),
+        findings=findings,
+    )
+
+
+def _target(given: str) -> tuple[str, float | None]:
+    parts = _WITH_FACTOR.fullmatch(given.strip())
+    try:
+        unit, factor = (parts[1], float(parts[2])) if parts else (given.strip(), None)
+    except ValueError:
+        unit, factor = "", None
+    if not unit or not (factor is None or 1 / _LARGEST_FACTOR < factor < _LARGEST_FACTOR):
+        raise InputError(
+            f"{quoted(given)} is not a unit. Give one as in 'mg/dL', or with a factor above zero "
+            "as in 'mg/dL*18.016'."
+        )
+    return unit, factor
+
+
+def _steps(column: Column, unit: str, factor: float | None) -> dict[str, tuple[float, float]]:
+    """The factor and offset from each of the column's units."""
+    words = f"{column.words} {column.label_words}"
+    steps = {source: conversion(source, unit) for source in units_of(column)}
+    others = [source for source, step in steps.items() if step is None]
+    if factor and len(others) == 1:
+        steps[others[0]] = (factor, 0.0)
+    known = {source: step or conversion(source, unit, words) for source, step in steps.items()}
+    if unknown := [source for source, step in known.items() if step is None]:
+        remedy = (
+            f"Give the factor after the unit, as in {quoted(unit + '*18.016')}: the other unit's "
+            "numbers are multiplied by it."
+            if len(others) == 1
+            else f"A factor, as in {quoted(unit + '*18.016')}, serves one unit. Correct the file."
+        )
+        raise InputError(
+            f"No conversion is known from {named(unknown)} to {quoted(unit)} for column "
+            f"{quoted(column.name)}. {remedy}"
+        )
+    return {source: step for source, step in known.items() if step}
+
+
+def _merged(spellings: list[str], codes: Integers) -> tuple[list[str], Integers]:
+    """Each unit under its commonest spelling, commonest first, and the cells' places among them."""
+    counts = np.bincount(codes[codes >= 0], minlength=len(spellings))
+    groups: dict[object, list[int]] = {}
+    for at in np.argsort(-counts, kind="stable").tolist():
+        if counts[at] and str(spellings[at]).strip():
+            groups.setdefault(identity(str(spellings[at])), []).append(at)
+    ranked = sorted(groups.values(), key=lambda group: -counts[group].sum())
+    places = np.full(len(spellings) + 1, -1)
+    for place, group in enumerate(ranked):
+        places[group] = place
+    return [str(spellings[group[0]]).strip() for group in ranked], places[codes]
+
+
+def _mixture_warning(column: Column, withheld: int) -> Finding:
+    counts = units_of(column)
+    tally = listed(f"{quoted(unit)} ({counted(count, 'row')})" for unit, count in counts.items())
+    text = (
+        f"Column {quoted(column.name)} mixes units: {tally}. Read as missing: "
+        f"{counted(withheld, 'row')} not in {quoted(column.unit)}"
+    )
+    unit = column.unit if can_convert(column, column.unit) else f"{column.unit}*FACTOR"
+    remedy = f'To keep them, convert the column: --unit "{column.name}={unit}".'
+    return Finding("units", text, remedy, (column.name,), warning=True)
+
+
+def _other_findings(column: Column) -> tuple[Finding, ...]:
+    return tuple(each for each in column.findings if each.kind != "units")
+
+
+def _rule(scale: float, offset: float) -> str:
+    shift = f", {'plus' if offset > 0 else 'minus'} {abs(offset):.5g}" if offset else ""
+    return f"times {scale:.5g}{shift}"

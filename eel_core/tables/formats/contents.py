@@ -12,6 +12,7 @@ from eel_core.arrays import Integers
 from eel_core.errors import InputError
 from eel_core.tables.cells import Cells, understand
 from eel_core.tables.findings import Finding, named
+from eel_core.tables.pressures import with_pressures_split
 from eel_core.tables.table import Column, Table, spell
 
 NO_ROWS = "The table has no rows of data. It needs one row for each patient."
@@ -44,6 +45,8 @@ class Contents:
         if not any(column.filled for column in columns.values()):
             raise InputError("The table has no values: every cell is empty or marked as missing.")
         findings = self.findings + _naming_findings(given, names, columns)
+        columns, splits = with_pressures_split(columns)
+        findings += splits
         return Table(name, checksum, columns, self.rows, findings, self.sheets, self.sheet)
 
 

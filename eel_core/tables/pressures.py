@@ -1,0 +1,112 @@
+"""Blood pressures written as "120/80", which are two measurements."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from eel_core.arrays import Flags, Floats
+from eel_core.tables.buffers import blanked
+from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.spellings import is_no_number
+from eel_core.tables.table import Column
+
+_PAIR = (
+    r"(?i)^(?P<systolic>\d{2,3}(?:[.,]\d+)?)\s*(?:mm ?hg)?\s*(?:/+|\\|over)\s*"
+    r"(?P<diastolic>\d{2,3}(?:[.,]\d+)?)\s*(?:mm ?hg)?$"
+)
+_PARTS = ("systolic", "diastolic")
+_SAMPLE = 1_000
+_FEW_CELLS = 10
+
+
+def with_pressures_split(
+    columns: dict[str, Column],
+) -> tuple[dict[str, Column], tuple[Finding, ...]]:
+    """The columns with two in the place of each blood pressure, and a note of that."""
+    result, findings = {}, []
+    for name, column in columns.items():
+        parts = split_pressure(column)
+        if parts is None:
+            result[name] = column
+            continue
+        while any(part.name in columns for part in parts):
+            parts = _renamed(parts[0]), _renamed(parts[1])
+        names = tuple(part.name for part in parts)
+        result |= dict(zip(names, parts, strict=True))
+        text = f"Column {quoted(name)} holds blood pressures, and was split into {named(names)}"
+        findings.append(Finding("split", text, columns=names))
+    return result, tuple(findings)
+
+
+def split_pressure(column: Column) -> tuple[Column, Column] | None:
+    """The systolic and diastolic columns, if the values are blood pressures."""
+    if column.kind != "text" or column.text is None or not _holds_pressures(column.text):
+        return None
+    encoded = column.text.dictionary_encode()
+    cells = encoded.dictionary
+    which = encoded.indices.fill_null(len(cells)).to_numpy()
+    pairs = _pairs(cells)
+    good = _are_possible(*pairs)
+    gap = np.array([*map(is_no_number, cells.to_pylist()), True])
+    slips = np.flatnonzero((~np.append(good, False) & ~gap)[which])
+
+    def part(name: str, numbers: Floats) -> Column:
+        # A slip keeps its whole cell, for the warning to quote.
+        text = pc.if_else(pa.array(good), pa.array(numbers).cast(pa.string()), cells)
+        return replace(
+            column,
+            name=f"{column.name} {name}",
+            kind="number",
+            numbers=np.append(np.where(good, numbers, np.nan), np.nan)[which],
+            text=blanked(text.take(encoded.indices), gap[which]),
+            description=column.description and f"{column.description} {name}",
+            unreadable=slips,
+            unit="mmHg",
+            part_of=column.name,
+        )
+
+    return part(_PARTS[0], pairs[0]), part(_PARTS[1], pairs[1])
+
+
+def _renamed(part: Column) -> Column:
+    return replace(part, name=f"{part.name} (2)")
+
+
+def _pairs(cells: pa.Array) -> tuple[Floats, Floats]:
+    found = pc.extract_regex(cells, _PAIR)
+    first, second = (
+        pc.replace_substring(pc.struct_field(found, name), ",", ".")
+        .cast(pa.float64())
+        .to_numpy(zero_copy_only=False)
+        for name in _PARTS
+    )
+    return first, second
+
+
+def _are_possible(systolic: Floats, diastolic: Floats) -> Flags:
+    return (systolic >= 40) & (systolic <= 320) & (diastolic >= 15) & (diastolic < systolic)
+
+
+def _holds_pressures(text: pa.Array) -> bool:
+    sample = text.drop_null()
+    sample = sample[:: 1 + len(sample) // _SAMPLE]
+    systolic, diastolic = _pairs(sample)
+    good = _are_possible(systolic, diastolic)
+    if not good.any():
+        return False
+    said = sum(not is_no_number(cell) for cell in sample.to_pylist())
+    paired = np.count_nonzero(~np.isnan(systolic))
+    systolic, diastolic = systolic[good], diastolic[good]
+    high, low = np.median(systolic), np.median(diastolic)
+    if good.sum() < said / 2 or high < 60 or not 1.1 <= high / low <= 4:
+        return False
+    if paired < _FEW_CELLS:
+        return bool(low >= 30)
+    # A serial number and its year, "117/98", has first parts that all differ and few second ones.
+    serials = len(np.unique(systolic)) / len(systolic)
+    is_numbered = serials > 0.5 and np.ptp(diastolic) <= 5
+    is_scattered = np.subtract(*np.quantile(systolic, [0.75, 0.25])) > 70
+    is_usual = high <= 220 and 30 <= low <= 130 and good.sum() >= 0.8 * paired
+    return bool(is_usual and not is_numbered and not is_scattered)
