@@ -1,5 +1,6 @@
 """One whole analysis, as the dashboard and the command line both run it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,7 +8,8 @@ from eel_core.cohort import Cohort, Finding, IntakeReport, Recipe, Table, prepar
 from eel_core.cohort.roles import categories_set_aside
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
-from eel_core.explanation import Explanation, explain
+from eel_core.explanation import Explanation, at_horizon, explain
+from eel_core.model.scale import Scale
 from eel_core.progress import Progress, silent, within
 from eel_core.settings import Settings
 from eel_core.tables.findings import named, quoted
@@ -32,6 +34,22 @@ class Analysis:
         """What reading the table and fitting the model gave cause to say."""
         return (*self.report.warnings, *self.model.warnings_)
 
+    @property
+    def scale(self) -> Scale:
+        """What the values add up to, how that becomes a risk, and the words for both."""
+        return replace(self.model.outcome_scale_, time_name=self.report.time_name)
+
+    def with_horizon(self, horizon: float | None) -> Self:
+        """Risks by another time, without a refit. The checks keep the horizon that they name."""
+        model = self.model.with_horizon(horizon)
+        method = replace(self.settings.method, horizon=horizon and model.horizon_)
+        return replace(
+            self,
+            model=model,
+            settings=replace(self.settings, method=method),
+            explanation=self.explanation and at_horizon(model, self.explanation),
+        )
+
     def with_stability(self, stability: Stability) -> Self:
         return replace(self, stability=stability)
 
@@ -48,8 +66,8 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
     """Fit the patients who have a diagnosis, explain everyone, and check the assumptions."""
     chosen = settings.method
     _require_declared_columns(cohort, settings)
-    cohort = _noting_lost_categories(cohort, settings)
-    measurements, diagnosis = cohort.measurements[cohort.fitted], cohort.diagnosis[cohort.fitted]
+    cohort = _noting_idle_horizon(_noting_lost_categories(cohort, settings), settings)
+    measurements, target = cohort.measurements[cohort.fitted], cohort.target[cohort.fitted]
     model = EEL(
         method=chosen.method,
         alpha=chosen.alpha,
@@ -59,18 +77,19 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
         max_set_size=chosen.max_set_size,
         random_state=chosen.seed,
         outcome=cohort.outcome,
+        horizon=None if cohort.time is None else chosen.horizon,
         order=[list(stage) for stage in chosen.order],
         groups={label: list(members) for label, members in chosen.groups},
-    ).fit(measurements, diagnosis, within(progress, 0.0, 0.7))
+    ).fit(measurements, target, within(progress, 0.0, 0.7))
     explanation = explain(model, cohort.measurements, cohort.imputed, within(progress, 0.7, 0.9))
     progress(0.9, "Checking the assumptions")
-    diagnostics = diagnose(model, measurements, diagnosis)
+    diagnostics = diagnose(model, measurements, target, cohort.report.time_name)
     progress(1.0, "Done")
     return Analysis(model, settings, cohort.report, cohort.recipe, cohort, explanation, diagnostics)
 
 
-def score(analysis: Analysis, table: Table) -> Scored:
-    """Explain the patients of another table with the fitted model."""
+def score(analysis: Analysis, table: Table | Sequence[Table]) -> Scored:
+    """Explain the patients of another table, or of several to be joined, without a refit."""
     patients = prepare_patients(table, analysis.recipe)
     explanation = explain(analysis.model, patients.measurements, patients.imputed)
     return Scored(explanation, tuple(patients.notes))
@@ -80,6 +99,7 @@ def _require_declared_columns(cohort: Cohort, settings: Settings) -> None:
     """The estimator would only say that it has no such column, and not why."""
     report = cohort.report
     reasons = {report.id_name: "It is the id.", report.diagnosis_name: "It is the diagnosis."}
+    reasons |= {report.time_name: "It is the time to the event."}
     reasons |= {name: f"It was set aside. {why}" for name, why in report.set_aside.items()}
     for name in categories_set_aside(report.set_aside):
         reasons[name] += " The auto and flexible methods analyse it."
@@ -102,5 +122,17 @@ def _noting_lost_categories(cohort: Cohort, settings: Settings) -> Cohort:
         lost,
         warning=True,
     )
+    return _noting(cohort, warning)
+
+
+def _noting_idle_horizon(cohort: Cohort, settings: Settings) -> Cohort:
+    if settings.method.horizon is None or cohort.time is not None:
+        return cohort
+    text = "The horizon was not used, because the outcome has no time"
+    remedy = "Choose the column of follow-up times (--time), or give no horizon."
+    return _noting(cohort, Finding("horizon", text, remedy, warning=True))
+
+
+def _noting(cohort: Cohort, warning: Finding) -> Cohort:
     findings = tuple(dict.fromkeys((*cohort.report.findings, warning)))
     return replace(cohort, report=replace(cohort.report, findings=findings))

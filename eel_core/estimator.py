@@ -1,6 +1,7 @@
 """EEL, the public face of the library."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from eel_core.arrays import Floats
+from eel_core.attribution.concordance import concordance
 from eel_core.errors import InputError
 from eel_core.extraction.independence import IndependenceTest, PValueFunction
 from eel_core.extraction.problem import Kind
@@ -22,6 +24,7 @@ from eel_core.model.parameters import check_outcome, make_plan
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Overview, State
 from eel_core.model.results import Attribution, Outlook, attribute, in_batches
+from eel_core.model.scale import Scale
 from eel_core.model.state import dump_fit, load_fit
 from eel_core.progress import Progress, silent
 
@@ -39,7 +42,9 @@ class EEL(BaseEstimator):
     background : columns that nothing measured can cause. They come first in any order.
     max_set_size : the most variables partialled out in one step.
     random_state : seed for breaking ties and for sampling subsets.
-    outcome : "binary" or "continuous"
+    outcome : "binary", "continuous" or "survival", for which log-odds are log hazard ratios.
+    horizon : for survival, the time by which risks are given; by default a round one near the
+        median follow-up.
     order : stages of columns. Nothing causes one of an earlier stage; unlisted ones come last.
     groups : names for sets of columns whose values are read as one sum.
     link_background : whether the refined and published methods link background variables that
@@ -61,6 +66,8 @@ class EEL(BaseEstimator):
         `supported`.
     causal_ : True where a Shapley value is a total effect, False where it is only predictive.
     baseline_ : the mean log-odds, or the mean of a continuous outcome.
+    horizon_, longest_horizon_ : for survival, the horizon in use and the end of follow-up.
+    outcome_scale_ : what the values add up to, and how that becomes a risk.
     coef_ : log-odds for a unit of each inducing term.
     scale_ : the measurement's own units for a unit of its inducing term.
     importance_ : the mean absolute Shapley value of the fitted patients.
@@ -86,6 +93,7 @@ class EEL(BaseEstimator):
         random_state: int | None = 0,
         *,
         outcome: str = "binary",
+        horizon: float | None = None,
         order: Sequence[Sequence[str]] | None = None,
         groups: Mapping[str, Sequence[str]] | None = None,
         link_background: bool | None = None,
@@ -101,6 +109,7 @@ class EEL(BaseEstimator):
         self.max_set_size = max_set_size
         self.random_state = random_state
         self.outcome = outcome
+        self.horizon = horizon
         self.order = order
         self.groups = groups
         self.link_background = link_background
@@ -109,7 +118,10 @@ class EEL(BaseEstimator):
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any, progress: Progress = silent) -> Self:
-        """Fit to `X`, shape (patients, variables) in original units, and `y`, 1 for disease."""
+        """Fit to `X`, shape (patients, variables) in original units, and `y`, 1 for disease.
+
+        For survival, `y` is two columns: the time, and 1 for an event or 0 for censoring.
+        """
         frame = as_frame(X)
         plan = make_plan(vars(self), frame.columns.tolist(), len(frame))
         fit = fit_model(frame, check_outcome(y, frame.index, plan.outcome), plan, progress)
@@ -156,24 +168,46 @@ class EEL(BaseEstimator):
         return self._frame(self.fitted_.ordinary_values(columns), index)
 
     def decision_function(self, X: Any) -> Floats:
-        """The log-odds of disease, or the predicted value of a continuous outcome."""
+        """The log-odds of disease, the log hazard ratio, or a continuous outcome's prediction."""
         _, columns = self._encode(X)
         return self.fitted_.log_odds(columns)
 
+    def risk(self, X: Any, horizon: float | None = None) -> Floats:
+        """The chance of disease, or of the event by `horizon`, which is by default `horizon_`."""
+        check_is_fitted(self)
+        scale = (self if horizon is None else self.with_horizon(horizon)).outcome_scale_
+        if not scale.has_risk:
+            raise InputError("A continuous outcome has no probabilities. Use predict.")
+        return scale.risk(self.decision_function(X))
+
+    def with_horizon(self, horizon: float | None) -> Self:
+        """The same fit, giving its risks by another time. None is the default horizon."""
+        check_is_fitted(self)
+        if self._hazard is None:
+            raise InputError("Only a model of time to event has a horizon.")
+        other = copy(self).set_params(horizon=horizon)
+        other._adopt_horizon()
+        return other
+
     def predict_proba(self, X: Any) -> Floats:
         """Shape (patients, 2): health, then disease, at the fitted mix of cases and controls."""
-        if self.outcome == "continuous":
-            raise InputError("A continuous outcome has no probabilities. Use predict.")
+        if self.outcome != "binary":
+            risk = self.risk(X)
+            return np.column_stack([1 - risk, risk])
         log_odds = self.decision_function(X)
         return np.column_stack([expit(-log_odds), expit(log_odds)])
 
     def predict(self, X: Any) -> np.ndarray:
-        """1 where disease is the likelier, or the predicted value of a continuous outcome."""
+        """1 where disease is the likelier; for other outcomes, the `decision_function`."""
         score = self.decision_function(X)
-        return score if self.outcome == "continuous" else (score > 0).astype(int)
+        return score if self.outcome != "binary" else (score > 0).astype(int)
 
     def score(self, X: Any, y: Any) -> float:
-        """As in scikit-learn: the accuracy, or R squared for a continuous outcome."""
+        """As in scikit-learn: the accuracy, R squared if continuous, or Harrell's concordance."""
+        if self.outcome == "survival":
+            frame = self._table(X)
+            times = check_outcome(y, frame.index, self.outcome)
+            return concordance(self.decision_function(frame), times)
         metric = r2_score if self.outcome == "continuous" else accuracy_score
         return float(metric(y, self.predict(X)))
 
@@ -211,18 +245,20 @@ class EEL(BaseEstimator):
     def to_state(self) -> State:
         """The fitted model as JSON-ready values and arrays. It holds no patient's row."""
         check_is_fitted(self)
-        fit = Fit(self.fitted_, self.method_, self.method_reason_)
+        fit = Fit(self.fitted_, self.method_, self.method_reason_, self._hazard)
         return dump_fit(fit, self.get_params(deep=False), self._columns, self.alpha_)
 
     @classmethod
     def from_state(cls, description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
         """The model that `to_state` described; `InputError` if the parts do not fit together."""
         fit, parameters, columns, plan = load_fit(description, arrays)
+        if plan.outcome == "survival" and fit.hazard is None:
+            raise InputError("The saved model is damaged: it lacks its baseline hazard.")
         return cls(**parameters)._adopt(fit, columns, plan)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.estimator_type = "regressor" if self.outcome == "continuous" else "classifier"
+        tags.estimator_type = "classifier" if self.outcome == "binary" else "regressor"
         tags.target_tags.required = True
         return tags
 
@@ -251,6 +287,15 @@ class EEL(BaseEstimator):
             )
         return InputError(f"'{variable}' is a category, so it has no error to slide.")
 
+    def _adopt_horizon(self) -> None:
+        hazard, self.outcome_scale_ = self._hazard, Scale(self.outcome)
+        if hazard is not None:
+            horizon = hazard.usual_horizon if self.horizon is None else self.horizon
+            cumulative = hazard.by(horizon)
+            self.outcome_scale_ = Scale(self.outcome, float(horizon), cumulative)
+        self.horizon_ = self.outcome_scale_.horizon
+        self.longest_horizon_ = None if hazard is None else hazard.longest
+
     def _adopt(self, fit: Fit, columns: list[str], plan: Plan) -> Self:
         """Present what the fit found under the variables' names."""
         found = fit.model.overview
@@ -262,7 +307,8 @@ class EEL(BaseEstimator):
 
         self._columns, self._threads = columns, plan.threads
         self._candidates = Candidates.of(found, plan)
-        self.fitted_ = fit.model
+        self.fitted_, self._hazard = fit.model, fit.hazard
+        self._adopt_horizon()
         self.method_, self.method_reason_ = fit.method, fit.reason
         self.n_features_in_ = len(columns)
         self.feature_names_in_ = np.array(columns, dtype=object)

@@ -1,9 +1,8 @@
 """Everything that a fitted model says about a set of patients."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
-from scipy.special import expit
 
 from eel_core.estimator import EEL
 from eel_core.model.encoding import as_frame
@@ -20,9 +19,9 @@ class Explanation:
     values: pd.DataFrame
     shared: pd.Series
     log_odds: pd.Series
-    """For a continuous outcome, its predicted value."""
+    """For a continuous outcome, its predicted value; for survival, the log hazard ratio."""
     risk: pd.Series | None
-    """None for a continuous outcome."""
+    """None for a continuous outcome; for survival, by the model's horizon."""
     out_of_range: pd.DataFrame
     """True where a value lies outside the fitted patients' range."""
     imputed: pd.DataFrame
@@ -51,8 +50,18 @@ def explain(
         values=values,
         shared=attribution.shared,
         log_odds=log_odds,
-        risk=expit(log_odds).rename("risk") if model.outcome == "binary" else None,
+        risk=_risk(model, log_odds),
         out_of_range=out_of_range,
         imputed=unmarked if imputed is None else imputed[model.variables_],
         attribution=attribution,
     )
+
+
+def at_horizon(model: EEL, explanation: Explanation) -> Explanation:
+    """The same patients, with their risks by the horizon that `model` has."""
+    return replace(explanation, risk=_risk(model, explanation.log_odds))
+
+
+def _risk(model: EEL, totals: pd.Series) -> pd.Series | None:
+    scale = model.outcome_scale_
+    return scale.risk(totals).rename("risk") if scale.has_risk else None

@@ -13,3 +13,8 @@ def joined(items: Sequence[str], most: int, rest: str = "more") -> str:
     if len(items) > most:
         items = [*items[: most - 1], f"{len(items) - most + 1:,} {rest}"]
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def time_span(time: float) -> str:
+    """A length of follow-up: '1,826' or '2.5'."""
+    return f"{time:,.0f}" if 99_999 < time < 1e12 else f"{time:,.6g}"

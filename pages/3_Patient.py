@@ -4,16 +4,15 @@ import streamlit as st
 
 import eel_app.preload  # noqa: F401
 from eel_app import trust
-from eel_app.patient import new_patients, patient_tabs, picker, what_if
+from eel_app.patient import address, horizon, new_patients, patient_tabs, picker, what_if
 from eel_app.shell import downloads, page, widgets
-from eel_app.visit.view import patient_on_show
 from eel_core.answers import cautions, details, headline
 from eel_core.answers.root_causes import offers_root_causes
 from eel_core.answers.sentences import about_numbers, status
 
 visit = page.set_up("Patient")
 analysis = page.require_analysis(visit)
-shown = patient_on_show(visit, analysis)
+shown = address.patient(visit, analysis)
 
 if shown is None:
     widgets.lead(
@@ -25,6 +24,7 @@ if shown is None:
 
 with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
     picker.show(visit, shown)
+    horizon.show(visit, analysis)
     st.space("stretch")
     new_patients.button(visit, analysis)
     downloads.patient_downloads(analysis, shown.explanation, shown.patient_id)

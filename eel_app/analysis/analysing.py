@@ -3,6 +3,8 @@
 The visit changes only when one succeeds, so a failure or Cancel leaves the last one standing.
 """
 
+from dataclasses import replace
+
 import streamlit as st
 
 from eel_app.shell import page
@@ -10,6 +12,7 @@ from eel_app.trust import start_stability
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis, analyse
+from eel_core.attribution.hazard import end_of_follow_up
 from eel_core.cohort import Table, build_cohort
 from eel_core.examples import EXAMPLES
 from eel_core.export import load_analysis
@@ -18,6 +21,7 @@ from eel_core.progress import Progress
 
 def run(visit: Visit) -> None:
     """Analyse the visit's cohort with the settings as they stand."""
+    _drop_unusable_horizon(visit)
     cohort, settings = visit.cohort, visit.settings
     if cohort is None:
         return
@@ -57,6 +61,18 @@ def reopen(visit: Visit, saved: bytes) -> None:
         _arrive(visit, analysis, "Home")
 
     runs.start(visit, runs.ANALYSIS, work, finish)
+
+
+def _drop_unusable_horizon(visit: Visit) -> None:
+    """It is picked on the Patient page, which a refusal would keep the visitor from reaching."""
+    cohort, method = visit.cohort, visit.settings.method
+    if cohort is None or method.horizon is None:
+        return
+    if cohort.time is not None:
+        if method.horizon <= end_of_follow_up(cohort.time[cohort.fitted].to_numpy()):
+            return
+        st.toast("The earlier horizon is beyond this follow-up, so the default is used.")
+    visit.settings = replace(visit.settings, method=replace(method, horizon=None))
 
 
 def _replace_table(

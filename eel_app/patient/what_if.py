@@ -68,8 +68,7 @@ def _slider(shown: Shown, change: WhatIf) -> int:
     else:
         label = st.select_slider(title, options, key="setting", help=_SLIDER_HELP)
     with st.container(horizontal=True):
-        typical = "Typical" if shown.answer.continuous else "Typical of controls"
-        st.button(typical, on_click=move, args=(change.typical,))
+        st.button(shown.answer.scale.words.typical, on_click=move, args=(change.typical,))
         st.button("As measured", on_click=move, args=(change.actual,))
     exact = (at for at in (change.actual, change.typical) if labels[at] == label)
     return next(exact, labels.index(label))

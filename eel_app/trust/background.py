@@ -19,10 +19,11 @@ def start_stability(visit: Visit) -> None:
     model, cohort = analysis.model, analysis.cohort
 
     def work(progress: Progress) -> Stability:
-        return assess_stability(model, cohort.measurements, cohort.diagnosis, progress=progress)
+        return assess_stability(model, cohort.measurements, cohort.target, progress=progress)
 
     def keep(stability: Stability) -> None:
-        if visit.analysis is not None and visit.analysis.model is model:
+        # A change of horizon makes another model of the same fit.
+        if visit.analysis is not None and visit.analysis.model.fitted_ is model.fitted_:
             visit.analysis = visit.analysis.with_stability(stability)
 
     runs.start(visit, _RUN, work, keep, background=True)

@@ -104,7 +104,7 @@ def _sweep(visit: Visit, analysis: Analysis, cohort: Cohort) -> AlphaSweep | Non
         return visit.remember(_RUN, list)
 
     def work(progress: Progress) -> AlphaSweep:
-        return sweep_alpha(analysis.model, cohort.measurements, cohort.diagnosis, progress=progress)
+        return sweep_alpha(analysis.model, cohort.measurements, cohort.target, progress=progress)
 
     def start() -> None:
         runs.start(visit, _RUN, work, lambda sweep: finished().append(sweep))

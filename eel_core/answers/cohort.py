@@ -107,9 +107,7 @@ def sides(analysis: Analysis) -> tuple[pd.Series, pd.Series]:
 
 
 def side_names(analysis: Analysis) -> tuple[str, str]:
-    if is_continuous(analysis):
-        return "Higher outcome", "Lower outcome"
-    return "With the diagnosis", "Without the diagnosis"
+    return analysis.scale.words.sides
 
 
 def summarise_cohort(analysis: Analysis) -> CohortSummary:
@@ -125,7 +123,7 @@ def summarise_cohort(analysis: Analysis) -> CohortSummary:
         left = left.loc[leader.isna()]
     if len(left):
         subgroups.append(Subgroup(None, False, left.index, len(left) / len(values)))
-    who = "patients with the diagnosis"
+    who = f"patients with the {analysis.scale.words.target}"
     if is_continuous(analysis):
         who = f"patients in the upper half of {analysis.report.diagnosis_name}"
     return CohortSummary(
@@ -230,7 +228,7 @@ def subgroup_table(analysis: Analysis, group: Subgroup, most: int) -> pd.DataFra
     if explanation.risk is None:
         table["Predicted"] = explanation.log_odds.loc[patients].map(number)
     else:
-        table["Risk"] = explanation.risk.loc[patients].map(risk)
+        table[f"Risk{analysis.scale.by}"] = explanation.risk.loc[patients].map(risk)
     if group.name is not None:
         model, continuous = analysis.model, is_continuous(analysis)
         members = members_by_part(model).get(group.name, (group.name,))
@@ -240,7 +238,8 @@ def subgroup_table(analysis: Analysis, group: Subgroup, most: int) -> pd.DataFra
             heading = "Measured" if len(members) == 1 else f"Measured {isolate(name)}"
             table[heading] = [isolate(spoken(model, name, each)) for each in measured[name]] + marks
         values = explanation.values.loc[patients, list(members)].sum(axis=1)
-        table["Adds" if continuous else "Adds (log-odds)"] = [signed(v, continuous) for v in values]
+        adds = "Adds" if continuous else f"Adds ({analysis.scale.words.scale})"
+        table[adds] = [signed(v, continuous) for v in values]
     return table
 
 

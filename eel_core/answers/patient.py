@@ -1,9 +1,10 @@
 """All that the sentences and charts say about one patient, gathered once."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import networkx as nx
+import pandas as pd
 from scipy.special import expit
 
 from eel_core.analysis import Analysis
@@ -13,9 +14,10 @@ from eel_core.answers.parts import linked_to
 from eel_core.answers.root_causes import is_continuous, is_predictive, leaders, shown_causes
 from eel_core.estimator import EEL
 from eel_core.explanation import Explanation
+from eel_core.model.scale import Scale
 from eel_core.trust.stability import STABLE_DOUBT, STABLE_FREQUENCY, PatientStability
 
-_LOW_LOG_ODDS = -1.0  # a risk of about one in four
+_LOW_RISK = expit(-1.0)  # about one in four
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,13 @@ class PatientAnswer:
     groups: tuple[Contribution, ...] = ()
     lead: Lead | None = None
     """Without one, `root_cause` is the answer."""
+    scale: Scale = field(default_factory=Scale)
+    time: float | None = None
+    """For a survival outcome, when this patient had the event or was censored."""
+
+    def __post_init__(self) -> None:
+        if self.continuous:
+            object.__setattr__(self, "scale", Scale("continuous"))
 
     @property
     def cause(self) -> Contribution | None:
@@ -132,7 +141,7 @@ class PatientAnswer:
     @property
     def low_risk(self) -> bool:
         """Below the cohort's typical risk, and low in itself."""
-        return not self.continuous and self.total < min(self.baseline, _LOW_LOG_ODDS)
+        return self.risk is not None and self.total < self.baseline and self.risk < _LOW_RISK
 
     @property
     def affected(self) -> bool:
@@ -151,7 +160,7 @@ class PatientAnswer:
 
     @property
     def risk(self) -> float | None:
-        return None if self.continuous else float(expit(self.total))
+        return None if self.continuous else float(self.scale.risk(self.total))
 
     @property
     def doubted(self) -> bool:
@@ -177,7 +186,9 @@ class PatientAnswer:
 
     def level(self, total: float) -> str:
         """A total as it is shown: a risk, or the outcome in its own units."""
-        return wording.number(total) if self.continuous else wording.risk(float(expit(total)))
+        if self.continuous:
+            return wording.number(total)
+        return wording.risk(float(self.scale.risk(total)))
 
 
 def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) -> PatientAnswer:
@@ -201,9 +212,10 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         firm=bool(shown["firm"]),
         frequency=None if rerun is None else float(rerun.cause_frequency),
     )
+    cohort = analysis.cohort if explanation is analysis.explanation else None
     return PatientAnswer(
         patient_id=patient_id,
-        diagnosis=_diagnosis(analysis, explanation, patient_id),
+        diagnosis=_recorded(cohort and cohort.recorded_diagnosis, patient_id),
         contributions=tuple(sorted(parts.values(), key=lambda part: -abs(part.value))),
         baseline=float(analysis.model.baseline_),
         shared=float(explanation.shared.iloc[row[0]]),
@@ -221,6 +233,8 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         traced_to=traced_to,
         groups=tuple(groups.values()),
         lead=lead,
+        scale=analysis.scale,
+        time=_recorded(cohort and cohort.time, patient_id),
     )
 
 
@@ -303,8 +317,6 @@ def _sources(model: EEL, name: str, values: dict[str, float]) -> tuple[str, ...]
     return tuple(sorted(raising, key=values.__getitem__, reverse=True))
 
 
-def _diagnosis(analysis: Analysis, explanation: Explanation, patient_id: str) -> float | None:
-    if analysis.cohort is None or explanation is not analysis.explanation:
-        return None
-    diagnosis = float(analysis.cohort.diagnosis.loc[patient_id])
-    return None if math.isnan(diagnosis) else diagnosis
+def _recorded(column: pd.Series | None, patient_id: str) -> float | None:
+    value = math.nan if column is None else float(column.loc[patient_id])
+    return None if math.isnan(value) else value

@@ -16,7 +16,6 @@ ABOUT_BARS = (
 )
 _CLOSE_SECOND = 0.75
 _MEMBERS_NAMED = 4
-_UNEXPLAINED = "The measurements account for little of this diagnosis."
 
 
 def patient_sentence(analysis: Analysis, explanation: Explanation, patient_id: str) -> str:
@@ -31,7 +30,7 @@ def headline(answer: PatientAnswer) -> str:
     if not answer.predictive:
         return f"No root cause can be named: these measurements do not predict {_target(answer)}."
     if answer.low_risk and answer.diagnosis == 1:
-        return _UNEXPLAINED
+        return _unexplained(answer)
     if answer.low_risk:
         return "This patient's risk is low for this cohort."
     if cause is None:
@@ -63,12 +62,13 @@ def details(answer: PatientAnswer) -> list[str]:
     if answer.shared > max(answer.clear_size, abs(answer.parts[0].value)):
         sentences.append("The largest part is shared among linked variables.")
     if answer.diagnosis == 1 and not answer.continuous and answer.total < answer.baseline:
-        sentences.append(_UNEXPLAINED)
+        sentences.append(_unexplained(answer))
     return sentences
 
 
 def totals(answer: PatientAnswer) -> str:
     lead = f"Predicted {answer.outcome_name}" if answer.continuous else "Risk"
+    lead += answer.scale.by and f"{answer.scale.by}:"
     typical = f"typical patient {answer.level(answer.baseline)}"
     return f"{lead} {answer.level(answer.total)}, {typical}, in this cohort."
 
@@ -90,24 +90,27 @@ def cautions(answer: PatientAnswer) -> list[str]:
 
 def status(answer: PatientAnswer) -> str:
     """What the table records for this patient."""
-    patient = f"Patient {isolate(answer.patient_id)}"
+    patient, binary = f"Patient {isolate(answer.patient_id)}", answer.scale.outcome == "binary"
     if answer.diagnosis is None:
-        return f"{patient} has no recorded {'outcome' if answer.continuous else 'diagnosis'}."
+        return f"{patient} has no recorded {'diagnosis' if binary else 'outcome'}."
     if answer.continuous:
         return f"{patient} has {answer.outcome_name} = {number(answer.diagnosis)}."
+    if not binary:
+        fate = "had the event" if answer.diagnosis else "was last seen without the event"
+        when = (
+            ", at an unknown time"
+            if answer.time is None
+            else f" at {answer.scale.time(answer.time)}"
+        )
+        return f"{patient} {fate}{when}."
     return f"{patient} {'has' if answer.diagnosis else 'does not have'} the diagnosis."
 
 
 def about_totals(answer: PatientAnswer) -> str:
     """How to take the two totals."""
-    scale = "prediction" if answer.continuous else "log-odds"
-    typical = f"The typical patient stands for the cohort's average {scale}."
-    if answer.continuous:
-        return typical
-    return (
-        "Risks are relative to this cohort's mix of cases and controls, and do not carry over to "
-        f"a population with another mix. {typical}"
-    )
+    words = answer.scale.words
+    typical = f"The typical patient stands for the cohort's average {words.scale}."
+    return f"{words.about_risks} {typical}".lstrip()
 
 
 def about_numbers(answer: PatientAnswer) -> str:
@@ -162,7 +165,8 @@ def group_lines(answer: PatientAnswer) -> list[str]:
 def comparison_sentence(first: PatientAnswer, second: PatientAnswer) -> str:
     """How two patients' answers differ."""
     each = (f"{a.level(a.total)} for patient {isolate(a.patient_id)}" for a in (first, second))
-    levels = f"{'Predicted' if first.continuous else 'Risk'} {', '.join(each)}."
+    by = first.scale.by and f"{first.scale.by}:"
+    levels = f"{'Predicted' if first.continuous else 'Risk'}{by} {', '.join(each)}."
     if not first.predictive:
         return levels
     one, other = (_leading(answer) for answer in (first, second))
@@ -196,7 +200,11 @@ def _leading(answer: PatientAnswer) -> str | None:
 
 
 def _target(answer: PatientAnswer) -> str:
-    return answer.outcome_name if answer.continuous else "the diagnosis"
+    return answer.outcome_name if answer.continuous else f"the {answer.scale.words.target}"
+
+
+def _unexplained(answer: PatientAnswer) -> str:
+    return f"The measurements account for little of this {answer.scale.words.target}."
 
 
 def _despite_low_risk(answer: PatientAnswer) -> list[str]:

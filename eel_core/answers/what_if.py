@@ -102,6 +102,7 @@ def what_if(analysis: Analysis, explanation: Explanation, patient_id: str, varia
 
 def what_if_sentence(answer: PatientAnswer, change: WhatIf, setting: int) -> str:
     subject = f"predicted {answer.outcome_name}" if answer.continuous else "risk"
+    subject += answer.scale.by
     before, after = (answer.level(change.totals[at]) for at in (change.actual, setting))
     if change.measured(setting) == change.measured(change.actual):
         return f"With {change.variable} as measured, {subject} is {before}."
@@ -200,8 +201,8 @@ def _typical(
             return settings[int(np.abs(terms).argmin())]
         return float(np.interp(0.0, terms, settings))
     values = analysis.explanation.measurements[variable]
-    if not is_continuous(analysis):
-        values = values[sides(analysis)[1]]
+    if not is_continuous(analysis) and (controls := sides(analysis)[1]).any():
+        values = values[controls]
     values = values.iloc[evenly(len(values), _ROWS_SEEN)]
     return values.mode().iloc[0] if stepped else float(values.median())
 

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
-from scipy.special import expit, logit
 
 from eel_core.arrays import Floats, Integers
-from eel_core.attribution.outcome import fit_intercept
+from eel_core.attribution.additive_likelihoods import regression
 from eel_core.attribution.tables import read_tables
 from eel_core.extraction.flexible.curves import SHAPE_SHARES
 from eel_core.extraction.flexible.selection import (
@@ -36,7 +35,6 @@ _OTHER_SCALE, _FREE = 0.12, 0.22  # their shares of the curved effects
 _PRIOR = 6.0  # the effects that the expected share of curves is worth
 _ROUNDS = (40, 60, 160)
 _LEAST_INCLUSION = 0.1
-_CHUNK = 8192
 _MOST_WORK = 1e11  # patients times columns squared
 
 
@@ -72,7 +70,8 @@ def fit_additive(
 ) -> AdditiveOutcome:
     """`positions` are on the variables' grids, with the patients in a random order.
 
-    `curving` is the share of effects that are expected to curve.
+    `y` of two columns is a time and an event. `curving` is the share of effects that are expected
+    to curve.
     """
     shapes = [_shapes(own, row[:20_000]) for own, row in zip(variables, positions, strict=True)]
     tables = np.concatenate([each.tables for each in shapes])
@@ -84,16 +83,16 @@ def fit_additive(
         np.concatenate([-np.log(each.shares) for each in shapes]),
     )
     rows = int(_MOST_WORK / len(tables) ** 2)
-    centre, spread = (0.0, 1.0) if binary else (y.mean(), y.std() or 1.0)
-    cohort = _Cohort(positions[:, :rows], (y[:rows] - centre) / spread, binary)
+    centre, spread = (0.0, 1.0) if binary or y.ndim == 2 else (y.mean(), y.std() or 1.0)
+    cohort = regression(positions[:, :rows], (y[:rows] - centre) / spread, binary)
     rng = np.random.default_rng([seed, 2])
 
     straight = np.concatenate(
         [start + np.array(each.forms[0]) for start, each in zip(starts, shapes, strict=False)]
     )
     coefficients = np.zeros(len(tables))
-    score = np.full(len(cohort.y), logit(np.clip(y.mean(), 1e-6, 1 - 1e-6)) if binary else 0.0)
-    for _ in range(8 if binary else 1):
+    score = np.full(len(cohort.y), cohort.level(y))
+    for _ in range(1 if cohort.quadratic_is_exact else 8):
         progress(0.0, STAGE)
         table = cohort.quadratic(tables[straight], owners[straight], score)
         coefficients[straight] = np.linalg.solve(table[:-1, :-1], table[-1, :-1])
@@ -109,66 +108,17 @@ def fit_additive(
     coefficients[chances[owners] < _LEAST_INCLUSION] = 0
 
     summed = _sum(tables, starts, coefficients)
-    whole = _Cohort(positions, (y - centre) / spread, binary)
+    whole = regression(positions, (y - centre) / spread, binary)
     effects = read_tables(summed, np.arange(len(summed)), positions).sum(axis=0)
     intercept = whole.intercept(effects, score.mean() - effects.mean())
-    ranked = effects[y == 1].min(initial=np.inf) > effects[y == 0].max(initial=-np.inf)
+    ranked = binary and effects[y == 1].min(initial=np.inf) > effects[y == 0].max(initial=-np.inf)
     return AdditiveOutcome(
         intercept=centre + spread * intercept,
         tables=spread * summed,
         draws=spread * np.array([_sum(tables, starts, draw) for draw in draws[::4]]),
         fitted=centre + spread * (intercept + effects),
-        separable=bool(binary and ranked),
+        separable=bool(ranked),
     )
-
-
-@dataclass(frozen=True)
-class _Cohort:
-    positions: Floats
-    y: Floats
-    binary: bool
-
-    def quadratic(self, tables: Floats, owners: Integers, score: Floats) -> Floats:
-        """The log posterior near `score`: its precision, bordered by its linear part.
-
-        The intercept is profiled out.
-        """
-        risk = expit(score) if self.binary else score
-        noise = 1.0 if self.binary else max(float(np.mean((self.y - score) ** 2)), 1e-6)
-        weights = risk * (1 - risk) + 1e-6 if self.binary else np.full(len(score), 1 / noise)
-        roots = np.sqrt(weights)
-        response = roots * score + (self.y - risk) / noise / roots
-        gram = np.zeros((len(tables) + 2,) * 2)
-        for start in range(0, len(score), _CHUNK):
-            rows = slice(start, start + _CHUNK)
-            block = np.empty((len(gram), len(score[rows])))
-            np.multiply(
-                read_tables(tables, owners, self.positions[:, rows]), roots[rows], out=block[:-2]
-            )
-            block[-2], block[-1] = response[rows], roots[rows]
-            gram += block @ block.T
-        table = gram[:-1, :-1] - np.outer(gram[-1, :-1], gram[-1, :-1]) / gram[-1, -1]
-        return table + np.eye(len(table))
-
-    def step(self, tables: Floats, score: Floats) -> Floats:
-        """From `score` to the one that `tables` give, or part of the way if that overshoots."""
-        effects = read_tables(tables, np.arange(len(tables)), self.positions).sum(axis=0)
-        new = effects + self.intercept(effects, score.mean() - effects.mean())
-        if self.binary:
-            bearable = 1.5 * self._loss(score)
-            for _ in range(10):
-                if self._loss(new) <= bearable:
-                    break
-                new = (new + score) / 2
-        return new
-
-    def _loss(self, score: Floats) -> float:
-        return float(np.logaddexp(0, score).sum() - self.y @ score)
-
-    def intercept(self, effects: Floats, start: float) -> float:
-        if not self.binary:
-            return float(np.mean(self.y - effects))
-        return fit_intercept(effects, self.y, start)
 
 
 def _sum(tables: Floats, starts: Integers, coefficients: Floats) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eel_core.arrays import Floats
+from eel_core.attribution.cox import fit_cox
 from eel_core.attribution.spike_and_slab import posterior_mean
 
 _CHUNK = 8192  # rows at a time, so that a Newton step's temporaries stay in cache
@@ -38,6 +39,8 @@ def fit_sparse(design: Floats, y: Floats, outcome: str = "binary", seed: int = 0
     """The average over subsets of the columns, each weighted by its posterior probability."""
     if outcome == "continuous":
         return _sparse_least_squares(design, y, seed)
+    if outcome == "survival":
+        return _sparse_cox(design, y, seed)
     # Laplace's approximation: the log-likelihood as a quadratic, with the intercept profiled out.
     weights, _ = _newton(design, y, penalty=1.0, tolerance=1e-3)
     _, gradient, hessian = _derivatives(design, y, weights)
@@ -55,6 +58,13 @@ def _sparse_least_squares(design: Floats, outcome: Floats, seed: int) -> Outcome
     gram, cross = design.T @ design, design.T @ ((outcome - mean) / scale)
     noise = max((n - cross @ np.linalg.solve(gram, cross)) / (n - columns - 1), 1e-6)
     return OutcomeFit(mean, scale * posterior_mean(gram / noise, cross / noise, seed))
+
+
+def _sparse_cox(design: Floats, y: Floats, seed: int) -> OutcomeFit:
+    """The columns are centred, so a log hazard ratio is against the average patient."""
+    fit = fit_cox(design, y, penalty=1.0, tolerance=1e-3)
+    linear = fit.information @ fit.coefficients + fit.gradient
+    return OutcomeFit(0.0, _SLAB * posterior_mean(_SLAB**2 * fit.information, _SLAB * linear, seed))
 
 
 def fit_intercept(offset: Floats, diagnosis: Floats, start: float) -> float:

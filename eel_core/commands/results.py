@@ -52,7 +52,7 @@ def find(
     analysis = analyse(cohort, settings, progress)
     if reruns == 0 or (reruns is None and scheduler is None):
         return Results(analysis)
-    fit = (analysis.model, cohort.measurements, cohort.diagnosis)
+    fit = (analysis.model, cohort.measurements, cohort.target)
     try:
         stability = assess_stability(*fit, reruns=reruns, scheduler=scheduler, progress=progress)
         analysis = analysis.with_stability(stability)

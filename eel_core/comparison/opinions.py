@@ -88,6 +88,11 @@ def obstacle(analysis: Analysis) -> str | None:
     """Why the other methods cannot be asked, if they cannot."""
     if analysis.cohort is None:
         return "The other methods need the patients, and this analysis was saved without them."
+    if analysis.model.outcome == "survival":
+        return (
+            "The other methods compare cases with controls, and cannot use a time to event or "
+            "allow for censoring. So there is no second opinion on this analysis."
+        )
     if analysis.model.outcome != "binary":
         return "The other methods compare cases with controls, and this outcome is continuous."
     return None

@@ -17,6 +17,7 @@ RESEARCH_ONLY = "Results rest on assumptions. They are for research, not diagnos
 _MOST_NAMED = 12
 _PAPER = "Strobl and Lasko, Sample-Specific Root Causal Inference with Latent Variables"
 _AVERAGED = ", averaged over subsets of the measurements under a spike-and-slab prior"
+_COX = "Cox's proportional hazards regression with Efron's handling of ties"
 _STRAIGHT = "linear, acyclic relations with non-Gaussian errors"
 _WITH_REMAINDER = "Shapley values of the inducing terms and a remainder shared by linked terms"
 
@@ -30,6 +31,7 @@ class _Method:
     logistic: str
     continuous: str
     division: str
+    cox: str = ""
 
 
 _METHODS = {
@@ -49,6 +51,7 @@ _METHODS = {
         "where a hidden common cause fits about as well",
         logistic="logistic regression" + _AVERAGED,
         continuous="linear regression" + _AVERAGED,
+        cox=_COX + _AVERAGED,
         division=_WITH_REMAINDER,
     ),
     "flexible": _Method(
@@ -58,6 +61,7 @@ _METHODS = {
         "order or tests of independence supported it, and left other relations as open links",
         logistic="additive logistic regression, with curves where the data supported them",
         continuous="additive regression, with curves where the data supported them",
+        cox=_COX + ", additive, with curves where the data supported them",
         division="Shapley values of the disturbances, averaged over sampled explanations of the "
         "open links (either direction, or a hidden common cause)",
     ),
@@ -73,7 +77,10 @@ def shareable_warnings(analysis: Analysis) -> list[str]:
 def settings(analysis: Analysis) -> list[tuple[str, str]]:
     """What was analysed and every choice that was made, as headings and values."""
     model, report, roles = analysis.model, analysis.report, analysis.settings.cohort
-    disease = f" (disease: {_names(roles.disease)})" if roles.disease else ""
+    scale, timed = analysis.scale, analysis.scale.horizon is not None
+    disease = (
+        f" ({'event' if timed else 'disease'}: {_names(roles.disease)})" if roles.disease else ""
+    )
     outcome = isolate(report.diagnosis_name) + (
         " (continuous)" if is_continuous(analysis) else disease
     )
@@ -82,7 +89,9 @@ def settings(analysis: Analysis) -> list[tuple[str, str]]:
     named = model.groups or {}
     rows = [
         ("Table", report.source_name),
-        ("Outcome" if is_continuous(analysis) else "Diagnosis", outcome),
+        (scale.words.target.capitalize(), outcome),
+        ("Time", isolate(report.time_name)),
+        ("Risks", scale.by.strip()),
         ("Method", f"{method}, alpha {model.alpha_:g}, seed {model.random_state}"),
         ("Largest set partialled out", str(model.max_set_size or "")),
         ("Background", _names(model.background or ())),
@@ -123,7 +132,9 @@ def fitted(analysis: Analysis) -> str:
     patients = counted(report.rows_used, "patient")
     if report.cases_used is None or report.controls_used is None:
         return patients
-    cases, controls = counted(report.cases_used, "case"), counted(report.controls_used, "control")
+    words = analysis.scale.words
+    cases = counted(report.cases_used, words.case)
+    controls = counted(report.controls_used, words.control)
     return f"{patients} ({cases}, {controls})"
 
 
@@ -176,7 +187,11 @@ def _attribution(analysis: Analysis) -> Iterable[str]:
         fit = f"The outcome was modelled by {method.continuous}"
     penalty = ", penalised because the classes were separable" if model.penalised_ else ""
     total = "predicted outcome was" if continuous else "log-odds were"
+    if by := analysis.scale.by:
+        fit, total = f"Time to the event was modelled by {method.cox}", "log hazard ratio was"
     yield f"{fit}{penalty}, and each patient's {total} divided into {method.division}."
+    if by:
+        yield f"Risks{by} came from the baseline cumulative hazard, with no competing risks."
     if model.groups_:
         groups = group_list(model)
         more = f"; and {len(groups) - _MOST_NAMED} more" * (len(groups) > _MOST_NAMED)

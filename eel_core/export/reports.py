@@ -101,6 +101,7 @@ def _render(template: str, analysis: Analysis, **content: Any) -> str:
             diagnostics=analysis.diagnostics,
             stability=analysis.stability,
             continuous=is_continuous(analysis),
+            words=analysis.scale.words,
             warnings=account.shareable_warnings(analysis),
             settings=account.settings(analysis),
             methods=account.methods_paragraph(analysis),

@@ -110,6 +110,7 @@ def _check_agreement(model: EEL, settings: Settings, recipe: Recipe) -> None:
         seed=model.random_state or 0,
         order=tuple(map(tuple, model.order or ())),
         groups=tuple((label, tuple(each)) for label, each in (model.groups or {}).items()),
+        horizon=settings.method.horizon if model.horizon_ is None else model.horizon,
     )
     if fitted_with != settings.method:
         raise InputError("The settings are not those that the model was fitted with.")

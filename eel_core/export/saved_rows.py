@@ -24,6 +24,10 @@ def dump_rows(cohort: Cohort) -> Part:
         "imputed": cohort.imputed[list(cohort.recipe.columns)].to_numpy(dtype=bool).T.copy(),
         "diagnosis": cohort.diagnosis.to_numpy(dtype=float),
     }
+    optional = {"time": cohort.time, "unfitted_diagnosis": cohort.unfitted_diagnosis}
+    arrays |= {
+        name: each.to_numpy(dtype=float) for name, each in optional.items() if each is not None
+    }
     return Part({"count": len(frame)}, arrays)
 
 
@@ -42,6 +46,11 @@ def load_rows(part: Part, model: EEL, report: IntakeReport, recipe: Recipe) -> C
         if not measurements[name].isin(range(len(levels))).all():
             raise InputError(f"Column '{name}' has a category that the model lacks.")
         measurements[name] = recipe.categories(name, measurements[name].to_numpy(dtype=int))
+    time = unfitted = None
+    if model.outcome == "survival":
+        time = pd.Series(_times(part, diagnosis), ids, name=report.time_name)
+    if "unfitted_diagnosis" in part.arrays:
+        unfitted = pd.Series(_unfitted(part, count, model), ids, name=report.diagnosis_name)
     return Cohort(
         measurements=measurements,
         diagnosis=pd.Series(diagnosis, index=ids, name=report.diagnosis_name),
@@ -50,7 +59,26 @@ def load_rows(part: Part, model: EEL, report: IntakeReport, recipe: Recipe) -> C
         outcome=model.outcome,
         report=report,
         recipe=recipe,
+        time=time,
+        unfitted_diagnosis=unfitted,
     )
+
+
+def _times(part: Part, diagnosis: np.ndarray) -> np.ndarray:
+    times = _array(part, "time", np.float64, len(diagnosis))
+    fitted = times[~np.isnan(diagnosis)]
+    if not (np.isfinite(fitted) & (fitted >= 0)).all():
+        raise InputError("Its patients' times are missing or below 0.")
+    return times
+
+
+def _unfitted(part: Part, count: int, model: EEL) -> np.ndarray:
+    values = _array(part, "unfitted_diagnosis", np.float64, count)
+    known = values[~np.isnan(values)]
+    possible = np.isin(known, (0, 1)) if model.outcome_scale_.has_risk else np.isfinite(known)
+    if not possible.all():
+        raise InputError("A diagnosis of a row that was not fitted is impossible.")
+    return values
 
 
 def _array(part: Part, name: str, dtype: type, *shape: int) -> np.ndarray:
@@ -72,6 +100,7 @@ def _ids(part: Part, count: int) -> pd.Index:
 
 def _check_diagnosis(recorded: np.ndarray, outcome: str, report: IntakeReport) -> None:
     found = np.unique(recorded)
-    varied = found.tolist() == [0, 1] if outcome == "binary" else len(found) > 1
+    allowed = {"binary": [[0, 1]], "survival": [[0, 1], [1]]}.get(outcome)
+    varied = found.tolist() in allowed if allowed else len(found) > 1
     if not varied or not np.isfinite(found).all() or len(recorded) != report.rows_used:
         raise InputError("Its patients' diagnoses are not those that the model was fitted to.")

@@ -54,6 +54,8 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
         "stability": _stability(analysis),
         "sensitivity": None if sweep is None else sweep.table.reset_index().to_dict("records"),
         "settings": analysis.settings.to_dict(),
+        "time": report.time_name or None,
+        "horizon": model.horizon_,
     }
     text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
     return text.encode(errors="backslashreplace")  # a file's name need not be valid Unicode

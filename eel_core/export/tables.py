@@ -41,8 +41,9 @@ def shapley_table(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
 def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
     values = explanation.values
     table = pd.DataFrame(index=values.index)
-    if analysis.cohort is not None and explanation is analysis.explanation:
-        table["observed"] = analysis.cohort.diagnosis
+    cohort = analysis.cohort if explanation is analysis.explanation else None
+    if cohort is not None:
+        table["observed"] = cohort.recorded_diagnosis
     table["top_root_cause"] = leaders(analysis, values, causal=True)
     reruns = None
     if analysis.stability is not None and is_predictive(analysis):
@@ -50,10 +51,10 @@ def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFra
         table["top_frequency"], table["top_doubt"] = reruns.frequency, reruns.doubt
         table["stable"] = reruns.stable
     table["top_predictive_only"] = leaders(analysis, values, causal=False)
-    if explanation.risk is None:
-        table["predicted"] = explanation.log_odds
-    else:
-        table["risk"], table["log_odds"] = explanation.risk, explanation.log_odds
+    scale = analysis.scale
+    if scale.has_risk:
+        table["risk"] = scale.risk(explanation.log_odds)
+    table[scale.words.column] = explanation.log_odds
     table["baseline"], table["shared"] = analysis.model.baseline_, explanation.shared
     table["imputed"] = _flagged(explanation.imputed)
     table["out_of_range"] = _flagged(explanation.out_of_range)
@@ -65,6 +66,10 @@ def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFra
     table[["cause_value", "cause_low", "cause_high"]] = causes[["value", "low", "high"]]
     if reruns is not None:
         table["cause_frequency"] = reruns.cause_frequency
+    if scale.horizon is not None:
+        table["horizon"] = scale.horizon
+    if cohort is not None and cohort.time is not None:
+        table["observed_time"] = cohort.time
     return _with_ids(analysis, table)
 
 

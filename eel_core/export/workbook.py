@@ -19,7 +19,7 @@ _KEY = (
     "A patient's answer is the column 'cause' on the second sheet: a root cause if 'firm' is true, "
     "and otherwise only possible. Shaded headings on the first sheet mark linked variables, whose "
     "values are predictive only outside a firm answer. Baseline, a patient's values and their "
-    "shared remainder add up to the log-odds, or to the predicted outcome."
+    "shared remainder add up to the {total}."
 )
 
 
@@ -52,7 +52,10 @@ def excel_workbook(analysis: Analysis, explanation: Explanation | None = None) -
 
 
 def _about(analysis: Analysis) -> pd.DataFrame:
-    rows = [("Key", _KEY), ("Use", account.RESEARCH_ONLY)]
+    scale, total = analysis.scale, "log-odds, or to the predicted outcome"
+    if scale.by:
+        total = f"{scale.words.scale}. The column 'risk' is the risk{scale.by}"
+    rows = [("Key", _KEY.format(total=total)), ("Use", account.RESEARCH_ONLY)]
     if analysis.diagnostics is not None:
         rows.append(("Trust", analysis.diagnostics.summary))
     rows += [("Warning", warning) for warning in account.shareable_warnings(analysis)]

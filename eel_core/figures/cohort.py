@@ -232,7 +232,9 @@ def _measured_lines(
 
 
 def _unit(analysis: Analysis) -> str:
-    return rows.name(analysis.report.diagnosis_name, 20) if is_continuous(analysis) else "log-odds"
+    if is_continuous(analysis):
+        return rows.name(analysis.report.diagnosis_name, 20)
+    return analysis.scale.words.scale
 
 
 def _spread_out(totals: pd.Series, among: Integers, most: int) -> Integers:

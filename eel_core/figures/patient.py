@@ -49,7 +49,9 @@ def waterfall(answer: PatientAnswer, dark: bool = False) -> go.Figure:
     first, last = (Bar(0, Kind.REST, "", "", start=at) for at in (answer.baseline, answer.total))
     bars = [first, *steps, last]
 
-    title = rows.name(answer.outcome_name) if answer.continuous else "Log-odds of the diagnosis"
+    scale = answer.scale
+    title = rows.name(answer.outcome_name) if answer.continuous else scale.words.axis
+    title += scale.by and f", with the risk {rows.name(scale.by.strip(), 40)}"
     axis = {"title": title, "range": _range(answer, bars, 0.2), "zeroline": False}
     figure = go.Figure(layout={"xaxis": axis})
     figure.add_scatter(
@@ -121,7 +123,7 @@ def _two_panels(
     dark: bool,
 ) -> go.Figure:
     extent = _range(answer, [*panels[0], *panels[1]], 0.3)
-    unit = rows.name(answer.outcome_name, 16) if answer.continuous else "log-odds"
+    unit = rows.name(answer.outcome_name, 16) if answer.continuous else answer.scale.words.scale
     figure = go.Figure()
     for suffix, domain, bars, title in zip(
         ("", "2"), ([0, 0.48], [0.52, 1]), panels, titles, strict=True
@@ -268,4 +270,4 @@ def _range(answer: PatientAnswer, bars: list[Bar], room: float) -> list[float]:
 def _axis(answer: PatientAnswer, extent: list[float]) -> dict[str, object]:
     if answer.continuous:
         return {"range": extent, "title": f"← lowers | raises → {rows.name(answer.outcome_name)}"}
-    return {"range": extent, "title": "← lowers risk | raises risk → (log-odds)"}
+    return {"range": extent, "title": f"← lowers risk | raises risk → ({answer.scale.words.scale})"}

@@ -2,7 +2,6 @@
 
 import numpy as np
 import plotly.graph_objects as go
-from scipy.special import expit
 
 from eel_core.answers.patient import PatientAnswer
 from eel_core.answers.what_if import WhatIf
@@ -22,7 +21,7 @@ def what_if_curve(
     places = range(len(shown)) if change.stepped else change.measurements[change.variable]
     x = np.array(places, dtype=float)
     y, low, high = (
-        each if answer.continuous else expit(each)
+        each if answer.continuous else answer.scale.risk(each)
         for each in (change.totals, change.low, change.high)
     )
     figure = go.Figure()
@@ -70,7 +69,8 @@ def what_if_curve(
         figure.layout.yaxis = {"title": rows.name(answer.outcome_name), "zeroline": False}
     else:
         top = min(max(1.25 * high.max(), 0.1), 1.09)
-        figure.layout.yaxis = {"title": "Risk", "tickformat": ".0%", "range": [0, top]}
+        title = rows.name(f"Risk{answer.scale.by}", 40)
+        figure.layout.yaxis = {"title": title, "tickformat": ".0%", "range": [0, top]}
     return style(figure, dark, height=320)
 
 

@@ -6,6 +6,7 @@ Each fault is a clause that ends "The flexible method was taken, because".
 import numpy as np
 
 from eel_core.arrays import Floats
+from eel_core.attribution.cox import RiskSets
 from eel_core.extraction.flexible.belief import FEWEST_TO_ASSERT
 from eel_core.extraction.flexible.search import Survey
 from eel_core.extraction.problem import Belief, Kind
@@ -92,11 +93,13 @@ def fault_in_fit(
 
 
 def fault_in_outcome(straight: Floats, flexible: Floats, y: Floats, plan: Plan) -> str | None:
-    """From the two models' log-odds, or their predictions of a continuous outcome."""
+    """From the two models' log-odds, log hazard ratios or predictions of a continuous outcome."""
 
     def loss(score: Floats) -> float:
         if plan.outcome == "binary":
             return float(np.mean(np.logaddexp(0, score) - y * score))
+        if plan.outcome == "survival":
+            return -RiskSets.of(y).log_likelihood(score) / len(y)
         return float(np.log(np.mean((y - score) ** 2) + 1e-9 * y.var()) / 2)
 
     if loss(straight) - loss(flexible) > max(_OUTCOME_BEND, _EVIDENT / len(y)):

@@ -5,7 +5,8 @@ from functools import partial
 
 import pandas as pd
 
-from eel_core.arrays import Floats
+from eel_core.arrays import Floats, Integers
+from eel_core.attribution.hazard import BaselineHazard, check_horizon, end_of_follow_up
 from eel_core.extraction.flexible.explanations import draw_explanations
 from eel_core.extraction.flexible.search import survey
 from eel_core.model import choice
@@ -25,6 +26,8 @@ class Fit:
     method: str
     """The method that was taken, which is never "auto"."""
     reason: str
+    hazard: BaselineHazard | None = None
+    """For a survival outcome. A rerun, which gives no risks, is kept without one."""
 
 
 def requested(method: str) -> str:
@@ -32,8 +35,22 @@ def requested(method: str) -> str:
 
 
 def fit_model(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> Fit:
+    if plan.horizon is not None:
+        check_horizon(plan.horizon, end_of_follow_up(y[:, 0]))
+    fit, rows = _fit(frame, y, plan, progress)
+    if plan.outcome != "survival":
+        return fit
+    score = fit.model.log_odds(fit.model.encode(frame))
+    return replace(fit, hazard=BaselineHazard.of(score[rows], y[rows]))
+
+
+def _fit(
+    frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress
+) -> tuple[Fit, Integers | slice]:
+    """The fit, and the patients that it rests on."""
     if plan.method in ("refined", "published"):
-        return Fit(fit_straight(frame, y, plan, progress), plan.method, requested(plan.method))
+        straight = fit_straight(frame, y, plan, progress)
+        return Fit(straight, plan.method, requested(plan.method)), slice(None)
     prepared = prepare(frame, y, plan, within(progress, 0.0, 0.5))
     found = survey(prepared.problem, prepared.variables)
     fault = choice.fault_in_table(prepared, found, plan) if plan.method == "auto" else None
@@ -50,7 +67,7 @@ def fit_model(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) ->
             )
             if fault is None:
                 progress(1.0, "Done")
-                return Fit(straight, "refined", choice.REFINED)
+                return Fit(straight, "refined", choice.REFINED), slice(None)
         drawn = draw_explanations(
             replace(prepared.problem, progress=within(progress, 0.7, 0.8)), found
         )
@@ -59,4 +76,4 @@ def fit_model(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) ->
     model = assemble(prepared, found, drawn, positions, fitted, plan)
     progress(1.0, "Done")
     reason = f"The flexible method was taken, because {fault}." if fault else requested(plan.method)
-    return Fit(model, "flexible", reason)
+    return Fit(model, "flexible", reason), prepared.rows

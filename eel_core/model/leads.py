@@ -11,14 +11,14 @@ from eel_core.model.protocol import Overview, Versions
 
 NO_CAUSE = -1
 
-_CLEAR_LOG_ODDS = 0.25  # raises the odds by a little over a quarter
+_CLEAR_LOG_ODDS = 0.25  # raises the odds, or the hazard, by a little over a quarter
 _CLEAR_SHARE_OF_SPREAD = 0.15
 _AGREEMENT, _SURVIVAL = 0.8, 0.75
 
 
 def clear_size(outcome: str, importance: Floats) -> float:
     """The value that a cause must exceed to be named."""
-    if outcome == "binary":
+    if outcome != "continuous":
         return _CLEAR_LOG_ODDS
     return _CLEAR_SHARE_OF_SPREAD * float(np.linalg.norm(importance))
 

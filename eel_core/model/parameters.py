@@ -11,10 +11,13 @@ import pandas as pd
 from joblib import cpu_count
 
 from eel_core.arrays import Floats
+from eel_core.attribution.hazard import check_horizon
 from eel_core.errors import InputError
 from eel_core.extraction.independence import FunctionTest
 from eel_core.extraction.problem import Rules
 from eel_core.model.plan import Plan
+from eel_core.model.scale import OUTCOMES
+from eel_core.model.times import read_times, require_events
 
 DEFAULT_ALPHA = {"refined": 0.01, "published": 0.05, "flexible": 0.01, "auto": 0.01}
 FEWEST_PATIENTS = 10
@@ -23,6 +26,17 @@ FEWEST_PATIENTS = 10
 def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> Plan:
     """Check the estimator's parameters against a table's columns and number of patients."""
     method = _one_of("method", parameters["method"], tuple(DEFAULT_ALPHA))
+    outcome, horizon = (
+        _one_of("outcome", parameters["outcome"], OUTCOMES),
+        parameters.get("horizon"),
+    )
+    if outcome == "survival" and method == "published":
+        raise InputError(
+            "The published method has no model of time to event. Use the auto, refined or "
+            "flexible method."
+        )
+    if outcome != "survival" and horizon is not None:
+        raise InputError("A horizon needs a time to event. Pass outcome='survival', or no horizon.")
     if n < FEWEST_PATIENTS:
         raise InputError(f"{n} patients are too few: a fit needs at least {FEWEST_PATIENTS}.")
     for parameter in ("suspected", "unmeasured", "background", "order"):
@@ -52,7 +66,7 @@ def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> 
         test = FunctionTest(test)
     return Plan(
         method=method,
-        outcome=_one_of("outcome", parameters["outcome"], ("binary", "continuous")),
+        outcome=outcome,
         names=names,
         background=frozenset(background),
         link_background=method != "auto" if link_background is None else bool(link_background),
@@ -61,6 +75,7 @@ def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> 
         seed=_seed(parameters["random_state"]),
         test=test,
         threads=_count("n_jobs", None if jobs == -1 else jobs) or _default_threads(),
+        horizon=None if horizon is None else check_horizon(horizon),
     )
 
 
@@ -70,13 +85,17 @@ def default_budget(variables: int, n: int) -> int:
 
 
 def check_outcome(y: Any, patients: pd.Index, outcome: str) -> Floats:
-    """The diagnosis as 0 and 1, or the continuous outcome as numbers."""
+    """The diagnosis as 0 and 1, the continuous outcome as numbers, or the time and the event."""
     n = len(patients)
-    if isinstance(y, pd.Series) and _reordered(y.index, patients):
+    parts = y if isinstance(y, tuple | list) and len(y) == 2 else [y]
+    indexed = (pd.Series, pd.DataFrame) if outcome == "survival" else (pd.Series,)
+    if any(isinstance(part, indexed) and _reordered(part.index, patients) for part in parts):
         raise InputError(
             "The outcome lists the table's patients in another order. Pass y.loc[X.index], "
             "or y.to_numpy() to match them by position."
         )
+    if outcome == "survival":
+        return _check_times(read_times(y), n)
     try:
         values = np.asarray(y, dtype=float)
     except (TypeError, ValueError):
@@ -84,7 +103,10 @@ def check_outcome(y: Any, patients: pd.Index, outcome: str) -> Floats:
             "The outcome must be numbers: 1 for disease and 0 for none, as in y == 'disease'."
         ) from None
     if values.shape not in {(n,), (n, 1)}:
-        raise InputError(f"The outcome has shape {values.shape}, but the table has {n} patients.")
+        hint = " For a time and an event, pass outcome='survival'." * (values.shape == (n, 2))
+        raise InputError(
+            f"The outcome has shape {values.shape}, but the table has {n} patients.{hint}"
+        )
     values = values.ravel()
     if not np.isfinite(values).all():
         raise InputError(
@@ -103,6 +125,18 @@ def check_outcome(y: Any, patients: pd.Index, outcome: str) -> Floats:
             "For a measured outcome, pass outcome='continuous'."
         )
     return values
+
+
+def _check_times(y: Floats, n: int) -> Floats:
+    if len(y) != n:
+        raise InputError(f"The outcome has {len(y)} rows, but the table has {n} patients.")
+    if missing := np.isnan(y).any(axis=1).sum():
+        raise InputError(
+            f"The time or the event is missing for {missing} patients. "
+            "Fit without them; they can still be explained."
+        )
+    require_events(y)
+    return y
 
 
 def _reordered(index: pd.Index, other: pd.Index) -> bool:

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
+from eel_core.arrays import Flags, Floats
 from eel_core.extraction.independence import IndependenceTest
 from eel_core.extraction.problem import Rules
 
@@ -22,3 +25,9 @@ class Plan:
     seed: int
     test: IndependenceTest | None
     threads: int
+    horizon: float | None = None
+
+    def controls(self, y: Floats) -> Flags:
+        """Those without the diagnosis or the event. Everyone, where there are no such patients."""
+        spared = (y[:, 1] if self.outcome == "survival" else y) == 0
+        return spared if self.outcome != "continuous" and spared.any() else np.ones_like(spared)

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from eel_core.attribution.hazard import BaselineHazard
 from eel_core.errors import InputError
 from eel_core.model.fitting import Fit, requested
 from eel_core.model.flexible.state import load_flexible
 from eel_core.model.parameters import FEWEST_PATIENTS, make_plan
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, State
-from eel_core.model.saved_parts import read_texts, require
+from eel_core.model.saved_parts import read_array, read_texts, require
 from eel_core.model.straight.state import load_straight
 
 # A replaced test is code and the number of threads belongs to the machine: neither is saved.
@@ -46,11 +47,29 @@ def dump_fit(fit: Fit, parameters: dict[str, Any], columns: list[str], alpha: fl
         "method_reason": fit.reason,
         **own,
     }
+    if fit.hazard is not None:
+        description["parameters"]["horizon"] = parameters["horizon"]
+        description["usual_horizon"] = fit.hazard.usual_horizon
+        arrays = arrays | {"hazard_times": fit.hazard.times, "hazard": fit.hazard.cumulative}
     return json.loads(json.dumps(description, default=_plain)), arrays
 
 
 def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else list(value)
+
+
+def _hazard(
+    description: dict[str, Any], arrays: dict[str, np.ndarray], plan: Plan
+) -> BaselineHazard:
+    times = read_array(arrays, "hazard_times", arrays["hazard_times"].size)
+    cumulative = read_array(arrays, "hazard", len(times))
+    rising = (np.diff(times) > 0).all() and (np.diff(cumulative) >= 0).all()
+    require(rising and times[0] == cumulative[0] == 0, "its baseline hazard is impossible")
+    require(plan.outcome == "survival", "it has a baseline hazard, but no time to event")
+    usual = float(description["usual_horizon"])
+    require(0 < usual <= times[-1], "its horizon is beyond its follow-up")
+    require((plan.horizon or usual) <= times[-1], "its horizon is beyond its follow-up")
+    return BaselineHazard(times, cumulative, usual)
 
 
 def load_fit(
@@ -60,7 +79,7 @@ def load_fit(
     try:
         saved = description["parameters"]
         parameters = {name: saved[name] for name in _SAVED}
-        parameters |= {name: saved.get(name) for name in _ABSENT_FROM_VERSION_1}
+        parameters |= {name: saved.get(name) for name in (*_ABSENT_FROM_VERSION_1, "horizon")}
         columns = read_texts(description["columns"])
         plan = make_plan({**parameters, "test": None, "n_jobs": None}, columns, FEWEST_PATIENTS)
         require(
@@ -72,7 +91,8 @@ def load_fit(
         method = description.get("method", plan.method)
         require(plan.method in (method, "auto"), "its method is not the one that was asked for")
         [reason] = read_texts([description.get("method_reason", requested(method))])
-        fit = Fit(_LOADERS[method](description, arrays, plan), method, reason)
+        hazard = _hazard(description, arrays, plan) if "usual_horizon" in description else None
+        fit = Fit(_LOADERS[method](description, arrays, plan), method, reason, hazard)
         return fit, parameters, list(columns), plan
     except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
         cause = str(error) if isinstance(error, InputError) else f"a part is unreadable ({error})"

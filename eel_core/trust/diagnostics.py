@@ -1,5 +1,7 @@
 """Run every assumption check on a fitted model."""
 
+from dataclasses import replace
+
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -10,7 +12,9 @@ from eel_core.trust.checks.linearity import check_linearity
 from eel_core.trust.checks.non_gaussian import bell_shaped, check_non_gaussian
 from eel_core.trust.checks.outliers import check_outliers
 from eel_core.trust.checks.prediction import check_calibration, check_discrimination
+from eel_core.trust.checks.proportional_hazards import check_proportional_hazards
 from eel_core.trust.checks.relations import check_relations
+from eel_core.trust.checks.survival import check_held_out_survival
 from eel_core.trust.checks.ties import check_ties
 from eel_core.trust.findings import Diagnostics
 from eel_core.trust.sampling import Sample, generator, measured_variables
@@ -21,21 +25,27 @@ _LEAST_PER_CLASS = 500
 
 
 def diagnose(
-    model: EEL, measurements: pd.DataFrame | ArrayLike, diagnosis: ArrayLike
+    model: EEL, measurements: pd.DataFrame | ArrayLike, diagnosis: ArrayLike, time_name: str = ""
 ) -> Diagnostics:
     """Test what `model` assumes, on the rows that it was fitted on.
 
     Outliers and counts apart, a large cohort is judged on at most 10,000 patients.
+    For survival, `diagnosis` is the time and the event, and findings call the time `time_name`.
     """
     cohort, rng = Sample.of(model, measurements, diagnosis), generator(model)
     size = min(_MOST_ROWS, _MOST_CELLS // len(model.variables_))
     sample = cohort.draw(size, rng).measurements
-    held_out = hold_out(model, cohort.draw(size, rng, _LEAST_PER_CLASS), rng)
-    common = (
-        check_discrimination(held_out),
-        check_calibration(held_out, model.straight_),
-        check_cohort_size(cohort),
-    )
+    enriched = cohort.draw(size, rng, _LEAST_PER_CLASS)
+    if cohort.time is None:
+        held_out = hold_out(model, enriched, rng)
+        of_outcome = [check_discrimination(held_out), check_calibration(held_out, model.straight_)]
+    else:
+        scale = replace(model.outcome_scale_, time_name=time_name)
+        of_outcome = [
+            *check_held_out_survival(model, enriched, scale, rng),
+            check_proportional_hazards(model, enriched),
+        ]
+    common = (*of_outcome, check_cohort_size(cohort))
     measured = measured_variables(model)
     searched = [name for name in measured if name not in model.background_]
     terms = model.transform(sample)[searched]

@@ -105,6 +105,8 @@ def _subsample_size(model: EEL, cohort: Sample) -> int:
     patients = len(cohort)
     columns = len(model.variables_) + sum(len(levels) - 2 for levels in model.levels_.values())
     prevalence = cohort.diagnosis.mean() if cohort.binary else 0.5
+    if cohort.time is not None:  # only events are needed, however few are censored
+        prevalence = min(prevalence, 0.5)
     # A rare disease needs more rows, or the outcome model would rest on a handful of cases.
     enough_cases = int(_WANTED_CASES / min(prevalence, 1 - prevalence))
     wanted = max(_USUAL_CELLS // columns, min(enough_cases, _MOST_CELLS // columns))

@@ -21,6 +21,7 @@ from eel_core.extraction.problem import Kind
 from eel_core.model.encoding import as_frame
 from eel_core.model.parameters import FEWEST_PATIENTS, make_plan
 from eel_core.model.plan import Plan
+from eel_core.model.times import read_times
 
 _MOST_COMPARED = 5_000
 _LEVELLED = (Kind.YES_NO, Kind.ORDERED, Kind.CATEGORY)
@@ -34,14 +35,21 @@ class Sample:
     measurements: pd.DataFrame
     diagnosis: Floats
     binary: bool
+    """Whether `diagnosis` is 1 and 0, as it is for an event and censoring."""
     levelled: frozenset[str] = frozenset()
     """The columns whose numbers the model reads as levels."""
+    time: Floats | None = None
 
     @classmethod
     def of(cls, model: EEL, measurements: pd.DataFrame | ArrayLike, diagnosis: ArrayLike) -> Self:
         """The model's own columns, in the rows that have a diagnosis."""
         check_is_fitted(model)
-        outcome = np.asarray(diagnosis, dtype=float).ravel()
+        time = None
+        if model.outcome == "survival":
+            time, outcome = read_times(diagnosis).T
+            outcome = np.where(np.isnan(time), np.nan, outcome)
+        else:
+            outcome = np.asarray(diagnosis, dtype=float).ravel()
         table = as_frame(measurements, list(model.feature_names_in_))
         if absent := [name for name in model.variables_ if name not in table]:
             raise InputError(f"The table lacks '{absent[0]}', which the model was fitted on.")
@@ -50,11 +58,15 @@ class Sample:
             raise InputError(
                 f"There are {len(table):,} rows of measurements but {outcome.size:,} diagnoses."
             )
-        known = ~np.isnan(outcome)
-        if not known.all():
-            table, outcome = table[known], outcome[known]
         levelled = frozenset(model.kinds_.index[model.kinds_.isin(_LEVELLED)])
-        return cls(table.reset_index(drop=True), outcome, model.outcome == "binary", levelled)
+        binary, known = model.outcome_scale_.has_risk, np.flatnonzero(~np.isnan(outcome))
+        every = cls(table.reset_index(drop=True), outcome, binary, levelled, time)
+        return every if len(known) == len(every) else every.take(known)
+
+    @property
+    def target(self) -> Floats:
+        """What the estimator takes as `y`."""
+        return self.diagnosis if self.time is None else np.column_stack([self.time, self.diagnosis])
 
     def __len__(self) -> int:
         return len(self.diagnosis)
@@ -81,11 +93,12 @@ class Sample:
 
     def take(self, rows: Integers) -> Self:
         table = self.measurements.take(rows).reset_index(drop=True)
-        return type(self)(table, self.diagnosis[rows], self.binary, self.levelled)
+        time = None if self.time is None else self.time[rows]
+        return type(self)(table, self.diagnosis[rows], self.binary, self.levelled, time)
 
     def fit(self, template: EEL) -> EEL:
         """A copy of `template`, fitted to these rows."""
-        return clone(template).fit(self.measurements, self.diagnosis)
+        return clone(template).fit(self.measurements, self.target)
 
     def patients_to_compare(self) -> pd.DataFrame:
         """The cases, or everyone if the outcome is continuous; evenly thinned if they are many."""
@@ -124,6 +137,7 @@ def unfitted_copy(model: EEL) -> EEL:
         groups={name: [plan.names[at] for at in each] for name, each in plan.groups.items()}
         or None,
         unmeasured=None,
+        horizon=None,  # a subsample's follow-up may end sooner, and no value depends on it
         suspected=[[plan.names[at] for at in pair] for pair in sorted(plan.rules.declared)],
         background=[name for name in plan.names if name in plan.background],
         n_jobs=1,

@@ -54,8 +54,7 @@ def assemble(
     rows = max(_SUMMARY_CELLS // len(active), 200)
     sample = positions[:, :rows].copy()
     values, terms = explainer.values(sample).central, explainer.terms(sample)
-    usual = prepared.y[:rows] == 0
-    usual = usual if plan.outcome == "binary" and usual.any() else np.ones_like(usual)
+    usual = plan.controls(prepared.y[:rows])
     centred = terms - terms.mean(axis=1, keepdims=True)
 
     def placed(each: Floats, otherwise: float) -> Floats:
@@ -120,6 +119,8 @@ def _scarcity(y: Floats, plan: Plan) -> str | None:
     few = counted(len(y), "patient") if len(y) < FEW_PATIENTS else None
     if plan.outcome == "binary" and (fewer := int(min(y.sum(), len(y) - y.sum()))) < 2 * _RARE:
         few = few or counted(fewer, "case" if fewer == y.sum() else "control")
+    if plan.outcome == "survival" and (events := int(y[:, 1].sum())) < 2 * _RARE:
+        few = few or counted(events, "event")
     return few and f"With {few}, only the very strongest effects show, and no answer is firm."
 
 

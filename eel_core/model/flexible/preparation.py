@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.arrays import Floats, Integers
+from eel_core.attribution.cox import RiskSets
 from eel_core.errors import InputError
 from eel_core.extraction.flexible.formulas import Formula, find_formulas
 from eel_core.extraction.flexible.search import Problem
@@ -51,7 +52,9 @@ def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> P
             f"{len(y)} patients are too few for {len(values)} variables. "
             "Add patients, or leave variables out."
         )
-    columns, rows = _canonical_order(values, y, plan)
+    # A time and an event as one number: the events beyond those expected of so long a follow-up.
+    excess = RiskSets.of(y).martingale_residuals(np.zeros(len(y))) if y.ndim == 2 else y
+    columns, rows = _canonical_order(values, excess, plan)
     variables = _describe(frame, coding, values, rows, progress)
     wild = {
         name: are_wild(row, row[rows[:_SAMPLE]])
@@ -63,7 +66,8 @@ def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> P
     if (
         len(kept) == len(y)
         or len(kept) < _MOSTLY * len(y)
-        or not all(np.ptp(row[kept]) for row in (y, *values))
+        or not all(np.ptp(row[kept]) for row in (excess, *values))
+        or (y.ndim == 2 and not y[kept].any(axis=0).all())
     ):
         wild = {}
     else:

@@ -56,7 +56,7 @@ def fit_straight(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress)
         partialled=extraction.partialled,
         least_slope=3 / np.sqrt(len(y)),
         importance=np.abs(coefficients) * np.abs(expectations.unexpected(terms)).mean(axis=1),
-        typical_terms=_medians(terms, y == 0 if plan.outcome == "binary" else np.isfinite(y)),
+        typical_terms=_medians(terms, plan.controls(y)),
         ranges=ranges,
         n_tests=extraction.n_tests,
         budget_reached=extraction.budget_reached,

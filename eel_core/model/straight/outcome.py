@@ -20,6 +20,8 @@ def predict_unseen(design: Floats, outcome: Floats, unseen: Floats, plan: Plan) 
     # Held to the fitted range, so that one mistyped value cannot decide the score.
     design, unseen = (design - mean) / spread, (unseen.clip(low, high) - mean) / spread
     kept = _independent_columns(design)
+    if plan.outcome == "survival" and not (outcome[:, 1].any() and len(kept)):
+        return np.zeros(len(unseen))
     if np.ptp(outcome) == 0 or not len(kept):
         level = outcome.mean()
         return np.full(len(unseen), special.logit(level) if plan.outcome == "binary" else level)

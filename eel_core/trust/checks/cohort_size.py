@@ -13,7 +13,9 @@ def check_cohort_size(cohort: Sample) -> Check:
     """The outcome model needs the rarer class, and the search needs patients of either."""
     variables = cohort.measurements.shape[1]
     counts = {"Patients": len(cohort)}
-    if cohort.binary:
+    if cohort.time is not None:
+        counts = {"Events": int(cohort.diagnosis.sum())}
+    elif cohort.binary:
         cases = int(cohort.diagnosis.sum())
         counts = {"Cases": cases, "Controls": len(cohort) - cases}
     scarcest = min(counts, key=counts.__getitem__)
@@ -32,7 +34,7 @@ def check_cohort_size(cohort: Sample) -> Check:
         finding += f" Causes are hard to tell from effects below {_ADVISED_PATIENTS} patients."
     return Check(
         name="size",
-        question="Are there enough cases?" if cohort.binary else "Are there enough patients?",
+        question=f"Are there enough {next(iter(counts)).lower()}?",
         verdict=verdict,
         concern=f"there are few {scarcest.lower() if each < _ADVISED_PER_VARIABLE else 'patients'}",
         finding=finding,

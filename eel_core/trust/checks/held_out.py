@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from eel_core.arrays import Floats
+from eel_core.arrays import Flags, Floats
 from eel_core.estimator import EEL
 from eel_core.trust.sampling import Sample, plan_of
 
@@ -26,13 +26,17 @@ class HeldOut:
     binary: bool
 
 
+def folds(outcome: Floats, rng: np.random.Generator) -> list[Flags]:
+    """Dealt in order of outcome, so that every fold gets its share of the cases."""
+    fold = np.empty(len(outcome), dtype=np.int64)
+    fold[np.lexsort((rng.random(len(outcome)), outcome))] = np.arange(len(outcome)) % _FOLDS
+    return [fold == number for number in range(_FOLDS)]
+
+
 def hold_out(model: EEL, sample: Sample, rng: np.random.Generator) -> HeldOut:
     table, outcome, count = sample.measurements, sample.diagnosis, len(sample)
     plan = plan_of(model)
-    # Dealt in order of outcome, so that every fold gets its share of the cases.
-    fold = np.empty(count, dtype=np.int64)
-    fold[np.lexsort((rng.random(count), outcome))] = np.arange(count) % _FOLDS
     score = np.empty(count)
-    for held in (fold == number for number in range(_FOLDS)):
+    for held in folds(outcome, rng):
         score[held] = model.fitted_.predict_unseen(table[~held], outcome[~held], table[held], plan)
     return HeldOut(outcome, expit(score) if sample.binary else score, sample.binary)

@@ -35,20 +35,35 @@ def check_discrimination(held_out: HeldOut) -> Check:
         evidence = np.sqrt(max(score, 0.0) * len(outcome))
         finding = f"The model explains {max(score, 0):.0%} of the variation in held-out patients."
 
+    curve = _roc_curve(predicted[high], predicted[~high], held_out.binary)
+    target = "diagnosis" if held_out.binary else "outcome"
+    return judge_discrimination(score, evidence, finding, target, curve, (useless, weak))
+
+
+def judge_discrimination(
+    score: float,
+    evidence: float,
+    finding: str,
+    target: str,
+    picture: Curve | None,
+    limits: tuple[float, float] = (_USELESS_AUC, _WEAK_AUC),
+) -> Check:
+    """`evidence` is in standard errors above chance. `limits` are a useless and a weak score."""
+    useless, weak = limits
     verdict: Verdict = "pass" if score >= weak else "caution"
     if score < useless or evidence < _EVIDENCE:
         verdict = "fail"
         finding += " That is too close to chance to explain anything."
     return Check(
         name="discrimination",
-        question=f"Does the model predict the {'diagnosis' if held_out.binary else 'outcome'}?",
+        question=f"Does the model predict the {target}?",
         verdict=verdict,
         concern="the model predicts weakly",
         finding=finding,
         remedy="Check that the right column and values were chosen as the outcome, then add "
         "patients or measurements that bear on it.",
         variables=(),
-        picture=_roc_curve(predicted[high], predicted[~high], held_out.binary),
+        picture=picture,
     )
 
 
@@ -80,16 +95,29 @@ def check_calibration(held_out: HeldOut, straight: bool = True) -> Check:
     per_bin = len(outcome) / len(expected)
     variance = binned_means(predicted, noise, bins=10)[1] + (0.5 / per_bin if binary else 1e-300)
     statistic = per_bin * np.sum((observed - expected) ** 2 / variance)
-    clear = stats.chi2.sf(statistic, len(expected)) < _ALPHA
     # Twice the standard deviation of a balanced diagnosis is 1, so both kinds share their limits.
     gap = np.mean(np.abs(observed - expected)) / (1.0 if binary else 2 * outcome.std())
+    return judge_calibration(expected, observed, statistic, gap, straight, binary)
 
+
+def judge_calibration(
+    expected: Floats,
+    observed: Floats,
+    statistic: float,
+    gap: float,
+    straight: bool,
+    binary: bool = True,
+    by: str = "",
+) -> Check:
+    """`statistic` is chi-square over the groups, and `by` the horizon, as it follows 'risk'."""
+    clear = stats.chi2.sf(statistic, len(expected)) < _ALPHA
+    subject = f"risk{by}" if binary else "outcome"
     verdict: Verdict = "pass"
     if clear and gap >= _OFF:
         verdict = "fail" if gap >= _FAR_OFF else "caution"
     size = f"{100 * gap:.1f} percentage points" if binary else f"{2 * gap:.2f} standard deviations"
     finding = (
-        f"In groups of held-out patients, predicted and observed {'risk' if binary else 'outcome'} "
+        f"In groups of held-out patients, predicted and observed {subject} "
         f"differ by {size} on average{'' if clear else ', which chance can explain'}."
     )
     remedy = "Rely on the order of the bars more than on their size."
