@@ -1,11 +1,10 @@
 """The verdict on a table: whether it is ready, what to check, and what was set aside."""
 
 from collections import defaultdict
-from collections.abc import Callable
 
 import streamlit as st
 
-from eel_app.data import editing, roles
+from eel_app.data import remedies
 from eel_app.data.overview import Overview, summary
 from eel_app.shell import page
 from eel_app.visit.state import Visit
@@ -16,6 +15,7 @@ from eel_core.text import markdown
 _IN_VIEW = 4
 _MOST_NAMES = 40
 _MOST_LINES = 100
+_FIRST = ("follow-up", "maybe follow-up", "maybe not a cause", "maybe visits", "units", "onset")
 _ABOUT_CATEGORIES = ("categories", "ordered codes")
 
 
@@ -36,7 +36,8 @@ def verdict(visit: Visit, table: Table, view: Overview) -> None:
 
 def checks(visit: Visit, table: Table) -> None:
     """Each warning with its remedy, and a button where one click applies it."""
-    warnings = list(enumerate(each for each in _findings(visit, table) if each.warning))
+    found = [each for each in _findings(visit, table) if each.warning or each.kind == "follow-up"]
+    warnings = list(enumerate(sorted(found, key=lambda each: each.kind not in _FIRST)))
     if not warnings and visit.cohort is None:
         return
     st.subheader("Worth checking" if warnings else "Checks", anchor=False)
@@ -92,22 +93,8 @@ def _findings(visit: Visit, table: Table) -> tuple[Finding, ...]:
 def _warning(visit: Visit, table: Table, place: int, finding: Finding) -> None:
     with st.container(border=True, gap="xxsmall"):
         st.markdown(f"{markdown(finding.statement)} :gray[{markdown(finding.remedy)}]")
-        if remedy := _remedy(visit, table, finding):
-            label, apply = remedy
-            st.button(label, key=f"remedy_{place}", on_click=apply, icon=":material/build:")
-
-
-def _remedy(visit: Visit, table: Table, finding: Finding) -> tuple[str, Callable[[], None]] | None:
-    settings = visit.settings.cohort
-    match finding.kind:
-        case "skew" if not set(finding.columns) <= set(settings.log):
-            return "Take logs", lambda: editing.change(visit, log=settings.log + finding.columns)
-        case "repeated rows":
-            return "Drop duplicates", lambda: editing.change(visit, duplicates="drop")
-        case "often empty":
-            return "Impute the gaps", lambda: editing.change(visit, missing="impute")
-        case "dependence" | "giveaway":
-            ignored = dict.fromkeys(finding.columns, "ignored")
-            label = "Ignore this column" if len(ignored) == 1 else f"Ignore {len(ignored)} columns"
-            return label, lambda: roles.change(visit, table, ignored)
-    return None
+        if offered := remedies.buttons(visit, table, finding):
+            with st.container(horizontal=True, gap="xsmall"):
+                for at, (label, apply) in enumerate(offered.items()):
+                    key = f"remedy_{place}_{at}" if at else f"remedy_{place}"
+                    st.button(label, key=key, on_click=apply)

@@ -15,8 +15,10 @@ from eel_core.phrases import counted
 from eel_core.study import Roles, Study, assemble
 from eel_core.tables.codes import cells_equal_to, recode
 from eel_core.tables.findings import Finding, named, quoted, rows_named
+from eel_core.tables.flags import as_fitted
 from eel_core.tables.spellings import is_no_number, read_number
 from eel_core.tables.table import Column, Table, spell
+from eel_core.tables.units import converted_column
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +65,17 @@ def _needed_columns(table: Table, recipe: Recipe) -> dict[str, Column]:
             f"{named(absent)}. Add each, with empty cells where it was not measured."
         )
     return {
-        name: recode(
-            table.columns[match], recipe.missing_codes.get(name, ()), recipe.limits, table.rows
-        )
+        name: _recoded(name, table.columns[match], recipe, table)
         for name, match in found.items()
         if match
     }
+
+
+def _recoded(name: str, column: Column, recipe: Recipe, table: Table) -> Column:
+    if column.unit and name in recipe.units:
+        column = converted_column(column, recipe.units[name])
+    column = recode(column, recipe.missing_codes.get(name, ()), recipe.limits, table.rows)
+    return as_fitted(column, recipe.levels.get(name, ()))
 
 
 def _cells(
