@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from streamlit import config
 from streamlit.web import cli
 
-from eel_app.server import access, privacy
+from eel_app.server import access, browsers, privacy
 from eel_app.site import ROOT
 from eel_core.errors import InputError
 
@@ -22,7 +22,13 @@ _EVERY_INTERFACE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 def launch(
-    host: str, port: int | None, names: Sequence[str], proxy_signs_in: bool, open_browser: bool
+    host: str,
+    port: int | None,
+    names: Sequence[str],
+    proxy_signs_in: bool,
+    open_browser: bool,
+    idle_minutes: float | None = None,
+    absent_mb: float | None = None,
 ) -> None:
     """Serve until interrupted. `names` are what visitors type, where that is not `host`."""
     if proxy_signs_in:
@@ -30,6 +36,7 @@ def launch(
     allowed = allowed_hosts(host, names, _sign_in())
     privacy.protect_process()
     port = _free_port(host, port)
+    _keep_visits(idle_minutes, absent_mb)
     _warm_up()
     threading.Thread(target=_greet, args=(host, port, open_browser), daemon=True).start()
     options = [f"--server.address={host}", f"--server.port={port}"]
@@ -47,6 +54,16 @@ def allowed_hosts(host: str, names: Sequence[str], sign_in: access.SignIn | None
     if not public:
         raise InputError(f"With --host {host}, give the name that visitors type: --name NAME.")
     return list(dict.fromkeys([*_LOCAL_NAMES, *public]))
+
+
+def _keep_visits(idle_minutes: float | None, absent_mb: float | None) -> None:
+    """A flag takes the place of its variable. Either is checked before anyone is served."""
+    from eel_app.server import keeping
+
+    given = {keeping.IDLE_VARIABLE: idle_minutes, keeping.MEMORY_VARIABLE: absent_mb}
+    os.environ.update({name: str(value) for name, value in given.items() if value is not None})
+    keeping.Limits.from_environment()
+    browsers.issue_cookies()
 
 
 def _warm_up() -> None:

@@ -5,6 +5,7 @@ from typing import NoReturn
 import streamlit as st
 
 from eel_app.server import access, visitors
+from eel_app.server.keeping import Limits
 from eel_core.errors import InputError
 from eel_core.text import markdown
 
@@ -14,6 +15,7 @@ def require() -> str | None:
     try:
         sign_in = access.configured_sign_in()
         access.require_guard(_served_names(), sign_in)
+        Limits.from_environment()
     except InputError as error:
         st.error(f"The dashboard is closed. {markdown(error)}")
         st.stop()
@@ -27,7 +29,7 @@ def require() -> str | None:
 
 def sign_out_button() -> None:
     if st.button("Sign out", icon=":material/logout:"):
-        visitors.forget_current()
+        visitors.forget_current(signing_out=True)
         st.logout()
         st.stop()
 

@@ -1,111 +1,155 @@
-"""Who is here, and letting go of the data of those who have left or asked to be forgotten.
-
-Streamlit drops a closed tab's state only when another tab closes later, and never drops a
-widget's options and callbacks. It has no public way to do either, so this module reaches inside.
-"""
+"""Which visit each tab belongs to, and letting go of those who have left or ask to be forgotten."""
 
 import functools
+import logging
+import os
+import secrets
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import streamlit as st
-from streamlit import runtime
-from streamlit.runtime.fragment import FragmentStorage
-from streamlit.runtime.scriptrunner import get_script_run_ctx
-from streamlit.runtime.state import SessionState
 
-from eel_app.server import memory
+from eel_app.server import access, browsers, memory, sessions
+from eel_app.server.keeping import Keeper, Limits
 from eel_app.visit.state import Visit
 
-_KEY = "visit"
-_SWEEP_SECONDS = 2.0
-_RUN_GRACE_SECONDS = 15.0
+_SWEEP_SECONDS = 1.0
+_LOG = logging.getLogger(__name__)
 
 
-@dataclass
-class _Visitor:
-    """Every place in the server that holds something of one browser tab's."""
+@dataclass(eq=False, repr=False)
+class _Seat:
+    """One tab's place at a visit."""
 
-    session: str
+    session: sessions.Session
+    key: str
+    known: bool
+    """Whether the key is its browser's. If not, no other tab can have it."""
     visit: Visit
-    widgets: SessionState
-    fragments: FragmentStorage
     last_seen: float
 
-    def forget(self) -> None:
-        self.visit.clear()
-        self.widgets.clear()
-        self.widgets._new_widget_state.widget_metadata.clear()
-        self.fragments.clear()
-        server = runtime.get_instance()
-        server.uploaded_file_mgr.remove_session_files(self.session)
-        server.dataframe_source_mgr.clear_all_for_session(self.session)
-        server.media_file_mgr.clear_session_refs(self.session)
-        # A download outlives the first pass, in case a browser is still fetching it.
-        server.media_file_mgr.remove_orphaned_files()
-        server.media_file_mgr.remove_orphaned_files()
-        memory.return_soon()
+
+_seats: dict[str, _Seat] = {}
+_lock = threading.RLock()
 
 
-_visitors: dict[str, _Visitor] = {}
+def current(user: str | None = None) -> Visit:
+    """The visit of whoever this script run is for, signed in as `user`."""
+    session, keeper = sessions.current(), _keeper()
+    proxied = os.environ.get(access.PROXY_VARIABLE) == "1"
+    browser = browsers.visit_key(_cookies(), st.context.headers, user, proxied)
+    with _lock:
+        seat = _seat_of(session.widgets)
+        if seat and browser not in (None, seat.key):
+            # The session has reconnected as somebody else.
+            _leave(seat)
+            session.empty()
+            seat = None
+        key = seat.key if seat else browser or secrets.token_hex()
+        visit = keeper.enter(key)
+        known = seat.known if seat else browser is not None
+        _seats[session.id] = _Seat(session, key, known, visit, time.monotonic())
+        visit.calling_tab = sessions.current_id
+        if session.id not in visit.tabs:
+            visit.tabs[session.id] = visit.last_tab.successor()
+        visit.last_tab = visit.tabs[session.id]
+    st.session_state["visit"] = visit
+    return visit
 
 
-def current() -> Visit:
-    """The visit of whoever this script run is for."""
-    return _current_visitor().visit
+def idle_time() -> str | None:
+    """How long this visit outlasts its tabs, in words. None if a reload would lose it."""
+    seat = _seat_of(sessions.current().widgets)
+    return _keeper().limits.idle_time if seat and seat.known else None
 
 
-def forget_current() -> None:
-    """Drop this visitor's tables, results, uploads, downloads and widget values."""
-    _current_visitor().forget()
+def forget_current(signing_out: bool = False) -> None:
+    """Drop this visitor's tables, results, uploads, downloads and widget values, in every tab."""
+    session = sessions.current()
+    with _lock:
+        if own := _seat_of(session.widgets):
+            _keeper().end(own.key)
+            for seat in _seats_at(own.key):
+                if seat is not own:
+                    if signing_out:
+                        seat.session.sign_out()
+                    seat.session.send_home()
+    session.empty()
+    memory.return_soon()
 
 
-def _current_visitor() -> _Visitor:
-    context = get_script_run_ctx()
-    assert context is not None, "only a page's own thread has a visitor"
-    if _KEY not in st.session_state:
-        st.session_state[_KEY] = Visit()
-    visitor = _visitors[context.session_id] = _Visitor(
-        session=context.session_id,
-        visit=st.session_state[_KEY],
-        widgets=context.session_state._state,
-        fragments=context.fragment_storage,
-        last_seen=time.monotonic(),
-    )
-    _start_sweeping()
-    return visitor
+def _cookies() -> dict[str, str]:
+    return {name: value for name, value in st.context.cookies.items() if isinstance(value, str)}
+
+
+def _seat_of(widgets: object) -> _Seat | None:
+    seat = _seats.get(sessions.current_id() or "")
+    return seat if seat and seat.session.widgets is widgets else None
+
+
+def _seats_at(key: str) -> list[_Seat]:
+    return [seat for seat in _seats.values() if seat.key == key]
+
+
+def _leave(seat: _Seat) -> None:
+    del _seats[seat.session.id]
+    seat.visit.tabs.pop(seat.session.id, None)
+    if not seat.known:
+        _keeper().end(seat.key)
+
+
+def _one_tab_at_a_time(widgets: object, call_callbacks: Callable[[], None]) -> None:
+    """A control that was drawn for another table changes nothing."""
+    if (seat := _seat_of(widgets)) is None:
+        call_callbacks()
+        return
+    with seat.visit.lock:
+        if not seat.visit.tab.other_table:
+            call_callbacks()
+
+
+def _keeper() -> Keeper:
+    with _lock:
+        return _started_keeper()
 
 
 @functools.cache
-def _start_sweeping() -> None:
-    server = runtime.get_instance()
-    threading.Thread(target=_sweep_for_ever, args=(server,), name="sweeper", daemon=True).start()
+def _started_keeper() -> Keeper:
+    keeper = Keeper(Limits.from_environment())
+    sessions.guard_callbacks(_one_tab_at_a_time)
+    threading.Thread(target=_sweep_for_ever, args=(keeper,), name="sweeper", daemon=True).start()
+    return keeper
 
 
-def _sweep_for_ever(server: runtime.Runtime) -> None:
+def _sweep_for_ever(keeper: Keeper) -> None:
     while True:
         time.sleep(_SWEEP_SECONDS)
-        _sweep(server, time.monotonic())
+        try:
+            _sweep(keeper, time.monotonic())
+        except Exception:  # or no visit would ever end again
+            _LOG.exception("Looking for absent visitors failed")
 
 
-def _sweep(server: runtime.Runtime, now: float) -> None:
-    """Stop the runs of absent visitors, and forget those who can no longer reconnect."""
-    patience = st.get_option("server.disconnectedSessionTTL") + 2 * _SWEEP_SECONDS
-    for visitor in list(_visitors.values()):
-        if server.is_active_session(visitor.session):
-            visitor.last_seen = now
-        elif now - visitor.last_seen > patience:
-            _visitors.pop(visitor.session).forget()
-            _drop_expired_sessions(server)
-        elif now - visitor.last_seen > _RUN_GRACE_SECONDS:
-            for run in list(visitor.visit.runs.values()):
-                if run.active:
-                    run.cancel()
-
-
-def _drop_expired_sessions(server: runtime.Runtime) -> None:
-    sessions: Any = server._session_mgr
-    with sessions._storage_lock:
-        sessions._session_storage._cache.expire()
+def _sweep(keeper: Keeper, now: float) -> None:
+    """Redraw tabs that are behind, end visits past their limits, and drop tabs that are gone."""
+    with _lock:
+        here = [seat for seat in _seats.values() if seat.session.connected]
+    for seat in here:
+        seat.last_seen = now
+        if (tab := seat.visit.tabs.get(seat.session.id)) and tab.behind:
+            seat.session.redraw()
+    ended = keeper.sweep({seat.key for seat in here})
+    patience = st.get_option("server.disconnectedSessionTTL") + _SWEEP_SECONDS
+    with _lock:
+        gone = [
+            seat
+            for seat in _seats.values()
+            if not seat.session.connected and (seat.key in ended or now - seat.last_seen > patience)
+        ]
+        for seat in gone:
+            _leave(seat)
+            seat.session.close()
+    if ended or gone:
+        memory.return_soon()

@@ -48,11 +48,13 @@ def set_up(title: str) -> Visit:
     st.logo(str(ASSETS / "logo.svg"), size="large", icon_image=str(ASSETS / "icon.svg"))
     st.html(ASSETS / "style.css")
     identity = sign_in.require()
-    visit = visitors.current()
+    visit = visitors.current(identity)
+    _catch_up(visit)
     if visit.page != title:
         visit.page = title
         runs.dismiss(visit, runs.ANALYSIS)
     runs.collect(visit)
+    _show_notice(visit)
     with st.sidebar:
         _navigation(visit)
         if identity is not None:
@@ -104,6 +106,25 @@ def dark() -> bool:
     return st.context.theme.type == "dark"
 
 
+def _catch_up(visit: Visit) -> None:
+    """Wait for any change that another tab is making. This run then draws it."""
+    with visit.lock:
+        tab = visit.tab
+        other_table, tab.behind, tab.other_table = tab.other_table, False, False
+    if other_table:
+        st.toast("The table was changed in another tab.")
+
+
+def _show_notice(visit: Visit) -> None:
+    """Why a visit is empty stays on the page for as long as it is. Other news is said once."""
+    if visit.notice and visit.empty:
+        st.warning(markdown(visit.notice), icon=":material/schedule:")
+    elif visit.notice:
+        if visit.analysis is not None:
+            st.toast(markdown(visit.notice), duration="long")
+        visit.notice = ""
+
+
 def _navigation(visit: Visit) -> None:
     with st.container(gap="small"):
         for name in PAGES:
@@ -114,3 +135,7 @@ def _navigation(visit: Visit) -> None:
     if st.button("Clear my data", icon=":material/delete:"):
         visitors.forget_current()
         go("Home")
+    if idle_time := visitors.idle_time():
+        st.caption(f"Your work is kept for {idle_time} after you close its last tab.")
+    else:
+        st.caption("Reloading or closing this tab clears your work.")

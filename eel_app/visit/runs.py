@@ -1,154 +1,23 @@
-"""Long work, done off the page's thread in a bounded pool, with progress and Cancel."""
+"""Starting a visitor's long work, and showing its progress with Cancel."""
 
-import logging
-import os
-import threading
-from collections import deque
+import time
 from collections.abc import Callable
-from typing import Any, Literal, TypeVar
+from typing import TypeVar
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from eel_app.server import memory
+from eel_app.visit.pool import Pool, Run, pool_size
+from eel_app.visit.state import ANALYSIS as ANALYSIS
 from eel_app.visit.state import Visit
-from eel_core.errors import Cancelled, InputError
 from eel_core.progress import Progress
 from eel_core.text import markdown
 
 T = TypeVar("T")
-Status = Literal["queued", "running", "done", "cancelled", "failed"]
-
-ANALYSIS = "analysis"
-"""The name of the run that makes or reopens an analysis."""
 
 _POLL_SECONDS = 1.0
 _REDRAW_SECONDS = 0.2
-_LOG = logging.getLogger(__name__)
-_OUT_OF_MEMORY = "The server ran out of memory. Try fewer columns or rows."
-_UNEXPECTED = "This stopped on an error in the dashboard itself. The server's log says where."
-
-
-class Run:
-    """One piece of work. A worker writes its state, and the visitor's page reads it."""
-
-    def __init__(self, work: Callable[[Progress], Any], on_done: Callable[[Any], None]) -> None:
-        self.status: Status = "queued"
-        self.fraction = 0.0
-        self.stage = "Starting"
-        self.error = ""
-        self.end_shown = False
-        self.pool: Pool | None = None
-        self._work: Callable[[Progress], Any] | None = work
-        self._on_done: Callable[[Any], None] | None = on_done
-        self._result: Any = None
-        self._lock = threading.Lock()
-        self._ended = threading.Event()
-
-    @property
-    def active(self) -> bool:
-        return self.status in ("queued", "running")
-
-    def wait(self, seconds: float) -> bool:
-        """Wait for the end, and say whether it came in time."""
-        return self._ended.wait(seconds)
-
-    def cancel(self) -> None:
-        """Let go of the data at once. The work itself stops at its next progress report."""
-        with self._lock:
-            self.status = "cancelled"
-            self._work = self._on_done = self._result = None
-        self._ended.set()
-
-    def execute(self) -> None:
-        """Do the work on this thread, unless it was cancelled while it waited."""
-        with self._lock:
-            work, self._work = self._work, None
-            if work is None:
-                return
-            self.status = "running"
-        try:
-            self._end("done", result=work(self._report))
-        except Cancelled:
-            self.cancel()
-        except InputError as error:
-            self._end("failed", error=str(error))
-        except MemoryError:
-            self._end("failed", error=_OUT_OF_MEMORY)
-        except Exception:
-            _LOG.exception("A run failed")
-            self._end("failed", error=_UNEXPECTED)
-
-    def deliver(self) -> None:
-        """Hand the result to `on_done`, once."""
-        with self._lock:
-            on_done, result = self._on_done, self._result
-            self._on_done = self._result = None
-        if on_done is not None:
-            on_done(result)
-
-    def _report(self, fraction: float, stage: str) -> None:
-        if self.status == "cancelled":
-            raise Cancelled
-        self.fraction, self.stage = min(max(float(fraction), 0.0), 1.0), stage
-
-    def _end(self, status: Status, result: Any = None, error: str = "") -> None:
-        with self._lock:
-            if self.status == "running":
-                self._result, self.error, self.status = result, error, status
-                if status == "failed":
-                    self._on_done = None
-        self._ended.set()
-
-
-class Pool:
-    """At most `size` runs at once, the rest in order of arrival.
-
-    Unlike an executor, it can tell a run its place in the queue, and its daemon threads do not
-    keep a stopped server alive.
-    """
-
-    def __init__(self, size: int) -> None:
-        self._free = size
-        self._queue: deque[Run] = deque()
-        self._lock = threading.Lock()
-
-    def submit(self, run: Run) -> None:
-        run.pool = self
-        with self._lock:
-            self._queue.append(run)
-            if self._free:
-                self._free -= 1
-                first = self._queue.popleft()
-                first.status = "running"
-                threading.Thread(target=self._serve, args=([first],), daemon=True).start()
-
-    def ahead_of(self, run: Run) -> int:
-        """How many runs will start before this one."""
-        with self._lock:
-            waiting = [other for other in self._queue if other.active]
-        return waiting.index(run) if run in waiting else 0
-
-    def _serve(self, next_up: list[Run]) -> None:
-        while next_up:
-            next_up.pop().execute()
-            memory.return_soon()
-            with self._lock:
-                if self._queue:
-                    next_up.append(self._queue.popleft())
-                else:
-                    self._free += 1
-
-
-def pool_size() -> int:
-    """How many analyses may run at once: EEL_WORKERS, or one for every two cores, two at least."""
-    given = os.environ.get("EEL_WORKERS")
-    if given is None:
-        return max(2, (os.cpu_count() or 2) // 2)
-    if not given.isdecimal() or int(given) < 1:
-        raise InputError(f"EEL_WORKERS is '{given}'. Set it to a whole number, 1 or more.")
-    return int(given)
-
+_CLAIM_SECONDS = 2.0
 
 # Work that nobody is waiting for has its own pool, so that it never delays a first answer.
 _FOREGROUND = Pool(pool_size())
@@ -171,6 +40,7 @@ def start(
     if name in visit.runs:
         visit.runs[name].cancel()
     run = visit.runs[name] = Run(work, on_done)
+    run.started_in = visit.tab
     (_BACKGROUND if background else _FOREGROUND).submit(run)
     return run
 
@@ -182,17 +52,22 @@ def active(visit: Visit, name: str) -> bool:
 
 
 def collect(visit: Visit) -> None:
-    """Deliver the results of finished runs."""
-    for name, run in list(visit.runs.items()):
-        if run.status == "done" and visit.runs.get(name) is run:
-            del visit.runs[name]
-            run.deliver()
+    """Deliver the results of finished runs, but for those that another tab is waiting for."""
+    with visit.lock:
+        for name, run in list(visit.runs.items()):
+            if run.status == "done" and visit.runs.get(name) is run and not _claimed(visit, run):
+                del visit.runs[name]
+                run.deliver()
+
+
+def _claimed(visit: Visit, run: Run) -> bool:
+    return run.started_in is not visit.tab and time.monotonic() < run.awaited_until
 
 
 def dismiss(visit: Visit, name: str) -> None:
     """Forget a failed or cancelled run, once the visitor has been told."""
-    if name in visit.runs and visit.runs[name].end_shown:
-        del visit.runs[name]
+    if (run := visit.runs.get(name)) and run.end_shown:
+        visit.runs.pop(name, None)
 
 
 def show(visit: Visit, name: str) -> None:
@@ -204,7 +79,7 @@ def show(visit: Visit, name: str) -> None:
     if run.status == "failed":
         st.error(markdown(run.error), icon=":material/error:")
     elif run.status == "cancelled":
-        st.caption("Cancelled. Nothing was changed.")
+        st.caption(run.error or "Cancelled. Nothing was changed.")
     else:
         _poll(run, name)
 
@@ -220,7 +95,11 @@ def wait_for(visit: Visit, name: str) -> None:
         show(visit, name)
         return
     bar = _progress_line(run, name)
-    while not run.wait(_REDRAW_SECONDS):
+    while run.active or (active(visit, name) and _claimed(visit, run)):
+        if run.started_in is visit.tab:
+            run.awaited_until = time.monotonic() + _CLAIM_SECONDS
+        if run.wait(_REDRAW_SECONDS) and _claimed(visit, run):
+            time.sleep(_REDRAW_SECONDS)
         bar.progress(run.fraction, text=_describe(run))  # also where a click interrupts the loop
     st.rerun()
 

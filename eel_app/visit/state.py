@@ -1,29 +1,39 @@
 """Everything the dashboard holds about one visitor. Patient data lives here and nowhere else."""
 
-from __future__ import annotations
-
+import contextlib
+import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
+from eel_app.visit.history import History, Kept, same_table
+from eel_app.visit.pool import Run
+from eel_app.visit.tab import Tab, View
+from eel_app.visit.upload import Upload
+from eel_core.analysis import Analysis, Scored
+from eel_core.cohort import Cohort, Table, build_cohort
+from eel_core.errors import InputError
 from eel_core.settings import Settings
-
-if TYPE_CHECKING:
-    from eel_app.data.editing import Upload
-    from eel_app.visit.runs import Run
-    from eel_core.analysis import Analysis, Scored
-    from eel_core.cohort import Cohort, Table
 
 T = TypeVar("T")
 
+ANALYSIS = "analysis"
+"""The name of the run that makes or reopens an analysis."""
+
 _MEMO_ENTRIES = 64
+_ON_EVERY_TAB = frozenset({"table", "settings", "cohort", "analysis", "new_patients"})
+
+
+def _nobody() -> str | None:
+    return None
 
 
 @dataclass(eq=False, repr=False)
 class Visit:
-    """The table and settings being edited, and the last analysis that finished.
+    """The table and settings being edited, and the analyses that have finished.
 
     The two halves change apart: editing a setting leaves `analysis` as it is, and out of date.
+    A browser's tabs share one visit, but `page`, `patient` and `tab` are those of the calling tab.
     """
 
     upload: Upload | None = None
@@ -31,15 +41,61 @@ class Visit:
     settings: Settings = field(default_factory=Settings)
     cohort: Cohort | None = None
     analysis: Analysis | None = None
-    previous_analysis: Analysis | None = None
-    patient: str | None = None
+    """The one on show. Assigning it a copy that has the reruns updates its named run too."""
     example: str | None = None
     """The key of the example that `analysis` was made from, if it was made from one."""
     new_patients: Scored | None = None
-    page: str = "Home"
+    history: History = field(default_factory=History)
     runs: dict[str, Run] = field(default_factory=dict)
+    notice: str = ""
+    """A sentence that the next page to be drawn owes the visitor."""
+    calling_tab: Callable[[], str | None] = _nobody
+    """The key in `tabs` of the tab that this thread works for."""
+    tabs: dict[str, Tab] = field(default_factory=dict)
+    last_tab: Tab = field(default_factory=Tab)
+    lock: "threading.RLock" = field(default_factory=threading.RLock)
+    """Held by a tab while it changes the visit."""
     _memo: dict[Hashable, Any] = field(default_factory=dict)
     _memo_model: object = None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        changed = name in _ON_EVERY_TAB and vars(self).get(name, value) is not value
+        super().__setattr__(name, value)
+        if changed:
+            self._redraw_other_tabs(other_table=name == "table")
+            if name == "analysis" and (kept := self.history.of(value)):
+                kept.analysis = value
+
+    @property
+    def tab(self) -> Tab:
+        return self.tabs.get(self.calling_tab() or "", self.last_tab)
+
+    @property
+    def page(self) -> str:
+        return self.tab.page
+
+    @page.setter
+    def page(self, name: str) -> None:
+        self.tab.page = name
+
+    @property
+    def patient(self) -> str | None:
+        return self.tab.patient
+
+    @patient.setter
+    def patient(self, patient_id: str | None) -> None:
+        self.tab.patient = patient_id
+
+    @property
+    def view(self) -> View:
+        self._follow_model()
+        return self.tab.view
+
+    @property
+    def empty(self) -> bool:
+        """Whether there is nothing to lose."""
+        held = (self.upload, self.table, self.analysis)
+        return all(each is None for each in held) and not self.runs
 
     @property
     def out_of_date(self) -> bool:
@@ -51,39 +107,106 @@ class Visit:
         )
         return other_table or self.settings != self.analysis.settings
 
+    @property
+    def previous_analysis(self) -> Analysis | None:
+        """The run of the same table that was on show before this one."""
+        if (analysis := self.analysis) is None:
+            return None
+        others = (kept.analysis for kept in self.history.recent(analysis))
+        return next((other for other in others if other.model is not analysis.model), None)
+
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """`compute()`, kept under `key` until the model changes or newer entries crowd it out."""
-        model = self.analysis.model if self.analysis else None
-        if model is not self._memo_model:
-            self._memo, self._memo_model = {}, model
-        memo = self._memo
-        value: T = memo.pop(key) if key in memo else compute()
+        memo = self._follow_model()
+        try:
+            value: T = memo.pop(key)
+        except KeyError:
+            value = compute()
         memo[key] = value
-        if len(memo) > _MEMO_ENTRIES:
-            del memo[next(iter(memo))]
+        for old in list(memo)[:-_MEMO_ENTRIES]:
+            memo.pop(old, None)
         return value
 
     def adopt(self, analysis: Analysis, example: str | None = None) -> None:
-        """Make `analysis` the one that the pages show, and stop work on the one it replaces."""
-        same_table = (
-            self.analysis is not None and self.analysis.report.checksum == analysis.report.checksum
-        )
-        self.stop_runs()
-        self.previous_analysis = self.analysis if same_table else None
-        self.example = example or (self.example if same_table else None)
-        self.analysis, self.new_patients = analysis, None
-        self._memo, self._memo_model = {}, None
-        explanation = analysis.explanation
-        if not same_table or explanation is None or self.patient not in explanation.values.index:
-            self.patient = None
+        """Keep `analysis` as a named run and show it. Work on the one that it follows stops."""
+        with self.lock:
+            self.stop_runs()
+            if siblings := self.history.recent(analysis):
+                example = example or siblings[0].example
+            self._show(self.history.add(analysis, example))
+            if dropped := self.history.make_room():
+                self.notice = f"The run “{dropped.name}” was removed to make room for this one."
+
+    def switch_to(self, kept: Kept) -> None:
+        """Show a named run, and take its settings unless another table has been loaded since."""
+        with self.lock:
+            if kept not in self.history:
+                return
+            if leaving := self.history.of(self.analysis):
+                names = [name for name in self.runs if name != ANALYSIS]
+                leaving.runs = {name: self.runs.pop(name) for name in names}
+            self.runs.update(kept.runs)
+            kept.runs = {}
+            self._show(kept)
+            analysis = kept.analysis
+            if self.table is None or self.table.checksum == analysis.report.checksum:
+                self.settings, self.cohort = analysis.settings, analysis.cohort
+                if self.cohort is None and self.table is not None:
+                    with contextlib.suppress(InputError):
+                        self.cohort = build_cohort(self.table, self.settings.cohort)
+
+    def remove(self, kept: Kept) -> None:
+        """Forget a named run. If it is on show, the one shown before it takes its place."""
+        with self.lock:
+            if kept is self.history.of(self.analysis):
+                if len(self.history) == 1:
+                    raise InputError("This is the only run. Clear my data removes it.")
+                self.switch_to(self.history.recent()[1])
+            self.history.remove(kept)
+            self._memo = {}  # it may hold a comparison with that run
+            self._redraw_other_tabs()
+
+    def every_run(self) -> list[Run]:
+        """Its work, that on named runs which are not on show included."""
+        every = (self.runs, *(kept.runs for kept in self.history))
+        return [run for runs in every for run in list(runs.values())]
 
     def stop_runs(self) -> None:
-        """Cancel and forget every run."""
+        """Cancel and forget every run but those set aside with a named run."""
         runs, self.runs = self.runs, {}
-        for run in runs.values():
+        for run in list(runs.values()):
             run.cancel()
 
     def clear(self) -> None:
         """Go back to how a new visitor starts."""
-        self.stop_runs()
+        for run in self.every_run():
+            run.cancel()
         vars(self).update(vars(Visit()))
+
+    def _show(self, kept: Kept) -> None:
+        before, analysis = self.analysis, kept.analysis
+        self.history.touch(kept)
+        self.analysis, self.example, self.new_patients = analysis, kept.example, None
+        self._follow_model()
+        explanation = analysis.explanation if before and same_table(before, analysis) else None
+        for tab in self._every_tab():
+            if explanation is None or tab.patient not in explanation.values.index:
+                tab.patient = None
+
+    def _follow_model(self) -> dict[Hashable, Any]:
+        model = self.analysis.model if self.analysis else None
+        if model is not self._memo_model:
+            self._memo, self._memo_model = {}, model
+            for tab in self._every_tab():
+                tab.view = View()
+        return self._memo
+
+    def _every_tab(self) -> list[Tab]:
+        return [self.last_tab, *self.tabs.values()]
+
+    def _redraw_other_tabs(self, other_table: bool = False) -> None:
+        own = self.tab
+        for tab in self._every_tab():
+            if tab is not own:
+                tab.behind = True
+                tab.other_table |= other_table

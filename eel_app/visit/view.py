@@ -1,48 +1,16 @@
-"""What a visitor is looking at, which outlasts a change of page but not a change of model."""
-
-from dataclasses import dataclass, field
+"""Which patient a tab is looking at."""
 
 from eel_app.visit.state import Visit
+from eel_app.visit.tab import Shown as Shown
+from eel_app.visit.tab import View
 from eel_core.analysis import Analysis
-from eel_core.answers import PatientAnswer, read_patient
-from eel_core.answers.roster import Filter, representative
-from eel_core.answers.what_if import WhatIf
+from eel_core.answers import read_patient
+from eel_core.answers.roster import representative
 from eel_core.explanation import Explanation
 
 
-@dataclass(eq=False, repr=False)
-class View:
-    wanted: Filter = field(default_factory=Filter)
-    new_patient: str | None = None
-    """The new patient on show. None while a patient of the cohort is."""
-    entering: bool = False
-    """The new-patient dialog is open, and must stay so when finished reruns redraw the page."""
-    subgroup: int = 0
-    selected: tuple[str, ...] = ()
-    """One variable of the graph, or the two of a link."""
-    leaving: bool = False
-    """A click has chosen a patient. A callback cannot switch page, so the page does."""
-    shown: "Shown | None" = None
-    """Kept, because reading a patient explains them once for every rerun."""
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Shown:
-    """The patient on show, and the explanation that they belong to."""
-
-    analysis: Analysis
-    explanation: Explanation
-    answer: PatientAnswer
-    changes: dict[str, WhatIf] = field(default_factory=dict)
-    """The what-ifs so far, by variable, so that moving a slider computes nothing."""
-
-    @property
-    def patient_id(self) -> str:
-        return self.answer.patient_id
-
-
 def view(visit: Visit) -> View:
-    return visit.remember("view", View)
+    return visit.view
 
 
 def explanation_on_show(visit: Visit, analysis: Analysis) -> Explanation | None:

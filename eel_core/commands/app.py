@@ -26,6 +26,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="serve other machines without sign-in, because a proxy in front provides it",
     )
+    parser.add_argument(
+        "--idle-minutes",
+        type=float,
+        metavar="M",
+        help="how long a visitor's work is kept after their last tab closes (default: 30)",
+    )
+    parser.add_argument(
+        "--absent-mb",
+        type=float,
+        metavar="MB",
+        help="memory that all absent visitors may hold; the longest away go first (default: 2000)",
+    )
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
 
 
@@ -40,5 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
         names=arguments.name,
         proxy_signs_in=arguments.proxy_signs_in,
         open_browser=not arguments.no_browser,
+        idle_minutes=arguments.idle_minutes,
+        absent_mb=arguments.absent_mb,
     )
     return 0

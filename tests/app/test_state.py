@@ -8,11 +8,12 @@ from eel_app.visit.state import Visit
 from eel_core.settings import MethodSettings, Settings
 
 
-def analysis_of(checksum, patients=("p1", "p2")):
+def analysis_of(checksum, patients=("p1", "p2"), **method):
     return SimpleNamespace(
         model=object(),
-        settings=Settings(),
-        report=SimpleNamespace(checksum=checksum),
+        settings=Settings(method=MethodSettings(**method)),
+        cohort=object(),
+        report=SimpleNamespace(checksum=checksum, source_name=f"{checksum}.csv"),
         explanation=SimpleNamespace(values=pd.DataFrame(index=list(patients))),
     )
 
@@ -32,7 +33,7 @@ def test_a_rerun_keeps_the_patient_the_example_and_the_previous_result():
     visit, first = Visit(), analysis_of("a")
     visit.adopt(first, example="clinic")
     visit.patient = "p2"
-    visit.adopt(analysis_of("a"))
+    visit.adopt(analysis_of("a", alpha=0.2))
     assert (visit.patient, visit.example, visit.previous_analysis) == ("p2", "clinic", first)
 
 
@@ -70,6 +71,11 @@ def test_the_memo_drops_what_was_used_least_recently():
 
 
 def test_clearing_leaves_nothing_in_any_field():
-    visit = Visit(**{field.name: object() for field in fields(Visit) if field.name != "runs"})
+    left = object()
+    visit = Visit(
+        **{each.name: left for each in fields(Visit) if each.name not in ("runs", "history")}
+    )
+    visit.history.add(analysis_of("a"), None)
     visit.clear()
-    assert vars(visit) == vars(Visit())
+    assert left not in vars(visit).values()
+    assert len(visit.history) == 0

@@ -62,7 +62,7 @@ def wait_for_page(page, name):
 
 
 def visit(page, server, name="Home"):
-    """Arrive by direct link, which starts a new visit."""
+    """Arrive by direct link. A browser that has been here before finds its work."""
     page.goto(server.url if name == "Home" else f"{server.url}/{name}")
     wait_for_page(page, name)
 
@@ -82,7 +82,7 @@ def main(page):
 
 
 def open_example(page, server, key="clinic"):
-    """From a new visit to an example's Patient page."""
+    """By direct link to an example's Patient page."""
     visit(page, server)
     page.locator(f".st-key-example_{key} button").first.click()
     wait_for_page(page, "Patient")
@@ -98,7 +98,7 @@ def upload(page, source, name="table.csv", within=None):
 
 
 def load(page, server, source, name="table.csv"):
-    """From a new visit to the Data page with this table uploaded."""
+    """By direct link to the Data page with this table uploaded."""
     visit(page, server, "Data")
     upload(page, source, name)
 

@@ -17,7 +17,7 @@ from tests.browser.watch import WATCHED, eventually, holders, notes
 @pytest.fixture(scope="module")
 def small_server(browser, tmp_path_factory):
     """One worker, and little patience with visitors who have gone."""
-    limits = {"EEL_WORKERS": "1", "STREAMLIT_SERVER_DISCONNECTED_SESSION_TTL": "1"}
+    limits = {"EEL_WORKERS": "1", "EEL_IDLE_MINUTES": "0.1"}
     server = start_server(tmp_path_factory.mktemp("small"), env=WATCHED | limits)
     yield server
     server.stop()
@@ -107,10 +107,12 @@ def test_a_waiting_visitor_is_told_and_cancel_keeps_the_last_analysis(new_visito
     expect(first.get_by_test_id("stPlotlyChart").first).to_contain_text("glucose")
 
 
-def test_an_abandoned_run_stops_and_those_who_left_are_forgotten(new_visitor, small_server):
+def test_a_run_outlasts_a_reload_but_not_the_idle_time(new_visitor, small_server):
     first, second = new_visitor(), new_visitor()
     visit(first, small_server)
     start_endless_run(first)
+    first.reload()
+    expect(first.locator(".st-key-run_analysis")).to_be_visible()
     queue_an_example(second, small_server)
 
     first.close()
@@ -119,6 +121,10 @@ def test_an_abandoned_run_stops_and_those_who_left_are_forgotten(new_visitor, sm
     assert holders(small_server) > 0
     second.close()
     eventually(lambda: holders(small_server) == 0)
+
+    returned = first.context.new_page()
+    visit(returned, small_server)
+    expect(main(returned)).to_contain_text("were cleared after 6 seconds away")
 
 
 def test_streamlit_run_listens_and_calls_on_this_machine_only(small_server):

@@ -1,0 +1,144 @@
+"""How long a visit outlasts its tabs, and how much memory absent visitors may hold."""
+
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+from eel_app.visit.footprint import footprint
+from eel_app.visit.state import Visit
+from eel_core.errors import InputError
+
+IDLE_VARIABLE = "EEL_IDLE_MINUTES"
+MEMORY_VARIABLE = "EEL_ABSENT_MB"
+GRACE_SECONDS = 15.0
+"""Whoever has been away for less may only be reloading, and is not yet absent."""
+_FAREWELLS_KEPT = 10_000
+_CROWDED_OUT = (
+    "Your table and results were cleared while you were away, to free the server's memory."
+)
+_GAVE_WAY = "This was stopped while you were away, because others were waiting. Start it again."
+
+
+@dataclass(frozen=True)
+class Limits:
+    idle_minutes: float = 30.0
+    absent_megabytes: float = 2000.0
+
+    @classmethod
+    def from_environment(cls) -> "Limits":
+        return cls(
+            _amount(IDLE_VARIABLE, "--idle-minutes", cls.idle_minutes),
+            _amount(MEMORY_VARIABLE, "--absent-mb", cls.absent_megabytes),
+        )
+
+    @property
+    def idle_time(self) -> str:
+        """In words."""
+        amount, unit = self.idle_minutes, "minute"
+        if amount < 1:
+            amount, unit = round(60 * amount), "second"
+        elif amount % 60 == 0:
+            amount, unit = amount / 60, "hour"
+        return f"{amount:g} {unit}{'' if amount == 1 else 's'}"
+
+
+@dataclass(eq=False, repr=False)
+class _Held:
+    visit: Visit
+    last_seen: float
+    size: int = 0
+    sized_with: int | None = None
+    """How many of its runs were unfinished when it was measured. Nothing else changes its size."""
+
+
+class Keeper:
+    """The visits, each under the key of the browser and user that it belongs to."""
+
+    def __init__(
+        self,
+        limits: Limits,
+        clock: Callable[[], float] = time.monotonic,
+        size_of: Callable[[Visit], int] = footprint,
+    ) -> None:
+        self.limits, self._clock, self._size_of = limits, clock, size_of
+        self._held: dict[str, _Held] = {}
+        self._farewells: dict[str, str] = {}
+        self._lock = threading.RLock()
+
+    def enter(self, key: str) -> Visit:
+        """The visit under `key`, or a new one whose notice says what became of the last."""
+        with self._lock:
+            if key not in self._held:
+                self._held[key] = _Held(Visit(notice=self._farewells.pop(key, "")), self._clock())
+            held = self._held[key]
+            held.last_seen, held.sized_with = self._clock(), None
+            return held.visit
+
+    def end(self, key: str, farewell: str = "") -> None:
+        """Drop the visit at once. Whoever comes back to it is told `farewell`."""
+        with self._lock:
+            if (held := self._held.pop(key, None)) is None:
+                return
+            if farewell and not held.visit.empty:
+                self._farewells[key] = farewell
+                if len(self._farewells) > _FAREWELLS_KEPT:
+                    del self._farewells[next(iter(self._farewells))]
+            held.visit.clear()
+
+    def sweep(self, present: Collection[str]) -> list[str]:
+        """Apply the limits to all but those with a tab open. The keys of the visits that ended."""
+        now, idle = self._clock(), 60 * self.limits.idle_minutes
+        expired = f"Your table and results were cleared after {self.limits.idle_time} away."
+        with self._lock:
+            before = dict(self._held)
+            for key, held in before.items():
+                if key in present:
+                    held.last_seen = now
+                elif now - held.last_seen > idle:
+                    self.end(key, expired)
+            absent = self._absent(now)
+        # Measuring takes a moment, for which no page should wait.
+        for held in absent.values():
+            unfinished = sum(run.active for run in held.visit.every_run())
+            if held.sized_with != unfinished:
+                held.size, held.sized_with = self._size_of(held.visit), unfinished
+        with self._lock:
+            self._apply_cap(self._absent(now))
+            self._give_way(self._absent(now))
+            return [key for key in before if key not in self._held]
+
+    def _absent(self, now: float) -> dict[str, _Held]:
+        """The longest absent first."""
+        ordered = sorted(self._held.items(), key=lambda pair: pair[1].last_seen)
+        return {key: held for key, held in ordered if now - held.last_seen > GRACE_SECONDS}
+
+    def _apply_cap(self, absent: dict[str, _Held]) -> None:
+        cap, total = 1e6 * self.limits.absent_megabytes, sum(held.size for held in absent.values())
+        # One that could never fit goes before it has pushed out all the others.
+        for key in sorted(absent, key=lambda key: absent[key].size <= cap):
+            if total > cap:
+                total -= absent[key].size
+                self.end(key, _CROWDED_OUT)
+
+    def _give_way(self, absent: dict[str, _Held]) -> None:
+        """An absent visitor's work goes on, unless someone who is here waits for its pool."""
+        here = [held.visit for key, held in self._held.items() if key not in absent]
+        wanted = {run.pool for visit in here for run in visit.every_run() if run.status == "queued"}
+        for held in absent.values():
+            for run in held.visit.every_run():
+                if run.active and run.pool in wanted:
+                    run.cancel(_GAVE_WAY)
+
+
+def _amount(variable: str, flag: str, default: float) -> float:
+    given = os.environ.get(variable)
+    try:
+        amount = default if given is None else float(given)
+    except ValueError:
+        amount = math.nan
+    if not 0 <= amount < math.inf:
+        raise InputError(f"{flag} or {variable} is '{given}'. Set it to a number, 0 or more.")
+    return amount

@@ -1,0 +1,60 @@
+"""What one browser tab is looking at. The tabs of a visit share everything else."""
+
+from dataclasses import dataclass, field, replace
+
+from eel_core.analysis import Analysis
+from eel_core.answers import PatientAnswer
+from eel_core.answers.roster import Filter
+from eel_core.answers.what_if import WhatIf
+from eel_core.explanation import Explanation
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Shown:
+    """The patient on show, and the explanation that they belong to."""
+
+    analysis: Analysis
+    explanation: Explanation
+    answer: PatientAnswer
+    changes: dict[str, WhatIf] = field(default_factory=dict)
+    """The what-ifs so far, by variable, so that moving a slider computes nothing."""
+
+    @property
+    def patient_id(self) -> str:
+        return self.answer.patient_id
+
+
+@dataclass(eq=False, repr=False)
+class View:
+    """What outlasts a change of page but not a change of model."""
+
+    wanted: Filter = field(default_factory=Filter)
+    new_patient: str | None = None
+    """The new patient on show. None while a patient of the cohort is."""
+    entering: bool = False
+    """The new-patient dialog is open, and must stay so when finished reruns redraw the page."""
+    subgroup: int = 0
+    selected: tuple[str, ...] = ()
+    """One variable of the graph, or the two of a link."""
+    leaving: bool = False
+    """A click has chosen a patient. A callback cannot switch page, so the page does."""
+    shown: Shown | None = None
+    """Kept, because reading a patient explains them once for every rerun."""
+
+
+@dataclass(eq=False, repr=False)
+class Tab:
+    page: str = "Home"
+    patient: str | None = None
+    view: View = field(default_factory=View)
+    address: dict[str, str] | None = None
+    """The query that names the patient last shown. None until the Patient page has shown one."""
+    behind: bool = False
+    """Another tab has changed the visit since this one was drawn."""
+    other_table: bool = False
+    """That change was to the table, so this tab's controls name columns that may be gone."""
+
+    def successor(self) -> "Tab":
+        """Where a reloaded or a new tab starts: on the same patient, under the same filter."""
+        view = replace(self.view, entering=False, leaving=False, shown=None)
+        return Tab(self.page, self.patient, view)
