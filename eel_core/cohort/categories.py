@@ -6,6 +6,7 @@ import pandas as pd
 from eel_core.arrays import Floats
 from eel_core.cohort.levels import in_order, meanings
 from eel_core.tables import hints
+from eel_core.tables.memory import remembered
 from eel_core.tables.table import Column, fold
 
 MOST_STEPS = 10
@@ -15,13 +16,21 @@ _MANY_ZEROS = 0.1
 
 def plain_categories(column: Column) -> pd.Categorical:
     """The cells as unordered categories. A slip among numbers is a gap."""
-    values = column.values.copy()
-    values[column.unreadable] = np.nan
-    return values.remove_unused_categories()
+
+    def without_slips() -> pd.Categorical:
+        values = column.values.copy()
+        values[column.unreadable] = np.nan
+        return values.remove_unused_categories()
+
+    return remembered(column, "categories", None, without_slips).copy()
 
 
 def holds_categories(column: Column) -> bool:
     """Words, labelled codes, and codes named as groups. Other codes are ordered numbers."""
+    return remembered(column, "holds categories", None, lambda: _holds_categories(column))
+
+
+def _holds_categories(column: Column) -> bool:
     if not hints.is_categorical(column) and not _holds_nominal_codes(column):
         return False
     return column.kind != "number" or hints.is_labelled(column) or _holds_nominal_codes(column)
@@ -29,6 +38,10 @@ def holds_categories(column: Column) -> bool:
 
 def arranged(column: Column, unordered: bool) -> pd.Categorical:
     """The categories with one spelling for each meaning, in their order if they have one."""
+    return remembered(column, "arranged", unordered, lambda: _arranged(column, unordered)).copy()
+
+
+def _arranged(column: Column, unordered: bool) -> pd.Categorical:
     values = _merge_synonyms(plain_categories(column))
     levels = list(values.categories)
     if unordered or (column.kind == "number" and not hints.is_labelled(column)):
@@ -41,12 +54,17 @@ def arranged(column: Column, unordered: bool) -> pd.Categorical:
 
 def steps(values: Floats) -> tuple[float, ...]:
     """The few values that a flag, a code or a score takes. None for any other numbers."""
-    known = values[~np.isnan(values)]
-    # A glance at the first rows spares a large table the sorting of every measurement.
-    if len(np.unique(known[:200])) > MOST_STEPS:
+    # A glance at the first rows spares a large table the sorting of its columns.
+    first = values[:1000]
+    found = np.unique(first[~np.isnan(first)])
+    if len(found) > MOST_STEPS:
         return ()
-    found = np.unique(known)
-    return tuple(found.tolist()) if len(found) <= min(MOST_STEPS, len(known) / 3) else ()
+    seen = np.isnan(values)
+    known = len(values) - np.count_nonzero(seen)
+    for step in found:
+        seen |= values == step
+    found = np.union1d(found, values[~seen])
+    return tuple(found.tolist()) if len(found) <= min(MOST_STEPS, known / 3) else ()
 
 
 def is_often_zero(values: Floats) -> bool:

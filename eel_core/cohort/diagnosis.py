@@ -1,6 +1,7 @@
 """From a column of words or codes to cases and controls, or to a continuous outcome."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,7 +11,10 @@ from eel_core.errors import InputError
 from eel_core.phrases import counted
 from eel_core.tables.codes import cells_equal_to, value_key
 from eel_core.tables.findings import Finding, listed, named, quoted
+from eel_core.tables.flags import blanks, tick
 from eel_core.tables.hints import MOST_LEVELS
+from eel_core.tables.memory import remembered
+from eel_core.tables.survey_codes import likely_codes
 from eel_core.tables.table import Column
 
 _UNMISTAKABLE = (
@@ -18,7 +22,9 @@ _UNMISTAKABLE = (
     ({"yes", "y"}, {"no", "n"}),
     ({"true"}, {"false"}),
     ({"case", "cases"}, {"control", "controls"}),
+    ({"x", "checked"}, {"unchecked"}),
 )
+_EVENTS = ({"dead", "died", "death", "deceased", "event"}, {"alive", "living", "censored"})
 UNDECIDED = re.compile(
     r"-?9+|-[78]|[78]{2,}|[-\u2013\u2014?]+|n[./]?[dk]\.?|u|unk|tbd|pending|refused|unsure|uncertain"
     r"|indeterminate|inconclusive|equivocal|undetermined|don'?t know|not (tested|assessed|sure)"
@@ -27,15 +33,20 @@ UNDECIDED = re.compile(
 
 def value_counts(column: Column) -> dict[str, int]:
     """Each value of a diagnosis, in order, with its number of rows."""
-    return {str(value): int(count) for value, count in column.values.value_counts().items()}
+    counts = remembered(column, "counts", None, column.values.value_counts)
+    return {str(value): int(count) for value, count in counts.items()}
 
 
 def unmistakable_disease(column: Column) -> tuple[str, ...]:
     """The values that mean disease in 0/1, yes/no, true/false or case/control. Else none."""
+    return _of_pair(column, _UNMISTAKABLE)
+
+
+def _of_pair(column: Column, pairs: Sequence[tuple[set[str], set[str]]]) -> tuple[str, ...]:
     if column.distinct > 4:
         return ()
     keys = {value: value_key(value) for value in value_counts(column)}
-    for disease, health in _UNMISTAKABLE:
+    for disease, health in pairs:
         if set(keys.values()) <= disease | health:
             return tuple(value for value, key in keys.items() if key in disease)
     return ()
@@ -45,22 +56,44 @@ def disease_values(column: Column, disease: tuple[str, ...]) -> tuple[str, ...]:
     """The column's own spellings of the values that the user chose."""
     if not disease:
         return ()
-    chosen = column.values[cells_equal_to(column, disease)].remove_unused_categories()
-    return tuple(chosen.categories)
+
+    def spelt() -> tuple[str, ...]:
+        chosen = column.values[cells_equal_to(column, disease)].remove_unused_categories()
+        return tuple(chosen.categories)
+
+    return remembered(column, "disease", tuple(disease), spelt)
 
 
 def read_diagnosis(column: Column, settings: CohortSettings) -> tuple[Floats, list[Finding]]:
-    """1 for a case and 0 for a control, or the outcome itself. NaN where there is none."""
+    """1 for a case and 0 for a control, or the outcome itself. NaN where there is none.
+
+    With a time to event, 1 is the event and 0 is censoring.
+    """
+    key = (settings.disease, settings.outcome, settings.blank)
+    diagnosis, findings = remembered(column, "diagnosis", key, lambda: _read(column, settings))
+    return diagnosis.copy(), list(findings)
+
+
+def _read(column: Column, settings: CohortSettings) -> tuple[Floats, list[Finding]]:
     if not column.filled:
         raise InputError(f"The diagnosis column {quoted(column.name)} is empty. Choose another.")
-    if column.distinct == 1 and len(value_counts(column)) == 1:
+    is_continuous = settings.outcome == "continuous"
+    empty = np.zeros(len(column.numbers), dtype=bool) if is_continuous else blanks(column)
+    controls = empty & (settings.blank == "control")
+    if column.distinct == 1 and len(value_counts(column)) == 1 and not controls.any():
+        if empty.any():
+            raise InputError(_offer_of_blanks(column, int(empty.sum())))
         raise InputError(
             f"The diagnosis column {quoted(column.name)} has only one class: every row is "
             f"{named(value_counts(column))}. The analysis needs both cases and controls."
         )
-    if settings.outcome == "continuous":
+    if is_continuous:
         return _continuous(column), list(column.findings)
     disease = settings.disease or unmistakable_disease(column)
+    if not disease and tick(column):
+        disease = tuple(value_counts(column))
+    if not disease and settings.outcome == "survival":
+        disease = _of_pair(column, [_EVENTS])
     if not disease:
         raise InputError(_question(column))
     cases = cells_equal_to(column, disease)
@@ -70,13 +103,24 @@ def read_diagnosis(column: Column, settings: CohortSettings) -> tuple[Floats, li
             f"No row of {quoted(column.name)} has the disease value {named(disease)}. "
             f"Its values are {_tally(value_counts(column))}."
         )
-    if cases[known].all():
+    if cases[known].all() and not controls.any():
+        if empty.any():
+            raise InputError(_offer_of_blanks(column, int(empty.sum())))
         raise InputError(
             f"Every value of {quoted(column.name)} is chosen as disease, which leaves only one "
             "class. The analysis needs both cases and controls."
         )
-    diagnosis = np.where(known, cases, np.nan)
-    return diagnosis, _coding_findings(column, disease, diagnosis)
+    diagnosis = np.where(known | controls, cases, np.nan)
+    return diagnosis, _coding_findings(column, disease, diagnosis, int(controls.sum()))
+
+
+def _offer_of_blanks(column: Column, count: int) -> str:
+    return (
+        f"The diagnosis column {quoted(column.name)} has only one class: "
+        f"{_tally(value_counts(column))}, and {counted(count, 'row')} "
+        f"{'is' if count == 1 else 'are'} blank. If blank means no disease, let those rows "
+        "count as controls (--blank control)."
+    )
 
 
 def _continuous(column: Column) -> Floats:
@@ -105,22 +149,27 @@ def _tally(counts: dict[str, int]) -> str:
     return listed(f"{quoted(value)} ({counted(count, 'row')})" for value, count in counts.items())
 
 
-def _coding_findings(column: Column, disease: tuple[str, ...], diagnosis: Floats) -> list[Finding]:
+def _coding_findings(
+    column: Column, disease: tuple[str, ...], diagnosis: Floats, blank: int
+) -> list[Finding]:
     def values_of(group: int) -> dict[str, int]:
         counts = column.values[diagnosis == group].value_counts()
         return {str(value): int(count) for value, count in counts.items() if count}
 
     name, about, controls = quoted(column.name), (column.name,), values_of(0)
-    text = f"In {name}, cases are {named(values_of(1))} and controls are {named(controls)}"
+    healthy = [*map(quoted, controls), *[f"the blanks ({counted(blank, 'row')})"] * bool(blank)]
+    text = f"In {name}, cases are {named(values_of(1))} and controls are {listed(healthy)}"
     findings = [each for each in column.findings if each.kind == "codes"]
     findings.append(Finding("coding", text, columns=about))
     if absent := [value for value in disease if not cells_equal_to(column, [value]).any()]:
         text = f"No row of {name} has the disease value {named(absent)}"
         findings.append(Finding("coding", text, "Check its spelling.", about, warning=True))
     unsure = {
-        value: count for value, count in controls.items() if UNDECIDED.fullmatch(value_key(value))
+        value: count
+        for value, count in controls.items()
+        if UNDECIDED.fullmatch(value_key(value)) or value in likely_codes(column)
     }
-    if unsure and len(unsure) < len(controls) <= MOST_LEVELS:
+    if unsure and len(unsure) < len(controls) + bool(blank) <= MOST_LEVELS:
         text = f"Values of {name} that may mean 'not known' count as controls"
         remedy = "If they do, declare them missing codes."
         findings.append(Finding("coding", text, remedy, about, _tally(unsure), warning=True))

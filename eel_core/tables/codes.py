@@ -31,6 +31,7 @@ def cells_equal_to(column: Column, values: Iterable[str]) -> Flags:
     flags[column.below] = flags[column.above] = False
     if column.kind != "number" or column.labels or None in numbers:
         keys = set(map(value_key, values))
+        keys |= {value_key(n) for code, n in column.text_labels.items() if value_key(code) in keys}
         wanted = [value_key(level) in keys for level in column.values.categories]
         flags |= np.array([*wanted, False])[column.values.codes]
     return flags

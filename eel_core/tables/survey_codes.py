@@ -78,7 +78,7 @@ def _stand_apart(values: Floats, counts: Integers, cut: int) -> bool:
         # A scale stops short, where a count of children thins out.
         is_run = values[0] in (0, 1) and np.array_equal(values[:cut], values[0] + np.arange(cut))
         stops_short = counts[cut - 1] >= max(_HEAP, 0.03 * counts.sum())
-        return bool(is_run and (gap > 4 or (gap > 1 and stops_short)))
+        return bool(is_run and (gap > 3 or (gap > 1 and stops_short)))
     if counts[cut] >= _HEAP:
         is_heap = counts[cut] > counts[cut - 1] and gap > 3 * np.diff(values[:cut])[-5:].max()
         return bool(gap > span or (is_heap and gap > 0.4 * span))

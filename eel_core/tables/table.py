@@ -56,6 +56,10 @@ class Column:
     """The factor and offset of each conversion made, by which a missing code is still known."""
     unknown: Integers = field(default_factory=_nowhere)
     """The positions of gaps that were not left blank, but say "unknown" or hold a missing code."""
+    text_labels: Mapping[str, str] = field(default_factory=dict)
+    """The names that `text` holds in place of the file's codes, such as "Male" for "M"."""
+    former_name: str = ""
+    """The name that release 1.0.0 gave the column, if it was another."""
     part_of: str = ""
     """The file's column that this was split from, as a systolic pressure is from "120/80"."""
 
@@ -176,6 +180,8 @@ class Table:
         if name in self.columns:
             return name
         alike = [each for each in self.columns if fold(each) == fold(name)]
+        if not alike and name.strip():
+            alike = [key for key, c in self.columns.items() if fold(c.former_name) == fold(name)]
         return alike[0] if len(alike) == 1 else None
 
     def find(self, name: str) -> str:
@@ -198,7 +204,7 @@ class Table:
         return tuple(
             each.name
             for each in self.columns.values()
-            if each.part_of and fold(each.part_of) == fold(name)
+            if each.part_of and fold(name) in (fold(each.part_of), fold(each.former_name) or None)
         )
 
     def find_all(self, name: str) -> tuple[str, ...]:

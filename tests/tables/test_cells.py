@@ -73,7 +73,8 @@ def test_a_unit_on_every_number_is_left_off_and_reported():
 
 
 def test_numbers_in_another_unit_are_not_mixed_in():
-    assert column([f"{cell} mg" for cell in FILLER] + ["2 g"]).kind == "text"
+    found = column([f"{cell} mg" for cell in FILLER] + ["2 g"])
+    assert (found.unit, found.filled) == ("mg", len(FILLER))
 
 
 @pytest.mark.parametrize("cell", ["2024-01-31", "31/01/2024", "31.01.24", "31 Jan 2024", "9:30"])

@@ -11,7 +11,17 @@ from eel_core.cohort.categories import is_often_zero, steps
 from eel_core.phrases import counted
 from eel_core.tables import hints
 from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.memory import remembered
+from eel_core.tables.survey_codes import codes_among, likely_codes
 from eel_core.tables.table import Column
+
+__all__ = [
+    "likely_codes",
+    "outlier_findings",
+    "recording_findings",
+    "shape_findings",
+    "without_true_zeros",
+]
 
 _FEW_VALUES = 15
 _HEAVY_TIES = 0.2
@@ -30,6 +40,10 @@ _SHAPES = {
     "ties": (
         "Many patients share one value, which weakens the tests",
         "If that value stands for 'not measured', declare it a missing code.",
+    ),
+    "often zero": (
+        "Many patients have none, which weakens the tests",
+        "Zero is kept as a real amount. The auto and flexible methods allow for it.",
     ),
     "skew": (
         "Strongly skewed, so a few patients may drive the result",
@@ -53,7 +67,7 @@ _SHAPES = {
 def shape_findings(measurements: pd.DataFrame) -> list[Finding]:
     """One warning for each kind of awkward shape, naming every measurement that has it."""
     return _by_kind(
-        {name: _shape_faults(values.dropna().to_numpy()) for name, values in measurements.items()}
+        {name: _shape_faults(values.to_numpy(), name) for name, values in measurements.items()}
     )
 
 
@@ -61,7 +75,7 @@ def recording_findings(recorded: pd.DataFrame, columns: Mapping[str, Column]) ->
     """Only the shapes that point to a fault in the file, which no method can put right."""
     return _by_kind(
         {
-            name: _recording_faults(values.dropna().to_numpy(), columns[name])
+            name: _recording_faults(values.to_numpy(), columns[name])
             for name, values in recorded.items()
         }
     )
@@ -90,37 +104,65 @@ def outlier_findings(recorded: pd.DataFrame, rows: Integers) -> list[Finding]:
     """A warning for each column with values too far from all the others to be believed."""
     findings = []
     for name in sorted(recorded):
-        known = recorded[name].notna().to_numpy()
-        values = recorded[name].to_numpy()[known]
-        if len(values) < _FEWEST_ROWS:
+        values = recorded[name].to_numpy()
+        ordered = _in_order(values)
+        if len(ordered) < _FEWEST_ROWS:
             continue
-        if len(wild := np.flatnonzero(_far_out(values) | _stray_codes(values))):
+        if len(odd := ordered[_far_out(ordered) | _stray_codes(ordered, name)]):
+            wild = np.flatnonzero(np.isin(values, odd))
             finding = Finding(
                 "outliers",
                 f"Column {quoted(name)} has {counted(len(wild), 'value')} far from all the others",
                 "Correct the file, or declare such values missing codes.",
                 (name,),
-                f"row {rows[known][wild[0]]}: {values[wild[0]]:g}, where the median is "
-                f"{np.median(values):g}",
+                f"row {rows[wild[0]]}: {values[wild[0]]:g}, where the median is "
+                f"{np.median(ordered):g}",
                 warning=True,
             )
             findings.append(finding)
     return findings
 
 
-def _shape_faults(values: Floats) -> list[str]:
-    counts = np.unique(values, return_counts=True)[1]
+def _in_order(values: Floats) -> Floats:
+    """The values sorted, without gaps or likely codes, which have a warning of their own."""
+    ordered = np.sort(values)
+    ordered = ordered[: np.searchsorted(ordered, np.nan)]
+    codes = codes_among(ordered)
+    return ordered[~np.isin(ordered, codes)] if codes else ordered
+
+
+def _tallied(ordered: Floats) -> tuple[Floats, Integers]:
+    starts = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)])
+    return ordered[starts], np.diff(starts, append=len(ordered))
+
+
+def _quantiles(ordered: Floats, *shares: float) -> list[float]:
+    places = np.array(shares) * (len(ordered) - 1)
+    below, above = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
+    return list(below + (above - below) * (places % 1))
+
+
+def _has_true_zeros(values: Floats, name: str) -> bool:
+    column = Column(name, "number", values)
+    return hints.is_amount(column) or (is_often_zero(values) and not hints.is_never_zero(column))
+
+
+def _shape_faults(values: Floats, name: str) -> list[str]:
+    values = _in_order(values)
+    found, counts = _tallied(values)
     if len(counts) <= _FEW_VALUES:
         return ["few values"] if len(counts) <= len(values) / 2 else []
     if len(counts) > 0.9 * len(values) and _are_long_numbers(values):
         return ["long numbers"]
-    faults = {"ties": _is_tied(counts), "skew": _is_skewed(values)}
+    is_none = found[counts.argmax()] == 0 and _has_true_zeros(values, name)
+    faults = {"often zero" if is_none else "ties": _is_tied(counts), "skew": _is_skewed(values)}
     return [kind for kind, is_present in faults.items() if is_present]
 
 
 def _recording_faults(values: Floats, column: Column) -> list[str]:
     faults = ["none"] if hints.is_amount(column) and _says_none(column) else []
-    found, counts = np.unique(values, return_counts=True)
+    values = _in_order(values)
+    found, counts = _tallied(values)
     if len(counts) <= _FEW_VALUES:
         return faults
     if len(counts) > 0.9 * len(values) and _are_long_numbers(values):
@@ -134,9 +176,10 @@ def _recording_faults(values: Floats, column: Column) -> list[str]:
 
 
 def _says_none(column: Column) -> bool:
-    if column.text is None:
-        return False
-    return bool(pc.match_substring_regex(column.text, "^(?i:none|nil)$").true_count)
+    def search() -> bool:
+        return bool(pc.match_substring_regex(column.text, "^(?i:none|nil)$").true_count)
+
+    return column.text is not None and remembered(column, "none", None, search)
 
 
 def _are_long_numbers(values: Floats) -> bool:
@@ -150,7 +193,7 @@ def _is_tied(counts: Integers) -> bool:
 
 
 def _has_spike(counts: Integers) -> bool:
-    second, first = np.sort(counts)[-2:]
+    second, first = np.partition(counts, -2)[-2:]
     return bool(first / counts.sum() >= 0.05 and first >= max(10, 4 * second))
 
 
@@ -161,7 +204,7 @@ def _is_skewed(values: Floats) -> bool:
 
 
 def _far_out(values: Floats) -> Flags:
-    low, high = np.quantile(values, [0.05, 0.95])
+    low, high = _quantiles(values, 0.05, 0.95)
     if low == high:
         return np.zeros(len(values), dtype=bool)
     # The more patients, the further honest tails reach.
@@ -174,12 +217,15 @@ def _far_out(values: Floats) -> Flags:
     return (values < low - reach) | (values > ceiling)
 
 
-def _stray_codes(values: Floats) -> Flags:
-    """Usual missing codes, where a gap parts them from the rest: 999 years, a pressure of 0."""
-    coded = np.isin(values, _USUAL_CODES)
+def _stray_codes(values: Floats, name: str) -> Flags:
+    """Usual missing codes, where a gap parts them from the sorted rest, as a pressure of 0."""
+    coded = np.zeros(len(values), dtype=bool)
+    for code in _USUAL_CODES:
+        start, stop = np.searchsorted(values, code), np.searchsorted(values, code, "right")
+        coded[start:stop] = code != 0 or (stop > start and not _has_true_zeros(values, name))
     if not 0 < np.count_nonzero(coded) <= len(values) / 2:
         return np.zeros(len(values), dtype=bool)
-    least, first, third, most = np.quantile(values[~coded], [0, 0.25, 0.75, 1])
+    least, first, third, most = _quantiles(values[~coded], 0, 0.25, 0.75, 1)
     spread = third - first
     below = values < least - max(spread, 1)
     return coded & (below | (values > most + (most - least)) | ((values < 0) & (least >= 0)))

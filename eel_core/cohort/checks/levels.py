@@ -11,6 +11,7 @@ from eel_core.cohort.levels import meanings
 from eel_core.tables.codes import value_key
 from eel_core.tables.findings import Finding, named, quoted
 from eel_core.tables.hints import MOST_CODES, is_never_zero
+from eel_core.tables.survey_codes import likely_codes
 from eel_core.tables.table import Column, spell
 
 _FEWEST_IN_A_LEVEL = 5
@@ -45,11 +46,13 @@ def level_findings(fitted: pd.DataFrame, columns: Mapping[str, Column]) -> list[
     findings, rare, unsure = [], {}, {}
     for name in sorted(fitted):
         counts = _level_counts(fitted[name])
-        unsure[name] = _unsure_levels(fitted[name])
+        # A likely code has a warning of its own.
+        codes, doubted = likely_codes(columns[name]), _unsure_levels(fitted[name])
+        unsure[name] = [level for level in doubted if level not in codes]
         rare[name] = [
             level
             for level, count in counts.items()
-            if count < _FEWEST_IN_A_LEVEL and level not in unsure[name]
+            if count < _FEWEST_IN_A_LEVEL and level not in (*doubted, *codes)
         ]
         if counts and columns[name].kind != "number":
             findings += _merged_spellings(columns[name], list(counts))
