@@ -7,9 +7,14 @@ from numpy.typing import NDArray
 
 from eel_core.arrays import Flags
 
+_SLICE = 2**18  # cells: the positions of their letters take far more memory than the letters
+
 
 def irregular_cells(text: pa.Array) -> Flags:
     """The cells that do not end in a digit, or hold anything but digits and the marks ,-./"""
+    if len(text) > _SLICE:
+        starts = range(0, len(text), _SLICE)
+        return np.concatenate([irregular_cells(text[at : at + _SLICE]) for at in starts])
     offsets, characters = _parts(text)
     flags = offsets[1:] == offsets[:-1]
     if len(characters):

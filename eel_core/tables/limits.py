@@ -61,4 +61,9 @@ def check_shape(rows: int, columns: int) -> None:
             f"The table has more than the limit of {MAX_ROWS:,} rows. "
             "Use a random sample of the patients."
         )
-    check_unpacked_size(rows * columns * _BYTES_IN_A_CELL)
+    check_cells(rows * columns)
+
+
+def check_cells(count: int) -> None:
+    """Refuse more cells than the memory for one file holds."""
+    check_unpacked_size(count * _BYTES_IN_A_CELL)

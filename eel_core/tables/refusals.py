@@ -21,26 +21,32 @@ _NO_ANSWER = re.compile(
     r"|(do|does|did)(n'?t| not) (know|remember|recall|answer|respond|apply|(want|wish) to \w+)"
     r"|(can'?t|cannot|could not|unable to) (say|remember|recall|choose|answer|obtain|assess)"
     rf"|not ({_ASKED})|no (answer|response|information|data)|(item )?non ?response"
-    r"|((system|user) )?missing( data| values?| answer)?|unknown|unsure|inapplicable|inap|iap|niu"
-    r"|((valid|legitimate|logical) )?skip(ped)?|(item|schedule) not applicable"
-    r"|blank( but applicable)?|dk|rf|ref|na|nap|nask|asku|unk"
+    r"|((system|user) )?missing( data| values?| answer)?|unknown|unsure|inapplicable"
+    r"|(valid|legitimate|logical) skip|skipped|(item|schedule) not applicable"
+    r"|blank but applicable|inap|niu|nask|asku|unk"
     r"|keine angabe|weiss nicht|verweigert|unbekannt|ne sait pas|refus|inconnu|non renseigné"
     r"|no sabe|no contesta|no responde|desconocido|não sabe|ignorado|weet niet|onbekend|non so"
 )
+# Alone these may be Denmark, rheumatoid factor, a reference or sodium.
+_SHORT = re.compile(r"dk|rf|ref|na|nap|iap|blank|skip")
+_MISSING_CODE = re.compile(r"-\d+|[789]|[6-9]+[5-9]")
 _OWN_CODE = re.compile(r"^[(\[]?-?\d+[)\].:=]*\s*")
 _BETWEEN = re.compile(r"[/,;:()\[\]]|\bor\b|\band\b")
 
 
-def is_refusal(label: str) -> bool:
+def is_refusal(label: str, code: float | None = None) -> bool:
     """Whether all that a label says is that there is no answer. "Refused surgery" says more."""
     plain = _OWN_CODE.sub("", fold(label[:200])).replace("n/a", "na").replace("`", "'")
     parts = [" ".join(re.findall(r"[\w']+", part)) for part in _BETWEEN.split(plain)]
-    return any(parts) and all(_NO_ANSWER.fullmatch(part) for part in parts if part)
+    parts = list(filter(None, parts))
+    if len(parts) == 1 and _SHORT.fullmatch(parts[0]):
+        return code is not None and _MISSING_CODE.fullmatch(spell(code)) is not None
+    return bool(parts) and all(_NO_ANSWER.fullmatch(p) or _SHORT.fullmatch(p) for p in parts)
 
 
 def without_refusals(column: Column) -> Column:
     """The column with such codes missing and a finding that counts them, or the same column."""
-    refusals = {code: label for code, label in column.labels.items() if is_refusal(label)}
+    refusals = {code: label for code, label in column.labels.items() if is_refusal(label, code)}
     if not refusals:
         return column
     refused = np.isin(column.numbers, list(refusals))

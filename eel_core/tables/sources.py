@@ -4,23 +4,32 @@ import hashlib
 import json
 import os
 import re
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import pandas as pd
 
 from eel_core.errors import InputError
 from eel_core.tables import limits
-from eel_core.tables.findings import quoted
+from eel_core.tables.bundles import Bundle, Part
+from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.formats.archives import Unpacker, is_archive, is_compressed, short_names
 from eel_core.tables.formats.contents import Contents, cell_text
 from eel_core.tables.formats.delimited import read_delimited
 from eel_core.tables.formats.frame import read_frame
 from eel_core.tables.formats.parquet import read_parquet
+from eel_core.tables.formats.r_data import is_r_data, read_r_data
 from eel_core.tables.formats.statistical import read_statistical
 from eel_core.tables.formats.workbook import read_workbook
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.table import Table
+from eel_core.tables.threads import released
+
+Result = TypeVar("Result")
 
 _STATISTICAL = {
     "sav": rb"\$FL[23]",
@@ -31,9 +40,15 @@ _STATISTICAL = {
 _NOT_TABLES = {
     "a PDF document. Export its table as CSV or Excel": rb"%PDF-",
     "a picture. Give the table itself, as CSV or Excel": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a",
-    "a compressed archive. Unpack it first": rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a",
+    "an archive of a kind that is not read. Unpack it first, or use zip or gzip": (
+        rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd"
+    ),
     "a database. Export one table from it as CSV": rb"SQLite format 3|\0\x01\0\0Standard ",
 }
+_WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_TABLE_NAME = re.compile(
+    r"(?i)\.([ct]sv|xls[xmb]?|ods|z?sav|dta|sas7bdat|xpt|parquet|arff)(\.(gz|bz2|xz))?$"
+)
 
 
 def read_table(
@@ -41,17 +56,11 @@ def read_table(
     name: str | None = None,
     options: ReadOptions | None = None,
 ) -> Table:
-    """Read a file's bytes, or the file at a path. Its content decides the format, not its name."""
-    options = options or ReadOptions()
-    if isinstance(source, bytes):
-        data = source
-    else:
-        data, name = _load(Path(source)), name or Path(source).name
-    limits.check_file_size(len(data))
-    with ThreadPoolExecutor(1) as pool:
-        digest = pool.submit(checksum, data)
-        contents = _contents(data, options)
-    return contents.to_table(cell_text(name or "table"), digest.result(), options.decimal)
+    """Read a file's bytes, or the file at a path. Its content decides the format, not its name.
+
+    Of several tables in the file it gives the chosen one, or else the largest.
+    """
+    return _read(source, name, options or ReadOptions(), is_one=True)[0]
 
 
 def read_tables(
@@ -60,7 +69,7 @@ def read_tables(
     options: ReadOptions | None = None,
 ) -> list[Table]:
     """Every table of an archive or an R file, the chosen sheets, or a file's one table."""
-    return [read_table(source, name, options)]
+    return _read(source, name, options or ReadOptions(), is_one=False)
 
 
 def checksum(data: bytes) -> str:
@@ -90,8 +99,117 @@ def _load(path: Path) -> bytes:
         raise InputError(f"Cannot read {quoted(path.name or str(path))}: {reason}.") from None
 
 
+def _read(
+    source: bytes | str | os.PathLike[str], name: str | None, options: ReadOptions, is_one: bool
+) -> list[Table]:
+    if isinstance(source, bytes):
+        data = source
+    else:
+        data, name = _load(Path(source)), name or Path(source).name
+    limits.check_file_size(len(data))
+    name = cell_text(name or "table")
+    if is_one and options.sheet:
+        options = replace(options, sheets=())
+    with ThreadPoolExecutor(1) as pool:
+        digest = pool.submit(checksum, data)
+        unpacker = Unpacker()
+        data = unpacker.decompressed(data)
+        if is_archive(data):
+            bundle = _archive(data, options, unpacker)
+        else:
+            bundle = Bundle(_parts(data, name, options))
+        del data
+        tables = [bundle.one(options)] if is_one else bundle.several(options)
+    if len(tables) == 1:
+        tables = [replace(tables[0], name=name)]
+    return [replace(table, checksum=digest.result()) for table in tables]
+
+
+def _parts(data: bytes, name: str, options: ReadOptions) -> list[Part]:
+    """The tables of a file that is not an archive."""
+    if is_compressed(data) or is_archive(data):
+        raise InputError("The file is not a table: it is an archive within an archive. Unpack it.")
+    if is_r_data(data):
+        frames = read_r_data(data, options)
+        return [
+            Part(
+                key,
+                len(each.rows) * len(each.columns),
+                partial(each.to_table, f"{name}: {key}", "", options.decimal),
+            )
+            for key, each in frames.items()
+        ]
+    if data.startswith(_WORKBOOK) and options.sheets:
+        return [
+            Part(
+                sheet, 0, partial(_table, [data], f"{name}: {sheet}", replace(options, sheet=sheet))
+            )
+            for sheet in options.sheets
+        ]
+    return [Part(name, len(data), partial(_table, [data], name, options))]
+
+
+def _table(held: list[bytes], name: str, options: ReadOptions) -> Table:
+    """The bytes are taken out of their list, so that they are let go before the cells are typed."""
+    return released(_contents(held.pop(), options).to_table(name, "", options.decimal))
+
+
+def _archive(data: bytes, options: ReadOptions, unpacker: Unpacker) -> Bundle:
+    members = unpacker.members(data)
+    # A choice of sheets is among the files, or within the only one.
+    if not (is_alone := len(members) == 1):
+        options = replace(options, sheet=None, sheets=())
+    parts, unread = [], []
+    for name, path in zip(short_names(list(members)), list(members), strict=True):
+        found = _member(members.pop(path), name, options, is_alone)
+        parts += found
+        unread += [] if found else [name]
+    if not parts:
+        held = f", only {named(unread + unpacker.skipped)}" if unread or unpacker.skipped else ""
+        raise InputError(
+            f"The archive holds no table that can be read{held}. Unpack it, and give the table."
+        )
+    findings = []
+    if unpacker.skipped:
+        findings.append(Finding("archive", f"Skipped as not tables: {named(unpacker.skipped)}"))
+    if unread:
+        text = f"Skipped, as no table could be read from {named(unread)}"
+        remedy = "If one is needed, unpack it and give it alone."
+        findings.append(Finding("archive", text, remedy, warning=True))
+    return Bundle(parts, tuple(findings))
+
+
+def _member(data: bytes, name: str, options: ReadOptions, is_alone: bool) -> list[Part]:
+    """A file that is named as a table must be one. Any other is kept if it proves to be."""
+    if is_r_data(data) or (options.sheets and data.startswith(_WORKBOOK) and not is_archive(data)):
+        parts = _naming(name, partial(_parts, data, name, options))
+        if is_alone:
+            return parts
+        return [replace(p, name=f"{name}: {p.name}" if parts[1:] else name) for p in parts]
+    if is_compressed(data) or is_archive(data) or not re.search(rb"\n.*\S|\r.*\S|\0", data):
+        return []
+    read = partial(_naming, name, partial(_table, [data], name, options))
+    if _TABLE_NAME.search(name):
+        return [Part(name, len(data), read)]
+    try:
+        table = read()
+    except InputError as error:
+        if "the limit of" in str(error):
+            raise
+        return []
+    has_numbers = any(each.kind == "number" and each.filled for each in table.columns.values())
+    return [Part(name, len(data), lambda: table)] if has_numbers else []
+
+
+def _naming(name: str, read: Callable[[], Result]) -> Result:
+    try:
+        return read()
+    except InputError as error:
+        raise InputError(f"In the archive's {quoted(name)}: {error}") from None
+
+
 def _contents(data: bytes, options: ReadOptions) -> Contents:
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if data.startswith(_WORKBOOK):
         return read_workbook(data, options)
     if data.startswith(b"PAR1\x15") or data[:4] == data[-4:] == b"PAR1":
         return read_parquet(data)

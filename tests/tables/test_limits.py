@@ -15,16 +15,16 @@ from eel_core.tables import limits
 from tests.cohort.tables import cohort_of, csv_bytes, read, ward, workbook_bytes
 
 
-def test_a_file_over_200_mb_is_refused_by_its_size(tmp_path):
+def test_a_file_over_500_mb_is_refused_by_its_size(tmp_path):
     with (tmp_path / "large.csv").open("wb") as file:
         file.truncate(limits.MAX_FILE_BYTES + 1)
-    with pytest.raises(InputError, match="200 MB"):
+    with pytest.raises(InputError, match="500 MB"):
         read_table(tmp_path / "large.csv")
 
 
-def test_one_row_over_two_million_is_refused():
-    with pytest.raises(InputError, match="2,000,000 rows"):
-        read(b"a,b\n" + b"1,2\n" * 2_000_001)
+def test_one_row_over_ten_million_is_refused():
+    with pytest.raises(InputError, match="10,000,000 rows"):
+        read(b"a,b\n" + b"1,2\n" * 10_000_001)
 
 
 def test_one_column_over_five_thousand_is_refused():
@@ -88,3 +88,9 @@ def test_two_hundred_variables_are_analysed_and_no_more():
     assert cohort_of(frame, ignore=["v0"]).measurements.shape == (220, 200)
     with pytest.raises(InputError, match=r"201 variables.*Ignore at least 1 "):
         cohort_of(frame)
+
+
+def test_two_million_patients_are_taken_and_no_more():
+    limits.check_patients(2_000_000)
+    with pytest.raises(InputError, match="2,000,000 patients"):
+        limits.check_patients(2_000_001)

@@ -28,13 +28,16 @@ class Contents:
     usual_decimal: str | None = None
     sheets: tuple[str, ...] = ()
     sheet: str | None = None
+    indexes: tuple[str, ...] = ()
+    former_names: Sequence[str] = ()
+    """The header's names before those of a second row were joined to them."""
 
     def to_table(self, name: str, checksum: str, decimal: str | None = None) -> Table:
         """The table with typed columns and distinct names."""
         if not self.columns or not len(self.rows):
             raise InputError(NO_ROWS)
         given = [_tidy(column.name) for column in self.columns]
-        names = distinct([each or f"column {place}" for place, each in enumerate(given, 1)])
+        names = column_names(given)
         renamed = [replace(old, name=new) for old, new in zip(self.columns, names, strict=True)]
         typed = understand(renamed, self.rows, decimal, self.usual_decimal)
         columns = {
@@ -47,7 +50,13 @@ class Contents:
         findings = self.findings + _naming_findings(given, names, columns)
         columns, splits = with_pressures_split(columns)
         findings += splits
-        return Table(name, checksum, columns, self.rows, findings, self.sheets, self.sheet)
+        indexes = tuple(each for each in map(_tidy, self.indexes) if each in columns)
+        return Table(name, checksum, columns, self.rows, findings, self.sheets, self.sheet, indexes)
+
+
+def column_names(headers: Sequence[str]) -> list[str]:
+    """A distinct, tidy name for each column, by its position if it has no header."""
+    return distinct([_tidy(each) or f"column {place}" for place, each in enumerate(headers, 1)])
 
 
 def distinct(names: Sequence[str]) -> list[str]:

@@ -21,6 +21,7 @@ from eel_core.tables import limits
 from eel_core.tables.cells import Cells
 from eel_core.tables.findings import Finding, rows_named
 from eel_core.tables.formats import dialect
+from eel_core.tables.formats.arff import is_arff, read_arff
 from eel_core.tables.formats.contents import Contents
 from eel_core.tables.formats.encoding import to_utf8
 from eel_core.tables.formats.layout import HEAD_ROWS, Layout, find_layout, frame_body
@@ -29,7 +30,6 @@ from eel_core.tables.spellings import read_number
 from eel_core.tables.threads import map_columns
 
 _BLOCK = 2**22
-_ATTRIBUTE = re.compile(rb"""(?im)^@attribute[ \t]+('[^'\n]+'|"[^"\n]+"|[^\s{]+)""")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +50,9 @@ def read_delimited(data: bytes, options: ReadOptions) -> Contents:
     """The cells of a text file."""
     blocks, findings = to_utf8(data, options.encoding)
     data, length = dialect.plain_text(blocks, data)
+    if is_arff(data):
+        contents = read_arff(data)
+        return replace(contents, findings=findings + contents.findings)
     data, declared = dialect.declared_delimiter(data)
     delimiter = options.delimiter or declared or dialect.find_delimiter(data)
     if delimiter == " ":
@@ -58,7 +61,7 @@ def read_delimited(data: bytes, options: ReadOptions) -> Contents:
     limits.check_shape(0, max(map(len, head), default=0))
     layout = find_layout(head, options.header_row)
     width = _usual_width(head[layout.start :])
-    layout = _with_declared_names(layout, data, width, delimiter)
+    layout = _without_comment_mark(layout, width, delimiter)
     # With commas, unquoted decimal commas are the likelier cause of a cell too many.
     if delimiter != "," or data.startswith(b'"'):
         layout = _with_row_names(layout, head[layout.start :], width)
@@ -88,16 +91,11 @@ def _usual_width(records: list[list[str]]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=1)
 
 
-def _with_declared_names(layout: Layout, data: bytes, width: int, delimiter: str) -> Layout:
-    """NumPy and gnuplot put a "#" before the header, and Weka declares each name on a line."""
+def _without_comment_mark(layout: Layout, width: int, delimiter: str) -> Layout:
+    """NumPy and gnuplot put a "#" before the header."""
     if delimiter == " " and layout.names[:1] == ["#"] and len(layout.names) == width + 1:
         return replace(layout, names=layout.names[1:])
-    declared = [] if layout.names else _ATTRIBUTE.findall(data[: dialect.HEAD_BYTES])
-    if len(declared) != width:
-        return layout
-    names = [name.decode(errors="replace").strip("'\"") for name in declared]
-    finding = Finding("layout", "The columns were named from the file's @attribute lines")
-    return replace(layout, names=names, findings=(finding,))
+    return layout
 
 
 def _with_row_names(layout: Layout, records: list[list[str]], width: int) -> Layout:

@@ -40,7 +40,9 @@ def arrow_column(name: str, array: pa.Array) -> Cells | Column:
         if array.type.ordered:
             order = tuple(map(str, array.dictionary.to_pylist()))
         array = array.dictionary_decode()
-    if pa.types.is_float32(array.type):
+    if pa.types.is_float16(array.type):
+        array = pa.array(array.to_numpy(zero_copy_only=False).astype(str)).cast(pa.float64())
+    if pa.types.is_float32(array.type) or pa.types.is_decimal(array.type):
         # Through its shortest spelling, a single-precision 0.1 becomes the 0.1 that was typed.
         array = array.cast(pa.string()).cast(pa.float64())
     if pa.types.is_floating(array.type) or pa.types.is_integer(array.type):
@@ -49,5 +51,5 @@ def arrow_column(name: str, array: pa.Array) -> Cells | Column:
         whole = pa.types.is_integer(array.type)
         return replace(column, text=array.cast(pa.string())) if whole else column
     if pa.types.is_temporal(array.type):
-        return Column(name, "date", np.full(len(array), np.nan), array.cast(pa.string()))
+        return Column(name, "date", np.broadcast_to(np.nan, len(array)), array.cast(pa.string()))
     return Cells(name, array.cast(pa.string()), order=order)

@@ -44,6 +44,10 @@ def read_isolated(kind: str, data: bytes, unpacked: int, option: str | None, fai
         status = "crashed"
     if status == "too large":
         limits.check_shape(*answer)
+    if status == "encoding":
+        raise InputError(
+            f"The file's text is not valid {option}. Choose another encoding, or none."
+        )
     if status != "read":
         raise InputError(failure)
     return answer

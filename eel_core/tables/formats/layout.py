@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import zip_longest
 from statistics import median
 
 import numpy as np
@@ -17,6 +18,7 @@ from eel_core.tables.buffers import may_hold
 from eel_core.tables.cells import Cells
 from eel_core.tables.findings import Finding, rows_named
 from eel_core.tables.formats.contents import NO_ROWS, Contents
+from eel_core.tables.formats.headers import heads_patients, with_groups, with_parts
 
 HEAD_ROWS = 120
 _LONGEST_FOOTER = 50
@@ -41,6 +43,9 @@ class Layout:
     start: int
     usual_fill: float
     findings: tuple[Finding, ...]
+    former_names: Sequence[str] = ()
+    is_sideways: bool = False
+    """Whether each row is a measurement, so that none is a row of units or totals."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +83,8 @@ def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout
     said = [row for row in rows[header_row or 0 :] if row.filled]
     if not said:
         raise InputError(NO_ROWS)
+    if header_row != 0 and (sideways := _sideways_layout(rows, header_row)):
+        return sideways
     counted = [row for row in said if any(map(_is_number, row.filled))] or said
     body = counted[len(counted) // 3 :][: 25 if len(counted[-1].cells) <= _WIDE else 7]
     numeric = _numeric_columns(body)
@@ -92,7 +99,39 @@ def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout
         raise InputError(NO_ROWS)
     names = _names(rows, header)
     units = next((row.cells for row in rows[header + 1 : start] if row.filled and names), [])
-    return Layout(names, units, start, fill, _findings(rows, header, start))
+    layout = Layout(names, units, start, fill, ())
+    layout, used = _with_second_row(layout, rows, header) if names else (layout, [])
+    return replace(layout, findings=_findings(rows, header, start, used))
+
+
+def _sideways_layout(rows: list[_Row], header_row: int | None) -> Layout | None:
+    widest = max(len(row.filled) for row in rows)
+    full = [place for place, row in enumerate(rows) if len(row.filled) > widest / 2]
+    header = header_row - 1 if header_row else full[0]
+    if not heads_patients(rows[header].cells, [rows[at].cells for at in full if at > header]):
+        return None
+    findings = _findings(rows, header, header + 1, [])
+    return Layout(rows[header].cells, [], header + 1, widest, findings, is_sideways=True)
+
+
+def _with_second_row(layout: Layout, rows: list[_Row], header: int) -> tuple[Layout, list[int]]:
+    """The layout with the names of a header of several rows, and the other rows' positions."""
+    names, descriptions, used = layout.names, layout.descriptions, []
+    if header + 1 < layout.start and rows[header + 1].filled and not rows[header + 1].is_units():
+        joined = with_parts(names, rows[header + 1].cells)
+        changed = [old != new for old, new in zip_longest(names, joined, fillvalue="")]
+        if any(changed):
+            names, used = joined, [header + 1]
+            pairs = zip(descriptions, changed, strict=False)
+            descriptions = ["" if is_changed else text for text, is_changed in pairs]
+            if header + 2 < layout.start and rows[header + 2].is_units():
+                descriptions = rows[header + 2].cells
+    for place in range(header - 1, -1, -1):
+        if (grouped := with_groups(names, rows[place].cells)) == names:
+            break
+        names, used = grouped, [place, *used]
+    former = layout.names if used else ()
+    return replace(layout, names=names, descriptions=descriptions, former_names=former), used
 
 
 def _is_number(cell: str) -> bool:
@@ -140,7 +179,8 @@ def _names_columns(first: _Row, body: list[_Row], numeric: frozenset[int]) -> bo
         return not first.numbers
     numbers = [first.cells[place] for place in sorted(first.numbers)]
     if len(numbers) >= 3 and all(cell.isdecimal() and len(cell) < 9 for cell in numbers):
-        if set(np.diff([int(cell) for cell in numbers])) == {1} and first.words:
+        has_corner = bool(first.words) or (not first.cells[0] and 0 in body[0].words)
+        if set(np.diff([int(cell) for cell in numbers])) == {1} and has_corner:
             return True
         if numbers == [str(place) for place in range(len(first.filled))]:
             return True
@@ -176,15 +216,19 @@ def _names(rows: list[_Row], header: int) -> list[str]:
     return [name or "".join(above.cells[place : place + 1]) for place, name in enumerate(names)]
 
 
-def _findings(rows: list[_Row], header: int, start: int) -> tuple[Finding, ...]:
+def _findings(rows: list[_Row], header: int, start: int, joined: list[int]) -> tuple[Finding, ...]:
     top = header if header >= 0 else start
     findings = []
-    if titles := [place + 1 for place in range(top) if rows[place].filled]:
+    apart = [at + 1 for at in range(start) if rows[at].filled and at not in (header, *joined)]
+    if joined:
+        numbers = sorted(place + 1 for place in (header, *joined))
+        findings.append(Finding("layout", f"Joined as one header: {rows_named(numbers)}"))
+    if titles := [row for row in apart if row <= top]:
         findings.append(Finding("layout", f"Skipped above the table: {rows_named(titles)}"))
     if header < 0:
         text = "The table has no header, so its columns are named 'column 1', 'column 2' and so on"
         findings.append(Finding("layout", text, "If it has one, give its row."))
-    elif units := [place + 1 for place in range(header + 1, start) if rows[place].filled]:
+    elif units := [row for row in apart if row > top]:
         findings.append(Finding("layout", f"Read as units or descriptions: {rows_named(units)}"))
     return tuple(findings)
 
@@ -213,7 +257,9 @@ def frame_body(body: Sequence[Cells], rows: Integers, layout: Layout) -> Content
         replace(_kept(cells, keep), name=names[place], description=descriptions[place])
         for place, cells in enumerate(body)
     ]
-    return Contents(columns, rows[keep], layout.findings + findings)
+    return Contents(
+        columns, rows[keep], layout.findings + findings, former_names=layout.former_names
+    )
 
 
 def _kept(cells: Cells, keep: Flags) -> Cells:
@@ -245,6 +291,8 @@ def _footer(body: Sequence[Cells], places: Integers, layout: Layout) -> Integers
     columns = [cells.text.take(last).to_pylist() for cells in body]
     rows = [_Row([cell.strip() for cell in row]) for row in zip(*columns, strict=True)]
     end = len(rows)
+    if layout.is_sideways:
+        return last[max((at for at, row in enumerate(rows, 1) if row.filled[1:]), default=0) :]
     while end > 1 and (_is_summary(rows[end - 1], rows) or _is_remark(rows[end - 1], layout)):
         end -= 1
     if end == len(rows) - 1 and _is_patient_called_max(rows[end], rows[end - 1]):

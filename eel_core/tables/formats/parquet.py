@@ -1,5 +1,8 @@
 """Parquet files."""
 
+import json
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -7,46 +10,102 @@ import pyarrow.parquet as pq
 
 from eel_core.errors import InputError
 from eel_core.tables import limits
+from eel_core.tables.cells import Cells
 from eel_core.tables.findings import Finding, named
 from eel_core.tables.formats.contents import Contents
 from eel_core.tables.formats.frame import arrow_column
+from eel_core.tables.table import Column
+from eel_core.tables.threads import LONG_ROWS, released
+
+_DAMAGED = "The Parquet file is damaged or encrypted. Export it again."
 
 
 def read_parquet(data: bytes) -> Contents:
     """The file's flat columns, with the limits checked on its footer first."""
     try:
-        table, nested = _read_within_limits(data)
-        columns = [
-            arrow_column(name, column.combine_chunks())
-            for name, column in zip(table.column_names, table.columns, strict=True)
-        ]
+        footer = pq.read_metadata(pa.BufferReader(data))
+        groups = [footer.row_group(index) for index in range(footer.num_row_groups)]
+        rows = sum(group.num_rows for group in groups)
+        limits.check_shape(rows, footer.num_columns)
+        limits.check_unpacked_size(sum(group.total_byte_size for group in groups))
+        schema = footer.schema.to_arrow_schema()
+        flat = [field.name for field in schema if _is_flat(field.type)]
+        columns = _read_columns(data, footer, list(dict.fromkeys(flat)), rows)
     except (pa.ArrowException, OSError, UnicodeError):
-        raise InputError("The Parquet file is damaged or encrypted. Export it again.") from None
+        raise InputError(_DAMAGED) from None
+    nested = [name for name in schema.names if name not in flat]
     skipped = Finding("headers", f"Skipped for holding lists, records or bytes: {named(nested)}")
-    return Contents(columns, np.arange(1, len(table) + 1), (skipped,) if nested else (), ".")
+    saved = _saved_indexes(footer)
+    ranges = [column for index in saved if (column := _named_range(index, rows, flat))]
+    indexes = [name for name in flat if name in saved or name.startswith("__index_level_")]
+    return Contents(
+        columns + ranges,
+        np.arange(1, rows + 1),
+        (skipped,) if nested else (),
+        ".",
+        indexes=(*indexes, *(column.name for column in ranges)),
+    )
 
 
-def _read_within_limits(data: bytes) -> tuple[pa.Table, list[str]]:
-    footer = pq.read_metadata(pa.BufferReader(data))
-    groups = [footer.row_group(index) for index in range(footer.num_row_groups)]
-    limits.check_shape(sum(group.num_rows for group in groups), footer.num_columns)
-    limits.check_unpacked_size(sum(group.total_byte_size for group in groups))
-    schema = footer.schema.to_arrow_schema()
-    flat = [field.name for field in schema if _is_flat(field.type)]
+def _read_columns(
+    data: bytes, footer: pq.FileMetaData, names: list[str], rows: int
+) -> list[Cells | Column]:
+    """A long file is read a column at a time, so that only one is ever held twice."""
+    columns, size = [], 0
+    for batch in [[name] for name in names] if rows > LONG_ROWS else [names]:
+        table = _read(data, footer, batch)
+        if table.num_columns and len(table) != rows:
+            raise InputError(_DAMAGED)
+        limits.check_unpacked_size(size := size + sum(map(_unpacked_size, table.columns)))
+        columns += map(_column, table.column_names, table.columns)
+        table = released(None)
+    return columns
+
+
+def _read(data: bytes, footer: pq.FileMetaData, names: list[str]) -> pa.Table:
     # A text that repeats is stored once, so its true size is counted before it is spelt out.
     try:
-        table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=flat).read(flat, False)
+        file = pq.ParquetFile(pa.BufferReader(data), metadata=footer, read_dictionary=names)
+        table = file.read(names, False)
     except (pa.ArrowNotImplementedError, OSError):
         # Arrow cannot read delta-encoded text as a dictionary.
-        table = pq.ParquetFile(pa.BufferReader(data)).read(flat, False)
+        table = pq.ParquetFile(pa.BufferReader(data), metadata=footer).read(names, False)
     table.validate(full=True)
-    limits.check_unpacked_size(sum(map(_unpacked_size, table.columns)))
-    return table, [name for name in schema.names if name not in flat]
+    return table
+
+
+def _column(name: str, chunks: pa.ChunkedArray) -> Cells | Column:
+    if isinstance(chunks.type, pa.UuidType):
+        ids = (each and str(each) for each in chunks.to_pylist())
+        return Cells(name, pa.array(ids, pa.string()))
+    return arrow_column(name, chunks.combine_chunks())
 
 
 def _is_flat(kind: pa.DataType) -> bool:
-    is_bytes = pa.types.is_binary(kind) or pa.types.is_fixed_size_binary(kind)
-    return not (is_bytes or pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType))
+    if pa.types.is_dictionary(kind):
+        return _is_flat(kind.value_type)
+    if isinstance(kind, pa.BaseExtensionType):
+        return isinstance(kind, pa.UuidType)
+    return not (pa.types.is_nested(kind) or "binary" in str(kind))
+
+
+def _saved_indexes(footer: pq.FileMetaData) -> list[Any]:
+    """What pandas says of its index: a column's name, or the ends of a range."""
+    try:
+        return list(json.loads((footer.metadata or {})[b"pandas"])["index_columns"])
+    except (KeyError, TypeError, ValueError):
+        return []
+
+
+def _named_range(index: Any, rows: int, taken: list[str]) -> Cells | Column | None:
+    """pandas saves ids that rise evenly as a range, in place of a column."""
+    try:
+        name, ids = index["name"], range(index["start"], index["stop"], index["step"])
+        if name is None or name in taken or len(ids) != rows:
+            return None
+        return arrow_column(str(name), pa.array(np.arange(ids.start, ids.stop, ids.step)))
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return None
 
 
 def _unpacked_size(column: pa.ChunkedArray) -> int:

@@ -15,6 +15,7 @@ from eel_core.tables.findings import Finding, named, quoted
 from eel_core.tables.formats.contents import Contents, cell_text, cells_from_values
 from eel_core.tables.formats.isolation import read_isolated
 from eel_core.tables.formats.layout import HEAD_ROWS, find_layout, frame_body
+from eel_core.tables.formats.unseen import column_number, unseen_findings
 from eel_core.tables.options import ReadOptions
 
 _UNREADABLE = (
@@ -41,9 +42,10 @@ def read_workbook(data: bytes, options: ReadOptions) -> Contents:
     layout = find_layout([list(map(cell_text, row)) for row in grid[:depth]], options.header_row)
     body = [cells_from_values("", values) for values in zip(*grid[layout.start :], strict=True)]
     contents = frame_body(body, np.arange(layout.start, len(grid)) + 1, layout)
+    unseen = unseen_findings(data, book["sheet"], contents, book["first_column"])
     return replace(
         contents,
-        findings=_sheet_findings(book) + contents.findings,
+        findings=(() if options.sheets else _sheet_findings(book)) + contents.findings + unseen,
         sheets=tuple(book["sheets"]),
         sheet=book["sheet"],
     )
@@ -58,8 +60,7 @@ def _check_archive(data: bytes) -> int:
             parts = archive.namelist()
             if "mimetype" not in parts and not any(part.startswith("xl/") for part in parts):
                 raise InputError(
-                    "The file is a zip archive or a document, not a workbook. Unpack it, or copy "
-                    "its table into a spreadsheet."
+                    "The file is not a table: it is a document. Copy its table into a spreadsheet."
                 )
             for part in parts:
                 if part.startswith("xl/worksheets/sheet"):
@@ -77,7 +78,7 @@ def _check_archive(data: bytes) -> int:
 def _check_width(opening: bytes) -> None:
     """A sheet's first rows show that it is too wide, long before all of it is parsed."""
     letters = max(_FILLED_FAR_CELL.findall(opening), default=b"")
-    limits.check_shape(0, sum(26**power * (code - 64) for power, code in enumerate(letters[::-1])))
+    limits.check_shape(0, column_number(letters))
 
 
 def _sheet_findings(book: dict[str, Any]) -> tuple[Finding, ...]:

@@ -96,11 +96,11 @@ def test_a_sheet_with_only_a_header_is_refused():
         read(workbook_bytes(only=[["a", "b"]]))
 
 
-def test_a_zip_archive_is_not_taken_for_a_workbook():
+def test_a_zipped_document_is_not_taken_for_a_workbook():
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
-        archive.writestr("ward.csv", "a,b\n1,2\n")
-    with pytest.raises(InputError, match="Unpack it"):
+        archive.writestr("[Content_Types].xml", "<Types/>")
+    with pytest.raises(InputError, match="it is a document"):
         read(buffer.getvalue())
 
 

@@ -1,0 +1,152 @@
+"""Compressed files and archives, unpacked in memory and counted as they grow."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import PurePosixPath
+
+from eel_core.errors import InputError
+from eel_core.tables import limits
+from eel_core.tables.findings import quoted
+from eel_core.tables.formats.contents import cell_text
+
+Opener = Callable[[], io.BufferedIOBase]
+
+_BLOCK = 2**22
+_MOST_FILES = 1_000
+_COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_DAMAGE = (
+    *(zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError),
+    *(EOFError, OSError, ValueError, NotImplementedError, MemoryError),
+)
+_DAMAGED = "The archive is damaged or cut short. Unpack it to check, and pack it again."
+_SYSTEM_FILE = re.compile(r"(?i)(^|/)(__MACOSX/|\.[^./]|~\$|thumbs\.db$|desktop\.ini$)")
+_DOCUMENT = re.compile(
+    r"(?i)(^|/)(read[ _-]?me|licen[cs]e|copying|changelog|changes|citation|(sha\d+|md5)sums)"
+    r"(\.txt)?$|\.(pdf|docx?|pptx?|odt|rtf|md|html?|xml|json|ya?ml|log|names|png|jpe?g|gif|svg"
+    r"|r|rmd|qmd|py|ipynb|do|sas|sps|sql|sh|bat|sas7bcat)$"
+)
+
+
+@dataclass
+class Unpacker:
+    """Unpacks all that one file holds, under one limit. It believes no size that is declared."""
+
+    size: int = 0
+    skipped: list[str] = field(default_factory=list)
+    """The documents and programs that it left packed."""
+
+    def decompressed(self, data: bytes) -> bytes:
+        """What a gzip, bzip2 or xz file holds. Any other file is returned as it is."""
+        for opening, opener in _COMPRESSIONS.items():
+            if re.match(opening, data):
+                return self._read(partial(opener, io.BytesIO(data)))
+        return data
+
+    def members(self, data: bytes) -> dict[str, bytes]:
+        """The files of a zip or tar archive that may be tables, by their paths."""
+        try:
+            if data.startswith(b"PK"):
+                files = _zipped(data)
+            else:
+                files = _tarred(data)
+                self.size = 0  # or a compressed tar would count twice
+        except InputError:
+            raise
+        except _DAMAGE:
+            raise InputError(_DAMAGED) from None
+        files = [file for file in files if not _SYSTEM_FILE.search(file[0])]
+        self.skipped += [cell_text(path) for path, _, _ in files if _DOCUMENT.search(path)]
+        files = [file for file in files if not _DOCUMENT.search(file[0])]
+        if len(files) > _MOST_FILES:
+            raise InputError(
+                f"The archive has more than the limit of {_MOST_FILES:,} files. "
+                "Pack only the tables that are needed."
+            )
+        limits.check_archive_size(sum(size for _, size, _ in files))
+        members = {cell_text(path): self._member(opener) for path, _, opener in files}
+        if len(members) < len(files):
+            raise InputError("The archive has two files of the same name. Pack it again.")
+        return members
+
+    def _member(self, opener: Opener) -> bytes:
+        packed = self._read(opener)
+        if is_compressed(packed):
+            self.size -= len(packed)
+        return self.decompressed(packed)
+
+    def _read(self, opener: Opener) -> bytes:
+        unpacked = io.BytesIO()
+        try:
+            with opener() as stream:
+                while block := stream.read(_BLOCK):
+                    self.size += len(block)
+                    limits.check_archive_size(self.size)
+                    unpacked.write(block)
+        except InputError:
+            raise
+        except _DAMAGE:
+            raise InputError(_DAMAGED) from None
+        return unpacked.getvalue()
+
+
+def is_compressed(data: bytes) -> bool:
+    """Whether the file is gzip, bzip2 or xz."""
+    return any(re.match(opening, data) for opening in _COMPRESSIONS)
+
+
+def is_archive(data: bytes) -> bool:
+    """Whether the file is a tar or a zip of files. A workbook or a document is a zip of parts."""
+    if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            parts = archive.namelist()
+    except _DAMAGE:
+        return not re.search(rb"\[Content_Types\]|mimetype|xl/|docProps/|_rels/", data[:200])
+    return not any(re.match(r"mimetype$|xl/|\[Content_Types\]", part) for part in parts)
+
+
+def short_names(paths: list[str], separator: str = "/") -> list[str]:
+    """Each path's last part, or the whole path where that alone tells it from another."""
+    ends = [path.rpartition(separator)[2] for path in paths]
+    return [end if ends.count(end) == 1 else path for end, path in zip(ends, paths, strict=True)]
+
+
+def _zipped(data: bytes) -> list[tuple[str, int, Opener]]:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    files = [each for each in archive.infolist() if not each.is_dir()]
+    for each in files:
+        name = quoted(PurePosixPath(each.filename).name)
+        if each.flag_bits & 1:
+            raise InputError(f"The archive protects {name} with a password. Unpack it first.")
+        # Python unpacks the other methods with no bound on the memory for one block.
+        if each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise InputError(
+                f"The archive packs {name} by an unusual method. Unpack it first, or pack it "
+                "again with Deflate."
+            )
+    opened: Callable[..., io.BufferedIOBase] = archive.open  # type: ignore[assignment]
+    return [(e.filename.replace("\\", "/"), e.file_size, partial(opened, e)) for e in files]
+
+
+def _tarred(data: bytes) -> list[tuple[str, int, Opener]]:
+    archive = tarfile.TarFile(fileobj=io.BytesIO(data))
+    opened: Callable[..., io.BufferedIOBase] = archive.extractfile  # type: ignore[assignment]
+    files = (each for _, each in zip(range(20 * _MOST_FILES), archive, strict=False))
+    found = [(each.name, each.size, partial(opened, each)) for each in files if each.isfile()]
+    if archive.next() is not None:
+        raise InputError("The archive has too many files. Pack only the tables that are needed.")
+    return found

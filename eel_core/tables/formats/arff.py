@@ -1,0 +1,158 @@
+"""Weka's ARFF files: declared columns, then rows that are full or sparse."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from eel_core.errors import InputError
+from eel_core.tables import limits
+from eel_core.tables.cells import Cells
+from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.formats.contents import NO_ROWS, Contents
+from eel_core.tables.table import Column
+
+_OPENING = re.compile(rb"(?i)(?:\s++|[%#][^\n]*+)*+@(?:relation|attribute)\s")
+_QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
+_ATTRIBUTE = re.compile(rf"(?i)@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.*)")
+_TOKEN = re.compile(rf"{_QUOTED}|[{{}}]|%.*|[^\s,{{}}%]+")
+_SPECIAL = re.compile(r"""['"{%]""")
+_ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
+_DATE_FIELDS = {
+    **{"yyyy": "%Y", "yy": "%y", "MMMM": "%B", "MMM": "%b", "MM": "%m", "M": "%m", "dd": "%d"},
+    **{"d": "%d", "HH": "%H", "H": "%H", "mm": "%M", "ss": "%S", "SSS": "%f"},
+}
+Lines = Iterator[tuple[int, str]]
+
+
+@dataclass(frozen=True)
+class _Attribute:
+    name: str
+    omitted: str = ""
+    """What a sparse row means by leaving it out: zero, or the first of its categories."""
+    date_format: str | None = None
+
+
+def is_arff(data: bytes) -> bool:
+    """Whether the first line that is not a comment is a declaration."""
+    return _OPENING.match(data) is not None
+
+
+def read_arff(data: bytes) -> Contents:
+    """The columns of a file that is already UTF-8 with plain line ends."""
+    numbered = enumerate((line.decode().strip() for line in io.BytesIO(data)), 1)
+    lines = ((row, line) for row, line in numbered if line and not line.startswith("%"))
+    attributes = _attributes(lines)
+    start = re.search(rb"(?im)^[ \t]*@data", data)
+    limits.check_shape(data.count(b"\n", start.end()) - 1 if start else 0, len(attributes))
+    plain, rows, is_weighted = io.BytesIO(), [], False
+    text = io.TextIOWrapper(plain, "utf-8", newline="", write_through=True)
+    writer = csv.writer(text, lineterminator="\n")
+    for row, line in lines:
+        cells, has_weight = _cells(line, attributes, row)
+        writer.writerow(cells)
+        rows.append(row)
+        is_weighted |= has_weight
+    if not rows:
+        raise InputError(NO_ROWS)
+    columns = list(map(_column, attributes, _parse(plain.getvalue(), len(attributes))))
+    weights = Finding("layout", "The rows' weights were not used", warning=True)
+    return Contents(columns, np.array(rows), (weights,) if is_weighted else (), ".")
+
+
+def _attributes(lines: Lines) -> list[_Attribute]:
+    attributes = []
+    for row, line in lines:
+        if line.lower().startswith("@data") and attributes:
+            return attributes
+        if declared := _ATTRIBUTE.match(line):
+            attributes.append(_attribute(_unquoted(declared[1]), _tokens(declared[2]), row))
+            limits.check_shape(0, len(attributes))
+    raise InputError("The ARFF file needs @attribute lines and then a @data line. Export it again.")
+
+
+def _attribute(name: str, words: list[str], row: int) -> _Attribute:
+    kind, detail, *_ = *words, "", ""
+    if kind.lower() == "relational":
+        raise InputError(
+            f"Row {row} declares {quoted(name)} a table within the table. Flatten it in Weka first."
+        )
+    if kind.lower() == "date":
+        return _Attribute(name, date_format=_unquoted(detail))
+    if kind == "{":
+        return _Attribute(name, _unquoted(detail))
+    return _Attribute(name, "" if kind.lower() == "string" else "0")
+
+
+def _tokens(line: str) -> list[str]:
+    return [token for token in _TOKEN.findall(line) if not token.startswith("%")]
+
+
+def _unquoted(token: str) -> str:
+    if len(token) < 2 or token[0] not in "'\"" or token[-1] != token[0]:
+        return token
+    return re.sub(r"\\(.)", lambda escape: _ESCAPES.get(escape[1], escape[1]), token[1:-1])
+
+
+def _cells(line: str, attributes: list[_Attribute], row: int) -> tuple[list[str], bool]:
+    """A row's cells, and whether a weight follows them."""
+    if not _SPECIAL.search(line) and len(cells := line.split(",")) == len(attributes):
+        return cells, False
+    tokens = _tokens(line)
+    if has_weight := len(tokens) > 3 and tokens[-3::2] == ["{", "}"]:
+        tokens = tokens[:-3]
+    if tokens[:1] == ["{"]:
+        return _filled_in(tokens, attributes, row), has_weight
+    if len(tokens) != len(attributes):
+        raise InputError(
+            f"Row {row} has {len(tokens)} values, but the file declares {len(attributes)} "
+            "attributes. Put text that holds a space or a comma in quotation marks, and write ? "
+            "for a missing value."
+        )
+    return list(map(_unquoted, tokens)), has_weight
+
+
+def _filled_in(tokens: list[str], attributes: list[_Attribute], row: int) -> list[str]:
+    cells = [attribute.omitted for attribute in attributes]
+    places, values = tokens[1:-1:2], tokens[2:-1:2]
+    are_known = all(at.isdecimal() and len(at) < 9 and int(at) < len(cells) for at in places)
+    if tokens[-1] != "}" or len(places) != len(values) or not are_known:
+        raise InputError(
+            f"Row {row} is not a sparse row. Between its braces it needs pairs of a position, "
+            f"from 0 to {len(cells) - 1}, and a value."
+        )
+    for place, value in zip(places, values, strict=True):
+        cells[int(place)] = _unquoted(value)
+    return cells
+
+
+def _parse(data: bytes, width: int) -> list[pa.Array]:
+    names = [str(place) for place in range(width)]
+    table = pyarrow.csv.read_csv(
+        pa.BufferReader(data),
+        pyarrow.csv.ReadOptions(column_names=names, block_size=len(data) + 1),
+        pyarrow.csv.ParseOptions(newlines_in_values=True, ignore_empty_lines=False),
+        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+    )
+    return [column.combine_chunks() for column in table.columns]
+
+
+def _column(attribute: _Attribute, text: pa.Array) -> Cells | Column:
+    if attribute.date_format is None:
+        return Cells(attribute.name, text)
+    cells = pd.Series(text, dtype="str").str.strip()
+    cells = cells.mask(cells.isin(["?", ""]))
+    java = re.sub("['%]", "", attribute.date_format)
+    form = re.sub(r"([a-zA-Z])\1*", lambda field: _DATE_FIELDS.get(field[0], field[0]), java)
+    try:
+        cells = pd.to_datetime(cells, format=form or "ISO8601").astype("str")
+    except (ValueError, re.error):
+        cells = cells.astype("str")  # a date all the same, kept as it was written
+    dates = pa.chunked_array(pa.array(cells)).combine_chunks().cast(pa.string())
+    return Column(attribute.name, "date", np.full(len(cells), np.nan), dates)
