@@ -1,0 +1,269 @@
+"""The column that names the patient, told from its name and from the rows that share a value."""
+
+import re
+import weakref
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from eel_core.study import redcap
+from eel_core.study.clocks import is_named_clock
+from eel_core.study.groups import Groups, comparable, grouped, recorded
+from eel_core.study.likeness import Likeness, likeness
+from eel_core.tables import hints
+from eel_core.tables.table import Column, Table
+
+_SUFFIX = r"( ?(id|ids|identifier|no|nr|nbr|num|number|nummer|code|key|name))?"
+_PERSON = re.compile(
+    r"((unique|study|anon\w*) )?(patient(en)?|paciente|proband(en)?|u?subj(ect)?|participant|person"
+    rf"|individual|respondent|volunteer){_SUFFIX}"
+    r"|(pat|pt|p|sub|study|record) ?(id|no|nr|num|number)|(.* )?(mrn|seqn|eid|rid)"
+)
+_CLUSTER = re.compile(
+    r"(.* )?(fam(ily)?|ped(igree)?|house(hold)?|hh|mother|mom|father|parent|sire|dam|twin|sib\w*"
+    r"|couple|litter|pair|match\w*|set|strat(um|a)?|psu|cluster|block|batch|plate|group|arm|site"
+    r"|cent(re|er)|hosp(ital)?|clinic|practice|ward|inst(itution)?|doc(tor)?|physician|surgeon|gp"
+    r"|provider|nurse|therapist|rater|interviewer|school|class|teacher|village|district|region"
+    rf"|county|community|area|zip|postcode){_SUFFIX}"
+)
+_BIRTH = re.compile(r"(date|year|month|day)( of)? birth|birth ?(date|year|month|day)|[dy]ob|born")
+_FEWEST_PEOPLE = 10
+_MOST_ROWS_EACH = 300
+_MOST_CANDIDATES = 12
+_MOST_COMPARED = 60
+
+Verdict = Literal["sure", "maybe", "no"]
+
+
+@dataclass(frozen=True)
+class Identity:
+    """The column that names the patient, or failing that, one that may."""
+
+    name: str | None = None
+    is_filled_down: bool = False
+    """Whether the id stands on the first of each patient's rows only."""
+    repeats: bool = False
+    suspect: str | None = None
+    strangers: tuple[str, ...] = ()
+    """Columns, such as sex, that differ between rows with the same id."""
+
+    def column(self, table: Table) -> Column | None:
+        """The ids, one on every row that has a patient's."""
+        if self.name is None:
+            return None
+        column = table.columns[self.name]
+        return _filled_down(column) if self.is_filled_down else column
+
+
+_Known = dict[tuple[object, ...], Identity]
+_KNOWN: weakref.WeakKeyDictionary[Column, _Known] = weakref.WeakKeyDictionary()
+
+
+def find_person(table: Table, given: str | None) -> Column | None:
+    """The column that names the patient, with blanks filled down where they mean "the same".
+
+    An id that is given wins, unless it numbers the visits of a person who plainly repeats.
+    An empty name says that there is no id.
+    """
+    return None if given == "" else identify(table, given).column(table)
+
+
+def identify(table: Table, given: str | None = None, insist: bool = False) -> Identity:
+    """Who each row is. With `insist` the rows are known to be visits, so a doubt is enough."""
+    columns = list(table.columns.values())
+    if not columns or not len(table):
+        return Identity()
+    known = _KNOWN.setdefault(columns[0], {})
+    name = table.find(given) if given else None
+
+    def remembered(named: str | None) -> Identity:
+        key = (named, insist, *map(weakref.ref, columns))
+        if key not in known:
+            known[key] = _given(table, named, insist) if named else _search(table, insist)
+        return known[key]
+
+    if name is None:
+        return remembered(None)
+    own, column = remembered(name), table.columns[name]
+    if own.is_filled_down or (own.repeats and column.distinct < 0.9 * column.filled):
+        return own
+    found = remembered(None)
+    if found.repeats and found.name and table.columns[found.name].distinct < column.distinct:
+        return found
+    return own if found.suspect in (None, name) else replace(own, suspect=found.suspect)
+
+
+def _given(table: Table, name: str, insist: bool) -> Identity:
+    column = table.columns[name]
+    if _may_be_filled_down(column):
+        signs = _likeness(table, filled := _filled_down(column), grouped(filled))
+        is_sparse = column.filled <= len(table) / 2
+        if _continues(signs) or (insist and is_sparse and not signs.strangers):
+            return Identity(name, is_filled_down=True, repeats=True)
+    if not _repeats(column):
+        return Identity(name)
+    groups = grouped(column)
+    if (births := _other_births(table, groups)) and not insist:
+        return Identity(name, suspect=name, strangers=births)
+    return Identity(name, repeats=True, strangers=_likeness(table, column, groups).strangers)
+
+
+def _other_births(table: Table, groups: Groups) -> tuple[str, ...]:
+    """The dates of birth that show most repeats of an id to be other people's, by a slip."""
+    return tuple(
+        name
+        for name, column in table.columns.items()
+        if _BIRTH.fullmatch(column.words)
+        and groups.differing(comparable(column)).sum() > (groups.sizes > 1).sum() / 2
+    )
+
+
+def _search(table: Table, insist: bool) -> Identity:
+    if (record := redcap.record_id(table)) is not None:
+        return _given(table, record.name, insist)
+    columns = [each for each in table.columns.values() if each.filled]
+    singles = [each for each in columns if _naming(each) and _is_single(each, len(table))]
+    # Where a person's own id never repeats, whatever does repeat is something that people share.
+    if named := [each for each in singles if _naming(each) == 2 and _is_persons(each)]:
+        return Identity(named[0].name)
+    candidates = [each for each in columns if _is_candidate(each, len(table))]
+    candidates.sort(key=lambda each: (-_naming(each), not _is_in_runs(each)))
+    judged = []
+    for place, column in enumerate(candidates[:_MOST_CANDIDATES]):
+        is_filled_down = _may_be_filled_down(column)
+        person = _filled_down(column) if is_filled_down else column
+        groups = grouped(person)
+        if groups.count == len(table):
+            continue
+        signs = _likeness(table, person, groups)
+        verdict = _verdict(column, groups, signs, bool(singles))
+        if verdict != "no" and (births := _other_births(table, groups)):
+            verdict, signs = "maybe" if _naming(column) else "no", replace(signs, strangers=births)
+        if is_filled_down and not _continues(signs):
+            verdict = "no"
+        if verdict != "no":
+            rank = (verdict != "sure", -_naming(column), not signs.clocks, -groups.count, place)
+            judged.append(
+                (rank, Identity(column.name, is_filled_down, True, None, signs.strangers))
+            )
+    single = singles[0].name if singles else None
+    if not judged:
+        return Identity(single)
+    (is_unsure, *_), best = min(judged, key=lambda each: each[0])
+    if is_unsure and not insist:
+        return Identity(single, suspect=best.name, strangers=best.strangers)
+    return best
+
+
+def _verdict(column: Column, groups: Groups, signs: Likeness, has_other_id: bool) -> Verdict:
+    naming, rows = _naming(column), len(groups.codes)
+    is_the_id = naming == 2 or (naming == 1 and not has_other_id and _is_bare(column))
+    if naming and not has_other_id and groups.count >= 0.9 * rows:
+        return "sure"
+    if signs.strangers:
+        # Ids that start again at each site, or a family's.
+        return "maybe" if is_the_id else "no"
+    # Controls are matched to their case on a few columns, and one person's rows agree on most.
+    is_copied = len(signs.fixed) >= max(5, len(signs.varying))
+    is_matched = bool(signs.matched) and not (signs.clocks or is_copied)
+    if is_the_id:
+        is_word = column.kind == "text" and not re.search(r"\d", column.values.categories[0])
+        is_topic = is_word and column.words == "subject" and not signs.clocks + signs.fixed
+        return "maybe" if is_topic or (naming == 1 and is_matched and not signs.alike) else "sure"
+    if is_matched or not signs.varying + signs.clocks:
+        return "no"
+    is_coded = bool(naming) or _is_in_runs(column) or _may_be_filled_down(column)
+    if signs.clocks:
+        if signs.support + bool(signs.schedules) >= (1 if is_coded else 2):
+            return "sure"
+        return "maybe" if is_coded or signs.fixed + signs.alike else "no"
+    return _verdict_without_times(signs, is_coded) if rows <= 20 * groups.count else "no"
+
+
+def _verdict_without_times(signs: Likeness, is_coded: bool) -> Verdict:
+    is_measured_again = len(signs.alike) >= max(2, len(signs.varying) / 2)
+    if signs.traits and len(signs.alike) >= 2 and signs.support >= 4:
+        return "sure"
+    if is_coded and signs.counters and is_measured_again and signs.support >= 3:
+        return "sure"
+    is_shared = bool(signs.fixed) or is_measured_again
+    if len(signs.traits) >= 2 or (
+        is_coded and is_shared and signs.support >= 2 - len(signs.counters)
+    ):
+        return "maybe"
+    return "no"
+
+
+def _continues(signs: Likeness) -> bool:
+    """Whether rows without an id go on with the patient above, and are not just unnamed."""
+    return not signs.strangers and (bool(signs.clocks + signs.counters) or signs.support >= 2)
+
+
+def _naming(column: Column) -> int:
+    """2 for a name that says "person", 1 for any other id, and 0 for the rest."""
+    if column.kind == "date" or not column.is_whole or _CLUSTER.fullmatch(column.words):
+        return 0
+    if _PERSON.fullmatch(column.words):
+        return 2 if column.distinct > 2 or column.words.endswith("id") else 0
+    return int(hints.is_named_id(column) and not is_named_clock(column))
+
+
+def _is_bare(column: Column) -> bool:
+    return (
+        re.fullmatch(r"(id|ids|identifier)( ?(no|nr|num|number|code))?", column.words) is not None
+    )
+
+
+def _is_persons(column: Column) -> bool:
+    """A record's id or a study number is as often a visit's."""
+    return not column.words.startswith(("record", "study", "rid", "eid"))
+
+
+def _is_single(column: Column, rows: int) -> bool:
+    return column.filled >= 0.9 * rows and not _repeats(column)
+
+
+def _repeats(column: Column) -> bool:
+    if column.distinct == column.filled and not len(column.unreadable):
+        return False
+    return grouped(column).count < len(column.numbers)
+
+
+def _is_candidate(column: Column, rows: int) -> bool:
+    if column.kind == "date" or not column.is_whole:
+        return False
+    is_sparse = _may_be_filled_down(column)
+    if not is_sparse and (column.filled < rows / 2 or column.distinct == column.filled):
+        return False
+    if _naming(column) == 2 or (_naming(column) and column.distinct >= _FEWEST_PEOPLE):
+        return True
+    if column.distinct < max(_FEWEST_PEOPLE, rows / _MOST_ROWS_EACH) or column.labels:
+        return False
+    is_other = _CLUSTER.fullmatch(column.words) or is_named_clock(column) or hints.is_age(column)
+    return not (is_other or hints.is_date(column) or hints.is_never_zero(column))
+
+
+def _is_in_runs(column: Column) -> bool:
+    """Whether the rows that share a value stand together."""
+    cells = comparable(column)
+    cells = cells[~np.isnan(cells)]
+    return np.count_nonzero(cells[1:] == cells[:-1]) >= 0.95 * (len(cells) - column.distinct)
+
+
+def _may_be_filled_down(column: Column) -> bool:
+    is_sparse = 0 < column.filled < len(column.numbers) and column.distinct >= 0.98 * column.filled
+    return is_sparse and bool(recorded(column)[0])
+
+
+def _filled_down(column: Column) -> Column:
+    has_id = recorded(column)
+    has_id[column.unreadable] = True
+    return column.take(np.maximum.accumulate(np.where(has_id, np.arange(len(has_id)), -1)))
+
+
+def _likeness(table: Table, person: Column, groups: Groups) -> Likeness:
+    others = [each for each in table.columns.values() if each.name != person.name and each.filled]
+    if len(others) > _MOST_COMPARED:
+        others.sort(key=lambda c: not (hints.is_sex(c) or hints.is_age(c) or is_named_clock(c)))
+    return likeness(person, groups, others[:_MOST_COMPARED])

@@ -1,0 +1,141 @@
+"""REDCap's exports, raw or with labels: events, repeating instruments and checkboxes."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from eel_core.arrays import Flags, Floats
+from eel_core.study.clocks import times_of
+from eel_core.study.groups import Groups, comparable, recorded
+from eel_core.tables.codes import cells_equal_to
+from eel_core.tables.table import Column, Table
+
+_EVENT, _INSTRUMENT, _INSTANCE = "event name", "repeat instrument", "repeat instance"
+_OWN = re.compile(
+    rf"redcap .*|({_EVENT}|{_INSTRUMENT}|{_INSTANCE}|data access group"
+    r"|survey (identifier|timestamp))( \d+)?"
+)
+_STATUS = re.compile(r"(?i).+_complete(\.factor)?|complete[?.]+ ?(\(\d+\)|\.?\d+)?")
+_CHECKBOX = re.compile(r"(.+?)(___\w+(\.factor)?|\s*\(choice=.*\).*)", re.DOTALL)
+_STATES = {"0", "1", "2", "incomplete", "unverified", "complete"}
+
+
+def record_id(table: Table) -> Column | None:
+    """The first column, which REDCap keeps for the id, if a record may have several rows."""
+    places = [table.names.index(each.name) for each in _structure(table)]
+    if not places or min(places) == 0:
+        return None
+    # Reading and saving an export may have put an index in front.
+    return table.columns[table.names[min(places) - 1]] if min(places) <= 2 else None
+
+
+def has_instruments(table: Table) -> bool:
+    """Whether some rows hold one repeating form, and so only a part of a visit."""
+    column = _own(table, _INSTRUMENT)
+    return column is not None and column.filled > 0
+
+
+def bookkeeping(table: Table) -> dict[str, str]:
+    """The columns that REDCap adds to an export, each with the reason to set it aside."""
+    columns = table.columns.values()
+    statuses = [each for each in columns if _is_status(each)]
+    is_export = bool(_structure(table)) or any(
+        each.words.startswith("redcap ") or each.words == "record id" or _CHECKBOX.match(each.name)
+        for each in columns
+    )
+    # Elsewhere, "treatment_complete" is a flag of 0 and 1 that says something of the patient.
+    if not is_export and not any(
+        cells_equal_to(each, ["2", "unverified"]).any() for each in statuses
+    ):
+        return {}
+    own = [each.name for each in columns if _OWN.fullmatch(each.words)]
+    forms = [each.name.removesuffix("_complete") for each in statuses]
+    own += [f"{form}_timestamp" for form in forms if f"{form}_timestamp" in table.columns]
+    reasons = dict.fromkeys(own, "REDCap's bookkeeping, which is never analysed.")
+    status = "Whether a REDCap form was completed, which is never analysed."
+    return reasons | {each.name: status for each in statuses}
+
+
+def visit_times(table: Table, groups: Groups) -> tuple[str, Floats] | None:
+    """Events in their order, then instances, with the column that says so.
+
+    A form that does not repeat belongs to the same visit as the first instance of those that do.
+    """
+    event, instance = _own(table, _EVENT), _own(table, _INSTANCE)
+    times, names = np.zeros(len(table)), []
+    if event is not None and event.filled:
+        times += pd.Series(times_of(event, groups)).rank(method="dense").fillna(0).to_numpy()
+        names.append(event.name)
+    if instance is not None and instance.kind == "number" and instance.filled:
+        numbers = np.fmax(instance.numbers, 1)
+        times += numbers / (numbers.max() + 1)
+        names.append(instance.name)
+    return (names[0], times) if names else None
+
+
+def without_idle_boxes(table: Table, groups: Groups) -> dict[str, Column]:
+    """The checkboxes, with gaps on the rows whose form was not filled in.
+
+    REDCap writes 0 there. A patient who has no other rows keeps them.
+    """
+    kinds = np.zeros(len(table), dtype=np.int64)
+    for column in filter(None, (_own(table, _EVENT), _own(table, _INSTRUMENT))):
+        codes = pd.factorize(comparable(column))[0] + 1
+        kinds = pd.factorize(kinds * (codes.max() + 1) + codes)[0]
+    changed = {}
+    for boxes, form in _questions(table):
+        ticked = np.logical_or.reduce([_ticks(box) for box in boxes])
+        asked = (np.bincount(kinds, ticked) > 0)[kinds]
+        if form:
+            asked &= ticked | np.logical_or.reduce([_shows_entry(each) for each in form])
+        asked |= (groups.tally(asked) == 0)[groups.codes]
+        if not asked.all():
+            places = np.where(asked, np.arange(len(table)), -1)
+            changed |= {box.name: box.take(places) for box in boxes}
+    return changed
+
+
+def _own(table: Table, words: str) -> Column | None:
+    named = (each for each in table.columns.values() if each.words.removeprefix("redcap ") == words)
+    return next(named, None)
+
+
+def _structure(table: Table) -> list[Column]:
+    """The columns of events and repeats. "Event name" alone may list adverse events."""
+    found = list(filter(None, (_own(table, each) for each in (_EVENT, _INSTRUMENT, _INSTANCE))))
+    if len(found) == 1 and found[0].words == _EVENT:
+        return found if any(map(_is_status, table.columns.values())) else []
+    return found
+
+
+def _is_status(column: Column) -> bool:
+    if not _STATUS.fullmatch(column.name) or column.distinct > 3:
+        return False
+    return all(value.casefold() in _STATES for value in column.values.categories)
+
+
+def _questions(table: Table) -> Iterator[tuple[list[Column], list[Column]]]:
+    """The boxes of each question, and the other columns of its form, which a status ends."""
+    questions: dict[str, list[Column]] = {}
+    form: list[Column] = []
+    for column in list(table.columns.values())[1:]:
+        if box := _CHECKBOX.fullmatch(column.name):
+            questions.setdefault(box[1], []).append(column)
+        elif not _OWN.fullmatch(column.words):
+            form.append(column)
+        if _is_status(column):
+            yield from ((boxes, form) for boxes in questions.values())
+            questions, form = {}, []
+    yield from ((boxes, []) for boxes in questions.values())
+
+
+def _ticks(box: Column) -> Flags:
+    return recorded(box) & ~cells_equal_to(box, ["0", "unchecked", "no", "false"])
+
+
+def _shows_entry(column: Column) -> Flags:
+    if _is_status(column):
+        return recorded(column) & ~cells_equal_to(column, ["0", "incomplete"])
+    return recorded(column)
