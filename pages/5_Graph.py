@@ -1,26 +1,24 @@
-"""Which inducing terms depend on each other, and on what evidence?"""
+"""Which inducing terms depend on each other, which directions are settled, and on what evidence?"""
 
 import streamlit as st
 
 import eel_app.preload  # noqa: F401
 from eel_app import trust
-from eel_app.graph import graph_panel
+from eel_app.graph import controls, graph_panel
+from eel_app.graph.looking import looking
 from eel_app.shell import downloads, page, widgets
-from eel_core.answers.graph import graph_details, graph_headline
-
-_HELP = (
-    "Each mark is a variable's inducing term: what is left of the variable once all that lies "
-    "upstream has been taken out. A line joins two terms that still depend on each other."
-)
 
 visit = page.set_up("Graph")
 analysis = page.require_analysis(visit)
+state = looking(visit, analysis.model)
+view = state.view(analysis.model)
 
-widgets.lead(graph_headline(analysis.model), [graph_details(analysis.model)], _HELP)
+controls.lead(analysis.model, state)
 left, right = widgets.side_by_side([3, 2])
 with left:
-    graph_panel.chart(visit, analysis)
+    controls.row(analysis.model, state, view)
+    graph_panel.chart(visit, analysis, state, view)
     downloads.graph_downloads(analysis)
 with right, st.container(border=True):
-    graph_panel.evidence(visit, analysis)
+    graph_panel.evidence(analysis, state, view)
 trust.show_stability_progress(visit)

@@ -15,7 +15,7 @@ IMAGES = CHECKOUT / "docs" / "images"
 def photograph(page, server):
     driving.open_example(page, server)
     page.get_by_text("90% interval").wait_for()
-    for name, last_chart in (("Patient", "root_causes"), ("Graph", "linked_terms")):
+    for name, last_chart in (("Patient", "root_causes"), ("Graph", "dependence_graph")):
         driving.go(page, name)
         chart(page, last_chart)
         page.mouse.move(0, 0)

@@ -1,67 +1,122 @@
 """The Graph page's chart, and the evidence for what is selected in it."""
 
+from functools import partial
+
 import streamlit as st
 
+from eel_app.graph.looking import Looking
 from eel_app.shell import charts, page
 from eel_app.shell.binding import bound
 from eel_app.visit.state import Visit
-from eel_app.visit.view import patient_on_show, view
+from eel_app.visit.view import patient_on_show
 from eel_core.analysis import Analysis
-from eel_core.answers.graph import first_selection, group_list, link_evidence, variable_evidence
-from eel_core.answers.parts import linked_to
-from eel_core.figures.graph import dependence_graph, term_scatter
+from eel_core.answers.graph import direction_evidence, group_list, link_evidence, variable_evidence
+from eel_core.answers.graph_view import GraphView
+from eel_core.answers.parts import group_of, linked_to
+from eel_core.figures.graph import graph_figure, term_scatter
 from eel_core.text import isolate, markdown
 
+_TECHNICAL = ("Test", "Influences removed", "Scale")
+_FEW_ENOUGH_TO_LIST = 12
 
-def chart(visit: Visit, analysis: Analysis) -> None:
+
+def chart(visit: Visit, analysis: Analysis, state: Looking, view: GraphView) -> None:
+    model = analysis.model
+    folded = [mark for mark, names in view.marks.items() if len(names) > 1]
+
     def select(positions: list[int] | dict[str, int]) -> None:
         # Streamlit's browser code may hand a list back as a mapping from position to item.
         items = positions.values() if isinstance(positions, dict) else positions
-        view(visit).selected = tuple(analysis.model.variables_[at] for at in items)
+        names = [model.variables_[at] for at in items]
+        if len(names) == 1 and (mark := view.mark_of(names[0])) in folded:
+            state.want(opened=view.opened | {mark})
+        state.select(*names)
 
     shown = patient_on_show(visit, analysis)
-    coloured = shown and st.toggle(
-        markdown(f"Colour by the values of patient {shown.patient_id}"), True, key="coloured"
-    )
-    answer = shown.answer if shown and coloured else None
-    figure = dependence_graph(analysis, answer, page.dark(), _selected(visit, analysis))
-    charts.show(figure, "dependence_graph", on_click=select)
-    caption = "A larger mark matters more across the cohort. Click one for its evidence."
-    if analysis.model.graph_.number_of_edges():
-        caption += " A bolder line is a stronger link: click its square."
-    st.caption(caption)
-    if groups := group_list(analysis.model):
-        st.markdown("**Groups**\n" + "".join(f"\n- {markdown(group)}" for group in groups))
-
-
-def evidence(visit: Visit, analysis: Analysis) -> None:
-    state, model = view(visit), analysis.model
-    name, *other = _selected(visit, analysis)
-
-    def select(*names: str | None) -> None:
-        state.selected = tuple(name for name in names if name is not None)
-
-    neighbours = linked_to(model, name)
+    with st.container(gap=None):
+        state.width = charts.width("graph_width", state.width)
+        if view.wanted.directions and not model.causes_.number_of_edges():
+            page.link("Analysis", "Say what comes first")
+            return
+        figure = graph_figure(
+            analysis,
+            view,
+            shown.answer if shown and state.coloured else None,
+            page.dark(),
+            state.selected,
+            width=state.width,
+            zoom=state.zoom,
+            everything=state.everything,
+        )
+        charts.show(figure, "dependence_graph", on_click=select)
+    hint = "Click a mark, or the point on a line, for its evidence."
+    hint += " Click a group to unfold it." * bool(folded)
+    st.caption("Drag to move. " * (state.zoom > 1) + hint)
     with st.container(horizontal=True):
+        if shown:
+            label = markdown(f"Colour by the values of patient {shown.patient_id}")
+            _switch(label, state, "coloured")
+        if len(view.marks) > _FEW_ENOUGH_TO_LIST and not (view.wanted.directions or state.near):
+            _switch("List every variable", state, "everything")
+    if groups := group_list(model, analysis.recipe.label):
+        st.expander("What is in each group").markdown(
+            "\n".join(f"- {markdown(group)}" for group in groups)
+        )
+
+
+def evidence(analysis: Analysis, state: Looking, view: GraphView) -> None:
+    model, (name, *rest) = analysis.model, state.selected
+
+    def label(variable: str) -> str:
+        return isolate(analysis.recipe.label(variable))
+
+    def link_to(neighbour: str | None) -> None:
+        state.selected = (name,) if neighbour is None else (name, neighbour)
+
+    neighbours = () if view.wanted.directions else linked_to(model, name)
+    other = rest[0] if rest and rest[0] in neighbours else None
+    with st.container(gap="xsmall"):
         st.selectbox(
-            "Variable", model.variables_, format_func=isolate, **bound("variable", name, select)
+            "Variable", model.variables_, format_func=label, **bound("variable", name, state.select)
         )
         if neighbours:
-            chosen = other[0] if other else neighbours[0]
             st.selectbox(
                 "Its link to",
                 neighbours,
-                format_func=isolate,
-                **bound("neighbour", chosen, lambda neighbour: select(name, neighbour)),
+                index=None,
+                format_func=label,
+                placeholder="Choose one",
+                **bound("neighbour", other, link_to),
             )
-    facts = link_evidence(analysis, name, chosen) if neighbours else []
-    facts = facts if other else variable_evidence(analysis, name) + facts[:3]
+    _scope(group_of(model, name), state, view)
+    facts = link_evidence(analysis, name, other) if other else variable_evidence(analysis, name)
+    if view.wanted.directions and rest:
+        for pair in (state.selected, state.selected[::-1]):
+            facts = direction_evidence(analysis, *pair) if pair in model.causes_.edges else facts
     with st.container(key="evidence", gap="xsmall"):
-        for heading, sentence in facts:
-            st.markdown(f"**{heading}.** {markdown(sentence)}")
-    if neighbours and analysis.explanation is not None:
-        charts.show(term_scatter(analysis, name, chosen, page.dark()), "linked_terms")
+        _list([fact for fact in facts if fact[0] not in _TECHNICAL])
+        if other and analysis.explanation is not None:
+            charts.show(term_scatter(analysis, name, other, page.dark()), "linked_terms")
+        if technical := [fact for fact in facts if fact[0] in _TECHNICAL]:
+            with st.expander("Technical details"):
+                _list(technical)
 
 
-def _selected(visit: Visit, analysis: Analysis) -> tuple[str, ...]:
-    return view(visit).selected or first_selection(analysis.model)
+def _scope(group: str | None, state: Looking, view: GraphView) -> None:
+    """How much of the selected variable's surroundings the chart shows."""
+    with st.container(horizontal=True):
+        near = bound("graph_near", state.near is not None, state.show_neighbours)
+        st.toggle("Only its neighbours", **near)
+        if group is not None and state.near is None:
+            flipped = view.opened ^ {group}
+            flip = bound("graph_group", group in view.opened, lambda _: state.want(opened=flipped))
+            st.toggle("Unfold its group", **flip)
+
+
+def _switch(label: str, state: Looking, name: str) -> None:
+    st.toggle(label, **bound(name, getattr(state, name), partial(setattr, state, name)))
+
+
+def _list(facts: list[tuple[str, str]]) -> None:
+    for heading, sentence in facts:
+        st.markdown(f"**{heading}.** {markdown(sentence)}")

@@ -45,6 +45,20 @@ _FOLLOW_THEME = """
 </style>
 """
 
+_WIDTHS = (280, 340, 460, 530, 600, 760, 900)
+_RULER = """
+export default ({ data, parentElement, setStateValue }) => {
+  const place = parentElement.host;
+  let known = data.known;
+  const observer = new ResizeObserver(([{ contentRect: { width } }]) => {
+    const step = data.steps.findLast((least) => least <= width) ?? data.steps[0];
+    if (width && step !== known) setStateValue("width", (known = step));
+  });
+  observer.observe(place);
+  return () => observer.disconnect();
+};
+"""
+
 
 def show(
     figure: go.Figure,
@@ -63,7 +77,7 @@ def show(
         if on_click and points and "customdata" in points[0]:
             on_click(points[0]["customdata"])
 
-    figure.layout.dragmode = False
+    figure.layout.dragmode = figure.layout.dragmode or False
     with st.container(key=f"frame_{key}", gap=None):
         st.plotly_chart(
             figure,
@@ -75,6 +89,18 @@ def show(
             selection_mode="points",
         )
         st.html(_SAVE_BUTTONS + _follow_theme(), unsafe_allow_javascript=True)
+
+
+def width(key: str, assumed: int) -> int:
+    """A width in pixels that the current container has at least. `assumed` until the browser says.
+
+    The page reruns only if that is another of a few steps.
+    """
+    ruler = st.components.v2.component("ruler", js=_RULER)
+    known = st.session_state.get(key, {}).get("width")
+    known = known if known in _WIDTHS else assumed
+    ruler(key=key, data={"steps": _WIDTHS, "known": known}, on_width_change=lambda: None)
+    return int(known)
 
 
 def _follow_theme() -> str:

@@ -1,40 +1,31 @@
-"""The dependence graph, and the evidence for one of its links. Lines have no arrowheads.
+"""The dependence graph, or the directions that the model asserts.
 
-A point's `customdata` lists the positions in `variables_` of one variable, or of a link's two.
+A point's `customdata` lists positions in `variables_`: one for a variable, two for a line, and for
+a folded group its weightiest member's.
 """
 
 import math
+import textwrap
 
-import numpy as np
-import pandas as pd
+import networkx as nx
 import plotly.graph_objects as go
 
-from eel_core import text
 from eel_core.analysis import Analysis
-from eel_core.answers.cohort import evenly, rows_of
-from eel_core.answers.graph import linked_groups
-from eel_core.answers.measured import spoken
-from eel_core.answers.parts import group_of
+from eel_core.answers.graph_view import GraphView, Wanted, graph_view, tally
 from eel_core.answers.patient import PatientAnswer
-from eel_core.answers.wording import percent
-from eel_core.arrays import Floats
-from eel_core.estimator import EEL
-from eel_core.figures import rows
-from eel_core.figures.graph_layout import LABEL_OFFSET, Layout, lay_out
-from eel_core.figures.theme import Palette, palette, style, symbol, translucent
+from eel_core.figures import graph_lines, graph_marks
+from eel_core.figures.graph_layout import CHARACTER_WIDTH, LINE_HEIGHT, MIN_WIDTH, Layout, lay_out
+from eel_core.figures.graph_order import causal_order
+from eel_core.figures.graph_scatter import term_scatter
+from eel_core.figures.theme import palette, style
 
-_HANDLES = 24
-_SCATTER_PATIENTS = 1000
-_MOST_LEVELS = 10
-_TERMS = "What is left of each, once its causes are taken out"
-_DASHES = {
-    "Found in the data": "solid",
-    "Declared, data agree": "dash",
-    "Declared, no sign in the data": "dot",
-}
-_GROUPED = "In one group"
-_WIDTHS = {0.0: (1, 0.3), 0.15: (2, 0.6), 0.3: (3, 1.0)}
-"""From each strength upwards, a found link's width and its share of the opacity."""
+__all__ = ["dependence_graph", "graph_figure", "term_scatter"]
+
+_ROOM = 440
+"""In pixels: the height at which the chart still ends above the fold of a laptop's screen."""
+_LEAST_HEIGHT = 80
+_KEY_ROW = 21
+_UNDER_THE_KEY = 32
 
 
 def dependence_graph(
@@ -43,256 +34,150 @@ def dependence_graph(
     dark: bool = False,
     selected: tuple[str, ...] = (),
 ) -> go.Figure:
-    """Variables sized by importance and, given a patient, coloured by that patient's values."""
-    model, colours = analysis.model, palette(dark)
-    ranked = model.importance_.sort_index().sort_values(ascending=False, kind="stable").index
-    unlinked = [name for name in ranked if model.causal_[name]]
-    layout = lay_out(model.graph_, linked_groups(model), unlinked, list(model.groups_.values()))
+    """The graph as a reader first sees it: groups folded, and the weakest links hidden."""
+    return graph_figure(analysis, graph_view(analysis.model, Wanted()), answer, dark, selected)
+
+
+def graph_figure(
+    analysis: Analysis,
+    view: GraphView,
+    answer: PatientAnswer | None = None,
+    dark: bool = False,
+    selected: tuple[str, ...] = (),
+    *,
+    width: int = MIN_WIDTH,
+    zoom: float = 1,
+    everything: bool = False,
+) -> go.Figure:
+    """A view, for a chart at least `width` pixels wide. Given a patient, their values colour it.
+
+    `zoom` closes in on the first of `selected`. `everything` lists all the marks that have no line.
+    """
+    colours, chosen = palette(dark), {view.mark_of(name) for name in selected}
+    sets = _open_sets(analysis, view)
+    aside, unlinked = _shelves(analysis, view, sets)
+    layout = _arranged(analysis, view, sets, aside, unlinked, width, everything)
+    if missing := chosen.difference(layout.places).intersection(aside + unlinked):
+        for shelf in (aside, unlinked):
+            shelf.sort(key=lambda mark: mark not in missing)
+        layout = _arranged(analysis, view, sets, aside, unlinked, width, everything)
 
     figure = go.Figure()
-    edges = list(model.graph_.edges)
-    chosen = [edge for edge in edges if selected and set(selected) <= set(edge)]
-    _add_lines(figure, model, layout, chosen, colours)
-    near = [edge for edge in edges if set(selected[:1]) & set(edge)]
-    _add_handles(figure, analysis, layout, edges if len(edges) <= _HANDLES else near, colours)
-    _add_variables(figure, model, layout, answer, selected, colours)
+    graph_lines.add_bands(figure, sets, layout, colours)
+    graph_lines.add_lines(figure, analysis, view, layout, selected, colours)
+    graph_marks.add_marks(figure, analysis, view, layout, answer, chosen, colours)
+    headings = [
+        _heading(layout, layout.linked_heading, _why_aside(view, aside), aside),
+        _heading(layout, layout.unlinked_heading, "No open link", unlinked),
+    ]
+    note = textwrap.wrap(tally(view), int(width / CHARACTER_WIDTH))
+    top, depth = LINE_HEIGHT * len(note) + 10, max(math.ceil(layout.height), _LEAST_HEIGHT)
+    bottom = _KEY_ROW * _key_rows(figure, width) + _UNDER_THE_KEY
+    centre = layout.places.get(view.mark_of(selected[0]) or "") if selected else None
+    axis = {"visible": False, "fixedrange": zoom == 1}
     figure.update_layout(
-        annotations=_headings(layout) + _labels(layout, selected),
-        xaxis={"visible": False, "range": [0, 1]},
-        yaxis={"visible": False, "range": [layout.height, 0]},
-        margin={"l": 0, "r": 0, "t": 0, "b": 56, "autoexpand": False},
-        legend={"x": 0, "xanchor": "left", "y": 0, "yanchor": "top"},
+        annotations=[
+            _caption("<br>".join(note)),
+            *filter(None, headings),
+            *graph_marks.labels(analysis, view, layout, chosen),
+        ],
+        xaxis=axis | {"range": _window(centre.x if centre else 0.5, 1, zoom)},
+        yaxis=axis | {"range": _window(centre.y if centre else 0, depth, zoom)[::-1]},
+        dragmode="pan" if zoom > 1 else False,
+        margin={"l": 0, "r": 0, "t": top, "b": bottom, "autoexpand": False},
+        legend={"x": 0, "xanchor": "left", "y": -4 / depth, "yanchor": "top", "maxheight": bottom},
         showlegend=True,
     )
-    return style(figure, dark, height=math.ceil(layout.height) + 56)
+    return style(figure, dark, height=top + depth + bottom)
 
 
-def term_scatter(analysis: Analysis, first: str, second: str, dark: bool = False) -> go.Figure:
-    """Two linked variables against each other. Needs the patient rows.
-
-    Terms that are averaged over explanations have much of the link taken out of them, so there the
-    measurements show it better.
-    """
-    model, explanation = analysis.model, rows_of(analysis)[1]
-    sample = evenly(len(explanation.terms), _SCATTER_PATIENTS)
-    cells = explanation.terms.iloc[sample]
-    if not model.straight_:
-        cells = analysis.recipe.original_units(explanation.measurements.iloc[sample])
-    (x, across), (y, up) = (
-        (cells[name], {}) if model.straight_ else _placed(model, cells[name], seed)
-        for seed, name in enumerate((first, second))
-    )
-    figure = go.Figure()
-    figure.add_scatter(
-        x=np.asarray(x, np.float32),
-        y=np.asarray(y, np.float32),
-        mode="markers",
-        marker={"color": translucent(palette(dark).predictive, 0.45), "size": 5},
-        hoverinfo="skip",
-    )
-    figure.update_layout(
-        xaxis={"title": rows.marked(first, False, among=cells), "zeroline": False} | across,
-        yaxis={"title": rows.marked(second, False, 26, cells), "zeroline": False} | up,
-        title={
-            "text": _TERMS if model.straight_ else "As measured",
-            "font": {"size": 13},
-            "x": 0.5,
-        },
-        margin={"t": 24},
-    )
-    return style(figure, dark, height=260)
+def _open_sets(analysis: Analysis, view: GraphView) -> list[tuple[str, ...]]:
+    """The members of each open group, where the picture keeps them together."""
+    if view.wanted.directions or view.wanted.around:
+        return []
+    return [members for name, members in analysis.model.groups_.items() if name in view.opened]
 
 
-def _placed(model: EEL, values: pd.Series, seed: int) -> tuple[Floats, dict[str, object]]:
-    """Where values stand on an axis, and that axis. Patients who share a level are spread out."""
-    name = str(values.name)
-    if name not in model.levels_ and values.nunique() > _MOST_LEVELS:
-        wide = values.min() > 0 and values.max() > 20 * values.min()
-        return values.to_numpy(float), {"type": "log", "dtick": 1} if wide else {}
-    codes, levels = pd.factorize(values, sort=True)
-    labels = [rows.name(spoken(model, name, level), 12) for level in levels]
-    jitter = np.random.default_rng(seed).uniform(-0.3, 0.3, len(codes))
-    return codes + jitter, {"tickvals": list(range(len(labels))), "ticktext": labels}
+def _shelves(
+    analysis: Analysis, view: GraphView, sets: list[tuple[str, ...]]
+) -> tuple[list[str], list[str]]:
+    """The marks that no line reaches: those with links that are not drawn, and those with none."""
+    if view.wanted.directions or view.wanted.around:
+        return [], []
+    joined = {mark for marks in (*sets, *(line.ends for line in view.lines)) for mark in marks}
+    rest = [mark for mark in view.marks if mark not in joined]
+    causal = analysis.model.causal_.to_dict()
+    unlinked = [mark for mark in rest if all(map(causal.get, view.marks[mark]))]
+    return [mark for mark in rest if mark not in unlinked], unlinked
 
 
-def _edge_kind(edge: dict[str, object], grouped: bool) -> str:
-    found, agreed, unseen = _DASHES
-    if edge["reason"] != "declared":
-        return _GROUPED if grouped else found
-    return agreed if edge["supported"] else unseen
-
-
-def _add_lines(
-    figure: go.Figure, model: EEL, layout: Layout, chosen: list[tuple[str, str]], colours: Palette
-) -> None:
-    def ends(edges: list[tuple[str, str]]) -> dict[str, np.ndarray]:
-        points = np.full((len(edges), 3, 2), np.nan, dtype=np.float32)
-        points[:, :2] = [[(layout.places[end].x, layout.places[end].y) for end in e] for e in edges]
-        return {"x": points[..., 0].ravel(), "y": points[..., 1].ravel()}
-
-    if chosen:
-        glow = {"color": translucent(colours.accent, 0.4), "width": 8 if len(chosen) < 5 else 3}
-        figure.add_scatter(
-            **ends(chosen), mode="lines", line=glow, hoverinfo="skip", showlegend=False
-        )
-    homes = {name: group for group, members in model.groups_.items() for name in members}
-    kinds: dict[str, dict[tuple[str, str], float]] = {kind: {} for kind in (*_DASHES, _GROUPED)}
-    for first, second, edge in model.graph_.edges(data=True):
-        grouped = first in homes and homes[first] == homes.get(second)
-        kinds[_edge_kind(edge, grouped)][first, second] = edge["strength"]
-    for kind, links in kinds.items():
-        for at, (edges, line) in enumerate(_strokes(kind, links, colours)):
-            figure.add_scatter(
-                **ends(edges),
-                mode="lines",
-                line=line,
-                name=kind,
-                showlegend=not at,
-                hoverinfo="skip",
-            )
-
-
-def _strokes(
-    kind: str, links: dict[tuple[str, str], float], colours: Palette
-) -> list[tuple[list[tuple[str, str]], dict[str, object]]]:
-    """The links of one kind in sets that are drawn alike, the boldest first."""
-    strokes: list[tuple[list[tuple[str, str]], dict[str, object]]] = []
-    if kind == _GROUPED:
-        width = 4 if len(links) <= _HANDLES else 2
-        strokes.append((list(links), {"color": colours.predictive, "width": width}))
-    elif _DASHES[kind] != "solid":
-        line = {"color": colours.predictive, "width": 2.5, "dash": _DASHES[kind]}
-        strokes.append((list(links), line))
-    else:
-        opacity = max(0.12, min(1.0, math.sqrt(_HANDLES / max(len(links), 1))))
-        thinning = 1.0 if len(links) <= 4 * _HANDLES else 0.6
-        bands = {edge: max(at for at in _WIDTHS if at <= size) for edge, size in links.items()}
-        for least, (width, share) in reversed(_WIDTHS.items()):
-            colour = translucent(colours.neutral, opacity * share)
-            edges = [edge for edge in links if bands[edge] == least]
-            strokes.append((edges, {"color": colour, "width": max(width * thinning, 1)}))
-    return [stroke for stroke in strokes if stroke[0]]
-
-
-def _add_handles(
-    figure: go.Figure,
+def _arranged(
     analysis: Analysis,
-    layout: Layout,
-    edges: list[tuple[str, str]],
-    colours: Palette,
-) -> None:
-    """A point on each line to click, off centre so that crossing lines keep theirs apart."""
-    model, places, notes = analysis.model, layout.places, []
-    for first, second in edges:
-        lines = [f"{rows.name(first, 120)} and<br>{rows.name(second, 120)}"]
-        lines.append("{reason}, strength {strength:.2f}".format_map(model.graph_[first][second]))
-        if analysis.stability is not None:
-            lines.append(
-                f"in {percent(analysis.stability.edge_frequency(first, second))} of reruns"
-            )
-        notes.append("<br>".join(lines))
-    pairs = [sorted(edge) for edge in edges]
-    figure.add_scatter(
-        x=[0.57 * places[a].x + 0.43 * places[b].x for a, b in pairs],
-        y=[0.57 * places[a].y + 0.43 * places[b].y for a, b in pairs],
-        customdata=[[model.variables_.index(name) for name in edge] for edge in edges],
-        hovertext=notes,
-        hoverinfo="text",
-        mode="markers",
-        marker={"symbol": "square", "size": 8, "color": colours.neutral},
-        unselected={"marker": {"opacity": 1}},
-        showlegend=False,
-    )
-
-
-def _add_variables(
-    figure: go.Figure,
-    model: EEL,
-    layout: Layout,
-    answer: PatientAnswer | None,
-    selected: tuple[str, ...],
-    colours: Palette,
-) -> None:
-    names, causal = model.variables_, model.causal_
-    weight = np.sqrt(model.importance_ / (model.importance_.max() or 1.0))
-    largest = min(layout.pitch - 5, 24)
-    marker: dict[str, object] = {
-        "symbol": [symbol(causal[name]) for name in names],
-        "size": [
-            (8 + (largest - 8) * weight[name]) * (1 if causal[name] else 0.85) for name in names
-        ],
-        "color": [colours.raises if causal[name] else colours.predictive for name in names],
-        "opacity": 1,
-        "line": {
-            "color": [colours.accent if name in selected else colours.neutral for name in names],
-            "width": [3 if name in selected else 1 for name in names],
-        },
+    view: GraphView,
+    sets: list[tuple[str, ...]],
+    aside: list[str],
+    unlinked: list[str],
+    width: int,
+    everything: bool,
+) -> Layout:
+    ends, around = [line.ends for line in view.lines], view.wanted.around
+    graph = nx.Graph(ends)
+    graph.add_nodes_from(name for members in sets for name in members)
+    order = causal_order(ends) if view.wanted.directions else list(graph)
+    if around and not (view.wanted.directions and ends):
+        order = [around, *(mark for mark in order if mark != around)]
+    lengths = {
+        mark: len(graph_marks.full_label(analysis, mark, members))
+        for mark, members in view.marks.items()
     }
-    notes = [f"{rows.name(name, 120)}<br>{_standing(model, name)}" for name in names]
-    if answer is not None:
-        parts = [answer.contribution(name) for name in names]
-        limit = max(abs(answer.contributions[0].value), answer.clear_size)
-        marker |= {"color": [part.value for part in parts], "colorscale": colours.diverging}
-        marker |= {"cmin": -limit, "cmax": limit}
-        notes = [
-            f"{note}<br>measured {text.plotly(part.measured)}{' (imputed)' * part.imputed}"
-            f"<br>value {answer.signed(part.value)}"
-            for note, part in zip(notes, parts, strict=True)
-        ]
-        _add_colour_key(figure, answer, colours)
-    figure.add_scatter(
-        x=[layout.places[name].x for name in names],
-        y=[layout.places[name].y for name in names],
-        customdata=[[at] for at in range(len(names))],
-        hovertext=notes,
-        hoverinfo="text",
-        mode="markers",
-        marker=marker,
-        unselected={"marker": {"opacity": 1}},
-        name="variables",
-        showlegend=False,
+    return lay_out(
+        graph,
+        [order],
+        unlinked,
+        sets,
+        aside=aside,
+        lengths=lengths,
+        width=width,
+        room=math.inf if everything else _ROOM,
+        column=view.wanted.directions,
+        hub=bool(around),
     )
 
 
-def _standing(model: EEL, name: str) -> str:
-    if name in model.background_:
-        return "background"
-    if (group := group_of(model, name)) is not None:
-        return f"in the group {rows.name(group, 60)}"
-    return "causal" if model.causal_[name] else "linked"
+def _why_aside(view: GraphView, aside: list[str]) -> str:
+    weak = {end for line in view.hidden for end in line.ends}
+    if weak.isdisjoint(aside):
+        return "Linked only within the group"
+    return "Weaker links only" if weak.issuperset(aside) else "Linked weakly, or within a group"
 
 
-def _add_colour_key(figure: go.Figure, answer: PatientAnswer, colours: Palette) -> None:
-    subject = "outcome" if answer.continuous else "risk"
-    for verb, colour in (("Raises", colours.raises), ("Lowers", colours.lowers)):
-        marker = {"color": colour, "size": 11}
-        figure.add_scatter(
-            x=[None], y=[None], mode="markers", marker=marker, name=f"{verb} {subject}"
-        )
+def _window(centre: float, size: float, zoom: float) -> list[float]:
+    """The part of 0 to `size` that is in sight."""
+    span = size / zoom
+    start = min(max(centre - span / 2, 0), size - span)
+    return [start, start + span]
 
 
-def _headings(layout: Layout) -> list[dict[str, object]]:
-    headings = (
-        (layout.linked_heading, "<b>◇ Linked:</b> predictive only, unless part of a firm answer"),
-        (layout.unlinked_heading, "<b>● Unlinked:</b> no open link"),
-    )
-    return [
-        {"x": 0, "y": y, "text": heading, "xanchor": "left", "showarrow": False}
-        for y, heading in headings
-        if y is not None
-    ]
+def _key_rows(figure: go.Figure, width: int) -> int:
+    """The most rows that the legend takes. Once it wraps, each entry is as wide as the widest."""
+    entries = [46 + 6.2 * len(t.name) for t in figure.data if t.showlegend is not False]
+    if sum(entries) <= width:
+        return 1
+    return math.ceil(len(entries) / max(width // max(entries), 1))
 
 
-def _labels(layout: Layout, selected: tuple[str, ...]) -> list[dict[str, object]]:
-    return [
-        {
-            "x": place.x,
-            "y": place.y,
-            "text": rows.name(name, place.characters, layout.places),
-            "font": {"size": 13, "weight": 700 if name in selected else 400},
-            "xanchor": "right" if place.label_left else "left",
-            "xshift": -LABEL_OFFSET + 2 if place.label_left else LABEL_OFFSET - 2,
-            "showarrow": False,
-        }
-        for name, place in layout.places.items()
-    ]
+def _caption(note: str) -> dict[str, object]:
+    place = {"xref": "paper", "yref": "paper", "x": 0, "y": 1, "yshift": 6}
+    look = {"xanchor": "left", "yanchor": "bottom", "align": "left", "showarrow": False}
+    return place | look | {"text": note, "font": {"size": 13}}
+
+
+def _heading(
+    layout: Layout, y: float | None, title: str, marks: list[str]
+) -> dict[str, object] | None:
+    if y is None:
+        return None
+    listed = sum(mark in layout.places for mark in marks)
+    share = f": {listed} of {len(marks)} listed" if listed < len(marks) else ""
+    place = {"x": 0, "y": y, "xanchor": "left", "showarrow": False}
+    return place | {"text": f"<b>{title}</b>{share}", "font": {"size": 13}}

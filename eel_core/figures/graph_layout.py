@@ -1,25 +1,34 @@
-"""Where the graph's variables go, such that labels cannot overlap at any number of variables.
+"""Where the graph's marks go, such that labels cannot overlap at any number of variables.
 
-Each linked group is a ring whose members stand a whole row apart, labelled outwards, so that no
-line crosses a label or passes through a variable. Unlinked variables fill a grid of their own.
+Joined marks stand a whole row apart, in a ring or in one column. Labels point outwards and lines
+bend inwards, so that no line crosses a label. The other marks fill shelves beneath.
 Across, positions are shares of the width. Down, they are pixels.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import networkx as nx
+import numpy as np
 
-MIN_WIDTH = 520
-"""In pixels: the narrowest chart for which labels are promised room."""
+from eel_core.arrays import Floats
+from eel_core.figures.graph_order import ring_order
+
+MIN_WIDTH = 600
+"""In pixels: the narrowest chart for which labels are promised room, unless a width is given."""
 CHARACTER_WIDTH = 6.8
 LABEL_OFFSET = 16
+LINE_HEIGHT = 17
 
-_HEADING = 34
-_GAP = 12
-_SMALL_RING = 150
-_LEFT_EDGE = 0.035
+_NARROWEST_RING = 460
+_HEADING = 30
+_SHELF_PITCH = 23
+_PITCHES = (23, 64)
+_RING_HEIGHT = 330
+_COLUMN_HEIGHT = 430
+_LEFT_EDGE = 14
+_ALONG = np.linspace(0, 1, 21)[:, None]
 
 
 @dataclass(frozen=True)
@@ -28,7 +37,8 @@ class Place:
     y: float
     label_left: bool
     characters: int
-    """How long a label fits."""
+    """How long a line of its label fits."""
+    lines: int = 1
 
 
 @dataclass(frozen=True)
@@ -36,8 +46,33 @@ class Layout:
     places: dict[str, Place]
     unlinked_heading: float | None
     linked_heading: float | None
+    """Above the marks that have links, of which none is drawn."""
     pitch: int
     height: float
+    width: int = MIN_WIDTH
+    centre: float | None = None
+    """How far down the ring's centre is. None for a column."""
+    depth: float = 0.0
+    """The height of the ring or column."""
+
+    def path(self, first: str, second: str) -> Floats:
+        """Points along the line between two marks, shape (points, 2)."""
+        start, end = (
+            np.array([self.places[mark].x * self.width, self.places[mark].y])
+            for mark in (first, second)
+        )
+        middle, length = (start + end) / 2, math.dist(start, end)
+        if self.centre is None:
+            reach = (self.width - start[0] - 12) * (length / self.depth) ** 0.8
+            points = middle + (start - middle) * np.cos(np.pi * _ALONG)
+            points[:, :1] += min(reach, 12 + length) * np.sin(np.pi * _ALONG)
+        else:
+            normal = (end - start)[::-1] * [1, -1] / length
+            inwards = normal @ (np.array([self.width / 2, self.centre]) - middle)
+            pull = np.sign(inwards) * min(0.8 * abs(inwards), 16 + 0.6 * length)
+            bend = 2 * _ALONG * (1 - _ALONG) * pull * normal
+            points = start + _ALONG * (end - start) + bend
+        return np.asarray(points / [self.width, 1])
 
 
 def lay_out(
@@ -45,71 +80,96 @@ def lay_out(
     groups: Sequence[Sequence[str]],
     unlinked: Sequence[str],
     together: Sequence[Sequence[str]] = (),
+    *,
+    aside: Sequence[str] = (),
+    lengths: Mapping[str, int] | None = None,
+    width: int = MIN_WIDTH,
+    room: float = math.inf,
+    column: bool = False,
+    hub: bool = False,
 ) -> Layout:
-    """Place the linked groups from the top down, and then the unlinked variables in order.
+    """Place the connected `groups`, then a shelf of those set `aside` and one of the `unlinked`.
 
-    Within a ring, the variables of each set in `together` stand side by side.
+    Each set in `together` stands side by side. `lengths` are those of the labels. Shelves stop
+    short where the whole would be higher than `room`. `column` keeps the order given, from the top
+    down, and `hub` sets the first mark opposite the rest.
     """
-    pitch = 36 if len(graph) <= 16 else 27 if len(graph) <= 40 else 22
-    places: dict[str, Place] = {}
-    linked_heading = unlinked_heading = None
-    y = 0.0
-    if groups:
-        linked_heading, y = y + _HEADING / 2, y + _HEADING
-    for group in groups:
-        rows = math.ceil(len(group) / 2)
-        apart = pitch if rows == 1 else max(pitch, min(_SMALL_RING // rows, 2 * pitch))
-        places |= _ring(_gathered(_ring_order(graph, group), together), y, apart)
-        y += rows * apart + _GAP
-    if unlinked:
-        unlinked_heading, y = y + _HEADING / 2, y + _HEADING
-        columns = 3 if max(map(len, unlinked)) <= _fitting(1 / 3 - _LEFT_EDGE) else 2
-        fits = _fitting(1 / columns - _LEFT_EDGE)
-        for at, name in enumerate(unlinked):
-            row, column = divmod(at, columns)
-            places[name] = Place(
-                _LEFT_EDGE + column / columns, y + (row + 0.5) * pitch, False, fits
-            )
-        y += math.ceil(len(unlinked) / columns) * pitch
-    return Layout(places, unlinked_heading, linked_heading, pitch, y)
+    lengths = lengths or {name: len(name) for name in graph}
+    order = [name for group in groups for name in group]
+    if not (column or hub):
+        order = ring_order(graph, order, together)
+    longest = max((lengths[name] for name in order), default=0)
+    ring = not column and width >= _NARROWEST_RING
+    left = 1 if hub else math.ceil(len(order) / 2)
+    rows = max(left, len(order) - left) if ring else len(order)
+    pitch = int(np.clip((_RING_HEIGHT if ring else _COLUMN_HEIGHT) // max(rows, 1), *_PITCHES))
+    if ring:
+        sides = order[:left], order[left:] if hub else order[left:][::-1]
+        places = _ring(sides, pitch, longest, width)
+    else:
+        places = _column(order, pitch, longest, width)
+    y = depth = float(rows * pitch)
+
+    headings: list[float | None] = []
+    for shelf, later in ((aside, unlinked), (unlinked, ())):
+        headings.append(y + _HEADING / 2 + 3 if shelf else None)
+        if shelf:
+            spare = (room - y - _HEADING * (1 + bool(later))) / (1 + bool(later))
+            filled = _shelf(shelf, y + _HEADING, spare, lengths, width)
+            places |= filled
+            y = max(place.y for place in filled.values()) + _SHELF_PITCH / 2
+    return Layout(
+        places, headings[1], headings[0], pitch, y, width, depth / 2 if ring else None, depth
+    )
 
 
-def _ring_order(graph: nx.Graph, group: Sequence[str]) -> list[str]:
-    """Neighbours near each other. The graph is rebuilt so that column order plays no part."""
-    ordered = nx.Graph()
-    ordered.add_nodes_from(group)
-    ordered.add_edges_from(sorted(sorted(edge) for edge in graph.edges(group)))
-    start = min(group, key=ordered.degree)
-
-    def sparsest_first(names: Sequence[str]) -> list[str]:
-        return sorted(names, key=ordered.degree)
-
-    return list(nx.dfs_preorder_nodes(ordered, start, sort_neighbors=sparsest_first))
-
-
-def _gathered(order: list[str], together: Sequence[Sequence[str]]) -> list[str]:
-    """The same order, with each set drawn up to its first member."""
-    places = {name: at for at, name in enumerate(order)}
-    for members in together:
-        present = [name for name in members if name in places]
-        places |= dict.fromkeys(present, min(map(order.index, present), default=0))
-    return sorted(order, key=places.__getitem__)
-
-
-def _ring(order: Sequence[str], top: float, pitch: int) -> dict[str, Place]:
-    """Down the left side and up the right."""
-    half = math.ceil(len(order) / 2)
-    wanted = (max(map(len, order)) * CHARACTER_WIDTH + LABEL_OFFSET + 1) / MIN_WIDTH
-    radius = min(max(0.5 - wanted, 0.16), 0.17 + 0.015 * len(order))
+def _ring(sides: Sequence[Sequence[str]], pitch: int, longest: int, width: int) -> dict[str, Place]:
+    rows = max(map(len, sides))
+    radius = min(max(0.5 - _needed(longest) / width, 0.19), 0.3)
     places = {}
-    for left, side in ((True, order[:half]), (False, order[half:][::-1])):
+    for left, side in zip((True, False), sides, strict=True):
         for row, name in enumerate(side):
-            down = row + 0.5 + (half - len(side)) / 2
-            out = radius * math.sqrt(1 - (2 * down / half - 1) ** 2)
-            x = 0.5 - out if left else 0.5 + out
-            places[name] = Place(x, top + down * pitch, left, _fitting(0.5 - out))
+            down = row + 0.5 + (rows - len(side)) / 2
+            out = radius * math.sqrt(1 - 0.8 * (2 * down / rows - 1) ** 2)
+            x, fits = 0.5 - out if left else 0.5 + out, _fitting((0.5 - out) * width)
+            places[name] = Place(x, down * pitch, left, fits, _lines(pitch))
     return places
 
 
-def _fitting(share: float) -> int:
-    return int((share * MIN_WIDTH - LABEL_OFFSET) / CHARACTER_WIDTH)
+def _column(order: Sequence[str], pitch: int, longest: int, width: int) -> dict[str, Place]:
+    across = min(max(_needed(longest), 0.3 * width), 0.58 * width, 280)
+    return {
+        name: Place(across / width, (row + 0.5) * pitch, True, _fitting(across), _lines(pitch))
+        for row, name in enumerate(order)
+    }
+
+
+def _shelf(
+    names: Sequence[str], top: float, room: float, lengths: Mapping[str, int], width: int
+) -> dict[str, Place]:
+    """As many of the first as there is room for, and two rows at least."""
+    wanted = min(_needed(max(lengths[name] for name in names)) + _LEFT_EDGE, 290)
+    columns = int(np.clip(width // wanted, 1, 5))
+    rows = max(2, int(min(room / _SHELF_PITCH, len(names))))
+    fits = _fitting(width / columns - _LEFT_EDGE)
+    return {
+        name: Place(
+            _LEFT_EDGE / width + at % columns / columns,
+            top + (at // columns + 0.5) * _SHELF_PITCH,
+            False,
+            fits,
+        )
+        for at, name in enumerate(names[: rows * columns])
+    }
+
+
+def _lines(pitch: int) -> int:
+    return 2 if pitch > 2 * LINE_HEIGHT + 1 else 1
+
+
+def _needed(characters: int) -> float:
+    return characters * CHARACTER_WIDTH + LABEL_OFFSET + 1
+
+
+def _fitting(pixels: float) -> int:
+    return int((pixels - LABEL_OFFSET) / CHARACTER_WIDTH)

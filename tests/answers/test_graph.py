@@ -1,5 +1,11 @@
 from eel_core.answers import graph_sentence
-from eel_core.answers.graph import first_selection, link_evidence, variable_evidence
+from eel_core.answers.graph import (
+    direction_evidence,
+    directions_headline,
+    first_selection,
+    link_evidence,
+    variable_evidence,
+)
 from tests.answers import analyses
 from tests.answers.analyses import LINKED, MARKUP, SOURCE, SYMPTOM
 
@@ -17,6 +23,14 @@ def test_a_declared_link_says_whether_the_data_support_it():
 def test_a_variable_gives_its_causes_and_their_basis():
     causes = dict(variable_evidence(analyses.awkward(), SYMPTOM))["Its causes"]
     assert f"{SOURCE}, by the data" in causes
+
+
+def test_a_direction_says_whether_it_is_assumed_or_shown():
+    assumed = dict(direction_evidence(analyses.flexible(), "diet", "glucose"))
+    assert assumed["Direction"] == "diet acts on glucose."
+    assert "assumption" in assumed["Why"]
+    assert "The data fit" in dict(direction_evidence(analyses.awkward(), SOURCE, SYMPTOM))["Why"]
+    assert directions_headline(analyses.awkward().model) == "1 direction is shown by the data."
 
 
 def test_reruns_add_frequencies_to_links_and_labels():

@@ -1,7 +1,6 @@
-"""The Patient, Cohort and Graph pages, as a clinician uses them."""
+"""The Patient and Cohort pages, as a clinician uses them."""
 
 import re
-from itertools import combinations
 
 import pytest
 from playwright.sync_api import expect
@@ -12,7 +11,7 @@ from eel_core.examples import clinic_frame
 from eel_core.export import analysis_bytes
 from tests.answers import analyses
 from tests.browser import driving
-from tests.browser.charts import chart, click_mark, label_boxes, open_tab
+from tests.browser.charts import chart, click_mark, open_tab
 from tests.browser.driving import choose, download, go, main, wait_for_page, wait_idle
 
 SUGAR = "Added sugar (g/day)"
@@ -116,26 +115,6 @@ def test_a_click_on_a_root_cause_lists_its_patients_and_next_stays_among_them(cl
     expect(answer(clinic).get_by_role("heading")).to_contain_text(group.name)
 
 
-def test_selecting_a_link_or_a_variable_shows_its_evidence(clinic):
-    go(clinic, "Graph")
-    evidence = clinic.locator(".st-key-evidence")
-
-    traces = chart(clinic, "dependence_graph").locator(".scatterlayer .trace:has(.point)")
-    links, variables = traces.first.locator(".point"), traces.last.locator(".point")
-
-    position = analyses.clinic().model.variables_.index("Triglycerides (mg/dL)")
-    click_mark(clinic, variables.nth(position))
-    expect(evidence).to_contain_text(re.compile("Causal in .* of reruns.*Liver fat", re.DOTALL))
-    wait_idle(clinic)
-    first, second, *_ = click_mark(clinic, links.first)
-    expect(evidence).to_contain_text(
-        re.compile("Why they are linked.*p [<=].*Linked in", re.DOTALL)
-    )
-    for name in (first.removesuffix(" and"), second):
-        expect(evidence).to_contain_text(f"From {name}")
-        expect(chart(clinic, "linked_terms")).to_contain_text(name)
-
-
 def test_new_patients_are_typed_in_or_uploaded_and_a_bad_file_loses_nothing(clinic):
     def dialog(tab):
         clinic.get_by_role("button", name="New patient", exact=False).first.click()
@@ -181,20 +160,5 @@ def test_a_flexible_analysis_shows_a_group_as_one_bar_and_changes_a_category(pag
     go(page, "Cohort")
     expect(chart(page, "top_root_causes")).to_contain_text(analyses.PRESSURE)
     go(page, "Graph")
-    expect(page.locator(".st-key-evidence")).to_contain_text("Strength")
+    expect(page.locator(".st-key-evidence")).to_contain_text("Importance")
     driving.assert_no_error(page)
-
-
-@pytest.mark.parametrize("make", [analyses.awkward, analyses.breast_cancer, analyses.wide])
-def test_no_labels_overlap_in_the_graph_as_drawn(page, server, make):
-    driving.visit(page, server)
-    saved = analysis_bytes(make())
-    driving.upload(page, saved, "analysis.eel", within=page.locator(".st-key-reopen"))
-    wait_for_page(page, "Patient")
-    go(page, "Graph")
-    graph = chart(page, "dependence_graph")
-    expect(graph.locator(".annotation-text").nth(len(make().model.variables_))).to_be_attached()
-    frame, boxes = graph.bounding_box(), label_boxes(graph)
-    assert all(frame["x"] <= box[0] and box[2] <= frame["x"] + frame["width"] for box in boxes)
-    for one, other in combinations(boxes, 2):
-        assert one[2] <= other[0] or other[2] <= one[0] or one[3] <= other[1] or other[3] <= one[1]

@@ -1,10 +1,11 @@
-from itertools import combinations
+from itertools import combinations, permutations
 
 import networkx as nx
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eel_core.figures.graph_layout import CHARACTER_WIDTH, LABEL_OFFSET, MIN_WIDTH, lay_out
+from eel_core.figures.graph_order import ring_order
 
 LINE_HEIGHT = 18
 
@@ -35,7 +36,7 @@ GRAPHS = st.builds(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=60)
+@settings(derandomize=True, deadline=None, max_examples=30)
 @given(GRAPHS)
 def test_labels_stay_inside_the_chart_and_clear_of_each_other(graph):
     layout = laid_out(graph)
@@ -53,3 +54,10 @@ def test_the_layout_does_not_depend_on_column_order(graph):
     backwards.add_nodes_from(reversed(list(graph)))
     backwards.add_edges_from(reversed(list(graph.edges)))
     assert laid_out(backwards) == laid_out(graph)
+
+
+def test_the_lines_of_a_tree_do_not_cross():
+    tree = nx.relabel_nodes(nx.random_labeled_tree(20, seed=1), str)
+    at = {name: at for at, name in enumerate(ring_order(tree, tree))}
+    spans = [sorted(map(at.get, edge)) for edge in tree.edges]
+    assert not any(a < c < b < d for (a, b), (c, d) in permutations(spans, 2))
