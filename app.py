@@ -27,7 +27,8 @@ picture = (ASSETS / "root-cause.svg").read_text(encoding="utf-8")
 st.markdown(f"<div>{picture}</div>", unsafe_allow_html=True)
 
 status = st.container()
-for column, (key, example) in zip(st.columns(len(EXAMPLES)), EXAMPLES.items(), strict=True):
+offered = {key: example for key, example in EXAMPLES.items() if example.offered}
+for column, (key, example) in zip(st.columns(len(offered)), offered.items(), strict=True):
     with column.container(border=True, height="stretch", vertical_alignment="distribute"):
         kind = ":orange-badge[Simulated]" if example.simulated else ":blue-badge[Real data]"
         st.markdown(f"**{example.title}** {kind}  \n{example.description}")
@@ -42,7 +43,7 @@ for column, (key, example) in zip(st.columns(len(EXAMPLES)), EXAMPLES.items(), s
 new, saved = st.columns(2)
 with new.container(border=True, height="stretch", vertical_alignment="distribute"):
     st.markdown(
-        "**Your own table**  \nOne row for each patient, as CSV, Excel, SPSS, Stata, SAS or "
+        "**Your own study**  \nOne file or several, as CSV, Excel, SPSS, Stata, SAS, R or "
         "Parquet. It stays in the memory of the computer that runs this dashboard."
     )
     if st.button("Upload data", icon=":material/upload:"):

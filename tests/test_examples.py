@@ -46,3 +46,22 @@ def test_the_truth_is_offered_for_diabetes_in_the_clinic_alone():
     table, settings = EXAMPLES["clinic"].load()
     settings = replace(settings, cohort=replace(settings.cohort, disease=("no",)))
     assert known_truth(analyse(build_cohort(table, settings.cohort), settings)) is None
+
+
+def test_the_survey_has_only_possible_values_and_credits_its_source():
+    table, settings = EXAMPLES["nhanes"].load()
+    cohort = build_cohort(table, settings.cohort)
+    assert (cohort.report.rows_used, cohort.report.cases_used) == (3585, 504)
+    assert (cohort.report.set_aside, cohort.recipe.units["Waist"]) == ({}, "cm")
+    assert cohort.measurements["Diastolic pressure"].min() > 1
+    assert cohort.measurements["Sitting"].max() <= 24
+    assert "one visit, and the analysis is unweighted" in cohort.report.notes[0]
+
+
+def test_the_survey_names_body_size_and_low_hdl_for_people_who_have_them():
+    analysis = analyses.example("nhanes")
+    people, causes = analysis.cohort.measurements, analysis.explanation.attribution.causes
+    named = causes["cause"].where(causes["firm"])
+    assert people["Waist"][named == "Body size"].median() > people["Waist"].quantile(0.75)
+    hdl = people["HDL cholesterol"]
+    assert hdl[named == "HDL cholesterol"].median() < hdl.quantile(0.25)

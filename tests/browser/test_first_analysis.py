@@ -146,7 +146,7 @@ def test_the_published_breast_cancer_table_goes_through_unedited(page, server):
 
 @pytest.mark.parametrize(
     ("key", "title"),
-    [("clinic", "Simulated diabetes clinic"), ("breast_cancer", "Wisconsin breast cancer")],
+    [("clinic", "Simulated diabetes clinic"), ("nhanes", "NHANES 2017-2018")],
 )
 def test_an_example_opens_analysed_in_one_click(page, server, key, title):
     driving.open_example(page, server, key)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.cohort import CohortSettings, Table, table_from_frame
+from eel_core.examples.survey import load_survey
 from eel_core.settings import DEFAULT_METHOD, MethodSettings, Settings
 from eel_core.simulation.clinic import AGE, FAMILY_HISTORY, simulate_clinic
 
@@ -19,6 +20,8 @@ class Example:
     description: str
     simulated: bool
     load: Callable[[], tuple[Table, Settings]]
+    offered: bool = True
+    """Whether the dashboard shows it as an example of causes."""
 
 
 def clinic_frame() -> pd.DataFrame:
@@ -76,6 +79,15 @@ def _load_breast_cancer() -> tuple[Table, Settings]:
 
 
 EXAMPLES = {
+    "nhanes": Example(
+        title="Undiagnosed high blood sugar",
+        description=(
+            "Adults of the US survey NHANES 2017-2018 who did not know of any diabetes. Everything "
+            "was measured at one visit, and the analysis is unweighted."
+        ),
+        simulated=False,
+        load=load_survey,
+    ),
     "clinic": Example(
         title="Simulated diabetes clinic",
         description=(
@@ -93,5 +105,6 @@ EXAMPLES = {
         ),
         simulated=False,
         load=_load_breast_cancer,
+        offered=False,  # its measurements follow from the tumour, and cause nothing
     ),
 }
