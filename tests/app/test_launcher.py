@@ -6,6 +6,7 @@ import socket
 import pytest
 
 from eel_app.server import access, launcher
+from eel_app.server.keeping import Limits
 from eel_core.cli import main
 
 
@@ -17,6 +18,7 @@ def served(monkeypatch):
     monkeypatch.setattr(launcher.cli, "main", lambda words, **_: options.extend(words))
     monkeypatch.setattr(launcher, "_free_port", lambda host, port: port or 8501)
     monkeypatch.setattr(launcher, "_warm_up", lambda: None)
+    monkeypatch.setattr(launcher.browsers, "issue_cookies", lambda: None)
     monkeypatch.setattr(launcher, "_greet", lambda *_: None)
     monkeypatch.setattr(launcher, "_sign_in", lambda: None)
     return options
@@ -57,6 +59,19 @@ def test_sign_in_lifts_the_refusal_and_names_the_host(served, monkeypatch):
 def test_a_server_that_nobody_could_use_is_refused(served, capsys, words, cause):
     assert main(["app", *words]) == 2
     assert cause in capsys.readouterr().err
+    assert served == []
+
+
+def test_the_flags_for_keeping_work_take_the_place_of_their_variables(served):
+    os.environ |= {"EEL_IDLE_MINUTES": "5", "EEL_ABSENT_MB": "64"}
+    assert main(["app", "--idle-minutes", "90"]) == 0
+    assert Limits.from_environment() == Limits(90, 64)
+
+
+@pytest.mark.parametrize("words", [["--idle-minutes", "-1"], ["--absent-mb", "nan"]])
+def test_a_limit_that_is_no_amount_is_refused(served, capsys, words):
+    assert main(["app", *words]) == 2
+    assert words[0] in capsys.readouterr().err
     assert served == []
 
 

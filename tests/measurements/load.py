@@ -1,17 +1,21 @@
-"""Ten visitors at once on a server of this script's own, and its memory after they leave.
+"""Waves of visitors on a server of this script's own, and its memory after each has left.
 
-    python -m tests.measurements.load [--visitors 10] [--patients 10000] [--waves 1]
+    python -m tests.measurements.load [--visitors 10] [--patients 10000] [--waves 5] [--trace]
 
 Each visitor is a Chromium context that uploads its own simulated table of 15 variables. All press
-Run together, then open every result page. One visitor comes and goes first, so that the memory
-at rest includes the imported libraries and compiled kernels.
+Run together, open every result page, reload, and leave until their idle time has ended. One
+visitor comes and goes first, so that the memory at rest includes the imported libraries and
+compiled kernels. --trace says what holds the memory after each wave, on Linux.
 """
 
 import argparse
 import contextlib
+import json
+import signal
 import tempfile
 import threading
 import time
+from collections import Counter
 from pathlib import Path
 
 import psutil
@@ -20,8 +24,10 @@ from playwright.sync_api import sync_playwright
 from eel_core.simulation.simulator import simulate
 from tests.browser import driving
 from tests.browser.server import EEL_APP, start_server
+from tests.browser.watch import eventually
 
-RECONNECT_SECONDS = 2
+IDLE_SECONDS = 12  # long enough for a reload on a crowded machine
+COLLECT_SECONDS = 8
 PATIENCE_MS = 240_000
 RESULT_PAGES = ("Cohort", "Graph", "Trust", "Patient")
 
@@ -73,19 +79,41 @@ def wave(browser, server, tables):
             driving.wait_for_page(page, name)
             errors += page.get_by_test_id("stException").count()
     for page in pages:
+        page.reload()
+        driving.wait_for_page(page, "Patient")
+        errors += not page.get_by_test_id("stPlotlyChart").count()
+    for page in pages:
         page.context.close()
-    time.sleep(RECONNECT_SECONDS + 13)  # until the server has noticed, forgotten and collected
+    time.sleep(IDLE_SECONDS + COLLECT_SECONDS)
     return seconds, errors
+
+
+def trace(server):
+    """Print what the allocators hold, and the kinds of object that have grown since last time."""
+    path = server.folder / "probe.jsonl"
+    path.touch()
+    earlier = path.read_text().splitlines()
+    server.process.send_signal(signal.SIGUSR1)
+    eventually(lambda: path.read_text().count("\n") > len(earlier))
+    now = json.loads(path.read_text().splitlines()[-1])
+    print("  MB:", "; ".join(f"{name} {size:.1f}" for name, size in now["megabytes"].items()))
+    print("  " + "; ".join(f"{name} {count:,}" for name, count in now["counts"].items()))
+    if earlier:
+        grown = Counter(now["objects"]) - Counter(json.loads(earlier[-1])["objects"])
+        print("  Grown:", "; ".join(f"{kind} +{more}" for kind, more in grown.most_common(8)))
 
 
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("--visitors", type=int, default=10, choices=range(1, 21))
     parser.add_argument("--patients", type=int, default=10_000)
-    parser.add_argument("--waves", type=int, default=1, choices=range(1, 6))
+    parser.add_argument("--waves", type=int, default=5, choices=range(1, 11))
+    parser.add_argument("--trace", action="store_true")
     options = parser.parse_args()
     tables = [table(options.patients, seed) for seed in range(options.visitors)]
-    settings = {"STREAMLIT_SERVER_DISCONNECTED_SESSION_TTL": str(RECONNECT_SECONDS)}
+    settings = {"EEL_IDLE_MINUTES": str(IDLE_SECONDS / 60)}
+    if options.trace:
+        settings["PYTHONPATH"] = str(Path(__file__).with_name("probe"))
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         browser = driving.launch_chromium(playwright)
         server = start_server(Path(folder), command=EEL_APP, env=settings)
@@ -93,6 +121,8 @@ def main():
             memory = Memory(server.process.pid)
             _, failures = wave(browser, server, tables[:1])
             print(f"At rest: server {memory.server():.0f} MB")
+            if options.trace:
+                trace(server)
             for _ in range(options.waves):
                 seconds, errors = wave(browser, server, tables)
                 failures += errors
@@ -101,6 +131,8 @@ def main():
                     f"server {memory.peak:.0f} MB at the peak, {memory.server():.0f} MB after "
                     f"they left; rerun workers {memory.workers():.0f} MB"
                 )
+                if options.trace:
+                    trace(server)
             failures += server.log.count("Traceback")
             if failures:
                 raise SystemExit(f"{failures} errors. The server's log:\n{server.log}")
