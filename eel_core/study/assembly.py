@@ -1,17 +1,29 @@
 """The steps from a study's tables to one table of patients, in their order."""
 
 import hashlib
+import weakref
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from eel_core.errors import InputError
+from eel_core.phrases import counted
 from eel_core.study.dictionary import labelled
 from eel_core.study.joins import Part, join
+from eel_core.study.keys import keys
 from eel_core.study.links import link
 from eel_core.study.options import Roles, StudySettings
+from eel_core.study.pivot import Long, Pivot, pivot
+from eel_core.study.sorting import Sorted, Source, sort_tables
 from eel_core.study.study import Study, as_study
 from eel_core.study.visits import by_patient
-from eel_core.tables.table import Table
+from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.table import Column, Table
 from eel_core.tables.units import converted
+
+_LAST: weakref.WeakKeyDictionary[Table, tuple[object, Study]] = weakref.WeakKeyDictionary()
+"""The last study made from each first table, which goes when the table does."""
 
 
 def assemble(
@@ -23,16 +35,132 @@ def assemble(
     """Label, reshape and join the tables. New patients may come in another shape, and be few."""
     settings, roles = settings or StudySettings(), roles or Roles()
     tables = [tables] if isinstance(tables, Table) else list(tables)
-    table, name = tables[0], None
-    if len(tables) > 1:
-        ids = link(tables, roles.id, [()] * len(tables))
-        parts = [Part(*each) for each in zip(tables, ids, strict=True) if each[1]]
-        part = join(parts, settings.unmatched, None)
-        checksum = hashlib.sha256("".join(sorted(t.checksum for t in tables)).encode()).hexdigest()
-        table = replace(
-            part.table, name=" + ".join(sorted(t.name for t in tables)), checksum=checksum
+    if not tables:
+        raise InputError("A study needs at least one table.")
+    key = (settings, roles, new_patients, *map(weakref.ref, tables[1:]))
+    known, study = _LAST.get(tables[0], (None, None))
+    if study is None or known != key:
+        study = _assembled(tables, settings, roles, new_patients)
+        _LAST[tables[0]] = key, study
+    return study
+
+
+def _assembled(
+    tables: list[Table], settings: StudySettings, roles: Roles, new_patients: bool
+) -> Study:
+    found = sort_tables(tables, settings, roles, new_patients)
+    ids, skipped = _ids(found.sources, roles, new_patients)
+    used = [(each, column) for each, column in zip(found.sources, ids, strict=True) if column]
+    if not used:
+        study = as_study(found.sources[0].table)
+        return _finished(study, found, [], tables, skipped, settings, roles, new_patients)
+    parts, pivots = _parts(used, found, settings, roles, new_patients)
+    if len(parts) == 1:
+        study = as_study(parts[0].table, id=parts[0].id.name if pivots else None)
+    else:
+        study = _joined(parts, "keep" if new_patients else settings.unmatched, roles)
+    if len(study) != (most := max(len(each.table) for each, _ in used)):
+        study = replace(study, rows_read=most)
+    return _finished(study, found, pivots, tables, skipped, settings, roles, new_patients)
+
+
+def _ids(
+    sources: Sequence[Source], roles: Roles, new_patients: bool
+) -> tuple[list[Column | None], list[Finding]]:
+    """Each table's id, where a join or a long table needs one, and a warning for those without."""
+    if len(sources) == 1:
+        table, shape = sources[0].table, sources[0].shape
+        if shape and not shape.owners:
+            return [Column(roles.id or "patient", "number", np.ones(len(table)))], []
+        return [table.columns[shape.owners[0]] if shape else None], []
+    tables = [each.table for each in sources]
+    given = roles.id or None
+    if new_patients and not any(table.match(given or "") for table in tables):
+        given = None
+    ids = link(tables, given, [each.shape.owners if each.shape else () for each in sources])
+    skipped = sorted(each.name for each, column in zip(tables, ids, strict=True) if column is None)
+    holders = [each.name for each in tables if roles.diagnosis and each.match(roles.diagnosis)]
+    if holders and set(holders) <= set(skipped):
+        raise InputError(
+            f"The diagnosis is in {quoted(holders[0])}, where no column has the other tables' "
+            "ids. Check that they write their ids alike, or name the column of ids with --id."
         )
-        name = part.id.name
-        roles = replace(roles, id=name)
-    table = converted(labelled(table, dict(settings.dictionary)), dict(settings.units))
-    return by_patient(as_study(table, settled=settings, id=name), settings, roles)
+    remedy = "If it holds patients, name their column of ids with --id."
+    texts = [f"{quoted(name)} was skipped: it has no column of the study's ids" for name in skipped]
+    return ids, [Finding("join", text, remedy, warning=True) for text in texts]
+
+
+def _parts(
+    used: list[tuple[Source, Column]],
+    found: Sorted,
+    settings: StudySettings,
+    roles: Roles,
+    new_patients: bool,
+) -> tuple[list[Part], list[tuple[Source, Pivot]]]:
+    """The tables to join, with the long ones made wide."""
+    wide = [Part(each.table, ids) for each, ids in used if not each.shape]
+    dated = [e for e in wide if e.table.match(roles.diagnosis) and not keys(e.id).is_unique]
+    visits = min(dated, key=lambda each: each.table.name, default=None)
+    parts, pivots = [], []
+    for source, ids in used:
+        if source.shape is None:
+            parts.append(Part(source.table, ids))
+            continue
+        long = Long(source.table, source.shape, ids, source.catalogue)
+        made = pivot(long, settings, roles, visits, new_patients)
+        entries = {n: e for n, e in found.dictionary.items() if n not in source.table.columns}
+        table = labelled(made.part.table, entries)
+        parts.append(Part(table, table.columns[ids.name]))
+        pivots.append((source, made))
+    return parts, sorted(pivots, key=lambda each: (-len(each[0].table), each[0].table.name))
+
+
+def _joined(parts: list[Part], unmatched: str, roles: Roles) -> Study:
+    in_order = sorted(parts, key=lambda each: (each.table.name, each.table.checksum))
+    given = [each.id.name for each in in_order if each.id.name == each.table.match(roles.id or "")]
+    whole = join(parts, unmatched, next(iter(given), None))
+    own = [finding for each in in_order for finding in each.table.findings]
+    table = replace(whole.table, findings=(*own, *whole.table.findings))
+    account = (
+        f"{counted(len(parts), 'table')} were joined on {quoted(whole.id.name)}, which gives "
+        f"{counted(len(keys(whole.id)), 'patient')}."
+    )
+    return as_study(table, id=whole.id.name, account=account)
+
+
+def _finished(
+    study: Study,
+    found: Sorted,
+    pivots: list[tuple[Source, Pivot]],
+    tables: list[Table],
+    skipped: list[Finding],
+    settings: StudySettings,
+    roles: Roles,
+    new_patients: bool,
+) -> Study:
+    """The study with its name, account and settled choices, in its units, and by patient."""
+    turned = [each.table for each in found.sources if each.is_turned]
+    settled = replace(settings, dictionary=tuple(found.dictionary.items()))
+    accounts = [made.account for _, made in pivots]
+    accounts += sorted(f"Each column of {quoted(each.name)} is one patient." for each in turned)
+    accounts += [study.account] * (study.account != Study.account or not accounts)
+    tests = {name: name for each in turned for name in each.names[1:]}
+    tests |= {code: name for _, made in pivots for code, name in made.tests.items()}
+    if pivots and (shape := pivots[0][0].shape):
+        units = {name: unit for _, made in pivots for name, unit in made.units.items()}
+        settled = replace(settled, long=(shape.test, shape.value), test_units=tuple(units.items()))
+    if pivots or turned:
+        layout = "long" if pivots else "columns"
+        settled = replace(settled, rows=layout, tests=tuple(sorted(tests.items())))
+        study = replace(study, layout=layout, has_repeats=any(m.has_repeats for _, m in pivots))
+    if len(tables) > 1:
+        checksums = "".join(sorted(each.checksum for each in tables))
+        study = replace(
+            study,
+            name=" + ".join(sorted(each.name for each in tables)),
+            checksum=hashlib.sha256(checksums.encode()).hexdigest(),
+        )
+    findings = (*found.findings, *study.findings, *skipped)
+    study = replace(study, account=" ".join(accounts), findings=findings, settled=settled)
+    rows = None if settings.rows in ("long", "columns") else settings.rows
+    return by_patient(converted(study, dict(settings.units)), replace(settings, rows=rows), roles)

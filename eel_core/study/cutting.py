@@ -7,33 +7,16 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from eel_core.arrays import Flags, Integers
+from eel_core.arrays import Flags, Floats, Integers
 from eel_core.tables.cells import Cells, understand
 from eel_core.tables.table import Column
+from eel_core.tables.units import with_units
 
 
 def cut(column: Column, rows: Integers) -> Column:
-    """The column's cells in these rows. Row -1 gives a gap."""
-    size, gaps = len(column.numbers), rows < 0
-    if len(rows) == size and np.array_equal(rows, np.arange(size)):
-        return column
-
-    def moved(marked: Integers) -> Integers:
-        if not len(marked):
-            return marked
-        places = np.minimum(np.searchsorted(marked, rows), len(marked) - 1)
-        return np.flatnonzero(marked[places] == rows)
-
-    units = column.cell_units
-    return replace(
-        column,
-        numbers=np.where(gaps, np.nan, column.numbers[rows]),
-        text=None if column.text is None else column.text.take(pa.array(rows, mask=gaps)),
-        unreadable=moved(column.unreadable),
-        below=moved(column.below),
-        above=moved(column.above),
-        cell_units=None if units is None else units.take(rows, allow_fill=True),
-    )
+    """The column's cells in these rows, and the very same column if they are all of its own."""
+    is_same = len(rows) == len(column.numbers) and np.array_equal(rows, np.arange(len(rows)))
+    return column if is_same else column.take(rows)
 
 
 def renamed(column: Column, name: str) -> Column:
@@ -62,9 +45,11 @@ def as_words(column: Column) -> pa.Array:
     return pa.array(np.asarray(column.values, dtype=object), pa.string(), from_pandas=True)
 
 
-def read_again(name: str, text: pa.Array, rows: Integers, mark: str = ".") -> Column:
+def read_again(
+    name: str, text: pa.Array, rows: Integers, mark: str = ".", stored: Floats | None = None
+) -> Column:
     """A column typed afresh, from cells that stood among cells of other kinds."""
-    return understand([Cells(name, text.fill_null(""))], rows, None, mark)[0]
+    return understand([Cells(name, text.fill_null(""), stored)], rows, None, mark)[0]
 
 
 def end_to_end(columns: Sequence[Column]) -> Column:
@@ -84,22 +69,31 @@ def end_to_end(columns: Sequence[Column]) -> Column:
     has_text = any(column.text is not None for column in filled)
     units = {column.unit for column in filled} - {""}
     is_mixed = len(units) > 1 or any(column.cell_units is not None for column in filled)
-    return replace(
+    whole = replace(
         filled[0],
         name=columns[0].name,
-        numbers=np.concatenate([column.numbers for column in columns]),
+        numbers=np.concatenate([_own_numbers(column) for column in columns]),
         text=pa.concat_arrays([as_text(column) for column in columns]) if has_text else None,
         labels=labels,
         unreadable=marked("unreadable"),
         below=marked("below"),
         above=marked("above"),
+        unknown=marked("unknown"),
         findings=tuple(dict.fromkeys(each for column in columns for each in column.findings)),
-        unit="" if is_mixed else min(units, default=""),
-        cell_units=pd.Categorical(np.concatenate([*map(_units, columns)])) if is_mixed else None,
+        unit=min(units, default=""),
+        cell_units=None,
+        own_numbers=None,
     )
+    if not is_mixed:
+        return whole
+    return with_units(whole, pd.Categorical(np.concatenate([*map(_units, columns)])))
+
+
+def _own_numbers(column: Column) -> Floats:
+    return column.numbers if column.own_numbers is None else column.own_numbers
 
 
 def _units(column: Column) -> np.ndarray:
     if column.cell_units is not None:
         return np.asarray(column.cell_units, dtype=object)
-    return np.where(has_value(column), np.array(column.unit or None, dtype=object), np.array(None))
+    return np.full(len(column.numbers), column.unit or None, dtype=object)

@@ -77,8 +77,9 @@ def own_id(table: Table, given: str | None) -> Column | None:
 
 def _candidates(table: Table, owners: Sequence[str], given: str | None) -> list[_Candidate]:
     if name := given and table.match(given):
-        column = table.columns[name] if owners else find_person(table, name)
-        return [_Candidate(column or table.columns[name], True, False, True)]
+        person = None if owners else find_person(table, name)
+        column = person if person and person.name == name else table.columns[name]
+        return [_Candidate(column, True, False, True)]
     if owners:
         return [_Candidate(table.columns[each], True, False, each == owners[0]) for each in owners]
     person = find_person(table, None)

@@ -44,6 +44,10 @@ class StudySettings:
     """Pairs of a column and the unit to convert it to. A mapping is accepted too."""
     dictionary: tuple[tuple[str, Entry], ...] = ()
     """Pairs of a column and its entry. A mapping is accepted too, and an entry as a mapping."""
+    tests: tuple[tuple[str, str], ...] = ()
+    """Found, not chosen: each test's code and its column's name, to know new patients' tests by."""
+    test_units: tuple[tuple[str, str], ...] = ()
+    """Found, not chosen: each test's unit, to which new patients' results are converted."""
 
     def __post_init__(self) -> None:
         for setting, choices in (("rows", ROW_CHOICES), ("visits", VISIT_CHOICES)):
@@ -53,7 +57,8 @@ class StudySettings:
         object.__setattr__(self, "long", as_texts("long", self.long))
         if len(self.long) not in (0, 2):
             raise InputError("The setting 'long' must name two columns: the test and its value.")
-        object.__setattr__(self, "units", _as_pairs("units", self.units))
+        for setting in ("units", "tests", "test_units"):
+            object.__setattr__(self, setting, _as_pairs(setting, getattr(self, setting)))
         object.__setattr__(self, "dictionary", _as_entries(self.dictionary))
 
     def to_dict(self) -> dict[str, Any]:
@@ -62,11 +67,17 @@ class StudySettings:
             name: vars(entry) | {"categories": dict(entry.categories)}
             for name, entry in self.dictionary
         }
-        return vars(self) | {
-            "long": list(self.long),
-            "units": dict(self.units),
-            "dictionary": entries,
-        }
+        found = {name: dict(getattr(self, name)) for name in ("tests", "test_units")}
+        chosen = {name: value for name, value in vars(self).items() if name not in found}
+        return (
+            chosen
+            | {name: pairs for name, pairs in found.items() if pairs}
+            | {
+                "long": list(self.long),
+                "units": dict(self.units),
+                "dictionary": entries,
+            }
+        )
 
 
 @dataclass(frozen=True)

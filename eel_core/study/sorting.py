@@ -1,0 +1,159 @@
+"""What each of a study's tables is: patients, results, a list of tests or a data dictionary."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from eel_core.phrases import counted
+from eel_core.study.dictionary import is_dictionary, labelled, read_dictionary
+from eel_core.study.long import find_long, insist
+from eel_core.study.long_roles import LongShape
+from eel_core.study.long_tests import find_tests, read_catalogue
+from eel_core.study.options import Entry, Roles, StudySettings
+from eel_core.study.stacking import stack_alike
+from eel_core.study.turning import is_turned, turned
+from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A table about patients, the right way up and with its labels."""
+
+    table: Table
+    is_turned: bool = False
+    shape: LongShape | None = None
+    catalogue: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Sorted:
+    """The tables about patients, and what the other tables and the settings say of them."""
+
+    sources: list[Source]
+    dictionary: dict[str, Entry]
+    findings: tuple[Finding, ...]
+
+
+def sort_tables(
+    tables: Sequence[Table], settings: StudySettings, roles: Roles, new_patients: bool
+) -> Sorted:
+    """Turn, stack and label the tables, and find those that are long."""
+    findings = []
+    if len(unique := _without_copies(tables)) < len(tables):
+        findings.append(Finding("join", "A table that was given more than once was used once"))
+    flags = _which_turned(unique, settings, roles, new_patients)
+    upright = [turned(each) if flag else each for each, flag in zip(unique, flags, strict=True)]
+    if len(upright) > 1:
+        upright = list(map(_with_named_findings, upright))
+    turned_names = {frozenset(e.names) for e, flag in zip(upright, flags, strict=True) if flag}
+    if len(upright) > 1:
+        upright = stack_alike(
+            upright, roles.id or None, lambda t: bool(find_long(t, settings, roles, new_patients))
+        )
+    sources = [
+        Source(each, True)
+        if frozenset(each.names) in turned_names
+        else Source(each, shape=find_long(each, settings, roles, new_patients))
+        for each in upright
+    ]
+    if not new_patients:
+        sources = _insisting(sources, settings, roles)
+    sources, listed = _with_catalogues(sources)
+    sources, entries, described = _without_dictionaries(sources, roles)
+    own = {name for name, _ in settings.dictionary}
+    entries = {n: e for n, e in entries.items() if n not in own} | dict(settings.dictionary)
+    sources = [replace(each, table=labelled(each.table, entries)) for each in sources]
+    return Sorted(sources, entries, (*findings, *listed, *described))
+
+
+def _without_copies(tables: Sequence[Table]) -> list[Table]:
+    return list({(e.name, e.checksum, e.sheet, *e.names): e for e in tables}.values())
+
+
+def _with_named_findings(table: Table) -> Table:
+    def named(finding: Finding) -> Finding:
+        if quoted(table.name) in finding.text:
+            return finding
+        return replace(finding, text=f"In {quoted(table.name)}: {finding.text}")
+
+    return replace(table, findings=tuple(map(named, table.findings)))
+
+
+def _which_turned(
+    tables: Sequence[Table], settings: StudySettings, roles: Roles, new_patients: bool
+) -> list[bool]:
+    if settings.rows not in (None, "columns") and not new_patients:
+        return [False] * len(tables)
+    known = [name for _, name in settings.tests] if new_patients else []
+    if new_patients and settings.rows != "columns" and not known:
+        return [False] * len(tables)
+    flags = [is_turned(e, [t for t in tables if t is not e], roles, known) for e in tables]
+    if settings.rows == "columns" and not any(flags) and not known:
+        widest = max(tables, key=lambda each: (len(each.names), each.name))
+        return [each is widest for each in tables]
+    return flags
+
+
+def _insisting(sources: list[Source], settings: StudySettings, roles: Roles) -> list[Source]:
+    """The largest table is long if the user says that one is, and none was found."""
+    if settings.long:
+        is_met = any(all(map(each.table.match, settings.long)) for each in sources)
+    else:
+        is_met = settings.rows != "long" or any(each.shape for each in sources)
+    if is_met or settings.rows not in (None, "long"):
+        return sources
+    largest = max(sources, key=lambda each: (len(each.table), each.table.name))
+    shape = insist(largest.table, settings, roles)
+    return [replace(each, shape=shape) if each is largest else each for each in sources]
+
+
+def _by_name(sources: Sequence[Source]) -> list[Source]:
+    return sorted(sources, key=lambda each: (each.table.name, each.table.checksum))
+
+
+def _with_catalogues(sources: list[Source]) -> tuple[list[Source], list[Finding]]:
+    """The long tables with the names of their tests, and without the tables that gave them."""
+    findings = []
+    for other in _by_name([each for each in sources if not each.shape]):
+        names = {
+            each: read_catalogue(other.table, each.table, each.shape)
+            for each in sources
+            if each.shape
+        }
+        if count := sum(map(len, names.values())):
+            sources = [
+                replace(each, catalogue={**names[each], **each.catalogue}) if each.shape else each
+                for each in sources
+                if each is not other
+            ]
+            text = f"{quoted(other.table.name)} gave the names of {counted(count, 'test')}"
+            findings.append(Finding("dictionary", text))
+    return sources, findings
+
+
+def _without_dictionaries(
+    sources: list[Source], roles: Roles
+) -> tuple[list[Source], dict[str, Entry], list[Finding]]:
+    entries: dict[str, Entry] = {}
+    findings: list[Finding] = []
+    if len(sources) == 1:
+        return sources, entries, findings
+    columns = {each: _names(each) for each in sources}
+    for source in _by_name(sources):
+        table = source.table
+        names = [name for each in _by_name(sources) if each is not source for name in columns[each]]
+        is_data = source.shape or source.is_turned or table.match(roles.diagnosis)
+        if names and not is_data and is_dictionary(table, names):
+            own = read_dictionary(table, names)
+            entries = own | entries
+            sources = [each for each in sources if each is not source]
+            text = f"{quoted(table.name)} is a data dictionary of {counted(len(own), 'column')}"
+            findings.append(Finding("dictionary", text))
+    return sources, entries, findings
+
+
+def _names(source: Source) -> list[str]:
+    """The table's columns, and those that its tests will become."""
+    if source.shape is None:
+        return source.table.names
+    return source.table.names + find_tests(source.table, source.shape, source.catalogue, {}).names
