@@ -5,22 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Flags, Integers
 from eel_core.cohort import rows
-from eel_core.cohort.categories import steps
-from eel_core.cohort.checks import dependence, distributions, giveaways, levels, sizes
+from eel_core.cohort.checks.advice import advice
 from eel_core.cohort.identifiers import patient_ids
 from eel_core.cohort.options import MISSING_CHOICES, CohortSettings
 from eel_core.cohort.recipe import Recipe, make_recipe, take_logs
 from eel_core.cohort.report import IntakeReport
 from eel_core.cohort.roles import resolve_settings
+from eel_core.cohort.selection import choose_rows, duplicate_rows, without_unfitted_levels
 from eel_core.cohort.variables import Variables, choose_variables, without_unused_levels
 from eel_core.errors import InputError
-from eel_core.phrases import counted
 from eel_core.study import Study, assemble
-from eel_core.tables import hints
-from eel_core.tables.findings import Finding, listed, named, quoted, rows_named
-from eel_core.tables.table import Column, Table
+from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.limits import check_patients
+from eel_core.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,27 +70,26 @@ def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
     if id_column and not settings.id:
         text = f"Column {quoted(id_column.name)} was taken as the patients' ids"
         id_findings.insert(0, Finding("ids", text, columns=(id_column.name,)))
-    keep, row_findings = _choose_rows(table, variables, settings)
-    recorded, diagnosis = variables.recorded[keep], outcome.diagnosis[keep]
+    keep, row_findings = choose_rows(table, variables, settings)
+    # A copy either way, so that a change to the cohort cannot reach the table's own numbers.
+    recorded = variables.recorded.copy() if keep.all() else variables.recorded[keep]
+    diagnosis = outcome.diagnosis[keep]
     if settings.flexible:
-        recorded, unseen = _without_unfitted_levels(
-            recorded, ~np.isnan(diagnosis), table.rows[keep]
-        )
+        recorded, unseen = without_unfitted_levels(recorded, ~np.isnan(diagnosis), table.rows[keep])
         row_findings += unseen
     recorded = without_unused_levels(recorded)
     shifts = _log_shifts(variables, settings, table)
     measurements = take_logs(recorded, shifts)
-    fitted = measurements[~np.isnan(diagnosis)]
+    fitted = rows.taken(measurements, ~np.isnan(diagnosis))
     recipe = make_recipe(fitted, id_column.name if id_column else None, shifts, settings)
     recipe = recipe.describing(table, settings.diagnosis)
-    check = _check_for_flexible if settings.flexible else _check
     findings = (
         *table.findings,
         *variables.findings,
         *id_findings,
         *row_findings,
         *_log_findings(shifts),
-        *check(table, variables, fitted, keep & ~outcome.further, settings.outcome),
+        *advice(variables, fitted, keep, table.rows, settings),
     )
     read = rows.headcount(outcome.recorded[~outcome.further], settings.outcome)
     used = rows.headcount(diagnosis, settings.outcome)
@@ -112,7 +109,9 @@ def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
         time_name=settings.time or "",
     )
     unfitted = np.where(np.isnan(diagnosis), outcome.recorded[keep], np.nan)
-    ids = ids[keep]  # attached last, because an index of text slows every step
+    ids = (
+        ids if keep.all() else ids[keep]
+    )  # attached last, because an index of text slows every step
     return Cohort(
         measurements=recipe.fill(measurements).set_axis(ids),
         diagnosis=pd.Series(diagnosis, ids, name=settings.diagnosis),
@@ -134,9 +133,9 @@ def missing_value_counts(table: Table, settings: CohortSettings) -> dict[str, ro
     """Who would be fitted under each choice for missing values, "complete" and "impute"."""
     table = _as_study(table, settings)
     variables = choose_variables(table, resolve_settings(table, settings))
-    wanted = ~_repeats(table, variables) if settings.duplicates == "drop" else True
+    wanted = ~duplicate_rows(variables) if settings.duplicates == "drop" else True
     usable = {
-        choice: rows.usable_rows(variables.recorded, variables.background, choice) & wanted
+        choice: rows.usable_rows(variables.gaps, variables.background, choice) & wanted
         for choice in MISSING_CHOICES
     }
     return {
@@ -146,91 +145,9 @@ def missing_value_counts(table: Table, settings: CohortSettings) -> dict[str, ro
 
 
 def _as_study(table: Table, settings: CohortSettings) -> Study:
-    return table if isinstance(table, Study) else assemble(table, None, settings.roles)
-
-
-def _compared(variables: Variables) -> list[Column]:
-    """A repeated row may have been given an id or a row number of its own."""
-    return [
-        each.column
-        for each in variables.assignments.values()
-        if each.role != "id" and not (each.role == "ignored" and hints.is_counter(each.column))
-    ]
-
-
-def _repeats(table: Table, variables: Variables) -> Flags:
-    measured = rows.usable_rows(variables.recorded, variables.background, "impute")
-    return rows.repeated_rows(_compared(variables), measured & ~variables.outcome.further)
-
-
-def _choose_rows(
-    table: Table, variables: Variables, settings: CohortSettings
-) -> tuple[Flags, list[Finding]]:
-    recorded, diagnosis = variables.recorded, variables.outcome.diagnosis
-    repeats = _repeats(table, variables)
-    wanted = ~repeats if settings.duplicates == "drop" else np.ones(len(table), dtype=bool)
-    usable = rows.usable_rows(recorded, variables.background, settings.missing)
-    keep, diagnosed = wanted & usable, ~np.isnan(diagnosis)
-    cause = ""
-    if settings.missing == "complete" and (lost := int((diagnosed & ~usable).sum())):
-        cause = (
-            f"Missing values cost {counted(lost, 'row')}: {rows.describe_gaps(recorded)}. "
-            "Impute them, or ignore those columns."
-        )
-    sizes.require_rows(diagnosis[keep & diagnosed], recorded.shape[1], settings.outcome, cause)
-    by_chance = (
-        settings.flexible
-        and bool(repeats.any())
-        and rows.alike_by_chance(_compared(variables), len(table), int(repeats.sum()))
-    )
-    findings = rows.repeat_findings(table.rows[repeats], settings.duplicates, by_chance)
-    further, stated = variables.outcome.further, variables.outcome.recorded
-    own = wanted & ~further
-    findings += rows.gap_findings(
-        recorded[own], diagnosis[own], usable[own], table.rows[own], settings.outcome
-    )
-    findings += rows.undiagnosed_findings(table.rows[own & usable & np.isnan(stated)])
-    findings += rows.further_visit_findings(recorded[further], usable[further], table.rows[further])
-    if settings.flexible:
-        return keep, findings
-    unfitted = _unfitted_levels(recorded, keep & diagnosed) & keep
-    if unfitted.any():
-        text = (
-            f"Left out: {counted(int(unfitted.sum()), 'row')} without a diagnosis, in a category "
-            "of background that no fitted row has"
-        )
-        findings.append(Finding("undiagnosed", text, example=listed(table.rows[unfitted])))
-    return keep & ~unfitted, findings
-
-
-def _unfitted_levels(recorded: pd.DataFrame, fitted: Flags) -> Flags:
-    categories = recorded.select_dtypes("category")
-    flags = np.zeros(len(recorded), dtype=bool)
-    for _, values in categories.items():
-        flags |= (values.notna() & ~values.isin(values[fitted].unique())).to_numpy()
-    return flags
-
-
-def _without_unfitted_levels(
-    recorded: pd.DataFrame, fitted: Flags, row_numbers: Integers
-) -> tuple[pd.DataFrame, list[Finding]]:
-    """A category that only patients without a diagnosis have becomes a gap, to be imputed."""
-    if fitted.all():
-        return recorded, []
-    recorded, findings = recorded.copy(deep=False), []
-    for name in sorted(recorded):
-        values = recorded[name]
-        if values.dtype.kind == "f" and len(steps(values[fitted].to_numpy())) != 2:
-            continue
-        if (unseen := values.notna() & ~values.isin(values[fitted].unique())).any():
-            recorded[name] = values.mask(unseen)
-            text = (
-                f"Column {quoted(name)} was imputed in {counted(int(unseen.sum()), 'row')} without "
-                "a diagnosis, whose category no fitted row has"
-            )
-            where = rows_named(row_numbers[unseen.to_numpy()].tolist())
-            findings.append(Finding("imputed", text, "", (name,), where, warning=True))
-    return recorded, findings
+    study = table if isinstance(table, Study) else assemble(table, None, settings.roles)
+    check_patients(len(study) - (0 if study.repeats is None else int(study.repeats.sum())))
+    return study
 
 
 def _log_shifts(variables: Variables, settings: CohortSettings, table: Table) -> dict[str, float]:
@@ -256,41 +173,3 @@ def _log_findings(shifts: dict[str, float]) -> list[Finding]:
     if zeros := sorted(name for name, shift in shifts.items() if shift):
         text += f". Because of zeros, half the smallest positive value was added to {named(zeros)}"
     return [Finding("log", text, columns=tuple(sorted(shifts)))]
-
-
-def _check(
-    table: Table, variables: Variables, fitted: pd.DataFrame, keep: Flags, outcome: str
-) -> list[Finding]:
-    recorded, diagnosis = variables.recorded, variables.outcome.diagnosis
-    return [
-        *sizes.size_findings(diagnosis[keep & ~np.isnan(diagnosis)], recorded.shape[1], outcome),
-        *giveaways.giveaway_findings(recorded, diagnosis, outcome),
-        *distributions.outlier_findings(recorded[keep].select_dtypes("number"), table.rows[keep]),
-        *dependence.near_dependence(fitted.dropna()),
-        *distributions.shape_findings(fitted.drop(columns=list(variables.background))),
-    ]
-
-
-def _check_for_flexible(
-    table: Table, variables: Variables, fitted: pd.DataFrame, keep: Flags, outcome: str
-) -> list[Finding]:
-    """Skew, ties and computed columns are the method's own business, so call for no warning."""
-    recorded, diagnosis = variables.recorded, variables.outcome.diagnosis
-    columns = {name: variables.assignments[name].column for name in recorded}
-    numeric = recorded[keep].select_dtypes("number")
-    background = list(variables.background)
-    whole = giveaways.giveaway_findings(recorded, diagnosis, outcome)
-    others = recorded.drop(columns=[name for finding in whole for name in finding.columns])
-    return [
-        *levels.kind_findings(fitted.drop(columns=background), columns),
-        *sizes.size_findings(diagnosis[keep & ~np.isnan(diagnosis)], recorded.shape[1], outcome),
-        *whole,
-        *giveaways.telling_level_findings(others, diagnosis, outcome),
-        *levels.level_findings(fitted, columns),
-        *distributions.outlier_findings(
-            distributions.without_true_zeros(numeric, columns), table.rows[keep]
-        ),
-        *distributions.recording_findings(
-            numeric.drop(columns=background, errors="ignore"), columns
-        ),
-    ]

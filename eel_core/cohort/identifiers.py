@@ -1,5 +1,7 @@
 """One distinct id for every row."""
 
+import hashlib
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -8,6 +10,7 @@ from eel_core.arrays import Flags
 from eel_core.phrases import counted
 from eel_core.tables.findings import Finding, quoted, rows_named
 from eel_core.tables.formats.contents import distinct
+from eel_core.tables.memory import remembered
 from eel_core.tables.table import Column, Table
 
 UNNAMED_ID = "patient"
@@ -25,6 +28,14 @@ def patient_ids(
         counter = pa.array(np.arange(1, len(table) + 1)).cast(pa.string())
         numbers = pd.Index(pd.Series(counter, dtype="str"), name=name)
         return numbers, [Finding("ids", "With no id column, patients are numbered in file order")]
+    key = None if further is None else hashlib.sha256(np.packbits(further).tobytes()).digest()
+    ids, findings = remembered(column, "ids", key, lambda: _written_ids(table, column, further))
+    return ids.view(), list(findings)
+
+
+def _written_ids(
+    table: Table, column: Column, further: Flags | None
+) -> tuple[pd.Index, list[Finding]]:
     ids, findings, about = column.written(), [], (column.name,)
     if (blank := ids.isna().to_numpy()).any():
         ids[blank] = [f"row {row}" for row in table.rows[blank]]

@@ -15,6 +15,7 @@ _RIDGE = 1e-4
 _TOLERANCE = 1e-4
 _MOST_ROUNDS = 30
 _MOST_ROWS = 20_000
+_ROWS_IN_CACHE = 4096
 _CELLS_AT_ONCE = 2_000_000
 
 
@@ -36,13 +37,12 @@ def fit_imputer(values: Floats) -> Imputer:
     """The model for a rows-by-columns array with NaN in its gaps."""
     if not np.isnan(values).any():
         return _fit_complete(values)
-    centre, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
-    spread[spread == 0] = 1
-    standard = (values - centre) / spread
-    if len(standard) > _MOST_ROWS:
+    centre, spread, sums = _moments(values)
+    if len(values) > _MOST_ROWS:
         # Evenly through the rows' sums, which no order of rows or columns changes.
-        order = np.argsort(np.nansum(standard, axis=1).round(9))
-        standard = standard[order[:: len(order) // _MOST_ROWS + 1]]
+        order = np.argsort(sums.round(9))
+        values = values[order[:: len(order) // _MOST_ROWS + 1]]
+    standard = (values - centre) / spread
     identity = np.eye(values.shape[1])
     mean, covariance = np.zeros(len(identity)), identity
     for _ in range(_MOST_ROUNDS):
@@ -56,11 +56,30 @@ def fit_imputer(values: Floats) -> Imputer:
     return Imputer(centre + spread * mean, spread, _inverse(covariance))
 
 
+def _moments(values: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each column's mean and spread, and each row's standardised sum, without copying the table."""
+    centre, spread = np.empty((2, values.shape[1]))
+    sums, centred = np.zeros(len(values)), np.empty(len(values))
+    for place, column in enumerate(values.T):
+        gaps = np.flatnonzero(np.isnan(column))
+        centred[:] = column
+        centred[gaps] = 0
+        centre[place] = centred.sum() / (len(column) - len(gaps))
+        centred -= centre[place]
+        centred[gaps] = 0
+        spread[place] = np.sqrt(centred @ centred / (len(column) - len(gaps))) or 1
+        centred /= spread[place]
+        sums += centred
+    return centre, spread, sums
+
+
 def _fit_complete(values: Floats) -> Imputer:
     """Without gaps there is nothing to iterate."""
     mean = values.mean(axis=0)
-    centred = values - mean
-    covariance = centred.T @ centred / len(values)
+    covariance = np.zeros((len(mean), len(mean)))
+    for start in range(0, len(values), _ROWS_IN_CACHE):
+        centred = values[start : start + _ROWS_IN_CACHE] - mean
+        covariance += centred.T @ centred / len(values)
     spread = np.sqrt(covariance.diagonal())
     spread[spread == 0] = 1
     correlation = covariance / np.outer(spread, spread)

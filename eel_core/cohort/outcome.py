@@ -1,18 +1,21 @@
 """Each row's outcome, and which rows stay out of the fit although they have one."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from eel_core.arrays import Flags, Floats, Integers
 from eel_core.cohort.diagnosis import read_diagnosis
 from eel_core.cohort.options import CohortSettings
+from eel_core.cohort.reasons import UNSAVED_FORMULAS, has_unsaved_formulas
 from eel_core.cohort.roles import Assignment
 from eel_core.errors import InputError
 from eel_core.phrases import counted
 from eel_core.study import Study
 from eel_core.tables import hints
 from eel_core.tables.findings import Finding, quoted, rows_named
+from eel_core.tables.sampling import SAMPLE_ROWS, sample_rows
 from eel_core.tables.table import Column
 
 
@@ -29,6 +32,14 @@ class Outcome:
     """The rows that are a further visit of a patient for whom another row stands."""
     findings: tuple[Finding, ...]
 
+    @cached_property
+    def sample(self) -> Integers:
+        """The fitted rows, or a sample of very many that keeps the cases of a rare disease."""
+        is_case = self.diagnosis == 1
+        groups = map(np.flatnonzero, (is_case, ~is_case & ~np.isnan(self.diagnosis)))
+        most = len(is_case) if len(is_case) <= SAMPLE_ROWS else SAMPLE_ROWS // 4
+        return np.sort(np.concatenate([each[sample_rows(len(each), most)] for each in groups]))
+
 
 def read_outcome(
     study: Study, assignments: dict[str, Assignment], settings: CohortSettings
@@ -39,6 +50,9 @@ def read_outcome(
             "A survival outcome needs the column that holds the time to the event or to "
             "censoring. Give a column the role 'time' (--time COLUMN)."
         )
+    for name in filter(None, (settings.diagnosis, settings.time)):
+        if not study.columns[name].filled and has_unsaved_formulas(study, name):
+            raise InputError(f"Column {quoted(name)} has no values. {UNSAVED_FORMULAS}")
     recorded, findings = read_diagnosis(assignments[settings.diagnosis].column, settings)
     further = np.zeros(len(study), dtype=bool) if study.repeats is None else study.repeats
     diagnosis = np.where(further, np.nan, recorded) if further.any() else recorded
@@ -46,7 +60,7 @@ def read_outcome(
         return Outcome(diagnosis, recorded, None, further, tuple(findings))
     column = assignments[settings.time].column
     _require_times(column, study.rows)
-    findings += column.findings
+    findings = [*findings, *column.findings]
     untimed = np.isnan(column.numbers) & ~np.isnan(diagnosis)
     if untimed.any():
         text = (

@@ -12,6 +12,7 @@ from eel_core.tables.findings import Finding, listed, named, quoted, rows_named
 from eel_core.tables.table import Column
 
 _LARGE_LOSS = 0.1
+_SIEVED_COLUMNS = 4
 _CROWDING = 20
 """How many times more often rows may coincide than they would if the columns were unrelated."""
 
@@ -39,19 +40,36 @@ def headcount(diagnosis: Floats, outcome: str) -> Headcount:
     return Headcount(rows, cases, rows - cases)
 
 
-def usable_rows(recorded: pd.DataFrame, background: set[str], missing: str) -> Flags:
+def taken(frame: pd.DataFrame, rows: Flags) -> pd.DataFrame:
+    """Some rows of a frame, without a copy where they are all of them."""
+    return frame if rows.all() else frame[rows]
+
+
+def usable_rows(gaps: pd.DataFrame, background: set[str], missing: str) -> Flags:
     """Complete rows, or for imputation the rows that have any measurement."""
     if missing == "complete":
-        return recorded.notna().all(axis=1).to_numpy()
-    measured = [name for name in recorded if name not in background]
-    return recorded[measured].notna().any(axis=1).to_numpy()
+        return ~_in_any(gaps)
+    return _in_any(~gaps[[name for name in gaps if name not in background]])
+
+
+def _in_any(flags: pd.DataFrame) -> Flags:
+    found = np.zeros(len(flags), dtype=bool)
+    for _, column in flags.items():
+        found |= column.to_numpy()
+    return found
+
+
+def _counts(gaps: pd.DataFrame, rows: Flags | bool = True) -> dict[str, int]:
+    counts = {name: np.count_nonzero(each.to_numpy() & rows) for name, each in gaps.items()}
+    return {name: int(count) for name, count in sorted(counts.items()) if count}
 
 
 def repeated_rows(columns: Sequence[Column], among: Flags) -> Flags:
     """Those of some rows that equal an earlier one of them in all of the columns."""
-    size, places = len(among), np.flatnonzero(among)
+    ranked = sorted(columns, key=lambda each: -each.distinct)
+    size, places = len(among), np.flatnonzero(among & _may_repeat(ranked, len(among)))
     groups = np.zeros(len(places), dtype=np.int64)
-    for column in sorted(columns, key=lambda each: -each.distinct):
+    for column in ranked:
         cells = column.numbers if column.kind == "number" else column.values.codes
         codes = pd.factorize(cells[places])[0] + 1
         groups = pd.factorize(groups * (size + 1) + codes)[0]
@@ -62,6 +80,18 @@ def repeated_rows(columns: Sequence[Column], among: Flags) -> Flags:
     flags = np.zeros(size, dtype=bool)
     flags[places[pd.Series(groups).duplicated().to_numpy()]] = True
     return flags
+
+
+def _may_repeat(columns: Sequence[Column], size: int) -> Flags:
+    """A quick sieve: equal rows have equal weighted sums of their first few numbers."""
+    sums = np.zeros(size)
+    numeric = [each for each in columns if each.kind == "number"][:_SIEVED_COLUMNS]
+    with np.errstate(over="ignore", invalid="ignore"):
+        for place, column in enumerate(numeric, 1):
+            sums += column.numbers * np.cos(place)
+    ordered = np.sort(sums)
+    shared = np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
+    return np.isnan(sums) | (pd.Series(sums).isin(shared).to_numpy() if len(shared) else False)
 
 
 def alike_by_chance(columns: Sequence[Column], size: int, repeats: int) -> bool:
@@ -93,33 +123,32 @@ def repeat_findings(rows: Integers, choice: str, by_chance: bool = False) -> lis
     return [Finding("repeated rows", text, remedy, warning=True)]
 
 
-def describe_gaps(recorded: pd.DataFrame) -> str:
+def describe_gaps(gaps: pd.DataFrame) -> str:
     """The columns with gaps, most first: "'a' in 12 and 'b' in 3"."""
-    gaps = recorded.isna().sum()
-    ranked = sorted(gaps[gaps > 0].items(), key=lambda item: (-item[1], item[0]))
+    ranked = sorted(_counts(gaps).items(), key=lambda item: (-item[1], item[0]))
     return listed(f"{quoted(name)} in {count:,}" for name, count in ranked)
 
 
 def gap_findings(
-    recorded: pd.DataFrame, diagnosis: Floats, usable: Flags, rows: Integers, outcome: str
+    gaps: pd.DataFrame, diagnosis: Floats, usable: Flags, rows: Integers, outcome: str
 ) -> list[Finding]:
     """What was left out or imputed."""
     findings = []
+    imputed = _counts(gaps, usable)
     if not usable.all():
-        lost = recorded[~usable]
+        lost = gaps[~usable]
         text = (
             f"Missing values cost {counted(len(lost), 'row')}, with "
             f"{headcount(diagnosis[~usable], outcome)}: {describe_gaps(lost)}"
         )
-        has_values = lost.notna().any(axis=None) and recorded[usable].notna().all(axis=None)
+        has_values = not lost.all(axis=None) and not imputed
         remedy = "To keep them, impute the gaps or ignore those columns." if has_values else ""
-        columns = tuple(sorted(lost.columns[lost.isna().any()]))
+        columns = tuple(_counts(lost))
         example, large = rows_named(rows[~usable].tolist()), len(lost) > _LARGE_LOSS * len(rows)
         findings.append(Finding("incomplete", text, remedy, columns, example, warning=large))
-    gaps = recorded.isna()[usable]
-    if cells := int(gaps.to_numpy().sum()):
-        columns = tuple(sorted(gaps.columns[gaps.any()]))
-        touched = headcount(diagnosis[usable][gaps.any(axis=1).to_numpy()], outcome)
+    if cells := sum(imputed.values()):
+        columns = tuple(imputed)
+        touched = headcount(diagnosis[usable & _in_any(gaps)], outcome)
         text = f"Imputed {counted(cells, 'cell')} in {named(columns)}, for {touched}"
         findings.append(Finding("imputed", text, columns=columns))
     return findings
@@ -131,7 +160,7 @@ def undiagnosed_findings(rows: Integers) -> list[Finding]:
     return [Finding("undiagnosed", text, example=rows_named(rows.tolist()))] if len(rows) else []
 
 
-def further_visit_findings(recorded: pd.DataFrame, usable: Flags, rows: Integers) -> list[Finding]:
+def further_visit_findings(gaps: pd.DataFrame, usable: Flags, rows: Integers) -> list[Finding]:
     """What gaps did to the visits that are explained but not fitted."""
     findings = []
     if not usable.all():
@@ -139,7 +168,7 @@ def further_visit_findings(recorded: pd.DataFrame, usable: Flags, rows: Integers
             f"Not explained, for missing values: {counted(int((~usable).sum()), 'further visit')}"
         )
         findings.append(Finding("further visits", text, example=rows_named(rows[~usable].tolist())))
-    if cells := int(recorded.isna().to_numpy()[usable].sum()):
+    if cells := sum(_counts(gaps, usable).values()):
         text = f"Imputed {counted(cells, 'cell')} in further visits"
         findings.append(Finding("further visits", text))
     return findings

@@ -10,25 +10,26 @@ from eel_core.cohort.categories import arranged, holds_categories, plain_categor
 from eel_core.cohort.checks import sizes
 from eel_core.cohort.checks.dependence import copied_columns, redundant_columns
 from eel_core.cohort.checks.giveaways import is_one_sided, restates_diagnosis
+from eel_core.cohort.gaps import costly_columns, costly_findings
+from eel_core.cohort.noncauses.judgement import judge, reason_by_itself, reason_for
+from eel_core.cohort.noncauses.verdict import Verdict, verdict_findings
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.outcome import Outcome, read_outcome
 from eel_core.cohort.roles import Assignment, assign_roles, suits_background
 from eel_core.cohort.rows import usable_rows
 from eel_core.errors import InputError
-from eel_core.phrases import counted
 from eel_core.study import Study
 from eel_core.tables import hints
 from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.sampling import sample_rows
 
 _GIVES_AWAY = "Gives the diagnosis away: its value alone tells the outcome."
 _ONE_SIDED = "Gives the diagnosis away: it is recorded for cases only, or for controls only."
 _CONSTANT = "Constant: every row that can be fitted has the same value."
 _ANALYSED = ("measurement", "background")
+_SCREENED_ROWS = 5_000
 _ROUNDING = 1e-12
 _SMALLEST_SPREAD = 1e-100
-_AFFORDABLE_LOSS = 0.2
-"""The share of complete rows that the gaps in categories may cost, all together."""
-_FEW_GAPS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Variables:
     """Every row of the chosen columns, in their recorded units and with their gaps."""
 
     recorded: pd.DataFrame
+    gaps: pd.DataFrame
     background: set[str]
     outcome: Outcome
     assignments: dict[str, Assignment]
@@ -53,25 +55,40 @@ def choose_variables(table: Study, settings: CohortSettings) -> Variables:
     set_aside = {name: each.reason for name, each in assignments.items() if each.role == "ignored"}
     used = {name: each for name, each in assignments.items() if each.role in _ANALYSED}
     _require_variables(used, set_aside, settings)
-    set_aside |= _giveaways(assignments, diagnosis, settings)
+    verdicts = _verdicts(assignments, outcome, settings)
+    sure = {name: reason_for(each) for name, each in verdicts.items() if each.is_sure}
+    set_aside |= sure | _giveaways(assignments, diagnosis, settings)
     background = {name for name, each in used.items() if each.role == "background"}
     cells = {name: _cells(each, settings) for name, each in used.items() if name not in set_aside}
-    recorded = pd.DataFrame(cells, index=pd.RangeIndex(len(table)))
-    costly = _costly_categories(recorded, ~np.isnan(diagnosis), used, settings)
+    recorded = pd.DataFrame(cells, index=pd.RangeIndex(len(table)), copy=False)
+    gaps = recorded.isna()
+    costly = costly_columns(gaps, diagnosis, used, settings)
     set_aside |= costly
     recorded = recorded.drop(columns=list(costly))
-    redundant = _uninformative(recorded, ~np.isnan(diagnosis), background, settings)
+    fitted = ~np.isnan(diagnosis) & usable_rows(
+        gaps[recorded.columns], background, settings.missing
+    )
+    redundant = _uninformative(recorded, fitted, background, settings)
     set_aside |= redundant
     recorded = recorded.drop(columns=list(redundant))
     _require_variables({name: used[name] for name in recorded}, set_aside, settings)
     findings += [each for name in sorted(recorded) for each in used[name].column.findings]
     findings += _set_aside_findings(set_aside, redundant, settings)
-    findings += _costly_findings(tuple(sorted(costly)))
+    findings += verdict_findings(
+        {name: each for name, each in verdicts.items() if each.is_sure or name in recorded}
+    )
+    findings += costly_findings(tuple(sorted(costly)))
     findings += _background_hint(assignments, set_aside, settings)
     findings += _sex_findings(recorded.select_dtypes("category"), used)
     in_order = {name: set_aside[name] for name in table.names if name in set_aside}
     return Variables(
-        recorded, background - set(set_aside), outcome, assignments, in_order, findings
+        recorded,
+        gaps[recorded.columns],
+        background - set(set_aside),
+        outcome,
+        assignments,
+        in_order,
+        findings,
     )
 
 
@@ -80,6 +97,24 @@ def _require_variables(
 ) -> None:
     measurements = sum(each.role == "measurement" for each in used.values())
     sizes.require_variables(measurements, len(used), set_aside, settings.flexible)
+
+
+def _verdicts(
+    assignments: dict[str, Assignment], outcome: Outcome, settings: CohortSettings
+) -> dict[str, Verdict]:
+    open_to_doubt = {
+        name
+        for name, each in assignments.items()
+        if (each.role == "measurement" and name not in settings.measure)
+        or (each.reason and each.reason == reason_by_itself(each.column))
+    }
+    return judge(
+        [each.column for each in assignments.values()],
+        open_to_doubt,
+        outcome.diagnosis,
+        outcome.sample,
+        settings,
+    )
 
 
 def _giveaways(
@@ -115,67 +150,43 @@ def _cells(assignment: Assignment, settings: CohortSettings) -> Floats | pd.Cate
     return column.numbers
 
 
-def _costly_categories(
-    recorded: pd.DataFrame, diagnosed: Flags, used: dict[str, Assignment], settings: CohortSettings
-) -> dict[str, str]:
-    """Categories that nobody asked for, emptiest first, until their gaps cost few complete rows."""
-    if not settings.flexible or settings.missing != "complete":
-        return {}
-    gaps = recorded.isna()[diagnosed]
-    optional = [
-        name
-        for name in gaps.columns[gaps.any()]
-        if name not in (*settings.measure, *settings.background, *settings.unordered)
-        and hints.is_categorical(used[name].column)
-    ]
-    gaps = gaps.loc[~gaps.drop(columns=optional).any(axis=1), optional]
-    measured = sum(used[name].role == "measurement" for name in recorded)
-    reasons: dict[str, str] = {}
-    for name in sorted(optional, key=lambda name: (-gaps[name].sum(), name))[: measured - 1]:
-        is_affordable = gaps.any(axis=1).sum() <= _AFFORDABLE_LOSS * len(gaps)
-        if is_affordable or gaps[name].mean() <= _FEW_GAPS:
-            break
-        reasons[name] = (
-            f"Often empty: it has no value in {gaps.pop(name).sum():,} of "
-            f"{counted(len(gaps), 'row')} that are otherwise usable. "
-            "Impute the gaps, or make it a measurement."
-        )
-    return reasons
-
-
-def _costly_findings(names: tuple[str, ...]) -> list[Finding]:
-    text = f"Set aside so that gaps do not cost many patients: {named(names)}"
-    remedy = "To keep both the columns and the patients, impute the gaps."
-    return [Finding("often empty", text, remedy, names, warning=True)] if names else []
-
-
 def _uninformative(
-    recorded: pd.DataFrame, diagnosed: Flags, background: set[str], settings: CohortSettings
+    recorded: pd.DataFrame, fitted: Flags, background: set[str], settings: CohortSettings
 ) -> dict[str, str]:
     """Columns that are constant, or determined by others, in the rows that will be fitted."""
-    fitted = recorded[diagnosed & usable_rows(recorded, background, settings.missing)]
-    if not sizes.are_enough(*fitted.shape):
+    places = np.flatnonzero(fitted)
+    if not sizes.are_enough(len(places), recorded.shape[1]):
         return {}
-    reasons = {name: _CONSTANT for name, values in fitted.items() if not _varies(values)}
-    complete = without_unused_levels(fitted.dropna())
-    varied = complete[[name for name, values in complete.items() if _varies(values)]]
     # The flexible method finds computed columns itself.
     find = copied_columns if settings.flexible else redundant_columns
-    return reasons | (find(varied, background) if varied.size else {})
 
+    def among(rows: pd.DataFrame) -> dict[str, str]:
+        reasons = {name: _CONSTANT for name, values in rows.items() if not _varies(values)}
+        complete = without_unused_levels(rows.dropna())
+        varied = complete[[name for name, values in complete.items() if _varies(values)]]
+        return reasons | (find(varied, background) if varied.size else {})
 
-def _varies(values: pd.Series) -> bool:
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.nunique() > 1
-    return values.max() - values.min() > max(_ROUNDING * values.abs().max(), _SMALLEST_SPREAD)
+    # What holds in every row holds in a sample, so only a find needs the whole table.
+    sample = recorded.iloc[places[sample_rows(len(places), _SCREENED_ROWS)]]
+    found = among(sample)
+    is_unsettled = found or not sizes.are_enough(len(sample.dropna()), 10 * sample.shape[1])
+    return among(recorded[fitted]) if is_unsettled and len(places) > len(sample) else found
 
 
 def without_unused_levels(recorded: pd.DataFrame) -> pd.DataFrame:
     """The same rows, with each category's levels limited to those that occur in them."""
     trimmed = recorded.copy(deep=False)
     for name, values in recorded.select_dtypes("category").items():
-        trimmed[name] = values.cat.remove_unused_categories()
+        counts = np.bincount(values.cat.codes + 1, minlength=len(values.cat.categories) + 1)
+        if not counts[1:].all():
+            trimmed[name] = values.cat.remove_unused_categories()
     return trimmed
+
+
+def _varies(values: pd.Series) -> bool:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.nunique() > 1
+    return values.max() - values.min() > max(_ROUNDING * values.abs().max(), _SMALLEST_SPREAD)
 
 
 def _set_aside_findings(

@@ -5,7 +5,10 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
+from eel_core.tables.calendars import is_date as is_date
+from eel_core.tables.sampling import per_column
 from eel_core.tables.table import Column
+from eel_core.tables.titles import is_titled, mentions
 
 MOST_CODES = 5
 """A numeric column with no more values than this is taken for categories."""
@@ -45,7 +48,6 @@ _LATER_OUTCOME = re.compile(
 )
 _VITAL = re.compile(r"alive|living|survived|survivor|censored|dead|died|deceased|death|expired")
 _RELATIVE = re.compile(r"\b(family|father|mother|parents?|siblings?|spouse|child|history)\b")
-_SURVEY_WEIGHT = re.compile(r"(survey|sampling) (weight|wt)( .*)?")
 _REMARKS = re.compile(r"(.* )?(notes?|comments?|remarks?)")
 _NEVER_ZERO = re.compile(
     r"(.* )?(glucose|insulin|bmi|height|weight|waist|chol(esterol)?|hdl|ldl|triglycerides?|hba1c"
@@ -63,16 +65,24 @@ _PERSONAL = re.compile(
     r"|postcode|postal code|ssn|social security|passport)( no| nr| number| code| \d+)?"
     r"|mobile( no| number)?"
 )
-_DATED = re.compile(r"(.* )?(date|datum|fecha|dob|birthdate|birthday|datetime|timestamp)( .*)?")
-_FOLLOW_UP = re.compile(
-    r"(fu|surv|survival|follow ?up|os|pfs|dfs|rfs|rec|event|cens(or)?) ?(time|days|months|years)"
-    r"( .*)?|time( in)?( days| months| years)?|follow ?up|(time|days|months|years) to "
-    r"(event|death|relapse|recurrence|progression|last follow ?up)"
-)
 _AGE = re.compile(r"(patient )?(age|alter|edad|âge|idade|età|leeftijd|ålder)( .*|yrs?|years)?")
 _SEX = re.compile(
     r"(patient |is )?(sex|gender|geschlecht|sexo|sexe|sesso|geslacht|male|female)( .*)?"
 )
+_WHOSE = r"((patient|participant|respondent|subject)( s)? )?"
+_AGE_LABEL = re.compile(
+    rf"{_WHOSE}age( (in|at|of|the|years?|yrs?|months|days|last|birthday|screening|exam(ination)?"
+    r"|interview|baseline|entry|enrol+ment|recruitment|admission|randomi[sz]ation|patient"
+    r"|participant|respondent))*"
+)
+_SEX_LABEL = re.compile(
+    rf"{_WHOSE}(sex|gender)( (of|the|at|birth|patient|participant|respondent|male|female|\d))*"
+)
+_DIAGNOSIS_LABEL = re.compile(
+    r"\btold\b.*\b(have|had|has)\b|\b(diagnos(is|ed)|disease status|case (or )?control)\b"
+    r"|^(outcome|died|death|vital status)\b"
+)
+_QUANTITY = re.compile(r"\b(age|income|education|school\w*|score|count|dose|stage|grade)\b")
 _DIAGNOSES = (
     r"diagnos\w*|dx",
     r"disease|outcome|class|classification|target|label",
@@ -83,13 +93,15 @@ _CONTACT = r"^([^@\s]+@[^@\s]+\.\w+|\+?[\d ().-]{9,20})$"
 
 
 def is_age(column: Column) -> bool:
-    """Whether the column is named as the patient's age."""
-    return _AGE.fullmatch(column.words) is not None and column.kind != "date"
+    """Whether the column is named or labelled as the patient's age."""
+    is_named = _AGE.fullmatch(column.words) or _AGE_LABEL.fullmatch(column.label_words)
+    return bool(is_named) and column.kind != "date"
 
 
 def is_sex(column: Column) -> bool:
-    """Whether the column is named as the patient's sex and has few values."""
-    return _SEX.fullmatch(column.words) is not None and column.distinct <= MOST_CODES
+    """Whether the column is named or labelled as the patient's sex and has few values."""
+    is_named = _SEX.fullmatch(column.words) or _SEX_LABEL.fullmatch(column.label_words)
+    return bool(is_named) and column.distinct <= MOST_CODES
 
 
 def diagnosis_rank(column: Column) -> int | None:
@@ -105,19 +117,19 @@ def diagnosis_rank(column: Column) -> int | None:
     return None
 
 
-def is_follow_up(column: Column) -> bool:
-    """Whether the column is named as the time for which a patient was followed."""
-    return _FOLLOW_UP.fullmatch(column.words) is not None
+def is_labelled_diagnosis(column: Column) -> bool:
+    """Whether a few codes stand under a label such as "Doctor told you have diabetes"."""
+    label = column.label_words
+    is_own = _DIAGNOSIS_LABEL.search(label) and not _RELATIVE.search(label)
+    return bool(is_own) and 2 <= column.distinct <= MOST_CODES
 
 
-def is_date(column: Column) -> bool:
-    """Whether the cells are dates, or numbers that stand for dates."""
-    if column.kind != "number":
-        return column.kind == "date"
-    middle = np.nanmedian(column.numbers) if _DATED.fullmatch(column.words) else 0
-    return bool(middle > 1000) or _holds_compact_dates(column)
+def is_known_quantity(column: Column) -> bool:
+    """Whether the name or label is that of a familiar measurement, such as age or glucose."""
+    return is_age(column) or is_titled(column, _NEVER_ZERO) or mentions(column, _QUANTITY)
 
 
+@per_column
 def is_personal(column: Column) -> bool:
     """Whether the column holds names or contact details. A few "site names" are categories."""
     if column.distinct <= min(MOST_LEVELS, column.filled // 10):
@@ -128,11 +140,13 @@ def is_personal(column: Column) -> bool:
     return is_text and _share_matching(column, _CONTACT) > 0.5 and not is_named_id(column)
 
 
+@per_column
 def is_named_id(column: Column) -> bool:
     """Whether the name says that the column identifies patients, who may have several rows."""
     return bool(_ID.fullmatch(column.words)) and _holds_codes(column) and column.distinct > 2
 
 
+@per_column
 def is_likely_id(column: Column) -> bool:
     """Whether a vaguer name, such as "Sample" or "No", heads codes that nearly all differ."""
     words = column.words
@@ -140,6 +154,7 @@ def is_likely_id(column: Column) -> bool:
     return bool(is_named) and _holds_codes(column) and column.distinct > 0.9 * column.filled
 
 
+@per_column
 def looks_like_id(column: Column) -> bool:
     """Whether the cells are codes that differ in every row: "P017" or "00423"."""
     if column.kind == "number":
@@ -149,6 +164,7 @@ def looks_like_id(column: Column) -> bool:
     return is_coded and column.distinct >= 0.95 * column.filled
 
 
+@per_column
 def is_counter(column: Column) -> bool:
     """Whether the numbers count rows: whole, all different, and rising or nearly without gaps."""
     if column.kind != "number" or not 10 <= column.filled == column.distinct:
@@ -174,6 +190,7 @@ def is_grouping(column: Column) -> bool:
     return column.kind == "number" and bool(_GROUPING.fullmatch(column.words)) and column.is_whole
 
 
+@per_column
 def is_labelled(column: Column) -> bool:
     """Whether the file gives every code a label."""
     labelled = np.isin(column.numbers, list(column.labels)).sum() if column.labels else -1
@@ -182,26 +199,22 @@ def is_labelled(column: Column) -> bool:
 
 def is_nominal(column: Column) -> bool:
     """Whether the name says that the values have no order: "blood group", but not "age group"."""
-    is_named = _GROUPING.fullmatch(column.words) or _NOMINAL.fullmatch(column.words)
-    return bool(is_named) and not _GRADED.fullmatch(column.words)
+    is_named = _GROUPING.fullmatch(column.words) or is_titled(column, _NOMINAL)
+    return bool(is_named) and not is_titled(column, _GRADED)
 
 
 def is_setting(column: Column) -> bool:
     """Whether categories say where a patient comes from, or where and when they were seen."""
-    return bool(_SETTING.fullmatch(column.words)) and is_categorical(column)
+    return is_titled(column, _SETTING) and is_categorical(column)
 
 
+@per_column
 def is_later_outcome(column: Column) -> bool:
     """Whether the name, or words such as "alive" and "dead", say how the patient fared."""
     if _RELATIVE.search(f"{column.words} {column.description.casefold()}"):
         return False
     vital = sum(bool(_VITAL.fullmatch(level.casefold())) for level in column.values.categories)
     return vital >= 2 or bool(_LATER_OUTCOME.fullmatch(column.words))
-
-
-def is_survey_weight(column: Column) -> bool:
-    """Whether the column is named as the weight that a survey gives each person."""
-    return _SURVEY_WEIGHT.fullmatch(column.words) is not None
 
 
 def is_remarks(column: Column) -> bool:
@@ -217,14 +230,6 @@ def is_amount(column: Column) -> bool:
 def is_never_zero(column: Column) -> bool:
     """Whether the column is named as a measurement that is above zero in anyone alive."""
     return bool(_NEVER_ZERO.fullmatch(column.words)) and not is_amount(column)
-
-
-def _holds_compact_dates(column: Column) -> bool:
-    """Numbers such as 20240131."""
-    if not 19000101 <= np.fmin.reduce(column.numbers) <= np.fmax.reduce(column.numbers) < 21e6:
-        return False
-    month, day = np.divmod(column.numbers[~np.isnan(column.numbers)] % 10_000, 100)
-    return bool(np.isin(month, range(1, 13)).all() and np.isin(day, range(1, 32)).all())
 
 
 def _holds_codes(column: Column) -> bool:

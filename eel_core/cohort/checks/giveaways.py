@@ -32,9 +32,13 @@ def is_one_sided(column: Column, diagnosis: Floats, outcome: str) -> bool:
     if outcome == "continuous" or column.filled == len(diagnosis):
         return False
     filled = ~np.isnan(column.numbers) if column.kind == "number" else column.values.codes >= 0
-    groups = [filled[diagnosis == group] for group in (0, 1)]
-    fewest, most = sorted(group.mean() for group in groups)
-    return min(map(len, groups)) >= _ROWS_FOR_A_VALUE and fewest <= _SLIPS and most > 0.5
+    groups = [diagnosis == group for group in (0, 1)]
+    if min(map(np.count_nonzero, groups)) < _ROWS_FOR_A_VALUE:
+        return False
+    fewest, most = sorted(
+        np.count_nonzero(filled & each) / np.count_nonzero(each) for each in groups
+    )
+    return bool(fewest <= _SLIPS and most > 0.5)
 
 
 def giveaway_findings(recorded: pd.DataFrame, diagnosis: Floats, outcome: str) -> list[Finding]:

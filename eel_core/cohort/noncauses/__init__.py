@@ -1,0 +1,1 @@
+"""Columns that describe the study and not the patient: follow-up, sampling, sites and dates."""

@@ -1,0 +1,176 @@
+"""Columns of a study's design: weights, strata, sites, and how the interview was run."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from eel_core.cohort.noncauses.verdict import Verdict
+from eel_core.tables import hints
+from eel_core.tables.sampling import per_column, sampled_numbers
+from eel_core.tables.table import Column
+from eel_core.tables.titles import is_titled, mentions, parts, titles
+
+_WEIGHT = "a survey's weight"
+_STRATUM = "a survey's stratum or sampling unit"
+_SITE = "a site or batch"
+_OF_SAMPLING = "which describes the sampling and not the patient"
+SITE_REASON = (
+    "A site or batch, which says where a patient was seen. "
+    "It can be made background, or a measurement."
+)
+
+_WORDS = {
+    "weight": re.compile(r"weights?|wgts?|wghts?|wts?|gewicht|poids|peso"),
+    "probability": re.compile(r"[pf]weight|ipw|iptw|ipcw|ponderation|pond[eé]ration"),
+    "design": re.compile(
+        r"survey|svy|sampling|design|variance|masked|pseudo|replicate|raked|raking|subsample"
+        r"|interview|nonresponse|probability|propensity|stratification|poststrat|sdmv?|mec"
+    ),
+    "stratum": re.compile(r"strat(um|a)|stra|ststr|psu"),
+    "cluster": re.compile(r"clusters?|clust|strat|units?"),
+    "plain": re.compile(
+        r"samp(le)?|smp|final|fin|full|person|pers?|household|hh|exam|int|pop(ulation)?|primary"
+        r"|year|yr|id|no|number|code|the|of|for|post|inverse|analysis|base|var|w|x"
+    ),
+}
+_WEIGHT_LIKE = re.compile(r"weight|wgt|wght|\bwt|wt\b|\b[sp]?w\d*\b")
+_NHANES_WEIGHT = re.compile(r"wt[a-z0-9]{1,5}(\d ?yr?|prp)")
+_MASS = re.compile(r"\b(k?g|grams?|lbs?|pounds|oz|body|birth|bw|gain|loss|change)\b|birth|body")
+_MONEY = re.compile(r"income|salary|wage|earn|cost|charge|expend|spend|price|pay")
+_SITE_NAME = re.compile(
+    r"((study|trial|survey|recruit(ing|ment)|enrol+(ing|ment)|clinical|assessment|treating|field"
+    r"|medical|assay) ?)?(site|cent(re|er|ro)|zentrum|hosp(ital)?|clinic|klinik|ward|facility"
+    r"|inst(itution)?|practice|batch|plate|interviewer|examiner)"
+    r"( ?(id|name|no|nr|num|number|code))?( of (enrol+ment|recruitment))?"
+)
+_PLACE = re.compile(
+    r"(?i)(?=.*\w\W+\w|.*\d).*\b(hospital|hosp|clinic|klinik\w*|h[oô]pital|infirmary|cent(re|er)"
+    r"|site|batch)(\b|\d|_).*"
+)
+_VISITED = re.compile(r"^(hosp(ital)?|clinic|ward|practice)$")
+_KIND_OF_PLACE = re.compile(r"type|kind|source|refer|discharg|destination|care|deliver|birth")
+_ANATOMY = re.compile(
+    r"(?i)\b(left|right|upper|lower|head|neck|trunk|limbs?|arm|leg|extremit\w+|lung|colon|rect\w+"
+    r"|breast|liver|skin|brain|bone|oral|tongue|\w+ynx|anterior|inferior|proximal|distal|femoral)\b"
+)
+_ADMINISTRATION = re.compile(
+    r"(.* )?((release|survey|data) (cycle|wave|round)|(interview|exam(ination)?) (status|period"
+    r"|session|language|mode)|(language|mode) of .*interview|(proxy|interpreter) used"
+    r"|month time period|unit of measure|comment code)( .*)?"
+)
+
+
+@per_column
+def by_design(column: Column) -> Verdict | None:
+    """What a column's own title and values say of its part in the design."""
+    if is_titled(column, _ADMINISTRATION):
+        return Verdict("administration", "a record of how the study was run", "not of the patient")
+    return _as_weight(column) or _as_stratum(column) or _as_site(column)
+
+
+def beside_weights(
+    columns: Sequence[Column], verdicts: Mapping[str, Verdict]
+) -> dict[str, Verdict]:
+    """Evenly filled codes that stand next to a weight, as a survey's strata and units do."""
+    found: dict[str, Verdict] = {}
+    seen = "it holds evenly filled codes, and stands beside the survey's weight"
+    for place, column in enumerate(columns):
+        if column.name in verdicts and verdicts[column.name].what == _WEIGHT:
+            for side in (columns[place + 1 : place + 3], columns[:place][:-3:-1]):
+                if any(_are_even_codes(each) and each.distinct >= 8 for each in side):
+                    for each in side:
+                        if not _are_even_codes(each):
+                            break
+                        found[each.name] = Verdict("sampling", _STRATUM, seen, False)
+    return found
+
+
+def _as_weight(column: Column) -> Verdict | None:
+    if column.kind != "number" or column.distinct <= 2 or column.unit or mentions(column, _MASS):
+        return None
+    numbers = sampled_numbers(column)
+    if numbers.min() < 0:
+        return None
+    kinds = [parts(title, _WORDS) for title in titles(column)]
+    sure = Verdict("sampling", _WEIGHT, _OF_SAMPLING)
+    if _NHANES_WEIGHT.fullmatch(column.words) or any(
+        ({"weight", "design"} <= each and ("other" not in each or np.median(numbers) > 500))
+        or "probability" in each
+        for each in kinds
+    ):
+        return sure
+    low, middle, high = np.quantile(numbers[numbers > 0], [0.05, 0.5, 0.95])
+    # No patient weighs thousands of anything but grams, and those are whole.
+    counts_people = middle > 500 and high > 2.5 * low and (high > 8000 or not column.is_whole)
+    has_mean_one = abs(numbers.mean() - 1) < 0.002 and high > 1.5 * low and column.distinct > 10
+    if mentions(column, _WEIGHT_LIKE):
+        is_qualified = {"weight", "plain"} in kinds
+        is_scaled = is_qualified and 0.8 < numbers.mean() < 1.25
+        if has_mean_one or is_scaled or (counts_people and (is_qualified or not column.is_whole)):
+            return sure
+    elif column.is_whole or middle < 5000 or mentions(column, _MONEY):
+        counts_people = False
+    if counts_people:
+        seen = "its numbers are large and uneven, like the people whom each patient stands for"
+        return Verdict("sampling", _WEIGHT, seen, False)
+    seen = "its mean is exactly 1, as that of scaled weights is"
+    return Verdict("sampling", _WEIGHT, seen, False) if has_mean_one else None
+
+
+def _as_stratum(column: Column) -> Verdict | None:
+    if not column.is_whole:
+        return None
+    for kinds in (parts(title, _WORDS) for title in titles(column)):
+        is_plain = "other" not in kinds
+        if ("stratum" in kinds and (is_plain or "design" in kinds)) or (
+            is_plain and {"cluster", "design"} <= kinds
+        ):
+            return Verdict("sampling", _STRATUM, _OF_SAMPLING)
+        if is_plain and "cluster" in kinds and not mentions(column, re.compile("unit")):
+            return Verdict("sampling", _STRATUM, "its name suggests one", False)
+    return None
+
+
+def _as_site(column: Column) -> Verdict | None:
+    if not column.is_whole or column.distinct > column.filled / 2:
+        return None
+    is_worded = (column.kind == "text" or column.labels) and column.distinct <= 1000
+    levels = list(column.values.categories) if is_worded else []
+    sure = Verdict("site", _SITE, "")
+    if is_titled(column, _SITE_NAME):
+        # The site of a tumour, and the number of stays in hospital, are the patient's own.
+        is_count = mentions(column, _VISITED) and (column.numbers == 0).any()
+        if any(map(_ANATOMY.search, levels)) or {"yes", "no"} & set(map(str.casefold, levels)):
+            return None
+        is_vague = len(titles(column)) > 1 and not _SITE_NAME.search(titles(column)[1])
+        return (
+            Verdict("site", _SITE, "its name suggests one", False) if is_count or is_vague else sure
+        )
+    places = sum(bool(_PLACE.fullmatch(level[:100])) for level in levels)
+    if places >= max(2, 0.6 * len(levels)):
+        seen = "its values name places"
+        return Verdict("site", _SITE, seen, False) if mentions(column, _KIND_OF_PLACE) else sure
+    if _comes_in_blocks(column):
+        return Verdict("site", _SITE, "the file holds its codes one block after another", False)
+    return None
+
+
+def _comes_in_blocks(column: Column) -> bool:
+    if column.kind != "number" or not 4 <= column.distinct <= column.filled / 10:
+        return False
+    codes = sampled_numbers(column)
+    is_in_blocks = np.count_nonzero(np.diff(codes)) < column.distinct
+    return bool(is_in_blocks and codes.min() in (1, 101, 1001)) and not hints.is_known_quantity(
+        column
+    )
+
+
+def _are_even_codes(column: Column) -> bool:
+    if column.kind != "number" or not column.is_whole or hints.is_known_quantity(column):
+        return False
+    if not 2 <= column.distinct <= column.filled / 4 or hints.is_sex(column):
+        return False
+    codes, counts = np.unique(sampled_numbers(column), return_counts=True)
+    is_even = counts.std() < 0.35 * counts.mean() + np.sqrt(counts.mean())
+    return bool(codes[0] > 0 and np.ptp(codes) < 1.2 * len(codes) and is_even)

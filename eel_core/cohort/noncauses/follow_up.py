@@ -1,0 +1,172 @@
+"""Follow-up time, and other times to events, from values and titles together.
+
+Values alone never set a column aside. A protective measurement, such as a count of CD4 cells,
+can have the very shape of a censored time, so it is only asked about.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from eel_core.arrays import Floats, Integers
+from eel_core.cohort.diagnosis import unmistakable_disease
+from eel_core.cohort.noncauses.censoring import Shape, ends_with, marks_early_end, shape_of
+from eel_core.cohort.noncauses.time_names import Naming, is_stay, leads_to, naming, shares_subject
+from eel_core.cohort.noncauses.verdict import Verdict
+from eel_core.tables import hints
+from eel_core.tables.codes import cells_equal_to
+from eel_core.tables.sampling import per_column, sampled_numbers
+from eel_core.tables.table import Column
+from eel_core.tables.titles import mentions
+
+FOLLOW_UP = Verdict("follow-up", "follow-up time", "which comes after the disease")
+_OTHER_TIME = Verdict("outcome", "follow-up time for another event", "which is no cause")
+_OTHER_EVENT = Verdict("outcome", "another outcome", "with a follow-up time of its own")
+_CENSORED = "its values run up from near zero in cases and are larger in controls"
+_EARLIER = re.compile(r"\b(prior|prev\w*|past|history|hx|ever|baseline)\b")
+_FEWEST_TIMES = 25
+"""Fewer different values may be years of schooling, or a score."""
+
+
+def is_named_follow_up(column: Column) -> bool:
+    """Whether the title can mean only follow-up, and the numbers could be times."""
+    is_named = naming(column) == Naming.FOLLOW_UP and column.distinct > 2
+    return is_named and bool((sampled_numbers(column) >= 0).mean() > 0.9)
+
+
+class FollowUp:
+    """The search in one table. `events` is the diagnosis in `rows`, or `None` if it is a number."""
+
+    def __init__(
+        self, columns: Sequence[Column], diagnosis: Column, events: Floats | None, rows: Integers
+    ) -> None:
+        self._columns, self._diagnosis, self._events, self._rows = columns, diagnosis, events, rows
+        self._places = {column.name: place for place, column in enumerate(columns)}
+        self._flags = [each for each in columns if each is not diagnosis and _is_flag(each)]
+        self._shapes: dict[str, Shape] = {}
+
+    def verdicts(self, candidates: Sequence[Column], time: Column | None) -> dict[str, Verdict]:
+        """The times among the candidates, and the events that go with them."""
+        numeric = [each for each in candidates if each.kind == "number" and each.distinct > 2]
+        found = {each.name: verdict for each in numeric if (verdict := self._judge(each, time))}
+        sure = [each for each in numeric if each.name in found and found[each.name].is_sure]
+        for anchor in [time] if time else sure[:3]:
+            for each in numeric:
+                if each not in sure and ends_with(self._cells(each), self._cells(anchor)):
+                    found[each.name] = _OTHER_TIME
+                    sure.append(each)
+        own = time or self._own_time(sure)
+        for each in sure:
+            found[each.name] = FOLLOW_UP if each is own else _OTHER_TIME
+            if each is not own:
+                found |= dict.fromkeys(self._events_of(each, own), _OTHER_EVENT)
+        if own:
+            # The outcome has its time, so no other column is offered as that.
+            return {
+                name: v if v.is_sure else replace(v, kind="outcome") for name, v in found.items()
+            }
+        return found
+
+    def _judge(self, column: Column, time: Column | None) -> Verdict | None:
+        if is_named_follow_up(column):
+            return FOLLOW_UP
+        if is_stay(column):
+            seen = "a stay in hospital may end only after the outcome is known"
+            return Verdict("outcome", "a result of the disease", seen, False)
+        named, shape = naming(column), self._shape(column)
+        if not named and (hints.is_known_quantity(column) or column.unit):
+            return None
+        is_beside = self._gap(column, self._diagnosis) == 1
+        is_fine = column.distinct >= min(_FEWEST_TIMES, column.filled / 2)
+        is_likely = shape.is_strong or (shape.is_fair and is_beside)
+        if is_fine and (
+            (named == Naming.BARE and is_likely)
+            or (shape.is_fair and leads_to(column, self._diagnosis))
+            or (named and shape.is_strong and shares_subject(column, self._diagnosis))
+        ):
+            return FOLLOW_UP
+        if named and (flag := self._partner(column)):
+            is_named = named == Naming.BARE or shares_subject(column, flag)
+            if is_fine and is_named and self._against(column, flag).is_fair:
+                return _OTHER_TIME
+            seen = "it seems to be the time to the event in another column"
+            return replace(_OTHER_TIME, why=seen, is_sure=False)
+        if time and not named:
+            return None
+        if is_likely or (
+            shape.is_fair and (named == Naming.BARE or (named and shape.longer > 0.7))
+        ):
+            return replace(FOLLOW_UP, why=_CENSORED, is_sure=False)
+        is_vague = named == Naming.BARE and (is_beside or shape.longer > 0.5)
+        if shape.is_possible and (is_vague or leads_to(column, self._diagnosis)):
+            return replace(FOLLOW_UP, why="it is named as a length of time", is_sure=False)
+        return None
+
+    def _own_time(self, times: Sequence[Column]) -> Column | None:
+        """The time that belongs to the diagnosis, unless all belong to other events."""
+
+        def is_anothers(column: Column) -> bool:
+            flag, shape = self._partner(column), self._shape(column)
+            is_named_for_it = flag and shares_subject(column, flag)
+            return bool(flag and (is_named_for_it or not shape.is_fair))
+
+        def fit(column: Column) -> tuple[bool, float, str]:
+            nearness = 0.05 * (self._gap(column, self._diagnosis) == 1)
+            is_named_for_it = shares_subject(column, self._diagnosis)
+            return is_named_for_it, self._shape(column).longer + nearness, column.name
+
+        own = [each for each in times if fit(each)[0] or not is_anothers(each)]
+        return max(own, key=fit) if own and self._events is not None else None
+
+    def _partner(self, column: Column) -> Column | None:
+        """A flag, beside the column or named like it, for which the column is a censored time."""
+        for flag in sorted(self._flags, key=lambda each: not shares_subject(column, each)):
+            is_named = shares_subject(column, flag)
+            if is_named or self._gap(column, flag) == 1:
+                shape = self._against(column, flag)
+                if shape.is_strong or (is_named and shape.is_possible and leads_to(column, flag)):
+                    return flag
+        return None
+
+    def _events_of(self, column: Column, own: Column | None) -> list[str]:
+        names = [flag.name] if (flag := self._partner(column)) else []
+        return names + [
+            each.name
+            for each in self._flags
+            if own
+            and marks_early_end(_raised(each)[self._rows], self._cells(column), self._cells(own))
+        ]
+
+    def _shape(self, column: Column) -> Shape:
+        if self._events is None:
+            return Shape()
+        if column.name not in self._shapes:
+            self._shapes[column.name] = shape_of(self._cells(column), self._events)
+        return self._shapes[column.name]
+
+    def _against(self, column: Column, flag: Column) -> Shape:
+        return shape_of(self._cells(column), _raised(flag)[self._rows])
+
+    def _cells(self, column: Column) -> Floats:
+        return column.numbers[self._rows]
+
+    def _gap(self, first: Column, second: Column) -> int:
+        return abs(self._places[first.name] - self._places[second.name])
+
+
+def _is_flag(column: Column) -> bool:
+    if column.distinct != 2 or hints.is_sex(column) or mentions(column, _EARLIER):
+        return False
+    return column.kind == "number" or bool(unmistakable_disease(column))
+
+
+@per_column
+def _raised(flag: Column) -> Floats:
+    """1 for "yes" or the higher code, 0 for the other, and NaN for a gap."""
+    if flag.kind == "number":
+        raised = flag.numbers == np.nanmax(flag.numbers)
+    else:
+        raised = cells_equal_to(flag, unmistakable_disease(flag))
+    return np.where(flag.values.codes >= 0, raised, np.nan)
