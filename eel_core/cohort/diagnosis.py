@@ -1,7 +1,6 @@
 """From a column of words or codes to cases and controls, or to a continuous outcome."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,20 +10,15 @@ from eel_core.errors import InputError
 from eel_core.phrases import counted
 from eel_core.tables.codes import cells_equal_to, value_key
 from eel_core.tables.findings import Finding, listed, named, quoted
-from eel_core.tables.flags import blanks, tick
+from eel_core.tables.flags import blanks
 from eel_core.tables.hints import MOST_LEVELS
 from eel_core.tables.memory import remembered
+from eel_core.tables.plain_diagnoses import unmistakable_disease
 from eel_core.tables.survey_codes import likely_codes
 from eel_core.tables.table import Column
 
-_UNMISTAKABLE = (
-    ({"1"}, {"0"}),
-    ({"yes", "y"}, {"no", "n"}),
-    ({"true"}, {"false"}),
-    ({"case", "cases"}, {"control", "controls"}),
-    ({"x", "checked"}, {"unchecked"}),
-)
-_EVENTS = ({"dead", "died", "death", "deceased", "event"}, {"alive", "living", "censored"})
+__all__ = ["UNDECIDED", "disease_values", "read_diagnosis", "unmistakable_disease", "value_counts"]
+
 UNDECIDED = re.compile(
     r"-?9+|-[78]|[78]{2,}|[-\u2013\u2014?]+|n[./]?[dk]\.?|u|unk|tbd|pending|refused|unsure|uncertain"
     r"|indeterminate|inconclusive|equivocal|undetermined|don'?t know|not (tested|assessed|sure)"
@@ -35,21 +29,6 @@ def value_counts(column: Column) -> dict[str, int]:
     """Each value of a diagnosis, in order, with its number of rows."""
     counts = remembered(column, "counts", None, column.values.value_counts)
     return {str(value): int(count) for value, count in counts.items()}
-
-
-def unmistakable_disease(column: Column) -> tuple[str, ...]:
-    """The values that mean disease in 0/1, yes/no, true/false or case/control. Else none."""
-    return _of_pair(column, _UNMISTAKABLE)
-
-
-def _of_pair(column: Column, pairs: Sequence[tuple[set[str], set[str]]]) -> tuple[str, ...]:
-    if column.distinct > 4:
-        return ()
-    keys = {value: value_key(value) for value in value_counts(column)}
-    for disease, health in pairs:
-        if set(keys.values()) <= disease | health:
-            return tuple(value for value, key in keys.items() if key in disease)
-    return ()
 
 
 def disease_values(column: Column, disease: tuple[str, ...]) -> tuple[str, ...]:
@@ -89,11 +68,7 @@ def _read(column: Column, settings: CohortSettings) -> tuple[Floats, list[Findin
         )
     if is_continuous:
         return _continuous(column), list(column.findings)
-    disease = settings.disease or unmistakable_disease(column)
-    if not disease and tick(column):
-        disease = tuple(value_counts(column))
-    if not disease and settings.outcome == "survival":
-        disease = _of_pair(column, [_EVENTS])
+    disease = settings.disease or unmistakable_disease(column, settings.outcome)
     if not disease:
         raise InputError(_question(column))
     cases = cells_equal_to(column, disease)

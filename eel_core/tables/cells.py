@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from itertools import filterfalse, islice
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -20,16 +19,15 @@ from eel_core.tables.absences import UNKNOWN, coded_absences
 from eel_core.tables.buffers import blanked, irregular_cells, with_marks_swapped
 from eel_core.tables.findings import Finding, named, quoted
 from eel_core.tables.measures import identity
+from eel_core.tables.odd_cells import LARGEST_NUMBER, is_usable, noting, with_odd_cells
 from eel_core.tables.suffixes import cell_units, stated_unit
 from eel_core.tables.table import Column, Kind
 from eel_core.tables.threads import map_columns
-from eel_core.tables.units import with_units
 
 _SAMPLE = 400
 _CELLS_SAMPLED = 100_000
 _ENOUGH_VOTES = 12
 _FEW_VALUES = 10
-_LARGEST_NUMBER = 1e100
 _NUMERIC_SHARE = 0.75
 _PADDING = " \t\r\n\0\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 _MISSING = pa.array(sorted(spellings.MISSING))
@@ -76,7 +74,7 @@ def understand(
 
 def stored_column(name: str, numbers: Floats, description: str = "") -> Column:
     """A column that the file already holds as numbers."""
-    wild = (numbers > _LARGEST_NUMBER) | (numbers < -_LARGEST_NUMBER)
+    wild = (numbers > LARGEST_NUMBER) | (numbers < -LARGEST_NUMBER)
     usable = np.where(wild, np.nan, numbers) if wild.any() else numbers
     return Column(name, "number", usable, description=description, unreadable=np.flatnonzero(wild))
 
@@ -234,19 +232,13 @@ def _looks_numeric(cells: _Cleaned, mark: str) -> bool:
     units = cell_units(((readings[cell], 1) for cell in said), len(said), stated)
     if len(set(map(identity, units))) > 1 and len(readings) <= min(_FEW_VALUES, len(said) / 5):
         return False  # categories, such as "6 months" and "1 year"
-    good = {cell for cell, reading in readings.items() if _is_usable(reading, units)}
+    good = {cell for cell, reading in readings.items() if is_usable(reading, units)}
     others = sum(cell not in good for cell in said)
     if len(readings) <= _FEW_VALUES and others > max(1, len(said) / 20):
         return False  # categories, such as the stages 1, 2, 3a and 3b
     # One remark, such as "haemolysed", may fill many cells of a column that is plainly numeric.
     has_few_remarks = len(good) >= max(_FEW_VALUES, 3 * (len(readings) - len(good)))
     return has_few_remarks or (bool(good) and others <= (1 - _NUMERIC_SHARE) * len(said))
-
-
-def _is_usable(reading: spellings.Reading | None, units: set[str]) -> bool:
-    if reading is None or abs(reading.number) > _LARGEST_NUMBER:
-        return False
-    return not reading.unit or reading.unit in units or reading.is_flagged
 
 
 def _numeric(cells: _Cleaned, mark: str, rows: Integers) -> Column:
@@ -260,8 +252,8 @@ def _numeric(cells: _Cleaned, mark: str, rows: Integers) -> Column:
     column = replace(stored_column(cells.name, numbers, cells.description), text=cells.text)
     if grouped.any():
         reading = f"Column {quoted(cells.name)} was read with thousands separators"
-        column = _noting(column, reading, int(grouped.argmax()), rows)
-    return _with_odd_cells(column, odd, mark, rows) if len(odd) else column
+        column = noting(column, reading, int(grouped.argmax()), rows)
+    return with_odd_cells(column, odd, mark, rows) if len(odd) else column
 
 
 def _ordinary_numbers(text: pa.Array, irregular: Flags, mark: str) -> tuple[Floats, Flags]:
@@ -292,59 +284,3 @@ def _parse(text: pa.Array) -> tuple[Floats, Flags]:
 
 def _as_floats(text: pa.Array) -> Floats:
     return text.cast(pa.float64()).to_numpy(zero_copy_only=False)
-
-
-def _with_odd_cells(column: Column, odd: Integers, mark: str, rows: Integers) -> Column:
-    assert column.text is not None
-    encoded = column.text.take(odd).dictionary_encode()
-    cells, which = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-    readings = [spellings.read_number(cell, mark) for cell in cells]
-    counts = np.bincount(which).tolist()
-    stated = stated_unit(column.name, column.description)
-    units = cell_units(zip(readings, counts, strict=True), column.filled + len(odd), stated)
-    readings = [each if _is_usable(each, units) else None for each in readings]
-
-    def where(flags: Sequence[object]) -> Integers:
-        return odd[np.array(flags, dtype=bool)[which]]
-
-    numbers = column.numbers.copy()
-    numbers[odd] = np.array([each.number if each else np.nan for each in readings])[which]
-    typos = where(
-        [not (each or spellings.is_no_number(c)) for each, c in zip(readings, cells, strict=True)]
-    )
-    column = replace(
-        column,
-        numbers=numbers,
-        unreadable=np.union1d(column.unreadable, typos),
-        below=where([each and each.limit == "<" for each in readings]),
-        above=where([each and each.limit == ">" for each in readings]),
-    )
-    with_unit = where([each and each.unit for each in readings])
-    if len(with_unit) and len(set(map(identity, filter(None, {stated, *units})))) < 2:
-        what = "unit" if units else "flag"
-        reading = f"The {what} after the numbers in column {quoted(column.name)} was left off"
-        column = _noting(column, reading, with_unit[0], rows)
-    if len(swapped := where([each and each.mark != mark for each in readings])):
-        reading = (
-            f"Column {quoted(column.name)} has {counted(len(swapped), 'cell')} with the other "
-            "decimal mark, read as written"
-        )
-        column = _noting(column, reading, swapped[0], rows)
-    if not units:
-        return column
-    # A bare number is in the header's unit.
-    names = [stated, *sorted(units - {stated})]
-    codes = np.zeros(len(numbers), dtype=np.int64)
-    places = [names.index(each.unit) if each and each.unit in units else 0 for each in readings]
-    codes[odd] = np.array(places)[which]
-    return with_units(column, pd.Categorical.from_codes(codes, pd.Index(names)), rows)
-
-
-def _noting(column: Column, text: str, position: int, rows: Integers) -> Column:
-    assert column.text is not None
-    example = (
-        f"row {rows[position]}: {quoted(column.text[position].as_py())} "
-        f"is {column.numbers[position]:.15g}"
-    )
-    finding = Finding("spelling", text, columns=(column.name,), example=example)
-    return replace(column, findings=(*column.findings, finding))

@@ -56,7 +56,10 @@ def _recoded(column: Column, codes: tuple[str, ...], limits: str, rows: Integers
             f"In column {quoted(column.name)}, {named(codes)} was read as missing: "
             f"{counted(int(coded.sum()), 'cell')}"
         )
-        column = _with(_blanked(column, coded), Finding("codes", text, columns=(column.name,)))
+        # Visits are recoded before they are merged, and again as a cohort.
+        said = text.rpartition(": ")[0]
+        if coded.any() or not any(each.text.startswith(said) for each in column.findings):
+            column = _with(_blanked(column, coded), Finding("codes", text, columns=(column.name,)))
     if len(limited := np.union1d(column.below, column.above)):
         text = (
             f"Column {quoted(column.name)} has {counted(len(limited), 'laboratory limit')}, "

@@ -127,6 +127,8 @@ def identity(unit: str) -> Measure | str:
 def is_unit(word: str) -> bool:
     """Whether a word is a known unit, or something in a known unit, as AU/mL is."""
     above, _, below = _key(word).partition("/")
+    if below in ("c", "f", "m", "y") or (above, below) == ("month", "year"):
+        return False  # answers, as in M/F
     return measure(word) is not None or (above.isalpha() and measure(below) is not None)
 
 

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from eel_core.tables.measures import identity, is_unit, measure, unit_in
 from eel_core.tables.spellings import Reading
 
+_FEW_CELLS = 10
+
 
 def stated_unit(name: str, description: str) -> str:
     """The unit in a header, in a label, or in a row of units below the header."""
@@ -22,13 +24,14 @@ def cell_units(readings: Iterable[tuple[Reading | None, int]], cells: int, state
     for reading, count in readings:
         if reading and reading.unit:
             counts[reading.unit] += count
+    for flag in [each for each in counts if Reading(0, unit=each).is_flagged]:
+        # An L says "low", unless it stands beside other volumes or after nearly every number.
+        is_volume = any(_kind(each) == "l" for each in (stated, *counts) if each != flag)
+        if flag != "L" or not (is_volume or counts[flag] >= max(_FEW_CELLS, 0.9 * cells)):
+            del counts[flag]
     if len({identity(each) for each in counts}) == 1 and counts.total() > cells / 2:
         return set(counts)
-    known = {
-        unit: count
-        for unit, count in counts.items()
-        if is_unit(unit) and not Reading(0, unit=unit).is_flagged
-    }
+    known = {unit: count for unit, count in counts.items() if is_unit(unit)}
     if not known or not (stated or sum(known.values()) >= cells / 2):
         return set()
     return _compatible(known, stated or max(known, key=known.__getitem__))

@@ -36,14 +36,14 @@ def codes_among(numbers: Floats) -> tuple[float, ...]:
     if np.fmax.reduce(numbers) not in _HIGH and np.fmin.reduce(numbers) not in _LOW:
         return ()
     values, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
-    start = _low_codes(values)
+    start = _low_codes(values, counts)
     stop = start + _first_high_code(values[start:], counts[start:])
     if counts.sum() < _FEWEST_ROWS or stop - start < 2:
         return ()
     return (*values[:start].tolist(), *values[stop:].tolist())
 
 
-def _low_codes(values: Floats) -> int:
+def _low_codes(values: Floats, counts: Integers) -> int:
     """How many of the lowest values are codes."""
     count = next((at for at, value in enumerate(values) if value not in _LOW), len(values))
     if not count or len(values) - count < 2:
@@ -52,7 +52,8 @@ def _low_codes(values: Floats) -> int:
     if rest[0] >= 0:
         # Whole numbers that run on through zero are a scale or a change: -2, -1, 0, 1, 2.
         runs_on = rest[0] == 0 and values[count - 1] == -1
-        is_scale = runs_on and (len(rest) <= _LONGEST_SCALE or -2 in values[:count])
+        thins_out = counts[count - 1] < 3 or np.isin(values[:count], (-2, -3)).any()
+        is_scale = runs_on and (len(rest) <= _LONGEST_SCALE or thins_out)
         is_mirrored = np.isin(-values[:count], rest).all() and len(rest) <= count + 1
         if not (is_scale or is_mirrored):
             return count
@@ -78,10 +79,12 @@ def _stand_apart(values: Floats, counts: Integers, cut: int) -> bool:
         # A scale stops short, where a count of children thins out.
         is_run = values[0] in (0, 1) and np.array_equal(values[:cut], values[0] + np.arange(cut))
         stops_short = counts[cut - 1] >= max(_HEAP, 0.03 * counts.sum())
-        return bool(is_run and (gap > 3 or (gap > 1 and stops_short)))
+        # A survey that has 7 or 8 mostly has 9 too.
+        is_usual = 9 in values or (cut <= 4 and counts[cut:].sum() < 0.1 * counts.sum())
+        return bool(is_run and is_usual and (gap > 3 or (gap > 1 and stops_short)))
     if counts[cut] >= _HEAP:
         is_heap = counts[cut] > counts[cut - 1] and gap > 3 * np.diff(values[:cut])[-5:].max()
         return bool(gap > span or (is_heap and gap > 0.4 * span))
     # One patient may truly have 88, but hardly 999.
-    is_unlikely = code in _NINES or code > 700 or gap > 3 * span or counts[cut:].max() > 2
+    is_unlikely = code in _NINES or code > 700 or gap > 3 * span or counts[cut:].sum() > 1
     return bool(gap > span and is_unlikely)

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eel_core.cohort import CohortSettings, build_cohort, read_table, table_from_frame
+from eel_core.cohort.patients import prepare_patients
 from eel_core.errors import InputError
 from eel_core.tables.codes import recode
 from eel_core.tables.measures import conversion, unit_in
@@ -153,3 +154,15 @@ UNITS = st.sampled_from(["mg/dL", "g/L", "mmol/L", "umol/L", "mEq/L", "ng/mL"])
 def test_converting_by_way_of_a_third_unit_changes_nothing(first, second, third):
     there, on = conversion(first, second, "calcium"), conversion(second, third, "calcium")
     assert there[0] * on[0] == pytest.approx(conversion(first, third, "calcium")[0])
+
+
+def test_an_l_is_litres_beside_other_volumes_and_otherwise_a_flag():
+    volumes = table_of("FEV1", ["2900 mL", "3.1 L", "2500 mL"])
+    assert converted(volumes, {"FEV1": "mL"}).columns["FEV1"].numbers.tolist() == [2900, 3100, 2500]
+    assert units_of(table_of("potassium", ["3.1 L"]).columns["potassium"]) == {}
+
+
+def test_a_new_patient_in_another_unit_is_converted_to_the_cohorts():
+    cohort = build_cohort(read_table(AWKWARD / "two_units.csv"), CohortSettings("disease"))
+    new = prepare_patients(read("glucose,ldl,crp\n5 mmol/L,120,3\n"), cohort.recipe)
+    assert new.measurements["glucose"].iloc[0] == pytest.approx(90.08)
