@@ -19,6 +19,17 @@ def concordance(score: Floats, y: Floats) -> float:
     return (lower + equal / 2) / pairs
 
 
+def chance_error(y: Floats) -> float:
+    """The concordance's standard error, for scores that are unrelated to the outcome."""
+    sets = RiskSets.of(y)
+    if not (pairs := float(sets.outlived.sum())):
+        return np.inf
+    # The pairs in which a patient comes first, less those in which they come second.
+    lead = -np.bincount(sets.outlived, minlength=len(y) + 1)[:0:-1].cumsum()[::-1].astype(float)
+    lead[sets.events] += sets.outlived
+    return float(np.sqrt((lead @ lead + pairs) / 12) / pairs)
+
+
 def _count_among_first(ranks: Integers, lengths: Integers, limits: Integers) -> tuple[int, int]:
     """How many of the first `lengths` ranks lie below `limits`, and how many on them, in all.
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from eel_core.arrays import Floats
-from eel_core.attribution.concordance import concordance
+from eel_core.attribution.concordance import chance_error, concordance
 from eel_core.attribution.cox import RiskSets, columns_of
 from eel_core.attribution.hazard import round_times
 from eel_core.estimator import EEL
@@ -49,15 +49,14 @@ def _discrimination(score: Floats, y: Floats, scale: Scale) -> Check:
         f"Of two held-out patients, the one who has the event first gets the higher risk "
         f"{found:.1%} of the time (concordance {found:.3f}). Chance is 50%."
     )
+    # The concordance weighs early events most, and the log-rank test weighs all alike.
+    evidence = max((found - 0.5) / chance_error(y), _log_rank(score, y))
     curve = _halves(score, y, scale)
-    return judge_discrimination(found, _evidence(score, y), finding, scale.words.target, curve)
+    return judge_discrimination(found, evidence, finding, scale.words.target, curve)
 
 
-def _evidence(score: Floats, y: Floats) -> float:
-    """The log-rank test for trend, in standard errors. It has more power than the concordance.
-
-    It takes normal scores, so that no one patient decides it.
-    """
+def _log_rank(score: Floats, y: Floats) -> float:
+    """The trend in standard errors, on normal scores, so that no one patient decides it."""
     normal = stats.norm.ppf(stats.rankdata(score) / (len(score) + 1))[:, None]
     gradient, information = RiskSets.of(y).derivatives(columns_of(normal), np.zeros(len(y)))
     return float(gradient[0] / np.sqrt(max(information[0, 0], 1e-9)))

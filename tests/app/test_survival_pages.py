@@ -1,0 +1,59 @@
+"""Every page that shows results, with a time to event."""
+
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from eel_app.shell import page
+from eel_app.site import ROOT
+from eel_app.visit.state import Visit
+from eel_core.answers.new_patients import with_typed_patient
+from tests.survival import study
+
+TABS = {
+    "Patient": ("Root causes", "Step by step", "Among other patients", "What if", "Compare"),
+    "Cohort": ("Top root causes", "Subgroups", "Patient by patient", "Patterns", "Average effect"),
+    "Graph": ("",),
+    "Trust": ("Assumptions", "Stability", "Second opinion"),
+}
+
+
+@pytest.fixture
+def visit(monkeypatch):
+    visit = Visit(analysis=study(), settings=study().settings)
+    monkeypatch.setattr(page, "set_up", lambda title: visit)
+    monkeypatch.setattr(page, "link", lambda name, label=None: None)
+    return visit
+
+
+def opened(name, tab=None):
+    app = AppTest.from_file(ROOT / page.PAGES[name], default_timeout=120)
+    if tab:
+        app.session_state[f"{name.lower()}_tab"] = tab
+    assert not app.run().exception
+    return app
+
+
+def words(app):
+    return " ".join(str(getattr(element, "proto", "")) for element in app.main).lower()
+
+
+def test_no_page_speaks_of_odds(visit):
+    said = {tab: words(opened(name, tab)) for name, tabs in TABS.items() for tab in tabs}
+    assert [tab for tab, text in said.items() if "log-odds" in text] == []
+    assert "log hazard ratio" in said["Average effect"]
+    assert "risk by" in said["What if"]
+    assert "cannot use a time to event" in said["Second opinion"]
+
+
+def test_the_horizon_is_picked_on_the_patient_page_without_a_refit(visit):
+    visit.new_patients = with_typed_patient(study(), None, "A", {"glucose": 11.0})
+    before = visit.new_patients.explanation.risk["A"]
+    app = opened("Patient")
+    app.number_input("horizon").set_value(600).run()
+    assert "risk by 600" in words(app)
+    assert visit.analysis.model.fitted_ is study().model.fitted_
+    assert visit.new_patients.explanation.risk["A"] > before
+    assert not visit.out_of_date
+    app.number_input("horizon").set_value(1e6).run()
+    assert "beyond the follow" in app.toast[0].value
+    assert app.number_input("horizon").value == visit.analysis.model.horizon_ == 600
