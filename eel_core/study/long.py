@@ -163,6 +163,8 @@ def _confirmed(
     if not is_plain and (len(rivals) > _MOST_RIVALS or scale < (_FAR_APART if rivals else 1.2)):
         return None
     alike = [each.value.name for each in own if each.value.name in rivals]
+    if not is_plain and _is_design(shape, sample, rivals, alike):
+        return None
     is_result = signs.is_named_value(best.value)
     if len(rivals) > len(alike) and not (insists or (is_plain and is_result) or scale > 10):
         return None
@@ -173,6 +175,18 @@ def _confirmed(
         values = [name for name in table.names if name in (best.value.name, *alike)]
         raise AmbiguousLong(table.name, names, values)
     return shape
+
+
+def _is_design(shape: LongShape, sample: Sample, rivals: list[str], alike: list[str]) -> bool:
+    """Whether the "tests" are more likely an experiment's conditions, as no name says otherwise."""
+    ids, *others = (sample[name] for name in shape.owners)
+    if any(not (signs.follows(ids, each) or signs.follows(each, ids)) for each in others):
+        return True
+    if rivals and sample[shape.test].kind == "number":
+        return True
+    # Two candidates for one result are of one size. Two measurements seldom are.
+    sizes = [np.nanmedian(np.abs(signs.amounts(sample[name]))) for name in (shape.value, *alike)]
+    return bool(max(sizes) > 1.5 * min(sizes))
 
 
 def _merit(pair: _Pair) -> tuple[bool, bool, bool, float]:

@@ -1,6 +1,5 @@
 """What the other columns of a long table are, once its test and its value are known."""
 
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -231,7 +230,7 @@ def _unit(units: list[Column], value: str, names: list[str]) -> str | None:
     """The units in words, named most like the value or else standing next after it."""
 
     def nearness(column: Column) -> tuple[bool, int, int]:
-        shared = len(os.path.commonprefix([column.name, value]))
+        shared = sum(map(str.__eq__, column.name, value))
         after = (names.index(column.name) - names.index(value)) % len(names)
         return column.kind == "text", shared, -after
 
@@ -244,11 +243,11 @@ def _written(values: Column, restated: list[Column], free: list[Column]) -> str 
     for column in restated:
         numbers = signs.amounts(column)
         both = ~gaps & ~np.isnan(numbers)
-        if column.text is not None and both.any():
-            if np.isclose(numbers[both], values.numbers[both], rtol=1e-3).mean() > 0.95:
-                return column.name
+        same = np.isclose(numbers[both], values.numbers[both], rtol=1e-3)
+        if column.text is not None and same.sum() > 0.95 * len(same):
+            return column.name
     for column in free:
-        if column.kind == "text" and gaps[keys(column).codes >= 0].mean() > 0.95:
-            if signs.is_named_value(column) or "text" in column.words:
-                return column.name
+        is_result = signs.is_named_value(column) or "text" in column.words
+        if is_result and column.kind == "text" and gaps[keys(column).codes >= 0].mean() > 0.95:
+            return column.name
     return None

@@ -35,7 +35,7 @@ class Tests:
 
 
 def read_catalogue(table: Table, long: Table, shape: LongShape) -> dict[str, str]:
-    """The names that a table gives to a long table's codes of tests. Empty if it is no such list."""
+    """The names that a table gives to a long table's codes of tests. Empty if it gives none."""
     tests = keys(long.columns[shape.test])
     are_codes = all(re.search(r"\d\d", code) for code in tests.values[:100].to_pylist())
     if not are_codes or any(map(table.match, shape.owners)):

@@ -152,7 +152,7 @@ def _before_visits(
     if from_start.any():
         text = (
             f"For the {counted(int(from_start.sum()), 'patient')} with the disease at their first "
-            "visit, a test with no earlier result has its first, which may show the disease's effects"
+            "visit, a test with no earlier result has its first, which may show its effects"
         )
         remedy = "To study only new disease, take those patients out of the file."
         findings.append(Finding("onset", text, remedy, (name,), warning=True))

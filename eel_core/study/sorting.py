@@ -50,6 +50,10 @@ def sort_tables(
         upright = stack_alike(
             upright, roles.id or None, lambda t: bool(find_long(t, settings, roles, new_patients))
         )
+    is_named = any(all(map(each.match, settings.long)) for each in upright)
+    if not (is_named or new_patients) and settings.rows in (None, "long"):
+        # This raises the error that names the missing column, and the nearest to it.
+        list(map(max(upright, key=lambda each: (len(each), each.name)).find, settings.long))
     sources = [
         Source(each, True)
         if frozenset(each.names) in turned_names
