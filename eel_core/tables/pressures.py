@@ -7,16 +7,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from eel_core.arrays import Flags, Floats
+from eel_core.phrases import counted
 from eel_core.tables.buffers import blanked
 from eel_core.tables.findings import Finding, named, quoted
 from eel_core.tables.spellings import is_no_number
-from eel_core.tables.table import Column
+from eel_core.tables.table import PRESSURES, Column
 
 _PAIR = (
     r"(?i)^(?P<systolic>\d{2,3}(?:[.,]\d+)?)\s*(?:mm ?hg)?\s*(?:/+|\\|over)\s*"
     r"(?P<diastolic>\d{2,3}(?:[.,]\d+)?)\s*(?:mm ?hg)?$"
 )
-_PARTS = ("systolic", "diastolic")
 _SAMPLE = 1_000
 _FEW_CELLS = 10
 
@@ -48,7 +48,7 @@ def split_pressure(column: Column) -> tuple[Column, Column] | None:
     cells = encoded.dictionary
     which = encoded.indices.fill_null(len(cells)).to_numpy()
     pairs = _pairs(cells)
-    good = _are_possible(*pairs)
+    good = ~np.isnan(pairs[0])
     gap = np.array([*map(is_no_number, cells.to_pylist()), True])
     slips = np.flatnonzero((~np.append(good, False) & ~gap)[which])
 
@@ -67,7 +67,19 @@ def split_pressure(column: Column) -> tuple[Column, Column] | None:
             part_of=column.name,
         )
 
-    return part(_PARTS[0], pairs[0]), part(_PARTS[1], pairs[1])
+    systolic, diastolic = part(PRESSURES[0], pairs[0]), part(PRESSURES[1], pairs[1])
+    if len(inverted := np.flatnonzero(diastolic.numbers >= systolic.numbers)):
+        warning = Finding(
+            "pressures",
+            f"In {counted(len(inverted), 'cell')} of {quoted(column.name)}, the second pressure "
+            "is not below the first",
+            "They are analysed as they stand. If they are slips, correct the file.",
+            (systolic.name, diastolic.name),
+            quoted(column.text[inverted[0]].as_py()),
+            warning=True,
+        )
+        diastolic = replace(diastolic, findings=(*diastolic.findings, warning))
+    return systolic, diastolic
 
 
 def _renamed(part: Column) -> Column:
@@ -80,7 +92,7 @@ def _pairs(cells: pa.Array) -> tuple[Floats, Floats]:
         pc.replace_substring(pc.struct_field(found, name), ",", ".")
         .cast(pa.float64())
         .to_numpy(zero_copy_only=False)
-        for name in _PARTS
+        for name in PRESSURES
     )
     return first, second
 

@@ -19,6 +19,7 @@ from eel_core.tables.findings import Finding, named, quoted
 
 Kind = Literal["number", "text", "date"]
 
+PRESSURES = ("systolic", "diastolic")
 _MOST_SPELLINGS_MERGED = 5_000
 _UNNAMED = re.compile(r"(?i)(column|col|var|v|x|q|item|field)[ _]?\d+")
 
@@ -125,7 +126,7 @@ class Column:
         absent = positions < 0
 
         def floats(numbers: Floats) -> Floats:
-            return np.where(absent, np.nan, numbers[positions]) if len(numbers) else absent * np.nan
+            return np.where(absent, np.nan, numbers[positions] if len(numbers) else np.nan)
 
         def moved(marked: Integers) -> Integers:
             return np.flatnonzero(np.isin(positions, marked)) if len(marked) else marked
@@ -182,6 +183,10 @@ class Table:
         alike = [each for each in self.columns if fold(each) == fold(name)]
         if not alike and name.strip():
             alike = [key for key, c in self.columns.items() if fold(c.former_name) == fold(name)]
+        whole, _, part = name.rpartition(" ")
+        if not alike and part in PRESSURES and whole in self.columns:
+            # New patients' blood pressures may all be blank, which leaves nothing to split.
+            return None if self.columns[whole].filled else whole
         return alike[0] if len(alike) == 1 else None
 
     def find(self, name: str) -> str:

@@ -18,6 +18,8 @@ def test_a_blood_pressure_is_two_measurements_in_the_cohort_and_in_one_new_patie
     assert cohort.measurements[HALVES].iloc[0].tolist() == [129, 97]
     new = prepare_patients(read("glucose,ldl,crp,BP\n100,120,3,230/135\n"), cohort.recipe)
     assert new.measurements[HALVES].iloc[0].tolist() == [230, 135]
+    blank = prepare_patients(read("glucose,ldl,crp,BP\n100,120,3,\n"), cohort.recipe)
+    assert blank.imputed[HALVES].iloc[0].all()
 
 
 def test_the_name_and_the_positions_in_the_file_still_find_their_columns():
@@ -31,8 +33,9 @@ def test_gaps_and_slips_are_missing_and_slips_are_kept_for_the_warning():
     cells = ["120 / 80 mmHg", None, "-", "12080", "80/120", *["131/85", "142\\91", "118/76"] * 4]
     table = table_from_frame(pd.DataFrame({"RR": cells}))
     column = table.columns["RR diastolic"]
-    np.testing.assert_array_equal(column.numbers[:7], [80, *[np.nan] * 4, 85, 91])
-    assert column.text.take(column.unreadable).to_pylist() == ["12080", "80/120"]
+    np.testing.assert_array_equal(column.numbers[:7], [80, *[np.nan] * 3, 120, 85, 91])
+    assert column.text.take(column.unreadable).to_pylist() == ["12080"]
+    assert [each.example for each in column.findings if each.warning] == ["'80/120'"]
     assert (column.unit, table.findings[0].kind) == ("mmHg", "split")
 
 
@@ -58,4 +61,4 @@ def test_the_pressures_of_a_real_workbook_are_split():
     table = read_table(shared_table("messy_bp.xlsx"))
     parts = [column for column in table.columns.values() if column.part_of]
     assert [column.numbers[0] for column in parts] == [167, 92, 156, 82, 144, 71]
-    assert [column.filled for column in parts] == [20, 20, 19, 19, 20, 20]
+    assert [column.filled for column in parts] == [20] * 6
