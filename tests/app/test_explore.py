@@ -54,6 +54,16 @@ def test_no_view_is_blank(visit, make):
     assert shows_something(opened(visit, "Graph"))
 
 
+def test_a_link_shows_its_patients_and_the_graph_page_keeps_its_choices(visit):
+    app = opened(visit, "Graph", analyses.flexible())
+    app.selectbox("variable").set_value("systolic").run()
+    app.selectbox("neighbour").set_value("diastolic").run()
+    app.toggle("coloured").set_value(True).run()
+    graph, patients = opened(visit, "Graph").get("plotly_chart")
+    assert "Raises risk" in graph.proto.spec
+    assert "diastolic" in patients.proto.spec
+
+
 def test_no_tab_promises_root_causes_where_none_can_be_firm(visit):
     for name, label in (("Patient", "Signals"), ("Cohort", "Strongest signals")):
         assert opened(visit, name, analyses.all_linked()).tabs[0].label == label

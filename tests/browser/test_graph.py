@@ -26,10 +26,15 @@ def test_thirty_variables_are_unfolded_filtered_zoomed_and_followed(page, server
         control.click()
         wait_idle(page)
 
+    def click(mark):
+        hovered = click_mark(page, mark)
+        wait_idle(page)
+        return hovered
+
     analysis = analyses.all_linked()
     model = analysis.model
     driving.visit(page, server)
-    saved = analysis_bytes(analysis, include_rows=True)
+    saved = analysis_bytes(analysis)
     driving.upload(page, saved, "analysis.eel", within=page.locator(".st-key-reopen"))
     driving.wait_for_page(page, "Patient")
     driving.go(page, "Graph")
@@ -41,22 +46,21 @@ def test_thirty_variables_are_unfolded_filtered_zoomed_and_followed(page, server
     assert frame["y"] + frame["height"] <= page.viewport_size["height"]
     assert_legible(graph)
 
-    first, second, *_ = click_mark(page, traces.first.locator(".point").first)
+    first, second, *_ = click(traces.first.locator(".point").first)
     expect(evidence).to_contain_text("Why they are linked")
     for name in (first.removesuffix(" and"), second):
-        expect(chart(page, "linked_terms")).to_contain_text(name)
-    wait_idle(page)
+        expect(evidence).to_contain_text(f"From {name}")
 
-    _, *members = click_mark(page, folded.last)
+    _, *members = click(folded.last)
     expect(folded).to_have_count(len(model.groups_) - 1)
     expect(evidence).to_contain_text("It is read together with")
     for name in members:
         expect(graph).to_contain_text(name)
-    wait_idle(page)
 
     page.locator(".st-key-graph_least").get_by_role("slider").press("End")
-    expect(graph).to_contain_text(re.compile(r"\d+ hidden \(weaker than (0\.\d0|1\.00)\)"))
+    page.locator(".annotation-text", has_text=re.compile(r"weaker than \d\.\d0")).first.wait_for()
     wait_idle(page)
+    expect(graph).not_to_contain_text("drawn")
 
     whole = graph.evaluate(RANGE)
     press(page.locator(".st-key-zoom_in button:visible"))
@@ -79,7 +83,7 @@ def test_thirty_variables_are_unfolded_filtered_zoomed_and_followed(page, server
 
     press(page.locator(".st-key-graph_view").get_by_text("Directions"))
     expect(graph).to_contain_text(f"{model.causes_.number_of_edges()} directions")
-    click_mark(page, traces.first.locator(".point").first)
+    click(traces.first.locator(".point").first)
     expect(evidence).to_contain_text("The data fit this direction")
 
     wide = graph.evaluate("plot => plot.layout.annotations.at(-1).x")
