@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
 from eel_core.arrays import Floats
-from eel_core.study.groups import Groups, comparable
+from eel_core.study.groups import Groups
 from eel_core.tables import hints
 from eel_core.tables.table import Column, fold
 
@@ -54,8 +54,14 @@ class Clock:
     """The column that orders the visits, and those that only say the same in another way."""
 
     name: str
-    times: Floats
+    groups: Groups
     others: tuple[str, ...] = ()
+
+    @property
+    def times(self) -> Floats:
+        """When each row was recorded."""
+        assert self.groups.times is not None
+        return self.groups.times
 
 
 def is_named_clock(column: Column) -> bool:
@@ -78,7 +84,8 @@ def find_clock(columns: Iterable[Column], groups: Groups) -> Clock | None:
         if not (is_named or is_age or _is_counter(column, groups)):
             continue
         times = times_of(column, groups)
-        earlier, later = Groups(groups.codes, times).pairs
+        timed = Groups(groups.codes, times)
+        earlier, later = timed.pairs
         apart = float(np.mean(times[later] > times[earlier])) if len(later) else 0.0
         # Several rows may share a date or a visit.
         is_plain = is_date or re.search(r"vis|event|point", column.words) is not None
@@ -86,19 +93,27 @@ def find_clock(columns: Iterable[Column], groups: Groups) -> Clock | None:
             kind = 0 if is_date else 1 if is_plain else 2 if is_named else 4 if is_age else 3
             known = np.mean(~np.isnan(times))
             rank = (is_age, apart < _NEARLY_ALL, known < 0.99, kind, -apart, place)
-            ranked.append((rank, column.name, times, is_age or not _is_order(times, groups, kind)))
+            ranked.append(
+                (
+                    rank,
+                    column.name,
+                    timed,
+                    is_age or (kind > 1 and not _is_order(times, groups, timed)),
+                )
+            )
     if not ranked:
         return None
     ranked.sort(key=lambda each: each[0])
-    _, name, times, _ = ranked[0]
-    timed = Groups(groups.codes, times)
+    _, name, timed, _ = ranked[0]
     earlier, later = timed.pairs
     agreeing = [
         other
-        for _, other, cells, is_measured in ranked
-        if not is_measured and np.mean(cells[later] < cells[earlier]) <= 1 - _NEARLY_ALL
+        for _, other, each, is_measured in ranked
+        if not is_measured
+        and (cells := each.times) is not None
+        and np.mean(cells[later] < cells[earlier]) <= 1 - _NEARLY_ALL
     ]
-    return Clock(name, times, tuple(agreeing))
+    return Clock(name, timed, tuple(agreeing))
 
 
 def times_of(column: Column, groups: Groups) -> Floats:
@@ -136,13 +151,11 @@ def times_of(column: Column, groups: Groups) -> Floats:
     return times[codes]
 
 
-def _is_order(times: Floats, groups: Groups, kind: int) -> bool:
+def _is_order(times: Floats, groups: Groups, timed: Groups) -> bool:
     """Whether the column is surely no measurement: "days" may count days of pain."""
-    if kind < 2:
-        return True
-    earlier, later = Groups(groups.codes).pairs
+    earlier, later = groups.pairs
     is_rising = np.mean(times[later] < times[earlier]) <= 1 - _NEARLY_ALL
-    starts = times[Groups(groups.codes, times).first()]
+    starts = times[timed.first()]
     return bool(is_rising or np.mean(starts == np.fmin.reduce(starts)) >= _NEARLY_ALL)
 
 
@@ -153,8 +166,8 @@ def _is_counter(column: Column, groups: Groups) -> bool:
         return False
     if not (column.is_whole and 2 <= column.distinct <= longest + 1):
         return False
-    timed = Groups(groups.codes, comparable(column))
-    counts = column.numbers - column.numbers.min() == Groups(groups.codes, timed.times).visits
+    timed = Groups(groups.codes, column.numbers)
+    counts = column.numbers - column.numbers.min() == timed.visits
     earlier, later = timed.pairs
     apart = np.mean(column.numbers[later] > column.numbers[earlier])
     # A flag that is 0 at one of two visits and 1 at the other may be a treatment.

@@ -33,13 +33,21 @@ class Groups:
     @cached_property
     def order(self) -> Integers:
         """The rows by patient, and within each patient by time."""
-        order = np.argsort(self.codes, kind="stable")
+        size = len(self.codes)
+        # Sorting numbers is several times faster than a stable sort of their positions.
+        order = np.sort(self.codes * size + np.arange(size)) % max(size, 1)
         if self.times is None:
             return order
-        times = np.nan_to_num(self.times, nan=np.inf, posinf=np.inf)
-        codes, met = self.codes[order], times[order]
-        is_sorted = ((met[1:] >= met[:-1]) | (codes[1:] != codes[:-1])).all()
-        return order if is_sorted else np.lexsort((times, self.codes))
+        codes, times = self.codes[order], self.times[order]
+        if ((times[1:] >= times[:-1]) | (codes[1:] != codes[:-1])).all():
+            return order
+        ranks = pd.factorize(times, sort=True, use_na_sentinel=False)[0]
+        return order[np.argsort(codes * size + ranks, kind="stable")]
+
+    @cached_property
+    def starts(self) -> Integers:
+        """Where each patient's rows begin in `order`."""
+        return np.cumsum(self.sizes) - self.sizes
 
     @cached_property
     def pairs(self) -> tuple[Integers, Integers]:
@@ -57,18 +65,20 @@ class Groups:
             is_new[1:] = times[1:] != times[:-1]
         running = np.cumsum(is_new)
         visits = np.empty_like(running)
-        starts = np.cumsum(self.sizes) - self.sizes
-        visits[self.order] = running - np.repeat(running[starts], self.sizes)
+        visits[self.order] = running - np.repeat(running[self.starts], self.sizes)
         return visits
 
     def first(self, among: Flags | None = None) -> Integers:
         """Each patient's earliest row among these."""
-        return self._leading(self.order if among is None else self.order[among[self.order]])
+        if among is None or among.all():
+            return self.order[self.starts]
+        return self._leading(self.order[among[self.order]])
 
     def last(self, among: Flags | None = None) -> Integers:
         """Each patient's latest row among these."""
-        rows = self.order if among is None else self.order[among[self.order]]
-        return self._leading(rows[::-1])
+        if among is None or among.all():
+            return self.order[self.starts + self.sizes - 1]
+        return self._leading(self.order[among[self.order]][::-1])
 
     def greatest(self, scores: Floats | Integers, among: Flags) -> Integers:
         """Each patient's earliest row of the highest score among these."""
@@ -78,7 +88,7 @@ class Groups:
 
     def tally(self, flags: Flags) -> Integers:
         """How many of these rows each patient has."""
-        return np.bincount(self.codes[flags], minlength=self.count)
+        return self.sizes if flags.all() else np.bincount(self.codes[flags], minlength=self.count)
 
     def differing(self, cells: Floats) -> Flags:
         """The patients who have more than one value."""

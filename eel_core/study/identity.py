@@ -8,28 +8,24 @@ from typing import Literal
 import numpy as np
 
 from eel_core.study import redcap
+from eel_core.study.candidates import (
+    filled_down,
+    has_repeats,
+    id_naming,
+    is_bare_id,
+    is_candidate,
+    is_in_runs,
+    is_persons_id,
+    is_single,
+    may_be_filled_down,
+)
 from eel_core.study.clocks import is_named_clock
-from eel_core.study.groups import Groups, comparable, grouped, recorded
+from eel_core.study.groups import Groups, comparable, grouped
 from eel_core.study.likeness import Likeness, likeness
 from eel_core.tables import hints
 from eel_core.tables.table import Column, Table
 
-_SUFFIX = r"( ?(id|ids|identifier|no|nr|nbr|num|number|nummer|code|key|name))?"
-_PERSON = re.compile(
-    r"((unique|study|anon\w*) )?(patient(en)?|paciente|proband(en)?|u?subj(ect)?|participant|person"
-    rf"|individual|respondent|volunteer){_SUFFIX}"
-    r"|(pat|pt|p|sub|study|record) ?(id|no|nr|num|number)|(.* )?(mrn|seqn|eid|rid)"
-)
-_CLUSTER = re.compile(
-    r"(.* )?(fam(ily)?|ped(igree)?|house(hold)?|hh|mother|mom|father|parent|sire|dam|twin|sib\w*"
-    r"|couple|litter|pair|match\w*|set|strat(um|a)?|psu|cluster|block|batch|plate|group|arm|site"
-    r"|cent(re|er)|hosp(ital)?|clinic|practice|ward|inst(itution)?|doc(tor)?|physician|surgeon|gp"
-    r"|provider|nurse|therapist|rater|interviewer|school|class|teacher|village|district|region"
-    rf"|county|community|area|zip|postcode){_SUFFIX}"
-)
 _BIRTH = re.compile(r"(date|year|month|day)( of)? birth|birth ?(date|year|month|day)|[dy]ob|born")
-_FEWEST_PEOPLE = 10
-_MOST_ROWS_EACH = 300
 _MOST_CANDIDATES = 12
 _MOST_COMPARED = 60
 
@@ -53,7 +49,7 @@ class Identity:
         if self.name is None:
             return None
         column = table.columns[self.name]
-        return _filled_down(column) if self.is_filled_down else column
+        return filled_down(column) if self.is_filled_down else column
 
 
 _Known = dict[tuple[object, ...], Identity]
@@ -96,12 +92,12 @@ def identify(table: Table, given: str | None = None, insist: bool = False) -> Id
 
 def _given(table: Table, name: str, insist: bool) -> Identity:
     column = table.columns[name]
-    if _may_be_filled_down(column):
-        signs = _likeness(table, filled := _filled_down(column), grouped(filled))
+    if may_be_filled_down(column):
+        signs = _likeness(table, filled := filled_down(column), grouped(filled))
         is_sparse = column.filled <= len(table) / 2
         if _continues(signs) or (insist and is_sparse and not signs.strangers):
             return Identity(name, is_filled_down=True, repeats=True)
-    if not _repeats(column):
+    if not has_repeats(column):
         return Identity(name)
     groups = grouped(column)
     if (births := _other_births(table, groups)) and not insist:
@@ -123,27 +119,30 @@ def _search(table: Table, insist: bool) -> Identity:
     if (record := redcap.record_id(table)) is not None:
         return _given(table, record.name, insist)
     columns = [each for each in table.columns.values() if each.filled]
-    singles = [each for each in columns if _naming(each) and _is_single(each, len(table))]
-    # Where a person's own id never repeats, whatever does repeat is something that people share.
-    if named := [each for each in singles if _naming(each) == 2 and _is_persons(each)]:
-        return Identity(named[0].name)
-    candidates = [each for each in columns if _is_candidate(each, len(table))]
-    candidates.sort(key=lambda each: (-_naming(each), not _is_in_runs(each)))
+    singles = [each for each in columns if id_naming(each) and is_single(each, len(table))]
+    singles.sort(key=lambda each: not is_persons_id(each))
+    candidates = [each for each in columns if is_candidate(each, len(table))]
+    candidates.sort(key=lambda each: (-id_naming(each), not is_in_runs(each)))
     judged = []
     for place, column in enumerate(candidates[:_MOST_CANDIDATES]):
-        is_filled_down = _may_be_filled_down(column)
-        person = _filled_down(column) if is_filled_down else column
+        is_filled_down = may_be_filled_down(column)
+        person = filled_down(column) if is_filled_down else column
         groups = grouped(person)
         if groups.count == len(table):
             continue
         signs = _likeness(table, person, groups)
         verdict = _verdict(column, groups, signs, bool(singles))
         if verdict != "no" and (births := _other_births(table, groups)):
-            verdict, signs = "maybe" if _naming(column) else "no", replace(signs, strangers=births)
-        if is_filled_down and not _continues(signs):
+            verdict, signs = (
+                "maybe" if id_naming(column) else "no",
+                replace(signs, strangers=births),
+            )
+        # Where a person's own id never repeats, what does is mostly something that people share.
+        is_shared = any(map(is_persons_id, singles)) and not (signs.clocks and signs.traits)
+        if is_shared or (is_filled_down and not _continues(signs)):
             verdict = "no"
         if verdict != "no":
-            rank = (verdict != "sure", -_naming(column), not signs.clocks, -groups.count, place)
+            rank = (verdict != "sure", -id_naming(column), not signs.clocks, -groups.count, place)
             judged.append(
                 (rank, Identity(column.name, is_filled_down, True, None, signs.strangers))
             )
@@ -157,11 +156,11 @@ def _search(table: Table, insist: bool) -> Identity:
 
 
 def _verdict(column: Column, groups: Groups, signs: Likeness, has_other_id: bool) -> Verdict:
-    naming, rows = _naming(column), len(groups.codes)
-    is_the_id = naming == 2 or (naming == 1 and not has_other_id and _is_bare(column))
+    naming, rows = id_naming(column), len(groups.codes)
+    is_the_id = naming == 2 or (naming == 1 and not has_other_id and is_bare_id(column))
     if naming and not has_other_id and groups.count >= 0.9 * rows:
         return "sure"
-    if signs.strangers:
+    if signs.strangers and not (is_the_id and signs.clocks and signs.support >= 3):
         # Ids that start again at each site, or a family's.
         return "maybe" if is_the_id else "no"
     # Controls are matched to their case on a few columns, and one person's rows agree on most.
@@ -173,9 +172,12 @@ def _verdict(column: Column, groups: Groups, signs: Likeness, has_other_id: bool
         return "maybe" if is_topic or (naming == 1 and is_matched and not signs.alike) else "sure"
     if is_matched or not signs.varying + signs.clocks:
         return "no"
-    is_coded = bool(naming) or _is_in_runs(column) or _may_be_filled_down(column)
+    is_balanced = (
+        np.mean(groups.sizes == np.median(groups.sizes)) >= 0.9 and rows >= 2 * groups.count
+    )
+    is_coded = bool(naming or is_balanced) or is_in_runs(column) or may_be_filled_down(column)
     if signs.clocks:
-        if signs.support + bool(signs.schedules) >= (1 if is_coded else 2):
+        if (signs.support >= 1 or signs.schedules) if is_coded else signs.support >= 2:
             return "sure"
         return "maybe" if is_coded or signs.fixed + signs.alike else "no"
     return _verdict_without_times(signs, is_coded) if rows <= 20 * groups.count else "no"
@@ -198,68 +200,6 @@ def _verdict_without_times(signs: Likeness, is_coded: bool) -> Verdict:
 def _continues(signs: Likeness) -> bool:
     """Whether rows without an id go on with the patient above, and are not just unnamed."""
     return not signs.strangers and (bool(signs.clocks + signs.counters) or signs.support >= 2)
-
-
-def _naming(column: Column) -> int:
-    """2 for a name that says "person", 1 for any other id, and 0 for the rest."""
-    if column.kind == "date" or not column.is_whole or _CLUSTER.fullmatch(column.words):
-        return 0
-    if _PERSON.fullmatch(column.words):
-        return 2 if column.distinct > 2 or column.words.endswith("id") else 0
-    return int(hints.is_named_id(column) and not is_named_clock(column))
-
-
-def _is_bare(column: Column) -> bool:
-    return (
-        re.fullmatch(r"(id|ids|identifier)( ?(no|nr|num|number|code))?", column.words) is not None
-    )
-
-
-def _is_persons(column: Column) -> bool:
-    """A record's id or a study number is as often a visit's."""
-    return not column.words.startswith(("record", "study", "rid", "eid"))
-
-
-def _is_single(column: Column, rows: int) -> bool:
-    return column.filled >= 0.9 * rows and not _repeats(column)
-
-
-def _repeats(column: Column) -> bool:
-    if column.distinct == column.filled and not len(column.unreadable):
-        return False
-    return grouped(column).count < len(column.numbers)
-
-
-def _is_candidate(column: Column, rows: int) -> bool:
-    if column.kind == "date" or not column.is_whole:
-        return False
-    is_sparse = _may_be_filled_down(column)
-    if not is_sparse and (column.filled < rows / 2 or column.distinct == column.filled):
-        return False
-    if _naming(column) == 2 or (_naming(column) and column.distinct >= _FEWEST_PEOPLE):
-        return True
-    if column.distinct < max(_FEWEST_PEOPLE, rows / _MOST_ROWS_EACH) or column.labels:
-        return False
-    is_other = _CLUSTER.fullmatch(column.words) or is_named_clock(column) or hints.is_age(column)
-    return not (is_other or hints.is_date(column) or hints.is_never_zero(column))
-
-
-def _is_in_runs(column: Column) -> bool:
-    """Whether the rows that share a value stand together."""
-    cells = comparable(column)
-    cells = cells[~np.isnan(cells)]
-    return np.count_nonzero(cells[1:] == cells[:-1]) >= 0.95 * (len(cells) - column.distinct)
-
-
-def _may_be_filled_down(column: Column) -> bool:
-    is_sparse = 0 < column.filled < len(column.numbers) and column.distinct >= 0.98 * column.filled
-    return is_sparse and bool(recorded(column)[0])
-
-
-def _filled_down(column: Column) -> Column:
-    has_id = recorded(column)
-    has_id[column.unreadable] = True
-    return column.take(np.maximum.accumulate(np.where(has_id, np.arange(len(has_id)), -1)))
 
 
 def _likeness(table: Table, person: Column, groups: Groups) -> Likeness:

@@ -90,9 +90,8 @@ def _neighbours(groups: Groups) -> Integers:
     """For the later row of each pair, the row in the same place of the next group."""
     later = groups.pairs[1]
     following = (groups.codes[later] + 1) % max(groups.count, 1)
-    starts = np.cumsum(groups.sizes) - groups.sizes
     place = np.minimum(groups.visits[later], groups.sizes[following] - 1)
-    return groups.order[starts[following] + place]
+    return groups.order[groups.starts[following] + place]
 
 
 def _chance_of_a_tie(cells: Floats) -> float:

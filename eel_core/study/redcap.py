@@ -84,7 +84,7 @@ def without_idle_boxes(table: Table, groups: Groups) -> dict[str, Column]:
     for column in filter(None, (_own(table, _EVENT), _own(table, _INSTRUMENT))):
         codes = pd.factorize(comparable(column))[0] + 1
         kinds = pd.factorize(kinds * (codes.max() + 1) + codes)[0]
-    changed = {}
+    changed: dict[str, Column] = {}
     for boxes, form in _questions(table):
         ticked = np.logical_or.reduce([_ticks(box) for box in boxes])
         asked = (np.bincount(kinds, ticked) > 0)[kinds]

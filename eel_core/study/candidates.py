@@ -1,0 +1,94 @@
+"""The columns that could name a patient, by their names and the pattern of their cells."""
+
+import re
+
+import numpy as np
+
+from eel_core.study.clocks import is_named_clock
+from eel_core.study.groups import comparable, grouped, recorded
+from eel_core.tables import hints
+from eel_core.tables.table import Column
+
+_SUFFIX = r"( ?(id|ids|identifier|no|nr|nbr|num|number|nummer|code|key|name))?"
+_PERSON = re.compile(
+    r"((unique|study|anon\w*) )?(patient(en)?|paciente|proband(en)?|u?subj(ect)?|participant|person"
+    rf"|individual|respondent|volunteer){_SUFFIX}"
+    r"|(pat|pt|p|sub|study|record) ?(id|no|nr|num|number)|(.* )?(mrn|seqn|eid|rid)"
+)
+_CLUSTER = re.compile(
+    r"(.* )?(fam(ily)?|ped(igree)?|house(hold)?|hh|mother|mom|father|parent|sire|dam|twin|sib\w*"
+    r"|couple|litter|pair|match\w*|set|strat(um|a)?|psu|cluster|block|batch|plate|group|arm|site"
+    r"|cent(re|er)|hosp(ital)?|clinic|practice|ward|inst(itution)?|doc(tor)?|physician|surgeon|gp"
+    r"|provider|nurse|therapist|rater|interviewer|school|class|teacher|village|district|region"
+    rf"|county|community|area|zip|postcode|day|week|month|year){_SUFFIX}"
+)
+_FEWEST_PEOPLE = 10
+_MOST_ROWS_EACH = 300
+
+
+def id_naming(column: Column) -> int:
+    """2 for a name that says "person", 1 for any other id, and 0 for the rest."""
+    if column.kind == "date" or not column.is_whole or _CLUSTER.fullmatch(column.words):
+        return 0
+    if _PERSON.fullmatch(column.words):
+        return 2 if column.distinct > 2 or column.words.endswith("id") else 0
+    return int(hints.is_named_id(column) and not is_named_clock(column))
+
+
+def is_bare_id(column: Column) -> bool:
+    """Whether the name says "id", and not whose."""
+    return (
+        re.fullmatch(r"(id|ids|identifier)( ?(no|nr|num|number|code))?", column.words) is not None
+    )
+
+
+def is_persons_id(column: Column) -> bool:
+    """Whether the name says "person". A record's id or a study number is as often a visit's."""
+    return id_naming(column) == 2 and not column.words.startswith(("record", "study", "rid", "eid"))
+
+
+def is_single(column: Column, rows: int) -> bool:
+    """Whether nearly every row has a value, and no two the same."""
+    return column.filled >= 0.9 * rows and not has_repeats(column)
+
+
+def has_repeats(column: Column) -> bool:
+    """Whether any two rows share an id."""
+    if column.distinct == column.filled and not len(column.unreadable):
+        return False
+    return grouped(column).count < len(column.numbers)
+
+
+def is_candidate(column: Column, rows: int) -> bool:
+    """Whether the cells are codes that repeat, under no name of something else."""
+    if column.kind == "date" or not column.is_whole:
+        return False
+    is_sparse = may_be_filled_down(column)
+    if not is_sparse and (column.filled < rows / 2 or column.distinct == column.filled):
+        return False
+    if id_naming(column) == 2 or (id_naming(column) and column.distinct >= _FEWEST_PEOPLE):
+        return True
+    if column.distinct < max(_FEWEST_PEOPLE, rows / _MOST_ROWS_EACH) or column.labels:
+        return False
+    is_other = _CLUSTER.fullmatch(column.words) or is_named_clock(column) or hints.is_age(column)
+    return not (is_other or hints.is_date(column) or hints.is_never_zero(column))
+
+
+def is_in_runs(column: Column) -> bool:
+    """Whether the rows that share a value stand together."""
+    cells = comparable(column)
+    cells = cells[~np.isnan(cells)]
+    return int(np.count_nonzero(cells[1:] == cells[:-1])) >= 0.95 * (len(cells) - column.distinct)
+
+
+def may_be_filled_down(column: Column) -> bool:
+    """Whether there are blanks, under values that each stand once."""
+    is_sparse = 0 < column.filled < len(column.numbers) and column.distinct >= 0.98 * column.filled
+    return is_sparse and bool(recorded(column)[0])
+
+
+def filled_down(column: Column) -> Column:
+    """The column with each blank taking the cell above it."""
+    has_id = recorded(column)
+    has_id[column.unreadable] = True
+    return column.take(np.maximum.accumulate(np.where(has_id, np.arange(len(has_id)), -1)))
