@@ -1,5 +1,8 @@
 """Why a column is left out, as far as it shows by itself."""
 
+import numpy as np
+
+from eel_core.arrays import Flags
 from eel_core.cohort.categories import arranged, holds_categories
 from eel_core.cohort.noncauses.judgement import reason_by_itself
 from eel_core.phrases import counted
@@ -26,24 +29,27 @@ def has_unsaved_formulas(table: Table, name: str) -> bool:
     return any(each.kind == "formulas" and name in each.columns for each in table.findings)
 
 
-def unusable_reason(column: Column) -> str:
-    """Why the column cannot be analysed even on request, if so."""
-    rows = len(column.numbers)
+def unusable_reason(column: Column, further: Flags | None = None) -> str:
+    """Why the column cannot be analysed even on request, if so. Further visits do not count."""
+    rows, filled = len(column.numbers), column.filled
     if not column.filled:
         return "Empty."
-    if column.filled < rows / 2:
-        return f"Mostly empty: {rows - column.filled:,} of {counted(rows, 'row')} have no value."
+    if further is not None and filled < rows:
+        has_value = (
+            ~np.isnan(column.numbers) if column.kind == "number" else column.written().notna()
+        )
+        rows, filled = int((~further).sum()), int((has_value & ~further).sum())
+    if filled < rows / 2:
+        return f"Mostly empty: {rows - filled:,} of {counted(rows, 'row')} have no value."
     return "Constant: every row has the same value." if column.distinct == 1 else ""
 
 
 def reason_to_leave_out(column: Column, flexible: bool) -> str:
-    """Why the column is not analysed unless the user asks, if so."""
+    """Why a usable column is not analysed unless the user asks, if so."""
     return remembered(column, "reason", flexible, lambda: _reason(column, flexible))
 
 
 def _reason(column: Column, flexible: bool) -> str:
-    if reason := unusable_reason(column):
-        return reason
     if hints.is_date(column):
         return "Dates or times, which are never analysed."
     if reason := reason_by_itself(column):

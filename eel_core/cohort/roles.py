@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from eel_core.arrays import Flags
 from eel_core.cohort.noncauses.design import SITE_REASON
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.reasons import (
@@ -16,6 +17,7 @@ from eel_core.cohort.reasons import (
 )
 from eel_core.cohort.suggestions import find_id, suggest_settings, suits_background, with_diagnosis
 from eel_core.errors import InputError
+from eel_core.study import Study
 from eel_core.tables import hints
 from eel_core.tables.codes import recode
 from eel_core.tables.findings import quoted
@@ -88,7 +90,9 @@ def assign_roles(table: Table, settings: CohortSettings) -> dict[str, Assignment
         elif not column.filled and has_unsaved_formulas(table, name) and name not in given:
             assignments[name] = Assignment(recoded, "ignored", UNSAVED_FORMULAS)
         else:
-            assignments[name] = _assign(recoded, given.get(name), settings.flexible)
+            assignments[name] = _assign(
+                recoded, given.get(name), settings.flexible, _further(table)
+            )
     return assignments
 
 
@@ -107,11 +111,13 @@ def with_role(table: Table, settings: CohortSettings, name: str, role: str) -> C
     if role == "ignored":
         return replace(settings, ignore=(*settings.ignore, name))
     column = blank_as_no(column)
-    _assign(column, role, settings.flexible)
+    reason = _assign(column, role, settings.flexible, _further(table)).reason
     if role == "background":
         return replace(settings, background=(*settings.background, name))
     # With no role of the user's to lose, the column was set aside by a check: overrule it.
-    is_left_out = name in organising(table) or reason_to_leave_out(column, settings.flexible)
+    is_left_out = (
+        reason or name in organising(table) or reason_to_leave_out(column, settings.flexible)
+    )
     if is_left_out or settings == before or name == before.time:
         return replace(settings, measure=(*settings.measure, name))
     return settings
@@ -131,6 +137,10 @@ def background_candidates(table: Table, settings: CohortSettings) -> list[str]:
 def categories_set_aside(set_aside: dict[str, str]) -> tuple[str, ...]:
     """The columns that were set aside only because the method takes no categories."""
     return tuple(name for name, reason in set_aside.items() if reason.endswith(ONLY_AS_BACKGROUND))
+
+
+def _further(table: Table) -> Flags | None:
+    return table.repeats if isinstance(table, Study) else None
 
 
 def _without_role(settings: CohortSettings, name: str) -> CohortSettings:
@@ -169,12 +179,13 @@ def _given_roles(settings: CohortSettings) -> dict[str, str]:
     return given
 
 
-def _assign(column: Column, role: str | None, flexible: bool) -> Assignment:
+def _assign(column: Column, role: str | None, flexible: bool, further: Flags | None) -> Assignment:
     if role in ("id", "diagnosis", "time"):
         return Assignment(column, role)
     if role == "ignored":
         return Assignment(column, role, "Ignored on request.")
-    if reason := unusable_reason(column) if role else reason_to_leave_out(column, flexible):
+    reason = unusable_reason(column, further)
+    if reason := reason or ("" if role else reason_to_leave_out(column, flexible)):
         return Assignment(column, "ignored", reason)
     if role and column.kind != "number":
         _require_categories(column, role, flexible)

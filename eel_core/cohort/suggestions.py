@@ -17,8 +17,12 @@ def suggest_settings(table: Table) -> CohortSettings:
     diagnosis = _suggest_diagnosis(table)
     others = [column for column in _candidates(table) if column is not diagnosis]
     background = tuple(column.name for column in others if suits_background(column))
-    taken = [diagnosis.name] if diagnosis else []
-    settings = CohortSettings(id=find_id(table, taken), background=background)
+    id_name = find_id(table, [diagnosis.name] if diagnosis else [])
+    # An id that is given and repeats makes its rows one patient's visits, as a family's would.
+    if id_name and isinstance(table, Study) and id_name != table.id:
+        column = table.columns[id_name]
+        id_name = id_name if column.distinct == column.filled else None
+    settings = CohortSettings(id=id_name, background=background)
     return with_diagnosis(settings, diagnosis) if diagnosis else settings
 
 

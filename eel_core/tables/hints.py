@@ -29,6 +29,7 @@ _GROUPING = re.compile(
     r"(study )?(site|cent(re|er)|hospital|clinic|ward|inst(itution)?|region|country|batch|plate"
     r"|race|ethnicity|occupation)( id| no| nr| number| code)?|.* (code|type|group|category)"
 )
+_ANCESTRY = re.compile(r"(race|ethnicity)\b")
 _NOMINAL = re.compile(
     r"(.* )?(race|ethnicity|ethnic|marital|religion|occupation|genotype|histology|subtype"
     r"|a?etiology)( .*)?|cp|chest ?pain|thal|rest ?ecg|treatment|trt|arm|type|cell ?type"
@@ -187,7 +188,8 @@ def is_categorical(column: Column) -> bool:
 
 def is_grouping(column: Column) -> bool:
     """Whether whole numbers stand under a name such as "site" or "diagnosis code"."""
-    return column.kind == "number" and bool(_GROUPING.fullmatch(column.words)) and column.is_whole
+    is_named = _GROUPING.fullmatch(column.words) or _ANCESTRY.match(column.label_words)
+    return column.kind == "number" and bool(is_named) and column.is_whole
 
 
 @per_column

@@ -41,7 +41,7 @@ def shape_of(times: Floats, events: Floats) -> Shape:
     early, late = np.quantile(cases, [0.1, 0.9])
     high, highest = np.quantile(controls, [0.9, 0.99])
     is_possible = early <= 0.22 * top and cases[0] <= 0.12 * top and late >= 3 * early
-    is_bounded, is_wide = highest <= 1.35 * high, late >= 12 * early
+    is_bounded, is_wide = highest <= 1.35 * high, late >= 8 * early
     is_fair = (
         is_possible and longer >= 0.58 and score >= 2.5 and (is_bounded or is_wide or longer >= 0.7)
     )

@@ -109,7 +109,7 @@ def _as_weight(column: Column) -> Verdict | None:
         is_scaled = is_qualified and 0.8 < numbers.mean() < 1.25
         if has_mean_one or is_scaled or (counts_people and (is_qualified or not column.is_whole)):
             return sure
-    elif column.is_whole or middle < 5000 or mentions(column, _MONEY):
+    elif (numbers % 1 == 0).mean() > 0.5 or middle < 5000 or mentions(column, _MONEY):
         counts_people = False
     if counts_people:
         seen = "its numbers are large and uneven, like the people whom each patient stands for"

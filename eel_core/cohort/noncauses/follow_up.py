@@ -78,7 +78,7 @@ class FollowUp:
         named, shape = naming(column), self._shape(column)
         if not named and (hints.is_known_quantity(column) or column.unit):
             return None
-        is_beside = self._gap(column, self._diagnosis) == 1
+        is_beside = self._is_beside_diagnosis(column)
         is_fine = column.distinct >= min(_FEWEST_TIMES, column.filled / 2)
         is_likely = shape.is_strong or (shape.is_fair and is_beside)
         if is_fine and (
@@ -151,6 +151,11 @@ class FollowUp:
 
     def _cells(self, column: Column) -> Floats:
         return column.numbers[self._rows]
+
+    def _is_beside_diagnosis(self, column: Column) -> bool:
+        """Next to it, or past one flag, such as the same event coded as censoring."""
+        first, last = sorted(self._places[each.name] for each in (column, self._diagnosis))
+        return last - first == 1 or (last - first == 2 and self._columns[first + 1].distinct == 2)
 
     def _gap(self, first: Column, second: Column) -> int:
         return abs(self._places[first.name] - self._places[second.name])

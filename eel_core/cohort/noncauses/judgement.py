@@ -46,7 +46,9 @@ def judge(
     times = search.verdicts(
         [each for each in candidates if each.name not in designed], by_name.get(settings.time or "")
     )
-    verdicts = beside_weights(columns, verdicts) | verdicts | times
+    doubts = {name: each for name, each in times.items() if not each.is_sure}
+    sure = {name: each for name, each in times.items() if each.is_sure}
+    verdicts = doubts | beside_weights(columns, verdicts) | verdicts | sure
     return {name: verdict for name, verdict in verdicts.items() if name in open_to_doubt}
 
 
