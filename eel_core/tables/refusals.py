@@ -65,6 +65,7 @@ def without_refusals(column: Column) -> Column:
         numbers=np.where(refused, np.nan, column.numbers),
         text=None if column.text is None else blanked(column.text, refused),
         labels=labels,
+        unknown=np.union1d(column.unknown, np.flatnonzero(refused)),
         unreadable=column.unreadable[~refused[column.unreadable]],
         below=column.below[~refused[column.below]],
         above=column.above[~refused[column.above]],

@@ -29,7 +29,7 @@ _COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
 }
 _DAMAGE = (
     *(zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError),
-    *(EOFError, OSError, ValueError, NotImplementedError, MemoryError),
+    *(EOFError, OSError, ValueError, NotImplementedError),
 )
 _DAMAGED = "The archive is damaged or cut short. Unpack it to check, and pack it again."
 _SYSTEM_FILE = re.compile(r"(?i)(^|/)(__MACOSX/|\.[^./]|~\$|thumbs\.db$|desktop\.ini$)")

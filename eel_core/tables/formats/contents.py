@@ -40,6 +40,9 @@ class Contents:
         names = column_names(given)
         renamed = [replace(old, name=new) for old, new in zip(self.columns, names, strict=True)]
         typed = understand(renamed, self.rows, decimal, self.usual_decimal)
+        for place, former in enumerate(column_names(self.former_names)[: len(typed)]):
+            if former != names[place]:
+                typed[place] = replace(typed[place], former_name=former)
         columns = {
             column.name: column
             for column, header in zip(typed, given, strict=True)

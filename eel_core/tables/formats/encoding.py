@@ -44,7 +44,10 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[Iterator[bytes], tuple[F
     guess = "utf-8" if data.startswith(codecs.BOM_UTF8) else _guess(data)
     title = "UTF-8 with some cp1252 letters" if guess == "utf-8" else guess
     text = f"The file is not plain UTF-8, and was read as {title}"
-    finding = Finding("encoding", text, "If letters look wrong, choose its encoding.")
+    # A few words cannot tell the other code pages apart for certain.
+    is_doubtful = guess not in ("utf-8", "cp1252")
+    remedy = "If letters look wrong, choose its encoding."
+    finding = Finding("encoding", text, remedy, warning=is_doubtful)
     return _transcode(data, guess, _STRAY_BYTES), (finding,)
 
 

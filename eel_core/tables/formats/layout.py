@@ -22,6 +22,7 @@ from eel_core.tables.formats.headers import heads_patients, with_groups, with_pa
 
 HEAD_ROWS = 120
 _LONGEST_FOOTER = 50
+_MOST_GROUP_ROWS = 5
 _WIDE = 1000  # columns, past which fewer rows are judged
 _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|.{0,9}/.{1,9}|[%°].?|-+|units?|y(ea)?rs?|days|months|weeks"
@@ -126,10 +127,9 @@ def _with_second_row(layout: Layout, rows: list[_Row], header: int) -> tuple[Lay
             descriptions = ["" if is_changed else text for text, is_changed in pairs]
             if header + 2 < layout.start and rows[header + 2].is_units():
                 descriptions = rows[header + 2].cells
-    for place in range(header - 1, -1, -1):
-        if (grouped := with_groups(names, rows[place].cells)) == names:
-            break
-        names, used = grouped, [place, *used]
+    for place in reversed(range(header)[-_MOST_GROUP_ROWS:]):
+        if (grouped := with_groups(names, rows[place].cells)) != names:
+            names, used = grouped, [place, *used]
     former = layout.names if used else ()
     return replace(layout, names=names, descriptions=descriptions, former_names=former), used
 
@@ -292,7 +292,10 @@ def _footer(body: Sequence[Cells], places: Integers, layout: Layout) -> Integers
     rows = [_Row([cell.strip() for cell in row]) for row in zip(*columns, strict=True)]
     end = len(rows)
     if layout.is_sideways:
-        return last[max((at for at, row in enumerate(rows, 1) if row.filled[1:]), default=0) :]
+        # "Total protein" is a measurement. "Total" alone is not.
+        while end > 1 and _is_bare_summary(rows[end - 1]):
+            end -= 1
+        return last[end:]
     while end > 1 and (_is_summary(rows[end - 1], rows) or _is_remark(rows[end - 1], layout)):
         end -= 1
     if end == len(rows) - 1 and _is_patient_called_max(rows[end], rows[end - 1]):
@@ -314,6 +317,11 @@ def _is_summary(row: _Row, rows: list[_Row]) -> bool:
         return True
     # A label that recurs is a category: "SD" is also stable disease.
     return len(row.words) == 1 and sum(other.filled[:1] == [label] for other in rows) == 1
+
+
+def _is_bare_summary(row: _Row) -> bool:
+    is_summary = re.fullmatch(r"(?i)((grand )?totals?|sum|mean|average|median):?", row.cells[0])
+    return bool(is_summary) or len(row.filled) < 2
 
 
 def _is_remark(row: _Row, layout: Layout) -> bool:

@@ -36,7 +36,10 @@ def read_statistical(kind: str, data: bytes, options: ReadOptions) -> Contents:
         missing = _declared_missing(cells, name, file, kind)
         if missing.any():
             coded[cell_text(name)] = int(missing.sum())
-        columns.append(_column(cells.mask(missing, None), name, file, kind))
+        column = _column(cells.mask(missing, None), name, file, kind)
+        if isinstance(column, Column):
+            column = replace(column, unknown=np.union1d(column.unknown, np.flatnonzero(missing)))
+        columns.append(column)
         rows = len(cells)
     return Contents(columns, np.arange(1, rows + 1), own_codes_findings(coded), usual_decimal=".")
 

@@ -13,6 +13,7 @@ def test_a_repeated_name_takes_its_group():
     table = read_table(AWKWARD / "two_row_header.csv")
     assert table.columns["Month 12 glucose"].numbers[0] == 93.3
     assert (table.names[1], table.names[-1], len(table)) == ("Baseline glucose", "disease", 60)
+    assert [table.find(old) for old in ("glucose", "glucose (2)")] == table.names[1:4:2]
 
 
 @pytest.mark.parametrize(
@@ -21,6 +22,7 @@ def test_a_repeated_name_takes_its_group():
         ",Before,,After,,\nid,a,b,a,b,ill",
         ",,Before,,After,\nid,a,b,a,b,ill",
         ",Before,Before,After,After,\nid,a,b,a,b,ill",
+        ",Before,,After,,\nWard 4\n\nid,a,b,a,b,ill",
         "id,Before,,After,,ill\n,a,b,a,b,",
         "id,Before,Before,After,After,ill\n,a,b,a,b,",
         "Ward 4\n\n,Before,,After,,\nid,a,b,a,b,ill\n,mg/dL,mg/dL,mg/dL,mg/dL,",

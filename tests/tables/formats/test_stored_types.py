@@ -18,7 +18,7 @@ from tests.cohort.tables import read, said
 
 @pytest.mark.parametrize(
     ("name", "dates"),
-    [("date_format.dta", 200), ("date_missing_code.sav", 199), ("date_out_of_range.dta", 199)],
+    [("date_format.dta", 200), ("date_missing_code.sav", 200), ("date_out_of_range.dta", 199)],
 )
 def test_an_odd_date_is_a_date_and_costs_no_row(name, dates):
     table = read_table(AWKWARD / name)
