@@ -63,7 +63,7 @@ def read_dictionary(table: Table, names: list[str]) -> dict[str, Entry]:
     """The entries of a dictionary, for the columns of these names."""
     if not (fields := _redcap_fields(table)):
         return _plain_entries(table, names)[0]
-    known = _spellings(names)
+    known = _spellings(names, len(table))
     return {
         known[fold(name)]: entry
         for row in zip(*fields, strict=True)
@@ -95,11 +95,12 @@ def _as_names(column: Column) -> list[str]:
     return pa.Array.from_buffers(text.type, len(text), buffers, offset=text.offset).to_pylist()
 
 
-def _spellings(names: list[str]) -> dict[str, str]:
+def _spellings(names: list[str], rows: int) -> dict[str, str]:
     """Each name by the ways in which a dictionary may write it."""
     known = {}
     for name in names:
-        if place := _PLACE.fullmatch(name):
+        # More numbers than columns are patients' ids.
+        if (place := _PLACE.fullmatch(name)) and rows <= len(names):
             known[place[1]] = name
         if name.endswith(" systolic"):
             known[fold(name.removesuffix(" systolic"))] = name.removesuffix(" systolic")
@@ -125,7 +126,7 @@ def _plain_entries(table: Table, names: list[str]) -> tuple[dict[str, Entry], in
     numeric = sum(each.share(read_number) > 0.5 for each in fields)
     if numeric > len(fields) / 2 and not _headed(fields, _LABEL):
         return {}, 0
-    known, name = _spellings(names), None
+    known, name = _spellings(names, len(table)), None
     entries: dict[str, Entry] = {}
     for row, key in enumerate(keys.cells):
         name = known.get(fold(key)) if key or not is_by_code else name
@@ -145,7 +146,7 @@ def _plain_entries(table: Table, names: list[str]) -> tuple[dict[str, Entry], in
 
 def _keyed(table: Table, names: list[str]) -> tuple[_Field, list[_Field]]:
     """The field that holds the columns' names, and the others."""
-    known, columns = _spellings(names), list(table.columns.values())
+    known, columns = _spellings(names, len(table)), list(table.columns.values())
     matches = {each: len(known.keys() & set(map(fold, set(_cells(each))))) for each in columns}
     key = max(columns, key=matches.__getitem__)
     is_headed = _NAME.fullmatch(key.words) and any(_LABEL.fullmatch(c.words) for c in columns)

@@ -128,3 +128,8 @@ def test_a_real_redcap_dictionary_is_found_and_read():
     entries = read_dictionary(dictionary, data.names)
     assert entries["potassium"].unit == "mmol/L"
     assert entries["type_underlying_disease___1"].label.endswith(": Solid tumour")
+
+
+def test_patients_numbers_are_not_the_places_of_columns():
+    table = read("id,ward\n" + "".join(f"{n},ward {n % 7}\n" for n in range(1, 40)))
+    assert not is_dictionary(table, [f"column {n}" for n in range(1, 6)])
