@@ -53,7 +53,7 @@ def survey_frame() -> pd.DataFrame:
         "Age": people["AgeInYearsAtScreening"],
         "Sex": people["Gender"].str.lower(),
         "Smoking": people["DoYouNowSmokeCigarettes"].isin(["Every day", "Some days"]).map(words),
-        "Vigorous exercise": people["VigorousRecreationalActivities"].map(words),
+        "Vigorous exercise": people["VigorousRecreationalActivities"].map({1: "yes", 0: "no"}),
         "Sitting": (sitting.where(sitting <= _MINUTES_IN_A_DAY) / 60).round(1),
         "BMI": people["BodyMassIndexKgm2"],
         "Waist": people["WaistCircumferenceCm"],
