@@ -51,7 +51,7 @@ def test_the_truth_is_offered_for_diabetes_in_the_clinic_alone():
 def test_the_survey_has_only_possible_values_and_credits_its_source():
     table, settings = EXAMPLES["nhanes"].load()
     cohort = build_cohort(table, settings.cohort)
-    assert (cohort.report.rows_used, cohort.report.cases_used) == (3585, 504)
+    assert (cohort.report.rows_used, cohort.report.cases_used) == (3586, 504)
     assert (cohort.report.set_aside, cohort.recipe.units["Waist"]) == ({}, "cm")
     assert cohort.measurements["Diastolic pressure"].min() > 1
     assert cohort.measurements["Sitting"].max() <= 24

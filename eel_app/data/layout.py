@@ -7,7 +7,7 @@ from eel_app.shell.binding import bound
 from eel_app.visit.state import Visit
 from eel_app.visit.upload import Upload
 from eel_core.cohort import Table
-from eel_core.study import Study
+from eel_core.study import AmbiguousLong, Study
 from eel_core.study.study import as_study
 from eel_core.text import isolate, markdown
 
@@ -70,7 +70,7 @@ def questions(visit: Visit, upload: Upload) -> None:
     """The choices that may settle tables which were read, but could not be arranged."""
     given = upload.settings.study
     _rows(visit, given.rows)
-    if given.rows == "long" or given.long or "--long" in str(upload.refusal):
+    if given.rows == "long" or given.long or isinstance(upload.refusal, AmbiguousLong):
         _long(visit, upload, given.long)
     st.selectbox(
         "The patient's id",

@@ -59,6 +59,8 @@ def prepare_patients(table: Table | Sequence[Table], recipe: Recipe) -> Patients
 def _needed_columns(table: Table, recipe: Recipe) -> dict[str, Column]:
     found = {name: table.match(name) for name in recipe.columns}
     optional = {*recipe.levels, *recipe.steps}
+    if isinstance(table, Study) and table.layout == "long":
+        optional.update(recipe.study.tests)  # a test that nobody had leaves no column
     if absent := [name for name, match in found.items() if not match and name not in optional]:
         raise InputError(
             f"The table lacks {counted(len(absent), 'column')} that the model needs: "

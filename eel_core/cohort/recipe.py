@@ -89,16 +89,21 @@ class Recipe:
         if not len(gaps):
             return measurements
         expected = self.imputer.fill(encode(measurements.iloc[gaps]))
-        filled, start = measurements.copy(), 0
-        for place, name in enumerate(self.columns):
+        filled, start = measurements.copy(deep=False), 0
+        for name in self.columns:
             block = expected[:, start : start + len(self.levels.get(name, "1"))]
             start += block.shape[1]
-            blank = measurements[name].iloc[gaps].isna().to_numpy()
+            blank = measurements[name].isna().to_numpy()[gaps]
+            if not blank.any():
+                continue
             if name in self.levels:
-                values = np.array(self.levels[name], dtype=object)[block.argmax(axis=1)]
+                codes = measurements[name].cat.codes.to_numpy(copy=True)
+                codes[gaps[blank]] = block[blank].argmax(axis=1)
+                filled[name] = pd.Categorical.from_codes(codes, dtype=measurements[name].dtype)
             else:
-                values = self._possible(name, block[:, 0])
-            filled.iloc[gaps[blank], place] = values[blank]
+                values = measurements[name].to_numpy(copy=True)
+                values[gaps[blank]] = self._possible(name, block[blank, 0])
+                filled[name] = values
         return filled
 
     def to_dict(self) -> dict[str, Any]:
@@ -232,9 +237,10 @@ def encode(measurements: pd.DataFrame) -> Floats:
     blocks = []
     for _, values in measurements.items():
         if isinstance(values.dtype, pd.CategoricalDtype):
-            count = len(values.cat.categories)
-            indicators = np.vstack([np.eye(count), np.full(count, np.nan)])
-            blocks.append(indicators[values.cat.codes.to_numpy()].T)
+            codes = values.cat.codes.to_numpy()
+            indicators = (codes == np.arange(len(values.cat.categories))[:, None]).astype(float)
+            indicators[:, codes < 0] = np.nan
+            blocks.append(indicators)
         else:
             blocks.append(values.to_numpy(dtype=float))
     return np.vstack(blocks).T

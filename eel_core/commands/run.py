@@ -24,12 +24,16 @@ def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
     if arguments.reruns and arguments.reruns < 2:
         raise InputError(f"--reruns must be 2 or more, or 0 for none, not {arguments.reruns}.")
-    inputs = [path for path in (*arguments.files, arguments.settings, arguments.dictionary) if path]
+    inputs = [
+        path for path in (*arguments.files, arguments.settings, arguments.dictionary_file) if path
+    ]
     check_folder(arguments.out, _FILES, arguments.overwrite, inputs)
     with progress_line() as progress:
         progress(0.0, "Reading the files")
         is_open = settings.cohort.flexible and not (arguments.settings or arguments.background)
-        cohort, settings = read_cohort(arguments.files, arguments.dictionary, settings, is_open)
+        cohort, settings = read_cohort(
+            arguments.files, arguments.dictionary_file, settings, is_open
+        )
 
         # Imported only now, so that a refusal does not wait for numba and plotly.
         from eel_core.commands import results

@@ -57,7 +57,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--unordered", action="append", metavar="COL", help="* its codes only name groups")
 
-    add("--dictionary", type=Path, metavar="FILE", help="labels, units and categories' names")
+    add(
+        "--dictionary",
+        dest="dictionary_file",
+        type=Path,
+        metavar="FILE",
+        help="labels, units and categories' names",
+    )
 
     group = parser.add_argument_group("what a row is")
     add = group.add_argument
