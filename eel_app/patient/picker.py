@@ -88,7 +88,7 @@ def _filter(visit: Visit, shown: Shown, fitted: bool) -> None:
     if fitted:
         names = dict(zip(Side, ("Everyone", *side_names(analysis), "Not recorded"), strict=True))
         st.radio(
-            "Outcome" if shown.answer.continuous else "Diagnosis",
+            shown.answer.scale.words.target.capitalize(),
             list(Side),
             format_func=names.__getitem__,
             **bound("filter_side", wanted.side, lambda side: change(side=side)),
@@ -124,7 +124,8 @@ def _filter(visit: Visit, shown: Shown, fitted: bool) -> None:
 
 
 def _level_slider(shown: Shown, wanted: Filter, change: Callable[..., None]) -> None:
-    label, low, high, step, style = "Risk", 0.0, 1.0, 0.01, "percent"
+    label = markdown(f"Risk{shown.answer.scale.by}")
+    low, high, step, style = 0.0, 1.0, 0.01, "percent"
     if shown.answer.continuous:
         level = levels(shown.explanation)
         step = 10.0 ** math.floor(math.log10((level.max() - level.min()) or 1.0) - 1.5)

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from streamlit import config
 from streamlit.web import cli
 
-from eel_app.server import access, browsers, privacy
+from eel_app.server import access, browsers, memory, privacy
 from eel_app.site import ROOT
 from eel_core.errors import InputError
 
@@ -31,6 +31,7 @@ def launch(
     absent_mb: float | None = None,
 ) -> None:
     """Serve until interrupted. `names` are what visitors type, where that is not `host`."""
+    memory.use_one_heap()
     if proxy_signs_in:
         os.environ[access.PROXY_VARIABLE] = "1"
     allowed = allowed_hosts(host, names, _sign_in())

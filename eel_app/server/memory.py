@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import gc
+import os
 import sys
 import threading
 import time
@@ -10,7 +11,14 @@ import time
 import pyarrow
 
 _DELAY_SECONDS = 3.0
+_M_ARENA_MAX = -8
 _wanted = threading.Event()
+
+
+def use_one_heap() -> None:
+    """Call before threads start. glibc gives each a heap, whose free end no trim hands back."""
+    if "MALLOC_ARENA_MAX" not in os.environ:
+        _call_glibc("mallopt", _M_ARENA_MAX, 1)
 
 
 def return_soon() -> None:
@@ -31,5 +39,9 @@ def _collect_for_ever() -> None:
         time.sleep(_DELAY_SECONDS)
         gc.collect()
         pyarrow.default_memory_pool().release_unused()
-        if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-            trim(0)
+        _call_glibc("malloc_trim", 0)
+
+
+def _call_glibc(name: str, *arguments: int) -> None:
+    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
+        function(*arguments)

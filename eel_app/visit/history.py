@@ -56,10 +56,10 @@ class History:
         return len(self.entries)
 
     def of(self, analysis: Analysis | None) -> Kept | None:
-        """The entry of this analysis, with its reruns or without."""
+        """The entry of this analysis, whatever its reruns and its horizon."""
         if analysis is None:
             return None
-        return next((kept for kept in self if kept.analysis.model is analysis.model), None)
+        return next((kept for kept in self if same_fit(kept.analysis, analysis)), None)
 
     def recent(self, like: Analysis | None = None) -> list[Kept]:
         """The entry last on show first. With `like`, only those of its table."""
@@ -115,6 +115,10 @@ class History:
         taken = {kept.name for kept in self}
         numbered = (name if number == 1 else f"{name} ({number})" for number in count(1))
         return next(each for each in numbered if each not in taken)
+
+
+def same_fit(one: Analysis, other: Analysis) -> bool:
+    return one.model.fitted_ is other.model.fitted_
 
 
 def same_table(one: Analysis, other: Analysis) -> bool:

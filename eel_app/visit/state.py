@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from eel_app.visit.history import History, Kept, same_table
+from eel_app.visit.history import History, Kept, same_fit, same_table
 from eel_app.visit.pool import Run
 from eel_app.visit.tab import Tab, View
 from eel_app.visit.upload import Upload
@@ -41,7 +41,7 @@ class Visit:
     settings: Settings = field(default_factory=Settings)
     cohort: Cohort | None = None
     analysis: Analysis | None = None
-    """The one on show. Assigning it a copy that has the reruns updates its named run too."""
+    """The one on show. Assigning it a copy of the same fit updates its named run too."""
     example: str | None = None
     """The key of the example that `analysis` was made from, if it was made from one."""
     new_patients: Scored | None = None
@@ -113,10 +113,13 @@ class Visit:
         if (analysis := self.analysis) is None:
             return None
         others = (kept.analysis for kept in self.history.recent(analysis))
-        return next((other for other in others if other.model is not analysis.model), None)
+        return next((other for other in others if not same_fit(other, analysis)), None)
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """`compute()`, kept under `key` until the model changes or newer entries crowd it out."""
+        """`compute()`, kept under `key` until the fit changes or newer entries crowd it out.
+
+        A change of horizon is no change of fit, so whatever depends on it has it in its key.
+        """
         memo = self._follow_model()
         try:
             value: T = memo.pop(key)
@@ -125,6 +128,14 @@ class Visit:
         memo[key] = value
         for old in list(memo)[:-_MEMO_ENTRIES]:
             memo.pop(old, None)
+        return value
+
+    def remember_in_tab(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Like `remember`, for a choice that is this tab's own."""
+        chosen = self.view.chosen
+        if key not in chosen:
+            chosen[key] = compute()
+        value: T = chosen[key]
         return value
 
     def adopt(self, analysis: Analysis, example: str | None = None) -> None:
@@ -194,7 +205,7 @@ class Visit:
                 tab.patient = None
 
     def _follow_model(self) -> dict[Hashable, Any]:
-        model = self.analysis.model if self.analysis else None
+        model = self.analysis.model.fitted_ if self.analysis else None
         if model is not self._memo_model:
             self._memo, self._memo_model = {}, model
             for tab in self._every_tab():

@@ -1,6 +1,9 @@
 """What one browser tab is looking at. The tabs of a visit share everything else."""
 
+from collections.abc import Hashable
+from copy import copy
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from eel_core.analysis import Analysis
 from eel_core.answers import PatientAnswer
@@ -34,8 +37,8 @@ class View:
     entering: bool = False
     """The new-patient dialog is open, and must stay so when finished reruns redraw the page."""
     subgroup: int = 0
-    selected: tuple[str, ...] = ()
-    """One variable of the graph, or the two of a link."""
+    chosen: dict[Hashable, Any] = field(default_factory=dict)
+    """What a page keeps through `Visit.remember_in_tab`."""
     leaving: bool = False
     """A click has chosen a patient. A callback cannot switch page, so the page does."""
     shown: Shown | None = None
@@ -56,5 +59,6 @@ class Tab:
 
     def successor(self) -> "Tab":
         """Where a reloaded or a new tab starts: on the same patient, under the same filter."""
-        view = replace(self.view, entering=False, leaving=False, shown=None)
+        chosen = {key: copy(value) for key, value in list(self.view.chosen.items())}
+        view = replace(self.view, chosen=chosen, entering=False, leaving=False, shown=None)
         return Tab(self.page, self.patient, view)

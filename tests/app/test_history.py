@@ -107,6 +107,15 @@ def test_reruns_that_finish_while_another_run_is_on_show_reach_their_own():
     assert not hasattr(first.analysis, "stability")
 
 
+def test_another_horizon_is_the_same_run_and_keeps_what_was_remembered():
+    visit, only = visit_with(analysis_of("a"))
+    sweep, later = visit.remember("sweep", object), analysis_of("a", horizon=5)
+    later.model.fitted_ = only.analysis.model.fitted_
+    visit.analysis = later
+    assert only.analysis is later
+    assert (visit.previous_analysis, visit.remember("sweep", object)) == (None, sweep)
+
+
 def test_removing_the_run_on_show_goes_back_to_the_one_before():
     visit, first, second = visit_with(analysis_of("a"), analysis_of("a", alpha=0.2))
     visit.remove(second)

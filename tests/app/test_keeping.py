@@ -136,7 +136,7 @@ def test_the_footprint_counts_every_named_run_and_pending_result_and_shared_arra
     visit, pool = Visit(upload=SimpleNamespace(data=bytes(10**6))), Pool(0)
     for seed in range(3):
         analysis = analysis_of("a", seed=seed)
-        analysis.cohort, analysis.model = shared, np.zeros(250_000)[:10]  # 2 MB each
+        analysis.cohort, analysis.model.fitted_ = shared, np.zeros(250_000)[:10]  # 2 MB each
         visit.adopt(analysis)
     visit.runs["done"] = run = Run(lambda progress: np.zeros(125_000), lambda result: None)
     run.execute()

@@ -19,6 +19,7 @@ def served(monkeypatch):
     monkeypatch.setattr(launcher, "_free_port", lambda host, port: port or 8501)
     monkeypatch.setattr(launcher, "_warm_up", lambda: None)
     monkeypatch.setattr(launcher.browsers, "issue_cookies", lambda: None)
+    monkeypatch.setattr(launcher.memory, "use_one_heap", lambda: None)
     monkeypatch.setattr(launcher, "_greet", lambda *_: None)
     monkeypatch.setattr(launcher, "_sign_in", lambda: None)
     return options

@@ -10,7 +10,7 @@ from eel_core.settings import MethodSettings, Settings
 
 def analysis_of(checksum, patients=("p1", "p2"), **method):
     return SimpleNamespace(
-        model=object(),
+        model=SimpleNamespace(fitted_=object()),
         settings=Settings(method=MethodSettings(**method)),
         cohort=object(),
         report=SimpleNamespace(checksum=checksum, source_name=f"{checksum}.csv"),

@@ -36,6 +36,14 @@ def test_each_tab_has_its_own_page_patient_and_view(visit):
     assert seen_from(visit, "right").patient is None
 
 
+def test_a_new_tab_starts_with_the_last_ones_choices_and_then_goes_its_own_way(visit):
+    seen_from(visit, "left").remember_in_tab("graph", list).append("bmi")
+    visit.tabs["right"] = visit.tab.successor()
+    seen_from(visit, "right").remember_in_tab("graph", list).append("age")
+    assert visit.remember_in_tab("graph", list) == ["bmi", "age"]
+    assert seen_from(visit, "left").remember_in_tab("graph", list) == ["bmi"]
+
+
 def test_only_a_change_to_what_they_share_puts_the_other_tab_behind(visit):
     left, right = visit.tabs.values()
     choose(seen_from(visit, "left"), "p1")
