@@ -22,9 +22,10 @@ from eel_core.tables.cells import Cells
 from eel_core.tables.findings import Finding, rows_named
 from eel_core.tables.formats import dialect
 from eel_core.tables.formats.arff import is_arff, read_arff
+from eel_core.tables.formats.body import frame_body
 from eel_core.tables.formats.contents import Contents
 from eel_core.tables.formats.encoding import to_utf8
-from eel_core.tables.formats.layout import HEAD_ROWS, Layout, find_layout, frame_body
+from eel_core.tables.formats.layout import HEAD_ROWS, Layout, find_layout
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.spellings import read_number
 from eel_core.tables.threads import map_columns

@@ -1,4 +1,4 @@
-"""Where the table lies among titles, units, blank rows and footers."""
+"""Where the table lies among titles, groups and units."""
 
 import re
 from collections.abc import Sequence
@@ -8,31 +8,20 @@ from itertools import zip_longest
 from statistics import median
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from eel_core.arrays import Flags, Integers
 from eel_core.errors import InputError
 from eel_core.tables import spellings
-from eel_core.tables.buffers import may_hold
-from eel_core.tables.cells import Cells
 from eel_core.tables.findings import Finding, rows_named
-from eel_core.tables.formats.contents import NO_ROWS, Contents
+from eel_core.tables.formats.contents import NO_ROWS
 from eel_core.tables.formats.headers import heads_patients, with_groups, with_parts
 
 HEAD_ROWS = 120
-_LONGEST_FOOTER = 50
 _MOST_GROUP_ROWS = 5
 _WIDE = 1000  # columns, past which fewer rows are judged
 _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|.{0,9}/.{1,9}|[%°].?|-+|units?|y(ea)?rs?|days|months|weeks"
     r"|[kmµμnpcdf]?(g|m|l|s|mol|u|iu)|mm ?hg|bpm|kpa|ratio|score"
 )
-_SUMMARY = re.compile(
-    r"(?i)((grand|sub) ?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|mean|average|avg"
-    r"|mittelwert|moyenne|media|median|sd|std|st\.? ?dev|min(imum)?|max(imum)?|count)\b[^\d]*"
-)
-_REMARK = re.compile(r"(?i)[#*]+ \D|(source|notes?|exported|generated|printed|created)[: ]")
 
 
 @dataclass(frozen=True)
@@ -50,33 +39,40 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class _Row:
+class Row:
+    """One row's trimmed cells."""
+
     cells: list[str]
 
     @cached_property
     def filled(self) -> list[str]:
+        """The cells that are not empty."""
         return [cell for cell in self.cells if cell]
 
     @cached_property
     def numbers(self) -> set[int]:
+        """The positions of the numbers."""
         return {place for place, cell in enumerate(self.cells) if cell and _is_number(cell)}
 
     @cached_property
     def words(self) -> set[int]:
+        """The positions of the cells that are neither numbers nor missing."""
         others = set(range(len(self.cells))) - self.numbers
         return {place for place in others if not spellings.is_no_number(self.cells[place])}
 
     def is_wordy(self, numeric: frozenset[int]) -> bool:
+        """Whether it has mostly words in the numeric columns."""
         return len(self.words & numeric) > len(self.numbers & numeric)
 
     def is_units(self) -> bool:
+        """Whether most of its cells are units."""
         said = [cell for cell in self.filled if cell not in spellings.MISSING]
         return sum(bool(_UNIT.fullmatch(cell)) for cell in said) > len(said) / 2
 
 
 def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout:
     """The layout that a file's first rows show, around the user's `header_row` if there is one."""
-    rows = [_Row([cell.strip() for cell in row]) for row in head]
+    rows = [Row([cell.strip() for cell in row]) for row in head]
     if header_row and header_row > len(rows):
         raise InputError(
             f"The header cannot be in row {header_row}: the file has {len(rows)} rows."
@@ -105,7 +101,7 @@ def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout
     return replace(layout, findings=_findings(rows, header, start, used))
 
 
-def _sideways_layout(rows: list[_Row], header_row: int | None) -> Layout | None:
+def _sideways_layout(rows: list[Row], header_row: int | None) -> Layout | None:
     widest = max(len(row.filled) for row in rows)
     full = [place for place, row in enumerate(rows) if len(row.filled) > widest / 2]
     header = header_row - 1 if header_row else full[0]
@@ -115,7 +111,7 @@ def _sideways_layout(rows: list[_Row], header_row: int | None) -> Layout | None:
     return Layout(rows[header].cells, [], header + 1, widest, findings, is_sideways=True)
 
 
-def _with_second_row(layout: Layout, rows: list[_Row], header: int) -> tuple[Layout, list[int]]:
+def _with_second_row(layout: Layout, rows: list[Row], header: int) -> tuple[Layout, list[int]]:
     """The layout with the names of a header of several rows, and the other rows' positions."""
     names, descriptions, used = layout.names, layout.descriptions, []
     if header + 1 < layout.start and rows[header + 1].filled and not rows[header + 1].is_units():
@@ -142,7 +138,7 @@ def _is_number(cell: str) -> bool:
     return reading is not None and not reading.unit
 
 
-def _numeric_columns(body: list[_Row]) -> frozenset[int]:
+def _numeric_columns(body: list[Row]) -> frozenset[int]:
     balance = np.zeros(max(len(row.cells) for row in body))
     for row in body:
         balance[list(row.numbers)] += 1
@@ -150,7 +146,7 @@ def _numeric_columns(body: list[_Row]) -> frozenset[int]:
     return frozenset(np.flatnonzero(balance > 0).tolist())
 
 
-def _find_header(rows: list[_Row], numeric: frozenset[int], fill: float) -> int:
+def _find_header(rows: list[Row], numeric: frozenset[int], fill: float) -> int:
     """The position of the row that names the most columns above the data, or -1."""
     full = [place for place, row in enumerate(rows) if len(row.filled) > fill / 2]
     candidates, run = [], 0
@@ -166,14 +162,14 @@ def _find_header(rows: list[_Row], numeric: frozenset[int], fill: float) -> int:
     return first if _names_columns(rows[first], [rows[at] for at in full[1:]], numeric) else -1
 
 
-def _header_merit(rows: list[_Row], place: int) -> tuple[bool, int, int]:
+def _header_merit(rows: list[Row], place: int) -> tuple[bool, int, int]:
     # Of equals, the first after the last blank row: export details stand apart above the header.
     gaps = sum(not row.filled for row in rows[:place])
     is_repeat = any(row.cells == rows[place].cells for row in rows[:place])
     return not (rows[place].is_units() or is_repeat), len(set(rows[place].filled)), gaps
 
 
-def _names_columns(first: _Row, body: list[_Row], numeric: frozenset[int]) -> bool:
+def _names_columns(first: Row, body: list[Row], numeric: frozenset[int]) -> bool:
     """Whether a first row is a header although it holds numbers, as "id, 2019, 2020" does."""
     if not numeric or not body:
         return not first.numbers
@@ -188,7 +184,7 @@ def _names_columns(first: _Row, body: list[_Row], numeric: frozenset[int]) -> bo
     return len(strangers) >= 2 or (len(strangers) == 1 and len(first.words & numeric) == 0)
 
 
-def _is_stranger(first: _Row, body: list[_Row], place: int, numeric: frozenset[int]) -> bool:
+def _is_stranger(first: Row, body: list[Row], place: int, numeric: frozenset[int]) -> bool:
     below = [row.cells[place].casefold() for row in body if place in row.words]
     if place in numeric or (below and spellings.DATE.match(below[0])):
         return not spellings.DATE.match(first.cells[place])
@@ -196,7 +192,7 @@ def _is_stranger(first: _Row, body: list[_Row], place: int, numeric: frozenset[i
     return is_coded and first.cells[place].casefold() not in below
 
 
-def _precedes_data(row: _Row, numeric: frozenset[int], fill: float, has_header: bool) -> bool:
+def _precedes_data(row: Row, numeric: frozenset[int], fill: float, has_header: bool) -> bool:
     if not row.filled:
         return True
     if has_header:
@@ -205,18 +201,18 @@ def _precedes_data(row: _Row, numeric: frozenset[int], fill: float, has_header: 
     return len(row.filled) <= fill / 2 and bool(row.words) and not row.numbers
 
 
-def _names(rows: list[_Row], header: int) -> list[str]:
+def _names(rows: list[Row], header: int) -> list[str]:
     """A header cell that is merged over two rows has its text in the upper one."""
     if header < 0:
         return []
     names = rows[header].cells
-    above = rows[header - 1] if header else _Row([])
+    above = rows[header - 1] if header else Row([])
     if len(above.filled) < 2:
         return names
     return [name or "".join(above.cells[place : place + 1]) for place, name in enumerate(names)]
 
 
-def _findings(rows: list[_Row], header: int, start: int, joined: list[int]) -> tuple[Finding, ...]:
+def _findings(rows: list[Row], header: int, start: int, joined: list[int]) -> tuple[Finding, ...]:
     top = header if header >= 0 else start
     findings = []
     apart = [at + 1 for at in range(start) if rows[at].filled and at not in (header, *joined)]
@@ -231,109 +227,3 @@ def _findings(rows: list[_Row], header: int, start: int, joined: list[int]) -> t
     elif units := [row for row in apart if row > top]:
         findings.append(Finding("layout", f"Read as units or descriptions: {rows_named(units)}"))
     return tuple(findings)
-
-
-def frame_body(body: Sequence[Cells], rows: Integers, layout: Layout) -> Contents:
-    """The named columns, without blank rows, repeats of the header and the footer."""
-    names = [*layout.names, *[""] * len(body)]
-    descriptions = [*layout.descriptions, *[""] * len(body)]
-    blank = _rows_equal_to(body, [""] * len(body))
-    repeats = _rows_equal_to(body, names) & ~blank
-    footer = _footer(body, np.flatnonzero(~blank & ~repeats), layout)
-    keep = ~blank & ~repeats
-    keep[footer] = False
-    inner_blanks = np.flatnonzero(blank[: np.flatnonzero(keep).max(initial=0)])
-    skipped = {
-        "blank": rows[inner_blanks],
-        "a repeat of the header": rows[repeats],
-        "a footer": rows[footer],
-    }
-    findings = tuple(
-        Finding("layout", f"Skipped as {what}: {rows_named(numbers.tolist())}")
-        for what, numbers in skipped.items()
-        if len(numbers)
-    )
-    columns = [
-        replace(_kept(cells, keep), name=names[place], description=descriptions[place])
-        for place, cells in enumerate(body)
-    ]
-    return Contents(
-        columns, rows[keep], layout.findings + findings, former_names=layout.former_names
-    )
-
-
-def _kept(cells: Cells, keep: Flags) -> Cells:
-    if keep.all():
-        return cells
-    stored = None if cells.stored is None else cells.stored[keep]
-    return replace(cells, text=cells.text.filter(pa.array(keep)), stored=stored)
-
-
-def _rows_equal_to(body: Sequence[Cells], expected: list[str]) -> Flags:
-    places = np.arange(len(body[0].text))
-    for cells, cell in zip(body, expected, strict=False):
-        text = cells.text if len(places) == len(cells.text) else cells.text.take(places)
-        if not may_hold(text, cell):
-            return np.zeros(len(body[0].text), dtype=bool)
-        equal = pc.equal(pc.utf8_trim_whitespace(text), cell)
-        places = places[equal.to_numpy(zero_copy_only=False)]
-        if not len(places):
-            break
-    flags = np.zeros(len(body[0].text), dtype=bool)
-    flags[places] = True
-    return flags
-
-
-def _footer(body: Sequence[Cells], places: Integers, layout: Layout) -> Integers:
-    last = places[-_LONGEST_FOOTER:]
-    if len(last) and not _may_be_footer(body, int(last[-1]), layout):
-        return last[:0]
-    columns = [cells.text.take(last).to_pylist() for cells in body]
-    rows = [_Row([cell.strip() for cell in row]) for row in zip(*columns, strict=True)]
-    end = len(rows)
-    if layout.is_sideways:
-        # "Total protein" is a measurement. "Total" alone is not.
-        while end > 1 and _is_bare_summary(rows[end - 1]):
-            end -= 1
-        return last[end:]
-    while end > 1 and (_is_summary(rows[end - 1], rows) or _is_remark(rows[end - 1], layout)):
-        end -= 1
-    if end == len(rows) - 1 and _is_patient_called_max(rows[end], rows[end - 1]):
-        end += 1
-    return last[end:]
-
-
-def _may_be_footer(body: Sequence[Cells], place: int, layout: Layout) -> bool:
-    """The last row alone clears most tables, which saves much in a wide one."""
-    row = _Row([cells.text[place].as_py().strip() for cells in body])
-    return _is_summary(row, [row]) or _is_remark(row, layout)
-
-
-def _is_summary(row: _Row, rows: list[_Row]) -> bool:
-    label = row.filled[0] if row.filled else ""
-    if not _SUMMARY.fullmatch(label):
-        return False
-    if label.casefold().startswith(("total", "grand", "gesamt")) and row.cells[0] == label:
-        return True
-    # A label that recurs is a category: "SD" is also stable disease.
-    return len(row.words) == 1 and sum(other.filled[:1] == [label] for other in rows) == 1
-
-
-def _is_bare_summary(row: _Row) -> bool:
-    is_summary = re.fullmatch(r"(?i)((grand )?totals?|sum|mean|average|median):?", row.cells[0])
-    return bool(is_summary) or len(row.filled) < 2
-
-
-def _is_remark(row: _Row, layout: Layout) -> bool:
-    label = row.filled[0] if row.filled else ""
-    is_sparse = len(row.filled) <= layout.usual_fill / 2
-    is_id = re.fullmatch(r"[\w-]*\d[\w-]*", label)
-    is_plain = bool(row.words) and (label.endswith(":") or not row.numbers)
-    return bool(_REMARK.match(label)) or (is_sparse and is_plain and not is_id)
-
-
-def _is_patient_called_max(row: _Row, above: _Row) -> bool:
-    """A lone "Max" or "Min Lee" under other names is a patient, and not a statistic."""
-    if not row.filled or not re.match(r"(?i)(max|min|media|sd|suma?)\b", row.filled[0]):
-        return False
-    return re.fullmatch(r"\D+", above.cells[row.cells.index(row.filled[0])]) is not None

@@ -12,9 +12,10 @@ import numpy as np
 from eel_core.errors import InputError
 from eel_core.tables import limits
 from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.formats.body import frame_body
 from eel_core.tables.formats.contents import Contents, cell_text, cells_from_values
 from eel_core.tables.formats.isolation import read_isolated
-from eel_core.tables.formats.layout import HEAD_ROWS, find_layout, frame_body
+from eel_core.tables.formats.layout import HEAD_ROWS, find_layout
 from eel_core.tables.formats.unseen import column_number, unseen_findings
 from eel_core.tables.options import ReadOptions
 
