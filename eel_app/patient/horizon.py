@@ -32,7 +32,6 @@ def show(visit: Visit, analysis: Analysis) -> None:
 def _change(visit: Visit, horizon: float | None) -> None:
     if visit.analysis is None:
         return
-    looking_at = view(visit)
     try:
         visit.analysis = analysis = visit.analysis.with_horizon(horizon)
     except InputError as refusal:
@@ -43,4 +42,4 @@ def _change(visit: Visit, horizon: float | None) -> None:
     if (new := visit.new_patients) is not None:
         visit.new_patients = replace(new, explanation=at_horizon(analysis.model, new.explanation))
     # Bounds on the risk by one time mean nothing by another.
-    vars(view(visit)).update(vars(looking_at), wanted=replace(looking_at.wanted, level=None))
+    view(visit).wanted = replace(view(visit).wanted, level=None)

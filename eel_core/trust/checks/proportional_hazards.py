@@ -49,7 +49,8 @@ def check_proportional_hazards(model: EEL, sample: Sample) -> Check:
     limit = float(stats.norm.isf(_ALPHA / 2 / design.shape[1]))
     evidence = pd.Series(np.abs(trends.z), design.columns)
     drifting = (evidence > limit) & (np.abs(trends.drifts) > _MATTERS)
-    reversing = drifting & (np.abs(trends.drifts) / 2 > np.abs(trends.effects) + 2 * _MATTERS)
+    least_drift = np.abs(trends.drifts) * (1 - 2 / evidence.clip(2))  # two standard errors less
+    reversing = drifting & (least_drift / 2 > np.abs(trends.effects) + _MATTERS)
     names = tuple(evidence[drifting].sort_values(ascending=False, kind="stable").index)
 
     verdict: Verdict = "pass"
