@@ -16,7 +16,12 @@ _wanted = threading.Event()
 
 
 def use_one_heap() -> None:
-    """Call before threads start. glibc gives each a heap, whose free end no trim hands back."""
+    """Call before threads start, so that all freed memory is where a trim can reach it.
+
+    glibc and Arrow's own allocator each keep a heap for every thread, and every click has a thread.
+    """
+    if sys.platform == "linux" and "ARROW_DEFAULT_MEMORY_POOL" not in os.environ:
+        pyarrow.set_memory_pool(pyarrow.system_memory_pool())
     if "MALLOC_ARENA_MAX" not in os.environ:
         _call_glibc("mallopt", _M_ARENA_MAX, 1)
 
