@@ -17,6 +17,7 @@ _MOST_CANDIDATES = 8
 _NEARLY_ALL = 0.9
 _ENOUGH_SHARED = 0.5
 _ROW_NUMBER = re.compile(r"(row|line|obs)( ?(id|no|nr|num|number|names?))?|index|unnamed 0|x|n")
+_PLACE = re.compile(r"(.* )?(site|cent(re|er)|hospital|clinic|ward|region|provider) ?(id|no|code)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +87,9 @@ def _candidates(table: Table, owners: Sequence[str], given: str | None) -> list[
     found = [_Candidate(person, True, counts_rows(person), True)] if person else []
     for column in table.columns.values():
         if (person and column.name == person.name) or not _holds_codes(column):
+            continue
+        # Sites and families are coarser than patients, so a join on them would pool people.
+        if _PLACE.fullmatch(column.words) or (person and column.distinct < person.distinct / 2):
             continue
         is_named = hints.is_named_id(column) or (len(table) < 10 and "id" in column.words.split())
         if is_named or column.distinct >= _NEARLY_ALL * column.filled > len(table) / 2:

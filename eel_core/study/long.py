@@ -10,8 +10,9 @@ import pyarrow as pa
 
 from eel_core.errors import InputError
 from eel_core.study import long_signs as signs
+from eel_core.study.joins import VISIT
 from eel_core.study.keys import keys
-from eel_core.study.long_roles import LongShape, describe, owners_of, rivals_of
+from eel_core.study.long_roles import LongShape, describe, owners_of, rivals_of, unexplained
 from eel_core.study.long_signs import Sample
 from eel_core.study.options import Roles, StudySettings
 from eel_core.tables import hints
@@ -22,7 +23,7 @@ from eel_core.tables.table import Column, Table, fold
 _MOST_COLUMNS = 100
 _MOST_TRIED = 4
 _PLAIN_SCALES = 0.5
-_FAR_APART = 3
+_APART, _FAR_APART = 1.5, 3
 _MOST_RIVALS = 2
 _SERIAL = re.compile(r"(.* )?\w*(id|seq)")
 
@@ -113,10 +114,10 @@ def _taken(table: Table, roles: Roles) -> set[str | None]:
 def _pairs(sample: Sample, table: Table, roles: Roles) -> list[_Pair]:
     """Columns that could be a test and its value, the likeliest first."""
     free = [each for name, each in sample.items() if name not in _taken(table, roles)]
-    if not (tests := [each for each in free if each.filled and signs.may_name_tests(each)]):
+    units = [each for each in free if signs.is_unit(each)]
+    if not (tests := [each for each in free if each.filled and signs.may_name_tests(each, units)]):
         return []
     ranks = {each: signs.ranked(signs.amounts(each)) for each in free if _may_hold_values(each)}
-    units = [each for each in free if signs.is_unit(each)]
     pairs = []
     for test in tests:
         is_named = signs.is_named_test(test)
@@ -134,6 +135,8 @@ def _may_hold_values(column: Column) -> bool:
     if column.kind == "date" or column.distinct < 3 or signs.is_beside(column):
         return False
     if hints.is_named_id(column) or signs.is_unit(column) or hints.is_age(column):
+        return False
+    if VISIT.fullmatch(column.words) and not signs.is_named_value(column):
         return False
     return bool(np.isnan(signs.amounts(column)).mean() < 0.8)
 
@@ -160,7 +163,7 @@ def _confirmed(
     rivals = rivals_of(shape, sample)
     scale = signs.spread(keys(test).codes, signs.amounts(best.value))
     is_plain = best.is_named or insists
-    if not is_plain and (len(rivals) > _MOST_RIVALS or scale < (_FAR_APART if rivals else 1.2)):
+    if not is_plain and (len(rivals) > _MOST_RIVALS or scale < (_FAR_APART if rivals else _APART)):
         return None
     alike = [each.value.name for each in own if each.value.name in rivals]
     if not is_plain and _is_design(shape, sample, rivals, alike):
@@ -181,6 +184,8 @@ def _is_design(shape: LongShape, sample: Sample, rivals: list[str], alike: list[
     """Whether the "tests" are more likely an experiment's conditions, as no name says otherwise."""
     ids, *others = (sample[name] for name in shape.owners)
     if any(not (signs.follows(ids, each) or signs.follows(each, ids)) for each in others):
+        return True
+    if len(unexplained(shape, sample)) > _MOST_RIVALS:
         return True
     if rivals and sample[shape.test].kind == "number":
         return True

@@ -60,6 +60,11 @@ def owners_of(
         and (name not in values or hints.is_named_id(column))
     ]
     codes.sort(key=lambda each: (not _PERSON.fullmatch(each.words), not _is_named(each)))
+    if codes and _PERSON.fullmatch(codes[0].words) and _is_named(codes[0]):
+        # Whatever else has several tests is something that people share, unless it is theirs.
+        codes = [each for each in codes if _is_named(each) or signs.follows(codes[0], each)]
+        if not (is_sure or _owns(table, codes[0].name, test, True)):
+            return ()
     found = [
         each
         for each in codes[:_MOST_OWNERS]
@@ -134,6 +139,19 @@ def rivals_of(shape: LongShape, sample: Sample) -> list[str]:
     ]
 
 
+def unexplained(shape: LongShape, sample: Sample) -> list[str]:
+    """The columns that tell of neither the patient, the test nor the visit. Flags are a few."""
+    known = {shape.test, shape.value, *shape.owners, *shape.time, *shape.restated}
+    ids, tests = sample[shape.owners[0]], sample[shape.test]
+    return [
+        name
+        for name, column in sample.items()
+        if name not in {*known, *shape.carried, *shape.of_visit}
+        and column.kind != "date"
+        and not (signs.follows(column, tests, 0.9) or signs.follows(ids, column))
+    ]
+
+
 def _is_named(column: Column) -> bool:
     words = column.words
     return hints.is_named_id(column) or bool(re.fullmatch(r"(.* )?id|\w*subjid|seqn|mrn", words))
@@ -153,8 +171,8 @@ def _is_steady(column: Column, ids: Column) -> bool:
         return True
     filled = np.flatnonzero(codes >= 0)
     is_on_first_rows = (people[filled[1:]] != people[filled[1:] - 1]).all() and filled[0] == 0
-    is_repeated = len(filled) > 2 * len(np.unique(people[filled]))
-    return bool(is_on_first_rows or (column.distinct > 1 and is_repeated))
+    rows_each = len(filled) / max(len(np.unique(people[filled])), 1)
+    return bool((is_on_first_rows and rows_each == 1) or (column.distinct > 1 and rows_each > 2))
 
 
 def _may_own(column: Column, is_sure: bool) -> bool:

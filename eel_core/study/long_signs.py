@@ -150,8 +150,8 @@ def is_occasion(column: Column) -> bool:
     return _share(column, _OCCASION.fullmatch) >= 0.5
 
 
-def may_name_tests(column: Column) -> bool:
-    """Whether the cells are words or a catalogue's codes. 1, 2, 3 and "V1", "V2" are visits."""
+def may_name_tests(column: Column, units: Sequence[Column]) -> bool:
+    """Whether the cells are words or a catalogue's codes. 1, 2, 3 need units to be tests."""
     count = len(keys(column))
     if not 2 <= count <= column.filled / 2 or column.filled < 0.9 * len(column.numbers):
         return False
@@ -159,8 +159,12 @@ def may_name_tests(column: Column) -> bool:
         return False
     if is_named_test(column):
         return True
-    if is_occasion(column) or is_named_value(column):
+    if is_occasion(column) or is_named_value(column) or hints.is_setting(column):
         return False
+    if column.kind == "text" and hints.is_named_id(column):
+        return False
+    if any(each.distinct > 1 and follows(each, column) for each in units):
+        return True
     if column.kind == "number":
         return bool(column.labels) or np.nanmin(column.numbers) > 2200
     stems = {re.sub(r"[\d.]+", "", cell) for cell in keys(column).values[:200].to_pylist()}

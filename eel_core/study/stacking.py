@@ -15,7 +15,7 @@ from eel_core.study.links import counts_rows, own_id
 from eel_core.tables.findings import Finding, listed, named, quoted
 from eel_core.tables.table import Column, Table, fold
 
-_MOSTLY_SHARED = 0.6
+_MOSTLY_SHARED = 0.75
 _FEW_IN_BOTH = 0.2
 
 

@@ -100,9 +100,8 @@ def main():
                 + "(reading: {:.1f} s, CPU {:.1f} s, {:.2f} GB)".format(*found["reading"]),
                 flush=True,
             )
-    return print(
-        f"{given.rows[-1] / given.rows[0]:g} times the rows: {times[-1] / times[0]:.1f} times the time"
-    )
+    size, cost = given.rows[-1] / given.rows[0], times[-1] / times[0]
+    return print(f"{size:g} times the rows: {cost:.1f} times the time")
 
 
 if __name__ == "__main__":

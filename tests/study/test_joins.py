@@ -36,7 +36,8 @@ def test_nhanes_joins_alike_in_any_order():
     first, *others = (study(*each, diagnosis="DIQ010") for each in itertools.permutations(tables))
     assert len(first) == 7199
     assert "'DEMO_L.xpt' has 11,933, of whom 4,734 did not match" in said(first, "join")
-    assert first.findings[-1].warning and "--unmatched keep" in first.findings[-1].remedy
+    assert first.findings[-1].warning
+    assert "--unmatched keep" in first.findings[-1].remedy
     for other in others:
         assert other.frame[first.names].equals(first.frame)
         assert (other.name, other.checksum, other.findings) == (
@@ -132,8 +133,16 @@ def test_a_dictionary_labels_pivoted_columns_and_the_settings_win():
 def test_a_table_of_patients_passes_through_and_is_not_kept():
     own = table(patients())
     found = assemble(own, None, Roles(diagnosis="disease"))
-    assert found.columns == own.columns and found.checksum == own.checksum
+    assert found.columns == own.columns
+    assert found.checksum == own.checksum
     alive = weakref.ref(own.columns["crp"])
     del own, found
     gc.collect()
     assert alive() is None
+
+
+def test_a_list_of_sites_is_skipped_and_never_taken_for_the_patients():
+    sites = {"site_id": range(101, 113), "beds": range(200, 800, 50)}
+    found = joined(patients().assign(site_id=101 + np.arange(40) % 12), sites)
+    assert (len(found), found.repeats) == (40, None)
+    assert "'b.csv' was skipped" in said(found, "join")

@@ -48,7 +48,8 @@ def test_the_long_laboratory_file_is_80_patients_by_3_tests():
     assert (len(found), found.rows_read, found.layout, found.id) == (80, 240, "long", "hadm_id")
     assert found.names == ["hadm_id", "disease", "crp", "glucose", "ldl"]
     assert found.frame.iloc[0].tolist() == [501, 1, 4.9, 110.8, 146.0]
-    assert not found.has_repeats and not any(each.warning for each in found.findings)
+    assert not found.has_repeats
+    assert not any(each.warning for each in found.findings)
 
 
 def test_mimic_results_are_named_by_their_catalogue():
@@ -232,3 +233,9 @@ def test_new_patients_may_be_one_and_come_in_any_shape():
     assert "crp" not in new(one[one.test != "crp"]).names
     other = one.assign(unit=one.unit.replace("mg/L", "mg/dL"))
     assert new(other).columns["crp"].numbers[0] == pytest.approx(10 * wide.crp[0])
+
+
+def test_small_codes_are_tests_if_each_has_its_unit():
+    long = results()[[*PLAIN, "unit"]]
+    long["test"] = long.test.map(dict(zip(TESTS, "123", strict=True)))
+    assert_results(study(long.set_axis(["pid", "disease", "k", "x", "u"], axis=1)), "123")
