@@ -22,6 +22,7 @@ from eel_core.study.candidates import (
 from eel_core.study.clocks import is_named_clock
 from eel_core.study.groups import Groups, comparable, grouped
 from eel_core.study.likeness import Likeness, likeness
+from eel_core.study.sites import site_of, with_site
 from eel_core.tables import hints
 from eel_core.tables.table import Column, Table
 
@@ -43,12 +44,16 @@ class Identity:
     suspect: str | None = None
     strangers: tuple[str, ...] = ()
     """Columns, such as sex, that differ between rows with the same id."""
+    site: str | None = None
+    """The column within whose values the ids start again."""
 
     def column(self, table: Table) -> Column | None:
         """The ids, one on every row that has a patient's."""
         if self.name is None:
             return None
         column = table.columns[self.name]
+        if self.site:
+            return with_site(column, table.columns[self.site])
         return filled_down(column) if self.is_filled_down else column
 
 
@@ -100,9 +105,19 @@ def _given(table: Table, name: str, insist: bool) -> Identity:
     if not has_repeats(column):
         return Identity(name)
     groups = grouped(column)
+    if at_sites := _at_sites(table, column, groups):
+        return at_sites
     if (births := _other_births(table, groups)) and not insist:
         return Identity(name, suspect=name, strangers=births)
     return Identity(name, repeats=True, strangers=_likeness(table, column, groups).strangers)
+
+
+def _at_sites(table: Table, column: Column, groups: Groups) -> Identity | None:
+    if (site := site_of(table, column, groups)) is None:
+        return None
+    if has_repeats(with_site(column, table.columns[site])):
+        return Identity(column.name, repeats=True, site=site)
+    return Identity(column.name, suspect=column.name, strangers=(site,))
 
 
 def _other_births(table: Table, groups: Groups) -> tuple[str, ...]:
@@ -130,6 +145,8 @@ def _search(table: Table, insist: bool) -> Identity:
         groups = grouped(person)
         if groups.count == len(table):
             continue
+        if id_naming(column) and not singles and (at_sites := _at_sites(table, column, groups)):
+            return at_sites
         signs = _likeness(table, person, groups)
         verdict = _verdict(column, groups, signs, bool(singles))
         if verdict != "no" and (births := _other_births(table, groups)):
@@ -176,6 +193,8 @@ def _verdict(column: Column, groups: Groups, signs: Likeness, has_other_id: bool
         np.mean(groups.sizes == np.median(groups.sizes)) >= 0.9 and rows >= 2 * groups.count
     )
     is_coded = bool(naming or is_balanced) or is_in_runs(column) or may_be_filled_down(column)
+    if not is_coded and rows > 50 * groups.count:
+        return "no"
     if signs.clocks:
         if (signs.support >= 1 or signs.schedules) if is_coded else signs.support >= 2:
             return "sure"

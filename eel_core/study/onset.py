@@ -9,12 +9,10 @@ from eel_core.phrases import counted
 from eel_core.study.groups import Groups, recorded
 from eel_core.study.merging import column_named
 from eel_core.study.options import Roles
-from eel_core.tables.codes import cells_equal_to, value_key
+from eel_core.tables.codes import cells_equal_to
 from eel_core.tables.findings import Finding, quoted, rows_named
+from eel_core.tables.plain_diagnoses import unmistakable_disease
 from eel_core.tables.table import Column, Table
-
-_DISEASE = {"1", "yes", "y", "true", "case", "cases"}
-_HEALTH = {"0", "no", "n", "false", "control", "controls"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +37,8 @@ def course(table: Table, groups: Groups, roles: Roles, choice: str | None) -> Co
     if name is None or roles.outcome == "continuous":
         return Course(everything)
     column, time = table.columns[name], column_named(table, roles.time)
-    known, cases = column.values.codes >= 0, _cases(column, roles)
+    known = column.values.codes >= 0
+    cases = cells_equal_to(column, roles.disease or unmistakable_disease(column, roles.outcome))
     if not cases.any():
         chosen = _or_unknown(_rarest(column, groups), column, groups)
         return Course(everything, {name: column.take(chosen)}, is_settled=False)
@@ -69,15 +68,6 @@ def course(table: Table, groups: Groups, roles: Roles, choice: str | None) -> Co
     if not is_measured_first and (already := since == 0).any():
         findings.append(_already_ill(name, table.rows[onsets[already]]))
     return Course(usable, columns, tuple(findings), start)
-
-
-def _cases(column: Column, roles: Roles) -> Flags:
-    if roles.disease:
-        return cells_equal_to(column, roles.disease)
-    is_plain = column.distinct <= 4 and (
-        set(map(value_key, column.values.categories)) <= _DISEASE | _HEALTH
-    )
-    return cells_equal_to(column, _DISEASE if is_plain else ())
 
 
 def _or_unknown(chosen: Integers, column: Column, groups: Groups) -> Integers:

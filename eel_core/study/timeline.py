@@ -112,6 +112,12 @@ def _id_findings(study: Study, identity: Identity) -> list[Finding]:
             f"{counted(len(study) - column.filled, 'row')}, each taken as the patient's above it"
         )
         findings.append(Finding("ids", text, columns=(column.name,)))
+    if identity.site:
+        text = (
+            f"The ids in {quoted(column.name)} start again in each {quoted(identity.site)}, "
+            "so the two together name a patient"
+        )
+        findings.append(Finding("ids", text, columns=(column.name, identity.site)))
     if identity.strangers:
         text = (
             f"Rows with the same {quoted(column.name)} were taken as one patient's, but often "

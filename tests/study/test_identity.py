@@ -107,6 +107,15 @@ def test_ids_that_start_again_at_each_site_are_asked_about():
     assert (identity.repeats, identity.suspect) == (False, "patient")
 
 
+@pytest.mark.parametrize("given", [None, "id"])
+def test_a_site_and_an_id_together_name_a_patient(given):
+    frame = visits().drop(columns="zq").assign(id=np.arange(150) // 3 % 25)
+    person = find_person(table_from_frame(frame.assign(centre=np.arange(150) // 75 + 1)), given)
+    assert (person.distinct, person.written()[75]) == (50, "2-0")
+    moving = visits().rename(columns={"zq": "id"}).assign(centre=np.arange(150) % 2)
+    assert find_person(table_from_frame(moving), given).distinct == 50
+
+
 def test_an_id_given_to_people_born_on_other_days_is_a_slip():
     table = read_table(shared_table("messy_bp.xlsx"))
     for given in (None, "pat_id"):
