@@ -4,6 +4,7 @@ Streamlit drops a closed tab's state only when another tab closes later, and nev
 widget's options and callbacks. It has no public way to do any of this, so this module reaches in.
 """
 
+import contextlib
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -86,7 +87,8 @@ class Session:
         return info and info.session
 
     def _on_event_loop(self, act: Callable[[], None]) -> None:
-        self.server._get_async_objs().eventloop.call_soon_threadsafe(act)
+        with contextlib.suppress(RuntimeError):  # the loop has closed: the server is stopping
+            self.server._get_async_objs().eventloop.call_soon_threadsafe(act)
 
 
 def current() -> Session:
