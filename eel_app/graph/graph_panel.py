@@ -17,7 +17,6 @@ from eel_core.figures.graph import graph_figure, term_scatter
 from eel_core.text import isolate, markdown
 
 _TECHNICAL = ("Test", "Influences removed", "Scale")
-_FEW_ENOUGH_TO_LIST = 12
 
 
 def chart(visit: Visit, analysis: Analysis, state: Looking, view: GraphView) -> None:
@@ -56,7 +55,8 @@ def chart(visit: Visit, analysis: Analysis, state: Looking, view: GraphView) -> 
         if shown:
             label = markdown(f"Colour by the values of patient {shown.patient_id}")
             _switch(label, state, "coloured")
-        if len(view.marks) > _FEW_ENOUGH_TO_LIST and not (view.wanted.directions or state.near):
+        listed = sum(note.name == "label" for note in figure.layout.annotations)
+        if (state.everything or listed < len(view.marks)) and not view.wanted.directions:
             _switch("List every variable", state, "everything")
     if groups := group_list(model, analysis.recipe.label):
         st.expander("What is in each group").markdown(

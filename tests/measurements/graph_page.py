@@ -38,7 +38,7 @@ def main(method="flexible", patients=100_000, variables=100):
         "Directions": lambda: app.segmented_control("graph_view").set_value("Directions"),
         "Neighbours": lambda: app.toggle("graph_near").set_value(True),
     }
-    with mock.patch.object(page, "set_up", lambda title: visit):
+    with mock.patch.object(page, "set_up", return_value=visit):
         for name, step in steps.items():
             step()
             wall, processor = time.perf_counter(), time.process_time()
