@@ -60,7 +60,8 @@ def find_long(
     if settings.rows in ("patients", "visits") and not new_patients:
         return None
     if settings.long and all(map(table.match, settings.long)):
-        return _given(table, *map(table.find, settings.long), roles, new_patients)
+        test, value = map(table.find, settings.long)
+        return _given(table, test, value, roles, new_patients)
     if new_patients and settings.tests:
         return _like_before(table, settings, roles)
     ids = table.columns.get(table.match(roles.id or "") or "")
@@ -96,7 +97,8 @@ def _found(table: Table, roles: Roles, insists: bool) -> LongShape | None:
 def insist(table: Table, settings: StudySettings, roles: Roles) -> LongShape:
     """The shape of a table that the user calls long, although its values do not show it."""
     if settings.long:
-        return _given(table, *map(table.find, settings.long), roles, False)
+        test, value = map(table.find, settings.long)
+        return _given(table, test, value, roles, False)
     sample = signs.some_rows(table.columns, len(table))
     free = [each for each in sample.values() if each.name not in _taken(table, roles)]
     free = [each for each in free if not hints.is_named_id(each) or signs.is_named_test(each)]

@@ -20,6 +20,7 @@ Sample = dict[str, Column]
 STEADY = 0.98
 _SAMPLE = 12_000
 _FEWEST_PATIENTS = 12
+_LAST_YEAR = 2200
 _NUMBER = r"^[<>=\s]*(?P<number>-?\d+(?:[.,]\d+)?)\s*$"
 _TEST = re.compile(
     r"(.* )?(\w\w)?(test|analyte|assay|item|param(eter)?|variable|(bio)?marker|component|loinc"
@@ -166,7 +167,7 @@ def may_name_tests(column: Column, units: Sequence[Column]) -> bool:
     if any(each.distinct > 1 and follows(each, column) for each in units):
         return True
     if column.kind == "number":
-        return bool(column.labels) or np.nanmin(column.numbers) > 2200
+        return bool(column.labels or np.nanmin(column.numbers) > _LAST_YEAR)
     stems = {re.sub(r"[\d.]+", "", cell) for cell in keys(column).values[:200].to_pylist()}
     is_series = len(stems) == 1 and count < 10
     return not is_series and np.isnan(amounts(column)).mean() > 0.7

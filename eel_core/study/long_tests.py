@@ -86,7 +86,7 @@ def find_tests(
     taken = [*shape.owners, *shape.carried, *shape.of_visit]
     names = distinct([*dict.fromkeys(taken), *names])[len(set(taken)) :]
     order = sorted(range(len(names)), key=lambda at: fold(names[at]))
-    places = np.full(count + 1, -1, dtype=np.int32)
+    places: Integers = np.full(count + 1, -1, dtype=np.dtype("int32"))
     places[present[order]] = np.arange(len(order))
     codes, names, labels = ([each[at] for at in order] for each in (codes, names, labels))
     return Tests(places[rows], codes, names, labels, _mark(table.columns[shape.value]))
