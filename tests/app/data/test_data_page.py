@@ -13,6 +13,7 @@ from eel_core.analysis import analyse
 from eel_core.cohort import ReadOptions
 from eel_core.errors import InputError
 from eel_core.settings import MethodSettings, Settings
+from tests.awkward import AWKWARD
 from tests.cohort.tables import csv_bytes, mixed_ward, ward, workbook_bytes
 
 WARD = ward().rename(columns={"ill": "diagnosis"})
@@ -169,3 +170,70 @@ def test_ignoring_a_column_drops_the_declarations_about_it():
     )
     editing.change(visit, ignore=["sodium"])
     assert visit.settings.method.suspected == ()
+
+
+def press(app, label):
+    next(button for button in app.button if button.label == label).click().run()
+    assert not app.exception
+
+
+def test_visits_are_recognised_and_the_alternatives_offered(app):
+    visit = upload(app, [AWKWARD / "visits_unfamiliar_id.csv"])
+    assert (app.selectbox(key="rows").value, len(visit.cohort.measurements)) == ("visits", 240)
+    assert "60 patients" in app.success[0].value
+    app.segmented_control(key="visits").set_value("last").run()
+    assert visit.cohort.measurements.loc["1009", "glucose"] == 111.2
+    app.selectbox(key="rows").select("patients").run()
+    assert visit.cohort.report.rows_used == 240
+
+
+def test_a_file_is_added_to_be_joined_and_can_be_removed(app):
+    visit = upload(app, [AWKWARD / "join_labs.xpt"])
+    upload(app, [AWKWARD / "join_diagnosis.xpt"], key="more_files")
+    assert (visit.cohort.report.rows_used, visit.cohort.report.id_name) == (200, "SEQN")
+    app.button(key="remove_file_1").click().run()
+    assert "disease" not in visit.table.names
+
+
+def test_a_file_that_cannot_be_joined_changes_nothing(app):
+    visit = upload(app, csv_bytes(WARD))
+    cohort = visit.cohort
+    upload(app, [AWKWARD / "two_units.csv"], key="more_files")
+    assert "'two_units.csv' was skipped" in " ".join(each.value for each in (*app.error, *app.markdown))
+    assert visit.cohort.measurements.equals(cohort.measurements)
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "is_right"),
+    [
+        ("follow_up.csv", "Use it as the time to event", lambda cohort: cohort.time is not None),
+        ("two_units.csv", "Convert to mg/dL", lambda cohort: cohort.report.rows_used == 200),
+        (
+            "missing_codes.csv",
+            "Read them as missing",
+            lambda cohort: bool(cohort.recipe.missing_codes) and cohort.report.rows_used < 200,
+        ),
+    ],
+)
+def test_a_question_about_the_table_is_answered_in_one_click(app, name, label, is_right):
+    visit = upload(app, [AWKWARD / name])
+    assert not is_right(visit.cohort)
+    press(app, label)
+    assert is_right(visit.cohort)
+
+
+def test_blanks_can_be_counted_as_controls(app):
+    visit = upload(app, [AWKWARD / "flag_or_blank.csv"])
+    assert visit.cohort is None
+    app.toggle(key="blank").set_value(True).run()
+    assert visit.cohort.report.cases_used == 99
+
+
+def test_a_column_without_a_header_is_given_a_label_and_its_codes_names(app):
+    frame = WARD.assign(diagnosis=[0, 1] * 60, id=[1, 2, 2] * 40)
+    visit = upload(app, csv_bytes(frame, header=False))
+    app.text_input(key="label").input("Ward").run()
+    app.text_input(key="code_0").input("East").run()
+    app.text_input(key="code_1").input("West").run()
+    assert visit.settings.study.dictionary[0][1].label == "Ward"
+    assert list(visit.table.columns["column 1"].values.categories) == ["East", "West"]
