@@ -41,7 +41,7 @@ def costly_columns(
         return {}
     spare = sum(used[name].role == "measurement" for name in empty) - 1
     groups = _groups(diagnosis, used, settings)
-    reasons = {}
+    reasons: dict[str, str] = {}
     for name in optional:
         if spare > len(reasons) and (group := _group_left_out(gaps[name], groups)):
             reasons[name] = f"Recorded for one group only: {group} have no value. {_REMEDY}"

@@ -186,7 +186,8 @@ def without_unused_levels(recorded: pd.DataFrame) -> pd.DataFrame:
 def _varies(values: pd.Series) -> bool:
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values.nunique() > 1
-    return values.max() - values.min() > max(_ROUNDING * values.abs().max(), _SMALLEST_SPREAD)
+    least, most = (each.reduce(values.to_numpy(), initial=np.nan) for each in (np.fmin, np.fmax))
+    return bool(most - least > max(_ROUNDING * max(-least, most), _SMALLEST_SPREAD))
 
 
 def _set_aside_findings(

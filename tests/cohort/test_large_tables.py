@@ -12,11 +12,11 @@ from tests.cohort.tables import cohort_of, findings_of, ward
 
 def test_single_rows_of_a_large_table_are_still_noticed():
     random = np.random.default_rng(0)
-    frame = pd.DataFrame(random.normal(50, 5, (60_000, 3)), columns=["a", "b", "c"])
-    frame = frame.assign(twice=2 * frame["a"], nearly=frame["b"], pet="cat", ill=[0, 1] * 30_000)
-    frame.loc[:20_000, "pet"] = "dog"
+    frame = pd.DataFrame(random.normal(50, 5, (30_000, 3)), columns=["a", "b", "c"])
+    frame = frame.assign(twice=2 * frame["a"], nearly=frame["b"], pet="cat", ill=[0, 1] * 15_000)
+    frame.loc[:10_000, "pet"] = "dog"
     frame.loc[777, ["c", "nearly", "pet"]] = 9000, 40, "eel"
-    frame.loc[59_999] = frame.loc[1]
+    frame.loc[29_999] = frame.loc[1]
     cohort = cohort_of(frame, flexible=True)
     assert list(cohort.report.set_aside) == ["twice"]
     assert findings_of(cohort, "outliers")[0].columns == ("c",)

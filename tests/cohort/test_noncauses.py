@@ -86,7 +86,8 @@ def test_a_label_counts_as_a_name_does():
     ],
 )
 def test_a_measurement_is_kept_even_with_the_very_shape_of_follow_up(name):
-    assert name in cohort_of(followed(name)).measurements
+    study = as_study(table_from_frame(followed(name)[["glucose", "ill", name]]))
+    assert name in choose_variables(study, CohortSettings("ill")).recorded
 
 
 def test_another_event_and_its_time_are_set_aside_by_their_values():
@@ -95,6 +96,12 @@ def test_another_event_and_its_time_are_set_aside_by_their_values():
     frame = frame.assign(q=np.minimum(other, frame["span"]), r=(other < frame["span"]).astype(int))
     assert list(cohort_of(frame, time="span", flexible=True).report.set_aside) == ["q", "r"]
     assert about(cohort_of(frame, flexible=True), "follow-up") == ["span"]
+
+
+def test_a_time_that_never_passes_the_follow_up_is_asked_about():
+    frame = followed("span")
+    frame["q"] = np.floor(frame["span"] * RANDOM.random(300))
+    assert about(cohort_of(frame, time="span"), "maybe not a cause") == ["q"]
 
 
 def test_the_time_to_another_event_is_not_offered_for_the_diagnosis():

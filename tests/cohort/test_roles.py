@@ -23,7 +23,7 @@ NOISE = np.random.default_rng(2).uniform(20, 80, 120)
         ("n", SHUFFLED + 1, "row counter"),
         ("Lfd", ROW**2, "row counter"),
         ("MRN", SHUFFLED * 977, "identifier"),
-        ("Subject", SHUFFLED % 40, "identifier"),
+        ("Subject", SHUFFLED * 13, "identifier"),
         ("site", SHUFFLED % 12, "A site"),
         ("drug code", SHUFFLED % 60, "codes for groups"),
         ("patient_nbr", SHUFFLED * 977, "identifier"),

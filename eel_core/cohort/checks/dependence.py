@@ -25,7 +25,7 @@ class _Relation:
 def redundant_columns(measurements: pd.DataFrame, background: set[str]) -> dict[str, str]:
     """The columns to set aside so that none is an exact linear function of others, with reasons."""
     names = sorted(measurements.columns, key=lambda name: (name not in background, len(name), name))
-    owners = [name for name in names for _ in range(encode(measurements[[name]][:1]).shape[1])]
+    owners = [name for name in names for _ in range(_width(measurements[name]))]
     # A category's indicators add up to 1, so its first says nothing that the others do not.
     useful = [
         place
@@ -89,6 +89,10 @@ def near_dependence(measurements: pd.DataFrame) -> list[Finding]:
         )
         if found
     ]
+
+
+def _width(values: pd.Series) -> int:
+    return len(values.cat.categories) if isinstance(values.dtype, pd.CategoricalDtype) else 1
 
 
 def _named_relations(numeric: pd.DataFrame) -> dict[str, list[str]]:

@@ -66,6 +66,16 @@ def ends_with(times: Floats, follow_up: Floats) -> bool:
     return bool(np.corrcoef(times, follow_up)[0, 1] > 0.995)
 
 
+def falls_within(times: Floats, follow_up: Floats) -> bool:
+    """Whether the numbers never pass the follow-up, as by chance they often would."""
+    known = ~np.isnan(times) & ~np.isnan(follow_up)
+    times, follow_up = times[known], follow_up[known]
+    if len(np.unique(times)) < _FEWEST_VALUES:
+        return False
+    by_chance = np.searchsorted(np.sort(follow_up), times).sum() / len(times)
+    return bool(by_chance >= 10 and (times > follow_up).sum() <= by_chance / 50)
+
+
 def marks_early_end(flags: Floats, times: Floats, follow_up: Floats) -> bool:
     """Whether the flag is raised where the times stop short of the whole follow-up."""
     known = ~np.isnan(times) & ~np.isnan(follow_up)

@@ -141,7 +141,7 @@ def _as_site(column: Column) -> Verdict | None:
     if is_titled(column, _SITE_NAME):
         # The site of a tumour, and the number of stays in hospital, are the patient's own.
         is_count = mentions(column, _VISITED) and (column.numbers == 0).any()
-        if any(map(_ANATOMY.search, levels)) or {"yes", "no"} & set(map(str.casefold, levels)):
+        if any(map(_ANATOMY.search, levels)) or {"yes", "no", "y"} & set(map(str.casefold, levels)):
             return None
         is_vague = len(titles(column)) > 1 and not _SITE_NAME.search(titles(column)[1])
         return (

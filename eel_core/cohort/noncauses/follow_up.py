@@ -7,16 +7,25 @@ can have the very shape of a censored time, so it is only asked about.
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from hashlib import sha256
 
 import numpy as np
 
 from eel_core.arrays import Floats, Integers
 from eel_core.cohort.diagnosis import unmistakable_disease
-from eel_core.cohort.noncauses.censoring import Shape, ends_with, marks_early_end, shape_of
+from eel_core.cohort.noncauses.censoring import (
+    Shape,
+    ends_with,
+    falls_within,
+    marks_early_end,
+    shape_of,
+)
 from eel_core.cohort.noncauses.time_names import Naming, is_stay, leads_to, naming, shares_subject
 from eel_core.cohort.noncauses.verdict import Verdict
 from eel_core.tables import hints
 from eel_core.tables.codes import cells_equal_to
+from eel_core.tables.findings import quoted
+from eel_core.tables.memory import remembered
 from eel_core.tables.sampling import per_column, sampled_numbers
 from eel_core.tables.table import Column
 from eel_core.tables.titles import mentions
@@ -45,7 +54,7 @@ class FollowUp:
         self._columns, self._diagnosis, self._events, self._rows = columns, diagnosis, events, rows
         self._places = {column.name: place for place, column in enumerate(columns)}
         self._flags = [each for each in columns if each is not diagnosis and _is_flag(each)]
-        self._shapes: dict[str, Shape] = {}
+        self._key = None if events is None else sha256(rows.tobytes() + events.tobytes()).digest()
 
     def verdicts(self, candidates: Sequence[Column], time: Column | None) -> dict[str, Verdict]:
         """The times among the candidates, and the events that go with them."""
@@ -62,6 +71,12 @@ class FollowUp:
             found[each.name] = FOLLOW_UP if each is own else _OTHER_TIME
             if each is not own:
                 found |= dict.fromkeys(self._events_of(each, own), _OTHER_EVENT)
+        doubted = [each for each in numeric if each.name in found and each not in sure]
+        for anchor in [own] if own else doubted[:3]:
+            for each in numeric:
+                if each.name not in found and self._is_bounded_by(each, anchor):
+                    seen = f"it never runs past {quoted(anchor.name)}"
+                    found[each.name] = replace(_OTHER_TIME, why=seen, is_sure=False)
         if own:
             # The outcome has its time, so no other column is offered as that.
             return {
@@ -104,6 +119,10 @@ class FollowUp:
             return replace(FOLLOW_UP, why="it is named as a length of time", is_sure=False)
         return None
 
+    def _is_bounded_by(self, column: Column, anchor: Column) -> bool:
+        is_measured = hints.is_known_quantity(column)
+        return not is_measured and falls_within(self._cells(column), self._cells(anchor))
+
     def _own_time(self, times: Sequence[Column]) -> Column | None:
         """The time that belongs to the diagnosis, unless all belong to other events."""
 
@@ -140,11 +159,9 @@ class FollowUp:
         ]
 
     def _shape(self, column: Column) -> Shape:
-        if self._events is None:
+        if (events := self._events) is None:
             return Shape()
-        if column.name not in self._shapes:
-            self._shapes[column.name] = shape_of(self._cells(column), self._events)
-        return self._shapes[column.name]
+        return remembered(column, "shape", self._key, lambda: shape_of(self._cells(column), events))
 
     def _against(self, column: Column, flag: Column) -> Shape:
         return shape_of(self._cells(column), _raised(flag)[self._rows])
