@@ -168,7 +168,7 @@ def test_zeros_are_doubted_only_where_no_patient_can_have_none():
 
 def test_patients_who_are_merely_alike_are_not_called_duplicates():
     assert not flexible(FRAME[["smoker", "pain", "anaemia", "ill"]]).report.warnings
-    assert findings_of(flexible(pd.concat([FRAME, FRAME[:3]])), "repeated rows")
+    assert findings_of(flexible(pd.concat([FRAME, FRAME[:3]]).drop(columns="id")), "repeated rows")
 
 
 def prepared(frame):
