@@ -140,8 +140,12 @@ def _every_row(visits: Timeline) -> Study:
     text += visits.ordering
     if later:
         text += f", or for {counted(later, 'patient')} a later one with fewer gaps"
-    example = rows_named(visits.study.rows[repeats].tolist()) if repeats.sum() <= 8 else ""
-    finding = Finding("visits", text, _CHOOSE, (person.name,), example and f"not {example}", True)
+    repeated = np.flatnonzero(groups.codes == np.argmax(groups.sizes > 1))
+    example = (
+        f"{quoted(person.take(repeated[:1]).written()[0])} is in "
+        f"{rows_named(visits.study.rows[repeated].tolist())}"
+    )
+    finding = Finding("visits", text, _CHOOSE, (person.name,), example, warning=True)
     study = _described(visits, finding, None)
     findings = study.findings
     if standing:
