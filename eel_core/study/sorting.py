@@ -3,8 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from eel_core.phrases import counted
 from eel_core.study.dictionary import is_dictionary, labelled, read_dictionary
+from eel_core.study.keys import keys
 from eel_core.study.long import find_long, insist
 from eel_core.study.long_roles import LongShape
 from eel_core.study.long_tests import find_tests, read_catalogue
@@ -147,13 +151,22 @@ def _without_dictionaries(
         table = source.table
         names = [name for each in _by_name(sources) if each is not source for name in columns[each]]
         is_data = source.shape or source.is_turned or table.match(roles.diagnosis)
-        if names and not is_data and is_dictionary(table, names):
+        if names and not is_data and _may_describe(table, names) and is_dictionary(table, names):
             own = read_dictionary(table, names)
             entries = own | entries
             sources = [each for each in sources if each is not source]
             text = f"{quoted(table.name)} is a data dictionary of {counted(len(own), 'column')}"
             findings.append(Finding("dictionary", text))
     return sources, entries, findings
+
+
+def _may_describe(table: Table, names: list[str]) -> bool:
+    """A quick look, which spares reading a large table of patients cell by cell."""
+    if len(table) <= 2 * len(names):
+        return True
+    wanted = pa.array([name.lower() for name in names])
+    words = (each for each in table.columns.values() if each.kind == "text")
+    return any(pc.is_in(wanted, keys(each).values).true_count for each in words)
 
 
 def _names(source: Source) -> list[str]:
