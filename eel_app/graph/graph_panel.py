@@ -108,9 +108,11 @@ def _scope(group: str | None, state: Looking, view: GraphView) -> None:
         near = bound("graph_near", state.near is not None, state.show_neighbours)
         st.toggle("Only its neighbours", **near)
         if group is not None and state.near is None:
-            flipped = view.opened ^ {group}
-            flip = bound("graph_group", group in view.opened, lambda _: state.want(opened=flipped))
-            st.toggle("Unfold its group", **flip)
+            choices = {True: view.opened | {group}, False: view.opened - {group}}
+            unfold = bound(
+                "graph_group", group in view.opened, lambda on: state.want(opened=choices[on])
+            )
+            st.toggle("Unfold its group", **unfold)
 
 
 def _switch(label: str, state: Looking, name: str) -> None:
