@@ -28,7 +28,8 @@ def dump_rows(cohort: Cohort) -> Part:
     arrays |= {
         name: each.to_numpy(dtype=float) for name, each in optional.items() if each is not None
     }
-    return Part({"count": len(frame)}, arrays)
+    marks = {} if cohort.unfitted_diagnosis is None else {"unfitted": True}
+    return Part({"count": len(frame), **marks}, arrays)
 
 
 def load_rows(part: Part, model: EEL, report: IntakeReport, recipe: Recipe) -> Cohort:
@@ -49,7 +50,7 @@ def load_rows(part: Part, model: EEL, report: IntakeReport, recipe: Recipe) -> C
     time = unfitted = None
     if model.outcome == "survival":
         time = pd.Series(_times(part, diagnosis), ids, name=report.time_name)
-    if "unfitted_diagnosis" in part.arrays:
+    if part.document.get("unfitted"):
         unfitted = pd.Series(_unfitted(part, count, model), ids, name=report.diagnosis_name)
     return Cohort(
         measurements=measurements,
