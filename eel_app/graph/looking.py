@@ -48,4 +48,4 @@ class Looking:
 
 
 def looking(visit: Visit, model: EEL) -> Looking:
-    return visit.remember("graph", lambda: Looking(first_selection(model)[:1]))
+    return visit.remember_in_tab("graph", lambda: Looking(first_selection(model)[:1]))
