@@ -1,6 +1,6 @@
 """From a table and its settings to a checked cohort."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,10 +8,11 @@ import pandas as pd
 from eel_core.cohort import rows
 from eel_core.cohort.checks.advice import advice
 from eel_core.cohort.identifiers import patient_ids
+from eel_core.cohort.numbering import numbered, numbering_refusals
 from eel_core.cohort.options import MISSING_CHOICES, CohortSettings
 from eel_core.cohort.recipe import Recipe, make_recipe, take_logs
 from eel_core.cohort.report import IntakeReport
-from eel_core.cohort.roles import resolve_settings
+from eel_core.cohort.roles import assign_roles, resolve_settings
 from eel_core.cohort.selection import choose_rows, duplicate_rows, without_unfitted_levels
 from eel_core.cohort.variables import Variables, choose_variables, without_unused_levels
 from eel_core.errors import InputError
@@ -63,6 +64,15 @@ def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
     """Apply the settings and run the checks. Every change and doubt is in the cohort's report."""
     table = _as_study(table, settings)
     settings = resolve_settings(table, settings)
+    if any(each.role == "id" for each in assign_roles(table, settings).values()):
+        return _build(table, settings)
+    with numbering_refusals(table.rows):
+        cohort = _build(table, settings)
+    findings = numbered(cohort.report.findings, table.rows)
+    return replace(cohort, report=replace(cohort.report, findings=findings))
+
+
+def _build(table: Study, settings: CohortSettings) -> Cohort:
     variables = choose_variables(table, settings)
     outcome = variables.outcome
     id_column = next((a.column for a in variables.assignments.values() if a.role == "id"), None)
@@ -109,9 +119,8 @@ def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
         time_name=settings.time or "",
     )
     unfitted = np.where(np.isnan(diagnosis), outcome.recorded[keep], np.nan)
-    ids = (
-        ids if keep.all() else ids[keep]
-    )  # attached last, because an index of text slows every step
+    # Attached last, because an index of text slows every step.
+    ids = ids if keep.all() else ids[keep]
     return Cohort(
         measurements=recipe.fill(measurements).set_axis(ids),
         diagnosis=pd.Series(diagnosis, ids, name=settings.diagnosis),

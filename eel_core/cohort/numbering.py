@@ -26,7 +26,7 @@ def with_patients(text: str, rows: Integers) -> str:
             return match[0]
         given = np.array(re.findall(r"\d+", match["numbers"]), dtype=float)
         places = np.searchsorted(rows, given).clip(max=len(rows) - 1)
-        if (rows[places] != given).any():
+        if (rows[places] != given).any() or (places + 1 == given).all():
             return match[0]
         numbers = iter(places + 1)
         patients = re.sub(r"\d+", lambda _: str(next(numbers)), match["numbers"])

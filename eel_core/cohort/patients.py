@@ -9,6 +9,7 @@ import pandas as pd
 from eel_core.arrays import Floats, Integers
 from eel_core.cohort.identifiers import patient_ids
 from eel_core.cohort.levels import meanings
+from eel_core.cohort.numbering import numbering_refusals, with_patients
 from eel_core.cohort.recipe import Recipe
 from eel_core.errors import InputError
 from eel_core.phrases import counted
@@ -36,9 +37,16 @@ def prepare_patients(table: Table | Sequence[Table], recipe: Recipe) -> Patients
         codes = tuple(recipe.missing_codes.items())
         roles = Roles(id=recipe.id_name, missing_codes=codes, limits=recipe.limits)
         table = assemble(table, recipe.study, roles, new_patients=True)
+    if id_name := (recipe.id_name and table.match(recipe.id_name)) or table.id:
+        return _prepare(table, recipe, table.columns[id_name])
+    with numbering_refusals(table.rows):
+        patients = _prepare(table, recipe, None)
+    return replace(patients, notes=tuple(with_patients(n, table.rows) for n in patients.notes))
+
+
+def _prepare(table: Study, recipe: Recipe, id_column: Column | None) -> Patients:
     columns = _needed_columns(table, recipe)
-    id_name = recipe.id_name and table.match(recipe.id_name)
-    ids, findings = patient_ids(table, table.columns[id_name] if id_name else None)
+    ids, findings = patient_ids(table, id_column, table.repeats)
     cells = {name: _cells(name, columns.get(name), recipe, table) for name in recipe.columns}
     recorded = pd.DataFrame(cells).set_axis(ids)
     measurements = recipe.model_units(recorded)
@@ -56,10 +64,10 @@ def prepare_patients(table: Table | Sequence[Table], recipe: Recipe) -> Patients
     return Patients(recipe.fill(measurements[~empty]), imputed[~empty], notes)
 
 
-def _needed_columns(table: Table, recipe: Recipe) -> dict[str, Column]:
+def _needed_columns(table: Study, recipe: Recipe) -> dict[str, Column]:
     found = {name: table.match(name) for name in recipe.columns}
     optional = {*recipe.levels, *recipe.steps}
-    if isinstance(table, Study) and table.layout == "long":
+    if table.layout == "long":
         optional.update(recipe.study.tests)  # a test that nobody had leaves no column
     if absent := [name for name, match in found.items() if not match and name not in optional]:
         raise InputError(

@@ -67,7 +67,7 @@ def test_a_column_that_varies_only_in_dropped_rows_is_constant():
         ("giveaway", NOISE + 100 * CASES),
         ("outliers", planted(1400)),
         ("outliers", planted(0, rows=9)),
-        ("outliers", planted(-9, rows=3)),
+        ("likely codes", planted(-9, rows=3)),
         ("few values", np.arange(120) % 9),
         ("ties", planted(110, rows=30)),
         ("skew", SKEWED),

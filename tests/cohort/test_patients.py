@@ -4,8 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eel_core.cohort import IntakeReport, Recipe, prepare_patients, table_from_frame
+from eel_core.cohort import (
+    CohortSettings,
+    IntakeReport,
+    Recipe,
+    build_cohort,
+    prepare_patients,
+    table_from_frame,
+)
 from eel_core.errors import InputError
+from eel_core.study import StudySettings, assemble
 from tests.cohort.tables import cohort_of, ward
 
 FRAME = ward().assign(site=["North", "South", "East"] * 40).astype({"insulin": object})
@@ -88,9 +96,18 @@ def test_a_report_comes_back_from_json_and_a_damaged_one_is_refused(cohort):
             IntakeReport.from_dict(saved | damage)
 
 
-@pytest.mark.parametrize("value", ["1.99.", "<8", "00003"])
+@pytest.mark.parametrize("value", ["1.99.", "<8"])
 def test_a_report_can_be_cleared_of_the_cells_and_ids_that_it_quotes(cohort, value):
     cleared = cohort.report.without_patient_values()
     assert value in json.dumps(cohort.report.to_dict())
     assert value not in json.dumps(cleared.to_dict() | {"checksum": ""})
     assert len(cleared.warnings) == len(cohort.report.warnings)
+
+
+def test_a_repeated_id_is_quoted_only_where_it_can_be_cleared():
+    frame = ward()
+    frame.loc[5, "id"] = frame.loc[0, "id"]
+    table = assemble(table_from_frame(frame), StudySettings(rows="patients"))
+    report = build_cohort(table, CohortSettings("ill", id="id")).report
+    assert "00003" in json.dumps(report.to_dict())
+    assert "00003" not in json.dumps(report.without_patient_values().to_dict() | {"checksum": ""})
