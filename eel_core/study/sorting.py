@@ -95,7 +95,16 @@ def _which_turned(
     known = [name for _, name in settings.tests] if new_patients else []
     if new_patients and settings.rows != "columns" and not known:
         return [False] * len(tables)
-    flags = [is_turned(e, [t for t in tables if t is not e], roles, known) for e in tables]
+
+    def has_patients_in_columns(table: Table) -> bool:
+        others = [each for each in tables if each is not table]
+        names = [name for each in others for name in each.names]
+        # A dictionary's first column names the diagnosis too.
+        return is_turned(table, others, roles, known) and not (
+            names and is_dictionary(table, names)
+        )
+
+    flags = list(map(has_patients_in_columns, tables))
     if settings.rows == "columns" and not any(flags) and not known:
         widest = max(tables, key=lambda each: (len(each.names), each.name))
         return [each is widest for each in tables]

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from eel_core.study import Roles, assemble
+from eel_core.study.files import read_files
 from eel_core.tables.sources import read_table
 from tests.awkward import AWKWARD
 from tests.study.simulated import TESTS, assert_results, patients, study, table
@@ -61,3 +62,10 @@ def test_patients_with_a_column_for_each_week_are_not_turned():
     weeks = pd.DataFrame(random.lognormal(size=(30, 1)) + random.normal(0, 0.01, (30, 12)))
     names = [f"{a}{b}" for a in "abcde" for b in "uvwxyz"]
     assert study(pd.DataFrame({"who": names}).join(weeks.add_prefix("week"))).layout == "patients"
+
+
+def test_a_dictionary_that_names_the_diagnosis_is_not_turned():
+    words = b"name,label\nglucose,Fasting glucose\nldl,LDL cholesterol\ndisease,Diabetes\n"
+    tables = read_files([AWKWARD / "follow_up.csv", ("words.csv", words)])
+    study = assemble(tables, roles=Roles(diagnosis="disease"))
+    assert (len(study), study.columns["disease"].description) == (200, "Diabetes")
