@@ -53,6 +53,13 @@ def listed(names: Sequence[str], most: int = 3) -> str:
     return joined([isolate(name) for name in names], most, "others")
 
 
+def in_sentence(name: str) -> str:
+    """A name without its opening capital, unless it may be an abbreviation or a person's."""
+    first = name.partition(" ")[0]
+    is_word = first.isalpha() and first[1:].islower() and len(first) > 2
+    return name[0].lower() + name[1:] if is_word else name
+
+
 def without_units(names: Sequence[str]) -> list[str]:
     """Names less the brackets that end them, unless those are what tells them apart."""
     bare = [_UNITS.sub("", name) for name in names]
