@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+import pandas as pd
+
 from eel_core.cohort import Cohort, Finding, IntakeReport, Recipe, Table, prepare_patients
 from eel_core.cohort.roles import categories_set_aside
 from eel_core.errors import InputError
@@ -14,6 +16,7 @@ from eel_core.progress import Progress, silent, within
 from eel_core.settings import Settings
 from eel_core.tables.findings import named, quoted
 from eel_core.trust import Diagnostics, Stability, diagnose
+from eel_core.trust.upholding import upheld_answers
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Analysis:
     explanation: Explanation | None
     diagnostics: Diagnostics | None = None
     stability: Stability | None = None
+    upheld: pd.Series | None = None
+    """Whose firm answers the reruns bear out. Kept, because it is slow to find."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -50,8 +55,12 @@ class Analysis:
             explanation=self.explanation and at_horizon(model, self.explanation),
         )
 
-    def with_stability(self, stability: Stability) -> Self:
-        return replace(self, stability=stability)
+    def with_stability(self, stability: Stability, progress: Progress = silent) -> Self:
+        """With these reruns, and what they make of each patient's answer."""
+        upheld = None
+        if self.explanation is not None:
+            upheld = upheld_answers(self.model, stability, self.explanation, progress)
+        return replace(self, stability=stability, upheld=upheld)
 
 
 @dataclass(frozen=True)

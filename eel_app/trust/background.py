@@ -1,10 +1,13 @@
 """Reruns on subsamples, which start once the first answer is on the page."""
 
+from dataclasses import replace
+
+import pandas as pd
 import streamlit as st
 
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
-from eel_core.progress import Progress
+from eel_core.progress import Progress, within
 from eel_core.text import markdown
 from eel_core.trust import Stability, assess_stability
 
@@ -18,13 +21,16 @@ def start_stability(visit: Visit) -> None:
         return
     model, cohort = analysis.model, analysis.cohort
 
-    def work(progress: Progress) -> Stability:
-        return assess_stability(model, cohort.measurements, cohort.target, progress=progress)
+    def work(progress: Progress) -> tuple[Stability, pd.Series | None]:
+        fit = model, cohort.measurements, cohort.target
+        stability = assess_stability(*fit, progress=within(progress, 0.0, 0.8))
+        return stability, analysis.with_stability(stability, within(progress, 0.8, 1.0)).upheld
 
-    def keep(stability: Stability) -> None:
+    def keep(found: tuple[Stability, pd.Series | None]) -> None:
+        stability, upheld = found
         # A change of horizon makes another model of the same fit.
         if visit.analysis is not None and visit.analysis.model.fitted_ is model.fitted_:
-            visit.analysis = visit.analysis.with_stability(stability)
+            visit.analysis = replace(visit.analysis, stability=stability, upheld=upheld)
 
     runs.start(visit, _RUN, work, keep, background=True)
 

@@ -55,7 +55,7 @@ def find(
     fit = (analysis.model, cohort.measurements, cohort.target)
     try:
         stability = assess_stability(*fit, reruns=reruns, scheduler=scheduler, progress=progress)
-        analysis = analysis.with_stability(stability)
+        analysis = analysis.with_stability(stability, progress)
     except TooFewToRerun as refusal:
         warning = Finding("stability", str(refusal).rstrip("."), warning=True)
         findings = (*analysis.report.findings, warning)

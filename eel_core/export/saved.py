@@ -1,6 +1,7 @@
 """Save an analysis and reopen it. docs/saved-format.md describes the file."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from eel_core.estimator import EEL
 from eel_core.explanation import explain
 from eel_core.export.archive import MAX_UNPACKED_BYTES, Part, damaged, pack, unpack
 from eel_core.export.atomic import write_file
-from eel_core.export.saved_rows import dump_rows, load_rows
+from eel_core.export.saved_rows import dump_rows, load_rows, load_upheld
 from eel_core.settings import MethodSettings, Settings
 from eel_core.tables.limits import MAX_VARIABLES
 from eel_core.trust import Diagnostics, Stability
@@ -46,7 +47,7 @@ def analysis_bytes(analysis: Analysis, include_rows: bool = False) -> bytes:
     if analysis.stability is not None:
         parts["stability"] = Part(*analysis.stability.to_state())
     if include_rows:
-        parts["rows"] = dump_rows(rows_of(analysis)[0])
+        parts["rows"] = dump_rows(rows_of(analysis)[0], analysis.upheld)
     manifest = {
         "product_version": VERSION,
         "input_checksum": report.checksum,
@@ -96,7 +97,12 @@ def _assemble(parts: dict[str, Part]) -> Analysis:
     if part := parts.get("stability"):
         stability = Stability.from_state(part.document, part.arrays, model)
     _try_out(model, stability)
-    return Analysis(model, settings, report, recipe, cohort, explanation, diagnostics, stability)
+    analysis = Analysis(model, settings, report, recipe, cohort, explanation, diagnostics)
+    if stability is None:
+        return analysis
+    if cohort is not None and (upheld := load_upheld(parts["rows"], cohort)) is not None:
+        return replace(analysis, stability=stability, upheld=upheld)
+    return analysis.with_stability(stability)
 
 
 def _check_agreement(model: EEL, settings: Settings, recipe: Recipe) -> None:

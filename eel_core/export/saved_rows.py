@@ -9,7 +9,7 @@ from eel_core.estimator import EEL
 from eel_core.export.archive import Part
 
 
-def dump_rows(cohort: Cohort) -> Part:
+def dump_rows(cohort: Cohort, upheld: pd.Series | None = None) -> Part:
     """Columns in the recipe's order. A category is stored as its position among its levels."""
     frame, levels = cohort.measurements, cohort.recipe.levels
     columns = [
@@ -29,6 +29,8 @@ def dump_rows(cohort: Cohort) -> Part:
         name: each.to_numpy(dtype=float) for name, each in optional.items() if each is not None
     }
     marks = {} if cohort.unfitted_diagnosis is None else {"unfitted": True}
+    if upheld is not None:
+        arrays["upheld"], marks["upheld"] = upheld.to_numpy(dtype=bool), True
     return Part({"count": len(frame), **marks}, arrays)
 
 
@@ -63,6 +65,14 @@ def load_rows(part: Part, model: EEL, report: IntakeReport, recipe: Recipe) -> C
         time=time,
         unfitted_diagnosis=unfitted,
     )
+
+
+def load_upheld(part: Part, cohort: Cohort) -> pd.Series | None:
+    """Whose firm answers the reruns bore out, if that was stored."""
+    if not part.document.get("upheld"):
+        return None
+    ids = cohort.measurements.index
+    return pd.Series(_array(part, "upheld", np.bool_, len(ids)), ids, name="upheld")
 
 
 def _times(part: Part, diagnosis: np.ndarray) -> np.ndarray:
