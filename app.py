@@ -55,5 +55,7 @@ with saved.container(border=True, height="stretch", key="reopen"):
 
 with status:
     if visit.analysis is not None and visit.example is None:
-        st.caption("Opening another analysis replaces yours. The Analysis page can save it first.")
+        st.caption(
+            "Opening another replaces your table. Your result stays among the runs on the Analysis page."
+        )
     runs.wait_for(visit, runs.ANALYSIS)

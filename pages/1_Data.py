@@ -43,6 +43,7 @@ layout.account(table)
 with st.container(horizontal=True, gap="medium", vertical_alignment="bottom"):
     layout.choices(visit, table)
     file.parts(visit)
+    layout.unmatched(visit, table)
 with st.container(horizontal=True, gap="medium", vertical_alignment="top"):
     choices.diagnosis(visit, table, view)
     choices.missing_values(visit, view)
@@ -70,7 +71,6 @@ with st.expander("Missing codes, unordered codes, log transforms and duplicates"
 with st.expander("Labels, units and the names of categories"):
     labels.show(visit, table)
 with st.expander("How the file was read"):
-    layout.unmatched(visit, table)
     findings.notes(visit, table)
     file.reading_options(visit)
 with st.expander("Save or load these settings"):

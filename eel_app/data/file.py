@@ -5,6 +5,7 @@ from collections.abc import Callable
 import streamlit as st
 
 from eel_app.data import editing, layout
+from eel_app.data.wording import on_page
 from eel_app.server.uploads import let_go
 from eel_app.shell.binding import bound
 from eel_app.visit.state import Visit
@@ -46,7 +47,7 @@ def refusal(visit: Visit) -> None:
     kept = visit.table is not None or visit.analysis is not None
     problem = "cannot be made one row for each patient" if upload.tables else "could not be read"
     st.error(
-        f"**{markdown(upload.name)} {problem}.** {markdown(upload.refusal)}"
+        f"**{markdown(upload.name)} {problem}.** {on_page(upload.refusal)}"
         + (" What you had before is unchanged." if kept else "")
     )
     with st.container(horizontal=True, vertical_alignment="bottom"):

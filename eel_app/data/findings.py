@@ -6,6 +6,7 @@ import streamlit as st
 
 from eel_app.data import remedies
 from eel_app.data.overview import Overview, summary
+from eel_app.data.wording import on_page, remedy_on_page
 from eel_app.shell import page
 from eel_app.visit.state import Visit
 from eel_core.cohort import Finding, Table
@@ -29,14 +30,16 @@ def verdict(visit: Visit, table: Table, view: Overview) -> None:
                 page.go("Analysis")
     elif view.is_question:
         size = f"{counted(len(table), 'row')} and {counted(len(table.names), 'column')}"
-        st.info(f"**{name} has {size}.** {markdown(view.refusal)}")
+        st.info(f"**{name} has {size}.** {on_page(view.refusal)}")
     else:
-        st.error(f"**{name} cannot be analysed yet.** {markdown(view.refusal)}")
+        st.error(f"**{name} cannot be analysed yet.** {on_page(view.refusal)}")
 
 
 def checks(visit: Visit, table: Table) -> None:
     """Each warning with its remedy, and a button where one click applies it."""
     found = [each for each in _findings(visit, table) if each.warning or each.kind == "follow-up"]
+    # How the visits were taken stands above, beside its alternatives.
+    found = [each for each in found if each.text not in getattr(table, "account", "")]
     warnings = list(enumerate(sorted(found, key=lambda each: each.kind not in _FIRST)))
     if not warnings and visit.cohort is None:
         return
@@ -55,11 +58,7 @@ def categories(visit: Visit, table: Table) -> None:
     """How words and codes are analysed. These are guesses, so they stand in plain view."""
     if said := [each for each in _findings(visit, table) if each.kind in _ABOUT_CATEGORIES]:
         st.subheader("Categories", anchor=False)
-        lines = (
-            markdown(each.statement) + (f" :gray[{markdown(each.remedy)}]" if each.remedy else "")
-            for each in said
-        )
-        st.markdown("\n\n".join(lines))
+        st.markdown("\n\n".join(map(_line, said)))
 
 
 def set_aside(view: Overview) -> None:
@@ -81,18 +80,25 @@ def set_aside(view: Overview) -> None:
 def notes(visit: Visit, table: Table) -> None:
     """Everything that was skipped, recoded or transformed on the way in."""
     found = _findings(visit, table)
-    said = [str(each) for each in found if not each.warning and each.kind not in _ABOUT_CATEGORIES]
+    said = [
+        _line(each) for each in found if not each.warning and each.kind not in _ABOUT_CATEGORIES
+    ]
     if said:
-        st.markdown("\n".join(f"- {markdown(note)}" for note in said))
+        st.markdown("\n".join(f"- {note}" for note in said))
 
 
 def _findings(visit: Visit, table: Table) -> tuple[Finding, ...]:
     return visit.cohort.report.findings if visit.cohort else table.findings
 
 
+def _line(finding: Finding) -> str:
+    remedy = remedy_on_page(finding.remedy)
+    return markdown(finding.statement) + (f" :gray[{remedy}]" if remedy else "")
+
+
 def _warning(visit: Visit, table: Table, place: int, finding: Finding) -> None:
     with st.container(border=True, gap="xxsmall"):
-        st.markdown(f"{markdown(finding.statement)} :gray[{markdown(finding.remedy)}]")
+        st.markdown(_line(finding))
         if offered := remedies.buttons(visit, table, finding):
             with st.container(horizontal=True, gap="xsmall"):
                 for at, (label, apply) in enumerate(offered.items()):

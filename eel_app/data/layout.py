@@ -57,7 +57,8 @@ def unmatched(visit: Visit, table: Table) -> None:
     """For a join: whether to keep the patients whom some of the files lack."""
     if any(finding.kind == "join" for finding in table.findings):
         st.toggle(
-            "Keep patients who are missing from some of the files",
+            "Keep unmatched patients",
+            help="Those whom some of the files lack are kept, with gaps.",
             **bound(
                 "unmatched",
                 visit.settings.study.unmatched == "keep",
