@@ -55,7 +55,5 @@ with saved.container(border=True, height="stretch", key="reopen"):
 
 with status:
     if visit.analysis is not None and visit.example is None:
-        st.caption(
-            "Opening another replaces your table. Your result stays among the runs on the Analysis page."
-        )
+        st.caption("Opening another replaces your table. Your result stays on the Analysis page.")
     runs.wait_for(visit, runs.ANALYSIS)
