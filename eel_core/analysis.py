@@ -7,6 +7,7 @@ from typing import Self
 import pandas as pd
 
 from eel_core.cohort import Cohort, Finding, IntakeReport, Recipe, Table, prepare_patients
+from eel_core.cohort.group_names import usual_names
 from eel_core.cohort.roles import categories_set_aside
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
@@ -90,6 +91,7 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
         order=[list(stage) for stage in chosen.order],
         groups={label: list(members) for label, members in chosen.groups},
     ).fit(measurements, target, within(progress, 0.0, 0.7))
+    model = _with_usual_names(model, cohort)
     explanation = explain(model, cohort.measurements, cohort.imputed, within(progress, 0.7, 0.9))
     progress(0.9, "Checking the assumptions")
     diagnostics = diagnose(model, measurements, target, cohort.report.time_name)
@@ -102,6 +104,13 @@ def score(analysis: Analysis, table: Table | Sequence[Table]) -> Scored:
     patients = prepare_patients(table, analysis.recipe)
     explanation = explain(analysis.model, patients.measurements, patients.imputed)
     return Scored(explanation, tuple(patients.notes))
+
+
+def _with_usual_names(model: EEL, cohort: Cohort) -> EEL:
+    given = model.named_groups_
+    found = {name: members for name, members in model.groups_.items() if name not in given}
+    names = {old: new for old, new in usual_names(found, cohort).items() if new not in given}
+    return model.with_group_names(names) if names else model
 
 
 def _require_declared_columns(cohort: Cohort, settings: Settings) -> None:

@@ -19,8 +19,10 @@ from eel_core.extraction.problem import Kind
 from eel_core.model.encoding import as_frame
 from eel_core.model.fitting import Fit, fit_model
 from eel_core.model.graphs import asserted_graph, dependence_graph
+from eel_core.model.groups import is_listing, renamed
 from eel_core.model.leads import Candidates
 from eel_core.model.parameters import check_outcome, make_plan
+from eel_core.model.pathway import flow_table
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Overview, State
 from eel_core.model.results import Attribution, Outlook, attribute, in_batches
@@ -61,6 +63,7 @@ class EEL(BaseEstimator):
     logarithmic_ : the measurements that are modelled on a logarithmic scale.
     computed_ : each column that follows from others by a formula, and those others.
     groups_ : each group's name and variables, declared or found.
+    named_groups_ : the groups whose name is more than a list of their variables.
     causes_ : the directions that are asserted; edges have a `basis`, "order" or "data".
     graph_ : the dependence graph; edges have `reason`, `p_value`, `correlation`, `strength` and
         `supported`.
@@ -189,6 +192,22 @@ class EEL(BaseEstimator):
         other._adopt_horizon()
         return other
 
+    @property
+    def named_groups_(self) -> list[str]:
+        given = self.groups or ()
+        return [
+            name
+            for name, members in self.groups_.items()
+            if name in given or not is_listing(name, members)
+        ]
+
+    def with_group_names(self, names: Mapping[str, str]) -> Self:
+        """The same fit, with new names for groups that it found. No number changes."""
+        check_is_fitted(self)
+        groups = renamed(self.fitted_.overview.groups, names, self._plan)
+        fit = Fit(self.fitted_.with_groups(groups), self.method_, self.method_reason_, self._hazard)
+        return copy(self)._adopt(fit, self._columns, self._plan)
+
     def predict_proba(self, X: Any) -> Floats:
         """Shape (patients, 2): health, then disease, at the fitted mix of cases and controls."""
         if self.outcome != "binary":
@@ -241,6 +260,19 @@ class EEL(BaseEstimator):
         measurements, log_odds = self.fitted_.with_values(frame, changed, variables)
         totals = log_odds.central, log_odds.each.min(axis=0), log_odds.each.max(axis=0)
         return Outlook(measurements, *(pd.Series(each, frame.index) for each in totals))
+
+    def pathway(self, patient: Any) -> pd.DataFrame:
+        """One patient's Shapley values, split among the steps by which they reach the outcome.
+
+        Each row gives the `value` that a `root` sends from a `source` to a `target`, which is
+        missing for the outcome. The step's `basis` is "data", "order", "open" or "outcome".
+        """
+        if isinstance(patient, pd.Series):
+            patient = patient.to_frame().T.infer_objects()
+        index, columns = self._encode(patient)
+        if len(index) != 1:
+            raise InputError(f"A pathway is for one patient, not {len(index):,}. Give one row.")
+        return flow_table(self.fitted_.flows(columns), self.fitted_.overview, self._rules)
 
     def to_state(self) -> State:
         """The fitted model as JSON-ready values and arrays. It holds no patient's row."""
@@ -305,7 +337,8 @@ class EEL(BaseEstimator):
         def named(positions: Sequence[int]) -> tuple[str, ...]:
             return tuple(found.names[position] for position in positions)
 
-        self._columns, self._threads = columns, plan.threads
+        self._columns, self._threads, self._plan = columns, plan.threads, plan
+        self._rules = plan.rules
         self._candidates = Candidates.of(found, plan)
         self.fitted_, self._hazard = fit.model, fit.hazard
         self._adopt_horizon()

@@ -93,7 +93,7 @@ def graph_sentence(model: EEL) -> str:
 def group_list(model: EEL, label: Callable[[str], str] = str) -> list[str]:
     """Each group's members, after its name if the user gave it one."""
     return [
-        f"{isolate(name)}: " * (name in (model.groups or ())) + listed([*map(label, members)], 12)
+        f"{isolate(name)}: " * (name in model.named_groups_) + listed([*map(label, members)], 12)
         for name, members in model.groups_.items()
     ]
 
@@ -133,7 +133,7 @@ def variable_evidence(analysis: Analysis, name: str) -> list[tuple[str, str]]:
     facts = [_standing(analysis, name)]
     if (group := group_of(model, name)) is not None:
         others = _named(analysis, [member for member in model.groups_[group] if member != name])
-        title = f", as {isolate(group)}" if group in (model.groups or ()) else ""
+        title = f", as {isolate(group)}" if group in model.named_groups_ else ""
         facts.append(("Group", f"It is read together with {others}{title}."))
     if analysis.stability is not None:
         frequency = percent(float(analysis.stability.causal_frequency[name]))

@@ -28,7 +28,7 @@ def full_label(analysis: Analysis, mark: str, members: Sequence[str]) -> str:
     first, *rest = map(analysis.recipe.label, members)
     if not rest:
         return first
-    if mark in (analysis.model.groups or ()):
+    if mark in analysis.model.named_groups_:
         return mark
     return f"{first} + {rest[0] if len(rest) == 1 else f'{len(rest)} more'}"
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import networkx as nx
 
+from eel_core.errors import InputError
 from eel_core.model.plan import Plan
 from eel_core.phrases import joined
 
@@ -43,11 +44,35 @@ def form_groups(
     groups = dict(zip(plan.groups, map(tuple, sets), strict=False))
     for members in sets[len(groups) :]:
         members.sort(key=plan.names.__getitem__)
-        name = joined([plan.names[member] for member in members], _LARGEST_FOUND)
+        name = _listing([plan.names[member] for member in members])
         while name in groups or name in plan.names:
             name += " (group)"
         groups[name] = tuple(members)
     return groups
+
+
+def is_listing(name: str, members: Sequence[str]) -> bool:
+    """Whether a group's name only lists its members, as that of a found one does at first."""
+    return name.replace(" (group)", "") == _listing(members).replace(" (group)", "")
+
+
+def renamed(
+    groups: Mapping[str, tuple[int, ...]], names: Mapping[str, str], plan: Plan
+) -> dict[str, tuple[int, ...]]:
+    """The same groups in the same order, with new `names` for some of those that were found."""
+    for old, new in names.items():
+        if old not in groups or old in plan.groups:
+            raise InputError(f"'{old}' is not a group that the fit found.")
+        if not isinstance(new, str) or not new.strip() or new in plan.names:
+            raise InputError(f"A group cannot be named {new!r}. Give text that names no column.")
+    result = {names.get(name, name): members for name, members in groups.items()}
+    if len(result) < len(groups):
+        raise InputError("Two groups would have one name. Give each its own.")
+    return result
+
+
+def _listing(members: Sequence[str]) -> str:
+    return joined(sorted(members), _LARGEST_FOUND)
 
 
 def join_pairs(pairs: Iterable[tuple[int, int]]) -> list[list[int]]:

@@ -7,11 +7,13 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Flags, Floats
+from eel_core.arrays import Flags, Floats, Integers
 from eel_core.extraction.problem import Belief, Kind, Link
 from eel_core.model.plan import Plan
 
 State = tuple[dict[str, Any], dict[str, np.ndarray]]
+OUTCOME = -1
+"""In place of a variable's position, as the target of a flow."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Overview:
     logarithmic: tuple[int, ...] = ()
     computed: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
     """Each variable that follows from others by a formula, and those others."""
+    steps: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
+    """The few values of each numeric flag or score that the model takes for a measurement."""
     belief: Belief = Belief.FULL
     relations_hold: float | None = None
     """The share of relations that leave an independent disturbance, if that was counted."""
@@ -65,6 +69,27 @@ class Versions:
     """Shape (explanations, ..., patients)."""
     weights: Floats
     """The explanations' shares, which add up to 1."""
+
+
+@dataclass(frozen=True)
+class Flows:
+    """How much of a root's value runs from a source to a target. Repeated steps add up."""
+
+    steps: Integers
+    """Shape (3, flows): the root, the source and the target."""
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Expected:
+    """For each of one patient's variables. Only a measurement's entries mean anything."""
+
+    values: Floats
+    """What the variable would be with no disturbance of its own, in its own units."""
+    standing: Floats
+    """The patient's value, in standard deviations from the cohort's mean."""
+    pulls: Floats
+    """Shape (causes, effects): the standard deviations by which each moves what is expected."""
 
 
 class Fitted(Protocol):
@@ -90,18 +115,30 @@ class Fitted(Protocol):
     def shared(self, columns: Floats) -> Floats:
         """The log-odds less the baseline and the Shapley values."""
 
+    def flows(self, patient: Floats) -> Flows:
+        """One patient's Shapley values, each split among the edges that it runs along."""
+
+    def expected(self, patient: Floats) -> Expected:
+        """What the rest of one patient's record leads one to expect of each measurement."""
+
     def with_term_moved(self, frame: pd.DataFrame, variable: int, change: Floats) -> pd.DataFrame:
         """The same patients, had one inducing term been larger by `change`."""
 
     def with_values(
         self, frame: pd.DataFrame, changed: pd.DataFrame, variables: list[int]
     ) -> tuple[pd.DataFrame, Versions]:
-        """The measurements and log-odds, had `variables` been set as they are in `changed`."""
+        """The measurements and log-odds, had `variables` been set as they are in `changed`.
+
+        The others stay possible, and the central log-odds are those of the measurements returned.
+        """
 
     def predict_unseen(
         self, seen: pd.DataFrame, outcome: Floats, unseen: pd.DataFrame, plan: Plan
     ) -> Floats:
         """The log-odds of `unseen` patients, from the outcome model refitted to `seen` ones."""
+
+    def with_groups(self, groups: Mapping[str, tuple[int, ...]]) -> "Fitted":
+        """The same model, with its own groups under other names."""
 
     def affordable_rows(self, seconds: float, method: str) -> int:
         """How many rows one core can refit in about this long. No clock is read."""

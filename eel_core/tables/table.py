@@ -69,12 +69,12 @@ class Column:
         """The name as lower-case words: "PatientID" and "patient_id" are both "patient id"."""
         if self.label_words and _UNNAMED.fullmatch(self.name):
             return self.label_words
-        return _words(self.name)
+        return words_of(self.name)
 
     @cached_property
     def label_words(self) -> str:
         """The label as lower-case words. They are the `words` too of a name such as "column 3"."""
-        return _words(self.description)
+        return words_of(self.description)
 
     @cached_property
     def is_whole(self) -> bool:
@@ -232,7 +232,7 @@ def spell(number: float) -> str:
     return repr(float(number) + 0.0).removesuffix(".0")
 
 
-def _words(text: str) -> str:
+def words_of(text: str) -> str:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200])
     return " ".join(re.findall(r"[^\W_]+", fold(spaced)))
 

@@ -158,7 +158,7 @@ def sweep_alpha(
     values = {alpha: each.shapley_values(patients) for alpha, each in models.items()}
     with closing(parallel_map(_fit, tasks, scheduler=scheduler, workers=workers)) as fitted:
         for done, (alpha, result) in enumerate(zip(wanted, fitted, strict=True), start=1):
-            models[alpha], values[alpha] = result
+            models[alpha], values[alpha] = _named_like(model, result[0]), result[1]
             progress(done / len(wanted), "Trying other values of alpha")
 
     models = dict(sorted(models.items()))
@@ -173,6 +173,14 @@ def _fit(task: tuple[EEL, Sample]) -> tuple[EEL, pd.DataFrame]:
     template, sample = task
     model = sample.fit(template)
     return model, model.shapley_values(sample.patients_to_compare())
+
+
+def _named_like(model: EEL, refit: EEL) -> EEL:
+    """A group that keeps its members keeps its name, or the answer would seem to change."""
+    known = {frozenset(model.groups_[name]): name for name in model.named_groups_}
+    found = {name: frozenset(members) for name, members in refit.groups_.items()}
+    names = {name: known[each] for name, each in found.items() if known.get(each, name) != name}
+    return refit.with_group_names({old: new for old, new in names.items() if new not in found})
 
 
 def _top_names(model: EEL, values: pd.DataFrame) -> pd.Series:

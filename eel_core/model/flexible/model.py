@@ -1,5 +1,6 @@
 """A flexible model: its explanations, and how a table's columns map onto them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -15,8 +16,9 @@ from eel_core.extraction.problem import Kind
 from eel_core.model.flexible.coding import Coding
 from eel_core.model.flexible.dumping import dump_flexible
 from eel_core.model.flexible.explainer import Explainer
+from eel_core.model.flexible.pathway import flexible_expected, flexible_flows
 from eel_core.model.plan import Plan
-from eel_core.model.protocol import Overview, State, Versions
+from eel_core.model.protocol import Expected, Flows, Overview, State, Versions
 
 _LIGHT_DRAWS = 2
 _UNMOVED = 1e-9  # positions
@@ -62,6 +64,13 @@ class FlexibleModel:
     def shared(self, columns: Floats) -> Floats:
         return np.zeros(columns.shape[1])
 
+    def flows(self, patient: Floats) -> Flows:
+        return flexible_flows(self.explainer, self.active, np.ascontiguousarray(patient))
+
+    def expected(self, patient: Floats) -> Expected:
+        count = len(self.overview.names)
+        return flexible_expected(self.explainer, self.active, count, np.ascontiguousarray(patient))
+
     def with_term_moved(self, frame: pd.DataFrame, variable: int, change: Floats) -> pd.DataFrame:
         place, values = self.active.index(variable), self._coding.numbers(frame)
         own = self.explainer.variables[place]
@@ -96,6 +105,9 @@ class FlexibleModel:
         # Held to the fitted range, so that one mistyped value cannot decide the score.
         held = self.encode(unseen).clip(known.min(axis=1)[:, None], known.max(axis=1)[:, None])
         return fit.intercept + read_tables(fit.tables, np.arange(len(held)), held).sum(axis=0)
+
+    def with_groups(self, groups: Mapping[str, tuple[int, ...]]) -> Self:
+        return replace(self, overview=replace(self.overview, groups=groups))
 
     def affordable_rows(self, seconds: float, method: str) -> int:
         spare = max(seconds - _LEAST_SECONDS - self.overview.n_tests / _EQUATIONS_A_SECOND, 0.0)

@@ -1,7 +1,7 @@
 """A straight model as plain data: a few matrices, and the graph's evidence."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,8 +13,9 @@ from eel_core.extraction.problem import Kind, Link
 from eel_core.model.encoding import Encoding
 from eel_core.model.groups import NEAR_COPY, form_groups, join_pairs, join_strong
 from eel_core.model.plan import Plan
-from eel_core.model.protocol import Overview, State, Versions
+from eel_core.model.protocol import Expected, Flows, Overview, State, Versions
 from eel_core.model.straight.outcome import predict_unseen
+from eel_core.model.straight.pathway import straight_expected, straight_flows
 
 # Rows that one independence test gets through in a second, roughly, with all else in a fit.
 _ROWS_TESTED = {"refined": 70_000_000, "published": 7_000_000}
@@ -98,6 +99,13 @@ class StraightModel:
         terms = self.terms(columns)
         return self.coefficients @ (terms - self.expectations.unexpected(terms))
 
+    def flows(self, patient: Floats) -> Flows:
+        own = self.expectations.unexpected(self.terms(patient))[:, 0]
+        return straight_flows(self.encoding, self.unmixing, self.coefficients, own, patient)
+
+    def expected(self, patient: Floats) -> Expected:
+        return straight_expected(self.encoding, self.unmixing, self.expectations, patient)
+
     def with_term_moved(self, frame: pd.DataFrame, variable: int, change: Floats) -> pd.DataFrame:
         return self._moved(frame, np.outer(self._total_effects(variable), change))
 
@@ -117,6 +125,9 @@ class StraightModel:
     ) -> Floats:
         return predict_unseen(self.encode(seen).T, outcome, self.encode(unseen).T, plan)
 
+    def with_groups(self, groups: Mapping[str, tuple[int, ...]]) -> "StraightModel":
+        return replace(self, groups=groups)
+
     def affordable_rows(self, seconds: float, method: str) -> int:
         return int(seconds * _ROWS_TESTED[method] / max(self.n_tests, 1))
 
@@ -126,6 +137,7 @@ class StraightModel:
             "levels": dict(self.encoding.levels),
             "baseline": self.baseline,
             "links": [vars(link) for link in self.links],
+            "group_names": list(self.groups),
             "partialled": self.partialled,
             "least_slope": self.least_slope,
             "n_tests": self.n_tests,

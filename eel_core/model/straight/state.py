@@ -7,6 +7,7 @@ import numpy as np
 
 from eel_core.attribution.shapley import Expectations
 from eel_core.model.encoding import Encoding
+from eel_core.model.groups import renamed
 from eel_core.model.plan import Plan
 from eel_core.model.saved_parts import read_array, read_levels, read_link, read_positions, require
 from eel_core.model.straight.model import StraightModel, straight_groups
@@ -43,7 +44,7 @@ def load_straight(
         ),
         links=links,
         correlations=correlations,
-        groups=straight_groups(plan, links, correlations),
+        groups=_as_saved(straight_groups(plan, links, correlations), description, plan),
         partialled=partialled,
         least_slope=least_slope,
         importance=array("importance", count),
@@ -53,3 +54,13 @@ def load_straight(
         budget_reached=bool(description["budget_reached"]),
         penalised=bool(description["penalised"]),
     )
+
+
+def _as_saved(
+    groups: dict[str, tuple[int, ...]], description: dict[str, Any], plan: Plan
+) -> dict[str, tuple[int, ...]]:
+    """The groups follow from the links, but their names do not."""
+    names = read_texts(description.get("group_names", list(groups)))
+    require(len(names) == len(groups), "its groups are not those of its links")
+    pairs = zip(groups, names, strict=True)
+    return renamed(groups, {old: new for old, new in pairs if old != new}, plan)
