@@ -9,7 +9,14 @@ from eel_core.attribution.shapley import Expectations
 from eel_core.model.encoding import Encoding
 from eel_core.model.groups import renamed
 from eel_core.model.plan import Plan
-from eel_core.model.saved_parts import read_array, read_levels, read_link, read_positions, require
+from eel_core.model.saved_parts import (
+    read_array,
+    read_levels,
+    read_link,
+    read_positions,
+    read_texts,
+    require,
+)
 from eel_core.model.straight.model import StraightModel, straight_groups
 
 
@@ -31,6 +38,10 @@ def load_straight(
     # Version 1 did not record the slopes that chance could give, so a usual size stands in.
     least_slope = float(description.get("least_slope", 0.1))
     require(least_slope >= 0, "a slope is impossible")
+    saved = dict(description.get("steps", {}))
+    require(saved.keys() <= {*names} - {*levels}, "it has steps for no known measurement")
+    steps = {names.index(name): tuple(map(float, each)) for name, each in saved.items()}
+    require(all(each and np.isfinite(each).all() for each in steps.values()), "a step is missing")
     return StraightModel(
         encoding=Encoding(names, levels, array("means", width), array("scales", width)),
         unmixing=array("unmixing", count, width),
@@ -53,6 +64,7 @@ def load_straight(
         n_tests=int(description["n_tests"]),
         budget_reached=bool(description["budget_reached"]),
         penalised=bool(description["penalised"]),
+        steps=steps,
     )
 
 
