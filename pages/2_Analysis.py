@@ -3,8 +3,7 @@
 import streamlit as st
 
 import eel_app.preload  # noqa: F401
-from eel_app.analysis import analysing, declarations
-from eel_app.data import settings_file
+from eel_app.analysis import analysing, kept_runs, tabs
 from eel_app.shell import downloads, page
 from eel_app.visit import runs
 from eel_core.text import markdown
@@ -22,43 +21,13 @@ if cohort is None:
         page.link("Data", "Upload the table")
     else:
         page.show_ways_in("There is no table to analyse yet.")
+    if len(visit.history) > 1:
+        kept_runs.show(visit)
     runs.wait_for(visit, runs.ANALYSIS)
     st.stop()
 
 status = st.container()
-
-with st.container(border=True):
-    declarations.search(visit)
-    declarations.method_taken(visit)
-
-for question, explanation, control in (
-    (
-        "What may share a hidden cause?",
-        "Such variables stay linked: the data cannot tell them apart.",
-        declarations.suspected,
-    ),
-    ("What can no measurement cause?", "Age, sex or site, for example.", declarations.background),
-    (
-        "What comes first?",
-        "Habits, then body size, for example. Nothing causes an earlier stage, and the rest come "
-        "last.",
-        declarations.order,
-    ),
-    (
-        "What belongs together?",
-        "A group, such as two blood pressures, can be a patient's answer.",
-        declarations.groups,
-    ),
-    ("What if it had not been recorded?", "Leave variables out to see.", declarations.unmeasured),
-):
-    words, choice = st.container(border=True).columns([2, 3], gap="medium")
-    words.markdown(f"**{question}**  \n:gray[{explanation}]")
-    with choice:
-        control(visit, cohort)
-
-with st.expander("Save or load these settings"):
-    settings_file.offer_download(visit)
-    settings_file.offer_upload(visit)
+tabs.show(visit, cohort)
 
 with status:
     with st.container(horizontal=True, vertical_alignment="center"):

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import streamlit as st
 
+from eel_app.analysis import open_link
 from eel_app.shell import page
 from eel_app.trust import start_stability
 from eel_app.visit import runs
@@ -25,6 +26,8 @@ def run(visit: Visit) -> None:
     cohort, settings = visit.cohort, visit.settings
     if cohort is None:
         return
+    if weighing := visit.runs.pop(open_link.RUN, None):
+        weighing.cancel()  # it may hold the only worker
 
     def work(progress: Progress) -> Analysis:
         return analyse(cohort, settings, progress)
@@ -80,7 +83,7 @@ def _replace_table(
 ) -> None:
     """A table that was uploaded while the run waited is the later wish, and stays."""
     if visit.table is before:
-        visit.upload, visit.table = None, table
+        visit.upload, visit.table, visit.proposed_order = None, table, None
         visit.settings, visit.cohort = analysis.settings, analysis.cohort
 
 

@@ -9,6 +9,7 @@ from eel_app.visit.state import Visit
 from eel_app.visit.upload import File, Upload
 from eel_core.cohort import Cohort, CohortSettings, build_cohort, suggest_settings
 from eel_core.cohort.roles import assign_roles
+from eel_core.cohort.stages import propose_order
 from eel_core.errors import InputError
 from eel_core.settings import DEFAULT_METHOD, MethodSettings, Settings
 from eel_core.study import Roles, assemble
@@ -42,6 +43,7 @@ def receive_files(visit: Visit, files: Sequence[File]) -> None:
             with contextlib.suppress(InputError):
                 known = _arranged(_read(replace(upload, settings=analysis.settings)))
                 if known.table is not None and known.table.checksum == analysis.report.checksum:
+                    visit.proposed_order = None
                     _take(visit, known)
                     return
     is_corrected = visit.upload is not None and visit.upload.name == upload.name
@@ -105,11 +107,31 @@ def fitted_to(cohort: Cohort, settings: Settings) -> Settings:
     return replace(settings, method=replace(method, groups=measured.groups))
 
 
+def rebuild(visit: Visit, settings: Settings) -> None:
+    """Take these settings only if they make a cohort, or else raise `InputError`."""
+    if (table := visit.table) is None:
+        raise InputError("It needs the table, which can be uploaded on the Data page.")
+    roles = settings.cohort
+    if not roles.flexible:
+        numeric = tuple(name for name in roles.measure if table.columns[name].kind == "number")
+        roles = replace(roles, measure=numeric)
+    _take_cohort(visit, build_cohort(table, roles), replace(settings, cohort=roles))
+
+
+def follow_proposal(visit: Visit) -> None:
+    """Take the proposed order, which then follows the columns until the user changes it."""
+    if visit.cohort is not None:
+        visit.proposed_order = visit.settings.method.order
+        _take_cohort(visit, visit.cohort, visit.settings)
+
+
 def apply_settings(visit: Visit, settings: Settings) -> None:
     """Take every choice of a settings file, or refuse it and change nothing."""
     if (upload := current_upload(visit)) is None:
         raise InputError("Upload the table first, then its settings.")
-    _take(visit, _arranged(_read(_under(upload, settings))))
+    arranged = _arranged(_read(_under(upload, settings)))
+    visit.proposed_order = None
+    _take(visit, arranged)
 
 
 def _shaping(settings: Settings) -> tuple[object, ...]:
@@ -177,9 +199,10 @@ def _proposed(visit: Visit, upload: Upload, may_keep: bool = True) -> Upload:
         with contextlib.suppress(InputError):
             return _arranged(replace(upload, settings=kept))
     proposal = replace(proposal, id=given.cohort.id or proposal.id)
-    return _arranged(
-        replace(upload, settings=replace(given, cohort=proposal, method=_FRESH.method))
-    )
+    settings = replace(given, cohort=proposal, method=_FRESH.method)
+    fresh = _arranged(replace(upload, settings=settings))
+    visit.proposed_order = settings.method.order
+    return fresh
 
 
 def _take(visit: Visit, upload: Upload) -> None:
@@ -191,5 +214,12 @@ def _build(visit: Visit) -> None:
     assert visit.table is not None
     visit.cohort = None
     with contextlib.suppress(InputError):
-        visit.cohort = build_cohort(visit.table, visit.settings.cohort)
-        visit.settings = fitted_to(visit.cohort, visit.settings)
+        _take_cohort(visit, build_cohort(visit.table, visit.settings.cohort), visit.settings)
+
+
+def _take_cohort(visit: Visit, cohort: Cohort, settings: Settings) -> None:
+    is_proposed = settings.method.order == visit.proposed_order
+    visit.proposed_order = propose_order(cohort) if is_proposed else None
+    if visit.proposed_order is not None:
+        settings = replace(settings, method=replace(settings.method, order=visit.proposed_order))
+    visit.cohort, visit.settings = cohort, fitted_to(cohort, settings)

@@ -130,7 +130,9 @@ def _navigation(visit: Visit) -> None:
         for name in PAGES:
             link(name)
     if visit.analysis is not None:
-        st.caption(f"Results for **{markdown(visit.analysis.report.source_name)}**")
+        source, kept = visit.analysis.report.source_name, visit.history.of(visit.analysis)
+        run = f"  \nRun: {markdown(kept.name)}" if kept and kept.name != source else ""
+        st.caption(f"Results for **{markdown(source)}**{run}")
     st.caption("Results rest on assumptions. They are for research, not diagnosis.")
     if st.button("Clear my data", icon=":material/delete:"):
         visitors.forget_current()

@@ -1,4 +1,4 @@
-"""What changes against the previous run, and across alpha."""
+"""What changes across alpha."""
 
 from typing import Any
 
@@ -11,8 +11,6 @@ from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.answers.root_causes import is_predictive
 from eel_core.answers.trust import (
-    change_sentences,
-    compare_analyses,
     patient_sweep_sentence,
     sweep_sentence,
 )
@@ -35,30 +33,8 @@ _COLUMNS: dict[str, Any] = {
 
 
 def show(visit: Visit, analysis: Analysis) -> None:
-    """Whichever has something to say comes first."""
-    if visit.previous_analysis is not None:
-        _show_previous(visit, visit.previous_analysis, analysis)
     _show_alphas(visit, analysis)
-    if visit.previous_analysis is None and analysis.cohort is not None:
-        st.subheader("Against the previous run", anchor=False)
-        st.markdown(
-            "Give an order or a group, suspect a hidden cause, make a variable background or treat "
-            "it as latent, and run again. What changes will show here."
-        )
-        page.link("Analysis", "Change what you declare")
-
-
-def _show_previous(visit: Visit, previous: Analysis, analysis: Analysis) -> None:
-    st.subheader("Against the previous run", anchor=False)
-    change = visit.remember("previous_run", lambda: compare_analyses(previous, analysis))
-    row = st.container(horizontal=True, gap="medium")  # wraps where the page is narrow
-    words, picture = row.container(width=480), row.container(width=520)
-    for sentence in change.settings:
-        words.markdown(f"**{markdown(sentence)}**")
-    words.markdown("\n".join(f"- {markdown(line)}" for line in change_sentences(change, analysis)))
-    with picture:
-        figure = rankings({"Previous run": previous.model, "This run": analysis.model}, page.dark())
-        charts.show(figure, "ranking_by_run", alt="The variables' ranks in both runs")
+    page.link("Analysis", "To see what another setting changes, compare two runs")
 
 
 def _show_alphas(visit: Visit, analysis: Analysis) -> None:

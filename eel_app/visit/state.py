@@ -39,6 +39,8 @@ class Visit:
     upload: Upload | None = None
     table: Table | None = None
     settings: Settings = field(default_factory=Settings)
+    proposed_order: tuple[tuple[str, ...], ...] | None = None
+    """The order last proposed for an upload. While the settings have it, it follows the columns."""
     cohort: Cohort | None = None
     analysis: Analysis | None = None
     """The one on show. Assigning it a copy of the same fit updates its named run too."""

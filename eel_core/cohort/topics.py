@@ -13,7 +13,7 @@ from eel_core.tables.table import words_of
 
 _PADDING = re.compile(
     r"\b(of|in|at|the|per|a|is|and|to|or|no|yes|y|n|patients?|baseline|base|bl|entry|level"
-    r"|status|mean|average|avg|total|serum|plasma|fasting|resting|measured|reading|1st|2nd|3rd"
+    r"|status|mean|average|avg|total|serum|plasma|fasting|resting|measured|nearest|1st|2nd|3rd"
     r"|kgs?|kgm2|kilograms?|lbs?|pounds|cm|m|m2|inch(es)?|mm|hg|mmhg|mg|dl|mgdl|[mupnμµ]?mol|l"
     r"|ml|g|[uμµ]g|ng|[muμµ]?i?u|pct|percent|min|\d+)\b"
 )
@@ -45,7 +45,7 @@ _TOPICS = {
     ),
     "bmi": r"bmi|body mass index( bmi)?|bmi body mass index|obes(e|ity)|overweight",
     "weight": r"(body ?)?(weight|wt)(kg)?|body mass",
-    "height": r"(body |standing )?(height|ht)(cm)?",
+    "height": r"(body |standing )?(height|ht|stature|length)(cm)?",
     "girth": r"(waist|hip)( circ(umference)?| girth)?",
     "shape": r"waist (hip|height)( ratio)?|whr|body ?fat|bsa|body surface area",
     "pressure": r"([sd]bp|sys ?bp|dia ?bp|bp ?(sys|dia)( ave)?|trestbps|bp|(high )?blood pressure"
@@ -73,7 +73,7 @@ _MEDIANS = {
     "height": ((1.4, 2), (55, 78), (140, 200)),
     "girth": ((25, 140),),
 }
-_WIDEST = 0.5  # the interquartile range of a body's size, as a share of its median
+_WIDEST, _WIDEST_HEIGHT = 0.5, 0.15  # interquartile ranges, as shares of the median
 
 
 def topics_of(measurements: pd.DataFrame, recipe: Recipe) -> dict[str, str]:
@@ -102,4 +102,4 @@ def _is_plausible(topic: str, words: str, values: pd.Series) -> bool:
         return topic == "bmi"
     low, median, high = values.quantile([0.25, 0.5, 0.75])
     is_usual = any(least <= median <= most for least, most in _MEDIANS[topic])
-    return is_usual and high - low < _WIDEST * median
+    return is_usual and high - low < (_WIDEST_HEIGHT if topic == "height" else _WIDEST) * median

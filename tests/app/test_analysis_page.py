@@ -1,12 +1,19 @@
 """The Analysis page, driven without a browser."""
 
+from dataclasses import replace
+
 import pytest
 from streamlit.testing.v1 import AppTest
 
+from eel_app.analysis import kept_runs
 from eel_app.data import editing
 from eel_app.site import ROOT
+from eel_app.visit.state import Visit
 from eel_core.analysis import analyse
 from tests.cohort.tables import csv_bytes, mixed_ward
+from tests.trust.cohorts import open_pair
+
+HABITS = ("smoker", "cigarettes")
 
 
 def page_with(frame):
@@ -16,29 +23,86 @@ def page_with(frame):
     return app.run(), visit
 
 
+def on_tab(app, name):
+    app.session_state["analysis_tab"] = name
+    return app.run()
+
+
+def said(app):
+    return " ".join(each.value for each in (*app.markdown, *app.caption))
+
+
 @pytest.fixture
 def opened():
     return page_with(mixed_ward())
 
 
-def test_stages_and_named_groups_reach_the_settings(opened):
+def test_the_proposed_order_can_be_changed_dropped_and_brought_back(opened):
     app, visit = opened
-    app.multiselect(key="stage_0").select("smoker").run()
-    app.multiselect(key="stage_1").select("glucose").run()
-    app.text_input(key="group_name_0").input("Sugar").run()
-    app.multiselect(key="group_0").set_value(["glucose", "insulin"]).run()
-    app.multiselect(key="group_1").select("pain").run()
-    app.text_input(key="group_name_1").input("Sugar").run()
-    assert "Two groups are named" in app.error[0].value
-    assert visit.settings.method.order == (("smoker",), ("glucose",))
+    assert visit.settings.method.order == (HABITS,)
+    assert "Proposed from the columns" in said(app)
+    app.multiselect(key="stage_1").set_value(["glucose", "cigarettes"]).run()
+    assert visit.settings.method.order == (("smoker",), ("glucose", "cigarettes"))
+    assert "Proposed from the columns" not in said(app)
+    app.button(key="drop_order").click().run()
+    assert visit.settings.method.order == ()
+    app.button(key="propose_order").click().run()
+    assert visit.settings.method.order == (HABITS,)
+
+
+@pytest.mark.parametrize("own", [None, (), (("glucose",), ("pain",), ("insulin",))])
+def test_only_a_proposed_order_follows_the_columns(own):
+    visit, table = Visit(), csv_bytes(mixed_ward())
+    editing.receive(visit, "ward.csv", table)
+    if own is not None:
+        method = replace(visit.settings.method, order=own)
+        editing.apply_settings(visit, replace(visit.settings, method=method))
+    editing.change(visit, ignore=HABITS)
+    editing.change(visit, ignore=())
+    editing.receive(visit, "ward.csv", csv_bytes(mixed_ward(seed=1)))
+    assert visit.settings.method.order == ((HABITS,) if own is None else own)
+
+
+def test_named_groups_reach_the_settings_and_a_clash_is_refused(opened):
+    app, visit = opened
+    on_tab(app, "Groups").text_input(key="group_0_name").input("Sugar")
+    on_tab(app, "Groups").multiselect(key="group_0").set_value(["glucose", "insulin"])
+    on_tab(app, "Groups").multiselect(key="group_1").set_value(list(HABITS))
+    for name, refusal in (("Sugar", "Two groups are named"), ("pain", "another column")):
+        on_tab(app, "Groups").text_input(key="group_1_name").input(name)
+        assert refusal in on_tab(app, "Groups").error[0].value
     assert dict(visit.settings.method.groups) == {
         "Sugar": ("glucose", "insulin"),
-        "Group 2": ("pain",),
+        "Smoking": HABITS,
     }
 
-    app.multiselect(key="background").select("pain").run()
-    app.multiselect(key="stage_0").set_value([]).run()
-    assert (visit.settings.method.order, len(visit.settings.method.groups)) == ((("glucose",),), 1)
+
+def test_a_link_is_settled_a_found_group_is_named_and_the_runs_are_compared(monkeypatch):
+    monkeypatch.setattr(kept_runs, "start_stability", lambda visit: None)
+    frame, ill = open_pair()
+    app, visit = page_with(frame.assign(disease=ill))
+    app.radio(key="method").set_value("flexible").run()
+    visit.adopt(first := analyse(visit.cohort, visit.settings))
+    app.run()
+    visit.runs["open_links"].wait(60)
+    assert "Does left come before right?" in said(app.run())
+    app.button(key="settle_1").click().run()
+    assert (visit.settings.method.order, visit.out_of_date) == ((("right",),), True)
+
+    on_tab(app, "Groups").text_input(key="found_0_name").input("Pair")
+    assert not on_tab(app, "Groups").error
+    assert visit.settings.method.groups == (("Pair", ("left", "right")),)
+    assert list(visit.analysis.model.groups_) == ["left and right"]
+
+    visit.adopt(analyse(visit.cohort, visit.settings))
+    on_tab(app, "Runs")
+    assert list(app.table[-1].value["Setting"]) == ["What comes first", "Groups"]
+    app.button(key="kept_show_0").click()
+    on_tab(app, "Runs")
+    assert (visit.analysis, visit.settings) == (first, first.settings)
+    app.button(key="kept_remove_0").click()
+    on_tab(app, "Runs")
+    assert (len(visit.history), list(visit.analysis.model.groups_)) == (1, ["Pair"])
 
 
 def test_changing_the_method_rebuilds_the_cohort_and_leaves_the_last_result_its_label(opened):
@@ -52,7 +116,7 @@ def test_changing_the_method_rebuilds_the_cohort_and_leaves_the_last_result_its_
     app.radio(key="method").set_value("flexible").run()
     assert "smoker" in visit.cohort.measurements
     assert visit.out_of_date
-    assert any("Last run:** The refined method" in each.value for each in app.caption)
+    assert "on show:** The refined method" in said(app)
 
 
 def test_a_method_that_would_have_nothing_to_analyse_is_not_taken():

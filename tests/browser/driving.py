@@ -114,6 +114,12 @@ def choose(page, label, *options):
     page.keyboard.press("Escape")
 
 
+def treat_as_latent(page, *names):
+    """On the Analysis page, where the control is folded away."""
+    page.get_by_text("Method and other settings").click()
+    choose(page, "Treat as latent", *names)
+
+
 def run_analysis(page):
     """From any page, with a table loaded, to the Patient page of a new result."""
     go(page, "Analysis")

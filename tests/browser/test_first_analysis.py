@@ -38,7 +38,7 @@ def test_a_suspected_pair_and_alpha_reach_the_chart_the_graph_and_the_command_li
     load(page, server, chain_table())
     go(page, "Analysis")
     choose(page, "Suspected group 1", "sodium", "urea")
-    choose(page, "Stage 1", "weight")
+    expect(page.locator(".st-key-stage_0")).to_contain_text("Body size")
     set_alpha(page, "0.02")
     page.get_by_text("Save or load these settings").click()
     settings = download(page, page.get_by_role("button", name="Save settings"))
@@ -66,12 +66,12 @@ def test_a_suspected_pair_and_alpha_reach_the_chart_the_graph_and_the_command_li
     pd.testing.assert_frame_equal(shown, pd.read_csv(out / "shapley.csv", index_col=0))
 
 
-def test_a_changed_setting_marks_the_result_out_of_date_until_it_is_run(page, server):
+def test_a_changed_setting_is_out_of_date_until_it_is_run_and_both_runs_are_kept(page, server):
     load(page, server, chain_table())
     run_analysis(page)
     go(page, "Analysis")
-    choose(page, "Treat as latent", "urea")
     choose(page, "Background", "weight")
+    driving.treat_as_latent(page, "urea")
     for name in ("Analysis", "Patient"):
         go(page, name)
         expect(main(page)).to_contain_text("Out of date")
@@ -80,6 +80,18 @@ def test_a_changed_setting_marks_the_result_out_of_date_until_it_is_run(page, se
     run_analysis(page)
     expect(main(page)).not_to_contain_text("Out of date")
     assert "urea" not in shapley_values(page)
+
+    go(page, "Analysis")
+    expect(page.locator(".st-key-open_link")).to_contain_text(re.compile("come before|No .*link"))
+    page.get_by_role("tab", name="Runs").click()
+    expect(page.locator(".st-key-comparison")).to_contain_text("Variables lost (1): urea")
+    page.get_by_role("textbox", name="Name of run 1").fill("Everything")
+    page.keyboard.press("Enter")
+    driving.wait_idle(page)
+    page.get_by_role("button", name="Show", exact=True).click()
+    expect(page.get_by_test_id("stSidebar")).to_contain_text("Run: Everything")
+    go(page, "Patient")
+    assert "urea" in shapley_values(page)
 
 
 def test_a_settings_file_fills_in_the_controls_and_a_damaged_one_changes_nothing(page, server):
@@ -93,6 +105,7 @@ def test_a_settings_file_fills_in_the_controls_and_a_damaged_one_changes_nothing
     go(page, "Analysis")
     page.get_by_text("Save or load these settings").click()
     upload(page, json.dumps(settings).encode(), "settings.json")
+    page.get_by_text("Method and other settings").click()
     expect(page.get_by_role("radio", name="Published")).to_be_checked()
     upload(page, b'{"format": ', "damaged.json")
     expect(main(page)).to_contain_text("not valid JSON")
@@ -108,7 +121,7 @@ def test_bad_files_and_a_refused_run_are_explained_and_the_last_analysis_stays(p
     before = shapley_values(page)
 
     go(page, "Analysis")
-    choose(page, "Treat as latent", *NAMES)
+    driving.treat_as_latent(page, *NAMES)
     page.locator(".st-key-run button").first.click()
     expect(main(page)).to_contain_text("No measurement is left")
 

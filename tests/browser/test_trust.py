@@ -4,11 +4,9 @@ from playwright.sync_api import expect
 
 from tests.browser.driving import (
     assert_no_error,
-    choose,
     go,
     main,
     open_example,
-    run_analysis,
     wait_idle,
 )
 
@@ -18,7 +16,7 @@ def open_tab(page, name):
     wait_idle(page)
 
 
-def test_reruns_arrive_unasked_and_the_trust_page_follows_a_change_of_settings(page, server):
+def test_reruns_arrive_unasked_and_the_trust_page_shows_them(page, server):
     open_example(page, server)
     expect(main(page)).to_contain_text("All 7 assumption checks passed")
     expect(main(page)).to_contain_text(re.compile(r"in (over )?\d+% of reruns"))
@@ -31,12 +29,4 @@ def test_reruns_arrive_unasked_and_the_trust_page_follows_a_change_of_settings(p
     expect(page.locator(".st-key-hidden_cause_chance")).to_contain_text("Added sugar")
     open_tab(page, "Sensitivity")
     expect(main(page)).to_contain_text("From alpha 0.001 to 0.1")
-
-    go(page, "Analysis")
-    choose(page, "Treat as latent", "Cortisol (nmol/L)")
-    run_analysis(page)
-    go(page, "Trust")
-    open_tab(page, "Sensitivity")
-    expect(main(page)).to_contain_text("Now treated as latent: Cortisol (nmol/L).")
-    expect(main(page)).to_contain_text("of cases get the same answer as before")
     assert_no_error(page)

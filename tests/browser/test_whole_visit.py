@@ -83,9 +83,6 @@ def look_at_tabs(page, name, record):
             page.get_by_role("button", name="Ask the other methods").click()
             expect(main(page)).not_to_contain_text("Ask the other methods")
         wait_for_runs(page)
-        if tab == "Patterns":
-            page.locator(".st-key-heatmap").hover()
-            expect(page.locator(".hovertext")).to_be_visible()
         record.look(page, f"{name}: {tab}")
 
 
@@ -107,6 +104,7 @@ def prepare(page, server, record):
     record.look(page, "Data")
     go(page, "Analysis")
     driving.choose(page, "Suspected group 1", NAMES[1], NAMES[4])
+    page.get_by_text("Method and other settings").click()
     page.get_by_role("combobox", name="Treat as latent").click()
     expect(page.get_by_role("option")).to_have_count(len(NAMES))
     record.look(page, "Analysis")

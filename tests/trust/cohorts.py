@@ -62,3 +62,15 @@ def faintly_confounded(n=1000, seed=0):
     hidden = rng.normal(0, 0.18, n)
     frame = pd.DataFrame({"sleep": sleep + hidden, "pulse": pulse + hidden, "stress": stress})
     return frame, (rng.random(n) < expit(frame["sleep"] + stress)).astype(float)
+
+
+def open_pair(acts=True, n=600, seed=0):
+    """Two Gaussian pairs, whose directions no data can tell. Only `right`, or `apart`, acts."""
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(
+        rng.normal(size=(n, 5)), columns=["left", "right", "idle", "idler", "apart"]
+    )
+    frame["right"] = 0.7 * (frame["left"] + frame["right"])
+    frame["idler"] = 0.75 * frame["idle"] + 0.65 * frame["idler"]
+    log_odds = 2 * frame["right"] * acts + frame["apart"] * (2 - acts)
+    return frame.round(3), (log_odds > rng.logistic(size=n)).astype(int)

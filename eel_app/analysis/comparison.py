@@ -1,0 +1,73 @@
+"""Two named runs, side by side."""
+
+from collections.abc import Callable
+from functools import partial
+
+import pandas as pd
+import streamlit as st
+
+from eel_app.shell import widgets
+from eel_app.shell.binding import bound
+from eel_app.visit.history import Kept
+from eel_app.visit.state import Visit
+from eel_core.answers.run_comparison import RunComparison, compare
+from eel_core.answers.wording import percent
+from eel_core.phrases import counted
+from eel_core.text import isolate, markdown
+
+_MOST_ROWS = 8
+
+
+def show(visit: Visit) -> None:
+    with st.container(border=True, key="comparison"):
+        first, second = _chosen(visit)
+        if first is second:
+            st.markdown("Choose two different runs.")
+            return
+        # The models are in the key, so that neither a repeated run nor a new horizon is missed.
+        key = "comparison", first.analysis.model, second.analysis.model
+        found = visit.remember(key, lambda: compare(first.analysis, second.analysis))
+        st.markdown(f"**{markdown(found.headline)}** {markdown(' '.join(found.sentences))}")
+        answers, settings = widgets.side_by_side([1, 1], "_comparison")
+        with answers:
+            _answers(found)
+            st.markdown("\n".join(f"- {markdown(sentence)}" for sentence in found.links))
+        with settings:
+            if found.settings.empty:
+                st.markdown("The settings are the same.")
+            else:
+                _table(found.settings.reset_index(), "Setting", "First run", "Second run")
+
+
+def _chosen(visit: Visit) -> list[Kept]:
+    """At first, the run on show is set against the one before it, of its own table if possible."""
+    names = {kept.name: kept for kept in visit.history}
+    chosen: dict[int, str] = visit.remember_in_tab("compared_runs", dict)
+    now, before = visit.history.recent()[:2]
+    usual = visit.history.of(visit.previous_analysis) or before, now
+    pair = [names.get(chosen.get(side, ""), kept) for side, kept in enumerate(usual)]
+    for side, column in enumerate(st.columns(2)):
+        store: Callable[[str], None] = partial(chosen.__setitem__, side)
+        column.selectbox(
+            ("Compare the first run", "with the second")[side],
+            list(names),
+            format_func=isolate,
+            **bound(f"compared_{side}", pair[side].name, store),
+        )
+    return pair
+
+
+def _answers(found: RunComparison) -> None:
+    if moves := len(found.moves):
+        _table(found.moves.head(_MOST_ROWS), "Answer was", "Answer is now", "Patients")
+        if moves > _MOST_ROWS:
+            rest = int(found.moves["patients"].iloc[_MOST_ROWS:].sum())
+            st.caption(f"Rarer changes: {counted(rest, 'patient')}.")
+    elif len(found.shares):
+        shares = found.shares.loc[found.shares.max(axis=1).nlargest(_MOST_ROWS).index]
+        _table(shares.map(percent).reset_index(), "Answer", "First run", "Second run")
+
+
+def _table(cells: pd.DataFrame, *headings: str) -> None:
+    """A table that wraps its text, and so reads it as Markdown."""
+    st.table(cells.map(markdown).set_axis(list(headings), axis=1), hide_index=True)
