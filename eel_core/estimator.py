@@ -77,6 +77,7 @@ class EEL(BaseEstimator):
     typical_terms_ : the controls' median inducing terms; everyone's for a continuous outcome.
     partialled_ : for each variable, those that were partialled out of it.
     ranges_, levels_ : the fitted patients' lowest and highest numbers, and their categories.
+    steps_ : the few values of each flag or score that a straight model takes for a measurement.
     adjustable_ : the variables that `what_if` can set.
     clear_size_ : the value that a cause must exceed to be named.
     straight_ : whether the model rests on straight lines between untied measurements.
@@ -240,25 +241,34 @@ class EEL(BaseEstimator):
         change = np.asarray(term) - terms[variable].to_numpy()
         return self.fitted_.with_term_moved(self._table(X), self.variables_.index(variable), change)
 
-    def what_if(self, X: Any, changes: Mapping[str, Any]) -> Outlook:
+    def what_if(
+        self, X: Any, changes: Mapping[str, Any], *, hold: Sequence[str] = (), linked: bool = False
+    ) -> Outlook:
         """The patients, had some variables been set to other values, one or one for each patient.
 
-        Every other variable keeps its own disturbance, and follows its causes.
+        Every other variable keeps its own disturbance, and follows its causes as far as the
+        fitted patients' values go, unless it is one to `hold`. With `linked`, a straight model
+        also sets its linked measurements, which is only a prediction.
         """
         frame = self._table(X)
         if not changes:
             raise InputError("Name at least one variable to change.")
+        for name in hold:
+            if name not in self.variables_:
+                raise self._refusal(name)
         changed = frame.copy()
         for name, value in changes.items():
-            if name not in self.adjustable_:
+            is_amount = name in self.ranges_.index and name not in self.computed_
+            if name not in self.adjustable_ and not (linked and is_amount):
                 raise self._refusal(name)
             if np.shape(value) not in {(), (len(frame),)}:
                 raise InputError(f"Give '{name}' one value, or one for each patient.")
             changed[name] = np.broadcast_to(value, len(frame))
         self.fitted_.encode(changed)  # refuses a value that the model cannot take
-        variables = [self.variables_.index(name) for name in changes]
+        variables = [self.variables_.index(name) for name in dict.fromkeys([*changes, *hold])]
         measurements, log_odds = self.fitted_.with_values(frame, changed, variables)
-        totals = log_odds.central, log_odds.each.min(axis=0), log_odds.each.max(axis=0)
+        every = np.vstack([log_odds.central, log_odds.each])
+        totals = log_odds.central, every.min(axis=0), every.max(axis=0)
         return Outlook(measurements, *(pd.Series(each, frame.index) for each in totals))
 
     def pathway(self, patient: Any) -> pd.DataFrame:
@@ -366,6 +376,7 @@ class EEL(BaseEstimator):
         self.partialled_ = dict(zip(found.names, map(named, found.partialled), strict=True))
         self.ranges_ = pd.DataFrame(found.ranges[numeric], names[numeric], ["low", "high"])
         self.levels_ = dict(found.levels)
+        self.steps_ = {found.names[at]: each for at, each in found.steps.items()}
         self.straight_, self.relations_hold_ = found.straight, found.relations_hold
         self.belief_ = found.belief.value
         self.n_tests_ = found.n_tests

@@ -1,92 +1,154 @@
-"""The Patient page's what-if: move one variable, and see what follows."""
+"""The Patient page's what-if: change several things at once, and see what follows."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import pandas as pd
 import streamlit as st
 
-from eel_app.shell import charts, page
+from eel_app.shell.binding import bound
 from eel_app.shell.widgets import caution, side_by_side
 from eel_app.visit.view import Shown
-from eel_core.answers.what_if import (
-    WhatIf,
-    adjustable,
-    extrapolation,
-    not_offered,
-    only_a_prediction,
-    what_if,
-    what_if_sentence,
-)
-from eel_core.figures.what_if import what_if_curve
+from eel_core.analysis import Analysis
+from eel_core.answers import scenario_sentences as say
+from eel_core.answers.levers import Lever, levers
+from eel_core.answers.scenario import Scenario, imagine, own_values
 from eel_core.text import isolate, markdown
 
-_SLIDER_HELP = (
-    "Whatever this variable causes follows through the fitted model. All that began elsewhere "
-    "stays as it was."
+_HELP = (
+    "What these cause follows through the fitted model, within what was seen in the cohort. "
+    "All that began elsewhere stays as it was."
 )
+_RANGE_HELP = (
+    "The lowest and highest over the explanations of the links that the data leave open. It is "
+    "not a confidence interval."
+)
+_ROWS_IN_VIEW = 5
+
+
+@dataclass(eq=False, repr=False)
+class _Choices:
+    patient: tuple[str, int, int]
+    names: list[str]
+    changes: dict[str, Any] = field(default_factory=dict)
+
+    def choose(self, names: list[str]) -> None:
+        self.names = names
+        self.changes = {name: value for name, value in self.changes.items() if name in names}
+
+    def set(self, lever: Lever, own: Any, value: Any) -> None:
+        self.changes[lever.name] = value
+        if lever.rounded(value) == lever.rounded(own):
+            del self.changes[lever.name]
 
 
 def show(shown: Shown) -> None:
-    names = adjustable(shown.analysis, shown.answer)
-    if names:
-        _explore(shown, names)
-    for reason in not_offered(shown.analysis, shown.answer):
-        (st.caption if names else st.info)(markdown(reason))
-
-
-def _explore(shown: Shown, names: list[str]) -> None:
-    controls, result = side_by_side([2, 3])
-    with controls:
-        variable = st.selectbox("What to change", names, format_func=isolate)
-        if variable not in shown.changes:
-            patient = shown.analysis, shown.explanation, shown.patient_id
-            shown.changes[variable] = what_if(*patient, variable)
-        change = shown.changes[variable]
-        setting = _slider(shown, change)
-        _consequences(change, setting)
-        if sentence := extrapolation(change, setting):
-            caution(sentence)
-    with result:
-        st.markdown(f"**{markdown(what_if_sentence(shown.answer, change, setting))}**")
-        if sentence := only_a_prediction(change):
-            caution(sentence)
-        charts.show(what_if_curve(shown.answer, change, setting, page.dark()), "what_if")
-
-
-def _slider(shown: Shown, change: WhatIf) -> int:
-    """Starts at the typical value for each patient and variable."""
-    labels = [change.measured(setting) for setting in range(len(change.totals))]
-
-    def move(to: int) -> None:
-        st.session_state["setting"] = labels[to]
-
-    subject = (shown.patient_id, change.variable, labels)
-    if st.session_state.get("setting_of") != subject or "setting" not in st.session_state:
-        st.session_state["setting_of"] = subject
-        move(change.typical)
-    title, options = markdown(f"Set {change.variable} to"), list(dict.fromkeys(labels))
-    if change.stepped:
-        label = st.selectbox(title, options, format_func=isolate, key="setting", help=_SLIDER_HELP)
-    else:
-        label = st.select_slider(title, options, key="setting", help=_SLIDER_HELP)
-    with st.container(horizontal=True):
-        st.button(shown.answer.scale.words.typical, on_click=move, args=(change.typical,))
-        st.button("As measured", on_click=move, args=(change.actual,))
-    exact = (at for at in (change.actual, change.typical) if labels[at] == label)
-    return next(exact, labels.index(label))
-
-
-def _consequences(change: WhatIf, setting: int) -> None:
-    before, after = (change.shown.iloc[at, 1:] for at in (change.actual, setting))
-    followers = before.index if setting == change.actual else before.index[before != after]
-    if followers.empty:
-        st.caption("No other measurement changes with it.")
+    analysis, patient = shown.analysis, (shown.analysis, shown.explanation, shown.patient_id)
+    names = say.offered(*patient)
+    if not names:
+        st.info(
+            "Nothing here can be changed: every variable is background or computed."
+            if shown.answer.predictive
+            else "What-if is not offered, because the model does not predict the outcome."
+        )
         return
-    table = pd.DataFrame(
-        {
-            "Follows it": [markdown(name) for name in followers],
-            "Measured": [markdown(before[name]) for name in followers],
-            "What if": [markdown(after[name]) for name in followers],
-        }
+    choices = _choices(shown, names)
+    scenario = imagine(*patient, choices.changes)
+    controls, result = side_by_side([1, 1])
+    with controls:
+        _controls(analysis, names, own_values(*patient), choices, scenario)
+    with result:
+        _result(analysis, scenario)
+
+
+def _choices(shown: Shown, names: list[str]) -> _Choices:
+    """They outlast finished reruns and a new horizon, but not the patient or the fit."""
+    if "choices" not in shown.changes:
+        patient = shown.patient_id, id(shown.explanation.values), id(shown.analysis.model.fitted_)
+        kept = st.session_state.get("what_if")
+        if kept is None or kept.patient != patient:
+            leading = say.leading(shown.analysis, shown.explanation, shown.patient_id)
+            kept = _Choices(patient, leading or names[:1])
+        shown.changes["choices"] = st.session_state["what_if"] = kept
+    choices: _Choices = shown.changes["choices"]
+    return choices
+
+
+def _controls(
+    analysis: Analysis, names: list[str], own: dict[str, Any], choices: _Choices, scenario: Scenario
+) -> None:
+    each = levers(analysis).each
+    st.multiselect(
+        "What to change",
+        names,
+        format_func=lambda name: isolate(each[name].label),
+        help=f"{_HELP} {markdown(say.left_alone(analysis))}",
+        **bound("what_if_names", choices.names, choices.choose),
     )
-    st.table(
-        table, hide_index=True, border="horizontal", height=260 if len(table) > 6 else "content"
-    )
+
+    def make_typical() -> None:
+        for name in choices.names:
+            choices.set(each[name], own[name], each[name].typical)
+
+    for name in choices.names:
+        lever, setting = each[name], choices.changes.get(name, own[name])
+        with st.container(gap=None):
+            _control(lever, f"what_if_{list(each).index(name)}", own[name], setting, choices)
+            if (reached := scenario.values[name]) != setting:
+                verb = "Stops at" if name in choices.changes else "Follows to"
+                st.caption(markdown(f"{verb} {lever.reading(reached)}."))
+    with st.container(horizontal=True):
+        typical = markdown(f"Set these to values {say.typical_words(analysis)}.")
+        st.button("Make typical", on_click=make_typical, disabled=not choices.names, help=typical)
+        st.button("Reset", on_click=choices.changes.clear, disabled=not choices.changes)
+
+
+def _control(lever: Lever, key: str, own: Any, setting: Any, choices: _Choices) -> None:
+    title = f"{markdown(lever.label)} :gray[(now {markdown(lever.reading(own))})]"
+    store = partial(choices.set, lever, own)
+    if not lever.levels:
+        low, high = lever.ends(own)
+        step, shape = 10.0**-lever.decimals, f"%.{lever.decimals}f"
+        look = bound(f"{key}_amount", lever.rounded(setting), store)
+        st.slider(title, low, high, step=step, format=shape, **look)
+        return
+    options, look = list(dict.fromkeys([*lever.levels, own])), bound(f"{key}_level", setting, store)
+    if len(options) == 2:
+        words = {option: markdown(lever.reading(option)) for option in options}
+        st.radio(title, options, format_func=words.__getitem__, horizontal=True, **look)
+    else:
+        st.selectbox(title, options, format_func=lambda at: isolate(lever.reading(at)), **look)
+
+
+def _result(analysis: Analysis, scenario: Scenario) -> None:
+    with st.container(key="what_if_result", gap="xsmall"):
+        st.markdown(f"**{markdown(say.level_title(analysis))}**")
+        with st.container(horizontal=True, gap="large"):
+            st.metric("Now", say.level(analysis, scenario.before), width="content")
+            if scenario.changed:
+                st.metric("After", say.level(analysis, scenario.after), width="content")
+            if span := say.span_words(analysis, scenario):
+                st.metric("Range", span, width="content", help=_RANGE_HELP)
+        if scenario.changed:
+            st.markdown(markdown(say.scenario_sentence(analysis, scenario)))
+        elif not scenario.stopped_by:
+            st.caption("Change a value, or press Make typical, to see what would follow.")
+        for sentence in say.scenario_cautions(analysis, scenario):
+            caution(sentence)
+        if scenario.changed:
+            _followers(scenario)
+            st.caption("This is the model's answer, not a trial's, and it is not advice.")
+
+
+def _followers(scenario: Scenario) -> None:
+    if not scenario.followers:
+        st.caption("No other measurement would move.")
+        return
+    rows = [
+        (move.lever.label, move.lever.reading(move.before), move.lever.reading(move.after))
+        for move in scenario.followers
+    ]
+    table = pd.DataFrame(rows, columns=["Would also move", "Now", "After"]).map(markdown)
+    height: Any = 230 if len(rows) > _ROWS_IN_VIEW else "content"
+    st.table(table, hide_index=True, border="horizontal", height=height)

@@ -8,7 +8,6 @@ from typing import Any
 from eel_core.analysis import Analysis
 from eel_core.answers import PatientAnswer
 from eel_core.answers.roster import Filter
-from eel_core.answers.what_if import WhatIf
 from eel_core.explanation import Explanation
 
 
@@ -19,8 +18,8 @@ class Shown:
     analysis: Analysis
     explanation: Explanation
     answer: PatientAnswer
-    changes: dict[str, WhatIf] = field(default_factory=dict)
-    """The what-ifs so far, by variable, so that moving a slider computes nothing."""
+    changes: dict[str, Any] = field(default_factory=dict)
+    """What the what-if keeps for this patient."""
 
     @property
     def patient_id(self) -> str:
@@ -36,7 +35,6 @@ class View:
     """The new patient on show. None while a patient of the cohort is."""
     entering: bool = False
     """The new-patient dialog is open, and must stay so when finished reruns redraw the page."""
-    subgroup: int = 0
     chosen: dict[Hashable, Any] = field(default_factory=dict)
     """What a page keeps through `Visit.remember_in_tab`."""
     leaving: bool = False

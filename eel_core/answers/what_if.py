@@ -1,4 +1,4 @@
-"""What would follow if one variable had been otherwise, all else that began elsewhere staying."""
+"""One variable across its whole range. `scenario` changes several at once."""
 
 import math
 from dataclasses import dataclass
@@ -9,10 +9,12 @@ import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort import evenly, sides
+from eel_core.answers.levers import levers
 from eel_core.answers.measured import spoken
 from eel_core.answers.parts import linked_to
 from eel_core.answers.patient import PatientAnswer
 from eel_core.answers.root_causes import is_continuous
+from eel_core.answers.scenario_sentences import suggestion as suggestion
 from eel_core.answers.wording import listed, number
 from eel_core.arrays import Floats
 from eel_core.estimator import EEL
@@ -59,8 +61,8 @@ def adjustable(analysis: Analysis, answer: PatientAnswer) -> list[str]:
         return []
     leading = answer.cause.variables if answer.cause else ()
     parts = sorted(answer.contributions, key=lambda part: (part not in leading, -part.value))
-    settable = set(analysis.model.adjustable_)
-    return [part.name for part in parts if part.name in settable and not part.background]
+    settable = set(analysis.model.adjustable_) & set(levers(analysis).settable)
+    return [part.name for part in parts if part.name in settable]
 
 
 def what_if(analysis: Analysis, explanation: Explanation, patient_id: str, variable: str) -> WhatIf:
@@ -73,7 +75,8 @@ def what_if(analysis: Analysis, explanation: Explanation, patient_id: str, varia
     typical = _typical(analysis, patient, variable, settings, bool(levels))
     if variable not in model.levels_:
         settings = sorted({*settings, actual, typical})
-    outlook = model.what_if(_copies(patient, len(settings)), {variable: np.array(settings)})
+    changes, given = {variable: np.array(settings)}, levers(analysis).given
+    outlook = model.what_if(_copies(patient, len(settings)), changes, hold=given)
 
     moved = outlook.measurements[[variable, *_followers(model, outlook.measurements, variable)]]
     measurements, as_measured = analysis.recipe.original_units(moved), settings.index(actual)
@@ -142,11 +145,12 @@ def not_offered(analysis: Analysis, answer: PatientAnswer) -> list[str]:
         return ["What-if is not offered, because the model does not predict the outcome."]
     model = analysis.model
     fixed = [name for name in answer.variables if name not in model.adjustable_]
-    linked = [name for name in fixed if name not in (*model.background_, *model.computed_)]
+    known = levers(analysis)
+    linked = [name for name in fixed if name in known.settable]
     reasons = (
         (linked, "predictive only. The data cannot say what changing a linked variable would do"),
-        (list(model.computed_), "computed from other columns"),
-        (model.background_, "background"),
+        (list(known.computed), "computed from other columns"),
+        (list(known.given), "background"),
     )
     return [f"Not offered for {listed(names, 6)}: {why}." for names, why in reasons if names]
 

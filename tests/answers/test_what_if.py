@@ -49,14 +49,13 @@ def test_the_typical_setting_takes_the_root_cause_away():
     assert what_if_sentence(answer, change, change.typical).startswith(f"Had {SOURCE} been")
 
 
-def test_a_measurement_taken_beyond_the_fitted_range_is_flagged():
+def test_a_measurement_follows_no_farther_than_the_fitted_range():
     analysis = analyses.awkward()
     patient = analysis.explanation.terms[SYMPTOM].idxmin()
     change = what_if(analysis, analysis.explanation, patient, SOURCE)
-    assert change.measurements[SYMPTOM].iloc[0] < analysis.model.ranges_.loc[SYMPTOM, "low"]
-    assert SYMPTOM in extrapolation(change, 0)
-    assert not change.out_of_range[SOURCE].any()
-    assert extrapolation(change, change.typical) is None
+    assert change.measurements[SYMPTOM].iloc[0] == analysis.model.ranges_.loc[SYMPTOM, "low"]
+    assert not change.out_of_range.any(axis=None)
+    assert extrapolation(change, 0) is None
 
 
 def test_it_is_not_offered_for_linked_variables_or_background_and_says_why():

@@ -12,6 +12,7 @@ from eel_core.attribution.propagation import MEASURED, Network
 from eel_core.attribution.tables import read_tables
 from eel_core.extraction.flexible.equations import System
 from eel_core.extraction.flexible.variables import Measurement, Variable
+from eel_core.extraction.problem import Kind
 from eel_core.model.flexible.networks import Draws, Layout, ancestors
 from eel_core.model.protocol import Versions
 
@@ -85,14 +86,26 @@ class Explainer:
         }
         for net in self._whole:
             drawn = propagation.follow(net, before, after, fixed, ends)
-            log_odds.append(np.mean([self.log_odds(each) for each in drawn], axis=0))
+            together = self.log_odds(np.concatenate(list(drawn), axis=1))
+            log_odds.append(together.reshape(len(drawn), before.shape[1]).mean(axis=0))
             total += drawn.mean(axis=0) / len(self.systems)
             for place, count in counts.items():
                 count += (drawn[:, place, None] == np.arange(len(count))[:, None]).sum(axis=0)
         for place, count in counts.items():
-            total[place] = count.argmax(axis=0)
+            middle = count.cumsum(axis=0) >= count.sum(axis=0) / 2
+            is_ordered = self.variables[place].kind == Kind.ORDERED
+            total[place] = (middle if is_ordered else count).argmax(axis=0)
         each = np.array(log_odds)
         return total, Versions(each.mean(axis=0), each, np.full(len(each), 1 / len(each)))
+
+    @property
+    def relevant(self) -> list[Network]:
+        """Each explanation, of the variables that bear on the outcome."""
+        return self._relevant
+
+    @property
+    def whole(self) -> list[Network]:
+        return self._whole
 
     @cached_property
     def _relevant(self) -> list[Network]:

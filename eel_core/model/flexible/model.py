@@ -90,12 +90,16 @@ class FlexibleModel:
             own, variable = explainer.variables[place], active[place]
             moved = np.abs(after[place] - before[place]) > _UNMOVED
             new[variable] = np.where(moved, own.values_at(after[place]), old[variable])
-        for formula in reversed(self.formulas):
-            new[formula.variable] = formula.carried(old, new)
         low, high = self.overview.ranges.T[:, :, None]
         followers = ~np.isin(np.arange(len(old)), variables)
         new[followers] = new.clip(np.minimum(low, old), np.maximum(high, old))[followers]
-        return self._coding.written(frame, old, new), log_odds
+        for formula in reversed(self.formulas):
+            place = formula.variable
+            # Its parts may take it beyond the fitted patients, but an amount stops at zero.
+            floor = np.minimum(old[place], 0) if low[place] >= 0 else -np.inf
+            new[place] = np.maximum(formula.carried(old, new), floor)
+        central = explainer.log_odds(explainer.positions(new[active]))
+        return self._coding.written(frame, old, new), replace(log_odds, central=central)
 
     def predict_unseen(
         self, seen: pd.DataFrame, outcome: Floats, unseen: pd.DataFrame, plan: Plan

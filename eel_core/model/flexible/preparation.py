@@ -19,7 +19,7 @@ from eel_core.progress import Progress
 _STAGE = "Choosing each variable's scale"
 _SAMPLE = 5_000
 _MOSTLY = 0.9
-_DERIVED_NAME = re.compile(
+DERIVED_NAME = re.compile(
     r"bmi|body.?mass|ldl|homa|gfr|ratio|acr|index|score|non.?hdl|\bmap\b", re.I
 )
 
@@ -133,7 +133,7 @@ def _expendable(values: Floats, columns: list[int], plan: Plan) -> Floats:
         (
             place not in named,
             plan.rules.stages[place],
-            bool(_DERIVED_NAME.search(name)),
+            bool(DERIVED_NAME.search(name)),
             round(squares[place].sum(), 6),
             columns.index(place),
         )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from eel_core.arrays import Flags, Floats, Integers
 from eel_core.attribution.shapley import fit_expectations
+from eel_core.cohort.categories import steps
 from eel_core.extraction.background import Search, search_beside_background
 from eel_core.extraction.hoeffding import HoeffdingTest
 from eel_core.extraction.published import search_published
@@ -61,6 +62,11 @@ def fit_straight(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress)
         n_tests=extraction.n_tests,
         budget_reached=extraction.budget_reached,
         penalised=outcome.penalised,
+        steps={
+            place: found
+            for place, name in enumerate(plan.names)
+            if name not in encoding.levels and (found := steps(frame[name].to_numpy(dtype=float)))
+        },
     )
 
 

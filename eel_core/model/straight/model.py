@@ -1,7 +1,7 @@
 """A straight model as plain data: a few matrices, and the graph's evidence."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from eel_core.model.encoding import Encoding
 from eel_core.model.groups import NEAR_COPY, form_groups, join_pairs, join_strong
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Expected, Flows, Overview, State, Versions
+from eel_core.model.straight.following import Equations, two_valued
 from eel_core.model.straight.outcome import predict_unseen
 from eel_core.model.straight.pathway import straight_expected, straight_flows
 
@@ -46,12 +47,19 @@ class StraightModel:
     n_tests: int
     budget_reached: bool
     penalised: bool
+    steps: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
+    """The few values of each flag or score. Older files lack them, but their flags are known."""
 
     @cached_property
     def overview(self) -> Overview:
         encoding, count = self.encoding, len(self.encoding.names)
         first_columns = np.searchsorted(encoding.owners, np.arange(count))
         unlinked = ~np.isin(np.arange(count), self.expectations.linked)
+        flags = two_valued(self.ranges, encoding.means, encoding.scales)[first_columns]
+        ends = {
+            place: tuple(self.ranges[first_columns[place]].tolist())
+            for place in np.flatnonzero(flags & self._numeric).tolist()
+        }
         return Overview(
             names=encoding.names,
             kinds=tuple(Kind.MEASUREMENT if each else Kind.CATEGORY for each in self._numeric),
@@ -72,6 +80,7 @@ class StraightModel:
             n_tests=self.n_tests,
             penalised=self.penalised,
             straight=True,
+            steps=ends | dict(self.steps),
             budget_reached=self.budget_reached,
         )
 
@@ -107,18 +116,31 @@ class StraightModel:
         return straight_expected(self.encoding, self.unmixing, self.expectations, patient)
 
     def with_term_moved(self, frame: pd.DataFrame, variable: int, change: Floats) -> pd.DataFrame:
-        return self._moved(frame, np.outer(self._total_effects(variable), change))
+        name = self.encoding.names[variable]
+        moved = frame[name].to_numpy(dtype=float) + self._total_effects(variable)[variable] * change
+        return self.with_values(frame, frame.assign(**{name: moved}), [variable])[0]
 
     def with_values(
         self, frame: pd.DataFrame, changed: pd.DataFrame, variables: list[int]
     ) -> tuple[pd.DataFrame, Versions]:
-        names = [self.encoding.names[variable] for variable in variables]
-        wanted = changed[names].to_numpy(dtype=float) - frame[names].to_numpy(dtype=float)
-        effects = np.column_stack([self._total_effects(variable) for variable in variables])
-        result = self._moved(frame, effects @ np.linalg.solve(effects[variables], wanted.T))
-        result[names] = changed[names]
-        log_odds = self.log_odds(self.encode(result))
-        return result, Versions(log_odds, log_odds[None], np.ones(1))
+        """The other terms stay. If a linked variable is set, there are two more explanations:
+        it moves the terms that it is linked to, or no linked variable follows it at all."""
+        numeric, every = self._numeric, np.arange(len(self.unmixing))
+        names = [self.encoding.names[place] for place in every[numeric]]
+        old, new = (each[names].to_numpy(dtype=float).T for each in (frame, changed))
+        fixed = np.isin(every, variables)[numeric]
+        linked = np.isin(every, self.expectations.linked)[numeric]
+        equations, still = self._equations, np.zeros_like(old)
+        result = _written(frame, names, old, equations.follow(old, new, fixed, still))
+        each = [self.log_odds(self.encode(result))]
+        if (open_ended := (old != new)[fixed & linked].any(axis=0)).any():
+            before, after = (self.terms(self.encode(rows)) for rows in (frame, result))
+            unexpected = self.expectations.unexpected
+            pushes = (after - unexpected(after) - before + unexpected(before))[numeric]
+            for held, push in ((fixed, pushes), (fixed | linked, still)):
+                other = _written(frame, names, old, equations.follow(old, new, held, push))
+                each.append(np.where(open_ended, self.log_odds(self.encode(other)), each[0]))
+        return result, Versions(each[0], np.array(each), np.full(len(each), 1 / len(each)))
 
     def predict_unseen(
         self, seen: pd.DataFrame, outcome: Floats, unseen: pd.DataFrame, plan: Plan
@@ -143,6 +165,7 @@ class StraightModel:
             "n_tests": self.n_tests,
             "budget_reached": self.budget_reached,
             "penalised": self.penalised,
+            "steps": {self.encoding.names[place]: each for place, each in self.steps.items()},
         }
         return description, {
             "means": self.encoding.means,
@@ -178,12 +201,16 @@ class StraightModel:
         effects[numeric] *= self.encoding.scales[columns]
         return effects
 
-    def _moved(self, frame: pd.DataFrame, changes: Floats) -> pd.DataFrame:
-        result = frame.copy()
-        for name, change in zip(self.encoding.names, changes, strict=True):
-            if change.any():
-                result[name] = result[name].to_numpy(dtype=float) + change
-        return result
+    @property
+    def _equations(self) -> Equations:
+        places = np.flatnonzero(self._numeric).tolist()
+        columns = self._numeric[self.encoding.owners]
+        return Equations(
+            self.unmixing[np.ix_(self._numeric, columns)],
+            self.encoding.scales[columns],
+            self.ranges[columns],
+            {places.index(place): each for place, each in self.overview.steps.items()},
+        )
 
     def _directions(self) -> tuple[tuple[int, int], ...]:
         linked = {frozenset((link.first, link.second)) for link in self.links}
@@ -209,6 +236,14 @@ class StraightModel:
             if homes[link.first] != homes[link.second]
         ]
         return ~np.isin(homes, crossing)
+
+
+def _written(frame: pd.DataFrame, names: list[str], old: Floats, new: Floats) -> pd.DataFrame:
+    result = frame.copy()
+    for name, before, after in zip(names, old, new, strict=True):
+        if (before != after).any():
+            result[name] = after
+    return result
 
 
 def straight_groups(

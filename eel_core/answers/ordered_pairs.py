@@ -1,0 +1,68 @@
+"""Pairs of variables of which one cannot exceed the other, such as the two pressures.
+
+Unrelated amounts are often in order merely by their units, so the names must agree with the data.
+"""
+
+import re
+from collections.abc import Mapping
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+
+from eel_core.arrays import Floats
+from eel_core.tables.table import words_of
+
+_SLIPS = 0.02
+_LEAST_YES, _RELATED = 20, 0.3
+_WITHIN = tuple(
+    (re.compile(rf"\b({lesser})\b"), re.compile(rf"\b({greater})\b"))
+    for lesser, greater in (
+        (r"diastolic|dbp|dia ?bp|bp ?dia\w*|bpxo?di\d|ap lo", r"systolic|sbp|sys ?bp|bp ?sys\w*"
+         r"|bpxo?sy\d|ap hi"),
+        (r"v?[hl]dl\w*", r"^(total |tot ?|serum )?chol(esterol)?|tc"),
+        (r"(in)?direct|(un)?conjugated|dbili?", r"total bili\w*|tbili?|^bili\w*"),
+        (r"^(serum )?(albumin|globulin)(?!.*ratio)", r"total prot\w+"),
+        (r"neutrophils?|lymphocytes?|monocytes?", r"wbc|white (blood )?cells?|leu[ck]ocytes?"),
+        (r"fev ?1(?!.*fvc)", r"^fvc"),
+    )
+)  # fmt: skip
+_LEAST_TO_MOST = ("min", "minimum", "lowest", "mean", "average", "max", "maximum", "peak", "worst")
+
+
+def ordered_pairs(rows: pd.DataFrame, labels: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
+    """The lesser and the greater. `rows` are numbers as recorded, and may have gaps."""
+    values = dict(zip(rows.columns, rows.to_numpy(dtype=float).T, strict=True))
+    values = {name: each for name, each in values.items() if not (each < 0).any()}
+    words = {name: words_of(labels[name]) for name in values}
+    named = [
+        (a, b)
+        for lesser, greater in _WITHIN
+        for a in values
+        if lesser.search(words[a])
+        for b in values
+        if greater.search(words[b]) and not lesser.search(words[b])
+    ]
+    summaries: dict[frozenset[str], list[str]] = {}
+    for name, title in words.items():
+        if (own := frozenset(title.split())).intersection(_LEAST_TO_MOST):
+            summaries.setdefault(own.difference(_LEAST_TO_MOST), []).append(name)
+    named += [pair for alike in summaries.values() for pair in permutations(alike, 2)]
+    flags = [name for name, each in values.items() if np.isin(each[~np.isnan(each)], (0, 1)).all()]
+    return (
+        *((a, b) for a, b in named if _is_below(values[a], values[b])),
+        *((a, b) for a, b in permutations(flags, 2) if _implies(values[a], values[b])),
+    )
+
+
+def _is_below(lesser: Floats, greater: Floats) -> bool:
+    return bool((lesser > greater).sum() < _SLIPS * (lesser < greater).sum())
+
+
+def _implies(first: Floats, second: Floats) -> bool:
+    """As smoking now implies having smoked. One finding that usually brings another does not."""
+    if (first > second).any() or (first == 1).sum() < _LEAST_YES or not (first < second).any():
+        return False
+    both = ~np.isnan(first + second)
+    first, second = first[both], second[both]
+    return bool(first.std() and second.std() and np.corrcoef(first, second)[0, 1] > _RELATED)
