@@ -13,13 +13,15 @@ from eel_core.explanation import at_horizon
 from eel_core.phrases import time_span
 from eel_core.text import markdown
 
+_LABEL = "Horizon"
 
-def show(visit: Visit, analysis: Analysis) -> None:
-    """Nothing, unless the outcome is a time to event."""
+
+def show(visit: Visit, analysis: Analysis) -> list[str]:
+    """Nothing, unless the outcome is a time to event. Returns the words that it shows."""
     scale, longest = analysis.scale, analysis.model.longest_horizon_
     if longest is None:
-        return
-    with st.popover(markdown(f"Risk{scale.by}"), icon=":material/schedule:", key="horizon_menu"):
+        return []
+    with st.popover(_LABEL, icon=":material/schedule:", key="horizon_menu"):
         st.number_input(
             markdown(f"Give risks by this time ({scale.time_name})"),
             step=10.0 ** (int(f"{longest:e}".split("e")[1]) - 1),
@@ -27,6 +29,7 @@ def show(visit: Visit, analysis: Analysis) -> None:
             **bound("horizon", scale.horizon, lambda horizon: _change(visit, horizon)),
         )
         st.caption(f"Up to {time_span(longest)}. The bars are the same at any time.")
+    return [_LABEL]
 
 
 def _change(visit: Visit, horizon: float | None) -> None:

@@ -7,24 +7,29 @@ import streamlit as st
 from eel_app.visit.state import Visit
 from eel_app.visit.view import choose, view
 from eel_core.analysis import Analysis, Scored, score
+from eel_core.answers.measured import plain_labels, spoken
 from eel_core.answers.new_patients import fitted_ranges, typed_choices, with_typed_patient
 from eel_core.answers.roster import Filter
-from eel_core.answers.wording import number
+from eel_core.answers.wording import capitalised, number
 from eel_core.errors import InputError
 from eel_core.study.files import read_new_files
 from eel_core.text import isolate, markdown
 
 _COLUMNS = 3
+_LABEL = "New patient"
 
 
-def button(visit: Visit, analysis: Analysis) -> None:
+def button(visit: Visit, analysis: Analysis) -> str:
+    """Returns the words that it shows."""
+
     def close() -> None:
         view(visit).entering = False
 
-    if st.button("New patient", icon=":material/person_add:", key="new_patient"):
+    if st.button(_LABEL, icon=":material/person_add:", key="new_patient"):
         view(visit).entering = True
     if view(visit).entering:
         st.dialog("Explain new patients", width="medium", on_dismiss=close)(form)(visit, analysis)
+    return _LABEL
 
 
 def form(visit: Visit, analysis: Analysis) -> None:
@@ -46,23 +51,26 @@ def notes(visit: Visit) -> None:
 
 def _type_in(visit: Visit, analysis: Analysis) -> None:
     choices, ranges = typed_choices(analysis), fitted_ranges(analysis)
-    names = analysis.model.variables_
+    model, labels = analysis.model, plain_labels(analysis.recipe)
     cells: dict[str, object] = {}
     with st.form("typed_patient", border=False, enter_to_submit=False):
         st.caption("Use the units of the original table. A blank is imputed, and marked as such.")
         patient_id = st.text_input("Patient id", placeholder="Optional", autocomplete="off")
-        for at, name in enumerate(names):
+        for at, name in enumerate(model.variables_):
             if at % _COLUMNS == 0:
                 row = st.columns(_COLUMNS, vertical_alignment="bottom")
+            unit = analysis.recipe.units.get(name)
+            label = markdown(capitalised(labels[name]) + (f" ({unit})" if unit else ""))
             with row[at % _COLUMNS]:
                 if name in choices:
+                    words = {each: isolate(spoken(model, name, each)) for each in choices[name]}
                     cells[name] = st.selectbox(
-                        markdown(name), choices[name], None, isolate, key=f"typed_{at}"
+                        label, list(words), None, words.__getitem__, key=f"typed_{at}"
                     )
                 else:
                     seen = " to ".join(number(end) for end in ranges[name])
                     cells[name] = st.number_input(
-                        markdown(name), value=None, format="%g", placeholder=seen, key=f"typed_{at}"
+                        label, value=None, format="%g", placeholder=seen, key=f"typed_{at}"
                     )
         if st.form_submit_button("Explain this patient", type="primary"):
             known = visit.new_patients
@@ -76,7 +84,7 @@ def _upload(visit: Visit, analysis: Analysis) -> None:
         key="new_table",
     )
     st.caption(
-        "It needs no diagnosis, and a category that it lacks is imputed. "
+        "It needs no outcome, and a category that it lacks is imputed. "
         "It takes the place of any new patients already entered."
     )
     if given := [(file.name, file.getvalue()) for file in files]:

@@ -1,56 +1,127 @@
-"""The Patient page's charts. Only the open tab is computed and sent."""
+"""The Patient page's own tabs. Only the open one is computed and sent."""
 
+import pandas as pd
 import streamlit as st
 
 from eel_app.shell import charts, page
-from eel_app.shell.widgets import patient_box
+from eel_app.shell.widgets import caution, patient_box, side_by_side
+from eel_app.visit.state import Visit
 from eel_app.visit.view import Shown
-from eel_core.answers import headline, read_patient
+from eel_core.answers import cautions, headline, read_patient
+from eel_core.answers.contrasts import comparison_sentence, contrast_sentence
+from eel_core.answers.pathway import surprises
 from eel_core.answers.patient import ordinary_values
+from eel_core.answers.record import left_out, left_out_sentence, record, truth_sentence
 from eel_core.answers.roster import counterpart
-from eel_core.answers.sentences import ABOUT_BARS, comparison_sentence, contrast_sentence, totals
-from eel_core.figures.patient import beside_ordinary, beside_patient, patient_bars, waterfall
+from eel_core.answers.sentences import ABOUT_BARS, status
+from eel_core.answers.starting_point import why_typical_differs
+from eel_core.answers.what_if import suggestion
+from eel_core.examples import known_truth
+from eel_core.figures.patient import beside_ordinary, beside_patient, patient_bars
 from eel_core.figures.position import position
 from eel_core.text import markdown
 
-_WIDE = 920  # in a narrower chart, the style sheet hides the notes
-_ORDINARY_HELP = (
-    "Other explanation tools score the measurements themselves, so a symptom can outrank the "
-    "cause that produced it. Switch this on to see both answers side by side."
-)
+
+def causes(visit: Visit, shown: Shown) -> None:
+    answer, truth = shown.answer, _truth(visit, shown)
+    patient = shown.analysis, shown.explanation, shown.patient_id
+    chart, beside = side_by_side([3, 1], "_causes")
+    with chart, st.container(gap="xxsmall"):
+        _bars(shown, truth)
+        if change := suggestion(*patient):
+            st.markdown(f":material/lightbulb: {markdown(change)}")
+        with st.container(horizontal=True, vertical_alignment="center"):
+            if answer.groups:
+                st.toggle("Open the groups", key="groups_open", persist_state="page")
+            st.caption("Solid or hatched?", help=ABOUT_BARS, width="content")
+    with beside, st.container(key="beside", gap="small"):
+        st.markdown(markdown(status(answer)))
+        if truth is not None:
+            st.markdown(f":violet-badge[Simulated] {markdown(truth_sentence(answer, truth))}")
+        diagnostics = shown.analysis.diagnostics
+        failed = [diagnostics.summary] if diagnostics and answer.assumptions_fail else []
+        for sentence in (*failed, *cautions(answer)):
+            caution(sentence)
+        for sentence in surprises(*patient):
+            st.markdown(markdown(sentence))
+        if sentence := why_typical_differs(answer):
+            st.caption(markdown(sentence))
+        if sentence := left_out_sentence(shown.analysis):
+            st.caption(f"{markdown(sentence)} **Record** says why.")
 
 
-def root_causes(shown: Shown) -> None:
-    answer = shown.answer
-    with st.container(gap=None):
-        controls = st.container(horizontal=True, vertical_alignment="center")
-        label = "Show ordinary Shapley values too"
-        if controls.toggle(label, key="ordinary", help=_ORDINARY_HELP, persist_state="page"):
-            ordinary = ordinary_values(shown.analysis, shown.explanation, shown.patient_id)
-            controls.markdown(markdown(contrast_sentence(answer, ordinary)), width="content")
-            charts.show(beside_ordinary(answer, ordinary, page.dark()), "root_and_ordinary")
-        else:
-            figure = patient_bars(answer, page.dark(), _WIDE)
-            charts.show(figure, "root_causes", alt=headline(answer))
-    st.caption(
-        ABOUT_BARS + " A group is one bar: point at it for its members." * bool(answer.groups)
+def whole_record(shown: Shown) -> None:
+    values, absent = side_by_side([1, 1], "_record")
+    with values:
+        st.markdown(f"**{markdown(status(shown.answer))}**")
+        _table(record(shown.analysis, shown.answer))
+    with absent:
+        reasons = left_out(shown.analysis)
+        st.markdown("**Left out of the analysis**" if reasons else "No column was left out.")
+        if reasons:
+            _table(pd.DataFrame({"Column": list(reasons), "Why": list(reasons.values())}))
+
+
+def comparison(shown: Shown) -> None:
+    views = {
+        "The cohort": _among_others,
+        "Another patient": _with_another,
+        "Ordinary Shapley values": _with_ordinary,
+    }
+    chosen = st.segmented_control(
+        "Compare with",
+        list(views),
+        default=next(iter(views)),
+        required=True,
+        key="compare",
+        label_visibility="collapsed",
+        persist_state="page",
     )
+    views[chosen](shown, charts.width("compare_width", 900))
 
 
-def steps(shown: Shown) -> None:
-    charts.show(waterfall(shown.answer, page.dark()), "waterfall", alt=totals(shown.answer))
+def _bars(shown: Shown, truth: dict[str, float] | None) -> None:
+    def open_groups(is_group: int) -> None:
+        if is_group:
+            st.session_state["groups_open"] = not opened
+
+    opened = st.session_state.get("groups_open", False)
+    width = charts.width("causes_width", 760)
+    figure = patient_bars(shown.answer, page.dark(), width, opened, truth)
+    charts.show(figure, "root_causes", alt=headline(shown.answer), on_click=open_groups)
 
 
-def among_others(shown: Shown) -> None:
+def _truth(visit: Visit, shown: Shown) -> dict[str, float] | None:
+    if shown.explanation is not shown.analysis.explanation:
+        return None
+    truth = visit.remember("known_truth", lambda: known_truth(shown.analysis))
+    return None if truth is None else truth.loc[shown.patient_id].to_dict()
+
+
+def _table(table: pd.DataFrame) -> None:
+    st.table(table.map(markdown), hide_index=True, border="horizontal")
+
+
+def _among_others(shown: Shown, width: int) -> None:
     if shown.analysis.explanation is None:
         st.info("This analysis was saved without its patients, so there is nobody to compare with.")
         page.link("Data", "Load their table again")
         return
-    charts.show(position(shown.analysis, shown.answer, page.dark()), "among_others")
+    charts.show(position(shown.analysis, shown.answer, page.dark(), width), "among_others")
 
 
-def comparison(shown: Shown) -> None:
-    """Against a patient of the fitted cohort, or without one, against another new patient."""
+def _with_ordinary(shown: Shown, width: int) -> None:
+    ordinary = ordinary_values(shown.analysis, shown.explanation, shown.patient_id)
+    st.markdown(
+        markdown(contrast_sentence(shown.answer, ordinary)),
+        help="Other explanation tools score the measurements themselves, so a symptom can "
+        "outrank the cause that produced it.",
+    )
+    charts.show(beside_ordinary(shown.answer, ordinary, page.dark(), width), "root_and_ordinary")
+
+
+def _with_another(shown: Shown, width: int) -> None:
+    """A patient of the fitted cohort, or without one, another new patient."""
     analysis = shown.analysis
     pool = analysis.explanation or shown.explanation
     ids = pool.values.index
@@ -66,7 +137,6 @@ def comparison(shown: Shown) -> None:
 
     second = read_patient(analysis, pool, other)
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown("With", width="content")
-        patient_box("Compare with", "other", ids, other, store, label_visibility="collapsed")
+        patient_box("Other patient", "other", ids, other, store, label_visibility="collapsed")
         st.markdown(markdown(comparison_sentence(shown.answer, second)), width="stretch")
-    charts.show(beside_patient(shown.answer, second, page.dark()), "two_patients")
+    charts.show(beside_patient(shown.answer, second, page.dark(), width), "two_patients")

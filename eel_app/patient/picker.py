@@ -12,16 +12,15 @@ from eel_app.shell.binding import bound
 from eel_app.shell.widgets import patient_box
 from eel_app.visit.state import Visit
 from eel_app.visit.view import Shown, choose, view
-from eel_core.answers.cohort import side_names
-from eel_core.answers.parts import members_by_part
 from eel_core.answers.roster import Filter, Side, levels, matching
+from eel_core.answers.wording import capitalised
 from eel_core.text import isolate, markdown
 
-_VERDICTS = {"Any": None, "Firm": True, "Only possible": False}
+_VERDICTS = {"Any": None, "Firm": True, "Possible": False}
 
 
-def show(visit: Visit, shown: Shown) -> None:
-    """Draw the controls, side by side in the container that the page provides."""
+def show(visit: Visit, shown: Shown) -> list[str]:
+    """Draw the controls in the container that the page provides. Returns the words shown."""
     fitted = shown.explanation is shown.analysis.explanation
     ids = _matching(visit, shown)
 
@@ -47,13 +46,15 @@ def show(visit: Visit, shown: Shown) -> None:
         _filter(visit, shown, fitted)
         if ids.empty:
             st.warning("No patient matches. Widen the filter or clear it.")
+    return [shown.patient_id, "Previous", "Next", label]
 
 
-def source_switch(visit: Visit, shown: Shown) -> None:
-    """Between the cohort and the new patients, when there are both."""
+def source_switch(visit: Visit, shown: Shown) -> list[str]:
+    """Between the cohort and the new patients, when there are both. Returns the words shown."""
     if visit.new_patients is None or shown.analysis.explanation is None:
-        return
+        return []
     new = visit.new_patients.explanation.values.index
+    labels = ["Cohort", f"New ({len(new):,})"]
 
     def switch(to_new: bool) -> None:
         view(visit).new_patient = new[0] if to_new else None
@@ -62,11 +63,12 @@ def source_switch(visit: Visit, shown: Shown) -> None:
     st.segmented_control(
         "Patients to show",
         (False, True),
-        format_func=lambda is_new: f"New patients ({len(new):,})" if is_new else "Fitted cohort",
+        format_func=labels.__getitem__,
         required=True,
         label_visibility="collapsed",
         **bound("source", view(visit).new_patient is not None, switch),
     )
+    return labels
 
 
 def _matching(visit: Visit, shown: Shown) -> pd.Index:
@@ -77,7 +79,7 @@ def _matching(visit: Visit, shown: Shown) -> pd.Index:
 
 
 def _filter(visit: Visit, shown: Shown, fitted: bool) -> None:
-    analysis, wanted = shown.analysis, view(visit).wanted
+    wanted = view(visit).wanted
 
     def change(**changes: Any) -> None:
         view(visit).wanted = replace(view(visit).wanted, **changes)
@@ -86,20 +88,26 @@ def _filter(visit: Visit, shown: Shown, fitted: bool) -> None:
             choose(visit, ids[0], fitted)
 
     if fitted:
-        names = dict(zip(Side, ("Everyone", *side_names(analysis), "Not recorded"), strict=True))
+        names = dict(
+            zip(
+                Side,
+                ("Everyone", *map(markdown, shown.answer.outcome.sides), "Not recorded"),
+                strict=True,
+            )
+        )
         st.radio(
-            shown.answer.scale.words.target.capitalize(),
+            "Outcome",
             list(Side),
             format_func=names.__getitem__,
             **bound("filter_side", wanted.side, lambda side: change(side=side)),
         )
     _level_slider(shown, wanted, change)
     if shown.answer.predictive:
-        model = analysis.model
+        labels = {part.name: capitalised(part.label) for part in shown.answer.beyond}
         st.multiselect(
             "Cause",
-            [*(name for name in members_by_part(model) if name not in model.background_), ""],
-            format_func=lambda name: isolate(name) or "No clear cause",
+            [*sorted(labels, key=labels.__getitem__), ""],
+            format_func=lambda name: isolate(labels.get(name, name)) or "None",
             placeholder="Any",
             **bound(
                 "filter_causes",
@@ -109,7 +117,7 @@ def _filter(visit: Visit, shown: Shown, fitted: bool) -> None:
         )
         verdict = next(label for label, firm in _VERDICTS.items() if firm is wanted.firm)
         st.segmented_control(
-            "Answer",
+            "Verdict",
             list(_VERDICTS),
             required=True,
             **bound("filter_firm", verdict, lambda label: change(firm=_VERDICTS[label])),
@@ -124,13 +132,13 @@ def _filter(visit: Visit, shown: Shown, fitted: bool) -> None:
 
 
 def _level_slider(shown: Shown, wanted: Filter, change: Callable[..., None]) -> None:
-    label = markdown(f"Risk{shown.answer.scale.by}")
+    label = markdown(f"Risk of {shown.answer.outcome.noun}{shown.answer.scale.by}")
     low, high, step, style = 0.0, 1.0, 0.01, "percent"
     if shown.answer.continuous:
         level = levels(shown.explanation)
         step = 10.0 ** math.floor(math.log10((level.max() - level.min()) or 1.0) - 1.5)
         low, high = step * math.floor(level.min() / step), step * (level.max() // step + 1)
-        label, style = markdown(f"Predicted {shown.answer.outcome_name}"), "%.4g"
+        label, style = markdown(f"Predicted {shown.answer.outcome.noun}"), "%.4g"
     st.slider(
         label,
         low,

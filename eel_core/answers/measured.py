@@ -1,15 +1,34 @@
 """Patients' own values as they are shown: numbers in their units, flags and categories as words."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
 from eel_core.answers.wording import number
+from eel_core.cohort import Recipe
 from eel_core.estimator import EEL
 
 _ANSWERS: dict[object, str] = {0: "no", "0": "no", 1: "yes", "1": "yes"}
 # The two codes of such a column name two groups, of which neither is "yes".
 _NOT_A_QUESTION = re.compile(r"(?<![a-z])(sex|gender|arm|group|side|site)(?![a-z])", re.IGNORECASE)
+_UNDERSCORE = re.compile(r"(?<=[^\W_])_(?=[^\W_])")
+
+
+def plain_labels(recipe: Recipe) -> dict[str, str]:
+    """What to call each variable when its value, and so its unit, stands beside it."""
+    plain = {}
+    for name in recipe.columns:
+        label, unit = recipe.label(name), recipe.units.get(name)
+        if unit:
+            label = re.sub(rf"(?<=\S)\s*[(\[]{re.escape(unit)}[)\]]$", "", label)
+        plain[name] = label if " " in label else _UNDERSCORE.sub(" ", label)
+    uses = Counter(plain.values())
+    return {name: each if uses[each] == 1 else recipe.label(name) for name, each in plain.items()}
+
+
+def with_unit(amount: str, unit: str) -> str:
+    return f"{amount}{' ' * (unit not in ('', '%'))}{unit}"
 
 
 def is_category(model: EEL, name: str) -> bool:

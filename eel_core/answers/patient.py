@@ -2,55 +2,24 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Literal
 
 import networkx as nx
 import pandas as pd
-from scipy.special import expit
 
 from eel_core.analysis import Analysis
 from eel_core.answers import wording
-from eel_core.answers.measured import is_category, spoken
+from eel_core.answers.contribution import Contribution as Contribution
+from eel_core.answers.firmness import LOW_RISK
+from eel_core.answers.measured import is_category, plain_labels, spoken
+from eel_core.answers.outcome import OutcomeName, name_outcome, outcome_name
 from eel_core.answers.parts import linked_to
 from eel_core.answers.root_causes import is_continuous, is_predictive, leaders, shown_causes
 from eel_core.estimator import EEL
 from eel_core.explanation import Explanation
 from eel_core.model.scale import Scale
+from eel_core.phrases import joined
 from eel_core.trust.stability import STABLE_DOUBT, STABLE_FREQUENCY, PatientStability
-
-_LOW_RISK = expit(-1.0)  # about one in four
-
-
-@dataclass(frozen=True)
-class Contribution:
-    """A variable's or a group's part in one patient's log-odds, or in their predicted outcome."""
-
-    name: str
-    value: float
-    causal: bool
-    """It has no open link, and nor has any member."""
-    measured: str
-    """The patient's own value, in its original units."""
-    imputed: bool = False
-    out_of_range: bool = False
-    linked_to: tuple[str, ...] = ()
-    explained_by: tuple[str, ...] = ()
-    """Set where the measurement itself raises risk, but mostly through what lies upstream."""
-    amount: float | None = None
-    """`measured` as a number. None for a category."""
-    low: float | None = None
-    high: float | None = None
-    """`low` to `high` is a 90% interval, once there are reruns."""
-    span: tuple[float, float] | None = None
-    """The lowest and highest value over the explanations of the open links."""
-    background: bool = False
-    members: tuple["Contribution", ...] = ()
-    """A group's variables, those that raise the outcome most first, computed ones last."""
-    titled: bool = False
-    """The user named this group. Otherwise its name is a list of its members."""
-
-    @property
-    def variables(self) -> tuple["Contribution", ...]:
-        return self.members or (self,)
 
 
 @dataclass(frozen=True)
@@ -97,10 +66,44 @@ class PatientAnswer:
     scale: Scale = field(default_factory=Scale)
     time: float | None = None
     """For a survival outcome, when this patient had the event or was censored."""
+    worded_outcome: OutcomeName | None = None
+    case_share: float | None = None
+    """The share of the fitted patients who are cases, for a yes/no outcome."""
 
     def __post_init__(self) -> None:
         if self.continuous:
             object.__setattr__(self, "scale", Scale("continuous"))
+
+    @property
+    def outcome(self) -> OutcomeName:
+        return self.worded_outcome or name_outcome(self.outcome_name, (), self.scale.outcome)
+
+    @property
+    def background(self) -> list[Contribution]:
+        return [part for part in self.contributions if part.background]
+
+    @property
+    def start(self) -> float:
+        """The total for a typical patient with this background, from which the bars run."""
+        return self.baseline + sum(part.value for part in self.background)
+
+    @property
+    def beyond(self) -> list[Contribution]:
+        """The parts but for background. With `shared`, they lead from `start` to `total`."""
+        return [part for part in self.parts if not part.background]
+
+    @property
+    def verdict(self) -> Literal["firm", "possible", "none"]:
+        """How far to believe `cause`. A patient at low risk is given none."""
+        if self.cause is None or self.low_risk or not self.predictive:
+            return "none"
+        weakened = self.reruns_dispute or self.assumptions_fail or self.cause_doubted
+        return "firm" if self.firm and not weakened else "possible"
+
+    @property
+    def provisional(self) -> bool:
+        """Whether reruns may yet weaken the verdict."""
+        return self.verdict == "firm" and self.cause_frequency is None
 
     @property
     def cause(self) -> Contribution | None:
@@ -141,7 +144,7 @@ class PatientAnswer:
     @property
     def low_risk(self) -> bool:
         """Below the cohort's typical risk, and low in itself."""
-        return self.risk is not None and self.total < self.baseline and self.risk < _LOW_RISK
+        return self.risk is not None and self.total < self.baseline and self.risk < LOW_RISK
 
     @property
     def affected(self) -> bool:
@@ -153,7 +156,7 @@ class PatientAnswer:
 
         Links further downstream can still leave an unlinked part's very direction in doubt.
         """
-        if part is self.cause and self.firm:
+        if part is self.cause and self.verdict == "firm":
             return True
         lowest, highest = part.span or (part.value, part.value)
         return part.causal and not (lowest <= 0 <= highest and highest - lowest > self.clear_size)
@@ -235,6 +238,8 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         lead=lead,
         scale=analysis.scale,
         time=_recorded(cohort and cohort.time, patient_id),
+        worded_outcome=outcome_name(analysis),
+        case_share=_case_share(analysis),
     )
 
 
@@ -260,12 +265,14 @@ def _contributions(
     ordinary = model.ordinary_shapley_values(explanation.measurements.iloc[row]).iloc[0]
     clear = model.clear_size_ if is_predictive(analysis) else math.inf
     inherited = {name for name, own in values.items() if ordinary[name] > max(clear, 3 * own)}
+    labels = plain_labels(analysis.recipe)
+    said = {name: spoken(model, name, measured[name]) for name in values}
     return {
         name: Contribution(
             name=name,
             value=float(value),
             causal=bool(model.causal_[name]),
-            measured=spoken(model, name, measured[name]),
+            measured=said[name],
             imputed=bool(imputed.get(name, False)),
             out_of_range=bool(outside.get(name, False)),
             linked_to=linked_to(model, name),
@@ -275,6 +282,9 @@ def _contributions(
             high=None if rerun is None else float(rerun.high[name]),
             span=(lowest[name], highest[name]),
             background=name in model.background_,
+            label=labels[name],
+            coded=model.kinds_[name] == "yes/no" and said[name] in ("0", "1", "2"),
+            unit="" if is_category(model, name) else analysis.recipe.units.get(name, ""),
         )
         for name, value in values.items()
     }
@@ -293,6 +303,7 @@ def _groups(
     for name, variables in model.groups_.items():
         members = [parts[each] for each in variables]
         members.sort(key=lambda part: (part.name in model.computed_, -part.value))
+        titled = name in model.named_groups_
         groups[name] = Contribution(
             name=name,
             value=sum(member.value for member in members),
@@ -305,7 +316,8 @@ def _groups(
             high=None if rerun is None else float(rerun.group_high[name]),
             span=(float(lowest[name]), float(highest[name])),
             members=tuple(members),
-            titled=name in (model.groups or ()),
+            titled=titled,
+            label=name if titled else joined([parts[each].label for each in variables], 4),
         )
     return groups
 
@@ -315,6 +327,13 @@ def _sources(model: EEL, name: str, values: dict[str, float]) -> tuple[str, ...]
     upstream = nx.ancestors(model.causes_, name)
     raising = [other for other in sorted(upstream) if values[other] > model.clear_size_]
     return tuple(sorted(raising, key=values.__getitem__, reverse=True))
+
+
+def _case_share(analysis: Analysis) -> float | None:
+    report = analysis.report
+    if analysis.scale.outcome != "binary" or report.cases_used is None:
+        return None
+    return report.cases_used / report.rows_used
 
 
 def _recorded(column: pd.Series | None, patient_id: str) -> float | None:

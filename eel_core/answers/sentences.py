@@ -1,82 +1,114 @@
-"""A patient's answer in words: the headline, what backs it, and what to beware of."""
+"""A patient's answer in words: the headline, the verdict and its reasons, and what to beware of."""
 
 from collections.abc import Iterator
 
 from eel_core.analysis import Analysis
 from eel_core.answers.doubts import doubt_sentence
 from eel_core.answers.patient import Contribution, PatientAnswer, read_patient
-from eel_core.answers.wording import listed, number, percent, risk
+from eel_core.answers.starting_point import background_words, totals, why_typical_differs
+from eel_core.answers.wording import (
+    capitalised,
+    in_sentence,
+    listed,
+    number,
+    percent,
+    risk,
+    word_count,
+)
 from eel_core.explanation import Explanation
 from eel_core.text import isolate
 
 ABOUT_BARS = (
-    "A solid bar is the effect of something that began there: it is this patient's firm answer, or "
-    "has no open link. A hatched bar is predictive only: it may stand in for another variable, or "
-    "for a cause that was not measured."
+    "A solid bar is the effect of something that began there. A hatched bar is predictive only: it "
+    "may stand in for another variable, or for a cause that was not measured."
 )
 _CLOSE_SECOND = 0.75
-_MEMBERS_NAMED = 4
+_MEMBERS_NAMED = 3
 
 
 def patient_sentence(analysis: Analysis, explanation: Explanation, patient_id: str) -> str:
     """The whole answer as one paragraph of plain text."""
     answer = read_patient(analysis, explanation, patient_id)
-    return " ".join([headline(answer), *details(answer), *cautions(answer)])
+    return " ".join([headline(answer), f"{verdict(answer)}.", *details(answer), *cautions(answer)])
 
 
-def headline(answer: PatientAnswer) -> str:
-    """The answer itself, no firmer than the reruns and the model's accuracy allow."""
+def headline(answer: PatientAnswer, members: int = _MEMBERS_NAMED) -> str:
+    """What stands out beyond background, with up to `members` of the patient's values."""
     cause = answer.cause
     if not answer.predictive:
-        return f"No root cause can be named: these measurements do not predict {_target(answer)}."
+        return f"These measurements do not predict {answer.outcome.noun}."
     if answer.low_risk and answer.diagnosis == 1:
-        return _unexplained(answer)
+        return f"This patient {answer.outcome.has} despite a low risk."
     if answer.low_risk:
-        return "This patient's risk is low for this cohort."
+        return "This patient's risk is low."
     if cause is None:
-        return "There is no clear root cause for this patient."
-    weakened = answer.reruns_dispute or answer.assumptions_fail
-    if not answer.affected:
-        if answer.firm and not weakened and not answer.cause_doubted:
-            return f"What raises this patient's risk most is {named(cause)}."
-        return f"No firm answer, but what may raise this patient's risk most is {named(cause)}."
-    if not answer.firm:
-        return f"No firm answer, but one possible cause is {named(cause)}."
-    if weakened:
-        return f"No firm answer, but one possible root cause is {named(cause)}."
-    if answer.cause_doubted:
-        return f"A possible root cause is {named(cause)}."
-    if answer.continuous:
-        return f"The root cause that raises {answer.outcome_name} most is {named(cause)}."
-    return f"The most likely root cause is {named(cause)}."
+        beyond = background_words(answer)
+        return f"Nothing stands out {f'beyond {beyond}' if beyond else 'for this patient'}."
+    subject = isolate(capitalised(cause.label))
+    if not cause.members:
+        if cause.measured == "no":
+            subject = f"Absence of {isolate(in_sentence(cause.label))}"
+        value = "" if cause.measured in ("yes", "no") else f": {isolate(cause.reading)}"
+        return f"{subject} stands out{value}{' (imputed)' * cause.imputed}."
+    values = [_finding(each) for each in cause.members[:members]]
+    if cause.titled:
+        return f"{subject} stands out{': ' * bool(values)}{', '.join(values)}."
+    values = values or [isolate(cause.members[0].label)]
+    if more := len(cause.members) - len(values):
+        values.append(f"{more} more")
+    together = listed(values, len(values))
+    return f"{capitalised(together)} stand out together."
+
+
+def opening(answer: PatientAnswer, most_words: int) -> tuple[str, str]:
+    """The headline and the totals, as full as they can be in so many words."""
+    forms = [
+        (headline(answer, members), totals(answer, brevity))
+        for members, brevity in ((3, 0), (2, 0), (2, 1), (1, 0), (1, 1), (1, 2), (0, 2), (0, 3))
+    ]
+    if fitting := [form for form in forms if word_count(*form) <= most_words]:
+        return fitting[0]
+    # Only a name as long as a question comes this far. The chart and the record give it again.
+    words, levels = forms[-1][0].split(), forms[-1][1]
+    room = max(most_words - word_count(levels), 6)
+    if len(words) > room:
+        words = [*words[: room - 5], words[room - 5] + "…", *words[-4:]]
+    return " ".join(words), levels
+
+
+def verdict(answer: PatientAnswer) -> str:
+    return f"Cause: {answer.verdict}" + " (provisional)" * answer.provisional
 
 
 def details(answer: PatientAnswer) -> list[str]:
     """The sentences that follow the headline."""
-    sentences = [totals(answer)]
+    return [totals(answer), *reasons(answer), *filter(None, [why_typical_differs(answer)])]
+
+
+def reasons(answer: PatientAnswer) -> list[str]:
+    """Why the verdict is what it is."""
     if not answer.predictive:
-        return sentences
+        return ["No cause can be named from measurements that do not predict the outcome."]
     if answer.low_risk:
-        return [*sentences, *_despite_low_risk(answer)]
-    sentences += [*_about_cause(answer), *_about_reruns(answer), *_about_others(answer)]
-    if answer.shared > max(answer.clear_size, abs(answer.parts[0].value)):
+        little = ["The measurements account for little of what happened."]
+        return [
+            "No cause is named for a risk that is low, and below the cohort's typical one.",
+            *little * (answer.diagnosis == 1),
+        ]
+    sentences = [*_about_cause(answer), *_about_reruns(answer), *_about_others(answer)]
+    if answer.shared > max([answer.clear_size, *(abs(part.value) for part in answer.beyond)]):
         sentences.append("The largest part is shared among linked variables.")
-    if answer.diagnosis == 1 and not answer.continuous and answer.total < answer.baseline:
-        sentences.append(_unexplained(answer))
+    if answer.cause is not None and answer.total < answer.start:
+        sentences.append("Other values more than offset it.")
+    if answer.cause is not None and answer.diagnosis == 0 and not answer.continuous:
+        sentences.append(f"It is a cause of risk only: this patient {answer.outcome.has_not}.")
     return sentences
-
-
-def totals(answer: PatientAnswer) -> str:
-    lead = f"Predicted {answer.outcome_name}" if answer.continuous else "Risk"
-    lead += answer.scale.by and f"{answer.scale.by}:"
-    typical = f"typical patient {answer.level(answer.baseline)}"
-    return f"{lead} {answer.level(answer.total)}, {typical}, in this cohort."
 
 
 def cautions(answer: PatientAnswer) -> list[str]:
     """What about this patient's own values weakens the answer."""
-    outside = [part.name for part in answer.contributions if part.out_of_range]
-    imputed = [part.name for part in answer.contributions if part.imputed]
+    outside = [part.label for part in answer.contributions if part.out_of_range]
+    imputed = [part.label for part in answer.contributions if part.imputed]
     sentences = []
     if outside:
         sentences.append(
@@ -90,49 +122,38 @@ def cautions(answer: PatientAnswer) -> list[str]:
 
 def status(answer: PatientAnswer) -> str:
     """What the table records for this patient."""
-    patient, binary = f"Patient {isolate(answer.patient_id)}", answer.scale.outcome == "binary"
+    patient, outcome = f"Patient {isolate(answer.patient_id)}", answer.outcome
     if answer.diagnosis is None:
-        return f"{patient} has no recorded {'diagnosis' if binary else 'outcome'}."
+        return f"{patient} has no recorded outcome."
     if answer.continuous:
-        return f"{patient} has {answer.outcome_name} = {number(answer.diagnosis)}."
-    if not binary:
-        fate = "had the event" if answer.diagnosis else "was last seen without the event"
-        when = (
-            ", at an unknown time"
-            if answer.time is None
-            else f" at {answer.scale.time(answer.time)}"
-        )
-        return f"{patient} {fate}{when}."
-    return f"{patient} {'has' if answer.diagnosis else 'does not have'} the diagnosis."
-
-
-def about_totals(answer: PatientAnswer) -> str:
-    """How to take the two totals."""
-    words = answer.scale.words
-    typical = f"The typical patient stands for the cohort's average {words.scale}."
-    return f"{words.about_risks} {typical}".lstrip()
+        return f"{patient} has a recorded {outcome.noun} of {number(answer.diagnosis)}."
+    when = ""
+    if answer.scale.outcome == "survival":
+        time = "an unknown time" if answer.time is None else answer.scale.time(answer.time)
+        when = f", at {time}"
+    return f"{patient} {outcome.has if answer.diagnosis else outcome.has_not}{when}."
 
 
 def about_numbers(answer: PatientAnswer) -> str:
-    """How to take the totals and, once there are reruns, their agreement."""
-    if answer.cause_frequency is None or answer.cause is None:
-        return about_totals(answer)
+    """What the reruns' agreement is worth. Empty without them, or without a cause."""
+    if answer.cause_frequency is None or answer.cause is None or answer.verdict == "none":
+        return ""
     check = f"That was not checked for this {'group' if answer.cause.members else 'variable'}."
     if answer.doubt is not None and answer.cause_is_root_cause:
         check = f"The estimated chance of one behind this variable is {risk(answer.doubt)}."
     return (
-        f"{about_totals(answer)} Reruns repeat the analysis on parts of the cohort. All of them "
-        f"can miss the same weak hidden cause, so their agreement is not proof. {check}"
+        "Reruns repeat the analysis on parts of the cohort. All of them can miss the same weak "
+        f"hidden cause, so their agreement is not proof. {check}"
     )
 
 
 def role(answer: PatientAnswer, part: Contribution) -> str:
     """What one bar may be called. Only a settled value that raises risk is a root cause."""
     if part.background:
-        return "background" if part.causal else f"background, linked to {listed(part.linked_to, 2)}"
+        return "background" if part.causal else f"background, linked to {_links(answer, part)}"
     if not answer.is_settled(part):
         if part.linked_to:
-            return f"predictive only: linked to {listed(part.linked_to, 2)}"
+            return f"predictive only: linked to {_links(answer, part)}"
         why = "it depends on other links" if part.causal else "its members are linked"
         return f"predictive only: {why}"
     if not answer.predictive:
@@ -142,118 +163,80 @@ def role(answer: PatientAnswer, part: Contribution) -> str:
     if part.value > 0 and answer.affected:
         return "root cause"
     verb = "raises" if part.value > 0 else "lowers"
-    return f"causal, {verb} {answer.outcome_name if answer.continuous else 'risk'}"
+    return f"causal, {verb} {answer.outcome.noun if answer.continuous else 'risk'}"
 
 
 def named(part: Contribution) -> str:
     """A variable with the patient's value, or a group with its members'."""
     if not part.members:
-        return f"{isolate(part.name)} = {isolate(part.measured)}" + " (imputed)" * part.imputed
-    members = listed([named(member) for member in part.members], _MEMBERS_NAMED)
-    return f"{isolate(part.name)} ({members})" if part.titled else f"the group of {members}"
+        return f"{isolate(part.label)}{joint(part)}{isolate(part.reading)}" + (
+            " (imputed)" * part.imputed
+        )
+    members = listed([named(member) for member in part.members], _MEMBERS_NAMED + 1)
+    return f"{isolate(part.label)} ({members})" if part.titled else f"the group of {members}"
 
 
-def group_lines(answer: PatientAnswer) -> list[str]:
-    """The members of each group that matters to this patient, with their values."""
-    return [
-        f"{isolate(part.name)}: " * part.titled + listed(list(map(named, part.members)), 12)
-        for part in answer.parts
-        if part.members and abs(part.value) > answer.clear_size
-    ]
+def joint(part: Contribution) -> str:
+    """What stands between a label and its value: 'BMI 41', but 'diet: vegan' and 'CD4: 350'."""
+    is_number = part.measured[-1:].isdigit() and not part.coded
+    return " " if is_number and not part.label[-1:].isdigit() else ": "
 
 
-def comparison_sentence(first: PatientAnswer, second: PatientAnswer) -> str:
-    """How two patients' answers differ."""
-    each = (f"{a.level(a.total)} for patient {isolate(a.patient_id)}" for a in (first, second))
-    by = first.scale.by and f"{first.scale.by}:"
-    levels = f"{'Predicted' if first.continuous else 'Risk'}{by} {', '.join(each)}."
-    if not first.predictive:
-        return levels
-    one, other = (_leading(answer) for answer in (first, second))
-    rooted = all(a.cause is None or (a.firm and a.affected) for a in (first, second))
-    noun = "root cause" if rooted else "influence"
-    if one == other:
-        lead = f"Both have the same top {noun}, {one}" if one else "Neither has a clear root cause"
-        return f"{lead}. {levels}"
-    if one is None or other is None:
-        patient = isolate((first if one else second).patient_id)
-        return f"Only patient {patient} has a clear {noun}, {one or other}. {levels}"
-    return f"Top {noun}: {one} against {other}. {levels}"
+def _finding(part: Contribution) -> str:
+    """A member of a group, as a clinician would list it: 'glucose 368 mg/dL', 'no diabetes'."""
+    label = isolate(in_sentence(part.label))
+    said = {"yes": label, "no": f"no {label}"}.get(
+        part.measured, f"{label} {isolate(part.reading)}"
+    )
+    return said + " (imputed)" * part.imputed
 
 
-def contrast_sentence(answer: PatientAnswer, ordinary: dict[str, float]) -> str:
-    """What ordinary Shapley values would have pointed at instead."""
-    name = max(ordinary, key=ordinary.__getitem__)
-    if not answer.predictive or ordinary[name] <= answer.clear_size:
-        return "Ordinary Shapley values single out no measurement for this patient."
-    if answer.cause is None:
-        return f"Ordinary Shapley values point at {name}, but cannot tell a cause from a symptom."
-    if any(part.name == name for part in answer.cause.variables):
-        return f"Here both point at {name}{', or its group' * bool(answer.cause.members)}."
-    return f"Ordinary Shapley values point at {name}. This analysis points at {_leading(answer)}."
-
-
-def _leading(answer: PatientAnswer) -> str | None:
-    if answer.cause is None:
-        return None
-    return isolate(answer.cause.name) + " (possible)" * (not answer.firm)
-
-
-def _target(answer: PatientAnswer) -> str:
-    return answer.outcome_name if answer.continuous else f"the {answer.scale.words.target}"
-
-
-def _unexplained(answer: PatientAnswer) -> str:
-    return f"The measurements account for little of this {answer.scale.words.target}."
-
-
-def _despite_low_risk(answer: PatientAnswer) -> list[str]:
-    if answer.cause is None or not (answer.firm or answer.diagnosis == 1):
-        return []
-    verb = "raises" if answer.firm else "may raise"
-    return [f"What {verb} it most is {named(answer.cause)}."]
+def _links(answer: PatientAnswer, part: Contribution) -> str:
+    labels = {each.name: each.label for each in answer.contributions}
+    return listed([labels.get(name, name) for name in part.linked_to], 2)
 
 
 def _about_cause(answer: PatientAnswer) -> Iterator[str]:
     cause = answer.cause
     if cause is None:
+        yield "No measurement adds enough to be named."
         return
+    if answer.firm:
+        yield "It adds the most, under all or most readings of the links that the data leave open."
+    elif cause.linked_to:
+        yield f"It may be only a marker, as it is linked to {_links(answer, cause)}."
+    else:
+        yield "Whether it leads depends on open links, or on effects whose size is uncertain."
     if cause.members:
         yield "The data cannot tell which member it is, or if a hidden cause lies behind them."
-    if not answer.firm and cause.linked_to:
-        yield f"It may be only a marker, as it is linked to {listed(cause.linked_to, 2)}."
-    elif not answer.firm:
-        yield "Whether it leads depends on links that the data leave open."
+    if answer.assumptions_fail:
+        yield "An assumption check failed, so no answer is firm."
 
 
 def _about_reruns(answer: PatientAnswer) -> Iterator[str]:
     if answer.cause is None:
         if answer.reruns_dispute:
-            yield "Some reruns do name a cause, so this is not firm."
+            yield "Some reruns do name a cause."
     elif answer.cause_frequency is not None:
         only = "only " * answer.reruns_dispute
-        lead = "Top root cause" if answer.firm and answer.affected else "It comes top"
-        yield f"{lead} in {only}{percent(answer.cause_frequency)} of reruns."
+        yield f"It comes top in {only}{percent(answer.cause_frequency)} of reruns."
+    elif answer.provisional:
+        yield "Reruns on parts of the cohort have yet to confirm it."
     if answer.cause_doubted:
-        yield doubt_sentence(answer.traced_to)
+        yield doubt_sentence(answer.traced_to and answer.contribution(answer.traced_to).label)
 
 
 def _about_others(answer: PatientAnswer) -> Iterator[str]:
-    """The next cause, where it rivals the answer or is surer, and weightier background."""
-    top = 0.0 if answer.cause is None else answer.cause.value
-    raising = [
-        part for part in answer.parts if part.value > answer.clear_size and part is not answer.cause
+    """The next cause, where it rivals the answer or is surer."""
+    cause = answer.cause
+    rivals = [
+        part for part in answer.beyond if part.value > answer.clear_size and part is not cause
     ]
-    rivals = [part for part in raising if not part.background]
-    if rivals and rivals[0].value > top and not answer.is_settled(rivals[0]):
+    if cause is None or not rivals:
+        return
+    if rivals[0].value > cause.value and not answer.is_settled(rivals[0]):
         yield f"The strongest signal, {named(rivals[0])}, is {role(answer, rivals[0])}."
-    elif answer.cause and rivals and rivals[0].value > _CLOSE_SECOND * top:
+    elif rivals[0].value > _CLOSE_SECOND * cause.value:
         yield f"Close behind is {named(rivals[0])}."
-    elif (
-        answer.cause
-        and not answer.firm
-        and (surer := next(filter(answer.is_settled, rivals), None))
-    ):
+    elif not answer.firm and (surer := next(filter(answer.is_settled, rivals), None)):
         yield f"A smaller but surer effect comes from {named(surer)}."
-    if weightier := [named(part) for part in raising if part.background and part.value > top]:
-        yield f"Background adds {'more' if answer.cause else 'most'}: {listed(weightier)}."

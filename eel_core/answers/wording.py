@@ -60,6 +60,15 @@ def in_sentence(name: str) -> str:
     return name[0].lower() + name[1:] if is_word else name
 
 
+def capitalised(text: str) -> str:
+    """Text to open a sentence or a label with. 'pH' and 'eGFR' stay as they are."""
+    return text[:1].upper() + text[1:] if text.partition(" ")[0].islower() else text
+
+
+def word_count(*texts: str) -> int:
+    return sum(len(text.split()) for text in texts)
+
+
 def without_units(names: Sequence[str]) -> list[str]:
     """Names less the brackets that end them, unless those are what tells them apart."""
     bare = [_UNITS.sub("", name) for name in names]

@@ -3,7 +3,7 @@
 import base64
 import hashlib
 from datetime import date
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import plotly.graph_objects as go
@@ -15,15 +15,23 @@ from plotly.offline import get_plotlyjs
 from eel_core import answers
 from eel_core.analysis import Analysis
 from eel_core.answers import wording
-from eel_core.answers.cohort import cohort_details, cohort_headline, importance_headline
+from eel_core.answers.cohort import HANDFUL, part_label
+from eel_core.answers.cohort_sentences import cohort_details, cohort_headline, importance_headline
+from eel_core.answers.kinds import ABOUT_KINDS, portrait
+from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway, surprises
+from eel_core.answers.record import left_out, left_out_sentence, record, truth_sentence
 from eel_core.answers.root_causes import is_continuous
-from eel_core.answers.sentences import ABOUT_BARS, about_numbers, group_lines, status
+from eel_core.answers.sentences import ABOUT_BARS, about_numbers, reasons, status, verdict
+from eel_core.answers.starting_point import about_totals, totals, why_typical_differs
 from eel_core.answers.trust import sweep_sentence
+from eel_core.answers.what_if import suggestion
 from eel_core.errors import InputError
+from eel_core.examples import known_truth
 from eel_core.explanation import Explanation
 from eel_core.export import account, tables
-from eel_core.figures.cohort import importance, root_cause_counts
+from eel_core.figures.cohort import charted_kinds, importance, root_cause_counts
 from eel_core.figures.graph import dependence_graph
+from eel_core.figures.pathway import pathway_figure
 from eel_core.figures.patient import patient_bars
 from eel_core.figures.theme import CONFIG
 from eel_core.figures.trust import check_picture
@@ -32,6 +40,7 @@ from eel_core.trust import AlphaSweep
 from eel_core.version import VERSION
 
 _MOST_LINKS = 30
+_CHARTS_ON_A_PAGE = 860  # pixels: with more, one sheet would be too small to read
 
 
 def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str) -> str:
@@ -39,27 +48,48 @@ def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str
     if patient_id not in explanation.values.index:
         raise InputError(f"No patient has the id {patient_id!r}.")
     answer = answers.read_patient(analysis, explanation, patient_id)
+    known = known_truth(analysis) if explanation is analysis.explanation else None
+    truth = None if known is None else known.loc[patient_id].to_dict()
+    bars = patient_bars(answer, opened=True, truth=truth)
+    pathway = read_pathway(analysis, explanation, answer)
+    route = pathway_figure(pathway, width=760) if pathway.boxes else None
+    if route is not None and bars.layout.height + route.layout.height > _CHARTS_ON_A_PAGE:
+        route = None
     return _render(
         "patient.html",
         analysis,
         patient_id=patient_id,
         headline=answers.headline(answer),
-        details=[status(answer), *answers.details(answer)],
+        verdict=verdict(answer),
+        totals=totals(answer),
+        status=status(answer),
+        reasons=reasons(answer),
         cautions=answers.cautions(answer),
-        about_numbers=about_numbers(answer),
+        notes=[why_typical_differs(answer), about_totals(answer), about_numbers(answer)],
         about_bars=ABOUT_BARS,
-        groups=group_lines(answer),
-        bars=patient_bars(answer),
+        bars=bars,
+        truth=truth and truth_sentence(answer, truth),
+        beside=[
+            suggestion(analysis, explanation, patient_id),
+            *surprises(analysis, explanation, patient_id),
+        ],
+        route=route,
+        pathway=[pathway_sentence(pathway), *pathway_notes(pathway)] if route else [],
+        record=record(analysis, answer).to_numpy().tolist(),
+        left_out=left_out(analysis),
     )
 
 
 def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
     """The cohort's root causes, graph, checks and methods. It holds no patient's id or values."""
     headline, details, counts, summary = importance_headline(analysis), "", None, None
+    portraits = []
     if analysis.explanation is not None:
         summary = answers.summarise_cohort(analysis)
         headline, details = cohort_headline(summary), cohort_details(summary)
         counts = root_cause_counts(summary)
+        # What is typical of a handful would give their own values away.
+        portraits = [portrait(analysis, k) for k in charted_kinds(summary) if k.size >= HANDFUL]
     variables = tables.variable_table(analysis).sort_values("importance", ascending=False)
     links = tables.link_table(analysis).sort_values("strength", ascending=False)
     checks = analysis.diagnostics.checks if analysis.diagnostics else ()
@@ -70,6 +100,12 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
         details=details,
         counts=counts,
         summary=summary,
+        portraits=portraits,
+        about_kinds=ABOUT_KINDS,
+        handful=HANDFUL,
+        sources=account.sources(analysis),
+        left_out=left_out_sentence(analysis),
+        label=partial(part_label, analysis),
         importance=importance(analysis),
         graph=dependence_graph(analysis),
         graph_sentence=answers.graph_sentence(analysis.model),

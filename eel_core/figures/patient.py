@@ -7,52 +7,81 @@ import plotly.graph_objects as go
 
 from eel_core import text
 from eel_core.answers.patient import Contribution, PatientAnswer
-from eel_core.answers.sentences import role
-from eel_core.answers.wording import shortened, without_units
-from eel_core.figures import rows
+from eel_core.answers.starting_point import typical_patient
+from eel_core.figures import patient_rows, rows
+from eel_core.figures.patient_rows import LARGEST as LARGEST
+from eel_core.figures.patient_rows import closing_rows, largest, plain_bar
 from eel_core.figures.rows import Bar, Kind
 from eel_core.figures.theme import palette
-from eel_core.phrases import counted
 
-LARGEST = 10
-_WIDE = 900
-_GROUP_LABEL = 60
-_MEMBERS_IN_HOVER = 8
-_VISIBLE_SPAN = 0.1  # of the size that a cause must exceed
-_SHARED = "Shared by linked variables"
-_SHARED_HOVER = "The part that belongs to linked variables together, and to none alone."
+_WIDE, _NARROW = 900, 530
+_LINE, _NARROW_LINE = 46, 19  # characters of a label
+_LETTER_WIDTH = 6.8
+_MOST_MEMBERS = 12
 
 
-def patient_bars(answer: PatientAnswer, dark: bool = False, width: int = 760) -> go.Figure:
-    """The largest ten variables or groups, then the rest as one bar, then the shared remainder.
+def patient_bars(
+    answer: PatientAnswer,
+    dark: bool = False,
+    width: int = 760,
+    opened: bool = False,
+    truth: Mapping[str, float] | None = None,
+) -> go.Figure:
+    """The largest ten parts beyond background, then the rest, then the shared remainder.
 
-    Notes beside the bars are chosen to fit a chart at least `width` pixels wide.
+    It fits a chart at least `width` pixels wide. If `opened`, each group's members follow it.
+    `truth` is a simulated patient's true values. A bar's `customdata` says if it is a group's.
     """
-    shown = _largest(answer)
-    bars, labels = _bars(answer, shown), _labels(answer, shown)
-    low, high = _range(answer, bars, 0.16)
-    figure = go.Figure(layout={"xaxis": _axis(answer, [low, max(high, -low)])})
-    rows.add_bars(figure, bars, dark)
-    rows.add_notes(figure, bars, width - rows.CHARACTER_WIDTH * max(map(len, labels)), dark)
-    rows.finish(figure, labels, dark)
-    # In a narrow chart the legend takes up to three lines.
-    return figure.update_layout(height=figure.layout.height + 36 * (width < _WIDE))
+    narrow, shown = width < _NARROW, largest(answer)
+    line = _NARROW_LINE if narrow else _LINE
+    drawn: list[tuple[Contribution | None, str, Bar]] = []
+    for part in shown:
+        label = patient_rows.label(answer, part, 2 * line - 6 if narrow else line)
+        drawn.append((part, label, patient_rows.bar(answer, part)))
+        if opened:
+            drawn += _members(answer, part, 2 * line - 8 if narrow else line)
+    drawn += [(None, *row) for row in closing_rows(answer, shown)]
+    parts, bars = [each[0] for each in drawn], [each[2] for each in drawn]
+    lines = [patient_rows.wrapped(each[1], line if narrow else 2 * line) for each in drawn]
+    labels = ["<br>".join(map(text.plotly, each)) for each in lines]
+    if answer.verdict != "none":
+        row = parts.index(answer.cause)
+        labels[row] = f"<b>{labels[row]}</b>"
+
+    pixels = width - 24 - _LETTER_WIDTH * max(len(each) for row in lines for each in row)
+    true = {} if truth is None else _true_values(parts, truth)
+    # The text stands beyond the mark of the truth, as it does beyond an interval.
+    extents = [replace(bar, reach=true.get(row)) for row, bar in enumerate(bars)]
+    extent = rows.fitted_range(extents, pixels, least=6 * answer.clear_size)
+    figure = go.Figure(layout={"xaxis": {"range": extent, "title": _axis_title(answer, narrow)}})
+    rows.add_bars(figure, extents, dark)
+    for trace in figure.select_traces({"type": "bar"}):
+        trace.customdata = [int(bool(getattr(parts[row], "members", ()))) for row in trace.y]
+    if true:
+        _add_truth(figure, answer, true, dark)
+    if not narrow:
+        rows.add_notes(figure, extents, pixels, dark)
+    rows.finish(figure, labels, dark, pitch=max(28, 18 * max(map(len, lines)) + 2))
+    if narrow:
+        return _for_a_phone(figure)
+    return figure.update_layout(height=figure.layout.height + 18 * (width < _WIDE))
 
 
 def waterfall(answer: PatientAnswer, dark: bool = False) -> go.Figure:
-    """The same bars laid end to end, from the typical patient to this one."""
-    colours, shown = palette(dark), _largest(answer)
-    steps, reached = [], answer.baseline
+    """The same bars laid end to end, from the starting point to this patient."""
+    colours, shown = palette(dark), largest(answer)
+    steps, reached = [], answer.start
     for bar in _bars(answer, shown):
         steps.append(replace(bar, start=reached, low=None, high=None, explanations=None))
         reached += bar.value
-    first, last = (Bar(0, Kind.REST, "", "", start=at) for at in (answer.baseline, answer.total))
+    first, last = (Bar(0, Kind.REST, "", "", start=at) for at in (answer.start, answer.total))
     bars = [first, *steps, last]
 
     scale = answer.scale
-    title = rows.name(answer.outcome_name) if answer.continuous else scale.words.axis
+    title = rows.name(answer.outcome.noun) if answer.continuous else scale.words.axis
     title += scale.by and f", with the risk {rows.name(scale.by.strip(), 40)}"
-    axis = {"title": title, "range": _range(answer, bars, 0.2), "zeroline": False}
+    extent = rows.padded_range(bars, 0.2, 6 * answer.clear_size)
+    axis = {"title": title, "range": extent, "zeroline": False}
     figure = go.Figure(layout={"xaxis": axis})
     figure.add_scatter(
         x=[x for bar in bars[1:] for x in (bar.start, bar.start, None)],
@@ -74,45 +103,57 @@ def waterfall(answer: PatientAnswer, dark: bool = False) -> go.Figure:
         hoverinfo="skip",
         showlegend=False,
     )
-    labels = ["<b>Typical patient</b>", *_labels(answer, shown), "<b>This patient</b>"]
+    labels = [patient_rows.label(answer, part, _LINE) for part in shown]
+    labels += [label for label, _ in closing_rows(answer, shown)]
+    typical = text.plotly(f"Typical {typical_patient(answer)}")
+    labels = [f"<b>{typical}</b>", *map(text.plotly, labels), "<b>This patient</b>"]
     return rows.finish(figure, labels, dark, pitch=26)
 
 
 def beside_ordinary(
-    answer: PatientAnswer, ordinary: Mapping[str, float], dark: bool = False
+    answer: PatientAnswer, ordinary: Mapping[str, float], dark: bool = False, width: int = _WIDE
 ) -> go.Figure:
-    """Root causes on the left, ordinary Shapley values of the measurements on the right."""
+    """Root causes on the left, ordinary Shapley values on the right. Background comes last."""
     summed = {
         part.name: sum(ordinary[each.name] for each in part.variables) for part in answer.parts
     }
-    shown = _largest(answer, summed)
+    shown = [*largest(answer, summed), *answer.background]
     usual = [
-        _plain_bar(answer, summed[part.name], Kind.ORDINARY, text.plotly(part.name))
+        plain_bar(answer, summed[part.name], text.plotly(part.label), Kind.ORDINARY)
         for part in shown
     ]
     if len(shown) < len(summed):
         rest = sum(summed.values()) - sum(bar.value for bar in usual)
-        usual.append(_plain_bar(answer, rest, Kind.REST, "All other measurements together"))
-    titles = ("Where it began" if answer.firm else "This analysis", "Ordinary Shapley values")
-    labels = _labels(answer, shown)
-    return _two_panels(answer, (_bars(answer, shown), usual), titles, labels, dark)
+        usual.append(plain_bar(answer, rest, "All other measurements together"))
+    labels = [patient_rows.label(answer, part, _LINE) for part in shown]
+    if width < _NARROW:
+        labels = [patient_rows.name(answer, part, _NARROW_LINE) for part in shown]
+    labels += [label for label, _ in closing_rows(answer, shown)]
+    panels = _bars(answer, shown), usual
+    return _two_panels(answer, panels, ("This analysis", "Ordinary"), labels, dark, width)
 
 
-def beside_patient(first: PatientAnswer, second: PatientAnswer, dark: bool = False) -> go.Figure:
-    """Two patients on the same rows and the same scale."""
-    shown = _largest(first, {part.name: part.value for part in second.parts})
+def beside_patient(
+    first: PatientAnswer, second: PatientAnswer, dark: bool = False, width: int = _WIDE
+) -> go.Figure:
+    """Two patients on the same rows and the same scale. Background comes last."""
+    shown = [*largest(first, {part.name: part.value for part in second.parts}), *first.background]
     twins = [second.contribution(part.name) for part in shown]
-    labels = [
-        rows.name(one.name, 26, first.variables)
-        + text.plotly(f" = {_measured(one)} vs {_measured(other)}")
-        if not one.members
-        else _group_name(first, one)
-        for one, other in zip(shown, twins, strict=True)
-    ]
-    shared = _shares(first) or _shares(second)
-    titles = [f"Patient {rows.name(answer.patient_id, 16)}" for answer in (first, second)]
+    labels = []
+    for one, other in zip(shown, twins, strict=True):
+        if width < _NARROW:
+            labels.append(patient_rows.name(first, one, _NARROW_LINE))
+        elif one.members:
+            labels.append(patient_rows.label(first, one, _LINE))
+        else:
+            values = patient_rows.reading(replace(one, unit="")), patient_rows.reading(other)
+            labels.append(f"{patient_rows.name(first, one, 26)}: {' vs '.join(values)}")
+    shared = patient_rows.shares(first) or patient_rows.shares(second)
+    labels += [label for label, _ in closing_rows(first, shown, shared)]
+    lead = "Patient " * (width >= _NARROW)
+    titles = [f"{lead}{rows.name(answer.patient_id, 14)}" for answer in (first, second)]
     panels = (_bars(first, shown, shared), _bars(second, twins, shared))
-    return _two_panels(first, panels, titles, labels + _closing_labels(first, shown, shared), dark)
+    return _two_panels(first, panels, titles, labels, dark, width)
 
 
 def _two_panels(
@@ -121,9 +162,16 @@ def _two_panels(
     titles: Sequence[str],
     labels: list[str],
     dark: bool,
+    width: int,
 ) -> go.Figure:
-    extent = _range(answer, [*panels[0], *panels[1]], 0.3)
-    unit = rows.name(answer.outcome_name, 16) if answer.continuous else answer.scale.words.scale
+    narrow = width < _NARROW
+    lines = [patient_rows.wrapped(each, 13 if narrow else 2 * _LINE) for each in labels]
+    pixels = 0.48 * (width - 24 - _LETTER_WIDTH * max(len(each) for row in lines for each in row))
+    if narrow:
+        # Two panels leave no room for numbers, which a touch on a bar still gives.
+        panels = tuple([replace(bar, text="") for bar in each] for each in panels)  # type: ignore[assignment]
+    extent = rows.fitted_range([*panels[0], *panels[1]], max(pixels, 80), 6 * answer.clear_size)
+    unit = rows.name(answer.outcome.noun, 16) if answer.continuous else answer.scale.words.scale
     figure = go.Figure()
     for suffix, domain, bars, title in zip(
         ("", "2"), ([0, 0.48], [0.52, 1]), panels, titles, strict=True
@@ -140,7 +188,10 @@ def _two_panels(
             yanchor="bottom",
             showarrow=False,
         )
-    rows.finish(figure, labels, dark, pitch=26)
+    labels = ["<br>".join(map(text.plotly, each)) for each in lines]
+    rows.finish(figure, labels, dark, pitch=max(26, 17 * max(map(len, lines))))
+    if narrow:
+        return _for_a_phone(figure, above=24)
     return figure.update_layout(
         legend={"yref": "container", "y": 1, "yanchor": "top"},
         margin={"t": 72},  # at tablet width the legend takes two lines above the titles
@@ -148,126 +199,63 @@ def _two_panels(
     )
 
 
-def _largest(answer: PatientAnswer, other: Mapping[str, float] | None = None) -> list[Contribution]:
-    """The parts with a row of their own. The cause that the sentence names has one."""
+def _for_a_phone(figure: go.Figure, above: int = 0) -> go.Figure:
+    """The legend gets the whole width, two entries a line, and the save buttons a line below."""
+    entries = sum(trace.showlegend is not False for trace in figure.data)
+    top = 14 + above + 20 * -(-entries // 2)
+    legend = {"xref": "container", "x": 0, "xanchor": "left", "font": {"size": 12}}
+    return figure.update_layout(
+        legend=legend | {"yref": "container", "y": 1, "yanchor": "top"},
+        margin={"t": top, "b": 84},
+        height=figure.layout.height + top,
+    )
 
-    def claim(part: Contribution) -> tuple[bool, float]:
-        return part is answer.cause, max(abs(part.value), abs(other[part.name]) if other else 0)
 
-    chosen = sorted(answer.parts, key=claim, reverse=True)[:LARGEST]
-    return [part for part in answer.parts if part in chosen]
+def _members(
+    answer: PatientAnswer, group: Contribution, width: int
+) -> list[tuple[Contribution | None, str, Bar]]:
+    members: list[tuple[Contribution | None, str, Bar]] = [
+        (each, patient_rows.label(answer, each, width), patient_rows.bar(answer, each))
+        for each in group.members[:_MOST_MEMBERS]
+    ]
+    if rest := group.members[_MOST_MEMBERS:]:
+        bar = plain_bar(answer, sum(each.value for each in rest), "The group's other members")
+        members.append((None, f"{len(rest)} more", bar))
+    return [(part, f"↳ {label}", replace(bar, member=True)) for part, label, bar in members]
+
+
+def _true_values(
+    parts: Sequence[Contribution | None], truth: Mapping[str, float]
+) -> dict[int, float]:
+    return {
+        row: sum(truth[each.name] for each in part.variables)
+        for row, part in enumerate(parts)
+        if part is not None
+    }
+
+
+def _add_truth(
+    figure: go.Figure, answer: PatientAnswer, true: Mapping[int, float], dark: bool
+) -> None:
+    colours = palette(dark)
+    figure.add_scatter(
+        x=list(true.values()),
+        y=list(true),
+        mode="markers",
+        marker={"symbol": "diamond-open", "size": 9, "color": colours.text, "line": {"width": 1.5}},
+        name="Simulated truth",
+        hovertext=[f"Simulated truth: {answer.signed(value)}" for value in true.values()],
+        hoverinfo="text",
+    )
 
 
 def _bars(answer: PatientAnswer, shown: Sequence[Contribution], shared: bool = False) -> list[Bar]:
-    bars = [_bar(answer, part) for part in shown]
-    if rest := [part.value for part in answer.parts if part not in shown]:
-        bars.append(_plain_bar(answer, sum(rest), Kind.REST, "All other variables together"))
-    if shared or _shares(answer):
-        bars.append(_plain_bar(answer, answer.shared, Kind.REST, _SHARED_HOVER))
-    return bars
+    bars = [patient_rows.bar(answer, part) for part in shown]
+    return bars + [bar for _, bar in closing_rows(answer, shown, shared)]
 
 
-def _bar(answer: PatientAnswer, part: Contribution) -> Bar:
-    size, span = answer.signed(part.value), part.span
-    if span and span[1] - span[0] <= _VISIBLE_SPAN * answer.clear_size:
-        span = None
-    lines = [*_identity(part), role(answer, part), size]
-    if part.low is not None and part.high is not None:
-        lines[-1] += f" (90% interval {answer.signed(part.low)} to {answer.signed(part.high)})"
-    if span:
-        lines.append(f"{' to '.join(map(answer.signed, span))} over the open links")
-    hover = "<br>".join(rows.name(line, 120) for line in lines)
-    kind, notes = _kind(answer, part), _notes(answer, part)
-    return Bar(part.value, kind, size, hover, part.low, part.high, notes=notes, explanations=span)
-
-
-def _kind(answer: PatientAnswer, part: Contribution) -> Kind:
-    if part.background:
-        return Kind.BACKGROUND if part.causal else Kind.LINKED_BACKGROUND
-    if not answer.is_settled(part):
-        return Kind.PREDICTIVE
-    if not answer.predictive:
-        return Kind.UNLINKED
-    return Kind.RAISES if part.value > 0 else Kind.LOWERS
-
-
-def _identity(part: Contribution) -> list[str]:
-    lines = [f"{each.name} = {_measured(each)}" for each in part.variables[:_MEMBERS_IN_HOVER]]
-    if more := len(part.variables) - len(lines):
-        lines.append(f"and {more} more")
-    return [f"Group: {part.name}", *lines] if part.titled else lines
-
-
-def _plain_bar(answer: PatientAnswer, value: float, kind: Kind, about: str) -> Bar:
-    size = answer.signed(value)
-    return Bar(value, kind, size, f"{about}<br>{size}")
-
-
-def _labels(answer: PatientAnswer, shown: Sequence[Contribution]) -> list[str]:
-    labels = []
-    for part in shown:
-        label = _label(answer, part)
-        labels.append(f"<b>{label}</b>" if part is answer.cause else label)
-    return labels + _closing_labels(answer, shown, _shares(answer))
-
-
-def _label(answer: PatientAnswer, part: Contribution) -> str:
-    """A variable with its value. A group has as many of its members' as there is room for."""
-    if not part.members:
-        return f"{rows.name(part.name, among=answer.variables)} = {text.plotly(_measured(part))}"
-    if part.titled:
-        return _group_name(answer, part)
-    names = without_units([each.name for each in part.members])
-    members = [
-        f"{name} = {_measured(each)}" for name, each in zip(names, part.members, strict=True)
-    ]
-    return text.plotly(rows.members(members, _GROUP_LABEL, ", "))
-
-
-def _group_name(answer: PatientAnswer, group: Contribution) -> str:
-    if not group.titled:
-        names = without_units([each.name for each in group.members])
-        return text.plotly(rows.members(names, _GROUP_LABEL))
-    name = rows.name(group.name, among=[each.name for each in answer.groups])
-    return f"{name} (group of {len(group.members)})"
-
-
-def _notes(answer: PatientAnswer, part: Contribution) -> tuple[str, ...]:
-    """Said only where the bar's fill does not say it, or is of a size to be asked about."""
-    brief, lead, names = "explained upstream", " by", part.explained_by
-    if not answer.is_settled(part) and not part.background and not names:
-        if abs(part.value) <= answer.clear_size:
-            return ()
-        brief, lead, names = "predictive only", ": linked to", part.linked_to
-    if not names:
-        return ()
-    first = text.isolate(shortened(names[0], 24, answer.variables))
-    more = f" and {len(names) - 1} more" * (len(names) > 1)
-    return f"{brief}{lead} {first}{more}", brief
-
-
-def _closing_labels(
-    answer: PatientAnswer, shown: Sequence[Contribution], shared: bool
-) -> list[str]:
-    rest = len(answer.contributions) - sum(len(part.variables) for part in shown)
-    labels = [counted(rest, "other variable")] if rest else []
-    return labels + [_SHARED] * shared
-
-
-def _shares(answer: PatientAnswer) -> bool:
-    return abs(answer.shared) > 1e-9 * answer.clear_size
-
-
-def _measured(part: Contribution) -> str:
-    marks = ["imputed"] * part.imputed + ["out of range"] * part.out_of_range
-    return shortened(part.measured, 16) + (f" ({', '.join(marks)})" if marks else "")
-
-
-def _range(answer: PatientAnswer, bars: list[Bar], room: float) -> list[float]:
-    return rows.padded_range(bars, room, least=6 * answer.clear_size)
-
-
-def _axis(answer: PatientAnswer, extent: list[float]) -> dict[str, object]:
-    if answer.continuous:
-        return {"range": extent, "title": f"← lowers | raises → {rows.name(answer.outcome_name)}"}
-    return {"range": extent, "title": f"← lowers risk | raises risk → ({answer.scale.words.scale})"}
+def _axis_title(answer: PatientAnswer, narrow: bool) -> str:
+    unit = rows.name(answer.outcome.noun, 24) if answer.continuous else answer.scale.words.scale
+    if narrow:
+        return f"← lowers | raises →<br>{unit}"
+    return f"← lowers | raises → {unit}, from a typical {rows.name(typical_patient(answer), 44)}"

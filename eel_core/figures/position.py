@@ -22,6 +22,7 @@ _PANELS = 8
 _BINS = 120
 _SAMPLE = 10_000
 _LEVELS = 6
+_NARROW = 600
 
 _Trace = dict[str, Any]
 
@@ -34,17 +35,26 @@ class _Side:
     measurements: pd.DataFrame
 
 
-def position(analysis: Analysis, answer: PatientAnswer, dark: bool = False) -> go.Figure:
+def position(
+    analysis: Analysis, answer: PatientAnswer, dark: bool = False, width: int = 900
+) -> go.Figure:
     """A panel for each of the patient's largest values, in original units. Needs the rows."""
     leading = answer.cause.variables[: _PANELS // 2] if answer.cause else ()
     parts = sorted(answer.contributions, key=lambda part: part not in leading)[:_PANELS]
     both = _both_sides(analysis, [part.name for part in parts], dark)
-    height = max((len(parts) + 1) // 2, 2)
+    columns = 1 if width < _NARROW else 2
+    height = max(-(-len(parts) // columns), 2)
     traces: list[_Trace] = []
     layout: dict[str, Any] = {
-        "grid": {"rows": height, "columns": 2, "pattern": "independent", "xgap": 0.08, "ygap": 0.5},
+        "grid": {
+            "rows": height,
+            "columns": columns,
+            "pattern": "independent",
+            "xgap": 0.08,
+            "ygap": 0.5,
+        },
         "legend": {"yref": "container", "y": 1, "yanchor": "top"},
-        "margin": {"t": 56, "b": 48},
+        "margin": {"t": 56 if columns > 1 else 130, "b": 48},
         "annotations": [],
     }
     for panel, part in enumerate(parts):
@@ -65,10 +75,10 @@ def position(analysis: Analysis, answer: PatientAnswer, dark: bool = False) -> g
         traces += [trace | place for trace in own]
         layout[f"xaxis{suffix}"] = axis
         layout[f"yaxis{suffix}"] = {"visible": False, "range": [0, 1.15]}
-        layout["annotations"].append(_title(part, answer.variables, suffix))
+        layout["annotations"].append(_title(part, [each.label for each in parts], suffix))
     figure = go.Figure(traces, layout)
     rows.add_key(figure, dark)
-    return style(figure, dark, height=80 + 94 * height)
+    return style(figure, dark, height=160 // columns + 94 * height)
 
 
 def _has_levels(analysis: Analysis, name: str) -> bool:
@@ -95,9 +105,9 @@ def _both_sides(analysis: Analysis, names: list[str], dark: bool) -> list[_Side]
 
 
 def _title(part: Contribution, among: list[str], suffix: str) -> dict[str, Any]:
-    name = rows.marked(part.name, part.causal, 26, among)
+    name = rows.marked(part.label, part.causal, 26, among)
     return {
-        "text": f"{name} = <b>{rows.name(part.measured, 12)}</b>" + " (imputed)" * part.imputed,
+        "text": f"{name}: <b>{rows.name(part.reading, 18)}</b>" + " (imputed)" * part.imputed,
         "xref": f"x{suffix} domain",
         "yref": f"y{suffix} domain",
         "x": 0,

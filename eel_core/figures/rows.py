@@ -17,6 +17,8 @@ from eel_core.figures.theme import Palette, fill, palette, style
 
 NAME_WIDTH = 30
 CHARACTER_WIDTH = 6.2
+_DIGIT_WIDTH = 7.0
+_FITTING_STEPS = 8
 _FRAME_HEIGHT = 84
 _UNDER_THE_BAR = 0.43
 
@@ -24,8 +26,8 @@ _UNDER_THE_BAR = 0.43
 class Kind(Enum):
     """What a bar stands for, which decides how it is filled."""
 
-    RAISES = "Firm or unlinked cause"
-    LOWERS = "Unlinked, lowers"
+    RAISES = "Causal, raises"
+    LOWERS = "Causal, lowers"
     PREDICTIVE = "Predictive only"
     CAUSAL = "Causal"
     FIRM = "Firm"
@@ -52,11 +54,15 @@ class Bar:
     notes: tuple[str, ...] = ()
     explanations: tuple[float, float] | None = None
     """The value's range over the explanations of the open links."""
+    member: bool = False
+    """It is part of the group's bar above it, and so is drawn thinner."""
+    reach: float | None = None
+    """The place of another mark in its row, which its text must clear."""
 
     @property
     def span(self) -> tuple[float, float]:
         ends = [self.start, self.start + self.value]
-        ends += [end for end in (self.low, self.high) if end is not None]
+        ends += [end for end in (self.low, self.high, self.reach) if end is not None]
         return min(ends), max(ends)
 
     @property
@@ -111,7 +117,8 @@ def add_bars(figure: go.Figure, bars: Sequence[Bar], dark: bool, axis: str = "x"
             showlegend=bool(kind.value) and all(kind.value != seen.name for seen in figure.data),
             hoverinfo="text",
             orientation="h",
-            width=0.66,
+            width=[0.36 if bar.member else 0.66 for _, bar in rows],
+            unselected={"marker": {"opacity": 1}},
             xaxis=axis,
         )
     _add_explanations(figure, bars, colours, axis)
@@ -159,6 +166,20 @@ def padded_range(bars: Iterable[Bar], room: float = 0.16, least: float = 0.0) ->
     extent = max(highs) - min(lows)
     margin = max(room * extent, (least - extent) / 2) or 1.0
     return [min(lows) - margin, max(highs) + margin]
+
+
+def fitted_range(bars: Sequence[Bar], pixels: float, least: float = 0.0) -> list[float]:
+    """An axis range in which every bar's text stays inside a plot that is `pixels` wide."""
+    low, high = padded_range(bars, 0.02, least)
+    for _ in range(_FITTING_STEPS):
+        per_pixel = (high - low) / pixels
+        for bar in bars:
+            room = min(_DIGIT_WIDTH * (len(bar.text) + 2), 0.4 * pixels) * per_pixel
+            if bar.value >= 0:
+                high = max(high, bar.span[1] + room)
+            else:
+                low = min(low, bar.span[0] - room)
+    return [low, high]
 
 
 def finish(figure: go.Figure, labels: Sequence[str], dark: bool, pitch: int = 28) -> go.Figure:
