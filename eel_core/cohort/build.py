@@ -77,7 +77,7 @@ def _build(table: Study, settings: CohortSettings) -> Cohort:
     outcome = variables.outcome
     id_column = next((a.column for a in variables.assignments.values() if a.role == "id"), None)
     ids, id_findings = patient_ids(table, id_column, table.repeats)
-    if id_column and not settings.id:
+    if id_column and not (settings.id or table.id):
         text = f"Column {quoted(id_column.name)} was taken as the patients' ids"
         id_findings.insert(0, Finding("ids", text, columns=(id_column.name,)))
     keep, row_findings = choose_rows(table, variables, settings)
@@ -108,7 +108,7 @@ def _build(table: Study, settings: CohortSettings) -> Cohort:
         checksum=table.checksum,
         id_name=str(ids.name),
         diagnosis_name=settings.diagnosis,
-        rows_read=len(table),
+        rows_read=table.rows_read or len(table),
         rows_used=used.rows,
         cases_read=read.cases,
         controls_read=read.controls,

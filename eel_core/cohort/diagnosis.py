@@ -86,7 +86,7 @@ def _read(column: Column, settings: CohortSettings) -> tuple[Floats, list[Findin
             "class. The analysis needs both cases and controls."
         )
     diagnosis = np.where(known | controls, cases, np.nan)
-    return diagnosis, _coding_findings(column, disease, diagnosis, int(controls.sum()))
+    return diagnosis, _coding_findings(column, disease, diagnosis, int(controls.sum()), settings)
 
 
 def _offer_of_blanks(column: Column, count: int) -> str:
@@ -125,7 +125,11 @@ def _tally(counts: dict[str, int]) -> str:
 
 
 def _coding_findings(
-    column: Column, disease: tuple[str, ...], diagnosis: Floats, blank: int
+    column: Column,
+    disease: tuple[str, ...],
+    diagnosis: Floats,
+    blank: int,
+    settings: CohortSettings,
 ) -> list[Finding]:
     def values_of(group: int) -> dict[str, int]:
         counts = column.values[diagnosis == group].value_counts()
@@ -134,6 +138,8 @@ def _coding_findings(
     name, about, controls = quoted(column.name), (column.name,), values_of(0)
     healthy = [*map(quoted, controls), *[f"the blanks ({counted(blank, 'row')})"] * bool(blank)]
     text = f"In {name}, cases are {named(values_of(1))} and controls are {listed(healthy)}"
+    if settings.outcome == "survival":
+        text = f"In {name}, the event is {named(values_of(1))} and censoring is {listed(healthy)}"
     findings = [each for each in column.findings if each.kind == "codes"]
     findings.append(Finding("coding", text, columns=about))
     if absent := [value for value in disease if not cells_equal_to(column, [value]).any()]:

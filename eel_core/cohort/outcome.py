@@ -53,7 +53,12 @@ def read_outcome(
     for name in filter(None, (settings.diagnosis, settings.time)):
         if not study.columns[name].filled and has_unsaved_formulas(study, name):
             raise InputError(f"Column {quoted(name)} has no values. {UNSAVED_FORMULAS}")
-    recorded, findings = read_diagnosis(assignments[settings.diagnosis].column, settings)
+    try:
+        recorded, findings = read_diagnosis(assignments[settings.diagnosis].column, settings)
+    except InputError as refusal:
+        if "only one class" not in str(refusal) or not (why := _why_one_class(study)):
+            raise
+        raise InputError(f"{refusal} {why}") from None
     further = np.zeros(len(study), dtype=bool) if study.repeats is None else study.repeats
     diagnosis = np.where(further, np.nan, recorded) if further.any() else recorded
     if not settings.time:
@@ -78,6 +83,20 @@ def read_outcome(
         )
     time = np.where(np.isnan(diagnosis), np.nan, column.numbers)
     return Outcome(diagnosis, recorded, time, further, tuple(findings))
+
+
+def _why_one_class(study: Study) -> str:
+    """The files may hold both classes, and their reshaping have left one."""
+    if any(each.kind == "onset" for each in study.findings):
+        return (
+            "A patient is a case if ever one, at any visit. If rows are patients, say so (--rows)."
+        )
+    if any(each.kind == "join" and "--unmatched" in each.remedy for each in study.findings):
+        return (
+            "If a file lists only the cases, keep the unmatched patients (--unmatched keep) and "
+            "count their blanks as controls (--blank control)."
+        )
+    return ""
 
 
 def _require_times(column: Column, rows: Integers) -> None:

@@ -27,6 +27,7 @@ _GIVES_AWAY = "Gives the diagnosis away: its value alone tells the outcome."
 _ONE_SIDED = "Gives the diagnosis away: it is recorded for cases only, or for controls only."
 _CONSTANT = "Constant: every row that can be fitted has the same value."
 _ANALYSED = ("measurement", "background")
+_MOST_COPIES_TOLD = 3
 _SCREENED_ROWS = 5_000
 _ROUNDING = 1e-12
 _SMALLEST_SPREAD = 1e-100
@@ -203,6 +204,12 @@ def _set_aside_findings(
         remedy = "Look for other columns that were recorded after the diagnosis, and ignore them."
         findings.append(Finding("set aside", text, remedy, leaks, warning=True))
     asked_for = {*settings.background, *settings.measure} & set_aside.keys() - set(leaks)
+    copies = sorted(name for name in redundant if redundant[name].startswith("A copy"))
+    if len(copies) > _MOST_COPIES_TOLD:
+        text = f"Set aside as copies of other columns: {named(copies)}"
+        remedy = "To keep one, ignore the column that it copies."
+        findings.append(Finding("set aside", text, remedy, tuple(copies), warning=True))
+        redundant = {name: reason for name, reason in redundant.items() if name not in copies}
     for name in sorted({*redundant, *asked_for}):
         text = f"Column {quoted(name)} was set aside. {set_aside[name].rstrip('.')}"
         is_derived = redundant.get(name, _CONSTANT) != _CONSTANT

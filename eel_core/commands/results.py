@@ -1,6 +1,7 @@
 """What `eel run` finds in a cohort: as files, and as an account for the terminal."""
 
 import shlex
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -23,15 +24,12 @@ _COLUMN_REMEDIES = {
     "follow-up": "--time",
     "maybe follow-up": "--time",
     "maybe not a cause": "--ignore",
+    "ordered codes": "--unordered",
 }
 _OTHER_REMEDIES = {
     "incomplete": "--missing impute",
     "often empty": "--missing impute",
     "repeated rows": "--duplicates drop",
-    "ordered codes": "--unordered COL",
-    "unsure levels": "--missing-code COL=VALUE",
-    "likely codes": "--missing-code COL=VALUE",
-    "zeros": "--missing-code COL=0",
 }
 
 
@@ -77,8 +75,15 @@ def files(results: Results, include_rows: bool) -> Iterator[tuple[str, bytes]]:
 def account(results: Results) -> Iterator[str]:
     """Lines to print. The answer comes last, where it stays on the screen."""
     analysis, sweep, report = results.analysis, results.sweep, results.analysis.report
-    yield f"Read {report.rows_read:,} rows of {report.source_name} and fitted {fitted(analysis)}."
-    yield from (f"Set aside '{name}': {reason}" for name, reason in report.set_aside.items())
+    is_joined = any(each.text.startswith("Joined") for each in report.findings)
+    rows = "" if is_joined else f"{report.rows_read:,} rows of "
+    yield f"Read {rows}{report.source_name} and fitted {fitted(analysis)}."
+    by_reason = defaultdict(list)
+    told = {name for each in report.findings if each.kind == "set aside" for name in each.columns}
+    for name, reason in report.set_aside.items():
+        if name not in told:
+            by_reason[reason].append(f"'{name}'")
+    yield from (f"Set aside {', '.join(names)}: {why}" for why, names in by_reason.items())
     for finding in sorted(report.findings, key=lambda finding: finding.warning):
         yield f"{'Warning' if finding.warning else 'Note'}: {finding}"
         if options := _remedy(finding):
@@ -98,6 +103,10 @@ def _remedy(finding: Finding) -> str:
     """The options that carry out a finding's remedy, ready to paste."""
     if not finding.remedy:
         return ""
+    if finding.kind == "zeros":
+        return " ".join(f"--missing-code {shlex.quote(f'{name}=0')}" for name in finding.columns)
+    if finding.kind == "ordered codes" and len(finding.columns) > 1:
+        return f"--unordered {shlex.quote(finding.columns[0])}, or likewise for another"
     if option := _COLUMN_REMEDIES.get(finding.kind):
         return " ".join(f"{option} {shlex.quote(column)}" for column in finding.columns)
     return _OTHER_REMEDIES.get(finding.kind, "")

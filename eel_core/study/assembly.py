@@ -10,15 +10,17 @@ import numpy as np
 from eel_core.errors import InputError
 from eel_core.phrases import counted
 from eel_core.study.dictionary import labelled
+from eel_core.study.duplicates import refuse_duplicates
 from eel_core.study.joins import Part, join
 from eel_core.study.keys import keys
-from eel_core.study.links import link
+from eel_core.study.links import counts_rows, link
 from eel_core.study.options import Roles, StudySettings
 from eel_core.study.pivot import Long, Pivot, pivot
 from eel_core.study.sorting import Sorted, Source, sort_tables
 from eel_core.study.study import Study, as_study
 from eel_core.study.visits import by_patient
 from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.pressures import with_whole_id
 from eel_core.tables.table import Column, Table
 from eel_core.tables.units import converted
 
@@ -48,7 +50,8 @@ def assemble(
 def _assembled(
     tables: list[Table], settings: StudySettings, roles: Roles, new_patients: bool
 ) -> Study:
-    found = sort_tables(tables, settings, roles, new_patients)
+    whole = [with_whole_id(each, roles.id) for each in tables]
+    found = sort_tables(whole, settings, roles, new_patients)
     ids, skipped = _ids(found.sources, roles, new_patients)
     used = [(each, column) for each, column in zip(found.sources, ids, strict=True) if column]
     if not used:
@@ -58,6 +61,9 @@ def _assembled(
     if len(parts) == 1:
         study = as_study(parts[0].table, id=parts[0].id.name if pivots else None)
     else:
+        if not (new_patients or settings.visits or settings.rows == "visits"):
+            for part in parts:
+                refuse_duplicates(part)
         study = _joined(parts, "keep" if new_patients else settings.unmatched, roles)
     if len(study) != (most := max(len(each.table) for each, _ in used)):
         study = replace(study, rows_read=most)
@@ -85,6 +91,13 @@ def _ids(
             f"The diagnosis is in {quoted(holders[0])}, where no column has the other tables' "
             "ids. Check that they write their ids alike, or name the column of ids with --id."
         )
+    for table in tables:
+        # An archive or an R file may hold anything, but a file that was given is meant to be used.
+        if table.name in skipped and not table.from_file:
+            raise InputError(
+                f"{quoted(table.name)} cannot be joined: no column of it has the other tables' "
+                "ids. Add them, name their column with --id, or leave the file out."
+            )
     remedy = "If it holds patients, name their column of ids with --id."
     texts = [f"{quoted(name)} was skipped: it has no column of the study's ids" for name in skipped]
     return ids, [Finding("join", text, remedy, warning=True) for text in texts]
@@ -99,8 +112,8 @@ def _parts(
 ) -> tuple[list[Part], list[tuple[Source, Pivot]]]:
     """The tables to join, with the long ones made wide."""
     wide = [Part(each.table, ids) for each, ids in used if not each.shape]
-    dated = [e for e in wide if e.table.match(roles.diagnosis) and not keys(e.id).is_unique]
-    visits = min(dated, key=lambda each: each.table.name, default=None)
+    holders = [each for each in wide if each.table.match(roles.diagnosis)]
+    visits = min(holders, key=lambda each: (keys(each.id).is_unique, each.table.name), default=None)
     parts, pivots = [], []
     for source, ids in used:
         if source.shape is None:
@@ -120,6 +133,13 @@ def _joined(parts: list[Part], unmatched: str, roles: Roles) -> Study:
     given = [each.id.name for each in in_order if each.id.name == each.table.match(roles.id or "")]
     whole = join(parts, unmatched, next(iter(given), None))
     own = [finding for each in in_order for finding in each.table.findings]
+    if not given and all(counts_rows(each.id) for each in parts):
+        text = (
+            f"The ids in {quoted(whole.id.name)} only count the rows of each table, so the rows "
+            "were paired in order"
+        )
+        remedy = "Check that they number the same patients, and confirm them as the id (--id)."
+        own.append(Finding("join", text, remedy, (whole.id.name,), warning=True))
     table = replace(whole.table, findings=(*own, *whole.table.findings))
     account = (
         f"{counted(len(parts), 'table')} were joined on {quoted(whole.id.name)}, which gives "
@@ -157,7 +177,7 @@ def _finished(
         checksums = "".join(sorted(each.checksum for each in tables))
         study = replace(
             study,
-            name=" + ".join(sorted(each.name for each in tables)),
+            name=" + ".join(sorted({each.from_file or each.name for each in tables})),
             checksum=hashlib.sha256(checksums.encode()).hexdigest(),
         )
     findings = (*found.findings, *study.findings, *skipped)

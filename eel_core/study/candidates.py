@@ -4,9 +4,11 @@ import re
 
 import numpy as np
 
+from eel_core.phrases import counted
 from eel_core.study.clocks import is_named_clock
 from eel_core.study.groups import comparable, grouped, recorded
 from eel_core.tables import hints
+from eel_core.tables.findings import Finding, quoted
 from eel_core.tables.table import Column
 
 _SUFFIX = r"( ?(id|ids|identifier|no|nr|nbr|num|number|nummer|code|key|name))?"
@@ -92,3 +94,10 @@ def filled_down(column: Column) -> Column:
     has_id = recorded(column)
     has_id[column.unreadable] = True
     return column.take(np.maximum.accumulate(np.where(has_id, np.arange(len(has_id)), -1)))
+
+
+def filling_finding(column: Column) -> Finding:
+    """What to say of a column of ids that is filled down."""
+    blank = counted(len(column.numbers) - column.filled, "row")
+    text = f"Column {quoted(column.name)} is blank in {blank}, each taken as the patient's above it"
+    return Finding("ids", text, columns=(column.name,))

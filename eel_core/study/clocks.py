@@ -20,9 +20,10 @@ _OCCASION = (
     r"|time ?point|tp|follow ?up|fu|assessment|encounter|event|phase|trial|rep(licate|eat)?|zeit)"
 )
 _NAMED = re.compile(
-    rf"((study|obs|measurement|{_OCCASION}) ?)?({_OCCASION}|{_SPAN}|times?|t|date)"
+    rf"((study|obs|measurement|{_OCCASION}) ?)?({_OCCASION}|{_SPAN}|times?|t|v|date)"
     rf"( ?(n|no|nr|num|number|id|code|name|label|seq|{_SPAN}))?|(t ?)?(start|stop)( time)?"
     rf"|(time|{_SPAN}) (since|from|after|on|in study|of (visit|follow ?up))( .*)?|viscode ?\d?"
+    r"|(?!body|lady)(a|[a-z]{2})dy|(mri?|scan|visit) delay|elapsed( .*)?"
 )
 _DAYS = (
     (r"h|hrs?|hours?", 1 / 24),

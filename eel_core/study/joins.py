@@ -184,7 +184,7 @@ def _columns(
             merged += [alike[0].name] * (len(alike) > 1)
         else:
             columns += [renamed(c, f"{c.name} ({part.table.name})") for part, c in group.items()]
-            split.append(alike[0].name)
+            split += [alike[0].name] * any(each.distinct > 1 for each in alike)
     findings = []
     if merged:
         text = f"Columns that agree between the tables were merged: {named(sorted(merged))}"
@@ -229,12 +229,13 @@ def _findings(
             f"{quoted(part.table.name)}{own} has {size:,}, of whom {size - matched:,} did not match"
             + (f" ({blank:,} with no id)" if blank else "")
         )
-    text = (
-        f"Joined {counted(len(parts), 'table')} on {quoted(id_name)}: "
-        f"{counted(matched, 'patient')} matched in all. {'; '.join(tallies)}"
-    )
+    others = dict.fromkeys(each.id.name for each in parts if each.id.name != id_name)
+    text = f"Joined {counted(len(parts), 'table')} on {quoted(id_name)}"
     if not (lost := len(in_all) - matched):
+        text += f" (also called {named(others)})" if others else ""
+        text += f": {counted(matched, 'patient')} matched, and none was left over"
         return [Finding("join", text, columns=(id_name,))]
+    text += f": {counted(matched, 'patient')} matched in all. {'; '.join(tallies)}"
     if unmatched == "keep":
         return [Finding("join", f"{text}. The {lost:,} unmatched were kept, with gaps")]
     text += f". The {lost:,} unmatched were left out"

@@ -39,6 +39,10 @@ def link(
             "Name the column of patients' ids with --id."
         )
     choices = [_candidates(*each, given) for each in zip(tables, owners, strict=True)]
+    choices = [
+        found if own else [*found, *_repeating(table, found, choices)]
+        for table, found, own in zip(tables, choices, owners, strict=True)
+    ]
     anchors = [
         (place, each)
         for place, found in enumerate(choices)
@@ -101,6 +105,26 @@ def _candidates(table: Table, owners: Sequence[str], given: str | None) -> list[
     return found[:_MOST_CANDIDATES]
 
 
+def _repeating(
+    table: Table, found: list[_Candidate], choices: list[list[_Candidate]]
+) -> list[_Candidate]:
+    """For a table with no sign of an id, the columns that are named as another table's is."""
+    if any(each.is_named for each in found):
+        return []
+    names = {_plain(each.column) for theirs in choices for each in theirs if each.is_named}
+    names |= {_plain(e.column) for theirs in choices for e in theirs if _is_nearly_unique(e.column)}
+    names -= {_plain(each.column) for each in found}
+    return [
+        _Candidate(column, False, False, False)
+        for column in table.columns.values()
+        if _plain(column) in names and _holds_codes(column) and not _numbers_rows(column, table)
+    ]
+
+
+def _is_nearly_unique(column: Column) -> bool:
+    return len(keys(column)) >= _NEARLY_ALL * keys(column).filled
+
+
 def _holds_codes(column: Column) -> bool:
     is_code = column.kind == "text" or (column.kind == "number" and column.is_whole)
     return is_code and column.filled > 0 and not hints.is_age(column)
@@ -137,12 +161,14 @@ def _worth(
     is_text = one.column.kind == other.column.kind == "text"
     if not share or (share < _ENOUGH_SHARED and not (same_name and (both_named or is_text))):
         return None
-    if not (both_named or ours.is_unique or theirs.is_unique):
+    is_single = any(_is_nearly_unique(each.column) for each in (one, other))
+    if not (both_named or ours.is_unique or theirs.is_unique or (same_name and is_single)):
         return None
     counters = one.counts_rows + other.counts_rows
     if not (both_named or is_text):
         # Small numbers meet by chance: any count or measurement lies among the ids 1 to 500.
-        if counters and not (same_name and counters == 1) and not (is_given and counters == 1):
+        is_twin = same_name and len(ours) == len(theirs)
+        if counters and not (is_twin or (counters == 1 and (same_name or is_given))):
             return None
         if not (same_name or (ours.is_unique and theirs.is_unique and share >= _ENOUGH_SHARED)):
             return None

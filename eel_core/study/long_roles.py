@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eel_core.study import long_signs as signs
+from eel_core.study.clocks import is_named_clock
 from eel_core.study.keys import keys, steadiness
 from eel_core.study.long_signs import Sample
 from eel_core.study.options import Roles
@@ -106,6 +107,7 @@ def describe(
         if times
         and visits.max() < 0.8 * len(visits)
         and not (signs.is_occasion(each) or _is_named(each) or each in times or each in specimens)
+        and not is_named_clock(each)
         and each.filled >= len(visits) / 2
         and steadiness(visits, keys(each).codes) >= signs.STEADY
     ]
@@ -229,7 +231,8 @@ def _times(free: list[Column], ids: Column, tests: Column) -> list[Column]:
     occasions = [each for each in free if signs.is_occasion(each)]
     dates = [each for each in occasions if hints.is_date(each)]
     dates.sort(key=lambda each: -round(each.filled / len(each.numbers), 1))
-    dates = [e for e in dates[1:] if signs.follows(dates[0], e) and "time" in e.words][:1] or dates
+    finer = [e for e in dates if signs.follows(dates[0], e) and "time" in e.words]
+    dates = finer[:1] or dates
     others = [each for each in occasions if not hints.is_date(each)]
     others.sort(key=lambda each: (_is_named(each), each.kind != "number"))
     if times := dates[:1] + [each for each in others[:1] if not (dates and _is_named(each))]:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from eel_core.arrays import Integers
 from eel_core.study.cutting import as_text, as_words, read_again
-from eel_core.study.keys import first_rows, keys, paired
+from eel_core.study.keys import Keys, first_rows, keys, paired
 from eel_core.study.long_roles import LongShape
 from eel_core.tables.formats.contents import distinct
 from eel_core.tables.pressures import split_pressure
@@ -63,11 +63,13 @@ def find_tests(
     """Name each test as it was `known` before, else by the catalogue, else as the file does."""
     column = table.columns[shape.test]
     found = keys(column)
-    rows, count = found.codes, len(found)
+    rows, count = _one_spelling(found)[found.codes], len(found)
+    usual = rows == found.codes
     if shape.specimen:
         rows = np.where(rows < 0, -1, paired(rows, keys(table.columns[shape.specimen]).codes))
         count = int(rows.max()) + 1
-    first = first_rows(rows, count)
+    first = first_rows(np.where(usual, rows, -1), count)
+    first = np.where(first < 0, first_rows(rows, count), first)
     present = np.flatnonzero(first >= 0)
     first = first[present]
     codes = found.values.take(found.codes[first]).to_pylist()
@@ -90,6 +92,15 @@ def find_tests(
     places[present[order]] = np.arange(len(order))
     codes, names, labels = ([each[at] for at in order] for each in (codes, names, labels))
     return Tests(places[rows], codes, names, labels, _mark(table.columns[shape.value]))
+
+
+def _one_spelling(tests: Keys) -> Integers:
+    """For each test, the commonest that differs from it only in spacing or form. Last comes -1."""
+    spelt = pd.factorize(pd.Series([fold(each).rstrip(".:") for each in tests.values.to_pylist()]))[
+        0
+    ]
+    commonest = np.argsort(-np.bincount(tests.codes + 1)[1:], kind="stable")
+    return np.append(first_rows(spelt, len(tests), commonest)[spelt], -1).astype(np.int32)
 
 
 def results_of(

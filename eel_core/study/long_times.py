@@ -18,6 +18,7 @@ from eel_core.study.long_roles import LongShape
 from eel_core.study.long_tests import Tests, results_of
 from eel_core.study.merging import column_named, recoded
 from eel_core.study.onset import course
+from eel_core.study.onset_dates import before, find_onsets
 from eel_core.study.options import Roles
 from eel_core.tables.codes import cells_equal_to
 from eel_core.tables.findings import Finding, quoted
@@ -63,7 +64,8 @@ def history(
     if (diagnosis := _diagnosis(table, shape, tests, roles)) is None:
         return _before_visits(plain, table, shape, ids, groups, roles, visits) if visits else plain
     if steadiness(people.codes, keys(diagnosis).codes) == 1:
-        return plain
+        onsets = find_onsets(table, shape.carried, groups, roles)
+        return _before_onsets(plain, onsets, table, shape, groups)
     if not shape.time:
         pairs = pd.Series(paired(groups.codes, tests.rows))
         groups = Groups(groups.codes, pairs.groupby(pairs).cumcount().to_numpy(float))
@@ -110,6 +112,16 @@ def _diagnosis(table: Table, shape: LongShape, tests: Tests, roles: Roles) -> Co
     return results_of(table, shape, tests, test, rows)[0].take(places)
 
 
+def _before_onsets(
+    plain: History, onsets: Column | None, table: Table, shape: LongShape, groups: Groups
+) -> History:
+    if onsets is None or not onsets.filled:
+        return plain
+    found = before(onsets, table.columns[shape.time[0]] if shape.time else None, groups, "result")
+    from_start = found.ill_from_start[: len(plain.ill_from_start)]
+    return History(plain.order, found.rows, from_start, {}, found.findings)
+
+
 def _before_visits(
     plain: History,
     table: Table,
@@ -124,7 +136,10 @@ def _before_visits(
     alone = replace(visits.table, columns={name: visits.table.columns[name]})
     diagnosis, theirs = recoded(alone, roles)[name], grouped(visits.id)
     if not theirs.differing(comparable(diagnosis)).any():
-        return plain
+        if (dates := find_onsets(visits.table, visits.table.names, theirs, roles)) is not None:
+            rows = first_rows(keys(visits.id).among(keys(ids).values), groups.count)
+            dates = dates.take(np.where(rows >= 0, theirs.codes[rows], -1))
+        return _before_onsets(plain, dates, table, shape, groups)
     if not (clocks := _shared_clock(table, shape, visits.table)):
         text = (
             f"{quoted(name)} changes between the visits of {quoted(visits.table.name)}, but no "

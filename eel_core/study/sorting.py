@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from eel_core.phrases import counted
+from eel_core.study.candidates import filled_down, filling_finding, may_be_filled_down
 from eel_core.study.dictionary import is_dictionary, labelled, read_dictionary
 from eel_core.study.keys import keys
 from eel_core.study.long import find_long, insist
@@ -16,7 +17,10 @@ from eel_core.study.options import Entry, Roles, StudySettings
 from eel_core.study.stacking import stack_alike
 from eel_core.study.turning import is_turned, turned
 from eel_core.tables.findings import Finding, quoted
-from eel_core.tables.table import Table
+from eel_core.tables.memory import remembered
+from eel_core.tables.table import Column, Table
+
+_IDS_WITHIN = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +65,7 @@ def sort_tables(
     sources = [
         Source(each, True)
         if frozenset(each.names) in turned_names
-        else Source(each, shape=find_long(each, settings, roles, new_patients))
+        else _shaped(each, settings, roles, new_patients)
         for each in upright
     ]
     if not new_patients:
@@ -72,6 +76,24 @@ def sort_tables(
     entries = {n: e for n, e in entries.items() if n not in own} | dict(settings.dictionary)
     sources = [replace(each, table=labelled(each.table, entries)) for each in sources]
     return Sorted(sources, entries, (*findings, *listed, *described))
+
+
+def _shaped(table: Table, settings: StudySettings, roles: Roles, new_patients: bool) -> Source:
+    """A long table may have each patient's id on the first of their rows only."""
+    given = table.match(roles.id or "")
+    columns = [table.columns[given]] if given else list(table.columns.values())[:_IDS_WITHIN]
+    for column in columns:
+        if column.filled <= len(table) / 2 and column.is_whole and may_be_filled_down(column):
+            filled = _filled(table, column)
+            shape = find_long(filled, settings, roles, new_patients)
+            if shape and shape.owners[:1] == (column.name,):
+                return Source(filled, shape=shape)
+    return Source(table, shape=find_long(table, settings, roles, new_patients))
+
+
+def _filled(table: Table, ids: Column) -> Table:
+    columns = table.columns | {ids.name: remembered(ids, "filled", None, lambda: filled_down(ids))}
+    return replace(table, columns=columns, findings=(*table.findings, filling_finding(ids)))
 
 
 def _without_copies(tables: Sequence[Table]) -> list[Table]:

@@ -8,11 +8,13 @@ import numpy as np
 from eel_core.arrays import Flags
 from eel_core.phrases import counted
 from eel_core.study import redcap
+from eel_core.study.candidates import filling_finding
 from eel_core.study.clocks import find_clock
 from eel_core.study.groups import Groups, grouped, recorded
 from eel_core.study.identity import Identity
 from eel_core.study.merging import column_named, recoded
 from eel_core.study.onset import Course, course
+from eel_core.study.onset_dates import before, find_onsets
 from eel_core.study.options import Roles
 from eel_core.study.study import Study
 from eel_core.tables import hints
@@ -86,6 +88,9 @@ def timeline(
     elif time and groups.differing(table.columns[time].numbers).any():
         name, groups = time, Groups(groups.codes, table.columns[time].numbers)
     history = course(table, groups, roles, choice)
+    if (onsets := find_onsets(table, table.names, groups, roles)) is not None:
+        dated = table.columns[clock.name] if clock else None
+        history = _before_onsets(history, onsets, dated, clock.groups if clock else groups)
     timing = [*(clock.others if clock else ()), *filter(None, [history.start])]
     reasons = dict.fromkeys(timing, "Says which visit a row is, and is never analysed.")
     for column in others:
@@ -95,6 +100,16 @@ def timeline(
     study = replace(with_bookkeeping(study, reasons, roles), findings=findings)
     study = replace(study, columns=study.columns | {key: table.columns[key] for key in boxes})
     return Timeline(study, person, groups, name, table.columns, history)
+
+
+def _before_onsets(history: Course, onsets: Column, clock: Column | None, groups: Groups) -> Course:
+    found = before(onsets, clock, groups, "visit")
+    if found.rows.all() and not history.usable.all():
+        return history
+    usable = history.usable & found.rows
+    usable |= history.usable & (groups.tally(usable) == 0)[groups.codes] & (groups.visits == 0)
+    usable |= history.usable & (groups.tally(usable) == 0)[groups.codes]
+    return replace(history, usable=usable, findings=(*history.findings, *found.findings))
 
 
 def _names_visits(column: Column, groups: Groups) -> bool:
@@ -107,11 +122,7 @@ def _id_findings(study: Study, identity: Identity) -> list[Finding]:
     assert identity.name is not None
     column, findings = study.columns[identity.name], []
     if identity.is_filled_down:
-        text = (
-            f"Column {quoted(column.name)} is blank in "
-            f"{counted(len(study) - column.filled, 'row')}, each taken as the patient's above it"
-        )
-        findings.append(Finding("ids", text, columns=(column.name,)))
+        findings.append(filling_finding(column))
     if identity.site:
         text = (
             f"The ids in {quoted(column.name)} start again in each {quoted(identity.site)}, "

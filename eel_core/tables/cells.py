@@ -30,6 +30,7 @@ _ENOUGH_VOTES = 12
 _FEW_VALUES = 10
 _NUMERIC_SHARE = 0.75
 _PADDING = " \t\r\n\0\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+_YEAR = re.compile(r"1\.9\d\d|2\.0[0-4]\d")
 _MISSING = pa.array(sorted(spellings.MISSING))
 
 
@@ -106,7 +107,8 @@ def _cleaned(cells: Cells, sample_size: int) -> _Cleaned:
     coded, codes = coded_absences(text) if irregular.any() else (irregular, [])
     text = blanked(text, coded)
     said = (
-        f"In column {quoted(cells.name)}, {named(codes)} was read as missing: "
+        f"In column {quoted(cells.name)}, {named(codes)} "
+        f"{'was' if len(codes) == 1 else 'were'} read as missing: "
         f"{counted(int(coded.sum()), 'cell')}"
     )
     return _Cleaned(
@@ -183,7 +185,7 @@ def _only_mark(cell: str) -> str | None:
 def _unaided_mark(cells: _Cleaned, votes: _Votes, rows: Integers) -> str:
     if votes.doubtful is None or not _looks_numeric(cells, "."):
         return "."
-    if "." in votes.doubtful and not votes.has_bare_hundreds:
+    if "." in votes.doubtful and not (votes.has_bare_hundreds or _may_be_thousands(cells)):
         return "."
     row = rows[pc.index(cells.text, votes.doubtful).as_py()]
     raise InputError(
@@ -191,6 +193,13 @@ def _unaided_mark(cells: _Cleaned, votes: _Votes, rows: Integers) -> str:
         f"{quoted(votes.doubtful)}), and no other cell shows which is meant. "
         "Say whether the decimal mark is a point or a comma."
     )
+
+
+def _may_be_thousands(cells: _Cleaned) -> bool:
+    """Whether "1.967" stands among years, or among hundreds that a workbook keeps as numbers."""
+    if cells.stored is not None and (np.abs(cells.stored) >= 100).any():
+        return True
+    return len(set(cells.sample)) >= _FEW_VALUES and _share(cells.sample, _YEAR) > 0.95
 
 
 def _typed(cells: _Cleaned, mark: str, rows: Integers) -> Column:

@@ -8,7 +8,7 @@ import numpy as np
 from eel_core.arrays import Flags, Integers
 from eel_core.phrases import counted
 from eel_core.tables.buffers import blanked
-from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.findings import Finding, declaring, named, quoted, rows_named
 from eel_core.tables.memory import remembered
 from eel_core.tables.spellings import read_number
 from eel_core.tables.survey_codes import likely_codes
@@ -92,7 +92,9 @@ def _with_likely_codes(column: Column, rows: Integers) -> Column:
             f"{named(codes)} in {counted(len(coded), 'row')}"
         )
         remedy = "They are analysed as they stand. If they are codes, declare them missing codes."
-        where = f"first in row {rows[coded[0]]}"
+        remedy += f" {declaring({column.name: codes})}"
+        where = rows_named(rows[coded[:3]].tolist())
+        where = f"such as {where}" if len(coded) > 3 else where
         findings += (Finding("likely codes", text, remedy, (column.name,), where, warning=True),)
     return column if findings == column.findings else replace(column, findings=findings)
 

@@ -1,6 +1,7 @@
 """What the user should know about a table, and the words for it."""
 
-from collections.abc import Iterable
+import shlex
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from eel_core.phrases import joined
@@ -43,6 +44,12 @@ def listed(items: Iterable[object]) -> str:
 def named(names: Iterable[str]) -> str:
     """Names in quotation marks, as a list in a sentence."""
     return listed(map(quoted, names))
+
+
+def declaring(codes: Mapping[str, Iterable[str]]) -> str:
+    """A remedy's last sentence: the options that declare these columns' missing codes."""
+    pairs = (f"{name}={code}" for name, each in codes.items() for code in each)
+    return f"Use {' '.join(f'--missing-code {shlex.quote(pair)}' for pair in pairs)}"
 
 
 def rows_named(rows: Iterable[int]) -> str:

@@ -11,7 +11,7 @@ from eel_core.phrases import counted
 from eel_core.tables.buffers import blanked
 from eel_core.tables.findings import Finding, named, quoted
 from eel_core.tables.spellings import is_no_number
-from eel_core.tables.table import PRESSURES, Column
+from eel_core.tables.table import PRESSURES, Column, Table
 
 _PAIR = (
     r"(?i)^(?P<systolic>\d{2,3}(?:[.,]\d+)?)\s*(?:mm ?hg)?\s*(?:/+|\\|over)\s*"
@@ -122,3 +122,20 @@ def _holds_pressures(text: pa.Array) -> bool:
     is_scattered = np.subtract(*np.quantile(systolic, [0.75, 0.25])) > 70
     is_usual = high <= 220 and 30 <= low <= 130 and good.sum() >= 0.8 * paired
     return bool(is_usual and not is_numbered and not is_scattered)
+
+
+def with_whole_id(table: Table, given: str | None) -> Table:
+    """The table with a split column put back, if the user calls it the id, as "104/88" may be."""
+    if not given or table.match(given) or not any(e.part_of for e in table.columns.values()):
+        return table
+    names = table.parts(given) or (table.find_all(given) if given.isdecimal() else ())
+    if len(names) != len(PRESSURES):
+        return table
+    upper, lower = (table.columns[name] for name in names)
+    cells = pa.array(upper.written() + "/" + lower.written(), pa.string())
+    whole = Column(upper.part_of, "text", np.full(len(table), np.nan), cells)
+    kept = [
+        whole if each is upper else each for each in table.columns.values() if each is not lower
+    ]
+    findings = tuple(each for each in table.findings if upper.name not in each.columns)
+    return replace(table, columns={each.name: each for each in kept}, findings=findings)

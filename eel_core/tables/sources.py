@@ -122,6 +122,8 @@ def _read(
         tables = [bundle.one(options)] if is_one else bundle.several(options)
     if len(tables) == 1:
         tables = [replace(tables[0], name=name)]
+    elif not options.sheets:
+        tables = [replace(table, from_file=name) for table in tables]
     return [replace(table, checksum=digest.result()) for table in tables]
 
 

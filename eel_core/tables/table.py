@@ -158,6 +158,8 @@ class Table:
     sheet: str | None = None
     indexes: tuple[str, ...] = ()
     """The columns that the file's metadata calls a saved index."""
+    from_file: str = ""
+    """The archive or R file that gave this table among all its others, unchosen."""
 
     def __len__(self) -> int:
         return len(self.rows)

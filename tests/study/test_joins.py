@@ -1,6 +1,7 @@
 import gc
 import itertools
 import weakref
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -141,8 +142,29 @@ def test_a_table_of_patients_passes_through_and_is_not_kept():
     assert alive() is None
 
 
-def test_a_list_of_sites_is_skipped_and_never_taken_for_the_patients():
-    sites = {"site_id": range(101, 113), "beds": range(200, 800, 50)}
-    found = joined(patients().assign(site_id=101 + np.arange(40) % 12), sites)
-    assert (len(found), found.repeats) == (40, None)
+def test_a_list_of_sites_is_skipped_in_an_archive_and_refused_as_a_file():
+    sites = table({"site_id": range(101, 113), "beds": range(200, 800, 50)}, "b.csv")
+    people = table(patients().assign(site_id=101 + np.arange(40) % 12))
+    found = study(*(replace(each, from_file="all.zip") for each in (people, sites)))
+    assert (found.name, len(found), found.repeats) == ("all.zip", 40, None)
     assert "'b.csv' was skipped" in said(found, "join")
+    with pytest.raises(InputError, match=r"'b.csv' cannot be joined"):
+        study(people, sites)
+
+
+def test_ids_that_count_rows_under_one_name_are_joined_with_a_warning():
+    numbered = patients().assign(pid=range(1, 41)).rename(columns={"pid": "LFDNR"})
+    labs, people = numbered[["LFDNR", *TESTS]], numbered[["LFDNR", "disease"]]
+    assert "paired in order" in said(joined(labs, people), "join")
+    assert "paired in order" not in said(joined(labs, people, id="LFDNR"), "join")
+
+
+@pytest.mark.parametrize("name", ["pid", "kod"])
+def test_a_few_repeated_ids_are_refused_unless_they_are_called_visits(name):
+    labs, people = (each.rename(columns={"pid": name}) for each in halves())
+    labs = pd.concat([labs, labs[:2].assign(glucose=77.5)])
+    with pytest.raises(InputError, match=r"multiply rows: 'a.csv' repeats 2 .* rows 2 and 42"):
+        joined(labs, people)
+    assert_results(joined(labs, people, visits="first"))
+    with pytest.raises(InputError, match="multiply rows"):
+        joined(labs, pd.concat([people, people[:2]]), rows="visits")

@@ -239,3 +239,23 @@ def test_small_codes_are_tests_if_each_has_its_unit():
     long = results()[[*PLAIN, "unit"]]
     long["test"] = long.test.map(dict(zip(TESTS, "123", strict=True)))
     assert_results(study(long.set_axis(["pid", "disease", "k", "x", "u"], axis=1)), "123")
+
+
+@pytest.mark.parametrize("choices", [{}, {"id": "pid", "long": ("test", "value")}])
+def test_an_id_on_the_first_of_each_patients_results_is_filled_down(choices):
+    long = results()[["pid", "disease", "test", "value"]].sort_values("pid")
+    found = study(long.assign(pid=long.pid.astype(str).mask(long.pid.duplicated())), **choices)
+    assert_results(found)
+    assert "blank in 80 rows" in said(found, "ids")
+
+
+def test_a_test_typed_in_another_form_is_the_same_test():
+    long = results()
+    typed = long.index[long.test == "glucose"][:2]
+    long.loc[typed, "test"] = ["glucose.", "\uff47lucose"]
+    assert_results(study(long))
+
+
+def test_the_day_of_a_result_is_no_measurement():
+    long = results(visits=2)
+    assert "LBDY" not in study(long.assign(LBDY=30 * long.visit + long.pid % 7)).names

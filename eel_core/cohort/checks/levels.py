@@ -9,7 +9,7 @@ from eel_core.cohort.categories import MOST_STEPS, is_often_zero, plain_categori
 from eel_core.cohort.diagnosis import UNDECIDED
 from eel_core.cohort.levels import meanings
 from eel_core.tables.codes import value_key
-from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.findings import Finding, declaring, named, quoted
 from eel_core.tables.hints import MOST_CODES, is_never_zero
 from eel_core.tables.survey_codes import likely_codes
 from eel_core.tables.table import Column, spell
@@ -58,7 +58,7 @@ def level_findings(fitted: pd.DataFrame, columns: Mapping[str, Column]) -> list[
             findings += _merged_spellings(columns[name], list(counts))
     if names := tuple(name for name in unsure if unsure[name]):
         text = f"Values that may mean 'not known' are analysed as they stand: {_levels(unsure)}"
-        remedy = "If they do, declare them missing codes."
+        remedy = f"If they do, declare them missing codes. {declaring(unsure)}"
         findings.append(Finding("unsure levels", text, remedy, names, warning=True))
     if names := tuple(name for name in rare if rare[name]):
         text = f"A category has fewer than {_FEWEST_IN_A_LEVEL} patients in {named(names)}"

@@ -53,7 +53,7 @@ def shape_of(times: Floats, events: Floats) -> Shape:
     return Shape(longer, bool(is_possible), bool(is_fair), bool(is_strong))
 
 
-def ends_with(times: Floats, follow_up: Floats) -> bool:
+def ends_with(times: Floats, follow_up: Floats, is_named: bool = False) -> bool:
     """Whether the numbers are the same follow-up in other units, or cut short by another event."""
     known = ~np.isnan(times) & ~np.isnan(follow_up)
     times, follow_up = times[known], follow_up[known]
@@ -61,7 +61,10 @@ def ends_with(times: Floats, follow_up: Floats) -> bool:
         return False
     equal = times == follow_up
     is_one_sided = min((times > follow_up).mean(), (times < follow_up).mean()) <= 0.03
-    if is_one_sided and equal.mean() >= 0.15 and len(np.unique(times[equal])) >= _FEWEST_VALUES:
+    is_often = is_one_sided and equal.mean() >= 0.15
+    # Among many different values, chance makes hardly any equal.
+    is_beyond_chance = is_named and equal.mean() >= max(0.05, 10 / len(np.unique(follow_up)))
+    if (is_often or is_beyond_chance) and len(np.unique(times[equal])) >= _FEWEST_VALUES:
         return True
     return bool(np.corrcoef(times, follow_up)[0, 1] > 0.995)
 

@@ -57,7 +57,7 @@ _ANATOMY = re.compile(
 _ADMINISTRATION = re.compile(
     r"(.* )?((release|survey|data) (cycle|wave|round)|(interview|exam(ination)?) (status|period"
     r"|session|language|mode)|(language|mode) of .*interview|(proxy|interpreter) used"
-    r"|month time period|unit of measure|comment code)( .*)?"
+    r"|month time period|unit of measure|comment code|study day)( .*)?|dmdy"
 )
 
 

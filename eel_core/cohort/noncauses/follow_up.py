@@ -35,6 +35,7 @@ _OTHER_TIME = Verdict("outcome", "follow-up time for another event", "which is n
 _OTHER_EVENT = Verdict("outcome", "another outcome", "with a follow-up time of its own")
 _CENSORED = "its values run up from near zero in cases and are larger in controls"
 _EARLIER = re.compile(r"\b(prior|prev\w*|past|history|hx|ever|baseline)\b")
+_MOST_ANCHORS = 6
 _FEWEST_TIMES = 25
 """Fewer different values may be years of schooling, or a score."""
 
@@ -61,16 +62,23 @@ class FollowUp:
         numeric = [each for each in candidates if each.kind == "number" and each.distinct > 2]
         found = {each.name: verdict for each in numeric if (verdict := self._judge(each, time))}
         sure = [each for each in numeric if each.name in found and found[each.name].is_sure]
-        for anchor in [time] if time else sure[:3]:
+        named = [each for each in numeric if naming(each) and each.name in found]
+        if not (time or sure):
+            # Two doubtful times that often end together are no measurements.
+            sure = [e for e in named if any(self._ends_with(e, o) for o in named if o is not e)]
+        anchors = [time] if time else sure[:3]
+        for anchor in anchors:
             for each in numeric:
-                if each not in sure and ends_with(self._cells(each), self._cells(anchor)):
-                    found[each.name] = _OTHER_TIME
+                if each not in sure and self._ends_with(each, anchor):
                     sure.append(each)
+                    anchors += [each] * (len(anchors) < _MOST_ANCHORS)
         own = time or self._own_time(sure)
+        longest = max(sure, key=lambda each: np.nansum(self._cells(each)), default=None)
         for each in sure:
             found[each.name] = FOLLOW_UP if each is own else _OTHER_TIME
             if each is not own:
-                found |= dict.fromkeys(self._events_of(each, own), _OTHER_EVENT)
+                others = [o for o in (own, longest) if o and o is not each]
+                found |= dict.fromkeys(self._events_of(each, others), _OTHER_EVENT)
         doubted = [each for each in numeric if each.name in found and each not in sure]
         for anchor in [own] if own else doubted[:3]:
             for each in numeric:
@@ -119,6 +127,9 @@ class FollowUp:
             return replace(FOLLOW_UP, why="it is named as a length of time", is_sure=False)
         return None
 
+    def _ends_with(self, column: Column, anchor: Column) -> bool:
+        return ends_with(self._cells(column), self._cells(anchor), bool(naming(column)))
+
     def _is_bounded_by(self, column: Column, anchor: Column) -> bool:
         is_measured = hints.is_known_quantity(column)
         return not is_measured and falls_within(self._cells(column), self._cells(anchor))
@@ -128,8 +139,10 @@ class FollowUp:
 
         def is_anothers(column: Column) -> bool:
             flag, shape = self._partner(column), self._shape(column)
-            is_named_for_it = flag and shares_subject(column, flag)
-            return bool(flag and (is_named_for_it or not shape.is_fair))
+            if flag is None:
+                return False
+            is_closer = len(times) > 1 and self._against(column, flag).longer > shape.longer + 0.05
+            return shares_subject(column, flag) or is_closer or not shape.is_fair
 
         def fit(column: Column) -> tuple[bool, float, str]:
             nearness = 0.05 * (self._gap(column, self._diagnosis) == 1)
@@ -149,13 +162,13 @@ class FollowUp:
                     return flag
         return None
 
-    def _events_of(self, column: Column, own: Column | None) -> list[str]:
+    def _events_of(self, column: Column, longer: Sequence[Column]) -> list[str]:
         names = [flag.name] if (flag := self._partner(column)) else []
         return names + [
             each.name
             for each in self._flags
-            if own
-            and marks_early_end(_raised(each)[self._rows], self._cells(column), self._cells(own))
+            for other in longer
+            if marks_early_end(_raised(each)[self._rows], self._cells(column), self._cells(other))
         ]
 
     def _shape(self, column: Column) -> Shape:
