@@ -1,17 +1,20 @@
-"""Which root causes are common, and which patients share them?"""
+"""How many answers are firm, and what kinds of patient are there?"""
 
 import streamlit as st
 
 import eel_app.preload  # noqa: F401
 from eel_app import trust
-from eel_app.cohort import cohort_tabs
-from eel_app.shell import downloads, page, widgets
-from eel_core.answers import summarise_cohort
-from eel_core.answers.cohort import cohort_details, cohort_headline, importance_headline
+from eel_app.cohort import kinds
+from eel_app.shell import charts, downloads, page, widgets
+from eel_core.answers.cohort_sentences import cohort_details, cohort_headline, importance_headline
+from eel_core.answers.record import left_out_sentence
+from eel_core.export import account
+from eel_core.figures.cohort import importance
+from eel_core.text import markdown
 
 visit = page.set_up("Cohort")
 analysis = page.require_analysis(visit)
-cohort_tabs.follow_click(visit)
+kinds.follow_click(visit)
 
 if analysis.explanation is None:
     widgets.lead(
@@ -19,21 +22,20 @@ if analysis.explanation is None:
         ["This analysis was saved without its patients, so only averages can be shown."],
     )
     trust.show_verdict(analysis)
-    cohort_tabs.average_effect(analysis)
+    width = charts.width("cohort_width", 900)
+    charts.show(importance(analysis, page.dark(), width), "average_effect")
     page.link("Patient", "Explain new patients")
 else:
-    summary = visit.remember("cohort summary", lambda: summarise_cohort(analysis))
+    summary = kinds.summary_of(visit, analysis)
     widgets.lead(cohort_headline(summary), [cohort_details(summary)])
     trust.show_verdict(analysis)
-    counts = "Top root causes" if summary.firm else "Strongest signals"
-    views = {
-        counts: lambda: cohort_tabs.counts(visit, summary),
-        cohort_tabs.SUBGROUPS: lambda: cohort_tabs.subgroups(visit, analysis, summary),
-        "Patient by patient": lambda: cohort_tabs.patient_by_patient(visit, analysis),
-        "Patterns": lambda: cohort_tabs.patterns(visit, analysis, summary),
-        "Average effect": lambda: cohort_tabs.average_effect(analysis),
-    }
-    widgets.show_tabs(views, cohort_tabs.KEY)
+    width = charts.width("cohort_width", 900)
+    kinds.chart(visit, analysis, summary, width)
+    trust.show_stability_progress(visit)
+    kinds.cards(visit, analysis, summary, width)
+
+if about_data := " ".join([*account.sources(analysis), left_out_sentence(analysis)]).strip():
+    st.caption(markdown(about_data))
 
 with st.container(horizontal=True):
     downloads.cohort_downloads(analysis)

@@ -8,9 +8,9 @@ from eel_core.answers.cohort import (
     CohortSummary,
     SharedCause,
     Subgroup,
-    cohort_sentence,
     summarise_cohort,
 )
+from eel_core.answers.cohort_sentences import cohort_sentence
 from eel_core.answers.graph import graph_sentence
 from eel_core.answers.patient import Contribution, Lead, PatientAnswer, read_patient
 from eel_core.answers.root_causes import shown_causes, top_root_causes

@@ -6,20 +6,19 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.measured import spoken
+from eel_core.answers.firmness import assumptions_fail, verdicts
+from eel_core.answers.measured import plain_labels
+from eel_core.answers.outcome import outcome_name
 from eel_core.answers.parts import members_by_part
-from eel_core.answers.root_causes import is_continuous, is_predictive, leaders, shown_causes
-from eel_core.answers.wording import listed, number, percent, risk, signed
+from eel_core.answers.root_causes import is_continuous, is_predictive, leaders
+from eel_core.answers.wording import listed
 from eel_core.cohort import Cohort
 from eel_core.errors import InputError
 from eel_core.explanation import Explanation
-from eel_core.text import isolate
 
-_NOT_PREDICTIVE = "No root causes can be named: these measurements do not predict the outcome."
-_FEW_CASES = 5
+HANDFUL = 10
+"""Fewer patients than this are too few to say what is common or typical among them."""
 FEW_SHARE = 0.2
-_CLOSE_SECOND = 0.9
-_MEMBERS_LISTED = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,20 +61,45 @@ class SharedCause(Subgroup):
         return self.name if self.causal else f"{self.name} (possible)"
 
 
+@dataclass(frozen=True, eq=False)
+class PatientKind:
+    """Affected patients with the same cause, firm or possible. Those with none have no `name`."""
+
+    name: str | None
+    label: str
+    variables: tuple[str, ...]
+    patients: pd.Index
+    """Firm answers first, each part from the largest value down."""
+    firm: int
+    share: float
+
+    @property
+    def size(self) -> int:
+        return len(self.patients)
+
+    @property
+    def possible(self) -> int:
+        return self.size - self.firm if self.name else 0
+
+
 @dataclass(frozen=True)
 class CohortSummary:
-    """The affected patients, each in exactly one of `subgroups` and one of `causes`."""
+    """The affected patients, each in exactly one of `subgroups`, of `causes` and of `kinds`."""
 
     subgroups: tuple[Subgroup, ...]
     """Root causes first, then linked variables, each from the largest subgroup down."""
     size: int
     who: str
-    """Who counts as affected, such as 'patients with the diagnosis'."""
+    """Who counts as affected, such as 'patients who died'."""
     predictive: bool
     any_causal: bool
     causes: tuple[SharedCause, ...] = ()
     """Firm answers first, then possible ones, each from the largest down, then none."""
     assumptions_fail: bool = False
+    kinds: tuple[PatientKind, ...] = ()
+    """`causes` with the firm and the possible together: from the largest down, then none."""
+    disputed: int | None = None
+    """How many answers the reruns took from firm to possible. None until there are reruns."""
 
     @property
     def answers(self) -> tuple[Subgroup, ...]:
@@ -107,7 +131,7 @@ def sides(analysis: Analysis) -> tuple[pd.Series, pd.Series]:
 
 
 def side_names(analysis: Analysis) -> tuple[str, str]:
-    return analysis.scale.words.sides
+    return outcome_name(analysis).sides
 
 
 def summarise_cohort(analysis: Analysis) -> CohortSummary:
@@ -123,124 +147,67 @@ def summarise_cohort(analysis: Analysis) -> CohortSummary:
         left = left.loc[leader.isna()]
     if len(left):
         subgroups.append(Subgroup(None, False, left.index, len(left) / len(values)))
-    who = f"patients with the {analysis.scale.words.target}"
+    who = f"patients {outcome_name(analysis).having}"
     if is_continuous(analysis):
-        who = f"patients in the upper half of {analysis.report.diagnosis_name}"
+        who = f"patients in the upper half of {outcome_name(analysis).noun}"
+    given = verdicts(analysis, rows_of(analysis)[1]).loc[sides(analysis)[0]]
+    given = given.sort_values(["firm", "value"], ascending=False, kind="stable")
     return CohortSummary(
         subgroups=tuple(subgroups),
         size=len(values),
         who=who,
         predictive=is_predictive(analysis),
         any_causal=bool(analysis.model.causal_.any()),
-        causes=_shared_causes(analysis),
-        assumptions_fail=bool(analysis.diagnostics and analysis.diagnostics.verdict == "fail"),
+        causes=_shared_causes(analysis, given),
+        assumptions_fail=assumptions_fail(analysis),
+        kinds=_kinds(analysis, given),
+        disputed=_disputed(analysis, given),
     )
 
 
-def _shared_causes(analysis: Analysis) -> tuple[SharedCause, ...]:
-    causes = shown_causes(analysis, rows_of(analysis)[1]).loc[sides(analysis)[0]]
-    causes = causes.sort_values("value", ascending=False, kind="stable")
-    parts, titles = members_by_part(analysis.model), analysis.model.groups or ()
+def _shared_causes(analysis: Analysis, given: pd.DataFrame) -> tuple[SharedCause, ...]:
+    parts, titles = members_by_part(analysis.model), analysis.model.named_groups_
     found = [
         SharedCause(
-            name, bool(firm), rows.index, len(rows) / len(causes), parts[name], name in titles
+            name, bool(firm), rows.index, len(rows) / len(given), parts[name], name in titles
         )
-        for (name, firm), rows in causes.groupby(["cause", "firm"])
+        for (name, firm), rows in given.groupby(["cause", "firm"])
     ]
     found.sort(key=lambda group: (not group.causal, -group.size))
-    if len(rest := causes.index[causes["cause"].isna()]):
-        found.append(SharedCause(None, False, rest, len(rest) / len(causes)))
+    if len(rest := given.index[given["cause"].isna()]):
+        found.append(SharedCause(None, False, rest, len(rest) / len(given)))
     return tuple(found)
 
 
-def cohort_headline(summary: CohortSummary) -> str:
-    """Counts firm answers only, and names none as the commonest on the word of a few patients."""
-    first, everyone = summary.answers[0], f"{summary.size:,} {summary.who}"
-    if not summary.predictive:
-        return _NOT_PREDICTIVE
-    if not summary.firm:
-        return f"None of the {everyone} has a firm root cause."
-    if _are_few(summary):
-        verb = "has" if summary.firm == 1 else "have"
-        return f"Only {summary.firm:,} of the {everyone} {verb} a firm root cause."
-    return f"The most common root cause is {_called(first)}."
-
-
-def cohort_details(summary: CohortSummary) -> str:
-    first, everyone = summary.answers[0], f"{summary.size:,} {summary.who}"
-    if first.name is None:
-        return f"No variable stands out for any of the {everyone}."
-    sentences = []
-    if summary.firm and _are_few(summary):
-        share = percent(summary.firm / summary.size)
-        which = f"; for {first.size:,} it is {_called(first)}" * (first.size >= _FEW_CASES)
-        sentences.append(f"That is {share}{which}.")
-    elif summary.firm:
-        sentences.append(
-            f"Of the {everyone}, {summary.firm:,} ({percent(summary.firm / summary.size)}) have "
-            f"a firm answer, and for {first.size:,} it is this one."
+def _kinds(analysis: Analysis, given: pd.DataFrame) -> tuple[PatientKind, ...]:
+    parts = members_by_part(analysis.model)
+    kinds = [
+        PatientKind(
+            name=name or None,
+            label=part_label(analysis, name) if name else "No clear cause",
+            variables=parts.get(name, ()),
+            patients=rows.index,
+            firm=int(rows["firm"].sum()),
+            share=len(rows) / len(given),
         )
-        for second in summary.answers[1:2]:
-            if second.causal and second.size >= _CLOSE_SECOND * first.size:
-                sentences.append(f"For {second.size:,} it is {_called(second)}.")
-    if summary.possible:
-        commonest = next(group for group in summary.answers if not group.causal)
-        which = f", most often {_called(commonest)}" if _are_few(summary) else ""
-        sentences.append(f"For {summary.possible:,} a cause is only possible{which}.")
-    if without := summary.size - summary.firm - summary.possible:
-        sentences.append(f"For {without:,} nothing stands out.")
-    if summary.firm and summary.assumptions_fail:
-        sentences.append("An assumption check failed, so read even these as possible.")
-    return " ".join(sentences)
+        for name, rows in given.groupby(given["cause"].fillna(""))
+    ]
+    return tuple(sorted(kinds, key=lambda kind: (kind.name is None, -kind.size)))
 
 
-def _are_few(summary: CohortSummary) -> bool:
-    return summary.answers[0].size < _FEW_CASES or summary.firm < FEW_SHARE * summary.size
+def _disputed(analysis: Analysis, given: pd.DataFrame) -> int | None:
+    if analysis.stability is None:
+        return None
+    before = rows_of(analysis)[1].attribution.causes.loc[given.index, "firm"]
+    return int((before & given["cause"].notna() & ~given["firm"]).sum())
 
 
-def _called(group: Subgroup) -> str:
-    if not isinstance(group, SharedCause) or len(group.variables) < 2:
-        return isolate(group.name)
-    members = listed(group.variables, 4)
-    return f"{isolate(group.name)} ({members})" if group.titled else f"the group of {members}"
-
-
-def cohort_sentence(summary: CohortSummary) -> str:
-    return f"{cohort_headline(summary)} {cohort_details(summary)}"
-
-
-def importance_headline(analysis: Analysis) -> str:
-    """What can be said of a cohort from the model alone."""
-    if not is_predictive(analysis):
-        return _NOT_PREDICTIVE
-    model = analysis.model
-    importance = model.importance_.drop(model.background_)
-    if importance.empty:
-        return "No root causes can be named: every variable is background."
-    kind = "root cause" if model.causal_[importance.idxmax()] else "variable"
-    return f"The {kind} that weighs most on average is {isolate(importance.idxmax())}."
-
-
-def subgroup_table(analysis: Analysis, group: Subgroup, most: int) -> pd.DataFrame:
-    """A subgroup's first patients, as text: their total, and their part of the cause."""
-    explanation, patients = rows_of(analysis)[1], group.patients[:most]
-    table = pd.DataFrame({"Patient": patients.map(isolate)}, index=patients)
-    if explanation.risk is None:
-        table["Predicted"] = explanation.log_odds.loc[patients].map(number)
-    else:
-        table[f"Risk{analysis.scale.by}"] = explanation.risk.loc[patients].map(risk)
-    if group.name is not None:
-        model, continuous = analysis.model, is_continuous(analysis)
-        members = members_by_part(model).get(group.name, (group.name,))
-        measured = analysis.recipe.original_units(explanation.measurements.loc[patients])
-        for name in members[:_MEMBERS_LISTED]:
-            marks = np.where(explanation.imputed.loc[patients, name], " (imputed)", "")
-            heading = "Measured" if len(members) == 1 else f"Measured {isolate(name)}"
-            table[heading] = [isolate(spoken(model, name, each)) for each in measured[name]] + marks
-        values = explanation.values.loc[patients, list(members)].sum(axis=1)
-        adds = "Adds" if continuous else f"Adds ({analysis.scale.words.scale})"
-        table[adds] = [signed(v, continuous) for v in values]
-    return table
+def part_label(analysis: Analysis, name: str) -> str:
+    """What a variable or a group is called. A group without a name goes by its members."""
+    model, labels = analysis.model, plain_labels(analysis.recipe)
+    if name in model.named_groups_:
+        return name
+    return listed([labels[each] for each in model.groups_.get(name, (name,))])
 
 
 def evenly(count: int, most: int) -> np.ndarray:

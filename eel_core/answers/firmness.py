@@ -17,7 +17,7 @@ def verdicts(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
     Unlike `shown_causes`, it names no cause at low risk, and heeds the checks and the reruns.
     """
     causes = shown_causes(analysis, explanation)
-    named = causes["cause"].notna() & ~at_low_risk(analysis, explanation)
+    named = named_causes(analysis, explanation).notna()
     firm = named & causes["firm"] & (not assumptions_fail(analysis))
     if analysis.stability is not None and firm.any():
         upheld = analysis.upheld if explanation is analysis.explanation else None
@@ -25,6 +25,11 @@ def verdicts(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
             upheld = upheld_answers(analysis.model, analysis.stability, explanation)
         firm &= upheld
     return causes[["cause", "value"]].where(named, axis=0).assign(firm=firm)
+
+
+def named_causes(analysis: Analysis, explanation: Explanation) -> pd.Series:
+    """The `cause` of `verdicts`, which needs no rerun."""
+    return shown_causes(analysis, explanation)["cause"].mask(at_low_risk(analysis, explanation))
 
 
 def at_low_risk(analysis: Analysis, explanation: Explanation) -> pd.Series:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort import FEW_SHARE, sides
+from eel_core.answers.firmness import named_causes, verdicts
 from eel_core.answers.patient import PatientAnswer
 from eel_core.answers.root_causes import shown_causes
 from eel_core.explanation import Explanation
@@ -50,10 +51,10 @@ def matching(analysis: Analysis, explanation: Explanation, wanted: Filter) -> pd
         ]
     if wanted.level is not None:
         keep &= level.between(*wanted.level).to_numpy()
-    causes = shown_causes(analysis, explanation)
     if wanted.root_causes:
-        keep &= causes["cause"].fillna("").isin(wanted.root_causes).to_numpy()
+        keep &= named_causes(analysis, explanation).fillna("").isin(wanted.root_causes).to_numpy()
     if wanted.firm is not None:
+        causes = verdicts(analysis, explanation)
         keep &= (causes["cause"].notna() & (causes["firm"] == wanted.firm)).to_numpy()
     totals = explanation.log_odds[keep]
     return (

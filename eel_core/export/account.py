@@ -74,6 +74,12 @@ def shareable_warnings(analysis: Analysis) -> list[str]:
     return [*analysis.report.without_patient_values().warnings, *analysis.model.warnings_]
 
 
+def sources(analysis: Analysis) -> list[str]:
+    """What the table says of where its data came from."""
+    findings = analysis.report.without_patient_values().findings
+    return [finding.statement for finding in findings if finding.kind == "source"]
+
+
 def settings(analysis: Analysis) -> list[tuple[str, str]]:
     """What was analysed and every choice that was made, as headings and values."""
     model, report, roles = analysis.model, analysis.report, analysis.settings.cohort
@@ -202,6 +208,10 @@ def _attribution(analysis: Analysis) -> Iterable[str]:
         "explanations of the open links, and the cohort bore out its effect. Other values were "
         f"read as causal only where no open link bore on them ({int(model.causal_.sum())} of "
         f"{len(model.variables_)} variables had none)."
+    )
+    yield (
+        "Firm answers were not counted for patients at low risk, if an assumption check failed, "
+        "or where reruns did not bear them out."
     )
 
 

@@ -1,7 +1,9 @@
+import pandas as pd
 import pytest
 
 from eel_core.answers import cohort_sentence, summarise_cohort, top_root_causes
-from eel_core.answers.cohort import importance_headline, sides, subgroup_table
+from eel_core.answers.cohort import CohortSummary, PatientKind, SharedCause, sides
+from eel_core.answers.cohort_sentences import importance_headline
 from eel_core.errors import InputError
 from tests.answers import analyses
 
@@ -16,12 +18,40 @@ def test_every_affected_patient_is_in_exactly_one_subgroup(make):
     for group in summary.subgroups:
         own = top[group.patients]
         assert (own == group.name).all() if group.causal else own.isna().all()
-        assert len(subgroup_table(analysis, group, 5)) == min(group.size, 5)
 
 
 def test_the_commonest_root_cause_is_the_planted_source():
     sentence = cohort_sentence(summarise_cohort(analyses.awkward()))
-    assert sentence.startswith(f"The most common root cause is {analyses.SOURCE}.")
+    assert f"the most common root cause is {analyses.SOURCE} (" in sentence
+
+
+def cohort_of(firm, possible, disputed=0):
+    """47 cases, with these numbers of firm answers for the causes a, b and so on."""
+    counts = [(name, True, count) for name, count in zip("abc", firm, strict=False)]
+    counts += [("z", False, possible)]
+    causes = [SharedCause(name, sure, pd.RangeIndex(n), n / 47) for name, sure, n in counts]
+    kinds = [
+        PatientKind(c.name, c.name, (), c.patients, c.size * c.causal, c.share) for c in causes
+    ]
+    return CohortSummary((), 47, "cases", True, False, causes, kinds=kinds, disputed=disputed)
+
+
+@pytest.mark.parametrize(
+    ("summary", "said", "names_one"),
+    [
+        (cohort_of([25, 5], 10), "30 of the 47 cases (64%) have a firm root cause.", True),
+        (cohort_of([12], 30), "the most common root cause is a (12).", True),
+        (cohort_of([25], 10, None), "Provisional until reruns", True),
+        (cohort_of([1], 40), "Only 1 of the 47 cases (2%) has a firm root cause.", False),
+        (cohort_of([6, 3, 3], 5), "No one cause is firm for more than 6 of them.", False),
+        (cohort_of([17, 20, 2], 5), "b (20) and a (17) are too near a tie", False),
+        (cohort_of([], 26, 26), "None of the 47 cases has a firm root cause.", False),
+        (cohort_of([], 26, 26), "the reruns do not bear it out", False),
+    ],
+)
+def test_a_commonest_cause_needs_enough_firm_answers_and_a_clear_lead(summary, said, names_one):
+    assert said in cohort_sentence(summary)
+    assert ("most common" in cohort_sentence(summary)) is names_one
 
 
 def test_patients_with_no_diagnosis_are_neither_cases_nor_controls():

@@ -3,15 +3,11 @@
 from dataclasses import replace
 from types import SimpleNamespace
 
-import pandas as pd
 import pytest
 
 from eel_core.answers import (
-    CohortSummary,
     Contribution,
     Lead,
-    SharedCause,
-    cohort_sentence,
     details,
     headline,
     patient_sentence,
@@ -34,13 +30,6 @@ from eel_core.answers.wording import without_units
 from tests.answers import analyses
 from tests.answers.analyses import DIETS, PRESSURE, firm_case
 from tests.answers.test_patient import CASE, INSULIN, SUGAR
-
-
-def cohort_of(firm, possible, none):
-    counts = {("sugar", True): firm, ("insulin", False): possible, (None, False): none}
-    size = sum(counts.values())
-    causes = [SharedCause(*key, pd.RangeIndex(n), n / size) for key, n in counts.items() if n]
-    return CohortSummary((), size, "cases", True, False, tuple(causes))
 
 
 def test_a_group_is_named_with_its_members_values_and_what_cannot_be_told():
@@ -107,21 +96,6 @@ def test_flags_and_categories_read_as_words_but_a_coded_sex_does_not():
 def test_units_are_dropped_unless_they_tell_names_apart():
     assert without_units(["BMI (kg/m²)", "Waist [cm]", "(x)"]) == ["BMI", "Waist", "(x)"]
     assert without_units(["BP (lying)", "BP (standing)"]) == ["BP (lying)", "BP (standing)"]
-
-
-@pytest.mark.parametrize(
-    ("counts", "opening"),
-    [
-        ((30, 10, 7), "The most common root cause is sugar. Of the 47 cases, 30 (64%) have a firm"),
-        ((1, 40, 6), "Only 1 of the 47 cases has a firm root cause."),
-        (
-            (0, 26, 21),
-            "None of the 47 cases has a firm root cause. For 26 a cause is only possible",
-        ),
-    ],
-)
-def test_the_cohort_headline_counts_firm_answers_and_admits_when_they_are_few(counts, opening):
-    assert cohort_sentence(cohort_of(*counts)).startswith(opening)
 
 
 def test_each_shared_cause_is_the_list_that_its_filter_gives():

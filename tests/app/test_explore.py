@@ -11,7 +11,6 @@ from eel_core.answers.roster import Side
 from tests.answers import analyses
 
 PATIENT_TABS = ("Root causes", "Step by step", "Among other patients", "What if", "Compare")
-COHORT_TABS = ("Top root causes", "Subgroups", "Patient by patient", "Patterns", "Average effect")
 
 
 @pytest.fixture
@@ -49,8 +48,7 @@ def shows_something(app):
 def test_no_view_is_blank(visit, make):
     for tab in PATIENT_TABS:
         assert shows_something(opened(visit, "Patient", make(), patient_tab=tab))
-    for tab in COHORT_TABS:
-        assert shows_something(opened(visit, "Cohort", cohort_tab=tab))
+    assert shows_something(opened(visit, "Cohort"))
     assert shows_something(opened(visit, "Graph"))
 
 
@@ -65,8 +63,7 @@ def test_a_link_shows_its_patients_and_the_graph_page_keeps_its_choices(visit):
 
 
 def test_no_tab_promises_root_causes_where_none_can_be_firm(visit):
-    for name, label in (("Patient", "Signals"), ("Cohort", "Strongest signals")):
-        assert opened(visit, name, analyses.all_linked()).tabs[0].label == label
+    assert opened(visit, "Patient", analyses.all_linked()).tabs[0].label == "Signals"
 
 
 def test_without_rows_a_typed_patient_can_be_explored(visit):

@@ -11,7 +11,7 @@ from tests.survival import study
 
 TABS = {
     "Patient": ("Root causes", "Step by step", "Among other patients", "What if", "Compare"),
-    "Cohort": ("Top root causes", "Subgroups", "Patient by patient", "Patterns", "Average effect"),
+    "Cohort": ("",),
     "Graph": ("",),
     "Trust": ("Assumptions", "Stability", "Second opinion"),
 }
@@ -40,7 +40,7 @@ def words(app):
 def test_no_page_speaks_of_odds(visit):
     said = {tab: words(opened(name, tab)) for name, tabs in TABS.items() for tab in tabs}
     assert [tab for tab, text in said.items() if "log-odds" in text] == []
-    assert "log hazard ratio" in said["Average effect"]
+    assert "kaplan-meier risk" in words(opened("Cohort"))
     assert "risk by" in said["What if"]
     assert "cannot use a time to event" in said["Second opinion"]
 

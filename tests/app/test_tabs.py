@@ -26,12 +26,12 @@ def seen_from(visit, tab):
 
 def test_each_tab_has_its_own_page_patient_and_view(visit):
     seen_from(visit, "left").adopt(analysis_of("a"))
-    visit.page, view(visit).subgroup = "Cohort", 3
+    visit.page, view(visit).entering = "Cohort", True
     choose(visit, "p1")
     choose(seen_from(visit, "right"), "p2")
-    assert (visit.page, visit.patient, view(visit).subgroup) == ("Home", "p2", 0)
+    assert (visit.page, visit.patient, view(visit).entering) == ("Home", "p2", False)
     seen_from(visit, "left")
-    assert (visit.page, visit.patient, view(visit).subgroup) == ("Cohort", "p1", 3)
+    assert (visit.page, visit.patient, view(visit).entering) == ("Cohort", "p1", True)
     visit.adopt(analysis_of("b"))
     assert seen_from(visit, "right").patient is None
 

@@ -12,7 +12,7 @@ from eel_core.export import analysis_bytes
 from tests.answers import analyses
 from tests.browser import driving
 from tests.browser.charts import chart, click_mark, open_tab
-from tests.browser.driving import choose, download, go, main, wait_for_page, wait_idle
+from tests.browser.driving import choose, download, go, main, wait_for_page
 
 SUGAR = "Added sugar (g/day)"
 
@@ -87,32 +87,22 @@ def test_what_if_moves_the_downstream_measurements_and_the_risk(clinic):
     expect(sentence).to_contain_text(f"as measured, risk is {before}%")
 
 
-@pytest.mark.parametrize(
-    ("tab", "key"), [("Patient by patient", "beeswarm"), ("Patterns", "heatmap")]
-)
-def test_a_click_in_the_cohort_opens_that_patient(clinic, tab, key):
+def test_a_kind_of_patient_leads_to_its_list_and_its_example(clinic):
+    first, second = summarise_cohort(analyses.clinic()).kinds[:2]
     go(clinic, "Cohort")
-    open_tab(clinic, tab)
-    who = click_mark(clinic, chart(clinic, key).locator(".scatterlayer .point").nth(70))[0]
+    expect(answer(clinic)).to_contain_text("patients with diabetes")
+    click_mark(clinic, chart(clinic, "top_root_causes").locator(".barlayer .point").first)
     wait_for_page(clinic, "Patient")
-    assert re.fullmatch(r"Patient SIM-\d+", who)
-    expect(answer(clinic)).to_contain_text(who)
-
-
-def test_a_click_on_a_root_cause_lists_its_patients_and_next_stays_among_them(clinic):
-    group = summarise_cohort(analyses.clinic()).causes[1]
-    go(clinic, "Cohort")
-    click_mark(clinic, chart(clinic, "top_root_causes").locator(".barlayer .point").nth(1))
-    members = clinic.locator(".st-key-members .dvn-scroller")
-    members.wait_for()
-    wait_idle(clinic)
-    members.click(position={"x": 60, "y": 50})
-    wait_for_page(clinic, "Patient")
-    expect(answer(clinic)).to_contain_text(f"Patient {group.patients[0]}")
-    expect(main(clinic)).to_contain_text(f"Filter: {group.size} of 2,000")
-    clinic.get_by_role("button", name="Next").click()
-    expect(answer(clinic)).not_to_contain_text(group.patients[0])
-    expect(answer(clinic).get_by_role("heading")).to_contain_text(group.name)
+    expect(main(clinic)).to_contain_text(re.compile(r"Filter: \d+ of 2,000"))
+    for place, kind in enumerate((first, second)):
+        go(clinic, "Cohort")
+        card = clinic.locator(f".st-key-kind_{place}")
+        expect(card).to_contain_text(f"List {kind.size} patients")
+        example = re.search(r"SIM-\d+", card.inner_text())[0]
+        card.get_by_role("button", name="Example" if place else "List").click()
+        wait_for_page(clinic, "Patient")
+        expect(main(clinic)).to_contain_text(f"Filter: {kind.size} of 2,000")
+    expect(main(clinic)).to_contain_text(example)
 
 
 def test_new_patients_are_typed_in_or_uploaded_and_a_bad_file_loses_nothing(clinic):

@@ -1,10 +1,12 @@
 import html
 import re
+from dataclasses import replace
 
 import pytest
 
 from eel_core import export
 from eel_core.answers import cohort_sentence, patient_sentence, summarise_cohort
+from eel_core.cohort import Finding
 from eel_core.errors import InputError
 from eel_core.export.account import methods_paragraph
 from tests.answers import analyses
@@ -36,6 +38,16 @@ def test_the_cohort_report_warns_without_quoting_a_patient():
     )
     assert TYPO not in report
     assert "ZQ0-" not in report
+
+
+def test_the_cohort_report_credits_the_data_and_says_what_was_left_out():
+    analysis = continuous_analysis()
+    report = replace(analysis.report, findings=(Finding("source", "From a <b>survey"),))
+    text = text_of(export.cohort_report(replace(analysis, report=report)))
+    opening = text.partition("Kinds of patient")[0]
+    assert "From a <b>survey." in opening
+    assert "Left out of the analysis: mass, site and sick." in opening
+    assert "with this cause, mean fat is" in text
 
 
 def test_an_analysis_without_rows_still_has_a_report():
@@ -74,7 +86,7 @@ def test_an_unknown_patient_is_refused():
 @pytest.mark.parametrize(
     ("phrase", "of_full"),
     [
-        ("6 variables in 399 patients", True),
+        ("6 variables in 398 patients", True),
         ("imputed", True),
         ("logarithm of mass", True),
         ("alpha = 0.02; seed 3", True),

@@ -108,13 +108,12 @@ def test_no_bar_is_a_root_cause_when_the_model_does_not_predict():
     assert "root cause" not in figure.to_json().lower()
 
 
-def test_a_point_leads_to_the_patient_whose_value_it_shows():
-    analysis = analyses.clinic()
-    values = analysis.explanation.values[analysis.model.importance_.idxmax()].to_numpy()
-    dots = cohort.beeswarm(analysis).data[0]
-    assert dots.x == pytest.approx(values[list(dots.customdata)], abs=1e-5)
-    cells, points, *_ = cohort.heatmap(analysis, summarise_cohort(analysis)).data
-    assert cells.z[0] == pytest.approx(values[list(points.customdata)], abs=1e-5)
+@pytest.mark.parametrize("make", [analyses.flexible, analyses.wide])
+def test_the_cohorts_bars_hold_every_case_once_and_hatch_the_possible(make):
+    summary = summarise_cohort(make())
+    bars = [trace for trace in cohort.root_cause_counts(summary).data if trace.type == "bar"]
+    assert sum(sum(bar.x) for bar in bars) == summary.size
+    assert sum(sum(bar.x) for bar in bars if bar.marker.pattern.shape) == summary.possible
 
 
 def test_declared_links_are_drawn_apart_by_whether_the_data_agree():
@@ -142,8 +141,6 @@ def test_every_figure_can_be_drawn_dark_and_holds_none_of_the_users_markup(make)
         position(analysis, answer, True),
         cohort.root_cause_counts(summary, True),
         cohort.importance(analysis, True),
-        cohort.beeswarm(analysis, True),
-        cohort.heatmap(analysis, summary, True),
         graph.dependence_graph(analysis, answer, True),
     ):
         assert figure.layout.paper_bgcolor == palette(dark=True).background
