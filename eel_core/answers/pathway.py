@@ -1,24 +1,23 @@
 """One patient's route from root causes through the measurements to the outcome."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.outcome import outcome_name
 from eel_core.answers.pathway_routes import Route, Step, choose
 from eel_core.answers.pathway_surprises import surprises as surprises
-from eel_core.answers.pathway_words import called, with_unit
 from eel_core.answers.patient import Contribution, PatientAnswer
-from eel_core.answers.wording import in_sentence, listed
+from eel_core.answers.wording import in_sentence
 from eel_core.explanation import Explanation
 from eel_core.model.pathway import DIRECT, OPEN, ORDER
 from eel_core.text import isolate
 
 _FAINT = 0.01  # of the largest bar: flows below it are never routes
 _MOSTLY, _WHOLLY = 0.5, 0.9
+_LISTED = 3
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,10 @@ class Box:
     value: float
     """What starts here: its bar."""
     settled: bool
+    plural: bool = False
+    """Its label lists several variables."""
+    passing: str = ""
+    """The one member through which nearly all passes, with its value, if there is one."""
 
 
 @dataclass(frozen=True)
@@ -70,8 +73,8 @@ class Pathway:
 
 def read_pathway(analysis: Analysis, explanation: Explanation, answer: PatientAnswer) -> Pathway:
     """Background is the starting point, so nothing that it sends is drawn."""
-    parts = {part.name: part for part in answer.parts if not part.background}
-    bars, outcome = {name: part.value for name, part in parts.items()}, outcome_name(analysis).noun
+    parts = {part.name: part for part in answer.beyond}
+    bars, outcome = {name: part.value for name, part in parts.items()}, answer.outcome.noun
     largest = max(map(abs, bars.values()), default=0.0)
     if not answer.predictive or largest <= answer.clear_size:
         return Pathway(answer, outcome)
@@ -83,20 +86,19 @@ def read_pathway(analysis: Analysis, explanation: Explanation, answer: PatientAn
     for (root, source, target), value in sums[sums.abs() > _FAINT**2 * largest].items():
         flows[root][source, None if pd.isna(target) else target] = value
     lead = max(bars, key=lambda name: abs(bars[name]))
-    if answer.cause is not None and not answer.low_risk:
+    if answer.cause is not None and answer.verdict != "none":
         lead = answer.cause.name
     names, routes = choose(bars, flows, lead)
     bands = _bands(table, {name: bars[name] for name in names}, routes)
     joined = {frozenset((band.source, band.target)) for band in bands}
-    background = sum(part.value for part in answer.parts if part.background)
     return Pathway(
         answer,
         outcome,
-        boxes=tuple(_box(analysis, answer, parts[name], table) for name in names),
+        boxes=tuple(_box(answer, parts[name], table) for name in names),
         bands=bands,
         routes=tuple(routes),
         lead=lead,
-        rest=answer.total - answer.baseline - background - sum(bars[name] for name in names),
+        rest=answer.total - answer.start - sum(bars[name] for name in names),
         links=tuple(
             (first, second)
             for first, second in combinations(names, 2)
@@ -115,11 +117,11 @@ def pathway_sentence(pathway: Pathway) -> str:
         return "Nothing stands out in this patient's measurements, so there is no route to draw."
     root = pathway.box(lead)
     what = f"predicted {pathway.outcome}" if answer.continuous else f"risk of {pathway.outcome}"
-    up = root.value > 0
+    up, ending = root.value > 0, "" if root.plural else "s"
     if root.settled:
-        effect = f"{'raises' if up else 'lowers'} the {what}"
+        effect = f"{'raise' if up else 'lower'}{ending} the {what}"
     else:
-        effect = f"goes with a {'higher' if up else 'lower'} {what}"
+        effect = f"go{ending and 'es'} with a {'higher' if up else 'lower'} {what}"
     return f"{_said(root, first=True)} {effect}{_how(pathway, root)}."
 
 
@@ -132,12 +134,11 @@ def pathway_notes(pathway: Pathway) -> list[str]:
         first, second = (isolate(in_sentence(pathway.box(n or "").label)) for n in (source, target))
         if bases[source, target] == ORDER:
             notes[ORDER] = (
-                f"That {first} comes before {second} is assumed in the order that was set, "
-                "not found in the data."
+                f"The step from {first} to {second} rests on the assumed order, not on the data."
             )
         elif bases[source, target] == OPEN:
             notes[OPEN] = (
-                f"The link between {first} and {second} is unsettled: it may run either way, "
+                f"The link from {first} to {second} is unsettled: it may run either way, "
                 "or come from a hidden cause."
             )
     return list(notes.values())
@@ -155,9 +156,10 @@ def _how(pathway: Pathway, root: Box) -> str:
     route = _main_route(pathway, root)
     if route is None:
         if direct > _MOSTLY:
-            return f", {'mostly ' * (direct < _WHOLLY)}not through any other measurement"
+            return ", mostly directly" if direct < _WHOLLY else " directly, by no other measurement"
         return ", by many small routes"
-    through = " and then ".join(_said(pathway.box(name)) for name in route.stops[1:])
+    stops = map(pathway.box, route.stops[1:])
+    through = " and then ".join(isolate(box.passing) or _said(box) for box in stops)
     share = route.value / root.value
     if share > _MOSTLY and share > direct:
         return f"{', mostly' * (share < _WHOLLY)} through {through}"
@@ -172,7 +174,8 @@ def _said(box: Box, first: bool = False) -> str:
 def _folded(table: pd.DataFrame, homes: dict[str, str]) -> pd.DataFrame:
     """The flows among parts. What stays inside a group is left out."""
     ends = {end: table[end].map(homes) for end in ("root", "source", "target")}
-    table = table.assign(member=table["source"], size=table["value"].abs(), **ends)
+    members = {"member": table["source"], "entered": table["target"]}
+    table = table.assign(size=table["value"].abs(), **members, **ends)
     return table[table["root"].notna() & (table["source"] != table["target"])]
 
 
@@ -199,14 +202,17 @@ def _basis(table: pd.DataFrame, source: str, target: str) -> str:
     return str(between.groupby("basis")["size"].sum().idxmax())
 
 
-def _box(analysis: Analysis, answer: PatientAnswer, part: Contribution, table: pd.DataFrame) -> Box:
+def _box(answer: PatientAnswer, part: Contribution, table: pd.DataFrame) -> Box:
     passed = table[table["source"] == part.name].groupby("member")["value"].sum().abs()
     member = max(part.variables, key=lambda each: (passed.get(each.name, 0.0), abs(each.value)))
-    label, reading = called(analysis, part.name), with_unit(analysis, member.name, member.measured)
-    if part.members:
-        reading = f"{in_sentence(called(analysis, member.name))} {reading}"
-        if part.name not in (analysis.model.groups or ()) and not part.titled:
-            first, *others = (called(analysis, each.name) for each in part.members)
-            label = listed([first, *map(in_sentence, others)])
-    reading += ", imputed" * member.imputed
-    return Box(part.name, label, reading, part.value, answer.is_settled(part))
+    reading = member.reading + ", imputed" * member.imputed
+    box = Box(part.name, part.label, reading, part.value, answer.is_settled(part))
+    if not part.members:
+        return box
+    if not part.titled and len(part.members) > _LISTED:
+        box = replace(box, label=f"{member.label} and {len(part.members) - 1} related")
+    name = in_sentence(member.label)
+    entering = table[(table["target"] == part.name)].groupby("entered")["size"].sum()
+    is_alone = entering.get(member.name, 0.0) > _WHOLLY * entering.sum()
+    passing = f"{name} ({reading})" * bool(is_alone)
+    return replace(box, reading=f"{name} {reading}", plural=not part.titled, passing=passing)

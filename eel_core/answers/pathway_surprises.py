@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.measured import spoken
+from eel_core.answers.measured import is_category, plain_labels, spoken, with_unit
 from eel_core.answers.parts import members_by_part
-from eel_core.answers.pathway_words import called, with_unit
 from eel_core.answers.root_causes import is_predictive
 from eel_core.answers.wording import in_sentence, listed, number
 from eel_core.arrays import Floats
@@ -20,7 +19,8 @@ _MOST = 2
 _AVERAGE, _FAR = 0.25, 0.75  # standard deviations from the cohort's mean
 _ROWS = 5_000
 _SURE = 2.5  # standard errors
-_LEAST_PULL = 0.3  # of the strongest, for a second cause to be named
+_LEAST_PULL = 0.2  # standard deviations
+_SECOND_PULL = 0.3  # of the strongest
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class _Patient:
     analysis: Analysis
     row: pd.DataFrame
     expected: Expected
+    labels: dict[str, str]
 
 
 def surprises(analysis: Analysis, explanation: Explanation, patient_id: str) -> list[str]:
@@ -46,7 +47,8 @@ def surprises(analysis: Analysis, explanation: Explanation, patient_id: str) -> 
     if not bars:
         return []
     row = explanation.measurements.iloc[place]
-    patient = _Patient(analysis, row, model.fitted_.expected(model.fitted_.encode(row)))
+    expected = model.fitted_.expected(model.fitted_.encode(row))
+    patient = _Patient(analysis, row, expected, plain_labels(analysis.recipe))
     found: list[str] = []
     for bar, members in sorted(bars, key=lambda each: -abs(each[0])):
         way = float(np.sign(bar))
@@ -83,19 +85,19 @@ def _inherited(patient: _Patient, name: str, way: float, beyond: float) -> str |
     analysis, names = patient.analysis, patient.analysis.model.variables_
     place = names.index(name)
     pulls = -beyond * patient.expected.pulls[:, place]
+    if pulls.max() < _LEAST_PULL:
+        return None
     strongest = np.argsort(-pulls, kind="stable")[:2]
-    causes = [names[at] for at in strongest if pulls[at] > max(_LEAST_PULL * pulls.max(), 0)]
+    causes = [names[at] for at in strongest if pulls[at] > _SECOND_PULL * pulls.max()]
     both = pd.DataFrame({name: [patient.row[name].iloc[0], patient.expected.values[place]]})
     own, expected = analysis.recipe.original_units(both)[name]
     low, high = analysis.model.ranges_.loc[name]
-    if not causes:
-        return None
     # A sum of slopes can run past every value that a patient has had.
     about = f" (about {_roughly(expected, own)})" if low <= both[name][1] <= high else ""
     return (
         f"{_reading(patient, name)} is {_position(patient.expected.standing[place])}, but "
         f"{'higher' if beyond > 0 else 'lower'} than expected{about} from this patient's "
-        f"{listed([in_sentence(called(analysis, each)) for each in causes])}, "
+        f"{listed([in_sentence(patient.labels[each]) for each in causes])}, "
         f"so it {_counts(analysis, way)}."
     )
 
@@ -137,16 +139,17 @@ def _correlation(first: Floats, second: Floats) -> float:
 def _reading(patient: _Patient, name: str) -> str:
     analysis = patient.analysis
     value = analysis.recipe.original_units(patient.row[[name]])[name].iloc[0]
-    said = with_unit(analysis, name, spoken(analysis.model, name, value))
+    unit = "" if is_category(analysis.model, name) else analysis.recipe.units.get(name, "")
+    said = with_unit(spoken(analysis.model, name, value), unit)
     is_amount = analysis.model.kinds_[name] == "measurement"
-    return f"{isolate(called(analysis, name))} {isolate(said if is_amount else f'({said})')}"
+    return f"{isolate(patient.labels[name])} {isolate(said if is_amount else f'({said})')}"
 
 
 def _position(standing: float) -> str:
     if abs(standing) <= _AVERAGE:
-        return "about average"
+        return "ordinary for this cohort"
     if abs(standing) <= _FAR:
-        return "above average" if standing > 0 else "below average"
+        return "on the high side" if standing > 0 else "on the low side"
     return "high" if standing > 0 else "low"
 
 

@@ -59,7 +59,7 @@ def _shares(net: Network, node: int, entering: Integers, changes: Floats) -> Flo
 
 
 def _walk(net: Network, patient: Floats, turns: Integers) -> Floats:
-    """Shape (edges, walks, nodes + 1): what each edge adds, before the first step and after each."""
+    """Shape (edges, walks, nodes + 1): what each edge adds, at the start and after each step."""
     count = len(net.variables)
     own, starts = (np.tile(each.T, 2)[:, :, None] for each in (_own(net, patient), net.starts))
     handed = turns.T[:, :, None] < np.arange(count + 1)

@@ -1,5 +1,6 @@
 """One patient's pathway: boxes for the measurements, and bands as wide as what flows along them."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,13 @@ from eel_core import text
 from eel_core.answers.pathway import Band, Box, Pathway
 from eel_core.answers.wording import shortened
 from eel_core.arrays import Floats
-from eel_core.figures.pathway_layout import HEAD, Layout, across, down
+from eel_core.figures.pathway_layout import HEAD, Layout, lay_out
 from eel_core.figures.theme import FONT_SIZE, Palette, palette, style, translucent
 from eel_core.model.pathway import DATA, OPEN, ORDER
 
-NARROW = 760
 _REST = "Everything else"
 _THIN = 0.04  # of the widest band
-_CHARACTER, _KEY_ROW = 6.9, 22
+_CHARACTER, _BOLD, _LINE, _KEY_ROW = 6.9, 1.1, 17, 22  # pixels, but for the bold's ratio
 _BASES = {
     DATA: "The data support this direction.",
     ORDER: "This direction is assumed in the order that was set.",
@@ -25,36 +25,39 @@ _BASES = {
 _KEYS = {
     "raises": "Raises (+)",
     "lowers": "Lowers (\N{MINUS SIGN})",
-    OPEN: "Unsettled link, no arrow",
+    OPEN: "Unsettled link (stripes or dots)",
     "linked": "Predictive only",
 }
 
 
 def pathway_figure(pathway: Pathway, dark: bool = False, width: int = 900) -> go.Figure:
-    """Left to right, or top to bottom under `NARROW` pixels. The pathway must have boxes."""
+    """Left to right, or top to bottom where `width` is too little. The pathway must have boxes."""
     colours, answer = palette(dark), pathway.answer
     boxes, bands = _drawn(pathway)
     places = {box.name: place for place, box in enumerate(boxes)} | {None: len(boxes)}
     edges = [(places[band.source], places[band.target], abs(band.value)) for band in bands]
-    layout = (down if width < NARROW else across)(len(places), edges, width)
+    said = [*(_box_lines(pathway, box) for box in boxes), _outcome_lines(pathway)]
+    layout = lay_out(
+        len(said), edges, width, lambda box, room: 10 + _LINE * len(_wrapped(said, box, room))
+    )
     labels = {box.name: box.label for box in boxes} | {None: pathway.outcome}
     traces, notes = [], []
     for band, line, size in zip(bands, layout.lines, layout.widths, strict=True):
         traces.append(_band(band, line, size, colours))
         if band.value:
             notes.append(_number(answer.signed(band.value), line[0], colours))
-    for box, corners in zip(boxes, layout.boxes, strict=False):
-        traces.append(_frame(corners, colours, dashed=not box.settled))
-        own = f"{answer.signed(box.value)} starts here" if box.reading else ""
-        notes.append(_words(corners, [box.label, box.reading, own], list(labels.values())))
-    traces.append(_frame(layout.boxes[-1], colours, dashed=False, outcome=True))
-    notes.append(_words(layout.boxes[-1], _outcome_lines(pathway), []))
+    for place, (left, top, right, bottom) in enumerate(layout.boxes):
+        is_outcome = place == len(boxes)
+        dashed = not (is_outcome or boxes[place].settled)
+        traces.append(_frame([left, top, right, bottom], colours, dashed, is_outcome))
+        words = "<br>".join(_wrapped(said, place, right - left))
+        notes.append(_note((left + right) / 2, (top + bottom) / 2, words, xanchor="center"))
     traces.append(_hovers(pathway, boxes, bands, labels, layout))
-    keys, rows = _key(boxes, bands, colours, width, layout.height + 18)
+    samples, names, rows = _key(boxes, bands, colours, width, layout.height + 18)
     height = layout.height + 10 + _KEY_ROW * rows
-    figure = style(go.Figure([*traces, *keys[0]]), dark, round(height))
+    figure = style(go.Figure([*traces, *samples]), dark, round(height))
     return figure.update_layout(
-        annotations=[*notes, *keys[1]],
+        annotations=[*notes, *names],
         showlegend=False,
         margin={"l": 0, "r": 0, "t": 0, "b": 0},
         xaxis={"visible": False, "range": [0, width], "constrain": "domain"},
@@ -125,28 +128,35 @@ def _note(x: float, y: float, words: str, **more: Any) -> dict[str, Any]:
 
 def _number(words: str, start: Floats, colours: Palette) -> dict[str, Any]:
     paper = translucent(colours.background, 0.85)
-    font = {"size": FONT_SIZE - 2, "color": colours.text}
+    # Not the theme's ink, which follows a change of theme before this paper does.
+    font = {"size": FONT_SIZE - 2, "color": "white" if colours == palette(True) else "black"}
     return _note(start[0] + 3, start[1], words, bgcolor=paper, font=font, height=14)
 
 
-def _words(corners: Floats, lines: list[str], among: list[str]) -> dict[str, Any]:
-    left, top, right, bottom = corners
-    title, *others = (text.plotly(_fitted(line, right - left - 8, among)) for line in lines if line)
-    words = "<br>".join([f"<b>{title}</b>", *others])
-    return _note((left + right) / 2, (top + bottom) / 2, words, xanchor="center")
+def _wrapped(said: list[list[str]], box: int, room: float) -> list[str]:
+    """A box's title and its other lines, escaped, each broken once if it must be."""
+    lines = []
+    for place, line in enumerate(said[box]):
+        sizes = [2.0 if ord(each) > 0x2E7F else 1.35 if each.isupper() else 1.0 for each in line]
+        fits = int((room - 8) / _CHARACTER / np.mean(sizes) / (1 if place else _BOLD) + 1e-6)
+        for length in range(2 * fits, fits - 1, -1):
+            short = shortened(line, length, [each[0] for each in said] * (not place))
+            if len(parts := textwrap.wrap(short, fits)) <= 2:
+                break
+        lines += [text.plotly(each) if place else f"<b>{text.plotly(each)}</b>" for each in parts]
+    return lines
 
 
-def _fitted(line: str, room: float, among: list[str]) -> str:
-    """Capitals and Chinese characters need more room than most."""
-    sizes = [2.0 if ord(each) > 0x2E7F else 1.3 if each.isupper() else 0.95 for each in line]
-    return shortened(line, int(room / _CHARACTER / np.mean(sizes)), among)
+def _box_lines(pathway: Pathway, box: Box) -> list[str]:
+    own = f"{pathway.answer.signed(box.value)} starts here"
+    return [box.label, box.reading, own] if box.reading else [box.label]
 
 
 def _outcome_lines(pathway: Pathway) -> list[str]:
     answer, name = pathway.answer, pathway.outcome
-    start = answer.total - pathway.rest - sum(box.value for box in pathway.boxes)
-    level = f"{'predicted' if answer.continuous else 'risk'} {answer.level(answer.total)}"
-    return [name[0].upper() + name[1:], level, f"from {answer.level(start)} at the start"]
+    level = f"this patient: {answer.level(answer.total)}"
+    name = f"{'Predicted' if answer.continuous else 'Risk of'} {name}"
+    return [name + answer.scale.by, level, f"typical: {answer.level(answer.start)}"]
 
 
 def _hovers(
@@ -171,7 +181,7 @@ def _hovers(
 
 def _key(
     boxes: list[Box], bands: list[Band], colours: Palette, width: int, top: float
-) -> tuple[tuple[list[go.Scatter], list[dict[str, Any]]], int]:
+) -> tuple[list[go.Scatter], list[dict[str, Any]], int]:
     """A sample and a name for each kind of mark that is drawn, and how many rows they take."""
     used = {
         "raises": any(band.value > 0 for band in bands),
@@ -182,7 +192,7 @@ def _key(
     hues = {"raises": colours.raises, "lowers": colours.lowers, OPEN: colours.neutral}
     traces, notes, x, row = [], [], 2.0, 0
     for kind in filter(used.get, _KEYS):
-        room = 40 + _CHARACTER * len(_KEYS[kind])
+        room = 44 + _CHARACTER * len(_KEYS[kind])
         if x + room > width:
             x, row = 2.0, row + 1
         y = top + row * _KEY_ROW
@@ -193,4 +203,4 @@ def _key(
             traces.append(_frame([x, y - 7, x + 28, y + 7], colours, dashed=True))
         notes.append(_note(x + 33, y, _KEYS[kind]))
         x += room + 6
-    return (traces, notes), row + 1
+    return traces, notes, row + 1

@@ -4,7 +4,7 @@ Across a wide chart, a band that skips a column keeps a slot of its own there. D
 each box has a row and the bands run beside them. Either way no band crosses a box.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -12,7 +12,8 @@ import numpy as np
 
 from eel_core.arrays import Floats
 
-BOX_HEIGHT, HEAD = 60.0, 11.0
+HEAD = 11.0
+_NARROWEST_BOX, _NARROWEST_CHART = 115.0, 700.0
 _PORT, _GAP, _THINNEST = 19.0, 14.0, 2.0  # a port has room for the band's number
 _WIDEST_ACROSS, _WIDEST_DOWN = 34.0, 18.0
 _NUMBER_ROOM = 50.0
@@ -20,6 +21,8 @@ _EASE = (1 - np.cos(np.linspace(0, np.pi, 25))) / 2
 
 Edge = tuple[int, int, float]
 """A source, a later target, and a size. The last box is the outcome."""
+Need = Callable[[int, float], float]
+"""The height that a box needs at some width."""
 
 
 @dataclass(frozen=True)
@@ -32,18 +35,27 @@ class Layout:
     height: float
 
 
-def across(count: int, edges: Sequence[Edge], width: float) -> Layout:
+def lay_out(count: int, edges: Sequence[Edge], width: float, need: Need) -> Layout:
+    """Across if the boxes have room for their words, and otherwise down."""
+    last = max(_columns(count, edges))
+    box_width = min(200.0, (width - 4 - last * (_NUMBER_ROOM + 28)) / (last + 1))
+    if width < _NARROWEST_CHART or box_width < _NARROWEST_BOX:
+        return _down(count, edges, width, need)
+    return _across(count, edges, width, need, box_width)
+
+
+def _across(
+    count: int, edges: Sequence[Edge], width: float, need: Need, box_width: float
+) -> Layout:
     widths = _widths(edges, _WIDEST_ACROSS)
     ports = np.maximum(widths + 8, _PORT)
     columns = _columns(count, edges)
-    last = max(columns)
-    box_width = min(200.0, (width - 4 - last * (_NUMBER_ROOM + 28)) / (last + 1))
-    lefts = np.linspace(2, width - 2 - box_width, last + 1)
+    lefts = np.linspace(2, width - 2 - box_width, max(columns) + 1)
     heights: dict[Hashable, float] = {}
     stacks: list[list[Hashable]] = [[] for _ in lefts]
     for box in range(count):
         sides = (sum(ports[[edge[end] == box for edge in edges]]) for end in (0, 1))
-        heights[box] = max(BOX_HEIGHT, *sides)
+        heights[box] = max(need(box, box_width), *sides)
         stacks[columns[box]].append(box)
     chains: list[list[Hashable]] = []
     for place, (source, target, _) in enumerate(edges):
@@ -76,8 +88,8 @@ def across(count: int, edges: Sequence[Edge], width: float) -> Layout:
     return Layout(np.array(boxes), lines, widths, height)
 
 
-def down(count: int, edges: Sequence[Edge], width: float) -> Layout:
-    box_width = min(230.0, 0.53 * width)
+def _down(count: int, edges: Sequence[Edge], width: float, need: Need) -> Layout:
+    box_width = min(280.0, 0.53 * width)
     start = box_width + _NUMBER_ROOM
     room = width - start - 4 - (3 + _THINNEST) * len(edges)
     sizes = np.array([size for *_, size in edges])
@@ -92,7 +104,7 @@ def down(count: int, edges: Sequence[Edge], width: float) -> Layout:
         entering = [place for place in inward if edges[place][1] == box]
         leaving = [place for place in reversed(inward) if edges[place][0] == box]
         slots = np.concatenate([widths[entering] + 8, ports[leaving]])
-        height = max(BOX_HEIGHT, slots.sum())
+        height = max(need(box, box_width - 2), slots.sum())
         spread = _spread(slots, top + height / 2)
         levels[entering, 1], levels[leaving, 0] = np.split(spread, [len(entering)])
         boxes.append(_rectangle(2, box_width - 2, top + height / 2, height))
