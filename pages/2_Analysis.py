@@ -43,6 +43,8 @@ with status:
         )
         variables = cohort.measurements.columns.difference(visit.settings.method.unmeasured)
         note = ":gray[Everything below is optional.]"
+        if visit.settings.method.order:
+            note = ":gray[A run assumes the order below, which you can change or drop.]"
         if visit.out_of_date:
             note = ":orange[**Out of date.** The other pages show the last result until you run.]"
         st.markdown(

@@ -31,12 +31,12 @@ def show(visit: Visit) -> None:
         answers, settings = widgets.side_by_side([1, 1], "_comparison")
         with answers:
             _answers(found)
-            st.markdown("\n".join(f"- {markdown(sentence)}" for sentence in found.links))
         with settings:
             if found.settings.empty:
                 st.markdown("The settings are the same.")
             else:
                 _table(found.settings.reset_index(), "Setting", "First run", "Second run")
+            st.markdown("\n".join(f"- {markdown(sentence)}" for sentence in found.links))
 
 
 def _chosen(visit: Visit) -> list[Kept]:

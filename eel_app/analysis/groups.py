@@ -80,7 +80,9 @@ def _store(
     own, name = visit.settings.method.groups, " ".join(name.split())
     others = [*own[:place], *own[place + 1 :]]
     is_draft = key == f"group_{len(own)}"
-    if not members:
+    if not members and key.startswith("found"):
+        controls.refuse(key, "The data made this group. To part it, say which member comes first.")
+    elif not members:
         controls.set_method(visit, groups=others)
     else:
         name = name or _spare_name(members, cohort, dict(others))

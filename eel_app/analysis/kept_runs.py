@@ -21,8 +21,8 @@ def show(visit: Visit) -> None:
         st.info("Each run is kept here under a name, to show again or to compare with another.")
         return
     explanation = (
-        f"Up to {MOST_KEPT} are kept. Showing one brings back its results and its settings, in "
-        "place of any that you have not run."
+        f"Up to {MOST_KEPT} are kept. Showing a run of the loaded table also brings back its "
+        "settings, in place of any that you have not run."
     )
     with controls.card("Your runs", explanation):
         for place, kept in enumerate(visit.history):

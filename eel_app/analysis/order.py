@@ -64,7 +64,11 @@ def _background(visit: Visit, cohort: Cohort) -> None:
 
 def _stages(visit: Visit, cohort: Cohort) -> None:
     """A variable that is chosen for one stage leaves any other. The last box opens a new one."""
-    stages = [*visit.settings.method.order, ()]
+    listed_stages = (
+        [name for name in stage if name not in cohort.background]
+        for stage in visit.settings.method.order
+    )
+    stages = [*filter(None, listed_stages), []]
     topics = topics_of(cohort.measurements, cohort.recipe)
 
     def store(position: int, chosen: list[str]) -> None:

@@ -4,8 +4,7 @@ from eel_core.analysis import Analysis
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.root_causes import is_continuous
 from eel_core.answers.run_comparison import cause_label
-from eel_core.answers.wording import listed
-from eel_core.phrases import counted
+from eel_core.phrases import counted, joined
 from eel_core.text import isolate
 from eel_core.trust.open_links import OpenLinks
 from eel_core.trust.settling import Settlement, Side
@@ -24,7 +23,7 @@ def link_sentences(analysis: Analysis, links: OpenLinks) -> tuple[str, str]:
             return "No link is open.", "There is nothing to settle."
         return (
             "No open link is left that an order could settle.",
-            "The others join near-copies, a named group or two stages, or are suspected.",
+            "The others join near-copies, a named group or two steps, or are suspected.",
         )
     who = counted(links.compared, "sampled patient" if links.sampled else "patient")
     who += "" if is_continuous(analysis) else f" {outcome_name(analysis).having}"
@@ -46,9 +45,11 @@ def link_sentences(analysis: Analysis, links: OpenLinks) -> tuple[str, str]:
 
 def settlement_sentence(analysis: Analysis, settlement: Settlement) -> str:
     """What else the order would assume."""
+    where = "before" if settlement.forward else "after"
+    move = f"That puts {side_label(analysis, settlement.moved)} {where} all else in its step"
     if not settlement.also:
-        return "That settles no other link."
+        return f"{move}."
     label, graph = analysis.recipe.label, analysis.model.graph_
     strongest = sorted(settlement.also, key=lambda pair: -graph.edges[pair]["strength"])
     pairs = [f"{isolate(label(a))} before {isolate(label(b))}" for a, b in strongest]
-    return f"That also puts {listed(pairs, 3)}."
+    return f"{move}, and so {joined(pairs, 2, 'other links')}."

@@ -16,6 +16,9 @@ Side = tuple[str, ...]
 @dataclass(frozen=True)
 class Settlement:
     order: Order
+    moved: Side
+    forward: bool
+    """Whether `moved` goes before all else in its stage, or after."""
     also: tuple[tuple[str, str], ...]
     """The other open links that this order settles, each as its earlier and its later variable."""
 
@@ -26,16 +29,19 @@ def settle(model: EEL, earlier: Side, later: Side) -> Settlement:
     ahead = _with_causes(model.causes_, earlier, stage) - set(later)
     behind = _with_causes(model.causes_.reverse(copy=False), later, stage) - set(earlier)
 
-    def settlement(first: set[str]) -> Settlement:
+    def settlement(moving: set[str], forward: bool) -> Settlement:
+        first = moving if forward else set(stage) - moving
         also = tuple(
             (a, b)
             for a in stage
             for b in model.graph_[a]
             if a in first and b in stage and b not in first and not (a in earlier and b in later)
         )
-        return Settlement(_split(model, stage, first), also)
+        moved = tuple(name for name in stage if name in moving)
+        return Settlement(_split(model, stage, first), moved, forward, also)
 
-    return min(settlement(ahead), settlement(set(stage) - behind), key=lambda each: len(each.also))
+    ways = settlement(ahead, True), settlement(behind, False)
+    return min(ways, key=lambda each: (len(each.also), len(each.moved)))
 
 
 def both_ways(model: EEL, one: Side, other: Side) -> tuple[Order, Order]:

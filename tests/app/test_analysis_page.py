@@ -80,7 +80,7 @@ def test_named_groups_reach_the_settings_and_a_clash_is_refused(opened):
 def test_a_link_is_settled_a_found_group_is_named_and_the_runs_are_compared(monkeypatch):
     monkeypatch.setattr(kept_runs, "start_stability", lambda visit: None)
     frame, ill = open_pair()
-    app, visit = page_with(frame.assign(disease=ill))
+    app, visit = page_with(frame.drop(columns="idler").assign(disease=ill))
     app.radio(key="method").set_value("flexible").run()
     visit.adopt(first := analyse(visit.cohort, visit.settings))
     app.run()

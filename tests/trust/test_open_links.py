@@ -5,7 +5,7 @@ import pytest
 from eel_core import EEL
 from eel_core.trust.causes import cause_members, same_cause
 from eel_core.trust.open_links import weigh_open_links
-from eel_core.trust.settling import both_ways, settle
+from eel_core.trust.settling import Settlement, both_ways, settle
 from tests.trust.cohorts import open_pair
 
 LEFT, RIGHT = ("left",), ("right",)
@@ -42,15 +42,13 @@ def test_a_suspected_pair_and_a_named_group_are_not_asked_about():
 
 def test_settling_keeps_the_given_order_and_says_what_else_it_assumes():
     frame, ill = open_pair()
-    frame["idle"] += frame["left"]
+    frame = frame.drop(columns="idler").assign(idle=frame["idle"] + frame["left"])
     model = EEL("flexible", order=[["apart"]]).fit(frame, ill)
     assert both_ways(model, LEFT, RIGHT) == ((("apart",), LEFT, RIGHT), (("apart",), RIGHT, LEFT))
-    for earlier, later in ((("idle",), LEFT), (LEFT, ("idle",))):
-        settlement = settle(model, earlier, later)
-        first, stage = settlement.order
-        parted = {edge for edge in model.graph_.edges if len(set(edge) & set(stage)) == 1}
-        assert (first, earlier[0] in stage, later[0] in stage) == (("apart",), True, False)
-        assert settlement.also
-        assert {*map(frozenset, settlement.also), frozenset((*earlier, *later))} == {
-            *map(frozenset, parted)
-        }
+    # The chain is idle, left, right. Moving its end, either way, leaves the other link open.
+    assert settle(model, RIGHT, LEFT) == Settlement((("apart",), RIGHT), RIGHT, True, ())
+    assert settle(model, LEFT, RIGHT) == Settlement(
+        (("apart",), ("left", "idle")), RIGHT, False, ()
+    )
+    model.graph_.add_edge("idle", "right")
+    assert settle(model, RIGHT, LEFT).also == (("right", "idle"),)
