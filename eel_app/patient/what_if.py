@@ -29,7 +29,6 @@ _ROWS_IN_VIEW = 5
 
 @dataclass(eq=False, repr=False)
 class _Choices:
-    patient: tuple[str, int, int]
     names: list[str]
     changes: dict[str, Any] = field(default_factory=dict)
 
@@ -63,14 +62,9 @@ def show(shown: Shown) -> None:
 
 
 def _choices(shown: Shown, names: list[str]) -> _Choices:
-    """They outlast finished reruns and a new horizon, but not the patient or the fit."""
     if "choices" not in shown.changes:
-        patient = shown.patient_id, id(shown.explanation.values), id(shown.analysis.model.fitted_)
-        kept = st.session_state.get("what_if")
-        if kept is None or kept.patient != patient:
-            leading = say.leading(shown.analysis, shown.explanation, shown.patient_id)
-            kept = _Choices(patient, leading or names[:1])
-        shown.changes["choices"] = st.session_state["what_if"] = kept
+        leading = say.leading(shown.analysis, shown.explanation, shown.patient_id)
+        shown.changes["choices"] = _Choices(leading or names[:1])
     choices: _Choices = shown.changes["choices"]
     return choices
 
@@ -99,8 +93,7 @@ def _controls(
                 verb = "Stops at" if name in choices.changes else "Follows to"
                 st.caption(markdown(f"{verb} {lever.reading(reached)}."))
     with st.container(horizontal=True):
-        typical = markdown(f"Set these to values {say.typical_words(analysis)}.")
-        st.button("Make typical", on_click=make_typical, disabled=not choices.names, help=typical)
+        st.button("Make typical", on_click=make_typical, disabled=not choices.names)
         st.button("Reset", on_click=choices.changes.clear, disabled=not choices.changes)
 
 
@@ -133,12 +126,14 @@ def _result(analysis: Analysis, scenario: Scenario) -> None:
         if scenario.changed:
             st.markdown(markdown(say.scenario_sentence(analysis, scenario)))
         elif not scenario.stopped_by:
-            st.caption("Change a value, or press Make typical, to see what would follow.")
+            typical = say.typical_words(analysis)
+            st.caption(markdown(f"Change a value, or press Make typical to use what is {typical}."))
         for sentence in say.scenario_cautions(analysis, scenario):
             caution(sentence)
         if scenario.changed:
             _followers(scenario)
-            st.caption("This is the model's answer, not a trial's, and it is not advice.")
+            agreed = "" if span else "The explanations agree on the figure. "
+            st.caption(f"{agreed}This is the model's answer, not a trial's, and it is not advice.")
 
 
 def _followers(scenario: Scenario) -> None:

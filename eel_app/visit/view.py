@@ -33,7 +33,11 @@ def patient_on_show(visit: Visit, analysis: Analysis) -> Shown | None:
     last = view(visit).shown
     same = last is not None and last.analysis is analysis and last.explanation is explanation
     if last is None or not same or last.patient_id != patient_id:
-        last = Shown(analysis, explanation, read_patient(analysis, explanation, patient_id))
+        # Finished reruns or a new horizon leave the patient's what-if as it is.
+        stays = last and last.explanation.values is explanation.values
+        changes = last.changes if last and stays and last.patient_id == patient_id else {}
+        answer = read_patient(analysis, explanation, patient_id)
+        last = Shown(analysis, explanation, answer, changes)
         view(visit).shown = last
     return last
 

@@ -64,8 +64,8 @@ class Levers:
     formulas: tuple[Formula, ...]
     """Those that the model does not know, among the numeric variables."""
     ranges: Mapping[str, tuple[float, float]]
-    ordered: tuple[tuple[str, str], ...]
-    """Related pairs of which the first never exceeds the second, as the two pressures."""
+    ordered: Mapping[tuple[str, str], float]
+    """Pairs such as the two pressures, with the most that the first can be of the second."""
 
     @property
     def settable(self) -> list[str]:
@@ -91,7 +91,7 @@ def _find(analysis: Analysis) -> Levers:
     numeric, computed = list(ranges), dict(model.computed_)
     labels = plain_labels(analysis.recipe)
     formulas: list[Formula] = []
-    ordered: tuple[tuple[str, str], ...] = ()
+    ordered: dict[tuple[str, str], float] = {}
     if (explanation := analysis.explanation) is None:
         rows, usual = None, restore(_average_patient(analysis))
     else:

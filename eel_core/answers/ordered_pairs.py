@@ -30,8 +30,11 @@ _WITHIN = tuple(
 _LEAST_TO_MOST = ("min", "minimum", "lowest", "mean", "average", "max", "maximum", "peak", "worst")
 
 
-def ordered_pairs(rows: pd.DataFrame, labels: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
-    """The lesser and the greater. `rows` are numbers as recorded, and may have gaps."""
+def ordered_pairs(rows: pd.DataFrame, labels: Mapping[str, str]) -> dict[tuple[str, str], float]:
+    """The lesser and the greater, with the most that the one is of the other.
+
+    `rows` are numbers as recorded, and may have gaps.
+    """
     values = dict(zip(rows.columns, rows.to_numpy(dtype=float).T, strict=True))
     values = {name: each for name, each in values.items() if not (each < 0).any()}
     words = {name: words_of(labels[name]) for name in values}
@@ -49,10 +52,14 @@ def ordered_pairs(rows: pd.DataFrame, labels: Mapping[str, str]) -> tuple[tuple[
             summaries.setdefault(own.difference(_LEAST_TO_MOST), []).append(name)
     named += [pair for alike in summaries.values() for pair in permutations(alike, 2)]
     flags = [name for name, each in values.items() if np.isin(each[~np.isnan(each)], (0, 1)).all()]
-    return (
-        *((a, b) for a, b in named if _is_below(values[a], values[b])),
-        *((a, b) for a, b in permutations(flags, 2) if _implies(values[a], values[b])),
-    )
+    pairs = [(a, b) for a, b in named if _is_below(values[a], values[b])]
+    pairs += [(a, b) for a, b in permutations(flags, 2) if _implies(values[a], values[b])]
+    return {(a, b): _most(values[a], values[b]) for a, b in pairs}
+
+
+def _most(lesser: Floats, greater: Floats) -> float:
+    known = (lesser <= greater) & (greater > 0)
+    return float((lesser[known] / greater[known]).max())
 
 
 def _is_below(lesser: Floats, greater: Floats) -> bool:

@@ -15,6 +15,7 @@ from eel_core.errors import InputError
 from eel_core.explanation import Explanation
 
 _STRIDES = 40
+_ROUNDING = 1.02
 
 Columns = dict[str, np.ndarray]
 
@@ -196,7 +197,7 @@ def _possible(lever: Lever, own: Any, values: np.ndarray, bounded: bool = True) 
 def _keep_order(known: Levers, own: Mapping[str, Any], values: Columns, fixed: set[str]) -> None:
     """Where a pair would cross, the one that was not set keeps the patient's own proportion."""
     for lower, upper in known.ordered:
-        crossed = _crossed(own, values, lower, upper)
+        crossed = _crossed(known, own, values, (lower, upper))
         rises = lower in fixed or (lower in known.past and upper not in fixed)
         name, other = (upper, lower) if rises else (lower, upper)
         if crossed.any() and name not in fixed:
@@ -205,8 +206,14 @@ def _keep_order(known: Levers, own: Mapping[str, Any], values: Columns, fixed: s
             values[name] = np.where(crossed, pushed, values[name])
 
 
-def _crossed(own: Mapping[str, Any], values: Columns, lower: str, upper: str) -> np.ndarray:
-    return (values[lower] > values[upper]) & (own[lower] <= own[upper])
+def _crossed(
+    known: Levers, own: Mapping[str, Any], values: Columns, pair: tuple[str, str]
+) -> np.ndarray:
+    lower, upper = pair
+    # A patient who is closer than any in the cohort may stay so, to within rounding.
+    share = min(_ROUNDING * own[lower] / own[upper], 1) if own[upper] else 0
+    most = max(known.ordered[pair], share)
+    return (values[lower] > most * values[upper]) & (own[lower] <= own[upper])
 
 
 def _faults(
@@ -214,7 +221,7 @@ def _faults(
 ) -> dict[tuple[str, ...], np.ndarray]:
     """Where the values are ones that no patient could have together."""
     faults: dict[tuple[str, ...], np.ndarray]
-    faults = {pair: _crossed(own, values, *pair) for pair in known.ordered}
+    faults = {pair: _crossed(known, own, values, pair) for pair in known.ordered}
     for name in known.computed:
         if name in known.ranges and not known.each[name].levels:
             low, high = _limits(known, name, own)

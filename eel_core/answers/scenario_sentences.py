@@ -110,14 +110,10 @@ def scenario_cautions(analysis: Analysis, scenario: Scenario) -> list[str]:
     """Why it is only a prediction, and why a change stops short."""
     label, said = _labeller(analysis), []
     if scenario.linked:
-        names = [name for name, _ in scenario.linked]
-        others = [other for _, links in scenario.linked for other in links]
-        others = [label(other) for other in dict.fromkeys(others) if other not in names]
-        linked = f"linked to {listed(others, 2)}" if others else "linked to each other"
-        verb, it = ("is", "it") if len(names) == 1 else ("are", "them")
+        it = "it" if len(scenario.linked) == 1 else "them"
         said.append(
-            f"Only a prediction: {listed(list(map(label, names)), 6)} {verb} {linked}. The data "
-            f"cannot say what causes what there, so changing {it} may not do this."
+            f"Only a prediction: {_links(dict(scenario.linked), label)}. The data cannot tell "
+            f"cause from effect there, so changing {it} may not do this."
         )
     elif scenario.changed and assumptions_fail(analysis):
         said.append("Only a prediction: a check of the method's assumptions failed. See Trust.")
@@ -129,7 +125,9 @@ def scenario_cautions(analysis: Analysis, scenario: Scenario) -> list[str]:
         )
     for why in scenario.stopped_by:
         first, *second = (isolate(label(name)) for name in why)
-        fault = f"exceed {second[0]}" if second else "lie beyond any patient's in the cohort"
+        fault = (
+            f"be too high for {second[0]}" if second else "lie beyond any patient's in the cohort"
+        )
         if second and levers(analysis).each[why[0]].levels:
             fault = f"be yes where {second[0]} is no"
         said.append(f"The change stops short, because {first} would {fault}.")
@@ -144,6 +142,22 @@ def left_alone(analysis: Analysis) -> str:
     if computed := [label(name) for name in known.computed if name not in known.given]:
         said.append(f"Computed from other columns: {listed(computed, 6)}.")
     return " ".join(said)
+
+
+def _links(linked: dict[str, tuple[str, ...]], label: Callable[[str], str]) -> str:
+    """'a and b are linked to each other; c is linked to d'."""
+    if len(linked) > _MOST_NAMED:
+        return f"{listed(list(map(label, linked)), 6)} each have an open link"
+    inner = [name for name, others in linked.items() if set(others) <= linked.keys()]
+    if any(not set(linked[name]) <= set(inner) for name in inner):
+        inner = []
+    clauses = [f"{listed(list(map(label, inner)))} are linked to each other"] if inner else []
+    for name, others in linked.items():
+        if name not in inner:
+            clauses.append(
+                f"{isolate(label(name))} is linked to {listed([*map(label, others)], 2)}"
+            )
+    return "; ".join(clauses)
 
 
 def _labeller(analysis: Analysis) -> Callable[[str], str]:
@@ -192,7 +206,8 @@ def _settings(moves: Sequence[Move], most: int = _MOST_NAMED) -> str:
 
 def _setting(lever: Lever, value: Any) -> str:
     """'no smoking', 'diet vegan' or 'waist 92 cm'."""
-    name = isolate(shortened(in_sentence(lever.label), _LONGEST))
+    is_title = any(word.istitle() for word in lever.label.split()[1:])
+    name = isolate(shortened(lever.label if is_title else in_sentence(lever.label), _LONGEST))
     reading = isolate(lever.reading(value))
     if reading.lower() not in ("yes", "no"):
         return f"{name} {reading}"

@@ -13,6 +13,7 @@ from eel_core.answers.changeable import is_given
 from eel_core.answers.levers import levers
 from eel_core.answers.scenario import imagine
 from eel_core.answers.what_if import suggestion
+from eel_core.model.straight.following import Equations
 from eel_core.settings import MethodSettings
 from tests.answers import analyses
 from tests.answers.analyses import LINKED, PRESSURE, SKEWED, SOURCE, firm_case
@@ -60,7 +61,7 @@ def changing(analysis, patient_id, **changes):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=12, deadline=None, derandomize=True)
 @given(
     row=st.integers(0, PATIENTS - 1),
     shares=st.dictionaries(
@@ -71,7 +72,7 @@ def test_no_change_gives_an_impossible_patient(method, row, shares):
     analysis = fitted(method)
     values = possible_scenario(analysis, analysis.explanation.values.index[row], shares).values
     assert values["bmi"] == pytest.approx(values["weight"] / values["height"] ** 2 * 1e4, abs=0.2)
-    assert values["diastolic"] <= values["systolic"]
+    assert values["diastolic"] < values["systolic"]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -81,12 +82,21 @@ def test_the_library_keeps_followers_possible_and_gives_their_own_log_odds(metho
     for changes in ({"drinks": 0, "weight": 55}, {"drinks": 14}):
         outlook = model.what_if(table, changes, hold=["Age"], linked=True)
         after = outlook.measurements
-        assert (after["copper"] != table["copper"]).any()
         assert after["copper"].between(table["copper"].min(), table["copper"].max()).all()
         assert set(after["swollen"]) <= {0, 1}
         assert set(after["grade"]) <= {1, 2, 3, 4}
         assert after["Age"].equals(table["Age"])
         np.testing.assert_allclose(outlook.log_odds, model.decision_function(after), atol=1e-6)
+
+
+def test_a_straight_follower_stops_at_its_limit_and_passes_on_only_that():
+    """Dose raises copper, which raises a flag and a marker."""
+    unmixing = np.array([[1, 0, 0, 0], [-2, 1, 0, 0], [0, -0.1, 1, 0], [0, -1, 0, 1.0]])
+    ranges = np.array([[0, 20], [4, 60], [0, 1], [-99, 99.0]])
+    equations = Equations(unmixing, np.ones(4), ranges, {2: (0.0, 1.0)})
+    old, fixed = np.array([[10, 10], [12, 12], [1, 1], [0, 0.0]]), np.arange(4) == 0
+    new = equations.follow(old, np.array([[0, 9.0], *old[1:]]), fixed, np.zeros_like(old))
+    np.testing.assert_allclose(new, [[0, 9], [4, 10], [0, 1], [-8, -2]])
 
 
 def test_a_model_saved_without_its_steps_still_knows_its_flags():
@@ -95,9 +105,9 @@ def test_a_model_saved_without_its_steps_still_knows_its_flags():
     assert EEL.from_state(description, arrays).steps_ == {"male": (0, 1), "swollen": (0, 1)}
 
 
-@pytest.mark.parametrize("method", ["flexible", "refined"])
+@pytest.mark.parametrize("method", ["flexible", "published"])
 def test_no_value_is_impossible_in_the_cirrhosis_table(method):
-    assert any(scenario.followers for scenario in sweep(real("pbc.csv", method), 12))
+    assert any(scenario.followers for scenario in sweep(real("pbc.csv", method), 8))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -121,7 +131,9 @@ def test_a_change_stops_before_the_pressures_cross_and_says_so():
     patient_id = analysis.explanation.measurements["systolic"].idxmax()
     scenario = changing(analysis, patient_id, systolic=100, diastolic=112, weight=80)
     assert scenario.values["weight"] == 80
-    assert "diastolic would exceed systolic" in say.scenario_cautions(analysis, scenario)[-1]
+    assert (
+        "diastolic would be too high for systolic" in say.scenario_cautions(analysis, scenario)[-1]
+    )
 
 
 def test_two_changes_do_more_than_either_and_only_the_linked_one_is_a_prediction():

@@ -1,5 +1,7 @@
 """Every page that shows results, with a time to event."""
 
+import re
+
 import pytest
 from streamlit.testing.v1 import AppTest
 
@@ -10,7 +12,7 @@ from eel_core.answers.new_patients import with_typed_patient
 from tests.survival import study
 
 TABS = {
-    "Patient": ("Root causes", "Step by step", "Among other patients", "What if", "Compare"),
+    "Patient": ("Causes", "Pathway", "What if", "Record", "Compare"),
     "Cohort": ("",),
     "Graph": ("",),
     "Trust": ("Assumptions", "Stability", "Second opinion"),
@@ -41,7 +43,7 @@ def test_no_page_speaks_of_odds(visit):
     said = {tab: words(opened(name, tab)) for name, tabs in TABS.items() for tab in tabs}
     assert [tab for tab, text in said.items() if "log-odds" in text] == []
     assert "kaplan-meier risk" in words(opened("Cohort"))
-    assert "risk by" in said["What if"]
+    assert re.search(r"risk of [^*]+ by ", said["What if"])
     assert "cannot use a time to event" in said["Second opinion"]
 
 
@@ -50,7 +52,7 @@ def test_the_horizon_is_picked_on_the_patient_page_without_a_refit(visit):
     before = visit.new_patients.explanation.risk["A"]
     app = opened("Patient")
     app.number_input("horizon").set_value(600).run()
-    assert "risk by 600" in words(app)
+    assert " by 600" in words(app)
     assert visit.analysis.model.fitted_ is study().model.fitted_
     assert visit.new_patients.explanation.risk["A"] > before
     assert not visit.out_of_date
