@@ -106,11 +106,13 @@ def _typical(analysis: Analysis, kind: PatientKind) -> str:
         *model.importance_[model.background_].nlargest(_BACKGROUND).index,
     ]
     measured = analysis.recipe.original_units(explanation.measurements[names])
-    readings = []
+    readings, members = [], np.zeros(len(measured), dtype=bool)
+    members[measured.index.get_indexer(kind.patients)] = True
     for name in names:
-        everyone = measured.loc[cohort.fitted & ~explanation.imputed[name], name]
-        if len(own := everyone[everyone.index.isin(kind.patients)]) >= _FEWEST_TYPICAL:
-            readings.append(_reading(analysis, name, own, everyone))
+        known = cohort.fitted.to_numpy() & ~explanation.imputed[name].to_numpy()
+        column = measured[name].reset_index(drop=True)
+        if len(own := column[known & members]) >= _FEWEST_TYPICAL:
+            readings.append(_reading(analysis, name, own, column[known]))
     return f"Typically {'; '.join(readings)}." if readings else ""
 
 

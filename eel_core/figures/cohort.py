@@ -95,9 +95,7 @@ def importance(analysis: Analysis, dark: bool = False, width: int = 900) -> go.F
         "title": f"Average size ({_unit(analysis)})",
         "range": [0, rows.padded_range(bars, least=4 * analysis.model.clear_size_)[1]],
     }
-    labels = [
-        rows.name(name, _NARROW_LABEL if width < _NARROW else _LABEL, names) for name in names
-    ]
+    labels = _labels(names, width)
     figure = go.Figure(layout={"xaxis": axis})
     rows.add_bars(figure, bars, dark)
     return rows.finish(figure, labels, dark)

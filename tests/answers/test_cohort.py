@@ -22,7 +22,8 @@ def test_every_affected_patient_is_in_exactly_one_subgroup(make):
 
 def test_the_commonest_root_cause_is_the_planted_source():
     sentence = cohort_sentence(summarise_cohort(analyses.awkward()))
-    assert f"the most common root cause is {analyses.SOURCE} (" in sentence
+    label = analyses.SOURCE.removesuffix(" (mmol/L)")
+    assert f"the most common root cause is {label} (" in sentence
 
 
 def cohort_of(firm, possible, disputed=0):
