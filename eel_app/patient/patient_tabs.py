@@ -13,7 +13,7 @@ from eel_core.answers.pathway import surprises
 from eel_core.answers.patient import ordinary_values
 from eel_core.answers.record import left_out, left_out_sentence, record, truth_sentence
 from eel_core.answers.roster import counterpart
-from eel_core.answers.sentences import ABOUT_BARS, status
+from eel_core.answers.sentences import ABOUT_A_GROUP, ABOUT_BARS, status
 from eel_core.answers.starting_point import why_typical_differs
 from eel_core.answers.what_if import suggestion
 from eel_core.examples import known_truth
@@ -38,6 +38,8 @@ def causes(visit: Visit, shown: Shown) -> None:
         st.markdown(markdown(status(answer)))
         if truth is not None:
             st.markdown(f":violet-badge[Simulated] {markdown(truth_sentence(answer, truth))}")
+        if answer.verdict != "none" and answer.cause and answer.cause.members:
+            st.markdown(ABOUT_A_GROUP)
         diagnostics = shown.analysis.diagnostics
         failed = [diagnostics.summary] if diagnostics and answer.assumptions_fail else []
         for sentence in (*failed, *cautions(answer)):
@@ -87,7 +89,8 @@ def _bars(shown: Shown, truth: dict[str, float] | None) -> None:
 
     opened = st.session_state.get("groups_open", False)
     width = charts.width("causes_width", 760)
-    figure = patient_bars(shown.answer, page.dark(), width, opened, truth)
+    groups = [group.name for group in shown.answer.groups if opened]
+    figure = patient_bars(shown.answer, page.dark(), width, groups, truth)
     charts.show(figure, "root_causes", alt=headline(shown.answer), on_click=open_groups)
 
 

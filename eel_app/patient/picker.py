@@ -127,7 +127,11 @@ def _filter(visit: Visit, shown: Shown, fitted: bool) -> None:
         **bound("filter_order", wanted.highest_first, lambda on: change(highest_first=on)),
     )
     st.button(
-        "Clear the filter", on_click=change, kwargs=vars(Filter()), disabled=wanted == Filter()
+        "Clear the filter",
+        key="clear_filter",
+        on_click=change,
+        kwargs=vars(Filter()),
+        disabled=wanted == Filter(),
     )
 
 

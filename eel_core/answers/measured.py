@@ -12,6 +12,7 @@ from eel_core.estimator import EEL
 _ANSWERS: dict[object, str] = {0: "no", "0": "no", 1: "yes", "1": "yes"}
 # The two codes of such a column name two groups, of which neither is "yes".
 _NOT_A_QUESTION = re.compile(r"(?<![a-z])(sex|gender|arm|group|side|site)(?![a-z])", re.IGNORECASE)
+_PLURAL = re.compile(r"^(year|month|week|day|hour|minute)s\b")
 _UNDERSCORE = re.compile(r"(?<=[^\W_])_(?=[^\W_])")
 
 
@@ -28,6 +29,8 @@ def plain_labels(recipe: Recipe) -> dict[str, str]:
 
 
 def with_unit(amount: str, unit: str) -> str:
+    if amount == "1":
+        unit = _PLURAL.sub(r"\1", unit)
     return f"{amount}{' ' * (unit not in ('', '%'))}{unit}"
 
 

@@ -77,7 +77,7 @@ def representative(analysis: Analysis, explanation: Explanation) -> str:
     if explanation is not analysis.explanation:
         return str(totals.index[0])
     cases = sides(analysis)[0]
-    causes = shown_causes(analysis, explanation)[cases].dropna(subset="cause")
+    causes = verdicts(analysis, explanation)[cases].dropna(subset="cause")
     if causes["firm"].sum() >= FEW_SHARE * cases.sum():
         causes = causes[causes["firm"]]
     ranked = totals[cases]

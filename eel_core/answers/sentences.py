@@ -22,6 +22,9 @@ ABOUT_BARS = (
     "A solid bar is the effect of something that began there. A hatched bar is predictive only: it "
     "may stand in for another variable, or for a cause that was not measured."
 )
+ABOUT_A_GROUP = (
+    "The data cannot tell which member of the group it is, or if a hidden cause lies behind them."
+)
 _CLOSE_SECOND = 0.75
 _MEMBERS_NAMED = 3
 
@@ -202,13 +205,13 @@ def _about_cause(answer: PatientAnswer) -> Iterator[str]:
         yield "No measurement adds enough to be named."
         return
     if answer.firm:
-        yield "It adds the most, under all or most readings of the links that the data leave open."
+        yield "It adds the most, and does so under most ways of settling what the data leave open."
     elif cause.linked_to:
         yield f"It may be only a marker, as it is linked to {_links(answer, cause)}."
     else:
         yield "Whether it leads depends on open links, or on effects whose size is uncertain."
     if cause.members:
-        yield "The data cannot tell which member it is, or if a hidden cause lies behind them."
+        yield ABOUT_A_GROUP
     if answer.assumptions_fail:
         yield "An assumption check failed, so no answer is firm."
 

@@ -62,7 +62,8 @@ def in_sentence(name: str) -> str:
 
 def capitalised(text: str) -> str:
     """Text to open a sentence or a label with. 'pH' and 'eGFR' stay as they are."""
-    return text[:1].upper() + text[1:] if text.partition(" ")[0].islower() else text
+    first = text.partition(" ")[0].rstrip(",:")
+    return text[0].upper() + text[1:] if first.isalpha() and first.islower() else text
 
 
 def word_count(*texts: str) -> int:

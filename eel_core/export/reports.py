@@ -40,7 +40,6 @@ from eel_core.trust import AlphaSweep
 from eel_core.version import VERSION
 
 _MOST_LINKS = 30
-_CHARTS_ON_A_PAGE = 860  # pixels: with more, one sheet would be too small to read
 
 
 def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str) -> str:
@@ -50,11 +49,8 @@ def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str
     answer = answers.read_patient(analysis, explanation, patient_id)
     known = known_truth(analysis) if explanation is analysis.explanation else None
     truth = None if known is None else known.loc[patient_id].to_dict()
-    bars = patient_bars(answer, opened=True, truth=truth)
     pathway = read_pathway(analysis, explanation, answer)
     route = pathway_figure(pathway, width=760) if pathway.boxes else None
-    if route is not None and bars.layout.height + route.layout.height > _CHARTS_ON_A_PAGE:
-        route = None
     return _render(
         "patient.html",
         analysis,
@@ -67,7 +63,7 @@ def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str
         cautions=answers.cautions(answer),
         notes=[why_typical_differs(answer), about_totals(answer), about_numbers(answer)],
         about_bars=ABOUT_BARS,
-        bars=bars,
+        bars=patient_bars(answer, opened=[answer.cause.name] if answer.cause else (), truth=truth),
         truth=truth and truth_sentence(answer, truth),
         beside=[
             suggestion(analysis, explanation, patient_id),

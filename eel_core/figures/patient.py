@@ -1,6 +1,6 @@
 """One patient's values as bars: alone, as a waterfall, and beside something to compare with."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import plotly.graph_objects as go
@@ -12,46 +12,54 @@ from eel_core.figures import patient_rows, rows
 from eel_core.figures.patient_rows import LARGEST as LARGEST
 from eel_core.figures.patient_rows import closing_rows, largest, plain_bar
 from eel_core.figures.rows import Bar, Kind
-from eel_core.figures.theme import palette
+from eel_core.figures.theme import FONT_SIZE, palette
 
 _WIDE, _NARROW = 900, 530
-_LINE, _NARROW_LINE = 46, 19  # characters of a label
+_LINE, _NARROW_LINE = 46, 22  # characters of a label
 _LETTER_WIDTH = 6.8
+_PHONE_FONT = 12
 _MOST_MEMBERS = 12
+_MEMBER = "↳ "
+
+_Row = tuple[Contribution | None, list[str], Bar]
 
 
 def patient_bars(
     answer: PatientAnswer,
     dark: bool = False,
     width: int = 760,
-    opened: bool = False,
+    opened: Collection[str] = (),
     truth: Mapping[str, float] | None = None,
 ) -> go.Figure:
     """The largest ten parts beyond background, then the rest, then the shared remainder.
 
-    It fits a chart at least `width` pixels wide. If `opened`, each group's members follow it.
+    It fits a chart at least `width` pixels wide. Members follow each group in `opened`.
     `truth` is a simulated patient's true values. A bar's `customdata` says if it is a group's.
     """
     narrow, shown = width < _NARROW, largest(answer)
-    line = _NARROW_LINE if narrow else _LINE
-    drawn: list[tuple[Contribution | None, str, Bar]] = []
+    drawn: list[_Row] = []
     for part in shown:
-        label = patient_rows.label(answer, part, 2 * line - 6 if narrow else line)
-        drawn.append((part, label, patient_rows.bar(answer, part)))
-        if opened:
-            drawn += _members(answer, part, 2 * line - 8 if narrow else line)
-    drawn += [(None, *row) for row in closing_rows(answer, shown)]
-    parts, bars = [each[0] for each in drawn], [each[2] for each in drawn]
-    lines = [patient_rows.wrapped(each[1], line if narrow else 2 * line) for each in drawn]
+        drawn.append((part, _lines(answer, part, narrow), patient_rows.bar(answer, part)))
+        if part.name in opened:
+            drawn += _members(answer, part, narrow)
+    line = _NARROW_LINE if narrow else _LINE
+    for label, bar in closing_rows(answer, shown):
+        drawn.append((None, patient_rows.wrapped(label, line), bar))
+    parts, lines, bars = zip(*drawn, strict=True)
     labels = ["<br>".join(map(text.plotly, each)) for each in lines]
     if answer.verdict != "none":
         row = parts.index(answer.cause)
         labels[row] = f"<b>{labels[row]}</b>"
 
-    pixels = width - 24 - _LETTER_WIDTH * max(len(each) for row in lines for each in row)
+    pixels = _plot_width(width, lines)
     true = {} if truth is None else _true_values(parts, truth)
     # The text stands beyond the mark of the truth, as it does beyond an interval.
-    extents = [replace(bar, reach=true.get(row)) for row, bar in enumerate(bars)]
+    extents = [
+        replace(bar, reach=true[row], text=f"\N{THIN SPACE}{bar.text}\N{THIN SPACE}")
+        if row in true
+        else bar
+        for row, bar in enumerate(bars)
+    ]
     extent = rows.fitted_range(extents, pixels, least=6 * answer.clear_size)
     figure = go.Figure(layout={"xaxis": {"range": extent, "title": _axis_title(answer, narrow)}})
     rows.add_bars(figure, extents, dark)
@@ -166,7 +174,7 @@ def _two_panels(
 ) -> go.Figure:
     narrow = width < _NARROW
     lines = [patient_rows.wrapped(each, 13 if narrow else 2 * _LINE) for each in labels]
-    pixels = 0.48 * (width - 24 - _LETTER_WIDTH * max(len(each) for row in lines for each in row))
+    pixels = 0.48 * _plot_width(width, lines)
     if narrow:
         # Two panels leave no room for numbers, which a touch on a bar still gives.
         panels = tuple([replace(bar, text="") for bar in each] for each in panels)  # type: ignore[assignment]
@@ -199,29 +207,39 @@ def _two_panels(
     )
 
 
+def _plot_width(width: int, lines: Sequence[Sequence[str]]) -> float:
+    letter = _LETTER_WIDTH * (_PHONE_FONT / FONT_SIZE if width < _NARROW else 1)
+    return max(width - 24 - letter * max(len(each) for row in lines for each in row), 100)
+
+
 def _for_a_phone(figure: go.Figure, above: int = 0) -> go.Figure:
     """The legend gets the whole width, two entries a line, and the save buttons a line below."""
     entries = sum(trace.showlegend is not False for trace in figure.data)
     top = 14 + above + 20 * -(-entries // 2)
-    legend = {"xref": "container", "x": 0, "xanchor": "left", "font": {"size": 12}}
+    legend = {"xref": "container", "x": 0, "xanchor": "left", "font": {"size": 11}}
     return figure.update_layout(
         legend=legend | {"yref": "container", "y": 1, "yanchor": "top"},
+        yaxis={"tickfont": {"size": _PHONE_FONT}},
         margin={"t": top, "b": 84},
-        height=figure.layout.height + top,
+        height=figure.layout.height + top + 24,
     )
 
 
-def _members(
-    answer: PatientAnswer, group: Contribution, width: int
-) -> list[tuple[Contribution | None, str, Bar]]:
-    members: list[tuple[Contribution | None, str, Bar]] = [
-        (each, patient_rows.label(answer, each, width), patient_rows.bar(answer, each))
+def _lines(answer: PatientAnswer, part: Contribution, narrow: bool, lead: str = "") -> list[str]:
+    if narrow:
+        return patient_rows.label_lines(answer, part, _NARROW_LINE, lead)
+    return [lead + patient_rows.label(answer, part, _LINE)]
+
+
+def _members(answer: PatientAnswer, group: Contribution, narrow: bool) -> list[_Row]:
+    members: list[_Row] = [
+        (each, _lines(answer, each, narrow, _MEMBER), patient_rows.bar(answer, each))
         for each in group.members[:_MOST_MEMBERS]
     ]
     if rest := group.members[_MOST_MEMBERS:]:
         bar = plain_bar(answer, sum(each.value for each in rest), "The group's other members")
-        members.append((None, f"{len(rest)} more", bar))
-    return [(part, f"↳ {label}", replace(bar, member=True)) for part, label, bar in members]
+        members.append((None, [f"{_MEMBER}{len(rest)} more"], bar))
+    return [(part, lines, replace(bar, member=True)) for part, lines, bar in members]
 
 
 def _true_values(
@@ -242,7 +260,7 @@ def _add_truth(
         x=list(true.values()),
         y=list(true),
         mode="markers",
-        marker={"symbol": "diamond-open", "size": 9, "color": colours.text, "line": {"width": 1.5}},
+        marker={"symbol": "diamond-open", "size": 8, "color": colours.text, "line": {"width": 1.5}},
         name="Simulated truth",
         hovertext=[f"Simulated truth: {answer.signed(value)}" for value in true.values()],
         hoverinfo="text",

@@ -79,6 +79,14 @@ def label(answer: PatientAnswer, part: Contribution, width: int) -> str:
     return name(answer, part, max(width - len(tail), 14)) + tail
 
 
+def label_lines(answer: PatientAnswer, part: Contribution, width: int, lead: str = "") -> list[str]:
+    """The same for a narrow chart: the value goes under the name, unless both fit a line."""
+    if len(whole := lead + label(answer, part, 3 * width)) <= width:
+        return [whole]
+    under = f"(group of {len(part.members)})" if part.members else reading(part)
+    return [lead + name(answer, part, width - len(lead)), *wrapped(under, width)]
+
+
 def reading(part: Contribution) -> str:
     marks = ["imputed"] * part.imputed + ["out of range"] * part.out_of_range
     return text.isolate(shortened(part.reading, 22)) + (f" ({', '.join(marks)})" if marks else "")

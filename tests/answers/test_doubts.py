@@ -3,7 +3,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from eel_core import export
-from eel_core.answers import headline, patient_sentence, read_patient, top_root_causes
+from eel_core.answers import patient_sentence, read_patient, top_root_causes
 from eel_core.answers.doubts import doubts_summary
 from eel_core.answers.graph import variable_evidence
 from eel_core.answers.sentences import about_numbers, details
@@ -26,10 +26,12 @@ def test_a_doubted_root_cause_is_worded_softly_and_another_firmly():
         patient_sentence(analysis, analysis.explanation, clearest_case(analysis, name))
         for name in ("sleep", "stress")
     )
-    assert soft.startswith("A possible root cause is sleep")
+    assert soft.startswith("Sleep stands out")
+    assert "Cause: possible." in soft
     assert "in 100% of reruns. There is a faint sign" in soft
     assert f"shares a hidden cause with {MARKUP}." in soft
-    assert firm.startswith("The most likely root cause is stress")
+    assert firm.startswith("Stress stands out")
+    assert "Cause: firm." in firm
     assert "hidden" not in firm
 
 
@@ -38,7 +40,7 @@ def test_without_a_trace_the_cohort_is_blamed_and_disagreeing_reruns_come_first(
     answer = read_patient(analysis, analysis.explanation, clearest_case(analysis, "sleep"))
     assert answer.stable is False
     assert "cannot rule out" in " ".join(details(replace(answer, traced_to=None)))
-    assert headline(replace(answer, reruns_agree=False)).startswith("No firm answer")
+    assert replace(answer, reruns_agree=False).verdict == "possible"
 
 
 def test_the_trust_and_graph_pages_name_the_pair_once_and_say_why():

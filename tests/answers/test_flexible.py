@@ -34,10 +34,10 @@ from tests.answers.test_patient import CASE, INSULIN, SUGAR
 
 def test_a_group_is_named_with_its_members_values_and_what_cannot_be_told():
     answer = firm_case(PRESSURE)
-    assert headline(answer).startswith(f"The most likely root cause is {PRESSURE} (")
+    assert headline(answer).startswith(f"{PRESSURE} stands out: ")
     for name in ("systolic", "diastolic"):
-        assert f"{name} = {answer.contribution(name).measured}" in headline(answer)
-    assert "cannot tell which" in details(answer)[1]
+        assert f"{name} {answer.contribution(name).measured}" in headline(answer)
+    assert "cannot tell which" in details(answer)[2]
     assert role(answer, answer.cause) == "root cause"
     assert answer.cause.span[0] <= answer.cause.value <= answer.cause.span[1]
 
@@ -50,16 +50,16 @@ def test_background_is_never_the_cause_though_it_weighs_most():
     patient = causes.index[outweighed & (analysis.cohort.diagnosis == 1)][0]
     answer = read_patient(analysis, rows, patient)
     assert "age" not in headline(answer)
-    assert details(answer)[-1].startswith("Background adds more: age = ")
+    assert answer.start == pytest.approx(answer.baseline + answer.contribution("age").value)
     assert role(answer, answer.contribution("age")) == "background"
 
 
 def test_only_an_affected_patients_firm_answer_is_called_a_root_cause():
     possible = replace(CASE, contributions=(INSULIN, SUGAR), lead=Lead(INSULIN, firm=False))
-    assert headline(possible) == "No firm answer, but one possible cause is insulin = 300."
+    assert (headline(possible), possible.verdict) == ("Insulin stands out: 300.", "possible")
     assert details(possible)[1:] == [
         "It may be only a marker, as it is linked to glucose.",
-        "A smaller but surer effect comes from sugar = 120.",
+        "A smaller but surer effect comes from sugar 120.",
     ]
     low = replace(CASE, total=-3.0)
     for answer in (possible, low, replace(low, diagnosis=0.0), replace(CASE, diagnosis=0.0)):
@@ -84,8 +84,8 @@ def test_the_gate_takes_every_answer_away_from_a_model_that_does_not_predict():
 
 
 def test_flags_and_categories_read_as_words_but_a_coded_sex_does_not():
-    assert headline(firm_case("smoker")).endswith("smoker = yes.")
-    assert headline(firm_case("diet")).endswith(f"diet = {DIETS[1]}.")
+    assert headline(firm_case("smoker")) == "Smoker stands out."
+    assert headline(firm_case("diet")).endswith(f": {DIETS[1]}.")
     model = SimpleNamespace(
         kinds_={"male": "yes/no", "Sex": "yes/no"},
         levels_=dict.fromkeys(("male", "Sex"), ("0", "1")),

@@ -14,9 +14,10 @@ from eel_core.answers import (
     shown_causes,
     top_root_causes,
 )
+from eel_core.answers.contrasts import comparison_sentence, contrast_sentence
 from eel_core.answers.patient import ordinary_values
 from eel_core.answers.roster import representative
-from eel_core.answers.sentences import comparison_sentence, contrast_sentence, status
+from eel_core.answers.sentences import status, verdict
 from tests.answers import analyses
 from tests.answers.analyses import LINKED, MARKUP, SKEWED, SOURCE, SYMPTOM
 
@@ -43,15 +44,19 @@ def answer_of(analysis, row):
 
 
 def test_the_sentence_leads_with_the_cause_its_measured_value_and_the_risk():
-    assert headline(CASE) == "The most likely root cause is sugar = 120."
-    assert details(CASE)[0].startswith("Risk 72%, typical patient 31%")
+    assert headline(CASE) == "Sugar stands out: 120."
+    assert verdict(CASE) == "Cause: firm (provisional)"
+    assert (
+        details(CASE)[0]
+        == "Risk of diabetes: 72%, against 31% for a typical patient in this cohort."
+    )
 
 
 def test_an_unstable_answer_is_softened_and_gives_its_frequency():
     unstable = replace(CASE, frequency=0.55, reruns_agree=False)
-    assert headline(unstable).startswith("No firm answer")
-    assert "Top root cause in only 55% of reruns." in details(unstable)
-    assert "Top root cause in 95% of reruns." in details(
+    assert verdict(unstable) == "Cause: possible"
+    assert "It comes top in only 55% of reruns." in details(unstable)
+    assert "It comes top in 95% of reruns." in details(
         replace(CASE, frequency=0.95, reruns_agree=True)
     )
 
@@ -59,26 +64,24 @@ def test_an_unstable_answer_is_softened_and_gives_its_frequency():
 def test_a_stronger_linked_variable_is_mentioned_but_as_predictive_only():
     answer = replace(CASE, contributions=(INSULIN, SUGAR), signal=INSULIN)
     assert "insulin" not in headline(answer)
-    assert details(answer)[-1].endswith("insulin = 300, is predictive only: linked to glucose.")
+    assert details(answer)[-1].endswith("insulin 300, is predictive only: linked to glucose.")
 
 
 def test_having_no_root_cause_can_be_unstable_too():
-    assert "not firm" in details(replace(CASE, root_cause=None, reruns_agree=False))[-1]
+    assert "Some reruns do name" in details(replace(CASE, root_cause=None, reruns_agree=False))[-1]
 
 
 def test_failed_assumptions_soften_the_answer_too():
-    assert headline(replace(CASE, assumptions_fail=True)).startswith("No firm answer")
+    assert replace(CASE, assumptions_fail=True).verdict == "possible"
 
 
 def test_a_close_second_is_named():
     exercise = Contribution("exercise", 1.4, True, "10")
-    assert "Close behind is exercise = 10." in details(
-        replace(CASE, contributions=(SUGAR, exercise))
-    )
+    assert "Close behind is exercise 10." in details(replace(CASE, contributions=(SUGAR, exercise)))
 
 
 def test_a_patient_without_the_diagnosis_is_told_of_risk_and_not_of_disease():
-    assert "raises this patient's risk" in headline(replace(CASE, diagnosis=0.0))
+    assert "does not have diabetes" in details(replace(CASE, diagnosis=0.0))[-1]
 
 
 def test_a_small_value_is_no_root_cause():
@@ -86,7 +89,7 @@ def test_a_small_value_is_no_root_cause():
     top = shown_causes(analysis, analysis.explanation)["cause"]
     patient = analysis.explanation.risk[top.isna()].idxmax()
     answer = read_patient(analysis, analysis.explanation, patient)
-    assert headline(answer) == "There is no clear root cause for this patient."
+    assert headline(answer) == "Nothing stands out beyond age."
 
 
 @pytest.mark.parametrize("make", analyses.WITH_ROWS)
@@ -114,8 +117,8 @@ def test_a_model_that_does_not_predict_names_no_root_cause():
     analysis = replace(real, diagnostics=analyses.unpredictable().diagnostics)
     patient = representative(real, real.explanation)
     assert top_root_causes(analysis, analysis.explanation).isna().all()
-    assert SOURCE in patient_sentence(real, real.explanation, patient)
-    assert SOURCE not in patient_sentence(analysis, analysis.explanation, patient)
+    assert "upstream marker" in patient_sentence(real, real.explanation, patient)
+    assert "upstream marker" not in patient_sentence(analysis, analysis.explanation, patient)
 
 
 def test_a_symptom_gives_way_to_its_source():
@@ -123,8 +126,10 @@ def test_a_symptom_gives_way_to_its_source():
     patient = representative(analysis, analysis.explanation)
     answer = read_patient(analysis, analysis.explanation, patient)
     sentence = contrast_sentence(answer, ordinary_values(analysis, analysis.explanation, patient))
-    assert sentence.startswith(f"Ordinary Shapley values point at {SYMPTOM}.")
-    assert sentence.endswith(f"{SOURCE}.")
+    assert sentence.startswith(
+        f"Ordinary Shapley values point at {answer.contribution(SYMPTOM).label}."
+    )
+    assert sentence.endswith(f"{answer.contribution(SOURCE).label}.")
     assert answer.contribution(SYMPTOM).explained_by == (SOURCE,)
 
 
@@ -138,7 +143,7 @@ def test_values_are_shown_in_original_units_and_imputed_ones_are_marked():
 
 
 def test_a_patient_with_no_diagnosis_is_explained_and_said_to_have_none():
-    assert status(answer_of(analyses.awkward(), 25)).endswith("has no recorded diagnosis.")
+    assert status(answer_of(analyses.awkward(), 25)).endswith("has no recorded outcome.")
 
 
 def test_a_continuous_outcome_is_never_worded_as_risk():

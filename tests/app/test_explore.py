@@ -7,10 +7,10 @@ from eel_app.shell import page, widgets
 from eel_app.site import ROOT
 from eel_app.visit.state import Visit
 from eel_core.answers.new_patients import with_typed_patient
-from eel_core.answers.roster import Side
+from eel_core.answers.roster import Filter, Side
 from tests.answers import analyses
 
-PATIENT_TABS = ("Root causes", "Step by step", "Among other patients", "What if", "Compare")
+PATIENT_TABS = ("Causes", "Pathway", "What if", "Record", "Compare")
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def opened(visit, name, analysis=None, **state):
 
 
 def shows_something(app):
-    return bool(app.get("plotly_chart") or app.dataframe or app.info)
+    return bool(app.get("plotly_chart") or app.dataframe or app.table or app.info or app.metric)
 
 
 @pytest.mark.parametrize(
@@ -103,3 +103,24 @@ def test_a_long_list_of_ids_is_searched_on_the_server(visit, monkeypatch):
     app.text_input("patient_text").set_value("nobody").run()
     assert "nobody" in app.toast[0].value
     assert visit.patient == "SIM-0777"
+
+
+def test_at_most_fifty_words_come_before_the_chart_with_every_control_on_show(visit):
+    analysis = analyses.awkward()
+    visit.analysis = analysis
+    visit.view.wanted = Filter(level=(0.5, 1.0))
+    visit.new_patients = with_typed_patient(analysis, None, "A", {analyses.SOURCE: 13.0})
+    app = opened(visit, "Patient", analysis)
+    toolbar, lead = list(app.main.children.values())[:2]
+    said = [visit.patient, *PATIENT_TABS, *app.button_group("source").options]
+    said += [each.label for each in toolbar.button if each.key != "clear_filter"]
+    said += [each.proto.popover.label for part in (toolbar, lead) for each in part.get("popover")]
+    said += [lead.header[0].value, lead.markdown[-1].value]
+    assert "stands out" in " ".join(said)
+    assert 40 < len(" ".join(said).split()) <= 50
+
+
+def test_every_comparison_is_drawn(visit):
+    for other in ("Another patient", "Ordinary Shapley values"):
+        app = opened(visit, "Patient", analyses.flexible(), patient_tab="Compare", compare=other)
+        assert app.get("plotly_chart")

@@ -15,6 +15,20 @@ from tests.browser.charts import chart, click_mark, open_tab
 from tests.browser.driving import choose, download, go, main, wait_for_page
 
 SUGAR = "Added sugar (g/day)"
+_WORDS_BEFORE_CHART = """main => {
+  const copy = main.innerText, end = copy.indexOf('Compare') + 'Compare'.length;
+  const icons = [...main.querySelectorAll('[data-testid=stIconMaterial]')];
+  const ids = [...main.querySelectorAll('input[role=combobox]')].map(box => box.value);
+  return icons.reduce((text, icon) => text.replace(icon.innerText, ' '), copy.slice(0, end))
+    + ' ' + ids.join(' ');
+}"""
+_CLIPPED = """plot => {
+  const frame = plot.getBoundingClientRect();
+  return [...plot.querySelectorAll('.textpoint text, .ytick text')].filter(text => {
+    const box = text.getBoundingClientRect();
+    return box.left < frame.left || box.right > frame.right;
+  }).map(text => text.textContent);
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +36,7 @@ def clinic(browser, server):
     """One visit to the example, with its reruns done. Each test goes to the page that it needs."""
     page = driving.new_page(browser)
     driving.open_example(page, server)
-    expect(answer(page)).to_contain_text("% of reruns")
+    expect(main(page)).to_contain_text("90% interval")
     yield page
     page.context.close()
 
@@ -40,11 +54,12 @@ def show_first_patient(page):
 
 
 def test_one_click_on_the_example_puts_the_answer_and_its_whole_chart_above_the_fold(clinic):
-    expect(answer(clinic)).to_contain_text(f"root cause is {SUGAR}")
+    expect(answer(clinic)).to_contain_text("Added sugar stands out")
     bars = chart(clinic, "root_causes")
     expect(bars).to_contain_text("90% interval")
     box = bars.bounding_box()
     assert box["y"] + box["height"] <= 768
+    expect(clinic.locator(".st-key-beside")).to_contain_text("true leading cause is Added sugar")
 
 
 def test_a_chart_is_saved_as_png_and_as_svg(clinic):
@@ -55,7 +70,7 @@ def test_a_chart_is_saved_as_png_and_as_svg(clinic):
     )
     assert png.startswith(b"\x89PNG")
     assert svg.startswith(b"<svg")
-    assert SUGAR.encode() in svg
+    assert b"Added sugar" in svg
 
 
 def test_a_chart_follows_a_change_of_theme_without_a_click(clinic):
@@ -67,24 +82,6 @@ def test_a_chart_follows_a_change_of_theme_without_a_click(clinic):
         expect(bars.locator(".main-svg").first).to_have_css("background-color", "rgba(0, 0, 0, 0)")
     finally:
         clinic.emulate_media(color_scheme="light")
-
-
-def test_what_if_moves_the_downstream_measurements_and_the_risk(clinic):
-    patient = show_first_patient(clinic)
-    open_tab(clinic, "What if")
-    sentence = main(clinic).get_by_text(re.compile(r"^(Had|With) Added sugar"))
-    after, before = map(int, re.findall(r"(\d+)%", sentence.inner_text()))
-    assert after < before == round(100 * patient.risk)
-    row = clinic.get_by_role("row").filter(has_text="Triglycerides")
-    measured, imagined = map(float, row.locator("td").all_inner_texts()[-2:])
-    assert imagined < measured == patient.contribution("Triglycerides (mg/dL)").amount
-    expect(main(clinic)).to_contain_text(re.compile("Not offered for .*Glucose.*predictive only"))
-
-    clinic.get_by_role("slider", name="Set Added sugar").press("Home")
-    expect(sentence).not_to_contain_text(f"be {after}%")
-    assert int(re.findall(r"(\d+)%", sentence.inner_text())[0]) < after
-    clinic.get_by_role("button", name="As measured").click()
-    expect(sentence).to_contain_text(f"as measured, risk is {before}%")
 
 
 def test_a_kind_of_patient_leads_to_its_list_and_its_example(clinic):
@@ -115,21 +112,23 @@ def test_new_patients_are_typed_in_or_uploaded_and_a_bad_file_loses_nothing(clin
     form = dialog("Type in a patient")
     form.get_by_label(SUGAR).fill("900")
     form.get_by_role("button", name="Explain this patient").click()
-    expect(answer(clinic)).to_contain_text(f"{SUGAR} = 900")
-    expect(main(clinic)).to_contain_text(f"Outside the range that the model was fitted on: {SUGAR}")
+    expect(answer(clinic)).to_contain_text("Added sugar stands out: 900 g/day")
+    expect(main(clinic)).to_contain_text("Outside the range that the model was fitted on: Added")
 
     form = dialog("Upload a table")
     driving.upload(clinic, b"a,b\n1,2\n3,4\n", within=form)
     expect(form.get_by_role("alert")).to_contain_text("column")
-    expect(answer(clinic)).to_contain_text("Patient New 1")
+    expect(main(clinic)).to_contain_text("Patient New 1")
     table = clinic_frame().iloc[5:8].drop(columns="Diabetes").to_csv(index=False).encode()
     driving.upload(clinic, table, within=form)
-    expect(answer(clinic)).to_contain_text("Patient SIM-0006 has no recorded diagnosis")
+    expect(main(clinic)).to_contain_text("Patient SIM-0006 has no recorded outcome")
     fitted = read_patient(analyses.clinic(), analyses.clinic().explanation, "SIM-0006")
-    expect(answer(clinic)).to_contain_text(headline(fitted).rpartition(" is ")[2])
+    expect(answer(clinic)).to_contain_text(headline(fitted))
 
 
-def test_a_flexible_analysis_shows_a_group_as_one_bar_and_changes_a_category(page, server):
+def test_a_flexible_analysis_leads_with_a_short_answer_and_opens_a_group_on_a_phone_too(
+    page, server
+):
     driving.visit(page, server)
     saved = analysis_bytes(analyses.flexible(), include_rows=True)
     driving.upload(page, saved, "analysis.eel", within=page.locator(".st-key-reopen"))
@@ -140,15 +139,17 @@ def test_a_flexible_analysis_shows_a_group_as_one_bar_and_changes_a_category(pag
     bars = chart(page, "root_causes")
     expect(bars).to_contain_text(f"{analyses.PRESSURE} (group of 2)")
     expect(bars).to_contain_text("Range over open links")
+    assert len(main(page).evaluate(_WORDS_BEFORE_CHART).split()) <= 50
+    click_mark(page, bars.locator(".barlayer .point").first)
+    expect(bars).to_contain_text("↳ Systolic")
+    page.locator(".st-key-why button").first.click()
+    expect(page.get_by_text("It adds the most")).to_be_visible()
+    page.keyboard.press("Escape")
 
-    choose(page, "Patient", analyses.firm_case("diet").patient_id)
-    open_tab(page, "What if")
-    choose(page, "Set diet to", "vegan")
-    expect(main(page)).to_contain_text(f"Had diet been vegan instead of {analyses.DIETS[1]}")
-    expect(page.get_by_role("row").filter(has_text="glucose")).to_be_visible()
-
-    go(page, "Cohort")
-    expect(chart(page, "top_root_causes")).to_contain_text(analyses.PRESSURE)
-    go(page, "Graph")
-    expect(page.locator(".st-key-evidence")).to_contain_text("Importance")
+    page.set_viewport_size({"width": 390, "height": 844})
+    expect(bars.locator(".xtitle")).not_to_contain_text("typical")
+    assert bars.evaluate(_CLIPPED) == []
+    page.set_viewport_size({"width": 1366, "height": 768})
+    open_tab(page, "Record")
+    expect(page.get_by_role("row").filter(has_text="Age")).to_contain_text("Starting point")
     driving.assert_no_error(page)

@@ -74,7 +74,7 @@ def test_reports_of_a_flexible_analysis_give_its_method_order_and_groups():
     assert "linear" not in methods
     assert methods in text_of(export.cohort_report(analysis))
     report = export.patient_report(analysis, analysis.explanation, answer.patient_id)
-    assert f"systolic = {answer.contribution('systolic').measured}" in text_of(report)
+    assert f"systolic {answer.contribution('systolic').measured}" in text_of(report)
     assert "<b>pressure" not in report
 
 

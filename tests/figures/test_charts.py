@@ -35,17 +35,18 @@ def test_every_panel_of_bars_adds_up_to_the_patients_total(make):
     other = read_patient(analysis, analysis.explanation, analysis.explanation.values.index[0])
     ordinary = ordinary_values(analysis, analysis.explanation, answer.patient_id)
     for whose, panel in (
-        (answer, bars(patient.patient_bars(answer))),
         (answer, bars(patient.beside_ordinary(answer, ordinary), "x2")),
         (other, bars(patient.beside_patient(answer, other), "x2")),
     ):
         assert whose.baseline + sum(length for _, length, _ in panel) == pytest.approx(whose.total)
+    drawn = bars(patient.patient_bars(answer))
+    assert answer.start + sum(length for _, length, _ in drawn) == pytest.approx(answer.total)
 
 
 def test_ten_parts_are_followed_by_the_rest_and_the_shared_remainder():
     answer = first_answer(analyses.wide())
     labels = patient.patient_bars(answer).layout.yaxis.ticktext
-    rest = sum(len(part.variables) for part in answer.parts[10:])
+    rest = sum(len(part.variables) for part in answer.beyond[10:])
     assert labels[10:] == (f"{rest} other variables", "Shared by linked variables")
 
 
@@ -53,35 +54,38 @@ def test_each_step_of_the_waterfall_starts_where_the_last_ended():
     answer = first_answer(analyses.clinic())
     starts, lengths, _ = zip(*bars(patient.waterfall(answer)), strict=True)
     assert starts[1:] == pytest.approx(np.add(starts, lengths)[:-1])
-    assert (starts[0], starts[-1]) == (answer.baseline, answer.total)
+    assert (starts[0], starts[-1]) == (answer.start, answer.total)
 
 
 def test_predictive_bars_are_hatched_and_causal_ones_are_not():
     for make in (analyses.awkward, analyses.all_linked):
         answer = first_answer(make())
         drawn = bars(patient.patient_bars(answer))
-        for part, (*_, trace) in zip(answer.parts[:10], drawn, strict=False):
+        for part, (*_, trace) in zip(answer.beyond[:10], drawn, strict=False):
             assert bool(trace.marker.pattern.shape) is not part.causal
 
 
 def test_a_firm_group_is_one_solid_bar_with_its_members_and_its_range():
     answer = analyses.firm_case(analyses.PRESSURE)
-    figure, row = patient.patient_bars(answer), answer.parts.index(answer.cause)
+    figure, row = patient.patient_bars(answer), answer.beyond.index(answer.cause)
     drawn = bars(figure)
-    assert len(drawn) == len(answer.contributions) - 1
+    assert len(drawn) == len(answer.contributions) - 2
     assert drawn[row][1] == pytest.approx(sum(part.value for part in answer.cause.members))
     assert not drawn[row][2].marker.pattern.shape
-    assert any("systolic = " in each and "diastolic = " in each for each in drawn[row][2].hovertext)
-    assert drawn[answer.parts.index(answer.contribution("age"))][2].name == "Background"
+    assert any("systolic " in each and "diastolic " in each for each in drawn[row][2].hovertext)
+    assert not any("age" in label.lower() for label in figure.layout.yaxis.ticktext)
+
+    opened = bars(patient.patient_bars(answer, opened=[analyses.PRESSURE]))
+    assert opened[row + 1][1] + opened[row + 2][1] == pytest.approx(opened[row][1])
 
     other = analyses.firm_case("smoker")
-    row = other.parts.index(other.contribution(analyses.PRESSURE))
+    row = other.beyond.index(other.contribution(analyses.PRESSURE))
     assert bars(patient.patient_bars(other))[row][2].marker.pattern.shape
 
 
 def test_a_range_over_the_explanations_runs_under_its_bar_and_within_the_axis():
     answer = first_answer(analyses.breast_cancer())
-    figure, span = patient.patient_bars(answer), answer.parts[0].span
+    figure, span = patient.patient_bars(answer), answer.beyond[0].span
     assert trace_named(figure, "Range over open links").x[:2] == span
     assert figure.layout.xaxis.range[0] < span[0] < span[1] < figure.layout.xaxis.range[1]
 
@@ -100,7 +104,7 @@ def test_a_flag_is_drawn_as_words_among_other_patients():
 def test_bars_gain_intervals_with_the_reruns():
     answer = first_answer(analyses.with_reruns())
     drawn = trace_named(patient.patient_bars(answer), "90% interval").x
-    assert drawn[:2] == (answer.contributions[0].low, answer.contributions[0].high)
+    assert drawn[:2] == (answer.beyond[0].low, answer.beyond[0].high)
 
 
 def test_no_bar_is_a_root_cause_when_the_model_does_not_predict():

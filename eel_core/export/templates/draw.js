@@ -1,11 +1,24 @@
 "use strict";
 (async () => {
   const PAPER = { width: 700, height: 940 };
+  const SMALLEST = 0.7;
   const sheet = document.querySelector("main");
   // A patient's report widens until it has the paper's proportions, and is printed to scale.
   if (sheet.classList.contains("one-page")) {
-    while (sheet.offsetHeight / sheet.offsetWidth > PAPER.height / PAPER.width) {
-      sheet.style.width = `${sheet.offsetWidth + 10}px`;
+    const widen = () => {
+      sheet.style.width = "";
+      while (sheet.offsetHeight / sheet.offsetWidth > PAPER.height / PAPER.width) {
+        sheet.style.width = `${sheet.offsetWidth + 10}px`;
+      }
+    };
+    widen();
+    // Rather than shrink the print beyond reading, the pathway stays on the screen alone.
+    const extra = sheet.querySelector(".if-room");
+    if (extra && PAPER.width / sheet.offsetWidth <= SMALLEST) {
+      extra.hidden = true;
+      widen();
+      extra.hidden = false;
+      extra.classList.add("screen-only");
     }
     sheet.style.setProperty("--fit", PAPER.width / sheet.offsetWidth);
   }
