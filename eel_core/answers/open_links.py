@@ -39,7 +39,7 @@ def link_sentences(analysis: Analysis, links: OpenLinks) -> tuple[str, str]:
         )
     return (
         f"Does {side_label(analysis, link.one)} come before {side_label(analysis, link.other)}?",
-        f"The data cannot tell, and the answer differs for {link.changed} of {who}.{tried}",
+        f"The data cannot tell, and the answer differs for about {link.changed} of {who}.{tried}",
     )
 
 

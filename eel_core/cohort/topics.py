@@ -28,7 +28,8 @@ def _habit(core: str) -> str:
 _TOPICS = {
     "origin": r"age( years?| yrs?| group)?|sex|gender|male|female|race|ethnicity|race ethnicity"
     r"|ethnic group|(country|place) birth|birthplace|genotype|blood (group|type)",
-    "family": r"(family|fam|parental) ?(history|hist|hx)( \w+){0,3}",
+    "family": r"(family|fam|parental) ?(history|hist|hx)( \w+){0,3}"
+    r"|(number )?pregnancies|parity|gravidity",
     "circumstances": r"(years )?(educ(ation)?|schooling)( years)?|marital|married|occupation"
     r"|(household |family |annual )*income( poverty)?( ratio)?|poverty( ratio| index)?|ses",
     "smoking": _habit(
