@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from eel_core.cohort.diagnosis import unmistakable_disease
 from eel_core.cohort.noncauses.judgement import reason_by_itself
+from eel_core.cohort.noncauses.time_names import is_age_at_end
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.reasons import ID_SIGNS, organising, unusable_reason
 from eel_core.study import Study
@@ -28,6 +29,8 @@ def suggest_settings(table: Table) -> CohortSettings:
 
 def suits_background(column: Column) -> bool:
     """Whether the column is age or sex, with values enough to use."""
+    if is_age_at_end(column):
+        return False
     if not (hints.is_age(column) or hints.is_sex(column)):
         return False
     is_coded = column.kind == "number" or hints.is_categorical(column)

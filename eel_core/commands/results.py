@@ -106,7 +106,7 @@ def _remedy(finding: Finding) -> str:
     if finding.kind == "zeros":
         return " ".join(f"--missing-code {shlex.quote(f'{name}=0')}" for name in finding.columns)
     if finding.kind == "ordered codes" and len(finding.columns) > 1:
-        return f"--unordered {shlex.quote(finding.columns[0])}, or likewise for another"
+        return f"--unordered {shlex.quote(finding.columns[0])} (for example)"
     if option := _COLUMN_REMEDIES.get(finding.kind):
         return " ".join(f"{option} {shlex.quote(column)}" for column in finding.columns)
     return _OTHER_REMEDIES.get(finding.kind, "")

@@ -47,7 +47,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     outside = scored.explanation.out_of_range
     source = analysis.report.source_name
-    say(f"Explained {counted(len(outside), 'patient')} with the model fitted to {source}.")
+    noun = "visit" if any("Every row is explained" in each for each in scored.notes) else "patient"
+    say(f"Explained {counted(len(outside), noun)} with the model fitted to {source}.")
     say(*(f"Note: {note}" for note in scored.notes))
     if count := int(outside.any(axis=1).sum()):
         say(

@@ -18,6 +18,7 @@ from eel_core.study.options import Roles, StudySettings
 from eel_core.study.pivot import Long, Pivot, pivot
 from eel_core.study.sorting import Sorted, Source, sort_tables
 from eel_core.study.study import Study, as_study
+from eel_core.study.unit_columns import with_unit_columns
 from eel_core.study.visits import by_patient
 from eel_core.tables.findings import Finding, quoted
 from eel_core.tables.pressures import with_whole_id
@@ -183,4 +184,5 @@ def _finished(
     findings = (*found.findings, *study.findings, *skipped)
     study = replace(study, account=" ".join(accounts), findings=findings, settled=settled)
     rows = None if settings.rows in ("long", "columns") else settings.rows
-    return by_patient(converted(study, dict(settings.units)), replace(settings, rows=rows), roles)
+    study = converted(with_unit_columns(study), dict(settings.units))
+    return by_patient(study, replace(settings, rows=rows), roles, new_patients)

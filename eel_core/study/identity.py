@@ -199,14 +199,16 @@ def _verdict(column: Column, groups: Groups, signs: Likeness, has_other_id: bool
         if (signs.support >= 1 or signs.schedules) if is_coded else signs.support >= 2:
             return "sure"
         return "maybe" if is_coded or signs.fixed + signs.alike else "no"
-    return _verdict_without_times(signs, is_coded) if rows <= 20 * groups.count else "no"
+    is_panel = bool(is_balanced) and rows >= 3 * groups.count
+    return _verdict_without_times(signs, is_coded, is_panel) if rows <= 20 * groups.count else "no"
 
 
-def _verdict_without_times(signs: Likeness, is_coded: bool) -> Verdict:
+def _verdict_without_times(signs: Likeness, is_coded: bool, is_panel: bool) -> Verdict:
     is_measured_again = len(signs.alike) >= max(2, len(signs.varying) / 2)
     if signs.traits and len(signs.alike) >= 2 and signs.support >= 4:
         return "sure"
-    if is_coded and signs.counters and is_measured_again and signs.support >= 3:
+    is_scheduled = bool(signs.counters) or (is_panel and bool(signs.fixed))
+    if is_coded and is_scheduled and is_measured_again and signs.support >= 3:
         return "sure"
     is_shared = bool(signs.fixed) or is_measured_again
     if len(signs.traits) >= 2 or (

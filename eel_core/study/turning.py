@@ -97,6 +97,9 @@ def turned(table: Table) -> Table:
     )
     result = contents.to_table(table.name, table.checksum)
     kept = tuple(each for each in table.findings if not (start and each.kind == "headers"))
+    if any(each.text.startswith("Repeated headers") for each in kept):
+        text = "The top row was taken as the patients' ids, but it repeats, as a variable would"
+        kept += (Finding("layout", text, "If it is one, put a row of ids above it.", warning=True),)
     columns = dict(result.columns)
     for column in (each for each in beside if each.words.startswith("unit")):
         for name, unit in zip(names, column.written().fillna(""), strict=True):

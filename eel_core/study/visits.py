@@ -26,7 +26,9 @@ _CHOOSE = "For one row a patient, choose the first, last or mean visit (--visits
 _PLAIN_ACCOUNT = Study.account
 
 
-def by_patient(study: Study, settings: StudySettings, roles: Roles) -> Study:
+def by_patient(
+    study: Study, settings: StudySettings, roles: Roles, new_patients: bool = False
+) -> Study:
     """The study with one row for each patient, or with its other rows marked as repeats."""
     if kept := redcap.bookkeeping(study):
         study = with_bookkeeping(study, kept, roles)
@@ -46,7 +48,7 @@ def by_patient(study: Study, settings: StudySettings, roles: Roles) -> Study:
         return _one_row_each(visits, settings.visits, asked=True)
     if redcap.has_instruments(study) or _are_fragments(visits):
         return _one_row_each(visits, "first", asked=False)
-    return _every_row(visits)
+    return _every_row(visits, new_patients)
 
 
 def _without_visits(study: Study, identity: Identity, insist: bool, roles: Roles) -> Study:
@@ -121,7 +123,7 @@ def _one_row_each(visits: Timeline, choice: str, asked: bool) -> Study:
     return replace(study, columns=ordered, rows=study.rows[standing], repeats=None)
 
 
-def _every_row(visits: Timeline) -> Study:
+def _every_row(visits: Timeline, is_new: bool) -> Study:
     groups, history, person = visits.groups, visits.course, visits.person
     usual = visits.usual
     standing = [each.name for each in visits.measured if _is_written_once(each, visits)]
@@ -134,12 +136,10 @@ def _every_row(visits: Timeline) -> Study:
     repeats = np.ones(len(groups.codes), dtype=bool)
     repeats[fitted] = False
     later = int((groups.visits[fitted] > 0).sum())
-    text = (
-        f"{visits.tally}. Every row is explained, but only each patient's first visit is fitted, "
-    )
-    text += visits.ordering
-    if later:
-        text += f", or for {counted(later, 'patient')} a later one with fewer gaps"
+    text = f"{visits.tally}. Every row is explained"
+    if not is_new:
+        text += f", but only each patient's first visit is fitted, {visits.ordering}"
+        text += f", or for {counted(later, 'patient')} a later one with fewer gaps" * bool(later)
     repeated = np.flatnonzero(groups.codes == np.argmax(groups.sizes > 1))
     example = (
         f"{quoted(person.take(repeated[:1]).written()[0])} is in "

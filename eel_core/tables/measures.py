@@ -68,7 +68,7 @@ _ANALYTES = (
     (r"glu[ck]\w*|glu|glyca?emi\w|fpg|fbg|fbs|blood sugar", 180.16, 0),
     (r"triglyc\w*|trigs?|tg", 885.7, 0),
     (r"cholest\w*|t?chol|v?ldl ?c?|hdl ?c?", 386.65, 0),
-    (r"creatinin\w?|creat?|scr", 113.12, 0),
+    (r"[ck]reatinin\w?|[ck]reat?|scr", 113.12, 0),
     (r"uric|urate", 168.11, 0),
     (r"bilirubin\w?|[td]?bili?", 584.66, 0),
     (r"calcium|ca", 40.078, 2),

@@ -14,7 +14,7 @@ from eel_core.tables.spellings import is_no_number
 from eel_core.tables.table import PRESSURES, Column, Table
 
 _PAIR = (
-    r"(?i)^(?P<systolic>\d{2,3}(?:[.,]\d+)?)\s*(?:mm ?hg)?\s*(?:/+|\\|over)\s*"
+    r"(?i)^(?P<systolic>\d{2,3}(?:[.,]\d+)?)\s*(?:mm ?hg)?\s*(?:/+|\\|over|x)\s*"
     r"(?P<diastolic>\d{2,3}(?:[.,]\d+)?)\s*(?:mm ?hg)?$"
 )
 _SAMPLE = 1_000

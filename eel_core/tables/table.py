@@ -199,12 +199,16 @@ class Table:
         positions["last"] = self.names[-1]
         if found := self.match(name) or positions.get(fold(name)):
             return found
-        folded = {fold(each): each for each in self.columns}
+        folded = {fold(c.description): key for key, c in self.columns.items() if c.description}
+        folded |= {fold(each): each for each in self.columns}
         close = difflib.get_close_matches(fold(name), folded, n=1)
         hint = f"Did you mean {quoted(folded[close[0]])}? " if close else ""
-        raise InputError(
+        text = (
             f"The table has no column {quoted(name)}. {hint}Its columns are {named(self.columns)}."
         )
+        if others := [each for each in self.sheets if each != self.sheet and not self.from_file]:
+            text += f" The file also has {named(others)}: choose one, or several to join (--sheet)."
+        raise InputError(text)
 
     def parts(self, name: str) -> tuple[str, ...]:
         """The columns into which the file's column of this name was split, if it was."""

@@ -107,7 +107,13 @@ def _as_weight(column: Column) -> Verdict | None:
     if mentions(column, _WEIGHT_LIKE):
         is_qualified = {"weight", "plain"} in kinds
         is_scaled = is_qualified and 0.8 < numbers.mean() < 1.25
-        if has_mean_one or is_scaled or (counts_people and (is_qualified or not column.is_whole)):
+        is_uneven = high > max(500, 10 * low) and not column.is_whole
+        if (
+            has_mean_one
+            or is_scaled
+            or is_uneven
+            or (counts_people and (is_qualified or not column.is_whole))
+        ):
             return sure
     elif (numbers % 1 == 0).mean() > 0.5 or middle < 5000 or mentions(column, _MONEY):
         counts_people = False

@@ -20,7 +20,14 @@ from eel_core.cohort.noncauses.censoring import (
     marks_early_end,
     shape_of,
 )
-from eel_core.cohort.noncauses.time_names import Naming, is_stay, leads_to, naming, shares_subject
+from eel_core.cohort.noncauses.time_names import (
+    Naming,
+    is_age_at_end,
+    is_stay,
+    leads_to,
+    naming,
+    shares_subject,
+)
 from eel_core.cohort.noncauses.verdict import Verdict
 from eel_core.tables import hints
 from eel_core.tables.codes import cells_equal_to
@@ -98,6 +105,9 @@ class FollowUp:
         if is_stay(column):
             seen = "a stay in hospital may end only after the outcome is known"
             return Verdict("outcome", "a result of the disease", seen, False)
+        if is_age_at_end(column):
+            seen = "an age at the end of observation includes the follow-up"
+            return Verdict("outcome", "known only after the outcome", seen, False)
         named, shape = naming(column), self._shape(column)
         if not named and (hints.is_known_quantity(column) or column.unit):
             return None
@@ -139,15 +149,13 @@ class FollowUp:
 
         def is_anothers(column: Column) -> bool:
             flag, shape = self._partner(column), self._shape(column)
-            if flag is None:
-                return False
-            is_closer = len(times) > 1 and self._against(column, flag).longer > shape.longer + 0.05
-            return shares_subject(column, flag) or is_closer or not shape.is_fair
+            return bool(flag and (shares_subject(column, flag) or not shape.is_fair))
 
-        def fit(column: Column) -> tuple[bool, float, str]:
+        def fit(column: Column) -> tuple[bool, bool, float, str]:
             nearness = 0.05 * (self._gap(column, self._diagnosis) == 1)
             is_named_for_it = shares_subject(column, self._diagnosis)
-            return is_named_for_it, self._shape(column).longer + nearness, column.name
+            is_free = self._shape(column).is_strong and self._partner(column) is None
+            return is_named_for_it, is_free, self._shape(column).longer + nearness, column.name
 
         own = [each for each in times if fit(each)[0] or not is_anothers(each)]
         return max(own, key=fit) if own and self._events is not None else None

@@ -5,7 +5,7 @@ from enum import IntEnum
 
 from eel_core.tables.sampling import per_column
 from eel_core.tables.table import Column
-from eel_core.tables.titles import is_titled, parts, titles
+from eel_core.tables.titles import is_titled, mentions, parts, titles
 
 _WORDS = {
     "time": re.compile(
@@ -34,6 +34,9 @@ _STAY = re.compile(r"(.* )?(los|length of (\w+ )?stay|(hospital|icu) (stay|days)
 _AT_A_TIME = re.compile(r"\d ?[^\W\d]|\bt\d|^(?!.*\b(to|follow\w*)\b).*\bsince\b")
 """As in "risk at 10 years", "T4 at follow-up" and "years since relapse"."""
 _OF_OTHER_USE = re.compile(r"(fol|rec|risk|person|contact|event|relapse|recurrence) ?\d*")
+_AGE_AT_END = re.compile(
+    r"\bage (at )?(exit|end|death|event|cens\w*|last|follow ?up)\b|\b(exit|death|censor\w*) age\b"
+)
 _LIFE = re.compile(r"\bage|age\b|gestat|pregnan")
 
 
@@ -62,6 +65,11 @@ def naming(column: Column) -> Naming:
 def is_stay(column: Column) -> bool:
     """Whether the column is named as the length of a stay in hospital."""
     return column.kind == "number" and is_titled(column, _STAY)
+
+
+def is_age_at_end(column: Column) -> bool:
+    """Whether the column is named as the age at the event, or at the end of observation."""
+    return mentions(column, _AGE_AT_END)
 
 
 def shares_subject(times: Column, events: Column) -> bool:

@@ -32,11 +32,15 @@ def with_parts(names: list[str], parts: list[str]) -> list[str]:
     """A name that spans several columns before each of its parts, as "Pressure systolic"."""
     names, parts = map(list, zip(*zip_longest(names, parts, fillvalue=""), strict=True))
     joined, start = list(names), 0
+    spanned: set[str] = set()
     while start < len(names):
         end = start + 1
         while end < len(names) and parts[start] and parts[end] and names[end] in ("", names[start]):
             end += 1
-        if not names[start] or len(set(parts[start:end])) == end - start > 1:
+        spans = len(set(parts[start:end])) == end - start > 1
+        # A group of one column is known by a part that an earlier group has too.
+        if not names[start] or spans or (end - start == 1 and parts[start] in spanned):
+            spanned.update(parts[start:end] if spans else ())
             joined[start:end] = [f"{names[start]} {part}".strip() for part in parts[start:end]]
         start = end
     return joined
