@@ -96,6 +96,7 @@ def _build(table: Study, settings: CohortSettings) -> Cohort:
     findings = (
         *table.findings,
         *variables.findings,
+        *_later_visit_findings(table, variables, settings),
         *id_findings,
         *row_findings,
         *_log_findings(shifts),
@@ -157,6 +158,21 @@ def _as_study(table: Table, settings: CohortSettings) -> Study:
     study = table if isinstance(table, Study) else assemble(table, None, settings.roles)
     check_patients(len(study) - (0 if study.repeats is None else int(study.repeats.sum())))
     return study
+
+
+def _later_visit_findings(
+    study: Study, variables: Variables, settings: CohortSettings
+) -> list[Finding]:
+    """The event came during follow-up, and nothing places the visits before or after it."""
+    if not study.has_repeats or study.settled.visits not in ("last", "mean"):
+        return []
+    if any(each.kind in ("onset", "visit times") for each in study.findings):
+        return []
+    times = [each.columns[0] for each in variables.findings if each.kind == "follow-up"]
+    if not (time := settings.time or next(iter(times), None)):
+        return []
+    text = f"Later visits are used, and some may be from after the event that {quoted(time)} times"
+    return [Finding("onset", text, "Use the first visit (--visits first).", (time,), warning=True)]
 
 
 def _log_shifts(variables: Variables, settings: CohortSettings, table: Table) -> dict[str, float]:

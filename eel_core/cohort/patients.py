@@ -68,7 +68,8 @@ def _needed_columns(table: Study, recipe: Recipe) -> dict[str, Column]:
     found = {name: table.match(name) for name in recipe.columns}
     optional = {*recipe.levels, *recipe.steps}
     if table.layout == "long":
-        optional.update(recipe.study.tests)  # a test that nobody had leaves no column
+        # A test that nobody had leaves no column.
+        optional.update(name for _, name in recipe.study.tests)
     if absent := [name for name, match in found.items() if not match and name not in optional]:
         raise InputError(
             f"The table lacks {counted(len(absent), 'column')} that the model needs: "

@@ -24,10 +24,13 @@ class Headcount:
     rows: int
     cases: int | None
     controls: int | None
+    is_timed: bool = False
 
     def __str__(self) -> str:
         if self.cases is None or self.controls is None:
             return counted(self.rows, "patient")
+        if self.is_timed:
+            return f"{counted(self.cases, 'event')} and {self.controls:,} censored"
         return f"{counted(self.cases, 'case')} and {counted(self.controls, 'control')}"
 
 
@@ -37,7 +40,7 @@ def headcount(diagnosis: Floats, outcome: str) -> Headcount:
     if outcome == "continuous":
         return Headcount(rows, None, None)
     cases = int(np.nansum(diagnosis))
-    return Headcount(rows, cases, rows - cases)
+    return Headcount(rows, cases, rows - cases, outcome == "survival")
 
 
 def taken(frame: pd.DataFrame, rows: Flags) -> pd.DataFrame:

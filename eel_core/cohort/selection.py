@@ -32,10 +32,12 @@ def choose_rows(
             "Impute them, or ignore those columns."
         )
     sizes.require_rows(diagnosis[keep & diagnosed], recorded.shape[1], settings.outcome, cause)
+    # Among thousands who each have an id, a few with mostly gaps will be alike.
+    is_stray = table.id is not None and repeats.mean() <= 0.001
     by_chance = (
         settings.flexible
         and bool(repeats.any())
-        and rows.alike_by_chance(_compared(variables), len(table), int(repeats.sum()))
+        and (is_stray or rows.alike_by_chance(_compared(variables), len(table), int(repeats.sum())))
     )
     findings = rows.repeat_findings(table.rows[repeats], settings.duplicates, by_chance)
     further, stated = variables.outcome.further, variables.outcome.recorded

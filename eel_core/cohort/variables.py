@@ -27,7 +27,11 @@ _GIVES_AWAY = "Gives the diagnosis away: its value alone tells the outcome."
 _ONE_SIDED = "Gives the diagnosis away: it is recorded for cases only, or for controls only."
 _CONSTANT = "Constant: every row that can be fitted has the same value."
 _ANALYSED = ("measurement", "background")
-_MOST_COPIES_TOLD = 3
+_MOST_TOLD_APART = 3
+_TOLD_TOGETHER = {
+    "A copy": ("copies of other columns", "To keep one, ignore the column that it copies."),
+    "Constant": ("constant in the rows that can be fitted", "Check them in the file."),
+}
 _SCREENED_ROWS = 5_000
 _ROUNDING = 1e-12
 _SMALLEST_SPREAD = 1e-100
@@ -204,12 +208,12 @@ def _set_aside_findings(
         remedy = "Look for other columns that were recorded after the diagnosis, and ignore them."
         findings.append(Finding("set aside", text, remedy, leaks, warning=True))
     asked_for = {*settings.background, *settings.measure} & set_aside.keys() - set(leaks)
-    copies = sorted(name for name in redundant if redundant[name].startswith("A copy"))
-    if len(copies) > _MOST_COPIES_TOLD:
-        text = f"Set aside as copies of other columns: {named(copies)}"
-        remedy = "To keep one, ignore the column that it copies."
-        findings.append(Finding("set aside", text, remedy, tuple(copies), warning=True))
-        redundant = {name: reason for name, reason in redundant.items() if name not in copies}
+    for opening, (what, remedy) in _TOLD_TOGETHER.items():
+        alike = tuple(sorted(name for name in redundant if redundant[name].startswith(opening)))
+        if len(alike) > _MOST_TOLD_APART:
+            text = f"Set aside as {what}: {named(alike)}"
+            findings.append(Finding("set aside", text, remedy, alike, warning=True))
+            redundant = {name: why for name, why in redundant.items() if name not in alike}
     for name in sorted({*redundant, *asked_for}):
         text = f"Column {quoted(name)} was set aside. {set_aside[name].rstrip('.')}"
         is_derived = redundant.get(name, _CONSTANT) != _CONSTANT

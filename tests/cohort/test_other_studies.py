@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 from eel_core.cohort import CohortSettings, build_cohort, read_table, suggest_settings
+from eel_core.cohort.patients import prepare_patients
 from eel_core.errors import InputError
 from eel_core.study import StudySettings, assemble
 from tests.cohort.tables import cohort_of, findings_of, ward
-from tests.study.simulated import patients, study, table
+from tests.study.simulated import patients, results, study, table
 
 
 def test_every_event_with_a_time_of_its_own_is_set_aside():
@@ -68,3 +69,19 @@ def test_a_balanced_panel_without_visit_numbers_is_fitted_once_for_each_patient(
     visits = pd.concat([people] * 3)
     visits[["glucose", "sodium", "crp"]] += noise
     assert build_cohort(table(visits), CohortSettings("disease")).report.rows_used == 40
+
+
+@pytest.mark.parametrize("choice", ["first", "last"])
+def test_later_visits_beside_a_follow_up_time_get_a_warning(choice):
+    people = patients().assign(futime=np.arange(40) * 37 % 900 + 5.5)
+    visits = pd.concat([people.assign(visit=at, crp=people.crp + at) for at in (1, 2)])
+    cohort = build_cohort(study(visits, visits=choice), CohortSettings("disease"))
+    assert len(findings_of(cohort, "onset")) == (choice == "last")
+
+
+def test_a_test_that_no_new_patient_had_is_imputed():
+    long = results()
+    recipe = build_cohort(table(long), CohortSettings("disease")).recipe
+    new = long[(long.pid == long.pid[0]) & (long.test != "crp")].drop(columns="disease")
+    imputed = prepare_patients(table(new), recipe).imputed
+    assert imputed.columns[imputed.any()].tolist() == ["crp"]

@@ -205,7 +205,7 @@ def test_a_cohort_too_small_to_rerun_still_gets_its_answer():
         (f"{USUAL} --stage fat,", "--stage takes one or more"),
         (f"{USUAL} --stage fat --stage FAT,mass", "'fat' is in two stages"),
         (f"{USUAL} --stage sick", "It is the diagnosis"),
-        (f"{USUAL} --stage site --method refined", "auto and flexible methods analyse it"),
+        (f"{USUAL} --stage site --method refined", "It was set aside. A site or batch"),
         (f"{USUAL} --group fat,mass", "NAME=COL,COL"),
         (f"{USUAL} --group A=fat --group A=mass", "Two groups are named 'A'"),
         (f"{USUAL} --group A=fat,mass --ignore fat", "'fat' is in the group 'A', but is not"),

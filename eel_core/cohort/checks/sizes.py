@@ -57,7 +57,7 @@ def require_rows(fitted: Floats, variables: int, outcome: str, cause: str) -> No
         if not np.ptp(fitted):
             raise InputError(f"The outcome is the same in every row that can be fitted. {cause}")
         return
-    for group, size in _groups(fitted).items():
+    for group, size in _groups(fitted, outcome).items():
         if size < _FEWEST_IN_A_GROUP:
             raise InputError(
                 f"Too few {group}s: {size} can be fitted, and at least {_FEWEST_IN_A_GROUP} are "
@@ -69,7 +69,9 @@ def size_findings(fitted: Floats, variables: int, outcome: str) -> list[Finding]
     """A warning if the cohort can be fitted but is thin."""
     needs = [("row", len(fitted), _ROWS_FOR_A_VARIABLE)]
     if outcome != "continuous":
-        needs += [(group, size, _CASES_FOR_A_VARIABLE) for group, size in _groups(fitted).items()]
+        needs += [
+            (group, size, _CASES_FOR_A_VARIABLE) for group, size in _groups(fitted, outcome).items()
+        ]
     for noun, size, each in needs:
         if size < each * variables:
             text = (
@@ -81,5 +83,6 @@ def size_findings(fitted: Floats, variables: int, outcome: str) -> list[Finding]
     return []
 
 
-def _groups(fitted: Floats) -> dict[str, int]:
-    return {"case": int((fitted == 1).sum()), "control": int((fitted == 0).sum())}
+def _groups(fitted: Floats, outcome: str) -> dict[str, int]:
+    case, control = ("event", "censored patient") if outcome == "survival" else ("case", "control")
+    return {case: int((fitted == 1).sum()), control: int((fitted == 0).sum())}

@@ -146,7 +146,9 @@ def _tarred(data: bytes) -> list[tuple[str, int, Opener]]:
     archive = tarfile.TarFile(fileobj=io.BytesIO(data))
     opened: Callable[..., io.BufferedIOBase] = archive.extractfile  # type: ignore[assignment]
     files = (each for _, each in zip(range(20 * _MOST_FILES), archive, strict=False))
-    found = [(each.name, each.size, partial(opened, each)) for each in files if each.isfile()]
+    found: list[tuple[str, int, Opener]] = [
+        (each.name, each.size, partial(opened, each)) for each in files if each.isfile()
+    ]
     if archive.next() is not None:
         raise InputError("The archive has too many files. Pack only the tables that are needed.")
     return found

@@ -67,7 +67,7 @@ def read_arff(data: bytes) -> Contents:
 
 
 def _attributes(lines: Lines) -> list[_Attribute]:
-    attributes = []
+    attributes: list[_Attribute] = []
     for row, line in lines:
         if line.lower().startswith("@data") and attributes:
             return attributes

@@ -69,7 +69,7 @@ def _shape(cell: str) -> str:
 
 def _spread(groups: list[str]) -> list[str]:
     """A merged cell has its text in its first column."""
-    return list(accumulate(groups, lambda before, group: group or before))
+    return list(accumulate(groups, lambda before, group: group or before, initial=""))[1:]
 
 
 def _centred(names: list[str], groups: list[str], repeated: list[int]) -> list[str]:

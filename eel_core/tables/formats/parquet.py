@@ -51,7 +51,8 @@ def _read_columns(
     data: bytes, footer: pq.FileMetaData, names: list[str], rows: int
 ) -> list[Cells | Column]:
     """A long file is read a column at a time, so that only one is ever held twice."""
-    columns, size = [], 0
+    columns: list[Cells | Column] = []
+    size = 0
     for batch in [[name] for name in names] if rows > LONG_ROWS else [names]:
         table = _read(data, footer, batch)
         if table.num_columns and len(table) != rows:
