@@ -57,13 +57,16 @@ def _offer(visit: Visit, analysis: Analysis, link: OpenLink) -> None:
 def _weighed(visit: Visit, analysis: Analysis, cohort: Cohort) -> OpenLinks | None:
     """The links once they are weighed. The first look at them starts that."""
 
+    def kept() -> list[OpenLinks]:
+        return visit.remember(RUN, list)
+
     def work(progress: Progress) -> OpenLinks:
         return weigh_open_links(analysis.model, cohort.measurements, cohort.target, progress)
 
     def start() -> None:
-        runs.start(visit, RUN, work, lambda links: visit.remember(RUN, list).append(links))
+        runs.start(visit, RUN, work, lambda links: kept().append(links))
 
-    finished: list[OpenLinks] = visit.remember(RUN, list)
+    finished = kept()
     if not finished and RUN not in visit.runs:
         start()
     if not finished:

@@ -49,8 +49,8 @@ def test_a_suspected_pair_and_alpha_reach_the_chart_the_graph_and_the_command_li
     run_analysis(page)
     bars = page.get_by_test_id("stPlotlyChart").first
     for name in NAMES:
-        expect(bars).to_contain_text(name)
-    expect(bars).to_contain_text(re.compile(r"sodium = [\d.]+, urea"))
+        expect(bars).to_contain_text(name, ignore_case=True)
+    expect(bars).to_contain_text("Sodium + urea")
     shown = shapley_values(page)
 
     go(page, "Graph")

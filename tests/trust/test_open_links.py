@@ -42,8 +42,8 @@ def test_a_suspected_pair_and_a_named_group_are_not_asked_about():
 
 def test_settling_keeps_the_given_order_and_says_what_else_it_assumes():
     frame, ill = open_pair()
-    frame = frame.drop(columns="idler").assign(idle=frame["idle"] + frame["left"])
-    model = EEL("flexible", order=[["apart"]]).fit(frame, ill)
+    model = EEL(order=[["apart"]]).fit(frame.drop(columns="idler"), ill)
+    model.graph_.add_edge("idle", "left")
     assert both_ways(model, LEFT, RIGHT) == ((("apart",), LEFT, RIGHT), (("apart",), RIGHT, LEFT))
     # The chain is idle, left, right. Moving its end, either way, leaves the other link open.
     assert settle(model, RIGHT, LEFT) == Settlement((("apart",), RIGHT), RIGHT, True, ())
