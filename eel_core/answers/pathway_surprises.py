@@ -88,16 +88,21 @@ def _inherited(patient: _Patient, name: str, way: float, beyond: float) -> str |
     if pulls.max() < _LEAST_PULL:
         return None
     strongest = np.argsort(-pulls, kind="stable")[:2]
-    causes = [names[at] for at in strongest if pulls[at] > _SECOND_PULL * pulls.max()]
+    named = [at for at in strongest if pulls[at] > _SECOND_PULL * pulls.max()]
+    causes = listed([in_sentence(patient.labels[names[at]]) for at in named])
+    # The named causes stand alone only if they make most of the gap without the others.
+    standing = patient.expected.standing[place]
+    gap = pulls.sum() + beyond * standing
+    is_alone = abs(pulls.sum() - pulls[named].sum()) < gap / 2
+    source = f"this patient's {causes}" if is_alone else f"the rest of the record, mainly {causes}"
     both = pd.DataFrame({name: [patient.row[name].iloc[0], patient.expected.values[place]]})
     own, expected = analysis.recipe.original_units(both)[name]
     low, high = analysis.model.ranges_.loc[name]
     # A sum of slopes can run past every value that a patient has had.
     about = f" (about {_roughly(expected, own)})" if low <= both[name][1] <= high else ""
     return (
-        f"{_reading(patient, name)} is {_position(patient.expected.standing[place])}, but "
-        f"{'higher' if beyond > 0 else 'lower'} than expected{about} from this patient's "
-        f"{listed([in_sentence(patient.labels[each]) for each in causes])}, "
+        f"{_reading(patient, name)} is {_position(standing)}, but "
+        f"{'higher' if beyond > 0 else 'lower'} than expected{about} from {source}, "
         f"so it {_counts(analysis, way)}."
     )
 
