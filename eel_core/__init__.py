@@ -8,12 +8,12 @@ from eel_core.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from eel_core.estimator import EEL
-    from eel_core.kernels import warm_up
+    from eel_core.warming import warm_up
 
 __all__ = ["EEL", "Cancelled", "InputError", "__version__", "warm_up"]
 
 # Loaded on first use, so that `eel --help` does not wait for numba and scikit-learn.
-_HOMES = {"EEL": "eel_core.estimator", "warm_up": "eel_core.kernels"}
+_HOMES = {"EEL": "eel_core.estimator", "warm_up": "eel_core.warming"}
 
 
 def __getattr__(name: str) -> Any:

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import NoReturn
 
+from eel_core.basics.text import printable
 from eel_core.errors import Cancelled, InputError
-from eel_core.text import printable
 from eel_core.version import VERSION
 
 _REFUSED = 2

@@ -11,8 +11,9 @@ from sklearn.base import BaseEstimator
 from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from eel_core.arrays import Floats
 from eel_core.attribution.concordance import concordance
+from eel_core.basics.arrays import Floats
+from eel_core.basics.progress import Progress, silent
 from eel_core.errors import InputError
 from eel_core.extraction.independence import IndependenceTest, PValueFunction
 from eel_core.extraction.problem import Kind
@@ -28,7 +29,6 @@ from eel_core.model.protocol import Overview, State
 from eel_core.model.results import Attribution, Outlook, attribute, in_batches
 from eel_core.model.scale import Scale
 from eel_core.model.state import dump_fit, load_fit
-from eel_core.progress import Progress, silent
 
 
 class EEL(BaseEstimator):

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from eel_core.basics.progress import Progress, silent
 from eel_core.estimator import EEL
 from eel_core.model.encoding import as_frame
 from eel_core.model.results import Attribution
-from eel_core.progress import Progress, silent
 
 
 @dataclass(frozen=True)

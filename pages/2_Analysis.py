@@ -6,7 +6,7 @@ import eel_app.preload  # noqa: F401
 from eel_app.analysis import analysing, kept_runs, tabs
 from eel_app.shell import downloads, page
 from eel_app.visit import runs
-from eel_core.text import markdown
+from eel_core.basics.text import markdown
 
 visit = page.set_up("Analysis")
 st.title("What do you know or suspect?", anchor=False)

@@ -24,7 +24,7 @@ LAYERS = (
     ("eel_core.trust",),
     ("eel_core.explanation",),
     ("eel_core",),
-    ("eel_core.kernels",),
+    ("eel_core.warming",),
     ("eel_core.estimator",),
     ("eel_core.model",),
     ("eel_core.attribution",),
@@ -33,20 +33,9 @@ LAYERS = (
     ("eel_core.cohort",),
     ("eel_core.study",),
     ("eel_core.tables",),
-    ("eel_core.sweep",),
-    tuple(
-        f"eel_core.{name}"
-        for name in (
-            "errors",
-            "progress",
-            "arrays",
-            "text",
-            "phrases",
-            "parallel",
-            "threads",
-            "version",
-        )
-    ),
+    ("eel_core.parallel",),
+    ("eel_core.basics",),
+    ("eel_core.errors", "eel_core.version"),
 )
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 LAUNCH = ("eel_core.commands.app", "eel_app.server.launcher")

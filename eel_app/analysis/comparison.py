@@ -12,8 +12,8 @@ from eel_app.visit.history import Kept
 from eel_app.visit.state import Visit
 from eel_core.answers.run_comparison import RunComparison, compare
 from eel_core.answers.wording import percent
-from eel_core.phrases import counted
-from eel_core.text import isolate, markdown
+from eel_core.basics.phrases import counted
+from eel_core.basics.text import isolate, markdown
 
 _MOST_ROWS = 8
 

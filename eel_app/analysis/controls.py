@@ -10,8 +10,8 @@ from streamlit.delta_generator import DeltaGenerator
 
 from eel_app.shell.binding import bound
 from eel_app.visit.state import Visit
+from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Cohort
-from eel_core.text import isolate, markdown
 
 
 def card(question: str, explanation: str) -> DeltaGenerator:

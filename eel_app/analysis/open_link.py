@@ -8,10 +8,10 @@ from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.answers.open_links import link_sentences, settlement_sentence, side_label
 from eel_core.answers.root_causes import is_predictive
+from eel_core.basics.progress import Progress
+from eel_core.basics.text import markdown
 from eel_core.cohort import Cohort
 from eel_core.cohort.stages import Order
-from eel_core.progress import Progress
-from eel_core.text import markdown
 from eel_core.trust.open_links import OpenLink, OpenLinks, weigh_open_links
 from eel_core.trust.settling import settle
 

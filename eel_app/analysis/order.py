@@ -10,11 +10,11 @@ from eel_app.analysis import controls
 from eel_app.data import editing
 from eel_app.visit.state import Visit
 from eel_core.answers.wording import listed
+from eel_core.basics.text import markdown
 from eel_core.cohort import Cohort, background_candidates
 from eel_core.cohort.stages import propose_order, stage_title
 from eel_core.cohort.topics import topics_of
 from eel_core.errors import InputError
-from eel_core.text import markdown
 
 _REST_LISTED = 6
 

@@ -13,9 +13,9 @@ from eel_core.answers.cohort import PatientKind, rows_of
 from eel_core.answers.kinds import ABOUT_KINDS, Portrait, filter_for, portrait
 from eel_core.answers.roster import matching
 from eel_core.answers.wording import shortened
+from eel_core.basics.phrases import counted
+from eel_core.basics.text import isolate, markdown
 from eel_core.figures import cohort as figures
-from eel_core.phrases import counted
-from eel_core.text import isolate, markdown
 
 
 def summary_of(visit: Visit, analysis: Analysis) -> CohortSummary:

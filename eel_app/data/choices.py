@@ -9,12 +9,12 @@ from eel_app.data import editing
 from eel_app.data.overview import Overview
 from eel_app.shell.binding import bound
 from eel_app.visit.state import Visit
+from eel_core.basics.phrases import counted
+from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Table
 from eel_core.cohort.options import DUPLICATE_CHOICES, LIMIT_CHOICES, MISSING_CHOICES
 from eel_core.cohort.roles import with_role
-from eel_core.phrases import counted
 from eel_core.tables.hints import MOST_CODES, MOST_LEVELS
-from eel_core.text import isolate, markdown
 
 _MOST_PILLS = 8
 _MISSING = {"complete": "Complete rows only", "impute": "Impute the gaps"}

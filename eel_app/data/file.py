@@ -10,7 +10,7 @@ from eel_app.server.uploads import let_go
 from eel_app.shell.binding import bound
 from eel_app.visit.state import Visit
 from eel_app.visit.upload import File, Upload
-from eel_core.text import isolate, markdown
+from eel_core.basics.text import isolate, markdown
 
 _AUTOMATIC = "automatic"
 _DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "spaces", ":": "colon"}

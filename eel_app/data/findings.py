@@ -9,9 +9,9 @@ from eel_app.data.overview import Overview, summary
 from eel_app.data.wording import on_page, remedy_on_page
 from eel_app.shell import page
 from eel_app.visit.state import Visit
+from eel_core.basics.phrases import counted
+from eel_core.basics.text import markdown
 from eel_core.cohort import Finding, Table
-from eel_core.phrases import counted
-from eel_core.text import markdown
 
 _IN_VIEW = 4
 _MOST_NAMES = 40

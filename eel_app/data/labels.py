@@ -8,11 +8,11 @@ import streamlit as st
 from eel_app.data import editing
 from eel_app.shell.binding import bound
 from eel_app.visit.state import Visit
+from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Table
 from eel_core.study import Entry
 from eel_core.tables.hints import MOST_LEVELS
 from eel_core.tables.table import Column, spell
-from eel_core.text import isolate, markdown
 
 _IN_A_ROW = 4
 

@@ -6,10 +6,10 @@ from eel_app.data import editing
 from eel_app.shell.binding import bound
 from eel_app.visit.state import Visit
 from eel_app.visit.upload import Upload
+from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Table
 from eel_core.study import AmbiguousLong, Study
 from eel_core.study.study import as_study
-from eel_core.text import isolate, markdown
 
 _ROWS = {
     "patients": "A patient",

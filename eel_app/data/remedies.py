@@ -5,10 +5,10 @@ from functools import partial
 
 from eel_app.data import editing, roles
 from eel_app.visit.state import Visit
+from eel_core.basics.text import markdown
 from eel_core.cohort import Finding, Table
 from eel_core.tables.survey_codes import likely_codes
 from eel_core.tables.units import can_convert, units_of
-from eel_core.text import markdown
 
 Buttons = dict[str, Callable[[], None]]
 

@@ -2,7 +2,7 @@
 
 import re
 
-from eel_core.text import markdown
+from eel_core.basics.text import markdown
 
 _ASIDE = re.compile(r" \(--[a-z]+( [\w,]+)?( (or|and) --[a-z]+( [\w,]+)?)*\)")
 

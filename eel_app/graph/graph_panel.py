@@ -13,8 +13,8 @@ from eel_core.analysis import Analysis
 from eel_core.answers.graph import direction_evidence, group_list, link_evidence, variable_evidence
 from eel_core.answers.graph_view import GraphView
 from eel_core.answers.parts import group_of, linked_to
+from eel_core.basics.text import isolate, markdown
 from eel_core.figures.graph import graph_figure, term_scatter
-from eel_core.text import isolate, markdown
 
 _TECHNICAL = ("Test", "Influences removed", "Scale")
 

@@ -7,7 +7,7 @@ from eel_app.visit.view import Shown
 from eel_core.answers.sentences import about_numbers, opening, reasons, verdict
 from eel_core.answers.starting_point import about_totals, why_typical_differs
 from eel_core.answers.wording import word_count
-from eel_core.text import markdown
+from eel_core.basics.text import markdown
 
 MOST_WORDS = 50
 """Before the chart, controls and tabs included."""

@@ -8,10 +8,10 @@ from eel_app.shell.binding import bound
 from eel_app.visit.state import Visit
 from eel_app.visit.view import view
 from eel_core.analysis import Analysis
+from eel_core.basics.phrases import time_span
+from eel_core.basics.text import markdown
 from eel_core.errors import InputError
 from eel_core.explanation import at_horizon
-from eel_core.phrases import time_span
-from eel_core.text import markdown
 
 _LABEL = "Horizon"
 

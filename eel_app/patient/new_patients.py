@@ -11,9 +11,9 @@ from eel_core.answers.measured import plain_labels, spoken
 from eel_core.answers.new_patients import fitted_ranges, typed_choices, with_typed_patient
 from eel_core.answers.roster import Filter
 from eel_core.answers.wording import capitalised, number
+from eel_core.basics.text import isolate, markdown
 from eel_core.errors import InputError
 from eel_core.study.files import read_new_files
-from eel_core.text import isolate, markdown
 
 _COLUMNS = 3
 _LABEL = "New patient"

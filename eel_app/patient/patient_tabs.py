@@ -16,10 +16,10 @@ from eel_core.answers.roster import counterpart
 from eel_core.answers.sentences import ABOUT_A_GROUP, ABOUT_BARS, status
 from eel_core.answers.starting_point import why_typical_differs
 from eel_core.answers.what_if import suggestion
+from eel_core.basics.text import markdown
 from eel_core.examples import known_truth
 from eel_core.figures.patient import beside_ordinary, beside_patient, patient_bars
 from eel_core.figures.position import position
-from eel_core.text import markdown
 
 
 def causes(visit: Visit, shown: Shown) -> None:

@@ -14,7 +14,7 @@ from eel_app.visit.state import Visit
 from eel_app.visit.view import Shown, choose, view
 from eel_core.answers.roster import Filter, Side, levels, matching
 from eel_core.answers.wording import capitalised
-from eel_core.text import isolate, markdown
+from eel_core.basics.text import isolate, markdown
 
 _VERDICTS = {"Any": None, "Firm": True, "Possible": False}
 

@@ -14,7 +14,7 @@ from eel_core.analysis import Analysis
 from eel_core.answers import scenario_sentences as say
 from eel_core.answers.levers import Lever, levers
 from eel_core.answers.scenario import Scenario, imagine, own_values
-from eel_core.text import isolate, markdown
+from eel_core.basics.text import isolate, markdown
 
 _HELP = (
     "What these cause follows through the fitted model, within what was seen in the cohort. "

@@ -6,8 +6,8 @@ import streamlit as st
 
 from eel_app.server import access, visitors
 from eel_app.server.keeping import Limits
+from eel_core.basics.text import markdown
 from eel_core.errors import InputError
-from eel_core.text import markdown
 
 
 def require() -> str | None:

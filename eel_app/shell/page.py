@@ -10,7 +10,7 @@ from eel_app.server import privacy, sign_in, visitors, warming
 from eel_app.site import ASSETS
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
-from eel_core.text import markdown
+from eel_core.basics.text import markdown
 
 if TYPE_CHECKING:
     from eel_core.analysis import Analysis

@@ -9,7 +9,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from eel_app.shell.binding import bound
 from eel_core.answers.roster import search
-from eel_core.text import isolate, markdown
+from eel_core.basics.text import isolate, markdown
 
 _LISTED_IDS = 3000
 

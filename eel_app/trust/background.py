@@ -7,8 +7,8 @@ import streamlit as st
 
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
-from eel_core.progress import Progress, within
-from eel_core.text import markdown
+from eel_core.basics.progress import Progress, within
+from eel_core.basics.text import markdown
 from eel_core.trust import Stability, assess_stability
 
 _RUN = "stability"

@@ -5,8 +5,8 @@ import streamlit as st
 from eel_app.shell import charts, page, widgets
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
+from eel_core.basics.text import markdown
 from eel_core.figures.trust import check_picture
-from eel_core.text import markdown
 from eel_core.trust import Check
 
 _MARKS = {

@@ -10,6 +10,8 @@ from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.answers.root_causes import is_predictive
+from eel_core.basics.progress import Progress
+from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import read_table
 from eel_core.comparison import opinion_tables
 from eel_core.comparison.methods import METHODS
@@ -22,8 +24,6 @@ from eel_core.comparison.opinions import (
 )
 from eel_core.errors import InputError
 from eel_core.examples import known_truth
-from eel_core.progress import Progress
-from eel_core.text import isolate, markdown
 
 _RUN = "second_opinion"
 _RBO = (

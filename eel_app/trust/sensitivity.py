@@ -14,10 +14,10 @@ from eel_core.answers.trust import (
     patient_sweep_sentence,
     sweep_sentence,
 )
+from eel_core.basics.progress import Progress
+from eel_core.basics.text import markdown
 from eel_core.cohort import Cohort
 from eel_core.figures.trust_reruns import rankings
-from eel_core.progress import Progress
-from eel_core.text import markdown
 from eel_core.trust import AlphaSweep, sweep_alpha
 
 _RUN = "alpha_sweep"

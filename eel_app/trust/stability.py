@@ -9,13 +9,13 @@ from eel_core.analysis import Analysis
 from eel_core.answers.doubts import doubts_summary
 from eel_core.answers.root_causes import is_predictive
 from eel_core.answers.trust import patient_stability_sentence, rerun_sentence
+from eel_core.basics.text import markdown
 from eel_core.figures.trust_reruns import (
     group_frequencies,
     hidden_cause_chances,
     label_frequencies,
     top_frequencies,
 )
-from eel_core.text import markdown
 from eel_core.trust import Stability
 
 _ABOUT_DOUBTS = (

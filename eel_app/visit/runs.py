@@ -10,8 +10,8 @@ from streamlit.delta_generator import DeltaGenerator
 from eel_app.visit.pool import Pool, Run, pool_size
 from eel_app.visit.state import ANALYSIS as ANALYSIS
 from eel_app.visit.state import Visit
-from eel_core.progress import Progress
-from eel_core.text import markdown
+from eel_core.basics.progress import Progress
+from eel_core.basics.text import markdown
 
 T = TypeVar("T")
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from eel_core.basics.phrases import joined
 from eel_core.cohort import ReadOptions, Table
 from eel_core.errors import InputError
-from eel_core.phrases import joined
 from eel_core.settings import Settings
 
 

@@ -6,8 +6,8 @@ from eel_core.analysis import Analysis
 from eel_core.answers.cohort import FEW_SHARE, HANDFUL, CohortSummary, PatientKind
 from eel_core.answers.root_causes import is_predictive
 from eel_core.answers.wording import percent
-from eel_core.phrases import joined
-from eel_core.text import isolate
+from eel_core.basics.phrases import joined
+from eel_core.basics.text import isolate
 
 _NOT_PREDICTIVE = "No root causes can be named: these measurements do not predict the outcome."
 _CLOSE_SECOND = 0.9

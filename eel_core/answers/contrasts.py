@@ -1,7 +1,7 @@
 """A patient's answer set against another patient's, or against ordinary Shapley values."""
 
 from eel_core.answers.patient import PatientAnswer
-from eel_core.text import isolate
+from eel_core.basics.text import isolate
 
 
 def comparison_sentence(first: PatientAnswer, second: PatientAnswer) -> str:

@@ -1,7 +1,7 @@
 """The doubt about a causal label, in words."""
 
 from eel_core.answers.wording import listed, risk
-from eel_core.text import isolate
+from eel_core.basics.text import isolate
 from eel_core.trust.stability import STABLE_DOUBT, Stability
 
 

@@ -9,9 +9,9 @@ from eel_core.analysis import Analysis
 from eel_core.answers.doubts import doubt_evidence
 from eel_core.answers.parts import group_of, linked_to
 from eel_core.answers.wording import listed, p_value, percent
+from eel_core.basics.phrases import counted
+from eel_core.basics.text import isolate
 from eel_core.estimator import EEL
-from eel_core.phrases import counted
-from eel_core.text import isolate
 
 _REASONS = {
     "dependent": "They move together in a way that nothing measured explains. "

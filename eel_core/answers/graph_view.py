@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from eel_core.answers.parts import members_by_part
+from eel_core.basics.phrases import counted
 from eel_core.estimator import EEL
-from eel_core.phrases import counted
 
 MOST_LINES = 15
 MOST_MARKS = 24

@@ -14,7 +14,7 @@ from eel_core.answers.measured import is_category, spoken, with_unit
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.roster import Filter, Side
 from eel_core.answers.wording import in_sentence, listed, number, percent
-from eel_core.text import isolate
+from eel_core.basics.text import isolate
 from eel_core.trust.checks.survival import kaplan_meier
 
 ABOUT_KINDS = (

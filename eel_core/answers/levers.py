@@ -15,7 +15,7 @@ from eel_core.answers.cohort import evenly, sides
 from eel_core.answers.measured import plain_labels, spoken, with_unit
 from eel_core.answers.ordered_pairs import ordered_pairs
 from eel_core.answers.root_causes import is_continuous
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.cohort.categories import is_often_zero, steps
 from eel_core.estimator import EEL
 from eel_core.extraction.flexible.formulas import Formula

@@ -4,8 +4,8 @@ from eel_core.analysis import Analysis
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.root_causes import is_continuous
 from eel_core.answers.run_comparison import cause_label
-from eel_core.phrases import counted, joined
-from eel_core.text import isolate
+from eel_core.basics.phrases import counted, joined
+from eel_core.basics.text import isolate
 from eel_core.trust.open_links import OpenLinks
 from eel_core.trust.settling import Settlement, Side
 

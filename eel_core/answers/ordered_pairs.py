@@ -10,7 +10,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.tables.table import words_of
 
 _SLIPS = 0.02

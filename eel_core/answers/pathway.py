@@ -11,9 +11,9 @@ from eel_core.answers.pathway_routes import Route, Step, choose
 from eel_core.answers.pathway_surprises import surprises as surprises
 from eel_core.answers.patient import Contribution, PatientAnswer
 from eel_core.answers.wording import in_sentence
+from eel_core.basics.text import isolate
 from eel_core.explanation import Explanation
 from eel_core.model.pathway import DIRECT, OPEN, ORDER
-from eel_core.text import isolate
 
 _FAINT = 0.01  # of the largest bar: flows below it are never routes
 _MOSTLY, _WHOLLY = 0.5, 0.9

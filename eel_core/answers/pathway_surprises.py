@@ -10,10 +10,10 @@ from eel_core.answers.measured import is_category, plain_labels, spoken, with_un
 from eel_core.answers.parts import members_by_part
 from eel_core.answers.root_causes import is_predictive
 from eel_core.answers.wording import in_sentence, listed, number
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
+from eel_core.basics.text import isolate
 from eel_core.explanation import Explanation
 from eel_core.model.protocol import Expected
-from eel_core.text import isolate
 
 _MOST = 2
 _AVERAGE, _FAR = 0.25, 0.75  # standard deviations from the cohort's mean

@@ -15,10 +15,10 @@ from eel_core.answers.measured import is_category, plain_labels, spoken
 from eel_core.answers.outcome import OutcomeName, name_outcome, outcome_name
 from eel_core.answers.parts import linked_to
 from eel_core.answers.root_causes import is_continuous, is_predictive, leaders, shown_causes
+from eel_core.basics.phrases import joined
 from eel_core.estimator import EEL
 from eel_core.explanation import Explanation
 from eel_core.model.scale import Scale
-from eel_core.phrases import joined
 from eel_core.trust.stability import STABLE_DOUBT, STABLE_FREQUENCY, PatientStability
 
 

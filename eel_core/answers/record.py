@@ -7,7 +7,7 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.answers.patient import Contribution, PatientAnswer
 from eel_core.answers.wording import capitalised, listed
-from eel_core.text import isolate
+from eel_core.basics.text import isolate
 
 
 def record(analysis: Analysis, answer: PatientAnswer) -> pd.DataFrame:

@@ -10,8 +10,8 @@ from eel_core.answers.outcome import outcome_name
 from eel_core.answers.root_causes import is_continuous, is_predictive, shown_causes
 from eel_core.answers.run_settings import differing_settings
 from eel_core.answers.wording import listed, percent
-from eel_core.phrases import counted
-from eel_core.text import isolate
+from eel_core.basics.phrases import counted
+from eel_core.basics.text import isolate
 from eel_core.trust import compare_runs
 
 NO_ANSWER = "No clear cause"

@@ -7,7 +7,7 @@ import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.answers.wording import number
-from eel_core.text import isolate
+from eel_core.basics.text import isolate
 
 _NONE = "none"
 _SAID_APART = {"flexible", "background", "diagnosis", "disease"}

@@ -12,9 +12,9 @@ from eel_core.answers.outcome import outcome_name
 from eel_core.answers.root_causes import is_continuous, is_predictive
 from eel_core.answers.scenario import Move, Scenario, imagine, own_values
 from eel_core.answers.wording import in_sentence, listed, number, risk, shortened
+from eel_core.basics.phrases import joined
+from eel_core.basics.text import isolate
 from eel_core.explanation import Explanation
-from eel_core.phrases import joined
-from eel_core.text import isolate
 
 _NO_NOUN = re.compile(
     r"\?|^(is|are|was|do|does|did|has|have|had|ever|on|no|not|non)\b|(smoker|smokes|ed|ic|ive)$",

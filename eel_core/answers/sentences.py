@@ -15,8 +15,8 @@ from eel_core.answers.wording import (
     risk,
     word_count,
 )
+from eel_core.basics.text import isolate
 from eel_core.explanation import Explanation
-from eel_core.text import isolate
 
 ABOUT_BARS = (
     "A solid bar is the effect of something that began there. A hatched bar is predictive only: it "

@@ -4,7 +4,7 @@ import re
 
 from eel_core.answers.patient import Contribution, PatientAnswer
 from eel_core.answers.wording import in_sentence, listed, percent
-from eel_core.text import isolate
+from eel_core.basics.text import isolate
 
 _AGE = re.compile(
     r"(patient |baseline )?(age|alter|edad|âge|età|ridageyr)"

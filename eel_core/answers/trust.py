@@ -9,10 +9,10 @@ from eel_core.answers.doubts import doubt_sentence
 from eel_core.answers.patient import PatientAnswer
 from eel_core.answers.root_causes import is_continuous, is_predictive, shown_causes, top_root_causes
 from eel_core.answers.wording import listed, percent
-from eel_core.arrays import Flags
+from eel_core.basics.arrays import Flags
+from eel_core.basics.phrases import counted
+from eel_core.basics.text import isolate
 from eel_core.cohort import Cohort
-from eel_core.phrases import counted
-from eel_core.text import isolate
 from eel_core.trust import AlphaSweep, Comparison, PatientStability, Stability, compare_runs
 from eel_core.trust.stability import STABLE_DOUBT, STABLE_FREQUENCY
 

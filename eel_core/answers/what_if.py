@@ -16,7 +16,7 @@ from eel_core.answers.patient import PatientAnswer
 from eel_core.answers.root_causes import is_continuous
 from eel_core.answers.scenario_sentences import suggestion as suggestion
 from eel_core.answers.wording import listed, number
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.estimator import EEL
 from eel_core.explanation import Explanation
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Sequence
 from numbers import Real
 
-from eel_core.phrases import joined
-from eel_core.text import isolate
+from eel_core.basics.phrases import joined
+from eel_core.basics.text import isolate
 
 _WORD = re.compile(r"[A-Z]?[a-z]+[\s_]*|\d+[\s_]*|[^\W\d_]+[\s_]*|.", re.DOTALL)
 _UNITS = re.compile(r"(?<=\S)\s+[(\[][^()\[\]]*[)\]]$")

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from eel_core.arrays import Floats, Integers
 from eel_core.attribution.additive_likelihoods import regression
 from eel_core.attribution.tables import read_tables
+from eel_core.basics.arrays import Floats, Integers
+from eel_core.basics.progress import Progress, silent
 from eel_core.extraction.flexible.curves import SHAPE_SHARES
 from eel_core.extraction.flexible.selection import (
     ABSENT,
@@ -25,7 +26,6 @@ from eel_core.extraction.flexible.selection import (
 )
 from eel_core.extraction.flexible.variables import GRID, RUNGS, SHAPE_COLUMNS, Measurement, Variable
 from eel_core.extraction.problem import Kind
-from eel_core.progress import Progress, silent
 
 STAGE = "Modelling the outcome"
 

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
-from eel_core.arrays import Floats, Integers
 from eel_core.attribution.cox import RiskSets
 from eel_core.attribution.outcome import fit_intercept
 from eel_core.attribution.tables import read_tables
+from eel_core.basics.arrays import Floats, Integers
 
 _CHUNK = 8192
 _HALVINGS = 10

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from eel_core.arrays import Floats, Integers
 from eel_core.attribution.cox import RiskSets
+from eel_core.basics.arrays import Floats, Integers
 
 
 def concordance(score: Floats, y: Floats) -> float:

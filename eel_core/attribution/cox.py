@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from eel_core.arrays import Floats, Integers
+from eel_core.basics.arrays import Floats, Integers
 
 _CHUNK = 8192
 _WIDEST = 300.0  # between two scores, so that no sum of hazards underflows

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from eel_core.arrays import Floats
 from eel_core.attribution.cox import RiskSets
+from eel_core.basics.arrays import Floats
+from eel_core.basics.phrases import time_span
 from eel_core.errors import InputError
-from eel_core.phrases import time_span
 
 _ROUND = (1, 1.2, 1.5, 1.8, 2, 2.4, 3, 3.6, 4, 4.5, 5, 6, 7, 8, 9)  # suit days, months and years
 _MANY = 5  # patients: a time that so many share is nobody's own

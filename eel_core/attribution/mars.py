@@ -6,8 +6,8 @@ Columns come in mirrored pairs, (x - t)+ then (t - x)+, with `width` columns for
 import numpy as np
 from numba import njit
 
-from eel_core.arrays import Flags, Floats, Integers
-from eel_core.sweep import sweep
+from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.extraction.sweep import sweep
 
 MOST_HINGES = 20
 LEAST_GAIN = 0.001  # in R squared, for the forward pass to go on

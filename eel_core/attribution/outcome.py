@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eel_core.arrays import Floats
 from eel_core.attribution.cox import fit_cox
 from eel_core.attribution.spike_and_slab import posterior_mean
+from eel_core.basics.arrays import Floats
 
 _CHUNK = 8192  # rows at a time, so that a Newton step's temporaries stay in cache
 _SLAB = 2.0  # the prior's spread for a cause, in log-odds per standard deviation

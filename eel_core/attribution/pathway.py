@@ -8,8 +8,8 @@ in proportion. So nothing is lost at a variable, and straight paths get their pr
 import numpy as np
 from scipy.special import logit
 
-from eel_core.arrays import Floats, Integers
 from eel_core.attribution.propagation import MEASURED, ORDERED, Network, bounds
+from eel_core.basics.arrays import Floats, Integers
 
 _INSIDE = 1e-9  # as in `propagation`
 

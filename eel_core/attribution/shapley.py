@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import comb
 
-from eel_core.arrays import Flags, Floats, Integers
 from eel_core.attribution.mars import weighted_fit
-from eel_core.progress import Progress, silent
+from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.progress import Progress, silent
 
 MONTE_CARLO_FROM = 10  # neighbours
 _DRAWS = 256

@@ -7,8 +7,8 @@ Beta(1, 3) prior. A Gibbs sampler walks over the subsets with the sweep operator
 import numpy as np
 from numba import njit
 
-from eel_core.arrays import Floats
-from eel_core.sweep import sweep
+from eel_core.basics.arrays import Floats
+from eel_core.extraction.sweep import sweep
 
 _PROPOSALS = 30_000
 _FEWEST_ROUNDS = 400

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from eel_core.arrays import Floats, Integers
+from eel_core.basics.arrays import Floats, Integers
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

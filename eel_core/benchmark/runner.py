@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+from eel_core.basics.progress import Progress, silent
 from eel_core.benchmark.cells import Cell
 from eel_core.benchmark.methods import BENCHMARKED
 from eel_core.benchmark.results import Trial, append_trial, read_trials
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.parallel import parallel_map
-from eel_core.progress import Progress, silent
 from eel_core.simulation.clinic_shaped import simulate_clinic_shaped
 from eel_core.simulation.equations import ShapedCohort
 from eel_core.simulation.metrics import (

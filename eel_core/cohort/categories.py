@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.cohort.levels import in_order, meanings
 from eel_core.tables import hints
 from eel_core.tables.memory import remembered

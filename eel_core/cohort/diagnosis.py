@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
+from eel_core.basics.phrases import counted
 from eel_core.cohort.options import CohortSettings
 from eel_core.errors import InputError
-from eel_core.phrases import counted
 from eel_core.tables.codes import cells_equal_to, value_key
 from eel_core.tables.findings import Finding, listed, named, quoted
 from eel_core.tables.flags import blanks

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.phrases import counted
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.roles import Assignment
-from eel_core.phrases import counted
 from eel_core.tables import hints
 from eel_core.tables.findings import Finding, named, quoted
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from eel_core.arrays import Flags
-from eel_core.phrases import counted
+from eel_core.basics.arrays import Flags
+from eel_core.basics.phrases import counted
 from eel_core.tables.findings import Finding, quoted, rows_named
 from eel_core.tables.formats.contents import distinct
 from eel_core.tables.memory import remembered

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eel_core.arrays import Floats, Integers
+from eel_core.basics.arrays import Floats, Integers
 
 _RIDGE = 1e-4
 _TOLERANCE = 1e-4

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eel_core.arrays import Integers
+from eel_core.basics.arrays import Integers
 from eel_core.errors import InputError
 from eel_core.tables.findings import Finding
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from eel_core.arrays import Flags
+from eel_core.basics.arrays import Flags
+from eel_core.basics.phrases import counted
 from eel_core.cohort.categories import arranged, holds_categories
 from eel_core.cohort.noncauses.judgement import reason_by_itself
-from eel_core.phrases import counted
 from eel_core.study import Study
 from eel_core.tables import hints
 from eel_core.tables.memory import remembered

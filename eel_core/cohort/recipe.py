@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Floats, Integers
+from eel_core.basics.arrays import Floats, Integers
 from eel_core.cohort.categories import is_often_zero, steps
 from eel_core.cohort.imputation import Imputer, fit_imputer
 from eel_core.cohort.options import CohortSettings

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from eel_core.arrays import Flags
+from eel_core.basics.arrays import Flags
 from eel_core.cohort.noncauses.design import SITE_REASON
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.reasons import (

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Flags, Floats, Integers
-from eel_core.phrases import counted
+from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.phrases import counted
 from eel_core.tables.findings import Finding, listed, named, quoted, rows_named
 from eel_core.tables.table import Column
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
 from eel_core.cohort.categories import arranged, holds_categories, plain_categories
 from eel_core.cohort.checks import sizes
 from eel_core.cohort.checks.dependence import copied_columns, redundant_columns

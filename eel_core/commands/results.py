@@ -10,9 +10,9 @@ from eel_core.analysis import Analysis, analyse
 from eel_core.answers import cohort_sentence, summarise_cohort
 from eel_core.answers.graph import graph_headline
 from eel_core.answers.trust import stable_share_sentence, sweep_sentence
+from eel_core.basics.progress import Progress
 from eel_core.cohort import Cohort, Finding
 from eel_core.export.account import fitted
-from eel_core.progress import Progress
 from eel_core.settings import Settings
 from eel_core.trust import AlphaSweep, TooFewToRerun, assess_stability, sweep_alpha
 

@@ -30,9 +30,9 @@ def run(arguments: argparse.Namespace) -> int:
     from eel_core import export
     from eel_core.analysis import score
     from eel_core.answers.wording import listed
+    from eel_core.basics.phrases import counted
     from eel_core.cohort import ReadOptions
     from eel_core.export.atomic import check_folder, staged_folder
-    from eel_core.phrases import counted
     from eel_core.study.files import read_new_files
 
     options = read_options(ReadOptions(), arguments)

@@ -5,8 +5,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from eel_core.progress import Progress, silent
-from eel_core.text import printable
+from eel_core.basics.progress import Progress, silent
+from eel_core.basics.text import printable
 
 
 def say(*lines: str) -> None:

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from eel_core.basics.text import isolate
 from eel_core.comparison.methods import METHODS
 from eel_core.comparison.opinions import Opinions, ranked_first
 from eel_core.estimator import EEL
-from eel_core.text import isolate
 
 PREDICTIVE = ", predictive only"
 _PLACES = ["First", "Second", "Third"]

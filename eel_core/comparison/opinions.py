@@ -7,13 +7,13 @@ import pandas as pd
 from sklearn.base import clone
 
 from eel_core.analysis import Analysis
+from eel_core.basics.progress import Progress, silent
 from eel_core.cohort import Table
 from eel_core.comparison.coding import Coding, code_as_numbers
 from eel_core.comparison.methods import METHODS
 from eel_core.comparison.methods.base import Method
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
-from eel_core.progress import Progress, silent
 from eel_core.simulation.metrics import rank_biased_overlap
 
 _MOST_FITTED = 20_000

@@ -8,8 +8,8 @@ from eel_core.answers.graph import group_list
 from eel_core.answers.root_causes import is_continuous
 from eel_core.answers.trust import stable_rule
 from eel_core.answers.wording import listed
-from eel_core.phrases import counted
-from eel_core.text import isolate
+from eel_core.basics.phrases import counted
+from eel_core.basics.text import isolate
 from eel_core.version import VERSION
 
 RESEARCH_ONLY = "Results rest on assumptions. They are for research, not diagnosis."

@@ -5,8 +5,8 @@ import io
 import networkx as nx
 
 from eel_core.analysis import Analysis
+from eel_core.basics.text import printable
 from eel_core.export.tables import link_table, variable_table
-from eel_core.text import printable
 
 
 def graph_graphml(analysis: Analysis) -> bytes:

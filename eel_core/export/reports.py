@@ -25,6 +25,7 @@ from eel_core.answers.sentences import ABOUT_BARS, about_numbers, reasons, statu
 from eel_core.answers.starting_point import about_totals, totals, why_typical_differs
 from eel_core.answers.trust import sweep_sentence
 from eel_core.answers.what_if import suggestion
+from eel_core.basics.text import isolate
 from eel_core.errors import InputError
 from eel_core.examples import known_truth
 from eel_core.explanation import Explanation
@@ -35,7 +36,6 @@ from eel_core.figures.pathway import pathway_figure
 from eel_core.figures.patient import patient_bars
 from eel_core.figures.theme import CONFIG
 from eel_core.figures.trust import check_picture
-from eel_core.text import isolate
 from eel_core.trust import AlphaSweep
 from eel_core.version import VERSION
 

@@ -12,8 +12,8 @@ from eel_core.analysis import Analysis
 from eel_core.answers.cohort import rows_of
 from eel_core.answers.parts import group_of, members_by_part
 from eel_core.answers.root_causes import is_predictive, leaders, shown_causes
+from eel_core.basics.text import cell
 from eel_core.explanation import Explanation
-from eel_core.text import cell
 
 # Spreadsheets in some locales split at semicolons or tabs, so those are quoted too.
 _SEPARATORS = re.compile('[",;\t\r\n]')

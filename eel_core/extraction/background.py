@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import chdtrc
 
-from eel_core.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.extraction.problem import Extraction, Link, Reason, Rules
 
 Search = Callable[[Floats, Rules], Extraction]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from eel_core.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.extraction.sweep import sweep
 from eel_core.extraction.terms import Terms
-from eel_core.sweep import sweep
 
 _PENALTY = 9.0  # a cause must lower the deviance by this much, as a slope of |z| = 3 does
 _DEPENDENT = 1e-9  # a column with less variance left than this is already in the regression

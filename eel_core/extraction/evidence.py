@@ -9,11 +9,11 @@ from math import comb
 import numpy as np
 from scipy.special import chdtri, ndtri
 
-from eel_core.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.progress import Progress
 from eel_core.extraction.moments import DEGREES_OF_FREEDOM
 from eel_core.extraction.problem import SEARCH_STAGE, Rules
 from eel_core.extraction.terms import Terms
-from eel_core.progress import Progress
 
 _SIGNIFICANT = 3.0  # |z| from which a slope counts
 _MARGIN = 10.0  # by which the reverse direction's statistic must exceed the step's own

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 
 PValueFunction = Callable[[Floats, Floats], float]
 """Takes two samples and returns the p-value for their independence."""

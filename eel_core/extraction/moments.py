@@ -9,7 +9,7 @@ sixteen means, which one fused pass over the two samples collects.
 import numpy as np
 from numba import njit
 
-from eel_core.arrays import Floats, Integers, Singles
+from eel_core.basics.arrays import Floats, Integers, Singles
 
 DEGREES_OF_FREEDOM = 7
 MEANS = 16

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
 
 SEARCH_STAGE = "Separating the measurements' own errors"
 

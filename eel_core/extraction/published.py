@@ -6,10 +6,10 @@ from itertools import combinations
 import networkx as nx
 import numpy as np
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
+from eel_core.basics.progress import Progress, silent
 from eel_core.extraction.independence import IndependenceTest
 from eel_core.extraction.problem import SEARCH_STAGE, Extraction, Link, Reason, Rules
-from eel_core.progress import Progress, silent
 
 
 def search_published(

@@ -5,7 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from scipy.special import chdtrc
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.progress import Progress, silent
 from eel_core.extraction.causes import DirectCauses, direct_causes
 from eel_core.extraction.evidence import Evidence, OutOfBudget, Step
 from eel_core.extraction.independence import IndependenceTest
@@ -13,7 +14,6 @@ from eel_core.extraction.moments import DEGREES_OF_FREEDOM
 from eel_core.extraction.problem import Extraction, Link, Reason, Rules
 from eel_core.extraction.review import Review
 from eel_core.extraction.terms import Terms
-from eel_core.progress import Progress, silent
 
 
 def search_refined(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eel_core.arrays import Flags
+from eel_core.basics.arrays import Flags
 from eel_core.extraction.causes import DirectCauses
 from eel_core.extraction.evidence import Evidence
 from eel_core.extraction.scores import Score, fit_score

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eel_core.arrays import Floats, Singles
+from eel_core.basics.arrays import Floats, Singles
 
 _CHUNK = 8192  # rows at a time, so that the features stay in cache
 _RIDGE = 1e-6  # a few-valued sample has collinear features

@@ -4,16 +4,16 @@ import textwrap
 
 import plotly.graph_objects as go
 
-from eel_core import text
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort import CohortSummary, PatientKind, part_label
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.root_causes import is_continuous, is_predictive
 from eel_core.answers.wording import percent, shortened, signed
+from eel_core.basics import text
+from eel_core.basics.phrases import counted
 from eel_core.figures import rows
 from eel_core.figures.rows import Bar, Kind
 from eel_core.figures.theme import fill, palette
-from eel_core.phrases import counted
 
 _VARIABLES = 10
 _CAUSES = 5

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.figures.graph_order import ring_order
 
 MIN_WIDTH = 600

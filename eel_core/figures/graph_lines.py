@@ -10,11 +10,11 @@ from eel_core.analysis import Analysis
 from eel_core.answers.graph import strength_word
 from eel_core.answers.graph_view import GraphView, Line
 from eel_core.answers.wording import percent
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
+from eel_core.basics.phrases import counted
 from eel_core.figures import rows
 from eel_core.figures.graph_layout import Layout
 from eel_core.figures.theme import Palette, translucent
-from eel_core.phrases import counted
 
 _KINDS = {
     "found": ("Open link", "solid"),

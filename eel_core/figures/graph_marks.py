@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import plotly.graph_objects as go
 
-from eel_core import text
 from eel_core.analysis import Analysis
 from eel_core.answers.graph_view import GraphView
 from eel_core.answers.parts import group_of
 from eel_core.answers.patient import PatientAnswer
 from eel_core.answers.wording import shortened
+from eel_core.basics import text
 from eel_core.figures import rows
 from eel_core.figures.graph_layout import LABEL_OFFSET, Layout, Place
 from eel_core.figures.theme import Palette, symbol

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort import evenly, rows_of
 from eel_core.answers.measured import spoken
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.estimator import EEL
 from eel_core.figures import rows
 from eel_core.figures.theme import palette, style, translucent

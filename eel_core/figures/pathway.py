@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from eel_core import text
 from eel_core.answers.pathway import Band, Box, Pathway
 from eel_core.answers.wording import shortened
-from eel_core.arrays import Floats
+from eel_core.basics import text
+from eel_core.basics.arrays import Floats
 from eel_core.figures.pathway_layout import HEAD, Layout, lay_out
 from eel_core.figures.theme import FONT_SIZE, Palette, palette, style, translucent
 from eel_core.model.pathway import DATA, OPEN, ORDER

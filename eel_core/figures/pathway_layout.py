@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 
 HEAD = 11.0
 _NARROWEST_BOX, _NARROWEST_CHART = 115.0, 700.0

@@ -3,13 +3,13 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 
-from eel_core import text
 from eel_core.answers.patient import Contribution, PatientAnswer
 from eel_core.answers.sentences import joint, role
 from eel_core.answers.wording import capitalised, shortened
+from eel_core.basics import text
+from eel_core.basics.phrases import counted
 from eel_core.figures import rows
 from eel_core.figures.rows import Bar, Kind
-from eel_core.phrases import counted
 
 LARGEST = 10
 _MEMBERS_IN_HOVER = 8

@@ -11,8 +11,8 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from eel_core import text
 from eel_core.answers.wording import shortened
+from eel_core.basics import text
 from eel_core.figures.theme import Palette, fill, palette, style
 
 NAME_WIDTH = 30

@@ -2,9 +2,9 @@
 
 import plotly.graph_objects as go
 
+from eel_core.basics.text import plotly
 from eel_core.figures import rows
 from eel_core.figures.theme import Palette, palette, style
-from eel_core.text import plotly
 from eel_core.trust.findings import Bars, Check, Curve
 
 _HEIGHT, _LONE_BAR_HEIGHT = 320, 160

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import pandas as pd
 import plotly.graph_objects as go
 
-from eel_core import text
 from eel_core.answers.parts import linked_to
 from eel_core.answers.wording import percent, risk
+from eel_core.basics import text
 from eel_core.estimator import EEL
 from eel_core.figures import rows
 from eel_core.figures.rows import Bar, Kind

@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 
 from eel_core.answers.patient import PatientAnswer
 from eel_core.answers.what_if import WhatIf
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.figures import rows
 from eel_core.figures.theme import palette, style, translucent
 

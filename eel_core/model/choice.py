@@ -5,8 +5,8 @@ Each fault is a clause that ends "The flexible method was taken, because".
 
 import numpy as np
 
-from eel_core.arrays import Floats
 from eel_core.attribution.cox import RiskSets
+from eel_core.basics.arrays import Floats
 from eel_core.extraction.flexible.belief import FEWEST_TO_ASSERT
 from eel_core.extraction.flexible.search import Survey
 from eel_core.extraction.problem import Belief, Kind

@@ -5,8 +5,10 @@ from functools import partial
 
 import pandas as pd
 
-from eel_core.arrays import Floats, Integers
 from eel_core.attribution.hazard import BaselineHazard, check_horizon, end_of_follow_up
+from eel_core.basics.arrays import Floats, Integers
+from eel_core.basics.progress import Progress, within
+from eel_core.basics.threads import alongside
 from eel_core.extraction.flexible.explanations import draw_explanations
 from eel_core.extraction.flexible.search import survey
 from eel_core.model import choice
@@ -16,8 +18,6 @@ from eel_core.model.flexible.preparation import prepare
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted
 from eel_core.model.straight.fitting import fit_straight
-from eel_core.progress import Progress, within
-from eel_core.threads import alongside
 
 
 @dataclass(frozen=True)

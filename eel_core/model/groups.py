@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import networkx as nx
 
+from eel_core.basics.phrases import joined
 from eel_core.errors import InputError
 from eel_core.model.plan import Plan
-from eel_core.phrases import joined
 
 STRONG = 0.3
 """The strength from which an open link joins its two variables."""

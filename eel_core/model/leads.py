@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Overview, Versions
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from joblib import cpu_count
 
-from eel_core.arrays import Floats
 from eel_core.attribution.hazard import check_horizon
+from eel_core.basics.arrays import Floats
 from eel_core.errors import InputError
 from eel_core.extraction.independence import FunctionTest
 from eel_core.extraction.problem import Rules

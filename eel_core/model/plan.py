@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
 from eel_core.extraction.independence import IndependenceTest
 from eel_core.extraction.problem import Rules
 

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.extraction.problem import Belief, Kind, Link
 from eel_core.model.plan import Plan
 

@@ -11,7 +11,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
 from eel_core.model.fitting import Fit, requested
 from eel_core.model.flexible.model import FlexibleModel
 from eel_core.model.plan import Plan

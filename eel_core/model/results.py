@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
+from eel_core.basics.progress import Progress, silent
+from eel_core.basics.threads import in_threads
 from eel_core.model.leads import NO_CAUSE, Candidates
 from eel_core.model.protocol import Fitted
-from eel_core.progress import Progress, silent
-from eel_core.threads import in_threads
 
 _CELLS_AT_ONCE = 25_000  # of patients by variables: bounds the memory, and the wait for Cancel
 _ROWS_WORTH_SHARING = 200

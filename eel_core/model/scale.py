@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from eel_core.phrases import time_span
-from eel_core.text import isolate
+from eel_core.basics.phrases import time_span
+from eel_core.basics.text import isolate
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.errors import InputError
 
 _FORMS = "Pass two columns, as in pd.DataFrame({'time': days, 'event': died})."

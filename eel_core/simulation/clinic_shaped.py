@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
 from eel_core.errors import InputError
 from eel_core.simulation.equations import Equations, ShapedCohort, strata
 from eel_core.simulation.laws import Gamma, Law, Uniform

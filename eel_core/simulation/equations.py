@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats.qmc import Sobol
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 
 SCORED_CASES = 500
 _ORDERS = 128

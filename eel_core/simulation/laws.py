@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.errors import InputError
 
 Law = Callable[[np.random.Generator, int], Floats]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.simulation import truth
 from eel_core.simulation.laws import Law
 from eel_core.simulation.structure import StructuralModel

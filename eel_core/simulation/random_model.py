@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eel_core.arrays import Flags, Integers
+from eel_core.basics.arrays import Flags, Integers
 from eel_core.errors import InputError
 from eel_core.simulation.structure import StructuralModel
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Floats, Integers
 from eel_core.attribution.outcome import fit_logistic
+from eel_core.basics.arrays import Floats, Integers
 from eel_core.errors import InputError
 from eel_core.simulation.clinic import simulate_clinic
 from eel_core.simulation.laws import Resampled

@@ -7,7 +7,7 @@ from math import ceil, comb
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.simulation.model_trees import ModelTree, fit_tree
 
 TRUTH_ROWS = 100_000

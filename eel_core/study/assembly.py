@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from eel_core.basics.phrases import counted
 from eel_core.errors import InputError
-from eel_core.phrases import counted
 from eel_core.study.dictionary import labelled
 from eel_core.study.duplicates import refuse_duplicates
 from eel_core.study.joins import Part, join

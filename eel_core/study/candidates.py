@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from eel_core.phrases import counted
+from eel_core.basics.phrases import counted
 from eel_core.study.clocks import is_named_clock
 from eel_core.study.groups import comparable, grouped, recorded
 from eel_core.tables import hints

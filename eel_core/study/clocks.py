@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.study.groups import Groups
 from eel_core.tables import hints
 from eel_core.tables.table import Column, fold

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from eel_core.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.tables.cells import Cells, understand
 from eel_core.tables.table import Column
 from eel_core.tables.units import with_units

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from eel_core.basics.phrases import counted
 from eel_core.errors import InputError
-from eel_core.phrases import counted
 from eel_core.study import redcap
 from eel_core.study.clocks import find_clock
 from eel_core.study.groups import comparable, grouped

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from eel_core.arrays import Integers
+from eel_core.basics.arrays import Integers
 from eel_core.tables.table import Column, spell
 
 _LARGEST_EXACT = 2**53

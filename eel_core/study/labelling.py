@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 import pyarrow as pa
 
-from eel_core.phrases import counted
+from eel_core.basics.phrases import counted
 from eel_core.study.options import Entry
 from eel_core.tables.codes import value_key
 from eel_core.tables.findings import Finding, named, quoted

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eel_core.arrays import Floats, Integers
+from eel_core.basics.arrays import Floats, Integers
 from eel_core.study.clocks import is_named_clock, times_of
 from eel_core.study.groups import Groups, comparable
 from eel_core.tables import hints

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from eel_core.arrays import Floats, Integers
+from eel_core.basics.arrays import Floats, Integers
 from eel_core.study.cutting import as_text, cut
 from eel_core.study.joins import VISIT
 from eel_core.study.keys import keys, paired, steadiness

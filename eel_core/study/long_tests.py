@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from eel_core.arrays import Integers
+from eel_core.basics.arrays import Integers
 from eel_core.study.cutting import as_text, as_words, read_again
 from eel_core.study.keys import Keys, first_rows, keys, paired
 from eel_core.study.long_roles import LongShape

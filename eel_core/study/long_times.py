@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from eel_core.arrays import Flags, Floats, Integers
-from eel_core.phrases import counted
+from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.phrases import counted
 from eel_core.study.clocks import times_of
 from eel_core.study.cutting import as_text
 from eel_core.study.groups import Groups, comparable, grouped

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.study.groups import Groups, comparable, recorded
 from eel_core.study.options import Roles
 from eel_core.tables import hints

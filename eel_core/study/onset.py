@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from eel_core.arrays import Flags, Integers
-from eel_core.phrases import counted
+from eel_core.basics.arrays import Flags, Integers
+from eel_core.basics.phrases import counted
 from eel_core.study.groups import Groups, recorded
 from eel_core.study.merging import column_named
 from eel_core.study.options import Roles

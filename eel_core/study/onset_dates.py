@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eel_core.arrays import Flags
-from eel_core.phrases import counted
+from eel_core.basics.arrays import Flags
+from eel_core.basics.phrases import counted
 from eel_core.study.clocks import times_of
 from eel_core.study.groups import Groups, comparable, recorded
 from eel_core.study.merging import column_named

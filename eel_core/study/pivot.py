@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eel_core.arrays import Flags, Integers
+from eel_core.basics.arrays import Flags, Integers
+from eel_core.basics.phrases import counted
 from eel_core.errors import InputError
-from eel_core.phrases import counted
 from eel_core.study.cutting import has_value
 from eel_core.study.groups import Groups
 from eel_core.study.joins import Part

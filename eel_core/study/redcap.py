@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
 from eel_core.study.clocks import times_of
 from eel_core.study.groups import Groups, comparable, recorded
 from eel_core.tables.codes import cells_equal_to

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from eel_core.arrays import Flags
+from eel_core.basics.arrays import Flags
 from eel_core.study.options import StudySettings
 from eel_core.tables.table import Table
 

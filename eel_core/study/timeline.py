@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from eel_core.arrays import Flags
-from eel_core.phrases import counted
+from eel_core.basics.arrays import Flags
+from eel_core.basics.phrases import counted
 from eel_core.study import redcap
 from eel_core.study.candidates import filling_finding
 from eel_core.study.clocks import find_clock

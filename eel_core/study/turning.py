@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from eel_core.basics.phrases import counted
 from eel_core.errors import InputError
-from eel_core.phrases import counted
 from eel_core.study import long_signs as signs
 from eel_core.study.cutting import as_words
 from eel_core.study.keys import keys

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from eel_core.arrays import Flags, Integers
+from eel_core.basics.arrays import Flags, Integers
+from eel_core.basics.phrases import counted
 from eel_core.errors import InputError
-from eel_core.phrases import counted
 from eel_core.study import redcap
 from eel_core.study.groups import comparable, recorded
 from eel_core.study.identity import Identity, identify

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from eel_core.arrays import Flags
+from eel_core.basics.arrays import Flags
 from eel_core.tables import spellings
 
 _ONLY_CODES = ("NASK", "NAVU", "ASKU")

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from eel_core.arrays import Flags
+from eel_core.basics.arrays import Flags
 
 _SLICE = 2**18  # cells: the positions of their letters take far more memory than the letters
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
 from eel_core.tables.sampling import per_column, sampled_numbers
 from eel_core.tables.table import Column
 from eel_core.tables.titles import is_titled, mentions

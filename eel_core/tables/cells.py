@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from eel_core.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.phrases import counted
 from eel_core.errors import InputError
-from eel_core.phrases import counted
 from eel_core.tables import spellings
 from eel_core.tables.absences import UNKNOWN, coded_absences
 from eel_core.tables.buffers import blanked, irregular_cells, with_marks_swapped

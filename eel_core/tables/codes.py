@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from eel_core.arrays import Flags, Integers
-from eel_core.phrases import counted
+from eel_core.basics.arrays import Flags, Integers
+from eel_core.basics.phrases import counted
 from eel_core.tables.buffers import blanked
 from eel_core.tables.findings import Finding, declaring, named, quoted, rows_named
 from eel_core.tables.memory import remembered

@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from eel_core.phrases import joined
+from eel_core.basics.phrases import joined
 
 _MOST_LISTED = 8
 _LONGEST_QUOTE = 60

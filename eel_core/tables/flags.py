@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from eel_core.arrays import Flags
-from eel_core.phrases import counted
+from eel_core.basics.arrays import Flags
+from eel_core.basics.phrases import counted
 from eel_core.tables.findings import Finding, quoted
 from eel_core.tables.memory import remembered
 from eel_core.tables.table import Column, fold

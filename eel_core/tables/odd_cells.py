@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Integers
-from eel_core.phrases import counted
+from eel_core.basics.arrays import Integers
+from eel_core.basics.phrases import counted
 from eel_core.tables import spellings
 from eel_core.tables.findings import Finding, quoted
 from eel_core.tables.measures import identity

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eel_core.arrays import Floats, Integers
+from eel_core.basics.arrays import Floats, Integers
 from eel_core.tables.memory import remembered
 from eel_core.tables.table import Column, spell
 

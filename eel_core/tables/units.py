@@ -8,9 +8,9 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Integers
+from eel_core.basics.arrays import Integers
+from eel_core.basics.phrases import counted
 from eel_core.errors import InputError
-from eel_core.phrases import counted
 from eel_core.tables.findings import Finding, listed, named, quoted, rows_named
 from eel_core.tables.measures import conversion, identity
 from eel_core.tables.memory import remembered

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.estimator import EEL
 from eel_core.model.leads import NO_CAUSE, Candidates
 from eel_core.model.protocol import State

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import expit
 
-from eel_core.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.estimator import EEL
 from eel_core.trust.sampling import Sample, generator, plan_of
 from eel_core.trust.traces import find_traces, has_credible_shape

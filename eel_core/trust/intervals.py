@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 
 _NORMAL_QUANTILE = 1.645
 # Reruns share the bias of the fit that they repeat, so their own middle 90% covers too seldom.

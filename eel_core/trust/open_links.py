@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from eel_core.basics.progress import Progress, silent, within
 from eel_core.cohort.stages import Order
 from eel_core.estimator import EEL
 from eel_core.extraction.problem import Reason
 from eel_core.model.groups import NEAR_COPY
-from eel_core.progress import Progress, silent, within
 from eel_core.trust.causes import cause_members, same_cause
 from eel_core.trust.sampling import Sample, affordable_rows, generator, plan_of, unfitted_copy
 from eel_core.trust.settling import Side, both_ways

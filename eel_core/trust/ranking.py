@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.estimator import EEL
 
 NO_ROOT_CAUSE = -1

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from eel_core.arrays import Integers
+from eel_core.basics.arrays import Integers
+from eel_core.basics.progress import Progress, silent
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.model.protocol import Fitted
 from eel_core.model.replicas import as_rerun, gather_replicas, replica_bytes
 from eel_core.parallel import local_workers, parallel_map
-from eel_core.progress import Progress, silent
 from eel_core.trust.causes import Causes, homes_in
 from eel_core.trust.doubts import assess_doubts
 from eel_core.trust.sampling import Sample, affordable_rows, generator, plan_of, unfitted_copy

@@ -14,7 +14,7 @@ from pandas.api.types import is_numeric_dtype
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from eel_core.arrays import Floats, Integers
+from eel_core.basics.arrays import Floats, Integers
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.extraction.problem import Kind

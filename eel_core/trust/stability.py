@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from eel_core.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.progress import Progress, silent
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.model.encoding import as_frame
 from eel_core.model.replicas import Replicas, load_replicas
-from eel_core.progress import Progress, silent
 from eel_core.trust.causes import Causes, homes_in
 from eel_core.trust.doubts import NO_PARTNER, Doubts
 from eel_core.trust.intervals import interval

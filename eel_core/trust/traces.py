@@ -6,7 +6,7 @@ The sharper a term's own distribution, the smaller the blur that shows.
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
 
 # Steps crowd into the tails, where a sharp edge lies. The search's own features are too smooth.
 _STEPS = np.array([0.01, 0.04, 0.15, 0.5, 0.85, 0.96, 0.99])

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from eel_core.basics.progress import Progress, silent
 from eel_core.estimator import EEL
 from eel_core.explanation import Explanation
-from eel_core.progress import Progress, silent
 from eel_core.trust.ranking import top_root_cause
 from eel_core.trust.stability import STABLE_FREQUENCY, Stability
 

@@ -23,7 +23,7 @@ SCRIPT = """
 import json, pathlib
 import plotly.graph_objects as go
 import streamlit as st
-from eel_core.text import markdown, plotly
+from eel_core.basics.text import markdown, plotly
 
 texts = json.loads(pathlib.Path("texts.json").read_text())
 st.container(key="body").markdown("\\n\\n".join(map(markdown, texts)))

@@ -8,9 +8,9 @@ from sklearn.datasets import load_breast_cancer
 from eel_core import EEL
 from eel_core.extraction import causes, review
 from eel_core.extraction.hoeffding import HoeffdingTest
+from eel_core.extraction.sweep import sweep
 from eel_core.extraction.terms import Terms
 from eel_core.simulation.simulator import simulate
-from eel_core.sweep import sweep
 from tests.planted import clinic, diagnose, edges, errors, standardised
 
 

@@ -8,11 +8,11 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
 from eel_core import EEL
+from eel_core.basics.progress import silent
 from eel_core.extraction.flexible.relations import Signs
 from eel_core.extraction.flexible.search import survey
 from eel_core.model.flexible.preparation import prepare
 from eel_core.model.parameters import make_plan
-from eel_core.progress import silent
 from eel_core.simulation.clinic_shaped import simulate_clinic_shaped
 
 SEEDS = range(200, 500)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Flags, Integers
+from eel_core.basics.arrays import Flags, Integers
 from eel_core.cohort.categories import MOST_STEPS
 from eel_core.cohort.checks import dependence, distributions, giveaways, levels, sizes
 from eel_core.cohort.options import CohortSettings

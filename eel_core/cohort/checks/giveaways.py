@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.typing import SeriesGroupBy
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.cohort.categories import steps
 from eel_core.tables.findings import Finding, named, quoted
 from eel_core.tables.hints import MOST_LEVELS

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
+from eel_core.basics.phrases import counted
 from eel_core.errors import InputError
-from eel_core.phrases import counted
 from eel_core.tables.findings import Finding, listed, quoted
 from eel_core.tables.limits import MAX_VARIABLES
 

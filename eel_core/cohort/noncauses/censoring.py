@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 
 _FEWEST_IN_A_GROUP = 5
 _FEWEST_VALUES = 10

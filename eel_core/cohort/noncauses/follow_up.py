@@ -11,7 +11,7 @@ from hashlib import sha256
 
 import numpy as np
 
-from eel_core.arrays import Floats, Integers
+from eel_core.basics.arrays import Floats, Integers
 from eel_core.cohort.diagnosis import unmistakable_disease
 from eel_core.cohort.noncauses.censoring import (
     Shape,

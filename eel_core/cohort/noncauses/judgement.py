@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from eel_core.arrays import Floats, Integers
+from eel_core.basics.arrays import Floats, Integers
 from eel_core.cohort.noncauses.design import SITE_REASON, beside_weights, by_design
 from eel_core.cohort.noncauses.follow_up import FOLLOW_UP, FollowUp, is_named_follow_up
 from eel_core.cohort.noncauses.verdict import Verdict

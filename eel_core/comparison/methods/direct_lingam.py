@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.progress import Progress, silent
 from eel_core.comparison.methods.base import ErrorMethod
-from eel_core.progress import Progress, silent
 
 
 class DirectLiNGAM(ErrorMethod):

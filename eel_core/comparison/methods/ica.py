@@ -8,9 +8,9 @@ from sklearn.decomposition import FastICA
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.exceptions import ConvergenceWarning
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.progress import Progress
 from eel_core.comparison.methods.base import Method
-from eel_core.progress import Progress
 
 _TREES = 100
 _ROWS_PER_TREE = 2000

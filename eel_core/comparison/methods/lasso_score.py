@@ -4,10 +4,10 @@ import numpy as np
 from scipy.special import expit
 from sklearn.linear_model import lars_path_gram
 
-from eel_core.arrays import Flags, Floats
 from eel_core.attribution.outcome import fit_logistic
+from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.progress import Progress
 from eel_core.comparison.methods.direct_lingam import extract_from_roots
-from eel_core.progress import Progress
 
 
 def score_weights(design: Floats, cases: Flags, progress: Progress) -> Floats:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.progress import Progress
 from eel_core.comparison.methods.base import ErrorMethod
-from eel_core.progress import Progress
 
 
 class Logistic(ErrorMethod):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.progress import Progress
 from eel_core.comparison.methods.base import Method
 from eel_core.comparison.methods.lasso_score import score_weights
-from eel_core.progress import Progress
 
 
 class MS(Method):

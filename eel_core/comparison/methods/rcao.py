@@ -4,10 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.progress import Progress
 from eel_core.comparison.methods.base import Method
 from eel_core.comparison.methods.lasso_score import score_weights
-from eel_core.progress import Progress
 
 _COALITIONS = 200
 _REDRAWS = 5000

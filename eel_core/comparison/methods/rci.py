@@ -2,10 +2,10 @@
 
 from scipy.stats import ttest_ind
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.progress import Progress
 from eel_core.comparison.methods.base import ErrorMethod
 from eel_core.comparison.methods.direct_lingam import extract_from_roots
-from eel_core.progress import Progress
 
 _SCREENING_ALPHA = 0.2
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 
 SHAPE_SHARES = np.array([0.13, 0.09, 0.07, 0.12, 0.04, 0.12, 0.06, 0.03, 0.05, 0.02])
 """How often each of the `common_shapes` is expected, among curved effects."""

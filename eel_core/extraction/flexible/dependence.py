@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 
 _NEGLIGIBLE = 1e-6
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logit, ndtri
 from scipy.stats import rankdata
 
-from eel_core.arrays import Floats, Integers
+from eel_core.basics.arrays import Floats, Integers
 from eel_core.extraction.flexible.selection import Menu
 from eel_core.extraction.flexible.variables import Levels, Measurement, Variable
 from eel_core.extraction.problem import Kind

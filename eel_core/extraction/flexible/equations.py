@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.extraction.flexible.design import Design
 from eel_core.extraction.flexible.likelihoods import residuals
 from eel_core.extraction.flexible.orders import Order

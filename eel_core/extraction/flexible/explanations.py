@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.extraction.flexible.design import normal_scores
 from eel_core.extraction.flexible.equations import Equation, Fitter, System
 from eel_core.extraction.flexible.orders import Order, binding

@@ -9,7 +9,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.extraction.flexible.variables import Levels, Variable
 from eel_core.extraction.problem import Kind
 

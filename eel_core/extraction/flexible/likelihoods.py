@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from eel_core.arrays import Floats, Integers
+from eel_core.basics.arrays import Floats, Integers
 from eel_core.extraction.flexible.selection import least_squares
 
 _BINS = 256

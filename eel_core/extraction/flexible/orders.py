@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
 from eel_core.extraction.flexible.scores import Choice, Scores, bits
 
 _BINDING = 1e9

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc, expit
 from scipy.stats import rankdata
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.extraction.flexible.dependence import place_features, shape_features, statistic
 from eel_core.extraction.flexible.design import normal_scores
 from eel_core.extraction.flexible.equations import Fitter

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.extraction.flexible.design import Design
 from eel_core.extraction.flexible.likelihoods import fit_levels, free_likelihood, residuals
 from eel_core.extraction.flexible.selection import ABSENT, least_squares, select

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.progress import Progress
 from eel_core.extraction.flexible.belief import (
     FEWEST_TO_ASSERT,
     is_hopeless,
@@ -21,7 +22,6 @@ from eel_core.extraction.flexible.sources import shown_first
 from eel_core.extraction.flexible.variables import RUNGS, Measurement, Variable
 from eel_core.extraction.independence import IndependenceTest
 from eel_core.extraction.problem import SEARCH_STAGE, Belief, Rules
-from eel_core.progress import Progress
 
 _FIRST_ROWS, _USUAL_ROWS, MOST_ROWS = 2_000, 2_500, 30_000
 _SELDOM = 0.3

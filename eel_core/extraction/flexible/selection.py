@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from eel_core.arrays import Floats, Integers
+from eel_core.basics.arrays import Floats, Integers
 
 ABSENT = -1
 

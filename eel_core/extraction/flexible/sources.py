@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
 
 _USUAL_NOISE, _MOST_NOISE = 2.0, 3.3  # standard errors of a correlation
 _INDEPENDENT_SHARE = 0.4

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
 from eel_core.extraction.flexible.curves import SHAPE_SHARES, common_shapes, natural_spline
 from eel_core.extraction.problem import Kind
 

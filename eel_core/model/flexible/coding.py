@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.errors import InputError
 from eel_core.model.encoding import (
     check_spread,

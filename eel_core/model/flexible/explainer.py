@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats
 from eel_core.attribution import propagation
 from eel_core.attribution.propagation import MEASURED, Network
 from eel_core.attribution.tables import read_tables
+from eel_core.basics.arrays import Flags, Floats
 from eel_core.extraction.flexible.equations import System
 from eel_core.extraction.flexible.variables import Measurement, Variable
 from eel_core.extraction.problem import Kind

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from eel_core.arrays import Floats, Integers
 from eel_core.attribution.additive import AdditiveOutcome, fit_additive
 from eel_core.attribution.tables import read_tables
+from eel_core.basics.arrays import Floats, Integers
+from eel_core.basics.phrases import counted, joined
+from eel_core.basics.progress import Progress
 from eel_core.extraction.flexible.explanations import Explanations
 from eel_core.extraction.flexible.search import Survey
 from eel_core.extraction.flexible.variables import Levels
@@ -16,8 +18,6 @@ from eel_core.model.flexible.preparation import Prepared
 from eel_core.model.flexible.structure import find_structure, homes_of_computed
 from eel_core.model.groups import form_groups
 from eel_core.model.plan import Plan
-from eel_core.phrases import counted, joined
-from eel_core.progress import Progress
 
 _SUMMARY_CELLS = 10_000
 _RARE = 10

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Floats
 from eel_core.attribution.additive import fit_additive
 from eel_core.attribution.tables import read_tables
+from eel_core.basics.arrays import Floats
 from eel_core.extraction.flexible.formulas import Formula
 from eel_core.extraction.flexible.variables import Measurement
 from eel_core.extraction.problem import Kind

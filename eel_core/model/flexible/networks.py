@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 from scipy.special import logit
 
-from eel_core.arrays import Floats, Integers
 from eel_core.attribution.propagation import MEASURED, NO_CUT, ORDERED, UNORDERED, Network
+from eel_core.basics.arrays import Floats, Integers
 from eel_core.extraction.flexible.equations import STRATA, Equation, System
 from eel_core.extraction.flexible.variables import GRID, Measurement, Variable
 from eel_core.extraction.problem import Kind

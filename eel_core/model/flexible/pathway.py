@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from eel_core.arrays import Floats
 from eel_core.attribution.pathway import edge_ends, edge_flows
 from eel_core.attribution.propagation import MEASURED, bounds, starting_states
 from eel_core.attribution.tables import read_tables
+from eel_core.basics.arrays import Floats
 from eel_core.extraction.flexible.variables import Measurement
 from eel_core.model.flexible.explainer import Explainer
 from eel_core.model.protocol import OUTCOME, Expected, Flows

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Floats, Integers
 from eel_core.attribution.cox import RiskSets
+from eel_core.basics.arrays import Floats, Integers
+from eel_core.basics.progress import Progress
 from eel_core.errors import InputError
 from eel_core.extraction.flexible.formulas import Formula, find_formulas
 from eel_core.extraction.flexible.search import Problem
 from eel_core.extraction.flexible.variables import Measurement, Variable, are_wild, describe
 from eel_core.model.flexible.coding import Coding, is_ordered
 from eel_core.model.plan import Plan
-from eel_core.progress import Progress
 
 _STAGE = "Choosing each variable's scale"
 _SAMPLE = 5_000

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.extraction.flexible.equations import Equation, System
 from eel_core.extraction.flexible.explanations import EXPLANATIONS
 from eel_core.extraction.flexible.formulas import Formula, Shape

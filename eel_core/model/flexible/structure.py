@@ -8,7 +8,7 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.special import ndtr, ndtri
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
 from eel_core.extraction.flexible.explanations import Explanations
 from eel_core.extraction.flexible.formulas import Formula
 from eel_core.extraction.flexible.scores import BACKGROUND

@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Flags, Floats, Integers
 from eel_core.attribution.shapley import fit_expectations
+from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.progress import Progress, within
 from eel_core.cohort.categories import steps
 from eel_core.extraction.background import Search, search_beside_background
 from eel_core.extraction.hoeffding import HoeffdingTest
@@ -16,7 +17,6 @@ from eel_core.model.encoding import fit_encoding
 from eel_core.model.plan import Plan
 from eel_core.model.straight.model import StraightModel, straight_groups
 from eel_core.model.straight.outcome import fit_outcome
-from eel_core.progress import Progress, within
 
 
 def fit_straight(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> StraightModel:

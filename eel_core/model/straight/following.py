@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
 
 _NEGLIGIBLE = 1e-10  # standard deviations: what is not downstream does not move at all
 

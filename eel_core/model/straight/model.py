@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Flags, Floats
 from eel_core.attribution.shapley import Expectations
+from eel_core.basics.arrays import Flags, Floats
 from eel_core.extraction.problem import Kind, Link
 from eel_core.model.encoding import Encoding
 from eel_core.model.groups import NEAR_COPY, form_groups, join_pairs, join_strong

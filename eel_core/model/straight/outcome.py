@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg, special
 
-from eel_core.arrays import Floats, Integers
 from eel_core.attribution.outcome import OutcomeFit, fit_least_squares, fit_logistic, fit_sparse
+from eel_core.basics.arrays import Floats, Integers
 from eel_core.model.plan import Plan
 
 

@@ -6,8 +6,8 @@ edge is its change in x[i], times that slope, times the whole effect of j on the
 
 import numpy as np
 
-from eel_core.arrays import Floats
 from eel_core.attribution.shapley import Expectations
+from eel_core.basics.arrays import Floats
 from eel_core.model.encoding import Encoding
 from eel_core.model.protocol import OUTCOME, Expected, Flows
 

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Flags, Floats
 from eel_core.attribution.shapley import Expectations
+from eel_core.basics.arrays import Flags, Floats
 from eel_core.model.encoding import Encoding
 from eel_core.model.protocol import State
 from eel_core.model.saved_parts import read_array, read_levels, read_texts, require

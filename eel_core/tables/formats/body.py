@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from eel_core.arrays import Flags, Integers
+from eel_core.basics.arrays import Flags, Integers
 from eel_core.tables.buffers import may_hold
 from eel_core.tables.cells import Cells
 from eel_core.tables.findings import Finding, rows_named

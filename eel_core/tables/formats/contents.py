@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from eel_core.arrays import Integers
+from eel_core.basics.arrays import Integers
 from eel_core.errors import InputError
 from eel_core.tables.cells import Cells, understand
 from eel_core.tables.findings import Finding, named

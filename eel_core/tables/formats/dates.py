@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from eel_core.arrays import Floats
-from eel_core.phrases import counted
+from eel_core.basics.arrays import Floats
+from eel_core.basics.phrases import counted
 from eel_core.tables.findings import Finding, quoted
 from eel_core.tables.table import Column
 

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from eel_core.arrays import Integers
+from eel_core.basics.arrays import Integers
 from eel_core.errors import InputError
 from eel_core.tables import limits
 from eel_core.tables.cells import Cells

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eel_core.phrases import counted
+from eel_core.basics.phrases import counted
 from eel_core.tables.cells import Cells
 from eel_core.tables.findings import Finding, named
 from eel_core.tables.formats.contents import Contents, cell_text

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eel_core.arrays import Floats, Integers
+from eel_core.basics.arrays import Floats, Integers
 
 _LEAST_PER_BIN = 10
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.text import isolate
 from eel_core.estimator import EEL
-from eel_core.text import isolate
 from eel_core.trust.checks.binning import binned_means
 from eel_core.trust.findings import Check, Curve, Verdict, as_floats, name_some
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from eel_core.arrays import Floats
-from eel_core.text import isolate
+from eel_core.basics.arrays import Floats
+from eel_core.basics.text import isolate
 from eel_core.trust.findings import Check, Curve, Verdict, as_floats, name_some
 
 _ALPHA = 0.01

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from eel_core.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.trust.findings import Bars, Check, Verdict, name_some

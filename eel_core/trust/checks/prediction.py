@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 from eel_core.trust.checks.binning import binned_means
 from eel_core.trust.checks.held_out import HeldOut
 from eel_core.trust.findings import Check, Curve, Verdict, as_floats

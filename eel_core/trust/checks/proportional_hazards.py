@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from eel_core.arrays import Floats
 from eel_core.attribution.cox import RiskSets, columns_of, fit_cox
+from eel_core.basics.arrays import Floats
 from eel_core.estimator import EEL
 from eel_core.trust.findings import Bars, Check, Verdict, name_some
 from eel_core.trust.sampling import Sample

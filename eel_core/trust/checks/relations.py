@@ -1,7 +1,7 @@
 """Do the fitted relations leave independent disturbances, so that directions can be believed?"""
 
+from eel_core.basics.phrases import counted
 from eel_core.estimator import EEL
-from eel_core.phrases import counted
 from eel_core.trust.findings import Bars, Check, name_some
 
 _ENOUGH = 0.5

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from eel_core.arrays import Floats
 from eel_core.attribution.concordance import chance_error, concordance
 from eel_core.attribution.cox import RiskSets, columns_of
 from eel_core.attribution.hazard import round_times
+from eel_core.basics.arrays import Floats
 from eel_core.estimator import EEL
 from eel_core.model.scale import Scale
 from eel_core.trust.checks.binning import equal_groups

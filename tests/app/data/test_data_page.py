@@ -199,7 +199,9 @@ def test_a_file_that_cannot_be_joined_changes_nothing(app):
     visit = upload(app, csv_bytes(WARD))
     cohort = visit.cohort
     upload(app, [AWKWARD / "two_units.csv"], key="more_files")
-    assert "'two_units.csv' cannot be joined" in " ".join(each.value for each in (*app.error, *app.markdown))
+    assert "'two_units.csv' cannot be joined" in " ".join(
+        each.value for each in (*app.error, *app.markdown)
+    )
     assert visit.cohort.measurements.equals(cohort.measurements)
 
 

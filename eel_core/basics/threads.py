@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from threading import Event
 from typing import TypeVar
 
+from eel_core.basics.progress import Progress
 from eel_core.errors import Cancelled
-from eel_core.progress import Progress
 
 _PATIENCE = 0.1  # seconds between reports
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eel_core.sweep import sweep
+from eel_core.extraction.sweep import sweep
 
 
 def test_any_run_of_sweeps_leaves_the_least_squares_fit():

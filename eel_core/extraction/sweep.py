@@ -2,7 +2,7 @@
 
 from numba import njit
 
-from eel_core.arrays import Floats
+from eel_core.basics.arrays import Floats
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eel_core.text import cell, isolate, markdown, plotly, printable
+from eel_core.basics.text import cell, isolate, markdown, plotly, printable
 
 OPEN, CLOSE = "\u2068", "\u2069"
 MIXED = st.text("ab 1,-אבجد\u202e\u202c\u200f\u2066\u2067\u2068\u2069\n\x1b")

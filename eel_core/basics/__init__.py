@@ -1,0 +1,1 @@
+"""Small helpers that every part uses, and that know nothing of patients or causes."""
