@@ -12,8 +12,8 @@ from scipy.special import expit
 
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.estimator import EEL
+from eel_core.extraction.traces import find_traces, has_credible_shape
 from eel_core.trust.sampling import Sample, generator, plan_of
-from eel_core.trust.traces import find_traces, has_credible_shape
 
 NO_PARTNER = -1
 

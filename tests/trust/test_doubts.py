@@ -7,11 +7,11 @@ from scipy.special import expit
 
 from eel_core import EEL
 from eel_core.errors import InputError
+from eel_core.extraction.traces import find_traces, has_credible_shape, score_curve
 from eel_core.trust import Stability, assess_stability, doubts
 from eel_core.trust.doubts import assess_doubts, find_signs
 from eel_core.trust.sampling import Sample
 from eel_core.trust.stability import STABLE_DOUBT
-from eel_core.trust.traces import find_traces, has_credible_shape, score_curve
 from tests.trust.cohorts import chain, faintly_confounded, with_rare_site
 
 
