@@ -2,7 +2,7 @@
 
 import eel_app.preload  # noqa: F401
 from eel_app.shell import page, widgets
-from eel_app.trust import checks, overview, second_opinion, sensitivity, stability
+from eel_app.trust import checks, overview, reruns, second_opinion, sensitivity
 
 visit = page.set_up("Trust")
 analysis = page.require_analysis(visit)
@@ -10,7 +10,7 @@ overview.show(visit, analysis)
 
 views = {
     "Assumptions": checks.show,
-    "Stability": stability.show,
+    "Reruns": reruns.show,
     "Sensitivity": sensitivity.show,
     "Second opinion": second_opinion.show,
 }

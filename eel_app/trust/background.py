@@ -36,7 +36,7 @@ def start_stability(visit: Visit) -> None:
 
 
 def show_stability_progress(visit: Visit) -> None:
-    """One line: progress with Cancel, or why there are no intervals. Nothing once there are."""
+    """One line: progress with Cancel, or why there are no reruns. Nothing once there are."""
     analysis = visit.analysis
     if analysis is None or analysis.stability is not None:
         return
@@ -44,15 +44,15 @@ def show_stability_progress(visit: Visit) -> None:
         runs.show(visit, _RUN)
         return
     if analysis.cohort is None:
-        st.caption("No intervals: this analysis was saved without reruns or the rows to make them.")
+        st.caption("Verdicts are provisional: this was saved without reruns or rows to make them.")
         return
     run = visit.runs.get(_RUN)
     with st.container(horizontal=True, vertical_alignment="center"):
         failed = run is not None and run.status == "failed"
         reason = markdown(run.error) if run and failed else "The reruns have not been made."
-        st.caption(f"No intervals. {reason}", width="content")
+        st.caption(f"Verdicts are provisional. {reason}", width="content")
         st.button(
-            "Check stability",
+            "Make the reruns",
             key="check_stability",
             type="tertiary",
             icon=":material/refresh:",

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import networkx as nx
 
 from eel_core.analysis import Analysis
-from eel_core.answers.doubts import doubt_evidence
+from eel_core.answers.hidden_signs import sign_sentence
 from eel_core.answers.parts import group_of, linked_to
 from eel_core.answers.wording import listed, p_value, percent
 from eel_core.basics.phrases import counted
@@ -138,8 +138,8 @@ def variable_evidence(analysis: Analysis, name: str) -> list[tuple[str, str]]:
     if analysis.stability is not None:
         frequency = percent(float(analysis.stability.causal_frequency[name]))
         facts.append(("Reruns", f"Causal in {frequency} of reruns."))
-        if name in analysis.stability.doubt:
-            facts.append(("Hidden cause", doubt_evidence(analysis.stability, name)))
+        if (partner := analysis.stability.traced_to(name)) is not None:
+            facts.append(("Hidden cause", sign_sentence(analysis.recipe.label(partner))))
     if name not in model.background_ and name not in model.computed_:
         facts.append(("Its causes", _causes(analysis, name)))
     if effects := list(model.causes_.successors(name)):

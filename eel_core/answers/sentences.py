@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from eel_core.analysis import Analysis
-from eel_core.answers.doubts import doubt_sentence
+from eel_core.answers.hidden_signs import sign_sentence
 from eel_core.answers.patient import Contribution, PatientAnswer, read_patient
 from eel_core.answers.starting_point import background_words, totals, why_typical_differs
 from eel_core.answers.wording import (
@@ -12,7 +12,6 @@ from eel_core.answers.wording import (
     listed,
     number,
     percent,
-    risk,
     word_count,
 )
 from eel_core.basics.text import isolate
@@ -141,12 +140,9 @@ def about_numbers(answer: PatientAnswer) -> str:
     """What the reruns' agreement is worth. Empty without them, or without a cause."""
     if answer.cause_frequency is None or answer.cause is None or answer.verdict == "none":
         return ""
-    check = f"That was not checked for this {'group' if answer.cause.members else 'variable'}."
-    if answer.doubt is not None and answer.cause_is_root_cause:
-        check = f"The estimated chance of one behind this variable is {risk(answer.doubt)}."
     return (
         "Reruns repeat the analysis on parts of the cohort. All of them can miss the same weak "
-        f"hidden cause, so their agreement is not proof. {check}"
+        "hidden cause, so even a firm answer is not proof."
     )
 
 
@@ -225,8 +221,8 @@ def _about_reruns(answer: PatientAnswer) -> Iterator[str]:
         yield f"It comes top in {only}{percent(answer.cause_frequency)} of reruns."
     elif answer.provisional:
         yield "Reruns on parts of the cohort have yet to confirm it."
-    if answer.cause_doubted:
-        yield doubt_sentence(answer.traced_to and answer.contribution(answer.traced_to).label)
+    if answer.cause_is_root_cause and answer.traced_to:
+        yield sign_sentence(answer.contribution(answer.traced_to).label)
 
 
 def _about_others(answer: PatientAnswer) -> Iterator[str]:

@@ -2,22 +2,14 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from eel_core.analysis import Analysis
-from eel_core.answers.doubts import doubt_sentence
-from eel_core.answers.patient import PatientAnswer
-from eel_core.answers.root_causes import is_continuous, is_predictive, shown_causes, top_root_causes
+from eel_core.answers.root_causes import is_continuous, is_predictive
 from eel_core.answers.wording import listed, percent
 from eel_core.basics.arrays import Flags
-from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
 from eel_core.cohort import Cohort
-from eel_core.trust import AlphaSweep, Comparison, PatientStability, Stability, compare_runs
-from eel_core.trust.stability import STABLE_DOUBT, STABLE_FREQUENCY
+from eel_core.trust import AlphaSweep, Comparison, Stability, compare_runs
 
-_MOST_JUDGED = 1_000
-_NEARLY_STABLE = 0.8
 _HEADLINES = {
     "pass": "The checks found nothing wrong",
     "caution": "Read these results with some care",
@@ -25,7 +17,7 @@ _HEADLINES = {
 }
 
 
-def verdict_headline(analysis: Analysis) -> str:
+def checks_headline(analysis: Analysis) -> str:
     if analysis.diagnostics is None:
         return "The assumptions were not checked"
     if not analysis.diagnostics.predictive:
@@ -33,7 +25,7 @@ def verdict_headline(analysis: Analysis) -> str:
     return _HEADLINES[analysis.diagnostics.verdict]
 
 
-def verdict_details(analysis: Analysis) -> list[str]:
+def checks_details(analysis: Analysis) -> list[str]:
     if analysis.diagnostics is None:
         return []
     checks = analysis.diagnostics.worst_first
@@ -44,63 +36,11 @@ def verdict_details(analysis: Analysis) -> list[str]:
     return [f"{passed}, but {listed(concerns, most=len(checks))}."]
 
 
-def stable_share_sentence(analysis: Analysis) -> list[str]:
-    """How many of the named root causes are stable; nothing if there are none to judge."""
-    cohort, explanation, stability = analysis.cohort, analysis.explanation, analysis.stability
-    if cohort is None or explanation is None or stability is None:
-        return []
-    causes = shown_causes(analysis, explanation)["cause"]
-    named = np.flatnonzero(causes.notna().to_numpy() & _ill(cohort))
-    if not len(named):
-        return []
-    judged = np.random.default_rng(0).permutation(named)[:_MOST_JUDGED]
-    reruns = stability.for_patients(explanation.measurements.iloc[judged])
-    # As for one patient: where the answer is also the top root cause, its stricter test applies.
-    tops = top_root_causes(analysis, explanation).to_numpy()[judged]
-    stricter = tops == causes.to_numpy()[judged]
-    stable = (reruns.cause_frequency >= STABLE_FREQUENCY) & (reruns.stable | ~stricter)
-    about = "about " if len(judged) < len(named) else ""
-    who, share = counted(len(named), _who(analysis)), percent(float(stable.mean()))
-    return [f"Of the {who} with a leading cause, {about}{share} have a stable one."]
-
-
 def rerun_sentence(stability: Stability) -> str:
     return (
         f"The whole analysis was rerun {stability.reruns} times, each on "
-        f"{stability.subsample_size:,} of the {stability.cohort_size:,} patients, drawn at random. "
-        f"{stable_rule(stability)} Stable is not proven."
+        f"{stability.subsample_size:,} of the {stability.cohort_size:,} patients, drawn at random."
     )
-
-
-def stable_rule(stability: Stability) -> str:
-    rule = f"An answer is stable when at least {STABLE_FREQUENCY:.0%} of the reruns give it"
-    if stability.doubt.empty:
-        return f"{rule}."
-    return (
-        f"{rule} and, if it is a single causal variable, the estimated chance of a hidden cause "
-        f"behind it is {STABLE_DOUBT:.0%} at most."
-    )
-
-
-def patient_stability_sentence(answer: PatientAnswer, reruns: PatientStability) -> str:
-    finding = "there is no clear root cause"
-    if answer.cause is not None:
-        name = isolate(answer.cause.name)
-        if answer.cause.members and not answer.cause.titled:
-            name = f"the group of {name}, or part of it,"
-        finding = f"{name} is the leading cause"
-    frequency = reruns.cause_frequency
-    verdict = "Short of stable" if frequency >= _NEARLY_STABLE else "Not stable"
-    if not answer.reruns_dispute and not answer.cause_doubted:
-        verdict = "Stable"
-    sentences = [f"{verdict}: {finding} in {percent(frequency)} of reruns."]
-    if answer.cause_is_root_cause and frequency >= STABLE_FREQUENCY > reruns.frequency:
-        sentences.append(f"It leads as a causal variable in only {percent(reruns.frequency)}.")
-    if answer.cause_doubted:
-        sentences.append(doubt_sentence(answer.traced_to))
-    if answer.cause is not None and not answer.firm:
-        sentences.append("It is only a possible cause, because it depends on open links.")
-    return " ".join(sentences)
 
 
 def sweep_sentence(sweep: AlphaSweep, analysis: Analysis) -> str:

@@ -9,7 +9,7 @@ from eel_core import export
 from eel_core.analysis import Analysis, analyse
 from eel_core.answers import cohort_sentence, summarise_cohort
 from eel_core.answers.graph import graph_headline
-from eel_core.answers.trust import stable_share_sentence, sweep_sentence
+from eel_core.answers.trust import sweep_sentence
 from eel_core.basics.progress import Progress
 from eel_core.cohort import Cohort, Finding
 from eel_core.export.account import fitted
@@ -95,8 +95,7 @@ def account(results: Results) -> Iterator[str]:
     yield graph_headline(analysis.model)
     if analysis.diagnostics is not None:
         yield analysis.diagnostics.summary
-    yield from stable_share_sentence(analysis)
-    yield sweep_sentence(sweep, analysis) if sweep else "Stability was not assessed (see --reruns)."
+    yield sweep_sentence(sweep, analysis) if sweep else "No reruns were made (see --reruns)."
 
 
 def _remedy(finding: Finding) -> str:

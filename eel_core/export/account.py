@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from eel_core.analysis import Analysis
 from eel_core.answers.graph import group_list
 from eel_core.answers.root_causes import is_continuous
-from eel_core.answers.trust import stable_rule
 from eel_core.answers.wording import listed
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
@@ -223,9 +222,9 @@ def _checks(analysis: Analysis) -> Iterable[str]:
         yield f"{passed}; the concerns were: {'; '.join(concerns)}." if concerns else f"{passed}."
     if (stability := analysis.stability) is not None:
         yield (
-            f"Stability and 90% intervals came from {stability.reruns} reruns of the whole "
+            f"Verdicts and 90% intervals drew on {stability.reruns} reruns of the whole "
             f"analysis on subsamples of {stability.subsample_size:,} patients, drawn without "
-            f"replacement. {stable_rule(stability)}"
+            "replacement."
         )
 
 

@@ -17,6 +17,7 @@ from eel_core.analysis import Analysis
 from eel_core.answers import wording
 from eel_core.answers.cohort import HANDFUL, part_label
 from eel_core.answers.cohort_sentences import cohort_details, cohort_headline, importance_headline
+from eel_core.answers.hidden_signs import signs_sentence
 from eel_core.answers.kinds import ABOUT_KINDS, portrait
 from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway, surprises
 from eel_core.answers.record import left_out, left_out_sentence, record, truth_sentence
@@ -106,7 +107,7 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
         graph=dependence_graph(analysis),
         graph_sentence=answers.graph_sentence(analysis.model),
         variables=variables.fillna({"group": ""}).to_dict("records"),
-        doubts={} if analysis.stability is None else analysis.stability.doubt.to_dict(),
+        hidden_signs=signs_sentence(analysis),
         links=links.head(_MOST_LINKS).to_dict("records"),
         link_count=len(links),
         checks=[(check, _small(check_picture(check))) for check in checks],

@@ -6,14 +6,13 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from eel_core.answers.parts import linked_to
-from eel_core.answers.wording import percent, risk
+from eel_core.answers.wording import percent
 from eel_core.basics import text
 from eel_core.estimator import EEL
 from eel_core.figures import rows
 from eel_core.figures.rows import Bar, Kind
 from eel_core.figures.theme import palette, symbol
 from eel_core.trust import PatientStability, Stability
-from eel_core.trust.stability import STABLE_FREQUENCY
 
 _MOST_ROWS = 12
 _MOST_ANSWERS = 6
@@ -36,12 +35,7 @@ def top_frequencies(
         if share > 0:
             bars.append(Bar(share, Kind.REST, percent(share), f"{label}: {percent(share)}"))
             labels.append(label)
-    figure = _shares(bars, labels, "Reruns in which it comes top", dark, pitch=34)
-    line = {"color": palette(dark).neutral, "dash": "dash", "width": 1}
-    figure.add_vline(STABLE_FREQUENCY, line=line, layer="below")
-    return figure.update_xaxes(
-        tickvals=[0, STABLE_FREQUENCY], ticktext=["0%", f"{STABLE_FREQUENCY:.0%} needed"]
-    )
+    return _shares(bars, labels, "Reruns in which it comes top", dark, pitch=34)
 
 
 def label_frequencies(model: EEL, stability: Stability, dark: bool = False) -> go.Figure:
@@ -66,19 +60,6 @@ def group_frequencies(model: EEL, stability: Stability, dark: bool = False) -> g
     ]
     labels = [rows.name(name, among=list(frequency.index)) for name in shown.index]
     title = f"Reruns that keep it together{_cut_note(len(shown), len(frequency))}"
-    return _shares(bars, labels, title, dark, _PITCH)
-
-
-def hidden_cause_chances(model: EEL, stability: Stability, dark: bool = False) -> go.Figure:
-    """The doubt about each of the most important causal variables."""
-    doubt = stability.doubt
-    shown = doubt[model.importance_[doubt.index].nlargest(_MOST_ROWS).index]
-    bars = [
-        Bar(chance, Kind.REST, risk(chance), f"{text.plotly(name)}: {risk(chance)}")
-        for name, chance in shown.items()
-    ]
-    labels = [rows.name(name, among=model.variables_) for name in shown.index]
-    title = f"Estimated chance of a hidden cause{_cut_note(len(shown), len(doubt))}"
     return _shares(bars, labels, title, dark, _PITCH)
 
 

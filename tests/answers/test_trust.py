@@ -1,14 +1,11 @@
 from dataclasses import replace
 
-from eel_core.answers import read_patient
 from eel_core.answers.trust import (
     change_sentences,
+    checks_details,
+    checks_headline,
     compare_analyses,
-    patient_stability_sentence,
     patient_sweep_sentence,
-    stable_share_sentence,
-    verdict_details,
-    verdict_headline,
 )
 from eel_core.settings import MethodSettings
 from tests.answers import analyses
@@ -25,29 +22,9 @@ def test_the_verdict_names_every_concern():
     frame = frame.assign(ill=(frame["fat"] + frame["stress"] > 0) * 1)
     analysis = analyses.analysed(frame, MethodSettings(method="refined"), diagnosis="ill")
     concerns = [check.concern for check in analysis.diagnostics.checks if check.verdict != "pass"]
-    assert "tentative" in verdict_headline(analysis)
-    assert verdict_details(analysis)[0].startswith(f"{7 - len(concerns)} of 7 checks passed")
-    assert all(concern in verdict_details(analysis)[0] for concern in concerns)
-
-
-def test_the_stable_share_is_of_the_cases_whose_own_sentence_says_so():
-    analysis = analyses.doubted()
-    explanation = analysis.explanation
-    causes = explanation.attribution.causes["cause"]
-    cases = causes.index[causes.notna() & (analysis.cohort.diagnosis == 1)][:20]
-    diagnosis = analysis.cohort.diagnosis.where(causes.index.isin(cases), 0.0)
-    analysis = replace(analysis, cohort=replace(analysis.cohort, diagnosis=diagnosis))
-    stable = sum(
-        patient_stability_sentence(
-            read_patient(analysis, explanation, case),
-            analysis.stability.for_patient(explanation.measurements.loc[[case]]),
-        ).startswith("Stable")
-        for case in cases
-    )
-    assert 0 < stable < 20
-    assert stable_share_sentence(analysis) == [
-        f"Of the 20 cases with a leading cause, {stable / 20:.0%} have a stable one."
-    ]
+    assert "tentative" in checks_headline(analysis)
+    assert checks_details(analysis)[0].startswith(f"{7 - len(concerns)} of 7 checks passed")
+    assert all(concern in checks_details(analysis)[0] for concern in concerns)
 
 
 def test_a_change_is_told_among_cases_and_still_told_without_rows():

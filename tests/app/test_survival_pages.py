@@ -15,7 +15,7 @@ TABS = {
     "Patient": ("Causes", "Pathway", "What if", "Record", "Compare"),
     "Cohort": ("",),
     "Graph": ("",),
-    "Trust": ("Assumptions", "Stability", "Second opinion"),
+    "Trust": ("Assumptions", "Reruns", "Second opinion"),
 }
 
 

@@ -5,7 +5,6 @@ import pytest
 from eel_core import EEL
 from eel_core.figures.trust import check_picture
 from eel_core.figures.trust_reruns import (
-    hidden_cause_chances,
     label_frequencies,
     rankings,
     top_frequencies,
@@ -32,13 +31,6 @@ def test_a_declared_link_keeps_its_label_in_every_rerun_and_is_hatched():
     figure = label_frequencies(analysis.model, analysis.stability)
     (predictive,) = [trace for trace in bars(figure) if trace.marker.pattern.shape]
     assert predictive.x.count(1.0) >= 3
-
-
-def test_each_causal_variable_has_a_bar_for_its_doubt_under_its_escaped_name():
-    analysis = analyses.doubted()
-    figure = hidden_cause_chances(analysis.model, analysis.stability)
-    assert sorted(bars(figure)[0].x) == sorted(analysis.stability.doubt)
-    assert "<b>" not in str(figure.to_dict())
 
 
 def test_a_variable_left_out_of_one_run_has_no_rank_there():

@@ -16,7 +16,7 @@ from eel_core.trust import assess_stability
 from tests.answers import analyses
 from tests.trust.cohorts import chain, curved
 
-TABS = ("Assumptions", "Stability", "Sensitivity", "Second opinion")
+TABS = ("Assumptions", "Reruns", "Sensitivity", "Second opinion")
 PATIENCE = 120
 
 
@@ -98,12 +98,11 @@ def test_every_tab_says_something_true_of_the_analysis(visit, analysis, expected
         assert words in text(show(visit, shown, tab))
 
 
-def test_a_flexible_fit_shows_its_groups_and_claims_no_search_for_hidden_causes(visit):
+def test_a_flexible_fit_shows_its_groups(visit):
     analysis = flexible()
     assert "relations hold" in str(show(visit, analysis, "Assumptions").radio[0].options)
-    app = show(visit, analysis, "Stability")
+    app = show(visit, analysis, "Reruns")
     assert [each.value for each in app.subheader][1:] == ["Groups", "Links"]
-    assert "is not estimated" in text(app)
     assert "From alpha" in text(show(visit, analysis, "Sensitivity"))
 
 
@@ -118,13 +117,13 @@ def test_cancelled_reruns_keep_the_analysis_and_can_be_started_again(visit):
     analysis = visit.analysis = analyses.unpredictable()
     start_stability(visit)
     visit.runs["stability"].cancel()
-    app = show(visit, analysis, "Stability")
+    app = show(visit, analysis, "Reruns")
     assert visit.analysis is analysis
     app.button(key="check_stability").click().run()
-    assert "rerun 100 times" in text(show(visit, analysis, "Stability"))
+    assert "rerun 100 times" in text(show(visit, analysis, "Reruns"))
 
 
 def test_a_cohort_too_small_to_rerun_is_told_so(visit):
     visit.analysis = tiny()
     start_stability(visit)
-    assert "subsamples of 8 patients could not be analysed" in text(show(visit, None, "Stability"))
+    assert "subsamples of 8 patients could not be analysed" in text(show(visit, None, "Reruns"))

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from eel_core.errors import InputError
+from eel_core.tables import limits
 from eel_core.tables.cells import Cells, stored_column
 from eel_core.tables.findings import Finding, named
 from eel_core.tables.formats import dates
@@ -21,6 +22,9 @@ from eel_core.tables.refusals import without_refusals
 from eel_core.tables.table import Column
 
 _OPENING = re.compile(rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d+\r?\n")
+# In R's usual format: a list with a class, its count of columns, the first one's type and length.
+_FIRST_FRAME = re.compile(rb"\0\0\3\x13.{4}\0\0[\0-\3][\x0a\x0d\x0e\x10](.{4})", re.DOTALL)
+_HEADER = 128
 _FAILURE = (
     "The R file is damaged, too large to unpack, or holds an object that only R can read. "
     "Save the data frame alone with saveRDS, or as CSV."
@@ -36,6 +40,9 @@ def is_r_data(data: bytes) -> bool:
 
 def read_r_data(data: bytes, options: ReadOptions) -> dict[str, Contents]:
     """Each data frame or matrix by its name, also those within lists."""
+    # The parser would take minutes over ten million texts before their number was known.
+    if first := _FIRST_FRAME.search(data, 0, _HEADER):
+        limits.check_shape(int.from_bytes(first[1]), 1)
     frames = read_isolated("r", data, len(data), options.encoding, _FAILURE)
     frames = [frame for frame in frames if frame["rows"] and frame["columns"]]
     if not frames:

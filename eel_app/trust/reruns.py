@@ -6,27 +6,17 @@ from eel_app.shell import charts, page, widgets
 from eel_app.trust import patient
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
-from eel_core.answers.doubts import doubts_summary
+from eel_core.answers.hidden_signs import signs_sentence
 from eel_core.answers.root_causes import is_predictive
-from eel_core.answers.trust import patient_stability_sentence, rerun_sentence
+from eel_core.answers.sentences import headline, verdict
+from eel_core.answers.trust import rerun_sentence
 from eel_core.basics.text import markdown
 from eel_core.figures.trust_reruns import (
     group_frequencies,
-    hidden_cause_chances,
     label_frequencies,
     top_frequencies,
 )
 from eel_core.trust import Stability
-
-_ABOUT_DOUBTS = (
-    "A hidden cause too weak to link two variables escapes every rerun alike. So each causal "
-    "variable, other than the background, is searched for fainter traces of one, allowing for how "
-    "well they would show. The chances are learnt from simulated cohorts: read them as a guide."
-)
-_NO_DOUBTS = (
-    "A hidden cause too weak to link two variables escapes every rerun alike. The chance of one "
-    "is not estimated for this method."
-)
 
 
 def show(visit: Visit, analysis: Analysis) -> None:
@@ -46,11 +36,8 @@ def show(visit: Visit, analysis: Analysis) -> None:
         _show_patient(visit, analysis, stability)
     with right:
         _show_structure(analysis, stability)
-    if not analysis.model.straight_:
-        st.caption(_NO_DOUBTS)
-    if not stability.doubt.empty:
-        st.subheader("Hidden causes that reruns would miss", anchor=False)
-        _show_doubts(analysis, stability)
+    if signs := signs_sentence(analysis):
+        st.info(markdown(signs))
     st.subheader("Links", anchor=False)
     _show_links(stability)
 
@@ -65,10 +52,10 @@ def _show_patient(visit: Visit, analysis: Analysis, stability: Stability) -> Non
         page.link("Patient", "Explain a new patient")
         return
     reruns = stability.for_patient(shown.explanation.measurements.loc[[shown.patient_id]])
-    sentence = patient_stability_sentence(shown.answer, reruns)
+    sentence = f"{headline(shown.answer)} {verdict(shown.answer)}."
     st.markdown(markdown(sentence))
     cause = shown.answer.cause
-    firm = cause.name if cause is not None and shown.answer.firm else None
+    firm = cause.name if cause is not None and shown.answer.verdict == "firm" else None
     figure = top_frequencies(analysis.model, reruns, page.dark(), firm)
     charts.show(figure, "top_frequency", alt=sentence)
 
@@ -85,17 +72,6 @@ def _show_structure(analysis: Analysis, stability: Stability) -> None:
         st.subheader("Causal labels", anchor=False)
         figure = label_frequencies(model, stability, page.dark())
         charts.show(figure, "label_frequency", alt="How often each variable keeps its label")
-
-
-def _show_doubts(analysis: Analysis, stability: Stability) -> None:
-    sentence = doubts_summary(stability)
-    left, right = widgets.side_by_side([1, 1], "_doubts")
-    with left:
-        st.markdown(markdown(sentence))
-        st.caption(_ABOUT_DOUBTS)
-    with right:
-        figure = hidden_cause_chances(analysis.model, stability, page.dark())
-        charts.show(figure, "hidden_cause_chance", alt=sentence)
 
 
 def _show_links(stability: Stability) -> None:
