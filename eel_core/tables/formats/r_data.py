@@ -23,7 +23,7 @@ from eel_core.tables.table import Column
 
 _OPENING = re.compile(rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d+\r?\n")
 # In R's usual format: a list with a class, its count of columns, the first one's type and length.
-_FIRST_FRAME = re.compile(rb"\0\0\3\x13.{4}\0\0[\0-\3][\x0a\x0d\x0e\x10](.{4})", re.DOTALL)
+_FIRST_FRAME = re.compile(rb"\0\0\x03\x13.{4}\0\0[\0-\3][\n\r\x0e\x10](.{4})", re.DOTALL)
 _HEADER = 128
 _FAILURE = (
     "The R file is damaged, too large to unpack, or holds an object that only R can read. "

@@ -102,3 +102,8 @@ def test_a_list_of_data_frames_gives_each():
         ("event_form", 9),
     ]
     assert tables[0].columns["d_birth"].written()[0] == "1963-10-05"
+
+
+def test_a_frame_of_too_many_rows_is_refused_before_its_cells_are_read():
+    with pytest.raises(InputError, match="limit of 10,000,000 rows"):
+        read_tables(rds(ints(0x313, 2, 16, 10_000_001)), "long.rds")
