@@ -1,15 +1,20 @@
 """From a table in original units to the standardised columns on which the model works."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.errors import InputError
+
+
+class CellTypeError(InputError, TypeError):
+    """A cell holds a list or the like, for which NumPy and scikit-learn raise `TypeError`."""
 
 
 @dataclass(frozen=True)
@@ -38,22 +43,19 @@ class Encoding:
 def as_frame(table: Any, names: Sequence[str] | None = None) -> pd.DataFrame:
     """A frame with text for column names. An array's columns take `names`, or x0, x1, ..."""
     if not isinstance(table, pd.DataFrame):
-        array = np.asarray(table)
-        if array.ndim != 2:
-            raise InputError(
-                f"The measurements must be a table of patients by variables, not of shape "
-                f"{array.shape}."
-            )
-        if names is not None and len(names) != array.shape[1]:
-            raise InputError(f"The table has {array.shape[1]} columns; the model has {len(names)}.")
-        names = names or [f"x{place}" for place in range(array.shape[1])]
-        return pd.DataFrame(array, columns=list(names), copy=False).infer_objects()
+        array = _as_array(table, None if names is None else len(names))
+        names = names or unnamed_columns(array.shape[1])
+        table = pd.DataFrame(array, columns=list(names), copy=False).infer_objects()
     if not all(isinstance(name, str) for name in table.columns.tolist()):
         table = table.set_axis([str(name) for name in table.columns], axis="columns")
     if table.columns.has_duplicates:
         repeated = table.columns[table.columns.duplicated()][0]
         raise InputError(f"Two columns are named '{repeated}'. Give each its own name.")
     return table
+
+
+def unnamed_columns(count: int) -> list[str]:
+    return [f"x{place}" for place in range(count)]
 
 
 def fit_encoding(
@@ -63,6 +65,7 @@ def fit_encoding(
     levels = {}
     for name, dtype in frame.dtypes.items():
         if name in names and not pd.api.types.is_numeric_dtype(dtype):
+            _require_single_values(frame[name])
             if name not in background and dtype.kind not in "mM":
                 raise InputError(
                     f"Column '{name}' does not hold numbers. Leave it out, or make it background, "
@@ -86,6 +89,7 @@ def column_levels(column: pd.Series, keep_order: bool = False) -> tuple[str, ...
     """The words that occur in a column: sorted, or in the order of its ordered categories."""
     if column.dtype.kind in "mM":
         raise InputError(f"Column '{column.name}' holds dates or times. Convert it to numbers.")
+    _require_single_values(column)
     found = column.dropna().unique()
     labels = map(_label, found.sort_values() if keep_order else found)
     levels = tuple(dict.fromkeys(labels) if keep_order else sorted(set(labels)))
@@ -109,6 +113,42 @@ def require_columns(frame: pd.DataFrame, names: Sequence[str]) -> None:
     present = set(frame.columns.tolist())
     if absent := [name for name in names if name not in present]:
         raise InputError(f"The table lacks {_listed(absent)}, which the model needs.")
+
+
+def _as_array(table: Any, width: int | None) -> np.ndarray:
+    """Each refusal also has scikit-learn's words for it, which its users and its checks know."""
+    if issparse(table):
+        raise InputError("The measurements are a sparse matrix. Pass X.toarray().")
+    try:
+        array = np.asarray(table)
+    except ValueError:
+        raise InputError("The rows of the measurements differ in length.") from None
+    if array.ndim != 2:
+        raise InputError(
+            f"The measurements must be a table of patients by variables, not of shape "
+            f"{array.shape}. Reshape your data: one patient is X.reshape(1, -1)."
+        )
+    count = array.shape[1]
+    if width not in (None, count):
+        raise InputError(
+            f"The table has {count} columns; the model has {width}. "
+            f"(X has {count} features, but EEL is expecting {width} features as input.)"
+        )
+    if not count:
+        raise InputError(
+            f"The table has no columns: 0 feature(s) (shape={array.shape}) while a minimum of 1 "
+            "is required."
+        )
+    return array
+
+
+def _require_single_values(column: pd.Series) -> None:
+    for kind in dict.fromkeys(map(type, column)) if column.dtype == object else ():
+        if not issubclass(kind, Hashable):
+            raise CellTypeError(
+                f"Column '{column.name}' holds a {kind.__name__}. Each cell of the X argument must "
+                "be a string or a number."
+            )
 
 
 def _label(level: object) -> str:
@@ -145,6 +185,8 @@ def _numeric_block(frame: pd.DataFrame, names: Sequence[str]) -> Floats | None:
 
 
 def column_numbers(column: pd.Series) -> Floats:
+    if column.dtype.kind == "c":
+        raise InputError(f"Complex data not supported: column '{column.name}' is not real numbers.")
     try:
         values = column.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError):

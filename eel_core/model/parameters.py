@@ -38,7 +38,8 @@ def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> 
     if outcome != "survival" and horizon is not None:
         raise InputError("A horizon needs a time to event. Pass outcome='survival', or no horizon.")
     if n < FEWEST_PATIENTS:
-        raise InputError(f"{n} patients are too few: a fit needs at least {FEWEST_PATIENTS}.")
+        found = "One patient is one sample, and" if n == 1 else f"{n} patients are"
+        raise InputError(f"{found} too few: a fit needs at least {FEWEST_PATIENTS}.")
     for parameter in ("suspected", "unmeasured", "background", "order"):
         if isinstance(parameters[parameter], Iterator):
             raise InputError(f"{parameter} must be a list: an iterator can be read only once.")
@@ -86,6 +87,8 @@ def default_budget(variables: int, n: int) -> int:
 
 def check_outcome(y: Any, patients: pd.Index, outcome: str) -> Floats:
     """The diagnosis as 0 and 1, the continuous outcome as numbers, or the time and the event."""
+    if y is None:
+        raise InputError("No outcome: EEL requires y to be passed, but the target y is None.")
     n = len(patients)
     parts = y if isinstance(y, tuple | list) and len(y) == 2 else [y]
     indexed = (pd.Series, pd.DataFrame) if outcome == "survival" else (pd.Series,)
@@ -97,11 +100,13 @@ def check_outcome(y: Any, patients: pd.Index, outcome: str) -> Floats:
     if outcome == "survival":
         return _check_times(read_times(y), n)
     try:
-        values = np.asarray(y, dtype=float)
+        values = np.asarray(y, dtype=complex if np.iscomplexobj(np.asarray(y)) else float)
     except (TypeError, ValueError):
         raise InputError(
             "The outcome must be numbers: 1 for disease and 0 for none, as in y == 'disease'."
         ) from None
+    if values.dtype.kind == "c":
+        raise InputError("Complex data not supported: the outcome must be real numbers.")
     if values.shape not in {(n,), (n, 1)}:
         hint = " For a time and an event, pass outcome='survival'." * (values.shape == (n, 2))
         raise InputError(
@@ -120,8 +125,9 @@ def check_outcome(y: Any, patients: pd.Index, outcome: str) -> Floats:
             else "The outcome is the same for every patient, so there is nothing to explain."
         )
     if outcome == "binary" and ((values != 0) & (values != 1)).any():
+        many = "Only binary classification is supported. " * (len(np.unique(values)) > 2)
         raise InputError(
-            "The diagnosis must be 1 for disease and 0 for none. "
+            f"The diagnosis must be 1 for disease and 0 for none. {many}"
             "For a measured outcome, pass outcome='continuous'."
         )
     return values
