@@ -60,7 +60,7 @@ class Analysis:
         """With these reruns, and what they make of each patient's answer."""
         upheld = None
         if self.explanation is not None:
-            upheld = upheld_answers(self.model, stability, self.explanation, progress)
+            upheld = upheld_answers(stability, self.explanation, progress)
         return replace(self, stability=stability, upheld=upheld)
 
 

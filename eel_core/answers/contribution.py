@@ -24,7 +24,8 @@ class Contribution:
     """`measured` as a number. None for a category."""
     low: float | None = None
     high: float | None = None
-    """`low` to `high` is a 90% interval, once there are reruns."""
+    """`low` to `high` is a 90% interval, once there are reruns. It allows for sampling error,
+    the open explanations and the signs of a hidden cause."""
     span: tuple[float, float] | None = None
     """The lowest and highest value over the explanations of the open links."""
     background: bool = False
@@ -40,6 +41,11 @@ class Contribution:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "label", self.label or self.name)
+
+    @property
+    def whisker(self) -> tuple[float, float] | None:
+        """The one range to show: the interval or, until there are reruns, the span."""
+        return self.span if self.low is None or self.high is None else (self.low, self.high)
 
     @property
     def reading(self) -> str:

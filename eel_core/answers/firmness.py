@@ -1,30 +1,54 @@
-"""Patients' verdicts, many at a time: a firm cause, a possible one, or none."""
+"""Patients' verdicts, many at a time. `model/verdict.py` has the rule."""
 
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from eel_core.analysis import Analysis
-from eel_core.answers.root_causes import shown_causes
+from eel_core.answers.root_causes import is_predictive, shown_causes
 from eel_core.explanation import Explanation
+from eel_core.model.verdict import LOW_RISK as LOW_RISK
+from eel_core.model.verdict import REASONS, Evidence, is_low_risk, is_provisional
 from eel_core.trust.upholding import upheld_answers
-
-LOW_RISK = expit(-1.0)  # about one in four
 
 
 def verdicts(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
-    """Each patient's `cause`, its `value`, and whether it is `firm`, as their own page says.
+    """Each patient's answer, as their own page gives it.
 
-    Unlike `shown_causes`, it names no cause at low risk, and heeds the checks and the reruns.
+    The columns are `cause` and its `value`, missing where the verdict is none, then `firm`,
+    `verdict`, `reason` and `provisional`.
     """
-    causes = shown_causes(analysis, explanation)
-    named = named_causes(analysis, explanation).notna()
-    firm = named & causes["firm"] & (not assumptions_fail(analysis))
-    if analysis.stability is not None and firm.any():
+    found, stability = explanation.attribution, analysis.stability
+    causes = found.causes
+    evidence = Evidence(
+        named=causes["cause"].notna(),
+        agreement=found.agreement,
+        support=found.support,
+        predictive=is_predictive(analysis),
+        checks_fail=assumptions_fail(analysis),
+        low_risk=at_low_risk(analysis, explanation),
+    )
+    if stability is not None and evidence.firm().any():
         upheld = analysis.upheld if explanation is analysis.explanation else None
-        if upheld is None:
-            upheld = upheld_answers(analysis.model, analysis.stability, explanation)
-        firm &= upheld
-    return causes[["cause", "value"]].where(named, axis=0).assign(firm=firm)
+        evidence = replace(
+            evidence,
+            hidden_chance=stability.hidden_signs.reindex(causes["cause"]),
+            upheld=upheld_answers(stability, explanation) if upheld is None else upheld,
+        )
+    codes = evidence.reasons()
+    verdict = np.array([reason.verdict for reason in REASONS])[codes]
+    named = pd.Series(verdict != "none", causes.index)
+    return (
+        causes[["cause", "value"]]
+        .where(named, axis=0)
+        .assign(
+            firm=verdict == "firm",
+            verdict=pd.array([reason.verdict for reason in REASONS], dtype="str")[codes],
+            reason=pd.array([reason.value for reason in REASONS], dtype="str")[codes],
+            provisional=is_provisional(verdict, stability is not None),
+        )
+    )
 
 
 def named_causes(analysis: Analysis, explanation: Explanation) -> pd.Series:
@@ -33,10 +57,9 @@ def named_causes(analysis: Analysis, explanation: Explanation) -> pd.Series:
 
 
 def at_low_risk(analysis: Analysis, explanation: Explanation) -> pd.Series:
-    """Below the cohort's typical risk, and low in itself."""
-    if explanation.risk is None:
-        return pd.Series(False, explanation.log_odds.index)
-    return (explanation.log_odds < analysis.model.baseline_) & (explanation.risk < LOW_RISK)
+    totals, risk = explanation.log_odds, explanation.risk
+    low = risk is not None and is_low_risk(totals, analysis.model.baseline_, risk)
+    return pd.Series(low, totals.index)
 
 
 def assumptions_fail(analysis: Analysis) -> bool:

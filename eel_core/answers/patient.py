@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal
+from functools import cached_property
 
 import networkx as nx
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.answers import wording
 from eel_core.answers.contribution import Contribution as Contribution
-from eel_core.answers.firmness import LOW_RISK
+from eel_core.answers.firmness import assumptions_fail
 from eel_core.answers.measured import is_category, plain_labels, spoken
 from eel_core.answers.outcome import OutcomeName, name_outcome, outcome_name
 from eel_core.answers.parts import linked_to
@@ -19,17 +19,30 @@ from eel_core.basics.phrases import joined
 from eel_core.estimator import EEL
 from eel_core.explanation import Explanation
 from eel_core.model.scale import Scale
-from eel_core.trust.stability import STABLE_DOUBT, STABLE_FREQUENCY, PatientStability
+from eel_core.model.verdict import (
+    REASONS,
+    Evidence,
+    Reason,
+    Verdict,
+    is_low_risk,
+    is_provisional,
+    reruns_uphold,
+)
+from eel_core.trust.stability import PatientStability, is_doubted
 
 
 @dataclass(frozen=True)
 class Lead:
-    """The answer that a patient is given: a firm cause, a possible one, or none."""
+    """A patient's leading cause, with the evidence on it that `Evidence` describes."""
 
     cause: Contribution | None
-    firm: bool
+    agreement: float = 1.0
+    support: float = 1.0
     frequency: float | None = None
-    """The share of reruns that give this answer, once there are reruns."""
+    """The share of reruns that give this very answer, once there are reruns."""
+    rerun_support: float | None = None
+    """The share in which it holds: it still raises the outcome, with no rival far ahead."""
+    hidden_chance: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -92,43 +105,65 @@ class PatientAnswer:
         """The parts but for background. With `shared`, they lead from `start` to `total`."""
         return [part for part in self.parts if not part.background]
 
+    @cached_property
+    def reason(self) -> Reason:
+        """Why the verdict is what it is."""
+        lead = self._lead
+        evidence = Evidence(
+            named=lead.cause is not None,
+            agreement=lead.agreement,
+            support=lead.support,
+            predictive=self.predictive,
+            checks_fail=self.assumptions_fail,
+            low_risk=self.low_risk,
+            hidden_chance=lead.hidden_chance,
+            upheld=lead.rerun_support is None or reruns_uphold(lead.rerun_support),
+        )
+        return REASONS[evidence.reasons().item()]
+
     @property
-    def verdict(self) -> Literal["firm", "possible", "none"]:
-        """How far to believe `cause`. A patient at low risk is given none."""
-        if self.cause is None or self.low_risk or not self.predictive:
-            return "none"
-        weakened = self.reruns_dispute or self.assumptions_fail or self.cause_doubted
-        return "firm" if self.firm and not weakened else "possible"
+    def verdict(self) -> Verdict:
+        """How far to believe `cause`."""
+        return self.reason.verdict
 
     @property
     def provisional(self) -> bool:
-        """Whether reruns may yet weaken the verdict."""
-        return self.verdict == "firm" and self.cause_frequency is None
+        """Whether reruns may yet change the verdict."""
+        return bool(is_provisional(self.verdict, self.cause_frequency is not None))
+
+    @cached_property
+    def _lead(self) -> Lead:
+        return self.lead or Lead(
+            self.root_cause, frequency=self.frequency, rerun_support=self.frequency
+        )
 
     @property
     def cause(self) -> Contribution | None:
         """The leading group or variable. It is never background."""
-        return self.root_cause if self.lead is None else self.lead.cause
+        return self._lead.cause
 
     @property
     def firm(self) -> bool:
-        """Whether the explanations of the open links agree on `cause`."""
-        return self.cause is not None and (self.lead is None or self.lead.firm)
+        """As in `EEL.root_causes`, which knows nothing of the checks and the reruns."""
+        lead = self._lead
+        return bool(Evidence(lead.cause is not None, lead.agreement, lead.support).firm())
 
     @property
     def cause_frequency(self) -> float | None:
-        return self.frequency if self.lead is None else self.lead.frequency
+        return self._lead.frequency
+
+    @property
+    def cause_support(self) -> float | None:
+        """The share of reruns in which `cause` holds, which is what the verdict heeds."""
+        return self._lead.rerun_support
 
     @property
     def cause_doubted(self) -> bool:
-        return self.doubted and self.cause_is_root_cause
+        return self.reason is Reason.HIDDEN_CAUSE
 
     @property
     def reruns_dispute(self) -> bool:
-        """Whether too few of the reruns give the answer that is shown."""
-        if self.reruns_agree is False and (self.lead is None or self.cause_is_root_cause):
-            return True
-        return self.cause_frequency is not None and self.cause_frequency < STABLE_FREQUENCY
+        return self.reason is Reason.RERUNS_DISAGREE
 
     @property
     def cause_is_root_cause(self) -> bool:
@@ -144,7 +179,7 @@ class PatientAnswer:
     @property
     def low_risk(self) -> bool:
         """Below the cohort's typical risk, and low in itself."""
-        return self.risk is not None and self.total < self.baseline and self.risk < LOW_RISK
+        return self.risk is not None and bool(is_low_risk(self.total, self.baseline, self.risk))
 
     @property
     def affected(self) -> bool:
@@ -167,7 +202,7 @@ class PatientAnswer:
 
     @property
     def doubted(self) -> bool:
-        return self.doubt is not None and self.doubt > STABLE_DOUBT
+        return self.doubt is not None and bool(is_doubted(self.doubt))
 
     @property
     def stable(self) -> bool | None:
@@ -209,12 +244,7 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         doubt = None if math.isnan(rerun.doubt) else rerun.doubt
         traced_to = analysis.stability.traced_to(root_cause.name)
     groups = _groups(analysis.model, explanation, row[0], parts, rerun)
-    shown = shown_causes(analysis, explanation).iloc[row[0]]
-    lead = Lead(
-        cause=(parts | groups).get(shown["cause"]),
-        firm=bool(shown["firm"]),
-        frequency=None if rerun is None else float(rerun.cause_frequency),
-    )
+    cause = (parts | groups).get(shown_causes(analysis, explanation)["cause"].iloc[row[0]])
     cohort = analysis.cohort if explanation is analysis.explanation else None
     return PatientAnswer(
         patient_id=patient_id,
@@ -229,13 +259,13 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         root_cause=root_cause,
         signal=parts.get(leaders(analysis, values, causal=False).iloc[0]),
         clear_size=analysis.model.clear_size_,
-        assumptions_fail=bool(analysis.diagnostics and analysis.diagnostics.verdict == "fail"),
+        assumptions_fail=assumptions_fail(analysis),
         frequency=frequency,
         reruns_agree=None if rerun is None else bool(rerun.reruns_agree),
         doubt=doubt,
         traced_to=traced_to,
         groups=tuple(groups.values()),
-        lead=lead,
+        lead=_lead(analysis, explanation, row[0], cause, rerun),
         scale=analysis.scale,
         time=_recorded(cohort and cohort.time, patient_id),
         worded_outcome=outcome_name(analysis),
@@ -249,6 +279,27 @@ def ordinary_values(
     """The Shapley values that a plain regression on the measurements gives this patient."""
     row = explanation.measurements.loc[[patient_id]]
     return analysis.model.ordinary_shapley_values(row).iloc[0].to_dict()
+
+
+def _lead(
+    analysis: Analysis,
+    explanation: Explanation,
+    row: int,
+    cause: Contribution | None,
+    rerun: PatientStability | None,
+) -> Lead:
+    found, frequency = explanation.attribution, None if rerun is None else rerun.cause_frequency
+    if cause is None:
+        return Lead(None, frequency=frequency)
+    signs = {} if analysis.stability is None else analysis.stability.hidden_signs.to_dict()
+    return Lead(
+        cause,
+        agreement=float(found.agreement.iloc[row]),
+        support=float(found.support.iloc[row]),
+        frequency=frequency,
+        rerun_support=None if rerun is None else rerun.support,
+        hidden_chance=signs.get(cause.name, math.nan),
+    )
 
 
 def _contributions(

@@ -30,7 +30,7 @@ def dump_rows(cohort: Cohort, upheld: pd.Series | None = None) -> Part:
     }
     marks = {} if cohort.unfitted_diagnosis is None else {"unfitted": True}
     if upheld is not None:
-        arrays["upheld"], marks["upheld"] = upheld.to_numpy(dtype=bool), True
+        arrays["holds"], marks["holds"] = upheld.to_numpy(dtype=bool), True
     return Part({"count": len(frame), **marks}, arrays)
 
 
@@ -69,10 +69,10 @@ def load_rows(part: Part, model: EEL, report: IntakeReport, recipe: Recipe) -> C
 
 def load_upheld(part: Part, cohort: Cohort) -> pd.Series | None:
     """Whose firm answers the reruns bore out, if that was stored."""
-    if not part.document.get("upheld"):
+    if not part.document.get("holds"):
         return None
     ids = cohort.measurements.index
-    return pd.Series(_array(part, "upheld", np.bool_, len(ids)), ids, name="upheld")
+    return pd.Series(_array(part, "holds", np.bool_, len(ids)), ids, name="upheld")
 
 
 def _times(part: Part, diagnosis: np.ndarray) -> np.ndarray:

@@ -10,8 +10,8 @@ from eel_core.basics.arrays import Floats
 from eel_core.extraction.flexible.belief import FEWEST_TO_ASSERT
 from eel_core.extraction.flexible.search import Survey
 from eel_core.extraction.problem import Belief, Kind
-from eel_core.model.flexible.fitting import FEW_PATIENTS
 from eel_core.model.flexible.preparation import Prepared
+from eel_core.model.leeway import FEW_PATIENTS
 from eel_core.model.plan import Plan
 from eel_core.model.straight.model import StraightModel
 

@@ -1,19 +1,19 @@
-"""Each patient's leading cause, and whether the explanations of the open links agree on it."""
+"""Each patient's leading cause, and how well it holds under the other fits that the cohort allows."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Floats, Integers
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Overview, Versions
+from eel_core.model.verdict import holds
 
 NO_CAUSE = -1
 
 _CLEAR_LOG_ODDS = 0.25  # raises the odds, or the hazard, by a little over a quarter
 _CLEAR_SHARE_OF_SPREAD = 0.15
-_AGREEMENT, _SURVIVAL = 0.8, 0.75
 
 
 def clear_size(outcome: str, importance: Floats) -> float:
@@ -25,15 +25,15 @@ def clear_size(outcome: str, importance: Floats) -> float:
 
 @dataclass(frozen=True)
 class Leads:
-    """`cause`, `agreement` and `firm` have one entry a patient; the rest (candidates, patients)."""
+    """`cause`, `agreement` and `support` have one entry a patient; the rest (candidates, patients)."""
 
     values: Floats
     low: Floats
     high: Floats
     cause: Integers
     agreement: Floats
-    """The share of the explanations under which `cause` leads."""
-    firm: Flags
+    support: Floats
+    """Both as in `Evidence`, and NaN without a cause."""
 
 
 @dataclass(frozen=True)
@@ -63,19 +63,22 @@ class Candidates:
         central, each = self._sums(values.central), self._sums(values.each)
         top = central.argmax(axis=0)
         named = central.max(axis=0) > self.clear
+        own = each[:, top, np.arange(len(top))]
+        agreement = values.weights @ holds(own, each.max(axis=1), self.clear)
         # Each trial is one explanation, with one draw of the effects' sizes.
         trials = max(len(self.leeway), len(each))
         taken = values.weights.cumsum().searchsorted((np.arange(trials) + 0.5) / trials)
-        tried = each[taken] * np.resize(self.leeway, (trials, len(self.names)))[:, :, None]
-        survives = _leads(tried, top, self.clear / 2).mean(axis=0) >= _SURVIVAL
-        agreement = values.weights @ _leads(each, top, 0.0)
+        support = np.zeros(len(top))
+        for at, sizes in zip(taken, np.resize(self.leeway, (trials, len(central))), strict=True):
+            largest = (each[at] * sizes[:, None]).max(axis=0)
+            support += holds(own[at] * sizes[top], largest, self.clear)
         return Leads(
             values=central,
             low=np.minimum(each.min(axis=0), central),
             high=np.maximum(each.max(axis=0), central),
             cause=np.where(named, top, NO_CAUSE),
             agreement=np.where(named, agreement, np.nan),
-            firm=named & survives & (agreement > _AGREEMENT - 1e-9),
+            support=np.where(named, support / trials, np.nan),
         )
 
     def _sums(self, values: Floats) -> Floats:
@@ -84,9 +87,3 @@ class Candidates:
             for member in members[1:]:
                 sums[..., place, :] += values[..., member, :]
         return sums
-
-
-def _leads(values: Floats, top: Integers, least: float) -> Flags:
-    """From shape (versions, candidates, patients): where each patient's `top` leads."""
-    own = np.take_along_axis(values, top[None, None], axis=1)[:, 0]
-    return (own >= values.max(axis=1)) & (own > least)

@@ -11,6 +11,7 @@ from eel_core.basics.progress import Progress, silent
 from eel_core.basics.threads import in_threads
 from eel_core.model.leads import NO_CAUSE, Candidates
 from eel_core.model.protocol import Fitted
+from eel_core.model.verdict import Evidence
 
 _CELLS_AT_ONCE = 25_000  # of patients by variables: bounds the memory, and the wait for Cancel
 _ROWS_WORTH_SHARING = 200
@@ -32,7 +33,8 @@ class Attribution:
     causes: pd.DataFrame
     """As `EEL.root_causes` gives them."""
     agreement: pd.Series
-    """The share of the explanations under which the cause leads."""
+    support: pd.Series
+    """The shares of the explanations, and of the trials, under which the cause holds."""
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,8 @@ def attribute(
     groups = list(overview.groups)
     terms, values, low, high = (np.empty((len(overview.names), n)) for _ in range(4))
     group_low, group_high = np.empty((2, len(groups), n))
-    shared, log_odds, agreement = np.empty((3, n))
-    lead, cause, firm = np.empty((3, n)), np.empty(n, np.int64), np.empty(n, bool)
+    shared, log_odds, agreement, support = np.empty((4, n))
+    lead, cause = np.empty((3, n)), np.empty(n, np.int64)
 
     def explain(rows: slice) -> None:
         part = columns[:, rows]
@@ -80,7 +82,7 @@ def attribute(
             leads.low[: len(groups)],
             leads.high[: len(groups)],
         )
-        cause[rows], agreement[rows], firm[rows] = leads.cause, leads.agreement, leads.firm
+        cause[rows], agreement[rows], support[rows] = leads.cause, leads.agreement, leads.support
         at_cause = leads.cause, np.arange(len(leads.cause))
         lead[:, rows] = leads.values[at_cause], leads.low[at_cause], leads.high[at_cause]
 
@@ -96,7 +98,7 @@ def attribute(
         "cause": pd.array([*candidates.names, None], dtype="str")[cause],
         "variables": pd.Series([*members, ()], dtype=object).to_numpy()[cause],
         **dict(zip(("value", "low", "high"), lead, strict=True)),
-        "firm": firm,
+        "firm": Evidence(cause != NO_CAUSE, agreement, support).firm(),
     }
     names = list(overview.names)
     return Attribution(
@@ -110,4 +112,5 @@ def attribute(
         log_odds=pd.Series(log_odds, frame.index, name="log_odds"),
         causes=pd.DataFrame(causes, index=frame.index),
         agreement=pd.Series(agreement, frame.index, name="agreement"),
+        support=pd.Series(support, frame.index, name="support"),
     )

@@ -12,6 +12,7 @@ from eel_core.estimator import EEL
 from eel_core.model.leads import NO_CAUSE, Candidates
 from eel_core.model.protocol import State
 from eel_core.model.saved_parts import read_texts, require
+from eel_core.model.verdict import holds
 from eel_core.trust.sampling import plan_of
 
 
@@ -59,6 +60,13 @@ class Causes:
         cause = self.homes[0][largest]
         cause = np.where((members & members[0]).any(axis=-1), cause[0], cause)
         return np.where(named, cause, NO_CAUSE), np.where(named, largest, NO_CAUSE)
+
+    def support(self, values: Floats, clear: float) -> Floats:
+        """The share of the reruns in which the model's leading cause holds; NaN if it has none."""
+        sums = values @ (self.homes[0][:, None] == np.arange(len(self.names))).astype(float)
+        own = sums[:, np.arange(sums.shape[1]), sums[0].argmax(axis=-1)]
+        share = holds(own[1:], sums[1:].max(axis=-1), clear).mean(axis=0)
+        return np.where(own[0] > clear, share, np.nan)
 
     def to_state(self) -> State:
         return {"causes": list(self.names), "groups": self.groups}, {"homes": self.homes}

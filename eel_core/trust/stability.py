@@ -30,6 +30,11 @@ STABLE_DOUBT = 0.05
 _VALUES_AT_ONCE = 2_000_000
 
 
+def is_doubted(doubt: Any) -> Any:
+    """For one doubt or many. It bears on `stable` alone: `model/verdict.py` gives the verdict."""
+    return np.greater(doubt, STABLE_DOUBT)
+
+
 def _no_values() -> pd.Series:
     return pd.Series(dtype=float)
 
@@ -58,6 +63,8 @@ class PatientStability:
     group_low: pd.Series = field(default_factory=_no_values)
     group_high: pd.Series = field(default_factory=_no_values)
     """A 90% interval for the sum of each of the model's groups."""
+    support: float = np.nan
+    """The share of reruns in which the model's cause holds, as the verdict asks. NaN for none."""
 
     @property
     def reruns_agree(self) -> bool:
@@ -65,7 +72,7 @@ class PatientStability:
 
     @property
     def stable(self) -> bool:
-        return self.reruns_agree and not self.doubt > STABLE_DOUBT
+        return self.reruns_agree and not is_doubted(self.doubt)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +88,7 @@ class CohortStability:
     cause_shares: pd.DataFrame = field(default_factory=pd.DataFrame)
     group_low: pd.DataFrame = field(default_factory=pd.DataFrame)
     group_high: pd.DataFrame = field(default_factory=pd.DataFrame)
+    support: pd.Series = field(default_factory=_no_values)
 
     @property
     def reruns_agree(self) -> pd.Series:
@@ -88,7 +96,7 @@ class CohortStability:
 
     @property
     def stable(self) -> pd.Series:
-        return (self.reruns_agree & ~(self.doubt > STABLE_DOUBT)).rename("stable")
+        return (self.reruns_agree & ~is_doubted(self.doubt)).rename("stable")
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +137,12 @@ class Stability:
         Empty unless the model is straight: the estimate was learnt from such models.
         """
         return pd.Series(self._doubts.chances, self.variables, name="doubt").dropna()
+
+    @property
+    def hidden_signs(self) -> pd.Series:
+        """The `doubt` of those variables that show a clear trace of a hidden cause."""
+        doubt = self.doubt
+        return doubt[[self.traced_to(name) is not None for name in doubt.index]]
 
     def traced_to(self, name: str) -> str | None:
         """The variable with which a causal one shows a trace of a hidden cause, if there is one."""
@@ -177,7 +191,8 @@ class Stability:
         cells: dict[str, Floats] = {
             name: np.empty((len(frame), len(each))) for name, each in labels.items()
         }
-        cells |= {name: np.empty(len(frame)) for name in ("frequency", "doubt", "cause_frequency")}
+        for name in ("frequency", "doubt", "cause_frequency", "support"):
+            cells[name] = np.empty(len(frame))
         step = max(_VALUES_AT_ONCE // ((self.reruns + 1) * len(variables)), 1)
         for number, values in enumerate(self._replicas.values(frame, step)):
             progress(number * step / len(frame), "Explaining each patient in every rerun")
@@ -263,6 +278,7 @@ class Stability:
             "cause_shares": _shares(cause[1:], len(self._causes.names)),
             "group_low": group_low,
             "group_high": group_high,
+            "support": self._causes.support(values, self._clear_size),
         }
 
     @cached_property

@@ -55,7 +55,7 @@ def test_background_is_never_the_cause_though_it_weighs_most():
 
 
 def test_only_an_affected_patients_firm_answer_is_called_a_root_cause():
-    possible = replace(CASE, contributions=(INSULIN, SUGAR), lead=Lead(INSULIN, firm=False))
+    possible = replace(CASE, contributions=(INSULIN, SUGAR), lead=Lead(INSULIN, agreement=0.5))
     assert (headline(possible), possible.verdict) == ("Insulin stands out: 300.", "possible")
     assert details(possible)[1:] == [
         "It may be only a marker, as it is linked to glucose.",

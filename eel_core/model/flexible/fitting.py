@@ -5,7 +5,7 @@ import numpy as np
 from eel_core.attribution.additive import AdditiveOutcome, fit_additive
 from eel_core.attribution.tables import read_tables
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.basics.phrases import counted, joined
+from eel_core.basics.phrases import joined
 from eel_core.basics.progress import Progress
 from eel_core.extraction.flexible.explanations import Explanations
 from eel_core.extraction.flexible.search import Survey
@@ -17,11 +17,11 @@ from eel_core.model.flexible.networks import Draws, affordable_draws
 from eel_core.model.flexible.preparation import Prepared
 from eel_core.model.flexible.structure import find_structure, homes_of_computed
 from eel_core.model.groups import form_groups
+from eel_core.model.leeway import beats_chance, scarcity
 from eel_core.model.plan import Plan
 
 _SUMMARY_CELLS = 10_000
 _RARE = 10
-FEW_PATIENTS = 100
 
 
 def model_outcome(
@@ -68,6 +68,9 @@ def assemble(
     everyone[active] = values
     for members in groups.values():
         homes[list(members)] = members[0]
+    acting = int(np.ptp(outcome.tables, axis=1).astype(bool).sum())
+    shown = beats_chance(outcome.fitted, prepared.y, plan.outcome, len(active), acting)
+    shown = shown and not scarcity(prepared.y, plan.outcome)
     overview = overview_of(
         plan.names,
         prepared.formulas,
@@ -79,7 +82,7 @@ def assemble(
         correlations=structure.correlations,
         directions=structure.directions,
         groups=groups,
-        leeway=_leeway(outcome, sample, everyone, homes) * (_scarcity(prepared.y, plan) is None),
+        leeway=_leeway(outcome, sample, everyone, homes) * shown,
         belief=found.belief,
         coefficients=placed(
             (values * centred).sum(axis=1) / ((centred**2).sum(axis=1) + 1e-12), 0.0
@@ -114,16 +117,6 @@ def _leeway(outcome: AdditiveOutcome, positions: Floats, values: Floats, homes: 
     return 1 + np.linalg.solve(gram, sums @ changes.T).T[:, homes]
 
 
-def _scarcity(y: Floats, plan: Plan) -> str | None:
-    """Why the cohort is too small for any answer to be firm, if it is."""
-    few = counted(len(y), "patient") if len(y) < FEW_PATIENTS else None
-    if plan.outcome == "binary" and (fewer := int(min(y.sum(), len(y) - y.sum()))) < 2 * _RARE:
-        few = few or counted(fewer, "case" if fewer == y.sum() else "control")
-    if plan.outcome == "survival" and (events := int(y[:, 1].sum())) < 2 * _RARE:
-        few = few or counted(events, "event")
-    return few and f"With {few}, only the very strongest effects show, and no answer is firm."
-
-
 def _warnings(prepared: Prepared, positions: Floats, plan: Plan) -> tuple[str, ...]:
     y, warnings = prepared.y, []
     if prepared.wild:
@@ -132,7 +125,7 @@ def _warnings(prepared: Prepared, positions: Floats, plan: Plan) -> tuple[str, .
             f"Values of {names} lie so far from the rest that they may be mistakes, or codes for "
             "missing. Those patients were left out of the fit, but are explained. Check the file."
         )
-    warnings += filter(None, [_scarcity(y, plan)])
+    warnings += filter(None, [scarcity(y, plan.outcome)])
     rare = [
         f"'{plan.names[variable]}'"
         for variable, own, row in sorted(

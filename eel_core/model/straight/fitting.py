@@ -15,6 +15,7 @@ from eel_core.extraction.published import search_published
 from eel_core.extraction.refined import search_refined
 from eel_core.model.encoding import fit_encoding
 from eel_core.model.plan import Plan
+from eel_core.model.straight.alternatives import Alternatives
 from eel_core.model.straight.model import StraightModel, straight_groups
 from eel_core.model.straight.outcome import fit_outcome
 
@@ -44,6 +45,8 @@ def fit_straight(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress)
     spread = np.sqrt(np.diag(covariance))
     correlation = covariance / np.outer(spread, spread)
     correlations = np.array([correlation[link.first, link.second] for link in extraction.links])
+    groups = straight_groups(plan, extraction.links, correlations)
+    totals = outcome.intercept + coefficients @ terms
     progress(1.0, "Done")
     return StraightModel(
         encoding=encoding,
@@ -53,7 +56,7 @@ def fit_straight(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress)
         expectations=expectations,
         links=extraction.links,
         correlations=correlations,
-        groups=straight_groups(plan, extraction.links, correlations),
+        groups=groups,
         partialled=extraction.partialled,
         least_slope=3 / np.sqrt(len(y)),
         importance=np.abs(coefficients) * np.abs(expectations.unexpected(terms)).mean(axis=1),
@@ -67,6 +70,9 @@ def fit_straight(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress)
             for place, name in enumerate(plan.names)
             if name not in encoding.levels and (found := steps(frame[name].to_numpy(dtype=float)))
         },
+        alternatives=Alternatives.of(
+            covariance / len(y), coefficients, expectations.linked, groups, totals, y, plan
+        ),
     )
 
 

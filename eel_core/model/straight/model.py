@@ -14,6 +14,7 @@ from eel_core.model.encoding import Encoding
 from eel_core.model.groups import NEAR_COPY, form_groups, join_pairs, join_strong
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Expected, Flows, Overview, State, Versions
+from eel_core.model.straight.alternatives import Alternatives, explanations
 from eel_core.model.straight.following import Equations, two_valued
 from eel_core.model.straight.outcome import predict_unseen
 from eel_core.model.straight.pathway import straight_expected, straight_flows
@@ -49,6 +50,8 @@ class StraightModel:
     penalised: bool
     steps: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
     """The few values of each flag or score. Older files lack them, but their flags are known."""
+    alternatives: Alternatives | None = None
+    """Older files lack them. There an answer is firm only if no link leads out of it."""
 
     @cached_property
     def overview(self) -> Overview:
@@ -71,7 +74,7 @@ class StraightModel:
             partialled=self.partialled,
             directions=self._directions(),
             groups=self.groups,
-            leeway=self._enclosed()[None].astype(float),
+            leeway=self.alternatives.leeway if self.alternatives else 1.0 * self._enclosed()[None],
             adjustable=unlinked & self._numeric,
             coefficients=self.coefficients,
             term_units=np.where(self._numeric, encoding.scales[first_columns], 1.0),
@@ -98,11 +101,16 @@ class StraightModel:
         return (membership * self._column_coefficients) @ columns
 
     def values(self, columns: Floats) -> Versions:
-        """Theorem 2's values. The other explanation is that each term acts whole, by itself."""
-        terms = self.terms(columns)
-        each = np.array([self.expectations.unexpected(terms), terms])
-        each *= self.coefficients[:, None]
-        return Versions(each[0], each, np.full(2, 0.5))
+        terms, linked = self.terms(columns), self.expectations.linked
+        unexpected = self.expectations.unexpected(terms)
+        directed = self.directed if len(linked) else self.directed[:0]
+        each = explanations(terms, unexpected, self.coefficients, linked, directed)
+        return Versions(each[0], each, np.full(len(each), 1 / len(each)))
+
+    @property
+    def directed(self) -> Floats:
+        count = len(self.expectations.linked)
+        return self.alternatives.directed if self.alternatives else np.empty((0, count, count))
 
     def shared(self, columns: Floats) -> Floats:
         terms = self.terms(columns)
@@ -179,6 +187,7 @@ class StraightModel:
             "importance": self.importance,
             "typical_terms": self.typical_terms,
             "ranges": self.ranges,
+            **(self.alternatives.to_arrays() if self.alternatives else {}),
         }
 
     @property

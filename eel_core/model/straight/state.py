@@ -17,6 +17,7 @@ from eel_core.model.saved_parts import (
     read_texts,
     require,
 )
+from eel_core.model.straight.alternatives import Alternatives
 from eel_core.model.straight.model import StraightModel, straight_groups
 
 
@@ -65,6 +66,9 @@ def load_straight(
         budget_reached=bool(description["budget_reached"]),
         penalised=bool(description["penalised"]),
         steps=steps,
+        alternatives=(
+            Alternatives.from_arrays(arrays, count, len(linked)) if "leeway" in arrays else None
+        ),
     )
 
 

@@ -1,0 +1,92 @@
+"""The other fits that a cohort allows a straight model: its effects' sizes, and its open links."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from eel_core.basics.arrays import Floats, Integers
+from eel_core.model.leeway import beats_chance, information, scarcity
+from eel_core.model.plan import Plan
+from eel_core.model.saved_parts import read_array
+
+_EXPLANATIONS, _DRAWS_EACH = 4, 6
+_ACTING = 2.0  # standard errors
+
+
+@dataclass(frozen=True, eq=False)
+class Alternatives:
+    leeway: Floats
+    """As in `Overview`."""
+    directed: Floats
+    """Shape (2, linked, linked): from the linked terms to their values, were each link an effect
+    that runs one way, and were it to run the other."""
+
+    @classmethod
+    def of(
+        cls,
+        covariance: Floats,
+        coefficients: Floats,
+        linked: Integers,
+        groups: Mapping[str, tuple[int, ...]],
+        totals: Floats,
+        y: Floats,
+        plan: Plan,
+    ) -> Self:
+        """`covariance` is that of the terms, and `totals` are the fitted patients' log-odds."""
+        count, known = len(coefficients), information(totals, y, plan.outcome)
+        homes = np.arange(count)
+        for members in groups.values():
+            homes[list(members)] = members[0]
+        own = (homes[:, None] == homes) * coefficients
+        sizes = np.sqrt(known * ((own @ covariance) * own).sum(axis=1))  # in standard errors
+        # Dealt by size, so that the columns' order does not matter.
+        ranks = np.argsort(np.argsort(-sizes, kind="stable"))
+        leeway = (1 + _deviates(count, plan.seed)[:, ranks] / sizes.clip(1e-6))[:, homes]
+        alone = np.abs(coefficients) * np.sqrt(known * covariance.diagonal())
+        shown = beats_chance(totals, y, plan.outcome, count, int((alone > _ACTING).sum()))
+        stages = np.array(plan.rules.stages)[linked]
+        among = covariance[np.ix_(linked, linked)]
+        directed = [
+            _in_order(among, coefficients[linked], np.lexsort((sign * alone[linked], stages)))
+            for sign in (-1, 1)
+        ]
+        return cls(leeway * (shown and not scarcity(y, plan.outcome)), np.array(directed))
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {"leeway": self.leeway, "directed": self.directed}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray], count: int, linked: int) -> Self:
+        return cls(
+            read_array(arrays, "leeway", _EXPLANATIONS * _DRAWS_EACH, count),
+            read_array(arrays, "directed", 2, linked, linked),
+        )
+
+
+def explanations(
+    terms: Floats, unexpected: Floats, coefficients: Floats, linked: Integers, directed: Floats
+) -> Floats:
+    """Theorem 2's values; each term acting whole, as under a hidden cause; then the `directed`."""
+    each = np.array([unexpected, *[terms] * (1 + len(directed))]) * coefficients[:, None]
+    each[2:, linked] = directed @ terms[linked]
+    return each
+
+
+def _deviates(count: int, seed: int) -> Floats:
+    """Evenly spread normal deviates for each variable, a full range for each explanation."""
+    draws = _EXPLANATIONS * _DRAWS_EACH
+    slices = ndtri((np.arange(draws) + 0.5) / draws).reshape(_DRAWS_EACH, _EXPLANATIONS).T
+    rng = np.random.default_rng([seed, 5])
+    return rng.permuted(np.tile(slices, (count, 1, 1)), axis=2).reshape(count, draws).T
+
+
+def _in_order(covariance: Floats, coefficients: Floats, order: Integers) -> Floats:
+    """Each term is credited with all that follows from what the earlier ones do not predict."""
+    ordered = covariance[np.ix_(order, order)]
+    factor = np.linalg.cholesky(ordered + 1e-9 * np.diag(ordered.diagonal()))
+    values = np.empty_like(covariance)
+    values[np.ix_(order, order)] = (coefficients[order] @ factor)[:, None] * np.linalg.inv(factor)
+    return values

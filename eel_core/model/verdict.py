@@ -1,0 +1,113 @@
+"""The one rule that calls a patient's answer firm, possible or none, for every method.
+
+An answer *holds*, under some other fit that the cohort allows, if it still raises the outcome and
+no rival is far ahead of it. Each kind of evidence is a share of such fits.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+from eel_core.basics.arrays import Flags, Floats, Integers
+
+Verdict = Literal["firm", "possible", "none"]
+
+LOW_RISK = expit(-1.0)  # about one in four
+
+_OF_THE_LARGEST, _OF_CLEAR = 0.7, 0.5
+_EXPLANATIONS, _TRIALS, _RERUNS = 0.8, 0.8, 0.6
+_HIDDEN_CHANCE = 0.5
+
+
+class Reason(StrEnum):
+    """Why a verdict is what it is. The first that applies is given."""
+
+    NOT_PREDICTIVE = "not_predictive"
+    """The model does not predict held-out patients."""
+    LOW_RISK = "low_risk"
+    NO_CLEAR_CAUSE = "no_clear_cause"
+    """Nothing but background exceeds the clear size."""
+    CHECK_FAILED = "check_failed"
+    OPEN_LINKS = "open_links"
+    """It does not hold under some ways of settling what the data leave open."""
+    SAMPLING_ERROR = "sampling_error"
+    """The cohort is too small to be sure of the effects' sizes."""
+    HIDDEN_CAUSE = "hidden_cause"
+    """There are signs that it shares a cause that was not measured."""
+    RERUNS_DISAGREE = "reruns_disagree"
+    HOLDS = "holds"
+
+    @property
+    def verdict(self) -> Verdict:
+        if self in (Reason.NOT_PREDICTIVE, Reason.LOW_RISK, Reason.NO_CLEAR_CAUSE):
+            return "none"
+        return "firm" if self is Reason.HOLDS else "possible"
+
+
+REASONS = tuple(Reason)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Each is one value, or one for each patient. What is left out counts against nobody."""
+
+    named: ArrayLike
+    agreement: ArrayLike = 1.0
+    """The share of the explanations of the open links under which the answer holds."""
+    support: ArrayLike = 1.0
+    """The share of trials, each an explanation with a draw of the effects' sizes."""
+    predictive: bool = True
+    checks_fail: bool = False
+    low_risk: ArrayLike = False
+    hidden_chance: ArrayLike = np.nan
+    upheld: ArrayLike = True
+    """As `reruns_uphold` found."""
+
+    def reasons(self) -> Integers:
+        """Positions in `REASONS`."""
+        faults = {
+            Reason.NOT_PREDICTIVE: np.logical_not(self.predictive),
+            Reason.LOW_RISK: np.asarray(self.low_risk),
+            Reason.NO_CLEAR_CAUSE: np.logical_not(self.named),
+            Reason.CHECK_FAILED: np.asarray(self.checks_fail),
+            Reason.OPEN_LINKS: _short(self.agreement, _EXPLANATIONS),
+            Reason.SAMPLING_ERROR: _short(self.support, _TRIALS),
+            Reason.HIDDEN_CAUSE: np.greater(self.hidden_chance, _HIDDEN_CHANCE),
+            Reason.RERUNS_DISAGREE: np.logical_not(self.upheld),
+        }
+        codes = [REASONS.index(reason) for reason in faults]
+        return np.select(list(faults.values()), codes, REASONS.index(Reason.HOLDS))
+
+    def firm(self) -> Flags:
+        return self.reasons() == REASONS.index(Reason.HOLDS)
+
+
+def holds(own: Floats, largest: Floats, clear: float) -> Flags:
+    """From an answer's value under some fit, and the largest value that any cause has there."""
+    return (own >= _OF_THE_LARGEST * largest) & (own > _OF_CLEAR * clear)
+
+
+def reruns_uphold(share: ArrayLike) -> Flags:
+    """From the share of reruns in which an answer holds.
+
+    Less is asked of them than of the trials, since each sees only part of the cohort.
+    """
+    return ~_short(share, _RERUNS)
+
+
+def is_low_risk(total: ArrayLike, baseline: float, risk: ArrayLike) -> Flags:
+    """Below the cohort's typical risk, and low in itself."""
+    return np.less(total, baseline) & np.less(risk, LOW_RISK)
+
+
+def is_provisional(verdict: ArrayLike, rerun: bool) -> Flags:
+    """Reruns can take firmness from an answer, but never give it, nor name another."""
+    return (np.asarray(verdict) == "firm") & (not rerun)
+
+
+def _short(share: ArrayLike, needed: float) -> Flags:
+    return np.less(share, needed - 1e-9)
