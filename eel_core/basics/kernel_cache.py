@@ -1,0 +1,72 @@
+"""Somewhere for numba to keep compiled kernels, on machines where it finds nowhere.
+
+numba tries NUMBA_CACHE_DIR, the source's own folder and the user's cache, and raises on import if
+none can be written, as with a read-only install and no home. A package that holds kernels calls
+`ensure_kernel_cache` from its `__init__`.
+"""
+
+import os
+import stat
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from types import FunctionType
+
+from numba import config, njit
+from numba.core.dispatcher import Dispatcher
+
+
+def ensure_kernel_cache(package_file: str) -> None:
+    """Fall back on a private temporary folder, or else on compiling in every process."""
+    sources = list(Path(package_file).parent.rglob("__init__.py"))
+    if all(map(_can_cache, sources)):
+        return
+    with suppress(OSError):
+        # numba rereads its environment from time to time, and workers inherit it.
+        os.environ["NUMBA_CACHE_DIR"] = vars(config)["CACHE_DIR"] = str(_private_folder())
+    if not all(map(_can_cache, sources)):
+        _make_caching_optional()
+
+
+def _can_cache(source: Path) -> bool:
+    """Ask numba itself, about an empty function that claims to come from this file."""
+    if sys.platform == "win32" and not vars(config)["CACHE_DIR"]:
+        # There numba's own trial, by `tempfile`, retries a forbidden folder two billion times.
+        trial = source.parent / "__pycache__" / f"trial-{os.getpid()}"
+        try:
+            trial.mkdir(parents=True, exist_ok=True)
+            trial.rmdir()
+        except OSError:
+            return False
+    code = (lambda: None).__code__.replace(co_filename=str(source))
+    try:
+        njit(cache=True)(FunctionType(code, {"__name__": __name__}))
+    except RuntimeError:
+        return False
+    return True
+
+
+def _private_folder() -> Path:
+    """What is cached is run as code, so nobody else may be able to write there."""
+    if sys.platform == "win32":  # where each user has a temporary folder of their own
+        folder = Path(tempfile.gettempdir(), "eel-kernels")
+        folder.mkdir(0o700, exist_ok=True)
+    else:
+        folder = Path(tempfile.gettempdir(), f"eel-kernels-{os.geteuid()}")
+        folder.mkdir(0o700, exist_ok=True)
+        found = folder.lstat()
+        if found.st_uid != os.geteuid() or not stat.S_ISDIR(found.st_mode) or found.st_mode & 0o077:
+            raise PermissionError(f"'{folder}' is not private")
+    return folder
+
+
+def _make_caching_optional() -> None:
+    """numba has no setting that turns `cache=True` off."""
+    enable = Dispatcher.enable_caching
+
+    def enable_if_possible(kernel: Dispatcher) -> None:
+        with suppress(RuntimeError):
+            enable(kernel)
+
+    Dispatcher.enable_caching = enable_if_possible  # type: ignore[method-assign, assignment]
