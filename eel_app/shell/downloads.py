@@ -8,6 +8,7 @@ import streamlit as st
 from eel_core import export
 from eel_core.analysis import Analysis
 from eel_core.explanation import Explanation
+from eel_core.export.excel_csv import for_excel
 from eel_core.export.workbook import fits_workbook
 
 _TYPES = {
@@ -48,7 +49,9 @@ def cohort_downloads(analysis: Analysis) -> None:
 
 def graph_downloads(analysis: Analysis) -> None:
     with st.popover("Download the graph", icon=_DOWNLOAD, key="graph_downloads"):
-        _button("graph_csv", "Links (CSV)", "graph.csv", lambda: export.graph_csv(analysis))
+        _button(
+            "graph_csv", "Links (CSV)", "graph.csv", lambda: for_excel(export.graph_csv(analysis))
+        )
         _button(
             "graph_graphml",
             "Variables and links (GraphML)",
@@ -88,13 +91,13 @@ def _values(analysis: Analysis, explanation: Explanation) -> None:
         "shapley_csv",
         "Shapley values (CSV)",
         "shapley.csv",
-        lambda: export.shapley_csv(analysis, explanation),
+        lambda: for_excel(export.shapley_csv(analysis, explanation)),
     )
     _button(
         "root_causes_csv",
         "Root causes and risks (CSV)",
         "root_causes.csv",
-        lambda: export.root_causes_csv(analysis, explanation),
+        lambda: for_excel(export.root_causes_csv(analysis, explanation)),
     )
     if fits_workbook(explanation):
         _button(

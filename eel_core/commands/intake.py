@@ -1,11 +1,11 @@
 """From the files that `eel run` is given to its cohort."""
 
 import re
-import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from eel_core.basics.shell import option
 from eel_core.cohort import Cohort, Finding, Table, build_cohort, read_table
 from eel_core.cohort.roles import suits_background
 from eel_core.errors import InputError
@@ -32,7 +32,7 @@ def read_cohort(
     cohort = _build(table, settings)
     if not (taken := cohort.background):
         return cohort, settings
-    decline = " ".join(f"--measure {shlex.quote(name)}" for name in taken)
+    decline = " ".join(option("--measure", name) for name in taken)
     text = f"Taken as background, which is never a root cause: {named(taken)}"
     note = Finding("background taken", text, f"To decline, add {decline}.", taken)
     report = replace(cohort.report, findings=(note, *cohort.report.findings))

@@ -1,6 +1,8 @@
 """The options that `eel run` and `eel score` share."""
 
 import argparse
+import glob
+import sys
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,6 +14,18 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     add("--overwrite", action="store_true", help="replace results that the folder holds")
+    add("--excel", action="store_true", help="mark CSV files, so that Excel reads their accents")
+
+
+def expanded(paths: list[Path]) -> list[Path]:
+    """Windows' shells hand over *.xpt as typed, where the others give the files that it matches."""
+    if sys.platform != "win32":
+        return paths
+    found = []
+    for path in paths:
+        pattern = str(path).replace("[", "[[]")  # brackets are plain text there
+        found += sorted(map(Path, glob.glob(pattern))) or [path]
+    return found
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:

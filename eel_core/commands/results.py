@@ -1,6 +1,5 @@
 """What `eel run` finds in a cohort: as files, and as an account for the terminal."""
 
-import shlex
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ from eel_core.answers import cohort_sentence, summarise_cohort
 from eel_core.answers.graph import graph_headline
 from eel_core.answers.trust import sweep_sentence
 from eel_core.basics.progress import Progress
+from eel_core.basics.shell import option
 from eel_core.cohort import Cohort, Finding
 from eel_core.export.account import fitted
 from eel_core.settings import Settings
@@ -103,9 +103,9 @@ def _remedy(finding: Finding) -> str:
     if not finding.remedy:
         return ""
     if finding.kind == "zeros":
-        return " ".join(f"--missing-code {shlex.quote(f'{name}=0')}" for name in finding.columns)
+        return " ".join(option("--missing-code", f"{name}=0") for name in finding.columns)
     if finding.kind == "ordered codes" and len(finding.columns) > 1:
-        return f"--unordered {shlex.quote(finding.columns[0])} (for example)"
-    if option := _COLUMN_REMEDIES.get(finding.kind):
-        return " ".join(f"{option} {shlex.quote(column)}" for column in finding.columns)
+        return f"{option('--unordered', finding.columns[0])} (for example)"
+    if flag := _COLUMN_REMEDIES.get(finding.kind):
+        return " ".join(option(flag, column) for column in finding.columns)
     return _OTHER_REMEDIES.get(finding.kind, "")

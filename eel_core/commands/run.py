@@ -3,10 +3,12 @@
 import argparse
 
 from eel_core.commands.intake import read_cohort
+from eel_core.commands.options import expanded
 from eel_core.commands.run_options import add_arguments, settings_from
 from eel_core.commands.terminal import progress_line, say
+from eel_core.commands.writing import write_results
 from eel_core.errors import InputError
-from eel_core.export.atomic import check_folder, staged_folder
+from eel_core.export.atomic import check_folder
 
 __all__ = ["add_arguments", "run"]
 
@@ -24,24 +26,19 @@ def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
     if arguments.reruns and arguments.reruns < 2:
         raise InputError(f"--reruns must be 2 or more, or 0 for none, not {arguments.reruns}.")
-    inputs = [
-        path for path in (*arguments.files, arguments.settings, arguments.dictionary_file) if path
-    ]
+    files = expanded(arguments.files)
+    inputs = [path for path in (*files, arguments.settings, arguments.dictionary_file) if path]
     check_folder(arguments.out, _FILES, arguments.overwrite, inputs)
     with progress_line() as progress:
         progress(0.0, "Reading the files")
         is_open = settings.cohort.flexible and not (arguments.settings or arguments.background)
-        cohort, settings = read_cohort(
-            arguments.files, arguments.dictionary_file, settings, is_open
-        )
+        cohort, settings = read_cohort(files, arguments.dictionary_file, settings, is_open)
 
         # Imported only now, so that a refusal does not wait for numba and plotly.
         from eel_core.commands import results
 
         found = results.find(cohort, settings, arguments.reruns, arguments.scheduler, progress)
         progress(1.0, "Writing the results")
-        with staged_folder(arguments.out, arguments.overwrite) as draft:
-            for name, content in results.files(found, arguments.include_rows):
-                (draft / name).write_bytes(content)
-    say(*results.account(found), "", f"Wrote {', '.join(_FILES)} to {arguments.out}")
+        written = write_results(results.files(found, arguments.include_rows), arguments)
+    say(*results.account(found), "", *written)
     return 0

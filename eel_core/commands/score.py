@@ -4,8 +4,16 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from eel_core.commands.options import add_output, add_reading, add_visits, overridden, read_options
+from eel_core.commands.options import (
+    add_output,
+    add_reading,
+    add_visits,
+    expanded,
+    overridden,
+    read_options,
+)
 from eel_core.commands.terminal import say
+from eel_core.commands.writing import write_results
 
 _FILES = ("shapley.csv", "root_causes.csv")
 
@@ -32,18 +40,19 @@ def run(arguments: argparse.Namespace) -> int:
     from eel_core.answers.wording import listed
     from eel_core.basics.phrases import counted
     from eel_core.cohort import ReadOptions
-    from eel_core.export.atomic import check_folder, staged_folder
+    from eel_core.export.atomic import check_folder
     from eel_core.study.files import read_new_files
 
     options = read_options(ReadOptions(), arguments)
-    check_folder(arguments.out, _FILES, arguments.overwrite, [arguments.analysis, *arguments.files])
+    files = expanded(arguments.files)
+    check_folder(arguments.out, _FILES, arguments.overwrite, [arguments.analysis, *files])
     analysis = export.load_analysis(arguments.analysis)
     recipe = replace(analysis.recipe, study=overridden(analysis.recipe.study, arguments))
-    tables = read_new_files(arguments.files, analysis.settings.reading, options)
+    tables = read_new_files(files, analysis.settings.reading, options)
     scored = score(replace(analysis, recipe=recipe), tables)
-    with staged_folder(arguments.out, arguments.overwrite) as draft:
-        for name, build in zip(_FILES, (export.shapley_csv, export.root_causes_csv), strict=True):
-            (draft / name).write_bytes(build(analysis, scored.explanation))
+    builders = (export.shapley_csv, export.root_causes_csv)
+    contents = (build(analysis, scored.explanation) for build in builders)
+    written = write_results(zip(_FILES, contents, strict=True), arguments)
 
     outside = scored.explanation.out_of_range
     source = analysis.report.source_name
@@ -58,5 +67,5 @@ def run(arguments: argparse.Namespace) -> int:
         )
     if analysis.diagnostics is not None:
         say(analysis.diagnostics.summary)
-    say(f"Wrote {', '.join(_FILES)} to {arguments.out}")
+    say(*written)
     return 0

@@ -78,7 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
     tables = [*(pd.concat([ids, table], axis=1) for table in rows), *graphs]
     with staged_folder(arguments.out, arguments.overwrite) as draft:
         for name, table in zip(_FILES, tables, strict=True):
-            table.to_csv(draft / name, index=False)
+            table.to_csv(draft / name, index=False, lineterminator="\n")
     what = "simulated patients"
     if arguments.scenario in TUNNELS:
         what = "rows of the tunnel under a simulated diagnosis"

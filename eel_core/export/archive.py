@@ -29,8 +29,9 @@ _MAX_MEMBERS = 20_000
 _MEMBER = re.compile(r"[a-z_]+\.json|[a-z_]+/[A-Za-z0-9_]+\.npy")
 _MANIFEST = "manifest.json"
 _NUMERIC_KINDS = "biuf"
-# No clock enters the file, so the same analysis always gives the same bytes.
+# Neither clock nor system enters the file, so the same analysis always gives the same bytes.
 _NO_DATE = (1980, 1, 1, 0, 0, 0)
+_UNIX = 3
 _UNREADABLE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -81,7 +82,9 @@ def pack(manifest: Mapping[str, Any], parts: Mapping[str, Part]) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in members.items():
-            archive.writestr(zipfile.ZipInfo(name, _NO_DATE), content, zipfile.ZIP_DEFLATED, 1)
+            member = zipfile.ZipInfo(name, _NO_DATE)
+            member.create_system = _UNIX
+            archive.writestr(member, content, zipfile.ZIP_DEFLATED, 1)
     return buffer.getvalue()
 
 

@@ -4,37 +4,39 @@ import os
 import secrets
 import shutil
 import signal
+import stat
 import threading
+import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from eel_core.errors import InputError
 
+# Windows' codes for a file in use, and for access denied, which replacing an open file also gives.
+_IN_USE, _DENIED = (32, 33), 5
+# A virus scanner or a syncing program holds a new file for a moment.
+_PAUSES = (0.05, 0.1, 0.25, 0.5, 1.0)
+
 
 def write_file(path: Path, content: bytes) -> None:
     """Replace a file in one step. If anything fails, what was there stays."""
-    draft = _draft_in(path.parent)
+    draft = _hidden_in(path.parent)
     try:
-        draft.write_bytes(content)
-        _flush(draft)
-        _replace(draft, path)
-    except OSError as error:
-        raise InputError(f"'{path}' cannot be written: {error.strerror}.") from None
+        with _blaming(path):
+            draft.write_bytes(content)
+            _flush(draft)
+            _copy_mode(path, draft)
+            _move(draft, path)
     finally:
-        with suppress(OSError):
-            draft.unlink()
+        _remove(draft)
 
 
 def check_folder(
     folder: Path, names: Collection[str], overwrite: bool, inputs: Collection[Path] = ()
 ) -> None:
     """Refuse, before any work is spent, a folder that cannot or must not take these files."""
-    nearest = _nearest_existing(folder)
-    if not nearest.is_dir():
-        raise InputError(f"'{nearest}' is not a folder. Give --out a folder's name.")
-    if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"The folder '{nearest}' cannot be written to. Choose another --out.")
+    _try_making(folder)
     taken = [folder / name for name in names if os.path.lexists(folder / name)]
     for path in taken:
         if path.is_dir():
@@ -46,45 +48,152 @@ def check_folder(
             f"'{folder}' already holds results ({', '.join(path.name for path in taken)}). "
             "Choose another --out, or add --overwrite to replace them."
         )
+    for path in taken:
+        _refuse_if_in_use(path)
 
 
 @contextmanager
 def staged_folder(folder: Path, overwrite: bool) -> Iterator[Path]:
-    """Lend a hidden folder whose files move into `folder` only if the block ends without error."""
-    draft = _draft_in(_nearest_existing(folder))
+    """Lend a hidden folder whose files move into `folder`, all or none, if the block ends well."""
+    draft = _hidden_in(_nearest_existing(folder))
     try:
-        draft.mkdir()
-        yield draft
-        files = sorted(draft.iterdir())
-        for path in files:
-            _flush(path)
-        # Another run may have finished here in the meantime.
-        check_folder(folder, [path.name for path in files], overwrite)
-        with _uninterrupted():
-            if folder.exists():
-                for path in files:
-                    _replace(path, folder / path.name)
-            else:
-                folder.parent.mkdir(parents=True, exist_ok=True)
-                draft.rename(folder)
+        with _blaming(folder):
+            draft.mkdir()
+            yield draft
+            files = sorted(draft.iterdir())
+            for path in files:
+                _flush(path)
+            # Another run may have finished here in the meantime.
+            check_folder(folder, [path.name for path in files], overwrite)
+            with _uninterrupted():
+                if folder.exists():
+                    _exchange(files, folder)
+                else:
+                    folder.parent.mkdir(parents=True, exist_ok=True)
+                    _move(draft, folder)
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        _remove(draft)
+
+
+def _exchange(files: list[Path], folder: Path) -> None:
+    """Every old file leaves before a new one comes, so that not even a crash mixes two runs."""
+    aside = _hidden_in(folder, "replaced")
+    places = [folder / path.name for path in files]
+    moves = [(place, aside / place.name) for place in places if os.path.lexists(place)]
+    for path, place in zip(files, places, strict=True):
+        _copy_mode(place, path)
+        moves.append((path, place))
+    aside.mkdir()
+    for done, (source, target) in enumerate(moves):
+        try:
+            with _blaming(folder / source.name):
+                _move(source, target)
+        except InputError as refusal:
+            try:
+                for origin, moved in reversed(moves[:done]):
+                    _move(moved, origin)
+            except OSError:
+                raise InputError(f"{refusal} Earlier results are kept in '{aside}'.") from None
+            _remove(aside)
+            raise InputError(f"{refusal} Nothing was replaced.") from None
+    _remove(aside)
+
+
+def _try_making(folder: Path) -> None:
+    """Only a trial tells: on Windows `os.access` allows any folder, and some names are barred."""
+    nearest = _nearest_existing(folder)
+    if not nearest.is_dir():
+        raise InputError(f"'{nearest}' is not a folder. Give --out a folder's name.")
+    trial = _hidden_in(nearest)
+    problem = f"The folder '{nearest}' cannot be written to"
+    try:
+        trial.mkdir()
+        for name in folder.absolute().relative_to(nearest.absolute()).parts:
+            problem = f"A folder cannot be named '{name}' here"
+            (trial / name).mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{problem}: {_reason(error)}. Choose another --out.") from None
+    finally:
+        _remove(trial)
+
+
+def _refuse_if_in_use(path: Path) -> None:
+    """Giving a file its own name changes nothing, but Windows refuses that while it is open."""
+    with _blaming(path):
+        try:
+            _move(path, path)
+        except OSError as error:
+            if getattr(error, "winerror", 0) in _IN_USE:
+                raise
 
 
 def _nearest_existing(folder: Path) -> Path:
-    return next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    for path in (folder, *folder.absolute().parents):
+        if os.path.lexists(path):
+            return path
+    raise InputError(f"The drive of '{folder}' is not there. Connect it, or choose another --out.")
 
 
-def _draft_in(folder: Path) -> Path:
+def _hidden_in(folder: Path, what: str = "unfinished") -> Path:
     """A draft lies on the destination's own file system, where renaming is atomic."""
-    return folder / f".eel-unfinished-{secrets.token_hex(6)}"
+    return folder / f".eel-{what}-{secrets.token_hex(6)}"
 
 
-def _replace(draft: Path, path: Path) -> None:
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    """Name the file that the user knows, where the system would name a draft that is gone."""
+    try:
+        yield
+    except OSError as error:
+        if _may_be_in_use(error) and path.is_file():
+            protected = "" if getattr(error, "winerror", 0) in _IN_USE else ", or is protected"
+            raise InputError(
+                f"'{path}' is open in another program, such as Excel{protected}. "
+                "Close it and try again."
+            ) from None
+        raise InputError(f"'{path}' cannot be written: {_reason(error)}.") from None
+
+
+def _reason(error: OSError) -> str:
+    return (error.strerror or str(error)).rstrip(".")
+
+
+def _may_be_in_use(error: OSError) -> bool:
+    return getattr(error, "winerror", 0) in (*_IN_USE, _DENIED)
+
+
+def _move(source: Path, target: Path) -> None:
+    for pause in _PAUSES:
+        try:
+            return os.replace(source, target)
+        except OSError as error:
+            if not _may_be_in_use(error):
+                raise
+        time.sleep(pause)
+    return os.replace(source, target)
+
+
+def _copy_mode(old: Path, new: Path) -> None:
     """A file that its owner made private stays private."""
     with suppress(OSError):
-        shutil.copymode(path, draft)
-    os.replace(draft, path)
+        shutil.copymode(old, new)
+
+
+def _remove(path: Path) -> None:
+    """Remove something of our own, if it is there. Windows will not delete a read-only file."""
+    with suppress(OSError):
+        mode = path.lstat().st_mode
+        if stat.S_ISDIR(mode):
+            for each in list(path.iterdir()):
+                _remove(each)
+            path.rmdir()
+            return
+        try:
+            path.unlink()
+        except PermissionError:
+            if stat.S_ISREG(mode):
+                path.chmod(mode | stat.S_IWRITE)
+                path.unlink()
 
 
 def _flush(path: Path) -> None:

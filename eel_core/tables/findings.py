@@ -1,10 +1,10 @@
 """What the user should know about a table, and the words for it."""
 
-import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from eel_core.basics.phrases import joined
+from eel_core.basics.shell import option
 
 _MOST_LISTED = 8
 _LONGEST_QUOTE = 60
@@ -49,7 +49,7 @@ def named(names: Iterable[str]) -> str:
 def declaring(codes: Mapping[str, Iterable[str]]) -> str:
     """A remedy's last sentence: the options that declare these columns' missing codes."""
     pairs = (f"{name}={code}" for name, each in codes.items() for code in each)
-    return f"Use {' '.join(f'--missing-code {shlex.quote(pair)}' for pair in pairs)}"
+    return f"Use {' '.join(option('--missing-code', pair) for pair in pairs)}"
 
 
 def rows_named(rows: Iterable[int]) -> str:

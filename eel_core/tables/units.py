@@ -10,6 +10,7 @@ import pandas as pd
 
 from eel_core.basics.arrays import Integers
 from eel_core.basics.phrases import counted
+from eel_core.basics.shell import option
 from eel_core.errors import InputError
 from eel_core.tables.findings import Finding, listed, named, quoted, rows_named
 from eel_core.tables.measures import conversion, identity
@@ -183,7 +184,7 @@ def _mixture_warning(column: Column, withheld: int) -> Finding:
         f"{counted(withheld, 'row')} not in {quoted(column.unit)}"
     )
     unit = column.unit if can_convert(column, column.unit) else f"{column.unit}*FACTOR"
-    remedy = f'To keep them, convert the column: --unit "{column.name}={unit}".'
+    remedy = f"To keep them, convert the column: {option('--unit', f'{column.name}={unit}')}."
     return Finding("units", text, remedy, (column.name,), warning=True)
 
 
