@@ -28,7 +28,7 @@ def causes(visit: Visit, shown: Shown) -> None:
     chart, beside = side_by_side([3, 1], "_causes")
     with chart, st.container(gap="xxsmall"):
         _bars(shown, truth)
-        if change := suggestion(*patient):
+        if change := suggestion(shown.analysis, shown.explanation, shown.answer):
             st.markdown(f":material/lightbulb: {markdown(change)}")
         with st.container(horizontal=True, vertical_alignment="center"):
             if answer.groups:

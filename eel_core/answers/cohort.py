@@ -15,6 +15,7 @@ from eel_core.answers.wording import listed
 from eel_core.cohort import Cohort
 from eel_core.errors import InputError
 from eel_core.explanation import Explanation
+from eel_core.model.verdict import Reason
 
 HANDFUL = 10
 """Fewer patients than this are too few to say what is common or typical among them."""
@@ -198,8 +199,7 @@ def _kinds(analysis: Analysis, given: pd.DataFrame) -> tuple[PatientKind, ...]:
 def _disputed(analysis: Analysis, given: pd.DataFrame) -> int | None:
     if analysis.stability is None:
         return None
-    before = rows_of(analysis)[1].attribution.causes.loc[given.index, "firm"]
-    return int((before & given["cause"].notna() & ~given["firm"]).sum())
+    return int(given["reason"].isin([Reason.HIDDEN_CAUSE, Reason.RERUNS_DISAGREE]).sum())
 
 
 def part_label(analysis: Analysis, name: str) -> str:

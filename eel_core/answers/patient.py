@@ -158,14 +158,6 @@ class PatientAnswer:
         return self._lead.rerun_support
 
     @property
-    def cause_doubted(self) -> bool:
-        return self.reason is Reason.HIDDEN_CAUSE
-
-    @property
-    def reruns_dispute(self) -> bool:
-        return self.reason is Reason.RERUNS_DISAGREE
-
-    @property
     def cause_is_root_cause(self) -> bool:
         return self.cause is not None and self.cause is self.root_cause
 

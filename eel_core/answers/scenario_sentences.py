@@ -6,15 +6,17 @@ from typing import Any
 
 from eel_core.analysis import Analysis
 from eel_core.answers.changeable import is_treatment
-from eel_core.answers.firmness import LOW_RISK, assumptions_fail
+from eel_core.answers.firmness import assumptions_fail
 from eel_core.answers.levers import Lever, levers
 from eel_core.answers.outcome import outcome_name
+from eel_core.answers.patient import PatientAnswer
 from eel_core.answers.root_causes import is_continuous, is_predictive
 from eel_core.answers.scenario import Move, Scenario, imagine, own_values
 from eel_core.answers.wording import in_sentence, listed, number, risk, shortened
 from eel_core.basics.phrases import joined
 from eel_core.basics.text import isolate
 from eel_core.explanation import Explanation
+from eel_core.model.verdict import is_low_risk
 
 _NO_NOUN = re.compile(
     r"\?|^(is|are|was|do|does|did|has|have|had|ever|on|no|not|non)\b|(smoker|smokes|ed|ic|ive)$",
@@ -43,10 +45,11 @@ def leading(analysis: Analysis, explanation: Explanation, patient_id: str) -> li
     return [name for name in known.settable if name in members]
 
 
-def suggestion(analysis: Analysis, explanation: Explanation, patient_id: str) -> str:
+def suggestion(analysis: Analysis, explanation: Explanation, answer: PatientAnswer) -> str:
     """The risk with the leading cause at typical values. Empty if that says nothing of use."""
-    if not is_predictive(analysis) or _is_low(analysis, explanation.log_odds.loc[patient_id]):
+    if answer.verdict == "none":
         return ""
+    patient_id = answer.patient_id
     changes = _towards_typical(analysis, explanation, patient_id)
     if not changes:
         return ""
@@ -55,9 +58,7 @@ def suggestion(analysis: Analysis, explanation: Explanation, patient_id: str) ->
     gain = scenario.before - scenario.after
     if gain < _WORTH_SAYING * analysis.model.clear_size_ or before == after:
         return ""
-    is_firm = explanation.attribution.causes["firm"].loc[patient_id]
-    is_sure = is_firm and not scenario.linked and not assumptions_fail(analysis)
-    is_sure = is_sure and _reruns_uphold(analysis, explanation, patient_id)
+    is_sure = answer.verdict == "firm" and not scenario.linked
     subject = _subject(analysis)
     if not is_sure and not is_continuous(analysis):
         subject = f"predicted {subject}"
@@ -168,16 +169,7 @@ def _labeller(analysis: Analysis) -> Callable[[str], str]:
 def _is_low(analysis: Analysis, total: float) -> bool:
     if is_continuous(analysis):
         return False
-    return bool(total < analysis.model.baseline_ and analysis.scale.risk(total) < LOW_RISK)
-
-
-def _reruns_uphold(analysis: Analysis, explanation: Explanation, patient_id: str) -> bool:
-    """Reruns that have not been read for this patient uphold nothing."""
-    if analysis.stability is None:
-        return True
-    if analysis.upheld is None or explanation is not analysis.explanation:
-        return False
-    return bool(analysis.upheld.loc[patient_id])
+    return bool(is_low_risk(total, analysis.model.baseline_, analysis.scale.risk(total)))
 
 
 def _towards_typical(

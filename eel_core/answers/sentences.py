@@ -16,6 +16,7 @@ from eel_core.answers.wording import (
 )
 from eel_core.basics.text import isolate
 from eel_core.explanation import Explanation
+from eel_core.model.verdict import Reason
 
 ABOUT_BARS = (
     "A solid bar is the effect of something that began there. A hatched bar is predictive only: it "
@@ -24,6 +25,15 @@ ABOUT_BARS = (
 ABOUT_A_GROUP = (
     "The data cannot tell which member of the group it is, or if a hidden cause lies behind them."
 )
+_REASONS = {
+    Reason.NO_CLEAR_CAUSE: "No measurement adds enough to be named.",
+    Reason.CHECK_FAILED: "An assumption check failed, so no answer is firm.",
+    Reason.OPEN_LINKS: "Whether it leads depends on links whose direction is open.",
+    Reason.SAMPLING_ERROR: "The cohort is too small to be sure that it leads.",
+    Reason.HIDDEN_CAUSE: "It may stand in for a cause that was not measured.",
+    Reason.RERUNS_DISAGREE: "It depends on which patients are in the cohort.",
+    Reason.HOLDS: "It adds the most, and holds under most ways of settling what is uncertain.",
+}
 _CLOSE_SECOND = 0.75
 _MEMBERS_NAMED = 3
 
@@ -97,7 +107,7 @@ def reasons(answer: PatientAnswer) -> list[str]:
             "No cause is named for a risk that is low, and below the cohort's typical one.",
             *little * (answer.diagnosis == 1),
         ]
-    sentences = [*_about_cause(answer), *_about_reruns(answer), *_about_others(answer)]
+    sentences = [*_about_cause(answer), *_about_others(answer)]
     if answer.shared > max([answer.clear_size, *(abs(part.value) for part in answer.beyond)]):
         sentences.append("The largest part is shared among linked variables.")
     if answer.cause is not None and answer.total < answer.start:
@@ -141,8 +151,8 @@ def about_numbers(answer: PatientAnswer) -> str:
     if answer.cause_frequency is None or answer.cause is None or answer.verdict == "none":
         return ""
     return (
-        "Reruns repeat the analysis on parts of the cohort. All of them can miss the same weak "
-        "hidden cause, so even a firm answer is not proof."
+        "Reruns repeat the analysis on parts of the cohort. A cause holds in one if no rival is "
+        "far ahead. All can miss the same hidden cause, so even a firm answer is not proof."
     )
 
 
@@ -196,33 +206,22 @@ def _links(answer: PatientAnswer, part: Contribution) -> str:
 
 
 def _about_cause(answer: PatientAnswer) -> Iterator[str]:
-    cause = answer.cause
-    if cause is None:
-        yield "No measurement adds enough to be named."
-        return
-    if answer.firm:
-        yield "It adds the most, and does so under most ways of settling what the data leave open."
-    elif cause.linked_to:
+    cause, reason = answer.cause, answer.reason
+    if reason is Reason.OPEN_LINKS and cause is not None and cause.linked_to:
         yield f"It may be only a marker, as it is linked to {_links(answer, cause)}."
     else:
-        yield "Whether it leads depends on open links, or on effects whose size is uncertain."
+        yield _REASONS[reason]
+    if cause is None:
+        return
     if cause.members:
         yield ABOUT_A_GROUP
-    if answer.assumptions_fail:
-        yield "An assumption check failed, so no answer is firm."
-
-
-def _about_reruns(answer: PatientAnswer) -> Iterator[str]:
-    if answer.cause is None:
-        if answer.reruns_dispute:
-            yield "Some reruns do name a cause."
-    elif answer.cause_frequency is not None:
-        only = "only " * answer.reruns_dispute
-        yield f"It comes top in {only}{percent(answer.cause_frequency)} of reruns."
-    elif answer.provisional:
-        yield "Reruns on parts of the cohort have yet to confirm it."
     if answer.cause_is_root_cause and answer.traced_to:
         yield sign_sentence(answer.contribution(answer.traced_to).label)
+    if answer.provisional:
+        yield "Reruns on parts of the cohort have yet to confirm it."
+    elif answer.cause_support is not None and reason in (Reason.HOLDS, Reason.RERUNS_DISAGREE):
+        only = "only " * (reason is Reason.RERUNS_DISAGREE)
+        yield f"It holds in {only}{percent(answer.cause_support)} of reruns."
 
 
 def _about_others(answer: PatientAnswer) -> Iterator[str]:
@@ -237,5 +236,5 @@ def _about_others(answer: PatientAnswer) -> Iterator[str]:
         yield f"The strongest signal, {named(rivals[0])}, is {role(answer, rivals[0])}."
     elif rivals[0].value > _CLOSE_SECOND * cause.value:
         yield f"Close behind is {named(rivals[0])}."
-    elif not answer.firm and (surer := next(filter(answer.is_settled, rivals), None)):
+    elif answer.verdict != "firm" and (surer := next(filter(answer.is_settled, rivals), None)):
         yield f"A smaller but surer effect comes from {named(surer)}."

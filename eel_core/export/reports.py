@@ -30,7 +30,7 @@ from eel_core.basics.text import isolate
 from eel_core.errors import InputError
 from eel_core.examples import known_truth
 from eel_core.explanation import Explanation
-from eel_core.export import account, tables
+from eel_core.export import account, further_checks, tables
 from eel_core.figures.cohort import charted_kinds, importance, root_cause_counts
 from eel_core.figures.graph import dependence_graph
 from eel_core.figures.pathway import pathway_figure
@@ -67,7 +67,7 @@ def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str
         bars=patient_bars(answer, opened=[answer.cause.name] if answer.cause else (), truth=truth),
         truth=truth and truth_sentence(answer, truth),
         beside=[
-            suggestion(analysis, explanation, patient_id),
+            suggestion(analysis, explanation, answer),
             *surprises(analysis, explanation, patient_id),
         ],
         route=route,
@@ -90,6 +90,7 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
     variables = tables.variable_table(analysis).sort_values("importance", ascending=False)
     links = tables.link_table(analysis).sort_values("strength", ascending=False)
     checks = analysis.diagnostics.checks if analysis.diagnostics else ()
+    other = analysis.validation
     return _render(
         "cohort.html",
         analysis,
@@ -113,6 +114,8 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
         checks=[(check, _small(check_picture(check))) for check in checks],
         sweep=sweep,
         sweep_sentence=sweep_sentence(sweep, analysis) if sweep else "",
+        other_calibration=other and _small(check_picture(other.performance.calibration)),
+        **further_checks.for_report(analysis),
     )
 
 

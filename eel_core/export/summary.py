@@ -5,8 +5,7 @@ from typing import Any
 
 from eel_core.analysis import Analysis
 from eel_core.answers import CohortSummary, summarise_cohort
-from eel_core.answers.cohort import rows_of, sides
-from eel_core.answers.root_causes import shown_causes
+from eel_core.export.further_checks import for_summary
 from eel_core.export.tables import direction_table
 from eel_core.trust import AlphaSweep, Diagnostics
 from eel_core.version import VERSION
@@ -51,14 +50,14 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
         "baseline": float(model.baseline_),
         "importance": model.importance_.to_dict(),
         "top_root_causes": None if cohort is None else _top_root_causes(cohort),
-        "causes": None if cohort is None else _causes(analysis),
+        "causes": None if cohort is None else _causes(cohort),
         "trust": None if analysis.diagnostics is None else _trust(analysis.diagnostics),
         "stability": _stability(analysis),
         "sensitivity": None if sweep is None else sweep.table.reset_index().to_dict("records"),
         "settings": analysis.settings.to_dict(),
         "time": report.time_name or None,
         "horizon": model.horizon_,
-        "verdicts": None if cohort is None else _verdicts(cohort),
+        **for_summary(analysis),
     }
     text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
     return text.encode(errors="backslashreplace")  # a file's name need not be valid Unicode
@@ -68,19 +67,8 @@ def _top_root_causes(cohort: CohortSummary) -> dict[str | None, int]:
     return {group.name: group.size for group in cohort.subgroups if group.causal}
 
 
-def _causes(analysis: Analysis) -> dict[str, dict[str, int]]:
-    """The columns `cause` and `firm` of root_causes.csv, counted among the affected."""
-    causes = shown_causes(analysis, rows_of(analysis)[1]).loc[sides(analysis)[0]]
-    sizes = causes.groupby(["cause", "firm"]).size()
-    counts: dict[str, dict[str, int]] = {}
-    for (name, firm), size in sorted(sizes.items(), key=lambda each: (not each[0][1], -each[1])):
-        both = counts.setdefault(name, {"firm": 0, "possible": 0})
-        both["firm" if firm else "possible"] = size
-    return counts
-
-
-def _verdicts(cohort: CohortSummary) -> dict[str, dict[str, int]]:
-    """The same as the pages count them: after the checks and the reruns."""
+def _causes(cohort: CohortSummary) -> dict[str, dict[str, int]]:
+    """The columns `cause` and `verdict` of root_causes.csv, counted among the affected."""
     return {k.name: {"firm": k.firm, "possible": k.possible} for k in cohort.kinds if k.name}
 
 

@@ -10,10 +10,12 @@ import pyarrow.csv
 
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort import rows_of
+from eel_core.answers.firmness import verdicts
 from eel_core.answers.parts import group_of, members_by_part
-from eel_core.answers.root_causes import is_predictive, leaders, shown_causes
+from eel_core.answers.root_causes import is_predictive, leaders
 from eel_core.basics.text import cell
 from eel_core.explanation import Explanation
+from eel_core.trust.stability import CohortStability
 
 # Spreadsheets in some locales split at semicolons or tabs, so those are quoted too.
 _SEPARATORS = re.compile('[",;\t\r\n]')
@@ -59,18 +61,41 @@ def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFra
     table["imputed"] = _flagged(explanation.imputed)
     table["out_of_range"] = _flagged(explanation.out_of_range)
     # Programs may count columns, so these come last.
-    causes = shown_causes(analysis, explanation)
-    members = {name: "; ".join(each) for name, each in members_by_part(analysis.model).items()}
-    table["cause"], table["cause_variables"] = causes["cause"], causes["cause"].map(members)
-    table["firm"] = causes["firm"]
-    table[["cause_value", "cause_low", "cause_high"]] = causes[["value", "low", "high"]]
-    if reruns is not None:
-        table["cause_frequency"] = reruns.cause_frequency
+    table = table.assign(**_answer_columns(analysis, explanation, reruns))
     if scale.horizon is not None:
         table["horizon"] = scale.horizon
     if cohort is not None and cohort.time is not None:
         table["observed_time"] = cohort.time
     return _with_ids(analysis, table)
+
+
+def _answer_columns(
+    analysis: Analysis, explanation: Explanation, reruns: CohortStability | None
+) -> dict[str, pd.Series]:
+    """What each patient's page says, with the ends of the whisker on their cause's bar."""
+    given = verdicts(analysis, explanation)
+    cause, named = given["cause"], given["cause"].notna()
+    members = {name: "; ".join(each) for name, each in members_by_part(analysis.model).items()}
+    low, high = (explanation.attribution.causes[end] for end in ("low", "high"))
+    if reruns is not None:
+        low = _of_cause(cause, reruns.low, reruns.group_low)
+        high = _of_cause(cause, reruns.high, reruns.group_high)
+    return {
+        "cause": cause,
+        "cause_variables": cause.map(members),
+        **{name: given[name] for name in ("firm", "verdict", "reason", "provisional")},
+        "cause_value": given["value"],
+        "cause_low": low.where(named),
+        "cause_high": high.where(named),
+    }
+
+
+def _of_cause(cause: pd.Series, variables: pd.DataFrame, groups: pd.DataFrame) -> pd.Series:
+    """A group may bear the name of one of its members."""
+    parts = pd.concat([variables.drop(columns=groups.columns, errors="ignore"), groups], axis=1)
+    return pd.Series(
+        parts.to_numpy()[np.arange(len(parts)), parts.columns.get_indexer(cause)], cause.index
+    )
 
 
 def variable_table(analysis: Analysis) -> pd.DataFrame:

@@ -80,7 +80,7 @@ def waterfall(answer: PatientAnswer, dark: bool = False) -> go.Figure:
     colours, shown = palette(dark), largest(answer)
     steps, reached = [], answer.start
     for bar in _bars(answer, shown):
-        steps.append(replace(bar, start=reached, low=None, high=None, explanations=None))
+        steps.append(replace(bar, start=reached, low=None, high=None))
         reached += bar.value
     first, last = (Bar(0, Kind.REST, "", "", start=at) for at in (answer.start, answer.total))
     bars = [first, *steps, last]

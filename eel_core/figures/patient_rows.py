@@ -47,17 +47,16 @@ def shares(answer: PatientAnswer) -> bool:
 
 
 def bar(answer: PatientAnswer, part: Contribution) -> Bar:
-    size, span = answer.signed(part.value), part.span
-    if span and span[1] - span[0] <= _VISIBLE_SPAN * answer.clear_size:
-        span = None
+    size, ends, provisional = answer.signed(part.value), part.whisker, part.low is None
+    if provisional and ends and ends[1] - ends[0] <= _VISIBLE_SPAN * answer.clear_size:
+        ends = None
     lines = [*_identity(part), role(answer, part), size]
-    if part.low is not None and part.high is not None:
-        lines[-1] += f" (90% interval {answer.signed(part.low)} to {answer.signed(part.high)})"
-    if span:
-        lines.append(f"{' to '.join(map(answer.signed, span))} over the open links")
+    if ends:
+        what = "range so far" if provisional else "90% interval"
+        lines[-1] += f" ({what} {' to '.join(map(answer.signed, ends))})"
     hover = "<br>".join(rows.name(line, 120) for line in lines)
-    kind, notes = _kind(answer, part), _notes(answer, part)
-    return Bar(part.value, kind, size, hover, part.low, part.high, notes=notes, explanations=span)
+    kind, notes, (low, high) = _kind(answer, part), _notes(answer, part), ends or (None, None)
+    return Bar(part.value, kind, size, hover, low, high, notes=notes, provisional=provisional)
 
 
 def plain_bar(answer: PatientAnswer, value: float, about: str, kind: Kind = Kind.REST) -> Bar:

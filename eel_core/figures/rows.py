@@ -20,7 +20,6 @@ CHARACTER_WIDTH = 6.2
 _DIGIT_WIDTH = 7.0
 _FITTING_STEPS = 8
 _FRAME_HEIGHT = 84
-_UNDER_THE_BAR = 0.43
 
 
 class Kind(Enum):
@@ -52,8 +51,8 @@ class Bar:
     high: float | None = None
     start: float = 0.0
     notes: tuple[str, ...] = ()
-    explanations: tuple[float, float] | None = None
-    """The value's range over the explanations of the open links."""
+    provisional: bool = False
+    """`low` to `high` covers only the open links, as there are no reruns yet."""
     member: bool = False
     """It is part of the group's bar above it, and so is drawn thinner."""
     reach: float | None = None
@@ -63,12 +62,6 @@ class Bar:
     def span(self) -> tuple[float, float]:
         ends = [self.start, self.start + self.value]
         ends += [end for end in (self.low, self.high, self.reach) if end is not None]
-        return min(ends), max(ends)
-
-    @property
-    def extent(self) -> tuple[float, float]:
-        """With the range, which runs under the bar's text."""
-        ends = (*self.span, *(self.explanations or ()))
         return min(ends), max(ends)
 
 
@@ -121,7 +114,6 @@ def add_bars(figure: go.Figure, bars: Sequence[Bar], dark: bool, axis: str = "x"
             unselected={"marker": {"opacity": 1}},
             xaxis=axis,
         )
-    _add_explanations(figure, bars, colours, axis)
     _add_intervals(figure, bars, colours, axis)
     figure.add_scatter(
         x=[max(bar.span) if bar.value >= 0 else min(bar.span) for bar in bars],
@@ -162,7 +154,7 @@ def padded_range(bars: Iterable[Bar], room: float = 0.16, least: float = 0.0) ->
 
     It spans at least `least`, so that negligible values are not blown up to fill the chart.
     """
-    lows, highs = zip(*(bar.extent for bar in bars), strict=True)
+    lows, highs = zip(*(bar.span for bar in bars), strict=True)
     extent = max(highs) - min(lows)
     margin = max(room * extent, (least - extent) / 2) or 1.0
     return [min(lows) - margin, max(highs) + margin]
@@ -216,24 +208,6 @@ def _marker(kind: Kind, colours: Palette) -> dict[str, Any]:
     return fill(colours.lowers if kind is Kind.LOWERS else colours.raises, causal=True)
 
 
-def _add_explanations(figure: go.Figure, bars: Sequence[Bar], colours: Palette, axis: str) -> None:
-    """Under each bar, so as not to be taken for the interval that crosses it."""
-    spans = {row + _UNDER_THE_BAR: bar.explanations for row, bar in enumerate(bars)}
-    points = [(end, y) for y, ends in spans.items() if ends for end in (*ends, None)]
-    if points:
-        name = "Range over open links"
-        figure.add_scatter(
-            x=[x for x, _ in points],
-            y=[y for _, y in points],
-            mode="lines",
-            line={"color": colours.accent, "width": 3},
-            name=name,
-            showlegend=all(name != seen.name for seen in figure.data),
-            hoverinfo="skip",
-            xaxis=axis,
-        )
-
-
 def _add_intervals(figure: go.Figure, bars: Sequence[Bar], colours: Palette, axis: str) -> None:
     x: list[float | None] = []
     y: list[int | None] = []
@@ -248,7 +222,7 @@ def _add_intervals(figure: go.Figure, bars: Sequence[Bar], colours: Palette, axi
             mode="lines+markers",
             line={"color": colours.text, "width": 1.5},
             marker={"symbol": "line-ns", "size": 6, "line": {"color": colours.text, "width": 1.5}},
-            name="90% interval",
+            name="Range so far" if any(bar.provisional for bar in bars) else "90% interval",
             showlegend=axis == "x",
             hoverinfo="skip",
             xaxis=axis,

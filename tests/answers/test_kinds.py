@@ -48,8 +48,8 @@ def test_the_cohort_counts_the_verdict_of_each_patients_own_page(make):
 
 
 def test_reruns_take_answers_from_firm_to_possible_and_a_saved_analysis_agrees():
-    analysis = analyses.with_reruns()
-    before, after = summarise_cohort(analyses.awkward()), summarise_cohort(analysis)
+    analysis = analyses.doubted()
+    before, after = summarise_cohort(replace(analysis, stability=None)), summarise_cohort(analysis)
     assert before.disputed is None
     assert before.firm - after.firm == after.possible - before.possible == after.disputed > 0
     for saved in (analysis, replace(analysis, upheld=None)):

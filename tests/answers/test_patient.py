@@ -52,23 +52,17 @@ def test_the_sentence_leads_with_the_cause_its_measured_value_and_the_risk():
     )
 
 
-def test_an_unstable_answer_is_softened_and_gives_its_frequency():
+def test_an_answer_that_reruns_dispute_is_only_possible_and_gives_its_frequency():
     unstable = replace(CASE, frequency=0.55, reruns_agree=False)
     assert verdict(unstable) == "Cause: possible"
-    assert "It comes top in only 55% of reruns." in details(unstable)
-    assert "It comes top in 95% of reruns." in details(
-        replace(CASE, frequency=0.95, reruns_agree=True)
-    )
+    assert "It holds in only 55% of reruns." in details(unstable)
+    assert "It holds in 95% of reruns." in details(replace(CASE, frequency=0.95, reruns_agree=True))
 
 
 def test_a_stronger_linked_variable_is_mentioned_but_as_predictive_only():
     answer = replace(CASE, contributions=(INSULIN, SUGAR), signal=INSULIN)
     assert "insulin" not in headline(answer)
     assert details(answer)[-1].endswith("insulin 300, is predictive only: linked to glucose.")
-
-
-def test_having_no_root_cause_can_be_unstable_too():
-    assert "Some reruns do name" in details(replace(CASE, root_cause=None, reruns_agree=False))[-1]
 
 
 def test_failed_assumptions_soften_the_answer_too():

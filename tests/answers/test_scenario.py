@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eel_core import EEL, InputError
+from eel_core.answers import read_patient
 from eel_core.answers import scenario_sentences as say
 from eel_core.answers.changeable import is_given
 from eel_core.answers.levers import levers
@@ -161,7 +162,7 @@ def test_a_straight_model_predicts_a_linked_variable_with_a_range():
 def test_the_suggestion_sets_the_leading_cause_and_says_when_it_only_predicts():
     analysis = analyses.flexible()
     smoker, pressure = (
-        suggestion(analysis, analysis.explanation, firm_case(cause).patient_id)
+        suggestion(analysis, analysis.explanation, firm_case(cause))
         for cause in ("smoker", PRESSURE)
     )
     assert smoker.startswith("With “no” for “smoker”, typical of those without")
@@ -172,12 +173,14 @@ def test_the_suggestion_sets_the_leading_cause_and_says_when_it_only_predicts():
 def test_there_is_no_suggestion_at_low_risk_or_from_a_model_that_does_not_predict():
     for analysis, pick in ((analyses.flexible(), "idxmin"), (analyses.unpredictable(), "idxmax")):
         patient_id = getattr(analysis.explanation.log_odds, pick)()
-        assert suggestion(analysis, analysis.explanation, patient_id) == ""
+        answer = read_patient(analysis, analysis.explanation, patient_id)
+        assert suggestion(analysis, analysis.explanation, answer) == ""
 
 
 def test_a_new_patient_has_a_what_if_when_the_rows_are_gone():
     whole = analyses.awkward()
     bare = replace(whole, cohort=None, explanation=None)
     patient_id = whole.explanation.values[SOURCE].idxmax()
-    assert "the cohort's average" in suggestion(bare, whole.explanation, patient_id)
+    answer = read_patient(bare, whole.explanation, patient_id)
+    assert "the cohort's average" in suggestion(bare, whole.explanation, answer)
     assert levers(bare).each[SKEWED].typical == pytest.approx(np.exp(4), rel=0.1)

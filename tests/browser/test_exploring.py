@@ -138,7 +138,7 @@ def test_a_flexible_analysis_leads_with_a_short_answer_and_opens_a_group_on_a_ph
     expect(answer(page)).to_contain_text(headline(patient))
     bars = chart(page, "root_causes")
     expect(bars).to_contain_text(f"{analyses.PRESSURE} (group of 2)")
-    expect(bars).to_contain_text("Range over open links")
+    expect(bars).to_contain_text(re.compile("Range so far|90% interval"))
     assert len(main(page).evaluate(_WORDS_BEFORE_CHART).split()) <= 50
     click_mark(page, bars.locator(".barlayer .point").first)
     expect(bars).to_contain_text("↳ Systolic")

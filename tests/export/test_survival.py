@@ -58,7 +58,9 @@ def test_impossible_times_and_hazards_are_refused(name):
 def test_the_words_are_of_hazards_and_the_horizon():
     analysis = study().with_horizon(100)
     patient = analysis.explanation.risk.idxmax()
-    assert "Risk by 100 (Days): " in patient_sentence(analysis, analysis.explanation, patient)
+    assert "Risk of death by 100 (Days): " in patient_sentence(
+        analysis, analysis.explanation, patient
+    )
     assert "Cox" in methods_paragraph(analysis)
     for report in (
         export.cohort_report(analysis),

@@ -63,8 +63,12 @@ def test_the_root_causes_file_says_what_the_patient_page_says():
         answer = read_patient(analysis, analysis.explanation, patient)
         assert row.top_root_cause == getattr(answer.root_cause, "name", None)
         assert row.top_predictive_only == getattr(answer.signal, "name", None)
-        assert (row.cause, row.firm) == (getattr(answer.cause, "name", None), answer.firm)
-        assert row.cause_frequency == answer.cause_frequency
+        assert (row.verdict, row.reason) == (answer.verdict, answer.reason)
+        if row.verdict == "none":
+            assert (row.cause, row.firm, row.cause_low) == (None, False, None)
+        else:
+            assert (row.cause, row.firm) == (answer.cause.name, row.verdict == "firm")
+            assert (row.cause_low, row.cause_high) == pytest.approx(answer.cause.whisker)
         assert row.stable == answer.stable
         assert row.top_doubt == pytest.approx(answer.doubt)
         assert answer.root_cause is None or row.top_frequency == answer.frequency
@@ -74,8 +78,9 @@ def test_the_root_causes_file_says_what_the_patient_page_says():
 def test_a_flexible_analysis_exports_its_answers_groups_order_and_directions():
     analysis = analyses.flexible()
     table, causes = read(export.root_causes_csv(analysis)), analysis.explanation.attribution.causes
-    assert list(table.firm) == list(causes["firm"])
-    assert list(table.cause_variables.fillna("")) == list(causes["variables"].map("; ".join))
+    named = (table.verdict != "none").to_numpy()
+    assert list(table.firm[named]) == list(table.provisional[named]) == list(causes["firm"][named])
+    assert list(table.cause_variables[named]) == list(causes["variables"][named].map("; ".join))
     summary = json.loads(export.summary_json(analysis))
     assert set(summary["groups"][analyses.PRESSURE]) == {"systolic", "diastolic"}
     assert (summary["method"], summary["order"]) == ("flexible", [["diet", "smoker"]])

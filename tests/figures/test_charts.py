@@ -83,10 +83,10 @@ def test_a_firm_group_is_one_solid_bar_with_its_members_and_its_range():
     assert bars(patient.patient_bars(other))[row][2].marker.pattern.shape
 
 
-def test_a_range_over_the_explanations_runs_under_its_bar_and_within_the_axis():
+def test_before_the_reruns_the_whisker_is_the_range_over_the_explanations():
     answer = first_answer(analyses.breast_cancer())
     figure, span = patient.patient_bars(answer), answer.beyond[0].span
-    assert trace_named(figure, "Range over open links").x[:2] == span
+    assert trace_named(figure, "Range so far").x[:2] == span
     assert figure.layout.xaxis.range[0] < span[0] < span[1] < figure.layout.xaxis.range[1]
 
 

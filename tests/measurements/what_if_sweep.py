@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from eel_core.analysis import analyse
+from eel_core.answers import read_patient
 from eel_core.answers.levers import levers
 from eel_core.answers.scenario import imagine
 from eel_core.answers.what_if import suggestion
@@ -59,7 +60,9 @@ def timed(patients):
         changes = settings_at(analysis, patient_id, shares)
         imagine(analysis, analysis.explanation, patient_id, changes)
         middle = time.process_time()
-        suggestion(analysis, analysis.explanation, patient_id)
+        suggestion(
+            analysis, analysis.explanation, read_patient(analysis, analysis.explanation, patient_id)
+        )
         seconds.append((middle - start, time.process_time() - middle))
     for name, (first, *rest) in zip(("what-if", "suggestion"), np.transpose(seconds), strict=True):
         print(f"{name}: first {first:.3f} s of CPU, then at most {max(rest):.3f} s")
