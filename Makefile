@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+TOOLS := build/tools/bin
+LOWEST := build/lowest
 
-.PHONY: run test lint install-check
+.PHONY: run test lint install-check platform-check test-lowest
 
 run: .venv/.installed
 	$(BIN)/eel app $(ARGS)
@@ -18,6 +20,14 @@ lint: .venv/.installed-dev
 install-check: .venv/.installed-dev
 	$(BIN)/python -m tests.install_check
 
+# Resolves wheels for Windows, Macs and Linux on each Python. It runs none of them.
+platform-check: $(TOOLS)/uv
+	$(TOOLS)/python -m tests.platform_check
+
+# The tests, with every requirement at its floor. Two versions of numba cannot share a cache.
+test-lowest: $(LOWEST)/.installed
+	NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/kernels" $(LOWEST)/bin/python -m pytest $(ARGS)
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "Python 3.11 or later is needed. Name it: make PYTHON=python3.12 $(MAKECMDGOALS)"; exit 1; }
@@ -30,3 +40,13 @@ $(BIN)/python:
 .venv/.installed-dev: pyproject.toml requirements.txt | $(BIN)/python
 	$(BIN)/python -m pip install --disable-pip-version-check --editable '.[dev]'
 	@touch $@ .venv/.installed
+
+$(TOOLS)/uv: | $(BIN)/python
+	$(BIN)/python -m venv build/tools
+	$(TOOLS)/python -m pip install --disable-pip-version-check --quiet uv
+
+$(LOWEST)/.installed: pyproject.toml requirements.txt tests/floors.py | $(TOOLS)/uv
+	$(TOOLS)/uv venv --quiet --allow-existing --python $(BIN)/python $(LOWEST)
+	$(TOOLS)/python -m tests.floors > $(LOWEST)/floors.txt
+	$(TOOLS)/uv pip install --python $(LOWEST) -r $(LOWEST)/floors.txt --editable '.[dev]'
+	@touch $@

@@ -169,10 +169,11 @@ def _with_one_thread(function: Callable[[Item], Result]) -> Callable[[Item], Res
 def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
     try:
         from distributed import Client, KilledWorker
-        from distributed.client import ClosedClientError
-    except ImportError:
+    except ImportError as error:
+        absent = isinstance(error, ModuleNotFoundError) and error.name == "distributed"
+        state = "is not installed" if absent else f"is installed but cannot be loaded ({error})"
         raise InputError(
-            'A scheduler needs Dask, which is not installed. Run: pip install "dask[distributed]"'
+            f'A scheduler needs Dask, which {state}. Run: pip install -U "dask[distributed]"'
         ) from None
     if not address.strip():
         raise InputError("The scheduler's address is empty. Give one like tcp://host:8786.")
@@ -193,7 +194,10 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
             ) from None
         try:
             yield client.get_executor(pure=False), sum(client.nthreads().values())
-        except (CancelledError, ClosedClientError, KilledWorker):
+        except Exception as error:
+            # What a closed client raises differs between versions, and may be a bare Exception.
+            if client.status == "running" and not isinstance(error, CancelledError | KilledWorker):
+                raise
             raise InputError(
                 f"The Dask cluster at '{address}' went away, or its workers kept dying, before "
                 "the work was done. Check its logs and run again."

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -132,7 +133,13 @@ def test_an_unreachable_scheduler_is_named(reserved_port, scheme):
 
 def test_a_scheduler_without_dask_says_what_to_install(reserved_port, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match="pip install"):
+    with pytest.raises(InputError, match=r"not installed\. Run: pip install"):
+        list(parallel_map(abs, [1], scheduler=f"tcp://127.0.0.1:{reserved_port}"))
+
+
+def test_a_dask_that_fails_to_load_is_not_called_absent(reserved_port, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", ModuleType("distributed"))
+    with pytest.raises(InputError, match=r"installed but cannot be loaded .*'Client'"):
         list(parallel_map(abs, [1], scheduler=f"tcp://127.0.0.1:{reserved_port}"))
 
 
