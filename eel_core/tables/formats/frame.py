@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from eel_core.tables import limits
 from eel_core.tables.cells import Cells, stored_column
@@ -51,5 +52,22 @@ def arrow_column(name: str, array: pa.Array) -> Cells | Column:
         whole = pa.types.is_integer(array.type)
         return replace(column, text=array.cast(pa.string())) if whole else column
     if pa.types.is_temporal(array.type):
-        return Column(name, "date", np.broadcast_to(np.nan, len(array)), array.cast(pa.string()))
+        return Column(name, "date", np.broadcast_to(np.nan, len(array)), _date_text(array))
     return Cells(name, array.cast(pa.string()), order=order)
+
+
+def _date_text(array: pa.Array) -> pa.Array:
+    try:
+        return array.cast(pa.string())
+    except pa.ArrowInvalid:
+        if not getattr(array.type, "tz", None):
+            raise
+        return _zoned_text(array)
+
+
+def _zoned_text(array: pa.Array) -> pa.Array:
+    """Arrow's own spelling, by pandas' table of time zones: on Windows, Arrow may have none."""
+    moments = array.to_pandas()
+    clocks = pa.array(moments.dt.tz_localize(None)).cast(pa.string())
+    offsets = pa.array(moments.dt.strftime("Z" if array.type.tz == "UTC" else "%z"), pa.string())
+    return pc.binary_join_element_wise(clocks, offsets, "")
