@@ -1,7 +1,9 @@
 """Who may use the dashboard: the rules, apart from the pages that enforce them."""
 
 import ipaddress
+import math
 import os
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +12,25 @@ from urllib.parse import urlsplit
 import streamlit as st
 from streamlit.errors import StreamlitSecretNotFoundError
 
+from eel_app.server.limits import Limits
 from eel_core.errors import InputError
 
 PROXY_VARIABLE = "EEL_PROXY_SIGNS_IN"
 _AUTH_KEYS = ("redirect_uri", "cookie_secret", "client_id", "client_secret", "server_metadata_url")
 _SHORTEST_COOKIE_SECRET = 32
+
+
+@dataclass(frozen=True)
+class Admission:
+    """Who has been let in, and until when."""
+
+    user: str | None = None
+    """None where no sign-in is set up."""
+    until: float = math.inf
+
+    @property
+    def lapsed(self) -> bool:
+        return now() >= self.until
 
 
 @dataclass(frozen=True)
@@ -24,6 +40,16 @@ class SignIn:
     allowed: frozenset[str]
     claim: str
     host: str
+    hours: float = Limits.sign_in_hours
+    """How long a sign-in lasts. Only a new one asks the provider whether the account still may."""
+
+    def admission(self, user: Mapping[str, Any]) -> Admission | None:
+        """None for someone who is not listed. A sign-in without a date has lapsed."""
+        if not self.admits(user):
+            return None
+        issued = user.get("iat")
+        began = issued if isinstance(issued, int | float) and math.isfinite(issued) else -math.inf
+        return Admission(user[self.claim], began + 3600 * self.hours)
 
     def admits(self, user: Mapping[str, Any]) -> bool:
         identity = user.get(self.claim)
@@ -34,6 +60,10 @@ class SignIn:
         identity = _folded(identity, self.claim)
         name, at, domain = identity.partition("@")
         return bool(name) and (identity in self.allowed or at + domain in self.allowed)
+
+
+def now() -> float:
+    return time.time()
 
 
 def read_sign_in(secrets: Mapping[str, Any]) -> SignIn | None:
@@ -56,7 +86,8 @@ def read_sign_in(secrets: Mapping[str, Any]) -> SignIn | None:
             "Sign-in needs an allow-list. In secrets.toml, under [access], write "
             'allowed = ["name@example.org", "@example.org"].'
         )
-    return SignIn(frozenset(_folded(entry.strip(), claim) for entry in allowed), claim, host)
+    listed = frozenset(_folded(entry.strip(), claim) for entry in allowed)
+    return SignIn(listed, claim, host, Limits.from_environment().sign_in_hours)
 
 
 def configured_sign_in() -> SignIn | None:
@@ -70,9 +101,13 @@ def configured_sign_in() -> SignIn | None:
     return read_sign_in(secrets)
 
 
+def proxy_signs_in() -> bool:
+    return os.environ.get(PROXY_VARIABLE) == "1"
+
+
 def require_guard(names: Iterable[str], sign_in: SignIn | None) -> None:
     """Refuse to serve under an address or name that others can reach, with nobody at the door."""
-    if sign_in is not None or os.environ.get(PROXY_VARIABLE) == "1":
+    if sign_in is not None or proxy_signs_in():
         return
     for name in names:
         if not is_loopback(name):

@@ -4,6 +4,7 @@ import hashlib
 import re
 import secrets
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from starlette.datastructures import MutableHeaders
 from starlette.middleware import Middleware
@@ -59,18 +60,43 @@ class Issuer:
         await self._app(scope, receive, send_with_cookie if cookie else send)
 
 
-def visit_key(
-    cookies: Mapping[str, str], headers: Mapping[str, str], user: str | None, proxied: bool
-) -> str | None:
-    """What this browser's and this user's visit is kept under. None if either is unknown.
+@dataclass(frozen=True, repr=False)
+class Visitor:
+    """Whom a request comes from."""
 
-    `proxied` says that a proxy signs visitors in, so that only its headers can tell two apart.
-    """
-    names = [headers.get(header, "") for header in USER_HEADERS] if proxied else []
-    browser = _browser(cookies)
-    if browser is None or (proxied and user is None and not any(names)):
-        return None
-    return hashlib.sha256(repr((browser, user, names)).encode()).hexdigest()
+    browser: str | None
+    user: str | None
+    proxy_names: tuple[str, ...]
+    """What each of `USER_HEADERS` says, behind a proxy that signs visitors in."""
+
+    @classmethod
+    def of(
+        cls, cookies: Mapping[str, str], headers: Mapping[str, str], user: str | None, proxied: bool
+    ) -> "Visitor":
+        names = tuple(headers.get(header, "") for header in USER_HEADERS) if proxied else ()
+        return cls(_browser(cookies), user, names)
+
+    @property
+    def key(self) -> str | None:
+        """What their visit is kept under. None if the browser or the user is unknown."""
+        unnamed = self.proxy_names and self.user is None and not any(self.proxy_names)
+        if self.browser is None or unnamed:
+            return None
+        return hashlib.sha256(
+            repr((self.browser, self.user, self.proxy_names)).encode()
+        ).hexdigest()
+
+    def is_also(self, caller: "Visitor") -> bool:
+        """Whether a request for a file is this visitor's, as far as they can be told from others.
+
+        A proxy may name its user on the WebSocket alone.
+        """
+        names = zip(self.proxy_names, caller.proxy_names, strict=True)
+        return (
+            self.user == caller.user
+            and (self.browser is None or secrets.compare_digest(self.browser, caller.browser or ""))
+            and all(own == other for own, other in names if own and other)
+        )
 
 
 def _browser(cookies: Mapping[str, str]) -> str | None:

@@ -1,18 +1,14 @@
 """How long a visit outlasts its tabs, and how much memory absent visitors may hold."""
 
-import math
-import os
 import threading
 import time
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
+from eel_app.server.limits import Limits
 from eel_app.visit.footprint import footprint
 from eel_app.visit.state import Visit
-from eel_core.errors import InputError
 
-IDLE_VARIABLE = "EEL_IDLE_MINUTES"
-MEMORY_VARIABLE = "EEL_ABSENT_MB"
 GRACE_SECONDS = 15.0
 """Whoever has been away for less may only be reloading, and is not yet absent."""
 _FAREWELLS_KEPT = 10_000
@@ -20,29 +16,6 @@ _CROWDED_OUT = (
     "Your table and results were cleared while you were away, to free the server's memory."
 )
 _GAVE_WAY = "This was stopped while you were away, because others were waiting. Start it again."
-
-
-@dataclass(frozen=True)
-class Limits:
-    idle_minutes: float = 30.0
-    absent_megabytes: float = 2000.0
-
-    @classmethod
-    def from_environment(cls) -> "Limits":
-        return cls(
-            _amount(IDLE_VARIABLE, "--idle-minutes", cls.idle_minutes),
-            _amount(MEMORY_VARIABLE, "--absent-mb", cls.absent_megabytes),
-        )
-
-    @property
-    def idle_time(self) -> str:
-        """In words."""
-        amount, unit = self.idle_minutes, "minute"
-        if amount < 1:
-            amount, unit = round(60 * amount), "second"
-        elif amount % 60 == 0:
-            amount, unit = amount / 60, "hour"
-        return f"{amount:g} {unit}{'' if amount == 1 else 's'}"
 
 
 @dataclass(eq=False, repr=False)
@@ -131,14 +104,3 @@ class Keeper:
             for run in held.visit.every_run():
                 if run.active and run.pool in wanted:
                     run.cancel(_GAVE_WAY)
-
-
-def _amount(variable: str, flag: str, default: float) -> float:
-    given = os.environ.get(variable)
-    try:
-        amount = default if given is None else float(given)
-    except ValueError:
-        amount = math.nan
-    if not 0 <= amount < math.inf:
-        raise InputError(f"{flag} or {variable} is '{given}'. Set it to a number, 0 or more.")
-    return amount

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from streamlit import config
 from streamlit.web import cli
 
-from eel_app.server import access, browsers, memory, privacy
+from eel_app.server import access, browsers, limits, memory, privacy
 from eel_app.site import ROOT
 from eel_core.errors import InputError
 
@@ -29,15 +29,23 @@ def launch(
     open_browser: bool,
     idle_minutes: float | None = None,
     absent_mb: float | None = None,
+    sign_in_hours: float | None = None,
 ) -> None:
     """Serve until interrupted. `names` are what visitors type, where that is not `host`."""
     memory.use_one_heap()
     if proxy_signs_in:
         os.environ[access.PROXY_VARIABLE] = "1"
-    allowed = allowed_hosts(host, names, _sign_in())
+    _set_limits(idle_minutes, absent_mb, sign_in_hours)
+    sign_in = _sign_in()
+    if sign_in is None and sign_in_hours is not None:
+        raise InputError(
+            "--sign-in-hours bounds the dashboard's own sign-in, and secrets.toml sets up none. "
+            "A proxy that signs in has its own setting."
+        )
+    allowed = allowed_hosts(host, names, sign_in)
     privacy.protect_process()
     port = _free_port(host, port)
-    _keep_visits(idle_minutes, absent_mb)
+    browsers.issue_cookies()
     _warm_up()
     threading.Thread(target=_greet, args=(host, port, open_browser), daemon=True).start()
     options = [f"--server.address={host}", f"--server.port={port}"]
@@ -57,21 +65,25 @@ def allowed_hosts(host: str, names: Sequence[str], sign_in: access.SignIn | None
     return list(dict.fromkeys([*_LOCAL_NAMES, *public]))
 
 
-def _keep_visits(idle_minutes: float | None, absent_mb: float | None) -> None:
+def _set_limits(
+    idle_minutes: float | None, absent_mb: float | None, sign_in_hours: float | None
+) -> None:
     """A flag takes the place of its variable. Either is checked before anyone is served."""
-    from eel_app.server import keeping
-
-    given = {keeping.IDLE_VARIABLE: idle_minutes, keeping.MEMORY_VARIABLE: absent_mb}
+    given = {
+        limits.IDLE_VARIABLE: idle_minutes,
+        limits.MEMORY_VARIABLE: absent_mb,
+        limits.SIGN_IN_VARIABLE: sign_in_hours,
+    }
     os.environ.update({name: str(value) for name, value in given.items() if value is not None})
-    keeping.Limits.from_environment()
-    browsers.issue_cookies()
+    limits.Limits.from_environment()
 
 
 def _warm_up() -> None:
     """Import before serving: threads that import the same package at once can see it half made."""
     from eel_app import preload  # noqa: F401
-    from eel_app.server import warming
+    from eel_app.server import transfers, warming
 
+    transfers.guard()
     gc.freeze()  # later collections skip the libraries' objects, and so take no noticeable time
     warming.start()
 

@@ -5,13 +5,13 @@ from typing import NoReturn
 import streamlit as st
 
 from eel_app.server import access, visitors
-from eel_app.server.keeping import Limits
+from eel_app.server.limits import Limits, in_words
 from eel_core.basics.text import markdown
 from eel_core.errors import InputError
 
 
-def require() -> str | None:
-    """The visitor's identity, or None where no sign-in is set up. Stops the page for others."""
+def require() -> access.Admission:
+    """Who is here, and until when. Stops the page for anyone who may not be."""
     try:
         sign_in = access.configured_sign_in()
         access.require_guard(_served_names(), sign_in)
@@ -20,11 +20,16 @@ def require() -> str | None:
         st.error(f"The dashboard is closed. {markdown(error)}")
         st.stop()
     if sign_in is None:
-        return None
+        return access.Admission()
     user = st.user.to_dict()
-    if not sign_in.admits(user):
-        _turn_away(signed_in=user.get("is_logged_in") is True)
-    return str(user[sign_in.claim])
+    admission = sign_in.admission(user)
+    if admission is None and user.get("is_logged_in") is True:
+        _turn_away()
+    if admission is None:
+        _ask("Sign in with your organisation's account to continue.")
+    if admission.lapsed:
+        _ask(f"A sign-in lasts {in_words(60 * sign_in.hours)}. Sign in again to continue.")
+    return admission
 
 
 def sign_out_button() -> None:
@@ -40,13 +45,16 @@ def _served_names() -> list[str]:
     return [address, *(st.get_option("server.allowedHosts") or ["any name"])]
 
 
-def _turn_away(signed_in: bool) -> NoReturn:
+def _turn_away() -> NoReturn:
     st.title("EEL dashboard")
-    if signed_in:
-        st.error("This account is not on the list. Ask whoever runs this server to add it.")
-        sign_out_button()
-    else:
-        st.write("Sign in with your organisation's account to continue.")
-        if st.button("Sign in", type="primary", icon=":material/login:"):
-            st.login()
+    st.error("This account is not on the list. Ask whoever runs this server to add it.")
+    sign_out_button()
+    st.stop()
+
+
+def _ask(sentence: str) -> NoReturn:
+    st.title("EEL dashboard")
+    st.write(sentence)
+    if st.button("Sign in", type="primary", icon=":material/login:"):
+        st.login()
     st.stop()

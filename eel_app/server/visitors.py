@@ -2,7 +2,6 @@
 
 import functools
 import logging
-import os
 import secrets
 import threading
 import time
@@ -12,10 +11,12 @@ from dataclasses import dataclass
 import streamlit as st
 
 from eel_app.server import access, browsers, memory, sessions
-from eel_app.server.keeping import Keeper, Limits
+from eel_app.server.keeping import Keeper
+from eel_app.server.limits import Limits
 from eel_app.visit.state import Visit
 
 _SWEEP_SECONDS = 1.0
+_WITHOUT_SIGN_IN = access.Admission()
 _LOG = logging.getLogger(__name__)
 
 
@@ -29,17 +30,22 @@ class _Seat:
     """Whether the key is its browser's. If not, no other tab can have it."""
     visit: Visit
     last_seen: float
+    visitor: browsers.Visitor
+    admission: access.Admission
+    mark: str
+    """Begins the address of each of its downloads. The session's id is too secret for that."""
 
 
 _seats: dict[str, _Seat] = {}
 _lock = threading.RLock()
 
 
-def current(user: str | None = None) -> Visit:
-    """The visit of whoever this script run is for, signed in as `user`."""
+def current(admission: access.Admission = _WITHOUT_SIGN_IN) -> Visit:
+    """The visit of whoever this script run is for."""
     session, keeper = sessions.current(), _keeper()
-    proxied = os.environ.get(access.PROXY_VARIABLE) == "1"
-    browser = browsers.visit_key(_cookies(), st.context.headers, user, proxied)
+    proxied = access.proxy_signs_in()
+    visitor = browsers.Visitor.of(_cookies(), st.context.headers, admission.user, proxied)
+    browser = visitor.key
     with _lock:
         seat = _seat_of(session.widgets)
         if seat and browser not in (None, seat.key):
@@ -50,7 +56,10 @@ def current(user: str | None = None) -> Visit:
         key = seat.key if seat else browser or secrets.token_hex()
         visit = keeper.enter(key)
         known = seat.known if seat else browser is not None
-        _seats[session.id] = _Seat(session, key, known, visit, time.monotonic())
+        mark = seat.mark if seat else secrets.token_hex(16)
+        _seats[session.id] = _Seat(
+            session, key, known, visit, time.monotonic(), visitor, admission, mark
+        )
         visit.calling_tab = sessions.current_id
         if session.id not in visit.tabs:
             visit.tabs[session.id] = visit.last_tab.successor()
@@ -65,6 +74,22 @@ def idle_time() -> str | None:
     return _keeper().limits.idle_time if seat and seat.known else None
 
 
+def mark_of(session_id: str | None) -> str | None:
+    seat = _seats.get(session_id or "")
+    return seat.mark if seat else None
+
+
+def session_marked(mark: str) -> str | None:
+    # The event loop asks, and must not wait for the lock.
+    return next((at for at, seat in _seats.copy().items() if seat.mark == mark), None)
+
+
+def is_seated(caller: browsers.Visitor, session_id: str | None) -> bool:
+    """Whether that tab has been let in, and is the caller's."""
+    seat = _seats.get(session_id or "")
+    return seat is not None and not seat.admission.lapsed and seat.visitor.is_also(caller)
+
+
 def forget_current(signing_out: bool = False) -> None:
     """Drop this visitor's tables, results, uploads, downloads and widget values, in every tab."""
     session = sessions.current()
@@ -76,6 +101,8 @@ def forget_current(signing_out: bool = False) -> None:
                     if signing_out:
                         seat.session.sign_out()
                     seat.session.send_home()
+                if signing_out:
+                    _leave(seat)
     session.empty()
     memory.return_soon()
 
@@ -127,9 +154,21 @@ def _sweep_for_ever(keeper: Keeper) -> None:
     while True:
         time.sleep(_SWEEP_SECONDS)
         try:
+            _close_lapsed_tabs()
             _sweep(keeper, time.monotonic())
         except Exception:  # or no visit would ever end again
             _LOG.exception("Looking for absent visitors failed")
+
+
+def _close_lapsed_tabs() -> None:
+    """Their pages ask for a new sign-in. The work is kept, as for anyone who is away."""
+    with _lock:
+        for seat in [seat for seat in _seats.values() if seat.admission.lapsed]:
+            _leave(seat)
+            if seat.session.connected:
+                seat.session.send_home()
+            else:
+                seat.session.close()
 
 
 def _sweep(keeper: Keeper, now: float) -> None:

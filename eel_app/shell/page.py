@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 import streamlit as st
 
-from eel_app.server import privacy, sign_in, visitors, warming
+from eel_app.server import privacy, sign_in, transfers, visitors, warming
 from eel_app.site import ASSETS
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
@@ -38,6 +38,7 @@ _ICONS = {
 def set_up(title: str) -> Visit:
     """Configure the page, check sign-in, take in finished runs and draw the navigation."""
     privacy.protect_process()
+    transfers.guard()
     warming.start()
     st.set_page_config(
         page_title=f"{title} · EEL dashboard",
@@ -47,8 +48,8 @@ def set_up(title: str) -> Visit:
     )
     st.logo(str(ASSETS / "logo.svg"), size="large", icon_image=str(ASSETS / "icon.svg"))
     st.html(ASSETS / "style.css")
-    identity = sign_in.require()
-    visit = visitors.current(identity)
+    admission = sign_in.require()
+    visit = visitors.current(admission)
     _catch_up(visit)
     if visit.page != title:
         visit.page = title
@@ -57,9 +58,9 @@ def set_up(title: str) -> Visit:
     _show_notice(visit)
     with st.sidebar:
         _navigation(visit)
-        if identity is not None:
+        if admission.user is not None:
             sign_in.sign_out_button()
-            st.caption(f"Signed in as {markdown(identity)}")
+            st.caption(f"Signed in as {markdown(admission.user)}")
     return visit
 
 

@@ -38,6 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="MB",
         help="memory that all absent visitors may hold; the longest away go first (default: 2000)",
     )
+    parser.add_argument(
+        "--sign-in-hours",
+        type=float,
+        metavar="H",
+        help="how long a sign-in lasts, even in an open tab (default: 12)",
+    )
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
 
 
@@ -54,5 +60,6 @@ def run(arguments: argparse.Namespace) -> int:
         open_browser=not arguments.no_browser,
         idle_minutes=arguments.idle_minutes,
         absent_mb=arguments.absent_mb,
+        sign_in_hours=arguments.sign_in_hours,
     )
     return 0

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from eel_app.server import access
@@ -40,6 +42,26 @@ def test_the_list_may_hold_another_claim_than_the_address():
     sign_in = access.read_sign_in({"auth": AUTH, "access": {"allowed": ["aB3"], "claim": "sub"}})
     assert sign_in.admits({"is_logged_in": True, "sub": "aB3"})
     assert not sign_in.admits({"is_logged_in": True, "sub": "ab3", "email": "aB3"})
+
+
+@pytest.mark.parametrize(
+    ("hours", "issued", "lapsed"),
+    [
+        (None, -11.99, False),
+        (None, -12, True),
+        ("0.5", -0.49, False),
+        ("0.5", -0.51, True),
+        (None, None, True),
+        (None, math.nan, True),
+    ],
+)
+def test_a_sign_in_lasts_its_hours_from_its_date(monkeypatch, hours, issued, lapsed):
+    monkeypatch.setattr(access, "now", lambda: 0.0)
+    if hours:
+        monkeypatch.setenv("EEL_SIGN_IN_HOURS", hours)
+    user = {"is_logged_in": True, "email": "kim@example.org"}
+    user |= {} if issued is None else {"iat": 3600 * issued}
+    assert access.read_sign_in({"auth": AUTH, "access": ACCESS}).admission(user).lapsed is lapsed
 
 
 def test_secrets_about_other_things_set_up_no_sign_in():

@@ -7,9 +7,13 @@ from streamlit.web.server.starlette import starlette_app
 from streamlit.web.server.starlette.starlette_app_utils import generate_xsrf_token_string
 
 from eel_app.server import browsers
-from eel_app.server.browsers import COOKIE, SECURE_COOKIE, visit_key
+from eel_app.server.browsers import COOKIE, SECURE_COOKIE, Visitor
 
 ONE, OTHER = {COOKIE: "a" * 64}, {COOKIE: "b" * 64}
+
+
+def visit_key(cookies, headers, user, proxied):
+    return Visitor.of(cookies, headers, user, proxied).key
 
 
 @pytest.fixture
@@ -68,6 +72,22 @@ def test_behind_a_proxy_that_signs_in_work_is_kept_only_for_a_named_user(issuing
     kim, lee = (visit_key(ONE, {"X-Forwarded-User": name}, None, True) for name in ("kim", "lee"))
     assert len({kim, lee, None}) == 3
     assert visit_key(ONE, {}, None, proxied=True) is None
+
+
+@pytest.mark.parametrize(
+    ("cookies", "name", "user", "same"),
+    [
+        (ONE, "kim", None, True),
+        (ONE, "", None, True),  # a proxy that names its user on the WebSocket alone
+        (ONE, "lee", None, False),
+        (ONE, "kim", "lee", False),
+        (OTHER, "kim", None, False),
+        ({}, "kim", None, False),
+    ],
+)
+def test_a_request_for_a_file_needs_the_same_browser_and_user(issuing, cookies, name, user, same):
+    owner = Visitor.of(ONE, {"Remote-User": "kim"}, None, proxied=True)
+    assert owner.is_also(Visitor.of(cookies, {"Remote-User": name}, user, proxied=True)) is same
 
 
 def test_under_streamlit_run_its_own_cookie_is_known_under_any_mask():

@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eel_app.server.keeping import GRACE_SECONDS, Keeper, Limits
+from eel_app.server.keeping import GRACE_SECONDS, Keeper
+from eel_app.server.limits import Limits
 from eel_app.visit.footprint import footprint
 from eel_app.visit.pool import Pool, Run
 from eel_app.visit.state import Visit

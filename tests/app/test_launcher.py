@@ -6,7 +6,7 @@ import socket
 import pytest
 
 from eel_app.server import access, launcher
-from eel_app.server.keeping import Limits
+from eel_app.server.limits import Limits
 from eel_core.cli import main
 
 
@@ -69,7 +69,18 @@ def test_the_flags_for_keeping_work_take_the_place_of_their_variables(served):
     assert Limits.from_environment() == Limits(90, 64)
 
 
-@pytest.mark.parametrize("words", [["--idle-minutes", "-1"], ["--absent-mb", "nan"]])
+def test_a_sign_ins_hours_can_be_set_where_there_is_a_sign_in(served, monkeypatch, capsys):
+    assert main(["app", "--sign-in-hours", "8"]) == 2
+    assert "secrets.toml sets up none" in capsys.readouterr().err
+    sign_in = access.SignIn(frozenset({"@example.org"}), "email", "eel.example.org")
+    monkeypatch.setattr(launcher, "_sign_in", lambda: sign_in)
+    assert main(["app", "--sign-in-hours", "4"]) == 0
+    assert Limits.from_environment().sign_in_hours == 4
+
+
+@pytest.mark.parametrize(
+    "words", [["--idle-minutes", "-1"], ["--absent-mb", "nan"], ["--sign-in-hours", "0"]]
+)
 def test_a_limit_that_is_no_amount_is_refused(served, capsys, words):
     assert main(["app", *words]) == 2
     assert words[0] in capsys.readouterr().err

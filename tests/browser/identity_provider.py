@@ -58,7 +58,7 @@ class _Handler(BaseHTTPRequestHandler):
             "email": grant["email"],
             "email_verified": True,
             "nonce": grant["nonce"],
-            "iat": now,
+            "iat": now - 3600 * int(grant.get("age", 0)),
             "exp": now + 3600,
         }
         token = jwt.encode({"alg": "RS256", "kid": key.kid}, claims, key)
@@ -83,7 +83,10 @@ class _Handler(BaseHTTPRequestHandler):
             f'<input type="hidden" name="{name}" value="{escape(query[name])}">'
             for name in ("redirect_uri", "state", "nonce")
         )
-        fields = '<input name="email" aria-label="Email"><button>Continue</button>'
+        fields = (
+            '<input name="email" aria-label="Email"><input name="age" aria-label="Hours ago">'
+            "<button>Continue</button>"
+        )
         self.send(f'<form action="/grant">{carried}{fields}</form>', "text/html")
 
     def grant(self, query):

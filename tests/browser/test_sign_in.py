@@ -1,20 +1,32 @@
 import re
+import sys
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.driving import PAGES, go, main, open_example, visit, wait_for_page, wait_idle
+from tests.browser.driving import PAGES, go, main, visit, wait_for_page, wait_idle
 from tests.browser.identity_provider import IdentityProvider
-from tests.browser.server import STREAMLIT_RUN, free_port, start_server
+from tests.browser.server import CHECKOUT, STREAMLIT_RUN, free_port, start_server
 
 FRAME = ("", "Skip to main content", "login", "logout")  # the last two are icons
 NOTHING = "There is no analysis to show yet."
 SIGNED_OUT = ["EEL dashboard", "Sign in with your organisation's account to continue.", "Sign in"]
+LAPSED = ["EEL dashboard", "A sign-in lasts 12 hours. Sign in again to continue.", "Sign in"]
 NOT_LISTED = [
     "EEL dashboard",
     "This account is not on the list. Ask whoever runs this server to add it.",
     "Sign out",
 ]
+
+LATER = (sys.executable, str(CHECKOUT / "tests/browser/later.py"), *STREAMLIT_RUN[3:])
+SERVED, REFUSED = (200, 204), (403, 403)
+TRANSFERS = """async ([download, upload]) => {
+  const body = new FormData(), token = document.cookie.match(/_streamlit_xsrf=([^;]*)/)[1];
+  body.append('file', new Blob(['a,b']), 'table.csv');
+  const got = await fetch(download);
+  const put = await fetch(upload, {method: 'PUT', body, headers: {'X-Xsrftoken': token}});
+  return [got.status, put.status, got.headers.get('Cache-Control')];
+}"""
 
 
 def write_secrets(folder, text):
@@ -29,18 +41,42 @@ def guarded(browser, tmp_path_factory):
     port = free_port()
     with IdentityProvider() as provider:
         secrets = provider.secrets_file(port, allowed=["listed@example.org", "other@example.org"])
-        server = start_server(write_secrets(tmp_path_factory.mktemp("guarded"), secrets), port=port)
+        folder = write_secrets(tmp_path_factory.mktemp("guarded"), secrets)
+        (folder / "hours").write_text("0")
+        server = start_server(folder, LATER, port)
         yield server
         server.stop()
         provider.shutdown()
 
 
-def sign_in(page, server, email):
+def sign_in(page, server, email, hours_ago=0):
     visit(page, server, "Patient")
     page.get_by_role("button", name="Sign in").click()
     page.get_by_label("Email").fill(email)
+    page.get_by_label("Hours ago").fill(str(hours_ago))
     page.get_by_role("button", name="Continue").click()
     wait_for_page(page, "Home")
+
+
+def reopen_and_download(page):
+    """From Home, to a patient of a saved analysis. The addresses of a download and the upload."""
+    with page.expect_request(lambda request: request.method == "PUT") as upload:
+        saved = CHECKOUT / "tests/export/version_1.eel"
+        page.locator(".st-key-reopen input[type=file]").set_input_files(saved)
+    wait_for_page(page, "Patient")
+    page.locator(".st-key-patient_downloads button:visible").first.click()
+    with page.expect_download() as download:
+        page.locator(".st-key-shapley_csv button").first.click()
+    assert download.value.failure() is None
+    page.keyboard.press("Escape")
+    return [download.value.url, upload.value.url]
+
+
+def transfers(page, addresses):
+    """The status that this browser gets for the download, and for the upload."""
+    *statuses, caching = page.evaluate(TRANSFERS, addresses)
+    assert caching == "no-store"
+    return tuple(statuses)
 
 
 def everything_shown(page):
@@ -63,7 +99,8 @@ def test_signed_in_but_not_listed_no_page_shows_anything(page, guarded):
 
 def test_a_listed_visitors_work_is_theirs_alone_until_they_sign_out(page, guarded):
     sign_in(page, guarded, "listed@example.org")
-    open_example(page, guarded)
+    addresses = reopen_and_download(page)
+    assert transfers(page, addresses) == SERVED
     expect(page.get_by_test_id("stPlotlyChart").first).to_be_visible()
     address = page.url
 
@@ -71,7 +108,9 @@ def test_a_listed_visitors_work_is_theirs_alone_until_they_sign_out(page, guarde
     second = page.context.new_page()
     own = page.context.cookies()
     page.context.clear_cookies(name=re.compile("_streamlit_user"))
+    assert transfers(page, addresses) == REFUSED
     sign_in(second, guarded, "other@example.org")
+    assert transfers(second, addresses) == REFUSED
     second.goto(address)
     expect(main(second)).to_contain_text(NOTHING)
     page.context.add_cookies(own)
@@ -86,6 +125,31 @@ def test_a_listed_visitors_work_is_theirs_alone_until_they_sign_out(page, guarde
     sign_in(page, guarded, "listed@example.org")
     go(page, "Patient")
     expect(main(page)).to_contain_text(NOTHING)
+
+
+def test_a_sign_in_lapses_in_an_open_tab_and_the_next_finds_the_work(page, guarded):
+    sign_in(page, guarded, "listed@example.org", hours_ago=11)
+    addresses = reopen_and_download(page)
+    assert transfers(page, addresses) == SERVED
+
+    (guarded.folder / "hours").write_text("1")
+    expect(page.get_by_role("button", name="Sign in")).to_be_visible()
+    wait_idle(page)
+    assert everything_shown(page) == LAPSED
+    assert transfers(page, addresses) == REFUSED
+
+    sign_in(page, guarded, "listed@example.org")
+    go(page, "Patient")
+    expect(page.get_by_test_id("stPlotlyChart").first).to_be_visible()
+
+
+def test_without_sign_in_a_download_and_an_upload_are_one_browsers_alone(new_visitor, server):
+    owner, other = new_visitor(), new_visitor()
+    for page in (owner, other):
+        visit(page, server)
+    addresses = reopen_and_download(owner)
+    assert transfers(owner, addresses) == SERVED
+    assert transfers(other, addresses) == REFUSED
 
 
 def test_a_damaged_secrets_file_closes_the_dashboard(page, fresh_server, tmp_path):
