@@ -9,6 +9,7 @@ import pandas as pd
 from eel_core.basics.progress import Progress, silent, within
 from eel_core.cohort import Cohort, Finding, IntakeReport, Recipe, Table, prepare_patients
 from eel_core.cohort.group_names import usual_names
+from eel_core.cohort.predictors import strongest_predictors
 from eel_core.cohort.roles import categories_set_aside
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
@@ -17,6 +18,7 @@ from eel_core.model.scale import Scale
 from eel_core.settings import Settings
 from eel_core.tables.findings import named, quoted
 from eel_core.trust import Diagnostics, Stability, diagnose
+from eel_core.trust.refits import Reliance, Validation
 from eel_core.trust.upholding import upheld_answers
 
 
@@ -34,6 +36,11 @@ class Analysis:
     stability: Stability | None = None
     upheld: pd.Series | None = None
     """Whose firm answers the reruns bear out. Kept, because it is slow to find."""
+    predictors: tuple[str, ...] = ()
+    """The strongest ones, about which the user is asked whether they came before the outcome."""
+    validation: Validation | None = None
+    reliance: Reliance | None = None
+    """The checks on another cohort, and without the order or groups, once they are made."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -96,7 +103,10 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
     progress(0.9, "Checking the assumptions")
     diagnostics = diagnose(model, measurements, target, cohort.report.time_name)
     progress(1.0, "Done")
-    return Analysis(model, settings, cohort.report, cohort.recipe, cohort, explanation, diagnostics)
+    found = Analysis(
+        model, settings, cohort.report, cohort.recipe, cohort, explanation, diagnostics
+    )
+    return replace(found, predictors=strongest_predictors(cohort, chosen.unmeasured))
 
 
 def score(analysis: Analysis, table: Table | Sequence[Table]) -> Scored:

@@ -23,6 +23,7 @@ _COMMANDS = {
     "app": "Start the dashboard.",
     "run": "Analyse a table and explain every patient in it.",
     "score": "Explain new patients with a saved analysis.",
+    "validate": "Check a saved analysis on another cohort.",
     "simulate": "Write a simulated cohort whose root causes are known.",
     "benchmark": "Measure the methods' accuracy against a known truth.",
 }

@@ -2,7 +2,7 @@
 
 import eel_app.preload  # noqa: F401
 from eel_app.shell import page, widgets
-from eel_app.trust import checks, overview, reruns, second_opinion, sensitivity
+from eel_app.trust import checks, other_cohort, overview, reruns, second_opinion, sensitivity
 
 visit = page.set_up("Trust")
 analysis = page.require_analysis(visit)
@@ -12,6 +12,7 @@ views = {
     "Assumptions": checks.show,
     "Reruns": reruns.show,
     "Sensitivity": sensitivity.show,
+    "Another cohort": other_cohort.show,
     "Second opinion": second_opinion.show,
 }
 widgets.show_tabs(views, "trust_tab", visit, analysis)

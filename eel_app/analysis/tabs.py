@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from eel_app.analysis import groups, hidden, kept_runs, method, open_link, order
+from eel_app.analysis import groups, hidden, kept_runs, method, open_link, order, timing
 from eel_app.data import settings_file
 from eel_app.shell import widgets
 from eel_app.visit.state import Visit
@@ -23,6 +23,7 @@ def _assumptions(visit: Visit, cohort: Cohort) -> None:
     with left:
         order.show(visit, cohort)
     with right:
+        timing.show(visit, cohort)
         hidden.show(visit, cohort)
         open_link.show(visit)
     with st.expander("Method and other settings"):

@@ -1,11 +1,11 @@
-"""What changes across alpha."""
+"""What changes without the order, and across alpha."""
 
 from typing import Any
 
 import streamlit as st
 
 from eel_app.shell import charts, page, widgets
-from eel_app.trust import patient
+from eel_app.trust import order, patient
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
@@ -33,6 +33,7 @@ _COLUMNS: dict[str, Any] = {
 
 
 def show(visit: Visit, analysis: Analysis) -> None:
+    order.show(visit, analysis)
     _show_alphas(visit, analysis)
     page.link("Analysis", "To see what another setting changes, compare two runs")
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 
 from eel_core.errors import InputError
 from eel_core.study import Roles
+from eel_core.tables.findings import quoted
 from eel_core.tables.options import as_texts, require_choice
 
 OUTCOMES = ("binary", "continuous", "survival")
@@ -11,6 +12,8 @@ MISSING_CHOICES = ("complete", "impute")
 LIMIT_CHOICES = ("limit", "half", "missing")
 DUPLICATE_CHOICES = ("keep", "drop")
 BLANK_CHOICES = ("missing", "control")
+REPLIES = {"before": "before_outcome", "after": "after_outcome", "unknown": "timing_unknown"}
+"""Each reply to "was this measured before the outcome began?", and the setting that holds it."""
 
 
 @dataclass(frozen=True)
@@ -40,12 +43,17 @@ class CohortSettings:
     """The time to the event or to censoring. It makes the outcome "survival"."""
     blank: str = "missing"
     """What an empty diagnosis is: not known, or a control."""
+    before_outcome: tuple[str, ...] = ()
+    after_outcome: tuple[str, ...] = ()
+    timing_unknown: tuple[str, ...] = ()
+    """The user's word on when columns were measured. Those from after the outcome are ignored."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.diagnosis, str) or not isinstance(self.id, str | None):
             raise InputError("The settings 'diagnosis' and 'id' must each name one column.")
         for setting in ("disease", "ignore", "background", "measure", "log", "unordered"):
             object.__setattr__(self, setting, as_texts(setting, getattr(self, setting)))
+        self._take_replies()
         object.__setattr__(self, "missing_codes", _as_codes(self.missing_codes))
         require_choice("outcome", self.outcome, OUTCOMES)
         if not isinstance(self.time, str | None):
@@ -69,6 +77,24 @@ class CohortSettings:
     def codes_for(self, column: str) -> tuple[str, ...]:
         """The values that the user declared missing in a column."""
         return dict(self.missing_codes).get(column, ())
+
+    def reply(self, column: str) -> str | None:
+        """Which of `REPLIES` the user gave about a column, if any."""
+        return next((key for key, each in REPLIES.items() if column in getattr(self, each)), None)
+
+    def _take_replies(self) -> None:
+        seen: set[str] = set()
+        for setting in REPLIES.values():
+            names = tuple(dict.fromkeys(as_texts(setting, getattr(self, setting))))
+            if twice := sorted(seen.intersection(names)):
+                raise InputError(
+                    f"Column {quoted(twice[0])} has two replies on whether it was measured before "
+                    "the outcome. Give it one."
+                )
+            seen.update(names)
+            object.__setattr__(self, setting, names)
+        late = (name for name in self.after_outcome if name not in self.ignore)
+        object.__setattr__(self, "ignore", (*self.ignore, *late))
 
 
 def _as_codes(codes: object) -> tuple[tuple[str, tuple[str, ...]], ...]:

@@ -1,7 +1,7 @@
 """New patients, prepared as the cohort was."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -29,25 +29,46 @@ class Patients:
     measurements: pd.DataFrame
     imputed: pd.DataFrame
     notes: tuple[str, ...]
+    findings: tuple[Finding, ...] = ()
+    """Those that the notes spell out."""
+    rows: Integers = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    """Each patient's position in the reshaped table."""
 
 
-def prepare_patients(table: Table | Sequence[Table], recipe: Recipe) -> Patients:
-    """Reshape, recode, transform and impute new patients' tables as the cohort's were."""
+def prepare_patients(
+    table: Table | Sequence[Table], recipe: Recipe, impute_unseen: bool = False
+) -> Patients:
+    """Reshape, recode, transform and impute new patients' tables as the cohort's were.
+
+    A category that the cohort lacked, such as another site, is refused unless `impute_unseen`.
+    """
     if not isinstance(table, Study):
         codes = tuple(recipe.missing_codes.items())
         roles = Roles(id=recipe.id_name, missing_codes=codes, limits=recipe.limits)
         table = assemble(table, recipe.study, roles, new_patients=True)
     if id_name := (recipe.id_name and table.match(recipe.id_name)) or table.id:
-        return _prepare(table, recipe, table.columns[id_name])
+        return _prepare(table, recipe, table.columns[id_name], impute_unseen)
     with numbering_refusals(table.rows):
-        patients = _prepare(table, recipe, None)
+        patients = _prepare(table, recipe, None, impute_unseen)
     return replace(patients, notes=tuple(with_patients(n, table.rows) for n in patients.notes))
 
 
-def _prepare(table: Study, recipe: Recipe, id_column: Column | None) -> Patients:
+def unseen_finding(name: str, count: int) -> Finding:
+    text = (
+        f"Column {quoted(name)} was imputed for {counted(count, 'patient')}, whose category the "
+        "model has not seen"
+    )
+    remedy = "If it is only spelt differently, spell it as the fitted table does."
+    return Finding("imputed", text, remedy, (name,), warning=True)
+
+
+def _prepare(
+    table: Study, recipe: Recipe, id_column: Column | None, impute_unseen: bool
+) -> Patients:
     columns = _needed_columns(table, recipe)
     ids, findings = patient_ids(table, id_column, table.repeats)
-    cells = {name: _cells(name, columns.get(name), recipe, table) for name in recipe.columns}
+    unseen = findings if impute_unseen else None
+    cells = {n: _cells(n, columns.get(n), recipe, table, unseen) for n in recipe.columns}
     recorded = pd.DataFrame(cells).set_axis(ids)
     measurements = recipe.model_units(recorded)
     _require_logarithms(recorded, measurements, table)
@@ -60,8 +81,9 @@ def _prepare(table: Study, recipe: Recipe, id_column: Column | None) -> Patients
         text = f"The table lacks {named(absent)}, imputed for every patient"
         findings.append(Finding("imputed", text, "If it was recorded, add it under that name."))
     findings += _gap_findings(imputed[~empty], table.rows[empty].tolist())
-    notes = tuple(map(str, (*table.findings, *findings)))
-    return Patients(recipe.fill(measurements[~empty]), imputed[~empty], notes)
+    every, rows = (*table.findings, *findings), np.flatnonzero(~empty)
+    filled = recipe.fill(measurements[~empty])
+    return Patients(filled, imputed[~empty], tuple(map(str, every)), every, rows)
 
 
 def _needed_columns(table: Study, recipe: Recipe) -> dict[str, Column]:
@@ -90,14 +112,14 @@ def _recoded(name: str, column: Column, recipe: Recipe, table: Table) -> Column:
 
 
 def _cells(
-    name: str, column: Column | None, recipe: Recipe, table: Table
+    name: str, column: Column | None, recipe: Recipe, table: Table, unseen: list[Finding] | None
 ) -> Floats | pd.Categorical:
     if name in recipe.levels:
-        return recipe.categories(name, _codes(column, recipe.levels[name], table))
+        return recipe.categories(name, _codes(column, recipe.levels[name], table, unseen))
     # A score may go beyond the fitted steps, but a flag has no third value.
     if len(flag := recipe.steps.get(name, ())) == 2:
         column = column and replace(column, below=column.below[:0], above=column.above[:0])
-        return np.array([*flag, np.nan])[_codes(column, tuple(map(spell, flag)), table)]
+        return np.array([*flag, np.nan])[_codes(column, tuple(map(spell, flag)), table, unseen)]
     return np.full(len(table), np.nan) if column is None else _numbers(column, table)
 
 
@@ -115,8 +137,13 @@ def _numbers(column: Column, table: Table) -> Floats:
     return np.full(len(table), np.nan)
 
 
-def _codes(column: Column | None, levels: tuple[str, ...], table: Table) -> Integers:
-    """Each cell's position among the levels, or -1 for a gap."""
+def _codes(
+    column: Column | None, levels: tuple[str, ...], table: Table, unseen: list[Finding] | None
+) -> Integers:
+    """Each cell's position among the levels, or -1 for a gap.
+
+    A cell of no level is refused, unless there is a list `unseen` to note it in.
+    """
     codes = np.full(len(table), -1)
     if column is None:
         return codes
@@ -128,7 +155,10 @@ def _codes(column: Column | None, levels: tuple[str, ...], table: Table) -> Inte
         return np.array([*map(sides.index, sides[2:]), -1])[column.values.codes]
     is_gap = np.array([*(not cell.strip("-") for cell in written), True])[column.values.codes]
     is_gap[column.unreadable] = True
-    if len(strangers := np.flatnonzero((codes < 0) & ~is_gap)):
+    strangers = np.flatnonzero((codes < 0) & ~is_gap)
+    if len(strangers) and unseen is not None:
+        unseen.append(unseen_finding(column.name, len(strangers)))
+    elif len(strangers):
         raise InputError(
             f"Column {quoted(column.name)} has a value that the model has not seen (row "
             f"{table.rows[strangers[0]]}: {quoted(column.values[strangers[0]])}). "

@@ -38,6 +38,7 @@ __all__ = [
 ]
 
 ROLES = ("id", "diagnosis", "time", "measurement", "background", "ignored")
+_AFTER_OUTCOME = "Left out on request: it was not measured before the outcome began."
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,9 @@ def resolve_settings(table: Table, settings: CohortSettings) -> CohortSettings:
         measure=find(settings.measure),
         log=find(settings.log),
         unordered=find(settings.unordered),
+        before_outcome=find(settings.before_outcome),
+        after_outcome=find(settings.after_outcome),
+        timing_unknown=find(settings.timing_unknown),
         missing_codes=tuple(codes.items()),
     )
 
@@ -85,7 +89,9 @@ def assign_roles(table: Table, settings: CohortSettings) -> dict[str, Assignment
         recoded = recode(column, settings.codes_for(name), settings.limits, table.rows)
         if given.get(name) not in ("id", "diagnosis", "time"):
             recoded = blank_as_no(recoded)
-        if name in bookkeeping and name not in given:
+        if name in settings.after_outcome:
+            assignments[name] = Assignment(recoded, "ignored", _AFTER_OUTCOME)
+        elif name in bookkeeping and name not in given:
             assignments[name] = Assignment(recoded, "ignored", bookkeeping[name])
         elif not column.filled and has_unsaved_formulas(table, name) and name not in given:
             assignments[name] = Assignment(recoded, "ignored", UNSAVED_FORMULAS)
@@ -155,6 +161,7 @@ def _without_role(settings: CohortSettings, name: str) -> CohortSettings:
         settings,
         id=None if settings.id == name else settings.id,
         ignore=others(settings.ignore),
+        after_outcome=others(settings.after_outcome),
         background=others(settings.background),
         measure=others(settings.measure),
     )

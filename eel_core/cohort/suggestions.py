@@ -8,6 +8,7 @@ from eel_core.cohort.noncauses.judgement import reason_by_itself
 from eel_core.cohort.noncauses.time_names import is_age_at_end
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.reasons import ID_SIGNS, organising, unusable_reason
+from eel_core.cohort.replies import without_replies
 from eel_core.study import Study
 from eel_core.tables import hints
 from eel_core.tables.table import Column, Table
@@ -61,7 +62,7 @@ def with_diagnosis(settings: CohortSettings, column: Column) -> CohortSettings:
     """The settings with this diagnosis, and the kind of outcome that its values suggest."""
     is_continuous = column.kind == "number" and column.distinct > hints.MOST_LEVELS
     return replace(
-        settings,
+        settings if column.name == settings.diagnosis else without_replies(settings),
         diagnosis=column.name,
         disease=unmistakable_disease(column),
         outcome="continuous" if is_continuous else "binary",

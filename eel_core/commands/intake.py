@@ -18,8 +18,8 @@ from eel_core.tables.findings import named, quoted
 
 def read_cohort(
     files: Sequence[Path], dictionary: Path | None, settings: Settings, choose_background: bool
-) -> tuple[Cohort, Settings]:
-    """The tables are let go here, before the fit needs the memory."""
+) -> tuple[Cohort, Settings, Table]:
+    """The cohort, the settings that made it, and the files as one table."""
     tables = read_files(files, settings.reading)
     if dictionary is not None:
         settings = _with_dictionary(settings, dictionary, tables)
@@ -27,16 +27,16 @@ def read_cohort(
     del tables
     settings = settings.for_table(table)
     if not (choose_background and (chosen := _age_and_sex(table, settings))):
-        return _build(table, settings), settings
+        return _build(table, settings), settings, table
     settings = replace(settings, cohort=replace(settings.cohort, background=chosen))
     cohort = _build(table, settings)
     if not (taken := cohort.background):
-        return cohort, settings
+        return cohort, settings, table
     decline = " ".join(option("--measure", name) for name in taken)
     text = f"Taken as background, which is never a root cause: {named(taken)}"
     note = Finding("background taken", text, f"To decline, add {decline}.", taken)
     report = replace(cohort.report, findings=(note, *cohort.report.findings))
-    return replace(cohort, report=report), settings
+    return replace(cohort, report=report), settings, table
 
 
 def _with_dictionary(settings: Settings, file: Path, tables: list[Table]) -> Settings:

@@ -6,16 +6,26 @@ from dataclasses import dataclass, replace
 
 from eel_core import export
 from eel_core.analysis import Analysis, analyse
-from eel_core.answers import cohort_sentence, summarise_cohort
+from eel_core.answers import (
+    cohort_sentence,
+    reliance,
+    summarise_cohort,
+    timing,
+    validation_sentences,
+)
 from eel_core.answers.graph import graph_headline
 from eel_core.answers.trust import sweep_sentence
+from eel_core.answers.validation import check_on_cohort, check_on_parts
 from eel_core.basics.progress import Progress
 from eel_core.basics.shell import option
 from eel_core.cohort import Cohort, Finding
+from eel_core.cohort.splitting import Parts
 from eel_core.export.account import fitted
 from eel_core.settings import Settings
+from eel_core.tables.findings import named
 from eel_core.trust import AlphaSweep, TooFewToRerun, assess_stability, sweep_alpha
 
+_MOST_FATES = 3
 _COLUMN_REMEDIES = {
     "background": "--background",
     "skew": "--log",
@@ -45,10 +55,19 @@ def find(
     reruns: int | None,
     scheduler: str | None,
     progress: Progress,
+    other: Cohort | Parts | None = None,
+    without_order: bool = False,
 ) -> Results:
-    """Analyse, and rerun if a number or a scheduler asks for it."""
+    """Analyse, make the checks asked for, and rerun if a number or a scheduler asks for it."""
     analysis = analyse(cohort, settings, progress)
-    if reruns == 0 or (reruns is None and scheduler is None):
+    is_rerun = reruns != 0 and (reruns is not None or scheduler is not None)
+    if isinstance(other, Parts):
+        analysis = replace(analysis, validation=check_on_parts(analysis, other, progress))
+    elif other is not None:
+        analysis = replace(analysis, validation=check_on_cohort(analysis, other, progress))
+    if without_order or (is_rerun and reliance.declarations(analysis)):
+        analysis = replace(analysis, reliance=reliance.check_order(analysis, progress))
+    if not is_rerun:
         return Results(analysis)
     fit = (analysis.model, cohort.measurements, cohort.target)
     try:
@@ -89,6 +108,10 @@ def account(results: Results) -> Iterator[str]:
         if options := _remedy(finding):
             yield f"  On the command line: {options}"
     yield from (f"Warning: {warning}" for warning in analysis.model.warnings_)
+    if silent := timing.unanswered(analysis):
+        yield "Question: Were the strongest predictors measured before the outcome began?"
+        yield f"  There is no reply for {named(silent)}. {timing.WHY}"
+        yield "  On the command line: --before COL, --after COL (leaves it out) or --unsure COL"
     yield ""
     yield analysis.model.method_reason_
     yield cohort_sentence(summarise_cohort(analysis))
@@ -96,6 +119,35 @@ def account(results: Results) -> Iterator[str]:
     if analysis.diagnostics is not None:
         yield analysis.diagnostics.summary
     yield sweep_sentence(sweep, analysis) if sweep else "No reruns were made (see --reruns)."
+    yield from order_lines(analysis)
+    if analysis.validation is not None:
+        yield from ("", *validation_lines(analysis))
+
+
+def order_lines(analysis: Analysis) -> Iterator[str]:
+    declared = " and ".join(reliance.declarations(analysis))
+    if analysis.reliance is None:
+        if declared:
+            yield f"To see how much rests on your {declared}, add --check-order."
+    elif not declared:
+        yield reliance.NOTHING_DECLARED
+    for sentences, found in reliance.findings(analysis):
+        yield sentences
+        for fate in sorted(found.fates, key=lambda each: each.same - each.patients)[:_MOST_FATES]:
+            if changed := fate.patients - fate.same:
+                line = f"  {fate.cause}: {changed:,} of {fate.patients:,} change"
+                usual = f", {fate.other:,} to another cause, most often {fate.usual_other}"
+                yield f"{line}{usual * bool(fate.other)}."
+
+
+def validation_lines(analysis: Analysis) -> Iterator[str]:
+    found = analysis.validation
+    assert found is not None
+    yield validation_sentences.headline(analysis, found)
+    yield validation_sentences.design_sentence(analysis, found)
+    for heading, paragraph in validation_sentences.paragraphs(analysis, found).items():
+        yield f"  {heading}: {paragraph}"
+    yield from (f"  Note: {each}" for each in validation_sentences.cautions(analysis, found))
 
 
 def _remedy(finding: Finding) -> str:

@@ -11,11 +11,16 @@ from eel_core.cohort.options import (
     LIMIT_CHOICES,
     MISSING_CHOICES,
     OUTCOMES,
+    REPLIES,
+    CohortSettings,
 )
+from eel_core.cohort.replies import with_reply, without_replies
+from eel_core.commands.checking import add_checks
 from eel_core.commands.options import add_output, add_reading, add_visits, overridden, read_options
 from eel_core.errors import InputError
 from eel_core.settings import DEFAULT_METHOD, METHODS, MethodSettings, Settings
 from eel_core.study.options import ROW_CHOICES, UNMATCHED_CHOICES
+from eel_core.tables.table import fold
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,6 +60,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="COL",
         help="* analyse it, though it would be set aside or taken as background",
     )
+    for flag, meaning in (
+        ("--before", "it was measured before the outcome began"),
+        ("--after", "it was not, so leave it out"),
+        ("--unsure", "you do not know which; each reply goes into the report's methods"),
+    ):
+        add(flag, action="append", metavar="COL", help=f"* {meaning}")
     add("--unordered", action="append", metavar="COL", help="* its codes only name groups")
 
     add(
@@ -114,6 +125,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="check stability on N subsamples (100 is usual), and try other values of alpha",
     )
     add("--scheduler", metavar="ADDRESS", help="rerun on a Dask cluster; patient rows travel to it")
+
+    group = parser.add_argument_group("checking the result")
+    group.add_argument(
+        "--check-on",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="* another cohort, with the same columns and its outcomes; several are joined",
+    )
+    add_checks(group)
     add_reading(parser)
 
 
@@ -124,6 +145,7 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
     if arguments.outcome not in (None, "survival") and not arguments.time:
         saved = replace(saved, cohort=replace(saved.cohort, time=None))
     cohort, method = overridden(saved.cohort, arguments), overridden(saved.method, arguments)
+    cohort = _with_replies(cohort, saved.cohort.diagnosis, arguments)
     if arguments.missing_code:
         cohort = replace(cohort, missing_codes=_codes(arguments.missing_code))
     if arguments.suspect:
@@ -132,6 +154,9 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         method = replace(method, order=tuple(map(_stage, arguments.stage)))
     if arguments.group:
         method = replace(method, groups=tuple(map(_group, arguments.group)))
+    if arguments.after and arguments.settings:
+        # As on the Analysis page, a column that is left out leaves the file's order and groups.
+        method = method.among({name for name, _ in method.declared()} - set(arguments.after))
     study = overridden(saved.study, arguments)
     if arguments.long_columns:
         study = replace(study, long=_long(arguments.long_columns))
@@ -140,6 +165,23 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
     if not cohort.diagnosis:
         raise InputError("Name the diagnosis column with --diagnosis, or give a --settings file.")
     return Settings(read_options(saved.reading, arguments), cohort, method, study)
+
+
+def _with_replies(
+    cohort: CohortSettings, saved_diagnosis: str, arguments: argparse.Namespace
+) -> CohortSettings:
+    """They add to a settings file's, unless those were about another outcome."""
+    if fold(cohort.diagnosis) != fold(saved_diagnosis):
+        cohort = without_replies(cohort)
+    given = CohortSettings(
+        before_outcome=arguments.before or (),
+        after_outcome=arguments.after or (),
+        timing_unknown=arguments.unsure or (),
+    )
+    for reply, setting in REPLIES.items():
+        for name in getattr(given, setting):
+            cohort = with_reply(cohort, name, reply)
+    return cohort
 
 
 def _codes(pairs: list[str]) -> tuple[tuple[str, tuple[str, ...]], ...]:

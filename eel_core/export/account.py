@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from eel_core.analysis import Analysis
 from eel_core.answers.graph import group_list
 from eel_core.answers.root_causes import is_continuous
+from eel_core.answers.timing import timing_sentences
 from eel_core.answers.wording import listed
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
+from eel_core.export.further_checks import for_methods
 from eel_core.version import VERSION
 
 RESEARCH_ONLY = "Results rest on assumptions. They are for research, not diagnosis."
@@ -120,6 +122,7 @@ def methods_paragraph(analysis: Analysis) -> str:
     return " ".join(
         [
             *_data(analysis),
+            *timing_sentences(analysis),
             "Patient-specific root causes were estimated by Extract Errors with Latents "
             f"({_PAPER}), as independently implemented in EEL dashboard {VERSION}. The method "
             f"assumes {_METHODS[analysis.model.method_].assumes}, and allows unmeasured "
@@ -127,6 +130,7 @@ def methods_paragraph(analysis: Analysis) -> str:
             *_search(analysis),
             *_attribution(analysis),
             *_checks(analysis),
+            *for_methods(analysis),
         ]
     )
 

@@ -15,6 +15,7 @@ from eel_core.estimator import EEL
 from eel_core.explanation import explain
 from eel_core.export.archive import MAX_UNPACKED_BYTES, Part, damaged, pack, unpack
 from eel_core.export.atomic import write_file
+from eel_core.export.saved_checks import dump_checks, with_checks
 from eel_core.export.saved_rows import dump_rows, load_rows, load_upheld
 from eel_core.settings import MethodSettings, Settings
 from eel_core.tables.limits import MAX_VARIABLES
@@ -22,7 +23,7 @@ from eel_core.trust import Diagnostics, Stability
 from eel_core.version import VERSION
 
 _REQUIRED = {"model", "settings", "intake", "recipe"}
-_OPTIONAL = {"diagnostics", "stability", "rows"}
+_OPTIONAL = {"diagnostics", "stability", "rows", "checks"}
 
 
 def save_analysis(
@@ -46,6 +47,8 @@ def analysis_bytes(analysis: Analysis, include_rows: bool = False) -> bytes:
         parts["diagnostics"] = Part(*analysis.diagnostics.to_state())
     if analysis.stability is not None:
         parts["stability"] = Part(*analysis.stability.to_state())
+    if analysis.predictors or analysis.validation or analysis.reliance:
+        parts["checks"] = dump_checks(analysis)
     if include_rows:
         parts["rows"] = dump_rows(rows_of(analysis)[0], analysis.upheld)
     manifest = {
@@ -98,6 +101,8 @@ def _assemble(parts: dict[str, Part]) -> Analysis:
         stability = Stability.from_state(part.document, part.arrays, model)
     _try_out(model, stability)
     analysis = Analysis(model, settings, report, recipe, cohort, explanation, diagnostics)
+    if part := parts.get("checks"):
+        analysis = with_checks(analysis, part)
     if stability is None:
         return analysis
     if cohort is not None and (upheld := load_upheld(parts["rows"], cohort)) is not None:

@@ -49,7 +49,9 @@ def diagnose(
     measured = measured_variables(model)
     searched = [name for name in measured if name not in model.background_]
     terms = model.transform(sample)[searched]
-    outliers = check_outliers(model, cohort, sample)
+    # A straight model takes a yes/no column for a measurement, but a rare yes is no outlier.
+    amounts = [name for name in measured if len(model.steps_.get(name, ())) != 2]
+    outliers = check_outliers(model, cohort, amounts, sample)
     if not model.straight_:
         return Diagnostics((*common, check_relations(model, bell_shaped(terms)), outliers))
     return Diagnostics(
@@ -58,6 +60,6 @@ def diagnose(
             check_non_gaussian(terms),
             check_linearity(model, sample[measured], terms),
             outliers,
-            check_ties(sample[searched], model.importance_),
+            check_ties(sample[[name for name in searched if name in amounts]], model.importance_),
         )
     )

@@ -60,6 +60,8 @@ class Check:
     variables: tuple[str, ...]
     """Those at fault, worst first."""
     picture: Curve | Bars | None
+    score: float | None = None
+    """For discrimination: the AUC, the concordance, or the share of variation explained."""
 
     @property
     def answer(self) -> str:
@@ -137,7 +139,8 @@ def _read_check(state: Mapping[str, Any]) -> Check:
     )
     variables = tuple(map(str, state["variables"]))
     picture = None if state["picture"] is None else _read_picture(state["picture"])
-    return Check(name, question, verdict, concern, finding, remedy, variables, picture)
+    score = None if state.get("score") is None else float(state["score"])
+    return Check(name, question, verdict, concern, finding, remedy, variables, picture, score)
 
 
 def _read_picture(state: Mapping[str, Any]) -> Curve | Bars:

@@ -7,7 +7,7 @@ from eel_core.basics.arrays import Flags, Floats
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.trust.findings import Bars, Check, Verdict, name_some
-from eel_core.trust.sampling import Sample, affordable_rows, measured_variables, unfitted_copy
+from eel_core.trust.sampling import Sample, affordable_rows, unfitted_copy
 from eel_core.trust.sensitivity import compare_runs
 
 _FENCE = 2.0
@@ -20,12 +20,13 @@ _REFIT_SECONDS = 0.3
 _ROWS_AT_ONCE = 20_000
 
 
-def check_outliers(model: EEL, cohort: Sample, typical: pd.DataFrame) -> Check:
+def check_outliers(model: EEL, cohort: Sample, numeric: list[str], typical: pd.DataFrame) -> Check:
     """Heavy tails help the method; values that carry a least-squares fit on their own do not.
 
-    One wild value is enough, so every patient is examined. The rows `typical` set the fences.
+    One wild value is enough, so every patient is examined in the columns `numeric`. The rows
+    `typical` set the fences.
     """
-    wild, carried = _find_wild(model, cohort.measurements, typical)
+    wild, carried = _find_wild(model, cohort.measurements, numeric, typical)
     count, most = int(wild.sum()), max(carried, default=0.0)
     # A model that learns each disturbance's density expects long tails.
     many = model.straight_ and count >= max(_LEAST_PATIENTS, _MANY_PATIENTS * len(cohort))
@@ -71,10 +72,9 @@ def check_outliers(model: EEL, cohort: Sample, typical: pd.DataFrame) -> Check:
 
 
 def _find_wild(
-    model: EEL, patients: pd.DataFrame, typical: pd.DataFrame
+    model: EEL, patients: pd.DataFrame, numeric: list[str], typical: pd.DataFrame
 ) -> tuple[Flags, pd.Series]:
     """Who has a value beyond the fences, and the share of each sum of squares that those carry."""
-    numeric = measured_variables(model)
 
     def values(rows: pd.DataFrame) -> Floats:
         # A value can be ordinary by itself and absurd beside its causes, which only its term shows.

@@ -64,6 +64,7 @@ def judge_discrimination(
         "patients or measurements that bear on it.",
         variables=(),
         picture=picture,
+        score=float(score),
     )
 
 

@@ -32,7 +32,8 @@ def check_held_out_survival(
         every = model.fitted_.predict_unseen(table[~held], y[~held], table, plan)
         [hazard] = RiskSets.of(y[~held]).cumulative_hazard(every[~held], horizon)
         score[held], risk[held] = every[held], replace(scale, hazard=hazard).risk(every[held])
-    return _discrimination(score, y, scale), _calibration(risk, y, scale, model.straight_)
+    ranking = check_survival_ranking(score, y, scale)
+    return ranking, check_risks_by_horizon(risk, y, scale, model.straight_)
 
 
 def kaplan_meier(y: Floats, times: Floats) -> Floats:
@@ -43,7 +44,7 @@ def kaplan_meier(y: Floats, times: Floats) -> Floats:
     return 1 - spared[np.searchsorted(sets.times[::-1], times, side="right")]
 
 
-def _discrimination(score: Floats, y: Floats, scale: Scale) -> Check:
+def check_survival_ranking(score: Floats, y: Floats, scale: Scale) -> Check:
     found = concordance(score, y)
     finding = (
         f"Of two held-out patients, the one who has the event first gets the higher risk "
@@ -80,7 +81,7 @@ def _halves(score: Floats, y: Floats, scale: Scale) -> Curve | None:
     )
 
 
-def _calibration(risk: Floats, y: Floats, scale: Scale, straight: bool) -> Check:
+def check_risks_by_horizon(risk: Floats, y: Floats, scale: Scale, straight: bool) -> Check:
     """Predicted risk against Kaplan-Meier's, in up to ten groups."""
     horizon = np.array([scale.horizon])
     group = equal_groups(risk, min(len(y) // _PER_GROUP, 10))

@@ -10,7 +10,10 @@ _MATTERS, _DRIVES = 0.05, 0.5
 
 
 def check_ties(measurements: pd.DataFrame, importance: pd.Series) -> Check:
-    """A few-valued variable is never a linear effect plus an independent error."""
+    """A rounded or filled measurement is never a linear effect plus an independent error.
+
+    Yes/no columns are not among `measurements`: they have no finer values to have lost.
+    """
     commonest = {name: column.value_counts().iloc[0] for name, column in measurements.items()}
     shares = (pd.Series(commonest, dtype=float) / len(measurements)).sort_values(
         ascending=False, kind="stable"
@@ -28,6 +31,9 @@ def check_ties(measurements: pd.DataFrame, importance: pd.Series) -> Check:
             f"{'carries' if len(tied) == 1 else 'carry'} {carried:.0%} of the explanation"
             f"{': too little to matter' if verdict == 'pass' else ''}."
         )
+    picture = Bars.largest(
+        100 * shares, "% of patients with the commonest value", "Limit", 100 * _HEAVY_TIES
+    )
     return Check(
         name="ties",
         question="Is the result safe from tied values?",
@@ -37,7 +43,5 @@ def check_ties(measurements: pd.DataFrame, importance: pd.Series) -> Check:
         remedy="Use the unrounded values, declare a filler such as 0 missing, or mark the "
         "variable as background.",
         variables=tuple(tied) if verdict != "pass" else (),
-        picture=Bars.largest(
-            100 * shares, "% of patients with the commonest value", "Limit", 100 * _HEAVY_TIES
-        ),
+        picture=picture if picture.labels else None,
     )

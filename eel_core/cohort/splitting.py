@@ -1,0 +1,171 @@
+"""One cohort as two, of which neither has learnt anything from the other."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.phrases import counted
+from eel_core.cohort.build import Cohort
+from eel_core.cohort.identifiers import patient_ids
+from eel_core.cohort.overlap import people
+from eel_core.errors import InputError
+from eel_core.study import Study
+from eel_core.study.clocks import times_of
+from eel_core.study.groups import Groups
+from eel_core.tables import hints
+from eel_core.tables.codes import cells_equal_to, recode
+from eel_core.tables.findings import named, quoted
+from eel_core.tables.options import as_texts
+from eel_core.tables.table import Column, Table
+
+_HELD_OUT = 1 / 3
+_PLACES_AND_TIMES = {"site", "centre", "center", "hospital", "year", "cycle", "wave", "cohort"}
+
+
+@dataclass(frozen=True)
+class Split:
+    """Who is held out: a random third, or those with some values of a column.
+
+    Without `values` they are the column's last ones, about a third of the patients.
+    """
+
+    column: str | None = None
+    values: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", as_texts("values", self.values))
+        if self.values and not self.column:
+            raise InputError("Name the column whose values are to be held out.")
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """Two sets of a cohort's fitted rows, with no patient in both."""
+
+    first: Flags
+    second: Flags
+    first_name: str
+    second_name: str
+    column: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+def split_at_random(cohort: Cohort, seed: int) -> Parts:
+    """Each part gets its share of the cases, and a patient's rows stay together."""
+    fitted = np.flatnonzero(cohort.fitted)
+    _, firsts, person = np.unique(people(cohort)[fitted], return_index=True, return_inverse=True)
+    outcome = cohort.diagnosis.to_numpy()[fitted[firsts]]
+    turn = np.empty(len(firsts), dtype=np.int64)
+    lots = np.random.default_rng([seed, 3]).random(len(firsts))
+    turn[np.lexsort((lots, outcome))] = np.arange(len(firsts))
+    second = np.zeros(len(cohort.diagnosis), dtype=bool)
+    second[fitted] = turn[person] % round(1 / _HELD_OUT) == 1
+    first = cohort.fitted.to_numpy() & ~second
+    return Parts(first, second, "a random two thirds", "the other third")
+
+
+def split_by_column(
+    cohort: Cohort, table: Table, split: Split, codes: Sequence[tuple[str, tuple[str, ...]]] = ()
+) -> Parts:
+    """`table` is the one that the cohort was built from, and `codes` are its missing codes."""
+    assert split.column is not None
+    name, report = table.find(split.column), cohort.report
+    if name not in columns_to_split_by(cohort, table):
+        raise InputError(
+            f"The cohort cannot be split by {quoted(name)}: the outcome, its time, an id, a "
+            "personal detail or a column of one value will not do. Choose a site or a year."
+        )
+    column = recode(table.columns[name], dict(codes).get(name, ()), "limit", table.rows)
+    column = column.take(_rows_in(table, cohort))
+    fitted = cohort.fitted.to_numpy()
+    places = _places(column)
+    known = fitted & ~np.isnan(places)
+    second = known & (_chosen(column, split, known) if split.values else _last(places, known))
+    first = known & ~second
+    if not (first.any() and second.any()):
+        raise InputError(
+            f"Splitting {quoted(report.source_name)} by {quoted(name)} leaves one part without "
+            "patients. Hold out only some of its values, or choose another column."
+        )
+    notes = []
+    if blank := int((fitted & ~known).sum()):
+        notes.append(f"Left out for having no {quoted(name)}: {counted(blank, 'patient')}.")
+    person = people(cohort)
+    if (seen := second & np.isin(person, person[first])).any():
+        rows = counted(int(seen.sum()), "row")
+        notes.append(f"Left out of the second part, as patients of the first: {rows}.")
+    names = [_part_name(column, part) for part in (first, second)]
+    if column.distinct > hints.MOST_LEVELS and not split.values:
+        # The value at the cut would be one patient's own.
+        words = ("lower", "highest") if column.kind == "number" else ("earlier", "last")
+        names = [f"the {word} values of {name}" for word in words]
+    return Parts(first, second & ~seen, names[0], names[1], name, tuple(notes))
+
+
+def columns_to_split_by(cohort: Cohort, table: Table) -> list[str]:
+    """The likeliest first: what was set aside and has few values, as a site or a year has."""
+    report = cohort.report
+    taken = (report.id_name, report.diagnosis_name, report.time_name)
+    usable = [
+        column
+        for name, column in table.columns.items()
+        if name not in taken and column.distinct > 1 and not hints.is_personal(column)
+    ]
+
+    def rank(column: Column) -> tuple[bool, bool, bool]:
+        is_place = hints.is_setting(column) or bool({*column.words.split()} & _PLACES_AND_TIMES)
+        is_analysed = column.name in cohort.measurements
+        return not is_place, is_analysed, column.distinct > hints.MOST_LEVELS
+
+    return [column.name for column in sorted(usable, key=rank)]
+
+
+def _rows_in(table: Table, cohort: Cohort) -> Integers:
+    id_name = cohort.recipe.id_name
+    further = table.repeats if isinstance(table, Study) else None
+    rows = np.array([-1])
+    if table.checksum == cohort.report.checksum and (not id_name or id_name in table.columns):
+        ids, _ = patient_ids(table, table.columns[id_name] if id_name else None, further)
+        rows = ids.get_indexer(cohort.diagnosis.index)
+    if (rows < 0).any():
+        raise InputError(
+            f"{quoted(table.name)} is not the table that was analysed, so it cannot be split. "
+            f"Give {quoted(cohort.report.source_name)} as it was."
+        )
+    return rows
+
+
+def _places(column: Column) -> Floats:
+    """Numbers that put the cells in order, and NaN for a blank."""
+    if column.kind == "text":
+        return np.where(column.values.codes < 0, np.nan, column.values.codes)
+    return times_of(column, Groups(np.zeros(len(column.numbers), dtype=np.int64)))
+
+
+def _chosen(column: Column, split: Split, known: Flags) -> Flags:
+    for value in split.values:
+        if not (cells_equal_to(column, [value]) & known).any():
+            values = column.values[known].remove_unused_categories().categories
+            raise InputError(
+                f"No analysed patient has {quoted(value)} in {quoted(column.name)}. "
+                f"Its values are {named(values)}."
+            )
+    return cells_equal_to(column, split.values)
+
+
+def _last(places: Floats, known: Flags) -> Flags:
+    values, counts = np.unique(places[known], return_counts=True)
+    if len(values) < 2:
+        return np.zeros_like(known)
+    beyond = 1 - counts.cumsum()[:-1] / counts.sum()
+    return places > values[np.abs(beyond - _HELD_OUT).argmin()]
+
+
+def _part_name(column: Column, rows: Flags) -> str:
+    values = pd.Categorical(column.values[rows]).remove_unused_categories().categories
+    if len(values) > 4:
+        return f"{counted(len(values), 'value')} of {column.name}"
+    return f"{column.name} {' or '.join(values)}"
