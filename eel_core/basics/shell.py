@@ -28,4 +28,4 @@ def _for_cmd(value: str) -> str:
     # A doubled quote, unlike \", keeps cmd.exe inside the quotes, where & and | are plain text.
     escaped = re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", value)
     # %NAME% is expanded even there, so a sign that could end a name steps outside.
-    return '"' + re.sub(r"(?<=\w)%", '"^%"', escaped) + '"'
+    return '"' + re.sub(r"(?<=\w)%", '"%"', escaped) + '"'

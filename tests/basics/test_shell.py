@@ -12,7 +12,7 @@ RARE = {
     "cost $": '"cost $"',
     "left\\": r'"left\\"',
     r"a\"b": r'"a\\""b"',
-    "%PATH%": '"%PATH"^%""',
+    "%PATH%": '"%PATH"%""',
 }
 
 
