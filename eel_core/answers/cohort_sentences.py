@@ -34,8 +34,8 @@ def cohort_details(summary: CohortSummary) -> str:
         if summary.assumptions_fail:
             why = ": an assumption check failed, so no answer counts as firm"
         elif summary.disputed:
-            which = "these" if summary.disputed == summary.possible else f"{summary.disputed:,}"
-            why = f", {which} because the reruns do not bear it out"
+            which = f" for {summary.disputed:,} of them" * (summary.disputed < summary.possible)
+            why = f",{which} because the reruns do not bear it out"
         sentences.append(f"For {summary.possible:,} a cause is only possible{why}.")
     if without := summary.size - summary.firm - summary.possible:
         sentences.append(f"For {without:,} there is no clear cause.")

@@ -17,6 +17,7 @@ def test_the_pathway_is_said_and_drawn_without_collisions_on_a_desk_and_a_phone(
         expect(plot).to_contain_text("starts here")
         frame, labels = plot.bounding_box(), label_boxes(plot)
         assert all(frame["x"] <= box[0] < box[2] <= frame["x"] + frame["width"] for box in labels)
+        assert page.locator(".eel-save").bounding_box()["y"] >= max(box[3] for box in labels)
         for a, b in combinations(labels, 2):
             assert a[2] <= b[0] or b[2] <= a[0] or a[3] <= b[1] or b[3] <= a[1]
     assert_no_error(page)
