@@ -10,10 +10,10 @@ import numpy as np
 from eel_core.basics.phrases import counted
 from eel_core.errors import InputError
 from eel_core.study.dictionary import labelled
-from eel_core.study.duplicates import refuse_duplicates
+from eel_core.study.ids.across_tables import counts_rows, link
+from eel_core.study.ids.duplicates import refuse_duplicates
 from eel_core.study.joins import Part, join
 from eel_core.study.keys import keys
-from eel_core.study.links import counts_rows, link
 from eel_core.study.options import Roles, StudySettings
 from eel_core.study.pivot import Long, Pivot, pivot
 from eel_core.study.sorting import Sorted, Source, sort_tables

@@ -8,10 +8,10 @@ import numpy as np
 from eel_core.basics.arrays import Flags
 from eel_core.basics.phrases import counted
 from eel_core.study import redcap
-from eel_core.study.candidates import filling_finding
 from eel_core.study.clocks import find_clock
 from eel_core.study.groups import Groups, grouped, recorded
-from eel_core.study.identity import Identity
+from eel_core.study.ids.candidates import filling_finding
+from eel_core.study.ids.identity import Identity
 from eel_core.study.merging import column_named, recoded
 from eel_core.study.onset import Course, course
 from eel_core.study.onset_dates import before, find_onsets

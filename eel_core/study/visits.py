@@ -9,7 +9,7 @@ from eel_core.basics.phrases import counted
 from eel_core.errors import InputError
 from eel_core.study import redcap
 from eel_core.study.groups import comparable, recorded
-from eel_core.study.identity import Identity, identify
+from eel_core.study.ids.identity import Identity, identify
 from eel_core.study.merging import column_named, merged
 from eel_core.study.options import Roles, StudySettings
 from eel_core.study.study import Study

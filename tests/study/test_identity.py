@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eel_core.study.identity import find_person, identify
+from eel_core.study.ids.identity import find_person, identify
 from eel_core.tables.sources import read_table, table_from_frame
 from tests.awkward import AWKWARD
 from tests.shared_data import shared_table

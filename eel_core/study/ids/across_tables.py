@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eel_core.errors import InputError
-from eel_core.study.identity import find_person
+from eel_core.study.ids.identity import find_person
 from eel_core.study.keys import keys, steadiness
 from eel_core.tables import hints
 from eel_core.tables.findings import listed, named, quoted

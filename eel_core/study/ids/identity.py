@@ -8,7 +8,9 @@ from typing import Literal
 import numpy as np
 
 from eel_core.study import redcap
-from eel_core.study.candidates import (
+from eel_core.study.clocks import is_named_clock
+from eel_core.study.groups import Groups, comparable, grouped
+from eel_core.study.ids.candidates import (
     filled_down,
     has_repeats,
     id_naming,
@@ -19,10 +21,8 @@ from eel_core.study.candidates import (
     is_single,
     may_be_filled_down,
 )
-from eel_core.study.clocks import is_named_clock
-from eel_core.study.groups import Groups, comparable, grouped
-from eel_core.study.likeness import Likeness, likeness
-from eel_core.study.sites import site_of, with_site
+from eel_core.study.ids.likeness import Likeness, likeness
+from eel_core.study.ids.sites import site_of, with_site
 from eel_core.tables import hints
 from eel_core.tables.table import Column, Table
 

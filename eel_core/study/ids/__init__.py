@@ -1,0 +1,1 @@
+"""Which column names the patient, in one table and across several. Start at identity.py."""
