@@ -13,8 +13,8 @@ from eel_core.cohort.identifiers import patient_ids
 from eel_core.cohort.overlap import people
 from eel_core.errors import InputError
 from eel_core.study import Study
-from eel_core.study.clocks import times_of
 from eel_core.study.groups import Groups
+from eel_core.study.visits.clocks import times_of
 from eel_core.tables import hints
 from eel_core.tables.codes import cells_equal_to, recode
 from eel_core.tables.findings import named, quoted

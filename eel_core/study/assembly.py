@@ -19,7 +19,7 @@ from eel_core.study.pivot import Long, Pivot, pivot
 from eel_core.study.sorting import Sorted, Source, sort_tables
 from eel_core.study.study import Study, as_study
 from eel_core.study.unit_columns import with_unit_columns
-from eel_core.study.visits import by_patient
+from eel_core.study.visits.choosing import by_patient
 from eel_core.tables.findings import Finding, quoted
 from eel_core.tables.pressures import with_whole_id
 from eel_core.tables.table import Column, Table

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from eel_core.study import long_signs as signs
-from eel_core.study.clocks import is_named_clock
 from eel_core.study.keys import keys, steadiness
 from eel_core.study.long_signs import Sample
 from eel_core.study.options import Roles
+from eel_core.study.visits.clocks import is_named_clock
 from eel_core.tables import hints
 from eel_core.tables.table import Column, Table
 

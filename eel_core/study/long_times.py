@@ -9,17 +9,17 @@ import pyarrow as pa
 
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.phrases import counted
-from eel_core.study.clocks import times_of
 from eel_core.study.cutting import as_text
 from eel_core.study.groups import Groups, comparable, grouped
 from eel_core.study.joins import Part
 from eel_core.study.keys import first_rows, keys, paired, steadiness
 from eel_core.study.long_roles import LongShape
 from eel_core.study.long_tests import Tests, results_of
-from eel_core.study.merging import column_named, recoded
-from eel_core.study.onset import course
-from eel_core.study.onset_dates import before, find_onsets
 from eel_core.study.options import Roles
+from eel_core.study.visits.clocks import times_of
+from eel_core.study.visits.merging import column_named, recoded
+from eel_core.study.visits.onset import course
+from eel_core.study.visits.onset_dates import before, find_onsets
 from eel_core.tables.codes import cells_equal_to
 from eel_core.tables.findings import Finding, quoted
 from eel_core.tables.table import Column, Table, fold

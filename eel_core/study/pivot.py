@@ -15,8 +15,8 @@ from eel_core.study.keys import first_rows, keys
 from eel_core.study.long_roles import LongShape
 from eel_core.study.long_tests import Tests, find_tests, results_of
 from eel_core.study.long_times import History, history
-from eel_core.study.merging import column_named, merged, recoded
 from eel_core.study.options import Roles, StudySettings
+from eel_core.study.visits.merging import column_named, merged, recoded
 from eel_core.tables.findings import Finding, named, quoted
 from eel_core.tables.table import Column, Table, fold
 from eel_core.tables.units import converted, converted_column

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from eel_core.errors import InputError
 from eel_core.study import Roles, StudySettings
 from eel_core.study.study import as_study
-from eel_core.study.visits import by_patient
+from eel_core.study.visits.choosing import by_patient
 from eel_core.tables.sources import read_table, table_from_frame
 from tests.awkward import AWKWARD
 from tests.shared_data import shared_table

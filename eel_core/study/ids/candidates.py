@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from eel_core.basics.phrases import counted
-from eel_core.study.clocks import is_named_clock
 from eel_core.study.groups import comparable, grouped, recorded
+from eel_core.study.visits.clocks import is_named_clock
 from eel_core.tables import hints
 from eel_core.tables.findings import Finding, quoted
 from eel_core.tables.table import Column

@@ -8,7 +8,6 @@ from typing import Literal
 import numpy as np
 
 from eel_core.study import redcap
-from eel_core.study.clocks import is_named_clock
 from eel_core.study.groups import Groups, comparable, grouped
 from eel_core.study.ids.candidates import (
     filled_down,
@@ -23,6 +22,7 @@ from eel_core.study.ids.candidates import (
 )
 from eel_core.study.ids.likeness import Likeness, likeness
 from eel_core.study.ids.sites import site_of, with_site
+from eel_core.study.visits.clocks import is_named_clock
 from eel_core.tables import hints
 from eel_core.tables.table import Column, Table
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.study.clocks import is_named_clock, times_of
 from eel_core.study.groups import Groups, comparable
+from eel_core.study.visits.clocks import is_named_clock, times_of
 from eel_core.tables import hints
 from eel_core.tables.table import Column
 

@@ -8,15 +8,15 @@ import numpy as np
 from eel_core.basics.arrays import Flags
 from eel_core.basics.phrases import counted
 from eel_core.study import redcap
-from eel_core.study.clocks import find_clock
 from eel_core.study.groups import Groups, grouped, recorded
 from eel_core.study.ids.candidates import filling_finding
 from eel_core.study.ids.identity import Identity
-from eel_core.study.merging import column_named, recoded
-from eel_core.study.onset import Course, course
-from eel_core.study.onset_dates import before, find_onsets
 from eel_core.study.options import Roles
 from eel_core.study.study import Study
+from eel_core.study.visits.clocks import find_clock
+from eel_core.study.visits.merging import column_named, recoded
+from eel_core.study.visits.onset import Course, course
+from eel_core.study.visits.onset_dates import before, find_onsets
 from eel_core.tables import hints
 from eel_core.tables.findings import Finding, named, quoted
 from eel_core.tables.table import Column

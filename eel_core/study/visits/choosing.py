@@ -10,10 +10,10 @@ from eel_core.errors import InputError
 from eel_core.study import redcap
 from eel_core.study.groups import comparable, recorded
 from eel_core.study.ids.identity import Identity, identify
-from eel_core.study.merging import column_named, merged
 from eel_core.study.options import Roles, StudySettings
 from eel_core.study.study import Study
-from eel_core.study.timeline import Timeline, timeline, with_bookkeeping
+from eel_core.study.visits.merging import column_named, merged
+from eel_core.study.visits.timeline import Timeline, timeline, with_bookkeeping
 from eel_core.tables.findings import Finding, named, quoted, rows_named
 from eel_core.tables.table import Column
 

@@ -1,0 +1,1 @@
+"""From several visits to one row for each patient. Start at choosing.py."""
