@@ -11,7 +11,7 @@ from eel_core.cohort.roles import suits_background
 from eel_core.errors import InputError
 from eel_core.settings import Settings
 from eel_core.study import assemble
-from eel_core.study.dictionary import read_dictionary
+from eel_core.study.dictionary.entries import read_dictionary
 from eel_core.study.files import read_files
 from eel_core.tables.findings import named, quoted
 

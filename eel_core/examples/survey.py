@@ -12,7 +12,7 @@ import pandas as pd
 from eel_core.cohort import CohortSettings, Finding, Table, table_from_frame
 from eel_core.settings import DEFAULT_METHOD, MethodSettings, Settings
 from eel_core.study import Entry
-from eel_core.study.dictionary import labelled
+from eel_core.study.dictionary.entries import labelled
 
 SOURCE = (
     "From NHANES 2017-2018, by the US National Center for Health Statistics. Everything was "

@@ -9,7 +9,7 @@ import numpy as np
 
 from eel_core.basics.phrases import counted
 from eel_core.errors import InputError
-from eel_core.study.dictionary import labelled
+from eel_core.study.dictionary.entries import labelled
 from eel_core.study.ids.across_tables import counts_rows, link
 from eel_core.study.ids.duplicates import refuse_duplicates
 from eel_core.study.joins import Part, join

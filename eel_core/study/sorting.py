@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from eel_core.basics.phrases import counted
-from eel_core.study.dictionary import is_dictionary, labelled, read_dictionary
+from eel_core.study.dictionary.entries import is_dictionary, labelled, read_dictionary
 from eel_core.study.ids.candidates import filled_down, filling_finding, may_be_filled_down
 from eel_core.study.keys import keys
 from eel_core.study.long import find_long, insist

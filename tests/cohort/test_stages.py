@@ -8,7 +8,7 @@ from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from eel_core.cohort.group_names import usual_names
 from eel_core.cohort.stages import propose_order
 from eel_core.study import Entry
-from eel_core.study.dictionary import labelled
+from eel_core.study.dictionary.entries import labelled
 
 ROWS = 120
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
-from eel_core.study.codebooks import choices, plain, redcap_entries, unit_of
-from eel_core.study.labelling import labelled
+from eel_core.study.dictionary.codebooks import choices, plain, redcap_entries, unit_of
+from eel_core.study.dictionary.labelling import labelled
 from eel_core.study.options import Entry
 from eel_core.tables.measures import is_unit
 from eel_core.tables.spellings import read_number

@@ -1,0 +1,1 @@
+"""Data dictionaries: reading their entries, and labelling columns from them."""
