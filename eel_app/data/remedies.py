@@ -8,7 +8,7 @@ from eel_app.visit.state import Visit
 from eel_core.basics.text import markdown
 from eel_core.cohort import Finding, Table
 from eel_core.tables.survey_codes import likely_codes
-from eel_core.tables.units import can_convert, units_of
+from eel_core.tables.units.conversion import can_convert, units_of
 
 Buttons = dict[str, Callable[[], None]]
 

@@ -19,7 +19,7 @@ from eel_core.tables.findings import Finding, named, quoted, rows_named
 from eel_core.tables.flags import as_fitted
 from eel_core.tables.spellings import is_no_number, read_number
 from eel_core.tables.table import Column, Table, spell
-from eel_core.tables.units import converted_column
+from eel_core.tables.units.conversion import converted_column
 
 
 @dataclass(frozen=True, eq=False)

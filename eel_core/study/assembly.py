@@ -23,7 +23,7 @@ from eel_core.study.visits.choosing import by_patient
 from eel_core.tables.findings import Finding, quoted
 from eel_core.tables.pressures import with_whole_id
 from eel_core.tables.table import Column, Table
-from eel_core.tables.units import converted
+from eel_core.tables.units.conversion import converted
 
 _LAST: weakref.WeakKeyDictionary[Table, tuple[object, Study]] = weakref.WeakKeyDictionary()
 """The last study made from each first table, which goes when the table does."""

@@ -16,7 +16,7 @@ from eel_core.study.long_roles import LongShape
 from eel_core.tables.formats.contents import distinct
 from eel_core.tables.pressures import split_pressure
 from eel_core.tables.table import Column, Table, fold
-from eel_core.tables.units import with_units
+from eel_core.tables.units.conversion import with_units
 
 _LABEL = re.compile(r"(.* )?(label|name|title|description)|\w\wtest")
 _SAMPLE = 5_000

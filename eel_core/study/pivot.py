@@ -19,7 +19,7 @@ from eel_core.study.options import Roles, StudySettings
 from eel_core.study.visits.merging import column_named, merged, recoded
 from eel_core.tables.findings import Finding, named, quoted
 from eel_core.tables.table import Column, Table, fold
-from eel_core.tables.units import converted, converted_column
+from eel_core.tables.units.conversion import converted, converted_column
 
 _FEWEST_PATIENTS = 0.1
 _MOST_TESTS = 1_000

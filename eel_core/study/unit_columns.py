@@ -6,7 +6,7 @@ from dataclasses import replace
 from eel_core.study.study import Study
 from eel_core.tables.findings import quoted
 from eel_core.tables.table import Column
-from eel_core.tables.units import with_units
+from eel_core.tables.units.conversion import with_units
 
 _NAMED = re.compile(r"(?P<of>.*?) ?\b(units?|uom|einheit|unit[eéà]|unidad)( \d+)?")
 _UNIT = re.compile(r"(?i)[\w^*µμ. ]{0,10}/[\w^.² ]{1,12}|%|[kc]?[gm]|lbs?|in(ch(es)?)?|°? ?[cf]")

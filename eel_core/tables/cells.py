@@ -18,11 +18,11 @@ from eel_core.tables import spellings
 from eel_core.tables.absences import UNKNOWN, coded_absences
 from eel_core.tables.buffers import blanked, irregular_cells, with_marks_swapped
 from eel_core.tables.findings import Finding, named, quoted
-from eel_core.tables.measures import identity
 from eel_core.tables.odd_cells import LARGEST_NUMBER, is_usable, noting, with_odd_cells
-from eel_core.tables.suffixes import cell_units, stated_unit
 from eel_core.tables.table import Column, Kind
 from eel_core.tables.threads import map_columns
+from eel_core.tables.units.meanings import identity
+from eel_core.tables.units.suffixes import cell_units, stated_unit
 
 _SAMPLE = 400
 _CELLS_SAMPLED = 100_000

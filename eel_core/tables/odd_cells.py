@@ -10,10 +10,10 @@ from eel_core.basics.arrays import Integers
 from eel_core.basics.phrases import counted
 from eel_core.tables import spellings
 from eel_core.tables.findings import Finding, quoted
-from eel_core.tables.measures import identity
-from eel_core.tables.suffixes import cell_units, stated_unit
 from eel_core.tables.table import Column
-from eel_core.tables.units import with_units
+from eel_core.tables.units.conversion import with_units
+from eel_core.tables.units.meanings import identity
+from eel_core.tables.units.suffixes import cell_units, stated_unit
 
 LARGEST_NUMBER = 1e100
 

@@ -4,7 +4,7 @@ import html
 import re
 
 from eel_core.study.options import Entry
-from eel_core.tables.measures import is_unit, unit_in
+from eel_core.tables.units.meanings import is_unit, unit_in
 
 _LONGEST_CELL = 20_000
 _TAG = re.compile(r"</?[A-Za-z][^<>]*>")

@@ -9,9 +9,9 @@ import pyarrow as pa
 from eel_core.study.dictionary.codebooks import choices, plain, redcap_entries, unit_of
 from eel_core.study.dictionary.labelling import labelled
 from eel_core.study.options import Entry
-from eel_core.tables.measures import is_unit
 from eel_core.tables.spellings import read_number
 from eel_core.tables.table import Column, Table, fold
+from eel_core.tables.units.meanings import is_unit
 
 __all__ = ["is_dictionary", "labelled", "read_dictionary"]
 

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from eel_core.tables.measures import identity, is_unit, measure, unit_in
 from eel_core.tables.spellings import Reading
+from eel_core.tables.units.meanings import identity, is_unit, measure, unit_in
 
 _FEW_CELLS = 10
 

@@ -1,0 +1,1 @@
+"""Units: finding them in cells and headers, what they mean, and converting between them."""
