@@ -7,7 +7,7 @@ from eel_app.data import editing, roles
 from eel_app.visit.state import Visit
 from eel_core.basics.text import markdown
 from eel_core.cohort import Finding, Table
-from eel_core.tables.survey_codes import likely_codes
+from eel_core.tables.missing.survey_codes import likely_codes
 from eel_core.tables.units.conversion import can_convert, units_of
 
 Buttons = dict[str, Callable[[], None]]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from eel_core.analysis import Analysis
 from eel_core.answers.wording import in_sentence, shortened
 from eel_core.basics.text import isolate
-from eel_core.tables.codes import value_key
+from eel_core.tables.missing.codes import value_key
 
 _YES = {"1", "yes", "y", "true", "case", "cases", "checked", "x", "positive", "present", "event"}
 _NO = {"0", "no", "n", "false"}

@@ -14,9 +14,9 @@ from eel_core.cohort.numbering import numbering_refusals, with_patients
 from eel_core.cohort.recipe import Recipe
 from eel_core.errors import InputError
 from eel_core.study import Roles, Study, assemble
-from eel_core.tables.codes import cells_equal_to, recode
 from eel_core.tables.findings import Finding, named, quoted, rows_named
 from eel_core.tables.flags import as_fitted
+from eel_core.tables.missing.codes import cells_equal_to, recode
 from eel_core.tables.spellings import is_no_number, read_number
 from eel_core.tables.table import Column, Table, spell
 from eel_core.tables.units.conversion import converted_column

@@ -19,9 +19,9 @@ from eel_core.cohort.suggestions import find_id, suggest_settings, suits_backgro
 from eel_core.errors import InputError
 from eel_core.study import Study
 from eel_core.tables import hints
-from eel_core.tables.codes import recode
 from eel_core.tables.findings import quoted
 from eel_core.tables.flags import blank_as_no
+from eel_core.tables.missing.codes import recode
 from eel_core.tables.options import require_choice
 from eel_core.tables.table import Column, Table
 

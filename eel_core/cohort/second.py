@@ -16,8 +16,8 @@ from eel_core.cohort.roles import Assignment
 from eel_core.cohort.rows import headcount
 from eel_core.errors import InputError
 from eel_core.study import Study, assemble
-from eel_core.tables.codes import recode
 from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.missing.codes import recode
 from eel_core.tables.table import Table
 
 

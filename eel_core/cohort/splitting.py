@@ -16,8 +16,8 @@ from eel_core.study import Study
 from eel_core.study.groups import Groups
 from eel_core.study.visits.clocks import times_of
 from eel_core.tables import hints
-from eel_core.tables.codes import cells_equal_to, recode
 from eel_core.tables.findings import named, quoted
+from eel_core.tables.missing.codes import cells_equal_to, recode
 from eel_core.tables.options import as_texts
 from eel_core.tables.table import Column, Table
 

@@ -20,8 +20,8 @@ from eel_core.study.visits.clocks import times_of
 from eel_core.study.visits.merging import column_named, recoded
 from eel_core.study.visits.onset import course
 from eel_core.study.visits.onset_dates import before, find_onsets
-from eel_core.tables.codes import cells_equal_to
 from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.missing.codes import cells_equal_to
 from eel_core.tables.table import Column, Table, fold
 
 _DISEASE = ("1", "yes", "y", "true", "case", "cases")

@@ -1,7 +1,7 @@
 """The codings of a diagnosis that can be read in only one way."""
 
-from eel_core.tables.codes import value_key
 from eel_core.tables.flags import tick
+from eel_core.tables.missing.codes import value_key
 from eel_core.tables.table import Column
 
 _DISEASE_AND_HEALTH = (

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from eel_core.cohort import CohortSettings, build_cohort, read_table, table_from_frame
 from eel_core.cohort.patients import prepare_patients
 from eel_core.errors import InputError
-from eel_core.tables.codes import recode
+from eel_core.tables.missing.codes import recode
 from eel_core.tables.units.conversion import can_convert, converted, units_of, with_units
 from eel_core.tables.units.meanings import conversion, unit_in
 from tests.awkward import AWKWARD

@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from eel_core.basics.phrases import counted
 from eel_core.study.options import Entry
-from eel_core.tables.codes import value_key
 from eel_core.tables.findings import Finding, named, quoted
 from eel_core.tables.memory import remembered
-from eel_core.tables.refusals import is_refusal, without_refusals
+from eel_core.tables.missing.codes import value_key
+from eel_core.tables.missing.non_answers import is_refusal, without_refusals
 from eel_core.tables.spellings import read_number
 from eel_core.tables.table import Column, Table
 from eel_core.tables.units.meanings import identity, unit_in

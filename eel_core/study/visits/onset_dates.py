@@ -13,8 +13,8 @@ from eel_core.study.options import Roles
 from eel_core.study.visits.clocks import times_of
 from eel_core.study.visits.merging import column_named
 from eel_core.tables import hints
-from eel_core.tables.codes import cells_equal_to
 from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.missing.codes import cells_equal_to
 from eel_core.tables.plain_diagnoses import unmistakable_disease
 from eel_core.tables.table import Column, Table
 from eel_core.tables.titles import mentions

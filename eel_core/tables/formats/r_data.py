@@ -17,8 +17,8 @@ from eel_core.tables.formats.contents import Contents, distinct
 from eel_core.tables.formats.frame import arrow_column
 from eel_core.tables.formats.isolation import read_isolated
 from eel_core.tables.formats.statistical import own_codes_findings
+from eel_core.tables.missing.non_answers import without_refusals
 from eel_core.tables.options import ReadOptions
-from eel_core.tables.refusals import without_refusals
 from eel_core.tables.table import Column
 
 _OPENING = re.compile(rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d+\r?\n")

@@ -13,8 +13,8 @@ from eel_core.tables.formats.contents import Contents, cell_text
 from eel_core.tables.formats.dates import date_column, scale_of
 from eel_core.tables.formats.frame import series_column
 from eel_core.tables.formats.isolation import read_isolated
+from eel_core.tables.missing.non_answers import is_refusal, without_refusals
 from eel_core.tables.options import ReadOptions
-from eel_core.tables.refusals import is_refusal, without_refusals
 from eel_core.tables.table import Column
 
 _USUAL_COMPRESSION = 8
