@@ -6,7 +6,7 @@ import pandas as pd
 from eel_core.basics.arrays import Floats
 from eel_core.cohort.levels import in_order, meanings
 from eel_core.tables import hints
-from eel_core.tables.memory import remembered
+from eel_core.tables.column_cache import remembered
 from eel_core.tables.table import Column, fold
 
 MOST_STEPS = 10

@@ -8,10 +8,10 @@ from eel_core.basics.arrays import Floats
 from eel_core.basics.phrases import counted
 from eel_core.cohort.options import CohortSettings
 from eel_core.errors import InputError
+from eel_core.tables.column_cache import remembered
 from eel_core.tables.findings import Finding, listed, named, quoted
 from eel_core.tables.flags import blanks
 from eel_core.tables.hints import MOST_LEVELS
-from eel_core.tables.memory import remembered
 from eel_core.tables.missing.codes import cells_equal_to, value_key
 from eel_core.tables.missing.survey_codes import likely_codes
 from eel_core.tables.plain_diagnoses import unmistakable_disease

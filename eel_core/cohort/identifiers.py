@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from eel_core.basics.arrays import Flags
 from eel_core.basics.phrases import counted
+from eel_core.tables.column_cache import remembered
 from eel_core.tables.findings import Finding, quoted, rows_named
 from eel_core.tables.formats.contents import distinct
-from eel_core.tables.memory import remembered
 from eel_core.tables.table import Column, Table
 
 UNNAMED_ID = "patient"

@@ -16,8 +16,8 @@ from eel_core.study.long_roles import LongShape, describe, owners_of, rivals_of,
 from eel_core.study.long_signs import Sample
 from eel_core.study.options import Roles, StudySettings
 from eel_core.tables import hints
+from eel_core.tables.column_cache import remembered
 from eel_core.tables.findings import named, quoted
-from eel_core.tables.memory import remembered
 from eel_core.tables.table import Column, Table, fold
 
 _MOST_COLUMNS = 100

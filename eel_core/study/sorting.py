@@ -16,8 +16,8 @@ from eel_core.study.long_tests import find_tests, read_catalogue
 from eel_core.study.options import Entry, Roles, StudySettings
 from eel_core.study.stacking import stack_alike
 from eel_core.study.turning import is_turned, turned
+from eel_core.tables.column_cache import remembered
 from eel_core.tables.findings import Finding, quoted
-from eel_core.tables.memory import remembered
 from eel_core.tables.table import Column, Table
 
 _IDS_WITHIN = 3

@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from eel_core.basics.arrays import Flags
 from eel_core.basics.phrases import counted
+from eel_core.tables.column_cache import remembered
 from eel_core.tables.findings import Finding, quoted
-from eel_core.tables.memory import remembered
 from eel_core.tables.table import Column, fold
 
 NO = "no (blank)"

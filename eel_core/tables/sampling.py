@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.tables.memory import remembered
+from eel_core.tables.column_cache import remembered
 from eel_core.tables.table import Column
 
 T = TypeVar("T")

@@ -11,8 +11,8 @@ from eel_core.cohort.categories import MOST_STEPS
 from eel_core.cohort.checks import dependence, distributions, giveaways, levels, sizes
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.variables import Variables
+from eel_core.tables.column_cache import remembered
 from eel_core.tables.findings import Finding
-from eel_core.tables.memory import remembered
 from eel_core.tables.sampling import SAMPLE_ROWS, sample_rows
 from eel_core.tables.table import Column
 

@@ -30,8 +30,8 @@ from eel_core.cohort.noncauses.time_names import (
 )
 from eel_core.cohort.noncauses.verdict import Verdict
 from eel_core.tables import hints
+from eel_core.tables.column_cache import remembered
 from eel_core.tables.findings import quoted
-from eel_core.tables.memory import remembered
 from eel_core.tables.missing.codes import cells_equal_to
 from eel_core.tables.sampling import per_column, sampled_numbers
 from eel_core.tables.table import Column

@@ -3,7 +3,7 @@
 import numpy as np
 
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.tables.memory import remembered
+from eel_core.tables.column_cache import remembered
 from eel_core.tables.table import Column, spell
 
 _NINES = (*(10.0**digits - 1 for digits in range(2, 9)), 99.9, 99.99, 999.9, 999.99, 9999.9)
