@@ -5,9 +5,9 @@ from collections.abc import Callable
 import streamlit as st
 
 from eel_app.data import editing, layout
-from eel_app.data.wording import on_page
 from eel_app.server.uploads import let_go
 from eel_app.shell.binding import bound
+from eel_app.shell.messages import on_page
 from eel_app.visit.state import Visit
 from eel_app.visit.upload import File, Upload
 from eel_core.basics.text import isolate, markdown

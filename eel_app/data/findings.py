@@ -6,8 +6,8 @@ import streamlit as st
 
 from eel_app.data import remedies
 from eel_app.data.overview import Overview, summary
-from eel_app.data.wording import on_page, remedy_on_page
 from eel_app.shell import page
+from eel_app.shell.messages import on_page, remedy_on_page
 from eel_app.visit.state import Visit
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import markdown

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import streamlit as st
 
-from eel_app.data.wording import on_page
 from eel_app.server.uploads import let_go
 from eel_app.shell import page
+from eel_app.shell.messages import on_page
 from eel_app.trust import validation
 from eel_app.visit import runs
 from eel_app.visit.state import Visit

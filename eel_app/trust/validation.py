@@ -3,8 +3,8 @@
 import pandas as pd
 import streamlit as st
 
-from eel_app.data.wording import on_page
 from eel_app.shell import charts, page, widgets
+from eel_app.shell.messages import on_page
 from eel_core.analysis import Analysis
 from eel_core.answers import validation_sentences as sentences
 from eel_core.basics.text import markdown
