@@ -51,7 +51,7 @@ def fault_in_table(prepared: Prepared, found: Survey, plan: Plan) -> str | None:
         return f"'{plan.names[prepared.formulas[0].variable]}' is computed from other columns"
     failing = found.relations_hold is not None and found.relations_hold < _HOLDING
     if found.belief == Belief.NONE or (
-        found.belief == Belief.LEANING and found.settled.any() and failing
+        found.belief == Belief.LEANING and found.settled.any() and failing and not found.pair
     ):
         return "the measurements are entangled in ways that straight lines do not describe"
     gains = sorted(_bends(found, plan).values(), reverse=True)
@@ -89,6 +89,24 @@ def fault_in_fit(
     share = len(found_by_data) / (len(plan.names) - len(plan.background))
     if share > (_NEARLY_ALL if n >= FEWEST_TO_ASSERT else _MOST):
         return "straight lines leave most of the variables linked"
+    return _fault_in_pair(straight, prepared, found, plan)
+
+
+def _fault_in_pair(
+    straight: StraightModel, prepared: Prepared, found: Survey, plan: Plan
+) -> str | None:
+    """On a table's only relation, straight lines must agree with the other signs."""
+    if not (pair := found.pair):
+        return None
+    for cause, effect in ((pair.cause, pair.effect), (pair.effect, pair.cause)):
+        ends = prepared.active[cause], prepared.active[effect]
+        if ends in straight.overview.directions:
+            agreed = found.settled[cause, effect] or pair.allows(cause, effect)
+        else:
+            agreed = not (pair.is_clear and cause == pair.cause)
+        if not agreed:
+            first, second = (plan.names[each] for each in sorted(ends))
+            return f"straight lines do not settle how '{first}' and '{second}' are related"
     return None
 
 

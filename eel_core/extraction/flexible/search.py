@@ -16,6 +16,7 @@ from eel_core.extraction.flexible.belief import (
 )
 from eel_core.extraction.flexible.design import Design
 from eel_core.extraction.flexible.orders import Climber, Order, binding, contest
+from eel_core.extraction.flexible.pairs import LonePair, weigh_pair
 from eel_core.extraction.flexible.relations import Inspection, Relation
 from eel_core.extraction.flexible.scores import Choice, Scores
 from eel_core.extraction.flexible.sources import shown_first
@@ -43,6 +44,8 @@ class Survey:
     choices: list[Choice]
     orders: list[Order]
     """Good ones, the best first."""
+    pair: LonePair | None = None
+    """Where the table has one relation, which only the data could settle."""
 
     @property
     def curving(self) -> float:
@@ -99,6 +102,10 @@ def survey(problem: Problem, variables: list[Variable]) -> Survey:
         hold = share_holding(inspection, problem.rules.alpha)
         return Survey(variables, belief, [], settled, hold, inspection, climber, choices, [order])
 
+    pair = _lone_pair(problem, variables, list(inspection.p_values))
+    if pair and pair.is_clear:
+        settled[pair.cause, pair.effect] = True
+
     # A second search, on the scales that the first one chose and on more of the patients.
     leans = binding(settled)
     variables = _rescaled(variables, climber.equations(climber.climb(order, leans)), problem.values)
@@ -114,13 +121,29 @@ def survey(problem: Problem, variables: list[Variable]) -> Survey:
     hold = share_holding(inspection, problem.rules.alpha)
     if hold is not None and hold < 0.5:
         belief = Belief.LEANING
+    shown = [each for each in relations if is_shown(each, problem.rules.alpha)]
+    if pair and not all(pair.allows(each.cause, each.effect, each.margin) for each in shown):
+        belief = Belief.LEANING
     if belief == Belief.FULL:
-        for each in relations:
-            settled[each.cause, each.effect] = is_shown(each, problem.rules.alpha)
+        for each in shown:
+            settled[each.cause, each.effect] = True
     for first, second in problem.rules.declared:
         settled[first, second] = settled[second, first] = False
     variables = _rescaled(variables, choices, problem.values)
-    return Survey(variables, belief, relations, settled, hold, inspection, climber, choices, orders)
+    return Survey(
+        variables, belief, relations, settled, hold, inspection, climber, choices, orders, pair
+    )
+
+
+def _lone_pair(
+    problem: Problem, variables: list[Variable], related: list[tuple[int, int]]
+) -> LonePair | None:
+    """A test of the user's own keeps the last word, as does what they know of the pair."""
+    if len(related) != 1 or problem.test is not None:
+        return None
+    if problem.rules.precedes(*related[0]) or problem.rules.is_declared(*related[0]):
+        return None
+    return weigh_pair(related[0], variables, problem.values, problem.seed)
 
 
 def _searched_rows(n: int) -> int:

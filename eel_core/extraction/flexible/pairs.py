@@ -1,0 +1,145 @@
+"""The direction of a table's only relation.
+
+A table of many relations shows whether additive equations hold in it. A lone pair cannot, and in
+real pairs the additive likelihood is little better than a coin. So three signs are weighed.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import rankdata
+
+from eel_core.basics.arrays import Floats
+from eel_core.extraction.flexible.curves import natural_spline
+from eel_core.extraction.flexible.design import spread_ties
+from eel_core.extraction.flexible.likelihoods import free_likelihood
+from eel_core.extraction.flexible.variables import Measurement, Variable
+
+_ROWS = 2_500
+_MEAN_KNOTS, _SPREAD_KNOTS = (2, 4, 7), (2, 4)
+_PRICE = 0.3  # of a column, times log n
+_TURNS, _WIDEST = 5, 3.0  # the logarithm of a spread stays this near that of the mean one
+_WAVES = 4
+_INDEPENDENT = 32.0  # the upper 1% of chi-square on _WAVES squared degrees of freedom
+_TAIL, _FLATTER, _FLATNESS_WEIGHT = 0.01, 0.25, 1.2
+# Of the signs' sum. Flatness cannot reach the first, so it never decides alone.
+_CLEAR, _SUPPORTIVE = 2.0, 1.0
+_DECISIVE = 1.2  # times root n: a margin that needs no support
+_FEWEST_PATIENTS = 300
+
+
+class LonePair(NamedTuple):
+    """Two variables, the likelier cause first."""
+
+    cause: int
+    effect: int
+    evidence: float
+    patients: int
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether the signs settle the direction by themselves."""
+        return self.evidence > _CLEAR and self.patients >= _FEWEST_PATIENTS
+
+    def allows(self, cause: int, effect: int, margin: float = 0.0) -> bool:
+        """Whether a direction may stand, which a search found by `margin` in log-likelihood."""
+        supported = (cause, effect) == (self.cause, self.effect) and self.evidence > _SUPPORTIVE
+        return supported or margin > _DECISIVE * min(self.patients, _ROWS) ** 0.5
+
+
+class _Way(NamedTuple):
+    likelihood: float
+    dependence: float
+    """Of the additive residual on the cause: chi-square under independence."""
+
+
+def weigh_pair(
+    pair: tuple[int, int], variables: Sequence[Variable], values: Floats, seed: int
+) -> LonePair | None:
+    """None unless both are measurements. `values` has shape (variables, patients)."""
+    one, other = sorted(pair)
+    own, its = variables[one], variables[other]
+    if not (isinstance(own, Measurement) and isinstance(its, Measurement)):
+        return None
+    rng = np.random.default_rng([seed, 4])
+    first, second = (spread_ties(values[each, :_ROWS], rng) for each in (one, other))
+    forth, back = _way(own, first, second), _way(its, second, first)
+
+    # effect = f(cause) + g(cause) x disturbance fits better one way. No scale is tried for the
+    # effect: that freedom lets the wrong direction fit as well.
+    likelihood = np.arcsinh((forth.likelihood - back.likelihood) / np.sqrt(len(first)))
+    # With a constant spread, one direction leaves an independent disturbance.
+    holds = min(forth.dependence, back.dependence) < _INDEPENDENT
+    independence = holds * np.log(
+        (back.dependence + _WAVES**2 / 2) / (forth.dependence + _WAVES**2 / 2)
+    )
+    # A cause tends to fill its range evenly, and a curve or a disturbance gives its effect tails.
+    flatness = np.tanh(np.log(_flatness(first) / _flatness(second)) / _FLATTER)
+
+    evidence = float(likelihood + independence + _FLATNESS_WEIGHT * flatness)
+    cause, effect = (one, other) if evidence > 0 else (other, one)
+    return LonePair(cause, effect, abs(evidence), values.shape[1])
+
+
+def _way(own: Measurement, cause: Floats, effect: Floats) -> _Way:
+    scaled = _standardised(own.scaled(cause, own.rung))
+    cause, effect = _standardised(cause), _standardised(effect)
+    n = len(cause)
+    price = _PRICE * np.log(n)
+    curve = min(
+        [_basis(cause, 2), *(_basis(scaled, knots) for knots in _MEAN_KNOTS)],
+        key=lambda each: (
+            n * np.log((effect - _fitted(each, effect)).std() + 1e-9) + price * len(each)
+        ),
+    )
+    left = effect - _fitted(curve, effect)
+    likelihoods = [free_likelihood(left)] + [
+        _with_spread(effect, curve, _basis(scaled, knots)) - price * (knots - 1)
+        for knots in _SPREAD_KNOTS
+    ]
+    products = _waves(left) @ _waves(cause).T
+    return _Way(
+        free_likelihood(cause) + max(likelihoods) - price * len(curve),
+        float((products * products).sum() / n),
+    )
+
+
+def _with_spread(effect: Floats, curve: Floats, spread: Floats) -> float:
+    """The log-likelihood, by turns of weighted least squares and of scoring for the mean size."""
+    left = effect - _fitted(curve, effect)
+    usual = np.log(np.abs(left).mean() + 1e-9)
+    sizes = np.full(len(left), usual)
+    for _ in range(_TURNS):
+        surprise = np.minimum(np.abs(left) * np.exp(-sizes), 8) - 1
+        sizes = _fitted(spread, sizes + surprise).clip(usual - _WIDEST, usual + _WIDEST)
+        left = effect - _fitted(curve, effect, np.exp(2 * (usual - sizes)))
+    disturbance = left * np.exp(-sizes)
+    return float(free_likelihood(disturbance - disturbance.mean()) - sizes.sum())
+
+
+def _basis(values: Floats, knots: int) -> Floats:
+    """A natural spline's columns, as rows. With two knots it is a straight line."""
+    bends = natural_spline(values, np.quantile(values, np.linspace(0.03, 0.97, knots)))
+    return np.array([np.ones(len(values)), values, *bends])
+
+
+def _fitted(basis: Floats, target: Floats, weights: Floats | float = 1.0) -> Floats:
+    weighted = basis * weights
+    gram = weighted @ basis.T + 1e-8 * np.eye(len(basis))
+    return np.linalg.solve(gram, weighted @ target) @ basis
+
+
+def _waves(values: Floats) -> Floats:
+    """Cosines of the ranks, which are orthonormal."""
+    shares = (rankdata(values) - 0.5) / len(values)
+    return np.sqrt(2) * np.cos(np.pi * np.outer(np.arange(1, _WAVES + 1), shares))
+
+
+def _flatness(values: Floats) -> float:
+    low, high = np.quantile(values, [_TAIL, 1 - _TAIL])
+    return float(values.clip(low, high).std() / (high - low))
+
+
+def _standardised(values: Floats) -> Floats:
+    return (values - values.mean()) / values.std()

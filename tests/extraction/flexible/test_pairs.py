@@ -1,0 +1,68 @@
+"""A table's only relation gets a direction where several signs agree, and stays open elsewhere."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from eel_core import EEL
+from eel_core.extraction.flexible.pairs import weigh_pair
+from eel_core.extraction.flexible.variables import Measurement
+from tests.measurements.simulated_pairs import shuffled, simulate_pair
+from tests.model.cohorts import STRICT, assert_coherent
+from tests.planted import diagnose
+
+pytestmark = STRICT
+
+
+def fanning(n=1000):
+    """The marker's spread grows with age, so no additive equation holds either way."""
+    rng = np.random.default_rng(0)
+    age = rng.uniform(-1.7, 1.7, n)
+    marker = age + np.exp(0.7 * age) * rng.normal(size=n)
+    return pd.DataFrame({"marker": marker, "age": age}), diagnose(marker)
+
+
+def weighed(values):
+    return weigh_pair((0, 1), [Measurement.of(row) for row in values], values, seed=0)
+
+
+def test_a_cause_that_widens_its_effect_is_found():
+    frame, diagnosis = fanning()
+    model = EEL("auto").fit(frame, diagnosis)
+    assert list(model.causes_.edges(data="basis")) == [("age", "marker", "data")]
+    assert_coherent(model, frame[:50])
+
+
+def test_the_signs_depend_neither_on_units_nor_on_which_column_is_first():
+    values = fanning()[0].to_numpy().T
+    found, swapped = weighed(values), weighed(values[::-1] * [[1e4], [1e-3]] + 7)
+    assert (found.cause, swapped.cause) == (1, 0)
+    assert swapped.evidence == pytest.approx(found.evidence, rel=1e-3)
+
+
+def test_too_few_patients_settle_nothing_by_these_signs():
+    found = weighed(fanning(250)[0].to_numpy().T)
+    assert found.cause == 1
+    assert found.evidence > 2
+    assert not found.is_clear
+
+
+def test_a_straight_gaussian_pair_stays_open():
+    first, noise = np.random.default_rng(0).normal(size=(2, 1000))
+    frame = pd.DataFrame({"first": first, "second": first + noise})
+    model = EEL("auto").fit(frame, diagnose(first))
+    assert not model.causes_.edges
+    assert model.graph_.has_edge("first", "second")
+
+
+def test_a_given_order_outranks_the_signs():
+    model = EEL("auto", order=[["marker"]]).fit(*fanning())
+    assert list(model.causes_.edges(data="basis")) == [("marker", "age", "order")]
+
+
+def test_auto_leaves_open_what_only_straight_lines_would_settle():
+    table, outcome, _ = shuffled(simulate_pair("hidden only", 0), 0)
+    assert EEL("refined").fit(table, outcome).causes_.edges
+    model = EEL("auto").fit(table, outcome)
+    assert "straight lines do not settle how 'a' and 'b' are related" in model.method_reason_
+    assert not model.causes_.edges
