@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from eel_core.errors import InputError
-from eel_core.study import long_signs as signs
+import eel_core.study.long_signs as signs
 from eel_core.study.joins import VISIT
 from eel_core.study.keys import keys
 from eel_core.study.long_roles import LongShape, describe, owners_of, rivals_of, unexplained

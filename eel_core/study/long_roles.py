@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eel_core.study import long_signs as signs
+import eel_core.study.long_signs as signs
 from eel_core.study.keys import keys, steadiness
 from eel_core.study.long_signs import Sample
 from eel_core.study.options import Roles

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from eel_core.basics.phrases import counted
 from eel_core.errors import InputError
-from eel_core.study import long_signs as signs
+import eel_core.study.long_signs as signs
 from eel_core.study.cutting import as_words
 from eel_core.study.keys import keys
 from eel_core.study.options import Roles
