@@ -14,8 +14,8 @@ from eel_core.study.ids.across_tables import counts_rows, link
 from eel_core.study.ids.duplicates import refuse_duplicates
 from eel_core.study.joins import Part, join
 from eel_core.study.keys import keys
+from eel_core.study.long.pivot import Long, Pivot, pivot
 from eel_core.study.options import Roles, StudySettings
-from eel_core.study.pivot import Long, Pivot, pivot
 from eel_core.study.sorting import Sorted, Source, sort_tables
 from eel_core.study.study import Study, as_study
 from eel_core.study.unit_columns import with_unit_columns

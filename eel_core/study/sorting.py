@@ -10,9 +10,9 @@ from eel_core.basics.phrases import counted
 from eel_core.study.dictionary.entries import is_dictionary, labelled, read_dictionary
 from eel_core.study.ids.candidates import filled_down, filling_finding, may_be_filled_down
 from eel_core.study.keys import keys
-from eel_core.study.long import find_long, insist
-from eel_core.study.long_roles import LongShape
-from eel_core.study.long_tests import find_tests, read_catalogue
+from eel_core.study.long.results import find_tests, read_catalogue
+from eel_core.study.long.roles import LongShape
+from eel_core.study.long.shape import find_long, insist
 from eel_core.study.options import Entry, Roles, StudySettings
 from eel_core.study.stacking import stack_alike
 from eel_core.study.turning import is_turned, turned

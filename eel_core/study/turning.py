@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+import eel_core.study.long.signs as signs
 from eel_core.basics.phrases import counted
 from eel_core.errors import InputError
-import eel_core.study.long_signs as signs
 from eel_core.study.cutting import as_words
 from eel_core.study.keys import keys
 from eel_core.study.options import Roles

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-import eel_core.study.long_signs as signs
+import eel_core.study.long.signs as signs
 from eel_core.study.keys import keys, steadiness
-from eel_core.study.long_signs import Sample
+from eel_core.study.long.signs import Sample
 from eel_core.study.options import Roles
 from eel_core.study.visits.clocks import is_named_clock
 from eel_core.tables import hints

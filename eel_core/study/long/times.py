@@ -13,8 +13,8 @@ from eel_core.study.cutting import as_text
 from eel_core.study.groups import Groups, comparable, grouped
 from eel_core.study.joins import Part
 from eel_core.study.keys import first_rows, keys, paired, steadiness
-from eel_core.study.long_roles import LongShape
-from eel_core.study.long_tests import Tests, results_of
+from eel_core.study.long.results import Tests, results_of
+from eel_core.study.long.roles import LongShape
 from eel_core.study.options import Roles
 from eel_core.study.visits.clocks import times_of
 from eel_core.study.visits.merging import column_named, recoded

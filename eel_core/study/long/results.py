@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from eel_core.basics.arrays import Integers
 from eel_core.study.cutting import as_text, as_words, read_again
 from eel_core.study.keys import Keys, first_rows, keys, paired
-from eel_core.study.long_roles import LongShape
+from eel_core.study.long.roles import LongShape
 from eel_core.tables.formats.contents import distinct
 from eel_core.tables.pressures import split_pressure
 from eel_core.tables.table import Column, Table, fold

@@ -12,9 +12,9 @@ from eel_core.study.cutting import has_value
 from eel_core.study.groups import Groups
 from eel_core.study.joins import Part
 from eel_core.study.keys import first_rows, keys
-from eel_core.study.long_roles import LongShape
-from eel_core.study.long_tests import Tests, find_tests, results_of
-from eel_core.study.long_times import History, history
+from eel_core.study.long.results import Tests, find_tests, results_of
+from eel_core.study.long.roles import LongShape
+from eel_core.study.long.times import History, history
 from eel_core.study.options import Roles, StudySettings
 from eel_core.study.visits.merging import column_named, merged, recoded
 from eel_core.tables.findings import Finding, named, quoted
