@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-import eel_core.study.long.signs as signs
 from eel_core.basics.phrases import counted
 from eel_core.errors import InputError
 from eel_core.study.cutting import as_words
 from eel_core.study.keys import keys
+from eel_core.study.long import signs
 from eel_core.study.options import Roles
 from eel_core.tables import hints, limits
 from eel_core.tables.cells import Cells

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-import eel_core.study.long.signs as signs
 from eel_core.study.keys import keys, steadiness
+from eel_core.study.long import signs
 from eel_core.study.long.signs import Sample
 from eel_core.study.options import Roles
 from eel_core.study.visits.clocks import is_named_clock

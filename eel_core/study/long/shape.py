@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-import eel_core.study.long.signs as signs
 from eel_core.errors import InputError
 from eel_core.study.joins import VISIT
 from eel_core.study.keys import keys
+from eel_core.study.long import signs
 from eel_core.study.long.roles import LongShape, describe, owners_of, rivals_of, unexplained
 from eel_core.study.long.signs import Sample
 from eel_core.study.options import Roles, StudySettings
