@@ -15,7 +15,8 @@ from eel_core.estimator.predicting import Predicting
 from eel_core.extraction.independence import IndependenceTest, PValueFunction
 from eel_core.model.encoding import as_frame
 from eel_core.model.fitting import Fit, fit_model
-from eel_core.model.parameters import check_outcome, make_plan
+from eel_core.model.outcome_checks import check_outcome
+from eel_core.model.parameters import make_plan
 from eel_core.model.protocol import State
 from eel_core.model.state import dump_fit, load_fit
 

@@ -12,7 +12,7 @@ from eel_core.attribution.concordance import concordance
 from eel_core.basics.arrays import Floats
 from eel_core.errors import InputError
 from eel_core.estimator.attributes import FittedAttributes
-from eel_core.model.parameters import check_outcome
+from eel_core.model.outcome_checks import check_outcome
 
 
 class Predicting(FittedAttributes):
