@@ -14,7 +14,7 @@ from eel_app.visit.footprint import footprint
 from eel_app.visit.pool import Pool, Run
 from eel_app.visit.state import Visit
 from eel_core.errors import InputError
-from tests.app.test_state import analysis_of
+from tests.app.visit.test_state import analysis_of
 
 ABSENT = GRACE_SECONDS + 1
 

@@ -11,7 +11,7 @@ from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_app.visit.tab import Tab
 from eel_app.visit.view import choose, view
-from tests.app.test_state import analysis_of
+from tests.app.visit.test_state import analysis_of
 
 
 @pytest.fixture

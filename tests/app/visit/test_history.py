@@ -10,7 +10,7 @@ from eel_app.visit.state import Visit
 from eel_core.cohort import CohortSettings
 from eel_core.errors import InputError
 from eel_core.settings import MethodSettings, Settings
-from tests.app.test_state import analysis_of
+from tests.app.visit.test_state import analysis_of
 
 
 def visit_with(*analyses):
