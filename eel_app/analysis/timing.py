@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from zlib import crc32
 
 import streamlit as st
 
@@ -24,8 +25,10 @@ def show(visit: Visit, cohort: Cohort) -> None:
     asked = strongest_predictors(cohort, visit.settings.method.unmeasured)
     if not (names := [*asked, *(name for name in roles.after_outcome if name not in asked)]):
         return
-    with controls.card(QUESTION, f"These predict it best. {WHY}"):
-        for place, name in enumerate(names):
+    with controls.card(QUESTION, f"These are its strongest predictors. {WHY}"):
+        for name in names:
+            # Rows move up when one is left out, and a second click must not fall on the next.
+            key = f"timing_{crc32(name.encode(errors='replace'))}"
             label = markdown(cohort.recipe.label(name))
             with st.container(horizontal=True, vertical_alignment="center"):
                 st.markdown(label, width="stretch")
@@ -34,7 +37,7 @@ def show(visit: Visit, cohort: Cohort) -> None:
                     list(_CHOICES),
                     format_func=_CHOICES.__getitem__,
                     label_visibility="collapsed",
-                    **bound(f"timing_{place}", roles.reply(name), partial(_reply, visit, name)),
+                    **bound(key, roles.reply(name), partial(_reply, visit, name)),
                 )
         controls.show_refusal("timing")
 

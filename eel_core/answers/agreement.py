@@ -7,6 +7,7 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.answers.firmness import verdicts
 from eel_core.answers.run_comparison import cause_label
+from eel_core.answers.wording import listed
 from eel_core.explanation import Explanation
 from eel_core.trust.refits import Agreement, Fate
 
@@ -62,6 +63,12 @@ def agreement(
         both_firm=int(sum(firm.values())),
         same_firm=sum(int(count) for pair, count in firm.items() if overlap(*pair)),
     )
+
+
+def shaky_sentence(found: Agreement) -> list[str]:
+    """Names the causes that most of their patients lose, which an overall share would hide."""
+    causes = [f"{each.cause} ({each.same:,} of {each.patients:,})" for each in found.shaky]
+    return [f"Fewer than half keep {listed(causes, 4)}."] if causes else []
 
 
 def _members(analysis: Analysis, cause: str) -> tuple[str, ...]:

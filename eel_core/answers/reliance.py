@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from eel_core.analysis import Analysis, analyse
-from eel_core.answers.agreement import agreement
+from eel_core.answers.agreement import agreement, shaky_sentence
 from eel_core.answers.cohort import sides
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.wording import percent
@@ -69,8 +69,10 @@ def _sentences(analysis: Analysis, dropped: str, found: Agreement) -> str:
         ]
         sentences = [
             f"Without your {dropped}, the answer changes for "
-            f"{percent(found.changed / found.patients)} of the {everyone}: {joined(ways, 3)}."
+            f"{percent(found.changed / found.patients)} of the {everyone}. Of those, "
+            f"{joined(ways, 3)}."
         ]
+    sentences += shaky_sentence(found)
     if found.regrouped:
         sentences.append(f"For {found.regrouped:,}, it stays but its group gains or loses members.")
     if found.firm_before != found.firm_after:

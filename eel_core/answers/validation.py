@@ -27,7 +27,7 @@ from eel_core.trust.shifts import measure_shifts
 
 __all__ = ["Split", "check_on_cohort", "check_on_parts", "check_on_split", "check_on_table"]
 
-_TOLD = ("undiagnosed", "incomplete", "imputed")
+_TOLD = ("undiagnosed", "incomplete", "imputed", "coding")
 
 
 def check_on_table(
@@ -90,7 +90,7 @@ def check_on_parts(analysis: Analysis, parts: Parts, progress: Progress = silent
     other, findings = prepared_like(rows_of(cohort, parts.second), first.recipe)
     notes = [*parts.notes, *(finding.statement for finding in findings)]
     if lost := [name for name in analysis.model.variables_ if name not in first.model.variables_]:
-        notes.append(f"Left out, as splitting the parts or constant in the first: {named(lost)}.")
+        notes.append(f"Not analysed, as the column of the split or a constant: {named(lost)}.")
     if first.model.method_ != analysis.model.method_:
         notes.append(f"For the first part, the {first.model.method_} method was taken.")
     design, names = "column" if parts.column else "random", (parts.first_name, parts.second_name)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.measured import plain_labels
+from eel_core.answers.agreement import shaky_sentence
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.wording import listed, number, percent, signed
 from eel_core.basics.phrases import counted
@@ -196,11 +196,8 @@ def _shifts(analysis: Analysis, shifts: tuple[Shift, ...]) -> str:
 
 
 def _shifted(analysis: Analysis, shift: Shift) -> str:
-    recipe = analysis.recipe
-    label, unit = plain_labels(recipe)[shift.variable], recipe.units.get(shift.variable)
-    if shift.level is not None:
-        return isolate(f"{label} = {shift.level}")
-    return isolate(f"{label} ({unit})" if unit else label)
+    label = analysis.recipe.label(shift.variable)
+    return isolate(label if shift.level is None else f"{label} = {shift.level}")
 
 
 def _amounts(shift: Shift) -> list[str]:
@@ -215,15 +212,13 @@ def _causes(analysis: Analysis, found: Agreement | None) -> str:
     if not (both := found.both_named):
         return f"Of the {everyone}, none gets a cause from both the model and a refit there."
     sentences = [
-        f"Of the {everyone}, {both:,} get a cause from both the model and a refit there, and for "
-        f"{percent(found.same / both)} of them it is the same (chance would give "
-        f"{percent(min(found.by_chance / both, 1))})."
+        f"The model and a refit there both name a cause for {both:,} of the {everyone}. It is the "
+        f"same for {percent(found.same / both)} of them, where chance would give "
+        f"{percent(min(found.by_chance / both, 1))}."
     ]
     if found.both_firm:
         share = percent(found.same_firm / found.both_firm)
         sentences.append(f"Where both are firm ({found.both_firm:,}), {share} agree.")
-    if found.lost or found.gained:
-        sentences.append(
-            f"Only the model names one for {found.lost:,}, and only the refit for {found.gained:,}."
-        )
-    return " ".join(sentences)
+    if alone := found.lost + found.gained:
+        sentences.append(f"For {alone:,} more, only one of them names a cause.")
+    return " ".join([*sentences, *shaky_sentence(found)])

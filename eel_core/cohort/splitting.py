@@ -96,7 +96,7 @@ def split_by_column(
     person = people(cohort)
     if (seen := second & np.isin(person, person[first])).any():
         rows = counted(int(seen.sum()), "row")
-        notes.append(f"Left out of the second part, as patients of the first: {rows}.")
+        notes.append(f"Left out for having the id or all the values of a fitted patient: {rows}.")
     names = [_part_name(column, part) for part in (first, second)]
     if column.distinct > hints.MOST_LEVELS and not split.values:
         # The value at the cut would be one patient's own.

@@ -25,7 +25,6 @@ from eel_core.settings import Settings
 from eel_core.tables.findings import named
 from eel_core.trust import AlphaSweep, TooFewToRerun, assess_stability, sweep_alpha
 
-_MOST_FATES = 3
 _COLUMN_REMEDIES = {
     "background": "--background",
     "skew": "--log",
@@ -131,13 +130,7 @@ def order_lines(analysis: Analysis) -> Iterator[str]:
             yield f"To see how much rests on your {declared}, add --check-order."
     elif not declared:
         yield reliance.NOTHING_DECLARED
-    for sentences, found in reliance.findings(analysis):
-        yield sentences
-        for fate in sorted(found.fates, key=lambda each: each.same - each.patients)[:_MOST_FATES]:
-            if changed := fate.patients - fate.same:
-                line = f"  {fate.cause}: {changed:,} of {fate.patients:,} change"
-                usual = f", {fate.other:,} to another cause, most often {fate.usual_other}"
-                yield f"{line}{usual * bool(fate.other)}."
+    yield from (sentences for sentences, _ in reliance.findings(analysis))
 
 
 def validation_lines(analysis: Analysis) -> Iterator[str]:

@@ -28,6 +28,10 @@ def with_checks(analysis: Analysis, part: Part) -> Analysis:
     shifts = checks.validation.shifts if checks.validation else ()
     if not {*checks.predictors, *(each.variable for each in shifts)} <= {*analysis.recipe.columns}:
         raise InputError("Its further checks name a variable that the model lacks.")
+    compared = [checks.validation.agreement] if checks.validation else []
+    compared += vars(checks.reliance).values() if checks.reliance else ()
+    if any(each and not 0 <= each.lost <= each.changed <= each.patients for each in compared):
+        raise InputError("The counts of its further checks do not add up.")
     return replace(analysis, **vars(checks))
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from eel_core.trust.performance import Performance
 from eel_core.trust.shifts import Shift
 
+_MANY = 10  # patients
+
 
 @dataclass(frozen=True)
 class Fate:
@@ -49,6 +51,11 @@ class Agreement:
     @property
     def lost(self) -> int:
         return sum(fate.patients for fate in self.fates) - self.both_named
+
+    @property
+    def shaky(self) -> list[Fate]:
+        """The causes that a good many patients have, and most of them lose."""
+        return [each for each in self.fates if each.patients >= max(_MANY, 2 * each.same + 1)]
 
     @property
     def changed(self) -> int:

@@ -124,3 +124,17 @@ def test_a_method_that_would_have_nothing_to_analyse_is_not_taken():
     app.radio(key="method").set_value("published").run()
     assert "The method was not changed" in app.warning[0].value
     assert (visit.settings.method.method, app.radio(key="method").value) == ("auto", "auto")
+
+
+def test_a_reply_that_changes_no_number_joins_the_run_and_a_no_puts_it_out_of_date():
+    app, visit = page_with(mixed_ward()[["glucose", "sodium", "smoker", "ill"]])
+    visit.adopt(analyse(visit.cohort, visit.settings))
+    first, second = visit.analysis.predictors
+    app.run().segmented_control[0].set_value("before").run()
+    assert visit.analysis.settings.cohort.before_outcome == (first,)
+    assert not visit.out_of_date
+    app.segmented_control[1].set_value("after").run()
+    assert second not in visit.cohort.measurements
+    assert visit.out_of_date
+    app.segmented_control[-1].set_value("unknown").run()
+    assert second in visit.cohort.measurements

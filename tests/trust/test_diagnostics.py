@@ -170,3 +170,14 @@ def test_damaged_saved_checks_are_refused(damage):
     damage(state)
     with pytest.raises(InputError, match="checks are damaged"):
         Diagnostics.from_state(state, {})
+
+
+def test_a_yes_no_column_is_neither_tied_nor_an_outlier_under_straight_lines():
+    frame, diagnosis = chain()
+    rng = np.random.default_rng(1)
+    smoker, rare = rng.random((2, len(frame))) < [[0.4], [0.03]]
+    ill = np.maximum(diagnosis, smoker & (rng.random(len(frame)) < 0.7))
+    checks = checked(frame.assign(smoker=1.0 * smoker, rare=1.0 * rare), ill)
+    assert (checks["ties"].verdict, checks["outliers"].verdict) == ("pass", "pass")
+    only_flags = checked(frame[[]].assign(smoker=1.0 * smoker, rare=1.0 * rare), ill)
+    assert (only_flags["ties"].verdict, only_flags["ties"].picture) == ("pass", None)

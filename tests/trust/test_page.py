@@ -127,3 +127,16 @@ def test_a_cohort_too_small_to_rerun_is_told_so(visit):
     visit.analysis = tiny()
     start_stability(visit)
     assert "subsamples of 8 patients could not be analysed" in text(show(visit, None, "Reruns"))
+
+
+def test_the_order_and_a_random_split_are_checked_and_kept_with_the_analysis(visit):
+    frame, diagnosis = chain(300)
+    method = MethodSettings(order=((frame.columns[0],),))
+    analysis = analyses.analysed(frame.assign(ill=diagnosis), method, diagnosis="ill")
+    assert "Without your order" in text(show(visit, analysis, "Sensitivity"))
+    app = show(visit, analysis, "Another cohort")
+    for step in (app.radio[0].set_value("Split at random"), None):
+        app.session_state["trust_tab"] = "Another cohort"
+        (step or app.button(key="check_split").click()).run()
+    assert "tried on the other third (100 patients" in text(show(visit, None, "Another cohort"))
+    assert visit.analysis.reliance.without_order.patients == diagnosis.sum()
