@@ -1,0 +1,110 @@
+"""Auto beside three other methods, on the light tunnel, the Tuebingen pairs and NHANES.
+
+python -m tests.measurements.real_data FOLDER [tunnel|pairs|nhanes]...
+
+Results are kept in FOLDER, and a later run does only what is missing.
+"""
+
+import json
+import sys
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from eel_core import EEL
+from eel_core.benchmark.cells import tunnel_cells
+from eel_core.benchmark.methods import BENCHMARKED
+from eel_core.benchmark.runner import run_benchmark
+from eel_core.benchmark.summary import summarise
+from eel_core.comparison.methods.direct_lingam import DirectLiNGAM
+from tests.measurements.nhanes import BACKGROUND, load
+from tests.measurements.simulated_pairs import orient, shuffled
+from tests.shared_data import shared_table
+
+METHODS = ["auto", "logistic", "directlingam", "published"]
+SEEDS = range(10_000, 10_024)
+
+
+def kept(path, measure, *arguments):
+    if not path.exists():
+        path.write_text(json.dumps(measure(*arguments)))
+    return json.loads(path.read_text())
+
+
+def tunnel(folder):
+    """RBO against the known graph's values, for a simulated diagnosis of 1,000 real rows."""
+    table, graph = (pd.read_csv(shared_table(f"light_tunnel{end}.csv")) for end in ("", "_graph"))
+    cells = tunnel_cells("light-tunnel", "the published table", table, graph, [1_000])
+    summary = summarise(run_benchmark(cells, SEEDS, METHODS, folder, workers=1)).droplevel("cell")
+    for method, row in summary.iterrows():
+        print(f"  {method}: RBO {row.rbo:.3f} ± {row.rbo_se:.3f} in {row.cohorts} cohorts")
+
+
+def directions(method, files):
+    """For each pair, 1 if right, -1 if wrong, and 0 if no direction is asserted."""
+    found = []
+    for seed, file in enumerate(files, start=SEEDS[0]):
+        pair = pd.read_csv(file).to_numpy(float)
+        if method == "directlingam":
+            table, outcome, cause = shuffled(pair, seed)
+            first = DirectLiNGAM().fit(table, outcome).order_[0]
+            found.append(1 if table.columns[first] == cause else -1)
+        else:
+            found.append(orient(method, pair, seed))
+    return found
+
+
+def pairs(folder):
+    """Ordinary Shapley values assert no direction. The weights discount pairs of one source."""
+    files = sorted(shared_table("pairs").glob("pair*.csv"))
+    weights = pd.read_csv(shared_table("pairs/index.csv")).sort_values("pair").weight.to_numpy()
+    for method in ("auto", "directlingam", "published"):
+        found = np.array(kept(folder / f"pairs-{method}.json", directions, method, files))
+        asserted, right = found != 0, found > 0
+        print(
+            f"  {method}: {asserted.sum()} of {len(found)} asserted, {right.sum()} right; "
+            f"weighted, {weights @ asserted / weights.sum():.0%} asserted and "
+            f"{weights @ right / (weights @ asserted):.0%} right"
+        )
+
+
+def leading(method, measurements, diagnosis, fitted):
+    """Each case's variable with the largest value, age and sex aside, by a fit to one cycle."""
+    model = BENCHMARKED[method].build()
+    if isinstance(model, EEL):
+        model.set_params(background=BACKGROUND)
+    model.fit(measurements[fitted], diagnosis[fitted])
+    values = model.shapley_values(measurements[diagnosis == 1])
+    return values.drop(columns=BACKGROUND).idxmax(axis=1).tolist()
+
+
+def nhanes(folder):
+    """Whether fits to two cycles, with no order given, put the same variable first for a case."""
+    measurements, diagnosis, cycle = load()
+    for method in METHODS:
+        firsts = [
+            kept(path, leading, method, measurements, diagnosis, cycle == name)
+            for name in sorted(cycle.unique())
+            for path in [folder / f"nhanes-{method}-{name}.json"]
+        ]
+        same = [np.mean(np.array(one) == other) for one, other in combinations(firsts, 2)]
+        print(
+            f"  {method}: the same for {np.mean(same):.0%} of {len(firsts[0])} cases "
+            f"({min(same):.0%} to {max(same):.0%} over the pairs of cycles)"
+        )
+
+
+PARTS = {"tunnel": tunnel, "pairs": pairs, "nhanes": nhanes}
+
+
+def main(folder, *parts):
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    for name in parts or PARTS:
+        print(name)
+        PARTS[name](Path(folder))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:]) if sys.argv[1:] and set(sys.argv[2:]) <= set(PARTS) else sys.exit(__doc__)
