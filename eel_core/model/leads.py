@@ -1,4 +1,4 @@
-"""Each patient's leading cause, and how well it holds under the other fits that the cohort allows."""
+"""Each patient's leading cause, and how well it holds under other fits that the cohort allows."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -25,7 +25,7 @@ def clear_size(outcome: str, importance: Floats) -> float:
 
 @dataclass(frozen=True)
 class Leads:
-    """`cause`, `agreement` and `support` have one entry a patient; the rest (candidates, patients)."""
+    """`cause`, `agreement` and `support` are by patient; the rest are (candidates, patients)."""
 
     values: Floats
     low: Floats

@@ -40,6 +40,10 @@ class Replicas(Protocol):
     def values(self, frame: pd.DataFrame, step: int) -> Iterator[Floats]:
         """Shape (replicas, patients, variables), for `step` patients at a time."""
 
+    def explanations(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
+        """The whole cohort's model's terms, and its values under each explanation of the open
+        links. Both end in the shape (patients, variables)."""
+
     def to_state(self) -> State:
         """The number of arrays does not grow with the number of reruns."""
 
@@ -103,6 +107,11 @@ class WholeReplicas:
             for start in range(0, len(frame), step):
                 explain = partial(_values, frame.iloc[start : start + step])
                 yield np.array(list(pool.map(explain, self.models)))
+
+    def explanations(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
+        model = self.models[0]
+        columns = model.encode(frame)
+        return model.terms(columns).T, model.values(columns).each.transpose(0, 2, 1)
 
     def to_state(self) -> State:
         method, names = self.parameters["method"], list(self.names)

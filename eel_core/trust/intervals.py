@@ -1,23 +1,106 @@
-"""From a value's spread over subsamples to a 90% interval for its true value."""
+"""A 90% interval for each true value: sampling error, open links and hidden causes together."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from eel_core.basics.arrays import Floats
+from eel_core.estimator import EEL
+from eel_core.extraction.problem import Kind
+from eel_core.model.leeway import information
+from eel_core.model.saved_parts import read_array, require
+from eel_core.trust.sampling import Sample, generator
 
-_NORMAL_QUANTILE = 1.645
-# Reruns share the bias of the fit that they repeat, so their own middle 90% covers too seldom.
-_TAIL = 0.025
+_NORMAL_QUANTILE, _TAIL = 1.645, 0.025
+_MOST_PATIENTS = 5_000
+
+
+class _Weights(NamedTuple):
+    """What each source adds to half an interval, in quadrature. Fitted to simulated cohorts."""
+
+    reruns: float
+    """Of their deviation from the estimate."""
+    effect: float
+    """Of the effect's standard error, times the patient's term. Reruns cannot show this where
+    all of them drop a weak effect."""
+    steady: float
+    """Of that standard error alone, for error in the term itself."""
+    size: float
+    """Of the value, for curves that only approximate."""
+
+
+_STRAIGHT, _FLEXIBLE = _Weights(1.1, 1.7, 0.4, 0.0), _Weights(1.2, 1.4, 1.1, 0.08)
+_UNSEEN = 0.25  # of the usual value of a variable with levels, whose disturbance is never seen
+_HIDDEN = 0.4  # of the value, were a hidden cause certain
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """What widens the intervals beyond the reruns' own spread. One entry for each variable."""
+
+    per_term: Floats
+    """What a unit of the term adds to half an interval."""
+    steady: Floats
+    """What is added for every patient alike."""
+    per_value: Floats
+    """And what a unit of the value adds."""
+
+    @classmethod
+    def of(cls, model: EEL, cohort: Sample, doubts: Floats) -> Self:
+        weights = _STRAIGHT if model.straight_ else _FLEXIBLE
+        totals = model.decision_function(cohort.measurements)
+        error = information(totals, cohort.target, model.outcome) ** -0.5
+        sample = cohort.draw(_MOST_PATIENTS, generator(model)).measurements
+        spreads = model.transform(sample).to_numpy().std(axis=0)
+        errors = error * (spreads > 0)
+        unseen = (model.kinds_ != Kind.MEASUREMENT) * model.importance_ * (not model.straight_)
+        return cls(
+            weights.effect * errors / np.where(spreads > 0, spreads, 1.0),
+            np.hypot(weights.steady * errors, _UNSEEN * unseen.to_numpy()),
+            np.hypot(weights.size, _HIDDEN * np.nan_to_num(doubts)),
+        )
+
+    def variances(self, terms: Floats, values: Floats) -> Floats:
+        """Squared half-widths, from and in the shape (patients, variables)."""
+        return (self.per_term * terms) ** 2 + self.steady**2 + (self.per_value * values) ** 2
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {"margins": np.array([self.per_term, self.steady, self.per_value])}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray], variables: int) -> Self:
+        margins = read_array(arrays, "margins", 3, variables)
+        require((margins >= 0).all(), "a margin is negative")
+        return cls(*margins)
+
+
+def full_interval(
+    values: Floats, fraction: float, explanations: Floats, margins: Floats, straight: bool
+) -> tuple[Floats, Floats]:
+    """`values` holds the estimate, then one version for each subsample of `fraction` of the cohort.
+
+    The interval also takes in every one of the `explanations`. `margins` are `Margins.variances`.
+    """
+    weight = (_STRAIGHT if straight else _FLEXIBLE).reruns
+    deviations = weight * _deviations(values[0], values[1:], fraction)
+    half = np.sqrt((deviations**2).mean(axis=0) + margins)
+    return (
+        np.minimum(values[0] - half, explanations.min(axis=0)),
+        np.maximum(values[0] + half, explanations.max(axis=0)),
+    )
 
 
 def interval(estimate: Floats, reruns: Floats, fraction: float) -> tuple[Floats, Floats]:
-    """`reruns` holds one version of `estimate` for each subsample, of `fraction` of the cohort.
-
-    Each end is the farther of two: the normal interval's, and the reruns' own tail, which reaches
-    out on one side where some of them find another graph.
-    """
-    # Without replacement, m of n rows vary about the whole with variance (1/m - 1/n) sigma^2,
-    # and the whole varies about the truth with sigma^2 / n.
-    deviations = (reruns - estimate) * np.sqrt(fraction / (1 - fraction))
+    """From reruns that were saved without margins: the farther of a normal end and their tail."""
+    deviations = _deviations(estimate, reruns, fraction)
     normal = _NORMAL_QUANTILE * deviations.std(axis=0)
     low, high = np.quantile(deviations, [_TAIL, 1 - _TAIL], axis=0)
     return estimate + np.minimum(low, -normal), estimate + np.maximum(high, normal)
+
+
+def _deviations(estimate: Floats, reruns: Floats, fraction: float) -> Floats:
+    # Without replacement, m of n rows vary about the whole with variance (1/m - 1/n) sigma^2,
+    # and the whole varies about the truth with sigma^2 / n.
+    return (reruns - estimate) * np.sqrt(fraction / (1 - fraction))

@@ -21,6 +21,7 @@ from eel_core.model.replicas import as_rerun, gather_replicas, replica_bytes
 from eel_core.parallel import local_workers, parallel_map
 from eel_core.trust.causes import Causes, homes_in
 from eel_core.trust.doubts import assess_doubts
+from eel_core.trust.intervals import Margins
 from eel_core.trust.sampling import Sample, affordable_rows, generator, plan_of, unfitted_copy
 from eel_core.trust.stability import Stability
 
@@ -97,6 +98,7 @@ def assess_stability(
         gather_replicas((model.fitted_, *models), template.get_params(deep=False), plan_of(model)),
         Causes.of(model, homes),
         doubts.result(),
+        Margins.of(model, cohort, doubts.result().chances),
     )
 
 

@@ -1,6 +1,6 @@
 """What reruns on subsamples say about any patient, edge or causal label."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -17,86 +17,15 @@ from eel_core.model.encoding import as_frame
 from eel_core.model.replicas import Replicas, load_replicas
 from eel_core.trust.causes import Causes, homes_in
 from eel_core.trust.doubts import NO_PARTNER, Doubts
-from eel_core.trust.intervals import interval
+from eel_core.trust.intervals import Margins, full_interval, interval
 from eel_core.trust.ranking import NO_ROOT_CAUSE, top_root_cause
+from eel_core.trust.tallies import STABLE_DOUBT as STABLE_DOUBT
+from eel_core.trust.tallies import STABLE_FREQUENCY as STABLE_FREQUENCY
+from eel_core.trust.tallies import CohortStability as CohortStability
+from eel_core.trust.tallies import PatientStability as PatientStability
+from eel_core.trust.tallies import is_doubted as is_doubted
 
-STABLE_FREQUENCY = 0.95
-"""A stable answer is given by at least this share of the reruns.
-
-The bar is high because a hidden cause that most reruns miss shows in only a few of them.
-"""
-STABLE_DOUBT = 0.05
-"""And its root cause has at most this chance of sharing a hidden cause with another variable."""
 _VALUES_AT_ONCE = 2_000_000
-
-
-def is_doubted(doubt: Any) -> Any:
-    """For one doubt or many. It bears on `stable` alone: `model/verdict.py` gives the verdict."""
-    return np.greater(doubt, STABLE_DOUBT)
-
-
-def _no_values() -> pd.Series:
-    return pd.Series(dtype=float)
-
-
-@dataclass(frozen=True, eq=False)
-class PatientStability:
-    """One patient's answer across the reruns.
-
-    A straight model's top root cause is its leading causal variable. Any other model leaves few
-    variables unlinked, so its top root cause is the group or variable of `EEL.root_causes`.
-    """
-
-    low: pd.Series
-    high: pd.Series
-    """`low` to `high` is a 90% interval for each variable's Shapley value."""
-    top_frequency: pd.Series
-    """The share of reruns with each variable as top root cause, or as its largest member."""
-    frequency: float
-    """The share of reruns that give the model's own answer: its top root cause, or none."""
-    doubt: float = np.nan
-    """`Stability.doubt` for that root cause. NaN if there is no root cause, or no estimate."""
-    cause_frequency: float = np.nan
-    """The share of reruns whose `root_causes` shares a variable with the model's, or is none."""
-    cause_shares: pd.Series = field(default_factory=_no_values)
-    """The same for everything that `root_causes` could name. The other reruns name none."""
-    group_low: pd.Series = field(default_factory=_no_values)
-    group_high: pd.Series = field(default_factory=_no_values)
-    """A 90% interval for the sum of each of the model's groups."""
-    support: float = np.nan
-    """The share of reruns in which the model's cause holds, as the verdict asks. NaN for none."""
-
-    @property
-    def reruns_agree(self) -> bool:
-        return self.frequency >= STABLE_FREQUENCY
-
-    @property
-    def stable(self) -> bool:
-        return self.reruns_agree and not is_doubted(self.doubt)
-
-
-@dataclass(frozen=True, eq=False)
-class CohortStability:
-    """`PatientStability` for many patients, one to a row."""
-
-    low: pd.DataFrame
-    high: pd.DataFrame
-    top_frequency: pd.DataFrame
-    frequency: pd.Series
-    doubt: pd.Series
-    cause_frequency: pd.Series = field(default_factory=_no_values)
-    cause_shares: pd.DataFrame = field(default_factory=pd.DataFrame)
-    group_low: pd.DataFrame = field(default_factory=pd.DataFrame)
-    group_high: pd.DataFrame = field(default_factory=pd.DataFrame)
-    support: pd.Series = field(default_factory=_no_values)
-
-    @property
-    def reruns_agree(self) -> pd.Series:
-        return (self.frequency >= STABLE_FREQUENCY).rename("reruns_agree")
-
-    @property
-    def stable(self) -> pd.Series:
-        return (self.reruns_agree & ~is_doubted(self.doubt)).rename("stable")
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +40,8 @@ class Stability:
     _replicas: Replicas = field(repr=False)
     _causes: Causes = field(repr=False)
     _doubts: Doubts = field(repr=False)
+    _margins: Margins | None = field(default=None, repr=False)
+    """Older files lack them, and keep the intervals that they had."""
 
     @property
     def reruns(self) -> int:
@@ -193,11 +124,10 @@ class Stability:
         }
         for name in ("frequency", "doubt", "cause_frequency", "support"):
             cells[name] = np.empty(len(frame))
-        step = max(_VALUES_AT_ONCE // ((self.reruns + 1) * len(variables)), 1)
-        for number, values in enumerate(self._replicas.values(frame, step)):
-            progress(number * step / len(frame), "Explaining each patient in every rerun")
-            for name, summary in self._summarise(values).items():
-                cells[name][number * step : (number + 1) * step] = summary
+        for rows, values in self._values(frame, progress):
+            summaries = self._summarise(values) | self._intervals(values, frame.iloc[rows])
+            for name, summary in summaries.items():
+                cells[name][rows] = summary
         parts: dict[str, Any] = {
             name: pd.DataFrame(each, frame.index, labels[name])
             if name in labels
@@ -205,6 +135,11 @@ class Stability:
             for name, each in cells.items()
         }
         return CohortStability(**parts)
+
+    def support(self, patients: pd.DataFrame, progress: Progress = silent) -> Floats:
+        """The `support` of `for_patients` alone, which is much quicker."""
+        runs = self._values(as_frame(patients, self._columns), progress)
+        return np.concatenate([self._causes.support(each, self._clear_size) for _, each in runs])
 
     def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """JSON-ready values and arrays."""
@@ -214,7 +149,7 @@ class Stability:
             "columns": list(self._columns),
             "clear_size": self._clear_size,
         }
-        arrays = self._doubts.to_arrays()
+        arrays = self._doubts.to_arrays() | (self._margins.to_arrays() if self._margins else {})
         for values, more in (self._replicas.to_state(), self._causes.to_state()):
             description |= values
             arrays |= more
@@ -241,6 +176,7 @@ class Stability:
             else:
                 causes = Causes.ungrouped(replicas.names, count)
             doubts = Doubts.from_arrays(arrays, variables)
+            margins = Margins.from_arrays(arrays, variables) if "margins" in arrays else None
             subsample, cohort = int(description["subsample_size"]), int(description["cohort_size"])
             columns = tuple(map(str, description["columns"]))
             clear = float(description["clear_size"])
@@ -256,28 +192,44 @@ class Stability:
         ) as error:
             fault = str(error).removeprefix("The saved model is damaged: ").rstrip(".")
             raise InputError(f"The saved reruns are damaged: {fault}.") from None
-        return cls(subsample, cohort, columns, clear, replicas, causes, doubts)
+        return cls(subsample, cohort, columns, clear, replicas, causes, doubts, margins)
+
+    def _values(self, frame: pd.DataFrame, progress: Progress) -> Iterator[tuple[slice, Floats]]:
+        """Runs of patients, each with values of shape (replicas, patients, variables)."""
+        step = max(_VALUES_AT_ONCE // ((self.reruns + 1) * len(self.variables)), 1)
+        for number, values in enumerate(self._replicas.values(frame, step)):
+            progress(number * step / len(frame), "Explaining each patient in every rerun")
+            yield slice(number * step, (number + 1) * step), values
+
+    def _intervals(self, values: Floats, patients: pd.DataFrame) -> dict[str, Floats]:
+        fraction, summed = self.subsample_size / self.cohort_size, self._causes.group_sums
+        if self._margins is None:
+            sums = summed(values)
+            ends = (
+                *interval(values[0], values[1:], fraction),
+                *interval(sums[0], sums[1:], fraction),
+            )
+        else:
+            terms, each = self._replicas.explanations(patients)
+            margins, straight = self._margins.variances(terms, values[0]), self._replicas.straight
+            ends = (
+                *full_interval(values, fraction, each, margins, straight),
+                *full_interval(summed(values), fraction, summed(each), summed(margins), straight),
+            )
+        return dict(zip(("low", "high", "group_low", "group_high"), ends, strict=True))
 
     def _summarise(self, values: Floats) -> dict[str, Floats]:
-        """From shape (replicas, patients, variables) to the parts of a `CohortStability`."""
-        fraction, sums = self.subsample_size / self.cohort_size, self._causes.group_sums(values)
-        low, high = interval(values[0], values[1:], fraction)
-        group_low, group_high = interval(sums[0], sums[1:], fraction)
         cause, top = self._causes.leading(values, self._clear_size)
         frequency = cause_frequency = (cause[1:] == cause[0]).mean(axis=0)
         if self._replicas.straight:
             top = top_root_cause(values, self._causal[:, None], self._clear_size)
             frequency = (top[1:] == top[0]).mean(axis=0)
         return {
-            "low": low,
-            "high": high,
             "top_frequency": _shares(top[1:], values.shape[2]),
             "frequency": frequency,
             "doubt": np.where(top[0] == NO_ROOT_CAUSE, np.nan, self._doubts.chances[top[0]]),
             "cause_frequency": cause_frequency,
             "cause_shares": _shares(cause[1:], len(self._causes.names)),
-            "group_low": group_low,
-            "group_high": group_high,
             "support": self._causes.support(values, self._clear_size),
         }
 

@@ -19,6 +19,7 @@ def upheld_answers(
     causes = explanation.attribution.causes
     upheld = causes["firm"].to_numpy(dtype=bool, copy=True)
     if len(rows := np.flatnonzero(upheld)):
-        reruns = stability.for_patients(explanation.measurements.iloc[rows], progress)
-        upheld[rows] = reruns_uphold(reruns.support)
+        upheld[rows] = reruns_uphold(
+            stability.support(explanation.measurements.iloc[rows], progress)
+        )
     return pd.Series(upheld, causes.index, name="upheld")

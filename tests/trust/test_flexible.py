@@ -106,7 +106,7 @@ def test_explaining_patients_in_every_rerun_can_be_cancelled(stability):
 def test_saved_reruns_give_the_same_numbers_in_no_more_arrays_than_one_model(model, stability):
     description, arrays = stability.to_state()
     assert_same(Stability.from_state(json.loads(json.dumps(description)), arrays), stability)
-    assert len(arrays) <= len(model.to_state()[1]) + 3
+    assert len(arrays) <= len(model.to_state()[1]) + 4
 
 
 def test_any_damaged_part_of_saved_reruns_is_refused(stability):

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
+from eel_core.attribution.shapley import Expectations
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.model.leeway import beats_chance, information, scarcity
 from eel_core.model.plan import Plan
@@ -67,10 +68,13 @@ class Alternatives:
 
 
 def explanations(
-    terms: Floats, unexpected: Floats, coefficients: Floats, linked: Integers, directed: Floats
+    terms: Floats, expectations: Expectations, coefficients: Floats, directed: Floats
 ) -> Floats:
     """Theorem 2's values; each term acting whole, as under a hidden cause; then the `directed`."""
-    each = np.array([unexpected, *[terms] * (1 + len(directed))]) * coefficients[:, None]
+    if not len(linked := expectations.linked):
+        return (terms * coefficients[:, None])[None]
+    each = np.array([expectations.unexpected(terms), *[terms] * (1 + len(directed))])
+    each *= coefficients[:, None]
     each[2:, linked] = directed @ terms[linked]
     return each
 

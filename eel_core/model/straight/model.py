@@ -101,10 +101,8 @@ class StraightModel:
         return (membership * self._column_coefficients) @ columns
 
     def values(self, columns: Floats) -> Versions:
-        terms, linked = self.terms(columns), self.expectations.linked
-        unexpected = self.expectations.unexpected(terms)
-        directed = self.directed if len(linked) else self.directed[:0]
-        each = explanations(terms, unexpected, self.coefficients, linked, directed)
+        terms = self.terms(columns)
+        each = explanations(terms, self.expectations, self.coefficients, self.directed)
         return Versions(each[0], each, np.full(len(each), 1 / len(each)))
 
     @property

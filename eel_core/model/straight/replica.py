@@ -13,6 +13,7 @@ from eel_core.basics.arrays import Flags, Floats
 from eel_core.model.encoding import Encoding
 from eel_core.model.protocol import State
 from eel_core.model.saved_parts import read_array, read_levels, read_texts, require
+from eel_core.model.straight.alternatives import explanations
 from eel_core.model.straight.model import StraightModel
 
 
@@ -53,11 +54,15 @@ class StraightReplicas:
 
     encoding: Encoding
     each: tuple[Replica, ...]
+    directed: Floats
+    """Of the whole cohort's model, as in `Alternatives`."""
 
     @classmethod
     def of(cls, models: Sequence[StraightModel]) -> Self:
         encoding = models[0].encoding
-        return cls(encoding, tuple(Replica.of(model, encoding) for model in models))
+        return cls(
+            encoding, tuple(Replica.of(model, encoding) for model in models), models[0].directed
+        )
 
     @property
     def straight(self) -> bool:
@@ -77,10 +82,17 @@ class StraightReplicas:
             part = columns[:, start : start + step]
             yield np.array([replica.shapley_values(part) for replica in self.each])
 
+    def explanations(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
+        own = self.each[0]
+        terms = own.unmixing @ self.encoding.standardise(frame)
+        each = explanations(terms, own.expectations, own.coefficients, self.directed)
+        return terms.T, each.transpose(0, 2, 1)
+
     def to_state(self) -> State:
         encoding = self.encoding
         levels = {name: list(levels) for name, levels in encoding.levels.items()}
         arrays = {"means": encoding.means, "scales": encoding.scales, **_pack(self.each)}
+        arrays["directed"] = self.directed
         return {"variables": list(self.names), "levels": levels}, arrays
 
     @classmethod
@@ -91,7 +103,12 @@ class StraightReplicas:
         scales = read_array(arrays, "scales", width)
         require((scales > 0).all(), "a scale is not positive")
         encoding = Encoding(names, levels, read_array(arrays, "means", width), scales)
-        return cls(encoding, _unpack(arrays, encoding))
+        each = _unpack(arrays, encoding)
+        linked, orders = len(each[0].expectations.linked), len(arrays.get("directed", ()))
+        require(orders in (0, 2), "'directed' has the wrong shape")
+        shape = orders, linked, linked
+        directed = read_array(arrays, "directed", *shape) if orders else np.empty(shape)
+        return cls(encoding, each, directed)
 
 
 def _pack(replicas: Sequence[Replica]) -> dict[str, np.ndarray]:
