@@ -38,6 +38,7 @@ class Session:
         self.server.uploaded_file_mgr.remove_session_files(self.id)
         self.server.dataframe_source_mgr.clear_all_for_session(self.id)
         self.server.media_file_mgr.clear_session_refs(self.id)
+        self.server.media_file_mgr.clear_session_refs(holder(self.id))
         # A download outlives the first pass, in case a browser is still fetching it.
         self.server.media_file_mgr.remove_orphaned_files()
         self.server.media_file_mgr.remove_orphaned_files()
@@ -101,6 +102,11 @@ def current() -> Session:
 def current_id() -> str | None:
     context = get_script_run_ctx(suppress_warning=True)
     return context.session_id if context else None
+
+
+def holder(session_id: str) -> str:
+    """What holds a session's built downloads. Its own references are cleared at every rerun."""
+    return f"{session_id}/built"
 
 
 def came_by_history() -> bool:

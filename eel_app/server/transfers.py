@@ -5,9 +5,11 @@ Under `streamlit run` its routes are made before any of our code runs, so the ch
 their class.
 """
 
+import asyncio
 import functools
 import json
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 from starlette.datastructures import MutableHeaders
@@ -17,6 +19,7 @@ from starlette.routing import Route
 from starlette.types import Message, Receive, Scope, Send
 from streamlit.runtime import memory_media_file_storage
 from streamlit.runtime.backend_operation_handler import DeferredFileHandler
+from streamlit.runtime.media_file_manager import MediaFileManager
 from streamlit.web.server.starlette.starlette_routes import _ROUTE_MEDIA, _ROUTE_UPLOAD_FILE
 from streamlit.web.server.starlette.starlette_server_config import USER_COOKIE_NAME
 from streamlit.web.server.starlette.starlette_websocket import _get_signed_cookie_with_chunks
@@ -26,8 +29,32 @@ from eel_app.server.browsers import Visitor
 from eel_core.errors import InputError
 
 _REFUSAL = "This address is not for this browser, or its sign-in has ended. Reload the dashboard."
-_clicked_in: ContextVar[str | None] = ContextVar("clicked_in", default=None)
-"""The session whose download is being built, which happens on no page's thread."""
+_HELD_SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class _Click:
+    """A click on a button whose file is then built, on no page's thread.
+
+    Streamlit gives that file no owner, and so deletes it once any two pages have been drawn,
+    which on a busy server is before the browser has fetched it.
+    """
+
+    files: MediaFileManager
+    session_id: str
+    id: str
+
+    def hold(self, file_id: str) -> None:
+        """The caller has the manager's lock."""
+        self.files._files_by_session_and_coord[sessions.holder(self.session_id)][self.id] = file_id
+
+    def release(self) -> None:
+        with self.files._lock:
+            held = self.files._files_by_session_and_coord.get(sessions.holder(self.session_id), {})
+            held.pop(self.id, None)
+
+
+_click: ContextVar[_Click | None] = ContextVar("click", default=None)
 
 _handle_request = Route.handle
 _handle_click = DeferredFileHandler.handle
@@ -43,13 +70,20 @@ def guard() -> None:
 
 def _marked_id(data: bytes, mimetype: str, filename: str | None = None) -> str:
     """Streamlit's id follows from the contents, so two visitors could share one."""
-    mark = visitors.mark_of(sessions.current_id() or _clicked_in.get())
-    return f"{mark or 'nobody'}-{_content_id(data, mimetype, filename)}"
+    click = _click.get()
+    mark = visitors.mark_of(click.session_id if click else sessions.current_id())
+    file_id = f"{mark or 'nobody'}-{_content_id(data, mimetype, filename)}"
+    if click:
+        click.hold(file_id)
+    return file_id
 
 
 async def _build_download(handler: DeferredFileHandler, request: Any, session_id: str) -> Any:
-    _clicked_in.set(session_id)  # each click is a task, with a context of its own
-    return await _handle_click(handler, request, session_id)
+    click = _Click(handler._get_media_file_mgr(), session_id, request.request_id)
+    _click.set(click)  # each click is a task, with a context of its own
+    response = await _handle_click(handler, request, session_id)
+    asyncio.get_running_loop().call_later(_HELD_SECONDS, click.release)
+    return response
 
 
 async def _checked(route: Route, scope: Scope, receive: Receive, send: Send) -> None:
