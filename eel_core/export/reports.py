@@ -22,10 +22,10 @@ from eel_core.answers.kinds import ABOUT_KINDS, portrait
 from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway, surprises
 from eel_core.answers.record import left_out, left_out_sentence, record, truth_sentence
 from eel_core.answers.root_causes import is_continuous
+from eel_core.answers.scenario_sentences import suggestion
 from eel_core.answers.sentences import ABOUT_BARS, about_numbers, reasons, status, verdict
 from eel_core.answers.starting_point import about_totals, totals, why_typical_differs
 from eel_core.answers.trust import sweep_sentence
-from eel_core.answers.what_if import suggestion
 from eel_core.basics.text import isolate
 from eel_core.errors import InputError
 from eel_core.examples import known_truth

@@ -19,13 +19,6 @@ from eel_core.answers import (
 from eel_core.answers.graph import link_evidence, variable_evidence
 from eel_core.answers.measured import spoken
 from eel_core.answers.roster import Filter, Side, matching
-from eel_core.answers.what_if import (
-    adjustable,
-    not_offered,
-    only_a_prediction,
-    what_if,
-    what_if_sentence,
-)
 from eel_core.answers.wording import without_units
 from tests.answers import analyses
 from tests.answers.analyses import DIETS, PRESSURE, firm_case
@@ -113,31 +106,3 @@ def test_evidence_gives_strength_group_and_the_basis_of_each_cause():
     assert "one group" in dict(link_evidence(analysis, "systolic", "diastolic"))["Strength"]
     assert PRESSURE in dict(variable_evidence(analysis, "systolic"))["Group"]
     assert "diet, by the known order" in dict(variable_evidence(analysis, "glucose"))["Its causes"]
-
-
-def changing(answer, variable):
-    analysis = analyses.flexible()
-    return what_if(analysis, analysis.explanation, answer.patient_id, variable)
-
-
-def test_what_if_sets_a_flag_or_a_category_and_what_it_causes_follows():
-    answer = firm_case("smoker")
-    change = changing(answer, "smoker")
-    assert what_if_sentence(answer, change, change.typical).startswith(
-        "Had smoker been no instead of yes"
-    )
-    assert change.totals[change.actual] == pytest.approx(answer.total, abs=1e-6)
-    assert change.measurements["cough"].diff().iloc[1] == pytest.approx(4, abs=0.7)
-    change = changing(firm_case("diet"), "diet")
-    assert list(change.measurements["diet"]) == list(DIETS)
-    assert change.measurements["glucose"].idxmax() == change.totals.argmax() == change.actual
-
-
-def test_what_if_on_a_linked_variable_is_a_prediction_with_a_range():
-    answer = firm_case(PRESSURE)
-    change = changing(answer, "systolic")
-    assert "diastolic" in only_a_prediction(change)
-    assert change.low[change.typical] < change.totals[change.typical] < change.high[change.typical]
-    assert not change.out_of_range.any(axis=None)
-    assert set(adjustable(analyses.flexible(), answer)[:2]) == {"systolic", "diastolic"}
-    assert not_offered(analyses.flexible(), answer) == ["Not offered for age: background."]

@@ -13,7 +13,7 @@ from eel_core.answers import scenario_sentences as say
 from eel_core.answers.changeable import is_given
 from eel_core.answers.levers import levers
 from eel_core.answers.scenario import imagine
-from eel_core.answers.what_if import suggestion
+from eel_core.answers.scenario_sentences import suggestion
 from eel_core.model.straight.following import Equations
 from eel_core.settings import MethodSettings
 from tests.answers import analyses

@@ -10,7 +10,6 @@ import pandas as pd
 
 from eel_core.analysis import score
 from eel_core.answers import top_root_causes
-from eel_core.answers.what_if import what_if
 from eel_core.cohort import table_from_frame
 from eel_core.simulation.metrics import rank_biased_overlap
 from eel_core.simulation.simulator import simulate
@@ -28,20 +27,22 @@ def fit_first_half(truth):
 
 def interventions(truth, analysis):
     """For some cases, what setting the top root cause to typical changes: predicted, then true."""
-    top = top_root_causes(analysis, analysis.explanation)
+    model, top = analysis.model, top_root_causes(analysis, analysis.explanation)
     typical = truth.errors[truth.diagnosis == 0].median()
     totals, followers = [], []
     for row in np.flatnonzero(top.notna() & (analysis.cohort.diagnosis == 1))[:PATIENTS]:
         name, errors = top.iloc[row], truth.errors.iloc[[row]]
-        change = what_if(analysis, analysis.explanation, top.index[row], name)
-        moved = change.measurements.iloc[change.typical] - change.measurements.iloc[change.actual]
+        patient = analysis.explanation.measurements.iloc[[row]]
+        value = model.intervene(patient, name, model.typical_terms_[name])[name].iloc[0]
+        outlook = model.what_if(patient, {name: value})
+        moved = (outlook.measurements - patient).iloc[0]
         really = (
             truth.measure(errors.assign(**{name: typical[name]})) - truth.measure(errors)
         ).iloc[0]
         really = really.drop(name)
         followers += zip(moved.reindex(really.index, fill_value=0.0), really, strict=True)
         effect = truth.total_effects[name] * (typical[name] - errors[name].iloc[0])
-        totals.append((change.totals[change.typical] - change.totals[change.actual], effect))
+        totals.append((outlook.log_odds.iloc[0] - model.decision_function(patient)[0], effect))
     return totals, followers
 
 

@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 from eel_core import EEL, InputError
+from eel_core.simulation.clinic import simulate_clinic
+from tests.measurements.what_if import fit_first_half, interventions, relative_error
 from tests.model.cohorts import STRICT, chain, tangle, ward, ward_model
 
 pytestmark = STRICT
@@ -45,6 +47,13 @@ def test_a_level_can_be_set(name, harmful, harmless):
     assert (outlook.measurements[name] == harmless).all()
     assert (outlook.measurements.crp < exposed.crp).all()
     assert (outlook.log_odds < ward_model().decision_function(exposed)).all()
+
+
+def test_what_if_agrees_with_the_true_intervention():
+    truth = simulate_clinic(20_000, seed=1)
+    totals, followers = interventions(truth, fit_first_half(truth))
+    assert relative_error(totals) < 0.15
+    assert relative_error(followers) < 0.15
 
 
 def test_changing_a_symptom_leaves_the_risk_alone():
