@@ -1,14 +1,10 @@
 """The checks, the reruns and the sensitivity, in plain sentences."""
 
-from collections.abc import Iterable
-
 from eel_core.analysis import Analysis
 from eel_core.answers.root_causes import is_continuous, is_predictive
 from eel_core.answers.wording import listed, percent
-from eel_core.basics.arrays import Flags
 from eel_core.basics.text import isolate
-from eel_core.cohort import Cohort
-from eel_core.trust import AlphaSweep, Comparison, Stability, compare_runs
+from eel_core.trust import AlphaSweep, Stability
 
 _HEADLINES = {
     "pass": "The checks found nothing wrong",
@@ -82,52 +78,5 @@ def patient_sweep_sentence(tops: dict[float, str | None]) -> str:
     return f"This patient's answer depends on alpha: {'; '.join(parts)}."
 
 
-def compare_analyses(before: Analysis, after: Analysis) -> Comparison:
-    """Patients are compared among the later analysis's cases, if both runs have their rows."""
-    if before.explanation is None or after.explanation is None or after.cohort is None:
-        return compare_runs(before.model, after.model)
-    values = after.explanation.values[_ill(after.cohort)]
-    return compare_runs(before.model, after.model, before.explanation.values, values)
-
-
-def change_sentences(change: Comparison, analysis: Analysis) -> list[str]:
-    """What followed from a change of settings, the most telling first."""
-    sentences = []
-    if change.same_cause is not None and is_predictive(analysis):
-        share = "All" if change.same_cause == 1 else f"{percent(change.same_cause)} of"
-        sentences.append(
-            f"{share[0].upper()}{share[1:]} {_who(analysis)}s get the same answer as before."
-        )
-    for label, names in (
-        ("Now causal", change.now_causal),
-        ("Now predictive only", change.now_predictive),
-        ("Newly analysed", change.variables_added),
-        ("No longer analysed", change.variables_removed),
-        ("Now grouped", _bracketed(change.groups_added)),
-        ("No longer grouped", _bracketed(change.groups_removed)),
-        ("New links", _pairs(change.edges_added)),
-        ("Links gone", _pairs(change.edges_removed)),
-    ):
-        if names:
-            sentences.append(f"{label}: {listed([isolate(name) for name in names], most=6)}.")
-    if not change.edges_added and not change.edges_removed:
-        sentences.append("No link has come or gone among the variables of both runs.")
-    return sentences
-
-
-def _ill(cohort: Cohort) -> Flags:
-    """The cases, or everyone if the outcome is continuous."""
-    return (cohort.diagnosis == 1).to_numpy() | (cohort.outcome == "continuous")
-
-
 def _who(analysis: Analysis) -> str:
     return "patient" if is_continuous(analysis) else "case"
-
-
-def _bracketed(groups: tuple[str, ...]) -> tuple[str, ...]:
-    """A found group's name is itself a list, which would run into the next."""
-    return groups if len(groups) == 1 else tuple(f"({name})" for name in groups)
-
-
-def _pairs(edges: Iterable[tuple[str, str]]) -> tuple[str, ...]:
-    return tuple(f"{isolate(first)} with {isolate(second)}" for first, second in edges)
