@@ -3,8 +3,6 @@
 from collections import Counter
 from collections.abc import Callable, Iterable
 
-import networkx as nx
-
 from eel_core.analysis import Analysis
 from eel_core.answers.hidden_signs import sign_sentence
 from eel_core.answers.parts import group_of, linked_to
@@ -26,12 +24,6 @@ _GROUNDS = {
     "data": "The data fit this direction, and not its reverse.",
 }
 _STRENGTHS = ((0.6, "Very strong"), (0.3, "Strong"), (0.15, "Moderate"), (0.0, "Weak"))
-
-
-def linked_groups(model: EEL) -> list[list[str]]:
-    """The sets that links connect, largest first. Column order plays no part."""
-    groups = [sorted(group) for group in nx.connected_components(model.graph_) if len(group) > 1]
-    return sorted(groups, key=lambda group: (-len(group), group))
 
 
 def first_selection(model: EEL) -> tuple[str, ...]:

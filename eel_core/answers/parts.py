@@ -1,7 +1,5 @@
 """The parts into which results are divided: each group whole, and each variable outside them."""
 
-import pandas as pd
-
 from eel_core.estimator import EEL
 
 
@@ -13,12 +11,6 @@ def members_by_part(model: EEL) -> dict[str, tuple[str, ...]]:
 
 def group_of(model: EEL, name: str) -> str | None:
     return next((group for group, members in model.groups_.items() if name in members), None)
-
-
-def part_values(model: EEL, values: pd.DataFrame) -> pd.DataFrame:
-    """Patients by parts: the variables' values, with each group's added up."""
-    parts = members_by_part(model)
-    return pd.DataFrame({name: values[list(each)].sum(axis=1) for name, each in parts.items()})
 
 
 def linked_to(model: EEL, *names: str) -> tuple[str, ...]:

@@ -16,7 +16,6 @@ from eel_core.answers.wording import in_sentence, listed, number, risk, shortene
 from eel_core.basics.phrases import joined
 from eel_core.basics.text import isolate
 from eel_core.explanation import Explanation
-from eel_core.model.verdict import is_low_risk
 
 _NO_NOUN = re.compile(
     r"\?|^(is|are|was|do|does|did|has|have|had|ever|on|no|not|non)\b|(smoker|smokes|ed|ic|ive)$",
@@ -164,12 +163,6 @@ def _links(linked: dict[str, tuple[str, ...]], label: Callable[[str], str]) -> s
 def _labeller(analysis: Analysis) -> Callable[[str], str]:
     each = levers(analysis).each
     return lambda name: each[name].label
-
-
-def _is_low(analysis: Analysis, total: float) -> bool:
-    if is_continuous(analysis):
-        return False
-    return bool(is_low_risk(total, analysis.model.baseline_, analysis.scale.risk(total)))
 
 
 def _towards_typical(

@@ -9,7 +9,6 @@ from eel_core.basics.phrases import joined
 from eel_core.basics.text import isolate
 
 _WORD = re.compile(r"[A-Z]?[a-z]+[\s_]*|\d+[\s_]*|[^\W\d_]+[\s_]*|.", re.DOTALL)
-_UNITS = re.compile(r"(?<=\S)\s+[(\[][^()\[\]]*[)\]]$")
 
 
 def number(value: object) -> str:
@@ -68,12 +67,6 @@ def capitalised(text: str) -> str:
 
 def word_count(*texts: str) -> int:
     return sum(len(text.split()) for text in texts)
-
-
-def without_units(names: Sequence[str]) -> list[str]:
-    """Names less the brackets that end them, unless those are what tells them apart."""
-    bare = [_UNITS.sub("", name) for name in names]
-    return bare if len(set(bare)) == len(bare) else list(names)
 
 
 def shortened(text: str, width: int, among: Iterable[str] = ()) -> str:

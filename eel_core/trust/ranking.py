@@ -3,14 +3,8 @@
 import numpy as np
 
 from eel_core.basics.arrays import Flags, Floats, Integers
-from eel_core.estimator import EEL
 
 NO_ROOT_CAUSE = -1
-
-
-def clear_size(model: EEL) -> float:
-    """The value that a variable must exceed to be named."""
-    return model.clear_size_
 
 
 def top_root_cause(values: Floats, causal: Flags, clear: float) -> Integers:

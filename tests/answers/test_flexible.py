@@ -19,7 +19,6 @@ from eel_core.answers import (
 from eel_core.answers.graph import link_evidence, variable_evidence
 from eel_core.answers.measured import spoken
 from eel_core.answers.roster import Filter, Side, matching
-from eel_core.answers.wording import without_units
 from tests.answers import analyses
 from tests.answers.analyses import DIETS, PRESSURE, firm_case
 from tests.answers.test_patient import CASE, INSULIN, SUGAR
@@ -84,11 +83,6 @@ def test_flags_and_categories_read_as_words_but_a_coded_sex_does_not():
         levels_=dict.fromkeys(("male", "Sex"), ("0", "1")),
     )
     assert [spoken(model, name, "1") for name in ("male", "Sex")] == ["yes", "1"]
-
-
-def test_units_are_dropped_unless_they_tell_names_apart():
-    assert without_units(["BMI (kg/m²)", "Waist [cm]", "(x)"]) == ["BMI", "Waist", "(x)"]
-    assert without_units(["BP (lying)", "BP (standing)"]) == ["BP (lying)", "BP (standing)"]
 
 
 def test_each_shared_cause_is_the_list_that_its_filter_gives():
