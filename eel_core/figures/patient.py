@@ -1,4 +1,4 @@
-"""One patient's values as bars: alone, as a waterfall, and beside something to compare with."""
+"""One patient's values as bars: alone, and beside something to compare with."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -73,49 +73,6 @@ def patient_bars(
     if narrow:
         return _for_a_phone(figure)
     return figure.update_layout(height=figure.layout.height + 18 * (width < _WIDE))
-
-
-def waterfall(answer: PatientAnswer, dark: bool = False) -> go.Figure:
-    """The same bars laid end to end, from the starting point to this patient."""
-    colours, shown = palette(dark), largest(answer)
-    steps, reached = [], answer.start
-    for bar in _bars(answer, shown):
-        steps.append(replace(bar, start=reached, low=None, high=None))
-        reached += bar.value
-    first, last = (Bar(0, Kind.REST, "", "", start=at) for at in (answer.start, answer.total))
-    bars = [first, *steps, last]
-
-    scale = answer.scale
-    title = rows.name(answer.outcome.noun) if answer.continuous else scale.words.axis
-    title += scale.by and f", with the risk {rows.name(scale.by.strip(), 40)}"
-    extent = rows.padded_range(bars, 0.2, 6 * answer.clear_size)
-    axis = {"title": title, "range": extent, "zeroline": False}
-    figure = go.Figure(layout={"xaxis": axis})
-    figure.add_scatter(
-        x=[x for bar in bars[1:] for x in (bar.start, bar.start, None)],
-        y=[y for row in range(len(bars) - 1) for y in (row, row + 1, None)],
-        mode="lines",
-        line={"color": colours.neutral, "width": 1, "dash": "dot"},
-        hoverinfo="skip",
-        showlegend=False,
-    )
-    rows.add_bars(figure, bars, dark)
-    lead = "" if answer.continuous else "risk "
-    figure.add_scatter(
-        x=[first.start, last.start],
-        y=[0, len(bars) - 1],
-        text=[f"<b>{lead}{answer.level(bar.start)}</b>" for bar in (first, last)],
-        textposition=["middle right", "middle left"][:: 1 if last.start > first.start else -1],
-        mode="markers+text",
-        marker={"symbol": "square", "size": 11, "color": colours.neutral},
-        hoverinfo="skip",
-        showlegend=False,
-    )
-    labels = [patient_rows.label(answer, part, _LINE) for part in shown]
-    labels += [label for label, _ in closing_rows(answer, shown)]
-    typical = text.plotly(f"Typical {typical_patient(answer)}")
-    labels = [f"<b>{typical}</b>", *map(text.plotly, labels), "<b>This patient</b>"]
-    return rows.finish(figure, labels, dark, pitch=26)
 
 
 def beside_ordinary(

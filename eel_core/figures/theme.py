@@ -84,17 +84,6 @@ def translucent(colour: str, opacity: float) -> str:
     return f"rgba({red}, {green}, {blue}, {opacity})"
 
 
-def colour_bar(title: str) -> dict[str, Any]:
-    """A slim key to a colour scale, at the right of the figure."""
-    return {
-        "title": {"text": title, "side": "right", "font": {"size": FONT_SIZE - 1}},
-        "tickfont": {"size": FONT_SIZE - 2},
-        "thickness": 10,
-        "len": 0.7,
-        "outlinewidth": 0,
-    }
-
-
 def style(figure: go.Figure, dark: bool = False, height: int = 360) -> go.Figure:
     """Give a figure the common look. Whatever the figure sets for its own axes and legend stays."""
     colours = palette(dark)

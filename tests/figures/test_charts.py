@@ -50,13 +50,6 @@ def test_ten_parts_are_followed_by_the_rest_and_the_shared_remainder():
     assert labels[10:] == (f"{rest} other variables", "Shared by linked variables")
 
 
-def test_each_step_of_the_waterfall_starts_where_the_last_ended():
-    answer = first_answer(analyses.clinic())
-    starts, lengths, _ = zip(*bars(patient.waterfall(answer)), strict=True)
-    assert starts[1:] == pytest.approx(np.add(starts, lengths)[:-1])
-    assert (starts[0], starts[-1]) == (answer.start, answer.total)
-
-
 def test_predictive_bars_are_hatched_and_causal_ones_are_not():
     for make in (analyses.awkward, analyses.all_linked):
         answer = first_answer(make())
