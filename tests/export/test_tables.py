@@ -30,7 +30,7 @@ from tests.export.cohorts import (
 
 
 def read(content):
-    return pd.read_csv(io.BytesIO(content), index_col=0)
+    return pd.read_csv(io.BytesIO(content), index_col=0, float_precision="round_trip")
 
 
 def cells(content):
