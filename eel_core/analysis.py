@@ -6,6 +6,7 @@ from typing import Self
 
 import pandas as pd
 
+from eel_core.basics.phrases import named, quoted
 from eel_core.basics.progress import Progress, silent, within
 from eel_core.cohort import Cohort, Finding, IntakeReport, Recipe, Table, prepare_patients
 from eel_core.cohort.group_names import usual_names
@@ -16,7 +17,6 @@ from eel_core.estimator import EEL
 from eel_core.explanation import Explanation, at_horizon, explain
 from eel_core.model.scale import Scale
 from eel_core.settings import Settings
-from eel_core.tables.findings import named, quoted
 from eel_core.trust import Diagnostics, Stability, diagnose
 from eel_core.trust.refits import Reliance, Validation
 from eel_core.trust.upholding import upheld_answers

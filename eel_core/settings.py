@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
+from eel_core.basics.phrases import named, quoted
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.roles import resolve_settings
 from eel_core.errors import InputError
 from eel_core.study import StudySettings
-from eel_core.tables.findings import named, quoted
 from eel_core.tables.options import ReadOptions, as_texts, require_choice, require_count
 from eel_core.tables.table import Table
 

@@ -8,11 +8,11 @@ from eel_app.analysis import controls
 from eel_app.data import editing
 from eel_app.shell.binding import bound
 from eel_app.visit.state import Visit
+from eel_core.basics.phrases import named
 from eel_core.basics.text import markdown
 from eel_core.cohort import Cohort
 from eel_core.errors import InputError
 from eel_core.settings import METHODS
-from eel_core.tables.findings import named
 
 _LARGEST_SEED = 2**32 - 1
 

@@ -6,9 +6,9 @@ from itertools import count
 
 from eel_app.visit.pool import Run
 from eel_core.analysis import Analysis
+from eel_core.basics.phrases import quoted
 from eel_core.errors import InputError
 from eel_core.settings import Settings
-from eel_core.tables.findings import quoted
 
 MOST_KEPT = 8
 _LONGEST_NAME = 60

@@ -10,7 +10,7 @@ from eel_core.answers.agreement import agreement
 from eel_core.answers.cohort import sides
 from eel_core.attribution.hazard import end_of_follow_up
 from eel_core.basics.arrays import Flags
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, named, quoted
 from eel_core.basics.progress import Progress, silent
 from eel_core.cohort import Cohort, Table
 from eel_core.cohort.checks.sizes import require_rows
@@ -20,7 +20,6 @@ from eel_core.cohort.second import second_cohort
 from eel_core.cohort.splitting import Parts, Split, split_at_random, split_by_column
 from eel_core.errors import InputError
 from eel_core.explanation import explain
-from eel_core.tables.findings import named, quoted
 from eel_core.trust.performance import measure_performance
 from eel_core.trust.refits import Side, Validation
 from eel_core.trust.shifts import measure_shifts

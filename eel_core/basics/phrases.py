@@ -1,6 +1,9 @@
-"""Counts and lists as they stand in a sentence."""
+"""Counts, lists and names as they stand in a sentence."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+
+_MOST_LISTED = 8
+_LONGEST_QUOTE = 60
 
 
 def counted(count: int, noun: str) -> str:
@@ -13,6 +16,28 @@ def joined(items: Sequence[str], most: int, rest: str = "more") -> str:
     if len(items) > most:
         items = [*items[: most - 1], f"{len(items) - most + 1:,} {rest}"]
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def quoted(text: str) -> str:
+    """A name or cell in quotation marks, on one line, shortened if it is long."""
+    line = " ".join(text.split())
+    return f"'{line[:_LONGEST_QUOTE]}…'" if len(line) > _LONGEST_QUOTE else f"'{line}'"
+
+
+def listed(items: Iterable[object]) -> str:
+    """Items as "a, b and c", with a count in place of the tail of a long list."""
+    return joined([str(item) for item in items], _MOST_LISTED)
+
+
+def named(names: Iterable[str]) -> str:
+    """Names in quotation marks, as a list in a sentence."""
+    return listed(map(quoted, names))
+
+
+def rows_named(rows: Iterable[int]) -> str:
+    """Row numbers in a sentence: "row 3", "rows 3 and 8"."""
+    numbers = list(rows)
+    return f"row{'' if len(numbers) == 1 else 's'} {listed(numbers)}"
 
 
 def time_span(time: float) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from eel_core.basics.phrases import named, quoted
 from eel_core.cohort import rows
 from eel_core.cohort.checks.advice import advice
 from eel_core.cohort.identifiers import patient_ids
@@ -17,7 +18,7 @@ from eel_core.cohort.selection import choose_rows, duplicate_rows, without_unfit
 from eel_core.cohort.variables import Variables, choose_variables, without_unused_levels
 from eel_core.errors import InputError
 from eel_core.study import Study, assemble
-from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.limits import check_patients
 from eel_core.tables.table import Table
 

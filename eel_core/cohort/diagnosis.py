@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from eel_core.basics.arrays import Floats
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, listed, named, quoted
 from eel_core.cohort.options import CohortSettings
 from eel_core.errors import InputError
 from eel_core.tables.column_cache import remembered
-from eel_core.tables.findings import Finding, listed, named, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.flags import blanks
 from eel_core.tables.hints import MOST_LEVELS
 from eel_core.tables.missing.codes import cells_equal_to, value_key

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Flags, Floats
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, named, quoted
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.roles import Assignment
 from eel_core.tables import hints
-from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.findings import Finding
 
 _AFFORDABLE_LOSS = 0.2
 """The share of complete rows that the gaps in categories may cost, all together."""

@@ -7,9 +7,9 @@ import pandas as pd
 import pyarrow as pa
 
 from eel_core.basics.arrays import Flags
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, quoted, rows_named
 from eel_core.tables.column_cache import remembered
-from eel_core.tables.findings import Finding, quoted, rows_named
+from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import distinct
 from eel_core.tables.table import Column, Table
 

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, named, quoted, rows_named
 from eel_core.cohort.identifiers import patient_ids
 from eel_core.cohort.levels import meanings
 from eel_core.cohort.numbering import numbering_refusals, with_patients
 from eel_core.cohort.recipe import Recipe
 from eel_core.errors import InputError
 from eel_core.study import Roles, Study, assemble
-from eel_core.tables.findings import Finding, named, quoted, rows_named
+from eel_core.tables.findings import Finding
 from eel_core.tables.flags import as_fitted
 from eel_core.tables.missing.codes import cells_equal_to, recode
 from eel_core.tables.spellings import is_no_number, read_number

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from eel_core.basics.arrays import Flags
+from eel_core.basics.phrases import quoted
 from eel_core.cohort.noncauses.design import SITE_REASON
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.reasons import (
@@ -19,7 +20,6 @@ from eel_core.cohort.suggestions import find_id, suggest_settings, suits_backgro
 from eel_core.errors import InputError
 from eel_core.study import Study
 from eel_core.tables import hints
-from eel_core.tables.findings import quoted
 from eel_core.tables.flags import blank_as_no
 from eel_core.tables.missing.codes import recode
 from eel_core.tables.options import require_choice

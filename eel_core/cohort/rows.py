@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Flags, Floats, Integers
-from eel_core.basics.phrases import counted
-from eel_core.tables.findings import Finding, listed, named, quoted, rows_named
+from eel_core.basics.phrases import counted, listed, named, quoted, rows_named
+from eel_core.tables.findings import Finding
 from eel_core.tables.table import Column
 
 _LARGE_LOSS = 0.1

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from eel_core.basics.phrases import quoted
 from eel_core.cohort.build import Cohort
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.outcome import read_outcome
@@ -16,7 +17,7 @@ from eel_core.cohort.roles import Assignment
 from eel_core.cohort.rows import headcount
 from eel_core.errors import InputError
 from eel_core.study import Study, assemble
-from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.missing.codes import recode
 from eel_core.tables.table import Table
 

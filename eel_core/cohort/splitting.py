@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Flags, Floats, Integers
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, named, quoted
 from eel_core.cohort.build import Cohort
 from eel_core.cohort.identifiers import patient_ids
 from eel_core.cohort.overlap import people
@@ -16,7 +16,6 @@ from eel_core.study import Study
 from eel_core.study.groups import Groups
 from eel_core.study.visits.clocks import times_of
 from eel_core.tables import hints
-from eel_core.tables.findings import named, quoted
 from eel_core.tables.missing.codes import cells_equal_to, recode
 from eel_core.tables.options import as_texts
 from eel_core.tables.table import Column, Table

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.phrases import named, quoted
 from eel_core.cohort.categories import arranged, holds_categories, plain_categories
 from eel_core.cohort.checks import sizes
 from eel_core.cohort.checks.dependence import copied_columns, redundant_columns
@@ -20,7 +21,7 @@ from eel_core.cohort.rows import usable_rows
 from eel_core.errors import InputError
 from eel_core.study import Study
 from eel_core.tables import hints
-from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.sampling import sample_rows
 
 _GIVES_AWAY = "Gives the diagnosis away: its value alone tells the outcome."

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from eel_core.basics.phrases import named, quoted
 from eel_core.basics.shell import option
 from eel_core.cohort import Cohort, Finding, Table, build_cohort, read_table
 from eel_core.cohort.roles import suits_background
@@ -13,7 +14,6 @@ from eel_core.settings import Settings
 from eel_core.study import assemble
 from eel_core.study.dictionary.entries import read_dictionary
 from eel_core.study.files import read_files
-from eel_core.tables.findings import named, quoted
 
 
 def read_cohort(

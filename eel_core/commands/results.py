@@ -16,13 +16,13 @@ from eel_core.answers import (
 from eel_core.answers.graph import graph_headline
 from eel_core.answers.trust import sweep_sentence
 from eel_core.answers.validation import check_on_cohort, check_on_parts
+from eel_core.basics.phrases import named
 from eel_core.basics.progress import Progress
 from eel_core.basics.shell import option
 from eel_core.cohort import Cohort, Finding
 from eel_core.cohort.splitting import Parts
 from eel_core.export.account import fitted
 from eel_core.settings import Settings
-from eel_core.tables.findings import named
 from eel_core.trust import AlphaSweep, TooFewToRerun, assess_stability, sweep_alpha
 
 _COLUMN_REMEDIES = {

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from eel_core.basics.phrases import quoted
 from eel_core.cohort import ReadOptions, Table, build_cohort
 from eel_core.commands.checking import add_checks, parts_asked, require_one_design
 from eel_core.commands.options import add_output, add_reading, expanded, read_options
@@ -14,7 +15,6 @@ from eel_core.errors import InputError
 from eel_core.export.atomic import check_folder
 from eel_core.study import assemble
 from eel_core.study.files import read_files, read_new_files
-from eel_core.tables.findings import quoted
 
 if TYPE_CHECKING:
     from eel_core.analysis import Analysis

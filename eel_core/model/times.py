@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Floats
+from eel_core.basics.phrases import counted
 from eel_core.errors import InputError
 
 _FORMS = "Pass two columns, as in pd.DataFrame({'time': days, 'event': died})."
@@ -53,8 +54,8 @@ def _two_columns(y: Any) -> list[pd.Series]:
         raise InputError(f"A survival outcome is a time and an event. {_FORMS}") from None
     if len(columns) != 2:
         raise InputError(
-            f"A survival outcome is a time and an event, but this one has {len(columns)} "
-            f"column{'s' * (len(columns) != 1)}. {_FORMS}"
+            f"A survival outcome is a time and an event, but this one has "
+            f"{counted(len(columns), 'column')}. {_FORMS}"
         )
     if len(columns[0]) != len(columns[1]):
         raise InputError(

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, quoted
 from eel_core.errors import InputError
 from eel_core.study.dictionary.entries import labelled
 from eel_core.study.ids.across_tables import counts_rows, link
@@ -20,7 +20,7 @@ from eel_core.study.sorting import Sorted, Source, sort_tables
 from eel_core.study.study import Study, as_study
 from eel_core.study.unit_columns import with_unit_columns
 from eel_core.study.visits.choosing import by_patient
-from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.pressures import with_whole_id
 from eel_core.tables.table import Column, Table
 from eel_core.tables.units.conversion import converted

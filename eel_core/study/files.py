@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from eel_core.basics.phrases import quoted
 from eel_core.errors import InputError
 from eel_core.tables import limits
-from eel_core.tables.findings import quoted
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.sources import read_tables
 from eel_core.tables.table import Table

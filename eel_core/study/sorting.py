@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, quoted
 from eel_core.study.dictionary.entries import is_dictionary, labelled, read_dictionary
 from eel_core.study.ids.candidates import filled_down, filling_finding, may_be_filled_down
 from eel_core.study.keys import keys
@@ -17,7 +17,7 @@ from eel_core.study.options import Entry, Roles, StudySettings
 from eel_core.study.stacking import stack_alike
 from eel_core.study.turning import is_turned, turned
 from eel_core.tables.column_cache import remembered
-from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.table import Column, Table
 
 _IDS_WITHIN = 3

@@ -8,11 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from eel_core.basics.phrases import listed, named, quoted
 from eel_core.study.cutting import as_text, end_to_end, renamed
 from eel_core.study.ids.across_tables import counts_rows, own_id
 from eel_core.study.joins import VISIT
 from eel_core.study.keys import in_common, keys, paired
-from eel_core.tables.findings import Finding, listed, named, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.table import Column, Table, fold
 
 _MOSTLY_SHARED = 0.75

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, named, quoted
 from eel_core.errors import InputError
 from eel_core.study.cutting import as_words
 from eel_core.study.keys import keys
@@ -16,7 +16,7 @@ from eel_core.study.long import signs
 from eel_core.study.options import Roles
 from eel_core.tables import hints, limits
 from eel_core.tables.cells import Cells
-from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import Contents
 from eel_core.tables.table import Column, Table, fold
 

@@ -3,8 +3,8 @@
 import re
 from dataclasses import replace
 
+from eel_core.basics.phrases import quoted
 from eel_core.study.study import Study
-from eel_core.tables.findings import quoted
 from eel_core.tables.table import Column
 from eel_core.tables.units.conversion import with_units
 

@@ -4,9 +4,10 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from eel_core.basics.phrases import named, quoted
 from eel_core.errors import InputError
 from eel_core.tables import limits
-from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.table import Table, fold
 

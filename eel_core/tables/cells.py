@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from eel_core.basics.arrays import Flags, Floats, Integers
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, named, quoted
 from eel_core.errors import InputError
 from eel_core.tables import spellings
 from eel_core.tables.buffers import blanked, irregular_cells, with_marks_swapped
-from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.missing.absences import UNKNOWN, coded_absences
 from eel_core.tables.odd_cells import LARGEST_NUMBER, is_usable, noting, with_odd_cells
 from eel_core.tables.table import Column, Kind

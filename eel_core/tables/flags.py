@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from eel_core.basics.arrays import Flags
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, quoted
 from eel_core.tables.column_cache import remembered
-from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.table import Column, fold
 
 NO = "no (blank)"

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Integers
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, quoted
 from eel_core.tables import spellings
-from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.table import Column
 from eel_core.tables.units.conversion import with_units
 from eel_core.tables.units.meanings import identity

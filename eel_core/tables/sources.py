@@ -13,10 +13,11 @@ from typing import TypeVar
 
 import pandas as pd
 
+from eel_core.basics.phrases import named, quoted
 from eel_core.errors import InputError
 from eel_core.tables import limits
 from eel_core.tables.bundles import Bundle, Part
-from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.formats.archives import Unpacker, is_archive, is_compressed, short_names
 from eel_core.tables.formats.contents import Contents, cell_text
 from eel_core.tables.formats.delimited import read_delimited

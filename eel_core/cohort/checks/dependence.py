@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Floats
+from eel_core.basics.phrases import named, quoted
 from eel_core.cohort.categories import steps
 from eel_core.cohort.recipe import encode
-from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.findings import Finding
 
 # Shares of a column's variance that the others leave unexplained.
 _EXACT = 1e-9

@@ -7,11 +7,11 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from eel_core.basics.arrays import Flags, Floats, Integers
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, named, quoted
 from eel_core.cohort.categories import is_often_zero, steps
 from eel_core.tables import hints
 from eel_core.tables.column_cache import remembered
-from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.missing.survey_codes import codes_among, likely_codes
 from eel_core.tables.table import Column
 

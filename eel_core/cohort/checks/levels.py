@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from eel_core.basics.phrases import named, quoted
 from eel_core.cohort.categories import MOST_STEPS, is_often_zero, plain_categories, steps
 from eel_core.cohort.diagnosis import UNDECIDED
 from eel_core.cohort.levels import meanings
-from eel_core.tables.findings import Finding, declaring, named, quoted
+from eel_core.tables.findings import Finding, declaring
 from eel_core.tables.hints import MOST_CODES, is_never_zero
 from eel_core.tables.missing.codes import value_key
 from eel_core.tables.missing.survey_codes import likely_codes

@@ -3,9 +3,9 @@
 import numpy as np
 
 from eel_core.basics.arrays import Floats
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, listed, quoted
 from eel_core.errors import InputError
-from eel_core.tables.findings import Finding, listed, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.limits import MAX_VARIABLES
 
 _FEWEST_IN_A_GROUP = 5

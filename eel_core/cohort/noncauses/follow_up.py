@@ -12,6 +12,7 @@ from hashlib import sha256
 import numpy as np
 
 from eel_core.basics.arrays import Floats, Integers
+from eel_core.basics.phrases import quoted
 from eel_core.cohort.diagnosis import unmistakable_disease
 from eel_core.cohort.noncauses.censoring import (
     Shape,
@@ -31,7 +32,6 @@ from eel_core.cohort.noncauses.time_names import (
 from eel_core.cohort.noncauses.verdict import Verdict
 from eel_core.tables import hints
 from eel_core.tables.column_cache import remembered
-from eel_core.tables.findings import quoted
 from eel_core.tables.missing.codes import cells_equal_to
 from eel_core.tables.sampling import per_column, sampled_numbers
 from eel_core.tables.table import Column

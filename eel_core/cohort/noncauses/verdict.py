@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from eel_core.tables.findings import Finding, named, quoted
+from eel_core.basics.phrases import named, quoted
+from eel_core.tables.findings import Finding
 
 OVERRULE = "If it is not, make it a measurement."
 

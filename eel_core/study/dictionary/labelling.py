@@ -8,10 +8,10 @@ from typing import TypeVar
 import numpy as np
 import pyarrow as pa
 
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, named, quoted
 from eel_core.study.options import Entry
 from eel_core.tables.column_cache import remembered
-from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.missing.codes import value_key
 from eel_core.tables.missing.non_answers import is_refusal, without_refusals
 from eel_core.tables.spellings import read_number

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eel_core.basics.phrases import listed, named, quoted
 from eel_core.errors import InputError
 from eel_core.study.ids.identity import find_person
 from eel_core.study.keys import keys, steadiness
 from eel_core.tables import hints
-from eel_core.tables.findings import listed, named, quoted
 from eel_core.tables.table import Column, Table, fold
 
 _MOST_CANDIDATES = 8

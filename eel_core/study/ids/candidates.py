@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, quoted
 from eel_core.study.groups import comparable, grouped, recorded
 from eel_core.study.visits.clocks import is_named_clock
 from eel_core.tables import hints
-from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.table import Column
 
 _SUFFIX = r"( ?(id|ids|identifier|no|nr|nbr|num|number|nummer|code|key|name))?"

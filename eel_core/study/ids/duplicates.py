@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, quoted, rows_named
 from eel_core.errors import InputError
 from eel_core.study import redcap
 from eel_core.study.groups import comparable, grouped
 from eel_core.study.joins import Part
 from eel_core.study.visits.clocks import find_clock
-from eel_core.tables.findings import quoted, rows_named
 
 _FEW = 0.2
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eel_core.basics.arrays import Flags, Integers
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, named, quoted
 from eel_core.errors import InputError
 from eel_core.study.cutting import has_value
 from eel_core.study.groups import Groups
@@ -17,7 +17,7 @@ from eel_core.study.long.roles import LongShape
 from eel_core.study.long.times import History, history
 from eel_core.study.options import Roles, StudySettings
 from eel_core.study.visits.merging import column_named, merged, recoded
-from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.table import Column, Table, fold
 from eel_core.tables.units.conversion import converted, converted_column
 

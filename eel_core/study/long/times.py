@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from eel_core.basics.arrays import Flags, Floats, Integers
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, quoted
 from eel_core.study.cutting import as_text
 from eel_core.study.groups import Groups, comparable, grouped
 from eel_core.study.joins import Part
@@ -20,7 +20,7 @@ from eel_core.study.visits.clocks import times_of
 from eel_core.study.visits.merging import column_named, recoded
 from eel_core.study.visits.onset import course
 from eel_core.study.visits.onset_dates import before, find_onsets
-from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.missing.codes import cells_equal_to
 from eel_core.tables.table import Column, Table, fold
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from eel_core.basics.arrays import Flags, Integers
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, named, quoted, rows_named
 from eel_core.errors import InputError
 from eel_core.study import redcap
 from eel_core.study.groups import comparable, recorded
@@ -14,7 +14,7 @@ from eel_core.study.options import Roles, StudySettings
 from eel_core.study.study import Study
 from eel_core.study.visits.merging import column_named, merged
 from eel_core.study.visits.timeline import Timeline, timeline, with_bookkeeping
-from eel_core.tables.findings import Finding, named, quoted, rows_named
+from eel_core.tables.findings import Finding
 from eel_core.tables.table import Column
 
 _TAKEN = {

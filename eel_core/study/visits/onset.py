@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from eel_core.basics.arrays import Flags, Integers
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, quoted, rows_named
 from eel_core.study.groups import Groups, recorded
 from eel_core.study.options import Roles
 from eel_core.study.visits.merging import column_named
-from eel_core.tables.findings import Finding, quoted, rows_named
+from eel_core.tables.findings import Finding
 from eel_core.tables.missing.codes import cells_equal_to
 from eel_core.tables.plain_diagnoses import unmistakable_disease
 from eel_core.tables.table import Column, Table

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from eel_core.basics.arrays import Flags
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, quoted
 from eel_core.study.groups import Groups, comparable, recorded
 from eel_core.study.options import Roles
 from eel_core.study.visits.clocks import times_of
 from eel_core.study.visits.merging import column_named
 from eel_core.tables import hints
-from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.missing.codes import cells_equal_to
 from eel_core.tables.plain_diagnoses import unmistakable_disease
 from eel_core.tables.table import Column, Table

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from eel_core.basics.arrays import Flags
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, named, quoted
 from eel_core.study import redcap
 from eel_core.study.groups import Groups, grouped, recorded
 from eel_core.study.ids.candidates import filling_finding
@@ -18,7 +18,7 @@ from eel_core.study.visits.merging import column_named, recoded
 from eel_core.study.visits.onset import Course, course
 from eel_core.study.visits.onset_dates import before, find_onsets
 from eel_core.tables import hints
-from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.table import Column
 
 

@@ -11,10 +11,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from eel_core.basics.phrases import quoted
 from eel_core.errors import InputError
 from eel_core.tables import limits
 from eel_core.tables.cells import Cells
-from eel_core.tables.findings import Finding, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import NO_ROWS, Contents
 from eel_core.tables.table import Column
 

@@ -9,9 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from eel_core.basics.arrays import Flags, Integers
+from eel_core.basics.phrases import rows_named
 from eel_core.tables.buffers import may_hold
 from eel_core.tables.cells import Cells
-from eel_core.tables.findings import Finding, rows_named
+from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import Contents
 from eel_core.tables.formats.layout import Layout, Row
 

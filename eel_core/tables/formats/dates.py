@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from eel_core.basics.arrays import Floats
-from eel_core.basics.phrases import counted
-from eel_core.tables.findings import Finding, quoted
+from eel_core.basics.phrases import counted, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.table import Column
 
 

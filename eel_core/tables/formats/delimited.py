@@ -16,10 +16,11 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from eel_core.basics.arrays import Integers
+from eel_core.basics.phrases import rows_named
 from eel_core.errors import InputError
 from eel_core.tables import limits
 from eel_core.tables.cells import Cells
-from eel_core.tables.findings import Finding, rows_named
+from eel_core.tables.findings import Finding
 from eel_core.tables.formats import dialect
 from eel_core.tables.formats.arff import is_arff, read_arff
 from eel_core.tables.formats.body import frame_body

@@ -9,9 +9,10 @@ from statistics import median
 
 import numpy as np
 
+from eel_core.basics.phrases import rows_named
 from eel_core.errors import InputError
 from eel_core.tables import spellings
-from eel_core.tables.findings import Finding, rows_named
+from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import NO_ROWS
 from eel_core.tables.formats.headers import heads_patients, with_groups, with_parts
 

@@ -8,10 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from eel_core.basics.phrases import named
 from eel_core.errors import InputError
 from eel_core.tables import limits
 from eel_core.tables.cells import Cells
-from eel_core.tables.findings import Finding, named
+from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import Contents
 from eel_core.tables.formats.frame import arrow_column
 from eel_core.tables.table import Column

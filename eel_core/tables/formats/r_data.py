@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from eel_core.basics.phrases import named
 from eel_core.errors import InputError
 from eel_core.tables import limits
 from eel_core.tables.cells import Cells, stored_column
-from eel_core.tables.findings import Finding, named
+from eel_core.tables.findings import Finding
 from eel_core.tables.formats import dates
 from eel_core.tables.formats.archives import short_names
 from eel_core.tables.formats.contents import Contents, distinct

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, named
 from eel_core.tables.cells import Cells
-from eel_core.tables.findings import Finding, named
+from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import Contents, cell_text
 from eel_core.tables.formats.dates import date_column, scale_of
 from eel_core.tables.formats.frame import series_column

@@ -12,9 +12,9 @@ from typing import IO
 
 import numpy as np
 
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, named, rows_named
 from eel_core.tables import limits
-from eel_core.tables.findings import Finding, named, rows_named
+from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import Contents, column_names
 
 _BLOCK = 2**22

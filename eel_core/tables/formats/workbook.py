@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from eel_core.basics.phrases import named, quoted
 from eel_core.errors import InputError
 from eel_core.tables import limits
-from eel_core.tables.findings import Finding, named, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.formats.body import frame_body
 from eel_core.tables.formats.contents import Contents, cell_text, cells_from_values
 from eel_core.tables.formats.isolation import read_isolated

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from eel_core.basics.arrays import Flags, Integers
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, named, quoted, rows_named
 from eel_core.tables.buffers import blanked
 from eel_core.tables.column_cache import remembered
-from eel_core.tables.findings import Finding, declaring, named, quoted, rows_named
+from eel_core.tables.findings import Finding, declaring
 from eel_core.tables.missing.survey_codes import likely_codes
 from eel_core.tables.spellings import read_number
 from eel_core.tables.table import Column, fold, spell

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, listed, quoted
 from eel_core.tables.buffers import blanked
-from eel_core.tables.findings import Finding, listed, quoted
+from eel_core.tables.findings import Finding
 from eel_core.tables.table import Column, fold, spell
 
 _ASKED = (

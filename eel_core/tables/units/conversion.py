@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Integers
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, listed, named, quoted, rows_named
 from eel_core.basics.shell import option
 from eel_core.errors import InputError
 from eel_core.tables.column_cache import remembered
-from eel_core.tables.findings import Finding, listed, named, quoted, rows_named
+from eel_core.tables.findings import Finding
 from eel_core.tables.table import Column, Table
 from eel_core.tables.units.meanings import conversion, identity
 
