@@ -70,30 +70,38 @@ def pairs(folder):
         )
 
 
-def leading(method, measurements, diagnosis, fitted):
-    """Each case's variable with the largest value, age and sex aside, by a fit to one cycle."""
+def case_values(method, measurements, diagnosis, fitted):
+    """Every case's values, age and sex aside, by a fit to one cycle."""
     model = BENCHMARKED[method].build()
     if isinstance(model, EEL):
         model.set_params(background=BACKGROUND)
     model.fit(measurements[fitted], diagnosis[fitted])
     values = model.shapley_values(measurements[diagnosis == 1])
-    return values.drop(columns=BACKGROUND).idxmax(axis=1).tolist()
+    return values.drop(columns=BACKGROUND).to_dict("list")
 
 
 def nhanes(folder):
-    """Whether fits to two cycles, with no order given, put the same variable first for a case."""
+    """Whether fits to two cycles, with no order given, put the same answer first for a case.
+
+    Every method's values are also summed into the groups that auto finds in all the cycles.
+    """
     measurements, diagnosis, cycle = load()
+    groups = EEL("auto", background=BACKGROUND).fit(measurements, diagnosis).groups_
+    homes = {member: name for name, members in groups.items() for member in members}
+    print("  Groups:", "; ".join(" + ".join(members) for members in groups.values()))
     for method in METHODS:
-        firsts = [
-            kept(path, leading, method, measurements, diagnosis, cycle == name)
+        values = [
+            pd.DataFrame(kept(path, case_values, method, measurements, diagnosis, cycle == name))
             for name in sorted(cycle.unique())
             for path in [folder / f"nhanes-{method}-{name}.json"]
         ]
-        same = [np.mean(np.array(one) == other) for one, other in combinations(firsts, 2)]
-        print(
-            f"  {method}: the same for {np.mean(same):.0%} of {len(firsts[0])} cases "
-            f"({min(same):.0%} to {max(same):.0%} over the pairs of cycles)"
-        )
+        for unit, names in (("variable", {}), ("group or variable", homes)):
+            firsts = [each.T.rename(index=names).groupby(level=0).sum().idxmax() for each in values]
+            same = [(one == other).mean() for one, other in combinations(firsts, 2)]
+            print(
+                f"  {method}: the same {unit} for {np.mean(same):.0%} of {len(firsts[0])} cases "
+                f"({min(same):.0%} to {max(same):.0%} over the pairs of cycles)"
+            )
 
 
 PARTS = {"tunnel": tunnel, "pairs": pairs, "nhanes": nhanes}
