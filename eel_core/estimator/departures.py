@@ -15,6 +15,10 @@ EXPECTED_FAILED_CHECKS = {
     "check_classifiers_classes": (
         "Its diagnosis is two words. Their alphabetical order does not say which means disease."
     ),
+    "check_array_api_input": (
+        "Its table has columns that are exact sums of others, which have no error of their own. "
+        "scikit-learn skips it unless SCIPY_ARRAY_API is set."
+    ),
     "check_supervised_y_2d": (
         "It wants a warning for a diagnosis given as a table of one column, which EEL has always "
         "taken without one."

@@ -20,12 +20,11 @@ Y = (X.glucose + RNG.normal(0, 0.3, 200) > 0.5).to_numpy(dtype=int)
 
 def test_nine_in_ten_checks_pass_and_each_failure_has_its_reason():
     results = estimator_checks.check_estimator(EEL(), on_fail=None, on_skip=None)
-    failed = {each["check_name"] for each in results if each["status"] == "failed"}
-    assert failed == set(EXPECTED_FAILED_CHECKS)
-    # scikit-learn itself skips the check of the array API unless SCIPY_ARRAY_API is set.
-    ran = [each["status"] for each in results if each["check_name"] != "check_array_api_input"]
-    assert "skipped" not in ran
-    assert ran.count("passed") >= 0.9 * len(ran) > 45
+    passed = [each["check_name"] for each in results if each["status"] == "passed"]
+    others = {each["check_name"] for each in results if each["status"] != "passed"}
+    assert others <= set(EXPECTED_FAILED_CHECKS)
+    assert not set(passed) & set(EXPECTED_FAILED_CHECKS)
+    assert len(passed) >= 0.9 * len(results) > 45
 
 
 @pytest.mark.parametrize(
