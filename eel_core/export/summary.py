@@ -73,19 +73,26 @@ def _causes(cohort: CohortSummary) -> dict[str, dict[str, int]]:
 
 
 def _trust(diagnostics: Diagnostics) -> dict[str, Any]:
+    checks = {
+        check.name: {
+            "verdict": check.verdict,
+            "finding": check.finding,
+            "remedy": None if check.verdict == "pass" else check.remedy,
+            "variables": check.variables,
+        }
+        for check in diagnostics.checks
+    }
+    # Programs read these three, whichever method auto takes.
+    for name in ("non_gaussian", "linearity", "ties"):
+        finding = "Not checked: the flexible method does not assume this. See relations."
+        checks.setdefault(
+            name, {"verdict": "pass", "finding": finding, "remedy": None, "variables": ()}
+        )
     return {
         "verdict": diagnostics.verdict,
         "summary": diagnostics.summary,
         "predictive": diagnostics.predictive,
-        "checks": {
-            check.name: {
-                "verdict": check.verdict,
-                "finding": check.finding,
-                "remedy": None if check.verdict == "pass" else check.remedy,
-                "variables": check.variables,
-            }
-            for check in diagnostics.checks
-        },
+        "checks": checks,
     }
 
 
