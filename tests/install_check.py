@@ -50,7 +50,7 @@ def try_commands(programs, folder):
         assert (folder / out / "report.html").stat().st_size > 0
         return json.loads((folder / out / "summary.json").read_bytes())
 
-    eel("simulate --scenario clinic --n 300 --variables 7 --out simulated")
+    eel("simulate --scenario clinic --n 300 --variables 9 --out simulated")
     cohort = "simulated/cohort.csv"
     eel(f"run {cohort} --diagnosis diagnosis --id id --method flexible --reruns 2 --out fit")
     assert summary("fit")["stability"]["reruns"] == 2
