@@ -47,7 +47,8 @@ def _with_dictionary(settings: Settings, file: Path, tables: list[Table]) -> Set
             f"The dictionary {quoted(file.name)} describes none of the columns. It needs a column "
             "of their names and one of labels."
         )
-    study = replace(settings.study, dictionary=dict(settings.study.dictionary) | entries)
+    merged = dict(settings.study.dictionary) | entries
+    study = replace(settings.study, dictionary=tuple(merged.items()))
     return replace(settings, study=study)
 
 

@@ -207,14 +207,15 @@ def _attribution(analysis: Analysis) -> Iterable[str]:
         yield f"Values were summed within groups ({'; '.join(groups[:_MOST_NAMED])}{more})."
     yield (
         f"A patient's answer was the group or variable, background aside, with the largest value "
-        f"above {model.clear_size_:.3g}. It was called firm if it led under at least four in five "
-        "explanations of the open links, and the cohort bore out its effect. Other values were "
+        f"above {model.clear_size_:.3g}. It was called firm if it still raised the outcome, with "
+        "no rival far ahead, across the explanations of the open links and the sampling error of "
+        "the effects, and otherwise possible. Other values were "
         f"read as causal only where no open link bore on them ({int(model.causal_.sum())} of "
         f"{len(model.variables_)} variables had none)."
     )
     yield (
-        "Firm answers were not counted for patients at low risk, if an assumption check failed, "
-        "or where reruns did not bear them out."
+        "Patients at low risk were given no cause. No answer was firm if an assumption check "
+        "failed, or where reruns did not bear it out or showed signs of a hidden cause."
     )
 
 

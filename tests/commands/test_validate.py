@@ -27,7 +27,7 @@ def test_a_saved_analysis_without_rows_is_checked_as_a_run_is(capsys):
     assert ran["validation"]["summary"] in said
     assert "Without your order" in said
     saved = summary("validate ran/analysis.eel second.csv", "saved")
-    assert "go unnoticed" in saved["validation"]["notes"].pop(0)
+    assert "go unnoticed" in saved["validation"]["notes"].pop()
     assert saved["validation"] == ran["validation"]
 
     ran = summary(f"{RUN} --split-by site=north,west --check-order", "split")

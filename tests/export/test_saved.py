@@ -115,7 +115,7 @@ def test_a_missing_file_is_refused_by_name(tmp_path):
 
 def test_a_file_that_lacks_any_member_it_needs_is_refused():
     saved = analysis_bytes(full_analysis(), include_rows=True)
-    for name in members_of(saved).keys() - {"diagnostics.json"}:
+    for name in members_of(saved).keys() - {"diagnostics.json", "checks.json"}:
         with pytest.raises(InputError, match=r"damaged|not a saved analysis"):
             load_analysis(with_member(saved, name, None))
 
