@@ -9,7 +9,7 @@ from eel_core.analysis import Analysis
 from eel_core.answers.root_causes import is_predictive, shown_causes
 from eel_core.explanation import Explanation
 from eel_core.model.verdict import LOW_RISK as LOW_RISK
-from eel_core.model.verdict import REASONS, Evidence, is_low_risk, is_provisional
+from eel_core.model.verdict import REASONS, is_low_risk, is_provisional
 from eel_core.trust.upholding import upheld_answers
 
 
@@ -21,10 +21,8 @@ def verdicts(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
     """
     found, stability = explanation.attribution, analysis.stability
     causes = found.causes
-    evidence = Evidence(
-        named=causes["cause"].notna(),
-        agreement=found.agreement,
-        support=found.support,
+    evidence = replace(
+        found.evidence,
         predictive=is_predictive(analysis),
         checks_fail=assumptions_fail(analysis),
         low_risk=at_low_risk(analysis, explanation),

@@ -43,6 +43,8 @@ class Lead:
     rerun_support: float | None = None
     """The share in which it holds: it still raises the outcome, with no rival far ahead."""
     hidden_chance: float = math.nan
+    lowest: float = math.inf
+    strength: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,8 @@ class PatientAnswer:
             named=lead.cause is not None,
             agreement=lead.agreement,
             support=lead.support,
+            lowest=lead.lowest,
+            strength=lead.strength,
             predictive=self.predictive,
             checks_fail=self.assumptions_fail,
             low_risk=self.low_risk,
@@ -141,12 +145,6 @@ class PatientAnswer:
     def cause(self) -> Contribution | None:
         """The leading group or variable. It is never background."""
         return self._lead.cause
-
-    @property
-    def firm(self) -> bool:
-        """As in `EEL.root_causes`, which knows nothing of the checks and the reruns."""
-        lead = self._lead
-        return bool(Evidence(lead.cause is not None, lead.agreement, lead.support).firm())
 
     @property
     def cause_frequency(self) -> float | None:
@@ -291,6 +289,8 @@ def _lead(
         frequency=frequency,
         rerun_support=None if rerun is None else rerun.support,
         hidden_chance=signs.get(cause.name, math.nan),
+        lowest=float(found.causes["low"].iloc[row]),
+        strength=float(found.strength.iloc[row]),
     )
 
 

@@ -8,12 +8,13 @@ import numpy as np
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Overview, Versions
-from eel_core.model.verdict import holds
+from eel_core.model.verdict import leads
 
 NO_CAUSE = -1
 
 _CLEAR_LOG_ODDS = 0.25  # raises the odds, or the hazard, by a little over a quarter
 _CLEAR_SHARE_OF_SPREAD = 0.15
+_WIDER = 1.5  # the leeway is the outcome model's alone, and the search errs too
 
 
 def clear_size(outcome: str, importance: Floats) -> float:
@@ -45,6 +46,7 @@ class Candidates:
     leeway: Floats
     """Shape (draws, candidates)."""
     clear: float
+    error: float
 
     @classmethod
     def of(cls, overview: Overview, plan: Plan) -> Self:
@@ -56,30 +58,36 @@ class Candidates:
         }
         every = {**overview.groups, **single}
         leeway = overview.leeway[:, [members[0] for members in every.values()]]
+        leeway = np.where(leeway == 0, 0.0, 1 + _WIDER * (leeway - 1))
         clear = clear_size(plan.outcome, overview.importance)
-        return cls(tuple(every), tuple(every.values()), leeway, clear)
+        return cls(tuple(every), tuple(every.values()), leeway, clear, overview.error)
 
     def leads(self, values: Versions) -> Leads:
         central, each = self._sums(values.central), self._sums(values.each)
         top = central.argmax(axis=0)
         named = central.max(axis=0) > self.clear
-        own = each[:, top, np.arange(len(top))]
-        agreement = values.weights @ holds(own, each.max(axis=1), self.clear)
-        # Each trial is one explanation, with one draw of the effects' sizes.
-        trials = max(len(self.leeway), len(each))
-        taken = values.weights.cumsum().searchsorted((np.arange(trials) + 0.5) / trials)
-        support = np.zeros(len(top))
-        for at, sizes in zip(taken, np.resize(self.leeway, (trials, len(central))), strict=True):
-            largest = (each[at] * sizes[:, None]).max(axis=0)
-            support += holds(own[at] * sizes[top], largest, self.clear)
+        agreement, support = np.full((2, len(top)), np.nan)
+        agreement[named], support[named] = self._shares(
+            each.compress(named, axis=2), values.weights, top[named]
+        )
         return Leads(
             values=central,
             low=np.minimum(each.min(axis=0), central),
             high=np.maximum(each.max(axis=0), central),
             cause=np.where(named, top, NO_CAUSE),
-            agreement=np.where(named, agreement, np.nan),
-            support=np.where(named, support / trials, np.nan),
+            agreement=agreement,
+            support=support,
         )
+
+    def _shares(self, each: Floats, weights: Floats, top: Integers) -> tuple[Floats, Floats]:
+        """Of the explanations, and of the trials, under which each patient's `top` leads."""
+        own, won = each[:, top, np.arange(len(top))], np.zeros(len(top))
+        # Each trial is one explanation, with one draw of the effects' sizes.
+        trials = max(len(self.leeway), len(each))
+        taken = weights.cumsum().searchsorted((np.arange(trials) + 0.5) / trials)
+        for at, sizes in zip(taken, np.resize(self.leeway, (trials, len(self.names))), strict=True):
+            won += leads(own[at] * sizes[top], (each[at] * sizes[:, None]).max(axis=0), self.clear)
+        return weights @ leads(own, each.max(axis=1), self.clear), won / trials
 
     def _sums(self, values: Floats) -> Floats:
         sums = values[..., [members[0] for members in self.members], :]

@@ -1,8 +1,9 @@
 """How much a cohort says about its outcome, and so how far any effect's size may be off."""
 
+import math
+
 import numpy as np
-from scipy.special import comb, expit
-from scipy.stats import chi2
+from scipy.special import chdtrc, comb, expit
 
 from eel_core.basics.arrays import Floats
 from eel_core.basics.phrases import counted
@@ -11,20 +12,19 @@ FEW_PATIENTS, _FEW_CASES = 100, 20
 _BY_CHANCE = 1e-4
 
 
-def information(totals: Floats, y: Floats, outcome: str) -> float:
-    """One over the variance of the effect of a standard deviation of an independent variable."""
-    if outcome == "survival":
-        return float(y[:, 1].sum())
+def effect_error(totals: Floats, y: Floats, outcome: str) -> float:
+    """`Overview.error`, from the fitted patients' log-odds or predictions."""
     if outcome == "continuous":
-        return len(y) / max(float(np.var(y - totals)), 1e-12 * float(y.var()))
-    return max(float(expit(totals) @ expit(-totals)), 1.0)
+        return math.sqrt(max(np.var(y - totals), 1e-12 * y.var()) / len(y))
+    information = y[:, 1].sum() if outcome == "survival" else expit(totals) @ expit(-totals)
+    return 1 / math.sqrt(max(information, 1.0))
 
 
-def beats_chance(totals: Floats, y: Floats, outcome: str, variables: int, acting: int) -> bool:
+def beats_chance(totals: Floats, error: float, variables: int, acting: int) -> bool:
     """Wald's test of the whole outcome model, allowing for its choice of the `acting` variables."""
-    statistic = information(totals, y, outcome) * totals.var()
-    chosen = chi2.sf(statistic, max(acting, 1)) * float(comb(variables, acting))
-    return bool(min(chosen, chi2.sf(statistic, variables)) < _BY_CHANCE)
+    statistic = totals.var() / error**2
+    chosen = chdtrc(max(acting, 1), statistic) * float(comb(variables, acting))
+    return bool(min(chosen, chdtrc(variables, statistic)) < _BY_CHANCE)
 
 
 def scarcity(y: Floats, outcome: str) -> str | None:

@@ -57,6 +57,9 @@ class Overview:
     relations_hold: float | None = None
     """The share of relations that leave an independent disturbance, if that was counted."""
     warnings: tuple[str, ...] = ()
+    error: float = 0.0
+    """The standard error of the effect of a standard deviation of an independent variable.
+    Older files lack it."""
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from eel_core.model.verdict import Evidence
 
 _CELLS_AT_ONCE = 25_000  # of patients by variables: bounds the memory, and the wait for Cancel
 _ROWS_WORTH_SHARING = 200
+_TINY = 1e-100
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,14 @@ class Attribution:
     """As `EEL.root_causes` gives them."""
     agreement: pd.Series
     support: pd.Series
-    """The shares of the explanations, and of the trials, under which the cause holds."""
+    strength: pd.Series
+    """These three speak for each patient's cause, as `Evidence` describes."""
+
+    @property
+    def evidence(self) -> Evidence:
+        """What the model alone knows of each patient's cause."""
+        named = self.causes["cause"].notna()
+        return Evidence(named, self.agreement, self.support, self.causes["low"], self.strength)
 
 
 @dataclass(frozen=True)
@@ -88,6 +96,7 @@ def attribute(
 
     in_batches(explain, columns, threads, progress)
     lead[:, cause == NO_CAUSE] = np.nan
+    strength = lead[0] / max(candidates.error, _TINY)
 
     def table(cells: Floats, names: list[str]) -> pd.DataFrame:
         return pd.DataFrame(cells.T, index=frame.index, columns=pd.Index(names), copy=False)
@@ -98,7 +107,7 @@ def attribute(
         "cause": pd.array([*candidates.names, None], dtype="str")[cause],
         "variables": pd.Series([*members, ()], dtype=object).to_numpy()[cause],
         **dict(zip(("value", "low", "high"), lead, strict=True)),
-        "firm": Evidence(cause != NO_CAUSE, agreement, support).firm(),
+        "firm": Evidence(cause != NO_CAUSE, agreement, support, lead[1], strength).firm(),
     }
     names = list(overview.names)
     return Attribution(
@@ -113,4 +122,5 @@ def attribute(
         causes=pd.DataFrame(causes, index=frame.index),
         agreement=pd.Series(agreement, frame.index, name="agreement"),
         support=pd.Series(support, frame.index, name="support"),
+        strength=pd.Series(strength, frame.index, name="strength"),
     )

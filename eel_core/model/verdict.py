@@ -1,7 +1,8 @@
 """The one rule that calls a patient's answer firm, possible or none, for every method.
 
-An answer *holds*, under some other fit that the cohort allows, if it still raises the outcome and
-no rival is far ahead of it. Each kind of evidence is a share of such fits.
+An answer is tried under other fits that the cohort allows: the explanations of the open links,
+trials that also redraw the effects' sizes, and at last the reruns. The thresholds were set on
+simulated cohorts, and on how well separate cycles of a national survey agree.
 """
 
 from dataclasses import dataclass
@@ -18,8 +19,10 @@ Verdict = Literal["firm", "possible", "none"]
 
 LOW_RISK = expit(-1.0)  # about one in four
 
-_OF_THE_LARGEST, _OF_CLEAR = 0.7, 0.5
-_EXPLANATIONS, _TRIALS, _RERUNS = 0.8, 0.8, 0.6
+_EXPLANATIONS, _TRIALS, _RERUNS = 0.75, 0.7, 0.6
+_STANDARD_ERRORS = 4.25
+_OF_CLEAR = 0.5
+_OF_A_RERUNS_LARGEST = 0.7  # a rerun sees only part of the cohort, so less is asked of it
 _HIDDEN_CHANCE = 0.5
 
 
@@ -33,9 +36,9 @@ class Reason(StrEnum):
     """Nothing but background exceeds the clear size."""
     CHECK_FAILED = "check_failed"
     OPEN_LINKS = "open_links"
-    """It does not hold under some ways of settling what the data leave open."""
+    """It does not lead under enough ways of settling what the data leave open."""
     SAMPLING_ERROR = "sampling_error"
-    """The cohort is too small to be sure of the effects' sizes."""
+    """The cohort is too small to be sure that it leads."""
     HIDDEN_CAUSE = "hidden_cause"
     """There are signs that it shares a cause that was not measured."""
     RERUNS_DISAGREE = "reruns_disagree"
@@ -57,9 +60,13 @@ class Evidence:
 
     named: ArrayLike
     agreement: ArrayLike = 1.0
-    """The share of the explanations of the open links under which the answer holds."""
+    """The share of the explanations of the open links under which the answer `leads`."""
     support: ArrayLike = 1.0
     """The share of trials, each an explanation with a draw of the effects' sizes."""
+    lowest: ArrayLike = np.inf
+    """Its least value under any explanation."""
+    strength: ArrayLike = np.inf
+    """Its value, in standard errors of an effect. A small cohort's search errs by several."""
     predictive: bool = True
     checks_fail: bool = False
     low_risk: ArrayLike = False
@@ -74,8 +81,10 @@ class Evidence:
             Reason.LOW_RISK: np.asarray(self.low_risk),
             Reason.NO_CLEAR_CAUSE: np.logical_not(self.named),
             Reason.CHECK_FAILED: np.asarray(self.checks_fail),
-            Reason.OPEN_LINKS: _short(self.agreement, _EXPLANATIONS),
-            Reason.SAMPLING_ERROR: _short(self.support, _TRIALS),
+            Reason.OPEN_LINKS: _short(self.agreement, _EXPLANATIONS)
+            | np.less_equal(self.lowest, 0),
+            Reason.SAMPLING_ERROR: _short(self.support, _TRIALS)
+            | _short(self.strength, _STANDARD_ERRORS),
             Reason.HIDDEN_CAUSE: np.greater(self.hidden_chance, _HIDDEN_CHANCE),
             Reason.RERUNS_DISAGREE: np.logical_not(self.upheld),
         }
@@ -86,16 +95,18 @@ class Evidence:
         return self.reasons() == REASONS.index(Reason.HOLDS)
 
 
-def holds(own: Floats, largest: Floats, clear: float) -> Flags:
+def leads(own: Floats, largest: Floats, clear: float) -> Flags:
     """From an answer's value under some fit, and the largest value that any cause has there."""
-    return (own >= _OF_THE_LARGEST * largest) & (own > _OF_CLEAR * clear)
+    return (own >= largest) & (own > _OF_CLEAR * clear)
+
+
+def holds(own: Floats, largest: Floats, clear: float) -> Flags:
+    """In a rerun: the answer still raises the outcome, and no rival is far ahead of it."""
+    return leads(own, _OF_A_RERUNS_LARGEST * largest, clear)
 
 
 def reruns_uphold(share: ArrayLike) -> Flags:
-    """From the share of reruns in which an answer holds.
-
-    Less is asked of them than of the trials, since each sees only part of the cohort.
-    """
+    """From the share of reruns in which an answer `holds`."""
     return ~_short(share, _RERUNS)
 
 

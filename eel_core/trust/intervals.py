@@ -9,7 +9,6 @@ import numpy as np
 from eel_core.basics.arrays import Floats
 from eel_core.estimator import EEL
 from eel_core.extraction.problem import Kind
-from eel_core.model.leeway import information
 from eel_core.model.saved_parts import read_array, require
 from eel_core.trust.sampling import Sample, generator
 
@@ -48,10 +47,11 @@ class Margins:
     """And what a unit of the value adds."""
 
     @classmethod
-    def of(cls, model: EEL, cohort: Sample, doubts: Floats) -> Self:
+    def of(cls, model: EEL, cohort: Sample, doubts: Floats) -> Self | None:
+        """None for a model from an older file, which lacks its standard error."""
+        if not (error := model.fitted_.overview.error):
+            return None
         weights = _STRAIGHT if model.straight_ else _FLEXIBLE
-        totals = model.decision_function(cohort.measurements)
-        error = information(totals, cohort.target, model.outcome) ** -0.5
         sample = cohort.draw(_MOST_PATIENTS, generator(model)).measurements
         spreads = model.transform(sample).to_numpy().std(axis=0)
         errors = error * (spreads > 0)

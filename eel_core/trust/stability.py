@@ -148,6 +148,7 @@ class Stability:
             "cohort_size": self.cohort_size,
             "columns": list(self._columns),
             "clear_size": self._clear_size,
+            "margins": self._margins is not None,
         }
         arrays = self._doubts.to_arrays() | (self._margins.to_arrays() if self._margins else {})
         for values, more in (self._replicas.to_state(), self._causes.to_state()):
@@ -176,7 +177,7 @@ class Stability:
             else:
                 causes = Causes.ungrouped(replicas.names, count)
             doubts = Doubts.from_arrays(arrays, variables)
-            margins = Margins.from_arrays(arrays, variables) if "margins" in arrays else None
+            margins = Margins.from_arrays(arrays, variables) if description.get("margins") else None
             subsample, cohort = int(description["subsample_size"]), int(description["cohort_size"])
             columns = tuple(map(str, description["columns"]))
             clear = float(description["clear_size"])

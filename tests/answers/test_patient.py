@@ -103,7 +103,7 @@ def test_the_parts_add_up_and_a_linked_variable_is_a_root_cause_only_if_firm(mak
         for part in (*parts, *answer.groups):
             if "root cause" in role(answer, part):
                 assert not part.background
-                assert part.causal or (part is answer.cause and answer.firm)
+                assert part.causal or (part is answer.cause and answer.verdict == "firm")
 
 
 def test_a_model_that_does_not_predict_names_no_root_cause():

@@ -1,6 +1,7 @@
 import pandas as pd
 
 from eel_core.answers import read_patient, shown_causes
+from eel_core.answers.firmness import verdicts
 from eel_core.answers.roster import Filter, Side, counterpart, matching, representative, search
 from tests.answers import analyses
 
@@ -21,7 +22,7 @@ def test_filters_combine():
 
 def test_patients_with_no_diagnosis_or_no_root_cause_can_be_listed():
     analysis = analyses.awkward()
-    top = shown_causes(analysis, analysis.explanation)["cause"]
+    top = verdicts(analysis, analysis.explanation)["cause"]
     assert listed(side=Side.UNKNOWN).equals(top.index[20:40])
     assert listed(root_causes=("",)).equals(top.index[top.isna()])
 

@@ -26,6 +26,7 @@ def dump_flexible(
         "links": [vars(link) for link in overview.links],
         "directions": overview.directions,
         "groups": dict(overview.groups),
+        "error": overview.error,
         "belief": overview.belief,
         "n_tests": overview.n_tests,
         "penalised": overview.penalised,

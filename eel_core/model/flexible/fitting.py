@@ -17,7 +17,7 @@ from eel_core.model.flexible.networks import Draws, affordable_draws
 from eel_core.model.flexible.preparation import Prepared
 from eel_core.model.flexible.structure import find_structure, homes_of_computed
 from eel_core.model.groups import form_groups
-from eel_core.model.leeway import beats_chance, scarcity
+from eel_core.model.leeway import beats_chance, effect_error, scarcity
 from eel_core.model.plan import Plan
 
 _SUMMARY_CELLS = 10_000
@@ -69,7 +69,8 @@ def assemble(
     for members in groups.values():
         homes[list(members)] = members[0]
     acting = int(np.ptp(outcome.tables, axis=1).astype(bool).sum())
-    shown = beats_chance(outcome.fitted, prepared.y, plan.outcome, len(active), acting)
+    error = effect_error(outcome.fitted, prepared.y, plan.outcome)
+    shown = beats_chance(outcome.fitted, error, len(active), acting)
     shown = shown and not scarcity(prepared.y, plan.outcome)
     overview = overview_of(
         plan.names,
@@ -83,6 +84,7 @@ def assemble(
         directions=structure.directions,
         groups=groups,
         leeway=_leeway(outcome, sample, everyone, homes) * shown,
+        error=error,
         belief=found.belief,
         coefficients=placed(
             (values * centred).sum(axis=1) / ((centred**2).sum(axis=1) + 1e-12), 0.0

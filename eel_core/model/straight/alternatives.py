@@ -9,9 +9,9 @@ from scipy.special import ndtri
 
 from eel_core.attribution.shapley import Expectations
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.model.leeway import beats_chance, information, scarcity
+from eel_core.model.leeway import beats_chance, effect_error, scarcity
 from eel_core.model.plan import Plan
-from eel_core.model.saved_parts import read_array
+from eel_core.model.saved_parts import read_array, require
 
 _EXPLANATIONS, _DRAWS_EACH = 4, 6
 _ACTING = 2.0  # standard errors
@@ -20,7 +20,8 @@ _ACTING = 2.0  # standard errors
 @dataclass(frozen=True, eq=False)
 class Alternatives:
     leeway: Floats
-    """As in `Overview`."""
+    error: float
+    """Both as in `Overview`."""
     directed: Floats
     """Shape (2, linked, linked): from the linked terms to their values, were each link an effect
     that runs one way, and were it to run the other."""
@@ -37,32 +38,37 @@ class Alternatives:
         plan: Plan,
     ) -> Self:
         """`covariance` is that of the terms, and `totals` are the fitted patients' log-odds."""
-        count, known = len(coefficients), information(totals, y, plan.outcome)
+        count, error = len(coefficients), effect_error(totals, y, plan.outcome)
         homes = np.arange(count)
         for members in groups.values():
             homes[list(members)] = members[0]
         own = (homes[:, None] == homes) * coefficients
-        sizes = np.sqrt(known * ((own @ covariance) * own).sum(axis=1))  # in standard errors
+        sizes = (
+            np.sqrt(((own @ covariance) * own).sum(axis=1).clip(0)) / error
+        )  # in standard errors
         # Dealt by size, so that the columns' order does not matter.
         ranks = np.argsort(np.argsort(-sizes, kind="stable"))
         leeway = (1 + _deviates(count, plan.seed)[:, ranks] / sizes.clip(1e-6))[:, homes]
-        alone = np.abs(coefficients) * np.sqrt(known * covariance.diagonal())
-        shown = beats_chance(totals, y, plan.outcome, count, int((alone > _ACTING).sum()))
+        alone = np.abs(coefficients) * np.sqrt(covariance.diagonal()) / error
+        shown = beats_chance(totals, error, count, int((alone > _ACTING).sum()))
         stages = np.array(plan.rules.stages)[linked]
         among = covariance[np.ix_(linked, linked)]
         directed = [
             _in_order(among, coefficients[linked], np.lexsort((sign * alone[linked], stages)))
             for sign in (-1, 1)
         ]
-        return cls(leeway * (shown and not scarcity(y, plan.outcome)), np.array(directed))
+        return cls(leeway * (shown and not scarcity(y, plan.outcome)), error, np.array(directed))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        return {"leeway": self.leeway, "directed": self.directed}
+        return {"leeway": self.leeway, "error": np.array([self.error]), "directed": self.directed}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray], count: int, linked: int) -> Self:
+        error = read_array(arrays, "error", 1).item()
+        require(error > 0, "its standard error is impossible")
         return cls(
             read_array(arrays, "leeway", _EXPLANATIONS * _DRAWS_EACH, count),
+            error,
             read_array(arrays, "directed", 2, linked, linked),
         )
 

@@ -83,6 +83,7 @@ class StraightModel:
             n_tests=self.n_tests,
             penalised=self.penalised,
             straight=True,
+            error=self.alternatives.error if self.alternatives else 0.0,
             steps=ends | dict(self.steps),
             budget_reached=self.budget_reached,
         )
@@ -171,6 +172,7 @@ class StraightModel:
             "n_tests": self.n_tests,
             "budget_reached": self.budget_reached,
             "penalised": self.penalised,
+            "alternatives": self.alternatives is not None,
             "steps": {self.encoding.names[place]: each for place, each in self.steps.items()},
         }
         return description, {

@@ -93,7 +93,11 @@ class StraightReplicas:
         levels = {name: list(levels) for name, levels in encoding.levels.items()}
         arrays = {"means": encoding.means, "scales": encoding.scales, **_pack(self.each)}
         arrays["directed"] = self.directed
-        return {"variables": list(self.names), "levels": levels}, arrays
+        return {
+            "variables": list(self.names),
+            "levels": levels,
+            "orders": len(self.directed),
+        }, arrays
 
     @classmethod
     def from_state(cls, description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
@@ -104,7 +108,7 @@ class StraightReplicas:
         require((scales > 0).all(), "a scale is not positive")
         encoding = Encoding(names, levels, read_array(arrays, "means", width), scales)
         each = _unpack(arrays, encoding)
-        linked, orders = len(each[0].expectations.linked), len(arrays.get("directed", ()))
+        linked, orders = len(each[0].expectations.linked), description.get("orders", 0)
         require(orders in (0, 2), "'directed' has the wrong shape")
         shape = orders, linked, linked
         directed = read_array(arrays, "directed", *shape) if orders else np.empty(shape)

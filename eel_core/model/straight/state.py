@@ -67,7 +67,9 @@ def load_straight(
         penalised=bool(description["penalised"]),
         steps=steps,
         alternatives=(
-            Alternatives.from_arrays(arrays, count, len(linked)) if "leeway" in arrays else None
+            Alternatives.from_arrays(arrays, count, len(linked))
+            if description.get("alternatives")
+            else None
         ),
     )
 
