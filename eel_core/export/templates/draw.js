@@ -12,14 +12,17 @@
       }
     };
     widen();
-    // Rather than shrink the print beyond reading, the pathway stays on the screen alone.
-    const extra = sheet.querySelector(".if-room");
-    if (extra && PAPER.width / sheet.offsetWidth <= SMALLEST) {
+    // Rather than shrink the print beyond reading, parts stay on the screen alone, in their turn.
+    const extras = [...sheet.querySelectorAll("[data-if-room]")];
+    extras.sort((one, other) => one.dataset.ifRoom - other.dataset.ifRoom);
+    for (const extra of extras) {
+      if (PAPER.width / sheet.offsetWidth > SMALLEST) break;
       extra.hidden = true;
-      widen();
-      extra.hidden = false;
       extra.classList.add("screen-only");
+      sheet.querySelector(".shortened").hidden = false;
+      widen();
     }
+    for (const extra of extras) extra.hidden = false;
     sheet.style.setProperty("--fit", PAPER.width / sheet.offsetWidth);
   }
   const config = { ...JSON.parse(sheet.dataset.config), responsive: false };
