@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from eel_core.basics.arrays import Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Overview, Versions
-from eel_core.model.verdict import leads
+from eel_core.model.verdict import is_shown, leads
 
 NO_CAUSE = -1
 
@@ -45,6 +45,7 @@ class Candidates:
     members: tuple[tuple[int, ...], ...]
     leeway: Floats
     """Shape (draws, candidates)."""
+    shown: Flags
     clear: float
     error: float
 
@@ -58,9 +59,11 @@ class Candidates:
         }
         every = {**overview.groups, **single}
         leeway = overview.leeway[:, [members[0] for members in every.values()]]
-        leeway = np.where(leeway == 0, 0.0, 1 + _WIDER * (leeway - 1))
+        wider = np.where(leeway == 0, 0.0, 1 + _WIDER * (leeway - 1))
         clear = clear_size(plan.outcome, overview.importance)
-        return cls(tuple(every), tuple(every.values()), leeway, clear, overview.error)
+        return cls(
+            tuple(every), tuple(every.values()), wider, is_shown(leeway), clear, overview.error
+        )
 
     def leads(self, values: Versions) -> Leads:
         central, each = self._sums(values.central), self._sums(values.each)

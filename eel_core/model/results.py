@@ -96,7 +96,7 @@ def attribute(
 
     in_batches(explain, columns, threads, progress)
     lead[:, cause == NO_CAUSE] = np.nan
-    strength = lead[0] / max(candidates.error, _TINY)
+    strength = lead[0] * candidates.shown[cause] / max(candidates.error, _TINY)
 
     def table(cells: Floats, names: list[str]) -> pd.DataFrame:
         return pd.DataFrame(cells.T, index=frame.index, columns=pd.Index(names), copy=False)

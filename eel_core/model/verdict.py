@@ -20,7 +20,7 @@ Verdict = Literal["firm", "possible", "none"]
 LOW_RISK = expit(-1.0)  # about one in four
 
 _EXPLANATIONS, _TRIALS, _RERUNS = 0.75, 0.7, 0.6
-_STANDARD_ERRORS = 4.25
+_STANDARD_ERRORS, _EFFECT_ERRORS = 4.25, 3.0
 _OF_CLEAR = 0.5
 _OF_A_RERUNS_LARGEST = 0.7  # a rerun sees only part of the cohort, so less is asked of it
 _HIDDEN_CHANCE = 0.5
@@ -66,7 +66,8 @@ class Evidence:
     lowest: ArrayLike = np.inf
     """Its least value under any explanation."""
     strength: ArrayLike = np.inf
-    """Its value, in standard errors of an effect. A small cohort's search errs by several."""
+    """Its value, in standard errors of an effect. A small cohort's search errs by several.
+    Zero unless the effect itself `is_shown`."""
     predictive: bool = True
     checks_fail: bool = False
     low_risk: ArrayLike = False
@@ -93,6 +94,12 @@ class Evidence:
 
     def firm(self) -> Flags:
         return self.reasons() == REASONS.index(Reason.HOLDS)
+
+
+def is_shown(leeway: Floats) -> Flags:
+    """Which effects stand clear of none, from `Overview.leeway`. Of many weak ones, those that a
+    cohort picks out are otherwise mostly the lucky ones."""
+    return leeway.any(axis=0) & (_EFFECT_ERRORS * leeway.std(axis=0) <= 1)
 
 
 def leads(own: Floats, largest: Floats, clear: float) -> Flags:

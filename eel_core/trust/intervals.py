@@ -30,8 +30,8 @@ class _Weights(NamedTuple):
     """Of the value, for curves that only approximate."""
 
 
-_STRAIGHT, _FLEXIBLE = _Weights(1.1, 1.7, 0.4, 0.0), _Weights(1.2, 1.4, 1.1, 0.08)
-_UNSEEN = 0.25  # of the usual value of a variable with levels, whose disturbance is never seen
+_STRAIGHT, _FLEXIBLE = _Weights(1.15, 1.7, 0.4, 0.0), _Weights(0.85, 2.0, 1.4, 0.12)
+_UNSEEN = 0.3  # of the usual value of a variable with levels, whose disturbance is never seen
 _HIDDEN = 0.4  # of the value, were a hidden cause certain
 
 

@@ -1,10 +1,12 @@
 """What `eel run` answers on each public clinical table.
 
     python -m tests.measurements.real_tables [PART_OF_A_NAME ...] [--method METHOD]
+        [--reruns N] [--shuffles N]
 
 Each table gets its diagnosis, and loses the columns that give the outcome away or describe the
 study rather than the patient. Everything else is left to the defaults. The tables that must
-first be joined or reshaped are not here.
+first be joined or reshaped are not here. With shuffles, each is also refitted so many times to its
+outcomes in a random order, where no answer should be firm.
 """
 
 import argparse
@@ -15,7 +17,11 @@ from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+from sklearn.base import clone
+
 from eel_core import cli
+from eel_core.answers.firmness import verdicts
 from eel_core.export import load_analysis
 from tests.measurements import nhanes
 from tests.shared_data import shared_table
@@ -50,7 +56,7 @@ def source(name, folder):
 
 def show(analysis):
     model, cohort = analysis.model, analysis.cohort
-    causes = model.root_causes(cohort.measurements[cohort.diagnosis == 1])
+    causes = verdicts(analysis, analysis.explanation)[cohort.diagnosis == 1]
     groups = map(" + ".join, model.groups_.values())
     print(f"  {analysis.report.rows_used:,} patients, {len(model.variables_)} variables")
     print(f"  Method: {model.method_}. {model.method_reason_}")
@@ -62,12 +68,28 @@ def show(analysis):
         common = causes.cause[chosen].value_counts().head(5) / len(causes)
         answers = nhanes.listed(f"{name} {share:.0%}" for name, share in common.items())
         print(f"  {title}, {chosen.mean():.0%} of {len(causes)} cases: {answers}")
-    print(f"  No cause: {causes.cause.isna().mean():.0%}")
+    reasons = causes.reason.value_counts(normalize=True)
+    print("  Reasons:", nhanes.listed(f"{name} {share:.0%}" for name, share in reasons.items()))
+    by_model = analysis.explanation.attribution.causes.firm[causes.index].mean()
+    print(f"  Firm in root_causes, which ignores low risk, the checks and reruns: {by_model:.0%}")
     for warning in model.warnings_:
         print("  Warning:", warning)
 
 
-def run(name, options):
+def show_shuffles(analysis, count, first_seed):
+    """By `root_causes`, which is firm wherever the verdict is, and has no check to help it."""
+    cohort = analysis.cohort
+    measurements, target = cohort.measurements[cohort.fitted], cohort.target[cohort.fitted]
+    firm = []
+    for seed in range(first_seed, first_seed + count):
+        shuffled = np.random.default_rng(seed).permutation(np.asarray(target))
+        model = clone(analysis.model).fit(measurements, shuffled)
+        firm.append(int(model.root_causes(measurements).firm.sum()))
+    print(f"  Shuffled: {np.count_nonzero(firm)} of {count} fits give anyone a firm answer")
+
+
+def run(name, arguments):
+    options = ["--method", arguments.method, "--reruns", str(arguments.reruns)]
     with TemporaryDirectory() as temporary:
         folder, said = Path(temporary), io.StringIO()
         command = ["run", str(source(name, folder)), *shlex.split(TABLES[name]), *options]
@@ -77,18 +99,24 @@ def run(name, options):
         print(f"{name}: {time.perf_counter() - start:.1f} s")
         if status:
             print(" ", said.getvalue().strip())
-        else:
-            show(load_analysis((folder / "out" / "analysis.eel").read_bytes()))
+            return
+        analysis = load_analysis((folder / "out" / "analysis.eel").read_bytes())
+    show(analysis)
+    if arguments.shuffles:
+        show_shuffles(analysis, arguments.shuffles, arguments.first_seed)
 
 
 def main():
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("parts", nargs="*", default=[""])
     parser.add_argument("--method", default="auto")
+    parser.add_argument("--reruns", type=int, default=0)
+    parser.add_argument("--shuffles", type=int, default=0)
+    parser.add_argument("--first-seed", type=int, default=20_000)
     arguments = parser.parse_args()
     for name in TABLES:
         if any(part in name for part in arguments.parts):
-            run(name, ["--method", arguments.method])
+            run(name, arguments)
 
 
 if __name__ == "__main__":

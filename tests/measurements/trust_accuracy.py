@@ -1,122 +1,130 @@
-"""Coverage of the intervals, precision of stable answers, and the checks on planted faults.
+"""How sound the verdicts are, how often the intervals cover, and the checks on planted faults.
 
-Run `python -m tests.measurements.trust_accuracy FOLDER`. Each finished cohort is kept in FOLDER, so
-an interrupted run resumes. Empty the folder after any change to the method.
+    python -m tests.measurements.trust_accuracy FOLDER [--method METHOD] [--checks]
+
+Each finished cohort is kept in FOLDER, so an interrupted run resumes. Empty the folder after any
+change to the method. All cohorts are simulated. Standard errors treat each as one draw.
 """
 
 import argparse
 import json
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from eel_core import EEL
+from eel_core.analysis import Analysis
+from eel_core.answers.firmness import verdicts
+from eel_core.explanation import explain
 from eel_core.parallel import parallel_map
+from eel_core.simulation.clinic_shaped import simulate_clinic_shaped
 from eel_core.simulation.simulator import simulate
 from eel_core.trust import assess_stability, diagnose
-from eel_core.trust.ranking import NO_ROOT_CAUSE, clear_size, top_root_cause
-from eel_core.trust.stability import STABLE_DOUBT
 from tests.trust import faults
 
-KEYS = ["n", "hidden", "errors"]
-CELLS = [(n, hidden, "paper") for n in (1_000, 10_000) for hidden in (0.0, 0.2)]
-OTHER_CELLS = [
-    (n, hidden, errors)
-    for n, errors in ((300, "paper"), (1_000, "laplace"), (1_000, "residuals"))
-    for hidden in (0.0, 0.2)
-]
-PATIENTS = 1_000
+KEYS = ["n", "family", "hidden"]
+FAMILIES = ["paper", "laplace", "residuals", "clinic"]
+PATIENTS, HIDDEN = 300, 0.2
 PLANTED = {
     fault.__name__: (fault, check)
     for fault, check in [*faults.CAUGHT_BY.items(), (faults.slight_quadratic_link, "linearity")]
 }
 
 
-def measure_reruns(n, hidden, errors, seed):
-    """Intervals for every patient, and top root causes for cases, among the first patients."""
-    cohort = simulate(n, hidden, seed, errors=errors)
-    model = EEL(n_jobs=1).fit(cohort.measurements, cohort.diagnosis)
-    stability = assess_stability(model, cohort.measurements, cohort.diagnosis, workers=1)
-    patients, truth = cohort.measurements[:PATIENTS], cohort.shapley_values[:PATIENTS]
-    reruns, causes = stability.for_patients(patients), cohort.coefficients != 0
-    covered = (reruns.low <= truth) & (truth <= reruns.high)
-
-    values = model.shapley_values(patients).to_numpy()
-    top = top_root_cause(values, model.causal_.to_numpy(), clear_size(model))
-    named = (top != NO_ROOT_CAUSE) & (cohort.diagnosis[:PATIENTS] == 1)
-    stable = named & reruns.stable
-    right = top == top_root_cause(truth.to_numpy(), cohort.causal.to_numpy(), 0.0)
-    agreed = named & reruns.reruns_agree
-    traces = [(name, stability.traced_to(name)) for name in stability.doubt.index]
-    traces = [pair for pair in traces if pair[1] and stability.doubt[pair[0]] > STABLE_DOUBT]
-    return {
-        "coverage": covered.loc[:, causes].to_numpy().mean(),
-        "width": (reruns.high - reruns.low).loc[:, causes].to_numpy().mean(),
-        "size": truth.loc[:, causes].abs().to_numpy().mean(),
-        "named": int(named.sum()),
-        "stable": int(stable.sum()),
-        "stable_right": int((stable & right).sum()),
-        "agreed": int(agreed.sum()),
-        "agreed_right": int((agreed & right).sum()),
-        "traces": len(traces),
-        "traces_right": sum(cohort.graph.has_edge(*pair) for pair in traces),
-        "unstable": int((named & ~stable).sum()),
-        "unstable_right": int((named & ~stable & right).sum()),
-    }
+def draw(n, family, hidden, seed):
+    """A cohort, the true values of its first patients, and which variables are true causes."""
+    if family == "clinic":
+        cohort = simulate_clinic_shaped("clinic-hidden" if hidden else "clinic", n, seed)
+        truth = cohort.true_values(cohort.measurements.index[:PATIENTS])
+        return cohort, truth, truth.abs().max() > 1e-6
+    cohort = simulate(n, HIDDEN * hidden, seed, errors=family)
+    return cohort, cohort.shapley_values[:PATIENTS], cohort.coefficients != 0
 
 
-def measure_checks(n, hidden, errors, seed):
+def measure_verdicts(options, n, family, hidden, seed):
+    """Verdicts for the cases, and intervals for everyone, among the first patients."""
+    cohort, truth, causes = draw(n, family, hidden, seed)
+    model = EEL(options.method, n_jobs=1).fit(cohort.measurements, cohort.diagnosis)
+    fit = model, cohort.measurements, cohort.diagnosis
+    patients = cohort.measurements.loc[truth.index]
+    explanation = explain(model, patients[cohort.diagnosis.loc[truth.index] == 1])
+    analysis = Analysis(model, None, None, None, None, explanation, diagnose(*fit))
+    answers = explanation.attribution.causes
+    true = truth.loc[answers.index]
+    named = np.array([true.columns.isin(each) for each in answers["variables"]])
+    sound = (true * named).sum(axis=1) >= true.max(axis=1) / 2
+    largest = named[np.arange(len(true)), true.to_numpy().argmax(axis=1)]
+
+    def counts(stage, firm):
+        found = {"cases": firm | True, "firm": firm, "sound": firm & sound, "top": firm & largest}
+        return {f"{stage} {name}": int(each.sum()) for name, each in found.items()}
+
+    provisional = verdicts(analysis, explanation)["firm"]
+    row = counts("model", answers["firm"]) | counts("provisional", provisional)
+    if seed < options.first_seed + options.rerun_cohorts:
+        reruns = options.reruns if model.straight_ else options.flexible_reruns
+        stability = assess_stability(*fit, reruns=reruns, workers=1)
+        final = verdicts(analysis.with_stability(stability), explanation)["firm"]
+        row |= counts("final", final) | {"changed": int((final != provisional).sum())}
+        if causes.any():
+            ends = stability.for_patients(patients)
+            covered = (ends.low <= truth) & (truth <= ends.high)
+            row["coverage"] = covered.loc[:, causes].to_numpy().mean()
+            row["width"] = (ends.high - ends.low).loc[:, causes].to_numpy().mean()
+    return row
+
+
+def measure_checks(options, n, family, hidden, seed):
     """Each fault brings its own errors."""
 
     def checked(plant):
-        measurements, diagnosis = plant(n, hidden, seed)
+        measurements, diagnosis = plant(n, HIDDEN * hidden, seed)
         return diagnose(EEL(n_jobs=1).fit(measurements, diagnosis), measurements, diagnosis)
 
     row = {"clean": checked(faults.clean).verdict}
     return row | {name: checked(plant)[check].verdict for name, (plant, check) in PLANTED.items()}
 
 
-def run(task):
-    measure, cell, seed, folder = task
-    path = folder / f"{'_'.join(map(str, (measure.__name__, *cell, seed)))}.json"
+def run(measure, options, task):
+    name = "_".join(map(str, (measure.__name__, options.method, *task)))
+    path = options.folder / f"{name}.json"
     if not path.exists():
-        row = dict(zip(KEYS, cell, strict=True)) | measure(*cell, seed)
+        row = dict(zip(KEYS, task, strict=False)) | measure(options, *task)
         path.with_suffix(".part").write_text(json.dumps(row))
         path.with_suffix(".part").replace(path)
     return json.loads(path.read_text())
 
 
-def by_cell(measure, cells, seeds, folder, workers):
-    tasks = [(measure, cell, seed, folder) for seed in seeds for cell in cells]
-    return pd.DataFrame(list(parallel_map(run, tasks, workers=workers))).groupby(KEYS)
-
-
 def pooled(cell, part, whole):
-    """A share of all patients, with a standard error that treats each cohort as one draw."""
-    if not cell[whole].any():
+    """A percentage of all patients."""
+    if whole not in cell or not cell[whole].any():
         return "none"
     share = cell[part].sum() / cell[whole].sum()
-    error = np.linalg.norm(cell[part] - share * cell[whole]) / cell[whole].sum()
-    return f"{share:.1%} ± {100 * error:.1f}"
+    error = np.sqrt(((cell[part] - share * cell[whole]) ** 2).sum()) / cell[whole].sum()
+    return f"{100 * share:.1f} ± {100 * error:.1f}"
 
 
-def summarise_reruns(cell):
-    return {
-        "cohorts": len(cell),
-        "coverage": f"{cell['coverage'].mean():.1%} ± {100 * cell['coverage'].sem():.1f}",
-        "mean width": f"{cell['width'].mean():.3f}",
-        "mean |truth|": f"{cell['size'].mean():.3f}",
-        "called stable": pooled(cell, "stable", "named"),
-        "stable and true": pooled(cell, "stable_right", "stable"),
-        "unstable and true": pooled(cell, "unstable_right", "unstable"),
-        "reruns agree": pooled(cell, "agreed", "named"),
-        "reruns agree and true": pooled(cell, "agreed_right", "agreed"),
-        "traces named (and true)": f"{cell['traces'].sum()} ({cell['traces_right'].sum()})",
-    }
+def summarise_verdicts(cell):
+    """The model's verdict is that of `root_causes`. The provisional one adds checks and risk."""
+    row = {"cohorts": len(cell)}
+    for stage in ("model", "provisional", "final"):
+        row[f"{stage} firm"] = pooled(cell, f"{stage} firm", f"{stage} cases")
+        row[f"{stage} sound"] = pooled(cell, f"{stage} sound", f"{stage} firm")
+    row["holds the largest"] = pooled(cell, "provisional top", "provisional firm")
+    row["changed by reruns"] = pooled(cell, "changed", "final cases")
+    if "coverage" in cell:
+        row["coverage"] = (
+            f"{100 * cell['coverage'].mean():.1f} ± {100 * cell['coverage'].sem():.1f}"
+        )
+        row["width"] = f"{cell['width'].mean():.2f}"
+    return row
 
 
 def summarise_checks(cell):
+    """Cohorts flagged (and failed)."""
     return {
         name: f"{(cell[name] != 'pass').mean():.1%} ({(cell[name] == 'fail').mean():.1%})"
         for name in [*PLANTED, "clean"]
@@ -124,22 +132,30 @@ def summarise_checks(cell):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--cohorts", type=int, default=400, help="for each cell of the protocol")
-    parser.add_argument("--first-seed", type=int, default=20_000, help="tune below 10,000")
-    parser.add_argument("--workers", type=int)
-    arguments = parser.parse_args()
-    arguments.folder.mkdir(parents=True, exist_ok=True)
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.cohorts)
-    for title, measure, cells, used, summarise in (
-        ("90% intervals and top root causes", measure_reruns, CELLS, seeds, summarise_reruns),
-        ("Cohorts flagged (and failed)", measure_checks, CELLS, seeds, summarise_checks),
-        ("Off the paper's protocol", measure_reruns, OTHER_CELLS, seeds[::4], summarise_reruns),
-    ):
-        found = by_cell(measure, cells, used, arguments.folder, arguments.workers)
-        table = pd.DataFrame({key: summarise(cell) for key, cell in found})
-        print(title, table.to_string(), sep="\n", flush=True)
+    parser = argparse.ArgumentParser(usage=__doc__)
+    add = parser.add_argument
+    add("folder", type=Path)
+    add("--method", default="auto")
+    add("--checks", action="store_true", help="measure the checks, and not the verdicts")
+    add("--n", type=int, nargs="+", default=[300, 1_000, 10_000])
+    add("--families", nargs="+", choices=FAMILIES, default=FAMILIES)
+    add("--cohorts", type=int, default=60, help="for each cell")
+    add("--rerun-cohorts", type=int, default=20, help="how many of those are rerun")
+    add("--reruns", type=int, default=30)
+    add("--flexible-reruns", type=int, default=10)
+    add("--first-seed", type=int, default=20_000, help="tune below 10,000")
+    add("--workers", type=int)
+    options = parser.parse_args()
+    options.folder.mkdir(parents=True, exist_ok=True)
+    measure, summarise, families = measure_verdicts, summarise_verdicts, options.families
+    if options.checks:
+        measure, summarise, families = measure_checks, summarise_checks, ["paper"]
+    seeds = range(options.first_seed, options.first_seed + options.cohorts)
+    cells = list(product(options.n, families, (False, True)))
+    tasks = [(*cell, seed) for seed in seeds for cell in cells]
+    rows = parallel_map(partial(run, measure, options), tasks, workers=options.workers)
+    table = {key: summarise(cell) for key, cell in pd.DataFrame(list(rows)).groupby(KEYS)}
+    print(summarise.__doc__, pd.DataFrame(table).T.to_string(), sep="\n")
 
 
 if __name__ == "__main__":
