@@ -1,5 +1,6 @@
 """The direct causes that a term's steps imply, by stepwise regression on the measurements."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,6 +49,14 @@ def direct_causes(terms: Terms, variable: int, linked: Flags) -> DirectCauses:
     chosen = np.flatnonzero((table.diagonal()[:count] < _INCLUDED) & ~linked[upstream])
     bypass = [(cost - _cost_with_term(table, place, terms.n)) / 2 for place in chosen.tolist()]
     return DirectCauses(upstream[chosen], table[chosen, -1], np.array(bypass))
+
+
+def adjoining(causes: Mapping[int, DirectCauses], linked: Flags) -> Flags:
+    """The pairs that are linked, or of which one is a direct cause of the other."""
+    adjacent = linked.copy()
+    for variable, direct in causes.items():
+        adjacent[variable, direct.causes] = adjacent[direct.causes, variable] = True
+    return adjacent
 
 
 def _cost_with_term(table: Floats, place: int, n: int) -> float:

@@ -9,10 +9,11 @@ from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.progress import Progress, silent
 from eel_core.extraction.causes import DirectCauses, direct_causes
 from eel_core.extraction.evidence import Evidence, OutOfBudget, Step
+from eel_core.extraction.faint import faint_links
 from eel_core.extraction.independence import IndependenceTest
 from eel_core.extraction.moments import DEGREES_OF_FREEDOM
 from eel_core.extraction.problem import Extraction, Link, Reason, Rules
-from eel_core.extraction.review import Review
+from eel_core.extraction.review import doubtful_causes
 from eel_core.extraction.terms import Terms
 
 
@@ -38,7 +39,7 @@ def search_refined(
                     break
         except OutOfBudget:
             evidence.unfinished = set(range(len(measurements)))
-        return search.finish()
+        return search.finish(reviewed=test is None)
 
 
 class _Search:
@@ -47,7 +48,6 @@ class _Search:
     def __init__(self, terms: Terms, evidence: Evidence, rules: Rules) -> None:
         count = len(terms.unmixing)
         self._terms, self._evidence = terms, evidence
-        self._review = Review(terms, evidence)
         self._alpha = rules.alpha
         self._partialled: list[set[int]] = [set() for _ in range(count)]
         self._upstream = np.eye(count, dtype=bool)  # [j, k]: k is j, or comes before it
@@ -73,7 +73,8 @@ class _Search:
         linked = self._linked(counted=True) | self._doubted
         # A doubt is no evidence for further doubts, or one mistake would spread.
         shown = linked & ~self._doubted
-        doubtful = self._review.doubtful_causes(self._direct_causes(linked), linked, shown)
+        causes = self._direct_causes(linked)
+        doubtful = doubtful_causes(self._terms, self._evidence, causes, linked, shown)
         for variable, cause in doubtful.items():
             self._doubted[variable, cause] = self._doubted[cause, variable] = True
             self._terms.assign(variable, np.eye(len(linked))[variable])
@@ -81,21 +82,24 @@ class _Search:
             self._partialled[variable].clear()
         return bool(doubtful)
 
-    def finish(self) -> Extraction:
+    def finish(self, reviewed: bool) -> Extraction:
         linked = self._linked(counted=False)
         unmixing = self._terms.unmixing.copy()
+        causes = self._direct_causes(linked)
         # Steps estimate a slope for every ancestor. The direct causes alone give a cleaner term.
-        for variable, direct in self._direct_causes(linked).items():
+        for variable, direct in causes.items():
             if not linked[variable].any():
                 unmixing[variable] = np.eye(len(linked))[variable]
                 unmixing[variable, direct.causes] = -direct.slopes
                 self._partialled[variable] = set(direct.causes.tolist())
         dependence = self._evidence.dependence(counted=False)
         pairs = np.argwhere(np.triu(linked)).tolist()
-        links = tuple(self._link(a, b, dependence[a, b]) for a, b in pairs)
+        links = [self._link(a, b, dependence[a, b]) for a, b in pairs]
+        if reviewed:
+            links += faint_links(self._terms, causes, linked, self._alpha)
         return Extraction(
             unmixing=unmixing,
-            links=links,
+            links=tuple(sorted(links, key=lambda link: (link.first, link.second))),
             partialled=tuple(tuple(sorted(others)) for others in self._partialled),
             n_tests=self._evidence.n_tests,
             budget_reached=bool(self._evidence.unfinished),

@@ -4,89 +4,108 @@ A test that passes is weak evidence of independence, and most confounded pairs p
 thousand. The review adds up the signs of a hidden cause into log-odds.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import log_ndtr
 
-from eel_core.basics.arrays import Flags
-from eel_core.extraction.causes import DirectCauses
+from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.extraction.causes import DirectCauses, adjoining
 from eel_core.extraction.evidence import Evidence
-from eel_core.extraction.scores import Score, fit_score
 from eel_core.extraction.terms import Terms
+from eel_core.extraction.traces import Traces, log_bayes_factor
+
+_OWN_SHARE = 0.4  # the prior's scale, as a share of the most blur that the cause's shape allows
+_GAUSSIAN, _SHAPED = 0.05, 0.25  # Fisher information beyond a Gaussian's
+_FAINTEST_TRACE = 0.1
 
 
 class Signs(NamedTuple):
-    """What speaks for or against a hidden cause behind one apparent direct cause."""
+    """What speaks for or against a hidden cause, with one value for each apparent direct cause."""
 
-    blur: float
-    """Chi-square (1) for the two terms' scores moving together: a hidden cause's first trace."""
-    log_power: float
-    """How large that trace could have been. The more power, the more its absence says."""
-    misfit: float
+    trace: Floats
+    """Log Bayes factor, from the score test, for the cause being a blurred copy of a hidden one."""
+    blur: Floats
+    """The same test's chi-square (1), for a hidden cause of any other kind."""
+    strength: Floats
+    """The logarithm of the slope's z. The stronger it is, the more a missing trace says."""
+    misfit: Floats
     """The step's own test statistic."""
-    bypass: float
+    bypass: Floats
     """Log Bayes factor for the cause failing to pass on its own causes."""
-    triangle: float
-    """A third variable adjoins both, and one hidden cause would explain all three edges."""
-    linked_cause: float
-    """The cause is known to have a hidden cause."""
-    linked_triangle: float
+    sharpness: Floats
+    """Of the sharper term. A hidden cause would have blurred both."""
+    gaussian_cause: Floats
+    """From 0 to 1. A sum of two sources is nearer a Gaussian than either."""
+    triangles: Floats
+    """Third variables adjoin both, and one hidden cause would explain all three edges."""
+    linked_triangle: Floats
     """The cause shares a hidden cause with a variable that adjoins the effect."""
+    other_traces: Floats
+    """Log-odds that the effect shares a hidden cause with a variable that it does not adjoin."""
 
 
 # Logistic regression on simulated cohorts: python -m tests.measurements.review_weights
-WEIGHTS = Signs(0.28, -1.14, 0.09, 0.38, 0.56, 0.79, 0.48)
-INTERCEPT = -0.73
-DOUBTFUL = -0.7  # odds of 1 to 2: a false root cause is worse than a needless link
+WEIGHTS = (0.23, 0.15, -0.58, 0.11, 0.57, -4.44, 1.46, 0.84, 0.57, 0.23)
+INTERCEPT = -1.54
+DOUBTFUL = -0.4  # odds of 2 to 3: a false root cause is worse than a needless link
 
 
-class Review:
-    def __init__(self, terms: Terms, evidence: Evidence) -> None:
-        self._terms, self._evidence = terms, evidence
-        self._scores: dict[int, tuple[bytes, Score]] = {}
+def doubtful_causes(
+    terms: Terms,
+    evidence: Evidence,
+    causes: Mapping[int, DirectCauses],
+    linked: Flags,
+    shown: Flags,
+) -> dict[int, int]:
+    """For each variable that has a doubtful direct cause, the most doubtful one.
 
-    def doubtful_causes(
-        self, causes: Mapping[int, DirectCauses], linked: Flags, shown: Flags
-    ) -> dict[int, int]:
-        """For each variable that has a doubtful direct cause, the most doubtful one."""
-        doubts = sorted(
-            (INTERCEPT + np.dot(WEIGHTS, signs), variable, cause)
-            for variable, cause, signs in self.signs(causes, linked, shown)
-        )
-        return {variable: cause for doubt, variable, cause in doubts if doubt > DOUBTFUL}
+    `shown` marks those of the `linked` pairs that do not rest on an earlier doubt.
+    """
+    if not any(len(direct.causes) for direct in causes.values()):
+        return {}
+    pairs, signs = find_signs(terms, evidence, causes, linked, shown)
+    doubts = sorted(zip(INTERCEPT + np.dot(WEIGHTS, signs), pairs.tolist(), strict=True))
+    return {variable: cause for doubt, (variable, cause) in doubts if doubt > DOUBTFUL}
 
-    def signs(
-        self, causes: Mapping[int, DirectCauses], linked: Flags, shown: Flags
-    ) -> Iterator[tuple[int, int, Signs]]:
-        """`shown` marks those of the `linked` pairs that do not rest on an earlier doubt."""
-        adjacent = linked.copy()
-        for variable, direct in causes.items():
-            adjacent[variable, direct.causes] = adjacent[direct.causes, variable] = True
-        for variable, direct in causes.items():
-            for place, cause in enumerate(direct.causes.tolist()):
-                blur, power = self._trace(variable, cause, direct.slopes[place])
-                signs = Signs(
-                    blur=blur,
-                    log_power=np.log(power),
-                    misfit=self._evidence.forward(variable, cause),
-                    bypass=min(max(direct.bypass[place], -4.5), 8.0),
-                    triangle=(adjacent[variable] & adjacent[cause]).any(),
-                    linked_cause=shown[cause].any(),
-                    linked_triangle=(adjacent[variable] & shown[cause]).any(),
-                )
-                yield variable, cause, signs
 
-    def _trace(self, variable: int, cause: int, slope: float) -> tuple[float, float]:
-        terms = self._terms
-        of_variable, of_cause = self._score(variable), self._score(cause)
-        variance = terms.n * (1 + of_variable.information) * of_cause.information
-        product = float((terms.values[variable] + of_variable.curve) @ of_cause.curve)
-        strength = abs(slope) * terms.scales[cause] / terms.scales[variable]
-        return product**2 / variance, max(strength * np.sqrt(variance), 1e-3)
+def find_signs(
+    terms: Terms,
+    evidence: Evidence,
+    causes: Mapping[int, DirectCauses],
+    linked: Flags,
+    shown: Flags,
+) -> tuple[Integers, Signs]:
+    """Each pair of an effect and its direct cause, shape (pairs, 2), and their signs."""
+    pairs = np.array([(j, k) for j, direct in causes.items() for k in direct.causes])
+    effect, cause = pairs.T
+    slopes = np.concatenate([direct.slopes for direct in causes.values()])
+    slopes *= terms.scales[cause] / terms.scales[effect]
+    traces, adjacent = terms.traces(), adjoining(causes, linked)
+    elsewhere = (traces.odds(terms.partialled) * ~adjacent).sum(axis=1)
+    return pairs, Signs(
+        trace=_blurred_copy(traces, effect, cause, slopes).clip(-4, 6),
+        blur=np.minimum(traces.beyond_slope[effect, cause] ** 2, 16),
+        strength=np.log(np.maximum(np.abs(slopes) * np.sqrt(terms.n), 1e-3)),
+        misfit=np.array([evidence.forward(*pair) for pair in pairs]),
+        bypass=np.concatenate([direct.bypass for direct in causes.values()]).clip(-2, 2),
+        sharpness=traces.sharpness[pairs].max(axis=1),
+        gaussian_cause=np.interp(traces.information[cause], [_GAUSSIAN, _SHAPED], [1, 0]),
+        triangles=np.log1p((adjacent[effect] & adjacent[cause]).sum(axis=1)),
+        linked_triangle=(adjacent[effect] & shown[cause]).any(axis=1).astype(float),
+        other_traces=np.log(elsewhere[effect] + _FAINTEST_TRACE).clip(max=3),
+    )
 
-    def _score(self, variable: int) -> Score:
-        version = self._terms.unmixing[variable].tobytes()
-        if variable not in self._scores or self._scores[variable][0] != version:
-            self._scores[variable] = version, fit_score(self._terms.values[variable])
-        return self._scores[variable][1]
+
+def _blurred_copy(traces: Traces, effect: Integers, cause: Integers, slopes: Floats) -> Floats:
+    """Partialling out a blurred copy of the true cause puts the blur into the effect's term,
+    against the slope, so the test is one-sided. A blur's variance is at most 1 / (1 + information).
+    """
+    z = -np.sign(slopes) * traces.beyond_slope[effect, cause]
+    of_effect, of_cause = traces.information[effect], traces.information[cause]
+    blur = _OWN_SHARE / (1 + of_cause)
+    power = (slopes * blur) ** 2 * traces.patients * (1 + of_effect) * of_cause
+    one_sided = log_bayes_factor(z, power) + np.log(2) + log_ndtr(z * np.sqrt(power / (1 + power)))
+    # A weak hidden cause beside a real effect can leave a trace of either sign.
+    return np.logaddexp(one_sided, log_bayes_factor(z, np.ones_like(z)) - 1)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from eel_core.basics.arrays import Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.extraction import moments
 from eel_core.extraction.independence import IndependenceTest
+from eel_core.extraction.traces import Traces, score_curve, shape_credit
 
 _ROWS_WORTH_A_THREAD = 400_000  # below this, handing work over costs more than it saves
 
@@ -48,9 +49,16 @@ class Terms:
         self.values = np.empty_like(self._singles)
         """The terms, standardised."""
         self._own_means = np.empty((count, moments.MEANS))
+        self._curves = np.empty_like(self._singles)
+        self._credit, self._scored = np.zeros(count), np.zeros(count, dtype=bool)
         self._measure()
         for variable in range(count):
             self._load(variable)
+
+    @property
+    def partialled(self) -> Flags:
+        """Entry [j, k] says that some of k has been taken out of j."""
+        return (self.unmixing != 0) & ~np.eye(len(self.unmixing), dtype=bool)
 
     def regress(self, members: Integers) -> Regressions:
         if members.shape[1] == 2:
@@ -83,6 +91,15 @@ class Terms:
         others = [self._pool.submit(run, slice(*ends[k : k + 2])) for k in range(1, shares)]
         return np.concatenate([run(slice(ends[1])), *(other.result() for other in others)])
 
+    def traces(self) -> Traces:
+        """The score tests. A term's score is fitted only when first needed after a change."""
+        for variable in np.flatnonzero(~self._scored):
+            term = self.values[variable].astype(float)
+            self._curves[variable] = score_curve(term)
+            self._credit[variable] = shape_credit(term, self._measurements[variable])
+            self._scored[variable] = True
+        return Traces.of(self.values, self._curves, self._credit)
+
     def partial_out(self, variable: int, regressors: tuple[int, ...]) -> None:
         others = list(regressors)
         rows = self.correlation[others]
@@ -102,7 +119,7 @@ class Terms:
         self.correlation = covariance / self.scales / self.scales[:, None]
 
     def _load(self, variable: int) -> None:
-        values = self.values[variable]
+        values, self._scored[variable] = self.values[variable], False
         moments.combine(self._singles, self.unmixing[variable] / self.scales[variable], values)
         moments.feature_means(values, values, 1.0, 0.0, self._own_means[variable])
 

@@ -1,18 +1,22 @@
-"""The traces that a hidden cause leaves in the inducing terms, when too weak to link them.
+"""The traces that a hidden cause leaves in the inducing terms, found by a score test.
 
 A cause shared by two terms blurs both alike, so that their score functions, -p'/p, move together.
 The sharper a term's own distribution, the smaller the blur that shows.
 """
 
-import numpy as np
+from dataclasses import dataclass
+from typing import Self
 
-from eel_core.basics.arrays import Flags, Floats
+import numpy as np
+from numba import njit
+
+from eel_core.basics.arrays import Flags, Floats, Singles
 
 # Steps crowd into the tails, where a sharp edge lies. The search's own features are too smooth.
 _STEPS = np.array([0.01, 0.04, 0.15, 0.5, 0.85, 0.96, 0.99])
 _NARROWEST_STEP = 0.02  # standard deviations
 _RIDGE = 0.1
-_MOST_INFORMATION = 20.0
+_BLURRED, _SHARP, _MOST_INFORMATION = 4.0, 9.0, 20.0
 # The prior variance of the correlation that a hidden cause leaves. Partialling removes most of it.
 _APART, _PARTIALLED = 0.01, 0.001
 _PARTIALLED_PRIOR = 0.3
@@ -22,59 +26,115 @@ _TAIL, _TAIL_VARIANCE = 0.01, 1 / 3
 _FEWEST_PATIENTS = 300
 
 
+@dataclass(frozen=True)
+class Traces:
+    """The score tests of every pair of terms. Each is a standard normal without a hidden cause."""
+
+    together: Floats
+    """How far two terms' scores move together."""
+    beyond_slope: Floats
+    """Entry [j, k] is for k partialled out of j. The fitted slope has absorbed the straight part
+    of k's score, so only its curve can tell."""
+    information: Floats
+    """Each term's Fisher information beyond a Gaussian's."""
+    credited: Floats
+    """The same, but capped, and only as far as the term's shape is to be believed."""
+    patients: int
+
+    @classmethod
+    def of(cls, terms: Floats | Singles, curves: Floats | Singles, credit: Floats) -> Self:
+        """From standardised terms and their score curves, shape (variables, patients), and
+        each one's `shape_credit`."""
+        n = terms.shape[1]
+        crossed, curved = (terms @ curves.T).astype(float), (curves @ curves.T).astype(float)
+        information = np.maximum(curved.diagonal() / n, 1e-9)
+        whole = terms @ terms.T + crossed + crossed.T + curved
+        return cls(
+            together=whole / np.sqrt(n * np.outer(1 + information, 1 + information)),
+            beyond_slope=(crossed + curved) / np.sqrt(n * np.outer(1 + information, information)),
+            information=information,
+            credited=np.clip(credit * (1 + information) - 1, 0, _MOST_INFORMATION),
+            patients=n,
+        )
+
+    @property
+    def sharpness(self) -> Floats:
+        """From 0 to 1. Anything added to an error blurs it, so a sharp term holds little else."""
+        return np.interp(self.credited, [_BLURRED, _SHARP], [0, 1])
+
+    def statistics(self, partialled: Flags) -> Floats:
+        """The test that suits each pair. `partialled[j, k]` says that k was taken out of j."""
+        others = np.where(partialled.T, self.beyond_slope.T, self.together)
+        return np.where(partialled, self.beyond_slope, others)
+
+    def odds(self, partialled: Flags) -> Floats:
+        """That each pair shares a hidden cause: a Bayes factor times a prior, up to a constant."""
+        n, credited = self.patients, self.credited
+        power = _APART * n * np.outer(1 + credited, 1 + credited)
+        odds = _bayes_factor(self.together, power) / max(len(credited) - 1, 1)
+        power = _PARTIALLED * n * np.outer(1 + credited, credited)
+        of_causes = _PARTIALLED_PRIOR * _bayes_factor(self.beyond_slope, power) * partialled
+        odds = np.where(partialled | partialled.T, np.maximum(of_causes, of_causes.T), odds)
+        np.fill_diagonal(odds, 0)
+        return odds
+
+
+def find_traces(terms: Floats, partialled: Flags, credible: Flags) -> tuple[Floats, Floats]:
+    """The odds that each pair of standardised terms shares a hidden cause, and each one's
+    credited information."""
+    traces = Traces.of(terms, np.array([score_curve(term) for term in terms]), credible * 1.0)
+    return traces.odds(partialled), traces.credited
+
+
 def score_curve(term: Floats) -> Floats:
     """A standardised term's score less its straight part, by score matching on smooth steps.
 
     Its variance is the term's Fisher information beyond a Gaussian's.
     """
-    knots = np.quantile(term, _STEPS)
+    n = len(term)
+    knots = np.interp(_STEPS * (n - 1), np.arange(n), np.sort(term))
     widths = np.maximum(np.gradient(knots), _NARROWEST_STEP)
-    steps = (term - knots[:, None]) / widths[:, None]
-    damping = 1 / np.sqrt(1 + steps * steps)
-    steps *= damping
-    steps -= steps.mean(axis=1, keepdims=True)
-    straight = steps @ term / len(term)
-    steps -= np.outer(straight, term)
+    steps, derivatives = _curved_steps(np.ascontiguousarray(term, float), knots, widths)
     # Stein's identity: a feature's covariance with the score is its mean derivative.
-    derivatives = (damping * damping * damping).mean(axis=1) / widths - straight
     gram = steps @ steps.T + _RIDGE * np.eye(len(knots))
-    return np.linalg.solve(gram / len(term), derivatives) @ steps
+    return np.linalg.solve(gram / n, derivatives) @ steps
 
 
-def find_traces(terms: Floats, partialled: Flags, credible: Flags) -> tuple[Floats, Floats]:
-    """The odds that each pair of terms shares a hidden cause, and each one's information.
-
-    `terms` are standardised, shape (variables, patients). `partialled[j, k]` says that k was
-    partialled out of j. The odds are relative: a Bayes factor times a prior, up to a constant.
-    A term whose shape is not `credible` is credited with no information.
-    """
-    count, n = terms.shape
-    curves = np.array([score_curve(term) for term in terms])
-    scores = terms + curves
-    information = np.maximum(curves.var(axis=1), 1e-9)
-    credited = credible * np.minimum(information, _MOST_INFORMATION)
-
-    together = scores @ scores.T / np.sqrt(n * np.outer(1 + information, 1 + information))
-    power = _APART * n * np.outer(1 + credited, 1 + credited)
-    odds = _bayes_factor(together, power) / max(count - 1, 1)
-    # The fitted slope has absorbed the cause's straight part, so only its curve can tell.
-    together = scores @ curves.T / np.sqrt(n * np.outer(1 + information, information))
-    power = _PARTIALLED * n * np.outer(1 + credited, credited)
-    of_causes = _PARTIALLED_PRIOR * _bayes_factor(together, power) * partialled
-    odds = np.where(partialled | partialled.T, np.maximum(of_causes, of_causes.T), odds)
-    np.fill_diagonal(odds, 0)
-    return odds, credited
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _curved_steps(term: Floats, knots: Floats, widths: Floats) -> tuple[Floats, Floats]:
+    """The steps u / sqrt(1 + u^2), each less its straight part, and their mean derivatives."""
+    n = len(term)
+    steps, derivatives = np.empty((len(knots), n)), np.empty(len(knots))
+    for k in range(len(knots)):
+        step, knot, rate = steps[k], knots[k], 1 / widths[k]
+        mean = straight = derivative = 0.0
+        for row in range(n):
+            u = (term[row] - knot) * rate
+            damping = 1 / np.sqrt(1 + u * u)
+            step[row] = u * damping
+            mean += u * damping / n
+            straight += u * damping * term[row] / n
+            derivative += damping * damping * damping / n
+        for row in range(n):
+            step[row] -= mean + straight * term[row]
+        derivatives[k] = derivative * rate - straight
+    return steps, derivatives
 
 
 def has_credible_shape(term: Floats, measurement: Floats) -> bool:
     """False where a standardised term could look sharp though its error is not."""
-    return len(term) >= _FEWEST_PATIENTS and not (_is_piled(measurement) or _is_squeezed(term))
+    return len(term) >= _FEWEST_PATIENTS and shape_credit(term, measurement) == 1
 
 
-def _is_squeezed(term: Floats) -> bool:
-    """Outliers or a missing logarithm make the variance, and so the rest look narrow."""
-    farthest = np.sort(term * term)[-round(_TAIL * len(term)) :]
-    return bool(farthest.sum() > _TAIL_VARIANCE * len(term))
+def shape_credit(term: Floats, measurement: Floats) -> float:
+    """The share of a standardised term's Fisher information that is owed to its own shape."""
+    if _is_piled(measurement):
+        return 0.0
+    # Outliers or a missing logarithm make the variance, and so the rest look narrow.
+    kept = len(term) - max(round(_TAIL * len(term)), 1)
+    nearest = np.argpartition(np.abs(term), kept)[:kept]
+    squeezed = term[nearest] @ term[nearest] < (1 - _TAIL_VARIANCE) * len(term)
+    return float(term[nearest].var()) if squeezed else 1.0
 
 
 def _is_piled(measurement: Floats) -> bool:
@@ -85,7 +145,10 @@ def _is_piled(measurement: Floats) -> bool:
     return bool((shares[[0, -1]] > np.maximum(3 * shares[[1, -2]], _PILE_AT_END)).any())
 
 
-def _bayes_factor(z: Floats, power: Floats) -> Floats:
+def log_bayes_factor(z: Floats, power: Floats) -> Floats:
     """For a statistic whose variance is 1 without a hidden cause, and 1 + `power` with one."""
-    log_factor = (z * z * power / (1 + power) - np.log1p(power)) / 2
-    return np.exp(np.minimum(log_factor, _MOST_LOG_BAYES))
+    return (z * z * power / (1 + power) - np.log1p(power)) / 2
+
+
+def _bayes_factor(z: Floats, power: Floats) -> Floats:
+    return np.exp(np.minimum(log_bayes_factor(z, power), _MOST_LOG_BAYES))
