@@ -1,17 +1,26 @@
 """The time of 100 reruns, the gain from a second core, and the time of the assumption checks.
 
-Run `python -m tests.measurements.trust_speed` on a quiet machine.
+Run `python -m tests.measurements.trust_speed` on a quiet machine. With `nhanes`, it times the
+dashboard's reruns of that table instead, and with `nhanes dask` repeats them on a local cluster.
+Add `one-core` for their whole CPU time.
 """
 
+import sys
 import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from eel_core import EEL
+from eel_core.explanation import explain
 from eel_core.parallel import parallel_map
 from eel_core.simulation.simulator import simulate
 from eel_core.trust import assess_stability, diagnose
+from eel_core.trust.upholding import upheld_answers
+from tests.measurements import nhanes
+from tests.trust.cluster import running_cluster
 
 FIRST_SEED = 10_000
 COHORTS, ROUNDS = 5, 8
@@ -43,6 +52,28 @@ def gain(slower, faster):
     return f"{slower.sum() / faster.sum():.2f}x (the rounds' quartiles: {quartiles})"
 
 
+def time_nhanes(dask, workers):
+    measurements, diagnosis, _ = nhanes.load()
+    model = EEL("auto", background=nhanes.BACKGROUND, n_jobs=workers).fit(measurements, diagnosis)
+    explanation = explain(model, measurements)
+    start, cpu = time.perf_counter(), time.process_time()
+    local = assess_stability(model, measurements, diagnosis, workers=workers)
+    fitting, fitting_cpu = time.perf_counter() - start, time.process_time() - cpu
+    upheld = upheld_answers(local, explanation)
+    print(
+        f"{local.reruns} reruns of {local.subsample_size:,} patients with {workers} workers: "
+        f"{fitting:.1f} s, and {time.perf_counter() - start:.1f} s with every verdict. "
+        f"This process's CPU: {fitting_cpu:.1f} s and {time.process_time() - cpu:.1f} s. "
+        f"{upheld.sum():,} of {explanation.attribution.causes.firm.sum():,} firm answers hold."
+    )
+    if dask:
+        with TemporaryDirectory() as folder, running_cluster(Path(folder), 2) as cluster:
+            remote = assess_stability(model, measurements, diagnosis, scheduler=cluster.address)
+        here, there = local.to_state()[1], remote.to_state()[1]
+        differ = [name for name in here if not np.array_equal(here[name], there[name])]
+        print(f"Arrays that differ on the cluster: {nhanes.listed(differ)}, of {len(here)}")
+
+
 def main():
     threadpool_limits(1)  # or "one core" would use the other for its linear algebra
     cold = rerun_seconds(fitted(1_000), workers=2)
@@ -58,4 +89,7 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    if "nhanes" in sys.argv:
+        time_nhanes("dask" in sys.argv, 1 if "one-core" in sys.argv else 2)
+    else:
+        main()

@@ -10,7 +10,7 @@ from eel_core.trust import Stability, assess_stability
 from eel_core.trust.intervals import Margins
 from eel_core.trust.sampling import Sample
 
-WEAK = 0.12
+WEAK = 0.08
 
 
 @cache
