@@ -1,32 +1,75 @@
-"""Remakes the README's pictures from the simulated clinic: `python -m tests.screenshots`."""
+"""Remakes the manual's pictures: `python -m tests.screenshots [readme] [walkthrough]`."""
 
+import sys
 import tempfile
+from contextlib import chdir
 from pathlib import Path
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from tests.browser import driving
-from tests.browser.charts import chart
+from tests.browser.charts import chart, open_tab
 from tests.browser.server import CHECKOUT, start_server
+from tests.test_docs import WALKTHROUGH, read, run_examples
 
 IMAGES = CHECKOUT / "docs" / "images"
 
 
-def photograph(page, server):
-    driving.open_example(page, server)
-    page.get_by_text("90% interval").wait_for()
-    for name, last_chart in (("Patient", "root_causes"), ("Graph", "dependence_graph")):
-        driving.go(page, name)
-        chart(page, last_chart)
-        page.mouse.move(0, 0)
+def photograph(page, name):
+    page.mouse.move(0, 0)
+    driving.wait_idle(page)
+    page.screenshot(path=IMAGES / f"{name}.png")
+
+
+def wait_for_reruns(page):
+    page.get_by_text("90% interval").first.wait_for(timeout=600_000)
+    chart(page, "root_causes")
+
+
+def readme(page, server):
+    driving.open_example(page, server, "nhanes")
+    wait_for_reruns(page)
+    photograph(page, "patient")
+
+
+def walkthrough(page, server):
+    """Follows the page's own steps, on the files and the report that its examples make."""
+    folder, main = server.folder, driving.main(page)
+    with chdir(folder):
+        run_examples(read(WALKTHROUGH), WALKTHROUGH.name)
+    driving.load(page, server, [folder / f"{n}.csv" for n in ("enrolment", "visits", "outcomes")])
+    main.get_by_text("First", exact=True).click()
+    driving.wait_idle(page)
+    main.get_by_role("button", name="Use it as the time to event").click()
+    expect(main).to_contain_text("and its time in")
+    main.evaluate("main => main.scrollTo(0, 0)")
+    photograph(page, "walkthrough-data")
+
+    driving.go(page, "Analysis")
+    for question in page.get_by_label("measured before").all():
+        question.get_by_text("Yes", exact=True).click()
         driving.wait_idle(page)
-        page.screenshot(path=IMAGES / f"{name.lower()}.png")
+    main.evaluate("main => main.scrollTo(0, 0)")
+    photograph(page, "walkthrough-analysis")
+
+    driving.run_analysis(page)
+    wait_for_reruns(page)
+    open_tab(page, "Pathway")
+    main.locator(".js-plotly-plot .main-svg").first.wait_for()
+    photograph(page, "walkthrough-pathway")
+
+    page.goto((folder / "results" / "report.html").as_uri())
+    page.wait_for_load_state("networkidle")
+    page.screenshot(path=IMAGES / "walkthrough-report.png")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        server = start_server(Path(folder))
+    parts = {"readme": readme, "walkthrough": walkthrough}
+    with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:
+        server = start_server(Path(name))
         try:
-            photograph(driving.new_page(driving.launch_chromium(playwright)), server)
+            browser = driving.launch_chromium(playwright)
+            for part in sys.argv[1:] or parts:
+                parts[part](driving.new_page(browser), server)
         finally:
             server.stop()

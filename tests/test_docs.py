@@ -1,24 +1,27 @@
 """The examples in the manual run.
 
 On each page, in order, every `python` block is executed and so is every line of an `sh` block that
-starts with `eel`. They share a namespace, and a folder that starts with two tables of simulated
-patients: patients.csv and new_patients.csv. Commands that serve, take minutes, or need a cluster
-or the public tables are checked against the argument parser only.
+starts with `eel`. They share a namespace, and a folder that starts empty, as a reader's does.
+Commands that serve or take minutes are checked against the argument parser only.
 """
 
+import json
 import re
 import shlex
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 
-from eel_core import cli
-from eel_core.examples import clinic_frame
+from eel_core import cli, parallel
+from eel_core.model.verdict import Reason
 
 CHECKOUT = Path(__file__).resolve().parents[1]
-PAGES = sorted([*CHECKOUT.glob("README.md"), *CHECKOUT.glob("docs/*.md")])
+PAGES = sorted([*CHECKOUT.glob("README.md"), *CHECKOUT.glob("docs/**/*.md")])
+WALKTHROUGH = CHECKOUT / "docs" / "guides" / "walkthrough.md"
+REFERENCE = CHECKOUT / "docs" / "reference"
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-PARSED_ONLY = re.compile(r"^(app|benchmark)\b|--scheduler|\.\./shared")
+PARSED_ONLY = re.compile(r"^(app|benchmark)\b")
 
 
 def examples(text):
@@ -51,22 +54,40 @@ def read(page):
     return page.read_text(encoding="utf-8")
 
 
-@pytest.fixture(scope="module")
-def clinic():
-    return clinic_frame()
+def links(page):
+    return re.findall(r"\]\((?!\w+:)([^)\s]+)\)", BLOCK.sub("", read(page)))
+
+
+def code_spans(page):
+    return set(re.findall(r"`([^`\n]+)`", BLOCK.sub("", read(page))))
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if list(examples(read(page)))], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if page != WALKTHROUGH and list(examples(read(page)))],
+    ids=lambda page: page.name,
 )
-def test_the_examples_run(page, clinic, tmp_path, monkeypatch):
+def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    clinic.to_csv("patients.csv", index=False)
-    new = clinic.tail(20).drop(columns="Diabetes")
-    new.assign(Patient=new.Patient.str.replace("SIM", "NEW")).to_csv(
-        "new_patients.csv", index=False
-    )
     run_examples(read(page), str(page))
+
+
+def test_the_walkthrough_finds_its_causes_and_writes_what_the_reference_lists(
+    tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(parallel, "local_workers", lambda asked: 1)  # they are slow to start
+    run_examples(read(WALKTHROUGH), str(WALKTHROUGH))
+
+    summary = json.loads(read(tmp_path / "results" / "summary.json"))
+    assert (summary["rows_read"], summary["rows_used"]) == (3000, 1500)
+    assert (summary["background"], summary["outcome"]) == (["Age"], "survival")
+    assert {"Smoker", "Systolic pressure", "LDL"} <= set(summary["causes"])
+    assert "Site West" in read(tmp_path / "results" / "report.html")
+
+    columns = read(tmp_path / "results" / "root_causes.csv").partition("\n")[0].split(",")[1:]
+    assert {*summary, *columns} <= code_spans(REFERENCE / "outputs.md")
+    assert {*summary["trust"]["checks"], *Reason} <= code_spans(REFERENCE / "trust.md")
 
 
 @pytest.mark.parametrize(
@@ -85,7 +106,7 @@ def test_a_broken_example_is_noticed(text, error, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_a_file_and_a_heading_that_exist(page):
-    for target in re.findall(r"\]\((?!\w+:)([^)\s]+)\)", BLOCK.sub("", read(page))):
+    for target in links(page):
         name, _, anchor = target.partition("#")
         path = page.parent / name if name else page
         assert path.exists(), target
@@ -95,10 +116,38 @@ def test_links_lead_to_a_file_and_a_heading_that_exist(page):
             assert anchor in anchors, target
 
 
-@pytest.mark.parametrize("command", ["run", "score"])
+def test_the_readme_leads_to_every_page_and_every_picture_is_shown():
+    readme = CHECKOUT / "README.md"
+    assert {*PAGES} - {readme} <= {CHECKOUT / target for target in links(readme)}
+    shown = {(page.parent / target).resolve() for page in PAGES for target in links(page)}
+    assert {*CHECKOUT.glob("docs/images/*")} <= shown
+
+
+def test_the_paths_and_names_that_the_manual_gives_exist():
+    for span in set().union(*map(code_spans, PAGES)):
+        if re.fullmatch(r"(eel_core|eel_app|tests)/[\w./-]*", span):
+            assert (CHECKOUT / span).exists(), span
+        elif re.fullmatch(r"eel_core(\.\w+)+", span):
+            resolve_name(span)
+        elif script := re.search(r"tests\.measurements\.([a-z_]+)", span):
+            assert (CHECKOUT / "tests" / "measurements" / f"{script[1]}.py").exists(), span
+
+
+def test_the_map_has_every_package():
+    folders = {f"eel_core/{each.parent.name}/" for each in CHECKOUT.glob("eel_core/*/__init__.py")}
+    assert folders <= code_spans(CHECKOUT / "docs" / "code.md")
+
+
+def test_the_source_points_only_to_pages_that_exist():
+    for source in [*CHECKOUT.glob("eel_*/**/*.py"), *CHECKOUT.glob("pages/*.py")]:
+        for page in re.findall(r"docs/[\w/-]+\.md", read(source)):
+            assert (CHECKOUT / page).exists(), source
+
+
+@pytest.mark.parametrize("command", ["run", "score", "validate"])
 def test_every_option_is_in_the_manual(command, capsys):
     with pytest.raises(SystemExit):
         cli.main([command, "--help"])
     options = set(re.findall(r"^  (--[\w-]+)", capsys.readouterr().out, re.MULTILINE))
     assert "--out" in options
-    assert options <= set(re.findall(r"--[\w-]+", read(CHECKOUT / "docs/command-line.md")))
+    assert options <= set(re.findall(r"--[\w-]+", read(REFERENCE / "command-line.md")))

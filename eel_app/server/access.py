@@ -113,8 +113,8 @@ def require_guard(names: Iterable[str], sign_in: SignIn | None) -> None:
         if not is_loopback(name):
             raise InputError(
                 f"Serving on '{name}' would let anyone who can reach this machine in. Set up "
-                "sign-in (docs/hosting.md), or use 'eel app --proxy-signs-in' if a proxy in front "
-                "of the dashboard provides it."
+                "sign-in (docs/guides/hosting.md), or use 'eel app --proxy-signs-in' if a proxy in "
+                "front of the dashboard provides it."
             )
 
 

@@ -1,4 +1,4 @@
-"""Save an analysis and reopen it. docs/saved-format.md describes the file."""
+"""Save an analysis and reopen it. docs/reference/saved-format.md describes the file."""
 
 import os
 from dataclasses import replace

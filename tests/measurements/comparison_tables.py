@@ -1,4 +1,4 @@
-"""Rewrite the tables of docs/accuracy.md and docs/comparison.md from `eel benchmark --out DIR`.
+"""Rewrite the tables of docs/measured/ from `eel benchmark --out DIR`.
 
 python -m tests.measurements.comparison_tables DIR [TABLE ...]
 
@@ -10,7 +10,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from eel_core.benchmark.cells import SCENARIOS, synthetic_label
+from eel_core.benchmark.cells import synthetic_label
 from eel_core.benchmark.methods import BENCHMARKED
 from eel_core.benchmark.paper_figures import PAPER_RBO
 from eel_core.benchmark.results import read_trials
@@ -18,15 +18,12 @@ from eel_core.benchmark.summary import summarise
 from eel_core.simulation.clinic_shaped import KINDS
 from eel_core.simulation.tunnel import TUNNELS
 
-DOCS = Path(__file__).resolve().parents[2] / "docs"
+DOCS = Path(__file__).resolve().parents[2] / "docs" / "measured"
 TABLE = re.compile(r"(<!-- table: ([a-z-]+) -->\n)(?:\|.*\n)*")
-SHARES = (0, 0.1, 0.2)
-CELLS = [(hidden, n) for hidden in SHARES for n in (1_000, 10_000, 100_000)]
-AIMS = (0.96, 0.985, 0.993, 0.90, 0.96, 0.985, 0.85, 0.935, 0.975)
-EEL = ("refined", "published")
-METHODS = {name: entry for name, entry in BENCHMARKED.items() if not entry.any_column}
-IN_THE_PAPER = (*EEL, "rci", "grci", "ica", "rcao", "ms")
-FURTHER = tuple(name for name in METHODS if name not in IN_THE_PAPER)
+CELLS = [(hidden, n) for hidden in (0, 0.1, 0.2) for n in (1_000, 10_000, 100_000)]
+IN_THE_PAPER = ("published", "rci", "grci", "ica", "rcao", "ms")
+FURTHER = ("rcao-own", "directlingam", "ee", "logistic")
+AMONG_THE_REAL_DATA = ("light-tunnel", "1,000")  # that cell stands at the top of its page
 
 
 class Results:
@@ -44,103 +41,59 @@ class Results:
         ]
         return summarise(pooled).loc["pooled"] if pooled else None
 
-    def resampled(self, experiment, how):
+    def resampled(self, experiment):
         labels = {label for label, _ in self.trials["rci"]}
-        chosen = [label for label in labels if label.startswith(experiment) and how in label]
-        return self.summary(chosen, METHODS)
+        chosen = [label for label in labels if label.startswith(experiment) and "rows" in label]
+        return self.summary(chosen, (*IN_THE_PAPER, *FURTHER))
 
 
-def figure(row, name, bold=True):
+def figure(row, name):
     places = 4 if name == "mse" else 3
-    text = re.sub(r"\b0\.", ".", f"{row[name]:.{places}f} ± {row[f'{name}_se']:.{places}f}")
-    return f"**{text}**" if bold and row[f"{name}_best"] else text
+    return re.sub(r"\b0\.", ".", f"{row[name]:.{places}f}±{row[f'{name}_se']:.{places}f}")
 
 
 def share(row, name):
-    return f"{100 * row[name]:.1f} ± {100 * row[f'{name}_se']:.1f}"
+    return f"{100 * row[name]:.1f}±{100 * row[f'{name}_se']:.1f}"
 
 
-def synthetic(results, methods, name, bold=True):
+def paper_cells(results, methods):
+    """Each of the paper's cells that the methods have run: first columns, label and summary."""
     for hidden, n in CELLS:
         label = synthetic_label("paper", n, hidden)
-        if (summary := results.summary([label], methods)) is None:
-            continue
-        row = {"Hidden": f"{hidden:.0%}", "n": f"{n:,}", "Cohorts": summary.cohorts.min()}
+        if (summary := results.summary([label], methods)) is not None:
+            row = {"Hidden": f"{hidden:.0%}", "n": f"{n:,}", "Cohorts": summary.cohorts.min()}
+            yield row, label, summary
+
+
+def synthetic(results, methods):
+    for row, label, summary in paper_cells(results, methods):
         for method in methods:
-            paper = PAPER_RBO.get((label, method)) if name == "rbo" else None
+            paper = PAPER_RBO.get((label, method))
             beside = f" ({paper:.3f})".replace("0.", ".") if paper else ""
-            row[METHODS[method].title] = figure(summary.loc[method], name, bold) + beside
+            row[BENCHMARKED[method].title] = figure(summary.loc[method], "rbo") + beside
         yield row
 
 
-def targets(results):
-    for (hidden, n), aim in zip(CELLS, AIMS, strict=True):
-        if (summary := results.summary([synthetic_label("paper", n, hidden)], EEL)) is not None:
-            row = {"Hidden": f"{hidden:.0%}", "n": f"{n:,}", "Cohorts": summary.cohorts.min()}
-            yield row | {"RBO aimed at": f"{aim:.3f}".lstrip("0")} | side_by_side(summary)
+def refined(results):
+    for row, _, summary in paper_cells(results, ["refined"]):
+        own = summary.loc["refined"]
+        labels = {f"{name.capitalize()}, %": share(own, name) for name in ("precision", "recall")}
+        yield row | {"RBO": figure(own, "rbo")} | labels
 
 
-def side_by_side(summary):
-    return {
-        f"{name.upper()}, {method}": figure(summary.loc[method], name)
-        for name in ("rbo", "mse")
-        for method in EEL
+def real_graphs(results):
+    summaries = {
+        "Flow cytometry": results.resampled("flow"),
+        "Diabetes": results.resampled("diabetes on the simulated"),
     }
-
-
-def real(results, experiment):
-    summaries = {how: results.resampled(experiment, how) for how in ("rows", "error")}
-    for method, entry in METHODS.items():
-        yield {"Method": entry.title} | {
-            f"{name.upper()}, {'whole rows' if how == 'rows' else 'each error'}": figure(
-                summary.loc[method], name
-            )
-            for how, summary in summaries.items()
-            if summary is not None
+    if any(summary is None for summary in summaries.values()):
+        return
+    for method in (*IN_THE_PAPER, *FURTHER):
+        yield {"Method": BENCHMARKED[method].title} | {
+            f"{title}, {name.upper()}": figure(summary.loc[method], name)
+            for title, summary in summaries.items()
             for name in ("rbo", "mse")
         }
-
-
-def margins(results):
-    for how, title in (("rows", "whole rows"), ("error", "each error")):
-        if (summary := results.resampled("flow", how)) is None:
-            continue
-        others = summary.loc[[name for name in IN_THE_PAPER if name not in EEL]]
-        for method in EEL:
-            own, rbo, mse = summary.loc[method], others.rbo, others.mse
-            yield {
-                "Resampling": title,
-                "Resamples": own.cohorts,
-                "Method": METHODS[method].title,
-                "RBO points gained (paper: 8.3)": f"{100 * (own.rbo - rbo.max()):.1f} on "
-                + METHODS[rbo.idxmax()].title,
-                "MSE saved (paper: 59.3%)": f"{1 - own.mse / mse.min():.1%} on "
-                + METHODS[mse.idxmin()].title,
-            }
-
-
-def departures(results):
-    for scenario in SCENARIOS:
-        n = 300 if scenario == "paper" else 1_000
-        labels = [synthetic_label(scenario, n, hidden) for hidden in SHARES]
-        if (summary := results.summary(labels, EEL)) is not None:
-            yield (
-                {"Scenario": f"`{scenario}`", "n": f"{n:,}", "Cohorts": summary.cohorts.min()}
-                | side_by_side(summary)
-                | {f"Wrongly causal, {m}": share(summary.loc[m], "wrongly_causal") for m in EEL}
-            )
-
-
-def labels(results):
-    for n in (1_000, 10_000, 100_000):
-        for title, shares in [*((f"{h:.0%}", [h]) for h in SHARES), ("all", SHARES)]:
-            cells = [synthetic_label("paper", n, hidden) for hidden in shares]
-            if (summary := results.summary(cells, EEL)) is not None:
-                yield {"n": f"{n:,}", "Hidden": title, "Cohorts": summary.cohorts.min()} | {
-                    f"{name.capitalize()}, {method}": share(summary.loc[method], name)
-                    for method in EEL
-                    for name in ("precision", "recall")
-                }
 
 
 def shaped_cells(results):
@@ -150,62 +103,39 @@ def shaped_cells(results):
         pattern = re.compile(rf"{scenario}(?: on .*)?, n = ([\d,]+)")
         matches = filter(None, map(pattern.fullmatch, labels))
         for found in sorted(matches, key=lambda found: int(found[1].replace(",", ""))):
-            yield {"Scenario": f"`{scenario}`", "n": found[1]}, found[0]
+            if (scenario, found[1]) != AMONG_THE_REAL_DATA:
+                yield {"Scenario": f"`{scenario}`", "n": found[1]}, found[0]
 
 
-def shaped_rbo(results):
-    methods = ("auto", "refined", "directlingam", "logistic")
+def shaped(results):
+    methods = ("auto", "directlingam", "logistic")
     for row, label in shaped_cells(results):
         if (summary := results.summary([label], methods)) is not None:
-            scores = {BENCHMARKED[m].title: figure(summary.loc[m], "rbo") for m in methods}
-            yield row | {"Cohorts": summary.cohorts.min()} | scores
-
-
-def shaped_answers(results):
-    for row, label in shaped_cells(results):
-        auto = results.summary([label], ["auto"]).loc["auto"]
-        yield row | {
-            "Firm, %": share(auto, "firm"),
-            "Sound, %": share(auto, "sound"),
-            "Variables named": f"{auto.named:.2f}",
-            "Directions a cohort": f"{auto.directions:.1f}",
-            "Right, %": share(auto, "directions_right"),
-            "Took flexible": f"{auto.took_flexible:.0%}",
-        }
-
-
-def auto_on_paper(results):
-    for hidden, n in CELLS:
-        summary = results.summary([synthetic_label("paper", n, hidden)], ("auto", "refined"))
-        if summary is not None:
-            row = {"Hidden": f"{hidden:.0%}", "n": f"{n:,}", "Cohorts": summary.cohorts.min()}
-            scores = {f"RBO, {m}": figure(summary.loc[m], "rbo", False) for m in summary.index}
-            yield row | scores | {"Took flexible": f"{summary.took_flexible['auto']:.0%}"}
+            auto = summary.loc["auto"]
+            yield row | {
+                "Cohorts": summary.cohorts.min(),
+                **{BENCHMARKED[m].title: figure(summary.loc[m], "rbo") for m in methods},
+                "Directions a cohort": f"{auto.directions:.1f}",
+                "Right, %": share(auto, "directions_right"),
+            }
 
 
 def markdown(rows):
     rows = list(rows)
     if not rows:
         sys.exit("The folder lacks the results for a table. Run the commands on the page first.")
-    lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
-    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+    lines = [list(rows[0]), ["-"] * len(rows[0]), *(row.values() for row in rows)]
+    return "".join(f"|{'|'.join(map(str, line))}|\n" for line in lines)
 
 
 def main(folder, *only):
     results = Results(Path(folder))
     tables = {
-        "rbo": synthetic(results, IN_THE_PAPER, "rbo"),
-        "mse": synthetic(results, IN_THE_PAPER[len(EEL) :], "mse", bold=False),
-        "targets": targets(results),
-        "further": synthetic(results, FURTHER, "rbo", bold=False),
-        "margins": margins(results),
-        "flow-cytometry": real(results, "flow"),
-        "diabetes": real(results, "diabetes on the simulated"),
-        "departures": departures(results),
-        "labels": labels(results),
-        "shaped-rbo": shaped_rbo(results),
-        "shaped-answers": shaped_answers(results),
-        "auto-on-paper": auto_on_paper(results),
+        "shaped": shaped(results),
+        "refined": refined(results),
+        "rbo": synthetic(results, IN_THE_PAPER),
+        "further": synthetic(results, FURTHER),
+        "real-graphs": real_graphs(results),
     }
 
     def rewritten(found):
