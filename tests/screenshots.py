@@ -54,6 +54,7 @@ def walkthrough(page, server):
 
     driving.run_analysis(page)
     wait_for_reruns(page)
+    driving.choose(page, "Patient", "SIM-0589")
     open_tab(page, "Pathway")
     main.locator(".js-plotly-plot .main-svg").first.wait_for()
     photograph(page, "walkthrough-pathway")
