@@ -207,8 +207,8 @@ def _attribution(analysis: Analysis) -> Iterable[str]:
         yield f"Values were summed within groups ({'; '.join(groups[:_MOST_NAMED])}{more})."
     yield (
         f"A patient's answer was the group or variable, background aside, with the largest value "
-        f"above {model.clear_size_:.3g}. It was called firm if it still raised the outcome, with "
-        "no rival far ahead, across the explanations of the open links and the sampling error of "
+        f"above {model.clear_size_:.3g}. It was called firm if it was large for the cohort's size "
+        "and still led across most explanations of the open links and the sampling error of "
         "the effects, and otherwise possible. Other values were "
         f"read as causal only where no open link bore on them ({int(model.causal_.sum())} of "
         f"{len(model.variables_)} variables had none)."
