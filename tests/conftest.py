@@ -1,4 +1,6 @@
 import os
+import signal
+import sys
 
 import pytest
 
@@ -6,14 +8,28 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # The dashboard withholds error messages from its log, and a failing test needs them.
 os.environ.setdefault("EEL_LOG_MESSAGES", "1")
+# Or each of the dozens of servers and workers that the tests start would compile the source anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+# A job started in the background ignores Ctrl-C, which some tests send.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
-_OWN_SERVERS = {"test_downloads", "test_shared_server", "test_sign_in", "test_whole_visit"}
+# While one process compiles the kernels for its server, the other runs tests that need none. The
+# long groups come next, so that short ones fill the end.
+_FIRST = ("shared_server", "tables", "study", "cohort", "own_servers")
+
+
+def _group(item):
+    """A file stays in one process. Browser tests form two groups, which share a Chromium each."""
+    folder = item.path.relative_to(item.config.rootpath / "tests").parts[0]
+    if folder == "browser":
+        return "shared_server" if "server" in item.fixturenames else "own_servers"
+    return folder if folder in _FIRST else f"{item.path.parent.name}.{item.path.stem}"
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A file stays in one process. Browser tests form two groups, which share a Chromium each."""
+    places = {group: place for place, group in enumerate(_FIRST)}
+    items.sort(key=lambda item: places.get(_group(item), len(places)))
     for item in items:
-        folder, file = item.path.parent.name, item.path.stem
-        group = f"{folder}.{file in _OWN_SERVERS if folder == 'browser' else file}"
-        item.add_marker(pytest.mark.xdist_group(group))
+        item.add_marker(pytest.mark.xdist_group(_group(item)))

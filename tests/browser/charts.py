@@ -11,8 +11,10 @@ def chart(page, key):
 
 
 def open_tab(page, name):
-    page.get_by_role("tab", name=name, exact=True).click()
-    wait_idle(page)
+    tab = page.get_by_role("tab", name=name, exact=True)
+    if tab.get_attribute("aria-selected") != "true":
+        tab.click()
+        wait_idle(page)
 
 
 def click_mark(page, mark):
@@ -25,6 +27,7 @@ def click_mark(page, mark):
     page.locator(".hovertext").first.wait_for()
     hovered = page.locator(".hovertext").first.locator("tspan.line").all_text_contents()
     page.mouse.click(x, y)
+    wait_idle(page)
     return hovered
 
 

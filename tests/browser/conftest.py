@@ -1,10 +1,12 @@
 import os
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
+from eel_core import warm_up
+from tests.browser import driving
 from tests.browser.driving import find_chromium, launch_chromium, new_page
-from tests.browser.server import start_server
+from tests.browser.server import EEL_APP, ONE_CORE, start_server
 
 
 @pytest.fixture(scope="package")
@@ -13,6 +15,7 @@ def browser():
         if os.environ.get("CI") == "true":
             pytest.fail("Chromium is required in CI")
         pytest.skip("Chromium is not on PATH")
+    warm_up()  # or each server would compile the kernels for itself, while a page waits
     with sync_playwright() as playwright:
         chromium = launch_chromium(playwright)
         yield chromium
@@ -22,7 +25,8 @@ def browser():
 @pytest.fixture(scope="package")
 def server(browser, tmp_path_factory):
     """One dashboard for all tests that do not need it fresh."""
-    running = start_server(tmp_path_factory.mktemp("server"))
+    command = (*EEL_APP[:-1], "--idle-minutes", "45", "--port")
+    running = start_server(tmp_path_factory.mktemp("server"), command, env=ONE_CORE)
     yield running
     running.stop()
 
@@ -55,6 +59,41 @@ def new_visitor(browser):
         page.context.close()
 
 
+@pytest.fixture(scope="package")
+def _tab(browser):
+    tab = new_page(browser)
+    yield tab
+    tab.context.close()
+
+
 @pytest.fixture
-def page(new_visitor):
-    return new_visitor()
+def page(_tab):
+    """A new visitor in a tab that tests take in turn, which has the dashboard's scripts compiled.
+
+    A test that leaves listeners, routes or a history behind needs `new_visitor` instead.
+    """
+    yield _tab
+    _tab.evaluate("activity.cancelRuns()")
+    for other in set(_tab.context.pages) - {_tab}:
+        other.close()
+    _tab.goto("about:blank")
+    _tab.context.clear_cookies()
+    _tab.set_viewport_size(driving.DESK)
+
+
+@pytest.fixture(scope="package")
+def _clinic_visit(browser, server):
+    page = new_page(browser)
+    driving.open_example(page, server)
+    expect(driving.main(page)).to_contain_text("90% interval")
+    driving.wait_idle(page)
+    yield page
+    page.context.close()
+
+
+@pytest.fixture
+def clinic(_clinic_visit):
+    """One visit to the example, with its reruns done. Each test goes to the page that it needs."""
+    yield _clinic_visit
+    _clinic_visit.keyboard.press("Escape")
+    _clinic_visit.set_viewport_size(driving.DESK)

@@ -1,6 +1,7 @@
 """What a visitor does, as functions of a Playwright page."""
 
 import io
+import itertools
 import shutil
 from pathlib import Path
 
@@ -8,25 +9,28 @@ import pandas as pd
 from playwright.sync_api import expect
 
 PAGES = ("Home", "Data", "Analysis", "Patient", "Cohort", "Graph", "Trust")
-TIMEOUT_MS = 90_000
+TIMEOUT_MS = 180_000
+# Chromium otherwise draws its own toolbar as web pages for each visitor, at twice the cost of ours.
+_UNUSED_FEATURES = (
+    "InitialWebUI,PreloadTopChromeWebUI,SpareRendererForSitePerProcess,WebUIOmniboxAimPopup,"
+    "WebUIOmniboxFullPopup,WebUIOmniboxPopup,WebUIReloadButton,"
+    # Playwright's own list, which this one replaces.
+    "AimEnabled,AvoidUnnecessaryBeforeUnloadCheckSync,DestroyProfileOnBrowserClose,HttpsUpgrades,"
+    "LensOverlay,MediaRouter,NetworkTimeServiceQuerying,OptimizationHints,PaintHolding,"
+    "PreconnectToSearch,ThirdPartyStoragePartitioning"
+)
 _QUIET_FLAGS = (
     "--disable-gpu",
+    "--disable-software-rasterizer",
     "--disable-quic",
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
+    f"--disable-features={_UNUSED_FEATURES}",
 )
-# A run's progress line reruns itself all the time, which does not make the page busy.
-_IDLE = """() => {
-  const app = document.querySelector('[data-testid=stApp]'), progress = '[class*=st-key-run_]';
-  const running = app?.dataset.testScriptState !== 'notRunning';
-  const busy = app?.dataset.testConnectionState !== 'CONNECTED'
-    || (running && !document.querySelector(progress))
-    || document.querySelector(`[data-stale=true]:not(${progress} *), [data-testid=stSkeleton]`)
-    || !document.querySelector('[data-testid=stMain] [data-testid=stElementContainer]');
-  if (busy || !window.idleSince) window.idleSince = performance.now();
-  return !busy && !running && performance.now() - window.idleSince > 250;
-}"""
+_WATCHER = Path(__file__).with_name("activity.js")
+_WAITS, _POLL_MS = itertools.count(), 30
+DESK = {"width": 1366, "height": 768}
 
 expect.set_options(timeout=TIMEOUT_MS)
 
@@ -47,13 +51,13 @@ def new_page(browser, width=1366, height=768, dark=False):
         reduced_motion="reduce",
     )
     context.set_default_timeout(TIMEOUT_MS)
+    context.add_init_script(path=_WATCHER)
     return context.new_page()
 
 
 def wait_idle(page):
-    """Wait until the script has finished and its elements are drawn."""
-    page.evaluate("window.idleSince = 0")
-    page.wait_for_function(_IDLE, polling=25)
+    """Wait until the server has answered all that was asked of it, and the answer is drawn."""
+    page.wait_for_function("wait => activity.idle(wait)", arg=next(_WAITS), polling=_POLL_MS)
 
 
 def wait_for_page(page, name):
@@ -72,8 +76,9 @@ def link(page, name):
 
 
 def go(page, name):
-    """Follow the navigation, which keeps the visit."""
-    link(page, name).click()
+    """Follow the navigation, which keeps the visit, unless the page is that one already."""
+    if not page.title().startswith(name):
+        link(page, name).click()
     wait_for_page(page, name)
 
 
@@ -92,8 +97,11 @@ def upload(page, source, name="table.csv", within=None):
     """Give a path, or bytes under `name`, to the first uploader on the page or in `within`."""
     if isinstance(source, bytes):
         source = {"name": name, "mimeType": "application/octet-stream", "buffer": source}
+    uploader = (within or page).locator("input[type=file]").first
     with page.expect_response(lambda response: response.request.method == "PUT"):
-        (within or page).locator("input[type=file]").first.set_input_files(source)
+        uploader.set_input_files(source)
+    # The page tells the server of its files only once it has read the last one's receipt.
+    page.wait_for_function("activity.uploadsTold()", polling=_POLL_MS)
     wait_idle(page)
 
 
@@ -103,19 +111,39 @@ def load(page, server, source, name="table.csv"):
     upload(page, source, name)
 
 
+def open_list(page, label, typed=""):
+    """Open the select box or multiselect with this label. Returns its options."""
+    box = page.get_by_role("combobox", name=label).first
+    options = page.get_by_role("option")
+    for _ in range(5):  # the list closes if the page is still scrolling to the box
+        box.click()
+        if typed:
+            box.fill(typed)
+        wait_idle(page)
+        if options.count():
+            break
+    return options
+
+
 def choose(page, label, *options):
     """Pick options in the select box or multiselect with this label."""
     for option in options:
-        box = page.get_by_role("combobox", name=label).first
-        box.click()
-        box.fill(option)
+        open_list(page, label, option)
         page.get_by_role("option", name=option, exact=True).click()
         wait_idle(page)
     page.keyboard.press("Escape")
 
 
-def treat_as_latent(page, *names):
+def choose_method(page, name):
     """On the Analysis page, where the control is folded away."""
+    option = page.locator(".st-key-method").get_by_text(name, exact=True)
+    if not option.is_visible():
+        page.get_by_text("Method and other settings").click()
+    option.click()
+    wait_idle(page)
+
+
+def treat_as_latent(page, *names):
     page.get_by_text("Method and other settings").click()
     choose(page, "Treat as latent", *names)
 
@@ -124,6 +152,20 @@ def run_analysis(page):
     """From any page, with a table loaded, to the Patient page of a new result."""
     go(page, "Analysis")
     page.locator(".st-key-run button").first.click()
+    wait_for_page(page, "Patient")
+
+
+def cancel_runs(page):
+    """Spare the machine the work in the background, unless it has ended."""
+    if page.evaluate("activity.cancelRuns()"):
+        page.wait_for_function("activity.runsEnded()", polling=_POLL_MS)
+        wait_idle(page)
+
+
+def reopen(page, server, saved):
+    """By direct link to the Patient page of a saved analysis."""
+    visit(page, server)
+    upload(page, saved, "analysis.eel", page.locator(".st-key-reopen"))
     wait_for_page(page, "Patient")
 
 
@@ -136,7 +178,7 @@ def download(page, button):
 
 def from_menu(page, menu, button):
     """The bytes from a download button in a popover, each named by its key."""
-    page.locator(f".st-key-{menu} button").first.click()
+    page.locator(f".st-key-{menu} button:visible").first.click()
     content = download(page, page.locator(f".st-key-{button} button").first)
     page.keyboard.press("Escape")
     return content

@@ -18,7 +18,10 @@ STREAMLIT_RUN = (
     str(CHECKOUT / "app.py"),
     "--server.port",
 )
+LATER = (sys.executable, str(Path(__file__).with_name("later.py")), *STREAMLIT_RUN[3:])
 EEL_APP = (str(Path(sys.executable).with_name("eel")), "app", "--no-browser", "--port")
+ONE_CORE = {"LOKY_MAX_CPU_COUNT": "1"}
+"""For a server that makes its reruns itself. Worker processes take longer to start than to work."""
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -35,6 +38,11 @@ class Server:
     @property
     def log(self):
         return (self.folder / "server.log").read_text()
+
+    def let_an_hour_pass(self):
+        """For a server that was started with `LATER`."""
+        with (self.folder / "hours").open("a") as hours:
+            hours.write("|")
 
     def stop(self):
         self.process.terminate()
@@ -69,7 +77,7 @@ def start_server(folder, command=STREAMLIT_RUN, port=None, env=None):
             [*command, str(port)], cwd=folder, env=environment, stdout=log, stderr=log
         )
     server = Server(process, port, folder)
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + 300
     while process.poll() is None and time.monotonic() < deadline:
         try:
             fetch(f"{server.url}/_stcore/health")

@@ -9,11 +9,14 @@ from playwright.sync_api import expect
 from eel_core import export
 from eel_core.cli import main as eel
 from eel_core.examples import clinic_frame
+from eel_core.export.excel_csv import for_excel
 from tests.browser.driving import (
+    PAGES,
+    assert_no_error,
+    choose,
     download,
     go,
     main,
-    open_example,
     upload,
     visit,
     wait_for_page,
@@ -34,14 +37,10 @@ def fetch(page, menu, *buttons):
     return files
 
 
-def offer(page, server, saved):
-    visit(page, server)
-    upload(page, saved, "analysis.eel", page.locator(".st-key-reopen"))
-
-
-def reopen(page, server, saved):
-    offer(page, server, saved)
-    wait_for_page(page, "Patient")
+def assert_same(first, second):
+    """Line by line: pytest would take minutes to set out how two such files differ."""
+    for one, other in zip(first.splitlines(True), second.splitlines(True), strict=True):
+        assert one == other
 
 
 def numbers_on_show(page):
@@ -49,47 +48,57 @@ def numbers_on_show(page):
     return page.locator(".js-plotly-plot :is(.ytick, .textpoint) text").all_text_contents()
 
 
-def test_a_saved_analysis_gives_the_same_numbers_after_a_restart(page, fresh_server, tmp_path):
-    server = fresh_server()
-    open_example(page, server)
-    shown = numbers_on_show(page)
-    go(page, "Cohort")
-    (values,) = fetch(page, "cohort_downloads", "shapley_csv")
-    open_menu(page, "save_panel")
-    without_rows = download(page, page.locator(".st-key-save_without_rows button").first)
-    page.get_by_text("Include the patients' rows").click()
-    with_rows = download(page, page.locator(".st-key-save_with_rows button").first)
-    server.stop()
+def test_a_fresh_server_says_what_to_do_on_every_page_and_reopens_with_the_same_numbers(
+    clinic, page, fresh_server, tmp_path
+):
+    go(clinic, "Patient")
+    patient = clinic.get_by_role("combobox", name="Patient").input_value()
+    shown = numbers_on_show(clinic)
+    go(clinic, "Cohort")
+    (values,) = fetch(clinic, "cohort_downloads", "shapley_csv")
+    open_menu(clinic, "save_panel")
+    without_rows = download(clinic, clinic.locator(".st-key-save_without_rows button").first)
+    clinic.get_by_text("Include the patients' rows").click()
+    with_rows = download(clinic, clinic.locator(".st-key-save_with_rows button").first)
 
-    reopen(page, fresh_server(port=server.port), with_rows)
+    server = fresh_server()
+    for name in reversed(PAGES):
+        visit(page, server, name)
+        assert_no_error(page)
+        expect(page.get_by_test_id("stSidebar")).to_contain_text("research, not diagnosis")
+        expect(main(page)).to_contain_text("Open example" if name == "Home" else "Open an example")
+    upload(page, with_rows, "analysis.eel", page.locator(".st-key-reopen"))
+    wait_for_page(page, "Patient")
+    choose(page, "Patient", patient)
     assert numbers_on_show(page) == shown
-    assert fetch(page, "patient_downloads", "shapley_csv") == [values]
+    assert_same(*fetch(page, "patient_downloads", "shapley_csv"), values)
     assert export.load_analysis(without_rows).cohort is None
 
     # The command line, given the same table and method, writes the same file.
     clinic_frame().to_csv(tmp_path / "clinic.csv", index=False)
     options = ["--diagnosis", "Diabetes", "--background", "Age (years)", "--out", str(tmp_path)]
     assert eel(["run", str(tmp_path / "clinic.csv"), "--method", "refined", *options]) == 0
-    assert (tmp_path / "shapley.csv").read_bytes() == values
+    assert_same(for_excel((tmp_path / "shapley.csv").read_bytes()), values)
 
 
-def test_every_button_gives_the_librarys_file(page, server):
-    analysis = full_analysis()
-    reopen(page, server, export.analysis_bytes(analysis, include_rows=True))
+def test_a_damaged_file_is_refused_and_every_button_gives_the_librarys_file(page, server):
+    analysis, place = full_analysis(), page.locator(".st-key-reopen")
+    saved = export.analysis_bytes(analysis, include_rows=True)
+    visit(page, server)
+    upload(page, saved[:-100], "damaged.eel", place)
+    expect(main(page).get_by_role("alert")).to_contain_text("damaged")
+
+    upload(page, saved, "analysis.eel", place)
+    wait_for_page(page, "Patient")
     report, causes, book = fetch(
         page, "patient_downloads", "patient_report", "root_causes_csv", "workbook"
     )
     assert b"<title>Patient ZQ0-" in report
-    assert causes == export.root_causes_csv(analysis)
+    assert causes == for_excel(export.root_causes_csv(analysis))
     assert "xl/workbook.xml" in zipfile.ZipFile(io.BytesIO(book)).namelist()
     go(page, "Cohort")
     assert b"<title>Cohort report" in fetch(page, "cohort_downloads", "cohort_report")[0]
     go(page, "Graph")
     links, graphml = fetch(page, "graph_downloads", "graph_csv", "graph_graphml")
-    assert links == export.graph_csv(analysis)
+    assert links == for_excel(export.graph_csv(analysis))
     assert list(nx.read_graphml(io.BytesIO(graphml))) == analysis.model.variables_
-
-
-def test_a_damaged_file_is_refused_on_the_page(page, server):
-    offer(page, server, export.analysis_bytes(full_analysis())[:-100])
-    expect(main(page).get_by_role("alert")).to_contain_text("damaged")

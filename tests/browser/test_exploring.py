@@ -2,58 +2,26 @@
 
 import re
 
-import pytest
 from playwright.sync_api import expect
 
 from eel_core.answers import headline, read_patient, summarise_cohort
-from eel_core.answers.roster import representative
 from eel_core.examples import clinic_frame
-from eel_core.export import analysis_bytes
 from tests.answers import analyses
 from tests.browser import driving
-from tests.browser.charts import chart, click_mark, open_tab
-from tests.browser.driving import choose, download, go, main, wait_for_page
+from tests.browser.charts import chart, click_mark
+from tests.browser.driving import download, go, main, wait_for_page
 
 SUGAR = "Added sugar (g/day)"
-_WORDS_BEFORE_CHART = """main => {
-  const copy = main.innerText, end = copy.indexOf('Compare') + 'Compare'.length;
-  const icons = [...main.querySelectorAll('[data-testid=stIconMaterial]')];
-  const ids = [...main.querySelectorAll('input[role=combobox]')].map(box => box.value);
-  return icons.reduce((text, icon) => text.replace(icon.innerText, ' '), copy.slice(0, end))
-    + ' ' + ids.join(' ');
-}"""
-_CLIPPED = """plot => {
-  const frame = plot.getBoundingClientRect();
-  return [...plot.querySelectorAll('.textpoint text, .ytick text')].filter(text => {
-    const box = text.getBoundingClientRect();
-    return box.left < frame.left || box.right > frame.right;
-  }).map(text => text.textContent);
-}"""
-
-
-@pytest.fixture(scope="module")
-def clinic(browser, server):
-    """One visit to the example, with its reruns done. Each test goes to the page that it needs."""
-    page = driving.new_page(browser)
-    driving.open_example(page, server)
-    expect(main(page)).to_contain_text("90% interval")
-    yield page
-    page.context.close()
 
 
 def answer(page):
     return page.locator(".st-key-answer")
 
 
-def show_first_patient(page):
-    analysis = analyses.clinic()
-    patient = representative(analysis, analysis.explanation)
-    go(page, "Patient")
-    choose(page, "Patient", patient)
-    return read_patient(analysis, analysis.explanation, patient)
-
-
 def test_one_click_on_the_example_puts_the_answer_and_its_whole_chart_above_the_fold(clinic):
+    go(clinic, "Patient")
+    expect(clinic.get_by_test_id("stSidebar")).to_contain_text("Simulated diabetes clinic")
+    expect(main(clinic)).not_to_contain_text("Out of date")
     expect(answer(clinic)).to_contain_text("Added sugar stands out")
     bars = chart(clinic, "root_causes")
     expect(bars).to_contain_text("90% interval")
@@ -63,7 +31,7 @@ def test_one_click_on_the_example_puts_the_answer_and_its_whole_chart_above_the_
 
 
 def test_a_chart_is_saved_as_png_and_as_svg(clinic):
-    show_first_patient(clinic)
+    go(clinic, "Patient")
     png, svg = (
         download(clinic, clinic.get_by_role("button", name=f"Save the chart as {kind}"))
         for kind in ("PNG", "SVG")
@@ -119,37 +87,12 @@ def test_new_patients_are_typed_in_or_uploaded_and_a_bad_file_loses_nothing(clin
     driving.upload(clinic, b"a,b\n1,2\n3,4\n", within=form)
     expect(form.get_by_role("alert")).to_contain_text("column")
     expect(main(clinic)).to_contain_text("Patient New 1")
+    form.get_by_test_id("stFileChipDeleteBtn").locator("button").click()
+    driving.wait_idle(clinic)
     table = clinic_frame().iloc[5:8].drop(columns="Diabetes").to_csv(index=False).encode()
     driving.upload(clinic, table, within=form)
     expect(main(clinic)).to_contain_text("Patient SIM-0006 has no recorded outcome")
     fitted = read_patient(analyses.clinic(), analyses.clinic().explanation, "SIM-0006")
     expect(answer(clinic)).to_contain_text(headline(fitted))
-
-
-def test_a_flexible_analysis_leads_with_a_short_answer_and_opens_a_group_on_a_phone_too(
-    page, server
-):
-    driving.visit(page, server)
-    saved = analysis_bytes(analyses.flexible(), include_rows=True)
-    driving.upload(page, saved, "analysis.eel", within=page.locator(".st-key-reopen"))
-    wait_for_page(page, "Patient")
-    patient = analyses.firm_case(analyses.PRESSURE)
-    choose(page, "Patient", patient.patient_id)
-    expect(answer(page)).to_contain_text(headline(patient))
-    bars = chart(page, "root_causes")
-    expect(bars).to_contain_text(f"{analyses.PRESSURE} (group of 2)")
-    expect(bars).to_contain_text(re.compile("Range so far|90% interval"))
-    assert len(main(page).evaluate(_WORDS_BEFORE_CHART).split()) <= 50
-    click_mark(page, bars.locator(".barlayer .point").first)
-    expect(bars).to_contain_text("↳ Systolic")
-    page.locator(".st-key-why button").first.click()
-    expect(page.get_by_text("It adds the most")).to_be_visible()
-    page.keyboard.press("Escape")
-
-    page.set_viewport_size({"width": 390, "height": 844})
-    expect(bars.locator(".xtitle")).not_to_contain_text("typical")
-    assert bars.evaluate(_CLIPPED) == []
-    page.set_viewport_size({"width": 1366, "height": 768})
-    open_tab(page, "Record")
-    expect(page.get_by_role("row").filter(has_text="Age")).to_contain_text("Starting point")
-    driving.assert_no_error(page)
+    clinic.get_by_role("radio", name="Cohort").click()
+    expect(main(clinic)).not_to_contain_text("has no recorded outcome")

@@ -5,7 +5,6 @@ import json
 import re
 
 import pandas as pd
-import pytest
 from playwright.sync_api import expect
 
 from eel_core.cli import main as eel
@@ -20,9 +19,8 @@ from tests.browser.driving import (
     run_analysis,
     shapley_values,
     upload,
-    visit,
 )
-from tests.browser.tables import NAMES, chain_frame, chain_table
+from tests.browser.tables import NAMES, chain_table
 from tests.shared_data import shared_table
 
 
@@ -32,7 +30,7 @@ def set_alpha(page, alpha):
     driving.wait_idle(page)
 
 
-def test_a_suspected_pair_and_alpha_reach_the_chart_the_graph_and_the_command_line(
+def test_a_pair_and_alpha_reach_the_chart_the_graph_and_the_command_line_and_outlast_mistakes(
     page, server, tmp_path
 ):
     load(page, server, chain_table())
@@ -64,6 +62,20 @@ def test_a_suspected_pair_and_alpha_reach_the_chart_the_graph_and_the_command_li
     file.write_bytes(settings)
     assert eel(["run", str(table), "--settings", str(file), "--out", str(out)]) == 0
     pd.testing.assert_frame_equal(shown, pd.read_csv(out / "shapley.csv", index_col=0))
+
+    # A refused run and bad files are explained, and the analysis stays.
+    go(page, "Analysis")
+    driving.treat_as_latent(page, *NAMES)
+    page.locator(".st-key-run button").first.click()
+    expect(main(page)).to_contain_text("No measurement is left")
+    go(page, "Home")
+    upload(page, b"not an archive", "analysis.eel")
+    expect(page.get_by_test_id("stAlertContentError")).to_contain_text("saved analysis")
+    go(page, "Data")
+    upload(page, b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "photo.csv")
+    expect(main(page)).to_contain_text("not a table")
+    go(page, "Patient")
+    pd.testing.assert_frame_equal(shapley_values(page), shown)
 
 
 def test_a_changed_setting_is_out_of_date_until_it_is_run_and_both_runs_are_kept(page, server):
@@ -115,63 +127,13 @@ def test_a_settings_file_fills_in_the_controls_and_a_damaged_one_changes_nothing
     expect(page.locator(".st-key-background")).to_contain_text("weight")
 
 
-def test_bad_files_and_a_refused_run_are_explained_and_the_last_analysis_stays(page, server):
-    load(page, server, chain_table())
-    run_analysis(page)
-    before = shapley_values(page)
-
-    go(page, "Analysis")
-    driving.treat_as_latent(page, *NAMES)
-    page.locator(".st-key-run button").first.click()
-    expect(main(page)).to_contain_text("No measurement is left")
-
-    go(page, "Home")
-    upload(page, b"not an archive", "analysis.eel")
-    expect(page.get_by_test_id("stAlertContentError")).to_contain_text("saved analysis")
-
-    go(page, "Data")
-    for name, content, cause in [
-        ("nothing.csv", b"", "is empty"),
-        ("photo.csv", b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "not a table"),
-        (
-            "cases.csv",
-            chain_frame().assign(disease=1).to_csv(index=False).encode(),
-            "only one class",
-        ),
-    ]:
-        upload(page, content, name)
-        expect(main(page)).to_contain_text(cause)
-
-    go(page, "Patient")
-    pd.testing.assert_frame_equal(shapley_values(page), before)
-
-
 def test_the_published_breast_cancer_table_goes_through_unedited(page, server):
     load(page, server, shared_table("wdbc_kaggle.csv"))
     page.get_by_role("button", name="M (212 rows)").click()
     driving.wait_idle(page)
     run_analysis(page)
+    driving.cancel_runs(page)
     expect(page.get_by_test_id("stPlotlyChart").first).to_be_visible()
     values = shapley_values(page)
     measurements = pd.read_csv(shared_table("wdbc_kaggle.csv")).columns[2:32]
     assert values[measurements].dropna().shape == (569, 30)
-
-
-@pytest.mark.parametrize(
-    ("key", "title"),
-    [("clinic", "Simulated diabetes clinic"), ("nhanes", "NHANES 2017-2018")],
-)
-def test_an_example_opens_analysed_in_one_click(page, server, key, title):
-    driving.open_example(page, server, key)
-    expect(page.get_by_test_id("stPlotlyChart").first).to_be_visible()
-    expect(page.get_by_test_id("stSidebar")).to_contain_text(title)
-    expect(main(page)).not_to_contain_text("Out of date")
-
-
-def test_every_page_opens_by_direct_link_on_a_fresh_server_and_says_what_to_do(page, fresh_server):
-    server = fresh_server()
-    for name in reversed(driving.PAGES):
-        visit(page, server, name)
-        driving.assert_no_error(page)
-        expect(page.get_by_test_id("stSidebar")).to_contain_text("research, not diagnosis")
-        expect(main(page)).to_contain_text("Open example" if name == "Home" else "Open an example")

@@ -26,17 +26,9 @@ def test_thirty_variables_are_unfolded_filtered_zoomed_and_followed(page, server
         control.click()
         wait_idle(page)
 
-    def click(mark):
-        hovered = click_mark(page, mark)
-        wait_idle(page)
-        return hovered
-
     analysis = analyses.all_linked()
     model = analysis.model
-    driving.visit(page, server)
-    saved = analysis_bytes(analysis)
-    driving.upload(page, saved, "analysis.eel", within=page.locator(".st-key-reopen"))
-    driving.wait_for_page(page, "Patient")
+    driving.reopen(page, server, analysis_bytes(analysis))
     driving.go(page, "Graph")
     graph, evidence = chart(page, "dependence_graph"), page.locator(".st-key-evidence")
     traces = graph.locator(".scatterlayer .trace:has(.point)")
@@ -46,12 +38,12 @@ def test_thirty_variables_are_unfolded_filtered_zoomed_and_followed(page, server
     assert frame["y"] + frame["height"] <= page.viewport_size["height"]
     assert_legible(graph)
 
-    first, second, *_ = click(traces.first.locator(".point").first)
+    first, second, *_ = click_mark(page, traces.first.locator(".point").first)
     expect(evidence).to_contain_text("Why they are linked")
     for name in (first.removesuffix(" and"), second):
         expect(evidence).to_contain_text(f"From {name}")
 
-    _, *members = click(folded.last)
+    _, *members = click_mark(page, folded.last)
     expect(folded).to_have_count(len(model.groups_) - 1)
     expect(evidence).to_contain_text("It is read together with")
     for name in members:
@@ -83,7 +75,7 @@ def test_thirty_variables_are_unfolded_filtered_zoomed_and_followed(page, server
 
     press(page.locator(".st-key-graph_view").get_by_text("Directions"))
     expect(graph).to_contain_text(f"{model.causes_.number_of_edges()} directions")
-    click(traces.first.locator(".point").first)
+    click_mark(page, traces.first.locator(".point").first)
     expect(evidence).to_contain_text("The data fit this direction")
 
     wide = graph.evaluate("plot => plot.layout.annotations.at(-1).x")

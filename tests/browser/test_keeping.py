@@ -5,8 +5,7 @@ from urllib.parse import urlsplit
 from playwright.sync_api import expect
 
 from tests.browser import driving
-from tests.browser.driving import go, main, wait_for_page, wait_idle
-from tests.browser.server import EEL_APP
+from tests.browser.driving import go, main, wait_for_page
 from tests.browser.tables import chain_table
 
 NOTHING = "There is no analysis to show yet."
@@ -27,16 +26,13 @@ def step(page, to):
     expect_patient(page, to)
 
 
-def test_work_outlasts_a_reload_in_this_browser_only_until_it_is_cleared(new_visitor, fresh_server):
-    server = fresh_server(command=(*EEL_APP[:-1], "--idle-minutes", "45", "--port"))
-    page = new_visitor()
+def test_work_outlasts_a_reload_in_this_browser_only_until_it_is_cleared(page, new_visitor, server):
+    logged = len(server.log)
     driving.load(page, server, chain_table(ids="ward{}"), "ward.csv")
     expect(page.get_by_test_id("stSidebar")).to_contain_text("kept for 45 minutes")
     go(page, "Analysis")
-    page.get_by_text("Refined", exact=True).click()
-    wait_idle(page)
-    page.locator(".st-key-run button").first.click()
-    wait_for_page(page, "Patient")
+    driving.choose_method(page, "Refined")
+    driving.run_analysis(page)
     (cookie,) = (each for each in page.context.cookies() if each["name"] == "eel_browser")
     assert (cookie["httpOnly"], cookie["sameSite"], cookie["expires"]) == (True, "Strict", -1)
 
@@ -56,6 +52,7 @@ def test_work_outlasts_a_reload_in_this_browser_only_until_it_is_cleared(new_vis
     expect_patient(page, first)
     page.go_back()
     wait_for_page(page, "Analysis")
+    page.get_by_text("Method and other settings").click()
     expect(page.get_by_role("radio", name="Refined")).to_be_checked()
     expect(main(page)).to_contain_text("400 patients")
 
@@ -73,7 +70,7 @@ def test_work_outlasts_a_reload_in_this_browser_only_until_it_is_cleared(new_vis
     stranger.close()
 
     go(page, "Analysis")
-    page.get_by_text("Published", exact=True).click()
+    driving.choose_method(page, "Published")
     expect(main(second)).to_contain_text("Out of date")
     expect_patient(second, 8)
 
@@ -83,4 +80,4 @@ def test_work_outlasts_a_reload_in_this_browser_only_until_it_is_cleared(new_vis
         expect(tab.get_by_test_id("stSidebar")).not_to_contain_text("ward.csv")
     second.go_back()
     expect(main(second)).to_contain_text(NOTHING)
-    assert "Traceback" not in server.log
+    assert "Traceback" not in server.log[logged:]

@@ -2,12 +2,16 @@ from itertools import combinations
 
 from playwright.sync_api import expect
 
+from eel_core.answers.roster import representative
+from tests.answers import analyses
 from tests.browser.charts import chart, label_boxes, open_tab
-from tests.browser.driving import assert_no_error, main, open_example, wait_idle
+from tests.browser.driving import assert_no_error, choose, go, main, wait_idle
 
 
-def test_the_pathway_is_said_and_drawn_without_collisions_on_a_desk_and_a_phone(page, server):
-    open_example(page, server)
+def test_the_pathway_is_said_and_drawn_without_collisions_on_a_desk_and_a_phone(clinic):
+    page, analysis = clinic, analyses.clinic()
+    go(page, "Patient")
+    choose(page, "Patient", representative(analysis, analysis.explanation))
     open_tab(page, "Pathway")
     expect(main(page)).to_contain_text("the risk of diabetes")
     for width in (1366, 390):

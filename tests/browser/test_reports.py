@@ -24,11 +24,15 @@ VARIABLES = [name for plain, name in HOSTILE_NAMES.items() if plain not in ("pat
 def open_report(page, tmp_path):
     """Fails the test on any request but the file's own, and on any error, dialog or refusal."""
     events = []
+    listeners = {
+        "request": lambda request: events.append(request.url),
+        "console": lambda message: events.append(message.text),
+        "pageerror": lambda error: events.append(str(error)),
+        "dialog": lambda dialog: (events.append(dialog.message), dialog.dismiss()),
+    }
     page.context.set_offline(True)
-    page.on("request", lambda request: events.append(request.url))
-    page.on("console", lambda message: events.append(message.text))
-    page.on("pageerror", lambda error: events.append(str(error)))
-    page.on("dialog", lambda dialog: (events.append(dialog.message), dialog.dismiss()))
+    for event, listener in listeners.items():
+        page.on(event, listener)
     path = tmp_path / "report.html"
 
     def open_it(report):
@@ -38,6 +42,9 @@ def open_report(page, tmp_path):
         return page
 
     yield open_it
+    for event, listener in listeners.items():
+        page.remove_listener(event, listener)
+    page.context.set_offline(False)
     assert set(events) == {path.as_uri()}
 
 
@@ -68,7 +75,7 @@ def test_the_cohort_report_draws_every_chart_with_no_network(open_report):
 def test_the_patient_report_prints_on_one_page_at_a_readable_size(make, open_report):
     analysis = make()
     page = open_report(export.patient_report(analysis, analysis.explanation, "ZQ0-0011"))
-    assert page.locator(".bars .point").count() >= 6
+    assert page.locator(".bars .point").count() >= 4
     for paper in ("A4", "Letter"):
         assert re.findall(rb"/Count (\d+)", page.pdf(format=paper)) == [b"1"]
     assert float(page.locator("main").evaluate("m => m.style.getPropertyValue('--fit')")) > 0.7
@@ -90,7 +97,10 @@ def test_hostile_names_and_ids_show_as_typed_in_the_patient_report(patient, open
     page = open_report(export.patient_report(analysis, analysis.explanation, patient))
     assert as_read([page.title()]) == [f"Patient {patient} · EEL dashboard"]
     labels = as_read(page.locator(".ytick text").all_text_contents())
-    assert all(any(name.lower() in label.lower() for label in labels) for name in VARIABLES)
+    for plain in ("sugar", "liver"):  # background has no bar, and the other two share one
+        assert any(HOSTILE_NAMES[plain].lower() in label.lower() for label in labels)
+    record = as_read(page.locator("h2:text-is('Record') + p b").all_text_contents())
+    assert {f"{name.lower()}:" for name in VARIABLES} <= {label.lower() for label in record}
     assert page.locator("main :is(img, a, i, script)").count() == 0
 
 

@@ -4,10 +4,10 @@ from eel_core.cli import main as eel
 from eel_core.comparison.methods import METHODS
 from tests.browser.driving import (
     assert_no_error,
+    cancel_runs,
     go,
     load,
     main,
-    open_example,
     run_analysis,
     upload,
     wait_idle,
@@ -22,8 +22,8 @@ def ask_other_methods(page):
     wait_idle(page)
 
 
-def test_the_clinic_shows_every_method_beside_the_truth(page, server):
-    open_example(page, server)
+def test_the_clinic_shows_every_method_beside_the_truth(clinic):
+    page = clinic
     ask_other_methods(page)
     patient, cohort = page.get_by_test_id("stTable").all()
     expect(patient).to_contain_text("The truth")
@@ -38,6 +38,7 @@ def test_an_uploaded_simulation_is_scored_once_its_truth_is_added(page, server, 
     eel(["simulate", "--n", "400", "--variables", "7", "--hidden", "0", "--out", str(tmp_path)])
     load(page, server, tmp_path / "cohort.csv")
     run_analysis(page)
+    cancel_runs(page)
     ask_other_methods(page)
     expect(main(page)).not_to_contain_text("The truth")
     page.get_by_text("Is this a cohort from").click()

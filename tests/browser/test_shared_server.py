@@ -1,6 +1,6 @@
 """Several visitors on one server: their data stays apart, waits its turn and leaves with them."""
 
-from urllib.error import HTTPError
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,123 +8,132 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser import driving
-from tests.browser.driving import go, load, main, run_analysis, shapley_values, visit
-from tests.browser.server import fetch, start_server
+from tests.browser.driving import go, load, main, run_analysis, visit
+from tests.browser.server import CHECKOUT, LATER, ONE_CORE, start_server
 from tests.browser.tables import NAMES, chain_table
 from tests.browser.watch import WATCHED, eventually, holders, notes
 
 
 @pytest.fixture(scope="module")
 def small_server(browser, tmp_path_factory):
-    """One worker, and little patience with visitors who have gone."""
-    limits = {"EEL_WORKERS": "1", "EEL_IDLE_MINUTES": "0.1"}
-    server = start_server(tmp_path_factory.mktemp("small"), env=WATCHED | limits)
+    """One worker on one core, under `streamlit run`."""
+    limits = {"EEL_WORKERS": "1", "EEL_IDLE_MINUTES": "20"} | ONE_CORE
+    server = start_server(tmp_path_factory.mktemp("small"), LATER, env=WATCHED | limits)
     yield server
     server.stop()
 
 
 def ward_table(ward, seed):
-    return chain_table(names=[f"{ward}_{name}" for name in NAMES], ids=ward + "{}", seed=seed)
+    return chain_table(names=[f"{ward}{name}" for name in NAMES], ids=ward + "{}", seed=seed)
 
 
-def start_endless_run(page):
+def load_endless_table(page):
     """No step separates measurements with so many hidden causes, so the search takes minutes."""
     random = np.random.default_rng(0)
     values = random.exponential(size=(20_000, 60)) @ random.uniform(-1, 1.5, size=(60, 30))
-    frame = pd.DataFrame(values.round(2)).add_prefix("v").assign(disease=np.arange(20_000) % 2)
+    frame = pd.DataFrame(np.int64(100 * values)).add_prefix("v")
     go(page, "Data")
-    driving.upload(page, frame.to_csv(index=False).encode())
+    driving.upload(page, frame.assign(disease=frame.index % 2).to_csv(index=False).encode())
     go(page, "Analysis")
-    page.get_by_text("Published", exact=True).click()
-    driving.wait_idle(page)
+    driving.choose_method(page, "Published")
+
+
+def start_run(page):
     page.locator(".st-key-run button").first.click()
     expect(page.locator(".st-key-run_analysis")).to_be_visible()
     expect(main(page)).not_to_contain_text("Queued")
 
 
-def queue_an_example(page, server):
-    visit(page, server)
-    page.locator(".st-key-example_clinic button").click()
+def queue_a_saved_analysis(page):
+    saved = CHECKOUT / "tests/export/version_1.eel"
+    page.locator(".st-key-reopen input[type=file]").set_input_files(saved)
     expect(main(page)).to_contain_text("Queued: the server is busy")
 
 
-def test_two_visitors_never_see_each_others_data(new_visitor, server):
-    pages = {"north": new_visitor(), "south": new_visitor()}
-    for seed, (ward, page) in enumerate(pages.items()):
-        load(page, server, ward_table(ward, seed), "ward.csv")
-    for page in pages.values():
-        run_analysis(page)
+def clear(page):
+    page.get_by_role("button", name="Clear my data").click()
+    driving.wait_for_page(page, "Home")
+
+
+def holders_an_hour_later(server):
+    server.let_an_hour_pass()
+    return holders(server)
+
+
+def test_two_visitors_never_see_each_others_data_and_clearing_leaves_none_of_it(
+    page, new_visitor, small_server
+):
+    pages = {"north": page, "south": new_visitor()}
+    for seed, (ward, each) in enumerate(pages.items()):
+        load(each, small_server, ward_table(ward, seed), "ward.csv")
+    for each in pages.values():
+        run_analysis(each)
+        if each is page:  # the other's reruns end, and are among what must be cleared
+            driving.cancel_runs(each)
     downloads = {
         "Patient": ("patient_downloads", "patient_report"),
         "Cohort": ("cohort_downloads", "shapley_csv"),
         "Graph": ("graph_downloads", "graph_graphml"),
     }
-    for name in driving.PAGES[1:]:
-        for (ward, page), other in zip(pages.items(), reversed(pages), strict=True):
-            go(page, name)
-            assert f"{other}_" not in page.content()
+    for name in ("Patient", "Data", "Analysis", "Trust", "Graph", "Cohort"):
+        for (ward, each), other in zip(pages.items(), reversed(pages), strict=True):
+            go(each, name)
+            assert not re.search(f"{other}({'|'.join(NAMES)}|\\d)", each.content(), re.IGNORECASE)
             if name in downloads:
-                expect(main(page)).to_contain_text(f"{ward}_")
-                content = driving.from_menu(page, *downloads[name]).decode()
-                assert f"{ward}_glucose" in content
-                assert f"{other}_" not in content
+                expect(main(each)).to_contain_text(ward, ignore_case=True)
+                content = driving.from_menu(each, *downloads[name]).decode().lower()
+                assert f"{ward}glucose" in content
+                assert not any(f"{other}{variable}" in content for variable in NAMES)
 
-    pages["north"].get_by_role("button", name="Clear my data").click()
-    driving.wait_for_page(pages["north"], "Home")
-    go(pages["south"], "Patient")
-    assert shapley_values(pages["south"]).index[0] == "south0"
-
-
-def test_clear_my_data_leaves_nothing_on_the_pages_in_downloads_or_in_memory(page, small_server):
-    load(page, small_server, ward_table("north", 0), "north.csv")
-    run_analysis(page)
-    with page.expect_download() as saved:
-        shapley_values(page)
-    assert b"north0" in fetch(saved.value.url)
+    north, south = pages.values()
+    clear(north)
+    with south.expect_download() as saved:
+        assert b"south0" in driving.from_menu(south, *downloads["Cohort"])
+    assert b"south0" in south.request.get(saved.value.url).body()
     assert holders(small_server) > 0
 
-    page.get_by_role("button", name="Clear my data").click()
-    driving.wait_for_page(page, "Home")
-    with pytest.raises(HTTPError, match="404"):
-        fetch(saved.value.url)
+    clear(south)
+    assert south.request.get(saved.value.url).status in (403, 404)
     eventually(lambda: holders(small_server) == 0)
     for name in driving.PAGES[1:]:
-        go(page, name)
-        assert "north" not in page.content()
+        go(south, name)
+        assert "south" not in south.content()
 
 
-def test_a_waiting_visitor_is_told_and_cancel_keeps_the_last_analysis(new_visitor, small_server):
-    first, second = new_visitor(), new_visitor()
+def test_visitors_queue_behind_a_run_which_outlasts_a_reload_but_not_cancel_or_the_idle_time(
+    page, new_visitor, small_server
+):
+    first, second = page, new_visitor()
     load(first, small_server, chain_table())
     run_analysis(first)
-    start_endless_run(first)
-    queue_an_example(second, small_server)
+    driving.cancel_runs(first)
+    load_endless_table(first)
+    visit(second, small_server)
+    start_run(first)
+    queue_a_saved_analysis(second)
 
     first.locator(".st-key-cancel_analysis button").click()
     expect(main(first)).to_contain_text("Cancelled")
     driving.wait_for_page(second, "Patient")
     go(first, "Patient")
-    expect(first.get_by_test_id("stPlotlyChart").first).to_contain_text("glucose")
+    expect(first.get_by_test_id("stPlotlyChart").first).to_contain_text("glucose", ignore_case=True)
 
-
-def test_a_run_outlasts_a_reload_but_not_the_idle_time(new_visitor, small_server):
-    first, second = new_visitor(), new_visitor()
-    visit(first, small_server)
-    start_endless_run(first)
+    go(second, "Home")
+    go(first, "Analysis")
+    start_run(first)
     first.reload()
     expect(first.locator(".st-key-run_analysis")).to_be_visible()
-    queue_an_example(second, small_server)
+    queue_a_saved_analysis(second)
 
-    first.close()
-    driving.wait_for_page(second, "Patient")
+    first.goto("about:blank")
+    eventually(lambda: small_server.let_an_hour_pass() or second.title().startswith("Patient"))
     go(second, "Cohort")
-    assert holders(small_server) > 0
+    assert holders_an_hour_later(small_server) > 0
     second.close()
-    eventually(lambda: holders(small_server) == 0)
+    eventually(lambda: holders_an_hour_later(small_server) == 0)
 
-    returned = first.context.new_page()
-    visit(returned, small_server)
-    expect(main(returned)).to_contain_text("were cleared after 6 seconds away")
+    visit(first, small_server)
+    expect(main(first)).to_contain_text("were cleared after 20 minutes away")
 
 
 def test_streamlit_run_listens_and_calls_on_this_machine_only(small_server):

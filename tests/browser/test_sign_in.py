@@ -1,12 +1,11 @@
 import re
-import sys
 
 import pytest
 from playwright.sync_api import expect
 
 from tests.browser.driving import PAGES, go, main, visit, wait_for_page, wait_idle
 from tests.browser.identity_provider import IdentityProvider
-from tests.browser.server import CHECKOUT, STREAMLIT_RUN, free_port, start_server
+from tests.browser.server import CHECKOUT, LATER, STREAMLIT_RUN, free_port, start_server
 
 FRAME = ("", "Skip to main content", "login", "logout")  # the last two are icons
 NOTHING = "There is no analysis to show yet."
@@ -18,7 +17,6 @@ NOT_LISTED = [
     "Sign out",
 ]
 
-LATER = (sys.executable, str(CHECKOUT / "tests/browser/later.py"), *STREAMLIT_RUN[3:])
 SERVED, REFUSED = (200, 204), (403, 403)
 TRANSFERS = """async ([download, upload]) => {
   const body = new FormData(), token = document.cookie.match(/_streamlit_xsrf=([^;]*)/)[1];
@@ -42,8 +40,7 @@ def guarded(browser, tmp_path_factory):
     with IdentityProvider() as provider:
         secrets = provider.secrets_file(port, allowed=["listed@example.org", "other@example.org"])
         folder = write_secrets(tmp_path_factory.mktemp("guarded"), secrets)
-        (folder / "hours").write_text("0")
-        server = start_server(folder, LATER, port)
+        server = start_server(folder, LATER, port, {"EEL_IDLE_MINUTES": "120"})
         yield server
         server.stop()
         provider.shutdown()
@@ -132,7 +129,7 @@ def test_a_sign_in_lapses_in_an_open_tab_and_the_next_finds_the_work(page, guard
     addresses = reopen_and_download(page)
     assert transfers(page, addresses) == SERVED
 
-    (guarded.folder / "hours").write_text("1")
+    guarded.let_an_hour_pass()
     expect(page.get_by_role("button", name="Sign in")).to_be_visible()
     wait_idle(page)
     assert everything_shown(page) == LAPSED
@@ -143,26 +140,28 @@ def test_a_sign_in_lapses_in_an_open_tab_and_the_next_finds_the_work(page, guard
     expect(page.get_by_test_id("stPlotlyChart").first).to_be_visible()
 
 
-def test_without_sign_in_a_download_and_an_upload_are_one_browsers_alone(new_visitor, server):
-    owner, other = new_visitor(), new_visitor()
-    for page in (owner, other):
-        visit(page, server)
+def test_without_sign_in_a_download_and_an_upload_are_one_browsers_alone(page, new_visitor, server):
+    owner, other = page, new_visitor()
+    for each in (owner, other):
+        visit(each, server)
     addresses = reopen_and_download(owner)
     assert transfers(owner, addresses) == SERVED
     assert transfers(other, addresses) == REFUSED
 
 
-def test_a_damaged_secrets_file_closes_the_dashboard(page, fresh_server, tmp_path):
-    server = fresh_server(write_secrets(tmp_path, '[auth\nclient_secret = "x"'))
+def test_a_damaged_secrets_file_or_a_public_name_without_one_closes_the_dashboard(
+    page, fresh_server, tmp_path
+):
+    *run, port = STREAMLIT_RUN
+    names = ["--server.allowedHosts=localhost", "--server.allowedHosts=eel.example.org"]
+    folder = write_secrets(tmp_path, '[auth\nclient_secret = "x"')
+    server = fresh_server(folder, command=[*run, *names, port])
     visit(page, server, "Data")
     assert everything_shown(page) == [
         "The dashboard is closed. secrets.toml is not valid TOML. Correct it and start again."
     ]
 
-
-def test_streamlit_told_to_answer_to_a_public_name_stays_closed(page, fresh_server):
-    *run, port = STREAMLIT_RUN
-    names = ["--server.allowedHosts=localhost", "--server.allowedHosts=eel.example.org"]
-    visit(page, fresh_server(command=[*run, *names, port]), "Data")
-    expect(main(page)).to_contain_text("The dashboard is closed")
-    assert len(everything_shown(page)) == 1
+    (folder / ".streamlit" / "secrets.toml").unlink()
+    visit(page, server, "Data")
+    (shown,) = everything_shown(page)
+    assert shown.startswith("The dashboard is closed. Serving on 'eel.example.org' would let")

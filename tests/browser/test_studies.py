@@ -18,6 +18,7 @@ def continue_and_run(page):
     wait_for_page(page, "Analysis")
     page.locator(".st-key-run button").first.click()
     wait_for_page(page, "Patient")
+    driving.cancel_runs(page)
     expect(main(page).get_by_test_id("stPlotlyChart").first).to_be_visible()
     assert_no_error(page)
 

@@ -7,7 +7,7 @@ import sys
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.driving import wait_idle
+from tests.browser.driving import new_page, wait_idle
 from tests.browser.server import start_server
 
 SHORTCUTS = [
@@ -55,14 +55,14 @@ def shown(browser, tmp_path_factory):
     private = "--server.headless=true --server.address=localhost --browser.gatherUsageStats=false"
     command = (sys.executable, "-m", "streamlit", "run", "show.py", *private.split())
     server = start_server(folder, (*command, "--server.port"))
-    page = browser.new_page()
+    page = new_page(browser)
     try:
         page.goto(server.url)
         expect(page.locator(".ytick")).to_have_count(80)
         wait_idle(page)
         yield page
     finally:
-        page.close()
+        page.context.close()
         server.stop()
 
 

@@ -2,24 +2,18 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.browser.driving import (
-    assert_no_error,
-    go,
-    main,
-    open_example,
-    wait_idle,
-)
+from tests.browser.charts import open_tab
+from tests.browser.driving import assert_no_error, go, main
 
 
-def open_tab(page, name):
-    page.get_by_role("tab", name=name).click()
-    wait_idle(page)
-
-
-def test_reruns_arrive_unasked_and_the_trust_page_shows_them(page, server):
-    open_example(page, server)
-    expect(main(page)).to_contain_text("All 7 assumption checks passed")
-    expect(main(page)).to_contain_text(re.compile(r"in (over )?\d+% of reruns"))
+def test_reruns_arrive_unasked_and_the_trust_page_shows_them(clinic):
+    page = clinic
+    go(page, "Patient")
+    page.locator(".st-key-why button:visible").first.click()
+    why = page.get_by_test_id("stPopoverBody")
+    expect(why).to_contain_text("All 7 assumption checks passed")
+    expect(why).to_contain_text(re.compile(r"in (over )?\d+% of reruns"))
+    page.keyboard.press("Escape")
 
     go(page, "Trust")
     main(page).get_by_text("Are there enough cases?").click()

@@ -12,7 +12,7 @@ def notes(server, kind):
     return [line.removeprefix(f"{kind} ") for line in lines if line.startswith(f"{kind} ")]
 
 
-def eventually(holds, seconds=90):
+def eventually(holds, seconds=180):
     deadline = time.monotonic() + seconds
     while not holds():
         assert time.monotonic() < deadline, "it never came true"
