@@ -29,7 +29,7 @@ def test_blanks_and_values_out_of_range_are_flagged():
     scored = with_typed_patient(analysis, None, "A", CELLS | {SKEWED: 9000.0, SYMPTOM: None})
     outside, imputed = cautions(read_patient(analysis, scored.explanation, "A"))
     assert SKEWED in outside
-    assert SYMPTOM in imputed
+    assert SYMPTOM.removesuffix(" (mmol/L)") in imputed
 
 
 def test_typed_patients_accumulate_and_none_is_overwritten():

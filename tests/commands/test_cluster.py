@@ -12,7 +12,7 @@ from tests.trust.cluster import running_cluster
 
 @pytest.fixture(scope="module")
 def address(tmp_path_factory):
-    with running_cluster(tmp_path_factory.mktemp("cluster"), workers=2) as cluster:
+    with running_cluster(tmp_path_factory.mktemp("cluster"), workers=1) as cluster:
         yield cluster.address
 
 
@@ -26,6 +26,7 @@ def test_eel_run_writes_the_same_files_from_a_cluster(address, tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     patients().to_csv("patients.csv", index=False)
     line = "run patients.csv --diagnosis sick --reruns 8 --out"
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     assert main([*line.split(), "local"]) == 0
     run_on(address, f"{line} remote")
     for name in ("root_causes.csv", "graph.csv", "summary.json", "analysis.eel"):

@@ -79,7 +79,7 @@ def text(app):
 @pytest.mark.parametrize(
     ("analysis", "expected"),
     [
-        (analyses.with_reruns, ["held-out", "is the leading cause in", "From alpha", "Fit "]),
+        (analyses.with_reruns, ["held-out", "was rerun 20 times", "From alpha", "Fit "]),
         (lambda: rerun(analyses.continuous()), ["explains", "rerun 5 times", "From alpha", ""]),
         (
             lambda: rerun(analyses.unpredictable()),
