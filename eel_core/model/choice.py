@@ -101,9 +101,9 @@ def _fault_in_pair(
     for cause, effect in ((pair.cause, pair.effect), (pair.effect, pair.cause)):
         ends = prepared.active[cause], prepared.active[effect]
         if ends in straight.overview.directions:
-            agreed = found.settled[cause, effect] or pair.allows(cause, effect)
+            agreed = found.settled[cause, effect] or pair.allows_straight(cause)
         else:
-            agreed = not (pair.is_clear and cause == pair.cause)
+            agreed = not (cause == pair.cause and found.settled[cause, effect])
         if not agreed:
             first, second = (plan.names[each] for each in sorted(ends))
             return f"straight lines do not settle how '{first}' and '{second}' are related"

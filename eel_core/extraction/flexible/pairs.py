@@ -24,9 +24,11 @@ _WAVES = 4
 _INDEPENDENT = 32.0  # the upper 1% of chi-square on _WAVES squared degrees of freedom
 _TAIL, _FLATTER, _FLATNESS_WEIGHT = 0.01, 0.25, 1.2
 # Of the signs' sum. Flatness cannot reach the first, so it never decides alone.
-_CLEAR, _SUPPORTIVE = 2.0, 1.0
-_DECISIVE = 1.2  # times root n: a margin that needs no support
-_FEWEST_PATIENTS = 300
+_CLEAR, _SUPPORTIVE, _FAINT = 2.0, 1.0, 0.2
+# Of a search's margin, times root n. A hidden cause seldom gives the first, and the second needs
+# no support.
+_WIDE, _DECISIVE = 0.8, 1.2
+_FEWEST_PATIENTS, _FEWEST_TO_CONFIRM = 300, 100
 
 
 class LonePair(NamedTuple):
@@ -42,10 +44,27 @@ class LonePair(NamedTuple):
         """Whether the signs settle the direction by themselves."""
         return self.evidence > _CLEAR and self.patients >= _FEWEST_PATIENTS
 
-    def allows(self, cause: int, effect: int, margin: float = 0.0) -> bool:
-        """Whether a direction may stand, which a search found by `margin` in log-likelihood."""
-        supported = (cause, effect) == (self.cause, self.effect) and self.evidence > _SUPPORTIVE
-        return supported or margin > _DECISIVE * min(self.patients, _ROWS) ** 0.5
+    def confirms(self, cause: int, effect: int, margin: float) -> bool:
+        """Whether the signs and a search, by `margin` in log-likelihood, settle it together."""
+        return (
+            (cause, effect) == (self.cause, self.effect)
+            and self.evidence > _SUPPORTIVE
+            and self._is_wide(margin, _WIDE)
+            and self.patients >= _FEWEST_TO_CONFIRM
+        )
+
+    def allows(self, cause: int, effect: int, margin: float) -> bool:
+        """Whether a search that found this direction may still be believed."""
+        return self.confirms(cause, effect, margin) or self._is_wide(margin, _DECISIVE)
+
+    def allows_straight(self, cause: int) -> bool:
+        """Whether the refined method's direction may stand. Its tests are sharper than the signs,
+        which with enough patients need only lean its way."""
+        least = _FAINT if self.patients >= _FEWEST_PATIENTS else _SUPPORTIVE
+        return cause == self.cause and self.evidence > least
+
+    def _is_wide(self, margin: float, least: float) -> bool:
+        return bool(margin > least * min(self.patients, _ROWS) ** 0.5)
 
 
 class _Way(NamedTuple):

@@ -124,8 +124,8 @@ def survey(problem: Problem, variables: list[Variable]) -> Survey:
     shown = [each for each in relations if is_shown(each, problem.rules.alpha)]
     if pair and not all(pair.allows(each.cause, each.effect, each.margin) for each in shown):
         belief = Belief.LEANING
-    if belief == Belief.FULL:
-        for each in shown:
+    for each in shown:
+        if belief == Belief.FULL or (pair and pair.confirms(each.cause, each.effect, each.margin)):
             settled[each.cause, each.effect] = True
     for first, second in problem.rules.declared:
         settled[first, second] = settled[second, first] = False

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from eel_core import EEL
-from eel_core.extraction.flexible.pairs import weigh_pair
+from eel_core.extraction.flexible.pairs import LonePair, weigh_pair
 from eel_core.extraction.flexible.variables import Measurement
-from tests.measurements.simulated_pairs import shuffled, simulate_pair
+from tests.measurements.simulated_pairs import orient, shuffled, simulate_pair
 from tests.model.cohorts import STRICT, assert_coherent
 from tests.planted import diagnose
 
@@ -66,3 +66,30 @@ def test_auto_leaves_open_what_only_straight_lines_would_settle():
     model = EEL("auto").fit(table, outcome)
     assert "straight lines do not settle how 'a' and 'b' are related" in model.method_reason_
     assert not model.causes_.edges
+
+
+def test_a_search_and_the_signs_together_settle_a_small_cohort():
+    table, outcome, cause = shuffled(simulate_pair("additive", 84)[:200], 84)
+    model = EEL("auto").fit(table, outcome)
+    assert [first for first, _ in model.causes_.edges] == [cause]
+    assert model.belief_ == "leaning"
+    assert_coherent(model, table[:50])
+
+
+def test_a_search_needs_support_a_wide_margin_and_a_hundred_patients():
+    pair = LonePair(0, 1, evidence=1.5, patients=400)
+    assert pair.confirms(0, 1, margin=20)
+    assert not pair.confirms(1, 0, margin=20)
+    assert not pair.confirms(0, 2, margin=20)
+    assert not pair._replace(evidence=0.5).confirms(0, 1, margin=20)
+    assert not pair._replace(patients=2_000).confirms(0, 1, margin=20)
+    assert not pair._replace(patients=90).confirms(0, 1, margin=20)
+
+
+def test_a_hidden_cause_with_a_narrow_margin_stays_open():
+    assert orient("auto", simulate_pair("hidden only", 22), 22) == 0
+
+
+def test_straight_lines_stand_where_the_signs_lean_their_way():
+    assert orient("auto", simulate_pair("straight", 5), 5) == 1
+    assert not LonePair(0, 1, evidence=0.5, patients=200).allows_straight(0)
