@@ -37,8 +37,8 @@ class Signs(NamedTuple):
 
 
 # Logistic regression on simulated cohorts: python -m tests.measurements.doubt_weights
-WEIGHTS = (0.63, -4.56, -0.64, 0.57)
-INTERCEPT = -2.12
+WEIGHTS = (0.51, -4.78, -0.8, 1.1)
+INTERCEPT = -2.70
 
 
 @dataclass(frozen=True, eq=False)

@@ -126,9 +126,9 @@ def with_reruns():
 @cache
 def doubted():
     """Every variable is labelled causal, though a faint hidden cause moves sleep and MARKUP."""
-    frame, diagnosis = faintly_confounded(seed=4)
+    frame, diagnosis = faintly_confounded(seed=6)
     frame = frame.rename(columns={"pulse": MARKUP}).assign(ill=diagnosis)
-    return rerun(analysed(frame, diagnosis="ill"))
+    return rerun(analysed(frame, MethodSettings("published"), diagnosis="ill"))
 
 
 PRESSURE = "Blood <b>pressure"

@@ -6,14 +6,15 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from eel_core import EEL
+from eel_core.model.leads import clear_size
 from eel_core.parallel import parallel_map
 from eel_core.simulation.laws import named_laws
 from eel_core.simulation.simulator import simulate
 from eel_core.trust.doubts import Signs, find_signs
-from eel_core.trust.ranking import clear_size, top_root_cause
+from eel_core.trust.ranking import top_root_cause
 from eel_core.trust.sampling import Sample
 
-SEEDS = range(300)
+SEEDS = range(100)
 HIDDEN = (0, 0.1, 0.2)
 # Not lognormal errors: their sharpness earns no credit, so they would make blurred terms look safe.
 POPULATIONS = [
@@ -29,7 +30,8 @@ def labelled_signs(cohort):
     model = EEL(n_jobs=1).fit(measurements, diagnosis)
     signs, _ = find_signs(model, Sample.of(model, measurements, diagnosis))
     causal, values = model.causal_.to_numpy(), model.shapley_values(measurements[diagnosis == 1])
-    top = top_root_cause(values.to_numpy(), causal, clear_size(model))
+    clear = clear_size("binary", model.fitted_.overview.importance)
+    top = top_root_cause(values.to_numpy(), causal, clear)
     named = (top[:, None] == np.arange(len(causal))).mean(axis=0)
     return np.column_stack([*signs, named + LEAST_WEIGHT, ~cohort.causal])[causal]
 

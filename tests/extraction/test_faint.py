@@ -1,0 +1,51 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from eel_core import EEL
+from eel_core.extraction import faint
+from eel_core.extraction.traces import shape_credit
+from eel_core.simulation.simulator import simulate
+from tests.planted import diagnose, edges
+from tests.trust.cohorts import faintly_confounded
+
+
+def test_a_faint_hidden_cause_links_its_two_variables_and_changes_no_term(monkeypatch):
+    frame, diagnosis = faintly_confounded(seed=4)
+    model = EEL().fit(frame, diagnosis)
+    assert edges(model) == {frozenset({"sleep", "pulse"})}
+    link = model.graph_.edges["sleep", "pulse"]
+    assert (link["reason"], link["supported"]) == ("dependent", True)
+    monkeypatch.setattr(faint, "DOUBTFUL", np.inf)
+    without = EEL().fit(frame, diagnosis)
+    assert without.causal_.all()
+    pd.testing.assert_frame_equal(without.transform(frame), model.transform(frame))
+
+
+def test_faint_links_withdraw_false_causal_labels_and_few_true_ones(monkeypatch):
+    cohorts = [simulate(1000, 0.2, seed) for seed in range(1000, 1030)]
+
+    def false_and_true_labels():
+        called = pd.concat(EEL().fit(c.measurements, c.diagnosis).causal_ for c in cohorts)
+        truly = pd.concat(c.causal for c in cohorts)
+        return np.array([(called & ~truly).sum(), (called & truly).sum()])
+
+    linked = false_and_true_labels()
+    monkeypatch.setattr(faint, "DOUBTFUL", np.inf)
+    false_left, true_left = linked / false_and_true_labels()
+    assert false_left < 0.75
+    assert true_left > 0.9
+
+
+@pytest.mark.parametrize("variables", [10, 100])
+def test_independent_variables_stay_causal_however_many_they_are(variables):
+    values = np.random.default_rng(0).laplace(size=(1000, variables))
+    assert EEL().fit(values, diagnose(values[:, 0])).causal_.mean() >= 0.9
+
+
+def test_an_outlier_takes_from_a_shape_the_credit_that_it_lends():
+    values = np.random.default_rng(0).normal(size=1000)
+    spoilt = np.r_[values, 999]
+    assert shape_credit(values / values.std(), values) == 1
+    credit = shape_credit((spoilt - spoilt.mean()) / spoilt.std(), spoilt)
+    assert credit == pytest.approx(values.var() / spoilt.var(), rel=0.1)
