@@ -1,5 +1,6 @@
 """What differs between outcomes once a model is fitted: the scale, its risks, and its words."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +29,7 @@ class Words:
     about_risks: str
 
 
+_TIME_UNIT = re.compile(r"(?<![a-z])(hour|day|week|month|year)s(?![a-z])", re.IGNORECASE)
 _WORDS = {
     "binary": Words(
         scale="log-odds",
@@ -93,9 +95,12 @@ class Scale:
         return "" if self.horizon is None else f" by {self.time(self.horizon)}"
 
     def time(self, time: float) -> str:
-        """A time, with the column whose unit it has."""
+        """A time in the unit that its column's name gives, or else with that name."""
         if not self.time_name:
             return f"time {time_span(time)}"
+        units = _TIME_UNIT.findall(self.time_name)
+        if len(units) == 1 and not re.search(r"\d", self.time_name):  # "time_5_years" may be days
+            return f"{time_span(time)} {units[0].lower()}{'s' * (time != 1)}"
         return f"{time_span(time)} ({isolate(self.time_name)})"
 
     def risk(self, total: Any) -> Any:

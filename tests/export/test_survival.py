@@ -58,7 +58,7 @@ def test_impossible_times_and_hazards_are_refused(name):
 def test_the_words_are_of_hazards_and_the_horizon():
     analysis = study().with_horizon(100)
     patient = analysis.explanation.risk.idxmax()
-    assert "Risk of death by 100 (Days): " in patient_sentence(
+    assert "Risk of death by 100 days: " in patient_sentence(
         analysis, analysis.explanation, patient
     )
     assert "Cox" in methods_paragraph(analysis)

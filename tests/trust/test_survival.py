@@ -48,7 +48,7 @@ def test_a_straight_line_through_a_bent_hazard_is_miscalibrated():
     y = followed(table["ldl"] + 1.2 * table["ldl"] ** 2, np.random.default_rng(0))
     check = diagnose(EEL(outcome="survival").fit(table, y), table, y, "Days")["calibration"]
     assert check.verdict != "pass"
-    assert "(Days)" in check.finding
+    assert " days" in check.finding
 
 
 @pytest.mark.parametrize("method", ["refined", "flexible"])
