@@ -15,6 +15,7 @@ from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.model.encoding import as_frame
 from eel_core.model.replicas import Replicas, load_replicas
+from eel_core.model.saved_parts import require
 from eel_core.trust.causes import Causes, homes_in
 from eel_core.trust.doubts import NO_PARTNER, Doubts
 from eel_core.trust.intervals import Margins, full_interval, interval
@@ -177,7 +178,9 @@ class Stability:
             else:
                 causes = Causes.ungrouped(replicas.names, count)
             doubts = Doubts.from_arrays(arrays, variables)
-            margins = Margins.from_arrays(arrays, variables) if description.get("margins") else None
+            widened = description.get("margins", False)
+            require(isinstance(widened, bool), "the mark of its margins is impossible")
+            margins = Margins.from_arrays(arrays, variables) if widened else None
             subsample, cohort = int(description["subsample_size"]), int(description["cohort_size"])
             columns = tuple(map(str, description["columns"]))
             clear = float(description["clear_size"])

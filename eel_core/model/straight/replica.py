@@ -92,7 +92,7 @@ class StraightReplicas:
         encoding = self.encoding
         levels = {name: list(levels) for name, levels in encoding.levels.items()}
         arrays = {"means": encoding.means, "scales": encoding.scales, **_pack(self.each)}
-        arrays["directed"] = self.directed
+        arrays |= {"directed": self.directed} if len(self.directed) else {}
         return {
             "variables": list(self.names),
             "levels": levels,
