@@ -18,7 +18,7 @@ from eel_app.patient import (
     what_if,
 )
 from eel_app.shell import downloads, page, widgets
-from eel_core.answers.root_causes import offers_root_causes
+from eel_core.answers.firmness import offers_root_causes
 
 visit = page.set_up("Patient")
 analysis = page.require_analysis(visit)

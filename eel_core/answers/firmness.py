@@ -62,3 +62,8 @@ def at_low_risk(analysis: Analysis, explanation: Explanation) -> pd.Series:
 
 def assumptions_fail(analysis: Analysis) -> bool:
     return bool(analysis.diagnostics and analysis.diagnostics.verdict == "fail")
+
+
+def offers_root_causes(analysis: Analysis, explanation: Explanation) -> bool:
+    """Whether anyone could be given a root cause: a variable is unlinked, or an answer is firm."""
+    return bool(analysis.model.causal_.any() or verdicts(analysis, explanation)["firm"].any())

@@ -36,11 +36,6 @@ def shown_causes(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
     )
 
 
-def offers_root_causes(analysis: Analysis, explanation: Explanation) -> bool:
-    """Whether anyone could be given a root cause: a variable is unlinked, or an answer is firm."""
-    return bool(analysis.model.causal_.any() or shown_causes(analysis, explanation)["firm"].any())
-
-
 def leaders(analysis: Analysis, values: pd.DataFrame, causal: bool) -> pd.Series:
     """Each row's largest clear value among the causal variables, or among the linked ones."""
     model = analysis.model
