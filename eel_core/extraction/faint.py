@@ -15,6 +15,7 @@ from eel_core.extraction.problem import Link, Reason
 from eel_core.extraction.terms import Terms
 
 _FITTED_PARTNERS = 11  # of a variable, in the cohorts that the weights were fitted on
+_LEAST_TRACE = 3.84  # chi-square (1) at 5%: the other signs never make a link by themselves
 
 
 class Signs(NamedTuple):
@@ -52,6 +53,7 @@ def faint_links(
     # A variable's chance of a hidden cause does not grow with the number of its possible partners.
     prior = -np.log(max((len(linked) - 1) / _FITTED_PARTNERS, 1))
     doubts = INTERCEPT + prior + np.dot(WEIGHTS, signs)
+    doubts[signs.trace < _LEAST_TRACE] = -np.inf
     statistics = terms.traces().statistics(terms.partialled)
     links, has_link = [], linked.any(axis=1)
     for place in np.argsort(-doubts)[: np.count_nonzero(doubts > DOUBTFUL)]:

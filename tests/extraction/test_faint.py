@@ -37,6 +37,13 @@ def test_faint_links_withdraw_false_causal_labels_and_few_true_ones(monkeypatch)
     assert true_left > 0.9
 
 
+def test_no_faint_link_is_made_without_a_trace_of_its_own(monkeypatch):
+    monkeypatch.setattr(faint, "DOUBTFUL", -1000)
+    values = np.random.default_rng(0).laplace(size=(1000, 12))
+    links = EEL().fit(values, diagnose(values[:, 0])).graph_.edges(data="p_value")
+    assert 0 < max(p_value for *_, p_value in links) <= 0.05
+
+
 @pytest.mark.parametrize("variables", [10, 100])
 def test_independent_variables_stay_causal_however_many_they_are(variables):
     values = np.random.default_rng(0).laplace(size=(1000, variables))
