@@ -6,8 +6,8 @@ import eel_app.preload  # noqa: F401
 from eel_app import trust
 from eel_app.cohort import kinds
 from eel_app.shell import charts, downloads, page, widgets
-from eel_core.answers.cohort_sentences import cohort_details, cohort_headline, importance_headline
-from eel_core.answers.record import left_out_sentence
+from eel_core.answers.cohort.sentences import cohort_details, cohort_headline, importance_headline
+from eel_core.answers.patient.record import left_out_sentence
 from eel_core.basics.text import markdown
 from eel_core.export import account
 from eel_core.figures.cohort import importance

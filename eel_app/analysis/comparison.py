@@ -10,7 +10,7 @@ from eel_app.shell import widgets
 from eel_app.shell.binding import bound
 from eel_app.visit.history import Kept
 from eel_app.visit.state import Visit
-from eel_core.answers.run_comparison import RunComparison, compare
+from eel_core.answers.analysis.run_comparison import RunComparison, compare
 from eel_core.answers.wording import percent
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate, markdown

@@ -6,7 +6,7 @@ from eel_app.analysis import controls
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
-from eel_core.answers.open_links import link_sentences, settlement_sentence, side_label
+from eel_core.answers.analysis.open_links import link_sentences, settlement_sentence, side_label
 from eel_core.answers.root_causes import is_predictive
 from eel_core.basics.progress import Progress
 from eel_core.basics.text import markdown

@@ -10,7 +10,7 @@ from eel_app.analysis import controls
 from eel_app.data import editing
 from eel_app.shell.binding import bound
 from eel_app.visit.state import Visit
-from eel_core.answers.timing import QUESTION, WHY
+from eel_core.answers.analysis.timing import QUESTION, WHY
 from eel_core.basics.text import markdown
 from eel_core.cohort import Cohort
 from eel_core.cohort.predictors import strongest_predictors

@@ -7,8 +7,8 @@ import streamlit as st
 from eel_app.graph.looking import Looking
 from eel_app.shell import widgets
 from eel_app.shell.binding import bound
-from eel_core.answers import graph as words
-from eel_core.answers.graph_view import GraphView
+from eel_core.answers.graph import sentences as words
+from eel_core.answers.graph.view import GraphView
 from eel_core.estimator import EEL
 
 _VIEWS = ("Links", "Directions")

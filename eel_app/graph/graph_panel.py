@@ -10,11 +10,16 @@ from eel_app.shell.binding import bound
 from eel_app.visit.state import Visit
 from eel_app.visit.view import patient_on_show
 from eel_core.analysis import Analysis
-from eel_core.answers.graph import direction_evidence, group_list, link_evidence, variable_evidence
-from eel_core.answers.graph_view import GraphView
+from eel_core.answers.graph.sentences import (
+    direction_evidence,
+    group_list,
+    link_evidence,
+    variable_evidence,
+)
+from eel_core.answers.graph.view import GraphView
 from eel_core.answers.parts import group_of, linked_to
 from eel_core.basics.text import isolate, markdown
-from eel_core.figures.graph import graph_figure, term_scatter
+from eel_core.figures.graph.figure import graph_figure, term_scatter
 
 _TECHNICAL = ("Test", "Influences removed", "Scale")
 

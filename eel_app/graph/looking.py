@@ -4,10 +4,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from eel_app.visit.state import Visit
-from eel_core.answers.graph import first_selection
-from eel_core.answers.graph_view import GraphView, Wanted, graph_view
+from eel_core.answers.graph.sentences import first_selection
+from eel_core.answers.graph.view import GraphView, Wanted, graph_view
 from eel_core.estimator import EEL
-from eel_core.figures.graph_layout import MIN_WIDTH
+from eel_core.figures.graph.layout import MIN_WIDTH
 
 
 @dataclass(eq=False, repr=False)

@@ -4,8 +4,8 @@ import streamlit as st
 
 from eel_app import trust
 from eel_app.visit.view import Shown
-from eel_core.answers.sentences import about_numbers, opening, reasons, verdict
-from eel_core.answers.starting_point import about_totals, why_typical_differs
+from eel_core.answers.patient.sentences import about_numbers, opening, reasons, verdict
+from eel_core.answers.patient.starting_point import about_totals, why_typical_differs
 from eel_core.answers.wording import word_count
 from eel_core.basics.text import markdown
 

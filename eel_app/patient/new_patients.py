@@ -7,9 +7,9 @@ import streamlit as st
 from eel_app.visit.state import Visit
 from eel_app.visit.view import choose, view
 from eel_core.analysis import Analysis, Scored, score
+from eel_core.answers.cohort.roster import Filter
 from eel_core.answers.measured import plain_labels, spoken
-from eel_core.answers.new_patients import fitted_ranges, typed_choices, with_typed_patient
-from eel_core.answers.roster import Filter
+from eel_core.answers.patient.new_patients import fitted_ranges, typed_choices, with_typed_patient
 from eel_core.answers.wording import capitalised, number
 from eel_core.basics.text import isolate, markdown
 from eel_core.errors import InputError

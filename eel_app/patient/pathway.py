@@ -4,7 +4,7 @@ import streamlit as st
 
 from eel_app.shell import charts, page
 from eel_app.visit.view import Shown
-from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway
+from eel_core.answers.pathway.route import pathway_notes, pathway_sentence, read_pathway
 from eel_core.basics.text import markdown
 from eel_core.figures.pathway import pathway_figure
 

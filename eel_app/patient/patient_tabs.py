@@ -8,14 +8,14 @@ from eel_app.shell.widgets import caution, patient_box, side_by_side
 from eel_app.visit.state import Visit
 from eel_app.visit.view import Shown
 from eel_core.answers import cautions, headline, read_patient
-from eel_core.answers.contrasts import comparison_sentence, contrast_sentence
-from eel_core.answers.pathway import surprises
-from eel_core.answers.patient import ordinary_values
-from eel_core.answers.record import left_out, left_out_sentence, record, truth_sentence
-from eel_core.answers.roster import counterpart
-from eel_core.answers.scenario_sentences import suggestion
-from eel_core.answers.sentences import ABOUT_A_GROUP, ABOUT_BARS, status
-from eel_core.answers.starting_point import why_typical_differs
+from eel_core.answers.cohort.roster import counterpart
+from eel_core.answers.pathway.route import surprises
+from eel_core.answers.patient.answer import ordinary_values
+from eel_core.answers.patient.contrasts import comparison_sentence, contrast_sentence
+from eel_core.answers.patient.record import left_out, left_out_sentence, record, truth_sentence
+from eel_core.answers.patient.sentences import ABOUT_A_GROUP, ABOUT_BARS, status
+from eel_core.answers.patient.starting_point import why_typical_differs
+from eel_core.answers.what_if.sentences import suggestion
 from eel_core.basics.text import markdown
 from eel_core.examples import known_truth
 from eel_core.figures.patient import beside_ordinary, beside_patient, patient_bars

@@ -12,7 +12,7 @@ from eel_app.shell.binding import bound
 from eel_app.shell.widgets import patient_box
 from eel_app.visit.state import Visit
 from eel_app.visit.view import Shown, choose, view
-from eel_core.answers.roster import Filter, Side, levels, matching
+from eel_core.answers.cohort.roster import Filter, Side, levels, matching
 from eel_core.answers.wording import capitalised
 from eel_core.basics.text import isolate, markdown
 

@@ -11,9 +11,9 @@ from eel_app.shell.binding import bound
 from eel_app.shell.widgets import caution, side_by_side
 from eel_app.visit.view import Shown
 from eel_core.analysis import Analysis
-from eel_core.answers import scenario_sentences as say
-from eel_core.answers.levers import Lever, levers
-from eel_core.answers.scenario import Scenario, imagine, own_values
+from eel_core.answers.what_if import sentences as say
+from eel_core.answers.what_if.levers import Lever, levers
+from eel_core.answers.what_if.scenario import Scenario, imagine, own_values
 from eel_core.basics.text import isolate, markdown
 
 _HELP = (

@@ -8,9 +8,9 @@ from eel_app.trust.validation import show_table
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
-from eel_core.answers import reliance
 from eel_core.answers.root_causes import is_predictive
-from eel_core.answers.validation_sentences import fate_table
+from eel_core.answers.trust import reliance
+from eel_core.answers.trust.validation_sentences import fate_table
 from eel_core.basics.text import markdown
 from eel_core.trust.refits import Reliance
 

@@ -4,7 +4,7 @@ from eel_app.shell import widgets
 from eel_app.trust.background import show_stability_progress
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
-from eel_core.answers.trust import checks_details, checks_headline
+from eel_core.answers.trust.sentences import checks_details, checks_headline
 
 
 def show(visit: Visit, analysis: Analysis) -> None:

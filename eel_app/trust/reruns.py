@@ -6,10 +6,10 @@ from eel_app.shell import charts, page, widgets
 from eel_app.trust import patient
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
-from eel_core.answers.hidden_signs import signs_sentence
+from eel_core.answers.patient.sentences import headline, verdict
 from eel_core.answers.root_causes import is_predictive
-from eel_core.answers.sentences import headline, verdict
-from eel_core.answers.trust import rerun_sentence
+from eel_core.answers.trust.hidden_signs import signs_sentence
+from eel_core.answers.trust.sentences import rerun_sentence
 from eel_core.basics.text import markdown
 from eel_core.figures.trust_reruns import (
     group_frequencies,

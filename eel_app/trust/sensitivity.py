@@ -10,7 +10,7 @@ from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.answers.root_causes import is_predictive
-from eel_core.answers.trust import (
+from eel_core.answers.trust.sentences import (
     patient_sweep_sentence,
     sweep_sentence,
 )

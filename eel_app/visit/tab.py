@@ -7,7 +7,7 @@ from typing import Any
 
 from eel_core.analysis import Analysis
 from eel_core.answers import PatientAnswer
-from eel_core.answers.roster import Filter
+from eel_core.answers.cohort.roster import Filter
 from eel_core.explanation import Explanation
 
 

@@ -5,7 +5,7 @@ from eel_app.visit.tab import Shown as Shown
 from eel_app.visit.tab import View
 from eel_core.analysis import Analysis
 from eel_core.answers import read_patient
-from eel_core.answers.roster import representative
+from eel_core.answers.cohort.roster import representative
 from eel_core.explanation import Explanation
 
 

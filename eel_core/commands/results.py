@@ -13,9 +13,9 @@ from eel_core.answers import (
     timing,
     validation_sentences,
 )
-from eel_core.answers.graph import graph_headline
-from eel_core.answers.trust import sweep_sentence
-from eel_core.answers.validation import check_on_cohort, check_on_parts
+from eel_core.answers.graph.sentences import graph_headline
+from eel_core.answers.trust.sentences import sweep_sentence
+from eel_core.answers.trust.validation import check_on_cohort, check_on_parts
 from eel_core.basics.phrases import named
 from eel_core.basics.progress import Progress
 from eel_core.basics.shell import option

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from eel_core.analysis import Analysis
-from eel_core.answers.graph import group_list
+from eel_core.answers.analysis.timing import timing_sentences
+from eel_core.answers.graph.sentences import group_list
 from eel_core.answers.root_causes import is_continuous
-from eel_core.answers.timing import timing_sentences
 from eel_core.answers.wording import listed
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate

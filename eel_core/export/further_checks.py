@@ -5,8 +5,9 @@ from dataclasses import asdict
 from typing import Any
 
 from eel_core.analysis import Analysis
-from eel_core.answers import reliance, timing
-from eel_core.answers import validation_sentences as sentences
+from eel_core.answers.analysis import timing
+from eel_core.answers.trust import reliance
+from eel_core.answers.trust import validation_sentences as sentences
 from eel_core.trust.refits import Agreement
 
 _MOST_ROWS = 20

@@ -15,24 +15,24 @@ from plotly.offline import get_plotlyjs
 from eel_core import answers
 from eel_core.analysis import Analysis
 from eel_core.answers import wording
-from eel_core.answers.cohort import HANDFUL, part_label
-from eel_core.answers.cohort_sentences import cohort_details, cohort_headline, importance_headline
-from eel_core.answers.hidden_signs import signs_sentence
-from eel_core.answers.kinds import ABOUT_KINDS, portrait
-from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway, surprises
-from eel_core.answers.record import left_out, left_out_sentence, record, truth_sentence
+from eel_core.answers.cohort.kinds import ABOUT_KINDS, portrait
+from eel_core.answers.cohort.sentences import cohort_details, cohort_headline, importance_headline
+from eel_core.answers.cohort.summary import HANDFUL, part_label
+from eel_core.answers.pathway.route import pathway_notes, pathway_sentence, read_pathway, surprises
+from eel_core.answers.patient.record import left_out, left_out_sentence, record, truth_sentence
+from eel_core.answers.patient.sentences import ABOUT_BARS, about_numbers, reasons, status, verdict
+from eel_core.answers.patient.starting_point import about_totals, totals, why_typical_differs
 from eel_core.answers.root_causes import is_continuous
-from eel_core.answers.scenario_sentences import suggestion
-from eel_core.answers.sentences import ABOUT_BARS, about_numbers, reasons, status, verdict
-from eel_core.answers.starting_point import about_totals, totals, why_typical_differs
-from eel_core.answers.trust import sweep_sentence
+from eel_core.answers.trust.hidden_signs import signs_sentence
+from eel_core.answers.trust.sentences import sweep_sentence
+from eel_core.answers.what_if.sentences import suggestion
 from eel_core.basics.text import isolate
 from eel_core.errors import InputError
 from eel_core.examples import known_truth
 from eel_core.explanation import Explanation
 from eel_core.export import account, further_checks, tables
 from eel_core.figures.cohort import charted_kinds, importance, root_cause_counts
-from eel_core.figures.graph import dependence_graph
+from eel_core.figures.graph.figure import dependence_graph
 from eel_core.figures.pathway import pathway_figure
 from eel_core.figures.patient import patient_bars
 from eel_core.figures.theme import CONFIG

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.cohort import rows_of
+from eel_core.answers.cohort.summary import rows_of
 from eel_core.cohort import IntakeReport, Recipe
 from eel_core.errors import InputError
 from eel_core.estimator import EEL

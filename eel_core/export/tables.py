@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from eel_core.analysis import Analysis
-from eel_core.answers.cohort import rows_of
+from eel_core.answers.cohort.summary import rows_of
 from eel_core.answers.firmness import verdicts
 from eel_core.answers.parts import group_of, members_by_part
 from eel_core.answers.root_causes import is_predictive, leaders

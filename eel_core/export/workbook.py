@@ -7,7 +7,7 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from eel_core.analysis import Analysis
-from eel_core.answers.cohort import rows_of
+from eel_core.answers.cohort.summary import rows_of
 from eel_core.errors import InputError
 from eel_core.explanation import Explanation
 from eel_core.export import account, tables

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from eel_core.answers.pathway import Band, Box, Pathway
+from eel_core.answers.pathway.route import Band, Box, Pathway
 from eel_core.answers.wording import shortened
 from eel_core.basics import text
 from eel_core.basics.arrays import Floats

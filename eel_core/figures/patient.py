@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import plotly.graph_objects as go
 
-from eel_core.answers.patient import Contribution, PatientAnswer
-from eel_core.answers.starting_point import typical_patient
+from eel_core.answers.patient.answer import Contribution, PatientAnswer
+from eel_core.answers.patient.starting_point import typical_patient
 from eel_core.basics import text
 from eel_core.figures import patient_rows, rows
 from eel_core.figures.patient_rows import LARGEST as LARGEST

@@ -3,8 +3,8 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 
-from eel_core.answers.patient import Contribution, PatientAnswer
-from eel_core.answers.sentences import joint, role
+from eel_core.answers.patient.answer import Contribution, PatientAnswer
+from eel_core.answers.patient.sentences import joint, role
 from eel_core.answers.wording import capitalised, shortened
 from eel_core.basics import text
 from eel_core.basics.phrases import counted

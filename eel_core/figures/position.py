@@ -9,9 +9,9 @@ import plotly.graph_objects as go
 from scipy.ndimage import gaussian_filter1d
 
 from eel_core.analysis import Analysis
-from eel_core.answers.cohort import evenly, rows_of, side_names, sides
+from eel_core.answers.cohort.summary import evenly, rows_of, side_names, sides
 from eel_core.answers.measured import is_category, spoken
-from eel_core.answers.patient import Contribution, PatientAnswer
+from eel_core.answers.patient.answer import Contribution, PatientAnswer
 from eel_core.answers.wording import number
 from eel_core.basics import text
 from eel_core.basics.arrays import Floats

@@ -8,7 +8,7 @@ from streamlit.testing.v1 import AppTest
 from eel_app.shell import page
 from eel_app.site import ROOT
 from eel_app.visit.state import Visit
-from eel_core.answers.new_patients import with_typed_patient
+from eel_core.answers.patient.new_patients import with_typed_patient
 from tests.survival import study
 
 TABS = {

@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.answers.test_validation import clinic
+from tests.answers.trust.test_validation import clinic
 from tests.browser.driving import assert_no_error, go, load, main, upload, wait_for_page, wait_idle
 from tests.cohort.tables import csv_bytes
 

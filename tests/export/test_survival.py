@@ -10,7 +10,7 @@ import pytest
 
 from eel_core import InputError, cli, export
 from eel_core.answers import patient_sentence, read_patient, summarise_cohort
-from eel_core.answers.sentences import status
+from eel_core.answers.patient.sentences import status
 from eel_core.export.account import methods_paragraph
 from eel_core.export.tables import root_cause_table
 from eel_core.trust import assess_stability

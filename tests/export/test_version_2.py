@@ -3,7 +3,7 @@
 import pandas as pd
 
 from eel_core import export
-from eel_core.answers.new_patients import typed_choices, with_typed_patient
+from eel_core.answers.patient.new_patients import typed_choices, with_typed_patient
 from tests.export.make_version_2 import NUMBERS, SAVED, flexible_analysis, numbers
 
 

@@ -5,9 +5,9 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from eel_core.answers.graph_view import Wanted, graph_view, tally
-from eel_core.figures.graph import dependence_graph, graph_figure
-from eel_core.figures.graph_layout import CHARACTER_WIDTH, LINE_HEIGHT
+from eel_core.answers.graph.view import Wanted, graph_view, tally
+from eel_core.figures.graph.figure import dependence_graph, graph_figure
+from eel_core.figures.graph.layout import CHARACTER_WIDTH, LINE_HEIGHT
 from tests.answers import analyses
 
 ABOVE_THE_FOLD = 560

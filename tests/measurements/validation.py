@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import analyse
-from eel_core.answers.validation import check_on_table
+from eel_core.answers.trust.validation import check_on_table
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from eel_core.cohort.predictors import strongest_predictors
 from eel_core.model.scale import Scale

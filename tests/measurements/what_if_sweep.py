@@ -11,9 +11,9 @@ import numpy as np
 
 from eel_core.analysis import analyse
 from eel_core.answers import read_patient
-from eel_core.answers.levers import levers
-from eel_core.answers.scenario import imagine
-from eel_core.answers.scenario_sentences import suggestion
+from eel_core.answers.what_if.levers import levers
+from eel_core.answers.what_if.scenario import imagine
+from eel_core.answers.what_if.sentences import suggestion
 from eel_core.cohort import build_cohort, read_table
 from eel_core.cohort.suggestions import suggest_settings
 from eel_core.settings import MethodSettings, Settings

@@ -1,0 +1,1 @@
+"""What to ask before a run, and how two runs differ."""

@@ -1,0 +1,98 @@
+"""Finding patients: filters, search and a first patient to show."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+import pandas as pd
+
+from eel_core.analysis import Analysis
+from eel_core.answers.cohort.summary import FEW_SHARE, sides
+from eel_core.answers.firmness import named_causes, verdicts
+from eel_core.answers.patient.answer import PatientAnswer
+from eel_core.answers.root_causes import shown_causes
+from eel_core.explanation import Explanation
+
+
+class Side(Enum):
+    ANY = "any"
+    CASE = "case"
+    CONTROL = "control"
+    UNKNOWN = "unknown"
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Which patients to list. What is left empty lets everyone through."""
+
+    side: Side = Side.ANY
+    level: tuple[float, float] | None = None
+    """Bounds on the risk, or on the predicted outcome."""
+    root_causes: tuple[str, ...] = ()
+    """Groups and variables. The empty name stands for no clear cause."""
+    highest_first: bool = False
+    firm: bool | None = None
+    """True for firm answers, False for those that are only possible."""
+
+
+def levels(explanation: Explanation) -> pd.Series:
+    """Each patient's risk, or predicted outcome."""
+    return explanation.log_odds if explanation.risk is None else explanation.risk
+
+
+def matching(analysis: Analysis, explanation: Explanation, wanted: Filter) -> pd.Index:
+    """The ids that pass a filter. New patients have no diagnosis, so `side` lets them through."""
+    level = levels(explanation)
+    keep = np.ones(len(level), dtype=bool)
+    if wanted.side is not Side.ANY and explanation is analysis.explanation:
+        case, control = (side.to_numpy() for side in sides(analysis))
+        keep &= {Side.CASE: case, Side.CONTROL: control, Side.UNKNOWN: ~case & ~control}[
+            wanted.side
+        ]
+    if wanted.level is not None:
+        keep &= level.between(*wanted.level).to_numpy()
+    if wanted.root_causes:
+        keep &= named_causes(analysis, explanation).fillna("").isin(wanted.root_causes).to_numpy()
+    if wanted.firm is not None:
+        causes = verdicts(analysis, explanation)
+        keep &= (causes["cause"].notna() & (causes["firm"] == wanted.firm)).to_numpy()
+    totals = explanation.log_odds[keep]
+    return (
+        totals.sort_values(ascending=False, kind="stable") if wanted.highest_first else totals
+    ).index
+
+
+def search(ids: pd.Index, text: str) -> str | None:
+    """The id that is `text`, or else the first that contains it, in any letter case."""
+    text = text.strip()
+    if text in ids:
+        return text
+    found = ids[ids.str.contains(text, case=False, regex=False)] if text else []
+    return min(found, key=len, default=None)
+
+
+def representative(analysis: Analysis, explanation: Explanation) -> str:
+    """A patient to open with: affected, with the commonest answer, marked but not extreme."""
+    totals = explanation.log_odds
+    if explanation is not analysis.explanation:
+        return str(totals.index[0])
+    cases = sides(analysis)[0]
+    causes = verdicts(analysis, explanation)[cases].dropna(subset="cause")
+    if causes["firm"].sum() >= FEW_SHARE * cases.sum():
+        causes = causes[causes["firm"]]
+    ranked = totals[cases]
+    if len(causes):
+        ranked = causes.loc[causes["cause"] == causes["cause"].mode().iloc[0], "value"]
+    complete = ~explanation.imputed.loc[ranked.index].any(axis=1)
+    if complete.any():
+        ranked = ranked[complete]
+    return str(ranked.sort_values(kind="stable").index[len(ranked) * 3 // 4])
+
+
+def counterpart(analysis: Analysis, explanation: Explanation, answer: PatientAnswer) -> str:
+    """A patient worth comparing with: much the same risk, if possible from another firm cause."""
+    others = explanation.log_odds.index != answer.patient_id
+    causes = shown_causes(analysis, explanation)
+    unlike = others & causes["firm"] & (causes["cause"] != getattr(answer.cause, "name", ""))
+    distance = (explanation.log_odds - answer.total).abs()
+    return str(distance.where(unlike if unlike.any() else others).idxmin())

@@ -1,0 +1,170 @@
+"""The graphs in words. A link is never worded as one variable causing another."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+
+from eel_core.analysis import Analysis
+from eel_core.answers.parts import group_of, linked_to
+from eel_core.answers.trust.hidden_signs import sign_sentence
+from eel_core.answers.wording import listed, p_value, percent
+from eel_core.basics.phrases import counted
+from eel_core.basics.text import isolate
+from eel_core.estimator import EEL
+
+_REASONS = {
+    "dependent": "They move together in a way that nothing measured explains. "
+    "A hidden cause may act on both, or the model may not capture their relation.",
+    "direction undecided": "They are related, but the data cannot tell which comes first.",
+    "declared": "You declared that they may share a hidden cause.",
+    "budget reached": "The search reached its limit on work before it could separate them.",
+}
+_BASES = {"order": "by the known order", "data": "by the data"}
+_GROUNDS = {
+    "order": "They are related, and the first is taken to come first. That is an assumption.",
+    "data": "The data fit this direction, and not its reverse.",
+}
+_STRENGTHS = ((0.6, "Very strong"), (0.3, "Strong"), (0.15, "Moderate"), (0.0, "Weak"))
+
+
+def first_selection(model: EEL) -> tuple[str, ...]:
+    """What to show evidence for at first: the weightiest link, or else the weightiest variable."""
+    ranked = model.importance_.sort_values(ascending=False, kind="stable").index
+    linked = next((name for name in ranked if model.graph_.degree(name)), None)
+    return (ranked[0],) if linked is None else (linked, linked_to(model, linked)[0])
+
+
+def graph_headline(model: EEL) -> str:
+    total, causal = len(model.variables_), int(model.causal_.sum())
+    if causal == total:
+        return "No variables are linked, so each can be read as a cause."
+    grouped = sum(map(len, model.groups_.values()))
+    if 2 * grouped >= total - causal:
+        share = "All" if grouped == total else f"{grouped} of"
+        return f"{share} {total} variables fall into {counted(len(model.groups_), 'group')}."
+    if causal == 0:
+        return f"All {total} variables have links that the data leave open."
+    return f"{total - causal} of {total} variables have links that the data leave open."
+
+
+def graph_details(model: EEL) -> str:
+    if not model.graph_.number_of_edges():
+        return "Once the known causes of each are allowed for, no two still move together."
+    groups = "A group counts as one cause. " * bool(model.groups_)
+    return (
+        f"{groups}A line means that either may cause the other, or a hidden cause may drive both."
+    )
+
+
+def directions_headline(model: EEL) -> str:
+    bases = Counter(basis for *_, basis in model.causes_.edges(data="basis"))
+    total = bases.total()
+    if not total:
+        return "No direction of cause and effect is settled."
+    directions = f"{counted(total, 'direction')} {'is' if total == 1 else 'are'}"
+    if not bases["order"]:
+        return f"{directions} shown by the data."
+    if not bases["data"]:
+        return f"{directions} assumed from what comes first. The data show none."
+    return f"{directions} settled: {bases['data']:,} by the data, {bases['order']:,} by assumption."
+
+
+def directions_details(model: EEL) -> str:
+    if not model.causes_.number_of_edges():
+        return "Saying which variables come first, on the Analysis page, can settle some."
+    return "An arrow runs from a cause to its effect."
+
+
+def strength_word(strength: float) -> str:
+    return next(word for least, word in _STRENGTHS if strength >= least)
+
+
+def graph_sentence(model: EEL) -> str:
+    return f"{graph_headline(model)} {graph_details(model)}"
+
+
+def group_list(model: EEL, label: Callable[[str], str] = str) -> list[str]:
+    """Each group's members, after its name if the user gave it one."""
+    return [
+        f"{isolate(name)}: " * (name in model.named_groups_) + listed([*map(label, members)], 12)
+        for name, members in model.groups_.items()
+    ]
+
+
+def link_evidence(analysis: Analysis, first: str, second: str) -> list[tuple[str, str]]:
+    """Why two variables are linked, as headings and their sentences."""
+    edge = analysis.model.graph_.edges[first, second]
+    reason = _REASONS[edge["reason"]]
+    if edge["reason"] == "declared":
+        reason += f" The data {'support' if edge['supported'] else 'show no sign of'} that."
+    strength = f"{strength_word(edge['strength'])}: {edge['strength']:.2f}, on a scale from 0 to 1."
+    if (group := group_of(analysis.model, first)) and second in analysis.model.groups_[group]:
+        strength += " They are in one group."
+    test = f"{p_value(edge['p_value'])} for independence; correlation {edge['correlation']:.2f}."
+    facts = [("Why they are linked", reason), ("Strength", strength), ("Test", test)]
+    if analysis.stability is not None:
+        frequency = percent(analysis.stability.edge_frequency(first, second))
+        facts.append(("Reruns", f"Linked in {frequency} of reruns."))
+    cleared = (
+        f"From {_named(analysis, [name])}: "
+        f"{_named(analysis, analysis.model.partialled_.get(name, ()), 12) or 'nothing'}."
+        for name in (first, second)
+    )
+    return [*facts, ("Influences removed", " ".join(cleared))]
+
+
+def direction_evidence(analysis: Analysis, cause: str, effect: str) -> list[tuple[str, str]]:
+    """What an arrow rests on."""
+    basis = analysis.model.causes_.edges[cause, effect]["basis"]
+    arrow = f"{_named(analysis, [cause])} acts on {_named(analysis, [effect])}."
+    return [("Direction", arrow), ("Why", _GROUNDS[basis])]
+
+
+def variable_evidence(analysis: Analysis, name: str) -> list[tuple[str, str]]:
+    """Whether a variable can be a cause, and what is known to cause it."""
+    model = analysis.model
+    facts = [_standing(analysis, name)]
+    if (group := group_of(model, name)) is not None:
+        others = _named(analysis, [member for member in model.groups_[group] if member != name])
+        title = f", as {isolate(group)}" if group in model.named_groups_ else ""
+        facts.append(("Group", f"It is read together with {others}{title}."))
+    if analysis.stability is not None:
+        frequency = percent(float(analysis.stability.causal_frequency[name]))
+        facts.append(("Reruns", f"Causal in {frequency} of reruns."))
+        if (partner := analysis.stability.traced_to(name)) is not None:
+            facts.append(("Hidden cause", sign_sentence(analysis.recipe.label(partner))))
+    if name not in model.background_ and name not in model.computed_:
+        facts.append(("Its causes", _causes(analysis, name)))
+    if effects := list(model.causes_.successors(name)):
+        facts.append(("It acts on", f"{_named(analysis, effects)}."))
+    if name in model.logarithmic_:
+        facts.append(("Scale", "It is skewed, so the model reads it on a log scale."))
+    rank = int((model.importance_ > model.importance_[name]).sum()) + 1
+    return [*facts, ("Importance", f"Number {rank} of {len(model.variables_)} in this cohort.")]
+
+
+def _standing(analysis: Analysis, name: str) -> tuple[str, str]:
+    model = analysis.model
+    if name in model.background_:
+        return "Background", "Nothing measured can cause it, and it is never named as the cause."
+    if name in model.computed_:
+        return (
+            "Computed",
+            f"It follows from {_named(analysis, model.computed_[name])}, so adds nothing.",
+        )
+    if model.causal_[name]:
+        return "Causal", "It is linked to no other variable, so it can be a root cause."
+    others = _named(analysis, linked_to(model, name), 4)
+    return "Linked", f"To {others}. Outside a firm answer, its value is predictive only."
+
+
+def _causes(analysis: Analysis, name: str) -> str:
+    edges = list(analysis.model.causes_.in_edges(name, data="basis"))
+    found = {
+        why: [cause for cause, _, basis in edges if basis == key] for key, why in _BASES.items()
+    }
+    known = [f"{_named(analysis, causes, 12)}, {why}" for why, causes in found.items() if causes]
+    return f"{'; '.join(known)}." if known else "None is established."
+
+
+def _named(analysis: Analysis, names: Iterable[str], most: int = 6) -> str:
+    return listed([analysis.recipe.label(name) for name in names], most)

@@ -1,0 +1,1 @@
+"""A patient's route from root causes to the outcome."""

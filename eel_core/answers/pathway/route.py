@@ -1,0 +1,218 @@
+"""One patient's route from root causes through the measurements to the outcome."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import pandas as pd
+
+from eel_core.analysis import Analysis
+from eel_core.answers.pathway.pruning import Route, Step, choose
+from eel_core.answers.pathway.surprises import surprises as surprises
+from eel_core.answers.patient.answer import Contribution, PatientAnswer
+from eel_core.answers.wording import in_sentence
+from eel_core.basics.text import isolate
+from eel_core.explanation import Explanation
+from eel_core.model.pathway import DIRECT, OPEN, ORDER
+
+_FAINT = 0.01  # of the largest bar: flows below it are never routes
+_MOSTLY, _WHOLLY = 0.5, 0.9
+_LISTED = 3
+
+
+@dataclass(frozen=True)
+class Box:
+    """A group, or a variable outside them."""
+
+    name: str
+    label: str
+    reading: str
+    """The patient's value and its unit. For a group, that of the member that passes most on."""
+    value: float
+    """What starts here: its bar."""
+    settled: bool
+    plural: bool = False
+    """Its label lists several variables."""
+    passing: str = ""
+    """The one member through which nearly all passes, with its value, if there is one."""
+
+
+@dataclass(frozen=True)
+class Band:
+    """All that runs from one box to another, or to the outcome if `target` is None."""
+
+    source: str
+    target: str | None
+    value: float
+    basis: str
+    gathered: float = 0.0
+    """The part of a band to the outcome that goes by routes that are not drawn."""
+
+
+@dataclass(frozen=True)
+class Pathway:
+    """What leaves a box is what enters it and its own value. It has no boxes if nothing stands out.
+
+    The boxes' values and `rest` add up to the way from the starting point to the patient's total.
+    """
+
+    answer: PatientAnswer
+    outcome: str
+    boxes: tuple[Box, ...] = ()
+    """Each comes after those that lead to it."""
+    bands: tuple[Band, ...] = ()
+    routes: tuple[Route, ...] = ()
+    lead: str | None = None
+    rest: float = 0.0
+    links: tuple[tuple[str, str], ...] = ()
+    """The open links between boxes that no band joins."""
+
+    def box(self, name: str) -> Box:
+        return next(each for each in self.boxes if each.name == name)
+
+
+def read_pathway(analysis: Analysis, explanation: Explanation, answer: PatientAnswer) -> Pathway:
+    """Background is the starting point, so nothing that it sends is drawn."""
+    parts = {part.name: part for part in answer.beyond}
+    bars, outcome = {name: part.value for name, part in parts.items()}, answer.outcome.noun
+    largest = max(map(abs, bars.values()), default=0.0)
+    if not answer.predictive or largest <= answer.clear_size:
+        return Pathway(answer, outcome)
+    homes = {each.name: name for name, part in parts.items() for each in part.variables}
+    table = analysis.model.pathway(explanation.measurements.loc[[answer.patient_id]])
+    table = _folded(table, homes)
+    flows: dict[str, dict[Step, float]] = defaultdict(dict)
+    sums = table.groupby(["root", "source", "target"], dropna=False)["value"].sum()
+    for (root, source, target), value in sums[sums.abs() > _FAINT**2 * largest].items():
+        flows[root][source, None if pd.isna(target) else target] = value
+    lead = max(bars, key=lambda name: abs(bars[name]))
+    if answer.cause is not None and answer.verdict != "none":
+        lead = answer.cause.name
+    names, routes = choose(bars, flows, lead)
+    bands = _bands(table, {name: bars[name] for name in names}, routes)
+    joined = {frozenset((band.source, band.target)) for band in bands}
+    return Pathway(
+        answer,
+        outcome,
+        boxes=tuple(_box(answer, parts[name], table) for name in names),
+        bands=bands,
+        routes=tuple(routes),
+        lead=lead,
+        rest=answer.total - answer.start - sum(bars[name] for name in names),
+        links=tuple(
+            (first, second)
+            for first, second in combinations(names, 2)
+            if second in map(homes.get, parts[first].linked_to)
+            and frozenset((first, second)) not in joined
+        ),
+    )
+
+
+def pathway_sentence(pathway: Pathway) -> str:
+    """The main route, or why there is none."""
+    answer, lead = pathway.answer, pathway.lead
+    if not answer.predictive:
+        return f"These measurements do not predict {pathway.outcome}, so there is no route to draw."
+    if lead is None:
+        return "Nothing stands out in this patient's measurements, so there is no route to draw."
+    root = pathway.box(lead)
+    what = f"predicted {pathway.outcome}" if answer.continuous else f"risk of {pathway.outcome}"
+    up, ending = root.value > 0, "" if root.plural else "s"
+    if root.settled:
+        effect = f"{'raise' if up else 'lower'}{ending} the {what}"
+    else:
+        effect = f"go{ending and 'es'} with a {'higher' if up else 'lower'} {what}"
+    return f"{_said(root, first=True)} {effect}{_how(pathway, root)}."
+
+
+def pathway_notes(pathway: Pathway) -> list[str]:
+    """What the route of `pathway_sentence` rests on, where that is not the data."""
+    route = pathway.lead and _main_route(pathway, pathway.box(pathway.lead))
+    bases = {(band.source, band.target): band.basis for band in pathway.bands}
+    notes = {}
+    for source, target in reversed(route.steps[:-1] if route else []):
+        first, second = (isolate(in_sentence(pathway.box(n or "").label)) for n in (source, target))
+        if bases[source, target] == ORDER:
+            notes[ORDER] = (
+                f"The step from {first} to {second} rests on the assumed order, not on the data."
+            )
+        elif bases[source, target] == OPEN:
+            notes[OPEN] = (
+                f"The link from {first} to {second} is unsettled: it may run either way, "
+                "or come from a hidden cause."
+            )
+    return list(notes.values())
+
+
+def _main_route(pathway: Pathway, root: Box) -> Route | None:
+    """The widest of a root's routes through other boxes that push the way that its bar does."""
+    own = (each for each in pathway.routes if each.stops[0] == root.name and each.stops[1:])
+    return next((each for each in own if each.value / root.value > _FAINT), None)
+
+
+def _how(pathway: Pathway, root: Box) -> str:
+    own = [each for each in pathway.routes if each.stops[0] == root.name]
+    direct = sum(each.value for each in own if not each.stops[1:]) / root.value
+    route = _main_route(pathway, root)
+    if route is None:
+        if direct > _MOSTLY:
+            return ", mostly directly" if direct < _WHOLLY else " directly, by no other measurement"
+        return ", by many small routes"
+    stops = map(pathway.box, route.stops[1:])
+    through = " and then ".join(isolate(box.passing) or _said(box) for box in stops)
+    share = route.value / root.value
+    if share > _MOSTLY and share > direct:
+        return f"{', mostly' * (share < _WHOLLY)} through {through}"
+    return f", {'mostly directly and ' * (direct > _MOSTLY)}partly through {through}"
+
+
+def _said(box: Box, first: bool = False) -> str:
+    label = box.label if first else in_sentence(box.label)
+    return f"{isolate(label)} ({isolate(box.reading)})"
+
+
+def _folded(table: pd.DataFrame, homes: dict[str, str]) -> pd.DataFrame:
+    """The flows among parts. What stays inside a group is left out."""
+    ends = {end: table[end].map(homes) for end in ("root", "source", "target")}
+    members = {"member": table["source"], "entered": table["target"]}
+    table = table.assign(size=table["value"].abs(), **members, **ends)
+    return table[table["root"].notna() & (table["source"] != table["target"])]
+
+
+def _bands(table: pd.DataFrame, bars: dict[str, float], routes: list[Route]) -> tuple[Band, ...]:
+    values: dict[Step, float] = defaultdict(float)
+    left = dict(bars)
+    for route in routes:
+        left[route.stops[0]] -= route.value
+        for step in route.steps:
+            values[step] += route.value
+    for name, value in left.items():
+        values[name, None] += value
+    return tuple(
+        Band(source, None, value, DIRECT, left[source])
+        if target is None
+        else Band(source, target, value, _basis(table, source, target))
+        for (source, target), value in values.items()
+    )
+
+
+def _basis(table: pd.DataFrame, source: str, target: str) -> str:
+    """Between groups, that of the members' steps that carry the most."""
+    between = table[(table["source"] == source) & (table["target"] == target)]
+    return str(between.groupby("basis")["size"].sum().idxmax())
+
+
+def _box(answer: PatientAnswer, part: Contribution, table: pd.DataFrame) -> Box:
+    passed = table[table["source"] == part.name].groupby("member")["value"].sum().abs()
+    member = max(part.variables, key=lambda each: (passed.get(each.name, 0.0), abs(each.value)))
+    reading = member.reading + ", imputed" * member.imputed
+    box = Box(part.name, part.label, reading, part.value, answer.is_settled(part))
+    if not part.members:
+        return box
+    if not part.titled and len(part.members) > _LISTED:
+        box = replace(box, label=f"{member.label} and {len(part.members) - 1} related")
+    name = in_sentence(member.label)
+    entering = table[(table["target"] == part.name)].groupby("entered")["size"].sum()
+    is_alone = entering.get(member.name, 0.0) > _WHOLLY * entering.sum()
+    passing = f"{name} ({reading})" * bool(is_alone)
+    return replace(box, reading=f"{name} {reading}", plural=not part.titled, passing=passing)

@@ -1,0 +1,129 @@
+"""Age, sex and other background: the typical patient from whom the bars run."""
+
+import re
+
+from eel_core.answers.patient.answer import Contribution, PatientAnswer
+from eel_core.answers.wording import in_sentence, listed, percent
+from eel_core.basics.text import isolate
+
+_AGE = re.compile(
+    r"(patient |baseline )?(age|alter|edad|âge|età|ridageyr)"
+    r"( ?\(?(in )?(years?|yrs?|y)\)?)?( at \w+( \w+)?)?"
+)
+_SEX = re.compile(r"\b(sex|gender|geschlecht|sexo|sexe|sesso|geslacht|riagendr)\b")
+_IS_FEMALE = {
+    **dict.fromkeys(("f", "female", "woman", "women", "w", "girl"), True),
+    **dict.fromkeys(("m", "male", "man", "men", "boy"), False),
+}
+_ADULT, _OLDEST = 18, 120
+_FAR, _TIMES = 0.08, 1.5
+
+
+def typical_patient(answer: PatientAnswer) -> str:
+    """What follows 'a typical': 'woman of 62', or no more than the table's words bear out."""
+    age, sex = _age(answer), _sex(answer)
+    years = None if age is None else int(age.amount or 0)
+    female = sex and _is_female(sex)
+    who = "patient"
+    if female is not None:
+        who = (("man", "woman"), ("boy", "girl"))[years is not None and years < _ADULT][female]
+    others = [part for part in answer.background if part not in (age, sex)]
+    if others:
+        alike = "background" if sex and female is None else _called(others)
+        return f"{who}{f' of {years}' if age else ''} with this {alike}"
+    if sex and female is None:
+        return f"{f'{years}-year-old' if age else who} of this sex"
+    return who + (f" of {years}" if age else "")
+
+
+def background_words(answer: PatientAnswer) -> str:
+    """'age and sex', or nothing where there is no background."""
+    known = {"age": _age(answer), "sex": _sex(answer)}
+    if any(part not in known.values() for part in answer.background):
+        return "background"
+    return listed([word for word, part in known.items() if part])
+
+
+def totals(answer: PatientAnswer, brevity: int = 0) -> str:
+    """This patient's total against the starting point. Each step of `brevity` drops some words."""
+    noun = answer.outcome.noun
+    lead = f"Predicted {noun}" if answer.continuous else f"Risk of {noun}"
+    if brevity > 2:
+        lead = "Predicted" if answer.continuous else "Risk"
+    who = f"for a typical {typical_patient(answer)} {'here' if brevity else 'in this cohort'}"
+    if brevity > 1:
+        who = "typically"
+    own, typical = answer.level(answer.total), answer.level(answer.start)
+    return f"{lead}{answer.scale.by}: {own}, against {typical} {who}."
+
+
+def why_typical_differs(answer: PatientAnswer) -> str:
+    """Empty unless the typical risk is far from the cohort's share of cases."""
+    share = answer.case_share
+    if share is None:
+        return ""
+    causes = []
+    typical, middle = (float(answer.scale.risk(at)) for at in (answer.start, answer.baseline))
+    if not _is_far(typical, share):
+        return ""
+    if answer.background and abs(typical - middle) > abs(typical - share) / 4:
+        causes.append(f"allows for {background_words(answer)}")
+    if not causes or abs(middle - share) > abs(typical - share) / 4:
+        causes.append("is the risk at the average log-odds, not the average risk")
+    return (
+        f"The typical risk, {answer.level(answer.start)}, is not the cohort's share of patients "
+        f"{answer.outcome.having} ({percent(share)}): it {', and '.join(causes)}."
+    )
+
+
+def about_totals(answer: PatientAnswer) -> str:
+    """How to take the two totals."""
+    words, background = answer.scale.words, background_words(answer)
+    typical = f"The typical patient has the cohort's average {words.scale}"
+    typical += f", moved by this patient's {background}." if background else "."
+    return f"{words.about_risks} {typical}".lstrip()
+
+
+def _is_far(typical: float, share: float) -> bool:
+    return abs(typical - share) > _FAR or not share / _TIMES < typical < share * _TIMES
+
+
+def _age(answer: PatientAnswer) -> Contribution | None:
+    """Only an age that is plainly in years."""
+    for part in answer.background:
+        in_years = part.unit.lower() in ("", "y", "yr", "yrs", "year", "years")
+        is_age = any(_AGE.fullmatch(each.lower()) for each in (part.label, part.name))
+        if is_age and in_years and not part.imputed and 1 <= (part.amount or 0) <= _OLDEST:
+            return part
+    return None
+
+
+def _sex(answer: PatientAnswer) -> Contribution | None:
+    named = (
+        part
+        for part in answer.background
+        if _SEX.search(part.label.lower()) or _asked_sex(part) is not None
+    )
+    return next(named, None)
+
+
+def _asked_sex(part: Contribution) -> bool | None:
+    """Whether a flag such as 'male' or 'is female' asks about women. None for any other name."""
+    asked = re.fullmatch(
+        r"(?:is |sex |gender )?(male|female|man|woman)(?: sex)?", part.label.lower()
+    )
+    return _IS_FEMALE[asked[1]] if asked else None
+
+
+def _is_female(sex: Contribution) -> bool | None:
+    """None where the table only gives a code."""
+    if sex.imputed:
+        return None
+    if (asked := _asked_sex(sex)) is not None and sex.measured in ("yes", "no", "1", "0"):
+        return asked == (sex.measured in ("yes", "1"))
+    return _IS_FEMALE.get(sex.measured.lower())
+
+
+def _called(others: list[Contribution]) -> str:
+    is_short = len(others) == 1 and len(others[0].label.split()) <= 2
+    return isolate(in_sentence(others[0].label)) if is_short else "background"

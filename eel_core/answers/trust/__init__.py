@@ -1,0 +1,1 @@
+"""How far an analysis can be believed."""

@@ -1,0 +1,224 @@
+"""A check on another cohort, in plain sentences and small tables."""
+
+import pandas as pd
+
+from eel_core.analysis import Analysis
+from eel_core.answers.outcome import outcome_name
+from eel_core.answers.trust.agreement import shaky_sentence
+from eel_core.answers.wording import listed, number, percent, signed
+from eel_core.basics.phrases import counted
+from eel_core.basics.text import isolate
+from eel_core.trust.performance import Estimate
+from eel_core.trust.refits import Agreement, Side, Validation
+from eel_core.trust.shifts import NOTABLE, Shift
+
+QUESTION = "Does it hold in another cohort?"
+ABOUT_AGREEMENT = (
+    "Two causes count as the same if they share a variable. Answers are compared before any "
+    "reruns. Agreement shows that an answer repeats, not that it is true: both fits share the "
+    "same assumptions."
+)
+MEASURES = {"binary": "AUC", "survival": "concordance", "continuous": "squared correlation"}
+
+_FALL = 0.03  # of discrimination
+_OFF = 1.2  # a ratio of risks, or a slope, or one over either
+_OFF_MEAN = 0.1  # standard deviations of a continuous outcome
+_FEWEST_COMPARED, _ADVISED = 20, 100
+_MOSTLY, _PARTLY = 0.8, 0.5
+_FAR, _OFTEN_OUTSIDE = 2.0, 0.2
+
+
+def headline(analysis: Analysis, found: Validation) -> str:
+    """The whole result in a sentence."""
+    where = "In the other cohort" if found.design == "table" else "In the held-out patients"
+    if not _predicts(found):
+        return f"{where}, the model does not predict the outcome."
+    subject = "risks" if analysis.scale.has_risk else "predictions"
+    fault = _fault(analysis, found) or ("not clearly off" if _is_small(found) else "about right")
+    return (
+        f"{where}, the model {_ranks(found)}, its {subject} are {fault}, and "
+        f"{_repeats(found.agreement)}."
+    )
+
+
+def design_sentence(analysis: Analysis, found: Validation) -> str:
+    first, second = (_side(analysis, side) for side in (found.fitted, found.other))
+    if found.design == "table":
+        return f"The model of {first} was tried, unchanged, on {second}."
+    return f"The analysis was refitted to {first}, and tried on {second}."
+
+
+def paragraphs(analysis: Analysis, found: Validation) -> dict[str, str]:
+    """The four findings, by their headings."""
+    return {
+        "Discrimination": _discrimination(analysis, found),
+        "Calibration": _calibration(analysis, found),
+        "Measurements": _shifts(analysis, found.shifts),
+        "Causes": _causes(analysis, found.agreement),
+    }
+
+
+def cautions(analysis: Analysis, found: Validation) -> list[str]:
+    said = list(found.notes)
+    if _is_small(found):
+        who = "patients" + " with the outcome, or without it" * (found.other.cases is not None)
+        said.append(f"With fewer than {_ADVISED} {who}, only a large fault would show.")
+    if found.design == "random":
+        said.append("A random part is like the rest, so it cannot show how the model travels.")
+    return said
+
+
+def shift_table(analysis: Analysis, shifts: tuple[Shift, ...]) -> pd.DataFrame:
+    """Plain text, under its headings."""
+    rows = [
+        (_shifted(analysis, each), *_amounts(each), signed(each.difference), percent(each.outside))
+        for each in shifts
+    ]
+    headings = ["Mean or share", "Fitted", "Other", "Difference in SDs", "Beyond the fitted range"]
+    return pd.DataFrame(rows, columns=headings)
+
+
+def fate_table(found: Agreement) -> pd.DataFrame:
+    """Plain text: what a refit makes of each cause."""
+    rows = [
+        (
+            fate.cause,
+            *(f"{n:,}" for n in (fate.patients, fate.same, fate.patients - fate.same - fate.other)),
+            f"{fate.other:,}" + (f", most often {fate.usual_other}" if fate.usual_other else ""),
+        )
+        for fate in found.fates
+    ]
+    return pd.DataFrame(rows, columns=["Cause", "Patients", "Same", "None", "Another"])
+
+
+def _predicts(found: Validation) -> bool:
+    """A continuous outcome that has only shifted is a fault of calibration."""
+    performance = found.performance
+    if found.other.cases is None:
+        return performance.slope is not None and performance.slope.low > 0
+    return performance.ranking.verdict != "fail"
+
+
+def _is_small(found: Validation) -> bool:
+    cases, size = found.other.cases, found.other.patients
+    return (size if cases is None else min(cases, size - cases)) < _ADVISED
+
+
+def _ranks(found: Validation) -> str:
+    there, at_home = found.performance.discrimination, found.at_home
+    if at_home is not None and there.value < at_home - _FALL:
+        verb = "predicts" if there.high < at_home else "may predict"
+        return f"{verb} less well than where it was fitted"
+    if found.other.cases is not None and found.performance.ranking.verdict != "pass":
+        return "predicts weakly"
+    if at_home is None:
+        return "predicts the outcome"
+    how = "at least" if there.low > at_home else "about"
+    return f"predicts {how} as well as where it was fitted"
+
+
+def _repeats(found: Agreement | None) -> str:
+    if found is None or found.both_named < _FEWEST_COMPARED:
+        return "too few causes can be compared with a refit's"
+    share = found.same / found.both_named
+    how = "mostly" if share >= _MOSTLY else "only partly" if share >= _PARTLY else "seldom"
+    if share >= _MOSTLY and found.both_named < _PARTLY * (found.both_named + found.lost):
+        return "a refit leaves most of its causes unnamed"
+    return f"a refit {how} gives the same causes"
+
+
+def _fault(analysis: Analysis, found: Validation) -> str:
+    """What follows 'its risks are', if they are clearly off."""
+    each = found.performance
+    observed, slope = each.observed, each.slope
+    if analysis.scale.has_risk:
+        matters = not observed.value / _OFF <= each.predicted <= observed.value * _OFF
+    else:
+        spread = (observed.high - observed.low) / 4 * found.other.patients**0.5
+        matters = abs(each.predicted - observed.value) > _OFF_MEAN * spread
+    way = "high" if each.predicted > observed.value else "low"
+    is_off, is_uneven = observed.excludes(each.predicted), each.calibration.verdict != "pass"
+    if is_off and (matters or is_uneven):
+        return f"too {way}"
+    if slope and slope.excludes(1) and not 1 / _OFF <= slope.value <= _OFF:
+        return f"too {'extreme' if slope.value < 1 else 'cautious'}"
+    return "off for some patients" if is_uneven else f"a little {way}" if is_off else ""
+
+
+def _side(analysis: Analysis, side: Side) -> str:
+    cases = "" if side.cases is None else f", {counted(side.cases, analysis.scale.words.case)}"
+    return f"{isolate(side.name)} ({counted(side.patients, 'patient')}{cases})"
+
+
+def _interval(estimate: Estimate, form: str = ".2f") -> str:
+    return f"{estimate.value:{form}} (95% interval {estimate.low:{form}} to {estimate.high:{form}})"
+
+
+def _discrimination(analysis: Analysis, found: Validation) -> str:
+    home = ""
+    if found.at_home is not None:
+        home = f", against {found.at_home:.2f} by cross-validation where it was fitted"
+    measure = MEASURES[analysis.scale.outcome]
+    return f"The {measure} is {_interval(found.performance.discrimination)}{home}."
+
+
+def _calibration(analysis: Analysis, found: Validation) -> str:
+    each, scale = found.performance, analysis.scale
+    by = "" if each.horizon is None else f" by {scale.time(each.horizon)}"
+    means = (
+        f"The mean predicted risk{by} is {each.predicted:.1%}, and the observed "
+        f"{_interval(each.observed, '.1%')}."
+        if scale.has_risk
+        else f"The mean prediction is {number(each.predicted)}, and the observed mean "
+        f"{_interval(each.observed, '.4g')}."
+    )
+    if each.slope is None:
+        return f"{means} The model predicts the same for everyone."
+    return f"{means} The slope is {_interval(each.slope)}, where 1 is ideal."
+
+
+def _shifts(analysis: Analysis, shifts: tuple[Shift, ...]) -> str:
+    if not shifts:
+        return "None can be compared."
+    largest = f"{_shifted(analysis, shifts[0])}, from {' to '.join(_amounts(shifts[0]))}"
+    limit = f"by {NOTABLE} standard deviations or more"
+    moved = sum(abs(each.difference) >= NOTABLE for each in shifts)
+    sentence = f"None of the {len(shifts)} differs {limit}. The largest shift is in {largest}."
+    if moved:
+        verb = "differs" if moved == 1 else "differ"
+        sentence = f"{moved} of the {len(shifts)} {verb} {limit}, most of all {largest}."
+    far = [
+        _shifted(analysis, each)
+        for each in shifts
+        if each.level is None and (abs(each.difference) > _FAR or each.outside > _OFTEN_OUTSIDE)
+    ]
+    return sentence + (f" Check the units of {listed(far)}." if far else "")
+
+
+def _shifted(analysis: Analysis, shift: Shift) -> str:
+    label = analysis.recipe.label(shift.variable)
+    return isolate(label if shift.level is None else f"{label} = {shift.level}")
+
+
+def _amounts(shift: Shift) -> list[str]:
+    shown = number if shift.level is None else "{:.1%}".format
+    return [shown(shift.fitted), shown(shift.other)]
+
+
+def _causes(analysis: Analysis, found: Agreement | None) -> str:
+    if found is None:
+        return "They were not compared, because no refit could be made."
+    everyone = f"{counted(found.patients, 'patient')} {outcome_name(analysis).having}"
+    if not (both := found.both_named):
+        return f"Of the {everyone}, none gets a cause from both the model and a refit there."
+    sentences = [
+        f"The model and a refit there both name a cause for {both:,} of the {everyone}. It is the "
+        f"same for {percent(found.same / both)} of them, where chance would give "
+        f"{percent(min(found.by_chance / both, 1))}."
+    ]
+    if found.both_firm:
+        share = percent(found.same_firm / found.both_firm)
+        sentences.append(f"Where both are firm ({found.both_firm:,}), {share} agree.")
+    if alone := found.lost + found.gained:
+        sentences.append(f"For {alone:,} more, only one of them names a cause.")
+    return " ".join([*sentences, *shaky_sentence(found)])

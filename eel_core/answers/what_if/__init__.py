@@ -1,0 +1,1 @@
+"""A patient with some of their values changed."""

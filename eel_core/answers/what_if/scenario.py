@@ -1,0 +1,245 @@
+"""One patient, had several things been otherwise. The risk is that of the values as shown."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eel_core.analysis import Analysis
+from eel_core.answers.parts import linked_to
+from eel_core.answers.what_if.levers import Lever, Levers, levers
+from eel_core.errors import InputError
+from eel_core.explanation import Explanation
+
+_STRIDES = 40
+_ROUNDING = 1.02
+
+Columns = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Move:
+    lever: Lever
+    before: Any
+    after: Any
+
+
+@dataclass(frozen=True)
+class Scenario:
+    before: float
+    after: float
+    low: float
+    high: float
+    """Totals on the model's scale. `low` to `high` is the range over the explanations."""
+    values: Mapping[str, Any]
+    """Every variable afterwards, in original units."""
+    changed: tuple[Move, ...] = ()
+    followers: tuple[Move, ...] = ()
+    """Those that move furthest come first."""
+    linked: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    """The changed variables that make this only a prediction, and what each is linked to."""
+    stopped_by: tuple[tuple[str, ...], ...] = ()
+    """Why the change stops short: a computed variable at its limit, or a pair out of order."""
+
+
+def own_values(analysis: Analysis, explanation: Explanation, patient_id: str) -> dict[str, Any]:
+    """The patient as measured, in original units."""
+    patient = analysis.recipe.original_units(_row(explanation, patient_id))
+    each = levers(analysis).each
+    return {name: _level(each[name], value) for name, value in patient.iloc[0].items()}
+
+
+def imagine(
+    analysis: Analysis, explanation: Explanation, patient_id: str, changes: Mapping[str, Any]
+) -> Scenario:
+    """`changes` are in original units. A variable that is set to its own value is kept there."""
+    known, own = levers(analysis), own_values(analysis, explanation, patient_id)
+    wanted = {name: _checked(known, name, value, own) for name, value in changes.items()}
+    before = float(explanation.log_odds.loc[patient_id])
+    if all(own[name] == value for name, value in wanted.items()):
+        return Scenario(before, before, before, before, own)
+    patient = _row(explanation, patient_id)
+    values, totals = _follow(analysis, patient, own, _path(known, own, wanted, np.ones(1)))
+    row, stopped_by = 0, tuple(why for why, at in _faults(known, own, values).items() if at[0])
+    if stopped_by:
+        # Only the settings that are to blame give way, if that is enough.
+        blamed = {part for why in stopped_by for name in why for part in _parts(known, name)}
+        shares = np.linspace(1, 0, _STRIDES + 1)
+        gently = {name: value for name, value in wanted.items() if name in blamed}
+        whole = _path(known, own, wanted, shares)
+        some = _path(known, own, wanted, np.ones(len(shares))) | _path(known, own, gently, shares)
+        path = {name: np.concatenate([some[name], whole[name]]) for name in wanted}
+        values, totals = _follow(analysis, patient, own, path)
+        row = int(np.any(list(_faults(known, own, values).values()), axis=0).argmin())
+    after = {name: column.tolist()[row] for name, column in values.items()}
+    moves = {name: Move(known.each[name], own[name], after[name]) for name in own}
+    moves = {name: move for name, move in moves.items() if move.before != move.after}
+    changed = [name for name in wanted if name in moves]
+    followers = sorted((moves[name] for name in moves if name not in wanted), key=_reach)
+    links = ((name, linked_to(analysis.model, name)) for name in changed)
+    central, low, high = totals[:, row].tolist() if moves else [before] * 3
+    return Scenario(
+        before=before,
+        after=central,
+        low=low,
+        high=high,
+        values=after,
+        changed=tuple(moves[name] for name in changed),
+        followers=tuple(reversed(followers)),
+        linked=tuple((name, others) for name, others in links if others),
+        stopped_by=stopped_by,
+    )
+
+
+def _row(explanation: Explanation, patient_id: str) -> pd.DataFrame:
+    return explanation.measurements.iloc[[explanation.measurements.index.get_loc(patient_id)]]
+
+
+def _level(lever: Lever, value: Any) -> Any:
+    """A number that has been through a logarithm is its step only to within rounding."""
+    if isinstance(value, str):
+        return value
+    return next((s for s in lever.levels if np.isclose(s, value, 1e-9, 0)), float(value))
+
+
+def _checked(known: Levers, name: str, value: Any, own: Mapping[str, Any]) -> Any:
+    if name not in known.settable:
+        raise InputError(f"'{name}' cannot be changed. Choose from: {', '.join(known.settable)}.")
+    lever = known.each[name]
+    if value == own[name] or value in lever.levels:
+        return value
+    if lever.levels:
+        raise InputError(f"'{name}' must be one of: {', '.join(map(str, lever.levels))}.")
+    low, high = lever.ends(own[name])
+    if not (isinstance(value, Real) and low <= lever.rounded(value) <= high):
+        raise InputError(f"'{name}' must be a number from {low:g} to {high:g}.")
+    return own[name] if lever.rounded(value) == lever.rounded(own[name]) else lever.rounded(value)
+
+
+def _path(
+    known: Levers, own: Mapping[str, Any], wanted: Mapping[str, Any], shares: np.ndarray
+) -> Columns:
+    """The settings at each share of the way from the patient's own."""
+    path = {}
+    for name, value in wanted.items():
+        lever = known.each[name]
+        if lever.levels:
+            path[name] = np.where(shares > 0, value, own[name])
+        else:
+            path[name] = _possible(lever, own[name], own[name] + shares * (value - own[name]))
+    return path
+
+
+def _follow(
+    analysis: Analysis, patient: pd.DataFrame, own: Mapping[str, Any], path: Columns
+) -> tuple[Columns, np.ndarray]:
+    """Every variable along the path, and the totals: central, lowest and highest."""
+    model, known = analysis.model, levers(analysis)
+    copies = patient.iloc[np.zeros(len(next(iter(path.values()))), int)].reset_index(drop=True)
+    held = [name for name in (*known.given, *known.past) if name not in path]
+    outlook = model.what_if(copies, _modelled(analysis, copies, own, path), hold=held, linked=True)
+    moved = analysis.recipe.original_units(outlook.measurements)
+    values = {
+        name: _possible(lever, own[name], moved[name].to_numpy())
+        for name, lever in known.each.items()
+        if name not in known.computed
+    } | path
+    _keep_order(known, own, values, set(path))
+    if model.computed_:
+        again = model.what_if(copies, _modelled(analysis, copies, own, values)).measurements
+        again = analysis.recipe.original_units(again)
+        values |= {name: again[name].to_numpy(dtype=object) for name in model.computed_}
+    if known.formulas:
+        old = np.array([np.full(len(copies), own[name]) for name in known.ranges])
+        new = np.array([values.get(name, old[at]) for at, name in enumerate(known.ranges)])
+        for formula in known.formulas:
+            new[formula.variable] = formula.carried(old, new)
+            values[list(known.ranges)[formula.variable]] = new[formula.variable]
+    for name in known.computed:
+        values[name] = _possible(known.each[name], own[name], values[name], bounded=False)
+    # A row beyond the fitted range is never shown, but the model must be able to take it.
+    inside = {
+        name: column.clip(*_limits(known, name, own)) if name in known.ranges else column
+        for name, column in values.items()
+    }
+    total = model.decision_function(pd.DataFrame(_modelled(analysis, copies, own, inside)))
+    spread = [each - outlook.log_odds for each in (outlook.log_odds, outlook.low, outlook.high)]
+    return values, total + np.array(spread)
+
+
+def _modelled(
+    analysis: Analysis, copies: pd.DataFrame, own: Mapping[str, Any], values: Columns
+) -> Columns:
+    result = dict(values)
+    for name in analysis.recipe.log_shifts.keys() & values.keys():
+        logged = np.log(values[name] + analysis.recipe.log_shifts[name])
+        result[name] = np.where(values[name] == own[name], copies[name], logged)
+    return result
+
+
+def _possible(lever: Lever, own: Any, values: np.ndarray, bounded: bool = True) -> np.ndarray:
+    """As they could have been recorded. What moves by less than that stays as it was."""
+    if isinstance(own, str):
+        return values
+    values = values.astype(float)
+    if lever.levels:
+        steps = np.array([own, *lever.levels])
+        return steps[np.abs(values[:, None] - steps).argmin(axis=1)]
+    rounded = values.round(lever.decimals) + 0.0
+    rounded = rounded.clip(*lever.ends(own)) if bounded else rounded
+    still = (np.abs(values - own) < 0.5 * 10.0**-lever.decimals) | (rounded == lever.rounded(own))
+    return np.where(still, own, rounded)
+
+
+def _keep_order(known: Levers, own: Mapping[str, Any], values: Columns, fixed: set[str]) -> None:
+    """Where a pair would cross, the one that was not set keeps the patient's own proportion."""
+    for lower, upper in known.ordered:
+        crossed = _crossed(known, own, values, (lower, upper))
+        rises = lower in fixed or (lower in known.past and upper not in fixed)
+        name, other = (upper, lower) if rises else (lower, upper)
+        if crossed.any() and name not in fixed:
+            pushed = values[other] * (own[name] / own[other] if own[other] else 1.0)
+            pushed = _possible(known.each[name], own[name], pushed)
+            values[name] = np.where(crossed, pushed, values[name])
+
+
+def _crossed(
+    known: Levers, own: Mapping[str, Any], values: Columns, pair: tuple[str, str]
+) -> np.ndarray:
+    lower, upper = pair
+    # A patient who is closer than any in the cohort may stay so, to within rounding.
+    share = min(_ROUNDING * own[lower] / own[upper], 1) if own[upper] else 0
+    most = max(known.ordered[pair], share)
+    return (values[lower] > most * values[upper]) & (own[lower] <= own[upper])
+
+
+def _faults(
+    known: Levers, own: Mapping[str, Any], values: Columns
+) -> dict[tuple[str, ...], np.ndarray]:
+    """Where the values are ones that no patient could have together."""
+    faults: dict[tuple[str, ...], np.ndarray]
+    faults = {pair: _crossed(known, own, values, pair) for pair in known.ordered}
+    for name in known.computed:
+        if name in known.ranges and not known.each[name].levels:
+            low, high = _limits(known, name, own)
+            # The model stops an amount at zero, and then it no longer follows its parts.
+            is_floored = (values[name] == 0) & (own[name] > 0) & (known.each[name].low > 0)
+            faults[name,] = (values[name] < low) | (values[name] > high) | is_floored
+    return faults
+
+
+def _limits(known: Levers, name: str, own: Mapping[str, Any]) -> tuple[float, float]:
+    low, high = known.ranges[name]
+    return min(low, own[name]), max(high, own[name])
+
+
+def _parts(known: Levers, name: str) -> set[str]:
+    return {name}.union(*(_parts(known, part) for part in known.computed.get(name, ())))
+
+
+def _reach(move: Move) -> float:
+    lever = move.lever
+    return 1.0 if lever.levels else abs(move.after - move.before) / (lever.high - lever.low or 1)

@@ -1,0 +1,1 @@
+"""The dependence graph and the asserted directions, drawn."""

@@ -1,0 +1,175 @@
+"""Where the graph's marks go, such that labels cannot overlap at any number of variables.
+
+Joined marks stand a whole row apart, in a ring or in one column. Labels point outwards and lines
+bend inwards, so that no line crosses a label. The other marks fill shelves beneath.
+Across, positions are shares of the width. Down, they are pixels.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+
+from eel_core.basics.arrays import Floats
+from eel_core.figures.graph.order import ring_order
+
+MIN_WIDTH = 600
+"""In pixels: the narrowest chart for which labels are promised room, unless a width is given."""
+CHARACTER_WIDTH = 6.8
+LABEL_OFFSET = 16
+LINE_HEIGHT = 17
+
+_NARROWEST_RING = 460
+_HEADING = 30
+_SHELF_PITCH = 23
+_PITCHES = (23, 64)
+_RING_HEIGHT = 305
+_COLUMN_HEIGHT = 430
+_LEFT_EDGE = 14
+_ALONG = np.linspace(0, 1, 21)[:, None]
+
+
+@dataclass(frozen=True)
+class Place:
+    x: float
+    y: float
+    label_left: bool
+    characters: int
+    """How long a line of its label fits."""
+    lines: int = 1
+
+
+@dataclass(frozen=True)
+class Layout:
+    places: dict[str, Place]
+    unlinked_heading: float | None
+    linked_heading: float | None
+    """Above the marks that have links, of which none is drawn."""
+    pitch: int
+    height: float
+    width: int = MIN_WIDTH
+    centre: float | None = None
+    """How far down the ring's centre is. None for a column."""
+    depth: float = 0.0
+    """The height of the ring or column."""
+
+    def path(self, first: str, second: str) -> Floats:
+        """Points along the line between two marks, shape (points, 2)."""
+        start, end = (
+            np.array([self.places[mark].x * self.width, self.places[mark].y])
+            for mark in (first, second)
+        )
+        middle, length = (start + end) / 2, math.dist(start, end)
+        if self.centre is None:
+            reach = (self.width - start[0] - 12) * (length / self.depth) ** 0.8
+            points = middle + (start - middle) * np.cos(np.pi * _ALONG)
+            points[:, :1] += min(reach, 12 + length) * np.sin(np.pi * _ALONG)
+        else:
+            normal = (end - start)[::-1] * [1, -1] / length
+            inwards = normal @ (np.array([self.width / 2, self.centre]) - middle)
+            pull = np.sign(inwards) * min(0.8 * abs(inwards), 16 + 0.6 * length)
+            bend = 2 * _ALONG * (1 - _ALONG) * pull * normal
+            points = start + _ALONG * (end - start) + bend
+        return np.asarray(points / [self.width, 1])
+
+
+def lay_out(
+    graph: nx.Graph,
+    groups: Sequence[Sequence[str]],
+    unlinked: Sequence[str],
+    together: Sequence[Sequence[str]] = (),
+    *,
+    aside: Sequence[str] = (),
+    lengths: Mapping[str, int] | None = None,
+    width: int = MIN_WIDTH,
+    room: float = math.inf,
+    column: bool = False,
+    hub: bool = False,
+) -> Layout:
+    """Place the connected `groups`, then a shelf of those set `aside` and one of the `unlinked`.
+
+    Each set in `together` stands side by side. `lengths` are those of the labels. Shelves stop
+    short where the whole would be higher than `room`. `column` keeps the order given, from the top
+    down, and `hub` sets the first mark opposite the rest.
+    """
+    lengths = lengths or {name: len(name) for name in graph}
+    order = [name for group in groups for name in group]
+    if not (column or hub):
+        order = ring_order(graph, order, together)
+    longest = max((lengths[name] for name in order), default=0)
+    ring = not column and width >= _NARROWEST_RING
+    left = 1 if hub else math.ceil(len(order) / 2)
+    rows = max(left, len(order) - left) if ring else len(order)
+    pitch = int(np.clip((_RING_HEIGHT if ring else _COLUMN_HEIGHT) // max(rows, 1), *_PITCHES))
+    if ring:
+        sides = order[:left], order[left:] if hub else order[left:][::-1]
+        places = _ring(sides, pitch, longest, width)
+    else:
+        places = _column(order, pitch, longest, width)
+    y = depth = float(rows * pitch)
+
+    headings: list[float | None] = []
+    for shelf, later in ((aside, unlinked), (unlinked, ())):
+        headings.append(y + _HEADING / 2 + 3 if shelf else None)
+        if shelf:
+            spare = (room - y - _HEADING * (1 + bool(later))) / (1 + bool(later))
+            filled = _shelf(shelf, y + _HEADING, spare, lengths, width)
+            places |= filled
+            y = max(place.y for place in filled.values()) + _SHELF_PITCH / 2
+    return Layout(
+        places, headings[1], headings[0], pitch, y, width, depth / 2 if ring else None, depth
+    )
+
+
+def _ring(sides: Sequence[Sequence[str]], pitch: int, longest: int, width: int) -> dict[str, Place]:
+    rows = max(map(len, sides))
+    radius = min(max(0.5 - _needed(longest) / width, 0.19), 0.3)
+    places = {}
+    for left, side in zip((True, False), sides, strict=True):
+        for row, name in enumerate(side):
+            down = row + 0.5 + (rows - len(side)) / 2
+            out = radius * math.sqrt(1 - 0.8 * (2 * down / rows - 1) ** 2)
+            x, fits = 0.5 - out if left else 0.5 + out, _fitting((0.5 - out) * width)
+            places[name] = Place(x, down * pitch, left, fits, _lines(pitch))
+    return places
+
+
+def _column(order: Sequence[str], pitch: int, longest: int, width: int) -> dict[str, Place]:
+    across = min(max(_needed(longest), 0.3 * width), 0.58 * width, 280)
+    return {
+        name: Place(across / width, (row + 0.5) * pitch, True, _fitting(across), _lines(pitch))
+        for row, name in enumerate(order)
+    }
+
+
+def _shelf(
+    names: Sequence[str], top: float, room: float, lengths: Mapping[str, int], width: int
+) -> dict[str, Place]:
+    """As many of the first as there is room for, and two rows at least."""
+    wanted = min(_needed(max(lengths[name] for name in names)) + _LEFT_EDGE, 290)
+    columns = int(np.clip(width // wanted, 1, 5))
+    rows = max(2, int(min(room / _SHELF_PITCH, len(names))))
+    fits = _fitting(width / columns - _LEFT_EDGE)
+    return {
+        name: Place(
+            _LEFT_EDGE / width + at % columns / columns,
+            top + (at // columns + 0.5) * _SHELF_PITCH,
+            False,
+            fits,
+        )
+        for at, name in enumerate(names[: rows * columns])
+    }
+
+
+def _lines(pitch: int) -> int:
+    return 2 if pitch > 2 * LINE_HEIGHT + 1 else 1
+
+
+def _needed(characters: int) -> float:
+    return characters * CHARACTER_WIDTH + LABEL_OFFSET + 1
+
+
+def _fitting(pixels: float) -> int:
+    return int((pixels - LABEL_OFFSET) / CHARACTER_WIDTH)

@@ -1,0 +1,45 @@
+from eel_core.answers import graph_sentence
+from eel_core.answers.graph.sentences import (
+    direction_evidence,
+    directions_headline,
+    first_selection,
+    link_evidence,
+    variable_evidence,
+)
+from tests.answers import analyses
+from tests.answers.analyses import LINKED, MARKUP, SOURCE, SYMPTOM
+
+
+def test_a_declared_link_says_whether_the_data_support_it():
+    analysis = analyses.awkward()
+    real, imagined = (
+        dict(link_evidence(analysis, name, LINKED[1])) for name in (LINKED[0], MARKUP)
+    )
+    assert real["Why they are linked"].endswith("The data support that.")
+    assert "p < 0.001" in real["Test"]
+    assert imagined["Why they are linked"].endswith("The data show no sign of that.")
+
+
+def test_a_variable_gives_its_causes_and_their_basis():
+    causes = dict(variable_evidence(analyses.awkward(), SYMPTOM))["Its causes"]
+    assert f"{SOURCE}, by the data" in causes
+
+
+def test_a_direction_says_whether_it_is_assumed_or_shown():
+    assumed = dict(direction_evidence(analyses.flexible(), "diet", "glucose"))
+    assert assumed["Direction"] == "diet acts on glucose."
+    assert "assumption" in assumed["Why"]
+    assert "The data fit" in dict(direction_evidence(analyses.awkward(), SOURCE, SYMPTOM))["Why"]
+    assert directions_headline(analyses.awkward().model) == "1 direction is shown by the data."
+
+
+def test_reruns_add_frequencies_to_links_and_labels():
+    analysis = analyses.with_reruns()
+    assert dict(link_evidence(analysis, *LINKED))["Reruns"] == "Linked in 100% of reruns."
+    assert dict(variable_evidence(analysis, LINKED[0]))["Reruns"] == "Causal in 0% of reruns."
+
+
+def test_a_graph_with_no_links_says_so_and_opens_on_a_variable():
+    model = analyses.unpredictable().model
+    assert graph_sentence(model).startswith("No variables are linked")
+    assert len(first_selection(model)) == 1

@@ -1,0 +1,102 @@
+"""Answers with groups, flags and categories."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+
+from eel_core.answers import (
+    Contribution,
+    Lead,
+    details,
+    headline,
+    patient_sentence,
+    read_patient,
+    role,
+    shown_causes,
+    summarise_cohort,
+)
+from eel_core.answers.cohort.roster import Filter, Side, matching
+from eel_core.answers.graph.sentences import link_evidence, variable_evidence
+from eel_core.answers.measured import spoken
+from tests.answers import analyses
+from tests.answers.analyses import DIETS, PRESSURE, firm_case
+from tests.answers.patient.test_patient import CASE, INSULIN, SUGAR
+
+
+def test_a_group_is_named_with_its_members_values_and_what_cannot_be_told():
+    answer = firm_case(PRESSURE)
+    assert headline(answer).startswith(f"{PRESSURE} stands out: ")
+    for name in ("systolic", "diastolic"):
+        assert f"{name} {answer.contribution(name).measured}" in headline(answer)
+    assert "cannot tell which" in details(answer)[2]
+    assert role(answer, answer.cause) == "root cause"
+    assert answer.cause.span[0] <= answer.cause.value <= answer.cause.span[1]
+
+
+def test_background_is_never_the_cause_though_it_weighs_most():
+    analysis = analyses.flexible()
+    rows = analysis.explanation
+    causes = shown_causes(analysis, rows)
+    outweighed = causes["firm"] & (rows.values["age"] > causes["value"])
+    patient = causes.index[outweighed & (analysis.cohort.diagnosis == 1)][0]
+    answer = read_patient(analysis, rows, patient)
+    assert "age" not in headline(answer)
+    assert answer.start == pytest.approx(answer.baseline + answer.contribution("age").value)
+    assert role(answer, answer.contribution("age")) == "background"
+
+
+def test_only_an_affected_patients_firm_answer_is_called_a_root_cause():
+    possible = replace(CASE, contributions=(INSULIN, SUGAR), lead=Lead(INSULIN, agreement=0.5))
+    assert (headline(possible), possible.verdict) == ("Insulin stands out: 300.", "possible")
+    assert details(possible)[1:] == [
+        "It may be only a marker, as it is linked to glucose.",
+        "A smaller but surer effect comes from sugar 120.",
+    ]
+    low = replace(CASE, total=-3.0)
+    for answer in (possible, low, replace(low, diagnosis=0.0), replace(CASE, diagnosis=0.0)):
+        said = [headline(answer), *details(answer), role(answer, answer.cause)]
+        assert "root cause" not in " ".join(said)
+
+
+def test_an_unlinked_value_whose_sign_is_open_is_no_root_cause():
+    torn = Contribution("salt", 0.6, True, "9", span=(-0.4, 1.2))
+    assert role(CASE, torn).startswith("predictive only")
+    assert role(CASE, replace(torn, span=(0.3, 1.2))) == "root cause"
+
+
+def test_the_gate_takes_every_answer_away_from_a_model_that_does_not_predict():
+    analysis = replace(analyses.flexible(), diagnostics=analyses.unpredictable().diagnostics)
+    causes = shown_causes(analysis, analysis.explanation)
+    assert causes["cause"].isna().all()
+    assert not causes["firm"].any()
+    assert PRESSURE not in patient_sentence(
+        analysis, analysis.explanation, firm_case(PRESSURE).patient_id
+    )
+
+
+def test_flags_and_categories_read_as_words_but_a_coded_sex_does_not():
+    assert headline(firm_case("smoker")) == "Smoker stands out."
+    assert headline(firm_case("diet")).endswith(f": {DIETS[1]}.")
+    model = SimpleNamespace(
+        kinds_={"male": "yes/no", "Sex": "yes/no"},
+        levels_=dict.fromkeys(("male", "Sex"), ("0", "1")),
+    )
+    assert [spoken(model, name, "1") for name in ("male", "Sex")] == ["yes", "1"]
+
+
+def test_each_shared_cause_is_the_list_that_its_filter_gives():
+    analysis = analyses.flexible()
+    summary = summarise_cohort(analysis)
+    assert sum(group.size for group in summary.causes) == summary.size
+    for group in summary.causes:
+        firm = group.causal if group.name else None
+        wanted = Filter(Side.CASE, root_causes=(group.name or "",), firm=firm)
+        assert set(matching(analysis, analysis.explanation, wanted)) == set(group.patients)
+
+
+def test_evidence_gives_strength_group_and_the_basis_of_each_cause():
+    analysis = analyses.flexible()
+    assert "one group" in dict(link_evidence(analysis, "systolic", "diastolic"))["Strength"]
+    assert PRESSURE in dict(variable_evidence(analysis, "systolic"))["Group"]
+    assert "diet, by the known order" in dict(variable_evidence(analysis, "glucose"))["Its causes"]

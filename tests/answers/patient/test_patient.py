@@ -1,0 +1,162 @@
+from dataclasses import replace
+
+import pytest
+
+from eel_core.answers import (
+    Contribution,
+    PatientAnswer,
+    cautions,
+    details,
+    headline,
+    patient_sentence,
+    read_patient,
+    role,
+    shown_causes,
+    top_root_causes,
+)
+from eel_core.answers.cohort.roster import representative
+from eel_core.answers.patient.answer import ordinary_values
+from eel_core.answers.patient.contrasts import comparison_sentence, contrast_sentence
+from eel_core.answers.patient.sentences import status, verdict
+from tests.answers import analyses
+from tests.answers.analyses import LINKED, MARKUP, SKEWED, SOURCE, SYMPTOM
+
+SUGAR = Contribution("sugar", 1.5, True, "120")
+INSULIN = Contribution("insulin", 2.0, False, "300", linked_to=("glucose",))
+CASE = PatientAnswer(
+    patient_id="7",
+    diagnosis=1.0,
+    contributions=(SUGAR,),
+    baseline=-0.8,
+    shared=0.0,
+    total=0.94,
+    outcome_name="diabetes",
+    continuous=False,
+    predictive=True,
+    root_cause=SUGAR,
+    signal=None,
+    clear_size=0.25,
+)
+
+
+def answer_of(analysis, row):
+    return read_patient(analysis, analysis.explanation, analysis.explanation.values.index[row])
+
+
+def test_the_sentence_leads_with_the_cause_its_measured_value_and_the_risk():
+    assert headline(CASE) == "Sugar stands out: 120."
+    assert verdict(CASE) == "Cause: firm (provisional)"
+    assert (
+        details(CASE)[0]
+        == "Risk of diabetes: 72%, against 31% for a typical patient in this cohort."
+    )
+
+
+def test_an_answer_that_reruns_dispute_is_only_possible_and_gives_its_frequency():
+    unstable = replace(CASE, frequency=0.55, reruns_agree=False)
+    assert verdict(unstable) == "Cause: possible"
+    assert "It holds in only 55% of reruns." in details(unstable)
+    assert "It holds in 95% of reruns." in details(replace(CASE, frequency=0.95, reruns_agree=True))
+
+
+def test_a_stronger_linked_variable_is_mentioned_but_as_predictive_only():
+    answer = replace(CASE, contributions=(INSULIN, SUGAR), signal=INSULIN)
+    assert "insulin" not in headline(answer)
+    assert details(answer)[-1].endswith("insulin 300, is predictive only: linked to glucose.")
+
+
+def test_failed_assumptions_soften_the_answer_too():
+    assert replace(CASE, assumptions_fail=True).verdict == "possible"
+
+
+def test_a_close_second_is_named():
+    exercise = Contribution("exercise", 1.4, True, "10")
+    assert "Close behind is exercise 10." in details(replace(CASE, contributions=(SUGAR, exercise)))
+
+
+def test_a_patient_without_the_diagnosis_is_told_of_risk_and_not_of_disease():
+    assert "does not have diabetes" in details(replace(CASE, diagnosis=0.0))[-1]
+
+
+def test_a_small_value_is_no_root_cause():
+    analysis = analyses.clinic()
+    top = shown_causes(analysis, analysis.explanation)["cause"]
+    patient = analysis.explanation.risk[top.isna()].idxmax()
+    answer = read_patient(analysis, analysis.explanation, patient)
+    assert headline(answer) == "Nothing stands out beyond age."
+
+
+@pytest.mark.parametrize("make", analyses.WITH_ROWS)
+def test_the_parts_add_up_and_a_linked_variable_is_a_root_cause_only_if_firm(make):
+    analysis = make()
+    top = top_root_causes(analysis, analysis.explanation)
+    assert analysis.model.causal_[top.dropna().unique().tolist()].all()
+    for row in range(0, 500, 100):
+        answer = answer_of(analysis, row)
+        parts = answer.contributions
+        total = answer.baseline + sum(part.value for part in parts) + answer.shared
+        assert total == pytest.approx(answer.total)
+        assert (answer.root_cause is None) == top.isna().iloc[row]
+        assert sum(part.value for part in answer.parts) == pytest.approx(
+            sum(part.value for part in parts)
+        )
+        for part in (*parts, *answer.groups):
+            if "root cause" in role(answer, part):
+                assert not part.background
+                assert part.causal or (part is answer.cause and answer.verdict == "firm")
+
+
+def test_a_model_that_does_not_predict_names_no_root_cause():
+    real = analyses.awkward()
+    analysis = replace(real, diagnostics=analyses.unpredictable().diagnostics)
+    patient = representative(real, real.explanation)
+    assert top_root_causes(analysis, analysis.explanation).isna().all()
+    assert "upstream marker" in patient_sentence(real, real.explanation, patient)
+    assert "upstream marker" not in patient_sentence(analysis, analysis.explanation, patient)
+
+
+def test_a_symptom_gives_way_to_its_source():
+    analysis = analyses.awkward()
+    patient = representative(analysis, analysis.explanation)
+    answer = read_patient(analysis, analysis.explanation, patient)
+    sentence = contrast_sentence(answer, ordinary_values(analysis, analysis.explanation, patient))
+    assert sentence.startswith(
+        f"Ordinary Shapley values point at {answer.contribution(SYMPTOM).label}."
+    )
+    assert sentence.endswith(f"{answer.contribution(SOURCE).label}.")
+    assert answer.contribution(SYMPTOM).explained_by == (SOURCE,)
+
+
+def test_values_are_shown_in_original_units_and_imputed_ones_are_marked():
+    answer, typed = answer_of(analyses.awkward(), 0), analyses.awkward_frame().iloc[0]
+    assert answer.contribution(SKEWED).amount == pytest.approx(typed[SKEWED])
+    assert answer.contribution("Site").measured == typed["Site"]
+    assert [part.name for part in answer.contributions if part.imputed] == [MARKUP]
+    assert MARKUP in cautions(answer)[0]
+    assert answer.contribution(LINKED[0]).linked_to[0] == LINKED[1]
+
+
+def test_a_patient_with_no_diagnosis_is_explained_and_said_to_have_none():
+    assert status(answer_of(analyses.awkward(), 25)).endswith("has no recorded outcome.")
+
+
+def test_a_continuous_outcome_is_never_worded_as_risk():
+    analysis = analyses.continuous()
+    patient = representative(analysis, analysis.explanation)
+    sentence = patient_sentence(analysis, analysis.explanation, patient)
+    assert "Predicted severity" in sentence
+    assert "risk" not in sentence.lower()
+
+
+def test_reruns_give_each_value_an_interval_and_the_cause_a_frequency():
+    analysis = analyses.with_reruns()
+    patient = representative(analysis, analysis.explanation)
+    answer = read_patient(analysis, analysis.explanation, patient)
+    assert answer.root_cause.low < answer.root_cause.value < answer.root_cause.high
+    assert answer.frequency > 0.8
+
+
+def test_a_comparison_says_whether_the_root_cause_is_shared():
+    assert comparison_sentence(CASE, CASE).startswith("Both have the same top root cause, sugar.")
+    only = comparison_sentence(replace(CASE, patient_id="B", root_cause=None), CASE)
+    assert only.startswith(f"Only patient {CASE.patient_id} has a clear root cause, sugar.")
