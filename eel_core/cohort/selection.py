@@ -10,13 +10,14 @@ from eel_core.cohort.categories import steps
 from eel_core.cohort.checks import sizes
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.variables import Variables
+from eel_core.study import Study
 from eel_core.tables import hints
 from eel_core.tables.findings import Finding
-from eel_core.tables.table import Column, Table
+from eel_core.tables.table import Column
 
 
 def choose_rows(
-    table: Table, variables: Variables, settings: CohortSettings
+    table: Study, variables: Variables, settings: CohortSettings
 ) -> tuple[Flags, list[Finding]]:
     """The rows that are explained, fitted or not."""
     recorded, diagnosis = variables.recorded, variables.outcome.diagnosis

@@ -6,14 +6,10 @@ from dataclasses import dataclass, replace
 
 from eel_core import export
 from eel_core.analysis import Analysis, analyse
-from eel_core.answers import (
-    cohort_sentence,
-    reliance,
-    summarise_cohort,
-    timing,
-    validation_sentences,
-)
+from eel_core.answers import cohort_sentence, summarise_cohort
+from eel_core.answers.analysis import timing
 from eel_core.answers.graph.sentences import graph_headline
+from eel_core.answers.trust import reliance, validation_sentences
 from eel_core.answers.trust.sentences import sweep_sentence
 from eel_core.answers.trust.validation import check_on_cohort, check_on_parts
 from eel_core.basics.phrases import named

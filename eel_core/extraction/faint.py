@@ -55,7 +55,7 @@ def faint_links(
     doubts = INTERCEPT + prior + np.dot(WEIGHTS, signs)
     doubts[signs.trace < _LEAST_TRACE] = -np.inf
     statistics = terms.traces().statistics(terms.partialled)
-    links, has_link = [], linked.any(axis=1)
+    links, has_link = [], linked.sum(axis=1) > 0
     for place in np.argsort(-doubts)[: np.count_nonzero(doubts > DOUBTFUL)]:
         first, second = pair = pairs[place].tolist()
         if not has_link[pair].all():
@@ -69,7 +69,7 @@ def find_signs(
     terms: Terms, causes: Mapping[int, DirectCauses], linked: Flags
 ) -> tuple[Integers, Signs]:
     """The pairs that do not adjoin and have an unlinked end, shape (pairs, 2), and their signs."""
-    traces, adjacent, has_link = terms.traces(), adjoining(causes, linked), linked.any(axis=1)
+    traces, adjacent, has_link = terms.traces(), adjoining(causes, linked), linked.sum(axis=1) > 0
     pairs = np.argwhere(np.triu(~adjacent & ~np.outer(has_link, has_link), 1))
     first, second = pairs.T
     triangles = linked.astype(float) @ adjacent > 0

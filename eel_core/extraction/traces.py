@@ -82,7 +82,9 @@ class Traces:
 def find_traces(terms: Floats, partialled: Flags, credible: Flags) -> tuple[Floats, Floats]:
     """The odds that each pair of standardised terms shares a hidden cause, and each one's
     credited information."""
-    traces = Traces.of(terms, np.array([score_curve(term) for term in terms]), credible * 1.0)
+    traces = Traces.of(
+        terms, np.array([score_curve(term) for term in terms]), credible.astype(float)
+    )
     return traces.odds(partialled), traces.credited
 
 

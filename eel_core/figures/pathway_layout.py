@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from eel_core.basics.arrays import Floats
 
@@ -75,7 +76,7 @@ def _across(
                 levels[place][end] = level
     lines = []
     for (source, _, _), level in zip(edges, levels, strict=True):
-        points = [[[lefts[columns[source]] + box_width, level[0]]]]
+        points: list[ArrayLike] = [[[lefts[columns[source]] + box_width, level[0]]]]
         for column, (before, after) in enumerate(pairwise(level), columns[source]):
             start, end = lefts[column] + box_width, lefts[column + 1]
             x = np.linspace(start + 4, end - HEAD - 2, len(_EASE))

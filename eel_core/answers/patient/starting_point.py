@@ -23,7 +23,7 @@ def typical_patient(answer: PatientAnswer) -> str:
     """What follows 'a typical': 'woman of 62', or no more than the table's words bear out."""
     age, sex = _age(answer), _sex(answer)
     years = None if age is None else int(age.amount or 0)
-    female = sex and _is_female(sex)
+    female = None if sex is None else _is_female(sex)
     who = "patient"
     if female is not None:
         who = (("man", "woman"), ("boy", "girl"))[years is not None and years < _ADULT][female]

@@ -11,9 +11,9 @@ def sign_sentence(partner: str) -> str:
 
 def signs_sentence(analysis: Analysis) -> str:
     """Each pair that shows one, and what to do about it. Empty if none does."""
-    stability, pairs = analysis.stability, {}
-    if stability is None:
+    if (stability := analysis.stability) is None:
         return ""
+    pairs: dict[str, None] = {}
     for name in stability.doubt.sort_values(ascending=False).index:
         if (other := stability.traced_to(name)) is not None:
             both = sorted(isolate(analysis.recipe.label(each)) for each in (name, other))

@@ -1,7 +1,7 @@
 """A graph's lines: links with no arrowheads, or directions with one half way along."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import plotly.graph_objects as go
@@ -74,7 +74,7 @@ def add_bands(
 
 
 def _add_paths(
-    figure: go.Figure, paths: Sequence[Floats], line: dict[str, object], **more: object
+    figure: go.Figure, paths: Sequence[Floats], line: Mapping[str, object], **more: object
 ) -> None:
     x, y = np.concatenate([part for path in paths for part in (path, _GAP)]).astype(np.float32).T
     figure.add_scatter(

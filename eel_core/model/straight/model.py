@@ -74,7 +74,9 @@ class StraightModel:
             partialled=self.partialled,
             directions=self._directions(),
             groups=self.groups,
-            leeway=self.alternatives.leeway if self.alternatives else 1.0 * self._enclosed()[None],
+            leeway=self.alternatives.leeway
+            if self.alternatives
+            else self._enclosed()[None].astype(float),
             adjustable=unlinked & self._numeric,
             coefficients=self.coefficients,
             term_units=np.where(self._numeric, encoding.scales[first_columns], 1.0),
