@@ -8,7 +8,6 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.answers.root_causes import is_predictive, shown_causes
 from eel_core.explanation import Explanation
-from eel_core.model.verdict import LOW_RISK as LOW_RISK
 from eel_core.model.verdict import REASONS, is_low_risk, is_provisional
 from eel_core.trust.upholding import upheld_answers
 

@@ -32,6 +32,7 @@ class _Weights(NamedTuple):
 
 _STRAIGHT, _FLEXIBLE = _Weights(1.15, 1.7, 0.4, 0.0), _Weights(0.85, 2.0, 1.4, 0.12)
 _UNSEEN = 0.3  # of the usual value of a variable with levels, whose disturbance is never seen
+_SMALL, _SMALLNESS = 1_000, 0.25  # patients: with fewer, a straight search errs more
 _HIDDEN = 0.4  # of the value, were a hidden cause certain
 
 
@@ -52,6 +53,8 @@ class Margins:
         if not (error := model.fitted_.overview.error):
             return None
         weights = _STRAIGHT if model.straight_ else _FLEXIBLE
+        if model.straight_:
+            error *= max(_SMALL / len(cohort), 1.0) ** _SMALLNESS
         sample = cohort.draw(_MOST_PATIENTS, generator(model)).measurements
         spreads = model.transform(sample).to_numpy().std(axis=0)
         errors = error * (spreads > 0)
