@@ -13,7 +13,10 @@ from eel_core.model.times import read_times, require_events
 def check_outcome(y: Any, patients: pd.Index, outcome: str) -> Floats:
     """The diagnosis as 0 and 1, the continuous outcome as numbers, or the time and the event."""
     if y is None:
-        raise InputError("No outcome: EEL requires y to be passed, but the target y is None.")
+        wanted = "a time and an event" if outcome == "survival" else "an outcome"
+        raise InputError(
+            f"EEL requires y to be passed, but the target y is None. Give each patient {wanted}."
+        )
     n = len(patients)
     parts = y if isinstance(y, tuple | list) and len(y) == 2 else [y]
     indexed = (pd.Series, pd.DataFrame) if outcome == "survival" else (pd.Series,)
