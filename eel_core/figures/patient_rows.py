@@ -82,6 +82,10 @@ def label_lines(answer: PatientAnswer, part: Contribution, width: int, lead: str
     """The same for a narrow chart: the value goes under the name, unless both fit a line."""
     if len(whole := lead + label(answer, part, 3 * width)) <= width:
         return [whole]
+    members = " + ".join(each.label for each in part.members)
+    if not part.titled and len(lead + members) > width:
+        first, more = part.members[0], len(part.members) - 1
+        return [lead + name(answer, first, width - len(lead)), f"and {more} more"]
     under = f"(group of {len(part.members)})" if part.members else reading(part)
     return [lead + name(answer, part, width - len(lead)), *wrapped(under, width)]
 

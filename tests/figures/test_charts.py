@@ -150,3 +150,10 @@ def test_negligible_values_are_not_blown_up_to_fill_the_chart():
     answer = first_answer(analyses.unpredictable())
     low, high = patient.patient_bars(answer).layout.xaxis.range
     assert abs(answer.contributions[0].value) < 0.2 * (high - low)
+
+
+def test_on_a_phone_a_large_group_goes_by_its_first_member_in_full():
+    answer = first_answer(analyses.breast_cancer())
+    row, group = next((row, part) for row, part in enumerate(answer.beyond) if part.members[3:])
+    label = patient.patient_bars(answer, width=360).layout.yaxis.ticktext[row]
+    assert f"{group.members[0].label}<br>and {len(group.members) - 1} more" in label.lower()

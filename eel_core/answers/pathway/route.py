@@ -10,7 +10,7 @@ from eel_core.analysis import Analysis
 from eel_core.answers.pathway.pruning import Route, Step, choose
 from eel_core.answers.pathway.surprises import surprises as surprises
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
-from eel_core.answers.wording import in_sentence
+from eel_core.answers.wording import capitalised, in_sentence
 from eel_core.basics.text import isolate
 from eel_core.explanation import Explanation
 from eel_core.model.pathway import DIRECT, OPEN, ORDER
@@ -167,7 +167,7 @@ def _how(pathway: Pathway, root: Box) -> str:
 
 
 def _said(box: Box, first: bool = False) -> str:
-    label = box.label if first else in_sentence(box.label)
+    label = capitalised(box.label) if first else in_sentence(box.label)
     return f"{isolate(label)} ({isolate(box.reading)})"
 
 
