@@ -52,3 +52,5 @@ widgets.show_tabs(views, "patient_tab", shown)
 
 trust.show_stability_progress(visit)
 new_patients.notes(visit)
+picker.read_ahead(visit, shown)
+patient_tabs.draw_ahead(visit, shown)

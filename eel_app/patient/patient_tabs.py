@@ -1,6 +1,7 @@
 """The Patient page's own tabs. Only the open one is computed and sent."""
 
 import pandas as pd
+import plotly.graph_objects as go
 import streamlit as st
 
 from eel_app.shell import charts, page
@@ -88,10 +89,26 @@ def _bars(shown: Shown, truth: dict[str, float] | None) -> None:
             st.session_state["groups_open"] = not opened
 
     opened = st.session_state.get("groups_open", False)
-    width = charts.width("causes_width", 760)
-    groups = [group.name for group in shown.answer.groups if opened]
-    figure = patient_bars(shown.answer, page.dark(), width, groups, truth)
-    charts.show(figure, "root_causes", alt=headline(shown.answer), on_click=open_groups)
+    look = page.dark(), charts.width("causes_width", 760), opened
+    figure = _drawn(shown, truth, look)
+    on_click = open_groups if shown.answer.groups else None
+    charts.show(figure, "root_causes", alt=headline(shown.answer), on_click=on_click)
+
+
+def draw_ahead(visit: Visit, shown: Shown) -> None:
+    """The next patient's bars, as this one's last looked."""
+    for look in shown.charts:
+        for following in shown.ahead.values():
+            _drawn(following, _truth(visit, following), look)
+
+
+def _drawn(shown: Shown, truth: dict[str, float] | None, look: tuple[bool, int, bool]) -> go.Figure:
+    if look not in shown.charts:
+        dark, width, opened = look
+        groups = [group.name for group in shown.answer.groups if opened]
+        shown.charts.clear()
+        shown.charts[look] = patient_bars(shown.answer, dark, width, groups, truth)
+    return shown.charts[look]
 
 
 def _truth(visit: Visit, shown: Shown) -> dict[str, float] | None:

@@ -12,6 +12,7 @@ from eel_app.shell.binding import bound
 from eel_app.shell.widgets import patient_box
 from eel_app.visit.state import Visit
 from eel_app.visit.view import Shown, choose, view
+from eel_core.answers import read_patient
 from eel_core.answers.cohort.roster import Filter, Side, levels, matching
 from eel_core.answers.wording import capitalised
 from eel_core.basics.text import isolate, markdown
@@ -47,6 +48,14 @@ def show(visit: Visit, shown: Shown) -> list[str]:
         if ids.empty:
             st.warning("No patient matches. Widen the filter or clear it.")
     return [shown.patient_id, "Previous", "Next", label]
+
+
+def read_ahead(visit: Visit, shown: Shown) -> None:
+    """Called last, so that the next patient is made ready while the browser draws this one."""
+    ids, source = _matching(visit, shown), (shown.analysis, shown.explanation)
+    at = int(ids.get_indexer([shown.patient_id])[0])
+    for patient_id in ids[at + 1 : at + 2].difference(list(shown.ahead)):
+        shown.ahead[patient_id] = Shown(*source, read_patient(*source, patient_id))
 
 
 def source_switch(visit: Visit, shown: Shown) -> list[str]:

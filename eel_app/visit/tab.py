@@ -20,6 +20,10 @@ class Shown:
     answer: PatientAnswer
     changes: dict[str, Any] = field(default_factory=dict)
     """What the what-if keeps for this patient."""
+    charts: dict[tuple[bool, int, bool], Any] = field(default_factory=dict)
+    """Their bars as last drawn, by theme, width and whether the groups were open."""
+    ahead: dict[str, "Shown"] = field(default_factory=dict)
+    """The patient whom Next will want, by id."""
 
     @property
     def patient_id(self) -> str:

@@ -36,8 +36,10 @@ def patient_on_show(visit: Visit, analysis: Analysis) -> Shown | None:
         # Finished reruns or a new horizon leave the patient's what-if as it is.
         stays = last and last.explanation.values is explanation.values
         changes = last.changes if last and stays and last.patient_id == patient_id else {}
-        answer = read_patient(analysis, explanation, patient_id)
-        last = Shown(analysis, explanation, answer, changes)
+        ready = last.ahead.get(patient_id) if last and same else None
+        last = ready or Shown(
+            analysis, explanation, read_patient(analysis, explanation, patient_id), changes
+        )
         view(visit).shown = last
     return last
 

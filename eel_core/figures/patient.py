@@ -72,7 +72,9 @@ def patient_bars(
     rows.finish(figure, labels, dark, pitch=max(28, 18 * max(map(len, lines)) + 2))
     if narrow:
         return _for_a_phone(figure)
-    return figure.update_layout(height=figure.layout.height + 18 * (width < _WIDE))
+    # Margins that already suffice spare the browser a second drawing of the whole chart.
+    margin = {"l": width - pixels, "b": 52}
+    return figure.update_layout(height=figure.layout.height + 18 * (width < _WIDE), margin=margin)
 
 
 def beside_ordinary(

@@ -156,4 +156,4 @@ def test_on_a_phone_a_large_group_goes_by_its_first_member_in_full():
     answer = first_answer(analyses.breast_cancer())
     row, group = next((row, part) for row, part in enumerate(answer.beyond) if part.members[3:])
     label = patient.patient_bars(answer, width=360).layout.yaxis.ticktext[row]
-    assert f"{group.members[0].label}<br>and {len(group.members) - 1} more" in label.lower()
+    assert f"{group.members[0].label}<br>and {len(group.members) - 1} more" in label
