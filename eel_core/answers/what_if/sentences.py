@@ -65,7 +65,7 @@ def suggestion(analysis: Analysis, explanation: Explanation, answer: PatientAnsw
     span = span_words(analysis, scenario)
     return (
         f"With {_settings(scenario.changed)}{typical}, the {subject} would be "
-        f"{after} instead of {before}{span and f' ({span}, depending on the open links)'}."
+        f"{after}{span and f' ({span}, depending on the open links)'} instead of {before}."
     )
 
 
