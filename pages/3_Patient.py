@@ -39,7 +39,9 @@ with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
     controls += [new_patients.button(visit, analysis), "Download"]
     downloads.patient_downloads(analysis, shown.explanation, shown.patient_id)
 
-bars = "Causes" if offers_root_causes(analysis, shown.explanation) else "Signals"
+if shown.offers_causes is None:
+    shown.offers_causes = offers_root_causes(analysis, shown.explanation)
+bars = "Causes" if shown.offers_causes else "Signals"
 views: dict[str, Callable[..., None]] = {
     bars: partial(patient_tabs.causes, visit),
     "Pathway": pathway.show,
@@ -52,5 +54,5 @@ widgets.show_tabs(views, "patient_tab", shown)
 
 trust.show_stability_progress(visit)
 new_patients.notes(visit)
-picker.read_ahead(visit, shown)
+picker.read_ahead(shown)
 patient_tabs.draw_ahead(visit, shown)

@@ -27,11 +27,6 @@ def current_upload(visit: Visit) -> Upload | None:
     return visit.upload
 
 
-def receive(visit: Visit, name: str, data: bytes) -> None:
-    """Take one file in place of what was there."""
-    receive_files(visit, [File(name, data)])
-
-
 def receive_files(visit: Visit, files: Sequence[File]) -> None:
     """Take a study's files. Those of the current analysis get that analysis's settings back."""
     upload, analysis = Upload(tuple(files), _FRESH), visit.analysis

@@ -97,18 +97,16 @@ def _bars(shown: Shown, truth: dict[str, float] | None) -> None:
 
 def draw_ahead(visit: Visit, shown: Shown) -> None:
     """The next patient's bars, as this one's last looked."""
-    for look in shown.charts:
-        for following in shown.ahead.values():
-            _drawn(following, _truth(visit, following), look)
+    if shown.look and shown.ahead:
+        _drawn(shown.ahead, _truth(visit, shown.ahead), shown.look)
 
 
 def _drawn(shown: Shown, truth: dict[str, float] | None, look: tuple[bool, int, bool]) -> go.Figure:
-    if look not in shown.charts:
+    if look != shown.look:
         dark, width, opened = look
         groups = [group.name for group in shown.answer.groups if opened]
-        shown.charts.clear()
-        shown.charts[look] = patient_bars(shown.answer, dark, width, groups, truth)
-    return shown.charts[look]
+        shown.bars, shown.look = patient_bars(shown.answer, dark, width, groups, truth), look
+    return shown.bars
 
 
 def _truth(visit: Visit, shown: Shown) -> dict[str, float] | None:

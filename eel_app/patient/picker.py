@@ -30,6 +30,7 @@ def show(visit: Visit, shown: Shown) -> list[str]:
 
     patient_box("Patient", "patient", ids, shown.patient_id, pick, label_visibility="collapsed")
     at = int(ids.get_indexer([shown.patient_id])[0])
+    shown.next_id = ids[at + 1] if at + 1 < len(ids) else None
     for label, icon, to in (("Previous", "left", at - 1), ("Next", "right", at + 1)):
         exists = 0 <= to < len(ids)
         st.button(
@@ -50,12 +51,11 @@ def show(visit: Visit, shown: Shown) -> list[str]:
     return [shown.patient_id, "Previous", "Next", label]
 
 
-def read_ahead(visit: Visit, shown: Shown) -> None:
+def read_ahead(shown: Shown) -> None:
     """Called last, so that the next patient is made ready while the browser draws this one."""
-    ids, source = _matching(visit, shown), (shown.analysis, shown.explanation)
-    at = int(ids.get_indexer([shown.patient_id])[0])
-    for patient_id in ids[at + 1 : at + 2].difference(list(shown.ahead)):
-        shown.ahead[patient_id] = Shown(*source, read_patient(*source, patient_id))
+    if shown.next_id is not None and not (shown.ahead and shown.ahead.patient_id == shown.next_id):
+        source = shown.analysis, shown.explanation
+        shown.ahead = Shown(*source, read_patient(*source, shown.next_id))
 
 
 def source_switch(visit: Visit, shown: Shown) -> list[str]:

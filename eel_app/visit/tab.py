@@ -11,7 +11,7 @@ from eel_core.answers.cohort.roster import Filter
 from eel_core.explanation import Explanation
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)
 class Shown:
     """The patient on show, and the explanation that they belong to."""
 
@@ -20,10 +20,14 @@ class Shown:
     answer: PatientAnswer
     changes: dict[str, Any] = field(default_factory=dict)
     """What the what-if keeps for this patient."""
-    charts: dict[tuple[bool, int, bool], Any] = field(default_factory=dict)
-    """Their bars as last drawn, by theme, width and whether the groups were open."""
-    ahead: dict[str, "Shown"] = field(default_factory=dict)
-    """The patient whom Next will want, by id."""
+    look: tuple[bool, int, bool] | None = None
+    """The theme, the width and whether the groups were open, when `bars` was drawn."""
+    bars: Any = None
+    next_id: str | None = None
+    ahead: "Shown | None" = None
+    """The patient whom Next will want, once read."""
+    offers_causes: bool | None = None
+    """Of the whole explanation. Slow to find, so one patient hands it to the next."""
 
     @property
     def patient_id(self) -> str:

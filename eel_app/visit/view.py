@@ -36,11 +36,12 @@ def patient_on_show(visit: Visit, analysis: Analysis) -> Shown | None:
         # Finished reruns or a new horizon leave the patient's what-if as it is.
         stays = last and last.explanation.values is explanation.values
         changes = last.changes if last and stays and last.patient_id == patient_id else {}
-        ready = last.ahead.get(patient_id) if last and same else None
-        last = ready or Shown(
-            analysis, explanation, read_patient(analysis, explanation, patient_id), changes
-        )
-        view(visit).shown = last
+        ahead, offers = (last.ahead, last.offers_causes) if last and same else (None, None)
+        if ahead is None or ahead.patient_id != patient_id:
+            answer = read_patient(analysis, explanation, patient_id)
+            ahead = Shown(analysis, explanation, answer, changes)
+        ahead.offers_causes = offers
+        last = view(visit).shown = ahead
     return last
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
@@ -34,14 +33,14 @@ def verdicts(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
             upheld=upheld_answers(stability, explanation) if upheld is None else upheld,
         )
     codes = evidence.reasons()
-    verdict = np.array([reason.verdict for reason in REASONS])[codes]
+    verdict = pd.array([reason.verdict for reason in REASONS], dtype="str")[codes]
     named = pd.Series(verdict != "none", causes.index)
     return (
         causes[["cause", "value"]]
         .where(named, axis=0)
         .assign(
             firm=verdict == "firm",
-            verdict=pd.array([reason.verdict for reason in REASONS], dtype="str")[codes],
+            verdict=verdict,
             reason=pd.array([reason.value for reason in REASONS], dtype="str")[codes],
             provisional=is_provisional(verdict, stability is not None),
         )

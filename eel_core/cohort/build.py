@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from eel_core.basics.arrays import Floats
 from eel_core.basics.phrases import named, quoted
 from eel_core.cohort import rows
 from eel_core.cohort.checks.advice import advice
 from eel_core.cohort.identifiers import patient_ids
 from eel_core.cohort.numbering import numbered, numbering_refusals
 from eel_core.cohort.options import MISSING_CHOICES, CohortSettings
+from eel_core.cohort.outcome import Outcome
 from eel_core.cohort.recipe import Recipe, make_recipe, take_logs
 from eel_core.cohort.report import IntakeReport
 from eel_core.cohort.roles import assign_roles, resolve_settings
@@ -103,23 +105,7 @@ def _build(table: Study, settings: CohortSettings) -> Cohort:
         *_log_findings(shifts),
         *advice(variables, fitted, keep, table.rows, settings),
     )
-    read = rows.headcount(outcome.recorded[~outcome.further], settings.outcome)
-    used = rows.headcount(diagnosis, settings.outcome)
-    report = IntakeReport(
-        source_name=table.name,
-        checksum=table.checksum,
-        id_name=str(ids.name),
-        diagnosis_name=settings.diagnosis,
-        rows_read=table.rows_read or len(table),
-        rows_used=used.rows,
-        cases_read=read.cases,
-        controls_read=read.controls,
-        set_aside=variables.set_aside,
-        findings=findings,
-        cases_used=used.cases,
-        controls_used=used.controls,
-        time_name=settings.time or "",
-    )
+    report = intake_report(table, settings, ids, outcome, diagnosis, findings, variables.set_aside)
     unfitted = np.where(np.isnan(diagnosis), outcome.recorded[keep], np.nan)
     # Attached last, because an index of text slows every step.
     ids = ids if keep.all() else ids[keep]
@@ -159,6 +145,35 @@ def _as_study(table: Table, settings: CohortSettings) -> Study:
     study = table if isinstance(table, Study) else assemble(table, None, settings.roles)
     check_patients(len(study) - (0 if study.repeats is None else int(study.repeats.sum())))
     return study
+
+
+def intake_report(
+    study: Study,
+    settings: CohortSettings,
+    ids: pd.Index,
+    outcome: Outcome,
+    diagnosis: Floats,
+    findings: tuple[Finding, ...],
+    set_aside: dict[str, str],
+) -> IntakeReport:
+    """`outcome` is of every row that was read, and `diagnosis` of those that were kept."""
+    read = rows.headcount(outcome.recorded[~outcome.further], settings.outcome)
+    used = rows.headcount(diagnosis, settings.outcome)
+    return IntakeReport(
+        source_name=study.name,
+        checksum=study.checksum,
+        id_name=str(ids.name),
+        diagnosis_name=settings.diagnosis,
+        rows_read=study.rows_read or len(study),
+        rows_used=used.rows,
+        cases_read=read.cases,
+        controls_read=read.controls,
+        set_aside=set_aside,
+        findings=findings,
+        cases_used=used.cases,
+        controls_used=used.controls,
+        time_name=settings.time or "",
+    )
 
 
 def _later_visit_findings(

@@ -7,14 +7,12 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.phrases import quoted
-from eel_core.cohort.build import Cohort
+from eel_core.cohort.build import Cohort, intake_report
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.outcome import read_outcome
 from eel_core.cohort.patients import prepare_patients
 from eel_core.cohort.recipe import Recipe
-from eel_core.cohort.report import IntakeReport
 from eel_core.cohort.roles import Assignment
-from eel_core.cohort.rows import headcount
 from eel_core.errors import InputError
 from eel_core.study import Study, assemble
 from eel_core.tables.findings import Finding
@@ -51,33 +49,16 @@ def second_cohort(
         raise InputError(f"In {quoted(study.name)}: {error}") from None
     ids, rows = patients.measurements.index, patients.rows
     diagnosis = outcome.diagnosis[rows]
-    read = headcount(outcome.recorded[~outcome.further], settings.outcome)
-    used = headcount(diagnosis, settings.outcome)
     findings = [*patients.findings, *outcome.findings]
     if unknown := int((np.isnan(outcome.recorded) & ~outcome.further).sum()):
         findings.append(Finding("undiagnosed", f"Left out for having no outcome: {unknown:,}"))
-    report = IntakeReport(
-        source_name=study.name,
-        checksum=study.checksum,
-        id_name=str(ids.name),
-        diagnosis_name=settings.diagnosis,
-        rows_read=study.rows_read or len(study),
-        rows_used=used.rows,
-        cases_read=read.cases,
-        controls_read=read.controls,
-        set_aside={},
-        findings=tuple(findings),
-        cases_used=used.cases,
-        controls_used=used.controls,
-        time_name=settings.time or "",
-    )
     return Cohort(
         measurements=patients.measurements,
         diagnosis=pd.Series(diagnosis, ids, name=settings.diagnosis),
         imputed=patients.imputed,
         background=tuple(name for name in recipe.columns if name in settings.background),
         outcome=settings.outcome,
-        report=report,
+        report=intake_report(study, settings, ids, outcome, diagnosis, tuple(findings), {}),
         recipe=recipe,
         time=None if outcome.time is None else pd.Series(outcome.time[rows], ids),
     )

@@ -9,6 +9,7 @@ from dataclasses import replace
 from eel_app.data import editing
 from eel_app.data.overview import overview
 from eel_app.visit.state import Visit
+from eel_app.visit.upload import File
 from eel_core.cohort.roles import with_role
 from tests.measurements.csv_loading import clean_csv, timed, with_faults
 
@@ -30,7 +31,7 @@ def change(visit, name, role):
 
 def uploaded(data, method, missing):
     visit = Visit()
-    editing.receive(visit, "simulated.csv", data)
+    editing.receive_files(visit, [File("simulated.csv", data)])
     visit.settings = replace(visit.settings, method=replace(visit.settings.method, method=method))
     editing.change(visit, missing=missing)
     overview(visit, visit.table)

@@ -9,6 +9,7 @@ from eel_app.analysis import kept_runs
 from eel_app.data import editing
 from eel_app.site import ROOT
 from eel_app.visit.state import Visit
+from eel_app.visit.upload import File
 from eel_core.analysis import analyse
 from tests.cohort.tables import csv_bytes, mixed_ward
 from tests.trust.cohorts import open_pair
@@ -19,7 +20,7 @@ HABITS = ("smoker", "cigarettes")
 def page_with(frame):
     app = AppTest.from_file(str(ROOT / "app.py"), default_timeout=60)
     visit = app.switch_page("pages/2_Analysis.py").run().session_state["visit"]
-    editing.receive(visit, "ward.csv", csv_bytes(frame))
+    editing.receive_files(visit, [File("ward.csv", csv_bytes(frame))])
     return app.run(), visit
 
 
@@ -53,13 +54,13 @@ def test_the_proposed_order_can_be_changed_dropped_and_brought_back(opened):
 @pytest.mark.parametrize("own", [None, (), (("glucose",), ("pain",), ("insulin",))])
 def test_only_a_proposed_order_follows_the_columns(own):
     visit, table = Visit(), csv_bytes(mixed_ward())
-    editing.receive(visit, "ward.csv", table)
+    editing.receive_files(visit, [File("ward.csv", table)])
     if own is not None:
         method = replace(visit.settings.method, order=own)
         editing.apply_settings(visit, replace(visit.settings, method=method))
     editing.change(visit, ignore=HABITS)
     editing.change(visit, ignore=())
-    editing.receive(visit, "ward.csv", csv_bytes(mixed_ward(seed=1)))
+    editing.receive_files(visit, [File("ward.csv", csv_bytes(mixed_ward(seed=1)))])
     assert visit.settings.method.order == ((HABITS,) if own is None else own)
 
 

@@ -9,6 +9,7 @@ from streamlit.testing.v1 import AppTest
 from eel_app.data import editing
 from eel_app.site import ROOT
 from eel_app.visit.state import Visit
+from eel_app.visit.upload import File
 from eel_core.analysis import analyse
 from eel_core.cohort import ReadOptions
 from eel_core.errors import InputError
@@ -143,20 +144,20 @@ def test_a_settings_file_is_applied_whole_or_not_at_all(app):
 
 def test_a_corrected_file_keeps_the_choices_and_another_file_starts_afresh():
     visit = Visit()
-    editing.receive(visit, "ward.csv", csv_bytes(WARD))
+    editing.receive_files(visit, [File("ward.csv", csv_bytes(WARD))])
     editing.change(visit, ignore=["sodium"])
-    editing.receive(visit, "ward.csv", csv_bytes(WARD[:100]))
+    editing.receive_files(visit, [File("ward.csv", csv_bytes(WARD[:100]))])
     assert visit.cohort.measurements.shape == (100, 3)
-    editing.receive(visit, "other.csv", csv_bytes(WARD))
+    editing.receive_files(visit, [File("other.csv", csv_bytes(WARD))])
     assert visit.cohort.measurements.shape == (120, 4)
 
 
 def test_the_file_of_a_reopened_analysis_gets_its_settings_back():
     first = Visit()
-    editing.receive(first, "ward.csv", csv_bytes(WARD))
+    editing.receive_files(first, [File("ward.csv", csv_bytes(WARD))])
     editing.change(first, ignore=["sodium"])
     visit = Visit(analysis=analyse(first.cohort, first.settings))
-    editing.receive(visit, "renamed.csv", csv_bytes(WARD))
+    editing.receive_files(visit, [File("renamed.csv", csv_bytes(WARD))])
     assert (visit.settings, visit.out_of_date) == (first.settings, False)
 
 
@@ -164,7 +165,7 @@ def test_ignoring_a_column_drops_the_declarations_about_it():
     visit = Visit()
     with pytest.raises(InputError, match="Upload the table first"):
         editing.apply_settings(visit, Settings())
-    editing.receive(visit, "ward.csv", csv_bytes(WARD))
+    editing.receive_files(visit, [File("ward.csv", csv_bytes(WARD))])
     visit.settings = replace(
         visit.settings, method=MethodSettings(suspected=[["glucose", "sodium"]])
     )
