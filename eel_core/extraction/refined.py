@@ -1,5 +1,6 @@
-"""The refined search: the best step first, no direction without evidence, and a review."""
+"""The refined search: the best step first, no direction without evidence, then whole graphs."""
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -15,6 +16,9 @@ from eel_core.extraction.moments import DEGREES_OF_FREEDOM
 from eel_core.extraction.problem import Extraction, Link, Reason, Rules
 from eel_core.extraction.review import doubtful_causes
 from eel_core.extraction.terms import Terms
+from eel_core.extraction.whole.search import weigh_graphs
+
+_SOME_SIGN = 0.05
 
 
 def search_refined(
@@ -39,7 +43,9 @@ def search_refined(
                     break
         except OutOfBudget:
             evidence.unfinished = set(range(len(measurements)))
-        return search.finish(reviewed=test is None)
+        free = test is None and rules.max_set_size is None and not evidence.unfinished
+        weighed = free and search.weigh()
+        return search.finish(faint=test is None and not weighed)
 
 
 class _Search:
@@ -48,11 +54,12 @@ class _Search:
     def __init__(self, terms: Terms, evidence: Evidence, rules: Rules) -> None:
         count = len(terms.unmixing)
         self._terms, self._evidence = terms, evidence
-        self._alpha = rules.alpha
+        self._rules = rules
         self._partialled: list[set[int]] = [set() for _ in range(count)]
         self._upstream = np.eye(count, dtype=bool)  # [j, k]: k is j, or comes before it
         self._doubted = np.zeros((count, count), dtype=bool)
         self._declared = np.zeros((count, count), dtype=bool)
+        self._implied = np.zeros((count, count), dtype=bool)
         self._later = rules.earlier(count).T
         for first, second in rules.declared:
             self._declared[first, second] = self._declared[second, first] = True
@@ -82,7 +89,26 @@ class _Search:
             self._partialled[variable].clear()
         return bool(doubtful)
 
-    def finish(self, reviewed: bool) -> Extraction:
+    def weigh(self) -> bool:
+        """Put the terms of the graphs that fit best in place of the steps'. Was that possible?"""
+        linked = self._linked(counted=False)
+        direct = np.zeros_like(linked)
+        for variable, found in self._direct_causes(linked).items():
+            direct[variable, found.causes] = True
+        if not (agreed := weigh_graphs(self._terms, self._rules, direct, linked)):
+            return False
+        self._doubted[:], self._implied = False, agreed.linked
+        for variable, combination in enumerate(agreed.unmixing):
+            self._partialled[variable] = set(np.flatnonzero(combination).tolist()) - {variable}
+            if not np.array_equal(combination, self._terms.unmixing[variable]):
+                self._terms.assign(variable, combination)
+                self._evidence.forget(variable)
+        # The shape of a variable's own error never links it by itself.
+        shown = (self._implied & (self._p_values()[0] <= _SOME_SIGN)).any(axis=0)
+        self._implied &= np.outer(shown, shown)
+        return True
+
+    def finish(self, faint: bool) -> Extraction:
         linked = self._linked(counted=False)
         unmixing = self._terms.unmixing.copy()
         causes = self._direct_causes(linked)
@@ -92,11 +118,9 @@ class _Search:
                 unmixing[variable] = np.eye(len(linked))[variable]
                 unmixing[variable, direct.causes] = -direct.slopes
                 self._partialled[variable] = set(direct.causes.tolist())
-        dependence = self._evidence.dependence(counted=False)
-        pairs = np.argwhere(np.triu(linked)).tolist()
-        links = [self._link(a, b, dependence[a, b]) for a, b in pairs]
-        if reviewed:
-            links += faint_links(self._terms, causes, linked, self._alpha)
+        links = list(self._links(linked))
+        if faint:
+            links += faint_links(self._terms, causes, linked, self._rules.alpha)
         return Extraction(
             unmixing=unmixing,
             links=tuple(sorted(links, key=lambda link: (link.first, link.second))),
@@ -107,7 +131,7 @@ class _Search:
 
     def _linked(self, counted: bool) -> Flags:
         doubted = self._doubted & self._evidence.correlated()
-        return self._evidence.linked(counted) | doubted | self._declared
+        return self._evidence.linked(counted) | doubted | self._declared | self._implied
 
     def _direct_causes(self, linked: Flags) -> dict[int, DirectCauses]:
         return {
@@ -116,15 +140,27 @@ class _Search:
             if others
         }
 
-    def _link(self, first: int, second: int, statistic: float) -> Link:
-        if self._declared[first, second]:
-            reason = Reason.DECLARED
-        elif statistic < self._evidence.critical(1):
-            reason = Reason.UNDECIDED
-        else:
-            unfinished = self._evidence.unfinished & {first, second}
-            reason = Reason.BUDGET if unfinished else Reason.DEPENDENT
+    def _p_values(self) -> tuple[Floats, Flags]:
+        """For each pair's independence, and where the score test has a say in it too."""
+        terms = self._terms
         # The test leaves out the linear part, which adds one degree of freedom here.
-        statistic += self._terms.n * self._terms.correlation[first, second] ** 2
-        p_value = float(chdtrc(DEGREES_OF_FREEDOM + 1, statistic))
-        return Link(first, second, reason, p_value, p_value <= self._alpha)
+        statistics = self._evidence.dependence(counted=False) + terms.n * terms.correlation**2
+        p_values = chdtrc(DEGREES_OF_FREEDOM + 1, statistics)
+        if (faint := self._implied & ~self._evidence.correlated()).any():
+            traces = chdtrc(1, terms.traces().statistics(terms.partialled) ** 2)
+            p_values[faint] = np.minimum(2 * np.minimum(p_values, traces), 1)[faint]
+        return p_values, faint
+
+    def _links(self, linked: Flags) -> Iterator[Link]:
+        p_values, faint = self._p_values()
+        passing = self._evidence.dependence(counted=False) < self._evidence.critical(1)
+        for first, second in np.argwhere(np.triu(linked)).tolist():
+            if self._declared[first, second]:
+                reason = Reason.DECLARED
+            elif passing[first, second] and not faint[first, second]:
+                reason = Reason.UNDECIDED
+            else:
+                unfinished = self._evidence.unfinished & {first, second}
+                reason = Reason.BUDGET if unfinished else Reason.DEPENDENT
+            p_value = float(p_values[first, second])
+            yield Link(first, second, reason, p_value, p_value <= self._rules.alpha)

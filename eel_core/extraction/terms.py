@@ -1,7 +1,9 @@
 """The refined search's working state: the current terms, their regressions and their tests."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtri
@@ -9,7 +11,7 @@ from scipy.special import chdtri
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.extraction import moments
 from eel_core.extraction.independence import IndependenceTest
-from eel_core.extraction.traces import Traces, score_curve, shape_credit
+from eel_core.extraction.traces import Traces, is_piled, score_curve, tail_credit
 
 _ROWS_WORTH_A_THREAD = 400_000  # below this, handing work over costs more than it saves
 
@@ -43,17 +45,22 @@ class Terms:
         self.unmixing = np.eye(count)
         self.covariance = measurements @ measurements.T / self.n
         """Of the measurements, not of the terms."""
-        self._measurements, self._test = measurements, test
+        self._doubles, self._test = measurements, test
         self._pool, self._threads = pool, threads
-        self._singles = measurements.astype(np.float32)
-        self.values = np.empty_like(self._singles)
+        self.measurements = measurements.astype(np.float32)
+        """In single precision."""
+        self.values = np.empty_like(self.measurements)
         """The terms, standardised."""
         self._own_means = np.empty((count, moments.MEANS))
-        self._curves = np.empty_like(self._singles)
+        self._curves = np.empty_like(self.measurements)
         self._credit, self._scored = np.zeros(count), np.zeros(count, dtype=bool)
         self._measure()
         for variable in range(count):
             self._load(variable)
+
+    @cached_property
+    def piled(self) -> Flags:
+        return np.array([is_piled(each) for each in self._doubles])
 
     @property
     def partialled(self) -> Flags:
@@ -79,24 +86,31 @@ class Terms:
         if self._test is not None:
             return self._replaced_statistics(self._test, regressions)
 
-        def run(part: slice) -> Floats:
-            return moments.residual_statistics(
-                self.values, self._own_means, members[part], weights[part], enough
+        result = np.empty(len(members))
+
+        def run(part: int, parts: int) -> None:
+            rows = slice(len(members) * part // parts, len(members) * (part + 1) // parts)
+            result[rows] = moments.residual_statistics(
+                self.values, self._own_means, members[rows], weights[rows], enough
             )
 
-        shares = min(self._threads, len(members), len(members) * self.n // _ROWS_WORTH_A_THREAD)
-        if shares < 2:
-            return run(slice(None))
-        ends = np.linspace(0, len(members), shares + 1).astype(int)
-        others = [self._pool.submit(run, slice(*ends[k : k + 2])) for k in range(1, shares)]
-        return np.concatenate([run(slice(ends[1])), *(other.result() for other in others)])
+        self.share(run, min(len(members), len(members) * self.n // _ROWS_WORTH_A_THREAD))
+        return result
+
+    def share(self, job: Callable[[int, int], None], most: int) -> None:
+        """Call `job` with (part, parts), for a part on each thread, and no more than `most`."""
+        parts = max(min(self._threads, most), 1)
+        others = [self._pool.submit(job, part, parts) for part in range(1, parts)]
+        job(0, parts)
+        for other in others:
+            other.result()
 
     def traces(self) -> Traces:
         """The score tests. A term's score is fitted only when first needed after a change."""
         for variable in np.flatnonzero(~self._scored):
             term = self.values[variable].astype(float)
             self._curves[variable] = score_curve(term)
-            self._credit[variable] = shape_credit(term, self._measurements[variable])
+            self._credit[variable] = 0.0 if self.piled[variable] else tail_credit(term)
             self._scored[variable] = True
         return Traces.of(self.values, self._curves, self._credit)
 
@@ -120,13 +134,13 @@ class Terms:
 
     def _load(self, variable: int) -> None:
         values, self._scored[variable] = self.values[variable], False
-        moments.combine(self._singles, self.unmixing[variable] / self.scales[variable], values)
+        moments.combine(self.measurements, self.unmixing[variable] / self.scales[variable], values)
         moments.feature_means(values, values, 1.0, 0.0, self._own_means[variable])
 
     def _replaced_statistics(self, test: IndependenceTest, regressions: Regressions) -> Floats:
         p_values = []
         for members, weights in zip(regressions.members, regressions.weights, strict=True):
-            terms = self.unmixing[members] / self.scales[members, None] @ self._measurements
+            terms = self.unmixing[members] / self.scales[members, None] @ self._doubles
             residual = test.prepare(weights @ terms, members[0])
             pairs = zip(terms[1:], members[1:], strict=True)
             p_values.append(min(test.p_value(residual, test.prepare(*pair)) for pair in pairs))

@@ -130,16 +130,18 @@ def has_credible_shape(term: Floats, measurement: Floats) -> bool:
 
 def shape_credit(term: Floats, measurement: Floats) -> float:
     """The share of a standardised term's Fisher information that is owed to its own shape."""
-    if _is_piled(measurement):
-        return 0.0
-    # Outliers or a missing logarithm make the variance, and so the rest look narrow.
+    return 0.0 if is_piled(measurement) else tail_credit(term)
+
+
+def tail_credit(term: Floats) -> float:
+    """Outliers or a missing logarithm make the variance, and so the rest look narrow."""
     kept = len(term) - max(round(_TAIL * len(term)), 1)
     nearest = np.argpartition(np.abs(term), kept)[:kept]
     squeezed = term[nearest] @ term[nearest] < (1 - _TAIL_VARIANCE) * len(term)
     return float(term[nearest].var()) if squeezed else 1.0
 
 
-def _is_piled(measurement: Floats) -> bool:
+def is_piled(measurement: Floats) -> bool:
     """Coarse rounding or a detection limit makes an edge of its own."""
     shares = np.unique(measurement, return_counts=True)[1] / len(measurement)
     if shares.max() > _PILE:

@@ -37,8 +37,8 @@ class Signs(NamedTuple):
 
 
 # Logistic regression on simulated cohorts: python -m tests.measurements.doubt_weights
-WEIGHTS = (0.51, -4.78, -0.8, 1.1)
-INTERCEPT = -2.70
+WEIGHTS = (0.51, -4.56, -0.93, 0.46)
+INTERCEPT = -2.32
 
 
 @dataclass(frozen=True, eq=False)

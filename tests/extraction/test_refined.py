@@ -6,7 +6,7 @@ import pytest
 from sklearn.datasets import load_breast_cancer
 
 from eel_core import EEL
-from eel_core.extraction import causes, review
+from eel_core.extraction import causes, refined, review
 from eel_core.extraction.hoeffding import HoeffdingTest
 from eel_core.extraction.sweep import sweep
 from eel_core.extraction.terms import Terms
@@ -38,6 +38,7 @@ def test_two_confounded_causes_are_partialled_out_together():
 
 def test_the_review_withdraws_false_causal_labels_and_few_true_ones(monkeypatch):
     cohorts = [simulate(1000, 0.2, seed) for seed in range(500, 530)]
+    monkeypatch.setattr(refined, "weigh_graphs", lambda *_: None)  # as for a wider table
 
     def false_and_true_labels():
         called = pd.concat(EEL().fit(c.measurements, c.diagnosis).causal_ for c in cohorts)

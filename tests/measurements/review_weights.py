@@ -9,7 +9,7 @@ from unittest.mock import patch
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
-from eel_core.extraction import faint, review
+from eel_core.extraction import faint, refined, review
 from eel_core.extraction.problem import Rules
 from eel_core.extraction.refined import search_refined
 from eel_core.simulation.laws import named_laws
@@ -43,7 +43,9 @@ def labelled_signs(module, measurements, links):
         rows.update(zip(map(tuple, pairs), labelled, strict=True))
         return pairs, signs
 
-    with patch.object(module, "find_signs", record):
+    # Faint links serve the tables whose whole graphs are not weighed.
+    unweighed = patch.object(refined, "weigh_graphs", return_value=None)
+    with patch.object(module, "find_signs", record), unweighed:
         search_refined(measurements, Rules(alpha=0.01, budget=100_000))
     return [(*row, measurements.shape[1]) for row in rows.values()]
 

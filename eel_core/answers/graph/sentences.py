@@ -18,6 +18,7 @@ _REASONS = {
     "declared": "You declared that they may share a hidden cause.",
     "budget reached": "The search reached its limit on work before it could separate them.",
 }
+_FAINT = "The pair alone does not show it clearly, but a hidden cause of both would fit the data."
 _BASES = {"order": "by the known order", "data": "by the data"}
 _GROUNDS = {
     "order": "They are related, and the first is taken to come first. That is an assumption.",
@@ -96,6 +97,8 @@ def link_evidence(analysis: Analysis, first: str, second: str) -> list[tuple[str
     reason = _REASONS[edge["reason"]]
     if edge["reason"] == "declared":
         reason += f" The data {'support' if edge['supported'] else 'show no sign of'} that."
+    elif edge["reason"] == "dependent" and not edge["supported"]:
+        reason = _FAINT
     strength = f"{strength_word(edge['strength'])}: {edge['strength']:.2f}, on a scale from 0 to 1."
     if (group := group_of(analysis.model, first)) and second in analysis.model.groups_[group]:
         strength += " They are in one group."

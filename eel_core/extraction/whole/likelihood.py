@@ -1,0 +1,308 @@
+"""How well a graph accounts for the measurements' correlations, by the Gaussian likelihood.
+
+It factors over the blocks of variables that hidden causes join, so a change refits one block.
+A disturbance is a measurement less its measured causes: its error and hidden causes together.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from eel_core.basics.arrays import Floats, Integers
+from eel_core.extraction.sweep import sweep
+from eel_core.extraction.whole.graphs import Graph
+
+_RIDGE = 2.0  # on a hidden cause's weights, which two measurements alone cannot pin down
+_NEEDLESS = 9.0  # the square of a slope's z
+_NOISE = -1  # in place of a cause, among the parameters
+_ITERATIONS, _RETRIES = 40, 6
+_HOPE = 6.0  # the later steps of a fit seldom gain more than this times the last one
+_IMPOSSIBLE = 1e18
+
+
+class Fit(NamedTuple):
+    deviance: float
+    precision: Floats
+    """Of the block's disturbances, as the graph has it."""
+    observed: Floats
+    """Their covariance in the cohort."""
+    crossed: Floats
+    """And that with each measurement."""
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def assess(correlation: Floats, n: int, graph: Graph, block: Integers) -> Fit:
+    count, size, weights = len(correlation), len(block), graph.weights
+    crossed, observed = np.empty((size, count)), np.empty((size, size))
+    implied, deviance = np.empty((size, size)), 0.0
+    for a in range(size):
+        own = weights[block[a]]
+        for k in range(count):
+            crossed[a, k] = correlation[block[a], k]
+        for cause in range(count):
+            if own[cause]:
+                for k in range(count):
+                    crossed[a, k] -= own[cause] * correlation[cause, k]
+        for b in range(a + 1):
+            seen, shared = crossed[a, block[b]], 0.0
+            for k in range(count):
+                seen -= crossed[a, k] * weights[block[b], k]
+            for k in range(count, len(own)):
+                shared += own[k] * weights[block[b], k]
+            observed[a, b] = observed[b, a] = seen
+            implied[a, b] = implied[b, a] = shared
+        deviance += _RIDGE * implied[a, a]
+        implied[a, a] += np.exp(graph.noise[block[a]])
+        if graph.causes[block[a]] >> count:
+            # A weak prior keeps a hidden cause from swallowing a variable's own error.
+            deviance += np.log(implied[a, a]) - graph.noise[block[a]]
+    deviance += n * _invert(implied)
+    for a in range(size):
+        for b in range(size):
+            deviance += n * implied[a, b] * observed[a, b]
+    return Fit(deviance, implied, observed, crossed)
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def refit(
+    correlation: Floats, n: int, graph: Graph, block: Integers, worst: float, tolerance: float
+) -> tuple[float, int, int]:
+    """Fisher scoring, in place, which gives up on a deviance that will stay above `worst`.
+
+    Returns the deviance, and the effect and cause of the most needless slope, or -1 twice.
+    """
+    rows, columns = _parameters(graph, block)
+    fit, damping = assess(correlation, n, graph, block), 1e-3
+    factor = np.empty((len(rows), len(rows)))
+    for _ in range(_ITERATIONS):
+        gradient, information = _derivatives(correlation, n, graph, block, fit, rows, columns)
+        gain = 0.0
+        for _ in range(_RETRIES):
+            step = _solve(information, damping, gradient, factor)
+            _move(graph, block, rows, columns, step, 1.0)
+            trial = assess(correlation, n, graph, block)
+            if trial.deviance < fit.deviance + 1e-9:
+                gain, fit, damping = fit.deviance - trial.deviance, trial, damping / 4
+                break
+            _move(graph, block, rows, columns, step, -1.0)
+            damping = max(8 * damping, 0.01)
+        if fit.deviance - _HOPE * gain > worst:
+            return _IMPOSSIBLE, -1, -1
+        if gain < tolerance:
+            break
+    least, effect, cause = _NEEDLESS, -1, -1
+    for place in range(len(rows)):
+        if 0 <= columns[place] < len(correlation):
+            wald = graph.weights[block[rows[place]], columns[place]] ** 2 / _variance(factor, place)
+            if wald < least:
+                least, effect, cause = wald, block[rows[place]], columns[place]
+    return fit.deviance, effect, cause
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def guess_weights(correlation: Floats, n: int, graph: Graph, block: Integers, changed: int) -> None:
+    """Starting values for the `changed` variables' errors, and for new hidden causes' weights."""
+    weights, count, size = graph.weights, len(correlation), len(block)
+    for variable in block:
+        if changed >> variable & 1 and not graph.causes[variable] >> count:
+            _least_squares(correlation, graph, variable)
+    seen = assess(correlation, n, graph, block).observed
+    for hidden in range(count, weights.shape[1]):
+        # The other weights follow from that of the variable that mirrors the cause best.
+        anchor, best = -1, -1.0
+        for a in range(size):
+            if graph.causes[block[a]] >> hidden & 1:
+                closeness = 100 * weights[block[a], hidden] ** 2 / seen[a, a]
+                for b in range(size):
+                    if b != a and graph.causes[block[b]] >> hidden & 1:
+                        closeness += seen[a, b] ** 2 / seen[a, a] / seen[b, b]
+                if closeness > best + 1e-9:
+                    anchor, best = a, closeness
+        if anchor < 0:
+            continue
+        known = weights[block[anchor]]
+        if not known[hidden]:
+            known[hidden] = np.sqrt(seen[anchor, anchor]) * min(max(best**0.25, 0.4), 0.85)
+        for a in range(size):
+            own = weights[block[a]]
+            if graph.causes[block[a]] >> hidden & 1 and not own[hidden]:
+                left, most = seen[a, anchor], 0.85 * np.sqrt(seen[a, a])
+                for k in range(count, len(own)):
+                    left -= own[k] * known[k]
+                own[hidden] = min(max(left / known[hidden], -most), most) + 1e-3
+    for a in range(size):
+        if changed >> block[a] & 1:
+            left = seen[a, a]
+            for k in range(count, weights.shape[1]):
+                left -= weights[block[a], k] ** 2
+            graph.noise[block[a]] = np.log(max(left, 0.1 * seen[a, a], 1e-12))
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _least_squares(correlation: Floats, graph: Graph, variable: int) -> None:
+    causes = listed(graph.causes[variable])
+    gram, crossed = np.empty((len(causes), len(causes))), np.empty(len(causes))
+    for a in range(len(causes)):
+        crossed[a] = correlation[variable, causes[a]]
+        for b in range(len(causes)):
+            gram[a, b] = correlation[causes[a], causes[b]]
+    _invert(gram)
+    for a in range(len(causes)):
+        graph.weights[variable, causes[a]] = 0
+        for b in range(len(causes)):
+            graph.weights[variable, causes[a]] += gram[a, b] * crossed[b]
+
+
+@njit(cache=True, nogil=True)
+def listed(group: int) -> Integers:
+    places, found = np.empty(63, np.int64), 0
+    for place in range(63):
+        if group >> place & 1:
+            places[found] = place
+            found += 1
+    return places[:found]
+
+
+@njit(cache=True, nogil=True)
+def _parameters(graph: Graph, block: Integers) -> tuple[Integers, Integers]:
+    """Each one's place in the block, and the cause that it weighs."""
+    width, found = graph.weights.shape[1], 0
+    rows = np.empty(len(block) * (width + 1), np.int64)
+    columns = np.empty(len(rows), np.int64)
+    for a in range(len(block)):
+        for cause in range(_NOISE, width):
+            if cause == _NOISE or graph.causes[block[a]] >> cause & 1:
+                rows[found], columns[found] = a, cause
+                found += 1
+    return rows[:found], columns[:found]
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _move(
+    graph: Graph, block: Integers, rows: Integers, columns: Integers, step: Floats, sign: float
+) -> None:
+    for place in range(len(step)):
+        if columns[place] == _NOISE:
+            graph.noise[block[rows[place]]] += sign * step[place]
+        else:
+            graph.weights[block[rows[place]], columns[place]] += sign * step[place]
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _derivatives(
+    correlation: Floats,
+    n: int,
+    graph: Graph,
+    block: Integers,
+    fit: Fit,
+    rows: Integers,
+    columns: Integers,
+) -> tuple[Floats, Floats]:
+    """The log-likelihood's gradient, and the lower triangle of its information."""
+    count, size, precision = len(correlation), len(block), fit.precision
+    # A parameter adds a vector to one row and one column of the disturbances' covariance.
+    along = np.zeros((len(rows), size))
+    for place in range(len(rows)):
+        if columns[place] == _NOISE:
+            along[place, rows[place]] = np.exp(graph.noise[block[rows[place]]]) / 2
+        elif columns[place] < count:
+            for a in range(size):
+                along[place, a] = fit.crossed[a, columns[place]]
+        else:
+            for a in range(size):
+                along[place, a] = graph.weights[block[a], columns[place]]
+    inverse = fit.observed.copy()
+    _invert(inverse)
+    weighted, explained = _product(along, precision), _product(along, inverse)
+    misfit = _product(precision, fit.observed)
+    gradient, information = np.empty(len(rows)), np.empty((len(rows), len(rows)))
+    for i in range(len(rows)):
+        row, slope = rows[i], 0 <= columns[i] < count
+        for k in range(i + 1):
+            inner = 0.0
+            for a in range(size):
+                inner += weighted[i, a] * along[k, a]
+            if slope and 0 <= columns[k] < count:
+                inner += correlation[columns[i], columns[k]]
+                for a in range(size):
+                    inner -= explained[i, a] * along[k, a]
+            inner = precision[row, rows[k]] * inner + weighted[k, row] * weighted[i, rows[k]]
+            information[i, k] = n * inner
+        gradient[i] = n * weighted[i, row]
+        if not slope:
+            gradient[i] *= -1
+            for a in range(size):
+                gradient[i] += n * misfit[row, a] * weighted[i, a]
+            information[i, i] += _RIDGE
+        if not slope and graph.causes[block[row]] >> count:
+            hidden = 0.0
+            for k in range(count, graph.weights.shape[1]):
+                hidden += graph.weights[block[row], k] ** 2
+            total = hidden + np.exp(graph.noise[block[row]])
+            if columns[i] == _NOISE:
+                gradient[i] += hidden / total / 2
+            else:
+                gradient[i] -= (_RIDGE + 1 / total) * along[i, row]
+    return gradient, information
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _product(left: Floats, symmetric: Floats) -> Floats:
+    result = np.zeros(left.shape)
+    for i in range(len(left)):
+        for a in range(len(symmetric)):
+            if left[i, a]:
+                for b in range(len(symmetric)):
+                    result[i, b] += left[i, a] * symmetric[a, b]
+    return result
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _invert(matrix: Floats) -> float:
+    """In place. Returns the logarithm of the determinant that it had."""
+    logarithm = 0.0
+    for place in range(len(matrix)):
+        matrix[place, place] = max(matrix[place, place], 1e-12)
+        logarithm += np.log(matrix[place, place])
+        sweep(matrix, place, 1.0)
+    for a in range(len(matrix)):
+        for b in range(len(matrix)):
+            matrix[a, b] *= -1
+    return logarithm
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _solve(information: Floats, damping: float, gradient: Floats, factor: Floats) -> Floats:
+    """A damped step, of no more than 2 in any parameter. Leaves Cholesky's `factor`."""
+    step, longest = gradient.copy(), 2.0
+    for i in range(len(step)):
+        for k in range(i + 1):
+            left = information[i, k] * (1 + damping * (i == k))
+            for t in range(k):
+                left -= factor[i, t] * factor[k, t]
+            # The diagonal holds reciprocals.
+            factor[i, k] = 1 / np.sqrt(max(left, 1e-9)) if k == i else left * factor[k, k]
+        for k in range(i):
+            step[i] -= factor[i, k] * step[k]
+        step[i] *= factor[i, i]
+    for i in range(len(step) - 1, -1, -1):
+        step[i] *= factor[i, i]
+        longest = max(longest, abs(step[i]))
+        for k in range(i):
+            step[k] -= factor[i, k] * step[i]
+    for i in range(len(step)):
+        step[i] *= 2 / longest
+    return step
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _variance(factor: Floats, place: int) -> float:
+    column, total = np.zeros(len(factor)), 0.0
+    for i in range(place, len(factor)):
+        left = 1.0 * (i == place)
+        for k in range(place, i):
+            left -= factor[i, k] * column[k]
+        column[i] = left * factor[i, i]
+        total += column[i] ** 2
+    return total
