@@ -9,7 +9,7 @@ import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.explanation import Explanation
-from eel_core.trust.ranking import top_root_cause
+from eel_core.trust.ranking import top_root_cause, top_size
 
 
 def is_continuous(analysis: Analysis) -> bool:
@@ -40,7 +40,7 @@ def leaders(analysis: Analysis, values: pd.DataFrame, causal: bool) -> pd.Series
     """Each row's largest clear value among the causal variables, or among the linked ones."""
     model = analysis.model
     eligible = (model.causal_.to_numpy() == causal) & is_predictive(analysis)
-    codes = top_root_cause(values.to_numpy(), eligible, model.clear_size_)
+    codes = top_root_cause(values.to_numpy(), eligible, top_size(model))
     return pd.Series(pd.Categorical.from_codes(codes, model.variables_), index=values.index)
 
 

@@ -13,15 +13,16 @@ from eel_core.model.verdict import is_shown, leads
 NO_CAUSE = -1
 
 _CLEAR_LOG_ODDS = 0.25  # raises the odds, or the hazard, by a little over a quarter
+_LEAST_LOG_ODDS, _CLEAR_ERRORS = 0.15, 6.0  # by a sixth, in a cohort large enough to show it
 _CLEAR_SHARE_OF_SPREAD = 0.15
 _WIDER = 1.5  # the leeway is the outcome model's alone, and the search errs too
 
 
-def clear_size(outcome: str, importance: Floats) -> float:
-    """The value that a cause must exceed to be named."""
-    if outcome != "continuous":
-        return _CLEAR_LOG_ODDS
-    return _CLEAR_SHARE_OF_SPREAD * float(np.linalg.norm(importance))
+def clear_size(outcome: str, importance: Floats, error: float = 0.0) -> float:
+    """The value that a cause must exceed to be named. A small `Overview.error` lowers it."""
+    if outcome == "continuous":
+        return _CLEAR_SHARE_OF_SPREAD * float(np.linalg.norm(importance))
+    return float(np.clip(_CLEAR_ERRORS * error or np.inf, _LEAST_LOG_ODDS, _CLEAR_LOG_ODDS))
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Candidates:
         every = {**overview.groups, **single}
         leeway = overview.leeway[:, [members[0] for members in every.values()]]
         wider = np.where(leeway == 0, 0.0, 1 + _WIDER * (leeway - 1))
-        clear = clear_size(plan.outcome, overview.importance)
+        clear = clear_size(plan.outcome, overview.importance, overview.error)
         return cls(
             tuple(every), tuple(every.values()), wider, is_shown(leeway), clear, overview.error
         )

@@ -10,14 +10,20 @@ from eel_core.basics.phrases import counted
 
 FEW_PATIENTS, _FEW_CASES = 100, 20
 _BY_CHANCE = 1e-4
+_SMALL, _SMALLNESS = 1_000, 0.25
 
 
 def effect_error(totals: Floats, y: Floats, outcome: str) -> float:
-    """`Overview.error`, from the fitted patients' log-odds or predictions."""
+    """The standard error of an effect, from the fitted patients' log-odds or predictions."""
     if outcome == "continuous":
         return math.sqrt(max(np.var(y - totals), 1e-12 * y.var()) / len(y))
     information = y[:, 1].sum() if outcome == "survival" else expit(totals) @ expit(-totals)
     return 1 / math.sqrt(max(information, 1.0))
+
+
+def with_search_error(error: float, patients: int) -> float:
+    """`Overview.error`. In a small cohort the search errs too, and the more the smaller it is."""
+    return float(error * max(_SMALL / patients, 1.0) ** _SMALLNESS)
 
 
 def beats_chance(totals: Floats, error: float, variables: int, acting: int) -> bool:

@@ -59,7 +59,7 @@ class Overview:
     warnings: tuple[str, ...] = ()
     error: float = 0.0
     """The standard error of the effect of a standard deviation of an independent variable.
-    Older files lack it."""
+    It is enlarged for a small cohort's search. Older files lack it."""
 
 
 @dataclass(frozen=True)

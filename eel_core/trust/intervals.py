@@ -32,7 +32,8 @@ class _Weights(NamedTuple):
 
 _STRAIGHT, _FLEXIBLE = _Weights(1.15, 1.7, 0.4, 0.0), _Weights(0.85, 2.0, 1.4, 0.12)
 _UNSEEN = 0.3  # of the usual value of a variable with levels, whose disturbance is never seen
-_SMALL, _SMALLNESS = 1_000, 0.25  # patients: with fewer, a straight search errs more
+# With more patients than this, halves that settle a link another way overstate the whole's error.
+_LARGE, _LARGENESS, _LEAST_SHARE = 1_000, 0.35, 0.45
 _HIDDEN = 0.4  # of the value, were a hidden cause certain
 
 
@@ -53,8 +54,6 @@ class Margins:
         if not (error := model.fitted_.overview.error):
             return None
         weights = _STRAIGHT if model.straight_ else _FLEXIBLE
-        if model.straight_:
-            error *= max(_SMALL / len(cohort), 1.0) ** _SMALLNESS
         sample = cohort.draw(_MOST_PATIENTS, generator(model)).measurements
         spreads = model.transform(sample).to_numpy().std(axis=0)
         errors = error * (spreads > 0)
@@ -79,14 +78,21 @@ class Margins:
         return cls(*margins)
 
 
+def rerun_weight(straight: bool, linked: bool, patients: int) -> float:
+    """How much the reruns' spread counts. `linked` says whether the graph has any link."""
+    if not straight:
+        return _FLEXIBLE.reruns
+    share = np.clip((_LARGE / patients) ** _LARGENESS, _LEAST_SHARE, 1) if linked else 1.0
+    return _STRAIGHT.reruns * float(share)
+
+
 def full_interval(
-    values: Floats, fraction: float, explanations: Floats, margins: Floats, straight: bool
+    values: Floats, fraction: float, explanations: Floats, margins: Floats, weight: float
 ) -> tuple[Floats, Floats]:
     """`values` holds the estimate, then one version for each subsample of `fraction` of the cohort.
 
     The interval also takes in every one of the `explanations`. `margins` are `Margins.variances`.
     """
-    weight = (_STRAIGHT if straight else _FLEXIBLE).reruns
     deviations = weight * _deviations(values[0], values[1:], fraction)
     half = np.sqrt((deviations**2).mean(axis=0) + margins)
     return (

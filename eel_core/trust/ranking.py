@@ -3,8 +3,15 @@
 import numpy as np
 
 from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.estimator import EEL
+from eel_core.model.leads import clear_size
 
 NO_ROOT_CAUSE = -1
+
+
+def top_size(model: EEL) -> float:
+    """What a top root cause must exceed. Unlike `clear_size_`, it ignores the cohort's size."""
+    return clear_size(model.outcome, model.fitted_.overview.importance)
 
 
 def top_root_cause(values: Floats, causal: Flags, clear: float) -> Integers:

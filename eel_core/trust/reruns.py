@@ -22,6 +22,7 @@ from eel_core.parallel import local_workers, parallel_map
 from eel_core.trust.causes import Causes, homes_in
 from eel_core.trust.doubts import assess_doubts
 from eel_core.trust.intervals import Margins
+from eel_core.trust.ranking import top_size
 from eel_core.trust.sampling import Sample, affordable_rows, generator, plan_of, unfitted_copy
 from eel_core.trust.stability import Stability
 
@@ -95,6 +96,7 @@ def assess_stability(
         len(cohort),
         tuple(model.feature_names_in_),
         model.clear_size_,
+        top_size(model),
         gather_replicas((model.fitted_, *models), template.get_params(deep=False), plan_of(model)),
         Causes.of(model, homes),
         doubts.result(),

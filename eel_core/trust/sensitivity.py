@@ -15,7 +15,7 @@ from eel_core.estimator import EEL
 from eel_core.parallel import parallel_map
 from eel_core.trust.causes import cause_members, same_cause
 from eel_core.trust.findings import name_some
-from eel_core.trust.ranking import top_root_cause
+from eel_core.trust.ranking import top_root_cause, top_size
 from eel_core.trust.sampling import (
     Sample,
     affordable_rows,
@@ -186,7 +186,7 @@ def _named_like(model: EEL, refit: EEL) -> EEL:
 def _top_names(model: EEL, values: pd.DataFrame) -> pd.Series:
     """Each patient's top root cause, with "" for none."""
     top = top_root_cause(
-        values[model.variables_].to_numpy(), model.causal_.to_numpy(), model.clear_size_
+        values[model.variables_].to_numpy(), model.causal_.to_numpy(), top_size(model)
     )
     return pd.Series(np.array([*model.variables_, ""], dtype=object)[top], values.index)
 

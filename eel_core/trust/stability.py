@@ -18,7 +18,7 @@ from eel_core.model.replicas import Replicas, load_replicas
 from eel_core.model.saved_parts import require
 from eel_core.trust.causes import Causes, homes_in
 from eel_core.trust.doubts import NO_PARTNER, Doubts
-from eel_core.trust.intervals import Margins, full_interval, interval
+from eel_core.trust.intervals import Margins, full_interval, interval, rerun_weight
 from eel_core.trust.ranking import NO_ROOT_CAUSE, top_root_cause
 from eel_core.trust.tallies import STABLE_DOUBT as STABLE_DOUBT
 from eel_core.trust.tallies import STABLE_FREQUENCY as STABLE_FREQUENCY
@@ -38,6 +38,7 @@ class Stability:
     _columns: tuple[str, ...] = field(repr=False)
     """All that the model was given, which name the columns of a bare array."""
     _clear_size: float = field(repr=False)
+    _top_size: float = field(repr=False)
     _replicas: Replicas = field(repr=False)
     _causes: Causes = field(repr=False)
     _doubts: Doubts = field(repr=False)
@@ -148,7 +149,8 @@ class Stability:
             "subsample_size": self.subsample_size,
             "cohort_size": self.cohort_size,
             "columns": list(self._columns),
-            "clear_size": self._clear_size,
+            "clear_size": self._top_size,
+            "answer_size": self._clear_size,
             "margins": self._margins is not None,
         }
         arrays = self._doubts.to_arrays() | (self._margins.to_arrays() if self._margins else {})
@@ -183,8 +185,9 @@ class Stability:
             margins = Margins.from_arrays(arrays, variables) if widened else None
             subsample, cohort = int(description["subsample_size"]), int(description["cohort_size"])
             columns = tuple(map(str, description["columns"]))
-            clear = float(description["clear_size"])
-            if count < 3 or not 0 < subsample < cohort < 2**53 or not clear >= 0:
+            top = float(description["clear_size"])
+            clear = float(description.get("answer_size", top))
+            if count < 3 or not 0 < subsample < cohort < 2**53 or not top >= clear >= 0:
                 raise ValueError("its sizes are impossible")
         except (
             KeyError,
@@ -196,7 +199,7 @@ class Stability:
         ) as error:
             fault = str(error).removeprefix("The saved model is damaged: ").rstrip(".")
             raise InputError(f"The saved reruns are damaged: {fault}.") from None
-        return cls(subsample, cohort, columns, clear, replicas, causes, doubts, margins)
+        return cls(subsample, cohort, columns, clear, top, replicas, causes, doubts, margins)
 
     def _values(self, frame: pd.DataFrame, progress: Progress) -> Iterator[tuple[slice, Floats]]:
         """Runs of patients, each with values of shape (replicas, patients, variables)."""
@@ -215,10 +218,12 @@ class Stability:
             )
         else:
             terms, each = self._replicas.explanations(patients)
-            margins, straight = self._margins.variances(terms, values[0]), self._replicas.straight
+            margins = self._margins.variances(terms, values[0])
+            linked = bool(self._replicas.links[0].any())
+            weight = rerun_weight(self._replicas.straight, linked, self.cohort_size)
             ends = (
-                *full_interval(values, fraction, each, margins, straight),
-                *full_interval(summed(values), fraction, summed(each), summed(margins), straight),
+                *full_interval(values, fraction, each, margins, weight),
+                *full_interval(summed(values), fraction, summed(each), summed(margins), weight),
             )
         return dict(zip(("low", "high", "group_low", "group_high"), ends, strict=True))
 
@@ -226,7 +231,7 @@ class Stability:
         cause, top = self._causes.leading(values, self._clear_size)
         frequency = cause_frequency = (cause[1:] == cause[0]).mean(axis=0)
         if self._replicas.straight:
-            top = top_root_cause(values, self._causal[:, None], self._clear_size)
+            top = top_root_cause(values, self._causal[:, None], self._top_size)
             frequency = (top[1:] == top[0]).mean(axis=0)
         return {
             "top_frequency": _shares(top[1:], values.shape[2]),

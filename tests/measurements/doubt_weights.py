@@ -6,12 +6,11 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from eel_core import EEL
-from eel_core.model.leads import clear_size
 from eel_core.parallel import parallel_map
 from eel_core.simulation.laws import named_laws
 from eel_core.simulation.simulator import simulate
 from eel_core.trust.doubts import Signs, find_signs
-from eel_core.trust.ranking import top_root_cause
+from eel_core.trust.ranking import top_root_cause, top_size
 from eel_core.trust.sampling import Sample
 
 SEEDS = range(100)
@@ -30,8 +29,7 @@ def labelled_signs(cohort):
     model = EEL(n_jobs=1).fit(measurements, diagnosis)
     signs, _ = find_signs(model, Sample.of(model, measurements, diagnosis))
     causal, values = model.causal_.to_numpy(), model.shapley_values(measurements[diagnosis == 1])
-    clear = clear_size("binary", model.fitted_.overview.importance)
-    top = top_root_cause(values.to_numpy(), causal, clear)
+    top = top_root_cause(values.to_numpy(), causal, top_size(model))
     named = (top[:, None] == np.arange(len(causal))).mean(axis=0)
     return np.column_stack([*signs, named + LEAST_WEIGHT, ~cohort.causal])[causal]
 

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from eel_core.attribution.shapley import Expectations
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.model.leeway import beats_chance, effect_error, scarcity
+from eel_core.model.leeway import beats_chance, effect_error, scarcity, with_search_error
 from eel_core.model.plan import Plan
 from eel_core.model.saved_parts import read_array, require
 
@@ -57,7 +57,8 @@ class Alternatives:
             _in_order(among, coefficients[linked], np.lexsort((sign * alone[linked], stages)))
             for sign in (-1, 1)
         ]
-        return cls(leeway * (shown and not scarcity(y, plan.outcome)), error, np.array(directed))
+        leeway *= shown and not scarcity(y, plan.outcome)
+        return cls(leeway, with_search_error(error, len(y)), np.array(directed))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         return {"leeway": self.leeway, "error": np.array([self.error]), "directed": self.directed}

@@ -1,0 +1,37 @@
+"""What a cohort's size changes about the bar for an answer."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from eel_core import EEL
+from eel_core.trust import Stability, assess_stability
+from tests.planted import diagnose, errors
+
+
+def weak_cause(n):
+    frame = pd.DataFrame(errors(n, 3, seed=0).T, columns=["idle", "weak", "other"])
+    return frame, diagnose(0.3 * frame.weak)
+
+
+def test_a_large_cohort_names_a_slight_cause_that_is_no_top_root_cause():
+    frame, diagnosis = weak_cause(20_000)
+    model = EEL().fit(frame, diagnosis)
+    slight = frame[model.shapley_values(frame).weak.between(0.17, 0.23)]
+    assert model.clear_size_ == 0.15
+    assert model.root_causes(slight).firm.all()
+    stability = assess_stability(model, frame, diagnosis, reruns=4, workers=1)
+    for each in (stability, Stability.from_state(*stability.to_state())):
+        found = each.for_patients(slight)
+        assert found.cause_shares.weak.mean() > 0.9
+        assert found.top_frequency.weak.mean() < 0.1
+
+
+@pytest.mark.parametrize("method", ["refined", "flexible"])
+def test_a_small_cohort_keeps_the_bar_and_allows_for_its_search(method):
+    errors_at = {}
+    for n in (250, 1000):
+        model = EEL(method).fit(*weak_cause(n))
+        assert model.clear_size_ == 0.25
+        errors_at[n] = model.fitted_.overview.error * np.sqrt(n)
+    assert errors_at[250] / errors_at[1000] == pytest.approx(np.sqrt(2), rel=0.05)
