@@ -10,7 +10,7 @@ from eel_core.basics.phrases import counted
 
 FEW_PATIENTS, _FEW_CASES = 100, 20
 _BY_CHANCE = 1e-4
-_SMALL, _SMALLNESS = 1_000, 0.25
+_SMALL, _SMALLNESS = 1_000, 0.4
 
 
 def effect_error(totals: Floats, y: Floats, outcome: str) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from eel_core.basics.arrays import Floats
 from eel_core.estimator import EEL
 from eel_core.extraction.problem import Kind
+from eel_core.model.leeway import with_search_error
 from eel_core.model.saved_parts import read_array, require
 from eel_core.trust.sampling import Sample, generator
 
@@ -30,8 +31,9 @@ class _Weights(NamedTuple):
     """Of the value, for curves that only approximate."""
 
 
-_STRAIGHT, _FLEXIBLE = _Weights(1.15, 1.7, 0.4, 0.0), _Weights(0.85, 2.0, 1.4, 0.12)
+_STRAIGHT, _FLEXIBLE = _Weights(1.15, 1.5, 0.35, 0.0), _Weights(0.85, 2.0, 1.4, 0.12)
 _UNSEEN = 0.3  # of the usual value of a variable with levels, whose disturbance is never seen
+_SMALL, _SMALLNESS = 1_000, 0.25  # patients: with fewer, a straight search errs more
 # With more patients than this, halves that settle a link another way overstate the whole's error.
 _LARGE, _LARGENESS, _LEAST_SHARE = 1_000, 0.35, 0.45
 _HIDDEN = 0.4  # of the value, were a hidden cause certain
@@ -54,6 +56,9 @@ class Margins:
         if not (error := model.fitted_.overview.error):
             return None
         weights = _STRAIGHT if model.straight_ else _FLEXIBLE
+        error /= with_search_error(1.0, len(cohort))
+        if model.straight_:
+            error *= max(_SMALL / len(cohort), 1.0) ** _SMALLNESS
         sample = cohort.draw(_MOST_PATIENTS, generator(model)).measurements
         spreads = model.transform(sample).to_numpy().std(axis=0)
         errors = error * (spreads > 0)

@@ -34,4 +34,4 @@ def test_a_small_cohort_keeps_the_bar_and_allows_for_its_search(method):
         model = EEL(method).fit(*weak_cause(n))
         assert model.clear_size_ == 0.25
         errors_at[n] = model.fitted_.overview.error * np.sqrt(n)
-    assert errors_at[250] / errors_at[1000] == pytest.approx(np.sqrt(2), rel=0.05)
+    assert errors_at[250] / errors_at[1000] == pytest.approx(4**0.4, rel=0.05)
