@@ -1,4 +1,4 @@
-"""Somewhere for numba to keep compiled kernels, on machines where it finds nowhere.
+"""Somewhere for numba to keep compiled kernels, with no outdated one in it.
 
 numba tries NUMBA_CACHE_DIR, the source's own folder and the user's cache, and raises on import if
 none can be written, as with a read-only install and no home. A package that holds kernels calls
@@ -9,7 +9,9 @@ import os
 import stat
 import sys
 import tempfile
+import time
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from types import FunctionType
 
@@ -20,16 +22,33 @@ from numba.core.dispatcher import Dispatcher
 def ensure_kernel_cache(package_file: str) -> None:
     """Fall back on a private temporary folder, or else on compiling in every process."""
     sources = list(Path(package_file).parent.rglob("__init__.py"))
-    if all(map(_can_cache, sources)):
-        return
-    with suppress(OSError):
-        # numba rereads its environment from time to time, and workers inherit it.
-        os.environ["NUMBA_CACHE_DIR"] = vars(config)["CACHE_DIR"] = str(_private_folder())
-    if not all(map(_can_cache, sources)):
+    if not all(map(_cache_folder, sources)):
+        with suppress(OSError):
+            # numba rereads its environment from time to time, and workers inherit it.
+            os.environ["NUMBA_CACHE_DIR"] = vars(config)["CACHE_DIR"] = str(_private_folder())
+    folders = list(map(_cache_folder, sources))
+    if not all(folders):
         _make_caching_optional()
+    for folder in filter(None, folders):
+        _drop_outdated(folder, Path(package_file).parents[1])
 
 
-def _can_cache(source: Path) -> bool:
+def _drop_outdated(folder: Path, root: Path) -> None:
+    """A kernel holds a copy of each one that it calls, but numba only watches its own file."""
+    for index in folder.glob("*.nbi"):
+        with suppress(OSError):
+            if index.stat().st_mtime < _last_change(root):
+                index.unlink()
+
+
+@cache
+def _last_change(root: Path) -> float:
+    """To any file of kernels. One dated in the future would have them compiled at every start."""
+    dates = [path.stat().st_mtime for path in root.rglob("*.py") if b"\n@njit" in path.read_bytes()]
+    return max((date for date in dates if date <= time.time()), default=0.0)
+
+
+def _cache_folder(source: Path) -> Path | None:
     """Ask numba itself, about an empty function that claims to come from this file."""
     if sys.platform == "win32" and not vars(config)["CACHE_DIR"]:
         # There numba's own trial, by `tempfile`, retries a forbidden folder two billion times.
@@ -38,13 +57,12 @@ def _can_cache(source: Path) -> bool:
             trial.mkdir(parents=True, exist_ok=True)
             trial.rmdir()
         except OSError:
-            return False
+            return None
     code = (lambda: None).__code__.replace(co_filename=str(source))
     try:
-        njit(cache=True)(FunctionType(code, {"__name__": __name__}))
+        return Path(njit(cache=True)(FunctionType(code, {"__name__": __name__})).stats.cache_path)
     except RuntimeError:
-        return False
-    return True
+        return None
 
 
 def _private_folder() -> Path:

@@ -84,6 +84,29 @@ def test_eel_imports_from_a_read_only_install_with_no_home(tmp_path, temporary):
     assert list(temporary.glob("eel-kernels-*/extraction_*"))
 
 
+def test_a_kernel_follows_a_change_to_one_that_it_calls_and_is_otherwise_kept(tmp_path):
+    (package := tmp_path / "package").mkdir()
+    (package / "__init__.py").write_text(
+        "from eel_core.basics.kernel_cache import ensure_kernel_cache\n"
+        "ensure_kernel_cache(__file__)\n"
+    )
+    kernel = "from numba import njit\n@njit(cache=True)\ndef {}(): return {}\n".format
+    (package / "outer.py").write_text("from .inner import inner\n" + kernel("outer", "inner()"))
+
+    def value_and_hits():
+        code = "from package.outer import outer; print(outer(), len(outer.stats.cache_hits))"
+        return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).split()
+
+    (package / "inner.py").write_text(kernel("inner", 1))
+    assert value_and_hits() == [b"1", b"0"]
+    (package / "inner.py").write_text(kernel("inner", 22))
+    assert value_and_hits() == [b"22", b"0"]
+    (package / "plain.py").write_text("no_kernel = True\n")
+    (package / "later.py").write_text(kernel("later", 3))
+    os.utime(package / "later.py", (2**32, 2**32))
+    assert value_and_hits() == [b"22", b"1"]
+
+
 def test_every_package_with_kernels_ensures_their_cache():
     kernels = [path for path in PACKAGE.rglob("*.py") if b"@njit(cache=True" in path.read_bytes()]
     packages = {path.relative_to(PACKAGE).parts[0] for path in kernels}
