@@ -11,7 +11,8 @@ from scipy.special import chdtri
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.extraction import moments
 from eel_core.extraction.independence import IndependenceTest
-from eel_core.extraction.traces import Traces, is_piled, score_curve, tail_credit
+from eel_core.extraction.score_curves import score_curve
+from eel_core.extraction.traces import Traces, is_piled, tail_credit
 
 _ROWS_WORTH_A_THREAD = 400_000  # below this, handing work over costs more than it saves
 
@@ -109,7 +110,7 @@ class Terms:
         """The score tests. A term's score is fitted only when first needed after a change."""
         for variable in np.flatnonzero(~self._scored):
             term = self.values[variable].astype(float)
-            self._curves[variable] = score_curve(term)
+            self._curves[variable] = score_curve(self.values[variable])
             self._credit[variable] = 0.0 if self.piled[variable] else tail_credit(term)
             self._scored[variable] = True
         return Traces.of(self.values, self._curves, self._credit)

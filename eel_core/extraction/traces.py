@@ -8,14 +8,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numba import njit
 
 from eel_core.basics.arrays import Flags, Floats, Singles
+from eel_core.extraction.score_curves import score_curve
 
-# Steps crowd into the tails, where a sharp edge lies. The search's own features are too smooth.
-_STEPS = np.array([0.01, 0.04, 0.15, 0.5, 0.85, 0.96, 0.99])
-_NARROWEST_STEP = 0.02  # standard deviations
-_RIDGE = 0.1
 _BLURRED, _SHARP, _MOST_INFORMATION = 4.0, 9.0, 20.0
 # The prior variance of the correlation that a hidden cause leaves. Partialling removes most of it.
 _APART, _PARTIALLED = 0.01, 0.001
@@ -86,41 +82,6 @@ def find_traces(terms: Floats, partialled: Flags, credible: Flags) -> tuple[Floa
         terms, np.array([score_curve(term) for term in terms]), credible.astype(float)
     )
     return traces.odds(partialled), traces.credited
-
-
-def score_curve(term: Floats) -> Floats:
-    """A standardised term's score less its straight part, by score matching on smooth steps.
-
-    Its variance is the term's Fisher information beyond a Gaussian's.
-    """
-    n = len(term)
-    knots = np.interp(_STEPS * (n - 1), np.arange(n), np.sort(term))
-    widths = np.maximum(np.gradient(knots), _NARROWEST_STEP)
-    steps, derivatives = _curved_steps(np.ascontiguousarray(term, float), knots, widths)
-    # Stein's identity: a feature's covariance with the score is its mean derivative.
-    gram = steps @ steps.T + _RIDGE * np.eye(len(knots))
-    return np.linalg.solve(gram / n, derivatives) @ steps
-
-
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _curved_steps(term: Floats, knots: Floats, widths: Floats) -> tuple[Floats, Floats]:
-    """The steps u / sqrt(1 + u^2), each less its straight part, and their mean derivatives."""
-    n = len(term)
-    steps, derivatives = np.empty((len(knots), n)), np.empty(len(knots))
-    for k in range(len(knots)):
-        step, knot, rate = steps[k], knots[k], 1 / widths[k]
-        mean = straight = derivative = 0.0
-        for row in range(n):
-            u = (term[row] - knot) * rate
-            damping = 1 / np.sqrt(1 + u * u)
-            step[row] = u * damping
-            mean += u * damping / n
-            straight += u * damping * term[row] / n
-            derivative += damping * damping * damping / n
-        for row in range(n):
-            step[row] -= mean + straight * term[row]
-        derivatives[k] = derivative * rate - straight
-    return steps, derivatives
 
 
 def has_credible_shape(term: Floats, measurement: Floats) -> bool:

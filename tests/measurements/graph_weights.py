@@ -16,8 +16,9 @@ from eel_core.extraction.problem import Rules
 from eel_core.extraction.whole.consensus import identity
 from eel_core.extraction.whole.cost import NO_EVIDENCE, WEIGHTS
 from eel_core.extraction.whole.graphs import Graph, as_sets
-from eel_core.extraction.whole.likelihood import guess_weights, refit
+from eel_core.extraction.whole.likelihood import refit
 from eel_core.extraction.whole.search import Search, starting_causes
+from eel_core.extraction.whole.starts import guess_weights
 from eel_core.extraction.whole.trials import apply_move, is_allowed
 from eel_core.parallel import parallel_map
 from eel_core.simulation.laws import named_laws
@@ -67,8 +68,12 @@ def rivals(weights, task):
     if (causes := starting_causes(*(each[np.ix_(order, order)] for each in found))) is not None:
         graphs += [each for _, each in search.descend(search.fitted(causes))]
     distinct = {identity(graph.causes): graph for graph in reversed(graphs)}
-    true, costs = search.cost(truth), map(search.cost, distinct.values())
-    rows = np.array([(each.total - true.total, *each.signs - true.signs) for each in costs])
+
+    def row(graph):
+        cost = search.cost(graph)
+        return np.r_[search.fit(graph).deviance + cost.of_size + cost.of_shapes, cost.signs]
+
+    rows = np.array(list(map(row, distinct.values()))) - row(truth)
     # A true effect between two Gaussian-looking errors is ruled out, whatever the weights.
     rows = rows[(rows[:, 0] < FAR) & (rows[:, 0] > -NO_EVIDENCE / 2)]
     rows[:, 0] -= rows[:, 1:] @ weights

@@ -7,7 +7,8 @@ from scipy.special import expit
 
 from eel_core import EEL
 from eel_core.errors import InputError
-from eel_core.extraction.traces import find_traces, has_credible_shape, score_curve
+from eel_core.extraction.score_curves import score_curve
+from eel_core.extraction.traces import find_traces, has_credible_shape
 from eel_core.trust import Stability, assess_stability, doubts
 from eel_core.trust.doubts import assess_doubts, find_signs
 from eel_core.trust.sampling import Sample

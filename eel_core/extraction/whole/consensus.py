@@ -4,9 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from eel_core.basics.arrays import Flags, Floats, Integers
-from eel_core.extraction.whole.graphs import Graph, ancestors, as_flags, as_sets, inducing_sources
+from eel_core.extraction.whole.graphs import (
+    Graph,
+    ancestors,
+    as_flags,
+    as_sets,
+    inducing_sources,
+    listed,
+)
 
 _SCALE = 3.0  # of cost, that makes a graph e times less likely. An exact likelihood would have 2
 _LIKELY = 0.15  # a false root cause is worse than a needless link
@@ -23,7 +31,7 @@ class Consensus:
 
 def consensus(met: Sequence[tuple[float, Graph]]) -> Consensus:
     """From graphs and their costs. One that was met twice counts once."""
-    distinct: dict[object, tuple[float, Graph]] = {}
+    distinct: dict[bytes, tuple[float, Graph]] = {}
     for cost, graph in sorted(met, key=lambda each: round(each[0], 1)):
         distinct.setdefault(identity(graph.causes), (cost, graph))
     costs, graphs = zip(*distinct.values(), strict=True)
@@ -36,11 +44,28 @@ def consensus(met: Sequence[tuple[float, Graph]]) -> Consensus:
     return Consensus(np.tensordot(shares, unmixings, 1) / shares.sum(), linked)
 
 
-def identity(causes: Integers) -> tuple[bytes, bytes]:
+def identity(causes: Integers) -> bytes:
     """The same for graphs that only number their hidden causes differently."""
-    count = len(causes)
-    effects = np.sort(as_sets(as_flags(causes >> count, 63 - count).T))
-    return (causes & (1 << count) - 1).tobytes(), effects.tobytes()
+    return _renumbered(causes).tobytes()
+
+
+@njit(cache=True, nogil=True)
+def _renumbered(causes: Integers) -> Integers:
+    """With the hidden causes in the order of their sets of effects."""
+    count, result = len(causes), causes.copy()
+    effects = np.zeros(63 - count, np.int64)
+    for variable in range(count):
+        result[variable] &= (1 << count) - 1
+        for hidden in listed(causes[variable] >> count):
+            effects[hidden] |= 1 << variable
+    for hidden in range(len(effects)):
+        if effects[hidden]:
+            place = count
+            for other in range(len(effects)):
+                place += effects[other] + (other < hidden) > effects[hidden]
+            for variable in listed(effects[hidden]):
+                result[variable] |= 1 << place
+    return result
 
 
 def implied_terms(graphs: Sequence[Graph]) -> tuple[Floats, Flags]:

@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.extraction.whole.graphs import Graph, ancestors
+from eel_core.extraction.whole.graphs import Graph, ancestors, size_of
 from eel_core.extraction.whole.shapes import Shapes, cross, slots_of
 
 # In units of deviance. The mean of two fits to simulated cohorts, by
@@ -34,10 +34,16 @@ WEIGHTS = {
     # Set by hand, to keep the rule that no effect is believed whose test clearly fails.
     "gross misfit": 1.0,
 }
-SIZES = 6  # the first signs need no shapes
-_EFFECTS, _LOADINGS, _HIDDEN, _ANY, _CONFOUNDED, _BOTH = range(SIZES)
-_ALONE, _SHARED, _BLUR, _MIRROR = 6, 9, 12, 13
-_POWER, _EFFECT_MISFIT, _BLURRED_CAUSE, _MISFIT, _TRACE, _GROSS = range(14, 20)
+_place = list(WEIGHTS).index
+_EFFECTS, _LOADINGS, _HIDDEN = map(_place, ("effects", "hidden effects", "hidden causes"))
+_ANY, _CONFOUNDED = _place("any hidden cause"), _place("confounded variables")
+_BOTH = _place("confounded effects")
+_BLUR, _MIRROR = _place("information despite blur"), _place("mirrors a hidden cause")
+_POWER, _GROSS = _place("power to see an effect's misfit"), _place("gross misfit")
+# Each of these begins a run of signs, in the same order as its fellow's.
+_ALONE, _SHARED = _place("sharp and alone"), _place("sharp and confounded")
+_EFFECT_MISFIT, _MISFIT = _place("misfit of an effect"), _place("misfit of others")
+_SIZES = _ALONE  # the signs before it need no shapes
 
 _USUAL_PATIENTS = 1_000
 _BLURRING = 0.06  # a hidden cause's share of a disturbance's variance, times its information
@@ -50,19 +56,19 @@ NO_EVIDENCE, _BY_ORDER = 1e6, -15.0
 def size_cost(causes: Integers, n: int, weights: Floats, signs: Floats) -> float:
     """Fills the first of the `signs`. As in BIC, a parameter costs more in a larger cohort."""
     count, hidden = len(causes), 0
-    for place in range(SIZES):
+    for place in range(_SIZES):
         signs[place] = 0
     for own in causes:
         hidden |= own >> count
-        signs[_LOADINGS] += _size(own >> count)
+        signs[_LOADINGS] += size_of(own >> count)
         signs[_CONFOUNDED] += own >> count != 0
         for cause in range(count):
             if own >> cause & 1:
                 signs[_EFFECTS] += 1
                 signs[_BOTH] += (own & causes[cause]) >> count != 0
-    signs[_HIDDEN], signs[_ANY] = _size(hidden), hidden != 0
+    signs[_HIDDEN], signs[_ANY] = size_of(hidden), hidden != 0
     cost = np.log(n / _USUAL_PATIENTS) * (signs[_EFFECTS] + signs[_LOADINGS] - signs[_HIDDEN] / 2)
-    for place in range(SIZES):
+    for place in range(_SIZES):
         cost += weights[place] * signs[place]
     return float(cost)
 
@@ -74,7 +80,7 @@ def shape_cost(
     """Fills the other `signs`, and the `misfits`: what each pair's dependence costs."""
     (count, n), causes = shapes.measurements.shape, graph.causes
     slots, upstream, cost = slots_of(shapes, graph), ancestors(causes), 0.0
-    for place in range(SIZES, len(signs)):
+    for place in range(_SIZES, len(signs)):
         signs[place] = 0
     for variable in range(count):
         _own_signs(graph, variable, shapes.credited[slots[variable]], signs)
@@ -103,7 +109,7 @@ def shape_cost(
             signs[_GROSS] += gross
             own = weights[first] * misfit + weights[first + 1] * trace + weights[_GROSS] * gross
             misfits[j, k] = misfits[k, j] = own
-    for place in range(SIZES, len(signs)):
+    for place in range(_SIZES, len(signs)):
         cost += weights[place] * signs[place]
     return cost
 
@@ -149,12 +155,3 @@ def _excess(statistic: float, usual: float, large: float) -> float:
         statistic = large * (1 + np.log(statistic / large))
     beyond = statistic - usual
     return float(beyond + np.sqrt(beyond * beyond + 4)) / 2
-
-
-@njit(cache=True, nogil=True)
-def _size(group: int) -> int:
-    size = 0
-    while group:
-        group &= group - 1
-        size += 1
-    return size

@@ -26,6 +26,25 @@ def members(group: int) -> list[int]:
     return [place for place in range(group.bit_length()) if group >> place & 1]
 
 
+@njit(cache=True, nogil=True)
+def size_of(group: int) -> int:
+    size = 0
+    while group:
+        group &= group - 1
+        size += 1
+    return size
+
+
+@njit(cache=True, nogil=True)
+def listed(group: int) -> Integers:
+    """`members`, for a kernel."""
+    places = np.empty(size_of(group), np.int64)
+    for found in range(len(places)):
+        places[found] = size_of((group & -group) - 1)
+        group &= group - 1
+    return places
+
+
 def as_sets(flags: Flags) -> Integers:
     return flags @ (1 << np.arange(flags.shape[-1]))
 

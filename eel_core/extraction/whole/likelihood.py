@@ -10,8 +10,8 @@ import numpy as np
 from numba import njit
 
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.extraction.sweep import sweep
 from eel_core.extraction.whole.graphs import Graph
+from eel_core.extraction.whole.matrices import invert, product, solve, variance
 
 _RIDGE = 2.0  # on a hidden cause's weights, which two measurements alone cannot pin down
 _NEEDLESS = 9.0  # the square of a slope's z
@@ -57,7 +57,7 @@ def assess(correlation: Floats, n: int, graph: Graph, block: Integers) -> Fit:
         if graph.causes[block[a]] >> count:
             # A weak prior keeps a hidden cause from swallowing a variable's own error.
             deviance += np.log(implied[a, a]) - graph.noise[block[a]]
-    deviance += n * _invert(implied)
+    deviance += n * invert(implied)
     for a in range(size):
         for b in range(size):
             deviance += n * implied[a, b] * observed[a, b]
@@ -79,7 +79,7 @@ def refit(
         gradient, information = _derivatives(correlation, n, graph, block, fit, rows, columns)
         gain = 0.0
         for _ in range(_RETRIES):
-            step = _solve(information, damping, gradient, factor)
+            step = solve(information, damping, gradient, factor)
             _move(graph, block, rows, columns, step, 1.0)
             trial = assess(correlation, n, graph, block)
             if trial.deviance < fit.deviance + 1e-9:
@@ -94,74 +94,10 @@ def refit(
     least, effect, cause = _NEEDLESS, -1, -1
     for place in range(len(rows)):
         if 0 <= columns[place] < len(correlation):
-            wald = graph.weights[block[rows[place]], columns[place]] ** 2 / _variance(factor, place)
+            wald = graph.weights[block[rows[place]], columns[place]] ** 2 / variance(factor, place)
             if wald < least:
                 least, effect, cause = wald, block[rows[place]], columns[place]
     return fit.deviance, effect, cause
-
-
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def guess_weights(correlation: Floats, n: int, graph: Graph, block: Integers, changed: int) -> None:
-    """Starting values for the `changed` variables' errors, and for new hidden causes' weights."""
-    weights, count, size = graph.weights, len(correlation), len(block)
-    for variable in block:
-        if changed >> variable & 1 and not graph.causes[variable] >> count:
-            _least_squares(correlation, graph, variable)
-    seen = assess(correlation, n, graph, block).observed
-    for hidden in range(count, weights.shape[1]):
-        # The other weights follow from that of the variable that mirrors the cause best.
-        anchor, best = -1, -1.0
-        for a in range(size):
-            if graph.causes[block[a]] >> hidden & 1:
-                closeness = 100 * weights[block[a], hidden] ** 2 / seen[a, a]
-                for b in range(size):
-                    if b != a and graph.causes[block[b]] >> hidden & 1:
-                        closeness += seen[a, b] ** 2 / seen[a, a] / seen[b, b]
-                if closeness > best + 1e-9:
-                    anchor, best = a, closeness
-        if anchor < 0:
-            continue
-        known = weights[block[anchor]]
-        if not known[hidden]:
-            known[hidden] = np.sqrt(seen[anchor, anchor]) * min(max(best**0.25, 0.4), 0.85)
-        for a in range(size):
-            own = weights[block[a]]
-            if graph.causes[block[a]] >> hidden & 1 and not own[hidden]:
-                left, most = seen[a, anchor], 0.85 * np.sqrt(seen[a, a])
-                for k in range(count, len(own)):
-                    left -= own[k] * known[k]
-                own[hidden] = min(max(left / known[hidden], -most), most) + 1e-3
-    for a in range(size):
-        if changed >> block[a] & 1:
-            left = seen[a, a]
-            for k in range(count, weights.shape[1]):
-                left -= weights[block[a], k] ** 2
-            graph.noise[block[a]] = np.log(max(left, 0.1 * seen[a, a], 1e-12))
-
-
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _least_squares(correlation: Floats, graph: Graph, variable: int) -> None:
-    causes = listed(graph.causes[variable])
-    gram, crossed = np.empty((len(causes), len(causes))), np.empty(len(causes))
-    for a in range(len(causes)):
-        crossed[a] = correlation[variable, causes[a]]
-        for b in range(len(causes)):
-            gram[a, b] = correlation[causes[a], causes[b]]
-    _invert(gram)
-    for a in range(len(causes)):
-        graph.weights[variable, causes[a]] = 0
-        for b in range(len(causes)):
-            graph.weights[variable, causes[a]] += gram[a, b] * crossed[b]
-
-
-@njit(cache=True, nogil=True)
-def listed(group: int) -> Integers:
-    places, found = np.empty(63, np.int64), 0
-    for place in range(63):
-        if group >> place & 1:
-            places[found] = place
-            found += 1
-    return places[:found]
 
 
 @njit(cache=True, nogil=True)
@@ -213,9 +149,9 @@ def _derivatives(
             for a in range(size):
                 along[place, a] = graph.weights[block[a], columns[place]]
     inverse = fit.observed.copy()
-    _invert(inverse)
-    weighted, explained = _product(along, precision), _product(along, inverse)
-    misfit = _product(precision, fit.observed)
+    invert(inverse)
+    weighted, explained = product(along, precision), product(along, inverse)
+    misfit = product(precision, fit.observed)
     gradient, information = np.empty(len(rows)), np.empty((len(rows), len(rows)))
     for i in range(len(rows)):
         row, slope = rows[i], 0 <= columns[i] < count
@@ -245,64 +181,3 @@ def _derivatives(
             else:
                 gradient[i] -= (_RIDGE + 1 / total) * along[i, row]
     return gradient, information
-
-
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _product(left: Floats, symmetric: Floats) -> Floats:
-    result = np.zeros(left.shape)
-    for i in range(len(left)):
-        for a in range(len(symmetric)):
-            if left[i, a]:
-                for b in range(len(symmetric)):
-                    result[i, b] += left[i, a] * symmetric[a, b]
-    return result
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
-def _invert(matrix: Floats) -> float:
-    """In place. Returns the logarithm of the determinant that it had."""
-    logarithm = 0.0
-    for place in range(len(matrix)):
-        matrix[place, place] = max(matrix[place, place], 1e-12)
-        logarithm += np.log(matrix[place, place])
-        sweep(matrix, place, 1.0)
-    for a in range(len(matrix)):
-        for b in range(len(matrix)):
-            matrix[a, b] *= -1
-    return logarithm
-
-
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _solve(information: Floats, damping: float, gradient: Floats, factor: Floats) -> Floats:
-    """A damped step, of no more than 2 in any parameter. Leaves Cholesky's `factor`."""
-    step, longest = gradient.copy(), 2.0
-    for i in range(len(step)):
-        for k in range(i + 1):
-            left = information[i, k] * (1 + damping * (i == k))
-            for t in range(k):
-                left -= factor[i, t] * factor[k, t]
-            # The diagonal holds reciprocals.
-            factor[i, k] = 1 / np.sqrt(max(left, 1e-9)) if k == i else left * factor[k, k]
-        for k in range(i):
-            step[i] -= factor[i, k] * step[k]
-        step[i] *= factor[i, i]
-    for i in range(len(step) - 1, -1, -1):
-        step[i] *= factor[i, i]
-        longest = max(longest, abs(step[i]))
-        for k in range(i):
-            step[k] -= factor[i, k] * step[i]
-    for i in range(len(step)):
-        step[i] *= 2 / longest
-    return step
-
-
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _variance(factor: Floats, place: int) -> float:
-    column, total = np.zeros(len(factor)), 0.0
-    for i in range(place, len(factor)):
-        left = 1.0 * (i == place)
-        for k in range(place, i):
-            left -= factor[i, k] * column[k]
-        column[i] = left * factor[i, i]
-        total += column[i] ** 2
-    return total

@@ -12,9 +12,10 @@ from eel_core.extraction.terms import Terms
 from eel_core.extraction.whole.consensus import Consensus, consensus, identity
 from eel_core.extraction.whole.cost import WEIGHTS, shape_cost, size_cost
 from eel_core.extraction.whole.graphs import Graph, as_sets, members
-from eel_core.extraction.whole.likelihood import assess, guess_weights, refit
+from eel_core.extraction.whole.likelihood import Fit, assess, refit
 from eel_core.extraction.whole.moves import moves
 from eel_core.extraction.whole.shapes import empty_shapes
+from eel_core.extraction.whole.starts import guess_weights
 from eel_core.extraction.whole.trials import Cost, Setting, try_moves
 
 _MOST_VARIABLES, _MOST_LINKED, _MOST_HIDDEN = 30, 16, 10
@@ -102,41 +103,41 @@ class Search:
         return graph
 
     def options(self, graph: Graph, cost: Cost) -> Integers:
-        fit = assess(self.setting.correlation, self.setting.n, graph, self._every)
-        return moves(graph, fit, self.setting.n, cost.misfits)
+        return moves(graph, self.fit(graph), self.setting.n, cost.misfits)
+
+    def fit(self, graph: Graph) -> Fit:
+        return assess(self.setting.correlation, self.setting.n, graph, self._every)
 
     def cost(self, graph: Graph) -> Cost:
         setting, count = self.setting, len(graph.causes)
         signs, misfits = np.empty(len(setting.weights)), np.zeros((count, count))
-        total = assess(setting.correlation, setting.n, graph, self._every).deviance
-        total += size_cost(graph.causes, setting.n, setting.weights, signs)
+        size = size_cost(graph.causes, setting.n, setting.weights, signs)
         shapes = shape_cost(self.shapes, graph, setting.earlier, setting.weights, signs, misfits)
-        return Cost(total + shapes, shapes, signs, misfits)
+        return Cost(size, shapes, signs, misfits)
 
     def descend(self, graph: Graph) -> list[tuple[float, Graph]]:
         """The graphs met on the way that cost little more than the last, and how much more.
 
         After a move, only the promising ones are retried, until none pays and all are listed anew.
         """
-        level, met, left = 0.0, [(0.0, graph)], set()
-        found, work = np.empty((0, 6), np.int64), 0
+        level, met, left = 0.0, [(0.0, graph)], {identity(graph.causes)}
+        found, now, work = np.empty((0, 6), np.int64), self.cost(graph), 0
         while work < _MOST_WORK:
-            now = self.cost(graph)
             if listed := not len(found):
                 found = self.options(graph, now)
             trials = try_moves(self.setting, self.shapes, graph, now, found, self._share)
             work += len(found) * _size(graph) ** 2
-            close = np.flatnonzero(trials.costs < _RIVAL).tolist()
-            met += [(level + trials.costs[place], trials.graph(place)) for place in close]
-            # Costs carry a little error, so two graphs can each seem better than the other.
-            left.add(identity(graph.causes))
+            close = trials.take(np.flatnonzero(trials.costs < _RIVAL))
+            met += [(level + cost, close.graph(at)) for at, cost in enumerate(close.costs.tolist())]
             # Rounded, so that rounding error does not choose between equal graphs.
-            ranked = sorted(close, key=trials.costs.round(1).item)
-            better = (place for place in ranked if trials.costs[place] < _BETTER)
-            best = next((at for at in better if identity(trials.causes[at]) not in left), None)
+            ranked = close.costs.round(1).argsort(kind="stable")
+            better = ranked[close.costs[ranked] < _BETTER]
+            # Costs carry a little error, so two graphs can each seem better than the other.
+            best = next((at for at in better if identity(close.causes[at]) not in left), None)
             if best is not None:
-                graph, level = trials.graph(best), level + trials.costs[best]
-                found = found[trials.costs < _PROMISING]
+                graph, level = close.graph(best), level + close.costs[best].item()
+                found, now = found[trials.costs < _PROMISING], self.cost(graph)
+                left.add(identity(graph.causes))
             elif listed:
                 break
             else:

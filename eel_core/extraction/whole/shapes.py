@@ -10,13 +10,10 @@ from numba import njit
 
 from eel_core.basics.arrays import Flags, Floats, Integers, Singles
 from eel_core.extraction.moments import combine
-from eel_core.extraction.sweep import sweep
+from eel_core.extraction.score_curves import QUANTILES, fit_curve, mean, mean_product, unslope
 from eel_core.extraction.whole.graphs import Graph
 
-# As in `traces.score_curve`, but with quantiles from a histogram, and in single precision.
-_STEPS = np.array([0.01, 0.04, 0.15, 0.5, 0.85, 0.96, 0.99])
-_NARROWEST_STEP, _BINS, _BINS_PER_UNIT = 0.02, 512, 48
-_RIDGE, _ROUNDING = 0.1, 1e-5
+_BINS, _BINS_PER_UNIT = 512, 48
 _CENTRAL = 0.65  # with less of the variance in its middle 98%, outliers make a shape look sharp
 # In a standardised Gaussian sample: the bell's mean square, and n times two means' variances.
 _BELL_SQUARED, _PEAK_VARIANCE, _TILT_VARIANCE = 0.735892, 0.01126, 0.03169
@@ -119,66 +116,32 @@ def _measure(shapes: Shapes, slot: int, variable: int) -> None:
     values, curve = shapes.features[slot, _VALUE], shapes.features[slot, _CURVE]
     bell, n = shapes.features[slot, _SPREAD], len(values)
     combine(shapes.measurements, shapes.combinations[slot], values)
-    _standardise(values, values, 0.0)
+    _standardise(values)
     knots = _quantiles(values)
-    shapes.information[slot] = information = _fit_curve(values, knots, curve)
+    shapes.information[slot] = information = fit_curve(values, knots, curve)
     low, high, central = np.float32(knots[0]), np.float32(knots[-1]), np.float32(0)
     for row in range(n):
         square = values[row] * values[row]
         bell[row] = np.float32(1) / (np.float32(1) + np.float32(0.25) * square)
         central += square * np.float32((low <= values[row]) & (values[row] <= high))
-    peak, tilt = (_mean_product(bell, bell) - _BELL_SQUARED), _mean_product(bell, values)
+    peak = mean_product(bell, bell) - _BELL_SQUARED
+    tilt = unslope(bell, values)
     shapes.shaped[slot] = n * (peak**2 / _PEAK_VARIANCE + tilt**2 / _TILT_VARIANCE) > _SHAPED
-    _standardise(bell, values, tilt)
-    _standardise(curve, values, _mean_product(curve, values))
+    _standardise(bell)
+    _standardise(curve)
     credit = min(float(central) / n / _CENTRAL, 1.0) * (not shapes.piled[variable])
     shapes.credited[slot] = max(credit * (1 + information) - 1, 0.0)
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _fit_curve(values: Singles, knots: Floats, curve: Singles) -> float:
-    """Score matching on smooth steps. Fills `curve`, and returns its information."""
-    n, size = len(values), len(knots)
-    steps, table = np.empty((size, n), np.float32), np.zeros((size + 1, size + 1))
-    straight = np.empty(size)
-    for k in range(size):
-        above, below = min(k + 1, size - 1), max(k - 1, 0)
-        rate = np.float32(1 / max((knots[above] - knots[below]) / (above - below), _NARROWEST_STEP))
-        step, knot = steps[k], np.float32(knots[k])
-        total = derivative = np.float32(0)
-        for row in range(n):
-            u = (values[row] - knot) * rate
-            damping = np.float32(1) / np.sqrt(np.float32(1) + u * u)
-            step[row] = u * damping
-            total += u * damping
-            derivative += damping * damping * damping
-        mean = np.float32(total / n)
-        for row in range(n):
-            step[row] -= mean
-        straight[k] = _mean_product(step, values)
-        # Stein's identity: a feature's covariance with the score is its mean derivative.
-        table[k, size] = table[size, k] = derivative * rate / n - straight[k]
-        for other in range(k + 1):
-            covariance = _mean_product(step, steps[other]) - straight[k] * straight[other]
-            table[k, other] = table[other, k] = covariance
-        table[k, k] += _RIDGE / n + _ROUNDING
-    for k in range(size):
-        sweep(table, k, 1.0)
-    weights, information = table[size, :size], -table[size, size]
-    combine(steps, weights, curve)
-    for k in range(size):
-        information -= (_RIDGE / n + _ROUNDING) * weights[k] ** 2
-    return max(information, 1e-6)
-
-
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _quantiles(values: Singles) -> Floats:
-    counts, knots = np.zeros(_BINS, np.int32), np.empty(len(_STEPS))
+    """From a histogram, which is quicker than sorting."""
+    counts, knots = np.zeros(_BINS, np.int32), np.empty(len(QUANTILES))
     for value in values:
         counts[min(max(int(value * _BINS_PER_UNIT + _BINS // 2), 0), _BINS - 1)] += 1
     below = place = 0
     for k in range(len(knots)):
-        wanted = _STEPS[k] * len(values)
+        wanted = QUANTILES[k] * len(values)
         while below + counts[place] < wanted:
             below += counts[place]
             place += 1
@@ -187,22 +150,8 @@ def _quantiles(values: Singles) -> Floats:
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _standardise(feature: Singles, values: Singles, slope: float) -> None:
-    """In place, less `slope` times the `values`."""
-    total, along = np.float32(0), np.float32(slope)
+def _standardise(feature: Singles) -> None:
+    level = np.float32(mean(feature))
+    scale = np.float32(1 / np.sqrt(max(mean_product(feature, feature) - level * level, 1e-20)))
     for row in range(len(feature)):
-        total += feature[row]
-    mean = np.float32(total / len(feature))
-    for row in range(len(feature)):
-        feature[row] -= mean + along * values[row]
-    scale = np.float32(1 / np.sqrt(_mean_product(feature, feature) + 1e-20))
-    for row in range(len(feature)):
-        feature[row] *= scale
-
-
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _mean_product(first: Singles, second: Singles) -> float:
-    total = np.float32(0)
-    for row in range(len(first)):
-        total += first[row] * second[row]
-    return float(total / len(first))
+        feature[row] = (feature[row] - level) * scale

@@ -8,9 +8,10 @@ from numba import njit
 
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.extraction.whole.cost import shape_cost, size_cost
-from eel_core.extraction.whole.graphs import Graph, ancestors, joined
-from eel_core.extraction.whole.likelihood import assess, guess_weights, listed, refit
+from eel_core.extraction.whole.graphs import Graph, ancestors, joined, listed
+from eel_core.extraction.whole.likelihood import assess, refit
 from eel_core.extraction.whole.shapes import Shapes
+from eel_core.extraction.whole.starts import guess_weights
 
 _TOLERANCE = 0.2
 _SHAPES_SAVE = 25.0  # at most, as a rule, beyond the misfits that a move can mend
@@ -22,7 +23,9 @@ Share = Callable[[Callable[[int, int], None], int], None]
 
 
 class Cost(NamedTuple):
-    total: float
+    """What a graph costs beyond its deviance."""
+
+    of_size: float
     of_shapes: float
     signs: Floats
     misfits: Floats
@@ -53,9 +56,10 @@ class Trials(NamedTuple):
     noise: Floats
 
     def graph(self, place: int) -> Graph:
-        return Graph(
-            self.causes[place].copy(), self.weights[place].copy(), self.noise[place].copy()
-        )
+        return Graph(self.causes[place], self.weights[place], self.noise[place])
+
+    def take(self, places: Integers) -> "Trials":
+        return Trials(*(each[places] for each in self))
 
 
 def try_moves(

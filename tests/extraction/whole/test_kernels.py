@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from eel_core.extraction.traces import score_curve
+from eel_core.extraction.score_curves import score_curve
 from eel_core.extraction.whole.graphs import Graph, as_sets
-from eel_core.extraction.whole.likelihood import assess, guess_weights, refit
+from eel_core.extraction.whole.likelihood import assess, refit
 from eel_core.extraction.whole.shapes import cross, empty_shapes, slots_of
+from eel_core.extraction.whole.starts import guess_weights
 from tests.planted import errors, standardised
 
 N, EVERY = 1000, np.arange(4)
