@@ -11,7 +11,7 @@ from numba import njit
 
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.extraction.whole.graphs import Graph
-from eel_core.extraction.whole.matrices import invert, product, solve, variance
+from eel_core.extraction.whole.matrices import invert, product, solve, variances
 
 _RIDGE = 2.0  # on a hidden cause's weights, which two measurements alone cannot pin down
 _NEEDLESS = 9.0  # the square of a slope's z
@@ -92,9 +92,10 @@ def refit(
         if gain < tolerance:
             break
     least, effect, cause = _NEEDLESS, -1, -1
+    spread = variances(factor)
     for place in range(len(rows)):
         if 0 <= columns[place] < len(correlation):
-            wald = graph.weights[block[rows[place]], columns[place]] ** 2 / variance(factor, place)
+            wald = graph.weights[block[rows[place]], columns[place]] ** 2 / spread[place]
             if wald < least:
                 least, effect, cause = wald, block[rows[place]], columns[place]
     return fit.deviance, effect, cause
@@ -102,15 +103,17 @@ def refit(
 
 @njit(cache=True, nogil=True)
 def _parameters(graph: Graph, block: Integers) -> tuple[Integers, Integers]:
-    """Each one's place in the block, and the cause that it weighs."""
+    """Each one's place in the block, and the cause that it weighs. The slopes come first."""
     width, found = graph.weights.shape[1], 0
     rows = np.empty(len(block) * (width + 1), np.int64)
     columns = np.empty(len(rows), np.int64)
-    for a in range(len(block)):
-        for cause in range(_NOISE, width):
-            if cause == _NOISE or graph.causes[block[a]] >> cause & 1:
-                rows[found], columns[found] = a, cause
-                found += 1
+    count = len(graph.causes)
+    for first, last in ((0, count), (count, width), (_NOISE, 0)):
+        for a in range(len(block)):
+            for cause in range(first, last):
+                if cause == _NOISE or graph.causes[block[a]] >> cause & 1:
+                    rows[found], columns[found] = a, cause
+                    found += 1
     return rows[:found], columns[:found]
 
 
@@ -137,39 +140,45 @@ def _derivatives(
 ) -> tuple[Floats, Floats]:
     """The log-likelihood's gradient, and the lower triangle of its information."""
     count, size, precision = len(correlation), len(block), fit.precision
+    slopes = 0
+    for column in columns:
+        slopes += 0 <= column < count
     # A parameter adds a vector to one row and one column of the disturbances' covariance.
-    along = np.zeros((len(rows), size))
+    along = np.zeros((size, len(rows)))
     for place in range(len(rows)):
         if columns[place] == _NOISE:
-            along[place, rows[place]] = np.exp(graph.noise[block[rows[place]]]) / 2
+            along[rows[place], place] = np.exp(graph.noise[block[rows[place]]]) / 2
         elif columns[place] < count:
             for a in range(size):
-                along[place, a] = fit.crossed[a, columns[place]]
+                along[a, place] = fit.crossed[a, columns[place]]
         else:
             for a in range(size):
-                along[place, a] = graph.weights[block[a], columns[place]]
+                along[a, place] = graph.weights[block[a], columns[place]]
+    weighted, misfit = product(precision, along), product(precision, fit.observed)
+    gradient, information = np.empty(len(rows)), np.zeros((len(rows), len(rows)))
+    for i in range(slopes):
+        for k in range(i + 1):
+            information[i, k] = correlation[columns[i], columns[k]]
     inverse = fit.observed.copy()
     invert(inverse)
-    weighted, explained = product(along, precision), product(along, inverse)
-    misfit = product(precision, fit.observed)
-    gradient, information = np.empty(len(rows)), np.empty((len(rows), len(rows)))
+    explained = product(inverse, along)
     for i in range(len(rows)):
-        row, slope = rows[i], 0 <= columns[i] < count
+        row, slope = rows[i], i < slopes
+        for a in range(size):
+            own = weighted[a, i] - slope * explained[a, i]
+            for k in range(i + 1):
+                information[i, k] += own * along[a, k]
         for k in range(i + 1):
-            inner = 0.0
-            for a in range(size):
-                inner += weighted[i, a] * along[k, a]
-            if slope and 0 <= columns[k] < count:
-                inner += correlation[columns[i], columns[k]]
-                for a in range(size):
-                    inner -= explained[i, a] * along[k, a]
-            inner = precision[row, rows[k]] * inner + weighted[k, row] * weighted[i, rows[k]]
+            other = np.uint64(rows[k])
+            inner = (
+                precision[row, other] * information[i, k] + weighted[row, k] * weighted[other, i]
+            )
             information[i, k] = n * inner
-        gradient[i] = n * weighted[i, row]
+        gradient[i] = n * weighted[row, i]
         if not slope:
             gradient[i] *= -1
             for a in range(size):
-                gradient[i] += n * misfit[row, a] * weighted[i, a]
+                gradient[i] += n * misfit[row, a] * weighted[a, i]
             information[i, i] += _RIDGE
         if not slope and graph.causes[block[row]] >> count:
             hidden = 0.0
@@ -179,5 +188,5 @@ def _derivatives(
             if columns[i] == _NOISE:
                 gradient[i] += hidden / total / 2
             else:
-                gradient[i] -= (_RIDGE + 1 / total) * along[i, row]
+                gradient[i] -= (_RIDGE + 1 / total) * along[row, i]
     return gradient, information

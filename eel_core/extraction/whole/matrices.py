@@ -4,32 +4,42 @@ import numpy as np
 from numba import njit
 
 from eel_core.basics.arrays import Floats
-from eel_core.extraction.sweep import sweep
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def product(left: Floats, symmetric: Floats) -> Floats:
-    result = np.zeros(left.shape)
+def product(left: Floats, right: Floats) -> Floats:
+    result = np.zeros((len(left), right.shape[1]))
     for i in range(len(left)):
-        for a in range(len(symmetric)):
-            if left[i, a]:
-                for b in range(len(symmetric)):
-                    result[i, b] += left[i, a] * symmetric[a, b]
+        for k in range(len(right)):
+            own = left[i, k]
+            for column in range(right.shape[1]):
+                result[i, column] += own * right[k, column]
     return result
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def invert(matrix: Floats) -> float:
-    """In place. Returns the logarithm of the determinant that it had."""
-    logarithm = 0.0
-    for place in range(len(matrix)):
-        matrix[place, place] = max(matrix[place, place], 1e-12)
-        logarithm += np.log(matrix[place, place])
-        sweep(matrix, place, 1.0)
-    for a in range(len(matrix)):
-        for b in range(len(matrix)):
-            matrix[a, b] *= -1
-    return logarithm
+    """A covariance, in place. Returns the logarithm of the determinant that it had."""
+    determinant, size = 1.0, len(matrix)
+    border = np.empty(size)
+    # The inverse of the first i rows and columns grows by one of each.
+    for i in range(size):
+        left = matrix[i, i]
+        for a in range(i):
+            total = 0.0
+            for b in range(i):
+                total += matrix[a, b] * matrix[i, b]
+            border[a] = total
+            left -= total * matrix[i, a]
+        left = max(left, 1e-12)
+        determinant *= left
+        matrix[i, i] = inverse = 1 / left
+        for a in range(i):
+            scaled = border[a] * inverse
+            matrix[a, i] = matrix[i, a] = -scaled
+            for b in range(a + 1):
+                matrix[a, b] = matrix[b, a] = matrix[a, b] + scaled * border[b]
+    return float(np.log(max(determinant, 1e-300)))
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
@@ -57,13 +67,15 @@ def solve(information: Floats, damping: float, gradient: Floats, factor: Floats)
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def variance(factor: Floats, place: int) -> float:
-    """One entry on the inverse's diagonal, from the `factor` that `solve` left."""
-    column, total = np.zeros(len(factor)), 0.0
-    for i in range(place, len(factor)):
-        left = 1.0 * (i == place)
-        for k in range(place, i):
-            left -= factor[i, k] * column[k]
-        column[i] = left * factor[i, i]
-        total += column[i] ** 2
-    return total
+def variances(factor: Floats) -> Floats:
+    """The inverse's diagonal, from the `factor` that `solve` left."""
+    inverse, totals = np.zeros(factor.shape), np.zeros(len(factor))
+    for i in range(len(factor)):
+        inverse[i, i] = factor[i, i]
+        for k in range(i):
+            own = factor[i, k] * factor[i, i]
+            for column in range(k + 1):
+                inverse[i, column] -= own * inverse[k, column]
+        for column in range(i + 1):
+            totals[column] += inverse[i, column] ** 2
+    return totals
