@@ -17,7 +17,7 @@ _RIDGE = 2.0  # on a hidden cause's weights, which two measurements alone cannot
 _NEEDLESS = 9.0  # the square of a slope's z
 _NOISE = -1  # in place of a cause, among the parameters
 _ITERATIONS, _RETRIES = 40, 6
-_HOPE = 6.0  # the later steps of a fit seldom gain more than this times the last one
+_HOPE = 3.0  # the later steps of a fit seldom gain more than this times the last one
 _IMPOSSIBLE = 1e18
 
 

@@ -14,7 +14,7 @@ from eel_core.extraction.whole.shapes import Shapes
 from eel_core.extraction.whole.starts import guess_weights
 
 _TOLERANCE = 0.2
-_SHAPES_SAVE = 25.0  # at most, as a rule, beyond the misfits that a move can mend
+_SHAPES_SAVE = 15.0  # at most, as a rule, beyond the misfits that a move can mend
 _PRUNING_SAVES = 15.0
 _WORTH_A_THREAD = 15  # moves
 
