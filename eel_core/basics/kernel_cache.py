@@ -60,9 +60,10 @@ def _cache_folder(source: Path) -> Path | None:
             return None
     code = (lambda: None).__code__.replace(co_filename=str(source))
     try:
-        return Path(njit(cache=True)(FunctionType(code, {"__name__": __name__})).stats.cache_path)
+        kernel = njit(cache=True)(FunctionType(code, {"__name__": __name__}))
     except RuntimeError:
         return None
+    return Path(str(kernel.stats.cache_path))
 
 
 def _private_folder() -> Path:

@@ -60,7 +60,7 @@ def patient_bars(
         else bar
         for row, bar in enumerate(bars)
     ]
-    extent = rows.fitted_range(extents, pixels, least=6 * answer.clear_size)
+    extent = rows.fitted_range(extents, pixels, least=6 * answer.answer_size)
     figure = go.Figure(layout={"xaxis": {"range": extent, "title": _axis_title(answer, narrow)}})
     rows.add_bars(figure, extents, dark)
     for trace in figure.select_traces({"type": "bar"}):
@@ -137,7 +137,7 @@ def _two_panels(
     if narrow:
         # Two panels leave no room for numbers, which a touch on a bar still gives.
         panels = tuple([replace(bar, text="") for bar in each] for each in panels)  # type: ignore[assignment]
-    extent = rows.fitted_range([*panels[0], *panels[1]], max(pixels, 80), 6 * answer.clear_size)
+    extent = rows.fitted_range([*panels[0], *panels[1]], max(pixels, 80), 6 * answer.answer_size)
     unit = rows.name(answer.outcome.noun, 16) if answer.continuous else answer.scale.words.scale
     figure = go.Figure()
     for suffix, domain, bars, title in zip(

@@ -43,12 +43,12 @@ def closing_rows(
 
 
 def shares(answer: PatientAnswer) -> bool:
-    return abs(answer.shared) > 1e-9 * answer.clear_size
+    return abs(answer.shared) > 1e-9 * answer.answer_size
 
 
 def bar(answer: PatientAnswer, part: Contribution) -> Bar:
     size, ends, provisional = answer.signed(part.value), part.whisker, part.low is None
-    if provisional and ends and ends[1] - ends[0] <= _VISIBLE_SPAN * answer.clear_size:
+    if provisional and ends and ends[1] - ends[0] <= _VISIBLE_SPAN * answer.answer_size:
         ends = None
     lines = [*_identity(part), role(answer, part), size]
     if ends:
@@ -121,7 +121,7 @@ def _notes(answer: PatientAnswer, part: Contribution) -> tuple[str, ...]:
     """Said only where the bar's fill does not say it, or is of a size to be asked about."""
     brief, lead, names = "explained upstream", " by", part.explained_by
     if not answer.is_settled(part) and not part.background and not names:
-        if abs(part.value) <= answer.clear_size:
+        if abs(part.value) <= answer.answer_size:
             return ()
         brief, lead, names = "predictive only", ": linked to", part.linked_to
     if not names:

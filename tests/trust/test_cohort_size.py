@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from eel_core import EEL
+from eel_core.answers import read_patient
 from eel_core.trust import Stability, assess_stability
+from tests.answers.analyses import analysed
 from tests.planted import diagnose, errors
 
 
@@ -25,6 +27,15 @@ def test_a_large_cohort_names_a_slight_cause_that_is_no_top_root_cause():
         found = each.for_patients(slight)
         assert found.cause_shares.weak.mean() > 0.9
         assert found.top_frequency.weak.mean() < 0.1
+
+
+def test_a_patients_answer_gives_both_bars():
+    frame, diagnosis = weak_cause(20_000)
+    analysis = analysed(frame.assign(ill=diagnosis), diagnosis="ill")
+    values = analysis.explanation.values
+    answer = read_patient(analysis, analysis.explanation, (values.weak - 0.2).abs().idxmin())
+    assert answer.root_cause is None
+    assert answer.answer_size < answer.cause.value < answer.clear_size
 
 
 @pytest.mark.parametrize("method", ["refined", "flexible"])

@@ -76,7 +76,7 @@ def read_pathway(analysis: Analysis, explanation: Explanation, answer: PatientAn
     parts = {part.name: part for part in answer.beyond}
     bars, outcome = {name: part.value for name, part in parts.items()}, answer.outcome.noun
     largest = max(map(abs, bars.values()), default=0.0)
-    if not answer.predictive or largest <= answer.clear_size:
+    if not answer.predictive or largest <= answer.answer_size:
         return Pathway(answer, outcome)
     homes = {each.name: name for name, part in parts.items() for each in part.variables}
     table = analysis.model.pathway(explanation.measurements.loc[[answer.patient_id]])

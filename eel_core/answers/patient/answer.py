@@ -28,6 +28,7 @@ from eel_core.model.verdict import (
     is_provisional,
     reruns_uphold,
 )
+from eel_core.trust.ranking import top_size
 from eel_core.trust.stability import PatientStability, is_doubted
 
 
@@ -67,6 +68,7 @@ class PatientAnswer:
     signal: Contribution | None
     """The strongest clear value among the linked variables."""
     clear_size: float
+    """What those two must exceed."""
     assumptions_fail: bool = False
     frequency: float | None = None
     """The share of reruns in which `root_cause` came top, once there are reruns."""
@@ -84,8 +86,12 @@ class PatientAnswer:
     worded_outcome: OutcomeName | None = None
     case_share: float | None = None
     """The share of the fitted patients who are cases, for a yes/no outcome."""
+    answer_size: float = math.nan
+    """What `cause` must exceed: `clear_size`, or less in a large cohort."""
 
     def __post_init__(self) -> None:
+        if math.isnan(self.answer_size):
+            object.__setattr__(self, "answer_size", self.clear_size)
         if self.continuous:
             object.__setattr__(self, "scale", Scale("continuous"))
 
@@ -184,7 +190,7 @@ class PatientAnswer:
         if part is self.cause and self.verdict == "firm":
             return True
         lowest, highest = part.span or (part.value, part.value)
-        return part.causal and not (lowest <= 0 <= highest and highest - lowest > self.clear_size)
+        return part.causal and not (lowest <= 0 <= highest and highest - lowest > self.answer_size)
 
     @property
     def risk(self) -> float | None:
@@ -208,8 +214,8 @@ class PatientAnswer:
 
     def signed(self, value: float) -> str:
         """A value as it is shown. What is negligible on the outcome's own scale rounds to zero."""
-        if self.continuous and self.clear_size > 0:
-            value = round(value, 2 - math.floor(math.log10(self.clear_size)))
+        if self.continuous and self.answer_size > 0:
+            value = round(value, 2 - math.floor(math.log10(self.answer_size)))
         return wording.signed(value, self.continuous)
 
     def level(self, total: float) -> str:
@@ -248,7 +254,7 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         predictive=is_predictive(analysis),
         root_cause=root_cause,
         signal=parts.get(leaders(analysis, values, causal=False).iloc[0]),
-        clear_size=analysis.model.clear_size_,
+        clear_size=top_size(analysis.model),
         assumptions_fail=assumptions_fail(analysis),
         frequency=frequency,
         reruns_agree=None if rerun is None else bool(rerun.reruns_agree),
@@ -260,6 +266,7 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         time=_recorded(cohort and cohort.time, patient_id),
         worded_outcome=outcome_name(analysis),
         case_share=_case_share(analysis),
+        answer_size=analysis.model.clear_size_,
     )
 
 

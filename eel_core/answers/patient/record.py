@@ -41,7 +41,7 @@ def truth_sentence(answer: PatientAnswer, truth: Mapping[str, float]) -> str:
     """What a simulated patient's true values single out, beyond background."""
     parts = [part for part in answer.contributions if not part.background]
     top = max(parts, key=lambda part: truth[part.name])
-    if truth[top.name] <= answer.clear_size:
+    if truth[top.name] <= answer.answer_size:
         return "In truth, nothing stands out."
     said = f"The true leading cause is {isolate(top.label)} ({answer.signed(truth[top.name])})"
     if answer.cause is None or answer.verdict == "none":

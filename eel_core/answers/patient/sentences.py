@@ -108,7 +108,7 @@ def reasons(answer: PatientAnswer) -> list[str]:
             *little * (answer.diagnosis == 1),
         ]
     sentences = [*_about_cause(answer), *_about_others(answer)]
-    if answer.shared > max([answer.clear_size, *(abs(part.value) for part in answer.beyond)]):
+    if answer.shared > max([answer.answer_size, *(abs(part.value) for part in answer.beyond)]):
         sentences.append("The largest part is shared among linked variables.")
     if answer.cause is not None and answer.total < answer.start:
         sentences.append("Other values more than offset it.")
@@ -167,7 +167,7 @@ def role(answer: PatientAnswer, part: Contribution) -> str:
         return f"predictive only: {why}"
     if not answer.predictive:
         return "unlinked"
-    if abs(part.value) <= answer.clear_size:
+    if abs(part.value) <= answer.answer_size:
         return "causal, little effect"
     if part.value > 0 and answer.affected:
         return "root cause"
@@ -228,7 +228,7 @@ def _about_others(answer: PatientAnswer) -> Iterator[str]:
     """The next cause, where it rivals the answer or is surer."""
     cause = answer.cause
     rivals = [
-        part for part in answer.beyond if part.value > answer.clear_size and part is not cause
+        part for part in answer.beyond if part.value > answer.answer_size and part is not cause
     ]
     if cause is None or not rivals:
         return

@@ -151,7 +151,8 @@ def _quantiles(values: Singles) -> Floats:
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _standardise(feature: Singles) -> None:
-    level = np.float32(mean(feature))
-    scale = np.float32(1 / np.sqrt(max(mean_product(feature, feature) - level * level, 1e-20)))
+    centre = mean(feature)
+    variance = max(mean_product(feature, feature) - centre * centre, 1e-20)
+    level, scale = np.float32(centre), np.float32(1 / np.sqrt(variance))
     for row in range(len(feature)):
         feature[row] = (feature[row] - level) * scale

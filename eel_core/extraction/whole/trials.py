@@ -59,7 +59,7 @@ class Trials(NamedTuple):
         return Graph(self.causes[place], self.weights[place], self.noise[place])
 
     def take(self, places: Integers) -> "Trials":
-        return Trials(*(each[places] for each in self))
+        return Trials._make(each[places] for each in self)
 
 
 def try_moves(
@@ -67,7 +67,7 @@ def try_moves(
 ) -> Trials:
     """`now` is the cost of the `graph`."""
     blanks = (np.empty((len(moves), *each.shape), each.dtype) for each in graph)
-    trials = Trials(np.full(len(moves), np.inf), *blanks)
+    trials = Trials._make([np.full(len(moves), np.inf), *blanks])
     mendable = now.misfits.sum(axis=1)
 
     def run(first: int, parts: int) -> None:

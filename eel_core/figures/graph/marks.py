@@ -72,7 +72,7 @@ def add_marks(
             marker["size"] = [_size(model.importance_[m] / top, model.causal_[m]) for m in marks]
         if answer is not None:
             values = {mark: _value(answer, names) for mark, names in view.marks.items()}
-            limit = max(*map(abs, values.values()), answer.clear_size)
+            limit = max(*map(abs, values.values()), answer.answer_size)
             marker |= {"color": [values[mark] for mark in marks], "colorscale": colours.diverging}
             marker |= {"cmin": -limit, "cmax": limit}
         figure.add_scatter(

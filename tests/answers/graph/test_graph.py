@@ -6,6 +6,7 @@ from eel_core.answers.graph.sentences import (
     link_evidence,
     variable_evidence,
 )
+from eel_core.simulation.simulator import simulate
 from tests.answers import analyses
 from tests.answers.analyses import LINKED, MARKUP, SOURCE, SYMPTOM
 
@@ -18,6 +19,17 @@ def test_a_declared_link_says_whether_the_data_support_it():
     assert real["Why they are linked"].endswith("The data support that.")
     assert "p < 0.001" in real["Test"]
     assert imagined["Why they are linked"].endswith("The data show no sign of that.")
+
+
+def test_a_link_that_only_the_whole_graph_shows_does_not_claim_that_the_pair_moves_together():
+    cohort = simulate(1000, 0.2, seed=1)
+    analysis = analyses.analysed(cohort.measurements.assign(ill=cohort.diagnosis), diagnosis="ill")
+    reasons = {
+        (edge["supported"], dict(link_evidence(analysis, first, second))["Why they are linked"][:9])
+        for first, second, edge in analysis.model.graph_.edges(data=True)
+        if edge["reason"] == "dependent"
+    }
+    assert reasons == {(True, "They move"), (False, "The pair ")}
 
 
 def test_a_variable_gives_its_causes_and_their_basis():

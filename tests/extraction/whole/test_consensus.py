@@ -51,3 +51,14 @@ def test_a_disputed_direction_links_the_pair_and_makes_no_cycle():
     agreed = consensus([(0, EFFECT), (1, REVERSED)])
     assert agreed.linked[0, 1]
     assert agreed.unmixing[0, 1] == 0
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.integers(0, 9_999))
+def test_a_graphs_identity_follows_its_edges_and_not_its_numbering(seed):
+    rng = np.random.default_rng(seed)
+    present = rng.random((3, 8)) < 0.5
+    renumbered = present[:, [0, 1, 2, *rng.permutation(range(3, 8))]]
+    assert identity(as_sets(renumbered)) == identity(as_sets(present))
+    renumbered[rng.integers(3), rng.integers(8)] ^= True
+    assert identity(as_sets(renumbered)) != identity(as_sets(present))
