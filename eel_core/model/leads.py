@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.model.leeway import with_search_error
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Overview, Versions
 from eel_core.model.verdict import is_shown, leads
@@ -16,10 +17,11 @@ _CLEAR_LOG_ODDS = 0.25  # raises the odds, or the hazard, by a little over a qua
 _LEAST_LOG_ODDS, _CLEAR_ERRORS = 0.15, 6.0  # by a sixth, in a cohort large enough to show it
 _CLEAR_SHARE_OF_SPREAD = 0.15
 _WIDER = 1.5  # the leeway is the outcome model's alone, and the search errs too
+_SMALLNESS = 0.4
 
 
 def clear_size(outcome: str, importance: Floats, error: float = 0.0) -> float:
-    """The value that a cause must exceed to be named. A small `Overview.error` lowers it."""
+    """The value that a cause must exceed to be named. A small standard `error` lowers it."""
     if outcome == "continuous":
         return _CLEAR_SHARE_OF_SPREAD * float(np.linalg.norm(importance))
     return float(np.clip(_CLEAR_ERRORS * error or np.inf, _LEAST_LOG_ODDS, _CLEAR_LOG_ODDS))
@@ -49,6 +51,7 @@ class Candidates:
     shown: Flags
     clear: float
     error: float
+    """`Overview.error`, with the search's own."""
 
     @classmethod
     def of(cls, overview: Overview, plan: Plan) -> Self:
@@ -60,11 +63,12 @@ class Candidates:
         }
         every = {**overview.groups, **single}
         leeway = overview.leeway[:, [members[0] for members in every.values()]]
-        wider = np.where(leeway == 0, 0.0, 1 + _WIDER * (leeway - 1))
-        clear = clear_size(plan.outcome, overview.importance, overview.error)
-        return cls(
-            tuple(every), tuple(every.values()), wider, is_shown(leeway), clear, overview.error
-        )
+        # Straight lines that leave nothing linked are found all but exactly.
+        widening = 1.0 if overview.straight and not overview.links else _WIDER
+        wider = np.where(leeway == 0, 0.0, 1 + widening * (leeway - 1))
+        error = with_search_error(overview.error, overview.patients, _SMALLNESS)
+        clear = clear_size(plan.outcome, overview.importance, error)
+        return cls(tuple(every), tuple(every.values()), wider, is_shown(leeway), clear, error)
 
     def leads(self, values: Versions) -> Leads:
         central, each = self._sums(values.central), self._sums(values.each)

@@ -10,7 +10,7 @@ from eel_core.basics.phrases import counted
 
 FEW_PATIENTS, _FEW_CASES = 100, 20
 _BY_CHANCE = 1e-4
-_SMALL, _SMALLNESS = 1_000, 0.4
+_SMALL = 1_000
 
 
 def effect_error(totals: Floats, y: Floats, outcome: str) -> float:
@@ -21,9 +21,9 @@ def effect_error(totals: Floats, y: Floats, outcome: str) -> float:
     return 1 / math.sqrt(max(information, 1.0))
 
 
-def with_search_error(error: float, patients: int) -> float:
-    """`Overview.error`. In a small cohort the search errs too, and the more the smaller it is."""
-    return float(error * max(_SMALL / patients, 1.0) ** _SMALLNESS)
+def with_search_error(error: float, patients: int, power: float) -> float:
+    """In a small cohort the search errs too, and the more the smaller it is."""
+    return float(error * max(_SMALL / (patients or _SMALL), 1.0) ** power)
 
 
 def beats_chance(totals: Floats, error: float, variables: int, acting: int) -> bool:

@@ -58,8 +58,9 @@ class Overview:
     """The share of relations that leave an independent disturbance, if that was counted."""
     warnings: tuple[str, ...] = ()
     error: float = 0.0
-    """The standard error of the effect of a standard deviation of an independent variable.
-    It is enlarged for a small cohort's search. Older files lack it."""
+    """The standard error of the effect of a standard deviation of an independent variable."""
+    patients: int = 0
+    """How many were fitted. Either is 0 in an older file that lacks it."""
 
 
 @dataclass(frozen=True)

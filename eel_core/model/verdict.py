@@ -19,7 +19,7 @@ Verdict = Literal["firm", "possible", "none"]
 
 LOW_RISK = expit(-1.0)  # about one in four
 
-_EXPLANATIONS, _TRIALS, _RERUNS = 0.75, 0.7, 0.6
+_EXPLANATIONS, _TRIALS, _RERUNS = 0.75, 0.7, 0.7
 _STANDARD_ERRORS, _EFFECT_ERRORS = 3.5, 3.0
 _OF_CLEAR = 0.5
 _OF_A_RERUNS_LARGEST = 0.7  # a rerun sees only part of the cohort, so less is asked of it

@@ -31,9 +31,9 @@ class _Weights(NamedTuple):
     """Of the value, for curves that only approximate."""
 
 
-_STRAIGHT, _FLEXIBLE = _Weights(1.15, 1.5, 0.35, 0.0), _Weights(0.85, 2.0, 1.4, 0.12)
+_STRAIGHT, _FLEXIBLE = _Weights(1.15, 1.8, 0.25, 0.0), _Weights(0.85, 1.6, 1.1, 0.15)
 _UNSEEN = 0.3  # of the usual value of a variable with levels, whose disturbance is never seen
-_SMALL, _SMALLNESS = 1_000, 0.25  # patients: with fewer, a straight search errs more
+_SMALLNESS = 0.25  # less than for a verdict, since the reruns show part of the search's error
 # With more patients than this, halves that settle a link another way overstate the whole's error.
 _LARGE, _LARGENESS, _LEAST_SHARE = 1_000, 0.35, 0.45
 _HIDDEN = 0.4  # of the value, were a hidden cause certain
@@ -53,12 +53,10 @@ class Margins:
     @classmethod
     def of(cls, model: EEL, cohort: Sample, doubts: Floats) -> Self | None:
         """None for a model from an older file, which lacks its standard error."""
-        if not (error := model.fitted_.overview.error):
+        if not (found := model.fitted_.overview).error:
             return None
         weights = _STRAIGHT if model.straight_ else _FLEXIBLE
-        error /= with_search_error(1.0, len(cohort))
-        if model.straight_:
-            error *= max(_SMALL / len(cohort), 1.0) ** _SMALLNESS
+        error = with_search_error(found.error, found.patients, _SMALLNESS)
         sample = cohort.draw(_MOST_PATIENTS, generator(model)).measurements
         spreads = model.transform(sample).to_numpy().std(axis=0)
         errors = error * (spreads > 0)

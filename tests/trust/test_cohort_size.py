@@ -1,12 +1,13 @@
 """What a cohort's size changes about the bar for an answer."""
 
-import numpy as np
 import pandas as pd
 import pytest
 
 from eel_core import EEL
 from eel_core.answers import read_patient
+from eel_core.model.leads import Candidates
 from eel_core.trust import Stability, assess_stability
+from eel_core.trust.sampling import plan_of
 from tests.answers.analyses import analysed
 from tests.planted import diagnose, errors
 
@@ -40,9 +41,26 @@ def test_a_patients_answer_gives_both_bars():
 
 @pytest.mark.parametrize("method", ["refined", "flexible"])
 def test_a_small_cohort_keeps_the_bar_and_allows_for_its_search(method):
-    errors_at = {}
+    enlarged = {}
     for n in (250, 1000):
         model = EEL(method).fit(*weak_cause(n))
         assert model.clear_size_ == 0.25
-        errors_at[n] = model.fitted_.overview.error * np.sqrt(n)
-    assert errors_at[250] / errors_at[1000] == pytest.approx(4**0.4, rel=0.05)
+        overview = model.fitted_.overview
+        enlarged[n] = Candidates.of(overview, plan_of(model)).error / overview.error
+    assert enlarged == pytest.approx({250: 4**0.4, 1000: 1})
+
+
+@pytest.mark.parametrize("method", ["refined", "flexible"])
+def test_a_saved_model_still_knows_that_its_cohort_was_small(method):
+    model = EEL(method).fit(*weak_cause(250))
+    assert EEL.from_state(*model.to_state()).fitted_.overview.patients == 250
+
+
+def test_near_ties_are_judged_more_strictly_once_anything_is_linked():
+    frame = pd.DataFrame(errors(1000, 4, seed=0).T, columns=list("abcd"))
+    diagnosis = diagnose(frame.a + frame.b)
+    alone, linked = (
+        EEL(suspected=pairs).fit(frame, diagnosis).root_causes(frame).firm
+        for pairs in (None, [["c", "d"]])
+    )
+    assert alone.sum() > 1.02 * linked.sum() > 300

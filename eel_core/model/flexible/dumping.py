@@ -27,6 +27,7 @@ def dump_flexible(
         "directions": overview.directions,
         "groups": dict(overview.groups),
         "error": overview.error,
+        "patients": overview.patients,
         "belief": overview.belief,
         "n_tests": overview.n_tests,
         "penalised": overview.penalised,

@@ -17,7 +17,7 @@ from eel_core.model.flexible.networks import Draws, affordable_draws
 from eel_core.model.flexible.preparation import Prepared
 from eel_core.model.flexible.structure import find_structure, homes_of_computed
 from eel_core.model.groups import form_groups
-from eel_core.model.leeway import beats_chance, effect_error, scarcity, with_search_error
+from eel_core.model.leeway import beats_chance, effect_error, scarcity
 from eel_core.model.plan import Plan
 
 _SUMMARY_CELLS = 10_000
@@ -84,7 +84,8 @@ def assemble(
         directions=structure.directions,
         groups=groups,
         leeway=_leeway(outcome, sample, everyone, homes) * shown,
-        error=with_search_error(error, len(prepared.y)),
+        error=error,
+        patients=len(prepared.y),
         belief=found.belief,
         coefficients=placed(
             (values * centred).sum(axis=1) / ((centred**2).sum(axis=1) + 1e-12), 0.0

@@ -48,8 +48,8 @@ def load_flexible(
     directions = [read_positions(pair, count) for pair in description["directions"]]
     hold = description["relations_hold"]
     require(all(groups.values()) and (hold is None or 0 <= hold <= 1), "a finding is impossible")
-    error = float(description.get("error", 0.0))
-    require(0 <= error < np.inf, "its standard error is impossible")
+    error, patients = float(description.get("error", 0.0)), int(description.get("patients", 0))
+    require(0 <= error < np.inf and 0 <= patients < 2**53, "its standard error is impossible")
     overview = overview_of(
         plan.names,
         formulas,
@@ -63,6 +63,7 @@ def load_flexible(
         groups=groups,
         leeway=array("leeway", int(np.clip(len(arrays["leeway"]), 1, _MOST_LEEWAY)), count),
         error=error,
+        patients=patients,
         belief=Belief(description["belief"]),
         n_tests=int(description["n_tests"]),
         penalised=bool(description["penalised"]),

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from eel_core.attribution.shapley import Expectations
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.model.leeway import beats_chance, effect_error, scarcity, with_search_error
+from eel_core.model.leeway import beats_chance, effect_error, scarcity
 from eel_core.model.plan import Plan
 from eel_core.model.saved_parts import read_array, require
 
@@ -21,7 +21,8 @@ _ACTING = 2.0  # standard errors
 class Alternatives:
     leeway: Floats
     error: float
-    """Both as in `Overview`."""
+    patients: int
+    """All three as in `Overview`."""
     directed: Floats
     """Shape (2, linked, linked): from the linked terms to their values, were each link an effect
     that runs one way, and were it to run the other."""
@@ -58,18 +59,25 @@ class Alternatives:
             for sign in (-1, 1)
         ]
         leeway *= shown and not scarcity(y, plan.outcome)
-        return cls(leeway, with_search_error(error, len(y)), np.array(directed))
+        return cls(leeway, error, len(y), np.array(directed))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        return {"leeway": self.leeway, "error": np.array([self.error]), "directed": self.directed}
+        return {
+            "leeway": self.leeway,
+            "error": np.array([self.error]),
+            "patients": np.array([float(self.patients)]),
+            "directed": self.directed,
+        }
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray], count: int, linked: int) -> Self:
         error = read_array(arrays, "error", 1).item()
-        require(error > 0, "its standard error is impossible")
+        patients = read_array(arrays, "patients", 1).item() if "patients" in arrays else 0
+        require(error > 0 and patients >= 0, "its standard error is impossible")
         return cls(
             read_array(arrays, "leeway", _EXPLANATIONS * _DRAWS_EACH, count),
             error,
+            int(patients),
             read_array(arrays, "directed", 2, linked, linked),
         )
 

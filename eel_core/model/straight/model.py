@@ -86,6 +86,7 @@ class StraightModel:
             penalised=self.penalised,
             straight=True,
             error=self.alternatives.error if self.alternatives else 0.0,
+            patients=self.alternatives.patients if self.alternatives else 0,
             steps=ends | dict(self.steps),
             budget_reached=self.budget_reached,
         )
