@@ -58,9 +58,10 @@ def test_a_saved_model_still_knows_that_its_cohort_was_small(method):
 
 def test_near_ties_are_judged_more_strictly_once_anything_is_linked():
     frame = pd.DataFrame(errors(1000, 4, seed=0).T, columns=list("abcd"))
-    diagnosis = diagnose(frame.a + frame.b)
+    diagnosis = diagnose(0.5 * (frame.a + frame.b))
     alone, linked = (
         EEL(suspected=pairs).fit(frame, diagnosis).root_causes(frame).firm
         for pairs in (None, [["c", "d"]])
     )
-    assert alone.sum() > 1.02 * linked.sum() > 300
+    assert alone[linked].all()
+    assert alone.sum() > linked.sum() > 300
