@@ -62,17 +62,13 @@ class Alternatives:
         return cls(leeway, error, len(y), np.array(directed))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        return {
-            "leeway": self.leeway,
-            "error": np.array([self.error]),
-            "patients": np.array([float(self.patients)]),
-            "directed": self.directed,
-        }
+        error = np.array([self.error, self.patients])
+        return {"leeway": self.leeway, "error": error, "directed": self.directed}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray], count: int, linked: int) -> Self:
-        error = read_array(arrays, "error", 1).item()
-        patients = read_array(arrays, "patients", 1).item() if "patients" in arrays else 0
+        counted = arrays["error"].size > 1
+        error, patients = [*read_array(arrays, "error", 1 + counted).tolist(), 0][:2]
         require(error > 0 and patients >= 0, "its standard error is impossible")
         return cls(
             read_array(arrays, "leeway", _EXPLANATIONS * _DRAWS_EACH, count),
