@@ -67,9 +67,8 @@ class Alternatives:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray], count: int, linked: int) -> Self:
-        counted = arrays["error"].size > 1
-        error, patients = [*read_array(arrays, "error", 1 + counted).tolist(), 0][:2]
-        require(error > 0 and patients >= 0, "its standard error is impossible")
+        error, patients = read_array(arrays, "error", 2).tolist()
+        require(error > 0 and patients >= 1, "its standard error is impossible")
         return cls(
             read_array(arrays, "leeway", _EXPLANATIONS * _DRAWS_EACH, count),
             error,
