@@ -36,12 +36,12 @@ def long():
     print(f"Peak memory of this process, the simulation included: {peak:.2f} GB")
 
 
-def first_analysis():
+def first_analysis(method):
     """`eel run` on the simulated clinic with no compiled kernel on disk, then again."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         clinic_frame().to_csv(folder / "clinic.csv", index=False)
-        command = [Path(sys.executable).with_name("eel"), "run", "clinic.csv"]
+        command = [Path(sys.executable).with_name("eel"), "run", "clinic.csv", "--method", method]
         environment = {**os.environ, "NUMBA_CACHE_DIR": str(folder / "kernels")}
         for run in ("first", "second"):
             start = time.perf_counter()
@@ -49,11 +49,12 @@ def first_analysis():
             subprocess.run(
                 [*command, *options], cwd=folder, env=environment, check=True, capture_output=True
             )
-            print(f"The {run} eel run: {time.perf_counter() - start:.1f} s")
+            print(f"The {run} eel run, {method}: {time.perf_counter() - start:.1f} s")
 
 
 if __name__ == "__main__":
     warm_up()
     wide()
     long()
-    first_analysis()
+    first_analysis("auto")
+    first_analysis("refined")
