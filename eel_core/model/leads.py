@@ -17,7 +17,7 @@ _CLEAR_LOG_ODDS = 0.25  # raises the odds, or the hazard, by a little over a qua
 _LEAST_LOG_ODDS, _CLEAR_ERRORS = 0.15, 6.0  # by a sixth, in a cohort large enough to show it
 _CLEAR_SHARE_OF_SPREAD = 0.15
 _WIDER = 1.5  # the leeway is the outcome model's alone, and the search errs too
-_SMALLNESS = 0.4
+_SMALLNESS = 0.4  # the power in `with_search_error`
 
 
 def clear_size(outcome: str, importance: Floats, error: float = 0.0) -> float:
