@@ -22,11 +22,12 @@ from numba.core.dispatcher import Dispatcher
 def ensure_kernel_cache(package_file: str) -> None:
     """Fall back on a private temporary folder, or else on compiling in every process."""
     sources = list(Path(package_file).parent.rglob("__init__.py"))
-    if not all(map(_cache_folder, sources)):
+    folders = list(map(_cache_folder, sources))
+    if not all(folders):
         with suppress(OSError):
             # numba rereads its environment from time to time, and workers inherit it.
             os.environ["NUMBA_CACHE_DIR"] = vars(config)["CACHE_DIR"] = str(_private_folder())
-    folders = list(map(_cache_folder, sources))
+        folders = list(map(_cache_folder, sources))
     if not all(folders):
         _make_caching_optional()
     for folder in filter(None, folders):

@@ -15,7 +15,7 @@ from eel_core.extraction import refined
 from eel_core.extraction.problem import Rules
 from eel_core.extraction.whole.consensus import identity
 from eel_core.extraction.whole.cost import NO_EVIDENCE, WEIGHTS
-from eel_core.extraction.whole.graphs import as_sets
+from eel_core.extraction.whole.graphs import Graph, as_sets
 from eel_core.extraction.whole.likelihood import refit
 from eel_core.extraction.whole.search import Search, starting_causes
 from eel_core.extraction.whole.starts import guess_weights
@@ -45,7 +45,7 @@ def neighbours(search, graph):
     added = [(1 << j, 1 << k, 0, 0, 0, 0) for j in range(count) for k in range(width) if j != k]
     whole = setting.correlation, setting.n
     for move in np.vstack([search.options(graph, search.cost(graph)), added]):
-        new = graph.copy()
+        new = Graph(*(each.copy() for each in graph))
         if (changed := apply_move(move, graph, new)) and is_allowed(setting, new.causes):
             guess_weights(*whole, new, np.arange(count), changed)
             refit(*whole, new, np.arange(count), np.inf, 0.1)

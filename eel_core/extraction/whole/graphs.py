@@ -21,9 +21,6 @@ class Graph(NamedTuple):
     noise: Floats
     """The logarithm of each error's variance."""
 
-    def copy(self) -> "Graph":
-        return Graph(self.causes.copy(), self.weights.copy(), self.noise.copy())
-
 
 def members(group: int) -> list[int]:
     return [place for place in range(group.bit_length()) if group >> place & 1]

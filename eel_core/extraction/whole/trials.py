@@ -66,16 +66,12 @@ def try_moves(
     setting: Setting, shapes: Shapes, graph: Graph, now: Cost, moves: Integers, share: Share
 ) -> Trials:
     """`now` is the cost of the `graph`."""
-    blanks = (np.empty((len(moves), *each.shape), each.dtype) for each in graph)
-    trials = Trials._make([np.full(len(moves), np.inf), *blanks])
+    copies = (np.repeat(each[None], len(moves), axis=0) for each in graph)
+    trials = Trials._make([np.full(len(moves), np.inf), *copies])
     mendable = now.misfits.sum(axis=1)
 
     def run(first: int, parts: int) -> None:
-        # Threads that share an array contend for its reference count, at every call of a kernel.
-        own = setting._replace(
-            correlation=setting.correlation.copy(), weights=setting.weights.copy()
-        )
-        _refit_each(own, graph.copy(), graph.copy(), mendable, moves, trials, first, parts)
+        _refit_each(setting, graph, mendable, moves, trials, first, parts)
 
     share(run, len(moves) // _WORTH_A_THREAD)
     _add_shapes(setting, shapes, trials)
@@ -87,22 +83,18 @@ def try_moves(
 def _refit_each(
     setting: Setting,
     graph: Graph,
-    new: Graph,
     mendable: Floats,
     moves: Integers,
     trials: Trials,
     first: int,
     stride: int,
 ) -> None:
-    """Gives the change in deviance and size, for the moves that the shapes might make worth it.
-
-    `new` is room to work in.
-    """
+    """Gives the change in deviance and size, for the moves that the shapes might make worth it."""
     correlation, n, weights = setting.correlation, setting.n, setting.weights
     count, signs = len(correlation), np.empty(len(weights))
     size = size_cost(graph.causes, n, weights, signs)
     for place in range(first, len(moves), stride):
-        _assign(new, graph)
+        new = Graph(trials.causes[place], trials.weights[place], trials.noise[place])
         changed = apply_move(moves[place], graph, new)
         if not changed or not is_allowed(setting, new.causes):
             continue
@@ -122,16 +114,6 @@ def _refit_each(
             new.weights[effect, cause] = 0
         if deviance + new_size < allowed:
             trials.costs[place] = deviance + new_size - before
-            _assign(Graph(trials.causes[place], trials.weights[place], trials.noise[place]), new)
-
-
-@njit(cache=True, nogil=True)
-def _assign(target: Graph, source: Graph) -> None:
-    for variable in range(len(source.causes)):
-        target.causes[variable] = source.causes[variable]
-        target.noise[variable] = source.noise[variable]
-        for cause in range(source.weights.shape[1]):
-            target.weights[variable, cause] = source.weights[variable, cause]
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
