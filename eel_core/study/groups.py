@@ -20,6 +20,10 @@ class Groups:
     times: Floats | None = None
     """When each row was recorded. Rows of one time, or of none, keep the file's order."""
 
+    def __post_init__(self) -> None:
+        # Codes are multiplied by the number of rows, which silently overflows 32 bits.
+        object.__setattr__(self, "codes", self.codes.astype(np.int64, copy=False))
+
     @cached_property
     def sizes(self) -> Integers:
         """How many rows each patient has."""

@@ -15,13 +15,15 @@ import numpy as np
 import pandas as pd
 import psutil
 
+from tests.measurements.counts import check_run
 from tests.shared_data import FOLDER
 
 RUNS = 3
+TABLE, MEASUREMENTS = FOLDER / "wdbc_kaggle.csv", 30
 TARGET_SECONDS, TARGET_BYTES = 30, 10**9
 COMMAND = [
     str(Path(sys.executable).with_name("eel")),
-    *("run", str(FOLDER / "wdbc_kaggle.csv")),
+    *("run", str(TABLE)),
     *("--diagnosis", "diagnosis", "--disease", "M", "--id", "id"),
 ]
 
@@ -44,8 +46,8 @@ def measure(options):
         seconds = time.perf_counter() - start
         if process.returncode:
             sys.exit(process.returncode)
-        values = pd.read_csv(Path(folder) / "shapley.csv", index_col=0)
-    return seconds, peak, values.dropna().shape
+        is_case = pd.read_csv(TABLE).diagnosis == "M"
+        return seconds, peak, check_run(Path(folder), is_case, MEASUREMENTS)
 
 
 def main(options):

@@ -17,11 +17,16 @@ import pyarrow as pa
 import pyarrow.compute
 import pyarrow.csv
 
+from tests.measurements.counts import check_counts, cohort_counts
+
 COMMON_TESTS, RARE_TESTS, ROWS_FOR_A_PATIENT = 25, 2_000, 100
 
 
 def write_results(path, rows):
-    """Shuffled results with repeats, limits, flags and thousands of rare tests, as in MIMIC."""
+    """Shuffled results with repeats, limits, flags and thousands of rare tests, as in MIMIC.
+
+    Returns the counts that its cohort must have.
+    """
     random = np.random.default_rng(0)
     count = rows // ROWS_FOR_A_PATIENT
     who = random.integers(count, size=rows)
@@ -45,6 +50,11 @@ def write_results(path, rows):
         "disease": ill,
     }
     pyarrow.csv.write_csv(pa.table(columns), path, pyarrow.csv.WriteOptions(quoting_style="none"))
+    return {
+        "patients": len(np.unique(who)),
+        "cases": len(np.unique(who[ill == 1])),
+        "cells": len(np.unique((who * COMMON_TESTS + test)[test < COMMON_TESTS])),
+    }
 
 
 def measure(path):
@@ -60,6 +70,7 @@ def measure(path):
         "peak": peak(),
         "reading": [read, read_cpu, read_peak],
         "shape": cohort.measurements.shape,
+        "counts": cohort_counts(cohort),
     }
 
 
@@ -82,15 +93,16 @@ def main():
     parser.add_argument("--measure", help="only measure this file, in this process")
     given = parser.parse_args()
     if given.write:
-        return write_results(given.write, given.rows[0])
+        return print(json.dumps(write_results(given.write, given.rows[0])))
     if given.measure:
         return print(json.dumps(measure(given.measure)))
     times = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "simulated.csv"
         for rows in given.rows:
-            apart("--write", path, "--rows", rows)
+            expected = json.loads(apart("--write", path, "--rows", rows))
             found = json.loads(apart("--measure", path))
+            check_counts(f"The cohort from {rows:,} rows", found["counts"], expected)
             times.append(found["seconds"])
             print(
                 "{:,} rows ({:.0f} MB) to {:,} patients by {} tests: ".format(

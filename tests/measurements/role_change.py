@@ -4,14 +4,25 @@ Run `python -m tests.measurements.role_change`. A time covers the cohort and the
 """
 
 import argparse
+import io
 from dataclasses import replace
+
+import pandas as pd
 
 from eel_app.data import editing
 from eel_app.data.overview import overview
 from eel_app.visit.state import Visit
 from eel_app.visit.upload import File
+from eel_core.cohort import build_cohort
 from eel_core.cohort.roles import with_role
-from tests.measurements.csv_loading import clean_csv, timed, with_faults
+from tests.measurements.counts import check_counts, cohort_counts
+from tests.measurements.csv_loading import (
+    check_table,
+    clean_csv,
+    timed,
+    with_faults,
+    written_counts,
+)
 
 CHANGES = (
     ("v3", "ignored"),
@@ -38,6 +49,23 @@ def uploaded(data, method, missing):
     return visit
 
 
+def check_cohort(title, visit, data, missing):
+    """After all the changes, the cohort must be the one that pandas finds in the file."""
+    frame = pd.read_csv(io.BytesIO(data), index_col="id", low_memory=False)
+    cells = frame.drop(columns="ill")
+    recorded = cells.notna()
+    for name, column in cells.select_dtypes("str").items():
+        recorded[name] &= ~column.str.contains("x")
+    used = recorded.all(axis=1) | (missing == "impute")
+    expected = {
+        "patients": used.sum(),
+        "cases": frame.ill[used].sum(),
+        "cells": recorded[used].sum().sum(),
+    }
+    cohort = build_cohort(visit.table, visit.settings.cohort)
+    check_counts(f"The cohort ({title})", cohort_counts(cohort), expected)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--megabytes", type=int, default=100)
@@ -54,6 +82,8 @@ def main():
         for name, role in CHANGES:
             seconds, cpu = timed(change, visit, name, role)
             print(f"  {name} to {role}: {seconds:.2f} s (CPU {cpu:.2f} s; target: under 1 s)")
+        check_table(title, visit.table, written_counts(data))
+        check_cohort(title, visit, data, missing)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from pathlib import Path
 from eel_core import warm_up
 from eel_core.examples import clinic_frame
 from eel_core.simulation.simulator import simulate
+from tests.measurements.counts import check_run
 from tests.measurements.speed import SEEDS, seconds
 
 
@@ -40,7 +41,8 @@ def first_analysis(method):
     """`eel run` on the simulated clinic with no compiled kernel on disk, then again."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        clinic_frame().to_csv(folder / "clinic.csv", index=False)
+        clinic = clinic_frame()
+        clinic.to_csv(folder / "clinic.csv", index=False)
         command = [Path(sys.executable).with_name("eel"), "run", "clinic.csv", "--method", method]
         environment = {**os.environ, "NUMBA_CACHE_DIR": str(folder / "kernels")}
         for run in ("first", "second"):
@@ -49,7 +51,9 @@ def first_analysis(method):
             subprocess.run(
                 [*command, *options], cwd=folder, env=environment, check=True, capture_output=True
             )
-            print(f"The {run} eel run, {method}: {time.perf_counter() - start:.1f} s")
+            elapsed = time.perf_counter() - start
+            check_run(folder / run, clinic.Diabetes == "yes", clinic.shape[1] - 2)
+            print(f"The {run} eel run, {method}: {elapsed:.1f} s")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from numba import njit
 from eel_core import EEL, warm_up
 from eel_core.extraction import moments
 from eel_core.simulation.simulator import simulate
+from tests.measurements.counts import check_counts
 
 SEEDS = range(10_000, 10_005)
 LINGAM = """
@@ -31,10 +32,14 @@ print((time.perf_counter() - start) / len(tables))
 
 def seconds(cohorts):
     """The mean time to fit and explain one cohort."""
-    start = time.perf_counter()
+    total = 0
     for cohort in cohorts:
-        EEL().fit(cohort.measurements, cohort.diagnosis).shapley_values(cohort.measurements)
-    return (time.perf_counter() - start) / len(cohorts)
+        given, start = cohort.measurements, time.perf_counter()
+        values = EEL().fit(given, cohort.diagnosis).shapley_values(given)
+        total += time.perf_counter() - start
+        found = {"patients": len(values), "cells": values.count().sum()}
+        check_counts("The explanation", found, {"patients": len(given), "cells": given.size})
+    return total / len(cohorts)
 
 
 def against_lingam(python):

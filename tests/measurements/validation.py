@@ -17,6 +17,7 @@ from eel_core.cohort.predictors import strongest_predictors
 from eel_core.model.scale import Scale
 from eel_core.settings import MethodSettings, Settings
 from eel_core.trust.performance import measure_performance
+from tests.measurements.counts import check_counts, cohort_counts
 from tests.shared_data import FOLDER
 
 FIRST_SEED, COHORTS, PATIENTS = 10_000, 200, 400
@@ -77,6 +78,8 @@ def predictors():
     frame = pd.DataFrame(rng.normal(size=(100_000, 100))).add_prefix("marker ")
     frame["ill"] = (frame.iloc[:, :5].sum(axis=1) + rng.logistic(size=len(frame)) > 2).astype(int)
     cohort = build_cohort(table_from_frame(frame), CohortSettings("ill"))
+    expected = {"patients": len(frame), "cases": frame.ill.sum(), "cells": frame.size - len(frame)}
+    check_counts("The cohort", cohort_counts(cohort), expected)
     for visit in ("first", "later"):
         start = time.process_time()
         names = strongest_predictors(cohort)

@@ -1,0 +1,48 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
+from eel_core.study.groups import Groups
+from eel_core.study.keys import paired
+
+
+@pytest.mark.parametrize("is_timed", [False, True])
+@pytest.mark.parametrize(
+    ("width", "patients"), [(np.int8, 100), (np.int16, 1_000), (np.int32, 40_000)]
+)
+def test_rows_are_ordered_by_patient_and_time_however_narrow_the_codes(width, patients, is_timed):
+    random = np.random.default_rng(0)
+    codes = random.permutation(np.repeat(np.arange(patients, dtype=width), 3))
+    times = random.random(len(codes)) if is_timed else None
+    expected = np.lexsort((times, codes) if is_timed else (codes,))
+    np.testing.assert_array_equal(Groups(codes, times).order, expected)
+
+
+def test_pairs_of_narrow_codes_stay_distinct():
+    first = np.array([0, 2**16, 0], dtype=np.int32)
+    second = np.array([0, 0, 2**16 - 2], dtype=np.int32)
+    assert paired(first, second).tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize("is_dated", [False, True])
+def test_a_long_table_of_20_000_patients_keeps_every_result(is_dated):
+    random = np.random.default_rng(0)
+    patients, tests = 20_000, [f"assay {letter}" for letter in "abcdefghijklmno"]
+    values = random.gamma(9, size=(patients, len(tests))) * np.arange(1, len(tests) + 1)
+    ill = random.integers(2, size=patients)
+    who, which = np.divmod(random.permutation(values.size), len(tests))
+    long = pd.DataFrame(
+        {
+            "patient_id": who,
+            "disease": ill[who],
+            "test": np.array(tests)[which],
+            "value": values[who, which],
+        }
+    )
+    if is_dated:
+        long["date"] = np.datetime64("2020-01-01") + random.integers(30, size=len(long))
+    cohort = build_cohort(table_from_frame(long), CohortSettings("disease"))
+    assert (cohort.report.rows_used, cohort.report.cases_used) == (patients, ill.sum())
+    expected = values[cohort.measurements.index.astype(int)]
+    np.testing.assert_array_equal(cohort.measurements[tests], expected)
