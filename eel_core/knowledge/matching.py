@@ -1,0 +1,171 @@
+"""What a column is, by its name and its values together. A doubtful one is left unrecognised."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+
+from eel_core.basics.arrays import Floats
+from eel_core.knowledge.clinical import End, Measurement, clinical_map
+from eel_core.knowledge.names import Meaning, meanings, split_words
+from eel_core.knowledge.words import word_list
+
+_ROWS = 2_000
+_MOSTLY = 0.9  # of the values must be possible ones
+_FEW_VALUES = 5  # a measurement with no more is recorded in bands
+_NEAR, _CLEARLY_NEARER = math.log(3), math.log(1.5)
+_RIVAL_UNITS = 2
+_TAIL = 0.1
+
+
+@dataclass(frozen=True)
+class Match:
+    """What a column was recognised as. Its ranges are in the column's own, recorded unit."""
+
+    name: str
+    """The measurement's or the finding's."""
+    state: str
+    side: int
+    """The end of the state that a higher value shows. 0 where the values do not say."""
+    unit: str = ""
+    """Empty unless the column states it, or its values leave no doubt."""
+    possible: tuple[float, float] | None = None
+    usual: tuple[float, float] | None = None
+    """The textbook's range, where there is one and the unit is known."""
+    common: tuple[float, float] | None = None
+    """Beyond this a value stands out: the usual range, or else the cohort's middle four fifths."""
+    codes: tuple[tuple[str, float], ...] = ()
+    """For a column of words, each as a number."""
+
+    def numbers(self, recorded: pd.Series) -> Floats:
+        """NaN for a word whose place is not known."""
+        if self.codes or not is_numeric_dtype(recorded):
+            return recorded.astype(str).map(dict(self.codes)).to_numpy(dtype=float)
+        return recorded.to_numpy(dtype=float, na_value=np.nan)
+
+    def standing(self, recorded: pd.Series) -> Floats:
+        """1 or -1 where a value stands out at that end of the state, and elsewhere 0."""
+        low, high = self.common or (-np.inf, np.inf)
+        numbers = self.numbers(recorded)
+        return self.side * ((numbers > high).astype(float) - (numbers < low))
+
+
+def match_column(titles: Sequence[str], recorded: pd.Series, unit: str = "") -> Match | None:
+    """`titles` are the column's label and name, the more telling first."""
+    for title in titles:
+        if found := meanings(title, unit):
+            values = recorded.iloc[:: len(recorded) // _ROWS + 1].dropna()
+            # A rare level may have escaped the sample.
+            is_varied = is_numeric_dtype(values) and values.nunique() > _FEW_VALUES
+            if is_varied:
+                return _as_amount(found, values.to_numpy(dtype=float))
+            return _as_levels(found, recorded.dropna())
+    return None
+
+
+def match_outcome(titles: Sequence[str], is_amount: bool) -> tuple[End, ...]:
+    """The finding that a diagnosis is, or the end that a higher amount shows.
+
+    Both ends, for a diagnosis that names a measurement but not whether it is low or high.
+    """
+    for title in titles:
+        found = sorted(meanings(title), key=lambda each: bool(each.measurement) != is_amount)
+        if found:
+            end, states = found[0].end, clinical_map().states
+            is_open = found[0].measurement and not is_amount and states[end.state].is_quantity
+            return (end, end.opposite) if is_open else (end,)
+    return ()
+
+
+def _as_amount(found: list[Meaning], values: Floats) -> Match | None:
+    known = clinical_map()
+    fits = [
+        fit
+        for each in found
+        if each.measurement
+        if (fit := _measured(known.measurements[each.measurement], each.unit, values))
+    ]
+    if fits:
+        # The likeliest name wins, unless another's typical value is far nearer.
+        nearest = min(distance for distance, _ in fits)
+        return next(match for distance, match in fits if distance <= nearest + _CLEARLY_NEARER)
+    amounts = [each for each in found if not each.measurement]
+    is_habit = amounts and known.states[amounts[0].end.state].kind in ("habit", "background")
+    if not amounts or (len(amounts) < len(found) and not is_habit) or values.min() < 0:
+        return None
+    end = amounts[0].end
+    return Match(known.finding(end), *end, common=_middle(values))
+
+
+def _measured(entry: Measurement, stated: str, values: Floats) -> tuple[float, Match] | None:
+    """How far the values are from typical in the unit that suits them best, if any does."""
+    least, most = entry.possible
+    median, distances = float(np.median(values)), {}
+    for unit in [stated] if stated else entry.units:
+        factor, offset = scale = entry.units[unit]
+        if len(distances) == _RIVAL_UNITS:
+            break  # a sick cohort's values would otherwise pass for healthy ones in a rare unit
+        main = values * factor + offset
+        if np.mean((main >= least) & (main <= most)) >= _MOSTLY:
+            middle = median * factor + offset
+            is_telling = middle > 0 and entry.typical > 0
+            distance = abs(math.log(middle / entry.typical)) if is_telling else _NEAR
+            distances.setdefault(scale, (distance, unit))
+    if not distances:
+        return None
+    (distance, unit), *others = sorted(distances.values())
+    is_sure = not others or (distance < _NEAR and others[0][0] > distance + _CLEARLY_NEARER)
+
+    def recorded(limits: tuple[float, float], unit: str) -> tuple[float, float]:
+        factor, offset = entry.units[unit]
+        return (limits[0] - offset) / factor, (limits[1] - offset) / factor
+
+    units = [unit] if is_sure else [each for _, each in distances.values()]
+    ends = [end for each in units for end in recorded(entry.possible, each)]
+    usual = recorded(entry.usual, unit) if entry.usual and is_sure else None
+    match = Match(entry.name, *entry.shows, unit * is_sure, (min(ends), max(ends)), usual)
+    return distance, replace(match, common=usual or _middle(values))
+
+
+def _as_levels(found: list[Meaning], values: pd.Series) -> Match | None:
+    """A flag, a band or a category. Of "insulin", that is the drug and not the hormone."""
+    known = clinical_map()
+    meaning = min(found, key=lambda each: bool(each.measurement))
+    entry = known.measurements.get(meaning.measurement)
+    kind = known.states[meaning.end.state].kind
+    if entry and kind in ("body", "disease") and len(str(values.name)) < 3:
+        return None  # "ca" of 0 to 3 counts vessels, and is no calcium
+    match = Match(entry.name if entry else known.finding(meaning.end), *meaning.end)
+    if not is_numeric_dtype(values):
+        match = replace(match, codes=_codes(values))
+    numbers = match.numbers(values)
+    levels = np.unique(numbers[~np.isnan(numbers)])
+    if len(levels) < 2:
+        return replace(match, side=0)
+    # Of the codes 1 and 2, either may mean yes. A finding is usually the rarer.
+    if len(levels) == 2 and levels[0] and not entry and np.mean(numbers == levels[0]) < 0.5:
+        return replace(match, side=-match.side, common=(levels.mean().item(), levels[1].item()))
+    if len(levels) == 2 or (levels[0] == 0 and not known.states[match.state].is_quantity):
+        return replace(match, common=(levels[0].item(), levels[:2].mean().item()))
+    is_scale = entry or match.codes or levels[0] == 0
+    return replace(match, common=_middle(numbers)) if is_scale else replace(match, side=0)
+
+
+def _codes(values: pd.Series) -> tuple[tuple[str, float], ...]:
+    if isinstance(values.dtype, pd.CategoricalDtype) and values.cat.ordered:
+        return tuple((str(level), float(at)) for at, level in enumerate(values.cat.categories))
+    levels = sorted(map(str, values.unique()))
+    opening = {level: (split_words(level) or ("",))[0] for level in levels}
+    absent = [each for each in levels if opening[each] in word_list("matching", "absent")]
+    present = [each for each in levels if opening[each] in word_list("matching", "present")]
+    if len(levels) == 2 and len(absent) == 1:
+        present = [each for each in levels if each not in absent]
+    return (*((each, 0.0) for each in absent), *((each, 1.0) for each in present))
+
+
+def _middle(values: Floats) -> tuple[float, float]:
+    low, high = np.nanquantile(values, [_TAIL, 1 - _TAIL]).tolist()
+    return low, high

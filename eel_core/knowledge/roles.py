@@ -1,0 +1,154 @@
+"""Where each state stands to a finding, by the map's established arrows and short paths alone.
+
+In a rich map everything leads to everything, so a path has at most two arrows.
+`python -m eel_core.knowledge.roles "low potassium"` prints what follows for any finding.
+"""
+
+import sys
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+from eel_core.knowledge.clinical import Arrow, ClinicalMap, End, clinical_map
+from eel_core.knowledge.matching import match_outcome
+
+ROLES = ("cause", "criterion", "sign", "treatment", "background", "unknown")
+BESIDE_THE_FIT = ("criterion", "sign", "treatment")
+
+Path = tuple[Arrow, ...]
+
+_OF_THE_BODY = ("body", "disease")
+
+
+@dataclass(frozen=True)
+class Standing:
+    role: str
+    reason: str
+    harmful: tuple[int, ...] = ()
+    """For a cause, the sides of its state that raise the outcome."""
+    two_way: bool = False
+    """The cause may as well follow from the outcome."""
+    by_shared_cause: bool = False
+    """It is a sign only through a cause that it shares, and can itself cause other things."""
+
+
+class Surroundings:
+    """The map as seen from an outcome. With two `ends`, the first is the one that counts as more.
+
+    `directed` is false where it is not known which end a diagnosis means.
+    """
+
+    def __init__(self, known: ClinicalMap, ends: Sequence[End], directed: bool = True) -> None:
+        self._known, self._ends, self._directed = known, ends, directed
+        self.state = ends[0].state
+        self.causes = _shortest([leading_to(known, end) for end in ends])
+        self.effects = _shortest([following_from(known, end) for end in ends])
+        self._direct = [end for end, path in self.causes.items() if len(path) == 1]
+
+    def standing(self, state: str) -> Standing:
+        own = self._known.states[state]
+        if own.kind == "background":
+            return Standing("background", "It is where a patient starts from.")
+        if state == self.state:
+            return Standing("criterion", "It measures the outcome itself.")
+        if any(end in own.given_for for end in self._ends):
+            return Standing("treatment", "It is given for the outcome.")
+        ends = [End(state, side) for side in own.findings]
+        there = sorted((self.causes[end] for end in ends if end in self.causes), key=len)
+        back = sorted((self.effects[end] for end in ends if end in self.effects), key=len)
+        if there and not (back and len(back[0]) < len(there[0])):
+            return self._as_cause([path for path in there if len(path) == len(there[0])])
+        if treated := [end for end in own.given_for if end in self.causes]:
+            return Standing("treatment", f"It is given for a cause: {self._said(treated[0])}.")
+        if own.kind in _OF_THE_BODY and back:
+            return Standing("sign", describe(self._known, back[0]))
+        shared = [arrow for end in ends for arrow in self.shared_causes(end)]
+        if own.kind in _OF_THE_BODY and shared:
+            is_marker = not any(self._known.out_of(end) for end in ends)
+            causes = ", ".join(dict.fromkeys(self._said(arrow.cause) for arrow in shared[:3]))
+            reason = f"It follows from causes of the outcome, such as {causes}."
+            return Standing("sign", reason, by_shared_cause=not is_marker)
+        return Standing("unknown", "The map has no established arrow between it and the outcome.")
+
+    def shared_causes(self, end: End) -> list[Arrow]:
+        """The arrows into an end from the outcome's direct causes."""
+        return [arrow for arrow in self._known.into(end) if arrow.cause in self._direct]
+
+    def _as_cause(self, paths: list[Path]) -> Standing:
+        harmful = {path[0].cause.side * path[-1].effect.side * self._ends[0].side for path in paths}
+        two_way = any(
+            0 < len(self.effects.get(path[0].cause, ())) <= len(path) for path in paths
+        )
+        reason = describe(self._known, paths[0]) + " It can also follow from it." * two_way
+        return Standing("cause", reason, tuple(sorted(harmful)) * self._directed, two_way)
+
+    def _said(self, end: End) -> str:
+        return in_sentence(self._known.finding(end))
+
+
+def leading_to(known: ClinicalMap, end: End) -> dict[End, Path]:
+    """Each end from which a short path leads here, with the shortest."""
+    paths = _walk(end, known.into, lambda arrow: arrow.cause, ())
+    return {start: path[::-1] for start, path in paths.items()}
+
+
+def following_from(known: ClinicalMap, end: End, avoid: Collection[str] = ()) -> dict[End, Path]:
+    """Each end to which a short path leads from here, through none of the states to `avoid`."""
+    return _walk(end, known.out_of, lambda arrow: arrow.effect, avoid)
+
+
+def describe(known: ClinicalMap, path: Path) -> str:
+    """ "Iron deficiency → anaemia. Iron is needed to make haem." """
+    steps = [known.finding(path[0].cause), *(in_sentence(known.finding(a.effect)) for a in path)]
+    return " ".join([" → ".join(steps) + ".", *(arrow.reason for arrow in path)])
+
+
+def in_sentence(name: str) -> str:
+    """A name without its opening capital, unless it may be an abbreviation or a person's."""
+    first = name.partition(" ")[0]
+    is_word = first.isalpha() and first[1:].islower() and len(first) > 2
+    return name[0].lower() + name[1:] if is_word else name
+
+
+def _walk(
+    start: End,
+    arrows: Callable[[End], list[Arrow]],
+    far_end: Callable[[Arrow], End],
+    avoid: Collection[str],
+) -> dict[End, Path]:
+    paths: dict[End, Path] = {far_end(arrow): (arrow,) for arrow in arrows(start)}
+    for middle, path in list(paths.items()):
+        for arrow in () if middle.state in avoid else arrows(middle):
+            if far_end(arrow).state != start.state:
+                paths.setdefault(far_end(arrow), (*path, arrow))
+    return paths
+
+
+def _shortest(several: list[dict[End, Path]]) -> dict[End, Path]:
+    every = sorted((pair for paths in several for pair in paths.items()), key=lambda e: len(e[1]))
+    shortest: dict[End, Path] = {}
+    for end, path in every:
+        shortest.setdefault(end, path)
+    return shortest
+
+
+def _print_roles(finding: str) -> None:
+    known, ends = clinical_map(), match_outcome([finding], is_amount=False)
+    if not ends:
+        sys.exit(f"The map does not know '{finding}'.")
+    around = Surroundings(known, ends)
+    print(f"# {known.finding(ends[0])}")
+    for role in ROLES[:4]:
+        standings = {state: around.standing(state) for state in known.states}
+        said = [
+            f"{state} ({each.reason.partition('.')[0]}{'; both ways' * each.two_way})"
+            if "→" in each.reason
+            else state
+            for state, each in standings.items()
+            if each.role == role
+        ]
+        print(f"{role}: {'; '.join(said)}")
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        _print_roles(name)
