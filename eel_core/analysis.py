@@ -15,9 +15,12 @@ from eel_core.cohort.roles import categories_set_aside
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.explanation import Explanation, at_horizon, explain
+from eel_core.knowledge.declarations import Context
+from eel_core.knowledge.placing import map_table
+from eel_core.knowledge.table_map import TableMap
 from eel_core.model.scale import Scale
 from eel_core.settings import Settings
-from eel_core.trust import Diagnostics, Stability, diagnose
+from eel_core.trust import Diagnostics, Stability
 from eel_core.trust.refits import Reliance, Validation
 from eel_core.trust.upholding import upheld_answers
 
@@ -37,7 +40,7 @@ class Analysis:
     upheld: pd.Series | None = None
     """Whose firm answers the reruns bear out. Kept, because it is slow to find."""
     predictors: tuple[str, ...] = ()
-    """The strongest ones, about which the user is asked whether they came before the outcome."""
+    """The fitted variables that predict the outcome best."""
     validation: Validation | None = None
     reliance: Reliance | None = None
     """The checks on another cohort, and without the order or groups, once they are made."""
@@ -85,6 +88,8 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
     _require_declared_columns(cohort, settings)
     cohort = _noting_idle_horizon(_noting_lost_categories(cohort, settings), settings)
     measurements, target = cohort.measurements[cohort.fitted], cohort.target[cohort.fitted]
+    if cohort.time is not None:
+        target = target.set_axis([cohort.report.time_name, "event"], axis="columns")
     model = EEL(
         method=chosen.method,
         alpha=chosen.alpha,
@@ -97,16 +102,40 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
         horizon=None if cohort.time is None else chosen.horizon,
         order=[list(stage) for stage in chosen.order],
         groups={label: list(members) for label, members in chosen.groups},
-    ).fit(measurements, target, within(progress, 0.0, 0.7))
+        knowledge=map_cohort(cohort, settings),
+    ).fit(measurements, target, within(progress, 0.0, 0.8))
     model = _with_usual_names(model, cohort)
-    explanation = explain(model, cohort.measurements, cohort.imputed, within(progress, 0.7, 0.9))
-    progress(0.9, "Checking the assumptions")
-    diagnostics = diagnose(model, measurements, target, cohort.report.time_name)
+    explanation = explain(model, cohort.measurements, cohort.imputed, within(progress, 0.8, 1.0))
     progress(1.0, "Done")
     found = Analysis(
-        model, settings, cohort.report, cohort.recipe, cohort, explanation, diagnostics
+        model, settings, cohort.report, cohort.recipe, cohort, explanation, model.diagnostics_
     )
-    return replace(found, predictors=strongest_predictors(cohort, chosen.unmeasured))
+    unfitted = cohort.measurements.columns.difference(model.variables_)
+    return replace(found, predictors=strongest_predictors(cohort, unfitted))
+
+
+def map_cohort(cohort: Cohort, settings: Settings) -> TableMap:
+    """Each column's role and the arrows, before any fit. `InputError` if declarations disagree."""
+    roles, method, report, recipe = settings.cohort, settings.method, cohort.report, cohort.recipe
+    context = Context(
+        outcome=report.diagnosis_name,
+        kind=cohort.outcome,
+        disease=roles.disease,
+        labels=recipe.labels,
+        units=recipe.units,
+        log_shifts=recipe.log_shifts,
+        background=cohort.background,
+        stages=method.order,
+        suspected=method.suspected,
+        groups=dict(method.groups),
+        before_outcome=roles.before_outcome,
+        analysed=roles.measure,
+        unobserved=[*report.set_aside, *method.unmeasured, *filter(None, [report.time_name])],
+    )
+    measurements = cohort.measurements.drop(columns=list(method.unmeasured), errors="ignore")
+    fitted = cohort.fitted.to_numpy()
+    diagnosis = cohort.diagnosis.to_numpy()[fitted]
+    return map_table(measurements[fitted], diagnosis, settings.knowledge, context)
 
 
 def score(analysis: Analysis, table: Table | Sequence[Table]) -> Scored:
@@ -131,7 +160,8 @@ def _require_declared_columns(cohort: Cohort, settings: Settings) -> None:
     reasons |= {name: f"It was set aside. {why}" for name, why in report.set_aside.items()}
     for name in categories_set_aside(report.set_aside):
         reasons[name] += " The auto and flexible methods analyse it."
-    for name, where in settings.method.declared():
+    given = [(name, f"given the role {role}") for name, role in settings.knowledge.roles]
+    for name, where in (*settings.method.declared(), *given):
         if name in reasons and name not in cohort.measurements:
             raise InputError(
                 f"Column {quoted(name)} is {where}, but is not analysed. {reasons[name]}"

@@ -1,11 +1,12 @@
 """Everything that a fitted model says about a set of patients."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from eel_core.basics.progress import Progress, silent
 from eel_core.estimator import EEL
+from eel_core.knowledge.roles import BESIDE_THE_FIT
 from eel_core.model.encoding import as_frame
 from eel_core.model.results import Attribution
 
@@ -27,6 +28,8 @@ class Explanation:
     imputed: pd.DataFrame
     attribution: Attribution
     """The root causes, and the ranges over the explanations of the open links."""
+    beside: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The criteria, signs and treatments, which are not fitted. An imputed value is missing."""
 
 
 def explain(
@@ -37,8 +40,12 @@ def explain(
 ) -> Explanation:
     """Explain any patients, fitted or new."""
     measurements = as_frame(measurements, list(model.feature_names_in_))
-    attribution = model.explain(measurements, progress)
+    attribution = model.explain(measurements, progress, imputed)
     values, log_odds = attribution.values, attribution.log_odds
+    beside = model.map_.having(*BESIDE_THE_FIT) if model.map_ else []
+    shown = measurements[[name for name in beside if name in measurements]]
+    if imputed is not None:
+        shown = shown.mask(imputed.reindex(columns=shown.columns, fill_value=False))
     measurements = measurements[model.variables_]
     unmarked = pd.DataFrame(False, index=values.index, columns=values.columns)
     out_of_range = unmarked.copy()
@@ -54,6 +61,7 @@ def explain(
         out_of_range=out_of_range,
         imputed=unmarked if imputed is None else imputed[model.variables_],
         attribution=attribution,
+        beside=shown,
     )
 
 

@@ -10,6 +10,7 @@ from eel_core.basics.phrases import named, quoted
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.roles import resolve_settings
 from eel_core.errors import InputError
+from eel_core.knowledge.declarations import Knowledge
 from eel_core.study import StudySettings
 from eel_core.tables.options import ReadOptions, as_texts, require_choice, require_count
 from eel_core.tables.table import Table
@@ -19,7 +20,7 @@ DEFAULT_METHOD = "auto"
 """What the dashboard, `eel run` and a settings file take. The library's own default is refined."""
 _TAKE_CATEGORIES = ("auto", "flexible")
 _FORMAT = "eel-settings"
-_VERSION = 2
+_VERSION = 3
 _LARGEST_FILE = 5_000_000
 
 
@@ -95,11 +96,18 @@ class Settings:
     cohort: CohortSettings = field(default_factory=CohortSettings)
     method: MethodSettings = field(default_factory=MethodSettings)
     study: StudySettings = field(default_factory=StudySettings)
+    knowledge: Knowledge = field(default_factory=Knowledge)
 
     def __post_init__(self) -> None:
         flexible = self.method.method in _TAKE_CATEGORIES
         if self.cohort.flexible != flexible:
             object.__setattr__(self, "cohort", replace(self.cohort, flexible=flexible))
+
+    @classmethod
+    def usual(cls, cohort: CohortSettings | None = None) -> "Settings":
+        """The defaults of the dashboard and `eel run`: the auto method, and the clinical map."""
+        method, knowledge = MethodSettings(DEFAULT_METHOD), Knowledge(clinical=True)
+        return cls(cohort=cohort or CohortSettings(), method=method, knowledge=knowledge)
 
     def for_table(self, table: Table) -> "Settings":
         """The settings with every column named exactly as the table names it."""
@@ -114,7 +122,8 @@ class Settings:
             order=tuple(map(found, self.method.order)),
             groups=tuple((label, found(members)) for label, members in self.method.groups),
         )
-        return replace(self, cohort=resolve_settings(table, self.cohort), method=method)
+        cohort, knowledge = resolve_settings(table, self.cohort), self.knowledge.renamed(table.find)
+        return replace(self, cohort=cohort, method=method, knowledge=knowledge)
 
     def to_dict(self) -> dict[str, Any]:
         """The settings as plain JSON types, with the format's name and version."""
@@ -122,6 +131,8 @@ class Settings:
         sections["cohort"]["missing_codes"] = dict(self.cohort.missing_codes)
         sections["method"]["groups"] = dict(self.method.groups)
         sections["study"] = self.study.to_dict()
+        sections["knowledge"]["roles"] = dict(self.knowledge.roles)
+        sections["knowledge"]["matches"] = dict(self.knowledge.matches)
         del sections["cohort"]["flexible"]
         return {"format": _FORMAT, "version": _VERSION, **json.loads(json.dumps(sections))}
 
@@ -140,6 +151,7 @@ class Settings:
             cohort=_section(CohortSettings, "cohort", saved),
             method=_section(MethodSettings, "method", saved, method=method),
             study=_section(StudySettings, "study", saved),
+            knowledge=_section(Knowledge, "knowledge", saved, clinical=saved["version"] > 2),
         )
 
     @classmethod

@@ -33,12 +33,17 @@ LAYERS = (
     ("eel_core.cohort",),
     ("eel_core.study",),
     ("eel_core.tables",),
+    ("eel_core.knowledge",),
     ("eel_core.parallel",),
     ("eel_core.basics",),
     ("eel_core.errors", "eel_core.version"),
 )
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
-LAUNCH = ("eel_core.commands.app", "eel_app.server.launcher")
+# Both are imported inside a function: `eel app` starts the server, and `EEL.fit` its checks.
+CALLS_UP = {
+    ("eel_core.commands.app", "eel_app.server.launcher"),
+    ("eel_core.estimator.eel", "eel_core.trust.diagnostics"),
+}
 
 SOURCES = {
     ".".join(path.relative_to(CHECKOUT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -69,7 +74,7 @@ def upward(module, source):
         f"{module} imports {imported}"
         for imported in imports(source)
         if DEPTH.get(part_of(imported), len(LAYERS)) < DEPTH.get(part_of(module), 0)
-        and (module, imported) != LAUNCH
+        and (module, imported) not in CALLS_UP
     ]
 
 

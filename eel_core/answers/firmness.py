@@ -5,51 +5,42 @@ from dataclasses import replace
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.root_causes import is_predictive, shown_causes
+from eel_core.answers.root_causes import is_predictive
 from eel_core.explanation import Explanation
-from eel_core.model.verdict import REASONS, is_low_risk, is_provisional
+from eel_core.model.verdict import Evidence, is_low_risk, is_provisional
 from eel_core.trust.upholding import upheld_answers
 
 
 def verdicts(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
-    """Each patient's answer, as their own page gives it.
+    """Each patient's answer, as `EEL.root_causes` gives it, and after any reruns.
 
     The columns are `cause` and its `value`, missing where the verdict is none, then `firm`,
-    `verdict`, `reason` and `provisional`.
+    `verdict`, `reason`, `provisional` and `basis`.
     """
     found, stability = explanation.attribution, analysis.stability
-    causes = found.causes
-    evidence = replace(
-        found.evidence,
-        predictive=is_predictive(analysis),
-        checks_fail=assumptions_fail(analysis),
-        low_risk=at_low_risk(analysis, explanation),
-    )
+    evidence = _before_reruns(analysis, explanation)
     if stability is not None and evidence.firm().any():
         upheld = analysis.upheld if explanation is analysis.explanation else None
         evidence = replace(
             evidence,
-            hidden_chance=stability.hidden_signs.reindex(causes["cause"]),
+            hidden_chance=stability.hidden_signs.reindex(found.causes["cause"]),
             upheld=upheld_answers(stability, explanation) if upheld is None else upheld,
         )
-    codes = evidence.reasons()
-    verdict = pd.array([reason.verdict for reason in REASONS], dtype="str")[codes]
-    named = pd.Series(verdict != "none", causes.index)
-    return (
-        causes[["cause", "value"]]
-        .where(named, axis=0)
-        .assign(
-            firm=verdict == "firm",
-            verdict=verdict,
-            reason=pd.array([reason.value for reason in REASONS], dtype="str")[codes],
-            provisional=is_provisional(verdict, stability is not None),
-        )
-    )
+    given = found.answers(evidence)
+    given["provisional"] = is_provisional(given["verdict"], stability is not None)
+    return given[["cause", "value", "firm", "verdict", "reason", "provisional", "basis"]]
 
 
 def named_causes(analysis: Analysis, explanation: Explanation) -> pd.Series:
     """The `cause` of `verdicts`, which needs no rerun."""
-    return shown_causes(analysis, explanation)["cause"].mask(at_low_risk(analysis, explanation))
+    return explanation.attribution.answers(_before_reruns(analysis, explanation))["cause"]
+
+
+def _before_reruns(analysis: Analysis, explanation: Explanation) -> Evidence:
+    evidence = analysis.model.evidence(explanation.attribution)
+    return replace(
+        evidence, predictive=is_predictive(analysis), checks_fail=assumptions_fail(analysis)
+    )
 
 
 def at_low_risk(analysis: Analysis, explanation: Explanation) -> pd.Series:

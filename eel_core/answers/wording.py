@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from numbers import Real
 
+from eel_core.basics.phrases import in_sentence as in_sentence
 from eel_core.basics.phrases import joined
 from eel_core.basics.text import isolate
 
@@ -50,13 +51,6 @@ def p_value(value: float | None) -> str:
 def listed(names: Sequence[str], most: int = 3) -> str:
     """'a, b and c', or 'a, b and 7 others' beyond `most`."""
     return joined([isolate(name) for name in names], most, "others")
-
-
-def in_sentence(name: str) -> str:
-    """A name without its opening capital, unless it may be an abbreviation or a person's."""
-    first = name.partition(" ")[0]
-    is_word = first.isalpha() and first[1:].islower() and len(first) > 2
-    return name[0].lower() + name[1:] if is_word else name
 
 
 def capitalised(text: str) -> str:

@@ -34,6 +34,13 @@ def named(names: Iterable[str]) -> str:
     return listed(map(quoted, names))
 
 
+def in_sentence(name: str) -> str:
+    """A name without its opening capital, unless it may be an abbreviation or a person's."""
+    first = name.partition(" ")[0]
+    is_word = first.isalpha() and first[1:].islower() and len(first) > 2
+    return name[0].lower() + name[1:] if is_word else name
+
+
 def rows_named(rows: Iterable[int]) -> str:
     """Row numbers in a sentence: "row 3", "rows 3 and 8"."""
     numbers = list(rows)

@@ -93,7 +93,7 @@ def _with_claims(trial: Trial, model: EEL, cohort: SimulatedCohort | ShapedCohor
     return replace(
         trial,
         labels=labels,
-        answers=count_answers(model.root_causes(cohort.measurements.loc[truth.index]), truth),
+        answers=count_answers(model.explain(cohort.measurements.loc[truth.index]).causes, truth),
         directions=count_directions(model.causes_, cohort.edges),
         taken=None if model.method_ == model.method else model.method_,
     )

@@ -62,6 +62,7 @@ def _age_and_sex(table: Table, settings: Settings) -> tuple[str, ...]:
         *roles.ignore,
         *roles.measure,
         *method.unmeasured,
+        *(name for name, role in settings.knowledge.roles if role != "background"),
     }
     spoken_for.update(*method.suspected, *method.order[1:], *dict(method.groups).values())
     return tuple(

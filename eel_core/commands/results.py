@@ -81,6 +81,7 @@ def files(results: Results, include_rows: bool) -> Iterator[tuple[str, bytes]]:
     yield "shapley.csv", export.shapley_csv(analysis)
     yield "root_causes.csv", export.root_causes_csv(analysis)
     yield "graph.csv", export.graph_csv(analysis)
+    yield "map.dagitty", export.map_dagitty(analysis)
     yield "summary.json", export.summary_json(analysis, results.sweep)
     yield "report.html", export.cohort_report(analysis, results.sweep).encode()
     yield "analysis.eel", export.analysis_bytes(analysis, include_rows)

@@ -23,6 +23,7 @@ _FILES = (
     "shapley.csv",
     "root_causes.csv",
     "graph.csv",
+    "map.dagitty",
     "summary.json",
     "report.html",
     "analysis.eel",

@@ -18,7 +18,9 @@ from eel_core.cohort.replies import with_reply, without_replies
 from eel_core.commands.checking import add_checks
 from eel_core.commands.options import add_output, add_reading, add_visits, overridden, read_options
 from eel_core.errors import InputError
-from eel_core.settings import DEFAULT_METHOD, METHODS, MethodSettings, Settings
+from eel_core.knowledge.declarations import Knowledge, Pairs
+from eel_core.knowledge.roles import ROLES
+from eel_core.settings import DEFAULT_METHOD, METHODS, Settings
 from eel_core.study.options import ROW_CHOICES, UNMATCHED_CHOICES
 from eel_core.tables.table import fold
 
@@ -60,12 +62,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="COL",
         help="* analyse it, though it would be set aside or taken as background",
     )
-    for flag, meaning in (
-        ("--before", "it was measured before the outcome began"),
-        ("--after", "it was not, so leave it out"),
-        ("--unsure", "you do not know which; each reply goes into the report's methods"),
-    ):
-        add(flag, action="append", metavar="COL", help=f"* {meaning}")
     add("--unordered", action="append", metavar="COL", help="* its codes only name groups")
 
     add(
@@ -75,6 +71,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="labels, units and categories' names",
     )
+
+    add = parser.add_argument_group("what is known").add_argument
+    add(
+        "--knowledge",
+        metavar="clinical|none|FILE",
+        help="default: clinical, a model-written map that no clinician has reviewed. A file of "
+        "dagitty's text outranks it; with none, you vouch that every column may be a cause",
+    )
+    for flag, value, meaning in (
+        ("--match", "COL=NAME", "what a column or the diagnosis is, as in v7=ferritin, or none"),
+        ("--role", "COL=ROLE", ", ".join(ROLES)),
+        ("--arrow", "COL,COL", "the first causes the second; either may be the diagnosis"),
+        ("--no-arrow", "COL,COL", "the first does not cause the second"),
+        ("--before", "COL", "it was measured before the outcome began, and may cause it"),
+        ("--after", "COL", "it was not, so leave it out"),
+        ("--unsure", "COL", "you do not know which; each reply goes into the report's methods"),
+    ):
+        add(flag, action="append", metavar=value, help=f"* {meaning}")
 
     group = parser.add_argument_group("what a row is")
     add = group.add_argument
@@ -139,7 +153,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def settings_from(arguments: argparse.Namespace) -> Settings:
-    saved = Settings(method=MethodSettings(DEFAULT_METHOD))
+    saved = Settings.usual()
     if arguments.settings:
         saved = Settings.from_json(arguments.settings.read_bytes())
     if arguments.outcome not in (None, "survival") and not arguments.time:
@@ -164,7 +178,45 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         study = replace(study, units=tuple(map(_unit, arguments.unit)))
     if not cohort.diagnosis:
         raise InputError("Name the diagnosis column with --diagnosis, or give a --settings file.")
-    return Settings(read_options(saved.reading, arguments), cohort, method, study)
+    knowledge = _knowledge(saved.knowledge, arguments)
+    return Settings(read_options(saved.reading, arguments), cohort, method, study, knowledge)
+
+
+def _knowledge(saved: Knowledge, arguments: argparse.Namespace) -> Knowledge:
+    """Roles, matches and arrows add to a settings file's, and replace those that they concern."""
+    given = Knowledge(
+        roles=tuple(_said("--role", "ROLE", each) for each in arguments.role or ()),
+        matches=tuple(_said("--match", "NAME", each) for each in arguments.match or ()),
+        arrows=tuple(_arrow("--arrow", each) for each in arguments.arrow or ()),
+        forbidden=tuple(_arrow("--no-arrow", each) for each in arguments.no_arrow or ()),
+    )
+    source = Knowledge.of(arguments.knowledge) if arguments.knowledge else saved
+
+    def merged(old: Pairs, new: Pairs) -> Pairs:
+        return (*(each for each in old if fold(each[0]) not in {fold(a) for a, _ in new}), *new)
+
+    return replace(
+        source,
+        roles=merged(saved.roles, given.roles),
+        matches=merged(saved.matches, given.matches),
+        arrows=(*(each for each in saved.arrows if each not in given.forbidden), *given.arrows),
+        forbidden=(*(e for e in saved.forbidden if e not in given.arrows), *given.forbidden),
+    )
+
+
+def _said(flag: str, what: str, given: str) -> tuple[str, str]:
+    column, _, value = given.rpartition("=")
+    if not column or not value.strip():
+        raise InputError(f"{flag} takes COL={what}, not '{given}'.")
+    return column, value.strip().lower()
+
+
+def _arrow(flag: str, given: str) -> tuple[str, str]:
+    usage = f"{flag} takes a cause and its effect, as in smoker,copd, not '{given}'."
+    cause, effect, *more = _columns(given, 2, usage)
+    if more:
+        raise InputError(usage)
+    return cause, effect
 
 
 def _with_replies(

@@ -126,7 +126,8 @@ def ask_other_methods(analysis: Analysis, progress: Progress = silent) -> Opinio
         try:
             if not coding.columns:
                 raise InputError("It can take none of the variables.")
-            model.fit(coding(measurements), fitted, report)
+            fit = model.fit_unchecked if isinstance(model, EEL) else model.fit
+            fit(coding(measurements), fitted, report)
             cases[name] = _values(model, coding, compared[own.variables_])
         except InputError as error:
             notes.append(f"{METHODS[name].title} gave no answer. {error}")
@@ -164,7 +165,8 @@ def _declared_as(own: EEL, method: str, columns: tuple[str, ...]) -> EEL:
         alpha=None,
         n_jobs=1,
         unmeasured=None,
-        background=within(own.background),
+        knowledge=own.map_,
+        background=within(own.background_),
         suspected=[group for group in map(within, own.suspected or ()) if len(group) > 1],
         order=[within(stage) for stage in own.order or ()],
         groups={name: within(each) for name, each in (own.groups or {}).items() if within(each)},

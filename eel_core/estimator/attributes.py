@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,9 +11,12 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from eel_core.basics.arrays import Floats
+from eel_core.basics.phrases import named
+from eel_core.knowledge.table_map import TableMap
 from eel_core.model.encoding import as_frame
 from eel_core.model.fitting import Fit
 from eel_core.model.graphs import asserted_graph, dependence_graph
+from eel_core.model.grounds import Grounds
 from eel_core.model.groups import is_listing, renamed
 from eel_core.model.leads import Candidates
 from eel_core.model.plan import Plan
@@ -36,11 +40,24 @@ class FittedAttributes(BaseEstimator):
             if name in given or not is_listing(name, members)
         ]
 
+    @property
+    def map_(self) -> TableMap | None:
+        return None if self.grounds_ is None else self.grounds_.table_map
+
+    @property
+    def roles_(self) -> pd.Series:
+        roles = dict.fromkeys(self.variables_, "unknown" if self.map_ else "cause")
+        roles |= self.map_.roles if self.map_ else {}
+        roles |= dict.fromkeys(self.background_, "background")
+        return pd.Series(
+            {n: roles[n] for n in self._columns if n in roles}, dtype="str", name="role"
+        )
+
     def with_group_names(self, names: Mapping[str, str]) -> Self:
         """The same fit, with new names for groups that it found. No number changes."""
         check_is_fitted(self)
         groups = renamed(self.fitted_.overview.groups, names, self._plan)
-        fit = Fit(self.fitted_.with_groups(groups), self.method_, self.method_reason_, self._hazard)
+        fit = replace(self._fit, model=self.fitted_.with_groups(groups))
         return copy(self)._adopt(fit, self._columns, self._plan)
 
     def _table(self, X: Any) -> pd.DataFrame:
@@ -74,13 +91,14 @@ class FittedAttributes(BaseEstimator):
         names = pd.Index(found.names)
         numeric = ~names.isin(found.levels)
 
-        def named(positions: Sequence[int]) -> tuple[str, ...]:
+        def called(positions: Sequence[int]) -> tuple[str, ...]:
             return tuple(found.names[position] for position in positions)
 
         self._columns, self._threads, self._plan = columns, plan.threads, plan
         self._rules = plan.rules
         self._candidates = Candidates.of(found, plan)
-        self.fitted_, self._hazard = fit.model, fit.hazard
+        self._fit, self.fitted_, self._hazard = fit, fit.model, fit.hazard
+        self.grounds_ = fit.grounds
         self._adopt_horizon()
         self.method_, self.method_reason_ = fit.method, fit.reason
         self.n_features_in_ = len(columns)
@@ -89,13 +107,13 @@ class FittedAttributes(BaseEstimator):
         self.variables_ = list(found.names)
         self.background_ = [name for name in found.names if name in plan.background]
         self.kinds_ = pd.Series([kind.value for kind in found.kinds], names)
-        self.logarithmic_ = list(named(found.logarithmic))
-        self.computed_ = {found.names[at]: named(parts) for at, parts in found.computed.items()}
+        self.logarithmic_ = list(called(found.logarithmic))
+        self.computed_ = {found.names[at]: called(parts) for at, parts in found.computed.items()}
         self.alpha_ = plan.rules.alpha
         self.baseline_ = found.baseline
         self.graph_ = dependence_graph(found)
         self.causes_ = asserted_graph(found, plan)
-        self.groups_ = {name: named(members) for name, members in found.groups.items()}
+        self.groups_ = {name: called(members) for name, members in found.groups.items()}
         self.causal_ = pd.Series([not degree for _, degree in self.graph_.degree], names)
         self.adjustable_ = list(names[found.adjustable])
         self.coef_ = pd.Series(found.coefficients, names)
@@ -103,7 +121,7 @@ class FittedAttributes(BaseEstimator):
         self.importance_ = pd.Series(found.importance, names)
         self.clear_size_ = self._candidates.clear
         self.typical_terms_ = pd.Series(found.typical_terms, names)
-        self.partialled_ = dict(zip(found.names, map(named, found.partialled), strict=True))
+        self.partialled_ = dict(zip(found.names, map(called, found.partialled), strict=True))
         self.ranges_ = pd.DataFrame(found.ranges[numeric], names[numeric], ["low", "high"])
         self.levels_ = dict(found.levels)
         self.steps_ = {found.names[at]: each for at, each in found.steps.items()}
@@ -111,8 +129,26 @@ class FittedAttributes(BaseEstimator):
         self.belief_ = found.belief.value
         self.n_tests_ = found.n_tests
         self.budget_reached_, self.penalised_ = found.budget_reached, found.penalised
-        self.warnings_ = _warnings(found)
+        self.warnings_ = _warnings(found) + _doubts(fit.grounds)
         return self
+
+
+def _doubts(grounds: Grounds | None) -> list[str]:
+    """Where the data and the knowledge disagree."""
+    if grounds is None:
+        return []
+    warnings, test = [], grounds.table_map.graph_test
+    if grounds.against:
+        warnings.append(
+            f"The effect of {named(grounds.against)} runs against what the clinical map knows. "
+            "That is more likely bias than protection, so it is never firm, and never advice."
+        )
+    if test and test.denied:
+        warnings.append(
+            f"The data deny {len(test.denied):,} of the {test.tested:,} independences that your "
+            "graph implies, so it may lack an arrow or a hidden cause."
+        )
+    return warnings
 
 
 def _warnings(fitted: Overview) -> list[str]:

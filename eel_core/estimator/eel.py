@@ -1,22 +1,31 @@
 """EEL itself: its parameters, its fit and its saved state."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.utils import ClassifierTags, RegressorTags, Tags, TransformerTags
 from sklearn.utils.validation import check_is_fitted
 
-from eel_core.basics.progress import Progress, silent
+from eel_core.basics.arrays import Floats
+from eel_core.basics.progress import Progress, silent, within
 from eel_core.errors import InputError
 from eel_core.estimator.explaining import Explaining
 from eel_core.estimator.intervening import Intervening
 from eel_core.estimator.predicting import Predicting
 from eel_core.extraction.independence import IndependenceTest, PValueFunction
+from eel_core.knowledge.declarations import Context, Knowledge
+from eel_core.knowledge.placing import map_table
+from eel_core.knowledge.table_map import TableMap
 from eel_core.model.encoding import as_frame
-from eel_core.model.fitting import Fit, fit_model
+from eel_core.model.fitting import Checked, fit_model
+from eel_core.model.grounds import Grounds
 from eel_core.model.outcome_checks import check_outcome
-from eel_core.model.parameters import make_plan
+from eel_core.model.parameters import make_plan, with_map
+from eel_core.model.plan import Plan
 from eel_core.model.protocol import State
 from eel_core.model.state import dump_fit, load_fit
 
@@ -37,6 +46,10 @@ class EEL(Explaining, Predicting, Intervening):
     outcome : "binary", "continuous" or "survival", for which log-odds are log hazard ratios.
     horizon : for survival, the time by which risks are given; by default a round one near the
         median follow-up.
+    knowledge : "clinical" for the built-in map of medicine, which tells causes from signs by the
+        names of the columns and of `y`; or your own graph, which outranks it, as a path, dagitty's
+        text or a networkx.DiGraph; or a `Knowledge`. With any of them, `fit` also makes the
+        assumption checks. By default none: you vouch that every column may cause the outcome.
     order : stages of columns. Nothing causes one of an earlier stage; unlisted ones come last.
     groups : names for sets of columns whose values are read as one sum.
     link_background : whether the refined and published methods link background variables that
@@ -49,6 +62,10 @@ class EEL(Explaining, Predicting, Intervening):
     ----------
     method_, method_reason_ : the method that was taken, and why, in a sentence.
     variables_, background_ : the names of the analysed columns, and of the background.
+    roles_ : "cause", "criterion", "sign", "treatment", "background" or "unknown", for each column.
+        Criteria, signs and treatments stand beside the fit, and are not among `variables_`.
+    map_ : with `knowledge`, what each column was recognised as, and each role's and arrow's reason.
+    diagnostics_ : with `knowledge`, the assumption checks of this fit.
     kinds_ : "measurement", "yes/no", "ordered", "category" or "computed", for each variable.
     logarithmic_ : the measurements that are modelled on a logarithmic scale.
     computed_ : each column that follows from others by a formula, and those others.
@@ -90,6 +107,7 @@ class EEL(Explaining, Predicting, Intervening):
         horizon: float | None = None,
         order: Sequence[Sequence[str]] | None = None,
         groups: Mapping[str, Sequence[str]] | None = None,
+        knowledge: object = None,
         link_background: bool | None = None,
         budget: int | None = None,
         test: IndependenceTest | PValueFunction | None = None,
@@ -106,6 +124,7 @@ class EEL(Explaining, Predicting, Intervening):
         self.horizon = horizon
         self.order = order
         self.groups = groups
+        self.knowledge = knowledge
         self.link_background = link_background
         self.budget = budget
         self.test = test
@@ -116,16 +135,50 @@ class EEL(Explaining, Predicting, Intervening):
 
         For survival, `y` is two columns: the time, and 1 for an event or 0 for censoring.
         """
+        if self.knowledge is None:
+            self.diagnostics_ = None
+            return self.fit_unchecked(X, y, progress)
+        # The checks refit copies of this class, so they cannot be imported before it.
+        from eel_core.trust.diagnostics import diagnose
+
+        frame = as_frame(X)
+        self.fit_unchecked(frame, y, within(progress, 0.0, 0.85))
+        progress(0.85, "Checking the assumptions")
+        outcome, names = check_outcome(y, frame.index, self.outcome), _names_of(y)
+        checks = diagnose(self, frame, outcome, names[0] * (self.outcome == "survival"))
+        assert self.grounds_ is not None
+        fit = replace(
+            self._fit,
+            grounds=self.grounds_.weighed(
+                self.fitted_, self._candidates, frame, outcome, self._plan
+            ),
+            checked=Checked(checks.predictive, checks.verdict == "fail"),
+        )
+        self.diagnostics_ = checks
+        progress(1.0, "Done")
+        return self._adopt(fit, self._columns, self._plan)
+
+    def fit_unchecked(self, X: Any, y: Any, progress: Progress = silent) -> Self:
+        """As `fit`, but never with the assumption checks or the signs, which a rerun can spare."""
         frame = as_frame(X)
         plan = make_plan(vars(self), frame.columns.tolist(), len(frame))
-        fit = fit_model(frame, check_outcome(y, frame.index, plan.outcome), plan, progress)
+        outcome, grounds = check_outcome(y, frame.index, plan.outcome), None
+        if self.knowledge is not None:
+            grounds = Grounds(self._map(frame, outcome, _names_of(y)[-1], plan))
+            plan = with_map(plan, grounds.table_map)
+        fit = replace(fit_model(frame, outcome, plan, progress), grounds=grounds)
         return self._adopt(fit, frame.columns.tolist(), plan)
+
+    def with_checks(self, predictive: bool, failed: bool) -> Self:
+        """The same fit, with verdicts that heed assumption checks that were made apart from it."""
+        check_is_fitted(self)
+        fit = replace(self._fit, checked=Checked(predictive, failed))
+        return copy(self)._adopt(fit, self._columns, self._plan)
 
     def to_state(self) -> State:
         """The fitted model as JSON-ready values and arrays. It holds no patient's row."""
         check_is_fitted(self)
-        fit = Fit(self.fitted_, self.method_, self.method_reason_, self._hazard)
-        return dump_fit(fit, self.get_params(deep=False), self._columns, self.alpha_)
+        return dump_fit(self._fit, self.get_params(deep=False), self._columns, self.alpha_)
 
     @classmethod
     def from_state(cls, description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
@@ -134,6 +187,25 @@ class EEL(Explaining, Predicting, Intervening):
         if plan.outcome == "survival" and fit.hazard is None:
             raise InputError("The saved model is damaged: it lacks its baseline hazard.")
         return cls(**parameters)._adopt(fit, columns, plan)
+
+    def _map(self, frame: pd.DataFrame, y: Floats, name: str, plan: Plan) -> TableMap:
+        if isinstance(self.knowledge, TableMap):
+            return self.knowledge
+
+        def called(positions: Sequence[int]) -> list[str]:
+            return [plan.names[at] for at in positions]
+
+        context = Context(
+            outcome=name * (name not in frame),
+            kind=plan.outcome,
+            background=plan.background,
+            stages=plan.stages(),
+            suspected=list(map(called, sorted(plan.rules.declared))),
+            groups={label: called(members) for label, members in plan.groups.items()},
+            unobserved=frame.columns.difference(plan.names).tolist(),
+        )
+        events = y[:, 1] if plan.outcome == "survival" else y
+        return map_table(frame[list(plan.names)], events, Knowledge.of(self.knowledge), context)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -145,3 +217,9 @@ class EEL(Explaining, Predicting, Intervening):
         else:
             tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
         return tags
+
+
+def _names_of(y: Any) -> list[str]:
+    """The name of each of the outcome's columns, empty where it has none."""
+    names = y.columns.tolist() if isinstance(y, pd.DataFrame) else [getattr(y, "name", None)]
+    return [name if isinstance(name, str) else "" for name in names]

@@ -1,5 +1,6 @@
 """The methods of `EEL` that say where each patient's risk comes from."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,22 +14,40 @@ from eel_core.estimator.attributes import FittedAttributes
 from eel_core.model.encoding import unnamed_columns
 from eel_core.model.pathway import flow_table
 from eel_core.model.results import Attribution, attribute, in_batches
+from eel_core.model.verdict import Evidence, is_low_risk
 
 
 class Explaining(TransformerMixin, FittedAttributes):
-    def explain(self, X: Any, progress: Progress = silent) -> Attribution:
-        """Terms, values, their ranges and the root causes of any patients, in one pass."""
+    def explain(
+        self, X: Any, progress: Progress = silent, imputed: pd.DataFrame | None = None
+    ) -> Attribution:
+        """Terms, values, their ranges and the leading causes of any patients, in one pass.
+
+        `imputed` is true for each cell of `X` that was filled in, on which no firm answer rests.
+        """
         frame = self._table(X)
-        return attribute(self.fitted_, self._candidates, frame, self._threads, progress)
+        filled = frame.iloc[:, :0] if imputed is None else imputed
+        fit = self.fitted_, self._candidates, self.grounds_, self._plan
+        return attribute(*fit, frame, filled, progress)
+
+    def evidence(self, found: Attribution) -> Evidence:
+        """All that the fit and its checks say for and against each patient's leading cause."""
+        scale, totals, checked = self.outcome_scale_, found.log_odds, self._fit.checked
+        low = scale.has_risk and is_low_risk(totals, self.baseline_, scale.risk(totals))
+        return replace(
+            found.evidence, predictive=checked.predictive, checks_fail=checked.failed, low_risk=low
+        )
 
     def root_causes(self, X: Any) -> pd.DataFrame:
-        """Each patient's leading group or variable, background aside.
+        """Each patient's answer, as their page gives it before any reruns.
 
-        The columns are `cause`, which is missing where nothing exceeds `clear_size_`, its
-        `variables`, its `value`, that value's range `low` to `high` over the explanations of the
-        open links, and `firm`.
+        The columns are `cause`, which is missing where the verdict is none, its `variables`, its
+        `value`, that value's range `low` to `high` over the explanations of the open links,
+        `firm`, the `verdict`, its `reason`, and the `basis` for believing that the cause comes
+        before the outcome: "yours", "map", "time" or "data".
         """
-        return self.explain(X).causes
+        found = self.explain(X)
+        return found.answers(self.evidence(found))
 
     def transform(self, X: Any) -> pd.DataFrame:
         """The inducing terms, in standard deviations of their measurements."""

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from eel_core.export.reports import cohort_report, patient_report
     from eel_core.export.saved import analysis_bytes, load_analysis, save_analysis
     from eel_core.export.summary import summary_json
-    from eel_core.export.tables import graph_csv, root_causes_csv, shapley_csv
+    from eel_core.export.tables import graph_csv, map_dagitty, root_causes_csv, shapley_csv
     from eel_core.export.workbook import excel_workbook
 
 __all__ = [
@@ -18,6 +18,7 @@ __all__ = [
     "graph_csv",
     "graph_graphml",
     "load_analysis",
+    "map_dagitty",
     "patient_report",
     "root_causes_csv",
     "save_analysis",

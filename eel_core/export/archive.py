@@ -23,7 +23,7 @@ from eel_core.errors import InputError
 MAX_UNPACKED_BYTES = 1 << 30
 
 _FORMAT = "eel-analysis"
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 3
 _MAX_DOCUMENT_BYTES = 64 << 20
 _MAX_MEMBERS = 20_000
 _MEMBER = re.compile(r"[a-z_]+\.json|[a-z_]+/[A-Za-z0-9_]+\.npy")

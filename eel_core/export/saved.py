@@ -92,11 +92,12 @@ def _assemble(parts: dict[str, Part]) -> Analysis:
     recipe = Recipe.from_dict(parts["recipe"].document)
     _check_agreement(model, settings, recipe)
     cohort = explanation = diagnostics = stability = None
+    if part := parts.get("diagnostics"):
+        diagnostics = Diagnostics.from_state(part.document, part.arrays)
+        model = model.with_checks(diagnostics.predictive, diagnostics.verdict == "fail")
     if part := parts.get("rows"):
         cohort = load_rows(part, model, report, recipe)
         explanation = explain(model, cohort.measurements, cohort.imputed)
-    if part := parts.get("diagnostics"):
-        diagnostics = Diagnostics.from_state(part.document, part.arrays)
     if part := parts.get("stability"):
         stability = Stability.from_state(part.document, part.arrays, model)
     _try_out(model, stability)

@@ -1,12 +1,15 @@
 """summary.json: an analysis's counts, settings and verdicts, for other programs to read."""
 
 import json
+from dataclasses import asdict
 from typing import Any
 
 from eel_core.analysis import Analysis
 from eel_core.answers import CohortSummary, summarise_cohort
 from eel_core.export.further_checks import for_summary
 from eel_core.export.tables import direction_table
+from eel_core.knowledge.clinical import CREDIT
+from eel_core.model.grounds import Grounds
 from eel_core.trust import AlphaSweep, Diagnostics
 from eel_core.version import VERSION
 
@@ -58,9 +61,35 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
         "time": report.time_name or None,
         "horizon": model.horizon_,
         **for_summary(analysis),
+        "roles": model.roles_.to_dict(),
+        "map": _map(model.grounds_),
     }
     text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
     return text.encode(errors="backslashreplace")  # a file's name need not be valid Unicode
+
+
+def _map(grounds: Grounds | None) -> dict[str, Any] | None:
+    if grounds is None:
+        return None
+    found = grounds.table_map
+    return {
+        "note": CREDIT if found.edition else None,
+        "edition": found.edition or None,
+        "finding": found.finding or None,
+        "columns": {
+            each.name: {
+                "recognised_as": each.match and each.match.name,
+                "role": each.role,
+                "source": each.source or None,
+                "reason": each.reason,
+            }
+            for each in found.placements
+        },
+        "arrows": [asdict(each) for each in found.connections],
+        "suspected": found.suspected,
+        "against_map": grounds.against,
+        "graph_test": found.graph_test and asdict(found.graph_test),
+    }
 
 
 def _top_root_causes(cohort: CohortSummary) -> dict[str | None, int]:

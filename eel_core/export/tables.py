@@ -15,6 +15,7 @@ from eel_core.answers.parts import group_of, members_by_part
 from eel_core.answers.root_causes import is_predictive, leaders
 from eel_core.basics.text import cell
 from eel_core.explanation import Explanation
+from eel_core.knowledge.table_map import TableMap
 from eel_core.trust.stability import CohortStability
 
 # Spreadsheets in some locales split at semicolons or tabs, so those are quoted too.
@@ -34,6 +35,12 @@ def root_causes_csv(analysis: Analysis, explanation: Explanation | None = None) 
 def graph_csv(analysis: Analysis) -> bytes:
     """Each link of the dependence graph, with its evidence."""
     return _csv(link_table(analysis))
+
+
+def map_dagitty(analysis: Analysis) -> bytes:
+    """The map of the table in dagitty's text, which `--knowledge` reads. Older files have none."""
+    found = analysis.model.map_ or TableMap(analysis.report.diagnosis_name, "", "", ())
+    return found.to_dagitty().encode(errors="backslashreplace")
 
 
 def shapley_table(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
@@ -61,19 +68,23 @@ def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFra
     table["imputed"] = _flagged(explanation.imputed)
     table["out_of_range"] = _flagged(explanation.out_of_range)
     # Programs may count columns, so these come last.
-    table = table.assign(**_answer_columns(analysis, explanation, reruns))
+    given = verdicts(analysis, explanation)
+    table = table.assign(**_answer_columns(analysis, explanation, given, reruns))
     if scale.horizon is not None:
         table["horizon"] = scale.horizon
     if cohort is not None and cohort.time is not None:
         table["observed_time"] = cohort.time
+    table["basis"] = given["basis"]
     return _with_ids(analysis, table)
 
 
 def _answer_columns(
-    analysis: Analysis, explanation: Explanation, reruns: CohortStability | None
+    analysis: Analysis,
+    explanation: Explanation,
+    given: pd.DataFrame,
+    reruns: CohortStability | None,
 ) -> dict[str, pd.Series]:
     """What each patient's page says, with the ends of the whisker on their cause's bar."""
-    given = verdicts(analysis, explanation)
     cause, named = given["cause"], given["cause"].notna()
     members = {name: "; ".join(each) for name, each in members_by_part(analysis.model).items()}
     low, high = (explanation.attribution.causes[end] for end in ("low", "high"))

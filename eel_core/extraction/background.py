@@ -35,13 +35,9 @@ def search_beside_background(
     cleared = columns[free]
     for slope, column in zip(slopes.T, columns[fixed], strict=True):
         cleared -= slope[:, None] * column
-    declared = frozenset(
-        (measured.index(first), measured.index(second))
-        for first, second in rules.declared
-        if not background[first] and not background[second]
-    )
-    stages = tuple(rules.stages[variable] for variable in measured) if rules.stages else ()
-    inner = search(cleared, replace(rules, declared=declared, stages=stages))
+    inner = Extraction(np.empty((0, 0)), (), (), 0, False)
+    if measured:
+        inner = search(cleared, rules.among(measured))
 
     unmixing = np.eye(len(columns))
     unmixing[np.ix_(free, free)] = inner.unmixing

@@ -1,7 +1,9 @@
 """What a search is given and what it returns. Variables are positions here, not names."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import Self
 
 import numpy as np
 
@@ -52,14 +54,59 @@ class Rules:
     """Pairs, the lower position first, that are never partialled out of one another."""
     stages: tuple[int, ...] = ()
     """Each variable's place in the known order, if there is one. None causes an earlier one."""
+    before: frozenset[tuple[int, int]] = frozenset()
+    """Pairs within a stage of which the first is known to come first. It is transitive."""
+    forbidden: frozenset[tuple[int, int]] = frozenset()
+    """Pairs of which the first is known to be no direct cause of the second."""
+
+    def among(self, variables: Sequence[int]) -> Self:
+        """The rules for some of the variables, numbered as they stand there."""
+        places = {variable: place for place, variable in enumerate(variables)}
+
+        def kept(pairs: Iterable[tuple[int, int]]) -> frozenset[tuple[int, int]]:
+            return frozenset((places[a], places[b]) for a, b in pairs if {a, b} <= places.keys())
+
+        return replace(
+            self,
+            declared=frozenset((min(pair), max(pair)) for pair in kept(self.declared)),
+            stages=tuple(self.stages[variable] for variable in variables) if self.stages else (),
+            before=kept(self.before),
+            forbidden=kept(self.forbidden),
+        )
 
     def precedes(self, first: int, second: int) -> bool:
-        return bool(self.stages) and self.stages[first] < self.stages[second]
+        is_staged = bool(self.stages) and self.stages[first] < self.stages[second]
+        return is_staged or (first, second) in self.before
+
+    def within_stages(self, count: int) -> Flags:
+        """Entry [a, b] says that a is known to come before b of its own stage."""
+        first = np.zeros((count, count), dtype=bool)
+        for pair in self.before:
+            first[pair] = True
+        return first
+
+    def in_order(self, variables: Iterable[int]) -> list[int]:
+        """The variables by stage, each brought forward only as far as the known order needs."""
+        staged = sorted(variables, key=self.stages.__getitem__)
+        if not self.before:
+            return staged
+        order: dict[int, None] = {}
+
+        def place(variable: int) -> None:
+            for other in staged:
+                if other not in order and (other, variable) in self.before:
+                    place(other)
+            order[variable] = None
+
+        for variable in staged:
+            if variable not in order:
+                place(variable)
+        return list(order)
 
     def earlier(self, count: int) -> Flags:
         """Entry [j, w] says that w is known to come before j."""
         stages = np.array(self.stages or (0,) * count)
-        return stages < stages[:, None]
+        return (stages < stages[:, None]) | self.within_stages(count).T
 
     def is_declared(self, first: int, second: int) -> bool:
         return (min(first, second), max(first, second)) in self.declared

@@ -41,7 +41,9 @@ def _neighbours(graph: nx.Graph, variable: int, rules: Rules) -> list[int]:
     return sorted(
         other
         for other in graph[variable]
-        if not rules.is_declared(variable, other) and not rules.precedes(variable, other)
+        if not rules.is_declared(variable, other)
+        and not rules.precedes(variable, other)
+        and (other, variable) not in rules.forbidden
     )
 
 

@@ -43,7 +43,7 @@ def search_refined(
                     break
         except OutOfBudget:
             evidence.unfinished = set(range(len(measurements)))
-        free = test is None and rules.max_set_size is None and not evidence.unfinished
+        free = test is None and not (rules.max_set_size or rules.forbidden or evidence.unfinished)
         weighed = free and search.weigh()
         return search.finish(faint=test is None and not weighed)
 
@@ -60,13 +60,15 @@ class _Search:
         self._doubted = np.zeros((count, count), dtype=bool)
         self._declared = np.zeros((count, count), dtype=bool)
         self._implied = np.zeros((count, count), dtype=bool)
-        self._later = rules.earlier(count).T
+        self._barred = rules.earlier(count).T
+        for cause, effect in rules.forbidden:
+            self._barred[effect, cause] = True
         for first, second in rules.declared:
             self._declared[first, second] = self._declared[second, first] = True
 
     def allowed(self) -> Flags:
         """Entry [j, w] says that w may be partialled out of j. No step closes a cycle."""
-        return ~(self._declared | self._doubted | self._upstream.T | self._later)
+        return ~(self._declared | self._doubted | self._upstream.T | self._barred)
 
     def take(self, step: Step) -> None:
         self._terms.partial_out(step.variable, step.regressors)

@@ -10,11 +10,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 FOLDER = Path(__file__).with_name("map")
 CREDIT = "The clinical map is model-written from textbook knowledge. No clinician has reviewed it."
 SIDES = {"low": -1, "high": 1, "present": 1}
+
+Side = Literal[-1, 0, 1] | int
+"""Of a state: low, not known, or high."""
 
 
 class End(NamedTuple):
@@ -84,6 +87,14 @@ class ClinicalMap:
     def out_of(self, end: End) -> list[Arrow]:
         return self._established[1].get(end, [])
 
+    def doubts(self, cause: End, effect: End) -> bool:
+        """Whether the map calls this very arrow disputed, or has the opposite one instead."""
+        return (cause, effect) in self._doubted
+
+    @cached_property
+    def _doubted(self) -> set[tuple[End, End]]:
+        return {(a.cause, a.effect.opposite if a.established else a.effect) for a in self.arrows}
+
     @cached_property
     def _established(self) -> tuple[dict[End, list[Arrow]], dict[End, list[Arrow]]]:
         into, out_of = defaultdict(list), defaultdict(list)
@@ -102,7 +113,8 @@ def clinical_map() -> ClinicalMap:
 
 def read_map(folder: Path) -> ClinicalMap:
     """The map in a folder of TOML files, which `schema.faults` has found sound."""
-    states, measurements, arrows, digest = {}, {}, [], hashlib.sha256()
+    states, measurements, digest = {}, {}, hashlib.sha256()
+    arrows: list[Arrow] = []
     for path in sorted(folder.glob("*.toml")):
         text = path.read_text(encoding="utf-8")
         digest.update(text.encode())

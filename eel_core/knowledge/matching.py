@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from eel_core.basics.arrays import Floats
-from eel_core.knowledge.clinical import End, Measurement, clinical_map
+from eel_core.knowledge.clinical import End, Measurement, Side, clinical_map
 from eel_core.knowledge.names import Meaning, meanings, split_words
 from eel_core.knowledge.words import word_list
 
@@ -28,7 +28,7 @@ class Match:
     name: str
     """The measurement's or the finding's."""
     state: str
-    side: int
+    side: Side
     """The end of the state that a higher value shows. 0 where the values do not say."""
     unit: str = ""
     """Empty unless the column states it, or its values leave no doubt."""
@@ -53,16 +53,22 @@ class Match:
         return self.side * ((numbers > high).astype(float) - (numbers < low))
 
 
-def match_column(titles: Sequence[str], recorded: pd.Series, unit: str = "") -> Match | None:
-    """`titles` are the column's label and name, the more telling first."""
+def match_column(
+    titles: Sequence[str], recorded: pd.Series, unit: str = "", insist: bool = False
+) -> Match | None:
+    """`titles` are the column's label and name, the more telling first.
+
+    To `insist` is to take the user's word where the values disagree, as standardised ones do.
+    """
     for title in titles:
         if found := meanings(title, unit):
             values = recorded.iloc[:: len(recorded) // _ROWS + 1].dropna()
             # A rare level may have escaped the sample.
             is_varied = is_numeric_dtype(values) and values.nunique() > _FEW_VALUES
-            if is_varied:
-                return _as_amount(found, values.to_numpy(dtype=float))
-            return _as_levels(found, recorded.dropna())
+            if not is_varied:
+                return _as_levels(found, recorded.dropna(), insist)
+            numbers = values.to_numpy(dtype=float)
+            return _as_amount(found, numbers) or (_unchecked(found[0], numbers) if insist else None)
     return None
 
 
@@ -96,14 +102,17 @@ def _as_amount(found: list[Meaning], values: Floats) -> Match | None:
     is_habit = amounts and known.states[amounts[0].end.state].kind in ("habit", "background")
     if not amounts or (len(amounts) < len(found) and not is_habit) or values.min() < 0:
         return None
-    end = amounts[0].end
-    return Match(known.finding(end), *end, common=_middle(values))
+    return _unchecked(amounts[0], values)
+
+
+def _unchecked(meaning: Meaning, values: Floats) -> Match:
+    return Match(meaning.name, *meaning.end, common=_middle(values))
 
 
 def _measured(entry: Measurement, stated: str, values: Floats) -> tuple[float, Match] | None:
     """How far the values are from typical in the unit that suits them best, if any does."""
     least, most = entry.possible
-    median, distances = float(np.median(values)), {}
+    median, distances = float(np.median(values)), dict[tuple[float, float], tuple[float, str]]()
     for unit in [stated] if stated else entry.units:
         factor, offset = scale = entry.units[unit]
         if len(distances) == _RIVAL_UNITS:
@@ -130,15 +139,15 @@ def _measured(entry: Measurement, stated: str, values: Floats) -> tuple[float, M
     return distance, replace(match, common=usual or _middle(values))
 
 
-def _as_levels(found: list[Meaning], values: pd.Series) -> Match | None:
+def _as_levels(found: list[Meaning], values: pd.Series, insist: bool) -> Match | None:
     """A flag, a band or a category. Of "insulin", that is the drug and not the hormone."""
     known = clinical_map()
     meaning = min(found, key=lambda each: bool(each.measurement))
     entry = known.measurements.get(meaning.measurement)
     kind = known.states[meaning.end.state].kind
-    if entry and kind in ("body", "disease") and len(str(values.name)) < 3:
+    if entry and kind in ("body", "disease") and len(str(values.name)) < 3 and not insist:
         return None  # "ca" of 0 to 3 counts vessels, and is no calcium
-    match = Match(entry.name if entry else known.finding(meaning.end), *meaning.end)
+    match = Match(meaning.name, *meaning.end)
     if not is_numeric_dtype(values):
         match = replace(match, codes=_codes(values))
     numbers = match.numbers(values)

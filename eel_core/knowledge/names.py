@@ -17,11 +17,20 @@ Words = tuple[str, ...]
 
 _LONGEST = 200
 _SPELT_OUT = str.maketrans(
-    {"μ": "u", "ß": "ss", "%": " percent ", "<": " low ", "≤": " low ", ">": " high ", "≥": " high "}
+    {
+        "μ": "u",
+        "ß": "ss",
+        "%": " percent ",
+        "<": " low ",
+        "≤": " low ",
+        ">": " high ",
+        "≥": " high ",
+    }
     | {"\N{GREEK SMALL LETTER GAMMA}": " gamma ", "\N{GREEK SMALL LETTER ALPHA}": " alpha "}
 )
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _CODING = re.compile(r"=|^[\d\W]*$")  # "(1 = yes)", "(0-10)"
+_HYPER_OR_HYPO = ("hyp", "hip", "ip")  # two letters apart, and opposites
 _ONE_SLIP, _TWO_SLIPS, _SAME_START = 7, 12, 3  # letters
 
 
@@ -35,6 +44,12 @@ class Meaning:
     """Its key, unless the name is that of a finding."""
     unit: str = ""
     """The one of the measurement's units that the name gives."""
+
+    @property
+    def name(self) -> str:
+        known = clinical_map()
+        entry = known.measurements.get(self.measurement)
+        return entry.name if entry else known.finding(self.end)
 
 
 def meanings(title: str, unit: str = "") -> list[Meaning]:
@@ -64,6 +79,7 @@ class _Index:
         self._known, self._filler = known, set(word_list("matching", "filler"))
         self._sides = dict.fromkeys(word_list("matching", "low"), -1)
         self._sides |= dict.fromkeys(word_list("matching", "high"), 1)
+        self._telling = {*word_list("matching", "negations"), *word_list("matching", "telling")}
         self._whole: dict[str, list[Meaning]] = defaultdict(list)
         self._bare: dict[str, list[Meaning]] = defaultdict(list)
         self._vocabulary = self._filler | set(self._sides)
@@ -73,6 +89,7 @@ class _Index:
             for side, names in state.findings.items():
                 self._add(names, Meaning(End(key, side)))
         self._units = {_unit_key(u) for each in known.measurements.values() for u in each.units}
+        self._units |= set(word_list("matching", "units"))
         self._long_words: dict[str, list[str]] = defaultdict(list)
         for word in sorted(self._vocabulary):
             self._long_words[word[:_SAME_START]].append(word)
@@ -97,6 +114,8 @@ class _Index:
             words = split_words(name)
             self._vocabulary.update(words)
             bare = self._without_filler(words)
+            if self._telling.intersection(words).difference(bare):
+                bare = words
             for key in _keys(words):
                 self._whole[key].append(meaning)
             for key in _keys(bare) if bare != words and len("".join(bare)) > 2 else ():
@@ -164,7 +183,7 @@ class _Index:
             word,
             self._long_words.get(word[:_SAME_START], ()),
             scorer=OSA.distance,
-            score_cutoff=1 + (len(word) >= _TWO_SLIPS and not word.startswith("hyp")),
+            score_cutoff=1 + (len(word) >= _TWO_SLIPS and not word.startswith(_HYPER_OR_HYPO)),
             limit=2,
         )
         is_clear = near and (len(near) == 1 or near[0][1] < near[1][1])

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
+from eel_core.basics.phrases import in_sentence
 from eel_core.knowledge.clinical import Arrow, ClinicalMap, End, clinical_map
 from eel_core.knowledge.matching import match_outcome
 
@@ -27,8 +28,12 @@ class Standing:
     """For a cause, the sides of its state that raise the outcome."""
     two_way: bool = False
     """The cause may as well follow from the outcome."""
-    by_shared_cause: bool = False
-    """It is a sign only through a cause that it shares, and can itself cause other things."""
+    otherwise: str = ""
+    """For a cause whose other end follows from the outcome or its causes, how it does."""
+    is_indirect: bool = False
+    """It follows from the outcome's causes, and not from the outcome."""
+    may_cause: bool = False
+    """It is such a sign, but no mere marker: other things follow from it."""
 
 
 class Surroundings:
@@ -60,26 +65,32 @@ class Surroundings:
         if treated := [end for end in own.given_for if end in self.causes]:
             return Standing("treatment", f"It is given for a cause: {self._said(treated[0])}.")
         if own.kind in _OF_THE_BODY and back:
-            return Standing("sign", describe(self._known, back[0]))
+            return Standing("sign", self.describe(back[0]))
         shared = [arrow for end in ends for arrow in self.shared_causes(end)]
         if own.kind in _OF_THE_BODY and shared:
-            is_marker = not any(self._known.out_of(end) for end in ends)
+            is_marker = own.kind == "body" and not any(self._known.out_of(end) for end in ends)
             causes = ", ".join(dict.fromkeys(self._said(arrow.cause) for arrow in shared[:3]))
             reason = f"It follows from causes of the outcome, such as {causes}."
-            return Standing("sign", reason, by_shared_cause=not is_marker)
+            return Standing("sign", reason, is_indirect=True, may_cause=not is_marker)
         return Standing("unknown", "The map has no established arrow between it and the outcome.")
 
     def shared_causes(self, end: End) -> list[Arrow]:
         """The arrows into an end from the outcome's direct causes."""
         return [arrow for arrow in self._known.into(end) if arrow.cause in self._direct]
 
+    def describe(self, path: Path) -> str:
+        return describe(self._known, path)
+
     def _as_cause(self, paths: list[Path]) -> Standing:
         harmful = {path[0].cause.side * path[-1].effect.side * self._ends[0].side for path in paths}
-        two_way = any(
-            0 < len(self.effects.get(path[0].cause, ())) <= len(path) for path in paths
-        )
-        reason = describe(self._known, paths[0]) + " It can also follow from it." * two_way
-        return Standing("cause", reason, tuple(sorted(harmful)) * self._directed, two_way)
+        two_way = any(0 < len(self.effects.get(path[0].cause, ())) <= len(path) for path in paths)
+        reason = self.describe(paths[0]) + " It can also follow from the outcome." * two_way
+        sides, other = tuple(sorted(harmful)) * self._directed, paths[0][0].cause.opposite
+        ways = [self.effects.get(other), *((arrow,) for arrow in self.shared_causes(other))]
+        back = next(filter(None, ways), None) if len(sides) == len(self._ends) == 1 else None
+        is_bodily = self._known.states[other.state].kind == "body"
+        otherwise = self.describe(back) if back and is_bodily else ""
+        return Standing("cause", reason, sides, two_way, otherwise)
 
     def _said(self, end: End) -> str:
         return in_sentence(self._known.finding(end))
@@ -88,12 +99,13 @@ class Surroundings:
 def leading_to(known: ClinicalMap, end: End) -> dict[End, Path]:
     """Each end from which a short path leads here, with the shortest."""
     paths = _walk(end, known.into, lambda arrow: arrow.cause, ())
-    return {start: path[::-1] for start, path in paths.items()}
+    return {start: path[::-1] for start, path in paths.items() if _counts(known, path[::-1])}
 
 
 def following_from(known: ClinicalMap, end: End, avoid: Collection[str] = ()) -> dict[End, Path]:
     """Each end to which a short path leads from here, through none of the states to `avoid`."""
-    return _walk(end, known.out_of, lambda arrow: arrow.effect, avoid)
+    paths = _walk(end, known.out_of, lambda arrow: arrow.effect, avoid)
+    return {far: path for far, path in paths.items() if _counts(known, path)}
 
 
 def describe(known: ClinicalMap, path: Path) -> str:
@@ -102,11 +114,9 @@ def describe(known: ClinicalMap, path: Path) -> str:
     return " ".join([" → ".join(steps) + ".", *(arrow.reason for arrow in path)])
 
 
-def in_sentence(name: str) -> str:
-    """A name without its opening capital, unless it may be an abbreviation or a person's."""
-    first = name.partition(" ")[0]
-    is_word = first.isalpha() and first[1:].islower() and len(first) > 2
-    return name[0].lower() + name[1:] if is_word else name
+def _counts(known: ClinicalMap, path: Path) -> bool:
+    """Two arrows in a row say less than what the map says of their two ends themselves."""
+    return len(path) == 1 or not known.doubts(path[0].cause, path[-1].effect)
 
 
 def _walk(

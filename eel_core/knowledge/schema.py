@@ -85,7 +85,9 @@ def _state_faults(key: str, entry: Any, states: Mapping[str, Any]) -> Iterator[s
         yield from _end_faults(end, states)
     for word in sorted(ends):
         causes, disputed = (entry[word].get(table, {}) for table in ("causes", "disputed"))
-        yield from (f"'{end}' is both established and disputed" for end in causes if end in disputed)
+        yield from (
+            f"'{end}' is both established and disputed" for end in causes if end in disputed
+        )
         for end in (*causes, *disputed):
             yield from _end_faults(end, states)
             source = end.split()[-1]

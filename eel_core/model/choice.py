@@ -37,6 +37,8 @@ _NEARLY_ALL, _MOST = 0.92, 0.5
 
 def fault_in_table(prepared: Prepared, found: Survey, plan: Plan) -> str | None:
     """What rules the refined method out before it is tried."""
+    if not plan.has_candidates:
+        return "only the background is left to fit"
     kinds = {
         plan.names[at]: own.kind for at, own in zip(prepared.active, found.variables, strict=True)
     }

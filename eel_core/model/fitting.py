@@ -15,9 +15,18 @@ from eel_core.model import choice
 from eel_core.model.flexible.explainer import positions_of
 from eel_core.model.flexible.fitting import assemble, model_outcome
 from eel_core.model.flexible.preparation import prepare
+from eel_core.model.grounds import Grounds
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted
 from eel_core.model.straight.fitting import fit_straight
+
+
+@dataclass(frozen=True)
+class Checked:
+    """What the verdict takes from the assumption checks. Until they are made, nothing."""
+
+    predictive: bool = True
+    failed: bool = False
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,9 @@ class Fit:
     reason: str
     hazard: BaselineHazard | None = None
     """For a survival outcome. A rerun, which gives no risks, is kept without one."""
+    grounds: Grounds | None = None
+    """None where the caller vouches for every variable."""
+    checked: Checked = Checked()
 
 
 def requested(method: str) -> str:

@@ -27,7 +27,9 @@ def asserted_graph(overview: Overview, plan: Plan) -> nx.DiGraph:
     names = overview.names
     graph = nx.DiGraph()
     graph.add_nodes_from(names)
-    for cause, effect in overview.directions:
+    for cause, effect in dict.fromkeys((*overview.directions, *plan.required)):
+        if (cause, effect) in plan.rules.forbidden:
+            continue
         basis = "order" if plan.rules.precedes(cause, effect) else "data"
         graph.add_edge(names[cause], names[effect], basis=basis)
     return graph

@@ -71,6 +71,11 @@ class Candidates:
         return cls(tuple(every), tuple(every.values()), wider, is_shown(leeway), clear, error)
 
     def leads(self, values: Versions) -> Leads:
+        if not self.names:
+            nothing = np.full((1, values.central.shape[-1]), np.nan)
+            return Leads(
+                nothing, nothing, nothing, np.full(nothing.size, NO_CAUSE), *nothing[[0, 0]]
+            )
         central, each = self._sums(values.central), self._sums(values.each)
         top = central.argmax(axis=0)
         named = central.max(axis=0) > self.clear

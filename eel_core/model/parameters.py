@@ -1,6 +1,7 @@
 """Checks of `EEL`'s parameters. Each refusal names the parameter and the remedy."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import replace
 from functools import cache
 from itertools import combinations
 from numbers import Integral, Real
@@ -10,9 +11,11 @@ import numpy as np
 from joblib import cpu_count
 
 from eel_core.attribution.hazard import check_horizon
+from eel_core.basics.phrases import named
 from eel_core.errors import InputError
 from eel_core.extraction.independence import FunctionTest
 from eel_core.extraction.problem import Rules
+from eel_core.knowledge.table_map import TableMap
 from eel_core.model.plan import Plan
 from eel_core.model.scale import OUTCOMES
 
@@ -43,7 +46,7 @@ def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> 
     unmeasured = _names("unmeasured", parameters["unmeasured"], columns)
     background = _names("background", parameters["background"], columns)
     names = tuple(name for name in columns if name not in unmeasured)
-    if not set(names) - set(background):
+    if not names or (not set(names) - set(background) and parameters.get("knowledge") is None):
         raise InputError(
             "No measurement is left to analyse: every column is background or treated as latent."
         )
@@ -74,6 +77,53 @@ def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> 
         test=test,
         threads=_count("n_jobs", None if jobs == -1 else jobs) or _default_threads(),
         horizon=None if horizon is None else check_horizon(horizon),
+    )
+
+
+def with_map(plan: Plan, found: TableMap) -> Plan:
+    """The plan without the columns that stand beside the fit, and with all that the map adds."""
+    kept = [at for at, name in enumerate(plan.names) if name not in found or found[name].is_fitted]
+    names = tuple(plan.names[at] for at in kept)
+    if not names:
+        raise InputError(
+            f"No candidate cause was measured: every column is a sign of the outcome "
+            f"({named(plan.names)}). Add columns that may cause it, or give one the role cause."
+        )
+    places, rules = {name: at for at, name in enumerate(names)}, plan.rules.among(kept)
+    background = plan.background.union(found.having("background")).intersection(names)
+    stages = tuple(0 if n in background else at for n, at in zip(names, rules.stages, strict=True))
+
+    def placed(pairs: Iterable[Sequence[str]]) -> list[tuple[int, int]]:
+        return [(places[a], places[b]) for a, b in pairs if a in places and b in places]
+
+    own = {label: [plan.names[at] for at in each] for label, each in plan.groups.items()}
+    taken = background.union(*own.values())
+    more = {label: [name for name in each if name not in taken] for label, each in found.groups}
+    groups = own | {
+        label: each for label, each in more.items() if len(each) > 1 and label not in own
+    }
+    hidden = placed(pair for each in found.suspected for pair in combinations(each, 2))
+    drawn = placed((a.cause, a.effect) for a in found.connections if a.source == "yours")
+    rules = replace(
+        rules,
+        stages=stages,
+        declared=rules.declared.union((min(pair), max(pair)) for pair in hidden),
+        before=frozenset((a, b) for a, b in placed(found.order) if stages[a] == stages[b] > 0),
+        forbidden=frozenset(placed(found.forbidden)),
+    )
+    return replace(
+        plan,
+        names=names,
+        background=background,
+        rules=rules,
+        groups={
+            label: members
+            for label, each in groups.items()
+            if (members := tuple(places[name] for name in each if name in places))
+        },
+        required=tuple(
+            pair for pair in drawn if rules.precedes(*pair) and not rules.is_declared(*pair)
+        ),
     )
 
 

@@ -21,11 +21,25 @@ class Plan:
     link_background: bool
     rules: Rules
     groups: Mapping[str, tuple[int, ...]]
-    """The groups that the user named."""
+    """The groups that the user or the map named."""
     seed: int
     test: IndependenceTest | None
     threads: int
     horizon: float | None = None
+    required: tuple[tuple[int, int], ...] = ()
+    """The arrows that the user drew."""
+
+    @property
+    def has_candidates(self) -> bool:
+        return not self.background.issuperset(self.names)
+
+    def stages(self) -> list[list[str]]:
+        """The order by name, without the background or the last stage, which need no listing."""
+        stages = dict(zip(self.names, self.rules.stages, strict=True))
+        return [
+            [name for name in self.names if stages[name] == stage]
+            for stage in range(1, max(self.rules.stages))
+        ]
 
     def controls(self, y: Floats) -> Flags:
         """Those without the diagnosis or the event. Everyone, where there are no such patients."""

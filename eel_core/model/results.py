@@ -9,9 +9,11 @@ import pandas as pd
 from eel_core.basics.arrays import Floats
 from eel_core.basics.progress import Progress, silent
 from eel_core.basics.threads import in_threads
+from eel_core.model.grounds import BASES, Grounds
 from eel_core.model.leads import NO_CAUSE, Candidates
+from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted
-from eel_core.model.verdict import Evidence
+from eel_core.model.verdict import NO_OBJECTION, REASONS, Evidence
 
 _CELLS_AT_ONCE = 25_000  # of patients by variables: bounds the memory, and the wait for Cancel
 _ROWS_WORTH_SHARING = 200
@@ -32,17 +34,39 @@ class Attribution:
     shared: pd.Series
     log_odds: pd.Series
     causes: pd.DataFrame
-    """As `EEL.root_causes` gives them."""
+    """Each patient's leading `cause`, its `variables`, `value`, `low` and `high`, and whether it
+    is `firm` as far as `evidence` goes. `answers` has the verdict."""
     agreement: pd.Series
     support: pd.Series
     strength: pd.Series
-    """These three speak for each patient's cause, as `Evidence` describes."""
+    objection: pd.Series
+    """These four speak for each patient's cause, as `Evidence` describes."""
+    basis: pd.Series
 
     @property
     def evidence(self) -> Evidence:
         """What the model alone knows of each patient's cause."""
         named = self.causes["cause"].notna()
-        return Evidence(named, self.agreement, self.support, self.causes["low"], self.strength)
+        parts = self.agreement, self.support, self.causes["low"], self.strength
+        return Evidence(named, *parts, objection=self.objection)
+
+    def answers(self, evidence: Evidence) -> pd.DataFrame:
+        """Each patient's answer under all the `evidence`, as `EEL.root_causes` describes it."""
+        codes = evidence.reasons()
+        verdict = pd.array([reason.verdict for reason in REASONS], dtype="str")[codes]
+        named, variables = (
+            np.asarray(verdict != "none"),
+            self.causes["variables"].to_numpy(copy=True),
+        )
+        variables[~named] = pd.Series([()]).to_numpy()
+        return self.causes.assign(
+            **{name: self.causes[name].where(named) for name in ("cause", "value", "low", "high")},
+            variables=variables,
+            firm=np.asarray(verdict == "firm"),
+            verdict=verdict,
+            reason=pd.array([reason.value for reason in REASONS], dtype="str")[codes],
+            basis=self.basis.where(named),
+        )
 
 
 @dataclass(frozen=True)
@@ -69,8 +93,15 @@ def in_batches(
 
 
 def attribute(
-    fitted: Fitted, candidates: Candidates, frame: pd.DataFrame, threads: int, progress: Progress
+    fitted: Fitted,
+    candidates: Candidates,
+    grounds: Grounds | None,
+    plan: Plan,
+    frame: pd.DataFrame,
+    imputed: pd.DataFrame,
+    progress: Progress,
 ) -> Attribution:
+    """Without `grounds`, the caller vouches that every variable may cause the outcome."""
     columns, overview, n = fitted.encode(frame), fitted.overview, len(frame)
     groups = list(overview.groups)
     terms, values, low, high = (np.empty((len(overview.names), n)) for _ in range(4))
@@ -94,9 +125,18 @@ def attribute(
         at_cause = leads.cause, np.arange(len(leads.cause))
         lead[:, rows] = leads.values[at_cause], leads.low[at_cause], leads.high[at_cause]
 
-    in_batches(explain, columns, threads, progress)
+    in_batches(explain, columns, plan.threads, progress)
     lead[:, cause == NO_CAUSE] = np.nan
-    strength = lead[0] * candidates.shown[cause] / max(candidates.error, _TINY)
+    strength = lead[0] * np.append(candidates.shown, False)[cause] / max(candidates.error, _TINY)
+    basis, objection = (
+        np.where(cause == NO_CAUSE, -1, BASES.index("yours")),
+        np.full(n, NO_OBJECTION),
+    )
+    if grounds is not None:
+        basis, objection = grounds.judge(
+            overview, candidates, plan.outcome, frame, imputed, cause, lead[0], log_odds
+        )
+    parts = cause != NO_CAUSE, agreement, support, lead[1], strength
 
     def table(cells: Floats, names: list[str]) -> pd.DataFrame:
         return pd.DataFrame(cells.T, index=frame.index, columns=pd.Index(names), copy=False)
@@ -107,7 +147,7 @@ def attribute(
         "cause": pd.array([*candidates.names, None], dtype="str")[cause],
         "variables": pd.Series([*members, ()], dtype=object).to_numpy()[cause],
         **dict(zip(("value", "low", "high"), lead, strict=True)),
-        "firm": Evidence(cause != NO_CAUSE, agreement, support, lead[1], strength).firm(),
+        "firm": Evidence(*parts, objection=objection).firm(),
     }
     names = list(overview.names)
     return Attribution(
@@ -123,4 +163,6 @@ def attribute(
         agreement=pd.Series(agreement, frame.index, name="agreement"),
         support=pd.Series(support, frame.index, name="support"),
         strength=pd.Series(strength, frame.index, name="strength"),
+        objection=pd.Series(objection, frame.index, name="objection"),
+        basis=pd.Series(pd.array([*BASES, None], dtype="str")[basis], frame.index, name="basis"),
     )

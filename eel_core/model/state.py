@@ -2,16 +2,18 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from eel_core.attribution.hazard import BaselineHazard
+from eel_core.basics.records import read_record
 from eel_core.errors import InputError
-from eel_core.model.fitting import Fit, requested
+from eel_core.model.fitting import Checked, Fit, requested
 from eel_core.model.flexible.state import load_flexible
-from eel_core.model.parameters import FEWEST_PATIENTS, make_plan
+from eel_core.model.grounds import Grounds
+from eel_core.model.parameters import FEWEST_PATIENTS, make_plan, with_map
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, State
 from eel_core.model.saved_parts import read_array, read_texts, require
@@ -47,6 +49,8 @@ def dump_fit(fit: Fit, parameters: dict[str, Any], columns: list[str], alpha: fl
         "method_reason": fit.reason,
         **own,
     }
+    if fit.grounds is not None:
+        description |= {"grounds": asdict(fit.grounds), "checked": asdict(fit.checked)}
     if fit.hazard is not None:
         description["parameters"]["horizon"] = parameters["horizon"]
         description["usual_horizon"] = fit.hazard.usual_horizon
@@ -81,7 +85,13 @@ def load_fit(
         parameters = {name: saved[name] for name in _SAVED}
         parameters |= {name: saved.get(name) for name in (*_ABSENT_FROM_VERSION_1, "horizon")}
         columns = read_texts(description["columns"])
+        grounds = read_record(Grounds | None, description.get("grounds"))
+        checked = read_record(Checked, description["checked"]) if grounds else Checked()
+        parameters["knowledge"] = grounds and grounds.table_map
         plan = make_plan({**parameters, "test": None, "n_jobs": None}, columns, FEWEST_PATIENTS)
+        if grounds is not None:
+            require(grounds.is_sound(), "its map names a column that it lacks")
+            plan = with_map(plan, grounds.table_map)
         require(
             plan.names == read_texts(description["variables"]), "its variables are not its columns"
         )
@@ -92,7 +102,9 @@ def load_fit(
         require(plan.method in (method, "auto"), "its method is not the one that was asked for")
         [reason] = read_texts([description.get("method_reason", requested(method))])
         hazard = _hazard(description, arrays, plan) if "usual_horizon" in description else None
-        fit = Fit(_LOADERS[method](description, arrays, plan), method, reason, hazard)
+        fit = Fit(
+            _LOADERS[method](description, arrays, plan), method, reason, hazard, grounds, checked
+        )
         return fit, parameters, list(columns), plan
     except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
         cause = str(error) if isinstance(error, InputError) else f"a part is unreadable ({error})"

@@ -18,6 +18,7 @@ from eel_core.basics.arrays import Flags, Floats, Integers
 Verdict = Literal["firm", "possible", "none"]
 
 LOW_RISK = expit(-1.0)  # about one in four
+NO_OBJECTION = -1
 
 _EXPLANATIONS, _TRIALS, _RERUNS = 0.75, 0.7, 0.7
 _STANDARD_ERRORS, _EFFECT_ERRORS = 3.5, 3.0
@@ -29,12 +30,26 @@ _HIDDEN_CHANCE = 0.5
 class Reason(StrEnum):
     """Why a verdict is what it is. The first that applies is given."""
 
+    NO_CANDIDATE = "no_candidate"
+    """Every column is background, or follows from the outcome or its causes."""
     NOT_PREDICTIVE = "not_predictive"
     """The model does not predict held-out patients."""
+    NOT_IN_TABLE = "not_in_table"
+    """Signs of a cause that was not measured outweigh every one that was."""
     LOW_RISK = "low_risk"
     NO_CLEAR_CAUSE = "no_clear_cause"
     """Nothing but background exceeds the clear size."""
+    IMPOSSIBLE_VALUE = "impossible_value"
+    IMPUTED = "imputed"
     CHECK_FAILED = "check_failed"
+    AGAINST_MAP = "against_map"
+    """Its effect runs the other way from the map's, which suggests bias."""
+    NO_BASIS = "no_basis"
+    """Nothing says that it comes before the outcome."""
+    SMALL_EFFECT = "small_effect"
+    """It is a known cause, but adds too little here to be taken for the main one."""
+    UNREMARKABLE = "unremarkable"
+    """It is a known cause, but the patient's values are usual ones, or disagree."""
     OPEN_LINKS = "open_links"
     """It does not lead under enough ways of settling what the data leave open."""
     SAMPLING_ERROR = "sampling_error"
@@ -46,7 +61,7 @@ class Reason(StrEnum):
 
     @property
     def verdict(self) -> Verdict:
-        if self in (Reason.NOT_PREDICTIVE, Reason.LOW_RISK, Reason.NO_CLEAR_CAUSE):
+        if REASONS.index(self) <= REASONS.index(Reason.NO_CLEAR_CAUSE):
             return "none"
         return "firm" if self is Reason.HOLDS else "possible"
 
@@ -74,6 +89,8 @@ class Evidence:
     hidden_chance: ArrayLike = np.nan
     upheld: ArrayLike = True
     """As `reruns_uphold` found."""
+    objection: ArrayLike = NO_OBJECTION
+    """What `Grounds` has against it, as a position in `REASONS`."""
 
     def reasons(self) -> Integers:
         """Positions in `REASONS`."""
@@ -90,7 +107,9 @@ class Evidence:
             Reason.RERUNS_DISAGREE: np.logical_not(self.upheld),
         }
         codes = [REASONS.index(reason) for reason in faults]
-        return np.select(list(faults.values()), codes, REASONS.index(Reason.HOLDS))
+        first = np.select(list(faults.values()), codes, REASONS.index(Reason.HOLDS))
+        is_silent = np.equal(self.objection, NO_OBJECTION)
+        return np.where(is_silent, first, np.minimum(first, self.objection))
 
     def firm(self) -> Flags:
         return self.reasons() == REASONS.index(Reason.HOLDS)

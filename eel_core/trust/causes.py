@@ -99,7 +99,7 @@ def homes_in(model: EEL) -> Integers:
 
 def leading_members(values: Floats, homes: Integers, clear: float) -> Flags:
     """In the shape of `values`, (..., patients, variables): who makes up the leading cause."""
-    sums = values @ (homes[..., None] == np.arange(homes.max() + 1)).astype(float)
+    sums = values @ (homes[..., None] == np.arange(max(homes.max(), 0) + 1)).astype(float)
     members = homes[..., None, :] == sums.argmax(axis=-1, keepdims=True)
     return members & (sums.max(axis=-1, keepdims=True) > clear)
 

@@ -66,7 +66,9 @@ def weigh_open_links(
         steps = 2 * len(chosen)
         part = within(progress, done / steps, (done + 1) / steps)
         refit = unfitted_copy(model).set_params(order=order, groups=groups)
-        refit.fit(sample.measurements, sample.target, lambda at, _: part(at, "Weighing open links"))
+        refit.fit_unchecked(
+            sample.measurements, sample.target, lambda at, _: part(at, "Weighing open links")
+        )
         return cause_members(refit, refit.shapley_values(patients))
 
     tried = []

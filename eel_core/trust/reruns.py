@@ -66,6 +66,8 @@ def assess_stability(
     """
     if reruns is not None and reruns < 2:
         raise InputError(f"Stability needs at least 2 reruns, not {reruns}.")
+    if not plan_of(model).has_candidates:
+        raise TooFewToRerun("Stability was not checked: no candidate cause was measured.")
     cohort, template = Sample.of(model, measurements, diagnosis), unfitted_copy(model)
     size = _subsample_size(model, cohort)
     reruns = reruns or _affordable_reruns(model, cohort, size)

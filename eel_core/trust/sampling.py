@@ -19,7 +19,7 @@ from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.extraction.problem import Kind
 from eel_core.model.encoding import as_frame
-from eel_core.model.parameters import FEWEST_PATIENTS, make_plan
+from eel_core.model.parameters import FEWEST_PATIENTS, make_plan, with_map
 from eel_core.model.plan import Plan
 from eel_core.model.times import read_times
 
@@ -98,7 +98,7 @@ class Sample:
 
     def fit(self, template: EEL) -> EEL:
         """A copy of `template`, fitted to these rows."""
-        return clone(template).fit(self.measurements, self.target)
+        return clone(template).fit_unchecked(self.measurements, self.target)
 
     def patients_to_compare(self) -> pd.DataFrame:
         """The cases, or everyone if the outcome is continuous; evenly thinned if they are many."""
@@ -133,7 +133,8 @@ def unfitted_copy(model: EEL) -> EEL:
     return clone(model).set_params(
         method=model.method_,
         link_background=plan.link_background,
-        order=stages_of(plan) or None,
+        knowledge=model.map_,
+        order=plan.stages() or None,
         groups={name: [plan.names[at] for at in each] for name, each in plan.groups.items()}
         or None,
         unmeasured=None,
@@ -156,21 +157,13 @@ def generator(model: EEL) -> np.random.Generator:
 
 def plan_of(model: EEL) -> Plan:
     """A fitted model's settings, with columns by name however they were given."""
-    return make_plan(model.get_params(deep=False), list(model.feature_names_in_), FEWEST_PATIENTS)
+    plan = make_plan(model.get_params(deep=False), list(model.feature_names_in_), FEWEST_PATIENTS)
+    return with_map(plan, model.map_) if model.map_ else plan
 
 
 def measured_variables(model: EEL) -> list[str]:
     """Those with a disturbance on a continuous scale."""
     return list(model.kinds_.index[model.kinds_ == Kind.MEASUREMENT])
-
-
-def stages_of(plan: Plan) -> list[list[str]]:
-    """The order by name, without the background or the last stage, which need no listing."""
-    stages = dict(zip(plan.names, plan.rules.stages, strict=True))
-    return [
-        [name for name in plan.names if stages[name] == stage]
-        for stage in range(1, max(plan.rules.stages))
-    ]
 
 
 def _rows_left_out(values: np.ndarray, rows: Integers, rng: np.random.Generator) -> list[int]:

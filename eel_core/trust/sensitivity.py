@@ -21,7 +21,6 @@ from eel_core.trust.sampling import (
     affordable_rows,
     generator,
     plan_of,
-    stages_of,
     unfitted_copy,
 )
 
@@ -241,7 +240,7 @@ def _declared(model: EEL) -> tuple[set[str], ...]:
 
 
 def _order(model: EEL) -> str:
-    stages = [_in_full(stage) for stage in stages_of(plan_of(model)) if stage]
+    stages = [_in_full(stage) for stage in plan_of(model).stages() if stage]
     return "; then ".join([*stages, "the rest"]) if stages else ""
 
 

@@ -20,6 +20,7 @@ from eel_core.estimator import EEL
 from eel_core.explanation import Explanation
 from eel_core.model.scale import Scale
 from eel_core.model.verdict import (
+    NO_OBJECTION,
     REASONS,
     Evidence,
     Reason,
@@ -46,6 +47,8 @@ class Lead:
     hidden_chance: float = math.nan
     lowest: float = math.inf
     strength: float = math.inf
+    objection: int = NO_OBJECTION
+    basis: str | None = None
 
 
 @dataclass(frozen=True)
@@ -128,6 +131,7 @@ class PatientAnswer:
             low_risk=self.low_risk,
             hidden_chance=lead.hidden_chance,
             upheld=lead.rerun_support is None or reruns_uphold(lead.rerun_support),
+            objection=lead.objection,
         )
         return REASONS[evidence.reasons().item()]
 
@@ -135,6 +139,11 @@ class PatientAnswer:
     def verdict(self) -> Verdict:
         """How far to believe `cause`."""
         return self.reason.verdict
+
+    @property
+    def basis(self) -> str | None:
+        """Why `cause` is believed to come before the outcome: yours, map, time or data."""
+        return None if self.verdict == "none" else self._lead.basis
 
     @property
     def provisional(self) -> bool:
@@ -286,8 +295,9 @@ def _lead(
     rerun: PatientStability | None,
 ) -> Lead:
     found, frequency = explanation.attribution, None if rerun is None else rerun.cause_frequency
-    if cause is None:
-        return Lead(None, frequency=frequency)
+    objection, basis = int(found.objection.iloc[row]), found.basis.iloc[row]
+    if cause is None or objection == REASONS.index(Reason.NOT_IN_TABLE):
+        return Lead(None, frequency=frequency, objection=objection)
     signs = {} if analysis.stability is None else analysis.stability.hidden_signs.to_dict()
     return Lead(
         cause,
@@ -298,6 +308,8 @@ def _lead(
         hidden_chance=signs.get(cause.name, math.nan),
         lowest=float(found.causes["low"].iloc[row]),
         strength=float(found.strength.iloc[row]),
+        objection=objection,
+        basis=None if pd.isna(basis) else basis,
     )
 
 

@@ -151,7 +151,8 @@ def _refit(
     if part.time is not None and horizon:
         horizon = min(horizon, end_of_follow_up(part.time.to_numpy())) or None
     method = replace(settings.method.among(part.measurements.columns), horizon=horizon)
-    return analyse(part, replace(settings, method=method), progress)
+    knowledge = settings.knowledge.among([*part.measurements.columns, part.report.diagnosis_name])
+    return analyse(part, replace(settings, method=method, knowledge=knowledge), progress)
 
 
 def _refit_notes(analysis: Analysis, refit: Analysis) -> list[str]:

@@ -60,7 +60,7 @@ class Fitter:
         for variable in order:
             self._scores.heartbeat()
             is_background = self._scores.stages[variable] == BACKGROUND
-            earlier = 0 if is_background else bits(found)
+            earlier = 0 if is_background else bits(found) & ~self._scores.barred[variable]
             allowed = earlier & candidates[variable]
             partners = [
                 cause for cause, _ in self._select(variable, allowed) if hidden[variable, cause]

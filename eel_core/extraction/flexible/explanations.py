@@ -35,11 +35,11 @@ def draw_explanations(problem: Problem, found: Survey) -> Explanations:
     count, rng = len(found.variables), np.random.default_rng([problem.seed, 1])
     rows = min(max(problem.values.shape[1] // 2, _ENOUGH_ROWS), MOST_ROWS)
     scores = problem.scores(found.variables, rows, 0.8, found.curving)
-    stages = np.array(problem.rules.stages)
+    earlier = problem.rules.earlier(count)
     if found.belief == Belief.NONE:
         drawn = [rng.permutation(count).tolist() for _ in range(EXPLANATIONS // 2)]
         orders = [found.climber.staged(each[::way]) for each in drawn for way in (1, -1)]
-        chances = _HIDDEN_SHARE * (stages == stages[:, None])
+        chances = _HIDDEN_SHARE * ~(earlier | earlier.T)
         candidates = [bits(row[:-1][:_NEAREST].tolist()) for row in scores.ranking]
     else:
         noise, chances = _openness(found, problem.rules)
@@ -77,7 +77,8 @@ def _openness(found: Survey, rules: Rules) -> tuple[Floats, Floats]:
 
 def _perturbed_orders(found: Survey, noise: Floats, rng: np.random.Generator) -> list[Order]:
     """The best order once each open relation is given a random lean, and then its opposite."""
-    climber, fixed = found.climber, binding(found.settled)
+    climber = found.climber
+    fixed = binding(found.settled | climber.scores.rules.within_stages(len(noise)))
     worth = np.array([climber.score(order, fixed) for order in found.orders])
     places = np.argsort(found.orders)
     before = places[:, :, None] < places[:, None, :]

@@ -30,7 +30,7 @@ class Climber:
         ]
 
     def staged(self, order: Iterable[int]) -> Order:
-        return sorted(order, key=self._stages.__getitem__)
+        return self.scores.rules.in_order(order)
 
     def equations(self, order: Order) -> list[Choice]:
         found, earlier = {}, 0

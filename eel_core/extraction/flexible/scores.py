@@ -38,6 +38,11 @@ class Scores:
 
     def __init__(self, design: Design, rules: Rules, heartbeat: Callable[[], None]) -> None:
         self.design, self.stages, self.heartbeat = design, rules.stages, heartbeat
+        self.rules = rules
+        self.barred = [
+            bits(cause for cause, effect in rules.forbidden if effect == variable)
+            for variable in range(len(design.variables))
+        ]
         self._most_causes = rules.max_set_size or _MOST_CAUSES
         self.affinity = _affinity(design)
         self.ranking: Integers = np.argsort(-self.affinity, axis=1, kind="stable")
@@ -57,7 +62,7 @@ class Scores:
         return len(self._fits)
 
     def best(self, variable: int, earlier: int) -> Choice:
-        allowed = earlier & self.candidates[variable]
+        allowed = earlier & self.candidates[variable] & ~self.barred[variable]
         choice = self._best[variable].get(allowed)
         if choice is None:
             self.heartbeat()

@@ -85,7 +85,8 @@ class Problem:
 
 def survey(problem: Problem, variables: list[Variable]) -> Survey:
     count, n = problem.values.shape
-    level = np.zeros((count, count))
+    known = problem.rules.within_stages(count)
+    level = binding(known)
     climber = Climber(problem.scores(variables, _FIRST_ROWS, 0.0))
     order = climber.climb(climber.staged(range(count)), level, turns=1)
     if not is_hopeless(climber.equations(order)):
@@ -107,7 +108,7 @@ def survey(problem: Problem, variables: list[Variable]) -> Survey:
         settled[pair.cause, pair.effect] = True
 
     # A second search, on the scales that the first one chose and on more of the patients.
-    leans = binding(settled)
+    leans = binding(settled | known)
     variables = _rescaled(variables, climber.equations(climber.climb(order, leans)), problem.values)
     climber = Climber(problem.scores(variables, _searched_rows(n), 0.3))
     starts = order, climber.staged(order[::-1])

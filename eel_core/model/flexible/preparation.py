@@ -1,7 +1,7 @@
 """A cohort as the flexible search takes it."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -76,21 +76,11 @@ def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> P
     formulas = find_formulas(variables, values, _expendable(values, columns, plan))
     computed = {formula.variable for formula in formulas}
     active = [place for place in columns if place not in computed]
-    if all(plan.names[place] in plan.background for place in active):
+    if plan.has_candidates and all(plan.names[place] in plan.background for place in active):
         raise InputError(
             "No measurement is left to analyse: every column is background or computed from it."
         )
-    rules = replace(
-        plan.rules,
-        stages=tuple(plan.rules.stages[place] for place in active),
-        declared=frozenset(
-            (min(pair), max(pair))
-            for first, second in plan.rules.declared
-            if computed.isdisjoint((first, second))
-            for pair in [(active.index(first), active.index(second))]
-        ),
-    )
-    problem = Problem(values[active], rules, plan.test, plan.seed, progress)
+    problem = Problem(values[active], plan.rules.among(active), plan.test, plan.seed, progress)
     analysed = [variables[place] for place in active]
     faulty = tuple(name for name, flags in wild.items() if flags.any())
     return Prepared(

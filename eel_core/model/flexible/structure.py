@@ -107,6 +107,7 @@ def _groups(
     """Near-copies in any number, then strong open links up to a size that still means something."""
     stages = np.array(rules.stages)
     ordered = nx.to_numpy_array(nx.transitive_closure(nx.DiGraph(asserted))) > 0
+    ordered |= rules.within_stages(len(stages))
     joinable = (stages == stages[:, None]) & (stages > BACKGROUND) & ~ordered & ~ordered.T
     copies: list[list[int]] = []
     if len(stages) > 1:

@@ -52,11 +52,12 @@ class Alternatives:
         leeway = (1 + _deviates(count, plan.seed)[:, ranks] / sizes.clip(1e-6))[:, homes]
         alone = np.abs(coefficients) * np.sqrt(covariance.diagonal()) / error
         shown = beats_chance(totals, error, count, int((alone > _ACTING).sum()))
-        stages = np.array(plan.rules.stages)[linked]
+        rules = plan.rules.among(linked.tolist())
         among = covariance[np.ix_(linked, linked)]
+        orders = (np.argsort(sign * alone[linked], kind="stable").tolist() for sign in (-1, 1))
         directed = [
-            _in_order(among, coefficients[linked], np.lexsort((sign * alone[linked], stages)))
-            for sign in (-1, 1)
+            _in_order(among, coefficients[linked], np.array(rules.in_order(each), dtype=np.int64))
+            for each in orders
         ]
         leeway *= shown and not scarcity(y, plan.outcome)
         return cls(leeway, error, len(y), np.array(directed))

@@ -1,0 +1,129 @@
+"""The map of one table: each column's place around the outcome, and the reasons.
+
+It is saved with a fit, so that a later edition of the clinical map changes no saved answer.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from eel_core.knowledge.clinical import CREDIT, Side
+from eel_core.knowledge.dagitty import Graph, write_dagitty
+from eel_core.knowledge.implications import GraphTest
+from eel_core.knowledge.matching import Match
+from eel_core.knowledge.roles import BESIDE_THE_FIT
+
+Source = Literal["yours", "map", ""]
+Role = Literal["cause", "criterion", "sign", "treatment", "background", "unknown"]
+
+
+@dataclass(frozen=True)
+class Clue:
+    """What a sign says when it stands out at one end of its state."""
+
+    side: Side
+    finding: str
+    """What that is called: "Microcytosis"."""
+    fits: tuple[tuple[str, Side], ...]
+    """The columns of the causes that bring it about, each with the side at which it does."""
+    points_to: tuple[str, ...]
+    """The causes of the outcome that bring it about, and that no column measures."""
+
+
+@dataclass(frozen=True)
+class Placement:
+    name: str
+    role: Role
+    source: Source
+    """Who gave it the role. Empty where nobody knows."""
+    reason: str
+    match: Match | None = None
+    harmful: tuple[Side, ...] = ()
+    """The sides of its state at which, by the map, it raises the outcome."""
+    entangled: bool = False
+    """A cause that may as well follow from the outcome, or share a hidden cause with it."""
+    clues: tuple[Clue, ...] = ()
+    log_shift: float | None = None
+    """Set where the model is given log(value + shift)."""
+
+    @property
+    def is_fitted(self) -> bool:
+        return self.role not in BESIDE_THE_FIT
+
+    def recorded(self, values: pd.Series) -> pd.Series:
+        """The column in its own unit, from the model's."""
+        return values if self.log_shift is None else (np.exp(values) - self.log_shift).round(10)
+
+
+@dataclass(frozen=True)
+class Connection:
+    """An arrow between two columns, of which one may be the outcome."""
+
+    cause: str
+    effect: str
+    source: Source
+    reason: str
+
+
+@dataclass(frozen=True)
+class TableMap:
+    outcome: str
+    """Its column's name."""
+    finding: str
+    """What the clinical map takes the outcome for. Empty if it does not know."""
+    edition: str
+    """That of the clinical map. Empty where it is off, and the user vouches for the columns."""
+    placements: tuple[Placement, ...]
+    connections: tuple[Connection, ...] = ()
+    order: tuple[tuple[str, str], ...] = ()
+    """Pairs of fitted columns of one stage, the earlier first. It is transitive."""
+    forbidden: tuple[tuple[str, str], ...] = ()
+    groups: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    """The columns that measure one state, under its name."""
+    suspected: tuple[tuple[str, ...], ...] = ()
+    """The columns that share a hidden cause, by the user's graph."""
+    graph_test: GraphTest | None = None
+
+    def __repr__(self) -> str:
+        return f"<TableMap of {len(self.placements)} columns around {self.outcome!r}>"
+
+    def __getitem__(self, name: str) -> Placement:
+        return self._by_name[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._by_name
+
+    @property
+    def roles(self) -> dict[str, str]:
+        return {each.name: each.role for each in self.placements}
+
+    def having(self, *roles: str) -> list[str]:
+        """The columns with any of these roles."""
+        return [each.name for each in self.placements if each.role in roles]
+
+    def to_dagitty(self) -> str:
+        """The map as a graph, which gives the same causes when it is read again."""
+        outcome = self.outcome or "outcome"
+        placed = {*self.having("cause", *BESIDE_THE_FIT), self.outcome}
+        arrows = [(a.cause, a.effect) for a in self.connections if {a.cause, a.effect} <= placed]
+        joined = {name for arrow in arrows for name in arrow}
+        arrows += [
+            (self.outcome, name) for name in self.having(*BESIDE_THE_FIT) if name not in joined
+        ]
+        together = [*(members for _, members in self.groups), *self.suspected]
+        hidden = [pair for each in together for pair in combinations(each, 2) if {*pair} <= placed]
+        hidden += [(each.name, outcome) for each in self.placements if each.entangled]
+        graph = Graph(
+            arrows=tuple((a or outcome, b or outcome) for a, b in arrows),
+            bidirected=tuple(hidden),
+            outcome=outcome,
+        )
+        return write_dagitty(graph, CREDIT if self.edition else "")
+
+    @cached_property
+    def _by_name(self) -> dict[str, Placement]:
+        return {each.name: each for each in self.placements}

@@ -1,0 +1,243 @@
+"""Why a patient's leading cause may be believed to come before the outcome, and what is against.
+
+No table shows that by itself, unless its relations hold. So a firm answer needs a basis.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from eel_core.attribution.outcome import fit_sparse
+from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.extraction.flexible.belief import FEWEST_TO_ASSERT
+from eel_core.extraction.problem import Belief
+from eel_core.knowledge.clinical import Side
+from eel_core.knowledge.table_map import Clue, Placement, TableMap
+from eel_core.model.leads import Candidates
+from eel_core.model.plan import Plan
+from eel_core.model.protocol import Fitted, Overview
+from eel_core.model.verdict import NO_OBJECTION, REASONS, Reason
+
+BASES = ("yours", "map", "time", "data")
+
+_LARGE_LOG_ODDS = 0.7  # it doubles the odds. Knowledge would otherwise make any weak cause firm
+_LARGE_CLEAR_SIZES = 2.8  # the same for a continuous outcome
+_FEWEST_WITH_IT = 10
+_ROWS_FOR_SIGNS, _ROWS_FOR_DIRECTIONS = 50_000, 2_000
+
+
+@dataclass(frozen=True)
+class SignWeight:
+    """What a sign far out at one end adds to the log-odds, beyond the measured causes."""
+
+    name: str
+    side: Side
+    weight: float
+
+
+@dataclass(frozen=True)
+class Grounds:
+    """A table's map, and what the fitted cohort showed of it."""
+
+    table_map: TableMap
+    signs: tuple[SignWeight, ...] = ()
+    against: tuple[str, ...] = ()
+    """The causes whose effect here runs against the map's direction, which suggests bias."""
+
+    def weighed(
+        self, fitted: Fitted, candidates: Candidates, frame: pd.DataFrame, y: Floats, plan: Plan
+    ) -> Self:
+        """With the signs' weights and the effects' directions, from the fitted patients."""
+        if not self.table_map.finding:
+            return self
+        rows = slice(None, None, len(frame) // _ROWS_FOR_SIGNS + 1)
+        signs = self._weigh_signs(fitted, frame.iloc[rows], y[rows], plan)
+        few = frame.iloc[:: len(frame) // _ROWS_FOR_DIRECTIONS + 1]
+        return replace(self, signs=signs, against=tuple(self._against(fitted, candidates, few)))
+
+    def is_sound(self) -> bool:
+        """Whether its parts, as read from a file, are of the same columns."""
+        found = self.table_map
+        clues = {(each.name, clue.side): clue for each in found.placements for clue in each.clues}
+        names = {*self.against, *(name for clue in clues.values() for name, _ in clue.fits)}
+        names.update(*found.order, *found.forbidden, *found.suspected, *dict(found.groups).values())
+        names.update(*({each.cause, each.effect} - {found.outcome} for each in found.connections))
+        is_weighed = all((each.name, each.side) in clues for each in self.signs)
+        return is_weighed and names <= found.roles.keys()
+
+    def hidden(self, frame: pd.DataFrame, imputed: pd.DataFrame) -> pd.DataFrame:
+        """What each sign adds that no measured cause of the patient's accounts for."""
+        added = pd.DataFrame(0.0, frame.index, list(dict.fromkeys(s.name for s in self.signs)))
+        for sign in (each for each in self.signs if each.name in frame):
+            placement = self.table_map[sign.name]
+            clue = next(each for each in placement.clues if each.side == sign.side)
+            counts = ~self.accounted_for(clue, frame) & ~_any(imputed, [sign.name])
+            added[sign.name] += sign.weight * _excess(placement, sign.side, frame) * counts
+        return added
+
+    def accounted_for(self, clue: Clue, frame: pd.DataFrame) -> Flags:
+        """Whether a cause that brings the sign about stands out in the patient."""
+        found = [self.standing(name, frame) == side for name, side in clue.fits]
+        return np.any([np.zeros(len(frame), dtype=bool), *found], axis=0)
+
+    def standing(self, name: str, frame: pd.DataFrame) -> Floats:
+        """1 or -1 where a patient's value stands out at that end of its state, and elsewhere 0."""
+        placement = self.table_map[name]
+        if placement.match is None or name not in frame:
+            return np.zeros(len(frame))
+        return placement.match.standing(placement.recorded(frame[name]))
+
+    def impossible(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """True for a value that no living adult has, in each column for which the map can say."""
+        found = {}
+        for each in self.table_map.placements:
+            if each.match and each.match.possible and each.name in frame:
+                numbers = each.match.numbers(each.recorded(frame[each.name]))
+                found[each.name] = (numbers < each.match.possible[0]) | (
+                    numbers > each.match.possible[1]
+                )
+        return pd.DataFrame(found, frame.index, dtype=bool)
+
+    def judge(
+        self,
+        overview: Overview,
+        candidates: Candidates,
+        outcome: str,
+        frame: pd.DataFrame,
+        imputed: pd.DataFrame,
+        cause: Integers,
+        value: Floats,
+        total: Floats,
+    ) -> tuple[Integers, Integers]:
+        """Each patient's basis, as a position in `BASES` or -1, and the first objection."""
+        basis, objection = np.full(len(frame), -1), np.full(len(frame), NO_OBJECTION)
+        large = _LARGE_LOG_ODDS
+        if outcome == "continuous":
+            large = _LARGE_CLEAR_SIZES * candidates.clear
+        impossible = self.impossible(frame).any(axis=1).to_numpy()
+        for place in np.unique(cause[cause >= 0]).tolist():
+            rows, members = np.flatnonzero(cause == place), candidates.members[place]
+            names = [overview.names[at] for at in members]
+            own = [overview.names[at] for at in members if at not in overview.computed] or names
+            toward, away = self._directions(own, frame.iloc[rows])
+            bases = self._bases([self._placement(name) for name in own], overview, outcome)
+            against = ~toward & away | any(name in self.against for name in own)
+            against &= "yours" not in bases
+            is_large = (value[rows] >= large) | (not self.table_map.edition)
+            enough = {
+                "yours": is_large,
+                "map": is_large & toward & ~away,
+                "time": is_large,
+                "data": np.ones(len(rows), dtype=bool),
+            }
+            met = [enough[each] for each in bases]
+            holds = np.any([np.zeros(len(rows), dtype=bool), *met], axis=0)
+            if codes := [BASES.index(each) for each in bases]:
+                basis[rows] = np.where(against, -1, np.select(met, codes, codes[0]))
+            objection[rows] = _first(
+                {
+                    Reason.IMPOSSIBLE_VALUE: impossible[rows],
+                    Reason.IMPUTED: _any(imputed, names)[rows],
+                    Reason.AGAINST_MAP: against,
+                    Reason.NO_BASIS: np.full(len(rows), not bases),
+                    Reason.SMALL_EFFECT: ~holds & ~is_large,
+                    Reason.UNREMARKABLE: ~holds,
+                }
+            )
+        hidden = self.hidden(frame, imputed).to_numpy().sum(axis=1)
+        outweighs = (hidden > np.fmax(value, large)) & (total + hidden > overview.baseline)
+        objection[outweighs & ~impossible] = REASONS.index(Reason.NOT_IN_TABLE)
+        if not candidates.names:
+            objection[:] = REASONS.index(Reason.NO_CANDIDATE)
+        return basis, objection
+
+    def _placement(self, name: str) -> Placement:
+        """A column that the map has not seen has an unknown role."""
+        known = name in self.table_map
+        return self.table_map[name] if known else Placement(name, "unknown", "", "")
+
+    def _bases(self, members: Sequence[Placement], overview: Overview, outcome: str) -> list[str]:
+        """Those that the cause has for the cohort as a whole, the strongest first."""
+        if any(each.entangled and each.source == "yours" for each in members):
+            return []
+        are_causes = all(each.role == "cause" and not each.entangled for each in members)
+        has = {
+            "yours": are_causes and all(each.source != "map" for each in members),
+            "map": are_causes and all(each.harmful for each in members),
+            "time": outcome == "survival",
+            "data": relations_hold(overview),
+        }
+        return [each for each in BASES if has[each]]
+
+    def _directions(self, names: Sequence[str], frame: pd.DataFrame) -> tuple[Flags, Flags]:
+        """Where any of these columns stands out the way that does harm, and the other way."""
+        toward, away = np.zeros((2, len(frame)), dtype=bool)
+        for name in names:
+            if harmful := self._placement(name).harmful:
+                standing = self.standing(name, frame)
+                toward |= np.isin(standing, harmful)
+                away |= ~np.isin(standing, (0, *harmful))
+        return toward, away
+
+    def _against(
+        self, fitted: Fitted, candidates: Candidates, frame: pd.DataFrame
+    ) -> Iterator[str]:
+        values, overview = fitted.values(fitted.encode(frame)).central, fitted.overview
+        for members in candidates.members:
+            names = [overview.names[at] for at in members]
+            toward, own = self._directions(names, frame)[0], values[list(members)].sum(axis=0)
+            if min(toward.sum(), (~toward).sum()) < _FEWEST_WITH_IT:
+                continue
+            if own[toward].mean() - own[~toward].mean() < -candidates.clear / 2:
+                yield from names
+
+    def _weigh_signs(
+        self, fitted: Fitted, frame: pd.DataFrame, y: Floats, plan: Plan
+    ) -> tuple[SignWeight, ...]:
+        """The outcome on the causes' total and each sign that can point to a hidden cause."""
+        excesses = {
+            (each.name, clue.side): excess
+            for each in self.table_map.placements
+            for clue in each.clues
+            if clue.points_to and each.name in frame
+            for excess in [_excess(each, clue.side, frame)]
+            if np.count_nonzero(excess) >= _FEWEST_WITH_IT and excess.std() > 0
+        }
+        if not excesses or len(y) < 10 * len(excesses) or not np.ptp(y, axis=0).all():
+            return ()
+        design = np.array([*excesses.values(), fitted.log_odds(fitted.encode(frame))])
+        design = design[: len(design) - (design[-1].std() < 1e-9)]
+        spreads = design.std(axis=1)
+        design = (design.T - design.mean(axis=1)) / spreads
+        # A little noise keeps two signs that are copies of each other apart.
+        design += 1e-3 * np.random.default_rng(0).standard_normal(design.shape)
+        weights = fit_sparse(design, y, plan.outcome, plan.seed).coefficients / spreads
+        pairs = zip(excesses, weights.tolist(), strict=False)
+        return tuple(SignWeight(*sign, weight) for sign, weight in pairs if weight > 0)
+
+
+def relations_hold(overview: Overview) -> bool:
+    """Whether the table behaves as the method assumes, on enough rows to have shown otherwise."""
+    return overview.belief == Belief.FULL and overview.patients >= FEWEST_TO_ASSERT
+
+
+def _excess(placement: Placement, side: int, frame: pd.DataFrame) -> Floats:
+    """From 0 at the edge of the common range, towards 1 at half its width beyond."""
+    match = placement.match
+    if match is None or match.common is None or match.common[0] == match.common[1]:
+        return np.zeros(len(frame))
+    (low, high), numbers = match.common, match.numbers(placement.recorded(frame[placement.name]))
+    beyond = {1: numbers - high, -1: low - numbers}.get(side * match.side, np.zeros(len(frame)))
+    return np.tanh(2 * np.nan_to_num(beyond).clip(0) / (high - low))
+
+
+def _any(flags: pd.DataFrame, names: Sequence[str]) -> Flags:
+    return flags[[name for name in names if name in flags]].to_numpy(dtype=bool).any(axis=1)
+
+
+def _first(objections: Mapping[Reason, Flags]) -> Integers:
+    codes = [REASONS.index(reason) for reason in objections]
+    return np.select(list(objections.values()), codes, NO_OBJECTION)
