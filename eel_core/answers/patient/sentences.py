@@ -26,7 +26,15 @@ ABOUT_A_GROUP = (
     "The data cannot tell which member of the group it is, or if a hidden cause lies behind them."
 )
 _REASONS = {
+    Reason.NO_CANDIDATE: "The table's tests are signs, and no candidate cause was measured.",
+    Reason.NOT_IN_TABLE: "Signs of a cause that was not measured outweigh every one that was.",
     Reason.NO_CLEAR_CAUSE: "No measurement adds enough to be named.",
+    Reason.IMPOSSIBLE_VALUE: "The record holds a value that no living adult has.",
+    Reason.IMPUTED: "It rests on a value that was imputed, not measured.",
+    Reason.AGAINST_MAP: "Its effect runs against the clinical map's, which is likely bias.",
+    Reason.NO_BASIS: "Nothing says that it comes before the outcome.",
+    Reason.SMALL_EFFECT: "It adds too little here to be taken for the main cause.",
+    Reason.UNREMARKABLE: "It is a known cause, but this patient's values do not show it.",
     Reason.CHECK_FAILED: "An assumption check failed, so no answer is firm.",
     Reason.OPEN_LINKS: "Whether it leads depends on links whose direction is open.",
     Reason.SAMPLING_ERROR: "The cohort is too small to be sure that it leads.",
