@@ -3,7 +3,7 @@
 import streamlit as st
 
 import eel_app.preload  # noqa: F401
-from eel_app.analysis import analysing, kept_runs, tabs
+from eel_app.analysis import analysing, kept_runs, table_map, tabs
 from eel_app.shell import downloads, page
 from eel_app.visit import runs
 from eel_core.basics.text import markdown
@@ -39,12 +39,10 @@ with status:
             width=120,
             on_click=analysing.run,
             args=(visit,),
-            disabled=runs.active(visit, runs.ANALYSIS),
+            disabled=runs.active(visit, runs.ANALYSIS) or table_map.current(visit) is None,
         )
         variables = cohort.measurements.columns.difference(visit.settings.method.unmeasured)
-        note = ":gray[Everything below is optional.]"
-        if visit.settings.method.order:
-            note = ":gray[A run assumes the order below, which you can change or drop.]"
+        note = ":gray[A run assumes the map below. Correct it where you know better.]"
         if visit.out_of_date:
             note = ":orange[**Out of date.** The other pages show the last result until you run.]"
         st.markdown(

@@ -83,7 +83,7 @@ def _replace_table(
 ) -> None:
     """A table that was uploaded while the run waited is the later wish, and stays."""
     if visit.table is before:
-        visit.upload, visit.table, visit.proposed_order = None, table, None
+        visit.upload, visit.table, visit.changes, visit.other_outcomes = None, table, [], {}
         visit.settings, visit.cohort = analysis.settings, analysis.cohort
 
 

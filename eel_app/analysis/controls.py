@@ -8,6 +8,7 @@ from typing import Any
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from eel_app.data import editing
 from eel_app.shell.binding import bound
 from eel_app.visit.state import Visit
 from eel_core.basics.text import isolate, markdown
@@ -20,6 +21,13 @@ def card(question: str, explanation: str) -> DeltaGenerator:
     return box
 
 
+def labels(cohort: Cohort, names: Iterable[str]) -> dict[str, str]:
+    """What a list calls each column."""
+    given = {name: cohort.recipe.label(name) for name in names}
+    uses = Counter(given.values())  # a label may be the name of a column that is not analysed
+    return {name: isolate(label if uses[label] == 1 else name) for name, label in given.items()}
+
+
 def variables_box(
     cohort: Cohort,
     label: str,
@@ -30,13 +38,11 @@ def variables_box(
     **look: Any,
 ) -> None:
     """Choose variables by their labels."""
-    names = list(dict.fromkeys([*others, *chosen]))
-    labels = {name: cohort.recipe.label(name) for name in names}
-    uses = Counter(labels.values())  # a label may be the name of a column that is not analysed
+    shown = labels(cohort, [*others, *chosen])
     st.multiselect(
         label,
-        names,
-        format_func=lambda name: isolate(labels[name] if uses[labels[name]] == 1 else name),
+        list(shown),
+        format_func=shown.__getitem__,
         select_all=False,
         wrap=True,
         **bound(key, list(chosen), store),
@@ -44,14 +50,10 @@ def variables_box(
     )
 
 
-def unplaced(visit: Visit, cohort: Cohort, placed: Iterable[Sequence[str]]) -> list[str]:
-    """The analysed variables that are neither background nor among `placed`."""
-    taken = {*cohort.background, *visit.settings.method.unmeasured}.union(*placed)
-    return [name for name in cohort.measurements.columns if name not in taken]
-
-
 def set_method(visit: Visit, **changes: Any) -> None:
-    visit.settings = replace(visit.settings, method=replace(visit.settings.method, **changes))
+    """`InputError` if that would contradict the user's roles or arrows."""
+    method = replace(visit.settings.method, **changes)
+    editing.declare(visit, replace(visit.settings, method=method))
 
 
 def refuse(control: str, reason: object) -> None:

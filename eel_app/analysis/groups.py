@@ -1,18 +1,19 @@
-"""Naming and editing groups: the user's own, and those that the run on show found."""
+"""Naming and editing groups: the map's, those that the run on show found, and the user's own."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import chain, count
 
 import streamlit as st
 
-from eel_app.analysis import controls
+from eel_app.analysis import controls, table_map
 from eel_app.shell.binding import bound
 from eel_app.visit.state import Visit
 from eel_core.basics.phrases import quoted
 from eel_core.cohort import Cohort
 from eel_core.cohort.group_names import usual_names
 from eel_core.errors import InputError
+from eel_core.knowledge.clinical import CREDIT
 
 _DRAFT_NAME = "next_group_name"
 
@@ -20,7 +21,13 @@ Group = tuple[str, Sequence[str]]
 
 
 def show(visit: Visit, cohort: Cohort) -> None:
-    own, found = visit.settings.method.groups, _found(visit, cohort)
+    own, mapped = visit.settings.method.groups, _mapped(visit)
+    if mapped:
+        explanation = f"Each measures one thing. Edit one to make it yours. {CREDIT}"
+        with controls.card("Groups on the map", explanation):
+            for place, group in enumerate(mapped):
+                _row(visit, cohort, f"map group {place + 1}", f"mapped_{place}", group, len(own))
+    found = _found(visit, cohort, [members for _, members in (*own, *mapped)])
     if found:
         explanation = "The data could not tell their members apart. Edit one to make it yours."
         with controls.card("Groups that the run on show found", explanation):
@@ -32,17 +39,33 @@ def show(visit: Visit, cohort: Cohort) -> None:
             _row(visit, cohort, f"group {place + 1}", f"group_{place}", group, place)
 
 
-def _found(visit: Visit, cohort: Cohort) -> list[Group]:
+def _mapped(visit: Visit) -> Sequence[Group]:
+    found = table_map.current(visit)
+    return found.groups if found else ()
+
+
+def _free(visit: Visit, cohort: Cohort, placed: Iterable[Sequence[str]]) -> list[str]:
+    """The analysed variables that are neither background nor among `placed`."""
+    found = table_map.current(visit)
+    background = found.having("background") if found else cohort.background
+    taken = {*background, *visit.settings.method.unmeasured}.union(*placed)
+    return [name for name in cohort.measurements.columns if name not in taken]
+
+
+def _found(visit: Visit, cohort: Cohort, placed: Iterable[Sequence[str]]) -> list[Group]:
     """Less the variables that have been put to another use since. A mere list is no name."""
     if visit.analysis is None or not controls.last_run_fits(visit):
         return []
     model, own = visit.analysis.model, dict(visit.settings.method.groups)
-    free = controls.unplaced(visit, cohort, own.values())
+    free = _free(visit, cohort, placed)
     titles = set(model.named_groups_) - set(own)
+    given = dict(visit.analysis.settings.method.groups) | dict(
+        model.map_.groups if model.map_ else ()
+    )
     groups = [
         (name if name in titles else "", [member for member in members if member in free])
         for name, members in model.groups_.items()
-        if name not in dict(visit.analysis.settings.method.groups)
+        if name not in given
     ]
     return [group for group in groups if len(group[1]) > 1]
 
@@ -66,7 +89,7 @@ def _row(visit: Visit, cohort: Cohort, what: str, key: str, group: Group, place:
             f"Variables of {what}",
             key,
             members,
-            controls.unplaced(visit, cohort, taken),
+            _free(visit, cohort, taken),
             partial(store, name),
             placeholder="Choose its variables",
             label_visibility="collapsed",
@@ -81,7 +104,11 @@ def _store(
     others = [*own[:place], *own[place + 1 :]]
     is_draft = key == f"group_{len(own)}"
     if not members and key.startswith("found"):
-        controls.refuse(key, "The data made this group. To part it, say which member comes first.")
+        controls.refuse(
+            key, "The data made this group. To part it, add an arrow between its members."
+        )
+    elif not members and key.startswith("mapped"):
+        controls.refuse(key, "The map made this group. To part it, say what a member really is.")
     elif not members:
         controls.set_method(visit, groups=others)
     else:

@@ -9,6 +9,7 @@ from eel_app.analysis import controls
 from eel_app.shell.binding import bound
 from eel_app.visit.state import Visit
 from eel_core.cohort import Cohort
+from eel_core.errors import InputError
 from eel_core.model.parameters import DEFAULT_ALPHA
 
 _DRAFT = "suspected_groups"
@@ -18,6 +19,7 @@ def show(visit: Visit, cohort: Cohort) -> None:
     explanation = "Such variables stay linked: the data cannot tell them apart."
     with controls.card("What may share a hidden cause?", explanation):
         _suspected(visit, cohort)
+        controls.show_refusal("suspected")
         _alpha(visit)
 
 
@@ -34,8 +36,12 @@ def _suspected(visit: Visit, cohort: Cohort) -> None:
 
     def store(position: int, members: list[str]) -> None:
         edited = list(filter(None, (*groups[:position], members, *groups[position + 1 :])))
-        st.session_state[_DRAFT] = edited
-        controls.set_method(visit, suspected=_complete(edited))
+        try:
+            controls.set_method(visit, suspected=_complete(edited))
+        except InputError as error:
+            controls.refuse("suspected", f"Nothing was changed. {error}")
+        else:
+            st.session_state[_DRAFT] = edited
 
     for position, group in enumerate(groups):
         controls.variables_box(

@@ -47,7 +47,10 @@ def _unmeasured(visit: Visit, cohort: Cohort) -> None:
     def store(names: list[str]) -> None:
         kept = [name for name in cohort.measurements.columns if name not in names]
         groups = visit.settings.method.among(kept).suspected
-        controls.set_method(visit, unmeasured=tuple(names), suspected=groups)
+        try:
+            controls.set_method(visit, unmeasured=tuple(names), suspected=groups)
+        except InputError as error:
+            controls.refuse("unmeasured", f"Nothing was changed. {error}")
 
     controls.variables_box(
         cohort,
@@ -58,6 +61,7 @@ def _unmeasured(visit: Visit, cohort: Cohort) -> None:
         store,
         placeholder="None",
     )
+    controls.show_refusal("unmeasured")
 
 
 def _switch(visit: Visit, name: str) -> None:

@@ -1,19 +1,19 @@
 """The open link that would most change the answers, and the two ways to settle it."""
 
+from itertools import product
+
 import streamlit as st
 
-from eel_app.analysis import controls
+from eel_app.analysis import changes, controls, mending
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
-from eel_core.answers.analysis.open_links import link_sentences, settlement_sentence, side_label
+from eel_core.answers.analysis.open_links import link_sentences, side_label
 from eel_core.answers.root_causes import is_predictive
 from eel_core.basics.progress import Progress
 from eel_core.basics.text import markdown
 from eel_core.cohort import Cohort
-from eel_core.cohort.stages import Order
 from eel_core.trust.open_links import OpenLink, OpenLinks, weigh_open_links
-from eel_core.trust.settling import settle
 
 RUN = "open_links"
 
@@ -36,22 +36,21 @@ def show(visit: Visit) -> None:
 
 
 def _offer(visit: Visit, analysis: Analysis, link: OpenLink) -> None:
-    def store(order: Order) -> None:
+    def store(arrows: list[mending.Pair]) -> None:
         if visit.analysis is not None and not visit.out_of_date:  # another tab may have edited it
-            visit.proposed_order = None
-            controls.set_method(visit, order=order)
-            st.toast("The order has changed. Run again to see the answers.")
+            changes.make(visit, "open_link", mending.with_arrows, arrows)
+            if visit.out_of_date:
+                st.toast("The arrow is on the map. Run again to see the answers.")
 
-    for place, (earlier, later) in enumerate([(link.one, link.other), (link.other, link.one)]):
-        settlement = settle(analysis.model, earlier, later)
-        with st.container(gap="xxsmall"):
-            st.button(
-                f"Put {markdown(side_label(analysis, earlier))} first",
-                key=f"settle_{place}",
-                on_click=store,
-                args=(settlement.order,),
-            )
-            st.caption(markdown(settlement_sentence(analysis, settlement)))
+    for place, sides in enumerate([(link.one, link.other), (link.other, link.one)]):
+        cause, effect = (markdown(side_label(analysis, side)) for side in sides)
+        st.button(
+            f"Add {cause} → {effect}",
+            key=f"settle_{place}",
+            on_click=store,
+            args=(list(product(*sides)),),
+        )
+    controls.show_refusal("open_link")
 
 
 def _weighed(visit: Visit, analysis: Analysis, cohort: Cohort) -> OpenLinks | None:

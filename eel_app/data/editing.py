@@ -5,18 +5,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from eel_app.visit.state import Visit
+from eel_app.visit.state import Outcome, Visit
 from eel_app.visit.upload import File, Upload
 from eel_core.cohort import Cohort, CohortSettings, build_cohort, suggest_settings
 from eel_core.cohort.roles import assign_roles
-from eel_core.cohort.stages import propose_order
 from eel_core.errors import InputError
-from eel_core.settings import DEFAULT_METHOD, MethodSettings, Settings
+from eel_core.knowledge.dagitty import read_dagitty
+from eel_core.knowledge.declarations import Knowledge
+from eel_core.settings import Settings
 from eel_core.study import Roles, assemble
 from eel_core.study.files import read_files
 from eel_core.tables.sources import checksum
 
-_FRESH = Settings(method=MethodSettings(DEFAULT_METHOD))
+_FRESH = Settings.usual()
 
 
 def current_upload(visit: Visit) -> Upload | None:
@@ -38,7 +39,6 @@ def receive_files(visit: Visit, files: Sequence[File]) -> None:
             with contextlib.suppress(InputError):
                 known = _arranged(_read(replace(upload, settings=analysis.settings)))
                 if known.table is not None and known.table.checksum == analysis.report.checksum:
-                    visit.proposed_order = None
                     _take(visit, known)
                     return
     is_corrected = visit.upload is not None and visit.upload.name == upload.name
@@ -85,7 +85,7 @@ def change(visit: Visit, **changes: Any) -> None:
 
 def set_cohort(visit: Visit, settings: CohortSettings) -> None:
     """Take these settings. The cohort is `None` for as long as they cannot make one."""
-    _set(visit, replace(visit.settings, cohort=settings))
+    _set(visit, replace(visit.settings, cohort=settings, knowledge=_carried(visit, settings)))
 
 
 def keep_in_step(visit: Visit) -> None:
@@ -99,34 +99,112 @@ def fitted_to(cohort: Cohort, settings: Settings) -> Settings:
     """The settings without declarations that the cohort's variables cannot honour."""
     method = settings.method.among(cohort.measurements.columns)
     measured = method.among(cohort.measurements.columns.difference(cohort.background))
-    return replace(settings, method=replace(method, groups=measured.groups))
+    analysed = [*cohort.measurements.columns, cohort.report.diagnosis_name]
+    known = settings.knowledge.among([*analysed, *cohort.report.set_aside])
+    known = replace(known, roles=known.among(analysed).roles)
+    return replace(settings, method=replace(method, groups=measured.groups), knowledge=known)
 
 
 def rebuild(visit: Visit, settings: Settings) -> None:
     """Take these settings only if they make a cohort, or else raise `InputError`."""
-    if (table := visit.table) is None:
-        raise InputError("It needs the table, which can be uploaded on the Data page.")
-    roles = settings.cohort
-    if not roles.flexible:
-        numeric = tuple(name for name in roles.measure if table.columns[name].kind == "number")
-        roles = replace(roles, measure=numeric)
-    _take_cohort(visit, build_cohort(table, roles), replace(settings, cohort=roles))
+    _take_cohort(visit, *_rebuilt(visit, settings))
 
 
-def follow_proposal(visit: Visit) -> None:
-    """Take the proposed order, which then follows the columns until the user changes it."""
-    if visit.cohort is not None:
-        visit.proposed_order = visit.settings.method.order
-        _take_cohort(visit, visit.cohort, visit.settings)
+def declare(visit: Visit, settings: Settings, check: bool = True) -> None:
+    """Take these settings, or raise `InputError` if they bring a contradiction.
+
+    Settings that already hold one may change freely: it can take two steps to mend them.
+    """
+    cohort = visit.cohort
+    if cohort is None or settings.cohort != visit.settings.cohort:
+        cohort, settings = _rebuilt(visit, settings)
+    if check:
+        try:
+            visit.table_map(cohort, fitted_to(cohort, settings))
+        except InputError:
+            if _can_be_mapped(visit):
+                raise
+    _take_cohort(visit, cohort, settings)
 
 
 def apply_settings(visit: Visit, settings: Settings) -> None:
     """Take every choice of a settings file, or refuse it and change nothing."""
     if (upload := current_upload(visit)) is None:
         raise InputError("Upload the table first, then its settings.")
-    arranged = _arranged(_read(_under(upload, settings)))
-    visit.proposed_order = None
-    _take(visit, arranged)
+    arranged = _arranged(_read(_under(upload, settings)), strict=True)
+    assert arranged.table is not None
+    cohort, settings = None, arranged.settings
+    with contextlib.suppress(InputError):
+        cohort = build_cohort(arranged.table, settings.cohort)
+    if cohort is not None:
+        settings = fitted_to(cohort, settings)
+        visit.table_map(cohort, settings)
+    visit.other_outcomes.pop(_outcome(settings.cohort), None)
+    visit.upload, visit.table = arranged, arranged.table
+    visit.cohort, visit.settings = cohort, settings
+
+
+def _rebuilt(visit: Visit, settings: Settings) -> tuple[Cohort, Settings]:
+    if (table := visit.table) is None:
+        raise InputError("It needs the table, which can be uploaded on the Data page.")
+    roles = settings.cohort
+    if not roles.flexible:
+        numeric = tuple(name for name in roles.measure if table.columns[name].kind == "number")
+        roles = replace(roles, measure=numeric)
+    return build_cohort(table, roles), replace(settings, cohort=roles)
+
+
+def _can_be_mapped(visit: Visit) -> bool:
+    with contextlib.suppress(InputError):
+        return visit.cohort is not None and visit.table_map() is not None
+    return False
+
+
+def _outcome(roles: CohortSettings) -> Outcome:
+    return roles.diagnosis, tuple(sorted(roles.disease))
+
+
+def _carried(visit: Visit, roles: CohortSettings) -> Knowledge:
+    """The user's knowledge under these roles. What is about another outcome waits for that one."""
+    before, known = visit.settings.cohort, visit.settings.knowledge
+    old, new = _outcome(before), _outcome(roles)
+    if old not in (new, (roles.diagnosis, ())):
+        general = _apart_from(known, before.diagnosis)
+        if general != known:
+            visit.other_outcomes[old] = known
+        known = general
+    if old != new and (waiting := visit.other_outcomes.get(new)):
+        known = _with_outcome(known, waiting, roles.diagnosis)
+    overruled = {roles.diagnosis, *roles.background}.difference(before.background)
+    return replace(known, roles=tuple(each for each in known.roles if each[0] not in overruled))
+
+
+def _apart_from(known: Knowledge, outcome: str) -> Knowledge:
+    """Every role but background says how a column stands to the outcome."""
+    names = {name for pair in (*known.matches, *known.arrows, *known.forbidden) for name in pair}
+    return replace(
+        known.among(names - {outcome}),
+        roles=tuple(each for each in known.roles if each[1] == "background"),
+        graph="" if known.graph and read_dagitty(known.graph).outcome else known.graph,
+    )
+
+
+def _with_outcome(known: Knowledge, waiting: Knowledge, outcome: str) -> Knowledge:
+    """`known`, and what `_apart_from` took out of `waiting`."""
+    general = _apart_from(waiting, outcome)
+
+    def both(setting: str) -> Any:
+        own = (each for each in getattr(waiting, setting) if each not in getattr(general, setting))
+        return (*getattr(known, setting), *own)
+
+    return replace(
+        known,
+        graph=waiting.graph if waiting.graph != general.graph else known.graph,
+        roles=tuple(dict(both("roles")).items()),
+        matches=tuple(dict(both("matches")).items()),
+        arrows=both("arrows"),
+        forbidden=both("forbidden"),
+    )
 
 
 def _shaping(settings: Settings) -> tuple[object, ...]:
@@ -172,9 +250,13 @@ def _read(upload: Upload) -> Upload:
     return replace(upload, tables=tuple(read_files(files, upload.options)))
 
 
-def _arranged(upload: Upload) -> Upload:
-    study = assemble(upload.tables, upload.settings.study, upload.settings.cohort.roles)
-    settings = upload.settings.for_table(study)
+def _arranged(upload: Upload, strict: bool = False) -> Upload:
+    """Knowledge of columns that the study lacks is dropped, or if `strict` refused."""
+    settings = upload.settings
+    study = assemble(upload.tables, settings.study, settings.cohort.roles)
+    if not strict:
+        settings = replace(settings, knowledge=settings.knowledge.among(study.names))
+    settings = settings.for_table(study)
     assign_roles(study, settings.cohort)  # refuses roles that the role table could not show
     return replace(upload, settings=settings, table=study, refusal=None, before=None)
 
@@ -194,9 +276,12 @@ def _proposed(visit: Visit, upload: Upload, may_keep: bool = True) -> Upload:
         with contextlib.suppress(InputError):
             return _arranged(replace(upload, settings=kept))
     proposal = replace(proposal, id=given.cohort.id or proposal.id)
-    settings = replace(given, cohort=proposal, method=_FRESH.method)
+    is_same_study = may_keep and last is not None
+    knowledge = _carried(visit, proposal) if is_same_study else _FRESH.knowledge
+    settings = replace(given, cohort=proposal, method=_FRESH.method, knowledge=knowledge)
     fresh = _arranged(replace(upload, settings=settings))
-    visit.proposed_order = settings.method.order
+    if not is_same_study:
+        visit.changes, visit.other_outcomes = [], {}
     return fresh
 
 
@@ -207,14 +292,11 @@ def _take(visit: Visit, upload: Upload) -> None:
 
 def _build(visit: Visit) -> None:
     assert visit.table is not None
+    visit.other_outcomes.pop(_outcome(visit.settings.cohort), None)
     visit.cohort = None
     with contextlib.suppress(InputError):
         _take_cohort(visit, build_cohort(visit.table, visit.settings.cohort), visit.settings)
 
 
 def _take_cohort(visit: Visit, cohort: Cohort, settings: Settings) -> None:
-    is_proposed = settings.method.order == visit.proposed_order
-    visit.proposed_order = propose_order(cohort) if is_proposed else None
-    if visit.proposed_order is not None:
-        settings = replace(settings, method=replace(settings.method, order=visit.proposed_order))
     visit.cohort, visit.settings = cohort, fitted_to(cohort, settings)

@@ -8,6 +8,7 @@ from eel_app.visit.pool import Run
 from eel_core.analysis import Analysis
 from eel_core.basics.phrases import quoted
 from eel_core.errors import InputError
+from eel_core.knowledge.declarations import Knowledge
 from eel_core.settings import Settings
 
 MOST_KEPT = 8
@@ -22,6 +23,12 @@ _WORDS = {
     "missing": "missing values",
     "log": "log of",
     "flexible": "",  # it follows the method
+}
+_STATEMENTS = {
+    "matches": ("{} as {}", "{} not as {}"),
+    "roles": ("{} as {}", "{} not as {}"),
+    "arrows": ("{} → {}", "without {} → {}"),
+    "forbidden": ("no {} → {}", "{} → {} allowed"),
 }
 
 
@@ -126,8 +133,8 @@ def same_table(one: Analysis, other: Analysis) -> bool:
 
 
 def differences(before: Settings, after: Settings) -> list[str]:
-    """A few words for each setting that `after` changes, the method's first."""
-    found = []
+    """A few words for each setting that `after` changes, the knowledge's first."""
+    found = list(_in_knowledge(before.knowledge, after.knowledge))
     for section in ("method", "cohort", "study", "reading"):
         old, new = getattr(before, section), getattr(after, section)
         for setting in (each.name for each in fields(new)):
@@ -135,6 +142,19 @@ def differences(before: Settings, after: Settings) -> list[str]:
             if word and (was := getattr(old, setting)) != (now := getattr(new, setting)):
                 found.append(_change(word, was, now))
     return found
+
+
+def _in_knowledge(before: Knowledge, after: Knowledge) -> Iterator[str]:
+    if before.clinical != after.clinical:
+        yield "map on" if after.clinical else "map off"
+    if before.graph != after.graph:
+        yield f"{'no' if not after.graph else 'another' if before.graph else 'your'} graph"
+    for setting, (said, unsaid) in _STATEMENTS.items():
+        old, new = getattr(before, setting), getattr(after, setting)
+        added = [pair for pair in new if pair not in old]
+        yield from (said.format(*pair) for pair in added)
+        replaced = dict(added) if setting in ("matches", "roles") else {}
+        yield from (unsaid.format(*e) for e in old if e not in new and e[0] not in replaced)
 
 
 def _change(word: str, was: object, now: object) -> str:

@@ -2,20 +2,25 @@
 
 import contextlib
 import threading
+import weakref
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from eel_app.visit.history import History, Kept, same_fit, same_table
 from eel_app.visit.pool import Run
 from eel_app.visit.tab import Tab, View
 from eel_app.visit.upload import Upload
-from eel_core.analysis import Analysis, Scored
+from eel_core.analysis import Analysis, Scored, map_cohort
 from eel_core.cohort import Cohort, Table, build_cohort
 from eel_core.errors import InputError
+from eel_core.knowledge.declarations import Knowledge
+from eel_core.knowledge.table_map import TableMap
 from eel_core.settings import Settings
 
 T = TypeVar("T")
+Outcome = tuple[str, tuple[str, ...]]
+"""A diagnosis, and its values that mean disease."""
 
 ANALYSIS = "analysis"
 """The name of the run that makes or reopens an analysis."""
@@ -26,6 +31,12 @@ _ON_EVERY_TAB = frozenset({"table", "settings", "cohort", "analysis", "new_patie
 
 def _nobody() -> str | None:
     return None
+
+
+def as_mapped(settings: Settings) -> Settings:
+    """Without the choices on which no map depends, such as alpha."""
+    method = replace(settings.method, alpha=None, seed=0, horizon=None, max_set_size=None)
+    return replace(settings, method=method)
 
 
 @dataclass(eq=False, repr=False)
@@ -39,8 +50,10 @@ class Visit:
     upload: Upload | None = None
     table: Table | None = None
     settings: Settings = field(default_factory=Settings)
-    proposed_order: tuple[tuple[str, ...], ...] | None = None
-    """The order last proposed for an upload. While the settings have it, it follows the columns."""
+    changes: list[tuple[Settings, Settings]] = field(default_factory=list)
+    """The settings before and after each change to the map, for Undo."""
+    other_outcomes: dict[Outcome, Knowledge] = field(default_factory=dict)
+    """What the user said about earlier diagnoses of this table."""
     cohort: Cohort | None = None
     analysis: Analysis | None = None
     """The one on show. Assigning it a copy of the same fit updates its named run too."""
@@ -59,6 +72,7 @@ class Visit:
     """Held by a tab while it changes the visit."""
     _memo: dict[Hashable, Any] = field(default_factory=dict)
     _memo_model: object = None
+    _mapped: "tuple[weakref.ref[Cohort], Settings, TableMap] | None" = None
 
     def __setattr__(self, name: str, value: Any) -> None:
         changed = name in _ON_EVERY_TAB and vars(self).get(name, value) is not value
@@ -116,6 +130,15 @@ class Visit:
             return None
         others = (kept.analysis for kept in self.history.recent(analysis))
         return next((other for other in others if not same_fit(other, analysis)), None)
+
+    def table_map(self, cohort: Cohort | None = None, settings: Settings | None = None) -> TableMap:
+        """The map of the cohort being edited, or `InputError`. The last one made is kept."""
+        cohort, settings = cohort or self.cohort, as_mapped(settings or self.settings)
+        assert cohort is not None
+        mapped = self._mapped
+        if mapped is None or mapped[0]() is not cohort or mapped[1] != settings:
+            mapped = self._mapped = weakref.ref(cohort), settings, map_cohort(cohort, settings)
+        return mapped[2]
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """`compute()`, kept under `key` until the fit changes or newer entries crowd it out.

@@ -1,18 +1,23 @@
 """Which open link matters most: refit a sample with it run each way, and compare the answers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 
+import networkx as nx
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from eel_core.basics.progress import Progress, silent, within
-from eel_core.cohort.stages import Order
 from eel_core.estimator import EEL
 from eel_core.extraction.problem import Reason
+from eel_core.knowledge.declarations import Knowledge
+from eel_core.knowledge.table_map import Connection, TableMap
 from eel_core.model.groups import NEAR_COPY
 from eel_core.trust.causes import cause_members, same_cause
 from eel_core.trust.sampling import Sample, affordable_rows, generator, plan_of, unfitted_copy
-from eel_core.trust.settling import Side, both_ways
+
+Side = tuple[str, ...]
+"""One end of a link: a variable, or the group that moves with it."""
 
 _MOST_TRIED, _TRIED_IF_SLOW = 6, 4
 _SECONDS = 1.5  # for each fit
@@ -33,7 +38,7 @@ class OpenLinks:
     tried: tuple[OpenLink, ...]
     """The one that changes most answers first."""
     open: int
-    """How many links an order could settle. Those between the same two groups count once."""
+    """How many links an arrow could settle. Those between the same two groups count once."""
     compared: int
     """The cases that were compared, or patients if the outcome is continuous."""
     sampled: bool
@@ -59,13 +64,15 @@ def weigh_open_links(
     patients = every.iloc[:: len(every) // _MOST_COMPARED + 1]
     links = _settleable(model, sample.measurements)
     chosen = links[: _MOST_TRIED if 2 * affordable >= len(sample) else _TRIED_IF_SLOW]
-    # A named group stays whole under any order, so its members' trade is no change of answer.
+    # A named group stays whole under any arrow, so its members' trade is no change of answer.
     groups = {name: list(model.groups_[name]) for name in model.named_groups_}
 
-    def answers(order: Order, done: int) -> pd.DataFrame:
+    def answers(earlier: Side, later: Side, done: int) -> pd.DataFrame:
         steps = 2 * len(chosen)
         part = within(progress, done / steps, (done + 1) / steps)
-        refit = unfitted_copy(model).set_params(order=order, groups=groups)
+        refit = unfitted_copy(model).set_params(
+            knowledge=_with_arrows(model, earlier, later), groups=groups
+        )
         refit.fit_unchecked(
             sample.measurements, sample.target, lambda at, _: part(at, "Weighing open links")
         )
@@ -73,8 +80,7 @@ def weigh_open_links(
 
     tried = []
     for place, (one, other) in enumerate(chosen):
-        there, back = both_ways(model, one, other)
-        first, second = answers(there, 2 * place), answers(back, 2 * place + 1)
+        first, second = answers(one, other, 2 * place), answers(other, one, 2 * place + 1)
         # An answer that names neither end under either direction moved only by the fits' noise.
         involved = (first | second)[[*one, *other]].any(axis=1)
         tried.append(OpenLink(one, other, int((involved & ~same_cause(first, second)).sum())))
@@ -83,14 +89,26 @@ def weigh_open_links(
     return OpenLinks(tuple(tried), len(links), len(patients), sampled)
 
 
+def _with_arrows(model: EEL, earlier: Side, later: Side) -> Knowledge | TableMap:
+    """What the model was told, and that each of one side causes each of the other."""
+    arrows, found = tuple(product(earlier, later)), model.map_
+    if found is None:
+        return Knowledge(arrows=arrows)
+    order = nx.transitive_closure_dag(nx.DiGraph([*found.order, *arrows]))
+    drawn = (Connection(cause, effect, "yours", "") for cause, effect in arrows)
+    return replace(found, order=tuple(order.edges), connections=(*found.connections, *drawn))
+
+
 def _settleable(model: EEL, measurements: pd.DataFrame) -> list[tuple[Side, Side]]:
-    """The links within one stage, the likeliest to matter first.
+    """The links whose direction nobody has given, the likeliest to matter first.
 
     Left out are suspected pairs, and those that are one thing: near-copies, the parts of one
     formula, and the members of a named group.
     """
     plan = plan_of(model)
     stages = dict(zip(plan.names, plan.rules.stages, strict=True))
+    told = [*model.map_.order, *model.map_.forbidden] if model.map_ else []
+    directed = set(map(frozenset, told))
     homes = {name: members for members in model.groups_.values() for name in members}
     together = [*(model.groups_[name] for name in model.named_groups_), *model.computed_.values()]
     copies = measurements.corr(numeric_only=True).abs() > NEAR_COPY
@@ -104,6 +122,8 @@ def _settleable(model: EEL, measurements: pd.DataFrame) -> list[tuple[Side, Side
         places = {stages[name] for name in (*one, *other)}
         is_one_thing = any(a in members and b in members for members in together)
         if len(places) > 1 or places == {0} or is_one_thing or link["reason"] == Reason.DECLARED:
+            continue
+        if directed.intersection(map(frozenset, product(one, other))):
             continue
         pair = min(one, other), max(one, other)
         weight = link["strength"] * model.importance_[[*one, *other]].sum()

@@ -36,13 +36,12 @@ def test_a_pair_and_alpha_reach_the_chart_the_graph_and_the_command_line_and_out
     load(page, server, chain_table())
     go(page, "Analysis")
     choose(page, "Suspected group 1", "sodium", "urea")
-    expect(page.locator(".st-key-stage_0")).to_contain_text("Body size")
     set_alpha(page, "0.02")
     page.get_by_text("Save or load these settings").click()
     settings = download(page, page.get_by_role("button", name="Save settings"))
     chosen = json.loads(settings)["method"]
     assert (chosen["alpha"], chosen["suspected"]) == (0.02, [["sodium", "urea"]])
-    assert (chosen["method"], chosen["order"]) == ("auto", [["weight"]])
+    assert (chosen["method"], chosen["order"]) == ("auto", [])
 
     run_analysis(page)
     bars = page.get_by_test_id("stPlotlyChart").first
@@ -82,7 +81,8 @@ def test_a_changed_setting_is_out_of_date_until_it_is_run_and_both_runs_are_kept
     load(page, server, chain_table())
     run_analysis(page)
     go(page, "Analysis")
-    choose(page, "Background", "weight")
+    choose(page, "Choose a column", "weight")
+    choose(page, "Role", "Background: like age or sex")
     driving.treat_as_latent(page, "urea")
     for name in ("Analysis", "Patient"):
         go(page, name)
@@ -116,15 +116,18 @@ def test_a_settings_file_fills_in_the_controls_and_a_damaged_one_changes_nothing
     load(page, server, chain_table())
     go(page, "Analysis")
     page.get_by_text("Save or load these settings").click()
-    upload(page, json.dumps(settings).encode(), "settings.json")
+    files = page.locator(".st-key-settings_files")
+    upload(page, json.dumps(settings).encode(), "settings.json", files)
     page.get_by_text("Method and other settings").click()
     expect(page.get_by_role("radio", name="Published")).to_be_checked()
-    upload(page, b'{"format": ', "damaged.json")
+    upload(page, b'{"format": ', "damaged.json", files)
     expect(main(page)).to_contain_text("not valid JSON")
     expect(page.get_by_role("radio", name="Published")).to_be_checked()
     expect(page.get_by_role("spinbutton", name="Seed")).to_have_value("7")
     expect(page.locator(".st-key-suspected_0")).to_contain_text("urea")
-    expect(page.locator(".st-key-background")).to_contain_text("weight")
+    expect(page.get_by_role("switch", name="Use the clinical map")).not_to_be_checked()
+    choose(page, "Choose a column", "weight")
+    expect(page.get_by_role("combobox", name="Role")).to_have_value(re.compile("Background"))
 
 
 def test_the_published_breast_cancer_table_goes_through_unedited(page, server):

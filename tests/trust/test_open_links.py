@@ -3,18 +3,20 @@
 import pytest
 
 from eel_core import EEL
+from eel_core.knowledge.declarations import Knowledge
 from eel_core.trust.causes import cause_members, same_cause
 from eel_core.trust.open_links import weigh_open_links
-from eel_core.trust.settling import Settlement, both_ways, settle
 from tests.trust.cohorts import open_pair
 
 LEFT, RIGHT = ("left",), ("right",)
 
 
-@pytest.mark.parametrize("method", ["flexible", "refined"])
-def test_the_link_that_feeds_the_outcome_is_named_and_settling_it_changes_that_many(method):
+@pytest.mark.parametrize(("method", "knowledge"), [("flexible", "none"), ("refined", None)])
+def test_the_link_that_feeds_the_outcome_is_named_and_settling_it_changes_that_many(
+    method, knowledge
+):
     frame, ill = open_pair()
-    model = EEL(method).fit(frame, ill)
+    model = EEL(method, knowledge=knowledge).fit(frame, ill)
     links = weigh_open_links(model, frame, ill)
     link = links.weightiest
     assert (link.one, link.other, links.compared) == (LEFT, RIGHT, ill.sum())
@@ -22,7 +24,7 @@ def test_the_link_that_feeds_the_outcome_is_named_and_settling_it_changes_that_m
 
     answers = []
     for earlier, later in ((LEFT, RIGHT), (RIGHT, LEFT)):
-        settled = EEL(method, order=settle(model, earlier, later).order).fit(frame, ill)
+        settled = EEL(method, knowledge=Knowledge(arrows=[(*earlier, *later)])).fit(frame, ill)
         assert settled.causes_.has_edge(*earlier, *later)
         answers.append(cause_members(settled, settled.shapley_values(frame[ill == 1])))
     assert (~same_cause(*answers)).sum() == pytest.approx(link.changed, rel=0.2)
@@ -40,15 +42,9 @@ def test_a_suspected_pair_and_a_named_group_are_not_asked_about():
     assert weigh_open_links(model, frame, ill).tried == ()
 
 
-def test_settling_keeps_the_given_order_and_says_what_else_it_assumes():
+@pytest.mark.parametrize("setting", ["arrows", "forbidden"])
+def test_a_link_whose_direction_was_given_is_not_asked_about(setting):
     frame, ill = open_pair()
-    model = EEL(order=[["apart"]]).fit(frame.drop(columns="idler"), ill)
-    model.graph_.add_edge("idle", "left")
-    assert both_ways(model, LEFT, RIGHT) == ((("apart",), LEFT, RIGHT), (("apart",), RIGHT, LEFT))
-    # The chain is idle, left, right. Moving its end, either way, leaves the other link open.
-    assert settle(model, RIGHT, LEFT) == Settlement((("apart",), RIGHT), RIGHT, True, ())
-    assert settle(model, LEFT, RIGHT) == Settlement(
-        (("apart",), ("left", "idle")), RIGHT, False, ()
-    )
-    model.graph_.add_edge("idle", "right")
-    assert settle(model, RIGHT, LEFT).also == (("right", "idle"),)
+    model = EEL(knowledge=Knowledge(**{setting: [("left", "right")]})).fit(frame, ill)
+    tried = weigh_open_links(model, frame, ill).tried
+    assert [(link.one, link.other) for link in tried] == [(("idle",), ("idler",))]

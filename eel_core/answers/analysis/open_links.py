@@ -1,13 +1,11 @@
-"""The open link that matters most, and what settling it would assume, in plain sentences."""
+"""The open link that matters most, in plain sentences."""
 
 from eel_core.analysis import Analysis
 from eel_core.answers.analysis.run_comparison import cause_label
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.root_causes import is_continuous
-from eel_core.basics.phrases import counted, joined
-from eel_core.basics.text import isolate
-from eel_core.trust.open_links import OpenLinks
-from eel_core.trust.settling import Settlement, Side
+from eel_core.basics.phrases import counted
+from eel_core.trust.open_links import OpenLinks, Side
 
 
 def side_label(analysis: Analysis, side: Side) -> str:
@@ -22,8 +20,8 @@ def link_sentences(analysis: Analysis, links: OpenLinks) -> tuple[str, str]:
         if not analysis.model.graph_.number_of_edges():
             return "No link is open.", "There is nothing to settle."
         return (
-            "No open link is left that an order could settle.",
-            "The others join near-copies, a named group or two steps, or are suspected.",
+            "No open link is left that an arrow could settle.",
+            "The others are within a group, have a known direction, or are suspected.",
         )
     who = counted(links.compared, "sampled patient" if links.sampled else "patient")
     who += "" if is_continuous(analysis) else f" {outcome_name(analysis).having}"
@@ -41,15 +39,3 @@ def link_sentences(analysis: Analysis, links: OpenLinks) -> tuple[str, str]:
         f"Does {side_label(analysis, link.one)} come before {side_label(analysis, link.other)}?",
         f"The data cannot tell, and the answer differs for about {link.changed} of {who}.{tried}",
     )
-
-
-def settlement_sentence(analysis: Analysis, settlement: Settlement) -> str:
-    """What else the order would assume."""
-    where = "before" if settlement.forward else "after"
-    move = f"That puts {side_label(analysis, settlement.moved)} {where} all else in its step"
-    if not settlement.also:
-        return f"{move}."
-    label, graph = analysis.recipe.label, analysis.model.graph_
-    strongest = sorted(settlement.also, key=lambda pair: -graph.edges[pair]["strength"])
-    pairs = [f"{isolate(label(a))} before {isolate(label(b))}" for a, b in strongest]
-    return f"{move}, and so {joined(pairs, 2, 'other links')}."

@@ -2,12 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import fields
+from zlib import crc32
 
 import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.answers.wording import number
+from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
+from eel_core.knowledge.dagitty import read_dagitty
+from eel_core.knowledge.declarations import Pairs
 
 _NONE = "none"
 _SAID_APART = {"flexible", "background", "diagnosis", "disease"}
@@ -37,7 +41,7 @@ def differing_settings(first: Analysis, second: Analysis) -> pd.DataFrame:
 
 def _described(analysis: Analysis) -> dict[str, str]:
     model, settings, report = analysis.model, analysis.settings, analysis.report
-    method, label = settings.method, analysis.recipe.label
+    method, known, label = settings.method, settings.knowledge, analysis.recipe.label
     places = {name: place for place, name in enumerate(analysis.recipe.columns)}
 
     def names(members: Iterable[str]) -> str:
@@ -45,11 +49,24 @@ def _described(analysis: Analysis) -> dict[str, str]:
         return ", ".join(isolate(label(name)) for name in ordered)
 
     disease = " or ".join(settings.cohort.disease)
+
+    def arrows(pairs: Pairs) -> str:
+        return "; ".join(sorted(f"{names([a])} → {names([b])}" for a, b in pairs))
+
+    def said(pairs: Pairs) -> str:
+        return "; ".join(sorted(f"{names([name])}: {value}" for name, value in pairs))
+
     described = {
         "Table": report.source_name,
         "Outcome": label(report.diagnosis_name) + f" = {disease}" * bool(disease),
         "Patients": f"{report.rows_used:,}",
         "Background": names(model.background_),
+        "Clinical map": f"edition {model.map_.edition}" if known.clinical and model.map_ else "off",
+        "Your graph": known.graph and _graph(known.graph),
+        "Your matches": said(known.matches),
+        "Your roles": said(known.roles),
+        "Arrows added": arrows(known.arrows),
+        "Arrows removed": arrows(known.forbidden),
         "What comes first": "; then ".join(map(names, method.order)),
         "Suspected hidden causes": "; ".join(sorted(map(names, method.suspected))),
         "Groups": "; ".join(sorted(f"{title} ({names(each)})" for title, each in method.groups)),
@@ -65,6 +82,12 @@ def _described(analysis: Analysis) -> dict[str, str]:
             title = _TITLES.get(name, name.replace("_", " ").capitalize())
             described[title] = _plain(getattr(section, name))
     return {title: isolate(text) or _NONE for title, text in described.items()}
+
+
+def _graph(text: str) -> str:
+    """Two graphs of one size are told apart by a checksum."""
+    arrows = counted(len(read_dagitty(text).arrows), "arrow")
+    return f"{arrows} ({crc32(text.encode(errors='replace')):08x})"
 
 
 def _plain(value: object) -> str:

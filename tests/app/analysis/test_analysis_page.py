@@ -1,67 +1,20 @@
 """The Analysis page, driven without a browser."""
 
-from dataclasses import replace
-
 import pytest
-from streamlit.testing.v1 import AppTest
 
 from eel_app.analysis import kept_runs
 from eel_app.data import editing
-from eel_app.site import ROOT
-from eel_app.visit.state import Visit
-from eel_app.visit.upload import File
 from eel_core.analysis import analyse
-from tests.cohort.tables import csv_bytes, mixed_ward
+from tests.app.analysis.driving import on_tab, page_with, said
+from tests.cohort.tables import mixed_ward
 from tests.trust.cohorts import open_pair
 
 HABITS = ("smoker", "cigarettes")
 
 
-def page_with(frame):
-    app = AppTest.from_file(str(ROOT / "app.py"), default_timeout=60)
-    visit = app.switch_page("pages/2_Analysis.py").run().session_state["visit"]
-    editing.receive_files(visit, [File("ward.csv", csv_bytes(frame))])
-    return app.run(), visit
-
-
-def on_tab(app, name):
-    app.session_state["analysis_tab"] = name
-    return app.run()
-
-
-def said(app):
-    return " ".join(each.value for each in (*app.markdown, *app.caption))
-
-
 @pytest.fixture
 def opened():
     return page_with(mixed_ward())
-
-
-def test_the_proposed_order_can_be_changed_dropped_and_brought_back(opened):
-    app, visit = opened
-    assert visit.settings.method.order == (HABITS,)
-    assert "Proposed from the columns" in said(app)
-    app.multiselect(key="stage_1").set_value(["glucose", "cigarettes"]).run()
-    assert visit.settings.method.order == (("smoker",), ("glucose", "cigarettes"))
-    assert "Proposed from the columns" not in said(app)
-    app.button(key="drop_order").click().run()
-    assert visit.settings.method.order == ()
-    app.button(key="propose_order").click().run()
-    assert visit.settings.method.order == (HABITS,)
-
-
-@pytest.mark.parametrize("own", [None, (), (("glucose",), ("pain",), ("insulin",))])
-def test_only_a_proposed_order_follows_the_columns(own):
-    visit, table = Visit(), csv_bytes(mixed_ward())
-    editing.receive_files(visit, [File("ward.csv", table)])
-    if own is not None:
-        method = replace(visit.settings.method, order=own)
-        editing.apply_settings(visit, replace(visit.settings, method=method))
-    editing.change(visit, ignore=HABITS)
-    editing.change(visit, ignore=())
-    editing.receive_files(visit, [File("ward.csv", csv_bytes(mixed_ward(seed=1)))])
-    assert visit.settings.method.order == ((HABITS,) if own is None else own)
 
 
 def test_named_groups_reach_the_settings_and_a_clash_is_refused(opened):
@@ -88,7 +41,7 @@ def test_a_link_is_settled_a_found_group_is_named_and_the_runs_are_compared(monk
     visit.runs["open_links"].wait(60)
     assert "Does left come before right?" in said(app.run())
     app.button(key="settle_1").click().run()
-    assert (visit.settings.method.order, visit.out_of_date) == ((("right",),), True)
+    assert (visit.settings.knowledge.arrows, visit.out_of_date) == ((("right", "left"),), True)
 
     on_tab(app, "Groups").text_input(key="found_0_name").input("Pair")
     assert not on_tab(app, "Groups").error
@@ -97,7 +50,8 @@ def test_a_link_is_settled_a_found_group_is_named_and_the_runs_are_compared(monk
 
     visit.adopt(analyse(visit.cohort, visit.settings))
     on_tab(app, "Runs")
-    assert list(app.table[-1].value["Setting"]) == ["What comes first", "Groups"]
+    assert list(app.table[-1].value["Setting"]) == ["Arrows added", "Groups"]
+    assert [kept.name for kept in visit.history][1] == "right → left, groups: Pair"
     app.button(key="kept_show_0").click()
     on_tab(app, "Runs")
     assert (visit.analysis, visit.settings) == (first, first.settings)
@@ -125,17 +79,3 @@ def test_a_method_that_would_have_nothing_to_analyse_is_not_taken():
     app.radio(key="method").set_value("published").run()
     assert "The method was not changed" in app.warning[0].value
     assert (visit.settings.method.method, app.radio(key="method").value) == ("auto", "auto")
-
-
-def test_a_reply_that_changes_no_number_joins_the_run_and_a_no_puts_it_out_of_date():
-    app, visit = page_with(mixed_ward()[["glucose", "sodium", "smoker", "ill"]])
-    visit.adopt(analyse(visit.cohort, visit.settings))
-    first, second = visit.analysis.predictors
-    app.run().segmented_control[0].set_value("before").run()
-    assert visit.analysis.settings.cohort.before_outcome == (first,)
-    assert not visit.out_of_date
-    app.segmented_control[1].set_value("after").run()
-    assert second not in visit.cohort.measurements
-    assert visit.out_of_date
-    app.segmented_control[-1].set_value("unknown").run()
-    assert second in visit.cohort.measurements

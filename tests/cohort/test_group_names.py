@@ -1,4 +1,4 @@
-"""The proposed order, and the names of the usual groups."""
+"""The names of the usual groups."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,6 @@ import pytest
 
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from eel_core.cohort.group_names import usual_names
-from eel_core.cohort.stages import propose_order
 from eel_core.study import Entry
 from eel_core.study.dictionary.entries import labelled
 
@@ -25,23 +24,6 @@ def cohort_of(columns, labels=None):
     background = ("age",) * ("age" in columns)
     settings = CohortSettings("ill", background=background, flexible=True)
     return build_cohort(table, settings)
-
-
-def test_habits_and_history_come_before_body_size_by_name_or_by_label():
-    columns = {"age": 60, "sex": None, "currentSmoker": None, "x1": 12, "famhist": None}
-    columns |= {"Weight (lbs)": 170, "x2": 1.7, "diabetes": None, "glucose": 100}
-    cohort = cohort_of(columns, {"x1": "Cigarettes per day", "x2": "Standing height (m)"})
-    assert propose_order(cohort) == (
-        ("sex", "currentSmoker", "x1", "famhist"),
-        ("Weight (lbs)", "x2"),
-    )
-
-
-def test_lookalikes_stay_with_the_rest():
-    columns = {"tumour_size": 25, "weight": 1.2, "wt.loss": 60, "birth weight": 120, "ht": None}
-    columns |= {"smoking cessation drug": None, "exercise angina": None, "exercise": 9}
-    columns |= {"disease activity": 4, "diet": None, "height": 170, "bmi change": 20}
-    assert propose_order(cohort_of(columns, {"height": "Height of the R wave"})) == ()
 
 
 @pytest.mark.parametrize(
