@@ -4,8 +4,9 @@ import streamlit as st
 
 import eel_app.preload  # noqa: F401
 from eel_app import trust
-from eel_app.cohort import kinds
+from eel_app.cohort import kinds, roles
 from eel_app.shell import charts, downloads, page, widgets
+from eel_core.answers.analysis import knowledge
 from eel_core.answers.cohort.sentences import cohort_details, cohort_headline, importance_headline
 from eel_core.answers.patient.record import left_out_sentence
 from eel_core.basics.text import markdown
@@ -16,7 +17,10 @@ visit = page.set_up("Cohort")
 analysis = page.require_analysis(visit)
 kinds.follow_click(visit)
 
-if analysis.explanation is None:
+if not knowledge.has_candidates(analysis):
+    widgets.lead(knowledge.NO_CANDIDATE, [knowledge.no_candidate_details(analysis)])
+    page.link("Analysis", "See each column's role, or correct one")
+elif analysis.explanation is None:
     widgets.lead(
         importance_headline(analysis),
         ["This analysis was saved without its patients, so only averages can be shown."],
@@ -34,6 +38,7 @@ else:
     trust.show_stability_progress(visit)
     kinds.cards(visit, analysis, summary, width)
 
+roles.show(analysis)
 if about_data := " ".join([*account.sources(analysis), left_out_sentence(analysis)]).strip():
     st.caption(markdown(about_data))
 

@@ -7,6 +7,8 @@ from eel_app import trust
 from eel_app.graph import controls, graph_panel
 from eel_app.graph.looking import looking
 from eel_app.shell import downloads, page, widgets
+from eel_core.answers.analysis import knowledge
+from eel_core.basics.text import markdown
 
 visit = page.set_up("Graph")
 analysis = page.require_analysis(visit)
@@ -21,4 +23,6 @@ with left:
     downloads.graph_downloads(analysis)
 with right, st.container(border=True):
     graph_panel.evidence(analysis, state, view)
+if credited := knowledge.credit(analysis):
+    st.caption(markdown(credited))
 trust.show_stability_progress(visit)

@@ -19,9 +19,9 @@ _ABOUT_LINKS = (
     "A bolder line is a stronger link, and a larger mark matters more across the cohort."
 )
 _ABOUT_DIRECTIONS = (
-    "A dashed arrow joins two related variables in the order that you gave, with background first. "
-    "A solid one passed the method's tests of direction. An arrow at a folded group concerns one "
-    "or more of its members."
+    "A dashed arrow joins two related variables in an order that the map or you gave, with "
+    "background first. A solid one passed the method's tests of direction. An arrow at a folded "
+    "group concerns one or more of its members."
 )
 _ABOUT_STRENGTH = (
     "Strength runs from 0 to 1. Hiding a link changes no answer. Links that you declared are "

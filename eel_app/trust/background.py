@@ -7,6 +7,7 @@ import streamlit as st
 
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
+from eel_core.answers.analysis.knowledge import has_candidates
 from eel_core.basics.progress import Progress, within
 from eel_core.basics.text import markdown
 from eel_core.trust import Stability, assess_stability
@@ -18,6 +19,8 @@ def start_stability(visit: Visit) -> None:
     """Queue the reruns, unless the analysis has them already or lacks the rows for them."""
     analysis = visit.analysis
     if analysis is None or analysis.cohort is None or analysis.stability is not None:
+        return
+    if not has_candidates(analysis):
         return
     model, cohort = analysis.model, analysis.cohort
 
@@ -38,7 +41,7 @@ def start_stability(visit: Visit) -> None:
 def show_stability_progress(visit: Visit) -> None:
     """One line: progress with Cancel, or why there are no reruns. Nothing once there are."""
     analysis = visit.analysis
-    if analysis is None or analysis.stability is not None:
+    if analysis is None or analysis.stability is not None or not has_candidates(analysis):
         return
     if runs.active(visit, _RUN):
         runs.show(visit, _RUN)

@@ -5,6 +5,8 @@ import streamlit as st
 from eel_app.shell import charts, page, widgets
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
+from eel_core.answers.analysis.knowledge import has_candidates
+from eel_core.answers.trust.sentences import checks_summary
 from eel_core.basics.text import markdown
 from eel_core.figures.trust import check_picture
 from eel_core.trust import Check
@@ -16,19 +18,18 @@ _MARKS = {
 }
 _UNTESTABLE = (
     "No check can show that the measurements came before the disease, that their causes form no "
-    "loop, or that patients were not selected on them. Those rest on what you know of the study."
+    "loop, or that patients were not selected on them. Those rest on what is known beforehand."
 )
 
 
 def show_verdict(analysis: Analysis) -> None:
     """The overall verdict in one line, with a link to the reasons."""
     diagnostics = analysis.diagnostics
-    if diagnostics is None:
+    if diagnostics is None or not has_candidates(analysis):
         return
     with st.container(horizontal=True, vertical_alignment="center", key="verdict"):
-        st.markdown(
-            f"{_MARKS[diagnostics.verdict]} {markdown(diagnostics.summary)}", width="content"
-        )
+        summary = markdown(checks_summary(analysis))
+        st.markdown(f"{_MARKS[diagnostics.verdict]} {summary}", width="content")
         page.link("Trust", "See the checks")
 
 

@@ -6,10 +6,11 @@ from eel_app.shell import charts, page, widgets
 from eel_app.trust import patient
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
+from eel_core.answers.analysis.knowledge import has_candidates
 from eel_core.answers.patient.sentences import headline, verdict
 from eel_core.answers.root_causes import is_predictive
 from eel_core.answers.trust.hidden_signs import signs_sentence
-from eel_core.answers.trust.sentences import rerun_sentence
+from eel_core.answers.trust.sentences import NOTHING_TO_COMPARE, rerun_sentence
 from eel_core.basics.text import markdown
 from eel_core.figures.trust_reruns import (
     group_frequencies,
@@ -21,6 +22,9 @@ from eel_core.trust import Stability
 
 def show(visit: Visit, analysis: Analysis) -> None:
     stability = analysis.stability
+    if not has_candidates(analysis):
+        st.info(NOTHING_TO_COMPARE)
+        return
     if stability is None:
         st.markdown(
             "Once the analysis has been rerun on subsamples of the patients, this shows how often "
@@ -65,7 +69,7 @@ def _show_structure(analysis: Analysis, stability: Stability) -> None:
     model = analysis.model
     if model.groups_ and not model.straight_:
         st.subheader("Groups", anchor=False)
-        st.markdown("Each rerun finds its own. Groups that you declared are always kept.")
+        st.markdown("Each rerun finds its own. Groups that you or the map named are always kept.")
         figure = group_frequencies(model, stability, page.dark())
         charts.show(figure, "group_frequency", alt="How often each group comes back")
     else:

@@ -48,12 +48,13 @@ def show(visit: Visit, analysis: Analysis) -> None:
         _offer(visit, analysis)
         return
     if not is_predictive(analysis):
-        st.warning("These measurements do not predict the diagnosis, so every ranking is noise.")
+        st.warning("The fitted variables do not predict the diagnosis, so every ranking is noise.")
     if (shown := patient.pick(visit, analysis)) is not None:
         # A new patient may reuse an id that the truth knows.
         truth = answers.truth if shown.explanation is analysis.explanation else None
         row = shown.explanation.measurements.loc[[shown.patient_id]]
-        _show_patient(answers.opinions, row, truth)
+        patient.say_if_outside(shown)
+        _show_patient(answers.opinions, row, truth, shown.answer.verdict == "firm")
     _show_cohort(answers.opinions, answers.truth)
     if answers.truth is None:
         _ask_for_truth(answers.opinions, answers)
@@ -79,9 +80,12 @@ def _offer(visit: Visit, analysis: Analysis) -> None:
 
 
 def _show_patient(
-    opinions: Opinions, measurements: pd.DataFrame, truth: pd.DataFrame | None
+    opinions: Opinions, measurements: pd.DataFrame, truth: pd.DataFrame | None, is_firm: bool
 ) -> None:
+    """`is_firm` is the patient's own page's verdict, which heeds signs, imputation and reruns."""
     values, firm = opinions.for_patient(measurements), opinions.firm_for_patient(measurements)
+    if not is_firm:
+        firm.pop(opinions.own, None)
     patient = measurements.index[0]
     true = truth.loc[patient] if truth is not None and patient in truth.index else None
     st.markdown(f"**{markdown(opinion_tables.patient_sentence(opinions, values, firm))}**")

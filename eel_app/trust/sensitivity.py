@@ -9,8 +9,10 @@ from eel_app.trust import order, patient
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
+from eel_core.answers.analysis.knowledge import has_candidates
 from eel_core.answers.root_causes import is_predictive
 from eel_core.answers.trust.sentences import (
+    NOTHING_TO_COMPARE,
     patient_sweep_sentence,
     sweep_sentence,
 )
@@ -26,13 +28,16 @@ _COLUMNS: dict[str, Any] = {
     "links": "Links",
     "links_gained": "Gained",
     "links_lost": "Lost",
-    "causal": "Causal",
+    "causal": "Unlinked",
     "groups": "Groups",
     "same_cause": st.column_config.NumberColumn("Same cause", format="percent", step=0.01),
 }
 
 
 def show(visit: Visit, analysis: Analysis) -> None:
+    if not has_candidates(analysis):
+        st.info(NOTHING_TO_COMPARE)
+        return
     order.show(visit, analysis)
     _show_alphas(visit, analysis)
     page.link("Analysis", "To see what another setting changes, compare two runs")
@@ -70,6 +75,7 @@ def _show_alphas(visit: Visit, analysis: Analysis) -> None:
         st.dataframe(table, hide_index=True, column_config=_COLUMNS, alt="The graph at each alpha")
         shown = patient.pick(visit, analysis) if names_causes else None
         if shown is not None:
+            patient.say_if_outside(shown)
             tops = sweep.root_causes(shown.explanation.measurements.loc[[shown.patient_id]])
             st.markdown(markdown(patient_sweep_sentence(tops)))
 

@@ -13,6 +13,11 @@ def group_of(model: EEL, name: str) -> str | None:
     return next((group for group, members in model.groups_.items() if name in members), None)
 
 
+def lacks_basis(model: EEL) -> set[str]:
+    """The candidates that nothing puts before the outcome. Linked or not, they may be signs."""
+    return set(model.basis_.index[model.basis_.isna()]).difference(model.background_)
+
+
 def linked_to(model: EEL, *names: str) -> tuple[str, ...]:
     """The other variables that an open link joins to any of these, the strongest first."""
     edges = sorted(model.graph_.edges(names, data="strength"), key=lambda edge: -edge[2])

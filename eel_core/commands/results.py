@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 from eel_core import export
 from eel_core.analysis import Analysis, analyse
 from eel_core.answers import cohort_sentence, summarise_cohort
-from eel_core.answers.analysis import timing
+from eel_core.answers.analysis import knowledge
 from eel_core.answers.graph.sentences import graph_headline
 from eel_core.answers.trust import reliance, validation_sentences
-from eel_core.answers.trust.sentences import sweep_sentence
+from eel_core.answers.trust.sentences import checks_summary, sweep_sentence
 from eel_core.answers.trust.validation import check_on_cohort, check_on_parts
-from eel_core.basics.phrases import named
 from eel_core.basics.progress import Progress
 from eel_core.basics.shell import option
 from eel_core.cohort import Cohort, Finding
@@ -72,6 +71,8 @@ def find(
         warning = Finding("stability", str(refusal).rstrip("."), warning=True)
         findings = (*analysis.report.findings, warning)
         analysis = replace(analysis, report=replace(analysis.report, findings=findings))
+    if not knowledge.has_candidates(analysis):
+        return Results(analysis)
     return Results(analysis, sweep_alpha(*fit, scheduler=scheduler, progress=progress))
 
 
@@ -104,17 +105,18 @@ def account(results: Results) -> Iterator[str]:
         if options := _remedy(finding):
             yield f"  On the command line: {options}"
     yield from (f"Warning: {warning}" for warning in analysis.model.warnings_)
-    if silent := timing.unanswered(analysis):
-        yield "Question: Were the strongest predictors measured before the outcome began?"
-        yield f"  There is no reply for {named(silent)}. {timing.WHY}"
-        yield "  On the command line: --before COL, --after COL (leaves it out) or --unsure COL"
+    if known := list(knowledge.terminal_lines(analysis)):
+        yield from ("", *known)
     yield ""
-    yield analysis.model.method_reason_
-    yield cohort_sentence(summarise_cohort(analysis))
-    yield graph_headline(analysis.model)
-    if analysis.diagnostics is not None:
-        yield analysis.diagnostics.summary
-    yield sweep_sentence(sweep, analysis) if sweep else "No reruns were made (see --reruns)."
+    if knowledge.has_candidates(analysis):
+        yield analysis.model.method_reason_
+        yield cohort_sentence(summarise_cohort(analysis))
+        yield graph_headline(analysis.model)
+        if analysis.diagnostics is not None:
+            yield checks_summary(analysis)
+        yield sweep_sentence(sweep, analysis) if sweep else "No reruns were made (see --reruns)."
+    else:
+        yield cohort_sentence(summarise_cohort(analysis))
     yield from order_lines(analysis)
     if analysis.validation is not None:
         yield from ("", *validation_lines(analysis))

@@ -37,6 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from eel_core import export
     from eel_core.analysis import score
+    from eel_core.answers.analysis import knowledge
+    from eel_core.answers.trust.sentences import checks_summary
     from eel_core.answers.wording import listed
     from eel_core.basics.phrases import counted
     from eel_core.cohort import ReadOptions
@@ -65,7 +67,9 @@ def run(arguments: argparse.Namespace) -> int:
             f"{listed(outside.columns[outside.any()], 8)}. Check the units; see out_of_range in "
             "root_causes.csv."
         )
-    if analysis.diagnostics is not None:
-        say(analysis.diagnostics.summary)
-    say(*written)
+    if not knowledge.has_candidates(analysis):
+        say(f"{knowledge.NO_CANDIDATE} {knowledge.no_candidate_details(analysis)}")
+    elif analysis.diagnostics is not None:
+        say(checks_summary(analysis))
+    say(*filter(None, [knowledge.credit(analysis)]), *written)
     return 0

@@ -76,14 +76,15 @@ def _leaders(values: pd.Series, predictive: set[str]) -> list[str]:
 
 
 def _predictive(opinions: Opinions, method: str, firm: Mapping[str, str] | None) -> set[str]:
-    """The answers with a variable that the method leaves linked, unless one is firm anyway."""
+    """The answers with a variable that is linked or has no basis, unless one is firm anyway."""
     model = opinions.models[method]
     if not isinstance(model, EEL):
         return set()
+    causal = model.causal_ & model.basis_.notna()
     return {
         name
         for name, members in opinions.answers.items()
-        if not all(model.causal_.get(member, True) for member in members)
+        if not all(causal.get(member, True) for member in members)
         and name != (firm or {}).get(method)
     }
 

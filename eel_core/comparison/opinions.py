@@ -14,7 +14,9 @@ from eel_core.comparison.methods import METHODS
 from eel_core.comparison.methods.base import Method
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
+from eel_core.knowledge.roles import BESIDE_THE_FIT
 from eel_core.simulation.metrics import rank_biased_overlap
+from eel_core.trust.sampling import plan_of
 
 _MOST_FITTED = 20_000
 _MOST_COMPARED = 2_000
@@ -88,6 +90,8 @@ def obstacle(analysis: Analysis) -> str | None:
     """Why the other methods cannot be asked, if they cannot."""
     if analysis.cohort is None:
         return "The other methods need the patients, and this analysis was saved without them."
+    if not plan_of(analysis.model).has_candidates:
+        return "No candidate cause was measured, so the other methods have nothing to rank."
     if analysis.model.outcome == "survival":
         return (
             "The other methods compare cases with controls, and cannot use a time to event or "
@@ -199,8 +203,12 @@ def _notes(own: EEL, patients: int, numbers: Coding, straight: Coding) -> list[s
             "Each method's values are summed within this analysis's groups, "
             "and background is never ranked."
         )
+    if own.map_ and own.map_.having(*BESIDE_THE_FIT):
+        notes.append("No method is given the criteria, signs or treatments.")
     if own.background or own.suspected or own.order:
         notes.append("Only EEL can use what you declared as background, suspected or in order.")
+    if own.map_ and own.map_.edition and own.map_.order:
+        notes.append("Only EEL can use the map's order.")
     if ranked := [name for name, levels in numbers.ranks.items() if len(levels) > 2]:
         notes.append(
             f"Methods that need numbers take ordered categories by rank: {', '.join(ranked)}."

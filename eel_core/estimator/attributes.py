@@ -45,6 +45,16 @@ class FittedAttributes(BaseEstimator):
         return None if self.grounds_ is None else self.grounds_.table_map
 
     @property
+    def basis_(self) -> pd.Series:
+        grounds, overview = self.grounds_, self.fitted_.overview
+        bases = {
+            name: grounds.basis(name, overview, self._plan.outcome) if grounds else "yours"
+            for name in self.variables_
+            if name not in self.background_
+        }
+        return pd.Series(bases, self.variables_, dtype="str", name="basis")
+
+    @property
     def roles_(self) -> pd.Series:
         roles = dict.fromkeys(self.variables_, "unknown" if self.map_ else "cause")
         roles |= self.map_.roles if self.map_ else {}

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from eel_core.analysis import Analysis
+from eel_core.answers.analysis import knowledge
 from eel_core.answers.analysis.timing import timing_sentences
 from eel_core.answers.graph.sentences import group_list
 from eel_core.answers.root_causes import is_continuous
@@ -93,7 +94,7 @@ def settings(analysis: Analysis) -> list[tuple[str, str]]:
     )
     reading = analysis.settings.to_dict()["reading"]
     method = model.method_ + " (chosen automatically)" * (model.method != model.method_)
-    named = model.groups or {}
+    named = dict(model.map_.groups if model.map_ else ()) | dict(model.groups or {})
     rows = [
         ("Table", report.source_name),
         (scale.words.target.capitalize(), outcome),
@@ -101,7 +102,8 @@ def settings(analysis: Analysis) -> list[tuple[str, str]]:
         ("Risks", scale.by.strip()),
         ("Method", f"{method}, alpha {model.alpha_:g}, seed {model.random_state}"),
         ("Largest set partialled out", str(model.max_set_size or "")),
-        ("Background", _names(model.background or ())),
+        *knowledge.settings_rows(analysis),
+        ("Background", _names(model.background_)),
         ("Order", ", then ".join(f"({_names(stage)})" for stage in model.order or ())),
         ("Named groups", "; ".join(f"{isolate(n)}: {_names(v)}" for n, v in named.items())),
         ("Suspected hidden causes", "; ".join(map(_names, model.suspected or ()))),
@@ -122,6 +124,7 @@ def methods_paragraph(analysis: Analysis) -> str:
     return " ".join(
         [
             *_data(analysis),
+            *knowledge.methods_sentences(analysis),
             *timing_sentences(analysis),
             "Patient-specific root causes were estimated by Extract Errors with Latents "
             f"({_PAPER}), as independently implemented in EEL dashboard {VERSION}. The method "
@@ -166,8 +169,8 @@ def _search(analysis: Analysis) -> Iterable[str]:
         yield model.method_reason_
     search = _METHODS[model.method_].search
     yield f"{search} (alpha = {model.alpha_:g}{limit}; seed {model.random_state})."
-    if model.background:
-        yield f"No measurement was allowed to cause {_some(model.background)}."
+    if model.background_:
+        yield f"No measurement was allowed to cause {_some(model.background_)}."
     if model.order:
         stages = "; then ".join(map(_some, model.order))
         yield f"No variable could cause one of an earlier stage ({stages}; then any others)."
@@ -201,6 +204,8 @@ def _attribution(analysis: Analysis) -> Iterable[str]:
     yield f"{fit}{penalty}, and each patient's {total} divided into {method.division}."
     if by:
         yield f"Risks{by} came from the baseline cumulative hazard, with no competing risks."
+    if not knowledge.has_candidates(analysis):
+        return
     if model.groups_:
         groups = group_list(model)
         more = f"; and {len(groups) - _MOST_NAMED} more" * (len(groups) > _MOST_NAMED)
@@ -209,9 +214,13 @@ def _attribution(analysis: Analysis) -> Iterable[str]:
         f"A patient's answer was the group or variable, background aside, with the largest value "
         f"above {model.clear_size_:.3g}. It was called firm if it was large for the cohort's size "
         "and still led across most explanations of the open links and the sampling error of "
-        "the effects, and otherwise possible. Other values were "
-        f"read as causal only where no open link bore on them ({int(model.causal_.sum())} of "
-        f"{len(model.variables_)} variables had none)."
+        "the effects, and otherwise possible."
+    )
+    yield from knowledge.basis_sentences(analysis)
+    founded = "they had a basis and " * (model.map_ is not None)
+    yield (
+        f"Other values were read as causal only where {founded}no open link bore on them "
+        f"({int(model.causal_.sum())} of {len(model.variables_)} variables had no open link)."
     )
     yield (
         "Patients at low risk were given no cause. No answer was firm if an assumption check "

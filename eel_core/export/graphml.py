@@ -18,9 +18,9 @@ def graph_graphml(analysis: Analysis) -> bytes:
         ids[name] = printable(name)
         while ids[name] in graph:
             ids[name] += "_"
-        group = variable.pop("group")
-        if isinstance(group, str):
-            variable["group"] = printable(group)
+        for optional in ("group", "basis"):
+            if isinstance(text := variable.pop(optional), str):
+                variable[optional] = printable(text)
         graph.add_node(ids[name], label=printable(name), **variable)
     for link in link_table(analysis).to_dict("records"):
         graph.add_edge(ids[link.pop("variable")], ids[link.pop("linked_to")], **link)

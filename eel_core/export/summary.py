@@ -6,6 +6,8 @@ from typing import Any
 
 from eel_core.analysis import Analysis
 from eel_core.answers import CohortSummary, summarise_cohort
+from eel_core.answers.analysis.knowledge import NO_CANDIDATE, no_candidate_details
+from eel_core.answers.trust.sentences import checks_summary
 from eel_core.export.further_checks import for_summary
 from eel_core.export.tables import direction_table
 from eel_core.knowledge.clinical import CREDIT
@@ -43,7 +45,7 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
         "computed": model.computed_,
         "set_aside": report.set_aside,
         "warnings": analysis.warnings,
-        "notes": report.notes,
+        "notes": [*report.notes, *_no_candidate(analysis)],
         "method": model.method_,
         "method_asked": model.method,
         "method_reason": model.method_reason_,
@@ -54,7 +56,7 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
         "importance": model.importance_.to_dict(),
         "top_root_causes": None if cohort is None else _top_root_causes(cohort),
         "causes": None if cohort is None else _causes(cohort),
-        "trust": None if analysis.diagnostics is None else _trust(analysis.diagnostics),
+        "trust": None if analysis.diagnostics is None else _trust(analysis, analysis.diagnostics),
         "stability": _stability(analysis),
         "sensitivity": None if sweep is None else sweep.table.reset_index().to_dict("records"),
         "settings": analysis.settings.to_dict(),
@@ -62,10 +64,17 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
         "horizon": model.horizon_,
         **for_summary(analysis),
         "roles": model.roles_.to_dict(),
+        "basis": dict.fromkeys(model.variables_) | model.basis_.dropna().to_dict(),
+        "not_in_table": None if cohort is None else cohort.not_in_table,
         "map": _map(model.grounds_),
     }
     text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
     return text.encode(errors="backslashreplace")  # a file's name need not be valid Unicode
+
+
+def _no_candidate(analysis: Analysis) -> list[str]:
+    details = no_candidate_details(analysis)
+    return [f"{NO_CANDIDATE} {details}"] if details else []
 
 
 def _map(grounds: Grounds | None) -> dict[str, Any] | None:
@@ -101,7 +110,7 @@ def _causes(cohort: CohortSummary) -> dict[str, dict[str, int]]:
     return {k.name: {"firm": k.firm, "possible": k.possible} for k in cohort.kinds if k.name}
 
 
-def _trust(diagnostics: Diagnostics) -> dict[str, Any]:
+def _trust(analysis: Analysis, diagnostics: Diagnostics) -> dict[str, Any]:
     checks = {
         check.name: {
             "verdict": check.verdict,
@@ -119,7 +128,7 @@ def _trust(diagnostics: Diagnostics) -> dict[str, Any]:
         )
     return {
         "verdict": diagnostics.verdict,
-        "summary": diagnostics.summary,
+        "summary": checks_summary(analysis),
         "predictive": diagnostics.predictive,
         "checks": checks,
     }

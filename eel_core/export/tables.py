@@ -11,6 +11,7 @@ import pyarrow.csv
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort.summary import rows_of
 from eel_core.answers.firmness import verdicts
+from eel_core.answers.graph.sentences import direction_sources
 from eel_core.answers.parts import group_of, members_by_part
 from eel_core.answers.root_causes import is_predictive, leaders
 from eel_core.basics.text import cell
@@ -117,6 +118,7 @@ def variable_table(analysis: Analysis) -> pd.DataFrame:
         table["causal_frequency"] = analysis.stability.causal_frequency
     table["kind"], table["background"] = model.kinds_, table.index.isin(model.background_)
     table["group"] = pd.array([group_of(model, name) for name in table.index], dtype="str")
+    table["role"], table["basis"] = model.roles_, model.basis_
     return table.reset_index(names="variable")
 
 
@@ -135,9 +137,12 @@ def link_table(analysis: Analysis) -> pd.DataFrame:
 
 
 def direction_table(analysis: Analysis) -> pd.DataFrame:
-    """The directions that the model asserts, and whether by the order or by the data."""
-    edges = list(analysis.model.causes_.edges(data="basis"))
-    return pd.DataFrame(edges, columns=["cause", "effect", "basis"])
+    """The directions that the model asserts, whether by an order or the data, and whose order."""
+    sources = direction_sources(analysis.model)
+    edges = [
+        (a, b, basis, sources[a, b]) for a, b, basis in analysis.model.causes_.edges(data="basis")
+    ]
+    return pd.DataFrame(edges, columns=["cause", "effect", "basis", "source"])
 
 
 def _with_ids(analysis: Analysis, table: pd.DataFrame) -> pd.DataFrame:

@@ -7,7 +7,10 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from eel_core.analysis import Analysis
+from eel_core.answers.analysis import knowledge
 from eel_core.answers.cohort.summary import rows_of
+from eel_core.answers.parts import lacks_basis
+from eel_core.answers.trust.sentences import checks_summary
 from eel_core.errors import InputError
 from eel_core.explanation import Explanation
 from eel_core.export import account, tables
@@ -17,9 +20,10 @@ _COLUMNS_BESIDE_VALUES = 20
 _PREDICTIVE_FILL = "#E4E7EC"
 _KEY = (
     "A patient's answer is the column 'cause' on the second sheet: a root cause if 'firm' is true, "
-    "and otherwise only possible. Shaded headings on the first sheet mark linked variables, whose "
-    "values are predictive only outside a firm answer. Baseline, a patient's values and their "
-    "shared remainder add up to the {total}."
+    "and otherwise only possible. 'basis' says why it is believed to come before the outcome: "
+    "yours, map, time or data. Shaded headings on the first sheet mark variables that are linked "
+    "or have no basis, whose values are predictive only outside a firm answer. Baseline, a "
+    "patient's values and their shared remainder add up to the {total}."
 )
 
 
@@ -30,7 +34,7 @@ def fits_workbook(explanation: Explanation) -> bool:
 
 
 def excel_workbook(analysis: Analysis, explanation: Explanation | None = None) -> bytes:
-    """Values, root causes, variables, links, directions and the methods: a sheet for each."""
+    """Values, root causes, variables, links, directions, roles and methods: a sheet for each."""
     explanation = explanation or rows_of(analysis)[1]
     if not fits_workbook(explanation):
         raise InputError("These patients are too many for one workbook. Export them as CSV.")
@@ -41,7 +45,10 @@ def excel_workbook(analysis: Analysis, explanation: Explanation | None = None) -
         "Links": tables.link_table(analysis),
         "Directions": tables.direction_table(analysis),
     }
-    predictive = [False, *~analysis.model.causal_]
+    if len(columns := knowledge.column_table(analysis)):
+        sheets["Roles"] = columns.rename(columns=lambda name: name.lower().replace(" ", "_"))
+    model = analysis.model
+    predictive = [False, *~model.causal_ | model.causal_.index.isin(lacks_basis(model))]
     buffer = io.BytesIO()
     with Workbook(buffer, {"in_memory": True}) as book:
         for name, table in sheets.items():
@@ -56,8 +63,10 @@ def _about(analysis: Analysis) -> pd.DataFrame:
     if scale.by:
         total = f"{scale.words.scale}. The column 'risk' is the risk{scale.by}"
     rows = [("Key", _KEY.format(total=total)), ("Use", account.RESEARCH_ONLY)]
+    if details := knowledge.no_candidate_details(analysis):
+        rows.append(("Answer", f"{knowledge.NO_CANDIDATE} {details}"))
     if analysis.diagnostics is not None:
-        rows.append(("Trust", analysis.diagnostics.summary))
+        rows.append(("Trust", checks_summary(analysis)))
     rows += [("Warning", warning) for warning in account.shareable_warnings(analysis)]
     rows += [*account.settings(analysis), ("Methods", account.methods_paragraph(analysis))]
     return pd.DataFrame(rows, columns=["item", "text"])

@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort.summary import CohortSummary, PatientKind, part_label
 from eel_core.answers.outcome import outcome_name
+from eel_core.answers.parts import lacks_basis
 from eel_core.answers.root_causes import is_continuous, is_predictive
 from eel_core.answers.wording import percent, shortened, signed
 from eel_core.basics import text
@@ -129,6 +130,8 @@ def _kind(analysis: Analysis, name: str) -> Kind:
     unlinked = _is_unlinked(analysis, name)
     if name in analysis.model.background_:
         return Kind.BACKGROUND if unlinked else Kind.LINKED_BACKGROUND
+    if not lacks_basis(analysis.model).isdisjoint(analysis.model.groups_.get(name, (name,))):
+        return Kind.POSSIBLE
     if not unlinked:
         return Kind.LINKED
     return Kind.CAUSAL if is_predictive(analysis) else Kind.UNLINKED

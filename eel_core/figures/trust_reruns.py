@@ -1,11 +1,11 @@
 """Pictures of what comes back when the analysis is run again."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 import plotly.graph_objects as go
 
-from eel_core.answers.parts import linked_to
+from eel_core.answers.parts import lacks_basis, linked_to
 from eel_core.answers.wording import percent
 from eel_core.basics import text
 from eel_core.estimator import EEL
@@ -25,10 +25,11 @@ def top_frequencies(
     """How often each group or variable leads for one patient. `firm` is their firm answer."""
     found = reruns.cause_shares[reruns.cause_shares > 0]
     shown = found.nlargest(_MOST_ANSWERS)
-    bars = [
-        _bar(name, share, name == firm or not linked_to(model, *model.groups_.get(name, (name,))))
-        for name, share in shown.items()
-    ]
+    unfounded = lacks_basis(model)
+    kinds = {
+        name: _kind(model, model.groups_.get(name, (name,)), unfounded) for name in shown.index
+    }
+    bars = [_bar(n, share, Kind.CAUSAL if n == firm else kinds[n]) for n, share in shown.items()]
     labels = [rows.name(name, among=list(reruns.cause_shares.index)) for name in shown.index]
     others, none = found.drop(shown.index).sum(), round(1 - found.sum(), 9)
     for label, share in (("Another cause", others), ("No clear root cause", none)):
@@ -39,10 +40,11 @@ def top_frequencies(
 
 
 def label_frequencies(model: EEL, stability: Stability, dark: bool = False) -> go.Figure:
-    """How often each of the most important variables keeps its label, causal or predictive."""
+    """How often each of the most important variables stays linked, or stays unlinked."""
     names = model.importance_.nlargest(_MOST_ROWS).index
     frequency = stability.causal_frequency.where(model.causal_, 1 - stability.causal_frequency)
-    bars = [_bar(name, frequency[name], model.causal_[name]) for name in names]
+    unfounded = lacks_basis(model)
+    bars = [_bar(name, frequency[name], _kind(model, [name], unfounded)) for name in names]
     title = f"Reruns that give the same label{_cut_note(len(names), len(frequency))}"
     return _shares(
         bars, [rows.name(name, among=model.variables_) for name in names], title, dark, _PITCH
@@ -74,23 +76,24 @@ def rankings(models: Mapping[str, EEL], dark: bool = False) -> go.Figure:
     leading = ranks.min(axis=1).nsmallest(_MOST_ROWS).index
     names = ranks.loc[leading].median(axis=1).sort_values(kind="stable").index
     colours, figure = palette(dark), go.Figure()
-    for kind, causal in ((Kind.CAUSAL, True), (Kind.PREDICTIVE, False)):
+    unfounded = {key: lacks_basis(model) for key, model in models.items()}
+    for kind in (Kind.CAUSAL, Kind.POSSIBLE, Kind.PREDICTIVE):
         cells = [
             (column, row, f"{ranks.at[name, key]:.0f}")
             for column, (key, model) in enumerate(models.items())
             for row, name in enumerate(names)
-            if name in model.causal_ and model.causal_[name] == causal
+            if name in model.causal_ and _kind(model, [name], unfounded[key]) is kind
         ]
         if cells:
             x, y, labels = zip(*cells, strict=True)
-            colour = colours.raises if causal else colours.predictive
+            colour = colours.raises if kind is Kind.CAUSAL else colours.predictive
             figure.add_scatter(
                 x=x,
                 y=y,
                 text=[f" {label}" for label in labels],
                 textposition="middle right",
                 mode="markers+text",
-                marker={"symbol": symbol(causal), "size": 12, "color": colour},
+                marker={"symbol": symbol(kind is not Kind.PREDICTIVE), "size": 12, "color": colour},
                 name=kind.value,
                 hoverinfo="skip",
             )
@@ -108,8 +111,13 @@ def rankings(models: Mapping[str, EEL], dark: bool = False) -> go.Figure:
     )
 
 
-def _bar(name: str, share: float, causal: bool) -> Bar:
-    kind = Kind.CAUSAL if causal else Kind.PREDICTIVE
+def _kind(model: EEL, members: Sequence[str], unfounded: set[str]) -> Kind:
+    if linked_to(model, *members):
+        return Kind.PREDICTIVE
+    return Kind.CAUSAL if unfounded.isdisjoint(members) else Kind.POSSIBLE
+
+
+def _bar(name: str, share: float, kind: Kind) -> Bar:
     return Bar(share, kind, percent(share), f"{text.plotly(name)}: {percent(share)} of reruns")
 
 

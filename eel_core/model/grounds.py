@@ -114,16 +114,14 @@ class Grounds:
     ) -> tuple[Integers, Integers]:
         """Each patient's basis, as a position in `BASES` or -1, and the first objection."""
         basis, objection = np.full(len(frame), -1), np.full(len(frame), NO_OBJECTION)
-        large = _LARGE_LOG_ODDS
-        if outcome == "continuous":
-            large = _LARGE_CLEAR_SIZES * candidates.clear
+        large = large_size(outcome, candidates.clear)
         impossible = self.impossible(frame).any(axis=1).to_numpy()
         for place in np.unique(cause[cause >= 0]).tolist():
             rows, members = np.flatnonzero(cause == place), candidates.members[place]
             names = [overview.names[at] for at in members]
             own = [overview.names[at] for at in members if at not in overview.computed] or names
             toward, away = self._directions(own, frame.iloc[rows])
-            bases = self._bases([self._placement(name) for name in own], overview, outcome)
+            bases = self.bases(own, overview, outcome)
             against = ~toward & away | any(name in self.against for name in own)
             against &= "yours" not in bases
             is_large = (value[rows] >= large) | (not self.table_map.edition)
@@ -154,13 +152,19 @@ class Grounds:
             objection[:] = REASONS.index(Reason.NO_CANDIDATE)
         return basis, objection
 
+    def basis(self, name: str, overview: Overview, outcome: str) -> str | None:
+        """A variable's strongest basis in the cohort as a whole, if it has any."""
+        bases = self.bases([name], overview, outcome)
+        return bases[0] if bases and (name not in self.against or "yours" in bases) else None
+
     def _placement(self, name: str) -> Placement:
         """A column that the map has not seen has an unknown role."""
         known = name in self.table_map
         return self.table_map[name] if known else Placement(name, "unknown", "", "")
 
-    def _bases(self, members: Sequence[Placement], overview: Overview, outcome: str) -> list[str]:
-        """Those that the cause has for the cohort as a whole, the strongest first."""
+    def bases(self, names: Sequence[str], overview: Overview, outcome: str) -> list[str]:
+        """Those that a cause of these columns has for the whole cohort, the strongest first."""
+        members = [self._placement(name) for name in names]
         if any(each.entangled and each.source == "yours" for each in members):
             return []
         are_causes = all(each.role == "cause" and not each.entangled for each in members)
@@ -217,6 +221,11 @@ class Grounds:
         weights = fit_sparse(design, y, plan.outcome, plan.seed).coefficients / spreads
         pairs = zip(excesses, weights.tolist(), strict=False)
         return tuple(SignWeight(*sign, weight) for sign, weight in pairs if weight > 0)
+
+
+def large_size(outcome: str, clear: float) -> float:
+    """The value that a cause must reach to be firm on knowledge, and not on the data."""
+    return _LARGE_CLEAR_SIZES * clear if outcome == "continuous" else _LARGE_LOG_ODDS
 
 
 def relations_hold(overview: Overview) -> bool:

@@ -229,11 +229,11 @@ _ROLES = ("suspected of a shared hidden cause", "treated as latent", "background
 
 
 def _declared(model: EEL) -> tuple[set[str], ...]:
-    plan = plan_of(model)
+    plan, roles = plan_of(model), model.roles_
     groups = nx.find_cliques(nx.Graph(list(plan.rules.declared)))
     return (
         {name_some(sorted(plan.names[at] for at in group), len(group)) for group in groups},
-        {isolate(name) for name in model.feature_names_in_ if name not in plan.names},
+        {isolate(name) for name in model.feature_names_in_ if name not in roles},
         {isolate(name) for name in plan.background},
         {f"{isolate(name)} ({_in_full(model.groups_[name])})" for name in plan.groups},
     )

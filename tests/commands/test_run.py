@@ -17,7 +17,7 @@ from tests.export.cohorts import full_analysis, patients, untidy_patients
 from tests.shared_data import shared_table
 
 RESULTS = {"shapley.csv", "root_causes.csv", "graph.csv", "summary.json", "report.html"}
-RESULTS |= {"analysis.eel"}
+RESULTS |= {"map.dagitty", "analysis.eel"}
 USUAL = "patients.csv --diagnosis sick --out out"
 
 

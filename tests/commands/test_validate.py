@@ -39,17 +39,16 @@ def test_a_saved_analysis_without_rows_is_checked_as_a_run_is(capsys):
     assert (saved["validation"], saved["order_check"]) == (ran["validation"], ran["order_check"])
 
 
-def test_replies_and_their_lack_reach_the_terminal_the_methods_and_the_settings(capsys):
+def test_replies_reach_the_methods_and_the_settings_and_none_is_asked_for(capsys):
     found = summary(f"{RUN} --before AGE --after liver --unsure mass", "out")
     assert "liver" not in found["variables"]
     assert found["timing"]["unanswered"] == ["fat"]
-    assert "There is no reply for 'fat'" in capsys.readouterr().out
+    assert "Question" not in capsys.readouterr().out
     report = Path("out/report.html").read_text(encoding="utf-8")
     for words in (
         "stated that measurement preceded the outcome for age.",
         "We left out liver, as not measured before",
         "did not know whether measurement preceded the outcome for mass.",
-        "no reply was given on whether measurement preceded the outcome for fat.",
         "How many would change otherwise was not checked",
     ):
         assert words in report

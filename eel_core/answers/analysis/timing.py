@@ -1,4 +1,4 @@
-"""Were the strongest predictors measured before the outcome began? Only the user can say."""
+"""What the user said of whether columns were measured before the outcome began."""
 
 from collections.abc import Iterable
 
@@ -16,7 +16,7 @@ def unanswered(analysis: Analysis) -> list[str]:
 
 
 def timing_sentences(analysis: Analysis) -> list[str]:
-    """Every reply, and the lack of one, for a paper's methods."""
+    """Every reply, for a paper's methods."""
     roles, analysed = analysis.settings.cohort, analysis.model.variables_
 
     def some(names: Iterable[str]) -> str:
@@ -31,11 +31,6 @@ def timing_sentences(analysis: Analysis) -> list[str]:
         sentences.append(
             f"The analyst did not know whether measurement preceded the outcome for {unknown}."
         )
-    if silent := some(unanswered(analysis)):
-        sentences.append(
-            "Among the strongest predictors, no reply was given on whether measurement preceded "
-            f"the outcome for {silent}."
-        )
-    if unknown or silent:
+    if unknown:
         sentences.append("A consequence of the outcome may therefore have been taken for a cause.")
-    return sentences or ["No reply was recorded on whether the measurements preceded the outcome."]
+    return sentences

@@ -10,11 +10,13 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort.roster import Filter, Side
 from eel_core.answers.cohort.summary import PatientKind, part_label, rows_of
-from eel_core.answers.firmness import at_low_risk, named_causes
+from eel_core.answers.firmness import named_causes, verdicts
 from eel_core.answers.measured import is_category, spoken, with_unit
 from eel_core.answers.outcome import outcome_name
+from eel_core.answers.parts import lacks_basis
 from eel_core.answers.wording import in_sentence, listed, number, percent
 from eel_core.basics.text import isolate
+from eel_core.model.verdict import Reason
 from eel_core.trust.checks.survival import kaplan_meier
 
 ABOUT_KINDS = (
@@ -136,15 +138,24 @@ def _amount(analysis: Analysis, name: str, amount: str) -> str:
 
 
 def _caveat(analysis: Analysis, kind: PatientKind) -> str:
+    found = analysis.model.map_
+    if kind.name is not None and lacks_basis(analysis.model).issuperset(kind.variables):
+        return "Nothing shows that it comes before the outcome, so it may be a sign."
+    if found and (kind.name, kind.variables) in found.groups:
+        return "The map takes these columns for measures of one state."
     if len(kind.variables) > 1:
         return "The data cannot tell which member it is, or if a hidden cause lies behind them."
     if kind.name is not None:
         return ""
     background = [in_sentence(part_label(analysis, name)) for name in analysis.model.background_]
     beyond = f" beyond {listed(background)}" if background else ""
-    low = int(at_low_risk(analysis, rows_of(analysis)[1])[kind.patients].sum())
+    reasons = verdicts(analysis, rows_of(analysis)[1]).loc[kind.patients, "reason"]
+    low, outside = (int((reasons == each).sum()) for each in (Reason.LOW_RISK, Reason.NOT_IN_TABLE))
     missed = f", or the model gave them a low risk ({low:,})" * bool(low)
-    return f"Nothing measured stands out{beyond}{missed}. Their cause may not be in this table."
+    if not outside:
+        return f"Nothing measured stands out{beyond}{missed}. Their cause may not be in this table."
+    rest = f" For the rest, no measured cause stands out{beyond}{missed}." * (outside < kind.size)
+    return f"For {outside:,}, signs point to a cause that is not in this table.{rest}"
 
 
 def _example(analysis: Analysis, kind: PatientKind) -> str:

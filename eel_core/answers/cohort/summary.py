@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
+from eel_core.answers.analysis.knowledge import beside_sentences, no_candidate_details
 from eel_core.answers.firmness import assumptions_fail, verdicts
 from eel_core.answers.measured import plain_labels
 from eel_core.answers.outcome import outcome_name
@@ -101,6 +102,14 @@ class CohortSummary:
     """`causes` with the firm and the possible together: from the largest down, then none."""
     disputed: int | None = None
     """How many answers the reruns took from firm to possible. None until there are reruns."""
+    not_in_table: int = 0
+    """How many have no answer because their signs point to a cause that was not measured."""
+    without_basis: int = 0
+    """How many answers are only possible because nothing puts the cause before the outcome."""
+    no_candidate: str = ""
+    """If no candidate cause was measured, what the columns are instead."""
+    has_signs: bool = False
+    """Some columns stand beside the fit, and may predict the outcome where the fit does not."""
 
     @property
     def answers(self) -> tuple[Subgroup, ...]:
@@ -163,6 +172,10 @@ def summarise_cohort(analysis: Analysis) -> CohortSummary:
         assumptions_fail=assumptions_fail(analysis),
         kinds=_kinds(analysis, given),
         disputed=_disputed(analysis, given),
+        not_in_table=int((given["reason"] == Reason.NOT_IN_TABLE).sum()),
+        without_basis=int((given["reason"] == Reason.NO_BASIS).sum()),
+        no_candidate=no_candidate_details(analysis),
+        has_signs=bool(beside_sentences(analysis)),
     )
 
 

@@ -3,13 +3,16 @@
 from collections import Counter
 from collections.abc import Callable, Iterable
 
+import networkx as nx
+
 from eel_core.analysis import Analysis
-from eel_core.answers.parts import group_of, linked_to
+from eel_core.answers.parts import group_of, lacks_basis, linked_to
 from eel_core.answers.trust.hidden_signs import sign_sentence
 from eel_core.answers.wording import listed, p_value, percent
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
 from eel_core.estimator import EEL
+from eel_core.knowledge.roles import BESIDE_THE_FIT
 
 _REASONS = {
     "dependent": "They move together in a way that nothing measured explains. "
@@ -19,9 +22,16 @@ _REASONS = {
     "budget reached": "The search reached its limit on work before it could separate them.",
 }
 _FAINT = "The pair alone does not show it clearly, but a hidden cause of both would fit the data."
-_BASES = {"order": "by the known order", "data": "by the data"}
+_BASES = {
+    "background": "as background",
+    "yours": "by your word",
+    "map": "by the map",
+    "data": "by the data",
+}
 _GROUNDS = {
-    "order": "They are related, and the first is taken to come first. That is an assumption.",
+    "background": "They are related, and background comes first. That is an assumption.",
+    "yours": "You said that the first comes first. That is an assumption.",
+    "map": "They are related, and the map of this table puts the first one first.",
     "data": "The data fit this direction, and not its reverse.",
 }
 _STRENGTHS = ((0.6, "Very strong"), (0.3, "Strong"), (0.15, "Moderate"), (0.0, "Weak"))
@@ -36,8 +46,11 @@ def first_selection(model: EEL) -> tuple[str, ...]:
 
 def graph_headline(model: EEL) -> str:
     total, causal = len(model.variables_), int(model.causal_.sum())
+    if len(model.background_) == total:
+        return "Only the background was fitted, so there are no causes to link."
     if causal == total:
-        return "No variables are linked, so each can be read as a cause."
+        founded = ", so each can be read as a cause" * (not lacks_basis(model))
+        return f"No variables are linked{founded}."
     grouped = sum(map(len, model.groups_.values()))
     if 2 * grouped >= total - causal:
         share = "All" if grouped == total else f"{grouped} of"
@@ -48,11 +61,14 @@ def graph_headline(model: EEL) -> str:
 
 
 def graph_details(model: EEL) -> str:
+    beside = model.map_.having(*BESIDE_THE_FIT) if model.map_ else []
+    absent = " Criteria, signs and treatments are not fitted, so are not drawn." * bool(beside)
     if not model.graph_.number_of_edges():
-        return "Once the known causes of each are allowed for, no two still move together."
+        return f"Once the known causes of each are allowed for, no two still move together.{absent}"
     groups = "A group counts as one cause. " * bool(model.groups_)
     return (
         f"{groups}A line means that either may cause the other, or a hidden cause may drive both."
+        f"{absent}"
     )
 
 
@@ -72,7 +88,26 @@ def directions_headline(model: EEL) -> str:
 def directions_details(model: EEL) -> str:
     if not model.causes_.number_of_edges():
         return "Saying which variables come first, on the Analysis page, can settle some."
-    return "An arrow runs from a cause to its effect."
+    mapped = list(direction_sources(model).values()).count("map")
+    return "An arrow runs from a cause to its effect." + f" The map gave {mapped:,}." * bool(mapped)
+
+
+def direction_sources(model: EEL) -> dict[tuple[str, str], str]:
+    """Who settled each asserted direction: "background", "yours", "map" or "data"."""
+    found = model.map_
+    mapped = set(found.order) if found and found.edition else set()
+    arrows = found.connections if found else ()
+    drawn = nx.DiGraph([(each.cause, each.effect) for each in arrows if each.source == "yours"])
+
+    def source(cause: str, effect: str, basis: str) -> str:
+        if basis == "data":
+            return "data"
+        if cause in model.background_:
+            return "background"
+        is_drawn = cause in drawn and effect in drawn and nx.has_path(drawn, cause, effect)
+        return "map" if (cause, effect) in mapped and not is_drawn else "yours"
+
+    return {(a, b): source(a, b, basis) for a, b, basis in model.causes_.edges(data="basis")}
 
 
 def strength_word(strength: float) -> str:
@@ -84,7 +119,7 @@ def graph_sentence(model: EEL) -> str:
 
 
 def group_list(model: EEL, label: Callable[[str], str] = str) -> list[str]:
-    """Each group's members, after its name if the user gave it one."""
+    """Each group's members, after its name if the user or the map gave it one."""
     return [
         f"{isolate(name)}: " * (name in model.named_groups_) + listed([*map(label, members)], 12)
         for name, members in model.groups_.items()
@@ -117,22 +152,31 @@ def link_evidence(analysis: Analysis, first: str, second: str) -> list[tuple[str
 
 def direction_evidence(analysis: Analysis, cause: str, effect: str) -> list[tuple[str, str]]:
     """What an arrow rests on."""
-    basis = analysis.model.causes_.edges[cause, effect]["basis"]
+    source, found = direction_sources(analysis.model)[cause, effect], analysis.model.map_
+    why = _GROUNDS[source]
+    if found and source == "map":
+        reasons = {(each.cause, each.effect): each.reason for each in found.connections}
+        default = "A known cause goes before a column of unknown role, if no arrow says otherwise."
+        default *= (found[cause].role, found[effect].role) == ("cause", "unknown")
+        why = " ".join(filter(None, [why, reasons.get((cause, effect), default)]))
     arrow = f"{_named(analysis, [cause])} acts on {_named(analysis, [effect])}."
-    return [("Direction", arrow), ("Why", _GROUNDS[basis])]
+    return [("Direction", arrow), ("Why", why)]
 
 
 def variable_evidence(analysis: Analysis, name: str) -> list[tuple[str, str]]:
     """Whether a variable can be a cause, and what is known to cause it."""
     model = analysis.model
     facts = [_standing(analysis, name)]
+    found = model.map_
+    if found and name in found and name not in model.background_:
+        facts.append((f"Role: {found[name].role}", found[name].reason))
     if (group := group_of(model, name)) is not None:
         others = _named(analysis, [member for member in model.groups_[group] if member != name])
         title = f", as {isolate(group)}" if group in model.named_groups_ else ""
         facts.append(("Group", f"It is read together with {others}{title}."))
     if analysis.stability is not None:
         frequency = percent(float(analysis.stability.causal_frequency[name]))
-        facts.append(("Reruns", f"Causal in {frequency} of reruns."))
+        facts.append(("Reruns", f"Unlinked in {frequency} of reruns."))
         if (partner := analysis.stability.traced_to(name)) is not None:
             facts.append(("Hidden cause", sign_sentence(analysis.recipe.label(partner))))
     if name not in model.background_ and name not in model.computed_:
@@ -154,18 +198,21 @@ def _standing(analysis: Analysis, name: str) -> tuple[str, str]:
             "Computed",
             f"It follows from {_named(analysis, model.computed_[name])}, so adds nothing.",
         )
+    others = _named(analysis, linked_to(model, name), 4)
+    if name in lacks_basis(model):
+        link = f"It is linked to {others}, and" if others else "It has no open link, but"
+        if model.grounds_ and name in model.grounds_.against:
+            return "Only possible", f"{link} its effect runs against the map, which suggests bias."
+        return "Only possible", f"{link} nothing shows that it comes before the outcome."
     if model.causal_[name]:
         return "Causal", "It is linked to no other variable, so it can be a root cause."
-    others = _named(analysis, linked_to(model, name), 4)
     return "Linked", f"To {others}. Outside a firm answer, its value is predictive only."
 
 
 def _causes(analysis: Analysis, name: str) -> str:
-    edges = list(analysis.model.causes_.in_edges(name, data="basis"))
-    found = {
-        why: [cause for cause, _, basis in edges if basis == key] for key, why in _BASES.items()
-    }
-    known = [f"{_named(analysis, causes, 12)}, {why}" for why, causes in found.items() if causes]
+    sources, causes = direction_sources(analysis.model), analysis.model.causes_.pred[name]
+    found = {why: [c for c in causes if sources[c, name] == key] for key, why in _BASES.items()}
+    known = [f"{_named(analysis, each, 12)}, {why}" for why, each in found.items() if each]
     return f"{'; '.join(known)}." if known else "None is established."
 
 

@@ -13,10 +13,11 @@ from eel_core.errors import InputError
 from eel_core.trust.refits import Agreement, Reliance
 
 QUESTION = "How much rests on the order?"
-NOTHING_DECLARED = "No order or groups were given, so no answer rests on them."
+NOTHING_DECLARED = "You gave no order or groups, so there was nothing to drop."
 ABOUT = (
-    "Age, sex and any other background stay first. An answer that changes is not wrong: it is as "
-    "sound as what you declared. Answers are compared before any reruns."
+    "Only your stages and groups are dropped. Background stays first, and roles, arrows and the "
+    "map's own order and groups stay. An answer that changes is not wrong: it is as sound as what "
+    "you declared. Answers are compared before any reruns."
 )
 
 

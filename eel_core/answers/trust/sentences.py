@@ -1,10 +1,16 @@
 """The checks, the reruns and the sensitivity, in plain sentences."""
 
 from eel_core.analysis import Analysis
+from eel_core.answers.analysis.knowledge import NO_CANDIDATE, beside_sentences, has_candidates
 from eel_core.answers.root_causes import is_continuous, is_predictive
 from eel_core.answers.wording import listed, percent
 from eel_core.basics.text import isolate
 from eel_core.trust import AlphaSweep, Stability
+
+NOT_IN_TABLE = (
+    "This patient's main cause is probably not in this table. Only the measured ones are compared."
+)
+NOTHING_TO_COMPARE = f"{NO_CANDIDATE} There are no answers to compare."
 
 _HEADLINES = {
     "pass": "The checks found nothing wrong",
@@ -16,14 +22,29 @@ _HEADLINES = {
 def checks_headline(analysis: Analysis) -> str:
     if analysis.diagnostics is None:
         return "The assumptions were not checked"
+    if not has_candidates(analysis):
+        return "No candidate cause was measured, so there is no answer to trust"
     if not analysis.diagnostics.predictive:
         return "The model does not predict, so it names no root causes"
     return _HEADLINES[analysis.diagnostics.verdict]
 
 
+def checks_summary(analysis: Analysis) -> str:
+    """The checks in one line. They say nothing of the signs, which may predict very well."""
+    if analysis.diagnostics is None:
+        return ""
+    if not has_candidates(analysis):
+        return "The checks concern only the background, since nothing else was fitted."
+    if not analysis.diagnostics.predictive and beside_sentences(analysis):
+        return "The candidate causes do not predict the outcome, so no root causes are named."
+    return analysis.diagnostics.summary
+
+
 def checks_details(analysis: Analysis) -> list[str]:
     if analysis.diagnostics is None:
         return []
+    if not has_candidates(analysis):
+        return [checks_summary(analysis)]
     checks = analysis.diagnostics.worst_first
     concerns = [check.concern for check in checks if check.verdict != "pass"]
     if not concerns:
@@ -73,9 +94,9 @@ def patient_sweep_sentence(tops: dict[float, str | None]) -> str:
             f"{alpha:g}"
         )
     if len(answers) == 1:
-        return f"This patient's answer is the same at every alpha: {next(iter(answers))}."
+        return f"This patient's leading cause is the same at every alpha: {next(iter(answers))}."
     parts = [f"{name} at {listed(alphas, len(alphas))}" for name, alphas in answers.items()]
-    return f"This patient's answer depends on alpha: {'; '.join(parts)}."
+    return f"This patient's leading cause depends on alpha: {'; '.join(parts)}."
 
 
 def _who(analysis: Analysis) -> str:

@@ -8,9 +8,10 @@ import numpy as np
 from eel_core.analysis import Analysis, analyse
 from eel_core.answers.cohort.summary import sides
 from eel_core.answers.trust.agreement import agreement
+from eel_core.answers.trust.sentences import checks_summary
 from eel_core.attribution.hazard import end_of_follow_up
 from eel_core.basics.arrays import Flags
-from eel_core.basics.phrases import counted, named, quoted
+from eel_core.basics.phrases import counted, listed, named, quoted
 from eel_core.basics.progress import Progress, silent
 from eel_core.cohort import Cohort, Table
 from eel_core.cohort.checks.sizes import require_rows
@@ -88,8 +89,9 @@ def check_on_parts(analysis: Analysis, parts: Parts, progress: Progress = silent
         raise InputError(f"The first part ({parts.first_name}) cannot be fitted. {error}") from None
     other, findings = prepared_like(rows_of(cohort, parts.second), first.recipe)
     notes = [*parts.notes, *(finding.statement for finding in findings)]
-    if lost := [name for name in analysis.model.variables_ if name not in first.model.variables_]:
+    if lost := _lost(analysis, first):
         notes.append(f"Not analysed, as the column of the split or a constant: {named(lost)}.")
+    notes += _other_roles(analysis, first, "For the first part")
     if first.model.method_ != analysis.model.method_:
         notes.append(f"For the first part, the {first.model.method_} method was taken.")
     design, names = "column" if parts.column else "random", (parts.first_name, parts.second_name)
@@ -147,6 +149,10 @@ def _refit(
     """The whole analysis with the same settings, as far as these rows allow."""
     settings = analysis.settings
     part = on_its_own(cohort, rows, settings.cohort, [without] if without else [])
+    # The user's graph may name a column that these rows lack, or in which they are all alike.
+    named_before = (*analysis.report.set_aside, *analysis.recipe.columns)
+    absent = {name: "Not in this part." for name in named_before if name not in part.measurements}
+    part = replace(part, report=replace(part.report, set_aside=absent | part.report.set_aside))
     horizon = analysis.model.horizon_
     if part.time is not None and horizon:
         horizon = min(horizon, end_of_follow_up(part.time.to_numpy())) or None
@@ -155,14 +161,29 @@ def _refit(
     return analyse(part, replace(settings, method=method, knowledge=knowledge), progress)
 
 
+def _lost(analysis: Analysis, refit: Analysis) -> list[str]:
+    return [name for name in analysis.model.variables_ if name not in refit.model.roles_]
+
+
+def _other_roles(analysis: Analysis, refit: Analysis, where: str) -> list[str]:
+    """A match is checked against the values, and the data choose between two readings."""
+    old, new = analysis.model.roles_, refit.model.roles_
+    changes = [
+        f"{quoted(name)} ({role}, not {old[name]})"
+        for name, role in new.items()
+        if old.get(name, role) != role
+    ]
+    return [f"{where}, the values led to another role for {listed(changes)}."] if changes else []
+
+
 def _refit_notes(analysis: Analysis, refit: Analysis) -> list[str]:
-    notes = []
-    if lost := [name for name in analysis.model.variables_ if name not in refit.model.variables_]:
+    notes = _other_roles(analysis, refit, "In the refit")
+    if lost := _lost(analysis, refit):
         notes.append(f"The refit lacks what is constant or unrecorded there: {named(lost)}.")
     if refit.model.method_ != analysis.model.method_:
         notes.append(f"The refit took the {refit.model.method_} method.")
     if refit.diagnostics is not None and refit.diagnostics.verdict == "fail":
-        notes.append(f"The refit fails an assumption check. {refit.diagnostics.summary}")
+        notes.append(f"The refit fails an assumption check. {checks_summary(refit)}")
     return notes
 
 

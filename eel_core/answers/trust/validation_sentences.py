@@ -3,6 +3,7 @@
 import pandas as pd
 
 from eel_core.analysis import Analysis
+from eel_core.answers.analysis.knowledge import NO_CANDIDATE, has_candidates
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.trust.agreement import shaky_sentence
 from eel_core.answers.wording import listed, number, percent, signed
@@ -60,6 +61,8 @@ def paragraphs(analysis: Analysis, found: Validation) -> dict[str, str]:
 
 def cautions(analysis: Analysis, found: Validation) -> list[str]:
     said = list(found.notes)
+    if not has_candidates(analysis):
+        said.insert(0, f"{NO_CANDIDATE} This check concerns only the background.")
     if _is_small(found):
         who = "patients" + " with the outcome, or without it" * (found.other.cases is not None)
         said.append(f"With fewer than {_ADVISED} {who}, only a large fault would show.")

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from eel_core.analysis import Analysis
 from eel_core.answers.graph.view import GraphView
-from eel_core.answers.parts import group_of
+from eel_core.answers.parts import group_of, lacks_basis
 from eel_core.answers.patient.answer import PatientAnswer
 from eel_core.answers.wording import shortened
 from eel_core.basics import text
@@ -17,6 +17,7 @@ from eel_core.figures.graph.layout import LABEL_OFFSET, Layout, Place
 from eel_core.figures.theme import Palette, symbol
 
 _CAUSAL, _LINKED = rows.Kind.CAUSAL.value, rows.Kind.LINKED.value
+_POSSIBLE = rows.Kind.POSSIBLE.value
 _BACKGROUND, _GROUP = rows.Kind.BACKGROUND.value, "Group"
 _SIZES = (9, 18)
 _GROUP_SIZE = 20
@@ -47,11 +48,13 @@ def add_marks(
     top = model.importance_.max() or 1.0
     looks = {
         _CAUSAL: ("circle", colours.raises, colours.raises),
+        _POSSIBLE: ("circle", colours.faint, colours.predictive),
         _LINKED: ("diamond", colours.background, colours.predictive),
         _GROUP: ("square", colours.background, colours.predictive),
         _BACKGROUND: ("circle", colours.background, colours.neutral),
     }
-    kinds = {mark: _kind(analysis, view.marks[mark]) for mark in layout.places}
+    unfounded = lacks_basis(model)
+    kinds = {mark: _kind(analysis, view.marks[mark], unfounded) for mark in layout.places}
     groups = [mark for mark, kind in kinds.items() if kind == _GROUP]
     variables = [name for name in model.variables_ if name in kinds]
     for name, marks in (("groups", groups), ("variables", variables)):
@@ -79,7 +82,7 @@ def add_marks(
             x=[layout.places[mark].x for mark in marks],
             y=[layout.places[mark].y for mark in marks],
             customdata=[[model.variables_.index(view.marks[mark][0])] for mark in marks],
-            hovertext=[_note(analysis, view.marks[mark], answer) for mark in marks],
+            hovertext=[_note(analysis, view.marks[mark], kinds[mark], answer) for mark in marks],
             hoverinfo="text",
             mode="markers+text" if marks is groups else "markers",
             text=[str(len(view.marks[mark])) for mark in marks],
@@ -145,12 +148,14 @@ def _fitted(
     return [shortened(label, width, among)]
 
 
-def _kind(analysis: Analysis, members: Sequence[str]) -> str:
+def _kind(analysis: Analysis, members: Sequence[str], unfounded: set[str]) -> str:
     if len(members) > 1:
         return _GROUP
     if members[0] in analysis.model.background_:
         return _BACKGROUND
-    return _CAUSAL if analysis.model.causal_[members[0]] else _LINKED
+    if not analysis.model.causal_[members[0]]:
+        return _LINKED
+    return _POSSIBLE if members[0] in unfounded else _CAUSAL
 
 
 def _size(share: float, causal: bool) -> float:
@@ -162,13 +167,15 @@ def _value(answer: PatientAnswer, members: Sequence[str]) -> float:
     return sum(answer.contribution(name).value for name in members)
 
 
-def _note(analysis: Analysis, members: Sequence[str], answer: PatientAnswer | None) -> str:
+def _note(
+    analysis: Analysis, members: Sequence[str], kind: str, answer: PatientAnswer | None
+) -> str:
     notes = [rows.name(analysis.recipe.label(name), 60) for name in members[:_LISTED_MEMBERS]]
     if len(members) > 1:
         notes = [f"A group of {len(members)}", *notes, *["…"] * (len(members) > len(notes))]
     else:
         grouped = group_of(analysis.model, members[0]) is not None
-        notes.append("In a group" if grouped else _kind(analysis, members))
+        notes.append("In a group" if grouped else kind)
     if answer is not None:
         if len(members) == 1:
             part = answer.contribution(members[0])

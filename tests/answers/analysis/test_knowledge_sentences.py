@@ -1,0 +1,115 @@
+"""What is said of a whole cohort agrees with its map, and with each patient's answer."""
+
+import io
+from dataclasses import replace
+
+import networkx as nx
+import pandas as pd
+
+from eel_core import export
+from eel_core.answers import cohort_sentence, summarise_cohort
+from eel_core.answers.cohort.kinds import portrait
+from eel_core.answers.firmness import verdicts
+from eel_core.answers.graph.sentences import direction_evidence, graph_headline, variable_evidence
+from eel_core.comparison import opinion_tables
+from eel_core.comparison.opinions import ask_other_methods, obstacle
+from eel_core.estimator import EEL
+from eel_core.export import account
+from eel_core.figures.cohort import importance
+from eel_core.figures.graph.figure import dependence_graph
+from eel_core.figures.trust_reruns import rankings
+from eel_core.knowledge.declarations import Knowledge
+from eel_core.trust import sweep_alpha
+from tests.answers.mapped import mapped, signs_only, without_iron
+
+
+def workbook(analysis):
+    written = io.BytesIO(export.excel_workbook(analysis))
+    return pd.read_excel(written, None, index_col=0, engine="openpyxl")
+
+
+def reasons(analysis):
+    return verdicts(analysis, analysis.explanation).reason[analysis.cohort.diagnosis == 1]
+
+
+def test_the_cohort_counts_those_whose_main_cause_is_not_in_the_table():
+    analysis = without_iron()
+    count, summary = (reasons(analysis) == "not_in_table").sum(), summarise_cohort(analysis)
+    assert count > summary.size / 4
+    assert f"for {count} of them the main cause is probably not in" in cohort_sentence(summary)
+    assert portrait(analysis, summary.kinds[-1]).caveat.startswith(f"For {count}, signs point")
+
+
+def test_the_cohort_counts_the_answers_that_lack_a_basis():
+    count = (reasons(mapped()) == "no_basis").sum()
+    sentence = cohort_sentence(summarise_cohort(mapped()))
+    assert f"for {count} of them because nothing shows that it comes before" in sentence
+
+
+def test_an_unlinked_variable_without_a_basis_is_not_called_a_cause():
+    analysis = mapped(drop=("BUN", "Glucose"))
+    assert analysis.model.causal_.all()
+    assert graph_headline(analysis.model) == "No variables are linked."
+    assert variable_evidence(analysis, "zeta")[0][0] == "Only possible"
+    assert variable_evidence(analysis, "Ferritin")[0][0] == "Causal"
+    for figure in (
+        importance(analysis),
+        dependence_graph(analysis),
+        rankings({"": analysis.model}),
+    ):
+        assert {"Causal", "Only possible"} <= {trace.name for trace in figure.data}
+
+
+def test_a_direction_of_the_maps_gives_its_reason_and_is_not_called_the_users():
+    why = dict(direction_evidence(mapped(), "Glucose", "Creatinine"))["Why"]
+    assert "the map" in why
+    assert "→" in why
+    assert "Glucose, by the map" in dict(variable_evidence(mapped(), "Creatinine"))["Its causes"]
+
+
+def test_the_settings_give_the_background_that_was_used_and_each_declaration():
+    own = Knowledge(True, roles={"zeta": "background"}, forbidden=[("Glucose", "BUN")])
+    rows = dict(account.settings(mapped(knowledge=own)))
+    assert rows["Background"] == "Age, zeta"
+    assert (rows["Roles given"], rows["Arrows forbidden"]) == ("zeta: background", "Glucose → BUN")
+    assert rows["Outcome taken for"] == "Anaemia"
+
+
+def test_the_workbook_and_the_graph_file_give_roles_and_bases():
+    sheets = workbook(mapped())
+    assert sheets["Roles"].loc["MCV", "role"] == "sign"
+    assert "map" in set(sheets["Root causes"]["basis"])
+    assert sheets["Variables"].loc["Ferritin", ["role", "basis"]].tolist() == ["cause", "map"]
+    nodes = nx.read_graphml(io.BytesIO(export.graph_graphml(mapped()))).nodes
+    assert (nodes["Ferritin"]["basis"], nodes["zeta"].get("basis")) == ("map", None)
+
+
+def test_every_file_is_written_when_only_background_is_fitted():
+    analysis = signs_only()
+    about = workbook(analysis)["About"]
+    assert "MCV and RDW are signs" in about.loc["Answer", "text"]
+    assert list(nx.read_graphml(io.BytesIO(export.graph_graphml(analysis)))) == ["Age"]
+    bare = replace(analysis, cohort=None, explanation=None)
+    assert "MCV and RDW are signs" in export.cohort_report(bare)
+    assert "No candidate cause" in obstacle(analysis)
+
+
+def test_refits_at_other_alphas_keep_the_map():
+    model, cohort = mapped().model, mapped().cohort
+    sweep = sweep_alpha(model, cohort.measurements, cohort.target, (0.1,), workers=1)
+    assert sweep.models[0.1].basis_.equals(model.basis_)
+    assert sweep.models[0.1].groups_["Kidney function"] == ("Creatinine", "BUN")
+    assert sweep.changes[0.1].settings == ("Alpha went from 0.01 to 0.1.",)
+
+
+def test_second_opinions_get_no_signs_and_call_nothing_without_a_basis_a_cause():
+    analysis = mapped()
+    opinions = ask_other_methods(analysis)
+    refits = [model for model in opinions.models.values() if isinstance(model, EEL)]
+    assert len(refits) > 1
+    assert all(model.map_ is analysis.model.map_ for model in refits)
+    assert not any("MCV" in values for values in opinions.cases.values())
+    explanation = analysis.explanation
+    row = explanation.measurements.loc[[explanation.values["zeta"].idxmax()]]
+    table = opinion_tables.patient_table(opinions, opinions.for_patient(row))
+    assert "zeta, predictive only" in table.iloc[0].tolist()
