@@ -8,10 +8,12 @@ import numpy as np
 from eel_core.answers.wording import number
 from eel_core.cohort import Recipe
 from eel_core.estimator import EEL
+from eel_core.knowledge.age_and_sex import age_or_sex
+from eel_core.knowledge.words import word_pattern
+from eel_core.tables.table import words_of
 
 _ANSWERS: dict[object, str] = {0: "no", "0": "no", 1: "yes", "1": "yes"}
-# The two codes of such a column name two groups, of which neither is "yes".
-_NOT_A_QUESTION = re.compile(r"(?<![a-z])(sex|gender|arm|group|side|site)(?![a-z])", re.IGNORECASE)
+_TWO_GROUPS = word_pattern("measurements", "two_groups")
 _PLURAL = re.compile(r"^(year|month|week|day|hour|minute)s\b")
 _UNDERSCORE = re.compile(r"(?<=[^\W_])_(?=[^\W_])")
 
@@ -47,7 +49,9 @@ def spoken(model: EEL, name: str, value: object) -> str:
 
 
 def _is_flag(model: EEL, name: str) -> bool:
-    if model.kinds_[name] not in ("yes/no", "computed") or _NOT_A_QUESTION.search(name):
+    words = words_of(name)
+    names_two_groups = age_or_sex(words, "mention") == "sex" or _TWO_GROUPS.search(words)
+    if model.kinds_[name] not in ("yes/no", "computed") or names_two_groups:
         return False
     ends = model.levels_[name] if name in model.levels_ else model.ranges_.loc[name]
     return [_ANSWERS.get(end) for end in ends] in (["no", "yes"], ["yes", "no"])

@@ -7,25 +7,18 @@ from dataclasses import dataclass
 from eel_core.analysis import Analysis
 from eel_core.answers.wording import in_sentence, shortened
 from eel_core.basics.text import isolate
+from eel_core.knowledge.words import word_list, word_pattern
 from eel_core.tables.missing.codes import value_key
 
-_YES = {"1", "yes", "y", "true", "case", "cases", "checked", "x", "positive", "present", "event"}
-_NO = {"0", "no", "n", "false"}
-_DEATH = {"death", "dead", "died", "deceased", "mortality", "mortstat", "expired", "exitus"}
-_LIFE = {"alive", "survived", "survivor", "living"}
-# Words that say that a column is an outcome, and not which.
-_EMPTY = {
-    *("status", "state", "outcome", "event", "class", "target", "label", "result", "group", "y"),
-    *("diagnosis", "dx", "flag", "indicator", "response", "num", "selector", "dataset", "case"),
-    *("classification", "category", "type", "censor", "censored", "cens", "vital", "final"),
-    *("patient", "is", "has", "the", "of", "binary", "code", "endpoint", "condition", "yn"),
-}
+_YES = set(word_list("yes_no", "present"))
+_NO = set(word_list("yes_no", "no"))
+_DEATH = set(word_list("outcomes", "death"))
+_LIFE = set(word_list("outcomes", "life"))
+_EMPTY = set(word_list("outcomes", "vague"))
 _ASKED = re.compile(
-    r"^(?:.*\btold\b(?: you| that)* (?:have|had|has)|(?:ever )?diagnosed with|has|had|have) "
-    r"(?!you\b)(?:an? )?",
-    re.IGNORECASE,
+    rf"^{word_pattern('outcomes', 'asked').pattern} (?!you\b)(?:an? )?", re.IGNORECASE
 )
-_QUESTION = re.compile(r"\?|^(is|are|was|were|do|does|did|ever|have|has)\b|\byou", re.IGNORECASE)
+_QUESTION = word_pattern("outcomes", "question")
 _JOINT = re.compile(r"_+|(?<=[a-z]{2})\.(?=[A-Za-z])|(?<=[a-z]{2})(?=[A-Z])")
 _MOST_WORDS, _LONGEST = 5, 48
 

@@ -1,13 +1,12 @@
 """From a column of words or codes to cases and controls, or to a continuous outcome."""
 
-import re
-
 import numpy as np
 
 from eel_core.basics.arrays import Floats
 from eel_core.basics.phrases import counted, listed, named, quoted
 from eel_core.cohort.options import CohortSettings
 from eel_core.errors import InputError
+from eel_core.knowledge.words import word_pattern
 from eel_core.tables.column_cache import remembered
 from eel_core.tables.findings import Finding
 from eel_core.tables.flags import blanks
@@ -19,10 +18,7 @@ from eel_core.tables.table import Column
 
 __all__ = ["UNDECIDED", "disease_values", "read_diagnosis", "unmistakable_disease", "value_counts"]
 
-UNDECIDED = re.compile(
-    r"-?9+|-[78]|[78]{2,}|[-\u2013\u2014?]+|n[./]?[dk]\.?|u|unk|tbd|pending|refused|unsure|uncertain"
-    r"|indeterminate|inconclusive|equivocal|undetermined|don'?t know|not (tested|assessed|sure)"
-)
+UNDECIDED = word_pattern("missing", "undecided")
 
 
 def value_counts(column: Column) -> dict[str, int]:

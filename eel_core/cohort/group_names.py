@@ -4,29 +4,9 @@ from collections.abc import Mapping, Sequence
 
 from eel_core.cohort.build import Cohort
 from eel_core.cohort.topics import topics_of
+from eel_core.knowledge.words import word_table
 
-# The narrower name stands first.
-_NAMES = {
-    "Blood pressure": {"pressure"},
-    "Blood sugar": {"sugar"},
-    "Insulin resistance": {"insulin"},
-    "Blood sugar and insulin": {"sugar", "insulin"},
-    "Body size": {"bmi", "weight", "height", "girth", "shape"},
-    "Cholesterol": {"cholesterol"},
-    "Lipids": {"cholesterol", "lipids"},
-    "Kidney function": {"kidney"},
-    "Liver enzymes": {"enzymes"},
-    "Bilirubin": {"bilirubin"},
-    "Liver tests": {"enzymes", "bilirubin"},
-    "Blood proteins": {"proteins"},
-    "Red cells": {"red cells"},
-    "Inflammation": {"inflammation"},
-    "Smoking": {"smoking"},
-    "Alcohol": {"alcohol"},
-    "Physical activity": {"activity"},
-    "Diet": {"diet"},
-    "Social circumstances": {"circumstances"},
-}
+_NAMES = word_table("topics", "groups")
 
 
 def usual_names(groups: Mapping[str, Sequence[str]], cohort: Cohort) -> dict[str, str]:
@@ -39,7 +19,7 @@ def usual_names(groups: Mapping[str, Sequence[str]], cohort: Cohort) -> dict[str
     names = {}
     for group, members in sorted(groups.items(), key=lambda each: -len(each[1])):
         found = {topics.get(member) for member in members}
-        name = next((name for name, own in _NAMES.items() if found <= own), None)
+        name = next((name for name, own in _NAMES.items() if found <= set(own)), None)
         if name and name not in taken:
             names[group] = name
             taken.add(name)

@@ -3,55 +3,24 @@
 import re
 from collections.abc import Sequence
 
+from eel_core.knowledge.words import word_list, word_pattern, word_table
 from eel_core.tables.table import fold
 
 _SYNONYMS = (
-    ("no|n|false|0|0.0", "yes|y|true|1|1.0"),
-    ("female|f|woman|women", "male|m|man|men"),
+    (word_list("yes_no", "no_spellings"), word_list("yes_no", "yes_spellings")),
+    (word_list("people", "female"), word_list("people", "male")),
 )
-_NONE = "none|no|nil|absent|never|negative|neg|normal|not at all|asymptomatic"
-_SCALES = (
-    (
-        *(_NONE, "trace|minimal|very mild", "mild|slight|light|minor|a little", "moderate"),
-        *("moderately severe", "severe|marked|heavy|major", "very severe|very heavy"),
-        "extreme|critical|profound",
-    ),
-    (
-        "never( smoked)?|no|non|none",
-        "(former(ly)?|ex|past|previous(ly)?)( smoked)?|quit|stopped",
-        "occasional(ly)?|some days",
-        "current(ly)?|active|smoke[rs]|smoking|yes|daily",
-    ),
-    (
-        *("none|no|absent", "very low", "low(er)?|below (normal|average)"),
-        *("medium|med|mid(dle)?|moderate|intermediate|normal|average", "borderline( high)?"),
-        *("elevated|raised|above (normal|average)", "high(er)?|upper"),
-        "very high|well above normal",
-    ),
-    (
-        *("never|no|none", "rare(ly)?|seldom", "sometimes|occasional(ly)?"),
-        *("often|frequent(ly)?|regular(ly)?", "usually|very often", "always|daily"),
-    ),
-    ("never|none", "yearly", "monthly", "weekly", "daily"),
-    ("very (poor|bad)", "poor|bad", "fair|average|moderate", "good", "very good", "excellent"),
-    ("strongly disagree", "disagree", "neutral|neither.*", "agree", "strongly agree"),
-    ("underweight", "(normal|healthy)( weight)?", "overweight", "obese|obesity", "morbidly obese"),
-    ("none|sedentary|inactive", "light|low", "moderate", "active|vigorous|high", "very active"),
-    ("none", "small", "medium|moderate", "large", "very large"),
-    (
-        *("none", "primary|elementary", "secondary|high school", "some college"),
-        *("tertiary|college|university|bachelor'?s?", "master'?s?|(post ?)?graduate", "phd"),
-    ),
-    ("well", "moderate(ly)?", "poor(ly)?", "undifferentiated"),
-)
-_FILLER = re.compile(r" ?smoker$| (drinker|risk|pain|activity|differentiated)$")
+_NONE = word_pattern("scales", "none").pattern
+_SCALES = word_table("scales", "scales").values()
+_FILLER = word_pattern("scales", "filler")
 _ROMAN = ("0", "i", "ii", "iii", "iv", "v", "vi")
 _STAGE = re.compile(
-    r"(?:stage|grade|class|level|nyha|ecog|asa|ckd|gold|tertile|quartile|quintile|p?[tn]|[fgq])?"
+    rf"{word_pattern('scales', 'stage').pattern}?"
     r"[ _]?(?P<step>\d|iv|vi?|i{1,3})(?P<part>[a-d]?)"
 )
 _BAND = re.compile(
-    r"(?P<below><=?|≤|under|below|less than|up to)? ?(?P<above>>=?|≥|over|above|more than)? ?"
+    rf"(?P<below>{word_pattern('scales', 'below').pattern})? ?"
+    rf"(?P<above>{word_pattern('scales', 'above').pattern})? ?"
     r"[\[(]?(?P<start>\d+(\.\d+)?)(\+|( ?[-\u2013,] ?| to )\d+(\.\d+)?[\])]?)?( [^\d]*)?"
 )
 
@@ -59,7 +28,7 @@ _BAND = re.compile(
 def meanings(levels: Sequence[str]) -> list[int] | None:
     """0 or 1 for each level, if all are spellings of no and yes, or all of female and male."""
     for pair in _SYNONYMS:
-        known = {word: side for side, words in enumerate(pair) for word in words.split("|")}
+        known = {word: side for side, words in enumerate(pair) for word in words}
         if all(fold(level) in known for level in levels):
             return [known[fold(level)] for level in levels]
     return None

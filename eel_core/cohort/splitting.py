@@ -12,6 +12,7 @@ from eel_core.cohort.build import Cohort
 from eel_core.cohort.identifiers import patient_ids
 from eel_core.cohort.overlap import people
 from eel_core.errors import InputError
+from eel_core.knowledge.words import word_list
 from eel_core.study import Study
 from eel_core.study.groups import Groups
 from eel_core.study.visits.clocks import times_of
@@ -21,7 +22,7 @@ from eel_core.tables.options import as_texts
 from eel_core.tables.table import Column, Table
 
 _HELD_OUT = 1 / 3
-_PLACES_AND_TIMES = {"site", "centre", "center", "hospital", "year", "cycle", "wave", "cohort"}
+_PLACES_AND_TIMES = set(word_list("sites", "to_split_by"))
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,84 @@
-"""The lists of words in `words.toml`."""
+"""The lists of words in `words/*.toml`. The README there says how they are written."""
 
+import re
 import tomllib
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+FOLDER = Path(__file__).with_name("words")
+REFERENCE = re.compile(r"\{(?:([a-z_]+)\.)?([a-z_]+)\}")
+"""To another list: "{dead}" in the same file, or "{outcomes.dead}"."""
+
+_PLACES = {
+    "alone": "{}",
+    "first": r"{}\b.*",
+    "last": r".*\b{}",
+    "anywhere": r".*\b{}\b.*",
+    "stems": r".*\b{}.*",
+    "inside": ".*{}.*",
+}
+
 
 @cache
-def word_list(section: str, name: str) -> tuple[str, ...]:
-    """A list may be written as one text, with spaces between its words."""
-    entry = _document()[section][name]
-    return tuple(entry.split() if isinstance(entry, str) else entry)
+def word_list(subject: str, name: str) -> tuple[str, ...]:
+    """A list of plain words, with those of the lists that it refers to."""
+    words: list[str] = []
+    for word in _entries(_document(subject)[name]):
+        other = REFERENCE.fullmatch(word)
+        words += word_list(other[1] or subject, other[2]) if other else [word]
+    return tuple(words)
 
 
 @cache
-def _document() -> dict[str, Any]:
-    return tomllib.loads(Path(__file__).with_name("words.toml").read_text(encoding="utf-8"))
+def word_pattern(subject: str, name: str) -> re.Pattern[str]:
+    """Any entry of a list, in any letter case.
+
+    A list that says where its entries stand fits a whole text, by `search` and `fullmatch` alike.
+    """
+    entry = _document(subject)[name]
+    if not isinstance(entry, dict):
+        return re.compile(_any_of(subject, entry), re.IGNORECASE)
+    placed = (_PLACES[place].format(_any_of(subject, each)) for place, each in entry.items())
+    return re.compile(rf"\A(?:{'|'.join(placed)})\Z", re.IGNORECASE | re.DOTALL)
+
+
+@cache
+def word_patterns(subject: str, name: str) -> Mapping[str, re.Pattern[str]]:
+    """A pattern for each list of a table, in the file's order."""
+    lists = _document(subject)[name].items()
+    return {key: re.compile(_any_of(subject, each), re.IGNORECASE) for key, each in lists}
+
+
+@cache
+def word_table(subject: str, name: str) -> Any:
+    """An entry that is more than a list, as it is written, but for its references."""
+    return _written_out(subject, _document(subject)[name])
+
+
+def _written_out(subject: str, entry: Any) -> Any:
+    if isinstance(entry, str):
+        return REFERENCE.sub(lambda other: _referred(other[1] or subject, other[2]), entry)
+    if isinstance(entry, list):
+        return [_written_out(subject, each) for each in entry]
+    if isinstance(entry, dict):
+        return {key: _written_out(subject, each) for key, each in entry.items()}
+    return entry
+
+
+def _referred(subject: str, name: str) -> str:
+    return _any_of(subject, _document(subject)[name])
+
+
+def _any_of(subject: str, entry: str | list[str]) -> str:
+    return f"(?:{'|'.join(_written_out(subject, _entries(entry)))})"
+
+
+def _entries(entry: str | list[str]) -> list[str]:
+    return entry.split() if isinstance(entry, str) else entry
+
+
+@cache
+def _document(subject: str) -> dict[str, Any]:
+    return tomllib.loads((FOLDER / f"{subject}.toml").read_text(encoding="utf-8"))

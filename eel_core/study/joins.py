@@ -1,7 +1,6 @@
 """Tables side by side, matched on their patients' ids."""
 
 import itertools
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,6 +9,7 @@ import numpy as np
 from eel_core.basics.arrays import Integers
 from eel_core.basics.phrases import counted, listed, named, quoted
 from eel_core.errors import InputError
+from eel_core.knowledge.words import word_pattern
 from eel_core.study.cutting import cut, end_to_end, has_value, renamed
 from eel_core.study.keys import first_rows, in_common, keys, paired
 from eel_core.tables import hints
@@ -19,10 +19,7 @@ from eel_core.tables.table import Column, Table, fold
 
 _MANY_LOST = 0.2
 _MOST_KEYS_TRIED = 8
-VISIT = re.compile(
-    r"(.* )?(a?vis(it)?\w*|event( name)?|wave|period|round|exam|session|encounter|instance"
-    r"|time ?(point)?|day|week|month|year|hadm|stay|admission)( .*)?"
-)
+VISIT = word_pattern("visits", "to_join_by")
 
 
 @dataclass(frozen=True, eq=False)

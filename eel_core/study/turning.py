@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from eel_core.basics.phrases import counted, named, quoted
 from eel_core.errors import InputError
+from eel_core.knowledge.words import word_pattern
 from eel_core.study.cutting import as_words
 from eel_core.study.keys import keys
 from eel_core.study.long import signs
@@ -23,11 +24,8 @@ from eel_core.tables.table import Column, Table, fold
 _FEWEST_PATIENTS = 10
 _SAMPLE = 60
 _UNNAMED = re.compile(r"column \d+")
-_NOT_PATIENTS = re.compile(
-    r"(?i)(x|v|var|q|item|t|time|w|wk|week|d|day|m|month|y|yr|year|visit|age|f|feature|g|gene)?"
-    r"[\W_]*"
-)
-_ANNOTATION = re.compile(r"units?|description|label|symbol|name|gene (name|symbol)|ref\w*( .*)?")
+_NOT_PATIENTS = word_pattern("long_tables", "series")
+_ANNOTATION = word_pattern("long_tables", "annotation")
 
 
 def is_turned(table: Table, others: Sequence[Table], roles: Roles, known: Sequence[str]) -> bool:

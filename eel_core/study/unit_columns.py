@@ -4,11 +4,13 @@ import re
 from dataclasses import replace
 
 from eel_core.basics.phrases import quoted
+from eel_core.knowledge.words import word_pattern
 from eel_core.study.study import Study
 from eel_core.tables.table import Column
 from eel_core.tables.units.conversion import with_units
 
-_NAMED = re.compile(r"(?P<of>.*?) ?\b(units?|uom|einheit|unit[eéà]|unidad)( \d+)?")
+_UNIT_WORD = word_pattern("long_tables", "unit_word").pattern
+_NAMED = re.compile(rf"(?P<of>.*?) ?\b({_UNIT_WORD}|unità)( \d+)?")
 _UNIT = re.compile(r"(?i)[\w^*µμ. ]{0,10}/[\w^.² ]{1,12}|%|[kc]?[gm]|lbs?|in(ch(es)?)?|°? ?[cf]")
 
 

@@ -1,11 +1,10 @@
 """Dates that were not read as dates: serial numbers, packed digits, years, and unusual text."""
 
-import re
-
 import numpy as np
 import pyarrow.compute as pc
 
 from eel_core.basics.arrays import Flags, Floats
+from eel_core.knowledge.words import word_pattern
 from eel_core.tables.sampling import per_column, sampled_numbers
 from eel_core.tables.table import Column
 from eel_core.tables.titles import is_titled, mentions
@@ -23,21 +22,15 @@ _CLOCKS = (
     (3e17, 2.6e18),
 )
 
-_DATED = re.compile(
-    r"\b(\w*date|datum|fecha|dob|dod|dt|dtm|dtc|birthday|datetime|timestamp)\d*\b(?<!update)"
-)
-_OCCASION = re.compile(
-    r"\b(admi[ts]|dischar|visit|enrol|entry|entered|recruit|random|seen|start|end\b|born|birth"
-    r"|diagnos|dx|surg|exam|interview|sampl|collect|accept|inclu|regist|index|onset|death|dth"
-    r"|died|study|survey|screen|calendar|baseline|transplant|tx\b|op\b|when)"
-)
-_QUANTITY = re.compile(
-    r"\b(age[ds]?|days|weeks|months|years|yrs|since|from|until|duration|count|number|per|income"
-    r"|salary|costs?|charges?|weight|steps|platelets?|volume|level|score|dose|load)\b|^age"
-)
-_YEAR = re.compile(r"year\b|\byr|yr\b|\byear(?!s|ly)")
-_MONTH = re.compile(r"month\b|\bmonth(?!s|ly)|\b(mon?|mth)\b")
-_PART_OF = re.compile(r"(.* )?(year|month|quarter|week|day|weekday) of .*|weekday|calendar .*")
+_DATED = word_pattern("dates", "date")
+_OCCASION = word_pattern("dates", "occasion")
+_QUANTITY = word_pattern("dates", "quantity")
+_YEAR = word_pattern("dates", "year")
+_MONTH = word_pattern("dates", "month")
+_DATED_YEAR = word_pattern("dates", "dated_year")
+_CALENDAR_PART = word_pattern("dates", "calendar_part")
+_NOT_CALENDAR = word_pattern("dates", "not_calendar")
+_PART_OF = word_pattern("dates", "part_of")
 
 _MONTH_NAME = (
     r"(jan(uary?|vier)?|f[eé][bv](ruary?|rier|rero)?|m[aä]r(ch|z|s|zo)?|a[pvb]r(il)?|ma[yi]o?"
@@ -124,13 +117,11 @@ def _is_named_part(column: Column, numbers: Floats) -> bool:
     if not column.is_whole or column.distinct <= 2:
         return False
     is_of = is_titled(column, _PART_OF)
-    if is_of and (mentions(column, _OCCASION) or mentions(column, re.compile("week|year"))):
-        return _within(numbers, 0, 99) and not mentions(
-            column, re.compile("gesta|pregn|life|school")
-        )
+    if is_of and (mentions(column, _OCCASION) or mentions(column, _CALENDAR_PART)):
+        return _within(numbers, 0, 99) and not mentions(column, _NOT_CALENDAR)
     if mentions(column, _MONTH) and _within(numbers, 1, 12):
         return mentions(column, _OCCASION) or column.words == "month"
-    is_dated = mentions(column, _OCCASION) or mentions(column, re.compile("accept|birth|entry"))
+    is_dated = mentions(column, _OCCASION) or mentions(column, _DATED_YEAR)
     return mentions(column, _YEAR) and is_dated and _within(numbers, 50, 99)
 
 

@@ -7,14 +7,15 @@ import pyarrow as pa
 
 from eel_core.basics.arrays import Flags
 from eel_core.basics.phrases import counted, quoted
+from eel_core.knowledge.words import word_list
 from eel_core.tables.column_cache import remembered
 from eel_core.tables.findings import Finding
 from eel_core.tables.table import Column, fold
 
 NO = "no (blank)"
 """The category of a flag's blank cells. Among a model's levels, it marks such a flag."""
-_TICKS = {"y", "yes", "x", "1", "1.0", "checked", "true", "✓", "✔", "ja", "oui", "si", "sí"}
-_CROSSES = {"n", "no", "0", "0.0", "unchecked", "false", NO}
+_TICKS = set(word_list("yes_no", "ticks"))
+_CROSSES = {*word_list("yes_no", "crosses"), NO}
 _FEWEST = 5
 
 

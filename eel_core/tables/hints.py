@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
+from eel_core.knowledge.age_and_sex import age_or_sex
+from eel_core.knowledge.words import word_pattern, word_patterns
 from eel_core.tables.calendars import is_date as is_date
 from eel_core.tables.sampling import per_column
 from eel_core.tables.table import Column
@@ -14,95 +16,35 @@ MOST_CODES = 5
 """A numeric column with no more values than this is taken for categories."""
 MOST_LEVELS = 30
 
-_ID = re.compile(
-    r"(.* )?(id|ids|identifier|mrn|uuid|seqn|eid|rid)( \d+| no| nr| number| code)?|id .*"
-    r"|(pat|patient|p|pt|subj|usubj|subject|case|study|record|sample|person|participant)id"
-    r"|(patient(en)?|proband(en)?|subject|subj|participant|person)"
-    r"( ?(no|nr|nbr|num|number|nummer|code))?"
-)
-_WEAK_ID = re.compile(
-    r"((pat|pt|case|record|sample|study|serial|s|sr|sl"
-    r"|chart|hospital|nhs|medical record|sample code|accession|row|fall|encounter) ?)?"
-    r"(no|nr|nbr|num|number|nummer|code)?|(n |no |numéro )?(de )?(dossier|patient)|ipp|nhc"
-)
-_GROUPING = re.compile(
-    r"(study )?(site|cent(re|er)|hospital|clinic|ward|inst(itution)?|region|country|batch|plate"
-    r"|race|ethnicity|occupation)( id| no| nr| number| code)?|.* (code|type|group|category)"
-)
-_ANCESTRY = re.compile(r"(race|ethnicity)\b")
-_NOMINAL = re.compile(
-    r"(.* )?(race|ethnicity|ethnic|marital|religion|occupation|genotype|histology|subtype"
-    r"|a?etiology)( .*)?|cp|chest ?pain|thal|rest ?ecg|treatment|trt|arm|type|cell ?type"
-)
-_GRADED = re.compile(
-    r"(.* )?(age|bmi|weight|size|stage|grade|risk|severity|income|education|score)( .*)?"
-)
-_SETTING = re.compile(
-    r"(study |survey )?(site|cent(re|er)|hospital|clinic|ward|inst(itution)?|region|country|batch"
-    r"|plate|cycle|wave|cohort|doctor|physician|surgeon)( name| no| nr| number| code)?"
-    r"|(race|ethnicity)( .*)?"
-)
-_LATER_OUTCOME = re.compile(
-    r"(is |in hospital |hospital |icu |\d+ ?(day|d|month|year|yr?) )?"
-    r"(death|died|dead|deceased|mortality|surviv(ed|al)|alive|censor(ed)?|ucod|outcome)( .*)?"
-    r"|(vital |os |pfs |dfs |rfs )?(status|event)|cause of death|relapsed?|recurrence"
-)
-_VITAL = re.compile(r"alive|living|survived|survivor|censored|dead|died|deceased|death|expired")
-_RELATIVE = re.compile(r"\b(family|father|mother|parents?|siblings?|spouse|child|history)\b")
-_REMARKS = re.compile(r"(.* )?(notes?|comments?|remarks?)")
-_NEVER_ZERO = re.compile(
-    r"(.* )?(glucose|insulin|bmi|height|weight|waist|chol(esterol)?|hdl|ldl|triglycerides?|hba1c"
-    r"|blood ?pressure|bp|sbp|dbp|systolic|diastolic|pulse|heart rate|skin ?thickness|creatinine"
-    r"|ha?emoglobin|sodium|potassium|platelets?)( .*)?"
-)
-_AMOUNT = re.compile(
-    r"\b(cig\w*|pack\w*|drinks?|alcohol|dose|units|loss|gain|change|meds?|days|years|number"
-    r"|times|use|intake|dietary|score)\b"
-)
+_ID = word_pattern("ids", "named")
+_WEAK_ID = word_pattern("ids", "vague")
+_GROUPING = word_pattern("sites", "grouping")
+_ANCESTRY = word_pattern("people", "ancestry_label")
+_NOMINAL = word_pattern("measurements", "nominal")
+_GRADED = word_pattern("measurements", "graded")
+_SETTING = word_pattern("sites", "setting")
+_LATER_OUTCOME = word_pattern("outcomes", "later")
+_VITAL = word_pattern("outcomes", "vital_status")
+_RELATIVE = word_pattern("people", "relative")
+_REMARKS = word_pattern("measurements", "remarks")
+_NEVER_ZERO = word_pattern("measurements", "never_zero")
+_AMOUNT = word_pattern("measurements", "amount")
 _INDEX = re.compile(r"column 1|unnamed 0|index|index level 0")
-_PERSONAL = re.compile(
-    r"(.* )?(name|surname|forename|firstname|lastname|fullname|initials|nom|nombre|vorname"
-    r"|nachname|phone|telephone|telefon|tel|fax|e ?mail|address|adresse|street|zip|zipcode"
-    r"|postcode|postal code|ssn|social security|passport)( no| nr| number| code| \d+)?"
-    r"|mobile( no| number)?"
-)
-_AGE = re.compile(r"(patient )?(age|alter|edad|âge|idade|età|leeftijd|ålder)( .*|yrs?|years)?")
-_SEX = re.compile(
-    r"(patient |is )?(sex|gender|geschlecht|sexo|sexe|sesso|geslacht|male|female)( .*)?"
-)
-_WHOSE = r"((patient|participant|respondent|subject)( s)? )?"
-_AGE_LABEL = re.compile(
-    rf"{_WHOSE}age( (in|at|of|the|years?|yrs?|months|days|last|birthday|screening|exam(ination)?"
-    r"|interview|baseline|entry|enrol+ment|recruitment|admission|randomi[sz]ation|patient"
-    r"|participant|respondent))*"
-)
-_SEX_LABEL = re.compile(
-    rf"{_WHOSE}(sex|gender)( (of|the|at|birth|patient|participant|respondent|male|female|\d))*"
-)
-_DIAGNOSIS_LABEL = re.compile(
-    r"\btold\b.*\b(have|had|has)\b|\b(diagnos(is|ed)|disease status|case (or )?control)\b"
-    r"|^(outcome|died|death|vital status)\b"
-)
-_QUANTITY = re.compile(r"\b(age|income|education|school\w*|score|count|dose|stage|grade)\b")
-_DIAGNOSES = (
-    r"diagnos\w*|dx",
-    r"disease|outcome|class|classification|target|label",
-    r"status|case|event|death|died|dead|ill|sick|diseased|affected",
-    r"group|condition|result|response|y",
-)
+_PERSONAL = word_pattern("people", "personal")
+_DIAGNOSIS_LABEL = word_pattern("outcomes", "diagnosis_label")
+_QUANTITY = word_pattern("measurements", "quantity")
+_DIAGNOSES = word_patterns("outcomes", "diagnosis")
 _CONTACT = r"^([^@\s]+@[^@\s]+\.\w+|\+?[\d ().-]{9,20})$"
 
 
 def is_age(column: Column) -> bool:
     """Whether the column is named or labelled as the patient's age."""
-    is_named = _AGE.fullmatch(column.words) or _AGE_LABEL.fullmatch(column.label_words)
-    return bool(is_named) and column.kind != "date"
+    return "age" in _traits(column) and column.kind != "date"
 
 
 def is_sex(column: Column) -> bool:
     """Whether the column is named or labelled as the patient's sex and has few values."""
-    is_named = _SEX.fullmatch(column.words) or _SEX_LABEL.fullmatch(column.label_words)
-    return bool(is_named) and column.distinct <= MOST_CODES
+    return "sex" in _traits(column) and column.distinct <= MOST_CODES
 
 
 def diagnosis_rank(column: Column) -> int | None:
@@ -112,8 +54,8 @@ def diagnosis_rank(column: Column) -> int | None:
     """
     name = column.words
     words = name.split() if column.distinct <= MOST_LEVELS else [name]
-    for rank, pattern in enumerate(_DIAGNOSES):
-        if any(re.fullmatch(pattern, word) for word in words):
+    for rank, pattern in enumerate(_DIAGNOSES.values()):
+        if any(pattern.fullmatch(word) for word in words):
             return 2 * rank + (len(words) > 1)
     return None
 
@@ -232,6 +174,10 @@ def is_amount(column: Column) -> bool:
 def is_never_zero(column: Column) -> bool:
     """Whether the column is named as a measurement that is above zero in anyone alive."""
     return bool(_NEVER_ZERO.fullmatch(column.words)) and not is_amount(column)
+
+
+def _traits(column: Column) -> tuple[str | None, str | None]:
+    return age_or_sex(column.words), age_or_sex(column.label_words, "label")
 
 
 def _holds_codes(column: Column) -> bool:

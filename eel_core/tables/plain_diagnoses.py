@@ -1,17 +1,14 @@
 """The codings of a diagnosis that can be read in only one way."""
 
+from eel_core.knowledge.words import word_list, word_table
 from eel_core.tables.flags import tick
 from eel_core.tables.missing.codes import value_key
 from eel_core.tables.table import Column
 
-_DISEASE_AND_HEALTH = (
-    ({"1"}, {"0"}),
-    ({"yes", "y"}, {"no", "n"}),
-    ({"true"}, {"false"}),
-    ({"case", "cases"}, {"control", "controls"}),
-    ({"checked"}, {"unchecked"}),
-)
-_EVENT_AND_NONE = ({"dead", "died", "death", "deceased", "event"}, {"alive", "living", "censored"})
+_DISEASE_AND_HEALTH = [
+    (set(each["disease"]), set(each["health"])) for each in word_table("outcomes", "codings")
+]
+_EVENT_AND_NONE = (set(word_list("outcomes", "event")), set(word_list("outcomes", "no_event")))
 
 
 def unmistakable_disease(column: Column, outcome: str = "binary") -> tuple[str, ...]:

@@ -3,19 +3,13 @@
 import re
 from dataclasses import dataclass
 
-_NOTHING = (
-    *("", "na", "n/a", "n.a.", "n.a", "n\\a", "nan", "nat", "null", "<na>", "\\n", "?", "??", "."),
-    *("..", "...", "missing", "unknown", "not known", "not available", "not recorded", "not done"),
-    *("#n/a", "#na", "#name?", "#value!", "#div/0!", "#ref!", "#num!", "#null!", "#spill!"),
-    *("#calc!", "#error!", "#nv", "#wert!", "#zahl!", "#valeur!", "#nom?", "k.a.", "(blank)"),
-)
+from eel_core.knowledge.words import word_list, word_pattern
+
+_NOTHING = word_list("missing", "gap")
 MISSING = frozenset(
     spelling for word in _NOTHING for spelling in (word, word.upper(), word.title())
-) | {"NaN", "NaT", "Not known", "Not available", "Not recorded", "Not done", "k.A."}
-# Among words these may be values of their own: a diagnosis of "none", a test that is "-".
-_MISSING_AMONG_NUMBERS = re.compile(
-    r"(?i)[-\u2013\u2014_*/]+|none|nil|n\.?d\.?|n/d|unk|pending|\.[a-z_]"
-)
+) | set(word_list("missing", "gap_as_spelt"))
+_MISSING_AMONG_NUMBERS = word_pattern("missing", "among_numbers")
 
 _LONGEST_NUMBER = 80
 SPACES = " '\u00a0\u2009\u202f\u2019"

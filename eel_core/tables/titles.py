@@ -1,6 +1,7 @@
 """A column's name and its label, as two signs of what it holds."""
 
 import re
+from collections.abc import Mapping
 
 from eel_core.tables.table import Column
 
@@ -20,7 +21,7 @@ def mentions(column: Column, pattern: re.Pattern[str]) -> bool:
     return any(map(pattern.search, titles(column)))
 
 
-def parts(title: str, vocabulary: dict[str, re.Pattern[str]]) -> set[str]:
+def parts(title: str, vocabulary: Mapping[str, re.Pattern[str]]) -> set[str]:
     """The kinds of word that a title is made of, and "other" if any word is none of them.
 
     A word may be several run together, as "futime" is. Digits count for nothing.
@@ -31,7 +32,7 @@ def parts(title: str, vocabulary: dict[str, re.Pattern[str]]) -> set[str]:
     return kinds
 
 
-def _split(word: str, vocabulary: dict[str, re.Pattern[str]]) -> set[str] | None:
+def _split(word: str, vocabulary: Mapping[str, re.Pattern[str]]) -> set[str] | None:
     reached: dict[int, set[str]] = {0: set()}
     for end in range(1, len(word) + 1):
         # A single letter is a word only on its own, or anything could be spelt.

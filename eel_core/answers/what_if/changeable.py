@@ -1,38 +1,21 @@
 """What a column's name says about changing it."""
 
-import re
-
 from eel_core.analysis import Analysis
+from eel_core.knowledge.age_and_sex import age_or_sex
+from eel_core.knowledge.words import word_pattern
 from eel_core.tables.table import words_of
 
-_AGE_OR_SEX = re.compile(
-    r"^(patient |is )?(alter|edad|âge|idade|età|leeftijd|ålder|geschlecht|sexo|sexe|sesso|geslacht"
-    r"|male|female|age(yrs?|years|grp|group|cat|\d+))\b"
-)
-# These only mention something given: a waist-to-height ratio, or sex hormone-binding globulin.
-_RELATIVE_TO = re.compile(r"\b(to height|height ratio|for age|(age|sex) adjusted|sex hormone)\b")
-_BORN_WITH = re.compile(
-    r"\b(age|sex|gender|races?|racial|ethnic\w*|ancestry|hispanic|latin[oax]|caucasian|asian"
-    r"|african|nationality|nativity|born|birth(?! control)|birth(weight|place|year|date)|dob|yob"
-    r"|congenital|hereditary|genes?|genetic|genotype|\w*allele\w*|mutation|polygenic|prs|snp\w*"
-    r"|rs\d{3,}|apo ?e ?\d?|brca ?\d?|hla|blood (group|type)|abo|rhesus|pedigree|height|stature"
-    r"|(family|fam|parental) ?(history|hist|hx)|fhx|(ria|rid)(gendr|age\w+|reth\d)|bmxht)\b"
-    r"|^(is )?(white|black|man|woman|men|women|ht)$"
-)
-_PAST = re.compile(
-    r"\b(ever|former|history|hist|hx|prior|previous|prev|past|pack ?years|pregnancies|parity"
-    r"|duration|education|heart attack|stroke|dx|diagnosed)\b"
-)
-_TREATMENT = re.compile(
-    r"^(on|taking|takes) |\b(treat\w*|trt|rx|arm$|drugs?|\w*meds?|medic\w+|\w*therapy|dose|pills?"
-    r"|statins?|aspirin|metformin|placebo|surgery|dialysis|ventilat\w+|antihypertensives?)\b"
-)
+_RELATIVE_TO = word_pattern("changeable", "only_relative")
+_BORN_WITH = word_pattern("changeable", "born_with")
+_PAST = word_pattern("changeable", "past")
+_TREATMENT = word_pattern("changeable", "treatment")
 
 
 def is_given(analysis: Analysis, name: str) -> bool:
     """Background, whether or not it was marked so, or something that is settled at birth."""
     return name in analysis.model.background_ or any(
-        _AGE_OR_SEX.search(words) or (_BORN_WITH.search(words) and not _RELATIVE_TO.search(words))
+        (age_or_sex(words) or age_or_sex(words, "mention") or _BORN_WITH.search(words))
+        and not _RELATIVE_TO.search(words)
         for words in _names(analysis, name)
     )
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from eel_core.cohort.noncauses.verdict import Verdict
+from eel_core.knowledge.words import word_pattern, word_patterns
 from eel_core.tables import hints
 from eel_core.tables.sampling import per_column, sampled_numbers
 from eel_core.tables.table import Column
@@ -20,45 +21,17 @@ SITE_REASON = (
     "It can be made background, or a measurement."
 )
 
-_WORDS = {
-    "weight": re.compile(r"weights?|wgts?|wghts?|wts?|gewicht|poids|peso"),
-    "probability": re.compile(r"[pf]weight|ipw|iptw|ipcw|ponderation|pond[eé]ration"),
-    "design": re.compile(
-        r"survey|svy|sampling|design|variance|masked|pseudo|replicate|raked|raking|subsample"
-        r"|interview|nonresponse|probability|propensity|stratification|poststrat|sdmv?|mec"
-    ),
-    "stratum": re.compile(r"strat(um|a)|stra|ststr|psu"),
-    "cluster": re.compile(r"clusters?|clust|strat|units?"),
-    "plain": re.compile(
-        r"samp(le)?|smp|final|fin|full|person|pers?|household|hh|exam|int|pop(ulation)?|primary"
-        r"|year|yr|id|no|number|code|the|of|for|post|inverse|analysis|base|var|w|x"
-    ),
-}
-_WEIGHT_LIKE = re.compile(r"weight|wgt|wght|\bwt|wt\b|\b[sp]?w\d*\b")
-_NHANES_WEIGHT = re.compile(r"wt[a-z0-9]{1,5}(\d ?yr?|prp)")
-_MASS = re.compile(r"\b(k?g|grams?|lbs?|pounds|oz|body|birth|bw|gain|loss|change)\b|birth|body")
-_MONEY = re.compile(r"income|salary|wage|earn|cost|charge|expend|spend|price|pay")
-_SITE_NAME = re.compile(
-    r"((study|trial|survey|recruit(ing|ment)|enrol+(ing|ment)|clinical|assessment|treating|field"
-    r"|medical|assay) ?)?(site|cent(re|er|ro)|zentrum|hosp(ital)?|clinic|klinik|ward|facility"
-    r"|inst(itution)?|practice|batch|plate|interviewer|examiner)"
-    r"( ?(id|name|no|nr|num|number|code))?( of (enrol+ment|recruitment))?"
-)
-_PLACE = re.compile(
-    r"(?i)(?=.*\w\W+\w|.*\d).*\b(hospital|hosp|clinic|klinik\w*|h[oô]pital|infirmary|cent(re|er)"
-    r"|site|batch)(\b|\d|_).*"
-)
-_VISITED = re.compile(r"^(hosp(ital)?|clinic|ward|practice)$")
-_KIND_OF_PLACE = re.compile(r"type|kind|source|refer|discharg|destination|care|deliver|birth")
-_ANATOMY = re.compile(
-    r"(?i)\b(left|right|upper|lower|head|neck|trunk|limbs?|arm|leg|extremit\w+|lung|colon|rect\w+"
-    r"|breast|liver|skin|brain|bone|oral|tongue|\w+ynx|anterior|inferior|proximal|distal|femoral)\b"
-)
-_ADMINISTRATION = re.compile(
-    r"(.* )?((release|survey|data) (cycle|wave|round)|(interview|exam(ination)?) (status|period"
-    r"|session|language|mode)|(language|mode) of .*interview|(proxy|interpreter) used"
-    r"|month time period|unit of measure|comment code|study day)( .*)?|dmdy"
-)
+_WORDS = word_patterns("survey", "words")
+_WEIGHT_LIKE = word_pattern("survey", "weight_like")
+_NHANES_WEIGHT = word_pattern("survey", "nhanes_weight")
+_MASS = word_pattern("survey", "body_weight")
+_MONEY = word_pattern("survey", "money")
+_SITE_NAME = word_pattern("sites", "set_aside")
+_PLACE = word_pattern("sites", "place_value")
+_VISITED = word_pattern("sites", "visited")
+_KIND_OF_PLACE = word_pattern("sites", "kind_of_place")
+_ANATOMY = word_pattern("sites", "anatomy")
+_ADMINISTRATION = word_pattern("survey", "administration")
 
 
 @per_column

@@ -4,7 +4,6 @@ Values alone never set a column aside. A protective measurement, such as a count
 can have the very shape of a censored time, so it is only asked about.
 """
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from hashlib import sha256
@@ -30,6 +29,7 @@ from eel_core.cohort.noncauses.time_names import (
     shares_subject,
 )
 from eel_core.cohort.noncauses.verdict import Verdict
+from eel_core.knowledge.words import word_pattern
 from eel_core.tables import hints
 from eel_core.tables.column_cache import remembered
 from eel_core.tables.missing.codes import cells_equal_to
@@ -41,7 +41,7 @@ FOLLOW_UP = Verdict("follow-up", "follow-up time", "which comes after the diseas
 _OTHER_TIME = Verdict("outcome", "follow-up time for another event", "which is no cause")
 _OTHER_EVENT = Verdict("outcome", "another outcome", "with a follow-up time of its own")
 _CENSORED = "its values run up from near zero in cases and are larger in controls"
-_EARLIER = re.compile(r"\b(prior|prev\w*|past|history|hx|ever|baseline)\b")
+_EARLIER = word_pattern("outcomes", "earlier")
 _MOST_ANCHORS = 6
 _FEWEST_TIMES = 25
 """Fewer different values may be years of schooling, or a score."""

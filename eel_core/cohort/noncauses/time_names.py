@@ -3,41 +3,21 @@
 import re
 from enum import IntEnum
 
+from eel_core.knowledge.words import word_pattern, word_patterns
 from eel_core.tables.sampling import per_column
 from eel_core.tables.table import Column
 from eel_core.tables.titles import is_titled, mentions, parts, titles
 
-_WORDS = {
-    "time": re.compile(
-        r"times?|days?|weeks?|wks?|months?|mos|mths?|years?|yrs?|len|length|duration|dur|span"
-        r"|period|interval|elapsed|tte|zeit|dauer|tage|monate|jahre|temps|dur[eé]e|jours"
-        r"|mois|tiempo|d[ií]as|meses|tempo|giorni|mesi"
-    ),
-    "watch": re.compile(
-        r"follow(ed)?|fol|fup?|surv(ival|ived)?|cens(or(ed|ing)?)?|obs(erved|ervation)?|os|pfs"
-        r"|dfs|rfs|efs|dss|event|death|died|relapse|recurrence|rec|progression|risk|exit|person"
-        r"|[io]nstudy|contact|seen|alive|suivi|seguimiento|(nach)?beobachtungs?|[uü]berlebens?"
-    ),
-    "letter": re.compile(r"t|tt[a-z]?"),
-    "plain": re.compile(
-        r"up|in|of|to|at|on|or|the|from|since|until|till|last|total|overall|free|under|end|number"
-        r"|baseline|entry|enrol+ment|randomi[sz]ation|interview|exam|date|study|de|d|m|y"
-    ),
-}
-_CERTAIN = re.compile(
-    r"time( in)?( days| months| years)?|follow ?up|(.* )?permth( .*)?"
-    r"|(fu|surv|survival|follow ?up|os|pfs|dfs|rfs|event|cens(or)?) ?(time|days|months|years)( .*)?"
-)
-_GLUED = re.compile(r"\w*(time|days|months|years|yrs)\b|\btime")
-_LEADING_TO = re.compile(r"\b(to|until|till|free)\b")
-_STAY = re.compile(r"(.* )?(los|length of (\w+ )?stay|(hospital|icu) (stay|days))( .*)?")
-_AT_A_TIME = re.compile(r"\d ?[^\W\d]|\bt\d|^(?!.*\b(to|follow\w*)\b).*\bsince\b")
-"""As in "risk at 10 years", "T4 at follow-up" and "years since relapse"."""
-_OF_OTHER_USE = re.compile(r"(fol|rec|risk|person|contact|event|relapse|recurrence) ?\d*")
-_AGE_AT_END = re.compile(
-    r"\bage (at )?(exit|end|death|event|cens\w*|last|follow ?up)\b|\b(exit|death|censor\w*) age\b"
-)
-_LIFE = re.compile(r"\bage|age\b|gestat|pregnan")
+_WORDS = word_patterns("follow_up", "words")
+_CERTAIN = word_pattern("follow_up", "certain")
+_GLUED = word_pattern("follow_up", "glued")
+_LEADING_TO = word_pattern("follow_up", "leading_to")
+_NOT_THE_EVENT = word_pattern("follow_up", "not_the_event")
+_STAY = word_pattern("follow_up", "stay")
+_AT_A_TIME = word_pattern("follow_up", "at_a_time")
+_OF_OTHER_USE = word_pattern("follow_up", "of_other_use")
+_AGE_AT_END = word_pattern("follow_up", "age_at_end")
+_LIFE = word_pattern("follow_up", "of_life")
 
 
 class Naming(IntEnum):
@@ -97,6 +77,6 @@ def _naming(title: str) -> Naming:
 
 
 def _subjects(column: Column) -> set[str]:
-    bare = re.sub(r"time|days|months|years|stat(us)?|event|cens(or)?", " ", column.words)
+    bare = _NOT_THE_EVENT.sub(" ", column.words)
     words = re.findall(r"[^\W\d]{2,}|\d+", bare)
     return {word for word in words if not _WORDS["plain"].fullmatch(word)}

@@ -1,6 +1,5 @@
 """Which column of each table holds the ids that the tables share."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from eel_core.basics.phrases import listed, named, quoted
 from eel_core.errors import InputError
+from eel_core.knowledge.words import word_pattern
 from eel_core.study.ids.identity import find_person
 from eel_core.study.keys import keys, steadiness
 from eel_core.tables import hints
@@ -16,8 +16,8 @@ from eel_core.tables.table import Column, Table, fold
 _MOST_CANDIDATES = 8
 _NEARLY_ALL = 0.9
 _ENOUGH_SHARED = 0.5
-_ROW_NUMBER = re.compile(r"(row|line|obs)( ?(id|no|nr|num|number|names?))?|index|unnamed 0|x|n")
-_PLACE = re.compile(r"(.* )?(site|cent(re|er)|hospital|clinic|ward|region|provider) ?(id|no|code)?")
+_ROW_NUMBER = word_pattern("ids", "of_row")
+_PLACE = word_pattern("sites", "not_to_join_by")
 
 
 @dataclass(frozen=True, eq=False)

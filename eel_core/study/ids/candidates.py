@@ -1,29 +1,19 @@
 """The columns that could name a patient, by their names and the pattern of their cells."""
 
-import re
-
 import numpy as np
 
 from eel_core.basics.phrases import counted, quoted
+from eel_core.knowledge.words import word_list, word_pattern
 from eel_core.study.groups import comparable, grouped, recorded
 from eel_core.study.visits.clocks import is_named_clock
 from eel_core.tables import hints
 from eel_core.tables.findings import Finding
 from eel_core.tables.table import Column
 
-_SUFFIX = r"( ?(id|ids|identifier|no|nr|nbr|num|number|nummer|code|key|name))?"
-_PERSON = re.compile(
-    r"((unique|study|anon\w*) )?(patient(en)?|paciente|proband(en)?|u?subj(ect)?|participant|person"
-    rf"|individual|respondent|volunteer){_SUFFIX}"
-    r"|(pat|pt|p|sub|study|record) ?(id|no|nr|num|number)|(.* )?(mrn|seqn|eid|rid)"
-)
-_CLUSTER = re.compile(
-    r"(.* )?(fam(ily)?|ped(igree)?|house(hold)?|hh|mother|mom|father|parent|sire|dam|twin|sib\w*"
-    r"|couple|litter|pair|match\w*|set|strat(um|a)?|psu|cluster|block|batch|plate|group|arm|site"
-    r"|cent(re|er)|hosp(ital)?|clinic|practice|ward|inst(itution)?|doc(tor)?|physician|surgeon|gp"
-    r"|provider|nurse|therapist|rater|interviewer|school|class|teacher|village|district|region"
-    rf"|county|community|area|zip|postcode|day|week|month|year){_SUFFIX}"
-)
+_BARE = word_pattern("ids", "bare")
+_MAYBE_OF_RECORD = word_list("ids", "maybe_of_record")
+_PERSON = word_pattern("ids", "of_person")
+_CLUSTER = word_pattern("ids", "of_cluster")
 _FEWEST_PEOPLE = 10
 _MOST_ROWS_EACH = 300
 
@@ -39,14 +29,12 @@ def id_naming(column: Column) -> int:
 
 def is_bare_id(column: Column) -> bool:
     """Whether the name says "id", and not whose."""
-    return (
-        re.fullmatch(r"(id|ids|identifier)( ?(no|nr|num|number|code))?", column.words) is not None
-    )
+    return _BARE.fullmatch(column.words) is not None
 
 
 def is_persons_id(column: Column) -> bool:
     """Whether the name says "person". A record's id or a study number is as often a visit's."""
-    return id_naming(column) == 2 and not column.words.startswith(("record", "study", "rid", "eid"))
+    return id_naming(column) == 2 and not column.words.startswith(_MAYBE_OF_RECORD)
 
 
 def is_single(column: Column, rows: int) -> bool:

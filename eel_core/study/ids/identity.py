@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from eel_core.knowledge.words import word_pattern
 from eel_core.study import redcap
 from eel_core.study.groups import Groups, comparable, grouped
 from eel_core.study.ids.candidates import (
@@ -26,7 +27,7 @@ from eel_core.study.visits.clocks import is_named_clock
 from eel_core.tables import hints
 from eel_core.tables.table import Column, Table
 
-_BIRTH = re.compile(r"(date|year|month|day)( of)? birth|birth ?(date|year|month|day)|[dy]ob|born")
+_BIRTH = word_pattern("people", "birth")
 _MOST_CANDIDATES = 12
 _MOST_COMPARED = 60
 

@@ -1,19 +1,15 @@
 """Ids that start again at each site, so that only the two together name a patient."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from eel_core.knowledge.words import word_pattern
 from eel_core.study.groups import Groups, comparable, grouped
 from eel_core.tables import hints
 from eel_core.tables.table import Column, Table
 
-_SITE = re.compile(
-    r"(study )?(site|cent(re|er)|hospital|clinic|inst(itution)?|country|cohort|trial|study|arm)"
-    r"( ?(id|no|nr|number|code|name))?"
-)
+_SITE = word_pattern("sites", "numbering_apart")
 
 
 def site_of(table: Table, ids: Column, groups: Groups) -> str | None:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from eel_core.basics.arrays import Integers
+from eel_core.knowledge.words import word_pattern
 from eel_core.study.cutting import as_text, as_words, read_again
 from eel_core.study.keys import Keys, first_rows, keys, paired
 from eel_core.study.long.roles import LongShape
@@ -18,7 +19,7 @@ from eel_core.tables.pressures import split_pressure
 from eel_core.tables.table import Column, Table, fold
 from eel_core.tables.units.conversion import with_units
 
-_LABEL = re.compile(r"(.* )?(label|name|title|description)|\w\wtest")
+_LABEL = word_pattern("long_tables", "test_label")
 _SAMPLE = 5_000
 
 

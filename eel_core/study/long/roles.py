@@ -1,11 +1,11 @@
 """What the other columns of a long table are, once its test and its value are known."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from eel_core.knowledge.words import word_pattern
 from eel_core.study.keys import keys, steadiness
 from eel_core.study.long import signs
 from eel_core.study.long.signs import Sample
@@ -16,9 +16,11 @@ from eel_core.tables.table import Column, Table
 
 _MOST_OWNERS = 5
 _FEWEST_OWNERS = 8
-_PERSON = re.compile(r".*(subj|patient|person|particip|proband|seqn|mrn).*|(pat|pt|p) ?id")
-_NOT_PERSON = re.compile(r".*(provider|concept|site|cent(re|er)|caregiver|study ?id|family).*")
-_SPECIMEN = re.compile(r"\w\wspec|(specimen|sample) type|specimen|fluid|matrix")
+_PERSON = word_pattern("long_tables", "patient")
+_NOT_PERSON = word_pattern("long_tables", "not_patient")
+_NEVER_PERSON = word_pattern("long_tables", "never_patient")
+_ID = word_pattern("long_tables", "id")
+_SPECIMEN = word_pattern("long_tables", "specimen")
 
 
 @dataclass(frozen=True)
@@ -156,7 +158,7 @@ def unexplained(shape: LongShape, sample: Sample) -> list[str]:
 
 def _is_named(column: Column) -> bool:
     words = column.words
-    return hints.is_named_id(column) or bool(re.fullmatch(r"(.* )?id|\w*subjid|seqn|mrn", words))
+    return hints.is_named_id(column) or bool(_ID.fullmatch(words))
 
 
 def _counts(column: Column) -> bool:
@@ -184,7 +186,7 @@ def _may_own(column: Column, is_sure: bool) -> bool:
         return False
     if _is_named(column):
         is_other = _NOT_PERSON.fullmatch(column.words) and column.distinct < column.filled / 100
-        return not (is_other or "concept" in column.words or "provider" in column.words)
+        return not (is_other or _NEVER_PERSON.fullmatch(column.words))
     if hints.is_age(column) or signs.is_beside(column) or signs.is_unit(column):
         return False
     return column.distinct >= (2 if is_sure else _FEWEST_OWNERS) and not hints.is_date(column)

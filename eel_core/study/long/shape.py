@@ -1,6 +1,5 @@
 """Recognising a long table, which has a row for each result of each test."""
 
-import re
 import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +9,7 @@ import pyarrow as pa
 
 from eel_core.basics.phrases import named, quoted
 from eel_core.errors import InputError
+from eel_core.knowledge.words import word_pattern
 from eel_core.study.joins import VISIT
 from eel_core.study.keys import keys
 from eel_core.study.long import signs
@@ -25,7 +25,7 @@ _MOST_TRIED = 4
 _PLAIN_SCALES = 0.5
 _APART, _FAR_APART = 1.5, 3
 _MOST_RIVALS = 2
-_SERIAL = re.compile(r"(.* )?\w*(id|seq)")
+_SERIAL = word_pattern("long_tables", "serial")
 
 
 class AmbiguousLong(InputError):

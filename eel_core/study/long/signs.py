@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from eel_core.basics.arrays import Floats, Integers
+from eel_core.knowledge.words import word_pattern
 from eel_core.study.cutting import as_text, cut
 from eel_core.study.joins import VISIT
 from eel_core.study.keys import keys, paired, steadiness
@@ -22,23 +23,15 @@ _SAMPLE = 12_000
 _FEWEST_PATIENTS = 12
 _LAST_YEAR = 2200
 _NUMBER = r"^[<>=\s]*(?P<number>-?\d+(?:[.,]\d+)?)\s*$"
-_TEST = re.compile(
-    r"(.* )?(\w\w)?(test|analyte|assay|item|param(eter)?|variable|(bio)?marker|component|loinc"
-    r"|lab|measure|measurement concept|observation concept|gene|protein|metabolite|feature)"
-    r" ?(s|cd|id|code|name|label|type)?"
-)
-_VALUE = re.compile(r"(.* )?(val(ue|eur|or)?(num)?|results?|wert|aval|\w\w(stres[nc]|orres))( .*)?")
-_STANDARD = re.compile(r".*(stresn|num(ber|eric)?|aval)")
-_BESIDE = re.compile(
-    r"(.* )?(ref\w*|range|low(er)?|high(er)?|upper|[lu]ln|base|p?chg|\w*nr(lo|hi)|\w*seq)( .*)?"
-)
-_UNIT = re.compile(r"(.* )?(units?|\w*uom|einheit|unit[eé]|unidad|\w+(resu|valu))( .*)?")
+_TEST = word_pattern("long_tables", "test")
+_VALUE = word_pattern("long_tables", "value")
+_STANDARD = word_pattern("long_tables", "standard_value")
+_BESIDE = word_pattern("long_tables", "beside_value")
+_UNIT = word_pattern("long_tables", "unit")
+_WARD = word_pattern("long_tables", "ward")
 _UNIT_CELL = re.compile(r"(?i)[\w^*µμ. ]{0,10}/[\w^.² ]{1,12}|%|mm ?hg|kg|cm|fl|pg|sec|bpm")
-_OCCASION = re.compile(
-    r"(?i)(.*[ _-])?(base ?line|bl|screen\w*|pre|post|before|after|follow.?up|fu|visit|week|month"
-    r"|year|day|first|second|start|end|admission|discharge)([ _-].*|\d+|test|op)?"
-)
-_ANALYTE = re.compile(r"(?i)crp|alt|ast|wbc|hgb|albumin|bilirubin|urea|calcium|ferritin|tsh")
+_OCCASION = word_pattern("visits", "not_a_test")
+_ANALYTE = word_pattern("long_tables", "common_tests")
 
 
 def some_rows(columns: Sample, size: int) -> Sample:
@@ -140,7 +133,7 @@ def is_beside(column: Column) -> bool:
 def is_unit(column: Column) -> bool:
     """Whether the column holds units, by its name or by its cells."""
     is_coded = column.kind == "text" or (column.kind == "number" and column.is_whole)
-    by_name = _UNIT.fullmatch(column.words) and not re.search("care|hosp|icu", column.words)
+    by_name = _UNIT.fullmatch(column.words) and not _WARD.search(column.words)
     return (is_coded and bool(by_name)) or _share(column, _UNIT_CELL.fullmatch) >= 0.6
 
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.phrases import counted, quoted
+from eel_core.knowledge.words import word_list
 from eel_core.study.cutting import as_text
 from eel_core.study.groups import Groups, comparable, grouped
 from eel_core.study.joins import Part
@@ -24,7 +25,7 @@ from eel_core.tables.findings import Finding
 from eel_core.tables.missing.codes import cells_equal_to
 from eel_core.tables.table import Column, Table, fold
 
-_DISEASE = ("1", "yes", "y", "true", "case", "cases")
+_DISEASE = word_list("yes_no", "case")
 
 
 @dataclass(frozen=True, eq=False)

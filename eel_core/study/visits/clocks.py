@@ -10,41 +10,17 @@ import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
 from eel_core.basics.arrays import Floats
+from eel_core.knowledge.words import word_pattern, word_table
 from eel_core.study.groups import Groups
 from eel_core.tables import hints
 from eel_core.tables.table import Column, fold
 
-_SPAN = r"(day|week|wk|month|year|yr|hour|minute|tag|woche|monat|jahr|jour|mois|mes)s?"
-_OCCASION = (
-    r"(a?visite?|visita|vis|besuch|wave|period|occasion|occ|session|exam(ination)?|round|cycle"
-    r"|time ?point|tp|follow ?up|fu|assessment|encounter|event|phase|trial|rep(licate|eat)?|zeit)"
-)
-_NAMED = re.compile(
-    rf"((study|obs|measurement|{_OCCASION}) ?)?({_OCCASION}|{_SPAN}|times?|t|v|date)"
-    rf"( ?(n|no|nr|num|number|id|code|name|label|seq|{_SPAN}))?|(t ?)?(start|stop)( time)?"
-    rf"|(time|{_SPAN}) (since|from|after|on|in study|of (visit|follow ?up))( .*)?|viscode ?\d?"
-    r"|(?!body|lady)(a|[a-z]{2})dy|(mri?|scan|visit) delay|elapsed( .*)?"
-)
-_DAYS = (
-    (r"h|hrs?|hours?", 1 / 24),
-    (r"min(ute)?s?", 1 / 1440),
-    (r"w|wks?|weeks?|wochen?", 7),
-    (r"m|mos?|mths?|months?|monate?|mois|mes(es)?", 30.4),
-    (r"y|yrs?|years?|jahre?|ans?", 365.25),
-)
-_LATE = 1e9
-_STAGES = (
-    (r"screen\w*|scr?|run in", -_LATE),
-    (r"base ?line|bl|bas[ae]l?|enrol\w*|initial|entry|admission|inclusion|pre\w*|before", 0.0),
-    (r"first", 1.0),
-    (r"second", 2.0),
-    (r"third", 3.0),
-    (r"fourth", 4.0),
-    (r"mid\w*|during|interim", _LATE / 2),
-    (r"post\w*|after|discharge", _LATE),
-    (r"follow ?up|fu", 2 * _LATE),
-    (r"final|last|end\w*|exit|eo[st]|close ?out", 3 * _LATE),
-)
+_NAMED = word_pattern("visits", "clock")
+_PLAIN = word_pattern("visits", "plain_clock")
+_CLOCK_VALUE = word_pattern("visits", "clock_value")
+_DAYS = word_table("visits", "units")
+_STAGES = word_table("visits", "stages")
+_BEFORE_ALL = 2.0 * min(stage["day"] for stage in _STAGES)
 _ARM = re.compile(r"[ _(]+arm[ _]\d+.*")
 _MOST_LABELS = 500
 _NEARLY_ALL = 0.9
@@ -71,8 +47,7 @@ def is_named_clock(column: Column) -> bool:
         return True
     if column.kind != "text" or not 2 <= column.distinct <= hints.MOST_LEVELS:
         return False
-    said = rf"(.* )?({_SPAN}|visit|v|base ?line|follow ?up|pre|post)( .*)?"
-    return all(re.fullmatch(said, _words(label)) for label in column.values.categories)
+    return all(_CLOCK_VALUE.fullmatch(_words(label)) for label in column.values.categories)
 
 
 def find_clock(columns: Iterable[Column], groups: Groups) -> Clock | None:
@@ -89,7 +64,7 @@ def find_clock(columns: Iterable[Column], groups: Groups) -> Clock | None:
         earlier, later = timed.pairs
         apart = float(np.mean(times[later] > times[earlier])) if len(later) else 0.0
         # Several rows may share a date or a visit.
-        is_plain = is_date or re.search(r"vis|event|point", column.words) is not None
+        is_plain = is_date or _PLAIN.search(column.words) is not None
         if apart > (0 if is_plain else 0.5):
             kind = 0 if is_date else 1 if is_plain else 2 if is_named else 4 if is_age else 3
             known = np.mean(~np.isnan(times))
@@ -148,7 +123,7 @@ def times_of(column: Column, groups: Groups) -> Floats:
                 pd.Series(times[codes]).groupby(groups.codes).ffill().to_numpy()
                 + 1e-3 * (np.append(unread, False)[codes])
             )
-            return np.where(known, np.where(np.isnan(cells), -2 * _LATE, cells), np.nan)
+            return np.where(known, np.where(np.isnan(cells), _BEFORE_ALL, cells), np.nan)
     return times[codes]
 
 
@@ -184,10 +159,12 @@ def _words(label: str) -> str:
 def _label_time(label: str) -> float:
     words = _words(label[:200])
     numbers = re.findall(r"-?\d+(?:\.\d+)?", words)
-    stage = next((at for name, at in _STAGES if re.search(rf"\b({name})\b", words)), np.nan)
+    named = (each["day"] for each in _STAGES if re.search(rf"\b({each['names']})\b", words))
+    stage = float(next(named, np.nan))
     if not numbers:
         return stage
-    for unit, days in (*_DAYS, (r"d|days?", 1)):
+    for each in _DAYS:
+        unit, days = each["names"], each["days"]
         for pattern in (rf"\b(?:{unit}) (?P<n>-?[\d.]+)", rf"(?P<n>-?[\d.]+) (?:{unit})\b"):
             if found := re.search(pattern, words):
                 return float(found["n"]) * days

@@ -1,6 +1,5 @@
 """A date of diagnosis, which rules out the visits and results from that day on."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from eel_core.basics.arrays import Flags
 from eel_core.basics.phrases import counted, quoted
+from eel_core.knowledge.words import word_pattern
 from eel_core.study.groups import Groups, comparable, recorded
 from eel_core.study.options import Roles
 from eel_core.study.visits.clocks import times_of
@@ -19,7 +19,7 @@ from eel_core.tables.plain_diagnoses import unmistakable_disease
 from eel_core.tables.table import Column, Table
 from eel_core.tables.titles import mentions
 
-_ONSET = re.compile(r"diag|dx|onset|inciden|\b(index|event)\b")
+_ONSET = word_pattern("outcomes", "onset")
 _FEW_CONTROLS = 0.1
 
 

@@ -1,25 +1,20 @@
 """Cells that give a reason for having no value, as REDCap's and HL7's codes do."""
 
-import re
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from eel_core.basics.arrays import Flags
+from eel_core.knowledge.words import word_list, word_pattern
 from eel_core.tables import spellings
 
-_ONLY_CODES = ("NASK", "NAVU", "ASKU")
-_PLAIN = (*_ONLY_CODES, "UNK", "Unk", "unk", "nask", "navu", "asku")
-# Also Northern Ireland, invasive, musculoskeletal and other.
-_AMBIGUOUS = ("NI", "INV", "MSK", "OTH", "NAV", "NP", "QS", "QI")
+_ONLY_CODES = word_list("missing", "only_codes")
+_PLAIN = word_list("missing", "codes")
+_AMBIGUOUS = word_list("missing", "ambiguous_codes")
 _CODES = pa.array([*_PLAIN, *_AMBIGUOUS])
-_ANSWER = re.compile(
-    r"(?i)y|n|yes|no|true|false|pos(itive)?|neg(ative)?|cases?|controls?|(un)?checked"
-    r"|present|absent|alive|dead"
-)
+_ANSWER = word_pattern("yes_no", "answer")
 _SAMPLE = 200
-_BLANKS = {"", "na", "nan", "nat", "null", "<na>", "\\n", ".", "(blank)", "#n/a"}
+_BLANKS = set(word_list("missing", "blank"))
 UNKNOWN = pa.array(sorted(each for each in spellings.MISSING if each.lower() not in _BLANKS))
 """The spellings of a gap that someone chose. Programs write the others for an empty cell."""
 

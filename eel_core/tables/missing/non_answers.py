@@ -6,29 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from eel_core.basics.phrases import counted, listed, quoted
+from eel_core.knowledge.words import word_pattern
 from eel_core.tables.buffers import blanked
 from eel_core.tables.findings import Finding
 from eel_core.tables.table import Column, fold, spell
 
-_ASKED = (
-    "applicable|answered|ascertained|ascertainable|asked|assessed|available|collected|determined"
-    "|done|examined|interviewed|known|measured|obtained|recorded|reported|specified|stated|sure"
-    "|tested|in universe"
-)
-_NO_ANSWER = re.compile(
-    r"(refus(ed|al|es?)|declined?|prefers? not|chose not|rather not)"
-    r"( to)?( answer| say| respond| state| disclose)?"
-    r"|(do|does|did)(n'?t| not) (know|remember|recall|answer|respond|apply|(want|wish) to \w+)"
-    r"|(can'?t|cannot|could not|unable to) (say|remember|recall|choose|answer|obtain|assess)"
-    rf"|not ({_ASKED})|no (answer|response|information|data)|(item )?non ?response"
-    r"|((system|user) )?missing( data| values?| answer)?|unknown|unsure|inapplicable"
-    r"|(valid|legitimate|logical) skip|skipped|(item|schedule) not applicable"
-    r"|blank but applicable|inap|niu|nask|asku|unk"
-    r"|keine angabe|weiss nicht|verweigert|unbekannt|ne sait pas|refus|inconnu|non renseigné"
-    r"|no sabe|no contesta|no responde|desconocido|não sabe|ignorado|weet niet|onbekend|non so"
-)
-# Alone these may be Denmark, rheumatoid factor, a reference or sodium.
-_SHORT = re.compile(r"dk|rf|ref|na|nap|iap|blank|skip")
+_NO_ANSWER = word_pattern("missing", "no_answer")
+_SHORT = word_pattern("missing", "short_labels")
 _MISSING_CODE = re.compile(r"-\d+|[789]|[6-9]+[5-9]")
 _OWN_CODE = re.compile(r"^[(\[]?-?\d+[)\].:=]*\s*")
 _BETWEEN = re.compile(r"[/,;:()\[\]]|\bor\b|\band\b")

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from eel_core.knowledge.words import word_pattern, word_table
+
 _PREFIXES = {"k": 1e3, "": 1, "d": 0.1, "c": 0.01, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 _METRIC = {
     "g": "g",
@@ -61,33 +63,10 @@ _POWER = re.compile(r"[x\u00d7*]?10[*e]?(\d\d?)(cells)?")
 _MOLAR = {"mM": "mmol/L", "uM": "umol/L", "nM": "nmol/L", "pM": "pmol/L"}
 _SHORT = {"bpm": "/min", "mg%": "mg/dl", "g%": "g/dl", "gm%": "g/dl"}
 
-# Grams in a mole, and the charge of an ion. The first name that matches decides.
-_ANALYTES = (
-    (r"bun|urea nitrogen", 28.014, 0),
-    (r"urea|harnstoff", 60.056, 0),
-    (r"glu[ck]\w*|glu|glyca?emi\w|fpg|fbg|fbs|blood sugar", 180.16, 0),
-    (r"triglyc\w*|trigs?|tg", 885.7, 0),
-    (r"cholest\w*|t?chol|v?ldl ?c?|hdl ?c?", 386.65, 0),
-    (r"[ck]reatinin\w?|[ck]reat?|scr", 113.12, 0),
-    (r"uric|urate", 168.11, 0),
-    (r"bilirubin\w?|[td]?bili?", 584.66, 0),
-    (r"calcium|ca", 40.078, 2),
-    (r"magnesium", 24.305, 2),
-    (r"phosph(ate|orus)|phos", 30.974, 0),
-    (r"sodium|na", 22.99, 1),
-    (r"potassium|k", 39.098, 1),
-    (r"chloride|cl", 35.45, 1),
-    (r"bicarbonate|hco3", 61.017, 1),
-    (r"lactate", 90.08, 1),
-    (r"iron", 55.845, 0),
-    (r"ha?emoglobin\w?|hg?b", 16_114.5, 0),
-    (r"cortisol", 362.46, 0),
-    (r"testosterone", 288.42, 0),
-    (r"25 ?oh ?d?|25 hydroxy\w*|vit(amin)? ?d3?", 400.64, 0),
-    (r"b12|cobalamin", 1355.4, 0),
-)
-_ANOTHER_SUBSTANCE = re.compile(r"\b(ratio|binding|kinase|dehydrogenase|1 25|ca \d+)\b")
-_HBA1C = re.compile(r"a1c\b|\bglyc(at|osylat|o)\w* ?(ha?emoglobin|hb)\b")
+_ANALYTES = word_table("measurements", "analytes")
+_ANOTHER_SUBSTANCE = word_pattern("measurements", "another_substance")
+_INSULIN = word_pattern("measurements", "insulin")
+_HBA1C = word_pattern("measurements", "hba1c")
 _IFCC_SLOPE, _IFCC_ZERO = 10.929, 2.15
 _BRACKETED = re.compile(r"[(\[](?:in )?([^()\[\]]+)[)\]]\W*$|(?:,| in) (\S+)$")
 _SUFFIX = re.compile(r"(?i)[ _.](?:([mnpuµμ]?(?:g|mol|eq))[_./]?([dm]?l)|(kg|lbs?|cm|mmhg|kpa))$")
@@ -169,11 +148,11 @@ def _across_kinds(start: Measure, end: Measure, words: str) -> tuple[float, floa
     (before, _, per), (after, _, same) = start.kind.partition("/"), end.kind.partition("/")
     if per != same or _ANOTHER_SUBSTANCE.search(words):
         return None
-    if (before, after) == ("u", "mol") and re.search(r"\binsulin\b", words):
+    if (before, after) == ("u", "mol") and _INSULIN.search(words):
         return 6e-9 * start.size / end.size, 0.0
-    for pattern, grams, charge in _ANALYTES:
-        if re.search(rf"\b(?:{pattern})\b", words):
-            in_a_mole = {"mol": 1.0, "g": grams, "eq": charge}
+    for analyte in _ANALYTES:
+        if re.search(rf"\b(?:{analyte['names']})\b", words):
+            in_a_mole = {"mol": 1.0, "g": analyte["grams"], "eq": analyte["charge"]}
             if in_a_mole.get(before) and in_a_mole.get(after):
                 return start.size / in_a_mole[before] * in_a_mole[after] / end.size, 0.0
             break
