@@ -1,4 +1,4 @@
-"""`eel benchmark`: the paper's comparison of methods, and cohorts that depart from it."""
+"""`eel benchmark`: methods compared on simulated causes, or on real patients' labelled ones."""
 
 import argparse
 import sys
@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from eel_core.analysis import analyse
+from eel_core.answers.firmness import verdicts
 from eel_core.benchmark.cells import (
     SCENARIOS,
     Cell,
@@ -15,13 +17,19 @@ from eel_core.benchmark.cells import (
     synthetic_cells,
     tunnel_cells,
 )
+from eel_core.benchmark.known_causes.folder import read_folder
+from eel_core.benchmark.known_causes.report import format_scores
+from eel_core.benchmark.known_causes.trials import Answered, score_finding
 from eel_core.benchmark.methods import BENCHMARKED, DEFAULT_METHODS
 from eel_core.benchmark.runner import run_benchmark
 from eel_core.benchmark.summary import summarise
 from eel_core.benchmark.tables import format_summary
-from eel_core.cohort import Table, build_cohort, read_table, suggest_settings
+from eel_core.cohort import CohortSettings, Table, build_cohort, read_table, suggest_settings
+from eel_core.commands.intake import read_cohort
+from eel_core.commands.terminal import progress_line, say
 from eel_core.commands.tunnel_files import GRAPH_HELP, read_tunnel
 from eel_core.errors import InputError
+from eel_core.settings import Settings
 from eel_core.simulation import real_graphs
 from eel_core.simulation.clinic_shaped import KINDS
 from eel_core.simulation.laws import residual_laws
@@ -91,8 +99,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="whole rows, as in the paper (default), or each error on its own",
     )
 
+    add = parser.add_argument_group("known causes, in place of the scenarios").add_argument
+    add(
+        "--known-causes",
+        type=Path,
+        metavar="DIR",
+        help="score eel run on each NAME.csv, whose last column is a finding, by NAME_truth.csv",
+    )
+    add(
+        "--stress",
+        action="store_true",
+        help="also rename the columns, remove a cause, shuffle the finding and change the seed",
+    )
+
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.known_causes is not None:
+        return _run_known_causes(arguments)
+    if arguments.stress:
+        raise InputError("--stress needs --known-causes.")
     if arguments.cohorts < 1 or arguments.first_seed < 0:
         raise InputError("--cohorts must be at least 1, and --first-seed at least 0.")
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.cohorts)
@@ -112,6 +137,31 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"Refused cohorts are left out of the means. The first refusal: {refusal}")
     if arguments.out:
         print(f"Results are kept in {arguments.out}. To redo a method, delete its file there.")
+    return 0
+
+
+def answer_as_eel_run(file: tuple[str, bytes], diagnosis: str, seed: int) -> Answered:
+    """The analysis and answers of `eel run FILE --diagnosis DIAGNOSIS --seed SEED`."""
+    usual = Settings.usual(CohortSettings(diagnosis))
+    usual = replace(usual, method=replace(usual.method, seed=seed))
+    cohort, settings, table = read_cohort([file], None, usual, choose_background=True)
+    analysis = analyse(cohort, settings)
+    assert analysis.explanation is not None
+    return Answered(table, cohort, analysis, verdicts(analysis, analysis.explanation))
+
+
+def _run_known_causes(arguments: argparse.Namespace) -> int:
+    add_arguments(parser := argparse.ArgumentParser())
+    for name, default in vars(parser.parse_args([])).items():
+        if name not in ("known_causes", "stress") and getattr(arguments, name) != default:
+            flag = name.replace("_", "-")
+            raise InputError(f"--known-causes takes no option but --stress. Leave out --{flag}.")
+    findings, scores = read_folder(arguments.known_causes), {}
+    with progress_line() as progress:
+        for done, finding in enumerate(findings):
+            progress(done / len(findings), finding.name)
+            scores[finding.name] = score_finding(finding, answer_as_eel_run, arguments.stress)
+    say(*format_scores(scores).splitlines())
     return 0
 
 

@@ -13,11 +13,11 @@ from eel_core.errors import InputError
 from eel_core.settings import Settings
 from eel_core.study import assemble
 from eel_core.study.dictionary.entries import read_dictionary
-from eel_core.study.files import read_files
+from eel_core.study.files import Source, read_files
 
 
 def read_cohort(
-    files: Sequence[Path], dictionary: Path | None, settings: Settings, choose_background: bool
+    files: Sequence[Source], dictionary: Path | None, settings: Settings, choose_background: bool
 ) -> tuple[Cohort, Settings, Table]:
     """The cohort, the settings that made it, and the files as one table."""
     tables = read_files(files, settings.reading)

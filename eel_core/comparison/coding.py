@@ -29,9 +29,12 @@ class Coding:
         return coded
 
 
-def code_as_numbers(own: EEL, measurements: pd.DataFrame, keep: Collection[str] = ()) -> Coding:
-    """The coding of the variables that `own` analysed. Categories in `keep` stay as they are."""
-    categories = measurements[own.variables_].select_dtypes(exclude=["number", "bool"])
+def code_as_numbers(
+    own: EEL, measurements: pd.DataFrame, keep: Collection[str] = (), among: Collection[str] = ()
+) -> Coding:
+    """The coding of `among`, or of what `own` analysed. Categories in `keep` stay as they are."""
+    variables = list(among or own.variables_)
+    categories = measurements[variables].select_dtypes(exclude=["number", "bool"])
     kept = [name for name in categories if name in keep]
     ranks, unordered = {}, []
     for name in categories.columns.drop(kept):
@@ -40,7 +43,7 @@ def code_as_numbers(own: EEL, measurements: pd.DataFrame, keep: Collection[str] 
             ranks[name] = column.cat.categories
         elif name not in own.computed_:
             unordered.append(name)
-    numbers = [name for name in own.variables_ if name not in {*kept, *unordered, *own.computed_}]
+    numbers = [name for name in variables if name not in {*kept, *unordered, *own.computed_}]
     # Background goes first, so that it is never the column that follows from the others.
     numbers.sort(key=lambda name: name not in own.background_)
     indicators = [pd.get_dummies(categories[name].astype(object), drop_first=True) for name in kept]
@@ -49,10 +52,10 @@ def code_as_numbers(own: EEL, measurements: pd.DataFrame, keep: Collection[str] 
         *_redundant(Coding(tuple(numbers), ranks)(measurements), indicators),
     }
     return Coding(
-        tuple(name for name in own.variables_ if name not in {*unordered, *redundant}),
+        tuple(name for name in variables if name not in {*unordered, *redundant}),
         ranks,
         tuple(unordered),
-        tuple(name for name in own.variables_ if name in redundant),
+        tuple(name for name in variables if name in redundant),
     )
 
 

@@ -66,6 +66,8 @@ def test_the_diabetes_experiment_takes_a_users_table_in_place_of_the_clinic(tmp_
         ("--scenario diabetes --table absent.csv", "absent.csv"),
         ("--scenario light-tunnel", "--table"),
         ("--graph x.csv", "--scenario"),
+        ("--stress", "--known-causes"),
+        ("--known-causes x", "Leave out --method"),
         ("--cohorts 0", "at least 1"),
         ("--hidden 0 20", "0.2 for 20%"),
         ("--method magic", "magic"),

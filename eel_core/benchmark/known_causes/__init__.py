@@ -1,0 +1,1 @@
+"""Real patients whose cause is labelled: `folder` reads, `trials` measures, `report` prints."""
