@@ -35,10 +35,14 @@ for column, (key, example) in zip(st.columns(len(offered)), offered.items(), str
         st.button(
             "Open example",
             key=f"example_{key}",
-            type="primary",
+            type="secondary" if example.simulated else "primary",
             on_click=analysing.open_example,
             args=(visit, key),
         )
+st.caption(
+    "The real people took part in NHANES, a survey by the US National Center for Health "
+    "Statistics. Everything was measured at one visit, and the analysis is unweighted."
+)
 
 new, saved = st.columns(2)
 with new.container(border=True, height="stretch", vertical_alignment="distribute"):

@@ -68,10 +68,12 @@ def try_commands(programs, folder):
 
 
 def try_readers(programs, folder):
-    """Readers load late, so nothing else would show that one's package is missing."""
+    """Readers and examples load late, so nothing else would show a missing package or file."""
     files = (CHECKOUT / "tests/cohort/samples/ward.ods", AWKWARD / "pandas_index.parquet")
     script = (
         "import sys, rdata.parser; from eel_core.cohort import read_table\n"
+        "from eel_core.examples import EXAMPLES\n"
+        "assert all(len(example.load()[0]) for example in EXAMPLES.values())\n"
         "assert all(len(read_table(file)) for file in sys.argv[1:])"
     )
     call(programs / "python", "-c", script, *files, folder=folder)
@@ -81,7 +83,7 @@ def try_app(programs, folder, browser):
     server = start_server(folder, command=(str(programs / "eel"), "app", "--no-browser", "--port"))
     page = driving.new_page(browser)
     try:
-        driving.open_example(page, server, "nhanes")
+        driving.open_example(page, server, "anaemia")
         assert page.get_by_test_id("stPlotlyChart").count() > 0
         assert page.get_by_test_id("stAppDeployButton").count() == 0, "the configuration is missing"
         assert driving.from_menu(page, "patient_downloads", "workbook").startswith(b"PK")

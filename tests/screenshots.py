@@ -27,7 +27,7 @@ def wait_for_reruns(page):
 
 
 def readme(page, server):
-    driving.open_example(page, server, "nhanes")
+    driving.open_example(page, server, "anaemia")
     wait_for_reruns(page)
     photograph(page, "patient")
 
@@ -46,9 +46,6 @@ def walkthrough(page, server):
     photograph(page, "walkthrough-data")
 
     driving.go(page, "Analysis")
-    for question in page.get_by_label("measured before").all():
-        question.get_by_text("Yes", exact=True).click()
-        driving.wait_idle(page)
     main.evaluate("main => main.scrollTo(0, 0)")
     photograph(page, "walkthrough-analysis")
 

@@ -1,12 +1,19 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+import pytest
 
 from eel_core.analysis import analyse
+from eel_core.answers.cohort.clear_cases import clear_cases
+from eel_core.answers.firmness import verdicts
 from eel_core.cohort import build_cohort
 from eel_core.examples import EXAMPLES, clinic_frame, clinic_truth, known_truth
+from eel_core.examples.survey import ANAEMIA, BLOOD_SUGAR, HIGH_URIC_ACID
+from eel_core.settings import Settings
 from eel_core.simulation.clinic import BMI, CORTISOL, GLUCOSE, INSULIN, simulate_clinic
 from tests.answers import analyses
+from tests.shared_data import shared_table
 
 
 def edges(graph):
@@ -48,20 +55,79 @@ def test_the_truth_is_offered_for_diabetes_in_the_clinic_alone():
     assert known_truth(analyse(build_cohort(table, settings.cohort), settings)) is None
 
 
-def test_the_survey_has_only_possible_values_and_credits_its_source():
-    table, settings = EXAMPLES["nhanes"].load()
+@pytest.mark.parametrize(
+    ("key", "cycle", "people", "cases"),
+    [
+        ("anaemia", "2001-2002", 4143, 289),
+        ("high_uric_acid", "2005-2006", 3674, 643),
+        ("nhanes", "2017-2018", 3131, 352),
+    ],
+)
+def test_a_survey_is_whole_credited_and_given_no_knowledge_of_its_own(key, cycle, people, cases):
+    table, settings = EXAMPLES[key].load()
     cohort = build_cohort(table, settings.cohort)
-    assert (cohort.report.rows_used, cohort.report.cases_used) == (3586, 504)
-    assert (cohort.report.set_aside, cohort.recipe.units["Waist"]) == ({}, "cm")
-    assert cohort.measurements["Diastolic pressure"].min() > 1
-    assert cohort.measurements["Sitting"].max() <= 24
+    assert settings == Settings.usual(settings.cohort)
+    assert (cohort.report.rows_used, cohort.report.cases_used) == (people, cases)
+    assert (cohort.report.set_aside, cohort.recipe.units["BMI"]) == ({}, "kg/m²")
+    assert f"NHANES {cycle}" in cohort.report.notes[0]
     assert "one visit, and the analysis is unweighted" in cohort.report.notes[0]
+    if EXAMPLES[key].offered:
+        assert f"{people:,} adults, of whom {cases} " in EXAMPLES[key].description
 
 
-def test_the_survey_names_body_size_and_low_hdl_for_people_who_have_them():
+@pytest.mark.parametrize(
+    ("extract", "other", "column", "finding"),
+    [
+        (ANAEMIA, "high_homocysteine", "Hemoglobin", lambda x, man: x < 12 + man),
+        (HIGH_URIC_ACID, "low_potassium", "Uric acid", lambda x, man: x > 6 + man),
+    ],
+)
+def test_a_finding_is_what_its_example_says(extract, other, column, finding):
+    values = pd.read_csv(shared_table(f"aetiologies/{other}.csv"))[["Participant", column]]
+    both = extract.frame().merge(values)
+    assert len(both) > 3000
+    assert finding(both[column], both["Sex"] == "male").equals(both[extract.outcome] == "yes")
+
+
+def test_the_blood_sugar_survey_has_only_possible_values():
+    people = BLOOD_SUGAR.frame()
+    assert people["Diastolic pressure"].min() > 1
+    assert people["Sitting"].max() <= 24
+
+
+def test_body_fat_is_a_firm_cause_of_high_blood_sugar_and_neither_hdl_nor_smoking_is():
     analysis = analyses.example("nhanes")
-    people, causes = analysis.cohort.measurements, analysis.explanation.attribution.causes
-    named = causes["cause"].where(causes["firm"])
-    assert people["Waist"][named == "Body size"].median() > people["Waist"].quantile(0.75)
-    hdl = people["HDL cholesterol"]
-    assert hdl[named == "HDL cholesterol"].median() < hdl.quantile(0.25)
+    answers, waist = verdicts(analysis, analysis.explanation), analysis.cohort.measurements["Waist"]
+    named = answers["cause"].where(answers["firm"])
+    assert waist[named == "Body fat"].median() > waist.quantile(0.75)
+    assert not named.isin(["HDL cholesterol", "Smoking"]).any()
+    assert analysis.model.roles_["HDL cholesterol"] == "sign"
+
+
+@pytest.mark.parametrize(
+    ("key", "marks"),
+    [
+        ("anaemia", {"Iron stores": "Ferritin < 15", "Kidney function": "Creatinine > 1.3"}),
+        (
+            "high_uric_acid",
+            {
+                "Body fat": "BMI > 35 and Diuretic == 'no'",
+                "Diuretic": "Diuretic == 'yes' and BMI < 35",
+                "Kidney function": "Creatinine > 1.2 or BUN > 20",
+            },
+        ),
+    ],
+)
+def test_an_example_shows_a_plain_case_of_each_of_its_causes(key, marks):
+    analysis = analyses.example(key)
+    cases, answers = clear_cases(analysis), verdicts(analysis, analysis.explanation)
+    assert set(cases) == set(marks)
+    for cause, patient in cases.items():
+        assert (answers["cause"][patient], answers["verdict"][patient]) == (cause, "firm")
+        assert analysis.cohort.diagnosis[patient] == 1
+        assert analysis.cohort.measurements.eval(marks[cause])[patient]
+
+
+def test_the_clinic_has_no_map_so_its_glucose_stays_a_cause():
+    assert GLUCOSE in analyses.clinic().model.variables_
+    assert not EXAMPLES["clinic"].load()[1].knowledge.clinical

@@ -7,7 +7,7 @@ import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.cohort import CohortSettings, Table, table_from_frame
-from eel_core.examples.survey import load_survey
+from eel_core.examples.survey import ANAEMIA, BLOOD_SUGAR, HIGH_URIC_ACID
 from eel_core.settings import DEFAULT_METHOD, MethodSettings, Settings
 from eel_core.simulation.clinic import AGE, FAMILY_HISTORY, simulate_clinic
 
@@ -62,6 +62,7 @@ def _clinic_ids() -> list[str]:
 def _load_clinic() -> tuple[Table, Settings]:
     roles = CohortSettings("Diabetes", disease=("yes",), id="Patient", background=(AGE,))
     # Its equations are straight by construction, which is what the refined method is made for.
+    # It has no map, which would take glucose for a criterion: here it is a cause by construction.
     settings = Settings(cohort=roles, method=MethodSettings("refined"))
     return table_from_frame(clinic_frame(), "Simulated diabetes clinic"), settings
 
@@ -79,20 +80,32 @@ def _load_breast_cancer() -> tuple[Table, Settings]:
 
 
 EXAMPLES = {
+    "anaemia": Example(
+        title="Anaemia",
+        description="4,143 adults, of whom 289 have anaemia. Is it their iron, or their kidneys?",
+        simulated=False,
+        load=ANAEMIA.load,
+    ),
+    "high_uric_acid": Example(
+        title="High uric acid",
+        description="3,674 adults, of whom 643 have it. Is it weight, the kidneys, or a diuretic?",
+        simulated=False,
+        load=HIGH_URIC_ACID.load,
+    ),
     "nhanes": Example(
         title="Undiagnosed high blood sugar",
         description=(
-            "Adults of the US survey NHANES 2017-2018 who did not know of any diabetes. Everything "
-            "was measured at one visit, and the analysis is unweighted."
+            "Adults of the US survey NHANES 2017-2018 who were never told of diabetes or "
+            "prediabetes. Everything was measured at one visit, and the analysis is unweighted."
         ),
         simulated=False,
-        load=load_survey,
+        load=BLOOD_SUGAR.load,
+        offered=False,  # it measures few of the causes, so it shows little
     ),
     "clinic": Example(
         title="Simulated diabetes clinic",
         description=(
-            "2,000 simulated patients and 12 measurements. Family history is left unrecorded, "
-            "and the true root causes are known."
+            "2,000 patients whose true root causes are known. Family history is left unrecorded."
         ),
         simulated=True,
         load=_load_clinic,

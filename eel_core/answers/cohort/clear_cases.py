@@ -1,0 +1,37 @@
+"""One patient to show for each cause of the same diagnosis."""
+
+import pandas as pd
+
+from eel_core.analysis import Analysis
+from eel_core.answers.cohort.summary import rows_of, sides
+from eel_core.answers.firmness import verdicts
+from eel_core.answers.parts import members_by_part
+
+_FEWEST = 10
+
+
+def clear_cases(analysis: Analysis) -> dict[str, str]:
+    """The id of a case for each cause that is firm in more than a few, the commonest first.
+
+    In that patient the cause is well ahead of every other, and nothing offsets it. The patient is
+    marked, but not the most extreme.
+    """
+    explanation, model = rows_of(analysis)[1], analysis.model
+    answers = verdicts(analysis, explanation)
+    firm = answers.loc[answers["firm"] & sides(analysis)[0], "cause"]
+    values = explanation.values.loc[firm.index]
+    parts = pd.DataFrame(
+        {
+            name: values[list(members)].sum(axis=1)
+            for name, members in members_by_part(model).items()
+            if name not in model.background_
+        }
+    )
+    chosen = {}
+    for cause, count in firm.value_counts().items():
+        if count >= _FEWEST:
+            own = parts[firm == cause]
+            lead = own[cause] - own.drop(columns=cause).max(axis=1).clip(lower=0).fillna(0)
+            clearness = lead.clip(upper=own.sum(axis=1)).sort_values(kind="stable")
+            chosen[str(cause)] = str(clearness.index[count * 9 // 10])
+    return chosen
