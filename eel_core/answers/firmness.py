@@ -7,7 +7,7 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.answers.root_causes import is_predictive
 from eel_core.explanation import Explanation
-from eel_core.model.verdict import Evidence, is_low_risk, is_provisional
+from eel_core.model.verdict import Evidence, is_provisional
 from eel_core.trust.upholding import upheld_answers
 
 
@@ -41,12 +41,6 @@ def _before_reruns(analysis: Analysis, explanation: Explanation) -> Evidence:
     return replace(
         evidence, predictive=is_predictive(analysis), checks_fail=assumptions_fail(analysis)
     )
-
-
-def at_low_risk(analysis: Analysis, explanation: Explanation) -> pd.Series:
-    totals, risk = explanation.log_odds, explanation.risk
-    low = risk is not None and is_low_risk(totals, analysis.model.baseline_, risk)
-    return pd.Series(low, totals.index)
 
 
 def assumptions_fail(analysis: Analysis) -> bool:

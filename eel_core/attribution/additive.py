@@ -4,7 +4,7 @@ Each function is absent, straight, one of a few shapes that are common in the cl
 curve. A Gibbs sampler walks over those choices under Laplace's approximation.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -33,6 +33,7 @@ _SLAB = 1.0  # the prior's spread for an effect, in log-odds per standard deviat
 _BENDS = np.array([0.35, 0.25, 0.15, 0.1])  # and for each bend of a free curve
 _OTHER_SCALE, _FREE = 0.12, 0.22  # their shares of the curved effects
 _PRIOR = 6.0  # the effects that the expected share of curves is worth
+_KNOWN = 10.0  # times the prior odds of acting
 _ROUNDS = (40, 60, 160)
 _LEAST_INCLUSION = 0.1
 _MOST_WORK = 1e11  # patients times columns squared
@@ -67,11 +68,14 @@ def fit_additive(
     seed: int,
     curving: float = 0.5,
     progress: Progress = silent,
+    known: Collection[int] = (),
+    effort: int = 1,
 ) -> AdditiveOutcome:
     """`positions` are on the variables' grids, with the patients in a random order.
 
     `y` of two columns is a time and an event. `curving` is the share of effects that are expected
-    to curve.
+    to curve, and `known` are the variables that are known to act elsewhere. `effort` multiplies
+    the sampler's rounds.
     """
     shapes = [_shapes(own, row[:20_000]) for own, row in zip(variables, positions, strict=True)]
     tables = np.concatenate([each.tables for each in shapes])
@@ -80,7 +84,9 @@ def fit_additive(
     menu = Menu.of(
         starts,
         [each.forms for each in shapes],
-        np.concatenate([-np.log(each.shares) for each in shapes]),
+        np.concatenate(
+            [-np.log(each.shares * _KNOWN ** (at in known)) for at, each in enumerate(shapes)]
+        ),
     )
     rows = int(_MOST_WORK / len(tables) ** 2)
     centre, spread = (0.0, 1.0) if binary or y.ndim == 2 else (y.mean(), y.std() or 1.0)
@@ -103,7 +109,7 @@ def fit_additive(
     for done, rounds in enumerate(_ROUNDS):
         progress((done + 1) / (len(_ROUNDS) + 1), STAGE)
         table = cohort.quadratic(tables, owners, score)
-        chances, coefficients, draws = _sample(table, menu, forms, curving, rounds, rng)
+        chances, coefficients, draws = _sample(table, menu, forms, curving, rounds * effort, rng)
         score = cohort.step(_sum(tables, starts, coefficients), score)
     coefficients[chances[owners] < _LEAST_INCLUSION] = 0
 

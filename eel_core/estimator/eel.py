@@ -24,7 +24,7 @@ from eel_core.model.encoding import as_frame
 from eel_core.model.fitting import Checked, fit_model
 from eel_core.model.grounds import Grounds
 from eel_core.model.outcome_checks import check_outcome
-from eel_core.model.parameters import make_plan, with_map
+from eel_core.model.parameters import affordable_effort, make_plan, with_map
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import State
 from eel_core.model.state import dump_fit, load_fit
@@ -64,6 +64,8 @@ class EEL(Explaining, Predicting, Intervening):
     variables_, background_ : the names of the analysed columns, and of the background.
     roles_ : "cause", "criterion", "sign", "treatment", "background" or "unknown", for each column.
         Criteria, signs and treatments stand beside the fit, and are not among `variables_`.
+    basis_ : why each variable may be believed to come before the outcome, as in `root_causes`.
+        Missing for background, and for a variable that can only be a possible cause.
     map_ : with `knowledge`, what each column was recognised as, and each role's and arrow's reason.
     diagnostics_ : with `knowledge`, the assumption checks of this fit.
     kinds_ : "measurement", "yes/no", "ordered", "category" or "computed", for each variable.
@@ -142,7 +144,7 @@ class EEL(Explaining, Predicting, Intervening):
         from eel_core.trust.diagnostics import diagnose
 
         frame = as_frame(X)
-        self.fit_unchecked(frame, y, within(progress, 0.0, 0.85))
+        self._fit_to(frame, y, within(progress, 0.0, 0.85), thorough=True)
         progress(0.85, "Checking the assumptions")
         outcome, names = check_outcome(y, frame.index, self.outcome), _names_of(y)
         checks = diagnose(self, frame, outcome, names[0] * (self.outcome == "survival"))
@@ -160,12 +162,16 @@ class EEL(Explaining, Predicting, Intervening):
 
     def fit_unchecked(self, X: Any, y: Any, progress: Progress = silent) -> Self:
         """As `fit`, but never with the assumption checks or the signs, which a rerun can spare."""
-        frame = as_frame(X)
+        return self._fit_to(as_frame(X), y, progress, thorough=False)
+
+    def _fit_to(self, frame: pd.DataFrame, y: Any, progress: Progress, thorough: bool) -> Self:
         plan = make_plan(vars(self), frame.columns.tolist(), len(frame))
         outcome, grounds = check_outcome(y, frame.index, plan.outcome), None
         if self.knowledge is not None:
             grounds = Grounds(self._map(frame, outcome, _names_of(y)[-1], plan))
             plan = with_map(plan, grounds.table_map)
+            if thorough and grounds.table_map.edition:
+                plan = replace(plan, effort=affordable_effort(len(plan.names), len(frame)))
         fit = replace(fit_model(frame, outcome, plan, progress), grounds=grounds)
         return self._adopt(fit, frame.columns.tolist(), plan)
 

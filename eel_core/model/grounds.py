@@ -16,6 +16,7 @@ from eel_core.extraction.flexible.belief import FEWEST_TO_ASSERT
 from eel_core.extraction.problem import Belief
 from eel_core.knowledge.clinical import Side
 from eel_core.knowledge.table_map import Clue, Placement, TableMap
+from eel_core.model.flexible.model import FlexibleModel
 from eel_core.model.leads import Candidates
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, Overview
@@ -56,7 +57,8 @@ class Grounds:
         rows = slice(None, None, len(frame) // _ROWS_FOR_SIGNS + 1)
         signs = self._weigh_signs(fitted, frame.iloc[rows], y[rows], plan)
         few = frame.iloc[:: len(frame) // _ROWS_FOR_DIRECTIONS + 1]
-        return replace(self, signs=signs, against=tuple(self._against(fitted, candidates, few)))
+        light = fitted.lighter() if isinstance(fitted, FlexibleModel) else fitted
+        return replace(self, signs=signs, against=tuple(self._against(light, candidates, few)))
 
     def is_sound(self) -> bool:
         """Whether its parts, as read from a file, are of the same columns."""
@@ -101,6 +103,24 @@ class Grounds:
                 )
         return pd.DataFrame(found, frame.index, dtype=bool)
 
+    def readings(
+        self, overview: Overview, candidates: Candidates, outcome: str, frame: pd.DataFrame
+    ) -> tuple[Flags, Flags]:
+        """For each candidate and patient: whether it is a known cause that the values show, and
+        whether it is recognised, shows nothing, and has no basis but the map's."""
+        abnormal, usual = np.zeros((2, len(candidates.names), len(frame)), dtype=bool)
+        for place, members in enumerate(candidates.members if self.table_map.finding else ()):
+            names = _measured(overview, members)
+            bases = self.bases(names, overview, outcome)
+            toward, away = self._directions(names, frame)
+            if "map" in bases and not any(name in self.against for name in names):
+                abnormal[place] = toward & ~away
+            matches = [self._placement(name).match for name in names]
+            if set(bases) <= {"map"} and all(each and each.side for each in matches):
+                plain = np.all([self.standing(name, frame) == 0 for name in names], axis=0)
+                usual[place] = plain | (away & ~toward)
+        return abnormal, usual
+
     def judge(
         self,
         overview: Overview,
@@ -110,6 +130,7 @@ class Grounds:
         imputed: pd.DataFrame,
         cause: Integers,
         value: Floats,
+        largest: Floats,
         total: Floats,
     ) -> tuple[Integers, Integers]:
         """Each patient's basis, as a position in `BASES` or -1, and the first objection."""
@@ -119,7 +140,7 @@ class Grounds:
         for place in np.unique(cause[cause >= 0]).tolist():
             rows, members = np.flatnonzero(cause == place), candidates.members[place]
             names = [overview.names[at] for at in members]
-            own = [overview.names[at] for at in members if at not in overview.computed] or names
+            own = _measured(overview, members)
             toward, away = self._directions(own, frame.iloc[rows])
             bases = self.bases(own, overview, outcome)
             against = ~toward & away | any(name in self.against for name in own)
@@ -141,6 +162,7 @@ class Grounds:
                     Reason.IMPUTED: _any(imputed, names)[rows],
                     Reason.AGAINST_MAP: against,
                     Reason.NO_BASIS: np.full(len(rows), not bases),
+                    Reason.OUTWEIGHED: value[rows] < largest[rows],
                     Reason.SMALL_EFFECT: ~holds & ~is_large,
                     Reason.UNREMARKABLE: ~holds,
                 }
@@ -231,6 +253,12 @@ def large_size(outcome: str, clear: float) -> float:
 def relations_hold(overview: Overview) -> bool:
     """Whether the table behaves as the method assumes, on enough rows to have shown otherwise."""
     return overview.belief == Belief.FULL and overview.patients >= FEWEST_TO_ASSERT
+
+
+def _measured(overview: Overview, members: Sequence[int]) -> list[str]:
+    """A computed member has no value of its own, so it has no say."""
+    own = [at for at in members if at not in overview.computed] or members
+    return [overview.names[at] for at in own]
 
 
 def _excess(placement: Placement, side: int, frame: pd.DataFrame) -> Floats:

@@ -16,6 +16,7 @@ NO_CAUSE = -1
 _CLEAR_LOG_ODDS = 0.25  # raises the odds, or the hazard, by a little over a quarter
 _LEAST_LOG_ODDS, _CLEAR_ERRORS = 0.15, 6.0  # by a sixth, in a cohort large enough to show it
 _CLEAR_SHARE_OF_SPREAD = 0.15
+_NEAR = 0.5
 _WIDER = 1.5  # the leeway is the outcome model's alone, and the search errs too
 _SMALLNESS = 0.4  # the power in `with_search_error`
 
@@ -70,15 +71,21 @@ class Candidates:
         clear = clear_size(plan.outcome, overview.importance, error)
         return cls(tuple(every), tuple(every.values()), wider, is_shown(leeway), clear, error)
 
-    def leads(self, values: Versions) -> Leads:
+    def leads(self, values: Versions, abnormal: Flags, usual: Flags) -> Leads:
+        """The largest leads, unless its values are `usual` and an `abnormal` known cause is near.
+
+        Both are (candidates, patients). No doctor blames a creatinine of 0.9 before a BMI of 37.
+        """
         if not self.names:
             nothing = np.full((1, values.central.shape[-1]), np.nan)
             return Leads(
                 nothing, nothing, nothing, np.full(nothing.size, NO_CAUSE), *nothing[[0, 0]]
             )
         central, each = self._sums(values.central), self._sums(values.each)
-        top = central.argmax(axis=0)
-        named = central.max(axis=0) > self.clear
+        top, largest, known = central.argmax(axis=0), central.max(axis=0), central * abnormal
+        is_near = known.max(axis=0) > np.maximum(_NEAR * largest, self.clear)
+        top = np.where(is_near & usual[top, np.arange(len(top))], known.argmax(axis=0), top)
+        named = largest > self.clear
         agreement, support = np.full((2, len(top)), np.nan)
         agreement[named], support[named] = self._shares(
             each.compress(named, axis=2), values.weights, top[named]

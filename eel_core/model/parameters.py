@@ -13,6 +13,7 @@ from joblib import cpu_count
 from eel_core.attribution.hazard import check_horizon
 from eel_core.basics.phrases import named
 from eel_core.errors import InputError
+from eel_core.extraction.flexible.explanations import MOST_EFFORT
 from eel_core.extraction.independence import FunctionTest
 from eel_core.extraction.problem import Rules
 from eel_core.knowledge.table_map import TableMap
@@ -21,6 +22,7 @@ from eel_core.model.scale import OUTCOMES
 
 DEFAULT_ALPHA = {"refined": 0.01, "published": 0.05, "flexible": 0.01, "auto": 0.01}
 FEWEST_PATIENTS = 10
+_EFFORT_WORK, _EFFORT_ROWS = 20_000_000, 3_000
 
 
 def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> Plan:
@@ -116,6 +118,7 @@ def with_map(plan: Plan, found: TableMap) -> Plan:
         names=names,
         background=background,
         rules=rules,
+        known_causes=frozenset(name for name in names if name in found and found[name].harmful),
         groups={
             label: members
             for label, each in groups.items()
@@ -125,6 +128,12 @@ def with_map(plan: Plan, found: TableMap) -> Plan:
             pair for pair in drawn if rules.precedes(*pair) and not rules.is_declared(*pair)
         ),
     )
+
+
+def affordable_effort(variables: int, n: int) -> int:
+    """More draws make an answer depend less on the seed. They cost most in a wide, long table."""
+    spare = _EFFORT_WORK / (max(n, _EFFORT_ROWS) * variables**2)
+    return int(np.clip(np.sqrt(spare), 1, MOST_EFFORT))
 
 
 def default_budget(variables: int, n: int) -> int:

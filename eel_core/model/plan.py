@@ -28,6 +28,10 @@ class Plan:
     horizon: float | None = None
     required: tuple[tuple[int, int], ...] = ()
     """The arrows that the user drew."""
+    known_causes: frozenset[str] = frozenset()
+    """Those of the clinical map, which are likelier to act than a column picked at random."""
+    effort: int = 1
+    """A flexible fit draws this many times the usual explanations, and the draws for each."""
 
     @property
     def has_candidates(self) -> bool:

@@ -40,7 +40,8 @@ class Attribution:
     support: pd.Series
     strength: pd.Series
     objection: pd.Series
-    """These four speak for each patient's cause, as `Evidence` describes."""
+    abnormal: pd.Series
+    """These five speak for each patient's cause, as `Evidence` describes."""
     basis: pd.Series
 
     @property
@@ -48,7 +49,7 @@ class Attribution:
         """What the model alone knows of each patient's cause."""
         named = self.causes["cause"].notna()
         parts = self.agreement, self.support, self.causes["low"], self.strength
-        return Evidence(named, *parts, objection=self.objection)
+        return Evidence(named, *parts, objection=self.objection, abnormal=self.abnormal)
 
     def answers(self, evidence: Evidence) -> pd.DataFrame:
         """Each patient's answer under all the `evidence`, as `EEL.root_causes` describes it."""
@@ -109,6 +110,11 @@ def attribute(
     shared, log_odds, agreement, support = np.empty((4, n))
     lead, cause = np.empty((3, n)), np.empty(n, np.int64)
 
+    abnormal, usual = np.zeros((2, len(candidates.names), n), dtype=bool)
+    if grounds is not None:
+        abnormal, usual = grounds.readings(overview, candidates, plan.outcome, frame)
+    largest = np.empty(n)
+
     def explain(rows: slice) -> None:
         part = columns[:, rows]
         versions = fitted.values(part)
@@ -116,7 +122,8 @@ def attribute(
         low[:, rows] = np.minimum(versions.each.min(axis=0), versions.central)
         high[:, rows] = np.maximum(versions.each.max(axis=0), versions.central)
         shared[rows], log_odds[rows] = fitted.shared(part), fitted.log_odds(part)
-        leads = candidates.leads(versions)
+        leads = candidates.leads(versions, abnormal[:, rows], usual[:, rows])
+        largest[rows] = leads.values.max(axis=0)
         group_low[:, rows], group_high[:, rows] = (
             leads.low[: len(groups)],
             leads.high[: len(groups)],
@@ -134,8 +141,9 @@ def attribute(
     )
     if grounds is not None:
         basis, objection = grounds.judge(
-            overview, candidates, plan.outcome, frame, imputed, cause, lead[0], log_odds
+            overview, candidates, plan.outcome, frame, imputed, cause, lead[0], largest, log_odds
         )
+    shows = (abnormal & (np.arange(len(abnormal))[:, None] == cause)).any(axis=0)
     parts = cause != NO_CAUSE, agreement, support, lead[1], strength
 
     def table(cells: Floats, names: list[str]) -> pd.DataFrame:
@@ -164,5 +172,6 @@ def attribute(
         support=pd.Series(support, frame.index, name="support"),
         strength=pd.Series(strength, frame.index, name="strength"),
         objection=pd.Series(objection, frame.index, name="objection"),
+        abnormal=pd.Series(shows, frame.index, name="abnormal"),
         basis=pd.Series(pd.array([*BASES, None], dtype="str")[basis], frame.index, name="basis"),
     )

@@ -46,6 +46,8 @@ class Reason(StrEnum):
     """Its effect runs the other way from the map's, which suggests bias."""
     NO_BASIS = "no_basis"
     """Nothing says that it comes before the outcome."""
+    OUTWEIGHED = "outweighed"
+    """It is a known cause and abnormal, but a usual value adds more, or the risk is still low."""
     SMALL_EFFECT = "small_effect"
     """It is a known cause, but adds too little here to be taken for the main one."""
     UNREMARKABLE = "unremarkable"
@@ -91,14 +93,17 @@ class Evidence:
     """As `reruns_uphold` found."""
     objection: ArrayLike = NO_OBJECTION
     """What `Grounds` has against it, as a position in `REASONS`."""
+    abnormal: ArrayLike = False
+    """It is a known cause, and the patient's values show it. It is named even at a low risk."""
 
     def reasons(self) -> Integers:
         """Positions in `REASONS`."""
         faults = {
             Reason.NOT_PREDICTIVE: np.logical_not(self.predictive),
-            Reason.LOW_RISK: np.asarray(self.low_risk),
+            Reason.LOW_RISK: np.logical_and(self.low_risk, np.logical_not(self.abnormal)),
             Reason.NO_CLEAR_CAUSE: np.logical_not(self.named),
             Reason.CHECK_FAILED: np.asarray(self.checks_fail),
+            Reason.OUTWEIGHED: np.asarray(self.low_risk),
             Reason.OPEN_LINKS: _short(self.agreement, _EXPLANATIONS)
             | np.less_equal(self.lowest, 0),
             Reason.SAMPLING_ERROR: _short(self.support, _TRIALS)

@@ -13,7 +13,7 @@ from eel_core.extraction.flexible.scores import bits
 from eel_core.extraction.flexible.search import MOST_ROWS, Problem, Survey
 from eel_core.extraction.problem import Belief, Rules
 
-EXPLANATIONS = 12
+EXPLANATIONS, MOST_EFFORT = 12, 3
 _TEMPERATURE = 1.5
 _DISTRUST = 0.5  # of a margin: the noise that reverses one direction in eight
 _HIDDEN_SHARE = 1 / 3
@@ -35,20 +35,20 @@ def draw_explanations(problem: Problem, found: Survey) -> Explanations:
     count, rng = len(found.variables), np.random.default_rng([problem.seed, 1])
     rows = min(max(problem.values.shape[1] // 2, _ENOUGH_ROWS), MOST_ROWS)
     scores = problem.scores(found.variables, rows, 0.8, found.curving)
-    earlier = problem.rules.earlier(count)
+    earlier, wanted = problem.rules.earlier(count), EXPLANATIONS * problem.effort
     if found.belief == Belief.NONE:
-        drawn = [rng.permutation(count).tolist() for _ in range(EXPLANATIONS // 2)]
+        drawn = [rng.permutation(count).tolist() for _ in range(wanted // 2)]
         orders = [found.climber.staged(each[::way]) for each in drawn for way in (1, -1)]
         chances = _HIDDEN_SHARE * ~(earlier | earlier.T)
         candidates = [bits(row[:-1][:_NEAREST].tolist()) for row in scores.ranking]
     else:
         noise, chances = _openness(found, problem.rules)
-        orders = _perturbed_orders(found, noise, rng)
+        orders = _perturbed_orders(found, noise, wanted, rng)
         candidates = [0] * count
     candidates = [a | b for a, b in zip(candidates, found.climber.scores.candidates, strict=True)]
     for first, second in problem.rules.declared:
         chances[first, second] = chances[second, first] = 1
-    luck = np.triu(_stratified(rng, EXPLANATIONS, count), 1)
+    luck = np.triu(_stratified(rng, wanted, count), 1)
     hidden = luck + luck.transpose(0, 2, 1) < chances
     fitter = Fitter(scores, sharpen=found.belief == Belief.FULL)
     systems = tuple(fitter.system(*each, candidates) for each in zip(orders, hidden, strict=True))
@@ -75,7 +75,9 @@ def _openness(found: Survey, rules: Rules) -> tuple[Floats, Floats]:
     return noise + noise.T, chances + chances.T
 
 
-def _perturbed_orders(found: Survey, noise: Floats, rng: np.random.Generator) -> list[Order]:
+def _perturbed_orders(
+    found: Survey, noise: Floats, wanted: int, rng: np.random.Generator
+) -> list[Order]:
     """The best order once each open relation is given a random lean, and then its opposite."""
     climber = found.climber
     fixed = binding(found.settled | climber.scores.rules.within_stages(len(noise)))
@@ -83,7 +85,7 @@ def _perturbed_orders(found: Survey, noise: Floats, rng: np.random.Generator) ->
     places = np.argsort(found.orders)
     before = places[:, :, None] < places[:, None, :]
     movable = np.flatnonzero(noise.any(axis=0)).tolist()
-    half = logit(0.5 + _stratified(rng, EXPLANATIONS // 2, len(noise)) / 2)
+    half = logit(0.5 + _stratified(rng, wanted // 2, len(noise)) / 2)
     orders = []
     for sizes in half:
         pushes = np.triu(sizes * rng.choice([-1, 1], sizes.shape) * noise / 2)

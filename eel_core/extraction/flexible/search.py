@@ -25,6 +25,7 @@ from eel_core.extraction.independence import IndependenceTest
 from eel_core.extraction.problem import SEARCH_STAGE, Belief, Rules
 
 _FIRST_ROWS, _USUAL_ROWS, MOST_ROWS = 2_000, 2_500, 30_000
+_CLINICAL_ROWS = 5_000
 _SELDOM = 0.3
 
 
@@ -68,6 +69,11 @@ class Problem:
     test: IndependenceTest | None
     seed: int
     progress: Progress
+    effort: int = 1
+    """How many times the usual number of explanations are drawn."""
+    clinical: bool = False
+    """Whether these are known to be patients' measurements, in an order that medicine gives.
+    Their likelihood is often confidently wrong, so it is believed in full or not at all."""
 
     def scores(
         self, variables: Sequence[Variable], rows: int, done: float, curving: float = 0.5
@@ -87,7 +93,8 @@ def survey(problem: Problem, variables: list[Variable]) -> Survey:
     count, n = problem.values.shape
     known = problem.rules.within_stages(count)
     level = binding(known)
-    climber = Climber(problem.scores(variables, _FIRST_ROWS, 0.0))
+    rows = _CLINICAL_ROWS if problem.clinical else _FIRST_ROWS
+    climber = Climber(problem.scores(variables, rows, 0.0))
     order = climber.climb(climber.staged(range(count)), level, turns=1)
     if not is_hopeless(climber.equations(order)):
         order = climber.climb(order, level)
@@ -95,7 +102,9 @@ def survey(problem: Problem, variables: list[Variable]) -> Survey:
     inspection = Inspection(climber.scores, choices, problem.test)
     belief = weigh_table(inspection, choices, n)
     settled = np.zeros((count, count), dtype=bool)
-    if belief != Belief.FULL and n >= FEWEST_TO_ASSERT:
+    if belief != Belief.FULL and problem.clinical:
+        belief = Belief.NONE
+    elif belief != Belief.FULL and n >= FEWEST_TO_ASSERT:
         settled = shown_first(inspection.correlation, climber.scores.design.n)
         settled &= ~problem.rules.earlier(count)
         belief = Belief.LEANING if settled.any() else belief

@@ -60,11 +60,12 @@ class Measurement:
     channels = 1
 
     @classmethod
-    def of(cls, values: Floats) -> Self:
+    def of(cls, values: Floats, effort: int = 1) -> Self:
         """On the most symmetric of its scales."""
         origin = values.max() if _skew(values) < _MIRRORED_SKEW else values.min()
         plain = cls(float(origin), float(np.median(values) - origin), 0, *np.empty((3, 0)))
-        skews = [abs(_skew(plain.scaled(values[:_SKEW_ROWS], rung))) for rung in range(RUNGS)]
+        some = values[: effort * _SKEW_ROWS]
+        skews = [abs(_skew(plain.scaled(some, rung))) for rung in range(RUNGS)]
         return plain.on_rung(int(np.argmin(np.array(skews) + 0.05 * np.arange(RUNGS))), values)
 
     def on_rung(self, rung: int, values: Floats) -> Self:
@@ -173,7 +174,7 @@ class Levels:
 Variable = Measurement | Levels
 
 
-def describe(values: Floats, unordered: bool, coded: bool) -> Variable:
+def describe(values: Floats, unordered: bool, coded: bool, effort: int = 1) -> Variable:
     """The kind of variable that these values make. `coded` ones number a category's levels."""
     distinct, counts = np.unique(values, return_counts=True)
     if coded or len(distinct) <= _MOST_LEVELS:
@@ -181,7 +182,7 @@ def describe(values: Floats, unordered: bool, coded: bool) -> Variable:
         kind = Kind.YES_NO if len(distinct) == 2 else kind
         return Levels(kind, (distinct[1:] + distinct[:-1]) / 2, distinct)
     if counts.max() < _PILE * len(values):
-        return Measurement.of(values[:_ROWS])
+        return Measurement.of(values[:_ROWS], effort)
     return _steps_around_pile(distinct, counts)
 
 

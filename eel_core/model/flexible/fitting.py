@@ -1,5 +1,7 @@
 """A flexible model from its explanations and its outcome model, with what they show."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from eel_core.attribution.additive import AdditiveOutcome, fit_additive
@@ -28,9 +30,9 @@ def model_outcome(
     prepared: Prepared, found: Survey, positions: Floats, plan: Plan, progress: Progress
 ) -> AdditiveOutcome:
     binary = plan.outcome == "binary"
-    return fit_additive(
-        found.variables, positions, prepared.y, binary, plan.seed, found.curving, progress
-    )
+    known = [at for at, each in enumerate(prepared.active) if plan.names[each] in plan.known_causes]
+    cohort = found.variables, positions, prepared.y, binary
+    return fit_additive(*cohort, plan.seed, found.curving, progress, known, plan.effort**2)
 
 
 def assemble(
@@ -42,7 +44,7 @@ def assemble(
     plan: Plan,
 ) -> FlexibleModel:
     variables, active, count = tuple(found.variables), list(prepared.active), len(plan.names)
-    draws = affordable_draws(drawn.systems, outcome.tables)
+    draws = plan.effort * affordable_draws(drawn.systems, outcome.tables, plan.effort)
     explainer = Explainer(
         variables=variables,
         systems=drawn.systems,
@@ -53,7 +55,10 @@ def assemble(
     )
     rows = max(_SUMMARY_CELLS // len(active), 200)
     sample = positions[:, :rows].copy()
-    values, terms = explainer.values(sample).central, explainer.terms(sample)
+    light = explainer
+    if plan.effort > 1:  # a mean over patients needs few draws
+        light = replace(explainer, draws=explainer.draws.first(draws // plan.effort, variables))
+    values, terms = light.values(sample).central, explainer.terms(sample)
     usual = plan.controls(prepared.y[:rows])
     centred = terms - terms.mean(axis=1, keepdims=True)
 

@@ -62,14 +62,15 @@ class Draws:
         )
 
 
-def affordable_draws(systems: Sequence[System], outcome: Floats) -> int:
+def affordable_draws(systems: Sequence[System], outcome: Floats, effort: int = 1) -> int:
+    """For each explanation, were there only the usual number of them."""
     work = 0
     for system in systems:
         nodes = ancestors(system, outcome)
         effects = Counter(cause for node in nodes for cause, _ in system.equations[node].causes)
         edges = np.array([1 + effects[node] for node in nodes])
         work += 2 * int((_downstream(system, nodes) @ edges).sum())
-    return int(np.clip(_WORK // max(work, 1), _FEWEST_DRAWS, MOST_DRAWS))
+    return int(np.clip(effort * _WORK // max(work, 1), _FEWEST_DRAWS, MOST_DRAWS))
 
 
 def ancestors(system: System, outcome: Floats) -> list[int]:

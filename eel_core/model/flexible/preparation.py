@@ -1,6 +1,5 @@
 """A cohort as the flexible search takes it."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,15 +12,14 @@ from eel_core.errors import InputError
 from eel_core.extraction.flexible.formulas import Formula, find_formulas
 from eel_core.extraction.flexible.search import Problem
 from eel_core.extraction.flexible.variables import Measurement, Variable, are_wild, describe
+from eel_core.knowledge.words import word_pattern
 from eel_core.model.flexible.coding import Coding, is_ordered
 from eel_core.model.plan import Plan
 
 _STAGE = "Choosing each variable's scale"
 _SAMPLE = 5_000
 _MOSTLY = 0.9
-DERIVED_NAME = re.compile(
-    r"bmi|body.?mass|ldl|homa|gfr|ratio|acr|index|score|non.?hdl|\bmap\b", re.I
-)
+DERIVED_NAME = word_pattern("measurements", "derived")
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,7 @@ def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> P
     # A time and an event as one number: the events beyond those expected of so long a follow-up.
     excess = RiskSets.of(y).martingale_residuals(np.zeros(len(y))) if y.ndim == 2 else y
     columns, rows = _canonical_order(values, excess, plan)
-    variables = _describe(frame, coding, values, rows, progress)
+    variables = _describe(frame, coding, values, rows, plan.effort, progress)
     wild = {
         name: are_wild(row, row[rows[:_SAMPLE]])
         for name, own, row in zip(plan.names, variables, values, strict=True)
@@ -71,7 +69,7 @@ def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> P
     ):
         wild = {}
     else:
-        rows, variables = kept, _describe(frame, coding, values, kept, progress)
+        rows, variables = kept, _describe(frame, coding, values, kept, plan.effort, progress)
     values = values.take(rows, axis=1)
     formulas = find_formulas(variables, values, _expendable(values, columns, plan))
     computed = {formula.variable for formula in formulas}
@@ -80,7 +78,8 @@ def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> P
         raise InputError(
             "No measurement is left to analyse: every column is background or computed from it."
         )
-    problem = Problem(values[active], plan.rules.among(active), plan.test, plan.seed, progress)
+    rules, clinical = plan.rules.among(active), bool(plan.known_causes)
+    problem = Problem(values[active], rules, plan.test, plan.seed, progress, plan.effort, clinical)
     analysed = [variables[place] for place in active]
     faulty = tuple(name for name, flags in wild.items() if flags.any())
     return Prepared(
@@ -89,13 +88,18 @@ def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> P
 
 
 def _describe(
-    frame: pd.DataFrame, coding: Coding, values: Floats, rows: Integers, progress: Progress
+    frame: pd.DataFrame,
+    coding: Coding,
+    values: Floats,
+    rows: Integers,
+    effort: int,
+    progress: Progress,
 ) -> list[Variable]:
     variables = []
     for row, name in zip(values, coding.names, strict=True):
         progress(0.0, _STAGE)
         coded = name in coding.levels
-        variables.append(describe(row[rows], coded and not is_ordered(frame[name]), coded))
+        variables.append(describe(row[rows], coded and not is_ordered(frame[name]), coded, effort))
     return variables
 
 

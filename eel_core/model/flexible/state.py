@@ -7,7 +7,7 @@ import numpy as np
 
 from eel_core.basics.arrays import Floats
 from eel_core.extraction.flexible.equations import Equation, System
-from eel_core.extraction.flexible.explanations import EXPLANATIONS
+from eel_core.extraction.flexible.explanations import EXPLANATIONS, MOST_EFFORT
 from eel_core.extraction.flexible.formulas import Formula, Shape
 from eel_core.extraction.flexible.variables import GRID, KNOTS, RUNGS, Levels, Measurement, Variable
 from eel_core.extraction.problem import Belief, Kind
@@ -26,7 +26,7 @@ from eel_core.model.saved_parts import (
     require,
 )
 
-_MOST_LEEWAY = 100
+_MOST_LEEWAY = 100 * MOST_EFFORT**2
 
 
 def load_flexible(
@@ -81,7 +81,7 @@ def _explainer(description: dict[str, Any], arrays: dict[str, np.ndarray], count
     require(len(variables) == count, "a variable has no scale")
     systems = _systems(description, array("equations", len(arrays["equations"])), variables)
     draws, channels = arrays["starts"].shape[1], len(channel_owners(variables))
-    require(0 < draws <= MOST_DRAWS, "it has an impossible number of draws")
+    require(0 < draws <= MOST_DRAWS * MOST_EFFORT, "it has an impossible number of draws")
     uniform, spreads = array("uniform", len(systems), draws, channels), array("spreads", count)
     require(((uniform > 0) & (uniform < 1)).all() and (spreads > 0).all(), "a draw is impossible")
     return Explainer(
@@ -122,7 +122,9 @@ def _systems(
     description: dict[str, Any], numbers: Floats, variables: tuple[Variable, ...]
 ) -> tuple[System, ...]:
     saved, count = description["systems"], len(variables)
-    require(0 < len(saved) <= EXPLANATIONS, "it has an impossible number of explanations")
+    require(
+        0 < len(saved) <= EXPLANATIONS * MOST_EFFORT, "it has an impossible number of explanations"
+    )
     forms, equations, systems, used = [each.forms() for each in variables], {}, [], 0
     for system in saved:
         order = read_positions(system["order"], count)
