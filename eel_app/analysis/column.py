@@ -64,7 +64,8 @@ def match_box(visit: Visit, found: TableMap, name: str, label: str, key: str) ->
     """Say which of the map's measurements and findings a column is."""
 
     def store(wording: str | None) -> None:
-        changes.make(visit, key, mending.with_match, name, wording or NOTHING)
+        if wording:
+            changes.make(visit, key, mending.with_match, name, wording)
 
     if name == found.outcome:
         meaning = found.finding
@@ -75,7 +76,7 @@ def match_box(visit: Visit, found: TableMap, name: str, label: str, key: str) ->
     st.selectbox(
         label,
         list(dict.fromkeys([NOTHING, *_known_names(), current or NOTHING])),
-        index=None,
+        index=None if current is None else 0,  # a box that can be emptied is emptied by Escape
         format_func=lambda each: "Nothing on this list" if each == NOTHING else isolate(each),
         placeholder="Type to search",
         filter_mode="contains",

@@ -1,6 +1,5 @@
 """The map of the table around its outcome, and what the user should know of it before a run."""
 
-from collections import Counter
 from functools import partial
 
 import streamlit as st
@@ -14,7 +13,6 @@ from eel_core.cohort import Cohort
 from eel_core.errors import InputError
 from eel_core.figures.table_map import map_figure, selectable
 from eel_core.knowledge.clinical import CREDIT
-from eel_core.knowledge.roles import ROLES
 from eel_core.knowledge.table_map import TableMap
 
 # In pixels. A tall map scrolls in a window, so that the controls stay beside it.
@@ -41,9 +39,9 @@ def show(visit: Visit, cohort: Cohort) -> None:
     figure = map_figure(found, cohort.recipe.labels, column.selected(found), page.dark(), width)
     is_tall = figure.layout.height > (_TALLEST if width >= _DESK else 2 * _TALLEST)
     if is_tall:
-        roles = Counter(found.roles.values())
-        counts = ", ".join(f"{role} {roles[role]:,}" for role in ROLES if roles[role])
-        st.caption(f"Scroll the map to see all its columns: {counts}.")
+        unknown = len(found.having("unknown"))
+        last = f" The {unknown:,} of unknown role come last." * (0 < unknown < len(found.roles))
+        st.caption(f"Scroll the map to see all {len(found.roles):,} columns.{last}")
     with st.container(height=_WINDOW if is_tall else "content"):
         charts.show(
             figure,
@@ -81,7 +79,7 @@ def _notices(visit: Visit, cohort: Cohort, found: TableMap) -> None:
             column.match_box(visit, found, found.outcome, "What is it?", "outcome_match")
     if not found.having("cause", "unknown"):
         st.warning(
-            f"**No candidate cause was measured.** Every column is background, or only shows or "
+            "**No candidate cause was measured.** Every column is background, or only shows or "
             f"treats {outcome}, so a run can name no cause. Add columns, or correct a role."
         )
     elif found.finding and not found.having("cause"):

@@ -14,7 +14,7 @@ from eel_core.answers.wording import listed, shortened
 from eel_core.basics import text
 from eel_core.basics.arrays import Floats
 from eel_core.figures.theme import FONT_SIZE, Palette, palette, style, translucent
-from eel_core.knowledge.clinical import clinical_map
+from eel_core.knowledge.clinical import CREDIT, clinical_map
 from eel_core.knowledge.names import split_words
 from eel_core.knowledge.table_map import Connection, TableMap
 
@@ -144,6 +144,10 @@ class _Drawing:
             self._rule = bottom = bottom + _GAP
             for section in apart:
                 bottom = self._grid(section, bottom + _GAP)
+        if self._found.edition:  # a saved picture leaves the page's caption behind
+            for line in textwrap.wrap(CREDIT, round(width / _CHARACTER * _SMALLER)):
+                self._words["remark"].append((0, bottom + _REMARK / 2, line))
+                bottom += _REMARK
         return bottom
 
     def traces(self) -> list[Any]:

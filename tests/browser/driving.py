@@ -134,6 +134,13 @@ def choose(page, label, *options):
     page.keyboard.press("Escape")
 
 
+def select_column(page, name):
+    """On the Analysis page. `choose` ends with Escape, which would let the column go again."""
+    open_list(page, "Choose a column", name)
+    page.get_by_role("option", name=name, exact=True).click()
+    wait_idle(page)
+
+
 def choose_method(page, name):
     """On the Analysis page, where the control is folded away."""
     option = page.locator(".st-key-method").get_by_text(name, exact=True)

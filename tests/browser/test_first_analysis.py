@@ -81,7 +81,7 @@ def test_a_changed_setting_is_out_of_date_until_it_is_run_and_both_runs_are_kept
     load(page, server, chain_table())
     run_analysis(page)
     go(page, "Analysis")
-    choose(page, "Choose a column", "weight")
+    driving.select_column(page, "weight")
     choose(page, "Role", "Background: like age or sex")
     driving.treat_as_latent(page, "urea")
     for name in ("Analysis", "Patient"):
@@ -126,7 +126,7 @@ def test_a_settings_file_fills_in_the_controls_and_a_damaged_one_changes_nothing
     expect(page.get_by_role("spinbutton", name="Seed")).to_have_value("7")
     expect(page.locator(".st-key-suspected_0")).to_contain_text("urea")
     expect(page.get_by_role("switch", name="Use the clinical map")).not_to_be_checked()
-    choose(page, "Choose a column", "weight")
+    driving.select_column(page, "weight")
     expect(page.get_by_role("combobox", name="Role")).to_have_value(re.compile("Background"))
 
 

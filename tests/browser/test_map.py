@@ -17,6 +17,7 @@ def test_a_clicked_column_is_mended_and_the_map_goes_out_and_comes_back_as_a_gra
     expect(drawn).to_contain_text("Not recognised")
     assert "Role: unknown" in click_mark(page, drawn.get_by_text("v7", exact=True))
     driving.choose(page, "This is really", "C-reactive protein")
+    driving.wait_idle(page)
     expect(drawn).not_to_contain_text("Not recognised")
     expect(page.locator(".st-key-column")).to_contain_text("v7 → anaemia")
 

@@ -5,6 +5,7 @@ from itertools import combinations
 import pytest
 
 from eel_core.figures.table_map import map_figure, selectable
+from eel_core.knowledge.clinical import CREDIT
 from eel_core.knowledge.matching import Match
 from eel_core.knowledge.roles import ROLES
 from eel_core.knowledge.table_map import Connection, Placement, TableMap
@@ -58,7 +59,7 @@ def test_layers_run_from_background_to_signs_with_the_unrecognised_beneath():
     at = rectangles(SMALL, figure)
     assert at["age"][2] < at["f1"][0] < at["f1"][2] < at["ill"][0] < at["ill"][2] < at["mcv"][0]
     assert at.pop("v7")[1] > max(bottom for *_, bottom in at.values())
-    assert {"Iron stores", "Ferritin", "Anaemia"} <= set(printed(figure))
+    assert {"Iron stores", "Ferritin", "Anaemia", CREDIT} <= set(printed(figure))
 
 
 def test_only_an_arrow_that_a_whole_group_shares_is_drawn_as_one():

@@ -35,7 +35,7 @@ def test_a_usual_name_changes_no_number_and_is_saved(method):
     plain = clone(model).fit(cohort.measurements, cohort.target)
     assert (model.named_groups_, plain.named_groups_) == (["Blood pressure"], [])
     causes = plain.root_causes(cohort.measurements).replace("dbp and sbp", "Blood pressure")
-    pd.testing.assert_frame_equal(analysis.explanation.attribution.causes, causes)
+    pd.testing.assert_frame_equal(model.root_causes(cohort.measurements), causes)
     for saved in (analysis, replace(analysis, model=plain)):
         assert load_analysis(analysis_bytes(saved)).model.groups_ == saved.model.groups_
     sweep = sweep_alpha(model, cohort.measurements, cohort.target, (0.02,), workers=1)

@@ -1,5 +1,6 @@
 """What becomes of the user's knowledge as the table and its roles change."""
 
+from codecs import BOM_UTF8
 from dataclasses import replace
 
 import pytest
@@ -40,7 +41,7 @@ def test_an_upload_gives_the_answers_of_eel_run_with_no_option_but_the_diagnosis
     assert shown.model.roles_["MCV"] == "sign"
     assert eel(["run", str(table), "--diagnosis", "anaemia", "--out", str(tmp_path / "out")]) == 0
     for name, write in (("root_causes", export.root_causes_csv), ("shapley", export.shapley_csv)):
-        written = (tmp_path / "out" / f"{name}.csv").read_text(encoding="utf-8-sig")
+        written = (tmp_path / "out" / f"{name}.csv").read_bytes().removeprefix(BOM_UTF8)
         assert written.splitlines() == write(shown, shown.explanation).splitlines()
 
 
