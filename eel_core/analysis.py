@@ -14,7 +14,7 @@ from eel_core.cohort.predictors import strongest_predictors
 from eel_core.cohort.roles import categories_set_aside
 from eel_core.errors import InputError
 from eel_core.estimator import EEL
-from eel_core.explanation import Explanation, at_horizon, explain
+from eel_core.explanation import Explanation, at_horizon, beside_the_fit, explain
 from eel_core.knowledge.declarations import Context
 from eel_core.knowledge.placing import map_table
 from eel_core.knowledge.table_map import TableMap
@@ -140,7 +140,7 @@ def map_cohort(cohort: Cohort, settings: Settings) -> TableMap:
 
 def score(analysis: Analysis, table: Table | Sequence[Table]) -> Scored:
     """Explain the patients of another table, or of several to be joined, without a refit."""
-    patients = prepare_patients(table, analysis.recipe)
+    patients = prepare_patients(table, analysis.recipe, optional=beside_the_fit(analysis.model))
     explanation = explain(analysis.model, patients.measurements, patients.imputed)
     return Scored(explanation, tuple(patients.notes))
 

@@ -42,8 +42,7 @@ def explain(
     measurements = as_frame(measurements, list(model.feature_names_in_))
     attribution = model.explain(measurements, progress, imputed)
     values, log_odds = attribution.values, attribution.log_odds
-    beside = model.map_.having(*BESIDE_THE_FIT) if model.map_ else []
-    shown = measurements[[name for name in beside if name in measurements]]
+    shown = measurements[[name for name in beside_the_fit(model) if name in measurements]]
     if imputed is not None:
         shown = shown.mask(imputed.reindex(columns=shown.columns, fill_value=False))
     measurements = measurements[model.variables_]
@@ -63,6 +62,11 @@ def explain(
         attribution=attribution,
         beside=shown,
     )
+
+
+def beside_the_fit(model: EEL) -> list[str]:
+    """The columns of the criteria, signs and treatments."""
+    return model.map_.having(*BESIDE_THE_FIT) if model.map_ else []
 
 
 def at_horizon(model: EEL, explanation: Explanation) -> Explanation:

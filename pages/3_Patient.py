@@ -9,6 +9,7 @@ import eel_app.preload  # noqa: F401
 from eel_app import trust
 from eel_app.patient import (
     address,
+    another_cause,
     answer,
     horizon,
     new_patients,
@@ -19,9 +20,11 @@ from eel_app.patient import (
 )
 from eel_app.shell import downloads, page, widgets
 from eel_core.answers.firmness import offers_root_causes
+from eel_core.knowledge.clinical import CREDIT
 
 visit = page.set_up("Patient")
 analysis = page.require_analysis(visit)
+another_cause.begin(visit, analysis)
 shown = address.patient(visit, analysis)
 
 if shown is None:
@@ -35,6 +38,7 @@ if shown is None:
 with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
     controls = [*picker.show(visit, shown), *horizon.show(visit, analysis)]
     controls += picker.source_switch(visit, shown)
+    controls += another_cause.button(visit, shown)
     st.space("stretch")
     controls += [new_patients.button(visit, analysis), "Download"]
     downloads.patient_downloads(analysis, shown.explanation, shown.patient_id)
@@ -42,6 +46,8 @@ with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
 if shown.offers_causes is None:
     shown.offers_causes = offers_root_causes(analysis, shown.explanation)
 bars = "Causes" if shown.offers_causes else "Signals"
+if not shown.answer.beyond:
+    bars = "Signs"
 views: dict[str, Callable[..., None]] = {
     bars: partial(patient_tabs.causes, visit),
     "Pathway": pathway.show,
@@ -51,6 +57,8 @@ views: dict[str, Callable[..., None]] = {
 }
 answer.show(shown, [*controls, *views])
 widgets.show_tabs(views, "patient_tab", shown)
+if shown.answer.by_map:
+    st.caption(CREDIT)
 
 trust.show_stability_progress(visit)
 new_patients.notes(visit)

@@ -4,6 +4,7 @@ import streamlit as st
 
 from eel_app import trust
 from eel_app.visit.view import Shown
+from eel_core.answers.patient.beside import outside_sentence
 from eel_core.answers.patient.sentences import about_numbers, opening, reasons, verdict
 from eel_core.answers.patient.starting_point import about_totals, why_typical_differs
 from eel_core.answers.wording import word_count
@@ -19,7 +20,9 @@ _OUT_OF_RANGE = "Check units"
 def show(shown: Shown, controls: list[str]) -> None:
     """`controls` are the other words above the chart."""
     answer = shown.answer
-    outside = [_OUT_OF_RANGE] * any(part.out_of_range for part in answer.contributions)
+    outside = [_OUT_OF_RANGE] * (
+        bool(answer.impossible) or any(part.out_of_range for part in answer.contributions)
+    )
     spare = MOST_WORDS - word_count(*controls, verdict(answer), *outside)
     headline, totals = opening(answer, spare)
     with st.container(key="answer", gap="xxsmall"):
@@ -30,11 +33,12 @@ def show(shown: Shown, controls: list[str]) -> None:
             if outside:
                 st.badge(_OUT_OF_RANGE, icon=":material/warning:", color="orange")
         about = f"{why_typical_differs(answer)} {about_totals(answer)}".lstrip()
-        st.markdown(markdown(totals), help=markdown(about))
+        st.markdown(markdown(totals), help=None if outside_sentence(answer) else markdown(about))
 
 
 def _why(shown: Shown) -> None:
     st.markdown("\n".join(f"- {markdown(reason)}" for reason in reasons(shown.answer)))
     if about := about_numbers(shown.answer):
         st.caption(markdown(about))
-    trust.show_verdict(shown.analysis)
+    if shown.answer.beyond:
+        trust.show_verdict(shown.analysis)

@@ -8,11 +8,13 @@ from eel_app.visit.state import Visit
 from eel_app.visit.view import choose, view
 from eel_core.analysis import Analysis, Scored, score
 from eel_core.answers.cohort.roster import Filter
-from eel_core.answers.measured import plain_labels, spoken
+from eel_core.answers.measured import plain_labels
 from eel_core.answers.patient.new_patients import fitted_ranges, typed_choices, with_typed_patient
+from eel_core.answers.patient.readings import said, unit_of
 from eel_core.answers.wording import capitalised, number
 from eel_core.basics.text import isolate, markdown
 from eel_core.errors import InputError
+from eel_core.explanation import beside_the_fit
 from eel_core.study.files import read_new_files
 
 _COLUMNS = 3
@@ -51,19 +53,22 @@ def notes(visit: Visit) -> None:
 
 def _type_in(visit: Visit, analysis: Analysis) -> None:
     choices, ranges = typed_choices(analysis), fitted_ranges(analysis)
-    model, labels = analysis.model, plain_labels(analysis.recipe)
+    fitted, labels = analysis.model.variables_, plain_labels(analysis.recipe)
     cells: dict[str, object] = {}
     with st.form("typed_patient", border=False, enter_to_submit=False):
         st.caption("Use the units of the original table. A blank is imputed, and marked as such.")
         patient_id = st.text_input("Patient id", placeholder="Optional", autocomplete="off")
-        for at, name in enumerate(model.variables_):
-            if at % _COLUMNS == 0:
+        for at, name in enumerate([*fitted, *beside_the_fit(analysis.model)]):
+            place = at if at < len(fitted) else at - len(fitted)
+            if at == len(fitted):
+                st.caption("Signs, criteria and treatments. These may be left empty.")
+            if place % _COLUMNS == 0:
                 row = st.columns(_COLUMNS, vertical_alignment="bottom")
-            unit = analysis.recipe.units.get(name)
+            unit = unit_of(analysis, name)
             label = markdown(capitalised(labels[name]) + (f" ({unit})" if unit else ""))
-            with row[at % _COLUMNS]:
+            with row[place % _COLUMNS]:
                 if name in choices:
-                    words = {each: isolate(spoken(model, name, each)) for each in choices[name]}
+                    words = {each: isolate(said(analysis, name, each)) for each in choices[name]}
                     cells[name] = st.selectbox(
                         label, list(words), None, words.__getitem__, key=f"typed_{at}"
                     )
@@ -84,7 +89,7 @@ def _upload(visit: Visit, analysis: Analysis) -> None:
         key="new_table",
     )
     st.caption(
-        "It needs no outcome, and a category that it lacks is imputed. "
+        "It needs no outcome and no signs, and a category that it lacks is imputed. "
         "It takes the place of any new patients already entered."
     )
     if given := [(file.name, file.getvalue()) for file in files]:

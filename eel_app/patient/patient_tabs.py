@@ -11,16 +11,26 @@ from eel_app.visit.view import Shown
 from eel_core.answers import cautions, headline, read_patient
 from eel_core.answers.cohort.roster import counterpart
 from eel_core.answers.pathway.route import surprises
-from eel_core.answers.patient.answer import ordinary_values
+from eel_core.answers.patient.answer import PatientAnswer, ordinary_values
+from eel_core.answers.patient.beside import (
+    ABOUT_SIGNS,
+    fit_sentence,
+    outside_sentence,
+    sign_note,
+    signs_heading,
+)
 from eel_core.answers.patient.contrasts import comparison_sentence, contrast_sentence
 from eel_core.answers.patient.record import left_out, left_out_sentence, record, truth_sentence
-from eel_core.answers.patient.sentences import ABOUT_A_GROUP, ABOUT_BARS, status
-from eel_core.answers.patient.starting_point import why_typical_differs
+from eel_core.answers.patient.sentences import ABOUT_BARS, about_group, status
+from eel_core.answers.patient.starting_point import totals, why_typical_differs
 from eel_core.answers.what_if.sentences import suggestion
+from eel_core.answers.wording import capitalised
 from eel_core.basics.text import markdown
 from eel_core.examples import known_truth
 from eel_core.figures.patient import beside_ordinary, beside_patient, patient_bars
 from eel_core.figures.position import position
+
+_SIGNS_LISTED = 6
 
 
 def causes(visit: Visit, shown: Shown) -> None:
@@ -28,23 +38,26 @@ def causes(visit: Visit, shown: Shown) -> None:
     patient = shown.analysis, shown.explanation, shown.patient_id
     chart, beside = side_by_side([3, 1], "_causes")
     with chart, st.container(gap="xxsmall"):
-        _bars(shown, truth)
-        if change := suggestion(shown.analysis, shown.explanation, shown.answer):
-            st.markdown(f":material/lightbulb: {markdown(change)}")
-        with st.container(horizontal=True, vertical_alignment="center"):
-            if answer.groups:
-                st.toggle("Open the groups", key="groups_open", persist_state="page")
-            st.caption("Solid or hatched?", help=ABOUT_BARS, width="content")
+        if answer.beyond:
+            _chart(shown, truth)
+        elif answer.signs:
+            rows = [(capitalised(s.label), s.reading, sign_note(s)) for s in answer.signs]
+            _table(pd.DataFrame(rows, columns=[signs_heading(answer), "Value", "Note"]))
     with beside, st.container(key="beside", gap="small"):
-        st.markdown(markdown(status(answer)))
+        st.markdown(markdown(f"{status(answer)} {fit_sentence(answer)}".rstrip()))
+        if outside_sentence(answer):
+            st.markdown(markdown(totals(answer)))
         if truth is not None:
             st.markdown(f":violet-badge[Simulated] {markdown(truth_sentence(answer, truth))}")
-        if answer.verdict != "none" and answer.cause and answer.cause.members:
-            st.markdown(ABOUT_A_GROUP)
+        if sentence := about_group(answer):
+            st.markdown(sentence)
         diagnostics = shown.analysis.diagnostics
-        failed = [diagnostics.summary] if diagnostics and answer.assumptions_fail else []
+        fails = answer.assumptions_fail and bool(answer.beyond)
+        failed = [diagnostics.summary] if diagnostics and fails else []
         for sentence in (*failed, *cautions(answer)):
             caution(sentence)
+        if answer.signs and answer.beyond:
+            _signs(answer)
         for sentence in surprises(*patient):
             st.markdown(markdown(sentence))
         if sentence := why_typical_differs(answer):
@@ -81,6 +94,31 @@ def comparison(shown: Shown) -> None:
         persist_state="page",
     )
     views[chosen](shown, charts.width("compare_width", 900))
+
+
+def _chart(shown: Shown, truth: dict[str, float] | None) -> None:
+    _bars(shown, truth)
+    if change := suggestion(shown.analysis, shown.explanation, shown.answer):
+        st.markdown(f":material/lightbulb: {markdown(change)}")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if shown.answer.groups:
+            st.toggle("Open the groups", key="groups_open", persist_state="page")
+        st.caption("Solid or hatched?", help=ABOUT_BARS, width="content")
+
+
+def _signs(answer: PatientAnswer) -> None:
+    lines = []
+    for sign in answer.signs[:_SIGNS_LISTED]:
+        line = f"{markdown(capitalised(sign.label))}: {markdown(sign.reading)}"
+        if sign.norm.side:
+            line = f"**{line}**"
+        note = sign_note(sign) if sign.norm.side else sign.role * (sign.role != "sign")
+        lines.append(f"{line} :gray[{markdown(note)}]" if note else line)
+    if more := len(answer.signs) - len(lines):
+        lines.append(f":gray[{more} more in **Record**]")
+    with st.container(key="signs", border=True, gap="xxsmall"):
+        st.caption(signs_heading(answer), help=ABOUT_SIGNS)
+        st.markdown("  \n".join(f":small[{line}]" for line in lines))
 
 
 def _bars(shown: Shown, truth: dict[str, float] | None) -> None:

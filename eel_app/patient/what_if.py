@@ -11,6 +11,7 @@ from eel_app.shell.binding import bound
 from eel_app.shell.widgets import caution, side_by_side
 from eel_app.visit.view import Shown
 from eel_core.analysis import Analysis
+from eel_core.answers.patient.answer import PatientAnswer
 from eel_core.answers.what_if import sentences as say
 from eel_core.answers.what_if.levers import Lever, levers
 from eel_core.answers.what_if.scenario import Scenario, imagine, own_values
@@ -46,11 +47,7 @@ def show(shown: Shown) -> None:
     analysis, patient = shown.analysis, (shown.analysis, shown.explanation, shown.patient_id)
     names = say.offered(*patient)
     if not names:
-        st.info(
-            "Nothing here can be changed: every variable is background or computed."
-            if shown.answer.predictive
-            else "What-if is not offered, because the model does not predict the outcome."
-        )
+        st.info(_why_not(shown.answer))
         return
     choices = _choices(shown, names)
     scenario = imagine(*patient, choices.changes)
@@ -59,6 +56,14 @@ def show(shown: Shown) -> None:
         _controls(analysis, names, own_values(*patient), choices, scenario)
     with result:
         _result(analysis, scenario)
+
+
+def _why_not(answer: PatientAnswer) -> str:
+    if not answer.beyond:
+        return "Nothing here can be changed, because no candidate cause was measured."
+    if not answer.predictive:
+        return "What-if is not offered, because the model does not predict the outcome."
+    return "Nothing here can be changed: every variable is background or computed."
 
 
 def _choices(shown: Shown, names: list[str]) -> _Choices:

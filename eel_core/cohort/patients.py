@@ -1,6 +1,6 @@
 """New patients, prepared as the cohort was."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -36,20 +36,24 @@ class Patients:
 
 
 def prepare_patients(
-    table: Table | Sequence[Table], recipe: Recipe, impute_unseen: bool = False
+    table: Table | Sequence[Table],
+    recipe: Recipe,
+    impute_unseen: bool = False,
+    optional: Collection[str] = (),
 ) -> Patients:
     """Reshape, recode, transform and impute new patients' tables as the cohort's were.
 
     A category that the cohort lacked, such as another site, is refused unless `impute_unseen`.
+    The `optional` columns may be absent or have gaps, of which nothing is said.
     """
     if not isinstance(table, Study):
         codes = tuple(recipe.missing_codes.items())
         roles = Roles(id=recipe.id_name, missing_codes=codes, limits=recipe.limits)
         table = assemble(table, recipe.study, roles, new_patients=True)
     if id_name := (recipe.id_name and table.match(recipe.id_name)) or table.id:
-        return _prepare(table, recipe, table.columns[id_name], impute_unseen)
+        return _prepare(table, recipe, table.columns[id_name], impute_unseen, optional)
     with numbering_refusals(table.rows):
-        patients = _prepare(table, recipe, None, impute_unseen)
+        patients = _prepare(table, recipe, None, impute_unseen, optional)
     return replace(patients, notes=tuple(with_patients(n, table.rows) for n in patients.notes))
 
 
@@ -63,9 +67,13 @@ def unseen_finding(name: str, count: int) -> Finding:
 
 
 def _prepare(
-    table: Study, recipe: Recipe, id_column: Column | None, impute_unseen: bool
+    table: Study,
+    recipe: Recipe,
+    id_column: Column | None,
+    impute_unseen: bool,
+    optional: Collection[str],
 ) -> Patients:
-    columns = _needed_columns(table, recipe)
+    columns = _needed_columns(table, recipe, optional)
     ids, findings = patient_ids(table, id_column, table.repeats)
     unseen = findings if impute_unseen else None
     cells = {n: _cells(n, columns.get(n), recipe, table, unseen) for n in recipe.columns}
@@ -77,18 +85,20 @@ def _prepare(
     if empty.all():
         raise InputError("No patient in the table has any of the model's measurements.")
     findings += [finding for column in columns.values() for finding in column.findings]
-    if absent := [name for name in recipe.columns if name not in columns]:
+    if absent := [name for name in recipe.columns if name not in (*columns, *optional)]:
         text = f"The table lacks {named(absent)}, imputed for every patient"
         findings.append(Finding("imputed", text, "If it was recorded, add it under that name."))
-    findings += _gap_findings(imputed[~empty], table.rows[empty].tolist())
+    findings += _gap_findings(
+        imputed[~empty].drop(columns=list(optional)), table.rows[empty].tolist()
+    )
     every, rows = (*table.findings, *findings), np.flatnonzero(~empty)
     filled = recipe.fill(measurements[~empty])
     return Patients(filled, imputed[~empty], tuple(map(str, every)), every, rows)
 
 
-def _needed_columns(table: Study, recipe: Recipe) -> dict[str, Column]:
+def _needed_columns(table: Study, recipe: Recipe, spared: Collection[str]) -> dict[str, Column]:
     found = {name: table.match(name) for name in recipe.columns}
-    optional = {*recipe.levels, *recipe.steps}
+    optional = {*recipe.levels, *recipe.steps, *spared}
     if table.layout == "long":
         # A test that nobody had leaves no column.
         optional.update(name for _, name in recipe.study.tests)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from eel_core.answers.pathway.route import Band, Box, Pathway
+from eel_core.answers.pathway.route import MAP, Band, Box, Pathway
 from eel_core.answers.wording import shortened
 from eel_core.basics import text
 from eel_core.basics.arrays import Floats
@@ -20,6 +20,7 @@ _CHARACTER, _BOLD, _LINE, _KEY_ROW = 6.9, 1.1, 17, 22  # pixels, but for the bol
 _BASES = {
     DATA: "The data support this direction.",
     ORDER: "This direction is assumed in the order that was set.",
+    MAP: "This direction is assumed from the clinical map.",
     OPEN: "Unsettled: it may run either way,<br>or come from a hidden cause.",
 }
 _KEYS = {

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
-from eel_core.answers.patient.sentences import joint, role
+from eel_core.answers.patient.sentences import doubt, joint, role
 from eel_core.answers.wording import capitalised, shortened
 from eel_core.basics import text
 from eel_core.basics.phrases import counted
@@ -120,6 +120,8 @@ def _identity(part: Contribution) -> list[str]:
 def _notes(answer: PatientAnswer, part: Contribution) -> tuple[str, ...]:
     """Said only where the bar's fill does not say it, or is of a size to be asked about."""
     brief, lead, names = "explained upstream", " by", part.explained_by
+    if (part.against or not part.grounded) and abs(part.value) > answer.answer_size:
+        return doubt(answer, part), "likely bias" if part.against else "predictive only"
     if not answer.is_settled(part) and not part.background and not names:
         if abs(part.value) <= answer.answer_size:
             return ()

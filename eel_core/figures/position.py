@@ -105,7 +105,7 @@ def _both_sides(analysis: Analysis, names: list[str], dark: bool) -> list[_Side]
 
 
 def _title(part: Contribution, among: list[str], suffix: str) -> dict[str, Any]:
-    name = rows.marked(part.label, part.causal, 26, among)
+    name = rows.marked(part.label, part.causal and part.grounded and not part.against, 26, among)
     return {
         "text": f"{name}: <b>{rows.name(part.reading, 18)}</b>" + " (imputed)" * part.imputed,
         "xref": f"x{suffix} domain",

@@ -8,7 +8,9 @@ from eel_app.site import ROOT
 from eel_app.visit.state import Visit
 from eel_core.answers.cohort.roster import Filter, Side
 from eel_core.answers.patient.new_patients import with_typed_patient
+from eel_core.knowledge.clinical import CREDIT
 from tests.answers import analyses
+from tests.answers.patient import test_with_map
 
 PATIENT_TABS = ("Causes", "Pathway", "What if", "Record", "Compare")
 
@@ -50,6 +52,17 @@ def test_no_view_is_blank(visit, make):
         assert shows_something(opened(visit, "Patient", make(), patient_tab=tab))
     assert shows_something(opened(visit, "Cohort"))
     assert shows_something(opened(visit, "Graph"))
+
+
+def test_every_tab_works_with_signs_and_with_no_candidate_cause(visit):
+    for analysis in (test_with_map.analysed(), test_with_map.signs_only()):
+        for tab in PATIENT_TABS:
+            assert shows_something(opened(visit, "Patient", analysis, patient_tab=tab))
+        for other in ("Another patient", "Ordinary Shapley values"):
+            app = opened(visit, "Patient", analysis, patient_tab="Compare", compare=other)
+            assert shows_something(app)
+        assert CREDIT in [each.value for each in app.caption]
+    assert app.header[0].value.startswith("No candidate cause was measured")
 
 
 def test_a_link_shows_its_patients_and_the_graph_page_keeps_its_choices(visit):

@@ -4,16 +4,22 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from itertools import combinations
 
+import networkx as nx
 import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.answers.pathway.pruning import Route, Step, choose
 from eel_core.answers.pathway.surprises import surprises as surprises
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
+from eel_core.answers.patient.beside import is_plural
 from eel_core.answers.wording import capitalised, in_sentence
 from eel_core.basics.text import isolate
 from eel_core.explanation import Explanation
 from eel_core.model.pathway import DIRECT, OPEN, ORDER
+from eel_core.model.verdict import Reason
+
+MAP = "map"
+"""A band's basis where the order came from the clinical map, and not from the user."""
 
 _FAINT = 0.01  # of the largest bar: flows below it are never routes
 _MOSTLY, _WHOLLY = 0.5, 0.9
@@ -32,7 +38,7 @@ class Box:
     """What starts here: its bar."""
     settled: bool
     plural: bool = False
-    """Its label lists several variables."""
+    """Its label takes a plural verb."""
     passing: str = ""
     """The one member through which nearly all passes, with its value, if there is one."""
 
@@ -80,7 +86,7 @@ def read_pathway(analysis: Analysis, explanation: Explanation, answer: PatientAn
         return Pathway(answer, outcome)
     homes = {each.name: name for name, part in parts.items() for each in part.variables}
     table = analysis.model.pathway(explanation.measurements.loc[[answer.patient_id]])
-    table = _folded(table, homes)
+    table = _folded(_with_map_basis(analysis, table), homes)
     flows: dict[str, dict[Step, float]] = defaultdict(dict)
     sums = table.groupby(["root", "source", "target"], dropna=False)["value"].sum()
     for (root, source, target), value in sums[sums.abs() > _FAINT**2 * largest].items():
@@ -111,8 +117,12 @@ def read_pathway(analysis: Analysis, explanation: Explanation, answer: PatientAn
 def pathway_sentence(pathway: Pathway) -> str:
     """The main route, or why there is none."""
     answer, lead = pathway.answer, pathway.lead
+    if answer.reason is Reason.NO_CANDIDATE:
+        return "No candidate cause was measured, so there is no route to draw."
     if not answer.predictive:
         return f"These measurements do not predict {pathway.outcome}, so there is no route to draw."
+    if lead is None and answer.reason is Reason.NOT_IN_TABLE:
+        return "No measured cause stands out in this patient, so there is no route to draw."
     if lead is None:
         return "Nothing stands out in this patient's measurements, so there is no route to draw."
     root = pathway.box(lead)
@@ -122,6 +132,8 @@ def pathway_sentence(pathway: Pathway) -> str:
         effect = f"{'raise' if up else 'lower'}{ending} the {what}"
     else:
         effect = f"go{ending and 'es'} with a {'higher' if up else 'lower'} {what}"
+    if answer.reason is Reason.NOT_IN_TABLE:
+        return f"Of what was measured, {_said(root)} {effect}{_how(pathway, root)}."
     return f"{_said(root, first=True)} {effect}{_how(pathway, root)}."
 
 
@@ -135,6 +147,11 @@ def pathway_notes(pathway: Pathway) -> list[str]:
         if bases[source, target] == ORDER:
             notes[ORDER] = (
                 f"The step from {first} to {second} rests on the assumed order, not on the data."
+            )
+        elif bases[source, target] == MAP:
+            notes[MAP] = (
+                f"The step from {first} to {second} rests on an order assumed from the clinical "
+                "map, not on the data."
             )
         elif bases[source, target] == OPEN:
             notes[OPEN] = (
@@ -171,6 +188,18 @@ def _said(box: Box, first: bool = False) -> str:
     return f"{isolate(label)} ({isolate(box.reading)})"
 
 
+def _with_map_basis(analysis: Analysis, table: pd.DataFrame) -> pd.DataFrame:
+    """The map's order holds the user's arrows too, and those stay theirs."""
+    found = analysis.model.map_
+    if found is None or not found.edition:
+        return table
+    drawn = nx.DiGraph((e.cause, e.effect) for e in found.connections if e.source == "yours")
+    by_map = set(found.order).difference(nx.transitive_closure(drawn).edges)
+    steps = zip(table["source"], table["target"], table["basis"], strict=True)
+    bases = [MAP if basis == ORDER and (a, b) in by_map else basis for a, b, basis in steps]
+    return table.assign(basis=bases)
+
+
 def _folded(table: pd.DataFrame, homes: dict[str, str]) -> pd.DataFrame:
     """The flows among parts. What stays inside a group is left out."""
     ends = {end: table[end].map(homes) for end in ("root", "source", "target")}
@@ -205,14 +234,16 @@ def _basis(table: pd.DataFrame, source: str, target: str) -> str:
 def _box(answer: PatientAnswer, part: Contribution, table: pd.DataFrame) -> Box:
     passed = table[table["source"] == part.name].groupby("member")["value"].sum().abs()
     member = max(part.variables, key=lambda each: (passed.get(each.name, 0.0), abs(each.value)))
+    member = part.telling or member
     reading = member.reading + ", imputed" * member.imputed
     box = Box(part.name, part.label, reading, part.value, answer.is_settled(part))
     if not part.members:
-        return box
+        return replace(box, plural=is_plural(part.label))
     if not part.titled and len(part.members) > _LISTED:
         box = replace(box, label=f"{member.label} and {len(part.members) - 1} related")
     name = in_sentence(member.label)
     entering = table[(table["target"] == part.name)].groupby("entered")["size"].sum()
     is_alone = entering.get(member.name, 0.0) > _WHOLLY * entering.sum()
     passing = f"{name} ({reading})" * bool(is_alone)
-    return replace(box, reading=f"{name} {reading}", plural=not part.titled, passing=passing)
+    plural = not part.titled or is_plural(part.label)
+    return replace(box, reading=f"{name} {reading}", plural=plural, passing=passing)

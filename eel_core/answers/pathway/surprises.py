@@ -8,6 +8,7 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.answers.measured import is_category, plain_labels, spoken, with_unit
 from eel_core.answers.parts import members_by_part
+from eel_core.answers.patient.readings import unit_of
 from eel_core.answers.root_causes import is_predictive
 from eel_core.answers.wording import in_sentence, listed, number
 from eel_core.basics.arrays import Floats
@@ -144,7 +145,7 @@ def _correlation(first: Floats, second: Floats) -> float:
 def _reading(patient: _Patient, name: str) -> str:
     analysis = patient.analysis
     value = analysis.recipe.original_units(patient.row[[name]])[name].iloc[0]
-    unit = "" if is_category(analysis.model, name) else analysis.recipe.units.get(name, "")
+    unit = "" if is_category(analysis.model, name) else unit_of(analysis, name)
     said = with_unit(spoken(analysis.model, name, value), unit)
     is_amount = analysis.model.kinds_[name] == "measurement"
     return f"{isolate(patient.labels[name])} {isolate(said if is_amount else f'({said})')}"

@@ -1,7 +1,8 @@
 """All that the sentences and charts say about one patient, gathered once."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import networkx as nx
@@ -14,6 +15,8 @@ from eel_core.answers.measured import is_category, plain_labels, spoken
 from eel_core.answers.outcome import OutcomeName, name_outcome, outcome_name
 from eel_core.answers.parts import linked_to
 from eel_core.answers.patient.contribution import Contribution as Contribution
+from eel_core.answers.patient.readings import bases_of, placement_of, read_norm, unit_of
+from eel_core.answers.patient.signs import Sign, read_signs
 from eel_core.answers.root_causes import is_continuous, is_predictive, leaders, shown_causes
 from eel_core.basics.phrases import joined
 from eel_core.estimator import EEL
@@ -48,6 +51,7 @@ class Lead:
     lowest: float = math.inf
     strength: float = math.inf
     objection: int = NO_OBJECTION
+    abnormal: bool = False
     basis: str | None = None
 
 
@@ -91,6 +95,12 @@ class PatientAnswer:
     """The share of the fitted patients who are cases, for a yes/no outcome."""
     answer_size: float = math.nan
     """What `cause` must exceed: `clear_size`, or less in a large cohort."""
+    signs: tuple[Sign, ...] = ()
+    """The criteria, signs and treatments, the abnormal first."""
+    by_map: bool = False
+    """The clinical map recognised the outcome or a column, so the answer draws on it."""
+    unknown_outcome: bool = False
+    """The clinical map is on, and does not know the outcome."""
 
     def __post_init__(self) -> None:
         if math.isnan(self.answer_size):
@@ -128,10 +138,11 @@ class PatientAnswer:
             strength=lead.strength,
             predictive=self.predictive,
             checks_fail=self.assumptions_fail,
-            low_risk=self.low_risk,
+            low_risk=self._is_low,
             hidden_chance=lead.hidden_chance,
             upheld=lead.rerun_support is None or reruns_uphold(lead.rerun_support),
             objection=lead.objection,
+            abnormal=lead.abnormal,
         )
         return REASONS[evidence.reasons().item()]
 
@@ -183,7 +194,11 @@ class PatientAnswer:
 
     @property
     def low_risk(self) -> bool:
-        """Below the cohort's typical risk, and low in itself."""
+        """Low in itself and beside the cohort's typical risk, with no known cause abnormal."""
+        return self._is_low and not self._lead.abnormal
+
+    @property
+    def _is_low(self) -> bool:
         return self.risk is not None and bool(is_low_risk(self.total, self.baseline, self.risk))
 
     @property
@@ -192,14 +207,23 @@ class PatientAnswer:
         return self.continuous or (self.diagnosis == 1 and not self.low_risk)
 
     def is_settled(self, part: Contribution) -> bool:
-        """Whether a value may be read as an effect: it is the firm answer, or has no open link.
+        """Whether a value may be read as an effect: it is the firm answer, or has a basis and no
+        open link. Those among the measures of one state do not count.
 
-        Links further downstream can still leave an unlinked part's very direction in doubt.
+        Links further downstream, or the reruns, can still leave its very direction in doubt.
         """
         if part is self.cause and self.verdict == "firm":
             return True
-        lowest, highest = part.span or (part.value, part.value)
-        return part.causal and not (lowest <= 0 <= highest and highest - lowest > self.answer_size)
+        lowest, highest = part.whisker or (part.value, part.value)
+        is_open = lowest <= 0 <= highest and highest - lowest > self.answer_size
+        is_unlinked = part.causal or (part.telling is not None and not part.linked_to)
+        return is_unlinked and part.grounded and not part.against and not is_open
+
+    @property
+    def impossible(self) -> list[Contribution | Sign]:
+        """The values that no living adult has."""
+        every: list[Contribution | Sign] = [*self.contributions, *self.signs]
+        return [each for each in every if each.norm.impossible]
 
     @property
     def risk(self) -> float | None:
@@ -248,9 +272,11 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         frequency = float(rerun.top_frequency.get(root_cause.name, 0.0))
         doubt = None if math.isnan(rerun.doubt) else rerun.doubt
         traced_to = analysis.stability.traced_to(root_cause.name)
-    groups = _groups(analysis.model, explanation, row[0], parts, rerun)
+    groups = _groups(analysis, explanation, row[0], parts, rerun)
     cause = (parts | groups).get(shown_causes(analysis, explanation)["cause"].iloc[row[0]])
     cohort = analysis.cohort if explanation is analysis.explanation else None
+    found = analysis.model.map_
+    clinical = found if found is not None and found.edition else None
     return PatientAnswer(
         patient_id=patient_id,
         diagnosis=_recorded(cohort and cohort.recorded_diagnosis, patient_id),
@@ -276,6 +302,9 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         worded_outcome=outcome_name(analysis),
         case_share=_case_share(analysis),
         answer_size=analysis.model.clear_size_,
+        signs=read_signs(analysis, explanation, row[0]),
+        by_map=bool(clinical and (clinical.finding or any(p.match for p in clinical.placements))),
+        unknown_outcome=bool(clinical and not clinical.finding),
     )
 
 
@@ -309,6 +338,7 @@ def _lead(
         lowest=float(found.causes["low"].iloc[row]),
         strength=float(found.strength.iloc[row]),
         objection=objection,
+        abnormal=bool(found.abnormal.iloc[row]),
         basis=None if pd.isna(basis) else basis,
     )
 
@@ -329,8 +359,8 @@ def _contributions(
     inherited = {name for name, own in values.items() if ordinary[name] > max(clear, 3 * own)}
     labels = plain_labels(analysis.recipe)
     said = {name: spoken(model, name, measured[name]) for name in values}
-    return {
-        name: Contribution(
+    parts = (
+        Contribution(
             name=name,
             value=float(value),
             causal=bool(model.causal_[name]),
@@ -346,20 +376,52 @@ def _contributions(
             background=name in model.background_,
             label=labels[name],
             coded=model.kinds_[name] == "yes/no" and said[name] in ("0", "1", "2"),
-            unit="" if is_category(model, name) else analysis.recipe.units.get(name, ""),
+            unit="" if is_category(model, name) else unit_of(analysis, name),
+            norm=read_norm(placement_of(analysis, name), measured[name]),
         )
         for name, value in values.items()
-    }
+    )
+    return {part.name: _with_grounds(analysis, part) for part in parts}
+
+
+def _with_grounds(analysis: Analysis, part: Contribution) -> Contribution:
+    """With what the map says of a variable or a group, as the verdict reads it."""
+    grounds = analysis.model.grounds_
+    if grounds is None or part.background:
+        return part
+    own = [each for each in part.variables if each.name not in analysis.model.computed_]
+    own = own or list(part.variables)
+    places = {each.name: placement_of(analysis, each.name) for each in own}
+    bases = bases_of(analysis, list(places))
+    showing = [each for each in own if each.norm.state_side and places[each.name].harmful]
+    toward = [each for each in showing if each.norm.state_side in places[each.name].harmful]
+    is_against = bool(showing and not toward and part.value > 0)
+    is_against |= not places.keys().isdisjoint(grounds.against)
+    states = {each.match and each.match.state for each in places.values()}
+    is_one_state = bool(part.members) and len(states) == 1 and None not in states
+    return replace(
+        part,
+        grounded=bool(bases),
+        against=is_against and "yours" not in bases,
+        placed=" ".join(dict.fromkeys(each.reason for each in places.values())),
+        two_way=any(each.entangled for each in places.values()),
+        telling=_most_telling(toward or showing or own) if is_one_state else None,
+    )
+
+
+def _most_telling(members: Sequence[Contribution]) -> Contribution:
+    """Measured rather than imputed, and then the furthest beyond its range, then the largest."""
+    return min(members, key=lambda m: (m.imputed, not m.norm.word, -m.norm.times, -abs(m.value)))
 
 
 def _groups(
-    model: EEL,
+    analysis: Analysis,
     explanation: Explanation,
     row: int,
     parts: dict[str, Contribution],
     rerun: PatientStability | None,
 ) -> dict[str, Contribution]:
-    spread = explanation.attribution
+    model, spread = analysis.model, explanation.attribution
     lowest, highest = spread.group_low.iloc[row], spread.group_high.iloc[row]
     groups = {}
     for name, variables in model.groups_.items():
@@ -381,7 +443,7 @@ def _groups(
             titled=titled,
             label=name if titled else joined([parts[each].label for each in variables], 4),
         )
-    return groups
+    return {name: _with_grounds(analysis, group) for name, group in groups.items()}
 
 
 def _sources(model: EEL, name: str, values: dict[str, float]) -> tuple[str, ...]:

@@ -27,8 +27,8 @@ def comparison_sentence(first: PatientAnswer, second: PatientAnswer) -> str:
 
 def contrast_sentence(answer: PatientAnswer, ordinary: dict[str, float]) -> str:
     """What ordinary Shapley values would have pointed at instead."""
-    name = max(ordinary, key=ordinary.__getitem__)
-    if not answer.predictive or ordinary[name] <= answer.answer_size:
+    name = max(ordinary, key=ordinary.__getitem__, default="")
+    if not (answer.predictive and answer.beyond) or ordinary[name] <= answer.answer_size:
         return "Ordinary Shapley values single out no measurement for this patient."
     label = isolate(answer.contribution(name).label)
     if answer.cause is None or answer.verdict == "none":

@@ -1,8 +1,9 @@
 """One bar of a patient's chart."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from eel_core.answers.measured import with_unit
+from eel_core.answers.patient.readings import Norm
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,17 @@ class Contribution:
     unit: str = ""
     coded: bool = False
     """Its value is one of two numbers whose meaning the table does not give."""
+    norm: Norm = field(default_factory=Norm)
+    grounded: bool = True
+    """Something says that it comes before the outcome: it has a basis."""
+    against: bool = False
+    """Its effect, in the cohort or in this patient, runs against the map's direction."""
+    placed: str = ""
+    """Why the map gives it its role."""
+    two_way: bool = False
+    """It may as well follow from the outcome, or share a hidden cause with it."""
+    telling: "Contribution | None" = None
+    """For a group that measures one state, the member that shows the state best."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "label", self.label or self.name)

@@ -7,14 +7,16 @@ import pandas as pd
 from eel_core.analysis import Analysis, Scored, score
 from eel_core.cohort import table_from_frame
 from eel_core.errors import InputError
-from eel_core.explanation import explain
+from eel_core.explanation import beside_the_fit, explain
 from eel_core.tables.hints import MOST_CODES
 from eel_core.tables.table import spell
 
 
 def fitted_ranges(analysis: Analysis) -> pd.DataFrame:
     """The lowest and the highest fitted value of each numeric variable, in original units."""
-    return analysis.recipe.original_units(analysis.model.ranges_.T)
+    recipe, beside = analysis.recipe, beside_the_fit(analysis.model)
+    spans = {name: recipe.ranges[name] for name in beside if name in recipe.ranges}
+    return recipe.original_units(analysis.model.ranges_.T.assign(**spans))
 
 
 def typed_choices(analysis: Analysis) -> dict[str, tuple[str, ...]]:
@@ -41,9 +43,10 @@ def with_typed_patient(
     typed = score(analysis, table_from_frame(pd.DataFrame([row]), "the typed patient"))
     earlier = [] if known is None else [known.explanation]
     ids = [*taken, patient_id]
-    measurements, imputed = (
-        pd.concat([getattr(each, part) for each in (*earlier, typed.explanation)]).set_axis(ids)
-        for part in ("measurements", "imputed")
+    every = (*earlier, typed.explanation)
+    measurements, imputed, beside = (
+        pd.concat([getattr(each, part) for each in every]).set_axis(ids)
+        for part in ("measurements", "imputed", "beside")
     )
-    explanation = explain(analysis.model, measurements, imputed)
+    explanation = explain(analysis.model, measurements.join(beside), imputed.join(beside.isna()))
     return Scored(explanation, () if known is None else known.notes)

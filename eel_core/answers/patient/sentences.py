@@ -1,9 +1,11 @@
 """A patient's answer in words: the headline, the verdict and its reasons, and what to beware of."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from eel_core.analysis import Analysis
 from eel_core.answers.patient.answer import Contribution, PatientAnswer, read_patient
+from eel_core.answers.patient.beside import fit_sentence, is_plural, outside_sentence
 from eel_core.answers.patient.starting_point import background_words, totals, why_typical_differs
 from eel_core.answers.trust.hidden_signs import sign_sentence
 from eel_core.answers.wording import (
@@ -16,31 +18,61 @@ from eel_core.answers.wording import (
 )
 from eel_core.basics.text import isolate
 from eel_core.explanation import Explanation
+from eel_core.knowledge.clinical import CREDIT
 from eel_core.model.verdict import Reason
 
 ABOUT_BARS = (
     "A solid bar is the effect of something that began there. A hatched bar is predictive only: it "
-    "may stand in for another variable, or for a cause that was not measured."
+    "may follow from the outcome, or stand in for another variable or an unmeasured cause."
 )
 ABOUT_A_GROUP = (
     "The data cannot tell which member of the group it is, or if a hidden cause lies behind them."
 )
 _REASONS = {
-    Reason.NO_CANDIDATE: "The table's tests are signs, and no candidate cause was measured.",
-    Reason.NOT_IN_TABLE: "Signs of a cause that was not measured outweigh every one that was.",
+    Reason.NO_CANDIDATE: "No column of this table could be a cause, so none is named.",
+    Reason.NOT_PREDICTIVE: (
+        "No cause can be named from measurements that do not predict the outcome."
+    ),
+    Reason.NOT_IN_TABLE: (
+        "The signs that no measured cause accounts for outweigh every cause that was measured."
+    ),
+    Reason.LOW_RISK: (
+        "No cause is named for a risk that is low, and below the cohort's typical one."
+    ),
     Reason.NO_CLEAR_CAUSE: "No measurement adds enough to be named.",
-    Reason.IMPOSSIBLE_VALUE: "The record holds a value that no living adult has.",
-    Reason.IMPUTED: "It rests on a value that was imputed, not measured.",
-    Reason.AGAINST_MAP: "Its effect runs against the clinical map's, which is likely bias.",
-    Reason.NO_BASIS: "Nothing says that it comes before the outcome.",
-    Reason.SMALL_EFFECT: "It adds too little here to be taken for the main cause.",
-    Reason.UNREMARKABLE: "It is a known cause, but this patient's values do not show it.",
+    Reason.AGAINST_MAP: "Its effect here runs against the clinical map, which is likely bias.",
+    Reason.OUTWEIGHED: "It is a known cause and abnormal, but other values outweigh or offset it.",
+    Reason.SMALL_EFFECT: "It adds the most, but too little to be taken for the main cause.",
+    Reason.UNREMARKABLE: "This patient's values do not clearly show it.",
     Reason.CHECK_FAILED: "An assumption check failed, so no answer is firm.",
     Reason.OPEN_LINKS: "Whether it leads depends on links whose direction is open.",
     Reason.SAMPLING_ERROR: "The cohort is too small to be sure that it leads.",
     Reason.HIDDEN_CAUSE: "It may stand in for a cause that was not measured.",
     Reason.RERUNS_DISAGREE: "It depends on which patients are in the cohort.",
     Reason.HOLDS: "It adds the most, and holds under most ways of settling what is uncertain.",
+}
+_TO_BE_FIRM = {
+    Reason.NO_CANDIDATE: "Add likely causes to the table, or correct a role on the Analysis page.",
+    Reason.NOT_IN_TABLE: "Measuring what they point to would tell.",
+    Reason.IMPOSSIBLE_VALUE: "To be firm, it needs the value or its unit corrected.",
+    Reason.IMPUTED: "To be firm, it needs a measured value.",
+    Reason.CHECK_FAILED: "The Trust page says which, and what may mend it.",
+    Reason.AGAINST_MAP: "If you know that it acts this way, call it a cause on the Analysis page.",
+    Reason.OUTWEIGHED: "To be firm, it would have to add the most, to a risk that is not low.",
+    Reason.SMALL_EFFECT: "To be firm, it would need a larger effect in this patient.",
+    Reason.UNREMARKABLE: "To be firm, it needs an abnormal value, and none that disagrees.",
+    Reason.OPEN_LINKS: "To make it firm, give those links a direction on the Analysis page.",
+    Reason.SAMPLING_ERROR: "More patients could make it firm.",
+    Reason.HIDDEN_CAUSE: "To be firm, it needs that cause measured.",
+    Reason.RERUNS_DISAGREE: "More patients could make it firm.",
+}
+_BASES = {
+    "yours": "That it comes before the outcome rests on your word.",
+    "time": "It was measured in people who were still free of the outcome.",
+    "data": (
+        "That it comes before the outcome rests on the data: they behave as the method assumes, "
+        "in enough patients for a failure to have shown."
+    ),
 }
 _CLOSE_SECOND = 0.75
 _MEMBERS_NAMED = 3
@@ -49,14 +81,20 @@ _MEMBERS_NAMED = 3
 def patient_sentence(analysis: Analysis, explanation: Explanation, patient_id: str) -> str:
     """The whole answer as one paragraph of plain text."""
     answer = read_patient(analysis, explanation, patient_id)
-    return " ".join([headline(answer), f"{verdict(answer)}.", *details(answer), *cautions(answer)])
+    lead = headline(answer), outside_sentence(answer), f"{verdict(answer)}.", fit_sentence(answer)
+    return " ".join(dict.fromkeys(filter(None, [*lead, *details(answer), *cautions(answer)])))
 
 
 def headline(answer: PatientAnswer, members: int = _MEMBERS_NAMED) -> str:
     """What stands out beyond background, with up to `members` of the patient's values."""
     cause = answer.cause
+    if answer.reason is Reason.NO_CANDIDATE:
+        return "No candidate cause was measured."
     if not answer.predictive:
         return f"These measurements do not predict {answer.outcome.noun}."
+    if answer.reason is Reason.NOT_IN_TABLE:
+        of_risk = not answer.continuous and answer.diagnosis != 1
+        return f"The main cause{' of risk' * of_risk} is probably not in this table."
     if answer.low_risk and answer.diagnosis == 1:
         return f"This patient {answer.outcome.has} despite a low risk."
     if answer.low_risk:
@@ -64,15 +102,23 @@ def headline(answer: PatientAnswer, members: int = _MEMBERS_NAMED) -> str:
     if cause is None:
         beyond = background_words(answer)
         return f"Nothing stands out {f'beyond {beyond}' if beyond else 'for this patient'}."
-    subject = isolate(capitalised(cause.label))
+    subject, shown = isolate(capitalised(cause.label)), cause.telling or cause
+    # A value in the usual range may still add the most, but a doctor would not say it stands out.
+    verb = "add{} the most" if shown.norm.usual and not shown.norm.side else "stand{} out"
+    is_one = cause.measured == "no" or not is_plural(cause.label)
+    verb = verb.format("s" * is_one)
+    usually = f", {shown.norm.usually}" if shown.norm.usual and members else ""
     if not cause.members:
         if cause.measured == "no":
             subject = f"Absence of {isolate(in_sentence(cause.label))}"
         value = "" if cause.measured in ("yes", "no") else f": {isolate(cause.reading)}"
-        return f"{subject} stands out{value}{' (imputed)' * cause.imputed}."
-    values = [_finding(each) for each in cause.members[:members]]
+        return f"{subject} {verb}{value}{' (imputed)' * cause.imputed}{usually}."
+    if cause.titled and cause.telling and members:
+        return f"{subject} {verb}: {_finding(cause.telling)}{usually}."
+    ranked = sorted(cause.members, key=lambda each: not each.norm.word)
+    values = [_finding(each) for each in ranked[:members]]
     if cause.titled:
-        return f"{subject} stands out{': ' * bool(values)}{', '.join(values)}."
+        return f"{subject} {verb}{': ' * bool(values)}{', '.join(values)}."
     values = values or [isolate(cause.members[0].label)]
     if more := len(cause.members) - len(values):
         values.append(f"{more} more")
@@ -82,10 +128,10 @@ def headline(answer: PatientAnswer, members: int = _MEMBERS_NAMED) -> str:
 
 def opening(answer: PatientAnswer, most_words: int) -> tuple[str, str]:
     """The headline and the totals, as full as they can be in so many words."""
-    forms = [
-        (headline(answer, members), totals(answer, brevity))
-        for members, brevity in ((3, 0), (2, 0), (2, 1), (1, 0), (1, 1), (1, 2), (0, 2), (0, 3))
-    ]
+    if outside := outside_sentence(answer):
+        return headline(answer), outside
+    steps = (3, 0), (2, 0), (2, 1), (1, 0), (1, 1), (1, 2), (1, 3), (0, 2), (0, 3)
+    forms = [(headline(answer, members), totals(answer, brevity)) for members, brevity in steps]
     if fitting := [form for form in forms if word_count(*form) <= most_words]:
         return fitting[0]
     # Only a name as long as a question comes this far. The chart and the record give it again.
@@ -106,22 +152,19 @@ def details(answer: PatientAnswer) -> list[str]:
 
 
 def reasons(answer: PatientAnswer) -> list[str]:
-    """Why the verdict is what it is."""
-    if not answer.predictive:
-        return ["No cause can be named from measurements that do not predict the outcome."]
-    if answer.low_risk:
+    """Why the verdict is what it is, what would make it firm, and its basis."""
+    if answer.reason in (Reason.NO_CANDIDATE, Reason.NOT_PREDICTIVE, Reason.LOW_RISK):
         little = ["The measurements account for little of what happened."]
-        return [
-            "No cause is named for a risk that is low, and below the cohort's typical one.",
-            *little * (answer.diagnosis == 1),
-        ]
+        is_missed = answer.reason is Reason.LOW_RISK and answer.diagnosis == 1
+        return [*_reason_and_remedy(answer), *little * is_missed]
     sentences = [*_about_cause(answer), *_about_others(answer)]
     if answer.shared > max([answer.answer_size, *(abs(part.value) for part in answer.beyond)]):
         sentences.append("The largest part is shared among linked variables.")
     if answer.cause is not None and answer.total < answer.start:
         sentences.append("Other values more than offset it.")
-    if answer.cause is not None and answer.diagnosis == 0 and not answer.continuous:
-        sentences.append(f"It is a cause of risk only: this patient {answer.outcome.has_not}.")
+    is_named = answer.cause is not None or answer.reason is Reason.NOT_IN_TABLE
+    if is_named and answer.diagnosis == 0 and not answer.continuous:
+        sentences.append(f"This is about risk only: this patient {answer.outcome.has_not}.")
     return sentences
 
 
@@ -130,6 +173,10 @@ def cautions(answer: PatientAnswer) -> list[str]:
     outside = [part.label for part in answer.contributions if part.out_of_range]
     imputed = [part.label for part in answer.contributions if part.imputed]
     sentences = []
+    if answer.impossible:
+        sentences.append(_impossible(answer))
+    if answer.cause is not None and answer.cause.against and answer.verdict != "none":
+        sentences.append(_REASONS[Reason.AGAINST_MAP])
     if outside:
         sentences.append(
             f"Outside the range that the model was fitted on: {listed(outside, 6)}. "
@@ -165,32 +212,59 @@ def about_numbers(answer: PatientAnswer) -> str:
 
 
 def role(answer: PatientAnswer, part: Contribution) -> str:
-    """What one bar may be called. Only a settled value that raises risk is a root cause."""
+    """What one bar may be called. A root cause is settled, raises risk, and needs a verdict."""
     if part.background:
         return "background" if part.causal else f"background, linked to {_links(answer, part)}"
     if not answer.is_settled(part):
-        if part.linked_to:
-            return f"predictive only: linked to {_links(answer, part)}"
-        why = "it depends on other links" if part.causal else "its members are linked"
-        return f"predictive only: {why}"
+        return f"predictive only: {doubt(answer, part)}"
     if not answer.predictive:
         return "unlinked"
     if abs(part.value) <= answer.answer_size:
         return "causal, little effect"
-    if part.value > 0 and answer.affected:
+    # The map makes many small contributors known causes, so with it only the answer is the root.
+    is_root = answer.verdict == "firm" and (part is answer.cause or not answer.by_map)
+    if part.value > 0 and answer.affected and is_root:
         return "root cause"
+    if part is answer.cause and answer.affected and answer.verdict == "possible":
+        return "possible root cause"
     verb = "raises" if part.value > 0 else "lowers"
     return f"causal, {verb} {answer.outcome.noun if answer.continuous else 'risk'}"
 
 
+def doubt(answer: PatientAnswer, part: Contribution) -> str:
+    """Why a bar is not settled."""
+    if part.against:
+        return "against the map, likely bias"
+    if not part.grounded:
+        return "may follow from the outcome" if part.two_way else "not known to be a cause"
+    if part.linked_to:
+        return f"linked to {_links(answer, part)}"
+    if not (part.causal or part.telling):
+        return "its members are linked"
+    return "it depends on other links" if part.low is None else "its interval includes no effect"
+
+
+def about_group(answer: PatientAnswer) -> str:
+    """Empty unless the answer is a group of different things."""
+    cause = answer.cause
+    is_mixed = cause is not None and bool(cause.members) and cause.telling is None
+    return ABOUT_A_GROUP if is_mixed and answer.verdict != "none" else ""
+
+
 def named(part: Contribution) -> str:
     """A variable with the patient's value, or a group with its members'."""
+    if part.measured in ("yes", "no"):
+        return _finding(part)
     if not part.members:
-        return f"{isolate(part.label)}{joint(part)}{isolate(part.reading)}" + (
-            " (imputed)" * part.imputed
-        )
-    members = listed([named(member) for member in part.members], _MEMBERS_NAMED + 1)
-    return f"{isolate(part.label)} ({members})" if part.titled else f"the group of {members}"
+        label = isolate(in_sentence(part.label))
+        return f"{label}{joint(part)}{isolate(part.reading)}" + " (imputed)" * part.imputed
+    shown = [part.telling] if part.telling and part.titled else part.members
+    members = listed([named(member) for member in shown], _MEMBERS_NAMED + 1)
+    return (
+        f"{isolate(in_sentence(part.label))} ({members})"
+        if part.titled
+        else f"the group of {members}"
+    )
 
 
 def joint(part: Contribution) -> str:
@@ -213,16 +287,41 @@ def _links(answer: PatientAnswer, part: Contribution) -> str:
     return listed([labels.get(name, name) for name in part.linked_to], 2)
 
 
-def _about_cause(answer: PatientAnswer) -> Iterator[str]:
+def _impossible(answer: PatientAnswer) -> str:
+    values = [f"{in_sentence(each.label)} {each.reading}" for each in answer.impossible]
+    return f"No living adult has {listed(values) or 'one of these values'}."
+
+
+def _reason_and_remedy(answer: PatientAnswer) -> Iterator[str]:
     cause, reason = answer.cause, answer.reason
-    if reason is Reason.OPEN_LINKS and cause is not None and cause.linked_to:
+    if reason is Reason.IMPOSSIBLE_VALUE:
+        yield _impossible(answer)
+    elif cause is not None and reason is Reason.IMPUTED:
+        values = [named(replace(each, imputed=False)) for each in cause.variables if each.imputed]
+        yield f"It rests on {listed(values)}, imputed and not measured."
+    elif cause is not None and reason is Reason.NO_BASIS:
+        yield f"Nothing shows that it comes before the outcome. {cause.placed}".rstrip()
+        ask = "what the outcome is, or " * answer.unknown_outcome
+        yield f"To make it firm, say on the Analysis page {ask}that this is a cause, if you know."
+    elif cause is not None and reason is Reason.OPEN_LINKS and cause.linked_to:
         yield f"It may be only a marker, as it is linked to {_links(answer, cause)}."
     else:
         yield _REASONS[reason]
+    if reason in _TO_BE_FIRM:
+        yield _TO_BE_FIRM[reason]
+
+
+def _about_cause(answer: PatientAnswer) -> Iterator[str]:
+    cause, reason = answer.cause, answer.reason
+    yield from _reason_and_remedy(answer)
     if cause is None:
         return
-    if cause.members:
-        yield ABOUT_A_GROUP
+    yield from filter(None, [about_group(answer)])
+    if answer.basis == "map":
+        yield f"It is a known cause. {cause.placed}"
+        yield CREDIT
+    elif answer.basis:
+        yield _BASES[answer.basis]
     if answer.cause_is_root_cause and answer.traced_to:
         yield sign_sentence(answer.contribution(answer.traced_to).label)
     if answer.provisional:

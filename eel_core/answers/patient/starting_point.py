@@ -1,21 +1,20 @@
 """Age, sex and other background: the typical patient from whom the bars run."""
 
-import re
-
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
 from eel_core.answers.wording import in_sentence, listed, percent
 from eel_core.basics.text import isolate
+from eel_core.knowledge.age_and_sex import age_or_sex, is_age_in_years
+from eel_core.knowledge.words import word_list, word_pattern
+from eel_core.model.verdict import Reason
+from eel_core.tables.table import words_of
 
-_AGE = re.compile(
-    r"(patient |baseline )?(age|alter|edad|âge|età|ridageyr)"
-    r"( ?\(?(in )?(years?|yrs?|y)\)?)?( at \w+( \w+)?)?"
-)
-_SEX = re.compile(r"\b(sex|gender|geschlecht|sexo|sexe|sesso|geslacht|riagendr)\b")
+_SEX_FLAG = word_pattern("people", "sex_flag")
 _IS_FEMALE = {
-    **dict.fromkeys(("f", "female", "woman", "women", "w", "girl"), True),
-    **dict.fromkeys(("m", "male", "man", "men", "boy"), False),
+    **dict.fromkeys(word_list("people", "read_as_female"), True),
+    **dict.fromkeys(word_list("people", "read_as_male"), False),
 }
 _ADULT, _OLDEST = 18, 120
+_LAST_FERTILE = 55
 _FAR, _TIMES = 0.08, 1.5
 
 
@@ -36,6 +35,15 @@ def typical_patient(answer: PatientAnswer) -> str:
     return who + (f" of {years}" if age else "")
 
 
+def ruled_out(answer: PatientAnswer) -> tuple[str, ...]:
+    """The findings of the map that someone of this sex and age cannot have."""
+    age, sex = _age(answer), _sex(answer)
+    female = None if sex is None else _is_female(sex)
+    lists = [] if female is None else ["of_men" if female else "of_women"]
+    lists += ["of_fertile_years"] * bool(age and (age.amount or 0) > _LAST_FERTILE)
+    return tuple(finding for name in lists for finding in word_list("patient", name))
+
+
 def background_words(answer: PatientAnswer) -> str:
     """'age and sex', or nothing where there is no background."""
     known = {"age": _age(answer), "sex": _sex(answer)}
@@ -54,6 +62,10 @@ def totals(answer: PatientAnswer, brevity: int = 0) -> str:
     if brevity > 1:
         who = "typically"
     own, typical = answer.level(answer.total), answer.level(answer.start)
+    if not answer.beyond:
+        return f"{lead}{answer.scale.by}: {own} {who}."
+    if answer.reason is Reason.NOT_IN_TABLE:
+        own += " before counting the signs"
     return f"{lead}{answer.scale.by}: {own}, against {typical} {who}."
 
 
@@ -92,7 +104,7 @@ def _age(answer: PatientAnswer) -> Contribution | None:
     """Only an age that is plainly in years."""
     for part in answer.background:
         in_years = part.unit.lower() in ("", "y", "yr", "yrs", "year", "years")
-        is_age = any(_AGE.fullmatch(each.lower()) for each in (part.label, part.name))
+        is_age = any(is_age_in_years(words_of(each)) for each in (part.label, part.name))
         if is_age and in_years and not part.imputed and 1 <= (part.amount or 0) <= _OLDEST:
             return part
     return None
@@ -102,17 +114,15 @@ def _sex(answer: PatientAnswer) -> Contribution | None:
     named = (
         part
         for part in answer.background
-        if _SEX.search(part.label.lower()) or _asked_sex(part) is not None
+        if age_or_sex(words_of(part.label), "mention") == "sex" or _asked_sex(part) is not None
     )
     return next(named, None)
 
 
 def _asked_sex(part: Contribution) -> bool | None:
     """Whether a flag such as 'male' or 'is female' asks about women. None for any other name."""
-    asked = re.fullmatch(
-        r"(?:is |sex |gender )?(male|female|man|woman)(?: sex)?", part.label.lower()
-    )
-    return _IS_FEMALE[asked[1]] if asked else None
+    words = part.label.lower().split() if _SEX_FLAG.fullmatch(part.label) else []
+    return next((_IS_FEMALE[word] for word in words if word in _IS_FEMALE), None)
 
 
 def _is_female(sex: Contribution) -> bool | None:

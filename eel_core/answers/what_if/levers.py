@@ -12,6 +12,7 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort.summary import evenly, sides
 from eel_core.answers.measured import plain_labels, spoken, with_unit
+from eel_core.answers.patient.readings import unit_of
 from eel_core.answers.root_causes import is_continuous
 from eel_core.answers.what_if.changeable import is_given, is_past
 from eel_core.answers.what_if.ordered_pairs import ordered_pairs
@@ -138,8 +139,8 @@ def _lever(
     seen: pd.Series | None,
     usual: pd.Series,
 ) -> Lever:
-    model, recipe = analysis.model, analysis.recipe
-    titles = name, label, recipe.units.get(name, "")
+    model = analysis.model
+    titles = name, label, unit_of(analysis, name)
     if ends is None:
         words = {level: spoken(model, name, level) for level in model.levels_[name]}
         return Lever(*titles, words, usual[usual.isin(words)].mode().get(0, next(iter(words))))

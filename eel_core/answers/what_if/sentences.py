@@ -8,7 +8,9 @@ from eel_core.analysis import Analysis
 from eel_core.answers.firmness import assumptions_fail
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.patient.answer import PatientAnswer
+from eel_core.answers.patient.readings import bases_of
 from eel_core.answers.root_causes import is_continuous, is_predictive
+from eel_core.answers.what_if import advice
 from eel_core.answers.what_if.changeable import is_treatment
 from eel_core.answers.what_if.levers import Lever, levers
 from eel_core.answers.what_if.scenario import Move, Scenario, imagine, own_values
@@ -18,7 +20,8 @@ from eel_core.basics.text import isolate
 from eel_core.explanation import Explanation
 
 _NO_NOUN = re.compile(
-    r"\?|^(is|are|was|do|does|did|has|have|had|ever|on|no|not|non)\b|(smoker|smokes|ed|ic|ive)$",
+    r"\?|^(is|are|was|do|does|did|has|have|had|ever|on|no|not|non)\b"
+    r"|(smoker|smokes|ed|(?<!uret|biot)ic|ive)$",
     re.IGNORECASE,
 )
 _MOST_NAMED, _LONGEST = 3, 48
@@ -26,27 +29,33 @@ _WORTH_SAYING = 0.4  # of the value that a cause must exceed to be named
 
 
 def offered(analysis: Analysis, explanation: Explanation, patient_id: str) -> list[str]:
-    """What can be set, by how far each raises this patient's risk."""
+    """What can be set, by how far each raises this patient's risk. The doubtful come last."""
     if not is_predictive(analysis):
         return []
     values = explanation.values.loc[patient_id]
-    return sorted(levers(analysis).settable, key=lambda name: -values[name])
+    settable = levers(analysis).settable
+    return sorted(settable, key=lambda name: (not advice.is_sound(analysis, name), -values[name]))
 
 
 def leading(analysis: Analysis, explanation: Explanation, patient_id: str) -> list[str]:
-    """What can be set of the leading cause: a group's members, and a computed one's parts."""
+    """What can be set of the leading cause: a group's members, and a computed one's parts.
+
+    Nothing, of one that has no basis or runs against the map.
+    """
     if not is_predictive(analysis):
         return []
     known, causes = levers(analysis), explanation.attribution.causes
     members = causes["variables"].iloc[causes.index.get_loc(patient_id)]
     if not set(members) & set(known.settable):
         members = [part for name in members for part in known.computed.get(name, ())]
-    return [name for name in known.settable if name in members]
+    return [name for name in known.settable if name in members and advice.is_sound(analysis, name)]
 
 
 def suggestion(analysis: Analysis, explanation: Explanation, answer: PatientAnswer) -> str:
     """The risk with the leading cause at typical values. Empty if that says nothing of use."""
-    if answer.verdict == "none":
+    if answer.verdict == "none" or answer.cause is None:
+        return ""
+    if answer.cause.against or not answer.cause.grounded or answer.impossible:
         return ""
     patient_id = answer.patient_id
     changes = _towards_typical(analysis, explanation, patient_id)
@@ -107,9 +116,23 @@ def scenario_sentence(analysis: Analysis, scenario: Scenario) -> str:
 
 
 def scenario_cautions(analysis: Analysis, scenario: Scenario) -> list[str]:
-    """Why it is only a prediction, and why a change stops short."""
+    """Why it is likely bias or only a prediction, and why a change stops short."""
     label, said = _labeller(analysis), []
-    if scenario.linked:
+    names = [move.lever.name for move in scenario.changed]
+    if against := [move.lever.label for move in advice.contradicting(analysis, scenario)]:
+        said.append(f"Likely bias: the effect of {listed(against)} runs against the clinical map.")
+    harms = [move.lever.label for move in scenario.changed if advice.takes_up_harm(analysis, move)]
+    if harms and scenario.after < scenario.before:
+        said.append(
+            f"This change to {listed(harms)} harms health. Any gain here is likely bias, and is "
+            "no reason to make it."
+        )
+    if baseless := [label(name) for name in names if not bases_of(analysis, [name])]:
+        said.append(
+            f"Only a prediction: nothing shows {listed(baseless)} to come before the outcome, so "
+            "the change may not do this."
+        )
+    elif scenario.linked:
         it = "it" if len(scenario.linked) == 1 else "them"
         said.append(
             f"Only a prediction: {_links(dict(scenario.linked), label)}. The data cannot tell "
@@ -117,7 +140,6 @@ def scenario_cautions(analysis: Analysis, scenario: Scenario) -> list[str]:
         )
     elif scenario.changed and assumptions_fail(analysis):
         said.append("Only a prediction: a check of the method's assumptions failed. See Trust.")
-    names = [move.lever.name for move in scenario.changed]
     if treatments := [label(name) for name in names if is_treatment(analysis, name)]:
         said.append(
             f"Unless it was randomised, the figure for {listed(treatments)} reflects who is "
@@ -168,7 +190,7 @@ def _labeller(analysis: Analysis) -> Callable[[str], str]:
 def _towards_typical(
     analysis: Analysis, explanation: Explanation, patient_id: str
 ) -> dict[str, Any]:
-    """The members that raise the risk, but for treatments and what is already past."""
+    """The members that raise the risk, but for treatments, the past and what would do harm."""
     known, values = levers(analysis), explanation.values.loc[patient_id]
     own = own_values(analysis, explanation, patient_id)
     return {
@@ -176,6 +198,9 @@ def _towards_typical(
         for name in leading(analysis, explanation, patient_id)
         if values[name] > 0 and name not in known.past and not is_treatment(analysis, name)
         if known.each[name].rounded(own[name]) != known.each[name].typical
+        if advice.is_advisable(
+            analysis, Move(known.each[name], own[name], known.each[name].typical)
+        )
     }
 
 

@@ -51,6 +51,7 @@ def test_only_an_affected_patients_firm_answer_is_called_a_root_cause():
     assert (headline(possible), possible.verdict) == ("Insulin stands out: 300.", "possible")
     assert details(possible)[1:] == [
         "It may be only a marker, as it is linked to glucose.",
+        "To make it firm, give those links a direction on the Analysis page.",
         "A smaller but surer effect comes from sugar 120.",
     ]
     low = replace(CASE, total=-3.0)
@@ -99,4 +100,4 @@ def test_evidence_gives_strength_group_and_the_basis_of_each_cause():
     analysis = analyses.flexible()
     assert "one group" in dict(link_evidence(analysis, "systolic", "diastolic"))["Strength"]
     assert PRESSURE in dict(variable_evidence(analysis, "systolic"))["Group"]
-    assert "diet, by the known order" in dict(variable_evidence(analysis, "glucose"))["Its causes"]
+    assert "diet, by your word" in dict(variable_evidence(analysis, "glucose"))["Its causes"]

@@ -1,0 +1,79 @@
+"""A patient's signs in words: those that fit the cause, and those that point outside the table."""
+
+from collections.abc import Sequence
+
+from eel_core.answers.patient.answer import PatientAnswer
+from eel_core.answers.patient.signs import Sign, pointed_to, unexplained
+from eel_core.answers.patient.starting_point import ruled_out
+from eel_core.answers.wording import capitalised, in_sentence, listed
+from eel_core.basics.phrases import joined
+from eel_core.basics.text import isolate
+from eel_core.knowledge.words import word_list
+from eel_core.model.verdict import Reason
+
+ABOUT_SIGNS = (
+    "These define the outcome, follow from it or from its causes, or treat it. So they are shown "
+    "beside the causes, and never counted among them."
+)
+_HEADINGS = {"criterion": "criteria", "sign": "signs", "treatment": "treatments"}
+_MOST_FITTING = 2
+
+
+def fit_sentence(answer: PatientAnswer) -> str:
+    """The abnormal signs that the named cause brings about. Empty if there are none."""
+    if answer.cause is None or answer.verdict == "none" or answer.cause.against:
+        return ""
+    members = {each.name for each in answer.cause.variables if not each.imputed}
+    fitting = [each for each in answer.signs if members.intersection(each.fits)]
+    fitting = [each for each in fitting if not each.norm.impossible][:_MOST_FITTING]
+    return f"{_subject(fitting, 'fit')} this cause." if fitting else ""
+
+
+def outside_sentence(answer: PatientAnswer) -> str:
+    """Why no measured cause is named, where the signs are the reason. Otherwise empty."""
+    if answer.reason is Reason.NO_CANDIDATE:
+        if not answer.signs:
+            return "The table holds only background, such as age and sex."
+        return f"This table's tests are signs, not causes of {answer.outcome.noun}."
+    if answer.reason is not Reason.NOT_IN_TABLE or not (signs := unexplained(answer.signs)):
+        return ""
+    states = [in_sentence(each) for each in pointed_to(signs, ruled_out(answer))]
+    either = " or ".join(filter(None, [", ".join(states[:-1]), *states[-1:]])) or "a cause"
+    return f"{_subject(signs, 'point')} to {either}, not measured here."
+
+
+def signs_heading(answer: PatientAnswer) -> str:
+    """'Signs', or 'Criteria, signs and treatments'."""
+    roles = {each.role for each in answer.signs}
+    return capitalised(joined([word for role, word in _HEADINGS.items() if role in roles], 3))
+
+
+def sign_note(sign: Sign) -> str:
+    """'low, usually 80 to 100', with its role unless it is a sign."""
+    level = "impossible" if sign.norm.impossible else sign.norm.word
+    if sign.norm.side and not level and sign.measured[-1:].isdigit():
+        level = f"{'high' if sign.norm.side > 0 else 'low'} for this cohort"
+    return ", ".join(filter(None, [sign.role * (sign.role != "sign"), level, sign.norm.usually]))
+
+
+def is_plural(label: str) -> bool:
+    """'Iron stores' and 'Drinks per week' are, and 'Diabetes' and 'Loss of teeth' are not."""
+    words = label.partition("(")[0].partition(",")[0].split() or [""]
+    tails = [at for at, word in enumerate(words) if at and word in word_list("patient", "tails")]
+    head = words[min(tails, default=0) - 1]
+    is_word = len(head) > 3 and head[1:].islower()
+    return is_word and head.endswith("s") and not head.endswith(word_list("patient", "singular"))
+
+
+def _subject(signs: Sequence[Sign], verb: str) -> str:
+    """'Microcytosis (MCV 71 fL) fits'. Signs of one finding share its brackets."""
+    findings: dict[str, list[str]] = {}
+    for sign in signs:
+        values = findings.setdefault(in_sentence(sign.finding), [])
+        if sign.measured != "yes":
+            is_named = sign.label.lower() in sign.finding.lower().split()
+            label = "" if is_named else f"{isolate(in_sentence(sign.label))} "
+            values.append(label + isolate(sign.reading))
+    named = [name + f" ({', '.join(values)})" * bool(values) for name, values in findings.items()]
+    is_one = len(findings) == 1 and not is_plural(signs[0].finding)
+    return f"{capitalised(listed(named))} {verb}{'s' * is_one}"
