@@ -318,7 +318,7 @@ def _about_cause(answer: PatientAnswer) -> Iterator[str]:
         return
     yield from filter(None, [about_group(answer)])
     if answer.basis == "map":
-        yield f"It is a known cause. {cause.placed}"
+        yield f"It rests on the clinical map. {cause.placed}"
         yield CREDIT
     elif answer.basis:
         yield _BASES[answer.basis]
