@@ -67,6 +67,10 @@ def run(arguments: argparse.Namespace) -> int:
             f"{listed(outside.columns[outside.any()], 8)}. Check the units; see out_of_range in "
             "root_causes.csv."
         )
+    grounds, shown = analysis.model.grounds_, scored.explanation.beside.dropna(axis=1, how="all")
+    signs = dict.fromkeys(each.name for each in grounds.signs) if grounds else {}
+    if absent := [name for name in signs if name not in shown]:
+        say(f"Note: Without {listed(absent, 8)}, signs of an unmeasured cause may go unnoticed.")
     if not knowledge.has_candidates(analysis):
         say(f"{knowledge.NO_CANDIDATE} {knowledge.no_candidate_details(analysis)}")
     elif analysis.diagnostics is not None:

@@ -113,7 +113,7 @@ def settings(analysis: Analysis) -> list[tuple[str, str]]:
         ("Laboratory limits read as", _LIMITS[roles.limits] if roles.limits != "limit" else ""),
         ("Log-transformed", _names(analysis.recipe.log_shifts)),
         ("Repeated rows", "dropped" if roles.duplicates == "drop" else ""),
-        ("Read with", ", ".join(f"{k} {v!r}" for k, v in reading.items() if v is not None)),
+        ("Read with", ", ".join(f"{k} {v!r}" for k, v in reading.items() if v not in (None, []))),
         ("Checksum", report.checksum),
     ]
     return [(heading, value) for heading, value in rows if value]
@@ -222,8 +222,11 @@ def _attribution(analysis: Analysis) -> Iterable[str]:
         f"Other values were read as causal only where {founded}no open link bore on them "
         f"({int(model.causal_.sum())} of {len(model.variables_)} variables had no open link)."
     )
+    known = model.map_ is not None and bool(model.map_.finding)
+    unless = ", or a possible one if a known cause was abnormal" * known
+    yield f"Patients at low risk were given no cause{unless}."
     yield (
-        "Patients at low risk were given no cause. No answer was firm if an assumption check "
+        "No answer was firm if an assumption check "
         "failed, or where reruns did not bear it out or showed signs of a hidden cause."
     )
 

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from dataclasses import replace
 from datetime import date
 from functools import cache, partial
 from typing import Any
@@ -15,16 +16,19 @@ from plotly.offline import get_plotlyjs
 from eel_core import answers
 from eel_core.analysis import Analysis
 from eel_core.answers import wording
+from eel_core.answers.analysis import knowledge
 from eel_core.answers.cohort.kinds import ABOUT_KINDS, portrait
 from eel_core.answers.cohort.sentences import cohort_details, cohort_headline, importance_headline
 from eel_core.answers.cohort.summary import HANDFUL, part_label
+from eel_core.answers.parts import lacks_basis
 from eel_core.answers.pathway.route import pathway_notes, pathway_sentence, read_pathway, surprises
+from eel_core.answers.patient.beside import fit_sentence, outside_sentence, sign_note, signs_heading
 from eel_core.answers.patient.record import left_out, left_out_sentence, record, truth_sentence
 from eel_core.answers.patient.sentences import ABOUT_BARS, about_numbers, reasons, status, verdict
 from eel_core.answers.patient.starting_point import about_totals, totals, why_typical_differs
 from eel_core.answers.root_causes import is_continuous
 from eel_core.answers.trust.hidden_signs import signs_sentence
-from eel_core.answers.trust.sentences import sweep_sentence
+from eel_core.answers.trust.sentences import checks_summary, sweep_sentence
 from eel_core.answers.what_if.sentences import suggestion
 from eel_core.basics.text import isolate
 from eel_core.errors import InputError
@@ -37,6 +41,7 @@ from eel_core.figures.pathway import pathway_figure
 from eel_core.figures.patient import patient_bars
 from eel_core.figures.theme import CONFIG
 from eel_core.figures.trust import check_picture
+from eel_core.knowledge.clinical import CREDIT
 from eel_core.trust import AlphaSweep
 from eel_core.version import VERSION
 
@@ -52,6 +57,7 @@ def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str
     truth = None if known is None else known.loc[patient_id].to_dict()
     pathway = read_pathway(analysis, explanation, answer)
     route = pathway_figure(pathway, width=760) if pathway.boxes else None
+    opened, why = [answer.cause.name] if answer.cause else [], reasons(answer)
     return _render(
         "patient.html",
         analysis,
@@ -60,11 +66,15 @@ def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str
         verdict=verdict(answer),
         totals=totals(answer),
         status=status(answer),
-        reasons=reasons(answer),
+        about_signs=outside_sentence(answer) or fit_sentence(answer),
+        signs_heading=signs_heading(answer),
+        signs=[(sign, sign_note(sign)) for sign in answer.signs],
+        credit=CREDIT if answer.by_map and CREDIT not in why else "",
+        reasons=[each for each in why if each not in answers.cautions(answer)],
         cautions=answers.cautions(answer),
         notes=[why_typical_differs(answer), about_totals(answer), about_numbers(answer)],
         about_bars=ABOUT_BARS,
-        bars=patient_bars(answer, opened=[answer.cause.name] if answer.cause else (), truth=truth),
+        bars=patient_bars(answer, opened=opened, truth=truth) if answer.beyond else None,
         truth=truth and truth_sentence(answer, truth),
         beside=[
             suggestion(analysis, explanation, answer),
@@ -72,16 +82,17 @@ def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str
         ],
         route=route,
         pathway=[pathway_sentence(pathway), *pathway_notes(pathway)] if route else [],
-        record=record(analysis, answer).to_numpy().tolist(),
+        record=record(analysis, replace(answer, signs=())).to_numpy().tolist(),
         left_out=left_out(analysis),
     )
 
 
 def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
     """The cohort's root causes, graph, checks and methods. It holds no patient's id or values."""
-    headline, details, counts, summary = importance_headline(analysis), "", None, None
-    portraits = []
-    if analysis.explanation is not None:
+    headline, details = importance_headline(analysis), knowledge.no_candidate_details(analysis)
+    counts, summary, portraits = None, None, []
+    found, has_candidates = analysis.model.map_, knowledge.has_candidates(analysis)
+    if analysis.explanation is not None and has_candidates:
         summary = answers.summarise_cohort(analysis)
         headline, details = cohort_headline(summary), cohort_details(summary)
         counts = root_cause_counts(summary)
@@ -96,6 +107,14 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
         analysis,
         headline=headline,
         details=details,
+        has_candidates=has_candidates,
+        checks_summary=checks_summary(analysis),
+        outcome_sentence=knowledge.outcome_sentence(found) if found else "",
+        columns=knowledge.column_table(analysis),
+        about_roles=knowledge.ABOUT_ROLES,
+        credit=knowledge.credit(analysis),
+        graph_test=knowledge.graph_test_sentences(found) if found else [],
+        unfounded=lacks_basis(analysis.model),
         counts=counts,
         summary=summary,
         portraits=portraits,

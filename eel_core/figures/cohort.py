@@ -130,9 +130,8 @@ def _kind(analysis: Analysis, name: str) -> Kind:
     unlinked = _is_unlinked(analysis, name)
     if name in analysis.model.background_:
         return Kind.BACKGROUND if unlinked else Kind.LINKED_BACKGROUND
-    if not lacks_basis(analysis.model).isdisjoint(analysis.model.groups_.get(name, (name,))):
-        return Kind.POSSIBLE
-    if not unlinked:
+    members = analysis.model.groups_.get(name, (name,))
+    if not unlinked or lacks_basis(analysis.model).intersection(members):
         return Kind.LINKED
     return Kind.CAUSAL if is_predictive(analysis) else Kind.UNLINKED
 

@@ -211,6 +211,15 @@ def test_with_no_candidate_every_option_and_command_says_so(capsys):
     assert "<h1>No candidate cause was measured" in report("checked")
 
 
+def test_scoring_says_when_the_signs_of_an_unmeasured_cause_are_lacking(capsys):
+    anaemia().drop(columns="Ferritin").to_csv("table.csv", index=False)
+    anaemia(seed=1).drop(columns=["MCV", "RDW"]).to_csv("other.csv", index=False)
+    assert summary(RUN)["not_in_table"] > 0
+    for name in ("table.csv", "other.csv"):
+        assert main(["score", "out/analysis.eel", name, "--out", f"from {name}"]) == 0
+        assert ("may go unnoticed" in capsys.readouterr().out) == (name == "other.csv")
+
+
 def test_the_liver_tables_tests_are_signs_and_no_candidate_was_measured(capsys):
     table = shared_table("indian_liver_patient.csv")
     found = summary("run --diagnosis Liver_Disease --disease 1", table)

@@ -84,7 +84,8 @@ def test_a_flexible_analysis_exports_its_answers_groups_order_and_directions():
     summary = json.loads(export.summary_json(analysis))
     assert set(summary["groups"][analyses.PRESSURE]) == {"systolic", "diastolic"}
     assert (summary["method"], summary["order"]) == ("flexible", [["diet", "smoker"]])
-    assert {"cause": "diet", "effect": "glucose", "basis": "order"} in summary["directions"]
+    direction = {"cause": "diet", "effect": "glucose", "basis": "order", "source": "yours"}
+    assert direction in summary["directions"]
     firm = sum(counts["firm"] for counts in summary["causes"].values())
     assert firm == table.firm[table.observed == 1].sum()
     sheets = pd.read_excel(io.BytesIO(export.excel_workbook(analysis)), None, engine="calamine")

@@ -93,7 +93,8 @@ def column_table(analysis: Analysis) -> pd.DataFrame:
             analysis.recipe.label(each.name),
             each.match.name if each.match else "",
             each.role,
-            _SOURCES[each.source],
+            # Background may have been proposed by its name, and only accepted by the user.
+            "" if each.role == "background" else _SOURCES[each.source],
             each.reason,
         )
         for each in placements
@@ -185,10 +186,15 @@ def methods_sentences(analysis: Analysis) -> Iterator[str]:
 
 
 def basis_sentences(analysis: Analysis) -> Iterator[str]:
-    """What `Grounds.judge` asks of a firm answer, for a paper's methods."""
+    """What `Grounds` asks of an answer, and of a firm one, for a paper's methods."""
     model = analysis.model
     if (found := model.map_) is None:
         return
+    if found.finding:
+        yield (
+            "Where the leading candidate's measurements were unremarkable, a known cause with "
+            "abnormal ones and over half its value was named instead, as possible."
+        )
     bases = ["the analyst's word"]
     bases += [
         "the map, if it had the cause leading to the outcome and not also following from it, and "
@@ -207,13 +213,14 @@ def basis_sentences(analysis: Analysis) -> Iterator[str]:
     large = f"{large_size(model.outcome, model.clear_size_):.3g}"
     if found.edition:
         yield f"On any basis but the data, its value had to reach {large}."
-    faults = ["it rested on an imputed value"]
+    faults = ["it rested on an imputed value"] * (analysis.settings.cohort.missing == "impute")
     faults += ["the patient had an impossible value"] * bool(found.edition)
     if found.finding:
         faults.append("its effect ran against the map and the analyst had not declared it")
     if any(each.entangled and each.source == "yours" for each in found.placements):
         faults.append("the analyst's graph gave it a hidden cause in common with the outcome")
-    yield f"No answer was firm if {', or if '.join(faults)}."
+    if faults:
+        yield f"No answer was firm if {', or if '.join(faults)}."
     if model.grounds_ and model.grounds_.against:
         yield f"The effect ran against the map for {_labelled(analysis, model.grounds_.against)}."
     if model.grounds_ and model.grounds_.signs:

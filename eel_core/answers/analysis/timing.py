@@ -5,8 +5,6 @@ from collections.abc import Iterable
 from eel_core.analysis import Analysis
 from eel_core.answers.wording import listed
 
-QUESTION = "Was this measured before the outcome began?"
-WHY = "A treatment or a result of the disease would be taken for a cause."
 _MOST_NAMED = 12
 
 

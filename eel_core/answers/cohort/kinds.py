@@ -142,7 +142,7 @@ def _caveat(analysis: Analysis, kind: PatientKind) -> str:
     if kind.name is not None and lacks_basis(analysis.model).issuperset(kind.variables):
         return "Nothing shows that it comes before the outcome, so it may be a sign."
     if found and (kind.name, kind.variables) in found.groups:
-        return "The map takes these columns for measures of one state."
+        return "By the map these columns measure one thing, so they count as one cause."
     if len(kind.variables) > 1:
         return "The data cannot tell which member it is, or if a hidden cause lies behind them."
     if kind.name is not None:

@@ -62,7 +62,9 @@ def graph_headline(model: EEL) -> str:
 
 def graph_details(model: EEL) -> str:
     beside = model.map_.having(*BESIDE_THE_FIT) if model.map_ else []
-    absent = " Criteria, signs and treatments are not fitted, so are not drawn." * bool(beside)
+    absent = " Signs and treatments are not drawn." * bool(beside)
+    if model.background_ == model.variables_:
+        return absent.strip()
     if not model.graph_.number_of_edges():
         return f"Once the known causes of each are allowed for, no two still move together.{absent}"
     groups = "A group counts as one cause. " * bool(model.groups_)
@@ -182,7 +184,9 @@ def variable_evidence(analysis: Analysis, name: str) -> list[tuple[str, str]]:
     if name not in model.background_ and name not in model.computed_:
         facts.append(("Its causes", _causes(analysis, name)))
     if effects := list(model.causes_.successors(name)):
-        facts.append(("It acts on", f"{_named(analysis, effects)}."))
+        is_shown = all(model.causes_.edges[name, each]["basis"] == "data" for each in effects)
+        heading = "It acts on" if is_shown else "It is taken to act on"
+        facts.append((heading, f"{_named(analysis, effects)}."))
     if name in model.logarithmic_:
         facts.append(("Scale", "It is skewed, so the model reads it on a log scale."))
     rank = int((model.importance_ > model.importance_[name]).sum()) + 1

@@ -32,6 +32,8 @@ _FAR, _OFTEN_OUTSIDE = 2.0, 0.2
 def headline(analysis: Analysis, found: Validation) -> str:
     """The whole result in a sentence."""
     where = "In the other cohort" if found.design == "table" else "In the held-out patients"
+    if not has_candidates(analysis):
+        return f"{NO_CANDIDATE} {where}, only the background's prediction can be checked."
     if not _predicts(found):
         return f"{where}, the model does not predict the outcome."
     subject = "risks" if analysis.scale.has_risk else "predictions"
@@ -61,8 +63,6 @@ def paragraphs(analysis: Analysis, found: Validation) -> dict[str, str]:
 
 def cautions(analysis: Analysis, found: Validation) -> list[str]:
     said = list(found.notes)
-    if not has_candidates(analysis):
-        said.insert(0, f"{NO_CANDIDATE} This check concerns only the background.")
     if _is_small(found):
         who = "patients" + " with the outcome, or without it" * (found.other.cases is not None)
         said.append(f"With fewer than {_ADVISED} {who}, only a large fault would show.")

@@ -52,8 +52,8 @@ def test_an_unlinked_variable_without_a_basis_is_not_called_a_cause():
     assert graph_headline(analysis.model) == "No variables are linked."
     assert variable_evidence(analysis, "zeta")[0][0] == "Only possible"
     assert variable_evidence(analysis, "Ferritin")[0][0] == "Causal"
+    assert "Predictive only, unless firm" in {trace.name for trace in importance(analysis).data}
     for figure in (
-        importance(analysis),
         dependence_graph(analysis),
         rankings({"": analysis.model}),
     ):

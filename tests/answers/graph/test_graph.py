@@ -48,7 +48,7 @@ def test_a_direction_says_whether_it_is_assumed_or_shown():
 def test_reruns_add_frequencies_to_links_and_labels():
     analysis = analyses.with_reruns()
     assert dict(link_evidence(analysis, *LINKED))["Reruns"] == "Linked in 100% of reruns."
-    assert dict(variable_evidence(analysis, LINKED[0]))["Reruns"] == "Causal in 0% of reruns."
+    assert dict(variable_evidence(analysis, LINKED[0]))["Reruns"] == "Unlinked in 0% of reruns."
 
 
 def test_a_graph_with_no_links_says_so_and_opens_on_a_variable():

@@ -25,7 +25,8 @@ def test_a_doubted_root_cause_is_worded_softly_and_another_firmly():
     )
     assert soft.startswith("Sleep stands out")
     assert "Cause: possible." in soft
-    assert "not measured. There is a faint sign" in soft
+    assert "not measured." in soft
+    assert "There is a faint sign" in soft
     assert f"shares a hidden cause with {MARKUP}." in soft
     assert firm.startswith("Stress stands out")
     assert "Cause: firm." in firm
