@@ -178,7 +178,10 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         study = replace(study, units=tuple(map(_unit, arguments.unit)))
     if not cohort.diagnosis:
         raise InputError("Name the diagnosis column with --diagnosis, or give a --settings file.")
-    knowledge = _knowledge(saved.knowledge, arguments)
+    known = saved.knowledge
+    if fold(cohort.diagnosis) != fold(saved.cohort.diagnosis or cohort.diagnosis):
+        known = replace(known, roles=tuple(pair for pair in known.roles if pair[1] == "background"))
+    knowledge = _knowledge(known, arguments)
     return Settings(read_options(saved.reading, arguments), cohort, method, study, knowledge)
 
 

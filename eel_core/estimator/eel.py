@@ -166,13 +166,15 @@ class EEL(Explaining, Predicting, Intervening):
 
     def _fit_to(self, frame: pd.DataFrame, y: Any, progress: Progress, thorough: bool) -> Self:
         plan = make_plan(vars(self), frame.columns.tolist(), len(frame))
-        outcome, grounds = check_outcome(y, frame.index, plan.outcome), None
+        outcome, found = check_outcome(y, frame.index, plan.outcome), None
         if self.knowledge is not None:
-            grounds = Grounds(self._map(frame, outcome, _names_of(y)[-1], plan))
-            plan = with_map(plan, grounds.table_map)
-            if thorough and grounds.table_map.edition:
+            found = self._map(frame, outcome, _names_of(y)[-1], plan)
+            plan = with_map(plan, found)
+            if thorough and found.edition:
                 plan = replace(plan, effort=affordable_effort(len(plan.names), len(frame)))
-        fit = replace(fit_model(frame, outcome, plan, progress), grounds=grounds)
+        fit = fit_model(frame, outcome, plan, progress)
+        if found is not None:
+            fit = replace(fit, grounds=Grounds.of(found, fit.model.overview, plan))
         return self._adopt(fit, frame.columns.tolist(), plan)
 
     def with_checks(self, predictive: bool, failed: bool) -> Self:

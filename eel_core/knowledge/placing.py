@@ -5,22 +5,19 @@ from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
-import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Floats
 from eel_core.knowledge.clinical import End, clinical_map
 from eel_core.knowledge.declarations import NOTHING, Context, Declared, Knowledge
 from eel_core.knowledge.implications import check_graph
+from eel_core.knowledge.leans import EVIDENT, Leans
 from eel_core.knowledge.matching import Match, match_column, match_outcome
 from eel_core.knowledge.names import split_words
 from eel_core.knowledge.ordering import arrange
-from eel_core.knowledge.roles import Standing, Surroundings, following_from
+from eel_core.knowledge.roles import Standing, Surroundings
 from eel_core.knowledge.table_map import Clue, Connection, Placement, Role, TableMap
 from eel_core.knowledge.words import word_list
-
-_ROWS = 20_000
-_EVIDENT = 3.0  # standard errors
 
 
 def map_table(frame: pd.DataFrame, y: Floats, knowledge: Knowledge, context: Context) -> TableMap:
@@ -56,6 +53,7 @@ class _Table:
         }
         found = {name: self._match(name) for name in frame.columns} if self._clinical else {}
         self._matches = {name: match for name, match in found.items() if match}
+        self._measured = {match.state for match in self._matches.values()}
         self._around, self.finding = None, ""
         if self._clinical and (ends := self._outcome_ends()):
             known, is_amount = clinical_map(), context.kind == "continuous"
@@ -99,8 +97,16 @@ class _Table:
         shared = list(self._shared(sign.name)) if sign.source == "map" else []
         shared = [each for each in shared if placed[each[0]].role == "cause"]
         yield from ((cause, sign.name, reason) for cause, reason in shared)
-        if not shared or not self._standings[sign.name].is_indirect:
+        is_shared = sign.source == "map" and self._is_indirect(sign.name)
+        if not is_shared:
             yield self._context.outcome, sign.name, sign.reason
+
+    def _is_indirect(self, name: str) -> bool:
+        """Whether a sign follows from the outcome's causes, and not from the outcome."""
+        assert self._around is not None
+        standing, state = self._standings[name], self._matches[name].state
+        follows = any(end.state == state for end in self._around.effects)
+        return standing.is_indirect or (standing.role == "cause" and not follows)
 
     def _match(self, name: str) -> Match | None:
         said, context = self._said.get(name), self._context
@@ -143,26 +149,28 @@ class _Table:
             return replace(blank, role="cause", reason="You vouch that it may cause the outcome.")
         if name not in self._matches:
             return replace(blank, reason="The map does not recognise it.")
-        standing = self._standings[name]
+        standing, match = self._standings[name], self._matches[name]
         role, reason = standing.role, standing.reason
-        if standing.otherwise and self._lean(name) * standing.harmful[0] < -_EVIDENT:
+        if standing.otherwise and self._leans.of(match.state) * standing.harmful[0] < -EVIDENT:
             role, reason = "sign", standing.otherwise
         elif role == "sign" and (self._context.outcome, name) in self._forbidden:
             role, reason = "unknown", "You said that it does not follow from the outcome."
-        elif standing.may_cause and not any(self._shared(name)):
+        elif standing.may_cause and not self._behaves_as_sign(name):
             role, reason = "unknown", "The map has no established arrow from it to the outcome."
-        elif standing.may_cause and abs(self._lean(name)) > self._strongest_cause:
+        elif standing.may_cause and self._overrules_map(name):
             role = "unknown"
-            reason = "It is tied to the outcome more closely than the causes that it could follow."
+            reason = "The map takes it for a sign, but here it accounts for all that the causes do."
         is_cause = role == "cause"
+        # A path through something that was not measured is too long a story to be firm.
+        is_remote = bool(standing.through) and self._measured.isdisjoint(standing.through)
         return replace(
             blank,
             role=cast(Role, role),
             source="" if role == "unknown" else "map",
-            reason=reason,
-            match=self._matches[name],
+            reason=reason + " The step between was not measured." * (is_cause and is_remote),
+            match=match,
             harmful=standing.harmful * is_cause,
-            entangled=standing.two_way and is_cause,
+            entangled=is_cause and (standing.two_way or is_remote),
         )
 
     def _by_user(self, placement: Placement) -> Placement:
@@ -170,6 +178,8 @@ class _Table:
         if not (given := declared.role(name)):
             return placement
         role, reason = given
+        if role == placement.role == "background":
+            return placement
         if name not in dict(declared.knowledge.roles):
             # An arrow from age leaves it background, and one to a criterion leaves it that.
             is_start = placement.role == "background" and not declared.arrows.pred.get(name)
@@ -217,32 +227,41 @@ class _Table:
         if self._around is None or sign.match is None or sign.role != "sign":
             return
         known, around = clinical_map(), self._around
-        measured = {match.state for match in self._matches.values()}
         for side in known.states[sign.match.state].findings:
             end = End(sign.match.state, side)
+            sources = {arrow.cause for arrow in known.into(end)}
             fits = tuple(
                 (each.name, its)
                 for each in causes
                 for its in each.harmful
-                if each.match and end in self._effects(End(each.match.state, its))
+                if each.match and End(each.match.state, its) in sources
             )
             # What the outcome itself brings about says nothing of its cause.
             arrows = [] if len(around.effects.get(end, ())) == 1 else around.shared_causes(end)
-            hidden = (known.finding(a.cause) for a in arrows if a.cause.state not in measured)
+            hidden = (known.finding(a.cause) for a in arrows if a.cause.state not in self._measured)
             yield Clue(side, known.finding(end), fits, tuple(hidden))
 
-    def _effects(self, cause: End) -> set[End]:
+    def _behaves_as_sign(self, name: str) -> bool:
+        """Whether it follows a measured cause, or moves here as an unmeasured one would move it."""
         assert self._around is not None
-        return set(following_from(clinical_map(), cause, [self._around.state]))
+        state = self._matches[name].state
+        lean = self._leans.of(state)
+        moved = End(state, 1 if lean > 0 else -1)
+        is_moved = abs(lean) > EVIDENT and self._around.shared_causes(moved)
+        return bool(is_moved or any(self._shared(name)))
+
+    def _overrules_map(self, name: str) -> bool:
+        """Whether it tells more than every known cause, and leaves none of them anything to add."""
+        state, leans = self._matches[name].state, self._leans
+        causes = {
+            self._matches[n].state: s for n, s in self._standings.items() if s.role == "cause"
+        }
+        return abs(leans.of(state)) > EVIDENT and all(
+            abs(leans.of(cause)) < abs(leans.of(state))
+            and all(side * leans.of(cause, given=state) < EVIDENT for side in standing.harmful)
+            for cause, standing in causes.items()
+        )
 
     @cached_property
-    def _strongest_cause(self) -> float:
-        causes = [name for name, each in self._standings.items() if each.role == "cause"]
-        return max([_EVIDENT, *(abs(self._lean(name)) for name in causes)])
-
-    def _lean(self, name: str) -> float:
-        """How far the column's state rises with the outcome, in standard errors of their ranks."""
-        match, rows = self._matches[name], slice(None, None, len(self._y) // _ROWS + 1)
-        ranks = pd.DataFrame({0: match.numbers(self._frame[name].iloc[rows]), 1: self._y[rows]})
-        ranks = ranks.dropna().rank()
-        return float(match.side * np.nan_to_num(ranks.corr().iat[0, 1]) * np.sqrt(len(ranks)))
+    def _leans(self) -> Leans:
+        return Leans(self._frame, self._y, self._matches)

@@ -5,7 +5,7 @@ In a rich map everything leads to everything, so a path has at most two arrows.
 """
 
 import sys
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from eel_core.basics.phrases import in_sentence
@@ -28,6 +28,8 @@ class Standing:
     """For a cause, the sides of its state that raise the outcome."""
     two_way: bool = False
     """The cause may as well follow from the outcome."""
+    through: tuple[str, ...] = ()
+    """For a cause with no arrow of its own to the outcome, the states by which it gets there."""
     otherwise: str = ""
     """For a cause whose other end follows from the outcome or its causes, how it does."""
     is_indirect: bool = False
@@ -44,7 +46,7 @@ class Surroundings:
 
     def __init__(self, known: ClinicalMap, ends: Sequence[End], directed: bool = True) -> None:
         self._known, self._ends, self._directed = known, ends, directed
-        self.state = ends[0].state
+        self._state = ends[0].state
         self.causes = _shortest([leading_to(known, end) for end in ends])
         self.effects = _shortest([following_from(known, end) for end in ends])
         self._direct = [end for end, path in self.causes.items() if len(path) == 1]
@@ -53,7 +55,7 @@ class Surroundings:
         own = self._known.states[state]
         if own.kind == "background":
             return Standing("background", "It is where a patient starts from.")
-        if state == self.state:
+        if state == self._state:
             return Standing("criterion", "It measures the outcome itself.")
         if any(end in own.given_for for end in self._ends):
             return Standing("treatment", "It is given for the outcome.")
@@ -63,7 +65,8 @@ class Surroundings:
         if there and not (back and len(back[0]) < len(there[0])):
             return self._as_cause([path for path in there if len(path) == len(there[0])])
         if treated := [end for end in own.given_for if end in self.causes]:
-            return Standing("treatment", f"It is given for a cause: {self._said(treated[0])}.")
+            reason = f"It is given for a cause: {self._said(treated[0])}."
+            return Standing("treatment", reason, is_indirect=True)
         if own.kind in _OF_THE_BODY and back:
             return Standing("sign", self.describe(back[0]))
         shared = [arrow for end in ends for arrow in self.shared_causes(end)]
@@ -90,7 +93,11 @@ class Surroundings:
         back = next(filter(None, ways), None) if len(sides) == len(self._ends) == 1 else None
         is_bodily = self._known.states[other.state].kind == "body"
         otherwise = self.describe(back) if back and is_bodily else ""
-        return Standing("cause", reason, sides, two_way, otherwise)
+        steps = (
+            a.effect for path in paths if len(path) > 1 for a in self._known.out_of(path[0].cause)
+        )
+        through = tuple(end.state for end in steps if end in self._direct)
+        return Standing("cause", reason, sides, two_way, through, otherwise)
 
     def _said(self, end: End) -> str:
         return in_sentence(self._known.finding(end))
@@ -98,13 +105,13 @@ class Surroundings:
 
 def leading_to(known: ClinicalMap, end: End) -> dict[End, Path]:
     """Each end from which a short path leads here, with the shortest."""
-    paths = _walk(end, known.into, lambda arrow: arrow.cause, ())
+    paths = _walk(end, known.into, lambda arrow: arrow.cause)
     return {start: path[::-1] for start, path in paths.items() if _counts(known, path[::-1])}
 
 
-def following_from(known: ClinicalMap, end: End, avoid: Collection[str] = ()) -> dict[End, Path]:
-    """Each end to which a short path leads from here, through none of the states to `avoid`."""
-    paths = _walk(end, known.out_of, lambda arrow: arrow.effect, avoid)
+def following_from(known: ClinicalMap, end: End) -> dict[End, Path]:
+    """Each end to which a short path leads from here, with the shortest."""
+    paths = _walk(end, known.out_of, lambda arrow: arrow.effect)
     return {far: path for far, path in paths.items() if _counts(known, path)}
 
 
@@ -123,11 +130,10 @@ def _walk(
     start: End,
     arrows: Callable[[End], list[Arrow]],
     far_end: Callable[[Arrow], End],
-    avoid: Collection[str],
 ) -> dict[End, Path]:
     paths: dict[End, Path] = {far_end(arrow): (arrow,) for arrow in arrows(start)}
     for middle, path in list(paths.items()):
-        for arrow in () if middle.state in avoid else arrows(middle):
+        for arrow in arrows(middle):
             if far_end(arrow).state != start.state:
                 paths.setdefault(far_end(arrow), (*path, arrow))
     return paths

@@ -45,7 +45,7 @@ class Placement:
     harmful: tuple[Side, ...] = ()
     """The sides of its state at which, by the map, it raises the outcome."""
     entangled: bool = False
-    """A cause that may as well follow from the outcome, or share a hidden cause with it."""
+    """A cause that may as well follow from the outcome, or be tied to it by something hidden."""
     clues: tuple[Clue, ...] = ()
     log_shift: float | None = None
     """Set where the model is given log(value + shift)."""
@@ -108,15 +108,16 @@ class TableMap:
     def to_dagitty(self) -> str:
         """The map as a graph, which gives the same causes when it is read again."""
         outcome = self.outcome or "outcome"
-        placed = {*self.having("cause", *BESIDE_THE_FIT), self.outcome}
-        arrows = [(a.cause, a.effect) for a in self.connections if {a.cause, a.effect} <= placed]
-        joined = {name for arrow in arrows for name in arrow}
-        arrows += [
-            (self.outcome, name) for name in self.having(*BESIDE_THE_FIT) if name not in joined
-        ]
+        beside = self.having(*BESIDE_THE_FIT)
+        placed = dict.fromkeys([*self.having("cause"), self.outcome, *beside])
+        arrows = [(a.cause, a.effect) for a in self.connections if {a.cause, a.effect} <= {*placed}]
         together = [*(members for _, members in self.groups), *self.suspected]
-        hidden = [pair for each in together for pair in combinations(each, 2) if {*pair} <= placed]
-        hidden += [(each.name, outcome) for each in self.placements if each.entangled]
+        hidden = [p for each in together for p in combinations(each, 2) if {*p} <= {*placed}]
+        unexplained = set(beside).difference(effect for _, effect in arrows)
+        hidden += [
+            (e.name, outcome) for e in self.placements if e.entangled or e.name in unexplained
+        ]
+        arrows += [(start, name) for start in self.having("background") for name in placed]
         graph = Graph(
             arrows=tuple((a or outcome, b or outcome) for a, b in arrows),
             bidirected=tuple(hidden),

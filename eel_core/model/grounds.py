@@ -24,8 +24,10 @@ from eel_core.model.verdict import NO_OBJECTION, REASONS, Reason
 
 BASES = ("yours", "map", "time", "data")
 
-_LARGE_LOG_ODDS = 0.7  # it doubles the odds. Knowledge would otherwise make any weak cause firm
-_LARGE_CLEAR_SIZES = 2.8  # the same for a continuous outcome
+_LARGE_LOG_ODDS = 0.6  # it nearly doubles the odds. Knowledge would otherwise make weak causes firm
+_LARGE_CLEAR_SIZES = 2.4  # the same for a continuous outcome
+_HOLDING = 0.75  # of the relations
+_FEWEST_DIRECTIONS = 5  # settled by plain independence, as in a machine whose settings are random
 _FEWEST_WITH_IT = 10
 _ROWS_FOR_SIGNS, _ROWS_FOR_DIRECTIONS = 50_000, 2_000
 
@@ -47,6 +49,13 @@ class Grounds:
     signs: tuple[SignWeight, ...] = ()
     against: tuple[str, ...] = ()
     """The causes whose effect here runs against the map's direction, which suggests bias."""
+    shown_directions: int = 0
+    """How many directions the data settled, beyond those that were known."""
+
+    @classmethod
+    def of(cls, table_map: TableMap, overview: Overview, plan: Plan) -> Self:
+        shown = [pair for pair in overview.directions if not plan.rules.precedes(*pair)]
+        return cls(table_map, shown_directions=len(shown))
 
     def weighed(
         self, fitted: Fitted, candidates: Candidates, frame: pd.DataFrame, y: Floats, plan: Plan
@@ -116,9 +125,10 @@ class Grounds:
             if "map" in bases and not any(name in self.against for name in names):
                 abnormal[place] = toward & ~away
             matches = [self._placement(name).match for name in names]
-            if set(bases) <= {"map"} and all(each and each.side for each in matches):
+            is_mapped = set(bases) <= {"map"} or set(bases) == {"yours", "map"}
+            if is_mapped and all(each and each.side for each in matches):
                 plain = np.all([self.standing(name, frame) == 0 for name in names], axis=0)
-                usual[place] = plain | (away & ~toward)
+                usual[place] = plain | (away & ~toward & ("yours" not in bases))
         return abnormal, usual
 
     def judge(
@@ -146,8 +156,9 @@ class Grounds:
             against = ~toward & away | any(name in self.against for name in own)
             against &= "yours" not in bases
             is_large = (value[rows] >= large) | (not self.table_map.edition)
+            has_direction = any(self._placement(name).harmful for name in own)
             enough = {
-                "yours": is_large,
+                "yours": is_large & (toward | away | (not has_direction)),
                 "map": is_large & toward & ~away,
                 "time": is_large,
                 "data": np.ones(len(rows), dtype=bool),
@@ -194,9 +205,27 @@ class Grounds:
             "yours": are_causes and all(each.source != "map" for each in members),
             "map": are_causes and all(each.harmful for each in members),
             "time": outcome == "survival",
-            "data": relations_hold(overview),
+            "data": self.relations_hold(overview),
         }
         return [each for each in BASES if has[each]]
+
+    def relations_hold(self, overview: Overview) -> bool:
+        """Whether the table behaves as the method assumes, on enough rows to have shown otherwise.
+
+        What is left of a table once the map has taken its signs away is too easy a test.
+        """
+        placements, count = self.table_map.placements, len(overview.names)
+        if any(each.source == "map" and each.role != "background" for each in placements):
+            return False
+        if overview.patients < FEWEST_TO_ASSERT:
+            return False
+        if overview.straight:
+            return (
+                len({end for each in overview.links for end in (each.first, each.second)}) < count
+            )
+        if overview.belief == Belief.FULL:
+            return overview.relations_hold is None or overview.relations_hold >= _HOLDING
+        return self.shown_directions >= max(count / 2, _FEWEST_DIRECTIONS)
 
     def _directions(self, names: Sequence[str], frame: pd.DataFrame) -> tuple[Flags, Flags]:
         """Where any of these columns stands out the way that does harm, and the other way."""
@@ -248,11 +277,6 @@ class Grounds:
 def large_size(outcome: str, clear: float) -> float:
     """The value that a cause must reach to be firm on knowledge, and not on the data."""
     return _LARGE_CLEAR_SIZES * clear if outcome == "continuous" else _LARGE_LOG_ODDS
-
-
-def relations_hold(overview: Overview) -> bool:
-    """Whether the table behaves as the method assumes, on enough rows to have shown otherwise."""
-    return overview.belief == Belief.FULL and overview.patients >= FEWEST_TO_ASSERT
 
 
 def _measured(overview: Overview, members: Sequence[int]) -> list[str]:

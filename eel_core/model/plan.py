@@ -30,6 +30,8 @@ class Plan:
     """The arrows that the user drew."""
     known_causes: frozenset[str] = frozenset()
     """Those of the clinical map, which are likelier to act than a column picked at random."""
+    mapped_groups: frozenset[str] = frozenset()
+    """Those of `groups` that are the map's."""
     effort: int = 1
     """A flexible fit draws this many times the usual explanations, and the draws for each."""
 

@@ -17,7 +17,7 @@ from eel_core.knowledge.implications import SMALLEST_CORRELATION, GraphTest, Ind
 from eel_core.knowledge.names import split_words
 from eel_core.knowledge.roles import BESIDE_THE_FIT
 from eel_core.knowledge.table_map import Placement, TableMap
-from eel_core.model.grounds import large_size, relations_hold
+from eel_core.model.grounds import large_size
 
 NO_CANDIDATE = "No candidate cause was measured."
 ABOUT_ROLES = (
@@ -197,11 +197,13 @@ def basis_sentences(analysis: Analysis) -> Iterator[str]:
         )
     bases = ["the analyst's word"]
     bases += [
-        "the map, if it had the cause leading to the outcome and not also following from it, and "
-        "the patient's value stood out in the direction that it calls harmful"
+        "the map, if it had the cause leading to the outcome, directly or through something "
+        "measured, and not also following from it, and the patient's value stood out in the "
+        "direction that it calls harmful"
     ] * bool(found.finding)
     bases += ["its measurement before the event"] * (model.outcome == "survival")
-    met = "met" if relations_hold(model.fitted_.overview) else "not met"
+    hold = model.grounds_ and model.grounds_.relations_hold(model.fitted_.overview)
+    met = "met" if hold else "not met"
     bases.append(
         f"or the data, if the cohort had {FEWEST_TO_ASSERT:,} patients or more and bore out the "
         f"method's assumed relations ({met} here)"

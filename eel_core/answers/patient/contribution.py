@@ -47,7 +47,7 @@ class Contribution:
     placed: str = ""
     """Why the map gives it its role."""
     two_way: bool = False
-    """It may as well follow from the outcome, or share a hidden cause with it."""
+    """It may as well follow from the outcome, or be tied to it by something hidden."""
     telling: "Contribution | None" = None
     """For a group that measures one state, the member that shows the state best."""
 

@@ -236,7 +236,7 @@ def doubt(answer: PatientAnswer, part: Contribution) -> str:
     if part.against:
         return "against the map, likely bias"
     if not part.grounded:
-        return "may follow from the outcome" if part.two_way else "not known to be a cause"
+        return "may be a cause, or only go with one" if part.two_way else "not known to be a cause"
     if part.linked_to:
         return f"linked to {_links(answer, part)}"
     if not (part.causal or part.telling):

@@ -2,6 +2,7 @@
 
 from eel_core.analysis import Analysis
 from eel_core.knowledge.age_and_sex import age_or_sex
+from eel_core.knowledge.clinical import clinical_map
 from eel_core.knowledge.words import word_pattern
 from eel_core.tables.table import words_of
 
@@ -27,7 +28,11 @@ def is_past(analysis: Analysis, name: str) -> bool:
 
 def is_treatment(analysis: Analysis, name: str) -> bool:
     """A table shows who was given it, which is not what it does."""
-    return any(map(_TREATMENT.search, _names(analysis, name)))
+    found = analysis.model.map_
+    match = found[name].match if found and name in found else None
+    state = clinical_map().states.get(match.state) if match else None
+    is_known = state is not None and state.kind == "treatment"
+    return is_known or any(map(_TREATMENT.search, _names(analysis, name)))
 
 
 def _names(analysis: Analysis, name: str) -> set[str]:

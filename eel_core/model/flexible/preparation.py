@@ -120,7 +120,8 @@ def _expendable(values: Floats, columns: list[int], plan: Plan) -> Floats:
     The data cannot tell, so in turn: one that the user did not name, the latest in the order, one
     that is named like a formula, and the one most correlated with the other columns.
     """
-    named = {member for each in (*plan.groups.values(), *plan.rules.declared) for member in each}
+    own = [members for label, members in plan.groups.items() if label not in plan.mapped_groups]
+    named = {member for each in (*own, *plan.rules.declared) for member in each}
     with np.errstate(invalid="ignore", divide="ignore"):
         squares = np.nan_to_num(np.atleast_2d(np.corrcoef(values[:, :5000]))) ** 2
     keys = [

@@ -27,15 +27,15 @@ def check_relations(model: EEL, bell_shaped: list[str]) -> Check:
             "direction, so the links among them stay open."
         )
     if not doubtful and model.graph_.number_of_edges():
-        sentences.append("Any order that you know of would settle more.")
+        sentences.append("Any arrows that you know of would settle more.")
     return Check(
         name="relations",
         question="Do the fitted relations hold?",
         verdict="caution" if doubtful else "pass",
         concern="the data leave open which way many causes run",
         finding=" ".join(sentences),
-        remedy="Give what you know of the order on the Analysis page, such as habits, then body "
-        "size, then blood tests. Each link that an order settles narrows the answers.",
+        remedy="Add the arrows that you know of on the Analysis page. Each link that an arrow "
+        "settles narrows the answers.",
         variables=(),
         picture=None if share is None else _picture(share),
     )
@@ -47,7 +47,7 @@ def _directions(model: EEL) -> list[str]:
     settled = f"The data settle {counted(shown, 'direction') if shown else 'no direction'}"
     if given:
         verb = "follows" if given == 1 else "follow"
-        settled += f", and {given:,} {verb} from the background or the order"
+        settled += f", and {given:,} {verb} from what was known"
     sentences = [f"{settled}."] if bases or links else []
     if links:
         sentences.append(
