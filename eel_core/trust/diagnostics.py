@@ -54,6 +54,8 @@ def diagnose(
     outliers = check_outliers(model, cohort, amounts, sample)
     if not model.straight_:
         return Diagnostics((*common, check_relations(model, bell_shaped(terms)), outliers))
+    if not searched:
+        return Diagnostics((*common, outliers))
     return Diagnostics(
         (
             *common,

@@ -60,6 +60,8 @@ def show(analysis):
     groups = map(" + ".join, model.groups_.values())
     print(f"  {analysis.report.rows_used:,} patients, {len(model.variables_)} variables")
     print(f"  Method: {model.method_}. {model.method_reason_}")
+    print("  Outcome:", model.map_.finding or "not recognised")
+    print("  Beside the fit:", nhanes.listed(analysis.explanation.beside.columns))
     print("  Background:", nhanes.listed(model.background_))
     print("  Computed:", nhanes.listed(model.computed_))
     print("  Groups:", nhanes.listed(groups))
@@ -70,14 +72,12 @@ def show(analysis):
         print(f"  {title}, {chosen.mean():.0%} of {len(causes)} cases: {answers}")
     reasons = causes.reason.value_counts(normalize=True)
     print("  Reasons:", nhanes.listed(f"{name} {share:.0%}" for name, share in reasons.items()))
-    by_model = analysis.explanation.attribution.causes.firm[causes.index].mean()
-    print(f"  Firm in root_causes, which ignores low risk, the checks and reruns: {by_model:.0%}")
+    print("  Bases:", nhanes.listed(causes.basis[causes.firm].unique()))
     for warning in model.warnings_:
         print("  Warning:", warning)
 
 
 def show_shuffles(analysis, count, first_seed):
-    """By `root_causes`, which is firm wherever the verdict is, and has no check to help it."""
     cohort = analysis.cohort
     measurements, target = cohort.measurements[cohort.fitted], cohort.target[cohort.fitted]
     firm = []

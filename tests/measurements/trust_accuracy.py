@@ -47,7 +47,8 @@ def draw(n, family, hidden, seed):
 def measure_verdicts(options, n, family, hidden, seed):
     """Verdicts for the cases, and intervals for everyone, among the first patients."""
     cohort, truth, causes = draw(n, family, hidden, seed)
-    model = EEL(options.method, n_jobs=1).fit(cohort.measurements, cohort.diagnosis)
+    model = EEL(options.method, knowledge=options.knowledge, n_jobs=1)
+    model.fit(cohort.measurements, cohort.diagnosis)
     fit = model, cohort.measurements, cohort.diagnosis
     patients = cohort.measurements.loc[truth.index]
     explanation = explain(model, patients[cohort.diagnosis.loc[truth.index] == 1])
@@ -89,7 +90,7 @@ def measure_checks(options, n, family, hidden, seed):
 
 
 def run(measure, options, task):
-    name = "_".join(map(str, (measure.__name__, options.method, *task)))
+    name = "_".join(map(str, (measure.__name__, options.method, options.knowledge, *task)))
     path = options.folder / f"{name}.json"
     if not path.exists():
         row = dict(zip(KEYS, task, strict=False)) | measure(options, *task)
@@ -108,7 +109,7 @@ def pooled(cell, part, whole):
 
 
 def summarise_verdicts(cell):
-    """The model's verdict is that of `root_causes`. The provisional one adds checks and risk."""
+    """The model's verdict is that of `explain`. The provisional one adds checks and risk."""
     row = {"cohorts": len(cell)}
     for stage in ("model", "provisional", "final"):
         row[f"{stage} firm"] = pooled(cell, f"{stage} firm", f"{stage} cases")
@@ -136,6 +137,7 @@ def main():
     add = parser.add_argument
     add("folder", type=Path)
     add("--method", default="auto")
+    add("--knowledge", choices=["clinical"], help="as `eel run`, where firm needs a basis")
     add("--checks", action="store_true", help="measure the checks, and not the verdicts")
     add("--n", type=int, nargs="+", default=[300, 1_000, 10_000])
     add("--families", nargs="+", choices=FAMILIES, default=FAMILIES)
