@@ -1,7 +1,9 @@
 """Lists what a release offers. A record is made once, from the release's own code:
 
-mkdir release && git archive cabc80e | tar -x -C release
-PYTHONPATH=release python tests/release/make_record.py > tests/release/release_1.json
+mkdir release && git archive aa7c644 | tar -x -C release
+PYTHONPATH=release python tests/release/make_record.py > tests/release/release_2.json
+
+Release 1 is cabc80e, and its record was made by this folder as release 2 has it.
 """
 
 import json
@@ -15,14 +17,19 @@ from sklearn.base import BaseEstimator
 
 from eel_app.site import ROOT
 from eel_core import cli
+from eel_core.examples import EXAMPLES
+
+_NAMED_WITHOUT_A_MODULE = ["eel_core.answers.trust.validation:check_on_split"]
 
 
 def names():
-    """Those that the manual imports, and those that an `__all__` offers."""
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    """Those that the manual imports or names, and those that an `__all__` offers."""
+    yield from _NAMED_WITHOUT_A_MODULE
+    for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]:
         text = page.read_text(encoding="utf-8")
         for module, listed in re.findall(r"^from (eel_\S+) import (.*)", text, re.MULTILINE):
             yield from (f"{module}:{name}" for name in listed.split(", ") if name != "export")
+        yield from map(":".join, re.findall(r"`(eel_core[\w.]*)\.(\w+)[`(]", text))
     for path in ROOT.glob("eel_*/**/__init__.py"):
         module = ".".join(path.parent.relative_to(ROOT).parts)
         yield from (f"{module}:{name}" for name in getattr(import_module(module), "__all__", ()))
@@ -43,8 +50,10 @@ if __name__ == "__main__":
                 path: surface.parameters(surface.find(path)) for path in sorted(set(names()))
             },
             "members": {kind: members(each) for kind, each in surface.objects(folder).items()},
+            "tables": {name: list(each) for name, each in surface.tables(folder).items()},
             "flags": {command: surface.flags(command) for command in cli._COMMANDS},
             "routes": surface.routes(),
+            "examples": list(EXAMPLES),
             "files": {
                 path.relative_to(folder).as_posix(): surface.fields(path)
                 for path in sorted(folder.glob("*/*"))

@@ -1,4 +1,4 @@
-"""What a program can see of the product. It runs against release 1 as well as against this code."""
+"""What a program can see of the product. It runs against the last release and this code."""
 
 import argparse
 import inspect
@@ -9,18 +9,22 @@ from importlib import import_module
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 import openpyxl
 import pandas as pd
 
 from eel_core import cli, export, reading, trust
 from eel_core.analysis import score
+from eel_core.answers.firmness import verdicts
 from eel_core.benchmark.simulator import simulate
 from eel_core.cohort import ReadOptions, prepare_patients, read_table
 from eel_core.examples import clinic_frame
+from eel_core.study import assemble
 
 _AGE = "Age (years)"
 # Under these keys stand the user's own names, not ours.
 _BY_NAME = {"set_aside", "importance", "top_root_causes", "causal_frequency", "doubt"}
+_BY_NAME |= {"causes", "computed", "groups", "kinds"}
 
 
 def find(path):
@@ -79,7 +83,7 @@ def routes():
 
 
 def run_commands(folder):
-    """Write every kind of file into `folder`, by commands that release 1 takes."""
+    """Write every kind of file into `folder`, by commands that the releases take."""
     kept = ["Patient", _AGE, "Glucose (mg/dL)", "Insulin (pmol/L)", "BMI (kg/m²)", "Diabetes"]
     table = folder / "patients.csv"
     clinic_frame()[kept].head(400).to_csv(table, index=False)
@@ -93,6 +97,7 @@ def run_commands(folder):
         "simulate": ["simulate", "--n", "50"],
         "benchmark": ["benchmark", "--n", "200", "--hidden", "0", "--variables", "5"],
     }
+    commands |= _commands_since_release_2(folder)
     commands["benchmark"] += ["--cohorts", "2", "--method", "refined", "--workers", "1"]
     for name, words in commands.items():
         with redirect_stdout(io.StringIO()):
@@ -105,6 +110,23 @@ def run_commands(folder):
         "settings.json": analysis.settings.to_json().encode(),
     }.items():
         (folder / "library" / name).write_bytes(content)
+
+
+def _commands_since_release_2(folder):
+    """The columns' names mean nothing to the clinical map, so that all are fitted."""
+    rng, table = np.random.default_rng(0), folder / "followed.csv"
+    first, second, noise = rng.exponential(size=(3, 300))
+    onset = rng.exponential(20 * np.exp(-first - noise))
+    columns = {"v1": first, "v2": second, "v3": first + noise, "v4": rng.integers(0, 2, 300)}
+    pd.DataFrame({**columns, "years": onset.clip(0, 5), "event": 1 * (onset < 5)}).to_csv(
+        table, index=False
+    )
+    run = ["run", table, "--diagnosis", "event", "--time", "years", "--method", "flexible"]
+    known = ["--stage", "v1,v4", "--group", "Pair=v2,v3", "--before", "v1"]
+    return {
+        "survival": [*run, *known, "--include-rows", "--split-random", "--reruns", "2"],
+        "validate": ["validate", folder / "binary" / "analysis.eel", "--split-random"],
+    }
 
 
 def fields(path):
@@ -143,6 +165,7 @@ def objects(folder):
     answer = reading.read_patient(analysis, analysis.explanation, rows.index[0])
     summary = reading.summarise_cohort(analysis)
     sweep = trust.sweep_alpha(model, cohort.measurements, cohort.diagnosis, workers=1)
+    checked = export.load_analysis(folder / "survival" / "analysis.eel")
     found = [
         *(analysis, model, analysis.explanation, score(analysis, table), simulate(50, 0.1, 0)),
         *(table, cohort, analysis.report, analysis.recipe, analysis.report.findings[0]),
@@ -152,8 +175,22 @@ def objects(folder):
         *(analysis.stability.for_patient(rows[:1]), analysis.stability.for_patients(rows)),
         *(sweep, trust.compare_runs(model, model)),
         *(answer, answer.contributions[0], summary, summary.subgroups[0]),
+        *(model.explain(rows), assemble(table), analysis.settings.study, checked.validation),
     ]
-    return {type(each).__name__: each for each in found}
+    return {type(each).__name__: each for each in found} | {"flexible EEL": checked.model}
+
+
+def tables(folder):
+    """The tables that the library returns, whose columns are ours."""
+    analysis = export.load_analysis(folder / "survival" / "analysis.eel")
+    model, rows = analysis.model, analysis.cohort.measurements
+    return {
+        "root_causes": model.root_causes(rows),
+        "explain.causes": model.explain(rows).causes,
+        "pathway": model.pathway(rows[:1]),
+        "ranges_": model.ranges_,
+        "verdicts": verdicts(analysis, analysis.explanation),
+    }
 
 
 def member(owner, name):

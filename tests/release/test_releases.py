@@ -1,13 +1,28 @@
-"""All that release 1 offered still works. Its record is never remade: see make_record.py."""
+"""All that a release offered still works. Its record is never remade: see make_record.py."""
 
 import json
 from pathlib import Path
 
 import pytest
 
+from eel_core.examples import EXAMPLES
 from tests.release import surface
 
-RECORD = json.loads(Path(__file__).with_name("release_1.json").read_bytes())
+RECORDS = {
+    path.stem: json.loads(path.read_bytes())
+    for path in sorted(Path(__file__).parent.glob("release_*.json"))
+}
+EVERY_RELEASE = pytest.mark.parametrize("record", RECORDS.values(), ids=RECORDS)
+
+
+def each_of(part):
+    """Run a test on every `name` in that part of the records, and on what was `released`."""
+    cases = [
+        pytest.param(name, released, id=f"{release}-{name}")
+        for release, record in RECORDS.items()
+        for name, released in record.get(part, {}).items()
+    ]
+    return pytest.mark.parametrize(("name", "released"), cases)
 
 
 def call_breaks(released, now):
@@ -36,17 +51,24 @@ def folder(tmp_path_factory):
     return folder
 
 
-def test_every_name_imports_and_takes_its_arguments():
+@pytest.fixture(scope="module")
+def objects(folder):
+    return surface.objects(folder)
+
+
+@EVERY_RELEASE
+def test_every_name_imports_and_takes_its_arguments(record):
     breaks = []
-    for path, released in RECORD["names"].items():
+    for path, released in record["names"].items():
         now = surface.parameters(surface.find(path))
         breaks += [f"{path}: {each}" for each in call_breaks(released or [], now or [])]
     assert breaks == []
 
 
-def test_every_result_has_its_attributes_and_methods(folder):
-    objects, breaks = surface.objects(folder), []
-    for kind, members in RECORD["members"].items():
+@EVERY_RELEASE
+def test_every_result_has_its_attributes_and_methods(objects, record):
+    breaks = []
+    for kind, members in record["members"].items():
         for name, released in members.items():
             if not hasattr(objects[kind], name):
                 breaks.append(f"{kind}.{name} is gone")
@@ -59,26 +81,33 @@ def test_every_result_has_its_attributes_and_methods(folder):
     assert breaks == []
 
 
-@pytest.mark.parametrize("command", RECORD["flags"])
-def test_every_flag_takes_what_it_took(command):
-    released, now = RECORD["flags"][command], surface.flags(command)
+@each_of("tables")
+def test_every_table_keeps_its_columns_in_their_places(folder, name, released):
+    assert list(surface.tables(folder)[name])[: len(released)] == released
+
+
+@each_of("flags")
+def test_every_flag_takes_what_it_took(name, released):
+    now = surface.flags(name)
     assert released.keys() <= now.keys()
-    for name, flag in released.items():
+    for word, flag in released.items():
         takes = ("one", "several", "repeats") if flag["takes"] == "one" else (flag["takes"],)
-        assert now[name]["takes"] in takes, name
-        assert set(flag["choices"]) <= set(now[name]["choices"] or flag["choices"]), name
-    required = {name for name, flag in now.items() if flag["required"]}
-    assert required <= {name for name, flag in released.items() if flag["required"]}
+        assert now[word]["takes"] in takes, word
+        assert set(flag["choices"]) <= set(now[word]["choices"] or flag["choices"]), word
+    required = {word for word, flag in now.items() if flag["required"]}
+    assert required <= {word for word, flag in released.items() if flag["required"]}
 
 
-def test_every_page_keeps_its_route():
-    assert set(RECORD["routes"]) <= set(surface.routes())
+@EVERY_RELEASE
+def test_every_page_keeps_its_route_and_every_example_its_name(record):
+    assert set(record["routes"]) <= set(surface.routes())
+    assert set(record.get("examples", ())) <= set(EXAMPLES)
 
 
-@pytest.mark.parametrize("name", RECORD["files"])
-def test_every_file_keeps_its_keys_and_its_columns_their_places(folder, name):
+@each_of("files")
+def test_every_file_keeps_its_keys_and_its_columns_their_places(folder, name, released):
     assert (folder / name).is_file()
-    released, now = RECORD["files"][name], surface.fields(folder / name)
+    now = surface.fields(folder / name)
     assert [key for key in released if key not in now] == []
     if name.endswith(".csv"):
         assert now[: len(released)] == released
