@@ -46,6 +46,7 @@ def walkthrough(page, server):
     photograph(page, "walkthrough-data")
 
     driving.go(page, "Analysis")
+    driving.select_column(page, "BMI")
     main.evaluate("main => main.scrollTo(0, 0)")
     photograph(page, "walkthrough-analysis")
 

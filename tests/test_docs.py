@@ -8,18 +8,29 @@ Commands that serve or take minutes are checked against the argument parser only
 import json
 import re
 import shlex
+import tomllib
+from dataclasses import replace
 from pathlib import Path
 from pkgutil import resolve_name
 
 import pytest
 
 from eel_core import cli, parallel
+from eel_core.analysis import map_cohort
+from eel_core.cohort import build_cohort
+from eel_core.examples import ANAEMIA
+from eel_core.knowledge.clinical import FOLDER
+from eel_core.knowledge.declarations import Knowledge
+from eel_core.knowledge.roles import ROLES
+from eel_core.model.grounds import BASES
 from eel_core.model.verdict import Reason
+from eel_core.settings import Settings
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 PAGES = sorted([*CHECKOUT.glob("README.md"), *CHECKOUT.glob("docs/**/*.md")])
 WALKTHROUGH = CHECKOUT / "docs" / "guides" / "walkthrough.md"
 REFERENCE = CHECKOUT / "docs" / "reference"
+MAP_PAGE = REFERENCE / "clinical-map.md"
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 PARSED_ONLY = re.compile(r"^(app|benchmark)\b")
 
@@ -54,6 +65,11 @@ def read(page):
     return page.read_text(encoding="utf-8")
 
 
+def block(page, language):
+    [text] = [text for kind, text in BLOCK.findall(read(page)) if kind == language]
+    return text
+
+
 def links(page):
     return re.findall(r"\]\((?!\w+:)([^)\s]+)\)", BLOCK.sub("", read(page)))
 
@@ -83,11 +99,54 @@ def test_the_walkthrough_finds_its_causes_and_writes_what_the_reference_lists(
     assert (summary["rows_read"], summary["rows_used"]) == (3000, 1500)
     assert (summary["background"], summary["outcome"]) == (["Age"], "survival")
     assert {"Smoker", "Systolic pressure", "LDL"} <= set(summary["causes"])
+    assert summary["map"]["finding"] == "Stroke"
+    assert {summary["roles"][name] for name in summary["variables"] if name != "Age"} == {"cause"}
     assert "Site West" in read(tmp_path / "results" / "report.html")
 
     columns = read(tmp_path / "results" / "root_causes.csv").partition("\n")[0].split(",")[1:]
-    assert {*summary, *columns} <= code_spans(REFERENCE / "outputs.md")
-    assert {*summary["trust"]["checks"], *Reason} <= code_spans(REFERENCE / "trust.md")
+    written = {each.name for each in (tmp_path / "results").iterdir()}
+    assert {*written, *summary, *summary["map"], *columns} <= code_spans(REFERENCE / "outputs.md")
+    assert {*summary["trust"]["checks"]} <= code_spans(REFERENCE / "trust.md")
+
+
+def test_the_reasons_and_bases_are_listed_in_the_order_that_they_apply():
+    text = read(REFERENCE / "trust.md")
+    rows = re.findall(r"^\|(none|possible|firm)\|`(\w+)`", text, re.MULTILINE)
+    assert rows == [(reason.verdict, reason) for reason in Reason]
+    bases = text.partition("|`basis`|")[2].partition("\n\n")[0]
+    assert tuple(re.findall(r"^\|`(\w+)`", bases, re.MULTILINE)) == BASES
+
+
+def test_every_role_is_described():
+    assert all(f"\n|{role}|" in read(MAP_PAGE) for role in ROLES)
+
+
+def test_the_example_settings_open():
+    settings = Settings.from_json(block(REFERENCE / "command-line.md", "json").encode())
+    assert settings.knowledge.clinical
+    assert settings.knowledge.arrows == (("BMI", "SBP"),)
+
+
+def test_the_example_graph_gives_the_roles_that_its_page_says():
+    table, settings = ANAEMIA.load()
+    settings = replace(settings, knowledge=Knowledge.of(block(MAP_PAGE, "text")))
+    found = map_cohort(build_cohort(table, settings.cohort), settings)
+    said = {each.name: each.role for each in found.placements if each.source == "yours"}
+    assert {said["Albumin"], said["MCV"]} == {"sign"}
+    assert {said["Ferritin"], said["Creatinine"], said["BUN"]} == {"cause"}
+    assert found.suspected == (("Creatinine", "BUN"),)
+    assert found["CRP"].source == "map"
+
+
+def test_the_example_entries_are_taken_from_the_map():
+    def is_part(part, whole):
+        if isinstance(part, dict):
+            return all(key in whole and is_part(value, whole[key]) for key, value in part.items())
+        return {*part} <= {*whole} if isinstance(part, list) else part == whole
+
+    assert is_part(
+        tomllib.loads(block(MAP_PAGE, "toml")), tomllib.loads(read(FOLDER / "blood.toml"))
+    )
 
 
 @pytest.mark.parametrize(
