@@ -1,6 +1,7 @@
 """The user's own knowledge, which outranks the clinical map, and the checks that it agrees."""
 
 import os
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,8 +14,8 @@ import networkx as nx
 from eel_core.basics.phrases import named, quoted
 from eel_core.errors import InputError
 from eel_core.knowledge.dagitty import Graph, from_networkx, read_dagitty, write_dagitty
-from eel_core.knowledge.names import meanings, split_words
-from eel_core.knowledge.roles import ROLES
+from eel_core.knowledge.names import Words, meanings, split_words
+from eel_core.knowledge.roles import BACKGROUND, BESIDE_THE_FIT, ROLES
 
 Pairs = tuple[tuple[str, str], ...]
 
@@ -74,6 +75,9 @@ class Knowledge:
                     f"Column {quoted(name)} cannot have the role {quoted(role)}. "
                     f"The roles are {', '.join(ROLES)}."
                 )
+        for a, b in (*self.arrows, *self.forbidden):
+            if a == b:
+                raise InputError(f"{arrow_named(a, b)} joins a column to itself. Name two columns.")
         for name, wording in self.matches:
             if wording != NOTHING and not meanings(wording):
                 raise InputError(
@@ -153,12 +157,17 @@ class Context:
         places = (at for at, stage in enumerate(self.stages, 1) if name in stage)
         return next(places, len(self.stages) + 1)
 
+    def is_late(self, name: str) -> bool:
+        """Whether the order names it, and not in its first stage."""
+        return any(name in stage for stage in self.stages[1:])
+
 
 class Declared:
     """The user's knowledge of one table, under its own names. `InputError` if it disagrees."""
 
     def __init__(self, knowledge: Knowledge, columns: Sequence[str], context: Context) -> None:
         self._columns, self._context = columns, context
+        self._names = {*columns, context.outcome, *context.unobserved}
         self.graph = self._read(knowledge.graph) if knowledge.graph else Graph()
         self.outcome = self.graph.outcome or context.outcome
         self.knowledge = knowledge = knowledge.renamed(self._column)
@@ -174,7 +183,7 @@ class Declared:
         if role := dict(self.knowledge.roles).get(name):
             return role, "You gave it this role."
         if name in self._context.background:
-            return "background", "It is where a patient starts from."
+            return BACKGROUND.role, BACKGROUND.reason
         if name in self.leading:
             return "cause", "Your arrows lead from it to the outcome."
         if name in self.following:
@@ -193,14 +202,11 @@ class Declared:
     def hidden(self) -> list[set[str]]:
         """For each hidden cause of the graph, the columns, or the outcome, that it acts on."""
         seen = {*self._columns, self.outcome}
-
-        def reached(node: str) -> set[str]:
-            if node in seen:
-                return {node}
-            return set().union(*map(reached, self.arrows.adj.get(node, ())))
-
-        found = [reached(node) for node in self.graph.nodes if node not in seen]
-        found += [reached(a) | reached(b) for a, b in self.graph.bidirected]
+        reached = {node: seen & {node} for node in (*self.graph.nodes, *self.arrows)}
+        for node in reversed(list(nx.topological_sort(self.arrows))):
+            if node not in seen:
+                reached[node].update(*(reached[effect] for effect in self.arrows.adj[node]))
+        found = [*reached.values(), *(reached[a] | reached[b] for a, b in self.graph.bidirected)]
         return [each for each in found if len(each) > 1]
 
     def _sources(self, name: str) -> set[object]:
@@ -208,49 +214,58 @@ class Declared:
         return {*own, *(pair for pair in self.graph.bidirected if own.intersection(pair))}
 
     def _find(self, name: str) -> str | None:
-        context = self._context
-        every = [*self._columns, context.outcome, *context.unobserved]
-        if name in every:
+        """The column of that name, or else the only one whose name or label has its words."""
+        if name in self._names:
             return name
         wanted = split_words(name)
-        for spelling in (str, lambda each: context.labels.get(each, each)):
-            alike = [each for each in every if wanted and split_words(spelling(each)) == wanted]
-            if len(alike) == 1:
-                return alike[0]
-        return None
+        alike = (spellings.get(wanted, []) for spellings in self._spellings)
+        return next((each[0] for each in alike if wanted and len(each) == 1), None)
+
+    @cached_property
+    def _spellings(self) -> list[dict[Words, list[str]]]:
+        by_name, by_label = defaultdict(list), defaultdict(list)
+        for name in self._names:
+            by_name[split_words(name)].append(name)
+            by_label[split_words(self._context.labels.get(name, name))].append(name)
+        return [by_name, by_label]
 
     def _column(self, name: str) -> str:
-        if (found := self._find(name)) is None:
+        if (found := name if name == self.outcome else self._find(name)) is None:
+            naming = " If it is the outcome, give y that name." * (not self.outcome)
             raise InputError(
                 f"A role, arrow or match names {quoted(name)}, which is not a column. "
-                f"The columns are {named(self._columns)}."
+                f"The columns are {named(self._columns)}.{naming}"
             )
         return self.outcome if found == self._context.outcome else found
 
     def _read(self, text: str) -> Graph:
         graph, outcome = read_dagitty(text), self._context.outcome
         names: dict[str, str] = {}
+        taken, latent = set[str](), set(graph.latent)
         for node in graph.nodes:
             found, where = self._find(node), f"Line {graph.lines.get(node, 1)} of the graph"
-            if node == graph.outcome and outcome and found not in (None, outcome):
+            if node == graph.outcome and found not in (None, outcome):
+                truth = f"the diagnosis is {quoted(outcome)}" if outcome else "it is a column of X"
                 raise InputError(
-                    f"{where} marks {quoted(node)} as the outcome, but the diagnosis is "
-                    f"{quoted(outcome)}. Change one of them."
+                    f"{where} names {quoted(node)}, which is marked as the outcome, but {truth}. "
+                    "Change one of them."
                 )
-            if node in graph.latent and found in (*self._columns, outcome):
+            if node in latent and found in (*self._columns, outcome):
                 raise InputError(
-                    f"{where} marks {quoted(node)} as latent, but it is a column. Rename the "
-                    "node, or treat the column as unmeasured."
+                    f"{where} names {quoted(node)}, which is marked as latent, but it is a column. "
+                    "Rename the node, or treat the column as unmeasured."
                 )
-            if found is None and node not in (*graph.latent, graph.outcome):
+            if found is None and node not in latent and node != graph.outcome:
+                marks = "[latent]" if outcome or graph.outcome else "[outcome] or [latent]"
                 raise InputError(
                     f"{where} names {quoted(node)}, which is not a column. Spell it as the table "
-                    f"does, or mark it [latent]. The columns are {named(self._columns)}."
+                    f"does, or mark it {marks}. The columns are {named(self._columns)}."
                 )
             name = (outcome or node) if node == graph.outcome else found or node
-            if name in names.values():
+            if name in taken:
                 raise InputError(f"{where} names {quoted(name)} again, as {quoted(node)}.")
             names[node] = name
+            taken.add(name)
         return Graph(
             nodes=tuple(names.values()),
             arrows=tuple((names[a], names[b]) for a, b in graph.arrows),
@@ -263,7 +278,7 @@ class Declared:
         context, roles = self._context, dict(self.knowledge.roles)
         for a, b in self.knowledge.forbidden:
             if self.arrows.has_edge(a, b):
-                raise InputError(f"{_arrow(a, b)} is both required and forbidden. Keep one.")
+                raise InputError(f"{arrow_named(a, b)} is both required and forbidden. Keep one.")
         if not nx.is_directed_acyclic_graph(self.arrows):
             cycle = [a for a, _ in nx.find_cycle(self.arrows)]
             raise InputError(
@@ -271,26 +286,19 @@ class Declared:
                 "Remove one of them."
             )
         background = {*context.background, *(n for n in roles if roles[n] == "background")}
-        measured = [name for name in (*self._columns, self.outcome) if name in self.arrows]
-        for a in measured:
-            later = nx.descendants(self.arrows, a) if a not in background else ()
-            for b in (name for name in self._columns if name in later):
-                if b in background:
-                    raise InputError(
-                        f"{_arrow(a, b)} cannot hold: {quoted(b)} is background, which nothing "
-                        "measured causes. Remove the arrow, or give the column another role."
-                    )
-                if a != self.outcome and context.stage(a) > context.stage(b):
-                    raise InputError(
-                        f"{_arrow(a, b)} runs against the order, in which {quoted(b)} comes "
-                        "first. Remove one of them."
-                    )
+        measured = {*self._columns, self.outcome} - background
+        for b in (name for name in self._columns if name in background and name in self.arrows):
+            for a in sorted(nx.ancestors(self.arrows, b) & measured):
+                raise InputError(
+                    f"{arrow_named(a, b)} cannot hold: {quoted(b)} is background, which nothing "
+                    "measured causes. Remove the arrow, or give the column another role."
+                )
 
     def _check_roles(self) -> None:
         context, outcome = self._context, self.outcome
         grouped = {name for each in (*context.suspected, *context.groups.values()) for name in each}
         for name, role in self.knowledge.roles:
-            is_beside = role in ("criterion", "sign", "treatment")
+            is_beside = role in BESIDE_THE_FIT
             clashes = {
                 "it is the outcome": name == outcome,
                 "it is background": name in context.background and role != "background",
@@ -301,15 +309,23 @@ class Declared:
                 f"its arrow to {quoted(outcome)} is forbidden": role == "cause"
                 and (name, outcome) in self.knowledge.forbidden
                 and name not in self.leading,
-                "it is in a group, or suspected of a hidden cause": is_beside and name in grouped,
+                "the order puts other columns before it": role == "background"
+                and context.is_late(name),
             }
             for clash in (text for text, holds in clashes.items() if holds):
                 raise InputError(
                     f"Column {quoted(name)} has the role {role}, but {clash}. Keep one of the two."
                 )
-        for name in self.following.intersection(context.before_outcome):
+        for name in (name for name in self._columns if name in grouped):
+            role, reason = self.role(name) or ("", "")
+            if role in BESIDE_THE_FIT:
+                raise InputError(
+                    f"Column {quoted(name)} has the role {role}, but it is in a group, or "
+                    f"suspected of a hidden cause. {reason} Keep one of the two."
+                )
+        for name in sorted(self.following.intersection(context.before_outcome)):
             raise InputError(
-                f"{_arrow(outcome, name)} cannot hold: {quoted(name)} is said to have been "
+                f"{arrow_named(outcome, name)} cannot hold: {quoted(name)} is said to have been "
                 "measured before the outcome began. Keep one of the two."
             )
 
@@ -340,7 +356,7 @@ def _read_file(path: Path) -> str:
         ) from None
 
 
-def _arrow(cause: str, effect: str) -> str:
+def arrow_named(cause: str, effect: str) -> str:
     return f"The arrow {quoted(cause)} -> {quoted(effect)}"
 
 

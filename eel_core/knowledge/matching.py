@@ -61,29 +61,51 @@ def match_column(
     To `insist` is to take the user's word where the values disagree, as standardised ones do.
     """
     for title in titles:
-        if found := meanings(title, unit):
-            values = recorded.iloc[:: len(recorded) // _ROWS + 1].dropna()
-            # A rare level may have escaped the sample.
-            is_varied = is_numeric_dtype(values) and values.nunique() > _FEW_VALUES
-            if not is_varied:
-                return _as_levels(found, recorded.dropna(), insist)
-            numbers = values.to_numpy(dtype=float)
-            return _as_amount(found, numbers) or (_unchecked(found[0], numbers) if insist else None)
+        if not (found := meanings(title, unit)):
+            continue
+        present = recorded.dropna()
+        sample = present.iloc[:: len(present) // _ROWS + 1]
+        if is_numeric_dtype(sample) and sample.nunique() > _FEW_VALUES:
+            numbers = sample.to_numpy(dtype=float)
+            match = _as_amount(found, numbers)
+            if insist and not match:
+                match = _unchecked(found[0], numbers)
+        else:
+            match = _as_levels(found, present, is_vague=len(title) < 3 and not insist)
+        if match:
+            return match
     return None
 
 
-def match_outcome(titles: Sequence[str], is_amount: bool) -> tuple[End, ...]:
-    """The finding that a diagnosis is, or the end that a higher amount shows.
+def match_diagnosis(titles: Sequence[str]) -> tuple[End, ...]:
+    """The finding that a yes/no outcome is.
 
-    Both ends, for a diagnosis that names a measurement but not whether it is low or high.
+    Both ends, where it names a measurement and no title says whether that is low or high.
     """
+    found = [_finding_first(each) for each in map(meanings, titles) if each]
+    if not found:
+        return ()
+    end = found[0].end
+    if not clinical_map().states[end.state].is_quantity:
+        return (end,)
+    findings = [each.end for each in found if each.end.state == end.state and not each.measurement]
+    return (findings[0],) if findings else (end, end.opposite)
+
+
+def match_amount(titles: Sequence[str], values: Floats) -> tuple[End, ...]:
+    """The end that a higher outcome shows. Its values count only where its name leaves a doubt."""
     for title in titles:
-        found = sorted(meanings(title), key=lambda each: bool(each.measurement) != is_amount)
-        if found:
-            end, states = found[0].end, clinical_map().states
-            is_open = found[0].measurement and not is_amount and states[end.state].is_quantity
-            return (end, end.opposite) if is_open else (end,)
+        found = meanings(title)
+        ends = {each.end for each in found if each.measurement} or {each.end for each in found}
+        if len(ends) == 1:
+            return tuple(ends)
+        if ends and (match := _as_amount(found, values)):
+            return (End(match.state, match.side),)
     return ()
+
+
+def _finding_first(found: list[Meaning]) -> Meaning:
+    return min(found, key=lambda each: bool(each.measurement))
 
 
 def _as_amount(found: list[Meaning], values: Floats) -> Match | None:
@@ -97,7 +119,8 @@ def _as_amount(found: list[Meaning], values: Floats) -> Match | None:
     if fits:
         # The likeliest name wins, unless another's typical value is far nearer.
         nearest = min(distance for distance, _ in fits)
-        return next(match for distance, match in fits if distance <= nearest + _CLEARLY_NEARER)
+        near = [match for distance, match in fits if distance <= nearest + _CLEARLY_NEARER]
+        return near[0] if len({each.state for each in near}) == 1 else None
     amounts = [each for each in found if not each.measurement]
     is_habit = amounts and known.states[amounts[0].end.state].kind in ("habit", "background")
     if not amounts or (len(amounts) < len(found) and not is_habit) or values.min() < 0:
@@ -139,23 +162,29 @@ def _measured(entry: Measurement, stated: str, values: Floats) -> tuple[float, M
     return distance, replace(match, common=usual or _middle(values))
 
 
-def _as_levels(found: list[Meaning], values: pd.Series, insist: bool) -> Match | None:
+def _as_levels(found: list[Meaning], values: pd.Series, is_vague: bool) -> Match | None:
     """A flag, a band or a category. Of "insulin", that is the drug and not the hormone."""
     known = clinical_map()
-    meaning = min(found, key=lambda each: bool(each.measurement))
+    meaning = _finding_first(found)
+    if meaning.measurement and is_numeric_dtype(values) and (values == 0).any():
+        # "Albumin" of 0 to 4 is the dipstick's.
+        measured = [(each, known.measurements[each.measurement]) for each in found]
+        meaning = next((each for each, entry in measured if entry.typical == 0), meaning)
     entry = known.measurements.get(meaning.measurement)
     kind = known.states[meaning.end.state].kind
-    if entry and kind in ("body", "disease") and len(str(values.name)) < 3 and not insist:
+    if entry and kind in ("body", "disease") and is_vague:
         return None  # "ca" of 0 to 3 counts vessels, and is no calcium
     match = Match(meaning.name, *meaning.end)
     if not is_numeric_dtype(values):
-        match = replace(match, codes=_codes(values))
+        match = replace(match, codes=_codes(values, is_measured=bool(entry)))
     numbers = match.numbers(values)
     levels = np.unique(numbers[~np.isnan(numbers)])
     if len(levels) < 2:
         return replace(match, side=0)
+    if match.codes and levels[0] < 0:
+        return replace(match, common=(-0.5, 0.5))
     # Of the codes 1 and 2, either may mean yes. A finding is usually the rarer.
-    if len(levels) == 2 and levels[0] and not entry and np.mean(numbers == levels[0]) < 0.5:
+    if len(levels) == 2 and levels[0] == 1 and not entry and np.mean(numbers == levels[0]) < 0.5:
         return replace(match, side=-match.side, common=(levels.mean().item(), levels[1].item()))
     if len(levels) == 2 or (levels[0] == 0 and not known.states[match.state].is_quantity):
         return replace(match, common=(levels[0].item(), levels[:2].mean().item()))
@@ -163,16 +192,30 @@ def _as_levels(found: list[Meaning], values: pd.Series, insist: bool) -> Match |
     return replace(match, common=_middle(numbers)) if is_scale else replace(match, side=0)
 
 
-def _codes(values: pd.Series) -> tuple[tuple[str, float], ...]:
+def _codes(values: pd.Series, is_measured: bool) -> tuple[tuple[str, float], ...]:
+    """Of a finding's two levels, one that is not "no" is yes. A measurement's may be "low"."""
     if isinstance(values.dtype, pd.CategoricalDtype) and values.cat.ordered:
         return tuple((str(level), float(at)) for at, level in enumerate(values.cat.categories))
     levels = sorted(map(str, values.unique()))
-    opening = {level: (split_words(level) or ("",))[0] for level in levels}
-    absent = [each for each in levels if opening[each] in word_list("matching", "absent")]
-    present = [each for each in levels if opening[each] in word_list("matching", "present")]
-    if len(levels) == 2 and len(absent) == 1:
-        present = [each for each in levels if each not in absent]
-    return (*((each, 0.0) for each in absent), *((each, 1.0) for each in present))
+    numbers = dict.fromkeys(word_list("matching", "absent"), 0.0)
+    numbers |= dict.fromkeys(
+        (*word_list("matching", "present"), *word_list("matching", "high")), 1.0
+    )
+    if is_measured:
+        numbers |= dict.fromkeys(word_list("matching", "low"), -1.0)
+    codes = {each: numbers[_opening(each)] for each in levels if _opening(each) in numbers}
+    if len(levels) == 2 and list(codes.values()) == [0.0] and not is_measured:
+        codes = dict.fromkeys(levels, 1.0) | codes
+    return tuple(sorted(codes.items(), key=lambda each: each[1]))
+
+
+def says_absent(level: str) -> bool:
+    """Whether a level, such as "0" or "not anaemic", is that of the people without a finding."""
+    return _opening(level) in word_list("matching", "absent") and not meanings(level)
+
+
+def _opening(level: str) -> str:
+    return next(iter(split_words(level)), "")
 
 
 def _middle(values: Floats) -> tuple[float, float]:

@@ -1,4 +1,8 @@
-"""From a column's name or label to the entries of the map that it may mean."""
+"""From a column's name or label to the entries of the map that it may mean.
+
+Every word of a name must be accounted for: as part of one of the map's names, or as one of the
+words around it that `words/matching.toml` lists.
+"""
 
 import re
 import unicodedata
@@ -11,27 +15,26 @@ from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
 from eel_core.knowledge.clinical import ClinicalMap, End, clinical_map
-from eel_core.knowledge.words import word_list
+from eel_core.knowledge.words import word_list, word_pattern, word_table
 
 Words = tuple[str, ...]
 
 _LONGEST = 200
-_SPELT_OUT = str.maketrans(
-    {
-        "μ": "u",
-        "ß": "ss",
-        "%": " percent ",
-        "<": " low ",
-        "≤": " low ",
-        ">": " high ",
-        "≥": " high ",
-    }
-    | {"\N{GREEK SMALL LETTER GAMMA}": " gamma ", "\N{GREEK SMALL LETTER ALPHA}": " alpha "}
-)
+_SYMBOLS = {"%": "percent", "‰": "permille", "<": "low", "≤": "low", ">": "high", "≥": "high"}
+_SYMBOLS |= {"\N{GREEK SMALL LETTER GAMMA}": "gamma", "\N{GREEK SMALL LETTER ALPHA}": "alpha"}
+_SPELT_OUT = str.maketrans({"μ": "u"} | {symbol: f" {word} " for symbol, word in _SYMBOLS.items()})
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
+_WORD = re.compile(r"[\u4e00-\u9fff]+|[^\W\d_\u4e00-\u9fff]+|\d+")
+_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
+_ELISION = re.compile(r"\b[dl]['\u2019](?=\w\w)", re.IGNORECASE)  # "taux d'hémoglobine"
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _CODING = re.compile(r"=|^[\d\W]*$")  # "(1 = yes)", "(0-10)"
+_PER_VOLUME = re.compile(r"[^/]{0,20}/\s?(\w?l|mm3|m2|g|min.*|volume)", re.IGNORECASE)
+_CUT_OFF = r"(?<= ){}(?= \d)"  # between a name and a number: "LT4" is a drug
 _HYPER_OR_HYPO = ("hyp", "hip", "ip")  # two letters apart, and opposites
 _ONE_SLIP, _TWO_SLIPS, _SAME_START = 7, 12, 3  # letters
+_LONGEST_UNIT = 6  # words
+_TAKEN, _OF_THE_BODY = ("treatment", "habit"), ("body", "disease")
 
 
 @dataclass(frozen=True)
@@ -53,132 +56,211 @@ class Meaning:
 
 
 def meanings(title: str, unit: str = "") -> list[Meaning]:
-    """The likeliest first. Every word of `title` must be accounted for: "weight loss" is none."""
-    return _index(clinical_map()).meanings(title, unit)
+    """The likeliest first. "Weight loss" has none, since "loss" is left over."""
+    return _reader(clinical_map()).meanings(title[:_LONGEST], unit)
 
 
-def split_words(text: str, camel: bool = False) -> Words:
-    """Without case, accents or punctuation. With `camel`, "HighBP" is two words."""
-    text = text[:_LONGEST]
-    if camel:
-        text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text)
-    text = unicodedata.normalize("NFKD", text).casefold().translate(_SPELT_OUT)
+def split_words(text: str) -> Words:
+    """Without case, accents or punctuation."""
+    text = _ELISION.sub(" ", text[:_LONGEST])
     if not text.isascii():
+        text = unicodedata.normalize("NFKD", text)
         text = "".join(each for each in text if not unicodedata.combining(each))
-        text = re.sub(r"([\u4e00-\u9fff]+)", r" \1 ", text)
-    return tuple(re.findall(r"[^\W\d_]+|\d+", text))
+    return tuple(_WORD.findall(text.casefold().translate(_SPELT_OUT)))
 
 
 @cache
-def _index(known: ClinicalMap) -> "_Index":
-    return _Index(known)
+def _reader(known: ClinicalMap) -> "_Reader":
+    return _Reader(known)
 
 
 class _Index:
+    """The map's names, in any order of words and with any filler."""
+
     def __init__(self, known: ClinicalMap) -> None:
-        self._known, self._filler = known, set(word_list("matching", "filler"))
-        self._sides = dict.fromkeys(word_list("matching", "low"), -1)
-        self._sides |= dict.fromkeys(word_list("matching", "high"), 1)
-        self._telling = {*word_list("matching", "negations"), *word_list("matching", "telling")}
+        self._filler = set(word_list("matching", "filler"))
+        self._telling = set(word_list("matching", "telling"))
+        self._movable = set(word_list("matching", "around_ratios"))
         self._whole: dict[str, list[Meaning]] = defaultdict(list)
         self._bare: dict[str, list[Meaning]] = defaultdict(list)
-        self._vocabulary = self._filler | set(self._sides)
-        for key, measurement in known.measurements.items():
-            self._add(measurement.names, Meaning(measurement.shows, key))
-        for key, state in known.states.items():
-            for side, names in state.findings.items():
-                self._add(names, Meaning(End(key, side)))
-        self._units = {_unit_key(u) for each in known.measurements.values() for u in each.units}
-        self._units |= set(word_list("matching", "units"))
+        self.vocabulary = set(self._filler)
+        # A name that two entries share more likely means the one that lists it sooner.
+        for _, name, meaning, is_ratio in sorted(_listed(known), key=lambda each: each[0]):
+            self._add(split_words(name), meaning, is_ratio)
+            if not name.isascii():
+                self._add(split_words(name.translate(_UMLAUTS)), meaning, is_ratio)
+
+    def __contains__(self, word: str) -> bool:
+        return word in self.vocabulary or word in self._whole
+
+    def find(self, words: Words) -> list[Meaning]:
+        """A name that the map has word for word keeps its filler: "serum albumin"."""
+        bare = self._without_filler(words)
+        found = self._look_up(self._whole, words) if bare != words else []
+        found = found or self._look_up(self._whole, bare) + self._look_up(self._bare, bare)
+        return list(dict.fromkeys(found))
+
+    def _add(self, words: Words, meaning: Meaning, is_ratio: bool) -> None:
+        self.vocabulary.update(words)
+        places, bare = [(self._whole, words)], self._without_filler(words)
+        if bare != words and len("".join(bare)) > 2 and self._telling.isdisjoint(words):
+            places.append((self._bare, bare))
+        for index, each in places:
+            index[self._joined(each)].append(meaning)
+            if not is_ratio:
+                index[_in_any_order(each)].append(meaning)
+
+    def _look_up(self, index: dict[str, list[Meaning]], words: Words) -> list[Meaning]:
+        # "Hemoglobin A" is not the Spanish "hemoglobina".
+        is_apart = len(words) == 2 and len(words[0]) > 6 and len(words[1]) == 1
+        joined = [] if is_apart else index.get(self._joined(words), [])
+        return joined + index.get(_in_any_order(words), [])
+
+    def _joined(self, words: Words) -> str:
+        """So that "uricacid" is "uric acid". A LOINC code keeps its dash."""
+        if not self._movable.isdisjoint(words):
+            words = tuple(sorted(words, key=lambda word: word * (word in self._movable)))
+        return ("-" if all(map(str.isdigit, words)) else "").join(words)
+
+    def _without_filler(self, words: Words) -> Words:
+        """A closing "a" is no filler: "vitamin A", "MCQ160A"."""
+        kept = tuple(word for word in words if word not in self._filler)
+        return (*kept, "a") if words[-1:] == ("a",) else kept
+
+
+class _Reader:
+    """Takes a title apart: its brackets, its unit, a reading's number, and "low" or "high"."""
+
+    def __init__(self, known: ClinicalMap) -> None:
+        self._known, self._index = known, _Index(known)
+        self._sides = dict.fromkeys(word_list("matching", "low"), -1)
+        self._sides |= dict.fromkeys(word_list("matching", "high"), 1)
+        self._quantities = {
+            _in_any_order(split_words(state.name)): Meaning(End(key, 1), key)
+            for key, state in known.states.items()
+            if state.is_quantity
+        }
+        units = {unit for each in known.measurements.values() for unit in each.units}
+        self._units = {*map(_unit_key, units), *word_list("matching", "units")} - {""}
         self._long_words: dict[str, list[str]] = defaultdict(list)
-        for word in sorted(self._vocabulary):
+        for word in sorted({*self._index.vocabulary, *self._sides}):
             self._long_words[word[:_SAME_START]].append(word)
+        self._rewritten = {
+            _as_words(word_pattern("matching", "coding")): "",
+            _as_words(word_pattern("matching", "below"), _CUT_OFF): "low",
+            _as_words(word_pattern("matching", "above"), _CUT_OFF): "high",
+        }
+        self._using = _as_words(word_pattern("matching", "using"))
+        self._medicine = _as_words(word_pattern("matching", "medicine"))
+        self._of_findings = _as_words(word_pattern("matching", "of_findings"))
 
     def meanings(self, title: str, unit: str) -> list[Meaning]:
-        inside = [each for each in _BRACKETS.findall(title[:_LONGEST]) if not _CODING.search(each)]
-        units = [each for each in inside if _unit_key(each) in self._units or _is_ratio(each)]
+        inside = [each.strip() for each in _BRACKETS.findall(title) if not _CODING.search(each)]
+        units = [e for e in inside if _unit_key(e) in self._units or _PER_VOLUME.fullmatch(e)]
         remarks = [each for each in inside if each not in units]
-        outside = _BRACKETS.sub(" ", title[:_LONGEST])
-        found = self._of(title) if inside else []
-        found = found or self._of(" ".join([outside, *remarks]))
-        if remarks and not found:
-            # "Alanine aminotransferase (ALT)" says one thing twice; "Glucose (urine)" does not.
-            again = [{each.end for each in self._of(remark)} for remark in remarks]
-            found = [each for each in self._of(outside) if all(each.end in ends for ends in again)]
-        stated = [_unit_key(each) for each in (*units, unit)]
-        found = [self._in_unit(each, stated) for each in found]
+        outside = _BRACKETS.sub(" ", title)
+        found = (
+            (self._of(title) if inside else [])
+            or self._of(" ".join([outside, *remarks]))
+            or self._said_twice([*re.split(r"(?i)[ _]or[ _]", outside), *remarks])
+        )
+        for stated in (*units, unit):
+            found = self._in_unit(found, _unit_key(stated))
         return [each for each in found if each.unit] or found
 
-    def _add(self, names: Words, meaning: Meaning) -> None:
-        for name in names:
-            words = split_words(name)
-            self._vocabulary.update(words)
-            bare = self._without_filler(words)
-            if self._telling.intersection(words).difference(bare):
-                bare = words
-            for key in _keys(words):
-                self._whole[key].append(meaning)
-            for key in _keys(bare) if bare != words and len("".join(bare)) > 2 else ():
-                self._bare[key].append(meaning)
+    def _said_twice(self, parts: list[str]) -> list[Meaning]:
+        """As "Alanine aminotransferase (ALT)" does, and "Glucose (urine)" does not."""
+        found = self._of(parts[0]) if len(parts) > 1 else []
+        for part in parts[1:] if found else ():
+            ends = {each.end for each in self._of(part)}
+            found = [each for each in found if each.end in ends]
+        return found
 
     def _of(self, title: str) -> list[Meaning]:
-        spellings = dict.fromkeys((split_words(title), split_words(title, camel=True)))
-        for correct in (False, True):
-            for words in spellings:
-                for rest, unit in self._endings(self._corrected(words) if correct else words):
-                    if found := self._named(rest) or self._qualified(rest):
-                        return [self._in_unit(each, [unit]) for each in found]
+        for words in self._spellings(title):
+            for rest, unit in self._endings(words):
+                if found := self._in_unit(self._with_extras(rest), unit):
+                    return found
         return []
+
+    def _spellings(self, title: str) -> Iterator[Words]:
+        """As it is written, with "HighBP" as two words, and then with unknown words mended."""
+        spellings = []
+        for words in dict.fromkeys((split_words(title), split_words(_HUMP.sub(" ", title)))):
+            for pattern, instead in self._rewritten.items():
+                words = _replaced(words, pattern, instead)
+            spellings.append(words)
+            yield words
+        for words in spellings:
+            mended = tuple(e for word in words for e in self._apart(word) or [self._nearest(word)])
+            if mended not in spellings:
+                yield mended
 
     def _endings(self, words: Words) -> Iterator[tuple[Words, str]]:
         """The words whole, then without a closing unit, then without a reading's number."""
         yield words, ""
-        for cut in range(max(len(words) - 6, 1), len(words)):
-            if (unit := _unit_key(" ".join(words[cut:]))) in self._units:
-                yield words[:cut], unit
-                words = words[:cut]
+        unit = ""
+        for cut in range(max(len(words) - _LONGEST_UNIT, 1), len(words)):
+            if (key := _unit_key(" ".join(words[cut:]))) in self._units:
+                words, unit = words[:cut], key
+                yield words, unit
                 break
-        rest = words
-        while rest and (rest[-1].isdigit() or rest[-1] in ("st", "nd", "rd", "th")):
-            rest = rest[:-1]
-            if len("".join(rest)) > 2:  # "x1" and "p38" are no readings
-                yield rest, ""
+        while words and (words[-1].isdigit() or words[-1] in ("st", "nd", "rd", "th")):
+            words = words[:-1]
+            if len(words) > 1 and words[-1] in word_list("matching", "occasions"):
+                yield words[:-1], unit
+            if len("".join(words)) > 2:  # "x1" and "p38" are no readings
+                yield words, unit
+
+    def _with_extras(self, words: Words) -> list[Meaning]:
+        """Some words are filler beside one kind of thing, and change the meaning of another."""
+        if found := self._named(words):
+            return found
+        taken = _replaced(words, self._using)
+        for rest in dict.fromkeys((taken, _replaced(taken, self._medicine))):
+            if rest != words and (found := self._of_kind(self._named(rest), _TAKEN)):
+                return found
+        rest = _replaced(words, self._of_findings)
+        found = self._named(rest) if rest != words else []
+        return [each for each in self._of_kind(found, _OF_THE_BODY) if not each.measurement]
 
     def _named(self, words: Words) -> list[Meaning]:
-        is_negated = words[:1] and words[0] in word_list("matching", "negations")
-        bare = words if is_negated else self._without_filler(words)
-        places = ((self._whole, words), (self._whole, bare), (self._bare, bare))
-        found = (each for index, key in places for k in _keys(key) for each in index.get(k, ()))
+        """One of the map's names, or a finding that is named for one: "low potassium"."""
+        found = self._index.find(words)
+        sides = {self._sides[word] for word in words if word in self._sides}
+        if found or len(sides) != 1:
+            return found
+        side, rest = sides.pop(), tuple(word for word in words if word not in self._sides)
+        named = self._index.find(rest)
+        if quantity := self._quantities.get(_in_any_order(rest)):
+            named.append(quantity)
+        for each in named:
+            state = self._known.states[each.end.state]
+            # "Exercise" is an amount, and "anaemia" is not.
+            is_amount = each.measurement or (state.kind == "habit" and each.end.side == 1)
+            end = End(each.end.state, side * each.end.side if is_amount else each.end.side)
+            if end.side in state.findings and (is_amount or end.side == side):
+                found.append(Meaning(end))
         return list(dict.fromkeys(found))
 
-    def _qualified(self, words: Words) -> list[Meaning]:
-        """ "Low potassium" and "vitamin D deficiency" are findings, named for a measurement."""
-        words = _affixes_apart(words)
-        sides = {self._sides[word] for word in words if word in self._sides}
-        rest = tuple(word for word in words if word not in self._sides)
-        if len(sides) != 1:
-            return [] if sides else self._named(rest)
-        side, found = sides.pop(), []
-        for each in self._named(rest):
-            state = self._known.states[each.end.state]
-            if each.measurement and side * each.end.side in state.findings:
-                found.append(Meaning(End(each.end.state, side * each.end.side)))
-            elif not each.measurement and each.end.side == side:
-                found.append(each)
-        return found
+    def _of_kind(self, found: list[Meaning], kinds: Words) -> list[Meaning]:
+        return [each for each in found if self._known.states[each.end.state].kind in kinds]
 
-    def _without_filler(self, words: Words) -> Words:
-        """A letter after "vitamin" or "hepatitis" is no filler, and those stand last."""
-        kept = (word for word in words[:-1] if word not in self._filler)
-        return (*kept, *(word for word in words[-1:] if word == "a" or word not in self._filler))
-
-    def _corrected(self, words: Words) -> Words:
-        return tuple(map(self._nearest, words))
+    def _apart(self, word: str, depth: int = 2) -> Words:
+        """The known words that this one is made of, if any."""
+        if word in self._index:
+            return (word,)
+        for rest, meant in _without_an_affix(word) if depth else ():
+            if parts := self._apart(rest, depth - 1):
+                return (*parts, meant)
+        return ()
 
     def _nearest(self, word: str) -> str:
         """A slip is forgiven in a long word, if it begins rightly and only one word is near."""
-        if word in self._vocabulary or len(word) < _ONE_SLIP:
+        if len(word) < _ONE_SLIP:
             return word
+        if word.endswith("ic") and (noun := word[:-1] + "a") in self._index:
+            return noun  # "hypocalcaemic"
         near = process.extract(
             word,
             self._long_words.get(word[:_SAME_START], ()),
@@ -189,41 +271,59 @@ class _Index:
         is_clear = near and (len(near) == 1 or near[0][1] < near[1][1])
         return near[0][0] if is_clear else word
 
-    def _in_unit(self, meaning: Meaning, stated: list[str]) -> Meaning:
-        if meaning.unit or not meaning.measurement:
-            return meaning
-        units = self._known.measurements[meaning.measurement].units
-        return replace(meaning, unit=next((u for u in units if _unit_key(u) in stated), ""))
+    def _in_unit(self, found: list[Meaning], stated: str) -> list[Meaning]:
+        """Each with the unit, where it has that one, less those that the unit rules out."""
+        if not stated:
+            return found
+        # The "C" of "protein C" is no unit, and "Diabetes (years)" is a duration.
+        is_telling = len(stated) == 1 or stated.endswith(word_list("matching", "periods"))
+        kept = []
+        for each in found:
+            entry = self._known.measurements.get(each.measurement)
+            keys = {unit: _unit_key(unit) for unit in entry.units} if entry else {}
+            own = [unit for unit in keys if keys[unit] == stated]
+            own += [unit for unit in keys if len(stated) > 3 and keys[unit].startswith(stated)]
+            if own or not (is_telling and self._of_kind([each], _OF_THE_BODY)):
+                kept.append(replace(each, unit=each.unit or next(iter(own), "")))
+        return kept
 
 
-def _keys(words: Words) -> tuple[str, ...]:
-    """Run together, so that "uricacid" is "uric acid"; and sorted, in the singular."""
-    if not words:
-        return ()
-    if all(map(str.isdigit, words)):
-        return ("-".join(words),)  # a LOINC code
-    singular = (word.removesuffix("s") if len(word) > 4 else word for word in words)
-    return "".join(words), " ".join(sorted(singular)) + " "
+def _listed(known: ClinicalMap) -> Iterator[tuple[int, str, Meaning, bool]]:
+    """Each name, its place in its entry's list, its meaning, and whether that is a ratio."""
+    for key, entry in known.measurements.items():
+        meaning, is_ratio = Meaning(entry.shows, key), entry.name.endswith(" ratio")
+        yield from ((at, name, meaning, is_ratio) for at, name in enumerate(entry.names))
+    for key, state in known.states.items():
+        for side, names in state.findings.items():
+            meaning = Meaning(End(key, side))
+            yield from ((at, name, meaning, False) for at, name in enumerate(names))
+
+
+def _in_any_order(words: Words) -> str:
+    """Sorted, and in the singular. The closing space keeps it from being a joined name."""
+    return " ".join(sorted([w.removesuffix("s") if len(w) > 4 else w for w in words])) + " "
+
+
+def _as_words(pattern: re.Pattern[str], place: str = r"\b{}\b") -> re.Pattern[str]:
+    return re.compile(place.format(pattern.pattern))
+
+
+def _replaced(words: Words, pattern: re.Pattern[str], instead: str = "") -> Words:
+    return tuple(pattern.sub(instead, " ".join(words)).split())
+
+
+def _without_an_affix(word: str) -> Iterator[tuple[str, str]]:
+    """What is left of a word, and what the part that was taken off stands for."""
+    for table, remove in (
+        (word_table("matching", "suffixes"), word.removesuffix),
+        (word_table("matching", "prefixes"), word.removeprefix),
+    ):
+        for meant, affixes in table.items():
+            for rest in map(remove, affixes):
+                if rest != word and (len(rest) > 1 or not rest.isascii()):
+                    yield rest, meant
 
 
 def _unit_key(unit: str) -> str:
     key = "".join(word for word in split_words(unit) if word not in ("per", "a", "x", "e"))
     return key.replace("mcg", "ug").replace("iu", "u").replace("pct", "percent")
-
-
-def _is_ratio(text: str) -> bool:
-    """Something for each litre, or the like, is a unit even if the map lacks it."""
-    return bool(re.fullmatch(r"[^/]{0,16}/\s?(\w?l|mm3|m2|g|min.*)", text.strip(), re.IGNORECASE))
-
-
-def _affixes_apart(words: Words) -> Words:
-    """The words, with those that Chinese writes as part of a name standing by themselves."""
-    apart = []
-    for word in words:
-        for kind in () if word.isascii() else ("filler", "low", "high"):
-            for affix in sorted(word_list("matching", f"{kind}_affixes"), key=len, reverse=True):
-                if (rest := word.removeprefix(affix).removesuffix(affix)) != word:
-                    apart += [kind] * (kind != "filler")
-                    word = rest
-        apart += [word] * bool(word)
-    return tuple(apart)

@@ -8,8 +8,10 @@ from itertools import permutations
 import networkx as nx
 import numpy as np
 
+from eel_core.basics.phrases import quoted
+from eel_core.errors import InputError
 from eel_core.knowledge.clinical import End, clinical_map
-from eel_core.knowledge.declarations import Context, Declared, pairs_within
+from eel_core.knowledge.declarations import Context, Declared, arrow_named, pairs_within
 from eel_core.knowledge.roles import Path, describe, following_from
 from eel_core.knowledge.table_map import Connection, TableMap
 
@@ -18,7 +20,8 @@ def arrange(found: TableMap, declared: Declared, context: Context) -> TableMap:
     """The map with its order: the user's arrows, then the map's, the shortest paths first.
 
     Known causes then go before the columns of unknown role, so that a new cause has to show an
-    effect beyond theirs. An arrow that would close a circle is left open.
+    effect beyond theirs. An arrow that would close a circle is left open. One of the user's that
+    runs against their own order raises `InputError`.
     """
     names = found.having("cause", "unknown")
     fitted = [*names, *found.having("background")]
@@ -34,7 +37,11 @@ def arrange(found: TableMap, declared: Declared, context: Context) -> TableMap:
 
     for a in (name for name in names if name in declared.arrows):
         for b in sorted(nx.descendants(declared.arrows, a).intersection(names)):
-            order.add(a, b)
+            if not order.add(a, b):
+                raise InputError(
+                    f"{arrow_named(a, b)} runs against the order, in which {quoted(b)} comes "
+                    "first. Remove one of them."
+                )
     states: dict[str, list[str]] = defaultdict(list)
     for name in names:
         if match := found[name].match:

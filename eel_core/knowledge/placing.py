@@ -12,12 +12,16 @@ from eel_core.knowledge.clinical import End, clinical_map
 from eel_core.knowledge.declarations import NOTHING, Context, Declared, Knowledge
 from eel_core.knowledge.implications import check_graph
 from eel_core.knowledge.leans import EVIDENT, Leans
-from eel_core.knowledge.matching import Match, match_column, match_outcome
-from eel_core.knowledge.names import split_words
+from eel_core.knowledge.matching import (
+    Match,
+    match_amount,
+    match_column,
+    match_diagnosis,
+    says_absent,
+)
 from eel_core.knowledge.ordering import arrange
-from eel_core.knowledge.roles import Standing, Surroundings
+from eel_core.knowledge.roles import BACKGROUND, Standing, Surroundings
 from eel_core.knowledge.table_map import Clue, Connection, Placement, Role, TableMap
-from eel_core.knowledge.words import word_list
 
 
 def map_table(frame: pd.DataFrame, y: Floats, knowledge: Knowledge, context: Context) -> TableMap:
@@ -76,12 +80,13 @@ class _Table:
         """The arrows into the outcome, and into what stands beside the fit."""
         outcome, own = self._context.outcome, self._declared.arrows
         seen = {*placed, outcome}
+        onward = {outcome, *self._declared.leading.intersection(placed)}
         yield from (
             Connection(a, b, "yours", "You drew it.") for a, b in own.edges if {a, b} <= seen
         )
         for name, each in placed.items():
             if each.role == "cause":
-                drawn = name in self._declared.leading and seen.intersection(own.adj[name])
+                drawn = onward.intersection(own.adj.get(name, ()))
                 sources = [] if drawn else [(name, outcome, each.reason)]
             elif each.is_fitted or (name in own and seen.intersection(own.pred[name])):
                 sources = []
@@ -119,26 +124,28 @@ class _Table:
         )
 
     def _outcome_ends(self) -> tuple[End, ...]:
-        context, is_amount = self._context, self._context.kind == "continuous"
-        if said := self._said.get(context.outcome):
-            return () if said == NOTHING else match_outcome([said], is_amount)
-        titles = [context.labels.get(context.outcome, context.outcome), context.outcome]
-        if len(context.disease) == 1:
+        context, said = self._context, self._said.get(self._context.outcome)
+        if said == NOTHING:
+            return ()
+        titles = [said] if said else [context.labels.get(context.outcome, ""), context.outcome]
+        if context.kind == "continuous":
+            return match_amount(titles, self._y)
+        if len(context.disease) == 1 and not said:
             [value] = context.disease
-            if " ".join(split_words(value)) in word_list("matching", "absent"):
+            if says_absent(value):
                 return ()  # the cases are those without the finding
-            titles = [*(f"{title} {value}" for title in titles if value.isalpha()), *titles, value]
-        return match_outcome(titles, is_amount)
+            joined = [f"{title} {value}" for title in titles if title and value.isalpha()]
+            titles = [*joined, *titles, value]
+        return match_diagnosis(titles)
 
     @cached_property
     def _standings(self) -> dict[str, Standing]:
         states = clinical_map().states
         if self._around:
             return {name: self._around.standing(each.state) for name, each in self._matches.items()}
-        start = Standing("background", "It is where a patient starts from.")
         lost = Standing("unknown", "The map does not know the outcome.")
         return {
-            name: start if states[each.state].kind == "background" else lost
+            name: BACKGROUND if states[each.state].kind == "background" else lost
             for name, each in self._matches.items()
         }
 
@@ -181,11 +188,13 @@ class _Table:
         if role == placement.role == "background":
             return placement
         if name not in dict(declared.knowledge.roles):
-            # An arrow from age leaves it background, and one to a criterion leaves it that.
-            is_start = placement.role == "background" and not declared.arrows.pred.get(name)
+            # An arrow from age leaves it background, and one to a treatment leaves it that.
+            is_start = placement.role == "background" and not self._is_no_start(name)
             is_beside = role == "sign" and not placement.is_fitted
             if is_start or (is_beside and name in declared.following):
-                role, reason = placement.role, placement.reason
+                reason = placement.reason
+            if is_start or is_beside:
+                role = placement.role
         shares = any({name, declared.outcome} <= each for each in declared.hidden)
         return replace(
             placement,
@@ -203,8 +212,7 @@ class _Table:
         together = (*context.suspected, *context.groups.values())
         is_wanted = name in context.analysed or any(name in each for each in together)
         if placement.role == "background":
-            is_caused = bool(self._declared.arrows.pred.get(name))
-            is_wanted |= is_caused or any(name in stage for stage in context.stages[1:])
+            is_wanted |= self._is_no_start(name)
         else:
             effects = self._declared.arrows.adj.get(name, ())
             is_wanted |= any(each in placed and placed[each].is_fitted for each in effects)
@@ -212,6 +220,10 @@ class _Table:
             return placement
         reason = f"You asked for it to be analysed. By the map it is a {placement.role}."
         return replace(placement, role="unknown", source="yours", reason=reason)
+
+    def _is_no_start(self, name: str) -> bool:
+        """Whether the user has put something before it, by an arrow or by the order."""
+        return bool(self._declared.arrows.pred.get(name)) or self._context.is_late(name)
 
     def _shared(self, name: str) -> Iterator[tuple[str, str]]:
         """The columns of the outcome's direct causes from which this one follows, and why."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from eel_core.basics.phrases import in_sentence
 from eel_core.knowledge.clinical import Arrow, ClinicalMap, End, clinical_map
-from eel_core.knowledge.matching import match_outcome
+from eel_core.knowledge.matching import match_diagnosis
 
 ROLES = ("cause", "criterion", "sign", "treatment", "background", "unknown")
 BESIDE_THE_FIT = ("criterion", "sign", "treatment")
@@ -38,6 +38,9 @@ class Standing:
     """It is such a sign, but no mere marker: other things follow from it."""
 
 
+BACKGROUND = Standing("background", "It is where a patient starts from.")
+
+
 class Surroundings:
     """The map as seen from an outcome. With two `ends`, the first is the one that counts as more.
 
@@ -54,7 +57,7 @@ class Surroundings:
     def standing(self, state: str) -> Standing:
         own = self._known.states[state]
         if own.kind == "background":
-            return Standing("background", "It is where a patient starts from.")
+            return BACKGROUND
         if state == self._state:
             return Standing("criterion", "It measures the outcome itself.")
         if any(end in own.given_for for end in self._ends):
@@ -148,7 +151,7 @@ def _shortest(several: list[dict[End, Path]]) -> dict[End, Path]:
 
 
 def _print_roles(finding: str) -> None:
-    known, ends = clinical_map(), match_outcome([finding], is_amount=False)
+    known, ends = clinical_map(), match_diagnosis([finding])
     if not ends:
         sys.exit(f"The map does not know '{finding}'.")
     around = Surroundings(known, ends)

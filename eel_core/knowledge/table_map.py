@@ -106,21 +106,32 @@ class TableMap:
         return [each.name for each in self.placements if each.role in roles]
 
     def to_dagitty(self) -> str:
-        """The map as a graph, which gives the same causes when it is read again."""
-        outcome = self.outcome or "outcome"
-        beside = self.having(*BESIDE_THE_FIT)
-        placed = dict.fromkeys([*self.having("cause"), self.outcome, *beside])
-        arrows = [(a.cause, a.effect) for a in self.connections if {a.cause, a.effect} <= {*placed}]
-        together = [*(members for _, members in self.groups), *self.suspected]
-        hidden = [p for each in together for p in combinations(each, 2) if {*p} <= {*placed}]
-        unexplained = set(beside).difference(effect for _, effect in arrows)
-        hidden += [
-            (e.name, outcome) for e in self.placements if e.entangled or e.name in unexplained
+        """The map as a graph, which gives the same causes and signs when it is read again.
+
+        A graph has no mark for background: that is left to the map and the settings.
+        """
+        causes, beside = self.having("cause"), self.having(*BESIDE_THE_FIT)
+        placed = dict.fromkeys([*causes, self.outcome, *beside])
+        # An arrow out of a sign would make a cause of it.
+        arrows = [
+            (each.cause, each.effect)
+            for each in self.connections
+            if each.cause in placed and each.effect in placed
+            if each.cause in causes or each.effect in beside
         ]
+        onward = {cause for cause, effect in arrows if effect not in beside}
+        arrows += [(name, self.outcome) for name in causes if name not in onward]
+        together = [*(members for _, members in self.groups), *self.suspected]
+        hidden = [p for each in together for p in combinations(each, 2) if {*p} <= placed.keys()]
+        tied = {*beside} - {effect for _, effect in arrows}
+        hidden += [(e.name, self.outcome) for e in self.placements if e.entangled or e.name in tied]
         arrows += [(start, name) for start in self.having("background") for name in placed]
+        outcome = self.outcome or "outcome"
+        while outcome in self:
+            outcome += " y"
         graph = Graph(
             arrows=tuple((a or outcome, b or outcome) for a, b in arrows),
-            bidirected=tuple(hidden),
+            bidirected=tuple((a, b or outcome) for a, b in hidden),
             outcome=outcome,
         )
         return write_dagitty(graph, CREDIT if self.edition else "")
