@@ -39,7 +39,7 @@ DEFICIENT = {"Ferritin": 5, "Serum iron": 45, "MCV": 68, "RDW": 17}
 @pytest.fixture(autouse=True)
 def data_are_no_basis(monkeypatch):
     """As in a real table, and unlike this simulated one."""
-    monkeypatch.setattr("eel_core.model.grounds.relations_hold", lambda overview: False)
+    monkeypatch.setattr("eel_core.model.grounds.Grounds.relations_hold", lambda *_: False)
 
 
 def table(size=2500):
