@@ -62,6 +62,15 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else list(value)
 
 
+def _grounds(description: dict[str, Any]) -> tuple[Grounds | None, Checked]:
+    """A model that was saved before version 3 has neither."""
+    try:
+        grounds = read_record(Grounds | None, description.get("grounds"))
+        return grounds, read_record(Checked, description.get("checked")) if grounds else Checked()
+    except (ValueError, OverflowError):
+        raise InputError("its map is not as it was written") from None
+
+
 def _hazard(
     description: dict[str, Any], arrays: dict[str, np.ndarray], plan: Plan
 ) -> BaselineHazard:
@@ -85,8 +94,7 @@ def load_fit(
         parameters = {name: saved[name] for name in _SAVED}
         parameters |= {name: saved.get(name) for name in (*_ABSENT_FROM_VERSION_1, "horizon")}
         columns = read_texts(description["columns"])
-        grounds = read_record(Grounds | None, description.get("grounds"))
-        checked = read_record(Checked, description["checked"]) if grounds else Checked()
+        grounds, checked = _grounds(description)
         parameters["knowledge"] = grounds and grounds.table_map
         plan = make_plan({**parameters, "test": None, "n_jobs": None}, columns, FEWEST_PATIENTS)
         if grounds is not None:
