@@ -7,11 +7,13 @@ import pytest
 from eel_core.analysis import analyse
 from eel_core.cohort import CohortSettings, ReadOptions, build_cohort, table_from_frame
 from eel_core.errors import InputError
+from eel_core.knowledge.declarations import Knowledge
 from eel_core.settings import MethodSettings, Settings
 from tests.cohort.tables import mixed_ward, ward
 
 VERSION_1 = Path(__file__).with_name("settings-version-1.json")
 VERSION_2 = Path(__file__).with_name("settings-version-2.json")
+VERSION_3 = Path(__file__).with_name("settings-version-3.json")
 EVERY_CHOICE = Settings(
     ReadOptions(sheet="Spring", encoding="cp1252", delimiter="\t", decimal=",", header_row=3),
     CohortSettings(
@@ -37,6 +39,19 @@ EVERY_LATER_CHOICE = Settings(
     ),
 )
 
+EVERY_KIND_OF_KNOWLEDGE = Settings(
+    cohort=CohortSettings("Anémie"),
+    method=MethodSettings("auto"),
+    knowledge=Knowledge(
+        clinical=True,
+        graph='dag {\n  Bleeding [latent]\n  Bleeding -> v7 -> "Anémie"\n  CRP <-> v7\n}\n',
+        roles={"MCV": "sign", "Iron tablets": "treatment"},
+        arrows=[("Creatinine", "Anémie")],
+        forbidden=[("BMI", "Creatinine")],
+        matches={"v7": "ferritin", "Albumin": "none"},
+    ),
+)
+
 
 def file_with(**sections):
     return json.dumps({"format": "eel-settings", "version": 1, **sections})
@@ -50,7 +65,22 @@ def test_a_version_2_file_is_read_for_good():
     assert Settings.from_json(VERSION_2.read_bytes()) == EVERY_LATER_CHOICE
 
 
-@pytest.mark.parametrize("settings", [EVERY_CHOICE, EVERY_LATER_CHOICE])
+def test_a_version_3_file_is_read_for_good():
+    assert Settings.from_json(VERSION_3.read_bytes()) == EVERY_KIND_OF_KNOWLEDGE
+
+
+def test_a_file_that_names_no_knowledge_has_the_clinical_map_only_since_version_3():
+    known = [Settings.from_json(file_with(version=each)).knowledge for each in (1, 2, 3)]
+    assert known == [Knowledge(), Knowledge(), Knowledge(clinical=True)]
+
+
+@pytest.mark.parametrize("path", [VERSION_1, VERSION_2], ids=lambda path: path.stem)
+def test_an_older_file_that_is_saved_again_gains_no_map(path):
+    again = Settings.from_json(Settings.from_json(path.read_bytes()).to_json())
+    assert not again.knowledge.clinical
+
+
+@pytest.mark.parametrize("settings", [EVERY_CHOICE, EVERY_LATER_CHOICE, EVERY_KIND_OF_KNOWLEDGE])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_every_choice_comes_back_from_the_file(settings, encoding):
     again = Settings.from_json(settings.to_json().encode(encoding))
@@ -70,7 +100,7 @@ def test_a_file_written_by_hand_needs_only_what_differs_from_the_defaults():
         (b"\x80\x81", "not JSON"),
         ("[" * 100_000, "not JSON"),
         ("[1]", "not a settings file"),
-        (file_with(version=3), "version 3.*Update"),
+        (file_with(version=4), "version 4.*Update"),
         (file_with(version="1"), "lacks its version"),
         (file_with(cohrt={}), "Unknown setting 'cohrt'"),
         (file_with(cohort={"diagnoses": "ill"}), "Unknown setting 'diagnoses' in the section"),
@@ -89,6 +119,13 @@ def test_a_file_written_by_hand_needs_only_what_differs_from_the_defaults():
         (file_with(method={"seed": -1}), "'seed' must be a whole number"),
         (file_with(reading={"encoding": "zlib"}), "not a known text encoding"),
         (file_with(reading={"delimiter": ";;"}), "one mark"),
+        (file_with(knowledge="clinical"), "'knowledge' of the settings file must be a JSON object"),
+        (file_with(knowledge={"role": {}}), "Unknown setting 'role' in the section 'knowledge'"),
+        (file_with(knowledge={"clinical": "yes"}), "'clinical' must be true or false"),
+        (file_with(knowledge={"roles": {"a": "symptom"}}), "'a' cannot have the role 'symptom'"),
+        (file_with(knowledge={"arrows": ["a", "b"]}), "'arrows' must"),
+        (file_with(knowledge={"matches": {"a": "zzz"}}), "knows nothing called 'zzz'"),
+        (file_with(knowledge={"graph": "dag {\n a -> -> b }"}), "[Ll]ine 2"),
     ],
     ids=lambda value: repr(value[-20:]),
 )

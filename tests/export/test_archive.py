@@ -46,7 +46,7 @@ def test_another_kind_of_file_is_called_no_saved_analysis(content):
 
 
 def test_a_newer_format_asks_for_an_update_whatever_else_it_holds():
-    newer = with_member(SAVED, "manifest.json", {"format": "eel-analysis", "format_version": 3})
+    newer = with_member(SAVED, "manifest.json", {"format": "eel-analysis", "format_version": 4})
     with pytest.raises(InputError, match=r"newer.*Update"):
         unpack(with_member(newer, "something/new.bin", b""))
 
