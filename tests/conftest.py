@@ -3,6 +3,7 @@ import signal
 import sys
 
 import pytest
+from hypothesis import settings
 
 # Small matrices gain nothing from BLAS threads, and the servers under test need the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -13,6 +14,9 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
 # A job started in the background ignores Ctrl-C, which some tests send.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# No test is timed: on a busy machine, one slow example would fail a law that holds.
+settings.register_profile("untimed", deadline=None)
+settings.load_profile("untimed")
 
 # While one process compiles the kernels for its server, the other runs tests that need none. The
 # long groups come next, so that short ones fill the end.

@@ -11,7 +11,7 @@ from eel_core.knowledge.matching import Match
 EVIDENT = 3.0
 """The standard errors from which a lean is believed."""
 
-_ROWS = 20_000
+_ROWS, _BANDS = 20_000, 20
 
 
 class Leans:
@@ -26,8 +26,10 @@ class Leans:
         """The rank correlation, partial where another state is `given`, in standard errors."""
         own, outcome = self._ranks(state), self._outcome
         if given is not None:
-            other = self._ranks(given)
-            own, outcome = (_unit(each - (each @ other) * other) for each in (own, outcome))
+            # Within narrow bands of the other, since its effect need not be straight.
+            bands = np.ceil(pd.Series(self._ranks(given)).rank(pct=True) * _BANDS)
+            both = pd.DataFrame({"own": own, "outcome": outcome})
+            own, outcome = map(_unit, (both - both.groupby(bands).transform("mean")).to_numpy().T)
         return float(own @ outcome * np.sqrt(len(own)))
 
     def _ranks(self, state: str) -> Floats:

@@ -102,8 +102,12 @@ class _Table:
         shared = list(self._shared(sign.name)) if sign.source == "map" else []
         shared = [each for each in shared if placed[each[0]].role == "cause"]
         yield from ((cause, sign.name, reason) for cause, reason in shared)
-        is_shared = sign.source == "map" and self._is_indirect(sign.name)
-        if not is_shared:
+        if sign.source == "map":
+            follows = not self._is_indirect(sign.name)
+        else:
+            declared = self._declared
+            follows = sign.name in (*declared.following, *dict(declared.knowledge.roles))
+        if follows:
             yield self._context.outcome, sign.name, sign.reason
 
     def _is_indirect(self, name: str) -> bool:

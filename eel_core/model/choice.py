@@ -45,6 +45,8 @@ def fault_in_table(prepared: Prepared, found: Survey, plan: Plan) -> str | None:
     for name in plan.names:
         if kinds.get(name) in _KINDS and name not in plan.background:
             return f"'{name}' {_KINDS[kinds[name]]}"
+    if plan.has_stated_causes:
+        return "some causes are known, and it does not need the data to show which way they run"
     if len(prepared.y) < FEW_PATIENTS:
         return "there are too few patients to check that straight lines would do"
     if prepared.wild:

@@ -156,7 +156,7 @@ class Grounds:
             against = ~toward & away | any(name in self.against for name in own)
             against &= "yours" not in bases
             is_large = (value[rows] >= large) | (not self.table_map.edition)
-            has_direction = any(self._placement(name).harmful for name in own)
+            has_direction = all(self._placement(name).harmful for name in own)
             enough = {
                 "yours": is_large & (toward | away | (not has_direction)),
                 "map": is_large & toward & ~away,

@@ -118,6 +118,7 @@ def with_map(plan: Plan, found: TableMap) -> Plan:
         names=names,
         background=background,
         rules=rules,
+        has_stated_causes=bool(found.edition and found.having("cause")),
         mapped_groups=frozenset(more),
         known_causes=frozenset(name for name in names if name in found and found[name].harmful),
         groups={

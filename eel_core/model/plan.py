@@ -30,6 +30,8 @@ class Plan:
     """The arrows that the user drew."""
     known_causes: frozenset[str] = frozenset()
     """Those of the clinical map, which are likelier to act than a column picked at random."""
+    has_stated_causes: bool = False
+    """Whether the map or the user has singled out some columns as causes."""
     mapped_groups: frozenset[str] = frozenset()
     """Those of `groups` that are the map's."""
     effort: int = 1

@@ -77,7 +77,8 @@ def test_a_fresh_server_says_what_to_do_on_every_page_and_reopens_with_the_same_
     # The command line, given the same table and method, writes the same file.
     clinic_frame().to_csv(tmp_path / "clinic.csv", index=False)
     options = ["--diagnosis", "Diabetes", "--background", "Age (years)", "--out", str(tmp_path)]
-    assert eel(["run", str(tmp_path / "clinic.csv"), "--method", "refined", *options]) == 0
+    options += ["--method", "refined", "--knowledge", "none"]
+    assert eel(["run", str(tmp_path / "clinic.csv"), *options]) == 0
     assert_same(for_excel((tmp_path / "shapley.csv").read_bytes()), values)
 
 

@@ -1,6 +1,7 @@
 from playwright.sync_api import expect
 
 from tests.answers.trust.test_validation import clinic
+from tests.browser import driving
 from tests.browser.driving import assert_no_error, go, load, main, upload, wait_for_page, wait_idle
 from tests.cohort.tables import csv_bytes
 
@@ -12,9 +13,10 @@ def table(seed):
 def test_a_consequence_is_left_out_and_the_result_is_checked_on_a_second_table(page, server):
     load(page, server, table(0))
     go(page, "Analysis")
-    expect(main(page)).to_contain_text("Was this measured before the outcome began?")
-    page.get_by_label("Was ldl measured before").get_by_text("No, leave it out").click()
-    expect(main(page)).to_contain_text("300 patients and 2 variables")
+    driving.select_column(page, "ldl")
+    driving.open_list(page, "Role", "Sign")
+    page.get_by_role("option", name="Sign").click()
+    expect(page.locator(".st-key-column")).to_contain_text("You gave it this role")
     wait_idle(page)
     run = page.locator(".st-key-run button").first
     expect(run).to_be_in_viewport(ratio=1)

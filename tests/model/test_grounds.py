@@ -110,12 +110,22 @@ def test_an_answer_that_rests_on_an_imputed_value_is_not_firm():
 def test_the_data_outvote_the_outcomes_name(source):
     """The map takes uric acid for a sign of the kidneys, and is silent on cholesterol."""
     rng = np.random.default_rng(1)
-    X = ward()[0].assign(**{"Uric acid": lambda X: 3 + 2 * X.Creatinine + rng.normal(size=len(X))})
+    X = ward()[0].assign(
+        **{"Uric acid": lambda X: 5 + 0.5 * X.Creatinine + rng.normal(size=len(X))}
+    )
     risk = expit(-2.5 + 2 * (X[source] - X[source].mean()) / X[source].std())
     y = pd.Series(rng.random(len(X)) < risk, name="Anaemia")
     found = EEL("auto", knowledge="clinical").fit(X, y).root_causes(X[y])
     assert (found.cause == source).mean() > 0.65
     assert set(found.reason[found.cause == source]) == {"no_basis"}
+
+
+def test_bell_curves_do_not_stand_in_the_way_of_a_known_cause():
+    rng = np.random.default_rng(6)
+    X = pd.DataFrame(rng.normal([28, 200, 140], [4, 30, 3], (1_000, 3)))
+    X.columns = ["BMI", "Cholesterol", "Sodium"]
+    y = pd.Series(rng.random(len(X)) < expit(0.35 * (X.BMI - 32)), name="Diabetes")
+    assert EEL("auto", knowledge="clinical").fit(X, y).root_causes(X[X.BMI > 34]).firm.all()
 
 
 def test_an_effect_against_the_map_is_flagged_and_never_firm():

@@ -154,7 +154,7 @@ def test_every_method_offers_the_same_answers_even_for_no_patients(method):
     frame, diagnosis = chain(400)
     model = EEL(method).fit(frame, diagnosis)
     assert_coherent(model, frame)
-    columns = ["cause", "variables", "value", "low", "high", "firm"]
+    columns = ["cause", "variables", "value", "low", "high", "firm", "verdict", "reason", "basis"]
     assert model.root_causes(frame[:0]).columns.tolist() == columns
     assert model.shapley_values(frame[:0]).shape == model.transform(frame[:0]).shape == (0, 4)
     assert model.predict_proba(frame[:0]).shape == (0, 2)

@@ -37,9 +37,13 @@ def patients(*pairs):
 def test_the_first_fault_is_the_reason():
     faults = {}
     for expected in reversed(Reason):
-        faults |= FAULTS[expected]
+        faults |= FAULTS.get(expected, {"objection": REASONS.index(expected)})
         assert reason(**faults) is expected
-    assert [each.verdict for each in Reason] == ["none"] * 3 + ["possible"] * 5 + ["firm"]
+    assert [each.verdict for each in Reason] == ["none"] * 5 + ["possible"] * 12 + ["firm"]
+
+
+def test_an_abnormal_known_cause_is_possible_at_a_low_risk():
+    assert reason(low_risk=True, abnormal=True) is Reason.OUTWEIGHED
 
 
 def test_a_value_that_one_explanation_reverses_is_never_firm():

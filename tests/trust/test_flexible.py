@@ -46,7 +46,7 @@ def test_reruns_use_the_method_that_auto_took(model):
 
 
 def test_the_cause_that_is_judged_is_the_one_that_is_shown(model, stability):
-    causes, each = model.root_causes(SOME), stability.for_patients(SOME)
+    causes, each = model.explain(SOME).causes, stability.for_patients(SOME)
     members = cause_members(model, model.shapley_values(SOME))
     assert [set(row.index[row]) for _, row in members.iterrows()] == list(
         map(set, causes["variables"])
@@ -153,7 +153,7 @@ def test_relations_that_mostly_fail_and_bell_curves_are_explained_and_never_fail
     check = check_relations(model, [])
     assert check.verdict == "caution"
     assert check.finding.startswith("20% of")
-    assert "order" in check.remedy
+    assert "arrows" in check.remedy
 
 
 def test_a_sweep_compares_the_answers_that_are_shown(model):
@@ -168,7 +168,7 @@ def test_runs_of_two_methods_are_compared_by_their_leading_causes(model):
     numbers = FRAME.drop(columns=["smoker", "diet"])
     refined = EEL(background=["age"]).fit(numbers, DIAGNOSIS)
     change = compare_runs(refined, model, refined.shapley_values(SOME), model.shapley_values(SOME))
-    old, new = (each.root_causes(SOME)["variables"] for each in (refined, model))
+    old, new = (each.explain(SOME).causes["variables"] for each in (refined, model))
     kept = old.combine(new, lambda was, now: bool(set(was) & set(now)) or was == now)
     assert change.settings[0] == "The method went from refined to flexible."
     assert change.same_top == change.same_cause == kept.mean()

@@ -13,7 +13,7 @@ _FEWEST = 10
 def clear_cases(analysis: Analysis) -> dict[str, str]:
     """The id of a case for each cause that is firm in more than a few, the commonest first.
 
-    In that patient the cause is well ahead of every other, and nothing offsets it. The patient is
+    In that patient the cause stands alone, and nothing offsets it. The patient is
     marked, but not the most extreme.
     """
     explanation, model = rows_of(analysis)[1], analysis.model
@@ -31,7 +31,9 @@ def clear_cases(analysis: Analysis) -> dict[str, str]:
     for cause, count in firm.value_counts().items():
         if count >= _FEWEST:
             own = parts[firm == cause]
-            lead = own[cause] - own.drop(columns=cause).max(axis=1).clip(lower=0).fillna(0)
-            clearness = lead.clip(upper=own.sum(axis=1)).sort_values(kind="stable")
-            chosen[str(cause)] = str(clearness.index[count * 9 // 10])
+            rival = own.drop(columns=cause).max(axis=1).clip(lower=0).fillna(0)
+            alone = rival <= max(model.clear_size_, rival.quantile(0.25))
+            clearness = (own[cause] - rival).clip(upper=own.sum(axis=1))[alone]
+            ranked = clearness.sort_values(kind="stable").index
+            chosen[str(cause)] = str(ranked[len(ranked) * 9 // 10])
     return chosen
