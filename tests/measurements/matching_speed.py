@@ -51,7 +51,7 @@ def main(n):
     model = EEL("auto", knowledge=found).fit(frame, y)
     fit = time.perf_counter() - start
     print(
-        f"{sum(matched)} of {len(matched)} recognised; {len(model.variables_)} fitted in {fit:.1f} s"
+        f"{sum(matched)} of {len(matched)} recognised; {len(model.variables_)} fitted: {fit:.1f} s"
     )
     for which, each in zip(("first", "later"), seconds, strict=True):
         print(f"The {which} mapping: {each:.2f} s, {each / fit:.1%} of the fit")

@@ -59,7 +59,7 @@ def findings(people):
             ["obesity", "diabetes"],
         ),
         "High WBC": ("WBC", people.WBC > 11, ["smoking", "obesity"]),
-        "Low HDL": ("HDL", people.HDL < 35 + 5 * woman, ["obesity", "smoking"]),
+        "Low HDL": ("HDL", 35 + 5 * woman > people.HDL, ["obesity", "smoking"]),
     }
 
 
