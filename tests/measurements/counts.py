@@ -4,6 +4,8 @@ import json
 
 import pandas as pd
 
+from eel_core.knowledge.roles import BESIDE_THE_FIT
+
 
 def check_counts(what, found, expected):
     """Stop the measurement unless every count is as expected."""
@@ -26,15 +28,19 @@ def cohort_counts(cohort):
 
 
 def check_run(folder, is_case, measurements):
-    """The results of `eel run` in this folder must cover every patient and measurement."""
+    """The results of `eel run` in this folder must cover every patient and measurement.
+
+    A sign is accounted for, though it has no values.
+    """
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
     values = pd.read_csv(folder / "shapley.csv", index_col=0)
+    beside = sum(role in BESIDE_THE_FIT for role in summary["roles"].values())
     check_counts(
         "The run",
         {
             "patients": summary["rows_used"],
             "cases": summary["cases_used"],
-            "cells": values.count().sum(),
+            "cells": values.count().sum() + beside * len(values),
         },
         {"patients": len(is_case), "cases": is_case.sum(), "cells": len(is_case) * measurements},
     )
