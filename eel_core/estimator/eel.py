@@ -27,6 +27,7 @@ from eel_core.model.outcome_checks import check_outcome
 from eel_core.model.parameters import affordable_effort, make_plan, with_map
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import State
+from eel_core.model.replicas import as_rerun
 from eel_core.model.state import dump_fit, load_fit
 
 
@@ -152,7 +153,7 @@ class EEL(Explaining, Predicting, Intervening):
         fit = replace(
             self._fit,
             grounds=self.grounds_.weighed(
-                self.fitted_, self._candidates, frame, outcome, self._plan
+                as_rerun(self.fitted_), self._candidates, frame, outcome, self._plan
             ),
             checked=Checked(checks.predictive, checks.verdict == "fail"),
         )

@@ -16,7 +16,6 @@ from eel_core.extraction.flexible.belief import FEWEST_TO_ASSERT
 from eel_core.extraction.problem import Belief
 from eel_core.knowledge.clinical import Side
 from eel_core.knowledge.table_map import Clue, Placement, TableMap
-from eel_core.model.flexible.model import FlexibleModel
 from eel_core.model.leads import Candidates
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, Overview
@@ -66,8 +65,7 @@ class Grounds:
         rows = slice(None, None, len(frame) // _ROWS_FOR_SIGNS + 1)
         signs = self._weigh_signs(fitted, frame.iloc[rows], y[rows], plan)
         few = frame.iloc[:: len(frame) // _ROWS_FOR_DIRECTIONS + 1]
-        light = fitted.lighter() if isinstance(fitted, FlexibleModel) else fitted
-        return replace(self, signs=signs, against=tuple(self._against(light, candidates, few)))
+        return replace(self, signs=signs, against=tuple(self._against(fitted, candidates, few)))
 
     def is_sound(self) -> bool:
         """Whether its parts, as read from a file, are of the same columns."""
