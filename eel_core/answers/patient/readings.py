@@ -53,8 +53,7 @@ def bases_of(analysis: Analysis, names: Sequence[str]) -> list[str]:
     model = analysis.model
     if model.grounds_ is None:
         return ["yours"]
-    own = [name for name in names if name not in model.computed_] or names
-    return model.grounds_.bases(own, model.fitted_.overview, model.outcome)
+    return model.grounds_.bases(names, model.fitted_.overview, model.outcome)
 
 
 def read_norm(placement: Placement, recorded: object) -> Norm:
