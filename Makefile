@@ -18,11 +18,11 @@ lint: .venv/.installed-dev
 
 # Installs from a wheel and from a git URL, outside the checkout, and tries both.
 install-check: .venv/.installed-dev
-	$(BIN)/python -m tests.install_check
+	$(BIN)/python -m tools.install_check
 
 # Resolves wheels for Windows, Macs and Linux on each Python. It runs none of them.
 platform-check: $(TOOLS)/uv
-	$(TOOLS)/python -m tests.platform_check
+	$(TOOLS)/python -m tools.platform_check
 
 # The tests, with every requirement at its floor. Two versions of numba cannot share a cache.
 test-lowest: $(LOWEST)/.installed
@@ -45,8 +45,8 @@ $(TOOLS)/uv: | $(BIN)/python
 	$(BIN)/python -m venv build/tools
 	$(TOOLS)/python -m pip install --disable-pip-version-check --quiet uv
 
-$(LOWEST)/.installed: pyproject.toml requirements.txt tests/floors.py | $(TOOLS)/uv
+$(LOWEST)/.installed: pyproject.toml requirements.txt tools/floors.py | $(TOOLS)/uv
 	$(TOOLS)/uv venv --quiet --allow-existing --python $(BIN)/python $(LOWEST)
-	$(TOOLS)/python -m tests.floors > $(LOWEST)/floors.txt
+	$(TOOLS)/python -m tools.floors > $(LOWEST)/floors.txt
 	$(TOOLS)/uv pip install --python $(LOWEST) -r $(LOWEST)/floors.txt --editable '.[dev]'
 	@touch $@

@@ -3,7 +3,7 @@
 import streamlit as st
 
 import eel_app.preload  # noqa: F401
-from eel_app.data import choices, editing, file, findings, labels, layout, roles, settings_file
+from eel_app.data import choices, editing, file, findings, roles, settings_file
 from eel_app.data.overview import overview
 from eel_app.shell import page
 from eel_app.shell.widgets import side_by_side
@@ -39,11 +39,11 @@ if table is None:
 
 view = overview(visit, table)
 findings.verdict(visit, table, view)
-layout.account(table)
+file.account(table)
 with st.container(horizontal=True, gap="medium", vertical_alignment="bottom"):
-    layout.choices(visit, table)
+    file.choices(visit, table)
     file.parts(visit)
-    layout.unmatched(visit, table)
+    file.unmatched(visit, table)
 with st.container(horizontal=True, gap="medium", vertical_alignment="top"):
     choices.diagnosis(visit, table, view)
     choices.missing_values(visit, view)
@@ -69,7 +69,7 @@ st.caption(f"The first {len(view.preview)} of {len(table):,} rows.")
 with st.expander("Missing codes, unordered codes, log transforms and duplicates"):
     choices.values(visit, table, view)
 with st.expander("Labels, units and the names of categories"):
-    labels.show(visit, table)
+    choices.show(visit, table)
 with st.expander("How the file was read"):
     findings.notes(visit, table)
     file.reading_options(visit)

@@ -7,25 +7,15 @@ import streamlit as st
 
 import eel_app.preload  # noqa: F401
 from eel_app import trust
-from eel_app.patient import (
-    address,
-    another_cause,
-    answer,
-    horizon,
-    new_patients,
-    pathway,
-    patient_tabs,
-    picker,
-    what_if,
-)
+from eel_app.patient import answer, new_patients, patient_tabs, picker, what_if
 from eel_app.shell import downloads, page, widgets
-from eel_core.answers.firmness import offers_root_causes
+from eel_core.answers.root_causes import offers_root_causes
 from eel_core.knowledge.clinical import CREDIT
 
 visit = page.set_up("Patient")
 analysis = page.require_analysis(visit)
-another_cause.begin(visit, analysis)
-shown = address.patient(visit, analysis)
+picker.begin(visit, analysis)
+shown = picker.patient(visit, analysis)
 
 if shown is None:
     widgets.lead(
@@ -36,9 +26,9 @@ if shown is None:
     st.stop()
 
 with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-    controls = [*picker.show(visit, shown), *horizon.show(visit, analysis)]
+    controls = [*picker.show(visit, shown), *answer.show_horizon(visit, analysis)]
     controls += picker.source_switch(visit, shown)
-    controls += another_cause.button(visit, shown)
+    controls += picker.button(visit, shown)
     st.space("stretch")
     controls += [new_patients.button(visit, analysis), "Download"]
     downloads.patient_downloads(analysis, shown.explanation, shown.patient_id)
@@ -50,7 +40,7 @@ if not shown.answer.beyond:
     bars = "Signs"
 views: dict[str, Callable[..., None]] = {
     bars: partial(patient_tabs.causes, visit),
-    "Pathway": pathway.show,
+    "Pathway": patient_tabs.show,
     "What if": what_if.show,
     "Record": patient_tabs.whole_record,
     "Compare": patient_tabs.comparison,

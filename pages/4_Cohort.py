@@ -3,19 +3,18 @@
 import streamlit as st
 
 import eel_app.preload  # noqa: F401
-from eel_app import trust
-from eel_app.cohort import kinds, roles
+from eel_app import cohort, trust
 from eel_app.shell import charts, downloads, page, widgets
-from eel_core.answers.analysis import knowledge
-from eel_core.answers.cohort.sentences import cohort_details, cohort_headline, importance_headline
-from eel_core.answers.patient.record import left_out_sentence
+from eel_core.answers import knowledge
+from eel_core.answers.cohort.summary import cohort_details, cohort_headline, importance_headline
+from eel_core.answers.patient.beside import left_out_sentence
 from eel_core.basics.text import markdown
 from eel_core.export import account
 from eel_core.figures.cohort import importance
 
 visit = page.set_up("Cohort")
 analysis = page.require_analysis(visit)
-kinds.follow_click(visit)
+cohort.follow_click(visit)
 
 if not knowledge.has_candidates(analysis):
     widgets.lead(knowledge.NO_CANDIDATE, [knowledge.no_candidate_details(analysis)])
@@ -30,15 +29,15 @@ elif analysis.explanation is None:
     charts.show(importance(analysis, page.dark(), width), "average_effect")
     page.link("Patient", "Explain new patients")
 else:
-    summary = kinds.summary_of(visit, analysis)
+    summary = cohort.summary_of(visit, analysis)
     widgets.lead(cohort_headline(summary), [cohort_details(summary)])
     trust.show_verdict(analysis)
     width = charts.width("cohort_width", 900)
-    kinds.chart(visit, analysis, summary, width)
+    cohort.chart(visit, analysis, summary, width)
     trust.show_stability_progress(visit)
-    kinds.cards(visit, analysis, summary, width)
+    cohort.cards(visit, analysis, summary, width)
 
-roles.show(analysis)
+cohort.show(analysis)
 if about_data := " ".join([*account.sources(analysis), left_out_sentence(analysis)]).strip():
     st.caption(markdown(about_data))
 

@@ -2,11 +2,11 @@
 
 import eel_app.preload  # noqa: F401
 from eel_app.shell import page, widgets
-from eel_app.trust import checks, other_cohort, overview, reruns, second_opinion, sensitivity
+from eel_app.trust import checks, other_cohort, reruns, second_opinion, sensitivity
 
 visit = page.set_up("Trust")
 analysis = page.require_analysis(visit)
-overview.show(visit, analysis)
+checks.show_overview(visit, analysis)
 
 views = {
     "Assumptions": checks.show,

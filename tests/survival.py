@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import analyse
+from eel_core.analysis.settings import MethodSettings, Settings
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
-from eel_core.settings import MethodSettings, Settings
 
 
 def followed(log_hazard, rng, censored=0.5):

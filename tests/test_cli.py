@@ -2,10 +2,10 @@ import errno
 
 import pytest
 
-from eel_core.cli import main
+from eel_core import __version__
+from eel_core.basics.errors import InputError
 from eel_core.commands import score
-from eel_core.errors import InputError
-from eel_core.version import VERSION
+from eel_core.commands.cli import main
 
 
 @pytest.mark.parametrize("command", ["app", "run", "score", "simulate", "benchmark"])
@@ -19,7 +19,7 @@ def test_every_command_has_help(command, capsys):
 def test_the_version_is_printed(capsys):
     with pytest.raises(SystemExit):
         main(["--version"])
-    assert capsys.readouterr().out == f"eel {VERSION}\n"
+    assert capsys.readouterr().out == f"eel {__version__}\n"
 
 
 @pytest.mark.parametrize("words", [[], ["analyse"]])

@@ -15,16 +15,17 @@ from pkgutil import resolve_name
 
 import pytest
 
-from eel_core import cli, parallel
 from eel_core.analysis import map_cohort
+from eel_core.analysis.settings import Settings
+from eel_core.basics import parallel
 from eel_core.cohort import build_cohort
+from eel_core.commands import cli
 from eel_core.examples import ANAEMIA
 from eel_core.knowledge.clinical import FOLDER
 from eel_core.knowledge.declarations import Knowledge
 from eel_core.knowledge.roles import ROLES
 from eel_core.model.grounds import BASES
 from eel_core.model.verdict import Reason
-from eel_core.settings import Settings
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 PAGES = sorted([*CHECKOUT.glob("README.md"), *CHECKOUT.glob("docs/**/*.md")])

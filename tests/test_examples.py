@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 from eel_core.analysis import analyse
-from eel_core.answers.cohort.clear_cases import clear_cases
-from eel_core.answers.firmness import verdicts
+from eel_core.analysis.settings import Settings
+from eel_core.answers.cohort.roster import clear_cases
+from eel_core.answers.root_causes import verdicts
 from eel_core.cohort import build_cohort
 from eel_core.examples import EXAMPLES, clinic_frame, clinic_truth, known_truth
 from eel_core.examples.survey import ANAEMIA, BLOOD_SUGAR, HIGH_URIC_ACID
-from eel_core.settings import Settings
 from eel_core.simulation.clinic import BMI, CORTISOL, GLUCOSE, INSULIN, simulate_clinic
 from tests.answers import analyses
 from tests.shared_data import shared_table

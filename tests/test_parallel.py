@@ -10,9 +10,9 @@ from types import ModuleType
 import numpy as np
 import pytest
 
-from eel_core import parallel
-from eel_core.errors import InputError
-from eel_core.parallel import parallel_map
+from eel_core.basics import parallel
+from eel_core.basics.errors import InputError
+from eel_core.basics.parallel import parallel_map
 from tests.trust.cluster import running_cluster
 
 
@@ -74,7 +74,7 @@ def test_a_dead_local_worker_gets_a_message_and_the_next_call_works():
 @pytest.mark.skipif(os.name != "posix", reason="Windows does not tell a process of its orphaning")
 def test_workers_end_with_a_parent_that_is_killed():
     script = (
-        "import os, signal; from eel_core.parallel import parallel_map\n"
+        "import os, signal; from eel_core.basics.parallel import parallel_map\n"
         "print(*parallel_map(abs, [-1, -2], workers=2), flush=True)\n"
         "os.kill(os.getpid(), signal.SIGKILL)"
     )
@@ -88,7 +88,7 @@ def test_ctrl_c_ends_busy_workers_without_a_traceback():
     script = """
 import os, signal, time
 from contextlib import closing
-from eel_core.parallel import parallel_map
+from eel_core.basics.parallel import parallel_map
 
 def process(_):
     time.sleep(0.05)

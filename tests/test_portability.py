@@ -13,12 +13,12 @@ import pyarrow as pa
 import pytest
 from packaging.requirements import Requirement
 
-from eel_core.cli import main
-from eel_core.commands.options import expanded
+from eel_core.commands.cli import main
+from eel_core.commands.common import expanded
 from eel_core.export.archive import pack
 from eel_core.tables.formats.frame import _zoned_text
 from tests.export.cohorts import patients
-from tests.floors import CHECKOUT, declared, lowest
+from tools.floors import CHECKOUT, declared, lowest
 
 FOLDERS = ("eel_core", "eel_app", "pages", "assets", "docs", "tests")
 SOURCES = [CHECKOUT / "app.py", *(p for f in FOLDERS[:3] for p in (CHECKOUT / f).rglob("*.py"))]
@@ -45,7 +45,7 @@ def test_no_text_is_read_or_written_in_the_systems_own_encoding():
 
 
 def test_options_are_quoted_in_one_place():
-    assert [path.name for path in SOURCES if b"shlex.quote" in path.read_bytes()] == ["shell.py"]
+    assert [path.name for path in SOURCES if b"shlex.quote" in path.read_bytes()] == ["text.py"]
 
 
 def test_every_file_can_be_checked_out_on_windows_and_a_mac():

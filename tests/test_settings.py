@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 from eel_core.analysis import analyse
+from eel_core.analysis.settings import MethodSettings, Settings
+from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings, ReadOptions, build_cohort, table_from_frame
-from eel_core.errors import InputError
 from eel_core.knowledge.declarations import Knowledge
-from eel_core.settings import MethodSettings, Settings
 from tests.cohort.tables import mixed_ward, ward
 
 VERSION_1 = Path(__file__).with_name("settings-version-1.json")

@@ -6,8 +6,8 @@ from functools import cache
 
 import streamlit as st
 
-from eel_app.analysis import changes, controls, mending
-from eel_app.shell.binding import bound
+from eel_app.analysis import changes, controls
+from eel_app.shell.widgets import bound
 from eel_app.visit.state import Visit
 from eel_core.answers.wording import listed
 from eel_core.basics.text import isolate, markdown
@@ -65,7 +65,7 @@ def match_box(visit: Visit, found: TableMap, name: str, label: str, key: str) ->
 
     def store(wording: str | None) -> None:
         if wording:
-            changes.make(visit, key, mending.with_match, name, wording)
+            changes.make(visit, key, changes.with_match, name, wording)
 
     if name == found.outcome:
         meaning = found.finding
@@ -97,7 +97,7 @@ def _known_names() -> list[str]:
 
 def _role(visit: Visit, found: TableMap, name: str) -> None:
     def store(role: str) -> None:
-        changes.make(visit, "column", mending.with_role, name, role)
+        changes.make(visit, "column", changes.with_role, name, role)
 
     with st.container(gap="xxsmall"):
         st.selectbox(
@@ -111,7 +111,7 @@ def _role(visit: Visit, found: TableMap, name: str) -> None:
 
 def _arrows(visit: Visit, found: TableMap, name: str, labels: dict[str, str]) -> None:
     """Those with one direction and one reason, as from three tests of iron, share a row."""
-    rows: dict[tuple[bool, str], list[mending.Pair]] = defaultdict(list)
+    rows: dict[tuple[bool, str], list[changes.Pair]] = defaultdict(list)
     for each in found.connections:
         if name in (each.cause, each.effect):
             rows[each.cause == name, each.reason].append((each.cause, each.effect))
@@ -135,9 +135,9 @@ def _arrows(visit: Visit, found: TableMap, name: str, labels: dict[str, str]) ->
                 )
 
 
-def _cut(visit: Visit, pairs: list[mending.Pair]) -> None:
+def _cut(visit: Visit, pairs: list[changes.Pair]) -> None:
     before = visit.settings
-    changes.make(visit, "column", mending.without_arrows, pairs)
+    changes.make(visit, "column", changes.without_arrows, pairs)
     if visit.settings is before and before.knowledge.graph:
         controls.refuse("column", "Your own graph draws this arrow. Edit the graph, below the map.")
 
@@ -147,9 +147,9 @@ def _new_arrow(visit: Visit, found: TableMap, name: str, labels: dict[str, str])
     others = [each for each in labels if each != name]
     pairs = [*((name, each) for each in others), *((each, name) for each in others)]
 
-    def store(pair: mending.Pair | None) -> None:
+    def store(pair: changes.Pair | None) -> None:
         if pair:
-            changes.make(visit, "new_arrow", mending.with_arrows, [pair])
+            changes.make(visit, "new_arrow", changes.with_arrows, [pair])
 
     st.selectbox(
         "Add an arrow",

@@ -9,7 +9,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from eel_app.data import editing
-from eel_app.shell.binding import bound
+from eel_app.shell.widgets import bound
 from eel_app.visit.state import Visit
 from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Cohort

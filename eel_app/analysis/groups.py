@@ -7,12 +7,12 @@ from itertools import chain, count
 import streamlit as st
 
 from eel_app.analysis import controls, table_map
-from eel_app.shell.binding import bound
+from eel_app.shell.widgets import bound
 from eel_app.visit.state import Visit
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
 from eel_core.cohort import Cohort
 from eel_core.cohort.group_names import usual_names
-from eel_core.errors import InputError
 from eel_core.knowledge.clinical import CREDIT
 
 _DRAFT_NAME = "next_group_name"

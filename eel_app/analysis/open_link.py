@@ -4,12 +4,12 @@ from itertools import product
 
 import streamlit as st
 
-from eel_app.analysis import changes, controls, mending
+from eel_app.analysis import changes, controls
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
-from eel_core.answers.analysis.open_links import link_sentences, side_label
 from eel_core.answers.root_causes import is_predictive
+from eel_core.answers.runs import link_sentences, side_label
 from eel_core.basics.progress import Progress
 from eel_core.basics.text import markdown
 from eel_core.cohort import Cohort
@@ -36,9 +36,9 @@ def show(visit: Visit) -> None:
 
 
 def _offer(visit: Visit, analysis: Analysis, link: OpenLink) -> None:
-    def store(arrows: list[mending.Pair]) -> None:
+    def store(arrows: list[changes.Pair]) -> None:
         if visit.analysis is not None and not visit.out_of_date:  # another tab may have edited it
-            changes.make(visit, "open_link", mending.with_arrows, arrows)
+            changes.make(visit, "open_link", changes.with_arrows, arrows)
             if visit.out_of_date:
                 st.toast("The arrow is on the map. Run again to see the answers.")
 

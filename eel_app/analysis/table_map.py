@@ -4,13 +4,13 @@ from functools import partial
 
 import streamlit as st
 
-from eel_app.analysis import changes, column, controls, mending
+from eel_app.analysis import changes, column, controls
 from eel_app.shell import charts, page
-from eel_app.shell.binding import bound
+from eel_app.shell.widgets import bound
 from eel_app.visit.state import Visit
+from eel_core.basics.errors import InputError
 from eel_core.basics.text import markdown
 from eel_core.cohort import Cohort
-from eel_core.errors import InputError
 from eel_core.figures.table_map import map_figure, selectable
 from eel_core.knowledge.clinical import CREDIT
 from eel_core.knowledge.table_map import TableMap
@@ -57,7 +57,7 @@ def show(visit: Visit, cohort: Cohort) -> None:
 
 def _bar(visit: Visit) -> None:
     def switch(on: bool) -> None:
-        changes.make(visit, "clinical", partial(mending.knowing, clinical=on))
+        changes.make(visit, "clinical", partial(changes.knowing, clinical=on))
 
     is_on = visit.settings.knowledge.clinical
     with st.container(gap=None):

@@ -5,14 +5,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from eel_app.visit.state import Outcome, Visit
-from eel_app.visit.upload import File, Upload
+from eel_app.visit.state import File, Outcome, Upload, Visit
+from eel_core.analysis.settings import Settings
+from eel_core.basics.errors import InputError
 from eel_core.cohort import Cohort, CohortSettings, build_cohort, suggest_settings
 from eel_core.cohort.roles import assign_roles
-from eel_core.errors import InputError
 from eel_core.knowledge.dagitty import read_dagitty
 from eel_core.knowledge.declarations import Knowledge
-from eel_core.settings import Settings
 from eel_core.study import Roles, assemble
 from eel_core.study.files import read_files
 from eel_core.tables.sources import checksum

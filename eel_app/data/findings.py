@@ -1,23 +1,29 @@
 """The verdict on a table: whether it is ready, what to check, and what was set aside."""
 
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 
 import streamlit as st
 
-from eel_app.data import remedies
+from eel_app.data import editing, roles
 from eel_app.data.overview import Overview, summary
 from eel_app.shell import page
-from eel_app.shell.messages import on_page, remedy_on_page
+from eel_app.shell.widgets import on_page, remedy_on_page
 from eel_app.visit.state import Visit
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import markdown
 from eel_core.cohort import Finding, Table
+from eel_core.tables.missing import likely_codes
+from eel_core.tables.units import can_convert, units_of
 
 _IN_VIEW = 4
 _MOST_NAMES = 40
 _MOST_LINES = 100
 _FIRST = ("follow-up", "maybe follow-up", "maybe not a cause", "maybe visits", "units", "onset")
 _ABOUT_CATEGORIES = ("categories", "ordered codes")
+
+Buttons = dict[str, Callable[[], None]]
 
 
 def verdict(visit: Visit, table: Table, view: Overview) -> None:
@@ -99,8 +105,63 @@ def _line(finding: Finding) -> str:
 def _warning(visit: Visit, table: Table, place: int, finding: Finding) -> None:
     with st.container(border=True, gap="xxsmall"):
         st.markdown(_line(finding))
-        if offered := remedies.buttons(visit, table, finding):
+        if offered := buttons(visit, table, finding):
             with st.container(horizontal=True, gap="xsmall"):
                 for at, (label, apply) in enumerate(offered.items()):
                     key = f"remedy_{place}_{at}" if at else f"remedy_{place}"
                     st.button(label, key=key, on_click=apply)
+
+
+def buttons(visit: Visit, table: Table, finding: Finding) -> Buttons:
+    """Each button's label and what it does."""
+    settings, names = visit.settings.cohort, finding.columns
+    change = partial(editing.change, visit)
+
+    def give(role: str) -> Callable[[], None]:
+        return partial(roles.change, visit, table, dict.fromkeys(names, role))
+
+    can_be_time = len(names) == 1 and settings.outcome == "binary"
+    as_time = {"Use it as the time to event": give("time")} if can_be_time else {}
+    keep = {"Keep it as a measurement": partial(change, measure=settings.measure + names)}
+    match finding.kind:
+        case "skew" if not set(names) <= set(settings.log):
+            return {"Take logs": partial(change, log=settings.log + names)}
+        case "repeated rows":
+            return {"Drop duplicates": partial(change, duplicates="drop")}
+        case "often empty":
+            return {"Impute the gaps": partial(change, missing="impute")}
+        case "dependence" | "giveaway":
+            what = "this column" if len(names) == 1 else f"{len(names)} columns"
+            return {f"Ignore {what}": give("ignored")}
+        case "follow-up":
+            return as_time
+        case "maybe follow-up":
+            return as_time | {"Ignore it": give("ignored")} | keep
+        case "maybe not a cause":
+            return {"Ignore it": give("ignored")} | keep
+        case "maybe visits" if names:
+            return {
+                "They are visits": partial(editing.change_layout, visit, names[0], rows="visits"),
+                "Each row is a patient": partial(editing.change_layout, visit, rows="patients"),
+            }
+        case "likely codes":
+            codes = {
+                name: (*settings.codes_for(name), *likely_codes(table.columns[name]))
+                for name in names
+            }
+            declared = dict(settings.missing_codes) | codes
+            return {"Read them as missing": partial(change, missing_codes=declared)}
+        case "units" if names:
+            return _conversions(visit, table, names[0])
+    return {}
+
+
+def _conversions(visit: Visit, table: Table, name: str) -> Buttons:
+    column, chosen = table.columns[name], dict(visit.settings.study.units)
+    return {
+        f"Convert to {markdown(unit)}": partial(
+            editing.change_study, visit, units=chosen | {name: unit}
+        )
+        for unit in units_of(column)
+        if can_convert(column, unit)
+    }

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from eel_app.visit.state import Visit
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, quoted
 from eel_core.cohort import Cohort, CohortSettings, Table, build_cohort
 from eel_core.cohort.build import missing_value_counts
 from eel_core.cohort.diagnosis import disease_values, unmistakable_disease, value_counts
 from eel_core.cohort.roles import Assignment, assign_roles
 from eel_core.cohort.rows import Headcount
-from eel_core.errors import InputError
 from eel_core.tables.table import Column
 
 PREVIEW_ROWS = 50

@@ -5,11 +5,11 @@ import streamlit as st
 from eel_app.data import editing
 from eel_app.data.overview import Overview
 from eel_app.visit.state import Visit
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
 from eel_core.basics.text import markdown
 from eel_core.cohort import Table
 from eel_core.cohort.roles import ROLES, with_role
-from eel_core.errors import InputError
 
 _EDITION = "roles_edition"
 _REFUSAL = "roles_refusal"

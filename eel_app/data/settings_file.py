@@ -4,9 +4,9 @@ import streamlit as st
 
 from eel_app.data import editing
 from eel_app.visit.state import Visit
+from eel_core.analysis.settings import Settings
+from eel_core.basics.errors import InputError
 from eel_core.basics.text import markdown
-from eel_core.errors import InputError
-from eel_core.settings import Settings
 
 _REFUSAL = "settings_refusal"
 

@@ -12,9 +12,9 @@ from eel_core.answers.measured import plain_labels
 from eel_core.answers.patient.new_patients import fitted_ranges, typed_choices, with_typed_patient
 from eel_core.answers.patient.readings import said, unit_of
 from eel_core.answers.wording import capitalised, number
+from eel_core.basics.errors import InputError
 from eel_core.basics.text import isolate, markdown
-from eel_core.errors import InputError
-from eel_core.explanation import beside_the_fit
+from eel_core.estimator.explanation import beside_the_fit
 from eel_core.study.files import read_new_files
 
 _COLUMNS = 3

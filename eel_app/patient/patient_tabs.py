@@ -10,27 +10,38 @@ from eel_app.visit.state import Visit
 from eel_app.visit.view import Shown
 from eel_core.answers import cautions, headline, read_patient
 from eel_core.answers.cohort.roster import counterpart
-from eel_core.answers.pathway.route import surprises
+from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway, surprises
 from eel_core.answers.patient.answer import PatientAnswer, ordinary_values
 from eel_core.answers.patient.beside import (
     ABOUT_SIGNS,
     fit_sentence,
+    left_out,
+    left_out_sentence,
     outside_sentence,
+    record,
     sign_note,
     signs_heading,
+    truth_sentence,
 )
-from eel_core.answers.patient.contrasts import comparison_sentence, contrast_sentence
-from eel_core.answers.patient.record import left_out, left_out_sentence, record, truth_sentence
-from eel_core.answers.patient.sentences import ABOUT_BARS, about_group, status
+from eel_core.answers.patient.sentences import (
+    ABOUT_BARS,
+    about_group,
+    comparison_sentence,
+    contrast_sentence,
+    status,
+)
 from eel_core.answers.patient.starting_point import totals, why_typical_differs
 from eel_core.answers.what_if.sentences import suggestion
 from eel_core.answers.wording import capitalised
 from eel_core.basics.text import markdown
 from eel_core.examples import known_truth
+from eel_core.figures.pathway import pathway_figure
 from eel_core.figures.patient import beside_ordinary, beside_patient, patient_bars
 from eel_core.figures.position import position
 
 _SIGNS_LISTED = 6
+
+_ASSUMED_WIDTH = 900
 
 
 def causes(visit: Visit, shown: Shown) -> None:
@@ -196,3 +207,19 @@ def _with_another(shown: Shown, width: int) -> None:
         patient_box("Other patient", "other", ids, other, store, label_visibility="collapsed")
         st.markdown(markdown(comparison_sentence(shown.answer, second)), width="stretch")
     charts.show(beside_patient(shown.answer, second, page.dark(), width), "two_patients")
+
+
+def show(shown: Shown) -> None:
+    pathway = read_pathway(shown.analysis, shown.explanation, shown.answer)
+    sentence = pathway_sentence(pathway)
+    if not pathway.boxes:
+        st.info(markdown(sentence))
+        return
+    with st.container(gap="xxsmall"):
+        st.markdown(markdown(" ".join([sentence, *pathway_notes(pathway)])))
+        width = charts.width("pathway_width", _ASSUMED_WIDTH)
+        charts.show(pathway_figure(pathway, page.dark(), width), "pathway", alt=sentence)
+    st.caption(
+        "What leaves a box is what enters it, plus what starts there: its bar among the causes. "
+        "A band straight to the outcome includes routes that are not drawn."
+    )

@@ -1,23 +1,36 @@
-"""The Patient page's toolbar: search, previous and next, and the filter."""
+"""The Patient page's toolbar: search, previous and next, and the filter.
 
+The address holds a position in the list and never an id. It means nothing without the visit.
+"""
+
+import json
 import math
-from collections.abc import Callable
+import secrets
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
+from urllib.parse import urlencode
 
 import pandas as pd
 import streamlit as st
 
-from eel_app.shell.binding import bound
-from eel_app.shell.widgets import patient_box
+from eel_app.server import sessions
+from eel_app.shell.widgets import bound, patient_box
 from eel_app.visit.state import Visit
-from eel_app.visit.view import Shown, choose, view
+from eel_app.visit.view import Shown, choose, patient_on_show, view
+from eel_core.analysis import Analysis
 from eel_core.answers import read_patient
-from eel_core.answers.cohort.roster import Filter, Side, levels, matching
+from eel_core.answers.cohort.roster import Filter, Side, clear_cases, levels, matching
 from eel_core.answers.wording import capitalised
 from eel_core.basics.text import isolate, markdown
+from eel_core.examples import EXAMPLES
 
 _VERDICTS = {"Any": None, "Firm": True, "Possible": False}
+
+_FITTED, _NEW = "at", "new"
+_LONGEST_POSITION = 12
+
+_LABEL = "Another cause"
 
 
 def show(visit: Visit, shown: Shown) -> list[str]:
@@ -160,3 +173,81 @@ def _level_slider(shown: Shown, wanted: Filter, change: Callable[..., None]) -> 
         format=style,
         **bound("filter_level", wanted.level or (low, high), lambda ends: change(level=ends)),
     )
+
+
+def patient(visit: Visit, analysis: Analysis) -> Shown | None:
+    """`patient_on_show`, kept in step with the address."""
+    tab = visit.tab
+    asked = {key: st.query_params[key] for key in (_FITTED, _NEW) if key in st.query_params}
+    # At any other time the browser may send an address that a quick second click has overtaken.
+    followed = bool(asked) and (tab.address is None or sessions.came_by_history())
+    if followed and not follow(visit, analysis, asked):
+        st.toast("That address names no patient in this list, so another is shown.")
+    shown = patient_on_show(visit, analysis)
+    if shown is not None:
+        address = address_of(shown)
+        if not asked or (followed and asked != address):
+            _replace(address)
+        elif asked != address:
+            st.query_params.from_dict(address)
+        tab.address = address
+    return shown
+
+
+def address_of(shown: Shown) -> dict[str, str]:
+    """The query for this patient: their place among all, from 1, whatever the filter."""
+    position = shown.explanation.values.index.get_loc(shown.patient_id)
+    fitted = shown.explanation is shown.analysis.explanation
+    return {_FITTED if fitted else _NEW: str(position + 1)}
+
+
+def follow(visit: Visit, analysis: Analysis, query: Mapping[str, str]) -> bool:
+    """Choose the patient that `query` names, and say whether there is one."""
+    fitted = _FITTED in query
+    source = analysis if fitted else visit.new_patients
+    position = query.get(_FITTED if fitted else _NEW, "")
+    if source is None or source.explanation is None:
+        return False
+    ids = source.explanation.values.index
+    is_number = position.isdecimal() and len(position) <= _LONGEST_POSITION
+    if not (is_number and 1 <= int(position) <= len(ids)):
+        return False
+    choose(visit, ids[int(position) - 1], fitted)
+    return True
+
+
+def _replace(address: dict[str, str]) -> None:
+    """Streamlit can only add a step to the history, and Back would then seem to do nothing."""
+    query = json.dumps(f"?{urlencode(address)}")
+    # The comment differs each time, since the browser does not run an unchanged script again.
+    st.sidebar.html(
+        f"<script>/* {secrets.token_hex(4)} */ if (location.pathname.endsWith('/Patient'))"
+        f" history.replaceState(history.state, '', {query})</script>",
+        unsafe_allow_javascript=True,
+    )
+
+
+def begin(visit: Visit, analysis: Analysis) -> None:
+    """Open with a clear case of the commonest cause, unless somebody has been chosen."""
+    if visit.patient is None:
+        visit.patient = next(iter(_cases(visit, analysis).values()), None)
+
+
+def button(visit: Visit, shown: Shown) -> list[str]:
+    """Steps to a clear case of the next cause. Returns the words shown."""
+    cases = _cases(visit, shown.analysis)
+    if len(cases) < 2 or shown.explanation is not shown.analysis.explanation:
+        return []
+    causes, own = list(cases), getattr(shown.answer.cause, "name", None)
+    following = causes[(causes.index(own) + 1) % len(causes) if own in causes else 0]
+    st.button(
+        _LABEL, key="another_cause", type="primary", on_click=choose, args=(visit, cases[following])
+    )
+    return [_LABEL]
+
+
+def _cases(visit: Visit, analysis: Analysis) -> dict[str, str]:
+    if visit.example is None or EXAMPLES[visit.example].simulated:
+        return {}
+    key = "clear_cases", analysis.stability is None  # reruns can take firmness away
+    return visit.remember(key, lambda: clear_cases(analysis))

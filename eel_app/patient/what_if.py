@@ -7,8 +7,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from eel_app.shell.binding import bound
-from eel_app.shell.widgets import caution, side_by_side
+from eel_app.shell.widgets import bound, caution, side_by_side
 from eel_app.visit.view import Shown
 from eel_core.analysis import Analysis
 from eel_core.answers.patient.answer import PatientAnswer

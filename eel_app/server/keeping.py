@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from eel_app.server.limits import Limits
+from eel_app.server.access import Limits
 from eel_app.visit.footprint import footprint
 from eel_app.visit.state import Visit
 

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from streamlit import config
 from streamlit.web import cli
 
-from eel_app.server import access, browsers, limits, memory, privacy
+from eel_app.server import access, browsers, memory, privacy
 from eel_app.site import ROOT
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 
 _USUAL_PORTS = range(8501, 8521)
 _LOCAL_NAMES = ("localhost", "127.0.0.1", "::1")
@@ -70,12 +70,12 @@ def _set_limits(
 ) -> None:
     """A flag takes the place of its variable. Either is checked before anyone is served."""
     given = {
-        limits.IDLE_VARIABLE: idle_minutes,
-        limits.MEMORY_VARIABLE: absent_mb,
-        limits.SIGN_IN_VARIABLE: sign_in_hours,
+        access.IDLE_VARIABLE: idle_minutes,
+        access.MEMORY_VARIABLE: absent_mb,
+        access.SIGN_IN_VARIABLE: sign_in_hours,
     }
     os.environ.update({name: str(value) for name, value in given.items() if value is not None})
-    limits.Limits.from_environment()
+    access.Limits.from_environment()
 
 
 def _warm_up() -> None:

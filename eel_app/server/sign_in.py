@@ -5,9 +5,9 @@ from typing import NoReturn
 import streamlit as st
 
 from eel_app.server import access, visitors
-from eel_app.server.limits import Limits, in_words
+from eel_app.server.access import Limits, in_words
+from eel_core.basics.errors import InputError
 from eel_core.basics.text import markdown
-from eel_core.errors import InputError
 
 
 def require() -> access.Admission:

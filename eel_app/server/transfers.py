@@ -26,7 +26,7 @@ from streamlit.web.server.starlette.starlette_websocket import _get_signed_cooki
 
 from eel_app.server import access, sessions, visitors
 from eel_app.server.browsers import Visitor
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 
 _REFUSAL = "This address is not for this browser, or its sign-in has ended. Reload the dashboard."
 _HELD_SECONDS = 60.0

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import streamlit as st
 
 from eel_app.server import access, browsers, memory, sessions
+from eel_app.server.access import Limits
 from eel_app.server.keeping import Keeper
-from eel_app.server.limits import Limits
 from eel_app.visit.state import Visit
 
 _SWEEP_SECONDS = 1.0

@@ -7,8 +7,8 @@ import streamlit as st
 
 from eel_core import export
 from eel_core.analysis import Analysis
-from eel_core.explanation import Explanation
-from eel_core.export.excel_csv import for_excel
+from eel_core.estimator.explanation import Explanation
+from eel_core.export.tables import for_excel
 from eel_core.export.workbook import fits_workbook
 
 _TYPES = {

@@ -3,10 +3,11 @@
 import streamlit as st
 
 from eel_app.shell import charts, page, widgets
+from eel_app.trust.reruns import show_stability_progress
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
-from eel_core.answers.analysis.knowledge import has_candidates
-from eel_core.answers.trust.sentences import checks_summary
+from eel_core.answers.knowledge import has_candidates
+from eel_core.answers.trust.sentences import checks_details, checks_headline, checks_summary
 from eel_core.basics.text import markdown
 from eel_core.figures.trust import check_picture
 from eel_core.trust import Check
@@ -60,3 +61,8 @@ def _show_check(check: Check) -> None:
     figure = check_picture(check, page.dark())
     if figure is not None:
         charts.show(figure, f"{check.name}_check", alt=check.finding)
+
+
+def show_overview(visit: Visit, analysis: Analysis) -> None:
+    widgets.lead(checks_headline(analysis), checks_details(analysis))
+    show_stability_progress(visit)

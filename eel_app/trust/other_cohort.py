@@ -7,7 +7,7 @@ import streamlit as st
 
 from eel_app.server.uploads import let_go
 from eel_app.shell import page
-from eel_app.shell.messages import on_page
+from eel_app.shell.widgets import on_page
 from eel_app.trust import validation
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
@@ -19,7 +19,7 @@ from eel_core.cohort import Cohort, Table
 from eel_core.cohort.splitting import columns_to_split_by
 from eel_core.study.files import read_new_files
 from eel_core.tables.hints import MOST_LEVELS
-from eel_core.trust.refits import Validation
+from eel_core.trust.validation import Validation
 
 _RUN = "validation"
 _UPLOADS = "other_cohort_uploads"

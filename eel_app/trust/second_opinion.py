@@ -10,19 +10,23 @@ from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.answers.root_causes import is_predictive
+from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress
 from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import read_table
-from eel_core.comparison import opinion_tables
 from eel_core.comparison.methods import METHODS
 from eel_core.comparison.opinions import (
+    PREDICTIVE,
     Opinions,
     ask_other_methods,
+    cohort_sentence,
+    cohort_table,
     obstacle,
+    patient_sentence,
+    patient_table,
     ranked_first,
     read_truth,
 )
-from eel_core.errors import InputError
 from eel_core.examples import known_truth
 
 _RUN = "second_opinion"
@@ -88,9 +92,9 @@ def _show_patient(
         firm.pop(opinions.own, None)
     patient = measurements.index[0]
     true = truth.loc[patient] if truth is not None and patient in truth.index else None
-    st.markdown(f"**{markdown(opinion_tables.patient_sentence(opinions, values, firm))}**")
+    st.markdown(f"**{markdown(patient_sentence(opinions, values, firm))}**")
     first = isolate(ranked_first(opinions.as_answers(values))[opinions.own])
-    _table(opinion_tables.patient_table(opinions, values, true, firm), stressed=first)
+    _table(patient_table(opinions, values, true, firm), stressed=first)
     st.caption(
         "Only EEL says when a variable is predictive rather than causal. Methods that share an "
         "assumption can be wrong together."
@@ -98,8 +102,8 @@ def _show_patient(
 
 
 def _show_cohort(opinions: Opinions, truth: pd.DataFrame | None) -> None:
-    st.markdown(f"**{opinion_tables.cohort_sentence(opinions)}**")
-    _table(opinion_tables.cohort_table(opinions, truth))
+    st.markdown(f"**{cohort_sentence(opinions)}**")
+    _table(cohort_table(opinions, truth))
     simulated = [] if truth is None else ["These patients are simulated.", _RBO]
     if sentences := [*simulated, *opinions.notes]:
         st.caption(markdown(" ".join(sentences)))
@@ -122,7 +126,7 @@ def _ask_for_truth(opinions: Opinions, answers: _Answers) -> None:
 
 def _table(table: pd.DataFrame, stressed: str = "") -> None:
     def cell(text: str) -> str:
-        bold = stressed and text.removesuffix(opinion_tables.PREDICTIVE) == stressed
+        bold = stressed and text.removesuffix(PREDICTIVE) == stressed
         return f"**{markdown(text)}**" if bold else markdown(text)
 
     st.table(table.reset_index(names="Method").map(cell), border="horizontal", hide_index=True)

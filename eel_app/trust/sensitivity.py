@@ -1,26 +1,31 @@
 """What changes without the order, and across alpha."""
 
+from dataclasses import replace
 from typing import Any
 
 import streamlit as st
 
 from eel_app.shell import charts, page, widgets
-from eel_app.trust import order, patient
+from eel_app.trust import patient
+from eel_app.trust.validation import show_table
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
-from eel_core.answers.analysis.knowledge import has_candidates
+from eel_core.answers.knowledge import has_candidates
 from eel_core.answers.root_causes import is_predictive
+from eel_core.answers.trust import reliance
 from eel_core.answers.trust.sentences import (
     NOTHING_TO_COMPARE,
     patient_sweep_sentence,
     sweep_sentence,
 )
+from eel_core.answers.trust.validation_sentences import fate_table
 from eel_core.basics.progress import Progress
 from eel_core.basics.text import markdown
 from eel_core.cohort import Cohort
-from eel_core.figures.trust_reruns import rankings
+from eel_core.figures.trust import rankings
 from eel_core.trust import AlphaSweep, sweep_alpha
+from eel_core.trust.validation import Reliance
 
 _RUN = "alpha_sweep"
 _COLUMNS: dict[str, Any] = {
@@ -33,12 +38,14 @@ _COLUMNS: dict[str, Any] = {
     "same_cause": st.column_config.NumberColumn("Same cause", format="percent", step=0.01),
 }
 
+_ORDER_RUN = "reliance"
+
 
 def show(visit: Visit, analysis: Analysis) -> None:
     if not has_candidates(analysis):
         st.info(NOTHING_TO_COMPARE)
         return
-    order.show(visit, analysis)
+    show_order(visit, analysis)
     _show_alphas(visit, analysis)
     page.link("Analysis", "To see what another setting changes, compare two runs")
 
@@ -100,3 +107,37 @@ def _sweep(visit: Visit, analysis: Analysis, cohort: Cohort) -> AlphaSweep | Non
     if not runs.active(visit, _RUN):
         st.button("Try other values of alpha", on_click=start)
     return None
+
+
+def show_order(visit: Visit, analysis: Analysis) -> None:
+    """Nothing, unless something was declared. The first look at it starts the refits."""
+    if not (reliance.declarations(analysis) and is_predictive(analysis)):
+        return
+    st.subheader(reliance.QUESTION, anchor=False, help=reliance.ABOUT)
+    if analysis.reliance is None:
+        _start(visit, analysis)
+    for sentences, found in reliance.findings(analysis):
+        st.markdown(markdown(sentences))
+        if found.changed > found.gained:
+            with st.expander("Which answers change"):
+                show_table(fate_table(found))
+
+
+def _start(visit: Visit, analysis: Analysis) -> None:
+    def keep(found: Reliance) -> None:
+        if visit.analysis is not None and visit.analysis.model.fitted_ is analysis.model.fitted_:
+            visit.analysis = replace(visit.analysis, reliance=found)
+
+    def start() -> None:
+        runs.start(
+            visit, _ORDER_RUN, lambda progress: reliance.check_order(analysis, progress), keep
+        )
+
+    if analysis.cohort is None:
+        st.markdown("That needs the patients, and this analysis was saved without them.")
+        return
+    if _ORDER_RUN not in visit.runs:
+        start()
+    runs.show(visit, _ORDER_RUN)
+    if not runs.active(visit, _ORDER_RUN):
+        st.button("Refit without them", key="check_order", on_click=start)

@@ -4,12 +4,12 @@ import pandas as pd
 import streamlit as st
 
 from eel_app.shell import charts, page, widgets
-from eel_app.shell.messages import on_page
+from eel_app.shell.widgets import on_page
 from eel_core.analysis import Analysis
 from eel_core.answers.trust import validation_sentences as sentences
 from eel_core.basics.text import markdown
 from eel_core.figures.trust import check_picture
-from eel_core.trust.refits import Validation
+from eel_core.trust.validation import Validation
 
 _MOST_ROWS = 30
 

@@ -6,10 +6,10 @@ from itertools import count
 
 from eel_app.visit.pool import Run
 from eel_core.analysis import Analysis
+from eel_core.analysis.settings import Settings
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
-from eel_core.errors import InputError
 from eel_core.knowledge.declarations import Knowledge
-from eel_core.settings import Settings
 
 MOST_KEPT = 8
 _LONGEST_NAME = 60

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 from eel_app.server import memory
+from eel_core.basics.errors import Cancelled, InputError
 from eel_core.basics.progress import Progress
-from eel_core.errors import Cancelled, InputError
 
 Status = Literal["queued", "running", "done", "cancelled", "failed"]
 

@@ -4,19 +4,22 @@ import contextlib
 import threading
 import weakref
 from collections.abc import Callable, Hashable
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from eel_app.visit.history import History, Kept, same_fit, same_table
 from eel_app.visit.pool import Run
-from eel_app.visit.tab import Tab, View
-from eel_app.visit.upload import Upload
 from eel_core.analysis import Analysis, Scored, map_cohort
-from eel_core.cohort import Cohort, Table, build_cohort
-from eel_core.errors import InputError
+from eel_core.analysis.settings import Settings
+from eel_core.answers import PatientAnswer
+from eel_core.answers.cohort.roster import Filter
+from eel_core.basics.errors import InputError
+from eel_core.basics.phrases import joined
+from eel_core.cohort import Cohort, ReadOptions, Table, build_cohort
+from eel_core.estimator.explanation import Explanation
 from eel_core.knowledge.declarations import Knowledge
 from eel_core.knowledge.table_map import TableMap
-from eel_core.settings import Settings
 
 T = TypeVar("T")
 Outcome = tuple[str, tuple[str, ...]]
@@ -27,6 +30,106 @@ ANALYSIS = "analysis"
 
 _MEMO_ENTRIES = 64
 _ON_EVERY_TAB = frozenset({"table", "settings", "cohort", "analysis", "new_patients"})
+
+
+@dataclass(eq=False, repr=False)
+class Shown:
+    """The patient on show, and the explanation that they belong to."""
+
+    analysis: Analysis
+    explanation: Explanation
+    answer: PatientAnswer
+    changes: dict[str, Any] = field(default_factory=dict)
+    """What the what-if keeps for this patient."""
+    look: tuple[bool, int, bool] | None = None
+    """The theme, the width and whether the groups were open, when `bars` was drawn."""
+    bars: Any = None
+    next_id: str | None = None
+    ahead: "Shown | None" = None
+    """The patient whom Next will want, once read."""
+    offers_causes: bool | None = None
+    """Of the whole explanation. Slow to find, so one patient hands it to the next."""
+
+    @property
+    def patient_id(self) -> str:
+        return self.answer.patient_id
+
+
+@dataclass(eq=False, repr=False)
+class View:
+    """What outlasts a change of page but not a change of model."""
+
+    wanted: Filter = field(default_factory=Filter)
+    new_patient: str | None = None
+    """The new patient on show. None while a patient of the cohort is."""
+    entering: bool = False
+    """The new-patient dialog is open, and must stay so when finished reruns redraw the page."""
+    chosen: dict[Hashable, Any] = field(default_factory=dict)
+    """What a page keeps through `Visit.remember_in_tab`."""
+    leaving: bool = False
+    """A click has chosen a patient. A callback cannot switch page, so the page does."""
+    shown: Shown | None = None
+    """Kept, because reading a patient explains them once for every rerun."""
+
+
+@dataclass(eq=False, repr=False)
+class Tab:
+    page: str = "Home"
+    patient: str | None = None
+    view: View = field(default_factory=View)
+    address: dict[str, str] | None = None
+    """The query that names the patient last shown. None until the Patient page has shown one."""
+    behind: bool = False
+    """Another tab has changed the visit since this one was drawn."""
+    other_table: bool = False
+    """That change was to the table, so this tab's controls name columns that may be gone."""
+
+    def successor(self) -> "Tab":
+        """Where a reloaded or a new tab starts: on the same patient, under the same filter."""
+        chosen = {key: copy(value) for key, value in list(self.view.chosen.items())}
+        view = replace(self.view, chosen=chosen, entering=False, leaving=False, shown=None)
+        return Tab(self.page, self.patient, view)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class File:
+    name: str
+    data: bytes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Upload:
+    """An example has tables and no files."""
+
+    files: tuple[File, ...]
+    settings: Settings = field(default_factory=Settings)
+    """Those of the attempt."""
+    tables: tuple[Table, ...] = ()
+    """The files as they were read, before any reshaping. Empty if they could not be."""
+    table: Table | None = None
+    """The visitor's table after the attempt: the one from before it, if it was refused."""
+    refusal: InputError | None = None
+    before: "Upload | None" = None
+    """The last attempt that worked, while this one is refused."""
+
+    @property
+    def name(self) -> str:
+        return joined([each.name for each in self.files or self.tables], 4)
+
+    @property
+    def options(self) -> ReadOptions:
+        return self.settings.reading
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the files and their tables take."""
+        cells = sum(
+            column.numbers.nbytes + (0 if column.text is None else column.text.nbytes)
+            for table in self.tables
+            for column in table.columns.values()
+        )
+        earlier = self.before.nbytes if self.before else 0
+        return sum(len(file.data) for file in self.files) + cells + earlier
 
 
 def _nobody() -> str | None:

@@ -1,12 +1,11 @@
 """Which patient a tab is looking at."""
 
-from eel_app.visit.state import Visit
-from eel_app.visit.tab import Shown as Shown
-from eel_app.visit.tab import View
+from eel_app.visit.state import Shown as Shown
+from eel_app.visit.state import View, Visit
 from eel_core.analysis import Analysis
 from eel_core.answers import read_patient
 from eel_core.answers.cohort.roster import representative
-from eel_core.explanation import Explanation
+from eel_core.estimator.explanation import Explanation
 
 
 def view(visit: Visit) -> View:

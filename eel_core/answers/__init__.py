@@ -4,14 +4,14 @@ Every sentence is plain text that may hold the user's column names and ids. Whoe
 escapes it.
 """
 
-from eel_core.answers.cohort.sentences import cohort_sentence
 from eel_core.answers.cohort.summary import (
     CohortSummary,
     SharedCause,
     Subgroup,
+    cohort_sentence,
     summarise_cohort,
 )
-from eel_core.answers.graph.sentences import graph_sentence
+from eel_core.answers.graph import graph_sentence
 from eel_core.answers.patient.answer import Contribution, Lead, PatientAnswer, read_patient
 from eel_core.answers.patient.sentences import cautions, details, headline, patient_sentence, role
 from eel_core.answers.root_causes import shown_causes, top_root_causes

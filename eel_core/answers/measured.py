@@ -8,8 +8,7 @@ import numpy as np
 from eel_core.answers.wording import number
 from eel_core.cohort import Recipe
 from eel_core.estimator import EEL
-from eel_core.knowledge.age_and_sex import age_or_sex
-from eel_core.knowledge.words import word_pattern
+from eel_core.knowledge.words import age_or_sex, word_pattern
 from eel_core.tables.table import words_of
 
 _ANSWERS: dict[object, str] = {0: "no", "0": "no", 1: "yes", "1": "yes"}

@@ -8,7 +8,7 @@ from eel_core.analysis import Analysis
 from eel_core.answers.wording import in_sentence, shortened
 from eel_core.basics.text import isolate
 from eel_core.knowledge.words import word_list, word_pattern
-from eel_core.tables.missing.codes import value_key
+from eel_core.tables.missing import value_key
 
 _YES = set(word_list("yes_no", "present"))
 _NO = set(word_list("yes_no", "no"))

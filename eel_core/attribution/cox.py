@@ -1,23 +1,30 @@
-"""Cox's partial likelihood with Efron's ties, in O(n log n + n p^2).
+"""Time to an event: Cox's partial likelihood, the baseline hazard and Harrell's concordance.
 
 An outcome `y` has shape (patients, 2): the time, then 1 for an event or 0 for censoring. A score
 is a log hazard ratio.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Self
+from numbers import Real
+from typing import Any, Self
 
 import numpy as np
 
 from eel_core.basics.arrays import Floats, Integers
+from eel_core.basics.errors import InputError
+from eel_core.basics.phrases import time_span
 
 _CHUNK = 8192
 _WIDEST = 300.0  # between two scores, so that no sum of hazards underflows
 
 Columns = Callable[[Integers], Floats]
 """Shape (columns, patients), for the patients at some positions."""
+
+_ROUND = (1, 1.2, 1.5, 1.8, 2, 2.4, 3, 3.6, 4, 4.5, 5, 6, 7, 8, 9)  # suit days, months and years
+_MANY = 5  # patients: a time that so many share is nobody's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,3 +156,103 @@ def columns_of(design: Floats) -> Columns:
     """Centred, which changes no derivative and spares them a cancellation."""
     means = design.mean(axis=0)[:, None]
     return lambda rows: design.T[:, rows] - means
+
+
+@dataclass(frozen=True, eq=False)
+class BaselineHazard:
+    """Of a patient whose log hazard ratio is 0. It runs straight from one time to the next."""
+
+    times: Floats
+    """From 0 to the end of follow-up."""
+    cumulative: Floats
+    usual_horizon: float
+    """The round time nearest to the median follow-up."""
+
+    @classmethod
+    def of(cls, score: Floats, y: Floats) -> Self:
+        times = round_times(y[:, 0])
+        cumulative = np.r_[0.0, RiskSets.of(y).cumulative_hazard(score, times)]
+        telling = times[cumulative[1:] > 0] if cumulative[-1] else times
+        usual = telling[np.abs(telling - np.median(y[:, 0])).argmin()]
+        return cls(np.r_[0.0, times], cumulative, float(usual))
+
+    @property
+    def longest(self) -> float:
+        return float(self.times[-1])
+
+    def by(self, horizon: float) -> float:
+        return float(np.interp(check_horizon(horizon, self.longest), self.times, self.cumulative))
+
+
+def check_horizon(horizon: Any, longest: float = math.inf) -> float:
+    if (
+        not isinstance(horizon, Real)
+        or isinstance(horizon, bool)
+        or not 0 < float(horizon) < math.inf
+    ):
+        raise InputError(f"The horizon must be a time above 0, not {horizon!r}.")
+    if float(horizon) > longest:
+        raise InputError(
+            f"The horizon {time_span(float(horizon))} is beyond the follow-up. Give a time up to "
+            f"{time_span(longest)}, in the unit of the patients' times."
+        )
+    return float(horizon)
+
+
+def end_of_follow_up(times: Floats) -> float:
+    """The longest time, cut to two digits unless it is the end of the study for many."""
+    longest = float(times.max())
+    if (times == longest).sum() >= _MANY:
+        return longest
+    digits, power = f"{longest:.12e}".split("e")
+    return min(float(f"{digits[:3]}e{power}"), longest)
+
+
+def round_times(times: Floats) -> Floats:
+    """From the first few patients' times to the end of follow-up."""
+    end = end_of_follow_up(times)
+    first = np.sort(times[times > 0])[:_MANY][-1]
+    powers = range(math.floor(math.log10(first)), math.floor(math.log10(end)) + 1)
+    every = np.array([float(f"{digits}e{power}") for power in powers for digits in _ROUND])
+    return np.r_[every[(every >= first) & (every < end)], end]
+
+
+def concordance(score: Floats, y: Floats) -> float:
+    """Where one of two is known to have had the event first, how often theirs is the higher score.
+
+    Equal scores count half. `y` has shape (patients, 2): the time, and whether it was an event's.
+    """
+    sets = RiskSets.of(y)
+    if not (pairs := float(sets.outlived.sum())):
+        return 0.5
+    ranks = np.unique(score[sets.order], return_inverse=True)[1]
+    lower, equal = _count_among_first(ranks, sets.outlived, ranks[sets.events])
+    return (lower + equal / 2) / pairs
+
+
+def chance_error(y: Floats) -> float:
+    """The concordance's standard error, for scores that are unrelated to the outcome."""
+    sets = RiskSets.of(y)
+    if not (pairs := float(sets.outlived.sum())):
+        return np.inf
+    # The pairs in which a patient comes first, less those in which they come second.
+    lead = -np.bincount(sets.outlived, minlength=len(y) + 1)[:0:-1].cumsum()[::-1].astype(float)
+    lead[sets.events] += sets.outlived
+    return float(np.sqrt((lead @ lead + pairs) / 12) / pairs)
+
+
+def _count_among_first(ranks: Integers, lengths: Integers, limits: Integers) -> tuple[int, int]:
+    """How many of the first `lengths` ranks lie below `limits`, and how many on them, in all.
+
+    A wavelet matrix: each bit in turn parts the ranks, and every question follows its own side.
+    """
+    start, stop, lower = np.zeros_like(lengths), lengths, 0
+    for bit in reversed(range(int(ranks.max()).bit_length())):
+        clear, high = (ranks >> bit) & 1 == 0, (limits >> bit) & 1 == 1
+        zeros = np.r_[0, clear.cumsum()]
+        lower += int((zeros[stop] - zeros[start])[high].sum())
+        start, stop = (
+            np.where(high, zeros[-1] + at - zeros[at], zeros[at]) for at in (start, stop)
+        )
+        ranks = np.r_[ranks[clear], ranks[~clear]]
+    return lower, int((stop - start).sum())

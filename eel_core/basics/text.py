@@ -1,9 +1,11 @@
-"""The one place that makes a user's text (names, ids, cells) show as typed.
+"""The one place that makes a user's text show as itself: in pages, charts, sheets and terminals.
 
 Keep text plain while it travels, and escape it once, for the place where it is shown.
 """
 
 import re
+import shlex
+import sys
 
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x84\x86-\x9f\ud800-\udfff\ufffe\uffff]")
 _BREAKS = re.compile("\r\n|[\t-\r\x85\u2028\u2029]")
@@ -41,6 +43,9 @@ _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 
 _FORMULA = re.compile("[\t\r\n]|\\s*[-+=@\uff0b\uff0d\uff1d\uff20]")
 _NUMBER = re.compile(r"[-+][0-9]+(\.[0-9]+)?")
+
+_BARE = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_=./+-]*")
+_ALIVE_IN_QUOTES = re.compile(r'["$`!\\]|%\w+%')
 
 
 def printable(text: object) -> str:
@@ -91,3 +96,26 @@ def _escape_markdown(mark: re.Match[str]) -> str:
     if mark["web"]:
         return mark[0] + _EMPTY_SPAN
     return "\\" + mark[0] + (_EMPTY_SPAN if mark["split"] else "")
+
+
+def option(flag: str, value: str) -> str:
+    """A flag with its value, quoted if need be.
+
+    sh, cmd.exe and PowerShell all read double quotes, which matters because a visitor's shell need
+    not be the server's. Only a value that they would read differently is quoted for this system.
+    """
+    if _BARE.fullmatch(value):
+        word = value
+    elif not _ALIVE_IN_QUOTES.search(value):
+        word = f'"{value}"'
+    else:
+        word = _for_cmd(value) if sys.platform == "win32" else shlex.quote(value)
+    # Standing alone, a value that begins with a dash would be taken for another flag.
+    return f"{flag}{'=' if value.startswith('-') else ' '}{word}"
+
+
+def _for_cmd(value: str) -> str:
+    # A doubled quote, unlike \", keeps cmd.exe inside the quotes, where & and | are plain text.
+    escaped = re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", value)
+    # %NAME% is expanded even there, so a sign that could end a name steps outside.
+    return '"' + re.sub(r"(?<=\w)%", '"%"', escaped) + '"'

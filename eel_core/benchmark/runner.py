@@ -1,22 +1,25 @@
 """Runs methods on cohorts in parallel, saving each result as it arrives."""
 
+import json
 import time
 from collections.abc import Sequence
-from contextlib import closing
-from dataclasses import dataclass, replace
-from functools import cache
+from contextlib import closing, suppress
+from dataclasses import asdict, dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 
+from eel_core.basics.errors import InputError
+from eel_core.basics.parallel import parallel_map
 from eel_core.basics.progress import Progress, silent
 from eel_core.benchmark.cells import Cell
-from eel_core.benchmark.methods import BENCHMARKED
-from eel_core.benchmark.results import Trial, append_trial, read_trials
-from eel_core.errors import InputError
+from eel_core.comparison.methods import METHODS, Entry
 from eel_core.estimator import EEL
-from eel_core.parallel import parallel_map
 from eel_core.simulation.clinic_shaped import simulate_clinic_shaped
 from eel_core.simulation.equations import ShapedCohort
 from eel_core.simulation.metrics import (
+    AnswerCounts,
+    DirectionCounts,
+    LabelCounts,
     count_answers,
     count_directions,
     count_labels,
@@ -25,6 +28,57 @@ from eel_core.simulation.metrics import (
 )
 from eel_core.simulation.population import SimulatedCohort
 from eel_core.simulation.simulator import simulate
+
+_COUNTS = {"labels": LabelCounts, "answers": AnswerCounts, "directions": DirectionCounts}
+
+BENCHMARKED = {
+    "auto": Entry(
+        "EEL, auto",
+        partial(EEL, method="auto", n_jobs=1),
+        "What the refined method assumes where that holds, and the flexible method elsewhere.",
+        any_column=True,
+    ),
+    **METHODS,
+}
+# Wherever the flexible method matters, auto takes it.
+DEFAULT_METHODS = tuple(name for name in BENCHMARKED if name != "flexible")
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One method on one cohort."""
+
+    cell: str
+    seed: int
+    method: str
+    rbo: float | None = None
+    mse: float | None = None
+    seconds: float | None = None
+    labels: LabelCounts | None = None
+    refusal: str | None = None
+    """Why the method would not analyse the cohort, in which case there are no figures."""
+    answers: AnswerCounts | None = None
+    directions: DirectionCounts | None = None
+    taken: str | None = None
+    """The method that EEL took, where the choice was left to it."""
+
+
+def append_trial(folder: Path, trial: Trial) -> None:
+    # The line break comes first, so that a line cut short by a crash cannot spoil the next.
+    with (folder / f"{trial.method}.jsonl").open("a", encoding="utf-8") as file:
+        file.write("\n" + json.dumps(asdict(trial)))
+
+
+def read_trials(folder: Path, method: str) -> dict[tuple[str, int], Trial]:
+    """A method's saved trials by cell and seed. A damaged line is skipped, and so run again."""
+    path = folder / f"{method}.jsonl"
+    trials = {}
+    for line in path.read_bytes().splitlines() if path.exists() else []:
+        with suppress(ValueError, TypeError, KeyError):
+            saved = dict(json.loads(line))
+            counts = {key: kind(**saved[key]) for key, kind in _COUNTS.items() if saved.get(key)}
+            trials[saved["cell"], saved["seed"]] = Trial(**{**saved, **counts})
+    return trials
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Floats
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named, quoted
 from eel_core.cohort import rows
 from eel_core.cohort.checks.advice import advice
-from eel_core.cohort.identifiers import patient_ids
-from eel_core.cohort.numbering import numbered, numbering_refusals
+from eel_core.cohort.identifiers import numbered, numbering_refusals, patient_ids
 from eel_core.cohort.options import MISSING_CHOICES, CohortSettings
 from eel_core.cohort.outcome import Outcome
 from eel_core.cohort.recipe import Recipe, make_recipe, take_logs
@@ -18,7 +18,6 @@ from eel_core.cohort.report import IntakeReport
 from eel_core.cohort.roles import assign_roles, resolve_settings
 from eel_core.cohort.selection import choose_rows, duplicate_rows, without_unfitted_levels
 from eel_core.cohort.variables import Variables, choose_variables, without_unused_levels
-from eel_core.errors import InputError
 from eel_core.study import Study, assemble
 from eel_core.tables.findings import Finding
 from eel_core.tables.limits import check_patients

@@ -3,17 +3,15 @@
 import numpy as np
 
 from eel_core.basics.arrays import Floats
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, listed, named, quoted
 from eel_core.cohort.options import CohortSettings
-from eel_core.errors import InputError
 from eel_core.knowledge.words import word_pattern
-from eel_core.tables.column_cache import remembered
 from eel_core.tables.findings import Finding
-from eel_core.tables.flags import blanks
+from eel_core.tables.flags import blanks, unmistakable_disease
 from eel_core.tables.hints import MOST_LEVELS
-from eel_core.tables.missing.codes import cells_equal_to, value_key
-from eel_core.tables.missing.survey_codes import likely_codes
-from eel_core.tables.plain_diagnoses import unmistakable_disease
+from eel_core.tables.missing import cells_equal_to, likely_codes, value_key
+from eel_core.tables.sampling import remembered
 from eel_core.tables.table import Column
 
 __all__ = ["UNDECIDED", "disease_values", "read_diagnosis", "unmistakable_disease", "value_counts"]

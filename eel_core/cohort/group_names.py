@@ -1,12 +1,27 @@
-"""Names for the usual groups. A group gets one only if every member fits it."""
+"""Names for the usual groups. A group gets one only if every member fits it.
 
+A title fits only if every word is accounted for, so "weight loss" and "tumour size" fit nothing.
+"""
+
+import re
 from collections.abc import Mapping, Sequence
 
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+
 from eel_core.cohort.build import Cohort
-from eel_core.cohort.topics import topics_of
-from eel_core.knowledge.words import word_table
+from eel_core.cohort.recipe import Recipe
+from eel_core.knowledge.words import word_pattern, word_patterns, word_table
+from eel_core.tables.table import words_of
 
 _NAMES = word_table("topics", "groups")
+
+_PADDING = re.compile(rf"\b{word_pattern('topics', 'padding').pattern}\b")
+
+
+_PATTERNS = word_patterns("topics", "topics")
+_MEDIANS = word_table("topics", "medians")
+_WIDEST, _WIDEST_HEIGHT = 0.5, 0.15  # interquartile ranges, as shares of the median
 
 
 def usual_names(groups: Mapping[str, Sequence[str]], cohort: Cohort) -> dict[str, str]:
@@ -24,3 +39,32 @@ def usual_names(groups: Mapping[str, Sequence[str]], cohort: Cohort) -> dict[str
             names[group] = name
             taken.add(name)
     return names
+
+
+def topics_of(measurements: pd.DataFrame, recipe: Recipe) -> dict[str, str]:
+    """The topic of each variable that plainly has one."""
+    recorded = recipe.original_units(measurements.iloc[:: len(measurements) // 2_000 + 1])
+    found = {name: _topic(recipe.label(name), recorded[name]) for name in recorded.columns}
+    return {name: topic for name, topic in found.items() if topic}
+
+
+def _topic(title: str, values: pd.Series) -> str | None:
+    """A label speaks for its column: a "weight" that is labelled "Sampling weight" is none."""
+    words = " ".join(_PADDING.sub(" ", words_of(title)).split())
+    topic = next((topic for topic, known in _PATTERNS.items() if known.fullmatch(words)), None)
+    return topic if topic and _is_plausible(topic, words, values) else None
+
+
+def _is_plausible(topic: str, words: str, values: pd.Series) -> bool:
+    is_measured = is_numeric_dtype(values) and values.nunique() > 7
+    if topic == "insulin":
+        return is_measured  # as yes or no, it is a treatment
+    if words == "exercise":
+        return not is_measured  # as a number, it may be the result of an exercise test
+    if topic not in _MEDIANS:
+        return True
+    if not is_measured:
+        return topic == "bmi"
+    low, median, high = values.quantile([0.25, 0.5, 0.75])
+    is_usual = any(least <= median <= most for least, most in _MEDIANS[topic])
+    return is_usual and high - low < (_WIDEST_HEIGHT if topic == "height" else _WIDEST) * median

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, fields
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
-from eel_core.errors import InputError
 from eel_core.study import Roles
 from eel_core.tables.options import as_texts, require_choice
 

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, quoted, rows_named
 from eel_core.cohort.diagnosis import read_diagnosis
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.reasons import UNSAVED_FORMULAS, has_unsaved_formulas
 from eel_core.cohort.roles import Assignment
-from eel_core.errors import InputError
 from eel_core.study import Study
 from eel_core.tables import hints
 from eel_core.tables.findings import Finding

@@ -8,7 +8,7 @@ from eel_core.cohort.categories import arranged, holds_categories
 from eel_core.cohort.noncauses.judgement import reason_by_itself
 from eel_core.study import Study
 from eel_core.tables import hints
-from eel_core.tables.column_cache import remembered
+from eel_core.tables.sampling import remembered
 from eel_core.tables.table import Column, Table
 
 ID_SIGNS = (hints.is_named_id, hints.looks_like_id, hints.is_likely_id)

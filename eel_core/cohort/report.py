@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.tables.findings import Finding
 
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from eel_core.analysis import analyse
-from eel_core.answers.firmness import verdicts
+from eel_core.analysis.settings import Settings
+from eel_core.answers.root_causes import verdicts
+from eel_core.basics.errors import InputError
 from eel_core.benchmark.cells import (
     SCENARIOS,
     Cell,
@@ -17,19 +19,13 @@ from eel_core.benchmark.cells import (
     synthetic_cells,
     tunnel_cells,
 )
-from eel_core.benchmark.known_causes.folder import read_folder
-from eel_core.benchmark.known_causes.report import format_scores
-from eel_core.benchmark.known_causes.trials import Answered, score_finding
-from eel_core.benchmark.methods import BENCHMARKED, DEFAULT_METHODS
-from eel_core.benchmark.runner import run_benchmark
-from eel_core.benchmark.summary import summarise
-from eel_core.benchmark.tables import format_summary
+from eel_core.benchmark.known_causes import Answered, format_scores, read_folder, score_finding
+from eel_core.benchmark.report import format_summary, summarise
+from eel_core.benchmark.runner import BENCHMARKED, DEFAULT_METHODS, run_benchmark
 from eel_core.cohort import CohortSettings, Table, build_cohort, read_table, suggest_settings
-from eel_core.commands.intake import read_cohort
-from eel_core.commands.terminal import progress_line, say
+from eel_core.commands.common import progress_line, say
+from eel_core.commands.run import read_cohort
 from eel_core.commands.tunnel_files import GRAPH_HELP, read_tunnel
-from eel_core.errors import InputError
-from eel_core.settings import Settings
 from eel_core.simulation import real_graphs
 from eel_core.simulation.clinic_shaped import KINDS
 from eel_core.simulation.laws import residual_laws

@@ -3,10 +3,10 @@
 import argparse
 import csv
 
+from eel_core.analysis.settings import Settings
+from eel_core.basics.errors import InputError
 from eel_core.cohort import Cohort, Table
 from eel_core.cohort.splitting import Parts, Split, split_at_random, split_by_column
-from eel_core.errors import InputError
-from eel_core.settings import Settings
 
 
 def add_checks(group: argparse._ActionsContainer) -> None:

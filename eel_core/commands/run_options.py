@@ -5,6 +5,8 @@ import csv
 from dataclasses import replace
 from pathlib import Path
 
+from eel_core.analysis.settings import DEFAULT_METHOD, METHODS, Settings
+from eel_core.basics.errors import InputError
 from eel_core.cohort.options import (
     BLANK_CHOICES,
     DUPLICATE_CHOICES,
@@ -16,11 +18,9 @@ from eel_core.cohort.options import (
 )
 from eel_core.cohort.replies import with_reply, without_replies
 from eel_core.commands.checking import add_checks
-from eel_core.commands.options import add_output, add_reading, add_visits, overridden, read_options
-from eel_core.errors import InputError
+from eel_core.commands.common import add_output, add_reading, add_visits, overridden, read_options
 from eel_core.knowledge.declarations import Knowledge, Pairs
 from eel_core.knowledge.roles import ROLES
-from eel_core.settings import DEFAULT_METHOD, METHODS, Settings
 from eel_core.study.options import ROW_CHOICES, UNMATCHED_CHOICES
 from eel_core.tables.table import fold
 

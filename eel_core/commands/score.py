@@ -4,16 +4,16 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from eel_core.commands.options import (
+from eel_core.commands.common import (
     add_output,
     add_reading,
     add_visits,
     expanded,
     overridden,
     read_options,
+    say,
+    write_results,
 )
-from eel_core.commands.terminal import say
-from eel_core.commands.writing import write_results
 
 _FILES = ("shapley.csv", "root_causes.csv")
 
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from eel_core import export
     from eel_core.analysis import score
-    from eel_core.answers.analysis import knowledge
+    from eel_core.answers import knowledge
     from eel_core.answers.trust.sentences import checks_summary
     from eel_core.answers.wording import listed
     from eel_core.basics.phrases import counted

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from eel_core.basics.errors import InputError
 from eel_core.benchmark.cells import SCENARIOS
 from eel_core.cohort import read_table
 from eel_core.commands.tunnel_files import GRAPH_HELP, read_tunnel, tunnel_paths
-from eel_core.errors import InputError
 from eel_core.export.atomic import check_folder, staged_folder
 from eel_core.simulation.clinic_shaped import KINDS, simulate_clinic_shaped
 from eel_core.simulation.equations import ShapedCohort

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from eel_core.basics.errors import InputError
 from eel_core.cohort import Table, read_table
-from eel_core.errors import InputError
 
 GRAPH_HELP = "the light tunnel's edges (default: TABLE_graph.csv, beside the table)"
 

@@ -5,13 +5,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
 from eel_core.cohort import ReadOptions, Table, build_cohort
 from eel_core.commands.checking import add_checks, parts_asked, require_one_design
-from eel_core.commands.options import add_output, add_reading, expanded, read_options
-from eel_core.commands.terminal import progress_line, say
-from eel_core.commands.writing import write_results
-from eel_core.errors import InputError
+from eel_core.commands.common import (
+    add_output,
+    add_reading,
+    expanded,
+    progress_line,
+    read_options,
+    say,
+    write_results,
+)
 from eel_core.export.atomic import check_folder
 from eel_core.study import assemble
 from eel_core.study.files import read_files, read_new_files
@@ -59,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
     from eel_core import export
     from eel_core.answers.trust.reliance import check_order
     from eel_core.answers.trust.validation import check_on_parts, check_on_table
-    from eel_core.commands.results import order_lines, validation_lines
+    from eel_core.commands.run import order_lines, validation_lines
 
     saved = export.load_analysis(arguments.analysis)
     with progress_line() as progress:
@@ -88,7 +94,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _with_table(analysis: "Analysis", files: list[Path]) -> tuple["Analysis", Table]:
-    from eel_core.explanation import explain
+    from eel_core.estimator.explanation import explain
 
     settings, report = analysis.settings, analysis.report
     table = assemble(read_files(files, settings.reading), settings.study, settings.cohort.roles)

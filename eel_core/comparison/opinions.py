@@ -1,25 +1,93 @@
 """What the other methods make of the table that an analysis was fitted to."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
 from eel_core.analysis import Analysis
+from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress, silent
+from eel_core.basics.text import isolate
 from eel_core.cohort import Table
-from eel_core.comparison.coding import Coding, code_as_numbers
 from eel_core.comparison.methods import METHODS
 from eel_core.comparison.methods.base import Method
-from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.knowledge.roles import BESIDE_THE_FIT
 from eel_core.simulation.metrics import rank_biased_overlap
 from eel_core.trust.sampling import plan_of
 
+_LEAST_UNEXPLAINED = 1e-8  # of a column's variance
+
 _MOST_FITTED = 20_000
 _MOST_COMPARED = 2_000
+
+PREDICTIVE = ", predictive only"
+_PLACES = ["First", "Second", "Third"]
+
+
+@dataclass(frozen=True)
+class Coding:
+    columns: tuple[str, ...]
+    ranks: dict[str, pd.Index]
+    """The categories that become 0, 1 and so on, with their levels in order."""
+    unordered: tuple[str, ...] = ()
+    """Left out: categories of several levels in no order."""
+    redundant: tuple[str, ...] = ()
+    """Left out: constant, or following from other columns."""
+
+    def __call__(self, measurements: pd.DataFrame) -> pd.DataFrame:
+        coded = measurements[list(self.columns)].copy()
+        for name, levels in self.ranks.items():
+            if name in coded:
+                coded[name] = levels.get_indexer(coded[name].astype(object))
+        return coded
+
+
+def code_as_numbers(
+    own: EEL, measurements: pd.DataFrame, keep: Collection[str] = (), among: Collection[str] = ()
+) -> Coding:
+    """The coding of `among`, or of what `own` analysed. Categories in `keep` stay as they are."""
+    variables = list(among or own.variables_)
+    categories = measurements[variables].select_dtypes(exclude=["number", "bool"])
+    kept = [name for name in categories if name in keep]
+    ranks, unordered = {}, []
+    for name in categories.columns.drop(kept):
+        column = categories[name].astype("category").cat.remove_unused_categories()
+        if column.cat.ordered or len(column.cat.categories) <= 2:
+            ranks[name] = column.cat.categories
+        elif name not in own.computed_:
+            unordered.append(name)
+    numbers = [name for name in variables if name not in {*kept, *unordered, *own.computed_}]
+    # Background goes first, so that it is never the column that follows from the others.
+    numbers.sort(key=lambda name: name not in own.background_)
+    indicators = [pd.get_dummies(categories[name].astype(object), drop_first=True) for name in kept]
+    redundant = {
+        *own.computed_,
+        *_redundant(Coding(tuple(numbers), ranks)(measurements), indicators),
+    }
+    return Coding(
+        tuple(name for name in variables if name not in {*unordered, *redundant}),
+        ranks,
+        tuple(unordered),
+        tuple(name for name in variables if name in redundant),
+    )
+
+
+def _redundant(numbers: pd.DataFrame, given: list[pd.DataFrame]) -> list[str]:
+    """The columns that are a straight function of `given` and of the columns before them."""
+    known = np.column_stack([np.ones(len(numbers)), *given])
+    basis, redundant = np.linalg.qr(known)[0], []
+    for name, column in numbers.astype(np.float64).items():
+        centred = column.to_numpy() - column.mean()
+        rest = centred - basis @ (basis.T @ centred)
+        if column.nunique() > 1 and rest @ rest > _LEAST_UNEXPLAINED * (centred @ centred):
+            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
+        else:
+            redundant.append(str(name))
+    return redundant
 
 
 @dataclass(frozen=True)
@@ -226,3 +294,83 @@ def _notes(own: EEL, patients: int, numbers: Coding, straight: Coding) -> list[s
             f"{', '.join(redundant)}."
         )
     return notes
+
+
+def patient_sentence(
+    opinions: Opinions, values: pd.DataFrame, firm: Mapping[str, str] | None = None
+) -> str:
+    """`values` and `firm` are one patient's, from `Opinions.for_patient` and `firm_for_patient`."""
+    firsts = ranked_first(opinions.as_answers(values))
+    own, others = firsts[opinions.own], firsts.drop(opinions.own)
+    agreeing = f"{(others == own).sum() or 'none'} of the {len(others)} other methods"
+    if not own:
+        aside = (
+            " but background" if sum(map(len, opinions.answers.values())) < values.shape[1] else ""
+        )
+        return (
+            f"In this analysis nothing{aside} raises this patient's risk. In agreement: {agreeing}."
+        )
+    name = _labelled(own, _predictive(opinions, opinions.own, firm))
+    return f"Ranked first for this patient: {name}. In agreement: {agreeing}."
+
+
+def patient_table(
+    opinions: Opinions,
+    values: pd.DataFrame,
+    truth: pd.Series | None = None,
+    firm: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
+    """For each method, and first for the truth, the answers that most raise the risk."""
+    rows = {}
+    if truth is not None:
+        rows["The truth"] = _leaders(opinions.as_answers(truth.to_frame().T).iloc[0], set())
+    for name, answers in opinions.as_answers(values).iterrows():
+        rows[_title(opinions, name)] = _leaders(answers, _predictive(opinions, name, firm))
+    return pd.DataFrame.from_dict(rows, orient="index", columns=_PLACES)
+
+
+def cohort_sentence(opinions: Opinions) -> str:
+    others = opinions.agreement().drop(opinions.own)
+    if others.empty:
+        return "No other method could analyse this table."
+    return (
+        f"Across {len(opinions.cases[opinions.own]):,} cases, agreement on what ranks first runs "
+        f"from {others.min():.0%} to {others.max():.0%}, depending on the method."
+    )
+
+
+def cohort_table(opinions: Opinions, truth: pd.DataFrame | None = None) -> pd.DataFrame:
+    """Each method's agreement with the analysis, its RBO if the truth is known, and its premise."""
+    table = opinions.agreement().map("{:.0%}".format).to_frame("Same first")
+    table.loc[opinions.own, "Same first"] = ""
+    if truth is not None:
+        table["RBO"] = opinions.accuracy(truth).map("{:.2f}".format)
+    table["Assumes"] = [METHODS[name].assumes for name in table.index]
+    return table.rename(index=lambda name: _title(opinions, name))
+
+
+def _title(opinions: Opinions, name: str) -> str:
+    return METHODS[name].title + (" (this analysis)" if name == opinions.own else "")
+
+
+def _leaders(values: pd.Series, predictive: set[str]) -> list[str]:
+    leading = values[values > 0].nlargest(len(_PLACES)).index
+    return [_labelled(name, predictive) for name in leading] + [""] * (len(_PLACES) - len(leading))
+
+
+def _predictive(opinions: Opinions, method: str, firm: Mapping[str, str] | None) -> set[str]:
+    """The answers with a variable that is linked or has no basis, unless one is firm anyway."""
+    model = opinions.models[method]
+    if not isinstance(model, EEL):
+        return set()
+    causal = model.causal_ & model.basis_.notna()
+    return {
+        name
+        for name, members in opinions.answers.items()
+        if not all(causal.get(member, True) for member in members)
+        and name != (firm or {}).get(method)
+    }
+
+
+def _labelled(name: str, predictive: set[str]) -> str:
+    return isolate(name) + (PREDICTIVE if name in predictive else "")

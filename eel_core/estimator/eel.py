@@ -11,8 +11,8 @@ from sklearn.utils import ClassifierTags, RegressorTags, Tags, TransformerTags
 from sklearn.utils.validation import check_is_fitted
 
 from eel_core.basics.arrays import Floats
+from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress, silent, within
-from eel_core.errors import InputError
 from eel_core.estimator.explaining import Explaining
 from eel_core.estimator.intervening import Intervening
 from eel_core.estimator.predicting import Predicting

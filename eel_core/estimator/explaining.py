@@ -8,11 +8,11 @@ import pandas as pd
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress, silent
-from eel_core.errors import InputError
 from eel_core.estimator.attributes import FittedAttributes
 from eel_core.model.encoding import unnamed_columns
-from eel_core.model.pathway import flow_table
+from eel_core.model.protocol import flow_table
 from eel_core.model.results import Attribution, attribute, in_batches
 from eel_core.model.verdict import Evidence, is_low_risk
 

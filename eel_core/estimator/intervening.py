@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Floats
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.estimator.attributes import FittedAttributes
 from eel_core.extraction.problem import Kind
 from eel_core.model.results import Outlook

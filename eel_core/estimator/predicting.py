@@ -8,9 +8,9 @@ from scipy.special import expit
 from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from eel_core.attribution.concordance import concordance
+from eel_core.attribution.cox import concordance
 from eel_core.basics.arrays import Floats
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.estimator.attributes import FittedAttributes
 from eel_core.model.outcome_checks import check_outcome
 

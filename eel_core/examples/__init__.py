@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from eel_core.analysis import Analysis
+from eel_core.analysis.settings import DEFAULT_METHOD, MethodSettings, Settings
 from eel_core.cohort import CohortSettings, Table, table_from_frame
 from eel_core.examples.survey import ANAEMIA, BLOOD_SUGAR, HIGH_URIC_ACID
-from eel_core.settings import DEFAULT_METHOD, MethodSettings, Settings
 from eel_core.simulation.clinic import AGE, FAMILY_HISTORY, simulate_clinic
 
 _CLINIC_PATIENTS = 2000

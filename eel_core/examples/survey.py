@@ -28,10 +28,10 @@ from importlib import resources
 
 import pandas as pd
 
+from eel_core.analysis.settings import Settings
 from eel_core.cohort import CohortSettings, Finding, Table, table_from_frame
-from eel_core.settings import Settings
 from eel_core.study import Entry
-from eel_core.study.dictionary.entries import labelled
+from eel_core.study.dictionary import labelled
 
 _UNITS = {
     "years": ("Age",),

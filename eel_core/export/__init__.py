@@ -4,11 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from eel_core.export.graphml import graph_graphml
     from eel_core.export.reports import cohort_report, patient_report
     from eel_core.export.saved import analysis_bytes, load_analysis, save_analysis
     from eel_core.export.summary import summary_json
-    from eel_core.export.tables import graph_csv, map_dagitty, root_causes_csv, shapley_csv
+    from eel_core.export.tables import (
+        graph_csv,
+        graph_graphml,
+        map_dagitty,
+        root_causes_csv,
+        shapley_csv,
+    )
     from eel_core.export.workbook import excel_workbook
 
 __all__ = [
@@ -26,7 +31,7 @@ __all__ = [
     "summary_json",
 ]
 
-_MODULES = ("graphml", "reports", "saved", "summary", "tables", "workbook")
+_MODULES = ("reports", "saved", "summary", "tables", "workbook")
 
 
 def __getattr__(name: str) -> Any:

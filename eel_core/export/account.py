@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from eel_core import __version__
 from eel_core.analysis import Analysis
-from eel_core.answers.analysis import knowledge
-from eel_core.answers.analysis.timing import timing_sentences
-from eel_core.answers.graph.sentences import group_list
+from eel_core.answers import knowledge
+from eel_core.answers.graph import group_list
+from eel_core.answers.knowledge import timing_sentences
 from eel_core.answers.root_causes import is_continuous
 from eel_core.answers.wording import listed
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
 from eel_core.export.further_checks import for_methods
-from eel_core.version import VERSION
 
 RESEARCH_ONLY = "Results rest on assumptions. They are for research, not diagnosis."
 
@@ -127,7 +127,7 @@ def methods_paragraph(analysis: Analysis) -> str:
             *knowledge.methods_sentences(analysis),
             *timing_sentences(analysis),
             "Patient-specific root causes were estimated by Extract Errors with Latents "
-            f"({_PAPER}), as independently implemented in EEL dashboard {VERSION}. The method "
+            f"({_PAPER}), as independently implemented in EEL dashboard {__version__}. The method "
             f"assumes {_METHODS[analysis.model.method_].assumes}, and allows unmeasured "
             "confounders.",
             *_search(analysis),

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 
 MAX_UNPACKED_BYTES = 1 << 30
 

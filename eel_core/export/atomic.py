@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 
 # Windows' codes for a file in use, and for access denied, which replacing an open file also gives.
 _IN_USE, _DENIED = (32, 33), 5

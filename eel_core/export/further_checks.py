@@ -5,10 +5,10 @@ from dataclasses import asdict
 from typing import Any
 
 from eel_core.analysis import Analysis
-from eel_core.answers.analysis import timing
+from eel_core.answers import knowledge
 from eel_core.answers.trust import reliance
 from eel_core.answers.trust import validation_sentences as sentences
-from eel_core.trust.refits import Agreement
+from eel_core.trust.validation import Agreement
 
 _MOST_ROWS = 20
 
@@ -67,7 +67,7 @@ def for_summary(analysis: Analysis) -> dict[str, Any]:
             "before": roles.before_outcome,
             "after": roles.after_outcome,
             "unknown": roles.timing_unknown,
-            "unanswered": timing.unanswered(analysis),
+            "unanswered": knowledge.unanswered(analysis),
         },
     }
 

@@ -13,27 +13,38 @@ from markupsafe import Markup
 from plotly.io import to_json
 from plotly.offline import get_plotlyjs
 
-from eel_core import answers
+from eel_core import __version__, answers
 from eel_core.analysis import Analysis
-from eel_core.answers import wording
-from eel_core.answers.analysis import knowledge
+from eel_core.answers import knowledge, wording
 from eel_core.answers.cohort.kinds import ABOUT_KINDS, portrait
-from eel_core.answers.cohort.sentences import cohort_details, cohort_headline, importance_headline
-from eel_core.answers.cohort.summary import HANDFUL, part_label
+from eel_core.answers.cohort.summary import (
+    HANDFUL,
+    cohort_details,
+    cohort_headline,
+    importance_headline,
+    part_label,
+)
 from eel_core.answers.parts import lacks_basis
-from eel_core.answers.pathway.route import pathway_notes, pathway_sentence, read_pathway, surprises
-from eel_core.answers.patient.beside import fit_sentence, outside_sentence, sign_note, signs_heading
-from eel_core.answers.patient.record import left_out, left_out_sentence, record, truth_sentence
+from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway, surprises
+from eel_core.answers.patient.beside import (
+    fit_sentence,
+    left_out,
+    left_out_sentence,
+    outside_sentence,
+    record,
+    sign_note,
+    signs_heading,
+    truth_sentence,
+)
 from eel_core.answers.patient.sentences import ABOUT_BARS, about_numbers, reasons, status, verdict
 from eel_core.answers.patient.starting_point import about_totals, totals, why_typical_differs
 from eel_core.answers.root_causes import is_continuous
-from eel_core.answers.trust.hidden_signs import signs_sentence
-from eel_core.answers.trust.sentences import checks_summary, sweep_sentence
+from eel_core.answers.trust.sentences import checks_summary, signs_sentence, sweep_sentence
 from eel_core.answers.what_if.sentences import suggestion
+from eel_core.basics.errors import InputError
 from eel_core.basics.text import isolate
-from eel_core.errors import InputError
+from eel_core.estimator.explanation import Explanation
 from eel_core.examples import known_truth
-from eel_core.explanation import Explanation
 from eel_core.export import account, further_checks, tables
 from eel_core.figures.cohort import charted_kinds, importance, root_cause_counts
 from eel_core.figures.graph.figure import dependence_graph
@@ -43,7 +54,6 @@ from eel_core.figures.theme import CONFIG
 from eel_core.figures.trust import check_picture
 from eel_core.knowledge.clinical import CREDIT
 from eel_core.trust import AlphaSweep
-from eel_core.version import VERSION
 
 _MOST_LINKS = 30
 
@@ -182,7 +192,7 @@ def _environment() -> Environment:
         "scripts": [Markup(script) for script in scripts],
         "script_hashes": " ".join(map(_allowance, scripts)),
         "config": CONFIG,
-        "version": VERSION,
+        "version": __version__,
         "research_only": account.RESEARCH_ONLY,
         "wording": wording,
     }

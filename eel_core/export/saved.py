@@ -1,26 +1,26 @@
 """Save an analysis and reopen it. docs/reference/saved-format.md describes the file."""
 
 import os
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from eel_core import __version__
 from eel_core.analysis import Analysis
+from eel_core.analysis.settings import MethodSettings, Settings
 from eel_core.answers.cohort.summary import rows_of
-from eel_core.cohort import IntakeReport, Recipe
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
+from eel_core.basics.records import read_record
+from eel_core.cohort import Cohort, IntakeReport, Recipe
 from eel_core.estimator import EEL
-from eel_core.explanation import explain
+from eel_core.estimator.explanation import explain
 from eel_core.export.archive import MAX_UNPACKED_BYTES, Part, damaged, pack, unpack
 from eel_core.export.atomic import write_file
-from eel_core.export.saved_checks import dump_checks, with_checks
-from eel_core.export.saved_rows import dump_rows, load_rows, load_upheld
-from eel_core.settings import MethodSettings, Settings
 from eel_core.tables.limits import MAX_VARIABLES
 from eel_core.trust import Diagnostics, Stability
-from eel_core.version import VERSION
+from eel_core.trust.validation import Reliance, Validation
 
 _REQUIRED = {"model", "settings", "intake", "recipe"}
 _OPTIONAL = {"diagnostics", "stability", "rows", "checks"}
@@ -52,7 +52,7 @@ def analysis_bytes(analysis: Analysis, include_rows: bool = False) -> bytes:
     if include_rows:
         parts["rows"] = dump_rows(rows_of(analysis)[0], analysis.upheld)
     manifest = {
-        "product_version": VERSION,
+        "product_version": __version__,
         "input_checksum": report.checksum,
         "seed": analysis.settings.method.seed,
     }
@@ -150,3 +150,138 @@ def _try_out(model: EEL, stability: Stability | None) -> None:
         results.append(stability.for_patients(patients).high)
     if not np.isfinite(results).all():
         raise InputError("The model gives values that are not numbers.")
+
+
+@dataclass(frozen=True)
+class _Checks:
+    predictors: tuple[str, ...]
+    validation: Validation | None
+    reliance: Reliance | None
+
+
+def dump_checks(analysis: Analysis) -> Part:
+    return Part(asdict(_Checks(analysis.predictors, analysis.validation, analysis.reliance)), {})
+
+
+def with_checks(analysis: Analysis, part: Part) -> Analysis:
+    """The analysis with what `dump_checks` stored; `InputError` if that cannot be its own."""
+    try:
+        checks: _Checks = read_record(_Checks, part.document)
+    except ValueError:
+        raise InputError("Its further checks are not as they were written.") from None
+    shifts = checks.validation.shifts if checks.validation else ()
+    if not {*checks.predictors, *(each.variable for each in shifts)} <= {*analysis.recipe.columns}:
+        raise InputError("Its further checks name a variable that the model lacks.")
+    compared = [checks.validation.agreement] if checks.validation else []
+    compared += vars(checks.reliance).values() if checks.reliance else ()
+    if any(each and not 0 <= each.lost <= each.changed <= each.patients for each in compared):
+        raise InputError("The counts of its further checks do not add up.")
+    return replace(analysis, **vars(checks))
+
+
+def dump_rows(cohort: Cohort, upheld: pd.Series | None = None) -> Part:
+    """Columns in the recipe's order. A category is stored as its position among its levels."""
+    frame, levels = cohort.measurements, cohort.recipe.levels
+    columns = [
+        pd.Index(levels[name]).get_indexer(frame[name]) if name in levels else frame[name]
+        for name in cohort.recipe.columns
+    ]
+    ids = frame.index.tolist()
+    arrays = {
+        "ids": np.frombuffer("".join(ids).encode(), dtype=np.uint8),
+        "id_lengths": np.fromiter(map(len, ids), dtype=np.int32),
+        "measurements": np.array(columns, dtype=float),
+        "imputed": cohort.imputed[list(cohort.recipe.columns)].to_numpy(dtype=bool).T.copy(),
+        "diagnosis": cohort.diagnosis.to_numpy(dtype=float),
+    }
+    optional = {"time": cohort.time, "unfitted_diagnosis": cohort.unfitted_diagnosis}
+    arrays |= {
+        name: each.to_numpy(dtype=float) for name, each in optional.items() if each is not None
+    }
+    marks = {} if cohort.unfitted_diagnosis is None else {"unfitted": True}
+    if upheld is not None:
+        arrays["holds"], marks["holds"] = upheld.to_numpy(dtype=bool), True
+    return Part({"count": len(frame), **marks}, arrays)
+
+
+def load_rows(part: Part, model: EEL, report: IntakeReport, recipe: Recipe) -> Cohort:
+    """The cohort that `dump_rows` stored; `InputError` if it cannot be this model's."""
+    count, names = part.document["count"], list(recipe.columns)
+    values = _array(part, "measurements", np.float64, len(names), count)
+    imputed = _array(part, "imputed", np.bool_, len(names), count)
+    diagnosis = _array(part, "diagnosis", np.float64, count)
+    _check_diagnosis(diagnosis[~np.isnan(diagnosis)], model.outcome, report)
+    if not np.isfinite(values).all():
+        raise InputError("Its patients' measurements are not all numbers.")
+    ids = _ids(part, count).rename(report.id_name)
+    measurements = pd.DataFrame(values.T, index=ids, columns=names)
+    for name, levels in recipe.levels.items():
+        if not measurements[name].isin(range(len(levels))).all():
+            raise InputError(f"Column '{name}' has a category that the model lacks.")
+        measurements[name] = recipe.categories(name, measurements[name].to_numpy(dtype=int))
+    time = unfitted = None
+    if model.outcome == "survival":
+        time = pd.Series(_times(part, diagnosis), ids, name=report.time_name)
+    if part.document.get("unfitted"):
+        unfitted = pd.Series(_unfitted(part, count, model), ids, name=report.diagnosis_name)
+    return Cohort(
+        measurements=measurements,
+        diagnosis=pd.Series(diagnosis, index=ids, name=report.diagnosis_name),
+        imputed=pd.DataFrame(imputed.T, index=ids, columns=names),
+        background=tuple(model.background or ()),
+        outcome=model.outcome,
+        report=report,
+        recipe=recipe,
+        time=time,
+        unfitted_diagnosis=unfitted,
+    )
+
+
+def load_upheld(part: Part, cohort: Cohort) -> pd.Series | None:
+    """Whose firm answers the reruns bore out, if that was stored."""
+    if not part.document.get("holds"):
+        return None
+    ids = cohort.measurements.index
+    return pd.Series(_array(part, "holds", np.bool_, len(ids)), ids, name="upheld")
+
+
+def _times(part: Part, diagnosis: np.ndarray) -> np.ndarray:
+    times = _array(part, "time", np.float64, len(diagnosis))
+    fitted = times[~np.isnan(diagnosis)]
+    if not (np.isfinite(fitted) & (fitted >= 0)).all():
+        raise InputError("Its patients' times are missing or below 0.")
+    return times
+
+
+def _unfitted(part: Part, count: int, model: EEL) -> np.ndarray:
+    values = _array(part, "unfitted_diagnosis", np.float64, count)
+    known = values[~np.isnan(values)]
+    possible = np.isin(known, (0, 1)) if model.outcome_scale_.has_risk else np.isfinite(known)
+    if not possible.all():
+        raise InputError("A diagnosis of a row that was not fitted is impossible.")
+    return values
+
+
+def _array(part: Part, name: str, dtype: type, *shape: int) -> np.ndarray:
+    array = part.arrays[name]
+    if array.shape != shape or array.dtype != dtype:
+        raise InputError(f"Its patients' '{name}' have the wrong shape or type.")
+    return array
+
+
+def _ids(part: Part, count: int) -> pd.Index:
+    lengths = _array(part, "id_lengths", np.int32, count)
+    text = _array(part, "ids", np.uint8, part.arrays["ids"].size).tobytes().decode()
+    ends = np.cumsum(lengths, dtype=np.int64).tolist()
+    ids = pd.Index([text[start:end] for start, end in zip([0, *ends], ends, strict=False)])
+    if lengths.min() < 0 or ends[-1] != len(text) or ids.has_duplicates:
+        raise InputError("Its patients' ids are cut short or repeated.")
+    return ids
+
+
+def _check_diagnosis(recorded: np.ndarray, outcome: str, report: IntakeReport) -> None:
+    found = np.unique(recorded)
+    allowed = {"binary": [[0, 1]], "survival": [[0, 1], [1]]}.get(outcome)
+    varied = found.tolist() in allowed if allowed else len(found) > 1
+    if not varied or not np.isfinite(found).all() or len(recorded) != report.rows_used:
+        raise InputError("Its patients' diagnoses are not those that the model was fitted to.")

@@ -4,16 +4,16 @@ import json
 from dataclasses import asdict
 from typing import Any
 
+from eel_core import __version__
 from eel_core.analysis import Analysis
 from eel_core.answers import CohortSummary, summarise_cohort
-from eel_core.answers.analysis.knowledge import NO_CANDIDATE, no_candidate_details
+from eel_core.answers.knowledge import NO_CANDIDATE, no_candidate_details
 from eel_core.answers.trust.sentences import checks_summary
 from eel_core.export.further_checks import for_summary
 from eel_core.export.tables import direction_table
 from eel_core.knowledge.clinical import CREDIT
 from eel_core.model.grounds import Grounds
 from eel_core.trust import AlphaSweep, Diagnostics
-from eel_core.version import VERSION
 
 
 def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
@@ -21,7 +21,7 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
     model, report = analysis.model, analysis.report
     cohort = None if analysis.explanation is None else summarise_cohort(analysis)
     summary = {
-        "product_version": VERSION,
+        "product_version": __version__,
         "source": report.source_name,
         "checksum": report.checksum,
         "id": report.id_name,

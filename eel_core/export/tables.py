@@ -1,8 +1,10 @@
-"""Results as tables, and tables as CSV."""
+"""Results as tables, CSV and GraphML."""
 
+import codecs
 import io
 import re
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -10,12 +12,11 @@ import pyarrow.csv
 
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort.summary import rows_of
-from eel_core.answers.firmness import verdicts
-from eel_core.answers.graph.sentences import direction_sources
+from eel_core.answers.graph import direction_sources
 from eel_core.answers.parts import group_of, members_by_part
-from eel_core.answers.root_causes import is_predictive, leaders
-from eel_core.basics.text import cell
-from eel_core.explanation import Explanation
+from eel_core.answers.root_causes import is_predictive, leaders, verdicts
+from eel_core.basics.text import cell, printable
+from eel_core.estimator.explanation import Explanation
 from eel_core.knowledge.table_map import TableMap
 from eel_core.trust.stability import CohortStability
 
@@ -180,3 +181,37 @@ def _csv(table: pd.DataFrame) -> bytes:
 
 def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if _SEPARATORS.search(text) else text
+
+
+def for_excel(csv: bytes) -> bytes:
+    """The same table, changed only where Excel would misread it.
+
+    Without a byte-order mark Excel takes UTF-8 for the system's code page, and shows µ as Âµ. Some
+    programs take that mark for part of the first name, so a file of plain ASCII goes without.
+    """
+    if not csv.isascii():
+        return codecs.BOM_UTF8 + csv
+    if csv.startswith(b"ID"):  # which Excel takes for the opening of a SYLK file
+        first = csv.partition(b"\n")[0].partition(b",")[0]
+        return b'"' + first + b'"' + csv[len(first) :]
+    return csv
+
+
+def graph_graphml(analysis: Analysis) -> bytes:
+    """Every variable and link, undirected, with the evidence as attributes."""
+    graph, ids = nx.Graph(), {}
+    for variable in variable_table(analysis).to_dict("records"):
+        name = variable.pop("variable")
+        # XML cannot hold control characters, and two names may differ in nothing else.
+        ids[name] = printable(name)
+        while ids[name] in graph:
+            ids[name] += "_"
+        for optional in ("group", "basis"):
+            if isinstance(text := variable.pop(optional), str):
+                variable[optional] = printable(text)
+        graph.add_node(ids[name], label=printable(name), **variable)
+    for link in link_table(analysis).to_dict("records"):
+        graph.add_edge(ids[link.pop("variable")], ids[link.pop("linked_to")], **link)
+    buffer = io.BytesIO()
+    nx.write_graphml_xml(graph, buffer, named_key_ids=True)
+    return buffer.getvalue()

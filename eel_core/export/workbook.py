@@ -7,12 +7,12 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from eel_core.analysis import Analysis
-from eel_core.answers.analysis import knowledge
+from eel_core.answers import knowledge
 from eel_core.answers.cohort.summary import rows_of
 from eel_core.answers.parts import lacks_basis
 from eel_core.answers.trust.sentences import checks_summary
-from eel_core.errors import InputError
-from eel_core.explanation import Explanation
+from eel_core.basics.errors import InputError
+from eel_core.estimator.explanation import Explanation
 from eel_core.export import account, tables
 
 _MOST_CELLS = 1_000_000

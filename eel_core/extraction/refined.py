@@ -8,13 +8,12 @@ from scipy.special import chdtrc
 
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.progress import Progress, silent
-from eel_core.extraction.causes import DirectCauses, direct_causes
+from eel_core.extraction.direct_causes import DirectCauses, direct_causes
 from eel_core.extraction.evidence import Evidence, OutOfBudget, Step
-from eel_core.extraction.faint import faint_links
+from eel_core.extraction.hidden_links import doubtful_causes, faint_links
 from eel_core.extraction.independence import IndependenceTest
 from eel_core.extraction.moments import DEGREES_OF_FREEDOM
 from eel_core.extraction.problem import Extraction, Link, Reason, Rules
-from eel_core.extraction.review import doubtful_causes
 from eel_core.extraction.terms import Terms
 from eel_core.extraction.whole.search import weigh_graphs
 

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from eel_core.basics.arrays import Flags, Floats, Singles
-from eel_core.extraction.score_curves import score_curve
+from eel_core.extraction.score_functions import score_curve
 
 _BLURRED, _SHARP, _MOST_INFORMATION = 4.0, 9.0, 20.0
 # The prior variance of the correlation that a hidden cause leaves. Partialling removes most of it.

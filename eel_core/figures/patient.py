@@ -1,16 +1,18 @@
 """One patient's values as bars: alone, and beside something to compare with."""
 
+import textwrap
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import plotly.graph_objects as go
 
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
+from eel_core.answers.patient.sentences import doubt, joint, role
 from eel_core.answers.patient.starting_point import typical_patient
+from eel_core.answers.wording import capitalised, shortened
 from eel_core.basics import text
-from eel_core.figures import patient_rows, rows
-from eel_core.figures.patient_rows import LARGEST as LARGEST
-from eel_core.figures.patient_rows import closing_rows, largest, plain_bar
+from eel_core.basics.phrases import counted
+from eel_core.figures import rows
 from eel_core.figures.rows import Bar, Kind
 from eel_core.figures.theme import FONT_SIZE, palette
 
@@ -22,6 +24,12 @@ _MOST_MEMBERS = 12
 _MEMBER = "↳ "
 
 _Row = tuple[Contribution | None, list[str], Bar]
+
+LARGEST = 10
+_MEMBERS_IN_HOVER = 8
+_VISIBLE_SPAN = 0.1  # of the size that a cause must exceed
+_SHARED = "Shared by linked variables"
+_SHARED_HOVER = "The part that belongs to linked variables together, and to none alone."
 
 
 def patient_bars(
@@ -39,12 +47,12 @@ def patient_bars(
     narrow, shown = width < _NARROW, largest(answer)
     drawn: list[_Row] = []
     for part in shown:
-        drawn.append((part, _lines(answer, part, narrow), patient_rows.bar(answer, part)))
+        drawn.append((part, _lines(answer, part, narrow), part_bar(answer, part)))
         if part.name in opened:
             drawn += _members(answer, part, narrow)
     line = _NARROW_LINE if narrow else _LINE
     for label, bar in closing_rows(answer, shown):
-        drawn.append((None, patient_rows.wrapped(label, line), bar))
+        drawn.append((None, wrapped(label, line), bar))
     parts, lines, bars = zip(*drawn, strict=True)
     labels = ["<br>".join(map(text.plotly, each)) for each in lines]
     if answer.verdict != "none":
@@ -92,9 +100,9 @@ def beside_ordinary(
     if len(shown) < len(summed):
         rest = sum(summed.values()) - sum(bar.value for bar in usual)
         usual.append(plain_bar(answer, rest, "All other measurements together"))
-    labels = [patient_rows.label(answer, part, _LINE) for part in shown]
+    labels = [part_label(answer, part, _LINE) for part in shown]
     if width < _NARROW:
-        labels = [patient_rows.name(answer, part, _NARROW_LINE) for part in shown]
+        labels = [name(answer, part, _NARROW_LINE) for part in shown]
     labels += [label for label, _ in closing_rows(answer, shown)]
     panels = _bars(answer, shown), usual
     return _two_panels(answer, panels, ("This analysis", "Ordinary"), labels, dark, width)
@@ -109,13 +117,13 @@ def beside_patient(
     labels = []
     for one, other in zip(shown, twins, strict=True):
         if width < _NARROW:
-            labels.append(patient_rows.name(first, one, _NARROW_LINE))
+            labels.append(name(first, one, _NARROW_LINE))
         elif one.members:
-            labels.append(patient_rows.label(first, one, _LINE))
+            labels.append(part_label(first, one, _LINE))
         else:
-            values = patient_rows.reading(replace(one, unit="")), patient_rows.reading(other)
-            labels.append(f"{patient_rows.name(first, one, 26)}: {' vs '.join(values)}")
-    shared = patient_rows.shares(first) or patient_rows.shares(second)
+            values = reading(replace(one, unit="")), reading(other)
+            labels.append(f"{name(first, one, 26)}: {' vs '.join(values)}")
+    shared = shares(first) or shares(second)
     labels += [label for label, _ in closing_rows(first, shown, shared)]
     lead = "Patient " * (width >= _NARROW)
     titles = [f"{lead}{rows.name(answer.patient_id, 14)}" for answer in (first, second)]
@@ -132,7 +140,7 @@ def _two_panels(
     width: int,
 ) -> go.Figure:
     narrow = width < _NARROW
-    lines = [patient_rows.wrapped(each, 13 if narrow else 2 * _LINE) for each in labels]
+    lines = [wrapped(each, 13 if narrow else 2 * _LINE) for each in labels]
     pixels = 0.48 * _plot_width(width, lines)
     if narrow:
         # Two panels leave no room for numbers, which a touch on a bar still gives.
@@ -186,13 +194,13 @@ def _for_a_phone(figure: go.Figure, above: int = 0) -> go.Figure:
 
 def _lines(answer: PatientAnswer, part: Contribution, narrow: bool, lead: str = "") -> list[str]:
     if narrow:
-        return patient_rows.label_lines(answer, part, _NARROW_LINE, lead)
-    return [lead + patient_rows.label(answer, part, _LINE)]
+        return label_lines(answer, part, _NARROW_LINE, lead)
+    return [lead + part_label(answer, part, _LINE)]
 
 
 def _members(answer: PatientAnswer, group: Contribution, narrow: bool) -> list[_Row]:
     members: list[_Row] = [
-        (each, _lines(answer, each, narrow, _MEMBER), patient_rows.bar(answer, each))
+        (each, _lines(answer, each, narrow, _MEMBER), part_bar(answer, each))
         for each in group.members[:_MOST_MEMBERS]
     ]
     if rest := group.members[_MOST_MEMBERS:]:
@@ -227,7 +235,7 @@ def _add_truth(
 
 
 def _bars(answer: PatientAnswer, shown: Sequence[Contribution], shared: bool = False) -> list[Bar]:
-    bars = [patient_rows.bar(answer, part) for part in shown]
+    bars = [part_bar(answer, part) for part in shown]
     return bars + [bar for _, bar in closing_rows(answer, shown, shared)]
 
 
@@ -236,3 +244,119 @@ def _axis_title(answer: PatientAnswer, narrow: bool) -> str:
     if narrow:
         return f"← lowers | raises →<br>{unit}"
     return f"← lowers | raises → {unit}, from a typical {rows.name(typical_patient(answer), 44)}"
+
+
+def largest(answer: PatientAnswer, other: Mapping[str, float] | None = None) -> list[Contribution]:
+    """The parts beyond background with a row of their own. The cause has one."""
+
+    def claim(part: Contribution) -> tuple[bool, float]:
+        return part is answer.cause, max(abs(part.value), abs(other[part.name]) if other else 0)
+
+    chosen = sorted(answer.beyond, key=claim, reverse=True)[:LARGEST]
+    return [part for part in answer.beyond if part in chosen]
+
+
+def closing_rows(
+    answer: PatientAnswer, shown: Sequence[Contribution], shared: bool = False
+) -> list[tuple[str, Bar]]:
+    """What the rows of `shown` leave of the distance from the starting point."""
+    closing = []
+    if rest := [part for part in answer.beyond if part not in shown]:
+        label = counted(sum(len(part.variables) for part in rest), "other variable")
+        value = sum(part.value for part in rest)
+        closing.append((label, plain_bar(answer, value, "All other variables together")))
+    if shared or shares(answer):
+        closing.append((_SHARED, plain_bar(answer, answer.shared, _SHARED_HOVER)))
+    return closing
+
+
+def shares(answer: PatientAnswer) -> bool:
+    return abs(answer.shared) > 1e-9 * answer.answer_size
+
+
+def part_bar(answer: PatientAnswer, part: Contribution) -> Bar:
+    size, ends, provisional = answer.signed(part.value), part.whisker, part.low is None
+    if provisional and ends and ends[1] - ends[0] <= _VISIBLE_SPAN * answer.answer_size:
+        ends = None
+    lines = [*_identity(part), role(answer, part), size]
+    if ends:
+        what = "range so far" if provisional else "90% interval"
+        lines[-1] += f" ({what} {' to '.join(map(answer.signed, ends))})"
+    hover = "<br>".join(rows.name(line, 120) for line in lines)
+    kind, notes, (low, high) = _kind(answer, part), _notes(answer, part), ends or (None, None)
+    return Bar(part.value, kind, size, hover, low, high, notes=notes, provisional=provisional)
+
+
+def plain_bar(answer: PatientAnswer, value: float, about: str, kind: Kind = Kind.REST) -> Bar:
+    size = answer.signed(value)
+    return Bar(value, kind, size, f"{about}<br>{size}")
+
+
+def name(answer: PatientAnswer, part: Contribution, width: int = rows.NAME_WIDTH) -> str:
+    """A variable or a group without any value. Plain text."""
+    if part.members and not part.titled:
+        return capitalised(rows.members([each.label for each in part.members], width))
+    among = [each.label for each in (*answer.contributions, *answer.groups)]
+    return text.isolate(capitalised(shortened(part.label, width, among)))
+
+
+def part_label(answer: PatientAnswer, part: Contribution, width: int) -> str:
+    """A variable with its value, or a group with its size, in about `width` characters."""
+    tail = f" (group of {len(part.members)})" if part.members else joint(part) + reading(part)
+    return name(answer, part, max(width - len(tail), 14)) + tail
+
+
+def label_lines(answer: PatientAnswer, part: Contribution, width: int, lead: str = "") -> list[str]:
+    """The same for a narrow chart: the value goes under the name, unless both fit a line."""
+    if len(whole := lead + part_label(answer, part, 3 * width)) <= width:
+        return [whole]
+    members = " + ".join(each.label for each in part.members)
+    if not part.titled and len(lead + members) > width:
+        first, more = part.members[0], len(part.members) - 1
+        return [lead + name(answer, first, width - len(lead)), f"and {more} more"]
+    under = f"(group of {len(part.members)})" if part.members else reading(part)
+    return [lead + name(answer, part, width - len(lead)), *wrapped(under, width)]
+
+
+def reading(part: Contribution) -> str:
+    marks = ["imputed"] * part.imputed + ["out of range"] * part.out_of_range
+    return text.isolate(shortened(part.reading, 22)) + (f" ({', '.join(marks)})" if marks else "")
+
+
+def wrapped(plain: str, width: int) -> list[str]:
+    return textwrap.wrap(plain, width) or [""]
+
+
+def _kind(answer: PatientAnswer, part: Contribution) -> Kind:
+    if part.background:
+        return Kind.BACKGROUND if part.causal else Kind.LINKED_BACKGROUND
+    if not answer.is_settled(part):
+        return Kind.PREDICTIVE
+    if not answer.predictive:
+        return Kind.UNLINKED
+    return Kind.RAISES if part.value > 0 else Kind.LOWERS
+
+
+def _identity(part: Contribution) -> list[str]:
+    members = part.variables[:_MEMBERS_IN_HOVER]
+    lines = [f"{each.label}{joint(each)}{reading(each)}" for each in members]
+    if more := len(part.variables) - len(lines):
+        lines.append(f"and {more} more")
+    return [f"Group: {part.label}", *lines] if part.titled else lines
+
+
+def _notes(answer: PatientAnswer, part: Contribution) -> tuple[str, ...]:
+    """Said only where the bar's fill does not say it, or is of a size to be asked about."""
+    brief, lead, names = "explained upstream", " by", part.explained_by
+    if (part.against or not part.grounded) and abs(part.value) > answer.answer_size:
+        return doubt(answer, part), "likely bias" if part.against else "predictive only"
+    if not answer.is_settled(part) and not part.background and not names:
+        if abs(part.value) <= answer.answer_size:
+            return ()
+        brief, lead, names = "predictive only", ": linked to", part.linked_to
+    if not names:
+        return ()
+    labels = {each.name: each.label for each in answer.contributions}
+    first = text.isolate(shortened(labels.get(names[0], names[0]), 24, labels.values()))
+    more = f" and {len(names) - 1} more" * (len(names) > 1)
+    return f"{brief}{lead} {first}{more}", brief

@@ -9,8 +9,8 @@ from urllib.parse import unquote
 
 import networkx as nx
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import joined, named, quoted
-from eel_core.errors import InputError
 
 _MOST_BYTES = 1_000_000
 _MOST_EDGES = 200_000  # two groups in braces multiply, so a short text can ask for billions

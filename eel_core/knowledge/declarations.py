@@ -11,8 +11,8 @@ from typing import Any, Self
 
 import networkx as nx
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named, quoted
-from eel_core.errors import InputError
 from eel_core.knowledge.dagitty import Graph, from_networkx, read_dagitty, write_dagitty
 from eel_core.knowledge.names import Words, meanings, split_words
 from eel_core.knowledge.roles import BACKGROUND, BESIDE_THE_FIT, ROLES

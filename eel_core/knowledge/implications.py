@@ -13,8 +13,8 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
 
 from eel_core.basics.arrays import Floats
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
-from eel_core.errors import InputError
 from eel_core.knowledge.dagitty import Graph, check_acyclic
 
 SMALLEST_CORRELATION = 0.05

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 
 
 class CellTypeError(InputError, TypeError):

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from eel_core.attribution.outcome import fit_sparse
+from eel_core.attribution.regression import fit_sparse
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.extraction.flexible.belief import FEWEST_TO_ASSERT
 from eel_core.extraction.problem import Belief

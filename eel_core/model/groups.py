@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import networkx as nx
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import joined
-from eel_core.errors import InputError
 from eel_core.model.plan import Plan
 
 STRONG = 0.3

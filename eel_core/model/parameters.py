@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from joblib import cpu_count
 
-from eel_core.attribution.hazard import check_horizon
+from eel_core.attribution.cox import check_horizon
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named
-from eel_core.errors import InputError
 from eel_core.extraction.flexible.explanations import MOST_EFFORT
 from eel_core.extraction.independence import FunctionTest
 from eel_core.extraction.problem import Rules

@@ -14,12 +14,12 @@ import pandas as pd
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.model.fitting import Fit, requested
 from eel_core.model.flexible.model import FlexibleModel
+from eel_core.model.linear.model import StraightModel
+from eel_core.model.linear.state import StraightReplicas
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, State
 from eel_core.model.saved_parts import require
 from eel_core.model.state import dump_fit, load_fit
-from eel_core.model.straight.model import StraightModel
-from eel_core.model.straight.replica import StraightReplicas
 
 _PREFIX = "models_"
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Floats
+from eel_core.basics.parallel import in_threads
 from eel_core.basics.progress import Progress, silent
-from eel_core.basics.threads import in_threads
 from eel_core.model.grounds import BASES, Grounds
 from eel_core.model.leads import NO_CAUSE, Candidates
 from eel_core.model.plan import Plan

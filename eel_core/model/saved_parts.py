@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from eel_core.basics.arrays import Floats
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.extraction.problem import Link, Reason
 
 

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from eel_core.attribution.hazard import BaselineHazard
+from eel_core.attribution.cox import BaselineHazard
+from eel_core.basics.errors import InputError
 from eel_core.basics.records import read_record
-from eel_core.errors import InputError
 from eel_core.model.fitting import Checked, Fit, requested
 from eel_core.model.flexible.state import load_flexible
 from eel_core.model.grounds import Grounds
+from eel_core.model.linear.state import load_straight
 from eel_core.model.parameters import FEWEST_PATIENTS, make_plan, with_map
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, State
 from eel_core.model.saved_parts import read_array, read_texts, require
-from eel_core.model.straight.state import load_straight
 
 # A replaced test is code and the number of threads belongs to the machine: neither is saved.
 _SAVED = (

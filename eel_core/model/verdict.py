@@ -14,14 +14,14 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.constants import FITTED
 
 Verdict = Literal["firm", "possible", "none"]
 
 LOW_RISK = expit(-1.0)  # about one in four
 NO_OBJECTION = -1
 
-_EXPLANATIONS, _TRIALS, _RERUNS = 0.75, 0.7, 0.7
-_STANDARD_ERRORS, _EFFECT_ERRORS = 3.5, 3.0
+_VERDICT = FITTED["verdict"]
 _OF_CLEAR = 0.5
 _OF_A_RERUNS_LARGEST = 0.7  # a rerun sees only part of the cohort, so less is asked of it
 _HIDDEN_CHANCE = 0.5
@@ -104,10 +104,10 @@ class Evidence:
             Reason.NO_CLEAR_CAUSE: np.logical_not(self.named),
             Reason.CHECK_FAILED: np.asarray(self.checks_fail),
             Reason.OUTWEIGHED: np.asarray(self.low_risk),
-            Reason.OPEN_LINKS: _short(self.agreement, _EXPLANATIONS)
+            Reason.OPEN_LINKS: _short(self.agreement, _VERDICT["explanations"])
             | np.less_equal(self.lowest, 0),
-            Reason.SAMPLING_ERROR: _short(self.support, _TRIALS)
-            | _short(self.strength, _STANDARD_ERRORS),
+            Reason.SAMPLING_ERROR: _short(self.support, _VERDICT["trials"])
+            | _short(self.strength, _VERDICT["value_errors"]),
             Reason.HIDDEN_CAUSE: np.greater(self.hidden_chance, _HIDDEN_CHANCE),
             Reason.RERUNS_DISAGREE: np.logical_not(self.upheld),
         }
@@ -123,7 +123,7 @@ class Evidence:
 def is_shown(leeway: Floats) -> Flags:
     """Which effects stand clear of none, from `Overview.leeway`. Of many weak ones, those that a
     cohort picks out are otherwise mostly the lucky ones."""
-    return leeway.any(axis=0) & (_EFFECT_ERRORS * leeway.std(axis=0) <= 1)
+    return leeway.any(axis=0) & (_VERDICT["effect_errors"] * leeway.std(axis=0) <= 1)
 
 
 def leads(own: Floats, largest: Floats, clear: float) -> Flags:
@@ -138,7 +138,7 @@ def holds(own: Floats, largest: Floats, clear: float) -> Flags:
 
 def reruns_uphold(share: ArrayLike) -> Flags:
     """From the share of reruns in which an answer `holds`."""
-    return ~_short(share, _RERUNS)
+    return ~_short(share, _VERDICT["reruns"])
 
 
 def is_low_risk(total: ArrayLike, baseline: float, risk: ArrayLike) -> Flags:

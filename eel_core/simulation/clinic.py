@@ -16,10 +16,10 @@ from eel_core.simulation.population import (
     IndependentSources,
     Population,
     SimulatedCohort,
+    StructuralModel,
     draw_cohort,
 )
 from eel_core.simulation.simulator import with_prevalence
-from eel_core.simulation.structure import StructuralModel
 
 AGE = "Age (years)"
 FAMILY_HISTORY = "Family history (score)"

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import expit
 
 from eel_core.basics.arrays import Flags, Floats
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.simulation.equations import Equations, ShapedCohort, strata
 from eel_core.simulation.laws import Gamma, Law, Uniform
 from eel_core.simulation.simulator import check_seed, check_size, significant

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Floats
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 
 Law = Callable[[np.random.Generator, int], Floats]
 """Draws so many values. A short draw is the start of a longer one from the same generator."""

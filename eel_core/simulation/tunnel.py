@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import expit
 
 from eel_core.basics.arrays import Floats
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.simulation.clinic_shaped import Additive, straight
 from eel_core.simulation.equations import Equations, ShapedCohort, strata
 from eel_core.simulation.simulator import check_seed

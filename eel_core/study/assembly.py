@@ -1,32 +1,37 @@
 """The steps from a study's tables to one table of patients, in their order."""
 
 import hashlib
+import re
 import weakref
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, quoted
-from eel_core.errors import InputError
-from eel_core.study.dictionary.entries import labelled
+from eel_core.knowledge.words import word_pattern
+from eel_core.study.dictionary import labelled
+from eel_core.study.groups import keys
 from eel_core.study.ids.across_tables import counts_rows, link
 from eel_core.study.ids.duplicates import refuse_duplicates
 from eel_core.study.joins import Part, join
-from eel_core.study.keys import keys
 from eel_core.study.long.pivot import Long, Pivot, pivot
 from eel_core.study.options import Roles, StudySettings
 from eel_core.study.sorting import Sorted, Source, sort_tables
 from eel_core.study.study import Study, as_study
-from eel_core.study.unit_columns import with_unit_columns
 from eel_core.study.visits.choosing import by_patient
 from eel_core.tables.findings import Finding
 from eel_core.tables.pressures import with_whole_id
 from eel_core.tables.table import Column, Table
-from eel_core.tables.units.conversion import converted
+from eel_core.tables.units import converted, with_units
 
 _LAST: weakref.WeakKeyDictionary[Table, tuple[object, Study]] = weakref.WeakKeyDictionary()
 """The last study made from each first table, which goes when the table does."""
+
+_UNIT_WORD = word_pattern("long_tables", "unit_word").pattern
+_NAMED = re.compile(rf"(?P<of>.*?) ?\b({_UNIT_WORD}|unità)( \d+)?")
+_UNIT = re.compile(r"(?i)[\w^*µμ. ]{0,10}/[\w^.² ]{1,12}|%|[kc]?[gm]|lbs?|in(ch(es)?)?|°? ?[cf]")
 
 
 def assemble(
@@ -186,3 +191,24 @@ def _finished(
     rows = None if settings.rows in ("long", "columns") else settings.rows
     study = converted(with_unit_columns(study), dict(settings.units))
     return by_patient(study, replace(settings, rows=rows), roles, new_patients)
+
+
+def with_unit_columns(study: Study) -> Study:
+    """The study with such units given to their cells, where they differ between rows."""
+    columns, kept = dict(study.columns), {}
+    for before, column in zip(study.names, list(columns.values())[1:], strict=False):
+        if (named := _NAMED.fullmatch(column.words)) and _holds_units(column):
+            namesakes = (name for name, each in columns.items() if each.words == named["of"])
+            measured = columns[next(namesakes, before)]
+            if measured.kind == "number" and measured.cell_units is None:
+                columns[measured.name] = with_units(measured, column.values, study.rows)
+                kept[column.name] = f"The units of {quoted(measured.name)}."
+    if not kept:
+        return study
+    return replace(study, columns=columns, bookkeeping={**study.bookkeeping, **kept})
+
+
+def _holds_units(column: Column) -> bool:
+    if column.kind != "text" or not 2 <= column.distinct <= 4:
+        return False
+    return all(map(_UNIT.fullmatch, column.values.categories))

@@ -10,7 +10,7 @@ import pyarrow as pa
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.tables.cells import Cells, understand
 from eel_core.tables.table import Column
-from eel_core.tables.units.conversion import with_units
+from eel_core.tables.units import with_units
 
 
 def cut(column: Column, rows: Integers) -> Column:

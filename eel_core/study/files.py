@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
-from eel_core.errors import InputError
 from eel_core.tables import limits
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.sources import read_tables

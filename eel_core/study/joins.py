@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from eel_core.basics.arrays import Integers
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, listed, named, quoted
-from eel_core.errors import InputError
 from eel_core.knowledge.words import word_pattern
 from eel_core.study.cutting import cut, end_to_end, has_value, renamed
-from eel_core.study.keys import first_rows, in_common, keys, paired
+from eel_core.study.groups import first_rows, in_common, keys, paired
 from eel_core.tables import hints
 from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import distinct

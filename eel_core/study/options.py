@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named
-from eel_core.errors import InputError
 from eel_core.tables.options import as_texts, require_choice
 
 ROW_CHOICES = ("patients", "visits", "long", "columns")

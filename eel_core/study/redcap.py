@@ -9,7 +9,7 @@ import pandas as pd
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.study.groups import Groups, comparable, recorded
 from eel_core.study.visits.clocks import times_of
-from eel_core.tables.missing.codes import cells_equal_to
+from eel_core.tables.missing import cells_equal_to
 from eel_core.tables.table import Column, Table
 
 _EVENT, _INSTRUMENT, _INSTANCE = "event name", "repeat instrument", "repeat instance"

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, named, quoted
-from eel_core.errors import InputError
 from eel_core.knowledge.words import word_pattern
 from eel_core.study.cutting import as_words
-from eel_core.study.keys import keys
+from eel_core.study.groups import keys
 from eel_core.study.long import signs
 from eel_core.study.options import Roles
 from eel_core.tables import hints, limits

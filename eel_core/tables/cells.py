@@ -8,21 +8,20 @@ from dataclasses import dataclass, replace
 from itertools import filterfalse, islice
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, named, quoted
-from eel_core.errors import InputError
 from eel_core.tables import spellings
 from eel_core.tables.buffers import blanked, irregular_cells, with_marks_swapped
 from eel_core.tables.findings import Finding
-from eel_core.tables.missing.absences import UNKNOWN, coded_absences
-from eel_core.tables.odd_cells import LARGEST_NUMBER, is_usable, noting, with_odd_cells
+from eel_core.tables.missing import UNKNOWN, coded_absences
+from eel_core.tables.sampling import map_columns
 from eel_core.tables.table import Column, Kind
-from eel_core.tables.threads import map_columns
-from eel_core.tables.units.meanings import identity
-from eel_core.tables.units.suffixes import cell_units, stated_unit
+from eel_core.tables.units import cell_units, identity, stated_unit, with_units
 
 _SAMPLE = 400
 _CELLS_SAMPLED = 100_000
@@ -32,6 +31,8 @@ _NUMERIC_SHARE = 0.75
 _PADDING = " \t\r\n\0\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 _YEAR = re.compile(r"1\.9\d\d|2\.0[0-4]\d")
 _MISSING = pa.array(sorted(spellings.MISSING))
+
+LARGEST_NUMBER = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -293,3 +294,68 @@ def _parse(text: pa.Array) -> tuple[Floats, Flags]:
 
 def _as_floats(text: pa.Array) -> Floats:
     return text.cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def is_usable(reading: spellings.Reading | None, units: set[str]) -> bool:
+    """Whether the cell is a number, alone or with one of the column's units or a flag."""
+    if reading is None or abs(reading.number) > LARGEST_NUMBER:
+        return False
+    return not reading.unit or reading.unit in units or reading.is_flagged
+
+
+def with_odd_cells(column: Column, odd: Integers, mark: str, rows: Integers) -> Column:
+    """The column with the cells at these positions read one by one."""
+    assert column.text is not None
+    encoded = column.text.take(odd).dictionary_encode()
+    cells, which = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+    readings = [spellings.read_number(cell, mark) for cell in cells]
+    counts = np.bincount(which).tolist()
+    stated = stated_unit(column.name, column.description)
+    units = cell_units(zip(readings, counts, strict=True), column.filled + len(odd), stated)
+    readings = [each if is_usable(each, units) else None for each in readings]
+
+    def where(flags: Sequence[object]) -> Integers:
+        return odd[np.array(flags, dtype=bool)[which]]
+
+    numbers = column.numbers.copy()
+    numbers[odd] = np.array([each.number if each else np.nan for each in readings])[which]
+    typos = where(
+        [not (each or spellings.is_no_number(c)) for each, c in zip(readings, cells, strict=True)]
+    )
+    column = replace(
+        column,
+        numbers=numbers,
+        unreadable=np.union1d(column.unreadable, typos),
+        below=where([each and each.limit == "<" for each in readings]),
+        above=where([each and each.limit == ">" for each in readings]),
+    )
+    with_unit = where([each and each.unit for each in readings])
+    if len(with_unit) and len(set(map(identity, filter(None, {stated, *units})))) < 2:
+        what = "unit" if units else "flag"
+        reading = f"The {what} after the numbers in column {quoted(column.name)} was left off"
+        column = noting(column, reading, with_unit[0], rows)
+    if len(swapped := where([each and each.mark != mark for each in readings])):
+        reading = (
+            f"Column {quoted(column.name)} has {counted(len(swapped), 'cell')} with the other "
+            "decimal mark, read as written"
+        )
+        column = noting(column, reading, swapped[0], rows)
+    if not units:
+        return column
+    # A bare number is in the header's unit.
+    names = [stated, *sorted(units - {stated})]
+    codes = np.zeros(len(numbers), dtype=np.int64)
+    places = [names.index(each.unit) if each and each.unit in units else 0 for each in readings]
+    codes[odd] = np.array(places)[which]
+    return with_units(column, pd.Categorical.from_codes(codes, pd.Index(names)), rows)
+
+
+def noting(column: Column, text: str, position: int, rows: Integers) -> Column:
+    """The column with a note of how it was read, and one cell as the example."""
+    assert column.text is not None
+    example = (
+        f"row {rows[position]}: {quoted(column.text[position].as_py())} "
+        f"is {column.numbers[position]:.15g}"
+    )
+    finding = Finding("spelling", text, columns=(column.name,), example=example)
+    return replace(column, findings=(*column.findings, finding))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from eel_core.basics.shell import option
+from eel_core.basics.text import option
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,10 @@ import pyarrow as pa
 
 from eel_core.basics.arrays import Flags
 from eel_core.basics.phrases import counted, quoted
-from eel_core.knowledge.words import word_list
-from eel_core.tables.column_cache import remembered
+from eel_core.knowledge.words import word_list, word_table
 from eel_core.tables.findings import Finding
+from eel_core.tables.missing import value_key
+from eel_core.tables.sampling import remembered
 from eel_core.tables.table import Column, fold
 
 NO = "no (blank)"
@@ -17,6 +18,11 @@ NO = "no (blank)"
 _TICKS = set(word_list("yes_no", "ticks"))
 _CROSSES = {*word_list("yes_no", "crosses"), NO}
 _FEWEST = 5
+
+_DISEASE_AND_HEALTH = [
+    (set(each["disease"]), set(each["health"])) for each in word_table("outcomes", "codings")
+]
+_EVENT_AND_NONE = (set(word_list("outcomes", "event")), set(word_list("outcomes", "no_event")))
 
 
 def blanks(column: Column) -> Flags:
@@ -78,3 +84,17 @@ def _filled_in(column: Column, mark: str) -> Column:
         order=(NO, mark),
         unknown=column.unknown,
     )
+
+
+def unmistakable_disease(column: Column, outcome: str = "binary") -> tuple[str, ...]:
+    """The values that mean disease in 0/1, yes/no, true/false, case/control or a tick. Else none.
+
+    In a survival outcome, a death is the event.
+    """
+    if column.distinct > 4:
+        return ()
+    keys = {str(value): value_key(value) for value in column.values.categories}
+    for disease, health in (*_DISEASE_AND_HEALTH, *[_EVENT_AND_NONE] * (outcome == "survival")):
+        if set(keys.values()) <= disease | health:
+            return tuple(value for value, key in keys.items() if key in disease)
+    return tuple(keys) if tick(column) else ()

@@ -1,6 +1,6 @@
 """The sizes past which a table is refused, before memory is spent on it."""
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 
 MAX_FILE_BYTES = 500 * 2**20
 MAX_UNPACKED_BYTES = 2**30

@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 
 
 @dataclass(frozen=True)

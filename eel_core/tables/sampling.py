@@ -1,18 +1,29 @@
-"""Keeping a look at a large table quick: a fixed sample of its rows, and once for a column."""
+"""Keeping a look at a large table quick: samples of rows, a cache for each column, and threads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from functools import wraps
 from typing import TypeVar
 
 import numpy as np
+import pyarrow as pa
 
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.tables.column_cache import remembered
 from eel_core.tables.table import Column
 
 T = TypeVar("T")
 
 SAMPLE_ROWS = 20_000
+
+_MOST_KEPT = 4
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+LONG_ROWS = 50_000
+# Past this memory is scarcer than time, and each thread holds a column's working copies.
+_VERY_LONG_ROWS = 2_000_000
+_MOST_THREADS = 4
 
 
 def per_column(work: Callable[[Column], T]) -> Callable[[Column], T]:
@@ -35,3 +46,32 @@ def sampled_numbers(column: Column) -> Floats:
     """The column's numbers without gaps, in their order: all of them, or a sample of very many."""
     numbers = column.numbers[~np.isnan(column.numbers)]
     return numbers[sample_rows(len(numbers))]
+
+
+def remembered(column: Column, topic: str, key: Hashable, work: Callable[[], T]) -> T:
+    """The result of `work`, kept on the column itself for the last few keys of each topic."""
+    kept = vars(column).setdefault(f"_remembered {topic}", {})
+    if (result := kept.get(key, kept)) is kept:
+        result = work()
+        for oldest in list(kept)[: 1 - _MOST_KEPT]:
+            kept.pop(oldest, None)
+        # A column that held itself would outlive its table until the next collection.
+        kept[key] = ... if result is column else result
+    return column if result is ... else result  # type: ignore[return-value]
+
+
+def map_columns(work: Callable[[Item], Result], columns: Iterable[Item], rows: int) -> list[Result]:
+    """The results in order, and so the first column's error if several fail."""
+    if rows < LONG_ROWS:
+        return [work(column) for column in columns]
+    if rows <= _VERY_LONG_ROWS:
+        with ThreadPoolExecutor(min(pa.cpu_count(), _MOST_THREADS)) as pool:
+            return list(pool.map(work, columns))
+    with ThreadPoolExecutor(min(pa.cpu_count(), 2)) as pool:
+        return released(list(pool.map(lambda each: released(work(each)), released(columns))))
+
+
+def released(result: Result) -> Result:
+    """The result, once Arrow has handed back the memory that the work for it left unused."""
+    pa.default_memory_pool().release_unused()
+    return result

@@ -4,31 +4,31 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 import pandas as pd
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named, quoted
-from eel_core.errors import InputError
 from eel_core.tables import limits
-from eel_core.tables.bundles import Bundle, Part
 from eel_core.tables.findings import Finding
 from eel_core.tables.formats.archives import Unpacker, is_archive, is_compressed, short_names
 from eel_core.tables.formats.contents import Contents, cell_text
 from eel_core.tables.formats.delimited import read_delimited
 from eel_core.tables.formats.frame import read_frame
 from eel_core.tables.formats.parquet import read_parquet
-from eel_core.tables.formats.r_data import is_r_data, read_r_data
-from eel_core.tables.formats.statistical import read_statistical
+from eel_core.tables.formats.statistical import is_r_data, read_r_data, read_statistical
 from eel_core.tables.formats.workbook import read_workbook
 from eel_core.tables.options import ReadOptions
-from eel_core.tables.table import Table
-from eel_core.tables.threads import released
+from eel_core.tables.sampling import released
+from eel_core.tables.table import Table, fold
+
+_ENDINGS = re.compile(r"(\.\w{1,8})?(\.(gz|bz2|xz))?$")
 
 Result = TypeVar("Result")
 
@@ -50,6 +50,66 @@ _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _TABLE_NAME = re.compile(
     r"(?i)\.([ct]sv|xls[xmb]?|ods|z?sav|dta|sas7bdat|xpt|parquet|arff)(\.(gz|bz2|xz))?$"
 )
+
+
+@dataclass(frozen=True)
+class Part:
+    """One table of a file, which is read only if it is wanted."""
+
+    name: str
+    size: int
+    read: Callable[[], Table]
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """A file's tables, and what to say of the rest of it."""
+
+    parts: Sequence[Part]
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The choices."""
+        return tuple(part.name for part in self.parts)
+
+    def one(self, options: ReadOptions) -> Table:
+        """The chosen table, or else the largest."""
+        chosen = self._chosen((options.sheet,) if options.sheet else options.sheets)
+        part = max(chosen, key=lambda each: each.size)
+        findings = self.findings
+        if others := [each.name for each in chosen if each is not part]:
+            text = f"The table {quoted(part.name)} was read, and not {named(others)}"
+            findings += (Finding("sheet", text, "Choose another if that is wrong.", warning=True),)
+        return self._table(part, findings)
+
+    def several(self, options: ReadOptions) -> list[Table]:
+        """The chosen tables, or else all."""
+        tables: list[Table] = []
+        for part in self._chosen(options.sheets or ((options.sheet,) if options.sheet else ())):
+            tables.append(self._table(part, () if tables else self.findings))
+            limits.check_cells(sum(len(table) * len(table.columns) for table in tables))
+        return tables
+
+    def _table(self, part: Part, findings: tuple[Finding, ...]) -> Table:
+        table = part.read()
+        table = replace(table, findings=findings + table.findings)
+        if len(self.parts) == 1 or fold(part.name) == fold(table.sheet or ""):
+            return table
+        return replace(table, sheets=self.names, sheet=part.name)
+
+    def _chosen(self, wanted: Sequence[str]) -> list[Part]:
+        # A choice may be meant for another of a study's files.
+        if not wanted or len(self.parts) == 1:
+            return list(self.parts)
+        return list({part.name: part for part in map(self._find, wanted)}.values())
+
+    def _find(self, name: str) -> Part:
+        for form in (str, fold, lambda each: fold(_ENDINGS.sub("", each, count=1))):
+            found = [part for part in self.parts if form(part.name) in (name, form(name))]
+            if len(found) == 1:
+                return found[0]
+        raise InputError(f"The file has no table {quoted(name)}. It has {named(self.names)}.")
 
 
 def read_table(

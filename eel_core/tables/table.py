@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from eel_core.basics.arrays import Floats, Integers
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named, quoted
-from eel_core.errors import InputError
 from eel_core.tables.findings import Finding
 
 Kind = Literal["number", "text", "date"]

@@ -9,11 +9,13 @@ import pandas as pd
 
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.estimator import EEL
-from eel_core.model.leads import NO_CAUSE, Candidates
+from eel_core.model.leads import NO_CAUSE, Candidates, clear_size
 from eel_core.model.protocol import State
 from eel_core.model.saved_parts import read_texts, require
 from eel_core.model.verdict import holds
 from eel_core.trust.sampling import plan_of
+
+NO_ROOT_CAUSE = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,3 +123,14 @@ def same_cause(first: pd.DataFrame, second: pd.DataFrame) -> pd.Series:
 
 def _candidates(model: EEL) -> Candidates:
     return Candidates.of(model.fitted_.overview, plan_of(model))
+
+
+def top_size(model: EEL) -> float:
+    """What a top root cause must exceed. Unlike `clear_size_`, it ignores the cohort's size."""
+    return clear_size(model.outcome, model.fitted_.overview.importance)
+
+
+def top_root_cause(values: Floats, causal: Flags, clear: float) -> Integers:
+    """The position, on the last axis, of the largest causal value, if that exceeds `clear`."""
+    eligible = np.where(causal, values, 0.0)
+    return np.where(eligible.max(axis=-1) > clear, eligible.argmax(axis=-1), NO_ROOT_CAUSE)

@@ -6,16 +6,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from eel_core.estimator import EEL
-from eel_core.trust.checks.cohort_size import check_cohort_size
-from eel_core.trust.checks.held_out import hold_out
-from eel_core.trust.checks.linearity import check_linearity
-from eel_core.trust.checks.non_gaussian import bell_shaped, check_non_gaussian
-from eel_core.trust.checks.outliers import check_outliers
-from eel_core.trust.checks.prediction import check_calibration, check_discrimination
-from eel_core.trust.checks.proportional_hazards import check_proportional_hazards
-from eel_core.trust.checks.relations import check_relations
-from eel_core.trust.checks.survival import check_held_out_survival
-from eel_core.trust.checks.ties import check_ties
+from eel_core.trust.checks.assumptions import (
+    bell_shaped,
+    check_linearity,
+    check_non_gaussian,
+    check_outliers,
+    check_relations,
+    check_ties,
+)
+from eel_core.trust.checks.prediction import (
+    check_calibration,
+    check_cohort_size,
+    check_discrimination,
+    check_held_out_survival,
+    check_proportional_hazards,
+    hold_out,
+)
 from eel_core.trust.findings import Diagnostics
 from eel_core.trust.sampling import Sample, generator, measured_variables
 

@@ -5,13 +5,15 @@ Reruns cannot say: a hidden cause that the whole cohort misses is missed by its 
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from scipy.special import expit
 
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.estimator import EEL
+from eel_core.extraction import hidden_cause
+from eel_core.extraction.hidden_cause import VariableFeatures
 from eel_core.extraction.traces import find_traces, has_credible_shape
 from eel_core.trust.sampling import Sample, generator, plan_of
 
@@ -21,24 +23,6 @@ _MOST_PATIENTS, _MOST_CELLS = 100_000, 4_000_000
 _BLURRED, _SHARP = 6.0, 10.0  # Fisher information beyond a Gaussian's
 _FAINTEST_TRACE = 0.01
 _CLEAR_TRACE = 10.0
-
-
-class Signs(NamedTuple):
-    """What speaks for or against a hidden cause, with one value for each variable."""
-
-    trace: Floats
-    """Log-odds that it shares one with some other term. Low where one would have shown."""
-    sharpness: Floats
-    """From 0 to 1. Anything added to an error blurs it, so a sharp term holds little else."""
-    size: Floats
-    """The logarithm of the patients examined, in thousands."""
-    any_link: Floats
-    """Whether the graph has a link. Where some hidden causes show, others are likelier."""
-
-
-# Logistic regression on simulated cohorts: python -m tests.measurements.doubt_weights
-WEIGHTS = (0.51, -4.56, -0.93, 0.46)
-INTERCEPT = -2.32
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +64,8 @@ def assess_doubts(model: EEL, cohort: Sample) -> Doubts:
     judged = model.causal_.to_numpy() & examined
     if not model.straight_ or not judged.any():
         return doubts
-    signs, odds = find_signs(model, cohort)
-    chances = expit(INTERCEPT + np.dot(WEIGHTS, signs))
+    signs, odds = variable_features(model, cohort)
+    chances = expit(hidden_cause.log_odds(signs))
     likeliest = np.flatnonzero(examined)[odds.argmax(axis=1)]
     partners = np.where(odds.max(axis=1) > _CLEAR_TRACE, likeliest, NO_PARTNER)
     doubts.chances[judged] = chances[judged[examined]]
@@ -94,7 +78,7 @@ def examined_variables(model: EEL) -> Flags:
     return ~model.causal_.index.isin(plan_of(model).background)
 
 
-def find_signs(model: EEL, cohort: Sample) -> tuple[Signs, Floats]:
+def variable_features(model: EEL, cohort: Sample) -> tuple[VariableFeatures, Floats]:
     """The signs of each examined variable, and the odds of each pair of them."""
     names = model.causal_.index[examined_variables(model)]
     size = min(_MOST_PATIENTS, _MOST_CELLS // len(names))
@@ -105,7 +89,7 @@ def find_signs(model: EEL, cohort: Sample) -> tuple[Signs, Floats]:
     measurements = patients[names].to_numpy(dtype=float).T
     credible = np.array(list(map(has_credible_shape, terms, measurements)))
     odds, information = find_traces(terms, partialled, credible)
-    signs = Signs(
+    signs = VariableFeatures(
         trace=np.log(odds.sum(axis=1) + _FAINTEST_TRACE),
         sharpness=np.interp(information, [_BLURRED, _SHARP], [0, 1]),
         size=np.full(len(names), np.log(len(patients) / 1000)),

@@ -7,9 +7,9 @@ from typing import Any, Literal, Self, get_args
 import numpy as np
 import pandas as pd
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import joined
 from eel_core.basics.text import isolate
-from eel_core.errors import InputError
 
 Verdict = Literal["pass", "caution", "fail"]
 _MILDEST_FIRST: tuple[Verdict, ...] = get_args(Verdict)

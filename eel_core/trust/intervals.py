@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from eel_core.basics.arrays import Floats
+from eel_core.basics.constants import FITTED
 from eel_core.estimator import EEL
 from eel_core.extraction.problem import Kind
 from eel_core.model.leeway import with_search_error
@@ -17,26 +18,8 @@ _NORMAL_QUANTILE, _TAIL = 1.645, 0.025
 _MOST_PATIENTS = 5_000
 
 
-class _Weights(NamedTuple):
-    """What each source adds to half an interval, in quadrature. Fitted to simulated cohorts."""
-
-    reruns: float
-    """Of their deviation from the estimate."""
-    effect: float
-    """Of the effect's standard error, times the patient's term. Reruns cannot show this where
-    all of them drop a weak effect."""
-    steady: float
-    """Of that standard error alone, for error in the term itself."""
-    size: float
-    """Of the value, for curves that only approximate."""
-
-
-_STRAIGHT, _FLEXIBLE = _Weights(1.15, 1.8, 0.25, 0.0), _Weights(0.85, 1.6, 1.1, 0.15)
-_UNSEEN = 0.3  # of the usual value of a variable with levels, whose disturbance is never seen
-_SMALLNESS = 0.25  # less than for a verdict, since the reruns show part of the search's error
-# With more patients than this, halves that settle a link another way overstate the whole's error.
-_LARGE, _LARGENESS, _LEAST_SHARE = 1_000, 0.35, 0.45
-_HIDDEN = 0.4  # of the value, were a hidden cause certain
+_INTERVALS = FITTED["intervals"]
+_LARGE = 1_000  # patients
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +38,16 @@ class Margins:
         """None for a model from an older file, which lacks its standard error."""
         if not (found := model.fitted_.overview).error:
             return None
-        weights = _STRAIGHT if model.straight_ else _FLEXIBLE
-        error = with_search_error(found.error, found.patients, _SMALLNESS)
+        weights = _INTERVALS["linear" if model.straight_ else "flexible"]
+        error = with_search_error(found.error, found.patients, _INTERVALS["small_power"])
         sample = cohort.draw(_MOST_PATIENTS, generator(model)).measurements
         spreads = model.transform(sample).to_numpy().std(axis=0)
         errors = error * (spreads > 0)
         unseen = (model.kinds_ != Kind.MEASUREMENT) * model.importance_ * (not model.straight_)
         return cls(
-            weights.effect * errors / np.where(spreads > 0, spreads, 1.0),
-            np.hypot(weights.steady * errors, _UNSEEN * unseen.to_numpy()),
-            np.hypot(weights.size, _HIDDEN * np.nan_to_num(doubts)),
+            weights["effect"] * errors / np.where(spreads > 0, spreads, 1.0),
+            np.hypot(weights["steady"] * errors, _INTERVALS["levels"] * unseen.to_numpy()),
+            np.hypot(weights["size"], _INTERVALS["hidden"] * np.nan_to_num(doubts)),
         )
 
     def variances(self, terms: Floats, values: Floats) -> Floats:
@@ -84,9 +67,13 @@ class Margins:
 def rerun_weight(straight: bool, linked: bool, patients: int) -> float:
     """How much the reruns' spread counts. `linked` says whether the graph has any link."""
     if not straight:
-        return _FLEXIBLE.reruns
-    share = np.clip((_LARGE / patients) ** _LARGENESS, _LEAST_SHARE, 1) if linked else 1.0
-    return _STRAIGHT.reruns * float(share)
+        return _INTERVALS["flexible"]["reruns"]
+    share = (
+        np.clip((_LARGE / patients) ** _INTERVALS["large_power"], _INTERVALS["least_share"], 1)
+        if linked
+        else 1.0
+    )
+    return _INTERVALS["linear"]["reruns"] * float(share)
 
 
 def full_interval(

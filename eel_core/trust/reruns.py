@@ -13,16 +13,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from eel_core.basics.arrays import Integers
+from eel_core.basics.errors import InputError
+from eel_core.basics.parallel import local_workers, parallel_map
 from eel_core.basics.progress import Progress, silent
-from eel_core.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.model.protocol import Fitted
 from eel_core.model.replicas import as_rerun, gather_replicas, replica_bytes
-from eel_core.parallel import local_workers, parallel_map
-from eel_core.trust.causes import Causes, homes_in
+from eel_core.trust.causes import Causes, homes_in, top_size
 from eel_core.trust.doubts import assess_doubts
 from eel_core.trust.intervals import Margins
-from eel_core.trust.ranking import top_size
 from eel_core.trust.sampling import Sample, affordable_rows, generator, plan_of, unfitted_copy
 from eel_core.trust.stability import Stability
 

@@ -15,13 +15,13 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.extraction.problem import Kind
 from eel_core.model.encoding import as_frame
+from eel_core.model.outcome_checks import read_times
 from eel_core.model.parameters import FEWEST_PATIENTS, make_plan, with_map
 from eel_core.model.plan import Plan
-from eel_core.model.times import read_times
 
 _MOST_COMPARED = 5_000
 _LEVELLED = (Kind.YES_NO, Kind.ORDERED, Kind.CATEGORY)

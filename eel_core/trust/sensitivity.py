@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from eel_core.basics.parallel import parallel_map
 from eel_core.basics.progress import Progress, silent
 from eel_core.basics.text import isolate
 from eel_core.estimator import EEL
-from eel_core.parallel import parallel_map
-from eel_core.trust.causes import cause_members, same_cause
+from eel_core.trust.causes import cause_members, same_cause, top_root_cause, top_size
 from eel_core.trust.findings import name_some
-from eel_core.trust.ranking import top_root_cause, top_size
 from eel_core.trust.sampling import (
     Sample,
     affordable_rows,

@@ -10,23 +10,96 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress, silent
-from eel_core.errors import InputError
 from eel_core.estimator import EEL
+from eel_core.estimator.explanation import Explanation
 from eel_core.model.encoding import as_frame
 from eel_core.model.replicas import Replicas, load_replicas
 from eel_core.model.saved_parts import require
-from eel_core.trust.causes import Causes, homes_in
+from eel_core.model.verdict import reruns_uphold
+from eel_core.trust.causes import NO_ROOT_CAUSE, Causes, homes_in, top_root_cause
 from eel_core.trust.doubts import NO_PARTNER, Doubts
 from eel_core.trust.intervals import Margins, full_interval, interval, rerun_weight
-from eel_core.trust.ranking import NO_ROOT_CAUSE, top_root_cause
-from eel_core.trust.tallies import STABLE_DOUBT as STABLE_DOUBT
-from eel_core.trust.tallies import STABLE_FREQUENCY as STABLE_FREQUENCY
-from eel_core.trust.tallies import CohortStability as CohortStability
-from eel_core.trust.tallies import PatientStability as PatientStability
-from eel_core.trust.tallies import is_doubted as is_doubted
+
+STABLE_FREQUENCY = 0.95
+"""A stable answer is given by at least this share of the reruns.
+
+The bar is high because a hidden cause that most reruns miss shows in only a few of them.
+"""
+STABLE_DOUBT = 0.05
+"""And its root cause has at most this chance of sharing a hidden cause with another variable."""
 
 _VALUES_AT_ONCE = 2_000_000
+
+
+def is_doubted(doubt: Any) -> Any:
+    """For one doubt or many. It bears on `stable` alone: `model/verdict.py` gives the verdict."""
+    return np.greater(doubt, STABLE_DOUBT)
+
+
+def _no_values() -> pd.Series:
+    return pd.Series(dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class PatientStability:
+    """One patient's answer across the reruns.
+
+    A straight model's top root cause is its leading causal variable. Any other model leaves few
+    variables unlinked, so its top root cause is the group or variable of `EEL.root_causes`.
+    """
+
+    low: pd.Series
+    high: pd.Series
+    """`low` to `high` is a 90% interval for each variable's Shapley value."""
+    top_frequency: pd.Series
+    """The share of reruns with each variable as top root cause, or as its largest member."""
+    frequency: float
+    """The share of reruns that give the model's own answer: its top root cause, or none."""
+    doubt: float = np.nan
+    """`Stability.doubt` for that root cause. NaN if there is no root cause, or no estimate."""
+    cause_frequency: float = np.nan
+    """The share of reruns whose `root_causes` shares a variable with the model's, or is none."""
+    cause_shares: pd.Series = field(default_factory=_no_values)
+    """The same for everything that `root_causes` could name. The other reruns name none."""
+    group_low: pd.Series = field(default_factory=_no_values)
+    group_high: pd.Series = field(default_factory=_no_values)
+    """A 90% interval for the sum of each of the model's groups."""
+    support: float = np.nan
+    """The share of reruns in which the model's cause holds, as the verdict asks. NaN for none."""
+
+    @property
+    def reruns_agree(self) -> bool:
+        return self.frequency >= STABLE_FREQUENCY
+
+    @property
+    def stable(self) -> bool:
+        return self.reruns_agree and not is_doubted(self.doubt)
+
+
+@dataclass(frozen=True, eq=False)
+class CohortStability:
+    """`PatientStability` for many patients, one to a row."""
+
+    low: pd.DataFrame
+    high: pd.DataFrame
+    top_frequency: pd.DataFrame
+    frequency: pd.Series
+    doubt: pd.Series
+    cause_frequency: pd.Series = field(default_factory=_no_values)
+    cause_shares: pd.DataFrame = field(default_factory=pd.DataFrame)
+    group_low: pd.DataFrame = field(default_factory=pd.DataFrame)
+    group_high: pd.DataFrame = field(default_factory=pd.DataFrame)
+    support: pd.Series = field(default_factory=_no_values)
+
+    @property
+    def reruns_agree(self) -> pd.Series:
+        return (self.frequency >= STABLE_FREQUENCY).rename("reruns_agree")
+
+    @property
+    def stable(self) -> pd.Series:
+        return (self.reruns_agree & ~is_doubted(self.doubt)).rename("stable")
 
 
 @dataclass(frozen=True, eq=False)
@@ -259,3 +332,19 @@ class Stability:
 def _shares(answers: Integers, choices: int) -> Floats:
     """From shape (reruns, patients) to (patients, choices)."""
     return (answers[:, :, None] == np.arange(choices)).mean(axis=0)
+
+
+def upheld_answers(
+    stability: Stability, explanation: Explanation, progress: Progress = silent
+) -> pd.Series:
+    """True for each patient whose answer the model calls firm, and the reruns uphold.
+
+    Slow for a large cohort, since every rerun explains each patient who has a firm answer.
+    """
+    causes = explanation.attribution.causes
+    upheld = causes["firm"].to_numpy(dtype=bool, copy=True)
+    if len(rows := np.flatnonzero(upheld)):
+        upheld[rows] = reruns_uphold(
+            stability.support(explanation.measurements.iloc[rows], progress)
+        )
+    return pd.Series(upheld, causes.index, name="upheld")

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import analyse
+from eel_core.analysis.settings import MethodSettings, Settings
 from eel_core.answers import read_patient
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from eel_core.examples import EXAMPLES
-from eel_core.settings import MethodSettings, Settings
 from eel_core.simulation.simulator import simulate
 from eel_core.trust import assess_stability
 from tests.trust.cohorts import faintly_confounded

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import analyse
+from eel_core.analysis.settings import Settings
 from eel_core.cohort import build_cohort, table_from_frame
-from eel_core.settings import Settings
 
 SIGNS_ONLY = ("Age", "Hemoglobin", "MCV", "RDW")
 

@@ -7,8 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eel_core.attribution import cox
-from eel_core.attribution.concordance import chance_error, concordance
-from eel_core.attribution.hazard import BaselineHazard, end_of_follow_up
+from eel_core.attribution.cox import BaselineHazard, chance_error, concordance, end_of_follow_up
 from tests.shared_data import shared_table
 from tests.survival import followed
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eel_core.attribution.mars import LEAST_GAIN, MOST_HINGES, weighted_fit
+from eel_core.attribution.shapley import LEAST_GAIN, MOST_HINGES, weighted_fit
 from tests.planted import errors
 
 

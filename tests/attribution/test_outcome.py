@@ -5,8 +5,7 @@ import pytest
 from scipy.special import betaln, expit, softmax
 from sklearn.linear_model import LogisticRegression
 
-from eel_core.attribution.outcome import fit_logistic, fit_sparse
-from eel_core.attribution.spike_and_slab import posterior_mean
+from eel_core.attribution.regression import fit_logistic, fit_sparse, posterior_mean
 from tests.planted import diagnose, errors, standardised
 
 

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from eel_core.basics.shell import option
+from eel_core.basics.text import option
 
 COMMON = ["age", "Body mass", "Urea (µmol/L)=0", "Crohn's", "a&b|c<d>^", "Neut %", "a,b", "-x y"]
 RARE = {

@@ -5,11 +5,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eel_core.benchmark.known_causes.folder import read_folder
-from eel_core.benchmark.known_causes.report import format_scores
-from eel_core.benchmark.known_causes.trials import Scores, Share, Stress, is_right, score_finding
-from eel_core.cli import main
+from eel_core.benchmark.known_causes import (
+    Scores,
+    Share,
+    Stress,
+    format_scores,
+    is_right,
+    read_folder,
+    score_finding,
+)
 from eel_core.commands.benchmark import answer_as_eel_run
+from eel_core.commands.cli import main
 
 IRON, KIDNEYS = "iron deficiency", "kidney disease"
 

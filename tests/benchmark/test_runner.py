@@ -3,11 +3,11 @@ from dataclasses import replace
 
 import pytest
 
+from eel_core.basics.errors import Cancelled
 from eel_core.benchmark import runner
 from eel_core.benchmark.cells import synthetic_cells
+from eel_core.benchmark.report import summarise
 from eel_core.benchmark.runner import run_benchmark
-from eel_core.benchmark.summary import summarise
-from eel_core.errors import Cancelled
 
 CELLS = synthetic_cells("paper", {}, [300], [0])
 

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from eel_core.benchmark.results import Trial
-from eel_core.benchmark.summary import summarise
-from eel_core.benchmark.tables import format_summary
+from eel_core.benchmark.report import format_summary, summarise
+from eel_core.benchmark.runner import Trial
 from eel_core.simulation.metrics import LabelCounts
 
 CELL = "paper, n = 1,000, 0% hidden"

@@ -4,7 +4,7 @@ import json
 
 from playwright.sync_api import expect
 
-from eel_core.cli import main as eel
+from eel_core.commands.cli import main as eel
 from tests.browser.driving import assert_no_error, download, go, main, upload, visit, wait_idle
 from tests.cohort.tables import csv_bytes, ward
 

@@ -7,9 +7,9 @@ import networkx as nx
 from playwright.sync_api import expect
 
 from eel_core import export
-from eel_core.cli import main as eel
+from eel_core.commands.cli import main as eel
 from eel_core.examples import clinic_frame
-from eel_core.export.excel_csv import for_excel
+from eel_core.export.tables import for_excel
 from tests.browser.driving import (
     PAGES,
     assert_no_error,

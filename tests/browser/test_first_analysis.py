@@ -7,7 +7,7 @@ import re
 import pandas as pd
 from playwright.sync_api import expect
 
-from eel_core.cli import main as eel
+from eel_core.commands.cli import main as eel
 from tests.browser import driving
 from tests.browser.driving import (
     choose,

@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from eel_core.cli import main as eel
+from eel_core.commands.cli import main as eel
 from eel_core.comparison.methods import METHODS
 from tests.browser.driving import (
     assert_no_error,

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings, Recipe, prepare_patients, table_from_frame
-from eel_core.cohort.levels import in_order
+from eel_core.cohort.categories import in_order
 from eel_core.cohort.roles import with_role
-from eel_core.errors import InputError
 from tests.cohort.tables import cohort_of, findings_of, mixed_ward, ward
 
 FRAME = mixed_ward()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from tests.cohort.tables import cohort_of, findings_of, ward
 
 CASES = (ward()["ill"] == "yes").to_numpy()

@@ -7,7 +7,7 @@ import pytest
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from eel_core.cohort.group_names import usual_names
 from eel_core.study import Entry
-from eel_core.study.dictionary.entries import labelled
+from eel_core.study.dictionary import labelled
 
 ROWS = 120
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings, build_cohort, read_table, suggest_settings
 from eel_core.cohort.patients import prepare_patients
-from eel_core.errors import InputError
 from eel_core.study import StudySettings, assemble
 from tests.cohort.tables import cohort_of, findings_of, ward
 from tests.study.simulated import patients, results, study, table

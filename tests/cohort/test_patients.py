@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from eel_core.basics.errors import InputError
 from eel_core.cohort import (
     CohortSettings,
     IntakeReport,
@@ -12,7 +13,6 @@ from eel_core.cohort import (
     prepare_patients,
     table_from_frame,
 )
-from eel_core.errors import InputError
 from eel_core.study import StudySettings, assemble
 from tests.cohort.tables import cohort_of, ward
 

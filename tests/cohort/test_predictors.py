@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
+from eel_core.analysis.settings import Settings
+from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings, build_cohort, read_table, table_from_frame
 from eel_core.cohort.predictors import strongest_predictors
 from eel_core.cohort.replies import with_reply
 from eel_core.cohort.roles import with_role
-from eel_core.errors import InputError
-from eel_core.settings import Settings
 from tests.cohort.tables import cohort_of, ward
 from tests.shared_data import shared_table
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from eel_core.analysis import analyse
+from eel_core.analysis.settings import Settings
 from eel_core.cohort import CohortSettings, build_cohort, read_table, suggest_settings
-from eel_core.settings import Settings
 from tests.cohort.tables import csv_bytes, findings_of, ward, workbook_bytes
 from tests.shared_data import shared_table
 

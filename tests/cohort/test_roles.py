@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from eel_core.basics.errors import InputError
 from eel_core.cohort import (
     CohortSettings,
     background_candidates,
@@ -9,7 +10,6 @@ from eel_core.cohort import (
     table_from_frame,
 )
 from eel_core.cohort.roles import with_role
-from eel_core.errors import InputError
 from tests.cohort.tables import cohort_of, csv_bytes, findings_of, read, ward
 
 ROW = np.arange(120)

@@ -2,11 +2,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from eel_core.cohort.overlap import people
-from eel_core.cohort.parts import on_its_own, prepared_like, rows_of
-from eel_core.cohort.splitting import Split, split_at_random, split_by_column
-from eel_core.errors import InputError
+from eel_core.cohort.splitting import (
+    Split,
+    on_its_own,
+    prepared_like,
+    rows_of,
+    split_at_random,
+    split_by_column,
+)
 from eel_core.study import StudySettings, assemble
 from tests.cohort.tables import cohort_of, ward
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
-from eel_core.errors import InputError
 from eel_core.study.study import as_study
 from tests.cohort.tables import cohort_of, findings_of, ward
 

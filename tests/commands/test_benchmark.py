@@ -3,7 +3,7 @@ import re
 import pytest
 
 from eel_core.benchmark.cells import SCENARIOS
-from eel_core.cli import main
+from eel_core.commands.cli import main
 from eel_core.simulation.clinic import simulate_clinic
 from tests.shared_data import shared_table
 

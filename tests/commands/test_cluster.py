@@ -5,7 +5,7 @@ import re
 import pytest
 from distributed import Client, get_task_stream
 
-from eel_core.cli import main
+from eel_core.commands.cli import main
 from tests.export.cohorts import patients
 from tests.trust.cluster import running_cluster
 

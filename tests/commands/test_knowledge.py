@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from eel_core.cli import main
+from eel_core.commands.cli import main
 from eel_core.knowledge.clinical import CREDIT
 from tests.answers.mapped import SIGNS_ONLY, anaemia
 from tests.shared_data import shared_table

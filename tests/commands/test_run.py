@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from eel_core import EEL, export
-from eel_core.cli import main
+from eel_core.analysis.settings import MethodSettings, Settings
 from eel_core.cohort import CohortSettings, ReadOptions
-from eel_core.settings import MethodSettings, Settings
+from eel_core.commands.cli import main
 from tests.cohort.tables import mixed_ward
 from tests.export.cohorts import full_analysis, patients, untidy_patients
 from tests.shared_data import shared_table

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from eel_core import export
-from eel_core.cli import main
+from eel_core.commands.cli import main
 from tests.export.cohorts import full_analysis, patients, untidy_patients
 
 

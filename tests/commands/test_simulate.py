@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eel_core.cli import main
+from eel_core.commands.cli import main
 from eel_core.simulation.clinic_shaped import simulate_clinic_shaped
 from eel_core.simulation.metrics import rank_biased_overlap
 from eel_core.simulation.simulator import simulate

@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 
-from eel_core.cli import main
+from eel_core.commands.cli import main
 from eel_core.export import load_analysis
 from tests.awkward import AWKWARD
 

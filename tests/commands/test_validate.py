@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from eel_core.cli import main
+from eel_core.commands.cli import main
 from tests.export.cohorts import patients
 
 RUN = "run first.csv --diagnosis sick --method refined --stage sugar"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eel_core.comparison.coding import code_as_numbers
+from eel_core.comparison.opinions import code_as_numbers
 
 
 @pytest.fixture(scope="module")

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from eel_core.analysis.settings import MethodSettings
+from eel_core.basics.errors import Cancelled, InputError
 from eel_core.cohort import read_table
-from eel_core.comparison import opinion_tables, opinions
+from eel_core.comparison import opinions
 from eel_core.comparison.methods import METHODS
 from eel_core.comparison.opinions import ask_other_methods, read_truth
-from eel_core.errors import Cancelled, InputError
 from eel_core.examples import clinic_truth
-from eel_core.settings import MethodSettings
 from eel_core.simulation.clinic import SUGAR, TRIGLYCERIDES
 from tests.answers import analyses
 
@@ -29,11 +29,11 @@ def test_every_method_answers_and_the_analysis_speaks_for_itself(clinic):
 def test_the_usual_practice_blames_the_symptom_where_eel_finds_the_source(clinic):
     patient = clinic_truth()[SUGAR].idxmax()
     values = clinic.for_patient(analyses.clinic().explanation.measurements.loc[[patient]])
-    first = opinion_tables.patient_table(clinic, values, clinic_truth().loc[patient]).First
+    first = opinions.patient_table(clinic, values, clinic_truth().loc[patient]).First
     assert first["The truth"] == first["EEL, refined (this analysis)"] == SUGAR
     assert first["Logistic regression"] == TRIGLYCERIDES
     agreeing = (first.iloc[2:] == SUGAR).sum()
-    assert f"{agreeing} of the {len(METHODS) - 1} other" in opinion_tables.patient_sentence(
+    assert f"{agreeing} of the {len(METHODS) - 1} other" in opinions.patient_sentence(
         clinic, values
     )
 
@@ -50,8 +50,8 @@ def test_a_linked_variable_is_marked_predictive_only(clinic):
     patient = explanation.values["Glucose (mg/dL)"].idxmax()
     values = clinic.for_patient(explanation.measurements.loc[[patient]])
     (group,) = (name for name, members in clinic.answers.items() if "Glucose (mg/dL)" in members)
-    assert f"{group}, predictive only" in opinion_tables.patient_sentence(clinic, values)
-    assert f"{group}. In" in opinion_tables.patient_sentence(clinic, values, {"refined": group})
+    assert f"{group}, predictive only" in opinions.patient_sentence(clinic, values)
+    assert f"{group}. In" in opinions.patient_sentence(clinic, values, {"refined": group})
 
 
 def test_what_the_other_methods_did_not_see_is_said(monkeypatch):
@@ -103,7 +103,7 @@ def test_methods_are_compared_on_groups_and_never_on_background(mixed):
     measurements = analysis.explanation.measurements
     patient = measurements.loc[[measurements.ldl.idxmax()]].assign(age=measurements.age.max())
     values, firm = found.for_patient(patient), found.firm_for_patient(patient)
-    table = opinion_tables.patient_table(found, values, firm=firm)
+    table = opinions.patient_table(found, values, firm=firm)
     assert table.First["EEL, flexible (this analysis)"] == "Lipids"
     assert table.First["Logistic regression"] == "Lipids"
     assert not table.isin(["age", "ldl"]).any(axis=None)

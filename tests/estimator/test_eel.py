@@ -10,7 +10,7 @@ from sklearn.datasets import load_diabetes
 from sklearn.model_selection import cross_val_score
 
 from eel_core import EEL, Cancelled, InputError
-from eel_core.explanation import explain
+from eel_core.estimator.explanation import explain
 from eel_core.simulation.simulator import simulate
 from tests.planted import clinic, diagnose, edges, errors
 

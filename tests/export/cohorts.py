@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import expit
 
 from eel_core.analysis import analyse
+from eel_core.analysis.settings import MethodSettings, Settings
 from eel_core.cohort import CohortSettings, build_cohort, read_table
-from eel_core.settings import MethodSettings, Settings
 from eel_core.trust import assess_stability
 
 TYPO = "41.7.zq"

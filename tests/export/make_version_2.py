@@ -10,8 +10,8 @@ import pandas as pd
 
 from eel_core import export
 from eel_core.analysis import analyse, score
+from eel_core.analysis.settings import MethodSettings, Settings
 from eel_core.cohort import CohortSettings, build_cohort
-from eel_core.settings import MethodSettings, Settings
 from eel_core.trust import assess_stability
 from tests.cohort.tables import mixed_ward
 from tests.export.cohorts import as_table

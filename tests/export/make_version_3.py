@@ -11,10 +11,10 @@ import pandas as pd
 
 from eel_core import export
 from eel_core.analysis import analyse, score
-from eel_core.answers.firmness import verdicts
+from eel_core.analysis.settings import Settings
+from eel_core.answers.root_causes import verdicts
 from eel_core.cohort import CohortSettings, build_cohort
 from eel_core.knowledge.declarations import Knowledge
-from eel_core.settings import Settings
 from eel_core.trust import assess_stability
 from tests.answers.mapped import anaemia
 from tests.export.cohorts import as_table

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.export.archive import Part, pack, unpack
 from tests.export.tampering import members_of, with_member, zipped
 

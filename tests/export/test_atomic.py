@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.export import atomic
 from eel_core.export.atomic import check_folder, staged_folder, write_file
 

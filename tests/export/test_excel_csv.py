@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from eel_core.cohort import read_table
-from eel_core.export.excel_csv import for_excel
+from eel_core.export.tables import for_excel
 
 UREA = "id,Urea (µmol/L)\nP1,0.5\nP2,1.5\n".encode()
 

@@ -9,10 +9,10 @@ import pytest
 
 from eel_core import export
 from eel_core.analysis import score
+from eel_core.analysis.settings import Settings
 from eel_core.answers import patient_sentence
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.export import analysis_bytes, load_analysis, save_analysis
-from eel_core.settings import Settings
 from tests.export.cohorts import (
     TYPO,
     as_table,

@@ -13,8 +13,8 @@ from scipy.special import expit
 from eel_core import export
 from eel_core.analysis import score
 from eel_core.answers import read_patient
+from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings
-from eel_core.errors import InputError
 from eel_core.export import workbook
 from tests.answers import analyses
 from tests.export.cohorts import (

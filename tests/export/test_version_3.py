@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from eel_core import export
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.knowledge.declarations import Knowledge
 from tests.answers.mapped import mapped
 from tests.export.make_version_3 import ANSWERS, GRAPH, SAVED, answers, mapped_analysis

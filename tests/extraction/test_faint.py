@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from eel_core import EEL
-from eel_core.extraction import faint, refined
+from eel_core.extraction import hidden_links, refined
 from eel_core.extraction.traces import shape_credit
 from eel_core.simulation.simulator import simulate
 from tests.planted import diagnose, edges
@@ -19,7 +19,7 @@ def test_a_faint_hidden_cause_links_its_two_variables_and_changes_no_term(monkey
     assert edges(model) == {frozenset({"sleep", "pulse"})}
     link = model.graph_.edges["sleep", "pulse"]
     assert (link["reason"], link["supported"]) == ("dependent", True)
-    monkeypatch.setattr(faint, "DOUBTFUL", np.inf)
+    monkeypatch.setattr(hidden_links, "FAINT_DOUBTFUL", np.inf)
     monkeypatch.setattr(refined, "weigh_graphs", lambda *_: None)
     without = EEL().fit(frame, diagnosis)
     assert without.causal_.all()
@@ -36,14 +36,14 @@ def test_faint_links_withdraw_false_causal_labels_and_few_true_ones(monkeypatch)
         return np.array([(called & ~truly).sum(), (called & truly).sum()])
 
     linked = false_and_true_labels()
-    monkeypatch.setattr(faint, "DOUBTFUL", np.inf)
+    monkeypatch.setattr(hidden_links, "FAINT_DOUBTFUL", np.inf)
     false_left, true_left = linked / false_and_true_labels()
     assert false_left < 0.75
     assert true_left > 0.9
 
 
 def test_no_faint_link_is_made_without_a_trace_of_its_own(monkeypatch):
-    monkeypatch.setattr(faint, "DOUBTFUL", -1000)
+    monkeypatch.setattr(hidden_links, "FAINT_DOUBTFUL", -1000)
     monkeypatch.setattr(refined, "weigh_graphs", lambda *_: None)
     values = np.random.default_rng(0).laplace(size=(1000, 12))
     links = EEL().fit(values, diagnose(values[:, 0])).graph_.edges(data="p_value")

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eel_core import InputError
-from eel_core.extraction.hoeffding import hoeffding, hoeffding_d
+from eel_core.extraction.independence import hoeffding, hoeffding_d
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import chi2
 
 from eel_core.extraction import moments
-from eel_core.extraction.scores import fit_score
+from eel_core.extraction.score_functions import fit_score
 from tests.planted import errors, standardised
 
 LAWS = {

@@ -8,7 +8,7 @@ from eel_core import EEL
 from eel_core.extraction.independence import FunctionTest
 from eel_core.extraction.problem import Rules
 from eel_core.extraction.published import search_published
-from eel_core.simulation.random_model import random_model
+from eel_core.simulation.simulator import random_model
 from tests.planted import edges
 
 REFERENCE = Path(__file__).parents[1] / "reference"

@@ -6,8 +6,8 @@ import pytest
 from sklearn.datasets import load_breast_cancer
 
 from eel_core import EEL
-from eel_core.extraction import causes, refined, review
-from eel_core.extraction.hoeffding import HoeffdingTest
+from eel_core.extraction import direct_causes, hidden_links, refined
+from eel_core.extraction.independence import HoeffdingTest
 from eel_core.extraction.sweep import sweep
 from eel_core.extraction.terms import Terms
 from eel_core.simulation.simulator import simulate
@@ -46,7 +46,7 @@ def test_the_review_withdraws_false_causal_labels_and_few_true_ones(monkeypatch)
         return np.array([(called & ~truly).sum(), (called & truly).sum()])
 
     reviewed = false_and_true_labels()
-    monkeypatch.setattr(review, "DOUBTFUL", np.inf)
+    monkeypatch.setattr(hidden_links, "DOUBTFUL", np.inf)
     false_left, true_left = reviewed / false_and_true_labels()
     assert false_left < 0.75
     assert true_left > 0.9
@@ -61,7 +61,7 @@ def test_a_cause_that_passes_nothing_on_is_bypassed():
             terms = Terms(standardised(np.column_stack([e[2], cause, effect])), None, pool, 1)
         terms.partial_out(1, (0,))
         terms.partial_out(2, (0, 1))
-        direct = causes.direct_causes(terms, 2, np.zeros(3, bool))
+        direct = direct_causes.direct_causes(terms, 2, np.zeros(3, bool))
         return direct.bypass[list(direct.causes).index(1)]
 
     assert bypass(e[0] + e[3]) > 2
@@ -128,5 +128,5 @@ def test_stepwise_selection_equals_its_naive_twin():
     table = samples @ samples.T / 400
     for column in range(6):
         sweep(table, column, 1.0)
-    assert causes._stepwise(table, 6, 400) == pytest.approx(cost(chosen))
+    assert direct_causes._stepwise(table, 6, 400) == pytest.approx(cost(chosen))
     assert set(np.flatnonzero(table.diagonal() < 0)) == chosen == {2}

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eel_core.extraction.score_curves import QUANTILES, score_curve
+from eel_core.extraction.score_functions import QUANTILES, score_curve
 from tests.planted import standardised
 
 

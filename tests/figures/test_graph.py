@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from eel_core.answers.graph.view import Wanted, graph_view, tally
+from eel_core.answers.graph import Wanted, graph_view, tally
 from eel_core.figures.graph.figure import dependence_graph, graph_figure
 from eel_core.figures.graph.layout import CHARACTER_WIDTH, LINE_HEIGHT
 from tests.answers import analyses

@@ -4,8 +4,13 @@ import networkx as nx
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eel_core.figures.graph.layout import CHARACTER_WIDTH, LABEL_OFFSET, MIN_WIDTH, lay_out
-from eel_core.figures.graph.order import ring_order
+from eel_core.figures.graph.layout import (
+    CHARACTER_WIDTH,
+    LABEL_OFFSET,
+    MIN_WIDTH,
+    lay_out,
+    ring_order,
+)
 
 LINE_HEIGHT = 18
 

@@ -3,12 +3,7 @@ from dataclasses import replace
 import pytest
 
 from eel_core import EEL
-from eel_core.figures.trust import check_picture
-from eel_core.figures.trust_reruns import (
-    label_frequencies,
-    rankings,
-    top_frequencies,
-)
+from eel_core.figures.trust import check_picture, label_frequencies, rankings, top_frequencies
 from eel_core.trust import diagnose
 from tests.answers import analyses
 from tests.trust.cohorts import chain

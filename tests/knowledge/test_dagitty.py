@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.knowledge.dagitty import Graph, from_networkx, read_dagitty, write_dagitty
 
 FROM_THE_SITE = """dag {

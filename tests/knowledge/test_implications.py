@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.knowledge.dagitty import Graph, read_dagitty
 from eel_core.knowledge.implications import GraphTest, check_graph, implied
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.knowledge.clinical import CREDIT
 from eel_core.knowledge.declarations import Context, Knowledge
 from eel_core.knowledge.placing import map_table

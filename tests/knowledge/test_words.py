@@ -11,8 +11,13 @@ from pathlib import Path
 import pytest
 
 from eel_core.knowledge import words
-from eel_core.knowledge.age_and_sex import age_or_sex, is_age_in_years
-from eel_core.knowledge.words import word_list, word_pattern, word_table
+from eel_core.knowledge.words import (
+    age_or_sex,
+    is_age_in_years,
+    word_list,
+    word_pattern,
+    word_table,
+)
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 READERS = ("word_list", "word_pattern", "word_patterns", "word_table")
@@ -50,11 +55,13 @@ def readings():
     found = set()
     for path in CHECKOUT.glob("eel_*/**/*.py"):
         source = path.read_text(encoding="utf-8")
-        if "eel_core.knowledge.words" not in source:
+        if not any(reader in source for reader in READERS):
             continue
         module = ast.parse(source)
         for node in ast.walk(module):
             if isinstance(node, ast.Call) and getattr(node.func, "id", "") in READERS:
+                if not isinstance(node.args[0], ast.Constant):  # one reader calling another
+                    continue
                 subject = node.args[0].value
                 names = names_asked_for(node.args[1], subject, module)
                 found |= {(node.func.id, subject, name) for name in names}

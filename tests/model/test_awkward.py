@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from eel_core import EEL, Cancelled, InputError
-from eel_core.explanation import explain
+from eel_core.estimator.explanation import explain
 from tests.model.cohorts import STRICT, assert_coherent, chain, ward, ward_model
 from tests.planted import diagnose
 

@@ -12,11 +12,11 @@ from scipy.special import expit
 
 from eel_core import EEL, InputError
 from eel_core.analysis import analyse
-from eel_core.answers.firmness import verdicts
+from eel_core.analysis.settings import Settings
+from eel_core.answers.root_causes import verdicts
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from eel_core.extraction.problem import Rules
 from eel_core.knowledge.declarations import Knowledge
-from eel_core.settings import Settings
 from eel_core.simulation.simulator import simulate
 
 SOUND = {"Age": 50.0, "Ferritin": 90.0, "Creatinine": 0.9, "Cholesterol": 190.0, "MCV": 90.0}

@@ -6,8 +6,8 @@ import networkx as nx
 import pandas as pd
 import pytest
 
+from benchmarks import nhanes
 from eel_core import EEL
-from tests.measurements import nhanes
 from tests.model.cohorts import STRICT, assert_coherent
 from tests.shared_data import shared_table
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from eel_core import EEL, InputError
-from eel_core.model.times import read_times
+from eel_core.model.outcome_checks import read_times
 from tests.survival import chain, followed
 
 X, Y = chain(1500, 1)

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.what_if import fit_first_half, interventions, relative_error
 from eel_core import EEL, InputError
 from eel_core.simulation.clinic import simulate_clinic
-from tests.measurements.what_if import fit_first_half, interventions, relative_error
 from tests.model.cohorts import STRICT, chain, tangle, ward, ward_model
 
 pytestmark = STRICT

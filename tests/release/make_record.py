@@ -16,7 +16,7 @@ import surface
 from sklearn.base import BaseEstimator
 
 from eel_app.site import ROOT
-from eel_core import cli
+from eel_core.commands import cli
 from eel_core.examples import EXAMPLES
 
 _NAMED_WITHOUT_A_MODULE = ["eel_core.answers.trust.validation:check_on_split"]

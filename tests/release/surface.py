@@ -12,12 +12,13 @@ import networkx as nx
 import numpy as np
 import openpyxl
 import pandas as pd
-
-from eel_core import cli, export, reading, trust
-from eel_core.analysis import score
-from eel_core.answers.firmness import verdicts
 from eel_core.benchmark.simulator import simulate
+
+from eel_core import export, reading, trust
+from eel_core.analysis import score
+from eel_core.answers.root_causes import verdicts
 from eel_core.cohort import ReadOptions, prepare_patients, read_table
+from eel_core.commands import cli
 from eel_core.examples import clinic_frame
 from eel_core.study import assemble
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.simulation.laws import named_laws, residual_laws
 from eel_core.simulation.simulator import simulate
 

@@ -3,8 +3,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eel_core.simulation.random_model import random_model
-from eel_core.simulation.structure import StructuralModel
+from eel_core.simulation.population import StructuralModel
+from eel_core.simulation.simulator import random_model
 
 
 def model_of(arrows, hidden):

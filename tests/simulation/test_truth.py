@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from eel_core.simulation import truth
+from eel_core.simulation import population
 from eel_core.simulation.model_trees import fit_tree
 from eel_core.simulation.simulator import simulate
 
 
 def true_values(terms, coefficients):
     links = ~np.eye(terms.shape[1], dtype=bool)
-    committees = truth.fit_committees(terms, links, coefficients)
-    return truth.shapley_values(terms, coefficients, committees)
+    committees = population.fit_committees(terms, links, coefficients)
+    return population.shapley_values(terms, coefficients, committees)
 
 
 def test_each_leaf_holds_the_least_squares_plane_of_its_rows():
@@ -42,7 +42,7 @@ def test_a_tree_learns_an_interaction_that_no_additive_model_can():
 
 def test_two_linked_terms_match_the_closed_form():
     # For independent exponentials, E(L | L + E) is half their sum, and E(L + E | L) is L.
-    latent, error = np.random.default_rng(0).exponential(size=(2, truth.TRUTH_ROWS)) - 1
+    latent, error = np.random.default_rng(0).exponential(size=(2, population.TRUTH_ROWS)) - 1
     terms = np.column_stack([latent, latent + error])
     expectations = np.column_stack([terms[:, 1] / 2, latent])
     coefficients = np.array([1.5, -0.7])
@@ -64,7 +64,7 @@ def test_a_gaussian_clique_matches_the_closed_form(count):
 
 def test_the_cached_truth_serves_every_size_without_a_refit(tmp_path, monkeypatch):
     first = simulate(100, 0.1, 2, cache=tmp_path).shapley_values
-    monkeypatch.setattr(truth, "fit_committees", lambda *_: pytest.fail("fitted again"))
+    monkeypatch.setattr(population, "fit_committees", lambda *_: pytest.fail("fitted again"))
     np.testing.assert_allclose(simulate(300, 0.1, 2, cache=tmp_path).shapley_values[:100], first)
     with pytest.raises(pytest.fail.Exception):
         _ = simulate(100, 0.1, 2, errors="laplace", cache=tmp_path).shapley_values

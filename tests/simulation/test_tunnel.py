@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.simulation.tunnel import draw_tunnel
 from tests.shared_data import shared_table
 

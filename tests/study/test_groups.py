@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
-from eel_core.study.groups import Groups
-from eel_core.study.keys import paired
+from eel_core.study.groups import Groups, paired
 
 
 @pytest.mark.parametrize("is_timed", [False, True])

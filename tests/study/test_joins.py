@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.study import Roles, assemble
 from eel_core.tables.sources import read_table, read_tables
 from tests.awkward import AWKWARD

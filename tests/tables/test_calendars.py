@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from eel_core.cohort import table_from_frame
-from eel_core.tables.calendars import is_date, may_be_date
+from eel_core.tables.hints import is_date, may_be_date
 
 RANDOM = np.random.default_rng(0)
 DAYS = pd.Timestamp("2015-01-01") + pd.to_timedelta(RANDOM.integers(0, 2500, 200), "D")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from tests.cohort.tables import read
 
 FILLER = [f"{value}.5" for value in range(20, 40)]

@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 
+from eel_core.basics.errors import InputError
 from eel_core.cohort import read_table
-from eel_core.errors import InputError
 from eel_core.tables import limits
 from tests.cohort.tables import cohort_of, csv_bytes, read, ward, workbook_bytes
 

@@ -3,13 +3,13 @@ import pandas as pd
 import pytest
 
 from eel_core.cohort import read_table
-from eel_core.tables import threads
+from eel_core.tables import sampling
 from eel_core.tables.formats import delimited
 
 
 @pytest.mark.parametrize("footer", [b"", b"Exported on Monday\n"])
 def test_a_table_long_enough_for_threads_reads_as_written(monkeypatch, footer):
-    monkeypatch.setattr(threads, "LONG_ROWS", 100)
+    monkeypatch.setattr(sampling, "LONG_ROWS", 100)
     monkeypatch.setattr(delimited, "_BLOCK", 2048)
     frame = pd.DataFrame(
         np.random.default_rng(0).gamma(4, 20, (900, 5)).round(2), columns=[*"abcde"]

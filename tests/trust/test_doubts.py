@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 from eel_core import EEL
-from eel_core.errors import InputError
-from eel_core.extraction.score_curves import score_curve
+from eel_core.basics.errors import InputError
+from eel_core.extraction.score_functions import score_curve
 from eel_core.extraction.traces import find_traces, has_credible_shape
 from eel_core.trust import Stability, assess_stability, doubts
-from eel_core.trust.doubts import assess_doubts, find_signs
+from eel_core.trust.doubts import assess_doubts, variable_features
 from eel_core.trust.sampling import Sample
 from eel_core.trust.stability import STABLE_DOUBT
 from tests.trust.cohorts import chain, faintly_confounded, with_rare_site
@@ -125,7 +125,7 @@ def test_an_edge_from_a_detection_limit_or_coarse_rounding_earns_no_credit():
     )
     diagnosis = rng.random(2000) < expit(smooth[0])
     model = EEL().fit(frame, diagnosis)
-    signs, _ = find_signs(model, Sample.of(model, frame, diagnosis))
+    signs, _ = variable_features(model, Sample.of(model, frame, diagnosis))
     assert signs.sharpness.tolist()[:2] == [0, 0]
     assert signs.sharpness[2] > 0.5
 
@@ -145,7 +145,7 @@ def test_a_very_large_cohort_is_judged_by_the_patients_examined(monkeypatch):
     frame, diagnosis = chain(4000)
     model = EEL().fit(frame, diagnosis)
     monkeypatch.setattr(doubts, "_MOST_PATIENTS", 1000)
-    signs, _ = find_signs(model, Sample.of(model, frame, diagnosis))
+    signs, _ = variable_features(model, Sample.of(model, frame, diagnosis))
     np.testing.assert_allclose(signs.size, 0, atol=0.01)
 
 

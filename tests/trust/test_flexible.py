@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from eel_core import EEL
-from eel_core.errors import Cancelled, InputError
+from eel_core.basics.errors import Cancelled, InputError
 from eel_core.trust import Stability, assess_stability, compare_runs, diagnose, sweep_alpha
 from eel_core.trust.causes import Causes, cause_members
-from eel_core.trust.checks.relations import check_relations
+from eel_core.trust.checks.assumptions import check_relations
 from eel_core.trust.sampling import unfitted_copy
 from tests.trust.cohorts import chain, curved
 

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eel_core import EEL
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.trust.sampling import Sample, plan_of, unfitted_copy
 from tests.trust.cohorts import chain
 

@@ -1,7 +1,7 @@
 import pytest
 
 from eel_core import EEL
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.trust import compare_runs, sensitivity, sweep_alpha
 from tests.trust.cohorts import chain
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from eel_core import EEL
-from eel_core.errors import Cancelled, InputError
-from eel_core.model.straight.replica import Replica
+from eel_core.basics.errors import Cancelled, InputError
+from eel_core.model.linear.state import Replica
 from eel_core.trust import Stability, TooFewToRerun, assess_stability, reruns
 from eel_core.trust.intervals import interval
 from tests.trust.cluster import running_cluster

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.survival import verdicts
 from eel_core import EEL
 from eel_core.trust import assess_stability, diagnose, sweep_alpha
-from eel_core.trust.checks.proportional_hazards import schoenfeld_trends
-from eel_core.trust.checks.survival import kaplan_meier
-from tests.measurements.survival import verdicts
+from eel_core.trust.checks.prediction import kaplan_meier, schoenfeld_trends
 from tests.shared_data import shared_table
 from tests.survival import chain, followed
 

@@ -10,14 +10,14 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.answers.cohort.roster import Filter, Side
 from eel_core.answers.cohort.summary import PatientKind, part_label, rows_of
-from eel_core.answers.firmness import named_causes, verdicts
 from eel_core.answers.measured import is_category, spoken, with_unit
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.parts import lacks_basis
+from eel_core.answers.root_causes import named_causes, verdicts
 from eel_core.answers.wording import in_sentence, listed, number, percent
 from eel_core.basics.text import isolate
 from eel_core.model.verdict import Reason
-from eel_core.trust.checks.survival import kaplan_meier
+from eel_core.trust.checks.prediction import kaplan_meier
 
 ABOUT_KINDS = (
     "A solid bar counts firm answers. A hatched bar counts possible ones, where the variable may "

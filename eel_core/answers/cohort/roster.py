@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.cohort.summary import FEW_SHARE, sides
-from eel_core.answers.firmness import named_causes, verdicts
+from eel_core.answers.cohort.summary import FEW_SHARE, rows_of, sides
+from eel_core.answers.parts import members_by_part
 from eel_core.answers.patient.answer import PatientAnswer
-from eel_core.answers.root_causes import shown_causes
-from eel_core.explanation import Explanation
+from eel_core.answers.root_causes import named_causes, shown_causes, verdicts
+from eel_core.estimator.explanation import Explanation
+
+_FEWEST = 10
 
 
 class Side(Enum):
@@ -96,3 +98,32 @@ def counterpart(analysis: Analysis, explanation: Explanation, answer: PatientAns
     unlike = others & causes["firm"] & (causes["cause"] != getattr(answer.cause, "name", ""))
     distance = (explanation.log_odds - answer.total).abs()
     return str(distance.where(unlike if unlike.any() else others).idxmin())
+
+
+def clear_cases(analysis: Analysis) -> dict[str, str]:
+    """The id of a case for each cause that is firm in more than a few, the commonest first.
+
+    In that patient the cause stands alone, and nothing offsets it. The patient is
+    marked, but not the most extreme.
+    """
+    explanation, model = rows_of(analysis)[1], analysis.model
+    answers = verdicts(analysis, explanation)
+    firm = answers.loc[answers["firm"] & sides(analysis)[0], "cause"]
+    values = explanation.values.loc[firm.index]
+    parts = pd.DataFrame(
+        {
+            name: values[list(members)].sum(axis=1)
+            for name, members in members_by_part(model).items()
+            if name not in model.background_
+        }
+    )
+    chosen = {}
+    for cause, count in firm.value_counts().items():
+        if count >= _FEWEST:
+            own = parts[firm == cause]
+            rival = own.drop(columns=cause).max(axis=1).clip(lower=0).fillna(0)
+            alone = rival <= max(model.clear_size_, rival.quantile(0.25))
+            clearness = (own[cause] - rival).clip(upper=own.sum(axis=1))[alone]
+            ranked = clearness.sort_values(kind="stable").index
+            chosen[str(cause)] = str(ranked[len(ranked) * 9 // 10])
+    return chosen

@@ -10,17 +10,22 @@ import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.answers import wording
-from eel_core.answers.firmness import assumptions_fail
 from eel_core.answers.measured import is_category, plain_labels, spoken
 from eel_core.answers.outcome import OutcomeName, name_outcome, outcome_name
 from eel_core.answers.parts import linked_to
-from eel_core.answers.patient.contribution import Contribution as Contribution
+from eel_core.answers.patient.readings import Contribution as Contribution
 from eel_core.answers.patient.readings import bases_of, placement_of, read_norm, unit_of
 from eel_core.answers.patient.signs import Sign, read_signs
-from eel_core.answers.root_causes import is_continuous, is_predictive, leaders, shown_causes
+from eel_core.answers.root_causes import (
+    assumptions_fail,
+    is_continuous,
+    is_predictive,
+    leaders,
+    shown_causes,
+)
 from eel_core.basics.phrases import joined
 from eel_core.estimator import EEL
-from eel_core.explanation import Explanation
+from eel_core.estimator.explanation import Explanation
 from eel_core.model.scale import Scale
 from eel_core.model.verdict import (
     NO_OBJECTION,
@@ -32,7 +37,7 @@ from eel_core.model.verdict import (
     is_provisional,
     reruns_uphold,
 )
-from eel_core.trust.ranking import top_size
+from eel_core.trust.causes import top_size
 from eel_core.trust.stability import PatientStability, is_doubted
 
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import pandas as pd
 
 from eel_core.analysis import Analysis, Scored, score
+from eel_core.basics.errors import InputError
 from eel_core.cohort import table_from_frame
-from eel_core.errors import InputError
-from eel_core.explanation import beside_the_fit, explain
+from eel_core.estimator.explanation import beside_the_fit, explain
 from eel_core.tables.hints import MOST_CODES
 from eel_core.tables.table import spell
 

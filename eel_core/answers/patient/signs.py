@@ -9,7 +9,7 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.answers.measured import plain_labels, with_unit
 from eel_core.answers.patient.readings import Norm, placement_of, read_norm, said, unit_of
-from eel_core.explanation import Explanation
+from eel_core.estimator.explanation import Explanation
 
 _MOST_NAMED = 3
 _WORTH_NAMING = 0.15  # of what the strongest sign adds

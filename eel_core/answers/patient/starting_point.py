@@ -3,8 +3,7 @@
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
 from eel_core.answers.wording import in_sentence, listed, percent
 from eel_core.basics.text import isolate
-from eel_core.knowledge.age_and_sex import age_or_sex, is_age_in_years
-from eel_core.knowledge.words import word_list, word_pattern
+from eel_core.knowledge.words import age_or_sex, is_age_in_years, word_list, word_pattern
 from eel_core.model.verdict import Reason
 from eel_core.tables.table import words_of
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.analysis.run_comparison import cause_label
-from eel_core.answers.firmness import verdicts
+from eel_core.answers.root_causes import verdicts
+from eel_core.answers.runs import cause_label
 from eel_core.answers.wording import listed
-from eel_core.explanation import Explanation
-from eel_core.trust.refits import Agreement, Fate
+from eel_core.estimator.explanation import Explanation
+from eel_core.trust.validation import Agreement, Fate
 
 
 def agreement(

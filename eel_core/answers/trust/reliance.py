@@ -7,10 +7,10 @@ from eel_core.answers.cohort.summary import sides
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.trust.agreement import agreement, shaky_sentence
 from eel_core.answers.wording import percent
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, joined
 from eel_core.basics.progress import Progress, silent
-from eel_core.errors import InputError
-from eel_core.trust.refits import Agreement, Reliance
+from eel_core.trust.validation import Agreement, Reliance
 
 QUESTION = "How much rests on the order?"
 NOTHING_DECLARED = "You gave no order or groups, so there was nothing to drop."

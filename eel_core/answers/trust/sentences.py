@@ -1,7 +1,7 @@
 """The checks, the reruns and the sensitivity, in plain sentences."""
 
 from eel_core.analysis import Analysis
-from eel_core.answers.analysis.knowledge import NO_CANDIDATE, beside_sentences, has_candidates
+from eel_core.answers.knowledge import NO_CANDIDATE, beside_sentences, has_candidates
 from eel_core.answers.root_causes import is_continuous, is_predictive
 from eel_core.answers.wording import listed, percent
 from eel_core.basics.text import isolate
@@ -101,3 +101,24 @@ def patient_sweep_sentence(tops: dict[float, str | None]) -> str:
 
 def _who(analysis: Analysis) -> str:
     return "patient" if is_continuous(analysis) else "case"
+
+
+def sign_sentence(partner: str) -> str:
+    return f"There is a faint sign that it shares a hidden cause with {isolate(partner)}."
+
+
+def signs_sentence(analysis: Analysis) -> str:
+    """Each pair that shows one, and what to do about it. Empty if none does."""
+    if (stability := analysis.stability) is None:
+        return ""
+    pairs: dict[str, None] = {}
+    for name in stability.doubt.sort_values(ascending=False).index:
+        if (other := stability.traced_to(name)) is not None:
+            both = sorted(isolate(analysis.recipe.label(each)) for each in (name, other))
+            pairs[" with ".join(both)] = None
+    if not pairs:
+        return ""
+    return (
+        f"There is a faint sign of a hidden cause that links {listed(list(pairs))}. "
+        "If that is plausible, mark it as suspected on the Analysis page."
+    )

@@ -9,21 +9,26 @@ from eel_core.analysis import Analysis, analyse
 from eel_core.answers.cohort.summary import sides
 from eel_core.answers.trust.agreement import agreement
 from eel_core.answers.trust.sentences import checks_summary
-from eel_core.attribution.hazard import end_of_follow_up
+from eel_core.attribution.cox import end_of_follow_up
 from eel_core.basics.arrays import Flags
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, listed, named, quoted
 from eel_core.basics.progress import Progress, silent
 from eel_core.cohort import Cohort, Table
 from eel_core.cohort.checks.sizes import require_rows
 from eel_core.cohort.overlap import copies_in, written_ids
-from eel_core.cohort.parts import on_its_own, prepared_like, rows_of
-from eel_core.cohort.second import second_cohort
-from eel_core.cohort.splitting import Parts, Split, split_at_random, split_by_column
-from eel_core.errors import InputError
-from eel_core.explanation import explain
-from eel_core.trust.performance import measure_performance
-from eel_core.trust.refits import Side, Validation
-from eel_core.trust.shifts import measure_shifts
+from eel_core.cohort.patients import second_cohort
+from eel_core.cohort.splitting import (
+    Parts,
+    Split,
+    on_its_own,
+    prepared_like,
+    rows_of,
+    split_at_random,
+    split_by_column,
+)
+from eel_core.estimator.explanation import explain
+from eel_core.trust.validation import Side, Validation, measure_performance, measure_shifts
 
 __all__ = ["Split", "check_on_cohort", "check_on_parts", "check_on_split", "check_on_table"]
 

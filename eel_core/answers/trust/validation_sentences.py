@@ -3,15 +3,13 @@
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.analysis.knowledge import NO_CANDIDATE, has_candidates
+from eel_core.answers.knowledge import NO_CANDIDATE, has_candidates
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.trust.agreement import shaky_sentence
 from eel_core.answers.wording import listed, number, percent, signed
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
-from eel_core.trust.performance import Estimate
-from eel_core.trust.refits import Agreement, Side, Validation
-from eel_core.trust.shifts import NOTABLE, Shift
+from eel_core.trust.validation import NOTABLE, Agreement, Estimate, Shift, Side, Validation
 
 QUESTION = "Does it hold in another cohort?"
 ABOUT_AGREEMENT = (

@@ -1,8 +1,13 @@
-"""What each variable can be, in the units in which it was recorded."""
+"""What each variable can be, in the units in which it was recorded.
+
+Unrelated amounts are often in order merely by their units, so the names must agree with the data.
+"""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import permutations
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -14,16 +19,38 @@ from eel_core.answers.cohort.summary import evenly, sides
 from eel_core.answers.measured import plain_labels, spoken, with_unit
 from eel_core.answers.patient.readings import unit_of
 from eel_core.answers.root_causes import is_continuous
-from eel_core.answers.what_if.changeable import is_given, is_past
-from eel_core.answers.what_if.ordered_pairs import ordered_pairs
 from eel_core.basics.arrays import Floats
 from eel_core.cohort.categories import is_often_zero, steps
 from eel_core.estimator import EEL
 from eel_core.extraction.flexible.formulas import Formula
+from eel_core.knowledge.clinical import clinical_map
+from eel_core.knowledge.words import age_or_sex, word_pattern
 from eel_core.model.identities import identities
+from eel_core.tables.table import words_of
 
 _ROWS_SEEN = 3000
 _TAIL = 0.005  # the farthest values of a real table are often slips
+
+_RELATIVE_TO = word_pattern("changeable", "only_relative")
+_BORN_WITH = word_pattern("changeable", "born_with")
+_PAST = word_pattern("changeable", "past")
+_TREATMENT = word_pattern("changeable", "treatment")
+
+_SLIPS = 0.02
+_LEAST_YES, _RELATED = 20, 0.3
+_WITHIN = tuple(
+    (re.compile(rf"\b({lesser})\b"), re.compile(rf"\b({greater})\b"))
+    for lesser, greater in (
+        (r"diastolic|dbp|dia ?bp|bp ?dia\w*|bpxo?di\d|ap lo", r"systolic|sbp|sys ?bp|bp ?sys\w*"
+         r"|bpxo?sy\d|ap hi"),
+        (r"v?[hl]dl\w*", r"^(total |tot ?|serum )?chol(esterol)?|tc"),
+        (r"(in)?direct|(un)?conjugated|dbili?", r"total bili\w*|tbili?|^bili\w*"),
+        (r"^(serum )?(albumin|globulin)(?!.*ratio)", r"total prot\w+"),
+        (r"neutrophils?|lymphocytes?|monocytes?", r"wbc|white (blood )?cells?|leu[ck]ocytes?"),
+        (r"fev ?1(?!.*fvc)", r"^fvc"),
+    )
+)  # fmt: skip
+_LEAST_TO_MOST = ("min", "minimum", "lowest", "mean", "average", "max", "maximum", "peak", "worst")
 
 
 @dataclass(frozen=True)
@@ -196,3 +223,75 @@ def _decimals(values: Floats, ends: tuple[float, float], size: float) -> int:
         if np.mean(np.abs(scaled - scaled.round()) < 1e-6) > 0.98 and np.ptp(scaled) >= 1:
             return decimals
     return most
+
+
+def is_given(analysis: Analysis, name: str) -> bool:
+    """Background, whether or not it was marked so, or something that is settled at birth."""
+    return name in analysis.model.background_ or any(
+        (age_or_sex(words) or age_or_sex(words, "mention") or _BORN_WITH.search(words))
+        and not _RELATIVE_TO.search(words)
+        for words in _names(analysis, name)
+    )
+
+
+def is_past(analysis: Analysis, name: str) -> bool:
+    """It can be imagined otherwise, but no change made today would alter it."""
+    return any(map(_PAST.search, _names(analysis, name)))
+
+
+def is_treatment(analysis: Analysis, name: str) -> bool:
+    """A table shows who was given it, which is not what it does."""
+    found = analysis.model.map_
+    match = found[name].match if found and name in found else None
+    state = clinical_map().states.get(match.state) if match else None
+    is_known = state is not None and state.kind == "treatment"
+    return is_known or any(map(_TREATMENT.search, _names(analysis, name)))
+
+
+def _names(analysis: Analysis, name: str) -> set[str]:
+    return {words_of(name), words_of(analysis.recipe.label(name))}
+
+
+def ordered_pairs(rows: pd.DataFrame, labels: Mapping[str, str]) -> dict[tuple[str, str], float]:
+    """The lesser and the greater, with the most that the one is of the other.
+
+    `rows` are numbers as recorded, and may have gaps.
+    """
+    values = dict(zip(rows.columns, rows.to_numpy(dtype=float).T, strict=True))
+    values = {name: each for name, each in values.items() if not (each < 0).any()}
+    words = {name: words_of(labels[name]) for name in values}
+    named = [
+        (a, b)
+        for lesser, greater in _WITHIN
+        for a in values
+        if lesser.search(words[a])
+        for b in values
+        if greater.search(words[b]) and not lesser.search(words[b])
+    ]
+    summaries: dict[frozenset[str], list[str]] = {}
+    for name, title in words.items():
+        if (own := frozenset(title.split())).intersection(_LEAST_TO_MOST):
+            summaries.setdefault(own.difference(_LEAST_TO_MOST), []).append(name)
+    named += [pair for alike in summaries.values() for pair in permutations(alike, 2)]
+    flags = [name for name, each in values.items() if np.isin(each[~np.isnan(each)], (0, 1)).all()]
+    pairs = [(a, b) for a, b in named if _is_below(values[a], values[b])]
+    pairs += [(a, b) for a, b in permutations(flags, 2) if _implies(values[a], values[b])]
+    return {(a, b): _most(values[a], values[b]) for a, b in pairs}
+
+
+def _most(lesser: Floats, greater: Floats) -> float:
+    known = (lesser <= greater) & (greater > 0)
+    return float((lesser[known] / greater[known]).max())
+
+
+def _is_below(lesser: Floats, greater: Floats) -> bool:
+    return bool((lesser > greater).sum() < _SLIPS * (lesser < greater).sum())
+
+
+def _implies(first: Floats, second: Floats) -> bool:
+    """As smoking now implies having smoked. One finding that usually brings another does not."""
+    if (first > second).any() or (first == 1).sum() < _LEAST_YES or not (first < second).any():
+        return False
+    both = ~np.isnan(first + second)
+    first, second = first[both], second[both]
+    return bool(first.std() and second.std() and np.corrcoef(first, second)[0, 1] > _RELATED)

@@ -11,8 +11,8 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.answers.parts import linked_to
 from eel_core.answers.what_if.levers import Lever, Levers, levers
-from eel_core.errors import InputError
-from eel_core.explanation import Explanation
+from eel_core.basics.errors import InputError
+from eel_core.estimator.explanation import Explanation
 
 _STRIDES = 40
 _ROUNDING = 1.02

@@ -4,20 +4,22 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from eel_core.analysis import Analysis
-from eel_core.answers.firmness import assumptions_fail
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.patient.answer import PatientAnswer
-from eel_core.answers.patient.readings import bases_of
-from eel_core.answers.root_causes import is_continuous, is_predictive
-from eel_core.answers.what_if import advice
-from eel_core.answers.what_if.changeable import is_treatment
-from eel_core.answers.what_if.levers import Lever, levers
+from eel_core.answers.patient.readings import bases_of, placement_of
+from eel_core.answers.root_causes import assumptions_fail, is_continuous, is_predictive
+from eel_core.answers.what_if.levers import Lever, is_treatment, levers
 from eel_core.answers.what_if.scenario import Move, Scenario, imagine, own_values
 from eel_core.answers.wording import in_sentence, listed, number, risk, shortened
 from eel_core.basics.phrases import joined
 from eel_core.basics.text import isolate
-from eel_core.explanation import Explanation
+from eel_core.estimator.explanation import Explanation
+from eel_core.knowledge.clinical import End, clinical_map
+from eel_core.knowledge.matching import Match, match_column
 
 _NO_NOUN = re.compile(
     r"\?|^(is|are|was|do|does|did|has|have|had|ever|on|no|not|non)\b"
@@ -27,6 +29,10 @@ _NO_NOUN = re.compile(
 _MOST_NAMED, _LONGEST = 3, 48
 _WORTH_SAYING = 0.4  # of the value that a cause must exceed to be named
 
+_SEVERAL_DISEASES = 3
+_VISIBLE = 0.1  # of the value that a cause must exceed to be named
+_SPREAD = 21
+
 
 def offered(analysis: Analysis, explanation: Explanation, patient_id: str) -> list[str]:
     """What can be set, by how far each raises this patient's risk. The doubtful come last."""
@@ -34,7 +40,7 @@ def offered(analysis: Analysis, explanation: Explanation, patient_id: str) -> li
         return []
     values = explanation.values.loc[patient_id]
     settable = levers(analysis).settable
-    return sorted(settable, key=lambda name: (not advice.is_sound(analysis, name), -values[name]))
+    return sorted(settable, key=lambda name: (not is_sound(analysis, name), -values[name]))
 
 
 def leading(analysis: Analysis, explanation: Explanation, patient_id: str) -> list[str]:
@@ -48,7 +54,7 @@ def leading(analysis: Analysis, explanation: Explanation, patient_id: str) -> li
     members = causes["variables"].iloc[causes.index.get_loc(patient_id)]
     if not set(members) & set(known.settable):
         members = [part for name in members for part in known.computed.get(name, ())]
-    return [name for name in known.settable if name in members and advice.is_sound(analysis, name)]
+    return [name for name in known.settable if name in members and is_sound(analysis, name)]
 
 
 def suggestion(analysis: Analysis, explanation: Explanation, answer: PatientAnswer) -> str:
@@ -119,9 +125,9 @@ def scenario_cautions(analysis: Analysis, scenario: Scenario) -> list[str]:
     """Why it is likely bias or only a prediction, and why a change stops short."""
     label, said = _labeller(analysis), []
     names = [move.lever.name for move in scenario.changed]
-    if against := [move.lever.label for move in advice.contradicting(analysis, scenario)]:
+    if against := [move.lever.label for move in contradicting(analysis, scenario)]:
         said.append(f"Likely bias: the effect of {listed(against)} runs against the clinical map.")
-    harms = [move.lever.label for move in scenario.changed if advice.takes_up_harm(analysis, move)]
+    harms = [move.lever.label for move in scenario.changed if takes_up_harm(analysis, move)]
     if harms and scenario.after < scenario.before:
         said.append(
             f"This change to {listed(harms)} harms health. Any gain here is likely bias, and is "
@@ -198,9 +204,7 @@ def _towards_typical(
         for name in leading(analysis, explanation, patient_id)
         if values[name] > 0 and name not in known.past and not is_treatment(analysis, name)
         if known.each[name].rounded(own[name]) != known.each[name].typical
-        if advice.is_advisable(
-            analysis, Move(known.each[name], own[name], known.each[name].typical)
-        )
+        if is_advisable(analysis, Move(known.each[name], own[name], known.each[name].typical))
     }
 
 
@@ -224,3 +228,62 @@ def _setting(lever: Lever, value: Any) -> str:
     if _NO_NOUN.search(lever.label):
         return f"“{reading}” for “{name}”"
     return name if reading.lower() == "yes" else f"no {name}"
+
+
+def is_against(analysis: Analysis, name: str) -> bool:
+    """Whether its effect in the cohort runs against the map's direction."""
+    grounds = analysis.model.grounds_
+    return grounds is not None and name in grounds.against
+
+
+def is_sound(analysis: Analysis, name: str) -> bool:
+    """Whether it has a basis, and an effect that the map does not contradict."""
+    return bool(bases_of(analysis, [name])) and not is_against(analysis, name)
+
+
+def is_advisable(analysis: Analysis, move: Move) -> bool:
+    """Whether a change that lowers the risk may be put forward unasked."""
+    is_harmful = _by_map(analysis, move) > 0 or takes_up_harm(analysis, move)
+    return is_sound(analysis, move.lever.name) and not is_harmful
+
+
+def takes_up_harm(analysis: Analysis, move: Move) -> bool:
+    """Whether it is a step into a habit or an exposure that brings several diseases about.
+
+    This holds whatever the outcome, and so also for an analysis that was made without the map.
+    """
+    lever, known = move.lever, clinical_map()
+    match = placement_of(analysis, lever.name).match or _recognised(lever)
+    if match is None or known.states[match.state].kind not in ("habit", "exposure"):
+        return False
+    arrows = known.out_of(End(match.state, _towards(match, move.before, move.after)))
+    diseases = [each for each in arrows if known.states[each.effect.state].kind == "disease"]
+    return len(diseases) >= _SEVERAL_DISEASES
+
+
+def contradicting(analysis: Analysis, scenario: Scenario) -> list[Move]:
+    """The changes whose effect runs against the map, in the cohort or in this scenario."""
+    change = scenario.after - scenario.before
+    way = np.sign(change) * (abs(change) > _VISIBLE * analysis.model.clear_size_)
+    expected = [_by_map(analysis, move) for move in scenario.changed]
+    is_reversed = bool(way) and all(each == -way for each in expected)
+    return [m for m in scenario.changed if is_reversed or is_against(analysis, m.lever.name)]
+
+
+def _by_map(analysis: Analysis, move: Move) -> int:
+    """1 where the map expects the change to raise the outcome, -1 to lower it, and else 0."""
+    placement = placement_of(analysis, move.lever.name)
+    if placement.match is None or len(placement.harmful) != 1:
+        return 0
+    return placement.harmful[0] * _towards(placement.match, move.before, move.after)
+
+
+def _towards(match: Match, before: Any, after: Any) -> int:
+    """The end of the column's state to which it moves, or 0 if that is not known."""
+    first, second = match.numbers(pd.Series([before, after]))
+    return match.side * (int(second > first) - int(second < first))
+
+
+def _recognised(lever: Lever) -> Match | None:
+    values = list(lever.levels) or np.linspace(lever.low, lever.high, _SPREAD)
+    return match_column([lever.label, lever.name], pd.Series(values, name=lever.name), insist=True)

@@ -10,9 +10,9 @@ from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.phrases import counted, named, quoted
 from eel_core.cohort.categories import is_often_zero, steps
 from eel_core.tables import hints
-from eel_core.tables.column_cache import remembered
 from eel_core.tables.findings import Finding
-from eel_core.tables.missing.survey_codes import codes_among, likely_codes
+from eel_core.tables.missing import codes_among, likely_codes
+from eel_core.tables.sampling import remembered
 from eel_core.tables.table import Column
 
 __all__ = [

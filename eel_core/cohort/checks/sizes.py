@@ -3,8 +3,8 @@
 import numpy as np
 
 from eel_core.basics.arrays import Floats
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, listed, quoted
-from eel_core.errors import InputError
 from eel_core.tables.findings import Finding
 from eel_core.tables.limits import MAX_VARIABLES
 

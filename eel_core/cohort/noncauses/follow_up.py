@@ -4,8 +4,10 @@ Values alone never set a column aside. A protective measurement, such as a count
 can have the very shape of a censored time, so it is only asked about.
 """
 
+import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from enum import IntEnum
 from hashlib import sha256
 
 import numpy as np
@@ -13,29 +15,16 @@ import numpy as np
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.phrases import quoted
 from eel_core.cohort.diagnosis import unmistakable_disease
-from eel_core.cohort.noncauses.censoring import (
-    Shape,
-    ends_with,
-    falls_within,
-    marks_early_end,
-    shape_of,
-)
-from eel_core.cohort.noncauses.time_names import (
-    Naming,
-    is_age_at_end,
-    is_stay,
-    leads_to,
-    naming,
-    shares_subject,
-)
 from eel_core.cohort.noncauses.verdict import Verdict
-from eel_core.knowledge.words import word_pattern
+from eel_core.knowledge.words import word_pattern, word_patterns
 from eel_core.tables import hints
-from eel_core.tables.column_cache import remembered
-from eel_core.tables.missing.codes import cells_equal_to
-from eel_core.tables.sampling import per_column, sampled_numbers
+from eel_core.tables.missing import cells_equal_to
+from eel_core.tables.sampling import per_column, remembered, sampled_numbers
 from eel_core.tables.table import Column
-from eel_core.tables.titles import mentions
+from eel_core.tables.titles import is_titled, mentions, parts, titles
+
+_FEWEST_IN_A_GROUP = 5
+_FEWEST_VALUES = 10
 
 FOLLOW_UP = Verdict("follow-up", "follow-up time", "which comes after the disease")
 _OTHER_TIME = Verdict("outcome", "follow-up time for another event", "which is no cause")
@@ -45,6 +34,95 @@ _EARLIER = word_pattern("outcomes", "earlier")
 _MOST_ANCHORS = 6
 _FEWEST_TIMES = 25
 """Fewer different values may be years of schooling, or a score."""
+
+_WORDS = word_patterns("follow_up", "words")
+_CERTAIN = word_pattern("follow_up", "certain")
+_GLUED = word_pattern("follow_up", "glued")
+_LEADING_TO = word_pattern("follow_up", "leading_to")
+_NOT_THE_EVENT = word_pattern("follow_up", "not_the_event")
+_STAY = word_pattern("follow_up", "stay")
+_AT_A_TIME = word_pattern("follow_up", "at_a_time")
+_OF_OTHER_USE = word_pattern("follow_up", "of_other_use")
+_AGE_AT_END = word_pattern("follow_up", "age_at_end")
+_LIFE = word_pattern("follow_up", "of_life")
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How far numbers look like the times to an event, or else to the end of observation."""
+
+    longer: float = 0.5
+    """The chance that a control's number exceeds a case's."""
+    is_possible: bool = False
+    """The cases' numbers run up from near zero."""
+    is_fair: bool = False
+    """The controls' are also larger, beyond chance."""
+    is_strong: bool = False
+    """They are much larger, and stop at a ceiling, or the cases' span orders of magnitude."""
+
+
+def shape_of(times: Floats, events: Floats) -> Shape:
+    """The shape of a column of numbers, where `events` is 1, 0 or NaN."""
+    known = ~np.isnan(times)
+    cases, controls = np.sort(times[known & (events == 1)]), np.sort(times[known & (events == 0)])
+    if min(len(cases), len(controls)) < _FEWEST_IN_A_GROUP or min(cases[0], controls[0]) < 0:
+        return Shape()
+    both = np.concatenate([cases, controls])
+    # Many have none of an amount, such as pack-years, but hardly anyone is followed for no time.
+    if (both == 0).mean() > 0.1 or len(np.unique(both)) < _FEWEST_VALUES:
+        return Shape()
+    ranks = np.searchsorted(cases, controls, "left") + np.searchsorted(cases, controls, "right")
+    longer = float(ranks.mean() / 2 / len(cases))
+    score = (longer - 0.5) / np.sqrt((len(both) + 1) / 12 / len(cases) / len(controls))
+    top = np.quantile(both, 0.95)
+    early, late = np.quantile(cases, [0.1, 0.9])
+    high, highest = np.quantile(controls, [0.9, 0.99])
+    is_possible = early <= 0.22 * top and cases[0] <= 0.12 * top and late >= 3 * early
+    is_bounded, is_wide = highest <= 1.35 * high, late >= 8 * early
+    is_fair = (
+        is_possible and longer >= 0.58 and score >= 2.5 and (is_bounded or is_wide or longer >= 0.7)
+    )
+    is_strong = is_fair and longer >= 0.75 and score >= 3 and (is_bounded or is_wide)
+    # Everyone without the event reached the end of the study, and nobody with it went further.
+    is_fixed = (controls == controls[-1]).mean() >= 0.8 and (cases < controls[-1]).mean() >= 0.8
+    if is_fixed and cases[-1] <= controls[-1] and early <= 0.5 * top:
+        return Shape(longer, True, True, True)
+    return Shape(longer, bool(is_possible), bool(is_fair), bool(is_strong))
+
+
+def ends_with(times: Floats, follow_up: Floats, is_named: bool = False) -> bool:
+    """Whether the numbers are the same follow-up in other units, or cut short by another event."""
+    known = ~np.isnan(times) & ~np.isnan(follow_up)
+    times, follow_up = times[known], follow_up[known]
+    if len(times) < 2 * _FEWEST_VALUES or not (np.ptp(times) and np.ptp(follow_up)):
+        return False
+    equal = times == follow_up
+    is_one_sided = min((times > follow_up).mean(), (times < follow_up).mean()) <= 0.03
+    is_often = is_one_sided and equal.mean() >= 0.15
+    # Among many different values, chance makes hardly any equal.
+    is_beyond_chance = is_named and equal.mean() >= max(0.05, 10 / len(np.unique(follow_up)))
+    if (is_often or is_beyond_chance) and len(np.unique(times[equal])) >= _FEWEST_VALUES:
+        return True
+    return bool(np.corrcoef(times, follow_up)[0, 1] > 0.995)
+
+
+def falls_within(times: Floats, follow_up: Floats) -> bool:
+    """Whether the numbers never pass the follow-up, as by chance they often would."""
+    known = ~np.isnan(times) & ~np.isnan(follow_up)
+    times, follow_up = times[known], follow_up[known]
+    if len(np.unique(times)) < _FEWEST_VALUES:
+        return False
+    by_chance = np.searchsorted(np.sort(follow_up), times).sum() / len(times)
+    return bool(by_chance >= 10 and (times > follow_up).sum() <= by_chance / 50)
+
+
+def marks_early_end(flags: Floats, times: Floats, follow_up: Floats) -> bool:
+    """Whether the flag is raised where the times stop short of the whole follow-up."""
+    known = ~np.isnan(times) & ~np.isnan(follow_up)
+    raised, lowered = ((times < follow_up)[known & (flags == level)] for level in (1, 0))
+    if min(len(raised), len(lowered)) < 2 * _FEWEST_IN_A_GROUP:
+        return False
+    return bool(raised.mean() >= 0.5 and lowered.mean() <= 0.03)
 
 
 def is_named_follow_up(column: Column) -> bool:
@@ -213,3 +291,65 @@ def _raised(flag: Column) -> Floats:
     else:
         raised = cells_equal_to(flag, unmistakable_disease(flag))
     return np.where(flag.values.codes >= 0, raised, np.nan)
+
+
+class Naming(IntEnum):
+    """From no word of time to words that can mean only follow-up."""
+
+    NONE = 0
+    OF_SOMETHING = 1
+    """As "duration of diabetes" and "prothrombin time" are."""
+    BARE = 2
+    """Only words of time or of observation: "span", "days", "OS"."""
+    FOLLOW_UP = 3
+
+
+@per_column
+def naming(column: Column) -> Naming:
+    """How plainly a numeric column is called follow-up. A label outweighs a vague name."""
+    if column.kind != "number":
+        return Naming.NONE
+    name, *label = map(_naming, titles(column))
+    if name == Naming.FOLLOW_UP and column.words != "time":
+        return name
+    return label[0] if label and label[0] else name
+
+
+def is_stay(column: Column) -> bool:
+    """Whether the column is named as the length of a stay in hospital."""
+    return column.kind == "number" and is_titled(column, _STAY)
+
+
+def is_age_at_end(column: Column) -> bool:
+    """Whether the column is named as the age at the event, or at the end of observation."""
+    return mentions(column, _AGE_AT_END)
+
+
+def shares_subject(times: Column, events: Column) -> bool:
+    """Whether both are named for one thing: "rfstime" and "rfsstat", or "t2" and "d2"."""
+    first, second = (_subjects(each) for each in (times, events))
+    return bool(first & second)
+
+
+def leads_to(times: Column, events: Column) -> bool:
+    """Whether the column is named as the time until the other: "days to stroke" and "stroke"."""
+    is_until = any(map(_LEADING_TO.search, titles(times)))
+    return is_until and naming(times) > Naming.NONE and shares_subject(times, events)
+
+
+def _naming(title: str) -> Naming:
+    kinds = parts(re.sub(r"\b([io]n) study", r"\1study", title), _WORDS)
+    is_plain = "other" not in kinds and not _AT_A_TIME.search(title)
+    has_time = bool(kinds & {"time", "letter"})
+    if _CERTAIN.fullmatch(title) or (is_plain and has_time and "watch" in kinds):
+        return Naming.FOLLOW_UP
+    if is_plain and kinds & {"time", "watch"} and not _OF_OTHER_USE.fullmatch(title):
+        return Naming.BARE
+    is_timed = (has_time or _GLUED.search(title)) and not _LIFE.search(title)
+    return Naming.OF_SOMETHING if is_timed else Naming.NONE
+
+
+def _subjects(column: Column) -> set[str]:
+    bare = _NOT_THE_EVENT.sub(" ", column.words)
+    words = re.findall(r"[^\W\d]{2,}|\d+", bare)
+    return {word for word in words if not _WORDS["plain"].fullmatch(word)}

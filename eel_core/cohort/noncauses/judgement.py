@@ -7,7 +7,7 @@ from eel_core.cohort.noncauses.design import SITE_REASON, beside_weights, by_des
 from eel_core.cohort.noncauses.follow_up import FOLLOW_UP, FollowUp, is_named_follow_up
 from eel_core.cohort.noncauses.verdict import Verdict
 from eel_core.cohort.options import CohortSettings
-from eel_core.tables.calendars import may_be_date
+from eel_core.tables.hints import may_be_date
 from eel_core.tables.table import Column
 
 _MAYBE_DATE = Verdict("date", "a date", "its numbers lie where those of stored dates do", False)

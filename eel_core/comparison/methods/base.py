@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from eel_core.attribution.outcome import fit_logistic
+from eel_core.attribution.regression import fit_logistic
 from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress, silent
-from eel_core.errors import InputError
 
 
 class Method(ABC):

@@ -5,7 +5,7 @@ import sys
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.progress import Progress
 from eel_core.comparison.methods.base import ErrorMethod
-from eel_core.extraction.hoeffding import HoeffdingTest
+from eel_core.extraction.independence import HoeffdingTest
 from eel_core.extraction.problem import Rules
 from eel_core.extraction.published import search_published
 

@@ -5,7 +5,7 @@ import numpy as np
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.progress import Progress
 from eel_core.comparison.methods.base import ErrorMethod
-from eel_core.extraction.hoeffding import HoeffdingTest, Ranking
+from eel_core.extraction.independence import HoeffdingTest, Ranking
 
 
 class GRCI(ErrorMethod):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit
 from sklearn.linear_model import lars_path_gram
 
-from eel_core.attribution.outcome import fit_logistic
+from eel_core.attribution.regression import fit_logistic
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.progress import Progress
 from eel_core.comparison.methods.direct_lingam import extract_from_roots

@@ -12,7 +12,7 @@ from eel_core.extraction.flexible.scores import BACKGROUND, Causes, Scores, bits
 from eel_core.extraction.flexible.selection import least_squares
 from eel_core.extraction.flexible.variables import Measurement
 from eel_core.extraction.problem import Kind
-from eel_core.extraction.scores import fit_score
+from eel_core.extraction.score_functions import fit_score
 
 STRATA = 192
 

@@ -11,10 +11,9 @@ import numpy as np
 from scipy.stats import rankdata
 
 from eel_core.basics.arrays import Floats
-from eel_core.extraction.flexible.curves import natural_spline
 from eel_core.extraction.flexible.design import spread_ties
 from eel_core.extraction.flexible.likelihoods import free_likelihood
-from eel_core.extraction.flexible.variables import Measurement, Variable
+from eel_core.extraction.flexible.variables import Measurement, Variable, natural_spline
 
 _ROWS = 2_500
 _MEAN_KNOTS, _SPREAD_KNOTS = (2, 4, 7), (2, 4)

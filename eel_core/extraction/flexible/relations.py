@@ -2,48 +2,26 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, expit
 from scipy.stats import rankdata
 
 from eel_core.basics.arrays import Floats
-from eel_core.extraction.flexible.dependence import place_features, shape_features, statistic
+from eel_core.extraction import hidden_cause
 from eel_core.extraction.flexible.design import normal_scores
 from eel_core.extraction.flexible.equations import Fitter
 from eel_core.extraction.flexible.scores import Choice, Scores, bits
 from eel_core.extraction.flexible.selection import least_squares
 from eel_core.extraction.flexible.variables import Measurement
+from eel_core.extraction.hidden_cause import RelationFeatures
 from eel_core.extraction.independence import IndependenceTest
-from eel_core.extraction.scores import fit_score
+from eel_core.extraction.score_functions import fit_score
 
 _STRONG = 0.5
 _STRAINED, _USUALLY_STRAINED = 0.1, 0.15  # a p-value, and the share below it in a sound table
 
-
-class Signs(NamedTuple):
-    """What speaks for or against a hidden common cause in the place of one relation."""
-
-    bypass: float
-    """The cause's own disturbance fits as well as the cause. A true one passes its causes on."""
-    margin: float
-    """The log-likelihood by which the direction beats its reverse, on a logarithmic scale."""
-    misfit: float
-    """The two disturbances depend on each other."""
-    blur: float
-    """Their score functions move together: the first trace that a hidden cause leaves."""
-    triangle: float
-    """A third variable adjoins both, and one hidden cause would explain all three relations."""
-    strength: float
-    """In a triangle, the partial correlation: a hidden cause seldom makes a strong one."""
-    weakest: float
-    """In a triangle, that of the weaker of its other two sides."""
-
-
-# Logistic regression on simulated cohorts: python -m tests.measurements.hidden_weights
-WEIGHTS = Signs(0.13, -0.46, 1.01, 0.33, 6.23, -9.39, -3.57)
-INTERCEPT = -1.8
+_NEGLIGIBLE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -55,11 +33,11 @@ class Relation:
     levels, as its disturbance is not seen."""
     margin: float
     strength: float
-    signs: Signs
+    signs: RelationFeatures
 
     @property
     def hidden_chance(self) -> float:
-        return float(expit(INTERCEPT + np.dot(WEIGHTS, self.signs)))
+        return float(expit(hidden_cause.log_odds(self.signs)))
 
 
 class Inspection:
@@ -129,7 +107,7 @@ class Inspection:
             for third in range(len(self._choices))
         ]
         closing = [side for side in sides if side >= 0]
-        signs = Signs(
+        signs = RelationFeatures(
             bypass=float(np.clip(self._bypass(cause, effect), -10, 6)),
             margin=float(np.log1p(margin)),
             misfit=self._misfit(cause, effect),
@@ -208,3 +186,34 @@ def partial_correlation(correlation: Floats, first: int, second: int, given: lis
     members = [first, second, *given]
     precision = np.linalg.inv(correlation[np.ix_(members, members)] + 1e-6 * np.eye(len(members)))
     return float(-precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1]))
+
+
+def shape_features(residual: Floats) -> Floats:
+    """Two orthonormal functions of a disturbance, which move with its spread and its skew.
+
+    Each is less its mean derivative times the disturbance, so that no error in a slope moves it.
+    """
+    u = (residual - residual.mean()) / max(residual.std(), 1e-300)
+    bell = 1 / (1 + u * u / 2)
+    squared = bell * bell
+    even = bell + (u * squared).mean() * u
+    odd = u * bell - (2 * squared - bell).mean() * u
+    return _orthonormal(np.array([even, odd]))
+
+
+def place_features(scores: Floats) -> Floats:
+    """Two orthonormal functions of a cause's normal scores; one, if it has two values."""
+    return _orthonormal(np.array([scores, scores * scores]))
+
+
+def statistic(shape: Floats, place: Floats) -> tuple[float, int]:
+    """Chi-square under independence, and its degrees of freedom."""
+    products = shape @ place.T
+    return float((products * products).sum() / shape.shape[1]), products.size
+
+
+def _orthonormal(rows: Floats) -> Floats:
+    rows = rows - rows.mean(axis=1, keepdims=True)
+    sizes, directions = np.linalg.eigh(rows @ rows.T / rows.shape[1])
+    kept = sizes > _NEGLIGIBLE
+    return (directions[:, kept] / np.sqrt(sizes[kept])).T @ rows

@@ -12,6 +12,7 @@ from eel_core.extraction.flexible.belief import (
     is_hopeless,
     is_shown,
     share_holding,
+    shown_first,
     weigh_table,
 )
 from eel_core.extraction.flexible.design import Design
@@ -19,7 +20,6 @@ from eel_core.extraction.flexible.orders import Climber, Order, binding, contest
 from eel_core.extraction.flexible.pairs import LonePair, weigh_pair
 from eel_core.extraction.flexible.relations import Inspection, Relation
 from eel_core.extraction.flexible.scores import Choice, Scores
-from eel_core.extraction.flexible.sources import shown_first
 from eel_core.extraction.flexible.variables import RUNGS, Measurement, Variable
 from eel_core.extraction.independence import IndependenceTest
 from eel_core.extraction.problem import SEARCH_STAGE, Belief, Rules

@@ -4,36 +4,11 @@ import numpy as np
 from numba import njit
 
 from eel_core.basics.arrays import Floats, Integers
+from eel_core.basics.constants import FITTED
 from eel_core.extraction.whole.graphs import Graph, ancestors, size_of
 from eel_core.extraction.whole.shapes import Shapes, cross, slots_of
 
-# In units of deviance. The mean of two fits to simulated cohorts, by
-# python -m tests.measurements.graph_weights
-WEIGHTS = {
-    "effects": 15.81,
-    "hidden effects": 10.42,
-    "hidden causes": -13.25,
-    "any hidden cause": 9.73,
-    "confounded variables": 2.42,
-    "confounded effects": -6.6,
-    # Anything added to an error blurs it, and brings it nearer a Gaussian.
-    "sharp and alone": -13.31,
-    "information alone": -7.52,
-    "Gaussian and alone": 7.27,
-    "sharp and confounded": 14.21,
-    "information confounded": -13.07,
-    "Gaussian and confounded": 4.08,
-    "information despite blur": 11.92,
-    "mirrors a hidden cause": 4.24,
-    # Disturbances that share no hidden cause are independent.
-    "power to see an effect's misfit": -2.7,
-    "misfit of an effect": 0.32,
-    "trace of a blurred cause": 0.32,
-    "misfit of others": 0.24,
-    "trace of a hidden cause": 0.35,
-    # Set by hand, to keep the rule that no effect is believed whose test clearly fails.
-    "gross misfit": 1.0,
-}
+WEIGHTS = FITTED["graph_cost"]
 _place = list(WEIGHTS).index
 _EFFECTS, _LOADINGS, _HIDDEN = map(_place, ("effects", "hidden effects", "hidden causes"))
 _ANY, _CONFOUNDED = _place("any hidden cause"), _place("confounded variables")

@@ -10,7 +10,7 @@ from numba import njit
 
 from eel_core.basics.arrays import Flags, Floats, Integers, Singles
 from eel_core.extraction.moments import combine
-from eel_core.extraction.score_curves import QUANTILES, fit_curve, mean, mean_product, unslope
+from eel_core.extraction.score_functions import QUANTILES, fit_curve, mean, mean_product, unslope
 from eel_core.extraction.whole.graphs import Graph
 
 _BINS, _BINS_PER_UNIT = 512, 48

@@ -11,11 +11,10 @@ from eel_core.extraction.flexible.explanations import EXPLANATIONS, MOST_EFFORT
 from eel_core.extraction.flexible.formulas import Formula, Shape
 from eel_core.extraction.flexible.variables import GRID, KNOTS, RUNGS, Levels, Measurement, Variable
 from eel_core.extraction.problem import Belief, Kind
-from eel_core.model.flexible.coding import MOST_LEVELS
 from eel_core.model.flexible.dumping import PER_VARIABLE
-from eel_core.model.flexible.explainer import Explainer
+from eel_core.model.flexible.explainer import MOST_DRAWS, Draws, Explainer, channel_owners
 from eel_core.model.flexible.model import FlexibleModel, overview_of
-from eel_core.model.flexible.networks import MOST_DRAWS, Draws, channel_owners
+from eel_core.model.flexible.preparation import MOST_LEVELS
 from eel_core.model.plan import Plan
 from eel_core.model.saved_parts import (
     read_array,

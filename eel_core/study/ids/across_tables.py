@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import listed, named, quoted
-from eel_core.errors import InputError
 from eel_core.knowledge.words import word_pattern
+from eel_core.study.groups import keys, steadiness
 from eel_core.study.ids.identity import find_person
-from eel_core.study.keys import keys, steadiness
 from eel_core.tables import hints
 from eel_core.tables.table import Column, Table, fold
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, quoted, rows_named
-from eel_core.errors import InputError
 from eel_core.study import redcap
 from eel_core.study.groups import comparable, grouped
 from eel_core.study.joins import Part

@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eel_core.basics.arrays import Flags, Integers
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, named, quoted
-from eel_core.errors import InputError
 from eel_core.study.cutting import has_value
-from eel_core.study.groups import Groups
+from eel_core.study.groups import Groups, first_rows, keys
 from eel_core.study.joins import Part
-from eel_core.study.keys import first_rows, keys
 from eel_core.study.long.results import Tests, find_tests, results_of
 from eel_core.study.long.roles import LongShape
 from eel_core.study.long.times import History, history
@@ -19,7 +18,7 @@ from eel_core.study.options import Roles, StudySettings
 from eel_core.study.visits.merging import column_named, merged, recoded
 from eel_core.tables.findings import Finding
 from eel_core.tables.table import Column, Table, fold
-from eel_core.tables.units.conversion import converted, converted_column
+from eel_core.tables.units import converted, converted_column
 
 _FEWEST_PATIENTS = 0.1
 _MOST_TESTS = 1_000

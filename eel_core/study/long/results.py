@@ -12,12 +12,12 @@ import pyarrow.compute as pc
 from eel_core.basics.arrays import Integers
 from eel_core.knowledge.words import word_pattern
 from eel_core.study.cutting import as_text, as_words, read_again
-from eel_core.study.keys import Keys, first_rows, keys, paired
+from eel_core.study.groups import Keys, first_rows, keys, paired
 from eel_core.study.long.roles import LongShape
 from eel_core.tables.formats.contents import distinct
 from eel_core.tables.pressures import split_pressure
 from eel_core.tables.table import Column, Table, fold
-from eel_core.tables.units.conversion import with_units
+from eel_core.tables.units import with_units
 
 _LABEL = word_pattern("long_tables", "test_label")
 _SAMPLE = 5_000

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eel_core.knowledge.words import word_pattern
-from eel_core.study.keys import keys, steadiness
+from eel_core.study.groups import keys, steadiness
 from eel_core.study.long import signs
 from eel_core.study.long.signs import Sample
 from eel_core.study.options import Roles

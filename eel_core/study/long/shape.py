@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named, quoted
-from eel_core.errors import InputError
 from eel_core.knowledge.words import word_pattern
+from eel_core.study.groups import keys
 from eel_core.study.joins import VISIT
-from eel_core.study.keys import keys
 from eel_core.study.long import signs
 from eel_core.study.long.roles import LongShape, describe, owners_of, rivals_of, unexplained
 from eel_core.study.long.signs import Sample
 from eel_core.study.options import Roles, StudySettings
 from eel_core.tables import hints
-from eel_core.tables.column_cache import remembered
+from eel_core.tables.sampling import remembered
 from eel_core.tables.table import Column, Table, fold
 
 _MOST_COLUMNS = 100

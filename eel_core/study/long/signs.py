@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.knowledge.words import word_pattern
 from eel_core.study.cutting import as_text, cut
+from eel_core.study.groups import keys, paired, steadiness
 from eel_core.study.joins import VISIT
-from eel_core.study.keys import keys, paired, steadiness
 from eel_core.tables import hints
 from eel_core.tables.table import Column
 

@@ -11,18 +11,16 @@ from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.phrases import counted, quoted
 from eel_core.knowledge.words import word_list
 from eel_core.study.cutting import as_text
-from eel_core.study.groups import Groups, comparable, grouped
+from eel_core.study.groups import Groups, comparable, first_rows, grouped, keys, paired, steadiness
 from eel_core.study.joins import Part
-from eel_core.study.keys import first_rows, keys, paired, steadiness
 from eel_core.study.long.results import Tests, results_of
 from eel_core.study.long.roles import LongShape
 from eel_core.study.options import Roles
 from eel_core.study.visits.clocks import times_of
 from eel_core.study.visits.merging import column_named, recoded
-from eel_core.study.visits.onset import course
-from eel_core.study.visits.onset_dates import before, find_onsets
+from eel_core.study.visits.onset import before, course, find_onsets
 from eel_core.tables.findings import Finding
-from eel_core.tables.missing.codes import cells_equal_to
+from eel_core.tables.missing import cells_equal_to
 from eel_core.tables.table import Column, Table, fold
 
 _DISEASE = word_list("yes_no", "case")

@@ -9,7 +9,7 @@ from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.study.groups import Groups, comparable, recorded
 from eel_core.study.options import Roles
 from eel_core.tables import hints
-from eel_core.tables.missing.codes import recode
+from eel_core.tables.missing import recode
 from eel_core.tables.table import Column, Table
 
 _ENOUGH_TO_TELL = 30

@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
-from eel_core.errors import InputError
 from eel_core.tables import limits
 from eel_core.tables.cells import Cells
 from eel_core.tables.findings import Finding

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from eel_core.basics.arrays import Integers
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named
-from eel_core.errors import InputError
 from eel_core.tables.cells import Cells, understand
 from eel_core.tables.findings import Finding
 from eel_core.tables.pressures import with_pressures_split

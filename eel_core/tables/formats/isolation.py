@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.tables import limits
 
 _READER = Path(__file__).with_name("isolated_reader.py")

@@ -1,20 +1,25 @@
-"""Where the table lies among titles, groups and units."""
+"""Where a table's header and rows lie among titles, groups, units and notes."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import zip_longest
+from itertools import accumulate, zip_longest
 from statistics import median
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from eel_core.basics.arrays import Flags, Integers
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import rows_named
-from eel_core.errors import InputError
 from eel_core.tables import spellings
+from eel_core.tables.buffers import may_hold
+from eel_core.tables.cells import Cells
 from eel_core.tables.findings import Finding
-from eel_core.tables.formats.contents import NO_ROWS
-from eel_core.tables.formats.headers import heads_patients, with_groups, with_parts
+from eel_core.tables.formats.contents import NO_ROWS, Contents
 
 HEAD_ROWS = 120
 _MOST_GROUP_ROWS = 5
@@ -23,6 +28,15 @@ _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|.{0,9}/.{1,9}|[%°].?|-+|units?|y(ea)?rs?|days|months|weeks"
     r"|[kmµμnpcdf]?(g|m|l|s|mol|u|iu)|mm ?hg|bpm|kpa|ratio|score"
 )
+
+_FEWEST_IDS = 8
+
+_LONGEST_FOOTER = 50
+_SUMMARY = re.compile(
+    r"(?i)((grand|sub) ?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|mean|average|avg"
+    r"|mittelwert|moyenne|media|median|sd|std|st\.? ?dev|min(imum)?|max(imum)?|count)\b[^\d]*"
+)
+_REMARK = re.compile(r"(?i)[#*]+ \D|(source|notes?|exported|generated|printed|created)[: ]")
 
 
 @dataclass(frozen=True)
@@ -228,3 +242,188 @@ def _findings(rows: list[Row], header: int, start: int, joined: list[int]) -> tu
     elif units := [row for row in apart if row > top]:
         findings.append(Finding("layout", f"Read as units or descriptions: {rows_named(units)}"))
     return tuple(findings)
+
+
+def with_groups(names: list[str], groups: list[str]) -> list[str]:
+    """Each repeated name after its group, as "Month 12 glucose". A unique name stays as it is."""
+    counts = Counter(filter(None, names))
+    repeated = [place for place, name in enumerate(names) if counts[name] > 1]
+    if not repeated:
+        return names
+    groups = [*groups, *[""] * len(names)]
+    spread = _spread(groups)
+    if not spread[repeated[0]]:
+        spread = _centred(names, groups, repeated) or spread
+    pairs = {(names[place], spread[place]) for place in repeated}
+    told_apart = Counter(name for name, _ in pairs)
+    return [
+        f"{spread[place]} {name}".strip() if told_apart[name] > 1 else name
+        for place, name in enumerate(names)
+    ]
+
+
+def with_parts(names: list[str], parts: list[str]) -> list[str]:
+    """A name that spans several columns before each of its parts, as "Pressure systolic"."""
+    names, parts = map(list, zip(*zip_longest(names, parts, fillvalue=""), strict=True))
+    joined, start = list(names), 0
+    spanned: set[str] = set()
+    while start < len(names):
+        end = start + 1
+        while end < len(names) and parts[start] and parts[end] and names[end] in ("", names[start]):
+            end += 1
+        spans = len(set(parts[start:end])) == end - start > 1
+        # A group of one column is known by a part that an earlier group has too.
+        if not names[start] or spans or (end - start == 1 and parts[start] in spanned):
+            spanned.update(parts[start:end] if spans else ())
+            joined[start:end] = [f"{names[start]} {part}".strip() for part in parts[start:end]]
+        start = end
+    return joined
+
+
+def heads_patients(header: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """Whether a row holds patients' ids, over rows that each begin with a measurement's name."""
+    ids, labels = [cell for cell in header[1:] if cell], [row[0] for row in below]
+    if len(ids) < max(_FEWEST_IDS, len(below)) or len(set(ids)) < len(ids) or len(below) < 2:
+        return False
+    if any(spellings.NUMBERS["."].fullmatch(label) for label in labels):
+        return False
+    is_named = len(set(map(_shape, labels))) > len(labels) / 2
+    if all(cell.isdecimal() and len(cell) < 20 for cell in ids):
+        is_orderly = len(set(map(len, ids))) == 1 or ids == sorted(ids, key=int)
+        return not header[0] or (is_orderly and _shape(header[0]) not in map(_shape, labels))
+    shapes = Counter(re.sub(r"[^\W_]*\d[^\W_]*", "0", cell) for cell in ids)
+    shape, count = shapes.most_common(1)[0]
+    is_number = spellings.read_number(ids[0]) is not None
+    return is_named and all(labels) and "0" in shape and count >= len(ids) / 2 and not is_number
+
+
+def _shape(cell: str) -> str:
+    return re.sub(r"\d+", "0", cell)
+
+
+def _spread(groups: list[str]) -> list[str]:
+    """A merged cell has its text in its first column."""
+    return list(accumulate(groups, lambda before, group: group or before, initial=""))[1:]
+
+
+def _centred(names: list[str], groups: list[str], repeated: list[int]) -> list[str]:
+    """The groups, if each run of the repeated names has one somewhere above it."""
+    runs: list[dict[str, int]] = [{}]
+    for place in repeated:
+        if names[place] in runs[-1]:
+            runs.append({})
+        runs[-1][names[place]] = place
+    spread = [""] * len(names)
+    for run in runs:
+        above = {groups[place] for place in run.values()} - {""}
+        if len(above) != 1:
+            return []
+        for place in run.values():
+            spread[place] = min(above)
+    return spread
+
+
+def frame_body(body: Sequence[Cells], rows: Integers, layout: Layout) -> Contents:
+    """The named columns, without blank rows, repeats of the header and the footer."""
+    names = [*layout.names, *[""] * len(body)]
+    descriptions = [*layout.descriptions, *[""] * len(body)]
+    blank = _rows_equal_to(body, [""] * len(body))
+    repeats = _rows_equal_to(body, names) & ~blank
+    footer = _footer(body, np.flatnonzero(~blank & ~repeats), layout)
+    keep = ~blank & ~repeats
+    keep[footer] = False
+    inner_blanks = np.flatnonzero(blank[: np.flatnonzero(keep).max(initial=0)])
+    skipped = {
+        "blank": rows[inner_blanks],
+        "a repeat of the header": rows[repeats],
+        "a footer": rows[footer],
+    }
+    findings = tuple(
+        Finding("layout", f"Skipped as {what}: {rows_named(numbers.tolist())}")
+        for what, numbers in skipped.items()
+        if len(numbers)
+    )
+    columns = [
+        replace(_kept(cells, keep), name=names[place], description=descriptions[place])
+        for place, cells in enumerate(body)
+    ]
+    return Contents(
+        columns, rows[keep], layout.findings + findings, former_names=layout.former_names
+    )
+
+
+def _kept(cells: Cells, keep: Flags) -> Cells:
+    if keep.all():
+        return cells
+    stored = None if cells.stored is None else cells.stored[keep]
+    return replace(cells, text=cells.text.filter(pa.array(keep)), stored=stored)
+
+
+def _rows_equal_to(body: Sequence[Cells], expected: list[str]) -> Flags:
+    places = np.arange(len(body[0].text))
+    for cells, cell in zip(body, expected, strict=False):
+        text = cells.text if len(places) == len(cells.text) else cells.text.take(places)
+        if not may_hold(text, cell):
+            return np.zeros(len(body[0].text), dtype=bool)
+        equal = pc.equal(pc.utf8_trim_whitespace(text), cell)
+        places = places[equal.to_numpy(zero_copy_only=False)]
+        if not len(places):
+            break
+    flags = np.zeros(len(body[0].text), dtype=bool)
+    flags[places] = True
+    return flags
+
+
+def _footer(body: Sequence[Cells], places: Integers, layout: Layout) -> Integers:
+    last = places[-_LONGEST_FOOTER:]
+    if len(last) and not _may_be_footer(body, int(last[-1]), layout):
+        return last[:0]
+    columns = [cells.text.take(last).to_pylist() for cells in body]
+    rows = [Row([cell.strip() for cell in row]) for row in zip(*columns, strict=True)]
+    end = len(rows)
+    if layout.is_sideways:
+        # "Total protein" is a measurement. "Total" alone is not.
+        while end > 1 and _is_bare_summary(rows[end - 1]):
+            end -= 1
+        return last[end:]
+    while end > 1 and (_is_summary(rows[end - 1], rows) or _is_remark(rows[end - 1], layout)):
+        end -= 1
+    if end == len(rows) - 1 and _is_patient_called_max(rows[end], rows[end - 1]):
+        end += 1
+    return last[end:]
+
+
+def _may_be_footer(body: Sequence[Cells], place: int, layout: Layout) -> bool:
+    """The last row alone clears most tables, which saves much in a wide one."""
+    row = Row([cells.text[place].as_py().strip() for cells in body])
+    return _is_summary(row, [row]) or _is_remark(row, layout)
+
+
+def _is_summary(row: Row, rows: list[Row]) -> bool:
+    label = row.filled[0] if row.filled else ""
+    if not _SUMMARY.fullmatch(label):
+        return False
+    if label.casefold().startswith(("total", "grand", "gesamt")) and row.cells[0] == label:
+        return True
+    # A label that recurs is a category: "SD" is also stable disease.
+    return len(row.words) == 1 and sum(other.filled[:1] == [label] for other in rows) == 1
+
+
+def _is_bare_summary(row: Row) -> bool:
+    is_summary = re.fullmatch(r"(?i)((grand )?totals?|sum|mean|average|median):?", row.cells[0])
+    return bool(is_summary) or len(row.filled) < 2
+
+
+def _is_remark(row: Row, layout: Layout) -> bool:
+    label = row.filled[0] if row.filled else ""
+    is_sparse = len(row.filled) <= layout.usual_fill / 2
+    is_id = re.fullmatch(r"[\w-]*\d[\w-]*", label)
+    is_plain = bool(row.words) and (label.endswith(":") or not row.numbers)
+    return bool(_REMARK.match(label)) or (is_sparse and is_plain and not is_id)
+
+
+def _is_patient_called_max(row: Row, above: Row) -> bool:
+    """A lone "Max" or "Min Lee" under other names is a patient, and not a statistic."""
+    if not row.filled or not re.match(r"(?i)(max|min|media|sd|suma?)\b", row.filled[0]):
+        return False
+    return re.fullmatch(r"\D+", above.cells[row.cells.index(row.filled[0])]) is not None

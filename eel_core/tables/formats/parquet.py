@@ -8,15 +8,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named
-from eel_core.errors import InputError
 from eel_core.tables import limits
 from eel_core.tables.cells import Cells
 from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import Contents
 from eel_core.tables.formats.frame import arrow_column
+from eel_core.tables.sampling import LONG_ROWS, released
 from eel_core.tables.table import Column
-from eel_core.tables.threads import LONG_ROWS, released
 
 _DAMAGED = "The Parquet file is damaged or encrypted. Export it again."
 

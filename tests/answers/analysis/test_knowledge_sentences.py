@@ -9,15 +9,14 @@ import pandas as pd
 from eel_core import export
 from eel_core.answers import cohort_sentence, summarise_cohort
 from eel_core.answers.cohort.kinds import portrait
-from eel_core.answers.firmness import verdicts
-from eel_core.answers.graph.sentences import direction_evidence, graph_headline, variable_evidence
-from eel_core.comparison import opinion_tables
-from eel_core.comparison.opinions import ask_other_methods, obstacle
+from eel_core.answers.graph import direction_evidence, graph_headline, variable_evidence
+from eel_core.answers.root_causes import verdicts
+from eel_core.comparison.opinions import ask_other_methods, obstacle, patient_table
 from eel_core.estimator import EEL
 from eel_core.export import account
 from eel_core.figures.cohort import importance
 from eel_core.figures.graph.figure import dependence_graph
-from eel_core.figures.trust_reruns import rankings
+from eel_core.figures.trust import rankings
 from eel_core.knowledge.declarations import Knowledge
 from eel_core.trust import sweep_alpha
 from tests.answers.mapped import mapped, signs_only, without_iron
@@ -111,5 +110,5 @@ def test_second_opinions_get_no_signs_and_call_nothing_without_a_basis_a_cause()
     assert not any("MCV" in values for values in opinions.cases.values())
     explanation = analysis.explanation
     row = explanation.measurements.loc[[explanation.values["zeta"].idxmax()]]
-    table = opinion_tables.patient_table(opinions, opinions.for_patient(row))
+    table = patient_table(opinions, opinions.for_patient(row))
     assert "zeta, predictive only" in table.iloc[0].tolist()

@@ -8,10 +8,10 @@ import pytest
 from sklearn.base import clone
 
 from eel_core.analysis import analyse
-from eel_core.answers.analysis.run_comparison import compare
+from eel_core.analysis.settings import MethodSettings, Settings
+from eel_core.answers.runs import compare
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from eel_core.export import analysis_bytes, load_analysis
-from eel_core.settings import MethodSettings, Settings
 from eel_core.trust import sweep_alpha
 from tests.trust.cohorts import open_pair
 

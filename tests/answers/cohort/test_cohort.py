@@ -2,9 +2,14 @@ import pandas as pd
 import pytest
 
 from eel_core.answers import cohort_sentence, summarise_cohort, top_root_causes
-from eel_core.answers.cohort.sentences import importance_headline
-from eel_core.answers.cohort.summary import CohortSummary, PatientKind, SharedCause, sides
-from eel_core.errors import InputError
+from eel_core.answers.cohort.summary import (
+    CohortSummary,
+    PatientKind,
+    SharedCause,
+    importance_headline,
+    sides,
+)
+from eel_core.basics.errors import InputError
 from tests.answers import analyses
 
 

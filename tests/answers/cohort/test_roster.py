@@ -9,7 +9,7 @@ from eel_core.answers.cohort.roster import (
     representative,
     search,
 )
-from eel_core.answers.firmness import verdicts
+from eel_core.answers.root_causes import verdicts
 from tests.answers import analyses
 
 

@@ -1,5 +1,5 @@
 from eel_core.answers import graph_sentence
-from eel_core.answers.graph.sentences import (
+from eel_core.answers.graph import (
     direction_evidence,
     directions_headline,
     first_selection,

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eel_core.answers.graph.view import MOST_LINES, Wanted, graph_view, tally
+from eel_core.answers.graph import MOST_LINES, Wanted, graph_view, tally
 from tests.answers import analyses
 
 

@@ -8,12 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from eel_core.analysis.settings import MethodSettings
 from eel_core.answers import read_patient
-from eel_core.answers.pathway.route import pathway_notes, pathway_sentence, read_pathway, surprises
-from eel_core.explanation import explain
-from eel_core.figures.pathway import pathway_figure
-from eel_core.figures.pathway_layout import lay_out
-from eel_core.settings import MethodSettings
+from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway, surprises
+from eel_core.estimator.explanation import explain
+from eel_core.figures.pathway import lay_out, pathway_figure
 from eel_core.simulation.clinic import LIVER_FAT, SUGAR, TRIGLYCERIDES
 from tests.answers import analyses
 from tests.model.cohorts import tangle

@@ -17,7 +17,7 @@ from eel_core.answers import (
     summarise_cohort,
 )
 from eel_core.answers.cohort.roster import Filter, Side, matching
-from eel_core.answers.graph.sentences import link_evidence, variable_evidence
+from eel_core.answers.graph import link_evidence, variable_evidence
 from eel_core.answers.measured import spoken
 from tests.answers import analyses
 from tests.answers.analyses import DIETS, PRESSURE, firm_case

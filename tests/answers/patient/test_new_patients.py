@@ -1,12 +1,12 @@
 import pytest
 
+from benchmarks.what_if import fit_first_half, overlaps
 from eel_core.answers import cautions, read_patient
 from eel_core.answers.patient.new_patients import fitted_ranges, with_typed_patient
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.simulation.simulator import simulate
 from tests.answers import analyses
 from tests.answers.analyses import SKEWED, SOURCE, SYMPTOM
-from tests.measurements.what_if import fit_first_half, overlaps
 
 CELLS = analyses.awkward_frame().iloc[100].to_dict()
 

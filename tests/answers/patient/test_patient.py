@@ -16,8 +16,12 @@ from eel_core.answers import (
 )
 from eel_core.answers.cohort.roster import representative
 from eel_core.answers.patient.answer import ordinary_values
-from eel_core.answers.patient.contrasts import comparison_sentence, contrast_sentence
-from eel_core.answers.patient.sentences import status, verdict
+from eel_core.answers.patient.sentences import (
+    comparison_sentence,
+    contrast_sentence,
+    status,
+    verdict,
+)
 from tests.answers import analyses
 from tests.answers.analyses import LINKED, MARKUP, SKEWED, SOURCE, SYMPTOM
 

@@ -7,13 +7,13 @@ import pytest
 
 from eel_core import export
 from eel_core.analysis import analyse
+from eel_core.analysis.settings import MethodSettings, Settings
 from eel_core.answers import Contribution, details, headline, read_patient
-from eel_core.answers.patient.record import left_out, record, truth_sentence
+from eel_core.answers.patient.beside import left_out, record, truth_sentence
 from eel_core.answers.patient.sentences import opening
 from eel_core.answers.patient.starting_point import totals, typical_patient, why_typical_differs
 from eel_core.answers.wording import word_count
 from eel_core.cohort import CohortSettings, build_cohort, read_table
-from eel_core.settings import MethodSettings, Settings
 from tests.answers import analyses
 from tests.answers.patient.test_patient import CASE, SUGAR
 from tests.export.test_reports import text_of

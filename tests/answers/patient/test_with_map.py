@@ -9,15 +9,15 @@ import pytest
 from scipy.special import expit
 
 from eel_core.analysis import analyse, score
+from eel_core.analysis.settings import Settings
 from eel_core.answers import cautions, headline, patient_sentence, read_patient, role
-from eel_core.answers.firmness import verdicts
-from eel_core.answers.pathway.route import pathway_notes, pathway_sentence, read_pathway
-from eel_core.answers.patient.beside import fit_sentence, is_plural, outside_sentence
+from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway
+from eel_core.answers.patient.beside import fit_sentence, is_plural, outside_sentence, record
 from eel_core.answers.patient.new_patients import fitted_ranges, with_typed_patient
-from eel_core.answers.patient.record import record
 from eel_core.answers.patient.sentences import reasons
 from eel_core.answers.patient.signs import Sign, pointed_to
 from eel_core.answers.patient.starting_point import ruled_out
+from eel_core.answers.root_causes import verdicts
 from eel_core.answers.what_if import sentences as say
 from eel_core.answers.what_if.scenario import imagine
 from eel_core.cohort import build_cohort, suggest_settings, table_from_frame
@@ -26,7 +26,6 @@ from eel_core.figures.patient import patient_bars
 from eel_core.knowledge.clinical import CREDIT
 from eel_core.knowledge.declarations import Knowledge
 from eel_core.model.verdict import Reason
-from eel_core.settings import Settings
 
 IRON = ("Ferritin", "Serum iron")
 WELL = {

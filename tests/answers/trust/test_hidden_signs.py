@@ -3,8 +3,8 @@ from pathlib import Path
 
 from eel_core import export
 from eel_core.answers import patient_sentence, read_patient, top_root_causes
-from eel_core.answers.graph.sentences import variable_evidence
-from eel_core.answers.trust.hidden_signs import signs_sentence
+from eel_core.answers.graph import variable_evidence
+from eel_core.answers.trust.sentences import signs_sentence
 from tests.answers import analyses
 from tests.answers.analyses import MARKUP
 from tests.export.test_reports import text_of

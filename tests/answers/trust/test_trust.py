@@ -1,9 +1,9 @@
+from eel_core.analysis.settings import MethodSettings
 from eel_core.answers.trust.sentences import (
     checks_details,
     checks_headline,
     patient_sweep_sentence,
 )
-from eel_core.settings import MethodSettings
 from tests.answers import analyses
 from tests.trust.cohorts import chain
 

@@ -11,14 +11,14 @@ from sklearn.metrics import roc_auc_score
 
 from eel_core import export
 from eel_core.analysis import analyse, score
+from eel_core.analysis.settings import MethodSettings, Settings
 from eel_core.answers.trust import validation_sentences as sentences
 from eel_core.answers.trust.reliance import check_order, findings
 from eel_core.answers.trust.validation import Split, check_on_split, check_on_table
+from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
-from eel_core.errors import InputError
 from eel_core.export.archive import Part
-from eel_core.export.saved_checks import dump_checks, with_checks
-from eel_core.settings import MethodSettings, Settings
+from eel_core.export.saved import dump_checks, with_checks
 from tests.survival import followed
 
 

@@ -7,19 +7,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.what_if_sweep import real, sweep
 from eel_core import EEL, InputError
+from eel_core.analysis.settings import MethodSettings
 from eel_core.answers import read_patient
 from eel_core.answers.what_if import sentences as say
-from eel_core.answers.what_if.changeable import is_given
-from eel_core.answers.what_if.levers import levers
+from eel_core.answers.what_if.levers import is_given, levers
 from eel_core.answers.what_if.scenario import imagine
 from eel_core.answers.what_if.sentences import suggestion
-from eel_core.model.straight.following import Equations
-from eel_core.settings import MethodSettings
+from eel_core.model.linear.model import Equations
 from tests.answers import analyses
 from tests.answers.analyses import LINKED, PRESSURE, SKEWED, SOURCE, firm_case
 from tests.answers.scenario_laws import possible_scenario
-from tests.measurements.what_if_sweep import real, sweep
 
 METHODS = ("flexible", "refined", "published")
 PATIENTS = 500

@@ -6,7 +6,7 @@ from streamlit.testing.v1 import AppTest
 
 from eel_app.data import editing
 from eel_app.site import ROOT
-from eel_app.visit.upload import File
+from eel_app.visit.state import File
 from tests.cohort.tables import csv_bytes
 
 

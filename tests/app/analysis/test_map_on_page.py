@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from eel_app.analysis import mending
+from eel_app.analysis import changes
 from eel_app.data import editing
 from eel_app.visit import state
 from eel_core.knowledge.clinical import CREDIT
@@ -175,5 +175,5 @@ def test_the_map_is_made_once_for_each_change_that_can_move_it(opened, monkeypat
     assert not made
     pick(app, "role", "cause")
     assert len(made) == 1
-    visit.settings = mending.knowing(visit.settings, roles=())
+    visit.settings = changes.knowing(visit.settings, roles=())
     assert visit.table_map()["MCV"].role == "sign"

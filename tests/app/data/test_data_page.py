@@ -8,12 +8,11 @@ from streamlit.testing.v1 import AppTest
 
 from eel_app.data import editing
 from eel_app.site import ROOT
-from eel_app.visit.state import Visit
-from eel_app.visit.upload import File
+from eel_app.visit.state import File, Visit
 from eel_core.analysis import analyse
+from eel_core.analysis.settings import MethodSettings, Settings
+from eel_core.basics.errors import InputError
 from eel_core.cohort import ReadOptions
-from eel_core.errors import InputError
-from eel_core.settings import MethodSettings, Settings
 from tests.awkward import AWKWARD
 from tests.cohort.tables import csv_bytes, mixed_ward, ward, workbook_bytes
 

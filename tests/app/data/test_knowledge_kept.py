@@ -5,15 +5,14 @@ from dataclasses import replace
 
 import pytest
 
-from eel_app.analysis import mending
+from eel_app.analysis import changes as mending
 from eel_app.data import editing
-from eel_app.visit.state import Visit
-from eel_app.visit.upload import File
+from eel_app.visit.state import File, Visit
 from eel_core import export
 from eel_core.analysis import analyse
-from eel_core.answers.analysis.run_settings import differing_settings
-from eel_core.cli import main as eel
-from eel_core.errors import InputError
+from eel_core.answers.runs import differing_settings
+from eel_core.basics.errors import InputError
+from eel_core.commands.cli import main as eel
 from eel_core.knowledge.declarations import Knowledge
 from tests.app.analysis.driving import anaemia, upload
 from tests.cohort.tables import csv_bytes

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from eel_app.server import access
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 
 AUTH = {
     "redirect_uri": "https://eel.example.org/oauth2callback",

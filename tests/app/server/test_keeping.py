@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from eel_app.server.access import Limits
 from eel_app.server.keeping import GRACE_SECONDS, Keeper
-from eel_app.server.limits import Limits
 from eel_app.visit.footprint import footprint
 from eel_app.visit.pool import Pool, Run
 from eel_app.visit.state import Visit
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from tests.app.visit.test_state import analysis_of
 
 ABSENT = GRACE_SECONDS + 1

@@ -6,8 +6,8 @@ import socket
 import pytest
 
 from eel_app.server import access, launcher
-from eel_app.server.limits import Limits
-from eel_core.cli import main
+from eel_app.server.access import Limits
+from eel_core.commands.cli import main
 
 
 @pytest.fixture

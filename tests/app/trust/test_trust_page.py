@@ -11,7 +11,7 @@ from eel_app.site import ROOT
 from eel_app.trust import start_stability
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
-from eel_core.settings import MethodSettings
+from eel_core.analysis.settings import MethodSettings
 from eel_core.trust import assess_stability
 from tests.answers import analyses
 from tests.trust.cohorts import chain, curved

@@ -7,9 +7,9 @@ import pytest
 from eel_app.visit import runs
 from eel_app.visit.history import MOST_KEPT, differences
 from eel_app.visit.state import Visit
+from eel_core.analysis.settings import MethodSettings, Settings
+from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings
-from eel_core.errors import InputError
-from eel_core.settings import MethodSettings, Settings
 from tests.app.visit.test_state import analysis_of
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 
 PATIENCE = 60
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
-from eel_core.settings import MethodSettings, Settings
+from eel_core.analysis.settings import MethodSettings, Settings
 
 
 def analysis_of(checksum, patients=("p1", "p2"), **method):

@@ -5,11 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from eel_app.patient import address
+from eel_app.patient import picker
 from eel_app.server import visitors
 from eel_app.visit import runs
-from eel_app.visit.state import Visit
-from eel_app.visit.tab import Tab
+from eel_app.visit.state import Tab, Visit
 from eel_app.visit.view import choose, view
 from tests.app.visit.test_state import analysis_of
 
@@ -84,8 +83,8 @@ def test_an_address_is_a_position_that_leads_back_to_the_patient():
         shown = SimpleNamespace(
             analysis=analysis, explanation=source.explanation, patient_id=patient_id
         )
-        assert address.address_of(shown) == query
-        assert address.follow(visit, analysis, query)
+        assert picker.address_of(shown) == query
+        assert picker.follow(visit, analysis, query)
         assert (view(visit).new_patient or visit.patient) == patient_id
 
 
@@ -94,6 +93,6 @@ def test_an_address_is_a_position_that_leads_back_to_the_patient():
 )
 def test_an_address_outside_the_list_chooses_nobody(position):
     visit = Visit(analysis=analysis_of("a"))
-    assert not address.follow(visit, visit.analysis, {"at": position})
-    assert not address.follow(visit, visit.analysis, {"new": "1"})
+    assert not picker.follow(visit, visit.analysis, {"at": position})
+    assert not picker.follow(visit, visit.analysis, {"new": "1"})
     assert visit.patient is None

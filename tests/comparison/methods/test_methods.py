@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
+from eel_core.basics.errors import InputError
 from eel_core.comparison.methods import METHODS
 from eel_core.comparison.methods.base import Method
 from eel_core.comparison.methods.lasso_score import adaptive_lasso
-from eel_core.errors import InputError
-from eel_core.extraction.hoeffding import hoeffding
+from eel_core.extraction.independence import hoeffding
 from eel_core.simulation.simulator import simulate
 
 OTHERS = [name for name, entry in METHODS.items() if isinstance(entry.build(), Method)]

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.simulated_pairs import orient, shuffled, simulate_pair
 from eel_core import EEL
 from eel_core.extraction.flexible.pairs import LonePair, weigh_pair
 from eel_core.extraction.flexible.variables import Measurement
-from tests.measurements.simulated_pairs import orient, shuffled, simulate_pair
 from tests.model.cohorts import STRICT, assert_coherent
 from tests.planted import diagnose
 

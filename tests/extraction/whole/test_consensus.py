@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from eel_core.extraction.whole.consensus import consensus, identity, implied_terms
 from eel_core.extraction.whole.graphs import Graph, as_sets
-from eel_core.simulation.random_model import random_model
+from eel_core.simulation.simulator import random_model
 
 
 def graph(weights):

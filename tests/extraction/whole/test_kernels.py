@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from eel_core.extraction.score_curves import score_curve
+from eel_core.extraction.score_functions import score_curve
 from eel_core.extraction.whole.graphs import Graph, as_sets
 from eel_core.extraction.whole.likelihood import assess, refit
 from eel_core.extraction.whole.shapes import cross, empty_shapes, slots_of

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.study import AmbiguousLong, Roles, StudySettings, assemble
 from eel_core.tables.sources import read_table
 from tests.awkward import AWKWARD

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.study import Roles, StudySettings
 from eel_core.study.study import as_study
 from eel_core.study.visits.choosing import by_patient

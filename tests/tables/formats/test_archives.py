@@ -8,7 +8,7 @@ import zipfile
 import pandas as pd
 import pytest
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.tables import limits
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.sources import read_tables

@@ -1,6 +1,6 @@
 import pytest
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.tables.sources import read_table
 from tests.awkward import AWKWARD
 from tests.cohort.tables import read, said

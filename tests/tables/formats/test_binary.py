@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 
+from eel_core.basics.errors import InputError
 from eel_core.cohort import read_table, table_from_frame
-from eel_core.errors import InputError
 from tests.cohort.tables import SAMPLES, csv_bytes, read, said, sample_frame, ward, workbook_bytes
 
 

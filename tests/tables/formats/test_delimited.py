@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from eel_core.basics.errors import InputError
 from eel_core.cohort import read_table
-from eel_core.errors import InputError
 from tests.cohort.tables import csv_bytes, read, said, ward
 
 CLEAN = csv_bytes(ward(40)).decode()

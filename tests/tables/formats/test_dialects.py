@@ -9,8 +9,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings, build_cohort, read_table, suggest_settings
-from eel_core.errors import InputError
 from tests.cohort.tables import csv_bytes, ward
 
 seeded = settings(derandomize=True, deadline=None, database=None)

@@ -4,7 +4,7 @@ import struct
 import numpy as np
 import pytest
 
-from eel_core.errors import InputError
+from eel_core.basics.errors import InputError
 from eel_core.tables.sources import read_tables
 from tests.cohort.tables import read, said
 from tests.shared_data import shared_table

@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 
-from eel_core.errors import InputError
-from eel_core.tables.formats.dates import date_column, scale_of
+from eel_core.basics.errors import InputError
+from eel_core.tables.formats.statistical import date_column, scale_of
 from eel_core.tables.sources import read_table
 from tests.awkward import AWKWARD
 from tests.cohort.tables import read, said

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eel_core.tables.missing.non_answers import is_refusal, without_refusals
+from eel_core.tables.missing import is_refusal, without_refusals
 from eel_core.tables.sources import read_table
 from eel_core.tables.table import Column
 from tests.awkward import AWKWARD

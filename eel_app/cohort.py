@@ -1,0 +1,106 @@
+"""The Cohort page: the kinds of patient, and what its answers take for granted."""
+
+from functools import partial
+
+import streamlit as st
+
+from eel_app.shell import charts, page
+from eel_app.visit.state import Visit
+from eel_app.visit.view import choose, view
+from eel_core.analysis import Analysis
+from eel_core.answers import CohortSummary, knowledge, summarise_cohort
+from eel_core.answers.cohort.kinds import ABOUT_KINDS, Portrait, filter_for, portrait
+from eel_core.answers.cohort.roster import matching
+from eel_core.answers.cohort.summary import PatientKind, rows_of
+from eel_core.answers.wording import shortened
+from eel_core.basics.phrases import counted
+from eel_core.basics.text import isolate, markdown
+from eel_core.figures import cohort as figures
+
+
+def summary_of(visit: Visit, analysis: Analysis) -> CohortSummary:
+    return visit.remember(("cohort", *_stage(analysis)), lambda: summarise_cohort(analysis))
+
+
+def chart(visit: Visit, analysis: Analysis, summary: CohortSummary, width: int) -> None:
+    def open_kind(place: int) -> None:
+        if place < len(summary.kinds):
+            _leave_for(visit, analysis, summary.kinds[place])
+
+    figure = figures.root_cause_counts(summary, page.dark(), width)
+    charts.show(figure, "top_root_causes", on_click=open_kind)
+
+
+def cards(visit: Visit, analysis: Analysis, summary: CohortSummary, width: int) -> None:
+    """Those of the chart's bars, and then any one of the rarer kinds."""
+    kinds = figures.charted_kinds(summary)
+    portraits = visit.remember(
+        ("kinds", *_stage(analysis)), lambda: [portrait(analysis, kind) for kind in kinds]
+    )
+    across = 3 if width >= 900 else 2 if width >= 600 else 1
+    for start in range(0, len(portraits), across):
+        for column, each in zip(st.columns(across), portraits[start:], strict=False):
+            with column:
+                _card(visit, analysis, each, summary.kinds.index(each.kind))
+    if rarer := [place for place, kind in enumerate(summary.kinds) if kind not in kinds]:
+        labels = {
+            at: f"{isolate(summary.kinds[at].label)}: {summary.kinds[at].size:,}" for at in rarer
+        }
+        place = st.selectbox(
+            "A rarer cause", rarer, None, labels.__getitem__, key="rarer_kind", width=480
+        )
+        if place is not None:
+            _card(visit, analysis, portrait(analysis, summary.kinds[place]), place)
+    st.caption(ABOUT_KINDS)
+
+
+def follow_click(visit: Visit) -> None:
+    """Leave for the Patient page, if a click has chosen a patient."""
+    if view(visit).leaving:
+        view(visit).leaving = False
+        page.go("Patient")
+
+
+def _card(visit: Visit, analysis: Analysis, shown: Portrait, place: int) -> None:
+    kind = shown.kind
+    leave = partial(_leave_for, visit, analysis, kind)
+    with st.container(border=True, key=f"kind_{place}", height="stretch", gap="xsmall"):
+        st.markdown(f"**{markdown(kind.label)}**  \n{markdown(shown.size)}")
+        for line in filter(None, (shown.typical, shown.outcomes)):
+            st.markdown(markdown(line))
+        if shown.caveat:
+            st.caption(markdown(shown.caveat))
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.button(f"List {counted(kind.size, 'patient')}", key=f"list_{place}", on_click=leave)
+            st.button(
+                markdown(f"Example: {shortened(shown.example, 20)}"),
+                key=f"kind_example_{place}",
+                type="tertiary",
+                icon=":material/person:",
+                on_click=leave,
+                args=(shown.example,),
+            )
+
+
+def _stage(analysis: Analysis) -> tuple[bool, float | None]:
+    """What changes the answers without changing the fit."""
+    return analysis.stability is None, analysis.scale.horizon
+
+
+def _leave_for(
+    visit: Visit, analysis: Analysis, kind: PatientKind, patient_id: str | None = None
+) -> None:
+    """To this patient or the first of the list, with Previous and Next staying among their kind."""
+    wanted = filter_for(kind)
+    choose(visit, patient_id or matching(analysis, rows_of(analysis)[1], wanted)[0])
+    view(visit).wanted, view(visit).leaving = wanted, True
+
+
+def show(analysis: Analysis) -> None:
+    """Nothing, unless the clinical map was used or some column stands beside the fit."""
+    found = analysis.model.map_
+    sentences = [knowledge.outcome_sentence(found)] if found and found.edition else []
+    if knowledge.has_candidates(analysis):
+        sentences += knowledge.beside_sentences(analysis)
+    if said := " ".join([*sentences, knowledge.credit(analysis)]).strip():
+        st.caption(markdown(said))

@@ -1,0 +1,255 @@
+"""The Graph page: its controls, its chart, and the evidence for what is selected."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from eel_app.shell import charts, page, widgets
+from eel_app.shell.widgets import bound
+from eel_app.visit.state import Visit
+from eel_app.visit.view import patient_on_show
+from eel_core.analysis import Analysis
+from eel_core.answers import graph as words
+from eel_core.answers.graph import (
+    GraphView,
+    Wanted,
+    direction_evidence,
+    first_selection,
+    graph_view,
+    group_list,
+    link_evidence,
+    variable_evidence,
+)
+from eel_core.answers.parts import group_of, linked_to
+from eel_core.basics.text import isolate, markdown
+from eel_core.estimator import EEL
+from eel_core.figures.graph.figure import graph_figure, term_scatter
+from eel_core.figures.graph.layout import MIN_WIDTH
+
+_TECHNICAL = ("Test", "Influences removed", "Scale")
+
+_VIEWS = ("Links", "Directions")
+_MOST_ZOOM = 4
+_ABOUT_LINKS = (
+    "This is the dependence graph of the inducing terms. Each mark is what is left of a variable "
+    "after partialling out its known causes, and a line joins two that still depend on each other. "
+    "A bolder line is a stronger link, and a larger mark matters more across the cohort."
+)
+_ABOUT_DIRECTIONS = (
+    "A dashed arrow joins two related variables in an order that the map or you gave, with "
+    "background first. A solid one passed the method's tests of direction. An arrow at a folded "
+    "group concerns one or more of its members."
+)
+_ABOUT_STRENGTH = (
+    "Strength runs from 0 to 1. Hiding a link changes no answer. Links that you declared are "
+    "always drawn."
+)
+_ABOUT_ARROWS = "Those between the variables that matter most come first, and background's last."
+
+
+@dataclass(eq=False, repr=False)
+class Looking:
+    selected: tuple[str, ...]
+    """One variable, or the two of a line."""
+    whole: Wanted = field(default_factory=Wanted)
+    near: Wanted | None = None
+    """Set while a neighbourhood is on show. It has filters of its own."""
+    zoom: int = 1
+    coloured: bool = False
+    everything: bool = False
+    width: int = MIN_WIDTH
+
+    def view(self, model: EEL) -> GraphView:
+        if self.near is None:
+            return graph_view(model, self.whole)
+        near = replace(self.near, directions=self.whole.directions, around=self.selected[0])
+        return graph_view(model, near)
+
+    def want(self, **changes: Any) -> None:
+        self.whole = replace(self.whole, **changes)
+
+    def filter(self, **changes: Any) -> None:
+        if self.near is None:
+            self.want(**changes)
+        else:
+            self.near = replace(self.near, **changes)
+
+    def select(self, *names: str) -> None:
+        if self.near is not None and len(names) == 2 and names[1] == self.selected[0]:
+            # A click on one of its lines must not move the neighbourhood.
+            names = names[::-1]
+        self.selected = names
+
+    def show_neighbours(self, only: bool) -> None:
+        self.near, self.zoom = Wanted() if only else None, 1
+
+
+def looking(visit: Visit, model: EEL) -> Looking:
+    return visit.remember_in_tab("graph", lambda: Looking(first_selection(model)[:1]))
+
+
+def chart(visit: Visit, analysis: Analysis, state: Looking, view: GraphView) -> None:
+    model = analysis.model
+    folded = [mark for mark, names in view.marks.items() if len(names) > 1]
+
+    def select(positions: list[int] | dict[str, int]) -> None:
+        # Streamlit's browser code may hand a list back as a mapping from position to item.
+        items = positions.values() if isinstance(positions, dict) else positions
+        names = [model.variables_[at] for at in items]
+        if len(names) == 1 and (mark := view.mark_of(names[0])) in folded:
+            state.want(opened=view.opened | {mark})
+        state.select(*names)
+
+    shown = patient_on_show(visit, analysis)
+    with st.container(gap=None):
+        state.width = charts.width("graph_width", state.width)
+        if view.wanted.directions and not model.causes_.number_of_edges():
+            page.link("Analysis", "Say what comes first")
+            return
+        figure = graph_figure(
+            analysis,
+            view,
+            shown.answer if shown and state.coloured else None,
+            page.dark(),
+            state.selected,
+            width=state.width,
+            zoom=state.zoom,
+            everything=state.everything,
+        )
+        charts.show(figure, "dependence_graph", on_click=select)
+    hint = "Click a mark, or the point on a line, for its evidence."
+    hint += " Click a group to unfold it." * bool(folded)
+    st.caption("Drag to move. " * (state.zoom > 1) + hint)
+    with st.container(horizontal=True):
+        if shown:
+            label = markdown(f"Colour by the values of patient {shown.patient_id}")
+            _switch(label, state, "coloured")
+        listed = sum(note.name == "label" for note in figure.layout.annotations)
+        if (state.everything or listed < len(view.marks)) and not view.wanted.directions:
+            _switch("List every variable", state, "everything")
+    if groups := group_list(model, analysis.recipe.label):
+        st.expander("What is in each group").markdown(
+            "\n".join(f"- {markdown(group)}" for group in groups)
+        )
+
+
+def evidence(analysis: Analysis, state: Looking, view: GraphView) -> None:
+    model, (name, *rest) = analysis.model, state.selected
+
+    def label(variable: str) -> str:
+        return isolate(analysis.recipe.label(variable))
+
+    def link_to(neighbour: str | None) -> None:
+        state.selected = (name,) if neighbour is None else (name, neighbour)
+
+    neighbours = () if view.wanted.directions else linked_to(model, name)
+    other = rest[0] if rest and rest[0] in neighbours else None
+    with st.container(gap="xsmall"):
+        st.selectbox(
+            "Variable", model.variables_, format_func=label, **bound("variable", name, state.select)
+        )
+        if neighbours:
+            st.selectbox(
+                "Its link to",
+                neighbours,
+                index=None,
+                format_func=label,
+                placeholder="Choose one",
+                **bound("neighbour", other, link_to),
+            )
+    _scope(group_of(model, name), state, view)
+    facts = link_evidence(analysis, name, other) if other else variable_evidence(analysis, name)
+    if view.wanted.directions and rest:
+        for pair in (state.selected, state.selected[::-1]):
+            facts = direction_evidence(analysis, *pair) if pair in model.causes_.edges else facts
+    with st.container(key="evidence", gap="xsmall"):
+        _list([fact for fact in facts if fact[0] not in _TECHNICAL])
+        if other and analysis.explanation is not None:
+            charts.show(term_scatter(analysis, name, other, page.dark()), "linked_terms")
+        if technical := [fact for fact in facts if fact[0] in _TECHNICAL]:
+            with st.expander("Technical details"):
+                _list(technical)
+
+
+def _scope(group: str | None, state: Looking, view: GraphView) -> None:
+    """How much of the selected variable's surroundings the chart shows."""
+    with st.container(horizontal=True):
+        near = bound("graph_near", state.near is not None, state.show_neighbours)
+        st.toggle("Only its neighbours", **near)
+        if group is not None and state.near is None:
+            choices = {True: view.opened | {group}, False: view.opened - {group}}
+            unfold = bound(
+                "graph_group", group in view.opened, lambda on: state.want(opened=choices[on])
+            )
+            st.toggle("Unfold its group", **unfold)
+
+
+def _switch(label: str, state: Looking, name: str) -> None:
+    st.toggle(label, **bound(name, getattr(state, name), partial(setattr, state, name)))
+
+
+def _list(facts: list[tuple[str, str]]) -> None:
+    for heading, sentence in facts:
+        st.markdown(f"**{heading}.** {markdown(sentence)}")
+
+
+def lead(model: EEL, state: Looking) -> None:
+    if state.whole.directions:
+        details = words.directions_details(model)
+        widgets.lead(words.directions_headline(model), [details], _ABOUT_DIRECTIONS)
+    else:
+        widgets.lead(words.graph_headline(model), [words.graph_details(model)], _ABOUT_LINKS)
+
+
+def row(model: EEL, state: Looking, view: GraphView) -> None:
+    def switch(name: str) -> None:
+        state.want(directions=name == _VIEWS[1])
+        state.selected, state.zoom = state.selected[:1], 1
+
+    def open_all(every: bool) -> None:
+        state.want(opened=frozenset(model.groups_ if every else ()))
+
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.segmented_control(
+            "View",
+            _VIEWS,
+            required=True,
+            label_visibility="collapsed",
+            **bound("graph_view", _VIEWS[view.wanted.directions], switch),
+        )
+        _zoom(state)
+        _filter(state, view)
+        if model.groups_ and not view.wanted.around:
+            every = len(view.opened) == len(model.groups_)
+            st.toggle("Unfold groups", **bound("graph_groups", every, open_all))
+
+
+def _filter(state: Looking, view: GraphView) -> None:
+    lines = (*view.lines, *view.hidden)
+    if len(lines) < 2 and not view.hidden:
+        return
+    if view.wanted.directions:
+        count = bound("graph_most", len(view.lines), lambda most: state.filter(most=most))
+        st.slider("Arrows shown", 1, len(lines), help=_ABOUT_ARROWS, width=200, **count)
+    else:
+        top = max(math.ceil(10 * max(line.strength for line in lines)) / 10, view.least, 0.1)
+        least = bound("graph_least", view.least, lambda least: state.filter(least=least))
+        st.slider(
+            "Hide links weaker than", 0.0, top, step=0.01, help=_ABOUT_STRENGTH, width=200, **least
+        )
+
+
+def _zoom(state: Looking) -> None:
+    with st.container(horizontal=True, gap="xxsmall", width="content"):
+        for way, zoom in (("out", state.zoom - 1), ("in", state.zoom + 1)):
+            st.button(
+                f":material/zoom_{way}:",
+                key=f"zoom_{way}",
+                help=f"Zoom {way}",
+                disabled=not 1 <= zoom <= _MOST_ZOOM,
+                on_click=setattr,
+                args=(state, "zoom", zoom),
+            )

@@ -1,0 +1,196 @@
+"""One whole analysis, as the dashboard and the command line both run it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import pandas as pd
+
+from eel_core.analysis.settings import Settings
+from eel_core.basics.errors import InputError
+from eel_core.basics.phrases import named, quoted
+from eel_core.basics.progress import Progress, silent, within
+from eel_core.cohort import Cohort, Finding, IntakeReport, Recipe, Table, prepare_patients
+from eel_core.cohort.group_names import usual_names
+from eel_core.cohort.predictors import strongest_predictors
+from eel_core.cohort.roles import categories_set_aside
+from eel_core.estimator import EEL
+from eel_core.estimator.explanation import Explanation, at_horizon, beside_the_fit, explain
+from eel_core.knowledge.declarations import Context
+from eel_core.knowledge.placing import map_table
+from eel_core.knowledge.table_map import TableMap
+from eel_core.model.scale import Scale
+from eel_core.trust import Diagnostics, Stability
+from eel_core.trust.stability import upheld_answers
+from eel_core.trust.validation import Reliance, Validation
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`cohort` and `explanation` are None when a file saved without patient rows is reopened."""
+
+    model: EEL
+    settings: Settings
+    report: IntakeReport
+    recipe: Recipe
+    cohort: Cohort | None
+    explanation: Explanation | None
+    diagnostics: Diagnostics | None = None
+    stability: Stability | None = None
+    upheld: pd.Series | None = None
+    """Whose firm answers the reruns bear out. Kept, because it is slow to find."""
+    predictors: tuple[str, ...] = ()
+    """The fitted variables that predict the outcome best."""
+    validation: Validation | None = None
+    reliance: Reliance | None = None
+    """The checks on another cohort, and without the order or groups, once they are made."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What reading the table and fitting the model gave cause to say."""
+        return (*self.report.warnings, *self.model.warnings_)
+
+    @property
+    def scale(self) -> Scale:
+        """What the values add up to, how that becomes a risk, and the words for both."""
+        return replace(self.model.outcome_scale_, time_name=self.report.time_name)
+
+    def with_horizon(self, horizon: float | None) -> Self:
+        """Risks by another time, without a refit. The checks keep the horizon that they name."""
+        model = self.model.with_horizon(horizon)
+        method = replace(self.settings.method, horizon=horizon and model.horizon_)
+        return replace(
+            self,
+            model=model,
+            settings=replace(self.settings, method=method),
+            explanation=self.explanation and at_horizon(model, self.explanation),
+        )
+
+    def with_stability(self, stability: Stability, progress: Progress = silent) -> Self:
+        """With these reruns, and what they make of each patient's answer."""
+        upheld = None
+        if self.explanation is not None:
+            upheld = upheld_answers(stability, self.explanation, progress)
+        return replace(self, stability=stability, upheld=upheld)
+
+
+@dataclass(frozen=True)
+class Scored:
+    """New patients, explained without a refit."""
+
+    explanation: Explanation
+    notes: tuple[str, ...]
+
+
+def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> Analysis:
+    """Fit the patients who have a diagnosis, explain everyone, and check the assumptions."""
+    chosen = settings.method
+    _require_declared_columns(cohort, settings)
+    cohort = _noting_idle_horizon(_noting_lost_categories(cohort, settings), settings)
+    measurements, target = cohort.measurements[cohort.fitted], cohort.target[cohort.fitted]
+    if cohort.time is not None:
+        target = target.set_axis([cohort.report.time_name, "event"], axis="columns")
+    model = EEL(
+        method=chosen.method,
+        alpha=chosen.alpha,
+        suspected=[list(group) for group in chosen.suspected],
+        unmeasured=list(chosen.unmeasured),
+        background=list(cohort.background),
+        max_set_size=chosen.max_set_size,
+        random_state=chosen.seed,
+        outcome=cohort.outcome,
+        horizon=None if cohort.time is None else chosen.horizon,
+        order=[list(stage) for stage in chosen.order],
+        groups={label: list(members) for label, members in chosen.groups},
+        knowledge=map_cohort(cohort, settings),
+    ).fit(measurements, target, within(progress, 0.0, 0.8))
+    model = _with_usual_names(model, cohort)
+    explanation = explain(model, cohort.measurements, cohort.imputed, within(progress, 0.8, 1.0))
+    progress(1.0, "Done")
+    found = Analysis(
+        model, settings, cohort.report, cohort.recipe, cohort, explanation, model.diagnostics_
+    )
+    unfitted = cohort.measurements.columns.difference(model.variables_)
+    return replace(found, predictors=strongest_predictors(cohort, unfitted))
+
+
+def map_cohort(cohort: Cohort, settings: Settings) -> TableMap:
+    """Each column's role and the arrows, before any fit. `InputError` if declarations disagree."""
+    roles, method, report, recipe = settings.cohort, settings.method, cohort.report, cohort.recipe
+    context = Context(
+        outcome=report.diagnosis_name,
+        kind=cohort.outcome,
+        disease=roles.disease,
+        labels=recipe.labels,
+        units=recipe.units,
+        log_shifts=recipe.log_shifts,
+        background=cohort.background,
+        stages=method.order,
+        suspected=method.suspected,
+        groups=dict(method.groups),
+        before_outcome=roles.before_outcome,
+        analysed=roles.measure,
+        unobserved=[*report.set_aside, *method.unmeasured, *filter(None, [report.time_name])],
+    )
+    measurements = cohort.measurements.drop(columns=list(method.unmeasured), errors="ignore")
+    fitted = cohort.fitted.to_numpy()
+    diagnosis = cohort.diagnosis.to_numpy()[fitted]
+    return map_table(measurements[fitted], diagnosis, settings.knowledge, context)
+
+
+def score(analysis: Analysis, table: Table | Sequence[Table]) -> Scored:
+    """Explain the patients of another table, or of several to be joined, without a refit."""
+    patients = prepare_patients(table, analysis.recipe, optional=beside_the_fit(analysis.model))
+    explanation = explain(analysis.model, patients.measurements, patients.imputed)
+    return Scored(explanation, tuple(patients.notes))
+
+
+def _with_usual_names(model: EEL, cohort: Cohort) -> EEL:
+    given = model.named_groups_
+    found = {name: members for name, members in model.groups_.items() if name not in given}
+    names = {old: new for old, new in usual_names(found, cohort).items() if new not in given}
+    return model.with_group_names(names) if names else model
+
+
+def _require_declared_columns(cohort: Cohort, settings: Settings) -> None:
+    """The estimator would only say that it has no such column, and not why."""
+    report = cohort.report
+    reasons = {report.id_name: "It is the id.", report.diagnosis_name: "It is the diagnosis."}
+    reasons |= {report.time_name: "It is the time to the event."}
+    reasons |= {name: f"It was set aside. {why}" for name, why in report.set_aside.items()}
+    for name in categories_set_aside(report.set_aside):
+        reasons[name] += " The auto and flexible methods analyse it."
+    given = [(name, f"given the role {role}") for name, role in settings.knowledge.roles]
+    for name, where in (*settings.method.declared(), *given):
+        if name in reasons and name not in cohort.measurements:
+            raise InputError(
+                f"Column {quoted(name)} is {where}, but is not analysed. {reasons[name]}"
+            )
+
+
+def _noting_lost_categories(cohort: Cohort, settings: Settings) -> Cohort:
+    """A cohort that was built for another method lacks columns that these settings would keep."""
+    lost = categories_set_aside(cohort.report.set_aside)
+    if not (lost and settings.cohort.flexible):
+        return cohort
+    warning = Finding(
+        "other method",
+        f"The cohort was built for a method that takes no categories, so it lacks {named(lost)}",
+        "To analyse them, build it again from the table with these settings.",
+        lost,
+        warning=True,
+    )
+    return _noting(cohort, warning)
+
+
+def _noting_idle_horizon(cohort: Cohort, settings: Settings) -> Cohort:
+    if settings.method.horizon is None or cohort.time is not None:
+        return cohort
+    text = "The horizon was not used, because the outcome has no time"
+    remedy = "Choose the column of follow-up times (--time), or give no horizon."
+    return _noting(cohort, Finding("horizon", text, remedy, warning=True))
+
+
+def _noting(cohort: Cohort, warning: Finding) -> Cohort:
+    findings = tuple(dict.fromkeys((*cohort.report.findings, warning)))
+    return replace(cohort, report=replace(cohort.report, findings=findings))

@@ -1,1 +1,0 @@
-"""What to ask before a run, and how two runs differ."""

@@ -1,0 +1,394 @@
+"""The graphs in words, and which part of one is on show."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import networkx as nx
+
+from eel_core.analysis import Analysis
+from eel_core.answers.parts import group_of, lacks_basis, linked_to, members_by_part
+from eel_core.answers.trust.sentences import sign_sentence
+from eel_core.answers.wording import listed, p_value, percent
+from eel_core.basics.phrases import counted
+from eel_core.basics.text import isolate
+from eel_core.estimator import EEL
+from eel_core.knowledge.roles import BESIDE_THE_FIT
+
+_REASONS = {
+    "dependent": "They move together in a way that nothing measured explains. "
+    "A hidden cause may act on both, or the model may not capture their relation.",
+    "direction undecided": "They are related, but the data cannot tell which comes first.",
+    "declared": "You declared that they may share a hidden cause.",
+    "budget reached": "The search reached its limit on work before it could separate them.",
+}
+_FAINT = "The pair alone does not show it clearly, but a hidden cause of both would fit the data."
+_BASES = {
+    "background": "as background",
+    "yours": "by your word",
+    "map": "by the map",
+    "data": "by the data",
+}
+_GROUNDS = {
+    "background": "They are related, and background comes first. That is an assumption.",
+    "yours": "You said that the first comes first. That is an assumption.",
+    "map": "They are related, and the map of this table puts the first one first.",
+    "data": "The data fit this direction, and not its reverse.",
+}
+_STRENGTHS = ((0.6, "Very strong"), (0.3, "Strong"), (0.15, "Moderate"), (0.0, "Weak"))
+
+MOST_LINES = 15
+MOST_MARKS = 24
+MOST_ROWS = 18
+"""A reader can follow this many lines at once, between this many marks in a ring or in a column."""
+
+_SMALL = 12
+
+
+def first_selection(model: EEL) -> tuple[str, ...]:
+    """What to show evidence for at first: the weightiest link, or else the weightiest variable."""
+    ranked = model.importance_.sort_values(ascending=False, kind="stable").index
+    linked = next((name for name in ranked if model.graph_.degree(name)), None)
+    return (ranked[0],) if linked is None else (linked, linked_to(model, linked)[0])
+
+
+def graph_headline(model: EEL) -> str:
+    total, causal = len(model.variables_), int(model.causal_.sum())
+    if len(model.background_) == total:
+        return "Only the background was fitted, so there are no causes to link."
+    if causal == total:
+        founded = ", so each can be read as a cause" * (not lacks_basis(model))
+        return f"No variables are linked{founded}."
+    grouped = sum(map(len, model.groups_.values()))
+    if 2 * grouped >= total - causal:
+        share = "All" if grouped == total else f"{grouped} of"
+        return f"{share} {total} variables fall into {counted(len(model.groups_), 'group')}."
+    if causal == 0:
+        return f"All {total} variables have links that the data leave open."
+    return f"{total - causal} of {total} variables have links that the data leave open."
+
+
+def graph_details(model: EEL) -> str:
+    beside = model.map_.having(*BESIDE_THE_FIT) if model.map_ else []
+    absent = " Signs and treatments are not drawn." * bool(beside)
+    if model.background_ == model.variables_:
+        return absent.strip()
+    if not model.graph_.number_of_edges():
+        return f"Once the known causes of each are allowed for, no two still move together.{absent}"
+    groups = "A group counts as one cause. " * bool(model.groups_)
+    return (
+        f"{groups}A line means that either may cause the other, or a hidden cause may drive both."
+        f"{absent}"
+    )
+
+
+def directions_headline(model: EEL) -> str:
+    bases = Counter(basis for *_, basis in model.causes_.edges(data="basis"))
+    total = bases.total()
+    if not total:
+        return "No direction of cause and effect is settled."
+    directions = f"{counted(total, 'direction')} {'is' if total == 1 else 'are'}"
+    if not bases["order"]:
+        return f"{directions} shown by the data."
+    if not bases["data"]:
+        return f"{directions} assumed from what comes first. The data show none."
+    return f"{directions} settled: {bases['data']:,} by the data, {bases['order']:,} by assumption."
+
+
+def directions_details(model: EEL) -> str:
+    if not model.causes_.number_of_edges():
+        return "Saying which variables come first, on the Analysis page, can settle some."
+    mapped = list(direction_sources(model).values()).count("map")
+    return "An arrow runs from a cause to its effect." + f" The map gave {mapped:,}." * bool(mapped)
+
+
+def direction_sources(model: EEL) -> dict[tuple[str, str], str]:
+    """Who settled each asserted direction: "background", "yours", "map" or "data"."""
+    found = model.map_
+    mapped = set(found.order) if found and found.edition else set()
+    arrows = found.connections if found else ()
+    drawn = nx.DiGraph([(each.cause, each.effect) for each in arrows if each.source == "yours"])
+
+    def source(cause: str, effect: str, basis: str) -> str:
+        if basis == "data":
+            return "data"
+        if cause in model.background_:
+            return "background"
+        is_drawn = cause in drawn and effect in drawn and nx.has_path(drawn, cause, effect)
+        return "map" if (cause, effect) in mapped and not is_drawn else "yours"
+
+    return {(a, b): source(a, b, basis) for a, b, basis in model.causes_.edges(data="basis")}
+
+
+def strength_word(strength: float) -> str:
+    return next(word for least, word in _STRENGTHS if strength >= least)
+
+
+def graph_sentence(model: EEL) -> str:
+    return f"{graph_headline(model)} {graph_details(model)}"
+
+
+def group_list(model: EEL, label: Callable[[str], str] = str) -> list[str]:
+    """Each group's members, after its name if the user or the map gave it one."""
+    return [
+        f"{isolate(name)}: " * (name in model.named_groups_) + listed([*map(label, members)], 12)
+        for name, members in model.groups_.items()
+    ]
+
+
+def link_evidence(analysis: Analysis, first: str, second: str) -> list[tuple[str, str]]:
+    """Why two variables are linked, as headings and their sentences."""
+    edge = analysis.model.graph_.edges[first, second]
+    reason = _REASONS[edge["reason"]]
+    if edge["reason"] == "declared":
+        reason += f" The data {'support' if edge['supported'] else 'show no sign of'} that."
+    elif edge["reason"] == "dependent" and not edge["supported"]:
+        reason = _FAINT
+    strength = f"{strength_word(edge['strength'])}: {edge['strength']:.2f}, on a scale from 0 to 1."
+    if (group := group_of(analysis.model, first)) and second in analysis.model.groups_[group]:
+        strength += " They are in one group."
+    test = f"{p_value(edge['p_value'])} for independence; correlation {edge['correlation']:.2f}."
+    facts = [("Why they are linked", reason), ("Strength", strength), ("Test", test)]
+    if analysis.stability is not None:
+        frequency = percent(analysis.stability.edge_frequency(first, second))
+        facts.append(("Reruns", f"Linked in {frequency} of reruns."))
+    cleared = (
+        f"From {_named(analysis, [name])}: "
+        f"{_named(analysis, analysis.model.partialled_.get(name, ()), 12) or 'nothing'}."
+        for name in (first, second)
+    )
+    return [*facts, ("Influences removed", " ".join(cleared))]
+
+
+def direction_evidence(analysis: Analysis, cause: str, effect: str) -> list[tuple[str, str]]:
+    """What an arrow rests on."""
+    source, found = direction_sources(analysis.model)[cause, effect], analysis.model.map_
+    why = _GROUNDS[source]
+    if found and source == "map":
+        reasons = {(each.cause, each.effect): each.reason for each in found.connections}
+        default = "A known cause goes before a column of unknown role, if no arrow says otherwise."
+        default *= (found[cause].role, found[effect].role) == ("cause", "unknown")
+        why = " ".join(filter(None, [why, reasons.get((cause, effect), default)]))
+    arrow = f"{_named(analysis, [cause])} acts on {_named(analysis, [effect])}."
+    return [("Direction", arrow), ("Why", why)]
+
+
+def variable_evidence(analysis: Analysis, name: str) -> list[tuple[str, str]]:
+    """Whether a variable can be a cause, and what is known to cause it."""
+    model = analysis.model
+    facts = [_standing(analysis, name)]
+    found = model.map_
+    if found and name in found and name not in model.background_:
+        facts.append((f"Role: {found[name].role}", found[name].reason))
+    if (group := group_of(model, name)) is not None:
+        others = _named(analysis, [member for member in model.groups_[group] if member != name])
+        title = f", as {isolate(group)}" if group in model.named_groups_ else ""
+        facts.append(("Group", f"It is read together with {others}{title}."))
+    if analysis.stability is not None:
+        frequency = percent(float(analysis.stability.causal_frequency[name]))
+        facts.append(("Reruns", f"Unlinked in {frequency} of reruns."))
+        if (partner := analysis.stability.traced_to(name)) is not None:
+            facts.append(("Hidden cause", sign_sentence(analysis.recipe.label(partner))))
+    if name not in model.background_ and name not in model.computed_:
+        facts.append(("Its causes", _causes(analysis, name)))
+    if effects := list(model.causes_.successors(name)):
+        is_shown = all(model.causes_.edges[name, each]["basis"] == "data" for each in effects)
+        heading = "It acts on" if is_shown else "It is taken to act on"
+        facts.append((heading, f"{_named(analysis, effects)}."))
+    if name in model.logarithmic_:
+        facts.append(("Scale", "It is skewed, so the model reads it on a log scale."))
+    rank = int((model.importance_ > model.importance_[name]).sum()) + 1
+    return [*facts, ("Importance", f"Number {rank} of {len(model.variables_)} in this cohort.")]
+
+
+def _standing(analysis: Analysis, name: str) -> tuple[str, str]:
+    model = analysis.model
+    if name in model.background_:
+        return "Background", "Nothing measured can cause it, and it is never named as the cause."
+    if name in model.computed_:
+        return (
+            "Computed",
+            f"It follows from {_named(analysis, model.computed_[name])}, so adds nothing.",
+        )
+    others = _named(analysis, linked_to(model, name), 4)
+    if name in lacks_basis(model):
+        link = f"It is linked to {others}, and" if others else "It has no open link, but"
+        if model.grounds_ and name in model.grounds_.against:
+            return "Only possible", f"{link} its effect runs against the map, which suggests bias."
+        return "Only possible", f"{link} nothing shows that it comes before the outcome."
+    if model.causal_[name]:
+        return "Causal", "It is linked to no other variable, so it can be a root cause."
+    return "Linked", f"To {others}. Outside a firm answer, its value is predictive only."
+
+
+def _causes(analysis: Analysis, name: str) -> str:
+    sources, causes = direction_sources(analysis.model), analysis.model.causes_.pred[name]
+    found = {why: [c for c in causes if sources[c, name] == key] for key, why in _BASES.items()}
+    known = [f"{_named(analysis, each, 12)}, {why}" for why, each in found.items() if each]
+    return f"{'; '.join(known)}." if known else "None is established."
+
+
+def _named(analysis: Analysis, names: Iterable[str], most: int = 6) -> str:
+    return listed([analysis.recipe.label(name) for name in names], most)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What a reader asks to see. None stands for whatever keeps the picture readable."""
+
+    directions: bool = False
+    opened: frozenset[str] | None = None
+    least: float | None = None
+    """The strength below which links are hidden."""
+    most: int | None = None
+    """How many arrows are drawn. Directions have no strength, so the weightiest go first."""
+    around: str | None = None
+    """Only this variable and its neighbours, with no group folded."""
+
+
+@dataclass(frozen=True)
+class Line:
+    """All that is drawn alike between two marks. `pairs` are of variables, the strongest first."""
+
+    ends: tuple[str, str]
+    pairs: tuple[tuple[str, str], ...]
+    strength: float
+    kind: str
+    """A direction's basis; or "found", "grouped", or for a declared link "agreed" or "unseen"."""
+
+
+@dataclass(frozen=True)
+class GraphView:
+    wanted: Wanted
+    marks: dict[str, tuple[str, ...]]
+    """Each folded group or variable, with its variables. Both come weightiest first."""
+    opened: frozenset[str]
+    lines: tuple[Line, ...]
+    hidden: tuple[Line, ...]
+    folded: int
+    """How many links or directions lie inside folded groups."""
+    least: float
+
+    def mark_of(self, variable: str) -> str | None:
+        return next((mark for mark, names in self.marks.items() if variable in names), None)
+
+
+def graph_view(model: EEL, wanted: Wanted) -> GraphView:
+    opened = _first_opened(model) if wanted.opened is None else wanted.opened
+    marks = _marks(model, model.groups_ if wanted.around else opened)
+    lines, folded = _lines(model, wanted, marks)
+    if wanted.around:
+        near = {wanted.around, *(end for line in lines for end in line.ends)}
+        marks = {mark: names for mark, names in marks.items() if mark in near}
+    if wanted.directions:
+        least, most = 0.0, _first_most(model, lines) if wanted.most is None else wanted.most
+        shown, hidden = lines[:most], lines[most:]
+    else:
+        least = _first_least(model, wanted) if wanted.least is None else wanted.least
+        weak = [line.strength < least and line.kind in ("found", "grouped") for line in lines]
+        shown = [line for line, hide in zip(lines, weak, strict=True) if not hide]
+        hidden = [line for line, hide in zip(lines, weak, strict=True) if hide]
+    return GraphView(wanted, marks, opened, tuple(shown), tuple(hidden), folded, least)
+
+
+def tally(view: GraphView) -> str:
+    """How many links or directions are drawn, and where the rest are."""
+    shown, hidden = (sum(len(line.pairs) for line in each) for each in (view.lines, view.hidden))
+    noun = "direction" if view.wanted.directions else "link"
+    total = shown + hidden + view.folded
+    if not total:
+        return f"It has no {noun}s." if view.wanted.around else f"There are no {noun}s."
+    parts = [f"{shown:,} drawn"] if 0 < shown < total else []
+    if shown > len(view.lines):
+        merged = counted(len(view.lines), "arrow" if view.wanted.directions else "line")
+        parts = [f"{shown:,} drawn as {merged}"]
+    parts += [f"{view.folded:,} inside groups"] * bool(view.folded)
+    why = "" if view.wanted.directions else f" (weaker than {view.least:.2f})"
+    parts.append(f"{hidden:,} hidden{why}" if hidden else "none hidden")
+    return f"{counted(total, noun)}: {', '.join(parts)}."
+
+
+def _first_opened(model: EEL) -> frozenset[str]:
+    """Folding a small graph would hide its few links, and make it no easier to read."""
+    small = max(len(model.variables_), model.graph_.number_of_edges()) <= _SMALL
+    return frozenset(model.groups_ if small else ())
+
+
+def _first_least(model: EEL, wanted: Wanted) -> float:
+    """Judged with every group folded, so that opening one hides nothing else."""
+    lines, _ = _lines(model, wanted, _marks(model, model.groups_ if wanted.around else ()))
+    count = _readable(lines, MOST_MARKS)
+    if count == len(lines):
+        return 0.0
+    # Rounding up must not hide every link where the strongest are nearly tied.
+    above, top = (math.floor(100 * lines[at].strength) for at in (count, 0))
+    return min(above + 1, top) / 100
+
+
+def _first_most(model: EEL, lines: Sequence[Line]) -> int:
+    """Where some arrows must go, all of those from background do."""
+    count = _readable(lines, MOST_ROWS)
+    others = sum(line.ends[0] not in model.background_ for line in lines)
+    return min(count, others) if others and count < len(lines) else count
+
+
+def _readable(lines: Sequence[Line], most_marks: int) -> int:
+    """How many of the first lines make a readable picture."""
+    marks: set[str] = set()
+    for count, line in enumerate(lines):
+        marks.update(line.ends)
+        if count == MOST_LINES or len(marks) > most_marks:
+            return count
+    return len(lines)
+
+
+def _marks(model: EEL, opened: Iterable[str]) -> dict[str, tuple[str, ...]]:
+    weight = model.importance_.to_dict()
+    marks = members_by_part(model)
+    single = (group for group, members in model.groups_.items() if len(members) == 1)
+    for group in {*opened, *single}:
+        marks |= {name: (name,) for name in marks.pop(group)}
+    ranked = sorted(marks, key=lambda mark: (-sum(map(weight.get, sorted(marks[mark]))), mark))
+    return {
+        mark: tuple(sorted(marks[mark], key=lambda name: (-weight[name], name))) for mark in ranked
+    }
+
+
+def _lines(model: EEL, wanted: Wanted, marks: dict[str, tuple[str, ...]]) -> tuple[list[Line], int]:
+    """The lines between marks, strongest first, and the count of edges inside marks."""
+    mark_of = {name: mark for mark, names in marks.items() for name in names}
+    edges = _directions(model) if wanted.directions else _links(model)
+    merged: dict[tuple[tuple[str, str], str], list[tuple[float, tuple[str, str]]]] = {}
+    folded = 0
+    for pair, strength, kind in sorted(edges, key=lambda edge: (-edge[1], edge[0])):
+        if wanted.around and wanted.around not in pair:
+            continue
+        first, second = (mark_of[name] for name in pair)
+        if first == second:
+            folded += 1
+            continue
+        ends = (first, second) if wanted.directions or first < second else (second, first)
+        merged.setdefault((ends, kind), []).append((strength, pair))
+    lines = [
+        Line(ends, tuple(pair for _, pair in each), each[0][0], kind)
+        for (ends, kind), each in merged.items()
+    ]
+    return lines, folded
+
+
+def _links(model: EEL) -> Iterable[tuple[tuple[str, str], float, str]]:
+    homes = {name: group for group, members in model.groups_.items() for name in members}
+    for first, second, edge in model.graph_.edges(data=True):
+        kind = "grouped" if first in homes and homes[first] == homes.get(second) else "found"
+        if edge["reason"] == "declared":
+            kind = "agreed" if edge["supported"] else "unseen"
+        yield (min(first, second), max(first, second)), edge["strength"], kind
+
+
+def _directions(model: EEL) -> Iterable[tuple[tuple[str, str], float, str]]:
+    """Ranked by the importance of both ends. Background acts on nearly all, so comes last."""
+    weight = (model.importance_ / (model.importance_.max() or 1.0)).to_dict()
+    for cause, effect, basis in model.causes_.edges(data="basis"):
+        rank = (weight[cause] + weight[effect]) / 2 + 2 * (cause not in model.background_)
+        yield (cause, effect), rank, basis

@@ -1,1 +1,0 @@
-"""What is said and shown of the graphs."""

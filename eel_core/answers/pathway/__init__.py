@@ -1,1 +1,0 @@
-"""A patient's route from root causes to the outcome."""

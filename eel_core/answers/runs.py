@@ -1,0 +1,288 @@
+"""Any two runs, compared as far as their tables and outcomes allow."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from zlib import crc32
+
+import numpy as np
+import pandas as pd
+
+from eel_core.analysis import Analysis
+from eel_core.answers.outcome import outcome_name
+from eel_core.answers.root_causes import is_continuous, is_predictive, shown_causes
+from eel_core.answers.wording import listed, number, percent
+from eel_core.basics.phrases import counted
+from eel_core.basics.text import isolate
+from eel_core.knowledge.dagitty import read_dagitty
+from eel_core.knowledge.declarations import Pairs
+from eel_core.trust import compare_runs
+from eel_core.trust.open_links import OpenLinks, Side
+
+NO_ANSWER = "No clear cause"
+_MOST_LISTED = 8
+_MOST_CHECKED = 2_000
+
+_NONE = "none"
+_SAID_APART = {"flexible", "background", "diagnosis", "disease"}
+_TITLES = {
+    "outcome": "Kind of outcome",
+    "ignore": "Left out",
+    "measure": "Analysed despite a doubt",
+    "missing": "Missing values",
+    "log": "On a log scale",
+    "blank": "Empty diagnosis",
+    "dictionary": "Labels",
+}
+_CHECKSUM_DIGITS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class RunComparison:
+    """All of it is plain text or counts."""
+
+    headline: str
+    sentences: tuple[str, ...]
+    settings: pd.DataFrame
+    """As `differing_settings` gives them."""
+    moves: pd.DataFrame
+    """The answers that change, commonest first: `first`, `second` and `patients`."""
+    shares: pd.DataFrame
+    """Where no patient is in both runs: each answer's share of the cases, `first` and `second`."""
+    links: tuple[str, ...]
+    """Sentences on the variables and links that the second run gains or loses."""
+
+
+def compare(first: Analysis, second: Analysis) -> RunComparison:
+    """An answer stays the same if it keeps a variable, as when a group gains or loses one."""
+    moves = pd.DataFrame(columns=["first", "second", "patients"])
+    shares = pd.DataFrame(columns=["first", "second"])
+    sentences = [
+        f"The {which} run does not predict its outcome, so it names no causes."
+        for which, run in (("first", first), ("second", second))
+        if not is_predictive(run)
+    ]
+    if first.explanation is None or second.explanation is None:
+        headline = "The answers cannot be compared, because a run was saved without its patients."
+    elif len(patients := _common_patients(first, second)):
+        headline, more, moves = _changes(first, second, patients)
+        sentences += more
+    else:
+        headline = "No patient can be matched between these runs, so only the shares are compared."
+        both = {"first": _shares(first), "second": _shares(second)}
+        shares = pd.DataFrame(both).fillna(0.0).sort_values(["second", "first"], ascending=False)
+    settings = differing_settings(first, second)
+    return RunComparison(headline, tuple(sentences), settings, moves, shares, _links(first, second))
+
+
+def cause_label(analysis: Analysis, members: tuple[str, ...]) -> str:
+    """A variable by its label, and a group by its name or else by its members' labels."""
+    model = analysis.model
+    titles = (name for name in model.named_groups_ if set(model.groups_[name]) == set(members))
+    labels = [analysis.recipe.label(name) for name in members]
+    return isolate(next(titles, listed(labels, 4))) or NO_ANSWER
+
+
+def _changes(
+    first: Analysis, second: Analysis, patients: pd.Index
+) -> tuple[str, list[str], pd.DataFrame]:
+    sentences, who = [], ""
+    if not _same_outcome(first, second):
+        sentences.append("The runs have different outcomes, so the answers are to two questions.")
+    elif not is_continuous(second) and len(cases := patients.intersection(_cases(second))):
+        patients, who = cases, f" {outcome_name(second).having}"
+    old, new = _answers(first).loc[patients], _answers(second).loc[patients]
+    pairs = pd.Series(zip(old["variables"], new["variables"], strict=True)).value_counts()
+    rows = [
+        (cause_label(first, was), cause_label(second, now), count)
+        for (was, now), count in pairs.items()
+        if was != now and set(was).isdisjoint(now)
+    ]
+    regrouped = sum(
+        count for (was, now), count in pairs.items() if set(was) & set(now) and {*was} != {*now}
+    )
+    changed, everyone = sum(count for *_, count in rows), counted(len(patients), "patient") + who
+    headline = f"No answer changes among the {everyone}."
+    if changed:
+        share = percent(changed / len(patients))
+        headline = f"The answer changes for {changed:,} of the {everyone} ({share})."
+    if regrouped:
+        sentences.append(f"For {regrouped:,}, it stays but its group gains or loses members.")
+    before, after = int(old["firm"].sum()), int(new["firm"].sum())
+    if before != after:
+        sentences.append(f"Firm answers go from {before:,} to {after:,}.")
+    return headline, sentences, pd.DataFrame(rows, columns=["first", "second", "patients"])
+
+
+def _answers(analysis: Analysis) -> pd.DataFrame:
+    assert analysis.explanation is not None
+    return shown_causes(analysis, analysis.explanation)
+
+
+def _cases(analysis: Analysis) -> pd.Index:
+    """Everyone, if the outcome is continuous."""
+    assert analysis.cohort is not None
+    diagnosis = analysis.cohort.diagnosis
+    return diagnosis.index if is_continuous(analysis) else diagnosis.index[diagnosis == 1]
+
+
+def _shares(analysis: Analysis) -> pd.Series:
+    shares = _answers(analysis).loc[_cases(analysis), "variables"].value_counts(normalize=True)
+    labels = [cause_label(analysis, members) for members in shares.index]
+    return shares.groupby(np.array(labels)).sum()
+
+
+def _same_outcome(first: Analysis, second: Analysis) -> bool:
+    one, other = (
+        (run.report.diagnosis_name, set(run.settings.cohort.disease), is_continuous(run))
+        for run in (first, second)
+    )
+    return one == other
+
+
+def _common_patients(first: Analysis, second: Analysis) -> pd.Index:
+    """Two tables may number different people alike, so their measurements must mostly agree."""
+    assert first.explanation is not None
+    assert second.explanation is not None
+    one, other = first.explanation.measurements, second.explanation.measurements
+    ids = one.index.intersection(other.index)
+    tables = {(run.report.checksum, run.report.id_name) for run in (first, second)}
+    if len(tables) == 1 or ids.empty:
+        return ids
+    checked = ids[:: len(ids) // _MOST_CHECKED + 1]
+    one = first.recipe.original_units(one.loc[checked])
+    other = second.recipe.original_units(other.loc[checked])
+    agree = [
+        (one[name].astype(object) == other[name].astype(object)).mean() > 0.9
+        for name in one.columns.intersection(other.columns)
+        if one[name].value_counts(normalize=True).max() < 0.8  # a rare flag agrees by chance
+    ]
+    return ids if 2 * sum(agree) > len(agree) else ids[:0]
+
+
+def _links(first: Analysis, second: Analysis) -> tuple[str, ...]:
+    if set(first.model.variables_).isdisjoint(second.model.variables_):
+        return ("The runs have no variable in common.",)
+    change = compare_runs(first.model, second.model)
+    old, new = first.recipe.label, second.recipe.label
+
+    def pairs(edges: tuple[tuple[str, str], ...], run: Analysis) -> list[str]:
+        strongest = sorted(edges, key=lambda edge: -run.model.graph_.edges[edge]["strength"])
+        return [" with ".join(isolate(run.recipe.label(end)) for end in edge) for edge in strongest]
+
+    sentences = [
+        f"{title} ({len(names)}): {listed(names, _MOST_LISTED)}."
+        for title, names in (
+            ("Variables gained", list(map(new, change.variables_added))),
+            ("Variables lost", list(map(old, change.variables_removed))),
+            ("Open links gained", pairs(change.edges_added, second)),
+            ("Open links lost", pairs(change.edges_removed, first)),
+        )
+        if names
+    ]
+    if not change.edges_added and not change.edges_removed:
+        sentences.append("No open link is gained or lost among the variables of both runs.")
+    return tuple(sentences)
+
+
+def differing_settings(first: Analysis, second: Analysis) -> pd.DataFrame:
+    """One row for each setting that differs, as plain text in the columns `first` and `second`."""
+    runs = first, second
+    table = pd.DataFrame({"first": _described(first), "second": _described(second)})
+    names, sums = table.loc["Table"], [run.report.checksum for run in runs]
+    if sums[0] == sums[1]:
+        table = table.drop("Table")
+    elif names.nunique() == 1:
+        table.loc["Table"] = [f"{names.iloc[0]} ({each[:_CHECKSUM_DIGITS]})" for each in sums]
+    return table[table["first"] != table["second"]]
+
+
+def _described(analysis: Analysis) -> dict[str, str]:
+    model, settings, report = analysis.model, analysis.settings, analysis.report
+    method, known, label = settings.method, settings.knowledge, analysis.recipe.label
+    places = {name: place for place, name in enumerate(analysis.recipe.columns)}
+
+    def names(members: Iterable[str]) -> str:
+        ordered = sorted(members, key=lambda name: places.get(name, -1))
+        return ", ".join(isolate(label(name)) for name in ordered)
+
+    disease = " or ".join(settings.cohort.disease)
+
+    def arrows(pairs: Pairs) -> str:
+        return "; ".join(sorted(f"{names([a])} → {names([b])}" for a, b in pairs))
+
+    def said(pairs: Pairs) -> str:
+        return "; ".join(sorted(f"{names([name])}: {value}" for name, value in pairs))
+
+    described = {
+        "Table": report.source_name,
+        "Outcome": label(report.diagnosis_name) + f" = {disease}" * bool(disease),
+        "Patients": f"{report.rows_used:,}",
+        "Background": names(model.background_),
+        "Clinical map": f"edition {model.map_.edition}" if known.clinical and model.map_ else "off",
+        "Your graph": known.graph and _graph(known.graph),
+        "Your matches": said(known.matches),
+        "Your roles": said(known.roles),
+        "Arrows added": arrows(known.arrows),
+        "Arrows removed": arrows(known.forbidden),
+        "What comes first": "; then ".join(map(names, method.order)),
+        "Suspected hidden causes": "; ".join(sorted(map(names, method.suspected))),
+        "Groups": "; ".join(sorted(f"{title} ({names(each)})" for title, each in method.groups)),
+        "Treated as latent": names(method.unmeasured),
+        "Alpha": f"{model.alpha_:g}",
+        "Method": model.method_ + " (by auto)" * (model.method != model.method_),
+        "Largest set": _plain(method.max_set_size),
+        "Horizon": _plain(model.horizon_),
+        "Seed": str(method.seed),
+    }
+    for section in (settings.cohort, settings.study, settings.reading):
+        for name in (each.name for each in fields(section) if each.name not in _SAID_APART):
+            title = _TITLES.get(name, name.replace("_", " ").capitalize())
+            described[title] = _plain(getattr(section, name))
+    return {title: isolate(text) or _NONE for title, text in described.items()}
+
+
+def _graph(text: str) -> str:
+    """Two graphs of one size are told apart by a checksum."""
+    arrows = counted(len(read_dagitty(text).arrows), "arrow")
+    return f"{arrows} ({crc32(text.encode(errors='replace')):08x})"
+
+
+def _plain(value: object) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(filter(None, map(_plain, value)))
+    if hasattr(value, "__dataclass_fields__"):
+        return _plain(tuple(vars(value).values()))
+    return "" if value is None else number(value)
+
+
+def side_label(analysis: Analysis, side: Side) -> str:
+    """A list of members is bracketed, or it would run into the other side."""
+    label = cause_label(analysis, side)
+    return label if len(side) == 1 or label in (analysis.model.named_groups_) else f"({label})"
+
+
+def link_sentences(analysis: Analysis, links: OpenLinks) -> tuple[str, str]:
+    """The finding, and what it rests on."""
+    if not links.tried:
+        if not analysis.model.graph_.number_of_edges():
+            return "No link is open.", "There is nothing to settle."
+        return (
+            "No open link is left that an arrow could settle.",
+            "The others are within a group, have a known direction, or are suspected.",
+        )
+    who = counted(links.compared, "sampled patient" if links.sampled else "patient")
+    who += "" if is_continuous(analysis) else f" {outcome_name(analysis).having}"
+    tried = ""
+    if len(links.tried) < links.open:
+        tried = f" Of {links.open} open links, the {len(links.tried)} likeliest were tried."
+    if (link := links.weightiest) is None:
+        most = links.tried[0].changed
+        changes = f"at most {most}" if most else "none"
+        return (
+            f"No open link {'that was tried ' * bool(tried)}makes much difference.",
+            f"Reversing one changes the answer for {changes} of {who}.{tried}",
+        )
+    return (
+        f"Does {side_label(analysis, link.one)} come before {side_label(analysis, link.other)}?",
+        f"The data cannot tell, and the answer differs for about {link.changed} of {who}.{tried}",
+    )

@@ -1,0 +1,266 @@
+"""Work side by side: long tasks in other processes, and short ones on this one's threads."""
+
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import contextmanager, suppress
+from threading import Event
+from typing import Any, TypeVar
+
+from joblib import Parallel, cpu_count, delayed
+from joblib.externals.loky import ProcessPoolExecutor
+from joblib.parallel import ParallelBackendBase
+from threadpoolctl import threadpool_limits
+
+from eel_core.basics.errors import Cancelled, InputError
+from eel_core.basics.progress import Progress
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_MOST_WORKERS = 8
+_IDLE_SECONDS = 60
+_CONNECT_SECONDS = 10.0
+_WORKER_SECONDS = 30.0
+_ONE_THREAD = dict.fromkeys(ParallelBackendBase.MAX_NUM_THREADS_VARS, "1")
+
+_pools: dict[int, Executor] = {}
+_pools_lock = threading.Lock()
+
+_PATIENCE = 0.1  # seconds between reports
+
+
+def parallel_map(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+) -> Generator[Result, None, None]:
+    """Yield `function(item)` for each item, in order, computed in other processes.
+
+    Items are drawn only a little ahead of the workers, and travel through pipes or sockets,
+    never files. Closing the generator drops the tasks not yet begun and disturbs no other caller.
+
+    Parameters
+    ----------
+    scheduler : address of a Dask scheduler. The items travel to its workers.
+    workers : local processes, shared by every caller that asks for as many. None is one for each
+        core, up to eight; 1 works in the calling thread.
+    """
+    workers = local_workers(workers)
+    if scheduler is not None:
+        with _cluster(scheduler) as (executor, threads):
+            yield from _map_on(executor, threads, _with_one_thread(function), items)
+    elif workers == 1:
+        yield from map(function, items)
+    else:
+        try:
+            yield from _map_on(_local_pool(workers), workers, function, items)
+        except BrokenExecutor:
+            raise InputError(
+                "A worker process was stopped, most often for lack of memory. "
+                "Close other programs and try again."
+            ) from None
+
+
+def local_workers(asked: int | None) -> int:
+    """How many processes `parallel_map` uses on this machine."""
+    if asked is not None and asked < 1:
+        raise InputError(f"The number of workers must be at least 1, not {asked}.")
+    return asked or min(cpu_count(), _MOST_WORKERS)
+
+
+def _map_on(
+    executor: Executor, workers: int, function: Callable[[Item], Result], items: Iterable[Item]
+) -> Iterator[Result]:
+    # With n_jobs=1 joblib would bypass the executor, so a lone remote worker counts as two.
+    run = Parallel(
+        n_jobs=max(workers, 2), backend=_Borrowed(executor), batch_size=1, return_as="generator"
+    )
+    results = run(delayed(function)(item) for item in items)
+    try:
+        for result in results:  # noqa: UP028 (`yield from` would close `results` first)
+            yield result
+    except GeneratorExit:
+        # joblib warns when its generator is closed early, but takes an error as an abort.
+        with suppress(CancelledError):
+            results.throw(CancelledError())
+        raise
+
+
+class _Borrowed(ParallelBackendBase):
+    """A joblib backend over an executor that other callers may be using.
+
+    joblib's own process backend kills every worker when one call is aborted and maps large arrays
+    to temporary files; its Dask backend scatters arguments that are lost with a dead worker.
+    """
+
+    supports_retrieve_callback = True
+
+    def __init__(self, executor: Executor) -> None:
+        super().__init__(nesting_level=0)
+        self._executor = executor
+        self._unfinished: set[Future] = set()
+
+    def effective_n_jobs(self, n_jobs: int) -> int:
+        return n_jobs
+
+    def submit(self, func: Callable[[], Any], callback: Callable[[Future], None]) -> Future:
+        try:
+            future = self._executor.submit(func)
+        except Exception as error:
+            # joblib submits from callbacks, where a raised error would be lost and the call hang.
+            future = Future()
+            future.set_exception(error)
+        self._unfinished.add(future)
+        future.add_done_callback(self._unfinished.discard)
+        future.add_done_callback(callback)
+        return future
+
+    def retrieve_result_callback(self, future: Future) -> Any:
+        return future.result()
+
+    def abort_everything(self, ensure_ready: bool = True) -> None:
+        for future in self._unfinished.copy():
+            future.cancel()
+
+
+def _local_pool(workers: int) -> Executor:
+    """The shared pool of this size, replaced if a worker's death has broken it."""
+    with _pools_lock:
+        if workers in _pools:
+            with suppress(BrokenExecutor):
+                _pools[workers].submit(int)  # only a broken pool refuses work
+                return _pools[workers]
+        _pools[workers] = ProcessPoolExecutor(
+            workers,
+            timeout=_IDLE_SECONDS,
+            env=_ONE_THREAD,
+            initializer=_start_worker,
+            initargs=(os.getpid(),),
+        )
+        return _pools[workers]
+
+
+def _start_worker(parent: int) -> None:
+    """End with the parent, so that no process outlives it holding patient rows."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends a worker at once, and silently
+    if os.name == "posix":  # elsewhere an orphan keeps its parent's id, and ends when idle
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _with_one_thread(function: Callable[[Item], Result]) -> Callable[[Item], Result]:
+    """Dask runs one task on each core, so a task's own linear algebra must not fan out."""
+
+    def run(item: Item) -> Result:
+        with threadpool_limits(1):
+            return function(item)
+
+    return run
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError as error:
+        absent = isinstance(error, ModuleNotFoundError) and error.name == "distributed"
+        state = "is not installed" if absent else f"is installed but cannot be loaded ({error})"
+        raise InputError(
+            f'A scheduler needs Dask, which {state}. Run: pip install -U "dask[distributed]"'
+        ) from None
+    if not address.strip():
+        raise InputError("The scheduler's address is empty. Give one like tcp://host:8786.")
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"No Dask scheduler answered at '{address}'. Check that it is running and that the "
+            "address reads like tcp://host:8786, or leave it out to use this machine's cores."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"The Dask scheduler at '{address}' has no workers. "
+                f"Start one with: dask worker {address}"
+            ) from None
+        try:
+            yield client.get_executor(pure=False), sum(client.nthreads().values())
+        except Exception as error:
+            # What a closed client raises differs between versions, and may be a bare Exception.
+            if client.status == "running" and not isinstance(error, CancelledError | KilledWorker):
+                raise
+            raise InputError(
+                f"The Dask cluster at '{address}' went away, or its workers kept dying, before "
+                "the work was done. Check its logs and run again."
+            ) from None
+
+
+def in_threads(
+    function: Callable[[Item], Result], items: Sequence[Item], threads: int
+) -> Iterator[Result]:
+    """Yield `function(item)` for each item, in order. Few tasks run ahead of the reader, so one
+    that stops reading, as on Cancel, leaves little to finish."""
+    if threads == 1 or len(items) < 2:
+        yield from map(function, items)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        ahead = deque(pool.submit(function, item) for item in items[: threads + 1])
+        for item in items[threads + 1 :]:
+            yield ahead.popleft().result()
+            ahead.append(pool.submit(function, item))
+        yield from (task.result() for task in ahead)
+
+
+@contextmanager
+def alongside(
+    task: Callable[[Progress], Result], threads: int
+) -> Iterator[Callable[[Progress], Result]]:
+    """Start `task` on another thread, if there is one, and give a function that waits for it.
+
+    The task's progress is passed on by whoever waits. Leaving early cancels it.
+    """
+    left, latest = Event(), deque[tuple[float, str]](maxlen=1)
+
+    def report(fraction: float, stage: str) -> None:
+        latest.append((fraction, stage))
+        if left.is_set():
+            raise Cancelled
+
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(task, report) if threads > 1 else None
+
+        def result(progress: Progress) -> Result:
+            nonlocal running
+            running = running or pool.submit(task, report)
+            while True:
+                done = wait([running], _PATIENCE).done
+                for fraction, stage in latest.copy():
+                    progress(fraction, stage)
+                if done:
+                    return running.result()
+
+        try:
+            yield result
+        finally:
+            left.set()

@@ -1,0 +1,380 @@
+"""Scores EEL and the other methods on real patients whose causes are known."""
+
+import csv
+import io
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from statistics import fmean
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from eel_core.analysis import Analysis
+from eel_core.basics.errors import InputError
+from eel_core.basics.phrases import named, quoted
+from eel_core.cohort import Cohort, Table
+from eel_core.comparison.methods import DirectLiNGAM, Logistic
+from eel_core.comparison.methods.base import Method
+from eel_core.comparison.opinions import code_as_numbers
+
+_TRUTH = "_truth.csv"
+
+MOST_COLUMNS = 4
+OTHERS = {"Shapley": Logistic, "DirectLiNGAM": DirectLiNGAM}
+
+_OURS = f"""\
+EEL is eel run with no option but the diagnosis. An answer is right if it names a column of the
+labelled cause, none of another cause, and at most {MOST_COLUMNS} columns. Naming none is wrong.
+Overall, right is the mean over findings, and the other shares pool their patients."""
+_OTHERS = """\
+Shapley is the ordinary Shapley values of a logistic regression. It and DirectLiNGAM fit straight
+lines, adjust for background and never name it, and always answer, so they have no firm share.
+Alone, they see every column and name the one of largest value, which is right if it is any column
+of the cause. With roles, they see the columns that EEL fitted, and are summed within its groups."""
+_STRESS = """\
+Renamed: the columns are called v1, v2 and so on. Labelled patients with a firm, wrong answer.
+Removed: the commonest cause's columns are left out. Its patients with a firm answer.
+Shuffled: the finding is dealt out at random. Cases given any cause.
+Reseeded: seed 1 in place of 0. Cases whose cause or verdict changes."""
+_CAVEAT = """\
+The labels and the clinical map are both model-written from the textbook, and no clinician has
+reviewed them. So this shows whether knowledge and data are combined rightly, not that a cause was
+discovered."""
+
+
+@dataclass(frozen=True)
+class LabelledTable:
+    """One finding's patients, and the cause of those who have exactly one."""
+
+    name: str
+    cells: pd.DataFrame
+    """The file's text, with the finding in the last column."""
+    causes: pd.Series
+    """Each labelled patient's cause. The index is named for the table's column of ids."""
+    columns: Mapping[str, frozenset[str]]
+    """The columns that stand for each cause."""
+
+    @property
+    def diagnosis(self) -> str:
+        return str(self.cells.columns[-1])
+
+    @property
+    def file(self) -> tuple[str, bytes]:
+        """Its name and content. An altered table is never written to disk."""
+        return f"{self.name}.csv", self.cells.to_csv(index=False).encode()
+
+    @property
+    def commonest_cause(self) -> str:
+        return str(self.causes.mode().iloc[0])
+
+    def renamed(self) -> Self:
+        """With every column but the id and the finding called v1, v2 and so on."""
+        old = self.cells.columns.drop([self.causes.index.name, self.diagnosis])
+        new = {name: f"v{number}" for number, name in enumerate(old, 1)}
+        columns = {cause: frozenset(map(new.__getitem__, c)) for cause, c in self.columns.items()}
+        return replace(self, cells=self.cells.rename(columns=new), columns=columns)
+
+    def without(self, cause: str) -> Self:
+        """Without the columns of one cause, and with only its patients labelled."""
+        cells = self.cells.drop(columns=list(self.columns[cause]))
+        causes = self.causes[self.causes == cause]
+        return replace(self, cells=cells, causes=causes, columns={cause: frozenset()})
+
+    def shuffled(self) -> Self:
+        """With the finding dealt out at random, so that nobody has a cause."""
+        dealt = np.random.default_rng(0).permutation(self.cells[self.diagnosis].to_numpy())
+        cells = self.cells.assign(**{self.diagnosis: dealt})
+        return replace(self, cells=cells, causes=self.causes.iloc[:0], columns={})
+
+
+def read_folder(folder: Path) -> list[LabelledTable]:
+    """Every finding, by name. All are checked here, before the first is fitted."""
+    layout = f"It needs NAME.csv and NAME{_TRUTH} for each finding."
+    if not folder.is_dir():
+        raise InputError(f"There is no folder '{folder}'. {layout}")
+    files = {path.name for path in folder.glob("*.csv") if not path.name.startswith(".")}
+    names = sorted({file.removesuffix(_TRUTH).removesuffix(".csv") for file in files})
+    if not names:
+        raise InputError(f"The folder '{folder}' has no CSV file. {layout}")
+    if lacking := [n + end for n in names for end in (".csv", _TRUTH) if n + end not in files]:
+        raise InputError(f"The folder '{folder}' lacks {named(lacking)}. {layout}")
+    return [_read_finding(folder, name) for name in names]
+
+
+def _read_finding(folder: Path, name: str) -> LabelledTable:
+    table, labels = folder / f"{name}.csv", folder / f"{name}{_TRUTH}"
+    cells, truth = _read_cells(table), _read_cells(labels).map(str.strip)
+    in_table, in_truth = quoted(table.name), quoted(labels.name)
+
+    id_name = truth.columns[0]
+    if not {"cause", "columns"} <= set(truth.columns[1:]) or id_name not in cells.columns[:-1]:
+        raise InputError(
+            f"{in_truth} has the columns {named(truth.columns)}. It needs the id, named as in "
+            f"{in_table}, then 'cause' and 'columns'."
+        )
+    truth = truth[[id_name, "cause", "columns"]]
+    ids = cells[id_name].str.strip()
+    for faulty, fault in (
+        ((truth == "").any(axis=1), "has an empty cell"),
+        (truth[id_name].duplicated(), "labels a patient for the second time"),
+        (~truth[id_name].isin(ids), f"labels a patient who is not in {in_table}"),
+    ):
+        if faulty.any():
+            raise InputError(f"Row {faulty.idxmax()} of {in_truth} {fault}. Correct or remove it.")
+
+    measurements = set(cells.columns[:-1]) - {id_name}
+    columns: dict[str, frozenset[str]] = {}
+    for row, _, cause, listed in truth.itertuples():
+        own = frozenset(filter(None, map(str.strip, listed.split(";"))))
+        if not own or not own <= measurements:
+            raise InputError(
+                f"Row {row} of {in_truth} names {named(sorted(own - measurements) or [listed])}, "
+                f"which {in_table} does not measure. Give its columns, with ';' between them."
+            )
+        if columns.setdefault(cause, own) != own:
+            raise InputError(
+                f"Row {row} of {in_truth} gives {quoted(cause)} other columns than an earlier "
+                "row does. Give a cause the same columns throughout."
+            )
+    return LabelledTable(name, cells, truth.set_index(id_name)["cause"], columns)
+
+
+def _read_cells(path: Path) -> pd.DataFrame:
+    """The text of each cell, indexed by its row as a spreadsheet counts."""
+    try:
+        text = io.StringIO(path.read_bytes().decode("utf-8-sig"), newline="")
+        rows = {number: row for number, row in enumerate(csv.reader(text), 1) if row}
+    except (UnicodeDecodeError, csv.Error):
+        raise InputError(f"{quoted(path.name)} is not CSV text. Save it as UTF-8.") from None
+    if len(rows) < 2:
+        raise InputError(f"{quoted(path.name)} has no patients. It needs a header, then rows.")
+    header = [name.strip() for name in rows.pop(min(rows))]
+    if len(set(header)) < max(len(header), 3):
+        raise InputError(
+            f"{quoted(path.name)} has the columns {named(header)}. It needs three or more, with "
+            "different names and commas between them."
+        )
+    for number, row in rows.items():
+        if len(row) != len(header):
+            raise InputError(
+                f"Row {number} of {quoted(path.name)} has {len(row)} cells, and its header has "
+                f"{len(header)}. Correct or remove it."
+            )
+    return pd.DataFrame(list(rows.values()), list(rows), header)
+
+
+@dataclass(frozen=True)
+class Answered:
+    """What `eel run` makes of a file."""
+
+    table: Table
+    cohort: Cohort
+    analysis: Analysis
+    verdicts: pd.DataFrame
+    """By patient id, with `cause`, `verdict` and `firm`."""
+
+
+Run = Callable[[tuple[str, bytes], str, int], Answered]
+"""`eel run`, given a file's name and content, the diagnosis and a seed."""
+
+
+@dataclass(frozen=True)
+class Share:
+    count: int
+    among: int
+
+    @classmethod
+    def of(cls, flags: pd.Series) -> "Share":
+        return cls(int(flags.sum()), len(flags))
+
+    @classmethod
+    def pooled(cls, shares: Iterable["Share"]) -> "Share":
+        counts, totals = zip(*((share.count, share.among) for share in shares), strict=True)
+        return cls(sum(counts), sum(totals))
+
+    @property
+    def fraction(self) -> float:
+        return self.count / self.among
+
+
+@dataclass(frozen=True)
+class Stress:
+    renamed: Share
+    """Labelled patients whose answer is firm and wrong, when the columns' names say nothing."""
+    removed: Share
+    """Patients of the commonest cause who have a firm answer, when its columns are gone."""
+    shuffled: Share
+    """Cases who are given a cause, when the finding is dealt out at random."""
+    reseeded: Share
+    """Cases whose cause or verdict changes with the seed."""
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Among one finding's labelled patients."""
+
+    right: Share
+    none: Share
+    firm: Share
+    firm_right: Share
+    others: Mapping[str, Share]
+    """How often each other method is right, alone and with the roles and groups."""
+    stress: Stress | None = None
+
+
+def score_finding(finding: LabelledTable, run: Run, stress: bool = False) -> Scores:
+    """`InputError` if a labelled patient is not a case, or goes unanswered."""
+    ours = _answered(finding, run)
+    right = _right(finding, ours.table, _named_columns(ours))
+    given = ours.verdicts.loc[right.index]
+    none, firm = given["cause"].isna(), given["firm"]
+    others = {
+        title + suffix: Share.of(_right(finding, ours.table, _largest(method(), ours, informed)))
+        for title, method in OTHERS.items()
+        for suffix, informed in (("", False), (" + roles", True))
+    }
+    stressed = _stress(finding, run, ours) if stress else None
+    return Scores(
+        Share.of(right), Share.of(none), Share.of(firm), Share.of(right[firm]), others, stressed
+    )
+
+
+def is_right(named: frozenset[str], true: frozenset[str], textbook: frozenset[str]) -> bool:
+    """It names a column of the true cause, none of another textbook cause, and few in all."""
+    return bool(named & true) and not named & (textbook - true) and len(named) <= MOST_COLUMNS
+
+
+def _stress(finding: LabelledTable, run: Run, ours: Answered) -> Stress:
+    renamed = finding.renamed()
+    blind = _answered(renamed, run, "with its columns renamed")
+    wrong = ~_right(renamed, blind.table, _named_columns(blind))
+
+    removed = finding.without(finding.commonest_cause)
+    lacking = _answered(removed, run, f"without {quoted(finding.commonest_cause)}")
+
+    shuffled = _answered(finding.shuffled(), run, "with its finding shuffled")
+
+    again = _answered(finding, run, "with another seed", seed=1)
+    changed = _named_columns(again) != _named_columns(ours)
+    changed |= again.verdicts["verdict"] != ours.verdicts["verdict"]
+    return Stress(
+        renamed=Share.of(blind.verdicts.loc[wrong.index, "firm"] & wrong),
+        removed=Share.of(lacking.verdicts.loc[removed.causes.index, "firm"]),
+        shuffled=Share.of(shuffled.verdicts.loc[_cases(shuffled), "cause"].notna()),
+        reseeded=Share.of(changed.loc[_cases(ours)]),
+    )
+
+
+def _answered(finding: LabelledTable, run: Run, altered: str = "", seed: int = 0) -> Answered:
+    """A lost patient would flatter or spoil a share unseen, so the counts are checked."""
+    file = finding.file
+    where = f"{quoted(file[0])} {altered}".rstrip()
+    try:
+        answered = run(file, finding.diagnosis, seed)
+    except InputError as refusal:
+        raise InputError(f"eel run refuses {where}. {refusal}") from None
+    labelled = finding.causes.index
+    if answered.cohort.report.id_name != answered.table.match(labelled.name):
+        raise InputError(
+            f"In {where}, eel run does not take {quoted(labelled.name)} for the patients' ids. "
+            "Give each row its own id, and call the column 'id' in both files."
+        )
+    for among, fault, remedy in (
+        (answered.verdicts.index, "got no answer", "Fill their rows' gaps"),
+        (_cases(answered), f"are not cases of {quoted(finding.diagnosis)}", "Put the finding last"),
+    ):
+        if len(lost := labelled.difference(among)):
+            raise InputError(
+                f"In {where}, {len(lost):,} of the {len(labelled):,} labelled patients {fault} "
+                f"(the first is {quoted(lost[0])}). {remedy}, or remove their labels."
+            )
+    return answered
+
+
+def _cases(answered: Answered) -> pd.Index:
+    diagnosis = answered.cohort.diagnosis
+    return diagnosis.index[diagnosis == 1]
+
+
+def _named_columns(answered: Answered) -> pd.Series:
+    """The columns of each patient's cause: a group's, one, or none."""
+    groups, causes = answered.analysis.model.groups_, answered.verdicts["cause"]
+    named = [frozenset(() if pd.isna(each) else groups.get(each, (each,))) for each in causes]
+    return pd.Series(named, causes.index)
+
+
+def _right(finding: LabelledTable, table: Table, named: pd.Series) -> pd.Series:
+    # The intake may tidy a column's name, or split the column in two.
+    columns = {
+        cause: frozenset(found for name in names for found in table.find_all(name))
+        for cause, names in finding.columns.items()
+    }
+    textbook = frozenset().union(*columns.values())
+    right = [
+        is_right(named[who], columns[cause], textbook) for who, cause in finding.causes.items()
+    ]
+    return pd.Series(right, finding.causes.index)
+
+
+def _largest(method: Method, ours: Answered, informed: bool) -> pd.Series:
+    """The columns to which another method gives each patient's largest value.
+
+    It adjusts for background, and never names it. If `informed`, it sees only the columns that
+    EEL fitted, and its values are summed within EEL's groups.
+    """
+    model, cohort = ours.analysis.model, ours.cohort
+    seen = list(model.variables_ if informed else cohort.measurements)
+    groups = list(model.groups_.values()) if informed else []
+    apart = set(model.background_).union(*groups)
+    answers = [*groups, *((name,) for name in seen if name not in apart)]
+    if not answers:
+        return pd.Series([frozenset()] * len(cohort.measurements), cohort.measurements.index)
+    numbers = code_as_numbers(model, cohort.measurements, among=seen)(cohort.measurements)
+    method.fit(numbers[cohort.fitted], cohort.diagnosis[cohort.fitted])
+    values = method.shapley_values(numbers).reindex(columns=seen, fill_value=0.0)
+    sums = pd.concat([values[list(members)].sum(axis=1) for members in answers], axis=1)
+    return sums.idxmax(axis=1).map(lambda place: frozenset(answers[place]))
+
+
+def format_scores(scores: Mapping[str, Scores]) -> str:
+    """A table of EEL, one of the other methods, one of any stress checks, and the caveat."""
+    names, each = list(scores), list(scores.values())
+    right = _averaged([one.right for one in each])
+    labelled = [one.right.among for one in each]
+    ours = {
+        "labelled": [f"{count:,}" for count in (*labelled, sum(labelled))],
+        "right": right,
+        "none": _pooled([one.none for one in each]),
+        "firm": _pooled([one.firm for one in each]),
+        "firm answers right": _pooled([one.firm_right for one in each]),
+    }
+    others = {title: _averaged([one.others[title] for one in each]) for title in each[0].others}
+    blocks = [
+        _table("EEL, among the labelled patients", names, ours),
+        _OURS,
+        _table("Right, beside other methods", names, {"EEL": right, **others}),
+        _OTHERS,
+    ]
+    if stresses := [vars(one.stress) for one in each if one.stress]:
+        checks = {check: _pooled([one[check] for one in stresses]) for check in stresses[0]}
+        blocks += [_table("EEL under stress: lower is better", names, checks), _STRESS]
+    return "\n\n".join([*blocks, _CAVEAT])
+
+
+def _table(title: str, findings: list[str], columns: Mapping[str, list[str]]) -> str:
+    widths = [max(map(len, (name, *cells))) + 1 for name, cells in columns.items()]
+    return f"{title}\n{pd.DataFrame(columns, [*findings, 'overall']).to_string(col_space=widths)}"
+
+
+def _averaged(shares: Sequence[Share]) -> list[str]:
+    fractions = [share.fraction for share in shares]
+    return [f"{fraction:.1%}" for fraction in (*fractions, fmean(fractions))]
+
+
+def _pooled(shares: Sequence[Share]) -> list[str]:
+    return [
+        f"{share.fraction:.1%} ({share.count}/{share.among})" if share.among else "-"
+        for share in (*shares, Share.pooled(shares))
+    ]

@@ -1,1 +1,0 @@
-"""Real patients whose cause is labelled: `folder` reads, `trials` measures, `report` prints."""

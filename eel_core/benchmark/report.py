@@ -1,0 +1,181 @@
+"""A benchmark's trials as means, standard errors and paired tests, and those as plain text."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+from scipy.stats import ttest_rel
+
+from eel_core.benchmark.cells import synthetic_label
+from eel_core.benchmark.runner import Trial
+
+_LEVEL = 0.05
+_RATIOS = {
+    "precision": ("correct", "called"),
+    "recall": ("found", "unlinked"),
+    "wrongly_causal": ("miscalled", "variables"),
+    "firm": ("firm", "cases"),
+    "sound": ("sound", "firm"),
+    "named": ("named", "firm"),
+    "directions": ("asserted", "cohort"),
+    "directions_right": ("right", "asserted"),
+    "took_flexible": ("flexible", "chose"),
+}
+"""Each pooled figure's numerator and denominator among a trial's counts."""
+
+_EEL = ("auto", "flexible", "refined", "published")
+_KEY = """\
+Means over cohorts, with standard errors in brackets. RBO and MSE cover diseased patients.
+p: one-sided paired t-test against the best method. *: best, or not worse at 0.05 / methods."""
+_LABEL_KEY = """
+Of the variables called causal, precision is the share that are unlinked and correlate above 0.95
+with their true error; the others, as a share of all variables, are wrongly causal. Recall is the
+share of the unlinked that are called causal."""
+_ANSWER_KEY = """
+Firm is the share of cases with a firm answer. Of those answers, sound is the share whose variables'
+true values sum to at least half the patient's largest, and named is their mean number of variables.
+Directions are those asserted in a cohort. Right is the share whose cause does act on its
+effect, directly or not."""
+_CHOICE_KEY = """
+Took flexible is the share of cohorts for which auto took the flexible method, not the refined."""
+_KEYS = {"precision": _LABEL_KEY, "firm": _ANSWER_KEY, "took_flexible": _CHOICE_KEY}
+
+_METHODS = ("published", "rci", "grci", "ica", "rcao", "ms")
+_ROWS = {
+    (1_000, 0.0): (0.850, 0.918, 0.883, 0.713, 0.652, 0.662),
+    (10_000, 0.0): (0.962, 0.975, 0.971, 0.779, 0.669, 0.673),
+    (100_000, 0.0): (0.980, 0.993, 0.992, 0.796, 0.669, 0.670),
+    (1_000, 0.1): (0.806, 0.859, 0.826, 0.678, 0.574, 0.579),
+    (10_000, 0.1): (0.931, 0.904, 0.890, 0.738, 0.595, 0.596),
+    (100_000, 0.1): (0.961, 0.910, 0.899, 0.756, 0.595, 0.592),
+    (1_000, 0.2): (0.781, 0.784, 0.763, 0.624, 0.479, 0.500),
+    (10_000, 0.2): (0.892, 0.806, 0.796, 0.677, 0.507, 0.519),
+    (100_000, 0.2): (0.938, 0.811, 0.800, 0.695, 0.508, 0.517),
+}
+
+PAPER_RBO = {
+    (synthetic_label("paper", n, hidden), method): rbo
+    for (n, hidden), row in _ROWS.items()
+    for method, rbo in zip(_METHODS, row, strict=True)
+}
+"""By cell label and method."""
+
+
+def summarise(trials: Sequence[Trial]) -> pd.DataFrame:
+    """One row for each cell and method. A figure's standard error is in the column FIGURE_se.
+
+    FIGURE_p is the one-sided paired t-test of "worse than the cell's best method". As in the
+    paper, FIGURE_best holds where that does not reject at 0.05 over the number of methods.
+    """
+    frame = pd.DataFrame([{**asdict(trial), **_counts(trial)} for trial in trials])
+    frame = frame.astype({"rbo": float, "mse": float, "seconds": float})
+    cells = {label: _summarise_cell(cell) for label, cell in frame.groupby("cell", sort=False)}
+    return pd.concat(cells, names=["cell", "method"])
+
+
+def _counts(trial: Trial) -> dict[str, int]:
+    counts = {"cohort": 1}
+    for part in (trial.labels, trial.answers, trial.directions):
+        counts |= asdict(part) if part else {}
+    if trial.labels:
+        counts["miscalled"] = trial.labels.called - trial.labels.correct
+    if trial.taken:
+        counts |= {"chose": 1, "flexible": int(trial.taken == "flexible")}
+    return counts
+
+
+def _summarise_cell(cell: pd.DataFrame) -> pd.DataFrame:
+    methods = cell.groupby("method", sort=False)
+    summary = pd.DataFrame({"cohorts": methods.rbo.count(), "refused": methods.refusal.count()})
+    for figure in ("rbo", "mse", "seconds"):
+        summary[figure], summary[f"{figure}_se"] = methods[figure].mean(), methods[figure].sem()
+    for figure, sign in (("rbo", 1), ("mse", -1)):
+        scores = sign * cell.pivot(index="seed", columns="method", values=figure)
+        summary[f"{figure}_p"] = _p_values_against_best(scores)
+        worse = summary[f"{figure}_p"] < _LEVEL / len(summary)
+        summary[f"{figure}_best"] = ~worse & (summary.cohorts > 0)
+    for figure, (part, whole) in _RATIOS.items():
+        if part in cell:
+            counted = cell.dropna(subset=part).groupby("method")
+            ratios = {name: _ratio(figure, own[part], own[whole]) for name, own in counted}
+            summary = summary.join(pd.DataFrame.from_dict(ratios, orient="index"))
+    return summary
+
+
+def _p_values_against_best(scores: pd.DataFrame) -> pd.Series:
+    p_values = pd.Series(np.nan, index=scores.columns)
+    if scores.notna().any(axis=None):
+        best = scores[scores.mean().idxmax()]
+        for method, own in scores.items():
+            both = own.notna() & best.notna()
+            if (own - best)[both].nunique() > 1:
+                p_values[method] = ttest_rel(own[both], best[both], alternative="less").pvalue
+    return p_values
+
+
+def _ratio(name: str, part: pd.Series, whole: pd.Series) -> dict[str, float]:
+    """Pooled over cohorts. The error is a ratio's, since one cohort's variables err together."""
+    if whole.sum() == 0:
+        return {name: np.nan, f"{name}_se": np.nan}
+    ratio = part.sum() / whole.sum()
+    return {name: ratio, f"{name}_se": (part - ratio * whole).sem() / whole.mean()}
+
+
+def format_summary(summary: pd.DataFrame) -> str:
+    """A table for each cell, then the key."""
+    cells = summary.groupby("cell", sort=False)
+    blocks = [_format_cell(str(label), cell.droplevel("cell")) for label, cell in cells]
+    key = _KEY + "".join(text for figure, text in _KEYS.items() if figure in summary)
+    return "\n\n".join([*blocks, key])
+
+
+def _format_cell(label: str, cell: pd.DataFrame) -> str:
+    rows = {method: _row(label, str(method), row) for method, row in cell.iterrows()}
+    table = pd.DataFrame.from_dict(rows, orient="index").loc[cell.index].rename_axis(None)
+    table = table.loc[:, (table != "").any()].rename(columns={"RBO p": "p", "MSE p": "p"})
+    lines = [line.rstrip() for line in table.to_string().splitlines()]
+    return "\n".join([label, *lines, *_margins(cell)])
+
+
+def _row(label: str, method: str, row: pd.Series) -> dict[str, str]:
+    return {
+        "cohorts": f"{row.cohorts}",
+        "refused": f"{row.refused or ''}",
+        "RBO": _figure(row, "rbo", ".3f") + ("*" if row.rbo_best else " "),
+        "RBO p": "" if pd.isna(row.rbo_p) else f"{row.rbo_p:.1g}",
+        "paper": f"{PAPER_RBO[label, method]:.3f}" if (label, method) in PAPER_RBO else "",
+        "MSE": _figure(row, "mse", ".4f") + ("*" if row.mse_best else " "),
+        "MSE p": "" if pd.isna(row.mse_p) else f"{row.mse_p:.1g}",
+        "seconds": _figure(row, "seconds", ".3f"),
+        "precision": _figure(row, "precision", ".1%"),
+        "recall": _figure(row, "recall", ".1%"),
+        "wrongly causal": _figure(row, "wrongly_causal", ".1%"),
+        "firm": _figure(row, "firm", ".1%"),
+        "sound": _figure(row, "sound", ".1%"),
+        "named": _figure(row, "named", ".2f"),
+        "directions": _figure(row, "directions", ".1f"),
+        "right": _figure(row, "directions_right", ".1%"),
+        "took flexible": "" if pd.isna(row.get("took_flexible")) else f"{row.took_flexible:.0%}",
+    }
+
+
+def _figure(row: pd.Series, name: str, style: str) -> str:
+    if pd.isna(row.get(name)):
+        return ""
+    error = row[f"{name}_se"]
+    return f"{row[name]:{style}}" + ("" if pd.isna(error) else f" ({error:{style}})")
+
+
+def _margins(cell: pd.DataFrame) -> list[str]:
+    """Each EEL method against the best of the others, in the paper's terms."""
+    scored = cell[cell.cohorts > 0]
+    ours, others = scored[scored.index.isin(_EEL)], scored[~scored.index.isin(_EEL)]
+    if others.empty:
+        return []
+    return [
+        f"{method}: RBO {100 * (row.rbo - others.rbo.max()):+.1f} points against "
+        f"{others.rbo.idxmax()}, MSE {row.mse / others.mse.min() - 1:+.1%} against "
+        f"{others.mse.idxmin()}"
+        for method, row in ours.iterrows()
+    ]

@@ -1,0 +1,89 @@
+"""The `eel` command: picks a subcommand, and turns every refusal into one plain message."""
+
+import argparse
+import io
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from typing import NoReturn
+
+from eel_core import __version__
+from eel_core.basics.errors import Cancelled, InputError
+from eel_core.basics.text import printable
+
+_REFUSED = 2
+_INTERRUPTED = 130
+
+# Each is a module of eel_core.commands with add_arguments(parser) and run(arguments) -> int.
+_COMMANDS = {
+    "app": "Start the dashboard.",
+    "run": "Analyse a table and explain every patient in it.",
+    "score": "Explain new patients with a saved analysis.",
+    "validate": "Check a saved analysis on another cohort.",
+    "simulate": "Write a simulated cohort whose root causes are known.",
+    "benchmark": "Measure the methods' accuracy against a known truth.",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[:1].upper()}{message[1:]}. See '{self.prog} --help'.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 0 done, 2 refused, 130 interrupted."""
+    # Arrow would reserve 1 GB of address space, which counts against a job's limit on memory.
+    os.environ.setdefault("MIMALLOC_ARENA_RESERVE", "131072")
+    words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names that the console lacks
+    try:
+        arguments = _parser(words[0] if words else None).parse_args(words)
+        with _termination_as_interrupt():
+            return import_module(f"eel_core.commands.{arguments.command}").run(arguments)
+    except InputError as error:
+        return _stop(str(error), _REFUSED)
+    except OSError as error:
+        where = f": '{error.filename}'" if error.filename else ""
+        return _stop(f"{error.strerror or error}{where}.", _REFUSED)
+    except MemoryError:
+        return _stop("There is not enough memory. Use fewer rows or variables.", _REFUSED)
+    except (KeyboardInterrupt, Cancelled):
+        return _stop("Interrupted.", _INTERRUPTED)
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    """Only the chosen command is imported, so that each starts as fast as it can."""
+    parser = _Parser(
+        prog="eel",
+        description="Find each patient's root causes of disease, even with hidden confounding.",
+    )
+    parser.add_argument("--version", action="version", version=f"eel {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            import_module(f"eel_core.commands.{name}").add_arguments(command)
+    return parser
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Let a job scheduler's SIGTERM unwind like Ctrl-C, so that unfinished files are removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _stop(message: str, status: int) -> int:
+    print(f"eel: {printable(message)}", file=sys.stderr)
+    return status

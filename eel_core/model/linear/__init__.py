@@ -1,0 +1,1 @@
+"""The linear model that the refined and published methods fit."""

@@ -1,0 +1,35 @@
+"""The straight methods' outcome models, on designs of shape (patients, columns)."""
+
+import numpy as np
+from scipy import linalg, special
+
+from eel_core.attribution.regression import OutcomeFit, fit_least_squares, fit_logistic, fit_sparse
+from eel_core.basics.arrays import Floats, Integers
+from eel_core.model.plan import Plan
+
+
+def fit_outcome(design: Floats, y: Floats, plan: Plan) -> OutcomeFit:
+    if plan.method != "published":
+        return fit_sparse(design, y, plan.outcome, plan.seed)
+    return fit_logistic(design, y) if plan.outcome == "binary" else fit_least_squares(design, y)
+
+
+def predict_unseen(design: Floats, outcome: Floats, unseen: Floats, plan: Plan) -> Floats:
+    low, high, mean = design.min(axis=0), design.max(axis=0), design.mean(axis=0)
+    spread = np.where(high > low, design.std(axis=0), np.inf)
+    # Held to the fitted range, so that one mistyped value cannot decide the score.
+    design, unseen = (design - mean) / spread, (unseen.clip(low, high) - mean) / spread
+    kept = _independent_columns(design)
+    if plan.outcome == "survival" and not (outcome[:, 1].any() and len(kept)):
+        return np.zeros(len(unseen))
+    if np.ptp(outcome) == 0 or not len(kept):
+        level = outcome.mean()
+        return np.full(len(unseen), special.logit(level) if plan.outcome == "binary" else level)
+    fit = fit_outcome(design[:, kept], outcome, plan)
+    return fit.intercept + unseen[:, kept] @ fit.coefficients
+
+
+def _independent_columns(design: Floats) -> Integers:
+    """A fold that holds out a rare level, or too many of a few patients, loses some columns."""
+    triangle, order = linalg.qr(design.T @ design / len(design), mode="r", pivoting=True)
+    return np.sort(order[np.abs(np.diag(triangle)) > 1e-10][: len(design) - 2])

@@ -1,1 +1,0 @@
-"""Data dictionaries: reading their entries, and labelling columns from them."""

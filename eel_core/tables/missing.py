@@ -1,0 +1,290 @@
+"""Cells that stand for no value: the user's codes, surveys' codes, and results past a limit."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.phrases import counted, listed, named, quoted, rows_named
+from eel_core.knowledge.words import word_list, word_pattern
+from eel_core.tables import spellings
+from eel_core.tables.buffers import blanked
+from eel_core.tables.findings import Finding, declaring
+from eel_core.tables.sampling import remembered
+from eel_core.tables.spellings import read_number
+from eel_core.tables.table import Column, fold, spell
+
+_LIMITS_READ = {
+    "limit": "read as the limit itself",
+    "half": "read as half the limit after '<', and as the limit after '>'",
+    "missing": "read as missing",
+}
+
+_NINES = (*(10.0**digits - 1 for digits in range(2, 9)), 99.9, 99.99, 999.9, 999.99, 9999.9)
+_HIGH = frozenset(
+    {7, 8, 9, *_NINES}
+    | {int(digit * count) for digit in "78" for count in range(2, 8)}
+    | {10**digits - less for digits in range(2, 7) for less in (2, 3, 4)}
+)
+_LOW = frozenset((*range(-9, 0), *(-code for code in _HIGH)))
+_FEWEST_ROWS = 20
+_HEAP = 5
+_LONGEST_SCALE = 7
+
+_ONLY_CODES = word_list("missing", "only_codes")
+_PLAIN = word_list("missing", "codes")
+_AMBIGUOUS = word_list("missing", "ambiguous_codes")
+_CODES = pa.array([*_PLAIN, *_AMBIGUOUS])
+_ANSWER = word_pattern("yes_no", "answer")
+_SAMPLE = 200
+_BLANKS = set(word_list("missing", "blank"))
+UNKNOWN = pa.array(sorted(each for each in spellings.MISSING if each.lower() not in _BLANKS))
+"""The spellings of a gap that someone chose. Programs write the others for an empty cell."""
+
+_NO_ANSWER = word_pattern("missing", "no_answer")
+_SHORT = word_pattern("missing", "short_labels")
+_MISSING_CODE = re.compile(r"-\d+|[789]|[6-9]+[5-9]")
+_OWN_CODE = re.compile(r"^[(\[]?-?\d+[)\].:=]*\s*")
+_BETWEEN = re.compile(r"[/,;:()\[\]]|\bor\b|\band\b")
+
+
+def cells_equal_to(column: Column, values: Iterable[str]) -> Flags:
+    """The cells that hold any of the values, as a code or a label, however it is spelt."""
+    values = list(values)
+    numbers = [_number(value) for value in values]
+    given = [number for number in numbers if number is not None]
+    converted = [each * scale + offset for scale, offset in column.conversions for each in given]
+    flags = np.isin(column.numbers, given + converted)
+    flags[column.below] = flags[column.above] = False
+    if column.kind != "number" or column.labels or None in numbers:
+        keys = set(map(value_key, values))
+        keys |= {value_key(n) for code, n in column.text_labels.items() if value_key(code) in keys}
+        wanted = [value_key(level) in keys for level in column.values.categories]
+        flags |= np.array([*wanted, False])[column.values.codes]
+    return flags
+
+
+def value_key(value: str) -> str:
+    """The form in which " Yes" equals "yes" and "1.0" equals "1"."""
+    number = _number(value)
+    return fold(value) if number is None else spell(number)
+
+
+def recode(column: Column, codes: tuple[str, ...], limits: str, rows: Integers) -> Column:
+    """The column with those choices applied, and a finding for every change to its cells."""
+    key = (tuple(codes), limits)
+    return remembered(column, "recode", key, lambda: _recoded(column, codes, limits, rows))
+
+
+def _recoded(column: Column, codes: tuple[str, ...], limits: str, rows: Integers) -> Column:
+    if codes:
+        coded = cells_equal_to(column, codes)
+        text = (
+            f"In column {quoted(column.name)}, {named(codes)} was read as missing: "
+            f"{counted(int(coded.sum()), 'cell')}"
+        )
+        # Visits are recoded before they are merged, and again as a cohort.
+        said = text.rpartition(": ")[0]
+        if coded.any() or not any(each.text.startswith(said) for each in column.findings):
+            column = _with(_blanked(column, coded), Finding("codes", text, columns=(column.name,)))
+    if len(limited := np.union1d(column.below, column.above)):
+        text = (
+            f"Column {quoted(column.name)} has {counted(len(limited), 'laboratory limit')}, "
+            f"{_LIMITS_READ[limits]}"
+        )
+        finding = Finding("limits", text, "", (column.name,), _example(column, limited, rows))
+        column = _with(_at_limits(column, limited, limits), finding)
+    if count := len(column.unreadable):
+        what = (
+            "1 cell that is not a number" if count == 1 else f"{count:,} cells that are not numbers"
+        )
+        finding = Finding(
+            "typos",
+            f"Column {quoted(column.name)} has {what}, read as missing",
+            "Correct the file, or declare such values missing codes.",
+            (column.name,),
+            _example(column, column.unreadable, rows),
+            warning=True,
+        )
+        column = _with(column, finding)
+    return _with_likely_codes(column, rows)
+
+
+def _with_likely_codes(column: Column, rows: Integers) -> Column:
+    findings = tuple(each for each in column.findings if each.kind != "likely codes")
+    if codes := likely_codes(column):
+        coded = np.flatnonzero(cells_equal_to(column, codes))
+        text = (
+            f"Column {quoted(column.name)} has likely missing codes, far from its other values: "
+            f"{named(codes)} in {counted(len(coded), 'row')}"
+        )
+        remedy = "They are analysed as they stand. If they are codes, declare them missing codes."
+        remedy += f" {declaring({column.name: codes})}"
+        where = rows_named(rows[coded[:3]].tolist())
+        where = f"such as {where}" if len(coded) > 3 else where
+        findings += (Finding("likely codes", text, remedy, (column.name,), where, warning=True),)
+    return column if findings == column.findings else replace(column, findings=findings)
+
+
+def _number(value: str) -> float | None:
+    reading = read_number(value.strip())
+    return reading.number if reading and not (reading.limit or reading.unit) else None
+
+
+def _with(column: Column, finding: Finding) -> Column:
+    if finding in column.findings:
+        return column
+    return replace(column, findings=(*column.findings, finding))
+
+
+def _blanked(column: Column, blank: Flags) -> Column:
+    return replace(
+        column,
+        numbers=np.where(blank, np.nan, column.numbers),
+        text=None if column.text is None else blanked(column.text, blank),
+        unreadable=column.unreadable[~blank[column.unreadable]],
+        below=column.below[~blank[column.below]],
+        above=column.above[~blank[column.above]],
+        unknown=np.union1d(column.unknown, np.flatnonzero(blank)),
+    )
+
+
+def _at_limits(column: Column, limited: Integers, limits: str) -> Column:
+    if limits == "missing":
+        return _blanked(column, np.isin(np.arange(len(column.numbers)), limited))
+    numbers = column.numbers.copy()
+    numbers[column.below] /= 2 if limits == "half" else 1
+    return replace(column, numbers=numbers)
+
+
+def _example(column: Column, positions: Integers, rows: Integers) -> str:
+    cell = "infinite" if column.text is None else quoted(column.text[positions[0]].as_py())
+    return f"row {rows[positions[0]]}: {cell}"
+
+
+def likely_codes(column: Column) -> tuple[str, ...]:
+    """The column's likely missing codes, as the setting `missing_codes` takes them."""
+
+    def find() -> tuple[str, ...]:
+        codes = codes_among(column.numbers) if column.kind == "number" else ()
+        limits = column.numbers[np.concatenate([column.below, column.above])]
+        return tuple(spell(c) for c in codes if c not in column.labels and c not in limits)
+
+    return remembered(column, "likely codes", None, find)
+
+
+def codes_among(numbers: Floats) -> tuple[float, ...]:
+    """The usual codes at either end of the numbers, where a gap parts them from the rest."""
+    if len(numbers) < _FEWEST_ROWS:
+        return ()
+    if np.fmax.reduce(numbers) not in _HIGH and np.fmin.reduce(numbers) not in _LOW:
+        return ()
+    values, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
+    start = _low_codes(values, counts)
+    stop = start + _first_high_code(values[start:], counts[start:])
+    if counts.sum() < _FEWEST_ROWS or stop - start < 2:
+        return ()
+    return (*values[:start].tolist(), *values[stop:].tolist())
+
+
+def _low_codes(values: Floats, counts: Integers) -> int:
+    """How many of the lowest values are codes."""
+    count = next((at for at, value in enumerate(values) if value not in _LOW), len(values))
+    if not count or len(values) - count < 2:
+        return 0
+    rest = values[count:]
+    if rest[0] >= 0:
+        # Whole numbers that run on through zero are a scale or a change: -2, -1, 0, 1, 2.
+        runs_on = rest[0] == 0 and values[count - 1] == -1
+        thins_out = counts[count - 1] < 3 or np.isin(values[:count], (-2, -3)).any()
+        is_scale = runs_on and (len(rest) <= _LONGEST_SCALE or thins_out)
+        is_mirrored = np.isin(-values[:count], rest).all() and len(rest) <= count + 1
+        if not (is_scale or is_mirrored):
+            return count
+    # Among other negative numbers, only distance tells.
+    span = rest[rest < 77].max(initial=rest[0]) - rest[0]
+    apart = (at for at in range(count, 0, -1) if values[at] - values[at - 1] > max(span, 3))
+    return next(apart, 0)
+
+
+def _first_high_code(values: Floats, counts: Integers) -> int:
+    """Where the codes at the top begin. The length, if there are none."""
+    first = len(values)
+    while first > 2 and values[first - 1] in _HIGH:
+        first -= 1
+    cuts = (cut for cut in range(first, len(values)) if _stand_apart(values, counts, cut))
+    return next(cuts, len(values))
+
+
+def _stand_apart(values: Floats, counts: Integers, cut: int) -> bool:
+    code, most = values[cut], values[cut - 1]
+    gap, span = code - most, most - values[0]
+    if code < 10:
+        # A scale stops short, where a count of children thins out.
+        is_run = values[0] in (0, 1) and np.array_equal(values[:cut], values[0] + np.arange(cut))
+        stops_short = counts[cut - 1] >= max(_HEAP, 0.03 * counts.sum())
+        # A survey that has 7 or 8 mostly has 9 too.
+        is_usual = 9 in values or (cut <= 4 and counts[cut:].sum() < 0.1 * counts.sum())
+        return bool(is_run and is_usual and (gap > 3 or (gap > 1 and stops_short)))
+    if counts[cut] >= _HEAP:
+        is_heap = counts[cut] > counts[cut - 1] and gap > 3 * np.diff(values[:cut])[-5:].max()
+        return bool(gap > span or (is_heap and gap > 0.4 * span))
+    # One patient may truly have 88, but hardly 999.
+    is_unlikely = code in _NINES or code > 700 or gap > 3 * span or counts[cut:].sum() > 1
+    return bool(gap > span and is_unlikely)
+
+
+def coded_absences(text: pa.Array) -> tuple[Flags, list[str]]:
+    """The cells that plainly hold such a code, and the codes."""
+    coded = pc.is_in(text, _CODES)
+    if not coded.true_count:
+        return np.zeros(len(text), dtype=bool), []
+    found = sorted(text.filter(coded).unique().to_pylist())
+    others = text.filter(pc.invert(coded)).drop_null().unique()[:_SAMPLE].to_pylist()
+    answers = sum(bool(_ANSWER.fullmatch(each) or spellings.read_number(each)) for each in others)
+    if not (set(found) & set(_ONLY_CODES) or (others and answers >= 0.9 * len(others))):
+        found = [code for code in found if code in _PLAIN]
+    return pc.is_in(text, pa.array(found, pa.string())).to_numpy(zero_copy_only=False), found
+
+
+def is_refusal(label: str, code: float | None = None) -> bool:
+    """Whether all that a label says is that there is no answer. "Refused surgery" says more."""
+    plain = _OWN_CODE.sub("", fold(label[:200])).replace("n/a", "na").replace("`", "'")
+    parts = [" ".join(re.findall(r"[\w']+", part)) for part in _BETWEEN.split(plain)]
+    parts = list(filter(None, parts))
+    if len(parts) == 1 and _SHORT.fullmatch(parts[0]):
+        return code is not None and _MISSING_CODE.fullmatch(spell(code)) is not None
+    return bool(parts) and all(_NO_ANSWER.fullmatch(p) or _SHORT.fullmatch(p) for p in parts)
+
+
+def without_refusals(column: Column) -> Column:
+    """The column with such codes missing and a finding that counts them, or the same column."""
+    refusals = {code: label for code, label in column.labels.items() if is_refusal(label, code)}
+    if not refusals:
+        return column
+    refused = np.isin(column.numbers, list(refusals))
+    if not refused.any():
+        return column
+    found = [
+        f"{spell(code)} {quoted(refusals[code])}" for code in np.unique(column.numbers[refused])
+    ]
+    labels = {code: label for code, label in column.labels.items() if code not in refusals}
+    text = (
+        f"In column {quoted(column.name)}, {listed(found)} {'was' if len(found) == 1 else 'were'} "
+        f"read as missing: {counted(int(refused.sum()), 'cell')}"
+    )
+    return replace(
+        column,
+        numbers=np.where(refused, np.nan, column.numbers),
+        text=None if column.text is None else blanked(column.text, refused),
+        labels=labels,
+        unknown=np.union1d(column.unknown, np.flatnonzero(refused)),
+        unreadable=column.unreadable[~refused[column.unreadable]],
+        below=column.below[~refused[column.below]],
+        above=column.above[~refused[column.above]],
+        findings=(*column.findings, Finding("codes", text, columns=(column.name,))),
+    )

@@ -1,1 +1,0 @@
-"""Cells that stand for a missing value: declared codes, and those that show by themselves."""

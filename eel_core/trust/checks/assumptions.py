@@ -1,0 +1,401 @@
+"""Checks of what the search assumes: linear relations, non-Gaussian terms, few ties or outliers."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.errors import InputError
+from eel_core.basics.phrases import counted
+from eel_core.basics.text import isolate
+from eel_core.estimator import EEL
+from eel_core.trust.checks.binning import binned_means
+from eel_core.trust.findings import Bars, Check, Curve, Verdict, as_floats, name_some
+from eel_core.trust.sampling import Sample, affordable_rows, unfitted_copy
+from eel_core.trust.sensitivity import compare_runs
+
+_ALPHA = 0.001
+_BENT, _CURVED = 0.09, 0.2
+"""Shares of a straight line's residual. Hidden causes alone seldom reach the second."""
+_TRIMMED = 0.005
+
+_NON_GAUSSIAN_ALPHA = 0.01
+_FAILING_SHARE = 0.5
+_LEAST_ROWS = 8
+
+_ENOUGH = 0.5
+
+_HEAVY_TIES = 0.3
+_MATTERS, _DRIVES = 0.05, 0.5
+"""Shares of the summed importance."""
+
+_FENCE = 2.0
+"""Beyond the middle 90% by this many times its width: about 8 standard deviations of a normal."""
+_MANY_PATIENTS, _LEAST_PATIENTS = 0.006, 3
+_SWAYED, _DOMINATED = 0.25, 0.5
+"""Shares of a variable's sum of squares."""
+_ANSWERS_CHANGED = 0.2
+_REFIT_SECONDS = 0.3
+_ROWS_AT_ONCE = 20_000
+
+
+def check_linearity(model: EEL, measurements: pd.DataFrame, terms: pd.DataFrame) -> Check:
+    """Set each term against what was partialled out of it, and against what it stayed linked to.
+
+    A curve that is strong enough stops the search from partialling at all, so the partialled
+    relations alone would miss the worst cases. A hidden cause also bends a linked pair a little,
+    which is why the size of a bend counts as well as its significance.
+    """
+    related = _related(model, list(terms), list(measurements))
+    sources = measurements.to_numpy(dtype=float)
+    terms = _cleared(terms, sources, related)
+    bends = _bends(terms.to_numpy(), sources) * related
+    freedom = np.maximum(len(terms) - 3 - related.sum(axis=1, keepdims=True), 1)
+    p_values = stats.f.sf(bends / np.maximum(1 - bends, 1e-12) * freedom / 2, 2, freedom)
+    bent = (bends >= _BENT) & (p_values * related.sum() < _ALPHA)
+
+    verdict: Verdict = "pass"
+    finding, picture = "No two variables are related, so there is no relation to bend.", None
+    if related.any():
+        worst = np.unravel_index(np.argmax(np.where(related, bends + bent, -1)), bends.shape)
+        effect, source = terms.columns[worst[0]], measurements.columns[worst[1]]
+        picture = _picture(terms[effect], measurements[source])
+        finding = f"None of the {related.sum():,} relations examined is clearly curved."
+        if bent.any():
+            verdict = "fail" if bends[worst] >= _CURVED else "caution"
+            finding = (
+                f"{bent.sum():,} of the {related.sum():,} relations examined "
+                f"{'is' if bent.sum() == 1 else 'are'} curved. The worst is between "
+                f"{name_some([effect, source])}, where a curve explains {bends[worst]:.0%} of "
+                "what a straight line leaves."
+            )
+        if verdict == "caution" and model.graph_.has_edge(effect, source):
+            finding += " A hidden common cause can also bend a relation this much."
+    worst_bend = pd.Series((bends * bent).max(axis=1, initial=0.0), terms.columns)
+    return Check(
+        name="linearity",
+        question="Are the relations straight lines?",
+        verdict=verdict,
+        concern=f"some relations are {'curved' if verdict == 'fail' else 'slightly curved'}",
+        finding=finding,
+        remedy="Take logarithms of skewed variables on the Data page, and ignore any variable "
+        "that is computed from others, such as a ratio or an area.",
+        variables=tuple(worst_bend[worst_bend > 0].sort_values(ascending=False).index),
+        picture=picture,
+    )
+
+
+def _related(model: EEL, effects: list[str], sources: list[str]) -> Flags:
+    """Effects by sources: whether the source was partialled out of the effect, or is linked."""
+    related = np.zeros((len(effects), len(sources)), dtype=bool)
+    for row, effect in enumerate(effects):
+        partners = {*model.partialled_.get(effect, ()), *model.graph_[effect]}
+        related[row] = [source in partners for source in sources]
+    return related
+
+
+def _cleared(terms: pd.DataFrame, sources: Floats, related: Flags) -> pd.DataFrame:
+    """Each term less all its straight relations, or those with others would drown one's curve."""
+    sources = (sources - sources.mean(axis=0)) / np.maximum(sources.std(axis=0), 1e-300)
+    gram, cross = sources.T @ sources, sources.T @ terms.to_numpy()
+    slopes = np.zeros_like(cross)
+    for at, own in enumerate(related):
+        slopes[own, at] = np.linalg.lstsq(gram[np.ix_(own, own)], cross[own, at])[0]
+    return terms - sources @ slopes
+
+
+def _bends(terms: Floats, sources: Floats) -> Floats:
+    """Terms by sources: the share of a straight line's residual that a cubic explains."""
+    terms = terms - terms.mean(axis=0)
+    bends = np.zeros((terms.shape[1], sources.shape[1]))
+    for at, source in enumerate(sources.T):
+        # Leaving out the far ends keeps an outlier from passing for a curve.
+        low, high = np.quantile(source, [_TRIMMED, 1 - _TRIMMED])
+        if low == high:
+            continue
+        kept = (source >= low) & (source <= high)
+        powers = np.vander((source[kept] - low) / (high - low) - 0.5, 4, increasing=True)
+        basis, triangle = np.linalg.qr(powers)
+        spanned = np.abs(np.diag(triangle)) > 1e-8
+        explained = (basis.T @ terms[kept]) ** 2 * spanned[:, None]
+        left = np.einsum("ij,ij->j", terms[kept], terms[kept]) - explained[:2].sum(axis=0)
+        bends[:, at] = explained[2:].sum(axis=0) / np.maximum(left, 1e-9)
+    return np.clip(bends, 0.0, 1.0)
+
+
+def _picture(term: pd.Series, source: pd.Series) -> Curve:
+    x, y = source.to_numpy(dtype=float), ((term - term.mean()) / (term.std() or 1.0)).to_numpy()
+    centres, means = binned_means(x, y, bins=20)
+    slope = np.mean((x - x.mean()) * y) / (x.var() or 1.0)
+    return Curve(
+        x_title=isolate(str(source.name)),
+        y_title=f"{isolate(str(term.name))}: own variation",
+        observed_name="Averages, in the least straight relation",
+        reference_name="Straight line",
+        x=as_floats(centres),
+        observed=as_floats(means),
+        reference=as_floats(slope * (centres - x.mean())),
+    )
+
+
+def check_non_gaussian(terms: pd.DataFrame) -> Check:
+    """One Gaussian error is harmless; between two, cause and effect look the same."""
+    p_values = _normality_p_values(terms).sort_values(ascending=False, kind="stable")
+    gaussian = list(p_values.index[p_values > _NON_GAUSSIAN_ALPHA])
+
+    verdict: Verdict = "pass"
+    if len(gaussian) >= 2:
+        verdict = "fail" if len(gaussian) >= _FAILING_SHARE * len(p_values) else "caution"
+        finding = (
+            f"{len(gaussian)} of {len(p_values)} terms cannot be told from a bell curve: "
+            f"{name_some(gaussian)}. Among them, cause and effect look alike."
+        )
+    elif gaussian:
+        finding = f"Only {name_some(gaussian)} follows a bell curve, and one such term is harmless."
+    else:
+        finding = "No variable's own variation follows a bell curve, so directions can be found."
+    return Check(
+        name="non_gaussian",
+        question="Can cause be told from effect?",
+        verdict=verdict,
+        concern="bell-shaped variation hides which way causes run",
+        finding=finding,
+        remedy="Add patients, use values that were not normalised or ranked, and mark variables "
+        "that nothing measured can cause as background.",
+        variables=tuple(gaussian) if verdict != "pass" else (),
+        picture=_histogram(terms[p_values.index[0]]),
+    )
+
+
+def bell_shaped(terms: pd.DataFrame) -> list[str]:
+    """The terms that cannot be told from Gaussian ones."""
+    return (
+        [] if terms.empty else list(terms.columns[_normality_p_values(terms) > _NON_GAUSSIAN_ALPHA])
+    )
+
+
+def _normality_p_values(terms: pd.DataFrame) -> pd.Series:
+    """D'Agostino and Pearson's test, which reads skew and tails and is deaf to rounding."""
+    if len(terms) < _LEAST_ROWS:
+        return pd.Series(1.0, terms.columns)
+    p_values = stats.normaltest(terms.to_numpy()).pvalue
+    return pd.Series(np.nan_to_num(p_values), terms.columns)
+
+
+def _histogram(term: pd.Series) -> Curve:
+    edges: Floats = np.linspace(-4, 4, int(np.clip(np.sqrt(len(term)), 8, 32)) + 1)
+    counts, _ = np.histogram((term - term.mean()) / (term.std() or 1.0), edges)
+    return Curve(
+        x_title=f"{isolate(str(term.name))}: own variation, in standard deviations",
+        y_title="% of patients",
+        observed_name="The term nearest a bell curve",
+        reference_name="Bell curve",
+        x=as_floats((edges[:-1] + edges[1:]) / 2),
+        observed=as_floats(100 * counts / len(term)),
+        reference=as_floats(100 * np.diff(stats.norm.cdf(edges))),
+    )
+
+
+def check_relations(model: EEL, bell_shaped: list[str]) -> Check:
+    """Never fails: where relations do not hold, the model already declines to rely on them."""
+    share = model.relations_hold_
+    doubtful = model.belief_ == "none" or (share is not None and share < _ENOUGH)
+    sentences = ["No relation between the variables needed testing."]
+    if share is not None:
+        sentences = [f"{share:.0%} of the fitted relations leave no dependence unexplained."]
+    if doubtful:
+        sentences.append(
+            "Over the whole table too much is left for the data's own word on directions to be "
+            "taken. That is usual in real patients, who share causes that nobody recorded."
+        )
+    sentences += _directions(model)
+    unsettled = [name for name in bell_shaped if set(model.graph_[name]) & set(bell_shaped)]
+    if unsettled:
+        sentences.append(
+            f"The own variation of {name_some(unsettled)} follows a bell curve, which hides "
+            "direction, so the links among them stay open."
+        )
+    if not doubtful and model.graph_.number_of_edges():
+        sentences.append("Any arrows that you know of would settle more.")
+    return Check(
+        name="relations",
+        question="Do the fitted relations hold?",
+        verdict="caution" if doubtful else "pass",
+        concern="the data leave open which way many causes run",
+        finding=" ".join(sentences),
+        remedy="Add the arrows that you know of on the Analysis page. Each link that an arrow "
+        "settles narrows the answers.",
+        variables=(),
+        picture=None if share is None else _picture_relations(share),
+    )
+
+
+def _directions(model: EEL) -> list[str]:
+    bases = [basis for _, _, basis in model.causes_.edges(data="basis")]
+    shown, given, links = bases.count("data"), bases.count("order"), len(model.graph_.edges)
+    settled = f"The data settle {counted(shown, 'direction') if shown else 'no direction'}"
+    if given:
+        verb = "follows" if given == 1 else "follow"
+        settled += f", and {given:,} {verb} from what was known"
+    sentences = [f"{settled}."] if bases or links else []
+    if links:
+        sentences.append(
+            f"{counted(links, 'link')} {'stays' if links == 1 else 'stay'} open, and each value "
+            f"is averaged over the ways that {'it' if links == 1 else 'they'} could run."
+        )
+    return sentences
+
+
+def _picture_relations(share: float) -> Bars:
+    return Bars(
+        title="% of the fitted relations",
+        limit_name="Advised",
+        limit=100 * _ENOUGH,
+        labels=("Hold",),
+        values=(round(100 * share, 4),),
+    )
+
+
+def check_ties(measurements: pd.DataFrame, importance: pd.Series) -> Check:
+    """A rounded or filled measurement is never a linear effect plus an independent error.
+
+    Yes/no columns are not among `measurements`: they have no finer values to have lost.
+    """
+    commonest = {name: column.value_counts().iloc[0] for name, column in measurements.items()}
+    shares = (pd.Series(commonest, dtype=float) / len(measurements)).sort_values(
+        ascending=False, kind="stable"
+    )
+    tied = list(shares.index[shares > _HEAVY_TIES])
+    carried = importance[tied].sum() / (importance.sum() or 1.0)
+
+    verdict: Verdict = "pass"
+    finding = f"No measurement has the same value in over {_HEAVY_TIES:.0%} of patients."
+    if tied:
+        if carried >= _MATTERS:
+            verdict = "fail" if carried >= _DRIVES else "caution"
+        finding = (
+            f"Over {_HEAVY_TIES:.0%} of patients share one value of {name_some(tied)}, which "
+            f"{'carries' if len(tied) == 1 else 'carry'} {carried:.0%} of the explanation"
+            f"{': too little to matter' if verdict == 'pass' else ''}."
+        )
+    picture = Bars.largest(
+        100 * shares, "% of patients with the commonest value", "Limit", 100 * _HEAVY_TIES
+    )
+    return Check(
+        name="ties",
+        question="Is the result safe from tied values?",
+        verdict=verdict,
+        concern="many patients share the same value",
+        finding=finding,
+        remedy="Use the unrounded values, declare a filler such as 0 missing, or mark the "
+        "variable as background.",
+        variables=tuple(tied) if verdict != "pass" else (),
+        picture=picture if picture.labels else None,
+    )
+
+
+def check_outliers(model: EEL, cohort: Sample, numeric: list[str], typical: pd.DataFrame) -> Check:
+    """Heavy tails help the method; values that carry a least-squares fit on their own do not.
+
+    One wild value is enough, so every patient is examined in the columns `numeric`. The rows
+    `typical` set the fences.
+    """
+    wild, carried = _find_wild(model, cohort.measurements, numeric, typical)
+    count, most = int(wild.sum()), max(carried, default=0.0)
+    # A model that learns each disturbance's density expects long tails.
+    many = model.straight_ and count >= max(_LEAST_PATIENTS, _MANY_PATIENTS * len(cohort))
+
+    verdict: Verdict = "pass"
+    finding = "No patient has a value far outside the rest."
+    if count:
+        finding = (
+            f"{count:,} of {len(cohort):,} patients "
+            f"{'has' if count == 1 else 'have'} a value far outside the rest. Such values make "
+            f"{most:.0%} of the variation in {name_some([carried.idxmax()])}, the most affected."
+        )
+    if many or most >= _SWAYED:
+        changed = _answers_changed(model, cohort, wild)
+        if changed is None:
+            driven = most >= (_SWAYED if many else _DOMINATED)
+        else:
+            driven = changed >= _ANSWERS_CHANGED
+            others = "other cases" if cohort.binary else "others"
+            answer = "top root cause" if model.straight_ else "leading cause"
+            finding += (
+                f" Leaving out {'that patient' if count == 1 else 'those patients'} changes the "
+                f"{answer} for {changed:.0%} of the {others}."
+            )
+        verdict = "fail" if driven else "caution"
+    remedy = "Look for typing or unit errors, and declare codes such as 999 missing."
+    if model.straight_:
+        remedy += " If the values are real, take the variable's logarithm on the Data page."
+    picture = Bars.largest(
+        100 * carried, "% of variation due to extreme values", "Limit", 100 * _SWAYED
+    )
+    affected = carried[carried > 0].sort_values(ascending=False, kind="stable")
+    return Check(
+        name="outliers",
+        question="Is the result safe from outliers?",
+        verdict=verdict,
+        concern="a few extreme values weigh on the fit",
+        finding=finding,
+        remedy=remedy,
+        variables=tuple(affected.index) if verdict != "pass" else (),
+        picture=picture if picture.labels else None,
+    )
+
+
+def _find_wild(
+    model: EEL, patients: pd.DataFrame, numeric: list[str], typical: pd.DataFrame
+) -> tuple[Flags, pd.Series]:
+    """Who has a value beyond the fences, and the share of each sum of squares that those carry."""
+
+    def values(rows: pd.DataFrame) -> Floats:
+        # A value can be ordinary by itself and absurd beside its causes, which only its term shows.
+        return np.hstack([_unskewed(model, rows[numeric]), model.transform(rows)[numeric]])
+
+    usual = values(typical)
+    low, middle, high = np.quantile(usual, [0.05, 0.5, 0.95], axis=0, method="nearest")
+    reach = np.where(high > low, _FENCE * (high - low), np.inf)
+    wild, carried, total = [], np.zeros(len(middle)), np.zeros(len(middle))
+    for start in range(0, len(patients), _ROWS_AT_ONCE):
+        rows = patients.iloc[start : start + _ROWS_AT_ONCE]
+        chunk = usual[start : start + len(rows)] if typical is patients else values(rows)
+        beyond = (chunk < low - reach) | (chunk > high + reach)
+        if not model.straight_:  # a curve can carry one wild value into its effects' terms
+            own, terms = np.hsplit(beyond, 2)
+            terms &= own | ~own.any(axis=1, keepdims=True)
+        squares = (chunk - middle) ** 2
+        wild.append(beyond.any(axis=1))
+        carried += squares.sum(axis=0, where=beyond)
+        total += squares.sum(axis=0)
+    shares = (carried / np.where(total > 0, total, 1.0)).reshape(2, len(numeric))
+    return np.concatenate(wild), pd.Series(shares.max(axis=0), numeric)
+
+
+def _unskewed(model: EEL, rows: pd.DataFrame) -> Floats:
+    """Logarithms of what is modelled as skewed. Where there are none, its term alone is judged."""
+    values = rows.to_numpy(dtype=float, copy=True)
+    for name in model.logarithmic_:
+        column, lowest = values[:, rows.columns.get_loc(name)], model.ranges_.at[name, "low"]
+        column[:] = np.log(column.clip(lowest)) if lowest > 0 else 0.0
+    return values
+
+
+def _answers_changed(model: EEL, cohort: Sample, wild: Flags) -> float | None:
+    """The share of answers that a refit without the wild rows changes.
+
+    None where that would keep the first answer waiting, or neither fit could name a root cause.
+    """
+    if len(cohort) > affordable_rows(model, _REFIT_SECONDS):
+        return None
+    tame = cohort.take(np.flatnonzero(~wild))
+    try:
+        refitted = tame.fit(unfitted_copy(model))
+    except InputError:
+        return None
+    patients = tame.patients_to_compare()
+    values = model.shapley_values(patients), refitted.shapley_values(patients)
+    same = compare_runs(model, refitted, *values).same_top
+    can_name = not model.straight_ or (model.causal_ | refitted.causal_).any()
+    return 1 - same if same is not None and can_name else None
