@@ -12,8 +12,6 @@ from eel_core.tables import hints
 from eel_core.tables.sampling import remembered
 from eel_core.tables.table import Column, fold
 
-MOST_STEPS = 10
-"""Numbers that take no more values than this are steps, with nothing between them."""
 _MANY_ZEROS = 0.1
 
 _SYNONYMS = (
@@ -71,21 +69,6 @@ def _arranged(column: Column, unordered: bool) -> pd.Categorical:
     if order is None and not hints.is_nominal(column):
         order = in_order(levels)
     return values.reorder_categories(order, ordered=len(order) > 2) if order else values
-
-
-def steps(values: Floats) -> tuple[float, ...]:
-    """The few values that a flag, a code or a score takes. None for any other numbers."""
-    # A glance at the first rows spares a large table the sorting of its columns.
-    first = values[:1000]
-    found = np.unique(first[~np.isnan(first)])
-    if len(found) > MOST_STEPS:
-        return ()
-    seen = np.isnan(values)
-    known = len(values) - np.count_nonzero(seen)
-    for step in found:
-        seen |= values == step
-    found = np.union1d(found, values[~seen])
-    return tuple(found.tolist()) if len(found) <= min(MOST_STEPS, known / 3) else ()
 
 
 def is_often_zero(values: Floats) -> bool:

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eel_core.basics.arrays import Floats, Integers
+from eel_core.basics.arrays import Floats, Integers, steps
 from eel_core.basics.errors import InputError
-from eel_core.cohort.categories import is_often_zero, steps
+from eel_core.cohort.categories import is_often_zero
 from eel_core.cohort.options import CohortSettings
 from eel_core.study import Study, StudySettings
 from eel_core.tables.table import Column, Table

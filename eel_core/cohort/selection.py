@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from eel_core.basics.arrays import Flags, Integers
+from eel_core.basics.arrays import Flags, Integers, steps
 from eel_core.basics.phrases import counted, listed, quoted, rows_named
 from eel_core.cohort import rows
-from eel_core.cohort.categories import steps
 from eel_core.cohort.checks import sizes
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.variables import Variables

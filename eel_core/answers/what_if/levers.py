@@ -19,8 +19,8 @@ from eel_core.answers.cohort.summary import evenly, sides
 from eel_core.answers.measured import plain_labels, spoken, with_unit
 from eel_core.answers.patient.readings import unit_of
 from eel_core.answers.root_causes import is_continuous
-from eel_core.basics.arrays import Floats
-from eel_core.cohort.categories import is_often_zero, steps
+from eel_core.basics.arrays import Floats, steps
+from eel_core.cohort.categories import is_often_zero
 from eel_core.estimator import EEL
 from eel_core.extraction.flexible.formulas import Formula
 from eel_core.knowledge.clinical import clinical_map

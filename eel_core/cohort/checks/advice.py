@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from eel_core.basics.arrays import Flags, Integers
+from eel_core.basics.arrays import MOST_STEPS, Flags, Integers, steps
 from eel_core.basics.phrases import named, quoted
-from eel_core.cohort.categories import MOST_STEPS, is_often_zero, meanings, plain_categories, steps
+from eel_core.cohort.categories import is_often_zero, meanings, plain_categories
 from eel_core.cohort.checks import dependence, distributions, giveaways, sizes
 from eel_core.cohort.diagnosis import UNDECIDED
 from eel_core.cohort.options import CohortSettings

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from eel_core.basics.arrays import Floats
+from eel_core.basics.arrays import Floats, steps
 from eel_core.basics.phrases import named, quoted
-from eel_core.cohort.categories import steps
 from eel_core.cohort.recipe import encode
 from eel_core.tables.findings import Finding
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers, steps
 from eel_core.basics.phrases import counted, named, quoted
-from eel_core.cohort.categories import is_often_zero, steps
+from eel_core.cohort.categories import is_often_zero
 from eel_core.tables import hints
 from eel_core.tables.findings import Finding
 from eel_core.tables.missing import codes_among, likely_codes

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.typing import SeriesGroupBy
 
-from eel_core.basics.arrays import Floats
+from eel_core.basics.arrays import Floats, steps
 from eel_core.basics.phrases import named, quoted
-from eel_core.cohort.categories import steps
 from eel_core.tables.findings import Finding
 from eel_core.tables.hints import MOST_LEVELS
 from eel_core.tables.table import Column, spell

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from eel_core.attribution.shapley import fit_expectations
-from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers, steps
 from eel_core.basics.progress import Progress, within
-from eel_core.cohort.categories import steps
 from eel_core.extraction.independence import HoeffdingTest
 from eel_core.extraction.problem import Search, search_beside_background
 from eel_core.extraction.published import search_published
