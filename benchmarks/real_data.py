@@ -19,7 +19,7 @@ from eel_core import EEL
 from eel_core.benchmark.cells import tunnel_cells
 from eel_core.benchmark.report import summarise
 from eel_core.benchmark.runner import BENCHMARKED, run_benchmark
-from eel_core.comparison.methods.direct_lingam import DirectLiNGAM
+from eel_core.comparison.error_terms import DirectLiNGAM
 from tests.shared_data import shared_table
 
 METHODS = ["auto", "logistic", "directlingam", "published"]

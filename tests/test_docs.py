@@ -10,6 +10,7 @@ import re
 import shlex
 import tomllib
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -185,12 +186,12 @@ def test_the_readme_leads_to_every_page_and_every_picture_is_shown():
 
 def test_the_paths_and_names_that_the_manual_gives_exist():
     for span in set().union(*map(code_spans, PAGES)):
-        if re.fullmatch(r"(eel_core|eel_app|tests)/[\w./-]*", span):
+        if re.fullmatch(r"(eel_core|eel_app|tests|benchmarks|tools)/[\w./-]*", span):
             assert (CHECKOUT / span).exists(), span
         elif re.fullmatch(r"eel_core(\.\w+)+", span):
             resolve_name(span)
-        elif script := re.search(r"tests\.measurements\.([a-z_]+)", span):
-            assert (CHECKOUT / "tests" / "measurements" / f"{script[1]}.py").exists(), span
+        elif script := re.search(r"-m ((benchmarks|tools)\.[a-z_]+)", span):
+            assert find_spec(script[1]), span
 
 
 def test_the_map_has_every_package():

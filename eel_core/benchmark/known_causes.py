@@ -15,8 +15,7 @@ from eel_core.analysis import Analysis
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named, quoted
 from eel_core.cohort import Cohort, Table
-from eel_core.comparison.methods import DirectLiNGAM, Logistic
-from eel_core.comparison.methods.base import Method
+from eel_core.comparison.error_terms import DirectLiNGAM, Logistic, Method
 from eel_core.comparison.opinions import code_as_numbers
 
 _TRUTH = "_truth.csv"
@@ -29,7 +28,7 @@ EEL is eel run with no option but the diagnosis. An answer is right if it names 
 labelled cause, none of another cause, and at most {MOST_COLUMNS} columns. Naming none is wrong.
 Overall, right is the mean over findings, and the other shares pool their patients."""
 _OTHERS = """\
-Shapley is the ordinary Shapley values of a logistic regression. It and DirectLiNGAM fit straight
+Shapley is the ordinary Shapley values of a logistic regression. It and DirectLiNGAM fit linear
 lines, adjust for background and never name it, and always answer, so they have no firm share.
 Alone, they see every column and name the one of largest value, which is right if it is any column
 of the cause. With roles, they see the columns that EEL fitted, and are summed within its groups."""

@@ -165,7 +165,7 @@ def _run_job(job: _Job) -> list[Trial]:
 @cache
 def _warm_up(method: str) -> None:
     """Keep the loading of compiled kernels out of the first cohort's time."""
-    straight = simulate(500, 0.2, seed=0, variables=10)
-    for cohort in (straight, simulate_clinic_shaped("clinic", 300, seed=0, variables=8)):
+    linear = simulate(500, 0.2, seed=0, variables=10)
+    for cohort in (linear, simulate_clinic_shaped("clinic", 300, seed=0, variables=8)):
         model = BENCHMARKED[method].build().fit(cohort.measurements, cohort.diagnosis)
         model.shapley_values(cohort.measurements)

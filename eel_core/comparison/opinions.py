@@ -12,8 +12,8 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress, silent
 from eel_core.basics.text import isolate
 from eel_core.cohort import Table
+from eel_core.comparison.error_terms import Method
 from eel_core.comparison.methods import METHODS
-from eel_core.comparison.methods.base import Method
 from eel_core.estimator import EEL
 from eel_core.knowledge.roles import BESIDE_THE_FIT
 from eel_core.simulation.metrics import rank_biased_overlap
@@ -77,7 +77,7 @@ def code_as_numbers(
 
 
 def _redundant(numbers: pd.DataFrame, given: list[pd.DataFrame]) -> list[str]:
-    """The columns that are a straight function of `given` and of the columns before them."""
+    """The columns that are a linear function of `given` and of the columns before them."""
     known = np.column_stack([np.ones(len(numbers)), *given])
     basis, redundant = np.linalg.qr(known)[0], []
     for name, column in numbers.astype(np.float64).items():
@@ -182,18 +182,18 @@ def ask_other_methods(analysis: Analysis, progress: Progress = silent) -> Opinio
 
     # Coded on every patient, so that one who was not sampled has no unknown level.
     numbers = code_as_numbers(own, cohort.measurements)
-    straight = code_as_numbers(own, cohort.measurements, keep=own.background_)
+    linear = code_as_numbers(own, cohort.measurements, keep=own.background_)
 
     models: dict[str, EEL | Method] = {own.method_: own}
     cases, codings = {own.method_: own.shapley_values(compared)}, {}
-    notes = _notes(own, len(diagnosis), numbers, straight)
+    notes = _notes(own, len(diagnosis), numbers, linear)
     others = [name for name in METHODS if name != own.method_]
     for place, name in enumerate(others):
         report = _stage(progress, place, len(others), f"Asking {METHODS[name].title}")
         report(0.0, "")
         model, coding = METHODS[name].build(), numbers
         if isinstance(model, EEL):
-            coding = Coding(tuple(own.variables_), {}) if METHODS[name].any_column else straight
+            coding = Coding(tuple(own.variables_), {}) if METHODS[name].any_column else linear
             model = _declared_as(own, name, coding.columns)
         try:
             if not coding.columns:
@@ -259,7 +259,7 @@ def _stage(progress: Progress, place: int, count: int, stage: str) -> Progress:
     return lambda fraction, _: progress((place + fraction) / count, stage)
 
 
-def _notes(own: EEL, patients: int, numbers: Coding, straight: Coding) -> list[str]:
+def _notes(own: EEL, patients: int, numbers: Coding, linear: Coding) -> list[str]:
     notes = []
     if patients > _MOST_FITTED:
         notes.append(
@@ -281,16 +281,16 @@ def _notes(own: EEL, patients: int, numbers: Coding, straight: Coding) -> list[s
         notes.append(
             f"Methods that need numbers take ordered categories by rank: {', '.join(ranked)}."
         )
-    if straight.unordered:
+    if linear.unordered:
         notes.append(
             "Only the flexible method can take unordered categories as causes: "
-            f"{', '.join(straight.unordered)}."
+            f"{', '.join(linear.unordered)}."
         )
-    if many := [name for name in numbers.unordered if name not in straight.unordered]:
+    if many := [name for name in numbers.unordered if name not in linear.unordered]:
         notes.append(f"Only EEL can use categories of several levels: {', '.join(many)}.")
-    if redundant := dict.fromkeys((*numbers.redundant, *straight.redundant)):
+    if redundant := dict.fromkeys((*numbers.redundant, *linear.redundant)):
         notes.append(
-            "Methods that need straight lines go without what follows from other columns: "
+            "Methods that need linear relations go without what follows from other columns: "
             f"{', '.join(redundant)}."
         )
     return notes

@@ -25,7 +25,18 @@ class Example:
 
 
 def clinic_frame() -> pd.DataFrame:
-    """The simulated clinic as it would keep its records: id, measurements, diagnosis."""
+    """The simulated diabetes clinic, as it would keep its records.
+
+    Returns
+    -------
+    DataFrame
+        2,000 simulated patients: an id, 12 measurements and the diagnosis.
+
+    Examples
+    --------
+    >>> clinic_frame().columns[[0, -1]].tolist()
+    ['Patient', 'Diabetes']
+    """
     cohort = simulate_clinic(_CLINIC_PATIENTS)
     frame = cohort.measurements.apply(pd.to_numeric, downcast="integer")
     frame.insert(0, "Patient", _clinic_ids())
@@ -61,7 +72,7 @@ def _clinic_ids() -> list[str]:
 
 def _load_clinic() -> tuple[Table, Settings]:
     roles = CohortSettings("Diabetes", disease=("yes",), id="Patient", background=(AGE,))
-    # Its equations are straight by construction, which is what the refined method is made for.
+    # Its equations are linear by construction, which is what the refined method is made for.
     # It has no map, which would take glucose for a criterion: here it is a cause by construction.
     settings = Settings(cohort=roles, method=MethodSettings("refined"))
     return table_from_frame(clinic_frame(), "Simulated diabetes clinic"), settings

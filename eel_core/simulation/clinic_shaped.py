@@ -43,6 +43,7 @@ Shape = Callable[[Floats], Floats]
 
 
 def straight(value: Floats) -> Floats:
+    """Linear. The name is the one that true_model.csv has always given this shape."""
     return value
 
 
@@ -55,7 +56,7 @@ def threshold(value: Floats) -> Floats:
 
 
 def steepening(value: Floats) -> Floats:
-    # Straight again beyond three standard deviations, or a chain of these would explode.
+    # Linear again beyond three standard deviations, or a chain of these would explode.
     return value * (1 + 0.5 * np.minimum(np.abs(value), 3))
 
 

@@ -106,7 +106,7 @@ def strata(disturbances: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class ShapedCohort:
-    """Patients whose true equations need not be straight. The truth is computed when asked for."""
+    """Patients whose true equations need not be linear. The truth is computed when asked for."""
 
     measurements: pd.DataFrame
     diagnosis: pd.Series

@@ -175,7 +175,7 @@ class Population:
     model: StructuralModel
     draw_sources: Callable[[int], Floats]
     bend: float = 0.0
-    """The curved part of every relation between variables, as a share of its straight part."""
+    """The curved part of every relation between variables, as a share of its linear part."""
 
     def variables(self, sources: Floats) -> Floats:
         """Every variable, hidden ones too, in the model's units."""

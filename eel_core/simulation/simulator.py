@@ -45,14 +45,36 @@ def simulate(
 
     Parameters
     ----------
-    hidden : the share of the variables that are hidden common causes, such as 0.2.
-    variables : the number of vertices, counting the hidden ones and the diagnosis.
-    errors : "paper", "gaussian", "lognormal", "laplace", "residuals", or laws to choose among.
-    digits : round the measurements to this many significant digits.
-    direct_causes : the number of parents of the diagnosis; by default, as the graph falls.
-    prevalence : the expected share of cases; by default there is no intercept.
-    bend : the curved part of each relation, as a share of its straight part, such as 0.1.
-    cache : a folder in which to keep the truth, which is the same for every n.
+    n : int
+        The number of patients.
+    hidden : float
+        The share of the variables that are hidden common causes, such as 0.2.
+    seed : int
+        Decides the model and the patients.
+    variables : int
+        The number of vertices, counting the hidden ones and the diagnosis.
+    errors : str or sequence of laws
+        "paper", "gaussian", "lognormal", "laplace", "residuals", or laws to choose among.
+    digits : int, optional
+        Round the measurements to this many significant digits.
+    direct_causes : int, optional
+        The number of parents of the diagnosis; by default, as the graph falls.
+    prevalence : float, optional
+        The expected share of cases; by default there is no intercept.
+    bend : float
+        The curved part of each relation, as a share of its linear part, such as 0.1.
+    cache : Path, optional
+        A folder in which to keep the truth, which is the same for every n.
+
+    Returns
+    -------
+    SimulatedCohort
+        The `measurements` and `diagnosis`, with their true `shapley_values` and `graph`.
+
+    Examples
+    --------
+    >>> simulate(200, hidden=0.2, seed=0).measurements.shape
+    (200, 11)
     """
     check_size(n, variables)
     _check_options(hidden, seed, digits, prevalence, bend)
@@ -111,7 +133,7 @@ def _check_options(
     if prevalence is not None and not 1e-9 < prevalence < 1 - 1e-9:
         raise InputError(f"The prevalence is {prevalence:g}. Give a share between 0 and 1.")
     if not 0 <= bend <= 1:
-        raise InputError(f"The bend is {bend:g}. Give 0 (straight) to 1 (as curved as straight).")
+        raise InputError(f"The bend is {bend:g}. Give 0 (linear) to 1 (as curved as linear).")
 
 
 def random_model(

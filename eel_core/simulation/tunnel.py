@@ -34,7 +34,7 @@ _FEWEST_ROWS = 50
 
 @dataclass(frozen=True)
 class _Sensor:
-    """Straight in its causes. Behind both polarisers, light is also scaled by Malus's law."""
+    """Linear in its causes. Behind both polarisers, light is also scaled by Malus's law."""
 
     causes: tuple[int, ...]
     names: tuple[str, ...]

@@ -4,15 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from eel_core.comparison.methods.base import Method
-from eel_core.comparison.methods.direct_lingam import DirectLiNGAM
-from eel_core.comparison.methods.ee import EE
-from eel_core.comparison.methods.grci import GRCI
-from eel_core.comparison.methods.ica import ICA
-from eel_core.comparison.methods.logistic import Logistic
-from eel_core.comparison.methods.ms import MS
-from eel_core.comparison.methods.rcao import RCAO, OwnErrorsRCAO
-from eel_core.comparison.methods.rci import RCI
+from eel_core.comparison.error_terms import EE, GRCI, RCI, DirectLiNGAM, Logistic, Method
+from eel_core.comparison.scores import ICA, MS, RCAO, OwnErrorsRCAO
 from eel_core.estimator import EEL
 
 
@@ -40,7 +33,7 @@ METHODS = {
     "flexible": Entry(
         "EEL, flexible",
         partial(EEL, method="flexible", n_jobs=1),
-        "Effects that add up, straight or curved. Allows categories and hidden causes; averages "
+        "Effects that add up, linear or curved. Allows categories and hidden causes; averages "
         "over the directions that stay open.",
         any_column=True,
     ),

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eel_core.comparison.methods.direct_lingam import DirectLiNGAM
-from eel_core.comparison.methods.rci import RCI
+from eel_core.comparison.error_terms import RCI, DirectLiNGAM
 
 # lingam.DirectLiNGAM().fit(measurements).causal_order_, version 1.13.0
 LINGAM_ORDERS = {
