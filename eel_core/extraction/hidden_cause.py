@@ -11,9 +11,9 @@ from eel_core.basics.constants import FITTED
 class DirectCauseFeatures(NamedTuple):
     """What speaks for or against a hidden cause, with one value for each apparent direct cause."""
 
-    trace: Floats
+    proxy: Floats
     """Log Bayes factor, from the score test, for the cause being a blurred copy of a hidden one."""
-    blur: Floats
+    score_test: Floats
     """The same test's chi-square (1), for a hidden cause of any other kind."""
     strength: Floats
     """The logarithm of the slope's z. The stronger it is, the more a missing trace says."""
@@ -21,7 +21,7 @@ class DirectCauseFeatures(NamedTuple):
     """The step's own test statistic."""
     bypass: Floats
     """Log Bayes factor for the cause failing to pass on its own causes."""
-    sharpness: Floats
+    non_gaussianity: Floats
     """Of the sharper term. A hidden cause would have blurred both."""
     gaussian_cause: Floats
     """From 0 to 1. A sum of two sources is nearer a Gaussian than either."""
@@ -29,20 +29,20 @@ class DirectCauseFeatures(NamedTuple):
     """Third variables adjoin both, and one hidden cause would explain all three edges."""
     linked_triangle: Floats
     """The cause shares a hidden cause with a variable that adjoins the effect."""
-    other_traces: Floats
+    other_partners: Floats
     """Log-odds that the effect shares a hidden cause with a variable that it does not adjoin."""
 
 
 class PairFeatures(NamedTuple):
     """What speaks for or against a hidden cause, with one value for each pair of terms."""
 
-    trace: Floats
+    score_test: Floats
     """The score test's chi-square (1)."""
     correlation: Floats
     """The plain correlation's chi-square (1)."""
     power: Floats
     """The logarithm of the larger Fisher information: how much the score test can see."""
-    sharpness: Floats
+    non_gaussianity: Floats
     """Of the sharper term. A hidden cause would have blurred both."""
     linked: Floats
     """One of the two is known to have a hidden cause."""
@@ -63,7 +63,7 @@ class RelationFeatures(NamedTuple):
     """The log-likelihood by which the direction beats its reverse, on a logarithmic scale."""
     misfit: float
     """The two disturbances depend on each other."""
-    blur: float
+    score_test: float
     """Their score functions move together: the first trace that a hidden cause leaves."""
     triangle: float
     """A third variable adjoins both, and one hidden cause would explain all three relations."""
@@ -76,9 +76,9 @@ class RelationFeatures(NamedTuple):
 class VariableFeatures(NamedTuple):
     """What speaks for or against a hidden cause, with one value for each variable."""
 
-    trace: Floats
+    score_test: Floats
     """Log-odds that it shares one with some other term. Low where one would have shown."""
-    sharpness: Floats
+    non_gaussianity: Floats
     """From 0 to 1. Anything added to an error blurs it, so a sharp term holds little else."""
     size: Floats
     """The logarithm of the patients examined, in thousands."""

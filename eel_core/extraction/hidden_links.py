@@ -17,8 +17,8 @@ from eel_core.extraction.direct_causes import DirectCauses, adjoining
 from eel_core.extraction.evidence import Evidence
 from eel_core.extraction.hidden_cause import DirectCauseFeatures, PairFeatures
 from eel_core.extraction.problem import Link, Reason
+from eel_core.extraction.score_tests import Traces, log_bayes_factor
 from eel_core.extraction.terms import Terms
-from eel_core.extraction.traces import Traces, log_bayes_factor
 
 _OWN_SHARE = 0.4  # the prior's scale, as a share of the most blur that the cause's shape allows
 _GAUSSIAN, _SHAPED = 0.05, 0.25  # Fisher information beyond a Gaussian's
@@ -64,16 +64,16 @@ def direct_cause_features(
     traces, adjacent = terms.traces(), adjoining(causes, linked)
     elsewhere = (traces.odds(terms.partialled) * ~adjacent).sum(axis=1)
     return pairs, DirectCauseFeatures(
-        trace=_blurred_copy(traces, effect, cause, slopes).clip(-4, 6),
-        blur=np.minimum(traces.beyond_slope[effect, cause] ** 2, 16),
+        proxy=_blurred_copy(traces, effect, cause, slopes).clip(-4, 6),
+        score_test=np.minimum(traces.beyond_slope[effect, cause] ** 2, 16),
         strength=np.log(np.maximum(np.abs(slopes) * np.sqrt(terms.n), 1e-3)),
         misfit=np.array([evidence.forward(*pair) for pair in pairs]),
         bypass=np.concatenate([direct.bypass for direct in causes.values()]).clip(-2, 2),
-        sharpness=traces.sharpness[pairs].max(axis=1),
+        non_gaussianity=traces.sharpness[pairs].max(axis=1),
         gaussian_cause=np.interp(traces.information[cause], [_GAUSSIAN, _SHAPED], [1, 0]),
         triangles=np.log1p((adjacent[effect] & adjacent[cause]).sum(axis=1)),
         linked_triangle=(adjacent[effect] & shown[cause]).any(axis=1).astype(float),
-        other_traces=np.log(elsewhere[effect] + _FAINTEST_TRACE).clip(max=3),
+        other_partners=np.log(elsewhere[effect] + _FAINTEST_TRACE).clip(max=3),
     )
 
 
@@ -101,7 +101,7 @@ def faint_links(
     # A variable's chance of a hidden cause does not grow with the number of its possible partners.
     prior = -np.log(max((len(linked) - 1) / _FITTED_PARTNERS, 1))
     doubts = prior + hidden_cause.log_odds(signs)
-    doubts[signs.trace < _LEAST_TRACE] = -np.inf
+    doubts[signs.score_test < _LEAST_TRACE] = -np.inf
     statistics = terms.traces().statistics(terms.partialled)
     links, has_link = [], linked.sum(axis=1) > 0
     for place in np.argsort(-doubts)[: np.count_nonzero(doubts > FAINT_DOUBTFUL)]:
@@ -122,10 +122,10 @@ def pair_features(
     first, second = pairs.T
     triangles = linked.astype(float) @ adjacent > 0
     return pairs, PairFeatures(
-        trace=np.minimum(traces.statistics(terms.partialled)[first, second] ** 2, 16),
+        score_test=np.minimum(traces.statistics(terms.partialled)[first, second] ** 2, 16),
         correlation=np.minimum(terms.n * terms.correlation[first, second] ** 2, 16),
         power=np.log1p(traces.credited[pairs].max(axis=1)),
-        sharpness=traces.sharpness[pairs].max(axis=1),
+        non_gaussianity=traces.sharpness[pairs].max(axis=1),
         linked=has_link[pairs].any(axis=1).astype(float),
         linked_triangle=(triangles | triangles.T)[first, second].astype(float),
         any_link=np.full(len(pairs), float(has_link.any())),

@@ -12,7 +12,7 @@ from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.extraction import moments
 from eel_core.extraction.independence import IndependenceTest
 from eel_core.extraction.score_functions import score_curve
-from eel_core.extraction.traces import Traces, is_piled, tail_credit
+from eel_core.extraction.score_tests import Traces, is_piled, tail_credit
 
 _ROWS_WORTH_A_THREAD = 400_000  # below this, handing work over costs more than it saves
 

@@ -23,8 +23,8 @@ from eel_core.model.flexible.fitting import assemble, model_outcome
 from eel_core.model.flexible.preparation import Prepared, prepare
 from eel_core.model.grounds import Grounds
 from eel_core.model.leeway import FEW_PATIENTS
-from eel_core.model.linear.fitting import fit_straight
-from eel_core.model.linear.model import StraightModel
+from eel_core.model.linear.fitting import fit_linear
+from eel_core.model.linear.model import LinearModel
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted
 
@@ -83,7 +83,7 @@ def _fit(
 ) -> tuple[Fit, Integers | slice]:
     """The fit, and the patients that it rests on."""
     if plan.method in ("refined", "published"):
-        straight = fit_straight(frame, y, plan, progress)
+        straight = fit_linear(frame, y, plan, progress)
         return Fit(straight, plan.method, requested(plan.method)), slice(None)
     prepared = prepare(frame, y, plan, within(progress, 0.0, 0.5))
     found = survey(prepared.problem, prepared.variables)
@@ -93,7 +93,7 @@ def _fit(
         partial(model_outcome, prepared, found, positions, plan), plan.threads
     ) as outcome:
         if plan.method == "auto" and fault is None:
-            straight = fit_straight(frame, y, plan, within(progress, 0.5, 0.7))
+            straight = fit_linear(frame, y, plan, within(progress, 0.5, 0.7))
             log_odds = straight.log_odds(straight.encode(frame))[prepared.rows]
             fault = fault_in_fit(straight, prepared, found, plan)
             fault = fault or fault_in_outcome(
@@ -151,7 +151,7 @@ def _bends(found: Survey, plan: Plan) -> dict[int, float]:
 
 
 def fault_in_fit(
-    straight: StraightModel, prepared: Prepared, found: Survey, plan: Plan
+    straight: LinearModel, prepared: Prepared, found: Survey, plan: Plan
 ) -> str | None:
     """What shows once the refined method has been tried."""
     linked, n = straight.expectations.linked.tolist(), len(prepared.y)
@@ -176,7 +176,7 @@ def fault_in_fit(
 
 
 def _fault_in_pair(
-    straight: StraightModel, prepared: Prepared, found: Survey, plan: Plan
+    straight: LinearModel, prepared: Prepared, found: Survey, plan: Plan
 ) -> str | None:
     """On a table's only relation, straight lines must agree with the other signs."""
     if not (pair := found.pair):

@@ -14,8 +14,8 @@ import pandas as pd
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.model.fitting import Fit, requested
 from eel_core.model.flexible.model import FlexibleModel
-from eel_core.model.linear.model import StraightModel
-from eel_core.model.linear.state import StraightReplicas
+from eel_core.model.linear.model import LinearModel
+from eel_core.model.linear.state import LinearReplicas
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, State
 from eel_core.model.saved_parts import require
@@ -52,13 +52,13 @@ def gather_replicas(
     models: Sequence[Fitted], parameters: Mapping[str, Any], plan: Plan
 ) -> Replicas:
     """`parameters` are those of the reruns, and `plan` is that of the whole cohort's model."""
-    if straight := [model for model in models if isinstance(model, StraightModel)]:
-        return StraightReplicas.of(straight)
+    if straight := [model for model in models if isinstance(model, LinearModel)]:
+        return LinearReplicas.of(straight)
     return WholeReplicas(tuple(models), dict(parameters), plan.rules.alpha, plan.threads)
 
 
 def load_replicas(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Replicas:
-    kind = WholeReplicas if "models" in description else StraightReplicas
+    kind = WholeReplicas if "models" in description else LinearReplicas
     return kind.from_state(description, arrays)
 
 
@@ -69,7 +69,7 @@ def as_rerun(model: Fitted) -> Fitted:
 
 def replica_bytes(model: Fitted, patient: pd.DataFrame) -> int:
     """About how much memory a rerun takes, with what it lays out to explain its first patient."""
-    if isinstance(model, StraightModel):
+    if isinstance(model, LinearModel):
         return model.expectations.weights.nbytes + model.unmixing.nbytes
     rerun = as_rerun(model)
     _values(patient, rerun)

@@ -13,7 +13,7 @@ from eel_core.basics.records import read_record
 from eel_core.model.fitting import Checked, Fit, requested
 from eel_core.model.flexible.state import load_flexible
 from eel_core.model.grounds import Grounds
-from eel_core.model.linear.state import load_straight
+from eel_core.model.linear.state import load_linear
 from eel_core.model.parameters import FEWEST_PATIENTS, make_plan, with_map
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, State
@@ -33,8 +33,8 @@ _SAVED = (
 )
 _ABSENT_FROM_VERSION_1 = ("order", "groups", "link_background")
 _LOADERS: dict[str, Callable[..., Fitted]] = {
-    "published": load_straight,
-    "refined": load_straight,
+    "published": load_linear,
+    "refined": load_linear,
     "flexible": load_flexible,
 }
 

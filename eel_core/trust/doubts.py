@@ -14,7 +14,7 @@ from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.estimator import EEL
 from eel_core.extraction import hidden_cause
 from eel_core.extraction.hidden_cause import VariableFeatures
-from eel_core.extraction.traces import find_traces, has_credible_shape
+from eel_core.extraction.score_tests import has_credible_shape, hidden_cause_odds
 from eel_core.trust.sampling import Sample, generator, plan_of
 
 NO_PARTNER = -1
@@ -88,10 +88,10 @@ def variable_features(model: EEL, cohort: Sample) -> tuple[VariableFeatures, Flo
     partialled = np.array([names.isin(model.partialled_[name]) for name in names])
     measurements = patients[names].to_numpy(dtype=float).T
     credible = np.array(list(map(has_credible_shape, terms, measurements)))
-    odds, information = find_traces(terms, partialled, credible)
+    odds, information = hidden_cause_odds(terms, partialled, credible)
     signs = VariableFeatures(
-        trace=np.log(odds.sum(axis=1) + _FAINTEST_TRACE),
-        sharpness=np.interp(information, [_BLURRED, _SHARP], [0, 1]),
+        score_test=np.log(odds.sum(axis=1) + _FAINTEST_TRACE),
+        non_gaussianity=np.interp(information, [_BLURRED, _SHARP], [0, 1]),
         size=np.full(len(names), np.log(len(patients) / 1000)),
         any_link=np.full(len(names), float(not model.causal_[names].all())),
     )

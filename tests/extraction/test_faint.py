@@ -4,7 +4,7 @@ import pytest
 
 from eel_core import EEL
 from eel_core.extraction import hidden_links, refined
-from eel_core.extraction.traces import shape_credit
+from eel_core.extraction.score_tests import shape_credit
 from eel_core.simulation.simulator import simulate
 from tests.planted import diagnose, edges
 from tests.trust.cohorts import faintly_confounded

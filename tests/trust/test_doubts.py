@@ -8,7 +8,7 @@ from scipy.special import expit
 from eel_core import EEL
 from eel_core.basics.errors import InputError
 from eel_core.extraction.score_functions import score_curve
-from eel_core.extraction.traces import find_traces, has_credible_shape
+from eel_core.extraction.score_tests import has_credible_shape, hidden_cause_odds
 from eel_core.trust import Stability, assess_stability, doubts
 from eel_core.trust.doubts import assess_doubts, variable_features
 from eel_core.trust.sampling import Sample
@@ -60,7 +60,7 @@ def test_independent_terms_seldom_show_a_trace(partialled):
         error = rng.gamma(1.5, size=1000)
         error -= partialled * np.polyfit(cause, error, 1)[0] * cause
         terms = standardised(np.array([error, cause]))
-        odds.append(find_traces(terms, steps, np.ones(2, bool))[0][0, 1])
+        odds.append(hidden_cause_odds(terms, steps, np.ones(2, bool))[0][0, 1])
     assert np.mean(np.array(odds) > 10) < 0.02
     assert np.median(odds) < 0.2
 

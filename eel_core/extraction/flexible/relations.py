@@ -111,7 +111,7 @@ class Inspection:
             bypass=float(np.clip(self._bypass(cause, effect), -10, 6)),
             margin=float(np.log1p(margin)),
             misfit=self._misfit(cause, effect),
-            blur=self._blur(cause, effect),
+            score_test=self._blur(cause, effect),
             triangle=bool(closing),
             strength=min(own, _STRONG) * bool(closing),
             weakest=min(*closing, _STRONG) if closing else 0.0,

@@ -13,12 +13,12 @@ from eel_core.extraction.problem import Search, search_beside_background
 from eel_core.extraction.published import search_published
 from eel_core.extraction.refined import search_refined
 from eel_core.model.encoding import fit_encoding
-from eel_core.model.linear.model import Alternatives, StraightModel, straight_groups
+from eel_core.model.linear.model import Alternatives, LinearModel, linear_groups
 from eel_core.model.linear.outcome import fit_outcome
 from eel_core.model.plan import Plan
 
 
-def fit_straight(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> StraightModel:
+def fit_linear(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> LinearModel:
     progress(0.0, "Standardising the measurements")
     encoding, columns, ranges = fit_encoding(frame, plan.names, plan.background)
     background = np.array([name in plan.background for name in plan.names])
@@ -43,10 +43,10 @@ def fit_straight(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress)
     spread = np.sqrt(np.diag(covariance))
     correlation = covariance / np.outer(spread, spread)
     correlations = np.array([correlation[link.first, link.second] for link in extraction.links])
-    groups = straight_groups(plan, extraction.links, correlations)
+    groups = linear_groups(plan, extraction.links, correlations)
     totals = outcome.intercept + coefficients @ terms
     progress(1.0, "Done")
-    return StraightModel(
+    return LinearModel(
         encoding=encoding,
         unmixing=unmixing,
         baseline=outcome.intercept,

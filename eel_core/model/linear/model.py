@@ -170,7 +170,7 @@ def _in_order(covariance: Floats, coefficients: Floats, order: Integers) -> Floa
 
 
 @dataclass(frozen=True)
-class StraightModel:
+class LinearModel:
     """Implements `Fitted`. Its columns are the standardised measurements."""
 
     encoding: Encoding
@@ -266,10 +266,10 @@ class StraightModel:
 
     def flows(self, patient: Floats) -> Flows:
         own = self.expectations.unexpected(self.terms(patient))[:, 0]
-        return straight_flows(self.encoding, self.unmixing, self.coefficients, own, patient)
+        return linear_flows(self.encoding, self.unmixing, self.coefficients, own, patient)
 
     def expected(self, patient: Floats) -> Expected:
-        return straight_expected(self.encoding, self.unmixing, self.expectations, patient)
+        return linear_expected(self.encoding, self.unmixing, self.expectations, patient)
 
     def with_term_moved(self, frame: pd.DataFrame, variable: int, change: Floats) -> pd.DataFrame:
         name = self.encoding.names[variable]
@@ -303,7 +303,7 @@ class StraightModel:
     ) -> Floats:
         return predict_unseen(self.encode(seen).T, outcome, self.encode(unseen).T, plan)
 
-    def with_groups(self, groups: Mapping[str, tuple[int, ...]]) -> "StraightModel":
+    def with_groups(self, groups: Mapping[str, tuple[int, ...]]) -> "LinearModel":
         return replace(self, groups=groups)
 
     def affordable_rows(self, seconds: float, method: str) -> int:
@@ -404,7 +404,7 @@ def _written(frame: pd.DataFrame, names: list[str], old: Floats, new: Floats) ->
     return result
 
 
-def straight_groups(
+def linear_groups(
     plan: Plan, links: Sequence[Link], correlations: Floats
 ) -> dict[str, tuple[int, ...]]:
     strengths = {
@@ -415,7 +415,7 @@ def straight_groups(
     return form_groups(plan, join_strong(strengths, copies))
 
 
-def straight_flows(
+def linear_flows(
     encoding: Encoding, unmixing: Floats, coefficients: Floats, own: Floats, patient: Floats
 ) -> Flows:
     """`own` is each term less what its neighbours lead one to expect, as in Theorem 2."""
@@ -439,7 +439,7 @@ def straight_flows(
     return Flows(np.array([roots, sources[edges], targets[edges]]), flows[edges, roots])
 
 
-def straight_expected(
+def linear_expected(
     encoding: Encoding, unmixing: Floats, expectations: Expectations, patient: Floats
 ) -> Expected:
     count, terms = len(unmixing), unmixing @ patient

@@ -12,7 +12,7 @@ from eel_core.attribution.shapley import Expectations
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.model.encoding import Encoding
 from eel_core.model.groups import renamed
-from eel_core.model.linear.model import Alternatives, StraightModel, explanations, straight_groups
+from eel_core.model.linear.model import Alternatives, LinearModel, explanations, linear_groups
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import State
 from eel_core.model.saved_parts import (
@@ -25,9 +25,9 @@ from eel_core.model.saved_parts import (
 )
 
 
-def load_straight(
+def load_linear(
     description: dict[str, Any], arrays: dict[str, np.ndarray], plan: Plan
-) -> StraightModel:
+) -> LinearModel:
     array, names, count = partial(read_array, arrays), plan.names, len(plan.names)
     levels = read_levels(description["levels"], names)
     width = count + sum(len(found) - 2 for found in levels.values())
@@ -47,7 +47,7 @@ def load_straight(
     require(saved.keys() <= {*names} - {*levels}, "it has steps for no known measurement")
     steps = {names.index(name): tuple(map(float, each)) for name, each in saved.items()}
     require(all(each and np.isfinite(each).all() for each in steps.values()), "a step is missing")
-    return StraightModel(
+    return LinearModel(
         encoding=Encoding(names, levels, array("means", width), array("scales", width)),
         unmixing=array("unmixing", count, width),
         baseline=float(description["baseline"]),
@@ -60,7 +60,7 @@ def load_straight(
         ),
         links=links,
         correlations=correlations,
-        groups=_as_saved(straight_groups(plan, links, correlations), description, plan),
+        groups=_as_saved(linear_groups(plan, links, correlations), description, plan),
         partialled=partialled,
         least_slope=least_slope,
         importance=array("importance", count),
@@ -100,7 +100,7 @@ class Replica:
     expectations: Expectations
 
     @classmethod
-    def of(cls, fitted: StraightModel, cohort: Encoding) -> Self:
+    def of(cls, fitted: LinearModel, cohort: Encoding) -> Self:
         own = fitted.encoding
         links = np.zeros((len(own.names),) * 2, dtype=bool)
         for link in fitted.links:
@@ -120,7 +120,7 @@ class Replica:
 
 
 @dataclass(frozen=True, eq=False)
-class StraightReplicas:
+class LinearReplicas:
     """Implements `Replicas`. All of them read one standardisation of the patients."""
 
     encoding: Encoding
@@ -129,7 +129,7 @@ class StraightReplicas:
     """Of the whole cohort's model, as in `Alternatives`."""
 
     @classmethod
-    def of(cls, models: Sequence[StraightModel]) -> Self:
+    def of(cls, models: Sequence[LinearModel]) -> Self:
         encoding = models[0].encoding
         return cls(
             encoding, tuple(Replica.of(model, encoding) for model in models), models[0].directed

@@ -75,7 +75,7 @@ class Traces:
         return odds
 
 
-def find_traces(terms: Floats, partialled: Flags, credible: Flags) -> tuple[Floats, Floats]:
+def hidden_cause_odds(terms: Floats, partialled: Flags, credible: Flags) -> tuple[Floats, Floats]:
     """The odds that each pair of standardised terms shares a hidden cause, and each one's
     credited information."""
     traces = Traces.of(
