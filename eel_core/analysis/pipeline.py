@@ -7,7 +7,7 @@ from typing import Self
 import pandas as pd
 
 from eel_core.analysis.settings import Settings
-from eel_core.basics.errors import InputError
+from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import named, quoted
 from eel_core.basics.progress import Progress, silent, within
 from eel_core.cohort import Cohort, Finding, IntakeReport, Recipe, Table, prepare_patients
@@ -187,7 +187,7 @@ def _noting_idle_horizon(cohort: Cohort, settings: Settings) -> Cohort:
     if settings.method.horizon is None or cohort.time is not None:
         return cohort
     text = "The horizon was not used, because the outcome has no time"
-    remedy = "Choose the column of follow-up times (--time), or give no horizon."
+    remedy = Remedy("Choose the column of follow-up times,", "time").then("or give no horizon.")
     return _noting(cohort, Finding("horizon", text, remedy, warning=True))
 
 

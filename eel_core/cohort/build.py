@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Floats
-from eel_core.basics.errors import InputError
+from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import named, quoted
 from eel_core.cohort import rows
 from eel_core.cohort.checks.advice import advice
@@ -187,7 +187,8 @@ def _later_visit_findings(
     if not (time := settings.time or next(iter(times), None)):
         return []
     text = f"Later visits are used, and some may be from after the event that {quoted(time)} times"
-    return [Finding("onset", text, "Use the first visit (--visits first).", (time,), warning=True)]
+    remedy = Remedy("Use the first visit.", "visits", "first")
+    return [Finding("onset", text, remedy, (time,), warning=True)]
 
 
 def _log_shifts(variables: Variables, settings: CohortSettings, table: Table) -> dict[str, float]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from eel_core.basics.arrays import Floats
-from eel_core.basics.errors import InputError
+from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, listed, named, quoted
 from eel_core.cohort.options import CohortSettings
 from eel_core.knowledge.words import word_pattern
@@ -17,6 +17,10 @@ from eel_core.tables.table import Column
 __all__ = ["UNDECIDED", "disease_values", "read_diagnosis", "unmistakable_disease", "value_counts"]
 
 UNDECIDED = word_pattern("missing", "undecided")
+
+
+class OneClass(InputError):
+    """The diagnosis has cases only, or controls only."""
 
 
 def value_counts(column: Column) -> dict[str, int]:
@@ -55,8 +59,8 @@ def _read(column: Column, settings: CohortSettings) -> tuple[Floats, list[Findin
     controls = empty & (settings.blank == "control")
     if column.distinct == 1 and len(value_counts(column)) == 1 and not controls.any():
         if empty.any():
-            raise InputError(_offer_of_blanks(column, int(empty.sum())))
-        raise InputError(
+            raise _offer_of_blanks(column, int(empty.sum()))
+        raise OneClass(
             f"The diagnosis column {quoted(column.name)} has only one class: every row is "
             f"{named(value_counts(column))}. The analysis needs both cases and controls."
         )
@@ -64,7 +68,7 @@ def _read(column: Column, settings: CohortSettings) -> tuple[Floats, list[Findin
         return _continuous(column), list(column.findings)
     disease = settings.disease or unmistakable_disease(column, settings.outcome)
     if not disease:
-        raise InputError(_question(column))
+        raise _question(column)
     cases = cells_equal_to(column, disease)
     known = column.values.codes >= 0
     if not cases.any():
@@ -74,8 +78,8 @@ def _read(column: Column, settings: CohortSettings) -> tuple[Floats, list[Findin
         )
     if cases[known].all() and not controls.any():
         if empty.any():
-            raise InputError(_offer_of_blanks(column, int(empty.sum())))
-        raise InputError(
+            raise _offer_of_blanks(column, int(empty.sum()))
+        raise OneClass(
             f"Every value of {quoted(column.name)} is chosen as disease, which leaves only one "
             "class. The analysis needs both cases and controls."
         )
@@ -83,34 +87,35 @@ def _read(column: Column, settings: CohortSettings) -> tuple[Floats, list[Findin
     return diagnosis, _coding_findings(column, disease, diagnosis, int(controls.sum()), settings)
 
 
-def _offer_of_blanks(column: Column, count: int) -> str:
-    return (
+def _offer_of_blanks(column: Column, count: int) -> InputError:
+    return OneClass(
         f"The diagnosis column {quoted(column.name)} has only one class: "
         f"{_tally(value_counts(column))}, and {counted(count, 'row')} "
-        f"{'is' if count == 1 else 'are'} blank. If blank means no disease, let those rows "
-        "count as controls (--blank control)."
+        f"{'is' if count == 1 else 'are'} blank.",
+        Remedy("If blank means no disease, let those rows count as controls.", "blank", "control"),
     )
 
 
 def _continuous(column: Column) -> Floats:
     if column.kind != "number":
         raise InputError(
-            f"A continuous outcome must be numeric, and {quoted(column.name)} is not. "
-            "Make the outcome binary and choose the values that mean disease."
+            f"A continuous outcome must be numeric, and {quoted(column.name)} is not.",
+            Remedy("Make the outcome binary and choose the values that mean disease.", "disease"),
         )
     return column.numbers
 
 
-def _question(column: Column) -> str:
-    if column.distinct > MOST_LEVELS:
-        remedy = "Make the outcome continuous, or choose" if column.kind == "number" else "Choose"
-        return (
-            f"The diagnosis column {quoted(column.name)} has {column.distinct:,} different "
-            f"values. {remedy} the values that mean disease, or another column."
-        )
-    return (
-        f"Choose which value of {quoted(column.name)} means disease. "
-        f"Its values are {_tally(value_counts(column))}."
+def _question(column: Column) -> InputError:
+    name = quoted(column.name)
+    if column.distinct <= MOST_LEVELS:
+        remedy = Remedy(f"Choose which value of {name} means disease.", "disease")
+        return InputError(remedy=remedy.then(f"Its values are {_tally(value_counts(column))}."))
+    remedy = Remedy("Choose")
+    if column.kind == "number":
+        remedy = Remedy("Make the outcome continuous,", "outcome", "continuous").then("or choose")
+    return InputError(
+        f"The diagnosis column {name} has {column.distinct:,} different values.",
+        remedy.then("the values that mean disease,", "disease").then("or another column."),
     )
 
 

@@ -108,5 +108,5 @@ def numbering_refusals(rows: Integers) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        error.args = (with_patients(str(error), rows),)
+        error.problem = with_patients(error.problem, rows)
         raise

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from eel_core.basics.arrays import Flags, Floats, Integers
-from eel_core.basics.errors import InputError
+from eel_core.basics.errors import InputError, Remedy, steps
 from eel_core.basics.phrases import counted, quoted, rows_named
-from eel_core.cohort.diagnosis import read_diagnosis
+from eel_core.cohort.diagnosis import OneClass, read_diagnosis
 from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.reasons import UNSAVED_FORMULAS, has_unsaved_formulas
 from eel_core.cohort.roles import Assignment
@@ -47,18 +47,17 @@ def read_outcome(
     """The diagnosis and any time to it, under settings whose names are resolved."""
     if settings.outcome == "survival" and not settings.time:
         raise InputError(
-            "A survival outcome needs the column that holds the time to the event or to "
-            "censoring. Give a column the role 'time' (--time COLUMN)."
+            "A survival outcome needs the column that holds the time to the event or to censoring.",
+            Remedy("Give a column the role 'time'.", "time", "COLUMN"),
         )
     for name in filter(None, (settings.diagnosis, settings.time)):
         if not study.columns[name].filled and has_unsaved_formulas(study, name):
             raise InputError(f"Column {quoted(name)} has no values. {UNSAVED_FORMULAS}")
     try:
         recorded, findings = read_diagnosis(assignments[settings.diagnosis].column, settings)
-    except InputError as refusal:
-        if "only one class" not in str(refusal) or not (why := _why_one_class(study)):
-            raise
-        raise InputError(f"{refusal} {why}") from None
+    except OneClass as refusal:
+        refusal.remedy = Remedy("").then(refusal.remedy).then(_why_one_class(study))
+        raise
     further = np.zeros(len(study), dtype=bool) if study.repeats is None else study.repeats
     diagnosis = np.where(further, np.nan, recorded) if further.any() else recorded
     if not settings.time:
@@ -88,14 +87,13 @@ def read_outcome(
 def _why_one_class(study: Study) -> str:
     """The files may hold both classes, and their reshaping have left one."""
     if any(each.kind == "onset" for each in study.findings):
-        return (
-            "A patient is a case if ever one, at any visit. If rows are patients, say so (--rows)."
+        return Remedy(
+            "A patient is a case if ever one, at any visit. If rows are patients, say so.", "rows"
         )
-    if any(each.kind == "join" and "--unmatched" in each.remedy for each in study.findings):
-        return (
-            "If a file lists only the cases, keep the unmatched patients (--unmatched keep) and "
-            "count their blanks as controls (--blank control)."
-        )
+    if any(step.setting == "unmatched" for each in study.findings for step in steps(each.remedy)):
+        return Remedy(
+            "If a file lists only the cases, keep the unmatched patients", "unmatched", "keep"
+        ).then("and count their blanks as controls.", "blank", "control")
     return ""
 
 

@@ -44,7 +44,10 @@ class IntakeReport:
 
     def to_dict(self) -> dict[str, Any]:
         """The report as plain JSON types."""
-        findings = [asdict(each) | {"columns": list(each.columns)} for each in self.findings]
+        findings = [
+            asdict(each) | {"remedy": str(each.remedy), "columns": list(each.columns)}
+            for each in self.findings
+        ]
         return asdict(self) | {"findings": findings}
 
     @classmethod

@@ -14,6 +14,7 @@ from typing import NoReturn
 from eel_core import __version__
 from eel_core.basics.errors import Cancelled, InputError
 from eel_core.basics.text import printable
+from eel_core.commands.flags import with_flags
 
 _REFUSED = 2
 _INTERRUPTED = 130
@@ -46,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _termination_as_interrupt():
             return import_module(f"eel_core.commands.{arguments.command}").run(arguments)
     except InputError as error:
-        return _stop(str(error), _REFUSED)
+        return _stop(with_flags(error.problem, error.remedy), _REFUSED)
     except OSError as error:
         where = f": '{error.filename}'" if error.filename else ""
         return _stop(f"{error.strerror or error}{where}.", _REFUSED)

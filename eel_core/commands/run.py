@@ -1,23 +1,13 @@
 """`eel run`: analyse a table, and write every patient's values, the graph and a report."""
 
 import argparse
-import re
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from eel_core import export
-from eel_core.analysis import Analysis, analyse
 from eel_core.analysis.settings import Settings
-from eel_core.answers import cohort_sentence, knowledge, summarise_cohort
-from eel_core.answers.graph import graph_headline
-from eel_core.answers.trust import reliance, validation_sentences
-from eel_core.answers.trust.sentences import checks_summary, sweep_sentence
-from eel_core.answers.trust.validation import check_on_cohort, check_on_parts
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named, quoted
-from eel_core.basics.progress import Progress
 from eel_core.basics.text import option
 from eel_core.cohort import Cohort, Finding, ReadOptions, Table, build_cohort, read_table
 from eel_core.cohort.patients import second_cohort
@@ -27,12 +17,10 @@ from eel_core.commands.checking import parts_asked, require_one_design
 from eel_core.commands.common import expanded, progress_line, say, write_results
 from eel_core.commands.run_options import add_arguments as add_arguments
 from eel_core.commands.run_options import settings_from
-from eel_core.export.account import fitted
 from eel_core.export.atomic import check_folder
 from eel_core.study import assemble
 from eel_core.study.dictionary import read_dictionary
 from eel_core.study.files import Source, read_files
-from eel_core.trust import AlphaSweep, TooFewToRerun, assess_stability, sweep_alpha
 
 _FILES = (
     "shapley.csv",
@@ -43,22 +31,6 @@ _FILES = (
     "report.html",
     "analysis.eel",
 )
-
-_COLUMN_REMEDIES = {
-    "background": "--background",
-    "skew": "--log",
-    "giveaway": "--ignore",
-    "long numbers": "--ignore",
-    "follow-up": "--time",
-    "maybe follow-up": "--time",
-    "maybe not a cause": "--ignore",
-    "ordered codes": "--unordered",
-}
-_OTHER_REMEDIES = {
-    "incomplete": "--missing impute",
-    "often empty": "--missing impute",
-    "repeated rows": "--duplicates drop",
-}
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -79,6 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
             other = _other_cohort(others, cohort, settings)
 
         # Imported only now, so that a refusal does not wait for numba and plotly.
+        from eel_core.commands.results import account, find, result_files
 
         found = find(
             cohort,
@@ -116,9 +89,9 @@ def read_cohort(
     del tables
     settings = settings.for_table(table)
     if not (choose_background and (chosen := _age_and_sex(table, settings))):
-        return _build(table, settings), settings, table
+        return build_cohort(table, settings.cohort), settings, table
     settings = replace(settings, cohort=replace(settings.cohort, background=chosen))
-    cohort = _build(table, settings)
+    cohort = build_cohort(table, settings.cohort)
     if not (taken := cohort.background):
         return cohort, settings, table
     decline = " ".join(option("--measure", name) for name in taken)
@@ -159,133 +132,3 @@ def _age_and_sex(table: Table, settings: Settings) -> tuple[str, ...]:
         for name, column in table.columns.items()
         if name not in spoken_for and suits_background(column)
     )
-
-
-def _build(table: Table, settings: Settings) -> Cohort:
-    try:
-        return build_cohort(table, settings.cohort)
-    except InputError as refusal:
-        if not settings.cohort.disease and re.search("means? disease", str(refusal)):
-            hint = "Give each such value with --disease"
-            if "outcome continuous" in str(refusal):
-                hint += ", or add --outcome continuous"
-            raise InputError(f"{refusal} {hint}.") from None
-        raise
-
-
-@dataclass(frozen=True)
-class Results:
-    analysis: Analysis
-    sweep: AlphaSweep | None = None
-
-
-def find(
-    cohort: Cohort,
-    settings: Settings,
-    reruns: int | None,
-    scheduler: str | None,
-    progress: Progress,
-    other: Cohort | Parts | None = None,
-    without_order: bool = False,
-) -> Results:
-    """Analyse, make the checks asked for, and rerun if a number or a scheduler asks for it."""
-    analysis = analyse(cohort, settings, progress)
-    is_rerun = reruns != 0 and (reruns is not None or scheduler is not None)
-    if isinstance(other, Parts):
-        analysis = replace(analysis, validation=check_on_parts(analysis, other, progress))
-    elif other is not None:
-        analysis = replace(analysis, validation=check_on_cohort(analysis, other, progress))
-    if without_order or (is_rerun and reliance.declarations(analysis)):
-        analysis = replace(analysis, reliance=reliance.check_order(analysis, progress))
-    if not is_rerun:
-        return Results(analysis)
-    fit = (analysis.model, cohort.measurements, cohort.target)
-    try:
-        stability = assess_stability(*fit, reruns=reruns, scheduler=scheduler, progress=progress)
-        analysis = analysis.with_stability(stability, progress)
-    except TooFewToRerun as refusal:
-        warning = Finding("stability", str(refusal).rstrip("."), warning=True)
-        findings = (*analysis.report.findings, warning)
-        analysis = replace(analysis, report=replace(analysis.report, findings=findings))
-    if not knowledge.has_candidates(analysis):
-        return Results(analysis)
-    return Results(analysis, sweep_alpha(*fit, scheduler=scheduler, progress=progress))
-
-
-def result_files(results: Results, include_rows: bool) -> Iterator[tuple[str, bytes]]:
-    """Each file's name and content, built one at a time."""
-    analysis = results.analysis
-    yield "shapley.csv", export.shapley_csv(analysis)
-    yield "root_causes.csv", export.root_causes_csv(analysis)
-    yield "graph.csv", export.graph_csv(analysis)
-    yield "map.dagitty", export.map_dagitty(analysis)
-    yield "summary.json", export.summary_json(analysis, results.sweep)
-    yield "report.html", export.cohort_report(analysis, results.sweep).encode()
-    yield "analysis.eel", export.analysis_bytes(analysis, include_rows)
-
-
-def account(results: Results) -> Iterator[str]:
-    """Lines to print. The answer comes last, where it stays on the screen."""
-    analysis, sweep, report = results.analysis, results.sweep, results.analysis.report
-    is_joined = any(each.text.startswith("Joined") for each in report.findings)
-    rows = "" if is_joined else f"{report.rows_read:,} rows of "
-    yield f"Read {rows}{report.source_name} and fitted {fitted(analysis)}."
-    by_reason = defaultdict(list)
-    told = {name for each in report.findings if each.kind == "set aside" for name in each.columns}
-    for name, reason in report.set_aside.items():
-        if name not in told:
-            by_reason[reason].append(f"'{name}'")
-    yield from (f"Set aside {', '.join(names)}: {why}" for why, names in by_reason.items())
-    for finding in sorted(report.findings, key=lambda finding: finding.warning):
-        yield f"{'Warning' if finding.warning else 'Note'}: {finding}"
-        if options := _remedy(finding):
-            yield f"  On the command line: {options}"
-    yield from (f"Warning: {warning}" for warning in analysis.model.warnings_)
-    if known := list(knowledge.terminal_lines(analysis)):
-        yield from ("", *known)
-    yield ""
-    if knowledge.has_candidates(analysis):
-        yield analysis.model.method_reason_
-        yield cohort_sentence(summarise_cohort(analysis))
-        yield graph_headline(analysis.model)
-        if analysis.diagnostics is not None:
-            yield checks_summary(analysis)
-        yield sweep_sentence(sweep, analysis) if sweep else "No reruns were made (see --reruns)."
-    else:
-        yield cohort_sentence(summarise_cohort(analysis))
-    yield from order_lines(analysis)
-    if analysis.validation is not None:
-        yield from ("", *validation_lines(analysis))
-
-
-def order_lines(analysis: Analysis) -> Iterator[str]:
-    declared = " and ".join(reliance.declarations(analysis))
-    if analysis.reliance is None:
-        if declared:
-            yield f"To see how much rests on your {declared}, add --check-order."
-    elif not declared:
-        yield reliance.NOTHING_DECLARED
-    yield from (sentences for sentences, _ in reliance.findings(analysis))
-
-
-def validation_lines(analysis: Analysis) -> Iterator[str]:
-    found = analysis.validation
-    assert found is not None
-    yield validation_sentences.headline(analysis, found)
-    yield validation_sentences.design_sentence(analysis, found)
-    for heading, paragraph in validation_sentences.paragraphs(analysis, found).items():
-        yield f"  {heading}: {paragraph}"
-    yield from (f"  Note: {each}" for each in validation_sentences.cautions(analysis, found))
-
-
-def _remedy(finding: Finding) -> str:
-    """The options that carry out a finding's remedy, ready to paste."""
-    if not finding.remedy:
-        return ""
-    if finding.kind == "zeros":
-        return " ".join(option("--missing-code", f"{name}=0") for name in finding.columns)
-    if finding.kind == "ordered codes" and len(finding.columns) > 1:
-        return f"{option('--unordered', finding.columns[0])} (for example)"
-    if flag := _COLUMN_REMEDIES.get(finding.kind):
-        return " ".join(option(flag, column) for column in finding.columns)
-    return _OTHER_REMEDIES.get(finding.kind, "")

@@ -65,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
     from eel_core import export
     from eel_core.answers.trust.reliance import check_order
     from eel_core.answers.trust.validation import check_on_parts, check_on_table
-    from eel_core.commands.run import order_lines, validation_lines
+    from eel_core.commands.results import order_lines, validation_lines
 
     saved = export.load_analysis(arguments.analysis)
     with progress_line() as progress:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eel_core.basics.arrays import Integers
-from eel_core.basics.errors import InputError
+from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, listed, named, quoted
 from eel_core.knowledge.words import word_pattern
 from eel_core.study.cutting import cut, end_to_end, has_value, renamed
@@ -236,5 +236,5 @@ def _findings(
     if unmatched == "keep":
         return [Finding("join", f"{text}. The {lost:,} unmatched were kept, with gaps")]
     text += f". The {lost:,} unmatched were left out"
-    remedy = "To keep them, with gaps, use --unmatched keep."
+    remedy = Remedy("They can be kept, with gaps.", "unmatched", "keep")
     return [Finding("join", text, remedy, (id_name,), warning=lost > _MANY_LOST * len(in_all))]

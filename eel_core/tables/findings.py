@@ -3,12 +3,28 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from eel_core.basics.text import option
+from eel_core.basics.errors import Remedy
 
 
 @dataclass(frozen=True)
 class Finding:
-    """One thing the user should know. Only `example` may quote a patient's cell or id."""
+    """One thing the user should know. Only `example` may quote a patient's cell or id.
+
+    Attributes
+    ----------
+    kind : str
+        What it is about, such as "skew" or "join".
+    text : str
+        What was found, without a full stop.
+    remedy : str
+        What to do. A `Remedy` also says which setting does it.
+    columns : tuple of str
+        The columns concerned.
+    example : str
+        Where it can be seen. Left out of whatever is saved without the patients' rows.
+    warning : bool
+        Whether it may call for a decision, or only records what was done.
+    """
 
     kind: str
     text: str
@@ -26,7 +42,7 @@ class Finding:
         return f"{self.statement} {self.remedy}".rstrip()
 
 
-def declaring(codes: Mapping[str, Iterable[str]]) -> str:
-    """A remedy's last sentence: the options that declare these columns' missing codes."""
+def declaring(codes: Mapping[str, Iterable[str]], advice: str) -> Remedy:
+    """The advice to declare these columns' missing codes."""
     pairs = (f"{name}={code}" for name, each in codes.items() for code in each)
-    return f"Use {' '.join(option('--missing-code', pair) for pair in pairs)}"
+    return Remedy(advice, "missing_codes", *pairs)

@@ -123,7 +123,7 @@ def _with_likely_codes(column: Column, rows: Integers) -> Column:
             f"{named(codes)} in {counted(len(coded), 'row')}"
         )
         remedy = "They are analysed as they stand. If they are codes, declare them missing codes."
-        remedy += f" {declaring({column.name: codes})}"
+        remedy = declaring({column.name: codes}, remedy)
         where = rows_named(rows[coded[:3]].tolist())
         where = f"such as {where}" if len(coded) > 3 else where
         findings += (Finding("likely codes", text, remedy, (column.name,), where, warning=True),)

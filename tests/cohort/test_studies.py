@@ -81,5 +81,5 @@ def test_times_that_cannot_be_right_are_refused(span, message):
 
 
 def test_survival_without_a_time_names_the_option():
-    with pytest.raises(InputError, match="--time"):
+    with pytest.raises(InputError, match="the role 'time'"):
         cohort_of(ward(), outcome="survival")

@@ -38,7 +38,7 @@ def test_nhanes_joins_alike_in_any_order():
     assert len(first) == 7199
     assert "'DEMO_L.xpt' has 11,933, of whom 4,734 did not match" in said(first, "join")
     assert first.findings[-1].warning
-    assert "--unmatched keep" in first.findings[-1].remedy
+    assert first.findings[-1].remedy.steps[0][1:] == ("unmatched", ("keep",))
     for other in others:
         assert other.frame[first.names].equals(first.frame)
         assert (other.name, other.checksum, other.findings) == (

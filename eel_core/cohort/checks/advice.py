@@ -134,7 +134,7 @@ def level_findings(fitted: pd.DataFrame, columns: Mapping[str, Column]) -> list[
             findings += _merged_spellings(columns[name], list(counts))
     if names := tuple(name for name in unsure if unsure[name]):
         text = f"Values that may mean 'not known' are analysed as they stand: {_levels(unsure)}"
-        remedy = f"If they do, declare them missing codes. {declaring(unsure)}"
+        remedy = declaring(unsure, "If they do, declare them missing codes.")
         findings.append(Finding("unsure levels", text, remedy, names, warning=True))
     if names := tuple(name for name in rare if rare[name]):
         text = f"A category has fewer than {_FEWEST_IN_A_LEVEL} patients in {named(names)}"

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from eel_core.basics.errors import Remedy
 from eel_core.basics.phrases import named, quoted
 from eel_core.tables.findings import Finding
 
@@ -33,7 +34,7 @@ def verdict_findings(verdicts: Mapping[str, Verdict]) -> list[Finding]:
     for name, verdict in sorted(verdicts.items()):
         if verdict.is_sure and verdict.kind == "follow-up":
             text = f"Column {quoted(name)} is follow-up time, so it was set aside"
-            remedy = "To analyse the time to the event, make it the outcome's time (--time)."
+            remedy = Remedy("To analyse the time to the event, make it the outcome's time.", "time")
             findings.append(Finding("follow-up", text, remedy, (name,)))
         elif not verdict.is_sure:
             findings.append(_question(name, verdict, verdict.kind == "follow-up"))
@@ -49,7 +50,9 @@ def verdict_findings(verdicts: Mapping[str, Verdict]) -> list[Finding]:
 
 def _question(name: str, verdict: Verdict, can_be_time: bool) -> Finding:
     text = f"Is {quoted(name)} {verdict.what}? It is analysed as a cause, but {verdict.why}"
-    choice = "make it the outcome's time (--time) or ignore it" if can_be_time else "ignore it"
-    remedy = f"If it is, {choice} (--ignore). If not, make it a measurement (--measure)."
+    remedy = Remedy("If it is,")
+    if can_be_time:
+        remedy = remedy.then("make it the outcome's time", "time").then("or")
+    remedy = remedy.then("ignore it.", "ignore").then("If not, make it a measurement.", "measure")
     kind = "maybe follow-up" if can_be_time else "maybe not a cause"
     return Finding(kind, text, remedy, (name,), warning=True)
