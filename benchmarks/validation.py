@@ -16,7 +16,7 @@ from eel_core.analysis.settings import MethodSettings, Settings
 from eel_core.answers.trust.validation import check_on_table
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from eel_core.cohort.predictors import strongest_predictors
-from eel_core.model.scale import Scale
+from eel_core.outcome import Scale
 from eel_core.trust.validation import measure_performance
 from tests.shared_data import FOLDER
 

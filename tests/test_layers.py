@@ -30,6 +30,7 @@ LAYERS = (
     ("eel_core.study",),
     ("eel_core.tables",),
     ("eel_core.knowledge",),
+    ("eel_core.outcome",),
     ("eel_core.basics",),
     ("eel_core.compat",),
 )

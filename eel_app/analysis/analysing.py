@@ -13,11 +13,11 @@ from eel_app.trust import start_stability
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis, analyse
-from eel_core.attribution.cox import end_of_follow_up
 from eel_core.basics.progress import Progress
 from eel_core.cohort import Table, build_cohort
 from eel_core.examples import EXAMPLES
 from eel_core.export import load_analysis
+from eel_core.outcome.cox import end_of_follow_up
 
 
 def run(visit: Visit) -> None:

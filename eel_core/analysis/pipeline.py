@@ -19,7 +19,7 @@ from eel_core.estimator.explanation import Explanation, at_horizon, beside_the_f
 from eel_core.knowledge.declarations import Context
 from eel_core.knowledge.placing import map_table
 from eel_core.knowledge.table_map import TableMap
-from eel_core.model.scale import Scale
+from eel_core.outcome import Scale
 from eel_core.trust import Diagnostics, Stability
 from eel_core.trust.stability import upheld_answers
 from eel_core.trust.validation import Reliance, Validation

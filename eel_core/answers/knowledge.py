@@ -16,7 +16,6 @@ from eel_core.knowledge.implications import SMALLEST_CORRELATION, GraphTest, Ind
 from eel_core.knowledge.names import split_words
 from eel_core.knowledge.roles import BESIDE_THE_FIT
 from eel_core.knowledge.table_map import Placement, TableMap
-from eel_core.model.grounds import large_size
 
 NO_CANDIDATE = "No candidate cause was measured."
 ABOUT_ROLES = (
@@ -213,7 +212,7 @@ def basis_sentences(analysis: Analysis) -> Iterator[str]:
         "A firm answer also needed a basis for believing that the cause came before the outcome: "
         f"{'; '.join(bases)}."
     )
-    large = f"{large_size(model.outcome, model.clear_size_):.3g}"
+    large = f"{model.outcome_scale_.kind.large_size(model.clear_size_):.3g}"
     if found.edition:
         yield f"On any basis but the data, its value had to reach {large}."
     faults = ["it rested on an imputed value"] * (analysis.settings.cohort.missing == "impute")

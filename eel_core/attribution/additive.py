@@ -13,8 +13,6 @@ import numpy as np
 from numba import njit
 from scipy.special import expit, logit
 
-from eel_core.attribution.cox import RiskSets
-from eel_core.attribution.regression import fit_intercept
 from eel_core.attribution.tables import read_tables
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.progress import Progress, silent
@@ -35,6 +33,8 @@ from eel_core.extraction.flexible.variables import (
     Variable,
 )
 from eel_core.extraction.problem import Kind
+from eel_core.outcome.binary import fit_intercept
+from eel_core.outcome.cox import RiskSets
 
 STAGE = "Modelling the outcome"
 

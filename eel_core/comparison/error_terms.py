@@ -10,13 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import ttest_ind
 
-from eel_core.attribution.regression import fit_logistic
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress, silent
 from eel_core.extraction.independence import HoeffdingTest, Ranking
 from eel_core.extraction.problem import Rules
 from eel_core.extraction.published import search_published
+from eel_core.outcome.binary import fit_logistic
 
 _SCREENING_ALPHA = 0.2
 

@@ -11,10 +11,10 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lars_path_gram
 
-from eel_core.attribution.regression import fit_logistic
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.progress import Progress
 from eel_core.comparison.error_terms import Method, extract_from_roots
+from eel_core.outcome.binary import fit_logistic
 
 _COALITIONS = 200
 _REDRAWS = 5000

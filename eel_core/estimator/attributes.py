@@ -21,7 +21,7 @@ from eel_core.model.groups import is_listing, renamed
 from eel_core.model.leads import Candidates
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Overview
-from eel_core.model.scale import Scale
+from eel_core.outcome import Scale
 
 
 class FittedAttributes(BaseEstimator):

@@ -23,7 +23,6 @@ from eel_core.knowledge.table_map import TableMap
 from eel_core.model.encoding import as_frame
 from eel_core.model.fitting import Checked, fit_model
 from eel_core.model.grounds import Grounds
-from eel_core.model.outcome_checks import check_outcome
 from eel_core.model.parameters import affordable_effort, make_plan, with_map
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import State
@@ -147,7 +146,7 @@ class EEL(Explaining, Predicting, Intervening):
         frame = as_frame(X)
         self._fit_to(frame, y, within(progress, 0.0, 0.85), thorough=True)
         progress(0.85, "Checking the assumptions")
-        outcome, names = check_outcome(y, frame.index, self.outcome), _names_of(y)
+        outcome, names = self._plan.outcome.read(y, frame.index), _names_of(y)
         checks = diagnose(self, frame, outcome, names[0] * (self.outcome == "survival"))
         assert self.grounds_ is not None
         fit = replace(
@@ -167,7 +166,7 @@ class EEL(Explaining, Predicting, Intervening):
 
     def _fit_to(self, frame: pd.DataFrame, y: Any, progress: Progress, thorough: bool) -> Self:
         plan = make_plan(vars(self), frame.columns.tolist(), len(frame))
-        outcome, found = check_outcome(y, frame.index, plan.outcome), None
+        outcome, found = plan.outcome.read(y, frame.index), None
         if self.knowledge is not None:
             found = self._map(frame, outcome, _names_of(y)[-1], plan)
             plan = with_map(plan, found)
@@ -193,7 +192,7 @@ class EEL(Explaining, Predicting, Intervening):
     def from_state(cls, description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
         """The model that `to_state` described; `InputError` if the parts do not fit together."""
         fit, parameters, columns, plan = load_fit(description, arrays)
-        if plan.outcome == "survival" and fit.hazard is None:
+        if plan.outcome.is_timed and fit.hazard is None:
             raise InputError("The saved model is damaged: it lacks its baseline hazard.")
         return cls(**parameters)._adopt(fit, columns, plan)
 
@@ -206,14 +205,14 @@ class EEL(Explaining, Predicting, Intervening):
 
         context = Context(
             outcome=name * (name not in frame),
-            kind=plan.outcome,
+            kind=plan.outcome.name,
             background=plan.background,
             stages=plan.stages(),
             suspected=list(map(called, sorted(plan.rules.declared))),
             groups={label: called(members) for label, members in plan.groups.items()},
             unobserved=frame.columns.difference(plan.names).tolist(),
         )
-        events = y[:, 1] if plan.outcome == "survival" else y
+        events = plan.outcome.diagnosis(y)
         return map_table(frame[list(plan.names)], events, Knowledge.of(self.knowledge), context)
 
     def __sklearn_tags__(self) -> Tags:

@@ -5,14 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.special import expit
-from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from eel_core.attribution.cox import concordance
 from eel_core.basics.arrays import Floats
 from eel_core.basics.errors import InputError
 from eel_core.estimator.attributes import FittedAttributes
-from eel_core.model.outcome_checks import check_outcome
 
 
 class Predicting(FittedAttributes):
@@ -53,9 +50,5 @@ class Predicting(FittedAttributes):
 
     def score(self, X: Any, y: Any) -> float:
         """As in scikit-learn: the accuracy, R squared if continuous, or Harrell's concordance."""
-        if self.outcome == "survival":
-            frame = self._table(X)
-            times = check_outcome(y, frame.index, self.outcome)
-            return concordance(self.decision_function(frame), times)
-        metric = r2_score if self.outcome == "continuous" else accuracy_score
-        return float(metric(y, self.predict(X)))
+        frame = self._table(X)
+        return self._plan.outcome.score(self.decision_function(frame), y, frame.index)

@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from eel_core.attribution.cox import BaselineHazard, RiskSets, check_horizon, end_of_follow_up
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.constants import FITTED
 from eel_core.basics.parallel import alongside
@@ -22,11 +21,12 @@ from eel_core.model.flexible.explainer import positions_of
 from eel_core.model.flexible.fitting import assemble, model_outcome
 from eel_core.model.flexible.preparation import Prepared, prepare
 from eel_core.model.grounds import Grounds
-from eel_core.model.leeway import FEW_PATIENTS
 from eel_core.model.linear.fitting import fit_linear
 from eel_core.model.linear.model import LinearModel
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted
+from eel_core.outcome.cox import BaselineHazard, check_horizon, end_of_follow_up
+from eel_core.outcome.kind import FEW_PATIENTS
 
 REFINED = (
     "The refined method was taken, because the variables are continuous and straight lines "
@@ -72,7 +72,7 @@ def fit_model(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) ->
     if plan.horizon is not None:
         check_horizon(plan.horizon, end_of_follow_up(y[:, 0]))
     fit, rows = _fit(frame, y, plan, progress)
-    if plan.outcome != "survival":
+    if not plan.outcome.is_timed:
         return fit
     score = fit.model.log_odds(fit.model.encode(frame))
     return replace(fit, hazard=BaselineHazard.of(score[rows], y[rows]))
@@ -195,14 +195,7 @@ def _fault_in_pair(
 
 def fault_in_outcome(straight: Floats, flexible: Floats, y: Floats, plan: Plan) -> str | None:
     """From the two models' log-odds, log hazard ratios or predictions of a continuous outcome."""
-
-    def loss(score: Floats) -> float:
-        if plan.outcome == "binary":
-            return float(np.mean(np.logaddexp(0, score) - y * score))
-        if plan.outcome == "survival":
-            return -RiskSets.of(y).log_likelihood(score) / len(y)
-        return float(np.log(np.mean((y - score) ** 2) + 1e-9 * y.var()) / 2)
-
-    if loss(straight) - loss(flexible) > max(_CHOICE["outcome_curve"], _EVIDENT / len(y)):
+    gain = plan.outcome.loss(straight, y) - plan.outcome.loss(flexible, y)
+    if gain > max(_CHOICE["outcome_curve"], _EVIDENT / len(y)):
         return "the outcome follows the measurements along a curve"
     return None

@@ -20,11 +20,10 @@ from eel_core.model.leads import Candidates
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, Overview
 from eel_core.model.verdict import NO_OBJECTION, REASONS, Reason
+from eel_core.outcome import OutcomeKind
 
 BASES = ("yours", "map", "time", "data")
 
-_LARGE_LOG_ODDS = 0.6  # it nearly doubles the odds. Knowledge would otherwise make weak causes firm
-_LARGE_CLEAR_SIZES = 2.4  # the same for a continuous outcome
 _HOLDING = 0.75  # of the relations
 _FEWEST_DIRECTIONS = 5  # settled by plain independence, as in a machine whose settings are random
 _FEWEST_WITH_IT = 10
@@ -111,7 +110,7 @@ class Grounds:
         return pd.DataFrame(found, frame.index, dtype=bool)
 
     def readings(
-        self, overview: Overview, candidates: Candidates, outcome: str, frame: pd.DataFrame
+        self, overview: Overview, candidates: Candidates, outcome: OutcomeKind, frame: pd.DataFrame
     ) -> tuple[Flags, Flags]:
         """For each candidate and patient: whether it is a known cause that the values show, and
         whether it is recognised, shows nothing, and has no basis but the map's."""
@@ -133,7 +132,7 @@ class Grounds:
         self,
         overview: Overview,
         candidates: Candidates,
-        outcome: str,
+        outcome: OutcomeKind,
         frame: pd.DataFrame,
         imputed: pd.DataFrame,
         cause: Integers,
@@ -143,7 +142,7 @@ class Grounds:
     ) -> tuple[Integers, Integers]:
         """Each patient's basis, as a position in `BASES` or -1, and the first objection."""
         basis, objection = np.full(len(frame), -1), np.full(len(frame), NO_OBJECTION)
-        large = large_size(outcome, candidates.clear)
+        large = outcome.large_size(candidates.clear)
         impossible = self.impossible(frame).any(axis=1).to_numpy()
         for place in np.unique(cause[cause >= 0]).tolist():
             rows, members = np.flatnonzero(cause == place), candidates.members[place]
@@ -183,7 +182,7 @@ class Grounds:
             objection[:] = REASONS.index(Reason.NO_CANDIDATE)
         return basis, objection
 
-    def basis(self, name: str, overview: Overview, outcome: str) -> str | None:
+    def basis(self, name: str, overview: Overview, outcome: OutcomeKind) -> str | None:
         """A variable's strongest basis in the cohort as a whole, if it has any."""
         bases = self.bases([name], overview, outcome)
         return bases[0] if bases and (name not in self.against or "yours" in bases) else None
@@ -193,7 +192,7 @@ class Grounds:
         known = name in self.table_map
         return self.table_map[name] if known else Placement(name, "unknown", "", "")
 
-    def bases(self, names: Sequence[str], overview: Overview, outcome: str) -> list[str]:
+    def bases(self, names: Sequence[str], overview: Overview, outcome: OutcomeKind) -> list[str]:
         """Those that a cause of these columns has for the whole cohort, the strongest first."""
         members = [self._placement(name) for name in names]
         if any(each.entangled and each.source == "yours" for each in members):
@@ -202,7 +201,7 @@ class Grounds:
         has = {
             "yours": are_causes and all(each.source != "map" for each in members),
             "map": are_causes and all(each.harmful for each in members),
-            "time": outcome == "survival",
+            "time": outcome.is_timed,
             "data": self.relations_hold(overview),
         }
         return [each for each in BASES if has[each]]
@@ -270,11 +269,6 @@ class Grounds:
         weights = fit_sparse(design, y, plan.outcome, plan.seed).coefficients / spreads
         pairs = zip(excesses, weights.tolist(), strict=False)
         return tuple(SignWeight(*sign, weight) for sign, weight in pairs if weight > 0)
-
-
-def large_size(outcome: str, clear: float) -> float:
-    """The value that a cause must reach to be firm on knowledge, and not on the data."""
-    return _LARGE_CLEAR_SIZES * clear if outcome == "continuous" else _LARGE_LOG_ODDS
 
 
 def _measured(overview: Overview, members: Sequence[int]) -> list[str]:

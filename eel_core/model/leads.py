@@ -13,19 +13,9 @@ from eel_core.model.verdict import is_shown, leads
 
 NO_CAUSE = -1
 
-_CLEAR_LOG_ODDS = 0.25  # raises the odds, or the hazard, by a little over a quarter
-_LEAST_LOG_ODDS, _CLEAR_ERRORS = 0.15, 6.0  # by a sixth, in a cohort large enough to show it
-_CLEAR_SHARE_OF_SPREAD = 0.15
 _NEAR = 0.5
 _WIDER = 1.5  # the leeway is the outcome model's alone, and the search errs too
 _SMALLNESS = 0.4  # the power in `with_search_error`
-
-
-def clear_size(outcome: str, importance: Floats, error: float = 0.0) -> float:
-    """The value that a cause must exceed to be named. A small standard `error` lowers it."""
-    if outcome == "continuous":
-        return _CLEAR_SHARE_OF_SPREAD * float(np.linalg.norm(importance))
-    return float(np.clip(_CLEAR_ERRORS * error or np.inf, _LEAST_LOG_ODDS, _CLEAR_LOG_ODDS))
 
 
 @dataclass(frozen=True)
@@ -68,7 +58,7 @@ class Candidates:
         widening = 1.0 if overview.straight and not overview.links else _WIDER
         wider = np.where(leeway == 0, 0.0, 1 + widening * (leeway - 1))
         error = with_search_error(overview.error, overview.patients, _SMALLNESS)
-        clear = clear_size(plan.outcome, overview.importance, error)
+        clear = plan.outcome.clear_size(overview.importance, error)
         return cls(tuple(every), tuple(every.values()), wider, is_shown(leeway), clear, error)
 
     def leads(self, values: Versions, abnormal: Flags, usual: Flags) -> Leads:

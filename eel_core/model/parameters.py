@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from joblib import cpu_count
 
-from eel_core.attribution.cox import check_horizon
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named
 from eel_core.extraction.flexible.explanations import MOST_EFFORT
@@ -18,7 +17,8 @@ from eel_core.extraction.independence import FunctionTest
 from eel_core.extraction.problem import Rules
 from eel_core.knowledge.table_map import TableMap
 from eel_core.model.plan import Plan
-from eel_core.model.scale import OUTCOMES
+from eel_core.outcome import outcome_kind
+from eel_core.outcome.cox import check_horizon
 
 DEFAULT_ALPHA = {"refined": 0.01, "published": 0.05, "flexible": 0.01, "auto": 0.01}
 FEWEST_PATIENTS = 10
@@ -28,16 +28,13 @@ _EFFORT_WORK, _EFFORT_ROWS = 20_000_000, 3_000
 def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> Plan:
     """Check the estimator's parameters against a table's columns and number of patients."""
     method = _one_of("method", parameters["method"], tuple(DEFAULT_ALPHA))
-    outcome, horizon = (
-        _one_of("outcome", parameters["outcome"], OUTCOMES),
-        parameters.get("horizon"),
-    )
-    if outcome == "survival" and method == "published":
+    outcome, horizon = outcome_kind(parameters["outcome"]), parameters.get("horizon")
+    if outcome.is_timed and method == "published":
         raise InputError(
             "The published method has no model of time to event. Use the auto, refined or "
             "flexible method."
         )
-    if outcome != "survival" and horizon is not None:
+    if not outcome.is_timed and horizon is not None:
         raise InputError("A horizon needs a time to event. Pass outcome='survival', or no horizon.")
     if n < FEWEST_PATIENTS:
         found = "One patient is one sample, and" if n == 1 else f"{n} patients are"

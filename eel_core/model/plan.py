@@ -3,11 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
-from eel_core.basics.arrays import Flags, Floats
 from eel_core.extraction.independence import IndependenceTest
 from eel_core.extraction.problem import Rules
+from eel_core.outcome import OutcomeKind
 
 
 @dataclass(frozen=True)
@@ -15,7 +13,7 @@ class Plan:
     """The estimator's parameters, checked and with their defaults filled in."""
 
     method: str
-    outcome: str
+    outcome: OutcomeKind
     names: tuple[str, ...]
     background: frozenset[str]
     link_background: bool
@@ -48,8 +46,3 @@ class Plan:
             [name for name in self.names if stages[name] == stage]
             for stage in range(1, max(self.rules.stages))
         ]
-
-    def controls(self, y: Floats) -> Flags:
-        """Those without the diagnosis or the event. Everyone, where there are no such patients."""
-        spared = (y[:, 1] if self.outcome == "survival" else y) == 0
-        return spared if self.outcome != "continuous" and spared.any() else np.ones_like(spared)

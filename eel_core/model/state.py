@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from eel_core.attribution.cox import BaselineHazard
 from eel_core.basics.errors import InputError
 from eel_core.basics.records import read_record
 from eel_core.model.fitting import Checked, Fit, requested
@@ -18,6 +17,7 @@ from eel_core.model.parameters import FEWEST_PATIENTS, make_plan, with_map
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, State
 from eel_core.model.saved_parts import read_array, read_texts, require
+from eel_core.outcome.cox import BaselineHazard
 
 # A replaced test is code and the number of threads belongs to the machine: neither is saved.
 _SAVED = (
@@ -78,7 +78,7 @@ def _hazard(
     cumulative = read_array(arrays, "hazard", len(times))
     rising = (np.diff(times) > 0).all() and (np.diff(cumulative) >= 0).all()
     require(rising and times[0] == cumulative[0] == 0, "its baseline hazard is impossible")
-    require(plan.outcome == "survival", "it has a baseline hazard, but no time to event")
+    require(plan.outcome.is_timed, "it has a baseline hazard, but no time to event")
     usual = float(description["usual_horizon"])
     require(0 < usual <= times[-1], "its horizon is beyond its follow-up")
     require((plan.horizon or usual) <= times[-1], "its horizon is beyond its follow-up")

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from eel_core.attribution.regression import fit_logistic
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.errors import InputError
+from eel_core.outcome.binary import fit_logistic
 from eel_core.simulation.clinic import simulate_clinic
 from eel_core.simulation.laws import Resampled
 from eel_core.simulation.population import (

@@ -9,7 +9,7 @@ import pandas as pd
 
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.estimator import EEL
-from eel_core.model.leads import NO_CAUSE, Candidates, clear_size
+from eel_core.model.leads import NO_CAUSE, Candidates
 from eel_core.model.protocol import State
 from eel_core.model.saved_parts import read_texts, require
 from eel_core.model.verdict import holds
@@ -127,7 +127,7 @@ def _candidates(model: EEL) -> Candidates:
 
 def top_size(model: EEL) -> float:
     """What a top root cause must exceed. Unlike `clear_size_`, it ignores the cohort's size."""
-    return clear_size(model.outcome, model.fitted_.overview.importance)
+    return model.outcome_scale_.kind.clear_size(model.fitted_.overview.importance)
 
 
 def top_root_cause(values: Floats, causal: Flags, clear: float) -> Integers:

@@ -19,9 +19,9 @@ from eel_core.basics.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.extraction.problem import Kind
 from eel_core.model.encoding import as_frame
-from eel_core.model.outcome_checks import read_times
 from eel_core.model.parameters import FEWEST_PATIENTS, make_plan, with_map
 from eel_core.model.plan import Plan
+from eel_core.outcome import SURVIVAL
 
 _MOST_COMPARED = 5_000
 _LEVELLED = (Kind.YES_NO, Kind.ORDERED, Kind.CATEGORY)
@@ -46,7 +46,7 @@ class Sample:
         check_is_fitted(model)
         time = None
         if model.outcome == "survival":
-            time, outcome = read_times(diagnosis).T
+            time, outcome = SURVIVAL.numbers(diagnosis).T
             outcome = np.where(np.isnan(time), np.nan, outcome)
         else:
             outcome = np.asarray(diagnosis, dtype=float).ravel()

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from eel_core.attribution.cox import concordance, fit_cox
-from eel_core.attribution.regression import fit_logistic
 from eel_core.basics.arrays import Floats
 from eel_core.cohort import Cohort, Recipe
 from eel_core.cohort.overlap import as_recorded
 from eel_core.cohort.recipe import encode
-from eel_core.model.scale import Scale
+from eel_core.outcome import Scale
+from eel_core.outcome.binary import fit_logistic
+from eel_core.outcome.cox import concordance, fit_cox, kaplan_meier
 from eel_core.tables.table import spell
 from eel_core.trust.checks.prediction import (
     HeldOut,
@@ -24,7 +24,6 @@ from eel_core.trust.checks.prediction import (
     check_discrimination,
     check_risks_by_horizon,
     check_survival_ranking,
-    kaplan_meier,
 )
 from eel_core.trust.findings import Check
 

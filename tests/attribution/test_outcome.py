@@ -5,7 +5,9 @@ import pytest
 from scipy.special import betaln, expit, softmax
 from sklearn.linear_model import LogisticRegression
 
-from eel_core.attribution.regression import fit_logistic, fit_sparse, posterior_mean
+from eel_core.attribution.regression import fit_sparse, posterior_mean
+from eel_core.outcome import BINARY
+from eel_core.outcome.binary import fit_logistic
 from tests.planted import diagnose, errors, standardised
 
 
@@ -47,7 +49,7 @@ def test_sparsity_helps_where_true_and_costs_little_where_not(causes, at_most):
     for seed in range(20):
         design = standardised(errors(1000, 12, seed).T).T
         diagnosis = diagnose(design @ truth, seed)
-        fits = fit_sparse(design, diagnosis), fit_logistic(design, diagnosis)
+        fits = fit_sparse(design, diagnosis, BINARY), fit_logistic(design, diagnosis)
         squares += [((fit.coefficients - truth) ** 2).sum() for fit in fits]
     assert squares[0] < at_most * squares[1]
 
@@ -55,7 +57,7 @@ def test_sparsity_helps_where_true_and_costs_little_where_not(causes, at_most):
 def test_the_sparse_models_mean_risk_is_the_share_of_cases():
     design = standardised(errors(500, 8, 0).T).T
     diagnosis = diagnose(2 * design[:, 0] - 3)
-    fit = fit_sparse(design, diagnosis)
+    fit = fit_sparse(design, diagnosis, BINARY)
     assert expit(fit.intercept + design @ fit.coefficients).mean() == pytest.approx(
         diagnosis.mean()
     )

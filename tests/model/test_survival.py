@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from eel_core import EEL, InputError
-from eel_core.model.outcome_checks import read_times
+from eel_core.outcome import SURVIVAL
 from tests.survival import chain, followed
 
 X, Y = chain(1500, 1)
@@ -72,7 +72,7 @@ def test_another_horizon_needs_no_refit_and_leaves_the_model_as_it_was():
     ],
 )
 def test_every_form_of_the_outcome_reads_the_same(y):
-    np.testing.assert_array_equal(read_times(y), Y.to_numpy(float))
+    np.testing.assert_array_equal(SURVIVAL.numbers(y), Y.to_numpy(float))
 
 
 @pytest.mark.parametrize(

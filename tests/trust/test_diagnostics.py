@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from eel_core import EEL
 from eel_core.basics.errors import InputError
 from eel_core.figures.trust import check_picture
+from eel_core.outcome.kind import binned_means
 from eel_core.trust import Diagnostics, diagnose
-from eel_core.trust.checks.binning import binned_means
 from eel_core.trust.checks.prediction import HeldOut, check_calibration
 from tests.trust import faults
 from tests.trust.cohorts import chain, with_rare_site

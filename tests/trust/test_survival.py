@@ -6,8 +6,9 @@ import pytest
 
 from benchmarks.survival import verdicts
 from eel_core import EEL
+from eel_core.outcome.cox import kaplan_meier
 from eel_core.trust import assess_stability, diagnose, sweep_alpha
-from eel_core.trust.checks.prediction import kaplan_meier, schoenfeld_trends
+from eel_core.trust.checks.prediction import schoenfeld_trends
 from tests.shared_data import shared_table
 from tests.survival import chain, followed
 

@@ -17,7 +17,7 @@ from eel_core.answers.root_causes import named_causes, verdicts
 from eel_core.answers.wording import in_sentence, listed, number, percent
 from eel_core.basics.text import isolate
 from eel_core.model.verdict import Reason
-from eel_core.trust.checks.prediction import kaplan_meier
+from eel_core.outcome.cox import kaplan_meier
 
 ABOUT_KINDS = (
     "A solid bar counts firm answers. A hatched bar counts possible ones, where the variable may "

@@ -26,7 +26,6 @@ from eel_core.answers.root_causes import (
 from eel_core.basics.phrases import joined
 from eel_core.estimator import EEL
 from eel_core.estimator.explanation import Explanation
-from eel_core.model.scale import Scale
 from eel_core.model.verdict import (
     NO_OBJECTION,
     REASONS,
@@ -37,6 +36,7 @@ from eel_core.model.verdict import (
     is_provisional,
     reruns_uphold,
 )
+from eel_core.outcome import Scale
 from eel_core.trust.causes import top_size
 from eel_core.trust.stability import PatientStability, is_doubted
 

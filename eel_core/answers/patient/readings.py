@@ -53,7 +53,7 @@ def bases_of(analysis: Analysis, names: Sequence[str]) -> list[str]:
     model = analysis.model
     if model.grounds_ is None:
         return ["yours"]
-    return model.grounds_.bases(names, model.fitted_.overview, model.outcome)
+    return model.grounds_.bases(names, model.fitted_.overview, model.outcome_scale_.kind)
 
 
 def read_norm(placement: Placement, recorded: object) -> Norm:

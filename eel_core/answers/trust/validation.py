@@ -9,7 +9,6 @@ from eel_core.analysis import Analysis, analyse
 from eel_core.answers.cohort.summary import sides
 from eel_core.answers.trust.agreement import agreement
 from eel_core.answers.trust.sentences import checks_summary
-from eel_core.attribution.cox import end_of_follow_up
 from eel_core.basics.arrays import Flags
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, listed, named, quoted
@@ -28,6 +27,7 @@ from eel_core.cohort.splitting import (
     split_by_column,
 )
 from eel_core.estimator.explanation import explain
+from eel_core.outcome.cox import end_of_follow_up
 from eel_core.trust.validation import Side, Validation, measure_performance, measure_shifts
 
 __all__ = ["Split", "check_on_cohort", "check_on_parts", "check_on_split", "check_on_table"]

@@ -23,7 +23,7 @@ from eel_core.model.flexible.explainer import Draws, Explainer, affordable_draws
 from eel_core.model.flexible.model import FlexibleModel, overview_of
 from eel_core.model.flexible.preparation import Prepared
 from eel_core.model.groups import NEAR_COPY, STRONG, form_groups, join_strong
-from eel_core.model.leeway import beats_chance, effect_error, scarcity
+from eel_core.model.leeway import beats_chance
 from eel_core.model.plan import Plan
 
 _SUMMARY_CELLS = 10_000
@@ -36,7 +36,7 @@ _SOMETIMES = 0.2  # of the explanations
 def model_outcome(
     prepared: Prepared, found: Survey, positions: Floats, plan: Plan, progress: Progress
 ) -> AdditiveOutcome:
-    binary = plan.outcome == "binary"
+    binary = plan.outcome.has_classes
     known = [at for at, each in enumerate(prepared.active) if plan.names[each] in plan.known_causes]
     cohort = found.variables, positions, prepared.y, binary
     return fit_additive(*cohort, plan.seed, found.curving, progress, known, plan.effort**2)
@@ -66,7 +66,7 @@ def assemble(
     if plan.effort > 1:  # a mean over patients needs few draws
         light = replace(explainer, draws=explainer.draws.first(draws // plan.effort, variables))
     values, terms = light.values(sample).central, explainer.terms(sample)
-    usual = plan.controls(prepared.y[:rows])
+    usual = plan.outcome.controls(prepared.y[:rows])
     centred = terms - terms.mean(axis=1, keepdims=True)
 
     def placed(each: Floats, otherwise: float) -> Floats:
@@ -81,9 +81,9 @@ def assemble(
     for members in groups.values():
         homes[list(members)] = members[0]
     acting = int(np.ptp(outcome.tables, axis=1).astype(bool).sum())
-    error = effect_error(outcome.fitted, prepared.y, plan.outcome)
+    error = plan.outcome.effect_error(outcome.fitted, prepared.y)
     shown = beats_chance(outcome.fitted, error, len(active), acting)
-    shown = shown and not scarcity(prepared.y, plan.outcome)
+    shown = shown and not plan.outcome.scarcity(prepared.y)
     overview = overview_of(
         plan.names,
         prepared.formulas,
@@ -140,7 +140,7 @@ def _warnings(prepared: Prepared, positions: Floats, plan: Plan) -> tuple[str, .
             f"Values of {names} lie so far from the rest that they may be mistakes, or codes for "
             "missing. Those patients were left out of the fit, but are explained. Check the file."
         )
-    warnings += filter(None, [scarcity(y, plan.outcome)])
+    warnings += filter(None, [plan.outcome.scarcity(y)])
     rare = [
         f"'{plan.names[variable]}'"
         for variable, own, row in sorted(

@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from eel_core.attribution.cox import RiskSets
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress
@@ -23,6 +22,7 @@ from eel_core.model.encoding import (
     require_columns,
 )
 from eel_core.model.plan import Plan
+from eel_core.outcome.cox import RiskSets
 
 MOST_LEVELS = 50
 

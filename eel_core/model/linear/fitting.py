@@ -58,7 +58,7 @@ def fit_linear(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -
         partialled=extraction.partialled,
         least_slope=3 / np.sqrt(len(y)),
         importance=np.abs(coefficients) * np.abs(expectations.unexpected(terms)).mean(axis=1),
-        typical_terms=_medians(terms, plan.controls(y)),
+        typical_terms=_medians(terms, plan.outcome.controls(y)),
         ranges=ranges,
         n_tests=extraction.n_tests,
         budget_reached=extraction.budget_reached,

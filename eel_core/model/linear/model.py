@@ -18,7 +18,7 @@ from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.extraction.problem import Kind, Link
 from eel_core.model.encoding import Encoding
 from eel_core.model.groups import NEAR_COPY, form_groups, join_pairs, join_strong
-from eel_core.model.leeway import beats_chance, effect_error, scarcity
+from eel_core.model.leeway import beats_chance
 from eel_core.model.linear.outcome import predict_unseen
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import OUTCOME, Expected, Flows, Overview, State, Versions
@@ -101,7 +101,7 @@ class Alternatives:
         plan: Plan,
     ) -> Self:
         """`covariance` is that of the terms, and `totals` are the fitted patients' log-odds."""
-        count, error = len(coefficients), effect_error(totals, y, plan.outcome)
+        count, error = len(coefficients), plan.outcome.effect_error(totals, y)
         homes = np.arange(count)
         for members in groups.values():
             homes[list(members)] = members[0]
@@ -121,7 +121,7 @@ class Alternatives:
             _in_order(among, coefficients[linked], np.array(rules.in_order(each), dtype=np.int64))
             for each in orders
         ]
-        leeway *= shown and not scarcity(y, plan.outcome)
+        leeway *= shown and not plan.outcome.scarcity(y)
         return cls(leeway, error, len(y), np.array(directed))
 
     def to_arrays(self) -> dict[str, np.ndarray]:

@@ -1,17 +1,18 @@
 """The straight methods' outcome models, on designs of shape (patients, columns)."""
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
-from eel_core.attribution.regression import OutcomeFit, fit_least_squares, fit_logistic, fit_sparse
+from eel_core.attribution.regression import fit_sparse
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.model.plan import Plan
+from eel_core.outcome.kind import OutcomeFit
 
 
 def fit_outcome(design: Floats, y: Floats, plan: Plan) -> OutcomeFit:
     if plan.method != "published":
         return fit_sparse(design, y, plan.outcome, plan.seed)
-    return fit_logistic(design, y) if plan.outcome == "binary" else fit_least_squares(design, y)
+    return plan.outcome.fit(design, y)
 
 
 def predict_unseen(design: Floats, outcome: Floats, unseen: Floats, plan: Plan) -> Floats:
@@ -20,11 +21,8 @@ def predict_unseen(design: Floats, outcome: Floats, unseen: Floats, plan: Plan) 
     # Held to the fitted range, so that one mistyped value cannot decide the score.
     design, unseen = (design - mean) / spread, (unseen.clip(low, high) - mean) / spread
     kept = _independent_columns(design)
-    if plan.outcome == "survival" and not (outcome[:, 1].any() and len(kept)):
-        return np.zeros(len(unseen))
-    if np.ptp(outcome) == 0 or not len(kept):
-        level = outcome.mean()
-        return np.full(len(unseen), special.logit(level) if plan.outcome == "binary" else level)
+    if not (plan.outcome.can_fit(outcome) and len(kept)):
+        return np.full(len(unseen), plan.outcome.null_total(outcome))
     fit = fit_outcome(design[:, kept], outcome, plan)
     return fit.intercept + unseen[:, kept] @ fit.coefficients
 

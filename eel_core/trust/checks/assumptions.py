@@ -9,7 +9,7 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
 from eel_core.estimator import EEL
-from eel_core.trust.checks.binning import binned_means
+from eel_core.outcome.kind import binned_means
 from eel_core.trust.findings import Bars, Check, Curve, Verdict, as_floats, name_some
 from eel_core.trust.sampling import Sample, affordable_rows, unfitted_copy
 from eel_core.trust.sensitivity import compare_runs

@@ -12,18 +12,19 @@ from scipy import stats
 from scipy.special import expit
 from sklearn.metrics import roc_auc_score
 
-from eel_core.attribution.cox import (
+from eel_core.basics.arrays import Flags, Floats
+from eel_core.estimator import EEL
+from eel_core.outcome import Scale
+from eel_core.outcome.cox import (
     RiskSets,
     chance_error,
     columns_of,
     concordance,
     fit_cox,
+    kaplan_meier,
     round_times,
 )
-from eel_core.basics.arrays import Flags, Floats
-from eel_core.estimator import EEL
-from eel_core.model.scale import Scale
-from eel_core.trust.checks.binning import binned_means, equal_groups
+from eel_core.outcome.kind import binned_means, equal_groups
 from eel_core.trust.findings import Bars, Check, Curve, Verdict, as_floats, name_some
 from eel_core.trust.sampling import Sample, plan_of
 
@@ -215,14 +216,6 @@ def check_held_out_survival(
         score[held], risk[held] = every[held], replace(scale, hazard=hazard).risk(every[held])
     ranking = check_survival_ranking(score, y, scale)
     return ranking, check_risks_by_horizon(risk, y, scale, model.straight_)
-
-
-def kaplan_meier(y: Floats, times: Floats) -> Floats:
-    """The share who have had the event by each of `times`, allowing for censoring."""
-    sets = RiskSets.of(y)
-    # Tied events leave one at a time, which multiplies out to the same.
-    spared = np.r_[1.0, np.cumprod(1 - 1 / (sets.events[::-1] + 1))]
-    return 1 - spared[np.searchsorted(sets.times[::-1], times, side="right")]
 
 
 def check_survival_ranking(score: Floats, y: Floats, scale: Scale) -> Check:

@@ -217,6 +217,14 @@ def round_times(times: Floats) -> Floats:
     return np.r_[every[(every >= first) & (every < end)], end]
 
 
+def kaplan_meier(y: Floats, times: Floats) -> Floats:
+    """The share who have had the event by each of `times`, allowing for censoring."""
+    sets = RiskSets.of(y)
+    # Tied events leave one at a time, which multiplies out to the same.
+    spared = np.r_[1.0, np.cumprod(1 - 1 / (sets.events[::-1] + 1))]
+    return 1 - spared[np.searchsorted(sets.times[::-1], times, side="right")]
+
+
 def concordance(score: Floats, y: Floats) -> float:
     """Where one of two is known to have had the event first, how often theirs is the higher score.
 

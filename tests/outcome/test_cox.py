@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eel_core.attribution import cox
-from eel_core.attribution.cox import BaselineHazard, chance_error, concordance, end_of_follow_up
+from eel_core.outcome import cox
+from eel_core.outcome.cox import BaselineHazard, chance_error, concordance, end_of_follow_up
 from tests.shared_data import shared_table
 from tests.survival import followed
 

@@ -1,6 +1,6 @@
 import pytest
 
-from eel_core.model.scale import Scale
+from eel_core.outcome import Scale
 
 
 @pytest.mark.parametrize(

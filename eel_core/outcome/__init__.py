@@ -1,0 +1,83 @@
+"""The kinds of outcome. Each reads, counts, fits, scores and names itself.
+
+Settings, saved files and public attributes hold a kind's name, and `outcome_kind` gives the object.
+A new kind is a file with a subclass of `OutcomeKind`, and an entry in `OUTCOME_KINDS`. Nothing
+here loads numba or scikit-learn, so that the intake can use it.
+"""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from eel_core.basics.errors import InputError
+from eel_core.basics.phrases import time_span
+from eel_core.basics.text import isolate
+from eel_core.outcome.binary import Binary
+from eel_core.outcome.continuous import Continuous
+from eel_core.outcome.kind import Headcount, OutcomeKind, Words
+from eel_core.outcome.survival import Survival
+
+__all__ = [
+    "BINARY",
+    "CONTINUOUS",
+    "OUTCOME_KINDS",
+    "SURVIVAL",
+    "Headcount",
+    "OutcomeKind",
+    "Scale",
+    "outcome_kind",
+]
+
+BINARY, CONTINUOUS, SURVIVAL = Binary(), Continuous(), Survival()
+OUTCOME_KINDS = {kind.name: kind for kind in (BINARY, CONTINUOUS, SURVIVAL)}
+
+_TIME_UNIT = re.compile(r"(?<![a-z])(hour|day|week|month|year)s(?![a-z])", re.IGNORECASE)
+
+
+def outcome_kind(name: str) -> OutcomeKind:
+    """The kind that a setting, a cohort or a model names."""
+    if not isinstance(name, str) or name not in OUTCOME_KINDS:
+        raise InputError(f"outcome must be {' or '.join(map(repr, OUTCOME_KINDS))}, not {name!r}.")
+    return OUTCOME_KINDS[name]
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How to read a fitted model's total for a patient."""
+
+    outcome: str = BINARY.name
+    horizon: float | None = None
+    """For a timed outcome, the time by which risks are given."""
+    hazard: float = 0.0
+    """The cumulative hazard by then, at a log hazard ratio of 0."""
+    time_name: str = ""
+
+    @property
+    def kind(self) -> OutcomeKind:
+        return outcome_kind(self.outcome)
+
+    @property
+    def words(self) -> Words:
+        return self.kind.words
+
+    @property
+    def has_risk(self) -> bool:
+        return self.kind.has_cases
+
+    @property
+    def by(self) -> str:
+        """What follows the word 'risk': ' by 365 (days)', or nothing."""
+        return "" if self.horizon is None else f" by {self.time(self.horizon)}"
+
+    def time(self, time: float) -> str:
+        """A time in the unit that its column's name gives, or else with that name."""
+        if not self.time_name:
+            return f"time {time_span(time)}"
+        units = _TIME_UNIT.findall(self.time_name)
+        if len(units) == 1 and not re.search(r"\d", self.time_name):  # "time_5_years" may be days
+            return f"{time_span(time)} {units[0].lower()}{'s' * (time != 1)}"
+        return f"{time_span(time)} ({isolate(self.time_name)})"
+
+    def risk(self, total: Any) -> Any:
+        """From totals, as a number, an array or a series, to the same of risks."""
+        return self.kind.predicted(total, self.hazard)

@@ -1,0 +1,188 @@
+"""A diagnosis of yes or no, modelled by logistic regression."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from eel_core.basics.arrays import Floats
+from eel_core.basics.errors import InputError
+from eel_core.outcome.kind import (
+    PRIOR_SPREAD,
+    Calibration,
+    HeldOutScore,
+    OutcomeFit,
+    OutcomeKind,
+    PosteriorMean,
+    Words,
+    binned_means,
+)
+
+_CHUNK = 8192  # rows at a time, so that a Newton step's temporaries stay in cache
+
+
+class Binary(OutcomeKind):
+    """`y` is 1 for disease and 0 for none. A total is the log-odds."""
+
+    name = "binary"
+    words = Words(
+        scale="log-odds",
+        column="log_odds",
+        axis="Log-odds of the diagnosis",
+        target="diagnosis",
+        case="case",
+        control="control",
+        sides=("With the diagnosis", "Without the diagnosis"),
+        has=("has {}", "does not have {}"),
+        typical="Typical of controls",
+        measure="AUC",
+        headcount="{cases} and {controls}",
+        coding="cases are {} and controls are {}",
+        alive="did not die",
+        about_risks="Risks are relative to this cohort's mix of cases and controls, and do not "
+        "carry over to a population with another mix.",
+    )
+
+    def _check(self, y: Floats, patients: int) -> None:
+        super()._check(y, patients)
+        if not self.can_fit(y):
+            raise InputError(
+                "The diagnosis has one class only. A fit needs both cases and controls."
+            )
+        if ((y != 0) & (y != 1)).any():
+            many = "Only binary classification is supported. " * (len(np.unique(y)) > 2)
+            raise InputError(
+                f"The diagnosis must be 1 for disease and 0 for none. {many}"
+                "For a measured outcome, pass outcome='continuous'."
+            )
+
+    def informative_counts(self, diagnosis: Floats) -> dict[str, int]:
+        return {"case": int((diagnosis == 1).sum()), "control": int((diagnosis == 0).sum())}
+
+    def fit(self, design: Floats, y: Floats) -> OutcomeFit:
+        return fit_logistic(design, y)
+
+    def fit_sparse(self, design: Floats, y: Floats, posterior_mean: PosteriorMean) -> OutcomeFit:
+        # Laplace's approximation: a quadratic log-likelihood, with the intercept profiled out.
+        weights, _ = _newton(design, y, penalty=1.0, tolerance=1e-3)
+        _, gradient, hessian = _derivatives(design, y, weights)
+        shift = hessian[0, 1:] / hessian[0, 0]
+        precision = hessian[1:, 1:] - np.outer(shift, hessian[0, 1:])
+        linear = precision @ weights[1:] + gradient[1:] - shift * gradient[0]
+        slopes = PRIOR_SPREAD * posterior_mean(PRIOR_SPREAD**2 * precision, PRIOR_SPREAD * linear)
+        start = weights[0] + shift @ (weights[1:] - slopes)
+        return OutcomeFit(fit_intercept(design @ slopes, y, start), slopes)
+
+    def null_total(self, y: Floats) -> float:
+        return float(logit(y.mean()))
+
+    def loss(self, totals: Floats, y: Floats) -> float:
+        return float(np.mean(np.logaddexp(0, totals) - y * totals))
+
+    def effect_error(self, totals: Floats, y: Floats) -> float:
+        return 1 / math.sqrt(max(expit(totals) @ expit(-totals), 1.0))
+
+    def predicted(self, total: Any, hazard: float = 0.0) -> Any:
+        return expit(total)
+
+    def score(self, totals: Floats, y: Any, patients: pd.Index) -> float:
+        from sklearn.metrics import accuracy_score
+
+        return float(accuracy_score(y, (totals > 0).astype(int)))
+
+    def discrimination(self, totals: Floats, y: Floats) -> float:
+        cases, controls = y.sum(), len(y) - y.sum()
+        beaten = pd.Series(totals).rank().to_numpy() @ y - cases * (cases + 1) / 2
+        return float(beaten / (cases * controls)) if cases and controls else 0.5
+
+    def held_out_score(self, totals: Floats, y: Floats) -> HeldOutScore:
+        auc = self.discrimination(totals, y)
+        # The Mann-Whitney statistic's standard error when cases and controls are alike.
+        error = np.sqrt((len(y) + 1) / (12 * y.sum() * (len(y) - y.sum())))
+        sentence = (
+            f"Among held-out patients, a case gets a higher risk than a control {auc:.1%} of "
+            f"the time (AUC {auc:.3f}). Chance is 50%."
+        )
+        return HeldOutScore(auc, (auc - 0.5) / error, sentence)
+
+    def calibration(self, predicted: Floats, y: Floats, horizon: float | None) -> Calibration:
+        """In tenths of the cohort, as Hosmer and Lemeshow do."""
+        expected, observed = binned_means(predicted, y, bins=10)
+        size = len(y) / len(expected)
+        # Half a patient is added, or one surprise among near-certain risks would fail the check.
+        variance = binned_means(predicted, predicted * (1 - predicted), bins=10)[1] + 0.5 / size
+        statistic = size * np.sum((observed - expected) ** 2 / variance)
+        return Calibration(expected, observed, statistic, np.abs(observed - expected).mean())
+
+    def calibration_slope(self, totals: Floats, y: Floats) -> float:
+        return float(fit_logistic((totals - totals.mean())[:, None], y).coefficients[0])
+
+
+def fit_logistic(design: Floats, diagnosis: Floats) -> OutcomeFit:
+    """Ordinary logistic regression, penalised only where the classes are separable."""
+    weights, converged = _newton(design, diagnosis, penalty=0.0)
+    if not converged:
+        weights, _ = _newton(design, diagnosis, penalty=1.0)
+    return OutcomeFit(float(weights[0]), weights[1:], penalised=not converged)
+
+
+def fit_intercept(offset: Floats, diagnosis: Floats, start: float) -> float:
+    """The intercept at which the mean risk equals the share of cases."""
+    intercept, cases = start, diagnosis.sum()
+    for _ in range(50):
+        risk = 0.5 + 0.5 * np.tanh((offset + intercept) / 2)
+        step = np.clip((cases - risk.sum()) / max(risk @ (1 - risk), 1e-12), -1, 1)
+        intercept += step
+        if abs(step) < 1e-5:
+            break
+    return float(intercept)
+
+
+def _newton(
+    design: Floats, diagnosis: Floats, penalty: float, tolerance: float = 1e-7
+) -> tuple[Floats, bool]:
+    """The intercept and coefficients that maximise the likelihood, and whether they exist."""
+    ridge = np.r_[0.0, np.full(design.shape[1], penalty)]
+    share = diagnosis.mean()
+    weights = np.r_[np.log(share / (1 - share)), np.zeros(design.shape[1])]
+    best, step = -np.inf, np.zeros_like(weights)
+    for _ in range(60):
+        likelihood, gradient, hessian = _derivatives(design, diagnosis, weights)
+        objective = likelihood - ridge @ weights**2 / 2
+        if objective < best - 1e-9 * abs(best):  # overshot: go half way back
+            step /= 2
+            weights = weights - step
+            continue
+        best = objective
+        curvature = hessian + np.diag(ridge)
+        if not penalty and np.linalg.eigvalsh(curvature)[0] < 1e-9:
+            break  # the likelihood has no summit: some direction separates the classes
+        step = np.linalg.solve(curvature, gradient - ridge * weights)
+        weights = weights + step
+        if np.abs(step).max() < tolerance:
+            return weights, True
+    return weights, False
+
+
+def _derivatives(
+    design: Floats, diagnosis: Floats, weights: Floats
+) -> tuple[float, Floats, Floats]:
+    """The log-likelihood, its gradient and its negated Hessian; the intercept comes first."""
+    likelihood, gradient, hessian = 0.0, np.zeros_like(weights), np.zeros((len(weights),) * 2)
+    for start in range(0, len(design), _CHUNK):
+        columns, cases = design[start : start + _CHUNK].T, diagnosis[start : start + _CHUNK]
+        log_odds = weights[0] + weights[1:] @ columns
+        small = np.exp(-np.abs(log_odds))
+        likelier = 1 / (1 + small)
+        error = cases - 0.5 - np.copysign(likelier - 0.5, log_odds)
+        variance = small * likelier**2
+        likelihood += cases @ log_odds - np.maximum(log_odds, 0).sum() + np.log(likelier).sum()
+        gradient[0] += error.sum()
+        gradient[1:] += columns @ error
+        hessian[0, 0] += variance.sum()
+        hessian[0, 1:] += columns @ variance
+        hessian[1:, 1:] += (columns * variance) @ columns.T
+    hessian[1:, 0] = hessian[0, 1:]
+    return likelihood, gradient, hessian

@@ -1,0 +1,298 @@
+"""What every kind of outcome offers.
+
+`y` is the outcome as `read` returns it, with a row for each patient. `diagnosis` is its one column
+without the time. A `total` is a model's sum for a patient: log-odds, a log hazard ratio or a
+predicted value. A `design` has shape (patients, columns), and its columns are standardised.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.errors import InputError
+from eel_core.basics.phrases import counted
+
+FEW_PATIENTS, _FEW_CASES = 100, 20
+_LEAST_PER_GROUP = 10
+
+_CLEAR_TOTAL = 0.25  # raises the odds, or the hazard, by a little over a quarter
+_LEAST_TOTAL, _CLEAR_ERRORS = 0.15, 6.0  # by a sixth, in a cohort large enough to show it
+_LARGE_TOTAL = 0.6  # nearly doubles them
+
+PRIOR_SPREAD = 2.0
+"""Of a cause's effect, in log-odds or log hazard ratio for a standard deviation."""
+
+PosteriorMean = Callable[[Floats, Floats], Floats]
+"""From a quadratic log-likelihood's precision and linear part, to its coefficients' mean under a
+prior in which each is zero or a unit normal."""
+
+
+@dataclass(frozen=True)
+class Words:
+    """How pages, files and messages speak of a kind of outcome."""
+
+    scale: str
+    """What the values add up to."""
+    column: str
+    """Its heading in a written table."""
+    axis: str
+    target: str
+    """What the model predicts."""
+    case: str
+    control: str
+    sides: tuple[str, str]
+    """The cases and the controls, as labels."""
+    has: tuple[str, str]
+    """What is said of a case and of a control, with {} for the outcome's name."""
+    typical: str
+    """The setting of a variable that is usual among the controls."""
+    measure: str
+    """The name of `OutcomeKind.discrimination`."""
+    headcount: str = ""
+    """With {cases} and {controls} for counted nouns, or {spared} for the controls' bare count."""
+    coding: str = ""
+    """Which values mean what, with {} for those of the cases and of the controls."""
+    alive: str = ""
+    """What is said of a control where the outcome is death."""
+    about_risks: str = ""
+
+
+@dataclass(frozen=True)
+class Headcount:
+    """The rows that have a diagnosis. As text: "40 cases and 60 controls"."""
+
+    rows: int
+    cases: int | None
+    controls: int | None
+    """Both are None for a kind without cases."""
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class OutcomeFit:
+    intercept: float
+    coefficients: Floats
+    penalised: bool = False
+    """Whether ordinary logistic regression diverged and a unit normal prior stood in."""
+
+
+@dataclass(frozen=True)
+class HeldOutScore:
+    """How well a model predicts patients whom it has not seen."""
+
+    score: float
+    evidence: float
+    """Standard errors above chance."""
+    sentence: str
+    useless: float = 0.53
+    weak: float = 0.6
+    """The scores below which a model is so."""
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Predicted against observed, in groups of patients."""
+
+    expected: Floats
+    observed: Floats
+    statistic: float
+    """Chi-square over the groups."""
+    gap: float
+    """Their mean difference, as a risk or in units of two standard deviations."""
+
+
+@dataclass(frozen=True)
+class OutcomeKind(ABC):
+    """A kind holds no data. Code that must tell kinds apart asks `has_cases` or `is_timed`."""
+
+    name = ""
+    has_cases = True
+    """Whether `diagnosis` is 1 for a case and 0 for a control, and a total gives a risk."""
+    is_timed = False
+    """Whether patients are followed until an event, and risks are by a horizon."""
+
+    @property
+    @abstractmethod
+    def words(self) -> Words: ...
+
+    @property
+    def has_classes(self) -> bool:
+        """Whether a patient is simply a case or a control, as for a classifier."""
+        return self.has_cases and not self.is_timed
+
+    # Reading and counting
+
+    def read(self, y: Any, patients: pd.Index) -> Floats:
+        """What the caller gave, checked, for a fit to these patients. `InputError` if unusable."""
+        if y is None:
+            wanted = "a time and an event" if self.is_timed else "an outcome"
+            raise InputError(
+                f"EEL requires y to be passed, but the target y is None. "
+                f"Give each patient {wanted}."
+            )
+        for part in y if isinstance(y, tuple | list) and len(y) == 2 else [y]:
+            is_indexed = (
+                isinstance(part, pd.Series | pd.DataFrame) and part.ndim <= 1 + self.is_timed
+            )
+            if is_indexed and _is_reordered(part.index, patients):
+                raise InputError(
+                    "The outcome lists the table's patients in another order. Pass "
+                    "y.loc[X.index], or y.to_numpy() to match them by position."
+                )
+        values = self.numbers(y)
+        self._check(values, len(patients))
+        return values
+
+    def numbers(self, y: Any) -> Floats:
+        """What the caller gave, in the shape of `y`. A missing value stays missing."""
+        try:
+            values = np.asarray(y, dtype=complex if np.iscomplexobj(np.asarray(y)) else float)
+        except (TypeError, ValueError):
+            raise InputError(
+                "The outcome must be numbers: 1 for disease and 0 for none, as in y == 'disease'."
+            ) from None
+        if values.dtype.kind == "c":
+            raise InputError("Complex data not supported: the outcome must be real numbers.")
+        return values.ravel() if values.shape[1:] == (1,) else values
+
+    def _check(self, y: Floats, patients: int) -> None:
+        if y.shape != (patients,):
+            hint = " For a time and an event, pass outcome='survival'." * (y.shape == (patients, 2))
+            raise InputError(
+                f"The outcome has shape {y.shape}, but the table has {patients} patients.{hint}"
+            )
+        if missing := (~np.isfinite(y)).sum():
+            raise InputError(
+                f"The outcome is missing for {missing} patients. "
+                "Fit without them; they can still be explained."
+            )
+
+    def diagnosis(self, y: Floats) -> Floats:
+        return y
+
+    def as_one_number(self, y: Floats) -> Floats:
+        """A number for each patient that rises with the outcome, for sorting and correlations."""
+        return y
+
+    def can_fit(self, y: Floats) -> bool:
+        """Whether part of a cohort still has an outcome to explain."""
+        return bool(np.ptp(y))
+
+    def controls(self, y: Floats) -> Flags:
+        """Those without the diagnosis or the event. Everyone, where there are no such patients."""
+        spared = self.diagnosis(y) == 0
+        return spared if self.has_cases and spared.any() else np.ones_like(spared)
+
+    def headcount(self, diagnosis: Floats) -> Headcount:
+        """A missing diagnosis is not counted."""
+        rows = int(np.count_nonzero(~np.isnan(diagnosis)))
+        if not self.has_cases:
+            return Headcount(rows, None, None, counted(rows, "patient"))
+        cases = int(np.nansum(diagnosis))
+        text = self.words.headcount.format(
+            cases=counted(cases, self.words.case),
+            controls=counted(rows - cases, self.words.control),
+            spared=rows - cases,
+        )
+        return Headcount(rows, cases, rows - cases, text)
+
+    @abstractmethod
+    def informative_counts(self, diagnosis: Floats) -> dict[str, int]:
+        """The counts whose smallest limits what a fit can learn, each under its singular noun."""
+
+    def scarcity(self, y: Floats) -> str | None:
+        """Why the cohort is too small for any answer to be firm, if it is."""
+        noun, count = min(self.informative_counts(self.diagnosis(y)).items(), key=lambda e: e[1])
+        if len(y) < FEW_PATIENTS:
+            noun, count = "patient", len(y)
+        elif count >= _FEW_CASES:
+            return None
+        few = counted(count, noun)
+        return f"With {few}, only the very strongest effects show, and no answer is firm."
+
+    # Fitting
+
+    @abstractmethod
+    def fit(self, design: Floats, y: Floats) -> OutcomeFit:
+        """The ordinary regression on every column."""
+
+    @abstractmethod
+    def fit_sparse(self, design: Floats, y: Floats, posterior_mean: PosteriorMean) -> OutcomeFit:
+        """The average over subsets of the columns, each weighted by its posterior probability."""
+
+    @abstractmethod
+    def null_total(self, y: Floats) -> float:
+        """Every patient's total under a model with no columns."""
+
+    @abstractmethod
+    def loss(self, totals: Floats, y: Floats) -> float:
+        """The negative log-likelihood for each patient, up to a constant."""
+
+    @abstractmethod
+    def effect_error(self, totals: Floats, y: Floats) -> float:
+        """The standard error of a standardised effect, from the fitted patients' totals."""
+
+    def clear_size(self, importance: Floats, error: float = 0.0) -> float:
+        """The value that a cause must exceed to be named. A small standard `error` lowers it."""
+        return float(np.clip(_CLEAR_ERRORS * error or np.inf, _LEAST_TOTAL, _CLEAR_TOTAL))
+
+    def large_size(self, clear: float) -> float:
+        """The value that a cause must reach to be firm on knowledge alone, which would otherwise
+        make weak causes firm."""
+        return _LARGE_TOTAL
+
+    # Predicting and scoring
+
+    @abstractmethod
+    def predicted(self, total: Any, hazard: float = 0.0) -> Any:
+        """The risk, or the expected outcome. `hazard` is that of `Scale`."""
+
+    def observed(self, y: Floats, horizon: float | None) -> float:
+        """What the mean of `predicted` should come to."""
+        return float(y.mean())
+
+    @abstractmethod
+    def score(self, totals: Floats, y: Any, patients: pd.Index) -> float:
+        """As scikit-learn's `score`, for `y` as the caller gave it."""
+
+    @abstractmethod
+    def discrimination(self, totals: Floats, y: Floats) -> float:
+        """How well the totals rank the patients, from 0 to 1."""
+
+    @abstractmethod
+    def held_out_score(self, totals: Floats, y: Floats) -> HeldOutScore: ...
+
+    @abstractmethod
+    def calibration(self, predicted: Floats, y: Floats, horizon: float | None) -> Calibration: ...
+
+    @abstractmethod
+    def calibration_slope(self, totals: Floats, y: Floats) -> float:
+        """Of the outcome on the totals. Under 1, the predictions are too extreme."""
+
+
+def binned_means(x: Floats, y: Floats, bins: int) -> tuple[Floats, Floats]:
+    """The means of `x` and `y` in equal groups along `x`. Tied values stay in one group."""
+    group = equal_groups(x, bins)
+    counts = np.bincount(group)
+    return np.bincount(group, x) / counts, np.bincount(group, y) / counts
+
+
+def equal_groups(x: Floats, bins: int) -> Integers:
+    """Each patient's group along `x`, numbered from 0."""
+    bins = max(min(bins, len(x) // _LEAST_PER_GROUP), 1)
+    smaller = np.searchsorted(np.sort(x), x)
+    _, group = np.unique(smaller * bins // len(x), return_inverse=True)
+    # Ties can leave a sliver of a group behind them, which joins the group before.
+    return np.maximum(np.cumsum(np.bincount(group) >= _LEAST_PER_GROUP) - 1, 0)[group]
+
+
+def _is_reordered(index: pd.Index, other: pd.Index) -> bool:
+    return len(index) == len(other) and not index.equals(other) and bool(index.isin(other).all())
