@@ -22,7 +22,7 @@ from eel_core.cohort import Cohort
 from eel_core.knowledge.declarations import graph_text
 from eel_core.knowledge.implications import GraphTest
 from eel_core.knowledge.table_map import TableMap
-from eel_core.model.parameters import DEFAULT_ALPHA
+from eel_core.model.plan import DEFAULT_ALPHA
 
 _DRAFT = "suspected_groups"
 

@@ -135,7 +135,8 @@ class FittedAttributes(BaseEstimator):
         self.ranges_ = pd.DataFrame(found.ranges[numeric], names[numeric], ["low", "high"])
         self.levels_ = dict(found.levels)
         self.steps_ = {found.names[at]: each for at, each in found.steps.items()}
-        self.straight_, self.relations_hold_ = found.straight, found.relations_hold
+        self.straight_, self.relations_hold_ = found.linear, found.relations_hold
+        self.linear_ = found.linear
         self.belief_ = found.belief.value
         self.n_tests_ = found.n_tests
         self.budget_reached_, self.penalised_ = found.budget_reached, found.penalised

@@ -23,8 +23,7 @@ from eel_core.knowledge.table_map import TableMap
 from eel_core.model.encoding import as_frame
 from eel_core.model.fitting import Checked, fit_model
 from eel_core.model.grounds import Grounds
-from eel_core.model.parameters import affordable_effort, make_plan, with_map
-from eel_core.model.plan import Plan
+from eel_core.model.plan import Plan, affordable_effort, make_plan, with_map
 from eel_core.model.protocol import State
 from eel_core.model.replicas import as_rerun
 from eel_core.model.state import dump_fit, load_fit

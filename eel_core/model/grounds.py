@@ -216,7 +216,7 @@ class Grounds:
             return False
         if overview.patients < FEWEST_TO_ASSERT:
             return False
-        if overview.straight:
+        if overview.linear:
             return (
                 len({end for each in overview.links for end in (each.first, each.second)}) < count
             )

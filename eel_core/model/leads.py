@@ -6,10 +6,9 @@ from typing import Self
 import numpy as np
 
 from eel_core.basics.arrays import Flags, Floats, Integers
-from eel_core.model.leeway import with_search_error
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Overview, Versions
-from eel_core.model.verdict import is_shown, leads
+from eel_core.model.verdict import is_shown, leads, with_search_error
 
 NO_CAUSE = -1
 
@@ -53,9 +52,9 @@ class Candidates:
             if place not in grouped and name not in plan.background
         }
         every = {**overview.groups, **single}
-        leeway = overview.leeway[:, [members[0] for members in every.values()]]
+        leeway = overview.effect_draws[:, [members[0] for members in every.values()]]
         # Straight lines that leave nothing linked are found all but exactly.
-        widening = 1.0 if overview.straight and not overview.links else _WIDER
+        widening = 1.0 if overview.linear and not overview.links else _WIDER
         wider = np.where(leeway == 0, 0.0, 1 + widening * (leeway - 1))
         error = with_search_error(overview.error, overview.patients, _SMALLNESS)
         clear = plan.outcome.clear_size(overview.importance, error)

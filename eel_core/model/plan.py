@@ -1,11 +1,27 @@
 """What a fit is asked to do."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import combinations
+from numbers import Integral, Real
+from typing import Any
 
-from eel_core.extraction.independence import IndependenceTest
+import numpy as np
+from joblib import cpu_count
+
+from eel_core.basics.errors import InputError
+from eel_core.basics.phrases import named
+from eel_core.extraction.flexible.explanations import MOST_EFFORT
+from eel_core.extraction.independence import FunctionTest, IndependenceTest
 from eel_core.extraction.problem import Rules
-from eel_core.outcome import OutcomeKind
+from eel_core.knowledge.table_map import TableMap
+from eel_core.outcome import OutcomeKind, outcome_kind
+from eel_core.outcome.cox import check_horizon
+
+DEFAULT_ALPHA = {"refined": 0.01, "published": 0.05, "flexible": 0.01, "auto": 0.01}
+FEWEST_PATIENTS = 10
+_EFFORT_WORK, _EFFORT_ROWS = 20_000_000, 3_000
 
 
 @dataclass(frozen=True)
@@ -46,3 +62,238 @@ class Plan:
             [name for name in self.names if stages[name] == stage]
             for stage in range(1, max(self.rules.stages))
         ]
+
+
+def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> Plan:
+    """Check the estimator's parameters against a table's columns and number of patients."""
+    method = _one_of("method", parameters["method"], tuple(DEFAULT_ALPHA))
+    outcome, horizon = outcome_kind(parameters["outcome"]), parameters.get("horizon")
+    if outcome.is_timed and method == "published":
+        raise InputError(
+            "The published method has no model of time to event. Use the auto, refined or "
+            "flexible method."
+        )
+    if not outcome.is_timed and horizon is not None:
+        raise InputError("A horizon needs a time to event. Pass outcome='survival', or no horizon.")
+    if n < FEWEST_PATIENTS:
+        found = "One patient is one sample, and" if n == 1 else f"{n} patients are"
+        raise InputError(f"{found} too few: a fit needs at least {FEWEST_PATIENTS}.")
+    for parameter in ("suspected", "unmeasured", "background", "order"):
+        if isinstance(parameters[parameter], Iterator):
+            raise InputError(f"{parameter} must be a list: an iterator can be read only once.")
+    unmeasured = _names("unmeasured", parameters["unmeasured"], columns)
+    background = _names("background", parameters["background"], columns)
+    names = tuple(name for name in columns if name not in unmeasured)
+    if not names or (not set(names) - set(background) and parameters.get("knowledge") is None):
+        raise InputError(
+            "No measurement is left to analyse: every column is background or treated as latent."
+        )
+    rules = Rules(
+        alpha=_alpha(parameters["alpha"], method),
+        budget=_count("budget", parameters["budget"]) or default_budget(len(names), n),
+        max_set_size=_count("max_set_size", parameters["max_set_size"]),
+        declared=_declared(parameters["suspected"], columns, names),
+        stages=_stages(parameters["order"], columns, names, background),
+    )
+    link_background = parameters["link_background"]
+    if link_background not in (None, True, False):
+        raise InputError(f"link_background must be True or False, not {link_background!r}.")
+    test, jobs = parameters["test"], parameters["n_jobs"]
+    if test is not None and not hasattr(test, "p_value"):
+        if not callable(test):
+            raise InputError("test must be a function from two samples to a p-value.")
+        test = FunctionTest(test)
+    return Plan(
+        method=method,
+        outcome=outcome,
+        names=names,
+        background=frozenset(background),
+        link_background=method != "auto" if link_background is None else bool(link_background),
+        rules=rules,
+        groups=_groups(parameters["groups"], columns, names, background),
+        seed=_seed(parameters["random_state"]),
+        test=test,
+        threads=_count("n_jobs", None if jobs == -1 else jobs) or _default_threads(),
+        horizon=None if horizon is None else check_horizon(horizon),
+    )
+
+
+def with_map(plan: Plan, found: TableMap) -> Plan:
+    """The plan without the columns that stand beside the fit, and with all that the map adds."""
+    kept = [at for at, name in enumerate(plan.names) if name not in found or found[name].is_fitted]
+    names = tuple(plan.names[at] for at in kept)
+    if not names:
+        raise InputError(
+            f"No candidate cause was measured: every column is a sign of the outcome "
+            f"({named(plan.names)}). Add columns that may cause it, or give one the role cause."
+        )
+    places, rules = {name: at for at, name in enumerate(names)}, plan.rules.among(kept)
+    background = plan.background.union(found.having("background")).intersection(names)
+    stages = tuple(0 if n in background else at for n, at in zip(names, rules.stages, strict=True))
+
+    def placed(pairs: Iterable[Sequence[str]]) -> list[tuple[int, int]]:
+        return [(places[a], places[b]) for a, b in pairs if a in places and b in places]
+
+    own = {label: [plan.names[at] for at in each] for label, each in plan.groups.items()}
+    taken = background.union(*own.values())
+    more = {label: [name for name in each if name not in taken] for label, each in found.groups}
+    groups = own | {
+        label: each for label, each in more.items() if len(each) > 1 and label not in own
+    }
+    hidden = placed(pair for each in found.suspected for pair in combinations(each, 2))
+    drawn = placed((a.cause, a.effect) for a in found.connections if a.source == "yours")
+    rules = replace(
+        rules,
+        stages=stages,
+        declared=rules.declared.union((min(pair), max(pair)) for pair in hidden),
+        before=frozenset((a, b) for a, b in placed(found.order) if stages[a] == stages[b] > 0),
+        forbidden=frozenset(placed(found.forbidden)),
+    )
+    return replace(
+        plan,
+        names=names,
+        background=background,
+        rules=rules,
+        has_stated_causes=bool(found.edition and found.having("cause")),
+        mapped_groups=frozenset(more),
+        known_causes=frozenset(name for name in names if name in found and found[name].harmful),
+        groups={
+            label: members
+            for label, each in groups.items()
+            if (members := tuple(places[name] for name in each if name in places))
+        },
+        required=tuple(
+            pair for pair in drawn if rules.precedes(*pair) and not rules.is_declared(*pair)
+        ),
+    )
+
+
+def affordable_effort(variables: int, n: int) -> int:
+    """More draws make an answer depend less on the seed. They cost most in a wide, long table."""
+    spare = _EFFORT_WORK / (max(n, _EFFORT_ROWS) * variables**2)
+    return int(np.clip(np.sqrt(spare), 1, MOST_EFFORT))
+
+
+def default_budget(variables: int, n: int) -> int:
+    """Enough tests for the pairs several times over, and more where tests are cheap."""
+    return max(30 * variables**2, min(100_000, 2_000_000_000 // n))
+
+
+@cache
+def _default_threads() -> int:
+    return min(int(cpu_count()), 8)
+
+
+def _one_of(parameter: str, value: Any, choices: tuple[str, ...]) -> str:
+    if value not in choices:
+        raise InputError(f"{parameter} must be {' or '.join(map(repr, choices))}, not {value!r}.")
+    return str(value)
+
+
+def _alpha(alpha: Any, method: str) -> float:
+    if alpha is None:
+        return DEFAULT_ALPHA[method]
+    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise InputError(f"alpha must be a number between 0 and 1, not {alpha!r}.")
+    return float(alpha)
+
+
+def _count(parameter: str, value: Any) -> int | None:
+    if value is not None and (not isinstance(value, Integral) or value < 1):
+        raise InputError(f"{parameter} must be a whole number of 1 or more, not {value!r}.")
+    return None if value is None else int(value)
+
+
+def _seed(seed: Any) -> int:
+    if seed is None:
+        return int(np.random.default_rng().integers(2**31))
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"The seed must be a whole number of 0 or more, not {seed!r}.")
+    return int(seed)
+
+
+def _names(parameter: str, given: Any, columns: Sequence[str]) -> list[str]:
+    """Columns by name or by position."""
+    if given is None:
+        return []
+    names = []
+    for item in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
+        if str(item) in columns:
+            names.append(str(item))
+        elif isinstance(item, Integral) and 0 <= int(item) < len(columns):
+            names.append(columns[int(item)])
+        else:
+            raise InputError(
+                f"'{item}' is listed as {parameter} but is not among the analysed columns: "
+                f"{', '.join(columns)}."
+            )
+    return names
+
+
+def _declared(
+    groups: Any, columns: Sequence[str], names: Sequence[str]
+) -> frozenset[tuple[int, int]]:
+    pairs: set[tuple[int, int]] = set()
+    for group in () if groups is None else groups:
+        members = set(_names("suspected", group, columns))
+        if len(members) < 2:
+            raise InputError(
+                f"A suspected group needs two or more variables, but one is {group!r}. "
+                "List each group, as in [['glucose', 'insulin']]."
+            )
+        if latent := sorted(members - set(names)):
+            raise InputError(
+                f"'{latent[0]}' is both suspected of a hidden cause and treated as latent. "
+                "Choose one."
+            )
+        pairs.update(combinations(sorted(names.index(name) for name in members), 2))
+    return frozenset(pairs)
+
+
+def _stages(
+    order: Any, columns: Sequence[str], names: Sequence[str], background: Sequence[str]
+) -> tuple[int, ...]:
+    """Background comes first, wherever it is listed, and variables that are not listed last."""
+    if order is not None and (
+        isinstance(order, str | Mapping | Set) or not isinstance(order, Iterable)
+    ):
+        raise InputError("order must be a list of stages, as in [['smoker'], ['bmi', 'waist']].")
+    listed = [] if order is None else [_names("a stage of order", each, columns) for each in order]
+    stages: dict[str, int] = {}
+    for stage, members in enumerate(listed, start=1):
+        for name in members:
+            if stages.setdefault(name, stage) != stage:
+                raise InputError(f"'{name}' is in two stages of the order. Keep it in one.")
+    stages |= dict.fromkeys(background, 0)
+    return tuple(stages.get(name, len(listed) + 1) for name in names)
+
+
+def _groups(
+    groups: Any, columns: Sequence[str], names: Sequence[str], background: Sequence[str]
+) -> dict[str, tuple[int, ...]]:
+    """Members that are treated as latent drop out."""
+    if groups is not None and not isinstance(groups, Mapping):
+        raise InputError("groups must name each group, as in {'Pressure': ['sbp', 'dbp']}.")
+    result: dict[str, tuple[int, ...]] = {}
+    homes: dict[str, str] = {}
+    for label, given in (groups or {}).items():
+        if not isinstance(label, str) or not label.strip():
+            raise InputError(f"A group's name must be text, not {label!r}.")
+        members = list(dict.fromkeys(_names(f"a member of '{label}'", given, columns)))
+        if not members:
+            raise InputError(f"The group '{label}' has no variables. List them, or remove it.")
+        if label in columns and label not in members:
+            raise InputError(f"The group '{label}' has the name of another column. Rename it.")
+        for name in members:
+            if name in background:
+                raise InputError(
+                    f"'{name}' is background, which is never a cause, so it cannot be in the "
+                    f"group '{label}'. Choose one."
+                )
+            if homes.setdefault(name, label) != label:
+                raise InputError(
+                    f"'{name}' is in two groups, '{homes[name]}' and '{label}'. Keep it in one."
+                )
+        if kept := tuple(names.index(name) for name in members if name in names):
+            result[label] = kept
+    return result

@@ -38,7 +38,7 @@ class Overview:
     directions: tuple[tuple[int, int], ...]
     """The cause and the effect of each relation that is asserted."""
     groups: Mapping[str, tuple[int, ...]]
-    leeway: Floats
+    effect_draws: Floats
     """Shape (draws, variables): other sizes that the cohort allows for an effect, as multiples of
     the fitted one. The members of a group have the same. Zero where an effect is not shown."""
     adjustable: Flags
@@ -49,7 +49,7 @@ class Overview:
     typical_terms: Floats
     n_tests: int
     penalised: bool
-    straight: bool
+    linear: bool
     """Whether the model rests on straight lines between untied measurements."""
     budget_reached: bool = False
     logarithmic: tuple[int, ...] = ()

@@ -28,7 +28,7 @@ class Replicas(Protocol):
     """The model of the whole cohort, then that of each rerun."""
 
     @property
-    def straight(self) -> bool: ...
+    def linear(self) -> bool: ...
 
     @property
     def names(self) -> tuple[str, ...]: ...
@@ -86,7 +86,7 @@ class WholeReplicas:
     threads: int
 
     @property
-    def straight(self) -> bool:
+    def linear(self) -> bool:
         return False
 
     @property
@@ -144,7 +144,7 @@ class WholeReplicas:
         _, parameters, _, plan = loaded[0]
         require(
             all(
-                other.names == plan.names and not fit.model.overview.straight
+                other.names == plan.names and not fit.model.overview.linear
                 for fit, _, _, other in loaded
             ),
             "they are not of one model",

@@ -13,8 +13,7 @@ from eel_core.model.fitting import Checked, Fit, requested
 from eel_core.model.flexible.state import load_flexible
 from eel_core.model.grounds import Grounds
 from eel_core.model.linear.state import load_linear
-from eel_core.model.parameters import FEWEST_PATIENTS, make_plan, with_map
-from eel_core.model.plan import Plan
+from eel_core.model.plan import FEWEST_PATIENTS, Plan, make_plan, with_map
 from eel_core.model.protocol import Fitted, State
 from eel_core.model.saved_parts import read_array, read_texts, require
 from eel_core.outcome.cox import BaselineHazard

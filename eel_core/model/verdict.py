@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit
+from scipy.special import chdtrc, comb, expit
 
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.constants import FITTED
@@ -25,6 +25,9 @@ _VERDICT = FITTED["verdict"]
 _OF_CLEAR = 0.5
 _OF_A_RERUNS_LARGEST = 0.7  # a rerun sees only part of the cohort, so less is asked of it
 _HIDDEN_CHANCE = 0.5
+
+_BY_CHANCE = 1e-4
+_SMALL = 1_000
 
 
 class Reason(StrEnum):
@@ -153,3 +156,15 @@ def is_provisional(verdict: ArrayLike, rerun: bool) -> Flags:
 
 def _short(share: ArrayLike, needed: float) -> Flags:
     return np.less(share, needed - 1e-9)
+
+
+def with_search_error(error: float, patients: int, power: float) -> float:
+    """In a small cohort the search errs too, and the more the smaller it is."""
+    return float(error * max(_SMALL / (patients or _SMALL), 1.0) ** power)
+
+
+def beats_chance(totals: Floats, error: float, variables: int, acting: int) -> bool:
+    """Wald's test of the whole outcome model, allowing for its choice of the `acting` variables."""
+    statistic = totals.var() / error**2
+    chosen = chdtrc(max(acting, 1), statistic) * float(comb(variables, acting))
+    return bool(min(chosen, chdtrc(variables, statistic)) < _BY_CHANCE)

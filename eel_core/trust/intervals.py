@@ -10,8 +10,8 @@ from eel_core.basics.arrays import Floats
 from eel_core.basics.constants import FITTED
 from eel_core.estimator import EEL
 from eel_core.extraction.problem import Kind
-from eel_core.model.leeway import with_search_error
 from eel_core.model.saved_parts import read_array, require
+from eel_core.model.verdict import with_search_error
 from eel_core.trust.sampling import Sample, generator
 
 _NORMAL_QUANTILE, _TAIL = 1.645, 0.025

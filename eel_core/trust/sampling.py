@@ -19,8 +19,7 @@ from eel_core.basics.errors import InputError
 from eel_core.estimator import EEL
 from eel_core.extraction.problem import Kind
 from eel_core.model.encoding import as_frame
-from eel_core.model.parameters import FEWEST_PATIENTS, make_plan, with_map
-from eel_core.model.plan import Plan
+from eel_core.model.plan import FEWEST_PATIENTS, Plan, make_plan, with_map
 from eel_core.outcome import SURVIVAL
 
 _MOST_COMPARED = 5_000

@@ -293,7 +293,7 @@ class Stability:
             terms, each = self._replicas.explanations(patients)
             margins = self._margins.variances(terms, values[0])
             linked = bool(self._replicas.links[0].any())
-            weight = rerun_weight(self._replicas.straight, linked, self.cohort_size)
+            weight = rerun_weight(self._replicas.linear, linked, self.cohort_size)
             ends = (
                 *full_interval(values, fraction, each, margins, weight),
                 *full_interval(summed(values), fraction, summed(each), summed(margins), weight),
@@ -303,7 +303,7 @@ class Stability:
     def _summarise(self, values: Floats) -> dict[str, Floats]:
         cause, top = self._causes.leading(values, self._clear_size)
         frequency = cause_frequency = (cause[1:] == cause[0]).mean(axis=0)
-        if self._replicas.straight:
+        if self._replicas.linear:
             top = top_root_cause(values, self._causal[:, None], self._top_size)
             frequency = (top[1:] == top[0]).mean(axis=0)
         return {

@@ -47,10 +47,8 @@ def dump_flexible(
         part.ravel() for each in equations for part in (each.weights, each.offsets, each.cuts)
     ]
     return description, {
-        **{
-            name: getattr(overview, name)
-            for name in (*PER_VARIABLE, "ranges", "correlations", "leeway")
-        },
+        **{name: getattr(overview, name) for name in (*PER_VARIABLE, "ranges", "correlations")},
+        "leeway": overview.effect_draws,
         **vars(explainer.draws),
         "equations": np.concatenate(numbers),
         "outcome": explainer.outcome,

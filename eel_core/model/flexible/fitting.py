@@ -23,8 +23,8 @@ from eel_core.model.flexible.explainer import Draws, Explainer, affordable_draws
 from eel_core.model.flexible.model import FlexibleModel, overview_of
 from eel_core.model.flexible.preparation import Prepared
 from eel_core.model.groups import NEAR_COPY, STRONG, form_groups, join_strong
-from eel_core.model.leeway import beats_chance
 from eel_core.model.plan import Plan
+from eel_core.model.verdict import beats_chance
 
 _SUMMARY_CELLS = 10_000
 _RARE = 10
@@ -95,7 +95,7 @@ def assemble(
         correlations=structure.correlations,
         directions=structure.directions,
         groups=groups,
-        leeway=_leeway(outcome, sample, everyone, homes) * shown,
+        effect_draws=_leeway(outcome, sample, everyone, homes) * shown,
         error=error,
         patients=len(prepared.y),
         belief=found.belief,

@@ -149,7 +149,7 @@ def overview_of(
         directions=directions,
         partialled=tuple(tuple(sorted(a for a, b in directions if b == place)) for place in every),
         adjustable=np.isin(every, active),
-        straight=False,
+        linear=False,
         logarithmic=tuple(
             sorted(
                 place for place, each in own.items() if isinstance(each, Measurement) and each.rung

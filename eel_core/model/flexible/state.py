@@ -60,7 +60,7 @@ def load_flexible(
         links=links,
         correlations=array("correlations", len(links)),
         groups=groups,
-        leeway=array("leeway", int(np.clip(len(arrays["leeway"]), 1, _MOST_LEEWAY)), count),
+        effect_draws=array("leeway", int(np.clip(len(arrays["leeway"]), 1, _MOST_LEEWAY)), count),
         error=error,
         patients=patients,
         belief=Belief(description["belief"]),

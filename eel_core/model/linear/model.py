@@ -18,11 +18,11 @@ from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.extraction.problem import Kind, Link
 from eel_core.model.encoding import Encoding
 from eel_core.model.groups import NEAR_COPY, form_groups, join_pairs, join_strong
-from eel_core.model.leeway import beats_chance
 from eel_core.model.linear.outcome import predict_unseen
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import OUTCOME, Expected, Flows, Overview, State, Versions
 from eel_core.model.saved_parts import read_array, require
+from eel_core.model.verdict import beats_chance
 
 _NEGLIGIBLE = 1e-10  # standard deviations: what is not downstream does not move at all
 
@@ -220,7 +220,7 @@ class LinearModel:
             partialled=self.partialled,
             directions=self._directions(),
             groups=self.groups,
-            leeway=self.alternatives.leeway
+            effect_draws=self.alternatives.leeway
             if self.alternatives
             else self._enclosed()[None].astype(float),
             adjustable=unlinked & self._numeric,
@@ -230,7 +230,7 @@ class LinearModel:
             typical_terms=self.typical_terms,
             n_tests=self.n_tests,
             penalised=self.penalised,
-            straight=True,
+            linear=True,
             error=self.alternatives.error if self.alternatives else 0.0,
             patients=self.alternatives.patients if self.alternatives else 0,
             steps=ends | dict(self.steps),

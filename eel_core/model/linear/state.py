@@ -136,7 +136,7 @@ class LinearReplicas:
         )
 
     @property
-    def straight(self) -> bool:
+    def linear(self) -> bool:
         return True
 
     @property
