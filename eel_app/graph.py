@@ -26,8 +26,8 @@ from eel_core.answers.graph import (
 from eel_core.answers.parts import group_of, linked_to
 from eel_core.basics.text import isolate, markdown
 from eel_core.estimator import EEL
-from eel_core.figures.graph.figure import graph_figure, term_scatter
-from eel_core.figures.graph.layout import MIN_WIDTH
+from eel_core.figures.graph import graph_figure, term_scatter
+from eel_core.figures.graph_layout import MIN_WIDTH
 
 _TECHNICAL = ("Test", "Influences removed", "Scale")
 

@@ -4,7 +4,10 @@ A patient's answer is the model's leading group or variable, background aside. T
 is narrower: the unlinked variable with the largest value that matters, which may be background.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import wraps
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +17,25 @@ from eel_core.estimator.explanation import Explanation
 from eel_core.model.verdict import Evidence, is_provisional
 from eel_core.trust.causes import top_root_cause, top_size
 from eel_core.trust.stability import upheld_answers
+
+_Found = TypeVar("_Found")
+
+
+def once(find: Callable[[Analysis], _Found]) -> Callable[[Analysis], _Found]:
+    """Keep the result on the analysis, as `cached_property` would.
+
+    So it goes when the analysis does, a changed copy starts afresh, and no visitor meets another's.
+    """
+    key = f"{find.__module__}.{find.__name__}"
+
+    @wraps(find)
+    def kept(analysis: Analysis) -> _Found:
+        found: dict[str, _Found] = vars(analysis)
+        if key not in found:
+            found[key] = find(analysis)
+        return found[key]
+
+    return kept
 
 
 def is_continuous(analysis: Analysis) -> bool:

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+import textwrap
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Real
 
 from eel_core.basics.phrases import in_sentence as in_sentence
@@ -77,6 +78,18 @@ def shortened(text: str, width: int, among: Iterable[str] = ()) -> str:
     own = "".join("…" if word in common else word for word in words)
     own = re.sub(r"[\s_]*…+", "…", own).lstrip("…")
     return head + _cut(own, width - len(head))
+
+
+def wrapped(text: str, width: int, among: Collection[str] = (), most: int = 2) -> list[str]:
+    """`text` on at most so many lines, `shortened` as far as it must be."""
+    for length in range(most * width, width, -1):
+        if len(short := shortened(text, length, among)) <= width:
+            break
+        spaced = short.replace("_", "_\t")  # a name may break after an underscore
+        lines = textwrap.wrap(spaced, width, expand_tabs=False, replace_whitespace=False)
+        if len(lines) <= most:
+            return [line.replace("\t", "") for line in lines]
+    return [shortened(text, width, among)]
 
 
 def _cut(text: str, width: int) -> str:

@@ -24,6 +24,7 @@ from eel_core.answers.cohort.summary import (
     importance_headline,
     part_label,
 )
+from eel_core.answers.graph import Wanted, graph_view
 from eel_core.answers.parts import lacks_basis
 from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway, surprises
 from eel_core.answers.patient.beside import (
@@ -47,7 +48,7 @@ from eel_core.estimator.explanation import Explanation
 from eel_core.examples import known_truth
 from eel_core.export import account, further_checks, tables
 from eel_core.figures.cohort import charted_kinds, importance, root_cause_counts
-from eel_core.figures.graph.figure import dependence_graph
+from eel_core.figures.graph import graph_figure
 from eel_core.figures.pathway import pathway_figure
 from eel_core.figures.patient import patient_bars
 from eel_core.figures.theme import CONFIG
@@ -134,26 +135,18 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
         left_out=left_out_sentence(analysis),
         label=partial(part_label, analysis),
         importance=importance(analysis),
-        graph=dependence_graph(analysis),
+        graph=graph_figure(analysis, graph_view(analysis.model, Wanted())),
         graph_sentence=answers.graph_sentence(analysis.model),
         variables=variables.fillna({"group": ""}).to_dict("records"),
         hidden_signs=signs_sentence(analysis),
         links=links.head(_MOST_LINKS).to_dict("records"),
         link_count=len(links),
-        checks=[(check, _small(check_picture(check))) for check in checks],
+        checks=[(check, check_picture(check, small=True)) for check in checks],
         sweep=sweep,
         sweep_sentence=sweep_sentence(sweep, analysis) if sweep else "",
-        other_calibration=other and _small(check_picture(other.performance.calibration)),
+        other_calibration=other and check_picture(other.performance.calibration, small=True),
         **further_checks.for_report(analysis),
     )
-
-
-def _small(figure: go.Figure | None) -> go.Figure | None:
-    """A check's picture, lettered for the narrow column beside its verdict."""
-    if figure is not None:
-        font = {"font": {"size": 11}}
-        figure.update_layout(font, legend=font, xaxis_title=font, yaxis_title=font, height=210)
-    return figure
 
 
 def _render(template: str, analysis: Analysis, **content: Any) -> str:

@@ -13,23 +13,15 @@ from eel_core.answers.wording import capitalised, shortened
 from eel_core.basics import text
 from eel_core.basics.phrases import counted
 from eel_core.figures import rows
+from eel_core.figures.chart import AT_THE_TOP, Chart, label, stacked
 from eel_core.figures.rows import Bar, Kind
-from eel_core.figures.theme import FONT_SIZE, palette
+from eel_core.figures.theme import FONT_SIZE
 
-_WIDE, _NARROW = 900, 530
+_WIDE, _NARROW, _LETTER_WIDTH, _PHONE_FONT = 900, 530, 6.8, 12  # in pixels
 _LINE, _NARROW_LINE = 46, 22  # characters of a label
-_LETTER_WIDTH = 6.8
-_PHONE_FONT = 12
-_MOST_MEMBERS = 12
-_MEMBER = "↳ "
-
-_Row = tuple[Contribution | None, list[str], Bar]
-
-LARGEST = 10
-_MEMBERS_IN_HOVER = 8
+_MOST_PARTS, _MOST_MEMBERS, _MEMBERS_IN_HOVER = 10, 12, 8
 _VISIBLE_SPAN = 0.1  # of the size that a cause must exceed
-_SHARED = "Shared by linked variables"
-_SHARED_HOVER = "The part that belongs to linked variables together, and to none alone."
+_MEMBER = "↳ "
 
 
 def patient_bars(
@@ -44,134 +36,116 @@ def patient_bars(
     It fits a chart at least `width` pixels wide. Members follow each group in `opened`.
     `truth` is a simulated patient's true values. A bar's `customdata` says if it is a group's.
     """
-    narrow, shown = width < _NARROW, largest(answer)
-    drawn: list[_Row] = []
+    chart, narrow, shown = Chart(dark), width < _NARROW, _largest(answer)
+    drawn: list[tuple[list[str], Bar]] = []
+    leading = None
     for part in shown:
-        drawn.append((part, _lines(answer, part, narrow), part_bar(answer, part)))
-        if part.name in opened:
-            drawn += _members(answer, part, narrow)
-    line = _NARROW_LINE if narrow else _LINE
-    for label, bar in closing_rows(answer, shown):
-        drawn.append((None, wrapped(label, line), bar))
-    parts, lines, bars = zip(*drawn, strict=True)
-    labels = ["<br>".join(map(text.plotly, each)) for each in lines]
-    if answer.verdict != "none":
-        row = parts.index(answer.cause)
-        labels[row] = f"<b>{labels[row]}</b>"
+        if part is answer.cause and answer.verdict != "none":
+            leading = len(drawn)
+        drawn.append((_lines(answer, part, narrow), _bar(answer, part, truth)))
+        members = part.members if part.name in opened else ()
+        for each in members[:_MOST_MEMBERS]:
+            bar = replace(_bar(answer, each, truth), member=True)
+            drawn.append((_lines(answer, each, narrow, _MEMBER), bar))
+        if rest := members[_MOST_MEMBERS:]:
+            bar = _plain_bar(answer, sum(each.value for each in rest), "The group's other members")
+            drawn.append(([f"{_MEMBER}{len(rest)} more"], replace(bar, member=True)))
+    for name, bar in _closing_rows(answer, shown, _has_shared(answer)).items():
+        drawn.append((textwrap.wrap(name, _NARROW_LINE if narrow else _LINE), bar))
+    lines, bars = zip(*drawn, strict=True)
 
     pixels = _plot_width(width, lines)
-    true = {} if truth is None else _true_values(parts, truth)
-    # The text stands beyond the mark of the truth, as it does beyond an interval.
-    extents = [
-        replace(bar, reach=true[row], text=f"\N{THIN SPACE}{bar.text}\N{THIN SPACE}")
-        if row in true
-        else bar
-        for row, bar in enumerate(bars)
-    ]
-    extent = rows.fitted_range(extents, pixels, least=6 * answer.answer_size)
-    figure = go.Figure(layout={"xaxis": {"range": extent, "title": _axis_title(answer, narrow)}})
-    rows.add_bars(figure, extents, dark)
-    for trace in figure.select_traces({"type": "bar"}):
-        trace.customdata = [int(bool(getattr(parts[row], "members", ()))) for row in trace.y]
-    if true:
-        _add_truth(figure, answer, true, dark)
-    if not narrow:
-        rows.add_notes(figure, extents, pixels, dark)
-    rows.finish(figure, labels, dark, pitch=max(28, 18 * max(map(len, lines)) + 2))
+    extent = rows.fitted_range(bars, pixels, least=6 * answer.answer_size)
+    unit, start = _unit(answer, 24), label(typical_patient(answer), 44)
+    title = f"<br>{unit}" if narrow else f" {unit}, from a typical {start}"
+    chart.axis("x", f"← lowers | raises →{title}", range=extent)
+    rows.add_rows(chart, bars)
+    if true := [(bar.mark, row) for row, bar in enumerate(bars) if bar.mark is not None]:
+        ink = chart.colours.text
+        marker = {"symbol": "diamond-open", "size": 8, "color": ink, "line": {"width": 1.5}}
+        hovers = [f"Simulated truth: {answer.signed(value)}" for value, _ in true]
+        chart.points(true, marker, name="Simulated truth", hovertext=hovers)
+    labels = list(map(stacked, lines))
+    if leading is not None:
+        labels[leading] = f"<b>{labels[leading]}</b>"
+    height = rows.label_rows(chart, labels, pitch=max(28, 18 * max(map(len, lines)) + 2))
     if narrow:
-        return _for_a_phone(figure)
+        return _for_a_phone(chart, height)
+    rows.add_notes(chart, bars, extent, pixels)
     # Margins that already suffice spare the browser a second drawing of the whole chart.
-    margin = {"l": width - pixels, "b": 52}
-    return figure.update_layout(height=figure.layout.height + 18 * (width < _WIDE), margin=margin)
+    return chart.figure(height + 18 * (width < _WIDE), margin={"l": width - pixels, "b": 52})
 
 
 def beside_ordinary(
     answer: PatientAnswer, ordinary: Mapping[str, float], dark: bool = False, width: int = _WIDE
 ) -> go.Figure:
     """Root causes on the left, ordinary Shapley values on the right. Background comes last."""
-    summed = {
-        part.name: sum(ordinary[each.name] for each in part.variables) for part in answer.parts
-    }
-    shown = [*largest(answer, summed), *answer.background]
+    summed = {part.name: _total(part, ordinary) for part in answer.parts}
+    shown = [*_largest(answer, summed), *answer.background]
     usual = [
-        plain_bar(answer, summed[part.name], text.plotly(part.label), Kind.ORDINARY)
+        _plain_bar(answer, summed[part.name], text.plotly(part.label), Kind.ORDINARY)
         for part in shown
     ]
     if len(shown) < len(summed):
         rest = sum(summed.values()) - sum(bar.value for bar in usual)
-        usual.append(plain_bar(answer, rest, "All other measurements together"))
-    labels = [part_label(answer, part, _LINE) for part in shown]
-    if width < _NARROW:
-        labels = [name(answer, part, _NARROW_LINE) for part in shown]
-    labels += [label for label, _ in closing_rows(answer, shown)]
-    panels = _bars(answer, shown), usual
-    return _two_panels(answer, panels, ("This analysis", "Ordinary"), labels, dark, width)
+        usual.append(_plain_bar(answer, rest, "All other measurements together"))
+    closing = _closing_rows(answer, shown, _has_shared(answer))
+    labels = [
+        _name(answer, part, _NARROW_LINE) if width < _NARROW else _label(answer, part, _LINE)
+        for part in shown
+    ]
+    own = [*(_bar(answer, part) for part in shown), *closing.values()]
+    panels = [("This analysis", own), ("Ordinary", usual)]
+    return _two_panels(answer, panels, [*labels, *closing], dark, width)
 
 
 def beside_patient(
     first: PatientAnswer, second: PatientAnswer, dark: bool = False, width: int = _WIDE
 ) -> go.Figure:
     """Two patients on the same rows and the same scale. Background comes last."""
-    shown = [*largest(first, {part.name: part.value for part in second.parts}), *first.background]
+    shown = [*_largest(first, {part.name: part.value for part in second.parts}), *first.background]
     twins = [second.contribution(part.name) for part in shown]
-    labels = []
+    labels, panels = [], []
     for one, other in zip(shown, twins, strict=True):
         if width < _NARROW:
-            labels.append(name(first, one, _NARROW_LINE))
+            labels.append(_name(first, one, _NARROW_LINE))
         elif one.members:
-            labels.append(part_label(first, one, _LINE))
+            labels.append(_label(first, one, _LINE))
         else:
-            values = reading(replace(one, unit="")), reading(other)
-            labels.append(f"{name(first, one, 26)}: {' vs '.join(values)}")
-    shared = shares(first) or shares(second)
-    labels += [label for label, _ in closing_rows(first, shown, shared)]
-    lead = "Patient " * (width >= _NARROW)
-    titles = [f"{lead}{rows.name(answer.patient_id, 14)}" for answer in (first, second)]
-    panels = (_bars(first, shown, shared), _bars(second, twins, shared))
-    return _two_panels(first, panels, titles, labels, dark, width)
+            values = f"{_reading(replace(one, unit=''))} vs {_reading(other)}"
+            labels.append(f"{_name(first, one, 26)}: {values}")
+    for answer, parts in ((first, shown), (second, twins)):
+        closing = _closing_rows(answer, parts, _has_shared(first) or _has_shared(second))
+        title = "Patient " * (width >= _NARROW) + label(answer.patient_id, 14)
+        panels.append((title, [*(_bar(answer, part) for part in parts), *closing.values()]))
+    return _two_panels(first, panels, [*labels, *closing], dark, width)
 
 
 def _two_panels(
     answer: PatientAnswer,
-    panels: tuple[list[Bar], list[Bar]],
-    titles: Sequence[str],
+    panels: list[tuple[str, list[Bar]]],
     labels: list[str],
     dark: bool,
     width: int,
 ) -> go.Figure:
-    narrow = width < _NARROW
-    lines = [wrapped(each, 13 if narrow else 2 * _LINE) for each in labels]
-    pixels = 0.48 * _plot_width(width, lines)
-    if narrow:
-        # Two panels leave no room for numbers, which a touch on a bar still gives.
-        panels = tuple([replace(bar, text="") for bar in each] for each in panels)  # type: ignore[assignment]
-    extent = rows.fitted_range([*panels[0], *panels[1]], max(pixels, 80), 6 * answer.answer_size)
-    unit = rows.name(answer.outcome.noun, 16) if answer.continuous else answer.scale.words.scale
-    figure = go.Figure()
-    for suffix, domain, bars, title in zip(
-        ("", "2"), ([0, 0.48], [0.52, 1]), panels, titles, strict=True
+    chart, narrow = Chart(dark), width < _NARROW
+    lines = [textwrap.wrap(each, 13 if narrow else 2 * _LINE) or [""] for each in labels]
+    if narrow:  # there is no room for numbers, which a touch on a bar still gives
+        panels = [(title, [replace(bar, text="") for bar in bars]) for title, bars in panels]
+    pixels = max(0.48 * _plot_width(width, lines), 80)
+    extent = rows.fitted_range(panels[0][1] + panels[1][1], pixels, 6 * answer.answer_size)
+    above = {"xref": "paper", "yref": "paper", "xanchor": "center", "yanchor": "bottom"}
+    for (title, bars), axis, domain in zip(
+        panels, ("x", "x2"), ([0, 0.48], [0.52, 1]), strict=True
     ):
-        figure.layout[f"xaxis{suffix}"] = {"range": extent, "domain": domain, "title": unit}
-        rows.add_bars(figure, bars, dark, axis=f"x{suffix}")
-        figure.add_annotation(
-            text=f"<b>{title}</b>",
-            x=sum(domain) / 2,
-            y=1,
-            xref="paper",
-            yref="paper",
-            xanchor="center",
-            yanchor="bottom",
-            showarrow=False,
-        )
-    labels = ["<br>".join(map(text.plotly, each)) for each in lines]
-    rows.finish(figure, labels, dark, pitch=max(26, 17 * max(map(len, lines))))
+        chart.axis(axis, _unit(answer, 16), range=extent, domain=domain)
+        rows.add_rows(chart, bars, axis)
+        chart.note(f"<b>{title}</b>", sum(domain) / 2, 1, **above)
+    height = rows.label_rows(chart, [*map(stacked, lines)], max(26, 17 * max(map(len, lines))))
     if narrow:
-        return _for_a_phone(figure, above=24)
-    return figure.update_layout(
-        legend={"yref": "container", "y": 1, "yanchor": "top"},
-        margin={"t": 72},  # at tablet width the legend takes two lines above the titles
-        height=figure.layout.height + 40,
-    )
+        return _for_a_phone(chart, height, above=24)
+    # At a tablet's width the legend takes two lines above the titles.
+    return chart.figure(height + 40, legend=AT_THE_TOP, margin={"t": 72})
 
 
 def _plot_width(width: int, lines: Sequence[Sequence[str]]) -> float:
@@ -179,152 +153,79 @@ def _plot_width(width: int, lines: Sequence[Sequence[str]]) -> float:
     return max(width - 24 - letter * max(len(each) for row in lines for each in row), 100)
 
 
-def _for_a_phone(figure: go.Figure, above: int = 0) -> go.Figure:
+def _for_a_phone(chart: Chart, height: int, above: int = 0) -> go.Figure:
     """The legend gets the whole width, two entries a line, and the save buttons a line below."""
-    entries = sum(trace.showlegend is not False for trace in figure.data)
-    top = 14 + above + 20 * -(-entries // 2)
-    legend = {"xref": "container", "x": 0, "xanchor": "left", "font": {"size": 11}}
-    return figure.update_layout(
-        legend=legend | {"yref": "container", "y": 1, "yanchor": "top"},
-        yaxis={"tickfont": {"size": _PHONE_FONT}},
-        margin={"t": top, "b": 84},
-        height=figure.layout.height + top + 24,
-    )
+    top = 14 + above + 20 * -(-len(chart.legend_entries()) // 2)
+    legend = AT_THE_TOP | {"xref": "container", "x": 0, "xanchor": "left", "font": {"size": 11}}
+    chart.axis("y", tickfont={"size": _PHONE_FONT})
+    return chart.figure(height + top + 24, legend=legend, margin={"t": top, "b": 84})
 
 
-def _lines(answer: PatientAnswer, part: Contribution, narrow: bool, lead: str = "") -> list[str]:
-    if narrow:
-        return label_lines(answer, part, _NARROW_LINE, lead)
-    return [lead + part_label(answer, part, _LINE)]
+def _unit(answer: PatientAnswer, width: int) -> str:
+    return label(answer.outcome.noun, width) if answer.continuous else answer.scale.words.scale
 
 
-def _members(answer: PatientAnswer, group: Contribution, narrow: bool) -> list[_Row]:
-    members: list[_Row] = [
-        (each, _lines(answer, each, narrow, _MEMBER), part_bar(answer, each))
-        for each in group.members[:_MOST_MEMBERS]
-    ]
-    if rest := group.members[_MOST_MEMBERS:]:
-        bar = plain_bar(answer, sum(each.value for each in rest), "The group's other members")
-        members.append((None, [f"{_MEMBER}{len(rest)} more"], bar))
-    return [(part, lines, replace(bar, member=True)) for part, lines, bar in members]
+def _total(part: Contribution, values: Mapping[str, float]) -> float:
+    return sum(values[each.name] for each in part.variables)
 
 
-def _true_values(
-    parts: Sequence[Contribution | None], truth: Mapping[str, float]
-) -> dict[int, float]:
-    return {
-        row: sum(truth[each.name] for each in part.variables)
-        for row, part in enumerate(parts)
-        if part is not None
-    }
-
-
-def _add_truth(
-    figure: go.Figure, answer: PatientAnswer, true: Mapping[int, float], dark: bool
-) -> None:
-    colours = palette(dark)
-    figure.add_scatter(
-        x=list(true.values()),
-        y=list(true),
-        mode="markers",
-        marker={"symbol": "diamond-open", "size": 8, "color": colours.text, "line": {"width": 1.5}},
-        name="Simulated truth",
-        hovertext=[f"Simulated truth: {answer.signed(value)}" for value in true.values()],
-        hoverinfo="text",
-    )
-
-
-def _bars(answer: PatientAnswer, shown: Sequence[Contribution], shared: bool = False) -> list[Bar]:
-    bars = [part_bar(answer, part) for part in shown]
-    return bars + [bar for _, bar in closing_rows(answer, shown, shared)]
-
-
-def _axis_title(answer: PatientAnswer, narrow: bool) -> str:
-    unit = rows.name(answer.outcome.noun, 24) if answer.continuous else answer.scale.words.scale
-    if narrow:
-        return f"← lowers | raises →<br>{unit}"
-    return f"← lowers | raises → {unit}, from a typical {rows.name(typical_patient(answer), 44)}"
-
-
-def largest(answer: PatientAnswer, other: Mapping[str, float] | None = None) -> list[Contribution]:
+def _largest(answer: PatientAnswer, other: Mapping[str, float] | None = None) -> list[Contribution]:
     """The parts beyond background with a row of their own. The cause has one."""
 
     def claim(part: Contribution) -> tuple[bool, float]:
         return part is answer.cause, max(abs(part.value), abs(other[part.name]) if other else 0)
 
-    chosen = sorted(answer.beyond, key=claim, reverse=True)[:LARGEST]
-    return [part for part in answer.beyond if part in chosen]
+    chosen = {part.name for part in sorted(answer.beyond, key=claim, reverse=True)[:_MOST_PARTS]}
+    return [part for part in answer.beyond if part.name in chosen]
 
 
-def closing_rows(
-    answer: PatientAnswer, shown: Sequence[Contribution], shared: bool = False
-) -> list[tuple[str, Bar]]:
-    """What the rows of `shown` leave of the distance from the starting point."""
-    closing = []
+def _closing_rows(answer: PatientAnswer, shown: list[Contribution], shared: bool) -> dict[str, Bar]:
+    """By label, what the rows of `shown` leave of the distance from the starting point."""
+    closing = {}
     if rest := [part for part in answer.beyond if part not in shown]:
-        label = counted(sum(len(part.variables) for part in rest), "other variable")
+        name = counted(sum(len(part.variables) for part in rest), "other variable")
         value = sum(part.value for part in rest)
-        closing.append((label, plain_bar(answer, value, "All other variables together")))
-    if shared or shares(answer):
-        closing.append((_SHARED, plain_bar(answer, answer.shared, _SHARED_HOVER)))
+        closing[name] = _plain_bar(answer, value, "All other variables together")
+    if shared:
+        about = "The part that belongs to linked variables together, and to none alone."
+        closing["Shared by linked variables"] = _plain_bar(answer, answer.shared, about)
     return closing
 
 
-def shares(answer: PatientAnswer) -> bool:
+def _has_shared(answer: PatientAnswer) -> bool:
     return abs(answer.shared) > 1e-9 * answer.answer_size
 
 
-def part_bar(answer: PatientAnswer, part: Contribution) -> Bar:
+def _bar(
+    answer: PatientAnswer, part: Contribution, truth: Mapping[str, float] | None = None
+) -> Bar:
     size, ends, provisional = answer.signed(part.value), part.whisker, part.low is None
     if provisional and ends and ends[1] - ends[0] <= _VISIBLE_SPAN * answer.answer_size:
         ends = None
-    lines = [*_identity(part), role(answer, part), size]
+    lines = [f"Group: {part.label}"] * part.titled
+    lines += [f"{m.label}{joint(m)}{_reading(m)}" for m in part.variables[:_MEMBERS_IN_HOVER]]
+    if more := len(part.variables[_MEMBERS_IN_HOVER:]):
+        lines.append(f"and {more} more")
+    lines += [role(answer, part), size]
     if ends:
         what = "range so far" if provisional else "90% interval"
         lines[-1] += f" ({what} {' to '.join(map(answer.signed, ends))})"
-    hover = "<br>".join(rows.name(line, 120) for line in lines)
-    kind, notes, (low, high) = _kind(answer, part), _notes(answer, part), ends or (None, None)
-    return Bar(part.value, kind, size, hover, low, high, notes=notes, provisional=provisional)
+    return Bar(
+        part.value,
+        _kind(answer, part),
+        text=size if truth is None else f"\N{THIN SPACE}{size}\N{THIN SPACE}",
+        hover="<br>".join(label(line, 120) for line in lines),
+        interval=ends,
+        provisional=provisional,
+        notes=_notes(answer, part),
+        mark=None if truth is None else _total(part, truth),
+        click=int(bool(part.members)),
+    )
 
 
-def plain_bar(answer: PatientAnswer, value: float, about: str, kind: Kind = Kind.REST) -> Bar:
+def _plain_bar(answer: PatientAnswer, value: float, about: str, kind: Kind = Kind.REST) -> Bar:
     size = answer.signed(value)
     return Bar(value, kind, size, f"{about}<br>{size}")
-
-
-def name(answer: PatientAnswer, part: Contribution, width: int = rows.NAME_WIDTH) -> str:
-    """A variable or a group without any value. Plain text."""
-    if part.members and not part.titled:
-        return capitalised(rows.members([each.label for each in part.members], width))
-    among = [each.label for each in (*answer.contributions, *answer.groups)]
-    return text.isolate(capitalised(shortened(part.label, width, among)))
-
-
-def part_label(answer: PatientAnswer, part: Contribution, width: int) -> str:
-    """A variable with its value, or a group with its size, in about `width` characters."""
-    tail = f" (group of {len(part.members)})" if part.members else joint(part) + reading(part)
-    return name(answer, part, max(width - len(tail), 14)) + tail
-
-
-def label_lines(answer: PatientAnswer, part: Contribution, width: int, lead: str = "") -> list[str]:
-    """The same for a narrow chart: the value goes under the name, unless both fit a line."""
-    if len(whole := lead + part_label(answer, part, 3 * width)) <= width:
-        return [whole]
-    members = " + ".join(each.label for each in part.members)
-    if not part.titled and len(lead + members) > width:
-        first, more = part.members[0], len(part.members) - 1
-        return [lead + name(answer, first, width - len(lead)), f"and {more} more"]
-    under = f"(group of {len(part.members)})" if part.members else reading(part)
-    return [lead + name(answer, part, width - len(lead)), *wrapped(under, width)]
-
-
-def reading(part: Contribution) -> str:
-    marks = ["imputed"] * part.imputed + ["out of range"] * part.out_of_range
-    return text.isolate(shortened(part.reading, 22)) + (f" ({', '.join(marks)})" if marks else "")
-
-
-def wrapped(plain: str, width: int) -> list[str]:
-    return textwrap.wrap(plain, width) or [""]
 
 
 def _kind(answer: PatientAnswer, part: Contribution) -> Kind:
@@ -337,26 +238,53 @@ def _kind(answer: PatientAnswer, part: Contribution) -> Kind:
     return Kind.RAISES if part.value > 0 else Kind.LOWERS
 
 
-def _identity(part: Contribution) -> list[str]:
-    members = part.variables[:_MEMBERS_IN_HOVER]
-    lines = [f"{each.label}{joint(each)}{reading(each)}" for each in members]
-    if more := len(part.variables) - len(lines):
-        lines.append(f"and {more} more")
-    return [f"Group: {part.label}", *lines] if part.titled else lines
-
-
 def _notes(answer: PatientAnswer, part: Contribution) -> tuple[str, ...]:
     """Said only where the bar's fill does not say it, or is of a size to be asked about."""
-    brief, lead, names = "explained upstream", " by", part.explained_by
-    if (part.against or not part.grounded) and abs(part.value) > answer.answer_size:
+    is_large = abs(part.value) > answer.answer_size
+    if is_large and (part.against or not part.grounded):
         return doubt(answer, part), "likely bias" if part.against else "predictive only"
-    if not answer.is_settled(part) and not part.background and not names:
-        if abs(part.value) <= answer.answer_size:
-            return ()
+    brief, lead, names = "explained upstream", " by", part.explained_by
+    if is_large and not (names or part.background or answer.is_settled(part)):
         brief, lead, names = "predictive only", ": linked to", part.linked_to
     if not names:
         return ()
-    labels = {each.name: each.label for each in answer.contributions}
-    first = text.isolate(shortened(labels.get(names[0], names[0]), 24, labels.values()))
-    more = f" and {len(names) - 1} more" * (len(names) > 1)
-    return f"{brief}{lead} {first}{more}", brief
+    among = [each.label for each in answer.contributions]
+    first = text.isolate(shortened(answer.contribution(names[0]).label, 24, among))
+    return f"{brief}{lead} {first}" + f" and {len(names) - 1} more" * (len(names) > 1), brief
+
+
+def _name(answer: PatientAnswer, part: Contribution, width: int) -> str:
+    """Plain text, with no value. A group without a name goes by as many members as fit."""
+    if part.titled or not part.members:
+        among = [each.label for each in (*answer.contributions, *answer.groups)]
+        return text.isolate(capitalised(shortened(part.label, width, among)))
+    names = [each.label for each in part.members]
+    for count in range(len(names), 0, -1):
+        first = " + ".join(map(text.isolate, names[:count]))
+        rest = f" and {len(names) - count} more" * (count < len(names))
+        if len(first + rest) <= width:
+            return capitalised(first + rest)
+    return capitalised(text.isolate(shortened(names[0], width - len(rest), names)) + rest)
+
+
+def _label(answer: PatientAnswer, part: Contribution, width: int) -> str:
+    """A variable with its value, or a group with its size, in about `width` characters."""
+    tail = f" (group of {len(part.members)})" if part.members else joint(part) + _reading(part)
+    return _name(answer, part, max(width - len(tail), 14)) + tail
+
+
+def _lines(answer: PatientAnswer, part: Contribution, narrow: bool, lead: str = "") -> list[str]:
+    """A row's label. On a narrow chart the value goes under the name, unless both fit a line."""
+    whole = lead + _label(answer, part, 3 * _NARROW_LINE if narrow else _LINE)
+    if not narrow or len(whole) <= _NARROW_LINE:
+        return [whole]
+    room = _NARROW_LINE - len(lead)
+    if not part.titled and len(" + ".join(each.label for each in part.members)) > room:
+        return [lead + _name(answer, part.members[0], room), f"and {len(part.members) - 1} more"]
+    under = f"(group of {len(part.members)})" if part.members else _reading(part)
+    return [lead + _name(answer, part, room), *textwrap.wrap(under, _NARROW_LINE)]
+
+
+def _reading(part: Contribution) -> str:
+    marks = ["imputed"] * part.imputed + ["out of range"] * part.out_of_range
+    return text.isolate(shortened(part.reading, 22)) + (f" ({', '.join(marks)})" if marks else "")

@@ -1,7 +1,6 @@
 """Where one patient's measurements sit among those of cases and controls."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,30 +8,21 @@ import plotly.graph_objects as go
 from scipy.ndimage import gaussian_filter1d
 
 from eel_core.analysis import Analysis
-from eel_core.answers.cohort.summary import evenly, rows_of, side_names, sides
+from eel_core.answers.cohort.summary import evenly, rows_of, sides
 from eel_core.answers.measured import is_category, spoken
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
+from eel_core.answers.root_causes import once
 from eel_core.answers.wording import number
 from eel_core.basics import text
-from eel_core.basics.arrays import Floats
-from eel_core.figures import rows
-from eel_core.figures.theme import palette, style, translucent
+from eel_core.basics.arrays import Floats, Integers
+from eel_core.figures.chart import AT_THE_TOP, NARROW, Chart, Json, label, ticks
+from eel_core.figures.rows import Kind
+from eel_core.figures.theme import translucent
 
-_PANELS = 8
-_BINS = 120
-_SAMPLE = 10_000
-_LEVELS = 6
-_NARROW = 600
+_PANELS, _BINS, _MOST_LEVELS, _SAMPLE = 8, 120, 6, 10_000
 
-_Trace = dict[str, Any]
-
-
-@dataclass(frozen=True, eq=False)
-class _Side:
-    name: str
-    colour: str
-    cases: bool
-    measurements: pd.DataFrame
+_Side = tuple[str, str, pd.Series]
+"""The cases' or the controls' name, their colour, and their values of one variable."""
 
 
 def position(
@@ -41,102 +31,76 @@ def position(
     """A panel for each of the patient's largest values, in original units. Needs the rows."""
     leading = answer.cause.variables[: _PANELS // 2] if answer.cause else ()
     parts = sorted(answer.contributions, key=lambda part: part not in leading)[:_PANELS]
-    both = _both_sides(analysis, [part.name for part in parts], dark)
-    columns = 1 if width < _NARROW else 2
-    height = max(-(-len(parts) // columns), 2)
-    traces: list[_Trace] = []
-    layout: dict[str, Any] = {
-        "grid": {
-            "rows": height,
+    measurements, chart = rows_of(analysis)[1].measurements, Chart(dark)
+    samples = [analysis.recipe.original_units(measurements.iloc[at]) for at in _sampled(analysis)]
+    hues, ink = (chart.colours.raises, chart.colours.lowers), chart.colours.text
+    for panel, part in enumerate(parts):
+        x, y = (f"{axis}{panel + 1 if panel else ''}" for axis in "xy")
+        values = (sample[part.name] for sample in samples)
+        both = list(zip(answer.outcome.sides, hues, values, strict=True))
+        steps = analysis.recipe.steps.get(part.name, ())
+        # A score of a few steps is drawn as a category is: a density would run between them.
+        if is_category(analysis.model, part.name) or 0 < len(steps) <= _MOST_LEVELS:
+            levels, traces = _shares(analysis, part, both)
+            own: float = levels.index(part.measured)
+            chart.axis(x, **ticks([label(level, 10, levels) for level in levels]))
+        else:
+            own, traces = part.amount or 0.0, list(_densities(both))
+        place = {"xaxis": x, "yaxis": y, "showlegend": not panel}
+        for trace in traces:
+            chart.add(**trace, **place)
+        pin = {"symbol": "triangle-down", "size": [11, 0], "opacity": 1, "line": {"width": 0}}
+        look = {"mode": "lines+markers", "line": {"color": ink, "width": 2}, "name": "This patient"}
+        chart.points([(own, 1.05), (own, 0)], pin, **look, **place)
+        chart.axis(x, showgrid=False, zeroline=False, tickfont={"size": 12})
+        chart.axis(y, visible=False, range=[0, 1.15])
+        corner = {"xref": f"{x} domain", "yref": f"{y} domain"}
+        chart.note(_title(part, parts), 0, 1, xanchor="left", yanchor="bottom", **corner)
+    for kind, symbol in ((Kind.CAUSAL, "circle"), (Kind.LINKED, "diamond-open")):
+        chart.key(kind.value, {"symbol": symbol, "color": ink, "size": 7})
+    columns = 1 if width < NARROW else 2
+    rows = max(-(-len(parts) // columns), 2)
+    return chart.figure(
+        160 // columns + 94 * rows,
+        grid={
+            "rows": rows,
             "columns": columns,
             "pattern": "independent",
             "xgap": 0.08,
             "ygap": 0.5,
         },
-        "legend": {"yref": "container", "y": 1, "yanchor": "top"},
-        "margin": {"t": 56 if columns > 1 else 130, "b": 48},
-        "annotations": [],
-    }
-    for panel, part in enumerate(parts):
-        suffix = str(panel + 1) if panel else ""
-        axis: dict[str, Any] = {"showgrid": False, "zeroline": False, "tickfont": {"size": 12}}
-        if _has_levels(analysis, part.name):
-            order = analysis.model.levels_.get(part.name) or analysis.recipe.steps.get(
-                part.name, ()
-            )
-            levels = _levels(both, part, tuple(map(number, order)))
-            own = [_shares(side, part.name, levels) for side in both]
-            own.append(_mark(levels.index(part.measured), dark))
-            labels = [rows.name(level, 10, levels) for level in levels]
-            axis |= {"tickvals": list(range(len(levels))), "ticktext": labels}
-        else:
-            own = [*_densities(both, part.name), _mark(part.amount or 0.0, dark)]
-        place = {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}", "showlegend": not panel}
-        traces += [trace | place for trace in own]
-        layout[f"xaxis{suffix}"] = axis
-        layout[f"yaxis{suffix}"] = {"visible": False, "range": [0, 1.15]}
-        layout["annotations"].append(_title(part, [each.label for each in parts], suffix))
-    figure = go.Figure(traces, layout)
-    rows.add_key(figure, dark)
-    return style(figure, dark, height=160 // columns + 94 * height)
-
-
-def _has_levels(analysis: Analysis, name: str) -> bool:
-    """A score of a few steps is drawn as a category is: a density would run between them."""
-    return (
-        is_category(analysis.model, name) or 0 < len(analysis.recipe.steps.get(name, ())) <= _LEVELS
+        legend=AT_THE_TOP,
+        margin={"t": 56 if columns > 1 else 130, "b": 48},
     )
 
 
-def _both_sides(analysis: Analysis, names: list[str], dark: bool) -> list[_Side]:
-    colours, measurements = palette(dark), rows_of(analysis)[1].measurements
-    both = []
-    for name, members, cases in zip(
-        side_names(analysis), sides(analysis), (True, False), strict=True
-    ):
-        sample = np.flatnonzero(members)[evenly(members.sum(), _SAMPLE)]
-        measured = analysis.recipe.original_units(measurements.iloc[sample])[names]
-        for variable in filter(lambda each: _has_levels(analysis, each), names):
-            values = measured[variable].astype(object)
-            words = {value: spoken(analysis.model, variable, value) for value in values.unique()}
-            measured[variable] = values.map(words)
-        both.append(_Side(name, colours.raises if cases else colours.lowers, cases, measured))
-    return both
+@once
+def _sampled(analysis: Analysis) -> list[Integers]:
+    """The rows of the cases, and of the controls, that are drawn."""
+    return [np.flatnonzero(side)[evenly(side.sum(), _SAMPLE)] for side in sides(analysis)]
 
 
-def _title(part: Contribution, among: list[str], suffix: str) -> dict[str, Any]:
-    name = rows.marked(part.label, part.causal and part.grounded and not part.against, 26, among)
-    return {
-        "text": f"{name}: <b>{rows.name(part.reading, 18)}</b>" + " (imputed)" * part.imputed,
-        "xref": f"x{suffix} domain",
-        "yref": f"y{suffix} domain",
-        "x": 0,
-        "y": 1,
-        "xanchor": "left",
-        "yanchor": "bottom",
-        "showarrow": False,
-    }
+def _title(part: Contribution, parts: list[Contribution]) -> str:
+    shape = "●" if part.causal and part.grounded and not part.against else "◇"
+    name = label(part.label, 26, [each.label for each in parts])
+    return f"{shape} {name}: <b>{label(part.reading, 18)}</b>" + " (imputed)" * part.imputed
 
 
-def _densities(both: list[_Side], name: str) -> list[_Trace]:
-    columns = [side.measurements[name].to_numpy() for side in both]
-    low, high = np.quantile(np.concatenate(columns), [0.002, 0.998])
+def _densities(both: list[_Side]) -> Iterator[Json]:
+    low, high = np.quantile(np.concatenate([values for *_, values in both]), [0.002, 0.998])
     edges = np.histogram_bin_edges([], _BINS, (low, high))
-    curves = [_smoothed(column, edges) for column in columns]
-    peak = max(curve.max() for curve in curves) or 1.0
-    return [
-        {
+    curves = [_smoothed(values.to_numpy(), edges) for *_, values in both]
+    peak = np.max(curves) or 1.0
+    for (name, colour, _), curve, dash in zip(both, curves, ("solid", "dot"), strict=True):
+        yield {
             "x": (edges[1:] + edges[:-1]) / 2,
             "y": curve / peak,
-            "name": side.name,
+            "name": name,
             "mode": "lines",
-            "line": {"color": side.colour, "width": 2, "dash": "solid" if side.cases else "dot"},
+            "line": {"color": colour, "width": 2, "dash": dash},
             "fill": "tozeroy",
-            "fillcolor": translucent(side.colour, 0.18),
-            "hoverinfo": "skip",
+            "fillcolor": translucent(colour, 0.18),
         }
-        for side, curve in zip(both, curves, strict=True)
-    ]
 
 
 def _smoothed(values: Floats, edges: Floats) -> Floats:
@@ -146,35 +110,32 @@ def _smoothed(values: Floats, edges: Floats) -> Floats:
     return gaussian_filter1d(shares, max(spread * len(values) ** -0.2, 1.0))
 
 
-def _levels(both: list[_Side], part: Contribution, order: tuple[str, ...]) -> list[str]:
-    """The commonest categories, and always the patient's own."""
-    counts = pd.concat([side.measurements[part.name] for side in both]).value_counts()
-    chosen = {*counts.index[:_LEVELS], part.measured}
-    return [level for level in order if level in chosen] + sorted(chosen - set(order))
-
-
-def _shares(side: _Side, name: str, levels: list[str]) -> _Trace:
-    shares = side.measurements[name].value_counts(normalize=True).reindex(levels, fill_value=0)
-    outline = {"color": side.colour, "width": 2}
-    return {
-        "type": "bar",
-        "x": np.arange(len(levels)) + (0.2 if side.cases else -0.2),
-        "y": shares.to_numpy(),
-        "width": 0.34,
-        "name": side.name,
-        "marker": {"color": translucent(side.colour, 0.7 if side.cases else 0.1), "line": outline},
-        "hovertext": [f"{side.name}<br>{text.plotly(at)}: {s:.0%}" for at, s in shares.items()],
-        "hoverinfo": "text",
-    }
-
-
-def _mark(at: float, dark: bool) -> _Trace:
-    return {
-        "x": [at, at],
-        "y": [1.05, 0],
-        "name": "This patient",
-        "mode": "lines+markers",
-        "line": {"color": palette(dark).text, "width": 2},
-        "marker": {"symbol": "triangle-down", "size": [11, 0], "opacity": 1, "line": {"width": 0}},
-        "hoverinfo": "skip",
-    }
+def _shares(
+    analysis: Analysis, part: Contribution, both: list[_Side]
+) -> tuple[list[str], list[Json]]:
+    """The commonest levels, with the patient's own, and each side's share in them."""
+    model, name = analysis.model, part.name
+    recorded = [values.astype(object) for *_, values in both]
+    said = [each.map({v: spoken(model, name, v) for v in each.unique()}) for each in recorded]
+    chosen = {*pd.concat(said).value_counts().index[:_MOST_LEVELS], part.measured}
+    order = list(map(number, model.levels_.get(name) or analysis.recipe.steps.get(name, ())))
+    levels = [level for level in order if level in chosen] + sorted(chosen.difference(order))
+    traces = []
+    for (side, colour, _), words, shift, opacity in zip(
+        both, said, (0.2, -0.2), (0.7, 0.1), strict=True
+    ):
+        shares = words.value_counts(normalize=True).reindex(levels, fill_value=0)
+        bars = {
+            "type": "bar",
+            "x": np.arange(len(levels)) + shift,
+            "y": shares.to_numpy(),
+            "width": 0.34,
+            "name": side,
+            "marker": {
+                "color": translucent(colour, opacity),
+                "line": {"color": colour, "width": 2},
+            },
+            "hovertext": [f"{side}<br>{text.plotly(at)}: {s:.0%}" for at, s in shares.items()],
+        }
+        traces.append(bars)
+    return levels, traces

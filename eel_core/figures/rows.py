@@ -1,25 +1,15 @@
-"""Charts with a labelled row for each variable: the parts that they share.
-
-Rows stand at 0, 1, 2... and not on a category axis, so that names which look alike once shortened,
-or which look like numbers or dates, keep a row each.
-"""
+"""Charts with a labelled row for each variable, and a bar in it."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any
 
-import plotly.graph_objects as go
-
-from eel_core.answers.wording import shortened
 from eel_core.basics import text
-from eel_core.figures.theme import Palette, fill, palette, style
+from eel_core.figures.chart import UNFADED, Chart, Json, ticks
+from eel_core.figures.theme import Palette
 
-NAME_WIDTH = 30
-CHARACTER_WIDTH = 6.2
-_DIGIT_WIDTH = 7.0
+_CHARACTER_WIDTH, _DIGIT_WIDTH, _FRAME_HEIGHT = 6.2, 7.0, 84  # in pixels
 _FITTING_STEPS = 8
-_FRAME_HEIGHT = 84
 
 
 class Kind(Enum):
@@ -47,109 +37,86 @@ class Bar:
     kind: Kind
     text: str
     hover: str
-    low: float | None = None
-    high: float | None = None
+    interval: tuple[float, float] | None = None
+    provisional: bool = False
+    """The interval covers only the open links, as there are no reruns yet."""
     start: float = 0.0
     notes: tuple[str, ...] = ()
-    provisional: bool = False
-    """`low` to `high` covers only the open links, as there are no reruns yet."""
     member: bool = False
     """It is part of the group's bar above it, and so is drawn thinner."""
-    reach: float | None = None
+    mark: float | None = None
     """The place of another mark in its row, which its text must clear."""
+    click: int = 0
+    """What a click on it reports, as `customdata`."""
 
     @property
     def span(self) -> tuple[float, float]:
-        ends = [self.start, self.start + self.value]
-        ends += [end for end in (self.low, self.high, self.reach) if end is not None]
+        ends = [self.start, self.start + self.value, *(self.interval or ()), self.mark or 0.0]
         return min(ends), max(ends)
 
-
-def name(variable: str, width: int = NAME_WIDTH, among: Iterable[str] = ()) -> str:
-    """The user's name for something, short enough for a label and safe in one."""
-    return text.plotly(shortened(variable, width, among))
-
-
-def members(names: Sequence[str], width: int, between: str = " + ") -> str:
-    """A group by as many of its members as fit, and a count of the rest. Plain text."""
-    for count in range(len(names), 0, -1):
-        label = between.join(map(text.isolate, names[:count]))
-        rest = f" and {len(names) - count} more" * (count < len(names))
-        if len(label + rest) <= width:
-            return label + rest
-    return text.isolate(shortened(names[0], width - len(rest), names)) + rest
+    @property
+    def tip(self) -> float:
+        return self.span[1] if self.value >= 0 else self.span[0]
 
 
-def marked(variable: str, causal: bool, width: int = NAME_WIDTH, among: Iterable[str] = ()) -> str:
-    """A name after the shape that `add_key` explains, where a chart's marks cannot carry it."""
-    return f"{'●' if causal else '◇'} {name(variable, width, among)}"
-
-
-def add_key(figure: go.Figure, dark: bool) -> None:
-    """Explain the shapes of `marked` in the legend."""
-    for label, shape in ((Kind.CAUSAL.value, "circle"), (Kind.LINKED.value, "diamond-open")):
-        marker = {"symbol": shape, "color": palette(dark).text, "size": 7}
-        figure.add_scatter(x=[None], y=[None], mode="markers", marker=marker, name=label)
-
-
-def add_bars(figure: go.Figure, bars: Sequence[Bar], dark: bool, axis: str = "x") -> None:
+def add_rows(chart: Chart, bars: Sequence[Bar], axis: str = "x") -> None:
     """Draw a bar in each row, with its interval and its text beyond it."""
-    colours = palette(dark)
-    for kind in Kind:
-        rows = [(row, bar) for row, bar in enumerate(bars) if bar.kind is kind]
-        if not rows:
-            continue
-        figure.add_bar(
-            y=[row for row, _ in rows],
-            x=[bar.value for _, bar in rows],
-            base=[bar.start for _, bar in rows],
-            hovertext=[bar.hover for _, bar in rows],
-            customdata=[row for row, _ in rows],
-            marker=_marker(kind, colours),
-            name=kind.value,
-            showlegend=bool(kind.value) and all(kind.value != seen.name for seen in figure.data),
-            hoverinfo="text",
-            orientation="h",
-            width=[0.36 if bar.member else 0.66 for _, bar in rows],
-            unselected={"marker": {"opacity": 1}},
+    rows, ink = list(enumerate(bars)), {"color": chart.colours.text, "width": 1.5}
+    add_bars(chart, rows, axis)
+    if intervals := {row: bar.interval for row, bar in rows if bar.interval}:
+        chart.add(
+            x=[end for ends in intervals.values() for end in (*ends, None)],
+            y=[end for row in intervals for end in (row, row, None)],
+            mode="lines+markers",
+            line=ink,
+            marker={"symbol": "line-ns", "size": 6, "line": ink},
+            name="Range so far" if any(bar.provisional for bar in bars) else "90% interval",
+            showlegend=axis == "x",
             xaxis=axis,
         )
-    _add_intervals(figure, bars, colours, axis)
-    figure.add_scatter(
-        x=[max(bar.span) if bar.value >= 0 else min(bar.span) for bar in bars],
-        y=list(range(len(bars))),
-        text=[f"\N{NO-BREAK SPACE} {bar.text} \N{NO-BREAK SPACE}" for bar in bars],
+    pad = "\N{NO-BREAK SPACE}"
+    chart.texts(
+        [(bar.tip, row, f"{pad} {bar.text} {pad}") for row, bar in rows],
         textposition=["middle right" if bar.value >= 0 else "middle left" for bar in bars],
         textfont={"size": 13},
-        mode="text",
         cliponaxis=False,
-        hoverinfo="skip",
-        showlegend=False,
         xaxis=axis,
     )
 
 
-def add_notes(figure: go.Figure, bars: Sequence[Bar], width: float, dark: bool) -> None:
-    """Down the right edge, each bar's first note that has room in a plot `width` pixels wide."""
-    low, high = figure.layout.xaxis.range
-    noted = {}
+def add_bars(chart: Chart, rows: Sequence[tuple[int, Bar]], axis: str = "x") -> None:
+    """The bars alone, each in the row given: a trace for each kind."""
+    for kind in Kind:
+        if alike := [(row, bar) for row, bar in rows if bar.kind is kind]:
+            chart.add(
+                type="bar",
+                orientation="h",
+                y=[row for row, _ in alike],
+                x=[bar.value for _, bar in alike],
+                base=[bar.start for _, bar in alike],
+                width=[0.36 if bar.member else 0.66 for _, bar in alike],
+                hovertext=[bar.hover for _, bar in alike],
+                customdata=[bar.click for _, bar in alike],
+                marker=_fill(kind, chart.colours),
+                name=kind.value,
+                showlegend=bool(kind.value) and kind.value not in chart.legend_entries(),
+                unselected=UNFADED,
+                xaxis=axis,
+            )
+
+
+def add_notes(chart: Chart, bars: Sequence[Bar], extent: Sequence[float], pixels: float) -> None:
+    """Down the right edge, each bar's first note that has room in a plot `pixels` wide."""
+    (low, high), noted = extent, []
     for row, bar in enumerate(bars):
-        room = width * (high - bar.span[1]) / (high - low) / CHARACTER_WIDTH - len(bar.text) - 4
+        room = pixels * (high - bar.span[1]) / (high - low) / _CHARACTER_WIDTH - len(bar.text) - 4
         if fitting := [note for note in bar.notes if len(note) <= room]:
-            noted[row] = fitting[0]
-    figure.add_scatter(
-        x=[high] * len(noted),
-        y=list(noted),
-        text=[text.plotly(note) for note in noted.values()],
-        textposition="middle left",
-        textfont={"size": 13, "color": palette(dark).neutral, "style": "italic"},
-        mode="text",
-        hoverinfo="skip",
-        showlegend=False,
-    )
+            noted.append((high, row, text.plotly(fitting[0])))
+    font = {"size": 13, "color": chart.colours.neutral, "style": "italic"}
+    chart.texts(noted, textposition="middle left", textfont=font)
 
 
-def padded_range(bars: Iterable[Bar], room: float = 0.16, least: float = 0.0) -> list[float]:
+def padded_range(bars: Iterable[Bar], room: float, least: float) -> list[float]:
     """An axis range that leaves `room`, a share of the bars' extent, for the text either side.
 
     It spans at least `least`, so that negligible values are not blown up to fill the chart.
@@ -160,7 +127,7 @@ def padded_range(bars: Iterable[Bar], room: float = 0.16, least: float = 0.0) ->
     return [min(lows) - margin, max(highs) + margin]
 
 
-def fitted_range(bars: Sequence[Bar], pixels: float, least: float = 0.0) -> list[float]:
+def fitted_range(bars: Sequence[Bar], pixels: float, least: float) -> list[float]:
     """An axis range in which every bar's text stays inside a plot that is `pixels` wide."""
     low, high = padded_range(bars, 0.02, least)
     for _ in range(_FITTING_STEPS):
@@ -174,56 +141,27 @@ def fitted_range(bars: Sequence[Bar], pixels: float, least: float = 0.0) -> list
     return [low, high]
 
 
-def finish(figure: go.Figure, labels: Sequence[str], dark: bool, pitch: int = 28) -> go.Figure:
-    """Label the rows from the top down, and size the figure to hold them."""
-    figure.update_layout(
-        barmode="overlay",
-        showlegend=True,
-        yaxis={
-            "tickvals": list(range(len(labels))),
-            "ticktext": list(labels),
-            "range": [len(labels) - 0.5, -0.5],
-            "ticklabelstandoff": 6,
-            "ticks": "",
-            "showgrid": False,
-            "zeroline": False,
-        },
-    )
-    pitch = pitch if len(labels) > 9 else 36
-    return style(figure, dark, height=_FRAME_HEIGHT + pitch * max(len(labels), 3))
+def label_rows(chart: Chart, labels: Sequence[str], pitch: int = 28) -> int:
+    """Label the rows from the top down. Returns the height of a figure that holds them."""
+    chart.layout |= {"barmode": "overlay", "showlegend": True}
+    chart.axis("y", range=[len(labels) - 0.5, -0.5], ticklabelstandoff=6, **ticks(labels))
+    chart.axis("y", ticks="", showgrid=False, zeroline=False)
+    return _FRAME_HEIGHT + (pitch if len(labels) > 9 else 36) * max(len(labels), 3)
 
 
-def _marker(kind: Kind, colours: Palette) -> dict[str, Any]:
-    if kind in (Kind.PREDICTIVE, Kind.POSSIBLE, Kind.LINKED):
-        return fill(colours.predictive, causal=False)
-    if kind is Kind.LINKED_BACKGROUND:
-        return fill(colours.neutral, causal=False)
+def _fill(kind: Kind, colours: Palette) -> Json:
+    """Solid where the value is causal, and hatched where it is predictive only."""
     if kind is Kind.REST:
         return {"color": colours.faint, "line": {"color": colours.neutral, "width": 1}}
-    if kind is Kind.ORDINARY:
-        dotted = {"shape": ".", "fillmode": "replace", "size": 5, "solidity": 0.35}
-        return fill(colours.neutral, causal=True) | {"pattern": dotted}
-    if kind in (Kind.BACKGROUND, Kind.UNLINKED):
-        return fill(colours.neutral, causal=True)
-    return fill(colours.lowers if kind is Kind.LOWERS else colours.raises, causal=True)
-
-
-def _add_intervals(figure: go.Figure, bars: Sequence[Bar], colours: Palette, axis: str) -> None:
-    x: list[float | None] = []
-    y: list[int | None] = []
-    for row, bar in enumerate(bars):
-        if bar.low is not None and bar.high is not None:
-            x += [bar.low, bar.high, None]
-            y += [row, row, None]
-    if x:
-        figure.add_scatter(
-            x=x,
-            y=y,
-            mode="lines+markers",
-            line={"color": colours.text, "width": 1.5},
-            marker={"symbol": "line-ns", "size": 6, "line": {"color": colours.text, "width": 1.5}},
-            name="Range so far" if any(bar.provisional for bar in bars) else "90% interval",
-            showlegend=axis == "x",
-            hoverinfo="skip",
-            xaxis=axis,
-        )
+    hatched = {"shape": "/", "fillmode": "replace", "size": 7, "solidity": 0.3}
+    colour, pattern = {
+        Kind.LOWERS: (colours.lowers, None),
+        Kind.PREDICTIVE: (colours.predictive, hatched),
+        Kind.POSSIBLE: (colours.predictive, hatched),
+        Kind.LINKED: (colours.predictive, hatched),
+        Kind.BACKGROUND: (colours.neutral, None),
+        Kind.LINKED_BACKGROUND: (colours.neutral, hatched),
+        Kind.UNLINKED: (colours.neutral, None),
+        Kind.ORDINARY: (colours.neutral, hatched | {"shape": ".", "size": 5, "solidity": 0.35}),
+    }.get(kind, (colours.raises, None))
+    return {"color": colour, "line": {"color": colour, "width": 1.5}, "pattern": pattern or {}}

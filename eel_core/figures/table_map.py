@@ -3,17 +3,17 @@
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 
-from eel_core.answers.wording import listed, shortened
+from eel_core.answers.wording import listed, shortened, wrapped
 from eel_core.basics import text
 from eel_core.basics.arrays import Floats
-from eel_core.figures.theme import FONT_SIZE, Palette, palette, style, translucent
+from eel_core.figures.chart import NARROW, NO_MARGIN, UNFADED, Chart, Json, stacked
+from eel_core.figures.theme import FONT_SIZE, translucent
 from eel_core.knowledge.clinical import CREDIT, clinical_map
 from eel_core.knowledge.names import split_words
 from eel_core.knowledge.table_map import Connection, TableMap
@@ -23,7 +23,7 @@ _LAYERS = ((0.0, 0.135), (0.19, 0.43), (0.51, 0.675), (0.755, 1.0))  # as shares
 _MOST_ARROWS = 24  # beyond this, only the outcome's, the user's and the selected column's are drawn
 _SMALLER = 1.25  # letters of small print in the room of one
 # All in pixels.
-_NARROW, _CELL, _MARGIN, _LOWEST_OUTCOME = 600, 165, 40, 170
+_CELL, _MARGIN, _LOWEST_OUTCOME = 165, 40, 170
 _HEADING, _NAME, _REMARK, _PAD, _GAP, _CHARACTER = 24, 18, 14, 3, 6, 6.3
 
 
@@ -38,8 +38,7 @@ class _Rect(NamedTuple):
         return (self.top + self.bottom) / 2
 
 
-@dataclass(frozen=True)
-class _Box:
+class _Box(NamedTuple):
     """Columns that are drawn together, such as those that measure one state."""
 
     members: tuple[str, ...]
@@ -60,16 +59,13 @@ def map_figure(
 
     A point's `customdata` is a position in `selectable(found)`.
     """
-    drawing = _Drawing(found, labels, selected, palette(dark), width)
+    chart, drawing = Chart(dark), _Drawing(found, labels, selected, width)
     height = drawing.lay_out() + _HEADING
-    return style(go.Figure(drawing.traces()), dark, round(height)).update_layout(
-        showlegend=False,
-        barmode="overlay",
-        hoverdistance=6,
-        margin={"l": 0, "r": 0, "t": 0, "b": 0},
-        xaxis={"visible": False, "range": [-2, width + 2]},
-        yaxis={"visible": False, "range": [height, 0]},
-    )
+    drawing.draw(chart)
+    chart.axis("x", visible=False, range=[-2, width + 2])
+    chart.axis("y", visible=False, range=[height, 0])
+    chart.layout |= {"showlegend": False, "barmode": "overlay", "hoverdistance": 6}
+    return chart.figure(round(height), margin=NO_MARGIN)
 
 
 def selectable(found: TableMap) -> list[str]:
@@ -114,14 +110,9 @@ def _singly(names: Sequence[str]) -> list[_Box]:
 
 class _Drawing:
     def __init__(
-        self,
-        found: TableMap,
-        labels: Mapping[str, str],
-        selected: str | None,
-        colours: Palette,
-        width: int,
+        self, found: TableMap, labels: Mapping[str, str], selected: str | None, width: int
     ) -> None:
-        self._found, self._selected, self._colours, self._width = found, selected, colours, width
+        self._found, self._selected, self._width = found, selected, width
         self._labels = {name: labels.get(name, name) for name in selectable(found)}
         self._places = {name: place for place, name in enumerate(self._labels)}
         self._roles = found.roles | {found.outcome: "outcome"}
@@ -133,7 +124,7 @@ class _Drawing:
     def lay_out(self) -> float:
         """Give everything its place. Returns the height."""
         layers, width = _layers(self._found), self._width
-        if width < _NARROW:
+        if width < NARROW:
             bottom = self._stack([each for layer in layers for each in layer], _MARGIN, width, 0)
         else:
             sides = [(left * width, right * width) for left, right in _LAYERS]
@@ -150,16 +141,20 @@ class _Drawing:
                 bottom += _REMARK
         return bottom
 
-    def traces(self) -> list[Any]:
-        colours, arrows = self._colours, list(self._arrows())
-        fonts = {
-            "heading": (FONT_SIZE - 1, colours.text, "bold"),
-            "state": (FONT_SIZE - 2, colours.accent, "bold"),
-            "name": (FONT_SIZE - 1, colours.text, "normal"),
-            "remark": (FONT_SIZE - 3, colours.neutral, "normal"),
-        }
-        words = [_texts(self._words[kind], *font) for kind, font in fonts.items()]
-        return [self._targets(), *self._frames(), *self._lines(arrows), *words]
+    def draw(self, chart: Chart) -> None:
+        self._add_targets(chart)
+        self._add_frames(chart)
+        self._add_arrows(chart)
+        for kind, smaller, colour, weight in (
+            ("heading", 1, chart.colours.text, "bold"),
+            ("state", 2, chart.colours.accent, "bold"),
+            ("name", 1, chart.colours.text, "normal"),
+            ("remark", 3, chart.colours.neutral, "normal"),
+        ):
+            font = {"size": FONT_SIZE - smaller, "color": colour, "weight": weight}
+            chart.texts(
+                self._words[kind], textfont=font, unselected={"textfont": {"color": colour}}
+            )
 
     def _stack(self, sections: list[_Section], left: float, right: float, top: float) -> float:
         for heading, boxes in sections:
@@ -198,11 +193,11 @@ class _Drawing:
             write("state", shortened(box.title, fits), _REMARK + 2)
         for name in box.members:
             start, label = y, self._labels[name]
-            for line in self._fitted(label, fits):
+            for line in wrapped(label, fits, self._labels.values()):
                 write("name", line, _NAME)
             meaning = self._meaning(name)
             if split_words(meaning) not in ((), split_words(label), split_words(box.title)):
-                for line in self._fitted(meaning, round(fits * _SMALLER)):
+                for line in wrapped(meaning, round(fits * _SMALLER), self._labels.values()):
                     write("remark", line, _REMARK)
             y += _PAD * (name != box.members[-1])
             self._rows[name] = _Rect(left, start, right, y)
@@ -211,16 +206,6 @@ class _Drawing:
             self._rows[box.members[0]] = self._boxes[box]
         return y + pad
 
-    def _fitted(self, words: str, fits: int) -> list[str]:
-        """On one line or two, or else cut so that it still differs from the other columns."""
-        for length in range(2 * fits, fits - 1, -1):
-            short = shortened(words, length, self._labels.values())
-            spaced = short.replace("_", "_\t")  # a name may break after an underscore
-            lines = textwrap.wrap(spaced, fits, expand_tabs=False, replace_whitespace=False)
-            if len(lines) <= 2:
-                break
-        return [line.replace("\t", "") for line in lines] or [""]
-
     def _meaning(self, name: str) -> str:
         """What the map took it for."""
         if name == self._found.outcome:
@@ -228,30 +213,25 @@ class _Drawing:
         match = self._found[name].match
         return match.name if match else ""
 
-    def _frames(self) -> Iterator[go.Scatter]:
-        colours, kinds = self._colours, defaultdict(list)
+    def _add_frames(self, chart: Chart) -> None:
+        colours, kinds = chart.colours, defaultdict(list)
         for box, rect in self._boxes.items():
             kinds[self._roles[box.members[0]]].append(rect)
         hues = dict.fromkeys(_BESIDE, colours.predictive)
         hues |= {"cause": colours.accent, "outcome": colours.raises}
         for role, rects in kinds.items():
-            hue, is_apart = hues.get(role, colours.neutral), role == "unknown"
-            line = {
-                "color": hue,
-                "width": 1 + (role == "outcome"),
-                "dash": "dot" * is_apart or None,
-            }
-            shade = translucent(hue, 0 if is_apart else 0.08)
-            yield _paths(list(map(_outline, rects)), line, fill="toself", fillcolor=shade)
+            hue = hues.get(role, colours.neutral)
+            dash, shade = ("dot", 0) if role == "unknown" else (None, 0.08)
+            line = {"color": hue, "width": 1 + (role == "outcome"), "dash": dash}
+            chart.boxes(rects, line, translucent(hue, shade))
         if self._rule is not None:
             rule = np.array([[0, self._rule], [self._width, self._rule]])
-            yield _paths([rule], {"color": colours.grid, "width": 2})
+            chart.lines([rule], {"color": colours.grid, "width": 2})
         if self._selected in self._rows:
-            yield _paths(
-                [_outline(self._rows[self._selected])], {"color": colours.text, "width": 2}
-            )
+            line = {"color": colours.text, "width": 2}
+            chart.boxes([self._rows[self._selected]], line, translucent(colours.text, 0))
 
-    def _targets(self) -> go.Bar:
+    def _add_targets(self, chart: Chart) -> None:
         """Unseen bars, so that the whole of a column's row answers to the pointer."""
         rects, said = self._rows.values(), []
         for name in self._rows:
@@ -261,30 +241,31 @@ class _Drawing:
             else:
                 lines += [f"Role: {self._roles[name]}", self._found[name].reason]
             said.append(_hover(self._labels[name], lines))
-        return go.Bar(
+        chart.add(
+            type="bar",
             orientation="h",
             base=[each.left for each in rects],
             x=[each.right - each.left for each in rects],
             y=[each.y for each in rects],
             width=[each.bottom - each.top for each in rects],
-            marker={"color": translucent(self._colours.background, 0), "line": {"width": 0}},
+            marker={"color": translucent(chart.colours.background, 0), "line": {"width": 0}},
             customdata=[self._places[name] for name in self._rows],
-            **self._hovering(said),
+            **_hovering(chart, said),
         )
 
     def _arrows(self) -> Iterator[tuple[_Rect, _Rect, list[Connection]]]:
         """Arrows that all the columns of a box share are drawn as one."""
         found, bundles = self._found, defaultdict(list)
-        homes = {name: box for box in self._boxes for name in box.members}
+        box_of = {name: box for box in self._boxes for name in box.members}
         reasons = {(each.cause, each.effect): each.reason for each in found.connections}
         for each in found.connections:
-            tail, head = homes[each.cause], homes[each.effect]
+            tail, head = box_of[each.cause], box_of[each.effect]
             from_all = all(reasons.get((a, each.effect)) == each.reason for a in tail.members)
             to_all = all(reasons.get((each.cause, b)) == each.reason for b in head.members)
             start = self._boxes[tail] if from_all else self._rows[each.cause]
             end = self._boxes[head] if to_all else self._rows[each.effect]
             bundles[start, end].append(each)
-        has_room = len(bundles) <= _MOST_ARROWS and self._width >= _NARROW
+        has_room = len(bundles) <= _MOST_ARROWS and self._width >= NARROW
         for (start, end), bundle in bundles.items():
             roles = {self._roles[name] for name in (bundle[0].cause, bundle[0].effect)}
             is_wanted = "outcome" in roles or bundle[0].source == "yours" or self._touches(bundle)
@@ -294,10 +275,10 @@ class _Drawing:
     def _touches(self, bundle: list[Connection]) -> bool:
         return any(self._selected in (each.cause, each.effect) for each in bundle)
 
-    def _lines(self, arrows: list[tuple[_Rect, _Rect, list[Connection]]]) -> Iterator[go.Scatter]:
-        colours, outcome = self._colours, self._found.outcome
+    def _add_arrows(self, chart: Chart) -> None:
+        colours, outcome = chart.colours, self._found.outcome
         looks, points, said, chosen = defaultdict(list), [], [], []
-        for start, end, bundle in arrows:
+        for start, end, bundle in self._arrows():
             first, route = bundle[0], _route(start, end, self._rows[outcome])
             hue = colours.lowers if first.source == "yours" else colours.neutral
             is_main = outcome in (first.cause, first.effect) or first.source == "yours"
@@ -309,24 +290,16 @@ class _Drawing:
             causes = listed(list(dict.fromkeys(self._labels[each.cause] for each in bundle)))
             effects = listed(list(dict.fromkeys(self._labels[each.effect] for each in bundle)))
             marks = route[3:-2:3]
-            points.append(marks)
+            points.extend(marks.round(1))
             said += [_hover(f"{causes} → {effects}", [first.reason])] * len(marks)
             column = first.effect if first.cause == outcome else first.cause
             chosen += [self._places[column]] * len(marks)
         for (hue, size), routes in sorted(looks.items(), key=lambda each: each[0][1]):
-            yield _paths(routes, {"color": hue, "width": size})
-            yield _heads(routes, hue)
+            chart.lines(routes, {"color": hue, "width": size})
+            _add_heads(chart, routes, hue)
         if points:
-            x, y = np.concatenate(points).round(1).T.tolist()
             unseen = {"size": 8, "color": translucent(colours.background, 0)}
-            yield go.Scatter(
-                x=x, y=y, mode="markers", marker=unseen, customdata=chosen, **self._hovering(said)
-            )
-
-    def _hovering(self, said: list[str]) -> dict[str, Any]:
-        colours = self._colours
-        label = {"bgcolor": colours.faint, "font": {"color": colours.text}}
-        return {"hovertext": said, "hoverinfo": "text", "hoverlabel": label}
+            chart.points(points, unseen, customdata=chosen, **_hovering(chart, said))
 
 
 def _route(start: _Rect, end: _Rect, outcome: _Rect) -> Floats:
@@ -360,46 +333,18 @@ def _curve(first: tuple[float, float], last: tuple[float, float], x: float) -> F
     return weights @ np.array([first, (x, first[1]), (x, last[1]), last], dtype=float)
 
 
-def _heads(routes: list[Floats], colour: str) -> go.Scatter:
+def _add_heads(chart: Chart, routes: list[Floats], colour: str) -> None:
     ways = [1 if route[-1, 0] > route[-2, 0] else -1 for route in routes]
     symbols = ["triangle-right" if way > 0 else "triangle-left" for way in ways]
-    return go.Scatter(
-        x=[route[-1, 0] - 4 * way for route, way in zip(routes, ways, strict=True)],
-        y=[route[-1, 1] for route in routes],
-        mode="markers",
-        marker={"symbol": symbols, "size": 8, "color": colour},
-        unselected={"marker": {"opacity": 1}},
-        hoverinfo="skip",
-    )
-
-
-def _outline(rect: _Rect) -> Floats:
-    return np.array(rect, dtype=float)[np.array([[0, 1], [2, 1], [2, 3], [0, 3], [0, 1]])]
-
-
-def _paths(paths: list[Floats], line: dict[str, Any], **fill: Any) -> go.Scatter:
-    points = [point for path in paths for point in (*path.round(1).tolist(), (None, None))]
-    x, y = zip(*points, strict=True)
-    return go.Scatter(x=x, y=y, mode="lines", line=line, hoverinfo="skip", **fill)
-
-
-def _texts(
-    words: list[tuple[float, float, str]], size: int, colour: str, weight: str
-) -> go.Scatter:
-    return go.Scatter(
-        x=[each[0] for each in words],
-        y=[each[1] for each in words],
-        text=[each[2] for each in words],
-        mode="text",
-        textposition="middle right",
-        textfont={"size": size, "color": colour, "weight": weight},
-        unselected={"textfont": {"color": colour}},
-        hoverinfo="skip",
-    )
+    tips = [route[-1] - [4 * way, 0] for route, way in zip(routes, ways, strict=True)]
+    chart.points(tips, {"symbol": symbols, "size": 8, "color": colour}, unselected=UNFADED)
 
 
 def _hover(title: str, lines: Sequence[str]) -> str:
-    def wrapped(words: str) -> str:
-        return "<br>".join(map(text.plotly, textwrap.wrap(words, 44)))
+    first, *rest = (stacked(textwrap.wrap(each, 44)) for each in (title, *lines))
+    return "<br>".join([f"<b>{first}</b>", *rest])
 
-    return "<br>".join([f"<b>{wrapped(title)}</b>", *map(wrapped, lines)])
+
+def _hovering(chart: Chart, said: list[str]) -> Json:
+    look = {"bgcolor": chart.colours.faint, "font": {"color": chart.colours.text}}
+    return {"hovertext": said, "hoverlabel": look}

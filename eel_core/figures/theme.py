@@ -1,9 +1,7 @@
-"""One look for every chart: colour-blind-safe colours, and shapes that repeat what they say."""
+"""The fonts and the colour-blind-safe colours of every chart."""
 
 from dataclasses import dataclass
 from typing import Any
-
-import plotly.graph_objects as go
 
 FONT = '"Source Sans", "Source Sans Pro", system-ui, -apple-system, "Segoe UI", sans-serif'
 FONT_SIZE = 14
@@ -66,56 +64,7 @@ def palette(dark: bool = False) -> Palette:
     return _DARK if dark else _LIGHT
 
 
-def symbol(causal: bool) -> str:
-    return "circle" if causal else "diamond"
-
-
-def fill(colour: str, causal: bool) -> dict[str, Any]:
-    """A bar's marker: solid where the value is causal, hatched where it is predictive only."""
-    marker: dict[str, Any] = {"color": colour, "line": {"color": colour, "width": 1.5}}
-    if not causal:
-        marker["pattern"] = {"shape": "/", "fillmode": "replace", "size": 7, "solidity": 0.3}
-    return marker
-
-
 def translucent(colour: str, opacity: float) -> str:
     """A `#RRGGBB` colour that lets the page show through."""
     red, green, blue = bytes.fromhex(colour[1:])
     return f"rgba({red}, {green}, {blue}, {opacity})"
-
-
-def style(figure: go.Figure, dark: bool = False, height: int = 360) -> go.Figure:
-    """Give a figure the common look. Whatever the figure sets for its own axes and legend stays."""
-    colours = palette(dark)
-    axis = {
-        "automargin": True,
-        "fixedrange": True,
-        "gridcolor": colours.grid,
-        "zerolinecolor": colours.neutral,
-        "title": {"font": {"size": FONT_SIZE - 1}, "standoff": 8},
-    }
-    defaults = {
-        "xaxis": axis,
-        "yaxis": axis,
-        "colorway": [colours.lowers, colours.raises, colours.accent, colours.neutral],
-        "hovermode": "closest",
-        "hoverlabel": {"align": "left", "namelength": 0},
-        "margin": {"l": 8, "r": 8, "t": 32, "b": 8},
-        "legend": {
-            "orientation": "h",
-            "x": 1,
-            "xanchor": "right",
-            "y": 1,
-            "yanchor": "bottom",
-            "itemclick": False,
-            "itemdoubleclick": False,
-            "font": {"size": FONT_SIZE - 1},
-        },
-    }
-    figure.layout.template = {"layout": defaults}
-    return figure.update_layout(
-        height=height,
-        font={"family": FONT, "size": FONT_SIZE, "color": colours.text},
-        paper_bgcolor=colours.background,
-        plot_bgcolor="rgba(0, 0, 0, 0)",
-    )

@@ -5,12 +5,16 @@ import pytest
 
 from eel_core.answers import read_patient, summarise_cohort
 from eel_core.answers.cohort.roster import representative
+from eel_core.answers.graph import Wanted, graph_view
 from eel_core.answers.patient.answer import ordinary_values
-from eel_core.figures import cohort, patient
-from eel_core.figures.graph import figure as graph
+from eel_core.figures import cohort, graph, patient
 from eel_core.figures.position import position
 from eel_core.figures.theme import palette
 from tests.answers import analyses
+
+
+def dependence_graph(analysis, *look):
+    return graph.graph_figure(analysis, graph_view(analysis.model, Wanted()), *look)
 
 
 def first_answer(analysis):
@@ -115,7 +119,7 @@ def test_the_cohorts_bars_hold_every_case_once_and_hatch_the_possible(make):
 
 
 def test_declared_links_are_drawn_apart_by_whether_the_data_agree():
-    figure = graph.dependence_graph(analyses.without_rows())
+    figure = dependence_graph(analyses.without_rows())
     kinds = ("Declared, data agree", "Declared, no sign in the data")
     assert [trace_named(figure, kind).line.dash for kind in kinds] == ["dash", "dot"]
     assert not any(note.showarrow for note in figure.layout.annotations)
@@ -124,7 +128,7 @@ def test_declared_links_are_drawn_apart_by_whether_the_data_agree():
 def test_variables_are_sized_by_importance_and_coloured_by_the_patient():
     analysis = analyses.clinic()
     model, answer = analysis.model, first_answer(analysis)
-    marker = trace_named(graph.dependence_graph(analysis, answer), "variables").marker
+    marker = trace_named(dependence_graph(analysis, answer), "variables").marker
     assert list(marker.color) == list(analysis.explanation.values.loc[answer.patient_id])
     sizes = np.array(marker.size)[model.causal_]
     assert (np.diff(sizes[np.argsort(model.importance_[model.causal_].to_numpy())]) >= 0).all()
@@ -139,7 +143,7 @@ def test_every_figure_can_be_drawn_dark_and_holds_none_of_the_users_markup(make)
         position(analysis, answer, True),
         cohort.root_cause_counts(summary, True),
         cohort.importance(analysis, True),
-        graph.dependence_graph(analysis, answer, True),
+        dependence_graph(analysis, answer, True),
     ):
         assert figure.layout.paper_bgcolor == palette(dark=True).background
         written = str(json.loads(figure.to_json()))

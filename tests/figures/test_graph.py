@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from eel_core.answers.graph import Wanted, graph_view, tally
-from eel_core.figures.graph.figure import dependence_graph, graph_figure
-from eel_core.figures.graph.layout import CHARACTER_WIDTH, LINE_HEIGHT
+from eel_core.figures.graph import graph_figure
+from eel_core.figures.graph_layout import CHARACTER_WIDTH, LINE_HEIGHT
 from tests.answers import analyses
 
 ABOVE_THE_FOLD = 560
@@ -57,7 +57,7 @@ def test_no_label_is_clipped_or_touches_a_line_or_another_label(make, width):
 
 @pytest.mark.parametrize("make", [analyses.all_linked, analyses.wide])
 def test_the_first_picture_fits_a_screen_and_says_what_it_leaves_out(make):
-    figure = dependence_graph(make())
+    figure = drawn(make(), Wanted())
     assert figure.layout.height <= ABOVE_THE_FOLD
     assert figure.layout.annotations[0].text == tally(graph_view(make().model, Wanted()))
     assert list(trace(figure, "groups").text) != []
@@ -66,7 +66,7 @@ def test_the_first_picture_fits_a_screen_and_says_what_it_leaves_out(make):
 def test_a_shelf_that_is_cut_short_says_so_and_keeps_the_selected_variable():
     model = analyses.wide().model
     last = model.importance_[model.causal_].idxmin()
-    figure = dependence_graph(analyses.wide(), selected=(last,))
+    figure = drawn(analyses.wide(), Wanted(), selected=(last,))
     assert last in [note.text for note in labels(figure)]
     assert f"of {model.causal_.sum()} listed" in str(figure.layout.annotations)
 

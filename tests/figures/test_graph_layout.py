@@ -1,10 +1,11 @@
+import math
 from itertools import combinations, permutations
 
 import networkx as nx
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eel_core.figures.graph.layout import (
+from eel_core.figures.graph_layout import (
     CHARACTER_WIDTH,
     LABEL_OFFSET,
     MIN_WIDTH,
@@ -16,8 +17,10 @@ LINE_HEIGHT = 18
 
 
 def laid_out(graph):
-    groups = sorted(sorted(group) for group in nx.connected_components(graph) if len(group) > 1)
-    return lay_out(graph, groups, sorted(nx.isolates(graph)))
+    alone = sorted(nx.isolates(graph))
+    order = ring_order(nx.restricted_view(graph, alone, []), [])
+    lengths = {name: len(name) for name in graph}
+    return lay_out(order, "ring", {"Alone": alone} if alone else {}, lengths, MIN_WIDTH, math.inf)
 
 
 def random_graph(size, density, length, seed):
@@ -63,6 +66,6 @@ def test_the_layout_does_not_depend_on_column_order(graph):
 
 def test_the_lines_of_a_tree_do_not_cross():
     tree = nx.relabel_nodes(nx.random_labeled_tree(20, seed=1), str)
-    at = {name: at for at, name in enumerate(ring_order(tree, tree))}
+    at = {name: at for at, name in enumerate(ring_order(tree, []))}
     spans = [sorted(map(at.get, edge)) for edge in tree.edges]
     assert not any(a < c < b < d for (a, b), (c, d) in permutations(spans, 2))

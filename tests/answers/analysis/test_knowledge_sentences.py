@@ -9,13 +9,19 @@ import pandas as pd
 from eel_core import export
 from eel_core.answers import cohort_sentence, summarise_cohort
 from eel_core.answers.cohort.kinds import portrait
-from eel_core.answers.graph import direction_evidence, graph_headline, variable_evidence
+from eel_core.answers.graph import (
+    Wanted,
+    direction_evidence,
+    graph_headline,
+    graph_view,
+    variable_evidence,
+)
 from eel_core.answers.root_causes import verdicts
 from eel_core.comparison.opinions import ask_other_methods, obstacle, patient_table
 from eel_core.estimator import EEL
 from eel_core.export import account
 from eel_core.figures.cohort import importance
-from eel_core.figures.graph.figure import dependence_graph
+from eel_core.figures.graph import graph_figure
 from eel_core.figures.trust import rankings
 from eel_core.knowledge.declarations import Knowledge
 from eel_core.trust import sweep_alpha
@@ -53,7 +59,7 @@ def test_an_unlinked_variable_without_a_basis_is_not_called_a_cause():
     assert variable_evidence(analysis, "Ferritin")[0][0] == "Causal"
     assert "Predictive only, unless firm" in {trace.name for trace in importance(analysis).data}
     for figure in (
-        dependence_graph(analysis),
+        graph_figure(analysis, graph_view(analysis.model, Wanted())),
         rankings({"": analysis.model}),
     ):
         assert {"Causal", "Only possible"} <= {trace.name for trace in figure.data}

@@ -48,16 +48,19 @@ class Place:
 @dataclass(frozen=True)
 class Layout:
     places: dict[str, Place]
-    unlinked_heading: float | None
-    linked_heading: float | None
-    """Above the marks that have links, of which none is drawn."""
-    pitch: int
+    headings: dict[str, float]
+    """How far down each shelf's heading stands."""
+    width: int
     height: float
-    width: int = MIN_WIDTH
-    centre: float | None = None
-    """How far down the ring's centre is. None for a column."""
-    depth: float = 0.0
-    """The height of the ring or column."""
+    depth: float
+    """The height of the ring or column alone."""
+    is_ring: bool
+
+    def through(self, marks: Iterable[str]) -> Floats:
+        """The places of some marks, in their order round the ring."""
+        places = [self.places[mark] for mark in marks]
+        places.sort(key=lambda place: place.y if place.label_left else 2 * self.depth - place.y)
+        return np.array([(place.x, place.y) for place in places])
 
     def path(self, first: str, second: str) -> Floats:
         """Points along the line between two marks, shape (points, 2)."""
@@ -66,13 +69,13 @@ class Layout:
             for mark in (first, second)
         )
         middle, length = (start + end) / 2, math.dist(start, end)
-        if self.centre is None:
+        if not self.is_ring:
             reach = (self.width - start[0] - 12) * (length / self.depth) ** 0.8
             points = middle + (start - middle) * np.cos(np.pi * _ALONG)
             points[:, :1] += min(reach, 12 + length) * np.sin(np.pi * _ALONG)
         else:
             normal = (end - start)[::-1] * [1, -1] / length
-            inwards = normal @ (np.array([self.width / 2, self.centre]) - middle)
+            inwards = normal @ (np.array([self.width, self.depth]) / 2 - middle)
             pull = np.sign(inwards) * min(0.8 * abs(inwards), 16 + 0.6 * length)
             bend = 2 * _ALONG * (1 - _ALONG) * pull * normal
             points = start + _ALONG * (end - start) + bend
@@ -80,51 +83,37 @@ class Layout:
 
 
 def lay_out(
-    graph: nx.Graph,
-    groups: Sequence[Sequence[str]],
-    unlinked: Sequence[str],
-    together: Sequence[Sequence[str]] = (),
-    *,
-    aside: Sequence[str] = (),
-    lengths: Mapping[str, int] | None = None,
-    width: int = MIN_WIDTH,
-    room: float = math.inf,
-    column: bool = False,
-    hub: bool = False,
+    order: Sequence[str],
+    shape: str,
+    shelves: Mapping[str, Sequence[str]],
+    lengths: Mapping[str, int],
+    width: int,
+    room: float,
 ) -> Layout:
-    """Place the connected `groups`, then a shelf of those set `aside` and one of the `unlinked`.
+    """Place the joined marks in `order`, and beneath them `shelves` of others, by heading.
 
-    Each set in `together` stands side by side. `lengths` are those of the labels. Shelves stop
-    short where the whole would be higher than `room`. `column` keeps the order given, from the top
-    down, and `hub` sets the first mark opposite the rest.
+    The `shape` is a "ring", a "column", or a "hub", which sets the first mark opposite the rest.
+    `lengths` are those of the labels. Shelves stop short where the whole would exceed `room`.
     """
-    lengths = lengths or {name: len(name) for name in graph}
-    order = [name for group in groups for name in group]
-    if not (column or hub):
-        order = ring_order(graph, order, together)
     longest = max((lengths[name] for name in order), default=0)
-    ring = not column and width >= _NARROWEST_RING
-    left = 1 if hub else math.ceil(len(order) / 2)
-    rows = max(left, len(order) - left) if ring else len(order)
-    pitch = int(np.clip((_RING_HEIGHT if ring else _COLUMN_HEIGHT) // max(rows, 1), *_PITCHES))
-    if ring:
-        sides = order[:left], order[left:] if hub else order[left:][::-1]
-        places = _ring(sides, pitch, longest, width)
+    is_ring = shape != "column" and width >= _NARROWEST_RING
+    left = 1 if shape == "hub" else math.ceil(len(order) / 2)
+    rows = max(left, len(order) - left) if is_ring else len(order)
+    pitch = int(np.clip((_RING_HEIGHT if is_ring else _COLUMN_HEIGHT) // max(rows, 1), *_PITCHES))
+    if is_ring:
+        right = order[left:] if shape == "hub" else order[left:][::-1]
+        places = _ring((order[:left], right), pitch, longest, width)
     else:
         places = _column(order, pitch, longest, width)
     y = depth = float(rows * pitch)
-
-    headings: list[float | None] = []
-    for shelf, later in ((aside, unlinked), (unlinked, ())):
-        headings.append(y + _HEADING / 2 + 3 if shelf else None)
-        if shelf:
-            spare = (room - y - _HEADING * (1 + bool(later))) / (1 + bool(later))
-            filled = _shelf(shelf, y + _HEADING, spare, lengths, width)
-            places |= filled
-            y = max(place.y for place in filled.values()) + _SHELF_PITCH / 2
-    return Layout(
-        places, headings[1], headings[0], pitch, y, width, depth / 2 if ring else None, depth
-    )
+    headings: dict[str, float] = {}
+    for heading, marks in shelves.items():
+        share = (room - y) / (len(shelves) - len(headings))
+        headings[heading] = y + _HEADING / 2 + 3
+        filled = _shelf(marks, y + _HEADING, share - _HEADING, lengths, width)
+        places |= filled
+        y = max(place.y for place in filled.values()) + _SHELF_PITCH / 2
+    return Layout(places, headings, width, y, depth, is_ring)
 
 
 def _ring(sides: Sequence[Sequence[str]], pitch: int, longest: int, width: int) -> dict[str, Place]:
@@ -179,15 +168,13 @@ def _fitting(pixels: float) -> int:
     return int((pixels - LABEL_OFFSET) / CHARACTER_WIDTH)
 
 
-def ring_order(
-    graph: nx.Graph, marks: Iterable[str], together: Sequence[Sequence[str]] = ()
-) -> list[str]:
+def ring_order(graph: nx.Graph, together: Sequence[Sequence[str]]) -> list[str]:
     """Neighbours near each other, and each set in `together` side by side."""
-    block_of: dict[str, _Block] = {name: (name,) for name in sorted(marks)}
+    block_of: dict[str, _Block] = {name: (name,) for name in sorted(graph)}
     for members in together:
-        block = tuple(sorted(name for name in members if name in block_of))
+        block = tuple(sorted(members))
         block_of |= dict.fromkeys(block, block)
-    edges = sorted(sorted(edge) for edge in graph.edges(block_of))
+    edges = sorted(sorted(edge) for edge in graph.edges)
     joins = nx.Graph()
     joins.add_nodes_from(block_of.values())
     joins.add_edges_from((block_of[a], block_of[b]) for a, b in edges if block_of[a] != block_of[b])

@@ -1,1 +1,0 @@
-"""The dependence graph and the asserted directions, drawn."""
