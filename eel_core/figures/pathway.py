@@ -60,7 +60,7 @@ def pathway_figure(pathway: Pathway, dark: bool = False, width: int = 900) -> go
     places = {box.name: place for place, box in enumerate(boxes)} | {None: len(boxes)}
     edges = [(places[band.source], places[band.target], abs(band.value)) for band in bands]
     said = _words(pathway, boxes)
-    layout = _lay_out(
+    layout = lay_out(
         len(said), edges, width, lambda box, room: 10 + _LINE * len(_wrapped(said, box, room))
     )
     # Not the theme's ink, which follows a change of theme before the numbers' paper does.
@@ -206,7 +206,7 @@ def _add_key(chart: Chart, boxes: list[Box], bands: list[Band], width: int, top:
     return row + 1
 
 
-def _lay_out(count: int, edges: Sequence[_Edge], width: float, need: _Need) -> _Layout:
+def lay_out(count: int, edges: Sequence[_Edge], width: float, need: _Need) -> _Layout:
     """Across if the boxes have room for their words, and otherwise down."""
     last = max(_columns(count, edges))
     box_width = min(200.0, (width - 4 - last * (_NUMBER_ROOM + 28)) / (last + 1))
