@@ -9,16 +9,26 @@ from eel_core.basics.errors import InputError
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Overrides for a file that is ambiguous. `None` means that the file itself decides."""
+    """Overrides for a file that is ambiguous. `None` means that the file itself decides.
+
+    Parameters
+    ----------
+    sheet : str, optional
+        The sheet of a workbook, or the table of an archive or R file.
+    encoding, delimiter, decimal : str, optional
+        Such as "cp1252", ";" or "tab", and "," or ".".
+    header_row : int, optional
+        Counted from 1, as a spreadsheet does. 0 means that there is no header.
+    sheets : tuple of str
+        Several sheets or tables, to be joined.
+    """
 
     sheet: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
     header_row: int | None = None
-    """Counted from 1, as a spreadsheet does. 0 means that there is no header."""
     sheets: tuple[str, ...] = ()
-    """Several sheets of a workbook, or tables of an archive, to be joined."""
 
     def __post_init__(self) -> None:
         for setting in ("sheet", "encoding", "delimiter"):

@@ -6,10 +6,10 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
@@ -18,26 +18,57 @@ from eel_core.basics.phrases import named, quoted
 from eel_core.tables import limits
 from eel_core.tables.findings import Finding
 from eel_core.tables.formats.archives import Unpacker, is_archive, is_compressed, short_names
-from eel_core.tables.formats.contents import Contents, cell_text
+from eel_core.tables.formats.arff import is_arff, read_arff
+from eel_core.tables.formats.contents import Part, Reader, cell_text, one_table, read_frame
 from eel_core.tables.formats.delimited import read_delimited
-from eel_core.tables.formats.frame import read_frame
 from eel_core.tables.formats.parquet import read_parquet
-from eel_core.tables.formats.statistical import is_r_data, read_r_data, read_statistical
+from eel_core.tables.formats.statistical import read_r, read_statistical
+from eel_core.tables.formats.text import is_text
 from eel_core.tables.formats.workbook import read_workbook
 from eel_core.tables.options import ReadOptions
-from eel_core.tables.sampling import released
 from eel_core.tables.table import Table, fold
 
-_ENDINGS = re.compile(r"(\.\w{1,8})?(\.(gz|bz2|xz))?$")
-
+Source = bytes | str | os.PathLike[str]
 Result = TypeVar("Result")
 
-_STATISTICAL = {
-    "sav": rb"\$FL[23]",
-    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00",
-    "sas7bdat": rb"\0{12}\xc2\xea\x81\x60",
-    "xport": rb"HEADER RECORD\*{7}LIB",
-}
+
+class Format(NamedTuple):
+    """A kind of file. Its bytes tell it, and its `extensions` only that it must hold a table."""
+
+    name: str
+    extensions: str
+    recognises: Callable[[bytes], object]
+    read: Reader
+
+
+def _opens(pattern: bytes) -> Callable[[bytes], object]:
+    return re.compile(pattern).match
+
+
+def _package(kind: str) -> Reader:
+    return one_table(partial(read_statistical, kind))
+
+
+_R = rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d+\r?\n"
+
+# A file is read by the first that recognises it, so plain text comes last.
+FORMATS = (
+    Format("Excel", "xls xlsx xlsm xlsb", _opens(rb"PK\x03\x04|\xd0\xcf\x11\xe0"), read_workbook),
+    Format("OpenDocument", "ods", _opens(rb"PK\x03\x04"), read_workbook),
+    Format("SPSS", "sav zsav", _opens(rb"\$FL[23]"), _package("sav")),
+    Format("Stata", "dta", _opens(rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00"), _package("dta")),
+    Format("SAS", "sas7bdat", _opens(rb"\0{12}\xc2\xea\x81\x60"), _package("sas7bdat")),
+    Format("SAS", "xpt", _opens(rb"HEADER RECORD\*{7}LIB"), _package("xport")),
+    Format("R", "rds rda rdata", _opens(_R), read_r),
+    Format("Parquet", "parquet", _opens(rb"(?s)PAR1(\x15|.*PAR1\Z)"), one_table(read_parquet)),
+    Format("ARFF", "arff", is_arff, one_table(read_arff)),
+    Format("CSV or other delimited text", "csv tsv", is_text, one_table(read_delimited)),
+)
+FORMATS_NAMED = " or ".join(
+    ", ".join(dict.fromkeys(each.name for each in (FORMATS[-1], *FORMATS))).rsplit(", ", 1)
+)
+"""The formats as a list in a sentence, for help and refusals."""
+
 _NOT_TABLES = {
     "a PDF document. Export its table as CSV or Excel": rb"%PDF-",
     "a picture. Give the table itself, as CSV or Excel": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a",
@@ -46,91 +77,70 @@ _NOT_TABLES = {
     ),
     "a database. Export one table from it as CSV": rb"SQLite format 3|\0\x01\0\0Standard ",
 }
-_WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_TABLE_NAME = re.compile(
-    r"(?i)\.([ct]sv|xls[xmb]?|ods|z?sav|dta|sas7bdat|xpt|parquet|arff)(\.(gz|bz2|xz))?$"
-)
-
-
-@dataclass(frozen=True)
-class Part:
-    """One table of a file, which is read only if it is wanted."""
-
-    name: str
-    size: int
-    read: Callable[[], Table]
-
-
-@dataclass(frozen=True)
-class Bundle:
-    """A file's tables, and what to say of the rest of it."""
-
-    parts: Sequence[Part]
-    findings: tuple[Finding, ...] = ()
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The choices."""
-        return tuple(part.name for part in self.parts)
-
-    def one(self, options: ReadOptions) -> Table:
-        """The chosen table, or else the largest."""
-        chosen = self._chosen((options.sheet,) if options.sheet else options.sheets)
-        part = max(chosen, key=lambda each: each.size)
-        findings = self.findings
-        if others := [each.name for each in chosen if each is not part]:
-            text = f"The table {quoted(part.name)} was read, and not {named(others)}"
-            findings += (Finding("sheet", text, "Choose another if that is wrong.", warning=True),)
-        return self._table(part, findings)
-
-    def several(self, options: ReadOptions) -> list[Table]:
-        """The chosen tables, or else all."""
-        tables: list[Table] = []
-        for part in self._chosen(options.sheets or ((options.sheet,) if options.sheet else ())):
-            tables.append(self._table(part, () if tables else self.findings))
-            limits.check_cells(sum(len(table) * len(table.columns) for table in tables))
-        return tables
-
-    def _table(self, part: Part, findings: tuple[Finding, ...]) -> Table:
-        table = part.read()
-        table = replace(table, findings=findings + table.findings)
-        if len(self.parts) == 1 or fold(part.name) == fold(table.sheet or ""):
-            return table
-        return replace(table, sheets=self.names, sheet=part.name)
-
-    def _chosen(self, wanted: Sequence[str]) -> list[Part]:
-        # A choice may be meant for another of a study's files.
-        if not wanted or len(self.parts) == 1:
-            return list(self.parts)
-        return list({part.name: part for part in map(self._find, wanted)}.values())
-
-    def _find(self, name: str) -> Part:
-        for form in (str, fold, lambda each: fold(_ENDINGS.sub("", each, count=1))):
-            found = [part for part in self.parts if form(part.name) in (name, form(name))]
-            if len(found) == 1:
-                return found[0]
-        raise InputError(f"The file has no table {quoted(name)}. It has {named(self.names)}.")
+_ENDINGS = re.compile(r"(?:\.(\w{1,8}))??(\.(?i:gz|bz2|xz))?$")
 
 
 def read_table(
-    source: bytes | str | os.PathLike[str],
-    name: str | None = None,
-    options: ReadOptions | None = None,
+    source: Source, name: str | None = None, options: ReadOptions | None = None
 ) -> Table:
-    """Read a file's bytes, or the file at a path. Its content decides the format, not its name.
+    """Read a file as a table. Its content decides the format, not its name.
 
-    Of several tables in the file it gives the chosen one, or else the largest.
+    Parameters
+    ----------
+    source : bytes or path
+        The file's bytes, or where it is. It may be compressed, or an archive.
+    name : str, optional
+        What messages call the table. By default, the file's name.
+    options : ReadOptions, optional
+        Choices for a file that is ambiguous.
+
+    Returns
+    -------
+    Table
+        Of several in the file, the chosen one or else the largest. `InputError` says why a file
+        cannot be read.
+
+    Examples
+    --------
+    >>> read_table(b"id;glucose\\nA1;5,6\\nA2;7,1\\n").frame["glucose"].tolist()
+    [5.6, 7.1]
     """
     return _read(source, name, options or ReadOptions(), is_one=True)[0]
 
 
 def read_tables(
-    source: bytes | str | os.PathLike[str],
-    name: str | None = None,
-    options: ReadOptions | None = None,
+    source: Source, name: str | None = None, options: ReadOptions | None = None
 ) -> list[Table]:
     """Every table of an archive or an R file, the chosen sheets, or a file's one table."""
     return _read(source, name, options or ReadOptions(), is_one=False)
+
+
+def table_from_frame(frame: pd.DataFrame, name: str = "table") -> Table:
+    """Read a data frame's cells as a file's are read.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        An index that has a name, or holds text, becomes the first column.
+    name : str
+        What messages call the table.
+
+    Returns
+    -------
+    Table
+
+    Examples
+    --------
+    >>> table_from_frame(pd.DataFrame({"BP": ["120/80", "135/85"]})).names
+    ['BP systolic', 'BP diastolic']
+    """
+    table = read_frame(frame).to_table(name)
+    digest = hashlib.sha256(json.dumps(table.names).encode())
+    for column in table.columns.values():
+        digest.update(column.numbers.tobytes())
+        if column.text is not None:
+            digest.update(json.dumps(column.text.to_pylist()).encode())
+    return replace(table, checksum=digest.hexdigest())
 
 
 def checksum(data: bytes) -> str:
@@ -138,15 +148,30 @@ def checksum(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def table_from_frame(frame: pd.DataFrame, name: str = "table") -> Table:
-    """Take a data frame through the same understanding as a file."""
-    table = read_frame(frame).to_table(name, "")
-    digest = hashlib.sha256(json.dumps(table.names).encode())
-    for column in table.columns.values():
-        digest.update(column.numbers.tobytes())
-        if column.text is not None:
-            digest.update(json.dumps(column.text.to_pylist()).encode())
-    return replace(table, checksum=digest.hexdigest())
+def _read(source: Source, name: str | None, options: ReadOptions, is_one: bool) -> list[Table]:
+    if not isinstance(source, bytes):
+        source, name = _load(Path(source)), name or Path(source).name
+    limits.check_file_size(len(source))
+    name = cell_text(name or "table")
+    if is_one and options.sheet:
+        options = replace(options, sheets=())
+    with ThreadPoolExecutor(1) as pool:
+        digest, unpacker = pool.submit(checksum, source), Unpacker()
+        source = unpacker.decompressed(source)
+        if is_archive(source):
+            parts, findings = _archive(source, options, unpacker)
+        else:
+            parts, findings = _parts(source, name, options), []
+        del source
+        wanted = options.sheets or ((options.sheet,) if options.sheet else ())
+        # A choice may be meant for another of a study's files.
+        chosen = {p.name: p for p in (_find(parts, each) for each in wanted if parts[1:])}
+        tables = _tables(parts, list(chosen.values()) or parts, findings, is_one)
+    if len(tables) == 1:
+        tables = [replace(tables[0], name=name)]
+    elif not options.sheets:
+        tables = [replace(table, from_file=name) for table in tables]
+    return [replace(table, checksum=digest.result()) for table in tables]
 
 
 def _load(path: Path) -> bytes:
@@ -160,126 +185,101 @@ def _load(path: Path) -> bytes:
         raise InputError(f"Cannot read {quoted(path.name or str(path))}: {reason}.") from None
 
 
-def _read(
-    source: bytes | str | os.PathLike[str], name: str | None, options: ReadOptions, is_one: bool
-) -> list[Table]:
-    if isinstance(source, bytes):
-        data = source
-    else:
-        data, name = _load(Path(source)), name or Path(source).name
-    limits.check_file_size(len(data))
-    name = cell_text(name or "table")
-    if is_one and options.sheet:
-        options = replace(options, sheets=())
-    with ThreadPoolExecutor(1) as pool:
-        digest = pool.submit(checksum, data)
-        unpacker = Unpacker()
-        data = unpacker.decompressed(data)
-        if is_archive(data):
-            bundle = _archive(data, options, unpacker)
-        else:
-            bundle = Bundle(_parts(data, name, options))
-        del data
-        tables = [bundle.one(options)] if is_one else bundle.several(options)
-    if len(tables) == 1:
-        tables = [replace(tables[0], name=name)]
-    elif not options.sheets:
-        tables = [replace(table, from_file=name) for table in tables]
-    return [replace(table, checksum=digest.result()) for table in tables]
-
-
 def _parts(data: bytes, name: str, options: ReadOptions) -> list[Part]:
     """The tables of a file that is not an archive."""
     if is_compressed(data) or is_archive(data):
         raise InputError("The file is not a table: it is an archive within an archive. Unpack it.")
-    if is_r_data(data):
-        frames = read_r_data(data, options)
-        return [
-            Part(
-                key,
-                len(each.rows) * len(each.columns),
-                partial(each.to_table, f"{name}: {key}", "", options.decimal),
-            )
-            for key, each in frames.items()
-        ]
-    if data.startswith(_WORKBOOK) and options.sheets:
-        return [
-            Part(
-                sheet, 0, partial(_table, [data], f"{name}: {sheet}", replace(options, sheet=sheet))
-            )
-            for sheet in options.sheets
-        ]
-    return [Part(name, len(data), partial(_table, [data], name, options))]
+    known = next((each for each in FORMATS if each.recognises(data)), None)
+    what = next((f"is {what}" for what, form in _NOT_TABLES.items() if re.match(form, data)), "")
+    if not (known or what or options.encoding):
+        what = f"holds binary data of an unknown kind. Give {FORMATS_NAMED}"
+
+    def refuse() -> Table:
+        raise InputError(f"The file is not a table: it {what}.")
+
+    parts = [Part("", len(data), refuse)] if what else (known or FORMATS[-1]).read(data, options)
+    return [each._replace(title=f"{name}: {each.name}" if each.name else name) for each in parts]
 
 
-def _table(held: list[bytes], name: str, options: ReadOptions) -> Table:
-    """The bytes are taken out of their list, so that they are let go before the cells are typed."""
-    return released(_contents(held.pop(), options).to_table(name, "", options.decimal))
+def _find(parts: Sequence[Part], name: str) -> Part:
+    for form in (str, fold, lambda each: fold(_ENDINGS.sub("", each, count=1))):
+        found = [part for part in parts if form(part.name) in (name, form(name))]
+        if len(found) == 1:
+            return found[0]
+    names = named(part.name for part in parts)
+    raise InputError(f"The file has no table {quoted(name)}. It has {names}.")
 
 
-def _archive(data: bytes, options: ReadOptions, unpacker: Unpacker) -> Bundle:
+def _tables(
+    parts: list[Part], chosen: list[Part], findings: list[Finding], is_one: bool
+) -> list[Table]:
+    """The chosen tables or, if `is_one`, the largest of them. The first carries the findings."""
+    if is_one and len(chosen) > 1:
+        largest = max(chosen, key=lambda each: each.size)
+        others = named(each.name for each in chosen if each is not largest)
+        text = f"The table {quoted(largest.name)} was read, and not {others}"
+        findings.append(Finding("sheet", text, "Choose another if that is wrong.", warning=True))
+        chosen = [largest]
+    tables: list[Table] = []
+    for part in chosen:
+        table = part.read()
+        if len(parts) > 1 and fold(part.name) != fold(table.sheet or ""):
+            table = replace(table, sheets=tuple(each.name for each in parts), sheet=part.name)
+        notes = table.findings if tables else (*findings, *table.findings)
+        tables.append(replace(table, name=part.title, findings=notes))
+        limits.check_cells(sum(len(each) * len(each.columns) for each in tables))
+    return tables
+
+
+def _archive(
+    data: bytes, options: ReadOptions, unpacker: Unpacker
+) -> tuple[list[Part], list[Finding]]:
+    """An archive's tables, and what to say of its other files."""
     members = unpacker.members(data)
     # A choice of sheets is among the files, or within the only one.
     if not (is_alone := len(members) == 1):
         options = replace(options, sheet=None, sheets=())
-    parts, unread = [], []
+    parts, unread, findings = [], [], []
     for name, path in zip(short_names(list(members)), list(members), strict=True):
-        found = _member(members.pop(path), name, options, is_alone)
-        parts += found
+        found = _member(members.pop(path), name, options)
         unread += [] if found else [name]
+        parts += [p if is_alone else p._replace(name=p.title if found[1:] else name) for p in found]
     if not parts:
         held = f", only {named(unread + unpacker.skipped)}" if unread or unpacker.skipped else ""
         raise InputError(
             f"The archive holds no table that can be read{held}. Unpack it, and give the table."
         )
-    findings = []
     if unpacker.skipped:
         findings.append(Finding("archive", f"Skipped as not tables: {named(unpacker.skipped)}"))
     if unread:
         text = f"Skipped, as no table could be read from {named(unread)}"
         remedy = "If one is needed, unpack it and give it alone."
         findings.append(Finding("archive", text, remedy, warning=True))
-    return Bundle(parts, tuple(findings))
+    return parts, findings
 
 
-def _member(data: bytes, name: str, options: ReadOptions, is_alone: bool) -> list[Part]:
+def _member(data: bytes, name: str, options: ReadOptions) -> list[Part]:
     """A file that is named as a table must be one. Any other is kept if it proves to be."""
-    if is_r_data(data) or (options.sheets and data.startswith(_WORKBOOK) and not is_archive(data)):
-        parts = _naming(name, partial(_parts, data, name, options))
-        if is_alone:
-            return parts
-        return [replace(p, name=f"{name}: {p.name}" if parts[1:] else name) for p in parts]
     if is_compressed(data) or is_archive(data) or not re.search(rb"\n.*\S|\r.*\S|\0", data):
         return []
-    read = partial(_naming, name, partial(_table, [data], name, options))
-    if _TABLE_NAME.search(name):
-        return [Part(name, len(data), read)]
+
+    def naming(work: Callable[[], Result]) -> Result:
+        try:
+            return work()
+        except InputError as error:
+            problem = f"In the archive's {quoted(name)}: {error.problem}"
+            raise type(error)(problem, error.remedy) from None
+
+    parts = naming(partial(_parts, data, name, options))
+    parts = [part._replace(read=partial(naming, part.read)) for part in parts]
+    extension = ((ending := _ENDINGS.search(name)) and ending[1]) or ""
+    if parts[0].name or any(extension.lower() in each.extensions.split() for each in FORMATS):
+        return parts
     try:
-        table = read()
-    except InputError as error:
-        if "the limit of" in str(error):
-            raise
+        table = parts[0].read()
+    except limits.TooLarge:
+        raise
+    except InputError:
         return []
     has_numbers = any(each.kind == "number" and each.filled for each in table.columns.values())
-    return [Part(name, len(data), lambda: table)] if has_numbers else []
-
-
-def _naming(name: str, read: Callable[[], Result]) -> Result:
-    try:
-        return read()
-    except InputError as error:
-        raise InputError(f"In the archive's {quoted(name)}: {error}") from None
-
-
-def _contents(data: bytes, options: ReadOptions) -> Contents:
-    if data.startswith(_WORKBOOK):
-        return read_workbook(data, options)
-    if data.startswith(b"PAR1\x15") or data[:4] == data[-4:] == b"PAR1":
-        return read_parquet(data)
-    for kind, opening in _STATISTICAL.items():
-        if re.match(opening, data):
-            return read_statistical(kind, data, options)
-    for what, opening in _NOT_TABLES.items():
-        if re.match(opening, data):
-            raise InputError(f"The file is not a table: it is {what}.")
-    return read_delimited(data, options)
+    return [parts[0]._replace(read=lambda: table)] if has_numbers else []

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.basics.errors import InputError
+from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import named, quoted
 from eel_core.tables.findings import Finding
 
@@ -122,6 +122,14 @@ class Column:
         spelt = [None if np.isnan(number) else spell(number) for number in self.numbers.tolist()]
         return pd.Series(spelt, dtype="str")
 
+    def noting(
+        self, kind: str, text: str, remedy: str = "", example: str = "", warning: bool = False
+    ) -> "Column":
+        """The column with a finding about it, unless it has that one already."""
+        finding = Finding(kind, text, remedy, (self.name,), example, warning)
+        is_new = finding not in self.findings
+        return replace(self, findings=(*self.findings, finding)) if is_new else self
+
     def take(self, positions: Integers) -> "Column":
         """The column with these cells, in this order. A position of -1 gives a blank."""
         absent = positions < 0
@@ -146,9 +154,32 @@ class Column:
         )
 
 
+def text_column(name: str, text: pa.Array, kind: Kind = "text", **fields: Any) -> Column:
+    """A column that holds no numbers."""
+    return Column(name, kind, np.broadcast_to(np.nan, len(text)), text, **fields)
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns by name. `rows` holds each row's number in the file, as a spreadsheet counts."""
+    """A file's columns as they were read, before any has a role.
+
+    Attributes
+    ----------
+    name, checksum : str
+        The file's name, and the SHA-256 of its bytes.
+    columns : dict of str to Column
+        In the file's order.
+    rows : numpy.ndarray
+        Each row's number in the file, as a spreadsheet counts.
+    findings : tuple of Finding
+        What was skipped or guessed in reading it.
+    sheets, sheet : tuple of str, and str or None
+        The file's sheets or tables, and the one that this is.
+    indexes : tuple of str
+        The columns that the file calls a saved index.
+    from_file : str
+        The archive or R file that gave this table among all its others, unchosen.
+    """
 
     name: str
     checksum: str
@@ -158,9 +189,7 @@ class Table:
     sheets: tuple[str, ...] = ()
     sheet: str | None = None
     indexes: tuple[str, ...] = ()
-    """The columns that the file's metadata calls a saved index."""
     from_file: str = ""
-    """The archive or R file that gave this table among all its others, unchosen."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -180,7 +209,17 @@ class Table:
         return pd.DataFrame(cells)
 
     def match(self, name: str) -> str | None:
-        """The one column with this name, whatever its letter case and spacing."""
+        """The one column with a name, if there is one.
+
+        Parameters
+        ----------
+        name : str
+            In any letter case and spacing.
+
+        Returns
+        -------
+        str or None
+        """
         if name in self.columns:
             return name
         alike = [each for each in self.columns if fold(each) == fold(name)]
@@ -193,7 +232,17 @@ class Table:
         return alike[0] if len(alike) == 1 else None
 
     def find(self, name: str) -> str:
-        """The column that a user means by a name, a position from 1, or "last"."""
+        """The column that a user means. If there is none, `InputError` suggests the nearest.
+
+        Parameters
+        ----------
+        name : str
+            A name, a position from 1, or "last".
+
+        Returns
+        -------
+        str
+        """
         # A column that was split keeps its one place in the file.
         in_file = {each.part_of or name: name for name, each in self.columns.items()}
         positions = {str(place): each for place, each in enumerate(in_file.values(), 1)}
@@ -204,15 +253,25 @@ class Table:
         folded |= {fold(each): each for each in self.columns}
         close = difflib.get_close_matches(fold(name), folded, n=1)
         hint = f"Did you mean {quoted(folded[close[0]])}? " if close else ""
-        text = (
-            f"The table has no column {quoted(name)}. {hint}Its columns are {named(self.columns)}."
+        problem = f"The table has no column {quoted(name)}. {hint}Its columns are"
+        others = [each for each in self.sheets if each != self.sheet and not self.from_file]
+        choice = f"The file also has {named(others)}: choose one, or several to join."
+        raise InputError(
+            f"{problem} {named(self.columns)}.", Remedy(choice, "sheets") if others else ""
         )
-        if others := [each for each in self.sheets if each != self.sheet and not self.from_file]:
-            text += f" The file also has {named(others)}: choose one, or several to join (--sheet)."
-        raise InputError(text)
 
     def parts(self, name: str) -> tuple[str, ...]:
-        """The columns into which the file's column of this name was split, if it was."""
+        """The columns into which one was split, as a blood pressure is. Empty if it was not.
+
+        Parameters
+        ----------
+        name : str
+            The column's name in the file.
+
+        Returns
+        -------
+        tuple of str
+        """
         return tuple(
             each.name
             for each in self.columns.values()
@@ -220,13 +279,23 @@ class Table:
         )
 
     def find_all(self, name: str) -> tuple[str, ...]:
-        """As `find`, but the name or position of a column that was split means all its parts."""
+        """As `find`, but a column that was split stands for all its parts.
+
+        Parameters
+        ----------
+        name : str
+            A name, a position from 1, or "last".
+
+        Returns
+        -------
+        tuple of str
+        """
         if found := self.match(name):
             return (found,)
-        return self.parts(name) or self._whole(self.find(name))
-
-    def _whole(self, name: str) -> tuple[str, ...]:
-        return self.parts(self.columns[name].part_of) or (name,)
+        if parts := self.parts(name):
+            return parts
+        found = self.find(name)
+        return self.parts(self.columns[found].part_of) or (found,)
 
 
 def fold(text: str) -> str:
@@ -240,6 +309,7 @@ def spell(number: float) -> str:
 
 
 def words_of(text: str) -> str:
+    """A name or label as lower-case words with single spaces."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200])
     return " ".join(re.findall(r"[^\W_]+", fold(spaced)))
 

@@ -1,1 +1,1 @@
-"""One reader for each kind of file. Each hands over `Contents`."""
+"""A reader for each kind of file. `FORMATS` in `tables/sources.py` lists them."""

@@ -8,28 +8,30 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
+from itertools import islice
 from pathlib import PurePosixPath
+from typing import Any
 
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
 from eel_core.tables import limits
 from eel_core.tables.formats.contents import cell_text
 
-Opener = Callable[[], io.BufferedIOBase]
+Opener = Callable[[], Any]
 
 _BLOCK = 2**22
 _MOST_FILES = 1_000
-_COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
+_COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
 _DAMAGE = (
     *(zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError),
-    *(EOFError, OSError, ValueError, NotImplementedError),
+    *(EOFError, OSError, ValueError, RuntimeError),
 )
 _DAMAGED = "The archive is damaged or cut short. Unpack it to check, and pack it again."
 _SYSTEM_FILE = re.compile(r"(?i)(^|/)(__MACOSX/|\.[^./]|~\$|thumbs\.db$|desktop\.ini$)")
@@ -40,13 +42,23 @@ _DOCUMENT = re.compile(
 )
 
 
-@dataclass
+@contextmanager
+def refusing_damage(message: str) -> Iterator[None]:
+    """Turns the many errors of a damaged archive into an `InputError` with this message."""
+    try:
+        yield
+    except InputError:
+        raise
+    except _DAMAGE:
+        raise InputError(message) from None
+
+
 class Unpacker:
     """Unpacks all that one file holds, under one limit. It believes no size that is declared."""
 
-    size: int = 0
-    skipped: list[str] = field(default_factory=list)
-    """The documents and programs that it left packed."""
+    def __init__(self) -> None:
+        self.size = 0
+        self.skipped: list[str] = []  # the documents and programs that it left packed
 
     def decompressed(self, data: bytes) -> bytes:
         """What a gzip, bzip2 or xz file holds. Any other file is returned as it is."""
@@ -57,21 +69,17 @@ class Unpacker:
 
     def members(self, data: bytes) -> dict[str, bytes]:
         """The files of a zip or tar archive that may be tables, by their paths."""
-        try:
+        with refusing_damage(_DAMAGED):
             if data.startswith(b"PK"):
                 files = _zipped(data)
             else:
                 files = _tarred(data)
                 self.size = 0  # or a compressed tar would count twice
-        except InputError:
-            raise
-        except _DAMAGE:
-            raise InputError(_DAMAGED) from None
         files = [file for file in files if not _SYSTEM_FILE.search(file[0])]
         self.skipped += [cell_text(path) for path, _, _ in files if _DOCUMENT.search(path)]
         files = [file for file in files if not _DOCUMENT.search(file[0])]
         if len(files) > _MOST_FILES:
-            raise InputError(
+            raise limits.TooLarge(
                 f"The archive has more than the limit of {_MOST_FILES:,} files. "
                 "Pack only the tables that are needed."
             )
@@ -89,16 +97,11 @@ class Unpacker:
 
     def _read(self, opener: Opener) -> bytes:
         unpacked = io.BytesIO()
-        try:
-            with opener() as stream:
-                while block := stream.read(_BLOCK):
-                    self.size += len(block)
-                    limits.check_archive_size(self.size)
-                    unpacked.write(block)
-        except InputError:
-            raise
-        except _DAMAGE:
-            raise InputError(_DAMAGED) from None
+        with refusing_damage(_DAMAGED), opener() as stream:
+            while block := stream.read(_BLOCK):
+                self.size += len(block)
+                limits.check_archive_size(self.size)
+                unpacked.write(block)
         return unpacked.getvalue()
 
 
@@ -138,17 +141,12 @@ def _zipped(data: bytes) -> list[tuple[str, int, Opener]]:
                 f"The archive packs {name} by an unusual method. Unpack it first, or pack it "
                 "again with Deflate."
             )
-    opened: Callable[..., io.BufferedIOBase] = archive.open  # type: ignore[assignment]
-    return [(e.filename.replace("\\", "/"), e.file_size, partial(opened, e)) for e in files]
+    return [(e.filename.replace("\\", "/"), e.file_size, partial(archive.open, e)) for e in files]
 
 
 def _tarred(data: bytes) -> list[tuple[str, int, Opener]]:
     archive = tarfile.TarFile(fileobj=io.BytesIO(data))
-    opened: Callable[..., io.BufferedIOBase] = archive.extractfile  # type: ignore[assignment]
-    files = (each for _, each in zip(range(20 * _MOST_FILES), archive, strict=False))
-    found: list[tuple[str, int, Opener]] = [
-        (each.name, each.size, partial(opened, each)) for each in files if each.isfile()
-    ]
+    files = [each for each in islice(archive, 20 * _MOST_FILES) if each.isfile()]
     if archive.next() is not None:
         raise InputError("The archive has too many files. Pack only the tables that are needed.")
-    return found
+    return [(each.name, each.size, partial(archive.extractfile, each)) for each in files]

@@ -1,15 +1,14 @@
 """Weka's ARFF files: declared columns, then rows that are full or sparse."""
 
-import csv
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from itertools import starmap
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.csv
 
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
@@ -17,9 +16,14 @@ from eel_core.tables import limits
 from eel_core.tables.cells import Cells
 from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import NO_ROWS, Contents
-from eel_core.tables.table import Column
+from eel_core.tables.formats.delimited import as_csv, csv_columns
+from eel_core.tables.formats.text import plain_text
+from eel_core.tables.options import ReadOptions
+from eel_core.tables.table import Column, text_column
 
-_OPENING = re.compile(rb"(?i)(?:\s++|[%#][^\n]*+)*+@(?:relation|attribute)\s")
+_OPENING = re.compile(
+    rb"(?i)[\xef\xbb\xbf\xfe\xff]*+(?:\s++|[%#][^\r\n]*+)*+@(?:relation|attribute)\s"
+)
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _ATTRIBUTE = re.compile(rf"(?i)@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.*)")
 _TOKEN = re.compile(rf"{_QUOTED}|[{{}}]|%.*|[^\s,{{}}%]+")
@@ -29,11 +33,9 @@ _DATE_FIELDS = {
     **{"yyyy": "%Y", "yy": "%y", "MMMM": "%B", "MMM": "%b", "MM": "%m", "M": "%m", "dd": "%d"},
     **{"d": "%d", "HH": "%H", "H": "%H", "mm": "%M", "ss": "%S", "SSS": "%f"},
 }
-Lines = Iterator[tuple[int, str]]
 
 
-@dataclass(frozen=True)
-class _Attribute:
+class _Attribute(NamedTuple):
     name: str
     omitted: str = ""
     """What a sparse row means by leaving it out: zero, or the first of its categories."""
@@ -41,33 +43,33 @@ class _Attribute:
 
 
 def is_arff(data: bytes) -> bool:
-    """Whether the first line that is not a comment is a declaration."""
-    return _OPENING.match(data) is not None
+    """Whether the first line that is not a comment is a declaration, in UTF-8, -16 or -32."""
+    return _OPENING.match(data[: 2**22].replace(b"\0", b"")) is not None
 
 
-def read_arff(data: bytes) -> Contents:
-    """The columns of a file that is already UTF-8 with plain line ends."""
+def read_arff(data: bytes, options: ReadOptions) -> Contents:
+    """The declared columns."""
+    data, _, findings = plain_text(data, options.encoding)
     numbered = enumerate((line.decode().strip() for line in io.BytesIO(data)), 1)
     lines = ((row, line) for row, line in numbered if line and not line.startswith("%"))
     attributes = _attributes(lines)
     start = re.search(rb"(?im)^[ \t]*@data", data)
     limits.check_shape(data.count(b"\n", start.end()) - 1 if start else 0, len(attributes))
-    plain, rows, is_weighted = io.BytesIO(), [], False
-    text = io.TextIOWrapper(plain, "utf-8", newline="", write_through=True)
-    writer = csv.writer(text, lineterminator="\n")
-    for row, line in lines:
-        cells, has_weight = _cells(line, attributes, row)
-        writer.writerow(cells)
-        rows.append(row)
-        is_weighted |= has_weight
-    if not rows:
+    is_weighted: dict[int, bool] = {}
+
+    def cells_of(row: int, line: str) -> list[str]:
+        cells, is_weighted[row] = _cells(line, attributes, row)
+        return cells
+
+    if not (plain := as_csv(starmap(cells_of, lines), ",")):
         raise InputError(NO_ROWS)
-    columns = list(map(_column, attributes, _parse(plain.getvalue(), len(attributes))))
-    weights = Finding("layout", "The rows' weights were not used", warning=True)
-    return Contents(columns, np.array(rows), (weights,) if is_weighted else (), ".")
+    columns = map(_column, attributes, csv_columns(plain, ",", len(attributes), len(plain) + 1))
+    if any(is_weighted.values()):
+        findings += (Finding("layout", "The rows' weights were not used", warning=True),)
+    return Contents(list(columns), np.array(list(is_weighted)), findings, ".")
 
 
-def _attributes(lines: Lines) -> list[_Attribute]:
+def _attributes(lines: Iterator[tuple[int, str]]) -> list[_Attribute]:
     attributes: list[_Attribute] = []
     for row, line in lines:
         if line.lower().startswith("@data") and attributes:
@@ -133,17 +135,6 @@ def _filled_in(tokens: list[str], attributes: list[_Attribute], row: int) -> lis
     return cells
 
 
-def _parse(data: bytes, width: int) -> list[pa.Array]:
-    names = [str(place) for place in range(width)]
-    table = pyarrow.csv.read_csv(
-        pa.BufferReader(data),
-        pyarrow.csv.ReadOptions(column_names=names, block_size=len(data) + 1),
-        pyarrow.csv.ParseOptions(newlines_in_values=True, ignore_empty_lines=False),
-        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-    )
-    return [column.combine_chunks() for column in table.columns]
-
-
 def _column(attribute: _Attribute, text: pa.Array) -> Cells | Column:
     if attribute.date_format is None:
         return Cells(attribute.name, text)
@@ -156,4 +147,4 @@ def _column(attribute: _Attribute, text: pa.Array) -> Cells | Column:
     except (ValueError, re.error):
         cells = cells.astype("str")  # a date all the same, kept as it was written
     dates = pa.chunked_array(pa.array(cells)).combine_chunks().cast(pa.string())
-    return Column(attribute.name, "date", np.full(len(cells), np.nan), dates)
+    return text_column(attribute.name, dates, "date")

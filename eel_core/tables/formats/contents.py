@@ -1,20 +1,26 @@
-"""What a reader found in a file, and how that becomes a table."""
+"""What a reader finds in a file or a data frame, and how that becomes a table."""
 
 import datetime
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from eel_core.basics.arrays import Integers
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named
-from eel_core.tables.cells import Cells, understand
+from eel_core.tables import limits
+from eel_core.tables.cells import Cells, stored_column, understand
 from eel_core.tables.findings import Finding
+from eel_core.tables.options import ReadOptions
 from eel_core.tables.pressures import with_pressures_split
-from eel_core.tables.table import Column, Table, spell
+from eel_core.tables.sampling import released
+from eel_core.tables.table import Column, Table, spell, text_column
 
 NO_ROWS = "The table has no rows of data. It needs one row for each patient."
 
@@ -33,7 +39,7 @@ class Contents:
     former_names: Sequence[str] = ()
     """The header's names before those of a second row were joined to them."""
 
-    def to_table(self, name: str, checksum: str, decimal: str | None = None) -> Table:
+    def to_table(self, name: str = "", checksum: str = "", decimal: str | None = None) -> Table:
         """The table with typed columns and distinct names."""
         if not self.columns or not len(self.rows):
             raise InputError(NO_ROWS)
@@ -56,6 +62,40 @@ class Contents:
         findings += splits
         indexes = tuple(each for each in map(_tidy, self.indexes) if each in columns)
         return Table(name, checksum, columns, self.rows, findings, self.sheets, self.sheet, indexes)
+
+
+class Part(NamedTuple):
+    """One table of a file, which is read only if it is wanted."""
+
+    name: str
+    """By which the user chooses it. Empty in a file that can hold only one table."""
+    size: int
+    read: Callable[[], Table]
+    title: str = ""
+    """The name that the table gets."""
+
+
+Reader = Callable[[bytes, ReadOptions], list[Part]]
+
+
+def one_table(read: Callable[[bytes, ReadOptions], Contents]) -> Reader:
+    """The reader for a format whose files hold one table."""
+
+    def parts(data: bytes, options: ReadOptions) -> list[Part]:
+        held = [data]  # emptied on reading, to let the bytes go before the cells are typed
+
+        def table() -> Table:
+            return released(read(held.pop(), options).to_table(decimal=options.decimal))
+
+        return [Part("", len(data), table)]
+
+    return parts
+
+
+def skipped_as_nested(names: Sequence[str]) -> tuple[Finding, ...]:
+    """The note on columns whose cells are not single values, if there are any."""
+    text = f"Skipped for holding lists, records or bytes: {named(names)}"
+    return (Finding("headers", text),) if names else ()
 
 
 def column_names(headers: Sequence[str]) -> list[str]:
@@ -93,10 +133,10 @@ def cell_text(value: object) -> str:
     return str(value).encode(errors="replace").decode()
 
 
-def cells_from_values(name: str, values: Sequence[object], description: str = "") -> Cells:
+def cells_from_values(name: str, values: Sequence[object]) -> Cells:
     """Cells of mixed types. Numbers stay exact, whatever decimal mark the text cells use."""
     stored = np.array([value if isinstance(value, float) else np.nan for value in values])
-    return Cells(name, pa.array(map(cell_text, values), pa.string()), stored, description)
+    return Cells(name, pa.array(map(cell_text, values), pa.string()), stored)
 
 
 def _tidy(name: str) -> str:
@@ -118,3 +158,63 @@ def _naming_findings(
     if blank := [new for new in names if new not in kept]:
         findings.append(Finding("headers", f"Skipped as blank, with no header: {named(blank)}"))
     return tuple(findings)
+
+
+def read_frame(frame: pd.DataFrame) -> Contents:
+    """A data frame's columns. An index that has a name or holds text comes first among them."""
+    limits.check_shape(*frame.shape)
+    columns = [series_column(str(name), series) for name, series in frame.items()]
+    for level, name in reversed(list(enumerate(frame.index.names))):
+        index = frame.index.get_level_values(level)
+        if name is not None or pd.api.types.is_string_dtype(index):
+            columns.insert(0, series_column("id" if name is None else str(name), pd.Series(index)))
+    return Contents(columns, np.arange(1, len(frame) + 1), usual_decimal=".")
+
+
+def series_column(name: str, series: pd.Series) -> Cells | Column:
+    """One column of a data frame."""
+    if series.dtype != object:
+        try:
+            return arrow_column(name, pa.chunked_array(pa.array(series)).combine_chunks())
+        except (pa.ArrowException, TypeError):
+            pass
+    return cells_from_values(name, series.astype(object).where(series.notna(), None).tolist())
+
+
+def arrow_column(name: str, array: pa.Array) -> Cells | Column:
+    """One Arrow column. Text is left to be understood as any file's cells are."""
+    order: tuple[str, ...] = ()
+    if pa.types.is_dictionary(array.type):
+        if array.type.ordered:
+            order = tuple(map(str, array.dictionary.to_pylist()))
+        array = array.dictionary_decode()
+    if pa.types.is_float16(array.type):
+        array = pa.array(array.to_numpy(zero_copy_only=False).astype(str)).cast(pa.float64())
+    if pa.types.is_float32(array.type) or pa.types.is_decimal(array.type):
+        # Through its shortest spelling, a single-precision 0.1 becomes the 0.1 that was typed.
+        array = array.cast(pa.string()).cast(pa.float64())
+    if pa.types.is_floating(array.type) or pa.types.is_integer(array.type):
+        numbers = array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        column = stored_column(name, numbers.copy())  # the frame may be edited later
+        whole = pa.types.is_integer(array.type)
+        return replace(column, text=array.cast(pa.string())) if whole else column
+    if pa.types.is_temporal(array.type):
+        return text_column(name, _date_text(array), "date")
+    return Cells(name, array.cast(pa.string()), order=order)
+
+
+def _date_text(array: pa.Array) -> pa.Array:
+    try:
+        return array.cast(pa.string())
+    except pa.ArrowInvalid:
+        if not getattr(array.type, "tz", None):
+            raise
+        return _zoned_text(array)
+
+
+def _zoned_text(array: pa.Array) -> pa.Array:
+    """Arrow's own spelling, by pandas' table of time zones: on Windows, Arrow may have none."""
+    moments = array.to_pandas()
+    clocks = pa.array(moments.dt.tz_localize(None)).cast(pa.string())
+    offsets = pa.array(moments.dt.strftime("Z" if array.type.tz == "UTC" else "%z"), pa.string())
+    return pc.binary_join_element_wise(clocks, offsets, "")

@@ -9,19 +9,17 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from eel_core.basics.errors import InputError
-from eel_core.basics.phrases import named
 from eel_core.tables import limits
 from eel_core.tables.cells import Cells
-from eel_core.tables.findings import Finding
-from eel_core.tables.formats.contents import Contents
-from eel_core.tables.formats.frame import arrow_column
+from eel_core.tables.formats.contents import Contents, arrow_column, skipped_as_nested
+from eel_core.tables.options import ReadOptions
 from eel_core.tables.sampling import LONG_ROWS, released
 from eel_core.tables.table import Column
 
 _DAMAGED = "The Parquet file is damaged or encrypted. Export it again."
 
 
-def read_parquet(data: bytes) -> Contents:
+def read_parquet(data: bytes, options: ReadOptions) -> Contents:
     """The file's flat columns, with the limits checked on its footer first."""
     try:
         footer = pq.read_metadata(pa.BufferReader(data))
@@ -34,18 +32,12 @@ def read_parquet(data: bytes) -> Contents:
         columns = _read_columns(data, footer, list(dict.fromkeys(flat)), rows)
     except (pa.ArrowException, OSError, UnicodeError):
         raise InputError(_DAMAGED) from None
-    nested = [name for name in schema.names if name not in flat]
-    skipped = Finding("headers", f"Skipped for holding lists, records or bytes: {named(nested)}")
+    skipped = skipped_as_nested([name for name in schema.names if name not in flat])
     saved = _saved_indexes(footer)
     ranges = [column for index in saved if (column := _named_range(index, rows, flat))]
     indexes = [name for name in flat if name in saved or name.startswith("__index_level_")]
-    return Contents(
-        columns + ranges,
-        np.arange(1, rows + 1),
-        (skipped,) if nested else (),
-        ".",
-        indexes=(*indexes, *(column.name for column in ranges)),
-    )
+    indexes += [column.name for column in ranges]
+    return Contents(columns + ranges, np.arange(1, rows + 1), skipped, ".", indexes=tuple(indexes))
 
 
 def _read_columns(

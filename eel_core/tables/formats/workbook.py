@@ -8,7 +8,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -16,8 +16,16 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, named, quoted, rows_named
 from eel_core.tables import limits
 from eel_core.tables.findings import Finding
-from eel_core.tables.formats.contents import Contents, cell_text, cells_from_values, column_names
-from eel_core.tables.formats.isolation import read_isolated
+from eel_core.tables.formats.archives import refusing_damage
+from eel_core.tables.formats.contents import (
+    Contents,
+    Part,
+    cell_text,
+    cells_from_values,
+    column_names,
+    one_table,
+)
+from eel_core.tables.formats.isolated import isolated, parse_workbook
 from eel_core.tables.formats.layout import HEAD_ROWS, find_layout, frame_body
 from eel_core.tables.options import ReadOptions
 
@@ -36,75 +44,67 @@ _FORMULA = re.compile(
 _OPEN_DOCUMENT = re.compile(rb"<table:table(-row|-column|)(\s[^<>]*)?>")
 
 
-def read_workbook(data: bytes, options: ReadOptions) -> Contents:
-    """The chosen sheet, or else the first that is about as large as the largest."""
-    unpacked = _check_archive(data) if data.startswith(b"PK") else len(data)
-    book = read_isolated("workbook", data, unpacked, options.sheet, _UNREADABLE)
-    if book["sheet"] is None:
-        wanted = (
-            f" {quoted(options.sheet)}. It has {named(book['sheets'])}" if options.sheet else ""
-        )
-        raise InputError(f"The workbook has no sheet{wanted}.")
-    grid = book["cells"]
+def read_workbook(data: bytes, options: ReadOptions) -> list[Part]:
+    """The chosen sheets, or else the first that is about as large as the largest."""
+    read = one_table(_read_sheet)
+    parts = [
+        Part(sheet, 0, read(data, replace(options, sheet=sheet))[0].read)
+        for sheet in options.sheets
+    ]
+    return parts or read(data, options)
+
+
+def _read_sheet(data: bytes, options: ReadOptions) -> Contents:
+    size = _unpacked_size(data) if data.startswith(b"PK") else len(data)
+    parsed = isolated(parse_workbook, data, options.sheet, size=size, failure=_UNREADABLE)
+    sheets, (sheet, *others), corner, grid = parsed
     if not grid:
-        raise InputError(f"The sheet {quoted(book['sheet'])} is empty.")
-    grid = [[""] * len(grid[0])] * book["first_row"] + grid
-    depth = HEAD_ROWS + max(options.header_row or 0, book["first_row"])
+        raise InputError(f"The sheet {quoted(sheet)} is empty.")
+    top, left = corner
+    grid = [[""] * len(grid[0])] * top + grid
+    depth = HEAD_ROWS + max(options.header_row or 0, top)
     layout = find_layout([list(map(cell_text, row)) for row in grid[:depth]], options.header_row)
     body = [cells_from_values("", values) for values in zip(*grid[layout.start :], strict=True)]
     contents = frame_body(body, np.arange(layout.start, len(grid)) + 1, layout)
-    unseen = unseen_findings(data, book["sheet"], contents, book["first_column"])
-    return replace(
-        contents,
-        findings=(() if options.sheets else _sheet_findings(book)) + contents.findings + unseen,
-        sheets=tuple(book["sheets"]),
-        sheet=book["sheet"],
-    )
+    findings = (*contents.findings, *_unseen_findings(data, sheet, contents, left))
+    if len(sheets) > 1 and not options.sheets:
+        note = Finding("sheet", f"Of {len(sheets)} sheets, {quoted(sheet)} was read")
+        if others:
+            text = f"The sheet {quoted(sheet)} was read, and not {named(others)}"
+            note = Finding("sheet", text, "Choose the sheet if that is wrong.", warning=True)
+        findings = (note, *findings)
+    return replace(contents, findings=findings, sheets=tuple(sheets), sheet=sheet)
 
 
-def _check_archive(data: bytes) -> int:
-    """The unpacked size of a zipped workbook that is within the limits."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(part.file_size for part in archive.infolist())
-            limits.check_unpacked_size(unpacked)
-            parts = archive.namelist()
-            if "mimetype" not in parts and not any(part.startswith("xl/") for part in parts):
-                raise InputError(
-                    "The file is not a table: it is a document. Copy its table into a spreadsheet."
-                )
-            for part in parts:
-                if part.startswith("xl/worksheets/sheet"):
-                    with archive.open(part) as sheet:
-                        _check_width(sheet.read(2**21))
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError):
-        raise InputError(
-            "The workbook is damaged or cut short. Save it again, or as CSV."
-        ) from None
-    return unpacked
+def _unpacked_size(data: bytes) -> int:
+    """The size of a zipped workbook's parts, if it is within the limits."""
+    damaged = "The workbook is damaged or cut short. Save it again, or as CSV."
+    with refusing_damage(damaged), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        limits.check_unpacked_size(size := sum(part.file_size for part in archive.infolist()))
+        parts = archive.namelist()
+        if "mimetype" not in parts and not any(part.startswith("xl/") for part in parts):
+            raise InputError(
+                "The file is not a table: it is a document. Copy its table into a spreadsheet."
+            )
+        # A sheet's first rows show that it is too wide, long before all of it is parsed.
+        for part in (part for part in parts if part.startswith("xl/worksheets/sheet")):
+            with archive.open(part) as sheet:
+                letters = max(_FILLED_FAR_CELL.findall(sheet.read(2**21)), default=b"")
+            limits.check_shape(0, _column_number(letters))
+    return size
 
 
-def _check_width(opening: bytes) -> None:
-    """A sheet's first rows show that it is too wide, long before all of it is parsed."""
-    letters = max(_FILLED_FAR_CELL.findall(opening), default=b"")
-    limits.check_shape(0, column_number(letters))
-
-
-def _sheet_findings(book: dict[str, Any]) -> tuple[Finding, ...]:
-    if book["rivals"]:
-        text = f"The sheet {quoted(book['sheet'])} was read, and not {named(book['rivals'])}"
-        return (Finding("sheet", text, "Choose the sheet if that is wrong.", warning=True),)
-    if len(book["sheets"]) > 1:
-        text = f"Of {len(book['sheets'])} sheets, {quoted(book['sheet'])} was read"
-        return (Finding("sheet", text),)
-    return ()
+def _column_number(letters: bytes) -> int:
+    """1 for A, and 27 for AA."""
+    return sum(26**power * (code - 64) for power, code in enumerate(letters[::-1]))
 
 
 @dataclass
 class _Unseen:
-    """Rows count from 1 and columns from 0. A span holds its first and not its last."""
+    """What a sheet's values do not show: hidden rows and columns, and formulas never worked out.
+
+    Rows count from 1 and columns from 0. A span holds its first and not its last.
+    """
 
     rows: list[tuple[int, int]] = field(default_factory=list)
     columns: list[tuple[int, int]] = field(default_factory=list)
@@ -112,51 +112,26 @@ class _Unseen:
     zeros: Counter[int] = field(default_factory=Counter)
 
 
-def unseen_findings(
-    data: bytes, sheet: str, contents: Contents, first_column: int
-) -> tuple[Finding, ...]:
+def _unseen_findings(data: bytes, sheet: str, contents: Contents, left: int) -> Iterator[Finding]:
     """The warnings for one sheet of an .xlsx or .ods file. Other workbooks get none."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             scan = _scan_open_document if "content.xml" in archive.namelist() else _scan_excel
             unseen = scan(archive, sheet)
     except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError):
-        return ()
-    given = column_names([column.name for column in contents.columns])
-    names = dict(enumerate(given, first_column))
-    return _hidden(unseen, names, contents.rows) + _formulas(unseen, names)
-
-
-def column_number(letters: bytes) -> int:
-    """1 for A, and 27 for AA."""
-    return sum(26**power * (code - 64) for power, code in enumerate(letters[::-1]))
-
-
-def _hidden(unseen: _Unseen, names: dict[int, str], rows: np.ndarray) -> tuple[Finding, ...]:
-    findings = []
-    is_hidden = np.zeros(rows.max(initial=0) + 1, dtype=bool)
+        return
+    names = dict(enumerate(column_names([column.name for column in contents.columns]), left))
+    is_hidden = np.zeros(contents.rows.max(initial=0) + 1, dtype=bool)
     for first, last in unseen.rows:
         is_hidden[first:last] = True
-    if hidden := rows[is_hidden[rows]].tolist():
-        text = (
-            f"The sheet hides or filters out {counted(len(hidden), 'row')}, read like the others: "
-            f"{rows_named(hidden)}"
-        )
-        findings.append(Finding("hidden", text, "To leave rows out, delete them.", warning=True))
-    if columns := tuple(
-        n for at, n in names.items() if any(a <= at < b for a, b in unseen.columns)
-    ):
-        text = (
-            f"The sheet hides {counted(len(columns), 'column')}, read like the others: "
-            f"{named(columns)}"
-        )
+    if rows := contents.rows[is_hidden[contents.rows]].tolist():
+        text = f"The sheet hides or filters out {counted(len(rows), 'row')}, read like the others"
+        remedy = "To leave rows out, delete them."
+        yield Finding("hidden", f"{text}: {rows_named(rows)}", remedy, warning=True)
+    if hidden := tuple(names[at] for at in names if any(a <= at < b for a, b in unseen.columns)):
+        text = f"The sheet hides {counted(len(hidden), 'column')}, read like the others"
         remedy = "Ignore any that should not be analysed."
-        findings.append(Finding("hidden", text, remedy, columns, warning=True))
-    return tuple(findings)
-
-
-def _formulas(unseen: _Unseen, names: dict[int, str]) -> tuple[Finding, ...]:
-    findings = []
+        yield Finding("hidden", f"{text}: {named(hidden)}", remedy, hidden, warning=True)
     remedy = "Open the workbook in Excel or LibreOffice, recalculate it and save it again."
     for counts, what in (
         (unseen.unsaved, "no saved result, read as missing"),
@@ -166,8 +141,7 @@ def _formulas(unseen: _Unseen, names: dict[int, str]) -> tuple[Finding, ...]:
             columns = tuple(names[place] for place in places)
             total = counted(sum(counts[place] for place in places), "formula")
             text = f"In {named(columns)} the sheet has {total} with {what}"
-            findings.append(Finding("formulas", text, remedy, columns, warning=True))
-    return tuple(findings)
+            yield Finding("formulas", text, remedy, columns, warning=True)
 
 
 def _scan_excel(archive: zipfile.ZipFile, sheet: str) -> _Unseen:
@@ -188,7 +162,7 @@ def _scan_excel(archive: zipfile.ZipFile, sheet: str) -> _Unseen:
             if result not in (b"", b"0") or b'"str"' in inside:
                 has_results = True
             elif cell := re.search(rb"""\br=["']([A-Z]{1,3})""", inside):
-                (unseen.zeros if result else unseen.unsaved)[column_number(cell[1]) - 1] += 1
+                (unseen.zeros if result else unseen.unsaved)[_column_number(cell[1]) - 1] += 1
     # Some programs save 0 for every formula, and ask Excel to work them out on opening.
     if has_results or b"fullCalcOnLoad" not in book:
         unseen.zeros.clear()
