@@ -8,9 +8,8 @@ from eel_core.basics.phrases import counted, listed, named, quoted
 from eel_core.cohort.options import CohortSettings
 from eel_core.knowledge.words import word_pattern
 from eel_core.tables.findings import Finding
-from eel_core.tables.flags import blanks, unmistakable_disease
-from eel_core.tables.hints import MOST_LEVELS
-from eel_core.tables.missing import cells_equal_to, likely_codes, value_key
+from eel_core.tables.hints import MOST_LEVELS, unmistakable_disease
+from eel_core.tables.missing import blanks, cells_equal_to, likely_codes, value_key
 from eel_core.tables.sampling import remembered
 from eel_core.tables.table import Column
 

@@ -25,8 +25,7 @@ from eel_core.cohort.reasons import (
 from eel_core.cohort.replies import without_replies
 from eel_core.study import Study
 from eel_core.tables import hints
-from eel_core.tables.flags import blank_as_no
-from eel_core.tables.missing import recode
+from eel_core.tables.missing import blank_as_no, recode
 from eel_core.tables.options import require_choice
 from eel_core.tables.table import Column, Table
 

@@ -4,20 +4,23 @@ The facts are in `map/*.toml`. docs/reference/clinical-map.md describes those fi
 """
 
 import hashlib
+import json
+import re
 import tomllib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 FOLDER = Path(__file__).with_name("map")
 CREDIT = "The clinical map is model-written from textbook knowledge. No clinician has reviewed it."
 SIDES = {"low": -1, "high": 1, "present": 1}
 
-Side = Literal[-1, 0, 1] | int
-"""Of a state: low, not known, or high."""
+Side = int
+"""Of a state: -1 for low, 1 for high, and 0 for not known."""
 
 
 class End(NamedTuple):
@@ -33,6 +36,8 @@ class End(NamedTuple):
 
 @dataclass(frozen=True)
 class State:
+    """Something about a patient that has causes or effects, such as iron stores or smoking."""
+
     name: str
     kind: str
     """"body", "disease", "habit", "exposure", "social", "treatment" or "background"."""
@@ -47,6 +52,8 @@ class State:
 
 @dataclass(frozen=True)
 class Measurement:
+    """A test or reading of one state. Its ranges are in its first unit."""
+
     name: str
     shows: End
     """What a higher value shows."""
@@ -57,6 +64,12 @@ class Measurement:
     possible: tuple[float, float]
     typical: float
     usual: tuple[float, float] | None
+    mentions: tuple[str, ...]
+    """Patterns that find it anywhere in a title, for the sake of the next two facts."""
+    per_mole: Mapping[str, float]
+    """The grams ("g"), equivalents ("eq") or international units ("u") in a mole of it."""
+    at_most: str
+    """The key of a measurement that it cannot exceed, if any."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +104,27 @@ class ClinicalMap:
         """Whether the map calls this very arrow disputed, or has the opposite one instead."""
         return (cause, effect) in self._doubted
 
+    def mentioned_in(self, words: str) -> list[Measurement]:
+        """Those whose `mentions` occur among lower-case words, the longest mention first."""
+        found = [
+            (len(mention[0]), each)
+            for each in self.measurements.values()
+            if each.mentions and (mention := re.search(rf"\b({'|'.join(each.mentions)})\b", words))
+        ]
+        return [each for _, each in sorted(found, key=lambda pair: -pair[0])]
+
+    def bounded_pairs(self, titles: Mapping[str, str]) -> list[tuple[str, str]]:
+        """Pairs of columns, given their titles' words, of which the first cannot be the larger."""
+        found = {name: self.mentioned_in(words) for name, words in titles.items()}
+        bounds = {name: [each.at_most for each in found[name] if each.at_most] for name in found}
+        return [
+            (lesser, greater)
+            for lesser in found
+            for key in bounds[lesser]
+            for greater in found
+            if self.measurements[key] in found[greater] and key not in bounds[greater]
+        ]
+
     @cached_property
     def _doubted(self) -> set[tuple[End, End]]:
         return {(a.cause, a.effect.opposite if a.established else a.effect) for a in self.arrows}
@@ -106,25 +140,29 @@ class ClinicalMap:
 
 
 @cache
-def clinical_map() -> ClinicalMap:
-    """The built-in map, read once."""
-    return read_map(FOLDER)
-
-
-def read_map(folder: Path) -> ClinicalMap:
-    """The map in a folder of TOML files, which `schema.faults` has found sound."""
-    states, measurements, digest = {}, {}, hashlib.sha256()
-    arrows: list[Arrow] = []
-    for path in sorted(folder.glob("*.toml")):
-        text = path.read_text(encoding="utf-8")
-        digest.update(text.encode())
-        document = tomllib.loads(text)
+def clinical_map(folder: Path = FOLDER) -> ClinicalMap:
+    """The map in a folder of TOML files, read once. `tools/check_map.py` checks such files."""
+    texts = [path.read_text(encoding="utf-8") for path in sorted(folder.glob("*.toml"))]
+    edition = hashlib.sha256("".join(texts).encode()).hexdigest()[:8]
+    states, measurements, arrows = {}, {}, list[Arrow]()
+    for document in _parsed(texts, folder / "__pycache__" / f"{edition}.json"):
         for key, entry in document.get("states", {}).items():
             states[key] = _state(entry)
             arrows += _arrows(key, entry)
         for key, entry in document.get("measurements", {}).items():
             measurements[key] = _measurement(entry)
-    return ClinicalMap(states, measurements, tuple(arrows), digest.hexdigest()[:8])
+    return ClinicalMap(states, measurements, tuple(arrows), edition)
+
+
+def _parsed(texts: list[str], copy: Path) -> list[dict[str, Any]]:
+    """JSON is read twenty times as fast as TOML, so a copy is kept where the folder allows."""
+    with suppress(OSError, ValueError):
+        return json.loads(copy.read_bytes())
+    documents = list(map(tomllib.loads, texts))
+    with suppress(OSError):
+        copy.parent.mkdir(exist_ok=True)
+        copy.write_bytes(json.dumps(documents).encode())
+    return documents
 
 
 def read_end(text: str) -> End:
@@ -164,4 +202,7 @@ def _measurement(entry: Mapping[str, Any]) -> Measurement:
         possible=tuple(entry["possible"]),
         typical=entry["typical"],
         usual=tuple(entry["usual"]) if "usual" in entry else None,
+        mentions=tuple(entry.get("mentions", ())),
+        per_mole=entry.get("per_mole", {}),
+        at_most=entry.get("at_most", ""),
     )

@@ -12,7 +12,7 @@ import networkx as nx
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import joined, named, quoted
 
-_MOST_BYTES = 1_000_000
+MOST_BYTES = 1_000_000
 _MOST_EDGES = 200_000  # two groups in braces multiply, so a short text can ask for billions
 _DEEPEST = 50
 _MOST_NAMED_IN_A_CYCLE = 30
@@ -66,25 +66,12 @@ class Graph:
 
 
 def read_dagitty(text: str) -> Graph:
-    """Read a graph from dagitty's model code.
+    """The graph in dagitty's model code, with or without `dag { }` around it.
 
-    Parameters
-    ----------
-    text : str
-        With or without `dag { }` around it. `#` and `//` begin comments. Attributes other than
-        `latent` and `outcome` are ignored.
-
-    Returns
-    -------
-    Graph
-        Acyclic, with at least one node. Otherwise `InputError` names the line at fault.
-
-    Examples
-    --------
-    >>> read_dagitty('dag { {age diet} -> "blood pressure" }').arrows
-    (('age', 'blood pressure'), ('diet', 'blood pressure'))
+    `#` and `//` begin comments, and attributes other than `latent` and `outcome` are ignored.
+    `InputError` names the line of a fault or of a cycle.
     """
-    if len(text) > _MOST_BYTES or len(text.encode(errors="replace")) > _MOST_BYTES:
+    if len(text) > MOST_BYTES or len(text.encode(errors="replace")) > MOST_BYTES:
         raise InputError(
             "The graph's text is over 1 MB. Check that it is dagitty's model code, and not a table."
         )
@@ -92,23 +79,9 @@ def read_dagitty(text: str) -> Graph:
 
 
 def write_dagitty(graph: Graph, comment: str = "") -> str:
-    """Write a graph as model code that dagitty and `read_dagitty` both read.
+    """Model code that dagitty and `read_dagitty` both read, with awkward names percent-encoded.
 
-    Parameters
-    ----------
-    graph : Graph
-    comment : str
-        Dagitty has no comments, so each line becomes an option `comment="..."`, which it ignores.
-
-    Returns
-    -------
-    str
-        Whatever dagitty does not allow in a name is percent-encoded.
-
-    Examples
-    --------
-    >>> write_dagitty(Graph(arrows=(("salt", "BP"),), outcome="BP")).splitlines()
-    ['dag {', 'salt', 'BP [outcome]', 'salt -> BP', '}']
+    Dagitty has no comments, so each line becomes an option `comment="..."`, which it ignores.
     """
     lines = [f"comment={_in_quotes(line)}" for line in comment.splitlines()]
     latent = set(graph.latent)
@@ -121,23 +94,9 @@ def write_dagitty(graph: Graph, comment: str = "") -> str:
 
 
 def from_networkx(graph: nx.DiGraph) -> Graph:
-    """Convert a networkx graph.
+    """Nodes may have `latent=True` or `outcome=True`, and edges `bidirected=True`.
 
-    Parameters
-    ----------
-    graph : networkx.DiGraph
-        Nodes may have `latent=True` or `outcome=True`, and edges `bidirected=True`. A
-        `MultiDiGraph` can give one pair both an arrow and a bidirected edge.
-
-    Returns
-    -------
-    Graph
-        With each node named by `str`, and checked as in `read_dagitty`.
-
-    Examples
-    --------
-    >>> from_networkx(nx.DiGraph([("salt", "BP")])).nodes
-    ('salt', 'BP')
+    A `MultiDiGraph` can give one pair both an arrow and a bidirected edge.
     """
     if not graph.is_directed():
         raise InputError("The graph is undirected. Give a networkx.DiGraph, from cause to effect.")
@@ -160,17 +119,18 @@ def from_networkx(graph: nx.DiGraph) -> Graph:
     return _checked(found, {})
 
 
-def check_acyclic(graph: Graph, lines: Mapping[tuple[str, str], int] | None = None) -> None:
-    """Raise `InputError` if anything causes itself. `lines` says where each arrow was written."""
-    arrows, lines = nx.DiGraph(graph.arrows), lines or {}
+def _checked(graph: Graph, lines: Mapping[tuple[str, str], int]) -> Graph:
+    """The graph, unless it is empty or has a cycle. `lines` says where each arrow was written."""
+    if not graph.nodes:
+        raise InputError("The graph is empty. Give it at least one arrow, such as smoking -> COPD.")
     for first, second in (*graph.arrows, *graph.bidirected):
         if first == second:
             where = _place(lines.get((first, second)))
             raise InputError(f"{where} has an arrow from {quoted(first)} to itself. Remove it.")
-    if nx.is_directed_acyclic_graph(arrows):
-        return
-    tangle = next(part for part in nx.strongly_connected_components(arrows) if len(part) > 1)
-    inside = [arrow for arrow in graph.arrows if tangle.issuperset(arrow)]
+    if nx.is_directed_acyclic_graph(arrows := nx.DiGraph(graph.arrows)):
+        return graph
+    cyclic = next(part for part in nx.strongly_connected_components(arrows) if len(part) > 1)
+    inside = [arrow for arrow in graph.arrows if cyclic.issuperset(arrow)]
     cause, effect = max(inside, key=lambda arrow: lines.get(arrow, 0))
     members = [*map(quoted, nx.shortest_path(arrows, effect, cause))]
     raise InputError(
@@ -178,13 +138,6 @@ def check_acyclic(graph: Graph, lines: Mapping[tuple[str, str], int] | None = No
         f"which closes a cycle through {joined(members, _MOST_NAMED_IN_A_CYCLE)}. Remove or "
         "reverse one of its arrows, or write <-> for a hidden common cause."
     )
-
-
-def _checked(graph: Graph, lines: Mapping[tuple[str, str], int]) -> Graph:
-    if not graph.nodes:
-        raise InputError("The graph is empty. Give it at least one arrow, such as smoking -> COPD.")
-    check_acyclic(graph, lines)
-    return graph
 
 
 def _place(line: int | None) -> str:

@@ -2,10 +2,9 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import combinations
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,7 +12,7 @@ import networkx as nx
 
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named, quoted
-from eel_core.knowledge.dagitty import Graph, from_networkx, read_dagitty, write_dagitty
+from eel_core.knowledge.dagitty import MOST_BYTES, Graph, from_networkx, read_dagitty, write_dagitty
 from eel_core.knowledge.names import Words, meanings, split_words
 from eel_core.knowledge.roles import BACKGROUND, BESIDE_THE_FIT, ROLES
 
@@ -22,7 +21,7 @@ Pairs = tuple[tuple[str, str], ...]
 NOTHING = "none"
 """As a match: the column is none of the things that the map knows."""
 
-_LARGEST_GRAPH = 1_000_000
+_MOST_READ = 2 * MOST_BYTES + 4  # in UTF-16, enough to show that a graph is too large
 
 
 @dataclass(frozen=True)
@@ -166,7 +165,7 @@ class Declared:
     """The user's knowledge of one table, under its own names. `InputError` if it disagrees."""
 
     def __init__(self, knowledge: Knowledge, columns: Sequence[str], context: Context) -> None:
-        self._columns, self._context = columns, context
+        self._columns, self.context = columns, context
         self._names = {*columns, context.outcome, *context.unobserved}
         self.graph = self._read(knowledge.graph) if knowledge.graph else Graph()
         self.outcome = self.graph.outcome or context.outcome
@@ -182,7 +181,7 @@ class Declared:
         """The role that the user's word gives a column, and why."""
         if role := dict(self.knowledge.roles).get(name):
             return role, "You gave it this role."
-        if name in self._context.background:
+        if name in self.context.background:
             return BACKGROUND.role, BACKGROUND.reason
         if name in self.leading:
             return "cause", "Your arrows lead from it to the outcome."
@@ -194,7 +193,7 @@ class Declared:
             if self._sources(name) & self._sources(self.outcome):
                 return "sign", "In your graph it shares a cause with the outcome."
             return "unknown", "Your graph has no path between it and the outcome."
-        if name in self._context.before_outcome:
+        if name in self.context.before_outcome:
             return "cause", "You said that it was measured before the outcome began."
         return None
 
@@ -226,7 +225,7 @@ class Declared:
         by_name, by_label = defaultdict(list), defaultdict(list)
         for name in self._names:
             by_name[split_words(name)].append(name)
-            by_label[split_words(self._context.labels.get(name, name))].append(name)
+            by_label[split_words(self.context.labels.get(name, name))].append(name)
         return [by_name, by_label]
 
     def _column(self, name: str) -> str:
@@ -236,10 +235,10 @@ class Declared:
                 f"A role, arrow or match names {quoted(name)}, which is not a column. "
                 f"The columns are {named(self._columns)}.{naming}"
             )
-        return self.outcome if found == self._context.outcome else found
+        return self.outcome if found == self.context.outcome else found
 
     def _read(self, text: str) -> Graph:
-        graph, outcome = read_dagitty(text), self._context.outcome
+        graph, outcome = read_dagitty(text), self.context.outcome
         names: dict[str, str] = {}
         taken, latent = set[str](), set(graph.latent)
         for node in graph.nodes:
@@ -275,7 +274,7 @@ class Declared:
         )
 
     def _check_arrows(self) -> None:
-        context, roles = self._context, dict(self.knowledge.roles)
+        context, roles = self.context, dict(self.knowledge.roles)
         for a, b in self.knowledge.forbidden:
             if self.arrows.has_edge(a, b):
                 raise InputError(f"{arrow_named(a, b)} is both required and forbidden. Keep one.")
@@ -295,7 +294,7 @@ class Declared:
                 )
 
     def _check_roles(self) -> None:
-        context, outcome = self._context, self.outcome
+        context, outcome = self.context, self.outcome
         grouped = {name for each in (*context.suspected, *context.groups.values()) for name in each}
         for name, role in self.knowledge.roles:
             is_beside = role in BESIDE_THE_FIT
@@ -330,15 +329,11 @@ class Declared:
             )
 
 
-def pairs_within(groups: Iterable[Iterable[str]]) -> set[frozenset[str]]:
-    return {frozenset(pair) for group in groups for pair in combinations(group, 2)}
-
-
 def graph_text(data: bytes) -> str:
     """A graph file's bytes as text."""
     try:
         is_wide = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-        text = data[: 2 * _LARGEST_GRAPH + 4].decode("utf-16" if is_wide else "utf-8-sig")
+        text = data[:_MOST_READ].decode("utf-16" if is_wide else "utf-8-sig")
     except UnicodeDecodeError:
         raise InputError("The graph is not text. Save dagitty's model code in UTF-8.") from None
     read_dagitty(text)
@@ -348,7 +343,7 @@ def graph_text(data: bytes) -> str:
 def _read_file(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            return graph_text(file.read(2 * _LARGEST_GRAPH + 4))
+            return graph_text(file.read(_MOST_READ))
     except OSError as error:
         raise InputError(
             f"The graph {quoted(str(path))} cannot be read: {error.strerror}. "
@@ -367,8 +362,5 @@ def _as_pairs(setting: str, given: Any) -> Pairs:
     return tuple(dict.fromkeys((first, second) for first, second in pairs))
 
 
-def _is_pair(pair: object) -> bool:
-    match pair:
-        case (str(), str()):
-            return True
-    return False
+def _is_pair(pair: Any) -> bool:
+    return isinstance(pair, list | tuple) and [isinstance(e, str) for e in pair] == [True, True]

@@ -8,6 +8,7 @@ from itertools import combinations, islice
 import networkx as nx
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 from scipy.linalg import solve
 from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
@@ -15,9 +16,10 @@ from scipy.stats import rankdata
 from eel_core.basics.arrays import Floats
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
-from eel_core.knowledge.dagitty import Graph, check_acyclic
+from eel_core.knowledge.dagitty import Graph
 
 SMALLEST_CORRELATION = 0.05
+_ALPHA = 0.01  # the chance allowed of denying any independence of a true graph
 _MOST_TESTS = 1_000
 _MOST_CELLS, _ROW_LIMITS = 2_000_000, (2_000, 20_000)
 _FEWEST_ROWS = 20
@@ -53,45 +55,21 @@ class GraphTest:
     denied: tuple[Independence, ...]
 
 
-def check_graph(graph: Graph, table: pd.DataFrame, alpha: float = 0.01) -> GraphTest:
+def check_graph(graph: Graph, table: pd.DataFrame) -> GraphTest:
     """Test one independence for each pair of columns that the graph can separate.
 
-    The test sees a rising or falling relation, but not one that is evenly U-shaped. At most
-    20,000 rows are used, and fewer beyond 100 variables. Of more than 1,000 pairs, a quarter of
-    the rows choose the 1,000 most suspect, and the other rows test them.
-
-    Parameters
-    ----------
-    graph : Graph
-        A node is unobserved if it is latent, is not in the table, or has over 50 categories.
-    table : pandas.DataFrame
-        One row for each patient, without gaps: numbers, or categories.
-    alpha : float
-        The chance allowed of denying any independence of a true graph.
-
-    Returns
-    -------
-    GraphTest
-        An independence is denied if its adjusted p-value is under `alpha` and its partial
-        correlation is at least 0.05 in size.
-
-    Examples
-    --------
-    >>> age, noise = np.random.default_rng(0).normal(size=(2, 500))
-    >>> table = pd.DataFrame({"age": age, "BP": age + noise})
-    >>> [(each.first, each.second) for each in check_graph(Graph(("age", "BP")), table).denied]
-    [('age', 'BP')]
+    The graph must be acyclic. A node is unobserved if it is latent, is not in the table, or has
+    over 50 categories. Of over 1,000 pairs, a quarter of the rows choose the 1,000 most suspect,
+    and the other rows test them. An evenly U-shaped relation is not seen.
     """
-    if not 0 < alpha < 1:
-        raise InputError(f"alpha is {alpha}. Give a number between 0 and 1, such as 0.01.")
-    check_acyclic(graph)
     names = [name for name in graph.nodes if name in table and name not in graph.latent]
     rows = _sample(table, names)
-    names = [name for name in names if _is_number(rows[name]) or _has_few_levels(rows[name])]
+    levels = rows.nunique()
+    names = [n for n in names if is_numeric_dtype(rows[n]) or levels[n] <= _MOST_LEVELS]
     if len(rows) < _FEWEST_ROWS:
         return GraphTest(0, ())
     adjacent = {frozenset(pair) for pair in (*graph.arrows, *graph.bidirected)}
-    varying = [name for name in names if rows[name].nunique() > 1]
+    varying = [name for name in names if levels[name] > 1]
     pairs = [pair for pair in combinations(varying, 2) if frozenset(pair) not in adjacent]
     if len(pairs) > _MOST_TESTS:
         spare = len(rows) // 4
@@ -99,14 +77,14 @@ def check_graph(graph: Graph, table: pd.DataFrame, alpha: float = 0.01) -> Graph
     variables = {name: _Variable(rows[name]) for name in names}
     results = []
     for first, second, given in islice(implied(graph, names, pairs), _MOST_TESTS):
-        found = _test(variables[first], variables[second], [variables[n] for n in given], alpha)
+        found = _test(variables[first], variables[second], [variables[n] for n in given])
         if found is not None:
             results.append((first, second, given, *found))
     adjusted = _holm(np.array([result[-1] for result in results]))
     denied = [
         Independence(first, second, given, correlation, float(p_value))
         for (first, second, given, correlation, _), p_value in zip(results, adjusted, strict=True)
-        if p_value < alpha and abs(correlation) >= SMALLEST_CORRELATION
+        if p_value < _ALPHA and abs(correlation) >= SMALLEST_CORRELATION
     ]
     return GraphTest(len(results), tuple(sorted(denied, key=lambda each: -abs(each.correlation))))
 
@@ -147,21 +125,13 @@ def implied(
             yield *pair, tuple(name for name in observed if name in given)
 
 
-def _is_number(column: pd.Series) -> bool:
-    return bool(pd.api.types.is_numeric_dtype(column))
-
-
-def _has_few_levels(column: pd.Series) -> bool:
-    return bool(column.nunique() <= _MOST_LEVELS)
-
-
 def _sample(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """Rows in a random order that is the same each time, since files are often sorted."""
     most = np.clip(_MOST_CELLS // max(len(names), 1), *_ROW_LIMITS)
     chosen = np.random.default_rng(0).choice(len(table), min(most, len(table)), replace=False)
     rows = table[names].iloc[chosen]
     for name in names:
-        if rows[name].isna().any() or (_is_number(rows[name]) and np.isinf(rows[name]).any()):
+        if rows[name].isna().any() or (is_numeric_dtype(rows[name]) and np.isinf(rows[name]).any()):
             raise InputError(
                 f"Column {quoted(name)} has missing or infinite values. Impute them, or leave "
                 "those rows out, before testing the graph."
@@ -185,7 +155,7 @@ class _Variable:
     def __init__(self, column: pd.Series) -> None:
         self._codes, levels = pd.factorize(column, sort=True)
         self._count = len(levels)
-        self._numbers = column.to_numpy(float) if _is_number(column) else None
+        self._numbers = column.to_numpy(float) if is_numeric_dtype(column) else None
 
     @cached_property
     def scores(self) -> Floats:
@@ -205,7 +175,7 @@ class _Variable:
 
 
 def _test(
-    first: _Variable, second: _Variable, given: list[_Variable], alpha: float
+    first: _Variable, second: _Variable, given: list[_Variable]
 ) -> tuple[float, float] | None:
     """The partial correlation and its p-value. None if the data cannot tell."""
     scores, split = np.vstack([first.scores, second.scores]), len(first.scores)
@@ -215,7 +185,7 @@ def _test(
         return None
     fitted = _fitted(scores, terms)
     additive = _correlation(scores - fitted, split, len(terms))
-    if additive is None or additive[1] >= alpha or len(given) < 2:
+    if additive is None or additive[1] >= _ALPHA or len(given) < 2:
         return additive
     # The normal score of a sum is no sum of curves, and two effects of the same causes share the
     # misfit. So a dependence must also survive the causes' interactions.

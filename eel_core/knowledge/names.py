@@ -8,8 +8,9 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from functools import cache
+from itertools import filterfalse
+from typing import NamedTuple
 
 from rapidfuzz import process
 from rapidfuzz.distance import OSA
@@ -25,20 +26,20 @@ _SYMBOLS |= {"\N{GREEK SMALL LETTER GAMMA}": "gamma", "\N{GREEK SMALL LETTER ALP
 _SPELT_OUT = str.maketrans({"μ": "u"} | {symbol: f" {word} " for symbol, word in _SYMBOLS.items()})
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 _WORD = re.compile(r"[\u4e00-\u9fff]+|[^\W\d_\u4e00-\u9fff]+|\d+")
-_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
+_PLAIN = re.compile(r"[a-zA-Z ]{0,200}")
+_CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
 _ELISION = re.compile(r"\b[dl]['\u2019](?=\w\w)", re.IGNORECASE)  # "taux d'hémoglobine"
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _CODING = re.compile(r"=|^[\d\W]*$")  # "(1 = yes)", "(0-10)"
 _PER_VOLUME = re.compile(r"[^/]{0,20}/\s?(\w?l|mm3|m2|g|min.*|volume)", re.IGNORECASE)
 _CUT_OFF = r"(?<= ){}(?= \d)"  # between a name and a number: "LT4" is a drug
 _HYPER_OR_HYPO = ("hyp", "hip", "ip")  # two letters apart, and opposites
-_ONE_SLIP, _TWO_SLIPS, _SAME_START = 7, 12, 3  # letters
+_ONE_TYPO, _TWO_TYPOS, _SAME_START = 7, 12, 3  # letters
 _LONGEST_UNIT = 6  # words
 _TAKEN, _OF_THE_BODY = ("treatment", "habit"), ("body", "disease")
 
 
-@dataclass(frozen=True)
-class Meaning:
+class Meaning(NamedTuple):
     """One thing that a name may mean."""
 
     end: End
@@ -57,21 +58,22 @@ class Meaning:
 
 def meanings(title: str, unit: str = "") -> list[Meaning]:
     """The likeliest first. "Weight loss" has none, since "loss" is left over."""
-    return _reader(clinical_map()).meanings(title[:_LONGEST], unit)
+    return _reader().meanings(title[:_LONGEST], unit)
 
 
 def split_words(text: str) -> Words:
     """Without case, accents or punctuation."""
+    if _PLAIN.fullmatch(text):  # as most of the map's names are
+        return tuple(text.lower().split())
     text = _ELISION.sub(" ", text[:_LONGEST])
     if not text.isascii():
-        text = unicodedata.normalize("NFKD", text)
-        text = "".join(each for each in text if not unicodedata.combining(each))
+        text = "".join(filterfalse(unicodedata.combining, unicodedata.normalize("NFKD", text)))
     return tuple(_WORD.findall(text.casefold().translate(_SPELT_OUT)))
 
 
 @cache
-def _reader(known: ClinicalMap) -> "_Reader":
-    return _Reader(known)
+def _reader() -> "_Reader":
+    return _Reader(clinical_map())
 
 
 class _Index:
@@ -87,8 +89,8 @@ class _Index:
         # A name that two entries share more likely means the one that lists it sooner.
         for _, name, meaning, is_ratio in sorted(_listed(known), key=lambda each: each[0]):
             self._add(split_words(name), meaning, is_ratio)
-            if not name.isascii():
-                self._add(split_words(name.translate(_UMLAUTS)), meaning, is_ratio)
+            if not name.isascii() and (spelt_out := name.translate(_UMLAUTS)) != name:
+                self._add(split_words(spelt_out), meaning, is_ratio)
 
     def __contains__(self, word: str) -> bool:
         return word in self.vocabulary or word in self._whole
@@ -124,7 +126,7 @@ class _Index:
 
     def _without_filler(self, words: Words) -> Words:
         """A closing "a" is no filler: "vitamin A", "MCQ160A"."""
-        kept = tuple(word for word in words if word not in self._filler)
+        kept = tuple(filterfalse(self._filler.__contains__, words))
         return (*kept, "a") if words[-1:] == ("a",) else kept
 
 
@@ -186,7 +188,7 @@ class _Reader:
     def _spellings(self, title: str) -> Iterator[Words]:
         """As it is written, with "HighBP" as two words, and then with unknown words mended."""
         spellings = []
-        for words in dict.fromkeys((split_words(title), split_words(_HUMP.sub(" ", title)))):
+        for words in dict.fromkeys((split_words(title), split_words(_CAMEL_CASE.sub(" ", title)))):
             for pattern, instead in self._rewritten.items():
                 words = _replaced(words, pattern, instead)
             spellings.append(words)
@@ -256,8 +258,8 @@ class _Reader:
         return ()
 
     def _nearest(self, word: str) -> str:
-        """A slip is forgiven in a long word, if it begins rightly and only one word is near."""
-        if len(word) < _ONE_SLIP:
+        """A typo is forgiven in a long word, if it begins rightly and only one word is near."""
+        if len(word) < _ONE_TYPO:
             return word
         if word.endswith("ic") and (noun := word[:-1] + "a") in self._index:
             return noun  # "hypocalcaemic"
@@ -265,7 +267,7 @@ class _Reader:
             word,
             self._long_words.get(word[:_SAME_START], ()),
             scorer=OSA.distance,
-            score_cutoff=1 + (len(word) >= _TWO_SLIPS and not word.startswith(_HYPER_OR_HYPO)),
+            score_cutoff=1 + (len(word) >= _TWO_TYPOS and not word.startswith(_HYPER_OR_HYPO)),
             limit=2,
         )
         is_clear = near and (len(near) == 1 or near[0][1] < near[1][1])
@@ -284,7 +286,7 @@ class _Reader:
             own = [unit for unit in keys if keys[unit] == stated]
             own += [unit for unit in keys if len(stated) > 3 and keys[unit].startswith(stated)]
             if own or not (is_telling and self._of_kind([each], _OF_THE_BODY)):
-                kept.append(replace(each, unit=each.unit or next(iter(own), "")))
+                kept.append(each._replace(unit=each.unit or next(iter(own), "")))
         return kept
 
 

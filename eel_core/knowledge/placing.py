@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import permutations
+from itertools import combinations, permutations
 from typing import cast
 
 import networkx as nx
@@ -21,7 +21,6 @@ from eel_core.knowledge.declarations import (
     Declared,
     Knowledge,
     arrow_named,
-    pairs_within,
 )
 from eel_core.knowledge.implications import check_graph
 from eel_core.knowledge.matching import (
@@ -33,22 +32,21 @@ from eel_core.knowledge.matching import (
 )
 from eel_core.knowledge.roles import (
     BACKGROUND,
+    MapRole,
     Path,
-    Standing,
     Surroundings,
     describe,
-    following_from,
+    short_paths,
 )
 from eel_core.knowledge.table_map import Clue, Connection, Placement, Role, TableMap
+from eel_core.outcome import outcome_kind
 
-EVIDENT = 3.0
-"""The standard errors from which a lean is believed."""
-
+_EVIDENT = 3.0  # standard errors, from which an association is believed
 _ROWS, _BANDS = 20_000, 20
 
 
-class Leans:
-    """A state is represented by the column that goes most with the outcome."""
+class _Associations:
+    """Of states with the outcome. A state is represented by its most associated column."""
 
     def __init__(self, frame: pd.DataFrame, y: Floats, matches: Mapping[str, Match]) -> None:
         rows = slice(None, None, len(y) // _ROWS + 1)
@@ -59,7 +57,7 @@ class Leans:
         """The rank correlation, partial where another state is `given`, in standard errors."""
         own, outcome = self._ranks(state), self._outcome
         if given is not None:
-            # Within narrow bands of the other, since its effect need not be straight.
+            # Within narrow bands of the other, since its effect need not be linear.
             bands = np.ceil(pd.Series(self._ranks(given)).rank(pct=True) * _BANDS)
             both = pd.DataFrame({"own": own, "outcome": outcome})
             own, outcome = map(_unit, (both - both.groupby(bands).transform("mean")).to_numpy().T)
@@ -88,7 +86,7 @@ def _unit(vector: Floats) -> Floats:
 def map_table(frame: pd.DataFrame, y: Floats, knowledge: Knowledge, context: Context) -> TableMap:
     """`y` is the diagnosis, the event or the amount, for each row of `frame`."""
     declared = Declared(knowledge, frame.columns.tolist(), context)
-    table = _Table(frame, y, declared, replace(context, outcome=declared.outcome))
+    table = _Table(frame, y, declared)
     placements = table.placements()
     found = TableMap(
         outcome=declared.outcome,
@@ -99,15 +97,17 @@ def map_table(frame: pd.DataFrame, y: Floats, knowledge: Knowledge, context: Con
     )
     if declared.graph.nodes:
         # Censoring blurs an event, so the graph is tested without a timed outcome.
-        whole = frame if context.kind == "survival" else frame.assign(**{declared.outcome: y})
+        is_timed = outcome_kind(context.kind).is_timed
+        whole = frame if is_timed else frame.assign(**{declared.outcome: y})
         found = replace(found, graph_test=check_graph(declared.graph, whole))
-    return arrange(found, declared, context)
+    return _with_order(found, declared, context)
 
 
 class _Table:
-    def __init__(
-        self, frame: pd.DataFrame, y: Floats, declared: Declared, context: Context
-    ) -> None:
+    """Gives each column its role: the map's, unless the data or the user overrule it."""
+
+    def __init__(self, frame: pd.DataFrame, y: Floats, declared: Declared) -> None:
+        context = replace(declared.context, outcome=declared.outcome)
         self._frame, self._y, self._declared, self._context = frame, y, declared, context
         self._said = dict(declared.knowledge.matches)
         self._forbidden = set(declared.knowledge.forbidden)
@@ -121,7 +121,7 @@ class _Table:
         self._measured = {match.state for match in self._matches.values()}
         self._around, self.finding = None, ""
         if self._clinical and (ends := self._outcome_ends()):
-            known, is_amount = clinical_map(), context.kind == "continuous"
+            known, is_amount = clinical_map(), not outcome_kind(context.kind).has_cases
             both = is_amount and known.states[ends[0].state].is_quantity
             sides = (ends[0], ends[0].opposite) if both else ends
             self._around = Surroundings(known, sides, directed=len(ends) == 1)
@@ -174,9 +174,9 @@ class _Table:
     def _is_indirect(self, name: str) -> bool:
         """Whether a sign follows from the outcome's causes, and not from the outcome."""
         assert self._around is not None
-        standing, state = self._standings[name], self._matches[name].state
+        by_map, state = self._map_roles[name], self._matches[name].state
         follows = any(end.state == state for end in self._around.effects)
-        return standing.is_indirect or (standing.role == "cause" and not follows)
+        return by_map.is_indirect or (by_map.role == "cause" and not follows)
 
     def _match(self, name: str) -> Match | None:
         said, context = self._said.get(name), self._context
@@ -193,7 +193,7 @@ class _Table:
         if said == NOTHING:
             return ()
         titles = [said] if said else [context.labels.get(context.outcome, ""), context.outcome]
-        if context.kind == "continuous":
+        if not outcome_kind(context.kind).has_cases:
             return match_amount(titles, self._y)
         if len(context.disease) == 1 and not said:
             [value] = context.disease
@@ -204,11 +204,11 @@ class _Table:
         return match_diagnosis(titles)
 
     @cached_property
-    def _standings(self) -> dict[str, Standing]:
+    def _map_roles(self) -> dict[str, MapRole]:
         states = clinical_map().states
         if self._around:
-            return {name: self._around.standing(each.state) for name, each in self._matches.items()}
-        lost = Standing("unknown", "The map does not know the outcome.")
+            return {name: self._around.role_of(each.state) for name, each in self._matches.items()}
+        lost = MapRole("unknown", "The map does not know the outcome.")
         return {
             name: BACKGROUND if states[each.state].kind == "background" else lost
             for name, each in self._matches.items()
@@ -221,28 +221,28 @@ class _Table:
             return replace(blank, role="cause", reason="You vouch that it may cause the outcome.")
         if name not in self._matches:
             return replace(blank, reason="The map does not recognise it.")
-        standing, match = self._standings[name], self._matches[name]
-        role, reason = standing.role, standing.reason
-        if standing.otherwise and self._leans.of(match.state) * standing.harmful[0] < -EVIDENT:
-            role, reason = "sign", standing.otherwise
+        by_map, match = self._map_roles[name], self._matches[name]
+        role, reason = by_map.role, by_map.reason
+        if by_map.as_sign and self._associations.of(match.state) * by_map.harmful[0] < -_EVIDENT:
+            role, reason = "sign", by_map.as_sign
         elif role == "sign" and (self._context.outcome, name) in self._forbidden:
             role, reason = "unknown", "You said that it does not follow from the outcome."
-        elif standing.may_cause and not self._behaves_as_sign(name):
+        elif by_map.may_cause and not self._behaves_as_sign(name):
             role, reason = "unknown", "The map has no established arrow from it to the outcome."
-        elif standing.may_cause and self._overrules_map(name):
+        elif by_map.may_cause and self._overrules_map(name):
             role = "unknown"
             reason = "The map takes it for a sign, but here it accounts for all that the causes do."
         is_cause = role == "cause"
-        # A path through something that was not measured is too long a story to be firm.
-        is_remote = bool(standing.through) and self._measured.isdisjoint(standing.through)
+        # A path through something that was not measured is too indirect to be firm.
+        is_remote = bool(by_map.through) and self._measured.isdisjoint(by_map.through)
         return replace(
             blank,
             role=cast(Role, role),
             source="" if role == "unknown" else "map",
             reason=reason + " The step between was not measured." * (is_cause and is_remote),
             match=match,
-            harmful=standing.harmful * is_cause,
-            entangled=is_cause and (standing.two_way or is_remote),
+            harmful=by_map.harmful * is_cause,
+            entangled=is_cause and (by_map.two_way or is_remote),
         )
 
     def _by_user(self, placement: Placement) -> Placement:
@@ -254,11 +254,11 @@ class _Table:
             return placement
         if name not in dict(declared.knowledge.roles):
             # An arrow from age leaves it background, and one to a treatment leaves it that.
-            is_start = placement.role == "background" and not self._is_no_start(name)
+            stays_background = placement.role == "background" and not self._comes_later(name)
             is_beside = role == "sign" and not placement.is_fitted
-            if is_start or (is_beside and name in declared.following):
+            if stays_background or (is_beside and name in declared.following):
                 reason = placement.reason
-            if is_start or is_beside:
+            if stays_background or is_beside:
                 role = placement.role
         shares = any({name, declared.outcome} <= each for each in declared.hidden)
         return replace(
@@ -277,7 +277,7 @@ class _Table:
         together = (*context.suspected, *context.groups.values())
         is_wanted = name in context.analysed or any(name in each for each in together)
         if placement.role == "background":
-            is_wanted |= self._is_no_start(name)
+            is_wanted |= self._comes_later(name)
         else:
             effects = self._declared.arrows.adj.get(name, ())
             is_wanted |= any(each in placed and placed[each].is_fitted for each in effects)
@@ -286,7 +286,7 @@ class _Table:
         reason = f"You asked for it to be analysed. By the map it is a {placement.role}."
         return replace(placement, role="unknown", source="yours", reason=reason)
 
-    def _is_no_start(self, name: str) -> bool:
+    def _comes_later(self, name: str) -> bool:
         """Whether the user has put something before it, by an arrow or by the order."""
         return bool(self._declared.arrows.pred.get(name)) or self._context.is_late(name)
 
@@ -322,29 +322,28 @@ class _Table:
         """Whether it follows a measured cause, or moves here as an unmeasured one would move it."""
         assert self._around is not None
         state = self._matches[name].state
-        lean = self._leans.of(state)
-        moved = End(state, 1 if lean > 0 else -1)
-        is_moved = abs(lean) > EVIDENT and self._around.shared_causes(moved)
+        association = self._associations.of(state)
+        moved = End(state, 1 if association > 0 else -1)
+        is_moved = abs(association) > _EVIDENT and self._around.shared_causes(moved)
         return bool(is_moved or any(self._shared(name)))
 
     def _overrules_map(self, name: str) -> bool:
         """Whether it tells more than every known cause, and leaves none of them anything to add."""
-        state, leans = self._matches[name].state, self._leans
-        causes = {
-            self._matches[n].state: s for n, s in self._standings.items() if s.role == "cause"
-        }
-        return abs(leans.of(state)) > EVIDENT and all(
-            abs(leans.of(cause)) < abs(leans.of(state))
-            and all(side * leans.of(cause, given=state) < EVIDENT for side in standing.harmful)
-            for cause, standing in causes.items()
+        state, of = self._matches[name].state, self._associations.of
+        roles = self._map_roles.items()
+        causes = {self._matches[column].state: r for column, r in roles if r.role == "cause"}
+        return abs(own := of(state)) > _EVIDENT and all(
+            abs(of(cause)) < abs(own)
+            and all(side * of(cause, given=state) < _EVIDENT for side in by_map.harmful)
+            for cause, by_map in causes.items()
         )
 
     @cached_property
-    def _leans(self) -> Leans:
-        return Leans(self._frame, self._y, self._matches)
+    def _associations(self) -> _Associations:
+        return _Associations(self._frame, self._y, self._matches)
 
 
-def arrange(found: TableMap, declared: Declared, context: Context) -> TableMap:
+def _with_order(found: TableMap, declared: Declared, context: Context) -> TableMap:
     """The map with its order: the user's arrows, then the map's, the shortest paths first.
 
     Known causes then go before the columns of unknown role, so that a new cause has to show an
@@ -355,7 +354,7 @@ def arrange(found: TableMap, declared: Declared, context: Context) -> TableMap:
     fitted = [*names, *found.having("background")]
     suspected = [[name for name in fitted if name in each] for each in declared.hidden]
     suspected = [each for each in suspected if len(each) > 1]
-    linked = pairs_within([*suspected, *context.suspected])
+    linked = {frozenset(p) for e in (*suspected, *context.suspected) for p in combinations(e, 2)}
     forbidden = [pair for pair in declared.knowledge.forbidden if set(pair) <= set(fitted)]
     order, connections = _Order(names, context), list(found.connections)
 
@@ -420,7 +419,7 @@ def _one_way_paths(states: Sequence[str]) -> list[Path]:
     known, shortest = clinical_map(), dict[tuple[str, str], Path]()
     for state in states:
         for side in known.states[state].findings:
-            for end, path in following_from(known, End(state, side)).items():
+            for end, path in short_paths(known, End(state, side)).items():
                 best = shortest.get((state, end.state), path)
                 shortest[state, end.state] = min(best, path, key=len)
     paths = [

@@ -84,13 +84,6 @@ def _document(subject: str) -> dict[str, Any]:
     return tomllib.loads((FOLDER / f"{subject}.toml").read_text(encoding="utf-8"))
 
 
-_FORMS = {
-    "name": (word_pattern("people", "age_name"), word_pattern("people", "sex_name")),
-    "label": (word_pattern("people", "age_label"), word_pattern("people", "sex_label")),
-    "mention": (word_pattern("people", "age_mention"), word_pattern("people", "sex_mention")),
-}
-
-
 def age_or_sex(
     words: str, form: Literal["name", "label", "mention"] = "name"
 ) -> Literal["age", "sex"] | None:
@@ -98,8 +91,9 @@ def age_or_sex(
 
     A name must begin with the word, a label must say little else, and a mention may stand anywhere.
     """
-    age, sex = _FORMS[form]
-    return "age" if age.fullmatch(words) else "sex" if sex.fullmatch(words) else None
+    if word_pattern("people", f"age_{form}").fullmatch(words):
+        return "age"
+    return "sex" if word_pattern("people", f"sex_{form}").fullmatch(words) else None
 
 
 def is_age_in_years(words: str) -> bool:

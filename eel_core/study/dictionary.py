@@ -11,13 +11,13 @@ import numpy as np
 import pyarrow as pa
 
 from eel_core.basics.phrases import counted, named, quoted
+from eel_core.knowledge.units import identity, is_unit, stated_unit, unit_in
 from eel_core.study.options import Entry
 from eel_core.tables.findings import Finding
 from eel_core.tables.missing import is_refusal, value_key, without_refusals
 from eel_core.tables.sampling import remembered
 from eel_core.tables.spellings import read_number
 from eel_core.tables.table import Column, Table, fold
-from eel_core.tables.units import identity, is_unit, stated_unit, unit_in
 
 __all__ = ["is_dictionary", "labelled", "read_dictionary"]
 

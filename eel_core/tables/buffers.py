@@ -2,7 +2,6 @@
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from eel_core.basics.arrays import Flags
@@ -27,6 +26,11 @@ def irregular_cells(text: pa.Array) -> Flags:
     return flags
 
 
+def flags_of(truths: pa.Array) -> Flags:
+    """Arrow's booleans as NumPy's. A null is false."""
+    return truths.fill_null(False).to_numpy(zero_copy_only=False)
+
+
 def may_hold(text: pa.Array, word: str) -> bool:
     """False if the word has a byte above all of the column's, as a name has among digits."""
     return max(word.encode(), default=0) <= _parts(text)[1].max(initial=0)
@@ -36,8 +40,7 @@ def blanked(text: pa.Array, blank: Flags) -> pa.Array:
     """The column with those cells null. Its bytes are not copied."""
     if not blank.any():
         return text
-    valid = pc.and_(text.is_valid(), pa.array(~blank)).to_numpy(zero_copy_only=False)
-    return _assemble(*_parts(text), valid)
+    return _assemble(*_parts(text), flags_of(text.is_valid()) & ~blank)
 
 
 def with_marks_swapped(text: pa.Array) -> pa.Array:
@@ -49,7 +52,7 @@ def with_marks_swapped(text: pa.Array) -> pa.Array:
     np.equal(swapped, ord("."), out=swapped.view(bool))
     swapped += swapped
     swapped ^= characters
-    return _assemble(offsets, swapped, text.is_valid().to_numpy(zero_copy_only=False))
+    return _assemble(offsets, swapped, flags_of(text.is_valid()))
 
 
 def _parts(text: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:

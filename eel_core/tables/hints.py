@@ -1,38 +1,32 @@
-"""What a column's name and cells say about it."""
+"""What a column's name and cells say about it. The words are in `knowledge/words/`."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 import pyarrow.compute as pc
 
 from eel_core.basics.arrays import Flags, Floats
-from eel_core.knowledge.words import age_or_sex, word_pattern, word_patterns
+from eel_core.knowledge.words import age_or_sex, word_list, word_pattern, word_patterns, word_table
+from eel_core.outcome import BINARY, outcome_kind
+from eel_core.tables.missing import tick, value_key
 from eel_core.tables.sampling import per_column, sampled_numbers
 from eel_core.tables.table import Column
-from eel_core.tables.titles import is_titled, mentions
 
 MOST_CODES = 5
 """A numeric column with no more values than this is taken for categories."""
 MOST_LEVELS = 30
 
 _ID = word_pattern("ids", "named")
-_WEAK_ID = word_pattern("ids", "vague")
 _GROUPING = word_pattern("sites", "grouping")
 _ANCESTRY = word_pattern("people", "ancestry_label")
 _NOMINAL = word_pattern("measurements", "nominal")
-_GRADED = word_pattern("measurements", "graded")
-_SETTING = word_pattern("sites", "setting")
-_LATER_OUTCOME = word_pattern("outcomes", "later")
 _VITAL = word_pattern("outcomes", "vital_status")
 _RELATIVE = word_pattern("people", "relative")
 _REMARKS = word_pattern("measurements", "remarks")
 _NEVER_ZERO = word_pattern("measurements", "never_zero")
-_AMOUNT = word_pattern("measurements", "amount")
-_INDEX = re.compile(r"column 1|unnamed 0|index|index level 0")
-_PERSONAL = word_pattern("people", "personal")
 _DIAGNOSIS_LABEL = word_pattern("outcomes", "diagnosis_label")
 _QUANTITY = word_pattern("measurements", "quantity")
-_DIAGNOSES = word_patterns("outcomes", "diagnosis")
 _CONTACT = r"^([^@\s]+@[^@\s]+\.\w+|\+?[\d ().-]{9,20})$"
 
 _NEARLY_ALL = 0.97
@@ -48,22 +42,8 @@ _CLOCKS = (
     (3e17, 2.6e18),
 )
 
-_DATED = word_pattern("dates", "date")
-_OCCASION = word_pattern("dates", "occasion")
-_CALENDARS_QUANTITY = word_pattern("dates", "quantity")
-_YEAR = word_pattern("dates", "year")
-_MONTH = word_pattern("dates", "month")
-_DATED_YEAR = word_pattern("dates", "dated_year")
-_CALENDAR_PART = word_pattern("dates", "calendar_part")
-_NOT_CALENDAR = word_pattern("dates", "not_calendar")
-_PART_OF = word_pattern("dates", "part_of")
-
-_MONTH_NAME = (
-    r"(jan(uary?|vier)?|f[eé][bv](ruary?|rier|rero)?|m[aä]r(ch|z|s|zo)?|a[pvb]r(il)?|ma[yi]o?"
-    r"|jun[eio]{0,2}|juin|jul[yio]{0,2}|juil(let)?|aug(ust)?|ao[uû]t|ago(sto)?|ene(ro)?"
-    r"|sep(t|ti?emb(er|re))?|o[ck]t(ober|[ou]bre)?|nov(i?emb(er|re))?|d[eéi][cz](i?emb(er|re))?)"
-)
-_WEEKDAY = r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
+_MONTH_NAME = word_pattern("dates", "month_name").pattern
+_WEEKDAY = word_pattern("dates", "weekday_name").pattern
 _FILLING = rf"(\d+(st|nd|rd|th|er)?|[-/., :']|de|of|[ap]m|{_WEEKDAY})*"
 _YEAR_DIGITS = r"(19|20)\d\d"
 _WRITTEN = (
@@ -73,6 +53,45 @@ _WRITTEN = (
     rf"|{_YEAR_DIGITS}年.*|\d\d? \d\d? {_YEAR_DIGITS}|{_YEAR_DIGITS} \d\d? \d\d?"
     rf"|\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}([T ].*)?|{_YEAR_DIGITS}\d{{4}}[T ]\d[\d:]+Z?)$"
 )
+
+
+def titles(column: Column) -> tuple[str, ...]:
+    """The name as lower-case words, and the label too if there is one."""
+    return (column.words, column.label_words) if column.label_words else (column.words,)
+
+
+def is_titled(column: Column, pattern: re.Pattern[str]) -> bool:
+    """Whether the whole name, or the whole label, fits the pattern."""
+    return any(map(pattern.fullmatch, titles(column)))
+
+
+def mentions(column: Column, pattern: re.Pattern[str]) -> bool:
+    """Whether the pattern occurs in the name or the label."""
+    return any(map(pattern.search, titles(column)))
+
+
+def parts(title: str, vocabulary: Mapping[str, re.Pattern[str]]) -> set[str]:
+    """The kinds of word that a title is made of, and "other" if any word is none of them.
+
+    A word may be several run together, as "futime" is. Digits count for nothing.
+    """
+    kinds: set[str] = set()
+    for word in re.findall(r"[^\W\d]+", title):
+        kinds |= _split(word[:30], vocabulary) or {"other"}
+    return kinds
+
+
+def _split(word: str, vocabulary: Mapping[str, re.Pattern[str]]) -> set[str] | None:
+    reached: dict[int, set[str]] = {0: set()}
+    for end in range(1, len(word) + 1):
+        # A single letter is a word only on its own, or anything could be spelt.
+        starts = [start for start in reached if end - start > 1 or len(word) == 1]
+        for start in starts:
+            found = (kind for kind, known in vocabulary.items() if known.fullmatch(word[start:end]))
+            if kind := next(found, None):
+                reached[end] = reached[start] | {kind}
+                break
+    return reached.get(len(word))
 
 
 def is_age(column: Column) -> bool:
@@ -92,7 +111,7 @@ def diagnosis_rank(column: Column) -> int | None:
     """
     name = column.words
     words = name.split() if column.distinct <= MOST_LEVELS else [name]
-    for rank, pattern in enumerate(_DIAGNOSES.values()):
+    for rank, pattern in enumerate(word_patterns("outcomes", "diagnosis").values()):
         if any(pattern.fullmatch(word) for word in words):
             return 2 * rank + (len(words) > 1)
     return None
@@ -105,6 +124,23 @@ def is_labelled_diagnosis(column: Column) -> bool:
     return bool(is_own) and 2 <= column.distinct <= MOST_CODES
 
 
+def unmistakable_disease(column: Column, outcome: str = BINARY.name) -> tuple[str, ...]:
+    """The values that mean disease in 0/1, yes/no, true/false, case/control or a tick. Else none.
+
+    In a timed `outcome`, a death is the event.
+    """
+    if column.distinct > 4:
+        return ()
+    keys = {str(value): value_key(value) for value in column.values.categories}
+    codings = [(each["disease"], each["health"]) for each in word_table("outcomes", "codings")]
+    if outcome_kind(outcome).is_timed:
+        codings.append((word_list("outcomes", "event"), word_list("outcomes", "no_event")))
+    for disease, health in codings:
+        if set(keys.values()) <= {*disease, *health}:
+            return tuple(value for value, key in keys.items() if key in disease)
+    return tuple(keys) if tick(column) else ()
+
+
 def is_known_quantity(column: Column) -> bool:
     """Whether the name or label is that of a familiar measurement, such as age or glucose."""
     return is_age(column) or is_titled(column, _NEVER_ZERO) or mentions(column, _QUANTITY)
@@ -115,7 +151,7 @@ def is_personal(column: Column) -> bool:
     """Whether the column holds names or contact details. A few "site names" are categories."""
     if column.distinct <= min(MOST_LEVELS, column.filled // 10):
         return False
-    if _PERSONAL.fullmatch(column.words):
+    if word_pattern("people", "personal").fullmatch(column.words):
         return True
     is_text = column.kind == "text"
     return is_text and _share_matching(column, _CONTACT) > 0.5 and not is_named_id(column)
@@ -131,7 +167,8 @@ def is_named_id(column: Column) -> bool:
 def is_likely_id(column: Column) -> bool:
     """Whether a vaguer name, such as "Sample" or "No", heads codes that nearly all differ."""
     words = column.words
-    is_named = _WEAK_ID.fullmatch(words) or (_INDEX.fullmatch(words) and column.kind == "number")
+    is_index = column.kind == "number" and word_pattern("ids", "row_index").fullmatch(words)
+    is_named = word_pattern("ids", "vague").fullmatch(words) or is_index
     return bool(is_named) and _holds_codes(column) and column.distinct > 0.9 * column.filled
 
 
@@ -182,12 +219,12 @@ def is_labelled(column: Column) -> bool:
 def is_nominal(column: Column) -> bool:
     """Whether the name says that the values have no order: "blood group", but not "age group"."""
     is_named = _GROUPING.fullmatch(column.words) or is_titled(column, _NOMINAL)
-    return bool(is_named) and not is_titled(column, _GRADED)
+    return bool(is_named) and not is_titled(column, word_pattern("measurements", "graded"))
 
 
 def is_setting(column: Column) -> bool:
     """Whether categories say where a patient comes from, or where and when they were seen."""
-    return is_titled(column, _SETTING) and is_categorical(column)
+    return is_titled(column, word_pattern("sites", "setting")) and is_categorical(column)
 
 
 @per_column
@@ -196,7 +233,7 @@ def is_later_outcome(column: Column) -> bool:
     if _RELATIVE.search(f"{column.words} {column.description.casefold()}"):
         return False
     vital = sum(bool(_VITAL.fullmatch(level.casefold())) for level in column.values.categories)
-    return vital >= 2 or bool(_LATER_OUTCOME.fullmatch(column.words))
+    return vital >= 2 or bool(word_pattern("outcomes", "later").fullmatch(column.words))
 
 
 def is_remarks(column: Column) -> bool:
@@ -206,7 +243,7 @@ def is_remarks(column: Column) -> bool:
 
 def is_amount(column: Column) -> bool:
     """Whether the column is named as something of which a patient may have none."""
-    return _AMOUNT.search(column.words) is not None
+    return word_pattern("measurements", "amount").search(column.words) is not None
 
 
 def is_never_zero(column: Column) -> bool:
@@ -241,14 +278,13 @@ def is_date(column: Column) -> bool:
     if column.kind == "date" or not column.filled:
         return column.kind == "date"
     if column.kind == "text":
-        sample = column.text.drop_null()[:2000]  # type: ignore[union-attr]
-        return bool(pc.match_substring_regex(sample, _WRITTEN).true_count > 0.8 * len(sample))
+        return _share_matching(column, _WRITTEN) > 0.8
     numbers = sampled_numbers(column)
     if _are_packed(numbers) or _are_years(column, numbers):
         return True
-    if mentions(column, _CALENDARS_QUANTITY) or column.unit:
+    if _has_date_word(column, "quantity") or column.unit:
         return False
-    if mentions(column, _DATED) and np.median(numbers) > 1000:
+    if _has_date_word(column, "date") and np.median(numbers) > 1000:
         return True
     return _is_named_part(column, numbers) or _are_clock_readings(numbers) or _are_days(column)
 
@@ -256,12 +292,17 @@ def is_date(column: Column) -> bool:
 @per_column
 def may_be_date(column: Column) -> bool:
     """Whether the numbers lie where serial dates or short years do, with no sign against it."""
-    if column.kind != "number" or mentions(column, _CALENDARS_QUANTITY) or column.unit:
+    if column.kind != "number" or _has_date_word(column, "quantity") or column.unit:
         return False
     numbers = sampled_numbers(column)
-    if mentions(column, _YEAR) and column.is_whole and column.distinct > 2:
+    if _has_date_word(column, "year") and column.is_whole and column.distinct > 2:
         return _within(numbers, 50, 99)
     return _day_spread(column) < 0.3
+
+
+def _has_date_word(column: Column, words: str) -> bool:
+    """Whether the name or label has a word of this list in `words/dates.toml`."""
+    return mentions(column, word_pattern("dates", words))
 
 
 def _mostly(flags: Flags) -> bool:
@@ -274,7 +315,7 @@ def _within(numbers: Floats, least: float, most: float) -> bool:
 
 def _are_years(column: Column, numbers: Floats) -> bool:
     is_varied = column.distinct > 2 or _within(numbers, 1980, _YEARS[1])
-    return _within(numbers, *_YEARS) and (is_varied or mentions(column, _YEAR))
+    return _within(numbers, *_YEARS) and (is_varied or _has_date_word(column, "year"))
 
 
 def _are_packed(numbers: Floats) -> bool:
@@ -302,13 +343,13 @@ def _is_named_part(column: Column, numbers: Floats) -> bool:
     """A month or a short year, under a name that says of what: "enrol_month", "year of entry"."""
     if not column.is_whole or column.distinct <= 2:
         return False
-    is_of = is_titled(column, _PART_OF)
-    if is_of and (mentions(column, _OCCASION) or mentions(column, _CALENDAR_PART)):
-        return _within(numbers, 0, 99) and not mentions(column, _NOT_CALENDAR)
-    if mentions(column, _MONTH) and _within(numbers, 1, 12):
-        return mentions(column, _OCCASION) or column.words == "month"
-    is_dated = mentions(column, _OCCASION) or mentions(column, _DATED_YEAR)
-    return mentions(column, _YEAR) and is_dated and _within(numbers, 50, 99)
+    is_of = is_titled(column, word_pattern("dates", "part_of"))
+    if is_of and (_has_date_word(column, "occasion") or _has_date_word(column, "calendar_part")):
+        return _within(numbers, 0, 99) and not _has_date_word(column, "not_calendar")
+    if _has_date_word(column, "month") and _within(numbers, 1, 12):
+        return _has_date_word(column, "occasion") or column.words == "month"
+    is_dated = _has_date_word(column, "occasion") or _has_date_word(column, "dated_year")
+    return _has_date_word(column, "year") and is_dated and _within(numbers, 50, 99)
 
 
 def _are_clock_readings(numbers: Floats) -> bool:
@@ -339,4 +380,4 @@ def _are_days(column: Column) -> bool:
     weekdays = np.bincount(days % 7, minlength=7)
     rests = len(days) >= 50 and (weekdays + np.roll(weekdays, 1)).min() < 0.04 * len(days)
     is_narrow = spread < (0.1 if _within(numbers, *_EXCEL_DAYS) else 0.06)
-    return bool(rests or is_narrow or (spread < 0.6 and mentions(column, _OCCASION)))
+    return bool(rests or is_narrow or (spread < 0.6 and _has_date_word(column, "occasion")))

@@ -1,7 +1,7 @@
-"""Cells that stand for no value: the user's codes, surveys' codes, and results past a limit."""
+"""Cells without a plain value: missing codes, results past a limit, and blanks that mean no."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +11,11 @@ import pyarrow.compute as pc
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.phrases import counted, listed, named, quoted, rows_named
 from eel_core.knowledge.words import word_list, word_pattern
-from eel_core.tables import spellings
-from eel_core.tables.buffers import blanked
+from eel_core.tables.buffers import blanked, flags_of
 from eel_core.tables.findings import Finding, declaring
-from eel_core.tables.sampling import remembered
+from eel_core.tables.sampling import per_column, remembered
 from eel_core.tables.spellings import read_number
-from eel_core.tables.table import Column, fold, spell
+from eel_core.tables.table import Column, fold, spell, text_column
 
 _LIMITS_READ = {
     "limit": "read as the limit itself",
@@ -35,15 +34,13 @@ _FEWEST_ROWS = 20
 _HEAP = 5
 _LONGEST_SCALE = 7
 
-_ONLY_CODES = word_list("missing", "only_codes")
-_PLAIN = word_list("missing", "codes")
-_AMBIGUOUS = word_list("missing", "ambiguous_codes")
-_CODES = pa.array([*_PLAIN, *_AMBIGUOUS])
-_ANSWER = word_pattern("yes_no", "answer")
 _SAMPLE = 200
-_BLANKS = set(word_list("missing", "blank"))
-UNKNOWN = pa.array(sorted(each for each in spellings.MISSING if each.lower() not in _BLANKS))
-"""The spellings of a gap that someone chose. Programs write the others for an empty cell."""
+_FEWEST_TICKS = 5
+
+NO = "no (blank)"
+"""The category of a flag's blank cells. Among a model's levels, it marks such a flag."""
+_TICKS = set(word_list("yes_no", "ticks"))
+_CROSSES = {*word_list("yes_no", "crosses"), NO}
 
 _NO_ANSWER = word_pattern("missing", "no_answer")
 _SHORT = word_pattern("missing", "short_labels")
@@ -75,42 +72,30 @@ def value_key(value: str) -> str:
 
 
 def recode(column: Column, codes: tuple[str, ...], limits: str, rows: Integers) -> Column:
-    """The column with those choices applied, and a finding for every change to its cells."""
+    """The column with the user's missing codes and choice for limits applied, and its findings."""
     key = (tuple(codes), limits)
     return remembered(column, "recode", key, lambda: _recoded(column, codes, limits, rows))
 
 
 def _recoded(column: Column, codes: tuple[str, ...], limits: str, rows: Integers) -> Column:
+    name = quoted(column.name)
     if codes:
         coded = cells_equal_to(column, codes)
-        text = (
-            f"In column {quoted(column.name)}, {named(codes)} was read as missing: "
-            f"{counted(int(coded.sum()), 'cell')}"
-        )
         # Visits are recoded before they are merged, and again as a cohort.
-        said = text.rpartition(": ")[0]
+        said = f"In column {name}, {named(codes)} was"
         if coded.any() or not any(each.text.startswith(said) for each in column.findings):
-            column = _with(_blanked(column, coded), Finding("codes", text, columns=(column.name,)))
+            column = _read_as_missing(column, coded, f"{named(codes)} was")
     if len(limited := np.union1d(column.below, column.above)):
-        text = (
-            f"Column {quoted(column.name)} has {counted(len(limited), 'laboratory limit')}, "
-            f"{_LIMITS_READ[limits]}"
-        )
-        finding = Finding("limits", text, "", (column.name,), _example(column, limited, rows))
-        column = _with(_at_limits(column, limited, limits), finding)
+        text = f"Column {name} has {counted(len(limited), 'laboratory limit')}"
+        example = _example(column, limited, rows)
+        column = _at_limits(column, limited, limits)
+        column = column.noting("limits", f"{text}, {_LIMITS_READ[limits]}", example=example)
     if count := len(column.unreadable):
-        what = (
-            "1 cell that is not a number" if count == 1 else f"{count:,} cells that are not numbers"
-        )
-        finding = Finding(
-            "typos",
-            f"Column {quoted(column.name)} has {what}, read as missing",
-            "Correct the file, or declare such values missing codes.",
-            (column.name,),
-            _example(column, column.unreadable, rows),
-            warning=True,
-        )
-        column = _with(column, finding)
+        what = "cell that is not a number" if count == 1 else "cells that are not numbers"
+        text = f"Column {name} has {count:,} {what}, read as missing"
+        remedy = "Correct the file, or declare such values missing codes."
+        example = _example(column, column.unreadable, rows)
+        column = column.noting("typos", text, remedy, example, warning=True)
     return _with_likely_codes(column, rows)
 
 
@@ -122,10 +107,9 @@ def _with_likely_codes(column: Column, rows: Integers) -> Column:
             f"Column {quoted(column.name)} has likely missing codes, far from its other values: "
             f"{named(codes)} in {counted(len(coded), 'row')}"
         )
-        remedy = "They are analysed as they stand. If they are codes, declare them missing codes."
-        remedy = declaring({column.name: codes}, remedy)
-        where = rows_named(rows[coded[:3]].tolist())
-        where = f"such as {where}" if len(coded) > 3 else where
+        advice = "They are analysed as they stand. If they are codes, declare them missing codes."
+        remedy = declaring({column.name: codes}, advice)
+        where = "such as " * (len(coded) > 3) + rows_named(rows[coded[:3]].tolist())
         findings += (Finding("likely codes", text, remedy, (column.name,), where, warning=True),)
     return column if findings == column.findings else replace(column, findings=findings)
 
@@ -135,10 +119,10 @@ def _number(value: str) -> float | None:
     return reading.number if reading and not (reading.limit or reading.unit) else None
 
 
-def _with(column: Column, finding: Finding) -> Column:
-    if finding in column.findings:
-        return column
-    return replace(column, findings=(*column.findings, finding))
+def _read_as_missing(column: Column, coded: Flags, which_were: str) -> Column:
+    count = counted(int(coded.sum()), "cell")
+    text = f"In column {quoted(column.name)}, {which_were} read as missing: {count}"
+    return _blanked(column, coded).noting("codes", text)
 
 
 def _blanked(column: Column, blank: Flags) -> Column:
@@ -166,15 +150,12 @@ def _example(column: Column, positions: Integers, rows: Integers) -> str:
     return f"row {rows[positions[0]]}: {cell}"
 
 
+@per_column
 def likely_codes(column: Column) -> tuple[str, ...]:
     """The column's likely missing codes, as the setting `missing_codes` takes them."""
-
-    def find() -> tuple[str, ...]:
-        codes = codes_among(column.numbers) if column.kind == "number" else ()
-        limits = column.numbers[np.concatenate([column.below, column.above])]
-        return tuple(spell(c) for c in codes if c not in column.labels and c not in limits)
-
-    return remembered(column, "likely codes", None, find)
+    codes = codes_among(column.numbers) if column.kind == "number" else ()
+    limits = column.numbers[np.concatenate([column.below, column.above])]
+    return tuple(spell(c) for c in codes if c not in column.labels and c not in limits)
 
 
 def codes_among(numbers: Floats) -> tuple[float, ...]:
@@ -238,17 +219,23 @@ def _stand_apart(values: Floats, counts: Integers, cut: int) -> bool:
     return bool(gap > span and is_unlikely)
 
 
-def coded_absences(text: pa.Array) -> tuple[Flags, list[str]]:
-    """The cells that plainly hold such a code, and the codes."""
-    coded = pc.is_in(text, _CODES)
+def without_absence_codes(column: Column) -> Column:
+    """A column of text without HL7's and REDCap's reasons for a gap, such as "NASK"."""
+    assert column.text is not None
+    text, plain = column.text, word_list("missing", "codes")
+    coded = pc.is_in(text, pa.array([*plain, *word_list("missing", "ambiguous_codes")]))
     if not coded.true_count:
-        return np.zeros(len(text), dtype=bool), []
+        return column
     found = sorted(text.filter(coded).unique().to_pylist())
     others = text.filter(pc.invert(coded)).drop_null().unique()[:_SAMPLE].to_pylist()
-    answers = sum(bool(_ANSWER.fullmatch(each) or spellings.read_number(each)) for each in others)
-    if not (set(found) & set(_ONLY_CODES) or (others and answers >= 0.9 * len(others))):
-        found = [code for code in found if code in _PLAIN]
-    return pc.is_in(text, pa.array(found, pa.string())).to_numpy(zero_copy_only=False), found
+    answer = word_pattern("yes_no", "answer")
+    answers = sum(bool(answer.fullmatch(each) or read_number(each)) for each in others)
+    is_certain = set(found) & set(word_list("missing", "only_codes"))
+    if not (is_certain or (others and answers >= 0.9 * len(others))):
+        found = [code for code in found if code in plain]
+    cells = flags_of(pc.is_in(text, pa.array(found, pa.string())))
+    which_were = f"{named(found)} {'were' if found[1:] else 'was'}"
+    return _read_as_missing(column, cells, which_were) if found else column
 
 
 def is_refusal(label: str, code: float | None = None) -> bool:
@@ -262,29 +249,64 @@ def is_refusal(label: str, code: float | None = None) -> bool:
 
 
 def without_refusals(column: Column) -> Column:
-    """The column with such codes missing and a finding that counts them, or the same column."""
+    """The column without the codes whose labels say that there is no answer."""
     refusals = {code: label for code, label in column.labels.items() if is_refusal(label, code)}
-    if not refusals:
+    if not refusals or not (refused := np.isin(column.numbers, list(refusals))).any():
         return column
-    refused = np.isin(column.numbers, list(refusals))
-    if not refused.any():
+    found = [f"{spell(c)} {quoted(refusals[c])}" for c in np.unique(column.numbers[refused])]
+    column = _read_as_missing(column, refused, f"{listed(found)} {'were' if found[1:] else 'was'}")
+    return replace(column, labels={c: s for c, s in column.labels.items() if c not in refusals})
+
+
+def blanks(column: Column) -> Flags:
+    """The cells that were left empty, and not those that say "unknown" or hold a slip."""
+    empty = column.values.codes < 0
+    empty[column.unknown] = False
+    return empty
+
+
+def tick(column: Column) -> str | None:
+    """The mark of a column in which every value is a Y, an X, a 1 or the like."""
+    if column.kind == "date" or not 0 < column.distinct <= 3:
+        return None
+    counts = column.values.value_counts()
+    return str(counts.idxmax()) if all(fold(each) in _TICKS for each in counts.index) else None
+
+
+@per_column
+def blank_as_no(column: Column) -> Column:
+    """The column as two categories if it is a flag that is ticked or blank, else as it is."""
+    if column.filled == len(column.numbers) or not (mark := tick(column)):
         return column
-    found = [
-        f"{spell(code)} {quoted(refusals[code])}" for code in np.unique(column.numbers[refused])
+    # A few blanks in a constant, such as consent, are gaps.
+    fewest = min(_FEWEST_TICKS, len(column.numbers) / 10)
+    is_flag = column.filled >= fewest and blanks(column).sum() >= max(fewest, column.filled / 20)
+    return _as_flag(column, mark) if is_flag else column
+
+
+def as_fitted(column: Column, levels: Sequence[str]) -> Column:
+    """New patients' cells for a variable with these levels. A flag may be blank for them all."""
+    if NO not in levels or len(levels) != 2:
+        return column
+    return _as_flag(column, next(level for level in levels if level != NO))
+
+
+def _as_flag(column: Column, mark: str) -> Column:
+    empty = blanks(column)
+    levels = [
+        mark if fold(level) in _TICKS else NO if fold(level) in _CROSSES else level
+        for level in column.values.categories
     ]
-    labels = {code: label for code, label in column.labels.items() if code not in refusals}
-    text = (
-        f"In column {quoted(column.name)}, {listed(found)} {'was' if len(found) == 1 else 'were'} "
-        f"read as missing: {counted(int(refused.sum()), 'cell')}"
+    codes = np.where(empty, len(levels), column.values.codes)
+    flag = text_column(
+        column.name,
+        pa.array([*levels, NO], pa.string()).take(pa.array(codes, mask=codes < 0)),
+        description=column.description,
+        findings=column.findings,
+        order=(NO, mark),
+        unknown=column.unknown,
     )
-    return replace(
-        column,
-        numbers=np.where(refused, np.nan, column.numbers),
-        text=None if column.text is None else blanked(column.text, refused),
-        labels=labels,
-        unknown=np.union1d(column.unknown, np.flatnonzero(refused)),
-        unreadable=column.unreadable[~refused[column.unreadable]],
-        below=column.below[~refused[column.below]],
-        above=column.above[~refused[column.above]],
-        findings=(*column.findings, Finding("codes", text, columns=(column.name,))),
-    )
+    count = counted(int(empty.sum()), "cell")
+    text = f"Column {quoted(column.name)} is ticked or blank, so blank was read as no: {count}"
+    remedy = "If blank means not known, ignore the column."
+    return flag.noting("flags", text, remedy) if empty.any() else flag

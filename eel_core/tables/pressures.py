@@ -6,12 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.arrays import Floats
 from eel_core.basics.phrases import counted, named, quoted
 from eel_core.tables.buffers import blanked
 from eel_core.tables.findings import Finding
 from eel_core.tables.spellings import is_no_number
-from eel_core.tables.table import PRESSURES, Column, Table
+from eel_core.tables.table import PRESSURES, Column, Table, text_column
 
 _PAIR = (
     r"(?i)^(?P<systolic>\d{2,3}(?:[.,]\d+)?)\s*(?:mm ?hg)?\s*(?:/+|\\|over|x)\s*"
@@ -27,12 +27,11 @@ def with_pressures_split(
     """The columns with two in the place of each blood pressure, and a note of that."""
     result, findings = {}, []
     for name, column in columns.items():
-        parts = split_pressure(column)
-        if parts is None:
+        if not (parts := split_pressure(column)):
             result[name] = column
             continue
         while any(part.name in columns for part in parts):
-            parts = _renamed(parts[0]), _renamed(parts[1])
+            parts = tuple(replace(part, name=f"{part.name} (2)") for part in parts)
         names = tuple(part.name for part in parts)
         result |= dict(zip(names, parts, strict=True))
         text = f"Column {quoted(name)} holds blood pressures, and was split into {named(names)}"
@@ -40,10 +39,10 @@ def with_pressures_split(
     return result, tuple(findings)
 
 
-def split_pressure(column: Column) -> tuple[Column, Column] | None:
-    """The systolic and diastolic columns, if the values are blood pressures."""
+def split_pressure(column: Column) -> tuple[Column, ...]:
+    """The systolic and diastolic columns, if the values are blood pressures. Else none."""
     if column.kind != "text" or column.text is None or not _holds_pressures(column.text):
-        return None
+        return ()
     encoded = column.text.dictionary_encode()
     cells = encoded.dictionary
     which = encoded.indices.fill_null(len(cells)).to_numpy()
@@ -82,30 +81,17 @@ def split_pressure(column: Column) -> tuple[Column, Column] | None:
     return systolic, diastolic
 
 
-def _renamed(part: Column) -> Column:
-    return replace(part, name=f"{part.name} (2)")
-
-
-def _pairs(cells: pa.Array) -> tuple[Floats, Floats]:
+def _pairs(cells: pa.Array) -> list[Floats]:
     found = pc.extract_regex(cells, _PAIR)
-    first, second = (
-        pc.replace_substring(pc.struct_field(found, name), ",", ".")
-        .cast(pa.float64())
-        .to_numpy(zero_copy_only=False)
-        for name in PRESSURES
-    )
-    return first, second
-
-
-def _are_possible(systolic: Floats, diastolic: Floats) -> Flags:
-    return (systolic >= 40) & (systolic <= 320) & (diastolic >= 15) & (diastolic < systolic)
+    halves = (pc.replace_substring(pc.struct_field(found, name), ",", ".") for name in PRESSURES)
+    return [half.cast(pa.float64()).to_numpy(zero_copy_only=False) for half in halves]
 
 
 def _holds_pressures(text: pa.Array) -> bool:
     sample = text.drop_null()
     sample = sample[:: 1 + len(sample) // _SAMPLE]
     systolic, diastolic = _pairs(sample)
-    good = _are_possible(systolic, diastolic)
+    good = (systolic >= 40) & (systolic <= 320) & (diastolic >= 15) & (diastolic < systolic)
     if not good.any():
         return False
     said = sum(not is_no_number(cell) for cell in sample.to_pylist())
@@ -133,7 +119,7 @@ def with_whole_id(table: Table, given: str | None) -> Table:
         return table
     upper, lower = (table.columns[name] for name in names)
     cells = pa.array(upper.written() + "/" + lower.written(), pa.string())
-    whole = Column(upper.part_of, "text", np.full(len(table), np.nan), cells)
+    whole = text_column(upper.part_of, cells)
     kept = [
         whole if each is upper else each for each in table.columns.values() if each is not lower
     ]

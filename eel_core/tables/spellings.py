@@ -30,35 +30,24 @@ DATE = re.compile(
     r"(?i)^(?:(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d\d|\d{4})"
     rf"|\d\d?[-. ]*{_MONTH}[-, ]*\d{{2,4}}|{_MONTH}[- ]\d\d?,? ?\d{{2,4}})(?:[T ,:].*)?|{_CLOCK})$"
 )
+_OTHER_MARK = {".": ",", ",": "."}
+_PLAIN = {
+    mark: re.compile(rf"[+-]?(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}") for mark in ".,"
+}
+_BARE = {mark: str.maketrans(mark, ".", other + SPACES) for mark, other in _OTHER_MARK.items()}
 
 
-def plain_pattern(decimal: str) -> str:
-    """A number with the given decimal mark and no thousands separator."""
-    return rf"[+-]?(?:\d+(?:[{decimal}]\d*)?|[{decimal}]\d+){_EXPONENT}"
-
-
-def grouped_pattern(decimal: str) -> str:
-    """A number with thousands separators, as in 1,234.5, 1.234,5, 1 234 or 1,23,456."""
-    separator = f"[{other_mark(decimal)}{SPACES}]"
+def _with_thousands(mark: str) -> str:
+    """As in 1,234.5, 1.234,5, 1 234 or 1,23,456."""
+    separator = f"[{_OTHER_MARK[mark]}{SPACES}]"
     groups = rf"(?:[1-9]\d{{0,2}}(?:{separator}\d{{3}})+|[1-9]\d?(?:{separator}\d\d)+,\d{{3}})"
-    return rf"[+-]?{groups}(?:[{decimal}]\d+)?"
+    return rf"[+-]?{groups}(?:[{mark}]\d+)?"
 
 
-def number_pattern(decimal: str) -> str:
-    """A number with the given decimal mark, with or without thousands separators."""
-    return f"(?:{plain_pattern(decimal)}|{grouped_pattern(decimal)})"
-
-
-def other_mark(decimal: str) -> str:
-    """The comma for the point, and the point for the comma."""
-    return "," if decimal == "." else "."
-
-
-_PLAIN = {mark: re.compile(plain_pattern(mark)) for mark in ".,"}
+NUMBERS = {mark: re.compile(f"(?:{_PLAIN[mark].pattern}|{_with_thousands(mark)})") for mark in ".,"}
+"""For each decimal mark, a number with or without thousands separators."""
 DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 """A different number under each decimal mark."""
-_BARE = {mark: str.maketrans(mark, ".", other_mark(mark) + SPACES) for mark in ".,"}
-NUMBERS = {mark: re.compile(number_pattern(mark)) for mark in ".,"}
 
 
 @dataclass(frozen=True)
@@ -88,7 +77,7 @@ def read_number(cell: str, decimal: str = ".") -> Reading | None:
     if parts is None:
         return None
     digits = parts["sign"] + parts["digits"].strip()
-    for mark in (decimal, other_mark(decimal)):
+    for mark in (decimal, _OTHER_MARK[decimal]):
         if NUMBERS[mark].fullmatch(digits):
             bare = digits.translate(_BARE[mark])
             return Reading(float(bare), parts["limit"], parts["unit"] or "", mark)

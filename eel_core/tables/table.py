@@ -253,12 +253,11 @@ class Table:
         folded |= {fold(each): each for each in self.columns}
         close = difflib.get_close_matches(fold(name), folded, n=1)
         hint = f"Did you mean {quoted(folded[close[0]])}? " if close else ""
-        problem = f"The table has no column {quoted(name)}. {hint}Its columns are"
+        every = named(self.columns)
+        problem = f"The table has no column {quoted(name)}. {hint}Its columns are {every}."
         others = [each for each in self.sheets if each != self.sheet and not self.from_file]
         choice = f"The file also has {named(others)}: choose one, or several to join."
-        raise InputError(
-            f"{problem} {named(self.columns)}.", Remedy(choice, "sheets") if others else ""
-        )
+        raise InputError(problem, Remedy(choice, "sheets") if others else "")
 
     def parts(self, name: str) -> tuple[str, ...]:
         """The columns into which one was split, as a blood pressure is. Empty if it was not.

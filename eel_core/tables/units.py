@@ -1,95 +1,23 @@
-"""Units: what their names mean, which a column's cells or header give, and their conversion."""
+"""The units of a column's cells, and their conversion. `knowledge/units.py` has the factors."""
 
-import math
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import TypeVar
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Integers
-from eel_core.basics.errors import InputError
+from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, listed, named, quoted, rows_named
-from eel_core.basics.text import option
-from eel_core.knowledge.words import word_pattern, word_table
-from eel_core.tables.findings import Finding
+from eel_core.knowledge.units import conversion, identity, is_unit, kind_of
 from eel_core.tables.sampling import remembered
 from eel_core.tables.spellings import Reading
 from eel_core.tables.table import Column, Table
 
-T = TypeVar("T", bound=Table)
-
 _WITH_FACTOR = re.compile(r"(.*[^\s\d]\d?)\s*\*\s*([+-]?[\d.]+(?:[eE][+-]?\d+)?)")
 _LARGEST_FACTOR = 1e30
-
-_PREFIXES = {"k": 1e3, "": 1, "d": 0.1, "c": 0.01, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
-_METRIC = {
-    "g": "g",
-    "l": "l",
-    "mol": "mol",
-    "eq": "eq",
-    "u": "u",
-    "iu": "u",
-    "m": "m",
-    "osm": "osm",
-}
-_DAY = 86_400
-_OTHERS = {
-    "lb|lbs|pound|pounds|lb_av": ("g", 453.59237),
-    "oz|ounces": ("g", 28.349523125),
-    "kgs|kilograms|kilos": ("g", 1e3),
-    "gm|gms|grams": ("g", 1),
-    "in|inch|inches|in_i": ("m", 0.0254),
-    "ft|feet": ("m", 0.3048),
-    "cms|centimetres|centimeters": ("m", 0.01),
-    "metres|meters": ("m", 1),
-    "fl": ("l", 1e-15),
-    "mm3|cumm|cmm": ("l", 1e-6),
-    "cc|cm3": ("l", 1e-3),
-    "100ml": ("l", 0.1),
-    "units": ("u", 1),
-    "ukat": ("u", 60),
-    "mmhg|torr": ("pa", 133.322387415),
-    "kpa": ("pa", 1e3),
-    "cmh2o": ("pa", 98.0665),
-    "ms|msec": ("s", 1e-3),
-    "s|sec|secs|second|seconds": ("s", 1),
-    "min|mins|minute|minutes": ("s", 60),
-    "h|hr|hrs|hour|hours": ("s", 3600),
-    "d|day|days|24h": ("s", _DAY),
-    "wk|wks|week|weeks": ("s", 7 * _DAY),
-    "mo|month|months": ("s", 365.25 / 12 * _DAY),
-    "y|yr|yrs|year|years": ("s", 365.25 * _DAY),
-    "kcal": ("j", 4184),
-    "kj": ("j", 1e3),
-    "m2": ("m2", 1),
-    "1.73m2": ("1.73m2", 1),
-    "%|percent": ("%", 1),
-    "c|degc|cel|celsius": ("celsius", 1),
-    "f|degf|fahrenheit": ("fahrenheit", 1),
-}
-_ATOMS = {
-    prefix + symbol: (kind, size)
-    for prefix, size in _PREFIXES.items()
-    for symbol, kind in _METRIC.items()
-} | {name: meaning for names, meaning in _OTHERS.items() for name in names.split("|")}
-_COUNTS = {"": 1, "1": 1, "cells": 1, "beats": 1, "breaths": 1, "k": 1e3, "thou": 1e3}
-_POWER = re.compile(r"[x\u00d7*]?10[*e]?(\d\d?)(cells)?")
-_MOLAR = {"mM": "mmol/L", "uM": "umol/L", "nM": "nmol/L", "pM": "pmol/L"}
-_SHORT = {"bpm": "/min", "mg%": "mg/dl", "g%": "g/dl", "gm%": "g/dl"}
-
-_ANALYTES = word_table("measurements", "analytes")
-_ANOTHER_SUBSTANCE = word_pattern("measurements", "another_substance")
-_INSULIN = word_pattern("measurements", "insulin")
-_HBA1C = word_pattern("measurements", "hba1c")
-_IFCC_SLOPE, _IFCC_ZERO = 10.929, 2.15
-_BRACKETED = re.compile(r"[(\[](?:in )?([^()\[\]]+)[)\]]\W*$|(?:,| in) (\S+)$")
-_SUFFIX = re.compile(r"(?i)[ _.](?:([mnpuµμ]?(?:g|mol|eq))[_./]?([dm]?l)|(kg|lbs?|cm|mmhg|kpa))$")
-
 _FEW_CELLS = 10
 
 
@@ -114,10 +42,16 @@ def with_units(column: Column, cell_units: pd.Categorical, rows: Integers | None
         own_numbers=numbers,
     )
     withheld = np.flatnonzero(filled & (codes != 0))
-    warning = _mixture_warning(column, len(withheld))
-    if rows is not None:
-        warning = replace(warning, example=rows_named(rows[withheld].tolist()))
-    return replace(column, findings=(*_other_findings(column), warning))
+    counts = units_of(column).items()
+    tally = listed(f"{quoted(unit)} ({counted(count, 'row')})" for unit, count in counts)
+    text = (
+        f"Column {quoted(column.name)} mixes units: {tally}. Read as missing: "
+        f"{counted(len(withheld), 'row')} not in {quoted(column.unit)}"
+    )
+    unit = column.unit if can_convert(column, column.unit) else f"{column.unit}*FACTOR"
+    remedy = Remedy("To keep them, convert the column.", "units", f"{column.name}={unit}")
+    where = "" if rows is None else rows_named(rows[withheld].tolist())
+    return _without_warning(column).noting("units", text, remedy, where, warning=True)
 
 
 def units_of(column: Column) -> dict[str, int]:
@@ -137,7 +71,7 @@ def can_convert(column: Column, unit: str) -> bool:
     return column.kind == "number"
 
 
-def converted(table: T, units: Mapping[str, str]) -> T:
+def converted(table: Table, units: Mapping[str, str]) -> Table:
     """The table with each of these columns, where it has them, in the unit given."""
     columns = dict(table.columns)
     for name, unit in units.items():
@@ -157,13 +91,13 @@ def _converted(column: Column, unit: str, factor: float | None) -> Column:
             f"Column {quoted(column.name)} does not hold numbers, so it cannot be converted to "
             f"{quoted(unit)}. Correct its cells, or give it no unit."
         )
-    steps, counts = _steps(column, unit, factor), units_of(column)
+    steps, counts, name = _steps(column, unit, factor), units_of(column), quoted(column.name)
     if not counts:
-        text = f"Column {quoted(column.name)} names no unit, and was taken to be in {quoted(unit)}"
+        text = f"Column {name} names no unit, and was taken to be in {quoted(unit)}"
         remedy = "If it is not, write the unit after its numbers, or in a dictionary."
-        note = Finding("converted", text, remedy, (column.name,), warning=factor is not None)
-        notes = (note,) if column.filled else ()
-        return replace(column, unit=unit, findings=(*column.findings, *notes))
+        if column.filled:
+            column = column.noting("converted", text, remedy, warning=factor is not None)
+        return replace(column, unit=unit)
     own = column.numbers if column.own_numbers is None else column.own_numbers
     numbers = np.full(len(own), np.nan)
     for source, (scale, offset) in steps.items():
@@ -172,28 +106,20 @@ def _converted(column: Column, unit: str, factor: float | None) -> Column:
     changed = {source: step for source, step in steps.items() if step != (1, 0)}
     if not changed and column.cell_units is None:
         return column
-    findings = _other_findings(column)
+    column = _without_warning(column)
     if changed:
         said = listed(
             f"{counted(counts[source], 'cell')} from {quoted(source)} ({_rule(*step)})"
             for source, step in changed.items()
         )
-        text = f"Column {quoted(column.name)} was converted to {quoted(unit)}: {said}"
-        findings += (Finding("converted", text, columns=(column.name,)),)
+        text = f"Column {name} was converted to {quoted(unit)}: {said}"
+        column = column.noting("converted", text)
     if bare := int(np.count_nonzero(np.isnan(numbers) & ~np.isnan(own))):
-        text = f"Read as missing with no unit: {counted(bare, 'cell')} in {quoted(column.name)}"
-        findings += (
-            Finding("converted", text, "Give each its unit.", (column.name,), warning=True),
-        )
-    return replace(
-        column,
-        numbers=numbers,
-        unit=unit,
-        cell_units=None,
-        own_numbers=None,
-        conversions=(*column.conversions, *changed.values()),
-        findings=findings,
-    )
+        text = f"Read as missing with no unit: {counted(bare, 'cell')} in {name}"
+        column = column.noting("converted", text, "Give each its unit.", warning=True)
+    done = (*column.conversions, *changed.values())
+    column = replace(column, cell_units=None, own_numbers=None)
+    return replace(column, numbers=numbers, unit=unit, conversions=done)
 
 
 def _target(given: str) -> tuple[str, float | None]:
@@ -246,125 +172,13 @@ def _merged(spellings: list[str], codes: Integers) -> tuple[list[str], Integers]
     return [str(spellings[group[0]]).strip() for group in ranked], places[codes]
 
 
-def _mixture_warning(column: Column, withheld: int) -> Finding:
-    counts = units_of(column)
-    tally = listed(f"{quoted(unit)} ({counted(count, 'row')})" for unit, count in counts.items())
-    text = (
-        f"Column {quoted(column.name)} mixes units: {tally}. Read as missing: "
-        f"{counted(withheld, 'row')} not in {quoted(column.unit)}"
-    )
-    unit = column.unit if can_convert(column, column.unit) else f"{column.unit}*FACTOR"
-    remedy = f"To keep them, convert the column: {option('--unit', f'{column.name}={unit}')}."
-    return Finding("units", text, remedy, (column.name,), warning=True)
-
-
-def _other_findings(column: Column) -> tuple[Finding, ...]:
-    return tuple(each for each in column.findings if each.kind != "units")
+def _without_warning(column: Column) -> Column:
+    return replace(column, findings=tuple(e for e in column.findings if e.kind != "units"))
 
 
 def _rule(scale: float, offset: float) -> str:
     shift = f", {'plus' if offset > 0 else 'minus'} {abs(offset):.5g}" if offset else ""
     return f"times {scale:.5g}{shift}"
-
-
-@dataclass(frozen=True)
-class Measure:
-    """A unit as a multiple of its kind: mg/dL is 0.01 of "g/l"."""
-
-    kind: str
-    size: float
-
-
-def measure(unit: str) -> Measure | None:
-    """The meaning of a unit, however it is spelt. `None` if it is not known."""
-    above, *below = _key(unit).split("/")
-    if below and (power := _POWER.fullmatch(above)):
-        kind, size = "", 10.0 ** int(power[1])
-    elif below and above in _COUNTS:
-        kind, size = "", _COUNTS[above]
-    elif above in _ATOMS:
-        kind, size = _ATOMS[above]
-    else:
-        return None
-    for each in below:
-        if each not in _ATOMS:
-            return None
-        kind, size = f"{kind}/{_ATOMS[each][0]}", size / _ATOMS[each][1]
-    return Measure(kind, float(f"{size:.12g}"))
-
-
-def identity(unit: str) -> Measure | str:
-    """Equal for two spellings of one unit, such as MG/DL and mg/dl, or ng/mL and µg/L."""
-    return measure(unit) or _key(unit)
-
-
-def is_unit(word: str) -> bool:
-    """Whether a word is a known unit, or something in a known unit, as AU/mL is."""
-    above, _, below = _key(word).partition("/")
-    if below in ("c", "f", "m", "y") or (above, below) == ("month", "year"):
-        return False  # answers, as in M/F
-    return measure(word) is not None or (above.isalpha() and measure(below) is not None)
-
-
-def unit_in(header: str) -> str:
-    """The unit that ends a header or label: "Glucose (mg/dL)", "weight_kg". Else nothing."""
-    header = header[-60:]
-    if found := _BRACKETED.search(header):
-        unit = (found[1] or found[2]).strip()
-        # A lone letter is as often a side or a sex: "Grip (L)".
-        return unit if is_unit(unit) and (len(unit) > 1 or unit in "%gm") else ""
-    found = _SUFFIX.search(header)
-    if not found or re.search(r"(?i)(g|per|ml)$", header[: found.start()]):
-        return ""
-    return found[3] or f"{found[1]}/{found[2]}"
-
-
-def conversion(source: str, target: str, words: str = "") -> tuple[float, float] | None:
-    """The factor and offset from one unit to another, for the substance that the words name."""
-    if identity(source) == identity(target):
-        return 1.0, 0.0
-    start, end = measure(source), measure(target)
-    if start is None or end is None:
-        return None
-    if start.kind == end.kind:
-        return float(f"{start.size / end.size:.12g}"), 0.0
-    if forward := _across_kinds(start, end, words):
-        return forward
-    backward = _across_kinds(end, start, words)
-    return backward and (1 / backward[0], -backward[1] / backward[0])
-
-
-def _across_kinds(start: Measure, end: Measure, words: str) -> tuple[float, float] | None:
-    if (start.kind, end.kind) == ("celsius", "fahrenheit"):
-        return 1.8, 32.0
-    if _HBA1C.search(words):
-        is_ifcc = start.kind == "%" and end.kind == "mol/mol" and math.isclose(end.size, 1e-3)
-        return (_IFCC_SLOPE, -_IFCC_SLOPE * _IFCC_ZERO) if is_ifcc else None
-    (before, _, per), (after, _, same) = start.kind.partition("/"), end.kind.partition("/")
-    if per != same or _ANOTHER_SUBSTANCE.search(words):
-        return None
-    if (before, after) == ("u", "mol") and _INSULIN.search(words):
-        return 6e-9 * start.size / end.size, 0.0
-    for analyte in _ANALYTES:
-        if re.search(rf"\b(?:{analyte['names']})\b", words):
-            in_a_mole = {"mol": 1.0, "g": analyte["grams"], "eq": analyte["charge"]}
-            if in_a_mole.get(before) and in_a_mole.get(after):
-                return start.size / in_a_mole[before] * in_a_mole[after] / end.size, 0.0
-            break
-    return None
-
-
-def _key(unit: str) -> str:
-    plain = unicodedata.normalize("NFKC", unit.strip().replace("º", "°")).replace("\u03bc", "u")
-    plain = re.sub(r"[\s°^\[\]{}]|\.$", "", _MOLAR.get(plain, plain).lower())
-    plain = re.sub(r"\bmc(?=g|l|mol)", "u", plain.replace("\u03bc", "u"))
-    return _SHORT.get(plain, plain)
-
-
-def stated_unit(name: str, description: str) -> str:
-    """The unit in a header, in a label, or in a row of units below the header."""
-    bare = description.strip("()[] ")
-    return unit_in(name) or (bare if is_unit(bare) else unit_in(description))
 
 
 def cell_units(readings: Iterable[tuple[Reading | None, int]], cells: int, stated: str) -> set[str]:
@@ -378,7 +192,7 @@ def cell_units(readings: Iterable[tuple[Reading | None, int]], cells: int, state
             counts[reading.unit] += count
     for flag in [each for each in counts if Reading(0, unit=each).is_flagged]:
         # An L says "low", unless it stands beside other volumes or after nearly every number.
-        is_volume = any(_kind(each) == "l" for each in (stated, *counts) if each != flag)
+        is_volume = any(kind_of(each) == "l" for each in (stated, *counts) if each != flag)
         if flag != "L" or not (is_volume or counts[flag] >= max(_FEW_CELLS, 0.9 * cells)):
             del counts[flag]
     if len({identity(each) for each in counts}) == 1 and counts.total() > cells / 2:
@@ -386,18 +200,10 @@ def cell_units(readings: Iterable[tuple[Reading | None, int]], cells: int, state
     known = {unit: count for unit, count in counts.items() if is_unit(unit)}
     if not known or not (stated or sum(known.values()) >= cells / 2):
         return set()
-    return _compatible(known, stated or max(known, key=known.__getitem__))
-
-
-def _compatible(known: Mapping[str, int], usual: str) -> set[str]:
-    """A lone letter is a unit only beside others of its kind: "45M" and "52F" are not."""
+    # A lone letter is a unit only beside others of its kind: "45M" and "52F" are not.
+    usual = stated or max(known, key=known.__getitem__)
     return {
         unit
         for unit in known
-        if _kind(unit) == _kind(usual) or min(len(unit), len(usual)) > 1 or "%" in (unit, usual)
+        if kind_of(unit) == kind_of(usual) or min(len(unit), len(usual)) > 1 or "%" in (unit, usual)
     }
-
-
-def _kind(unit: str) -> str:
-    found = measure(unit)
-    return found.kind.replace("fahrenheit", "celsius") if found else unit

@@ -9,8 +9,7 @@ from eel_core.cohort import CohortSettings, build_cohort, read_table, table_from
 from eel_core.cohort.checks.distributions import likely_codes
 from eel_core.cohort.diagnosis import read_diagnosis
 from eel_core.cohort.patients import prepare_patients
-from eel_core.tables.flags import NO, blank_as_no
-from eel_core.tables.missing import recode
+from eel_core.tables.missing import NO, blank_as_no, recode
 from tests.awkward import AWKWARD
 from tests.cohort.tables import cohort_of, findings_of, ward
 from tests.shared_data import shared_table

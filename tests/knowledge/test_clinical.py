@@ -4,8 +4,8 @@ from collections import Counter
 
 import pytest
 
-from eel_core.knowledge.clinical import FOLDER, End, clinical_map, read_map
-from eel_core.knowledge.schema import faults
+from eel_core.knowledge.clinical import FOLDER, End, clinical_map
+from tools.check_map import disagreements, faults
 
 SMALL = """
 [states.age]
@@ -52,17 +52,36 @@ def folder_of(path, text):
 
 
 def test_the_built_in_map_is_sound():
-    assert faults() == []
+    assert faults() == disagreements() == []
 
 
 def test_a_small_map_is_sound_and_is_read_as_written(tmp_path):
     assert faults(folder_of(tmp_path, SMALL)) == []
-    known = read_map(tmp_path)
+    known = clinical_map(tmp_path)
     assert [arrow.cause for arrow in known.into(End("blood", -1))] == [End("iron", -1)]
     assert [arrow.cause for arrow in known.into(End("iron", 1))] == [End("tablet", 1)]
     assert known.doubts(End("blood", -1), End("iron", 1))
     assert known.measurements["ferritin"].names == ("Ferritin", "2276-4")
-    assert read_map(folder_of(tmp_path, SMALL.replace("90", "91"))).edition != known.edition
+
+
+def test_the_quick_copy_of_a_map_is_never_stale_or_believed_if_damaged(tmp_path):
+    read = clinical_map.__wrapped__
+    known = read(folder_of(tmp_path, SMALL))
+    assert vars(read(tmp_path)) == vars(known)
+    [copy] = tmp_path.glob("*/*.json")
+    copy.write_bytes(copy.read_bytes()[:100])
+    assert vars(read(tmp_path)) == vars(known)
+    edited = read(folder_of(tmp_path, SMALL.replace("90", "91")))
+    assert (edited.measurements["ferritin"].typical, edited.edition == known.edition) == (91, False)
+
+
+def test_a_part_cannot_exceed_its_whole_whatever_else_their_titles_say():
+    titles = ["hdl cholesterol", "ldl cholesterol", "cholesterol", "night dbp", "night sbp", "age"]
+    assert clinical_map().bounded_pairs(dict(zip("abcdef", titles, strict=True))) == [
+        ("a", "c"),
+        ("b", "c"),
+        ("d", "e"),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -87,6 +106,9 @@ def test_a_small_map_is_sound_and_is_read_as_written(tmp_path):
         ('"ng/mL" = 1', '"ng/mL" = 2', "first unit's factor"),
         ("0.445", "0", "units"),
         ("2276-4", "2276-5", "check digit"),
+        ("typical = 90", "typical = 90\nper_mole.g = 5", "need `mentions`"),
+        ("typical = 90", "typical = 90\nmentions = ['(']", "not a pattern"),
+        ("typical = 90", "typical = 90\nmentions = ['f']\nat_most = 'x'", "no measurement 'x'"),
     ],
 )
 def test_a_planted_fault_is_found_with_its_file(tmp_path, written, instead, said):

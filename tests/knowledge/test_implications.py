@@ -135,12 +135,10 @@ def test_what_the_data_cannot_tell_is_not_counted():
         assert check_graph(TRUE, table[:size]) == GraphTest(0, ())
 
 
-def test_gaps_and_cycles_are_refused():
+def test_gaps_are_refused():
     table = clinic(0, 100)
     with pytest.raises(InputError, match="'age' has missing"):
         check_graph(TRUE, table.assign(age=table.age.shift()))
-    with pytest.raises(InputError, match="cycle"):
-        check_graph(replace(TRUE, arrows=(*TRUE.arrows, ("ill", "age"))), table)
 
 
 @settings(derandomize=True, deadline=None)

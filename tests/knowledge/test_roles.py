@@ -53,21 +53,21 @@ def test_the_map_tells_a_findings_causes_from_its_signs(finding, causes, others)
     surroundings = around(finding)
     for cause in causes.split(", "):
         [end] = match_diagnosis([cause])
-        standing = surroundings.standing(end.state)
+        standing = surroundings.role_of(end.state)
         assert (standing.role, end.side in standing.harmful) == ("cause", True), cause
     for other in others.split(", "):
-        assert surroundings.standing(meanings(other)[0].end.state).role != "cause", other
+        assert surroundings.role_of(meanings(other)[0].end.state).role != "cause", other
 
 
 def test_a_pair_with_arrows_both_ways_is_marked():
-    assert around("CKD").standing("blood_pressure").two_way
-    assert around("hypertension").standing("kidney_function").two_way
-    assert not around("CKD").standing("blood_sugar").two_way
+    assert around("CKD").role_of("blood_pressure").two_way
+    assert around("hypertension").role_of("kidney_function").two_way
+    assert not around("CKD").role_of("blood_sugar").two_way
 
 
 def test_a_drug_is_a_treatment_unless_it_does_this_harm():
     findings = ("hypertension", "hypokalaemia")
-    assert [around(each).standing("diuretic").role for each in findings] == ["treatment", "cause"]
+    assert [around(each).role_of("diuretic").role for each in findings] == ["treatment", "cause"]
 
 
 def test_a_disputed_arrow_makes_no_cause_even_by_two_steps():
@@ -81,7 +81,5 @@ def test_a_disputed_arrow_makes_no_cause_even_by_two_steps():
 def test_an_amount_is_raised_by_the_causes_of_one_end_and_lowered_by_those_of_the_other():
     high = End("haemoglobin", 1)
     surroundings = Surroundings(clinical_map(), [high, high.opposite])
-    harmful = [
-        surroundings.standing(each).harmful for each in ("smoking", "chemotherapy", "folate")
-    ]
+    harmful = [surroundings.role_of(each).harmful for each in ("smoking", "chemotherapy", "folate")]
     assert harmful == [(1,), (-1,), (1,)]

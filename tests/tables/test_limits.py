@@ -39,6 +39,7 @@ def test_blank_lines_cannot_multiply_a_wide_header_past_the_memory_limit():
 
 
 @pytest.mark.parametrize("kind", ["csv", "xlsx", "parquet", "sav"])
+@pytest.mark.usefixtures("in_this_process")
 def test_every_format_takes_the_row_limit_and_no_more(kind, monkeypatch, tmp_path):
     def file_of(rows):
         frame = ward(rows).assign(note="two\nlines")

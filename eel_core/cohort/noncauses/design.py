@@ -8,9 +8,9 @@ import numpy as np
 from eel_core.cohort.noncauses.verdict import Verdict
 from eel_core.knowledge.words import word_pattern, word_patterns
 from eel_core.tables import hints
+from eel_core.tables.hints import is_titled, mentions, parts, titles
 from eel_core.tables.sampling import per_column, sampled_numbers
 from eel_core.tables.table import Column
-from eel_core.tables.titles import is_titled, mentions, parts, titles
 
 _WEIGHT = "a survey's weight"
 _STRATUM = "a survey's stratum or sampling unit"

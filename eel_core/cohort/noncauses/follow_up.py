@@ -18,10 +18,10 @@ from eel_core.cohort.diagnosis import unmistakable_disease
 from eel_core.cohort.noncauses.verdict import Verdict
 from eel_core.knowledge.words import word_pattern, word_patterns
 from eel_core.tables import hints
+from eel_core.tables.hints import is_titled, mentions, parts, titles
 from eel_core.tables.missing import cells_equal_to
 from eel_core.tables.sampling import per_column, remembered, sampled_numbers
 from eel_core.tables.table import Column
-from eel_core.tables.titles import is_titled, mentions, parts, titles
 
 _FEWEST_IN_A_GROUP = 5
 _FEWEST_VALUES = 10

@@ -14,10 +14,9 @@ from eel_core.study.visits.clocks import times_of
 from eel_core.study.visits.merging import column_named
 from eel_core.tables import hints
 from eel_core.tables.findings import Finding
-from eel_core.tables.flags import unmistakable_disease
+from eel_core.tables.hints import mentions, unmistakable_disease
 from eel_core.tables.missing import cells_equal_to
 from eel_core.tables.table import Column, Table
-from eel_core.tables.titles import mentions
 
 _ONSET = word_pattern("outcomes", "onset")
 _FEW_CONTROLS = 0.1

@@ -21,9 +21,7 @@ from eel_core.tables.formats.text import plain_text
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.table import Column, text_column
 
-_OPENING = re.compile(
-    rb"(?i)[\xef\xbb\xbf\xfe\xff]*+(?:\s++|[%#][^\r\n]*+)*+@(?:relation|attribute)\s"
-)
+_OPENING = re.compile(rb"(?i)[\xbb-\xff]{0,3}(?:\s++|[%#][^\r\n]*+)*+@(?:relation|attribute)\s")
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _ATTRIBUTE = re.compile(rf"(?i)@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.*)")
 _TOKEN = re.compile(rf"{_QUOTED}|[{{}}]|%.*|[^\s,{{}}%]+")

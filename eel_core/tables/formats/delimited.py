@@ -53,7 +53,7 @@ def read_delimited(data: bytes, options: ReadOptions) -> Contents:
     widths = np.full(len(regular[0]) + len(ragged), width)
     widths[[row - 1 for row in ragged]] = [len(cells) for cells in ragged.values()]
     regular += [pa.repeat("", len(regular[0]))] * (extent - width)
-    body = _merged(regular, ragged, widths != width, layout.start)
+    body = _body(regular, ragged, widths != width, layout.start)
     rows = np.arange(len(body[0])) + layout.start + 1
     if b'"' in data:
         _require_closed_quotes(body, rows, delimiter)
@@ -199,9 +199,7 @@ def csv_columns(
     return map_columns(lambda place: chunked.pop(place).combine_chunks(), range(width), rows)
 
 
-def _merged(
-    regular: list[pa.Array], ragged: Ragged, is_ragged: Flags, start: int
-) -> list[pa.Array]:
+def _body(regular: list[pa.Array], ragged: Ragged, is_ragged: Flags, start: int) -> list[pa.Array]:
     """The columns from row `start` on, with the ragged rows padded or cut, and in their places."""
     if not is_ragged[start:].any():
         return [text[start - is_ragged.sum() :] for text in regular]

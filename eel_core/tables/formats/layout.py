@@ -15,8 +15,9 @@ import pyarrow.compute as pc
 from eel_core.basics.arrays import Flags, Integers
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import rows_named
+from eel_core.knowledge.words import word_pattern
 from eel_core.tables import spellings
-from eel_core.tables.buffers import may_hold
+from eel_core.tables.buffers import flags_of, may_hold
 from eel_core.tables.cells import Cells
 from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import NO_ROWS, Contents
@@ -24,19 +25,10 @@ from eel_core.tables.formats.contents import NO_ROWS, Contents
 HEAD_ROWS = 120
 _MOST_GROUP_ROWS = 5
 _WIDE = 1000  # columns, past which fewer rows are judged
-_UNIT = re.compile(
-    r"(?i)[(\[].*[)\]]|.{0,9}/.{1,9}|[%°].?|-+|units?|y(ea)?rs?|days|months|weeks"
-    r"|[kmµμnpcdf]?(g|m|l|s|mol|u|iu)|mm ?hg|bpm|kpa|ratio|score"
-)
-
 _FEWEST_IDS = 8
-
 _LONGEST_FOOTER = 50
-_SUMMARY = re.compile(
-    r"(?i)((grand|sub) ?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|mean|average|avg"
-    r"|mittelwert|moyenne|media|median|sd|std|st\.? ?dev|min(imum)?|max(imum)?|count)\b[^\d]*"
-)
-_REMARK = re.compile(r"(?i)[#*]+ \D|(source|notes?|exported|generated|printed|created)[: ]")
+_UNIT = word_pattern("layout", "unit")
+_SUMMARY = re.compile(rf"(?i){word_pattern('layout', 'summary').pattern}\b\D*")
 
 
 @dataclass(frozen=True)
@@ -47,6 +39,7 @@ class Layout:
     descriptions: list[str]
     start: int
     usual_fill: float
+    """How many cells a row of data usually fills."""
     findings: tuple[Finding, ...]
     former_names: Sequence[str] = ()
     is_sideways: bool = False
@@ -54,7 +47,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Row:
+class _Row:
     """One row's trimmed cells."""
 
     cells: list[str]
@@ -75,6 +68,11 @@ class Row:
         others = set(range(len(self.cells))) - self.numbers
         return {place for place in others if not spellings.is_no_number(self.cells[place])}
 
+    @property
+    def label(self) -> str:
+        """The first cell that is not empty."""
+        return self.filled[0] if self.filled else ""
+
     def is_wordy(self, numeric: frozenset[int]) -> bool:
         """Whether it has mostly words in the numeric columns."""
         return len(self.words & numeric) > len(self.numbers & numeric)
@@ -87,7 +85,7 @@ class Row:
 
 def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout:
     """The layout that a file's first rows show, around the user's `header_row` if there is one."""
-    rows = [Row([cell.strip() for cell in row]) for row in head]
+    rows = [_Row([cell.strip() for cell in row]) for row in head]
     if header_row and header_row > len(rows):
         raise InputError(
             f"The header cannot be in row {header_row}: the file has {len(rows)} rows."
@@ -109,28 +107,32 @@ def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout
         start = header + 1
     if start == len(rows):
         raise InputError(NO_ROWS)
-    names = _names(rows, header)
+    names = rows[header].cells if header >= 0 else []
+    if header > 0 and len(rows[header - 1].filled) >= 2:
+        # A header cell that is merged over two rows has its text in the upper one.
+        above = rows[header - 1].cells
+        names = [name or "".join(above[place : place + 1]) for place, name in enumerate(names)]
     units = next((row.cells for row in rows[header + 1 : start] if row.filled and names), [])
     layout = Layout(names, units, start, fill, ())
     layout, used = _with_second_row(layout, rows, header) if names else (layout, [])
     return replace(layout, findings=_findings(rows, header, start, used))
 
 
-def _sideways_layout(rows: list[Row], header_row: int | None) -> Layout | None:
+def _sideways_layout(rows: list[_Row], header_row: int | None) -> Layout | None:
     widest = max(len(row.filled) for row in rows)
     full = [place for place, row in enumerate(rows) if len(row.filled) > widest / 2]
     header = header_row - 1 if header_row else full[0]
-    if not heads_patients(rows[header].cells, [rows[at].cells for at in full if at > header]):
+    if not _heads_patients(rows[header].cells, [rows[at].cells for at in full if at > header]):
         return None
     findings = _findings(rows, header, header + 1, [])
     return Layout(rows[header].cells, [], header + 1, widest, findings, is_sideways=True)
 
 
-def _with_second_row(layout: Layout, rows: list[Row], header: int) -> tuple[Layout, list[int]]:
+def _with_second_row(layout: Layout, rows: list[_Row], header: int) -> tuple[Layout, list[int]]:
     """The layout with the names of a header of several rows, and the other rows' positions."""
     names, descriptions, used = layout.names, layout.descriptions, []
     if header + 1 < layout.start and rows[header + 1].filled and not rows[header + 1].is_units():
-        joined = with_parts(names, rows[header + 1].cells)
+        joined = _with_parts(names, rows[header + 1].cells)
         changed = [old != new for old, new in zip_longest(names, joined, fillvalue="")]
         if any(changed):
             names, used = joined, [header + 1]
@@ -139,7 +141,7 @@ def _with_second_row(layout: Layout, rows: list[Row], header: int) -> tuple[Layo
             if header + 2 < layout.start and rows[header + 2].is_units():
                 descriptions = rows[header + 2].cells
     for place in reversed(range(header)[-_MOST_GROUP_ROWS:]):
-        if (grouped := with_groups(names, rows[place].cells)) != names:
+        if (grouped := _with_groups(names, rows[place].cells)) != names:
             names, used = grouped, [place, *used]
     former = layout.names if used else ()
     return replace(layout, names=names, descriptions=descriptions, former_names=former), used
@@ -153,7 +155,7 @@ def _is_number(cell: str) -> bool:
     return reading is not None and not reading.unit
 
 
-def _numeric_columns(body: list[Row]) -> frozenset[int]:
+def _numeric_columns(body: list[_Row]) -> frozenset[int]:
     balance = np.zeros(max(len(row.cells) for row in body))
     for row in body:
         balance[list(row.numbers)] += 1
@@ -161,7 +163,7 @@ def _numeric_columns(body: list[Row]) -> frozenset[int]:
     return frozenset(np.flatnonzero(balance > 0).tolist())
 
 
-def _find_header(rows: list[Row], numeric: frozenset[int], fill: float) -> int:
+def _find_header(rows: list[_Row], numeric: frozenset[int], fill: float) -> int:
     """The position of the row that names the most columns above the data, or -1."""
     full = [place for place, row in enumerate(rows) if len(row.filled) > fill / 2]
     candidates, run = [], 0
@@ -173,18 +175,18 @@ def _find_header(rows: list[Row], numeric: frozenset[int], fill: float) -> int:
             break
     first = full[0]
     if candidates and (candidates[0] == first or not rows[candidates[0]].numbers):
-        return max(candidates, key=lambda place: _header_merit(rows, place))
+        return max(candidates, key=lambda place: _header_score(rows, place))
     return first if _names_columns(rows[first], [rows[at] for at in full[1:]], numeric) else -1
 
 
-def _header_merit(rows: list[Row], place: int) -> tuple[bool, int, int]:
+def _header_score(rows: list[_Row], place: int) -> tuple[bool, int, int]:
     # Of equals, the first after the last blank row: export details stand apart above the header.
     gaps = sum(not row.filled for row in rows[:place])
     is_repeat = any(row.cells == rows[place].cells for row in rows[:place])
     return not (rows[place].is_units() or is_repeat), len(set(rows[place].filled)), gaps
 
 
-def _names_columns(first: Row, body: list[Row], numeric: frozenset[int]) -> bool:
+def _names_columns(first: _Row, body: list[_Row], numeric: frozenset[int]) -> bool:
     """Whether a first row is a header although it holds numbers, as "id, 2019, 2020" does."""
     if not numeric or not body:
         return not first.numbers
@@ -195,11 +197,12 @@ def _names_columns(first: Row, body: list[Row], numeric: frozenset[int]) -> bool
             return True
         if numbers == [str(place) for place in range(len(first.filled))]:
             return True
-    strangers = [place for place in first.words if _is_stranger(first, body, place, numeric)]
-    return len(strangers) >= 2 or (len(strangers) == 1 and len(first.words & numeric) == 0)
+    unlike = [place for place in first.words if _is_unlike(first, body, place, numeric)]
+    return len(unlike) >= 2 or (len(unlike) == 1 and len(first.words & numeric) == 0)
 
 
-def _is_stranger(first: Row, body: list[Row], place: int, numeric: frozenset[int]) -> bool:
+def _is_unlike(first: _Row, body: list[_Row], place: int, numeric: frozenset[int]) -> bool:
+    """Whether a word in the first row is unlike the numbers, dates or codes below it."""
     below = [row.cells[place].casefold() for row in body if place in row.words]
     if place in numeric or (below and spellings.DATE.match(below[0])):
         return not spellings.DATE.match(first.cells[place])
@@ -207,7 +210,7 @@ def _is_stranger(first: Row, body: list[Row], place: int, numeric: frozenset[int
     return is_coded and first.cells[place].casefold() not in below
 
 
-def _precedes_data(row: Row, numeric: frozenset[int], fill: float, has_header: bool) -> bool:
+def _precedes_data(row: _Row, numeric: frozenset[int], fill: float, has_header: bool) -> bool:
     if not row.filled:
         return True
     if has_header:
@@ -216,18 +219,7 @@ def _precedes_data(row: Row, numeric: frozenset[int], fill: float, has_header: b
     return len(row.filled) <= fill / 2 and bool(row.words) and not row.numbers
 
 
-def _names(rows: list[Row], header: int) -> list[str]:
-    """A header cell that is merged over two rows has its text in the upper one."""
-    if header < 0:
-        return []
-    names = rows[header].cells
-    above = rows[header - 1] if header else Row([])
-    if len(above.filled) < 2:
-        return names
-    return [name or "".join(above.cells[place : place + 1]) for place, name in enumerate(names)]
-
-
-def _findings(rows: list[Row], header: int, start: int, joined: list[int]) -> tuple[Finding, ...]:
+def _findings(rows: list[_Row], header: int, start: int, joined: list[int]) -> tuple[Finding, ...]:
     top = header if header >= 0 else start
     findings = []
     apart = [at + 1 for at in range(start) if rows[at].filled and at not in (header, *joined)]
@@ -244,14 +236,15 @@ def _findings(rows: list[Row], header: int, start: int, joined: list[int]) -> tu
     return tuple(findings)
 
 
-def with_groups(names: list[str], groups: list[str]) -> list[str]:
+def _with_groups(names: list[str], groups: list[str]) -> list[str]:
     """Each repeated name after its group, as "Month 12 glucose". A unique name stays as it is."""
     counts = Counter(filter(None, names))
     repeated = [place for place, name in enumerate(names) if counts[name] > 1]
     if not repeated:
         return names
     groups = [*groups, *[""] * len(names)]
-    spread = _spread(groups)
+    # A merged cell has its text in its first column.
+    spread = list(accumulate(groups, lambda before, group: group or before))
     if not spread[repeated[0]]:
         spread = _centred(names, groups, repeated) or spread
     pairs = {(names[place], spread[place]) for place in repeated}
@@ -262,7 +255,7 @@ def with_groups(names: list[str], groups: list[str]) -> list[str]:
     ]
 
 
-def with_parts(names: list[str], parts: list[str]) -> list[str]:
+def _with_parts(names: list[str], parts: list[str]) -> list[str]:
     """A name that spans several columns before each of its parts, as "Pressure systolic"."""
     names, parts = map(list, zip(*zip_longest(names, parts, fillvalue=""), strict=True))
     joined, start = list(names), 0
@@ -280,7 +273,7 @@ def with_parts(names: list[str], parts: list[str]) -> list[str]:
     return joined
 
 
-def heads_patients(header: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+def _heads_patients(header: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     """Whether a row holds patients' ids, over rows that each begin with a measurement's name."""
     ids, labels = [cell for cell in header[1:] if cell], [row[0] for row in below]
     if len(ids) < max(_FEWEST_IDS, len(below)) or len(set(ids)) < len(ids) or len(below) < 2:
@@ -299,11 +292,6 @@ def heads_patients(header: Sequence[str], below: Sequence[Sequence[str]]) -> boo
 
 def _shape(cell: str) -> str:
     return re.sub(r"\d+", "0", cell)
-
-
-def _spread(groups: list[str]) -> list[str]:
-    """A merged cell has its text in its first column."""
-    return list(accumulate(groups, lambda before, group: group or before, initial=""))[1:]
 
 
 def _centred(names: list[str], groups: list[str], repeated: list[int]) -> list[str]:
@@ -338,7 +326,7 @@ def frame_body(body: Sequence[Cells], rows: Integers, layout: Layout) -> Content
         "a repeat of the header": rows[repeats],
         "a footer": rows[footer],
     }
-    findings = tuple(
+    findings = layout.findings + tuple(
         Finding("layout", f"Skipped as {what}: {rows_named(numbers.tolist())}")
         for what, numbers in skipped.items()
         if len(numbers)
@@ -347,9 +335,7 @@ def frame_body(body: Sequence[Cells], rows: Integers, layout: Layout) -> Content
         replace(_kept(cells, keep), name=names[place], description=descriptions[place])
         for place, cells in enumerate(body)
     ]
-    return Contents(
-        columns, rows[keep], layout.findings + findings, former_names=layout.former_names
-    )
+    return Contents(columns, rows[keep], findings, former_names=layout.former_names)
 
 
 def _kept(cells: Cells, keep: Flags) -> Cells:
@@ -360,70 +346,58 @@ def _kept(cells: Cells, keep: Flags) -> Cells:
 
 
 def _rows_equal_to(body: Sequence[Cells], expected: list[str]) -> Flags:
-    places = np.arange(len(body[0].text))
-    for cells, cell in zip(body, expected, strict=False):
-        text = cells.text if len(places) == len(cells.text) else cells.text.take(places)
-        if not may_hold(text, cell):
-            return np.zeros(len(body[0].text), dtype=bool)
-        equal = pc.equal(pc.utf8_trim_whitespace(text), cell)
-        places = places[equal.to_numpy(zero_copy_only=False)]
-        if not len(places):
-            break
     flags = np.zeros(len(body[0].text), dtype=bool)
+    places = np.arange(len(flags))
+    for cells, cell in zip(body, expected, strict=False):
+        text = cells.text if len(places) == len(flags) else cells.text.take(places)
+        if not len(places) or not may_hold(text, cell):
+            return flags
+        places = places[flags_of(pc.equal(pc.utf8_trim_whitespace(text), cell))]
     flags[places] = True
     return flags
 
 
 def _footer(body: Sequence[Cells], places: Integers, layout: Layout) -> Integers:
-    last = places[-_LONGEST_FOOTER:]
-    if len(last) and not _may_be_footer(body, int(last[-1]), layout):
-        return last[:0]
-    columns = [cells.text.take(last).to_pylist() for cells in body]
-    rows = [Row([cell.strip() for cell in row]) for row in zip(*columns, strict=True)]
+    """The last of these rows, where they are totals or remarks."""
+
+    def rows_at(positions: Integers) -> list[_Row]:
+        columns = [cells.text.take(positions).to_pylist() for cells in body]
+        return [_Row([cell.strip() for cell in row]) for row in zip(*columns, strict=True)]
+
+    def is_footer(row: _Row, among: list[_Row]) -> bool:
+        return _is_summary(row, among) or _is_remark(row, layout)
+
+    # The last row alone clears most tables, which saves much in a wide one.
+    if not any(is_footer(row, [row]) for row in rows_at(places[-1:])):
+        return places[:0]
+    rows = rows_at(last := places[-_LONGEST_FOOTER:])
     end = len(rows)
     if layout.is_sideways:
-        # "Total protein" is a measurement. "Total" alone is not.
-        while end > 1 and _is_bare_summary(rows[end - 1]):
+        bare = word_pattern("layout", "bare_summary")
+        while end > 1 and (bare.fullmatch(rows[end - 1].cells[0]) or len(rows[end - 1].filled) < 2):
             end -= 1
         return last[end:]
-    while end > 1 and (_is_summary(rows[end - 1], rows) or _is_remark(rows[end - 1], layout)):
+    while end > 1 and is_footer(rows[end - 1], rows):
         end -= 1
-    if end == len(rows) - 1 and _is_patient_called_max(rows[end], rows[end - 1]):
-        end += 1
+    # A lone "Max" or "Min Lee" under other names is a patient, and not a statistic.
+    if end == len(rows) - 1 and word_pattern("layout", "name").match(rows[end].label):
+        above = rows[end - 1].cells[rows[end].cells.index(rows[end].label)]
+        end += bool(re.fullmatch(r"\D+", above))
     return last[end:]
 
 
-def _may_be_footer(body: Sequence[Cells], place: int, layout: Layout) -> bool:
-    """The last row alone clears most tables, which saves much in a wide one."""
-    row = Row([cells.text[place].as_py().strip() for cells in body])
-    return _is_summary(row, [row]) or _is_remark(row, layout)
-
-
-def _is_summary(row: Row, rows: list[Row]) -> bool:
-    label = row.filled[0] if row.filled else ""
-    if not _SUMMARY.fullmatch(label):
+def _is_summary(row: _Row, among: list[_Row]) -> bool:
+    if not _SUMMARY.fullmatch(row.label):
         return False
-    if label.casefold().startswith(("total", "grand", "gesamt")) and row.cells[0] == label:
+    if word_pattern("layout", "total").match(row.cells[0]):
         return True
     # A label that recurs is a category: "SD" is also stable disease.
-    return len(row.words) == 1 and sum(other.filled[:1] == [label] for other in rows) == 1
+    return len(row.words) == 1 and sum(other.label == row.label for other in among) == 1
 
 
-def _is_bare_summary(row: Row) -> bool:
-    is_summary = re.fullmatch(r"(?i)((grand )?totals?|sum|mean|average|median):?", row.cells[0])
-    return bool(is_summary) or len(row.filled) < 2
-
-
-def _is_remark(row: Row, layout: Layout) -> bool:
-    label = row.filled[0] if row.filled else ""
+def _is_remark(row: _Row, layout: Layout) -> bool:
     is_sparse = len(row.filled) <= layout.usual_fill / 2
-    is_id = re.fullmatch(r"[\w-]*\d[\w-]*", label)
-    is_plain = bool(row.words) and (label.endswith(":") or not row.numbers)
-    return bool(_REMARK.match(label)) or (is_sparse and is_plain and not is_id)
-
-
-def _is_patient_called_max(row: Row, above: Row) -> bool:
-    """A lone "Max" or "Min Lee" under other names is a patient, and not a statistic."""
-    if not row.filled or not re.match(r"(?i)(max|min|media|sd|suma?)\b", row.filled[0]):
-        return False
-    return re.fullmatch(r"\D+", above.cells[row.cells.index(row.filled[0])]) is not None
+    is_id = re.fullmatch(r"[\w-]*\d[\w-]*", row.label)
+    is_plain = bool(row.words) and (row.label.endswith(":") or not row.numbers)
+    is_named = word_pattern("layout", "remark").match(row.label)
+    return bool(is_named) or (is_sparse and is_plain and not is_id)

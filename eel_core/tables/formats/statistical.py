@@ -42,8 +42,8 @@ _R_FAILURE = (
 
 # For each package, the day that it counts from, and what each of its date formats counts.
 _SAS_DATES = {
-    "second": r"(datetime|dateampm|mdyampm|dt(date|monyy|wkdatx|year|yyqc)|([be]|is)8601(d[ntxz]|lx)"
-    r"|nldatm[a-z]*|[a-z]{3}dfdt)[\d.]*",
+    "second": r"(datetime|dateampm|mdyampm|dt(date|monyy|wkdatx|year|yyqc)"
+    r"|([be]|is)8601(d[ntxz]|lx)|nldatm[a-z]*|[a-z]{3}dfdt)[\d.]*",
     "day": r"(date|day|(ddmmyy|mmddyy|yymmdd|mmyy|yymm|yyq|yyqr)[bcdnps]?|downame|julday|julian"
     r"|monname|month|monyy|qtrr?|weekdat[ex]|weekday|week[uvw]|worddat[ex]|year|yymon"
     r"|([be]|is)8601da|nldate[a-z]*|[a-z]{3}df(dd|de|dn|dwn|mn|my|wdx|wkx)|minguo|nengo"

@@ -47,11 +47,8 @@ _OPEN_DOCUMENT = re.compile(rb"<table:table(-row|-column|)(\s[^<>]*)?>")
 def read_workbook(data: bytes, options: ReadOptions) -> list[Part]:
     """The chosen sheets, or else the first that is about as large as the largest."""
     read = one_table(_read_sheet)
-    parts = [
-        Part(sheet, 0, read(data, replace(options, sheet=sheet))[0].read)
-        for sheet in options.sheets
-    ]
-    return parts or read(data, options)
+    chosen = {sheet: read(data, replace(options, sheet=sheet))[0] for sheet in options.sheets}
+    return [part._replace(name=sheet) for sheet, part in chosen.items()] or read(data, options)
 
 
 def _read_sheet(data: bytes, options: ReadOptions) -> Contents:

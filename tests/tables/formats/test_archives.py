@@ -126,3 +126,9 @@ def test_a_workbook_gives_one_sheet_or_those_chosen():
     assert [(t.name, len(t)) for t in tables] == [("b.xlsx: People", 20), ("b.xlsx: Drugs", 10)]
     assert tables[0].sheets == ("People", "Labs", "Drugs")
     assert not said(tables[0])
+
+
+def test_a_limit_is_enforced_on_a_file_that_is_not_named_as_a_table(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_ROWS", 30)
+    with pytest.raises(InputError, match=r"archive's 'b\.dat'.*30 rows"):
+        read_tables(zipped({"a.csv": SMALL, "b.dat": LARGE}))

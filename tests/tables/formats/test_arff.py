@@ -48,3 +48,10 @@ def test_quoted_missing_sparse_and_weighted_rows():
 def test_a_faulty_row_is_named(row, cause):
     with pytest.raises(InputError, match=f"Row 9 {cause}"):
         read(HEAD + row)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("line_end", ["\r", "\r\n"])
+def test_it_is_recognised_in_any_encoding(encoding, line_end):
+    text = (HEAD + "1,ill,x,?").replace("\n", line_end)
+    assert read(text.encode(encoding)).names == ["blood sugar", "ill", "note", "seen"]

@@ -3,6 +3,7 @@ import io
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ import pytest
 
 from eel_core.basics.errors import InputError
 from eel_core.cohort import read_table, table_from_frame
+from eel_core.tables.sources import FORMATS
 from tests.cohort.tables import SAMPLES, csv_bytes, read, said, sample_frame, ward, workbook_bytes
 
 
@@ -77,6 +79,7 @@ def test_the_sheet_with_the_table_is_found_and_another_can_be_chosen():
         read(data, sheet="winter")
 
 
+@pytest.mark.usefixtures("in_this_process")
 def test_a_sheet_may_mix_numbers_with_typed_text_below_a_title():
     day = datetime.date(2024, 1, 31)
     cells = [[1.234, day], ["2,5", day], ["3,75", day], ["<0,5", day], ["#N/A", day], [7, day]]
@@ -91,6 +94,7 @@ def test_a_sheet_may_mix_numbers_with_typed_text_below_a_title():
     assert (table.columns["seen"].kind, table.rows[0]) == ("date", 4)
 
 
+@pytest.mark.usefixtures("in_this_process")
 def test_a_sheet_with_only_a_header_is_refused():
     with pytest.raises(InputError, match="no rows of data"):
         read(workbook_bytes(only=[["a", "b"]]))
@@ -104,6 +108,7 @@ def test_a_zipped_document_is_not_taken_for_a_workbook():
         read(buffer.getvalue())
 
 
+@pytest.mark.usefixtures("in_this_process")
 def test_spss_labels_and_missing_codes_are_applied(tmp_path):
     frame = pd.DataFrame({"sex": [1.0, 2, 9, 1], "urea": [5.5, 998, 6.5, 999]})
     data = written(
@@ -120,6 +125,7 @@ def test_spss_labels_and_missing_codes_are_applied(tmp_path):
     assert "3 cells in 'sex' and 'urea'" in said(table)
 
 
+@pytest.mark.usefixtures("in_this_process")
 def test_statas_lettered_missing_values_are_missing(tmp_path):
     frame = pd.DataFrame({"urea": [5.5, "a", 6.5]})
     data = written(pyreadstat.write_dta, frame, tmp_path, missing_user_values={"urea": ["a"]})
@@ -163,3 +169,10 @@ def test_a_data_frame_is_understood_like_a_file():
     np.testing.assert_array_equal(table.frame["7"], [1.5, 2.5, np.nan])
     assert table.checksum == table_from_frame(frame.copy()).checksum
     assert table.checksum != table_from_frame(frame.assign(a=2)).checksum
+
+
+def test_the_refusal_and_the_manual_name_every_format():
+    with pytest.raises(InputError) as refusal:
+        read(bytes(range(32)) * 9)
+    manual = (Path(__file__).parents[3] / "docs/reference/input.md").read_text(encoding="utf-8")
+    assert all(each.name in str(refusal.value) and each.name in manual for each in FORMATS)

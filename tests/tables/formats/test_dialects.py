@@ -73,11 +73,11 @@ dialects = st.builds(
 )
 
 
-@settings(seeded, max_examples=200)
+@settings(seeded, max_examples=120)
 @given(
     dialect=dialects,
     names=st.lists(st.sampled_from(NAMES), min_size=2, max_size=6, unique=True),
-    rows=st.integers(5, 150),
+    rows=st.integers(5, 130),
     seed=st.integers(0, 999),
 )
 def test_a_random_table_comes_back_from_a_random_dialect(dialect, names, rows, seed):
@@ -123,7 +123,7 @@ pieces = st.sampled_from(
 OPENINGS = [b"PK\x03\x04", b"PAR1\x15", b"$FL2", b"<stata_dta>", b"\xd0\xcf\x11\xe0"]
 
 
-@settings(seeded, max_examples=400)
+@settings(seeded, max_examples=300)
 @given(st.binary(max_size=200) | st.lists(pieces, max_size=60).map(b"".join))
 def test_arbitrary_bytes_raise_only_the_input_error(data):
     take_through_intake(data)

@@ -45,6 +45,7 @@ def rds(value):
     return gzip.compress(b"X\n" + ints(2, 0x40300, 0x20300) + value)
 
 
+@pytest.mark.usefixtures("in_this_process")
 def test_a_tibble_keeps_its_factors_dates_labels_and_gaps():
     columns = {
         "pain": r("integer", [2, NA, 1], levels=words("b", "a"), is_a=words("ordered", "factor")),
@@ -83,12 +84,14 @@ def test_a_tibble_keeps_its_factors_dates_labels_and_gaps():
     assert "'notes'" in said(table)
 
 
+@pytest.mark.usefixtures("in_this_process")
 def test_a_matrix_with_named_columns_is_a_table():
     sides = r("list", [ints(254), words("a", "b")])
     table = read(rds(r("double", [1, 2, 3, 4], dim=r("integer", [2, 2]), dimnames=sides)))
     assert table.frame.to_dict("list") == {"a": [1, 2], "b": [3, 4]}
 
 
+@pytest.mark.usefixtures("in_this_process")
 def test_a_file_without_a_data_frame_says_so():
     with pytest.raises(InputError, match="no data frame"):
         read(rds(words("a")))

@@ -10,10 +10,12 @@ import pyreadstat
 import pytest
 
 from eel_core.basics.errors import InputError
-from eel_core.tables.formats.statistical import date_column, scale_of
+from eel_core.tables.formats.statistical import _date_unit, date_column
 from eel_core.tables.sources import read_table
 from tests.awkward import AWKWARD
 from tests.cohort.tables import read, said
+
+pytestmark = pytest.mark.usefixtures("in_this_process")
 
 
 @pytest.mark.parametrize(
@@ -43,13 +45,13 @@ def test_an_odd_date_is_a_date_and_costs_no_row(name, dates):
     ],
 )
 def test_each_format_counts_from_its_own_origin(kind, display, count, date):
-    column = date_column("d", np.array([count, np.nan]), scale_of(kind, display))
+    column = date_column("d", np.array([count, np.nan]), kind, display)
     assert column.text.to_pylist() == [date, None]
 
 
 def test_formats_of_amounts_are_not_dates():
-    amounts = [("dta", "%10.0g"), ("sav", "DOLLAR8"), ("xport", "BEST12."), ("xport", None)]
-    assert not any(scale_of(*each) for each in amounts)
+    amounts = [("dta", "%10.0g"), ("sav", "DOLLAR8"), ("xport", "BEST12."), ("xport", "")]
+    assert not any(_date_unit(*each) for each in amounts)
 
 
 def spss_with(word, folder):

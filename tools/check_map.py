@@ -1,5 +1,10 @@
-"""Checks the map's files. After editing one, run `python -m eel_core.knowledge.schema`."""
+"""Checks the clinical map's files, and shows what follows from them.
 
+python -m tools.check_map                   lists each fault, with its file and entry
+python -m tools.check_map "low potassium"   and then the roles that follow for a finding
+"""
+
+import re
 import sys
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -8,7 +13,10 @@ from typing import Any
 
 from jsonschema import Draft202012Validator
 
-from eel_core.knowledge.clinical import FOLDER, SIDES
+from eel_core.knowledge.clinical import FOLDER, SIDES, clinical_map
+from eel_core.knowledge.matching import match_diagnosis
+from eel_core.knowledge.roles import ROLES, Surroundings
+from eel_core.knowledge.units import conversion
 
 
 def _table(required: list[str], **properties: object) -> dict[str, Any]:
@@ -47,6 +55,9 @@ _MEASUREMENT = _table(
     possible=_PAIR,
     typical=_NUMBER,
     usual=_PAIR,
+    mentions=_list(_TEXT),
+    per_mole=_each("^(g|eq|u)$", {"type": "number", "exclusiveMinimum": 0}),
+    at_most={"type": "string", "pattern": _ID},
 )
 SCHEMA = _table([], states=_each(_ID, _STATE), measurements=_each(_ID, _MEASUREMENT))
 
@@ -72,6 +83,9 @@ def faults(folder: Path = FOLDER) -> list[str]:
     for section, check in (("states", _state_faults), ("measurements", _measurement_faults)):
         for key, (file, entry) in entries[section].items():
             found += [f"{file}: {section}.{key}: {each}" for each in check(key, entry, states)]
+    measurements = {key: entry for key, (_, entry) in entries["measurements"].items()}
+    for key, (file, entry) in entries["measurements"].items():
+        found += [f"{file}: measurements.{key}: {e}" for e in _mention_faults(entry, measurements)]
     return found
 
 
@@ -108,6 +122,30 @@ def _measurement_faults(key: str, entry: Any, states: Mapping[str, Any]) -> Iter
             yield f"the LOINC code {code} has a wrong check digit"
 
 
+def _mention_faults(entry: Any, measurements: Mapping[str, Any]) -> Iterator[str]:
+    if entry.keys() & {"per_mole", "at_most"} and "mentions" not in entry:
+        yield "`per_mole` and `at_most` need `mentions`"
+    if "at_most" in entry and "mentions" not in measurements.get(entry["at_most"], {}):
+        yield f"there is no measurement '{entry['at_most']}' with `mentions`"
+    for pattern in entry.get("mentions", ()):
+        try:
+            re.compile(pattern)
+        except re.error as error:
+            yield f"'{pattern}' is not a pattern: {error}"
+
+
+def disagreements() -> list[str]:
+    """The units of the built-in map whose factors are not those by which a column is converted."""
+    return [
+        f"{key}: the factor of {unit} should be about {step[0]:.4g}"
+        for key, entry in clinical_map().measurements.items()
+        for unit, (factor, _) in entry.units.items()
+        if entry.per_mole
+        if (step := conversion(unit, next(iter(entry.units)), entry.name.lower()))
+        if abs(step[0] / factor - 1) > 0.01
+    ]
+
+
 def _end_faults(end: str, states: Mapping[str, Any]) -> Iterator[str]:
     side, _, state = end.rpartition(" ")
     if state not in states:
@@ -122,6 +160,27 @@ def _passes_check_digit(code: str) -> bool:
     return (sum(digits[::2]) + sum(sum(divmod(2 * each, 10)) for each in digits[1::2])) % 10 == 0
 
 
+def print_roles(finding: str) -> None:
+    known, ends = clinical_map(), match_diagnosis([finding])
+    if not ends:
+        sys.exit(f"The map does not know '{finding}'.")
+    around = Surroundings(known, ends)
+    roles = {state: around.role_of(state) for state in known.states}
+    print(f"# {known.finding(ends[0])}")
+    for role in ROLES[:4]:
+        said = [
+            f"{state} ({each.reason.partition('.')[0]}{'; both ways' * each.two_way})"
+            if "→" in each.reason
+            else state
+            for state, each in roles.items()
+            if each.role == role
+        ]
+        print(f"{role}: {'; '.join(said)}")
+
+
 if __name__ == "__main__":
-    print("\n".join(lines := faults()) or "The map is sound.")
-    sys.exit(bool(lines))
+    if lines := faults() or disagreements():
+        sys.exit("\n".join(lines))
+    print("The map is sound.")
+    for name in sys.argv[1:]:
+        print_roles(name)
