@@ -8,6 +8,7 @@ from eel_app.shell import page
 from eel_app.site import ASSETS
 from eel_app.visit import runs
 from eel_core.examples import EXAMPLES
+from eel_core.tables.sources import FORMATS_NAMED
 
 visit = page.set_up("Home")
 
@@ -47,8 +48,8 @@ st.caption(
 new, saved = st.columns(2)
 with new.container(border=True, height="stretch", vertical_alignment="distribute"):
     st.markdown(
-        "**Your own study**  \nOne file or several, as CSV, Excel, SPSS, Stata, SAS, R or "
-        "Parquet. It stays in the memory of the computer that runs this dashboard."
+        f"**Your own study**  \nOne file or several, as {FORMATS_NAMED}. "
+        "It stays in the memory of the computer that runs this dashboard."
     )
     if st.button("Upload data", icon=":material/upload:"):
         page.go("Data")

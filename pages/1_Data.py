@@ -7,6 +7,7 @@ from eel_app.data import choices, editing, file, findings, roles, settings_file
 from eel_app.data.overview import overview
 from eel_app.shell import page
 from eel_app.shell.widgets import side_by_side
+from eel_core.tables.sources import FORMATS_NAMED
 
 visit = page.set_up("Data")
 heading, upload = st.columns([2, 3], vertical_alignment="center")
@@ -21,12 +22,11 @@ if table is None:
     if visit.analysis is not None:
         st.info("This analysis was reopened without its table. Upload it to get the settings back.")
     st.markdown(
-        """
+        f"""
         Upload a study with a **diagnosis** and **measurements**: numbers, yes and no, or
         categories.
 
-        - CSV or other delimited text, Excel, OpenDocument, SPSS, Stata, SAS, R or Parquet, zipped
-          or not.
+        - {FORMATS_NAMED}, zipped or not.
         - Drop several files together to join them. A row may be a patient, a visit or one test.
         - No need to tidy it. Titles, units, footers, decimal commas and gaps are understood,
           and you are told about everything that is skipped or changed.

@@ -22,6 +22,7 @@ from eel_core.commands.common import add_output, add_reading, add_visits, overri
 from eel_core.knowledge.declarations import Knowledge, Pairs
 from eel_core.knowledge.roles import ROLES
 from eel_core.study.options import ROW_CHOICES, UNMATCHED_CHOICES
+from eel_core.tables.sources import FORMATS_NAMED
 from eel_core.tables.table import fold
 
 
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         nargs="+",
         metavar="FILE",
-        help="delimited text, Excel, SPSS, Stata, SAS, R, Parquet, gzip or zip; several are joined",
+        help=f"{FORMATS_NAMED}, zipped or not; several are joined",
     )
     add_output(parser)
     add("--include-rows", action="store_true", help="put the patients' rows in analysis.eel")

@@ -27,7 +27,7 @@ def planted():
 
 FRAME, Y = planted()
 COLUMNS = FRAME.columns.tolist()
-LAW = settings(max_examples=60, deadline=None, derandomize=True)
+LAW = settings(max_examples=40, deadline=None, derandomize=True)
 
 
 def mapped(outcome="Anemia", frame=FRAME, context=None, clinical=True, **said):

@@ -4,7 +4,6 @@ Unrelated amounts are often in order merely by their units, so the names must ag
 """
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import permutations
@@ -38,18 +37,6 @@ _TREATMENT = word_pattern("changeable", "treatment")
 
 _SLIPS = 0.02
 _LEAST_YES, _RELATED = 20, 0.3
-_WITHIN = tuple(
-    (re.compile(rf"\b({lesser})\b"), re.compile(rf"\b({greater})\b"))
-    for lesser, greater in (
-        (r"diastolic|dbp|dia ?bp|bp ?dia\w*|bpxo?di\d|ap lo", r"systolic|sbp|sys ?bp|bp ?sys\w*"
-         r"|bpxo?sy\d|ap hi"),
-        (r"v?[hl]dl\w*", r"^(total |tot ?|serum )?chol(esterol)?|tc"),
-        (r"(in)?direct|(un)?conjugated|dbili?", r"total bili\w*|tbili?|^bili\w*"),
-        (r"^(serum )?(albumin|globulin)(?!.*ratio)", r"total prot\w+"),
-        (r"neutrophils?|lymphocytes?|monocytes?", r"wbc|white (blood )?cells?|leu[ck]ocytes?"),
-        (r"fev ?1(?!.*fvc)", r"^fvc"),
-    )
-)  # fmt: skip
 _LEAST_TO_MOST = ("min", "minimum", "lowest", "mean", "average", "max", "maximum", "peak", "worst")
 
 
@@ -260,14 +247,7 @@ def ordered_pairs(rows: pd.DataFrame, labels: Mapping[str, str]) -> dict[tuple[s
     values = dict(zip(rows.columns, rows.to_numpy(dtype=float).T, strict=True))
     values = {name: each for name, each in values.items() if not (each < 0).any()}
     words = {name: words_of(labels[name]) for name in values}
-    named = [
-        (a, b)
-        for lesser, greater in _WITHIN
-        for a in values
-        if lesser.search(words[a])
-        for b in values
-        if greater.search(words[b]) and not lesser.search(words[b])
-    ]
+    named = clinical_map().bounded_pairs(words)
     summaries: dict[frozenset[str], list[str]] = {}
     for name, title in words.items():
         if (own := frozenset(title.split())).intersection(_LEAST_TO_MOST):
