@@ -13,13 +13,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 FOLDER = Path(__file__).with_name("map")
 CREDIT = "The clinical map is model-written from textbook knowledge. No clinician has reviewed it."
 SIDES = {"low": -1, "high": 1, "present": 1}
 
-Side = int
+Side = Literal[-1, 0, 1] | int  # a saved record's plain `int` may not be negative
 """Of a state: -1 for low, 1 for high, and 0 for not known."""
 
 

@@ -102,13 +102,13 @@ class _Cleaned:
             column = without_absence_codes(replace(column, text=text, unknown=unknown))
         self._column, self._order, self._stored = column, cells.order, cells.stored
         self._sample = typed = _sample(column.text, sample_size)
-        self._unstored = column.text
+        self._unstored: pa.Array = column.text
         if cells.stored is not None:
             self._unstored = blanked(column.text, ~np.isnan(cells.stored))
             typed = _sample(self._unstored, _SAMPLE)
         self._typed = sorted(set(typed))
         marked = (c for c in self._typed if ("." in c or "," in c) and not DOUBTFUL.fullmatch(c))
-        votes = Counter(islice(filter(None, map(_only_mark, marked)), _ENOUGH_VOTES))
+        votes = Counter[str](islice(filter(None, map(_only_mark, marked)), _ENOUGH_VOTES))
         self.mark, count = votes.most_common(1)[0] if votes else (None, 0)
         # Fewer cells than this may be slips.
         self.is_mark_clear = count > 0 and count >= min(_ENOUGH_VOTES / 2, len(self._typed) / 20)

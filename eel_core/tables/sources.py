@@ -150,7 +150,7 @@ def checksum(data: bytes) -> str:
 
 def _read(source: Source, name: str | None, options: ReadOptions, is_one: bool) -> list[Table]:
     if not isinstance(source, bytes):
-        source, name = _load(Path(source)), name or Path(source).name
+        name, source = name or Path(source).name, _load(Path(source))
     limits.check_file_size(len(source))
     name = cell_text(name or "table")
     if is_one and options.sheet:

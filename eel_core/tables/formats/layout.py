@@ -244,7 +244,7 @@ def _with_groups(names: list[str], groups: list[str]) -> list[str]:
         return names
     groups = [*groups, *[""] * len(names)]
     # A merged cell has its text in its first column.
-    spread = list(accumulate(groups, lambda before, group: group or before))
+    spread = list(accumulate(groups, lambda before, group: group or before, initial=""))[1:]
     if not spread[repeated[0]]:
         spread = _centred(names, groups, repeated) or spread
     pairs = {(names[place], spread[place]) for place in repeated}

@@ -119,8 +119,8 @@ def _contents(frame: Frame, kind: str) -> Contents:
         columns.append(column)
     count = counted(sum(coded.values()), "cell")
     text = f"The file's own missing codes were read as missing: {count} in {named(coded)}"
-    findings = (Finding("codes", text, columns=tuple(coded)),) if coded else ()
-    findings += skipped_as_nested(frame.nested)
+    notes = (Finding("codes", text, columns=tuple(coded)),) if coded else ()
+    findings = (*notes, *skipped_as_nested(frame.nested))
     contents = Contents(columns, np.arange(1, frame.rows + 1), findings, ".")
     # Row names that are only numbers count the rows of the table that this one was cut from.
     if all((name or "0").isdecimal() for name in frame.row_names):
