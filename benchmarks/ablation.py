@@ -19,11 +19,11 @@ from sklearn.metrics import roc_auc_score
 from eel_core import EEL
 from eel_core.basics.constants import FITTED
 from eel_core.extraction import refined
+from eel_core.model.sampling import Sample
 from eel_core.simulation.clinic_shaped import simulate_clinic_shaped
 from eel_core.simulation.metrics import count_directions, rank_biased_overlap
 from eel_core.simulation.simulator import simulate
 from eel_core.trust.doubts import assess_doubts
-from eel_core.trust.sampling import Sample
 
 FIRST_SEED = 50_000
 
@@ -92,7 +92,7 @@ def check_doubts(title, cohorts):
     for cohort in cohorts:
         given = cohort.measurements, cohort.diagnosis
         model = EEL(n_jobs=1).fit(*given)
-        chances = assess_doubts(model, Sample.of(model, *given)).chances
+        chances = assess_doubts(model, Sample.of(model.fit_, *given)).chances
         rows.append(pd.DataFrame({"chance": chances, "false": ~cohort.causal}).dropna())
     areas = [
         roc_auc_score(drawn["false"], drawn["chance"])

@@ -52,7 +52,7 @@ def measure_verdicts(options, n, family, hidden, seed):
     fit = model, cohort.measurements, cohort.diagnosis
     patients = cohort.measurements.loc[truth.index]
     explanation = explain(model, patients[cohort.diagnosis.loc[truth.index] == 1])
-    analysis = Analysis(model, None, None, None, None, explanation, diagnose(*fit))
+    analysis = Analysis(model.with_checks(diagnose(*fit)), None, None, None, None, explanation)
     answers = explanation.attribution.causes
     true = truth.loc[answers.index]
     named = np.array([true.columns.isin(each) for each in answers["variables"]])

@@ -13,7 +13,7 @@ import pandas as pd
 from benchmarks.counts import check_counts, cohort_counts
 from eel_core.analysis import analyse
 from eel_core.analysis.settings import MethodSettings, Settings
-from eel_core.answers.trust.validation import check_on_table
+from eel_core.analysis.validation import check_on_table
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from eel_core.cohort.predictors import strongest_predictors
 from eel_core.outcome import Scale

@@ -9,6 +9,7 @@ from types import ModuleType
 # Each old module offers the public names of the one that took its place.
 MOVED = {
     "eel_core.answers.firmness": "eel_core.answers.root_causes",
+    "eel_core.answers.trust.validation": "eel_core.analysis.validation",
     "eel_core.benchmark.simulator": "eel_core.simulation.simulator",
     "eel_core.cli": "eel_core.commands.cli",
     "eel_core.errors": "eel_core.basics.errors",

@@ -1,6 +1,8 @@
 """Data flows one way, from file to page, and imports may only point back along it."""
 
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -23,6 +25,7 @@ LAYERS = (
     ("eel_core.trust",),
     ("eel_core",),
     ("eel_core.estimator",),
+    ("eel_core.diagnostics",),
     ("eel_core.model",),
     ("eel_core.attribution",),
     ("eel_core.extraction",),
@@ -35,11 +38,8 @@ LAYERS = (
     ("eel_core.compat",),
 )
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
-# Both are imported inside a function: `eel app` starts the server, and `EEL.fit` its checks.
-CALLS_UP = {
-    ("eel_core.commands.app", "eel_app.server.launcher"),
-    ("eel_core.estimator.eel", "eel_core.trust.diagnostics"),
-}
+# Imported inside a function: `eel app` starts the server.
+CALLS_UP = {("eel_core.commands.app", "eel_app.server.launcher")}
 
 SOURCES = {
     ".".join(path.relative_to(CHECKOUT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -93,6 +93,14 @@ def test_imports_only_go_down():
 )
 def test_an_upward_import_is_noticed_however_it_is_written(source):
     assert len(upward("eel_core.cohort.reading", source)) == 1
+
+
+def test_the_estimator_loads_nothing_of_the_intake():
+    program = "import sys; from eel_core import EEL; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], cwd=CHECKOUT, text=True)
+    parts = set(map(part_of, loaded.split()))
+    assert "eel_core.model" in parts
+    assert not parts & {"eel_core.tables", "eel_core.study", "eel_core.cohort"}
 
 
 def test_the_library_never_imports_streamlit():

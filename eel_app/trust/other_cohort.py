@@ -12,7 +12,7 @@ from eel_app.trust import validation
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
-from eel_core.answers.trust.validation import Split, check_on_split, check_on_table
+from eel_core.analysis.validation import Split, check_on_split, check_on_table
 from eel_core.basics.progress import Progress
 from eel_core.basics.text import isolate
 from eel_core.cohort import Cohort, Table

@@ -11,6 +11,7 @@ from eel_app.trust.validation import show_table
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
+from eel_core.analysis.validation import check_order, declarations
 from eel_core.answers.knowledge import has_candidates
 from eel_core.answers.root_causes import is_predictive
 from eel_core.answers.trust import reliance
@@ -111,7 +112,7 @@ def _sweep(visit: Visit, analysis: Analysis, cohort: Cohort) -> AlphaSweep | Non
 
 def show_order(visit: Visit, analysis: Analysis) -> None:
     """Nothing, unless something was declared. The first look at it starts the refits."""
-    if not (reliance.declarations(analysis) and is_predictive(analysis)):
+    if not (declarations(analysis) and is_predictive(analysis)):
         return
     st.subheader(reliance.QUESTION, anchor=False, help=reliance.ABOUT)
     if analysis.reliance is None:
@@ -129,9 +130,7 @@ def _start(visit: Visit, analysis: Analysis) -> None:
             visit.analysis = replace(visit.analysis, reliance=found)
 
     def start() -> None:
-        runs.start(
-            visit, _ORDER_RUN, lambda progress: reliance.check_order(analysis, progress), keep
-        )
+        runs.start(visit, _ORDER_RUN, lambda progress: check_order(analysis, progress), keep)
 
     if analysis.cohort is None:
         st.markdown("That needs the patients, and this analysis was saved without them.")

@@ -7,6 +7,7 @@ from typing import Self
 import pandas as pd
 
 from eel_core.analysis.settings import Settings
+from eel_core.basics.arrays import Flags, Integers
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import named, quoted
 from eel_core.basics.progress import Progress, silent, within
@@ -19,6 +20,8 @@ from eel_core.estimator.explanation import Explanation, at_horizon, beside_the_f
 from eel_core.knowledge.declarations import Context
 from eel_core.knowledge.placing import map_table
 from eel_core.knowledge.table_map import TableMap
+from eel_core.model.answer import Reruns, patient_answers
+from eel_core.model.verdict import reruns_uphold
 from eel_core.outcome import Scale
 from eel_core.trust import Diagnostics, Stability
 from eel_core.trust.stability import upheld_answers
@@ -35,7 +38,6 @@ class Analysis:
     recipe: Recipe
     cohort: Cohort | None
     explanation: Explanation | None
-    diagnostics: Diagnostics | None = None
     stability: Stability | None = None
     upheld: pd.Series | None = None
     """Whose firm answers the reruns bear out. Kept, because it is slow to find."""
@@ -46,6 +48,11 @@ class Analysis:
     """The checks on another cohort, and without the order or groups, once they are made."""
 
     @property
+    def diagnostics(self) -> Diagnostics | None:
+        """The assumption checks, which the model holds because its verdicts heed them."""
+        return self.model.diagnostics_
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """What reading the table and fitting the model gave cause to say."""
         return (*self.report.warnings, *self.model.warnings_)
@@ -54,6 +61,20 @@ class Analysis:
     def scale(self) -> Scale:
         """What the values add up to, how that becomes a risk, and the words for both."""
         return replace(self.model.outcome_scale_, time_name=self.report.time_name)
+
+    def answers(self, explanation: Explanation, rows: Sequence[int] | None = None) -> pd.DataFrame:
+        """`patient_answers` after any reruns, for everyone or for those at the positions `rows`."""
+        fit, stability = self.model.fit_, self.stability
+        if stability is None:
+            return patient_answers(fit, explanation.attribution, None, rows)
+
+        def uphold(asked: Integers) -> Flags:
+            if explanation is self.explanation and self.upheld is not None:
+                return self.upheld.to_numpy()[asked]
+            return reruns_uphold(stability.support(explanation.measurements.iloc[asked]))
+
+        reruns = Reruns(stability.hidden_signs.to_dict(), uphold)
+        return patient_answers(fit, explanation.attribution, reruns, rows)
 
     def with_horizon(self, horizon: float | None) -> Self:
         """Risks by another time, without a refit. The checks keep the horizon that they name."""
@@ -107,9 +128,7 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
     model = _with_usual_names(model, cohort)
     explanation = explain(model, cohort.measurements, cohort.imputed, within(progress, 0.8, 1.0))
     progress(1.0, "Done")
-    found = Analysis(
-        model, settings, cohort.report, cohort.recipe, cohort, explanation, model.diagnostics_
-    )
+    found = Analysis(model, settings, cohort.report, cohort.recipe, cohort, explanation)
     unfitted = cohort.measurements.columns.difference(model.variables_)
     return replace(found, predictors=strongest_predictors(cohort, unfitted))
 

@@ -5,7 +5,6 @@ is narrower: the unlinked variable with the largest value that matters, which ma
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import wraps
 from typing import TypeVar
 
@@ -14,9 +13,7 @@ import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.estimator.explanation import Explanation
-from eel_core.model.verdict import Evidence, is_provisional
-from eel_core.trust.causes import top_root_cause, top_size
-from eel_core.trust.stability import upheld_answers
+from eel_core.model.answer import patient_answers, top_root_cause
 
 _Found = TypeVar("_Found")
 
@@ -44,7 +41,7 @@ def is_continuous(analysis: Analysis) -> bool:
 
 def is_predictive(analysis: Analysis) -> bool:
     """Whether the model predicts the diagnosis well enough for any root cause to be named."""
-    return analysis.diagnostics is None or bool(analysis.diagnostics.predictive)
+    return analysis.model.predictive_
 
 
 def shown_causes(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
@@ -66,7 +63,7 @@ def leaders(analysis: Analysis, values: pd.DataFrame, causal: bool) -> pd.Series
     """Each row's largest clear value among the causal variables, or among the linked ones."""
     model = analysis.model
     eligible = (model.causal_.to_numpy() == causal) & is_predictive(analysis)
-    codes = top_root_cause(values.to_numpy(), eligible, top_size(model))
+    codes = top_root_cause(values.to_numpy(), eligible, model.fit_.top_size)
     return pd.Series(pd.Categorical.from_codes(codes, model.variables_), index=values.index)
 
 
@@ -81,34 +78,17 @@ def verdicts(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
     The columns are `cause` and its `value`, missing where the verdict is none, then `firm`,
     `verdict`, `reason`, `provisional` and `basis`.
     """
-    found, stability = explanation.attribution, analysis.stability
-    evidence = _before_reruns(analysis, explanation)
-    if stability is not None and evidence.firm().any():
-        upheld = analysis.upheld if explanation is analysis.explanation else None
-        evidence = replace(
-            evidence,
-            hidden_chance=stability.hidden_signs.reindex(found.causes["cause"]),
-            upheld=upheld_answers(stability, explanation) if upheld is None else upheld,
-        )
-    given = found.answers(evidence)
-    given["provisional"] = is_provisional(given["verdict"], stability is not None)
+    given = analysis.answers(explanation)
     return given[["cause", "value", "firm", "verdict", "reason", "provisional", "basis"]]
 
 
 def named_causes(analysis: Analysis, explanation: Explanation) -> pd.Series:
     """The `cause` of `verdicts`, which needs no rerun."""
-    return explanation.attribution.answers(_before_reruns(analysis, explanation))["cause"]
-
-
-def _before_reruns(analysis: Analysis, explanation: Explanation) -> Evidence:
-    evidence = analysis.model.evidence(explanation.attribution)
-    return replace(
-        evidence, predictive=is_predictive(analysis), checks_fail=assumptions_fail(analysis)
-    )
+    return patient_answers(analysis.model.fit_, explanation.attribution)["cause"]
 
 
 def assumptions_fail(analysis: Analysis) -> bool:
-    return bool(analysis.diagnostics and analysis.diagnostics.verdict == "fail")
+    return analysis.model.checks_failed_
 
 
 def offers_root_causes(analysis: Analysis, explanation: Explanation) -> bool:

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from eel_core import export
 from eel_core.analysis import Analysis, analyse
 from eel_core.analysis.settings import Settings
+from eel_core.analysis.validation import check_on_cohort, check_on_parts, check_order, declarations
 from eel_core.answers import cohort_sentence, knowledge, summarise_cohort
 from eel_core.answers.graph import graph_headline
 from eel_core.answers.trust import reliance, validation_sentences
 from eel_core.answers.trust.sentences import checks_summary, sweep_sentence
-from eel_core.answers.trust.validation import check_on_cohort, check_on_parts
 from eel_core.basics.progress import Progress
 from eel_core.basics.text import option
 from eel_core.cohort import Cohort, Finding
@@ -59,8 +59,8 @@ def find(
         analysis = replace(analysis, validation=check_on_parts(analysis, other, progress))
     elif other is not None:
         analysis = replace(analysis, validation=check_on_cohort(analysis, other, progress))
-    if without_order or (is_rerun and reliance.declarations(analysis)):
-        analysis = replace(analysis, reliance=reliance.check_order(analysis, progress))
+    if without_order or (is_rerun and declarations(analysis)):
+        analysis = replace(analysis, reliance=check_order(analysis, progress))
     if not is_rerun:
         return Results(analysis)
     fit = (analysis.model, cohort.measurements, cohort.target)
@@ -124,7 +124,7 @@ def account(results: Results) -> Iterator[str]:
 
 
 def order_lines(analysis: Analysis) -> Iterator[str]:
-    declared = " and ".join(reliance.declarations(analysis))
+    declared = " and ".join(declarations(analysis))
     if analysis.reliance is None:
         if declared:
             yield f"To see how much rests on your {declared}, add --check-order."

@@ -63,8 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
     check_folder(arguments.out, _FILES, arguments.overwrite, [arguments.analysis, *files, *own])
 
     from eel_core import export
-    from eel_core.answers.trust.reliance import check_order
-    from eel_core.answers.trust.validation import check_on_parts, check_on_table
+    from eel_core.analysis.validation import check_on_parts, check_on_table, check_order
     from eel_core.commands.results import order_lines, validation_lines
 
     saved = export.load_analysis(arguments.analysis)

@@ -17,7 +17,6 @@ from eel_core.comparison.methods import METHODS
 from eel_core.estimator import EEL
 from eel_core.knowledge.roles import BESIDE_THE_FIT
 from eel_core.simulation.metrics import rank_biased_overlap
-from eel_core.trust.sampling import plan_of
 
 _LEAST_UNEXPLAINED = 1e-8  # of a column's variance
 
@@ -158,7 +157,7 @@ def obstacle(analysis: Analysis) -> str | None:
     """Why the other methods cannot be asked, if they cannot."""
     if analysis.cohort is None:
         return "The other methods need the patients, and this analysis was saved without them."
-    if not plan_of(analysis.model).has_candidates:
+    if not analysis.model.fit_.plan.has_candidates:
         return "No candidate cause was measured, so the other methods have nothing to rank."
     if analysis.model.outcome == "survival":
         return (

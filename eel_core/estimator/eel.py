@@ -1,97 +1,160 @@
-"""EEL itself: its parameters, its fit and its saved state."""
+"""`EEL`, the library's estimator. Its fitted attributes are set in `attributes.py`."""
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import ClassifierTags, RegressorTags, Tags, TransformerTags
 from sklearn.utils.validation import check_is_fitted
 
 from eel_core.basics.arrays import Floats
 from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress, silent, within
-from eel_core.estimator.explaining import Explaining
-from eel_core.estimator.intervening import Intervening
-from eel_core.estimator.predicting import Predicting
+from eel_core.diagnostics import run_checks
+from eel_core.diagnostics.findings import Diagnostics
+from eel_core.estimator.attributes import FittedAttributes
 from eel_core.extraction.independence import IndependenceTest, PValueFunction
-from eel_core.knowledge.declarations import Context, Knowledge
-from eel_core.knowledge.placing import map_table
-from eel_core.knowledge.table_map import TableMap
-from eel_core.model.encoding import as_frame
-from eel_core.model.fitting import Checked, fit_model
-from eel_core.model.grounds import Grounds
-from eel_core.model.plan import Plan, affordable_effort, make_plan, with_map
-from eel_core.model.protocol import State
-from eel_core.model.replicas import as_rerun
+from eel_core.extraction.problem import Kind
+from eel_core.model.answer import Attribution, attribute, patient_answers
+from eel_core.model.encoding import as_frame, unnamed_columns
+from eel_core.model.fit import Checked
+from eel_core.model.fitting import fit_model, outcome_names
+from eel_core.model.groups import renamed
+from eel_core.model.protocol import State, flow_table
+from eel_core.model.sampling import Sample
+from eel_core.model.saved_parts import refusing_damage, require
 from eel_core.model.state import dump_fit, load_fit
+from eel_core.outcome import OUTCOME_KINDS
 
 
-class EEL(Explaining, Predicting, Intervening):
+@dataclass(frozen=True)
+class Outlook:
+    """Patients as they would have been: what `EEL.what_if` gives."""
+
+    measurements: pd.DataFrame
+    log_odds: pd.Series
+    low: pd.Series
+    high: pd.Series
+    """The range of the log-odds over the explanations of the open links."""
+
+
+class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
     """Extract Errors with Latents: each patient's root causes, under hidden confounding.
+
+    A fit recovers each variable's own variation, its inducing term, and models the outcome. A
+    patient's Shapley values split their log-odds among those terms, so credit goes to where a
+    disease began, and not to what shows it. For a time to event, read "log-odds" as the log hazard
+    ratio, and for a continuous outcome as its predicted value.
+
+    Every `X` is a DataFrame or an array of shape (patients, columns), in original units and with
+    no missing values. After a fit it may hold any patients, fitted or new.
 
     Parameters
     ----------
-    method : "refined", "published", "flexible", or "auto", which takes the refined method where
-        its assumptions hold and the flexible one elsewhere.
-    alpha : level of the independence test; by default 0.01, or 0.05 published.
-    suspected : groups of columns suspected of sharing a hidden cause. They stay linked, as a group.
-    unmeasured : columns to leave out, as if they had not been recorded.
-    background : columns that nothing measured can cause. They come first in any order.
-    max_set_size : the most variables partialled out in one step.
-    random_state : seed for breaking ties and for sampling subsets.
-    outcome : "binary", "continuous" or "survival", for which log-odds are log hazard ratios.
-    horizon : for survival, the time by which risks are given; by default a round one near the
-        median follow-up.
-    knowledge : "clinical" for the built-in map of medicine, which tells causes from signs by the
-        names of the columns and of `y`; or your own graph, which outranks it, as a path, dagitty's
-        text or a networkx.DiGraph; or a `Knowledge`. With any of them, `fit` also makes the
-        assumption checks. By default none: you vouch that every column may cause the outcome.
-    order : stages of columns. Nothing causes one of an earlier stage; unlisted ones come last.
-    groups : names for sets of columns whose values are read as one sum.
-    link_background : whether the refined and published methods link background variables that
-        depend on each other. By default they do, unless "auto" chose the method.
-    budget : the most independence tests that the refined or published search may run.
-    test : another independence test: a function from two samples to a p-value.
-    n_jobs : threads; by default one for each core, up to eight.
+    method : {"refined", "published", "flexible", "auto"}, default "refined"
+        "auto" takes the refined method where its assumptions hold, and otherwise the flexible one.
+    alpha : float, optional
+        The level of the independence test: by default 0.01, or 0.05 for "published".
+    suspected : list of lists of columns, optional
+        Those suspected of sharing a hidden cause. They stay linked, as a group.
+    unmeasured : list of columns, optional
+        Columns to leave out, as if they had not been recorded.
+    background : list of columns, optional
+        Columns that nothing measured can cause. They come first, and are never an answer.
+    max_set_size : int, optional
+        The most variables that are partialled out in one step.
+    random_state : int or None, default 0
+        The seed for breaking ties and for sampling.
+    outcome : {"binary", "continuous", "survival"}, default "binary"
+    horizon : float, optional
+        For survival, the time by which risks are given: by default near the median follow-up.
+    order : list of lists of columns, optional
+        Stages. Nothing causes a column of an earlier stage, and unlisted columns come last.
+    groups : dict, optional
+        Names for sets of columns whose values are read as one sum.
+    knowledge : "clinical", path, dagitty text, networkx.DiGraph or Knowledge, optional
+        "clinical" is the built-in map of medicine, which tells causes from signs by the names of
+        the columns and of `y`. Your own graph outranks it. With any of these, `fit` also makes the
+        assumption checks. By default you vouch that every column may cause the outcome.
+    link_background : bool, optional
+        Whether the linear methods link background variables that depend on each other. By default
+        they do, unless "auto" chose the method.
+    budget : int, optional
+        The most independence tests that a linear search may run.
+    test : callable, optional
+        Another independence test: a function from two samples to a p-value.
+    n_jobs : int, optional
+        Threads: by default one for each core, up to eight. They never change a result.
 
     Attributes
     ----------
-    method_, method_reason_ : the method that was taken, and why, in a sentence.
-    variables_, background_ : the names of the analysed columns, and of the background.
-    roles_ : "cause", "criterion", "sign", "treatment", "background" or "unknown", for each column.
-        Criteria, signs and treatments stand beside the fit, and are not among `variables_`.
-    basis_ : why each variable may be believed to come before the outcome, as in `root_causes`.
-        Missing for background, and for a variable that can only be a possible cause.
-    map_ : with `knowledge`, what each column was recognised as, and each role's and arrow's reason.
-    diagnostics_ : with `knowledge`, the assumption checks of this fit.
-    kinds_ : "measurement", "yes/no", "ordered", "category" or "computed", for each variable.
-    logarithmic_ : the measurements that are modelled on a logarithmic scale.
-    computed_ : each column that follows from others by a formula, and those others.
-    groups_ : each group's name and variables, declared or found.
-    named_groups_ : the groups whose name is more than a list of their variables.
-    causes_ : the directions that are asserted; edges have a `basis`, "order" or "data".
-    graph_ : the dependence graph; edges have `reason`, `p_value`, `correlation`, `strength` and
-        `supported`.
-    causal_ : True where a Shapley value is a total effect, False where it is only predictive.
-    baseline_ : the mean log-odds, or the mean of a continuous outcome.
-    horizon_, longest_horizon_ : for survival, the horizon in use and the end of follow-up.
-    outcome_scale_ : what the values add up to, and how that becomes a risk.
-    coef_ : log-odds for a unit of each inducing term.
-    scale_ : the measurement's own units for a unit of its inducing term.
-    importance_ : the mean absolute Shapley value of the fitted patients.
-    typical_terms_ : the controls' median inducing terms; everyone's for a continuous outcome.
-    partialled_ : for each variable, those that were partialled out of it.
-    ranges_, levels_ : the fitted patients' lowest and highest numbers, and their categories.
-    steps_ : the few values of each flag or score that a straight model takes for a measurement.
-    adjustable_ : the variables that `what_if` can set.
-    clear_size_ : the value that a cause must exceed to be named.
-    straight_ : whether the model rests on straight lines between untied measurements.
-    belief_ : how far the data's word on directions is taken: "full", "leaning" or "none".
-    relations_hold_ : the share of relations that pass the test; None in a straight model.
-    alpha_, n_tests_, budget_reached_, penalised_, warnings_ : how the fit went.
+    method_, method_reason_ : str
+        The method that was taken, and why, in a sentence.
+    linear_ : bool
+        Whether that method is a linear one. `straight_` is an older name for this.
+    variables_, background_, adjustable_, logarithmic_ : list of str
+        The fitted columns; and those that are background, that `what_if` can set, and that are
+        modelled on a logarithmic scale.
+    roles_ : Series
+        "cause", "criterion", "sign", "treatment", "background" or "unknown", for each column.
+        Criteria, signs and treatments are not fitted.
+    basis_ : Series
+        Why each variable may be believed to come before the outcome, as in `root_causes`.
+    map_, diagnostics_ : TableMap, Diagnostics or None
+        With `knowledge`: what each column was recognised as, and the assumption checks.
+    predictive_, checks_failed_ : bool
+        Whether the model predicts held-out patients, and whether any check fails.
+    kinds_ : Series
+        "measurement", "yes/no", "ordered", "category" or "computed", for each variable.
+    groups_, computed_, partialled_ : dict of str to tuple of str
+        Each group's variables, each formula's parts, and what was partialled out of each variable.
+    named_groups_ : list of str
+        The groups whose name is more than a list of their variables.
+    causes_ : networkx.DiGraph
+        The asserted directions. Edges have a `basis`: "order" or "data".
+    graph_ : networkx.Graph
+        The open links. Edges have `reason`, `p_value`, `correlation`, `strength` and `supported`.
+    causal_ : Series of bool
+        True where a Shapley value is a total effect, and False where it is only predictive.
+    baseline_, clear_size_ : float
+        The mean log-odds, and the value that a cause must exceed to be named.
+    outcome_scale_ : Scale
+        What the values add up to, and how that becomes a risk.
+    horizon_, longest_horizon_ : float or None
+        For survival, the horizon in use and the end of follow-up.
+    coef_, scale_ : Series
+        The log-odds, and the measurement's own units, for a unit of each inducing term.
+    importance_, typical_terms_ : Series
+        The mean absolute Shapley values, and the controls' median inducing terms.
+    ranges_, levels_, steps_ : DataFrame, dict, dict
+        The fitted range of each number, the levels of each category, and the few values of each
+        flag or score that a linear model takes for a measurement.
+    belief_, relations_hold_ : str, float or None
+        How far the data are believed on directions ("full", "leaning" or "none"), and the share of
+        a flexible model's relations that pass their test.
+    alpha_, n_tests_, budget_reached_, penalised_, warnings_
+        How the fit went.
+
+    Examples
+    --------
+    Diet raises glucose, which causes the disease. Glucose is high in both of these patients, but
+    in the first that began with the diet.
+
+    >>> import numpy as np, pandas as pd
+    >>> from eel_core import EEL
+    >>> rng = np.random.default_rng(0)
+    >>> diet, own = rng.uniform(-2, 2, (2, 1000))
+    >>> X = pd.DataFrame({"diet": diet, "glucose": diet + own})
+    >>> model = EEL().fit(X, X["glucose"] + rng.logistic(size=1000) > 0)
+    >>> patients = pd.DataFrame({"diet": [1.8, 0.0], "glucose": [1.8, 1.8]})
+    >>> model.root_causes(patients)[["cause", "verdict"]]
+         cause verdict
+    0     diet    firm
+    1  glucose    firm
     """
 
     def __init__(
@@ -132,101 +195,294 @@ class EEL(Explaining, Predicting, Intervening):
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any, progress: Progress = silent) -> Self:
-        """Fit to `X`, shape (patients, variables) in original units, and `y`, 1 for disease.
+        """Find the inducing terms and model the outcome.
 
-        For survival, `y` is two columns: the time, and 1 for an event or 0 for censoring.
+        Parameters
+        ----------
+        X : DataFrame or array of shape (patients, columns)
+        y : array-like
+            1 for disease and 0 for none, or a continuous outcome. For survival, two columns: the
+            time, and 1 for an event or 0 for censoring. The map knows the outcome by its name.
+        progress : callable, optional
+            Told the fraction done and the stage's name. It may raise `Cancelled`.
+
+        Returns
+        -------
+        self
         """
         if self.knowledge is None:
-            self.diagnostics_ = None
             return self.fit_unchecked(X, y, progress)
-        # The checks refit copies of this class, so they cannot be imported before it.
-        from eel_core.trust.diagnostics import diagnose
-
         frame = as_frame(X)
-        self._fit_to(frame, y, within(progress, 0.0, 0.85), thorough=True)
-        progress(0.85, "Checking the assumptions")
-        outcome, names = self._plan.outcome.read(y, frame.index), _names_of(y)
-        checks = diagnose(self, frame, outcome, names[0] * (self.outcome == "survival"))
-        assert self.grounds_ is not None
-        fit = replace(
-            self._fit,
-            grounds=self.grounds_.weighed(
-                as_rerun(self.fitted_), self._candidates, frame, outcome, self._plan
-            ),
-            checked=Checked(checks.predictive, checks.verdict == "fail"),
+        fit = fit_model(
+            self.get_params(deep=False), frame, y, within(progress, 0.0, 0.85), thorough=True
         )
-        self.diagnostics_ = checks
+        progress(0.85, "Checking the assumptions")
+        checks = run_checks(fit, Sample.of(fit, frame, y), outcome_names(y)[0])
         progress(1.0, "Done")
-        return self._adopt(fit, self._columns, self._plan)
+        return self._adopt(replace(fit, checked=_checked(checks)), checks)
 
     def fit_unchecked(self, X: Any, y: Any, progress: Progress = silent) -> Self:
-        """As `fit`, but never with the assumption checks or the signs, which a rerun can spare."""
-        return self._fit_to(as_frame(X), y, progress, thorough=False)
+        """As `fit`, but quicker: it makes no assumption checks, and does not weigh the signs."""
+        return self._adopt(fit_model(self.get_params(deep=False), as_frame(X), y, progress), None)
 
-    def _fit_to(self, frame: pd.DataFrame, y: Any, progress: Progress, thorough: bool) -> Self:
-        plan = make_plan(vars(self), frame.columns.tolist(), len(frame))
-        outcome, found = plan.outcome.read(y, frame.index), None
-        if self.knowledge is not None:
-            found = self._map(frame, outcome, _names_of(y)[-1], plan)
-            plan = with_map(plan, found)
-            if thorough and found.edition:
-                plan = replace(plan, effort=affordable_effort(len(plan.names), len(frame)))
-        fit = fit_model(frame, outcome, plan, progress)
-        if found is not None:
-            fit = replace(fit, grounds=Grounds.of(found, fit.model.overview, plan))
-        return self._adopt(fit, frame.columns.tolist(), plan)
+    # Explaining
 
-    def with_checks(self, predictive: bool, failed: bool) -> Self:
-        """The same fit, with verdicts that heed assumption checks that were made apart from it."""
+    def root_causes(self, X: Any) -> pd.DataFrame:
+        """Each patient's answer, as their page gives it before any reruns.
+
+        Returns
+        -------
+        DataFrame
+            The `cause`, missing where the verdict is none; its `variables`; its `value`, with the
+            range `low` to `high` over the explanations of the open links; `firm`; the `verdict`
+            ("firm", "possible" or "none") and its `reason`; and the `basis` for believing that the
+            cause comes before the outcome ("yours", "map", "time" or "data").
+        """
+        found = self.explain(X)
+        return patient_answers(self.fit_, found).loc[:, :"basis"]
+
+    def explain(
+        self, X: Any, progress: Progress = silent, imputed: pd.DataFrame | None = None
+    ) -> Attribution:
+        """Terms, values, their ranges and the leading causes, in one pass.
+
+        Parameters
+        ----------
+        X, progress
+            As for `fit`.
+        imputed : DataFrame of bool, optional
+            True for each cell of `X` that was filled in. No firm answer rests on one.
+
+        Returns
+        -------
+        Attribution
+        """
+        frame = self._table(X)
+        imputed = pd.DataFrame(index=frame.index) if imputed is None else imputed
+        return attribute(self.fit_, frame, imputed, progress)
+
+    def shapley_values(self, X: Any) -> pd.DataFrame:
+        """The values in log-odds, as a DataFrame of shape (patients, variables)."""
+        frame = self._table(X)
+        return self.fit_.values(frame)
+
+    def shared(self, X: Any) -> pd.Series:
+        """What linked variables share: each patient's log-odds less the baseline and the values."""
+        frame = self._table(X)
+        return pd.Series(
+            self.fitted_.shared(self.fitted_.encode(frame)), frame.index, name="shared"
+        )
+
+    def ordinary_shapley_values(self, X: Any) -> pd.DataFrame:
+        """As `shapley_values`, but split among the measurements themselves, symptoms included."""
+        frame = self._table(X)
+        return self.fit_.ordinary_values(frame)
+
+    def transform(self, X: Any) -> pd.DataFrame:
+        """The inducing terms in standard deviations, as a DataFrame of patients by variables."""
+        frame = self._table(X)
+        return self.fit_.terms(frame)
+
+    def pathway(self, patient: Any) -> pd.DataFrame:
+        """One patient's Shapley values, split among the steps by which they reach the outcome.
+
+        Parameters
+        ----------
+        patient : Series, or a table of one row
+
+        Returns
+        -------
+        DataFrame
+            The `value` that a `root` sends from a `source` to a `target`, which is missing for the
+            outcome. The step's `basis` is "data", "order", "open" or "outcome".
+        """
+        if isinstance(patient, pd.Series):
+            patient = patient.to_frame().T.infer_objects()
+        if len(frame := self._table(patient)) != 1:
+            raise InputError(f"A pathway is for one patient, not {len(frame):,}. Give one row.")
+        flows = self.fitted_.flows(self.fitted_.encode(frame))
+        return flow_table(flows, self.fit_.overview, self.fit_.plan.rules)
+
+    # Predicting
+
+    def decision_function(self, X: Any) -> Floats:
+        """Each patient's log-odds, as an array of shape (patients,)."""
+        frame = self._table(X)
+        return self.fitted_.log_odds(self.fitted_.encode(frame))
+
+    def risk(self, X: Any, horizon: float | None = None) -> Floats:
+        """Each patient's chance of disease, or of the event by `horizon`, by default `horizon_`."""
         check_is_fitted(self)
-        fit = replace(self._fit, checked=Checked(predictive, failed))
-        return copy(self)._adopt(fit, self._columns, self._plan)
+        scale = (self.fit_ if horizon is None else self.fit_.with_horizon(horizon)).scale
+        if not scale.has_risk:
+            raise InputError("A continuous outcome has no probabilities. Use predict.")
+        return scale.risk(self.decision_function(X))
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Shape (patients, 2): health, then disease, at the fitted mix of cases and controls."""
+        risk = self.risk(X)
+        return np.column_stack([1 - risk, risk])
+
+    def predict(self, X: Any) -> np.ndarray:
+        """1 where disease is the likelier, else 0. For other outcomes, the `decision_function`."""
+        totals = self.decision_function(X)
+        return (totals > 0).astype(int) if self.fit_.plan.outcome.has_classes else totals
+
+    def score(self, X: Any, y: Any) -> float:
+        """As in scikit-learn: the accuracy, R squared if continuous, or Harrell's concordance."""
+        frame = self._table(X)
+        return self.fit_.plan.outcome.score(self.decision_function(frame), y, frame.index)
+
+    # Intervening
+
+    def what_if(
+        self, X: Any, changes: Mapping[str, Any], *, hold: Sequence[str] = (), linked: bool = False
+    ) -> Outlook:
+        """The patients, had some variables been set to other values.
+
+        The others keep their own disturbances, and follow their causes within the fitted range.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (patients, columns)
+        changes : dict
+            For each variable to set, one value, or one for each patient.
+        hold : list of str, optional
+            Variables that stay as they are.
+        linked : bool, default False
+            Whether a linear model may also set linked measurements, which is only a prediction.
+
+        Returns
+        -------
+        Outlook
+            The new `measurements`, and the `log_odds` with their range `low` to `high`.
+        """
+        frame = self._table(X)
+        if not changes:
+            raise InputError("Name at least one variable to change.")
+        for name in hold:
+            if name not in self.variables_:
+                raise self._refusal(name)
+        changed = frame.copy()
+        for name, value in changes.items():
+            is_amount = name in self.ranges_.index and name not in self.computed_
+            if name not in self.adjustable_ and not (linked and is_amount):
+                raise self._refusal(name)
+            if np.shape(value) not in {(), (len(frame),)}:
+                raise InputError(f"Give '{name}' one value, or one for each patient.")
+            changed[name] = np.broadcast_to(value, len(frame))
+        self.fitted_.encode(changed)  # refuses a value that the model cannot take
+        variables = [self.variables_.index(name) for name in dict.fromkeys([*changes, *hold])]
+        measurements, log_odds = self.fitted_.with_values(frame, changed, variables)
+        every = np.vstack([log_odds.central, log_odds.each])
+        totals = log_odds.central, every.min(axis=0), every.max(axis=0)
+        return Outlook(measurements, *(pd.Series(each, frame.index) for each in totals))
+
+    def intervene(self, X: Any, variable: str, term: float | Floats) -> pd.DataFrame:
+        """The measurements, had a causal variable's own error been different.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (patients, columns)
+        variable : str
+        term : float or array of shape (patients,)
+            The new inducing term, in the units of `transform`.
+
+        Returns
+        -------
+        DataFrame
+        """
+        frame = self._table(X)
+        terms = self.fit_.terms(frame)
+        if not self.causal_.get(variable) or self.kinds_[variable] != Kind.MEASUREMENT:
+            raise self._refusal(variable)
+        if np.shape(term) not in {(), (len(terms),)} or not np.isfinite(term).all():
+            raise InputError("The new term must be one number, or one for each patient.")
+        change = np.asarray(term) - terms[variable].to_numpy()
+        return self.fitted_.with_term_moved(frame, self.variables_.index(variable), change)
+
+    # The same fit in another form
+
+    def with_horizon(self, horizon: float | None) -> Self:
+        """A copy that gives its risks by another time, with no refit. None is the default time."""
+        check_is_fitted(self)
+        fit = self.fit_.with_horizon(horizon)
+        return copy(self).set_params(horizon=horizon)._adopt(fit, self.diagnostics_)
+
+    def with_group_names(self, names: Mapping[str, str]) -> Self:
+        """A copy with new `names`, by their old ones, for groups that the fit found."""
+        check_is_fitted(self)
+        groups = renamed(self.fit_.overview.groups, names, self.fit_.plan)
+        fit = replace(self.fit_, model=self.fitted_.with_groups(groups))
+        return copy(self)._adopt(fit, self.diagnostics_)
+
+    def with_checks(self, diagnostics: Diagnostics) -> Self:
+        """A copy whose verdicts heed these assumption checks, as `trust.diagnose` gives them."""
+        check_is_fitted(self)
+        return copy(self)._adopt(replace(self.fit_, checked=_checked(diagnostics)), diagnostics)
 
     def to_state(self) -> State:
-        """The fitted model as JSON-ready values and arrays. It holds no patient's row."""
+        """The model as a dict of JSON-ready values and one of arrays, with no patient's row."""
         check_is_fitted(self)
-        return dump_fit(self._fit, self.get_params(deep=False), self._columns, self.alpha_)
+        return dump_fit(self.fit_)
 
     @classmethod
     def from_state(cls, description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
-        """The model that `to_state` described; `InputError` if the parts do not fit together."""
-        fit, parameters, columns, plan = load_fit(description, arrays)
-        if plan.outcome.is_timed and fit.hazard is None:
-            raise InputError("The saved model is damaged: it lacks its baseline hazard.")
-        return cls(**parameters)._adopt(fit, columns, plan)
+        """The model that `to_state` gave as these two parts. `InputError` if they are damaged."""
+        with refusing_damage("The saved model is damaged"):
+            fit = load_fit(description, arrays)
+            require(fit.hazard or not fit.plan.outcome.is_timed, "it lacks its baseline hazard")
+        return cls(**fit.plan.parameters)._adopt(fit, None)
 
-    def _map(self, frame: pd.DataFrame, y: Floats, name: str, plan: Plan) -> TableMap:
-        if isinstance(self.knowledge, TableMap):
-            return self.knowledge
-
-        def called(positions: Sequence[int]) -> list[str]:
-            return [plan.names[at] for at in positions]
-
-        context = Context(
-            outcome=name * (name not in frame),
-            kind=plan.outcome.name,
-            background=plan.background,
-            stages=plan.stages(),
-            suspected=list(map(called, sorted(plan.rules.declared))),
-            groups={label: called(members) for label, members in plan.groups.items()},
-            unobserved=frame.columns.difference(plan.names).tolist(),
-        )
-        events = plan.outcome.diagnosis(y)
-        return map_table(frame[list(plan.names)], events, Knowledge.of(self.knowledge), context)
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The columns of `transform`. `input_features` may name those of a fitted array."""
+        check_is_fitted(self)
+        fitted = list(self.feature_names_in_)
+        names = fitted if input_features is None else [str(each) for each in input_features]
+        if len(names) != self.n_features_in_:
+            raise InputError(
+                f"input_features should have length equal to the {self.n_features_in_} fitted "
+                f"columns, not {len(names)}."
+            )
+        if fitted not in (names, unnamed_columns(len(names))):
+            raise InputError(
+                f"input_features is not equal to feature_names_in_: {', '.join(fitted)}."
+            )
+        given = dict(zip(fitted, names, strict=True))
+        return np.array([given[name] for name in self.variables_], dtype=object)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         tags.transformer_tags = TransformerTags(preserves_dtype=[])  # it gives a DataFrame
-        if self.outcome == "binary":
+        if any(kind.has_classes for name, kind in OUTCOME_KINDS.items() if name == self.outcome):
             tags.estimator_type = "classifier"
             tags.classifier_tags = ClassifierTags(multi_class=False)
         else:
             tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
         return tags
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "fit_")
 
-def _names_of(y: Any) -> list[str]:
-    """The name of each of the outcome's columns, empty where it has none."""
-    names = y.columns.tolist() if isinstance(y, pd.DataFrame) else [getattr(y, "name", None)]
-    return [name if isinstance(name, str) else "" for name in names]
+    def _table(self, X: Any) -> pd.DataFrame:
+        check_is_fitted(self)
+        return as_frame(X, self.fit_.plan.columns)
+
+    def _refusal(self, variable: str) -> InputError:
+        """Why a variable cannot be changed."""
+        if variable not in self.variables_:
+            return InputError(f"'{variable}' is not among the model's variables.")
+        if variable in self.computed_:
+            parts = ", ".join(self.computed_[variable])
+            return InputError(f"'{variable}' is computed from {parts}. Change that instead.")
+        if not self.causal_[variable]:
+            return InputError(
+                f"'{variable}' is predictive only: it is linked to "
+                f"{', '.join(self.graph_[variable])}, so the effect of changing it is unknown."
+            )
+        return InputError(f"'{variable}' is a category, so it has no error to slide.")
+
+
+def _checked(diagnostics: Diagnostics) -> Checked:
+    return Checked(diagnostics.predictive, diagnostics.verdict == "fail")

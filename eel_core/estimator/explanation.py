@@ -7,29 +7,39 @@ import pandas as pd
 from eel_core.basics.progress import Progress, silent
 from eel_core.estimator import EEL
 from eel_core.knowledge.roles import BESIDE_THE_FIT
+from eel_core.model.answer import Attribution
 from eel_core.model.encoding import as_frame
-from eel_core.model.results import Attribution
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """Frames of patients by the model's variables, and series, all indexed by patient id."""
+    """What a model says of some patients. Everything is indexed by patient id.
+
+    Attributes
+    ----------
+    measurements, terms, values : DataFrame of shape (patients, variables)
+    shared, log_odds : Series
+        As `EEL.shared` and `EEL.decision_function` give them.
+    risk : Series or None
+        None for a continuous outcome. For survival, it is by the model's horizon.
+    out_of_range, imputed : DataFrame of bool
+        Where a value lies outside the fitted patients' range, and where it was filled in.
+    attribution : Attribution
+        The leading causes, and the ranges over the explanations of the open links.
+    beside : DataFrame
+        The criteria, signs and treatments, which are not fitted. An imputed value is missing.
+    """
 
     measurements: pd.DataFrame
     terms: pd.DataFrame
     values: pd.DataFrame
     shared: pd.Series
     log_odds: pd.Series
-    """For a continuous outcome, its predicted value; for survival, the log hazard ratio."""
     risk: pd.Series | None
-    """None for a continuous outcome; for survival, by the model's horizon."""
     out_of_range: pd.DataFrame
-    """True where a value lies outside the fitted patients' range."""
     imputed: pd.DataFrame
     attribution: Attribution
-    """The root causes, and the ranges over the explanations of the open links."""
     beside: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """The criteria, signs and treatments, which are not fitted. An imputed value is missing."""
 
 
 def explain(
@@ -46,10 +56,12 @@ def explain(
     if imputed is not None:
         shown = shown.mask(imputed.reindex(columns=shown.columns, fill_value=False))
     measurements = measurements[model.variables_]
-    unmarked = pd.DataFrame(False, index=values.index, columns=values.columns)
-    out_of_range = unmarked.copy()
-    for name, low, high in model.ranges_.itertuples():
-        out_of_range[name] = ~measurements[name].between(low, high).to_numpy()
+    unmarked = pd.DataFrame(False, values.index, values.columns)
+    numbers, (low, high) = (
+        measurements[model.ranges_.index].to_numpy(dtype=float),
+        model.ranges_.to_numpy().T,
+    )
+    outside = pd.DataFrame((numbers < low) | (numbers > high), values.index, model.ranges_.index)
     return Explanation(
         measurements=measurements,
         terms=attribution.terms,
@@ -57,7 +69,7 @@ def explain(
         shared=attribution.shared,
         log_odds=log_odds,
         risk=_risk(model, log_odds),
-        out_of_range=out_of_range,
+        out_of_range=outside.reindex(columns=values.columns, fill_value=False),
         imputed=unmarked if imputed is None else imputed[model.variables_],
         attribution=attribution,
         beside=shown,

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from eel_core.analysis import Analysis
+from eel_core.analysis.validation import declarations
 from eel_core.answers import knowledge
 from eel_core.answers.trust import reliance
 from eel_core.answers.trust import validation_sentences as sentences
@@ -29,7 +30,7 @@ def for_report(analysis: Analysis) -> dict[str, Any]:
         }
     order = {
         "question": reliance.QUESTION,
-        "declared": " and ".join(reliance.declarations(analysis)),
+        "declared": " and ".join(declarations(analysis)),
         "findings": [
             (said, sentences.fate_table(each) if each.changed > each.gained else None)
             for said, each in reliance.findings(analysis)
@@ -51,7 +52,7 @@ def for_methods(analysis: Analysis) -> Iterator[str]:
         )
         if found.agreement:
             yield "We also refitted there, and compared the causes given to the same patients."
-    if analysis.reliance and (declared := reliance.declarations(analysis)):
+    if analysis.reliance and (declared := declarations(analysis)):
         dropped = ", and without the ".join(declared)
         yield f"The analysis was repeated without the declared {dropped}."
 

@@ -94,14 +94,14 @@ def _assemble(parts: dict[str, Part]) -> Analysis:
     cohort = explanation = diagnostics = stability = None
     if part := parts.get("diagnostics"):
         diagnostics = Diagnostics.from_state(part.document, part.arrays)
-        model = model.with_checks(diagnostics.predictive, diagnostics.verdict == "fail")
+        model = model.with_checks(diagnostics)
     if part := parts.get("rows"):
         cohort = load_rows(part, model, report, recipe)
         explanation = explain(model, cohort.measurements, cohort.imputed)
     if part := parts.get("stability"):
         stability = Stability.from_state(part.document, part.arrays, model)
     _try_out(model, stability)
-    analysis = Analysis(model, settings, report, recipe, cohort, explanation, diagnostics)
+    analysis = Analysis(model, settings, report, recipe, cohort, explanation)
     if part := parts.get("checks"):
         analysis = with_checks(analysis, part)
     if stability is None:

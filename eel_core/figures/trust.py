@@ -8,12 +8,12 @@ import plotly.graph_objects as go
 from eel_core.answers.parts import lacks_basis, linked_to
 from eel_core.answers.wording import percent
 from eel_core.basics import text
+from eel_core.diagnostics.findings import Bars, Check, Curve
 from eel_core.estimator import EEL
 from eel_core.figures import rows
 from eel_core.figures.chart import Chart, label, ticks
 from eel_core.figures.rows import Bar, Kind
 from eel_core.trust import PatientStability, Stability
-from eel_core.trust.findings import Bars, Check, Curve
 
 _HEIGHT, _LONE_BAR_HEIGHT, _SMALL_HEIGHT, _PITCH = 320, 160, 210, 26  # in pixels
 _MOST_ROWS, _MOST_ANSWERS = 12, 6

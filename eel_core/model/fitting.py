@@ -1,10 +1,13 @@
-"""Which kind of model a plan gets.
+"""From `EEL`'s parameters and a table to a `Fit`, and how "auto" chooses its method.
 
-Each fault is a clause that ends "The flexible method was taken, because".
+A fault is a reason against the refined method, worded to follow "The flexible method was taken,
+because".
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,23 +15,27 @@ import pandas as pd
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.constants import FITTED
 from eel_core.basics.parallel import alongside
-from eel_core.basics.progress import Progress, within
+from eel_core.basics.progress import Progress, silent, within
 from eel_core.extraction.flexible.belief import FEWEST_TO_ASSERT
 from eel_core.extraction.flexible.explanations import draw_explanations
 from eel_core.extraction.flexible.search import Survey, survey
 from eel_core.extraction.problem import Belief, Kind
+from eel_core.knowledge.declarations import Context, Knowledge
+from eel_core.knowledge.placing import map_table
+from eel_core.knowledge.table_map import TableMap
+from eel_core.model.fit import Fit, requested
 from eel_core.model.flexible.explainer import positions_of
 from eel_core.model.flexible.fitting import assemble, model_outcome
 from eel_core.model.flexible.preparation import Prepared, prepare
 from eel_core.model.grounds import Grounds
 from eel_core.model.linear.fitting import fit_linear
 from eel_core.model.linear.model import LinearModel
-from eel_core.model.plan import Plan
-from eel_core.model.protocol import Fitted
+from eel_core.model.plan import Plan, affordable_effort, make_plan, with_map
+from eel_core.model.replicas import as_rerun
 from eel_core.outcome.cox import BaselineHazard, check_horizon, end_of_follow_up
 from eel_core.outcome.kind import FEW_PATIENTS
 
-REFINED = (
+_REFINED = (
     "The refined method was taken, because the variables are continuous and straight lines "
     "describe their relations."
 )
@@ -39,43 +46,62 @@ _KINDS = {
     Kind.CATEGORY: "is a category",
     Kind.ORDERED: "has few values, or one very common value",
 }
-_CHOICE = FITTED["choice"]
 _EVIDENT = 10.0  # log-likelihood in all
 
 
-@dataclass(frozen=True)
-class Checked:
-    """What the verdict takes from the assumption checks. Until they are made, nothing."""
+def fit_model(
+    parameters: Mapping[str, Any],
+    frame: pd.DataFrame,
+    y: Any,
+    progress: Progress = silent,
+    thorough: bool = False,
+) -> Fit:
+    """Fit with `EEL`'s parameters to the outcome as the caller gave it.
 
-    predictive: bool = True
-    failed: bool = False
-
-
-@dataclass(frozen=True)
-class Fit:
-    model: Fitted
-    method: str
-    """The method that was taken, which is never "auto"."""
-    reason: str
-    hazard: BaselineHazard | None = None
-    """For a survival outcome. A rerun, which gives no risks, is kept without one."""
-    grounds: Grounds | None = None
-    """None where the caller vouches for every variable."""
-    checked: Checked = Checked()
-
-
-def requested(method: str) -> str:
-    return f"The {method} method was asked for."
-
-
-def fit_model(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> Fit:
+    With a map, a `thorough` fit makes more draws and weighs the signs, which a rerun can spare.
+    """
+    plan = make_plan(parameters, frame.columns.tolist(), len(frame))
+    outcome, found = plan.outcome.read(y, frame.index), None
+    if parameters["knowledge"] is not None:
+        found = _table_map(frame, outcome, outcome_names(y)[-1], plan)
+        plan = with_map(plan, found)
+        if thorough and found.edition:
+            plan = replace(plan, effort=affordable_effort(len(plan.names), len(frame)))
     if plan.horizon is not None:
-        check_horizon(plan.horizon, end_of_follow_up(y[:, 0]))
-    fit, rows = _fit(frame, y, plan, progress)
-    if not plan.outcome.is_timed:
+        check_horizon(plan.horizon, end_of_follow_up(outcome[:, 0]))
+    fit, rows = _fit(frame, outcome, plan, progress)
+    if plan.outcome.is_timed:
+        totals = fit.model.log_odds(fit.model.encode(frame))
+        fit = replace(fit, hazard=BaselineHazard.of(totals[rows], outcome[rows]))
+    if found is None:
         return fit
-    score = fit.model.log_odds(fit.model.encode(frame))
-    return replace(fit, hazard=BaselineHazard.of(score[rows], y[rows]))
+    shown = sum(not plan.rules.precedes(*pair) for pair in fit.overview.directions)
+    grounds = Grounds(found, shown_directions=shown)
+    if thorough:
+        grounds = grounds.weighed(as_rerun(fit.model), fit.candidates, frame, outcome, plan)
+    return replace(fit, grounds=grounds)
+
+
+def outcome_names(y: Any) -> list[str]:
+    """The name of each of the outcome's columns, empty where it has none."""
+    names = y.columns.tolist() if isinstance(y, pd.DataFrame) else [getattr(y, "name", None)]
+    return [name if isinstance(name, str) else "" for name in names]
+
+
+def _table_map(frame: pd.DataFrame, y: Floats, name: str, plan: Plan) -> TableMap:
+    if isinstance(knowledge := plan.parameters["knowledge"], TableMap):
+        return knowledge
+    context = Context(
+        outcome=name * (name not in frame),
+        kind=plan.outcome.name,
+        background=plan.background,
+        stages=plan.stages(),
+        suspected=[plan.called(pair) for pair in sorted(plan.rules.declared)],
+        groups={label: plan.called(members) for label, members in plan.groups.items()},
+        unobserved=frame.columns.difference(plan.names).tolist(),
+    )
+    diagnosis = plan.outcome.diagnosis(y)
+    return map_table(frame[list(plan.names)], diagnosis, Knowledge.of(knowledge), context)
 
 
 def _fit(
@@ -83,25 +109,25 @@ def _fit(
 ) -> tuple[Fit, Integers | slice]:
     """The fit, and the patients that it rests on."""
     if plan.method in ("refined", "published"):
-        straight = fit_linear(frame, y, plan, progress)
-        return Fit(straight, plan.method, requested(plan.method)), slice(None)
+        linear = fit_linear(frame, y, plan, progress)
+        return Fit(plan, linear, plan.method, requested(plan.method)), slice(None)
     prepared = prepare(frame, y, plan, within(progress, 0.0, 0.5))
     found = survey(prepared.problem, prepared.variables)
-    fault = fault_in_table(prepared, found, plan) if plan.method == "auto" else None
+    fault = _fault_in_table(prepared, found, plan) if plan.method == "auto" else None
     positions = positions_of(found.variables, prepared.problem.values)
     with alongside(
         partial(model_outcome, prepared, found, positions, plan), plan.threads
     ) as outcome:
         if plan.method == "auto" and fault is None:
-            straight = fit_linear(frame, y, plan, within(progress, 0.5, 0.7))
-            log_odds = straight.log_odds(straight.encode(frame))[prepared.rows]
-            fault = fault_in_fit(straight, prepared, found, plan)
-            fault = fault or fault_in_outcome(
+            linear = fit_linear(frame, y, plan, within(progress, 0.5, 0.7))
+            log_odds = linear.log_odds(linear.encode(frame))[prepared.rows]
+            fault = _fault_in_fit(linear, prepared, found, plan)
+            fault = fault or _fault_in_outcome(
                 log_odds, outcome(within(progress, 0.7, 0.7)).fitted, prepared.y, plan
             )
             if fault is None:
                 progress(1.0, "Done")
-                return Fit(straight, "refined", REFINED), slice(None)
+                return Fit(plan, linear, "refined", _REFINED), slice(None)
         drawn = draw_explanations(
             replace(prepared.problem, progress=within(progress, 0.7, 0.8)), found
         )
@@ -110,10 +136,10 @@ def _fit(
     model = assemble(prepared, found, drawn, positions, fitted, plan)
     progress(1.0, "Done")
     reason = f"The flexible method was taken, because {fault}." if fault else requested(plan.method)
-    return Fit(model, "flexible", reason), prepared.rows
+    return Fit(plan, model, "flexible", reason), prepared.rows
 
 
-def fault_in_table(prepared: Prepared, found: Survey, plan: Plan) -> str | None:
+def _fault_in_table(prepared: Prepared, found: Survey, plan: Plan) -> str | None:
     """What rules the refined method out before it is tried."""
     if not plan.has_candidates:
         return "only the background is left to fit"
@@ -131,7 +157,9 @@ def fault_in_table(prepared: Prepared, found: Survey, plan: Plan) -> str | None:
         return f"'{prepared.wild[0]}' has values far from the rest"
     if prepared.formulas:
         return f"'{plan.names[prepared.formulas[0].variable]}' is computed from other columns"
-    failing = found.relations_hold is not None and found.relations_hold < _CHOICE["holding"]
+    failing = (
+        found.relations_hold is not None and found.relations_hold < FITTED["choice"]["holding"]
+    )
     if found.belief == Belief.NONE or (
         found.belief == Belief.LEANING and found.settled.any() and failing and not found.pair
     ):
@@ -139,7 +167,8 @@ def fault_in_table(prepared: Prepared, found: Survey, plan: Plan) -> str | None:
     gains = sorted(_bends(found, plan).values(), reverse=True)
     return (
         _CURVED
-        if len(gains) > 2 and gains[2] > max(_CHOICE["plain_curve"], _EVIDENT / len(prepared.y))
+        if len(gains) > 2
+        and gains[2] > max(FITTED["choice"]["plain_curve"], _EVIDENT / len(prepared.y))
         else None
     )
 
@@ -150,40 +179,40 @@ def _bends(found: Survey, plan: Plan) -> dict[int, float]:
     return {place: gain * (p_value > plan.rules.alpha) for place, (gain, p_value) in bends.items()}
 
 
-def fault_in_fit(
-    straight: LinearModel, prepared: Prepared, found: Survey, plan: Plan
-) -> str | None:
+def _fault_in_fit(linear: LinearModel, prepared: Prepared, found: Survey, plan: Plan) -> str | None:
     """What shows once the refined method has been tried."""
-    linked, n = straight.expectations.linked.tolist(), len(prepared.y)
+    linked, n = linear.expectations.linked.tolist(), len(prepared.y)
     bends = _bends(found, plan)
     gains = sorted(
         (gain * (prepared.active[at] in linked) for at, gain in bends.items()), reverse=True
     )
-    limits = [_CHOICE[f"{place}_curve"] for place in ("first", "second", "third")]
+    limits = [FITTED["choice"][f"{place}_curve"] for place in ("first", "second", "third")]
     clear = any(gain > least for gain, least in zip(gains, limits, strict=False))
-    if sum(gains) * n > _EVIDENT and (clear or np.mean(gains) > _CHOICE["mean_curve"]):
+    if sum(gains) * n > _EVIDENT and (clear or np.mean(gains) > FITTED["choice"]["mean_curve"]):
         return _CURVED
     found_by_data = {
         end
-        for link in straight.links
+        for link in linear.links
         if not plan.rules.is_declared(link.first, link.second)
         for end in (link.first, link.second)
     }
     share = len(found_by_data) / (len(plan.names) - len(plan.background))
-    if share > (_CHOICE["linked"] if n >= FEWEST_TO_ASSERT else _CHOICE["linked_if_small"]):
+    if share > (
+        FITTED["choice"]["linked"] if n >= FEWEST_TO_ASSERT else FITTED["choice"]["linked_if_small"]
+    ):
         return "straight lines leave most of the variables linked"
-    return _fault_in_pair(straight, prepared, found, plan)
+    return _fault_in_pair(linear, prepared, found, plan)
 
 
 def _fault_in_pair(
-    straight: LinearModel, prepared: Prepared, found: Survey, plan: Plan
+    linear: LinearModel, prepared: Prepared, found: Survey, plan: Plan
 ) -> str | None:
-    """On a table's only relation, straight lines must agree with the other signs."""
+    """On a table's only relation, straight lines must agree with the flexible search."""
     if not (pair := found.pair):
         return None
     for cause, effect in ((pair.cause, pair.effect), (pair.effect, pair.cause)):
         ends = prepared.active[cause], prepared.active[effect]
-        if ends in straight.overview.directions:
+        if ends in linear.overview.directions:
             agreed = found.settled[cause, effect] or pair.allows_straight(cause)
         else:
             agreed = not (cause == pair.cause and found.settled[cause, effect])
@@ -193,9 +222,9 @@ def _fault_in_pair(
     return None
 
 
-def fault_in_outcome(straight: Floats, flexible: Floats, y: Floats, plan: Plan) -> str | None:
+def _fault_in_outcome(linear: Floats, flexible: Floats, y: Floats, plan: Plan) -> str | None:
     """From the two models' log-odds, log hazard ratios or predictions of a continuous outcome."""
-    gain = plan.outcome.loss(straight, y) - plan.outcome.loss(flexible, y)
-    if gain > max(_CHOICE["outcome_curve"], _EVIDENT / len(y)):
+    gain = plan.outcome.loss(linear, y) - plan.outcome.loss(flexible, y)
+    if gain > max(FITTED["choice"]["outcome_curve"], _EVIDENT / len(y)):
         return "the outcome follows the measurements along a curve"
     return None

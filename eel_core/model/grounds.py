@@ -3,7 +3,7 @@
 No table shows that by itself, unless its relations hold. So a firm answer needs a basis.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,22 +11,21 @@ import numpy as np
 import pandas as pd
 
 from eel_core.attribution.regression import fit_sparse
-from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats
 from eel_core.extraction.flexible.belief import FEWEST_TO_ASSERT
 from eel_core.extraction.problem import Belief
 from eel_core.knowledge.clinical import Side
 from eel_core.knowledge.table_map import Clue, Placement, TableMap
-from eel_core.model.leads import Candidates
+from eel_core.model.groups import Candidates
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, Overview
-from eel_core.model.verdict import NO_OBJECTION, REASONS, Reason
 from eel_core.outcome import OutcomeKind
 
 BASES = ("yours", "map", "time", "data")
 
-_HOLDING = 0.75  # of the relations
+_HOLDING = 0.75  # the share of relations that must pass their test
 _FEWEST_DIRECTIONS = 5  # settled by plain independence, as in a machine whose settings are random
-_FEWEST_WITH_IT = 10
+_FEWEST_ABNORMAL = 10  # patients
 _ROWS_FOR_SIGNS, _ROWS_FOR_DIRECTIONS = 50_000, 2_000
 
 
@@ -39,6 +38,20 @@ class SignWeight:
     weight: float
 
 
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """What the map makes of one candidate cause. Each array has an entry for each patient."""
+
+    bases: dict[str, Flags]
+    """Each basis that it has, the strongest first, and whose values meet that basis."""
+    against: Flags
+    """Its effect in the cohort, or the patient's value, runs against the map's direction."""
+    abnormal: Flags
+    """It is a known cause, and the patient's values show it."""
+    usual: Flags
+    """It rests on the map, and the patient's values show nothing."""
+
+
 @dataclass(frozen=True)
 class Grounds:
     """A table's map, and what the fitted cohort showed of it."""
@@ -49,11 +62,6 @@ class Grounds:
     """The causes whose effect here runs against the map's direction, which suggests bias."""
     shown_directions: int = 0
     """How many directions the data settled, beyond those that were known."""
-
-    @classmethod
-    def of(cls, table_map: TableMap, overview: Overview, plan: Plan) -> Self:
-        shown = [pair for pair in overview.directions if not plan.rules.precedes(*pair)]
-        return cls(table_map, shown_directions=len(shown))
 
     def weighed(
         self, fitted: Fitted, candidates: Candidates, frame: pd.DataFrame, y: Floats, plan: Plan
@@ -82,18 +90,18 @@ class Grounds:
         for sign in (each for each in self.signs if each.name in frame):
             placement = self.table_map[sign.name]
             clue = next(each for each in placement.clues if each.side == sign.side)
-            counts = ~self.accounted_for(clue, frame) & ~_any(imputed, [sign.name])
+            counts = ~self._accounted_for(clue, frame) & ~is_imputed(imputed, [sign.name])
             added[sign.name] += sign.weight * _excess(placement, sign.side, frame) * counts
         return added
 
-    def accounted_for(self, clue: Clue, frame: pd.DataFrame) -> Flags:
+    def _accounted_for(self, clue: Clue, frame: pd.DataFrame) -> Flags:
         """Whether a cause that brings the sign about stands out in the patient."""
         found = [self.standing(name, frame) == side for name, side in clue.fits]
         return np.any([np.zeros(len(frame), dtype=bool), *found], axis=0)
 
     def standing(self, name: str, frame: pd.DataFrame) -> Floats:
         """1 or -1 where a patient's value stands out at that end of its state, and elsewhere 0."""
-        placement = self.table_map[name]
+        placement = self._placement(name)
         if placement.match is None or name not in frame:
             return np.zeros(len(frame))
         return placement.match.standing(placement.recorded(frame[name]))
@@ -109,83 +117,33 @@ class Grounds:
                 )
         return pd.DataFrame(found, frame.index, dtype=bool)
 
-    def readings(
-        self, overview: Overview, candidates: Candidates, outcome: OutcomeKind, frame: pd.DataFrame
-    ) -> tuple[Flags, Flags]:
-        """For each candidate and patient: whether it is a known cause that the values show, and
-        whether it is recognised, shows nothing, and has no basis but the map's."""
-        abnormal, usual = np.zeros((2, len(candidates.names), len(frame)), dtype=bool)
-        for place, members in enumerate(candidates.members if self.table_map.finding else ()):
-            names = _measured(overview, members)
-            bases = self.bases(names, overview, outcome)
-            toward, away = self._directions(names, frame)
-            if "map" in bases and not any(name in self.against for name in names):
-                abnormal[place] = toward & ~away
-            matches = [self._placement(name).match for name in names]
-            is_mapped = set(bases) <= {"map"} or set(bases) == {"yours", "map"}
-            if is_mapped and all(each and each.side for each in matches):
-                plain = np.all([self.standing(name, frame) == 0 for name in names], axis=0)
-                usual[place] = plain | (away & ~toward & ("yours" not in bases))
-        return abnormal, usual
-
-    def judge(
-        self,
-        overview: Overview,
-        candidates: Candidates,
-        outcome: OutcomeKind,
-        frame: pd.DataFrame,
-        imputed: pd.DataFrame,
-        cause: Integers,
-        value: Floats,
-        largest: Floats,
-        total: Floats,
-    ) -> tuple[Integers, Integers]:
-        """Each patient's basis, as a position in `BASES` or -1, and the first objection."""
-        basis, objection = np.full(len(frame), -1), np.full(len(frame), NO_OBJECTION)
-        large = outcome.large_size(candidates.clear)
-        impossible = self.impossible(frame).any(axis=1).to_numpy()
-        for place in np.unique(cause[cause >= 0]).tolist():
-            rows, members = np.flatnonzero(cause == place), candidates.members[place]
-            names = [overview.names[at] for at in members]
-            own = _measured(overview, members)
-            toward, away = self._directions(own, frame.iloc[rows])
-            bases = self.bases(own, overview, outcome)
-            against = ~toward & away | any(name in self.against for name in own)
-            against &= "yours" not in bases
-            is_large = (value[rows] >= large) | (not self.table_map.edition)
-            has_direction = all(self._placement(name).harmful for name in own)
-            enough = {
-                "yours": is_large & (toward | away | (not has_direction)),
-                "map": is_large & toward & ~away,
-                "time": is_large,
-                "data": np.ones(len(rows), dtype=bool),
-            }
-            met = [enough[each] for each in bases]
-            holds = np.any([np.zeros(len(rows), dtype=bool), *met], axis=0)
-            if codes := [BASES.index(each) for each in bases]:
-                basis[rows] = np.where(against, -1, np.select(met, codes, codes[0]))
-            objection[rows] = _first(
-                {
-                    Reason.IMPOSSIBLE_VALUE: impossible[rows],
-                    Reason.IMPUTED: _any(imputed, names)[rows],
-                    Reason.AGAINST_MAP: against,
-                    Reason.NO_BASIS: np.full(len(rows), not bases),
-                    Reason.OUTWEIGHED: value[rows] < largest[rows],
-                    Reason.SMALL_EFFECT: ~holds & ~is_large,
-                    Reason.UNREMARKABLE: ~holds,
-                }
-            )
-        hidden = self.hidden(frame, imputed).to_numpy().sum(axis=1)
-        outweighs = (hidden > np.fmax(value, large)) & (total + hidden > overview.baseline)
-        objection[outweighs & ~impossible] = REASONS.index(Reason.NOT_IN_TABLE)
-        if not candidates.names:
-            objection[:] = REASONS.index(Reason.NO_CANDIDATE)
-        return basis, objection
-
-    def basis(self, name: str, overview: Overview, outcome: OutcomeKind) -> str | None:
-        """A variable's strongest basis in the cohort as a whole, if it has any."""
-        bases = self.bases([name], overview, outcome)
-        return bases[0] if bases and (name not in self.against or "yours" in bases) else None
+    def read(
+        self, names: Sequence[str], overview: Overview, outcome: OutcomeKind, frame: pd.DataFrame
+    ) -> Reading:
+        """What the map makes of a cause that consists of the columns `names`, in each patient."""
+        # A computed member has no value of its own, so it has no say.
+        names = [
+            name for name in names if overview.names.index(name) not in overview.computed
+        ] or names
+        bases, placements = (
+            self.bases(names, overview, outcome),
+            [self._placement(name) for name in names],
+        )
+        toward, away, plain = self._directions(names, frame)
+        is_reversed, is_yours = any(name in self.against for name in names), "yours" in bases
+        is_recognised = all(each.match and each.match.side for each in placements)
+        rests_on_map = is_recognised and bases in ([], ["map"], ["yours", "map"])
+        everyone = np.ones(len(frame), dtype=bool)
+        needed = {
+            "yours": toward | away | (not all(each.harmful for each in placements)),
+            "map": toward & ~away,
+        }
+        return Reading(
+            bases={basis: needed.get(basis, everyone) for basis in bases},
+            against=(away & ~toward | is_reversed) & (not is_yours),
+            abnormal=toward & ~away & ("map" in bases and not is_reversed),
+            usual=(plain | away & ~toward & (not is_yours)) & rests_on_map,
+        )
 
     def _placement(self, name: str) -> Placement:
         """A column that the map has not seen has an unknown role."""
@@ -224,15 +182,17 @@ class Grounds:
             return overview.relations_hold is None or overview.relations_hold >= _HOLDING
         return self.shown_directions >= max(count / 2, _FEWEST_DIRECTIONS)
 
-    def _directions(self, names: Sequence[str], frame: pd.DataFrame) -> tuple[Flags, Flags]:
-        """Where any of these columns stands out the way that does harm, and the other way."""
-        toward, away = np.zeros((2, len(frame)), dtype=bool)
+    def _directions(self, names: Sequence[str], frame: pd.DataFrame) -> tuple[Flags, Flags, Flags]:
+        """Where any of these columns is abnormal in the harmful direction, where any is abnormal
+        in the other, and where none is abnormal."""
+        toward, away, abnormal = np.zeros((3, len(frame)), dtype=bool)
         for name in names:
+            standing = self.standing(name, frame)
+            abnormal |= standing != 0
             if harmful := self._placement(name).harmful:
-                standing = self.standing(name, frame)
                 toward |= np.isin(standing, harmful)
                 away |= ~np.isin(standing, (0, *harmful))
-        return toward, away
+        return toward, away, ~abnormal
 
     def _against(
         self, fitted: Fitted, candidates: Candidates, frame: pd.DataFrame
@@ -241,7 +201,7 @@ class Grounds:
         for members in candidates.members:
             names = [overview.names[at] for at in members]
             toward, own = self._directions(names, frame)[0], values[list(members)].sum(axis=0)
-            if min(toward.sum(), (~toward).sum()) < _FEWEST_WITH_IT:
+            if min(toward.sum(), (~toward).sum()) < _FEWEST_ABNORMAL:
                 continue
             if own[toward].mean() - own[~toward].mean() < -candidates.clear / 2:
                 yield from names
@@ -256,7 +216,7 @@ class Grounds:
             for clue in each.clues
             if clue.points_to and each.name in frame
             for excess in [_excess(each, clue.side, frame)]
-            if np.count_nonzero(excess) >= _FEWEST_WITH_IT and excess.std() > 0
+            if np.count_nonzero(excess) >= _FEWEST_ABNORMAL and excess.std() > 0
         }
         if not excesses or len(y) < 10 * len(excesses) or not np.ptp(y, axis=0).all():
             return ()
@@ -271,10 +231,9 @@ class Grounds:
         return tuple(SignWeight(*sign, weight) for sign, weight in pairs if weight > 0)
 
 
-def _measured(overview: Overview, members: Sequence[int]) -> list[str]:
-    """A computed member has no value of its own, so it has no say."""
-    own = [at for at in members if at not in overview.computed] or members
-    return [overview.names[at] for at in own]
+def is_imputed(imputed: pd.DataFrame, names: Sequence[str]) -> Flags:
+    """For each patient, whether any of these columns was filled in."""
+    return imputed[[name for name in names if name in imputed]].to_numpy(dtype=bool).any(axis=1)
 
 
 def _excess(placement: Placement, side: int, frame: pd.DataFrame) -> Floats:
@@ -285,12 +244,3 @@ def _excess(placement: Placement, side: int, frame: pd.DataFrame) -> Floats:
     (low, high), numbers = match.common, match.numbers(placement.recorded(frame[placement.name]))
     beyond = {1: numbers - high, -1: low - numbers}.get(side * match.side, np.zeros(len(frame)))
     return np.tanh(2 * np.nan_to_num(beyond).clip(0) / (high - low))
-
-
-def _any(flags: pd.DataFrame, names: Sequence[str]) -> Flags:
-    return flags[[name for name in names if name in flags]].to_numpy(dtype=bool).any(axis=1)
-
-
-def _first(objections: Mapping[Reason, Flags]) -> Integers:
-    codes = [REASONS.index(reason) for reason in objections]
-    return np.select(list(objections.values()), codes, NO_OBJECTION)

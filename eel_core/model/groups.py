@@ -1,12 +1,21 @@
-"""Groups: variables whose values are read as one sum, because they cannot be told apart."""
+"""What can be named as a cause: single variables, and groups.
+
+A group's values are read as one sum, because its members cannot be told apart.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import networkx as nx
+import numpy as np
 
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import joined
 from eel_core.model.plan import Plan
+from eel_core.model.protocol import Overview
+from eel_core.model.verdict import is_shown, with_search_error
 
 STRONG = 0.3
 """The strength from which an open link joins its two variables."""
@@ -16,14 +25,65 @@ NEAR_COPY = 0.8
 _VERY_STRONG = 0.5
 _LARGEST_FOUND = 4
 
+NO_CAUSE = -1
+_WIDER = 1.5  # the draws allow for the outcome model's error alone, and the search errs too
+_SMALL_COHORT_POWER = 0.4  # in `with_search_error`
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Each group, then each variable that is in none and is not background."""
+
+    names: tuple[str, ...]
+    members: tuple[tuple[int, ...], ...]
+    cause_of: Integers
+    """For each variable, the position of its candidate, or `NO_CAUSE` for background."""
+    effect_draws: Floats
+    """As in `Overview`, but of shape (draws, candidates)."""
+    shown: Flags
+    """Whose effect is clearly not zero."""
+    clear: float
+    """The value that a cause must exceed to be named."""
+    error: float
+    """`Overview.error`, with the search's own."""
+
+    @classmethod
+    def of(cls, overview: Overview, plan: Plan) -> Self:
+        grouped = {member for members in overview.groups.values() for member in members}
+        single = {
+            name: (place,)
+            for place, name in enumerate(overview.names)
+            if place not in grouped and name not in plan.background
+        }
+        every, cause_of = {**overview.groups, **single}, np.full(len(overview.names), NO_CAUSE)
+        for place, members in enumerate(every.values()):
+            cause_of[list(members)] = place
+        draws = overview.effect_draws[:, [members[0] for members in every.values()]]
+        # A linear search that leaves nothing linked is all but exact.
+        widening = 1.0 if overview.linear and not overview.links else _WIDER
+        wider = np.where(draws == 0, 0.0, 1 + widening * (draws - 1))
+        error = with_search_error(overview.error, overview.patients, _SMALL_COHORT_POWER)
+        clear = plan.outcome.clear_size(overview.importance, error)
+        return cls(
+            tuple(every), tuple(every.values()), cause_of, wider, is_shown(draws), clear, error
+        )
+
+    def sums(self, values: Floats) -> Floats:
+        """From shape (..., variables, patients) to (..., candidates, patients)."""
+        sums = values[..., [members[0] for members in self.members], :]
+        for place, members in enumerate(self.members):
+            for member in members[1:]:
+                sums[..., place, :] += values[..., member, :]
+        return sums
+
 
 def form_groups(
-    plan: Plan, found: Iterable[Sequence[int]], homes: Mapping[int, int] | None = None
+    plan: Plan, found: Iterable[Sequence[int]], computed_from: Mapping[int, int] | None = None
 ) -> dict[str, tuple[int, ...]]:
     """Every group under its name, none overlapping: named, then suspected, then `found` ones.
 
     Suspected sets that overlap are one group. Background belongs to none. A computed variable
-    that is in no group joins that of its home.
+    that is in no group joins that of the variable that it is `computed_from`.
     """
     background = {place for place, name in enumerate(plan.names) if name in plan.background}
     sets = [list(members) for members in plan.groups.values()]
@@ -35,11 +95,11 @@ def form_groups(
         if len(members := sorted(set(candidate) - taken)) > 1:
             sets.append(members)
             taken.update(members)
-    for computed, home in (homes or {}).items():
-        if home not in background and not {computed, home} <= taken:
-            holder = next((each for each in sets if computed in each or home in each), [])
+    for computed, source in (computed_from or {}).items():
+        if source not in background and not {computed, source} <= taken:
+            holder = next((each for each in sets if computed in each or source in each), [])
             sets += [] if holder else [holder]
-            holder += sorted({computed, home} - taken)
+            holder += sorted({computed, source} - taken)
             taken.update(holder)
     groups = dict(zip(plan.groups, map(tuple, sets), strict=False))
     for members in sets[len(groups) :]:

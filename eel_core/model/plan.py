@@ -1,4 +1,4 @@
-"""What a fit is asked to do."""
+"""What a fit is asked to do: `EEL`'s parameters, checked, and what a table's map adds to them."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
@@ -28,6 +28,10 @@ _EFFORT_WORK, _EFFORT_ROWS = 20_000_000, 3_000
 class Plan:
     """The estimator's parameters, checked and with their defaults filled in."""
 
+    parameters: Mapping[str, Any]
+    """As they were given."""
+    columns: tuple[str, ...]
+    """Every column of the table. `names` are those that are fitted."""
     method: str
     outcome: OutcomeKind
     names: tuple[str, ...]
@@ -55,6 +59,10 @@ class Plan:
     def has_candidates(self) -> bool:
         return not self.background.issuperset(self.names)
 
+    def called(self, positions: Iterable[int]) -> tuple[str, ...]:
+        """The names of some variables."""
+        return tuple(self.names[at] for at in positions)
+
     def stages(self) -> list[list[str]]:
         """The order by name, without the background or the last stage, which need no listing."""
         stages = dict(zip(self.names, self.rules.stages, strict=True))
@@ -66,7 +74,8 @@ class Plan:
 
 def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> Plan:
     """Check the estimator's parameters against a table's columns and number of patients."""
-    method = _one_of("method", parameters["method"], tuple(DEFAULT_ALPHA))
+    if (method := parameters["method"]) not in tuple(DEFAULT_ALPHA):
+        raise InputError(f"method must be {' or '.join(map(repr, DEFAULT_ALPHA))}, not {method!r}.")
     outcome, horizon = outcome_kind(parameters["outcome"]), parameters.get("horizon")
     if outcome.is_timed and method == "published":
         raise InputError(
@@ -90,7 +99,7 @@ def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> 
         )
     rules = Rules(
         alpha=_alpha(parameters["alpha"], method),
-        budget=_count("budget", parameters["budget"]) or default_budget(len(names), n),
+        budget=_count("budget", parameters["budget"]) or _default_budget(len(names), n),
         max_set_size=_count("max_set_size", parameters["max_set_size"]),
         declared=_declared(parameters["suspected"], columns, names),
         stages=_stages(parameters["order"], columns, names, background),
@@ -104,6 +113,8 @@ def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> 
             raise InputError("test must be a function from two samples to a p-value.")
         test = FunctionTest(test)
     return Plan(
+        parameters=parameters,
+        columns=tuple(columns),
         method=method,
         outcome=outcome,
         names=names,
@@ -134,7 +145,7 @@ def with_map(plan: Plan, found: TableMap) -> Plan:
     def placed(pairs: Iterable[Sequence[str]]) -> list[tuple[int, int]]:
         return [(places[a], places[b]) for a, b in pairs if a in places and b in places]
 
-    own = {label: [plan.names[at] for at in each] for label, each in plan.groups.items()}
+    own = {label: plan.called(each) for label, each in plan.groups.items()}
     taken = background.union(*own.values())
     more = {label: [name for name in each if name not in taken] for label, each in found.groups}
     groups = own | {
@@ -174,7 +185,7 @@ def affordable_effort(variables: int, n: int) -> int:
     return int(np.clip(np.sqrt(spare), 1, MOST_EFFORT))
 
 
-def default_budget(variables: int, n: int) -> int:
+def _default_budget(variables: int, n: int) -> int:
     """Enough tests for the pairs several times over, and more where tests are cheap."""
     return max(30 * variables**2, min(100_000, 2_000_000_000 // n))
 
@@ -182,12 +193,6 @@ def default_budget(variables: int, n: int) -> int:
 @cache
 def _default_threads() -> int:
     return min(int(cpu_count()), 8)
-
-
-def _one_of(parameter: str, value: Any, choices: tuple[str, ...]) -> str:
-    if value not in choices:
-        raise InputError(f"{parameter} must be {' or '.join(map(repr, choices))}, not {value!r}.")
-    return str(value)
 
 
 def _alpha(alpha: Any, method: str) -> float:
@@ -275,7 +280,7 @@ def _groups(
     if groups is not None and not isinstance(groups, Mapping):
         raise InputError("groups must name each group, as in {'Pressure': ['sbp', 'dbp']}.")
     result: dict[str, tuple[int, ...]] = {}
-    homes: dict[str, str] = {}
+    group_of: dict[str, str] = {}
     for label, given in (groups or {}).items():
         if not isinstance(label, str) or not label.strip():
             raise InputError(f"A group's name must be text, not {label!r}.")
@@ -290,9 +295,9 @@ def _groups(
                     f"'{name}' is background, which is never a cause, so it cannot be in the "
                     f"group '{label}'. Choose one."
                 )
-            if homes.setdefault(name, label) != label:
+            if group_of.setdefault(name, label) != label:
                 raise InputError(
-                    f"'{name}' is in two groups, '{homes[name]}' and '{label}'. Keep it in one."
+                    f"'{name}' is in two groups, '{group_of[name]}' and '{label}'. Keep it in one."
                 )
         if kept := tuple(names.index(name) for name in members if name in names):
             result[label] = kept

@@ -3,7 +3,7 @@
 import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from math import prod
 from typing import Any, Protocol, Self
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Flags, Floats
-from eel_core.model.fitting import Fit, requested
+from eel_core.model.fit import Fit, requested
 from eel_core.model.flexible.model import FlexibleModel
 from eel_core.model.linear.model import LinearModel
 from eel_core.model.linear.state import LinearReplicas
@@ -48,13 +48,12 @@ class Replicas(Protocol):
         """The number of arrays does not grow with the number of reruns."""
 
 
-def gather_replicas(
-    models: Sequence[Fitted], parameters: Mapping[str, Any], plan: Plan
-) -> Replicas:
-    """`parameters` are those of the reruns, and `plan` is that of the whole cohort's model."""
-    if straight := [model for model in models if isinstance(model, LinearModel)]:
-        return LinearReplicas.of(straight)
-    return WholeReplicas(tuple(models), dict(parameters), plan.rules.alpha, plan.threads)
+def gather_replicas(fit: Fit, reruns: Sequence[Fitted]) -> Replicas:
+    models = (fit.model, *reruns)
+    if linear := [model for model in models if isinstance(model, LinearModel)]:
+        return LinearReplicas.of(linear)
+    plan = replace(fit.plan, parameters=fit.rerun_parameters(), columns=fit.plan.names)
+    return WholeReplicas(models, plan)
 
 
 def load_replicas(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Replicas:
@@ -81,9 +80,8 @@ class WholeReplicas:
     """Implements `Replicas` with models that are kept whole, each with its own scales."""
 
     models: tuple[Fitted, ...]
-    parameters: dict[str, Any]
-    alpha: float
-    threads: int
+    plan: Plan
+    """With the reruns' parameters."""
 
     @property
     def linear(self) -> bool:
@@ -103,7 +101,7 @@ class WholeReplicas:
 
     def values(self, frame: pd.DataFrame, step: int) -> Iterator[Floats]:
         self.models[0].encode(frame)  # so that a refusal counts and numbers all of the rows
-        with ThreadPoolExecutor(self.threads) as pool:
+        with ThreadPoolExecutor(self.plan.threads) as pool:
             for start in range(0, len(frame), step):
                 explain = partial(_values, frame.iloc[start : start + step])
                 yield np.array(list(pool.map(explain, self.models)))
@@ -114,11 +112,8 @@ class WholeReplicas:
         return model.terms(columns).T, model.values(columns).each.transpose(0, 2, 1)
 
     def to_state(self) -> State:
-        method, names = self.parameters["method"], list(self.names)
-        states = [
-            dump_fit(Fit(model, method, requested(method)), self.parameters, names, self.alpha)
-            for model in self.models
-        ]
+        method = self.plan.parameters["method"]
+        states = [dump_fit(Fit(self.plan, each, method, requested(method))) for each in self.models]
         parts: dict[str, list[np.ndarray]] = {}
         for _, arrays in states:
             for name, array in arrays.items():
@@ -141,16 +136,10 @@ class WholeReplicas:
                 own[name], unread[key] = flat[: prod(shape)].reshape(shape), flat[prod(shape) :]
             loaded.append(load_fit(saved["model"], own))
         require(not any(array.size for array in unread.values()), "numbers are left over")
-        _, parameters, _, plan = loaded[0]
-        require(
-            all(
-                other.names == plan.names and not fit.model.overview.linear
-                for fit, _, _, other in loaded
-            ),
-            "they are not of one model",
-        )
-        models = tuple(fit.model for fit, *_ in loaded)
-        return cls(models, parameters, plan.rules.alpha, plan.threads)
+        plan = loaded[0].plan
+        is_alike = all(fit.plan.names == plan.names and not fit.overview.linear for fit in loaded)
+        require(is_alike, "they are not of one model")
+        return cls(tuple(fit.model for fit in loaded), plan)
 
 
 def _values(frame: pd.DataFrame, model: Fitted) -> Floats:

@@ -1,6 +1,7 @@
 """Checks of the parts of a saved model. Each raises `InputError`, saying what is wrong."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,16 @@ import numpy as np
 from eel_core.basics.arrays import Floats
 from eel_core.basics.errors import InputError
 from eel_core.extraction.problem import Link, Reason
+
+
+@contextmanager
+def refusing_damage(opening: str) -> Iterator[None]:
+    """Turn whatever goes wrong in reading saved parts into one `InputError` that begins so."""
+    try:
+        yield
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
+        cause = str(error) if isinstance(error, InputError) else f"a part is unreadable ({error})"
+        raise InputError(f"{opening}: {cause.rstrip('.')}.") from None
 
 
 def require(condition: Any, fault: str) -> None:

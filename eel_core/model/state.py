@@ -9,7 +9,7 @@ import numpy as np
 
 from eel_core.basics.errors import InputError
 from eel_core.basics.records import read_record
-from eel_core.model.fitting import Checked, Fit, requested
+from eel_core.model.fit import Checked, Fit, requested
 from eel_core.model.flexible.state import load_flexible
 from eel_core.model.grounds import Grounds
 from eel_core.model.linear.state import load_linear
@@ -38,12 +38,13 @@ _LOADERS: dict[str, Callable[..., Fitted]] = {
 }
 
 
-def dump_fit(fit: Fit, parameters: dict[str, Any], columns: list[str], alpha: float) -> State:
+def dump_fit(fit: Fit) -> State:
+    parameters = fit.plan.parameters
     own, arrays = fit.model.to_state()
     description = {
         "parameters": {name: parameters[name] for name in (*_SAVED, *_ABSENT_FROM_VERSION_1)},
-        "columns": columns,
-        "alpha": alpha,
+        "columns": fit.plan.columns,
+        "alpha": fit.plan.rules.alpha,
         "method": fit.method,
         "method_reason": fit.reason,
         **own,
@@ -84,35 +85,25 @@ def _hazard(
     return BaselineHazard(times, cumulative, usual)
 
 
-def load_fit(
-    description: dict[str, Any], arrays: dict[str, np.ndarray]
-) -> tuple[Fit, dict[str, Any], list[str], Plan]:
-    """The fit, its parameters, the columns that it was given and its plan."""
-    try:
-        saved = description["parameters"]
-        parameters = {name: saved[name] for name in _SAVED}
-        parameters |= {name: saved.get(name) for name in (*_ABSENT_FROM_VERSION_1, "horizon")}
-        columns = read_texts(description["columns"])
-        grounds, checked = _grounds(description)
-        parameters["knowledge"] = grounds and grounds.table_map
-        plan = make_plan({**parameters, "test": None, "n_jobs": None}, columns, FEWEST_PATIENTS)
-        if grounds is not None:
-            require(grounds.is_sound(), "its map names a column that it lacks")
-            plan = with_map(plan, grounds.table_map)
-        require(
-            plan.names == read_texts(description["variables"]), "its variables are not its columns"
-        )
-        alpha = float(description["alpha"])
-        require(0 < alpha < 1, "its alpha is not between 0 and 1")
-        plan = replace(plan, rules=replace(plan.rules, alpha=alpha))
-        method = description.get("method", plan.method)
-        require(plan.method in (method, "auto"), "its method is not the one that was asked for")
-        [reason] = read_texts([description.get("method_reason", requested(method))])
-        hazard = _hazard(description, arrays, plan) if "usual_horizon" in description else None
-        fit = Fit(
-            _LOADERS[method](description, arrays, plan), method, reason, hazard, grounds, checked
-        )
-        return fit, parameters, list(columns), plan
-    except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
-        cause = str(error) if isinstance(error, InputError) else f"a part is unreadable ({error})"
-        raise InputError(f"The saved model is damaged: {cause.rstrip('.')}.") from None
+def load_fit(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
+    """The inverse of `dump_fit`. Call it within `refusing_damage`."""
+    saved = description["parameters"]
+    parameters = {name: saved[name] for name in _SAVED}
+    parameters |= {name: saved.get(name) for name in (*_ABSENT_FROM_VERSION_1, "horizon")}
+    columns = read_texts(description["columns"])
+    grounds, checked = _grounds(description)
+    parameters["knowledge"] = grounds and grounds.table_map
+    plan = make_plan({**parameters, "test": None, "n_jobs": None}, columns, FEWEST_PATIENTS)
+    if grounds is not None:
+        require(grounds.is_sound(), "its map names a column that it lacks")
+        plan = with_map(plan, grounds.table_map)
+    require(plan.names == read_texts(description["variables"]), "its variables are not its columns")
+    alpha = float(description["alpha"])
+    require(0 < alpha < 1, "its alpha is not between 0 and 1")
+    plan = replace(plan, rules=replace(plan.rules, alpha=alpha))
+    method = description.get("method", plan.method)
+    require(plan.method in (method, "auto"), "its method is not the one that was asked for")
+    [reason] = read_texts([description.get("method_reason", requested(method))])
+    hazard = _hazard(description, arrays, plan) if "usual_horizon" in description else None
+    model = _LOADERS[method](description, arrays, plan)
+    return Fit(plan, model, method, reason, hazard, grounds, checked)

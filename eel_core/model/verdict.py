@@ -21,7 +21,6 @@ Verdict = Literal["firm", "possible", "none"]
 LOW_RISK = expit(-1.0)  # about one in four
 NO_OBJECTION = -1
 
-_VERDICT = FITTED["verdict"]
 _OF_CLEAR = 0.5
 _OF_A_RERUNS_LARGEST = 0.7  # a rerun sees only part of the cohort, so less is asked of it
 _HIDDEN_CHANCE = 0.5
@@ -95,7 +94,7 @@ class Evidence:
     upheld: ArrayLike = True
     """As `reruns_uphold` found."""
     objection: ArrayLike = NO_OBJECTION
-    """What `Grounds` has against it, as a position in `REASONS`."""
+    """What the map or the user's knowledge has against it, as a position in `REASONS`."""
     abnormal: ArrayLike = False
     """It is a known cause, and the patient's values show it. It is named even at a low risk."""
 
@@ -107,10 +106,10 @@ class Evidence:
             Reason.NO_CLEAR_CAUSE: np.logical_not(self.named),
             Reason.CHECK_FAILED: np.asarray(self.checks_fail),
             Reason.OUTWEIGHED: np.asarray(self.low_risk),
-            Reason.OPEN_LINKS: _short(self.agreement, _VERDICT["explanations"])
+            Reason.OPEN_LINKS: _short(self.agreement, FITTED["verdict"]["explanations"])
             | np.less_equal(self.lowest, 0),
-            Reason.SAMPLING_ERROR: _short(self.support, _VERDICT["trials"])
-            | _short(self.strength, _VERDICT["value_errors"]),
+            Reason.SAMPLING_ERROR: _short(self.support, FITTED["verdict"]["trials"])
+            | _short(self.strength, FITTED["verdict"]["value_errors"]),
             Reason.HIDDEN_CAUSE: np.greater(self.hidden_chance, _HIDDEN_CHANCE),
             Reason.RERUNS_DISAGREE: np.logical_not(self.upheld),
         }
@@ -123,10 +122,12 @@ class Evidence:
         return self.reasons() == REASONS.index(Reason.HOLDS)
 
 
-def is_shown(leeway: Floats) -> Flags:
-    """Which effects stand clear of none, from `Overview.leeway`. Of many weak ones, those that a
-    cohort picks out are otherwise mostly the lucky ones."""
-    return leeway.any(axis=0) & (_VERDICT["effect_errors"] * leeway.std(axis=0) <= 1)
+def is_shown(draws: Floats) -> Flags:
+    """Which effects are clearly not zero, from `Overview.effect_draws`.
+
+    Of many weak effects, those that look largest in one cohort are mostly the lucky ones.
+    """
+    return draws.any(axis=0) & (FITTED["verdict"]["effect_errors"] * draws.std(axis=0) <= 1)
 
 
 def leads(own: Floats, largest: Floats, clear: float) -> Flags:
@@ -141,7 +142,7 @@ def holds(own: Floats, largest: Floats, clear: float) -> Flags:
 
 def reruns_uphold(share: ArrayLike) -> Flags:
     """From the share of reruns in which an answer `holds`."""
-    return ~_short(share, _VERDICT["reruns"])
+    return ~_short(share, FITTED["verdict"]["reruns"])
 
 
 def is_low_risk(total: ArrayLike, baseline: float, risk: ArrayLike) -> Flags:
@@ -159,7 +160,7 @@ def _short(share: ArrayLike, needed: float) -> Flags:
 
 
 def with_search_error(error: float, patients: int, power: float) -> float:
-    """In a small cohort the search errs too, and the more the smaller it is."""
+    """A standard error, enlarged for a small cohort, where the search makes errors too."""
     return float(error * max(_SMALL / (patients or _SMALL), 1.0) ** power)
 
 

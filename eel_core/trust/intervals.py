@@ -10,15 +10,12 @@ from eel_core.basics.arrays import Floats
 from eel_core.basics.constants import FITTED
 from eel_core.estimator import EEL
 from eel_core.extraction.problem import Kind
+from eel_core.model.sampling import Sample
 from eel_core.model.saved_parts import read_array, require
 from eel_core.model.verdict import with_search_error
-from eel_core.trust.sampling import Sample, generator
 
 _NORMAL_QUANTILE, _TAIL = 1.645, 0.025
 _MOST_PATIENTS = 5_000
-
-
-_INTERVALS = FITTED["intervals"]
 _LARGE = 1_000  # patients
 
 
@@ -38,16 +35,16 @@ class Margins:
         """None for a model from an older file, which lacks its standard error."""
         if not (found := model.fitted_.overview).error:
             return None
-        weights = _INTERVALS["linear" if model.straight_ else "flexible"]
-        error = with_search_error(found.error, found.patients, _INTERVALS["small_power"])
-        sample = cohort.draw(_MOST_PATIENTS, generator(model)).measurements
+        weights = FITTED["intervals"]["linear" if model.linear_ else "flexible"]
+        error = with_search_error(found.error, found.patients, FITTED["intervals"]["small_power"])
+        sample = cohort.draw(_MOST_PATIENTS, model.fit_.generator()).measurements
         spreads = model.transform(sample).to_numpy().std(axis=0)
         errors = error * (spreads > 0)
-        unseen = (model.kinds_ != Kind.MEASUREMENT) * model.importance_ * (not model.straight_)
+        unseen = (model.kinds_ != Kind.MEASUREMENT) * model.importance_ * (not model.linear_)
         return cls(
             weights["effect"] * errors / np.where(spreads > 0, spreads, 1.0),
-            np.hypot(weights["steady"] * errors, _INTERVALS["levels"] * unseen.to_numpy()),
-            np.hypot(weights["size"], _INTERVALS["hidden"] * np.nan_to_num(doubts)),
+            np.hypot(weights["steady"] * errors, FITTED["intervals"]["levels"] * unseen.to_numpy()),
+            np.hypot(weights["size"], FITTED["intervals"]["hidden"] * np.nan_to_num(doubts)),
         )
 
     def variances(self, terms: Floats, values: Floats) -> Floats:
@@ -64,16 +61,13 @@ class Margins:
         return cls(*margins)
 
 
-def rerun_weight(straight: bool, linked: bool, patients: int) -> float:
+def rerun_weight(linear: bool, linked: bool, patients: int) -> float:
     """How much the reruns' spread counts. `linked` says whether the graph has any link."""
-    if not straight:
-        return _INTERVALS["flexible"]["reruns"]
-    share = (
-        np.clip((_LARGE / patients) ** _INTERVALS["large_power"], _INTERVALS["least_share"], 1)
-        if linked
-        else 1.0
-    )
-    return _INTERVALS["linear"]["reruns"] * float(share)
+    fitted = FITTED["intervals"]
+    weight = fitted["linear" if linear else "flexible"]["reruns"]
+    if linear and linked:  # half of a large cohort settles links worse than the whole does
+        weight *= np.clip((_LARGE / patients) ** fitted["large_power"], fitted["least_share"], 1)
+    return float(weight)
 
 
 def full_interval(

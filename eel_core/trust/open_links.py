@@ -12,9 +12,9 @@ from eel_core.estimator import EEL
 from eel_core.extraction.problem import Reason
 from eel_core.knowledge.declarations import Knowledge
 from eel_core.knowledge.table_map import Connection, TableMap
+from eel_core.model.answer import cause_members, same_cause
 from eel_core.model.groups import NEAR_COPY
-from eel_core.trust.causes import cause_members, same_cause
-from eel_core.trust.sampling import Sample, affordable_rows, generator, plan_of, unfitted_copy
+from eel_core.model.sampling import Sample
 
 Side = tuple[str, ...]
 """One end of a link: a variable, or the group that moves with it."""
@@ -57,9 +57,9 @@ def weigh_open_links(
     progress: Progress = silent,
 ) -> OpenLinks:
     """Try the links that carry most value between their ends, each in both directions."""
-    cohort = Sample.of(model, measurements, diagnosis)
-    affordable = affordable_rows(model, _SECONDS)
-    sample = cohort.draw(min(max(affordable, _FEWEST_ROWS), _MOST_ROWS), generator(model))
+    cohort = Sample.of(model.fit_, measurements, diagnosis)
+    affordable = model.fit_.affordable_rows(_SECONDS)
+    sample = cohort.draw(min(max(affordable, _FEWEST_ROWS), _MOST_ROWS), model.fit_.generator())
     every = sample.patients_to_compare()
     patients = every.iloc[:: len(every) // _MOST_COMPARED + 1]
     links = _settleable(model, sample.measurements)
@@ -70,13 +70,10 @@ def weigh_open_links(
     def answers(earlier: Side, later: Side, done: int) -> pd.DataFrame:
         steps = 2 * len(chosen)
         part = within(progress, done / steps, (done + 1) / steps)
-        refit = unfitted_copy(model).set_params(
-            knowledge=_with_arrows(model, earlier, later), groups=groups
-        )
-        refit.fit_unchecked(
-            sample.measurements, sample.target, lambda at, _: part(at, "Weighing open links")
-        )
-        return cause_members(refit, refit.shapley_values(patients))
+        told = {"knowledge": _with_arrows(model, earlier, later), "groups": groups}
+        parameters = model.fit_.rerun_parameters() | told
+        refit = sample.fit(parameters, lambda at, _: part(at, "Weighing open links"))
+        return cause_members(refit, refit.values(patients))
 
     tried = []
     for place, (one, other) in enumerate(chosen):
@@ -105,16 +102,16 @@ def _settleable(model: EEL, measurements: pd.DataFrame) -> list[tuple[Side, Side
     Left out are suspected pairs, and those that are one thing: near-copies, the parts of one
     formula, and the members of a named group.
     """
-    plan = plan_of(model)
+    plan = model.fit_.plan
     stages = dict(zip(plan.names, plan.rules.stages, strict=True))
     told = [*model.map_.order, *model.map_.forbidden] if model.map_ else []
     directed = set(map(frozenset, told))
-    homes = {name: members for members in model.groups_.values() for name in members}
+    group_of = {name: members for members in model.groups_.values() for name in members}
     together = [*(model.groups_[name] for name in model.named_groups_), *model.computed_.values()]
     copies = measurements.corr(numeric_only=True).abs() > NEAR_COPY
     weights: dict[tuple[Side, Side], float] = {}
     for a, b, link in model.graph_.edges(data=True):
-        one, other = homes.get(a, (a,)), homes.get(b, (b,))
+        one, other = group_of.get(a, (a,)), group_of.get(b, (b,))
         if one == other:
             one, other = (a,), (b,)
             if a in copies and b in copies and copies.at[a, b]:
@@ -130,6 +127,6 @@ def _settleable(model: EEL, measurements: pd.DataFrame) -> list[tuple[Side, Side
         weights[pair] = weights.get(pair, 0.0) + weight
     ranked = sorted(weights, key=lambda pair: -weights[pair])
     # One link speaks for a group's inside at first, or a heavy group would take every trial.
-    sets = [frozenset(homes.get(side[0], side) for side in pair) for pair in ranked]
+    sets = [frozenset(group_of.get(side[0], side) for side in pair) for pair in ranked]
     repeated = {pair: sets[at] in sets[:at] for at, pair in enumerate(ranked)}
     return sorted(ranked, key=repeated.__getitem__)

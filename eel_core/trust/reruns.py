@@ -7,23 +7,25 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 from math import ceil
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
 from eel_core.basics.arrays import Integers
 from eel_core.basics.errors import InputError
 from eel_core.basics.parallel import local_workers, parallel_map
 from eel_core.basics.progress import Progress, silent
 from eel_core.estimator import EEL
+from eel_core.model.fit import Fit
 from eel_core.model.protocol import Fitted
 from eel_core.model.replicas import as_rerun, gather_replicas, replica_bytes
-from eel_core.trust.causes import Causes, homes_in, top_size
+from eel_core.model.sampling import Sample
 from eel_core.trust.doubts import assess_doubts
 from eel_core.trust.intervals import Margins
-from eel_core.trust.sampling import Sample, affordable_rows, generator, plan_of, unfitted_copy
-from eel_core.trust.stability import Stability
+from eel_core.trust.stability import Causes, Stability
 
 _USUAL_RERUNS, _FEWEST_RERUNS = 100, 20
 _USUAL_CELLS, _MOST_CELLS = 500_000, 5_000_000
@@ -59,20 +61,41 @@ def assess_stability(
 
     Parameters
     ----------
-    reruns : by default 100, or as few as 20 where each is slow or large.
-    scheduler : the address of a Dask scheduler. Patient rows, without ids, travel to its workers.
-    workers : local processes; by default one for each core, up to eight.
+    model : EEL
+    measurements, diagnosis
+        The `X` and `y` that it was fitted on.
+    reruns : int, optional
+        By default 100, or as few as 20 where each is slow or large.
+    scheduler : str, optional
+        The address of a Dask scheduler. Patient rows, without ids, travel to its workers.
+    progress : callable, optional
+    workers : int, optional
+        Local processes: by default one for each core, up to eight.
+
+    Returns
+    -------
+    Stability
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X = pd.DataFrame(rng.uniform(-2, 2, (500, 2)), columns=["salt", "sleep"])
+    >>> y = X["salt"] + rng.logistic(size=500) > 0
+    >>> reruns = assess_stability(EEL().fit(X, y), X, y, reruns=5, workers=1)
+    >>> reruns.for_patient(pd.Series({"salt": 1.5, "sleep": 0.0})).support
+    1.0
     """
     if reruns is not None and reruns < 2:
         raise InputError(f"Stability needs at least 2 reruns, not {reruns}.")
-    if not plan_of(model).has_candidates:
+    check_is_fitted(model)
+    if not (fit := model.fit_).plan.has_candidates:
         raise TooFewToRerun("Stability was not checked: no candidate cause was measured.")
-    cohort, template = Sample.of(model, measurements, diagnosis), unfitted_copy(model)
-    size = _subsample_size(model, cohort)
-    reruns = reruns or _affordable_reruns(model, cohort, size)
-    hands = local_workers(workers) if scheduler is None else _CLUSTER_WORKERS
-    batches = _batches(model, cohort, size, reruns, hands)
-    rerun = partial(_rerun, template)
+    cohort = Sample.of(fit, measurements, diagnosis)
+    size = _subsample_size(fit, cohort)
+    reruns = reruns or _affordable_reruns(fit, cohort, size)
+    processes = local_workers(workers) if scheduler is None else _CLUSTER_WORKERS
+    batches = _batches(fit, cohort, size, reruns, processes)
+    rerun = partial(_rerun, fit.rerun_parameters())
 
     outcomes: list[_Rerun | str] = []
     progress(0.0, "Checking stability")
@@ -91,54 +114,54 @@ def assess_stability(
             f"Stability was not checked: {reruns - len(done)} of {reruns} subsamples of "
             f"{size:,} patients could not be analysed. For one of them: {refusal}"
         )
-    models, homes = zip(*done, strict=True)
+    models, cause_of = zip(*done, strict=True)
     return Stability(
         size,
         len(cohort),
-        tuple(model.feature_names_in_),
+        fit.plan.columns,
         model.clear_size_,
-        top_size(model),
-        gather_replicas((model.fitted_, *models), template.get_params(deep=False), plan_of(model)),
-        Causes.of(model, homes),
+        fit.top_size,
+        gather_replicas(fit, models),
+        Causes.of(fit, cause_of),
         doubts.result(),
         Margins.of(model, cohort, doubts.result().chances),
     )
 
 
-def _subsample_size(model: EEL, cohort: Sample) -> int:
+def _subsample_size(fit: Fit, cohort: Sample) -> int:
     """Half; less of a very large or slow cohort; up to four fifths where half would hardly fit."""
     patients = len(cohort)
-    columns = len(model.variables_) + sum(len(levels) - 2 for levels in model.levels_.values())
-    prevalence = cohort.diagnosis.mean() if cohort.binary else 0.5
-    if cohort.time is not None:  # only events are needed, however few are censored
+    columns = len(fit.variables) + sum(len(levels) - 2 for levels in fit.overview.levels.values())
+    prevalence = cohort.diagnosis.mean() if cohort.outcome.has_cases else 0.5
+    if cohort.outcome.is_timed:  # only events are needed, however few are censored
         prevalence = min(prevalence, 0.5)
     # A rare disease needs more rows, or the outcome model would rest on a handful of cases.
     enough_cases = int(_WANTED_CASES / min(prevalence, 1 - prevalence))
     wanted = max(_USUAL_CELLS // columns, min(enough_cases, _MOST_CELLS // columns))
-    affordable = max(affordable_rows(model, _MOST_SECONDS / _FEWEST_RERUNS), _FEWEST_ROWS)
+    affordable = max(fit.affordable_rows(_MOST_SECONDS / _FEWEST_RERUNS), _FEWEST_ROWS)
     least = min(2 * columns + 10, 4 * patients // 5)
     return max(min(patients // 2, wanted, affordable), least)
 
 
-def _affordable_reruns(model: EEL, cohort: Sample, size: int) -> int:
-    by_memory = _MOST_BYTES // replica_bytes(model.fitted_, cohort.measurements[:1])
-    affordable = min(_fits_within(_MOST_SECONDS, model, size), by_memory)
+def _affordable_reruns(fit: Fit, cohort: Sample, size: int) -> int:
+    by_memory = _MOST_BYTES // replica_bytes(fit.model, cohort.measurements[:1])
+    affordable = min(_fits_within(_MOST_SECONDS, fit, size), by_memory)
     return int(np.clip(affordable // 10 * 10, _FEWEST_RERUNS, _USUAL_RERUNS))
 
 
-def _fits_within(seconds: float, model: EEL, size: int) -> int:
+def _fits_within(seconds: float, fit: Fit, size: int) -> int:
     """Asked one fit at a time, because part of a fit's cost may not shrink with its rows."""
     counts = range(1, _USUAL_RERUNS + 1)
-    return sum(affordable_rows(model, seconds / count) >= size for count in counts)
+    return sum(fit.affordable_rows(seconds / count) >= size for count in counts)
 
 
-def _batches(model: EEL, cohort: Sample, size: int, reruns: int, workers: int) -> Iterator[_Batch]:
+def _batches(fit: Fit, cohort: Sample, size: int, reruns: int, workers: int) -> Iterator[_Batch]:
     """Quick reruns travel together with one copy of the cohort, to spare the hand-overs.
 
     Batches shrink towards the end, so that the workers finish together.
     """
-    rng = generator(model)
-    most = min(_fits_within(_BATCH_SECONDS, model, size), _BATCH)
+    rng = fit.generator()
+    most = min(_fits_within(_BATCH_SECONDS, fit, size), _BATCH)
     # A copy without the cohort's cached columns, which would double what is sent.
     bare = replace(cohort)
     while reruns:
@@ -151,16 +174,14 @@ def _batches(model: EEL, cohort: Sample, size: int, reruns: int, workers: int) -
             reruns -= 1
 
 
-def _rerun(template: EEL, batch: _Batch) -> list[_Rerun | str]:
+def _rerun(parameters: dict[str, Any], batch: _Batch) -> list[_Rerun | str]:
+    """Each subsample's model, or why it has none."""
     sample, draws = batch
-    subsamples = (sample if rows is None else sample.take(rows) for rows in draws)
-    return [_refit(template, subsample) for subsample in subsamples]
-
-
-def _refit(template: EEL, subsample: Sample) -> _Rerun | str:
-    """The subsample's model, or why it has none."""
-    try:
-        model = subsample.fit(template)
-    except InputError as refusal:
-        return str(refusal)
-    return as_rerun(model.fitted_), homes_in(model)
+    results: list[_Rerun | str] = []
+    for rows in draws:
+        try:
+            fit = (sample if rows is None else sample.take(rows)).fit(parameters)
+            results.append((as_rerun(fit.model), fit.candidates.cause_of))
+        except InputError as refusal:
+            results.append(str(refusal))
+    return results

@@ -5,23 +5,17 @@ from contextlib import closing
 from dataclasses import dataclass
 
 import networkx as nx
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
 from eel_core.basics.parallel import parallel_map
 from eel_core.basics.progress import Progress, silent
 from eel_core.basics.text import isolate
+from eel_core.diagnostics.findings import name_some
 from eel_core.estimator import EEL
-from eel_core.trust.causes import cause_members, same_cause, top_root_cause, top_size
-from eel_core.trust.findings import name_some
-from eel_core.trust.sampling import (
-    Sample,
-    affordable_rows,
-    generator,
-    plan_of,
-    unfitted_copy,
-)
+from eel_core.model.answer import shares_kept, top_names
+from eel_core.model.sampling import Sample
 
 ALPHAS = (0.001, 0.005, 0.01, 0.05, 0.1)
 _MOST_CELLS = 2_000_000
@@ -33,10 +27,22 @@ Edge = tuple[str, str]
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """What differs from one fitted model to another. Labels and edges are of variables in both."""
+    """What differs from one fitted model to another.
+
+    Attributes
+    ----------
+    settings : tuple of str
+        Each setting that differs, in a plain sentence.
+    variables_added, variables_removed, groups_added, groups_removed : tuple of str
+        A group that keeps its members is the same under any name.
+    edges_added, edges_removed, now_causal, now_predictive : tuple
+        The links and labels that changed, among the variables of both.
+    same_top, same_cause : float or None
+        The shares of patients who keep their top root cause, and whose two leading causes share a
+        variable. Having none in both counts. Unless both models are linear, the two are the same.
+    """
 
     settings: tuple[str, ...]
-    """Each setting that differs, in a plain sentence."""
     variables_added: tuple[str, ...]
     variables_removed: tuple[str, ...]
     edges_added: tuple[Edge, ...]
@@ -44,26 +50,28 @@ class Comparison:
     now_causal: tuple[str, ...]
     now_predictive: tuple[str, ...]
     same_top: float | None
-    """The share of the compared patients who keep their top root cause, or keep having none.
-
-    Unless both models are straight, it is `same_cause`.
-    """
     same_cause: float | None = None
-    """The share whose `root_causes` in the two models share a variable, or are both none."""
     groups_added: tuple[str, ...] = ()
     groups_removed: tuple[str, ...] = ()
-    """Declared or found. A group that keeps its members is the same under any name."""
 
 
 @dataclass(frozen=True, eq=False)
 class AlphaSweep:
-    """The same analysis at several values of alpha, each set against the one that was chosen."""
+    """The same analysis at several values of alpha, each set against the one that was chosen.
+
+    Attributes
+    ----------
+    chosen : float
+    models, changes : dict
+        For each alpha, the fitted `EEL` and its `Comparison` with the chosen one.
+    patients : int
+        How many were fitted: fewer than the cohort if it is very large.
+    """
 
     chosen: float
     models: dict[float, EEL]
     changes: dict[float, Comparison]
     patients: int
-    """How many were fitted: fewer than the cohort if it is very large."""
 
     @property
     def table(self) -> pd.DataFrame:
@@ -84,10 +92,10 @@ class AlphaSweep:
 
     def top_root_causes(self, patient: pd.DataFrame) -> dict[float, str | None]:
         """One patient's top root cause at each alpha."""
-        if not self.models[self.chosen].straight_:
+        if not self.models[self.chosen].linear_:
             return self.root_causes(patient)
         return {
-            alpha: _top_names(model, model.shapley_values(patient)).iloc[0] or None
+            alpha: top_names(model.fit_, model.shapley_values(patient)).iloc[0] or None
             for alpha, model in self.models.items()
         }
 
@@ -105,19 +113,24 @@ def compare_runs(
     before_values: pd.DataFrame | None = None,
     after_values: pd.DataFrame | None = None,
 ) -> Comparison:
-    """Compare two models and, given their Shapley values, the patients that both explain."""
+    """Compare two models and, given their Shapley values, the patients that both explain.
+
+    Parameters
+    ----------
+    before, after : EEL
+    before_values, after_values : DataFrame, optional
+        What each one's `shapley_values` gave.
+
+    Returns
+    -------
+    Comparison
+    """
     old, new = set(before.variables_), set(after.variables_)
     common = [name for name in after.variables_ if name in old]
     relabelled = [name for name in common if before.causal_[name] != after.causal_[name]]
     same_top = same = None
     if before_values is not None and after_values is not None:
-        kept = same_cause(cause_members(before, before_values), cause_members(after, after_values))
-        same_top = same = float(kept.mean()) if len(kept) else None
-        if len(kept) and before.straight_ and after.straight_:
-            old_top, new_top = _top_names(before, before_values).align(
-                _top_names(after, after_values), join="inner"
-            )
-            same_top = float((old_top == new_top).mean())
+        same_top, same = shares_kept(before.fit_, after.fit_, before_values, after_values)
     return Comparison(
         settings=_changed_settings(before, after),
         variables_added=tuple(name for name in after.variables_ if name not in old),
@@ -143,14 +156,29 @@ def sweep_alpha(
     progress: Progress = silent,
     workers: int | None = None,
 ) -> AlphaSweep:
-    """Refit at each alpha, on a subsample if the cohort is very large, and compare the answers."""
-    cohort = Sample.of(model, measurements, diagnosis)
-    rng = generator(model)
-    size = min(_MOST_CELLS // len(model.variables_), affordable_rows(model, _MOST_SECONDS))
-    sample = cohort.draw(max(size, _FEWEST_ROWS), rng)
+    """Refit at each alpha, on a subsample if the cohort is very large, and compare the answers.
+
+    Parameters
+    ----------
+    model, measurements, diagnosis, scheduler, progress, workers
+        As for `assess_stability`.
+    alphas : tuple of float, optional
+        Those to try besides the model's own.
+
+    Returns
+    -------
+    AlphaSweep
+    """
+    check_is_fitted(model)
+    cohort, parameters = (
+        Sample.of(model.fit_, measurements, diagnosis),
+        model.fit_.rerun_parameters(),
+    )
+    size = min(_MOST_CELLS // len(model.variables_), model.fit_.affordable_rows(_MOST_SECONDS))
+    sample = cohort.draw(max(size, _FEWEST_ROWS), model.fit_.generator())
     models = {model.alpha_: model} if sample is cohort else {}
     wanted = sorted({*alphas, model.alpha_} - set(models))
-    tasks = ((unfitted_copy(model).set_params(alpha=alpha), sample) for alpha in wanted)
+    tasks = ((EEL(**parameters | {"alpha": alpha}), sample) for alpha in wanted)
     progress(0.0, "Trying other values of alpha")
     patients = sample.patients_to_compare()
     values = {alpha: each.shapley_values(patients) for alpha, each in models.items()}
@@ -168,8 +196,8 @@ def sweep_alpha(
 
 
 def _fit(task: tuple[EEL, Sample]) -> tuple[EEL, pd.DataFrame]:
-    template, sample = task
-    model = sample.fit(template)
+    model, sample = task
+    model.fit_unchecked(sample.measurements, sample.y)
     return model, model.shapley_values(sample.patients_to_compare())
 
 
@@ -179,14 +207,6 @@ def _named_like(model: EEL, refit: EEL) -> EEL:
     found = {name: frozenset(members) for name, members in refit.groups_.items()}
     names = {name: known[each] for name, each in found.items() if known.get(each, name) != name}
     return refit.with_group_names({old: new for old, new in names.items() if new not in found})
-
-
-def _top_names(model: EEL, values: pd.DataFrame) -> pd.Series:
-    """Each patient's top root cause, with "" for none."""
-    top = top_root_cause(
-        values[model.variables_].to_numpy(), model.causal_.to_numpy(), top_size(model)
-    )
-    return pd.Series(np.array([*model.variables_, ""], dtype=object)[top], values.index)
 
 
 def _edges_only_in(model: EEL, other: EEL) -> tuple[Edge, ...]:
@@ -228,10 +248,10 @@ _ROLES = ("suspected of a shared hidden cause", "treated as latent", "background
 
 
 def _declared(model: EEL) -> tuple[set[str], ...]:
-    plan, roles = plan_of(model), model.roles_
+    plan, roles = model.fit_.plan, model.roles_
     groups = nx.find_cliques(nx.Graph(list(plan.rules.declared)))
     return (
-        {name_some(sorted(plan.names[at] for at in group), len(group)) for group in groups},
+        {_in_full(plan.called(group)) for group in groups},
         {isolate(name) for name in model.feature_names_in_ if name not in roles},
         {isolate(name) for name in plan.background},
         {f"{isolate(name)} ({_in_full(model.groups_[name])})" for name in plan.groups},
@@ -239,7 +259,7 @@ def _declared(model: EEL) -> tuple[set[str], ...]:
 
 
 def _order(model: EEL) -> str:
-    stages = [_in_full(stage) for stage in plan_of(model).stages() if stage]
+    stages = [_in_full(stage) for stage in model.fit_.plan.stages() if stage]
     return "; then ".join([*stages, "the rest"]) if stages else ""
 
 

@@ -1,6 +1,6 @@
 """What reruns on subsamples say about any patient, edge or causal label."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -14,11 +14,14 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress, silent
 from eel_core.estimator import EEL
 from eel_core.estimator.explanation import Explanation
+from eel_core.model.answer import leading_members, top_root_cause
 from eel_core.model.encoding import as_frame
+from eel_core.model.fit import Fit
+from eel_core.model.groups import NO_CAUSE
+from eel_core.model.protocol import State
 from eel_core.model.replicas import Replicas, load_replicas
-from eel_core.model.saved_parts import require
-from eel_core.model.verdict import reruns_uphold
-from eel_core.trust.causes import NO_ROOT_CAUSE, Causes, homes_in, top_root_cause
+from eel_core.model.saved_parts import read_texts, refusing_damage, require
+from eel_core.model.verdict import holds, reruns_uphold
 from eel_core.trust.doubts import NO_PARTNER, Doubts
 from eel_core.trust.intervals import Margins, full_interval, interval, rerun_weight
 
@@ -38,6 +41,76 @@ def is_doubted(doubt: Any) -> Any:
     return np.greater(doubt, STABLE_DOUBT)
 
 
+@dataclass(frozen=True, eq=False)
+class Causes:
+    """What a model and each of its reruns may name. Reruns can find other groups."""
+
+    names: tuple[str, ...]
+    """The model's own groups, then its other variables, background aside."""
+    groups: int
+    cause_of: Integers
+    """Shape (replicas, variables): the cause that each belongs to; NO_CAUSE for background."""
+
+    @classmethod
+    def of(cls, fit: Fit, in_reruns: Sequence[Integers]) -> Self:
+        """`in_reruns` has each rerun's `Candidates.cause_of`."""
+        cause_of = np.array([fit.candidates.cause_of, *in_reruns])
+        return cls(fit.candidates.names, len(fit.overview.groups), cause_of)
+
+    @property
+    def group_names(self) -> list[str]:
+        return list(self.names[: self.groups])
+
+    def group_sums(self, values: Floats) -> Floats:
+        """The sums over the model's own groups, which replace the variables on the last axis."""
+        return values @ (self.cause_of[0][:, None] == np.arange(self.groups)).astype(float)
+
+    def kept_together(self) -> list[float]:
+        """For each of the model's groups, the share of reruns with all its members in one cause."""
+        own, reruns = self.cause_of[0], self.cause_of[1:]
+        return [(np.ptp(reruns[:, own == at], axis=1) == 0).mean() for at in range(self.groups)]
+
+    def leading(self, values: Floats, clear: float) -> tuple[Integers, Integers]:
+        """Each replica's leading cause, as one of `names`, and that cause's largest member.
+
+        `values` has shape (replicas, patients, variables). A cause that shares a variable with
+        the model's own counts as that one; any other goes by its largest member.
+        """
+        members = leading_members(values, self.cause_of, clear)
+        named = members.any(axis=-1)
+        largest = np.where(members, values, -np.inf).argmax(axis=-1)
+        cause = self.cause_of[0][largest]
+        cause = np.where((members & members[0]).any(axis=-1), cause[0], cause)
+        return np.where(named, cause, NO_CAUSE), np.where(named, largest, NO_CAUSE)
+
+    def support(self, values: Floats, clear: float) -> Floats:
+        """The share of the reruns in which the model's leading cause holds; NaN if it has none."""
+        sums = values @ (self.cause_of[0][:, None] == np.arange(len(self.names))).astype(float)
+        own = sums[:, np.arange(sums.shape[1]), sums[0].argmax(axis=-1)]
+        share = holds(own[1:], sums[1:].max(axis=-1), clear).mean(axis=0)
+        return np.where(own[0] > clear, share, np.nan)
+
+    def to_state(self) -> State:
+        return {"causes": list(self.names), "groups": self.groups}, {"homes": self.cause_of}
+
+    @classmethod
+    def from_state(
+        cls, description: Mapping[str, Any], arrays: Mapping[str, np.ndarray], *shape: int
+    ) -> Self:
+        names, cause_of = read_texts(description["causes"]), arrays["homes"]
+        groups = int(description["groups"])
+        require(
+            cause_of.shape == shape
+            and cause_of.dtype.kind == "i"
+            and ((cause_of >= NO_CAUSE) & (cause_of < shape[1])).all()
+            and ((cause_of == NO_CAUSE) == (cause_of[0] == NO_CAUSE)).all()
+            and set(cause_of[0].tolist()) - {NO_CAUSE} == set(range(len(names)))
+            and 0 <= groups <= len(names),
+            "a group is impossible",
+        )
+        return cls(names, groups, cause_of.astype(np.int64))
+
+
 def _no_values() -> pd.Series:
     return pd.Series(dtype=float)
 
@@ -46,28 +119,39 @@ def _no_values() -> pd.Series:
 class PatientStability:
     """One patient's answer across the reruns.
 
-    A straight model's top root cause is its leading causal variable. Any other model leaves few
+    A linear model's top root cause is its leading causal variable. A flexible model leaves few
     variables unlinked, so its top root cause is the group or variable of `EEL.root_causes`.
+
+    Attributes
+    ----------
+    low, high, group_low, group_high : Series
+        A 90% interval for each variable's Shapley value, and for each group's sum.
+    top_frequency : Series
+        The share of reruns with each variable as top root cause, or as its largest member.
+    frequency : float
+        The share of reruns that give the model's own top root cause, or likewise give none.
+    doubt : float
+        `Stability.doubt` for that root cause. NaN if there is no root cause, or no estimate.
+    cause_frequency : float
+        The share of reruns whose leading cause shares a variable with the model's, or is none too.
+    cause_shares : Series
+        The same for everything that could be named. The other reruns name none.
+    support : float
+        The share of reruns in which the model's cause holds, as the verdict asks. NaN for none.
+    reruns_agree, stable : bool
+        Whether `frequency` is 95% or more, and whether `doubt` is also 5% or less.
     """
 
     low: pd.Series
     high: pd.Series
-    """`low` to `high` is a 90% interval for each variable's Shapley value."""
     top_frequency: pd.Series
-    """The share of reruns with each variable as top root cause, or as its largest member."""
     frequency: float
-    """The share of reruns that give the model's own answer: its top root cause, or none."""
     doubt: float = np.nan
-    """`Stability.doubt` for that root cause. NaN if there is no root cause, or no estimate."""
     cause_frequency: float = np.nan
-    """The share of reruns whose `root_causes` shares a variable with the model's, or is none."""
     cause_shares: pd.Series = field(default_factory=_no_values)
-    """The same for everything that `root_causes` could name. The other reruns name none."""
     group_low: pd.Series = field(default_factory=_no_values)
     group_high: pd.Series = field(default_factory=_no_values)
-    """A 90% interval for the sum of each of the model's groups."""
     support: float = np.nan
-    """The share of reruns in which the model's cause holds, as the verdict asks. NaN for none."""
 
     @property
     def reruns_agree(self) -> bool:
@@ -80,7 +164,7 @@ class PatientStability:
 
 @dataclass(frozen=True, eq=False)
 class CohortStability:
-    """`PatientStability` for many patients, one to a row."""
+    """The attributes of `PatientStability` for many patients, one to a row."""
 
     low: pd.DataFrame
     high: pd.DataFrame
@@ -104,7 +188,14 @@ class CohortStability:
 
 @dataclass(frozen=True, eq=False)
 class Stability:
-    """A model's reruns, as `assess_stability` returns them. Holds no patient's row."""
+    """A model's reruns, as `assess_stability` returns them. It holds no patient's row.
+
+    Attributes
+    ----------
+    reruns, subsample_size, cohort_size : int
+        How many reruns were made, each on how many of how many patients.
+    variables : list of str
+    """
 
     subsample_size: int
     cohort_size: int
@@ -140,18 +231,18 @@ class Stability:
     def doubt(self) -> pd.Series:
         """For each causal variable but the background, the chance that it has a hidden cause.
 
-        Empty unless the model is straight: the estimate was learnt from such models.
+        Empty unless the model is linear: the estimate was learnt from such models.
         """
         return pd.Series(self._doubts.chances, self.variables, name="doubt").dropna()
 
     @property
     def hidden_signs(self) -> pd.Series:
-        """The `doubt` of those variables that show a clear trace of a hidden cause."""
+        """The `doubt` of those variables that show clear evidence of a hidden cause."""
         doubt = self.doubt
         return doubt[[self.traced_to(name) is not None for name in doubt.index]]
 
     def traced_to(self, name: str) -> str | None:
-        """The variable with which a causal one shows a trace of a hidden cause, if there is one."""
+        """The variable with which the causal variable `name` seems to share a hidden cause."""
         partner = self._doubts.partners[self._position(name)]
         return None if partner == NO_PARTNER else self.variables[partner]
 
@@ -176,7 +267,7 @@ class Stability:
         )
 
     def for_patient(self, patient: pd.DataFrame | pd.Series) -> PatientStability:
-        """For one row of measurements, of a fitted patient or a new one."""
+        """The `PatientStability` of one row of measurements, of a fitted patient or a new one."""
         row = patient.to_frame().T if isinstance(patient, pd.Series) else patient
         if len(row) != 1:
             raise InputError(f"for_patient takes one row, not {len(row):,}. Use for_patients.")
@@ -189,7 +280,7 @@ class Stability:
     def for_patients(
         self, patients: pd.DataFrame | ArrayLike, progress: Progress = silent
     ) -> CohortStability:
-        """For any rows of measurements, which every rerun explains."""
+        """The `CohortStability` of any rows of measurements, which every rerun explains."""
         frame, variables = as_frame(patients, self._columns), self.variables
         labels = dict.fromkeys(("low", "high", "top_frequency"), variables)
         labels |= dict.fromkeys(("group_low", "group_high"), self._causes.group_names)
@@ -216,8 +307,8 @@ class Stability:
         runs = self._values(as_frame(patients, self._columns), progress)
         return np.concatenate([self._causes.support(each, self._clear_size) for _, each in runs])
 
-    def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """JSON-ready values and arrays."""
+    def to_state(self) -> State:
+        """A dict of JSON-ready values and one of arrays."""
         description = {
             "subsample_size": self.subsample_size,
             "cohort_size": self.cohort_size,
@@ -243,15 +334,15 @@ class Stability:
 
         Version 1 saved neither groups nor background, so its reruns take those of `model`.
         """
-        try:
+        with refusing_damage("The saved reruns are damaged"):
             replicas = load_replicas(description, arrays)
             count, variables = replicas.links.shape[:2]
             if "causes" in description:
                 causes = Causes.from_state(description, arrays, count, variables)
             elif model is not None and tuple(model.variables_) == replicas.names:
-                causes = Causes.of(model, [homes_in(model)] * (count - 1))
+                causes = Causes.of(model.fit_, [model.fit_.candidates.cause_of] * (count - 1))
             else:
-                causes = Causes.ungrouped(replicas.names, count)
+                causes = Causes(replicas.names, 0, np.tile(np.arange(variables), (count, 1)))
             doubts = Doubts.from_arrays(arrays, variables)
             widened = description.get("margins", False)
             require(isinstance(widened, bool), "the mark of its margins is impossible")
@@ -260,18 +351,8 @@ class Stability:
             columns = tuple(map(str, description["columns"]))
             top = float(description["clear_size"])
             clear = float(description.get("answer_size", top))
-            if count < 3 or not 0 < subsample < cohort < 2**53 or not top >= clear >= 0:
-                raise ValueError("its sizes are impossible")
-        except (
-            KeyError,
-            TypeError,
-            ValueError,
-            AttributeError,
-            IndexError,
-            OverflowError,
-        ) as error:
-            fault = str(error).removeprefix("The saved model is damaged: ").rstrip(".")
-            raise InputError(f"The saved reruns are damaged: {fault}.") from None
+            possible = count > 2 and 0 < subsample < cohort < 2**53 and top >= clear >= 0
+            require(possible, "its sizes are impossible")
         return cls(subsample, cohort, columns, clear, top, replicas, causes, doubts, margins)
 
     def _values(self, frame: pd.DataFrame, progress: Progress) -> Iterator[tuple[slice, Floats]]:
@@ -309,7 +390,7 @@ class Stability:
         return {
             "top_frequency": _shares(top[1:], values.shape[2]),
             "frequency": frequency,
-            "doubt": np.where(top[0] == NO_ROOT_CAUSE, np.nan, self._doubts.chances[top[0]]),
+            "doubt": np.where(top[0] == NO_CAUSE, np.nan, self._doubts.chances[top[0]]),
             "cause_frequency": cause_frequency,
             "cause_shares": _shares(cause[1:], len(self._causes.names)),
             "support": self._causes.support(values, self._clear_size),

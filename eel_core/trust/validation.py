@@ -1,31 +1,21 @@
 """What a check on another cohort, or without the user's order, finds.
 
-The fitted cohort is known by its recipe, so an analysis that was saved without rows will do.
+`analysis/validation.py` makes these checks.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from eel_core.basics.arrays import Floats
-from eel_core.cohort import Cohort, Recipe
-from eel_core.cohort.overlap import as_recorded
-from eel_core.cohort.recipe import encode
-from eel_core.outcome import Scale
-from eel_core.outcome.binary import fit_logistic
-from eel_core.outcome.cox import concordance, fit_cox, kaplan_meier
-from eel_core.tables.table import spell
-from eel_core.trust.checks.prediction import (
-    HeldOut,
+from eel_core.diagnostics.findings import Check
+from eel_core.diagnostics.prediction import (
     check_calibration,
     check_discrimination,
-    check_risks_by_horizon,
-    check_survival_ranking,
 )
-from eel_core.trust.findings import Check
+from eel_core.outcome import Scale
 
 _GROUPS, _FEWEST_GROUPS = 50, 20
 _MOST_WORK = 1_000_000  # patients times groups
@@ -69,29 +59,17 @@ class Performance:
 
 def measure_performance(totals: Floats, y: Floats, scale: Scale) -> Performance:
     """`totals` are the model's log-odds, log hazard ratios or predictions."""
-    predicted = scale.risk(totals) if scale.has_risk else totals
-    if scale.horizon is None:
-        held_out = HeldOut(y, predicted, scale.has_risk)
-        checks = check_discrimination(held_out), check_calibration(held_out, straight=False)
-    else:
-        checks = (
-            check_survival_ranking(totals, y, scale),
-            check_risks_by_horizon(predicted, y, scale, straight=False),
-        )
-
-    def observed(_: Floats, y: Floats) -> float:
-        by = scale.horizon
-        return float(y.mean() if by is None else kaplan_meier(y, np.array([by]))[0])
-
-    discrimination, slope = _MEASURES[scale.outcome]
+    kind, predicted = scale.kind, scale.risk(totals)
     return Performance(
-        discrimination=_jackknife(discrimination, totals, y, share=True),
+        discrimination=_jackknife(kind.discrimination, totals, y, share=True),
         predicted=float(predicted.mean()),
-        observed=_jackknife(observed, totals, y, share=scale.has_risk),
-        slope=_jackknife(slope, totals, y) if np.ptp(totals) > 1e-9 else None,
+        observed=_jackknife(
+            lambda _, y: kind.observed(y, scale.horizon), totals, y, share=scale.has_risk
+        ),
+        slope=_jackknife(kind.calibration_slope, totals, y) if np.ptp(totals) > 1e-9 else None,
         horizon=scale.horizon,
-        ranking=checks[0],
-        calibration=checks[1],
+        ranking=check_discrimination(totals, y, scale),
+        calibration=check_calibration(predicted, y, scale),
     )
 
 
@@ -113,38 +91,6 @@ def _jackknife(
     return Estimate(value, low, high)
 
 
-def _auc(totals: Floats, y: Floats) -> float:
-    cases, controls = y.sum(), len(y) - y.sum()
-    beaten = stats.rankdata(totals) @ y - cases * (cases + 1) / 2
-    return float(beaten / (cases * controls)) if cases and controls else 0.5
-
-
-def _squared_correlation(totals: Floats, y: Floats) -> float:
-    """A model that ranks patients the wrong way round explains nothing."""
-    if not (np.ptp(totals) > 1e-9 and np.ptp(y)):
-        return 0.0
-    return max(float(np.corrcoef(totals, y)[0, 1]), 0.0) ** 2
-
-
-def _logistic_slope(totals: Floats, y: Floats) -> float:
-    return float(fit_logistic((totals - totals.mean())[:, None], y).coefficients[0])
-
-
-def _linear_slope(totals: Floats, y: Floats) -> float:
-    return float(np.mean((totals - totals.mean()) * y) / (totals.var() or 1.0))
-
-
-def _cox_slope(totals: Floats, y: Floats) -> float:
-    return float(fit_cox(totals[:, None], y, penalty=1e-3, tolerance=1e-5).coefficients[0])
-
-
-_MEASURES = {
-    "binary": (_auc, _logistic_slope),
-    "continuous": (_squared_correlation, _linear_slope),
-    "survival": (concordance, _cox_slope),
-}
-
-
 @dataclass(frozen=True)
 class Shift:
     variable: str
@@ -157,34 +103,6 @@ class Shift:
     """The standardised mean difference, other less fitted."""
     outside: float
     """The share of the other cohort's values that lie beyond the fitted range."""
-
-
-def measure_shifts(recipe: Recipe, other: Cohort, variables: Collection[str]) -> tuple[Shift, ...]:
-    """The largest first. `other` was prepared by `recipe`, and its imputed cells do not count."""
-    recorded, shifts, start = as_recorded(other), [], 0
-    for name in recipe.columns:
-        places = slice(start, start + len(recipe.levels.get(name, "1")))
-        start = places.stop
-        values = encode(recorded[[name]].dropna())
-        if name not in variables or not len(values):
-            continue
-        means = np.array([recipe.imputer.mean[places], values.mean(axis=0)])
-        spreads = np.sqrt((recipe.imputer.scale[places] ** 2 + values.var(axis=0)) / 2)
-        differences = (means[1] - means[0]) / spreads
-        # The two levels of a yes/no column move alike, and the second is the yes.
-        at = 1 if len(differences) == 2 else int(np.abs(differences).argmax())
-        level, outside, pair = None, 0.0, means[:, at]
-        if name in recipe.levels:
-            level, pair = recipe.levels[name][at], pair.clip(0, 1)
-        elif len(flag := recipe.steps.get(name, ())) == 2:
-            level, pair = spell(flag[1]), ((pair - flag[0]) / (flag[1] - flag[0])).clip(0, 1)
-        else:
-            low, high = recipe.ranges[name]
-            outside = float(np.mean((values < low) | (values > high)))
-            pair = recipe.original_units(pd.DataFrame({name: pair}))[name].to_numpy()
-        first, second = map(float, pair)
-        shifts.append(Shift(name, level, first, second, float(differences[at]), outside))
-    return tuple(sorted(shifts, key=lambda shift: -abs(shift.difference)))
 
 
 @dataclass(frozen=True)
@@ -252,18 +170,32 @@ class Side:
 
 @dataclass(frozen=True)
 class Validation:
-    """A model that was fitted to one cohort, tried on another."""
+    """A model that was fitted to one cohort, tried on another.
+
+    Attributes
+    ----------
+    design : {"table", "column", "random"}
+        After a split, by a column or at random, the model was refitted to the first part.
+    fitted, other : Side
+        The two cohorts' names and sizes.
+    at_home : float or None
+        The cross-validated discrimination in the fitted cohort.
+    performance : Performance
+        Discrimination and calibration in the other cohort.
+    shifts : tuple of Shift
+        How each variable differs there, the largest difference first.
+    agreement : Agreement or None
+        With a refit to the other cohort, among its cases. None if that could not be made.
+    notes : tuple of str
+    """
 
     design: str
-    """"table", "column" or "random". After a split, the model was refitted to the first part."""
     fitted: Side
     other: Side
     at_home: float | None
-    """The cross-validated discrimination in the fitted cohort."""
     performance: Performance
     shifts: tuple[Shift, ...]
     agreement: Agreement | None
-    """With a refit to the other cohort, among its cases. None if that could not be made."""
     notes: tuple[str, ...]
 
 

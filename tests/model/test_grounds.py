@@ -17,6 +17,7 @@ from eel_core.answers.root_causes import verdicts
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from eel_core.extraction.problem import Rules
 from eel_core.knowledge.declarations import Knowledge
+from eel_core.model.answer import patient_answers
 from eel_core.simulation.simulator import simulate
 
 SOUND = {"Age": 50.0, "Ferritin": 90.0, "Creatinine": 0.9, "Cholesterol": 190.0, "MCV": 90.0}
@@ -103,7 +104,7 @@ def test_an_answer_that_rests_on_an_imputed_value_is_not_firm():
     model, patients = fitted(), pd.DataFrame([SOUND | {"Ferritin": 6.0}] * 2)
     imputed = pd.DataFrame({"Ferritin": [True, False], "Cholesterol": [False, True]})
     found = model.explain(patients, imputed=imputed)
-    assert found.answers(model.evidence(found)).reason.tolist() == ["imputed", "holds"]
+    assert patient_answers(model.fit_, found).reason.tolist() == ["imputed", "holds"]
 
 
 @pytest.mark.parametrize("source", ["Cholesterol", "Uric acid"])

@@ -5,9 +5,7 @@ import pytest
 
 from eel_core import EEL
 from eel_core.answers import read_patient
-from eel_core.model.leads import Candidates
 from eel_core.trust import Stability, assess_stability
-from eel_core.trust.sampling import plan_of
 from tests.answers.analyses import analysed
 from tests.planted import diagnose, errors
 
@@ -46,7 +44,7 @@ def test_a_small_cohort_keeps_the_bar_and_allows_for_its_search(method):
         model = EEL(method).fit(*weak_cause(n))
         assert model.clear_size_ == 0.25
         overview = model.fitted_.overview
-        enlarged[n] = Candidates.of(overview, plan_of(model)).error / overview.error
+        enlarged[n] = model.fit_.candidates.error / overview.error
     assert enlarged == pytest.approx({250: 4**0.4, 1000: 1})
 
 

@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 
 from eel_core import EEL
 from eel_core.basics.errors import InputError
+from eel_core.diagnostics.prediction import check_calibration
 from eel_core.figures.trust import check_picture
+from eel_core.outcome import Scale
 from eel_core.outcome.kind import binned_means
 from eel_core.trust import Diagnostics, diagnose
-from eel_core.trust.checks.prediction import HeldOut, check_calibration
 from tests.trust import faults
 from tests.trust.cohorts import chain, with_rare_site
 
@@ -104,8 +105,8 @@ def test_overconfident_risks_fail_calibration_and_true_ones_pass():
     rng = np.random.default_rng(0)
     risk = rng.random(2000)
     true, flatter = (1.0 * (rng.random(2000) < each) for each in (risk, 0.35 + 0.3 * risk))
-    assert check_calibration(HeldOut(true, risk, True)).verdict == "pass"
-    assert check_calibration(HeldOut(flatter, risk, True)).verdict == "fail"
+    assert check_calibration(risk, true, Scale()).verdict == "pass"
+    assert check_calibration(risk, flatter, Scale()).verdict == "fail"
 
 
 def test_a_rare_disease_in_a_large_cohort_is_judged_on_all_its_cases():

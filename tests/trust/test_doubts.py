@@ -9,9 +9,9 @@ from eel_core import EEL
 from eel_core.basics.errors import InputError
 from eel_core.extraction.score_functions import score_curve
 from eel_core.extraction.score_tests import has_credible_shape, hidden_cause_odds
+from eel_core.model.sampling import Sample
 from eel_core.trust import Stability, assess_stability, doubts
 from eel_core.trust.doubts import assess_doubts, variable_features
-from eel_core.trust.sampling import Sample
 from eel_core.trust.stability import STABLE_DOUBT
 from tests.trust.cohorts import chain, faintly_confounded, with_rare_site
 
@@ -22,7 +22,7 @@ def standardised(values):
 
 def chances(frame, diagnosis, **parameters):
     model = EEL(**parameters).fit(frame, diagnosis)
-    found = assess_doubts(model, Sample.of(model, frame, diagnosis))
+    found = assess_doubts(model, Sample.of(model.fit_, frame, diagnosis))
     return pd.Series(found.chances, model.variables_)
 
 
@@ -125,9 +125,9 @@ def test_an_edge_from_a_detection_limit_or_coarse_rounding_earns_no_credit():
     )
     diagnosis = rng.random(2000) < expit(smooth[0])
     model = EEL().fit(frame, diagnosis)
-    signs, _ = variable_features(model, Sample.of(model, frame, diagnosis))
-    assert signs.sharpness.tolist()[:2] == [0, 0]
-    assert signs.sharpness[2] > 0.5
+    signs, _ = variable_features(model, Sample.of(model.fit_, frame, diagnosis))
+    assert signs.non_gaussianity.tolist()[:2] == [0, 0]
+    assert signs.non_gaussianity[2] > 0.5
 
 
 def test_nor_does_an_outlier_a_missing_logarithm_or_a_handful_of_patients():
@@ -145,7 +145,7 @@ def test_a_very_large_cohort_is_judged_by_the_patients_examined(monkeypatch):
     frame, diagnosis = chain(4000)
     model = EEL().fit(frame, diagnosis)
     monkeypatch.setattr(doubts, "_MOST_PATIENTS", 1000)
-    signs, _ = variable_features(model, Sample.of(model, frame, diagnosis))
+    signs, _ = variable_features(model, Sample.of(model.fit_, frame, diagnosis))
     np.testing.assert_allclose(signs.size, 0, atol=0.01)
 
 

@@ -1,6 +1,7 @@
 """Reruns, checks and sensitivity for a model that averages over its open links."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,10 @@ import pytest
 
 from eel_core import EEL
 from eel_core.basics.errors import Cancelled, InputError
+from eel_core.diagnostics.assumptions import check_relations
+from eel_core.model.answer import cause_members
 from eel_core.trust import Stability, assess_stability, compare_runs, diagnose, sweep_alpha
-from eel_core.trust.causes import Causes, cause_members
-from eel_core.trust.checks.assumptions import check_relations
-from eel_core.trust.sampling import unfitted_copy
+from eel_core.trust.stability import Causes
 from tests.trust.cohorts import chain, curved
 
 FRAME, DIAGNOSIS = curved()
@@ -38,16 +39,17 @@ def assert_same(first, second):
 def test_reruns_use_the_method_that_auto_took(model):
     frame, diagnosis = chain()
     frame = frame.drop(columns=["left", "right"])
-    straight = EEL("auto").fit(frame, diagnosis)
-    assert (unfitted_copy(model).method, unfitted_copy(straight).method) == ("flexible", "refined")
-    assert unfitted_copy(straight).link_background is False
+    linear = EEL("auto").fit(frame, diagnosis)
+    first, second = (each.fit_.rerun_parameters() for each in (model, linear))
+    assert (first["method"], second["method"]) == ("flexible", "refined")
+    assert second["link_background"] is False
     refined = EEL().fit(frame, diagnosis)
-    assert compare_runs(refined, straight).settings == ()
+    assert compare_runs(refined, linear).settings == ()
 
 
 def test_the_cause_that_is_judged_is_the_one_that_is_shown(model, stability):
     causes, each = model.explain(SOME).causes, stability.for_patients(SOME)
-    members = cause_members(model, model.shapley_values(SOME))
+    members = cause_members(model.fit_, model.shapley_values(SOME))
     assert [set(row.index[row]) for _, row in members.iterrows()] == list(
         map(set, causes["variables"])
     )
@@ -60,9 +62,9 @@ def test_the_cause_that_is_judged_is_the_one_that_is_shown(model, stability):
 
 
 def test_a_rerun_agrees_if_its_cause_shares_a_variable_whichever_member_is_largest():
-    homes = np.array([[0, 0, 1, -1], [0, 1, 1, -1], [0, 1, 2, -1], [0, 1, 2, -1]])
+    cause_of = np.array([[0, 0, 1, -1], [0, 1, 1, -1], [0, 1, 2, -1], [0, 1, 2, -1]])
     values = np.array([[1, 1, 1.5, 9], [1, 0.5, 1, 9], [1, 0.5, 2, 9], [0.1, 0.2, 0.1, 9]])
-    cause, largest = Causes(("a and b", "c"), 1, homes).leading(values[:, None], 0.25)
+    cause, largest = Causes(("a and b", "c"), 1, cause_of).leading(values[:, None], 0.25)
     assert cause.ravel().tolist() == [0, 0, 1, -1]
     assert largest.ravel().tolist() == [0, 2, 2, -1]
 
@@ -144,13 +146,11 @@ def test_a_table_of_flags_alone_can_be_checked():
     assert diagnostics["outliers"].verdict == "pass"
 
 
-def test_relations_that_mostly_fail_and_bell_curves_are_explained_and_never_fail(
-    model, monkeypatch
-):
-    assert check_relations(model, ["systolic", "diastolic"]).verdict == "pass"
-    assert "stay open" in check_relations(model, ["systolic", "diastolic"]).finding
-    monkeypatch.setattr(model, "relations_hold_", 0.2)
-    check = check_relations(model, [])
+def test_relations_that_mostly_fail_and_bell_curves_are_explained_and_never_fail(model):
+    assert check_relations(model.fit_, ["systolic", "diastolic"]).verdict == "pass"
+    assert "stay open" in check_relations(model.fit_, ["systolic", "diastolic"]).finding
+    doubtful = replace(model.fitted_, overview=replace(model.fitted_.overview, relations_hold=0.2))
+    check = check_relations(replace(model.fit_, model=doubtful), [])
     assert check.verdict == "caution"
     assert check.finding.startswith("20% of")
     assert "arrows" in check.remedy

@@ -6,9 +6,9 @@ import pytest
 from scipy.special import expit
 
 from eel_core import EEL
+from eel_core.model.sampling import Sample
 from eel_core.trust import Stability, assess_stability
 from eel_core.trust.intervals import Margins
-from eel_core.trust.sampling import Sample
 
 WEAK = 0.08
 
@@ -45,7 +45,7 @@ def test_an_effect_that_the_fit_drops_is_still_covered(method):
 
 def test_doubt_about_a_hidden_cause_widens_an_interval():
     model, frame, _ = fitted("refined")
-    cohort = Sample.of(model, frame, np.arange(50) % 2)
+    cohort = Sample.of(model.fit_, frame, np.arange(50) % 2)
     terms, values = model.transform(frame).to_numpy(), model.shapley_values(frame).to_numpy()
     sure, doubted = (
         Margins.of(model, cohort, np.full(4, doubt)).variances(terms, values) for doubt in (0, 0.9)

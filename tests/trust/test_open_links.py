@@ -4,7 +4,7 @@ import pytest
 
 from eel_core import EEL
 from eel_core.knowledge.declarations import Knowledge
-from eel_core.trust.causes import cause_members, same_cause
+from eel_core.model.answer import cause_members, same_cause
 from eel_core.trust.open_links import weigh_open_links
 from tests.trust.cohorts import open_pair
 
@@ -26,7 +26,7 @@ def test_the_link_that_feeds_the_outcome_is_named_and_settling_it_changes_that_m
     for earlier, later in ((LEFT, RIGHT), (RIGHT, LEFT)):
         settled = EEL(method, knowledge=Knowledge(arrows=[(*earlier, *later)])).fit(frame, ill)
         assert settled.causes_.has_edge(*earlier, *later)
-        answers.append(cause_members(settled, settled.shapley_values(frame[ill == 1])))
+        answers.append(cause_members(settled.fit_, settled.shapley_values(frame[ill == 1])))
     assert (~same_cause(*answers)).sum() == pytest.approx(link.changed, rel=0.2)
 
 

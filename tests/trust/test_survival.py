@@ -6,9 +6,9 @@ import pytest
 
 from benchmarks.survival import verdicts
 from eel_core import EEL
+from eel_core.diagnostics.prediction import schoenfeld_trends
 from eel_core.outcome.cox import kaplan_meier
 from eel_core.trust import assess_stability, diagnose, sweep_alpha
-from eel_core.trust.checks.prediction import schoenfeld_trends
 from tests.shared_data import shared_table
 from tests.survival import chain, followed
 
@@ -18,7 +18,7 @@ def test_the_trends_and_kaplan_meier_are_those_of_lifelines_for_lung_cancer():
     table = pd.read_csv(shared_table("lung.csv")).dropna(subset=names)
     y = table[["time", "status"]].to_numpy(float)
     # lifelines ranks tied times in the order of the rows, and here they share a rank.
-    statistics = schoenfeld_trends(table[names].to_numpy(float), y).z ** 2
+    statistics = schoenfeld_trends(table[names].to_numpy(float), y)[2] ** 2
     assert statistics == pytest.approx([0.3714, 2.7491, 1.8846, 0.1988], rel=0.01)
     assert kaplan_meier(y, np.array([365.0])) == pytest.approx([0.567709], abs=1e-6)
 

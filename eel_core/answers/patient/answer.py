@@ -37,7 +37,6 @@ from eel_core.model.verdict import (
     reruns_uphold,
 )
 from eel_core.outcome import Scale
-from eel_core.trust.causes import top_size
 from eel_core.trust.stability import PatientStability, is_doubted
 
 
@@ -294,7 +293,7 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         predictive=is_predictive(analysis),
         root_cause=root_cause,
         signal=parts.get(leaders(analysis, values, causal=False).iloc[0]),
-        clear_size=top_size(analysis.model),
+        clear_size=analysis.model.fit_.top_size,
         assumptions_fail=assumptions_fail(analysis),
         frequency=frequency,
         reruns_agree=None if rerun is None else bool(rerun.reruns_agree),

@@ -1,16 +1,10 @@
 """How much rests on the order and the groups that the user gave?"""
 
-from dataclasses import replace
-
-from eel_core.analysis import Analysis, analyse
-from eel_core.answers.cohort.summary import sides
+from eel_core.analysis import Analysis
 from eel_core.answers.outcome import outcome_name
-from eel_core.answers.trust.agreement import agreement, shaky_sentence
-from eel_core.answers.wording import percent
-from eel_core.basics.errors import InputError
+from eel_core.answers.wording import listed, percent
 from eel_core.basics.phrases import counted, joined
-from eel_core.basics.progress import Progress, silent
-from eel_core.trust.validation import Agreement, Reliance
+from eel_core.trust.validation import Agreement
 
 QUESTION = "How much rests on the order?"
 NOTHING_DECLARED = "You gave no order or groups, so there was nothing to drop."
@@ -21,38 +15,18 @@ ABOUT = (
 )
 
 
-def declarations(analysis: Analysis) -> list[str]:
-    """Which of "order" and "groups" the user gave."""
-    return [name for name in ("order", "groups") if getattr(analysis.settings.method, name)]
-
-
-def check_order(analysis: Analysis, progress: Progress = silent) -> Reliance:
-    """Run the analysis again without the order, and without the groups, and compare the answers."""
-    cohort, explanation, settings = analysis.cohort, analysis.explanation, analysis.settings
-    if cohort is None or explanation is None:
-        raise InputError(
-            "Dropping the order needs the patients, and this analysis was saved without them."
-        )
-    dropped, found = declarations(analysis), {}
-    for done, name in enumerate(dropped):
-
-        def told(fraction: float, _: str, done: int = done, name: str = name) -> None:
-            progress((done + fraction) / len(dropped), f"Refitting without the {name}")
-
-        method = settings.method
-        method = replace(method, order=()) if name == "order" else replace(method, groups=())
-        refit = analyse(cohort, replace(settings, method=method), told)
-        cases = cohort.diagnosis.index[sides(analysis)[0]]
-        found[name] = agreement(analysis, explanation, refit, cases)
-    return Reliance(found.get("order"), found.get("groups"))
-
-
 def findings(analysis: Analysis) -> list[tuple[str, Agreement]]:
     """A few sentences on each thing that was dropped, with the counts behind them."""
     if (reliance := analysis.reliance) is None:
         return []
     both = (("order", reliance.without_order), ("groups", reliance.without_groups))
     return [(_sentences(analysis, name, found), found) for name, found in both if found]
+
+
+def shaky_sentence(found: Agreement) -> list[str]:
+    """Names the causes that most of their patients lose, which an overall share would hide."""
+    causes = [f"{each.cause} ({each.same:,} of {each.patients:,})" for each in found.shaky]
+    return [f"Fewer than half keep {listed(causes, 4)}."] if causes else []
 
 
 def _sentences(analysis: Analysis, dropped: str, found: Agreement) -> str:

@@ -5,7 +5,7 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.answers.knowledge import NO_CANDIDATE, has_candidates
 from eel_core.answers.outcome import outcome_name
-from eel_core.answers.trust.agreement import shaky_sentence
+from eel_core.answers.trust.reliance import shaky_sentence
 from eel_core.answers.wording import listed, number, percent, signed
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate

@@ -67,7 +67,10 @@ def test_an_unlinked_value_whose_sign_is_open_is_no_root_cause():
 
 
 def test_the_gate_takes_every_answer_away_from_a_model_that_does_not_predict():
-    analysis = replace(analyses.flexible(), diagnostics=analyses.unpredictable().diagnostics)
+    analysis = replace(
+        analyses.flexible(),
+        model=analyses.flexible().model.with_checks(analyses.unpredictable().diagnostics),
+    )
     causes = shown_causes(analysis, analysis.explanation)
     assert causes["cause"].isna().all()
     assert not causes["firm"].any()

@@ -112,7 +112,7 @@ def test_the_parts_add_up_and_a_linked_variable_is_a_root_cause_only_if_firm(mak
 
 def test_a_model_that_does_not_predict_names_no_root_cause():
     real = analyses.awkward()
-    analysis = replace(real, diagnostics=analyses.unpredictable().diagnostics)
+    analysis = replace(real, model=real.model.with_checks(analyses.unpredictable().diagnostics))
     patient = representative(real, real.explanation)
     assert top_root_causes(analysis, analysis.explanation).isna().all()
     assert "upstream marker" in patient_sentence(real, real.explanation, patient)

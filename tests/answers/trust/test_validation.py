@@ -12,9 +12,9 @@ from sklearn.metrics import roc_auc_score
 from eel_core import export
 from eel_core.analysis import analyse, score
 from eel_core.analysis.settings import MethodSettings, Settings
+from eel_core.analysis.validation import Split, check_on_split, check_on_table, check_order
 from eel_core.answers.trust import validation_sentences as sentences
-from eel_core.answers.trust.reliance import check_order, findings
-from eel_core.answers.trust.validation import Split, check_on_split, check_on_table
+from eel_core.answers.trust.reliance import findings
 from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from eel_core.export.archive import Part

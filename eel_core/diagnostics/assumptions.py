@@ -8,11 +8,12 @@ from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
-from eel_core.estimator import EEL
+from eel_core.diagnostics.findings import Bars, Check, Curve, Verdict, as_floats, name_some
+from eel_core.extraction.problem import Belief
+from eel_core.model.answer import shares_kept
+from eel_core.model.fit import Fit
+from eel_core.model.sampling import Sample
 from eel_core.outcome.kind import binned_means
-from eel_core.trust.findings import Bars, Check, Curve, Verdict, as_floats, name_some
-from eel_core.trust.sampling import Sample, affordable_rows, unfitted_copy
-from eel_core.trust.sensitivity import compare_runs
 
 _ALPHA = 0.001
 _BENT, _CURVED = 0.09, 0.2
@@ -23,7 +24,7 @@ _NON_GAUSSIAN_ALPHA = 0.01
 _FAILING_SHARE = 0.5
 _LEAST_ROWS = 8
 
-_ENOUGH = 0.5
+_ENOUGH = 0.5  # the share of relations that should hold
 
 _HEAVY_TIES = 0.3
 _MATTERS, _DRIVES = 0.05, 0.5
@@ -39,14 +40,14 @@ _REFIT_SECONDS = 0.3
 _ROWS_AT_ONCE = 20_000
 
 
-def check_linearity(model: EEL, measurements: pd.DataFrame, terms: pd.DataFrame) -> Check:
+def check_linearity(fit: Fit, measurements: pd.DataFrame, terms: pd.DataFrame) -> Check:
     """Set each term against what was partialled out of it, and against what it stayed linked to.
 
     A curve that is strong enough stops the search from partialling at all, so the partialled
     relations alone would miss the worst cases. A hidden cause also bends a linked pair a little,
     which is why the size of a bend counts as well as its significance.
     """
-    related = _related(model, list(terms), list(measurements))
+    related = _related(fit, list(terms), list(measurements))
     sources = measurements.to_numpy(dtype=float)
     terms = _cleared(terms, sources, related)
     bends = _bends(terms.to_numpy(), sources) * related
@@ -59,7 +60,7 @@ def check_linearity(model: EEL, measurements: pd.DataFrame, terms: pd.DataFrame)
     if related.any():
         worst = np.unravel_index(np.argmax(np.where(related, bends + bent, -1)), bends.shape)
         effect, source = terms.columns[worst[0]], measurements.columns[worst[1]]
-        picture = _picture(terms[effect], measurements[source])
+        picture = _curve_picture(terms[effect], measurements[source])
         finding = f"None of the {related.sum():,} relations examined is clearly curved."
         if bent.any():
             verdict = "fail" if bends[worst] >= _CURVED else "caution"
@@ -69,7 +70,7 @@ def check_linearity(model: EEL, measurements: pd.DataFrame, terms: pd.DataFrame)
                 f"{name_some([effect, source])}, where a curve explains {bends[worst]:.0%} of "
                 "what a straight line leaves."
             )
-        if verdict == "caution" and model.graph_.has_edge(effect, source):
+        if verdict == "caution" and fit.graph.has_edge(effect, source):
             finding += " A hidden common cause can also bend a relation this much."
     worst_bend = pd.Series((bends * bent).max(axis=1, initial=0.0), terms.columns)
     return Check(
@@ -85,17 +86,20 @@ def check_linearity(model: EEL, measurements: pd.DataFrame, terms: pd.DataFrame)
     )
 
 
-def _related(model: EEL, effects: list[str], sources: list[str]) -> Flags:
+def _related(fit: Fit, effects: list[str], sources: list[str]) -> Flags:
     """Effects by sources: whether the source was partialled out of the effect, or is linked."""
     related = np.zeros((len(effects), len(sources)), dtype=bool)
     for row, effect in enumerate(effects):
-        partners = {*model.partialled_.get(effect, ()), *model.graph_[effect]}
+        partners = {
+            *fit.plan.called(fit.overview.partialled[fit.plan.names.index(effect)]),
+            *fit.graph[effect],
+        }
         related[row] = [source in partners for source in sources]
     return related
 
 
 def _cleared(terms: pd.DataFrame, sources: Floats, related: Flags) -> pd.DataFrame:
-    """Each term less all its straight relations, or those with others would drown one's curve."""
+    """Each term less all its linear relations, or those with others would drown one's curve."""
     sources = (sources - sources.mean(axis=0)) / np.maximum(sources.std(axis=0), 1e-300)
     gram, cross = sources.T @ sources, sources.T @ terms.to_numpy()
     slopes = np.zeros_like(cross)
@@ -123,7 +127,7 @@ def _bends(terms: Floats, sources: Floats) -> Floats:
     return np.clip(bends, 0.0, 1.0)
 
 
-def _picture(term: pd.Series, source: pd.Series) -> Curve:
+def _curve_picture(term: pd.Series, source: pd.Series) -> Curve:
     x, y = source.to_numpy(dtype=float), ((term - term.mean()) / (term.std() or 1.0)).to_numpy()
     centres, means = binned_means(x, y, bins=20)
     slope = np.mean((x - x.mean()) * y) / (x.var() or 1.0)
@@ -175,7 +179,7 @@ def bell_shaped(terms: pd.DataFrame) -> list[str]:
 
 
 def _normality_p_values(terms: pd.DataFrame) -> pd.Series:
-    """D'Agostino and Pearson's test, which reads skew and tails and is deaf to rounding."""
+    """D'Agostino and Pearson's test, which reads skew and tails, and is not misled by rounding."""
     if len(terms) < _LEAST_ROWS:
         return pd.Series(1.0, terms.columns)
     p_values = stats.normaltest(terms.to_numpy()).pvalue
@@ -196,10 +200,10 @@ def _histogram(term: pd.Series) -> Curve:
     )
 
 
-def check_relations(model: EEL, bell_shaped: list[str]) -> Check:
+def check_relations(fit: Fit, bell_shaped: list[str]) -> Check:
     """Never fails: where relations do not hold, the model already declines to rely on them."""
-    share = model.relations_hold_
-    doubtful = model.belief_ == "none" or (share is not None and share < _ENOUGH)
+    share = fit.overview.relations_hold
+    doubtful = fit.overview.belief == Belief.NONE or (share is not None and share < _ENOUGH)
     sentences = ["No relation between the variables needed testing."]
     if share is not None:
         sentences = [f"{share:.0%} of the fitted relations leave no dependence unexplained."]
@@ -208,14 +212,14 @@ def check_relations(model: EEL, bell_shaped: list[str]) -> Check:
             "Over the whole table too much is left for the data's own word on directions to be "
             "taken. That is usual in real patients, who share causes that nobody recorded."
         )
-    sentences += _directions(model)
-    unsettled = [name for name in bell_shaped if set(model.graph_[name]) & set(bell_shaped)]
+    sentences += _directions(fit)
+    unsettled = [name for name in bell_shaped if set(fit.graph[name]) & set(bell_shaped)]
     if unsettled:
         sentences.append(
             f"The own variation of {name_some(unsettled)} follows a bell curve, which hides "
             "direction, so the links among them stay open."
         )
-    if not doubtful and model.graph_.number_of_edges():
+    if not doubtful and fit.graph.number_of_edges():
         sentences.append("Any arrows that you know of would settle more.")
     return Check(
         name="relations",
@@ -226,13 +230,21 @@ def check_relations(model: EEL, bell_shaped: list[str]) -> Check:
         remedy="Add the arrows that you know of on the Analysis page. Each link that an arrow "
         "settles narrows the answers.",
         variables=(),
-        picture=None if share is None else _picture_relations(share),
+        picture=None
+        if share is None
+        else Bars(
+            "% of the fitted relations",
+            "Advised",
+            100 * _ENOUGH,
+            ("Hold",),
+            (round(100 * share, 4),),
+        ),
     )
 
 
-def _directions(model: EEL) -> list[str]:
-    bases = [basis for _, _, basis in model.causes_.edges(data="basis")]
-    shown, given, links = bases.count("data"), bases.count("order"), len(model.graph_.edges)
+def _directions(fit: Fit) -> list[str]:
+    bases = [basis for _, _, basis in fit.directions.edges(data="basis")]
+    shown, given, links = bases.count("data"), bases.count("order"), len(fit.graph.edges)
     settled = f"The data settle {counted(shown, 'direction') if shown else 'no direction'}"
     if given:
         verb = "follows" if given == 1 else "follow"
@@ -246,17 +258,7 @@ def _directions(model: EEL) -> list[str]:
     return sentences
 
 
-def _picture_relations(share: float) -> Bars:
-    return Bars(
-        title="% of the fitted relations",
-        limit_name="Advised",
-        limit=100 * _ENOUGH,
-        labels=("Hold",),
-        values=(round(100 * share, 4),),
-    )
-
-
-def check_ties(measurements: pd.DataFrame, importance: pd.Series) -> Check:
+def check_ties(fit: Fit, measurements: pd.DataFrame) -> Check:
     """A rounded or filled measurement is never a linear effect plus an independent error.
 
     Yes/no columns are not among `measurements`: they have no finer values to have lost.
@@ -266,6 +268,7 @@ def check_ties(measurements: pd.DataFrame, importance: pd.Series) -> Check:
         ascending=False, kind="stable"
     )
     tied = list(shares.index[shares > _HEAVY_TIES])
+    importance = pd.Series(fit.overview.importance, fit.variables)
     carried = importance[tied].sum() / (importance.sum() or 1.0)
 
     verdict: Verdict = "pass"
@@ -294,16 +297,16 @@ def check_ties(measurements: pd.DataFrame, importance: pd.Series) -> Check:
     )
 
 
-def check_outliers(model: EEL, cohort: Sample, numeric: list[str], typical: pd.DataFrame) -> Check:
+def check_outliers(fit: Fit, cohort: Sample, numeric: list[str], typical: pd.DataFrame) -> Check:
     """Heavy tails help the method; values that carry a least-squares fit on their own do not.
 
-    One wild value is enough, so every patient is examined in the columns `numeric`. The rows
+    One extreme value is enough, so every patient is examined in the columns `numeric`. The rows
     `typical` set the fences.
     """
-    wild, carried = _find_wild(model, cohort.measurements, numeric, typical)
-    count, most = int(wild.sum()), max(carried, default=0.0)
+    extreme, carried = _find_extreme(fit, cohort.measurements, numeric, typical)
+    count, most = int(extreme.sum()), max(carried, default=0.0)
     # A model that learns each disturbance's density expects long tails.
-    many = model.straight_ and count >= max(_LEAST_PATIENTS, _MANY_PATIENTS * len(cohort))
+    many = fit.overview.linear and count >= max(_LEAST_PATIENTS, _MANY_PATIENTS * len(cohort))
 
     verdict: Verdict = "pass"
     finding = "No patient has a value far outside the rest."
@@ -314,20 +317,20 @@ def check_outliers(model: EEL, cohort: Sample, numeric: list[str], typical: pd.D
             f"{most:.0%} of the variation in {name_some([carried.idxmax()])}, the most affected."
         )
     if many or most >= _SWAYED:
-        changed = _answers_changed(model, cohort, wild)
+        changed = _answers_changed(fit, cohort, extreme)
         if changed is None:
             driven = most >= (_SWAYED if many else _DOMINATED)
         else:
             driven = changed >= _ANSWERS_CHANGED
-            others = "other cases" if cohort.binary else "others"
-            answer = "top root cause" if model.straight_ else "leading cause"
+            others = "other cases" if cohort.outcome.has_cases else "others"
+            answer = "top root cause" if fit.overview.linear else "leading cause"
             finding += (
                 f" Leaving out {'that patient' if count == 1 else 'those patients'} changes the "
                 f"{answer} for {changed:.0%} of the {others}."
             )
         verdict = "fail" if driven else "caution"
     remedy = "Look for typing or unit errors, and declare codes such as 999 missing."
-    if model.straight_:
+    if fit.overview.linear:
         remedy += " If the values are real, take the variable's logarithm on the Data page."
     picture = Bars.largest(
         100 * carried, "% of variation due to extreme values", "Limit", 100 * _SWAYED
@@ -345,57 +348,59 @@ def check_outliers(model: EEL, cohort: Sample, numeric: list[str], typical: pd.D
     )
 
 
-def _find_wild(
-    model: EEL, patients: pd.DataFrame, numeric: list[str], typical: pd.DataFrame
+def _find_extreme(
+    fit: Fit, patients: pd.DataFrame, numeric: list[str], typical: pd.DataFrame
 ) -> tuple[Flags, pd.Series]:
     """Who has a value beyond the fences, and the share of each sum of squares that those carry."""
 
     def values(rows: pd.DataFrame) -> Floats:
         # A value can be ordinary by itself and absurd beside its causes, which only its term shows.
-        return np.hstack([_unskewed(model, rows[numeric]), model.transform(rows)[numeric]])
+        return np.hstack([_unskewed(fit, rows[numeric]), fit.terms(rows)[numeric]])
 
     usual = values(typical)
     low, middle, high = np.quantile(usual, [0.05, 0.5, 0.95], axis=0, method="nearest")
     reach = np.where(high > low, _FENCE * (high - low), np.inf)
-    wild, carried, total = [], np.zeros(len(middle)), np.zeros(len(middle))
+    extreme, carried, total = [], np.zeros(len(middle)), np.zeros(len(middle))
     for start in range(0, len(patients), _ROWS_AT_ONCE):
         rows = patients.iloc[start : start + _ROWS_AT_ONCE]
         chunk = usual[start : start + len(rows)] if typical is patients else values(rows)
         beyond = (chunk < low - reach) | (chunk > high + reach)
-        if not model.straight_:  # a curve can carry one wild value into its effects' terms
+        if not fit.overview.linear:  # a curve can carry one extreme value into its effects' terms
             own, terms = np.hsplit(beyond, 2)
             terms &= own | ~own.any(axis=1, keepdims=True)
         squares = (chunk - middle) ** 2
-        wild.append(beyond.any(axis=1))
+        extreme.append(beyond.any(axis=1))
         carried += squares.sum(axis=0, where=beyond)
         total += squares.sum(axis=0)
     shares = (carried / np.where(total > 0, total, 1.0)).reshape(2, len(numeric))
-    return np.concatenate(wild), pd.Series(shares.max(axis=0), numeric)
+    return np.concatenate(extreme), pd.Series(shares.max(axis=0), numeric)
 
 
-def _unskewed(model: EEL, rows: pd.DataFrame) -> Floats:
+def _unskewed(fit: Fit, rows: pd.DataFrame) -> Floats:
     """Logarithms of what is modelled as skewed. Where there are none, its term alone is judged."""
     values = rows.to_numpy(dtype=float, copy=True)
-    for name in model.logarithmic_:
-        column, lowest = values[:, rows.columns.get_loc(name)], model.ranges_.at[name, "low"]
+    for at in fit.overview.logarithmic:
+        column, lowest = (
+            values[:, rows.columns.get_loc(fit.plan.names[at])],
+            fit.overview.ranges[at, 0],
+        )
         column[:] = np.log(column.clip(lowest)) if lowest > 0 else 0.0
     return values
 
 
-def _answers_changed(model: EEL, cohort: Sample, wild: Flags) -> float | None:
-    """The share of answers that a refit without the wild rows changes.
+def _answers_changed(fit: Fit, cohort: Sample, extreme: Flags) -> float | None:
+    """The share of answers that a refit without the extreme rows changes.
 
     None where that would keep the first answer waiting, or neither fit could name a root cause.
     """
-    if len(cohort) > affordable_rows(model, _REFIT_SECONDS):
+    if len(cohort) > fit.affordable_rows(_REFIT_SECONDS):
         return None
-    tame = cohort.take(np.flatnonzero(~wild))
+    rest = cohort.take(np.flatnonzero(~extreme))
     try:
-        refitted = tame.fit(unfitted_copy(model))
+        refit = rest.fit(fit.rerun_parameters())
     except InputError:
         return None
-    patients = tame.patients_to_compare()
-    values = model.shapley_values(patients), refitted.shapley_values(patients)
-    same = compare_runs(model, refitted, *values).same_top
-    can_name = not model.straight_ or (model.causal_ | refitted.causal_).any()
+    patients = rest.patients_to_compare()
+    same, _ = shares_kept(fit, refit, fit.values(patients), refit.values(patients))
+    can_name = not fit.overview.linear or (fit.causal | refit.causal).any()
     return 1 - same if same is not None and can_name else None

@@ -1,5 +1,6 @@
 """What the assumption checks found. Summaries only: nothing here is a patient's row."""
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, Self, get_args
@@ -9,6 +10,7 @@ import pandas as pd
 
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import joined
+from eel_core.basics.records import read_record
 from eel_core.basics.text import isolate
 
 Verdict = Literal["pass", "caution", "fail"]
@@ -27,6 +29,10 @@ class Curve:
     observed: tuple[float, ...]
     reference: tuple[float, ...]
 
+    @property
+    def is_whole(self) -> bool:
+        return len(self.x) == len(self.observed) == len(self.reference)
+
 
 @dataclass(frozen=True)
 class Bars:
@@ -38,6 +44,10 @@ class Bars:
     labels: tuple[str, ...]
     values: tuple[float, ...]
 
+    @property
+    def is_whole(self) -> bool:
+        return 0 < len(self.labels) == len(self.values)
+
     @classmethod
     def largest(cls, amounts: pd.Series, title: str, limit_name: str, limit: float) -> Self:
         """The six largest amounts, by their index."""
@@ -48,20 +58,31 @@ class Bars:
 
 @dataclass(frozen=True)
 class Check:
-    """One assumption, tested. All text is plain and may hold column names: escape it to show it."""
+    """One assumption, tested. All text is plain and may hold column names: escape it to show it.
+
+    Attributes
+    ----------
+    name, question : str
+        Its key, such as "linearity", and what it asks.
+    verdict : {"pass", "caution", "fail"}
+    concern, finding, remedy : str
+        The problem as a short clause, what was found, and what to do.
+    variables : tuple of str
+        Those at fault, worst first.
+    picture : Curve, Bars or None
+    score : float or None
+        For discrimination: the AUC, the concordance, or the share of variation explained.
+    """
 
     name: str
     question: str
     verdict: Verdict
     concern: str
-    """A short clause that names the problem within a sentence."""
     finding: str
     remedy: str
     variables: tuple[str, ...]
-    """Those at fault, worst first."""
     picture: Curve | Bars | None
     score: float | None = None
-    """For discrimination: the AUC, the concordance, or the share of variation explained."""
 
     @property
     def answer(self) -> str:
@@ -71,7 +92,12 @@ class Check:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """Every assumption check for one fitted model. `diagnostics["linearity"]` picks one."""
+    """Every assumption check for one fitted model. `diagnostics["linearity"]` picks one.
+
+    Attributes
+    ----------
+    checks : tuple of Check
+    """
 
     checks: tuple[Check, ...]
 
@@ -80,6 +106,7 @@ class Diagnostics:
 
     @property
     def worst_first(self) -> list[Check]:
+        """The checks, those that fail first."""
         return sorted(self.checks, key=lambda check: -_MILDEST_FIRST.index(check.verdict))
 
     @property
@@ -109,17 +136,21 @@ class Diagnostics:
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
-        """Rebuild from `to_state`, refusing anything malformed."""
+        """Rebuild from what `to_state` gave. `InputError` if anything is malformed."""
         try:
-            diagnostics = cls(tuple(_read_check(check) for check in state["checks"]))
-            names = [check.name for check in diagnostics.checks]
+            # Version 1 saved no score.
+            saved = [{"score": None, **each} for each in json.loads(json.dumps(state["checks"]))]
+            checks: tuple[Check, ...] = read_record(tuple[Check, ...], saved)
+            names = [check.name for check in checks]
             if len(set(names)) < len(names) or not all(map(str.isidentifier, names)):
                 raise ValueError("the names are not distinct words")
             if "discrimination" not in names:
                 raise ValueError("a check is missing")
+            if not all(check.picture is None or check.picture.is_whole for check in checks):
+                raise ValueError("a picture's parts differ in length")
         except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError("The saved assumption checks are damaged.") from None
-        return diagnostics
+        return cls(checks)
 
 
 def as_floats(values: Iterable[Any]) -> tuple[float, ...]:
@@ -130,31 +161,3 @@ def as_floats(values: Iterable[Any]) -> tuple[float, ...]:
 def name_some(names: Sequence[str], most: int = 3) -> str:
     """'a', 'a and b', or 'a, b, c and 4 more'."""
     return joined([isolate(name) for name in names], most + 1)
-
-
-def _read_check(state: Mapping[str, Any]) -> Check:
-    verdict = _MILDEST_FIRST[_MILDEST_FIRST.index(state["verdict"])]
-    name, question, concern, finding, remedy = (
-        str(state[key]) for key in ("name", "question", "concern", "finding", "remedy")
-    )
-    variables = tuple(map(str, state["variables"]))
-    picture = None if state["picture"] is None else _read_picture(state["picture"])
-    score = None if state.get("score") is None else float(state["score"])
-    return Check(name, question, verdict, concern, finding, remedy, variables, picture, score)
-
-
-def _read_picture(state: Mapping[str, Any]) -> Curve | Bars:
-    if "labels" in state:
-        labels, values = tuple(map(str, state["labels"])), as_floats(state["values"])
-        if not 0 < len(labels) == len(values):
-            raise ValueError("bars of unequal length")
-        return Bars(
-            str(state["title"]), str(state["limit_name"]), float(state["limit"]), labels, values
-        )
-    x, observed, reference = (as_floats(state[key]) for key in ("x", "observed", "reference"))
-    if not len(x) == len(observed) == len(reference):
-        raise ValueError("curves of unequal length")
-    x_title, y_title, observed_name, reference_name = (
-        str(state[key]) for key in ("x_title", "y_title", "observed_name", "reference_name")
-    )
-    return Curve(x_title, y_title, observed_name, reference_name, x, observed, reference)

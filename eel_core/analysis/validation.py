@@ -1,22 +1,23 @@
-"""Checking an analysis on another cohort: a second table, or a held-out part of its own."""
+"""The checks that refit a whole analysis: on another cohort, or without the user's order."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from eel_core.analysis import Analysis, analyse
-from eel_core.answers.cohort.summary import sides
-from eel_core.answers.trust.agreement import agreement
-from eel_core.answers.trust.sentences import checks_summary
+from eel_core.analysis.pipeline import Analysis, analyse
 from eel_core.basics.arrays import Flags
 from eel_core.basics.errors import InputError
-from eel_core.basics.phrases import counted, listed, named, quoted
+from eel_core.basics.phrases import counted, joined, listed, named, quoted
 from eel_core.basics.progress import Progress, silent
-from eel_core.cohort import Cohort, Table
+from eel_core.basics.text import isolate
+from eel_core.cohort import Cohort, Recipe, Table
 from eel_core.cohort.checks.sizes import require_rows
-from eel_core.cohort.overlap import copies_in, written_ids
+from eel_core.cohort.overlap import as_recorded, copies_in, written_ids
 from eel_core.cohort.patients import second_cohort
+from eel_core.cohort.recipe import encode
 from eel_core.cohort.splitting import (
     Parts,
     Split,
@@ -26,11 +27,19 @@ from eel_core.cohort.splitting import (
     split_at_random,
     split_by_column,
 )
-from eel_core.estimator.explanation import explain
+from eel_core.estimator.explanation import Explanation, beside_the_fit, explain
+from eel_core.model.answer import patient_answers
 from eel_core.outcome.cox import end_of_follow_up
-from eel_core.trust.validation import Side, Validation, measure_performance, measure_shifts
-
-__all__ = ["Split", "check_on_cohort", "check_on_parts", "check_on_split", "check_on_table"]
+from eel_core.tables.table import spell
+from eel_core.trust.validation import (
+    Agreement,
+    Fate,
+    Reliance,
+    Shift,
+    Side,
+    Validation,
+    measure_performance,
+)
 
 _TOLD = ("undiagnosed", "incomplete", "imputed", "coding")
 
@@ -38,7 +47,19 @@ _TOLD = ("undiagnosed", "incomplete", "imputed", "coding")
 def check_on_table(
     analysis: Analysis, tables: Table | Sequence[Table], progress: Progress = silent
 ) -> Validation:
-    """Try the model as it stands on other patients, whose table holds their outcomes."""
+    """Try the model as it stands on other patients, whose table holds their outcomes.
+
+    Parameters
+    ----------
+    analysis : Analysis
+        One that was saved without its patients will do.
+    tables : Table, or several to be joined
+    progress : callable, optional
+
+    Returns
+    -------
+    Validation
+    """
     progress(0.0, "Reading the other cohort")
     other = second_cohort(tables, analysis.recipe, analysis.settings.cohort)
     return check_on_cohort(analysis, other, progress)
@@ -49,7 +70,18 @@ def check_on_split(
 ) -> Validation:
     """Refit to one part of the cohort, and try that on the rest.
 
-    A split by a column needs the `table` that the cohort was built from.
+    Parameters
+    ----------
+    analysis : Analysis
+    split : Split
+        At random, or by a column.
+    table : Table, optional
+        The one that the cohort was built from. A split by a column needs it.
+    progress : callable, optional
+
+    Returns
+    -------
+    Validation
     """
     if (cohort := analysis.cohort) is None:
         raise InputError("A split needs the patients, and this analysis was saved without them.")
@@ -103,6 +135,122 @@ def check_on_parts(analysis: Analysis, parts: Parts, progress: Progress = silent
     return _checked(first, other, design, names, notes, _told(progress, 0.55, 1.0))
 
 
+def declarations(analysis: Analysis) -> list[str]:
+    """Which of "order" and "groups" the user gave."""
+    return [name for name in ("order", "groups") if getattr(analysis.settings.method, name)]
+
+
+def check_order(analysis: Analysis, progress: Progress = silent) -> Reliance:
+    """Run the analysis again without the order, and without the groups, and compare the answers."""
+    cohort, explanation, settings = analysis.cohort, analysis.explanation, analysis.settings
+    if cohort is None or explanation is None:
+        raise InputError(
+            "Dropping the order needs the patients, and this analysis was saved without them."
+        )
+    dropped, cases, found = declarations(analysis), cases_of(analysis), {}
+    for done, name in enumerate(dropped):
+        share = done / len(dropped), (done + 1) / len(dropped)
+        method = settings.method
+        method = replace(method, order=()) if name == "order" else replace(method, groups=())
+        told = _told(progress, *share, f"Refitting without the {name}")
+        refit = analyse(cohort, replace(settings, method=method), told)
+        found[name] = _agreement(analysis, explanation, refit, cases.index[cases])
+    return Reliance(found.get("order"), found.get("groups"))
+
+
+def cases_of(analysis: Analysis) -> pd.Series:
+    """True for each case, or for a continuous outcome above its median."""
+    assert analysis.cohort is not None
+    diagnosis = analysis.cohort.diagnosis
+    cut = 0.5 if analysis.scale.has_risk else diagnosis.median()
+    return diagnosis >= cut if cut == diagnosis.max() else diagnosis > cut
+
+
+def cause_label(analysis: Analysis, members: Sequence[str]) -> str:
+    """A variable by its label, and a group by its name or else by its members' labels."""
+    model = analysis.model
+    titles = (name for name in model.named_groups_ if set(model.groups_[name]) == set(members))
+    labels = [isolate(analysis.recipe.label(name)) for name in members]
+    return isolate(next(titles, joined(labels, 4, "others")))
+
+
+def checks_summary(analysis: Analysis) -> str:
+    """The checks in one line. They say nothing of the signs, which may predict very well."""
+    if analysis.diagnostics is None:
+        return ""
+    if not analysis.model.fit_.plan.has_candidates:
+        return "The checks concern only the background, since nothing else was fitted."
+    if not analysis.diagnostics.predictive and beside_the_fit(analysis.model):
+        return "The candidate causes do not predict the outcome, so no root causes are named."
+    return analysis.diagnostics.summary
+
+
+def _agreement(
+    first: Analysis, explanation: Explanation, refit: Analysis, patients: pd.Index
+) -> Agreement:
+    """`explanation` is the first analysis's. It and the refit's own both hold `patients`."""
+    assert refit.explanation is not None
+    # The refit has no reruns, so neither side's answers may have them.
+    old = patient_answers(first.model.fit_, explanation.attribution).loc[patients]
+    new = patient_answers(refit.model.fit_, refit.explanation.attribution).loc[patients]
+    both = old["cause"].notna() & new["cause"].notna()
+    firm = old["firm"] & new["firm"]
+    was, now = old["variables"], new["variables"]
+    same = pd.Series(list(map(_overlap, was, now)), patients, dtype=bool)
+    fates = []
+    for cause, size in sorted(old["cause"].value_counts().items(), key=lambda e: (-e[1], e[0])):
+        own = old["cause"] == cause
+        moved = new[own & both & ~same]
+        usual = None if moved.empty else now[new["cause"] == moved["cause"].mode()[0]].iloc[0]
+        label, kept = cause_label(first, was[own].iloc[0]), int((own & same).sum())
+        fates.append(Fate(label, int(size), kept, len(moved), usual and cause_label(refit, usual)))
+    before, after = Counter(was[both]), Counter(now[both])
+    matches = sum(before[a] * after[b] for a in before for b in after if _overlap(a, b))
+    return Agreement(
+        patients=len(patients),
+        fates=tuple(fates),
+        gained=int((old["cause"].isna() & new["cause"].notna()).sum()),
+        by_chance=matches / max(int(both.sum()), 1),
+        regrouped=int((same & (was.map(frozenset) != now.map(frozenset))).sum()),
+        firm_before=int(old["firm"].sum()),
+        firm_after=int(new["firm"].sum()),
+        both_firm=int(firm.sum()),
+        same_firm=int((firm & same).sum()),
+    )
+
+
+def _overlap(one: Sequence[str], other: Sequence[str]) -> bool:
+    return not set(one).isdisjoint(other)
+
+
+def _measure_shifts(recipe: Recipe, other: Cohort, variables: Collection[str]) -> tuple[Shift, ...]:
+    """The largest first. `other` was prepared by `recipe`, and its imputed cells do not count."""
+    recorded, shifts, start = as_recorded(other), [], 0
+    for name in recipe.columns:
+        places = slice(start, start + len(recipe.levels.get(name, "1")))
+        start = places.stop
+        values = encode(recorded[[name]].dropna())
+        if name not in variables or not len(values):
+            continue
+        means = np.array([recipe.imputer.mean[places], values.mean(axis=0)])
+        spreads = np.sqrt((recipe.imputer.scale[places] ** 2 + values.var(axis=0)) / 2)
+        differences = (means[1] - means[0]) / spreads
+        # The two levels of a yes/no column move alike, and the second is the yes.
+        at = 1 if len(differences) == 2 else int(np.abs(differences).argmax())
+        level, outside, pair = None, 0.0, means[:, at]
+        if name in recipe.levels:
+            level, pair = recipe.levels[name][at], pair.clip(0, 1)
+        elif len(flag := recipe.steps.get(name, ())) == 2:
+            level, pair = spell(flag[1]), ((pair - flag[0]) / (flag[1] - flag[0])).clip(0, 1)
+        else:
+            low, high = recipe.ranges[name]
+            outside = float(np.mean((values < low) | (values > high)))
+            pair = recipe.original_units(pd.DataFrame({name: pair}))[name].to_numpy()
+        first, second = map(float, pair)
+        shifts.append(Shift(name, level, first, second, float(differences[at]), outside))
+    return tuple(sorted(shifts, key=lambda shift: -abs(shift.difference)))
+
+
 def _checked(
     analysis: Analysis,
     other: Cohort,
@@ -130,10 +278,10 @@ def _checked(
     except InputError as error:
         notes.append(f"No refit could be made there, so the causes were not compared. {error}")
     else:
-        cases = sides(refit)[0]
+        cases = cases_of(refit)
         told = _told(progress, 0.9, 1.0, "Comparing the causes")
         explanation = explain(model, other.measurements[cases], other.imputed[cases], told)
-        found = agreement(analysis, explanation, refit, cases.index[cases])
+        found = _agreement(analysis, explanation, refit, cases.index[cases])
         notes += _refit_notes(analysis, refit)
     checks = analysis.diagnostics
     return Validation(
@@ -142,7 +290,7 @@ def _checked(
         other=Side(names[1], other.report.rows_used, other.report.cases_used),
         at_home=None if checks is None else checks["discrimination"].score,
         performance=performance,
-        shifts=measure_shifts(analysis.recipe, other, model.variables_),
+        shifts=_measure_shifts(analysis.recipe, other, model.variables_),
         agreement=found,
         notes=tuple(notes),
     )

@@ -1,0 +1,262 @@
+"""Checks of the outcome model: is the cohort large enough, and are unseen patients predicted?
+
+The outcome model is a function of the measurements alone, so the search changes no prediction and
+need not be repeated in each fold.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from eel_core.basics.arrays import Floats
+from eel_core.diagnostics.findings import Bars, Check, Curve, Verdict, as_floats, name_some
+from eel_core.model.fit import Fit
+from eel_core.model.sampling import Sample
+from eel_core.outcome import Scale
+from eel_core.outcome.cox import (
+    RiskSets,
+    columns_of,
+    fit_cox,
+    kaplan_meier,
+    round_times,
+)
+
+_FOLDS = 5
+
+_EVIDENCE = 2.33  # standard errors: a one-sided 1% test
+_ALPHA = 0.01
+_OFF, _FAR_OFF = 0.05, 0.1
+
+_LEAST_FOLLOWED = 10  # in each half, for its curve to go on
+
+_MATTERS = 0.25  # log hazard ratio for a standard deviation, from the first event to the last
+_FARTHEST = 4.0  # standard deviations, so that no one patient makes a trend
+
+_ADVISED_PER_VARIABLE = 10
+_LEAST_PER_VARIABLE = 3
+_ADVISED_PATIENTS = 200
+_LEAST_PATIENTS = 50
+
+
+def hold_out(fit: Fit, sample: Sample, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Each patient's total, and risk or outcome, from a model that was fitted without them."""
+    table, y, kind = sample.measurements, sample.y, sample.outcome
+    # Dealt in order of outcome, so that every fold gets its share of the cases.
+    fold = np.empty(len(y), dtype=np.int64)
+    fold[np.lexsort((rng.random(len(y)), sample.diagnosis))] = np.arange(len(y)) % _FOLDS
+    totals, predicted = np.empty((2, len(y)))
+    for held in (fold == number for number in range(_FOLDS)):
+        # A timed outcome also needs the others' totals, for the fold's own baseline hazard.
+        asked, hazard = held | kind.is_timed, 0.0
+        found = np.empty(len(y))
+        found[asked] = fit.model.predict_unseen(table[~held], y[~held], table[asked], fit.plan)
+        if kind.is_timed:
+            horizon = np.array([fit.scale.horizon])
+            [hazard] = RiskSets.of(y[~held]).cumulative_hazard(found[~held], horizon)
+        totals[held], predicted[held] = found[held], kind.predicted(found[held], hazard)
+    return totals, predicted
+
+
+def check_discrimination(totals: Floats, y: Floats, scale: Scale) -> Check:
+    """Fails unless held-out predictions beat chance, both clearly and by enough to matter."""
+    found = scale.kind.held_out_score(totals, y)
+    finding = found.sentence
+    verdict: Verdict = "pass" if found.score >= found.weak else "caution"
+    if found.score < found.useless or found.evidence < _EVIDENCE:
+        verdict = "fail"
+        finding += " That is too close to chance to explain anything."
+    return Check(
+        name="discrimination",
+        question=f"Does the model predict the {scale.words.target}?",
+        verdict=verdict,
+        concern="the model predicts weakly",
+        finding=finding,
+        remedy="Check that the right column and values were chosen as the outcome, then add "
+        "patients or measurements that bear on it.",
+        variables=(),
+        picture=(_halves if scale.kind.is_timed else _roc_curve)(totals, y, scale),
+        score=found.score,
+    )
+
+
+def _roc_curve(totals: Floats, y: Floats, scale: Scale) -> Curve:
+    """A continuous outcome is split at its median."""
+    high = y > (0.5 if scale.has_risk else np.median(y))
+    high = high if high.any() else y == y.max()
+    predicted, false_alarms = scale.kind.predicted(totals), np.linspace(0, 1, 21)
+    cuts = np.quantile(predicted[~high], 1 - false_alarms[1:-1])
+    found = [0.0, *(np.mean(predicted[high] > cut) for cut in cuts), 1.0]
+    return Curve(
+        x_title=f"% of {'controls' if scale.has_risk else 'low outcomes'} flagged",
+        y_title=f"% of {'cases' if scale.has_risk else 'high outcomes'} found",
+        observed_name="Held-out patients",
+        reference_name="Chance",
+        x=as_floats(100 * false_alarms),
+        observed=as_floats(100 * np.array(found)),
+        reference=as_floats(100 * false_alarms),
+    )
+
+
+def _halves(score: Floats, y: Floats, scale: Scale) -> Curve | None:
+    """Events in the two halves by risk. It is saved, so it has round times and nobody's own."""
+    lower, higher = np.array_split(y[np.argsort(score, kind="stable")], 2)
+    if len(higher) < _LEAST_FOLLOWED:
+        return None
+    times = round_times(y[:, 0])
+    times = times[times <= max(np.sort(half[:, 0])[-_LEAST_FOLLOWED] for half in (lower, higher))]
+    return Curve(
+        x_title=f"Follow-up ({scale.time_name})" if scale.time_name else "Follow-up",
+        y_title="% who have had the event",
+        observed_name="Higher-risk half",
+        reference_name="Lower-risk half",
+        x=as_floats([0, *times]),
+        observed=as_floats([0, *100 * kaplan_meier(higher, times)]),
+        reference=as_floats([0, *100 * kaplan_meier(lower, times)]),
+    )
+
+
+def check_calibration(predicted: Floats, y: Floats, scale: Scale, linear: bool = False) -> Check:
+    """Compare predicted with observed, in groups of patients."""
+    found, is_risk = scale.kind.calibration(predicted, y, scale.horizon), scale.has_risk
+    clear, gap = stats.chi2.sf(found.statistic, len(found.expected)) < _ALPHA, found.gap
+    verdict: Verdict = "pass"
+    if clear and gap >= _OFF:
+        verdict = "fail" if gap >= _FAR_OFF else "caution"
+    subject = f"risk{scale.by}" if is_risk else "outcome"
+    size = f"{100 * gap:.1f} percentage points" if is_risk else f"{2 * gap:.2f} standard deviations"
+    remedy = "Rely on the order of the bars more than on their size."
+    if linear:
+        remedy += " A logarithm of skewed variables often straightens the fit."
+    unit, factor = ("risk, %", 100) if is_risk else ("outcome", 1)
+    return Check(
+        name="calibration",
+        question=f"Are the predicted {'risks' if is_risk else 'outcomes'} the right size?",
+        verdict=verdict,
+        concern="predictions are miscalibrated",
+        finding=f"In groups of held-out patients, predicted and observed {subject} "
+        f"differ by {size} on average{'' if clear else ', which chance can explain'}.",
+        remedy=remedy,
+        variables=(),
+        picture=Curve(
+            x_title=f"Predicted {unit}",
+            y_title=f"Observed {unit}",
+            observed_name="Held-out patients",
+            reference_name="Perfect agreement",
+            x=as_floats(factor * found.expected),
+            observed=as_floats(factor * found.observed),
+            reference=as_floats(factor * found.expected),
+        ),
+    )
+
+
+def schoenfeld_trends(
+    design: Floats, y: Floats, penalty: float = 0.0
+) -> tuple[Floats, Floats, Floats]:
+    """Grambsch and Therneau (1994): scaled Schoenfeld residuals against the rank of time.
+
+    For each column: the log hazard ratio over the whole follow-up, how much higher it is at the
+    last event than at the first, and that drift in standard errors.
+    """
+    fit, sets = fit_cox(design, y, penalty), RiskSets.of(y)
+    ranks = stats.rankdata(sets.times) / len(sets.times)
+    ranks -= ranks.mean()
+    if (spread := float(ranks @ ranks)) < 1e-12:
+        return fit.coefficients, np.zeros(design.shape[1]), np.zeros(design.shape[1])
+    residuals = sets.schoenfeld_residuals(columns_of(design), design @ fit.coefficients)
+    variance = len(ranks) * np.linalg.inv(fit.information + penalty * np.eye(design.shape[1]))
+    drifts = variance @ (residuals @ ranks) / spread
+    return fit.coefficients, drifts, drifts / np.sqrt(variance.diagonal() / spread)
+
+
+def check_proportional_hazards(fit: Fit, sample: Sample) -> Check:
+    """A clear drift is a caution. It fails where it turns an effect round."""
+    design = _design(fit, sample.measurements)
+    effects, drifts, z = schoenfeld_trends(design.to_numpy(), sample.y, penalty=1.0)
+    limit = float(stats.norm.isf(_ALPHA / 2 / design.shape[1]))
+    evidence = pd.Series(np.abs(z), design.columns)
+    drifting = (evidence > limit) & (np.abs(drifts) > _MATTERS)
+    least_drift = np.abs(drifts) * (1 - 2 / evidence.clip(2))  # two standard errors less
+    reversing = drifting & (least_drift / 2 > np.abs(effects) + _MATTERS)
+    names = tuple(evidence[drifting].sort_values(ascending=False, kind="stable").index)
+
+    verdict: Verdict = "pass"
+    finding = "No variable's effect on the hazard clearly grows or fades during follow-up"
+    if names:
+        verdict = "fail" if reversing.any() else "caution"
+        worst = design.columns.get_loc(
+            evidence[reversing].idxmax() if reversing.any() else names[0]
+        )
+        change = "grows" if drifts[worst] * effects[worst] > 0 else "fades"
+        finding = (
+            f"The effect of {name_some([design.columns[worst]])} on the hazard "
+            f"{'changes direction' if reversing.any() else change} during follow-up"
+        )
+        if others := [name for name in names if name != design.columns[worst]]:
+            finding += f", and the effect changes for {name_some(others)} too"
+    return Check(
+        name="proportional_hazards",
+        question="Do effects stay the same over time?",
+        verdict=verdict,
+        concern="hazards are not proportional",
+        finding=f"{finding} (a test of proportional hazards, by Schoenfeld residuals).",
+        remedy="Read those bars as averages over the whole follow-up. To study the early effects, "
+        "censor everyone at an earlier time and run again.",
+        variables=names,
+        picture=Bars.largest(evidence, "Change over time, in standard errors", "Limit", limit),
+    )
+
+
+def _design(fit: Fit, measurements: pd.DataFrame) -> pd.DataFrame:
+    """Each variable as the model has it act, or as it stands if the model gives it no effect.
+
+    An effect that changes direction can average none, so those are tested too.
+    """
+    effects, columns = fit.ordinary_values(measurements), {}
+    for at, name in enumerate(fit.plan.names):
+        column = effects[name]
+        if np.ptp(column) < 1e-9:
+            column = measurements[name]
+            if name in fit.overview.levels:
+                column = column == column.mode().iloc[0]
+        if at not in fit.overview.computed:
+            values = column.to_numpy(dtype=float)
+            standard = (values - values.mean()) / (values.std() or 1.0)
+            columns[name] = standard.clip(-_FARTHEST, _FARTHEST)
+    return pd.DataFrame(columns)
+
+
+def check_cohort_size(cohort: Sample) -> Check:
+    """The outcome model needs the rarer class, and the search needs patients of either."""
+    variables = cohort.measurements.shape[1]
+    informative = cohort.outcome.informative_counts(cohort.diagnosis)
+    counts = {f"{noun.capitalize()}s": count for noun, count in informative.items()}
+    scarcest = min(counts, key=counts.__getitem__)
+    each = counts[scarcest] / variables
+
+    verdict: Verdict = "pass"
+    if each < _LEAST_PER_VARIABLE or len(cohort) < _LEAST_PATIENTS:
+        verdict = "fail"
+    elif each < _ADVISED_PER_VARIABLE or len(cohort) < _ADVISED_PATIENTS:
+        verdict = "caution"
+    finding = (
+        f"{counts[scarcest]:,} {scarcest.lower()} give {each:,.{0 if each >= 20 else 1}f} for each "
+        f"of {variables} variables; {_ADVISED_PER_VARIABLE} are advised."
+    )
+    if len(cohort) < _ADVISED_PATIENTS:
+        finding += f" Causes are hard to tell from effects below {_ADVISED_PATIENTS} patients."
+    return Check(
+        name="size",
+        question=f"Are there enough {next(iter(counts)).lower()}?",
+        verdict=verdict,
+        concern=f"there are few {scarcest.lower() if each < _ADVISED_PER_VARIABLE else 'patients'}",
+        finding=finding,
+        remedy="Add patients, or ignore the variables that matter least to your question.",
+        variables=(),
+        picture=Bars(
+            title="Patients in the fit",
+            limit_name="Advised",
+            limit=float(_ADVISED_PER_VARIABLE * variables),
+            labels=tuple(counts),
+            values=tuple(map(float, counts.values())),
+        ),
+    )

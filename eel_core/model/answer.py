@@ -1,0 +1,348 @@
+"""A patient's answer: the leading cause, and whether it is firm, possible or none.
+
+`attribute` does the slow part, once for a set of patients: their values, leading causes and the
+evidence on each. `patient_answers` adds the checks, the risk and any reruns, and gives the table
+that the library, the pages and the files all show.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.progress import Progress
+from eel_core.model.fit import Fit
+from eel_core.model.grounds import BASES, Grounds, Reading, is_imputed
+from eel_core.model.groups import NO_CAUSE, Candidates
+from eel_core.model.protocol import Versions
+from eel_core.model.verdict import NO_OBJECTION, REASONS, Evidence, Reason, is_low_risk, leads
+
+_NEAR = 0.5  # of the largest value: an abnormal known cause this near is named before a usual one
+_NO_BASIS = -1
+_TINY = 1e-100
+
+
+@dataclass(frozen=True)
+class Attribution:
+    """What `EEL.explain` finds. Everything is indexed by patient.
+
+    Attributes
+    ----------
+    terms, values : DataFrame of shape (patients, variables)
+        The inducing terms and the Shapley values.
+    low, high, group_low, group_high : DataFrame
+        The range over the explanations of the open links, of each value and each group's sum.
+    shared, log_odds : Series
+        What linked variables share, and the patient's total.
+    causes : DataFrame
+        The leading `cause`, its `variables`, `value`, `low` and `high`, and whether it is `firm`
+        before the checks, the risk and the reruns. `EEL.root_causes` has the verdict.
+    agreement, support, strength, objection, abnormal : Series
+        The evidence on that cause, as `Evidence` describes it.
+    basis : Series
+        Why it is believed to come before the outcome.
+    """
+
+    terms: pd.DataFrame
+    values: pd.DataFrame
+    low: pd.DataFrame
+    high: pd.DataFrame
+    group_low: pd.DataFrame
+    group_high: pd.DataFrame
+    shared: pd.Series
+    log_odds: pd.Series
+    causes: pd.DataFrame
+    agreement: pd.Series
+    support: pd.Series
+    strength: pd.Series
+    objection: pd.Series
+    abnormal: pd.Series
+    basis: pd.Series
+
+    @property
+    def evidence(self) -> Evidence:
+        """What the model alone knows of each patient's cause."""
+        named = self.causes["cause"].notna()
+        parts = self.agreement, self.support, self.causes["low"], self.strength
+        return Evidence(named, *parts, objection=self.objection, abnormal=self.abnormal)
+
+
+@dataclass(frozen=True)
+class Reruns:
+    """What the reruns add to an answer. They can take firmness away, but never give it."""
+
+    hidden_chances: Mapping[str, float]
+    """The chance of a hidden cause, for each variable that shows clear evidence of one."""
+    uphold: Callable[[Integers], Flags]
+    """Whether they bear out the answers of the patients at some positions. It may be slow."""
+
+
+def patient_answers(
+    fit: Fit, found: Attribution, reruns: Reruns | None = None, rows: Sequence[int] | None = None
+) -> pd.DataFrame:
+    """The answer of each patient in `found`, or of those at the positions `rows`.
+
+    The columns are those of `EEL.root_causes`, and then `provisional` (firm, and not yet rerun),
+    `low_risk` (too low for a cause to be named) and `top_root_cause`.
+    """
+    if rows is not None:
+        found = Attribution(**{name: each.iloc[list(rows)] for name, each in vars(found).items()})
+    causes, totals, scale = found.causes, found.log_odds.to_numpy(), fit.scale
+    is_low = scale.has_risk and is_low_risk(totals, fit.overview.baseline, scale.risk(totals))
+    predictive = fit.checked.predictive
+    evidence = replace(
+        found.evidence, predictive=predictive, checks_fail=fit.checked.failed, low_risk=is_low
+    )
+    if reruns is not None:
+        chances = causes["cause"].map(reruns.hidden_chances).to_numpy(dtype=float)
+        evidence = replace(evidence, hidden_chance=chances)
+        upheld = evidence.firm()
+        if len(asked := np.flatnonzero(upheld)):
+            upheld[asked] = reruns.uphold(asked if rows is None else np.asarray(rows)[asked])
+        evidence = replace(evidence, upheld=upheld)
+    codes = evidence.reasons()
+    verdict = pd.array([reason.verdict for reason in REASONS], dtype="str")[codes]
+    named, firm = np.asarray(verdict != "none"), np.asarray(verdict == "firm")
+    top = top_root_cause(found.values.to_numpy(), fit.causal & predictive, fit.top_size)
+    table = {
+        "cause": causes["cause"].where(named),
+        "variables": np.where(named, causes["variables"], pd.Series([()])),
+        **{name: np.where(named, causes[name], np.nan) for name in ("value", "low", "high")},
+        "firm": firm,
+        "verdict": verdict,
+        "reason": pd.array([reason.value for reason in REASONS], dtype="str")[codes],
+        "basis": found.basis.where(named),
+        "provisional": firm & (reruns is None),
+        "low_risk": is_low & ~found.abnormal.to_numpy(),
+        "top_root_cause": pd.Categorical.from_codes(top, fit.variables),
+    }
+    return pd.DataFrame(table, causes.index)
+
+
+def top_root_cause(values: Floats, causal: Flags, clear: float) -> Integers:
+    """The position, on the last axis, of the largest `causal` value, if that exceeds `clear`.
+
+    This is the paper's answer. It is narrower than a patient's: it is never a group or a linked
+    variable, and it may be background.
+    """
+    eligible = np.where(causal, values, 0.0)
+    return np.where(eligible.max(axis=-1) > clear, eligible.argmax(axis=-1), NO_CAUSE)
+
+
+def attribute(
+    fit: Fit, frame: pd.DataFrame, imputed: pd.DataFrame, progress: Progress
+) -> Attribution:
+    """`imputed` is true for each cell of `frame` that was filled in, and may lack columns."""
+    model, candidates, grounds, n = fit.model, fit.candidates, fit.grounds, len(frame)
+    columns, groups = model.encode(frame), pd.Index(list(fit.overview.groups))
+    members = [fit.plan.called(each) for each in candidates.members]
+    readings = (
+        [grounds.read(each, fit.overview, fit.plan.outcome, frame) for each in members]
+        if grounds
+        else []
+    )
+    abnormal, usual = np.zeros((2, len(members), n), dtype=bool)
+    for place, reading in enumerate(readings):
+        abnormal[place], usual[place] = reading.abnormal, reading.usual
+    terms, values, low, high = (np.empty((len(fit.plan.names), n)) for _ in range(4))
+    group_low, group_high = np.empty((2, len(groups), n))
+    shared, log_odds = np.empty((2, n))
+    cause, lead = np.full(n, NO_CAUSE), np.full((6, n), np.nan)
+    value, lowest, highest, largest, agreement, support = lead
+
+    def explain(rows: slice) -> None:
+        part = columns[:, rows]
+        versions = model.values(part)
+        terms[:, rows], values[:, rows] = model.terms(part), versions.central
+        shared[rows], log_odds[rows] = model.shared(part), model.log_odds(part)
+        low[:, rows], high[:, rows] = _range(versions)
+        if not members:
+            return
+        sums = Versions(
+            candidates.sums(versions.central), candidates.sums(versions.each), versions.weights
+        )
+        least, most = _range(sums)
+        group_low[:, rows], group_high[:, rows] = least[: len(groups)], most[: len(groups)]
+        cause[rows] = top = _leading(
+            sums.central, candidates.clear, abnormal[:, rows], usual[:, rows]
+        )
+        named = np.flatnonzero(top != NO_CAUSE)
+        at = top[named], named
+        shares = _shares(candidates, sums.each[..., named], sums.weights, top[named])
+        lead[:, rows.start + named] = (
+            sums.central[at],
+            least[at],
+            most[at],
+            sums.central.max(axis=0)[named],
+            *shares,
+        )
+
+    fit.in_batches(explain, columns, progress)
+    # NO_CAUSE and _NO_BASIS index the last entry of each list below.
+    strength = value * np.append(candidates.shown, False)[cause] / max(candidates.error, _TINY)
+    basis = np.where(cause == NO_CAUSE, _NO_BASIS, BASES.index("yours"))
+    objection = np.full(n, NO_OBJECTION)
+    if grounds is not None:
+        basis, objection = _judge(
+            fit, grounds, readings, frame, imputed, cause, value, largest, log_odds
+        )
+    evidence = Evidence(
+        cause != NO_CAUSE, agreement, support, lowest, strength, objection=objection
+    )
+    causes = {
+        "cause": pd.array([*candidates.names, None], dtype="str")[cause],
+        "variables": pd.Series([*members, ()], dtype=object).to_numpy()[cause],
+        "value": value,
+        "low": lowest,
+        "high": highest,
+        "firm": evidence.firm(),
+    }
+    by_patient = {
+        "shared": shared,
+        "log_odds": log_odds,
+        "agreement": agreement,
+        "support": support,
+        "strength": strength,
+        "objection": objection,
+        "abnormal": (abnormal & (np.arange(len(members))[:, None] == cause)).any(axis=0),
+        "basis": pd.array([*BASES, None], dtype="str")[basis],
+    }
+    parts: dict[str, Any] = {
+        name: pd.Series(each, frame.index, name=name) for name, each in by_patient.items()
+    }
+    return Attribution(
+        *(fit.table(each, frame.index) for each in (terms, values, low, high)),
+        *(
+            pd.DataFrame(each.T, frame.index, groups, copy=False)
+            for each in (group_low, group_high)
+        ),
+        causes=pd.DataFrame(causes, frame.index),
+        **parts,
+    )
+
+
+def _range(versions: Versions) -> tuple[Floats, Floats]:
+    low, high = versions.each.min(axis=0), versions.each.max(axis=0)
+    return np.minimum(low, versions.central), np.maximum(high, versions.central)
+
+
+def _leading(sums: Floats, clear: float, abnormal: Flags, usual: Flags) -> Integers:
+    """The largest leads, unless its values are `usual` and an `abnormal` known cause is near.
+
+    All have shape (candidates, patients). No doctor blames a creatinine of 0.9 before a BMI of 37.
+    """
+    top, largest, known = sums.argmax(axis=0), sums.max(axis=0), sums * abnormal
+    is_near = known.max(axis=0) > np.maximum(_NEAR * largest, clear)
+    top = np.where(is_near & usual[top, np.arange(len(top))], known.argmax(axis=0), top)
+    return np.where(largest > clear, top, NO_CAUSE)
+
+
+def _shares(
+    candidates: Candidates, each: Floats, weights: Floats, top: Integers
+) -> tuple[Floats, Floats]:
+    """Of the explanations, and of the trials, under which each patient's `top` leads."""
+    draws, clear = candidates.effect_draws, candidates.clear
+    own, won = each[:, top, np.arange(len(top))], np.zeros(len(top))
+    # Each trial is one explanation, with one draw of the effects' sizes.
+    trials = max(len(draws), len(each))
+    taken = weights.cumsum().searchsorted((np.arange(trials) + 0.5) / trials)
+    for at, sizes in zip(taken, np.resize(draws, (trials, draws.shape[1])), strict=True):
+        won += leads(own[at] * sizes[top], (each[at] * sizes[:, None]).max(axis=0), clear)
+    return weights @ leads(own, each.max(axis=1), clear), won / trials
+
+
+def _judge(
+    fit: Fit,
+    grounds: Grounds,
+    readings: Sequence[Reading],
+    frame: pd.DataFrame,
+    imputed: pd.DataFrame,
+    cause: Integers,
+    value: Floats,
+    largest: Floats,
+    total: Floats,
+) -> tuple[Integers, Integers]:
+    """Each patient's basis and the map's first objection, as positions in `BASES` and `REASONS`."""
+    basis, objection = np.full(len(frame), _NO_BASIS), np.full(len(frame), NO_OBJECTION)
+    if not readings:
+        return basis, np.full(len(frame), REASONS.index(Reason.NO_CANDIDATE))
+    large = fit.plan.outcome.large_size(fit.candidates.clear)
+    is_large = (value >= large) | (not grounds.table_map.edition)
+    impossible = grounds.impossible(frame).any(axis=1).to_numpy()
+    for place in np.unique(cause[cause != NO_CAUSE]).tolist():
+        rows, reading = np.flatnonzero(cause == place), readings[place]
+        met = [
+            shows[rows] & (is_large[rows] | (name == "data"))
+            for name, shows in reading.bases.items()
+        ]
+        holds = np.any([np.zeros(len(rows), dtype=bool), *met], axis=0)
+        if codes := [BASES.index(name) for name in reading.bases]:
+            basis[rows] = np.where(
+                reading.against[rows], _NO_BASIS, np.select(met, codes, codes[0])
+            )
+        faults = {
+            Reason.IMPOSSIBLE_VALUE: impossible[rows],
+            Reason.IMPUTED: is_imputed(imputed, fit.plan.called(fit.candidates.members[place]))[
+                rows
+            ],
+            Reason.AGAINST_MAP: reading.against[rows],
+            Reason.NO_BASIS: np.full(len(rows), not codes),
+            Reason.OUTWEIGHED: value[rows] < largest[rows],
+            Reason.SMALL_EFFECT: ~holds & ~is_large[rows],
+            Reason.UNREMARKABLE: ~holds,
+        }
+        objection[rows] = np.select([*faults.values()], [*map(REASONS.index, faults)], NO_OBJECTION)
+    hidden = grounds.hidden(frame, imputed).to_numpy().sum(axis=1)
+    outweighs = (hidden > np.fmax(value, large)) & (total + hidden > fit.overview.baseline)
+    objection[outweighs & ~impossible] = REASONS.index(Reason.NOT_IN_TABLE)
+    return basis, objection
+
+
+# Comparing two fits' answers, from their values alone
+
+
+def leading_members(values: Floats, cause_of: Integers, clear: float) -> Flags:
+    """In the shape of `values`, (..., patients, variables): who makes up the largest cause."""
+    sums = values @ (cause_of[..., None] == np.arange(max(cause_of.max(), 0) + 1)).astype(float)
+    members = cause_of[..., None, :] == sums.argmax(axis=-1, keepdims=True)
+    return members & (sums.max(axis=-1, keepdims=True) > clear)
+
+
+def cause_members(fit: Fit, values: pd.DataFrame) -> pd.DataFrame:
+    """`leading_members` for a fit's Shapley values."""
+    cells, candidates = values[fit.variables].to_numpy(), fit.candidates
+    members = leading_members(cells, candidates.cause_of, candidates.clear)
+    return pd.DataFrame(members, values.index, fit.variables)
+
+
+def same_cause(first: pd.DataFrame, second: pd.DataFrame) -> pd.Series:
+    """For the patients of both `cause_members`: whether they share a variable, or both are none."""
+    first, second = first.align(second, join="inner", axis="index")
+    common = first.columns.intersection(second.columns)
+    overlap = (first[common].to_numpy(bool) & second[common].to_numpy(bool)).any(axis=1)
+    return pd.Series(overlap | ~(first.to_numpy().any(1) | second.to_numpy().any(1)), first.index)
+
+
+def top_names(fit: Fit, values: pd.DataFrame) -> pd.Series:
+    """Each patient's top root cause, with "" for none."""
+    top = top_root_cause(values[fit.variables].to_numpy(), fit.causal, fit.top_size)
+    return pd.Series(np.array([*fit.plan.names, ""], dtype=object)[top], values.index)
+
+
+def shares_kept(
+    old: Fit, new: Fit, old_values: pd.DataFrame, new_values: pd.DataFrame
+) -> tuple[float | None, float | None]:
+    """Of the patients of both, the shares who keep their top root cause and their leading cause.
+
+    Only linear fits have top root causes to compare. For others the first share is the second.
+    """
+    kept = same_cause(cause_members(old, old_values), cause_members(new, new_values))
+    if not len(kept):
+        return None, None
+    if not (old.overview.linear and new.overview.linear):
+        return float(kept.mean()), float(kept.mean())
+    before, after = top_names(old, old_values).align(top_names(new, new_values), join="inner")
+    return float((before == after).mean()), float(kept.mean())

@@ -1,1 +1,0 @@
-"""The assumption checks, one to a file. Each returns a `Check`."""
