@@ -1,21 +1,18 @@
 """The check on another cohort: NHANES cycle against cycle, and its intervals' coverage.
 
-python -m benchmarks.validation [cycles] [coverage] [predictors]
+python -m benchmarks.validation [cycles] [coverage]
 """
 
 import sys
-import time
 from itertools import permutations
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.counts import check_counts, cohort_counts
 from eel_core.analysis import analyse
 from eel_core.analysis.settings import MethodSettings, Settings
 from eel_core.analysis.validation import check_on_table
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
-from eel_core.cohort.predictors import strongest_predictors
 from eel_core.outcome import Scale
 from eel_core.trust.validation import measure_performance
 from tests.shared_data import FOLDER
@@ -73,20 +70,7 @@ def coverage():
             print(f"{outcome}, {name}: {1 - np.mean(missed):.1%}")
 
 
-def predictors():
-    rng = np.random.default_rng(FIRST_SEED)
-    frame = pd.DataFrame(rng.normal(size=(100_000, 100))).add_prefix("marker ")
-    frame["ill"] = (frame.iloc[:, :5].sum(axis=1) + rng.logistic(size=len(frame)) > 2).astype(int)
-    cohort = build_cohort(table_from_frame(frame), CohortSettings("ill"))
-    expected = {"patients": len(frame), "cases": frame.ill.sum(), "cells": frame.size - len(frame)}
-    check_counts("The cohort", cohort_counts(cohort), expected)
-    for visit in ("first", "later"):
-        start = time.process_time()
-        names = strongest_predictors(cohort)
-        print(f"100,000 by 100, {visit}: {time.process_time() - start:.3f} s of CPU, {names}")
-
-
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (cycles, coverage, predictors)}
+    parts = {each.__name__: each for each in (cycles, coverage)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -3,7 +3,7 @@
 import streamlit as st
 
 import eel_app.preload  # noqa: F401
-from eel_app.data import choices, editing, file, findings, roles, settings_file
+from eel_app.data import choices, editing, file, findings, settings_file
 from eel_app.data.overview import overview
 from eel_app.shell import page
 from eel_app.shell.widgets import side_by_side
@@ -38,7 +38,7 @@ if table is None:
     st.stop()
 
 view = overview(visit, table)
-findings.verdict(visit, table, view)
+findings.readiness(visit, table, view)
 file.account(table)
 with st.container(horizontal=True, gap="medium", vertical_alignment="bottom"):
     file.choices(visit, table)
@@ -56,7 +56,7 @@ with left:
         help="Double-click a role to change it. **Measurements** are the candidate root causes. "
         "**Background** is what no measurement can cause, such as age, sex or site.",
     )
-    roles.show(visit, table, view)
+    choices.roles_table(visit, table, view)
     findings.categories(visit, table)
 with right:
     findings.checks(visit, table)
@@ -69,7 +69,7 @@ st.caption(f"The first {len(view.preview)} of {len(table):,} rows.")
 with st.expander("Missing codes, unordered codes, log transforms and duplicates"):
     choices.values(visit, table, view)
 with st.expander("Labels, units and the names of categories"):
-    choices.show(visit, table)
+    choices.labels(visit, table)
 with st.expander("How the file was read"):
     findings.notes(visit, table)
     file.reading_options(visit)

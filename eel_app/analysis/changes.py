@@ -15,8 +15,7 @@ from eel_core.answers.wording import listed
 from eel_core.basics.errors import InputError
 from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Cohort, Recipe
-from eel_core.cohort.options import REPLIES
-from eel_core.cohort.replies import with_reply
+from eel_core.cohort.settings import REPLIES, with_reply
 from eel_core.knowledge.declarations import NOTHING
 
 _MOST_UNDONE = 50

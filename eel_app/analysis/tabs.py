@@ -181,7 +181,7 @@ def _switch(visit: Visit, name: str) -> None:
         return
     before = visit.cohort.measurements.columns
     try:
-        editing.rebuild(visit, settings)
+        editing.declare(visit, settings, check=False)
     except InputError as error:
         controls.refuse("method", f"The method was not changed. {error}")
         return

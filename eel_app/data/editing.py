@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from eel_app.visit.state import File, Outcome, Upload, Visit
+from eel_core.analysis.intake import take_in
 from eel_core.analysis.settings import Settings
 from eel_core.basics.errors import InputError
 from eel_core.cohort import Cohort, CohortSettings, build_cohort, suggest_settings
-from eel_core.cohort.roles import assign_roles
 from eel_core.knowledge.dagitty import read_dagitty
 from eel_core.knowledge.declarations import Knowledge
 from eel_core.study import Roles, assemble
@@ -17,6 +17,8 @@ from eel_core.study.files import read_files
 from eel_core.tables.sources import checksum
 
 _FRESH = Settings.usual()
+
+_Taken = tuple[Upload, Cohort | None]
 
 
 def current_upload(visit: Visit) -> Upload | None:
@@ -36,9 +38,9 @@ def receive_files(visit: Visit, files: Sequence[File]) -> None:
         was_several = len(files) > 1 or analysis.settings.reading.sheets
         if was_several or sums == [analysis.report.checksum]:
             with contextlib.suppress(InputError):
-                known = _arranged(_read(replace(upload, settings=analysis.settings)))
+                known, cohort = _take_in(replace(upload, settings=analysis.settings))
                 if known.table is not None and known.table.checksum == analysis.report.checksum:
-                    _take(visit, known)
+                    _take(visit, known, cohort)
                     return
     is_corrected = visit.upload is not None and visit.upload.name == upload.name
     _attempt(visit, upload, lambda read: _proposed(visit, read, may_keep=is_corrected))
@@ -104,53 +106,37 @@ def fitted_to(cohort: Cohort, settings: Settings) -> Settings:
     return replace(settings, method=replace(method, groups=measured.groups), knowledge=known)
 
 
-def rebuild(visit: Visit, settings: Settings) -> None:
-    """Take these settings only if they make a cohort, or else raise `InputError`."""
-    _take_cohort(visit, *_rebuilt(visit, settings))
-
-
 def declare(visit: Visit, settings: Settings, check: bool = True) -> None:
-    """Take these settings, or raise `InputError` if they bring a contradiction.
+    """Take these settings, or raise `InputError` if they make no cohort or contradict the map.
 
-    Settings that already hold one may change freely: it can take two steps to mend them.
+    Settings that already contradict it may change freely: it can take two steps to mend them.
     """
     cohort = visit.cohort
     if cohort is None or settings.cohort != visit.settings.cohort:
-        cohort, settings = _rebuilt(visit, settings)
+        if (table := visit.table) is None:
+            raise InputError("It needs the table, which can be uploaded on the Data page.")
+        roles = settings.cohort
+        if not roles.flexible:
+            numeric = tuple(name for name in roles.measure if table.columns[name].kind == "number")
+            roles = replace(roles, measure=numeric)
+        cohort, settings = build_cohort(table, roles), replace(settings, cohort=roles)
     if check:
         try:
             visit.table_map(cohort, fitted_to(cohort, settings))
         except InputError:
             if _can_be_mapped(visit):
                 raise
-    _take_cohort(visit, cohort, settings)
+    visit.cohort, visit.settings = cohort, fitted_to(cohort, settings)
 
 
 def apply_settings(visit: Visit, settings: Settings) -> None:
     """Take every choice of a settings file, or refuse it and change nothing."""
     if (upload := current_upload(visit)) is None:
         raise InputError("Upload the table first, then its settings.")
-    arranged = _arranged(_read(_under(upload, settings)), strict=True)
-    assert arranged.table is not None
-    cohort, settings = None, arranged.settings
-    with contextlib.suppress(InputError):
-        cohort = build_cohort(arranged.table, settings.cohort)
+    arranged, cohort = _take_in(_under(upload, settings), strict=True)
     if cohort is not None:
-        settings = fitted_to(cohort, settings)
-        visit.table_map(cohort, settings)
-    visit.other_outcomes.pop(_outcome(settings.cohort), None)
-    visit.upload, visit.table = arranged, arranged.table
-    visit.cohort, visit.settings = cohort, settings
-
-
-def _rebuilt(visit: Visit, settings: Settings) -> tuple[Cohort, Settings]:
-    if (table := visit.table) is None:
-        raise InputError("It needs the table, which can be uploaded on the Data page.")
-    roles = settings.cohort
-    if not roles.flexible:
-        numeric = tuple(name for name in roles.measure if table.columns[name].kind == "number")
-        roles = replace(roles, measure=numeric)
-    return build_cohort(table, roles), replace(settings, cohort=roles)
+        visit.table_map(cohort, fitted_to(cohort, arranged.settings))
+    _take(visit, arranged, cohort)
 
 
 def _can_be_mapped(visit: Visit) -> bool:
@@ -220,10 +206,14 @@ def _set(visit: Visit, settings: Settings) -> None:
     if upload and upload.refusal:
         upload = upload.before
     if upload is None or _shaping(upload.settings) == _shaping(settings):
-        visit.settings = settings
-        _build(visit)
+        visit.other_outcomes.pop(_outcome(settings.cohort), None)
+        visit.cohort, visit.settings = None, settings
+        assert visit.table is not None
+        with contextlib.suppress(InputError):
+            visit.cohort = build_cohort(visit.table, settings.cohort)
+            visit.settings = fitted_to(visit.cohort, settings)
     else:
-        _attempt(visit, _under(upload, settings), _arranged)
+        _attempt(visit, _under(upload, settings), _take_in)
 
 
 def _afresh(visit: Visit, upload: Upload, id: str | None = None) -> None:
@@ -231,11 +221,11 @@ def _afresh(visit: Visit, upload: Upload, id: str | None = None) -> None:
     _attempt(visit, replace(upload, settings=settings), lambda read: _proposed(visit, read))
 
 
-def _attempt(visit: Visit, upload: Upload, arrange: Callable[[Upload], Upload]) -> None:
+def _attempt(visit: Visit, upload: Upload, arrange: Callable[[Upload], _Taken]) -> None:
     last = current_upload(visit)
     try:
         upload = _read(upload)
-        _take(visit, arrange(upload))
+        _take(visit, *arrange(upload))
     except InputError as error:
         error.__traceback__ = error.__context__ = error.__cause__ = None  # they hold tables
         before = last.before if last and last.refusal else last
@@ -249,18 +239,14 @@ def _read(upload: Upload) -> Upload:
     return replace(upload, tables=tuple(read_files(files, upload.options)))
 
 
-def _arranged(upload: Upload, strict: bool = False) -> Upload:
-    """Knowledge of columns that the study lacks is dropped, or if `strict` refused."""
-    settings = upload.settings
-    study = assemble(upload.tables, settings.study, settings.cohort.roles)
-    if not strict:
-        settings = replace(settings, knowledge=settings.knowledge.among(study.names))
-    settings = settings.for_table(study)
-    assign_roles(study, settings.cohort)  # refuses roles that the role table could not show
-    return replace(upload, settings=settings, table=study, refusal=None, before=None)
+def _take_in(upload: Upload, strict: bool = False) -> _Taken:
+    upload = _read(upload)
+    table, settings, cohort = take_in(upload.tables, upload.settings, strict=strict)
+    upload = replace(upload, settings=settings, table=table, refusal=None, before=None)
+    return upload, None if isinstance(cohort, InputError) else cohort
 
 
-def _proposed(visit: Visit, upload: Upload, may_keep: bool = True) -> Upload:
+def _proposed(visit: Visit, upload: Upload, may_keep: bool = True) -> _Taken:
     """Roles are proposed anew, unless the columns are those that the last choices were for."""
     given, last = upload.settings, visit.table
     study = assemble(upload.tables, given.study, Roles(id=given.cohort.id))
@@ -273,29 +259,18 @@ def _proposed(visit: Visit, upload: Upload, may_keep: bool = True) -> Upload:
         if given is not _FRESH:
             kept = replace(kept, study=given.study)
         with contextlib.suppress(InputError):
-            return _arranged(replace(upload, settings=kept))
+            return _take_in(replace(upload, settings=kept))
     proposal = replace(proposal, id=given.cohort.id or proposal.id)
     is_same_study = may_keep and last is not None
     knowledge = _carried(visit, proposal) if is_same_study else _FRESH.knowledge
     settings = replace(given, cohort=proposal, method=_FRESH.method, knowledge=knowledge)
-    fresh = _arranged(replace(upload, settings=settings))
+    fresh = _take_in(replace(upload, settings=settings))
     if not is_same_study:
         visit.changes, visit.other_outcomes = [], {}
     return fresh
 
 
-def _take(visit: Visit, upload: Upload) -> None:
-    visit.upload, visit.table, visit.settings = upload, upload.table, upload.settings
-    _build(visit)
-
-
-def _build(visit: Visit) -> None:
-    assert visit.table is not None
-    visit.other_outcomes.pop(_outcome(visit.settings.cohort), None)
-    visit.cohort = None
-    with contextlib.suppress(InputError):
-        _take_cohort(visit, build_cohort(visit.table, visit.settings.cohort), visit.settings)
-
-
-def _take_cohort(visit: Visit, cohort: Cohort, settings: Settings) -> None:
-    visit.cohort, visit.settings = cohort, fitted_to(cohort, settings)
+def _take(visit: Visit, upload: Upload, cohort: Cohort | None) -> None:
+    visit.other_outcomes.pop(_outcome(upload.settings.cohort), None)
+    visit.upload, visit.table, visit.cohort = upload, upload.table, cohort
+    visit.settings = fitted_to(cohort, upload.settings) if cohort else upload.settings

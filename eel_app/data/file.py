@@ -6,7 +6,7 @@ import streamlit as st
 
 from eel_app.data import editing
 from eel_app.server.uploads import let_go
-from eel_app.shell.widgets import bound, on_page
+from eel_app.shell.widgets import bound
 from eel_app.visit.state import File, Upload, Visit
 from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Table
@@ -57,12 +57,12 @@ def refusal(visit: Visit) -> None:
     kept = visit.table is not None or visit.analysis is not None
     problem = "cannot be made one row for each patient" if upload.tables else "could not be read"
     st.error(
-        f"**{markdown(upload.name)} {problem}.** {on_page(upload.refusal)}"
+        f"**{markdown(upload.name)} {problem}.** {markdown(upload.refusal)}"
         + (" What you had before is unchanged." if kept else "")
     )
     with st.container(horizontal=True, vertical_alignment="bottom"):
         if upload.tables:
-            questions(visit, upload)
+            _questions(visit, upload)
             _sheets(visit, upload)
         if len(upload.files) > 1:
             _files(visit, upload)
@@ -234,7 +234,7 @@ def unmatched(visit: Visit, table: Table) -> None:
         )
 
 
-def questions(visit: Visit, upload: Upload) -> None:
+def _questions(visit: Visit, upload: Upload) -> None:
     """The choices that may settle tables which were read, but could not be arranged."""
     given = upload.settings.study
     _rows(visit, given.rows)

@@ -1,4 +1,4 @@
-"""The verdict on a table: whether it is ready, what to check, and what was set aside."""
+"""Whether a table is ready, what is worth checking in it, and what was set aside."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -6,15 +6,15 @@ from functools import partial
 
 import streamlit as st
 
-from eel_app.data import editing, roles
+from eel_app.data import editing
+from eel_app.data.choices import change_roles
 from eel_app.data.overview import Overview, summary
 from eel_app.shell import page
-from eel_app.shell.widgets import on_page, remedy_on_page
 from eel_app.visit.state import Visit
+from eel_core.basics.errors import steps
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import markdown
 from eel_core.cohort import Finding, Table
-from eel_core.tables.missing import likely_codes
 from eel_core.tables.units import can_convert, units_of
 
 _IN_VIEW = 4
@@ -23,10 +23,8 @@ _MOST_LINES = 100
 _FIRST = ("follow-up", "maybe follow-up", "maybe not a cause", "maybe visits", "units", "onset")
 _ABOUT_CATEGORIES = ("categories", "ordered codes")
 
-Buttons = dict[str, Callable[[], None]]
 
-
-def verdict(visit: Visit, table: Table, view: Overview) -> None:
+def readiness(visit: Visit, table: Table, view: Overview) -> None:
     """One sentence: ready to analyse, or what stands in the way."""
     name = markdown(table.name)
     if visit.cohort is not None:
@@ -36,9 +34,9 @@ def verdict(visit: Visit, table: Table, view: Overview) -> None:
                 page.go("Analysis")
     elif view.is_question:
         size = f"{counted(len(table), 'row')} and {counted(len(table.names), 'column')}"
-        st.info(f"**{name} has {size}.** {on_page(view.refusal)}")
+        st.info(f"**{name} has {size}.** {markdown(view.refusal)}")
     else:
-        st.error(f"**{name} cannot be analysed yet.** {on_page(view.refusal)}")
+        st.error(f"**{name} cannot be analysed yet.** {markdown(view.refusal)}")
 
 
 def checks(visit: Visit, table: Table) -> None:
@@ -98,70 +96,58 @@ def _findings(visit: Visit, table: Table) -> tuple[Finding, ...]:
 
 
 def _line(finding: Finding) -> str:
-    remedy = remedy_on_page(finding.remedy)
-    return markdown(finding.statement) + (f" :gray[{remedy}]" if remedy else "")
+    remedy = f" :gray[{markdown(finding.remedy)}]" if finding.remedy else ""
+    return markdown(finding.statement) + remedy
 
 
 def _warning(visit: Visit, table: Table, place: int, finding: Finding) -> None:
     with st.container(border=True, gap="xxsmall"):
         st.markdown(_line(finding))
-        if offered := buttons(visit, table, finding):
+        if offered := _buttons(visit, table, finding):
             with st.container(horizontal=True, gap="xsmall"):
                 for at, (label, apply) in enumerate(offered.items()):
                     key = f"remedy_{place}_{at}" if at else f"remedy_{place}"
                     st.button(label, key=key, on_click=apply)
 
 
-def buttons(visit: Visit, table: Table, finding: Finding) -> Buttons:
-    """Each button's label and what it does."""
+def _buttons(visit: Visit, table: Table, finding: Finding) -> dict[str, Callable[[], None]]:
+    """A button for each step of the remedy that one click can carry out, under its label."""
     settings, names = visit.settings.cohort, finding.columns
-    change = partial(editing.change, visit)
-
-    def give(role: str) -> Callable[[], None]:
-        return partial(roles.change, visit, table, dict.fromkeys(names, role))
-
-    can_be_time = len(names) == 1 and settings.outcome == "binary"
-    as_time = {"Use it as the time to event": give("time")} if can_be_time else {}
-    keep = {"Keep it as a measurement": partial(change, measure=settings.measure + names)}
-    match finding.kind:
-        case "skew" if not set(names) <= set(settings.log):
-            return {"Take logs": partial(change, log=settings.log + names)}
-        case "repeated rows":
-            return {"Drop duplicates": partial(change, duplicates="drop")}
-        case "often empty":
-            return {"Impute the gaps": partial(change, missing="impute")}
-        case "dependence" | "giveaway":
-            what = "this column" if len(names) == 1 else f"{len(names)} columns"
-            return {f"Ignore {what}": give("ignored")}
-        case "follow-up":
-            return as_time
-        case "maybe follow-up":
-            return as_time | {"Ignore it": give("ignored")} | keep
-        case "maybe not a cause":
-            return {"Ignore it": give("ignored")} | keep
-        case "maybe visits" if names:
-            return {
-                "They are visits": partial(editing.change_layout, visit, names[0], rows="visits"),
-                "Each row is a patient": partial(editing.change_layout, visit, rows="patients"),
-            }
-        case "likely codes":
-            codes = {
-                name: (*settings.codes_for(name), *likely_codes(table.columns[name]))
-                for name in names
-            }
-            declared = dict(settings.missing_codes) | codes
-            return {"Read them as missing": partial(change, missing_codes=declared)}
-        case "units" if names:
-            return _conversions(visit, table, names[0])
-    return {}
-
-
-def _conversions(visit: Visit, table: Table, name: str) -> Buttons:
-    column, chosen = table.columns[name], dict(visit.settings.study.units)
-    return {
-        f"Convert to {markdown(unit)}": partial(
-            editing.change_study, visit, units=chosen | {name: unit}
-        )
-        for unit in units_of(column)
-        if can_convert(column, unit)
-    }
+    change, layout = partial(editing.change, visit), partial(editing.change_layout, visit)
+    if finding.kind == "maybe visits" and names:
+        return {
+            "They are visits": partial(layout, names[0], rows="visits"),
+            "Each row is a patient": partial(layout, rows="patients"),
+        }
+    if finding.kind == "units" and names:
+        column, chosen = table.columns[names[0]], dict(visit.settings.study.units)
+        convert = partial(editing.change_study, visit)
+        return {
+            f"Convert to {markdown(unit)}": partial(convert, units=chosen | {column.name: unit})
+            for unit in units_of(column)
+            if can_convert(column, unit)
+        }
+    buttons: dict[str, Callable[[], None]] = {}
+    give = partial(change_roles, visit, table)
+    for _, setting, values in steps(finding.remedy):
+        match setting if values else "":
+            case "log" if not set(values) <= set(settings.log):
+                buttons["Take logs"] = partial(change, log=settings.log + values)
+            case "duplicates":
+                buttons["Drop duplicates"] = partial(change, duplicates="drop")
+            case "missing":
+                buttons["Impute the gaps"] = partial(change, missing="impute")
+            case "time" if settings.kind.has_classes:
+                buttons["Use it as the time to event"] = partial(give, {values[0]: "time"})
+            case "ignore":
+                label = "Ignore it" if len(values) == 1 else f"Ignore {len(values)} columns"
+                buttons[label] = partial(give, dict.fromkeys(values, "ignored"))
+            case "measure":
+                measure = settings.measure + values
+                buttons["Keep it as a measurement"] = partial(change, measure=measure)
+            case "missing_codes":
+                codes = dict(settings.missing_codes)
+                for name, _, code in (each.rpartition("=") for each in values):
+                    codes[name] = (*codes.get(name, ()), code)
+                buttons["Read them as missing"] = partial(change, missing_codes=codes)
+    return buttons

@@ -9,14 +9,15 @@ import pandas as pd
 from eel_app.visit.state import Visit
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, quoted
-from eel_core.cohort import Cohort, CohortSettings, Table, build_cohort
+from eel_core.cohort import Cohort, CohortSettings, Table, build_cohort, resolve_settings
 from eel_core.cohort.build import missing_value_counts
-from eel_core.cohort.diagnosis import disease_values, unmistakable_disease, value_counts
-from eel_core.cohort.roles import Assignment, assign_roles
-from eel_core.cohort.rows import Headcount
+from eel_core.cohort.diagnosis import disease_values, value_counts
+from eel_core.cohort.roles import ANALYSED, Assignment, assign_roles
+from eel_core.outcome import Headcount, outcome_kind
+from eel_core.tables.hints import unmistakable_disease
 from eel_core.tables.table import Column
 
-PREVIEW_ROWS = 50
+_PREVIEW_ROWS = 50
 _PREVIEW_CELLS = 20_000
 _MOST_VALUES = 200
 _LONGEST_CELL = 200
@@ -55,12 +56,13 @@ def summary(table: Table, cohort: Cohort) -> str:
     people = len(table) - (0 if repeats is None else int(repeats.sum()))
     if report.rows_used < people:
         patients = f"{report.rows_used:,} of {counted(people, 'patient')}"
-    if cohort.outcome == "survival":
+    kind = outcome_kind(cohort.outcome)
+    if kind.is_timed:
         patients += f" ({report.cases_used:,} with the event)"
-    elif cohort.outcome == "binary":
-        patients += f" ({Headcount(report.rows_used, report.cases_used, report.controls_used)})"
+    elif kind.has_cases:
+        patients += f" ({kind.headcount(cohort.diagnosis.to_numpy())})"
     measurements = counted(cohort.measurements.shape[1] - len(cohort.background), "measurement")
-    noun = "diagnosis" if cohort.outcome == "binary" else "outcome"
+    noun = "diagnosis" if kind.has_classes else "outcome"
     timed = f", and its time in {quoted(report.time_name)}" if report.time_name else ""
     outcome = f"The {noun} is in column {quoted(report.diagnosis_name)}{timed}."
     background = f" and {counted(len(cohort.background), 'background variable')}"
@@ -68,6 +70,7 @@ def summary(table: Table, cohort: Cohort) -> str:
 
 
 def _overview(table: Table, settings: CohortSettings, cohort: Cohort | None) -> Overview:
+    settings = resolve_settings(table, settings)
     assignments = assign_roles(table, settings)
     set_aside = {name: each.reason for name, each in assignments.items() if each.reason}
     refusal = ""
@@ -79,7 +82,7 @@ def _overview(table: Table, settings: CohortSettings, cohort: Cohort | None) -> 
     values: dict[str, int] = {}
     disease: tuple[str, ...] = ()
     blanks = 0
-    if settings.diagnosis and settings.outcome != "continuous":
+    if settings.diagnosis and settings.kind.has_cases:
         column = assignments[settings.diagnosis].column
         values = value_counts(column) if column.distinct <= _MOST_VALUES else {}
         disease = disease_values(column, settings.disease) or unmistakable_disease(column)
@@ -105,7 +108,7 @@ def _overview(table: Table, settings: CohortSettings, cohort: Cohort | None) -> 
 def _gaps(
     table: Table, settings: CohortSettings, assignments: dict[str, Assignment]
 ) -> dict[str, Headcount]:
-    variables = [a.column for a in assignments.values() if a.role in ("measurement", "background")]
+    variables = [a.column for a in assignments.values() if a.role in ANALYSED]
     counts = {}
     if any(column.filled < len(table) for column in variables):
         with contextlib.suppress(InputError):
@@ -135,7 +138,7 @@ def _describe(column: Column, role: str) -> str:
 
 
 def _preview(table: Table, assignments: dict[str, Assignment]) -> pd.DataFrame:
-    size = min(PREVIEW_ROWS, _PREVIEW_CELLS // len(assignments))
+    size = min(_PREVIEW_ROWS, _PREVIEW_CELLS // len(assignments))
     cells = {}
     for name, each in assignments.items():
         column = each.column

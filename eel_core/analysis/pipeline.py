@@ -1,6 +1,6 @@
 """One whole analysis, as the dashboard and the command line both run it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,7 +13,6 @@ from eel_core.basics.phrases import named, quoted
 from eel_core.basics.progress import Progress, silent, within
 from eel_core.cohort import Cohort, Finding, IntakeReport, Recipe, Table, prepare_patients
 from eel_core.cohort.group_names import usual_names
-from eel_core.cohort.predictors import strongest_predictors
 from eel_core.cohort.roles import categories_set_aside
 from eel_core.estimator import EEL
 from eel_core.estimator.explanation import Explanation, at_horizon, beside_the_fit, explain
@@ -30,7 +29,22 @@ from eel_core.trust.validation import Reliance, Validation
 
 @dataclass(frozen=True)
 class Analysis:
-    """`cohort` and `explanation` are None when a file saved without patient rows is reopened."""
+    """A fitted model, with what made it and what was found.
+
+    Attributes
+    ----------
+    model : EEL
+    settings, report, recipe
+        The choices, the account of the input, and how new patients are prepared.
+    cohort, explanation
+        The patients and their values. None in a file that was saved without its rows.
+    stability, validation, reliance
+        The checks by reruns, on another cohort, and without the order or groups, once made.
+    upheld : Series or None
+        Whose firm answers the reruns bear out.
+    predictors : tuple of str
+        The few measurements on which the predictions rest most, largest first.
+    """
 
     model: EEL
     settings: Settings
@@ -40,12 +54,9 @@ class Analysis:
     explanation: Explanation | None
     stability: Stability | None = None
     upheld: pd.Series | None = None
-    """Whose firm answers the reruns bear out. Kept, because it is slow to find."""
     predictors: tuple[str, ...] = ()
-    """The fitted variables that predict the outcome best."""
     validation: Validation | None = None
     reliance: Reliance | None = None
-    """The checks on another cohort, and without the order or groups, once they are made."""
 
     @property
     def diagnostics(self) -> Diagnostics | None:
@@ -101,13 +112,39 @@ class Scored:
 
     explanation: Explanation
     notes: tuple[str, ...]
+    findings: tuple[Finding, ...] = ()
+    are_visits: bool = False
 
 
 def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> Analysis:
-    """Fit the patients who have a diagnosis, explain everyone, and check the assumptions."""
+    """Fit the patients who have a diagnosis, explain everyone, and check the assumptions.
+
+    Parameters
+    ----------
+    cohort : Cohort
+        Built with `settings.cohort`.
+    settings : Settings
+    progress : callable, optional
+        Called with the fraction done and the stage's name. It may raise `Cancelled`.
+
+    Returns
+    -------
+    Analysis
+
+    Examples
+    --------
+    >>> from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
+    >>> frame = pd.DataFrame([(n * 35 % 97, n * n % 89) for n in range(90)], columns=["crp", "ldl"])
+    >>> frame["ill"] = frame["crp"] + frame.index % 40 > 70
+    >>> settings = Settings(cohort=CohortSettings("ill", measure=("crp", "ldl")))
+    >>> analyse(build_cohort(table_from_frame(frame), settings.cohort), settings).predictors[0]
+    'crp'
+    """
     chosen = settings.method
     _require_declared_columns(cohort, settings)
-    cohort = _noting_idle_horizon(_noting_lost_categories(cohort, settings), settings)
+    report = cohort.report.with_findings(*_idle_setting_findings(cohort, settings))
+    if report != cohort.report:
+        cohort = replace(cohort, report=report)
     measurements, target = cohort.measurements[cohort.fitted], cohort.target[cohort.fitted]
     if cohort.time is not None:
         target = target.set_axis([cohort.report.time_name, "event"], axis="columns")
@@ -129,8 +166,7 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
     explanation = explain(model, cohort.measurements, cohort.imputed, within(progress, 0.8, 1.0))
     progress(1.0, "Done")
     found = Analysis(model, settings, cohort.report, cohort.recipe, cohort, explanation)
-    unfitted = cohort.measurements.columns.difference(model.variables_)
-    return replace(found, predictors=strongest_predictors(cohort, unfitted))
+    return replace(found, predictors=_strongest_predictors(model))
 
 
 def map_cohort(cohort: Cohort, settings: Settings) -> TableMap:
@@ -158,10 +194,22 @@ def map_cohort(cohort: Cohort, settings: Settings) -> TableMap:
 
 
 def score(analysis: Analysis, table: Table | Sequence[Table]) -> Scored:
-    """Explain the patients of another table, or of several to be joined, without a refit."""
+    """Explain the patients of another table, without a refit.
+
+    Parameters
+    ----------
+    analysis : Analysis
+    table : Table, or several to be joined
+        With the analysed columns, in any order.
+
+    Returns
+    -------
+    Scored
+        The patients' `explanation`, and `notes` on what was imputed or left out.
+    """
     patients = prepare_patients(table, analysis.recipe, optional=beside_the_fit(analysis.model))
     explanation = explain(analysis.model, patients.measurements, patients.imputed)
-    return Scored(explanation, tuple(patients.notes))
+    return Scored(explanation, patients.notes, patients.findings, patients.are_visits)
 
 
 def _with_usual_names(model: EEL, cohort: Cohort) -> EEL:
@@ -169,6 +217,12 @@ def _with_usual_names(model: EEL, cohort: Cohort) -> EEL:
     found = {name: members for name, members in model.groups_.items() if name not in given}
     names = {old: new for old, new in usual_names(found, cohort).items() if new not in given}
     return model.with_group_names(names) if names else model
+
+
+def _strongest_predictors(model: EEL) -> tuple[str, ...]:
+    """Up to four, each with at least a tenth of the largest mean absolute Shapley value."""
+    importance = model.importance_.drop(model.background_, errors="ignore")
+    return tuple(importance[importance > importance.max() / 10].nlargest(4).index)
 
 
 def _require_declared_columns(cohort: Cohort, settings: Settings) -> None:
@@ -187,29 +241,15 @@ def _require_declared_columns(cohort: Cohort, settings: Settings) -> None:
             )
 
 
-def _noting_lost_categories(cohort: Cohort, settings: Settings) -> Cohort:
-    """A cohort that was built for another method lacks columns that these settings would keep."""
-    lost = categories_set_aside(cohort.report.set_aside)
-    if not (lost and settings.cohort.flexible):
-        return cohort
-    warning = Finding(
-        "other method",
-        f"The cohort was built for a method that takes no categories, so it lacks {named(lost)}",
-        "To analyse them, build it again from the table with these settings.",
-        lost,
-        warning=True,
-    )
-    return _noting(cohort, warning)
-
-
-def _noting_idle_horizon(cohort: Cohort, settings: Settings) -> Cohort:
-    if settings.method.horizon is None or cohort.time is not None:
-        return cohort
-    text = "The horizon was not used, because the outcome has no time"
-    remedy = Remedy("Choose the column of follow-up times,", "time").then("or give no horizon.")
-    return _noting(cohort, Finding("horizon", text, remedy, warning=True))
-
-
-def _noting(cohort: Cohort, warning: Finding) -> Cohort:
-    findings = tuple(dict.fromkeys((*cohort.report.findings, warning)))
-    return replace(cohort, report=replace(cohort.report, findings=findings))
+def _idle_setting_findings(cohort: Cohort, settings: Settings) -> Iterator[Finding]:
+    """Warnings where the settings ask for what this cohort lacks."""
+    if settings.cohort.flexible and (lost := categories_set_aside(cohort.report.set_aside)):
+        text = (
+            f"The cohort was built for a method that takes no categories, so it lacks {named(lost)}"
+        )
+        advice = "To analyse them, build it again from the table with these settings."
+        yield Finding("other method", text, advice, lost, warning=True)
+    if settings.method.horizon is not None and cohort.time is None:
+        text = "The horizon was not used, because the outcome has no time"
+        remedy = Remedy("Choose the column of follow-up times,", "time").then("or give no horizon.")
+        yield Finding("horizon", text, remedy, warning=True)

@@ -8,8 +8,7 @@ from typing import Any
 
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named, quoted
-from eel_core.cohort.options import CohortSettings
-from eel_core.cohort.roles import resolve_settings
+from eel_core.cohort.settings import CohortSettings, resolve_settings
 from eel_core.knowledge.declarations import Knowledge
 from eel_core.study import StudySettings
 from eel_core.tables.options import ReadOptions, as_texts, require_choice, require_count
@@ -26,7 +25,21 @@ _LARGEST_FILE = 5_000_000
 
 @dataclass(frozen=True)
 class MethodSettings:
-    """The estimator's arguments. Background and the kind of outcome belong to the cohort."""
+    """The estimator's arguments. Background and the kind of outcome belong to the cohort.
+
+    Attributes
+    ----------
+    method, alpha, suspected, unmeasured, max_set_size
+        As for `EEL`.
+    seed : int
+        Its `random_state`.
+    order : sequence of sequences of str
+        Stages, earliest first. Nothing causes a variable of an earlier stage.
+    groups : mapping, or pairs
+        A name for each set of variables that may be one answer.
+    horizon : float, optional
+        For a survival outcome, the time by which risks are given, in the time column's unit.
+    """
 
     method: str = "refined"
     alpha: float | None = None
@@ -35,11 +48,8 @@ class MethodSettings:
     max_set_size: int | None = None
     seed: int = 0
     order: tuple[tuple[str, ...], ...] = ()
-    """Stages, earliest first. Nothing causes a variable of an earlier stage."""
     groups: tuple[tuple[str, tuple[str, ...]], ...] = ()
-    """Pairs of a name and its variables. A mapping is accepted too."""
     horizon: float | None = None
-    """For a survival outcome, the time by which risks are given, in the time column's unit."""
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
@@ -88,8 +98,22 @@ class MethodSettings:
 class Settings:
     """How the file is read, which cohort is made from it, and how that is analysed.
 
-    `cohort` follows the method: under auto and flexible, `build_cohort(table, settings.cohort)`
-    keeps categories as variables.
+    Attributes
+    ----------
+    reading : ReadOptions
+    cohort : CohortSettings
+        Its `flexible` follows the method, so that auto and flexible keep categories as variables.
+    method : MethodSettings
+    study : StudySettings
+        How several tables, or several rows of a patient, become one row.
+    knowledge : Knowledge
+        The clinical map, and the user's own roles and arrows.
+
+    Examples
+    --------
+    >>> settings = Settings.usual(CohortSettings("anaemia"))
+    >>> Settings.from_json(settings.to_json()) == settings
+    True
     """
 
     reading: ReadOptions = field(default_factory=ReadOptions)

@@ -14,18 +14,20 @@ from eel_core.basics.phrases import counted, joined, listed, named, quoted
 from eel_core.basics.progress import Progress, silent
 from eel_core.basics.text import isolate
 from eel_core.cohort import Cohort, Recipe, Table
-from eel_core.cohort.checks.sizes import require_rows
-from eel_core.cohort.overlap import as_recorded, copies_in, written_ids
-from eel_core.cohort.patients import second_cohort
-from eel_core.cohort.recipe import encode
+from eel_core.cohort.build import second_cohort
+from eel_core.cohort.imputation import encode
+from eel_core.cohort.rows import require_rows
 from eel_core.cohort.splitting import (
     Parts,
     Split,
+    as_recorded,
+    copies_in,
     on_its_own,
     prepared_like,
     rows_of,
     split_at_random,
     split_by_column,
+    written_ids,
 )
 from eel_core.estimator.explanation import Explanation, beside_the_fit, explain
 from eel_core.model.answer import patient_answers

@@ -1,11 +1,11 @@
 """From bytes to a table, and from a table and its roles to a checked cohort."""
 
 from eel_core.cohort.build import Cohort, build_cohort
-from eel_core.cohort.options import CohortSettings
 from eel_core.cohort.patients import Patients, prepare_patients
 from eel_core.cohort.recipe import Recipe
 from eel_core.cohort.report import IntakeReport
-from eel_core.cohort.roles import background_candidates, resolve_settings, suggest_settings
+from eel_core.cohort.roles import background_candidates, suggest_settings
+from eel_core.cohort.settings import CohortSettings, resolve_settings
 from eel_core.tables.findings import Finding
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.sources import read_table, table_from_frame

@@ -1,46 +1,63 @@
 """From a table and its settings to a checked cohort."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from eel_core.basics.arrays import Floats
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import named, quoted
-from eel_core.cohort import rows
-from eel_core.cohort.checks.advice import advice
+from eel_core.cohort.categories import without_unused_levels
+from eel_core.cohort.checks import check_variables
+from eel_core.cohort.diagnosis import Outcomes, read_outcomes
 from eel_core.cohort.identifiers import numbered, numbering_refusals, patient_ids
-from eel_core.cohort.options import MISSING_CHOICES, CohortSettings
-from eel_core.cohort.outcome import Outcome
-from eel_core.cohort.recipe import Recipe, make_recipe, take_logs
+from eel_core.cohort.patients import Patients, prepare_patients
+from eel_core.cohort.recipe import Recipe, log_shift, make_recipe, take_logs
 from eel_core.cohort.report import IntakeReport
-from eel_core.cohort.roles import assign_roles, resolve_settings
-from eel_core.cohort.selection import choose_rows, duplicate_rows, without_unfitted_levels
-from eel_core.cohort.variables import Variables, choose_variables, without_unused_levels
+from eel_core.cohort.roles import Assignment, assign_roles
+from eel_core.cohort.rows import choose_rows, duplicate_rows, without_unfitted_levels
+from eel_core.cohort.settings import MISSING_CHOICES, CohortSettings, resolve_settings
+from eel_core.cohort.variables import Variables, choose_variables, usable_rows
+from eel_core.outcome import Headcount
 from eel_core.study import Study, assemble
 from eel_core.tables.findings import Finding
 from eel_core.tables.limits import check_patients
-from eel_core.tables.table import Table
+from eel_core.tables.missing import recode
+from eel_core.tables.table import Column, Table
 
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """Patients ready for analysis, indexed by their distinct ids."""
+    """Patients ready for analysis, indexed by their distinct ids.
+
+    Attributes
+    ----------
+    measurements : DataFrame
+        Measurements and background, without gaps: floats, or pandas categories.
+    diagnosis : Series
+        1 and 0, or a continuous outcome. NaN for a patient who is explained but not fitted.
+    imputed : DataFrame
+        Which measurements were filled in.
+    background : tuple of str
+    outcome : {"binary", "continuous", "survival"}
+    report : IntakeReport
+    recipe : Recipe
+    time : Series or None
+        For survival, the time to the event (`diagnosis` 1) or to censoring (0).
+    unfitted_diagnosis : Series or None
+        The diagnosis in a further visit of a patient, or in a row with no time. NaN elsewhere.
+    """
 
     measurements: pd.DataFrame
-    """Measurements and background, without gaps: floats, or pandas categories."""
     diagnosis: pd.Series
-    """1 and 0, or a continuous outcome. NaN for a patient who is explained but not fitted."""
     imputed: pd.DataFrame
     background: tuple[str, ...]
     outcome: str
     report: IntakeReport
     recipe: Recipe
     time: pd.Series | None = None
-    """For a survival outcome, the time to the event (`diagnosis` 1) or to censoring (0)."""
     unfitted_diagnosis: pd.Series | None = None
-    """The diagnosis in a further visit of a patient, or in a row with no time. NaN elsewhere."""
 
     @property
     def target(self) -> pd.Series | pd.DataFrame:
@@ -63,102 +80,144 @@ class Cohort:
 
 
 def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
-    """Apply the settings and run the checks. Every change and doubt is in the cohort's report."""
-    table = _as_study(table, settings)
-    settings = resolve_settings(table, settings)
-    if any(each.role == "id" for each in assign_roles(table, settings).values()):
-        return _build(table, settings)
-    with numbering_refusals(table.rows):
-        cohort = _build(table, settings)
-    findings = numbered(cohort.report.findings, table.rows)
+    """Apply the settings and run the checks.
+
+    Parameters
+    ----------
+    table : Table
+        From `read_table`, `table_from_frame` or `assemble`.
+    settings : CohortSettings
+
+    Returns
+    -------
+    Cohort
+        Every change and doubt is in its report. `InputError` is raised if there can be none.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from eel_core.cohort import table_from_frame
+    >>> frame = pd.DataFrame({"crp": [n * 7 % 30 / 4 for n in range(30)], "ill": [0, 1] * 15})
+    >>> cohort = build_cohort(table_from_frame(frame), CohortSettings("ill"))
+    >>> cohort.measurements.shape, cohort.report.cases_used
+    ((30, 1), 15)
+    """
+    study = table if isinstance(table, Study) else assemble(table, None, settings.roles)
+    settings = resolve_settings(study, settings)
+    return cohort_from_roles(study, assign_roles(study, settings), settings)
+
+
+def cohort_from_roles(
+    study: Study, assignments: dict[str, Assignment], settings: CohortSettings
+) -> Cohort:
+    """`build_cohort`, for a caller who has resolved the settings and assigned the roles."""
+    check_patients(len(study) - (0 if study.repeats is None else int(study.repeats.sum())))
+    if id_column := next((each.column for each in assignments.values() if each.role == "id"), None):
+        return _build(study, assignments, id_column, settings)
+    with numbering_refusals(study.rows):
+        cohort = _build(study, assignments, None, settings)
+    findings = numbered(cohort.report.findings, study.rows)
     return replace(cohort, report=replace(cohort.report, findings=findings))
 
 
-def _build(table: Study, settings: CohortSettings) -> Cohort:
-    variables = choose_variables(table, settings)
-    outcome = variables.outcome
-    id_column = next((a.column for a in variables.assignments.values() if a.role == "id"), None)
-    ids, id_findings = patient_ids(table, id_column, table.repeats)
-    if id_column and not (settings.id or table.id):
+def _build(
+    study: Study,
+    assignments: dict[str, Assignment],
+    id_column: Column | None,
+    settings: CohortSettings,
+) -> Cohort:
+    variables = choose_variables(study, assignments, settings)
+    ids, id_findings = patient_ids(study, id_column, study.repeats)
+    if id_column and not (settings.id or study.id):
         text = f"Column {quoted(id_column.name)} was taken as the patients' ids"
         id_findings.insert(0, Finding("ids", text, columns=(id_column.name,)))
-    keep, row_findings = choose_rows(table, variables, settings)
+    keep, row_findings = choose_rows(study, variables, settings)
     # A copy either way, so that a change to the cohort cannot reach the table's own numbers.
     recorded = variables.recorded.copy() if keep.all() else variables.recorded[keep]
-    diagnosis = outcome.diagnosis[keep]
+    is_fitted = ~np.isnan(variables.outcomes.diagnosis[keep])
     if settings.flexible:
-        recorded, unseen = without_unfitted_levels(recorded, ~np.isnan(diagnosis), table.rows[keep])
+        recorded, unseen = without_unfitted_levels(recorded, is_fitted, study.rows[keep])
         row_findings += unseen
-    recorded = without_unused_levels(recorded)
-    shifts = _log_shifts(variables, settings, table)
-    measurements = take_logs(recorded, shifts)
-    fitted = rows.taken(measurements, ~np.isnan(diagnosis))
+    shifts = _log_shifts(variables, settings, study)
+    measurements = take_logs(without_unused_levels(recorded), shifts)
+    fitted = measurements if is_fitted.all() else measurements[is_fitted]
     recipe = make_recipe(fitted, id_column.name if id_column else None, shifts, settings)
-    recipe = recipe.describing(table, settings.diagnosis)
+    recipe = recipe.describing(study, settings.diagnosis)
     findings = (
-        *table.findings,
+        *study.findings,
         *variables.findings,
-        *_later_visit_findings(table, variables, settings),
+        *_later_visit_findings(study, variables, settings),
         *id_findings,
         *row_findings,
         *_log_findings(shifts),
-        *advice(variables, fitted, keep, table.rows, settings),
+        *check_variables(variables, fitted, keep, study.rows, settings),
     )
-    report = intake_report(table, settings, ids, outcome, diagnosis, findings, variables.set_aside)
-    unfitted = np.where(np.isnan(diagnosis), outcome.recorded[keep], np.nan)
-    # Attached last, because an index of text slows every step.
+    # The ids are attached last, because an index of text slows every step.
     ids = ids if keep.all() else ids[keep]
-    return Cohort(
-        measurements=recipe.fill(measurements).set_axis(ids),
-        diagnosis=pd.Series(diagnosis, ids, name=settings.diagnosis),
-        imputed=measurements.isna().set_axis(ids),
-        background=tuple(name for name in recorded if name in variables.background),
-        outcome=settings.outcome,
-        report=report,
-        recipe=recipe,
-        time=None
-        if outcome.time is None
-        else pd.Series(outcome.time[keep], ids, name=settings.time),
-        unfitted_diagnosis=None
-        if np.isnan(unfitted).all()
-        else pd.Series(unfitted, ids, name=settings.diagnosis),
+    filled, imputed = recipe.fill(measurements).set_axis(ids), measurements.isna().set_axis(ids)
+    patients = Patients(filled, imputed, (), findings, np.flatnonzero(keep))
+    return _cohort(study, patients, variables.outcomes, recipe, settings, variables.set_aside)
+
+
+def second_cohort(
+    tables: Table | Sequence[Table], recipe: Recipe, settings: CohortSettings
+) -> Cohort:
+    """Other patients with their outcomes, prepared by a fitted cohort's recipe.
+
+    Of a patient's visits, only the one that a fit would take has its outcome.
+    """
+    roles = replace(settings.roles, id=recipe.id_name)
+    study = assemble(tables, recipe.study, roles, new_patients=True)
+    own = replace(
+        settings,
+        diagnosis=_needed(study, settings.diagnosis, "outcome"),
+        time=settings.time and _needed(study, settings.time, "time to the event"),
+    )
+    columns = {
+        name: recode(study.columns[name], settings.codes_for(fitted), settings.limits, study.rows)
+        for name, fitted in ((own.diagnosis, settings.diagnosis), (own.time, settings.time))
+        if name and fitted
+    }
+    try:
+        outcomes = read_outcomes(study, columns, own)
+        patients = prepare_patients(study, recipe, impute_unseen=True)
+    except InputError as error:
+        raise InputError(
+            f"In {quoted(study.name)}: {error.problem}".strip(), error.remedy
+        ) from None
+    findings = (*patients.findings, *outcomes.findings)
+    if unknown := int((np.isnan(outcomes.recorded) & ~outcomes.further).sum()):
+        findings += (Finding("undiagnosed", f"Left out for having no outcome: {unknown:,}"),)
+    return _cohort(study, replace(patients, findings=findings), outcomes, recipe, settings, {})
+
+
+def _needed(study: Study, name: str, what: str) -> str:
+    if found := study.match(name):
+        return found
+    raise InputError(
+        f"{quoted(study.name)} lacks {quoted(name)}, the {what}, which a check on another cohort "
+        "needs. Add it under that name."
     )
 
 
-def missing_value_counts(table: Table, settings: CohortSettings) -> dict[str, rows.Headcount]:
-    """Who would be fitted under each choice for missing values, "complete" and "impute"."""
-    table = _as_study(table, settings)
-    variables = choose_variables(table, resolve_settings(table, settings))
-    wanted = ~duplicate_rows(variables) if settings.duplicates == "drop" else True
-    usable = {
-        choice: rows.usable_rows(variables.gaps, variables.background, choice) & wanted
-        for choice in MISSING_CHOICES
-    }
-    return {
-        choice: rows.headcount(variables.outcome.diagnosis[kept], settings.outcome)
-        for choice, kept in usable.items()
-    }
-
-
-def _as_study(table: Table, settings: CohortSettings) -> Study:
-    study = table if isinstance(table, Study) else assemble(table, None, settings.roles)
-    check_patients(len(study) - (0 if study.repeats is None else int(study.repeats.sum())))
-    return study
-
-
-def intake_report(
+def _cohort(
     study: Study,
+    patients: Patients,
+    outcomes: Outcomes,
+    recipe: Recipe,
     settings: CohortSettings,
-    ids: pd.Index,
-    outcome: Outcome,
-    diagnosis: Floats,
-    findings: tuple[Finding, ...],
     set_aside: dict[str, str],
-) -> IntakeReport:
-    """`outcome` is of every row that was read, and `diagnosis` of those that were kept."""
-    read = rows.headcount(outcome.recorded[~outcome.further], settings.outcome)
-    used = rows.headcount(diagnosis, settings.outcome)
-    return IntakeReport(
+) -> Cohort:
+    """Give prepared patients their outcomes, which are of every row of the study."""
+    ids, rows = patients.measurements.index, patients.rows
+    diagnosis = pd.Series(outcomes.diagnosis[rows], ids, name=settings.diagnosis)
+    unfitted = pd.Series(outcomes.recorded[rows], ids, name=diagnosis.name).where(diagnosis.isna())
+    time = (
+        None if outcomes.time is None else pd.Series(outcomes.time[rows], ids, name=settings.time)
+    )
+    read = settings.kind.headcount(outcomes.recorded[~outcomes.further])
+    used = settings.kind.headcount(diagnosis.to_numpy())
+    report = IntakeReport(
         source_name=study.name,
         checksum=study.checksum,
         id_name=str(ids.name),
@@ -168,11 +227,32 @@ def intake_report(
         cases_read=read.cases,
         controls_read=read.controls,
         set_aside=set_aside,
-        findings=findings,
+        findings=patients.findings,
         cases_used=used.cases,
         controls_used=used.controls,
         time_name=settings.time or "",
     )
+    return Cohort(
+        measurements=patients.measurements,
+        diagnosis=diagnosis,
+        imputed=patients.imputed,
+        background=tuple(name for name in recipe.columns if name in settings.background),
+        outcome=settings.outcome,
+        report=report,
+        recipe=recipe,
+        time=time,
+        unfitted_diagnosis=unfitted if unfitted.notna().any() else None,
+    )
+
+
+def missing_value_counts(table: Table, settings: CohortSettings) -> dict[str, Headcount]:
+    """Who would be fitted under each choice for missing values, "complete" and "impute"."""
+    study = table if isinstance(table, Study) else assemble(table, None, settings.roles)
+    variables = choose_variables(study, assign_roles(study, settings), settings)
+    wanted = ~duplicate_rows(variables) if settings.duplicates == "drop" else True
+    usable = {e: usable_rows(variables.gaps, variables.background, e) for e in MISSING_CHOICES}
+    diagnosis = variables.outcomes.diagnosis
+    return {each: settings.kind.headcount(diagnosis[usable[each] & wanted]) for each in usable}
 
 
 def _later_visit_findings(
@@ -192,7 +272,6 @@ def _later_visit_findings(
 
 
 def _log_shifts(variables: Variables, settings: CohortSettings, table: Table) -> dict[str, float]:
-    """A column with zeros is shifted by half its smallest positive value, whatever its units."""
     shifts = {}
     for name, values in variables.recorded.select_dtypes("number").items():
         if name not in settings.log:
@@ -203,7 +282,7 @@ def _log_shifts(variables: Variables, settings: CohortSettings, table: Table) ->
                 f"{values.min():g}), so it has no logarithm. Leave it as it is, or declare those "
                 "values missing codes."
             )
-        shifts[name] = 0.0 if values.min() > 0 else float(values[values > 0].min() / 2)
+        shifts[name] = log_shift(values)
     return shifts
 
 

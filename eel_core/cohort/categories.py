@@ -9,7 +9,7 @@ import pandas as pd
 from eel_core.basics.arrays import Floats
 from eel_core.knowledge.words import word_list, word_pattern, word_table
 from eel_core.tables import hints
-from eel_core.tables.sampling import remembered
+from eel_core.tables.sampling import per_column, remembered
 from eel_core.tables.table import Column, fold
 
 _MANY_ZEROS = 0.1
@@ -44,15 +44,13 @@ def plain_categories(column: Column) -> pd.Categorical:
     return remembered(column, "categories", None, without_slips).copy()
 
 
+@per_column
 def holds_categories(column: Column) -> bool:
     """Words, labelled codes, and codes named as groups. Other codes are ordered numbers."""
-    return remembered(column, "holds categories", None, lambda: _holds_categories(column))
-
-
-def _holds_categories(column: Column) -> bool:
-    if not hints.is_categorical(column) and not _holds_nominal_codes(column):
-        return False
-    return column.kind != "number" or hints.is_labelled(column) or _holds_nominal_codes(column)
+    is_coded = column.kind == "number" and column.is_whole and hints.is_nominal(column)
+    if is_coded and 2 < column.distinct <= min(hints.MOST_LEVELS, column.filled / 2):
+        return True
+    return hints.is_categorical(column) and (column.kind != "number" or hints.is_labelled(column))
 
 
 def arranged(column: Column, unordered: bool) -> pd.Categorical:
@@ -78,9 +76,13 @@ def is_often_zero(values: Floats) -> bool:
     return bool(is_amount and zeros >= _MANY_ZEROS * (zeros + positive))
 
 
-def _holds_nominal_codes(column: Column) -> bool:
-    is_coded = column.kind == "number" and column.is_whole and hints.is_nominal(column)
-    return is_coded and 2 < column.distinct <= min(hints.MOST_LEVELS, column.filled / 2)
+def without_unused_levels(recorded: pd.DataFrame) -> pd.DataFrame:
+    """The same rows, with each category's levels limited to those that occur in them."""
+    trimmed = recorded.copy(deep=False)
+    for name, values in recorded.select_dtypes("category").items():
+        if not values.value_counts().all():
+            trimmed[name] = values.cat.remove_unused_categories()
+    return trimmed
 
 
 def _declared_order(column: Column, levels: list[str]) -> tuple[str, ...] | None:

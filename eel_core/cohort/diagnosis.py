@@ -1,25 +1,92 @@
-"""From a column of words or codes to cases and controls, or to a continuous outcome."""
+"""Each row's outcome: case or control, a number, or an event with its time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from eel_core.basics.arrays import Floats
-from eel_core.basics.errors import InputError, Remedy
-from eel_core.basics.phrases import counted, listed, named, quoted
-from eel_core.cohort.options import CohortSettings
+from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.errors import InputError, Remedy, steps
+from eel_core.basics.phrases import counted, listed, named, quoted, rows_named
+from eel_core.cohort.roles import UNSAVED_FORMULAS, has_unsaved_formulas
+from eel_core.cohort.settings import CohortSettings
 from eel_core.knowledge.words import word_pattern
+from eel_core.outcome import CONTINUOUS
+from eel_core.study import Study
+from eel_core.tables import hints
 from eel_core.tables.findings import Finding
-from eel_core.tables.hints import MOST_LEVELS, unmistakable_disease
+from eel_core.tables.hints import unmistakable_disease
 from eel_core.tables.missing import blanks, cells_equal_to, likely_codes, value_key
-from eel_core.tables.sampling import remembered
+from eel_core.tables.sampling import SAMPLE_ROWS, remembered, sample_rows
 from eel_core.tables.table import Column
-
-__all__ = ["UNDECIDED", "disease_values", "read_diagnosis", "unmistakable_disease", "value_counts"]
 
 UNDECIDED = word_pattern("missing", "undecided")
 
 
-class OneClass(InputError):
-    """The diagnosis has cases only, or controls only."""
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """One value for every row of the table."""
+
+    diagnosis: Floats
+    """NaN in every row that is not to be fitted."""
+    recorded: Floats
+    """The diagnosis as the table has it."""
+    time: Floats | None
+    further: Flags
+    """The rows that are a further visit of a patient for whom another row stands."""
+    findings: tuple[Finding, ...]
+
+    @cached_property
+    def sample(self) -> Integers:
+        """The fitted rows, or a sample of very many that keeps the cases of a rare disease."""
+        is_case = self.diagnosis == 1
+        groups = map(np.flatnonzero, (is_case, ~is_case & ~np.isnan(self.diagnosis)))
+        most = len(is_case) if len(is_case) <= SAMPLE_ROWS else SAMPLE_ROWS // 4
+        return np.sort(np.concatenate([each[sample_rows(len(each), most)] for each in groups]))
+
+
+def read_outcomes(
+    study: Study, columns: Mapping[str, Column], settings: CohortSettings
+) -> Outcomes:
+    """The diagnosis and any time to it. `columns` holds both, after their missing codes."""
+    if settings.kind.is_timed and not settings.time:
+        raise InputError(
+            "A survival outcome needs the column that holds the time to the event or to censoring.",
+            Remedy("Give a column the role 'time'.", "time", "COLUMN"),
+        )
+    for name in filter(None, (settings.diagnosis, settings.time)):
+        if has_unsaved_formulas(study, name):
+            raise InputError(f"Column {quoted(name)} has no values. {UNSAVED_FORMULAS}")
+    column = columns[settings.diagnosis]
+    key = (settings.disease, settings.outcome, settings.blank)
+    recorded, findings = remembered(
+        column, "diagnosis", key, lambda: _read_diagnosis(study, column, settings)
+    )
+    further = np.zeros(len(study), dtype=bool) if study.repeats is None else study.repeats
+    diagnosis = np.where(further, np.nan, recorded) if further.any() else recorded
+    if not settings.time:
+        return Outcomes(diagnosis, recorded, None, further, tuple(findings))
+    column = columns[settings.time]
+    _require_times(column, study.rows)
+    findings = [*findings, *column.findings]
+    untimed = np.isnan(column.numbers) & ~np.isnan(diagnosis)
+    if untimed.any():
+        text = (
+            f"No time in {quoted(column.name)} for {counted(int(untimed.sum()), 'row')}, "
+            "explained but not fitted"
+        )
+        remedy = "A patient without the event needs a time too: when they were last seen."
+        where = rows_named(study.rows[untimed].tolist())
+        findings.append(Finding("untimed", text, remedy, (column.name,), where, warning=True))
+    diagnosis = np.where(untimed, np.nan, diagnosis)
+    if untimed.any() and not ((diagnosis == 0).any() and (diagnosis == 1).any()):
+        raise InputError(
+            f"Column {quoted(column.name)} has a time for cases only, or for controls only. "
+            "Give every patient one: to the event, or else to when they were last seen."
+        )
+    time = np.where(np.isnan(diagnosis), np.nan, column.numbers)
+    return Outcomes(diagnosis, recorded, time, further, tuple(findings))
 
 
 def value_counts(column: Column) -> dict[str, int]:
@@ -40,78 +107,74 @@ def disease_values(column: Column, disease: tuple[str, ...]) -> tuple[str, ...]:
     return remembered(column, "disease", tuple(disease), spelt)
 
 
-def read_diagnosis(column: Column, settings: CohortSettings) -> tuple[Floats, list[Finding]]:
-    """1 for a case and 0 for a control, or the outcome itself. NaN where there is none.
-
-    With a time to event, 1 is the event and 0 is censoring.
-    """
-    key = (settings.disease, settings.outcome, settings.blank)
-    diagnosis, findings = remembered(column, "diagnosis", key, lambda: _read(column, settings))
-    return diagnosis.copy(), list(findings)
-
-
-def _read(column: Column, settings: CohortSettings) -> tuple[Floats, list[Finding]]:
+def _read_diagnosis(
+    study: Study, column: Column, settings: CohortSettings
+) -> tuple[Floats, list[Finding]]:
+    """1 for a case or an event and else 0, or the outcome itself. NaN where there is none."""
+    name = quoted(column.name)
     if not column.filled:
-        raise InputError(f"The diagnosis column {quoted(column.name)} is empty. Choose another.")
-    is_continuous = settings.outcome == "continuous"
-    empty = np.zeros(len(column.numbers), dtype=bool) if is_continuous else blanks(column)
+        raise InputError(f"The diagnosis column {name} is empty. Choose another.")
+    empty = blanks(column) if settings.kind.has_cases else np.zeros(len(study), dtype=bool)
     controls = empty & (settings.blank == "control")
     if column.distinct == 1 and len(value_counts(column)) == 1 and not controls.any():
-        if empty.any():
-            raise _offer_of_blanks(column, int(empty.sum()))
-        raise OneClass(
-            f"The diagnosis column {quoted(column.name)} has only one class: every row is "
-            f"{named(value_counts(column))}. The analysis needs both cases and controls."
-        )
-    if is_continuous:
-        return _continuous(column), list(column.findings)
+        raise _one_class(study, column, int(empty.sum()))
+    if not settings.kind.has_cases:
+        if column.kind != "number":
+            raise InputError(
+                f"A continuous outcome must be numeric, and {name} is not.",
+                Remedy(
+                    "Make the outcome binary and choose the values that mean disease.", "disease"
+                ),
+            )
+        return column.numbers, list(column.findings)
     disease = settings.disease or unmistakable_disease(column, settings.outcome)
     if not disease:
         raise _question(column)
-    cases = cells_equal_to(column, disease)
-    known = column.values.codes >= 0
+    cases, known = cells_equal_to(column, disease), column.values.codes >= 0
     if not cases.any():
         raise InputError(
-            f"No row of {quoted(column.name)} has the disease value {named(disease)}. "
+            f"No row of {name} has the disease value {named(disease)}. "
             f"Its values are {_tally(value_counts(column))}."
         )
     if cases[known].all() and not controls.any():
-        if empty.any():
-            raise _offer_of_blanks(column, int(empty.sum()))
-        raise OneClass(
-            f"Every value of {quoted(column.name)} is chosen as disease, which leaves only one "
-            "class. The analysis needs both cases and controls."
-        )
+        raise _one_class(study, column, int(empty.sum()))
     diagnosis = np.where(known | controls, cases, np.nan)
     return diagnosis, _coding_findings(column, disease, diagnosis, int(controls.sum()), settings)
 
 
-def _offer_of_blanks(column: Column, count: int) -> InputError:
-    return OneClass(
-        f"The diagnosis column {quoted(column.name)} has only one class: "
-        f"{_tally(value_counts(column))}, and {counted(count, 'row')} "
-        f"{'is' if count == 1 else 'are'} blank.",
-        Remedy("If blank means no disease, let those rows count as controls.", "blank", "control"),
-    )
-
-
-def _continuous(column: Column) -> Floats:
-    if column.kind != "number":
-        raise InputError(
-            f"A continuous outcome must be numeric, and {quoted(column.name)} is not.",
-            Remedy("Make the outcome binary and choose the values that mean disease.", "disease"),
-        )
-    return column.numbers
+def _one_class(study: Study, column: Column, blank: int) -> InputError:
+    name, counts = quoted(column.name), value_counts(column)
+    problem = f"The diagnosis column {name} has only one class: "
+    remedy = Remedy("The analysis needs both cases and controls.")
+    if blank:
+        problem += f"{_tally(counts)}, and {counted(blank, 'row')} "
+        problem += "is blank." if blank == 1 else "are blank."
+        advice = "If blank means no disease, let those rows count as controls."
+        remedy = Remedy(advice, "blank", "control")
+    elif len(counts) == 1:
+        problem += f"every row is {named(counts)}."
+    else:
+        problem = f"Every value of {name} is chosen as disease, which leaves only one class."
+    # The files may hold both classes, and their reshaping have left one.
+    if any(each.kind == "onset" for each in study.findings):
+        advice = "A patient is a case if ever one, at any visit. If rows are patients, say so."
+        remedy = remedy.then(advice, "rows")
+    elif any(step.setting == "unmatched" for each in study.findings for step in steps(each.remedy)):
+        remedy = remedy.then(
+            "If a file lists only the cases, keep the unmatched patients", "unmatched", "keep"
+        ).then("and count their blanks as controls.", "blank", "control")
+    return InputError(problem, remedy)
 
 
 def _question(column: Column) -> InputError:
     name = quoted(column.name)
-    if column.distinct <= MOST_LEVELS:
+    if column.distinct <= hints.MOST_LEVELS:
         remedy = Remedy(f"Choose which value of {name} means disease.", "disease")
         return InputError(remedy=remedy.then(f"Its values are {_tally(value_counts(column))}."))
     remedy = Remedy("Choose")
     if column.kind == "number":
-        remedy = Remedy("Make the outcome continuous,", "outcome", "continuous").then("or choose")
+        remedy = Remedy("Make the outcome continuous,", "outcome", CONTINUOUS.name)
+        remedy = remedy.then("or choose")
     return InputError(
         f"The diagnosis column {name} has {column.distinct:,} different values.",
         remedy.then("the values that mean disease,", "disease").then("or another column."),
@@ -135,9 +198,7 @@ def _coding_findings(
 
     name, about, controls = quoted(column.name), (column.name,), values_of(0)
     healthy = [*map(quoted, controls), *[f"the blanks ({counted(blank, 'row')})"] * bool(blank)]
-    text = f"In {name}, cases are {named(values_of(1))} and controls are {listed(healthy)}"
-    if settings.outcome == "survival":
-        text = f"In {name}, the event is {named(values_of(1))} and censoring is {listed(healthy)}"
+    text = f"In {name}, {settings.kind.words.coding.format(named(values_of(1)), listed(healthy))}"
     findings = [each for each in column.findings if each.kind == "codes"]
     findings.append(Finding("coding", text, columns=about))
     if absent := [value for value in disease if not cells_equal_to(column, [value]).any()]:
@@ -148,7 +209,7 @@ def _coding_findings(
         for value, count in controls.items()
         if UNDECIDED.fullmatch(value_key(value)) or value in likely_codes(column)
     }
-    if unsure and len(unsure) < len(controls) + bool(blank) <= MOST_LEVELS:
+    if unsure and len(unsure) < len(controls) + bool(blank) <= hints.MOST_LEVELS:
         text = f"Values of {name} that may mean 'not known' count as controls"
         remedy = "If they do, declare them missing codes."
         findings.append(Finding("coding", text, remedy, about, _tally(unsure), warning=True))
@@ -157,8 +218,32 @@ def _coding_findings(
         for value, count in controls.items()
         if count <= 2 and count < 0.02 * column.filled and value not in unsure
     }
-    if rare and len(controls) <= MOST_LEVELS:
+    if rare and len(controls) <= hints.MOST_LEVELS:
         text = f"Rare values of {name} count as controls, and may be slips"
         remedy = "Correct them, choose them as disease, or declare them missing codes."
         findings.append(Finding("coding", text, remedy, about, _tally(rare), warning=True))
     return findings
+
+
+def _require_times(column: Column, rows: Integers) -> None:
+    name = quoted(column.name)
+    if not column.filled:
+        raise InputError(f"The time column {name} is empty. Choose another.")
+    if hints.is_date(column):
+        raise InputError(
+            f"The time column {name} holds dates, and a length of time is needed. Add a column of "
+            "the days from each patient's entry to their event or last contact, and choose that."
+        )
+    if column.kind != "number":
+        raise InputError(
+            f"The time column {name} must hold numbers, such as days or months, and holds words. "
+            "Choose another."
+        )
+    if len(negative := np.flatnonzero(column.numbers < 0)):
+        raise InputError(
+            f"The time column {name} has {counted(len(negative), 'negative value')} (row "
+            f"{rows[negative[0]]}: {column.numbers[negative[0]]:g}). "
+            "Correct the file, or declare such values missing codes."
+        )
+    if not (column.numbers > 0).any():
+        raise InputError(f"Every time in column {name} is 0. Choose another column.")

@@ -1,4 +1,4 @@
-"""One distinct id for every row."""
+"""One distinct id for every row, and a patient's number beside a row's where there are no ids."""
 
 import hashlib
 import re
@@ -18,8 +18,6 @@ from eel_core.tables.formats.contents import distinct
 from eel_core.tables.sampling import remembered
 from eel_core.tables.table import Column, Table
 
-UNNAMED_ID = "patient"
-
 # The first branch passes over what is quoted from the file, which is the user's own text.
 _ROWS = re.compile(
     r"(?<!\w)'[^']*'|\brow(?P<plural>s?) "
@@ -35,7 +33,7 @@ def patient_ids(
     `further` marks the rows that are known to be a patient's further visits.
     """
     if column is None:
-        name = distinct([*table.names, UNNAMED_ID])[-1]
+        name = distinct([*table.names, "patient"])[-1]
         counter = pa.array(np.arange(1, len(table) + 1)).cast(pa.string())
         numbers = pd.Index(pd.Series(counter, dtype="str"), name=name)
         return numbers, [Finding("ids", "With no id column, patients are numbered in file order")]

@@ -9,13 +9,9 @@ import pandas as pd
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, named, quoted, rows_named
-from eel_core.cohort.build import Cohort, intake_report
 from eel_core.cohort.categories import meanings
-from eel_core.cohort.identifiers import numbering_refusals, patient_ids, with_patients
-from eel_core.cohort.options import CohortSettings
-from eel_core.cohort.outcome import read_outcome
+from eel_core.cohort.identifiers import numbered, numbering_refusals, patient_ids
 from eel_core.cohort.recipe import Recipe
-from eel_core.cohort.roles import Assignment
 from eel_core.study import Roles, Study, assemble
 from eel_core.tables.findings import Finding
 from eel_core.tables.missing import as_fitted, cells_equal_to, recode
@@ -26,15 +22,26 @@ from eel_core.tables.units import converted_column
 
 @dataclass(frozen=True, eq=False)
 class Patients:
-    """Measurements in the model's units with no gaps, and which cells were imputed."""
+    """Patients whom a recipe has prepared.
+
+    Attributes
+    ----------
+    measurements, imputed : DataFrame
+        In the model's units and without gaps, and which cells were filled in.
+    notes, findings : tuple
+        What was changed or left out, as sentences and as `Finding`s.
+    rows : ndarray
+        Each patient's position in the reshaped table.
+    are_visits : bool
+        Whether a patient may have several rows.
+    """
 
     measurements: pd.DataFrame
     imputed: pd.DataFrame
     notes: tuple[str, ...]
     findings: tuple[Finding, ...] = ()
-    """Those that the notes spell out."""
     rows: Integers = field(default_factory=lambda: np.empty(0, dtype=np.int64))
-    """Each patient's position in the reshaped table."""
+    are_visits: bool = False
 
 
 def prepare_patients(
@@ -45,8 +52,19 @@ def prepare_patients(
 ) -> Patients:
     """Reshape, recode, transform and impute new patients' tables as the cohort's were.
 
-    A category that the cohort lacked, such as another site, is refused unless `impute_unseen`.
-    The `optional` columns may be absent or have gaps, of which nothing is said.
+    Parameters
+    ----------
+    table : Table, or several to be joined
+    recipe : Recipe
+        The fitted cohort's.
+    impute_unseen : bool
+        Impute a category that the cohort lacked, such as another site, and do not refuse it.
+    optional : collection of str
+        Columns that may be absent or have gaps, of which nothing is said.
+
+    Returns
+    -------
+    Patients
     """
     if not isinstance(table, Study):
         codes = tuple(recipe.missing_codes.items())
@@ -56,16 +74,8 @@ def prepare_patients(
         return _prepare(table, recipe, table.columns[id_name], impute_unseen, optional)
     with numbering_refusals(table.rows):
         patients = _prepare(table, recipe, None, impute_unseen, optional)
-    return replace(patients, notes=tuple(with_patients(n, table.rows) for n in patients.notes))
-
-
-def unseen_finding(name: str, count: int) -> Finding:
-    text = (
-        f"Column {quoted(name)} was imputed for {counted(count, 'patient')}, whose category the "
-        "model has not seen"
-    )
-    remedy = "If it is only spelt differently, spell it as the fitted table does."
-    return Finding("imputed", text, remedy, (name,), warning=True)
+    findings = numbered(patients.findings, table.rows)
+    return replace(patients, notes=tuple(map(str, findings)), findings=findings)
 
 
 def _prepare(
@@ -90,12 +100,16 @@ def _prepare(
     if absent := [name for name in recipe.columns if name not in (*columns, *optional)]:
         text = f"The table lacks {named(absent)}, imputed for every patient"
         findings.append(Finding("imputed", text, "If it was recorded, add it under that name."))
-    findings += _gap_findings(
-        imputed[~empty].drop(columns=list(optional)), table.rows[empty].tolist()
-    )
+    if empty.any():
+        text = f"Left out for having no measurements: {rows_named(table.rows[empty].tolist())}"
+        findings.append(Finding("incomplete", text))
+    gaps = imputed[~empty].drop(columns=list(optional)).sum()
+    if gaps.any():
+        text = f"Imputed {counted(int(gaps.sum()), 'cell')} in {named(gaps.index[gaps > 0])}"
+        findings.append(Finding("imputed", text))
     every, rows = (*table.findings, *findings), np.flatnonzero(~empty)
-    filled = recipe.fill(measurements[~empty])
-    return Patients(filled, imputed[~empty], tuple(map(str, every)), every, rows)
+    filled, are_visits = recipe.fill(measurements[~empty]), table.repeats is not None
+    return Patients(filled, imputed[~empty], tuple(map(str, every)), every, rows, are_visits)
 
 
 def _needed_columns(table: Study, recipe: Recipe, spared: Collection[str]) -> dict[str, Column]:
@@ -189,65 +203,10 @@ def _require_logarithms(recorded: pd.DataFrame, logged: pd.DataFrame, table: Tab
         )
 
 
-def _gap_findings(imputed: pd.DataFrame, empty_rows: list[int]) -> list[Finding]:
-    findings = []
-    if empty_rows:
-        text = f"Left out for having no measurements: {rows_named(empty_rows)}"
-        findings.append(Finding("incomplete", text))
-    if cells := int(imputed.sum().sum()):
-        text = f"Imputed {counted(cells, 'cell')} in {named(imputed.columns[imputed.any()])}"
-        findings.append(Finding("imputed", text))
-    return findings
-
-
-def second_cohort(
-    tables: Table | Sequence[Table], recipe: Recipe, settings: CohortSettings
-) -> Cohort:
-    """Of a patient's visits, only the one that a fit would take has its outcome."""
-    roles = replace(settings.roles, id=recipe.id_name)
-    study = assemble(tables, recipe.study, roles, new_patients=True)
-    named = replace(
-        settings,
-        diagnosis=_needed(study, settings.diagnosis, "outcome"),
-        time=settings.time and _needed(study, settings.time, "time to the event"),
+def unseen_finding(name: str, count: int) -> Finding:
+    text = (
+        f"Column {quoted(name)} was imputed for {counted(count, 'patient')}, whose category the "
+        "model has not seen"
     )
-    assignments = {
-        name: Assignment(
-            recode(study.columns[name], settings.codes_for(fitted), settings.limits, study.rows),
-            role,
-        )
-        for name, fitted, role in (
-            (named.diagnosis, settings.diagnosis, "diagnosis"),
-            (named.time, settings.time, "time"),
-        )
-        if name and fitted
-    }
-    try:
-        outcome = read_outcome(study, assignments, named)
-        patients = prepare_patients(study, recipe, impute_unseen=True)
-    except InputError as error:
-        raise InputError(f"In {quoted(study.name)}: {error}") from None
-    ids, rows = patients.measurements.index, patients.rows
-    diagnosis = outcome.diagnosis[rows]
-    findings = [*patients.findings, *outcome.findings]
-    if unknown := int((np.isnan(outcome.recorded) & ~outcome.further).sum()):
-        findings.append(Finding("undiagnosed", f"Left out for having no outcome: {unknown:,}"))
-    return Cohort(
-        measurements=patients.measurements,
-        diagnosis=pd.Series(diagnosis, ids, name=settings.diagnosis),
-        imputed=patients.imputed,
-        background=tuple(name for name in recipe.columns if name in settings.background),
-        outcome=settings.outcome,
-        report=intake_report(study, settings, ids, outcome, diagnosis, tuple(findings), {}),
-        recipe=recipe,
-        time=None if outcome.time is None else pd.Series(outcome.time[rows], ids),
-    )
-
-
-def _needed(study: Study, name: str, what: str) -> str:
-    if found := study.match(name):
-        return found
-    raise InputError(
-        f"{quoted(study.name)} lacks {quoted(name)}, the {what}, which a check on another cohort "
-        "needs. Add it under that name."
-    )
+    remedy = "If it is only spelt differently, spell it as the fitted table does."
+    return Finding("imputed", text, remedy, (name,), warning=True)

@@ -1,12 +1,9 @@
-"""How a cohort's columns were prepared, so that new patients are prepared alike.
+"""How a cohort's columns were prepared, so that new patients are prepared alike."""
 
-The model is a multivariate normal, fitted by expectation-maximisation. It never sees the
-diagnosis, so a filled value cannot give that away, and new patients are filled in the same way.
-"""
-
+import json
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,119 +13,41 @@ import pandas as pd
 from eel_core.basics.arrays import Floats, Integers, steps
 from eel_core.basics.errors import InputError
 from eel_core.cohort.categories import is_often_zero
-from eel_core.cohort.options import CohortSettings
+from eel_core.cohort.imputation import Imputer, encode, fit_imputer
+from eel_core.cohort.settings import CohortSettings
 from eel_core.study import Study, StudySettings
 from eel_core.tables.table import Column, Table
-
-_RIDGE = 1e-4
-_TOLERANCE = 1e-4
-_MOST_ROUNDS = 30
-_MOST_ROWS = 20_000
-_ROWS_IN_CACHE = 4096
-_CELLS_AT_ONCE = 2_000_000
 
 _NAMING = re.compile(r"(?![^ ]*/[^ ]*$)(?!\w+ ?=)\w.*[^\W\d_]{2}")
 
 
 @dataclass(frozen=True, eq=False)
-class Imputer:
-    """Each column's mean and standard deviation, and the inverse of their correlation matrix."""
-
-    mean: Floats
-    scale: Floats
-    precision: Floats
-
-    def fill(self, values: Floats) -> Floats:
-        """A rows-by-columns array with each NaN replaced by its conditional mean."""
-        expected, _ = _expect((values - self.mean) / self.scale, self.precision)
-        return np.where(np.isnan(values), self.mean + self.scale * expected, values)
-
-
-def fit_imputer(values: Floats) -> Imputer:
-    """The model for a rows-by-columns array with NaN in its gaps."""
-    if not np.isnan(values).any():
-        return _fit_complete(values)
-    centre, spread, sums = _moments(values)
-    if len(values) > _MOST_ROWS:
-        # Evenly through the rows' sums, which no order of rows or columns changes.
-        order = np.argsort(sums.round(9))
-        values = values[order[:: len(order) // _MOST_ROWS + 1]]
-    standard = (values - centre) / spread
-    identity = np.eye(values.shape[1])
-    mean, covariance = np.zeros(len(identity)), identity
-    for _ in range(_MOST_ROUNDS):
-        expected, doubt = _expect(standard - mean, _inverse(covariance))
-        shift = expected.mean(axis=0)
-        mean, previous = mean + shift, covariance
-        covariance = (expected.T @ expected + doubt) / len(expected) - np.outer(shift, shift)
-        covariance += _RIDGE * identity
-        if not doubt.any() or np.abs(covariance - previous).max() < _TOLERANCE:
-            break
-    return Imputer(centre + spread * mean, spread, _inverse(covariance))
-
-
-def _moments(values: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each column's mean and spread, and each row's standardised sum, without copying the table."""
-    centre, spread = np.empty((2, values.shape[1]))
-    sums, centred = np.zeros(len(values)), np.empty(len(values))
-    for place, column in enumerate(values.T):
-        gaps = np.flatnonzero(np.isnan(column))
-        centred[:] = column
-        centred[gaps] = 0
-        centre[place] = centred.sum() / (len(column) - len(gaps))
-        centred -= centre[place]
-        centred[gaps] = 0
-        spread[place] = np.sqrt(centred @ centred / (len(column) - len(gaps))) or 1
-        centred /= spread[place]
-        sums += centred
-    return centre, spread, sums
-
-
-def _fit_complete(values: Floats) -> Imputer:
-    """Without gaps there is nothing to iterate."""
-    mean = values.mean(axis=0)
-    covariance = np.zeros((len(mean), len(mean)))
-    for start in range(0, len(values), _ROWS_IN_CACHE):
-        centred = values[start : start + _ROWS_IN_CACHE] - mean
-        covariance += centred.T @ centred / len(values)
-    spread = np.sqrt(covariance.diagonal())
-    spread[spread == 0] = 1
-    correlation = covariance / np.outer(spread, spread)
-    return Imputer(mean, spread, _inverse(correlation + _RIDGE * np.eye(len(mean))))
-
-
-def _inverse(covariance: Floats) -> Floats:
-    return np.asarray(np.linalg.inv(covariance), dtype=np.float64)
-
-
-def _expect(centred: Floats, precision: Floats) -> tuple[Floats, Floats]:
-    """The rows with E(x_m | x_o) = -inv(P_mm) P_mo x_o, and the sum of their inv(P_mm)."""
-    expected = np.where(np.isnan(centred), 0.0, centred)
-    doubt = np.zeros_like(precision)
-    for rows, gaps in _batches(centred):
-        block = gaps[:, :, None], gaps[:, None, :]
-        covariances = np.linalg.inv(precision[block])
-        pull = np.take_along_axis(expected[rows] @ precision, gaps, axis=1)
-        expected[rows[:, None], gaps] = -np.einsum("rab,rb->ra", covariances, pull)
-        np.add.at(doubt, block, covariances)
-    return expected, doubt
-
-
-def _batches(values: Floats) -> Iterator[tuple[Integers, Integers]]:
-    """Rows that have equally many gaps, with the columns of each row's gaps."""
-    missing = np.isnan(values)
-    counts = missing.sum(axis=1)
-    for count in np.unique(counts[counts > 0]):
-        alike = np.flatnonzero(counts == count)
-        step = max(_CELLS_AT_ONCE // (count * values.shape[1]), 1)
-        for start in range(0, len(alike), step):
-            rows = alike[start : start + step]
-            yield rows, np.nonzero(missing[rows])[1].reshape(len(rows), count)
-
-
-@dataclass(frozen=True, eq=False)
 class Recipe:
-    """Holds no patient's row. A logged column is log(value + shift)."""
+    """How measurements are recoded, logged and imputed. It holds no patient's row.
+
+    Attributes
+    ----------
+    columns : tuple of str
+        The variables, in the model's order.
+    id_name : str or None
+    levels, ordered
+        Each category's levels, and the categories whose levels run from least to most.
+    missing_codes, limits
+        As in `CohortSettings`.
+    log_shifts : dict
+        A logged column is log(value + shift).
+    ranges : dict
+        The span of each numeric column, in the model's units. Filled values stay inside it.
+    imputer : Imputer
+    steps : dict
+        The few values of each numeric flag, code or score. A gap gets the nearest.
+    zero_below : dict
+        For an amount that is often zero, a gap whose expected value is less than this gets 0.
+    study : StudySettings
+        How the study's tables became one row for each patient.
+    labels, units : dict
+        What the file or a dictionary says of the variables and the diagnosis.
+    """
 
     columns: tuple[str, ...]
     id_name: str | None
@@ -137,18 +56,12 @@ class Recipe:
     limits: str
     log_shifts: dict[str, float]
     ranges: dict[str, tuple[float, float]]
-    """The span of each numeric column, in the model's units. Filled values stay inside it."""
     imputer: Imputer
     ordered: tuple[str, ...] = ()
-    """The categories whose levels run from least to most."""
     steps: dict[str, tuple[float, ...]] = field(default_factory=dict)
-    """The few values of each numeric flag, code or score. A gap gets the nearest."""
     zero_below: dict[str, float] = field(default_factory=dict)
-    """For an amount that is often zero: a gap whose expected value is less than this gets 0."""
     study: StudySettings = field(default_factory=StudySettings)
-    """How the study's tables became one row for each patient."""
     labels: dict[str, str] = field(default_factory=dict)
-    """What the file or a dictionary calls a variable or the diagnosis, if not by its name."""
     units: dict[str, str] = field(default_factory=dict)
 
     def __eq__(self, other: object) -> bool:
@@ -214,22 +127,9 @@ class Recipe:
 
     def to_dict(self) -> dict[str, Any]:
         """The recipe as plain JSON types."""
-        return {
-            "columns": list(self.columns),
-            "id_name": self.id_name,
-            "levels": {name: list(levels) for name, levels in self.levels.items()},
-            "missing_codes": {name: list(codes) for name, codes in self.missing_codes.items()},
-            "limits": self.limits,
-            "log_shifts": dict(self.log_shifts),
-            "ranges": {name: list(span) for name, span in self.ranges.items()},
-            "imputer": {name: array.tolist() for name, array in vars(self.imputer).items()},
-            "ordered": list(self.ordered),
-            "steps": {name: list(each) for name, each in self.steps.items()},
-            "zero_below": dict(self.zero_below),
-            "study": self.study.to_dict(),
-            "labels": dict(self.labels),
-            "units": dict(self.units),
-        }
+        imputer = {name: array.tolist() for name, array in vars(self.imputer).items()}
+        saved = vars(self) | {"imputer": imputer, "study": self.study.to_dict()}
+        return json.loads(json.dumps(saved))
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "Recipe":
@@ -329,6 +229,11 @@ def _can_name(description: str, column: Column) -> bool:
     return description != column.unit and bool(_NAMING.match(description))
 
 
+def log_shift(values: pd.Series) -> float:
+    """A column with zeros is shifted by half its smallest positive value, whatever its units."""
+    return 0.0 if values.min() > 0 else float(values[values > 0].min() / 2)
+
+
 def take_logs(measurements: pd.DataFrame, shifts: Mapping[str, float]) -> pd.DataFrame:
     """The measurements with log(value + shift) in each column that has a shift."""
     logged = measurements.copy(deep=False)
@@ -336,17 +241,3 @@ def take_logs(measurements: pd.DataFrame, shifts: Mapping[str, float]) -> pd.Dat
         shifted = measurements[name] + shifts[name]
         logged[name] = np.log(shifted.where(shifted > 0))
     return logged
-
-
-def encode(measurements: pd.DataFrame) -> Floats:
-    """The columns as numbers, with one indicator for each level of a category. Gaps stay NaN."""
-    blocks = []
-    for _, values in measurements.items():
-        if isinstance(values.dtype, pd.CategoricalDtype):
-            codes = values.cat.codes.to_numpy()
-            indicators = (codes == np.arange(len(values.cat.categories))[:, None]).astype(float)
-            indicators[:, codes < 0] = np.nan
-            blocks.append(indicators)
-        else:
-            blocks.append(values.to_numpy(dtype=float))
-    return np.vstack(blocks).T

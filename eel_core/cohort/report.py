@@ -1,5 +1,6 @@
 """The account of what was read, changed and left out."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -10,7 +11,22 @@ from eel_core.tables.findings import Finding
 
 @dataclass(frozen=True)
 class IntakeReport:
-    """Counts and findings. Cases and controls are `None` for a continuous outcome."""
+    """What was read, changed and left out on the way to a cohort.
+
+    Attributes
+    ----------
+    source_name, checksum : str
+        Of the file, or of the files together.
+    id_name, diagnosis_name, time_name : str
+        The columns with those roles. `time_name` is empty unless the outcome is survival.
+    rows_read, rows_used : int
+        Those used are fitted. Rows without a diagnosis are explained too, and not counted.
+    cases_read, controls_read, cases_used, controls_used : int or None
+        None for a continuous outcome.
+    set_aside : dict
+        Each column that is not analysed, with the reason.
+    findings : tuple of Finding
+    """
 
     source_name: str
     checksum: str
@@ -18,7 +34,6 @@ class IntakeReport:
     diagnosis_name: str
     rows_read: int
     rows_used: int
-    """Rows that are fitted. Rows without a diagnosis are explained too, and not counted here."""
     cases_read: int | None
     controls_read: int | None
     set_aside: dict[str, str]
@@ -26,7 +41,6 @@ class IntakeReport:
     cases_used: int | None = None
     controls_used: int | None = None
     time_name: str = ""
-    """The column of times, for a survival outcome."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -42,13 +56,14 @@ class IntakeReport:
         """The same report without the cells and ids that it quotes."""
         return replace(self, findings=tuple(replace(each, example="") for each in self.findings))
 
+    def with_findings(self, *findings: Finding) -> "IntakeReport":
+        """The same report with these findings added, unless it has them."""
+        new = (each for each in findings if each not in self.findings)
+        return replace(self, findings=(*self.findings, *new))
+
     def to_dict(self) -> dict[str, Any]:
         """The report as plain JSON types."""
-        findings = [
-            asdict(each) | {"remedy": str(each.remedy), "columns": list(each.columns)}
-            for each in self.findings
-        ]
-        return asdict(self) | {"findings": findings}
+        return json.loads(json.dumps(asdict(self)))
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "IntakeReport":
@@ -65,8 +80,7 @@ class IntakeReport:
 
     def _check_types(self) -> None:
         texts = [self.source_name, self.checksum, self.id_name, self.diagnosis_name]
-        texts += [self.time_name]
-        texts += [*self.set_aside, *self.set_aside.values()]
+        texts += [self.time_name, *self.set_aside, *self.set_aside.values()]
         for each in self.findings:
             texts += [each.kind, each.text, each.remedy, each.example, *each.columns]
         groups = (self.cases_read, self.controls_read, self.cases_used, self.controls_used)

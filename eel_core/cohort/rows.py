@@ -1,80 +1,132 @@
-"""Which rows are kept: repeats, gaps, and the counts behind the choice between them."""
+"""Which rows a cohort keeps, with an account of the repeats and gaps that cost the others."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers, steps
+from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, listed, named, quoted, rows_named
+from eel_core.cohort.settings import CohortSettings
+from eel_core.cohort.variables import SPARE_ROWS, Variables, usable_rows
+from eel_core.outcome import OutcomeKind, outcome_kind
+from eel_core.study import Study
+from eel_core.tables import hints
 from eel_core.tables.findings import Finding
 from eel_core.tables.table import Column
 
+_FEWEST_IN_A_GROUP = 5
 _LARGE_LOSS = 0.1
 _SIEVED_COLUMNS = 4
-_CROWDING = 20
+CHANCE_MARGIN = 20
 """How many times more often rows may coincide than they would if the columns were unrelated."""
 
 
-@dataclass(frozen=True)
-class Headcount:
-    """Rows that have a diagnosis. Cases and controls are `None` for a continuous outcome."""
+def choose_rows(
+    study: Study, variables: Variables, settings: CohortSettings
+) -> tuple[Flags, list[Finding]]:
+    """The rows that are explained, fitted or not."""
+    gaps, outcomes, rows = variables.gaps, variables.outcomes, study.rows
+    repeats = duplicate_rows(variables)
+    wanted = ~repeats if settings.duplicates == "drop" else np.ones(len(study), dtype=bool)
+    usable = usable_rows(gaps, variables.background, settings.missing)
+    keep, diagnosed = wanted & usable, ~np.isnan(outcomes.diagnosis)
+    cause = ""
+    if settings.missing == "complete" and (lost := int((diagnosed & ~usable).sum())):
+        cause = (
+            f"Missing values cost {counted(lost, 'row')}: {_describe_gaps(gaps)}. "
+            "Impute them, or ignore those columns."
+        )
+    require_rows(outcomes.diagnosis[keep & diagnosed], gaps.shape[1], settings.outcome, cause)
 
-    rows: int
-    cases: int | None
-    controls: int | None
-    is_timed: bool = False
-
-    def __str__(self) -> str:
-        if self.cases is None or self.controls is None:
-            return counted(self.rows, "patient")
-        if self.is_timed:
-            return f"{counted(self.cases, 'event')} and {self.controls:,} censored"
-        return f"{counted(self.cases, 'case')} and {counted(self.controls, 'control')}"
-
-
-def headcount(diagnosis: Floats, outcome: str) -> Headcount:
-    """Count the rows that have a diagnosis."""
-    rows = int(np.count_nonzero(~np.isnan(diagnosis)))
-    if outcome == "continuous":
-        return Headcount(rows, None, None)
-    cases = int(np.nansum(diagnosis))
-    return Headcount(rows, cases, rows - cases, outcome == "survival")
-
-
-def taken(frame: pd.DataFrame, rows: Flags) -> pd.DataFrame:
-    """Some rows of a frame, without a copy where they are all of them."""
-    return frame if rows.all() else frame[rows]
-
-
-def usable_rows(gaps: pd.DataFrame, background: set[str], missing: str) -> Flags:
-    """Complete rows, or for imputation the rows that have any measurement."""
-    if missing == "complete":
-        return ~_in_any(gaps)
-    return _in_any(~gaps[[name for name in gaps if name not in background]])
-
-
-def _in_any(flags: pd.DataFrame) -> Flags:
-    found = np.zeros(len(flags), dtype=bool)
-    for _, column in flags.items():
-        found |= column.to_numpy()
-    return found
+    findings = [_repeat_finding(study, variables, repeats, settings)] if repeats.any() else []
+    own, further = wanted & ~outcomes.further, outcomes.further
+    findings += _gap_findings(gaps, outcomes.diagnosis, own & usable, own & ~usable, rows, settings)
+    if len(found := rows[own & usable & np.isnan(outcomes.recorded)]):
+        text = f"No diagnosis in {counted(len(found), 'row')}, explained but not fitted"
+        findings.append(Finding("undiagnosed", text, example=rows_named(found.tolist())))
+    if len(found := rows[further & ~usable]):
+        text = f"Not explained, for missing values: {counted(len(found), 'further visit')}"
+        findings.append(Finding("further visits", text, example=rows_named(found.tolist())))
+    if cells := sum(_counts(gaps, further & usable).values()):
+        text = f"Imputed {counted(cells, 'cell')} in further visits"
+        findings.append(Finding("further visits", text))
+    if settings.flexible:
+        return keep, findings
+    unfitted = np.zeros_like(keep)
+    for _, values in variables.recorded.select_dtypes("category").items():
+        unfitted |= keep & _unseen(values, keep & diagnosed)
+    if unfitted.any():
+        text = (
+            f"Left out: {counted(int(unfitted.sum()), 'row')} without a diagnosis, in a category "
+            "of background that no fitted row has"
+        )
+        findings.append(Finding("undiagnosed", text, example=listed(rows[unfitted])))
+    return keep & ~unfitted, findings
 
 
-def _counts(gaps: pd.DataFrame, rows: Flags | bool = True) -> dict[str, int]:
-    counts = {name: np.count_nonzero(each.to_numpy() & rows) for name, each in gaps.items()}
-    return {name: int(count) for name, count in sorted(counts.items()) if count}
+def require_rows(fitted: Floats, variables: int, outcome: str, cause: str) -> None:
+    """Refuse a cohort that is too small to fit. `cause` says how rows were lost, if any were."""
+    if len(fitted) < variables + SPARE_ROWS:
+        remedy = cause or "Add patients, or ignore some columns."
+        raise InputError(
+            f"Too few rows: {len(fitted):,} can be fitted, and at least {variables + SPARE_ROWS} "
+            f"are needed for {counted(variables, 'variable')}. {remedy}"
+        )
+    for group, size in group_sizes(fitted, outcome_kind(outcome)).items():
+        if size < _FEWEST_IN_A_GROUP:
+            raise InputError(
+                f"Too few {group}s: {size} can be fitted, and at least {_FEWEST_IN_A_GROUP} are "
+                f"needed. {cause or 'Check which values mean disease, or add patients.'}"
+            )
+    if not np.ptp(fitted):
+        raise InputError(f"The outcome is the same in every row that can be fitted. {cause}")
 
 
-def repeated_rows(columns: Sequence[Column], among: Flags) -> Flags:
-    """Those of some rows that equal an earlier one of them in all of the columns."""
-    ranked = sorted(columns, key=lambda each: -each.distinct)
+def group_sizes(fitted: Floats, kind: OutcomeKind) -> dict[str, int]:
+    """The cases and the controls, under their nouns. Empty for an outcome that has none."""
+    nouns = {kind.words.case: 1, kind.words.control: 0} if kind.has_cases else {}
+    return {noun: int((fitted == value).sum()) for noun, value in nouns.items()}
+
+
+def without_unfitted_levels(
+    recorded: pd.DataFrame, fitted: Flags, row_numbers: Integers
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """A category that only patients without a diagnosis have becomes a gap, to be imputed."""
+    if fitted.all():
+        return recorded, []
+    recorded, findings = recorded.copy(deep=False), []
+    for name in sorted(recorded):
+        values = recorded[name]
+        if values.dtype.kind == "f" and len(steps(values.to_numpy()[fitted])) != 2:
+            continue
+        if (unseen := _unseen(values, fitted)).any():
+            recorded[name] = values.mask(unseen)
+            text = (
+                f"Column {quoted(name)} was imputed in {counted(int(unseen.sum()), 'row')} without "
+                "a diagnosis, whose category no fitted row has"
+            )
+            where = rows_named(row_numbers[unseen].tolist())
+            findings.append(Finding("imputed", text, "", (name,), where, warning=True))
+    return recorded, findings
+
+
+def _unseen(values: pd.Series, fitted: Flags) -> Flags:
+    """The rows whose value no fitted row has."""
+    return (values.notna() & ~values.isin(values[fitted].unique())).to_numpy()
+
+
+def duplicate_rows(variables: Variables) -> Flags:
+    """The rows that equal an earlier one in every column, further visits apart."""
+    among = (
+        usable_rows(variables.gaps, variables.background, "impute") & ~variables.outcomes.further
+    )
+    ranked = sorted(_compared(variables), key=lambda each: -each.distinct)
     size, places = len(among), np.flatnonzero(among & _may_repeat(ranked, len(among)))
     groups = np.zeros(len(places), dtype=np.int64)
     for column in ranked:
-        cells = column.numbers if column.kind == "number" else column.values.codes
-        codes = pd.factorize(cells[places])[0] + 1
+        codes = pd.factorize(_cells(column)[places])[0] + 1
         groups = pd.factorize(groups * (size + 1) + codes)[0]
         shared = np.bincount(groups, minlength=1)[groups] > 1
         places, groups = places[shared], groups[shared]
@@ -83,6 +135,15 @@ def repeated_rows(columns: Sequence[Column], among: Flags) -> Flags:
     flags = np.zeros(size, dtype=bool)
     flags[places[pd.Series(groups).duplicated().to_numpy()]] = True
     return flags
+
+
+def _compared(variables: Variables) -> list[Column]:
+    """A repeated row may have been given an id or a row number of its own."""
+    return [
+        each.column
+        for each in variables.assignments.values()
+        if each.role != "id" and not (each.role == "ignored" and hints.is_counter(each.column))
+    ]
 
 
 def _may_repeat(columns: Sequence[Column], size: int) -> Flags:
@@ -97,81 +158,76 @@ def _may_repeat(columns: Sequence[Column], size: int) -> Flags:
     return np.isnan(sums) | (pd.Series(sums).isin(shared).to_numpy() if len(shared) else False)
 
 
-def alike_by_chance(columns: Sequence[Column], size: int, repeats: int) -> bool:
+def _cells(column: Column) -> Floats | Integers:
+    return column.numbers if column.kind == "number" else column.values.codes
+
+
+def _are_alike_by_chance(study: Study, variables: Variables, repeats: Flags) -> bool:
     """Whether the columns take so few values that as many different patients could coincide."""
-    pairs = size * (size - 1) / 2
-    for column in columns:
-        cells = column.numbers if column.kind == "number" else column.values.codes
-        shares = np.bincount(pd.factorize(cells)[0] + 1) / len(cells)
+    # Among thousands who each have an id, a few with mostly gaps will be alike.
+    if study.id is not None and repeats.mean() <= 0.001:
+        return True
+    pairs = len(study) * (len(study) - 1) / 2
+    for column in _compared(variables):
+        shares = np.bincount(pd.factorize(_cells(column))[0] + 1) / len(study)
         pairs *= float(shares @ shares)
-    return _CROWDING * pairs >= repeats
+    return bool(CHANCE_MARGIN * pairs >= repeats.sum())
 
 
-def repeat_findings(rows: Integers, choice: str, by_chance: bool = False) -> list[Finding]:
-    """What was done about the rows that repeat an earlier one."""
-    if not len(rows):
-        return []
-    if by_chance:
+def _repeat_finding(
+    study: Study, variables: Variables, repeats: Flags, settings: CohortSettings
+) -> Finding:
+    rows, are_dropped = study.rows[repeats].tolist(), settings.duplicates == "drop"
+    if settings.flexible and _are_alike_by_chance(study, variables, repeats):
         text = (
-            f"{'Left out' if choice == 'drop' else 'Kept'}: {counted(len(rows), 'row')} equal to "
+            f"{'Left out' if are_dropped else 'Kept'}: {counted(len(rows), 'row')} equal to "
             "an earlier one. With so few different values, different patients will often be alike"
         )
-        remedy = "Keep duplicates, unless you know them to be copies." if choice == "drop" else ""
-        return [Finding("alike rows", text, remedy, warning=choice == "drop")]
-    where = rows_named(rows.tolist())
-    if choice == "drop":
-        return [Finding("repeated rows", f"Left out for repeating an earlier row: {where}")]
-    text = f"{counted(len(rows), 'duplicate')} of an earlier row: {where}"
-    remedy = "The tests take repeats for dependence. If each is one patient, drop duplicates."
-    return [Finding("repeated rows", text, remedy, warning=True)]
+        advice = "Keep duplicates, unless you know them to be copies." if are_dropped else ""
+        return Finding("alike rows", text, advice, warning=are_dropped)
+    if are_dropped:
+        return Finding(
+            "repeated rows", f"Left out for repeating an earlier row: {rows_named(rows)}"
+        )
+    text = f"{counted(len(rows), 'duplicate')} of an earlier row: {rows_named(rows)}"
+    advice = "The tests take repeats for dependence. If each is one patient, drop duplicates."
+    return Finding("repeated rows", text, Remedy(advice, "duplicates", "drop"), warning=True)
 
 
-def describe_gaps(gaps: pd.DataFrame) -> str:
+def _gap_findings(
+    gaps: pd.DataFrame,
+    diagnosis: Floats,
+    kept: Flags,
+    lost: Flags,
+    rows: Integers,
+    settings: CohortSettings,
+) -> list[Finding]:
+    """What was left out or imputed."""
+    findings, imputed = [], _counts(gaps, kept)
+    if lost.any():
+        text = (
+            f"Missing values cost {counted(int(lost.sum()), 'row')}, with "
+            f"{settings.kind.headcount(diagnosis[lost])}: {_describe_gaps(gaps[lost])}"
+        )
+        advice = "To keep them, impute the gaps or ignore those columns."
+        can_keep = not gaps[lost].all(axis=None) and not imputed
+        remedy = Remedy(advice, "missing", "impute") if can_keep else ""
+        columns, example = tuple(_counts(gaps, lost)), rows_named(rows[lost].tolist())
+        is_large = bool(lost.sum() > _LARGE_LOSS * (kept | lost).sum())
+        findings.append(Finding("incomplete", text, remedy, columns, example, warning=is_large))
+    if cells := sum(imputed.values()):
+        touched = settings.kind.headcount(diagnosis[kept & gaps.any(axis=1).to_numpy()])
+        text = f"Imputed {counted(cells, 'cell')} in {named(imputed)}, for {touched}"
+        findings.append(Finding("imputed", text, columns=tuple(imputed)))
+    return findings
+
+
+def _describe_gaps(gaps: pd.DataFrame) -> str:
     """The columns with gaps, most first: "'a' in 12 and 'b' in 3"."""
     ranked = sorted(_counts(gaps).items(), key=lambda item: (-item[1], item[0]))
     return listed(f"{quoted(name)} in {count:,}" for name, count in ranked)
 
 
-def gap_findings(
-    gaps: pd.DataFrame, diagnosis: Floats, usable: Flags, rows: Integers, outcome: str
-) -> list[Finding]:
-    """What was left out or imputed."""
-    findings = []
-    imputed = _counts(gaps, usable)
-    if not usable.all():
-        lost = gaps[~usable]
-        text = (
-            f"Missing values cost {counted(len(lost), 'row')}, with "
-            f"{headcount(diagnosis[~usable], outcome)}: {describe_gaps(lost)}"
-        )
-        has_values = not lost.all(axis=None) and not imputed
-        remedy = "To keep them, impute the gaps or ignore those columns." if has_values else ""
-        columns = tuple(_counts(lost))
-        example, large = rows_named(rows[~usable].tolist()), len(lost) > _LARGE_LOSS * len(rows)
-        findings.append(Finding("incomplete", text, remedy, columns, example, warning=large))
-    if cells := sum(imputed.values()):
-        columns = tuple(imputed)
-        touched = headcount(diagnosis[usable & _in_any(gaps)], outcome)
-        text = f"Imputed {counted(cells, 'cell')} in {named(columns)}, for {touched}"
-        findings.append(Finding("imputed", text, columns=columns))
-    return findings
-
-
-def undiagnosed_findings(rows: Integers) -> list[Finding]:
-    """A note of the rows that have no diagnosis."""
-    text = f"No diagnosis in {counted(len(rows), 'row')}, explained but not fitted"
-    return [Finding("undiagnosed", text, example=rows_named(rows.tolist()))] if len(rows) else []
-
-
-def further_visit_findings(gaps: pd.DataFrame, usable: Flags, rows: Integers) -> list[Finding]:
-    """What gaps did to the visits that are explained but not fitted."""
-    findings = []
-    if not usable.all():
-        text = (
-            f"Not explained, for missing values: {counted(int((~usable).sum()), 'further visit')}"
-        )
-        findings.append(Finding("further visits", text, example=rows_named(rows[~usable].tolist())))
-    if cells := sum(_counts(gaps, usable).values()):
-        text = f"Imputed {counted(cells, 'cell')} in further visits"
-        findings.append(Finding("further visits", text))
-    return findings
+def _counts(gaps: pd.DataFrame, rows: Flags | bool = True) -> dict[str, int]:
+    counts = {name: np.count_nonzero(each.to_numpy() & rows) for name, each in gaps.items()}
+    return {name: int(count) for name, count in sorted(counts.items()) if count}

@@ -1,24 +1,25 @@
-"""One cohort as two, of which neither has learnt anything from the other."""
+"""One cohort as two, of which neither has learnt anything from the other or shares a patient."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, named, quoted
 from eel_core.cohort.build import Cohort
-from eel_core.cohort.checks.sizes import require_rows
+from eel_core.cohort.categories import without_unused_levels
 from eel_core.cohort.identifiers import patient_ids
-from eel_core.cohort.options import CohortSettings
-from eel_core.cohort.overlap import as_recorded, people
 from eel_core.cohort.patients import unseen_finding
-from eel_core.cohort.recipe import Recipe, make_recipe, take_logs
-from eel_core.cohort.rows import headcount
-from eel_core.cohort.variables import without_unused_levels
+from eel_core.cohort.recipe import Recipe, log_shift, make_recipe, take_logs
+from eel_core.cohort.rows import CHANCE_MARGIN, require_rows
+from eel_core.cohort.settings import CohortSettings
 from eel_core.knowledge.words import word_list
+from eel_core.outcome import outcome_kind
 from eel_core.study import Study
 from eel_core.study.groups import Groups
 from eel_core.study.visits.clocks import times_of
@@ -30,6 +31,7 @@ from eel_core.tables.table import Column, Table
 
 _HELD_OUT = 1 / 3
 _PLACES_AND_TIMES = set(word_list("sites", "to_split_by"))
+_NUMBERED = r" \(\d+\)$"
 
 
 @dataclass(frozen=True)
@@ -186,13 +188,9 @@ def on_its_own(
     known = known[[n for n, each in known.items() if each.nunique() > 1 and n not in without]]
     require_rows(cohort.diagnosis.to_numpy()[rows], known.shape[1], cohort.outcome, "")
     recorded = without_unused_levels(cohort.recipe.original_units(known))
-    shifts = {
-        name: shift and float(recorded[name][recorded[name] > 0].min() / 2)
-        for name, shift in cohort.recipe.log_shifts.items()
-        if name in recorded
-    }
-    measurements = take_logs(recorded, shifts)
     whole = cohort.recipe
+    shifts = {name: log_shift(recorded[name]) for name in whole.log_shifts if name in recorded}
+    measurements = take_logs(recorded, shifts)
     recipe = make_recipe(measurements, whole.id_name, shifts, settings)
     recipe = replace(recipe, study=whole.study, labels=whole.labels, units=whole.units)
     return _filled(rows_of(cohort, rows), measurements, recipe)
@@ -215,7 +213,7 @@ def prepared_like(cohort: Cohort, recipe: Recipe) -> tuple[Cohort, list[Finding]
 
 def rows_of(cohort: Cohort, rows: Flags) -> Cohort:
     """These rows as they stand."""
-    used = headcount(cohort.diagnosis.to_numpy()[rows], cohort.outcome)
+    used = outcome_kind(cohort.outcome).headcount(cohort.diagnosis.to_numpy()[rows])
     report = replace(
         cohort.report, rows_used=used.rows, cases_used=used.cases, controls_used=used.controls
     )
@@ -238,3 +236,56 @@ def _filled(cohort: Cohort, measurements: pd.DataFrame, recipe: Recipe) -> Cohor
         background=tuple(name for name in cohort.background if name in measurements),
         recipe=recipe,
     )
+
+
+# Rows that are one patient: within a cohort, or in two that should have none in common.
+
+
+def people(cohort: Cohort) -> Integers:
+    """A number for each row, which rows share if they have one id or are copies of each other."""
+    rows = np.arange(len(cohort.diagnosis))
+    ends = []
+    for keys in (pd.factorize(written_ids(cohort))[0], _records(as_recorded(cohort))):
+        firsts, codes = np.unique(keys, return_index=True, return_inverse=True)[1:]
+        ends.append(firsts[codes])
+    links = (np.ones(2 * len(rows)), (np.tile(rows, 2), np.concatenate(ends)))
+    return connected_components(coo_array(links, (len(rows), len(rows))), directed=False)[1]
+
+
+def copies_in(fitted: Cohort, other: Cohort) -> Flags:
+    """The rows of `other` that have all the measurements of a row that was fitted."""
+    ours, theirs = as_recorded(fitted)[fitted.fitted], as_recorded(other)
+    measured = theirs.columns[theirs.notna().any()]
+    both = pd.concat([ours[measured], theirs[measured]], ignore_index=True)
+    records = _records(both)
+    return np.isin(records[len(ours) :], records[: len(ours)])
+
+
+def written_ids(cohort: Cohort) -> pd.Index:
+    """The ids without the numbers that tell a patient's rows apart."""
+    ids = cohort.diagnosis.index
+    kinds = {finding.kind for finding in cohort.report.findings}
+    return ids.str.replace(_NUMBERED, "", regex=True) if kinds & {"repeated ids", "visits"} else ids
+
+
+def as_recorded(cohort: Cohort) -> pd.DataFrame:
+    """The measurements in the model's units, with a gap again wherever one was imputed."""
+    if not cohort.imputed.any(axis=None):
+        return cohort.measurements
+    return cohort.measurements.mask(cohort.imputed)
+
+
+def _records(measurements: pd.DataFrame) -> Integers:
+    """A number that equal rows share, unless different patients could as well be so alike."""
+    records = pd.factorize(pd.util.hash_pandas_object(measurements, index=False))[0]
+    sizes = np.bincount(records)[records]
+    if not len(repeated := np.flatnonzero(sizes > 1)):
+        return records
+    # How many others would equal each such row, if the columns were unrelated.
+    expected = np.full(len(repeated), float(len(records)))
+    for _, values in measurements.items():
+        codes = pd.factorize(values, use_na_sentinel=False)[0]
+        expected *= np.bincount(codes)[codes[repeated]] / len(codes)
+    by_chance = repeated[CHANCE_MARGIN * expected >= len(repeated) / len(records)]
+    records[by_chance] = len(records) + by_chance
+    return records

@@ -1,33 +1,42 @@
 """The variables of an analysis: the columns that their roles and the checks leave in."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Flags, Floats
-from eel_core.basics.errors import InputError
-from eel_core.basics.phrases import counted, named, quoted
-from eel_core.cohort.categories import arranged, holds_categories, plain_categories
-from eel_core.cohort.checks import sizes
-from eel_core.cohort.checks.dependence import copied_columns, redundant_columns
-from eel_core.cohort.checks.giveaways import is_one_sided, restates_diagnosis
-from eel_core.cohort.noncauses.judgement import judge, reason_by_itself, reason_for
-from eel_core.cohort.noncauses.verdict import Verdict, verdict_findings
-from eel_core.cohort.options import CohortSettings
-from eel_core.cohort.outcome import Outcome, read_outcome
-from eel_core.cohort.roles import Assignment, assign_roles, suits_background
-from eel_core.cohort.rows import usable_rows
+from eel_core.basics.errors import InputError, Remedy
+from eel_core.basics.phrases import counted, listed, named, quoted
+from eel_core.cohort.categories import (
+    arranged,
+    holds_categories,
+    plain_categories,
+    without_unused_levels,
+)
+from eel_core.cohort.dependence import copied_columns, redundant_columns
+from eel_core.cohort.diagnosis import Outcomes, read_outcomes
+from eel_core.cohort.follow_up import FOLLOW_UP, TimeSearch
+from eel_core.cohort.giveaways import is_one_sided, restates_diagnosis
+from eel_core.cohort.noncauses import NonCause, beside_weights, noncause_findings
+from eel_core.cohort.roles import (
+    ANALYSED,
+    Assignment,
+    noncause_by_itself,
+    noncause_reason,
+    suits_background,
+)
+from eel_core.cohort.settings import CohortSettings
 from eel_core.study import Study
 from eel_core.tables import hints
 from eel_core.tables.findings import Finding
+from eel_core.tables.limits import MAX_VARIABLES
 from eel_core.tables.sampling import sample_rows
 
 _GIVES_AWAY = "Gives the diagnosis away: its value alone tells the outcome."
 _ONE_SIDED = "Gives the diagnosis away: it is recorded for cases only, or for controls only."
 _CONSTANT = "Constant: every row that can be fitted has the same value."
-_ANALYSED = ("measurement", "background")
 _MOST_TOLD_APART = 3
 _TOLD_TOGETHER = {
     "A copy": ("copies of other columns", "To keep one, ignore the column that it copies."),
@@ -36,10 +45,12 @@ _TOLD_TOGETHER = {
 _SCREENED_ROWS = 5_000
 _ROUNDING = 1e-12
 _SMALLEST_SPREAD = 1e-100
+SPARE_ROWS = 10
+"""A fit needs so many more rows than variables."""
 
-_AFFORDABLE_LOSS = 0.2
+_MOST_LOST_TO_CATEGORIES = 0.2
 """The share of complete rows that the gaps in categories may cost, all together."""
-_COLLAPSE = 0.5
+_MOST_LOST_TO_NUMBERS = 0.5
 """The share that the gaps in measurements may cost."""
 _FEW_GAPS = 0.05
 _NEARLY_ALL = 0.8
@@ -54,97 +65,126 @@ class Variables:
     recorded: pd.DataFrame
     gaps: pd.DataFrame
     background: set[str]
-    outcome: Outcome
+    outcomes: Outcomes
     assignments: dict[str, Assignment]
     set_aside: dict[str, str]
     findings: list[Finding]
 
 
-def choose_variables(table: Study, settings: CohortSettings) -> Variables:
-    """The variables under settings whose names are resolved."""
+def choose_variables(
+    study: Study, assignments: dict[str, Assignment], settings: CohortSettings
+) -> Variables:
+    """Set aside what is no cause, gives the diagnosis away, costs rows or is redundant."""
     if not settings.diagnosis:
         raise InputError("Choose the column that holds the diagnosis.")
-    assignments = assign_roles(table, settings)
-    outcome = read_outcome(table, assignments, settings)
-    diagnosis, findings = outcome.diagnosis, list(outcome.findings)
+    columns = {name: each.column for name, each in assignments.items()}
+    outcomes = read_outcomes(study, columns, settings)
     set_aside = {name: each.reason for name, each in assignments.items() if each.role == "ignored"}
-    used = {name: each for name, each in assignments.items() if each.role in _ANALYSED}
-    _require_variables(used, set_aside, settings)
-    verdicts = _verdicts(assignments, outcome, settings)
-    sure = {name: reason_for(each) for name, each in verdicts.items() if each.is_sure}
-    set_aside |= sure | _giveaways(assignments, diagnosis, settings)
+    used = {name: each for name, each in assignments.items() if each.role in ANALYSED}
     background = {name for name, each in used.items() if each.role == "background"}
+    _require_variables(used, background, set_aside, settings)
+
+    noncauses = _noncauses(assignments, outcomes, settings)
+    set_aside |= {name: each.reason for name, each in noncauses.items() if each.is_sure}
+    set_aside |= _giveaways(assignments, outcomes.diagnosis, settings)
     cells = {name: _cells(each, settings) for name, each in used.items() if name not in set_aside}
-    recorded = pd.DataFrame(cells, index=pd.RangeIndex(len(table)), copy=False)
+    recorded = pd.DataFrame(cells, index=pd.RangeIndex(len(study)), copy=False)
     gaps = recorded.isna()
-    costly = costly_columns(gaps, diagnosis, used, settings)
-    set_aside |= costly
+    costly = _costly_columns(gaps, outcomes.diagnosis, used, settings)
     recorded = recorded.drop(columns=list(costly))
-    fitted = ~np.isnan(diagnosis) & usable_rows(
-        gaps[recorded.columns], background, settings.missing
+    usable = usable_rows(gaps[recorded.columns], background, settings.missing)
+    redundant = _uninformative(
+        recorded, usable & ~np.isnan(outcomes.diagnosis), background, settings
     )
-    redundant = _uninformative(recorded, fitted, background, settings)
-    set_aside |= redundant
     recorded = recorded.drop(columns=list(redundant))
-    _require_variables({name: used[name] for name in recorded}, set_aside, settings)
-    findings += [each for name in sorted(recorded) for each in used[name].column.findings]
-    findings += _set_aside_findings(set_aside, redundant, settings)
-    findings += verdict_findings(
-        {name: each for name, each in verdicts.items() if each.is_sure or name in recorded}
-    )
-    findings += costly_findings(tuple(sorted(costly)))
-    findings += _background_hint(assignments, set_aside, settings)
-    findings += _sex_findings(recorded.select_dtypes("category"), used)
-    in_order = {name: set_aside[name] for name in table.names if name in set_aside}
-    return Variables(
-        recorded,
-        gaps[recorded.columns],
-        background - set(set_aside),
-        outcome,
-        assignments,
-        in_order,
-        findings,
-    )
+    set_aside |= costly | redundant
+    _require_variables(recorded.columns, background, set_aside, settings)
+
+    findings = [
+        *outcomes.findings,
+        *(each for name in sorted(recorded) for each in columns[name].findings),
+        *_set_aside_findings(set_aside, redundant, settings),
+        *noncause_findings({n: e for n, e in noncauses.items() if e.is_sure or n in recorded}),
+        *_costly_findings(tuple(sorted(costly))),
+        *_background_hint(assignments, set_aside, settings),
+        *_sex_findings(recorded.select_dtypes("category"), used),
+    ]
+    set_aside = {name: set_aside[name] for name in study.names if name in set_aside}
+    gaps, background = gaps[recorded.columns], background - set(set_aside)
+    return Variables(recorded, gaps, background, outcomes, assignments, set_aside, findings)
+
+
+def usable_rows(gaps: pd.DataFrame, background: set[str], missing: str) -> Flags:
+    """Complete rows, or for imputation the rows that have any measurement."""
+    if missing == "complete":
+        return ~gaps.any(axis=1).to_numpy()
+    return ~gaps.drop(columns=list(background), errors="ignore").all(axis=1).to_numpy()
 
 
 def _require_variables(
-    used: dict[str, Assignment], set_aside: dict[str, str], settings: CohortSettings
+    names: Collection[str],
+    background: set[str],
+    set_aside: dict[str, str],
+    settings: CohortSettings,
 ) -> None:
-    measurements = sum(each.role == "measurement" for each in used.values())
-    sizes.require_variables(measurements, len(used), set_aside, settings.flexible)
+    """Refuse a cohort with no measurement, or with more variables than the limit."""
+    variables = len(names)
+    if variables > MAX_VARIABLES:
+        raise InputError(
+            f"The table has {variables:,} variables, and the limit is {MAX_VARIABLES} analysed "
+            f"variables. Ignore at least {variables - MAX_VARIABLES:,} of its columns."
+        )
+    if set(names) <= background:
+        reasons = listed(
+            f"{quoted(name)} ({reason.split('. ')[0].rstrip('.').lower()})"
+            for name, reason in set_aside.items()
+        )
+        needed = (
+            "numbers or categories besides the diagnosis and the background"
+            if settings.flexible
+            else "numeric columns with many different values; one with few can be made a "
+            "measurement, and the auto method takes categories"
+        )
+        raise InputError(
+            f"No column is left as a measurement. The analysis needs {needed}. "
+            + (f"Set aside: {reasons}." if reasons else "")
+        )
 
 
-def _verdicts(
-    assignments: dict[str, Assignment], outcome: Outcome, settings: CohortSettings
-) -> dict[str, Verdict]:
-    open_to_doubt = {
-        name
+def _noncauses(
+    assignments: dict[str, Assignment], outcomes: Outcomes, settings: CohortSettings
+) -> dict[str, NonCause]:
+    """Of the columns for which the user has not spoken: first each alone, then beside the rest."""
+    columns = {name: each.column for name, each in assignments.items()}
+    candidates = {
+        name: each.column
         for name, each in assignments.items()
         if (each.role == "measurement" and name not in settings.measure)
-        or (each.reason and each.reason == reason_by_itself(each.column))
+        or (each.reason and each.reason == noncause_reason(each.column))
     }
-    return judge(
-        [each.column for each in assignments.values()],
-        open_to_doubt,
-        outcome.diagnosis,
-        outcome.sample,
-        settings,
+    alone = {name: found for name, e in candidates.items() if (found := noncause_by_itself(e))}
+    designed = {name for name, each in alone.items() if each.is_sure and each is not FOLLOW_UP}
+    every, rows = list(columns.values()), outcomes.sample
+    events = outcomes.diagnosis[rows] if settings.kind.has_cases else None
+    times = TimeSearch(every, columns[settings.diagnosis], events, rows).noncauses(
+        [each for name, each in candidates.items() if name not in designed],
+        columns.get(settings.time or ""),
     )
+    sure_times = {name: each for name, each in times.items() if each.is_sure}
+    found = times | beside_weights(every, alone) | alone | sure_times
+    return {name: each for name, each in found.items() if name in candidates}
 
 
 def _giveaways(
     assignments: dict[str, Assignment], diagnosis: Floats, settings: CohortSettings
 ) -> dict[str, str]:
-    reasons = {}
+    reasons, spoken_for = {}, (*settings.ignore, *settings.measure)
     for name, each in assignments.items():
-        if each.role in ("id", "diagnosis", "time") or name in (
-            *settings.ignore,
-            *settings.measure,
-        ):
+        if each.role in ("id", "diagnosis", "time") or name in spoken_for:
             continue
-        if restates_diagnosis(each.column, diagnosis, settings.outcome):
+        if restates_diagnosis(each.column, diagnosis, settings.kind):
             reasons[name] = _GIVES_AWAY
-        elif each.role in _ANALYSED and is_one_sided(each.column, diagnosis, settings.outcome):
+        elif each.role in ANALYSED and is_one_sided(each.column, diagnosis, settings.kind):
             reasons[name] = _ONE_SIDED
     return reasons
 
@@ -170,7 +210,7 @@ def _uninformative(
 ) -> dict[str, str]:
     """Columns that are constant, or determined by others, in the rows that will be fitted."""
     places = np.flatnonzero(fitted)
-    if not sizes.are_enough(len(places), recorded.shape[1]):
+    if len(places) < recorded.shape[1] + SPARE_ROWS:
         return {}
     # The flexible method finds computed columns itself.
     find = copied_columns if settings.flexible else redundant_columns
@@ -184,18 +224,8 @@ def _uninformative(
     # What holds in every row holds in a sample, so only a find needs the whole table.
     sample = recorded.iloc[places[sample_rows(len(places), _SCREENED_ROWS)]]
     found = among(sample)
-    is_unsettled = found or not sizes.are_enough(len(sample.dropna()), 10 * sample.shape[1])
+    is_unsettled = found or len(sample.dropna()) < 10 * sample.shape[1] + SPARE_ROWS
     return among(recorded[fitted]) if is_unsettled and len(places) > len(sample) else found
-
-
-def without_unused_levels(recorded: pd.DataFrame) -> pd.DataFrame:
-    """The same rows, with each category's levels limited to those that occur in them."""
-    trimmed = recorded.copy(deep=False)
-    for name, values in recorded.select_dtypes("category").items():
-        counts = np.bincount(values.cat.codes + 1, minlength=len(values.cat.categories) + 1)
-        if not counts[1:].all():
-            trimmed[name] = values.cat.remove_unused_categories()
-    return trimmed
 
 
 def _varies(values: pd.Series) -> bool:
@@ -203,6 +233,72 @@ def _varies(values: pd.Series) -> bool:
         return values.nunique() > 1
     least, most = (each.reduce(values.to_numpy(), initial=np.nan) for each in (np.fmin, np.fmax))
     return bool(most - least > max(_ROUNDING * max(-least, most), _SMALLEST_SPREAD))
+
+
+def _costly_columns(
+    empty: pd.DataFrame, diagnosis: Floats, used: Mapping[str, Assignment], settings: CohortSettings
+) -> dict[str, str]:
+    """Columns that nobody asked for, emptiest first, until their gaps cost few complete rows."""
+    if not settings.flexible or settings.missing != "complete":
+        return {}
+    diagnosed = ~np.isnan(diagnosis)
+    gaps = {name: values.to_numpy() & diagnosed for name, values in empty.items()}
+    counts = {name: np.count_nonzero(each) for name, each in gaps.items()}
+    few = _FEW_GAPS * np.count_nonzero(diagnosed)
+    asked_for = (*settings.measure, *settings.background, *settings.unordered, *settings.log)
+    optional = sorted(
+        (name for name in gaps if counts[name] > few and name not in asked_for),
+        key=lambda name: (-counts[name], name),
+    )
+    if not optional:
+        return {}
+    spare = sum(used[name].role == "measurement" for name in empty) - 1
+    groups = _groups(diagnosis, used, settings)
+    reasons: dict[str, str] = {}
+    for name in optional:
+        lacking = [
+            group for group, rows in groups.items() if gaps[name][rows].mean() >= _NEARLY_ALL
+        ]
+        if lacking and spare > len(reasons):
+            who = f"nearly all of {lacking[0]}"
+            reasons[name] = f"Recorded for one group only: {who} have no value. {_REMEDY}"
+    categories = [name for name in optional if hints.is_categorical(used[name].column)]
+    numbers = [name for name in optional if name not in categories]
+    # Measurements are weighed as if the categories had gone, since those are given up first.
+    for names, ignored, loss in (
+        (numbers, categories, _MOST_LOST_TO_NUMBERS),
+        (categories, [], _MOST_LOST_TO_CATEGORIES),
+    ):
+        names = [name for name in names if name not in reasons]
+        others = [gaps[name] for name in gaps if name not in (*names, *ignored, *reasons)]
+        usable = diagnosed & ~np.any(others, axis=0)
+        rows = int(usable.sum())
+        for place, name in enumerate(names):
+            lost = np.any([gaps[each] for each in names[place:]], axis=0) & usable
+            own = int((gaps[name] & usable).sum())
+            if lost.sum() <= loss * rows or len(reasons) >= spare:
+                break
+            if own > _FEW_GAPS * rows:
+                reasons[name] = (
+                    f"Often empty: it has no value in {own:,} of {counted(rows, 'row')} that are "
+                    f"otherwise usable. {_REMEDY}"
+                )
+    return reasons
+
+
+def _groups(
+    diagnosis: Floats, used: Mapping[str, Assignment], settings: CohortSettings
+) -> dict[str, Flags]:
+    """Cases, controls and each sex: the groups of whom a questionnaire may skip a question."""
+    groups = {}
+    if settings.kind.has_cases:
+        groups = {"the cases": diagnosis == 1, "the controls": diagnosis == 0}
+    for name, each in sorted(used.items()):
+        if hints.is_sex(each.column):
+            for code, level in enumerate(each.column.values.categories):
+                members = (each.column.values.codes == code) & ~np.isnan(diagnosis)
+                groups[f"those with {quoted(level)} in {quoted(name)}"] = members
+    return {name: each for name, each in groups.items() if each.sum() >= _FEWEST_IN_A_GROUP}
 
 
 def _set_aside_findings(
@@ -232,18 +328,13 @@ def _set_aside_findings(
     return findings
 
 
-def _sex_findings(categories: pd.DataFrame, used: dict[str, Assignment]) -> list[Finding]:
-    """A warning where one sex is spelt in two ways, such as "F" and "female"."""
-    findings = []
-    for name in sorted(categories):
-        column = used[name].column
-        levels = list(categories[name].cat.categories) if hints.is_sex(column) else []
-        initials = [level[0].casefold() for level in levels if level[:1].isalpha()]
-        if len(set(initials)) < len(initials):
-            text = f"Each of {named(levels)} is a category of its own in {quoted(column.name)}"
-            remedy = "If some mean the same, spell them alike in the file."
-            findings.append(Finding("spelling", text, remedy, (column.name,), warning=True))
-    return findings
+def _costly_findings(names: tuple[str, ...]) -> list[Finding]:
+    """The warning that columns were given up to keep patients."""
+    text = f"Set aside so that gaps do not cost many patients: {named(names)}"
+    remedy = Remedy(
+        "To keep both the columns and the patients, impute the gaps.", "missing", "impute"
+    )
+    return [Finding("often empty", text, remedy, names, warning=True)] if names else []
 
 
 def _background_hint(
@@ -260,79 +351,20 @@ def _background_hint(
         )
     )
     text = f"No measurement can cause {named(likely)}"
-    remedy = f"Consider making {'it' if len(likely) == 1 else 'them'} background."
+    advice = f"Consider making {'it' if len(likely) == 1 else 'them'} background."
+    remedy = Remedy(advice, "background", *likely)
     return [Finding("background", text, remedy, likely)] if likely else []
 
 
-def costly_columns(
-    empty: pd.DataFrame, diagnosis: Floats, used: Mapping[str, Assignment], settings: CohortSettings
-) -> dict[str, str]:
-    """Columns that nobody asked for, emptiest first, until their gaps cost few complete rows."""
-    if not settings.flexible or settings.missing != "complete":
-        return {}
-    diagnosed = ~np.isnan(diagnosis)
-    gaps = {name: values.to_numpy() & diagnosed for name, values in empty.items()}
-    counts = {name: np.count_nonzero(each) for name, each in gaps.items()}
-    few = _FEW_GAPS * np.count_nonzero(diagnosed)
-    asked_for = (*settings.measure, *settings.background, *settings.unordered, *settings.log)
-    optional = sorted(
-        (name for name in gaps if counts[name] > few and name not in asked_for),
-        key=lambda name: (-counts[name], name),
-    )
-    if not optional:
-        return {}
-    spare = sum(used[name].role == "measurement" for name in empty) - 1
-    groups = _groups(diagnosis, used, settings)
-    reasons: dict[str, str] = {}
-    for name in optional:
-        if spare > len(reasons) and (group := _group_left_out(gaps[name], groups)):
-            reasons[name] = f"Recorded for one group only: {group} have no value. {_REMEDY}"
-    categories = [name for name in optional if hints.is_categorical(used[name].column)]
-    numbers = [name for name in optional if name not in categories]
-    # Measurements are weighed as if the categories had gone, since those are given up first.
-    for names, ignored, loss in (
-        (numbers, categories, _COLLAPSE),
-        (categories, [], _AFFORDABLE_LOSS),
-    ):
-        names = [name for name in names if name not in reasons]
-        others = [gaps[name] for name in gaps if name not in (*names, *ignored, *reasons)]
-        usable = diagnosed & ~np.any(others, axis=0)
-        rows = int(usable.sum())
-        for place, name in enumerate(names):
-            lost = np.any([gaps[each] for each in names[place:]], axis=0) & usable
-            own = int((gaps[name] & usable).sum())
-            if lost.sum() <= loss * rows or len(reasons) >= spare:
-                break
-            if own > _FEW_GAPS * rows:
-                reasons[name] = (
-                    f"Often empty: it has no value in {own:,} of {counted(rows, 'row')} that are "
-                    f"otherwise usable. {_REMEDY}"
-                )
-    return reasons
-
-
-def costly_findings(names: tuple[str, ...]) -> list[Finding]:
-    """The warning that columns were given up to keep patients."""
-    text = f"Set aside so that gaps do not cost many patients: {named(names)}"
-    remedy = "To keep both the columns and the patients, impute the gaps."
-    return [Finding("often empty", text, remedy, names, warning=True)] if names else []
-
-
-def _groups(
-    diagnosis: Floats, used: Mapping[str, Assignment], settings: CohortSettings
-) -> dict[str, Flags]:
-    """Cases, controls and each sex: the groups of whom a questionnaire may skip a question."""
-    groups = {}
-    if settings.outcome != "continuous":
-        groups = {"the cases": diagnosis == 1, "the controls": diagnosis == 0}
-    for name, each in sorted(used.items()):
-        if hints.is_sex(each.column):
-            for code, level in enumerate(each.column.values.categories):
-                members = (each.column.values.codes == code) & ~np.isnan(diagnosis)
-                groups[f"those with {quoted(level)} in {quoted(name)}"] = members
-    return {name: each for name, each in groups.items() if each.sum() >= _FEWEST_IN_A_GROUP}
-
-
-def _group_left_out(gaps: Flags, groups: Mapping[str, Flags]) -> str:
-    lost = (name for name, members in groups.items() if gaps[members].mean() >= _NEARLY_ALL)
-    return next((f"nearly all of {name}" for name in lost), "")
+def _sex_findings(categories: pd.DataFrame, used: dict[str, Assignment]) -> list[Finding]:
+    """A warning where one sex is spelt in two ways, such as "F" and "female"."""
+    findings = []
+    for name in sorted(categories):
+        column = used[name].column
+        levels = list(categories[name].cat.categories) if hints.is_sex(column) else []
+        initials = [level[0].casefold() for level in levels if level[:1].isalpha()]
+        if len(set(initials)) < len(initials):
+            text = f"Each of {named(levels)} is a category of its own in {quoted(column.name)}"
+            remedy = "If some mean the same, spell them alike in the file."
+            findings.append(Finding("spelling", text, remedy, (column.name,), warning=True))
+    return findings

@@ -6,45 +6,44 @@ from eel_core.basics.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--port", type=int, metavar="N", help="default: the first free port from 8501"
-    )
-    parser.add_argument(
+    add = parser.add_argument
+    add("--port", type=int, metavar="N", help="default: the first free port from 8501")
+    add(
         "--host",
         default="127.0.0.1",
         metavar="H",
         help="address to listen on; any but this machine's own needs sign-in (default: 127.0.0.1)",
     )
-    parser.add_argument(
+    add(
         "--name",
         action="append",
         default=[],
         help="host name that visitors type, where it is not --host; may be repeated",
     )
-    parser.add_argument(
+    add(
         "--proxy-signs-in",
         action="store_true",
         help="serve other machines without sign-in, because a proxy in front provides it",
     )
-    parser.add_argument(
+    add(
         "--idle-minutes",
         type=float,
         metavar="M",
         help="how long a visitor's work is kept after their last tab closes (default: 30)",
     )
-    parser.add_argument(
+    add(
         "--absent-mb",
         type=float,
         metavar="MB",
         help="memory that all absent visitors may hold; the longest away go first (default: 2000)",
     )
-    parser.add_argument(
+    add(
         "--sign-in-hours",
         type=float,
         metavar="H",
         help="how long a sign-in lasts, even in an open tab (default: 12)",
     )
-    parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    add("--no-browser", action="store_true", help="do not open a browser")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -1,7 +1,6 @@
 """`eel benchmark`: methods compared on simulated causes, or on real patients' labelled ones."""
 
 import argparse
-import sys
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -25,7 +24,8 @@ from eel_core.benchmark.runner import BENCHMARKED, DEFAULT_METHODS, run_benchmar
 from eel_core.cohort import CohortSettings, Table, build_cohort, read_table, suggest_settings
 from eel_core.commands.common import progress_line, say
 from eel_core.commands.run import read_cohort
-from eel_core.commands.tunnel_files import GRAPH_HELP, read_tunnel
+from eel_core.commands.simulate import GRAPH_HELP, read_tunnel
+from eel_core.outcome import BINARY, outcome_kind
 from eel_core.simulation import real_graphs
 from eel_core.simulation.clinic_shaped import KINDS
 from eel_core.simulation.laws import residual_laws
@@ -74,7 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=[0, 0.1, 0.2],
         metavar="SHARE",
-        help="shares of the variables that are hidden, in straight scenarios (default: 0 0.1 0.2)",
+        help="shares of the variables that are hidden, in linear scenarios (default: 0 0.1 0.2)",
     )
     add("--variables", type=int, default=15, metavar="N", help="with the diagnosis (default: 15)")
 
@@ -118,7 +118,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--cohorts must be at least 1, and --first-seed at least 0.")
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.cohorts)
     cells = {cell.label: cell for cell in _cells(arguments)}
-    with ExitStack() as stack:
+    with ExitStack() as stack, progress_line() as progress:
         trials = run_benchmark(
             list(cells.values()),
             seeds,
@@ -126,7 +126,7 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.out or Path(stack.enter_context(TemporaryDirectory())),
             scheduler=arguments.scheduler,
             workers=arguments.workers,
-            progress=_show_progress,
+            progress=progress,
         )
     print(format_summary(summarise(trials)))
     if refusal := next((trial.refusal for trial in trials if trial.refusal), None):
@@ -140,7 +140,7 @@ def answer_as_eel_run(file: tuple[str, bytes], diagnosis: str, seed: int) -> Ans
     """The analysis and answers of `eel run FILE --diagnosis DIAGNOSIS --seed SEED`."""
     usual = Settings.usual(CohortSettings(diagnosis))
     usual = replace(usual, method=replace(usual.method, seed=seed))
-    cohort, settings, table = read_cohort([file], None, usual, choose_background=True)
+    cohort, settings, table = read_cohort([file], None, usual, age_and_sex=True)
     analysis = analyse(cohort, settings)
     assert analysis.explanation is not None
     return Answered(table, cohort, analysis, verdicts(analysis, analysis.explanation))
@@ -202,13 +202,8 @@ def _scenario(scenario: str, table: Table | None, arguments: argparse.Namespace)
 def _diabetes(table: Table, arguments: argparse.Namespace) -> real_graphs.RealGraph:
     roles = suggest_settings(table)
     if arguments.diagnosis:
-        roles = replace(roles, diagnosis=arguments.diagnosis, disease=(), outcome="binary")
+        roles = replace(roles, diagnosis=arguments.diagnosis, disease=(), outcome=BINARY.name)
     cohort = build_cohort(table, replace(roles, disease=arguments.disease or roles.disease))
-    if cohort.outcome != "binary":
+    if not outcome_kind(cohort.outcome).has_classes:
         raise InputError("The diabetes table needs cases and controls. Give --diagnosis.")
     return real_graphs.diabetes(cohort.measurements[cohort.fitted], cohort.diagnosis[cohort.fitted])
-
-
-def _show_progress(fraction: float, stage: str) -> None:
-    if sys.stderr.isatty():
-        print(stage, end="\n" if fraction == 1 else "\r", file=sys.stderr, flush=True)

@@ -12,9 +12,8 @@ from importlib import import_module
 from typing import NoReturn
 
 from eel_core import __version__
-from eel_core.basics.errors import Cancelled, InputError
-from eel_core.basics.text import printable
-from eel_core.commands.flags import with_flags
+from eel_core.basics.errors import Cancelled, InputError, Step, worded
+from eel_core.basics.text import option, printable
 
 _REFUSED = 2
 _INTERRUPTED = 130
@@ -29,6 +28,23 @@ _COMMANDS = {
     "benchmark": "Measure the methods' accuracy against a known truth.",
 }
 
+# Any other setting's flag is its own name.
+_FLAGS = {
+    "missing_codes": "--missing-code",
+    "units": "--unit",
+    "sheets": "--sheet",
+    "suspected": "--suspect",
+    "order": "--stage",
+    "groups": "--group",
+    "roles": "--role",
+    "matches": "--match",
+    "arrows": "--arrow",
+    "forbidden": "--no-arrow",
+    "before_outcome": "--before",
+    "after_outcome": "--after",
+    "timing_unknown": "--unsure",
+}
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -36,7 +52,18 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status: 0 done, 2 refused, 130 interrupted."""
+    """Run a command.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The words after `eel`. By default, those of the process.
+
+    Returns
+    -------
+    int
+        The exit status: 0 done, 2 refused, 130 interrupted.
+    """
     # Arrow would reserve 1 GB of address space, which counts against a job's limit on memory.
     os.environ.setdefault("MIMALLOC_ARENA_RESERVE", "131072")
     words = list(sys.argv[1:] if argv is None else argv)
@@ -55,6 +82,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _stop("There is not enough memory. Use fewer rows or variables.", _REFUSED)
     except (KeyboardInterrupt, Cancelled):
         return _stop("Interrupted.", _INTERRUPTED)
+
+
+def with_flags(statement: str, remedy: str) -> str:
+    """The statement and its remedy, with the options that carry that out in brackets."""
+    return f"{statement} {worded(remedy, options_for)}".strip()
+
+
+def options_for(step: Step) -> str:
+    """The options that carry out one step of a remedy, ready to paste."""
+    flag = _FLAGS.get(step.setting, f"--{step.setting.replace('_', '-')}")
+    return " ".join(option(flag, value) for value in step.values) or flag
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:

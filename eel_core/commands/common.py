@@ -1,6 +1,7 @@
 """What the commands share: their common options, their talk with the terminal, and their files."""
 
 import argparse
+import csv
 import glob
 import shutil
 import sys
@@ -10,8 +11,11 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from eel_core.basics.errors import steps
 from eel_core.basics.progress import Progress, silent
 from eel_core.basics.text import printable
+from eel_core.cohort import Finding
+from eel_core.commands.cli import options_for, with_flags
 from eel_core.export.atomic import staged_folder
 from eel_core.export.tables import for_excel
 
@@ -23,17 +27,6 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     add("--overwrite", action="store_true", help="replace results that the folder holds")
     add("--excel", action="store_true", help="mark CSV files, so that Excel reads their accents")
-
-
-def expanded(paths: list[Path]) -> list[Path]:
-    """Windows' shells hand over *.xpt as typed, where the others give the files that it matches."""
-    if sys.platform != "win32":
-        return paths
-    found = []
-    for path in paths:
-        pattern = str(path).replace("[", "[[]")  # brackets are plain text there
-        found += sorted(map(Path, glob.glob(pattern))) or [path]
-    return found
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
@@ -57,6 +50,17 @@ def add_visits(parser: argparse._ActionsContainer) -> None:
     )
 
 
+def expanded(paths: list[Path]) -> list[Path]:
+    """Windows' shells hand over *.xpt as typed, where the others give the files that it matches."""
+    if sys.platform != "win32":
+        return paths
+    found = []
+    for path in paths:
+        pattern = str(path).replace("[", "[[]")  # brackets are plain text there
+        found += sorted(map(Path, glob.glob(pattern))) or [path]
+    return found
+
+
 def read_options(saved: Section, arguments: argparse.Namespace) -> Section:
     """The saved options for reading, with those that were given."""
     match arguments.sheet_names:
@@ -67,10 +71,29 @@ def read_options(saved: Section, arguments: argparse.Namespace) -> Section:
     return overridden(saved, arguments)
 
 
-def overridden(section: Section, arguments: argparse.Namespace) -> Section:
-    """A section of the settings, with each field replaced whose option was given."""
+def overridden(section: Section, arguments: argparse.Namespace, **parsed: object) -> Section:
+    """A section of the settings, with each field replaced whose option was given.
+
+    `parsed` holds the fields whose options had to be taken apart.
+    """
     given = {field.name: getattr(arguments, field.name, None) for field in fields(section)}
+    given |= {name: value for name, value in parsed.items() if value}
     return replace(section, **{name: value for name, value in given.items() if value is not None})
+
+
+def comma_separated(text: str) -> tuple[str, ...]:
+    """Names or values, of which one that holds a comma stands in double quotes."""
+    return tuple(next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), ()))
+
+
+def finding_lines(findings: Iterable[Finding]) -> Iterator[str]:
+    """Notes, then warnings. A remedy of one step gets a line of options that is ready to paste."""
+    for finding in sorted(findings, key=lambda each: each.warning):
+        label, (first, *others) = "Warning" if finding.warning else "Note", steps(finding.remedy)
+        if first.values and not others:
+            yield from (f"{label}: {finding}", f"  On the command line: {options_for(first)}")
+        else:
+            yield f"{label}: {with_flags(finding.statement, finding.remedy)}"
 
 
 def say(*lines: str) -> None:

@@ -1,11 +1,12 @@
-"""What `eel run` finds, writes and prints."""
+"""What `eel run` finds, writes and prints. It is loaded only once there is a cohort."""
 
+import argparse
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from eel_core import export
-from eel_core.analysis import Analysis, analyse
+from eel_core.analysis.pipeline import Analysis, analyse
 from eel_core.analysis.settings import Settings
 from eel_core.analysis.validation import check_on_cohort, check_on_parts, check_order, declarations
 from eel_core.answers import cohort_sentence, knowledge, summarise_cohort
@@ -13,85 +14,59 @@ from eel_core.answers.graph import graph_headline
 from eel_core.answers.trust import reliance, validation_sentences
 from eel_core.answers.trust.sentences import checks_summary, sweep_sentence
 from eel_core.basics.progress import Progress
-from eel_core.basics.text import option
 from eel_core.cohort import Cohort, Finding
 from eel_core.cohort.splitting import Parts
-from eel_core.commands.flags import with_flags
+from eel_core.commands.common import finding_lines
 from eel_core.export.account import fitted
 from eel_core.trust import AlphaSweep, TooFewToRerun, assess_stability, sweep_alpha
-
-_COLUMN_REMEDIES = {
-    "background": "--background",
-    "skew": "--log",
-    "giveaway": "--ignore",
-    "long numbers": "--ignore",
-    "follow-up": "--time",
-    "maybe follow-up": "--time",
-    "maybe not a cause": "--ignore",
-    "ordered codes": "--unordered",
-}
-_OTHER_REMEDIES = {
-    "incomplete": "--missing impute",
-    "often empty": "--missing impute",
-    "repeated rows": "--duplicates drop",
-}
-
-
-@dataclass(frozen=True)
-class Results:
-    analysis: Analysis
-    sweep: AlphaSweep | None = None
 
 
 def find(
     cohort: Cohort,
     settings: Settings,
-    reruns: int | None,
-    scheduler: str | None,
+    other: Cohort | Parts | None,
+    arguments: argparse.Namespace,
     progress: Progress,
-    other: Cohort | Parts | None = None,
-    without_order: bool = False,
-) -> Results:
+) -> tuple[Analysis, AlphaSweep | None]:
     """Analyse, make the checks asked for, and rerun if a number or a scheduler asks for it."""
+    reruns, scheduler = arguments.reruns, arguments.scheduler
     analysis = analyse(cohort, settings, progress)
     is_rerun = reruns != 0 and (reruns is not None or scheduler is not None)
     if isinstance(other, Parts):
         analysis = replace(analysis, validation=check_on_parts(analysis, other, progress))
     elif other is not None:
         analysis = replace(analysis, validation=check_on_cohort(analysis, other, progress))
-    if without_order or (is_rerun and declarations(analysis)):
+    if arguments.check_order or (is_rerun and declarations(analysis)):
         analysis = replace(analysis, reliance=check_order(analysis, progress))
     if not is_rerun:
-        return Results(analysis)
+        return analysis, None
     fit = (analysis.model, cohort.measurements, cohort.target)
     try:
         stability = assess_stability(*fit, reruns=reruns, scheduler=scheduler, progress=progress)
         analysis = analysis.with_stability(stability, progress)
     except TooFewToRerun as refusal:
         warning = Finding("stability", str(refusal).rstrip("."), warning=True)
-        findings = (*analysis.report.findings, warning)
-        analysis = replace(analysis, report=replace(analysis.report, findings=findings))
+        analysis = replace(analysis, report=analysis.report.with_findings(warning))
     if not knowledge.has_candidates(analysis):
-        return Results(analysis)
-    return Results(analysis, sweep_alpha(*fit, scheduler=scheduler, progress=progress))
+        return analysis, None
+    return analysis, sweep_alpha(*fit, scheduler=scheduler, progress=progress)
 
 
-def result_files(results: Results, include_rows: bool) -> Iterator[tuple[str, bytes]]:
-    """Each file's name and content, built one at a time."""
-    analysis = results.analysis
-    yield "shapley.csv", export.shapley_csv(analysis)
-    yield "root_causes.csv", export.root_causes_csv(analysis)
-    yield "graph.csv", export.graph_csv(analysis)
-    yield "map.dagitty", export.map_dagitty(analysis)
-    yield "summary.json", export.summary_json(analysis, results.sweep)
-    yield "report.html", export.cohort_report(analysis, results.sweep).encode()
-    yield "analysis.eel", export.analysis_bytes(analysis, include_rows)
+def contents(analysis: Analysis, sweep: AlphaSweep | None, include_rows: bool) -> Iterator[bytes]:
+    """Each file of results, built one at a time."""
+    yield export.shapley_csv(analysis)
+    yield export.root_causes_csv(analysis)
+    yield export.graph_csv(analysis)
+    yield export.map_dagitty(analysis)
+    yield export.summary_json(analysis, sweep)
+    yield export.cohort_report(analysis, sweep).encode()
+    yield export.analysis_bytes(analysis, include_rows)
 
 
-def account(results: Results) -> Iterator[str]:
+def account(analysis: Analysis, sweep: AlphaSweep | None) -> Iterator[str]:
     """Lines to print. The answer comes last, where it stays on the screen."""
-    analysis, sweep, report = results.analysis, results.sweep, results.analysis.report
-    is_joined = any(each.text.startswith("Joined") for each in report.findings)
+    report = analysis.report
+    is_joined = any(each.kind == "join" for each in report.findings)
     rows = "" if is_joined else f"{report.rows_read:,} rows of "
     yield f"Read {rows}{report.source_name} and fitted {fitted(analysis)}."
     by_reason = defaultdict(list)
@@ -100,11 +75,7 @@ def account(results: Results) -> Iterator[str]:
         if name not in told:
             by_reason[reason].append(f"'{name}'")
     yield from (f"Set aside {', '.join(names)}: {why}" for why, names in by_reason.items())
-    for finding in sorted(report.findings, key=lambda finding: finding.warning):
-        said = with_flags(finding.statement, finding.remedy)
-        yield f"{'Warning' if finding.warning else 'Note'}: {said}"
-        if options := _remedy(finding):
-            yield f"  On the command line: {options}"
+    yield from finding_lines(report.findings)
     yield from (f"Warning: {warning}" for warning in analysis.model.warnings_)
     if known := list(knowledge.terminal_lines(analysis)):
         yield from ("", *known)
@@ -141,16 +112,3 @@ def validation_lines(analysis: Analysis) -> Iterator[str]:
     for heading, paragraph in validation_sentences.paragraphs(analysis, found).items():
         yield f"  {heading}: {paragraph}"
     yield from (f"  Note: {each}" for each in validation_sentences.cautions(analysis, found))
-
-
-def _remedy(finding: Finding) -> str:
-    """The options that carry out a finding's remedy, ready to paste."""
-    if not finding.remedy:
-        return ""
-    if finding.kind == "zeros":
-        return " ".join(option("--missing-code", f"{name}=0") for name in finding.columns)
-    if finding.kind == "ordered codes" and len(finding.columns) > 1:
-        return f"{option('--unordered', finding.columns[0])} (for example)"
-    if flag := _COLUMN_REMEDIES.get(finding.kind):
-        return " ".join(option(flag, column) for column in finding.columns)
-    return _OTHER_REMEDIES.get(finding.kind, "")

@@ -4,6 +4,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
+from eel_core.commands.cli import with_flags
 from eel_core.commands.common import (
     add_output,
     add_reading,
@@ -58,9 +59,9 @@ def run(arguments: argparse.Namespace) -> int:
 
     outside = scored.explanation.out_of_range
     source = analysis.report.source_name
-    noun = "visit" if any("Every row is explained" in each for each in scored.notes) else "patient"
+    noun = "visit" if scored.are_visits else "patient"
     say(f"Explained {counted(len(outside), noun)} with the model fitted to {source}.")
-    say(*(f"Note: {note}" for note in scored.notes))
+    say(*(f"Note: {with_flags(each.statement, each.remedy)}" for each in scored.findings))
     if count := int(outside.any(axis=1).sum()):
         say(
             f"Warning: Outside the fitted range for {counted(count, 'patient')}: "

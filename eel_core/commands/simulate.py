@@ -8,8 +8,7 @@ import pandas as pd
 
 from eel_core.basics.errors import InputError
 from eel_core.benchmark.cells import SCENARIOS
-from eel_core.cohort import read_table
-from eel_core.commands.tunnel_files import GRAPH_HELP, read_tunnel, tunnel_paths
+from eel_core.cohort import Table, read_table
 from eel_core.export.atomic import check_folder, staged_folder
 from eel_core.simulation.clinic_shaped import KINDS, simulate_clinic_shaped
 from eel_core.simulation.equations import ShapedCohort
@@ -22,6 +21,7 @@ _FILES = ("cohort.csv", "true_shapley.csv", "true_terms.csv", "true_graph.csv", 
 _DEPARTURES = ("hidden", "errors", "digits", "direct_causes", "prevalence", "bend")
 _HIDDEN = 0.1
 _VARIABLES = 15
+GRAPH_HELP = "the light tunnel's edges (default: TABLE_graph.csv, beside the table)"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,13 +66,13 @@ def run(arguments: argparse.Namespace) -> int:
     _refuse_idle_options(arguments)
     inputs = [arguments.table] if arguments.table else []
     if arguments.scenario in TUNNELS:
-        inputs = list(tunnel_paths(arguments.table, arguments.graph))
+        inputs = list(_tunnel_paths(arguments.table, arguments.graph))
     check_folder(arguments.out, _FILES, arguments.overwrite, inputs)
     cohort = _draw(arguments)
     if isinstance(cohort, ShapedCohort):
         (terms, *graphs), hidden = _shaped_truth(cohort), len(cohort.hidden)
     else:
-        (terms, *graphs), hidden = _straight_truth(cohort), cohort.model.hidden.sum()
+        (terms, *graphs), hidden = _linear_truth(cohort), cohort.model.hidden.sum()
     ids = pd.Series(range(1, arguments.n + 1), name="id")
     rows = (cohort.measurements.join(cohort.diagnosis), cohort.shapley_values, terms)
     tables = [*(pd.concat([ids, table], axis=1) for table in rows), *graphs]
@@ -88,6 +88,23 @@ def run(arguments: argparse.Namespace) -> int:
         f"Hidden variables: {hidden}."
     )
     return 0
+
+
+def read_tunnel(table: Path | None, graph: Path | None) -> tuple[Table, Table]:
+    table_path, graph_path = _tunnel_paths(table, graph)
+    measurements = read_table(table_path)
+    if graph is None and not graph_path.exists():
+        raise InputError(
+            f"There is no {graph_path.name} beside the tunnel's table. Give the path of its "
+            "graph, a table of cause and effect, with --graph."
+        )
+    return measurements, read_table(graph_path)
+
+
+def _tunnel_paths(table: Path | None, graph: Path | None) -> tuple[Path, Path]:
+    if table is None:
+        raise InputError("The light tunnel's data is not shipped. Give its path with --table.")
+    return table, graph or table.parent / f"{table.stem}_graph.csv"
 
 
 def _refuse_idle_options(arguments: argparse.Namespace) -> None:
@@ -130,7 +147,7 @@ def _shaped_truth(cohort: ShapedCohort) -> list[pd.DataFrame]:
     ]
 
 
-def _straight_truth(cohort: SimulatedCohort) -> list[pd.DataFrame]:
+def _linear_truth(cohort: SimulatedCohort) -> list[pd.DataFrame]:
     """The inducing terms, the dependence graph and the causal graph."""
     model, names = cohort.model, cohort.model.names
     arrows = [

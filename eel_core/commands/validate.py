@@ -1,17 +1,23 @@
-"""`eel validate`: check a saved analysis on another cohort, or without its order."""
+"""`eel validate`: check a saved analysis on another cohort, or without its order.
+
+`eel run` takes the same checks, and their options are here.
+"""
 
 import argparse
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from eel_core.analysis.settings import Settings
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
-from eel_core.cohort import ReadOptions, Table, build_cohort
-from eel_core.commands.checking import add_checks, parts_asked, require_one_design
+from eel_core.cohort import Cohort, Table
+from eel_core.cohort.build import build_cohort
+from eel_core.cohort.splitting import Parts, Split, split_at_random, split_by_column
 from eel_core.commands.common import (
     add_output,
     add_reading,
+    comma_separated,
     expanded,
     progress_line,
     read_options,
@@ -21,6 +27,7 @@ from eel_core.commands.common import (
 from eel_core.export.atomic import check_folder
 from eel_core.study import assemble
 from eel_core.study.files import read_files, read_new_files
+from eel_core.tables.options import ReadOptions
 
 if TYPE_CHECKING:
     from eel_core.analysis import Analysis
@@ -50,6 +57,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="each file that was analysed, for --split-by or if the rows were not saved",
     )
     add_reading(parser)
+
+
+def add_checks(group: argparse._ActionsContainer) -> None:
+    add = group.add_argument
+    add(
+        "--split-by",
+        metavar="COL[=VALUE,...]",
+        help="refit without these values of a site or year, and check on them (default: its last "
+        "values, about a third of the patients)",
+    )
+    add("--split-random", action="store_true", help="the same with a random third")
+    add(
+        "--check-order",
+        action="store_true",
+        help="count the answers that change without the stages, and without the groups",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -107,3 +130,25 @@ def _with_table(analysis: "Analysis", files: list[Path]) -> tuple["Analysis", Ta
     cohort = build_cohort(table, settings.cohort)
     explanation = explain(analysis.model, cohort.measurements, cohort.imputed)
     return replace(analysis, cohort=cohort, explanation=explanation), table
+
+
+def require_one_design(arguments: argparse.Namespace, has_other_table: bool) -> None:
+    if sum((has_other_table, arguments.split_by is not None, arguments.split_random)) > 1:
+        raise InputError("Give one of a second table, --split-by and --split-random.")
+
+
+def parts_asked(
+    arguments: argparse.Namespace, cohort: Cohort, table: Table | None, settings: Settings
+) -> Parts | None:
+    if arguments.split_random:
+        return split_at_random(cohort, settings.method.seed)
+    if arguments.split_by is None:
+        return None
+    if table is None:
+        raise InputError("--split-by needs the table that was analysed. Give it with --table.")
+    given = arguments.split_by
+    column, sign, values = (given, "", "") if table.match(given) else given.partition("=")
+    held_out = comma_separated(values)
+    if not column or (sign and not held_out) or not all(held_out):
+        raise InputError(f"--split-by takes COL or COL=VALUE, as in site=North, not '{given}'.")
+    return split_by_column(cohort, table, Split(column, held_out), settings.cohort.missing_codes)

@@ -3,7 +3,7 @@
 import pickle
 
 from eel_core.basics.errors import InputError, Remedy
-from eel_core.commands.flags import with_flags
+from eel_core.commands.cli import with_flags
 
 REMEDY = Remedy("Declare the codes,", "missing_codes", "a=9", "b c=-1").then(
     "or name the id.", "id"

@@ -1,21 +1,30 @@
 """Flags that are ticked or blank, and codes for a missing value."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings, build_cohort, read_table, table_from_frame
-from eel_core.cohort.checks.distributions import likely_codes
-from eel_core.cohort.diagnosis import read_diagnosis
+from eel_core.cohort.diagnosis import read_outcomes
 from eel_core.cohort.patients import prepare_patients
-from eel_core.tables.missing import NO, blank_as_no, recode
+from eel_core.study.study import as_study
+from eel_core.tables.missing import NO, blank_as_no, likely_codes, recode
 from tests.awkward import AWKWARD
 from tests.cohort.tables import cohort_of, findings_of, ward
 from tests.shared_data import shared_table
 
 RANDOM = np.random.default_rng(0)
 WARD = ward()
+
+
+def read_diagnosis(column, settings):
+    study = as_study(table_from_frame(pd.DataFrame({"t": np.arange(len(column.numbers)) + 1})))
+    columns = study.columns | {settings.diagnosis: column}
+    found = read_outcomes(replace(study, columns=columns), columns, settings)
+    return found.recorded, found.findings
 
 
 def column_of(cells):

@@ -14,7 +14,7 @@ from eel_core.cohort import (
     suggest_settings,
     table_from_frame,
 )
-from eel_core.cohort.roles import with_role
+from eel_core.cohort.roles import assign_roles, with_role
 from eel_core.cohort.variables import choose_variables
 from eel_core.study import assemble
 from eel_core.study.study import as_study
@@ -32,6 +32,10 @@ def awkward(name):
 
 def about(cohort, kind):
     return [name for finding in findings_of(cohort, kind) for name in finding.columns]
+
+
+def variables_of(study, settings):
+    return choose_variables(study, assign_roles(study, settings), settings)
 
 
 def followed(name="stint"):
@@ -87,7 +91,7 @@ def test_a_label_counts_as_a_name_does():
 )
 def test_a_measurement_is_kept_even_with_the_very_shape_of_follow_up(name):
     study = as_study(table_from_frame(followed(name)[["glucose", "ill", name]]))
-    assert name in choose_variables(study, CohortSettings("ill")).recorded
+    assert name in variables_of(study, CohortSettings("ill")).recorded
 
 
 def test_another_event_and_its_time_are_set_aside_by_their_values():
@@ -208,7 +212,7 @@ def test_public_tables_lose_no_measurement_with_or_without_names(
     }
 
     def doubted(study, settings):
-        found = choose_variables(study, settings)
+        found = variables_of(study, settings)
         aside = [name for name, reason in found.set_aside.items() if reason.startswith(NON_CAUSES)]
         return aside + [each.columns[0] for each in found.findings if each.kind.startswith("maybe")]
 

@@ -4,10 +4,10 @@ import pytest
 
 from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
-from eel_core.cohort.overlap import people
 from eel_core.cohort.splitting import (
     Split,
     on_its_own,
+    people,
     prepared_like,
     rows_of,
     split_at_random,

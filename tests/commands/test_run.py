@@ -153,7 +153,7 @@ def test_by_default_categories_are_analysed_and_age_and_sex_are_background(capsy
     assert model.order == [["smoker", "cigarettes"], ["glucose"]]
     assert (model.groups_["Sugar"], model.kinds_["ecog"]) == (("glucose", "insulin"), "category")
     assert model.method_reason_ in printed
-    assert "To decline, add --measure age --measure sex." in printed
+    assert "On the command line: --measure age --measure sex" in printed
 
 
 @pytest.mark.parametrize("options", ["--measure age", "--background sugar", "--group A=age,fat"])

@@ -1,25 +1,28 @@
-"""Columns of a study's design: weights, strata, sites, and how the interview was run."""
+"""Columns that are no cause of disease, such as a survey's weights, strata and sites.
+
+`follow_up.py` finds the other kind: times to events, and the events that go with them.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from eel_core.cohort.noncauses.verdict import Verdict
+from eel_core.basics.errors import Remedy
+from eel_core.basics.phrases import named, quoted
 from eel_core.knowledge.words import word_pattern, word_patterns
 from eel_core.tables import hints
+from eel_core.tables.findings import Finding
 from eel_core.tables.hints import is_titled, mentions, parts, titles
 from eel_core.tables.sampling import per_column, sampled_numbers
 from eel_core.tables.table import Column
 
+CAN_BE_BACKGROUND = "It can be made background"
 _WEIGHT = "a survey's weight"
 _STRATUM = "a survey's stratum or sampling unit"
 _SITE = "a site or batch"
 _OF_SAMPLING = "which describes the sampling and not the patient"
-SITE_REASON = (
-    "A site or batch, which says where a patient was seen. "
-    "It can be made background, or a measurement."
-)
 
 _WORDS = word_patterns("survey", "words")
 _WEIGHT_LIKE = word_pattern("survey", "weight_like")
@@ -34,39 +37,98 @@ _ANATOMY = word_pattern("sites", "anatomy")
 _ADMINISTRATION = word_pattern("survey", "administration")
 
 
+@dataclass(frozen=True)
+class NonCause:
+    """What a column is taken for. If that is sure it is set aside, and else the user is asked."""
+
+    kind: str
+    """One of "follow-up", "outcome", "sampling", "site", "date" and "administration"."""
+    what: str
+    """What the column is or may be: "a survey's weight"."""
+    why: str
+    """If sure, why that is no cause. If not, what was seen."""
+    is_sure: bool = True
+
+    @property
+    def reason(self) -> str:
+        """Why the column is set aside."""
+        overrule = "If it is not, make it a measurement."
+        if self.kind == "site":
+            overrule = f"{CAN_BE_BACKGROUND}, or a measurement."
+        return f"{self.what[0].upper()}{self.what[1:]}, {self.why}. {overrule}"
+
+
+def noncause_findings(noncauses: Mapping[str, NonCause]) -> list[Finding]:
+    """The offer of a time for the outcome, the questions, and a note on sampling."""
+    findings = []
+    for name, noncause in sorted(noncauses.items()):
+        if noncause.is_sure and noncause.kind == "follow-up":
+            text = f"Column {quoted(name)} is follow-up time, so it was set aside"
+            remedy = Remedy(
+                "To analyse the time to the event, make it the outcome's time.", "time", name
+            )
+            findings.append(Finding("follow-up", text, remedy, (name,)))
+        elif not noncause.is_sure:
+            findings.append(_question(name, noncause))
+    sampling = sorted(
+        n for n, each in noncauses.items() if each.is_sure and each.kind == "sampling"
+    )
+    if sampling:
+        text = (
+            f"The survey's design was set aside: {named(sampling)}. The analysis is unweighted, so "
+            "it describes these patients and not the population that they were drawn from"
+        )
+        findings.append(Finding("unweighted", text, columns=tuple(sampling)))
+    return findings
+
+
+def _question(name: str, doubt: NonCause) -> Finding:
+    text = f"Is {quoted(name)} {doubt.what}? It is analysed as a cause, but {doubt.why}"
+    kind, remedy = "maybe not a cause", Remedy("If it is,")
+    if doubt.kind == "follow-up":
+        kind = "maybe follow-up"
+        remedy = remedy.then("make it the outcome's time", "time", name).then("or")
+    remedy = remedy.then("ignore it.", "ignore", name)
+    remedy = remedy.then("If not, make it a measurement.", "measure", name)
+    return Finding(kind, text, remedy, (name,), warning=True)
+
+
 @per_column
-def by_design(column: Column) -> Verdict | None:
-    """What a column's own title and values say of its part in the design."""
+def by_design(column: Column) -> NonCause | None:
+    """What a column's own title and values say of it, whatever the diagnosis."""
     if is_titled(column, _ADMINISTRATION):
-        return Verdict("administration", "a record of how the study was run", "not of the patient")
-    return _as_weight(column) or _as_stratum(column) or _as_site(column)
+        return NonCause("administration", "a record of how the study was run", "not of the patient")
+    if found := _as_weight(column) or _as_stratum(column) or _as_site(column):
+        return found
+    seen = "its numbers lie where those of stored dates do"
+    return NonCause("date", "a date", seen, False) if hints.may_be_date(column) else None
 
 
 def beside_weights(
-    columns: Sequence[Column], verdicts: Mapping[str, Verdict]
-) -> dict[str, Verdict]:
+    columns: Sequence[Column], noncauses: Mapping[str, NonCause]
+) -> dict[str, NonCause]:
     """Evenly filled codes that stand next to a weight, as a survey's strata and units do."""
-    found: dict[str, Verdict] = {}
+    found: dict[str, NonCause] = {}
     seen = "it holds evenly filled codes, and stands beside the survey's weight"
     for place, column in enumerate(columns):
-        if column.name in verdicts and verdicts[column.name].what == _WEIGHT:
+        if column.name in noncauses and noncauses[column.name].what == _WEIGHT:
             for side in (columns[place + 1 : place + 3], columns[:place][:-3:-1]):
                 if any(_are_even_codes(each) and each.distinct >= 8 for each in side):
                     for each in side:
                         if not _are_even_codes(each):
                             break
-                        found[each.name] = Verdict("sampling", _STRATUM, seen, False)
+                        found[each.name] = NonCause("sampling", _STRATUM, seen, False)
     return found
 
 
-def _as_weight(column: Column) -> Verdict | None:
+def _as_weight(column: Column) -> NonCause | None:
     if column.kind != "number" or column.distinct <= 2 or column.unit or mentions(column, _MASS):
         return None
     numbers = sampled_numbers(column)
     if numbers.min() < 0:
         return None
     kinds = [parts(title, _WORDS) for title in titles(column)]
-    sure = Verdict("sampling", _WEIGHT, _OF_SAMPLING)
+    sure = NonCause("sampling", _WEIGHT, _OF_SAMPLING)
     if _NHANES_WEIGHT.fullmatch(column.words) or any(
         ({"weight", "design"} <= each and ("other" not in each or np.median(numbers) > 500))
         or "probability" in each
@@ -92,12 +154,12 @@ def _as_weight(column: Column) -> Verdict | None:
         counts_people = False
     if counts_people:
         seen = "its numbers are large and uneven, like the people whom each patient stands for"
-        return Verdict("sampling", _WEIGHT, seen, False)
+        return NonCause("sampling", _WEIGHT, seen, False)
     seen = "its mean is exactly 1, as that of scaled weights is"
-    return Verdict("sampling", _WEIGHT, seen, False) if has_mean_one else None
+    return NonCause("sampling", _WEIGHT, seen, False) if has_mean_one else None
 
 
-def _as_stratum(column: Column) -> Verdict | None:
+def _as_stratum(column: Column) -> NonCause | None:
     if not column.is_whole:
         return None
     for kinds in (parts(title, _WORDS) for title in titles(column)):
@@ -105,18 +167,18 @@ def _as_stratum(column: Column) -> Verdict | None:
         if ("stratum" in kinds and (is_plain or "design" in kinds)) or (
             is_plain and {"cluster", "design"} <= kinds
         ):
-            return Verdict("sampling", _STRATUM, _OF_SAMPLING)
+            return NonCause("sampling", _STRATUM, _OF_SAMPLING)
         if is_plain and "cluster" in kinds and not mentions(column, re.compile("unit")):
-            return Verdict("sampling", _STRATUM, "its name suggests one", False)
+            return NonCause("sampling", _STRATUM, "its name suggests one", False)
     return None
 
 
-def _as_site(column: Column) -> Verdict | None:
+def _as_site(column: Column) -> NonCause | None:
     if not column.is_whole or column.distinct > column.filled / 2:
         return None
     is_worded = (column.kind == "text" or column.labels) and column.distinct <= 1000
     levels = list(column.values.categories) if is_worded else []
-    sure = Verdict("site", _SITE, "")
+    sure = NonCause("site", _SITE, "which says where a patient was seen")
     if is_titled(column, _SITE_NAME):
         # The site of a tumour, and the number of stays in hospital, are the patient's own.
         is_count = mentions(column, _VISITED) and (column.numbers == 0).any()
@@ -124,14 +186,16 @@ def _as_site(column: Column) -> Verdict | None:
             return None
         is_vague = len(titles(column)) > 1 and not _SITE_NAME.search(titles(column)[1])
         return (
-            Verdict("site", _SITE, "its name suggests one", False) if is_count or is_vague else sure
+            NonCause("site", _SITE, "its name suggests one", False)
+            if is_count or is_vague
+            else sure
         )
     places = sum(bool(_PLACE.fullmatch(level[:100])) for level in levels)
     if places >= max(2, 0.6 * len(levels)):
         seen = "its values name places"
-        return Verdict("site", _SITE, seen, False) if mentions(column, _KIND_OF_PLACE) else sure
+        return NonCause("site", _SITE, seen, False) if mentions(column, _KIND_OF_PLACE) else sure
     if _comes_in_blocks(column):
-        return Verdict("site", _SITE, "the file holds its codes one block after another", False)
+        return NonCause("site", _SITE, "the file holds its codes one block after another", False)
     return None
 
 

@@ -14,27 +14,26 @@ import numpy as np
 
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.phrases import quoted
-from eel_core.cohort.diagnosis import unmistakable_disease
-from eel_core.cohort.noncauses.verdict import Verdict
+from eel_core.cohort.noncauses import NonCause
 from eel_core.knowledge.words import word_pattern, word_patterns
 from eel_core.tables import hints
-from eel_core.tables.hints import is_titled, mentions, parts, titles
+from eel_core.tables.hints import is_titled, mentions, parts, titles, unmistakable_disease
 from eel_core.tables.missing import cells_equal_to
 from eel_core.tables.sampling import per_column, remembered, sampled_numbers
 from eel_core.tables.table import Column
 
 _FEWEST_IN_A_GROUP = 5
 _FEWEST_VALUES = 10
-
-FOLLOW_UP = Verdict("follow-up", "follow-up time", "which comes after the disease")
-_OTHER_TIME = Verdict("outcome", "follow-up time for another event", "which is no cause")
-_OTHER_EVENT = Verdict("outcome", "another outcome", "with a follow-up time of its own")
-_CENSORED = "its values run up from near zero in cases and are larger in controls"
-_EARLIER = word_pattern("outcomes", "earlier")
-_MOST_ANCHORS = 6
 _FEWEST_TIMES = 25
 """Fewer different values may be years of schooling, or a score."""
+_MOST_ANCHORS = 6
 
+FOLLOW_UP = NonCause("follow-up", "follow-up time", "which comes after the disease")
+_OTHER_TIME = NonCause("outcome", "follow-up time for another event", "which is no cause")
+_OTHER_EVENT = NonCause("outcome", "another outcome", "with a follow-up time of its own")
+_CENSORED = "its values run up from near zero in cases and are larger in controls"
+
+_EARLIER = word_pattern("outcomes", "earlier")
 _WORDS = word_patterns("follow_up", "words")
 _CERTAIN = word_pattern("follow_up", "certain")
 _GLUED = word_pattern("follow_up", "glued")
@@ -48,7 +47,7 @@ _LIFE = word_pattern("follow_up", "of_life")
 
 
 @dataclass(frozen=True)
-class Shape:
+class _Shape:
     """How far numbers look like the times to an event, or else to the end of observation."""
 
     longer: float = 0.5
@@ -61,78 +60,12 @@ class Shape:
     """They are much larger, and stop at a ceiling, or the cases' span orders of magnitude."""
 
 
-def shape_of(times: Floats, events: Floats) -> Shape:
-    """The shape of a column of numbers, where `events` is 1, 0 or NaN."""
-    known = ~np.isnan(times)
-    cases, controls = np.sort(times[known & (events == 1)]), np.sort(times[known & (events == 0)])
-    if min(len(cases), len(controls)) < _FEWEST_IN_A_GROUP or min(cases[0], controls[0]) < 0:
-        return Shape()
-    both = np.concatenate([cases, controls])
-    # Many have none of an amount, such as pack-years, but hardly anyone is followed for no time.
-    if (both == 0).mean() > 0.1 or len(np.unique(both)) < _FEWEST_VALUES:
-        return Shape()
-    ranks = np.searchsorted(cases, controls, "left") + np.searchsorted(cases, controls, "right")
-    longer = float(ranks.mean() / 2 / len(cases))
-    score = (longer - 0.5) / np.sqrt((len(both) + 1) / 12 / len(cases) / len(controls))
-    top = np.quantile(both, 0.95)
-    early, late = np.quantile(cases, [0.1, 0.9])
-    high, highest = np.quantile(controls, [0.9, 0.99])
-    is_possible = early <= 0.22 * top and cases[0] <= 0.12 * top and late >= 3 * early
-    is_bounded, is_wide = highest <= 1.35 * high, late >= 8 * early
-    is_fair = (
-        is_possible and longer >= 0.58 and score >= 2.5 and (is_bounded or is_wide or longer >= 0.7)
-    )
-    is_strong = is_fair and longer >= 0.75 and score >= 3 and (is_bounded or is_wide)
-    # Everyone without the event reached the end of the study, and nobody with it went further.
-    is_fixed = (controls == controls[-1]).mean() >= 0.8 and (cases < controls[-1]).mean() >= 0.8
-    if is_fixed and cases[-1] <= controls[-1] and early <= 0.5 * top:
-        return Shape(longer, True, True, True)
-    return Shape(longer, bool(is_possible), bool(is_fair), bool(is_strong))
+class TimeSearch:
+    """The search in one table. `events` is the diagnosis in `rows`, or `None` if it is a number.
 
-
-def ends_with(times: Floats, follow_up: Floats, is_named: bool = False) -> bool:
-    """Whether the numbers are the same follow-up in other units, or cut short by another event."""
-    known = ~np.isnan(times) & ~np.isnan(follow_up)
-    times, follow_up = times[known], follow_up[known]
-    if len(times) < 2 * _FEWEST_VALUES or not (np.ptp(times) and np.ptp(follow_up)):
-        return False
-    equal = times == follow_up
-    is_one_sided = min((times > follow_up).mean(), (times < follow_up).mean()) <= 0.03
-    is_often = is_one_sided and equal.mean() >= 0.15
-    # Among many different values, chance makes hardly any equal.
-    is_beyond_chance = is_named and equal.mean() >= max(0.05, 10 / len(np.unique(follow_up)))
-    if (is_often or is_beyond_chance) and len(np.unique(times[equal])) >= _FEWEST_VALUES:
-        return True
-    return bool(np.corrcoef(times, follow_up)[0, 1] > 0.995)
-
-
-def falls_within(times: Floats, follow_up: Floats) -> bool:
-    """Whether the numbers never pass the follow-up, as by chance they often would."""
-    known = ~np.isnan(times) & ~np.isnan(follow_up)
-    times, follow_up = times[known], follow_up[known]
-    if len(np.unique(times)) < _FEWEST_VALUES:
-        return False
-    by_chance = np.searchsorted(np.sort(follow_up), times).sum() / len(times)
-    return bool(by_chance >= 10 and (times > follow_up).sum() <= by_chance / 50)
-
-
-def marks_early_end(flags: Floats, times: Floats, follow_up: Floats) -> bool:
-    """Whether the flag is raised where the times stop short of the whole follow-up."""
-    known = ~np.isnan(times) & ~np.isnan(follow_up)
-    raised, lowered = ((times < follow_up)[known & (flags == level)] for level in (1, 0))
-    if min(len(raised), len(lowered)) < 2 * _FEWEST_IN_A_GROUP:
-        return False
-    return bool(raised.mean() >= 0.5 and lowered.mean() <= 0.03)
-
-
-def is_named_follow_up(column: Column) -> bool:
-    """Whether the title can mean only follow-up, and the numbers could be times."""
-    is_named = naming(column) == Naming.FOLLOW_UP and column.distinct > 2
-    return is_named and bool((sampled_numbers(column) >= 0).mean() > 0.9)
-
-
-class FollowUp:
-    """The search in one table. `events` is the diagnosis in `rows`, or `None` if it is a number."""
+    Each numeric column is first judged alone. The sure times then serve as anchors: a column that
+    ends with one is a time too, and one that never runs past it is asked about.
+    """
 
     def __init__(
         self, columns: Sequence[Column], diagnosis: Column, events: Floats | None, rows: Integers
@@ -142,12 +75,12 @@ class FollowUp:
         self._flags = [each for each in columns if each is not diagnosis and _is_flag(each)]
         self._key = None if events is None else sha256(rows.tobytes() + events.tobytes()).digest()
 
-    def verdicts(self, candidates: Sequence[Column], time: Column | None) -> dict[str, Verdict]:
+    def noncauses(self, candidates: Sequence[Column], time: Column | None) -> dict[str, NonCause]:
         """The times among the candidates, and the events that go with them."""
         numeric = [each for each in candidates if each.kind == "number" and each.distinct > 2]
-        found = {each.name: verdict for each in numeric if (verdict := self._judge(each, time))}
+        found = {each.name: noncause for each in numeric if (noncause := self._judge(each, time))}
         sure = [each for each in numeric if each.name in found and found[each.name].is_sure]
-        named = [each for each in numeric if naming(each) and each.name in found]
+        named = [each for each in numeric if _naming(each) and each.name in found]
         if not (time or sure):
             # Two doubtful times that often end together are no measurements.
             sure = [e for e in named if any(self._ends_with(e, o) for o in named if o is not e)]
@@ -177,29 +110,29 @@ class FollowUp:
             }
         return found
 
-    def _judge(self, column: Column, time: Column | None) -> Verdict | None:
+    def _judge(self, column: Column, time: Column | None) -> NonCause | None:
         if is_named_follow_up(column):
             return FOLLOW_UP
-        if is_stay(column):
+        if is_titled(column, _STAY):
             seen = "a stay in hospital may end only after the outcome is known"
-            return Verdict("outcome", "a result of the disease", seen, False)
+            return NonCause("outcome", "a result of the disease", seen, False)
         if is_age_at_end(column):
             seen = "an age at the end of observation includes the follow-up"
-            return Verdict("outcome", "known only after the outcome", seen, False)
-        named, shape = naming(column), self._shape(column)
+            return NonCause("outcome", "known only after the outcome", seen, False)
+        named, shape = _naming(column), self._shape(column)
         if not named and (hints.is_known_quantity(column) or column.unit):
             return None
         is_beside = self._is_beside_diagnosis(column)
         is_fine = column.distinct >= min(_FEWEST_TIMES, column.filled / 2)
         is_likely = shape.is_strong or (shape.is_fair and is_beside)
         if is_fine and (
-            (named == Naming.BARE and is_likely)
-            or (shape.is_fair and leads_to(column, self._diagnosis))
-            or (named and shape.is_strong and shares_subject(column, self._diagnosis))
+            (named == _Naming.BARE and is_likely)
+            or (shape.is_fair and _leads_to(column, self._diagnosis))
+            or (named and shape.is_strong and _shares_subject(column, self._diagnosis))
         ):
             return FOLLOW_UP
         if named and (flag := self._partner(column)):
-            is_named = named == Naming.BARE or shares_subject(column, flag)
+            is_named = named == _Naming.BARE or _shares_subject(column, flag)
             if is_fine and is_named and self._against(column, flag).is_fair:
                 return _OTHER_TIME
             seen = "it seems to be the time to the event in another column"
@@ -207,31 +140,31 @@ class FollowUp:
         if time and not named:
             return None
         if is_likely or (
-            shape.is_fair and (named == Naming.BARE or (named and shape.longer > 0.7))
+            shape.is_fair and (named == _Naming.BARE or (named and shape.longer > 0.7))
         ):
             return replace(FOLLOW_UP, why=_CENSORED, is_sure=False)
-        is_vague = named == Naming.BARE and (is_beside or shape.longer > 0.5)
-        if shape.is_possible and (is_vague or leads_to(column, self._diagnosis)):
+        is_vague = named == _Naming.BARE and (is_beside or shape.longer > 0.5)
+        if shape.is_possible and (is_vague or _leads_to(column, self._diagnosis)):
             return replace(FOLLOW_UP, why="it is named as a length of time", is_sure=False)
         return None
 
     def _ends_with(self, column: Column, anchor: Column) -> bool:
-        return ends_with(self._cells(column), self._cells(anchor), bool(naming(column)))
+        return _end_together(self._cells(column), self._cells(anchor), bool(_naming(column)))
 
     def _is_bounded_by(self, column: Column, anchor: Column) -> bool:
         is_measured = hints.is_known_quantity(column)
-        return not is_measured and falls_within(self._cells(column), self._cells(anchor))
+        return not is_measured and _falls_within(self._cells(column), self._cells(anchor))
 
     def _own_time(self, times: Sequence[Column]) -> Column | None:
         """The time that belongs to the diagnosis, unless all belong to other events."""
 
         def is_anothers(column: Column) -> bool:
             flag, shape = self._partner(column), self._shape(column)
-            return bool(flag and (shares_subject(column, flag) or not shape.is_fair))
+            return bool(flag and (_shares_subject(column, flag) or not shape.is_fair))
 
         def fit(column: Column) -> tuple[bool, bool, float, str]:
             nearness = 0.05 * (self._gap(column, self._diagnosis) == 1)
-            is_named_for_it = shares_subject(column, self._diagnosis)
+            is_named_for_it = _shares_subject(column, self._diagnosis)
             is_free = self._shape(column).is_strong and self._partner(column) is None
             return is_named_for_it, is_free, self._shape(column).longer + nearness, column.name
 
@@ -240,11 +173,11 @@ class FollowUp:
 
     def _partner(self, column: Column) -> Column | None:
         """A flag, beside the column or named like it, for which the column is a censored time."""
-        for flag in sorted(self._flags, key=lambda each: not shares_subject(column, each)):
-            is_named = shares_subject(column, flag)
+        for flag in sorted(self._flags, key=lambda each: not _shares_subject(column, each)):
+            is_named = _shares_subject(column, flag)
             if is_named or self._gap(column, flag) == 1:
                 shape = self._against(column, flag)
-                if shape.is_strong or (is_named and shape.is_possible and leads_to(column, flag)):
+                if shape.is_strong or (is_named and shape.is_possible and _leads_to(column, flag)):
                     return flag
         return None
 
@@ -254,16 +187,18 @@ class FollowUp:
             each.name
             for each in self._flags
             for other in longer
-            if marks_early_end(_raised(each)[self._rows], self._cells(column), self._cells(other))
+            if _marks_early_end(_raised(each)[self._rows], self._cells(column), self._cells(other))
         ]
 
-    def _shape(self, column: Column) -> Shape:
+    def _shape(self, column: Column) -> _Shape:
         if (events := self._events) is None:
-            return Shape()
-        return remembered(column, "shape", self._key, lambda: shape_of(self._cells(column), events))
+            return _Shape()
+        return remembered(
+            column, "shape", self._key, lambda: _shape_of(self._cells(column), events)
+        )
 
-    def _against(self, column: Column, flag: Column) -> Shape:
-        return shape_of(self._cells(column), _raised(flag)[self._rows])
+    def _against(self, column: Column, flag: Column) -> _Shape:
+        return _shape_of(self._cells(column), _raised(flag)[self._rows])
 
     def _cells(self, column: Column) -> Floats:
         return column.numbers[self._rows]
@@ -275,6 +210,70 @@ class FollowUp:
 
     def _gap(self, first: Column, second: Column) -> int:
         return abs(self._places[first.name] - self._places[second.name])
+
+
+def _shape_of(times: Floats, events: Floats) -> _Shape:
+    """The shape of a column of numbers, where `events` is 1, 0 or NaN."""
+    known = ~np.isnan(times)
+    cases, controls = np.sort(times[known & (events == 1)]), np.sort(times[known & (events == 0)])
+    if min(len(cases), len(controls)) < _FEWEST_IN_A_GROUP or min(cases[0], controls[0]) < 0:
+        return _Shape()
+    both = np.concatenate([cases, controls])
+    # Many have none of an amount, such as pack-years, but hardly anyone is followed for no time.
+    if (both == 0).mean() > 0.1 or len(np.unique(both)) < _FEWEST_VALUES:
+        return _Shape()
+    ranks = np.searchsorted(cases, controls, "left") + np.searchsorted(cases, controls, "right")
+    longer = float(ranks.mean() / 2 / len(cases))
+    score = (longer - 0.5) / np.sqrt((len(both) + 1) / 12 / len(cases) / len(controls))
+    top = np.quantile(both, 0.95)
+    early, late = np.quantile(cases, [0.1, 0.9])
+    high, highest = np.quantile(controls, [0.9, 0.99])
+    is_possible = early <= 0.22 * top and cases[0] <= 0.12 * top and late >= 3 * early
+    is_bounded, is_wide = highest <= 1.35 * high, late >= 8 * early
+    is_fair = (
+        is_possible and longer >= 0.58 and score >= 2.5 and (is_bounded or is_wide or longer >= 0.7)
+    )
+    is_strong = is_fair and longer >= 0.75 and score >= 3 and (is_bounded or is_wide)
+    # Everyone without the event reached the end of the study, and nobody with it went further.
+    is_fixed = (controls == controls[-1]).mean() >= 0.8 and (cases < controls[-1]).mean() >= 0.8
+    if is_fixed and cases[-1] <= controls[-1] and early <= 0.5 * top:
+        return _Shape(longer, True, True, True)
+    return _Shape(longer, bool(is_possible), bool(is_fair), bool(is_strong))
+
+
+def _end_together(times: Floats, follow_up: Floats, is_named: bool = False) -> bool:
+    """Whether the numbers are the same follow-up in other units, or cut short by another event."""
+    known = ~np.isnan(times) & ~np.isnan(follow_up)
+    times, follow_up = times[known], follow_up[known]
+    if len(times) < 2 * _FEWEST_VALUES or not (np.ptp(times) and np.ptp(follow_up)):
+        return False
+    equal = times == follow_up
+    is_one_sided = min((times > follow_up).mean(), (times < follow_up).mean()) <= 0.03
+    is_often = is_one_sided and equal.mean() >= 0.15
+    # Among many different values, chance makes hardly any equal.
+    is_beyond_chance = is_named and equal.mean() >= max(0.05, 10 / len(np.unique(follow_up)))
+    if (is_often or is_beyond_chance) and len(np.unique(times[equal])) >= _FEWEST_VALUES:
+        return True
+    return bool(np.corrcoef(times, follow_up)[0, 1] > 0.995)
+
+
+def _falls_within(times: Floats, follow_up: Floats) -> bool:
+    """Whether the numbers never pass the follow-up, as by chance they often would."""
+    known = ~np.isnan(times) & ~np.isnan(follow_up)
+    times, follow_up = times[known], follow_up[known]
+    if len(np.unique(times)) < _FEWEST_VALUES:
+        return False
+    by_chance = np.searchsorted(np.sort(follow_up), times).sum() / len(times)
+    return bool(by_chance >= 10 and (times > follow_up).sum() <= by_chance / 50)
+
+
+def _marks_early_end(flags: Floats, times: Floats, follow_up: Floats) -> bool:
+    """Whether the flag is raised where the times stop short of the whole follow-up."""
+    known = ~np.isnan(times) & ~np.isnan(follow_up)
+    raised, lowered = ((times < follow_up)[known & (flags == level)] for level in (1, 0))
+    if min(len(raised), len(lowered)) < 2 * _FEWEST_IN_A_GROUP:
+        return False
+    return bool(raised.mean() >= 0.5 and lowered.mean() <= 0.03)
 
 
 def _is_flag(column: Column) -> bool:
@@ -293,7 +292,7 @@ def _raised(flag: Column) -> Floats:
     return np.where(flag.values.codes >= 0, raised, np.nan)
 
 
-class Naming(IntEnum):
+class _Naming(IntEnum):
     """From no word of time to words that can mean only follow-up."""
 
     NONE = 0
@@ -305,19 +304,20 @@ class Naming(IntEnum):
 
 
 @per_column
-def naming(column: Column) -> Naming:
+def _naming(column: Column) -> _Naming:
     """How plainly a numeric column is called follow-up. A label outweighs a vague name."""
     if column.kind != "number":
-        return Naming.NONE
-    name, *label = map(_naming, titles(column))
-    if name == Naming.FOLLOW_UP and column.words != "time":
+        return _Naming.NONE
+    name, *label = map(_title_naming, titles(column))
+    if name == _Naming.FOLLOW_UP and column.words != "time":
         return name
     return label[0] if label and label[0] else name
 
 
-def is_stay(column: Column) -> bool:
-    """Whether the column is named as the length of a stay in hospital."""
-    return column.kind == "number" and is_titled(column, _STAY)
+def is_named_follow_up(column: Column) -> bool:
+    """Whether the title can mean only follow-up, and the numbers could be times."""
+    is_named = _naming(column) == _Naming.FOLLOW_UP and column.distinct > 2
+    return is_named and bool((sampled_numbers(column) >= 0).mean() > 0.9)
 
 
 def is_age_at_end(column: Column) -> bool:
@@ -325,28 +325,28 @@ def is_age_at_end(column: Column) -> bool:
     return mentions(column, _AGE_AT_END)
 
 
-def shares_subject(times: Column, events: Column) -> bool:
+def _shares_subject(times: Column, events: Column) -> bool:
     """Whether both are named for one thing: "rfstime" and "rfsstat", or "t2" and "d2"."""
     first, second = (_subjects(each) for each in (times, events))
     return bool(first & second)
 
 
-def leads_to(times: Column, events: Column) -> bool:
+def _leads_to(times: Column, events: Column) -> bool:
     """Whether the column is named as the time until the other: "days to stroke" and "stroke"."""
     is_until = any(map(_LEADING_TO.search, titles(times)))
-    return is_until and naming(times) > Naming.NONE and shares_subject(times, events)
+    return is_until and _naming(times) > _Naming.NONE and _shares_subject(times, events)
 
 
-def _naming(title: str) -> Naming:
+def _title_naming(title: str) -> _Naming:
     kinds = parts(re.sub(r"\b([io]n) study", r"\1study", title), _WORDS)
     is_plain = "other" not in kinds and not _AT_A_TIME.search(title)
     has_time = bool(kinds & {"time", "letter"})
     if _CERTAIN.fullmatch(title) or (is_plain and has_time and "watch" in kinds):
-        return Naming.FOLLOW_UP
+        return _Naming.FOLLOW_UP
     if is_plain and kinds & {"time", "watch"} and not _OF_OTHER_USE.fullmatch(title):
-        return Naming.BARE
+        return _Naming.BARE
     is_timed = (has_time or _GLUED.search(title)) and not _LIFE.search(title)
-    return Naming.OF_SOMETHING if is_timed else Naming.NONE
+    return _Naming.OF_SOMETHING if is_timed else _Naming.NONE
 
 
 def _subjects(column: Column) -> set[str]:

@@ -5,7 +5,9 @@ import pandas as pd
 from pandas.api.typing import SeriesGroupBy
 
 from eel_core.basics.arrays import Floats, steps
+from eel_core.basics.errors import Remedy
 from eel_core.basics.phrases import named, quoted
+from eel_core.outcome import OutcomeKind
 from eel_core.tables.findings import Finding
 from eel_core.tables.hints import MOST_LEVELS
 from eel_core.tables.table import Column, spell
@@ -15,21 +17,21 @@ _ROWS_FOR_A_VALUE = 5
 _SLIPS = 0.02
 """The share of the smaller group that may disagree with a column that still gives it away."""
 _BY_CHANCE = 1e-6
-_TELLING_SHARE = 0.1
+_LEAST_SHARE_OF_CASES = 0.1
 
 
-def restates_diagnosis(column: Column, diagnosis: Floats, outcome: str) -> bool:
+def restates_diagnosis(column: Column, diagnosis: Floats, kind: OutcomeKind) -> bool:
     """Whether the column is the diagnosis under another coding."""
-    if outcome == "continuous":
+    if not kind.has_cases:
         return column.kind == "number" and _correlation(column.numbers, diagnosis) > 1 - 1e-6
     if column.distinct > min(MOST_LEVELS, column.filled / _ROWS_FOR_A_VALUE):
         return False
     return _decides(column.values.codes, diagnosis)
 
 
-def is_one_sided(column: Column, diagnosis: Floats, outcome: str) -> bool:
+def is_one_sided(column: Column, diagnosis: Floats, kind: OutcomeKind) -> bool:
     """Whether the column was recorded for cases only, or for controls only."""
-    if outcome == "continuous" or column.filled == len(diagnosis):
+    if not kind.has_cases or column.filled == len(diagnosis):
         return False
     filled = ~np.isnan(column.numbers) if column.kind == "number" else column.values.codes >= 0
     groups = [diagnosis == group for group in (0, 1)]
@@ -41,23 +43,22 @@ def is_one_sided(column: Column, diagnosis: Floats, outcome: str) -> bool:
     return bool(fewest <= _SLIPS and most > 0.5)
 
 
-def giveaway_findings(recorded: pd.DataFrame, diagnosis: Floats, outcome: str) -> list[Finding]:
+def giveaway_findings(numeric: pd.DataFrame, diagnosis: Floats, kind: OutcomeKind) -> list[Finding]:
     """A warning about variables that all but decide the diagnosis on their own."""
 
     def gives_away(values: Floats) -> bool:
-        if outcome == "continuous":
-            return _correlation(values, diagnosis) > 0.995
-        return _separates(values, diagnosis)
+        if kind.has_cases:
+            return _separates(values, diagnosis)
+        return _correlation(values, diagnosis) > 0.995
 
-    numeric = recorded.select_dtypes("number")
-    names = tuple(sorted(name for name in numeric if gives_away(numeric[name].to_numpy())))
-    text = f"Gives the diagnosis away on its own: {named(names)}"
-    remedy = "If it defines the diagnosis or follows from it, ignore it."
-    return [Finding("giveaway", text, remedy, names, warning=True)] if names else []
+    names = sorted(name for name in numeric if gives_away(numeric[name].to_numpy()))
+    return (
+        [_warning(f"Gives the diagnosis away on its own: {named(names)}", *names)] if names else []
+    )
 
 
-def telling_level_findings(
-    recorded: pd.DataFrame, diagnosis: Floats, outcome: str
+def level_giveaway_findings(
+    recorded: pd.DataFrame, diagnosis: Floats, kind: OutcomeKind
 ) -> list[Finding]:
     """A warning for each category that settles the outcome for some patients, as a drug does."""
     findings = []
@@ -67,22 +68,26 @@ def telling_level_findings(
             continue
         known = values.notna().to_numpy() & ~np.isnan(diagnosis)
         groups = pd.Series(diagnosis, values.index)[known].groupby(values[known], observed=True)
-        tell = _telling_bands if outcome == "continuous" else _telling_level
+        tell = _deciding_level if kind.has_cases else _deciding_bands
         if known.sum() >= _FEWEST_ROWS and (evidence := tell(groups)):
             text = f"Column {quoted(name)} may give the diagnosis away: {evidence}"
-            remedy = "If it defines the diagnosis or follows from it, ignore it."
-            findings.append(Finding("giveaway", text, remedy, (name,), warning=True))
+            findings.append(_warning(text, name))
     return findings
 
 
-def _telling_level(groups: SeriesGroupBy) -> str:
+def _warning(text: str, *names: str) -> Finding:
+    remedy = Remedy("If it defines the diagnosis or follows from it, ignore it.", "ignore", *names)
+    return Finding("giveaway", text, remedy, names, warning=True)
+
+
+def _deciding_level(groups: SeriesGroupBy) -> str:
     """A level of cases alone, or a large one without cases, where chance cannot explain it."""
     sizes, cases = groups.size(), groups.sum()
     share = cases.sum() / sizes.sum()
     for level, size in sizes.items():
         label = level if isinstance(level, str) else spell(level)
         who = f"the {size:,} patients with {quoted(label)}"
-        is_common = cases[level] >= _TELLING_SHARE * cases.sum()
+        is_common = cases[level] >= _LEAST_SHARE_OF_CASES * cases.sum()
         if is_common and cases[level] >= (1 - _SLIPS) * size and share**size < _BY_CHANCE:
             return f"{'all' if cases[level] == size else 'nearly all'} of {who} are cases"
         if size >= sizes.sum() / 2 and not cases[level] and (1 - share) ** size < _BY_CHANCE:
@@ -90,7 +95,7 @@ def _telling_level(groups: SeriesGroupBy) -> str:
     return ""
 
 
-def _telling_bands(groups: SeriesGroupBy) -> str:
+def _deciding_bands(groups: SeriesGroupBy) -> str:
     spans = groups.agg(["min", "max", "size"]).sort_values("min")
     are_apart = (spans["max"].to_numpy()[:-1] <= spans["min"].to_numpy()[1:]).all()
     is_clear = are_apart and (spans["size"] >= _ROWS_FOR_A_VALUE).sum() > 1

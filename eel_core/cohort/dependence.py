@@ -1,13 +1,14 @@
 """Columns that other columns determine: copies, sums and products."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Floats, steps
+from eel_core.basics.errors import Remedy
 from eel_core.basics.phrases import named, quoted
-from eel_core.cohort.recipe import encode
+from eel_core.cohort.imputation import encode
 from eel_core.tables.findings import Finding
 
 # Shares of a column's variance that the others leave unexplained.
@@ -16,33 +17,23 @@ _NEAR = 2e-3
 _MOST_DESCRIBED = 4
 
 
-@dataclass(frozen=True)
-class _Relation:
-    derived: int
-    sources: tuple[int, ...]
-
-
 def redundant_columns(measurements: pd.DataFrame, background: set[str]) -> dict[str, str]:
     """The columns to set aside so that none is an exact linear function of others, with reasons."""
-    names = sorted(measurements.columns, key=lambda name: (name not in background, len(name), name))
-    owners = [name for name in names for _ in range(_width(measurements[name]))]
+    names = _kept_first(measurements, background)
     # A category's indicators add up to 1, so its first says nothing that the others do not.
-    useful = [
-        place
-        for place, name in enumerate(owners)
-        if owners.count(name) == 1 or owners.index(name) != place
-    ]
-    owners = [owners[place] for place in useful]
+    blocks = {name: encode(measurements[[name]]) for name in names}
+    blocks = {name: each[:, int(each.shape[1] > 1) :] for name, each in blocks.items()}
+    owners = [name for name in names for _ in blocks[name].T]
     if len(measurements) <= len(owners) + 1:
         return {}
-    correlation = _correlation(encode(measurements[names])[:, useful])
+    correlation = _correlation(np.hstack(list(blocks.values())))
     protected = {place for place, name in enumerate(owners) if name in background}
     relations = _relations(correlation, _EXACT, protected)
     reasons = {}
     for name in names:
-        own = [each for each in relations if owners[each.derived] == name]
+        own = [sources for derived, sources in relations.items() if owners[derived] == name]
         if len(own) == owners.count(name):
-            sources = sorted({owners[place] for each in own for place in each.sources} - {name})
+            sources = sorted({owners[place] for each in own for place in each} - {name})
             what = "A copy" if len(sources) == 1 else "A linear combination"
             reasons[name] = f"{what} of {named(sources)}."
     return reasons
@@ -50,7 +41,7 @@ def redundant_columns(measurements: pd.DataFrame, background: set[str]) -> dict[
 
 def copied_columns(measurements: pd.DataFrame, background: set[str]) -> dict[str, str]:
     """The columns that repeat another in other units or under other codes, with reasons."""
-    names = sorted(measurements.columns, key=lambda name: (name not in background, len(name), name))
+    names = _kept_first(measurements, background)
     numeric = [name for name in names if measurements[name].dtype.kind == "f"]
     originals: dict[str, str] = {}
     if numeric:
@@ -73,26 +64,26 @@ def near_dependence(measurements: pd.DataFrame) -> list[Finding]:
     """Warnings about numeric columns that are nearly sums, or products, of others."""
     numeric = measurements.select_dtypes("number")
     numeric = numeric.loc[:, numeric.max() > numeric.min()]
-    numeric = numeric[sorted(numeric.columns, key=lambda name: (len(name), name))]
+    numeric = numeric[_kept_first(numeric)]
     # With few rows to spare, any column is nearly a sum of the others.
     if len(numeric) < 2 * numeric.shape[1] + 5:
         return []
     sums = _named_relations(numeric)
     positive = numeric.loc[:, (numeric > 0).all()].drop(columns=list(sums), errors="ignore")
     products = _named_relations(np.log(positive))
-    remedy = "Their effects are hard to tell apart. Consider ignoring the derived column."
-    return [
-        Finding("dependence", f"{what}: {_describe(found)}", remedy, tuple(found), warning=True)
-        for what, found in (
-            ("Nearly a copy or a sum of other columns", sums),
-            ("Nearly a product, ratio or power of other columns", products),
-        )
-        if found
-    ]
+    advice = "Their effects are hard to tell apart. Consider ignoring the derived column."
+    findings = []
+    for what, found in (("a copy or a sum", sums), ("a product, ratio or power", products)):
+        if found:
+            text = f"Nearly {what} of other columns: {_describe(found)}"
+            remedy = Remedy(advice, "ignore", *found)
+            findings.append(Finding("dependence", text, remedy, tuple(found), warning=True))
+    return findings
 
 
-def _width(values: pd.Series) -> int:
-    return len(values.cat.categories) if isinstance(values.dtype, pd.CategoricalDtype) else 1
+def _kept_first(measurements: pd.DataFrame, background: Collection[str] = ()) -> list[str]:
+    """Of columns that say the same, background is kept, and then the shortest name."""
+    return sorted(measurements.columns, key=lambda name: (name not in background, len(name), name))
 
 
 def _named_relations(numeric: pd.DataFrame) -> dict[str, list[str]]:
@@ -100,7 +91,7 @@ def _named_relations(numeric: pd.DataFrame) -> dict[str, list[str]]:
         return {}
     relations = _relations(_correlation(numeric.to_numpy()), _NEAR, set())
     names = list(numeric.columns)
-    return {names[each.derived]: sorted(names[at] for at in each.sources) for each in relations}
+    return {names[derived]: sorted(names[at] for at in each) for derived, each in relations.items()}
 
 
 def _describe(relations: dict[str, list[str]]) -> str:
@@ -117,10 +108,10 @@ def _correlation(values: Floats) -> Floats:
     return products / np.outer(lengths, lengths)
 
 
-def _relations(correlation: Floats, tolerance: float, protected: set[int]) -> list[_Relation]:
-    """Admit columns in turn. Where one closes a dependent set, that set loses its derived one."""
+def _relations(correlation: Floats, tolerance: float, protected: set[int]) -> dict[int, set[int]]:
+    """Each derived column's sources. Columns join in turn, and a dependent set loses one."""
     kept: list[int] = []
-    relations = []
+    relations = {}
     for new in range(len(correlation)):
         inverse = np.linalg.inv(correlation[np.ix_(kept, kept)]).astype(np.float64)
         slopes = inverse @ correlation[kept, new]
@@ -129,7 +120,7 @@ def _relations(correlation: Floats, tolerance: float, protected: set[int]) -> li
             weights = _fewest_sources(inverse, slopes, tolerance - max(unexplained, 0))
             members = {kept[place]: weight for place, weight in weights.items()} | {new: -1.0}
             derived = _total_among(members, protected)
-            relations.append(_Relation(derived, tuple(sorted(members.keys() - {derived}))))
+            relations[derived] = members.keys() - {derived}
             kept = [place for place in [*kept, new] if place != derived]
         else:
             kept.append(new)

@@ -1,0 +1,70 @@
+"""From a study's tables to a cohort: the one route of the dashboard and the command line."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from eel_core.analysis.settings import Settings
+from eel_core.basics.errors import InputError, Remedy
+from eel_core.basics.phrases import named
+from eel_core.cohort import Cohort, Finding, Table
+from eel_core.cohort.build import cohort_from_roles
+from eel_core.cohort.roles import assign_roles, suits_background
+from eel_core.study import Study, assemble
+
+
+class Intake(NamedTuple):
+    """The tables as one, the settings in its own names, and the cohort or why there is none."""
+
+    table: Study
+    settings: Settings
+    cohort: Cohort | InputError
+
+
+def take_in(
+    tables: Sequence[Table], settings: Settings, age_and_sex: bool = False, strict: bool = True
+) -> Intake:
+    """Join and reshape the tables, and build the cohort.
+
+    Tables or roles that cannot be arranged raise `InputError`. A cohort's refusal is returned,
+    since a page goes on to show the table. `age_and_sex` makes those background. Unless `strict`,
+    knowledge of columns that the study lacks is dropped and not refused.
+    """
+    table = assemble(tables, settings.study, settings.cohort.roles)
+    if not strict:
+        settings = replace(settings, knowledge=settings.knowledge.among(table.names))
+    settings = settings.for_table(table)
+    if age_and_sex:
+        roles = replace(settings.cohort, background=_age_and_sex(table, settings))
+        settings = replace(settings, cohort=roles)
+    assignments = assign_roles(table, settings.cohort)
+    try:
+        cohort = cohort_from_roles(table, assignments, settings.cohort)
+    except InputError as refusal:
+        return Intake(table, settings, refusal.with_traceback(None))
+    if age_and_sex and (taken := cohort.background):
+        text = f"Taken as background, which is never a root cause: {named(taken)}"
+        remedy = Remedy("To decline, make them measurements.", "measure", *taken)
+        findings = (Finding("background taken", text, remedy, taken), *cohort.report.findings)
+        cohort = replace(cohort, report=replace(cohort.report, findings=findings))
+    return Intake(table, settings, cohort)
+
+
+def _age_and_sex(table: Table, settings: Settings) -> tuple[str, ...]:
+    """As the dashboard proposes them, unless the settings have other plans for them."""
+    roles, method = settings.cohort, settings.method
+    spoken_for = {
+        roles.diagnosis,
+        roles.id,
+        roles.time,
+        *roles.ignore,
+        *roles.measure,
+        *method.unmeasured,
+        *(name for name, role in settings.knowledge.roles if role != "background"),
+    }
+    spoken_for.update(*method.suspected, *method.order[1:], *dict(method.groups).values())
+    return tuple(
+        name
+        for name, column in table.columns.items()
+        if name not in spoken_for and suits_background(column)
+    )

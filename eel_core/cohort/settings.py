@@ -1,0 +1,184 @@
+"""What the user can say about turning a table into a cohort."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from eel_core.basics.errors import InputError
+from eel_core.basics.phrases import quoted
+from eel_core.outcome import BINARY, OUTCOME_KINDS, SURVIVAL, OutcomeKind, outcome_kind
+from eel_core.study import Roles
+from eel_core.tables.options import as_texts, require_choice
+from eel_core.tables.table import Table
+
+MISSING_CHOICES = ("complete", "impute")
+LIMIT_CHOICES = ("limit", "half", "missing")
+DUPLICATE_CHOICES = ("keep", "drop")
+BLANK_CHOICES = ("missing", "control")
+REPLIES = {"before": "before_outcome", "after": "after_outcome", "unknown": "timing_unknown"}
+"""Each reply to "was this measured before the outcome began?", and the setting that holds it."""
+_COLUMN_LISTS = ("ignore", "background", "measure", "log", "unordered", *REPLIES.values())
+
+
+@dataclass(frozen=True)
+class CohortSettings:
+    """Roles and choices. A column that is not named here gets the role that its cells suggest.
+
+    Attributes
+    ----------
+    diagnosis, id, time : str
+        The columns of the outcome, of the patients' ids, and of the time to the event or to
+        censoring. A time makes the outcome "survival".
+    disease : tuple of str
+        The values of the diagnosis that mean disease, unless that is plain.
+    outcome : {"binary", "continuous", "survival"}
+    ignore, background, measure : tuple of str
+        Columns to leave out, that no measurement can cause, and to analyse although they look
+        like codes, counters or follow-up time.
+    missing : {"complete", "impute"}
+    missing_codes : mapping, or pairs
+        For each column, the values that mean missing.
+    limits : {"limit", "half", "missing"}
+        Whether a laboratory limit such as "<0.5" is read as 0.5, as 0.25, or as missing.
+    log, unordered : tuple of str
+        Columns to analyse on a log scale, and those whose codes only name groups.
+    duplicates : {"keep", "drop"}
+    flexible : bool
+        Whether the method takes categories as measurements. `Settings` sets it from its method.
+    blank : {"missing", "control"}
+        What an empty diagnosis is.
+    before_outcome, after_outcome, timing_unknown : tuple of str
+        The user's word on when columns were measured. Those from after the outcome are ignored.
+    """
+
+    diagnosis: str = ""
+    disease: tuple[str, ...] = ()
+    id: str | None = None
+    ignore: tuple[str, ...] = ()
+    background: tuple[str, ...] = ()
+    outcome: str = BINARY.name
+    measure: tuple[str, ...] = ()
+    missing: str = "complete"
+    missing_codes: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    limits: str = "limit"
+    log: tuple[str, ...] = ()
+    duplicates: str = "keep"
+    unordered: tuple[str, ...] = ()
+    flexible: bool = False
+    time: str | None = None
+    blank: str = "missing"
+    before_outcome: tuple[str, ...] = ()
+    after_outcome: tuple[str, ...] = ()
+    timing_unknown: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.diagnosis, str) or not isinstance(self.id, str | None):
+            raise InputError("The settings 'diagnosis' and 'id' must each name one column.")
+        for setting in ("disease", *_COLUMN_LISTS):
+            object.__setattr__(self, setting, as_texts(setting, getattr(self, setting)))
+        self._take_replies()
+        object.__setattr__(self, "missing_codes", _as_codes(self.missing_codes))
+        require_choice("outcome", self.outcome, tuple(OUTCOME_KINDS))
+        if not isinstance(self.time, str | None):
+            raise InputError("The setting 'time' must name one column.")
+        if self.time and not self.kind.has_cases:
+            raise InputError(
+                "A time to event needs a diagnosis of yes or no, not a continuous outcome."
+            )
+        if self.time and not self.kind.is_timed:
+            object.__setattr__(self, "outcome", SURVIVAL.name)
+        require_choice("blank", self.blank, BLANK_CHOICES)
+        require_choice("missing", self.missing, MISSING_CHOICES)
+        require_choice("limits", self.limits, LIMIT_CHOICES)
+        require_choice("duplicates", self.duplicates, DUPLICATE_CHOICES)
+
+    @property
+    def kind(self) -> OutcomeKind:
+        """The kind of outcome that `outcome` names."""
+        return outcome_kind(self.outcome)
+
+    @property
+    def roles(self) -> Roles:
+        """What `assemble` must know to reshape a study."""
+        return Roles(**{each.name: getattr(self, each.name) for each in fields(Roles)})
+
+    def codes_for(self, column: str) -> tuple[str, ...]:
+        """The values that the user declared missing in a column."""
+        return dict(self.missing_codes).get(column, ())
+
+    def reply(self, column: str) -> str | None:
+        """Which of `REPLIES` the user gave about a column, if any."""
+        return next((key for key, each in REPLIES.items() if column in getattr(self, each)), None)
+
+    def _take_replies(self) -> None:
+        seen: set[str] = set()
+        for setting in REPLIES.values():
+            names = tuple(dict.fromkeys(getattr(self, setting)))
+            if twice := sorted(seen.intersection(names)):
+                raise InputError(
+                    f"Column {quoted(twice[0])} has two replies on whether it was measured before "
+                    "the outcome. Give it one."
+                )
+            seen.update(names)
+            object.__setattr__(self, setting, names)
+        late = (name for name in self.after_outcome if name not in self.ignore)
+        object.__setattr__(self, "ignore", (*self.ignore, *late))
+
+
+def _as_codes(codes: object) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    try:
+        by_column = dict(codes)  # type: ignore[call-overload]
+    except (TypeError, ValueError):
+        raise InputError("The setting 'missing_codes' must give each column its codes.") from None
+    pairs = ((str(name), as_texts("missing_codes", each)) for name, each in by_column.items())
+    return tuple(sorted(pair for pair in pairs if pair[1]))
+
+
+def resolve_settings(table: Table, settings: CohortSettings) -> CohortSettings:
+    """Name every column exactly as the table names it.
+
+    Parameters
+    ----------
+    table : Table
+    settings : CohortSettings
+        A name may differ from the table's in case or spacing.
+
+    Returns
+    -------
+    CohortSettings
+        `InputError` is raised, with the nearest name, for a column that the table lacks.
+    """
+    codes: dict[str, tuple[str, ...]] = {}
+    for name, values in settings.missing_codes:
+        for each in table.find_all(name):
+            codes[each] = codes.get(each, ()) + values
+    changes: dict[str, Any] = {
+        "diagnosis": settings.diagnosis and table.find(settings.diagnosis),
+        "id": table.find(settings.id) if settings.id else None,
+        "time": table.find(settings.time) if settings.time else None,
+    }
+    for setting in _COLUMN_LISTS:
+        changes[setting] = [e for name in getattr(settings, setting) for e in table.find_all(name)]
+    return replace(settings, missing_codes=tuple(codes.items()), **changes)
+
+
+def without_column(settings: CohortSettings, name: str, *lists: str) -> CohortSettings:
+    """The settings with a column taken out of some of their lists."""
+    changes: Any = {each: [n for n in getattr(settings, each) if n != name] for each in lists}
+    return replace(settings, **changes)
+
+
+def with_reply(settings: CohortSettings, name: str, reply: str | None) -> CohortSettings:
+    """Record one of `REPLIES`. "after" leaves the column out, and another or None restores it."""
+    was_left_out = ["ignore"] * (settings.reply(name) == "after")
+    settings = without_column(settings, name, *REPLIES.values(), *was_left_out)
+    if reply is None:
+        return settings
+    require_choice("reply", reply, tuple(REPLIES))
+    if reply == "after":
+        settings = without_column(settings, name, "measure", "background")
+    return replace(settings, **{REPLIES[reply]: (*getattr(settings, REPLIES[reply]), name)})
+
+
+def without_replies(settings: CohortSettings) -> CohortSettings:
+    """For another outcome. What was left out stays out."""
+    return replace(settings, before_outcome=(), after_outcome=(), timing_unknown=())
