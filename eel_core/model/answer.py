@@ -23,6 +23,9 @@ from eel_core.model.verdict import NO_OBJECTION, REASONS, Evidence, Reason, is_l
 _NEAR = 0.5  # of the largest value: an abnormal known cause this near is named before a usual one
 _NO_BASIS = -1
 _TINY = 1e-100
+_VERDICT_NAMES = pd.array([reason.verdict for reason in REASONS], dtype="str")
+_REASON_NAMES = pd.array([reason.value for reason in REASONS], dtype="str")
+_BASIS_NAMES = pd.array([*BASES, None], dtype="str")
 
 
 @dataclass(frozen=True)
@@ -65,9 +68,15 @@ class Attribution:
     @property
     def evidence(self) -> Evidence:
         """What the model alone knows of each patient's cause."""
-        named = self.causes["cause"].notna()
-        parts = self.agreement, self.support, self.causes["low"], self.strength
-        return Evidence(named, *parts, objection=self.objection, abnormal=self.abnormal)
+        return Evidence(
+            named=self.causes["cause"].notna().to_numpy(),
+            agreement=self.agreement.to_numpy(),
+            support=self.support.to_numpy(),
+            lowest=self.causes["low"].to_numpy(),
+            strength=self.strength.to_numpy(),
+            objection=self.objection.to_numpy(),
+            abnormal=self.abnormal.to_numpy(),
+        )
 
 
 @dataclass(frozen=True)
@@ -104,17 +113,17 @@ def patient_answers(
             upheld[asked] = reruns.uphold(asked if rows is None else np.asarray(rows)[asked])
         evidence = replace(evidence, upheld=upheld)
     codes = evidence.reasons()
-    verdict = pd.array([reason.verdict for reason in REASONS], dtype="str")[codes]
-    named, firm = np.asarray(verdict != "none"), np.asarray(verdict == "firm")
+    named, firm = codes > REASONS.index(Reason.NO_CLEAR_CAUSE), codes == REASONS.index(Reason.HOLDS)
+    kept = np.where(named, np.arange(len(codes)), -1)  # -1 takes a missing value
     top = top_root_cause(found.values.to_numpy(), fit.causal & predictive, fit.top_size)
     table = {
-        "cause": causes["cause"].where(named),
+        "cause": causes["cause"].array.take(kept, allow_fill=True),
         "variables": np.where(named, causes["variables"], pd.Series([()])),
         **{name: np.where(named, causes[name], np.nan) for name in ("value", "low", "high")},
         "firm": firm,
-        "verdict": verdict,
-        "reason": pd.array([reason.value for reason in REASONS], dtype="str")[codes],
-        "basis": found.basis.where(named),
+        "verdict": _VERDICT_NAMES[codes],
+        "reason": _REASON_NAMES[codes],
+        "basis": found.basis.array.take(kept, allow_fill=True),
         "provisional": firm & (reruns is None),
         "low_risk": is_low & ~found.abnormal.to_numpy(),
         "top_root_cause": pd.Categorical.from_codes(top, fit.variables),
@@ -171,7 +180,7 @@ def attribute(
         )
         named = np.flatnonzero(top != NO_CAUSE)
         at = top[named], named
-        shares = _shares(candidates, sums.each[..., named], sums.weights, top[named])
+        shares = _shares(candidates, sums.each.take(named, axis=2), sums.weights, top[named])
         lead[:, rows.start + named] = (
             sums.central[at],
             least[at],
@@ -208,10 +217,11 @@ def attribute(
         "strength": strength,
         "objection": objection,
         "abnormal": (abnormal & (np.arange(len(members))[:, None] == cause)).any(axis=0),
-        "basis": pd.array([*BASES, None], dtype="str")[basis],
+        "basis": _BASIS_NAMES[basis],
     }
     parts: dict[str, Any] = {
-        name: pd.Series(each, frame.index, name=name) for name, each in by_patient.items()
+        name: pd.Series(each, frame.index, name=name, copy=False)
+        for name, each in by_patient.items()
     }
     return Attribution(
         *(fit.table(each, frame.index) for each in (terms, values, low, high)),
@@ -219,7 +229,7 @@ def attribute(
             pd.DataFrame(each.T, frame.index, groups, copy=False)
             for each in (group_low, group_high)
         ),
-        causes=pd.DataFrame(causes, frame.index),
+        causes=pd.DataFrame(causes, frame.index, copy=False),
         **parts,
     )
 

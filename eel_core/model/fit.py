@@ -164,7 +164,8 @@ class Fit:
         """Do `work` for each run of patients. Only the calling thread reports progress."""
         n = columns.shape[1]
         count = -(-n // max(_CELLS_AT_ONCE // len(columns), 1))
-        count += count % 2 * (n > _ROWS_WORTH_SHARING)
+        if not self.overview.linear and n > _ROWS_WORTH_SHARING:
+            count += count % 2  # an even number, for two threads
         batches = [slice(n * each // count, n * (each + 1) // count) for each in range(count)]
         for rows, _ in zip(batches, in_threads(work, batches, self.plan.threads), strict=True):
             progress(rows.stop / n, "Explaining each patient")

@@ -116,9 +116,6 @@ class Binary(OutcomeKind):
         statistic = size * np.sum((observed - expected) ** 2 / variance)
         return Calibration(expected, observed, statistic, np.abs(observed - expected).mean())
 
-    def calibration_slope(self, totals: Floats, y: Floats) -> float:
-        return float(fit_logistic((totals - totals.mean())[:, None], y).coefficients[0])
-
 
 def fit_logistic(design: Floats, diagnosis: Floats) -> OutcomeFit:
     """Ordinary logistic regression, penalised only where the classes are separable."""

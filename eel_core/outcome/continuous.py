@@ -103,6 +103,3 @@ class Continuous(OutcomeKind):
         # Twice the standard deviation of a balanced diagnosis is 1, so this gap is like a risk's.
         gap = np.abs(observed - expected).mean() / (2 * y.std())
         return Calibration(expected, observed, statistic, gap)
-
-    def calibration_slope(self, totals: Floats, y: Floats) -> float:
-        return float(np.mean((totals - totals.mean()) * y) / (totals.var() or 1.0))

@@ -273,9 +273,10 @@ class OutcomeKind(ABC):
     @abstractmethod
     def calibration(self, predicted: Floats, y: Floats, horizon: float | None) -> Calibration: ...
 
-    @abstractmethod
     def calibration_slope(self, totals: Floats, y: Floats) -> float:
         """Of the outcome on the totals. Under 1, the predictions are too extreme."""
+        centred = (totals - totals.mean())[:, None]
+        return float(self.fit(centred, y).coefficients[0]) if np.ptp(totals) else 0.0
 
 
 def binned_means(x: Floats, y: Floats, bins: int) -> tuple[Floats, Floats]:

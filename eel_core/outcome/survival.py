@@ -168,9 +168,6 @@ class Survival(OutcomeKind):
         statistic = np.sum(known * (observed - expected) ** 2 / variance)
         return Calibration(expected, observed, statistic, np.abs(observed - expected).mean())
 
-    def calibration_slope(self, totals: Floats, y: Floats) -> float:
-        return float(self.fit(totals[:, None], y).coefficients[0])
-
 
 def _log_rank(totals: Floats, y: Floats) -> float:
     """The trend in standard errors, on normal scores, so that no one patient decides it."""
