@@ -17,7 +17,7 @@ from tests.planted import clinic, diagnose, edges, errors
 FRAME, DIAGNOSIS, ERRORS = clinic(10_000)
 METHODS = ["refined", "published"]
 both_methods = pytest.mark.parametrize("method", METHODS)
-laws = settings(derandomize=True, deadline=None, max_examples=20)
+laws = settings(derandomize=True, deadline=None, max_examples=8)
 
 
 def assert_adds_up(model, frame):

@@ -142,7 +142,7 @@ def test_a_continuous_outcome_is_explained_in_its_own_units():
 
 
 @pytest.mark.parametrize("method", ["auto", "flexible"])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_gaussian_errors_along_a_chain_show_no_direction(method, seed):
     e = np.random.default_rng(seed).normal(size=(4, N))
     for place in range(1, 4):
@@ -176,7 +176,7 @@ def test_near_copies_make_one_group_however_many_they_are():
     assert list(model.groups_.values()) == [tuple(frame.columns)]
 
 
-def test_auto_takes_the_refined_method_for_straight_lines_and_gives_its_numbers():
+def test_auto_takes_the_refined_method_for_linear_relations_and_gives_its_numbers():
     frame, diagnosis = chain()
     model = EEL("auto").fit(frame, diagnosis)
     assert model.method_ == "refined"

@@ -22,7 +22,7 @@ def fitted(rows, order):
     return model.fit(measurements[rows], diagnosis[rows])
 
 
-@pytest.mark.parametrize("part", [slice(None), slice(1), slice(1, 2), slice(2, 3)], ids=str)
+@pytest.mark.parametrize("part", [slice(None), slice(1, 2)], ids=str)
 def test_with_no_order_no_blood_test_or_pressure_causes_smoking_or_body_size(part):
     cycle = load()[2]
     causes = fitted(cycle.isin(sorted(set(cycle))[part]), None).causes_

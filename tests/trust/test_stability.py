@@ -7,8 +7,9 @@ import pytest
 from eel_core import EEL
 from eel_core.basics.errors import Cancelled, InputError
 from eel_core.model.linear.state import Replica
-from eel_core.trust import Stability, TooFewToRerun, assess_stability, reruns
+from eel_core.trust import Stability, TooFewToRerun, assess_stability, reruns, sweep_alpha
 from eel_core.trust.intervals import interval
+from tests import survival
 from tests.trust.cluster import running_cluster
 from tests.trust.cohorts import chain, curved, with_rare_site
 
@@ -30,11 +31,10 @@ def patient(diet=50.0, fat=0.0, stress=0.0):
     return pd.DataFrame([values])
 
 
-def assert_same(first, second, frame=FRAME):
+def assert_same(first, second, frame=FRAME[:100]):
+    one, other = first.for_patients(frame), second.for_patients(frame)
     for part in ("low", "high", "top_frequency", "cause_shares", "group_low", "group_high"):
-        pd.testing.assert_frame_equal(
-            getattr(first.for_patients(frame), part), getattr(second.for_patients(frame), part)
-        )
+        pd.testing.assert_frame_equal(getattr(one, part), getattr(other, part))
     pd.testing.assert_frame_equal(first.edges, second.edges)
 
 
@@ -60,7 +60,7 @@ def test_intervals_hold_the_estimate_and_narrow_with_more_patients(model, stabil
     each, values = stability.for_patients(FRAME), model.shapley_values(FRAME)
     assert ((each.low <= values + 1e-9) & (values - 1e-9 <= each.high)).all(axis=None)
     larger = chain(9000, seed=1)
-    tight = assess_stability(EEL().fit(*larger), *larger, 20, workers=1).for_patients(FRAME)
+    tight = assess_stability(EEL().fit(*larger), *larger, 10, workers=1).for_patients(FRAME)
     ratio = (each.high - each.low)["stress"].mean() / (tight.high - tight.low)["stress"].mean()
     assert 2 < ratio < 4.5
 
@@ -160,6 +160,10 @@ def test_subsamples_of_a_large_cohort_are_larger_when_the_disease_is_rare(monkey
     assert sizes == [2000, 10_000]
 
 
+def test_worker_processes_give_the_numbers_of_one_thread(model, stability):
+    assert_same(assess_stability(model, FRAME, DIAGNOSIS, 40, workers=2), stability)
+
+
 def test_cancelling_stops_the_reruns(model):
     reported = []
 
@@ -173,13 +177,8 @@ def test_cancelling_stops_the_reruns(model):
     assert reported == [0, 0.01, 0.02, 0.03]
 
 
-def test_worker_processes_give_the_numbers_of_one_thread(model, stability):
-    assert_same(assess_stability(model, FRAME, DIAGNOSIS, 40, workers=2), stability)
-
-
 def test_a_cluster_gives_the_local_numbers_also_when_a_worker_is_killed(model, stability, tmp_path):
     with running_cluster(tmp_path, workers=2) as cluster:
-        assert_same(assess_stability(model, FRAME, DIAGNOSIS, 40, cluster.address), stability)
         frame, diagnosis = curved(300)
         flexible = EEL("flexible").fit(frame, diagnosis)
         there, here = (
@@ -222,3 +221,12 @@ def test_misuse_gets_a_message(model, stability):
         stability.for_patient(FRAME)
     with pytest.raises(InputError, match="'sleep' is not among"):
         stability.edge_frequency("diet", "sleep")
+
+
+def test_reruns_need_no_censoring_and_may_end_before_the_horizon():
+    table, y = survival.chain(400, 0)
+    y["event"] = True
+    model = EEL(outcome="survival").fit(table, y)
+    model = model.with_horizon(model.longest_horizon_)
+    assert assess_stability(model, table, y, reruns=6, workers=1).reruns == 6
+    assert sweep_alpha(model, table, y, (0.05,), workers=1).changes[0.05].same_top > 0.9

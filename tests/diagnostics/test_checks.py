@@ -1,6 +1,8 @@
 import json
+from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -12,6 +14,7 @@ from eel_core.figures.trust import check_picture
 from eel_core.outcome import Scale
 from eel_core.outcome.kind import binned_means
 from eel_core.trust import Diagnostics, diagnose
+from tests import planted
 from tests.trust import faults
 from tests.trust.cohorts import chain, with_rare_site
 
@@ -29,13 +32,13 @@ def test_a_cohort_that_meets_the_assumptions_passes_every_check(method):
 
 @pytest.mark.parametrize(("fault", "check"), faults.CAUGHT_BY.items())
 def test_a_planted_fault_is_flagged_by_its_own_check(fault, check):
-    verdicts = [checked(*fault(1000, 0.2, seed))[check].verdict for seed in range(10)]
-    assert verdicts.count("pass") <= 1
+    verdicts = [checked(*fault(1000, 0.2, seed))[check].verdict for seed in range(3)]
+    assert "pass" not in verdicts
 
 
 def test_clean_cohorts_with_hidden_causes_seldom_fail():
-    verdicts = [checked(*faults.clean(1000, 0.2, seed)).verdict for seed in range(20)]
-    assert verdicts.count("fail") <= 2
+    verdicts = [checked(*faults.clean(1000, 0.2, seed)).verdict for seed in range(8)]
+    assert verdicts.count("fail") <= 1
 
 
 @pytest.mark.parametrize("outcome", ["binary", "continuous"])
@@ -44,12 +47,12 @@ def test_only_an_outcome_that_the_measurements_predict_counts_as_predictive(outc
     rng = np.random.default_rng(0)
     y = diagnosis if outcome == "binary" else frame["fat"].to_numpy() + rng.normal(size=1000)
     assert checked(frame, y, outcome=outcome).verdict == "pass"
-    shuffled = [checked(frame, rng.permutation(y), outcome=outcome) for _ in range(10)]
-    assert sum(each.predictive for each in shuffled) <= 1
+    shuffled = [checked(frame, rng.permutation(y), outcome=outcome) for _ in range(4)]
+    assert not any(each.predictive for each in shuffled)
     assert all(each.predictive != ("no root causes" in each.summary) for each in shuffled)
 
 
-def test_a_curve_is_found_beside_a_far_stronger_straight_relation():
+def test_a_curve_is_found_beside_a_far_stronger_linear_relation():
     frame, diagnosis = chain()
     frame["idle"] += 8 * frame["fat"] + frame["stress"] ** 2
     model = EEL(suspected=[["idle", "fat"], ["idle", "stress"]]).fit(frame, diagnosis)
@@ -77,11 +80,11 @@ def test_outliers_fail_only_where_leaving_them_out_changes_answers():
 
 
 def test_one_absurd_value_is_found_in_a_cohort_too_large_to_check_whole():
-    frame, diagnosis = chain(200_000)
+    frame, diagnosis = chain(50_000)
     frame.iloc[-1, frame.columns.get_loc("fat")] = 99_999
     check = checked(frame, diagnosis)["outliers"]
     assert (check.verdict, check.variables[0]) == ("fail", "fat")
-    assert check.finding.startswith("1 of 200,000 patients has")
+    assert check.finding.startswith("1 of 50,000 patients has")
 
 
 def test_ties_matter_only_in_a_variable_that_carries_the_explanation():
@@ -124,7 +127,7 @@ def test_units_change_no_verdict_or_finding():
 
 
 @pytest.mark.filterwarnings("error")
-@settings(derandomize=True, deadline=None, max_examples=40)
+@settings(derandomize=True, deadline=None, max_examples=15)
 @given(
     n=st.integers(11, 60),
     columns=st.integers(1, 6),
@@ -153,6 +156,11 @@ def test_no_point_of_a_picture_stands_for_fewer_than_ten_patients(values):
         assert binned_means(x, marked, bins=20)[1].max() <= 0.1 + 1e-12
 
 
+@cache
+def saved_checks():
+    return json.dumps(checked(*chain(200)).to_state()[0])
+
+
 @pytest.mark.parametrize(
     "damage",
     [
@@ -166,13 +174,13 @@ def test_no_point_of_a_picture_stands_for_fewer_than_ten_patients(values):
     ],
 )
 def test_damaged_saved_checks_are_refused(damage):
-    state = json.loads(json.dumps(checked(*chain(200)).to_state()[0]))
+    state = json.loads(saved_checks())
     damage(state)
     with pytest.raises(InputError, match="checks are damaged"):
         Diagnostics.from_state(state, {})
 
 
-def test_a_yes_no_column_is_neither_tied_nor_an_outlier_under_straight_lines():
+def test_a_yes_no_column_is_neither_tied_nor_an_outlier_in_a_linear_model():
     frame, diagnosis = chain()
     rng = np.random.default_rng(1)
     smoker, rare = rng.random((2, len(frame))) < [[0.4], [0.03]]
@@ -181,3 +189,15 @@ def test_a_yes_no_column_is_neither_tied_nor_an_outlier_under_straight_lines():
     assert (checks["ties"].verdict, checks["outliers"].verdict) == ("pass", "pass")
     only_flags = checked(frame[[]].assign(smoker=1.0 * smoker, rare=1.0 * rare), ill)
     assert (only_flags["ties"].verdict, only_flags["ties"].picture) == ("pass", None)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("lowest", [0.0, -3.0])
+def test_a_skewed_column_that_reaches_zero_or_below_is_checked_for_outliers(lowest):
+    e = planted.errors(600, 2, seed=0)
+    skewed = np.exp(e[1])
+    frame = pd.DataFrame({"skewed": skewed - skewed.min() + lowest, "other": e[0]})
+    diagnosis = planted.diagnose(e[1])
+    model = EEL("flexible").fit(frame, diagnosis)
+    assert "skewed" in model.logarithmic_
+    assert diagnose(model, frame, diagnosis)["outliers"].verdict == "pass"

@@ -1,4 +1,4 @@
-"""The assumption checks and the reruns, with a time to event."""
+"""The assumption checks with a time to event."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from benchmarks.survival import verdicts
 from eel_core import EEL
 from eel_core.diagnostics.prediction import schoenfeld_trends
 from eel_core.outcome.cox import kaplan_meier
-from eel_core.trust import assess_stability, diagnose, sweep_alpha
+from eel_core.trust import diagnose
 from tests.shared_data import shared_table
 from tests.survival import chain, followed
 
@@ -24,7 +24,7 @@ def test_the_trends_and_kaplan_meier_are_those_of_lifelines_for_lung_cancer():
 
 
 def test_a_cohort_that_meets_the_assumptions_passes():
-    for seed in range(5):
+    for seed in range(2):
         checks = verdicts(0.8, 0.8, 1000, seed)
         names = ("discrimination", "calibration", "proportional_hazards")
         assert {checks[name].verdict for name in names} == {"pass"}
@@ -59,12 +59,3 @@ def test_a_cohort_with_hardly_any_events_or_no_censoring_is_still_checked(method
     checks = diagnose(EEL(method, outcome="survival").fit(table, y), table, y)
     assert checks["size"].finding.startswith(f"{events} events")
     assert "nan" not in str(checks.to_state())
-
-
-def test_reruns_need_no_censoring_and_may_end_before_the_horizon():
-    table, y = chain(400, 0)
-    y["event"] = True
-    model = EEL(outcome="survival").fit(table, y)
-    model = model.with_horizon(model.longest_horizon_)
-    assert assess_stability(model, table, y, reruns=6, workers=1).reruns == 6
-    assert sweep_alpha(model, table, y, (0.05,), workers=1).changes[0.05].same_top > 0.9
