@@ -15,10 +15,18 @@ import pandas as pd
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.progress import Progress
 from eel_core.model.fit import Fit
-from eel_core.model.grounds import BASES, Grounds, Reading, is_imputed
-from eel_core.model.groups import NO_CAUSE, Candidates
+from eel_core.model.grounds import BASES, Reading, is_imputed
+from eel_core.model.groups import NO_CAUSE
 from eel_core.model.protocol import Versions
-from eel_core.model.verdict import NO_OBJECTION, REASONS, Evidence, Reason, is_low_risk, leads
+from eel_core.model.verdict import (
+    NO_OBJECTION,
+    REASONS,
+    Evidence,
+    Reason,
+    first_reason,
+    is_low_risk,
+    leads,
+)
 
 _NEAR = 0.5  # of the largest value: an abnormal known cause this near is named before a usual one
 _NO_BASIS = -1
@@ -101,10 +109,8 @@ def patient_answers(
         found = Attribution(**{name: each.iloc[list(rows)] for name, each in vars(found).items()})
     causes, totals, scale = found.causes, found.log_odds.to_numpy(), fit.scale
     is_low = scale.has_risk and is_low_risk(totals, fit.overview.baseline, scale.risk(totals))
-    predictive = fit.checked.predictive
-    evidence = replace(
-        found.evidence, predictive=predictive, checks_fail=fit.checked.failed, low_risk=is_low
-    )
+    predictive, failed = fit.checked.predictive, fit.checked.failed
+    evidence = replace(found.evidence, predictive=predictive, checks_fail=failed, low_risk=is_low)
     if reruns is not None:
         chances = causes["cause"].map(reruns.hidden_chances).to_numpy(dtype=float)
         evidence = replace(evidence, hidden_chance=chances)
@@ -145,170 +151,144 @@ def attribute(
     fit: Fit, frame: pd.DataFrame, imputed: pd.DataFrame, progress: Progress
 ) -> Attribution:
     """`imputed` is true for each cell of `frame` that was filled in, and may lack columns."""
-    model, candidates, grounds, n = fit.model, fit.candidates, fit.grounds, len(frame)
-    columns, groups = model.encode(frame), pd.Index(list(fit.overview.groups))
-    members = [fit.plan.called(each) for each in candidates.members]
-    readings = (
-        [grounds.read(each, fit.overview, fit.plan.outcome, frame) for each in members]
-        if grounds
-        else []
-    )
-    abnormal, usual = np.zeros((2, len(members), n), dtype=bool)
-    for place, reading in enumerate(readings):
-        abnormal[place], usual[place] = reading.abnormal, reading.usual
-    terms, values, low, high = (np.empty((len(fit.plan.names), n)) for _ in range(4))
-    group_low, group_high = np.empty((2, len(groups), n))
-    shared, log_odds = np.empty((2, n))
-    cause, lead = np.full(n, NO_CAUSE), np.full((6, n), np.nan)
-    value, lowest, highest, largest, agreement, support = lead
+    model, patients, columns = fit.model, frame.index, fit.model.encode(frame)
+    terms, values, low, high = (np.empty((len(fit.variables), len(frame))) for _ in range(4))
+    shared, log_odds = np.empty((2, len(frame)))
+    lead = _Leads(fit, frame)
 
     def explain(rows: slice) -> None:
         part = columns[:, rows]
         versions = model.values(part)
         terms[:, rows], values[:, rows] = model.terms(part), versions.central
         shared[rows], log_odds[rows] = model.shared(part), model.log_odds(part)
-        low[:, rows], high[:, rows] = _range(versions)
-        if not members:
-            return
-        sums = Versions(
-            candidates.sums(versions.central), candidates.sums(versions.each), versions.weights
-        )
-        least, most = _range(sums)
-        group_low[:, rows], group_high[:, rows] = least[: len(groups)], most[: len(groups)]
-        cause[rows] = top = _leading(
-            sums.central, candidates.clear, abnormal[:, rows], usual[:, rows]
-        )
-        named = np.flatnonzero(top != NO_CAUSE)
-        at = top[named], named
-        shares = _shares(candidates, sums.each.take(named, axis=2), sums.weights, top[named])
-        lead[:, rows.start + named] = (
-            sums.central[at],
-            least[at],
-            most[at],
-            sums.central.max(axis=0)[named],
-            *shares,
-        )
+        low[:, rows], high[:, rows] = _range(versions.central, versions.each)
+        if fit.candidates.names:
+            lead.find(rows, versions)
+
+    def series(name: str, cells: Any) -> pd.Series:
+        return pd.Series(cells, patients, name=name, copy=False)
 
     fit.in_batches(explain, columns, progress)
-    # NO_CAUSE and _NO_BASIS index the last entry of each list below.
-    strength = value * np.append(candidates.shown, False)[cause] / max(candidates.error, _TINY)
-    basis = np.where(cause == NO_CAUSE, _NO_BASIS, BASES.index("yours"))
-    objection = np.full(n, NO_OBJECTION)
-    if grounds is not None:
-        basis, objection = _judge(
-            fit, grounds, readings, frame, imputed, cause, value, largest, log_odds
-        )
-    evidence = Evidence(
-        cause != NO_CAUSE, agreement, support, lowest, strength, objection=objection
-    )
+    basis, objection = lead.judge(imputed, log_odds)
+    cause, groups = lead.cause, pd.Index(list(fit.overview.groups))
+    # NO_CAUSE and _NO_BASIS index the last entry of each list.
+    shown = np.append(fit.candidates.shown, False)[cause]
+    strength = lead.value * shown / max(fit.candidates.error, _TINY)
+    parts = cause != NO_CAUSE, lead.agreement, lead.support, lead.low, strength
     causes = {
-        "cause": pd.array([*candidates.names, None], dtype="str")[cause],
-        "variables": pd.Series([*members, ()], dtype=object).to_numpy()[cause],
-        "value": value,
-        "low": lowest,
-        "high": highest,
-        "firm": evidence.firm(),
+        "cause": pd.array([*fit.candidates.names, None], dtype="str")[cause],
+        "variables": pd.Series([*lead.members, ()], dtype=object).to_numpy()[cause],
+        "value": lead.value,
+        "low": lead.low,
+        "high": lead.high,
+        "firm": Evidence(*parts, objection=objection).firm(),
     }
-    by_patient = {
-        "shared": shared,
-        "log_odds": log_odds,
-        "agreement": agreement,
-        "support": support,
-        "strength": strength,
-        "objection": objection,
-        "abnormal": (abnormal & (np.arange(len(members))[:, None] == cause)).any(axis=0),
-        "basis": _BASIS_NAMES[basis],
-    }
-    parts: dict[str, Any] = {
-        name: pd.Series(each, frame.index, name=name, copy=False)
-        for name, each in by_patient.items()
-    }
+    abnormal = lead.abnormal & (np.arange(len(lead.members))[:, None] == cause)
     return Attribution(
-        *(fit.table(each, frame.index) for each in (terms, values, low, high)),
-        *(
-            pd.DataFrame(each.T, frame.index, groups, copy=False)
-            for each in (group_low, group_high)
-        ),
-        causes=pd.DataFrame(causes, frame.index, copy=False),
-        **parts,
+        terms=fit.table(terms, patients),
+        values=fit.table(values, patients),
+        low=fit.table(low, patients),
+        high=fit.table(high, patients),
+        group_low=pd.DataFrame(lead.group_low.T, patients, groups, copy=False),
+        group_high=pd.DataFrame(lead.group_high.T, patients, groups, copy=False),
+        shared=series("shared", shared),
+        log_odds=series("log_odds", log_odds),
+        causes=pd.DataFrame(causes, patients, copy=False),
+        agreement=series("agreement", lead.agreement),
+        support=series("support", lead.support),
+        strength=series("strength", strength),
+        objection=series("objection", objection),
+        abnormal=series("abnormal", abnormal.any(axis=0)),
+        basis=series("basis", _BASIS_NAMES[basis]),
     )
 
 
-def _range(versions: Versions) -> tuple[Floats, Floats]:
-    low, high = versions.each.min(axis=0), versions.each.max(axis=0)
-    return np.minimum(low, versions.central), np.maximum(high, versions.central)
+class _Leads:
+    """Each patient's leading cause and its numbers, which are NaN for a patient without one."""
+
+    def __init__(self, fit: Fit, frame: pd.DataFrame) -> None:
+        self._fit, self._frame, n = fit, frame, len(frame)
+        self.members = [fit.plan.called(each) for each in fit.candidates.members]
+        self.cause = np.full(n, NO_CAUSE)
+        self.value, self.low, self.high, self._largest = np.full((4, n), np.nan)
+        self.agreement, self.support = np.full((2, n), np.nan)
+        self.group_low, self.group_high = np.empty((2, len(fit.overview.groups), n))
+        self.abnormal, self._usual = np.zeros((2, len(self.members), n), dtype=bool)
+        self._readings: list[Reading] = []
+        if fit.grounds is not None:
+            for place, names in enumerate(self.members):
+                reading = fit.grounds.read(names, fit.overview, fit.plan.outcome, frame)
+                self.abnormal[place], self._usual[place] = reading.abnormal, reading.usual
+                self._readings.append(reading)
+
+    def find(self, rows: slice, values: Versions) -> None:
+        """The largest leads, unless its values are usual and an abnormal known cause is near.
+
+        No doctor blames a creatinine of 0.9 before a BMI of 37.
+        """
+        candidates, groups = self._fit.candidates, len(self.group_low)
+        sums, each = candidates.sums(values.central), candidates.sums(values.each)
+        low, high = _range(sums, each)
+        self.group_low[:, rows], self.group_high[:, rows] = low[:groups], high[:groups]
+        top, largest, known = sums.argmax(axis=0), sums.max(axis=0), sums * self.abnormal[:, rows]
+        is_near = known.max(axis=0) > np.maximum(_NEAR * largest, candidates.clear)
+        is_usual = self._usual[:, rows][top, np.arange(len(top))]
+        named = np.flatnonzero(largest > candidates.clear)
+        top = np.where(is_near & is_usual, known.argmax(axis=0), top)[named]
+        at = rows.start + named
+        self.cause[at], self.value[at], self._largest[at] = top, sums[top, named], largest[named]
+        self.low[at], self.high[at] = low[top, named], high[top, named]
+        self.agreement[at], self.support[at] = self._shares(
+            each.take(named, 2), values.weights, top
+        )
+
+    def _shares(self, each: Floats, weights: Floats, top: Integers) -> tuple[Floats, Floats]:
+        """Of the explanations, and of the trials, under which each patient's `top` leads."""
+        draws, clear = self._fit.candidates.effect_draws, self._fit.candidates.clear
+        own, won = each[:, top, np.arange(len(top))], np.zeros(len(top))
+        # Each trial is one explanation, with one draw of the effects' sizes.
+        trials = max(len(draws), len(each))
+        taken = weights.cumsum().searchsorted((np.arange(trials) + 0.5) / trials)
+        for at, sizes in zip(taken, np.resize(draws, (trials, draws.shape[1])), strict=True):
+            won += leads(own[at] * sizes[top], (each[at] * sizes[:, None]).max(axis=0), clear)
+        return weights @ leads(own, each.max(axis=1), clear), won / trials
+
+    def judge(self, imputed: pd.DataFrame, total: Floats) -> tuple[Integers, Integers]:
+        """Each basis and the map's first objection, as positions in `BASES` and `REASONS`."""
+        fit, frame, cause, value = self._fit, self._frame, self.cause, self.value
+        basis, objection = np.full(len(frame), _NO_BASIS), np.full(len(frame), NO_OBJECTION)
+        if (grounds := fit.grounds) is None:
+            return np.where(cause == NO_CAUSE, basis, BASES.index("yours")), objection
+        if not self.members:
+            return basis, np.full(len(frame), REASONS.index(Reason.NO_CANDIDATE))
+        large = fit.plan.outcome.large_size(fit.candidates.clear)
+        impossible = grounds.impossible(frame).any(axis=1).to_numpy()
+        for place in np.unique(cause[cause != NO_CAUSE]).tolist():
+            rows, reading = np.flatnonzero(cause == place), self._readings[place]
+            is_large = (value[rows] >= large) | (not grounds.table_map.edition)
+            met = [ok[rows] & (is_large | (name == "data")) for name, ok in reading.bases.items()]
+            holds = np.any([np.zeros(len(rows), dtype=bool), *met], axis=0)
+            against, codes = reading.against[rows], [BASES.index(name) for name in reading.bases]
+            if codes:
+                basis[rows] = np.where(against, _NO_BASIS, np.select(met, codes, codes[0]))
+            faults = {
+                Reason.IMPOSSIBLE_VALUE: impossible[rows],
+                Reason.IMPUTED: is_imputed(imputed, self.members[place])[rows],
+                Reason.AGAINST_MAP: against,
+                Reason.NO_BASIS: np.full(len(rows), not codes),
+                Reason.OUTWEIGHED: value[rows] < self._largest[rows],
+                Reason.SMALL_EFFECT: ~holds & ~is_large,
+                Reason.UNREMARKABLE: ~holds,
+            }
+            objection[rows] = first_reason(faults, NO_OBJECTION)
+        hidden = grounds.hidden(frame, imputed).to_numpy().sum(axis=1)
+        outweighs = (hidden > np.fmax(value, large)) & (total + hidden > fit.overview.baseline)
+        objection[outweighs & ~impossible] = REASONS.index(Reason.NOT_IN_TABLE)
+        return basis, objection
 
 
-def _leading(sums: Floats, clear: float, abnormal: Flags, usual: Flags) -> Integers:
-    """The largest leads, unless its values are `usual` and an `abnormal` known cause is near.
-
-    All have shape (candidates, patients). No doctor blames a creatinine of 0.9 before a BMI of 37.
-    """
-    top, largest, known = sums.argmax(axis=0), sums.max(axis=0), sums * abnormal
-    is_near = known.max(axis=0) > np.maximum(_NEAR * largest, clear)
-    top = np.where(is_near & usual[top, np.arange(len(top))], known.argmax(axis=0), top)
-    return np.where(largest > clear, top, NO_CAUSE)
-
-
-def _shares(
-    candidates: Candidates, each: Floats, weights: Floats, top: Integers
-) -> tuple[Floats, Floats]:
-    """Of the explanations, and of the trials, under which each patient's `top` leads."""
-    draws, clear = candidates.effect_draws, candidates.clear
-    own, won = each[:, top, np.arange(len(top))], np.zeros(len(top))
-    # Each trial is one explanation, with one draw of the effects' sizes.
-    trials = max(len(draws), len(each))
-    taken = weights.cumsum().searchsorted((np.arange(trials) + 0.5) / trials)
-    for at, sizes in zip(taken, np.resize(draws, (trials, draws.shape[1])), strict=True):
-        won += leads(own[at] * sizes[top], (each[at] * sizes[:, None]).max(axis=0), clear)
-    return weights @ leads(own, each.max(axis=1), clear), won / trials
-
-
-def _judge(
-    fit: Fit,
-    grounds: Grounds,
-    readings: Sequence[Reading],
-    frame: pd.DataFrame,
-    imputed: pd.DataFrame,
-    cause: Integers,
-    value: Floats,
-    largest: Floats,
-    total: Floats,
-) -> tuple[Integers, Integers]:
-    """Each patient's basis and the map's first objection, as positions in `BASES` and `REASONS`."""
-    basis, objection = np.full(len(frame), _NO_BASIS), np.full(len(frame), NO_OBJECTION)
-    if not readings:
-        return basis, np.full(len(frame), REASONS.index(Reason.NO_CANDIDATE))
-    large = fit.plan.outcome.large_size(fit.candidates.clear)
-    is_large = (value >= large) | (not grounds.table_map.edition)
-    impossible = grounds.impossible(frame).any(axis=1).to_numpy()
-    for place in np.unique(cause[cause != NO_CAUSE]).tolist():
-        rows, reading = np.flatnonzero(cause == place), readings[place]
-        met = [
-            shows[rows] & (is_large[rows] | (name == "data"))
-            for name, shows in reading.bases.items()
-        ]
-        holds = np.any([np.zeros(len(rows), dtype=bool), *met], axis=0)
-        if codes := [BASES.index(name) for name in reading.bases]:
-            basis[rows] = np.where(
-                reading.against[rows], _NO_BASIS, np.select(met, codes, codes[0])
-            )
-        faults = {
-            Reason.IMPOSSIBLE_VALUE: impossible[rows],
-            Reason.IMPUTED: is_imputed(imputed, fit.plan.called(fit.candidates.members[place]))[
-                rows
-            ],
-            Reason.AGAINST_MAP: reading.against[rows],
-            Reason.NO_BASIS: np.full(len(rows), not codes),
-            Reason.OUTWEIGHED: value[rows] < largest[rows],
-            Reason.SMALL_EFFECT: ~holds & ~is_large[rows],
-            Reason.UNREMARKABLE: ~holds,
-        }
-        objection[rows] = np.select([*faults.values()], [*map(REASONS.index, faults)], NO_OBJECTION)
-    hidden = grounds.hidden(frame, imputed).to_numpy().sum(axis=1)
-    outweighs = (hidden > np.fmax(value, large)) & (total + hidden > fit.overview.baseline)
-    objection[outweighs & ~impossible] = REASONS.index(Reason.NOT_IN_TABLE)
-    return basis, objection
+def _range(central: Floats, each: Floats) -> tuple[Floats, Floats]:
+    return np.minimum(each.min(axis=0), central), np.maximum(each.max(axis=0), central)
 
 
 # Comparing two fits' answers, from their values alone

@@ -157,20 +157,15 @@ def _fault_in_table(prepared: Prepared, found: Survey, plan: Plan) -> str | None
         return f"'{prepared.wild[0]}' has values far from the rest"
     if prepared.formulas:
         return f"'{plan.names[prepared.formulas[0].variable]}' is computed from other columns"
-    failing = (
-        found.relations_hold is not None and found.relations_hold < FITTED["choice"]["holding"]
-    )
+    limits = FITTED["choice"]
+    failing = found.relations_hold is not None and found.relations_hold < limits["holding"]
     if found.belief == Belief.NONE or (
         found.belief == Belief.LEANING and found.settled.any() and failing and not found.pair
     ):
         return "the measurements are entangled in ways that straight lines do not describe"
     gains = sorted(_bends(found, plan).values(), reverse=True)
-    return (
-        _CURVED
-        if len(gains) > 2
-        and gains[2] > max(FITTED["choice"]["plain_curve"], _EVIDENT / len(prepared.y))
-        else None
-    )
+    least = max(limits["plain_curve"], _EVIDENT / len(prepared.y))
+    return _CURVED if len(gains) > 2 and gains[2] > least else None
 
 
 def _bends(found: Survey, plan: Plan) -> dict[int, float]:
@@ -182,13 +177,13 @@ def _bends(found: Survey, plan: Plan) -> dict[int, float]:
 def _fault_in_fit(linear: LinearModel, prepared: Prepared, found: Survey, plan: Plan) -> str | None:
     """What shows once the refined method has been tried."""
     linked, n = linear.expectations.linked.tolist(), len(prepared.y)
-    bends = _bends(found, plan)
+    bends, limits = _bends(found, plan), FITTED["choice"]
     gains = sorted(
         (gain * (prepared.active[at] in linked) for at, gain in bends.items()), reverse=True
     )
-    limits = [FITTED["choice"][f"{place}_curve"] for place in ("first", "second", "third")]
-    clear = any(gain > least for gain, least in zip(gains, limits, strict=False))
-    if sum(gains) * n > _EVIDENT and (clear or np.mean(gains) > FITTED["choice"]["mean_curve"]):
+    ranked = [limits[f"{place}_curve"] for place in ("first", "second", "third")]
+    clear = any(gain > least for gain, least in zip(gains, ranked, strict=False))
+    if sum(gains) * n > _EVIDENT and (clear or np.mean(gains) > limits["mean_curve"]):
         return _CURVED
     found_by_data = {
         end
@@ -197,9 +192,7 @@ def _fault_in_fit(linear: LinearModel, prepared: Prepared, found: Survey, plan: 
         for end in (link.first, link.second)
     }
     share = len(found_by_data) / (len(plan.names) - len(plan.background))
-    if share > (
-        FITTED["choice"]["linked"] if n >= FEWEST_TO_ASSERT else FITTED["choice"]["linked_if_small"]
-    ):
+    if share > limits["linked" if n >= FEWEST_TO_ASSERT else "linked_if_small"]:
         return "straight lines leave most of the variables linked"
     return _fault_in_pair(linear, prepared, found, plan)
 

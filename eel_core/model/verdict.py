@@ -5,6 +5,7 @@ trials that also redraw the effects' sizes, and at last the reruns. The threshol
 simulated cohorts, and on how well separate cycles of a national survey agree.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal
@@ -113,13 +114,17 @@ class Evidence:
             Reason.HIDDEN_CAUSE: np.greater(self.hidden_chance, _HIDDEN_CHANCE),
             Reason.RERUNS_DISAGREE: np.logical_not(self.upheld),
         }
-        codes = [REASONS.index(reason) for reason in faults]
-        first = np.select(list(faults.values()), codes, REASONS.index(Reason.HOLDS))
+        first = first_reason(faults, REASONS.index(Reason.HOLDS))
         is_silent = np.equal(self.objection, NO_OBJECTION)
         return np.where(is_silent, first, np.minimum(first, self.objection))
 
     def firm(self) -> Flags:
         return self.reasons() == REASONS.index(Reason.HOLDS)
+
+
+def first_reason(faults: Mapping[Reason, Flags], otherwise: int) -> Integers:
+    """For each patient, the position in `REASONS` of the first fault that they have."""
+    return np.select(list(faults.values()), [REASONS.index(each) for each in faults], otherwise)
 
 
 def is_shown(draws: Floats) -> Flags:
