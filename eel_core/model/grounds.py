@@ -1,6 +1,7 @@
-"""Why a patient's leading cause may be believed to come before the outcome, and what is against.
+"""Why a cause may be believed to come before the outcome, and what speaks against it.
 
-No table shows that by itself, unless its relations hold. So a firm answer needs a basis.
+A table cannot show that by itself, unless it behaves as the method assumes. So a firm answer needs
+a basis: the user's word, the clinical map, measurement before the event, or such data.
 """
 
 from collections.abc import Iterator, Sequence
@@ -112,9 +113,8 @@ class Grounds:
         for each in self.table_map.placements:
             if each.match and each.match.possible and each.name in frame:
                 numbers = each.match.numbers(each.recorded(frame[each.name]))
-                found[each.name] = (numbers < each.match.possible[0]) | (
-                    numbers > each.match.possible[1]
-                )
+                least, most = each.match.possible
+                found[each.name] = (numbers < least) | (numbers > most)
         return pd.DataFrame(found, frame.index, dtype=bool)
 
     def read(
@@ -122,13 +122,9 @@ class Grounds:
     ) -> Reading:
         """What the map makes of a cause that consists of the columns `names`, in each patient."""
         # A computed member has no value of its own, so it has no say.
-        names = [
-            name for name in names if overview.names.index(name) not in overview.computed
-        ] or names
-        bases, placements = (
-            self.bases(names, overview, outcome),
-            [self._placement(name) for name in names],
-        )
+        computed = {overview.names[at] for at in overview.computed}
+        names = [name for name in names if name not in computed] or names
+        bases, placements = self.bases(names, overview, outcome), list(map(self._placement, names))
         toward, away, plain = self._directions(names, frame)
         is_reversed, is_yours = any(name in self.against for name in names), "yours" in bases
         is_recognised = all(each.match and each.match.side for each in placements)
@@ -167,7 +163,7 @@ class Grounds:
     def relations_hold(self, overview: Overview) -> bool:
         """Whether the table behaves as the method assumes, on enough rows to have shown otherwise.
 
-        What is left of a table once the map has taken its signs away is too easy a test.
+        Never once the map has given a role, because a table without its signs passes too easily.
         """
         placements, count = self.table_map.placements, len(overview.names)
         if any(each.source == "map" and each.role != "background" for each in placements):
@@ -175,9 +171,8 @@ class Grounds:
         if overview.patients < FEWEST_TO_ASSERT:
             return False
         if overview.linear:
-            return (
-                len({end for each in overview.links for end in (each.first, each.second)}) < count
-            )
+            linked = {end for each in overview.links for end in (each.first, each.second)}
+            return len(linked) < count
         if overview.belief == Belief.FULL:
             return overview.relations_hold is None or overview.relations_hold >= _HOLDING
         return self.shown_directions >= max(count / 2, _FEWEST_DIRECTIONS)

@@ -50,7 +50,7 @@ class Overview:
     n_tests: int
     penalised: bool
     linear: bool
-    """Whether the model rests on straight lines between untied measurements."""
+    """Whether the model assumes linear relations between continuous measurements."""
     budget_reached: bool = False
     logarithmic: tuple[int, ...] = ()
     computed: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
