@@ -4,7 +4,7 @@
 
 Half of the columns bear the map's names, with units attached and values to suit. The rest bear
 long names that it does not know, which are the slowest to rule out. The first mapping in a process
-also reads the map's files.
+also reads the map's files, and indexes its names.
 """
 
 import sys

@@ -108,8 +108,8 @@ class _Cleaned:
             typed = _sample(self._unstored, _SAMPLE)
         self._typed = sorted(set(typed))
         marked = (c for c in self._typed if ("." in c or "," in c) and not DOUBTFUL.fullmatch(c))
-        votes = Counter[str](islice(filter(None, map(_only_mark, marked)), _ENOUGH_VOTES))
-        self.mark, count = votes.most_common(1)[0] if votes else (None, 0)
+        votes = Counter(islice(filter(None, map(_only_mark, marked)), _ENOUGH_VOTES))
+        self.mark, count = votes.most_common(1)[0] if votes else ("", 0)
         # Fewer cells than this may be slips.
         self.is_mark_clear = count > 0 and count >= min(_ENOUGH_VOTES / 2, len(self._typed) / 20)
 

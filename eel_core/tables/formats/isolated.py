@@ -36,7 +36,7 @@ def isolated(parse: Callable[..., Result], *arguments: object, size: int, failur
     memory = min(_LEAST_MEMORY + _MEMORY_PER_BYTE * size, _MOST_MEMORY)
     try:
         finished = subprocess.run(
-            [sys.executable, "-P", "-B", "-c", _START, Path(__file__).parents[3]],
+            [sys.executable, "-P", "-c", _START, Path(__file__).parents[3]],
             input=pickle.dumps((parse, arguments, memory)),
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,

@@ -47,11 +47,13 @@ def plain_text(data: bytes, encoding: str | None) -> tuple[bytes, int, tuple[Fin
         """A row is a line that ends outside quotation marks."""
         nonlocal lines, rows, is_quoted
         characters = np.frombuffer(block, np.uint8)
-        ends = np.flatnonzero(characters == ord("\n"))
-        quotes = np.flatnonzero(characters == ord('"')) if b'"' in block else ends[:0]
-        lines += len(ends)
-        rows += int(np.count_nonzero(np.searchsorted(quotes, ends) & 1 == is_quoted))
-        is_quoted ^= len(quotes) % 2 == 1
+        is_end = characters == ord("\n")
+        lines += (found := int(np.count_nonzero(is_end)))
+        if is_quoted or b'"' in block:
+            ends, quotes = np.flatnonzero(is_end), np.flatnonzero(characters == ord('"'))
+            found = int(np.count_nonzero(np.searchsorted(quotes, ends) % 2 == is_quoted))
+            is_quoted ^= len(quotes) % 2 == 1
+        rows += found
         limits.check_shape(rows // 2, 0)  # the exact limit applies once the header is known
         return block
 
