@@ -242,13 +242,14 @@ def _r_frame(path: str, rows: int, columns: list[Any], row_names: Any) -> Frame:
             frame.nested.append(name or "")
             continue
         # The attributes label, labels, na_values and na_range are the haven package's.
+        labels = zip(vector.get("labels", []), vector.get("label names", []), strict=False)
         variable = Variable(
             name or "",
             values,
             storage="string" if isinstance(values, list) else "",
             display=" ".join(filter(None, vector.get("class", []))),
             description="".join(filter(None, vector.get("label", [])[:1])),
-            labels=dict(zip(vector.get("labels", []), vector.get("label names", []), strict=False)),
+            labels={code: label for code, label in labels if label},
             missing_codes=list(vector.get("na_values", [])),
             missing_ranges=[vector["na_range"]] if "na_range" in vector else [],
             unit="".join(filter(None, vector.get("units", []))),

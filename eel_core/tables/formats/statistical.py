@@ -143,7 +143,7 @@ def _declared_missing(variable: Variable, kind: str) -> Flags:
 
 def _column(variable: Variable, missing: Flags, kind: str) -> Cells | Column:
     name, values, classes = cell_text(variable.name), variable.values, variable.display.split()
-    labels = {code: " ".join(str(text).split()) for code, text in variable.labels.items() if text}
+    labels = {code: " ".join(str(text).split()) for code, text in variable.labels.items()}
     if variable.storage == "string":
         cells = pd.Series([labels.get(cell, cell) for cell in values], dtype=object)
         return series_column(name, cells.mask(missing, None).infer_objects())
