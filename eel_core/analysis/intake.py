@@ -44,7 +44,7 @@ def take_in(
         return Intake(table, settings, refusal.with_traceback(None))
     if age_and_sex and (taken := cohort.background):
         text = f"Taken as background, which is never a root cause: {named(taken)}"
-        remedy = Remedy("To decline, make them measurements.", "measure", *taken)
+        remedy = Remedy("To decline, give the role 'measurement'.", "measure", *taken)
         findings = (Finding("background taken", text, remedy, taken), *cohort.report.findings)
         cohort = replace(cohort, report=replace(cohort.report, findings=findings))
     return Intake(table, settings, cohort)

@@ -156,7 +156,7 @@ def _kind_findings(measured: pd.DataFrame, columns: Mapping[str, Column]) -> lis
         finding = Finding("categories", f"{opening} {which}", columns=names)
         if kind == "codes":
             advice = "If a column's codes only name groups, mark it unordered."
-            remedy = Remedy(advice, "unordered", *(names if len(names) == 1 else ()))
+            remedy = Remedy(advice, "unordered", names[0])
             finding = replace(finding, kind="ordered codes", remedy=remedy)
         findings.append(finding)
     return findings

@@ -17,7 +17,6 @@ from eel_core.basics.text import printable
 from eel_core.cohort import Finding
 from eel_core.commands.cli import options_for, with_flags
 from eel_core.export.atomic import staged_folder
-from eel_core.export.tables import for_excel
 
 Section = TypeVar("Section", bound=Any)
 
@@ -91,7 +90,9 @@ def finding_lines(findings: Iterable[Finding]) -> Iterator[str]:
     for finding in sorted(findings, key=lambda each: each.warning):
         label, (first, *others) = "Warning" if finding.warning else "Note", steps(finding.remedy)
         if first.values and not others:
-            yield from (f"{label}: {finding}", f"  On the command line: {options_for(first)}")
+            is_example = finding.kind == "ordered codes" and len(finding.columns) > 1
+            yield f"{label}: {finding}"
+            yield f"  On the command line: {options_for(first)}{' (for example)' * is_example}"
         else:
             yield f"{label}: {with_flags(finding.statement, finding.remedy)}"
 
@@ -121,6 +122,8 @@ def progress_line() -> Iterator[Progress]:
 
 def write_results(files: Iterable[tuple[str, bytes]], arguments: argparse.Namespace) -> list[str]:
     """Write all of the files or none, and return the lines that say so."""
+    from eel_core.export.tables import for_excel  # late, because it loads the model
+
     names, misread = [], False
     with staged_folder(arguments.out, arguments.overwrite) as draft:
         for name, content in files:

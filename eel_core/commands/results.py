@@ -66,7 +66,9 @@ def contents(analysis: Analysis, sweep: AlphaSweep | None, include_rows: bool) -
 def account(analysis: Analysis, sweep: AlphaSweep | None) -> Iterator[str]:
     """Lines to print. The answer comes last, where it stays on the screen."""
     report = analysis.report
-    is_joined = any(each.kind == "join" for each in report.findings)
+    is_joined = any(
+        each.kind == "join" and report.id_name in each.columns for each in report.findings
+    )
     rows = "" if is_joined else f"{report.rows_read:,} rows of "
     yield f"Read {rows}{report.source_name} and fitted {fitted(analysis)}."
     by_reason = defaultdict(list)
@@ -80,15 +82,13 @@ def account(analysis: Analysis, sweep: AlphaSweep | None) -> Iterator[str]:
     if known := list(knowledge.terminal_lines(analysis)):
         yield from ("", *known)
     yield ""
+    answer = cohort_sentence(summarise_cohort(analysis))
     if knowledge.has_candidates(analysis):
-        yield analysis.model.method_reason_
-        yield cohort_sentence(summarise_cohort(analysis))
-        yield graph_headline(analysis.model)
-        if analysis.diagnostics is not None:
-            yield checks_summary(analysis)
+        yield from (analysis.model.method_reason_, answer, graph_headline(analysis.model))
+        yield checks_summary(analysis)
         yield sweep_sentence(sweep, analysis) if sweep else "No reruns were made (see --reruns)."
     else:
-        yield cohort_sentence(summarise_cohort(analysis))
+        yield answer
     yield from order_lines(analysis)
     if analysis.validation is not None:
         yield from ("", *validation_lines(analysis))

@@ -23,13 +23,16 @@ def test_figures_come_with_errors_and_a_second_run_reads_them_back(tmp_path, cap
 
 
 def test_every_synthetic_scenario_changes_the_result(capsys):
-    assert benchmark(f"--hidden 0 --method logistic --scenario {' '.join(SCENARIOS)}") == 0
+    assert benchmark(f"--n 300 --hidden 0 --method logistic --scenario {' '.join(SCENARIOS)}") == 0
     rows = re.findall(r"^logistic(.*\*)", capsys.readouterr().out, re.MULTILINE)
     assert len(set(rows)) == len(SCENARIOS)
 
 
 def test_a_clinic_shaped_scenario_reports_answers_directions_and_the_method_taken(capsys):
-    assert benchmark("--scenario clinic --n 500 --first-seed 0 --method auto logistic") == 0
+    assert (
+        benchmark("--scenario clinic --n 300 --variables 9 --first-seed 0 --method auto logistic")
+        == 0
+    )
     out = capsys.readouterr().out
     assert re.search(r"seconds +firm +sound +named +directions .*took flexible", out)
     assert re.search(r"^auto .* 100%$", out, re.MULTILINE)

@@ -25,7 +25,7 @@ def run_on(address, line):
 def test_eel_run_writes_the_same_files_from_a_cluster(address, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     patients().to_csv("patients.csv", index=False)
-    line = "run patients.csv --diagnosis sick --reruns 8 --out"
+    line = "run patients.csv --diagnosis sick --method refined --reruns 4 --out"
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     assert main([*line.split(), "local"]) == 0
     run_on(address, f"{line} remote")

@@ -1,8 +1,11 @@
 """The clinical map and the user's own knowledge, from the command line."""
 
 import html
+import io
 import json
 import re
+import shutil
+from contextlib import chdir, redirect_stdout
 from pathlib import Path
 
 import pandas as pd
@@ -36,6 +39,21 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("usual")
+    anaemia().to_csv(folder / "table.csv", index=False)
+    with chdir(folder), redirect_stdout(io.StringIO()) as said:
+        return folder / "out", summary(RUN), said.getvalue()
+
+
+@pytest.fixture
+def usual(first_run):
+    """The summary and the printed account of a run with no option. Its results are in 'usual'."""
+    shutil.copytree(first_run[0], "usual")
+    return first_run[1:]
+
+
 def summary(line, *more, out="out"):
     assert main([*line.split(), *map(str, more), "--out", out]) == 0
     return json.loads(Path(out, "summary.json").read_bytes())
@@ -58,9 +76,9 @@ def methods():
     return re.search('<p id="methods">(.*?)</p>', report())[1]
 
 
-def test_by_default_the_account_gives_each_role_and_credits_the_map(capsys):
-    found = summary(RUN)
-    said = capsys.readouterr().out
+def test_by_default_the_account_gives_each_role_and_credits_the_map(usual):
+    found, said = usual
+    Path("usual").rename("out")
     assert "takes 'Anemia' for anaemia" in said
     assert re.search("Candidate causes: Ferritin, Creatinine", said)
     assert re.search("Criteria.*Hemoglobin", said)
@@ -104,35 +122,36 @@ def test_an_unknown_outcome_is_said_to_be_so_until_it_is_matched(capsys):
 @pytest.mark.parametrize(
     ("given", "recorded"),
     [
-        ("--role zeta=cause", "declared zeta as a candidate cause"),
-        ("--arrow zeta,Anemia", "required zeta → Anemia"),
-        ("--before zeta", "measurement preceded the outcome for zeta"),
+        (
+            "--role zeta=cause --no-arrow Ferritin,Anemia",
+            ["declared zeta as a candidate cause", "forbade Ferritin → Anemia"],
+        ),
+        (
+            "--arrow zeta,Anemia --role Ferritin=sign",
+            ["required zeta → Anemia", "declared Ferritin as a sign"],
+        ),
     ],
 )
-def test_the_users_word_is_a_basis_and_goes_into_the_methods(given, recorded):
-    summary(f"{RUN} {given}")
-    assert firm_bases("zeta") == {"yours"}
-    assert recorded in methods()
-
-
-@pytest.mark.parametrize("given", ["--role Ferritin=sign", "--no-arrow Ferritin,Anemia"])
-def test_the_users_word_takes_a_cause_of_the_maps_out_of_the_fit(given):
+def test_the_users_word_is_a_basis_outranks_the_map_and_goes_into_the_methods(given, recorded):
     found = summary(f"{RUN} {given}")
+    assert firm_bases("zeta") == {"yours"}
     assert found["roles"]["Ferritin"] == "sign"
     assert "Ferritin" not in [*found["variables"], *answers().cause]
-    assert re.search("declared Ferritin as a sign|forbade Ferritin → Anemia", methods())
+    assert [words for words in recorded if words not in methods()] == []
 
 
-def test_directions_say_whose_they_are():
+def test_directions_say_whose_they_are_and_being_measured_first_is_a_basis(usual):
     def sources(found):
         return {(each["cause"], each["effect"]): each["source"] for each in found["directions"]}
 
-    by_map = sources(summary(RUN))
+    by_map = sources(usual[0])
     assert by_map["Glucose", "Creatinine"] == "map"
     assert "yours" not in by_map.values()
-    turned = sources(summary(f"{RUN} --arrow Creatinine,Glucose", out="turned"))
+    turned = sources(summary(f"{RUN} --arrow Creatinine,Glucose --before zeta"))
     assert turned["Creatinine", "Glucose"] == "yours"
     assert ("Glucose", "Creatinine") not in turned
+    assert firm_bases("zeta") == {"yours"}
+    assert "measurement preceded the outcome for zeta" in methods()
 
 
 def test_a_graphs_hidden_causes_are_kept_and_what_the_data_deny_is_listed(capsys):
@@ -150,8 +169,9 @@ def test_a_graphs_hidden_causes_are_kept_and_what_the_data_deny_is_listed(capsys
         assert words in methods()
 
 
-def test_the_written_map_read_back_gives_the_same_causes():
-    first = summary(RUN)
+def test_the_written_map_read_back_gives_the_same_causes(usual):
+    first, _ = usual
+    Path("usual").rename("out")
     again = summary(f"{RUN} --knowledge out/map.dagitty", out="again")
     assert again["roles"] == first["roles"]
     assert answers().cause.nunique() > 1
@@ -230,6 +250,6 @@ def test_the_liver_tables_tests_are_signs_and_no_candidate_was_measured(capsys):
 
 def test_hba1c_is_never_the_cause_of_diabetes():
     files = [shared_table(f"nhanes_2021/{name}_L.xpt") for name in ("DEMO", "DIQ", "GHB")]
-    found = summary("run --diagnosis DIQ010 --disease 1", *files)
+    found = summary("run --diagnosis DIQ010 --disease 1 --method refined", *files)
     assert found["roles"]["LBXGH"] == "criterion"
     assert "LBXGH" not in found["variables"]

@@ -10,7 +10,9 @@ import pytest
 
 from eel_core import EEL, export
 from eel_core.analysis.settings import MethodSettings, Settings
+from eel_core.basics.errors import Cancelled
 from eel_core.cohort import CohortSettings, ReadOptions
+from eel_core.commands import results
 from eel_core.commands.cli import main
 from tests.cohort.tables import mixed_ward
 from tests.export.cohorts import full_analysis, patients, untidy_patients
@@ -24,12 +26,30 @@ USUAL = "patients.csv --diagnosis sick --out out"
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # so that reruns start no workers
     patients().to_csv("patients.csv", index=False)
     return tmp_path
 
 
 def run(line, *more):
     return main(["run", *line.split(), *more])
+
+
+@pytest.fixture
+def settings_of(monkeypatch):
+    """The settings with which a command would analyse its cohort."""
+    found = []
+
+    def stop(cohort, settings, *_):
+        found.append(settings)
+        raise Cancelled
+
+    def settings_of(*words):
+        assert run(*words) == 130
+        return found.pop()
+
+    monkeypatch.setattr(results, "find", stop)
+    return settings_of
 
 
 def summary():
@@ -157,9 +177,8 @@ def test_by_default_categories_are_analysed_and_age_and_sex_are_background(capsy
 
 
 @pytest.mark.parametrize("options", ["--measure age", "--background sugar", "--group A=age,fat"])
-def test_age_is_not_made_background_against_the_options(options):
-    assert run(f"{USUAL} --ignore site {options}") == 0
-    assert "age" not in summary()["settings"]["cohort"]["background"]
+def test_age_is_not_made_background_against_the_options(options, settings_of):
+    assert "age" not in settings_of(f"{USUAL} --ignore site {options}").cohort.background
 
 
 def test_a_version_1_settings_file_without_a_method_still_runs_the_refined_one(folder):
@@ -170,10 +189,10 @@ def test_a_version_1_settings_file_without_a_method_still_runs_the_refined_one(f
     np.testing.assert_allclose(pd.read_csv("out/shapley.csv", index_col=0), expected, atol=1e-12)
 
 
-def test_a_suspected_name_may_hold_a_comma():
+def test_a_suspected_name_may_hold_a_comma(settings_of):
     patients().rename(columns={"fat": "fat, total"}).to_csv("patients.csv", index=False)
-    assert run(USUAL, "--suspect", 'mass, "fat, total"') == 0
-    assert summary()["settings"]["method"]["suspected"] == [["mass", "fat, total"]]
+    settings = settings_of(USUAL, "--suspect", 'mass, "fat, total"')
+    assert settings.method.suspected == (("mass", "fat, total"),)
 
 
 def test_a_cohort_too_small_to_rerun_still_gets_its_answer():
@@ -199,7 +218,7 @@ def test_a_cohort_too_small_to_rerun_still_gets_its_answer():
         (f"{USUAL} --alpha nan", "alpha"),
         (f"{USUAL} --method best", "refined"),
         (f"{USUAL} --reruns 1", "--reruns"),
-        (f"{USUAL} --scheduler no-such-protocol://", "No Dask scheduler"),
+        (f"{USUAL} --method refined --scheduler no-such-protocol://", "No Dask scheduler"),
         (f"{USUAL} --suspect fat", "two or more"),
         (f"{USUAL} --suspect fat,weight", "'weight'"),
         (f"{USUAL} --stage fat,", "--stage takes one or more"),
@@ -237,7 +256,7 @@ def test_a_run_interrupted_while_writing_changes_nothing(number, earlier, folder
         (folder / "out/shapley.csv").write_text("earlier")
     before = snapshot(folder)
     monkeypatch.setattr(export, "cohort_report", lambda *_: signal.raise_signal(number))
-    assert run(f"{USUAL} --overwrite") == 130
+    assert run(f"{USUAL} --method refined --overwrite") == 130
     assert snapshot(folder) == before
 
 
