@@ -44,6 +44,14 @@ def mixed_ward(rows=300, seed=0):
     )
 
 
+def followed(name="stint"):
+    """Simulated patients, watched until they fall ill or the study ends."""
+    random = np.random.default_rng(5)
+    onset, end = random.exponential(1500, 300), random.uniform(900, 2000, 300)
+    frame = ward(300).assign(ill=(onset < end).astype(int))
+    return frame.assign(**{name: np.ceil(np.minimum(onset, end))})
+
+
 def sample_frame():
     """What the files in samples/ hold. No test dependency can write their formats."""
     row = np.arange(12)

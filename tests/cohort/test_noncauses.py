@@ -19,7 +19,7 @@ from eel_core.cohort.variables import choose_variables
 from eel_core.study import assemble
 from eel_core.study.study import as_study
 from tests.awkward import AWKWARD
-from tests.cohort.tables import cohort_of, findings_of, ward
+from tests.cohort.tables import cohort_of, findings_of, followed, ward
 from tests.shared_data import shared_table
 
 RANDOM = np.random.default_rng(4)
@@ -36,14 +36,6 @@ def about(cohort, kind):
 
 def variables_of(study, settings):
     return choose_variables(study, assign_roles(study, settings), settings)
-
-
-def followed(name="stint"):
-    """Simulated patients, watched until they fall ill or the study ends."""
-    random = np.random.default_rng(5)
-    onset, end = random.exponential(1500, 300), random.uniform(900, 2000, 300)
-    frame = ward(300).assign(ill=(onset < end).astype(int))
-    return frame.assign(**{name: np.ceil(np.minimum(onset, end))})
 
 
 @pytest.mark.parametrize("flexible", [False, True])

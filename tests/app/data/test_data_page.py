@@ -1,5 +1,6 @@
 """The Data page, driven without a browser."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from eel_core.analysis.settings import MethodSettings, Settings
 from eel_core.basics.errors import InputError
 from eel_core.cohort import ReadOptions
 from tests.awkward import AWKWARD
-from tests.cohort.tables import csv_bytes, mixed_ward, ward, workbook_bytes
+from tests.cohort.tables import csv_bytes, followed, mixed_ward, ward, workbook_bytes
 
 WARD = ward().rename(columns={"ill": "diagnosis"})
 
@@ -69,6 +70,24 @@ def test_a_remedy_is_applied_in_one_click(app):
     upload(app, refined.to_json().encode(), "settings.json", "settings_file")
     app.button(key="remedy_0").click().run()
     assert (visit.settings.cohort.log, visit.cohort.report.warnings) == (("crp",), ())
+
+
+def test_each_step_of_a_remedy_is_a_button_and_the_page_names_no_flag(app):
+    frame = followed().rename(columns={"ill": "diagnosis"})
+    visit = upload(app, csv_bytes(frame.assign(sodium=frame["sodium"].mask(frame.index < 9, 999))))
+
+    def buttons():
+        return {each.label: each for each in app.button if (each.key or "").startswith("remedy")}
+
+    assert [*buttons()][:3] == [
+        "Use it as the time to event",
+        "Ignore it",
+        "Keep it as a measurement",
+    ]
+    assert not [each.value for each in app.markdown if re.search(r"\(\\?-", each.value)]
+    buttons()["Use it as the time to event"].click().run()
+    buttons()["Read them as missing"].click().run()
+    assert (visit.cohort.outcome, visit.cohort.report.rows_used) == ("survival", 291)
 
 
 def test_categories_are_analysed_and_codes_can_be_marked_unordered(app):
