@@ -364,10 +364,9 @@ def _overlap_notes(cohort: Cohort, other: Cohort, copies: Flags, kept: Flags) ->
 
 def _require_enough(other: Cohort, name: str) -> None:
     try:
-        require_rows(other.diagnosis.to_numpy(), 0, other.outcome, "Give a larger cohort.")
+        require_rows(other.diagnosis.to_numpy(), 0, other.outcome, "Give a larger cohort.", "used")
     except InputError as error:
-        reason = str(error).replace("can be fitted", "can be used").replace(" for 0 variables", "")
-        raise InputError(f"Nothing can be checked on {name}. {reason}") from None
+        raise InputError(f"Nothing can be checked on {name}. {error}") from None
 
 
 def _told(progress: Progress, start: float, end: float, stage: str = "") -> Progress:

@@ -259,7 +259,7 @@ def _value_findings(
     for kind, (text, advice, *setting) in _FAULTS.items():
         if names := tuple(name for name in faults if kind in faults[name]):
             values = [f"{name}=0" for name in names] if kind == "zeros" else names
-            remedy = Remedy(advice, *setting, *values) if setting else advice
+            remedy = Remedy(advice, *setting, *values) if setting else Remedy(advice)
             findings.append(Finding(kind, f"{text}: {named(names)}", remedy, names, warning=True))
     return findings
 

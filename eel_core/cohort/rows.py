@@ -66,22 +66,24 @@ def choose_rows(
     return keep & ~unfitted, findings
 
 
-def require_rows(fitted: Floats, variables: int, outcome: str, cause: str) -> None:
+def require_rows(
+    fitted: Floats, variables: int, outcome: str, cause: str, use: str = "fitted"
+) -> None:
     """Refuse a cohort that is too small to fit. `cause` says how rows were lost, if any were."""
     if len(fitted) < variables + SPARE_ROWS:
-        remedy = cause or "Add patients, or ignore some columns."
+        purpose = f" for {counted(variables, 'variable')}" if variables else ""
         raise InputError(
-            f"Too few rows: {len(fitted):,} can be fitted, and at least {variables + SPARE_ROWS} "
-            f"are needed for {counted(variables, 'variable')}. {remedy}"
+            f"Too few rows: {len(fitted):,} can be {use}, and at least {variables + SPARE_ROWS} "
+            f"are needed{purpose}. {cause or 'Add patients, or ignore some columns.'}"
         )
     for group, size in group_sizes(fitted, outcome_kind(outcome)).items():
         if size < _FEWEST_IN_A_GROUP:
             raise InputError(
-                f"Too few {group}s: {size} can be fitted, and at least {_FEWEST_IN_A_GROUP} are "
+                f"Too few {group}s: {size} can be {use}, and at least {_FEWEST_IN_A_GROUP} are "
                 f"needed. {cause or 'Check which values mean disease, or add patients.'}"
             )
     if not np.ptp(fitted):
-        raise InputError(f"The outcome is the same in every row that can be fitted. {cause}")
+        raise InputError(f"The outcome is the same in every row that can be {use}. {cause}")
 
 
 def group_sizes(fitted: Floats, kind: OutcomeKind) -> dict[str, int]:

@@ -176,7 +176,8 @@ def with_reply(settings: CohortSettings, name: str, reply: str | None) -> Cohort
     require_choice("reply", reply, tuple(REPLIES))
     if reply == "after":
         settings = without_column(settings, name, "measure", "background")
-    return replace(settings, **{REPLIES[reply]: (*getattr(settings, REPLIES[reply]), name)})
+    change: Any = {REPLIES[reply]: (*getattr(settings, REPLIES[reply]), name)}
+    return replace(settings, **change)
 
 
 def without_replies(settings: CohortSettings) -> CohortSettings:

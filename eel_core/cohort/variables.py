@@ -171,8 +171,8 @@ def _noncauses(
         columns.get(settings.time or ""),
     )
     sure_times = {name: each for name, each in times.items() if each.is_sure}
-    found = times | beside_weights(every, alone) | alone | sure_times
-    return {name: each for name, each in found.items() if name in candidates}
+    merged = times | beside_weights(every, alone) | alone | sure_times
+    return {name: each for name, each in merged.items() if name in candidates}
 
 
 def _giveaways(
