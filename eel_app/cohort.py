@@ -9,9 +9,9 @@ from eel_app.visit.state import Visit
 from eel_app.visit.view import choose, view
 from eel_core.analysis import Analysis
 from eel_core.answers import CohortSummary, knowledge, summarise_cohort
-from eel_core.answers.cohort.kinds import ABOUT_KINDS, Portrait, filter_for, portrait
-from eel_core.answers.cohort.roster import matching
-from eel_core.answers.cohort.summary import PatientKind, rows_of
+from eel_core.answers.cohort import ABOUT_KINDS, PatientKind, Portrait, portrait
+from eel_core.answers.root_causes import rows_of
+from eel_core.answers.roster import filter_for, matching
 from eel_core.answers.wording import shortened
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate, markdown

@@ -13,6 +13,7 @@ from eel_app.visit.state import Visit
 from eel_app.visit.view import patient_on_show
 from eel_core.analysis import Analysis
 from eel_core.answers import graph as words
+from eel_core.answers.columns import group_of, linked_to
 from eel_core.answers.graph import (
     GraphView,
     Wanted,
@@ -23,7 +24,6 @@ from eel_core.answers.graph import (
     link_evidence,
     variable_evidence,
 )
-from eel_core.answers.parts import group_of, linked_to
 from eel_core.basics.text import isolate, markdown
 from eel_core.estimator import EEL
 from eel_core.figures.graph import graph_figure, term_scatter

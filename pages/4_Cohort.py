@@ -5,11 +5,10 @@ import streamlit as st
 import eel_app.preload  # noqa: F401
 from eel_app import cohort, trust
 from eel_app.shell import charts, downloads, page, widgets
-from eel_core.answers import knowledge
-from eel_core.answers.cohort.summary import cohort_details, cohort_headline, importance_headline
+from eel_core.answers import knowledge, methods
+from eel_core.answers.cohort import cohort_details, cohort_headline, importance_headline
 from eel_core.answers.patient.beside import left_out_sentence
 from eel_core.basics.text import markdown
-from eel_core.export import account
 from eel_core.figures.cohort import importance
 
 visit = page.set_up("Cohort")
@@ -38,7 +37,7 @@ else:
     cohort.cards(visit, analysis, summary, width)
 
 cohort.show(analysis)
-if about_data := " ".join([*account.sources(analysis), left_out_sentence(analysis)]).strip():
+if about_data := " ".join([*methods.sources(analysis), left_out_sentence(analysis)]).strip():
     st.caption(markdown(about_data))
 
 with st.container(horizontal=True):

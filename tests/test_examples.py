@@ -6,8 +6,8 @@ import pytest
 
 from eel_core.analysis import analyse
 from eel_core.analysis.settings import Settings
-from eel_core.answers.cohort.roster import clear_cases
 from eel_core.answers.root_causes import verdicts
+from eel_core.answers.roster import clear_cases
 from eel_core.cohort import build_cohort
 from eel_core.examples import EXAMPLES, clinic_frame, clinic_truth, known_truth
 from eel_core.examples.survey import ANAEMIA, BLOOD_SUGAR, HIGH_URIC_ACID

@@ -7,10 +7,9 @@ import streamlit as st
 from eel_app.visit.state import Visit
 from eel_app.visit.view import choose, view
 from eel_core.analysis import Analysis, Scored, score
-from eel_core.answers.cohort.roster import Filter
-from eel_core.answers.measured import plain_labels
+from eel_core.answers.columns import plain_labels, spoken, unit_of
 from eel_core.answers.patient.new_patients import fitted_ranges, typed_choices, with_typed_patient
-from eel_core.answers.patient.readings import said, unit_of
+from eel_core.answers.roster import Filter
 from eel_core.answers.wording import capitalised, number
 from eel_core.basics.errors import InputError
 from eel_core.basics.text import isolate, markdown
@@ -68,7 +67,7 @@ def _type_in(visit: Visit, analysis: Analysis) -> None:
             label = markdown(capitalised(labels[name]) + (f" ({unit})" if unit else ""))
             with row[place % _COLUMNS]:
                 if name in choices:
-                    words = {each: isolate(said(analysis, name, each)) for each in choices[name]}
+                    words = {each: isolate(spoken(analysis, name, each)) for each in choices[name]}
                     cells[name] = st.selectbox(
                         label, list(words), None, words.__getitem__, key=f"typed_{at}"
                     )

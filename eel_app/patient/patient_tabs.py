@@ -9,9 +9,8 @@ from eel_app.shell.widgets import caution, patient_box, side_by_side
 from eel_app.visit.state import Visit
 from eel_app.visit.view import Shown
 from eel_core.answers import cautions, headline, read_patient
-from eel_core.answers.cohort.roster import counterpart
-from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway, surprises
-from eel_core.answers.patient.answer import PatientAnswer, ordinary_values
+from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway
+from eel_core.answers.patient.answer import PatientAnswer
 from eel_core.answers.patient.beside import (
     ABOUT_SIGNS,
     fit_sentence,
@@ -23,6 +22,7 @@ from eel_core.answers.patient.beside import (
     signs_heading,
     truth_sentence,
 )
+from eel_core.answers.patient.reading import ordinary_values
 from eel_core.answers.patient.sentences import (
     ABOUT_BARS,
     about_group,
@@ -31,6 +31,8 @@ from eel_core.answers.patient.sentences import (
     status,
 )
 from eel_core.answers.patient.starting_point import totals, why_typical_differs
+from eel_core.answers.patient.surprises import surprises
+from eel_core.answers.roster import counterpart
 from eel_core.answers.what_if.sentences import suggestion
 from eel_core.answers.wording import capitalised
 from eel_core.basics.text import markdown
@@ -46,7 +48,6 @@ _ASSUMED_WIDTH = 900
 
 def causes(visit: Visit, shown: Shown) -> None:
     answer, truth = shown.answer, _truth(visit, shown)
-    patient = shown.analysis, shown.explanation, shown.patient_id
     chart, beside = side_by_side([3, 1], "_causes")
     with chart, st.container(gap="xxsmall"):
         if answer.beyond:
@@ -69,7 +70,7 @@ def causes(visit: Visit, shown: Shown) -> None:
             caution(sentence)
         if answer.signs and answer.beyond:
             _signs(answer)
-        for sentence in surprises(*patient):
+        for sentence in surprises(shown.analysis, shown.explanation, answer):
             st.markdown(markdown(sentence))
         if sentence := why_typical_differs(answer):
             st.caption(markdown(sentence))

@@ -20,7 +20,7 @@ from eel_app.visit.state import Visit
 from eel_app.visit.view import Shown, choose, patient_on_show, view
 from eel_core.analysis import Analysis
 from eel_core.answers import read_patient
-from eel_core.answers.cohort.roster import Filter, Side, clear_cases, levels, matching
+from eel_core.answers.roster import Filter, Side, clear_cases, levels, matching
 from eel_core.answers.wording import capitalised
 from eel_core.basics.text import isolate, markdown
 from eel_core.examples import EXAMPLES

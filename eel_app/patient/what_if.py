@@ -10,6 +10,7 @@ import streamlit as st
 from eel_app.shell.widgets import bound, caution, side_by_side
 from eel_app.visit.view import Shown
 from eel_core.analysis import Analysis
+from eel_core.answers.outcome import level, level_title, outcome_name
 from eel_core.answers.patient.answer import PatientAnswer
 from eel_core.answers.what_if import sentences as say
 from eel_core.answers.what_if.levers import Lever, levers
@@ -120,11 +121,11 @@ def _control(lever: Lever, key: str, own: Any, setting: Any, choices: _Choices) 
 
 def _result(analysis: Analysis, scenario: Scenario) -> None:
     with st.container(key="what_if_result", gap="xsmall"):
-        st.markdown(f"**{markdown(say.level_title(analysis))}**")
+        st.markdown(f"**{markdown(level_title(analysis.scale, outcome_name(analysis)))}**")
         with st.container(horizontal=True, gap="large"):
-            st.metric("Now", say.level(analysis, scenario.before), width="content")
+            st.metric("Now", level(analysis.scale, scenario.before), width="content")
             if scenario.changed:
-                st.metric("After", say.level(analysis, scenario.after), width="content")
+                st.metric("After", level(analysis.scale, scenario.after), width="content")
             if span := say.span_words(analysis, scenario):
                 st.metric("Range", span, width="content", help=_RANGE_HELP)
         if scenario.changed:

@@ -8,7 +8,7 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from eel_core.answers.cohort.roster import search
+from eel_core.answers.roster import search
 from eel_core.basics.text import isolate, markdown
 
 _LISTED_IDS = 3000

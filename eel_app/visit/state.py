@@ -13,7 +13,7 @@ from eel_app.visit.pool import Run
 from eel_core.analysis import Analysis, Scored, map_cohort
 from eel_core.analysis.settings import Settings
 from eel_core.answers import PatientAnswer
-from eel_core.answers.cohort.roster import Filter
+from eel_core.answers.roster import Filter
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import joined
 from eel_core.cohort import Cohort, ReadOptions, Table, build_cohort

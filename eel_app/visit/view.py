@@ -4,7 +4,7 @@ from eel_app.visit.state import Shown as Shown
 from eel_app.visit.state import View, Visit
 from eel_core.analysis import Analysis
 from eel_core.answers import read_patient
-from eel_core.answers.cohort.roster import representative
+from eel_core.answers.roster import representative
 from eel_core.estimator.explanation import Explanation
 
 

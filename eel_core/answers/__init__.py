@@ -4,7 +4,7 @@ Every sentence is plain text that may hold the user's column names and ids. Whoe
 escapes it.
 """
 
-from eel_core.answers.cohort.summary import (
+from eel_core.answers.cohort import (
     CohortSummary,
     SharedCause,
     Subgroup,
@@ -12,7 +12,8 @@ from eel_core.answers.cohort.summary import (
     summarise_cohort,
 )
 from eel_core.answers.graph import graph_sentence
-from eel_core.answers.patient.answer import Contribution, Lead, PatientAnswer, read_patient
+from eel_core.answers.patient.answer import Contribution, Lead, PatientAnswer
+from eel_core.answers.patient.reading import read_patient
 from eel_core.answers.patient.sentences import cautions, details, headline, patient_sentence, role
 from eel_core.answers.root_causes import shown_causes, top_root_causes
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import networkx as nx
 
 from eel_core.analysis import Analysis
-from eel_core.answers.parts import group_of, lacks_basis, linked_to, members_by_part
+from eel_core.answers.columns import group_of, labelled, lacks_basis, linked_to, members_by_part
 from eel_core.answers.trust.sentences import sign_sentence
 from eel_core.answers.wording import listed, p_value, percent
 from eel_core.basics.phrases import counted
@@ -105,20 +105,23 @@ def directions_details(model: EEL) -> str:
 
 def direction_sources(model: EEL) -> dict[tuple[str, str], str]:
     """Who settled each asserted direction: "background", "yours", "map" or "data"."""
-    found = model.map_
-    mapped = set(found.order) if found and found.edition else set()
-    arrows = found.connections if found else ()
-    drawn = nx.DiGraph([(each.cause, each.effect) for each in arrows if each.source == "yours"])
+    by_map = ordered_by_map(model)
 
-    def source(cause: str, effect: str, basis: str) -> str:
-        if basis == "data":
-            return "data"
+    def source(cause: str, effect: str) -> str:
         if cause in model.background_:
             return "background"
-        is_drawn = cause in drawn and effect in drawn and nx.has_path(drawn, cause, effect)
-        return "map" if (cause, effect) in mapped and not is_drawn else "yours"
+        return "map" if (cause, effect) in by_map else "yours"
 
-    return {(a, b): source(a, b, basis) for a, b, basis in model.causes_.edges(data="basis")}
+    edges = model.causes_.edges(data="basis")
+    return {(a, b): basis if basis == "data" else source(a, b) for a, b, basis in edges}
+
+
+def ordered_by_map(model: EEL) -> set[tuple[str, str]]:
+    """The pairs that the clinical map puts in order. Those of the user's own arrows stay theirs."""
+    if (found := model.map_) is None or not found.edition:
+        return set()
+    drawn = nx.DiGraph((e.cause, e.effect) for e in found.connections if e.source == "yours")
+    return set(found.order).difference(nx.transitive_closure(drawn).edges)
 
 
 def strength_word(strength: float) -> str:
@@ -126,6 +129,17 @@ def strength_word(strength: float) -> str:
 
 
 def graph_sentence(model: EEL) -> str:
+    """Which variables the data leave linked, and what a link means.
+
+    Parameters
+    ----------
+    model : EEL
+        A fitted model.
+
+    Returns
+    -------
+    str
+    """
     return f"{graph_headline(model)} {graph_details(model)}"
 
 
@@ -154,8 +168,8 @@ def link_evidence(analysis: Analysis, first: str, second: str) -> list[tuple[str
         frequency = percent(analysis.stability.edge_frequency(first, second))
         facts.append(("Reruns", f"Linked in {frequency} of reruns."))
     cleared = (
-        f"From {_named(analysis, [name])}: "
-        f"{_named(analysis, analysis.model.partialled_.get(name, ()), 12) or 'nothing'}."
+        f"From {labelled(analysis, [name])}: "
+        f"{labelled(analysis, analysis.model.partialled_.get(name, ()), 12) or 'nothing'}."
         for name in (first, second)
     )
     return [*facts, ("Influences removed", " ".join(cleared))]
@@ -170,7 +184,7 @@ def direction_evidence(analysis: Analysis, cause: str, effect: str) -> list[tupl
         default = "A known cause goes before a column of unknown role, if no arrow says otherwise."
         default *= (found[cause].role, found[effect].role) == ("cause", "unknown")
         why = " ".join(filter(None, [why, reasons.get((cause, effect), default)]))
-    arrow = f"{_named(analysis, [cause])} acts on {_named(analysis, [effect])}."
+    arrow = f"{labelled(analysis, [cause])} acts on {labelled(analysis, [effect])}."
     return [("Direction", arrow), ("Why", why)]
 
 
@@ -182,7 +196,7 @@ def variable_evidence(analysis: Analysis, name: str) -> list[tuple[str, str]]:
     if found and name in found and name not in model.background_:
         facts.append((f"Role: {found[name].role}", found[name].reason))
     if (group := group_of(model, name)) is not None:
-        others = _named(analysis, [member for member in model.groups_[group] if member != name])
+        others = labelled(analysis, [member for member in model.groups_[group] if member != name])
         title = f", as {isolate(group)}" if group in model.named_groups_ else ""
         facts.append(("Group", f"It is read together with {others}{title}."))
     if analysis.stability is not None:
@@ -195,7 +209,7 @@ def variable_evidence(analysis: Analysis, name: str) -> list[tuple[str, str]]:
     if effects := list(model.causes_.successors(name)):
         is_shown = all(model.causes_.edges[name, each]["basis"] == "data" for each in effects)
         heading = "It acts on" if is_shown else "It is taken to act on"
-        facts.append((heading, f"{_named(analysis, effects)}."))
+        facts.append((heading, f"{labelled(analysis, effects)}."))
     if name in model.logarithmic_:
         facts.append(("Scale", "It is skewed, so the model reads it on a log scale."))
     rank = int((model.importance_ > model.importance_[name]).sum()) + 1
@@ -209,9 +223,9 @@ def _standing(analysis: Analysis, name: str) -> tuple[str, str]:
     if name in model.computed_:
         return (
             "Computed",
-            f"It follows from {_named(analysis, model.computed_[name])}, so adds nothing.",
+            f"It follows from {labelled(analysis, model.computed_[name])}, so adds nothing.",
         )
-    others = _named(analysis, linked_to(model, name), 4)
+    others = labelled(analysis, linked_to(model, name), 4)
     if name in lacks_basis(model):
         link = f"It is linked to {others}, and" if others else "It has no open link, but"
         if model.grounds_ and name in model.grounds_.against:
@@ -225,12 +239,8 @@ def _standing(analysis: Analysis, name: str) -> tuple[str, str]:
 def _causes(analysis: Analysis, name: str) -> str:
     sources, causes = direction_sources(analysis.model), analysis.model.causes_.pred[name]
     found = {why: [c for c in causes if sources[c, name] == key] for key, why in _BASES.items()}
-    known = [f"{_named(analysis, each, 12)}, {why}" for why, each in found.items() if each]
+    known = [f"{labelled(analysis, each, 12)}, {why}" for why, each in found.items() if each]
     return f"{'; '.join(known)}." if known else "None is established."
-
-
-def _named(analysis: Analysis, names: Iterable[str], most: int = 6) -> str:
-    return listed([analysis.recipe.label(name) for name in names], most)
 
 
 @dataclass(frozen=True)
@@ -378,9 +388,13 @@ def _lines(model: EEL, wanted: Wanted, marks: dict[str, tuple[str, ...]]) -> tup
 
 
 def _links(model: EEL) -> Iterable[tuple[tuple[str, str], float, str]]:
-    homes = {name: group for group, members in model.groups_.items() for name in members}
+    group_by_name = {name: group for group, members in model.groups_.items() for name in members}
     for first, second, edge in model.graph_.edges(data=True):
-        kind = "grouped" if first in homes and homes[first] == homes.get(second) else "found"
+        kind = (
+            "grouped"
+            if first in group_by_name and group_by_name[first] == group_by_name.get(second)
+            else "found"
+        )
         if edge["reason"] == "declared":
             kind = "agreed" if edge["supported"] else "unseen"
         yield (min(first, second), max(first, second)), edge["strength"], kind

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from eel_core.analysis import Analysis
-from eel_core.answers.wording import in_sentence, shortened
+from eel_core.answers.root_causes import once
+from eel_core.answers.wording import either, in_sentence, number, risk, shortened
 from eel_core.basics.text import isolate
 from eel_core.knowledge.words import word_list, word_pattern
+from eel_core.outcome import Scale, outcome_kind
 from eel_core.tables.missing import value_key
 
 _YES = set(word_list("yes_no", "present"))
@@ -43,6 +45,16 @@ class OutcomeName:
         return first[0].upper() + first[1:], second[0].upper() + second[1:]
 
 
+def level(scale: Scale, total: float) -> str:
+    """A total as it is shown: a risk, or the outcome in its own units."""
+    return risk(float(scale.risk(total))) if scale.has_risk else number(total)
+
+
+def level_title(scale: Scale, outcome: OutcomeName) -> str:
+    return f"{'Risk of' if scale.has_risk else 'Predicted'} {outcome.noun}{scale.by}"
+
+
+@once
 def outcome_name(analysis: Analysis) -> OutcomeName:
     label = analysis.recipe.label(analysis.report.diagnosis_name)
     return name_outcome(label, analysis.settings.cohort.disease, analysis.scale.outcome)
@@ -53,20 +65,16 @@ def name_outcome(label: str, disease: Sequence[str] = (), outcome: str = "binary
     spaced = " ".join(_JOINT.sub(" ", label).split()) or label
     if " " not in label:
         spaced = " ".join(map(in_sentence, spaced.split()))
-    if outcome == "continuous":
-        noun = _short(in_sentence(spaced))
-        higher, lower = f"with higher {noun}", f"with lower {noun}"
-        return OutcomeName(noun, f"has higher {noun}", f"has lower {noun}", higher, lower)
-    keys = {value_key(value) for value in disease}
+    kind, keys = outcome_kind(outcome), {value_key(value) for value in disease}
     telling = set(re.findall(r"\w+", spaced.lower())) - _EMPTY
-    if _is_death(telling, keys):
-        alive = "was alive when last seen" if outcome == "survival" else "did not die"
-        return OutcomeName("death", "died", alive, "who died", "who did not die")
-    noun = _noun(spaced, bool(telling), disease, keys <= _YES, outcome)
-    has, has_not = f"has {noun}", f"does not have {noun}"
-    if outcome == "survival":
-        has, has_not = f"had {noun}", f"was last seen without {noun}"
-    return OutcomeName(noun, has, has_not, f"with {noun}", f"without {noun}")
+    if not kind.has_cases:
+        noun, sides = _short(in_sentence(spaced)), ("with higher {}", "with lower {}")
+    elif _is_death(telling, keys):
+        return OutcomeName("death", "died", kind.words.alive, "who died", "who did not die")
+    else:
+        noun = _noun(spaced, bool(telling), disease, keys <= _YES) or f"the {kind.words.target}"
+        sides = ("with {}", "without {}")
+    return OutcomeName(noun, *(each.format(noun) for each in (*kind.words.has, *sides)))
 
 
 def _is_death(telling: set[str], keys: set[str]) -> bool:
@@ -77,17 +85,17 @@ def _is_death(telling: set[str], keys: set[str]) -> bool:
     return bool(telling and keys) and telling <= _LIFE and keys <= _NO
 
 
-def _noun(name: str, telling: bool, disease: Sequence[str], is_yes: bool, outcome: str) -> str:
+def _noun(name: str, telling: bool, disease: Sequence[str], is_yes: bool) -> str:
+    """Empty if neither the name nor the values say what it is."""
     if is_yes and telling:
         said = _ASKED.sub("", name).rstrip("?") or name
         if _QUESTION.search(said) or len(said.split()) > _MOST_WORDS or said.lower() in _LIFE:
             return f"“{_short(name)}”"
         return _short(in_sentence(said))
     if not disease or (is_yes and not any(map(str.isdigit, disease))):
-        return "the event" if outcome == "survival" else "the diagnosis"
+        return ""
     values = [each if len(each) < 3 or not each[0].isalpha() else f"“{each}”" for each in disease]
-    either = " or ".join(filter(None, [", ".join(values[:-1]), values[-1]]))
-    return f"{_short(in_sentence(name))}{' =' * telling} {_short(either)}"
+    return f"{_short(in_sentence(name))}{' =' * telling} {_short(either(values))}"
 
 
 def _short(text: str) -> str:

@@ -6,27 +6,22 @@ from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
 
 import networkx as nx
-import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.measured import is_category, plain_labels, spoken, with_unit
-from eel_core.answers.parts import members_by_part
+from eel_core.answers.graph import ordered_by_map
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
 from eel_core.answers.patient.beside import is_plural
-from eel_core.answers.patient.readings import unit_of
-from eel_core.answers.root_causes import is_predictive
-from eel_core.answers.wording import capitalised, in_sentence, listed, number
-from eel_core.basics.arrays import Floats
+from eel_core.answers.wording import capitalised, in_sentence
 from eel_core.basics.text import isolate
 from eel_core.estimator.explanation import Explanation
-from eel_core.model.protocol import DIRECT, OPEN, ORDER, Expected
+from eel_core.model.protocol import DIRECT, OPEN, ORDER
 from eel_core.model.verdict import Reason
 
 Step = tuple[str, str | None]
 """A source and a target, which is None for the outcome."""
 
-MOST_BOXES, LONGEST = 6, 4
+_MOST_BOXES, _LONGEST = 6, 4
 _MOST_ROOTS, _MOST_STEPS, _ROUTES_FROM_A_ROOT = 4, 11, 8
 _SMALL_ROOT, _SMALL_ROUTE = 0.15, 0.06  # of the largest bar
 
@@ -36,13 +31,12 @@ MAP = "map"
 _FAINT = 0.01  # of the largest bar: flows below it are never routes
 _MOSTLY, _WHOLLY = 0.5, 0.9
 _LISTED = 3
-
-_MOST = 2
-_AVERAGE, _FAR = 0.25, 0.75  # standard deviations from the cohort's mean
-_ROWS = 5_000
-_SURE = 2.5  # standard errors
-_LEAST_PULL = 0.2  # standard deviations
-_SECOND_PULL = 0.3  # of the strongest
+_NOTES = {
+    ORDER: "The step from {} to {} rests on the assumed order, not on the data.",
+    MAP: "The step from {} to {} rests on an order assumed from the clinical map, not on the data.",
+    OPEN: "The link from {} to {} is unsettled: it may run either way, or come from a hidden "
+    "cause.",
+}
 
 
 @dataclass(frozen=True)
@@ -58,7 +52,7 @@ class Route:
         return list(zip(self.stops, (*self.stops[1:], None), strict=True))
 
 
-def widest_routes(root: str, flows: Mapping[Step, float]) -> list[Route]:
+def _widest_routes(root: str, flows: Mapping[Step, float]) -> list[Route]:
     """One root's raising routes and its lowering ones, each as wide as its narrowest step."""
     routes = []
     for way in (1.0, -1.0):
@@ -73,7 +67,7 @@ def widest_routes(root: str, flows: Mapping[Step, float]) -> list[Route]:
     return routes
 
 
-def choose(
+def _choose(
     bars: Mapping[str, float], flows: Mapping[str, Mapping[Step, float]], lead: str
 ) -> tuple[list[str], list[Route]]:
     """The boxes, each after those that lead to it, and the routes among them.
@@ -83,7 +77,7 @@ def choose(
     largest = max(map(abs, bars.values()))
     ranked = sorted(bars, key=lambda name: (name != lead, -abs(bars[name])))
     roots = [lead, *(n for n in ranked[1:_MOST_ROOTS] if abs(bars[n]) > _SMALL_ROOT * largest)]
-    routes = {name: widest_routes(name, flows.get(name, {})) for name in roots}
+    routes = {name: _widest_routes(name, flows.get(name, {})) for name in roots}
     graph = nx.DiGraph()
     graph.add_nodes_from(roots)
     wanted = [each for name in roots for each in routes[name]]
@@ -94,7 +88,7 @@ def choose(
             nx.add_path(graph, route.stops)
     for name in graph:
         if name not in routes:
-            routes[name] = widest_routes(name, flows.get(name, {}))
+            routes[name] = _widest_routes(name, flows.get(name, {}))
     boxes = list(nx.lexicographical_topological_sort(graph, key=ranked.index))
     drawn = [
         route
@@ -110,10 +104,10 @@ def _fits(graph: nx.DiGraph, stops: Sequence[str]) -> bool:
     trial = graph.copy()
     nx.add_path(trial, stops)
     return (
-        len(trial) <= MOST_BOXES
+        len(trial) <= _MOST_BOXES
         and len(trial) + trial.number_of_edges() <= _MOST_STEPS
         and nx.is_directed_acyclic_graph(trial)
-        and nx.dag_longest_path_length(trial) < LONGEST
+        and nx.dag_longest_path_length(trial) < _LONGEST
     )
 
 
@@ -194,9 +188,9 @@ def read_pathway(analysis: Analysis, explanation: Explanation, answer: PatientAn
     largest = max(map(abs, bars.values()), default=0.0)
     if not answer.predictive or largest <= answer.answer_size:
         return Pathway(answer, outcome)
-    homes = {each.name: name for name, part in parts.items() for each in part.variables}
+    part_of = {each.name: name for name, part in parts.items() for each in part.variables}
     table = analysis.model.pathway(explanation.measurements.loc[[answer.patient_id]])
-    table = _folded(_with_map_basis(analysis, table), homes)
+    table = _folded(_with_map_basis(analysis, table), part_of)
     flows: dict[str, dict[Step, float]] = defaultdict(dict)
     sums = table.groupby(["root", "source", "target"], dropna=False)["value"].sum()
     for (root, source, target), value in sums[sums.abs() > _FAINT**2 * largest].items():
@@ -204,7 +198,7 @@ def read_pathway(analysis: Analysis, explanation: Explanation, answer: PatientAn
     lead = max(bars, key=lambda name: abs(bars[name]))
     if answer.cause is not None and answer.verdict != "none":
         lead = answer.cause.name
-    names, routes = choose(bars, flows, lead)
+    names, routes = _choose(bars, flows, lead)
     bands = _bands(table, {name: bars[name] for name in names}, routes)
     joined = {frozenset((band.source, band.target)) for band in bands}
     return Pathway(
@@ -218,7 +212,7 @@ def read_pathway(analysis: Analysis, explanation: Explanation, answer: PatientAn
         links=tuple(
             (first, second)
             for first, second in combinations(names, 2)
-            if second in map(homes.get, parts[first].linked_to)
+            if second in map(part_of.get, parts[first].linked_to)
             and frozenset((first, second)) not in joined
         ),
     )
@@ -254,20 +248,8 @@ def pathway_notes(pathway: Pathway) -> list[str]:
     notes = {}
     for source, target in reversed(route.steps[:-1] if route else []):
         first, second = (isolate(in_sentence(pathway.box(n or "").label)) for n in (source, target))
-        if bases[source, target] == ORDER:
-            notes[ORDER] = (
-                f"The step from {first} to {second} rests on the assumed order, not on the data."
-            )
-        elif bases[source, target] == MAP:
-            notes[MAP] = (
-                f"The step from {first} to {second} rests on an order assumed from the clinical "
-                "map, not on the data."
-            )
-        elif bases[source, target] == OPEN:
-            notes[OPEN] = (
-                f"The link from {first} to {second} is unsettled: it may run either way, "
-                "or come from a hidden cause."
-            )
+        if (basis := bases[source, target]) in _NOTES:
+            notes[basis] = _NOTES[basis].format(first, second)
     return list(notes.values())
 
 
@@ -299,20 +281,15 @@ def _said(box: Box, first: bool = False) -> str:
 
 
 def _with_map_basis(analysis: Analysis, table: pd.DataFrame) -> pd.DataFrame:
-    """The map's order holds the user's arrows too, and those stay theirs."""
-    found = analysis.model.map_
-    if found is None or not found.edition:
-        return table
-    drawn = nx.DiGraph((e.cause, e.effect) for e in found.connections if e.source == "yours")
-    by_map = set(found.order).difference(nx.transitive_closure(drawn).edges)
+    by_map = ordered_by_map(analysis.model)
     steps = zip(table["source"], table["target"], table["basis"], strict=True)
     bases = [MAP if basis == ORDER and (a, b) in by_map else basis for a, b, basis in steps]
     return table.assign(basis=bases)
 
 
-def _folded(table: pd.DataFrame, homes: dict[str, str]) -> pd.DataFrame:
+def _folded(table: pd.DataFrame, part_of: dict[str, str]) -> pd.DataFrame:
     """The flows among parts. What stays inside a group is left out."""
-    ends = {end: table[end].map(homes) for end in ("root", "source", "target")}
+    ends = {end: table[end].map(part_of) for end in ("root", "source", "target")}
     members = {"member": table["source"], "entered": table["target"]}
     table = table.assign(size=table["value"].abs(), **members, **ends)
     return table[table["root"].notna() & (table["source"] != table["target"])]
@@ -357,151 +334,3 @@ def _box(answer: PatientAnswer, part: Contribution, table: pd.DataFrame) -> Box:
     passing = f"{name} ({reading})" * bool(is_alone)
     plural = not part.titled or is_plural(part.label)
     return replace(box, reading=f"{name} {reading}", plural=plural, passing=passing)
-
-
-@dataclass(frozen=True)
-class _Patient:
-    analysis: Analysis
-    row: pd.DataFrame
-    expected: Expected
-    labels: dict[str, str]
-
-
-def surprises(analysis: Analysis, explanation: Explanation, patient_id: str) -> list[str]:
-    """A sentence for each of at most two sizeable bars, the largest first."""
-    model = analysis.model
-    if not is_predictive(analysis):
-        return []
-    place = [explanation.values.index.get_loc(patient_id)]
-    values = explanation.values.iloc[place[0]].to_dict()
-    bars = [
-        (sum(values[name] for name in members), members)
-        for members in members_by_part(model).values()
-        if members[0] not in model.background_
-    ]
-    bars = [each for each in bars if abs(each[0]) > model.clear_size_]
-    if not bars:
-        return []
-    row = explanation.measurements.iloc[place]
-    expected = model.fitted_.expected(model.fitted_.encode(row))
-    patient = _Patient(analysis, row, expected, plain_labels(analysis.recipe))
-    found: list[str] = []
-    for bar, members in sorted(bars, key=lambda each: -abs(each[0])):
-        way = float(np.sign(bar))
-        name = members[int(np.argmax([way * values[each] for each in members]))]
-        # One member speaks for a group only if it makes most of the bar.
-        if 2 * way * values[name] > abs(bar) and (said := _reason(patient, name, way)):
-            found.append(said)
-            if len(found) == _MOST:
-                break
-    return found
-
-
-def _reason(patient: _Patient, name: str, way: float) -> str | None:
-    """Why a variable's value has the sign `way`, if a reader would expect otherwise."""
-    analysis, model = patient.analysis, patient.analysis.model
-    own = patient.row[name].iloc[0]
-    if model.kinds_[name] != "measurement":
-        if _trend(analysis, name, own) != -way:
-            return None
-        return _other_way(patient, name, way, "goes with")
-    place = model.variables_.index(name)
-    standing = patient.expected.standing[place]
-    side, beyond = np.sign(standing), np.sign(own - patient.expected.values[place])
-    if abs(standing) > _AVERAGE and side == beyond:
-        # The value is its own doing, so only the variable's direction can surprise.
-        if _trend(analysis, name) * side != -way or model.coef_[name] * side * way <= 0:
-            return None
-        return _other_way(patient, name, way, f"is {_position(standing)}, which goes with")
-    trend = _trend(analysis, name) or np.sign(model.coef_[name])
-    return _inherited(patient, name, way, beyond) if trend * beyond == way else None
-
-
-def _inherited(patient: _Patient, name: str, way: float, beyond: float) -> str | None:
-    analysis, names = patient.analysis, patient.analysis.model.variables_
-    place = names.index(name)
-    pulls = -beyond * patient.expected.pulls[:, place]
-    if pulls.max() < _LEAST_PULL:
-        return None
-    strongest = np.argsort(-pulls, kind="stable")[:2]
-    named = [at for at in strongest if pulls[at] > _SECOND_PULL * pulls.max()]
-    causes = listed([in_sentence(patient.labels[names[at]]) for at in named])
-    # The named causes stand alone only if they make most of the gap without the others.
-    standing = patient.expected.standing[place]
-    gap = pulls.sum() + beyond * standing
-    is_alone = abs(pulls.sum() - pulls[named].sum()) < gap / 2
-    source = f"this patient's {causes}" if is_alone else f"the rest of the record, mainly {causes}"
-    both = pd.DataFrame({name: [patient.row[name].iloc[0], patient.expected.values[place]]})
-    own, expected = analysis.recipe.original_units(both)[name]
-    low, high = analysis.model.ranges_.loc[name]
-    # A sum of slopes can run past every value that a patient has had.
-    about = f" (about {_roughly(expected, own)})" if low <= both[name][1] <= high else ""
-    return (
-        f"{_reading(patient, name)} is {_position(standing)}, but "
-        f"{'higher' if beyond > 0 else 'lower'} than expected{about} from {source}, "
-        f"so it {_counts(analysis, way)}."
-    )
-
-
-def _other_way(patient: _Patient, name: str, way: float, goes: str) -> str:
-    analysis = patient.analysis
-    usual = "lower" if way > 0 else "higher"
-    what = f"{usual} risk" if analysis.scale.has_risk else f"a {usual} outcome"
-    return (
-        f"{_reading(patient, name)} {goes} {what} across the cohort, but given the rest of this "
-        f"patient's record it {_counts(analysis, way)}."
-    )
-
-
-def _trend(analysis: Analysis, name: str, level: object = None) -> float:
-    """The sign of the outcome's plain association with a variable, or with one of its levels.
-
-    It is 0 unless the recorded outcomes show it clearly and the model's totals agree.
-    """
-    cohort, explanation = analysis.cohort, analysis.explanation
-    if cohort is None or explanation is None:
-        return 0.0
-    rows = slice(None, None, 1 + len(cohort.measurements) // _ROWS)
-    column = cohort.measurements[name].iloc[rows]
-    outcome = cohort.diagnosis.iloc[rows].to_numpy(dtype=float, na_value=np.nan)
-    known = np.isfinite(outcome)
-    own = (column.rank() if level is None else column == level).to_numpy(dtype=float)[known]
-    recorded = _correlation(own, outcome[known])
-    modelled = _correlation(own, explanation.log_odds.to_numpy()[rows][known])
-    is_clear = abs(recorded) * np.sqrt(len(own)) > _SURE and recorded * modelled > 0
-    return float(np.sign(recorded)) * is_clear
-
-
-def _correlation(first: Floats, second: Floats) -> float:
-    varies = len(first) > 1 and np.ptp(first) > 0 and np.ptp(second) > 0
-    return float(np.corrcoef(first, second)[0, 1]) if varies else 0.0
-
-
-def _reading(patient: _Patient, name: str) -> str:
-    analysis = patient.analysis
-    value = analysis.recipe.original_units(patient.row[[name]])[name].iloc[0]
-    unit = "" if is_category(analysis.model, name) else unit_of(analysis, name)
-    said = with_unit(spoken(analysis.model, name, value), unit)
-    is_amount = analysis.model.kinds_[name] == "measurement"
-    return f"{isolate(patient.labels[name])} {isolate(said if is_amount else f'({said})')}"
-
-
-def _position(standing: float) -> str:
-    if abs(standing) <= _AVERAGE:
-        return "ordinary for this cohort"
-    if abs(standing) <= _FAR:
-        return "on the high side" if standing > 0 else "on the low side"
-    return "high" if standing > 0 else "low"
-
-
-def _counts(analysis: Analysis, way: float) -> str:
-    if analysis.scale.has_risk:
-        return "counts against them" if way > 0 else "counts in their favour"
-    return "raises the prediction" if way > 0 else "lowers the prediction"
-
-
-def _roughly(expected: float, own: float) -> str:
-    """Two digits, or as many more as keep it on its own side of the patient's value."""
-    rounded = (float(f"{expected:.{digits}g}") for digits in (2, 3))
-    near = (each for each in rounded if abs(each - expected) < abs(own - expected) / 4)
-    return number(next(near, expected))

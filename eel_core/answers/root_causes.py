@@ -1,7 +1,8 @@
-"""When a cause may be named: only if the model predicts the outcome at all.
+"""What the wording reads from an analysis: its patients, and the answer that each was given.
 
 A patient's answer is the model's leading group or variable, background aside. Their top root cause
 is narrower: the unlinked variable with the largest value that matters, which may be background.
+Both are decided in `eel_core.model.answer`.
 """
 
 from collections.abc import Callable
@@ -12,8 +13,11 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
+from eel_core.analysis.validation import cases_of
+from eel_core.basics.errors import InputError
+from eel_core.cohort import Cohort
 from eel_core.estimator.explanation import Explanation
-from eel_core.model.answer import patient_answers, top_root_cause
+from eel_core.model.answer import top_root_cause
 
 _Found = TypeVar("_Found")
 
@@ -36,7 +40,7 @@ def once(find: Callable[[Analysis], _Found]) -> Callable[[Analysis], _Found]:
 
 
 def is_continuous(analysis: Analysis) -> bool:
-    return analysis.model.outcome == "continuous"
+    return not analysis.model.outcome_scale_.has_risk
 
 
 def is_predictive(analysis: Analysis) -> bool:
@@ -44,53 +48,101 @@ def is_predictive(analysis: Analysis) -> bool:
     return analysis.model.predictive_
 
 
-def shown_causes(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
-    """Each patient's answer, as `EEL.root_causes` gives it: firm, possible, or with no cause."""
-    causes = explanation.attribution.causes
-    if is_predictive(analysis):
-        return causes
-    return causes.assign(
-        cause=pd.Series(None, causes.index, dtype="str"),
-        variables=[()] * len(causes),
-        value=np.nan,
-        low=np.nan,
-        high=np.nan,
-        firm=False,
-    )
+def rows_of(analysis: Analysis) -> tuple[Cohort, Explanation]:
+    if analysis.cohort is None or analysis.explanation is None:
+        raise InputError("This analysis was saved without its patients. Load their table again.")
+    return analysis.cohort, analysis.explanation
 
 
-def leaders(analysis: Analysis, values: pd.DataFrame, causal: bool) -> pd.Series:
-    """Each row's largest clear value among the causal variables, or among the linked ones."""
-    model = analysis.model
-    eligible = (model.causal_.to_numpy() == causal) & is_predictive(analysis)
-    codes = top_root_cause(values.to_numpy(), eligible, model.fit_.top_size)
-    return pd.Series(pd.Categorical.from_codes(codes, model.variables_), index=values.index)
+@once
+def sides(analysis: Analysis) -> tuple[pd.Series, pd.Series]:
+    """Who is a case and who a control. A continuous outcome is split at its median."""
+    is_known = rows_of(analysis)[0].diagnosis.notna()
+    cases = cases_of(analysis)
+    return cases, is_known & ~cases
 
 
-def top_root_causes(analysis: Analysis, explanation: Explanation) -> pd.Series:
-    """Each patient's top root cause, missing where there is no clear one."""
-    return leaders(analysis, explanation.values, causal=True)
+def evenly(count: int, most: int) -> np.ndarray:
+    """Up to `most` of the positions below `count`, at even steps."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def answers_of(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
+    """`Analysis.answers`, which for the analysis's own patients is found only once."""
+    is_own = explanation is analysis.explanation
+    return _own_answers(analysis) if is_own else analysis.answers(explanation)
+
+
+@once
+def _own_answers(analysis: Analysis) -> pd.DataFrame:
+    return analysis.answers(rows_of(analysis)[1])
 
 
 def verdicts(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
     """Each patient's answer, as `EEL.root_causes` gives it, and after any reruns.
 
-    The columns are `cause` and its `value`, missing where the verdict is none, then `firm`,
-    `verdict`, `reason`, `provisional` and `basis`.
+    Parameters
+    ----------
+    analysis : Analysis
+    explanation : Explanation
+        `analysis.explanation`, or that of new patients from `score`.
+
+    Returns
+    -------
+    DataFrame
+        By patient: `cause` and its `value`, missing where the verdict is none, then `firm`,
+        `verdict`, `reason`, `provisional` and `basis`.
     """
-    given = analysis.answers(explanation)
+    given = answers_of(analysis, explanation)
     return given[["cause", "value", "firm", "verdict", "reason", "provisional", "basis"]]
 
 
-def named_causes(analysis: Analysis, explanation: Explanation) -> pd.Series:
-    """The `cause` of `verdicts`, which needs no rerun."""
-    return patient_answers(analysis.model.fit_, explanation.attribution)["cause"]
+def shown_causes(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
+    """Each patient's leading cause, before the risk, the checks and the reruns are heeded.
+
+    Parameters
+    ----------
+    analysis : Analysis
+    explanation : Explanation
+
+    Returns
+    -------
+    DataFrame
+        By patient: `cause`, `variables`, `value`, `low`, `high` and `firm`. A model that does not
+        predict the outcome names no cause.
+    """
+    causes = explanation.attribution.causes
+    if is_predictive(analysis):
+        return causes
+    blank = dict.fromkeys(("value", "low", "high"), np.nan)
+    nobody = pd.Series(None, causes.index, dtype="str")
+    return causes.assign(cause=nobody, variables=[()] * len(causes), firm=False, **blank)
 
 
-def assumptions_fail(analysis: Analysis) -> bool:
-    return analysis.model.checks_failed_
+def top_root_causes(analysis: Analysis, explanation: Explanation) -> pd.Series:
+    """Each patient's unlinked variable with the largest clear value: the paper's answer.
+
+    Parameters
+    ----------
+    analysis : Analysis
+    explanation : Explanation
+
+    Returns
+    -------
+    Series
+        Categorical, by patient, and missing where there is no clear one.
+    """
+    return answers_of(analysis, explanation)["top_root_cause"].rename(None)
+
+
+def top_signals(analysis: Analysis, values: pd.DataFrame) -> pd.Series:
+    """The same among the linked variables, for each row of Shapley values."""
+    model = analysis.model
+    linked = ~model.causal_.to_numpy() & is_predictive(analysis)
+    codes = top_root_cause(values.to_numpy(), linked, model.fit_.top_size)
+    return pd.Series(pd.Categorical.from_codes(codes, model.variables_), index=values.index)
 
 
 def offers_root_causes(analysis: Analysis, explanation: Explanation) -> bool:
     """Whether anyone could be given a root cause: a variable is unlinked, or an answer is firm."""
-    return bool(analysis.model.causal_.any() or verdicts(analysis, explanation)["firm"].any())
+    return bool(analysis.model.causal_.any() or answers_of(analysis, explanation)["firm"].any())

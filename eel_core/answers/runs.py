@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
+from eel_core.analysis.validation import cause_label
 from eel_core.answers.outcome import outcome_name
-from eel_core.answers.root_causes import is_continuous, is_predictive, shown_causes
+from eel_core.answers.root_causes import is_continuous, is_predictive, rows_of, shown_causes
+from eel_core.answers.trust.reliance import lesser_changes
 from eel_core.answers.wording import listed, number, percent
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
@@ -18,7 +20,6 @@ from eel_core.knowledge.declarations import Pairs
 from eel_core.trust import compare_runs
 from eel_core.trust.open_links import OpenLinks, Side
 
-NO_ANSWER = "No clear cause"
 _MOST_LISTED = 8
 _MOST_CHECKED = 2_000
 
@@ -74,12 +75,8 @@ def compare(first: Analysis, second: Analysis) -> RunComparison:
     return RunComparison(headline, tuple(sentences), settings, moves, shares, _links(first, second))
 
 
-def cause_label(analysis: Analysis, members: tuple[str, ...]) -> str:
-    """A variable by its label, and a group by its name or else by its members' labels."""
-    model = analysis.model
-    titles = (name for name in model.named_groups_ if set(model.groups_[name]) == set(members))
-    labels = [analysis.recipe.label(name) for name in members]
-    return isolate(next(titles, listed(labels, 4))) or NO_ANSWER
+def _answer_label(analysis: Analysis, members: tuple[str, ...]) -> str:
+    return cause_label(analysis, members) or "No clear cause"
 
 
 def _changes(
@@ -93,7 +90,7 @@ def _changes(
     old, new = _answers(first).loc[patients], _answers(second).loc[patients]
     pairs = pd.Series(zip(old["variables"], new["variables"], strict=True)).value_counts()
     rows = [
-        (cause_label(first, was), cause_label(second, now), count)
+        (_answer_label(first, was), _answer_label(second, now), count)
         for (was, now), count in pairs.items()
         if was != now and set(was).isdisjoint(now)
     ]
@@ -105,29 +102,23 @@ def _changes(
     if changed:
         share = percent(changed / len(patients))
         headline = f"The answer changes for {changed:,} of the {everyone} ({share})."
-    if regrouped:
-        sentences.append(f"For {regrouped:,}, it stays but its group gains or loses members.")
-    before, after = int(old["firm"].sum()), int(new["firm"].sum())
-    if before != after:
-        sentences.append(f"Firm answers go from {before:,} to {after:,}.")
+    sentences += lesser_changes(regrouped, int(old["firm"].sum()), int(new["firm"].sum()))
     return headline, sentences, pd.DataFrame(rows, columns=["first", "second", "patients"])
 
 
 def _answers(analysis: Analysis) -> pd.DataFrame:
-    assert analysis.explanation is not None
-    return shown_causes(analysis, analysis.explanation)
+    return shown_causes(analysis, rows_of(analysis)[1])
 
 
 def _cases(analysis: Analysis) -> pd.Index:
     """Everyone, if the outcome is continuous."""
-    assert analysis.cohort is not None
-    diagnosis = analysis.cohort.diagnosis
+    diagnosis = rows_of(analysis)[0].diagnosis
     return diagnosis.index if is_continuous(analysis) else diagnosis.index[diagnosis == 1]
 
 
 def _shares(analysis: Analysis) -> pd.Series:
     shares = _answers(analysis).loc[_cases(analysis), "variables"].value_counts(normalize=True)
-    labels = [cause_label(analysis, members) for members in shares.index]
+    labels = [_answer_label(analysis, members) for members in shares.index]
     return shares.groupby(np.array(labels)).sum()
 
 
@@ -141,9 +132,7 @@ def _same_outcome(first: Analysis, second: Analysis) -> bool:
 
 def _common_patients(first: Analysis, second: Analysis) -> pd.Index:
     """Two tables may number different people alike, so their measurements must mostly agree."""
-    assert first.explanation is not None
-    assert second.explanation is not None
-    one, other = first.explanation.measurements, second.explanation.measurements
+    one, other = (rows_of(run)[1].measurements for run in (first, second))
     ids = one.index.intersection(other.index)
     tables = {(run.report.checksum, run.report.id_name) for run in (first, second)}
     if len(tables) == 1 or ids.empty:

@@ -11,6 +11,7 @@ from eel_core.basics.phrases import joined
 from eel_core.basics.text import isolate
 
 _WORD = re.compile(r"[A-Z]?[a-z]+[\s_]*|\d+[\s_]*|[^\W\d_]+[\s_]*|.", re.DOTALL)
+_PLURAL = re.compile(r"^(year|month|week|day|hour|minute)s\b")
 
 
 def number(value: object) -> str:
@@ -23,9 +24,20 @@ def number(value: object) -> str:
     return f"{amount + 0.0:.4g}"
 
 
+def roughly(amount: float) -> str:
+    """To three significant digits."""
+    return number(float(f"{amount:.3g}"))
+
+
+def with_unit(amount: str, unit: str) -> str:
+    if amount == "1":
+        unit = _PLURAL.sub(r"\1", unit)
+    return f"{amount}{' ' * (unit not in ('', '%'))}{unit}"
+
+
 def signed(value: float, continuous: bool = False) -> str:
     """A contribution with its sign: log-odds to two decimals, an outcome to three digits."""
-    size = number(float(f"{abs(value):.3g}")) if continuous else f"{abs(value):.2f}"
+    size = roughly(abs(value)) if continuous else f"{abs(value):.2f}"
     if not size.strip("0."):
         return size
     return ("+" if value > 0 else "\N{MINUS SIGN}") + size
@@ -52,6 +64,11 @@ def p_value(value: float | None) -> str:
 def listed(names: Sequence[str], most: int = 3) -> str:
     """'a, b and c', or 'a, b and 7 others' beyond `most`."""
     return joined([isolate(name) for name in names], most, "others")
+
+
+def either(items: Sequence[str]) -> str:
+    """'a, b or c'."""
+    return " or ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def capitalised(text: str) -> str:

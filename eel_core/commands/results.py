@@ -11,13 +11,13 @@ from eel_core.analysis.settings import Settings
 from eel_core.analysis.validation import check_on_cohort, check_on_parts, check_order, declarations
 from eel_core.answers import cohort_sentence, knowledge, summarise_cohort
 from eel_core.answers.graph import graph_headline
+from eel_core.answers.methods import fitted
 from eel_core.answers.trust import reliance, validation_sentences
 from eel_core.answers.trust.sentences import checks_summary, sweep_sentence
 from eel_core.basics.progress import Progress
 from eel_core.cohort import Cohort, Finding
 from eel_core.cohort.splitting import Parts
 from eel_core.commands.common import finding_lines
-from eel_core.export.account import fitted
 from eel_core.trust import AlphaSweep, TooFewToRerun, assess_stability, sweep_alpha
 
 

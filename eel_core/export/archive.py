@@ -4,7 +4,6 @@ It is read in memory and trusted in nothing: no member is written to disk, no si
 before it is checked, and nothing is unpickled.
 """
 
-import hashlib
 import io
 import json
 import math
@@ -12,9 +11,9 @@ import re
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from hashlib import sha256
 from tokenize import TokenError
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,11 +31,13 @@ _NUMERIC_KINDS = "biuf"
 # Neither clock nor system enters the file, so the same analysis always gives the same bytes.
 _NO_DATE = (1980, 1, 1, 0, 0, 0)
 _UNIX = 3
+_NOT_AN_ANALYSIS = (
+    "This file is not a saved analysis. Choose a .eel file that the dashboard or 'eel run' wrote."
+)
 _UNREADABLE = (
     zipfile.BadZipFile,
     zlib.error,
     EOFError,
-    NotImplementedError,
     OverflowError,
     RuntimeError,
     SyntaxError,
@@ -46,8 +47,7 @@ _UNREADABLE = (
 )
 
 
-@dataclass(frozen=True)
-class Part:
+class Part(NamedTuple):
     """One stage's state, stored as NAME.json and NAME/KEY.npy."""
 
     document: dict[str, Any]
@@ -70,7 +70,7 @@ def pack(manifest: Mapping[str, Any], parts: Mapping[str, Part]) -> bytes:
         members |= {f"{name}/{key}.npy": _npy(array) for key, array in part.arrays.items()}
     if odd := [name for name in members if not _MEMBER.fullmatch(name)]:
         raise ValueError(f"Not a member's name: {odd}")
-    digests = {name: _digest(content) for name, content in members.items()}
+    digests = {name: sha256(content).hexdigest() for name, content in members.items()}
     heading = {"format": _FORMAT, "format_version": _FORMAT_VERSION, **manifest, "sha256": digests}
     members = {_MANIFEST: _json(heading), **members}
     sizes = {name: len(content) for name, content in members.items()}
@@ -91,7 +91,7 @@ def pack(manifest: Mapping[str, Any], parts: Mapping[str, Part]) -> bytes:
 def unpack(content: bytes) -> dict[str, Part]:
     """The parts, or an `InputError` that says what is wrong with the file."""
     if not content.startswith(b"PK\x03\x04"):
-        raise _not_an_analysis()
+        raise InputError(_NOT_AN_ANALYSIS)
     # Opening a ZIP builds an object for every entry of its directory, so count them first.
     if content.count(b"PK\x01\x02") > _MAX_MEMBERS:
         raise damaged(f"it holds more than {_MAX_MEMBERS:,} files")
@@ -106,21 +106,14 @@ def unpack(content: bytes) -> dict[str, Part]:
         raise damaged("it is cut short, or part of it cannot be read") from error
 
 
-def _not_an_analysis() -> InputError:
-    return InputError(
-        "This file is not a saved analysis. Choose a .eel file that the dashboard or "
-        "'eel run' wrote."
-    )
-
-
 def _read_manifest(archive: zipfile.ZipFile) -> dict[str, Any]:
     """Read before all else, because a later format may lay out the rest differently."""
     if _MANIFEST not in archive.namelist():
-        raise _not_an_analysis()
+        raise InputError(_NOT_AN_ANALYSIS)
     _check_directory([archive.getinfo(_MANIFEST)])
     manifest = _document(_MANIFEST, _read(archive, _MANIFEST))
     if manifest.get("format") != _FORMAT:
-        raise _not_an_analysis()
+        raise InputError(_NOT_AN_ANALYSIS)
     version = manifest.get("format_version")
     if type(version) is not int or version < 1:
         raise damaged("it has no valid format version")
@@ -158,7 +151,7 @@ def _read_parts(archive: zipfile.ZipFile, digests: object) -> dict[str, Part]:
     parts: dict[str, Part] = {}
     for name in sorted(names, key=lambda name: (name.endswith(".npy"), name)):
         content = _read(archive, name)
-        if _digest(content) != digests[name]:
+        if sha256(content).hexdigest() != digests[name]:
             raise damaged(f"'{name}' has changed since it was saved")
         owner, _, key = name.rpartition(".")[0].partition("/")
         if not key:
@@ -194,10 +187,6 @@ def _array(name: str, content: bytes) -> np.ndarray:
         raise damaged(f"the shape of '{name}' does not match its size")
     numbers = np.frombuffer(content, dtype, offset=stream.tell()).astype(dtype.newbyteorder("="))
     return numbers.reshape(shape, order="F" if by_column else "C")
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
 
 
 def _json(document: Mapping[str, Any]) -> bytes:

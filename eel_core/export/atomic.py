@@ -11,12 +11,13 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from eel_core.basics.errors import InputError
+from eel_core.basics.errors import InputError, Remedy
 
 # Windows' codes for a file in use, and for access denied, which replacing an open file also gives.
 _IN_USE, _DENIED = (32, 33), 5
 # A virus scanner or a syncing program holds a new file for a moment.
 _PAUSES = (0.05, 0.1, 0.25, 0.5, 1.0)
+_ELSEWHERE = Remedy("Choose another folder.", "out")
 
 
 def write_file(path: Path, content: bytes) -> None:
@@ -25,8 +26,7 @@ def write_file(path: Path, content: bytes) -> None:
     try:
         with _blaming(path):
             draft.write_bytes(content)
-            _flush(draft)
-            _copy_mode(path, draft)
+            _finish(draft, path)
             _move(draft, path)
     finally:
         _remove(draft)
@@ -40,16 +40,22 @@ def check_folder(
     taken = [folder / name for name in names if os.path.lexists(folder / name)]
     for path in taken:
         if path.is_dir():
-            raise InputError(f"'{path}' is a folder, where a result must go. Choose another --out.")
+            raise InputError(f"'{path}' is a folder, where a result must go.", _ELSEWHERE)
         if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
-            raise InputError(f"A result would replace the input '{path}'. Choose another --out.")
+            raise InputError(f"A result would replace the input '{path}'.", _ELSEWHERE)
     if taken and not overwrite:
         raise InputError(
-            f"'{folder}' already holds results ({', '.join(path.name for path in taken)}). "
-            "Choose another --out, or add --overwrite to replace them."
+            f"'{folder}' already holds results ({', '.join(path.name for path in taken)}).",
+            Remedy("Choose another folder,", "out").then("or replace them.", "overwrite"),
         )
     for path in taken:
-        _refuse_if_in_use(path)
+        # Giving a file its own name changes nothing, but Windows refuses that while it is open.
+        with _blaming(path):
+            try:
+                _move(path, path)
+            except OSError as error:
+                if _code(error) in _IN_USE:
+                    raise
 
 
 @contextmanager
@@ -62,7 +68,7 @@ def staged_folder(folder: Path, overwrite: bool) -> Iterator[Path]:
             yield draft
             files = sorted(draft.iterdir())
             for path in files:
-                _flush(path)
+                _finish(path, folder / path.name)
             # Another run may have finished here in the meantime.
             check_folder(folder, [path.name for path in files], overwrite)
             with _uninterrupted():
@@ -80,9 +86,7 @@ def _exchange(files: list[Path], folder: Path) -> None:
     aside = _hidden_in(folder, "replaced")
     places = [folder / path.name for path in files]
     moves = [(place, aside / place.name) for place in places if os.path.lexists(place)]
-    for path, place in zip(files, places, strict=True):
-        _copy_mode(place, path)
-        moves.append((path, place))
+    moves += zip(files, places, strict=True)
     aside.mkdir()
     for done, (source, target) in enumerate(moves):
         try:
@@ -103,7 +107,7 @@ def _try_making(folder: Path) -> None:
     """Only a trial tells: on Windows `os.access` allows any folder, and some names are barred."""
     nearest = _nearest_existing(folder)
     if not nearest.is_dir():
-        raise InputError(f"'{nearest}' is not a folder. Give --out a folder's name.")
+        raise InputError(f"'{nearest}' is not a folder.", _ELSEWHERE)
     trial = _hidden_in(nearest)
     problem = f"The folder '{nearest}' cannot be written to"
     try:
@@ -112,26 +116,17 @@ def _try_making(folder: Path) -> None:
             problem = f"A folder cannot be named '{name}' here"
             (trial / name).mkdir(exist_ok=True)
     except OSError as error:
-        raise InputError(f"{problem}: {_reason(error)}. Choose another --out.") from None
+        raise InputError(f"{problem}: {_reason(error)}.", _ELSEWHERE) from None
     finally:
         _remove(trial)
-
-
-def _refuse_if_in_use(path: Path) -> None:
-    """Giving a file its own name changes nothing, but Windows refuses that while it is open."""
-    with _blaming(path):
-        try:
-            _move(path, path)
-        except OSError as error:
-            if getattr(error, "winerror", 0) in _IN_USE:
-                raise
 
 
 def _nearest_existing(folder: Path) -> Path:
     for path in (folder, *folder.absolute().parents):
         if os.path.lexists(path):
             return path
-    raise InputError(f"The drive of '{folder}' is not there. Connect it, or choose another --out.")
+    remedy = Remedy("Connect it, or choose another folder.", "out")
+    raise InputError(f"The drive of '{folder}' is not there.", remedy)
 
 
 def _hidden_in(folder: Path, what: str = "unfinished") -> Path:
@@ -145,8 +140,8 @@ def _blaming(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if _may_be_in_use(error) and path.is_file():
-            protected = "" if getattr(error, "winerror", 0) in _IN_USE else ", or is protected"
+        if _code(error) in (*_IN_USE, _DENIED) and path.is_file():
+            protected = "" if _code(error) in _IN_USE else ", or is protected"
             raise InputError(
                 f"'{path}' is open in another program, such as Excel{protected}. "
                 "Close it and try again."
@@ -158,8 +153,8 @@ def _reason(error: OSError) -> str:
     return (error.strerror or str(error)).rstrip(".")
 
 
-def _may_be_in_use(error: OSError) -> bool:
-    return getattr(error, "winerror", 0) in (*_IN_USE, _DENIED)
+def _code(error: OSError) -> int:
+    return getattr(error, "winerror", 0)
 
 
 def _move(source: Path, target: Path) -> None:
@@ -167,16 +162,18 @@ def _move(source: Path, target: Path) -> None:
         try:
             return os.replace(source, target)
         except OSError as error:
-            if not _may_be_in_use(error):
+            if _code(error) not in (*_IN_USE, _DENIED):
                 raise
         time.sleep(pause)
     return os.replace(source, target)
 
 
-def _copy_mode(old: Path, new: Path) -> None:
-    """A file that its owner made private stays private."""
+def _finish(draft: Path, old: Path) -> None:
+    """Make sure that a draft is on the disk, and as private as the file that it replaces."""
+    with draft.open("rb+") as file:
+        os.fsync(file.fileno())
     with suppress(OSError):
-        shutil.copymode(old, new)
+        shutil.copymode(old, draft)
 
 
 def _remove(path: Path) -> None:
@@ -194,11 +191,6 @@ def _remove(path: Path) -> None:
             if stat.S_ISREG(mode):
                 path.chmod(mode | stat.S_IWRITE)
                 path.unlink()
-
-
-def _flush(path: Path) -> None:
-    with path.open("rb+") as file:
-        os.fsync(file.fileno())
 
 
 @contextmanager

@@ -10,43 +10,27 @@ from typing import Any
 import plotly.graph_objects as go
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
-from plotly.io import to_json
 from plotly.offline import get_plotlyjs
 
 from eel_core import __version__, answers
 from eel_core.analysis import Analysis
-from eel_core.answers import knowledge, wording
-from eel_core.answers.cohort.kinds import ABOUT_KINDS, portrait
-from eel_core.answers.cohort.summary import (
-    HANDFUL,
-    cohort_details,
-    cohort_headline,
-    importance_headline,
-    part_label,
-)
+from eel_core.analysis.validation import declarations
+from eel_core.answers import cohort, knowledge, methods, wording
+from eel_core.answers.columns import lacks_basis, part_label
 from eel_core.answers.graph import Wanted, graph_view
-from eel_core.answers.parts import lacks_basis
-from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway, surprises
-from eel_core.answers.patient.beside import (
-    fit_sentence,
-    left_out,
-    left_out_sentence,
-    outside_sentence,
-    record,
-    sign_note,
-    signs_heading,
-    truth_sentence,
-)
-from eel_core.answers.patient.sentences import ABOUT_BARS, about_numbers, reasons, status, verdict
+from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway
+from eel_core.answers.patient import beside, sentences
 from eel_core.answers.patient.starting_point import about_totals, totals, why_typical_differs
+from eel_core.answers.patient.surprises import surprises
 from eel_core.answers.root_causes import is_continuous
+from eel_core.answers.trust import reliance, validation_sentences
 from eel_core.answers.trust.sentences import checks_summary, signs_sentence, sweep_sentence
 from eel_core.answers.what_if.sentences import suggestion
 from eel_core.basics.errors import InputError
 from eel_core.basics.text import isolate
 from eel_core.estimator.explanation import Explanation
 from eel_core.examples import known_truth
-from eel_core.export import account, further_checks, tables
+from eel_core.export import tables
 from eel_core.figures.cohort import charted_kinds, importance, root_cause_counts
 from eel_core.figures.graph import graph_figure
 from eel_core.figures.pathway import pathway_figure
@@ -56,11 +40,24 @@ from eel_core.figures.trust import check_picture
 from eel_core.knowledge.clinical import CREDIT
 from eel_core.trust import AlphaSweep
 
-_MOST_LINKS = 30
+_MOST_LINKS, _MOST_ROWS = 30, 20
 
 
 def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str) -> str:
-    """One page for one of the patients in `explanation`. It says nothing of any other patient."""
+    """One patient's one-page report. It says nothing of any other patient.
+
+    Parameters
+    ----------
+    analysis : Analysis
+    explanation : Explanation
+        `analysis.explanation`, or that of new patients from `score`.
+    patient_id : str
+
+    Returns
+    -------
+    str
+        HTML that needs no other file and no network.
+    """
     if patient_id not in explanation.values.index:
         raise InputError(f"No patient has the id {patient_id!r}.")
     answer = answers.read_patient(analysis, explanation, patient_id)
@@ -68,51 +65,67 @@ def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str
     truth = None if known is None else known.loc[patient_id].to_dict()
     pathway = read_pathway(analysis, explanation, answer)
     route = pathway_figure(pathway, width=760) if pathway.boxes else None
-    opened, why = [answer.cause.name] if answer.cause else [], reasons(answer)
+    opened, why = [answer.cause.name] if answer.cause else [], sentences.reasons(answer)
     return _render(
         "patient.html",
         analysis,
         patient_id=patient_id,
         headline=answers.headline(answer),
-        verdict=verdict(answer),
+        verdict=sentences.verdict(answer),
         totals=totals(answer),
-        status=status(answer),
-        about_signs=outside_sentence(answer) or fit_sentence(answer),
-        signs_heading=signs_heading(answer),
-        signs=[(sign, sign_note(sign)) for sign in answer.signs],
+        status=sentences.status(answer),
+        about_signs=beside.outside_sentence(answer) or beside.fit_sentence(answer),
+        signs_heading=beside.signs_heading(answer),
+        signs=[(sign, beside.sign_note(sign)) for sign in answer.signs],
         credit=CREDIT if answer.by_map and CREDIT not in why else "",
         reasons=[each for each in why if each not in answers.cautions(answer)],
         cautions=answers.cautions(answer),
-        notes=[why_typical_differs(answer), about_totals(answer), about_numbers(answer)],
-        about_bars=ABOUT_BARS,
+        notes=[why_typical_differs(answer), about_totals(answer), sentences.about_numbers(answer)],
+        about_bars=sentences.ABOUT_BARS,
         bars=patient_bars(answer, opened=opened, truth=truth) if answer.beyond else None,
-        truth=truth and truth_sentence(answer, truth),
+        truth=truth and beside.truth_sentence(answer, truth),
         beside=[
             suggestion(analysis, explanation, answer),
-            *surprises(analysis, explanation, patient_id),
+            *surprises(analysis, explanation, answer),
         ],
         route=route,
         pathway=[pathway_sentence(pathway), *pathway_notes(pathway)] if route else [],
-        record=record(analysis, replace(answer, signs=())).to_numpy().tolist(),
-        left_out=left_out(analysis),
+        record=beside.record(analysis, replace(answer, signs=())).to_numpy().tolist(),
+        left_out=beside.left_out(analysis),
     )
 
 
 def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
-    """The cohort's root causes, graph, checks and methods. It holds no patient's id or values."""
-    headline, details = importance_headline(analysis), knowledge.no_candidate_details(analysis)
+    """The cohort's root causes, graph, checks and methods. It holds no patient's id or values.
+
+    Parameters
+    ----------
+    analysis : Analysis
+    sweep : AlphaSweep, optional
+        From `sweep_alpha`, to show how the answers depend on alpha.
+
+    Returns
+    -------
+    str
+        HTML that needs no other file and no network.
+    """
+    headline, details = (
+        cohort.importance_headline(analysis),
+        knowledge.no_candidate_details(analysis),
+    )
     counts, summary, portraits = None, None, []
     found, has_candidates = analysis.model.map_, knowledge.has_candidates(analysis)
     if analysis.explanation is not None and has_candidates:
         summary = answers.summarise_cohort(analysis)
-        headline, details = cohort_headline(summary), cohort_details(summary)
+        headline, details = cohort.cohort_headline(summary), cohort.cohort_details(summary)
         counts = root_cause_counts(summary)
         # What is typical of a handful would give their own values away.
-        portraits = [portrait(analysis, k) for k in charted_kinds(summary) if k.size >= HANDFUL]
+        portraits = [
+            cohort.portrait(analysis, k) for k in charted_kinds(summary) if k.size >= cohort.HANDFUL
+        ]
     variables = tables.variable_table(analysis).sort_values("importance", ascending=False)
     links = tables.link_table(analysis).sort_values("strength", ascending=False)
     checks = analysis.diagnostics.checks if analysis.diagnostics else ()
-    other = analysis.validation
     return _render(
         "cohort.html",
         analysis,
@@ -129,10 +142,10 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
         counts=counts,
         summary=summary,
         portraits=portraits,
-        about_kinds=ABOUT_KINDS,
-        handful=HANDFUL,
-        sources=account.sources(analysis),
-        left_out=left_out_sentence(analysis),
+        about_kinds=cohort.ABOUT_KINDS,
+        handful=cohort.HANDFUL,
+        sources=methods.sources(analysis),
+        left_out=beside.left_out_sentence(analysis),
         label=partial(part_label, analysis),
         importance=importance(analysis),
         graph=graph_figure(analysis, graph_view(analysis.model, Wanted())),
@@ -144,28 +157,51 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
         checks=[(check, check_picture(check, small=True)) for check in checks],
         sweep=sweep,
         sweep_sentence=sweep_sentence(sweep, analysis) if sweep else "",
-        other_calibration=other and check_picture(other.performance.calibration, small=True),
-        **further_checks.for_report(analysis),
+        **_further_checks(analysis),
     )
 
 
+def _further_checks(analysis: Analysis) -> dict[str, Any]:
+    """What the cohort's report shows of the check on another cohort, and that without the order."""
+    other = None
+    if found := analysis.validation:
+        other = {
+            "question": validation_sentences.QUESTION,
+            "headline": validation_sentences.headline(analysis, found),
+            "design": validation_sentences.design_sentence(analysis, found),
+            "paragraphs": validation_sentences.paragraphs(analysis, found),
+            "cautions": validation_sentences.cautions(analysis, found),
+            "shifts": validation_sentences.shift_table(analysis, found.shifts),
+            "fates": found.agreement and validation_sentences.fate_table(found.agreement),
+            "about": validation_sentences.ABOUT_AGREEMENT,
+            "calibration": check_picture(found.performance.calibration, small=True),
+        }
+    order = {
+        "question": reliance.QUESTION,
+        "declared": " and ".join(declarations(analysis)),
+        "findings": [
+            (said, validation_sentences.fate_table(each) if each.changed > each.gained else None)
+            for said, each in reliance.findings(analysis)
+        ],
+        "about": reliance.ABOUT,
+    }
+    return {"other": other, "order": order, "most_rows": _MOST_ROWS}
+
+
 def _render(template: str, analysis: Analysis, **content: Any) -> str:
-    return (
-        _environment()
-        .get_template(template)
-        .render(
-            report=analysis.report.without_patient_values(),
-            model=analysis.model,
-            diagnostics=analysis.diagnostics,
-            stability=analysis.stability,
-            continuous=is_continuous(analysis),
-            words=analysis.scale.words,
-            warnings=account.shareable_warnings(analysis),
-            settings=account.settings(analysis),
-            methods=account.methods_paragraph(analysis),
-            today=date.today(),
-            **content,
-        )
+    page = _environment().get_template(template)
+    return page.render(
+        report=analysis.report.without_patient_values(),
+        model=analysis.model,
+        diagnostics=analysis.diagnostics,
+        stability=analysis.stability,
+        continuous=is_continuous(analysis),
+        words=analysis.scale.words,
+        warnings=methods.shareable_warnings(analysis),
+        settings=methods.settings(analysis),
+        methods=methods.methods_paragraph(analysis),
+        today=date.today(),
+        **content,
     )
 
 
@@ -186,7 +222,7 @@ def _environment() -> Environment:
         "script_hashes": " ".join(map(_allowance, scripts)),
         "config": CONFIG,
         "version": __version__,
-        "research_only": account.RESEARCH_ONLY,
+        "research_only": methods.RESEARCH_ONLY,
         "wording": wording,
     }
     environment.filters["figure_json"] = _figure_json
@@ -199,7 +235,7 @@ def _as_typed(value: object) -> object:
 
 def _figure_json(figure: go.Figure) -> Markup:
     """Safe inside a script element, which only a '<' could end."""
-    return Markup(to_json(figure).replace("<", "\\u003c"))
+    return Markup(figure.to_json(validate=False).replace("<", "\\u003c"))
 
 
 def _allowance(script: str) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from eel_core import __version__
 from eel_core.analysis import Analysis
 from eel_core.analysis.settings import MethodSettings, Settings
-from eel_core.answers.cohort.summary import rows_of
+from eel_core.answers.root_causes import rows_of
 from eel_core.basics.errors import InputError
 from eel_core.basics.records import read_record
 from eel_core.cohort import Cohort, IntakeReport, Recipe
@@ -18,6 +18,7 @@ from eel_core.estimator import EEL
 from eel_core.estimator.explanation import explain
 from eel_core.export.archive import MAX_UNPACKED_BYTES, Part, damaged, pack, unpack
 from eel_core.export.atomic import write_file
+from eel_core.outcome import OutcomeKind
 from eel_core.tables.limits import MAX_VARIABLES
 from eel_core.trust import Diagnostics, Stability
 from eel_core.trust.validation import Reliance, Validation
@@ -29,12 +30,31 @@ _OPTIONAL = {"diagnostics", "stability", "rows", "checks"}
 def save_analysis(
     analysis: Analysis, path: str | os.PathLike[str], include_rows: bool = False
 ) -> None:
-    """Write `analysis_bytes` to `path`. The file is replaced whole or not at all."""
+    """Save an analysis as a .eel file, which is replaced whole or not at all.
+
+    Parameters
+    ----------
+    analysis : Analysis
+    path : str or path
+    include_rows : bool, default=False
+        Whether to save the patients' ids, measurements and diagnoses too.
+    """
     write_file(Path(path), analysis_bytes(analysis, include_rows))
 
 
 def analysis_bytes(analysis: Analysis, include_rows: bool = False) -> bytes:
-    """The saved form. Patients' ids, measurements and diagnoses go in only with `include_rows`."""
+    """An analysis as the content of a .eel file. The same analysis gives the same bytes.
+
+    Parameters
+    ----------
+    analysis : Analysis
+    include_rows : bool, default=False
+        Whether to save the patients' ids, measurements and diagnoses too.
+
+    Returns
+    -------
+    bytes
+    """
     _check_agreement(analysis.model, analysis.settings, analysis.recipe)
     report = analysis.report if include_rows else analysis.report.without_patient_values()
     parts = {
@@ -48,9 +68,10 @@ def analysis_bytes(analysis: Analysis, include_rows: bool = False) -> bytes:
     if analysis.stability is not None:
         parts["stability"] = Part(*analysis.stability.to_state())
     if analysis.predictors or analysis.validation or analysis.reliance:
-        parts["checks"] = dump_checks(analysis)
+        checks = _Checks(analysis.predictors, analysis.validation, analysis.reliance)
+        parts["checks"] = Part(asdict(checks), {})
     if include_rows:
-        parts["rows"] = dump_rows(rows_of(analysis)[0], analysis.upheld)
+        parts["rows"] = _dump_rows(rows_of(analysis)[0], analysis.upheld)
     manifest = {
         "product_version": __version__,
         "input_checksum": report.checksum,
@@ -60,7 +81,18 @@ def analysis_bytes(analysis: Analysis, include_rows: bool = False) -> bytes:
 
 
 def load_analysis(source: bytes | str | os.PathLike[str]) -> Analysis:
-    """Reopen a saved analysis from its bytes or its path; `InputError` if it is not sound."""
+    """Reopen a saved analysis, without a refit. A file that is not sound raises `InputError`.
+
+    Parameters
+    ----------
+    source : bytes, str or path
+        A .eel file's content, or its path.
+
+    Returns
+    -------
+    Analysis
+        Its `cohort` and `explanation` are None if it was saved without its rows.
+    """
     parts = unpack(source if isinstance(source, bytes) else _read(Path(source)))
     if not _REQUIRED <= set(parts) <= _REQUIRED | _OPTIONAL:
         raise damaged("a part is missing, or one does not belong")
@@ -86,29 +118,30 @@ def _read(path: Path) -> bytes:
 def _assemble(parts: dict[str, Part]) -> Analysis:
     if len(parts["model"].document["variables"]) > MAX_VARIABLES:
         raise InputError(f"It has more than {MAX_VARIABLES} variables.")
-    model = EEL.from_state(parts["model"].document, parts["model"].arrays)
+    model = EEL.from_state(*parts["model"])
     settings = Settings.from_dict(parts["settings"].document)
     report = IntakeReport.from_dict(parts["intake"].document)
     recipe = Recipe.from_dict(parts["recipe"].document)
     _check_agreement(model, settings, recipe)
-    cohort = explanation = diagnostics = stability = None
+    cohort = explanation = stability = None
     if part := parts.get("diagnostics"):
-        diagnostics = Diagnostics.from_state(part.document, part.arrays)
-        model = model.with_checks(diagnostics)
+        model = model.with_checks(Diagnostics.from_state(*part))
     if part := parts.get("rows"):
-        cohort = load_rows(part, model, report, recipe)
+        cohort = _load_rows(part, model, report, recipe)
         explanation = explain(model, cohort.measurements, cohort.imputed)
     if part := parts.get("stability"):
-        stability = Stability.from_state(part.document, part.arrays, model)
+        stability = Stability.from_state(*part, model)
     _try_out(model, stability)
     analysis = Analysis(model, settings, report, recipe, cohort, explanation)
     if part := parts.get("checks"):
-        analysis = with_checks(analysis, part)
+        analysis = _with_checks(analysis, part)
     if stability is None:
         return analysis
-    if cohort is not None and (upheld := load_upheld(parts["rows"], cohort)) is not None:
-        return replace(analysis, stability=stability, upheld=upheld)
-    return analysis.with_stability(stability)
+    if cohort is None or not parts["rows"].document.get("holds"):
+        return analysis.with_stability(stability)
+    ids = cohort.measurements.index
+    upheld = pd.Series(_array(parts["rows"], "holds", np.bool_, len(ids)), ids, name="upheld")
+    return replace(analysis, stability=stability, upheld=upheld)
 
 
 def _check_agreement(model: EEL, settings: Settings, recipe: Recipe) -> None:
@@ -159,12 +192,8 @@ class _Checks:
     reliance: Reliance | None
 
 
-def dump_checks(analysis: Analysis) -> Part:
-    return Part(asdict(_Checks(analysis.predictors, analysis.validation, analysis.reliance)), {})
-
-
-def with_checks(analysis: Analysis, part: Part) -> Analysis:
-    """The analysis with what `dump_checks` stored; `InputError` if that cannot be its own."""
+def _with_checks(analysis: Analysis, part: Part) -> Analysis:
+    """The analysis with its further checks; `InputError` if that cannot be its own."""
     try:
         checks: _Checks = read_record(_Checks, part.document)
     except ValueError:
@@ -179,7 +208,7 @@ def with_checks(analysis: Analysis, part: Part) -> Analysis:
     return replace(analysis, **vars(checks))
 
 
-def dump_rows(cohort: Cohort, upheld: pd.Series | None = None) -> Part:
+def _dump_rows(cohort: Cohort, upheld: pd.Series | None) -> Part:
     """Columns in the recipe's order. A category is stored as its position among its levels."""
     frame, levels = cohort.measurements, cohort.recipe.levels
     columns = [
@@ -204,13 +233,17 @@ def dump_rows(cohort: Cohort, upheld: pd.Series | None = None) -> Part:
     return Part({"count": len(frame), **marks}, arrays)
 
 
-def load_rows(part: Part, model: EEL, report: IntakeReport, recipe: Recipe) -> Cohort:
-    """The cohort that `dump_rows` stored; `InputError` if it cannot be this model's."""
+def _load_rows(part: Part, model: EEL, report: IntakeReport, recipe: Recipe) -> Cohort:
+    """The cohort that `_dump_rows` stored; `InputError` if it cannot be this model's."""
     count, names = part.document["count"], list(recipe.columns)
     values = _array(part, "measurements", np.float64, len(names), count)
     imputed = _array(part, "imputed", np.bool_, len(names), count)
     diagnosis = _array(part, "diagnosis", np.float64, count)
-    _check_diagnosis(diagnosis[~np.isnan(diagnosis)], model.outcome, report)
+    kind, fitted = model.outcome_scale_.kind, ~np.isnan(diagnosis)
+    found = set(np.unique(diagnosis[fitted]).tolist())
+    is_varied = len(found) > 1 or (kind.is_timed and found == {1})
+    if not (is_varied and _are_diagnoses(diagnosis, kind) and fitted.sum() == report.rows_used):
+        raise InputError("Its patients' diagnoses are not those that the model was fitted to.")
     if not np.isfinite(values).all():
         raise InputError("Its patients' measurements are not all numbers.")
     ids = _ids(part, count).rename(report.id_name)
@@ -220,10 +253,15 @@ def load_rows(part: Part, model: EEL, report: IntakeReport, recipe: Recipe) -> C
             raise InputError(f"Column '{name}' has a category that the model lacks.")
         measurements[name] = recipe.categories(name, measurements[name].to_numpy(dtype=int))
     time = unfitted = None
-    if model.outcome == "survival":
-        time = pd.Series(_times(part, diagnosis), ids, name=report.time_name)
+    if kind.is_timed:
+        time = pd.Series(_array(part, "time", np.float64, count), ids, name=report.time_name)
+        if not time[fitted].between(0, np.inf, "left").all():
+            raise InputError("Its patients' times are missing or below 0.")
     if part.document.get("unfitted"):
-        unfitted = pd.Series(_unfitted(part, count, model), ids, name=report.diagnosis_name)
+        recorded = _array(part, "unfitted_diagnosis", np.float64, count)
+        if not _are_diagnoses(recorded, kind):
+            raise InputError("A diagnosis of a row that was not fitted is impossible.")
+        unfitted = pd.Series(recorded, ids, name=report.diagnosis_name)
     return Cohort(
         measurements=measurements,
         diagnosis=pd.Series(diagnosis, index=ids, name=report.diagnosis_name),
@@ -237,29 +275,9 @@ def load_rows(part: Part, model: EEL, report: IntakeReport, recipe: Recipe) -> C
     )
 
 
-def load_upheld(part: Part, cohort: Cohort) -> pd.Series | None:
-    """Whose firm answers the reruns bore out, if that was stored."""
-    if not part.document.get("holds"):
-        return None
-    ids = cohort.measurements.index
-    return pd.Series(_array(part, "holds", np.bool_, len(ids)), ids, name="upheld")
-
-
-def _times(part: Part, diagnosis: np.ndarray) -> np.ndarray:
-    times = _array(part, "time", np.float64, len(diagnosis))
-    fitted = times[~np.isnan(diagnosis)]
-    if not (np.isfinite(fitted) & (fitted >= 0)).all():
-        raise InputError("Its patients' times are missing or below 0.")
-    return times
-
-
-def _unfitted(part: Part, count: int, model: EEL) -> np.ndarray:
-    values = _array(part, "unfitted_diagnosis", np.float64, count)
+def _are_diagnoses(values: np.ndarray, kind: OutcomeKind) -> bool:
     known = values[~np.isnan(values)]
-    possible = np.isin(known, (0, 1)) if model.outcome_scale_.has_risk else np.isfinite(known)
-    if not possible.all():
-        raise InputError("A diagnosis of a row that was not fitted is impossible.")
-    return values
+    return bool((np.isin(known, (0, 1)) if kind.has_cases else np.isfinite(known)).all())
 
 
 def _array(part: Part, name: str, dtype: type, *shape: int) -> np.ndarray:
@@ -277,11 +295,3 @@ def _ids(part: Part, count: int) -> pd.Index:
     if lengths.min() < 0 or ends[-1] != len(text) or ids.has_duplicates:
         raise InputError("Its patients' ids are cut short or repeated.")
     return ids
-
-
-def _check_diagnosis(recorded: np.ndarray, outcome: str, report: IntakeReport) -> None:
-    found = np.unique(recorded)
-    allowed = {"binary": [[0, 1]], "survival": [[0, 1], [1]]}.get(outcome)
-    varied = found.tolist() in allowed if allowed else len(found) > 1
-    if not varied or not np.isfinite(found).all() or len(recorded) != report.rows_used:
-        raise InputError("Its patients' diagnoses are not those that the model was fitted to.")

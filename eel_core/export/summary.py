@@ -7,18 +7,32 @@ from typing import Any
 from eel_core import __version__
 from eel_core.analysis import Analysis
 from eel_core.answers import CohortSummary, summarise_cohort
-from eel_core.answers.knowledge import NO_CANDIDATE, no_candidate_details
+from eel_core.answers.knowledge import no_candidate_sentence, unanswered
+from eel_core.answers.trust import validation_sentences as sentences
 from eel_core.answers.trust.sentences import checks_summary
-from eel_core.export.further_checks import for_summary
 from eel_core.export.tables import direction_table
 from eel_core.knowledge.clinical import CREDIT
 from eel_core.model.grounds import Grounds
-from eel_core.trust import AlphaSweep, Diagnostics
+from eel_core.trust import AlphaSweep, Diagnostics, Stability
+from eel_core.trust.validation import Agreement
 
 
 def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
-    """UTF-8 JSON. Its warnings and notes may quote a cell or an id, to help find a fault."""
+    """summary.json: an analysis's counts, settings and verdicts.
+
+    Parameters
+    ----------
+    analysis : Analysis
+    sweep : AlphaSweep, optional
+        From `sweep_alpha`, to show how the answers depend on alpha.
+
+    Returns
+    -------
+    bytes
+        UTF-8. Its warnings and notes may quote a cell or an id, to help find a fault.
+    """
     model, report = analysis.model, analysis.report
+    roles, dropped, stability = analysis.settings.cohort, analysis.reliance, analysis.stability
     cohort = None if analysis.explanation is None else summarise_cohort(analysis)
     summary = {
         "product_version": __version__,
@@ -45,7 +59,7 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
         "computed": model.computed_,
         "set_aside": report.set_aside,
         "warnings": analysis.warnings,
-        "notes": [*report.notes, *_no_candidate(analysis)],
+        "notes": [*report.notes, *filter(None, [no_candidate_sentence(analysis)])],
         "method": model.method_,
         "method_asked": model.method,
         "method_reason": model.method_reason_,
@@ -54,32 +68,34 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
         "budget_reached": model.budget_reached_,
         "baseline": float(model.baseline_),
         "importance": model.importance_.to_dict(),
-        "top_root_causes": None if cohort is None else _top_root_causes(cohort),
-        "causes": None if cohort is None else _causes(cohort),
-        "trust": None if analysis.diagnostics is None else _trust(analysis, analysis.diagnostics),
-        "stability": _stability(analysis),
-        "sensitivity": None if sweep is None else sweep.table.reset_index().to_dict("records"),
+        "top_root_causes": cohort
+        and {each.name: each.size for each in cohort.subgroups if each.causal},
+        "causes": cohort and _causes(cohort),
+        "trust": analysis.diagnostics and _trust(analysis, analysis.diagnostics),
+        "stability": stability and _stability(stability),
+        "sensitivity": sweep and sweep.table.reset_index().to_dict("records"),
         "settings": analysis.settings.to_dict(),
         "time": report.time_name or None,
         "horizon": model.horizon_,
-        **for_summary(analysis),
+        "validation": _validation(analysis),
+        "order_check": dropped and {name: _agreement(each) for name, each in vars(dropped).items()},
+        "timing": {
+            "strongest_predictors": analysis.predictors,
+            "before": roles.before_outcome,
+            "after": roles.after_outcome,
+            "unknown": roles.timing_unknown,
+            "unanswered": unanswered(analysis),
+        },
         "roles": model.roles_.to_dict(),
         "basis": dict.fromkeys(model.variables_) | model.basis_.dropna().to_dict(),
-        "not_in_table": None if cohort is None else cohort.not_in_table,
-        "map": _map(model.grounds_),
+        "not_in_table": cohort and cohort.not_in_table,
+        "map": model.grounds_ and _map(model.grounds_),
     }
     text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
     return text.encode(errors="backslashreplace")  # a file's name need not be valid Unicode
 
 
-def _no_candidate(analysis: Analysis) -> list[str]:
-    details = no_candidate_details(analysis)
-    return [f"{NO_CANDIDATE} {details}"] if details else []
-
-
-def _map(grounds: Grounds | None) -> dict[str, Any] | None:
-    if grounds is None:
-        return None
+def _map(grounds: Grounds) -> dict[str, Any]:
     found = grounds.table_map
     return {
         "note": CREDIT if found.edition else None,
@@ -99,10 +115,6 @@ def _map(grounds: Grounds | None) -> dict[str, Any] | None:
         "against_map": grounds.against,
         "graph_test": found.graph_test and asdict(found.graph_test),
     }
-
-
-def _top_root_causes(cohort: CohortSummary) -> dict[str | None, int]:
-    return {group.name: group.size for group in cohort.subgroups if group.causal}
 
 
 def _causes(cohort: CohortSummary) -> dict[str, dict[str, int]]:
@@ -134,12 +146,46 @@ def _trust(analysis: Analysis, diagnostics: Diagnostics) -> dict[str, Any]:
     }
 
 
-def _stability(analysis: Analysis) -> dict[str, Any] | None:
-    if (stability := analysis.stability) is None:
-        return None
+def _stability(stability: Stability) -> dict[str, Any]:
     return {
         "reruns": stability.reruns,
         "subsample_size": stability.subsample_size,
         "causal_frequency": stability.causal_frequency.to_dict(),
         "doubt": stability.doubt.to_dict(),
     }
+
+
+def _validation(analysis: Analysis) -> dict[str, Any] | None:
+    if (found := analysis.validation) is None:
+        return None
+    each = found.performance
+    return {
+        "summary": sentences.headline(analysis, found),
+        "design": found.design,
+        "fitted": asdict(found.fitted),
+        "other": asdict(found.other),
+        "discrimination": {
+            "measure": analysis.scale.words.measure,
+            **asdict(each.discrimination),
+            "cross_validated": found.at_home,
+        },
+        "calibration": {
+            "predicted": each.predicted,
+            "observed": asdict(each.observed),
+            "slope": each.slope and asdict(each.slope),
+            "horizon": each.horizon,
+        },
+        "shifts": [asdict(shift) for shift in found.shifts],
+        "agreement": _agreement(found.agreement),
+        "notes": sentences.cautions(analysis, found),
+    }
+
+
+def _agreement(found: Agreement | None) -> dict[str, Any] | None:
+    if found is None:
+        return None
+    counts = asdict(found)
+    counts["causes"] = counts.pop("fates")
+    return {
+        name: getattr(found, name) for name in ("both_named", "same", "lost", "changed")
+    } | counts

@@ -11,36 +11,74 @@ import pyarrow as pa
 import pyarrow.csv
 
 from eel_core.analysis import Analysis
-from eel_core.answers.cohort.summary import rows_of
+from eel_core.answers.columns import group_of, members_by_part
 from eel_core.answers.graph import direction_sources
-from eel_core.answers.parts import group_of, members_by_part
-from eel_core.answers.root_causes import is_predictive, leaders, verdicts
+from eel_core.answers.root_causes import answers_of, is_predictive, rows_of, top_signals
 from eel_core.basics.text import cell, printable
 from eel_core.estimator.explanation import Explanation
 from eel_core.knowledge.table_map import TableMap
-from eel_core.trust.stability import CohortStability
 
 # Spreadsheets in some locales split at semicolons or tabs, so those are quoted too.
 _SEPARATORS = re.compile('[",;\t\r\n]')
 
 
 def shapley_csv(analysis: Analysis, explanation: Explanation | None = None) -> bytes:
-    """The id, then each variable's value: for the analysed patients, or those of `explanation`."""
+    """shapley.csv: each patient's id, then each variable's value.
+
+    Parameters
+    ----------
+    analysis : Analysis
+    explanation : Explanation, optional
+        Other patients, from `score`. By default, the analysed ones.
+
+    Returns
+    -------
+    bytes
+    """
     return _csv(shapley_table(analysis, explanation or rows_of(analysis)[1]))
 
 
 def root_causes_csv(analysis: Analysis, explanation: Explanation | None = None) -> bytes:
-    """Each patient's answer, top root cause, risk, shared remainder and flags."""
+    """root_causes.csv: each patient's answer, top root cause, risk and flags.
+
+    Parameters
+    ----------
+    analysis : Analysis
+    explanation : Explanation, optional
+        Other patients, from `score`. By default, the analysed ones.
+
+    Returns
+    -------
+    bytes
+    """
     return _csv(root_cause_table(analysis, explanation or rows_of(analysis)[1]))
 
 
 def graph_csv(analysis: Analysis) -> bytes:
-    """Each link of the dependence graph, with its evidence."""
+    """graph.csv: each link of the dependence graph, with its evidence.
+
+    Parameters
+    ----------
+    analysis : Analysis
+
+    Returns
+    -------
+    bytes
+    """
     return _csv(link_table(analysis))
 
 
 def map_dagitty(analysis: Analysis) -> bytes:
-    """The map of the table in dagitty's text, which `--knowledge` reads. Older files have none."""
+    """The table's map in dagitty's text. An analysis from an older release has an empty one.
+
+    Parameters
+    ----------
+    analysis : Analysis
+
+    Returns
+    -------
+    bytes
+    """
     found = analysis.model.map_ or TableMap(analysis.report.diagnosis_name, "", "", ())
     return found.to_dagitty().encode(errors="backslashreplace")
 
@@ -50,18 +88,18 @@ def shapley_table(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
 
 
 def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
-    values = explanation.values
-    table = pd.DataFrame(index=values.index)
+    given = answers_of(analysis, explanation)
+    table = pd.DataFrame(index=given.index)
     cohort = analysis.cohort if explanation is analysis.explanation else None
     if cohort is not None:
         table["observed"] = cohort.recorded_diagnosis
-    table["top_root_cause"] = leaders(analysis, values, causal=True)
+    table["top_root_cause"] = given["top_root_cause"]
     reruns = None
     if analysis.stability is not None and is_predictive(analysis):
         reruns = analysis.stability.for_patients(explanation.measurements)
         table["top_frequency"], table["top_doubt"] = reruns.frequency, reruns.doubt
         table["stable"] = reruns.stable
-    table["top_predictive_only"] = leaders(analysis, values, causal=False)
+    table["top_predictive_only"] = top_signals(analysis, explanation.values)
     scale = analysis.scale
     if scale.has_risk:
         table["risk"] = scale.risk(explanation.log_odds)
@@ -70,8 +108,14 @@ def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFra
     table["imputed"] = _flagged(explanation.imputed)
     table["out_of_range"] = _flagged(explanation.out_of_range)
     # Programs may count columns, so these come last.
-    given = verdicts(analysis, explanation)
-    table = table.assign(**_answer_columns(analysis, explanation, given, reruns))
+    cause, parts = given["cause"], members_by_part(analysis.model)
+    table["cause"] = cause
+    table["cause_variables"] = cause.map({name: "; ".join(each) for name, each in parts.items()})
+    table = table.assign(**given[["firm", "verdict", "reason", "provisional"]])
+    table = table.assign(**given[["value", "low", "high"]].add_prefix("cause_"))
+    if reruns is not None:  # the whisker on the cause's bar is then an interval
+        table["cause_low"] = _of_cause(cause, reruns.low, reruns.group_low)
+        table["cause_high"] = _of_cause(cause, reruns.high, reruns.group_high)
     if scale.horizon is not None:
         table["horizon"] = scale.horizon
     if cohort is not None and cohort.time is not None:
@@ -80,35 +124,11 @@ def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFra
     return _with_ids(analysis, table)
 
 
-def _answer_columns(
-    analysis: Analysis,
-    explanation: Explanation,
-    given: pd.DataFrame,
-    reruns: CohortStability | None,
-) -> dict[str, pd.Series]:
-    """What each patient's page says, with the ends of the whisker on their cause's bar."""
-    cause, named = given["cause"], given["cause"].notna()
-    members = {name: "; ".join(each) for name, each in members_by_part(analysis.model).items()}
-    low, high = (explanation.attribution.causes[end] for end in ("low", "high"))
-    if reruns is not None:
-        low = _of_cause(cause, reruns.low, reruns.group_low)
-        high = _of_cause(cause, reruns.high, reruns.group_high)
-    return {
-        "cause": cause,
-        "cause_variables": cause.map(members),
-        **{name: given[name] for name in ("firm", "verdict", "reason", "provisional")},
-        "cause_value": given["value"],
-        "cause_low": low.where(named),
-        "cause_high": high.where(named),
-    }
-
-
 def _of_cause(cause: pd.Series, variables: pd.DataFrame, groups: pd.DataFrame) -> pd.Series:
     """A group may bear the name of one of its members."""
     parts = pd.concat([variables.drop(columns=groups.columns, errors="ignore"), groups], axis=1)
-    return pd.Series(
-        parts.to_numpy()[np.arange(len(parts)), parts.columns.get_indexer(cause)], cause.index
-    )
+    own = parts.to_numpy()[np.arange(len(parts)), parts.columns.get_indexer(cause)]
+    return pd.Series(own, cause.index).where(cause.notna())
 
 
 def variable_table(analysis: Analysis) -> pd.DataFrame:
@@ -198,7 +218,16 @@ def for_excel(csv: bytes) -> bytes:
 
 
 def graph_graphml(analysis: Analysis) -> bytes:
-    """Every variable and link, undirected, with the evidence as attributes."""
+    """Every variable and link as undirected GraphML, with the evidence as attributes.
+
+    Parameters
+    ----------
+    analysis : Analysis
+
+    Returns
+    -------
+    bytes
+    """
     graph, ids = nx.Graph(), {}
     for variable in variable_table(analysis).to_dict("records"):
         name = variable.pop("variable")

@@ -7,13 +7,13 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from eel_core.analysis import Analysis
-from eel_core.answers import knowledge
-from eel_core.answers.cohort.summary import rows_of
-from eel_core.answers.parts import lacks_basis
+from eel_core.answers import knowledge, methods
+from eel_core.answers.columns import lacks_basis
+from eel_core.answers.root_causes import rows_of
 from eel_core.answers.trust.sentences import checks_summary
 from eel_core.basics.errors import InputError
 from eel_core.estimator.explanation import Explanation
-from eel_core.export import account, tables
+from eel_core.export import tables
 
 _MOST_CELLS = 1_000_000
 _COLUMNS_BESIDE_VALUES = 20
@@ -34,7 +34,19 @@ def fits_workbook(explanation: Explanation) -> bool:
 
 
 def excel_workbook(analysis: Analysis, explanation: Explanation | None = None) -> bytes:
-    """Values, root causes, variables, links, directions, roles and methods: a sheet for each."""
+    """An Excel workbook of values, root causes, variables, links, directions, roles and methods.
+
+    Parameters
+    ----------
+    analysis : Analysis
+    explanation : Explanation, optional
+        Other patients, from `score`. By default, the analysed ones.
+
+    Returns
+    -------
+    bytes
+        More than a million cells raise `InputError`.
+    """
     explanation = explanation or rows_of(analysis)[1]
     if not fits_workbook(explanation):
         raise InputError("These patients are too many for one workbook. Export them as CSV.")
@@ -62,13 +74,13 @@ def _about(analysis: Analysis) -> pd.DataFrame:
     scale, total = analysis.scale, "log-odds, or to the predicted outcome"
     if scale.by:
         total = f"{scale.words.scale}. The column 'risk' is the risk{scale.by}"
-    rows = [("Key", _KEY.format(total=total)), ("Use", account.RESEARCH_ONLY)]
-    if details := knowledge.no_candidate_details(analysis):
-        rows.append(("Answer", f"{knowledge.NO_CANDIDATE} {details}"))
+    rows = [("Key", _KEY.format(total=total)), ("Use", methods.RESEARCH_ONLY)]
+    if sentence := knowledge.no_candidate_sentence(analysis):
+        rows.append(("Answer", sentence))
     if analysis.diagnostics is not None:
         rows.append(("Trust", checks_summary(analysis)))
-    rows += [("Warning", warning) for warning in account.shareable_warnings(analysis)]
-    rows += [*account.settings(analysis), ("Methods", account.methods_paragraph(analysis))]
+    rows += [("Warning", warning) for warning in methods.shareable_warnings(analysis)]
+    rows += [*methods.settings(analysis), ("Methods", methods.methods_paragraph(analysis))]
     return pd.DataFrame(rows, columns=["item", "text"])
 
 

@@ -3,9 +3,9 @@
 import plotly.graph_objects as go
 
 from eel_core.analysis import Analysis
-from eel_core.answers.cohort.summary import CohortSummary, PatientKind, part_label
+from eel_core.answers.cohort import CohortSummary, PatientKind
+from eel_core.answers.columns import lacks_basis, part_label
 from eel_core.answers.outcome import outcome_name
-from eel_core.answers.parts import lacks_basis
 from eel_core.answers.root_causes import is_continuous, is_predictive
 from eel_core.answers.wording import percent, signed, wrapped
 from eel_core.basics.phrases import counted

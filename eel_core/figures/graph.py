@@ -13,11 +13,10 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from eel_core.analysis import Analysis
-from eel_core.answers.cohort.summary import evenly, rows_of
+from eel_core.answers.columns import group_of, lacks_basis, spoken
 from eel_core.answers.graph import GraphView, Line, strength_word, tally
-from eel_core.answers.measured import spoken
-from eel_core.answers.parts import group_of, lacks_basis
 from eel_core.answers.patient.answer import PatientAnswer
+from eel_core.answers.root_causes import evenly, rows_of
 from eel_core.answers.wording import percent, shortened, wrapped
 from eel_core.basics import text
 from eel_core.basics.arrays import Floats
@@ -363,7 +362,10 @@ def term_scatter(analysis: Analysis, first: str, second: str, dark: bool = False
     else:
         title, cells = "As measured", explanation.measurements.iloc[sample]
         cells = analysis.recipe.original_units(cells)
-        x, y = _placed(chart, "x", model, cells[first]), _placed(chart, "y", model, cells[second])
+        x, y = (
+            _placed(chart, "x", analysis, cells[first]),
+            _placed(chart, "y", analysis, cells[second]),
+        )
     marker = {"color": translucent(chart.colours.predictive, 0.45), "size": 5}
     chart.add(x=np.float32(x), y=np.float32(y), mode="markers", marker=marker)
     names = [analysis.recipe.label(name) for name in (first, second)]
@@ -372,13 +374,13 @@ def term_scatter(analysis: Analysis, first: str, second: str, dark: bool = False
     return chart.figure(260, title={"text": title, "font": _FONT, "x": 0.5}, margin={"t": 24})
 
 
-def _placed(chart: Chart, axis: str, model: EEL, values: pd.Series) -> Floats:
+def _placed(chart: Chart, axis: str, analysis: Analysis, values: pd.Series) -> Floats:
     """Set up an axis, and place the values on it. Patients who share a level are spread out."""
     name = str(values.name)
-    if name not in model.levels_ and values.nunique() > _MOST_LEVELS:
+    if name not in analysis.model.levels_ and values.nunique() > _MOST_LEVELS:
         if 0 < 20 * values.min() < values.max():
             chart.axis(axis, type="log", dtick=1)
         return values.to_numpy(float)
     codes, levels = pd.factorize(values, sort=True)
-    chart.axis(axis, **ticks([label(spoken(model, name, level), 12) for level in levels]))
+    chart.axis(axis, **ticks([label(spoken(analysis, name, level), 12) for level in levels]))
     return codes + np.random.default_rng("xy".index(axis)).uniform(-0.3, 0.3, len(codes))

@@ -13,6 +13,7 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
+from eel_core.answers.outcome import level_title
 from eel_core.answers.pathway import MAP, Band, Box, Pathway
 from eel_core.answers.wording import wrapped
 from eel_core.basics import text
@@ -157,7 +158,7 @@ def _words(pathway: Pathway, boxes: list[Box]) -> list[list[str]]:
         else [box.label]
         for box in boxes
     ]
-    title = f"{'Predicted' if answer.continuous else 'Risk of'} {pathway.outcome}{answer.scale.by}"
+    title = level_title(answer.scale, answer.outcome)
     own, typical = answer.level(answer.total), answer.level(answer.start)
     return [*said, [title, f"this patient: {own}", f"typical: {typical}"]]
 

@@ -8,10 +8,9 @@ import plotly.graph_objects as go
 from scipy.ndimage import gaussian_filter1d
 
 from eel_core.analysis import Analysis
-from eel_core.answers.cohort.summary import evenly, rows_of, sides
-from eel_core.answers.measured import is_category, spoken
+from eel_core.answers.columns import is_category, spoken
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
-from eel_core.answers.root_causes import once
+from eel_core.answers.root_causes import evenly, once, rows_of, sides
 from eel_core.answers.wording import number
 from eel_core.basics import text
 from eel_core.basics.arrays import Floats, Integers
@@ -116,7 +115,7 @@ def _shares(
     """The commonest levels, with the patient's own, and each side's share in them."""
     model, name = analysis.model, part.name
     recorded = [values.astype(object) for *_, values in both]
-    said = [each.map({v: spoken(model, name, v) for v in each.unique()}) for each in recorded]
+    said = [each.map({v: spoken(analysis, name, v) for v in each.unique()}) for each in recorded]
     chosen = {*pd.concat(said).value_counts().index[:_MOST_LEVELS], part.measured}
     order = list(map(number, model.levels_.get(name) or analysis.recipe.steps.get(name, ())))
     levels = [level for level in order if level in chosen] + sorted(chosen.difference(order))

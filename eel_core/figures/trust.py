@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 import plotly.graph_objects as go
 
-from eel_core.answers.parts import lacks_basis, linked_to
+from eel_core.answers.columns import lacks_basis, linked_to
 from eel_core.answers.wording import percent
 from eel_core.basics import text
 from eel_core.diagnostics.findings import Bars, Check, Curve

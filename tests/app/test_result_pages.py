@@ -6,8 +6,8 @@ from streamlit.testing.v1 import AppTest
 from eel_app.shell import page, widgets
 from eel_app.site import ROOT
 from eel_app.visit.state import Visit
-from eel_core.answers.cohort.roster import Filter, Side
 from eel_core.answers.patient.new_patients import with_typed_patient
+from eel_core.answers.roster import Filter, Side
 from eel_core.knowledge.clinical import CREDIT
 from tests.answers import analyses
 from tests.answers.patient import test_with_map

@@ -2,7 +2,7 @@ from itertools import combinations
 
 from playwright.sync_api import expect
 
-from eel_core.answers.cohort.roster import representative
+from eel_core.answers.roster import representative
 from tests.answers import analyses
 from tests.browser.charts import chart, label_boxes, open_tab
 from tests.browser.driving import assert_no_error, choose, go, main, wait_idle

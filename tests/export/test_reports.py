@@ -6,9 +6,9 @@ import pytest
 
 from eel_core import export
 from eel_core.answers import cohort_sentence, patient_sentence, summarise_cohort
+from eel_core.answers.methods import methods_paragraph
 from eel_core.basics.errors import InputError
 from eel_core.cohort import Finding
-from eel_core.export.account import methods_paragraph
 from tests.answers import analyses
 from tests.export.cohorts import TYPO, continuous_analysis, full_analysis
 

@@ -10,9 +10,9 @@ import pytest
 
 from eel_core import InputError, export
 from eel_core.answers import patient_sentence, read_patient, summarise_cohort
+from eel_core.answers.methods import methods_paragraph
 from eel_core.answers.patient.sentences import status
 from eel_core.commands import cli
-from eel_core.export.account import methods_paragraph
 from eel_core.export.tables import root_cause_table
 from eel_core.trust import assess_stability
 from tests.answers import analyses

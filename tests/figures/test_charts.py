@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from eel_core.answers import read_patient, summarise_cohort
-from eel_core.answers.cohort.roster import representative
 from eel_core.answers.graph import Wanted, graph_view
-from eel_core.answers.patient.answer import ordinary_values
+from eel_core.answers.patient.reading import ordinary_values
+from eel_core.answers.roster import representative
 from eel_core.figures import cohort, graph, patient
 from eel_core.figures.position import position
 from eel_core.figures.theme import palette

@@ -1,73 +1,184 @@
-"""All that the sentences and charts say about one patient, gathered once."""
+"""All that the sentences and charts say about one patient. `read_patient` fills it in."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import networkx as nx
-import pandas as pd
+from eel_core.answers.columns import Norm
+from eel_core.answers.outcome import OutcomeName, level, name_outcome
+from eel_core.answers.wording import signed, with_unit
+from eel_core.model.verdict import REASONS, Evidence, Reason, Verdict, is_low_risk, reruns_uphold
+from eel_core.outcome import CONTINUOUS, Scale
+from eel_core.trust.stability import is_doubted
 
-from eel_core.analysis import Analysis
-from eel_core.answers import wording
-from eel_core.answers.measured import is_category, plain_labels, spoken
-from eel_core.answers.outcome import OutcomeName, name_outcome, outcome_name
-from eel_core.answers.parts import linked_to
-from eel_core.answers.patient.readings import Contribution as Contribution
-from eel_core.answers.patient.readings import bases_of, placement_of, read_norm, unit_of
-from eel_core.answers.patient.signs import Sign, read_signs
-from eel_core.answers.root_causes import (
-    assumptions_fail,
-    is_continuous,
-    is_predictive,
-    leaders,
-    shown_causes,
-)
-from eel_core.basics.phrases import joined
-from eel_core.estimator import EEL
-from eel_core.estimator.explanation import Explanation
-from eel_core.model.verdict import (
-    NO_OBJECTION,
-    REASONS,
-    Evidence,
-    Reason,
-    Verdict,
-    is_low_risk,
-    is_provisional,
-    reruns_uphold,
-)
-from eel_core.outcome import Scale
-from eel_core.trust.stability import PatientStability, is_doubted
+
+@dataclass(frozen=True)
+class Contribution:
+    """A variable's or a group's part in one patient's log-odds, or in their predicted outcome.
+
+    Attributes
+    ----------
+    name, label : str
+        The column or group, and what a page calls it.
+    value : float
+        Its Shapley value.
+    causal, background : bool
+        Whether it and its members have no open link; whether it is age, sex or the like.
+    measured, unit, amount
+        The patient's value as text, its unit, and as a number unless it is a category.
+    imputed, out_of_range, coded : bool
+        `coded` is one of two numbers whose meaning the table does not give.
+    linked_to, explained_by : tuple of str
+        The ends of its open links; and where it raises risk mostly through what lies upstream,
+        those variables.
+    low, high : float or None
+        After reruns, a 90% interval, for sampling error, the open links and hidden causes.
+    span : tuple of float
+        The lowest and highest value over the explanations of the open links.
+    members : tuple of Contribution
+        A group's variables, those that raise the outcome most first, computed ones last.
+    titled : bool
+        The group has a name of its own, and not a list of its members.
+    """
+
+    name: str
+    value: float
+    causal: bool
+    measured: str
+    imputed: bool = False
+    out_of_range: bool = False
+    linked_to: tuple[str, ...] = ()
+    explained_by: tuple[str, ...] = ()
+    amount: float | None = None
+    low: float | None = None
+    high: float | None = None
+    span: tuple[float, float] | None = None
+    background: bool = False
+    members: tuple["Contribution", ...] = ()
+    titled: bool = False
+    label: str = ""
+    unit: str = ""
+    coded: bool = False
+    norm: Norm = field(default_factory=Norm)
+    grounded: bool = True
+    """Something says that it comes before the outcome: it has a basis."""
+    against: bool = False
+    """Its effect, in the cohort or in this patient, runs against the map's direction."""
+    placed: str = ""
+    """Why the map gives it its role."""
+    two_way: bool = False
+    """It may as well follow from the outcome, or be tied to it by something hidden."""
+    telling: "Contribution | None" = None
+    """For a group that measures one state, the member that shows the state best."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "label", self.label or self.name)
+
+    @property
+    def whisker(self) -> tuple[float, float] | None:
+        """The one range to show: the interval or, until there are reruns, the span."""
+        return self.span if self.low is None or self.high is None else (self.low, self.high)
+
+    @property
+    def reading(self) -> str:
+        """The patient's value with its unit: '303 mg/dL', 'yes'."""
+        return f"code {self.measured}" if self.coded else with_unit(self.measured, self.unit)
+
+    @property
+    def variables(self) -> tuple["Contribution", ...]:
+        return self.members or (self,)
+
+
+@dataclass(frozen=True)
+class Sign:
+    """One patient's criterion, sign or treatment."""
+
+    name: str
+    label: str
+    role: str
+    measured: str
+    """Empty where it was not."""
+    unit: str = ""
+    norm: Norm = field(default_factory=Norm)
+    finding: str = ""
+    """What a sign that stands out is called: "Microcytosis"."""
+    fits: tuple[str, ...] = ()
+    """The columns of the causes that stand out in this patient, and directly bring it about."""
+    points_to: tuple[str, ...] = ()
+    """The causes that bring it about and that no column measures."""
+    hidden: float = 0.0
+    """What it adds to the log-odds that no measured cause accounts for. Found only where the
+    verdict is that the main cause is not in the table."""
+
+    @property
+    def reading(self) -> str:
+        return with_unit(self.measured, self.unit) if self.measured else "not measured"
 
 
 @dataclass(frozen=True)
 class Lead:
-    """A patient's leading cause, with the evidence on it that `Evidence` describes."""
+    """A patient's leading cause, the evidence on it, and the model's verdict.
+
+    Attributes
+    ----------
+    cause : Contribution or None
+    agreement, support : float
+        The shares of the explanations of the open links, and of the trials, in which it leads.
+    frequency, rerun_support : float or None
+        The shares of reruns that give this very answer, and in which no rival is far ahead.
+    hidden_chance : float
+        The chance that it stands in for a hidden cause, if there is clear evidence of one.
+    lowest, strength : float
+        Its least value under any explanation, and its value in standard errors.
+    reason, basis, low_risk
+        As `EEL.root_causes` gives them.
+    """
 
     cause: Contribution | None
     agreement: float = 1.0
     support: float = 1.0
     frequency: float | None = None
-    """The share of reruns that give this very answer, once there are reruns."""
     rerun_support: float | None = None
-    """The share in which it holds: it still raises the outcome, with no rival far ahead."""
     hidden_chance: float = math.nan
     lowest: float = math.inf
     strength: float = math.inf
-    objection: int = NO_OBJECTION
-    abnormal: bool = False
+    reason: Reason | None = None
     basis: str | None = None
+    low_risk: bool = False
 
 
 @dataclass(frozen=True)
 class PatientAnswer:
-    """`baseline`, the contributions and `shared` add up to `total`."""
+    """One patient's answer. `baseline`, the contributions and `shared` add up to `total`.
+
+    Attributes
+    ----------
+    cause, verdict, reason, basis
+        The answer: a `Contribution` or None, "firm", "possible" or "none", why, and its basis.
+    diagnosis, time : float or None
+        1, 0 or the observed outcome, and when the event or censoring came. None if not recorded.
+    contributions, groups : tuple of Contribution
+        Each variable's, the largest first whatever the sign, and each group's.
+    baseline, shared, total : float
+        In log-odds, or on the outcome's `scale`.
+    predictive, assumptions_fail : bool
+        Whether the model predicts the outcome, and whether it failed a check.
+    root_cause, signal : Contribution or None
+        The largest value above `clear_size` among the unlinked, and the linked, variables.
+    answer_size : float
+        What `cause` must exceed: `clear_size`, or less in a large cohort.
+    frequency, reruns_agree, doubt, traced_to
+        After reruns, of `root_cause`: the share in which it came top, whether that is enough, the
+        chance of a hidden cause behind it, and the variable that seems to share that cause.
+    case_share : float or None
+        The share of the fitted patients who are cases, for a yes/no outcome.
+    signs : tuple of Sign
+        The criteria, signs and treatments, the abnormal first.
+    """
 
     patient_id: str
     diagnosis: float | None
-    """1 or 0, or the observed outcome. None for new patients and where none is recorded."""
     contributions: tuple[Contribution, ...]
-    """Largest first, whatever the sign."""
     baseline: float
     shared: float
     total: float
@@ -75,32 +186,21 @@ class PatientAnswer:
     continuous: bool
     predictive: bool
     root_cause: Contribution | None
-    """The strongest clear value among the unlinked variables. `cause` is what is shown."""
     signal: Contribution | None
-    """The strongest clear value among the linked variables."""
     clear_size: float
-    """What those two must exceed."""
     assumptions_fail: bool = False
     frequency: float | None = None
-    """The share of reruns in which `root_cause` came top, once there are reruns."""
     reruns_agree: bool | None = None
     doubt: float | None = None
-    """The chance of a hidden cause behind `root_cause`, if that was estimated."""
     traced_to: str | None = None
-    """The variable with which `root_cause` shows a trace of a hidden cause."""
     groups: tuple[Contribution, ...] = ()
     lead: Lead | None = None
-    """Without one, `root_cause` is the answer."""
     scale: Scale = field(default_factory=Scale)
     time: float | None = None
-    """For a survival outcome, when this patient had the event or was censored."""
     worded_outcome: OutcomeName | None = None
     case_share: float | None = None
-    """The share of the fitted patients who are cases, for a yes/no outcome."""
     answer_size: float = math.nan
-    """What `cause` must exceed: `clear_size`, or less in a large cohort."""
     signs: tuple[Sign, ...] = ()
-    """The criteria, signs and treatments, the abnormal first."""
     by_map: bool = False
     """The clinical map recognised the outcome or a column, so the answer draws on it."""
     unknown_outcome: bool = False
@@ -110,7 +210,7 @@ class PatientAnswer:
         if math.isnan(self.answer_size):
             object.__setattr__(self, "answer_size", self.clear_size)
         if self.continuous:
-            object.__setattr__(self, "scale", Scale("continuous"))
+            object.__setattr__(self, "scale", Scale(CONTINUOUS.name))
 
     @property
     def outcome(self) -> OutcomeName:
@@ -131,45 +231,40 @@ class PatientAnswer:
         return [part for part in self.parts if not part.background]
 
     @cached_property
-    def reason(self) -> Reason:
-        """Why the verdict is what it is."""
-        lead = self._lead
+    def _lead(self) -> Lead:
+        """An answer that a program built itself has no reason, so the model's rule gives one."""
+        share = self.frequency
+        lead = self.lead or Lead(self.root_cause, frequency=share, rerun_support=share)
+        if lead.reason is not None:
+            return lead
+        is_low = self.risk is not None and bool(is_low_risk(self.total, self.baseline, self.risk))
         evidence = Evidence(
-            named=lead.cause is not None,
-            agreement=lead.agreement,
-            support=lead.support,
-            lowest=lead.lowest,
-            strength=lead.strength,
+            *(lead.cause is not None, lead.agreement, lead.support, lead.lowest, lead.strength),
             predictive=self.predictive,
             checks_fail=self.assumptions_fail,
-            low_risk=self._is_low,
+            low_risk=is_low,
             hidden_chance=lead.hidden_chance,
             upheld=lead.rerun_support is None or reruns_uphold(lead.rerun_support),
-            objection=lead.objection,
-            abnormal=lead.abnormal,
         )
-        return REASONS[evidence.reasons().item()]
+        return replace(lead, reason=REASONS[evidence.reasons().item()], low_risk=is_low)
+
+    @property
+    def reason(self) -> Reason:
+        assert self._lead.reason is not None
+        return self._lead.reason
 
     @property
     def verdict(self) -> Verdict:
-        """How far to believe `cause`."""
         return self.reason.verdict
 
     @property
     def basis(self) -> str | None:
-        """Why `cause` is believed to come before the outcome: yours, map, time or data."""
-        return None if self.verdict == "none" else self._lead.basis
+        return self._lead.basis
 
     @property
     def provisional(self) -> bool:
         """Whether reruns may yet change the verdict."""
-        return bool(is_provisional(self.verdict, self.cause_frequency is not None))
-
-    @cached_property
-    def _lead(self) -> Lead:
-        return self.lead or Lead(
-            self.root_cause, frequency=self.frequency, rerun_support=self.frequency
-        )
+        return self.verdict == "firm" and self.cause_frequency is None
 
     @property
     def cause(self) -> Contribution | None:
@@ -199,11 +294,7 @@ class PatientAnswer:
     @property
     def low_risk(self) -> bool:
         """Low in itself and beside the cohort's typical risk, with no known cause abnormal."""
-        return self._is_low and not self._lead.abnormal
-
-    @property
-    def _is_low(self) -> bool:
-        return self.risk is not None and bool(is_low_risk(self.total, self.baseline, self.risk))
+        return self._lead.low_risk
 
     @property
     def affected(self) -> bool:
@@ -211,10 +302,10 @@ class PatientAnswer:
         return self.continuous or (self.diagnosis == 1 and not self.low_risk)
 
     def is_settled(self, part: Contribution) -> bool:
-        """Whether a value may be read as an effect: it is the firm answer, or has a basis and no
-        open link. Those among the measures of one state do not count.
+        """Whether the value of `part` may be read as an effect.
 
-        Links further downstream, or the reruns, can still leave its very direction in doubt.
+        It must be the firm answer, or else have a basis, an interval that excludes no effect, and
+        no open link other than to measures of the same state.
         """
         if part is self.cause and self.verdict == "firm":
             return True
@@ -247,223 +338,15 @@ class PatientAnswer:
         return [part.name for part in self.contributions]
 
     def contribution(self, name: str) -> Contribution:
+        """That of the variable or group called `name`."""
         return next(part for part in (*self.contributions, *self.groups) if part.name == name)
 
     def signed(self, value: float) -> str:
         """A value as it is shown. What is negligible on the outcome's own scale rounds to zero."""
         if self.continuous and self.answer_size > 0:
             value = round(value, 2 - math.floor(math.log10(self.answer_size)))
-        return wording.signed(value, self.continuous)
+        return signed(value, self.continuous)
 
     def level(self, total: float) -> str:
         """A total as it is shown: a risk, or the outcome in its own units."""
-        if self.continuous:
-            return wording.number(total)
-        return wording.risk(float(self.scale.risk(total)))
-
-
-def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) -> PatientAnswer:
-    """The answer for one of the patients in `explanation`, fitted or new."""
-    row = [explanation.values.index.get_loc(patient_id)]
-    rerun = None
-    if analysis.stability is not None:
-        rerun = analysis.stability.for_patient(explanation.measurements.iloc[row])
-    parts = _contributions(analysis, explanation, row, rerun)
-    values = explanation.values.iloc[row]
-    root_cause = parts.get(leaders(analysis, values, causal=True).iloc[0])
-    frequency = doubt = traced_to = None
-    if analysis.stability is not None and rerun is not None and root_cause is not None:
-        frequency = float(rerun.top_frequency.get(root_cause.name, 0.0))
-        doubt = None if math.isnan(rerun.doubt) else rerun.doubt
-        traced_to = analysis.stability.traced_to(root_cause.name)
-    groups = _groups(analysis, explanation, row[0], parts, rerun)
-    cause = (parts | groups).get(shown_causes(analysis, explanation)["cause"].iloc[row[0]])
-    cohort = analysis.cohort if explanation is analysis.explanation else None
-    found = analysis.model.map_
-    clinical = found if found is not None and found.edition else None
-    return PatientAnswer(
-        patient_id=patient_id,
-        diagnosis=_recorded(cohort and cohort.recorded_diagnosis, patient_id),
-        contributions=tuple(sorted(parts.values(), key=lambda part: -abs(part.value))),
-        baseline=float(analysis.model.baseline_),
-        shared=float(explanation.shared.iloc[row[0]]),
-        total=float(explanation.log_odds.iloc[row[0]]),
-        outcome_name=analysis.report.diagnosis_name,
-        continuous=is_continuous(analysis),
-        predictive=is_predictive(analysis),
-        root_cause=root_cause,
-        signal=parts.get(leaders(analysis, values, causal=False).iloc[0]),
-        clear_size=analysis.model.fit_.top_size,
-        assumptions_fail=assumptions_fail(analysis),
-        frequency=frequency,
-        reruns_agree=None if rerun is None else bool(rerun.reruns_agree),
-        doubt=doubt,
-        traced_to=traced_to,
-        groups=tuple(groups.values()),
-        lead=_lead(analysis, explanation, row[0], cause, rerun),
-        scale=analysis.scale,
-        time=_recorded(cohort and cohort.time, patient_id),
-        worded_outcome=outcome_name(analysis),
-        case_share=_case_share(analysis),
-        answer_size=analysis.model.clear_size_,
-        signs=read_signs(analysis, explanation, row[0]),
-        by_map=bool(clinical and (clinical.finding or any(p.match for p in clinical.placements))),
-        unknown_outcome=bool(clinical and not clinical.finding),
-    )
-
-
-def ordinary_values(
-    analysis: Analysis, explanation: Explanation, patient_id: str
-) -> dict[str, float]:
-    """The Shapley values that a plain regression on the measurements gives this patient."""
-    row = explanation.measurements.loc[[patient_id]]
-    return analysis.model.ordinary_shapley_values(row).iloc[0].to_dict()
-
-
-def _lead(
-    analysis: Analysis,
-    explanation: Explanation,
-    row: int,
-    cause: Contribution | None,
-    rerun: PatientStability | None,
-) -> Lead:
-    found, frequency = explanation.attribution, None if rerun is None else rerun.cause_frequency
-    objection, basis = int(found.objection.iloc[row]), found.basis.iloc[row]
-    if cause is None or objection == REASONS.index(Reason.NOT_IN_TABLE):
-        return Lead(None, frequency=frequency, objection=objection)
-    signs = {} if analysis.stability is None else analysis.stability.hidden_signs.to_dict()
-    return Lead(
-        cause,
-        agreement=float(found.agreement.iloc[row]),
-        support=float(found.support.iloc[row]),
-        frequency=frequency,
-        rerun_support=None if rerun is None else rerun.support,
-        hidden_chance=signs.get(cause.name, math.nan),
-        lowest=float(found.causes["low"].iloc[row]),
-        strength=float(found.strength.iloc[row]),
-        objection=objection,
-        abnormal=bool(found.abnormal.iloc[row]),
-        basis=None if pd.isna(basis) else basis,
-    )
-
-
-def _contributions(
-    analysis: Analysis, explanation: Explanation, row: list[int], rerun: PatientStability | None
-) -> dict[str, Contribution]:
-    model = analysis.model
-    measured = analysis.recipe.original_units(explanation.measurements.iloc[row])
-    measured = measured.to_dict("records")[0]
-    spread = explanation.attribution.low, explanation.attribution.high
-    values, imputed, outside, lowest, highest = (
-        frame.iloc[row[0]].to_dict()
-        for frame in (explanation.values, explanation.imputed, explanation.out_of_range, *spread)
-    )
-    ordinary = model.ordinary_shapley_values(explanation.measurements.iloc[row]).iloc[0]
-    clear = model.clear_size_ if is_predictive(analysis) else math.inf
-    inherited = {name for name, own in values.items() if ordinary[name] > max(clear, 3 * own)}
-    labels = plain_labels(analysis.recipe)
-    said = {name: spoken(model, name, measured[name]) for name in values}
-    parts = (
-        Contribution(
-            name=name,
-            value=float(value),
-            causal=bool(model.causal_[name]),
-            measured=said[name],
-            imputed=bool(imputed.get(name, False)),
-            out_of_range=bool(outside.get(name, False)),
-            linked_to=linked_to(model, name),
-            explained_by=_sources(model, name, values) if name in inherited else (),
-            amount=None if is_category(model, name) else float(measured[name]),
-            low=None if rerun is None else float(rerun.low[name]),
-            high=None if rerun is None else float(rerun.high[name]),
-            span=(lowest[name], highest[name]),
-            background=name in model.background_,
-            label=labels[name],
-            coded=model.kinds_[name] == "yes/no" and said[name] in ("0", "1", "2"),
-            unit="" if is_category(model, name) else unit_of(analysis, name),
-            norm=read_norm(placement_of(analysis, name), measured[name]),
-        )
-        for name, value in values.items()
-    )
-    return {part.name: _with_grounds(analysis, part) for part in parts}
-
-
-def _with_grounds(analysis: Analysis, part: Contribution) -> Contribution:
-    """With what the map says of a variable or a group, as the verdict reads it."""
-    grounds = analysis.model.grounds_
-    if grounds is None or part.background:
-        return part
-    own = [each for each in part.variables if each.name not in analysis.model.computed_]
-    own = own or list(part.variables)
-    places = {each.name: placement_of(analysis, each.name) for each in own}
-    bases = bases_of(analysis, list(places))
-    showing = [each for each in own if each.norm.state_side and places[each.name].harmful]
-    toward = [each for each in showing if each.norm.state_side in places[each.name].harmful]
-    is_against = bool(showing and not toward and part.value > 0)
-    is_against |= not places.keys().isdisjoint(grounds.against)
-    states = {each.match and each.match.state for each in places.values()}
-    is_one_state = bool(part.members) and len(states) == 1 and None not in states
-    return replace(
-        part,
-        grounded=bool(bases),
-        against=is_against and "yours" not in bases,
-        placed=" ".join(dict.fromkeys(each.reason for each in places.values())),
-        two_way=any(each.entangled for each in places.values()),
-        telling=_most_telling(toward or showing or own) if is_one_state else None,
-    )
-
-
-def _most_telling(members: Sequence[Contribution]) -> Contribution:
-    """Measured rather than imputed, and then the furthest beyond its range, then the largest."""
-    return min(members, key=lambda m: (m.imputed, not m.norm.word, -m.norm.times, -abs(m.value)))
-
-
-def _groups(
-    analysis: Analysis,
-    explanation: Explanation,
-    row: int,
-    parts: dict[str, Contribution],
-    rerun: PatientStability | None,
-) -> dict[str, Contribution]:
-    model, spread = analysis.model, explanation.attribution
-    lowest, highest = spread.group_low.iloc[row], spread.group_high.iloc[row]
-    groups = {}
-    for name, variables in model.groups_.items():
-        members = [parts[each] for each in variables]
-        members.sort(key=lambda part: (part.name in model.computed_, -part.value))
-        titled = name in model.named_groups_
-        groups[name] = Contribution(
-            name=name,
-            value=sum(member.value for member in members),
-            causal=all(member.causal for member in members),
-            measured=", ".join(parts[each].measured for each in variables),
-            imputed=any(member.imputed for member in members),
-            out_of_range=any(member.out_of_range for member in members),
-            linked_to=linked_to(model, *variables),
-            low=None if rerun is None else float(rerun.group_low[name]),
-            high=None if rerun is None else float(rerun.group_high[name]),
-            span=(float(lowest[name]), float(highest[name])),
-            members=tuple(members),
-            titled=titled,
-            label=name if titled else joined([parts[each].label for each in variables], 4),
-        )
-    return {name: _with_grounds(analysis, group) for name, group in groups.items()}
-
-
-def _sources(model: EEL, name: str, values: dict[str, float]) -> tuple[str, ...]:
-    """The variables upstream of `name` that raise this patient's risk, the strongest first."""
-    upstream = nx.ancestors(model.causes_, name)
-    raising = [other for other in sorted(upstream) if values[other] > model.clear_size_]
-    return tuple(sorted(raising, key=values.__getitem__, reverse=True))
-
-
-def _case_share(analysis: Analysis) -> float | None:
-    report = analysis.report
-    if analysis.scale.outcome != "binary" or report.cases_used is None:
-        return None
-    return report.cases_used / report.rows_used
-
-
-def _recorded(column: pd.Series | None, patient_id: str) -> float | None:
-    value = math.nan if column is None else float(column.loc[patient_id])
-    return None if math.isnan(value) else value
+        return level(self.scale, total)

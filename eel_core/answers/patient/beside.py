@@ -1,14 +1,14 @@
 """A patient's signs in words: those that fit the cause, and those that point outside the table."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.patient.answer import Contribution, PatientAnswer
-from eel_core.answers.patient.signs import Sign, pointed_to, unexplained
+from eel_core.answers.patient.answer import Contribution, PatientAnswer, Sign
 from eel_core.answers.patient.starting_point import ruled_out
-from eel_core.answers.wording import capitalised, in_sentence, listed
+from eel_core.answers.wording import capitalised, either, in_sentence, listed
 from eel_core.basics.phrases import joined
 from eel_core.basics.text import isolate
 from eel_core.knowledge.words import word_list
@@ -19,7 +19,8 @@ ABOUT_SIGNS = (
     "beside the causes, and never counted among them."
 )
 _HEADINGS = {"criterion": "criteria", "sign": "signs", "treatment": "treatments"}
-_MOST_FITTING = 2
+_MOST_FITTING, _MOST_NAMED = 2, 3
+_WORTH_NAMING = 0.15  # of what the strongest sign adds
 
 
 def fit_sentence(answer: PatientAnswer) -> str:
@@ -38,11 +39,24 @@ def outside_sentence(answer: PatientAnswer) -> str:
         if not answer.signs:
             return "The table holds only background, such as age and sex."
         return f"This table's tests are signs, not causes of {answer.outcome.noun}."
-    if answer.reason is not Reason.NOT_IN_TABLE or not (signs := unexplained(answer.signs)):
+    if answer.reason is not Reason.NOT_IN_TABLE or not (signs := _unexplained(answer.signs)):
         return ""
     states = [in_sentence(each) for each in pointed_to(signs, ruled_out(answer))]
-    either = " or ".join(filter(None, [", ".join(states[:-1]), *states[-1:]])) or "a cause"
-    return f"{_subject(signs, 'point')} to {either}, not measured here."
+    return f"{_subject(signs, 'point')} to {either(states) or 'a cause'}, not measured here."
+
+
+def _unexplained(signs: Sequence[Sign]) -> list[Sign]:
+    """The few that say most of a cause outside the table."""
+    ranked = sorted((each for each in signs if each.hidden > 0), key=lambda each: -each.hidden)
+    return [each for each in ranked[:_MOST_NAMED] if each.hidden > _WORTH_NAMING * ranked[0].hidden]
+
+
+def pointed_to(signs: Sequence[Sign], ruled_out: Collection[str] = ()) -> list[str]:
+    """The states that most of these signs share, those of the first sign first."""
+    findings = {each.finding: each.points_to for each in signs}
+    counts = Counter(state for states in findings.values() for state in states)
+    ranked = [(state, count) for state, count in counts.most_common() if state not in ruled_out]
+    return [state for state, count in ranked[:_MOST_NAMED] if count == ranked[0][1]]
 
 
 def signs_heading(answer: PatientAnswer) -> str:

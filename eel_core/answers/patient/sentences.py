@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from eel_core.analysis import Analysis
-from eel_core.answers.patient.answer import Contribution, PatientAnswer, read_patient
+from eel_core.answers.knowledge import NO_CANDIDATE
+from eel_core.answers.patient.answer import Contribution, PatientAnswer
 from eel_core.answers.patient.beside import fit_sentence, is_plural, outside_sentence
+from eel_core.answers.patient.reading import read_patient
 from eel_core.answers.patient.starting_point import background_words, totals, why_typical_differs
 from eel_core.answers.trust.sentences import sign_sentence
 from eel_core.answers.wording import (
@@ -25,7 +27,7 @@ ABOUT_BARS = (
     "A solid bar is the effect of something that began there. A hatched bar is predictive only: it "
     "may follow from the outcome, or stand in for another variable or an unmeasured cause."
 )
-ABOUT_A_GROUP = (
+_ABOUT_A_GROUP = (
     "The data cannot tell which member of the group it is, or if a hidden cause lies behind them."
 )
 _REASONS = {
@@ -79,17 +81,40 @@ _MEMBERS_NAMED = 3
 
 
 def patient_sentence(analysis: Analysis, explanation: Explanation, patient_id: str) -> str:
-    """The whole answer as one paragraph of plain text."""
+    """The whole answer as one paragraph of plain text.
+
+    Parameters
+    ----------
+    analysis : Analysis
+    explanation : Explanation
+        `analysis.explanation`, or that of new patients from `score`.
+    patient_id : str
+
+    Returns
+    -------
+    str
+    """
     answer = read_patient(analysis, explanation, patient_id)
     lead = headline(answer), outside_sentence(answer), f"{verdict(answer)}.", fit_sentence(answer)
     return " ".join(dict.fromkeys(filter(None, [*lead, *details(answer), *cautions(answer)])))
 
 
 def headline(answer: PatientAnswer, members: int = _MEMBERS_NAMED) -> str:
-    """What stands out beyond background, with up to `members` of the patient's values."""
+    """What stands out beyond background.
+
+    Parameters
+    ----------
+    answer : PatientAnswer
+    members : int, default=3
+        The most values of a group's members to give.
+
+    Returns
+    -------
+    str
+    """
     cause = answer.cause
     if answer.reason is Reason.NO_CANDIDATE:
-        return "No candidate cause was measured."
+        return NO_CANDIDATE
     if not answer.predictive:
         return f"These measurements do not predict {answer.outcome.noun}."
     if answer.reason is Reason.NOT_IN_TABLE:
@@ -131,12 +156,12 @@ def opening(answer: PatientAnswer, most_words: int) -> tuple[str, str]:
     if outside := outside_sentence(answer):
         return headline(answer), outside
     steps = (3, 0), (2, 0), (2, 1), (1, 0), (1, 1), (1, 2), (1, 3), (0, 2), (0, 3)
-    forms = [(headline(answer, members), totals(answer, brevity)) for members, brevity in steps]
-    if fitting := [form for form in forms if word_count(*form) <= most_words]:
-        return fitting[0]
+    for members, brevity in steps:
+        said, levels = headline(answer, members), totals(answer, brevity)
+        if word_count(said, levels) <= most_words:
+            return said, levels
     # Only a name as long as a question comes this far. The chart and the record give it again.
-    words, levels = forms[-1][0].split(), forms[-1][1]
-    room = max(most_words - word_count(levels), 6)
+    words, room = said.split(), max(most_words - word_count(levels), 6)
     if len(words) > room:
         words = [*words[: room - 5], words[room - 5] + "…", *words[-4:]]
     return " ".join(words), levels
@@ -147,7 +172,16 @@ def verdict(answer: PatientAnswer) -> str:
 
 
 def details(answer: PatientAnswer) -> list[str]:
-    """The sentences that follow the headline."""
+    """The sentences that follow the headline: the risk, and the reasons for the verdict.
+
+    Parameters
+    ----------
+    answer : PatientAnswer
+
+    Returns
+    -------
+    list of str
+    """
     return [totals(answer), *reasons(answer), *filter(None, [why_typical_differs(answer)])]
 
 
@@ -169,7 +203,16 @@ def reasons(answer: PatientAnswer) -> list[str]:
 
 
 def cautions(answer: PatientAnswer) -> list[str]:
-    """What about this patient's own values weakens the answer."""
+    """What about this patient's own values weakens the answer.
+
+    Parameters
+    ----------
+    answer : PatientAnswer
+
+    Returns
+    -------
+    list of str
+    """
     outside = [part.label for part in answer.contributions if part.out_of_range]
     imputed = [part.label for part in answer.contributions if part.imputed]
     sentences = []
@@ -195,7 +238,7 @@ def status(answer: PatientAnswer) -> str:
     if answer.continuous:
         return f"{patient} has a recorded {outcome.noun} of {number(answer.diagnosis)}."
     when = ""
-    if answer.scale.outcome == "survival":
+    if answer.scale.kind.is_timed:
         time = "an unknown time" if answer.time is None else answer.scale.time(answer.time)
         when = f", at {time}"
     return f"{patient} {outcome.has if answer.diagnosis else outcome.has_not}{when}."
@@ -212,7 +255,17 @@ def about_numbers(answer: PatientAnswer) -> str:
 
 
 def role(answer: PatientAnswer, part: Contribution) -> str:
-    """What one bar may be called. A root cause is settled, raises risk, and needs a verdict."""
+    """What one bar may be called. A root cause is settled, raises risk, and needs a verdict.
+
+    Parameters
+    ----------
+    answer : PatientAnswer
+    part : Contribution
+
+    Returns
+    -------
+    str
+    """
     if part.background:
         return "background" if part.causal else f"background, linked to {_links(answer, part)}"
     if not answer.is_settled(part):
@@ -248,23 +301,19 @@ def about_group(answer: PatientAnswer) -> str:
     """Empty unless the answer is a group of different things."""
     cause = answer.cause
     is_mixed = cause is not None and bool(cause.members) and cause.telling is None
-    return ABOUT_A_GROUP if is_mixed and answer.verdict != "none" else ""
+    return _ABOUT_A_GROUP if is_mixed and answer.verdict != "none" else ""
 
 
-def named(part: Contribution) -> str:
+def _named(part: Contribution) -> str:
     """A variable with the patient's value, or a group with its members'."""
     if part.measured in ("yes", "no"):
         return _finding(part)
+    label = isolate(in_sentence(part.label))
     if not part.members:
-        label = isolate(in_sentence(part.label))
         return f"{label}{joint(part)}{isolate(part.reading)}" + " (imputed)" * part.imputed
     shown = [part.telling] if part.telling and part.titled else part.members
-    members = listed([named(member) for member in shown], _MEMBERS_NAMED + 1)
-    return (
-        f"{isolate(in_sentence(part.label))} ({members})"
-        if part.titled
-        else f"the group of {members}"
-    )
+    members = listed([_named(member) for member in shown], _MEMBERS_NAMED + 1)
+    return f"{label} ({members})" if part.titled else f"the group of {members}"
 
 
 def joint(part: Contribution) -> str:
@@ -276,9 +325,8 @@ def joint(part: Contribution) -> str:
 def _finding(part: Contribution) -> str:
     """A member of a group, as a clinician would list it: 'glucose 368 mg/dL', 'no diabetes'."""
     label = isolate(in_sentence(part.label))
-    said = {"yes": label, "no": f"no {label}"}.get(
-        part.measured, f"{label} {isolate(part.reading)}"
-    )
+    flags = {"yes": label, "no": f"no {label}"}
+    said = flags.get(part.measured, f"{label} {isolate(part.reading)}")
     return said + " (imputed)" * part.imputed
 
 
@@ -297,7 +345,7 @@ def _reason_and_remedy(answer: PatientAnswer) -> Iterator[str]:
     if reason is Reason.IMPOSSIBLE_VALUE:
         yield _impossible(answer)
     elif cause is not None and reason is Reason.IMPUTED:
-        values = [named(replace(each, imputed=False)) for each in cause.variables if each.imputed]
+        values = [_named(replace(each, imputed=False)) for each in cause.variables if each.imputed]
         yield f"It rests on {listed(values)}, imputed and not measured."
     elif cause is not None and reason is Reason.NO_BASIS:
         yield f"Nothing shows that it comes before the outcome. {cause.placed}".rstrip()
@@ -340,11 +388,11 @@ def _about_others(answer: PatientAnswer) -> Iterator[str]:
     if cause is None or not rivals:
         return
     if rivals[0].value > cause.value and not answer.is_settled(rivals[0]):
-        yield f"The strongest signal, {named(rivals[0])}, is {role(answer, rivals[0])}."
+        yield f"The strongest signal, {_named(rivals[0])}, is {role(answer, rivals[0])}."
     elif rivals[0].value > _CLOSE_SECOND * cause.value:
-        yield f"Close behind is {named(rivals[0])}."
+        yield f"Close behind is {_named(rivals[0])}."
     elif answer.verdict != "firm" and (surer := next(filter(answer.is_settled, rivals), None)):
-        yield f"A smaller but surer effect comes from {named(surer)}."
+        yield f"A smaller but surer effect comes from {_named(surer)}."
 
 
 def comparison_sentence(first: PatientAnswer, second: PatientAnswer) -> str:

@@ -1,5 +1,6 @@
 """Age, sex and other background: the typical patient from whom the bars run."""
 
+from eel_core.answers.outcome import level_title
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
 from eel_core.answers.wording import in_sentence, listed, percent
 from eel_core.basics.text import isolate
@@ -53,19 +54,18 @@ def background_words(answer: PatientAnswer) -> str:
 
 def totals(answer: PatientAnswer, brevity: int = 0) -> str:
     """This patient's total against the starting point. Each step of `brevity` drops some words."""
-    noun = answer.outcome.noun
-    lead = f"Predicted {noun}" if answer.continuous else f"Risk of {noun}"
+    lead = level_title(answer.scale, answer.outcome)
     if brevity > 2:
-        lead = "Predicted" if answer.continuous else "Risk"
+        lead = "Predicted" if answer.continuous else f"Risk{answer.scale.by}"
     who = f"for a typical {typical_patient(answer)} {'here' if brevity else 'in this cohort'}"
     if brevity > 1:
         who = "typically"
     own, typical = answer.level(answer.total), answer.level(answer.start)
     if not answer.beyond:
-        return f"{lead}{answer.scale.by}: {own} {who}."
+        return f"{lead}: {own} {who}."
     if answer.reason is Reason.NOT_IN_TABLE:
         own += " before counting the signs"
-    return f"{lead}{answer.scale.by}: {own}, against {typical} {who}."
+    return f"{lead}: {own}, against {typical} {who}."
 
 
 def why_typical_differs(answer: PatientAnswer) -> str:

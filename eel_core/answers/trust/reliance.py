@@ -1,5 +1,7 @@
 """How much rests on the order and the groups that the user gave?"""
 
+from collections.abc import Iterator
+
 from eel_core.analysis import Analysis
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.wording import listed, percent
@@ -29,6 +31,14 @@ def shaky_sentence(found: Agreement) -> list[str]:
     return [f"Fewer than half keep {listed(causes, 4)}."] if causes else []
 
 
+def lesser_changes(regrouped: int, firm_before: int, firm_after: int) -> Iterator[str]:
+    """What else differs between two runs, where the cause itself stays."""
+    if regrouped:
+        yield f"For {regrouped:,}, it stays but its group gains or loses members."
+    if firm_before != firm_after:
+        yield f"Firm answers go from {firm_before:,} to {firm_after:,}."
+
+
 def _sentences(analysis: Analysis, dropped: str, found: Agreement) -> str:
     everyone = f"{counted(found.patients, 'patient')} {outcome_name(analysis).having}"
     sentences = [f"Without your {dropped}, no answer changes among the {everyone}."]
@@ -48,8 +58,5 @@ def _sentences(analysis: Analysis, dropped: str, found: Agreement) -> str:
             f"{joined(ways, 3)}."
         ]
     sentences += shaky_sentence(found)
-    if found.regrouped:
-        sentences.append(f"For {found.regrouped:,}, it stays but its group gains or loses members.")
-    if found.firm_before != found.firm_after:
-        sentences.append(f"Firm answers go from {found.firm_before:,} to {found.firm_after:,}.")
+    sentences += lesser_changes(found.regrouped, found.firm_before, found.firm_after)
     return " ".join(sentences)

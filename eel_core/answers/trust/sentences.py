@@ -1,7 +1,8 @@
 """The checks, the reruns and the sensitivity, in plain sentences."""
 
 from eel_core.analysis import Analysis
-from eel_core.answers.knowledge import NO_CANDIDATE, beside_sentences, has_candidates
+from eel_core.analysis.validation import checks_summary as checks_summary
+from eel_core.answers.knowledge import NO_CANDIDATE, has_candidates
 from eel_core.answers.root_causes import is_continuous, is_predictive
 from eel_core.answers.wording import listed, percent
 from eel_core.basics.text import isolate
@@ -29,17 +30,6 @@ def checks_headline(analysis: Analysis) -> str:
     return _HEADLINES[analysis.diagnostics.verdict]
 
 
-def checks_summary(analysis: Analysis) -> str:
-    """The checks in one line. They say nothing of the signs, which may predict very well."""
-    if analysis.diagnostics is None:
-        return ""
-    if not has_candidates(analysis):
-        return "The checks concern only the background, since nothing else was fitted."
-    if not analysis.diagnostics.predictive and beside_sentences(analysis):
-        return "The candidate causes do not predict the outcome, so no root causes are named."
-    return analysis.diagnostics.summary
-
-
 def checks_details(analysis: Analysis) -> list[str]:
     if analysis.diagnostics is None:
         return []
@@ -61,7 +51,7 @@ def rerun_sentence(stability: Stability) -> str:
 
 
 def sweep_sentence(sweep: AlphaSweep, analysis: Analysis) -> str:
-    table, who = sweep.table, f"{_who(analysis)}s"
+    table, who = sweep.table, "patients" if is_continuous(analysis) else "cases"
     span = f"From alpha {table.index[0]:g} to {table.index[-1]:g}"
     fewest, most = table["links"].min(), table["links"].max()
     sentence = f"{span}, the graph stays the same."
@@ -90,17 +80,11 @@ def patient_sweep_sentence(tops: dict[float, str | None]) -> str:
     """`tops` holds one patient's leading cause at each alpha."""
     answers: dict[str, list[str]] = {}
     for alpha, name in tops.items():
-        answers.setdefault(isolate(name) if name else "no clear root cause", []).append(
-            f"{alpha:g}"
-        )
+        answers.setdefault(isolate(name or "no clear root cause"), []).append(f"{alpha:g}")
     if len(answers) == 1:
         return f"This patient's leading cause is the same at every alpha: {next(iter(answers))}."
     parts = [f"{name} at {listed(alphas, len(alphas))}" for name, alphas in answers.items()]
     return f"This patient's leading cause depends on alpha: {'; '.join(parts)}."
-
-
-def _who(analysis: Analysis) -> str:
-    return "patient" if is_continuous(analysis) else "case"
 
 
 def sign_sentence(partner: str) -> str:

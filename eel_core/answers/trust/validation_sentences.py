@@ -17,7 +17,6 @@ ABOUT_AGREEMENT = (
     "reruns. Agreement shows that an answer repeats, not that it is true: both fits share the "
     "same assumptions."
 )
-MEASURES = {"binary": "AUC", "survival": "concordance", "continuous": "squared correlation"}
 
 _FALL = 0.03  # of discrimination
 _OFF = 1.2  # a ratio of risks, or a slope, or one over either
@@ -159,7 +158,7 @@ def _discrimination(analysis: Analysis, found: Validation) -> str:
     home = ""
     if found.at_home is not None:
         home = f", against {found.at_home:.2f} by cross-validation where it was fitted"
-    measure = MEASURES[analysis.scale.outcome]
+    measure = analysis.scale.words.measure
     return f"The {measure} is {_interval(found.performance.discrimination)}{home}."
 
 

@@ -8,19 +8,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import permutations
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.cohort.summary import evenly, sides
-from eel_core.answers.measured import plain_labels, spoken, with_unit
-from eel_core.answers.patient.readings import unit_of
-from eel_core.answers.root_causes import is_continuous
+from eel_core.answers.columns import plain_labels, spoken, unit_of
+from eel_core.answers.root_causes import evenly, is_continuous, once, sides
+from eel_core.answers.wording import with_unit
 from eel_core.basics.arrays import Floats, steps
 from eel_core.cohort.categories import is_often_zero
-from eel_core.estimator import EEL
 from eel_core.extraction.flexible.formulas import Formula
 from eel_core.knowledge.clinical import clinical_map
 from eel_core.knowledge.words import age_or_sex, word_pattern
@@ -87,18 +84,8 @@ class Levers:
         return [name for name in self.each if name not in (*self.given, *self.computed)]
 
 
-# An entry goes when its model does, and is reached through that model alone.
-_FOUND: WeakKeyDictionary[EEL, dict[bool, Levers]] = WeakKeyDictionary()
-
-
+@once
 def levers(analysis: Analysis) -> Levers:
-    found, has_rows = _FOUND.setdefault(analysis.model, {}), analysis.explanation is not None
-    if has_rows not in found:
-        found[has_rows] = _find(analysis)
-    return found[has_rows]
-
-
-def _find(analysis: Analysis) -> Levers:
     model, restore = analysis.model, analysis.recipe.original_units
     given = tuple(name for name in model.variables_ if is_given(analysis, name))
     ends = restore(model.ranges_.T)
@@ -156,12 +143,12 @@ def _lever(
     model = analysis.model
     titles = name, label, unit_of(analysis, name)
     if ends is None:
-        words = {level: spoken(model, name, level) for level in model.levels_[name]}
+        words = {level: spoken(analysis, name, level) for level in model.levels_[name]}
         return Lever(*titles, words, usual[usual.isin(words)].mode().get(0, next(iter(words))))
     middle = float(np.quantile(usual.to_numpy(dtype=float), 0.5, method="lower"))
     values = np.empty(0) if seen is None else seen.to_numpy(dtype=float)
     if found := _steps(analysis, name, ends, values):
-        texts = [spoken(model, name, step) for step in found]
+        texts = [spoken(analysis, name, step) for step in found]
         texts = ["no", "yes"] if found == (0, 1) else texts
         texts = texts if len(set(texts)) == len(texts) else list(map(repr, found))
         nearest = min(found, key=lambda step: abs(step - middle))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.parts import linked_to
+from eel_core.answers.columns import linked_to
 from eel_core.answers.what_if.levers import Lever, Levers, levers
 from eel_core.basics.errors import InputError
 from eel_core.estimator.explanation import Explanation

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.outcome import outcome_name
+from eel_core.answers.columns import bases_of, placement_of
+from eel_core.answers.outcome import level, outcome_name
 from eel_core.answers.patient.answer import PatientAnswer
-from eel_core.answers.patient.readings import bases_of, placement_of
-from eel_core.answers.root_causes import assumptions_fail, is_continuous, is_predictive
+from eel_core.answers.root_causes import is_continuous, is_predictive
 from eel_core.answers.what_if.levers import Lever, is_treatment, levers
 from eel_core.answers.what_if.scenario import Move, Scenario, imagine, own_values
-from eel_core.answers.wording import in_sentence, listed, number, risk, shortened
+from eel_core.answers.wording import in_sentence, listed, shortened
 from eel_core.basics.phrases import joined
 from eel_core.basics.text import isolate
 from eel_core.estimator.explanation import Explanation
@@ -40,7 +40,7 @@ def offered(analysis: Analysis, explanation: Explanation, patient_id: str) -> li
         return []
     values = explanation.values.loc[patient_id]
     settable = levers(analysis).settable
-    return sorted(settable, key=lambda name: (not is_sound(analysis, name), -values[name]))
+    return sorted(settable, key=lambda name: (not _is_sound(analysis, name), -values[name]))
 
 
 def leading(analysis: Analysis, explanation: Explanation, patient_id: str) -> list[str]:
@@ -54,7 +54,7 @@ def leading(analysis: Analysis, explanation: Explanation, patient_id: str) -> li
     members = causes["variables"].iloc[causes.index.get_loc(patient_id)]
     if not set(members) & set(known.settable):
         members = [part for name in members for part in known.computed.get(name, ())]
-    return [name for name in known.settable if name in members and is_sound(analysis, name)]
+    return [name for name in known.settable if name in members and _is_sound(analysis, name)]
 
 
 def suggestion(analysis: Analysis, explanation: Explanation, answer: PatientAnswer) -> str:
@@ -68,7 +68,7 @@ def suggestion(analysis: Analysis, explanation: Explanation, answer: PatientAnsw
     if not changes:
         return ""
     scenario = imagine(analysis, explanation, patient_id, changes)
-    before, after = level(analysis, scenario.before), level(analysis, scenario.after)
+    before, after = level(analysis.scale, scenario.before), level(analysis.scale, scenario.after)
     gain = scenario.before - scenario.after
     if gain < _WORTH_SAYING * analysis.model.clear_size_ or before == after:
         return ""
@@ -93,21 +93,9 @@ def typical_words(analysis: Analysis) -> str:
     return f"typical of those {'without it' if len(lacking) > 30 else lacking}"
 
 
-def level(analysis: Analysis, total: float) -> str:
-    """A total as it is shown: a risk, or the outcome in its own units."""
-    if is_continuous(analysis):
-        return number(total)
-    return risk(float(analysis.scale.risk(total)))
-
-
-def level_title(analysis: Analysis) -> str:
-    noun = outcome_name(analysis).noun
-    return f"Predicted {noun}" if is_continuous(analysis) else f"Risk of {noun}{analysis.scale.by}"
-
-
 def span_words(analysis: Analysis, scenario: Scenario) -> str:
     """The range over the explanations, as '11 to 18%'. Empty where they agree."""
-    low, high = level(analysis, scenario.low), level(analysis, scenario.high)
+    low, high = level(analysis.scale, scenario.low), level(analysis.scale, scenario.high)
     if low == high:
         return ""
     return f"{low.removesuffix('%') if low[0].isdigit() and high[0].isdigit() else low} to {high}"
@@ -116,7 +104,7 @@ def span_words(analysis: Analysis, scenario: Scenario) -> str:
 def scenario_sentence(analysis: Analysis, scenario: Scenario) -> str:
     if not scenario.changed:
         return "Nothing is changed yet."
-    before, after = level(analysis, scenario.before), level(analysis, scenario.after)
+    before, after = level(analysis.scale, scenario.before), level(analysis.scale, scenario.after)
     result = f"still be {after}" if after == before else f"be {after} instead of {before}"
     return f"With {_settings(scenario.changed, 6)}, the {_subject(analysis)} would {result}."
 
@@ -125,9 +113,9 @@ def scenario_cautions(analysis: Analysis, scenario: Scenario) -> list[str]:
     """Why it is likely bias or only a prediction, and why a change stops short."""
     label, said = _labeller(analysis), []
     names = [move.lever.name for move in scenario.changed]
-    if against := [move.lever.label for move in contradicting(analysis, scenario)]:
+    if against := [move.lever.label for move in _contradicting(analysis, scenario)]:
         said.append(f"Likely bias: the effect of {listed(against)} runs against the clinical map.")
-    harms = [move.lever.label for move in scenario.changed if takes_up_harm(analysis, move)]
+    harms = [move.lever.label for move in scenario.changed if _takes_up_harm(analysis, move)]
     if harms and scenario.after < scenario.before:
         said.append(
             f"This change to {listed(harms)} harms health. Any gain here is likely bias, and is "
@@ -144,7 +132,7 @@ def scenario_cautions(analysis: Analysis, scenario: Scenario) -> list[str]:
             f"Only a prediction: {_links(dict(scenario.linked), label)}. The data cannot tell "
             f"cause from effect there, so changing {it} may not do this."
         )
-    elif scenario.changed and assumptions_fail(analysis):
+    elif scenario.changed and analysis.model.checks_failed_:
         said.append("Only a prediction: a check of the method's assumptions failed. See Trust.")
     if treatments := [label(name) for name in names if is_treatment(analysis, name)]:
         said.append(
@@ -204,7 +192,7 @@ def _towards_typical(
         for name in leading(analysis, explanation, patient_id)
         if values[name] > 0 and name not in known.past and not is_treatment(analysis, name)
         if known.each[name].rounded(own[name]) != known.each[name].typical
-        if is_advisable(analysis, Move(known.each[name], own[name], known.each[name].typical))
+        if _is_advisable(analysis, Move(known.each[name], own[name], known.each[name].typical))
     }
 
 
@@ -230,24 +218,24 @@ def _setting(lever: Lever, value: Any) -> str:
     return name if reading.lower() == "yes" else f"no {name}"
 
 
-def is_against(analysis: Analysis, name: str) -> bool:
+def _is_against(analysis: Analysis, name: str) -> bool:
     """Whether its effect in the cohort runs against the map's direction."""
     grounds = analysis.model.grounds_
     return grounds is not None and name in grounds.against
 
 
-def is_sound(analysis: Analysis, name: str) -> bool:
+def _is_sound(analysis: Analysis, name: str) -> bool:
     """Whether it has a basis, and an effect that the map does not contradict."""
-    return bool(bases_of(analysis, [name])) and not is_against(analysis, name)
+    return bool(bases_of(analysis, [name])) and not _is_against(analysis, name)
 
 
-def is_advisable(analysis: Analysis, move: Move) -> bool:
+def _is_advisable(analysis: Analysis, move: Move) -> bool:
     """Whether a change that lowers the risk may be put forward unasked."""
-    is_harmful = _by_map(analysis, move) > 0 or takes_up_harm(analysis, move)
-    return is_sound(analysis, move.lever.name) and not is_harmful
+    is_harmful = _by_map(analysis, move) > 0 or _takes_up_harm(analysis, move)
+    return _is_sound(analysis, move.lever.name) and not is_harmful
 
 
-def takes_up_harm(analysis: Analysis, move: Move) -> bool:
+def _takes_up_harm(analysis: Analysis, move: Move) -> bool:
     """Whether it is a step into a habit or an exposure that brings several diseases about.
 
     This holds whatever the outcome, and so also for an analysis that was made without the map.
@@ -261,13 +249,13 @@ def takes_up_harm(analysis: Analysis, move: Move) -> bool:
     return len(diseases) >= _SEVERAL_DISEASES
 
 
-def contradicting(analysis: Analysis, scenario: Scenario) -> list[Move]:
+def _contradicting(analysis: Analysis, scenario: Scenario) -> list[Move]:
     """The changes whose effect runs against the map, in the cohort or in this scenario."""
     change = scenario.after - scenario.before
     way = np.sign(change) * (abs(change) > _VISIBLE * analysis.model.clear_size_)
     expected = [_by_map(analysis, move) for move in scenario.changed]
     is_reversed = bool(way) and all(each == -way for each in expected)
-    return [m for m in scenario.changed if is_reversed or is_against(analysis, m.lever.name)]
+    return [m for m in scenario.changed if is_reversed or _is_against(analysis, m.lever.name)]
 
 
 def _by_map(analysis: Analysis, move: Move) -> int:

@@ -7,8 +7,8 @@ import networkx as nx
 import pandas as pd
 
 from eel_core import export
-from eel_core.answers import cohort_sentence, summarise_cohort
-from eel_core.answers.cohort.kinds import portrait
+from eel_core.answers import cohort_sentence, methods, summarise_cohort
+from eel_core.answers.cohort import portrait
 from eel_core.answers.graph import (
     Wanted,
     direction_evidence,
@@ -19,7 +19,6 @@ from eel_core.answers.graph import (
 from eel_core.answers.root_causes import verdicts
 from eel_core.comparison.opinions import ask_other_methods, obstacle, patient_table
 from eel_core.estimator import EEL
-from eel_core.export import account
 from eel_core.figures.cohort import importance
 from eel_core.figures.graph import graph_figure
 from eel_core.figures.trust import rankings
@@ -74,7 +73,7 @@ def test_a_direction_of_the_maps_gives_its_reason_and_is_not_called_the_users():
 
 def test_the_settings_give_the_background_that_was_used_and_each_declaration():
     own = Knowledge(True, roles={"zeta": "background"}, forbidden=[("Glucose", "BUN")])
-    rows = dict(account.settings(mapped(knowledge=own)))
+    rows = dict(methods.settings(mapped(knowledge=own)))
     assert rows["Background"] == "Age, zeta"
     assert (rows["Roles given"], rows["Arrows forbidden"]) == ("zeta: background", "Glucose → BUN")
     assert rows["Outcome taken for"] == "Anaemia"

@@ -2,13 +2,8 @@ import pandas as pd
 import pytest
 
 from eel_core.answers import cohort_sentence, summarise_cohort, top_root_causes
-from eel_core.answers.cohort.summary import (
-    CohortSummary,
-    PatientKind,
-    SharedCause,
-    importance_headline,
-    sides,
-)
+from eel_core.answers.cohort import CohortSummary, PatientKind, SharedCause, importance_headline
+from eel_core.answers.root_causes import sides
 from eel_core.basics.errors import InputError
 from tests.answers import analyses
 

@@ -5,9 +5,9 @@ import pytest
 
 from eel_core import export
 from eel_core.answers import read_patient, summarise_cohort
-from eel_core.answers.cohort.kinds import filter_for, portrait
-from eel_core.answers.cohort.roster import matching
+from eel_core.answers.cohort import portrait
 from eel_core.answers.root_causes import verdicts
+from eel_core.answers.roster import filter_for, matching
 from eel_core.answers.wording import number, percent
 from tests.answers import analyses
 from tests.export.cohorts import full_analysis

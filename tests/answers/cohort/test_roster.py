@@ -1,15 +1,8 @@
 import pandas as pd
 
 from eel_core.answers import read_patient, shown_causes
-from eel_core.answers.cohort.roster import (
-    Filter,
-    Side,
-    counterpart,
-    matching,
-    representative,
-    search,
-)
 from eel_core.answers.root_causes import verdicts
+from eel_core.answers.roster import Filter, Side, counterpart, matching, representative, search
 from tests.answers import analyses
 
 

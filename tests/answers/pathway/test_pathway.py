@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from eel_core.analysis.settings import MethodSettings
 from eel_core.answers import read_patient
-from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway, surprises
+from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway
+from eel_core.answers.patient.surprises import surprises
 from eel_core.estimator.explanation import explain
 from eel_core.figures.pathway import lay_out, pathway_figure
 from eel_core.simulation.clinic import LIVER_FAT, SUGAR, TRIGLYCERIDES
@@ -22,6 +23,10 @@ from tests.planted import diagnose, errors
 def pathway_of(analysis, patient_id, explanation=None):
     explanation = explanation or analysis.explanation
     return read_pathway(analysis, explanation, read_patient(analysis, explanation, patient_id))
+
+
+def surprises_of(analysis, explanation, patient_id):
+    return surprises(analysis, explanation, read_patient(analysis, explanation, patient_id))
 
 
 def new_patient(analysis, **values):
@@ -84,14 +89,14 @@ def test_there_is_no_route_where_nothing_stands_out_or_nothing_predicts():
     assert pathway_sentence(ordinary).startswith("Nothing stands out")
     first = noise.explanation.values.index[0]
     assert "do not predict" in pathway_sentence(pathway_of(noise, first))
-    assert surprises(noise, noise.explanation, first) == []
+    assert surprises_of(noise, noise.explanation, first) == []
 
 
 def test_a_high_value_that_lowers_the_risk_is_explained_even_without_rows():
     clinic = analyses.clinic()
     patient = new_patient(clinic, **{SUGAR: 290.0, LIVER_FAT: 30.0, TRIGLYCERIDES: 303.0})
     bare = replace(clinic, cohort=None, explanation=None)
-    assert surprises(bare, patient, "new") == [
+    assert surprises_of(bare, patient, "new") == [
         "Triglycerides 303 mg/dL is high, but lower than expected (about 360) from this "
         "patient's liver fat, so it counts in their favour."
     ]
@@ -103,11 +108,11 @@ def test_a_variable_that_goes_the_other_way_given_the_rest_is_said_to():
     frame = pd.DataFrame({"weight": e[0], "muscle": e[0] + 0.7 * e[1]})
     frame["ill"] = diagnose(2.5 * frame.weight - frame.muscle, 0)
     analysis = analyses.analysed(frame, diagnosis="ill")
-    assert surprises(analysis, new_patient(analysis, muscle=1.5), "new") == [
+    assert surprises_of(analysis, new_patient(analysis, muscle=1.5), "new") == [
         "muscle 1.5 is high, which goes with higher risk across the cohort, but given the rest "
         "of this patient's record it counts in their favour."
     ]
-    assert surprises(analysis, new_patient(analysis, weight=1.5, muscle=1.5), "new") == []
+    assert surprises_of(analysis, new_patient(analysis, weight=1.5, muscle=1.5), "new") == []
 
 
 @settings(max_examples=40, deadline=None)

@@ -16,9 +16,9 @@ from eel_core.answers import (
     shown_causes,
     summarise_cohort,
 )
-from eel_core.answers.cohort.roster import Filter, Side, matching
+from eel_core.answers.columns import spoken
 from eel_core.answers.graph import link_evidence, variable_evidence
-from eel_core.answers.measured import spoken
+from eel_core.answers.roster import Filter, Side, matching
 from tests.answers import analyses
 from tests.answers.analyses import DIETS, PRESSURE, firm_case
 from tests.answers.patient.test_patient import CASE, INSULIN, SUGAR
@@ -83,10 +83,12 @@ def test_flags_and_categories_read_as_words_but_a_coded_sex_does_not():
     assert headline(firm_case("smoker")) == "Smoker stands out."
     assert headline(firm_case("diet")).endswith(f": {DIETS[1]}.")
     model = SimpleNamespace(
+        variables_=["male", "Sex"],
         kinds_={"male": "yes/no", "Sex": "yes/no"},
         levels_=dict.fromkeys(("male", "Sex"), ("0", "1")),
     )
-    assert [spoken(model, name, "1") for name in ("male", "Sex")] == ["yes", "1"]
+    analysis = SimpleNamespace(model=model, recipe=analyses.flexible().recipe)
+    assert [spoken(analysis, name, "1") for name in ("male", "Sex")] == ["yes", "1"]
 
 
 def test_each_shared_cause_is_the_list_that_its_filter_gives():

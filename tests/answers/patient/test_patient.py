@@ -14,14 +14,14 @@ from eel_core.answers import (
     shown_causes,
     top_root_causes,
 )
-from eel_core.answers.cohort.roster import representative
-from eel_core.answers.patient.answer import ordinary_values
+from eel_core.answers.patient.reading import ordinary_values
 from eel_core.answers.patient.sentences import (
     comparison_sentence,
     contrast_sentence,
     status,
     verdict,
 )
+from eel_core.answers.roster import representative
 from tests.answers import analyses
 from tests.answers.analyses import LINKED, MARKUP, SKEWED, SOURCE, SYMPTOM
 

@@ -12,10 +12,16 @@ from eel_core.analysis import analyse, score
 from eel_core.analysis.settings import Settings
 from eel_core.answers import cautions, headline, patient_sentence, read_patient, role
 from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway
-from eel_core.answers.patient.beside import fit_sentence, is_plural, outside_sentence, record
+from eel_core.answers.patient.answer import Sign
+from eel_core.answers.patient.beside import (
+    fit_sentence,
+    is_plural,
+    outside_sentence,
+    pointed_to,
+    record,
+)
 from eel_core.answers.patient.new_patients import fitted_ranges, with_typed_patient
 from eel_core.answers.patient.sentences import reasons
-from eel_core.answers.patient.signs import Sign, pointed_to
 from eel_core.answers.patient.starting_point import ruled_out
 from eel_core.answers.root_causes import verdicts
 from eel_core.answers.what_if import sentences as say

@@ -17,8 +17,7 @@ from eel_core.answers.trust import validation_sentences as sentences
 from eel_core.answers.trust.reliance import findings
 from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
-from eel_core.export.archive import Part
-from eel_core.export.saved import dump_checks, with_checks
+from tests.export.tampering import members_of, with_member
 from tests.survival import followed
 
 
@@ -198,7 +197,8 @@ def test_answers_that_rest_on_the_order_are_counted_and_named():
 
 def test_both_checks_are_saved_reported_and_summarised_without_a_patient():
     analysis = replace(without_order(), validation=alike().validation)
-    reopened = export.load_analysis(export.analysis_bytes(analysis))
+    saved = export.analysis_bytes(analysis)
+    reopened = export.load_analysis(saved)
     assert (reopened.validation, reopened.reliance) == (analysis.validation, analysis.reliance)
     assert reopened.predictors == analysis.predictors == ("glucose", "ldl")
     report, summary = export.cohort_report(reopened), export.summary_json(reopened)
@@ -209,7 +209,7 @@ def test_both_checks_are_saved_reported_and_summarised_without_a_patient():
     assert summary["validation"]["agreement"]["same"] == analysis.validation.agreement.same
     assert summary["order_check"]["without_groups"]["changed"] == 0
 
-    document = json.loads(json.dumps(dump_checks(analysis).document))
+    document = json.loads(members_of(saved)["checks.json"])
     document["validation"]["other"]["patients"] = "many"
     with pytest.raises(InputError, match="not as they were written"):
-        with_checks(analysis, Part(document, {}))
+        export.load_analysis(with_member(saved, "checks.json", document))

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.cohort.summary import FEW_SHARE, rows_of, sides
-from eel_core.answers.parts import members_by_part
+from eel_core.answers.cohort import FEW_SHARE, PatientKind
+from eel_core.answers.columns import members_by_part
 from eel_core.answers.patient.answer import PatientAnswer
-from eel_core.answers.root_causes import named_causes, shown_causes, verdicts
+from eel_core.answers.root_causes import rows_of, shown_causes, sides, verdicts
 from eel_core.estimator.explanation import Explanation
 
 _FEWEST = 10
@@ -37,6 +37,11 @@ class Filter:
     """True for firm answers, False for those that are only possible."""
 
 
+def filter_for(kind: PatientKind) -> Filter:
+    """What lists exactly these patients."""
+    return Filter(Side.CASE, root_causes=(kind.name or "",))
+
+
 def levels(explanation: Explanation) -> pd.Series:
     """Each patient's risk, or predicted outcome."""
     return explanation.log_odds if explanation.risk is None else explanation.risk
@@ -48,20 +53,20 @@ def matching(analysis: Analysis, explanation: Explanation, wanted: Filter) -> pd
     keep = np.ones(len(level), dtype=bool)
     if wanted.side is not Side.ANY and explanation is analysis.explanation:
         case, control = (side.to_numpy() for side in sides(analysis))
-        keep &= {Side.CASE: case, Side.CONTROL: control, Side.UNKNOWN: ~case & ~control}[
-            wanted.side
-        ]
+        by_side = {Side.CASE: case, Side.CONTROL: control, Side.UNKNOWN: ~case & ~control}
+        keep &= by_side[wanted.side]
     if wanted.level is not None:
         keep &= level.between(*wanted.level).to_numpy()
     if wanted.root_causes:
-        keep &= named_causes(analysis, explanation).fillna("").isin(wanted.root_causes).to_numpy()
+        causes = verdicts(analysis, explanation)["cause"]
+        keep &= causes.fillna("").isin(wanted.root_causes).to_numpy()
     if wanted.firm is not None:
-        causes = verdicts(analysis, explanation)
-        keep &= (causes["cause"].notna() & (causes["firm"] == wanted.firm)).to_numpy()
+        given = verdicts(analysis, explanation)["verdict"]
+        keep &= (given == ("firm" if wanted.firm else "possible")).to_numpy()
     totals = explanation.log_odds[keep]
-    return (
-        totals.sort_values(ascending=False, kind="stable") if wanted.highest_first else totals
-    ).index
+    if wanted.highest_first:
+        totals = totals.sort_values(ascending=False, kind="stable")
+    return totals.index
 
 
 def search(ids: pd.Index, text: str) -> str | None:

@@ -1,0 +1,508 @@
+"""Which root causes are common, which patients share them, and what those patients are like."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from eel_core.analysis import Analysis
+from eel_core.answers.columns import (
+    is_category,
+    lacks_basis,
+    members_by_part,
+    part_label,
+    spoken,
+)
+from eel_core.answers.knowledge import (
+    NO_CANDIDATE,
+    beside_sentences,
+    has_candidates,
+    no_candidate_details,
+)
+from eel_core.answers.outcome import outcome_name
+from eel_core.answers.root_causes import (
+    answers_of,
+    is_continuous,
+    is_predictive,
+    once,
+    rows_of,
+    sides,
+    top_signals,
+)
+from eel_core.answers.wording import in_sentence, listed, number, percent, roughly, with_unit
+from eel_core.basics.phrases import joined
+from eel_core.basics.text import isolate
+from eel_core.model.verdict import Reason
+from eel_core.outcome.cox import kaplan_meier
+
+HANDFUL = 10
+"""Fewer patients than this are too few to say what is common or typical among them."""
+FEW_SHARE = 0.2
+
+_CLOSE_SECOND = 0.9
+
+ABOUT_KINDS = (
+    "A solid bar counts firm answers. A hatched bar counts possible ones, where the variable may "
+    "only predict the outcome. Outcomes are as recorded in the patients that the model was fitted "
+    "to, so a difference is not the effect of the cause. Typical values are medians, or the "
+    "commonest answer, among those measured."
+)
+_MEMBERS, _BACKGROUND = 3, 2
+_FEWEST_TYPICAL = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Subgroup:
+    """Affected patients with the same top root cause.
+
+    Those who have none are grouped by their strongest linked variable, with `causal` false. The
+    rest have no `name`.
+
+    Attributes
+    ----------
+    name : str or None
+    causal : bool
+    patients : Index
+        Their ids, those with the largest value first.
+    share : float
+        Of all the affected patients.
+    size : int
+    label : str
+        What a page calls them.
+    """
+
+    name: str | None
+    causal: bool
+    patients: pd.Index
+    share: float
+
+    @property
+    def size(self) -> int:
+        return len(self.patients)
+
+    @property
+    def label(self) -> str:
+        if self.name is None:
+            return "No clear root cause or signal"
+        return self.name if self.causal else f"{self.name} (predictive only)"
+
+
+@dataclass(frozen=True, eq=False)
+class SharedCause(Subgroup):
+    """A `Subgroup` of patients who are given the same answer. `causal` says whether it is firm.
+
+    Attributes
+    ----------
+    variables : tuple of str
+        The cause's variables.
+    titled : bool
+        The cause is a group with a name of its own, and not a list of its members.
+    """
+
+    variables: tuple[str, ...] = ()
+    titled: bool = False
+
+    @property
+    def label(self) -> str:
+        if self.name is None:
+            return "No clear cause"
+        return self.name if self.causal else f"{self.name} (possible)"
+
+
+@dataclass(frozen=True, eq=False)
+class PatientKind:
+    """Affected patients with the same cause, firm or possible. Those with none have no `name`."""
+
+    name: str | None
+    label: str
+    variables: tuple[str, ...]
+    patients: pd.Index
+    """Firm answers first, each part from the largest value down."""
+    firm: int
+    share: float
+
+    @property
+    def size(self) -> int:
+        return len(self.patients)
+
+    @property
+    def possible(self) -> int:
+        return self.size - self.firm if self.name else 0
+
+
+@dataclass(frozen=True)
+class CohortSummary:
+    """The affected patients, each in exactly one of `subgroups`, of `causes` and of `kinds`.
+
+    Attributes
+    ----------
+    subgroups : tuple of Subgroup
+        By top root cause, then by linked variable, each from the largest down.
+    size, firm, possible : int
+        How many are affected, and how many of them have each verdict.
+    who : str
+        Who counts as affected, such as 'patients who died'.
+    predictive, any_causal, assumptions_fail : bool
+        Whether the model predicts, has an unlinked variable, and failed a check.
+    causes : tuple of SharedCause
+        Firm answers first, then possible ones, each from the largest down, then none.
+    kinds : tuple of PatientKind
+        `causes` with the firm and the possible together.
+    disputed : int or None
+        How many answers the reruns took from firm to possible. None until there are reruns.
+    not_in_table, without_basis : int
+        How many have signs of a cause that was not measured; and how many answers are only
+        possible because nothing puts the cause before the outcome.
+    no_candidate : str
+        If no candidate cause was measured, what the columns are instead.
+    has_signs : bool
+        Some columns were left out of the fit as criteria, signs or treatments.
+    """
+
+    subgroups: tuple[Subgroup, ...]
+    size: int
+    who: str
+    predictive: bool
+    any_causal: bool
+    causes: tuple[SharedCause, ...] = ()
+    assumptions_fail: bool = False
+    kinds: tuple[PatientKind, ...] = ()
+    disputed: int | None = None
+    not_in_table: int = 0
+    without_basis: int = 0
+    no_candidate: str = ""
+    has_signs: bool = False
+
+    @property
+    def answers(self) -> tuple[Subgroup, ...]:
+        """What is shown: `causes`, or without them, `subgroups`."""
+        return self.causes or self.subgroups
+
+    @property
+    def firm(self) -> int:
+        return sum(group.size for group in self.answers if group.causal)
+
+    @property
+    def possible(self) -> int:
+        return sum(group.size for group in self.answers if group.name and not group.causal)
+
+
+@once
+def summarise_cohort(analysis: Analysis) -> CohortSummary:
+    """Sort the affected patients by their answers.
+
+    They are the cases, or for a continuous outcome, those above its median.
+
+    Parameters
+    ----------
+    analysis : Analysis
+        With its patients' rows.
+
+    Returns
+    -------
+    CohortSummary
+    """
+    explanation, cases, outcome = rows_of(analysis)[1], sides(analysis)[0], outcome_name(analysis)
+    given = answers_of(analysis, explanation)[cases]
+    ranked = given.sort_values(["firm", "value"], ascending=False, kind="stable")
+    reasons, who = Counter(given["reason"].value_counts().to_dict()), outcome.having
+    if is_continuous(analysis):
+        who = f"in the upper half of {outcome.noun}"
+    disputed = reasons[Reason.HIDDEN_CAUSE] + reasons[Reason.RERUNS_DISAGREE]
+    return CohortSummary(
+        subgroups=_subgroups(analysis, explanation.values[cases], given["top_root_cause"]),
+        size=len(given),
+        who=f"patients {who}",
+        predictive=is_predictive(analysis),
+        any_causal=bool(analysis.model.causal_.any()),
+        causes=_shared_causes(analysis, ranked),
+        assumptions_fail=analysis.model.checks_failed_,
+        kinds=_kinds(analysis, ranked),
+        disputed=None if analysis.stability is None else disputed,
+        not_in_table=reasons[Reason.NOT_IN_TABLE],
+        without_basis=reasons[Reason.NO_BASIS],
+        no_candidate=no_candidate_details(analysis),
+        has_signs=bool(beside_sentences(analysis)),
+    )
+
+
+def _subgroups(analysis: Analysis, values: pd.DataFrame, top: pd.Series) -> tuple[Subgroup, ...]:
+    signal, found = top_signals(analysis, values[top.isna()]), []
+    for causal, leader in ((True, top), (False, signal)):
+        counts = leader.value_counts()
+        for name in counts.index[counts > 0]:
+            members = values.loc[leader.index[leader == name], name]
+            members = members.sort_values(ascending=False, kind="stable")
+            found.append(Subgroup(name, causal, members.index, len(members) / len(values)))
+    if len(rest := signal.index[signal.isna()]):
+        found.append(Subgroup(None, False, rest, len(rest) / len(values)))
+    return tuple(found)
+
+
+def _shared_causes(analysis: Analysis, given: pd.DataFrame) -> tuple[SharedCause, ...]:
+    parts, titles = members_by_part(analysis.model), analysis.model.named_groups_
+    found = [
+        SharedCause(
+            name, bool(firm), rows.index, len(rows) / len(given), parts[name], name in titles
+        )
+        for (name, firm), rows in given.groupby(["cause", "firm"])
+    ]
+    found.sort(key=lambda group: (not group.causal, -group.size))
+    if len(rest := given.index[given["cause"].isna()]):
+        found.append(SharedCause(None, False, rest, len(rest) / len(given)))
+    return tuple(found)
+
+
+def _kinds(analysis: Analysis, given: pd.DataFrame) -> tuple[PatientKind, ...]:
+    parts = members_by_part(analysis.model)
+    kinds = [
+        PatientKind(
+            name=name or None,
+            label=part_label(analysis, name) if name else "No clear cause",
+            variables=parts.get(name, ()),
+            patients=rows.index,
+            firm=int(rows["firm"].sum()),
+            share=len(rows) / len(given),
+        )
+        for name, rows in given.groupby(given["cause"].fillna(""))
+    ]
+    return tuple(sorted(kinds, key=lambda kind: (kind.name is None, -kind.size)))
+
+
+def cohort_headline(summary: CohortSummary) -> str:
+    """How many answers are firm, and their share."""
+    everyone = f"{summary.size:,} {summary.who}"
+    if summary.no_candidate:
+        return NO_CANDIDATE
+    if not summary.predictive:
+        return _not_predictive(summary.has_signs)
+    if not summary.firm:
+        return f"None of the {everyone} has a firm root cause."
+    only, verb = "Only " * _are_few(summary), "has" if summary.firm == 1 else "have"
+    share = percent(summary.firm / summary.size)
+    return f"{only}{summary.firm:,} of the {everyone} ({share}) {verb} a firm root cause."
+
+
+def cohort_details(summary: CohortSummary) -> str:
+    if summary.no_candidate:
+        return summary.no_candidate
+    if not (summary.firm or summary.possible or summary.not_in_table):
+        return f"No variable stands out for any of the {summary.size:,} {summary.who}."
+    sentences = [_commonest(summary)] if summary.firm else []
+    if summary.possible:
+        sentences.append(f"For {summary.possible:,} a cause is only possible{_why(summary)}.")
+    if without := summary.size - summary.firm - summary.possible:
+        outside = ""
+        if summary.not_in_table:
+            which = _of_them(summary.not_in_table, without)
+            outside = f", and{which} the main cause is probably not in this table"
+        sentences.append(f"For {without:,} there is no clear cause{outside}.")
+    if summary.firm and summary.disputed is None:
+        sentences.append("Provisional until reruns have checked it.")
+    return " ".join(filter(None, sentences))
+
+
+def _not_predictive(has_signs: bool) -> str:
+    fitted = "the candidate causes" if has_signs else "these measurements"
+    return f"No root causes can be named: {fitted} do not predict the outcome."
+
+
+def _why(summary: CohortSummary) -> str:
+    """Why answers are only possible, where that is a matter for the cohort as a whole."""
+    if summary.assumptions_fail:
+        return ": an assumption check failed, so no answer counts as firm"
+    reasons = {
+        "nothing shows that it comes before the outcome": summary.without_basis,
+        "the reruns do not bear it out": summary.disputed,
+    }
+    said = [f"{_of_them(n, summary.possible)} because {why}" for why, n in reasons.items() if n]
+    return f",{', and'.join(said)}" if said else ""
+
+
+def _of_them(count: int, total: int) -> str:
+    return f" for {count:,} of them" * (count < total)
+
+
+def _are_few(summary: CohortSummary) -> bool:
+    return summary.firm < FEW_SHARE * summary.size
+
+
+def _commonest(summary: CohortSummary) -> str:
+    """From firm answers alone, and never on the word of a few patients or of a narrow lead."""
+    if not summary.kinds:
+        return ""
+    first, *others = sorted(summary.kinds, key=lambda kind: -kind.firm)
+    if _are_few(summary) or summary.firm < HANDFUL:
+        return "That is too few to say which cause is commonest."
+    if first.firm < HANDFUL:
+        return f"No one cause is firm for more than {first.firm} of them."
+    close = [kind for kind in others if kind.firm and _is_close(first.firm, kind.firm)]
+    if not close:
+        return f"Among them, the most common root cause is {_called(first)}."
+    rivals = joined([_called(kind) for kind in (first, *close)], 3)
+    return f"Among them, {rivals} are too near a tie to rank."
+
+
+def _is_close(first: int, second: int) -> bool:
+    """Within a tenth, or within two standard errors of an even split."""
+    return second >= _CLOSE_SECOND * first or first - second < 2 * math.sqrt(first + second)
+
+
+def _called(kind: PatientKind) -> str:
+    return f"{isolate(kind.label)} ({kind.firm:,})"
+
+
+def cohort_sentence(summary: CohortSummary) -> str:
+    """How many answers are firm, which cause is commonest, and what the other patients were told.
+
+    Parameters
+    ----------
+    summary : CohortSummary
+
+    Returns
+    -------
+    str
+    """
+    return f"{cohort_headline(summary)} {cohort_details(summary)}"
+
+
+def importance_headline(analysis: Analysis) -> str:
+    """What can be said of a cohort from the model alone."""
+    if not has_candidates(analysis):
+        return NO_CANDIDATE
+    if not is_predictive(analysis):
+        return _not_predictive(bool(beside_sentences(analysis)))
+    model = analysis.model
+    top = model.importance_.drop(model.background_).idxmax()
+    kind = "root cause" if model.causal_[top] and top not in lacks_basis(model) else "variable"
+    label = isolate(analysis.recipe.label(top))
+    return f"The {kind} that weighs most on average is {label}."
+
+
+@dataclass(frozen=True)
+class Portrait:
+    """One kind of patient in plain text. Only `example` names a patient."""
+
+    kind: PatientKind
+    size: str
+    outcomes: str
+    typical: str
+    caveat: str
+    example: str
+
+
+def portrait(analysis: Analysis, kind: PatientKind) -> Portrait:
+    parts = _size, _outcomes, _typical, _caveat, _example
+    return Portrait(kind, *(say(analysis, kind) for say in parts))
+
+
+def _size(analysis: Analysis, kind: PatientKind) -> str:
+    whole = f"{kind.size:,} ({percent(kind.share)}) of the patients {outcome_name(analysis).having}"
+    if kind.name is None:
+        return f"{whole}."
+    if not kind.possible:
+        return f"{whole}: all firm."
+    if not kind.firm:
+        return f"{whole}: none firm."
+    return f"{whole}: {kind.firm:,} firm, {kind.possible:,} possible."
+
+
+def _outcomes(analysis: Analysis, kind: PatientKind) -> str:
+    """Among all fitted patients with this answer, whether or not they have the outcome."""
+    cohort, explanation = rows_of(analysis)
+    alike = answers_of(analysis, explanation)["cause"].fillna("") == (kind.name or "")
+    own, rest = cohort.target[cohort.fitted & alike], cohort.target[cohort.fitted & ~alike]
+    scale, outcome = analysis.scale, outcome_name(analysis)
+    who = f"all {len(own):,}" if len(own) > 1 else "the one"
+    cause = "this cause" if kind.firm else "this possible cause"
+    who += f" with {cause if kind.name else 'no clear cause'}"
+    groups, name = [each for each in (own, rest) if len(each)], analysis.report.diagnosis_name
+    if scale.horizon is not None:
+        figures = [_risk_by(each, scale.horizon) for each in groups]
+        said = f"the Kaplan-Meier risk of {outcome.noun}{scale.by} is {figures[0]}"
+    elif scale.has_risk:
+        figures, count = [percent(each.mean()) for each in groups], int(own.sum())
+        have = outcome.has if count == 1 else re.sub("^has ", "have ", outcome.has)
+        said = f"{count:,} ({figures[0]}) {have}"
+    else:
+        figures = [_amount(analysis, name, number(each.mean())) for each in groups]
+        said = f"mean {outcome.noun} is {figures[0]}"
+    against = f", against {figures[1]} in the other {len(rest):,}" if len(rest) else ""
+    return f"Among {who}, {said}{against}."
+
+
+def _risk_by(target: pd.DataFrame, horizon: float) -> str:
+    y = target.to_numpy(dtype=float)
+    risk = float(kaplan_meier(y, np.array([horizon]))[0]) if y[:, 1].any() else 0.0
+    if y[:, 0].max() < horizon and not math.isclose(risk, 1):
+        return "unknown (none was followed that long)"
+    return percent(risk)
+
+
+def _typical(analysis: Analysis, kind: PatientKind) -> str:
+    """The cause's weightiest variables, then the background, each beside the whole cohort's."""
+    model, (cohort, explanation) = analysis.model, rows_of(analysis)
+    names = [
+        *model.importance_[list(kind.variables)].nlargest(_MEMBERS).index,
+        *model.importance_[model.background_].nlargest(_BACKGROUND).index,
+    ]
+    measured = analysis.recipe.original_units(explanation.measurements[names])
+    readings, members = [], np.zeros(len(measured), dtype=bool)
+    members[measured.index.get_indexer(kind.patients)] = True
+    for name in names:
+        known = cohort.fitted.to_numpy() & ~explanation.imputed[name].to_numpy()
+        column = measured[name].reset_index(drop=True)
+        if len(own := column[known & members]) >= _FEWEST_TYPICAL:
+            readings.append(_reading(analysis, name, own, column[known]))
+    return f"Typically {'; '.join(readings)}." if readings else ""
+
+
+def _reading(analysis: Analysis, name: str, own: pd.Series, everyone: pd.Series) -> str:
+    label = isolate(in_sentence(part_label(analysis, name)))
+    if is_category(analysis.model, name):
+        level = own.mode().iloc[0]
+        here, overall = (percent((each == level).mean()) for each in (own, everyone))
+        said = isolate(spoken(analysis, name, level))
+        return f"{label} = {said} in {here} (cohort {overall})"
+    here, overall = (_rounded(each.median()) for each in (own, everyone))
+    return f"{label} {_amount(analysis, name, here)} (cohort {overall})"
+
+
+def _rounded(amount: float) -> str:
+    return number(round(amount)) if abs(amount) >= 100 else roughly(amount)
+
+
+def _amount(analysis: Analysis, name: str, amount: str) -> str:
+    return with_unit(amount, isolate(analysis.recipe.units.get(name, "")))
+
+
+def _caveat(analysis: Analysis, kind: PatientKind) -> str:
+    found = analysis.model.map_
+    if kind.name is not None and lacks_basis(analysis.model).issuperset(kind.variables):
+        return "Nothing shows that it comes before the outcome, so it may be a sign."
+    if found and (kind.name, kind.variables) in found.groups:
+        return "By the map these columns measure one thing, so they count as one cause."
+    if len(kind.variables) > 1:
+        return "The data cannot tell which member it is, or if a hidden cause lies behind them."
+    if kind.name is not None:
+        return ""
+    background = [in_sentence(part_label(analysis, name)) for name in analysis.model.background_]
+    beyond = f" beyond {listed(background)}" if background else ""
+    reasons = answers_of(analysis, rows_of(analysis)[1]).loc[kind.patients, "reason"]
+    low, outside = (int((reasons == each).sum()) for each in (Reason.LOW_RISK, Reason.NOT_IN_TABLE))
+    missed = f", or the model gave them a low risk ({low:,})" * bool(low)
+    if not outside:
+        return f"Nothing measured stands out{beyond}{missed}. Their cause may not be in this table."
+    rest = f" For the rest, no measured cause stands out{beyond}{missed}." * (outside < kind.size)
+    return f"For {outside:,}, signs point to a cause that is not in this table.{rest}"
+
+
+def _example(analysis: Analysis, kind: PatientKind) -> str:
+    """The middle patient by the size of the cause: a firm one, fully measured, if there is one."""
+    patients = kind.patients[: kind.firm or None]
+    complete = ~rows_of(analysis)[1].imputed.loc[patients].any(axis=1).to_numpy()
+    patients = patients[complete] if complete.any() else patients
+    return str(patients[len(patients) // 2])

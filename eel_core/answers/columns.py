@@ -1,0 +1,170 @@
+"""Columns as a clinician reads them: their labels, values, units and usual ranges.
+
+Results are divided into parts: each group whole, and each variable outside the groups.
+"""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from eel_core.analysis import Analysis
+from eel_core.answers.wording import listed, number, roughly
+from eel_core.cohort import Recipe
+from eel_core.estimator import EEL
+from eel_core.knowledge.table_map import Placement
+from eel_core.knowledge.words import age_or_sex, word_pattern
+from eel_core.tables.table import words_of
+
+_YES_NO: dict[object, str] = {0: "no", "0": "no", 1: "yes", "1": "yes"}
+_TWO_GROUPS = word_pattern("measurements", "two_groups")
+_UNDERSCORE = re.compile(r"(?<=[^\W_])_(?=[^\W_])")
+_NO_UNIT = ("ratio", "fraction")
+_POWER = re.compile(r"\^(\d+)")
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def plain_labels(recipe: Recipe) -> dict[str, str]:
+    """What to call each variable when its value, and so its unit, stands beside it."""
+    plain = {}
+    for name in recipe.columns:
+        label, unit = recipe.label(name), recipe.units.get(name)
+        if unit:
+            label = re.sub(rf"(?<=\S)\s*[(\[]{re.escape(unit)}[)\]]$", "", label)
+        plain[name] = label if " " in label else _UNDERSCORE.sub(" ", label)
+    uses = Counter(plain.values())
+    return {name: each if uses[each] == 1 else recipe.label(name) for name, each in plain.items()}
+
+
+def part_label(analysis: Analysis, name: str) -> str:
+    """What a variable or a group is called. A group without a name goes by its members."""
+    model, labels = analysis.model, plain_labels(analysis.recipe)
+    if name in model.named_groups_:
+        return name
+    return listed([labels[each] for each in model.groups_.get(name, (name,))])
+
+
+def labelled(analysis: Analysis, names: Iterable[str], most: int = 6) -> str:
+    """Columns by their full labels, as a list in a sentence."""
+    return listed([analysis.recipe.label(name) for name in names], most)
+
+
+def members_by_part(model: EEL) -> dict[str, tuple[str, ...]]:
+    """Every part's variables, groups first. Each variable is in exactly one."""
+    grouped = {name for members in model.groups_.values() for name in members}
+    return model.groups_ | {name: (name,) for name in model.variables_ if name not in grouped}
+
+
+def group_of(model: EEL, name: str) -> str | None:
+    return next((group for group, members in model.groups_.items() if name in members), None)
+
+
+def lacks_basis(model: EEL) -> set[str]:
+    """The candidates that nothing puts before the outcome. Linked or not, they may be signs."""
+    return set(model.basis_.index[model.basis_.isna()]).difference(model.background_)
+
+
+def linked_to(model: EEL, *names: str) -> tuple[str, ...]:
+    """The other variables that an open link joins to any of these, the strongest first."""
+    edges = sorted(model.graph_.edges(names, data="strength"), key=lambda edge: -edge[2])
+    return tuple(dict.fromkeys(other for _, other, _ in edges if other not in names))
+
+
+def is_category(model: EEL, name: str) -> bool:
+    """Whether a variable's values are levels, and not amounts."""
+    return name in model.levels_ or model.kinds_[name] == "yes/no"
+
+
+def spoken(analysis: Analysis, name: str, value: object) -> str:
+    """One value of any column, in original units. A flag's is yes or no."""
+    if isinstance(value, bool | np.bool_) or (value in _YES_NO and _is_flag(analysis, name)):
+        return _YES_NO[value]
+    return number(value)
+
+
+def _is_flag(analysis: Analysis, name: str) -> bool:
+    model, recipe, words = analysis.model, analysis.recipe, words_of(name)
+    values = recipe.levels.get(name) or recipe.steps.get(name, ())
+    if name in model.variables_:
+        names_two_groups = age_or_sex(words, "mention") == "sex" or _TWO_GROUPS.search(words)
+        if model.kinds_[name] not in ("yes/no", "computed") or names_two_groups:
+            return False
+        values = model.levels_[name] if name in model.levels_ else model.ranges_.loc[name]
+    return {_YES_NO.get(each) for each in values} == {"no", "yes"}
+
+
+def unit_of(analysis: Analysis, name: str) -> str:
+    """The table's own, or else the one that the map is sure of."""
+    match = placement_of(analysis, name).match
+    if name in analysis.recipe.units or match is None or match.unit in _NO_UNIT:
+        return analysis.recipe.units.get(name, "")
+    unit = _POWER.sub(lambda power: power[1].translate(_RAISED), match.unit)
+    return "\N{MULTIPLICATION SIGN}" * unit[:1].isdigit() + unit
+
+
+def placement_of(analysis: Analysis, name: str) -> Placement:
+    """A column that no map has seen is placed nowhere."""
+    found = analysis.model.map_
+    return found[name] if found and name in found else Placement(name, "unknown", "", "")
+
+
+def bases_of(analysis: Analysis, names: Sequence[str]) -> list[str]:
+    """Why a cause of these columns may be believed. With no map, the user vouches for it."""
+    model = analysis.model
+    if model.grounds_ is None:
+        return ["yours"]
+    return model.grounds_.bases(names, model.fitted_.overview, model.outcome_scale_.kind)
+
+
+@dataclass(frozen=True)
+class Norm:
+    """How one value stands to what the map expects. By default the map says nothing."""
+
+    usual: str = ""
+    """The textbook's range: '15 to 150'."""
+    side: int = 0
+    """-1 below it and 1 above. Where there is none, at the cohort's ends, or a finding present."""
+    times: float = 1.0
+    """By what factor it is beyond that limit."""
+    state_side: int = 0
+    """The end of its state that it shows. A high creatinine is low kidney function."""
+    impossible: bool = False
+
+    @property
+    def word(self) -> str:
+        """'low' or 'high' by the textbook, and otherwise nothing."""
+        return ("", "high", "low")[self.side] if self.usual else ""
+
+    @property
+    def usually(self) -> str:
+        return self.usual and f"usually {self.usual}"
+
+
+def read_norm(placement: Placement, recorded: object) -> Norm:
+    """`recorded` is in the column's own unit."""
+    match = placement.match
+    if match is None or match.common is None:
+        return Norm()
+    low, high = match.common
+    if isinstance(recorded, float) and not match.codes:
+        amount = round(recorded, 10)  # it may have been through a logarithm
+    else:
+        amount = float(match.numbers(pd.Series([recorded]))[0])
+    side = (amount > high) - (amount < low)
+    lesser, greater = sorted((amount, high if side > 0 else low))
+    least, most = match.possible or (-math.inf, math.inf)
+    usual = ""
+    if match.usual:
+        first, last = map(roughly, match.usual)
+        usual = f"{first} to {last}" if match.usual[0] else f"up to {last}"
+    return Norm(
+        usual=usual,
+        side=side,
+        times=(greater / lesser if lesser > 0 else math.inf) if side else 1.0,
+        state_side=side * match.side,
+        impossible=amount < least or amount > most,
+    )

@@ -1,0 +1,453 @@
+"""How an analysis was made, in plain text that quotes no patient: for reports and workbooks."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from eel_core import __version__
+from eel_core.analysis import Analysis
+from eel_core.analysis.validation import declarations
+from eel_core.answers.columns import labelled
+from eel_core.answers.graph import group_list
+from eel_core.answers.knowledge import NO_CANDIDATE, ROLE_WORDS, has_candidates, outcome_sentence
+from eel_core.answers.root_causes import is_continuous
+from eel_core.answers.trust.validation_sentences import design_sentence
+from eel_core.answers.wording import in_sentence, listed
+from eel_core.basics.phrases import counted
+from eel_core.basics.text import isolate
+from eel_core.extraction.flexible.belief import FEWEST_TO_ASSERT
+from eel_core.knowledge.clinical import CREDIT
+from eel_core.knowledge.dagitty import read_dagitty
+from eel_core.knowledge.declarations import NOTHING
+from eel_core.knowledge.implications import SMALLEST_CORRELATION, GraphTest
+from eel_core.knowledge.roles import BESIDE_THE_FIT
+from eel_core.knowledge.table_map import TableMap
+
+RESEARCH_ONLY = "Results rest on assumptions. They are for research, not diagnosis."
+
+_MOST_NAMED, _MOST_DECLARED = 12, 60
+_PAPER = "Strobl and Lasko, Sample-Specific Root Causal Inference with Latent Variables"
+_AVERAGED = ", averaged over subsets of the measurements under a spike-and-slab prior"
+_COX = "Cox's proportional hazards regression with Efron's handling of ties"
+_LINEAR = "linear, acyclic relations with non-Gaussian errors"
+_WITH_REMAINDER = "Shapley values of the inducing terms and a remainder shared by linked terms"
+
+
+@dataclass(frozen=True)
+class _Method:
+    """A method in a paper's words."""
+
+    assumes: str
+    search: str
+    logistic: str
+    continuous: str
+    division: str
+    cox: str = ""
+
+
+_METHODS = {
+    "published": _Method(
+        assumes=_LINEAR,
+        search="Inducing terms were extracted by the published search, with Hoeffding's D as the "
+        "test of independence",
+        logistic="logistic regression",
+        continuous="least squares",
+        division=_WITH_REMAINDER,
+    ),
+    "refined": _Method(
+        assumes=_LINEAR,
+        search="Inducing terms were extracted by the software's refinement of the published "
+        "search, which uses a moment test of independence, takes the best-supported step first, "
+        "accepts a direction only where the reverse is rejected, and links a cause to its effect "
+        "where a hidden common cause fits about as well",
+        logistic="logistic regression" + _AVERAGED,
+        continuous="linear regression" + _AVERAGED,
+        cox=_COX + _AVERAGED,
+        division=_WITH_REMAINDER,
+    ),
+    "flexible": _Method(
+        assumes="acyclic relations in which the effects of causes, which may be curved, add up",
+        search="The software's flexible extension modelled each measurement or category as a "
+        "function of its causes and a disturbance. It asserted a direction only where the known "
+        "order or tests of independence supported it, and left other relations as open links",
+        logistic="additive logistic regression, with curves where the data supported them",
+        continuous="additive regression, with curves where the data supported them",
+        cox=_COX + ", additive, with curves where the data supported them",
+        division="Shapley values of the disturbances, averaged over sampled explanations of the "
+        "open links (either direction, or a hidden common cause)",
+    ),
+}
+_LIMITS = {"limit": "the limit", "half": "half the limit", "missing": "missing"}
+
+
+def shareable_warnings(analysis: Analysis) -> list[str]:
+    """The analysis's warnings without the cells and ids that they quote."""
+    return [*analysis.report.without_patient_values().warnings, *analysis.model.warnings_]
+
+
+def sources(analysis: Analysis) -> list[str]:
+    """What the table says of where its data came from."""
+    findings = analysis.report.without_patient_values().findings
+    return [finding.statement for finding in findings if finding.kind == "source"]
+
+
+def settings(analysis: Analysis) -> list[tuple[str, str]]:
+    """What was analysed and every choice that was made, as headings and values."""
+    model, report, roles = analysis.model, analysis.report, analysis.settings.cohort
+    scale, outcome = analysis.scale, isolate(report.diagnosis_name)
+    if is_continuous(analysis):
+        outcome += " (continuous)"
+    elif roles.disease:
+        outcome += f" ({'event' if scale.kind.is_timed else 'disease'}: {_names(roles.disease)})"
+    reading = analysis.settings.to_dict()["reading"]
+    method = model.method_ + " (chosen automatically)" * (model.method != model.method_)
+    found, own = model.map_, analysis.settings.knowledge
+    named = dict(found.groups if found else ()) | dict(model.groups or {})
+    edition, finding = "not used", ""
+    if found and found.edition:
+        edition, finding = f"edition {found.edition}. {CREDIT}", found.finding or "not recognised"
+    rows = [
+        ("Table", report.source_name),
+        (scale.words.target.capitalize(), outcome),
+        ("Time", isolate(report.time_name)),
+        ("Risks", scale.by.strip()),
+        ("Method", f"{method}, alpha {model.alpha_:g}, seed {model.random_state}"),
+        ("Largest set partialled out", str(model.max_set_size or "")),
+        ("Clinical map", edition),
+        ("Outcome taken for", finding),
+        ("Matches given", "; ".join(f"{isolate(a)}: {isolate(b)}" for a, b in own.matches)),
+        ("Roles given", "; ".join(f"{isolate(name)}: {role}" for name, role in own.roles)),
+        ("Arrows required", "; ".join(_arrows(own.arrows))),
+        ("Arrows forbidden", "; ".join(_arrows(own.forbidden))),
+        ("Graph given", _graph(own.graph) if own.graph else ""),
+        ("Background", _names(model.background_)),
+        ("Order", ", then ".join(f"({_names(stage)})" for stage in model.order or ())),
+        ("Named groups", "; ".join(f"{isolate(n)}: {_names(v)}" for n, v in named.items())),
+        ("Suspected hidden causes", "; ".join(map(_names, model.suspected or ()))),
+        ("Treated as latent", _names(model.unmeasured or ())),
+        ("Missing values", "imputed" if roles.missing == "impute" else "complete rows only"),
+        ("Missing codes", "; ".join(f"{isolate(c)}: {_names(v)}" for c, v in roles.missing_codes)),
+        ("Laboratory limits read as", _LIMITS[roles.limits] if roles.limits != "limit" else ""),
+        ("Log-transformed", _names(analysis.recipe.log_shifts)),
+        ("Repeated rows", "dropped" if roles.duplicates == "drop" else ""),
+        ("Read with", ", ".join(f"{k} {v!r}" for k, v in reading.items() if v not in (None, []))),
+        ("Checksum", report.checksum),
+    ]
+    return [(heading, value) for heading, value in rows if value]
+
+
+def methods_paragraph(analysis: Analysis) -> str:
+    """What a paper's methods section needs to say about this analysis."""
+    return " ".join(
+        [
+            *_data(analysis),
+            *_knowledge(analysis),
+            *_timing(analysis),
+            "Patient-specific root causes were estimated by Extract Errors with Latents "
+            f"({_PAPER}), as independently implemented in EEL dashboard {__version__}. The method "
+            f"assumes {_METHODS[analysis.model.method_].assumes}, and allows unmeasured "
+            "confounders.",
+            *_search(analysis),
+            *_attribution(analysis),
+            *_checks(analysis),
+            *_further_checks(analysis),
+        ]
+    )
+
+
+def fitted(analysis: Analysis) -> str:
+    """Whom the model was fitted to: '569 patients (212 cases, 357 controls)'."""
+    report = analysis.report
+    patients = counted(report.rows_used, "patient")
+    if report.cases_used is None or report.controls_used is None:
+        return patients
+    words = analysis.scale.words
+    cases = counted(report.cases_used, words.case)
+    controls = counted(report.controls_used, words.control)
+    return f"{patients} ({cases}, {controls})"
+
+
+def _data(analysis: Analysis) -> Iterator[str]:
+    report, variables = analysis.report, counted(len(analysis.model.variables_), "variable")
+    among = f", out of {report.rows_read:,} records" if report.rows_read > report.rows_used else ""
+    yield f"We analysed {variables} in {fitted(analysis)}{among}."
+    if analysis.settings.cohort.missing == "impute":
+        yield "Any missing values were imputed once, from the patient's other measurements."
+    elif any(finding.kind == "incomplete" for finding in report.findings):
+        yield "Records with a missing value were excluded."
+    if analysis.recipe.log_shifts:
+        yield f"We took the logarithm of {_some(list(analysis.recipe.log_shifts))}."
+
+
+def _knowledge(analysis: Analysis) -> Iterator[str]:
+    """The map, the analyst's declarations, and the roles, order and groups that came of them."""
+    found = analysis.model.map_
+    if found and found.edition:
+        yield (
+            "Columns were matched, by name and values, to the software's clinical map (edition "
+            f"{found.edition}), which gave each a role. {CREDIT}"
+        )
+        yield outcome_sentence(found)
+    else:
+        yield (
+            "No clinical map was used: unless stated otherwise, every variable was assumed to come "
+            "before the outcome."
+        )
+    if found is None:
+        return
+    yield from _declarations(analysis, found)
+    for role, words in ROLE_WORDS.items():
+        if names := found.having(role):
+            yield f"We treated {labelled(analysis, names, _MOST_NAMED)} as {words[len(names) > 1]}."
+    if found.having(*BESIDE_THE_FIT):
+        yield "Measures of the outcome, signs and treatments were left out of the fit."
+    if not has_candidates(analysis):
+        yield f"{NO_CANDIDATE} Only the background was fitted, and no patient was given a cause."
+    yield from _arrangement(analysis, found)
+
+
+def _basis(analysis: Analysis) -> Iterator[str]:
+    """What `Grounds` asks of an answer, and of a firm one, for a paper's methods."""
+    model = analysis.model
+    if (found := model.map_) is None:
+        return
+    if found.finding:
+        yield (
+            "Where the leading candidate's measurements were unremarkable, a known cause with "
+            "abnormal ones and over half its value was named instead, as possible."
+        )
+    bases = ["the analyst's word"]
+    bases += [
+        "the map, if it had the cause leading to the outcome, directly or through something "
+        "measured, and not also following from it, and the patient's value stood out in the "
+        "direction that it calls harmful"
+    ] * bool(found.finding)
+    bases += ["its measurement before the event"] * analysis.scale.kind.is_timed
+    hold = model.grounds_ and model.grounds_.relations_hold(model.fitted_.overview)
+    met = "met" if hold else "not met"
+    bases.append(
+        f"or the data, if the cohort had {FEWEST_TO_ASSERT:,} patients or more and bore out the "
+        f"method's assumed relations ({met} here)"
+    )
+    yield (
+        "A firm answer also needed a basis for believing that the cause came before the outcome: "
+        f"{'; '.join(bases)}."
+    )
+    large = f"{model.outcome_scale_.kind.large_size(model.clear_size_):.3g}"
+    if found.edition:
+        yield f"On any basis but the data, its value had to reach {large}."
+    faults = ["it rested on an imputed value"] * (analysis.settings.cohort.missing == "impute")
+    faults += ["the patient had an impossible value"] * bool(found.edition)
+    if found.finding:
+        faults.append("its effect ran against the map and the analyst had not declared it")
+    if any(each.entangled and each.source == "yours" for each in found.placements):
+        faults.append("the analyst's graph gave it a hidden cause in common with the outcome")
+    if faults:
+        yield f"No answer was firm if {', or if '.join(faults)}."
+    if model.grounds_ and (against := labelled(analysis, model.grounds_.against, _MOST_NAMED)):
+        yield f"The effect ran against the map for {against}."
+    if model.grounds_ and model.grounds_.signs:
+        yield (
+            "Where signs that no measured cause accounted for added more than the leading cause, "
+            f"and more than {large}, the main cause was reported as probably not in the table."
+        )
+
+
+def _declarations(analysis: Analysis, found: TableMap) -> Iterator[str]:
+    own = analysis.settings.knowledge
+    matches = [
+        f"{isolate(name)} as {'nothing on the map' if said == NOTHING else isolate(said)}"
+        for name, said in own.matches
+    ]
+    roles = [f"{isolate(name)} as {ROLE_WORDS[role][0]}" for name, role in own.roles]
+    for verb, items in (
+        ("identified", matches),
+        ("declared", roles),
+        ("required", _arrows(own.arrows)),
+        ("forbade", _arrows(own.forbidden)),
+    ):
+        if items:
+            yield f"The analyst {verb} {listed(items, _MOST_DECLARED)}."
+    if own.graph:
+        yield f"The analyst supplied a causal graph with {_graph(own.graph)}."
+    if own.is_own and found.edition:
+        yield "The analyst's declarations outranked the map."
+    yield from _test(found.graph_test)
+
+
+def _test(test: GraphTest | None) -> Iterator[str]:
+    if test is None:
+        return
+    if not test.tested:
+        yield "No independence that the graph implies could be tested."
+        return
+    pairs = [f"{isolate(each.first)} with {isolate(each.second)}" for each in test.denied]
+    denied = f"{len(pairs):,} ({listed(pairs, _MOST_NAMED)})" if pairs else "none"
+    yield (
+        f"We tested {counted(test.tested, 'conditional independence')} that the graph implies, by "
+        "partial correlations of normal scores with Holm's adjustment, counting none smaller than "
+        f"{SMALLEST_CORRELATION}. The data denied {denied}."
+    )
+
+
+def _arrangement(analysis: Analysis, found: TableMap) -> Iterator[str]:
+    label, fitted = analysis.recipe.label, set(analysis.model.variables_)
+    arrows = [
+        (label(each.cause), label(each.effect))
+        for each in found.connections
+        if each.source == "map" and {each.cause, each.effect} <= fitted
+    ]
+    if arrows:
+        some = listed(_arrows(arrows), _MOST_NAMED)
+        yield f"The map's established arrows put the candidates in order ({some})."
+    roles = {(found[first].role, found[second].role) for first, second in found.order}
+    if found.edition and ("cause", "unknown") in roles:
+        yield "Where no arrow said otherwise, known causes came before variables of unknown role."
+    if found.groups:
+        states = listed([in_sentence(name) for name, _ in found.groups], _MOST_NAMED)
+        yield f"The map grouped the columns that measure one state ({states})."
+    if found.suspected:
+        shared = "; ".join(labelled(analysis, each, _MOST_NAMED) for each in found.suspected)
+        yield f"Variables that share a hidden cause in the graph were kept linked ({shared})."
+
+
+def _timing(analysis: Analysis) -> Iterator[str]:
+    """The analyst's replies on what was measured before the outcome."""
+    roles, analysed = analysis.settings.cohort, analysis.model.variables_
+    before, unknown = (
+        labelled(analysis, [name for name in names if name in analysed], _MOST_NAMED)
+        for names in (roles.before_outcome, roles.timing_unknown)
+    )
+    if before:
+        yield f"The analyst stated that measurement preceded the outcome for {before}."
+    if after := labelled(analysis, roles.after_outcome, _MOST_NAMED):
+        yield f"We left out {after}, as not measured before the outcome began."
+    if unknown:
+        yield f"The analyst did not know whether measurement preceded the outcome for {unknown}."
+        yield "A consequence of the outcome may therefore have been taken for a cause."
+
+
+def _search(analysis: Analysis) -> Iterator[str]:
+    model = analysis.model
+    limit = f"; sets of at most {model.max_set_size}" if model.max_set_size else ""
+    if model.method != model.method_:
+        yield model.method_reason_
+    search = _METHODS[model.method_].search
+    yield f"{search} (alpha = {model.alpha_:g}{limit}; seed {model.random_state})."
+    if model.background_:
+        yield f"No measurement was allowed to cause {_some(model.background_)}."
+    if model.order:
+        stages = "; then ".join(map(_some, model.order))
+        yield f"No variable could cause one of an earlier stage ({stages}; then any others)."
+    if model.logarithmic_:
+        yield f"The model chose a shifted log scale for {_some(model.logarithmic_)}."
+    if model.computed_:
+        formulas = (f"{isolate(name)}, from {_some(of)}" for name, of in model.computed_.items())
+        yield f"Columns computed from others were given no value ({'; '.join(formulas)})."
+    if model.suspected:
+        groups = "; ".join(map(_some, model.suspected))
+        yield f"Variables suspected of sharing a hidden cause were kept linked ({groups})."
+    if model.unmeasured:
+        yield f"We withheld {_some(model.unmeasured)}, as if unmeasured."
+    if model.budget_reached_:
+        yield (
+            f"The search stopped at its work budget, after {model.n_tests_:,} tests, and links "
+            "that it had not fully examined were kept."
+        )
+
+
+def _attribution(analysis: Analysis) -> Iterator[str]:
+    model, continuous = analysis.model, is_continuous(analysis)
+    method = _METHODS[model.method_]
+    fit = f"The diagnosis was modelled by {method.logistic}"
+    if continuous:
+        fit = f"The outcome was modelled by {method.continuous}"
+    penalty = ", penalised because the classes were separable" if model.penalised_ else ""
+    total = "predicted outcome was" if continuous else "log-odds were"
+    if by := analysis.scale.by:
+        fit, total = f"Time to the event was modelled by {method.cox}", "log hazard ratio was"
+    yield f"{fit}{penalty}, and each patient's {total} divided into {method.division}."
+    if by:
+        yield f"Risks{by} came from the baseline cumulative hazard, with no competing risks."
+    if not has_candidates(analysis):
+        return
+    if model.groups_:
+        groups = group_list(model)
+        more = f"; and {len(groups) - _MOST_NAMED} more" * (len(groups) > _MOST_NAMED)
+        yield f"Values were summed within groups ({'; '.join(groups[:_MOST_NAMED])}{more})."
+    yield (
+        f"A patient's answer was the group or variable, background aside, with the largest value "
+        f"above {model.clear_size_:.3g}. It was called firm if it was large for the cohort's size "
+        "and still led across most explanations of the open links and the sampling error of "
+        "the effects, and otherwise possible."
+    )
+    yield from _basis(analysis)
+    founded = "they had a basis and " * (model.map_ is not None)
+    yield (
+        f"Other values were read as causal only where {founded}no open link bore on them "
+        f"({int(model.causal_.sum())} of {len(model.variables_)} variables had no open link)."
+    )
+    known = model.map_ is not None and bool(model.map_.finding)
+    unless = ", or a possible one if a known cause was abnormal" * known
+    yield f"Patients at low risk were given no cause{unless}."
+    yield (
+        "No answer was firm if an assumption check failed, or where reruns did not bear it out or "
+        "showed signs of a hidden cause."
+    )
+
+
+def _checks(analysis: Analysis) -> Iterator[str]:
+    if analysis.diagnostics is not None:
+        checks = analysis.diagnostics.checks
+        concerns = [check.concern for check in checks if check.verdict != "pass"]
+        passed = f"{len(checks) - len(concerns)} of {len(checks)} assumption checks passed"
+        yield f"{passed}; the concerns were: {'; '.join(concerns)}." if concerns else f"{passed}."
+    if (stability := analysis.stability) is not None:
+        yield (
+            f"Verdicts and 90% intervals drew on {stability.reruns} reruns of the whole "
+            f"analysis on subsamples of {stability.subsample_size:,} patients, drawn without "
+            "replacement."
+        )
+
+
+def _further_checks(analysis: Analysis) -> Iterator[str]:
+    if found := analysis.validation:
+        yield design_sentence(analysis, found)
+        if found.design != "table":
+            yield "No patient was in both parts, and any imputation was learnt from the first."
+        yield (
+            f"There we measured the {analysis.scale.words.measure}, mean calibration "
+            "and the calibration slope, with 95% intervals from a grouped jackknife, and each "
+            "variable's standardised mean difference."
+        )
+        if found.agreement:
+            yield "We also refitted there, and compared the causes given to the same patients."
+    if analysis.reliance and (declared := declarations(analysis)):
+        dropped = ", and without the ".join(declared)
+        yield f"The analysis was repeated without the declared {dropped}."
+
+
+def _graph(text: str) -> str:
+    graph = read_dagitty(text)
+    parts = {
+        "arrow": _arrows(graph.arrows),
+        "latent variable": graph.latent,
+        "bidirected edge": _arrows(graph.bidirected, "↔"),
+    }
+    said = [
+        f"{counted(len(items), noun)} ({listed(items, _MOST_DECLARED)})"
+        for noun, items in parts.items()
+        if items
+    ]
+    return listed(said) or "no arrows"
+
+
+def _arrows(pairs: Iterable[tuple[str, str]], mark: str = "→") -> list[str]:
+    return [f"{isolate(first)} {mark} {isolate(second)}" for first, second in pairs]
+
+
+def _names(names: Iterable[str]) -> str:
+    return ", ".join(map(isolate, names))
+
+
+def _some(names: Sequence[str]) -> str:
+    return listed(names, _MOST_NAMED)

@@ -1,0 +1,283 @@
+"""Gathering one patient's answer. None of this work grows with the cohort."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import networkx as nx
+import pandas as pd
+
+from eel_core.analysis import Analysis
+from eel_core.answers.columns import (
+    is_category,
+    linked_to,
+    placement_of,
+    plain_labels,
+    read_norm,
+    spoken,
+    unit_of,
+)
+from eel_core.answers.outcome import outcome_name
+from eel_core.answers.patient.answer import Contribution, Lead, PatientAnswer, Sign
+from eel_core.answers.root_causes import top_signals
+from eel_core.basics.phrases import joined
+from eel_core.estimator import EEL
+from eel_core.estimator.explanation import Explanation
+from eel_core.knowledge.roles import BESIDE_THE_FIT
+from eel_core.model.verdict import Reason
+
+
+def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) -> PatientAnswer:
+    """The answer for one patient, fitted or new.
+
+    Parameters
+    ----------
+    analysis : Analysis
+    explanation : Explanation
+        `analysis.explanation`, or that of new patients from `score`.
+    patient_id : str
+
+    Returns
+    -------
+    PatientAnswer
+
+    Examples
+    --------
+    >>> from eel_core.analysis import analyse
+    >>> from eel_core.cohort import build_cohort
+    >>> from eel_core.examples import EXAMPLES
+    >>> table, settings = EXAMPLES["heart_failure"].load()
+    >>> analysis = analyse(build_cohort(table, settings.cohort), settings)
+    >>> highest = analysis.explanation.risk.idxmax()
+    >>> answer = read_patient(analysis, analysis.explanation, highest)
+    >>> answer.cause.name, answer.cause.reading
+    XXX
+    """
+    model, stability, report = analysis.model, analysis.stability, analysis.report
+    patient = _Patient(analysis, explanation, explanation.values.index.get_loc(patient_id))
+    row, rerun = patient.row, patient.rerun
+    given = analysis.answers(explanation, [row]).iloc[0].dropna()
+    parts = patient.variables()
+    groups = patient.groups(parts)
+    root_cause = parts.get(given.get("top_root_cause"))
+    frequency = doubt = traced_to = None
+    if stability and rerun and root_cause:
+        frequency = float(rerun.top_frequency.get(root_cause.name, 0.0))
+        doubt, traced_to = _known(rerun.doubt), stability.traced_to(root_cause.name)
+    diagnosis = time = case_share = None
+    if explanation is analysis.explanation and (cohort := analysis.cohort):
+        diagnosis = _at(cohort.diagnosis, row)
+        diagnosis = _at(cohort.unfitted_diagnosis, row) if diagnosis is None else diagnosis
+        time = _at(cohort.time, row)
+    if analysis.scale.kind.has_classes and report.cases_used is not None:
+        case_share = report.cases_used / report.rows_used
+    clinical = model.map_ if model.map_ and model.map_.edition else None
+    return PatientAnswer(
+        patient_id=patient_id,
+        diagnosis=diagnosis,
+        contributions=tuple(sorted(parts.values(), key=lambda part: -abs(part.value))),
+        baseline=float(model.baseline_),
+        shared=float(explanation.shared.iat[row]),
+        total=float(explanation.log_odds.iat[row]),
+        outcome_name=report.diagnosis_name,
+        continuous=not analysis.scale.has_risk,
+        predictive=model.predictive_,
+        root_cause=root_cause,
+        signal=parts.get(top_signals(analysis, explanation.values.iloc[row : row + 1]).iat[0]),
+        clear_size=model.fit_.top_size,
+        assumptions_fail=model.checks_failed_,
+        frequency=frequency,
+        reruns_agree=None if rerun is None else bool(rerun.reruns_agree),
+        doubt=doubt,
+        traced_to=traced_to,
+        groups=tuple(groups.values()),
+        lead=patient.lead(given, parts | groups),
+        scale=analysis.scale,
+        time=time,
+        worded_outcome=outcome_name(analysis),
+        case_share=case_share,
+        answer_size=model.clear_size_,
+        signs=patient.signs(parts, weigh=given["reason"] == Reason.NOT_IN_TABLE),
+        by_map=bool(clinical and (clinical.finding or any(p.match for p in clinical.placements))),
+        unknown_outcome=bool(clinical and not clinical.finding),
+    )
+
+
+def ordinary_values(
+    analysis: Analysis, explanation: Explanation, patient_id: str
+) -> dict[str, float]:
+    """The Shapley values that a plain regression on the measurements gives this patient."""
+    row = explanation.measurements.loc[[patient_id]]
+    return analysis.model.ordinary_shapley_values(row).iloc[0].to_dict()
+
+
+class _Patient:
+    """One row of an explanation."""
+
+    def __init__(self, analysis: Analysis, explanation: Explanation, row: int) -> None:
+        self.analysis, self.explanation, self.row = analysis, explanation, row
+        self.model, self.labels = analysis.model, plain_labels(analysis.recipe)
+        self.measurements = explanation.measurements.iloc[row : row + 1]
+        self.rerun = analysis.stability and analysis.stability.for_patient(self.measurements)
+
+    def _cells(self, frame: pd.DataFrame) -> dict[str, Any]:
+        return frame.iloc[self.row].to_dict()
+
+    def _recorded(self, frame: pd.DataFrame) -> dict[str, Any]:
+        one = frame.iloc[self.row : self.row + 1]
+        return self.analysis.recipe.original_units(one).iloc[0].to_dict()
+
+    def lead(self, given: pd.Series, parts: dict[str, Contribution]) -> Lead:
+        """`given` is the model's answer. At a low risk it names no cause, but one still leads."""
+        found, row, rerun = self.explanation.attribution, self.row, self.rerun
+        reason, cause = Reason(given["reason"]), parts.get(found.causes["cause"].iat[row])
+        frequency = None if rerun is None else rerun.cause_frequency
+        lead = Lead(None, frequency=frequency, reason=reason, low_risk=bool(given["low_risk"]))
+        if cause is None or reason in (Reason.NOT_PREDICTIVE, Reason.NOT_IN_TABLE):
+            return lead
+        stability = self.analysis.stability
+        return replace(
+            lead,
+            cause=cause,
+            agreement=float(found.agreement.iat[row]),
+            support=float(found.support.iat[row]),
+            rerun_support=None if rerun is None else rerun.support,
+            hidden_chance=(stability.hidden_signs if stability else {}).get(cause.name, math.nan),
+            lowest=float(found.causes["low"].iat[row]),
+            strength=float(found.strength.iat[row]),
+            basis=given.get("basis"),
+        )
+
+    def variables(self) -> dict[str, Contribution]:
+        analysis, model, found, rerun = self.analysis, self.model, self.explanation, self.rerun
+        values, imputed, outside = map(
+            self._cells, (found.values, found.imputed, found.out_of_range)
+        )
+        lowest, highest = map(self._cells, (found.attribution.low, found.attribution.high))
+        recorded, parts = self._recorded(found.measurements), {}
+        ordinary = model.ordinary_shapley_values(self.measurements).iloc[0]
+        for name, value in values.items():
+            said, is_amount = spoken(analysis, name, recorded[name]), not is_category(model, name)
+            is_inherited = model.predictive_ and ordinary[name] > max(model.clear_size_, 3 * value)
+            part = Contribution(
+                name=name,
+                value=value,
+                causal=bool(model.causal_[name]),
+                measured=said,
+                imputed=imputed[name],
+                out_of_range=outside[name],
+                linked_to=linked_to(model, name),
+                explained_by=_sources(model, name, values) if is_inherited else (),
+                amount=float(recorded[name]) if is_amount else None,
+                low=None if rerun is None else float(rerun.low[name]),
+                high=None if rerun is None else float(rerun.high[name]),
+                span=(lowest[name], highest[name]),
+                background=name in model.background_,
+                label=self.labels[name],
+                coded=model.kinds_[name] == "yes/no" and said in ("0", "1", "2"),
+                unit=unit_of(analysis, name) if is_amount else "",
+                norm=read_norm(placement_of(analysis, name), recorded[name]),
+            )
+            parts[name] = self._on_the_map(part)
+        return parts
+
+    def groups(self, parts: dict[str, Contribution]) -> dict[str, Contribution]:
+        model, found, rerun, groups = self.model, self.explanation.attribution, self.rerun, {}
+        for name, variables in model.groups_.items():
+            members, titled = [parts[each] for each in variables], name in model.named_groups_
+            group = Contribution(
+                name=name,
+                value=sum(each.value for each in members),
+                causal=all(each.causal for each in members),
+                measured=", ".join(each.measured for each in members),
+                imputed=any(each.imputed for each in members),
+                out_of_range=any(each.out_of_range for each in members),
+                linked_to=linked_to(model, *variables),
+                low=None if rerun is None else float(rerun.group_low[name]),
+                high=None if rerun is None else float(rerun.group_high[name]),
+                span=(self._cells(found.group_low)[name], self._cells(found.group_high)[name]),
+                members=tuple(sorted(members, key=lambda m: (m.name in model.computed_, -m.value))),
+                titled=titled,
+                label=name if titled else joined([each.label for each in members], 4),
+            )
+            groups[name] = self._on_the_map(group)
+        return groups
+
+    def _on_the_map(self, part: Contribution) -> Contribution:
+        """With what the map makes of a variable or a group, as the verdict reads it."""
+        model, grounds = self.model, self.model.grounds_
+        if grounds is None or part.background:
+            return part
+        own = [m for m in part.variables if m.name not in model.computed_] or [*part.variables]
+        places = {each.name: placement_of(self.analysis, each.name) for each in own}
+        kind = model.outcome_scale_.kind
+        reading = grounds.read(list(places), model.fitted_.overview, kind, self.measurements)
+        # A value on the harmless side is only against the map if its bar raises the risk.
+        matters = part.value > 0 or not places.keys().isdisjoint(grounds.against)
+        states = {each.match and each.match.state for each in places.values()}
+
+        def rank(member: Contribution) -> tuple[Any, ...]:
+            """Towards harm, then abnormal at all, measured, furthest out, and largest."""
+            side, harmful, norm = member.norm.state_side, places[member.name].harmful, member.norm
+            shows = side not in harmful, not (side and harmful)
+            return *shows, member.imputed, not norm.word, -norm.times, -abs(member.value)
+
+        is_one_state = part.members and len(states) == 1 and None not in states
+        return replace(
+            part,
+            grounded=bool(reading.bases),
+            against=bool(reading.against[0]) and matters,
+            placed=" ".join(dict.fromkeys(each.reason for each in places.values())),
+            two_way=any(each.entangled for each in places.values()),
+            telling=min(own, key=rank) if is_one_state else None,
+        )
+
+    def signs(self, parts: dict[str, Contribution], weigh: bool) -> tuple[Sign, ...]:
+        """The abnormal first, the furthest out leading, and those that were not measured last."""
+        analysis, grounds, beside = self.analysis, self.model.grounds_, self.explanation.beside
+        if grounds is None or beside.columns.empty:
+            return ()
+        hidden, signs = {}, []
+        if weigh:
+            frame = self.measurements.join(beside.iloc[[self.row]])
+            hidden = grounds.hidden(frame, self.explanation.imputed.iloc[[self.row]]).iloc[0]
+        arrows = {(each.cause, each.effect) for each in grounds.table_map.connections}
+        for name, value in self._recorded(beside).items():
+            placement = placement_of(analysis, name)
+            sign = Sign(name, self.labels[name], placement.role, "")
+            if not pd.isna(value):
+                unit = "" if isinstance(value, str) else unit_of(analysis, name)
+                said, norm = spoken(analysis, name, value), read_norm(placement, value)
+                sign = replace(sign, measured=said, unit=unit, norm=norm)
+            if clue := next((c for c in placement.clues if c.side == sign.norm.state_side), None):
+                shown = [
+                    c for c, side in clue.fits if c in parts and parts[c].norm.state_side == side
+                ]
+                sign = replace(
+                    sign,
+                    finding=clue.finding,
+                    fits=tuple(cause for cause in shown if (cause, name) in arrows),
+                    points_to=clue.points_to,
+                    hidden=float(hidden.get(name, 0.0)),
+                )
+            signs.append(sign)
+        return tuple(sorted(signs, key=_prominence))
+
+
+def _prominence(sign: Sign) -> tuple[bool, bool, int, float]:
+    return not sign.measured, not sign.norm.side, BESIDE_THE_FIT.index(sign.role), -sign.norm.times
+
+
+def _sources(model: EEL, name: str, values: dict[str, float]) -> tuple[str, ...]:
+    """The variables upstream of `name` that raise this patient's risk, the strongest first."""
+    upstream = nx.ancestors(model.causes_, name)
+    raising = [other for other in sorted(upstream) if values[other] > model.clear_size_]
+    return tuple(sorted(raising, key=values.__getitem__, reverse=True))
+
+
+def _at(column: pd.Series | None, row: int) -> float | None:
+    return None if column is None else _known(column.iat[row])
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)

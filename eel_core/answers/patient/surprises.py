@@ -1,0 +1,133 @@
+"""Why a patient's bar points the other way from what a reader would expect."""
+
+import numpy as np
+import pandas as pd
+
+from eel_core.analysis import Analysis
+from eel_core.answers.columns import plain_labels
+from eel_core.answers.patient.answer import Contribution, PatientAnswer
+from eel_core.answers.root_causes import once
+from eel_core.answers.wording import in_sentence, listed, number, with_unit
+from eel_core.basics.arrays import Floats
+from eel_core.basics.text import isolate
+from eel_core.estimator.explanation import Explanation
+from eel_core.model.protocol import Expected
+
+_MOST_SAID, _ROWS_SEEN = 2, 5_000
+_AVERAGE, _FAR, _LEAST_PULL = 0.25, 0.75, 0.2  # standard deviations
+_SECOND_PULL = 0.3  # of the strongest
+_SURE = 2.5  # standard errors
+
+
+def surprises(analysis: Analysis, explanation: Explanation, answer: PatientAnswer) -> list[str]:
+    """A sentence for each of at most two sizeable bars, the largest first."""
+    bars = [part for part in answer.beyond if abs(part.value) > answer.answer_size]
+    if not (answer.predictive and bars):
+        return []
+    row = explanation.measurements.iloc[[explanation.values.index.get_loc(answer.patient_id)]]
+    expected = analysis.model.fitted_.expected(analysis.model.fitted_.encode(row))
+    found = []
+    for bar in bars:
+        part = max(bar.variables, key=lambda each: each.value / bar.value)
+        # One member speaks for a group only if it makes most of the bar.
+        if part.value / bar.value > 0.5:
+            found.append(_reason(analysis, part, row[part.name].iloc[0], expected))
+    return list(filter(None, found))[:_MOST_SAID]
+
+
+def _reason(analysis: Analysis, part: Contribution, own: float, expected: Expected) -> str:
+    """Why a variable's value has its sign. Empty unless a reader would expect otherwise."""
+    model, name, way = analysis.model, part.name, np.sign(part.value)
+    label, reading = isolate(part.label), with_unit(part.measured, part.unit)
+    if analysis.scale.has_risk:
+        usual = f"{'lower' if way > 0 else 'higher'} risk"
+        counts = "counts against them" if way > 0 else "counts in their favour"
+    else:
+        usual = f"a {'lower' if way > 0 else 'higher'} outcome"
+        counts = "raises the prediction" if way > 0 else "lowers the prediction"
+    other_way = (
+        f"goes with {usual} across the cohort, but given the rest of this patient's record it "
+        f"{counts}."
+    )
+    if model.kinds_[name] != "measurement":
+        is_reversed = _trend(analysis, name, own) == -way
+        return f"{label} {isolate(f'({reading})')} {other_way}" if is_reversed else ""
+    place, trend = model.variables_.index(name), _trend(analysis, name)
+    standing = expected.standing[place]
+    side, beyond = np.sign(standing), np.sign(own - expected.values[place])
+    subject = f"{label} {isolate(reading)} is {_position(standing)}"
+    if abs(standing) > _AVERAGE and side == beyond:
+        # The value is its own doing, so only the variable's direction can surprise.
+        is_reversed = trend * side == -way and model.coef_[name] * side * way > 0
+        return f"{subject}, which {other_way}" if is_reversed else ""
+    if (trend or np.sign(model.coef_[name])) * beyond != way:
+        return ""
+    unexpected = _unexpected(analysis, part, beyond, expected)
+    return unexpected and f"{subject}, but {unexpected}, so it {counts}."
+
+
+def _unexpected(analysis: Analysis, part: Contribution, beyond: float, expected: Expected) -> str:
+    """'higher than expected from this patient's BMI'. Empty if nothing upstream pulls it far."""
+    names, labels = analysis.model.variables_, plain_labels(analysis.recipe)
+    place = names.index(part.name)
+    pulls = -beyond * expected.pulls[:, place]
+    if pulls.max() < _LEAST_PULL:
+        return ""
+    strongest = np.argsort(-pulls, kind="stable")[:2]
+    named = [at for at in strongest if pulls[at] > _SECOND_PULL * pulls.max()]
+    causes = listed([in_sentence(labels[names[at]]) for at in named])
+    # The named causes stand alone only if they make most of the gap without the others.
+    gap = pulls.sum() + beyond * expected.standing[place]
+    is_alone = abs(pulls.sum() - pulls[named].sum()) < gap / 2
+    source = f"this patient's {causes}" if is_alone else f"the rest of the record, mainly {causes}"
+    (low, high), about = analysis.model.ranges_.loc[part.name], ""
+    if low <= expected.values[place] <= high:  # a sum of slopes can run past every real value
+        amount = analysis.recipe.original_units(pd.DataFrame({part.name: [expected.values[place]]}))
+        about = f" (about {_rounded(amount.iat[0, 0], part.amount or 0.0)})"
+    return f"{'higher' if beyond > 0 else 'lower'} than expected{about} from {source}"
+
+
+def _trend(analysis: Analysis, name: str, level: object = None) -> float:
+    """The sign of the outcome's plain association with a variable, or with one of its levels.
+
+    It is 0 unless the recorded outcomes show it clearly and the model's totals agree.
+    """
+    cohort, explanation, trends = analysis.cohort, analysis.explanation, _known_trends(analysis)
+    if cohort is None or explanation is None:
+        return 0.0
+    if (name, level) not in trends:
+        rows = slice(None, None, 1 + len(cohort.measurements) // _ROWS_SEEN)
+        column = cohort.measurements[name].iloc[rows]
+        outcome = cohort.diagnosis.iloc[rows].to_numpy(dtype=float, na_value=np.nan)
+        known = np.isfinite(outcome)
+        own = (column.rank() if level is None else column == level).to_numpy(dtype=float)[known]
+        recorded = _correlation(own, outcome[known])
+        modelled = _correlation(own, explanation.log_odds.to_numpy()[rows][known])
+        is_clear = abs(recorded) * np.sqrt(len(own)) > _SURE and recorded * modelled > 0
+        trends[name, level] = float(np.sign(recorded)) * is_clear
+    return trends[name, level]
+
+
+@once
+def _known_trends(analysis: Analysis) -> dict[tuple[str, object], float]:
+    return {}
+
+
+def _correlation(first: Floats, second: Floats) -> float:
+    varies = len(first) > 1 and np.ptp(first) > 0 and np.ptp(second) > 0
+    return float(np.corrcoef(first, second)[0, 1]) if varies else 0.0
+
+
+def _position(standing: float) -> str:
+    if abs(standing) <= _AVERAGE:
+        return "ordinary for this cohort"
+    if abs(standing) <= _FAR:
+        return "on the high side" if standing > 0 else "on the low side"
+    return "high" if standing > 0 else "low"
+
+
+def _rounded(expected: float, own: float) -> str:
+    """Two digits, or as many more as keep it on its own side of the patient's value."""
+    rounded = (float(f"{expected:.{digits}g}") for digits in (2, 3))
+    near = (each for each in rounded if abs(each - expected) < abs(own - expected) / 4)
+    return number(next(near, expected))
