@@ -1,6 +1,4 @@
-"""What was known before the fit, in words: for the terminal, the pages, reports and methods."""
-
-from collections.abc import Iterator
+"""What was known before the fit, in words: each column's role, and the test of a given graph."""
 
 import pandas as pd
 
@@ -8,12 +6,11 @@ from eel_core.analysis import Analysis
 from eel_core.answers.columns import labelled
 from eel_core.answers.wording import in_sentence, listed, p_value
 from eel_core.basics.phrases import counted
-from eel_core.basics.text import isolate, option
+from eel_core.basics.text import isolate
 from eel_core.knowledge.clinical import CREDIT
 from eel_core.knowledge.implications import Independence
-from eel_core.knowledge.names import split_words
 from eel_core.knowledge.roles import BESIDE_THE_FIT
-from eel_core.knowledge.table_map import Placement, TableMap
+from eel_core.knowledge.table_map import TableMap
 
 NO_CANDIDATE = "No candidate cause was measured."
 ABOUT_ROLES = (
@@ -30,14 +27,8 @@ ROLE_WORDS = {
     "background": ("background", "background"),
     "unknown": ("a candidate of unknown role", "candidates of unknown role"),
 }
-_HEADINGS = {
-    "cause": "Candidate causes",
-    "criterion": "Criteria, never named as causes",
-    "sign": "Signs, never named as causes",
-    "treatment": "Treatments, never named as causes",
-}
 _SOURCES = {"map": "The map", "yours": "You", "": ""}
-_MOST_NAMED, _MOST_DENIED = 24, 5
+_MOST_DENIED = 5
 
 
 def has_candidates(analysis: Analysis) -> bool:
@@ -120,45 +111,12 @@ def graph_test_sentences(found: TableMap) -> list[str]:
     return sentences
 
 
-def terminal_lines(analysis: Analysis) -> Iterator[str]:
-    """The map in brief, with the options that correct it."""
-    if (found := analysis.model.map_) is None:
-        return
-    yield outcome_sentence(found)
-    if found.edition and not found.finding:
-        yield f"  To say what it is: {option('--match', f'{found.outcome}=NAME')}"
-        yield "  To say that a column was measured before it began: --before COL"
-    lists = {
-        heading: [found[name] for name in found.having(role)] for role, heading in _HEADINGS.items()
-    }
-    unknown = [found[name] for name in found.having("unknown")]
-    unmatched = [each for each in unknown if found.edition and not (each.match or each.source)]
-    lists["Of unknown role, but candidates"] = [each for each in unknown if each not in unmatched]
-    lists["Not recognised, but candidates"] = unmatched
-    for heading, placements in lists.items():
-        if placements:
-            yield f"  {heading}: {listed([*map(_recognised, placements)], _MOST_NAMED)}"
-    if found.edition:
-        yield f"  {CREDIT}"
-        yield "  To correct it: --match COL=NAME, --role COL=ROLE, --arrow or --no-arrow COL,COL"
-    for place, sentence in enumerate(graph_test_sentences(found)):
-        yield "  " * (place > 0) + sentence
-
-
 def _denial(denied: Independence) -> str:
     given = f" among patients alike in {listed(denied.given, 6)}" if denied.given else ""
     return (
         f"{isolate(denied.first)} and {isolate(denied.second)} are related{given} "
         f"(correlation {denied.correlation:.2f}, {p_value(denied.p_value)})."
     )
-
-
-def _recognised(placement: Placement) -> str:
-    """A column's name, with what it was taken for unless the name says so."""
-    name, match = isolate(placement.name), placement.match
-    if match is None or set(split_words(match.name)) <= set(split_words(placement.name)):
-        return name
-    return f"{name} ({in_sentence(match.name)})"
 
 
 def unanswered(analysis: Analysis) -> list[str]:

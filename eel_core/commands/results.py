@@ -14,11 +14,24 @@ from eel_core.answers.graph import graph_headline
 from eel_core.answers.methods import fitted
 from eel_core.answers.trust import reliance, validation_sentences
 from eel_core.answers.trust.sentences import checks_summary, sweep_sentence
+from eel_core.answers.wording import in_sentence, listed
 from eel_core.basics.progress import Progress
+from eel_core.basics.text import isolate, option
 from eel_core.cohort import Cohort, Finding
 from eel_core.cohort.splitting import Parts
 from eel_core.commands.common import finding_lines
+from eel_core.knowledge.clinical import CREDIT
+from eel_core.knowledge.names import split_words
+from eel_core.knowledge.table_map import Placement
 from eel_core.trust import AlphaSweep, TooFewToRerun, assess_stability, sweep_alpha
+
+_ROLE_HEADINGS = {
+    "cause": "Candidate causes",
+    "criterion": "Criteria, never named as causes",
+    "sign": "Signs, never named as causes",
+    "treatment": "Treatments, never named as causes",
+}
+_MOST_NAMED = 24
 
 
 def find(
@@ -79,7 +92,7 @@ def account(analysis: Analysis, sweep: AlphaSweep | None) -> Iterator[str]:
     yield from (f"Set aside {', '.join(names)}: {why}" for why, names in by_reason.items())
     yield from finding_lines(report.findings)
     yield from (f"Warning: {warning}" for warning in analysis.model.warnings_)
-    if known := list(knowledge.terminal_lines(analysis)):
+    if known := list(_map_lines(analysis)):
         yield from ("", *known)
     yield ""
     answer = cohort_sentence(summarise_cohort(analysis))
@@ -112,3 +125,37 @@ def validation_lines(analysis: Analysis) -> Iterator[str]:
     for heading, paragraph in validation_sentences.paragraphs(analysis, found).items():
         yield f"  {heading}: {paragraph}"
     yield from (f"  Note: {each}" for each in validation_sentences.cautions(analysis, found))
+
+
+def _map_lines(analysis: Analysis) -> Iterator[str]:
+    """The map in brief, with the options that correct it."""
+    if (found := analysis.model.map_) is None:
+        return
+    yield knowledge.outcome_sentence(found)
+    if found.edition and not found.finding:
+        yield f"  To say what it is: {option('--match', f'{found.outcome}=NAME')}"
+        yield "  To say that a column was measured before it began: --before COL"
+    lists = {
+        heading: [found[name] for name in found.having(role)]
+        for role, heading in _ROLE_HEADINGS.items()
+    }
+    unknown = [found[name] for name in found.having("unknown")]
+    unmatched = [each for each in unknown if found.edition and not (each.match or each.source)]
+    lists["Of unknown role, but candidates"] = [each for each in unknown if each not in unmatched]
+    lists["Not recognised, but candidates"] = unmatched
+    for heading, placements in lists.items():
+        if placements:
+            yield f"  {heading}: {listed([*map(_recognised, placements)], _MOST_NAMED)}"
+    if found.edition:
+        yield f"  {CREDIT}"
+        yield "  To correct it: --match COL=NAME, --role COL=ROLE, --arrow or --no-arrow COL,COL"
+    for place, sentence in enumerate(knowledge.graph_test_sentences(found)):
+        yield "  " * (place > 0) + sentence
+
+
+def _recognised(placement: Placement) -> str:
+    """A column's name, with what it was taken for unless the name says so."""
+    name, match = isolate(placement.name), placement.match
+    if match is None or set(split_words(match.name)) <= set(split_words(placement.name)):
+        return name
+    return f"{name} ({in_sentence(match.name)})"

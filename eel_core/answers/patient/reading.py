@@ -1,6 +1,7 @@
-"""Gathering one patient's answer. None of this work grows with the cohort."""
+"""Gathering one patient's answer. Only the first of an analysis takes longer in a larger cohort."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -19,9 +20,8 @@ from eel_core.answers.columns import (
 )
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.patient.answer import Contribution, Lead, PatientAnswer, Sign
-from eel_core.answers.root_causes import top_signals
+from eel_core.answers.root_causes import answers_of, top_signals
 from eel_core.basics.phrases import joined
-from eel_core.estimator import EEL
 from eel_core.estimator.explanation import Explanation
 from eel_core.knowledge.roles import BESIDE_THE_FIT
 from eel_core.model.verdict import Reason
@@ -56,7 +56,10 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
     model, stability, report = analysis.model, analysis.stability, analysis.report
     patient = _Patient(analysis, explanation, explanation.values.index.get_loc(patient_id))
     row, rerun = patient.row, patient.rerun
-    given = analysis.answers(explanation, [row]).iloc[0].dropna()
+    if explanation is analysis.explanation:
+        given = answers_of(analysis, explanation).iloc[row].dropna()
+    else:  # the reruns are then asked about this patient alone
+        given = analysis.answers(explanation, [row]).iloc[0].dropna()
     parts = patient.variables()
     groups = patient.groups(parts)
     root_cause = parts.get(given.get("top_root_cause"))
@@ -155,10 +158,9 @@ class _Patient:
         )
         lowest, highest = map(self._cells, (found.attribution.low, found.attribution.high))
         recorded, parts = self._recorded(found.measurements), {}
-        ordinary = model.ordinary_shapley_values(self.measurements).iloc[0]
+        sources = self._sources(values)
         for name, value in values.items():
             said, is_amount = spoken(analysis, name, recorded[name]), not is_category(model, name)
-            is_inherited = model.predictive_ and ordinary[name] > max(model.clear_size_, 3 * value)
             part = Contribution(
                 name=name,
                 value=value,
@@ -167,7 +169,7 @@ class _Patient:
                 imputed=imputed[name],
                 out_of_range=outside[name],
                 linked_to=linked_to(model, name),
-                explained_by=_sources(model, name, values) if is_inherited else (),
+                explained_by=sources.get(name, ()),
                 amount=float(recorded[name]) if is_amount else None,
                 low=None if rerun is None else float(rerun.low[name]),
                 high=None if rerun is None else float(rerun.high[name]),
@@ -180,6 +182,19 @@ class _Patient:
             )
             parts[name] = self._on_the_map(part)
         return parts
+
+    def _sources(self, values: dict[str, float]) -> dict[str, tuple[str, ...]]:
+        """For each variable that raises the risk mostly through what lies upstream, the variables
+        there that raise it, the strongest first."""
+        model, clear, upstream = self.model, self.model.clear_size_, defaultdict(list)
+        for source in sorted(values, key=lambda name: (-values[name], name)):
+            for name in nx.descendants(model.causes_, source) if values[source] > clear else ():
+                upstream[name].append(source)
+        if not (upstream and model.predictive_):
+            return {}
+        ordinary = model.ordinary_shapley_values(self.measurements).iloc[0]
+        inherited = (name for name in upstream if ordinary[name] > max(clear, 3 * values[name]))
+        return {name: tuple(upstream[name]) for name in inherited}
 
     def groups(self, parts: dict[str, Contribution]) -> dict[str, Contribution]:
         model, found, rerun, groups = self.model, self.explanation.attribution, self.rerun, {}
@@ -266,13 +281,6 @@ class _Patient:
 
 def _prominence(sign: Sign) -> tuple[bool, bool, int, float]:
     return not sign.measured, not sign.norm.side, BESIDE_THE_FIT.index(sign.role), -sign.norm.times
-
-
-def _sources(model: EEL, name: str, values: dict[str, float]) -> tuple[str, ...]:
-    """The variables upstream of `name` that raise this patient's risk, the strongest first."""
-    upstream = nx.ancestors(model.causes_, name)
-    raising = [other for other in sorted(upstream) if values[other] > model.clear_size_]
-    return tuple(sorted(raising, key=values.__getitem__, reverse=True))
 
 
 def _at(column: pd.Series | None, row: int) -> float | None:

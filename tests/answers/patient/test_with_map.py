@@ -218,7 +218,7 @@ def test_mending_a_known_cause_is_still_put_forward():
 @pytest.mark.parametrize("reason", list(Reason))
 def test_every_reason_has_words_and_a_possible_answer_a_remedy(reason):
     _, firm = typed(analysed(), DEFICIENT)
-    answer = replace(firm, lead=replace(firm.lead, objection=list(Reason).index(reason)))
+    answer = replace(firm, lead=replace(firm.lead, reason=reason))
     assert answer.reason is reason
     assert reasons(answer)[0]
     if answer.verdict == "possible":
