@@ -21,8 +21,7 @@ from eel_core.cohort.settings import CohortSettings
 from eel_core.knowledge.words import word_list
 from eel_core.outcome import outcome_kind
 from eel_core.study import Study
-from eel_core.study.groups import Groups
-from eel_core.study.visits.clocks import times_of
+from eel_core.study.events import Groups, times_of
 from eel_core.tables import hints
 from eel_core.tables.findings import Finding
 from eel_core.tables.missing import cells_equal_to, recode

@@ -42,7 +42,7 @@ from eel_core.knowledge.roles import ROLES
 from eel_core.outcome import OUTCOME_KINDS, outcome_kind
 from eel_core.study.dictionary import read_dictionary
 from eel_core.study.files import Source, read_files
-from eel_core.study.options import ROW_CHOICES, UNMATCHED_CHOICES
+from eel_core.study.study import ROW_CHOICES, UNMATCHED_CHOICES
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.sources import FORMATS_NAMED, read_table
 from eel_core.tables.table import fold

@@ -1,8 +1,7 @@
-"""From a study's tables to one row for each patient: joins, pivots and visits."""
+"""From a study's tables to one row for each patient. `assembly.py` has the steps, in order."""
 
 from eel_core.study.assembly import assemble
-from eel_core.study.long.shape import AmbiguousLong
-from eel_core.study.options import Entry, Roles, StudySettings
-from eel_core.study.study import Study
+from eel_core.study.long import AmbiguousLong
+from eel_core.study.study import Entry, Roles, Study, StudySettings
 
 __all__ = ["AmbiguousLong", "Entry", "Roles", "Study", "StudySettings", "assemble"]

@@ -4,23 +4,22 @@ import hashlib
 import re
 import weakref
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from eel_core.basics.errors import InputError
+from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, quoted
 from eel_core.knowledge.words import word_pattern
-from eel_core.study.dictionary import labelled
-from eel_core.study.groups import keys
-from eel_core.study.ids.across_tables import counts_rows, link
-from eel_core.study.ids.duplicates import refuse_duplicates
-from eel_core.study.joins import Part, join
-from eel_core.study.long.pivot import Long, Pivot, pivot
-from eel_core.study.options import Roles, StudySettings
-from eel_core.study.sorting import Sorted, Source, sort_tables
-from eel_core.study.study import Study, as_study
-from eel_core.study.visits.choosing import by_patient
+from eel_core.study import turning
+from eel_core.study.columns import keys
+from eel_core.study.dictionary import is_dictionary, labelled, read_dictionary
+from eel_core.study.ids import NAME_THE_ID, Identity, is_sparse, shared_ids
+from eel_core.study.joins import join, stack_alike
+from eel_core.study.long import UNIT_CELL, LongColumns, as_long, find_long
+from eel_core.study.pivot import find_tests, pivot, read_catalogue
+from eel_core.study.study import Entry, Request, Roles, Study, StudySettings, as_study
+from eel_core.study.visits import by_patient
 from eel_core.tables.findings import Finding
 from eel_core.tables.pressures import with_whole_id
 from eel_core.tables.table import Column, Table
@@ -30,8 +29,19 @@ _LAST: weakref.WeakKeyDictionary[Table, tuple[object, Study]] = weakref.WeakKeyD
 """The last study made from each first table, which goes when the table does."""
 
 _UNIT_WORD = word_pattern("long_tables", "unit_word").pattern
-_NAMED = re.compile(rf"(?P<of>.*?) ?\b({_UNIT_WORD}|unità)( \d+)?")
-_UNIT = re.compile(r"(?i)[\w^*µμ. ]{0,10}/[\w^.² ]{1,12}|%|[kc]?[gm]|lbs?|in(ch(es)?)?|°? ?[cf]")
+_UNITS_OF = re.compile(rf"(?P<of>.*?) ?\b({_UNIT_WORD}|unità)( \d+)?")
+_UNIT = re.compile(rf"{UNIT_CELL}|[kc]?[gm]|lbs?|in(ch(es)?)?|°? ?[cf]")
+
+
+@dataclass(eq=False)
+class _Source:
+    """One of the tables, with what the steps have found out about it."""
+
+    table: Table
+    is_turned: bool = False
+    long: LongColumns | None = None
+    catalogue: dict[str, str] = field(default_factory=dict)
+    """The names that other tables give to the codes of its tests."""
 
 
 def assemble(
@@ -40,175 +50,261 @@ def assemble(
     roles: Roles | None = None,
     new_patients: bool = False,
 ) -> Study:
-    """Label, reshape and join the tables. New patients may come in another shape, and be few."""
-    settings, roles = settings or StudySettings(), roles or Roles()
+    """Label, reshape and join a study's tables, so that no patient is fitted twice.
+
+    Parameters
+    ----------
+    tables : Table or sequence of Table
+        Tables of patients, visits or results, with any data dictionary or catalogue of tests.
+    settings : StudySettings, optional
+    roles : Roles, optional
+        The id and the diagnosis, if known. Values from after a diagnosis are left out.
+    new_patients : bool
+        Whether the tables are to be read like a fitted study, whose `settled` is the `settings`.
+
+    Returns
+    -------
+    Study
+        Its `findings` say what was done, and ask about what is in doubt.
+
+    Raises
+    ------
+    InputError
+        If the tables cannot be joined, or as `AmbiguousLong`, if it is unclear what a row is.
+
+    Examples
+    --------
+    >>> from eel_core.study.files import read_files
+    >>> text = b"id,visit,ldl\\n1,1,3.5\\n1,2,2.5\\n2,1,4.5\\n3,1,1.5"
+    >>> study = assemble(read_files([("a.csv", text)]), StudySettings(visits="last"), Roles("id"))
+    >>> study.frame["ldl"].tolist()
+    [2.5, 4.5, 1.5]
+    """
+    request = Request(settings or StudySettings(), roles or Roles(), new_patients)
     tables = [tables] if isinstance(tables, Table) else list(tables)
     if not tables:
         raise InputError("A study needs at least one table.")
-    key = (settings, roles, new_patients, *map(weakref.ref, tables[1:]))
+    key = (request, *map(weakref.ref, tables[1:]))
     known, study = _LAST.get(tables[0], (None, None))
     if study is None or known != key:
-        study = _assembled(tables, settings, roles, new_patients)
+        study = _assembled(tables, request)
         _LAST[tables[0]] = key, study
     return study
 
 
-def _assembled(
-    tables: list[Table], settings: StudySettings, roles: Roles, new_patients: bool
-) -> Study:
-    whole = [with_whole_id(each, roles.id) for each in tables]
-    found = sort_tables(whole, settings, roles, new_patients)
-    ids, skipped = _ids(found.sources, roles, new_patients)
-    used = [(each, column) for each, column in zip(found.sources, ids, strict=True) if column]
-    if not used:
-        study = as_study(found.sources[0].table)
-        return _finished(study, found, [], tables, skipped, settings, roles, new_patients)
-    parts, pivots = _parts(used, found, settings, roles, new_patients)
-    if len(parts) == 1:
-        study = as_study(parts[0].table, id=parts[0].id.name if pivots else None)
-    else:
-        if not (new_patients or settings.visits or settings.rows == "visits"):
-            for part in parts:
-                refuse_duplicates(part)
-        study = _joined(parts, "keep" if new_patients else settings.unmatched, roles)
-    if len(study) != (most := max(len(each.table) for each, _ in used)):
-        study = replace(study, rows_read=most)
-    return _finished(study, found, pivots, tables, skipped, settings, roles, new_patients)
+def _assembled(tables: list[Table], request: Request) -> Study:
+    unique = {(each.name, each.checksum, each.sheet, *each.names): each for each in tables}
+    findings = []
+    if len(unique) < len(tables):
+        findings.append(Finding("join", "A table that was given more than once was used once"))
+    sources = _sources([with_whole_id(each, request.roles.id) for each in unique.values()], request)
+    findings += _take_catalogues(sources)
+    entries, described = _take_dictionaries(sources, request)
+    for source in sources:
+        source.table = labelled(source.table, entries)
+    ids, skipped = _ids(sources, request)
+    study = _as_one(sources, ids, entries, request)
+    study = replace(study, findings=(*findings, *described, *study.findings, *skipped))
+    if len(tables) > 1:
+        name = " + ".join(sorted({each.from_file or each.name for each in tables}))
+        checksums = "".join(sorted(each.checksum for each in tables))
+        study = replace(study, name=name, checksum=hashlib.sha256(checksums.encode()).hexdigest())
+    return by_patient(converted(_with_unit_columns(study), dict(request.settings.units)), request)
 
 
-def _ids(
-    sources: Sequence[Source], roles: Roles, new_patients: bool
-) -> tuple[list[Column | None], list[Finding]]:
-    """Each table's id, where a join or a long table needs one, and a warning for those without."""
-    if len(sources) == 1:
-        table, shape = sources[0].table, sources[0].shape
-        if shape and not shape.owners:
-            return [Column(roles.id or "patient", "number", np.ones(len(table)))], []
-        return [table.columns[shape.owners[0]] if shape else None], []
-    tables = [each.table for each in sources]
-    given = roles.id or None
-    if new_patients and not any(table.match(given or "") for table in tables):
-        given = None
-    ids = link(tables, given, [each.shape.owners if each.shape else () for each in sources])
-    skipped = sorted(each.name for each, column in zip(tables, ids, strict=True) if column is None)
-    holders = [each.name for each in tables if roles.diagnosis and each.match(roles.diagnosis)]
-    if holders and set(holders) <= set(skipped):
-        raise InputError(
-            f"The diagnosis is in {quoted(holders[0])}, where no column has the other tables' "
-            "ids. Check that they write their ids alike, or name the column of ids with --id."
-        )
+def _sources(tables: list[Table], request: Request) -> list[_Source]:
+    """Turn and stack the tables, and find those that are long."""
+    settings, roles, new_patients = request
+    sideways = _sideways(tables, request)
+    upright = [turning.turned(each) if each in sideways else each for each in tables]
+    turned_names = [set(each.names) for each in upright if each not in tables]
+    if len(upright) > 1:
+        upright = list(map(_with_named_findings, upright))
+        upright = stack_alike(upright, roles.id or None, lambda each: find_long(each, request))
+    largest = max(upright, key=lambda each: (len(each), each.name))
+    is_named = any(all(map(each.match, settings.long)) for each in upright)
+    if not (is_named or new_patients) and settings.rows in (None, "long"):
+        list(map(largest.find, settings.long))  # raises the error that names the nearest column
+    sources = [
+        _Source(each, is_turned=True) if set(each.names) in turned_names else _source(each, request)
+        for each in upright
+    ]
+    if settings.rows == "long" and not new_patients and not any(each.long for each in sources):
+        sources[upright.index(largest)].long = as_long(largest, request)
+    return sources
+
+
+def _sideways(tables: list[Table], request: Request) -> list[Table]:
+    """The tables that have a column for each patient."""
+    rows, is_known = request.settings.rows, request.new_patients and request.settings.tests
+    if not (rows == "columns" or is_known or (rows is None and not request.new_patients)):
+        return []
+    found = []
     for table in tables:
+        others = [each for each in tables if each is not table]
+        names = [name for each in others for name in each.names]
+        if turning.has_patients_in_columns(table, others, request):
+            # A dictionary's first column names the diagnosis too.
+            found += [] if names and is_dictionary(table, names) else [table]
+    if rows == "columns" and not (found or is_known):
+        return [max(tables, key=lambda each: (len(each.names), each.name))]
+    return found
+
+
+def _with_named_findings(table: Table) -> Table:
+    name = quoted(table.name)
+    own = (f if name in f.text else replace(f, text=f"In {name}: {f.text}") for f in table.findings)
+    return replace(table, findings=tuple(own))
+
+
+def _source(table: Table, request: Request) -> _Source:
+    """A long table may have each patient's id on the first of their rows only."""
+    given = table.match(request.roles.id or "")
+    for name in [given] if given else table.names[:3]:
+        column, identity = table.columns[name], Identity(name, is_filled_down=True)
+        if column.filled <= len(table) / 2 and column.is_whole and is_sparse(column):
+            columns = table.columns | {name: identity.column(table) or column}
+            findings = (*table.findings, *identity.findings(table))
+            filled = replace(table, columns=columns, findings=findings)
+            if (long := find_long(filled, request)) and long.ids[:1] == (name,):
+                return _Source(filled, long=long)
+    if request.settings.rows is None and not request.new_patients:
+        table = turning.with_question(table)
+    return _Source(table, long=find_long(table, request))
+
+
+def _by_name(sources: list[_Source]) -> list[_Source]:
+    return sorted(sources, key=lambda each: (each.table.name, each.table.checksum))
+
+
+def _take_catalogues(sources: list[_Source]) -> list[Finding]:
+    """Remove the tables that name a long table's tests, and give it those names."""
+    findings = []
+    for other in _by_name([each for each in sources if not each.long]):
+        count = 0
+        for source in sources:
+            names = read_catalogue(other.table, source.table, source.long) if source.long else {}
+            source.catalogue, count = names | source.catalogue, count + len(names)
+        if count:
+            sources.remove(other)
+            text = f"{quoted(other.table.name)} gave the names of {counted(count, 'test')}"
+            findings.append(Finding("dictionary", text))
+    return findings
+
+
+def _take_dictionaries(
+    sources: list[_Source], request: Request
+) -> tuple[dict[str, Entry], list[Finding]]:
+    """Remove the data dictionaries, and return their entries with the user's, which win."""
+    entries: dict[str, Entry] = {}
+    findings, columns = [], {each: each.table.names for each in _by_name(sources)}
+    for each in sources:
+        if each.long and len(sources) > 1:
+            columns[each] += find_tests(each.table, each.long, each.catalogue, {}).names
+    for source in _by_name(sources):
+        table = source.table
+        names = [name for each in columns if each is not source for name in columns[each]]
+        is_data = source.long or source.is_turned or table.match(request.roles.diagnosis)
+        if names and not is_data and is_dictionary(table, names):
+            own = read_dictionary(table, names)
+            entries = own | entries
+            sources.remove(source)
+            del columns[source]
+            text = f"{quoted(table.name)} is a data dictionary of {counted(len(own), 'column')}"
+            findings.append(Finding("dictionary", text))
+    given = dict(request.settings.dictionary)
+    return {name: entry for name, entry in entries.items() if name not in given} | given, findings
+
+
+def _ids(sources: list[_Source], request: Request) -> tuple[dict[_Source, Column], list[Finding]]:
+    """Each table's id, where a join or a long table needs one, and a warning for those without."""
+    roles, tables = request.roles, [each.table for each in sources]
+    if len(sources) == 1:
+        if not (long := sources[0].long):
+            return {}, []
+        nobody = Column(roles.id or "patient", "number", np.ones(len(tables[0])))
+        return {sources[0]: tables[0].columns[long.ids[0]] if long.ids else nobody}, []
+    given = roles.id or None
+    if request.new_patients and not any(table.match(given or "") for table in tables):
+        given = None
+    ids = shared_ids(tables, given, [each.long.ids if each.long else () for each in sources])
+    found = {source: column for source, column in zip(sources, ids, strict=True) if column}
+    has_diagnosis = any(each.table.match(roles.diagnosis) for each in found)
+    findings = []
+    for table in (each.table for each in _by_name(sources) if each not in found):
         # An archive or an R file may hold anything, but a file that was given is meant to be used.
-        if table.name in skipped and not table.from_file:
+        if not table.from_file or (table.match(roles.diagnosis) and not has_diagnosis):
             raise InputError(
                 f"{quoted(table.name)} cannot be joined: no column of it has the other tables' "
-                "ids. Add them, name their column with --id, or leave the file out."
+                "ids. Check that they write their ids alike, or leave it out.",
+                NAME_THE_ID,
             )
-    remedy = "If it holds patients, name their column of ids with --id."
-    texts = [f"{quoted(name)} was skipped: it has no column of the study's ids" for name in skipped]
-    return ids, [Finding("join", text, remedy, warning=True) for text in texts]
+        text = f"{quoted(table.name)} was skipped: it has no column of the study's ids"
+        remedy = Remedy("If it holds patients, name their column of ids.", "id")
+        findings.append(Finding("join", text, remedy, warning=True))
+    return found, findings
 
 
-def _parts(
-    used: list[tuple[Source, Column]],
-    found: Sorted,
-    settings: StudySettings,
-    roles: Roles,
-    new_patients: bool,
-) -> tuple[list[Part], list[tuple[Source, Pivot]]]:
-    """The tables to join, with the long ones made wide."""
-    wide = [Part(each.table, ids) for each, ids in used if not each.shape]
-    holders = [each for each in wide if each.table.match(roles.diagnosis)]
-    visits = min(holders, key=lambda each: (keys(each.id).is_unique, each.table.name), default=None)
-    parts, pivots = [], []
-    for source, ids in used:
-        if source.shape is None:
-            parts.append(Part(source.table, ids))
-            continue
-        long = Long(source.table, source.shape, ids, source.catalogue)
-        made = pivot(long, settings, roles, visits, new_patients)
-        entries = {n: e for n, e in found.dictionary.items() if n not in source.table.columns}
-        table = labelled(made.part.table, entries)
-        parts.append(Part(table, table.columns[ids.name]))
-        pivots.append((source, made))
-    return parts, sorted(pivots, key=lambda each: (-len(each[0].table), each[0].table.name))
-
-
-def _joined(parts: list[Part], unmatched: str, roles: Roles) -> Study:
-    in_order = sorted(parts, key=lambda each: (each.table.name, each.table.checksum))
-    given = [each.id.name for each in in_order if each.id.name == each.table.match(roles.id or "")]
-    whole = join(parts, unmatched, next(iter(given), None))
-    own = [finding for each in in_order for finding in each.table.findings]
-    if not given and all(counts_rows(each.id) for each in parts):
-        text = (
-            f"The ids in {quoted(whole.id.name)} only count the rows of each table, so the rows "
-            "were paired in order"
-        )
-        remedy = "Check that they number the same patients, and confirm them as the id (--id)."
-        own.append(Finding("join", text, remedy, (whole.id.name,), warning=True))
-    table = replace(whole.table, findings=(*own, *whole.table.findings))
-    account = (
-        f"{counted(len(parts), 'table')} were joined on {quoted(whole.id.name)}, which gives "
-        f"{counted(len(keys(whole.id)), 'patient')}."
-    )
-    return as_study(table, id=whole.id.name, account=account)
-
-
-def _finished(
-    study: Study,
-    found: Sorted,
-    pivots: list[tuple[Source, Pivot]],
-    tables: list[Table],
-    skipped: list[Finding],
-    settings: StudySettings,
-    roles: Roles,
-    new_patients: bool,
+def _as_one(
+    sources: list[_Source], ids: dict[_Source, Column], entries: dict[str, Entry], request: Request
 ) -> Study:
-    """The study with its name, account and settled choices, in its units, and by patient."""
-    turned = [each.table for each in found.sources if each.is_turned]
-    settled = replace(settings, dictionary=tuple(found.dictionary.items()))
-    accounts = [made.account for _, made in pivots]
-    accounts += sorted(f"Each column of {quoted(each.name)} is one patient." for each in turned)
-    accounts += [study.account] * (study.account != Study.account or not accounts)
-    tests = {name: name for each in turned for name in each.names[1:]}
-    tests |= {code: name for _, made in pivots for code, name in made.tests.items()}
-    if pivots and (shape := pivots[0][0].shape):
-        units = {name: unit for _, made in pivots for name, unit in made.units.items()}
-        settled = replace(settled, long=(shape.test, shape.value), test_units=tuple(units.items()))
-    if pivots or turned:
-        layout = "long" if pivots else "columns"
-        settled = replace(settled, rows=layout, tests=tuple(sorted(tests.items())))
-        study = replace(study, layout=layout, has_repeats=any(m.has_repeats for _, m in pivots))
-    if len(tables) > 1:
-        checksums = "".join(sorted(each.checksum for each in tables))
-        study = replace(
-            study,
-            name=" + ".join(sorted({each.from_file or each.name for each in tables})),
-            checksum=hashlib.sha256(checksums.encode()).hexdigest(),
-        )
-    findings = (*found.findings, *study.findings, *skipped)
-    study = replace(study, account=" ".join(accounts), findings=findings, settled=settled)
-    rows = None if settings.rows in ("long", "columns") else settings.rows
-    study = converted(with_unit_columns(study), dict(settings.units))
-    return by_patient(study, replace(settings, rows=rows), roles, new_patients)
+    """Make the long tables wide and join them all, with an account and the settled choices."""
+    wide = {
+        each: as_study(each.table, id=own.name, columns=each.table.columns | {own.name: own})
+        for each, own in ids.items()
+        if not each.long
+    }
+    holders = [each for each in _by_name(list(wide)) if each.table.match(request.roles.diagnosis)]
+    holder = min(holders, key=lambda each: keys(ids[each]).is_unique, default=None)
+    pivots, settings = {}, request.settings
+    for each in sorted(ids, key=lambda each: (-len(each.table), each.table.name)):
+        if each.long:
+            known = dict(settings.tests if request.new_patients else ())
+            tests = find_tests(each.table, each.long, each.catalogue, known)
+            labels = {
+                name: entry for name, entry in entries.items() if name not in each.table.columns
+            }
+            pivots[each] = labelled(
+                pivot(tests, ids[each], holder and wide[holder], request), labels
+            )
+    made, turned = list(pivots.values()), [each.table for each in sources if each.is_turned]
+    accounts = [each.account for each in made]
+    accounts += sorted(f"Each column of {quoted(each.name)} is one patient" for each in turned)
+    if len(ids) > 1:
+        study = join([(wide | pivots)[each] for each in ids], request)
+        accounts.append(study.account)
+    else:
+        study = made[0] if made else as_study(next(iter(ids), sources[0]).table)
+    settled = replace(settings, dictionary=tuple(entries.items()))
+    if made:
+        units = tuple(pair for each in made for pair in each.settled.test_units)
+        settled = replace(settled, long=made[0].settled.long, test_units=units)
+    if made or turned:
+        names = {name: name for each in turned for name in each.names[1:]}
+        names |= {code: name for each in made for code, name in each.settled.tests}
+        layout = "long" if made else "columns"
+        settled = replace(settled, rows=layout, tests=tuple(sorted(names.items())))
+        study = replace(study, layout=layout, has_repeats=any(each.has_repeats for each in made))
+    most = max((len(each.table) for each in ids), default=len(study))
+    account = " ".join(f"{each}." for each in accounts) or study.account
+    return replace(
+        study,
+        account=account,
+        settled=settled,
+        rows_read=most if most != len(study) else study.rows_read,
+    )
 
 
-def with_unit_columns(study: Study) -> Study:
-    """The study with such units given to their cells, where they differ between rows."""
-    columns, kept = dict(study.columns), {}
+def _with_unit_columns(study: Study) -> Study:
+    """The study with the units of a column such as "glucose unit" given to the cells beside it."""
+    columns, reasons = dict(study.columns), dict(study.bookkeeping)
     for before, column in zip(study.names, list(columns.values())[1:], strict=False):
-        if (named := _NAMED.fullmatch(column.words)) and _holds_units(column):
+        named = _UNITS_OF.fullmatch(column.words)
+        is_varied = named and column.kind == "text" and 2 <= column.distinct <= 4
+        if named and is_varied and all(map(_UNIT.fullmatch, column.values.categories)):
             namesakes = (name for name, each in columns.items() if each.words == named["of"])
             measured = columns[next(namesakes, before)]
             if measured.kind == "number" and measured.cell_units is None:
                 columns[measured.name] = with_units(measured, column.values, study.rows)
-                kept[column.name] = f"The units of {quoted(measured.name)}."
-    if not kept:
-        return study
-    return replace(study, columns=columns, bookkeeping={**study.bookkeeping, **kept})
-
-
-def _holds_units(column: Column) -> bool:
-    if column.kind != "text" or not 2 <= column.distinct <= 4:
-        return False
-    return all(map(_UNIT.fullmatch, column.values.categories))
+                reasons[column.name] = f"The units of {quoted(measured.name)}."
+    return replace(study, columns=columns, bookkeeping=reasons)

@@ -12,14 +12,13 @@ import pyarrow as pa
 
 from eel_core.basics.phrases import counted, named, quoted
 from eel_core.knowledge.units import identity, is_unit, stated_unit, unit_in
-from eel_core.study.options import Entry
+from eel_core.study.columns import keys, keys_of
+from eel_core.study.study import Entry
 from eel_core.tables.findings import Finding
 from eel_core.tables.missing import is_refusal, value_key, without_refusals
 from eel_core.tables.sampling import remembered
 from eel_core.tables.spellings import read_number
 from eel_core.tables.table import Column, Table, fold
-
-__all__ = ["is_dictionary", "labelled", "read_dictionary"]
 
 _MOST_ROWS = 50_000
 _MOST_COLUMNS = 40
@@ -68,6 +67,10 @@ def is_dictionary(table: Table, names: list[str]) -> bool:
     """Whether the table describes columns of these names, and not patients."""
     if _redcap_fields(table):
         return True
+    # A quick look spares reading a large table of patients cell by cell.
+    words = (keys(each) for each in table.columns.values() if each.kind == "text")
+    if len(table) > 2 * len(names) and not any(map(keys_of(names).shared, words)):
+        return False
     entries, described = _plain_entries(table, names)
     if not entries:
         return False
@@ -83,7 +86,7 @@ def read_dictionary(table: Table, names: list[str]) -> dict[str, Entry]:
     return {
         known[fold(name)]: entry
         for row in zip(*fields, strict=True)
-        for name, entry in redcap_entries(*row).items()
+        for name, entry in _redcap_entries(*row).items()
         if fold(name) in known
     }
 
@@ -127,33 +130,33 @@ def _plain_entries(table: Table, names: list[str]) -> tuple[dict[str, Entry], in
     """The entries for these names, and the number of variables that the table describes."""
     if len(table) > _MOST_ROWS or not 2 <= len(table.columns) <= _MOST_COLUMNS:
         return {}, 0
-    keys, fields = _keyed(table, names)
+    variables, fields = _keyed(table, names)
     code = _headed(fields, _CODE)
     meaning = _headed(fields[fields.index(code) + 1 :], _MEANING) if code else None
     # A codebook may have a row for each code, with the name on the first alone.
     is_by_code = bool(code and meaning and not code.share(choices))
-    filled = [key for key in keys.cells if key]
+    filled = [key for key in variables.cells if key]
     if len(set(filled)) < len(filled) / 2 and not is_by_code:
         return {}, 0
     if is_by_code:
         fields = [each for each in fields if each not in (code, meaning)]
-    label, unit, listed = _label_unit_and_choices(fields, len(keys.cells))
+    label, unit, listed = _label_unit_and_choices(fields, len(variables.cells))
     # Results by patient or by group stand beside names too.
     numeric = sum(each.share(read_number) > 0.5 for each in fields)
     if numeric > len(fields) / 2 and not _headed(fields, _LABEL):
         return {}, 0
     known, name = _spellings(names, len(table)), None
     entries: dict[str, Entry] = {}
-    for row, key in enumerate(keys.cells):
+    for row, key in enumerate(variables.cells):
         name = known.get(fold(key)) if key or not is_by_code else name
         if name is None:
             continue
-        text = plain(label[row])
+        text = _plain(label[row])
         entry = entries.get(name) or Entry(
-            text, unit[row] or unit_of("", text), choices(listed[row])
+            text, unit[row] or _unit_of("", text), choices(listed[row])
         )
         if is_by_code and code and meaning and code.cells[row] and meaning.cells[row]:
-            pair = code.cells[row], plain(meaning.cells[row])
+            pair = code.cells[row], _plain(meaning.cells[row])
             entry = replace(entry, categories=(*entry.categories, pair))
         if entry != Entry():
             entries[name] = entry
@@ -177,8 +180,8 @@ def _keyed(table: Table, names: list[str]) -> tuple[_Field, list[_Field]]:
         first = "" if _PLACE.fullmatch(column.name) and column is not key else column.name
         return _Field("", [first, *cells]) if is_row else _Field(column.words, cells)
 
-    keys, others = field(key), [field(each) for each in columns if each is not key]
-    return _Field("", names) if is_in_order and len(keys.cells) == len(names) else keys, others
+    own, others = field(key), [field(each) for each in columns if each is not key]
+    return _Field("", names) if is_in_order and len(own.cells) == len(names) else own, others
 
 
 def _headed(fields: list[_Field], pattern: re.Pattern[str]) -> _Field | None:
@@ -206,7 +209,7 @@ def _label_unit_and_choices(fields: list[_Field], rows: int) -> tuple[list[str],
     return tuple(cells)
 
 
-def plain(label: str) -> str:
+def _plain(label: str) -> str:
     """A label without HTML, line breaks or a closing colon."""
     return " ".join(html.unescape(_TAG.sub(" ", label[:_LONGEST_CELL])).split()).rstrip(": ")
 
@@ -219,18 +222,18 @@ def choices(cell: str) -> tuple[tuple[str, str], ...]:
     found = [_CHOICE.fullmatch(part) or _NUMBERED.fullmatch(part) for part in parts if part]
     if not all(found) or (len(found) == 1 and not re.match(r"-?\d+\s*(=|, \D)", cell)):
         return ()
-    return tuple({each[1]: plain(each[2]).strip("\"',; ") for each in found if each}.items())
+    return tuple({each[1]: _plain(each[2]).strip("\"',; ") for each in found if each}.items())
 
 
-def unit_of(note: str, label: str) -> str:
+def _unit_of(note: str, label: str) -> str:
     """The unit that a field's note is, or that ends the note or the label."""
-    bare = re.sub(r"(?i)^(in|units?:?) ", "", plain(note).strip("()[]. "))
-    return bare if is_unit(bare) else unit_in(plain(note)) or unit_in(label)
+    bare = re.sub(r"(?i)^(in|units?:?) ", "", _plain(note).strip("()[]. "))
+    return bare if is_unit(bare) else unit_in(_plain(note)) or unit_in(label)
 
 
-def redcap_entries(name: str, kind: str, label: str, listed: str, note: str) -> dict[str, Entry]:
+def _redcap_entries(name: str, kind: str, label: str, listed: str, note: str) -> dict[str, Entry]:
     """The entries of one REDCap field. A checkbox has a column for each choice."""
-    label, kind = plain(label), kind.casefold()
+    label, kind = _plain(label), kind.casefold()
     if kind == "checkbox":
         return {
             f"{name}___{re.sub(r'[^0-9A-Za-z]', '_', code)}": Entry(
@@ -240,7 +243,7 @@ def redcap_entries(name: str, kind: str, label: str, listed: str, note: str) -> 
         }
     if kind in ("radio", "dropdown", *_FIXED):
         return {name: Entry(label, "", _FIXED.get(kind) or choices(listed))}
-    return {name: Entry(label, unit_of(note, label))}
+    return {name: Entry(label, _unit_of(note, label))}
 
 
 def labelled(table: T, entries: Mapping[str, Entry]) -> T:

@@ -14,13 +14,30 @@ from eel_core.tables.sources import read_tables
 from eel_core.tables.table import Table
 
 Source = str | os.PathLike[str] | tuple[str, bytes]
-MOST_FILES = 50
+_MOST_FILES = 50
 
 
 def read_files(sources: Sequence[Source], options: ReadOptions | None = None) -> list[Table]:
-    """Every table of the files, each given as a path or as a name with its bytes."""
-    if not 0 < len(sources) <= MOST_FILES:
-        raise InputError(f"A study has 1 to {MOST_FILES} files, not {len(sources)}.")
+    """Read every table of a study's files, for `assemble`.
+
+    Parameters
+    ----------
+    sources : sequence of paths, or of (name, bytes) pairs
+    options : ReadOptions, optional
+        How to read the files, where their content does not settle it.
+
+    Returns
+    -------
+    list of Table
+        An archive, an R file or a workbook may give several.
+
+    Examples
+    --------
+    >>> [table.names for table in read_files([("labs.csv", b"id,ldl\\n1,3.1\\n2,2.4")])]
+    [['id', 'ldl']]
+    """
+    if not 0 < len(sources) <= _MOST_FILES:
+        raise InputError(f"A study has 1 to {_MOST_FILES} files, not {len(sources)}.")
     tables: list[Table] = []
     for source in sources:
         name, content = source if isinstance(source, tuple) else (Path(source).name, source)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Flags, Floats
-from eel_core.study.groups import Groups, comparable, recorded
-from eel_core.study.visits.clocks import times_of
+from eel_core.study.columns import comparable, recorded
+from eel_core.study.events import Groups, times_of
 from eel_core.tables.missing import cells_equal_to
 from eel_core.tables.table import Column, Table
 

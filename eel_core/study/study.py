@@ -1,36 +1,190 @@
-"""A study's tables as one, with an account of what a row was taken to be."""
+"""A study's tables as one, and the choices that make it so."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 from eel_core.basics.arrays import Flags
-from eel_core.study.options import StudySettings
+from eel_core.basics.errors import InputError
+from eel_core.basics.phrases import named
+from eel_core.tables.options import as_texts, require_choice
 from eel_core.tables.table import Table
+
+ROW_CHOICES = ("patients", "visits", "long", "columns")
+VISIT_CHOICES = ("first", "last", "mean")
+UNMATCHED_CHOICES = ("drop", "keep")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What a data dictionary says of one column.
+
+    Parameters
+    ----------
+    label, unit : str, optional
+    categories : mapping or pairs of str, optional
+        Each code with its name, such as ``{"1": "Male"}``.
+    """
+
+    label: str = ""
+    unit: str = ""
+    categories: tuple[tuple[str, str], ...] = ()
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.label, str) and isinstance(self.unit, str)):
+            raise InputError("In the setting 'dictionary', a label and a unit must be text.")
+        object.__setattr__(self, "categories", _as_pairs("categories", self.categories))
+
+
+@dataclass(frozen=True)
+class StudySettings:
+    """How tables become one row for each patient. What is left unset, the tables decide.
+
+    Parameters
+    ----------
+    rows : {"patients", "visits", "long", "columns"}, optional
+        What a row is: a patient, a visit, one test's result, or a variable.
+    visits : {"first", "last", "mean"}, optional
+        Which values stand for a patient. By default every visit is explained, and one is fitted.
+    long : pair of str, optional
+        A long table's column of test names, and its column of values.
+    unmatched : {"drop", "keep"}
+        Whether patients whom some of the joined tables lack are left out, or kept with gaps.
+    units : mapping or pairs of str, optional
+        Each column with the unit to convert it to.
+    dictionary : mapping or pairs, optional
+        Each column with its `Entry`, a mapping of an entry's fields, or just a label.
+    tests, test_units : pairs of str
+        Filled in by `assemble`, so that new patients are read alike: each test's code with its
+        column's name, and each such column with its unit.
+    """
+
+    rows: str | None = None
+    visits: str | None = None
+    long: tuple[str, ...] = ()
+    unmatched: str = "drop"
+    units: tuple[tuple[str, str], ...] = ()
+    dictionary: tuple[tuple[str, Entry], ...] = ()
+    tests: tuple[tuple[str, str], ...] = ()
+    test_units: tuple[tuple[str, str], ...] = ()
+
+    def __post_init__(self) -> None:
+        for setting, choices in (("rows", ROW_CHOICES), ("visits", VISIT_CHOICES)):
+            if getattr(self, setting) is not None:
+                require_choice(setting, getattr(self, setting), choices)
+        require_choice("unmatched", self.unmatched, UNMATCHED_CHOICES)
+        object.__setattr__(self, "long", as_texts("long", self.long))
+        if len(self.long) not in (0, 2):
+            raise InputError("The setting 'long' must name two columns: the test and its value.")
+        for setting in ("units", "tests", "test_units"):
+            object.__setattr__(self, setting, _as_pairs(setting, getattr(self, setting)))
+        object.__setattr__(self, "dictionary", _as_entries(self.dictionary))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings as plain JSON types.
+
+        Returns
+        -------
+        dict
+            Arguments that the constructor takes back.
+        """
+        saved = vars(self) | {"long": list(self.long), "units": dict(self.units)}
+        saved["dictionary"] = {
+            name: vars(entry) | {"categories": dict(entry.categories)}
+            for name, entry in self.dictionary
+        }
+        for setting in ("tests", "test_units"):
+            if pairs := saved.pop(setting):
+                saved[setting] = dict(pairs)
+        return saved
+
+
+@dataclass(frozen=True)
+class Roles:
+    """What `assemble` must know of a cohort's settings. `CohortSettings.roles` gives it.
+
+    Parameters
+    ----------
+    id, diagnosis, disease, outcome, time, missing_codes, limits, blank
+        As in `CohortSettings`. An `id` of "" says that the table has none.
+    """
+
+    id: str | None = None
+    diagnosis: str = ""
+    disease: tuple[str, ...] = ()
+    outcome: str = "binary"
+    time: str | None = None
+    missing_codes: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    limits: str = "limit"
+    blank: str = "missing"
+
+
+class Request(NamedTuple):
+    """The arguments of `assemble`, which every step needs."""
+
+    settings: StudySettings
+    roles: Roles
+    new_patients: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Study(Table):
-    """A table in which no patient is fitted twice."""
+    """A `Table` in which no patient is fitted twice. `assemble` makes it.
+
+    Attributes
+    ----------
+    id : str or None
+        The column that names the patient, if reshaping or a join rested on one.
+    layout : {"patients", "visits", "long", "columns"}
+        What a row of the file was taken to be.
+    account : str
+        The same in a sentence or two, with counts.
+    rows_read : int or None
+        The rows of the largest table that was read, if the study has another number.
+    has_repeats : bool
+        Whether a patient had several visits or results to choose from.
+    repeats : ndarray of bool, or None
+        The rows that are explained but not fitted, as another row stands for their patient.
+    bookkeeping : mapping of str
+        The columns that only organise the rows, such as a visit's number, each with that reason.
+    settled : StudySettings
+        The settings with what was found filled in, so that new patients are read alike.
+    """
 
     id: str | None = None
-    """The column that names the patient, if reshaping or a join rested on one."""
     layout: str = "patients"
-    """What a row of the file was taken to be: one of `ROW_CHOICES`."""
     account: str = "Each row is one patient."
-    """The same in a sentence or two, with counts."""
     rows_read: int | None = None
-    """The rows of the largest table that was read, if the study has another number."""
     has_repeats: bool = False
-    """Whether a patient had several visits or results, so that `visits` makes a difference."""
     repeats: Flags | None = None
-    """The rows that are explained but not fitted, as another row stands for their patient."""
     bookkeeping: Mapping[str, str] = field(default_factory=dict)
-    """Columns that only organise the rows, such as a visit's number, each with that reason."""
     settled: StudySettings = field(default_factory=StudySettings)
-    """The settings with what was found filled in, so that new patients are treated alike."""
 
 
 def as_study(table: Table, **changes: Any) -> Study:
     """The table as a study, with some fields changed. A study keeps its other fields."""
     return Study(**{each.name: getattr(table, each.name) for each in fields(table)} | changes)
+
+
+def _as_pairs(setting: str, given: Any) -> tuple[tuple[str, str], ...]:
+    try:
+        pairs = dict(given)
+    except (TypeError, ValueError):
+        pairs = {None: None}
+    if not all(isinstance(each, str) for pair in pairs.items() for each in pair):
+        raise InputError(f"The setting '{setting}' must give each name a text.")
+    return tuple(pairs.items())
+
+
+def _as_entries(given: Any) -> tuple[tuple[str, Entry], ...]:
+    def entry(said: Any) -> Entry:
+        if isinstance(said, Entry):
+            return said
+        return Entry(said) if isinstance(said, str) else Entry(**said)
+
+    try:
+        return tuple((str(name), entry(said)) for name, said in dict(given).items())
+    except (TypeError, ValueError):
+        keys = named(each.name for each in fields(Entry))
+        problem = f"The setting 'dictionary' must give each column an entry with any of {keys}."
+        raise InputError(problem) from None

@@ -2,58 +2,87 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
-from eel_core.basics.errors import InputError
+from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, named, quoted
 from eel_core.knowledge.words import word_pattern
-from eel_core.study.cutting import as_words
-from eel_core.study.groups import keys
-from eel_core.study.long import signs
-from eel_core.study.options import Roles
+from eel_core.study.columns import as_words, keys, keys_of
+from eel_core.study.study import Request
 from eel_core.tables import hints, limits
 from eel_core.tables.cells import Cells
 from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import Contents
 from eel_core.tables.table import Column, Table, fold
 
-_FEWEST_PATIENTS = 10
-_SAMPLE = 60
 _UNNAMED = re.compile(r"column \d+")
-_NOT_PATIENTS = word_pattern("long_tables", "series")
+_SERIES = word_pattern("long_tables", "series")
 _ANNOTATION = word_pattern("long_tables", "annotation")
 
 
-def is_turned(table: Table, others: Sequence[Table], roles: Roles, known: Sequence[str]) -> bool:
-    """Whether the rows are variables. `known` are names that a fitted study's variables have."""
+def has_patients_in_columns(table: Table, others: Sequence[Table], request: Request) -> bool:
+    """Whether the first column names the diagnosis or known variables, or others list the header."""
     first, *rest = table.columns.values()
-    if first.kind != "text" or not rest or len(table) > 100 * limits.MAX_COLUMNS:
+    known = [name for _, name in request.settings.tests] if request.new_patients else []
+    diagnosis = request.roles.diagnosis
+    if not (labels := _labels(table)) or any(map(table.match, [diagnosis, *known])):
         return False
-    if table.match(roles.diagnosis) or any(map(table.match, known)):
-        return False
-    if first.distinct < 0.9 * first.filled or first.filled < 0.6 * len(table):
-        return False
-    cells = first.written().dropna().tolist()[: limits.MAX_COLUMNS]
-    labels = set(map(fold, cells))
     if known:
         return len(labels & set(map(fold, known))) >= min(2, len(known), len(labels))
-    if roles.diagnosis and fold(roles.diagnosis) in labels:
+    if fold(diagnosis) in labels:
         return True
-    if len(rest) < _FEWEST_PATIENTS:
+    if not _has_coded_header(table) or hints.is_named_id(first):
         return False
+    if not _are_codes(labels):
+        names = (Column(label, "number", np.zeros(1)) for label in labels)
+        if any(hints.diagnosis_rank(each) is not None for each in names):
+            return True
+    header = keys_of(_headers(table)[1:])
+    lists = [
+        c for each in others if len(each) <= 10 * limits.MAX_COLUMNS for c in each.columns.values()
+    ]
+    if any(keys(each).shared(keys(first)) > len(labels) / 2 for each in lists):
+        return False
+    return any(keys(each).shared(header) >= len(rest) / 2 for each in lists)
+
+
+def with_question(table: Table) -> Table:
+    """The table with a question if its header looks like ids, and its first column like names."""
+    if not (labels := _labels(table)) or _are_codes(labels) or not _has_coded_header(table):
+        return table
+    text = (
+        f"Is each column of {quoted(table.name)} a patient? Its headers are numbered like ids, and "
+        "its first column holds names, but each row was taken as a patient"
+    )
+    remedy = Remedy("If it is, say that rows are variables.", "rows", "columns")
+    remedy = remedy.then("If not, say that they are patients.", "rows", "patients")
+    return replace(table, findings=(*table.findings, Finding("layout", text, remedy, warning=True)))
+
+
+def _labels(table: Table) -> set[str]:
+    """The first column's cells, if they could be the names of variables."""
+    first = table.columns[table.names[0]]
+    if first.kind != "text" or len(table.names) < 2 or len(table) > 100 * limits.MAX_COLUMNS:
+        return set()
+    if first.distinct < 0.9 * first.filled or first.filled < 0.6 * len(table):
+        return set()
+    return set(map(fold, first.written().dropna()[: limits.MAX_COLUMNS]))
+
+
+def _are_codes(names: Collection[str]) -> bool:
+    """Whether nearly all are numbered under one or two stems, as "S01" and "S02" are."""
+    stems = Counter(re.split(r"\d", name)[0] for name in names if re.search(r"\d", name))
+    return sum(count for _, count in stems.most_common(2)) >= 0.9 * len(names)
+
+
+def _has_coded_header(table: Table) -> bool:
+    """Whether ten or more headers are codes, and no series such as "week1", "week2"."""
     headers = _headers(table)[1:]
-    if any(_lists(other, headers, first) for other in others):
-        return True
-    if _stem(cells) is not None or hints.is_named_id(first) or (stem := _stem(headers)) is None:
-        return False
-    if _has_diagnosis(cells, rest):
-        return True
-    is_series = _NOT_PATIENTS.fullmatch(stem) and (stem or _are_times(headers))
-    return not is_series and _rows_have_scales(rest)
+    return len(headers) >= 10 and _are_codes(headers) and not _SERIES.match(headers[-1])
 
 
 def turned(table: Table) -> Table:
@@ -88,7 +117,8 @@ def turned(table: Table) -> Table:
         "is that of its column in the file"
     )
     account += f". Left out: {named(each.name for each in beside)}" if beside else ""
-    finding = Finding("layout", account, "If each row is a patient, use --rows patients.")
+    remedy = Remedy("If each row is a patient, say so.", "rows", "patients")
+    finding = Finding("layout", account, remedy)
     numbers = np.array([at for at, each in enumerate(table.columns.values(), 1) if each in rest])
     contents = Contents(
         [Cells(id_name, pa.array(ids, pa.string())), *cells], numbers, (finding,), "."
@@ -115,55 +145,6 @@ def _headers(table: Table) -> list[str]:
     cells = [as_words(column)[0].as_py() or "" for column in table.columns.values()]
     are_ids = len(set(cells[1:])) == len(cells) - 1 and all(map(str.isalnum, cells[1:]))
     return cells if are_ids else table.names
-
-
-def _stem(names: Sequence[str]) -> str | None:
-    """What nearly all of the names share, if they are codes such as "S01", "S02"."""
-    stems = Counter(re.split(r"\d", name)[0] for name in names if re.search(r"\d", name))
-    common = stems.most_common(2)
-    return common[0][0] if sum(count for _, count in common) >= 0.9 * len(names) else None
-
-
-def _are_times(headers: Sequence[str]) -> bool:
-    """Years, or hours and doses, which start near zero or have fractions."""
-    if not all(map(str.isdecimal, headers)):
-        return True
-    numbers = list(map(int, headers))
-    return min(numbers) == 0 or 1800 < min(numbers) <= max(numbers) < 2100
-
-
-def _lists(other: Table, headers: list[str], first: Column) -> bool:
-    """Whether another table has a row for each header, with a group that it belongs to."""
-    if len(other) > 10 * limits.MAX_COLUMNS:
-        return False
-    wanted = keys(Column("", "text", np.empty(0), pa.array(headers, pa.string())))
-    columns = list(other.columns.values())[:_SAMPLE]
-    if any(keys(each).shared(keys(first)) > len(keys(first)) / 2 for each in columns):
-        return False
-    if not any(keys(each).shared(wanted) >= len(wanted) / 2 for each in columns):
-        return False
-    is_coded = _stem(headers) is not None and not hints.is_named_id(first)
-    return is_coded and any(2 <= each.distinct <= hints.MOST_CODES for each in columns)
-
-
-def _has_diagnosis(cells: list[str], rest: list[Column]) -> bool:
-    """Whether a row is named as a diagnosis, and has few values."""
-    for row, name in enumerate(cells[:_SAMPLE] + cells[_SAMPLE:][-3:]):
-        row = row if row < _SAMPLE else cells.index(name)
-        if hints.diagnosis_rank(Column(name, "number", np.zeros(1))) is not None:
-            values = {as_words(each)[row].as_py() for each in rest[:_SAMPLE]}
-            if 2 <= len(values) <= 4:
-                return True
-    return False
-
-
-def _rows_have_scales(rest: list[Column]) -> bool:
-    """Whether the rows differ in scale, as variables do, while the columns are alike."""
-    numbers = np.column_stack([signs.amounts(each)[:_SAMPLE] for each in rest[:_SAMPLE]])
-    rows, columns = np.indices(numbers.shape).reshape(2, -1)
-    ranks = signs.ranked(numbers.ravel())
-    are_rows_apart = signs.explained(rows, ranks) > 0.6 and signs.spread(rows, numbers.ravel()) > 5
-    return are_rows_apart and signs.explained(columns, ranks) < 0.02
 
 
 def _plain_numbers(column: Column) -> np.ndarray:

@@ -1,1 +1,0 @@
-"""Which column names the patient, in one table and across several. Start at identity.py."""

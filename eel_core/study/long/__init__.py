@@ -1,1 +1,0 @@
-"""Long tables, which have a row for each result of each test. Start at shape.py."""

@@ -1,0 +1,264 @@
+"""When the disease began: who is a case, and which visits or results came before.
+
+The onset is known from a diagnosis that changes between rows (`course`), from a date that only
+cases have (`before_date`), or from the visits of another table (`before_visits`).
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.errors import Remedy
+from eel_core.basics.phrases import counted, quoted, rows_named
+from eel_core.knowledge.words import word_list, word_pattern
+from eel_core.outcome import outcome_kind
+from eel_core.study.columns import Keys, column_named, first_rows, keys, recorded
+from eel_core.study.events import Groups, grouped, recoded, times_of
+from eel_core.study.study import Request, Roles, Study
+from eel_core.tables import hints
+from eel_core.tables.findings import Finding
+from eel_core.tables.hints import unmistakable_disease
+from eel_core.tables.missing import cells_equal_to
+from eel_core.tables.table import Column, Table
+from eel_core.tables.hints import mentions
+
+_ONSET = word_pattern("outcomes", "onset")
+_CASE = word_list("yes_no", "case")
+_ONLY_NEW = "To study only new disease, take those patients out of the file."
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """What the course of the disease leaves of each patient's rows."""
+
+    usable: Flags
+    """The rows whose measurements may stand for their patient."""
+    findings: tuple[Finding, ...] = ()
+    ill_from_start: Flags | None = None
+    """The patients who were not seen before the disease, and whose first values must serve."""
+    columns: dict[str, Column] = field(default_factory=dict)
+    """The diagnosis and the time to it, with one cell for each patient."""
+    start: str | None = None
+    """The column in which each row's interval starts, if the time is its end."""
+    is_settled: bool = True
+    """False while no value is known to mean disease, so that the diagnosis is only a sample."""
+
+
+def course(table: Table, groups: Groups, request: Request) -> Course:
+    """A patient is a case if ever one, and is described by the visits before that."""
+    roles, choice = request.roles, request.settings.visits
+    usable = np.ones(len(table), dtype=bool)
+    name, time = column_named(table, roles.diagnosis), column_named(table, roles.time)
+    if name is None or not outcome_kind(roles.outcome).has_cases:
+        return Course(usable)
+    column = table.columns[name]
+    known, cases = column.values.codes >= 0, _cases(column, roles)
+    onsets = groups.first(cases)
+    is_case = onsets >= 0
+    chosen = (
+        np.where(is_case, onsets, groups.last(known)) if cases.any() else _rarest(column, groups)
+    )
+    # A cell that says "unknown" must not become a blank, which may mean a control.
+    unknown = groups.first(np.isin(np.arange(len(table)), column.unknown))
+    columns = {name: column.take(np.where(chosen >= 0, chosen, unknown))}
+    if not cases.any():
+        return Course(usable, columns=columns, is_settled=False)
+    findings: list[Finding] = []
+    start, is_measured_first = None, False
+    if time is not None and (times := table.columns[time]).kind == "number":
+        events = groups.greatest(-times.numbers, cases & recorded(times))
+        latest = groups.greatest(times.numbers, recorded(times))
+        columns[time] = times.take(np.where(events >= 0, events, latest))
+        start = _start(table, times, groups)
+        # A row with the event holds what was measured as its interval began, or at a visit
+        # before a time that every row repeats.
+        is_measured_first = start is not None or not groups.differing(times).any()
+        findings += _time_findings(table, times, start, groups, choice)
+    since = np.where(is_case, groups.visits[onsets], len(table))
+    changes = (known & ~cases & is_case[groups.codes]).any()
+    # A few gaps in a diagnosis that every row repeats say nothing of when it began.
+    if changes or np.mean(since[is_case] > 0) > (0 if roles.blank == "control" else 0.5):
+        usable = groups.visits < np.maximum(since + is_measured_first, 1)[groups.codes]
+        text = (
+            f"{quoted(name)} is not given alike at every visit, so a patient is a case if ever one "
+            f"({counted(int(is_case.sum()), 'patient')}). Only measurements from before the disease "
+            f"was first recorded are fitted, which rules out {counted(int((~usable).sum()), 'row')}"
+        )
+        findings.append(Finding("onset", text, columns=(name,)))
+        if not is_measured_first and (rows := table.rows[onsets[since == 0]].tolist()):
+            text = (
+                f"{counted(len(rows), 'patient')} had the disease at their first visit, so nothing "
+                "was measured before it. That visit is used, and may show the disease's effects"
+            )
+            findings.append(Finding("onset", text, _ONLY_NEW, (name,), rows_named(rows), True))
+    elif time is None and (groups.tally(known) < groups.sizes)[is_case].mean() > 0.5:
+        text = (
+            f"{quoted(name)} stands at the first visit of each of the "
+            f"{counted(int(is_case.sum()), 'case')}, and was taken to hold for the others. Their "
+            "measurements may be from after the disease began"
+        )
+        findings.append(Finding("onset", text, columns=(name,), warning=choice in ("last", "mean")))
+    return Course(
+        usable, tuple(findings), is_case & (groups.first(known) == onsets), columns, start
+    )
+
+
+def _cases(diagnosis: Column, roles: Roles) -> Flags:
+    return cells_equal_to(
+        diagnosis, roles.disease or unmistakable_disease(diagnosis, roles.outcome)
+    )
+
+
+def _rarest(column: Column, groups: Groups) -> Integers:
+    """A row with each patient's rarest value, and one for every value that would be lost so."""
+    codes = column.values.codes.astype(np.int64)
+    counts = np.bincount(codes + 1)
+    chosen = groups.greatest(-counts[codes + 1], codes >= 0)
+    if column.distinct <= groups.count / 2 and column.distinct <= 100:
+        for lost in np.setdiff1d(np.arange(len(counts) - 1), codes[chosen]):
+            is_spare = np.bincount(codes[chosen] + 1, minlength=len(counts))[codes[chosen] + 1] > 1
+            for row in np.flatnonzero((codes == lost) & is_spare[groups.codes])[:1]:
+                chosen[groups.codes[row]] = row
+    return chosen
+
+
+def _start(table: Table, times: Column, groups: Groups) -> str | None:
+    """The column that takes up where the time on the row before left off."""
+    earlier, later = groups.pairs
+    for name, column in table.columns.items():
+        if column.kind == "number" and column is not times and len(later):
+            follows = np.mean(column.numbers[later] == times.numbers[earlier]) >= 0.7
+            if follows and np.mean(column.numbers < times.numbers) >= 0.8:
+                return name
+    return None
+
+
+def _time_findings(
+    table: Table, times: Column, start: str | None, groups: Groups, choice: str | None
+) -> list[Finding]:
+    name, about, findings = quoted(times.name), (times.name,), []
+    if groups.differing(times).any():
+        text = f"A patient's time is {name} at their first event, or else its greatest value"
+        falls = groups.share(np.greater, times.numbers) > 0
+        text += ", but it does not always rise from visit to visit" * falls
+        remedy = "If it is the length of each interval, give the time since entry instead." * falls
+        findings.append(Finding("visit times", text, remedy, about, warning=falls))
+    if start and (late := int((table.columns[start].numbers[groups.first()] > 0).sum())):
+        text = (
+            f"For {counted(late, 'patient')} the first {quoted(start)} is after 0, but everyone "
+            "is taken to be at risk from 0"
+        )
+        remedy = "Count the time from each patient's entry."
+        findings.append(Finding("visit times", text, remedy, (start,), warning=True))
+    if choice in ("last", "mean"):
+        text = (
+            "Time counts from the start, but measurements from later visits are used. Only "
+            "those who lasted have such visits, and the last may lie just before the event"
+        )
+        remedy = Remedy("Use the first visit.", "visits", "first")
+        findings.append(Finding("visit times", text, remedy, about, warning=True))
+    return findings
+
+
+def find_onsets(table: Table, names: Iterable[str], groups: Groups, roles: Roles) -> Column | None:
+    """Of these columns, a date that cases have and controls lack, with a cell for each patient."""
+    name = column_named(table, roles.diagnosis)
+    if name is None or not outcome_kind(roles.outcome).has_cases:
+        return None
+    dates = [c for each in names if each != name and hints.is_date(c := table.columns[each])]
+    if not dates:
+        return None
+    diagnosis, found = table.columns[name], {}
+    is_case = groups.tally(_cases(diagnosis, roles)) > 0
+    for column in dates:
+        has_date = groups.tally(recorded(column)) > 0
+        is_named = mentions(column, _ONSET) or diagnosis.words in column.words.split()
+        is_usual = not is_case.all() and has_date[is_case].sum() > is_case.sum() / 2
+        is_theirs = has_date[is_case].any() and has_date[~is_case].sum() <= (~is_case).sum() / 10
+        if is_theirs and (is_named or is_usual) and not groups.differing(column).any():
+            found[column] = is_named
+    best = max(found, key=found.__getitem__, default=None)
+    return best and best.take(np.where(is_case, groups.first(recorded(best)), -1))
+
+
+def before_date(onsets: Column, time: Column | None, groups: Groups, noun: str) -> Course:
+    """The rows before each patient's onset. `groups` is in order of `time`, and a row is a `noun`."""
+    name = quoted(onsets.name)
+    is_comparable = time is not None and onsets.kind == time.kind != "text"
+    if time and onsets.kind == time.kind == "number":
+        # Numbers may be years, serial days or packed digits, which differ in size.
+        is_comparable = 0.5 < np.nanmedian(time.numbers) / np.nanmedian(onsets.numbers) < 2
+    if time is None or not is_comparable:
+        return _undated(f"{name} seems to say when the disease began", onsets.name, groups, noun)
+    began = times_of(onsets, Groups(np.arange(groups.count)))
+    reason = f"{name} was taken as the day that the disease began, as only cases have it"
+    return _before(began, reason, onsets.name, time, groups, noun)
+
+
+def before_visits(
+    visits: Study, people: Keys, times: list[Column], groups: Groups, roles: Roles
+) -> Course | None:
+    """The results of these people from before the onset, which another table gives, if it does."""
+    ids, name = visits.columns[visits.id or ""], visits.find(roles.diagnosis)
+    alone = replace(visits, columns={name: visits.columns[name]})
+    diagnosis, theirs = recoded(alone, roles)[name], grouped(ids)
+    rows = first_rows(keys(ids).among(people.values), groups.count)
+    same = np.where(rows >= 0, theirs.codes[rows], -1)  # each of our patients, among theirs
+    if not theirs.differing(diagnosis).any():
+        onsets = find_onsets(visits, visits.names, theirs, roles)
+        if onsets is None or not (onsets := onsets.take(same)).filled:
+            return None
+        return before_date(onsets, next(iter(times), None), groups, "result")
+    # The two tables need a time of one name, else a date in each. A birth date is no visit's.
+    pairs = [(each, visits.columns[twin]) for each in times if (twin := visits.match(each.name))]
+    dates = [each for each in visits.columns.values() if each.kind == "date"]
+    most = max((each.distinct for each in dates), default=0)
+    pairs += [(ours, each) for ours in times[:1] for each in dates if each.distinct >= 0.9 * most]
+    reason = f"{quoted(name)} changes between the visits of {quoted(visits.name)}"
+    if not (pair := next((each for each in pairs if each[0].kind == each[1].kind), None)):
+        return _undated(reason, name, groups, "result")
+    theirs = Groups(theirs.codes, seen := times_of(pair[1], theirs))
+    first = np.append(theirs.first(cells_equal_to(diagnosis, roles.disease or _CASE)), -1)[same]
+    began = np.where(first >= 0, np.nan_to_num(seen[first], nan=-np.inf), np.nan)
+    groups = Groups(groups.codes, times_of(pair[0], groups))
+    reason += f", so the disease is taken to begin at the first {quoted(pair[1].name)} with it"
+    at_first = (first >= 0) & (theirs.visits[first] == 0)
+    return _before(began, reason, name, pair[0], groups, "result", at_first)
+
+
+def _before(
+    began: Floats,
+    reason: str,
+    name: str,
+    time: Column,
+    groups: Groups,
+    noun: str,
+    ill: Flags | None = None,
+) -> Course:
+    """The rows earlier than each patient's onset, which is NaN for a control."""
+    usable = np.isnan(began)[groups.codes] | (groups.times < began[groups.codes])
+    text = (
+        f"{reason}. Only earlier {noun}s are used, by {quoted(time.name)}, which rules out "
+        f"{int((~usable).sum()):,}"
+    )
+    findings = [Finding("onset", text, columns=(name,))]
+    ill = groups.tally(usable) == 0 if ill is None else ill
+    if ill.any():
+        text = (
+            f"There is no visit before {quoted(name)} in {counted(int(ill.sum()), 'patient')}. Their "
+            f"first {noun}s are used after all, and may show the disease's effects"
+        )
+        findings.append(Finding("onset", text, _ONLY_NEW, (name,), warning=True))
+    return Course(usable, tuple(findings), ill)
+
+
+def _undated(reason: str, name: str, groups: Groups, noun: str) -> Course:
+    text = (
+        f"{reason}, but the {noun}s have no date or visit of the same kind. Some from after the "
+        "disease began may have been used"
+    )
+    remedy = f"Give each {noun} a date, or leave the later ones out of the file."
+    finding = Finding("onset", text, remedy, (name,), warning=True)
+    return Course(np.ones(len(groups.codes), dtype=bool), (finding,))

@@ -1,0 +1,346 @@
+"""A long table as one row for each patient, with a column for each test."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from eel_core.basics.arrays import Integers
+from eel_core.basics.errors import InputError, Remedy
+from eel_core.basics.phrases import counted, named, quoted
+from eel_core.knowledge.words import word_pattern
+from eel_core.outcome import outcome_kind
+from eel_core.study import onset
+from eel_core.study.columns import (
+    as_text,
+    as_words,
+    column_named,
+    constancy,
+    first_rows,
+    keys,
+    paired,
+    read_again,
+    recorded,
+)
+from eel_core.study.events import Groups, merged, recoded, times_of
+from eel_core.study.ids import NAME_THE_ID
+from eel_core.study.long import LongColumns
+from eel_core.study.study import Request, Study, StudySettings, as_study
+from eel_core.tables.findings import Finding
+from eel_core.tables.formats.contents import distinct
+from eel_core.tables.pressures import split_pressure
+from eel_core.tables.table import Column, Table, fold
+from eel_core.tables.units import converted, converted_column, with_units
+
+_LABEL = word_pattern("long_tables", "test_label")
+_FEWEST_PATIENTS = 0.1
+_MOST_TESTS, _MOST_CELLS = 1_000, 25_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Tests:
+    """A long table's tests in order of name. `rows` holds each row's test, or -1."""
+
+    table: Table
+    long: LongColumns
+    rows: Integers
+    codes: list[str]
+    names: list[str]
+    labels: list[str]
+    mark: str
+    """The decimal mark of the values, for tests whose own cells do not show it."""
+
+    def results(self, test: int, rows: Integers) -> tuple[Column, ...]:
+        """One test's results in these rows: numbers, categories, or the two of a blood pressure."""
+        columns, long, numbers = self.table.columns, self.long, self.table.rows[rows]
+        values = columns[long.value].take(rows)
+        plain, text = values.numbers.copy(), values.text
+        plain[values.below] = plain[values.above] = np.nan
+        if long.written:
+            written = as_text(columns[long.written].take(rows))
+            is_limit = pc.match_substring_regex(written, "^[<>≤≥]").fill_null(False)
+            plain[is_limit.to_numpy(zero_copy_only=False)] = np.nan
+            text = pc.if_else(pa.array(np.isnan(plain)), written, as_text(values))
+            text = pc.coalesce(text, as_text(values))
+        if text is None or len(text) - text.null_count == np.count_nonzero(~np.isnan(plain)):
+            column = Column(
+                self.names[test], "number", plain, labels=values.labels, unit=values.unit
+            )
+        else:
+            column = read_again(self.names[test], text, numbers, self.mark, plain)
+        column = replace(column, description=self.labels[test])
+        if long.unit and column.kind == "number":
+            codes, _ = pd.factorize(keys(columns[long.unit]).codes[rows])
+            spelt = _cells(columns[long.unit], rows[first_rows(codes, codes.max() + 1)])
+            places, units = pd.factorize(pd.Series(spelt))
+            column = with_units(column, pd.Categorical.from_codes(places[codes], units), numbers)
+            if columns[long.unit].kind == "number" and column.cell_units is None:
+                column = replace(column, unit="")  # a unit's code is no use to a reader
+        return split_pressure(column) or (column,)
+
+
+def read_catalogue(table: Table, results: Table, long: LongColumns) -> dict[str, str]:
+    """The names that a table gives to a long table's codes of tests. Empty if it gives none."""
+    tests = keys(results.columns[long.test])
+    are_codes = all(re.search(r"\d\d", code) for code in tests.values[:100].to_pylist())
+    if not are_codes or any(map(table.match, long.ids)):
+        return {}
+    columns = list(table.columns.values())
+    lists = [each for each in columns if each.is_whole and each.distinct >= 0.9 * len(table)]
+    lists = [each for each in lists if keys(each).shared(tests) >= len(tests) / 2]
+    if not lists:
+        return {}
+    codes = max(lists, key=lambda each: (keys(each).shared(tests), bool(results.match(each.name))))
+    words = [e for e in columns if e.kind == "text" and e is not codes]
+    words = [each for each in words if each.distinct >= len(table) / 2]
+    if not words:
+        return {}
+    label = max(words, key=lambda each: bool(_LABEL.fullmatch(each.words)))
+    places = keys(codes).among(tests.values)
+    rows = np.flatnonzero(places >= 0)
+    pairs = zip(tests.values.take(places[rows]).to_pylist(), _cells(label, rows), strict=True)
+    return {code: name for code, name in pairs if name}
+
+
+def find_tests(
+    table: Table, long: LongColumns, catalogue: Mapping[str, str], known: Mapping[str, str]
+) -> Tests:
+    """Name each test as it was `known` before, else by the catalogue, else as the file does."""
+    column = table.columns[long.test]
+    found = keys(column)
+    # Tests that differ only in spacing or form are one, under the commonest spelling.
+    spelt, _ = pd.factorize(
+        pd.Series([fold(each).rstrip(".:") for each in found.values.to_pylist()])
+    )
+    commonest = np.argsort(-np.bincount(found.codes + 1)[1:], kind="stable")
+    count = len(found)
+    rows = np.append(first_rows(spelt, count, commonest)[spelt], -1).astype(np.int32)[found.codes]
+    usual = rows == found.codes
+    if long.specimen:
+        rows = np.where(rows < 0, -1, paired(rows, keys(table.columns[long.specimen]).codes))
+        count = int(rows.max()) + 1
+    first = first_rows(np.where(usual, rows, -1), count)
+    first = np.where(first < 0, first_rows(rows, count), first)
+    present = np.flatnonzero(first >= 0)
+    first = first[present]
+    codes = found.values.take(found.codes[first]).to_pylist()
+    names = [catalogue.get(c) or n for c, n in zip(codes, _cells(column, first), strict=True)]
+    labels = _cells(table.columns[long.label], first) if long.label else [""] * len(first)
+    # Blood and urine may share a test's code, and a catalogue may give two codes one name.
+    if long.specimen:
+        specimens = _cells(table.columns[long.specimen], first)
+        names = _told_apart(names, specimens, codes)
+        both = [f"{code} ({fold(each)})" for code, each in zip(codes, specimens, strict=True)]
+        repeated = pd.Series(codes).duplicated(keep=False)
+        codes = [b if r or b in known else c for c, b, r in zip(codes, both, repeated, strict=True)]
+    names = _told_apart(names, codes, [*map(fold, names)])
+    before = {fold(name): name for name in known.values()} | dict(known)
+    names = [before.get(c) or before.get(fold(n), n) for c, n in zip(codes, names, strict=True)]
+    taken = [*long.ids, *long.of_patient, *long.of_visit]
+    names = distinct([*dict.fromkeys(taken), *names])[len(set(taken)) :]
+    order = sorted(range(len(names)), key=lambda at: fold(names[at]))
+    places: Integers = np.full(count + 1, -1, dtype=np.dtype("int32"))
+    places[present[order]] = np.arange(len(order))
+    codes, names, labels = ([each[at] for at in order] for each in (codes, names, labels))
+    sample = as_text(table.columns[long.value].take(np.arange(min(len(table), 5_000))))
+    mark = max(".,", key=lambda m: pc.match_substring_regex(sample, rf"^\d+[{m}]\d\d?$").true_count)
+    return Tests(table, long, places[rows], codes, names, labels, mark)
+
+
+def _cells(column: Column, rows: Integers) -> list[str]:
+    return [" ".join((cell or "").split()) for cell in as_words(column.take(rows)).to_pylist()]
+
+
+def _told_apart(names: list[str], by: list[str], same: list[str]) -> list[str]:
+    repeated = pd.Series(same).duplicated(keep=False)
+    return [f"{n} ({b})" if r and b else n for n, b, r in zip(names, by, repeated, strict=True)]
+
+
+def pivot(tests: Tests, ids: Column, diagnoses: Study | None, request: Request) -> Study:
+    """Each patient's results as one row. `diagnoses` is another table, which has the diagnosis."""
+    table, long, people = tests.table, tests.long, keys(ids)
+    settings, roles, new_patients = request
+    if not people.filled or not tests.names:
+        remedy = NAME_THE_ID.then("Or name those of the tests and their values.", "long")
+        raise InputError(f"No row of {quoted(table.name)} has both an id and a test.", remedy)
+    # Rows without an id are one further patient, who sorts last and is cut off.
+    groups = Groups(np.where(people.codes < 0, len(people), people.codes))
+    if long.time:
+        groups = Groups(groups.codes, times_of(table.columns[long.time[0]], groups))
+    order = groups.order[: people.filled]
+    course = _course(tests, ids, groups, diagnoses, request) or onset.Course(
+        np.ones(len(table), bool)
+    )
+    by_test = _rows_by_test(tests, order)
+    counts = [np.count_nonzero(np.diff(people.codes[rows], prepend=-1)) for rows in by_test]
+    kept, findings = _common(tests.names, counts, len(people), request)
+
+    def one_each(column: Column, rows: Integers) -> Column:
+        """One cell for each patient, from a column of the cells in these rows."""
+        alone = Table("", "", {column.name: column}, table.rows[rows])
+        column = recoded(converted(alone, dict(settings.units)), roles)[column.name]
+        whose, usable = people.codes[rows], course.usable[rows]
+        leads = np.diff(whose, prepend=-1) != 0
+        tested, places = Groups(np.cumsum(leads) - 1), np.full(len(people), -1)
+        if course.ill_from_start is not None:
+            lacks = tested.tally(usable & recorded(column)) == 0
+            spare = tested.first(recorded(column))[lacks & course.ill_from_start[whose[leads]]]
+            usable[spare[spare >= 0]] = True
+        places[whose[leads]] = np.arange(tested.count)
+        return merged(column, tested, usable, settings.visits or "first").take(places)
+
+    results, fitted_units = {}, dict(settings.test_units if new_patients else ())
+    for test in kept:
+        for column in tests.results(test, by_test[test]):
+            unit = fitted_units.get(column.name)
+            if unit and column.unit and column.name not in dict(settings.units):
+                column = converted_column(column, unit)
+            results[column.name] = one_each(column, by_test[test])
+    first = first_rows(people.codes, len(people))
+    columns = {} if ids.name in table.columns else {ids.name: ids.take(first)}
+    differing = []
+    for name, column in table.columns.items():
+        if name == long.test:
+            columns |= results
+        elif name == ids.name:
+            columns[name] = ids.take(first)
+        elif name in long.of_visit:
+            columns[name] = one_each(column.take(order), order)
+        elif name in long.of_patient:
+            codes = keys(column).codes
+            rows = order[codes[order] >= 0]
+            own = first_rows(people.codes, len(people), rows)
+            columns[name] = column.take(own)
+            if name not in course.columns and (codes[rows] != codes[own][people.codes[rows]]).any():
+                differing.append(name)
+    everyone = np.arange(len(people))
+    columns |= {n: each.take(everyone) for n, each in course.columns.items() if n in columns}
+
+    account = (
+        f"Each row of {quoted(table.name)} is one result: {counted(len(table), 'row')} became "
+        f"{counted(len(people), 'patient')} by {counted(len(kept), 'test')}, with the patient in "
+        f"{quoted(ids.name)}, the test in {quoted(long.test)} and its value in {quoted(long.value)}"
+    )
+    remedy = Remedy("If that is wrong, name other columns", "long").then(
+        "or say what a row is.", "rows"
+    )
+    repeated = int(sum(len(by_test[test]) - counts[test] for test in kept))
+    findings = [
+        *(each for each in table.findings if each.kind != "split"),
+        Finding("layout", account, remedy),
+        *_left_out(tests, ids, set(columns)),
+        *findings,
+        *[_repeats(repeated, long, settings.visits)] * bool(repeated),
+        *course.findings,
+    ]
+    if differing:
+        text = (
+            f"Some patients have more than one value of {named(differing)}, and the first was taken"
+        )
+        is_diagnosis = column_named(table, roles.diagnosis) in differing
+        findings.append(Finding("visits", text, "", tuple(differing), warning=is_diagnosis))
+    settled = StudySettings(
+        long=(long.test, long.value),
+        tests=tuple((tests.codes[test], tests.names[test]) for test in kept),
+        test_units=tuple((name, column.unit) for name, column in results.items() if column.unit),
+    )
+    wide = replace(table, columns=columns, rows=table.rows[first], findings=tuple(findings))
+    return as_study(wide, id=ids.name, account=account, has_repeats=repeated > 0, settled=settled)
+
+
+def _course(
+    tests: Tests, ids: Column, groups: Groups, diagnoses: Study | None, request: Request
+) -> onset.Course | None:
+    """What the onset rules out. The diagnosis may be a column, a test, or in another table."""
+    table, roles, names = tests.table, request.roles, list(map(fold, tests.names))
+    times = [table.columns[name] for name in tests.long.time]
+    if not outcome_kind(roles.outcome).has_cases:
+        return None
+    if name := column_named(table, roles.diagnosis):
+        diagnosis = table.columns[name]
+    elif fold(roles.diagnosis) in names:
+        is_own = tests.rows == (test := names.index(fold(roles.diagnosis)))
+        results = tests.results(test, np.flatnonzero(is_own))[0]
+        diagnosis = results.take(np.where(is_own, np.cumsum(is_own) - 1, -1))
+    else:
+        return (
+            onset.before_visits(diagnoses, keys(ids), times, groups, roles) if diagnoses else None
+        )
+    if constancy(keys(ids).codes, keys(diagnosis).codes) == 1:
+        onsets = onset.find_onsets(table, tests.long.of_patient, groups, roles)
+        return onsets and onset.before_date(onsets, next(iter(times), None), groups, "result")
+    if not times:  # then a test's second result is taken to be from the second visit
+        pairs = pd.Series(paired(groups.codes, tests.rows))
+        groups = Groups(groups.codes, pairs.groupby(pairs).cumcount().to_numpy(float))
+    time = column_named(table, roles.time)
+    roles = replace(roles, diagnosis=diagnosis.name, time=time)
+    own = replace(
+        table, columns={diagnosis.name: diagnosis} | ({time: table.columns[time]} if time else {})
+    )
+    own = replace(own, columns=recoded(own, roles))
+    return onset.course(own, groups, request._replace(roles=roles))
+
+
+def _rows_by_test(tests: Tests, order: Integers) -> list[Integers]:
+    """Each test's rows, by patient and then by time."""
+    # The stable sort of 16-bit codes is a radix sort, which takes linear time.
+    codes = tests.rows[order].astype(np.int16 if len(tests.names) < 2**15 else np.int32)
+    ends = np.cumsum(np.bincount(codes + 1, minlength=len(tests.names) + 1))
+    return np.split(order[np.argsort(codes, kind="stable")], ends[:-1])[1:]
+
+
+def _common(
+    names: list[str], counts: list[int], patients: int, request: Request
+) -> tuple[list[int], list[Finding]]:
+    """The tests that enough patients have, and a word on the others."""
+    if request.new_patients and (known := set(dict(request.settings.tests).values())):
+        return [at for at, name in enumerate(names) if name in known and counts[at]], []
+    most = min(_MOST_TESTS, max(1, _MOST_CELLS // patients))
+    fewest = max(1, min(_FEWEST_PATIENTS * patients, max(counts) / 2))
+    wanted = {fold(request.roles.diagnosis), fold(request.roles.time or "")}
+    ranked = sorted(range(len(counts)), key=lambda at: (-counts[at], names[at]))
+    kept = {at for at in ranked[:most] if counts[at] >= fewest}
+    kept |= {at for at in ranked if counts[at] and fold(names[at]) in wanted}
+    if not (rare := [at for at in ranked if at not in kept]):
+        return sorted(kept), []
+    text = (
+        f"Left out as too rare: {counted(len(rare), 'test')} that at most {counts[rare[0]]:,} of "
+        f"{counted(patients, 'patient')} had, {named(names[at] for at in rare)}"
+    )
+    remedy = "To study one of them, give only the patients who had it."
+    return sorted(kept), [Finding("rare tests", text, remedy)]
+
+
+def _left_out(tests: Tests, ids: Column, kept: set[str]) -> list[Finding]:
+    long, findings = tests.long, []
+    used = {
+        long.test,
+        long.value,
+        long.unit,
+        long.label,
+        long.written,
+        long.specimen,
+        *long.time[:1],
+    }
+    if others := [name for name in tests.table.names if name not in used | kept]:
+        text = f"Columns that describe a result, not a patient, were left out: {named(others)}"
+        findings.append(Finding("layout", text))
+    if blank := int(np.count_nonzero((keys(ids).codes < 0) | (tests.rows < 0))):
+        text = f"Left out for having no id or no test: {counted(blank, 'row')}"
+        findings.append(Finding("layout", text, "Fill them in to use those rows.", warning=True))
+    return findings
+
+
+def _repeats(count: int, long: LongColumns, choice: str | None) -> Finding:
+    text = (
+        f"A test is repeated for a patient in {counted(count, 'row')}. The {choice or 'first'} of "
+        "each patient's results was taken"
+    )
+    if choice != "mean":
+        text += f", in order of {quoted(long.time[0])}" if long.time else ", in the file's order"
+    remedy = "" if choice else Remedy("Choose the first, the last or the mean.", "visits")
+    return Finding("visits", text, remedy, warning=not choice)

@@ -1,0 +1,203 @@
+"""A table with several rows for one patient: which of them stands for the patient."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eel_core.basics.arrays import Flags
+from eel_core.basics.errors import InputError, Remedy
+from eel_core.basics.phrases import counted, named, quoted, rows_named
+from eel_core.study import redcap
+from eel_core.study.columns import column_named, recorded
+from eel_core.study.events import Groups, find_time, grouped, merged, recoded
+from eel_core.study.ids import NAME_THE_ID, identify
+from eel_core.study.onset import Course, before_date, course, find_onsets
+from eel_core.study.study import Request, Roles, Study
+from eel_core.tables import hints
+from eel_core.tables.findings import Finding
+from eel_core.tables.table import Column
+
+_TAKEN = {
+    "first": "each column's first recorded value",
+    "last": "each column's last recorded value",
+    "mean": "each column's mean, or its commonest category",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _Visits:
+    """A study's rows by patient and in order of time."""
+
+    study: Study
+    person: Column
+    groups: Groups
+    ordering: str
+    """What put them in that order, in words."""
+    columns: dict[str, Column]
+    """After missing codes and limits."""
+    course: Course
+
+    @property
+    def measured(self) -> list[Column]:
+        others = {self.person.name, *self.study.bookkeeping, *self.course.columns}
+        return [column for name, column in self.columns.items() if name not in others]
+
+    def usual(self) -> dict[str, Flags]:
+        """Where the columns that most patients have were recorded, on the usable rows."""
+        filled = {each.name: recorded(each) & self.course.usable for each in self.measured}
+        return {n: at for n, at in filled.items() if np.mean(self.groups.tally(at) > 0) >= 0.5}
+
+
+def by_patient(study: Study, request: Request) -> Study:
+    """The study with one row for each patient, or with its other rows marked as repeats."""
+    settings, roles, new_patients = request
+    study = _with_bookkeeping(study, redcap.bookkeeping(study), roles)
+    are_visits, diagnosis = settings.rows == "visits", column_named(study, roles.diagnosis)
+    if settings.rows == "patients" or (roles.id == "" and not are_visits):
+        return study
+    identity = identify(study, study.id or column_named(study, roles.id), are_visits)
+    # New patients have no diagnosis, and may well have one visit each and no id.
+    if are_visits and diagnosis and identity.name is None:
+        raise InputError("The rows are said to be visits, but no column says whose.", NAME_THE_ID)
+    if (identity.doubtful or identity.name) == diagnosis:
+        return study
+    study = replace(study, findings=(*study.findings, *identity.findings(study)))
+    if not identity.repeats or (person := identity.column(study)) is None:
+        return study
+    visits = _in_order(study, person, request)
+    # Either way, the first finding's text goes on from "N rows belong to M patients".
+    if settings.visits or redcap.has_instruments(study) or _are_partial(visits):
+        reshaped, findings = _one_row_each(visits, settings.visits)
+        choice = settings.visits or "first"
+    else:
+        (reshaped, findings), choice = _every_row(visits, new_patients), None
+    patients = f"{counted(visits.groups.count, 'patient')}, named by {quoted(person.name)}"
+    text = f"{counted(len(study), 'row')} belong to {patients}{findings[0].text}"
+    findings[0] = replace(findings[0], text=text, columns=(person.name,))
+    layout = "visits" if study.layout == "patients" else study.layout
+    return replace(
+        reshaped,
+        id=person.name,
+        layout=layout,
+        account=f"{study.account.removeprefix(Study.account)} {text}.".lstrip(),
+        rows_read=study.rows_read or (len(study) if choice else None),
+        has_repeats=True,
+        findings=(*reshaped.findings, *findings),
+        settled=replace(study.settled, rows=study.settled.rows or layout, visits=choice),
+    )
+
+
+def _with_bookkeeping(study: Study, reasons: dict[str, str], roles: Roles) -> Study:
+    """The study with these columns marked as bookkeeping, unless the user gave them a role."""
+    given = {column_named(study, name) for name in (roles.id, roles.diagnosis, roles.time)}
+    free = {name: reason for name, reason in reasons.items() if name not in given}
+    return replace(study, bookkeeping={**free, **study.bookkeeping})
+
+
+def _in_order(study: Study, person: Column, request: Request) -> _Visits:
+    """Group and order the rows, and find those from before the disease."""
+    roles, groups = request.roles, grouped(person)
+    table = replace(study, columns=recoded(study, roles))
+    boxes = redcap.without_idle_boxes(table, groups)
+    table = replace(table, columns=table.columns | boxes | {person.name: person})
+    outside = {person.name, column_named(study, roles.diagnosis), *study.bookkeeping}
+    others = [column for name, column in table.columns.items() if name not in outside]
+    time, timed, time_names = find_time(others, groups)
+    by, follow_up = time and time.name, column_named(study, roles.time)
+    if events := redcap.visit_times(table, groups):
+        by, groups = events[0], Groups(groups.codes, events[1])
+    elif not time and follow_up and groups.differing(table.columns[follow_up]).any():
+        by, groups = follow_up, Groups(groups.codes, table.columns[follow_up].numbers)
+    else:
+        groups = timed
+    found = course(table, groups, request)
+    if (onsets := find_onsets(table, table.names, groups, roles)) is not None:
+        dated = before_date(onsets, time, timed, "visit")
+        if found.usable.all() or not dated.usable.all():
+            # A patient with no earlier visit keeps the first, or failing that, all.
+            usable = found.usable & dated.usable
+            for spare in (timed.visits == 0, True):
+                usable |= found.usable & spare & (groups.tally(usable) == 0)[groups.codes]
+            found = replace(found, usable=usable, findings=(*found.findings, *dated.findings))
+    time_names += filter(None, [found.start])
+    reasons = dict.fromkeys(time_names, "Says which visit a row is, and is never analysed.")
+    for each in others:
+        is_unique = each.distinct > groups.count and each.distinct >= 0.95 * each.filled
+        if is_unique and any(
+            f(each) for f in (hints.is_named_id, hints.is_counter, hints.looks_like_id)
+        ):
+            reasons.setdefault(each.name, "The id of a visit, which is never analysed.")
+    study = replace(study, columns=study.columns | boxes, findings=study.findings + found.findings)
+    ordering = f"in order of {quoted(by)}" if by else "in the file's order"
+    return _Visits(
+        _with_bookkeeping(study, reasons, roles), person, groups, ordering, table.columns, found
+    )
+
+
+def _are_partial(visits: _Visits) -> bool:
+    """Whether most patients have no row that holds most of what was recorded for them."""
+    groups, usual = visits.groups, list(visits.usual().values())
+    if not usual:
+        return False
+    in_row = np.sum(usual, axis=0)
+    in_all = np.sum([groups.tally(at) > 0 for at in usual], axis=0)
+    return bool(np.mean(in_row[groups.greatest(in_row, visits.course.usable)] < 0.9 * in_all) > 0.5)
+
+
+def _one_row_each(visits: _Visits, asked: str | None) -> tuple[Study, list[Finding]]:
+    """Each patient's visits merged into one row."""
+    study, groups, usable = visits.study, visits.groups, visits.course.usable
+    choice = asked or "first"
+    settled = visits.course.columns | {visits.person.name: visits.person.take(groups.first())}
+    columns = {
+        name: settled.get(name)
+        or merged(column, groups, usable, "first" if name in study.bookkeeping else choice)
+        for name, column in visits.columns.items()
+    }
+    rows = study.rows[groups.last(usable) if choice == "last" else groups.first(usable)]
+    text = "" if asked else ", and a row holds only part of a visit"
+    text += f". Each patient has {_TAKEN[choice]}" + f", {visits.ordering}" * (choice != "mean")
+    remedy = "" if asked else Remedy("The last values or the mean can be chosen instead.", "visits")
+    finding = Finding("visits", text, remedy, warning=not asked)
+    return replace(study, columns=columns, rows=rows, repeats=None), [finding]
+
+
+def _every_row(visits: _Visits, new_patients: bool) -> tuple[Study, list[Finding]]:
+    """Every row kept, and all marked as repeats but each patient's first with the fewest gaps."""
+    study, groups, usable = visits.study, visits.groups, visits.course.usable
+    once = [each.name for each in visits.measured if _is_written_once(each, groups, usable)]
+    fixed = {name: merged(visits.columns[name], groups, usable, "first") for name in once}
+    fixed |= visits.course.columns if visits.course.is_settled else {}
+    columns = study.columns | {name: column.take(groups.codes) for name, column in fixed.items()}
+    columns[visits.person.name] = visits.person
+    filled = np.zeros(len(study), dtype=np.int64)
+    for name, at in visits.usual().items():
+        # A column that is empty at most first visits must not draw the fit to later ones.
+        if name not in once and max(at[groups.first()].mean(), at[usable].mean()) >= 0.5:
+            filled += at
+    repeats = np.ones(len(study), dtype=bool)
+    repeats[groups.greatest(filled, usable)] = False
+    text = ". Every row is explained"
+    if not new_patients:
+        later = int((groups.visits[~repeats] > 0).sum())
+        text += f", but only each patient's first visit is fitted, {visits.ordering}"
+        text += f", or for {counted(later, 'patient')} a later one with fewer gaps" * bool(later)
+    rows = np.flatnonzero(groups.codes == np.argmax(groups.sizes > 1))
+    who = quoted(visits.person.take(rows[:1]).written()[0])
+    example = f"{who} is in {rows_named(study.rows[rows].tolist())}"
+    remedy = Remedy("For one row a patient, choose the first, last or mean visit.", "visits")
+    findings = [Finding("visits", text, remedy, example=example, warning=True)]
+    if once:
+        text = f"Recorded once for each patient, and copied to their other rows: {named(once)}"
+        findings.append(Finding("visits copied", text, columns=tuple(once)))
+    return replace(study, columns=columns, repeats=repeats), findings
+
+
+def _is_written_once(column: Column, groups: Groups, usable: Flags) -> bool:
+    """Whether the column stands on a patient's first row, as sex may, and holds for the rest."""
+    if column.filled == len(usable):
+        return False
+    counts = groups.tally(recorded(column))
+    is_once = (counts == 1) & (recorded(column) & usable)[groups.first()]
+    several = (groups.sizes > 1) & (counts > 0)
+    return is_once[several].sum() > several.sum() / 2 and not groups.differing(column).any()

@@ -1,1 +1,0 @@
-"""From several visits to one row for each patient. Start at choosing.py."""
