@@ -17,7 +17,7 @@ import pyarrow as pa
 from eel_core.basics.arrays import Floats
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, listed, named, quoted
-from eel_core.knowledge.words import word_pattern
+from eel_core.knowledge.words import word_list, word_pattern
 from eel_core.study import redcap
 from eel_core.study.columns import comparable, constancy, keys, recorded
 from eel_core.study.events import Groups, find_time, grouped, is_named_time
@@ -29,6 +29,7 @@ from eel_core.tables.table import Column, Table
 NAME_THE_ID = Remedy("Name the column of patients' ids.", "id")
 BARE_ID = word_pattern("ids", "bare")
 _PERSON = word_pattern("ids", "of_person")
+_OF_RECORD = word_list("ids", "maybe_of_record")
 _CLUSTER = word_pattern("ids", "of_cluster")
 _ROW_NUMBER = word_pattern("ids", "of_row")
 _BIRTH = word_pattern("people", "birth")
@@ -153,14 +154,18 @@ def _search(table: Table, are_visits: bool) -> Identity:
         return _taken_as_id(table, record, are_visits)
     columns = sorted(table.columns.values(), key=lambda each: -id_naming(each))
     named_ids = [c for c in columns if id_naming(c) and c.filled >= _NEARLY_ALL * len(table)]
-    unique = next((each for each in named_ids if not _has_repeats(each)), None)
+    unique = [each for each in named_ids if not _has_repeats(each)]
+    # Where a person's own id never repeats, what does repeat is mostly something that people share.
+    are_people = any(id_naming(c) == 2 and not c.words.startswith(_OF_RECORD) for c in unique)
+    found = Identity(unique[0].name if unique else None)
+    if are_people and not _sex_and_age(table):
+        return found
     candidates = list(filter(_may_repeat_patients, columns))
     candidates.sort(key=lambda each: (-id_naming(each), not _is_in_runs(each)))
-    found = Identity(unique and unique.name)
     for column in candidates[:_MOST_CANDIDATES]:
         is_rarely_repeated = not is_sparse(column) and column.distinct >= _NEARLY_ALL * len(table)
-        is_only_id = unique is None and (is_rarely_repeated or BARE_ID.fullmatch(column.words))
-        if id_naming(column) == 2 or (id_naming(column) and is_only_id):
+        is_only_id = not unique and (is_rarely_repeated or BARE_ID.fullmatch(column.words))
+        if not are_people and id_naming(column) >= (1 if is_only_id else 2):
             identity = _taken_as_id(table, column, are_visits)
             if identity.conflicts and not is_rarely_repeated:
                 identity = Identity(doubtful=column.name, conflicts=identity.conflicts)
@@ -168,7 +173,7 @@ def _search(table: Table, are_visits: bool) -> Identity:
             identity = _judged_by_values(table, column)
         if identity.repeats:
             return identity
-        if identity.doubtful and not found.doubtful:
+        if identity.doubtful and not (found.doubtful or are_people):
             found = replace(identity, name=found.name)
     if are_visits and found.doubtful:
         return _taken_as_id(table, table.columns[found.doubtful], are_visits)
@@ -231,7 +236,7 @@ def _judged_by_values(table: Table, column: Column) -> Identity:
     time, conflicts = _time_and_conflicts(table, groups)
     if conflicts:
         return Identity()
-    is_person = has_one_sex and any(map(hints.is_age, table.columns.values()))
+    is_person = has_one_sex and len(_sex_and_age(table)) == 2
     constant = _constant((c for c in table.columns.values() if c is not column), groups)
     if time and (is_person or (constant and _is_schedule(time, groups))):
         return Identity(column.name, repeats=True, is_filled_down=person is not column)
@@ -247,7 +252,7 @@ def _time_and_conflicts(table: Table, groups: Groups) -> tuple[Column | None, tu
     time, timed, _ = find_time((c for c in columns if hints.is_date(c) or is_named_time(c)), groups)
     earlier, later = timed.pairs
     conflicts = []
-    for column in filter(_is_sex_or_age, columns):
+    for column in _sex_and_age(table):
         cells = comparable(column)
         steps, known = _known(cells[later] - cells[earlier]), _known(cells)
         if len(steps) >= 6 and np.mean(steps < 0) > (0.15 if hints.is_age(column) else -1):
@@ -274,8 +279,10 @@ def _is_schedule(time: Column, groups: Groups) -> bool:
     return bool(time.distinct <= 2 * groups.sizes.max())
 
 
-def _is_sex_or_age(column: Column) -> bool:
-    return hints.is_sex(column) or hints.is_age(column)
+def _sex_and_age(table: Table) -> list[Column]:
+    """The first column of each, since a later one may be a partner's."""
+    found = (next(filter(f, table.columns.values()), None) for f in (hints.is_sex, hints.is_age))
+    return list(filter(None, found))
 
 
 def _known(cells: Floats) -> Floats:
@@ -284,12 +291,10 @@ def _known(cells: Floats) -> Floats:
 
 def _site(table: Table, ids: Column, groups: Groups) -> Column | None:
     """The site within which one id has one sex or age, where across sites it has several."""
-    columns = [each for each in table.columns.values() if each.kind != "date" and each is not ids]
-    traits = list(filter(_is_sex_or_age, columns))
-    for site in columns:
-        if traits and _SITE.fullmatch(site.words) and site.filled == len(table):
+    for site in table.columns.values():
+        if site is not ids and _SITE.fullmatch(site.words) and site.filled == len(table):
             within = grouped(_with_site(ids, site))
-            for trait in traits:
+            for trait in _sex_and_age(table):
                 least = max(3, groups.count / 10, 10 * within.differing(trait).sum())
                 if groups.differing(trait).sum() >= least:
                     return site

@@ -139,8 +139,7 @@ def _search(table: Table, ids: list[str], request: Request) -> LongColumns | Non
     cells = _combined(person, tests[0], *(sample[name] for name in found.time)).max() + 1
     if not is_named_id and cells < 0.9 * person.filled:
         return None  # no patient's id, which would have each test once at a time
-    is_plain = is_named_id and marks[tests[0], value] > 1
-    if (is_plain or is_said_long) and len(tests) == 1 and not rivals:
+    if (marks[tests[0], value] > 1 or is_said_long) and len(tests) == 1 and not rivals:
         return found
     if new_patients:
         return None  # the fitted table was not long, and nobody can be asked

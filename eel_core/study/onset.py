@@ -19,10 +19,9 @@ from eel_core.study.events import Groups, grouped, recoded, times_of
 from eel_core.study.study import Request, Roles, Study
 from eel_core.tables import hints
 from eel_core.tables.findings import Finding
-from eel_core.tables.hints import unmistakable_disease
+from eel_core.tables.hints import mentions, unmistakable_disease
 from eel_core.tables.missing import cells_equal_to
 from eel_core.tables.table import Column, Table
-from eel_core.tables.hints import mentions
 
 _ONSET = word_pattern("outcomes", "onset")
 _CASE = word_list("yes_no", "case")
@@ -77,14 +76,14 @@ def course(table: Table, groups: Groups, request: Request) -> Course:
         is_measured_first = start is not None or not groups.differing(times).any()
         findings += _time_findings(table, times, start, groups, choice)
     since = np.where(is_case, groups.visits[onsets], len(table))
-    changes = (known & ~cases & is_case[groups.codes]).any()
+    ill, changes = int(is_case.sum()), (known & ~cases & is_case[groups.codes]).any()
     # A few gaps in a diagnosis that every row repeats say nothing of when it began.
     if changes or np.mean(since[is_case] > 0) > (0 if roles.blank == "control" else 0.5):
         usable = groups.visits < np.maximum(since + is_measured_first, 1)[groups.codes]
         text = (
             f"{quoted(name)} is not given alike at every visit, so a patient is a case if ever one "
-            f"({counted(int(is_case.sum()), 'patient')}). Only measurements from before the disease "
-            f"was first recorded are fitted, which rules out {counted(int((~usable).sum()), 'row')}"
+            f"({counted(ill, 'patient')}). Only measurements from before the disease was "
+            f"first recorded are fitted, which rules out {counted(int((~usable).sum()), 'row')}"
         )
         findings.append(Finding("onset", text, columns=(name,)))
         if not is_measured_first and (rows := table.rows[onsets[since == 0]].tolist()):
@@ -95,9 +94,9 @@ def course(table: Table, groups: Groups, request: Request) -> Course:
             findings.append(Finding("onset", text, _ONLY_NEW, (name,), rows_named(rows), True))
     elif time is None and (groups.tally(known) < groups.sizes)[is_case].mean() > 0.5:
         text = (
-            f"{quoted(name)} stands at the first visit of each of the "
-            f"{counted(int(is_case.sum()), 'case')}, and was taken to hold for the others. Their "
-            "measurements may be from after the disease began"
+            f"{quoted(name)} stands at the first visit of each of the {counted(ill, 'case')}, "
+            "and was taken to hold for the others. Their measurements may be from after the "
+            "disease began"
         )
         findings.append(Finding("onset", text, columns=(name,), warning=choice in ("last", "mean")))
     return Course(
@@ -184,7 +183,7 @@ def find_onsets(table: Table, names: Iterable[str], groups: Groups, roles: Roles
 
 
 def before_date(onsets: Column, time: Column | None, groups: Groups, noun: str) -> Course:
-    """The rows before each patient's onset. `groups` is in order of `time`, and a row is a `noun`."""
+    """The rows before each onset. `groups` is in order of `time`, and a row is called `noun`."""
     name = quoted(onsets.name)
     is_comparable = time is not None and onsets.kind == time.kind != "text"
     if time and onsets.kind == time.kind == "number":
@@ -247,8 +246,8 @@ def _before(
     ill = groups.tally(usable) == 0 if ill is None else ill
     if ill.any():
         text = (
-            f"There is no visit before {quoted(name)} in {counted(int(ill.sum()), 'patient')}. Their "
-            f"first {noun}s are used after all, and may show the disease's effects"
+            f"There is no visit before {quoted(name)} in {counted(int(ill.sum()), 'patient')}. "
+            f"Their first {noun}s are used after all, and may show the disease's effects"
         )
         findings.append(Finding("onset", text, _ONLY_NEW, (name,), warning=True))
     return Course(usable, tuple(findings), ill)

@@ -16,6 +16,7 @@ from eel_core.knowledge.words import word_pattern
 from eel_core.outcome import outcome_kind
 from eel_core.study import onset
 from eel_core.study.columns import (
+    Keys,
     as_text,
     as_words,
     column_named,
@@ -29,6 +30,7 @@ from eel_core.study.columns import (
 from eel_core.study.events import Groups, merged, recoded, times_of
 from eel_core.study.ids import NAME_THE_ID
 from eel_core.study.long import LongColumns
+from eel_core.study.onset import Course
 from eel_core.study.study import Request, Study, StudySettings, as_study
 from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import distinct
@@ -37,6 +39,7 @@ from eel_core.tables.table import Column, Table, fold
 from eel_core.tables.units import converted, converted_column, with_units
 
 _LABEL = word_pattern("long_tables", "test_label")
+_IF_WRONG = Remedy("If not, name the two columns", "long").then("or say what a row is.", "rows")
 _FEWEST_PATIENTS = 0.1
 _MOST_TESTS, _MOST_CELLS = 1_000, 25_000_000
 
@@ -163,7 +166,6 @@ def _told_apart(names: list[str], by: list[str], same: list[str]) -> list[str]:
 def pivot(tests: Tests, ids: Column, diagnoses: Study | None, request: Request) -> Study:
     """Each patient's results as one row. `diagnoses` is another table, which has the diagnosis."""
     table, long, people = tests.table, tests.long, keys(ids)
-    settings, roles, new_patients = request
     if not people.filled or not tests.names:
         remedy = NAME_THE_ID.then("Or name those of the tests and their values.", "long")
         raise InputError(f"No row of {quoted(table.name)} has both an id and a test.", remedy)
@@ -171,90 +173,102 @@ def pivot(tests: Tests, ids: Column, diagnoses: Study | None, request: Request) 
     groups = Groups(np.where(people.codes < 0, len(people), people.codes))
     if long.time:
         groups = Groups(groups.codes, times_of(table.columns[long.time[0]], groups))
-    order = groups.order[: people.filled]
-    course = _course(tests, ids, groups, diagnoses, request) or onset.Course(
-        np.ones(len(table), bool)
-    )
-    by_test = _rows_by_test(tests, order)
+    course = _course(tests, ids, groups, diagnoses, request) or Course(np.ones(len(table), bool))
+    events = _Events(table, people, groups.order[: people.filled], course, request)
+    by_test = _rows_by_test(tests, events.order)
     counts = [np.count_nonzero(np.diff(people.codes[rows], prepend=-1)) for rows in by_test]
-    kept, findings = _common(tests.names, counts, len(people), request)
-
-    def one_each(column: Column, rows: Integers) -> Column:
-        """One cell for each patient, from a column of the cells in these rows."""
-        alone = Table("", "", {column.name: column}, table.rows[rows])
-        column = recoded(converted(alone, dict(settings.units)), roles)[column.name]
-        whose, usable = people.codes[rows], course.usable[rows]
-        leads = np.diff(whose, prepend=-1) != 0
-        tested, places = Groups(np.cumsum(leads) - 1), np.full(len(people), -1)
-        if course.ill_from_start is not None:
-            lacks = tested.tally(usable & recorded(column)) == 0
-            spare = tested.first(recorded(column))[lacks & course.ill_from_start[whose[leads]]]
-            usable[spare[spare >= 0]] = True
-        places[whose[leads]] = np.arange(tested.count)
-        return merged(column, tested, usable, settings.visits or "first").take(places)
-
-    results, fitted_units = {}, dict(settings.test_units if new_patients else ())
-    for test in kept:
-        for column in tests.results(test, by_test[test]):
-            unit = fitted_units.get(column.name)
-            if unit and column.unit and column.name not in dict(settings.units):
-                column = converted_column(column, unit)
-            results[column.name] = one_each(column, by_test[test])
+    kept, rare = _common(tests.names, counts, len(people), request)
+    results = {
+        column.name: events.merged(_in_fitted_unit(column, request), by_test[test])
+        for test in kept
+        for column in tests.results(test, by_test[test])
+    }
     first = first_rows(people.codes, len(people))
-    columns = {} if ids.name in table.columns else {ids.name: ids.take(first)}
-    differing = []
-    for name, column in table.columns.items():
-        if name == long.test:
-            columns |= results
-        elif name == ids.name:
-            columns[name] = ids.take(first)
-        elif name in long.of_visit:
-            columns[name] = one_each(column.take(order), order)
-        elif name in long.of_patient:
-            codes = keys(column).codes
-            rows = order[codes[order] >= 0]
-            own = first_rows(people.codes, len(people), rows)
-            columns[name] = column.take(own)
-            if name not in course.columns and (codes[rows] != codes[own][people.codes[rows]]).any():
-                differing.append(name)
+    others, differing = events.other_columns(long)
+    others[ids.name] = ids.take(first)
+    columns = {} if ids.name in table.columns else {ids.name: others[ids.name]}
+    for name in table.names:
+        columns |= results if name == long.test else {name: others[name]} if name in others else {}
     everyone = np.arange(len(people))
     columns |= {n: each.take(everyone) for n, each in course.columns.items() if n in columns}
-
     account = (
         f"Each row of {quoted(table.name)} is one result: {counted(len(table), 'row')} became "
         f"{counted(len(people), 'patient')} by {counted(len(kept), 'test')}, with the patient in "
         f"{quoted(ids.name)}, the test in {quoted(long.test)} and its value in {quoted(long.value)}"
     )
-    remedy = Remedy("If that is wrong, name other columns", "long").then(
-        "or say what a row is.", "rows"
-    )
     repeated = int(sum(len(by_test[test]) - counts[test] for test in kept))
-    findings = [
+    findings = (
         *(each for each in table.findings if each.kind != "split"),
-        Finding("layout", account, remedy),
-        *_left_out(tests, ids, set(columns)),
-        *findings,
-        *[_repeats(repeated, long, settings.visits)] * bool(repeated),
+        Finding("layout", account, _IF_WRONG),
+        *_left_out(tests, ids, set(others)),
+        *rare,
+        *_repeats(repeated, long, request.settings.visits),
         *course.findings,
-    ]
-    if differing:
-        text = (
-            f"Some patients have more than one value of {named(differing)}, and the first was taken"
-        )
-        is_diagnosis = column_named(table, roles.diagnosis) in differing
-        findings.append(Finding("visits", text, "", tuple(differing), warning=is_diagnosis))
+        *differing,
+    )
     settled = StudySettings(
         long=(long.test, long.value),
         tests=tuple((tests.codes[test], tests.names[test]) for test in kept),
         test_units=tuple((name, column.unit) for name, column in results.items() if column.unit),
     )
-    wide = replace(table, columns=columns, rows=table.rows[first], findings=tuple(findings))
+    wide = replace(table, columns=columns, rows=table.rows[first], findings=findings)
     return as_study(wide, id=ids.name, account=account, has_repeats=repeated > 0, settled=settled)
+
+
+@dataclass(frozen=True, eq=False)
+class _Events:
+    """A long table's rows. `order` has those with an id, by patient and then by time."""
+
+    table: Table
+    people: Keys
+    order: Integers
+    course: Course
+    request: Request
+
+    def merged(self, column: Column, rows: Integers) -> Column:
+        """One cell for each patient, from a column of the cells in these rows."""
+        settings, roles, _ = self.request
+        alone = Table("", "", {column.name: column}, self.table.rows[rows])
+        column = recoded(converted(alone, dict(settings.units)), roles)[column.name]
+        whose, usable = self.people.codes[rows], self.course.usable[rows]
+        leads = np.diff(whose, prepend=-1) != 0
+        groups, places = Groups(np.cumsum(leads) - 1), np.full(len(self.people), -1)
+        if (ill := self.course.ill_from_start) is not None:
+            has_none = groups.tally(usable & recorded(column)) == 0
+            first = groups.first(recorded(column))[has_none & ill[whose[leads]]]
+            usable[first[first >= 0]] = True
+        places[whose[leads]] = np.arange(groups.count)
+        return merged(column, groups, usable, settings.visits or "first").take(places)
+
+    def other_columns(self, long: LongColumns) -> tuple[dict[str, Column], list[Finding]]:
+        """The columns that describe a patient or a visit, with one cell for each patient."""
+        table, people, order = self.table, self.people, self.order
+        columns = {n: self.merged(table.columns[n].take(order), order) for n in long.of_visit}
+        differing = []
+        for name in long.of_patient:
+            codes = keys(table.columns[name]).codes
+            rows = order[codes[order] >= 0]
+            first = first_rows(people.codes, len(people), rows)
+            columns[name] = table.columns[name].take(first)
+            is_mixed = (codes[rows] != codes[first][people.codes[rows]]).any()
+            if is_mixed and name not in self.course.columns:
+                differing.append(name)
+        names = named(differing)
+        text = f"Some patients have more than one value of {names}, and the first was taken"
+        is_diagnosis = column_named(table, self.request.roles.diagnosis) in differing
+        finding = Finding("visits", text, "", tuple(differing), warning=is_diagnosis)
+        return columns, [finding] if differing else []
+
+
+def _in_fitted_unit(column: Column, request: Request) -> Column:
+    unit = dict(request.settings.test_units).get(column.name) if request.new_patients else None
+    is_chosen = column.name in dict(request.settings.units)
+    return converted_column(column, unit) if unit and column.unit and not is_chosen else column
 
 
 def _course(
     tests: Tests, ids: Column, groups: Groups, diagnoses: Study | None, request: Request
-) -> onset.Course | None:
+) -> Course | None:
     """What the onset rules out. The diagnosis may be a column, a test, or in another table."""
     table, roles, names = tests.table, request.roles, list(map(fold, tests.names))
     times = [table.columns[name] for name in tests.long.time]
@@ -335,7 +349,7 @@ def _left_out(tests: Tests, ids: Column, kept: set[str]) -> list[Finding]:
     return findings
 
 
-def _repeats(count: int, long: LongColumns, choice: str | None) -> Finding:
+def _repeats(count: int, long: LongColumns, choice: str | None) -> list[Finding]:
     text = (
         f"A test is repeated for a patient in {counted(count, 'row')}. The {choice or 'first'} of "
         "each patient's results was taken"
@@ -343,4 +357,4 @@ def _repeats(count: int, long: LongColumns, choice: str | None) -> Finding:
     if choice != "mean":
         text += f", in order of {quoted(long.time[0])}" if long.time else ", in the file's order"
     remedy = "" if choice else Remedy("Choose the first, the last or the mean.", "visits")
-    return Finding("visits", text, remedy, warning=not choice)
+    return [Finding("visits", text, remedy, warning=not choice)] if count else []

@@ -25,7 +25,7 @@ _ANNOTATION = word_pattern("long_tables", "annotation")
 
 
 def has_patients_in_columns(table: Table, others: Sequence[Table], request: Request) -> bool:
-    """Whether the first column names the diagnosis or known variables, or others list the header."""
+    """Whether the first column names the diagnosis or known variables, or a table has its ids."""
     first, *rest = table.columns.values()
     known = [name for _, name in request.settings.tests] if request.new_patients else []
     diagnosis = request.roles.diagnosis

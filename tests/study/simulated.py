@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from eel_core.basics.errors import steps
 from eel_core.study import Roles, StudySettings, assemble
 from eel_core.tables.sources import read_table
 
@@ -18,6 +19,11 @@ def table(frame, name="table.csv", **options):
 def study(*tables, diagnosis="disease", id=None, **settings):
     tables = [table(each) if isinstance(each, pd.DataFrame) else each for each in tables]
     return assemble(tables, StudySettings(**settings), Roles(id=id, diagnosis=diagnosis))
+
+
+def answers(refusal):
+    """The settings that a refusal or a finding offers, each with its value if it names one."""
+    return [(step.setting, *step.values) for step in steps(refusal.remedy) if step.setting]
 
 
 def said(found, kind):

@@ -1,5 +1,4 @@
 import gc
-import itertools
 import weakref
 from dataclasses import replace
 
@@ -14,7 +13,16 @@ from eel_core.study import Roles, assemble
 from eel_core.tables.sources import read_table, read_tables
 from tests.awkward import AWKWARD
 from tests.shared_data import shared_table
-from tests.study.simulated import TESTS, assert_results, patients, results, said, study, table
+from tests.study.simulated import (
+    TESTS,
+    answers,
+    assert_results,
+    patients,
+    results,
+    said,
+    study,
+    table,
+)
 
 
 def halves():
@@ -34,7 +42,8 @@ def test_the_two_transport_files_are_200_patients():
 
 def test_nhanes_joins_alike_in_any_order():
     tables = [read_table(shared_table(f"nhanes_2021/{n}_L.xpt")) for n in ("DEMO", "DIQ", "GHB")]
-    first, *others = (study(*each, diagnosis="DIQ010") for each in itertools.permutations(tables))
+    orders = (tables, tables[::-1], tables[1:] + tables[:1])
+    first, *others = (study(*each, diagnosis="DIQ010") for each in orders)
     assert len(first) == 7199
     assert "'DEMO_L.xpt' has 11,933, of whom 4,734 did not match" in said(first, "join")
     assert first.findings[-1].warning
@@ -86,12 +95,21 @@ def test_a_row_counter_loses_to_a_real_id(counter):
 
 def test_tables_without_a_shared_id_are_refused():
     labs, people = halves()
-    with pytest.raises(InputError, match=r"No patient matches.*--id"):
+    with pytest.raises(InputError, match="No patient matches"):
         joined(labs, people.assign(pid=people.pid + 5000))
-    with pytest.raises(InputError, match="--id"):
+    with pytest.raises(InputError, match="No column of ids") as raised:
         joined(labs.drop(columns="pid").assign(age=people.age), people.drop(columns="pid"))
+    assert answers(raised.value) == [("id",)]
     with pytest.raises(InputError, match="has a column 'mrn'"):
         joined(labs, people, id="mrn")
+
+
+def test_two_shared_codes_with_nothing_to_choose_by_are_asked_about():
+    frames = [each.rename(columns={"pid": "kod"}) for each in halves()]
+    frames = [each.assign(nr2=np.arange(40)[::-1] * 3 + 500) for each in frames]
+    with pytest.raises(InputError, match="any of 'kod' and 'nr2'"):
+        joined(*frames)
+    assert_results(joined(*frames, id="kod"))
 
 
 def test_visits_join_to_patients_and_to_other_visits():

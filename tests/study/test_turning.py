@@ -6,7 +6,7 @@ from eel_core.study import Roles, assemble
 from eel_core.study.files import read_files
 from eel_core.tables.sources import read_table
 from tests.awkward import AWKWARD
-from tests.study.simulated import TESTS, assert_results, patients, study, table
+from tests.study.simulated import TESTS, answers, assert_results, patients, study, table
 
 
 def sideways(frame, prefix="S", corner="feature"):
@@ -49,6 +49,15 @@ def test_the_user_may_insist_or_forbid():
     assert len(study(sideways(patients()), rows="patients")) == 5
 
 
+def test_a_sideways_table_that_names_no_diagnosis_is_asked_about():
+    unnamed = sideways(patients().drop(columns="disease"))
+    found = study(unnamed)
+    assert (found.layout, found.findings[-1].warning) == ("patients", True)
+    assert answers(found.findings[-1]) == [("rows", "columns"), ("rows", "patients")]
+    assert_results(study(unnamed, rows="columns"))
+    assert not study(unnamed, rows="patients").findings
+
+
 def test_new_patients_may_stand_either_way():
     settled = study(sideways(patients())).settled
     one = patients()[:1].drop(columns="disease")
@@ -61,7 +70,8 @@ def test_patients_with_a_column_for_each_week_are_not_turned():
     random = np.random.default_rng(0)
     weeks = pd.DataFrame(random.lognormal(size=(30, 1)) + random.normal(0, 0.01, (30, 12)))
     names = [f"{a}{b}" for a in "abcde" for b in "uvwxyz"]
-    assert study(pd.DataFrame({"who": names}).join(weeks.add_prefix("week"))).layout == "patients"
+    found = study(pd.DataFrame({"who": names}).join(weeks.add_prefix("week")))
+    assert (found.layout, found.findings) == ("patients", ())
 
 
 def test_a_dictionary_that_names_the_diagnosis_is_not_turned():

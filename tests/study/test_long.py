@@ -9,6 +9,7 @@ from tests.awkward import AWKWARD
 from tests.study.simulated import (
     CODES,
     TESTS,
+    answers,
     assert_results,
     patients,
     results,
@@ -58,7 +59,7 @@ def test_mimic_results_are_named_by_their_catalogue():
     assert_results(found)
     assert set(found.names) == {"subject_id", "disease", *TESTS}
     assert found.columns["crp"].unit == "mg/L"
-    assert "--visits" in said(found, "visits")
+    assert "the first, the last or the mean" in said(found, "visits")
     new = assemble(table(labevents()), found.settled, Roles(id=found.id), new_patients=True)
     assert_results(new)
 
@@ -105,17 +106,36 @@ def test_cdisc_results_are_taken_in_standard_units():
 
 @pytest.mark.parametrize("visits", [1, 3])
 @pytest.mark.parametrize("coded", [False, True])
-def test_unfamiliar_names_are_decided_by_the_values(visits, coded):
+def test_unfamiliar_names_are_asked_about(visits, coded):
     long = results(visits)[[*PLAIN, "age", "date"]]
     names = dict(
         zip(TESTS, map(str, CODES.values()) if coded else ["zuk", "sod", "ent"], strict=True)
     )
     long = long.assign(test=long.test.map(names))
-    found = study(
-        long.set_axis(["kto", "chory", "co", "ile", "lat", "kiedy"], axis=1), diagnosis="chory"
-    )
-    assert_results(found, names.values())
-    assert {"chory", "lat"} < set(found.names)
+    long = table(long.set_axis(["kto", "chory", "co", "ile", "lat", "kiedy"], axis=1))
+    with pytest.raises(AmbiguousLong, match="one test's result") as raised:
+        study(long, diagnosis="chory")
+    assert answers(raised.value) == [("long", "co,ile"), ("rows",)]
+    for answer in ({"long": ("co", "ile")}, {"rows": "long"}):
+        found = study(long, diagnosis="chory", **answer)
+        assert_results(found, names.values())
+        assert {"chory", "lat"} < set(found.names)
+
+
+def test_new_patients_are_not_asked_what_the_fit_has_settled():
+    long = results()[PLAIN].set_axis(["pid", "disease", "co", "ile"], axis=1)
+    long["co"] = long.co.map(dict(zip(TESTS, ["zuk", "sod", "ent"], strict=True)))
+    with pytest.raises(AmbiguousLong):
+        study(long)
+    settled = study(long, rows="visits").settled
+    assert len(assemble(table(long), settled, Roles(id="pid"), new_patients=True)) == 120
+
+
+@pytest.mark.parametrize("names", [("co", "result"), ("analyte", "ile")])
+def test_one_familiar_name_is_enough_where_the_sizes_agree(names):
+    long = results()[PLAIN].set_axis(["pid", "disease", *names], axis=1)
+    long[names[0]] = long[names[0]].map(dict(zip(TESTS, ["zuk", "sod", "ent"], strict=True)))
+    assert_results(study(long), ["zuk", "sod", "ent"])
 
 
 @pytest.mark.parametrize("labels", [[1, 2, 3], ["V1", "V2", "V3"], ["rest", "walk", "run"]])
@@ -153,7 +173,7 @@ def test_a_test_in_two_units_is_converted_on_request():
 def test_two_candidate_values_are_refused_until_one_is_named():
     long = results()[PLAIN]
     long["other"] = long.groupby("test").value.transform(lambda cells: cells.to_numpy()[::-1])
-    with pytest.raises(AmbiguousLong, match="--long NAME_COL,VALUE_COL") as raised:
+    with pytest.raises(AmbiguousLong, match="'value' and 'other'") as raised:
         study(long)
     assert (raised.value.names, raised.value.values) == (("test",), ("value", "other"))
     assert_results(study(long, long=("test", "value")))

@@ -4,7 +4,7 @@ import pytest
 
 from eel_core.cohort import read_table
 from eel_core.study.dictionary import choices, is_dictionary, labelled, read_dictionary
-from eel_core.study.options import Entry
+from eel_core.study.study import Entry
 from eel_core.tables.missing import cells_equal_to
 from eel_core.tables.sources import read_tables
 from tests.awkward import AWKWARD

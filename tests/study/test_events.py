@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
-from eel_core.study.groups import Groups, paired
+from eel_core.study.columns import paired
+from eel_core.study.events import Groups
 
 
 @pytest.mark.parametrize("is_timed", [False, True])

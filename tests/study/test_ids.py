@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eel_core.study.ids.identity import find_person, identify
+from eel_core.study.ids import identify
 from eel_core.tables.sources import read_table, table_from_frame
 from tests.awkward import AWKWARD
 from tests.shared_data import shared_table
+from tests.study.simulated import answers, said, study
 
 
 def people(count, seed=0):
@@ -33,6 +34,10 @@ def visits(count=50, each=3):
     return frame.assign(visit=np.tile(np.arange(each) + 1, count))
 
 
+def find_person(table, given):
+    return identify(table, given).column(table)
+
+
 def found(frame, given=None):
     identity = identify(table_from_frame(frame), given)
     return identity.name if identity.repeats else None
@@ -52,9 +57,8 @@ def test_the_awkward_files_have_sixty_people(file, name):
     [
         lambda frame: frame.sample(frac=1, random_state=0),
         lambda frame: frame.sort_values("visit"),
-        lambda frame: frame.drop(columns="visit"),
+        lambda frame: frame.assign(visit=np.datetime64("2020-01-01") + frame.index.to_numpy()),
         lambda frame: frame.drop(columns=["age", "sex"]),
-        lambda frame: frame.set_axis([*"abcdef", "zq", "g"], axis=1),
         lambda frame: frame.assign(zq=frame.zq.where(frame.visit == 1)),
         lambda frame: frame.assign(zq="K" + frame.zq.astype(str), record_id=range(len(frame))),
         lambda frame: frame[(frame.visit == 1) | (frame.index < 40)],
@@ -64,10 +68,35 @@ def test_an_unfamiliar_id_is_found_by_its_values(change):
     assert found(change(visits())) == "zq"
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda frame: frame.drop(columns="visit"),
+        lambda frame: frame.set_axis([*"abcdef", "zq", "g"], axis=1),
+        lambda frame: frame[["zq", "visit", "ldl", "crp"]],
+        lambda frame: frame.drop(columns="visit").assign(zq=frame.zq.where(frame.visit == 1)),
+    ],
+)
+def test_an_unfamiliar_id_with_less_evidence_is_asked_about(change):
+    frame = change(visits())
+    (question,) = study(frame).findings
+    assert (question.kind, question.warning) == ("maybe visits", True)
+    assert answers(question) == [("id", "zq"), ("rows", "visits"), ("rows", "patients")]
+    for answer in ({"id": "zq"}, {"rows": "visits"}, {"id": "zq", "rows": "visits"}):
+        found = study(frame, visits="first", **answer)
+        assert (found.id, len(found), said(found, "maybe visits")) == ("zq", 50, "")
+    assert not study(frame, rows="patients").findings
+
+
+def test_matched_sets_are_asked_about_and_not_merged():
+    assert "Does 'zq' name the patient?" in said(study(clusters("matched sets")), "maybe visits")
+    found = study(clusters("matched sets"), rows="patients")
+    assert (len(found), found.repeats, found.findings) == (300, None, ())
+
+
 def test_a_given_id_of_visits_yields_to_the_person():
     frame = visits().assign(scan=[f"M{row}" for row in range(150)])
     assert found(frame, "scan") == "zq"
-    assert find_person(table_from_frame(frame), "") is None
 
 
 def clusters(kind):
@@ -90,12 +119,12 @@ def clusters(kind):
 
 
 @pytest.mark.parametrize(
-    "kind", ["sorted measurement", "matched sets", "households", "sites", "ids left out", "named"]
+    "kind", ["sorted measurement", "households", "sites", "ids left out", "named"]
 )
 def test_what_people_share_is_no_person(kind):
     identity = identify(table_from_frame(clusters(kind)))
     assert not identity.repeats
-    assert identity.suspect is None
+    assert identity.doubtful is None
 
 
 def test_a_named_id_that_repeats_once_is_a_repeat():
@@ -104,7 +133,7 @@ def test_a_named_id_that_repeats_once_is_a_repeat():
 
 def test_ids_that_start_again_at_each_site_are_asked_about():
     identity = identify(table_from_frame(people(200).assign(patient=np.arange(200) % 50)))
-    assert (identity.repeats, identity.suspect) == (False, "patient")
+    assert (identity.repeats, identity.doubtful) == (False, "patient")
 
 
 @pytest.mark.parametrize("given", [None, "id"])
@@ -120,7 +149,7 @@ def test_an_id_given_to_people_born_on_other_days_is_a_slip():
     table = read_table(shared_table("messy_bp.xlsx"))
     for given in (None, "pat_id"):
         identity = identify(table, given)
-        assert (identity.repeats, identity.suspect) == (False, "pat_id")
+        assert (identity.repeats, identity.doubtful) == (False, "pat_id")
 
 
 @pytest.mark.parametrize(
@@ -128,4 +157,4 @@ def test_an_id_given_to_people_born_on_other_days_is_a_slip():
 )
 def test_public_tables_of_patients_raise_no_question(name):
     identity = identify(read_table(shared_table(name)))
-    assert (identity.repeats, identity.suspect) == (False, None)
+    assert (identity.repeats, identity.doubtful) == (False, None)

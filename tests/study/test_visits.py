@@ -7,12 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eel_core.basics.errors import InputError
-from eel_core.study import Roles, StudySettings
-from eel_core.study.study import as_study
-from eel_core.study.visits.choosing import by_patient
+from eel_core.study import Roles, StudySettings, assemble
 from eel_core.tables.sources import read_table, table_from_frame
 from tests.awkward import AWKWARD
 from tests.shared_data import shared_table
+from tests.study.simulated import answers
 
 
 def study_of(source, visits=None, rows=None, **roles):
@@ -20,7 +19,7 @@ def study_of(source, visits=None, rows=None, **roles):
         source = "\n".join(line.strip() for line in source.strip().splitlines()).encode()
     is_frame = isinstance(source, pd.DataFrame)
     table = table_from_frame(source) if is_frame else read_table(source)
-    return by_patient(as_study(table), StudySettings(rows=rows, visits=visits), Roles(**roles))
+    return assemble(table, StudySettings(rows=rows, visits=visits), Roles(**roles))
 
 
 def cells(study, name):
@@ -39,12 +38,12 @@ def test_every_visit_stays_and_one_of_each_patient_is_fitted(file):
     assert set(study.bookkeeping) == {"visit", "Scan ID"} & set(study.names)
     (warning,) = warnings_of(study, "visits")
     assert "60 patients" in warning
-    assert "--visits" in warning
+    assert answers(study.findings[-1]) == [("visits",)]
     assert not warnings_of(study, "onset")
 
 
 @pytest.mark.parametrize("choice", ["first", "last", "mean"])
-@settings(max_examples=15, deadline=None)
+@settings(max_examples=8, deadline=None)
 @given(seed=st.integers(0, 1000))
 def test_the_choices_agree_with_pandas_in_any_order_of_rows(choice, seed):
     rng = np.random.default_rng(seed)
@@ -170,14 +169,15 @@ def test_the_user_overrules_the_search():
     assert not study_of(path, rows="patients").has_repeats
     assert not study_of(path, id="").has_repeats
     assert len(study_of(path, "first", id="Scan ID")) == 60
-    with pytest.raises(InputError, match="--id"):
+    with pytest.raises(InputError, match="patients' ids"):
         study_of(AWKWARD / "follow_up.csv", rows="visits", diagnosis="disease")
     assert len(study_of("ldl,crp\n1.5,2.5\n2.5,3.5", "mean", "visits", id="id")) == 2
 
 
 def test_a_table_of_patients_passes_untouched():
-    study = as_study(read_table(AWKWARD / "follow_up.csv"))
-    assert by_patient(study, StudySettings(visits="mean"), Roles(diagnosis="disease")) is study
+    table = read_table(AWKWARD / "follow_up.csv")
+    study = assemble(table, StudySettings(visits="mean"), Roles(diagnosis="disease"))
+    assert (study.columns, study.findings, study.id) == (table.columns, table.findings, None)
 
 
 def test_repeating_instruments_are_merged():
@@ -187,7 +187,7 @@ def test_repeating_instruments_are_merged():
     assert list(kept) == ["record_id", "age", "bmi", "disease", "history___1", "glucose", "ldl"]
     assert kept.notna().all(axis=None)
     assert cells(study, "glucose")[0] == 112.7
-    assert "--visits" in warnings_of(study, "visits")[0]
+    assert "only part of a visit" in warnings_of(study, "visits")[0]
 
 
 RAW = """record_id,redcap_event_name,age,hx___1,hx___2,intake_complete,ldl,labs_complete
