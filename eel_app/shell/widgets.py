@@ -1,6 +1,5 @@
 """Small pieces that pages share."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,8 +11,6 @@ from eel_core.answers.roster import search
 from eel_core.basics.text import isolate, markdown
 
 _LISTED_IDS = 3000
-
-_ASIDE = re.compile(r" \(--[a-z]+( [\w,]+)?( (or|and) --[a-z]+( [\w,]+)?)*\)")
 
 
 def lead(headline: str, sentences: Sequence[str], help: str | None = None) -> None:
@@ -69,14 +66,3 @@ def bound(key: str, value: Any, store: Callable[[Any], None]) -> dict[str, Any]:
     """A widget's `key` and `on_change`, such that it shows `value` and reports to `store`."""
     st.session_state[key] = value
     return {"key": key, "on_change": lambda: store(st.session_state[key])}
-
-
-def on_page(message: object) -> str:
-    """The message, escaped, without the options that it names in brackets."""
-    return markdown(_ASIDE.sub("", str(message)))
-
-
-def remedy_on_page(remedy: str) -> str:
-    """The same for a remedy, less any sentence that only tells which option to give."""
-    sentences = re.split(r"(?<=\.) ", _ASIDE.sub("", remedy))
-    return markdown(" ".join(each for each in sentences if not re.search(r"(^| )--[a-z]", each)))

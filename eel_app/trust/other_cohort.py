@@ -7,14 +7,13 @@ import streamlit as st
 
 from eel_app.server.uploads import let_go
 from eel_app.shell import page
-from eel_app.shell.widgets import on_page
 from eel_app.trust import validation
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.analysis.validation import Split, check_on_split, check_on_table
 from eel_core.basics.progress import Progress
-from eel_core.basics.text import isolate
+from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Cohort, Table
 from eel_core.cohort.splitting import columns_to_split_by
 from eel_core.study.files import read_new_files
@@ -43,7 +42,7 @@ def show(visit: Visit, analysis: Analysis) -> None:
 
 def _progress(visit: Visit) -> None:
     if (run := visit.runs.get(_RUN)) and run.status == "failed":
-        st.error(on_page(run.error), icon=":material/error:")
+        st.error(markdown(run.error), icon=":material/error:")
     else:
         runs.show(visit, _RUN)
 

@@ -4,7 +4,6 @@ import pandas as pd
 import streamlit as st
 
 from eel_app.shell import charts, page, widgets
-from eel_app.shell.widgets import on_page
 from eel_core.analysis import Analysis
 from eel_core.answers.trust import validation_sentences as sentences
 from eel_core.basics.text import markdown
@@ -24,7 +23,7 @@ def show(analysis: Analysis, found: Validation) -> None:
     for heading, paragraph in paragraphs.items():
         words.markdown(f"**{heading}.** {markdown(paragraph)}")
     for caution in sentences.cautions(analysis, found):
-        words.caption(on_page(caution))
+        words.caption(markdown(caution))
     if figure := check_picture(found.performance.calibration, page.dark()):
         with picture:
             charts.show(figure, "other_cohort_calibration", alt=paragraphs["Calibration"])
