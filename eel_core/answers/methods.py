@@ -14,7 +14,7 @@ from eel_core.answers.trust.validation_sentences import design_sentence
 from eel_core.answers.wording import in_sentence, listed
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
-from eel_core.extraction.flexible.belief import FEWEST_TO_ASSERT
+from eel_core.extraction.flexible.relations import FEWEST_TO_ASSERT
 from eel_core.knowledge.clinical import CREDIT
 from eel_core.knowledge.dagitty import read_dagitty
 from eel_core.knowledge.declarations import NOTHING

@@ -1,4 +1,4 @@
-"""Somewhere for numba to keep compiled kernels, with no outdated one in it.
+"""How kernels are compiled, and somewhere for numba to keep them, with no outdated one in it.
 
 numba tries NUMBA_CACHE_DIR, the source's own folder and the user's cache, and raises on import if
 none can be written, as with a read-only install and no home. A package that holds kernels calls
@@ -14,9 +14,23 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType
+from typing import Any
 
 from numba import config, njit
 from numba.core.dispatcher import Dispatcher
+
+KERNEL: dict[str, Any] = {
+    "cache": True,
+    "nogil": True,
+    "fastmath": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+"""Options for a kernel that allocates nothing and returns no array: its caller brings the arrays.
+Without numba's reference counting, it compiles in a fraction of the time."""
+INNER_KERNEL = KERNEL | {"no_cpython_wrapper": True}
+"""For one that only kernels call. Calling it from Python crashes the interpreter."""
 
 
 def ensure_kernel_cache(package_file: str) -> None:

@@ -16,15 +16,15 @@ from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.constants import FITTED
 from eel_core.basics.parallel import alongside
 from eel_core.basics.progress import Progress, silent, within
-from eel_core.extraction.flexible.belief import FEWEST_TO_ASSERT
 from eel_core.extraction.flexible.explanations import draw_explanations
+from eel_core.extraction.flexible.relations import FEWEST_TO_ASSERT
 from eel_core.extraction.flexible.search import Survey, survey
+from eel_core.extraction.flexible.variables import positions_of
 from eel_core.extraction.problem import Belief, Kind
 from eel_core.knowledge.declarations import Context, Knowledge
 from eel_core.knowledge.placing import map_table
 from eel_core.knowledge.table_map import TableMap
 from eel_core.model.fit import Fit, requested
-from eel_core.model.flexible.explainer import positions_of
 from eel_core.model.flexible.fitting import assemble, model_outcome
 from eel_core.model.flexible.preparation import Prepared, prepare
 from eel_core.model.grounds import Grounds
@@ -111,28 +111,28 @@ def _fit(
     if plan.method in ("refined", "published"):
         linear = fit_linear(frame, y, plan, progress)
         return Fit(plan, linear, plan.method, requested(plan.method)), slice(None)
-    prepared = prepare(frame, y, plan, within(progress, 0.0, 0.5))
-    found = survey(prepared.problem, prepared.variables)
+    prepared = prepare(frame, y, plan, within(progress, 0.0, 0.05))
+    found = survey(prepared.problem, prepared.variables, within(progress, 0.05, 0.5))
     fault = _fault_in_table(prepared, found, plan) if plan.method == "auto" else None
     positions = positions_of(found.variables, prepared.problem.values)
     with alongside(
         partial(model_outcome, prepared, found, positions, plan), plan.threads
     ) as outcome:
+        done = 0.5
         if plan.method == "auto" and fault is None:
-            linear = fit_linear(frame, y, plan, within(progress, 0.5, 0.7))
+            done = 0.7
+            linear = fit_linear(frame, y, plan, within(progress, 0.5, 0.65))
             log_odds = linear.log_odds(linear.encode(frame))[prepared.rows]
             fault = _fault_in_fit(linear, prepared, found, plan)
             fault = fault or _fault_in_outcome(
-                log_odds, outcome(within(progress, 0.7, 0.7)).fitted, prepared.y, plan
+                log_odds, outcome(within(progress, 0.65, 0.7)).fitted, prepared.y, plan
             )
             if fault is None:
                 progress(1.0, "Done")
                 return Fit(plan, linear, "refined", _REFINED), slice(None)
-        drawn = draw_explanations(
-            replace(prepared.problem, progress=within(progress, 0.7, 0.8)), found
-        )
-        fitted = outcome(within(progress, 0.8, 0.9))
-    progress(0.9, "Weighing each variable")
+        drawn = draw_explanations(prepared.problem, found, within(progress, done, 0.8))
+        fitted = outcome(within(progress, 0.8, 0.95))
+    progress(0.95, "Weighing each variable")
     model = assemble(prepared, found, drawn, positions, fitted, plan)
     progress(1.0, "Done")
     reason = f"The flexible method was taken, because {fault}." if fault else requested(plan.method)
@@ -170,7 +170,7 @@ def _fault_in_table(prepared: Prepared, found: Survey, plan: Plan) -> str | None
 
 def _bends(found: Survey, plan: Plan) -> dict[int, float]:
     """A curve counts only if it leaves an independent disturbance."""
-    bends = found.inspection.bends()
+    bends = found.inspection.curve_gains()
     return {place: gain * (p_value > plan.rules.alpha) for place, (gain, p_value) in bends.items()}
 
 
@@ -206,7 +206,7 @@ def _fault_in_pair(
     for cause, effect in ((pair.cause, pair.effect), (pair.effect, pair.cause)):
         ends = prepared.active[cause], prepared.active[effect]
         if ends in linear.overview.directions:
-            agreed = found.settled[cause, effect] or pair.allows_straight(cause)
+            agreed = found.settled[cause, effect] or pair.allows_linear(cause)
         else:
             agreed = not (cause == pair.cause and found.settled[cause, effect])
         if not agreed:

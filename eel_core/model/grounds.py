@@ -13,7 +13,7 @@ import pandas as pd
 
 from eel_core.attribution.regression import fit_sparse
 from eel_core.basics.arrays import Flags, Floats
-from eel_core.extraction.flexible.belief import FEWEST_TO_ASSERT
+from eel_core.extraction.flexible.relations import FEWEST_TO_ASSERT
 from eel_core.extraction.problem import Belief
 from eel_core.knowledge.clinical import Side
 from eel_core.knowledge.table_map import Clue, Placement, TableMap

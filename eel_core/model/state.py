@@ -10,7 +10,7 @@ import numpy as np
 from eel_core.basics.errors import InputError
 from eel_core.basics.records import read_record
 from eel_core.model.fit import Checked, Fit, requested
-from eel_core.model.flexible.state import load_flexible
+from eel_core.model.flexible.model import FlexibleModel
 from eel_core.model.grounds import Grounds
 from eel_core.model.linear.state import load_linear
 from eel_core.model.plan import FEWEST_PATIENTS, Plan, make_plan, with_map
@@ -34,7 +34,7 @@ _ABSENT_FROM_VERSION_1 = ("order", "groups", "link_background")
 _LOADERS: dict[str, Callable[..., Fitted]] = {
     "published": load_linear,
     "refined": load_linear,
-    "flexible": load_flexible,
+    "flexible": FlexibleModel.from_state,
 }
 
 

@@ -3,6 +3,7 @@
 dose -> grade -> marker <- site <- dose, and the outcome follows marker, grade and site.
 """
 
+from dataclasses import replace
 from itertools import combinations, permutations
 from math import comb
 
@@ -11,7 +12,6 @@ import pytest
 from scipy.interpolate import make_interp_spline
 from scipy.special import expit, logit
 
-from eel_core.attribution import propagation
 from eel_core.attribution.propagation import MEASURED, NO_CUT, ORDERED, UNORDERED, Network
 
 RNG = np.random.default_rng(0)
@@ -31,7 +31,8 @@ NET = Network(
     first_edge=np.array([0, 3, 5, 7, 8]),
     targets=np.array([1, 2, 3, 4, 5, 4, 5, 5]),
     tables=TABLES,
-    straight=np.outer(np.arange(8) == 0, [-1e9, 1e9]),
+    causes=PLACES[[0, 0, 0, 1, 1, 2, 2, 3]],
+    linear=np.arange(8) == 0,
     downstream=np.array([[1, 1, 1, 1], [0, 1, 0, 1], [0, 0, 1, 1], [0, 0, 0, 1]], dtype=bool),
     starts=np.tile(START, (len(ORDERS), 1)),
     uniform=np.tile(SHARES, (len(ORDERS), 1)),
@@ -78,12 +79,6 @@ def outcome_with(nodes):
     return solve(np.where(mine[:, None], own_noise(*PATIENTS), START[:, None]))[1]
 
 
-def values(net):
-    found = np.zeros_like(POSITIONS)
-    propagation.add_values(net, POSITIONS, found)
-    return found[PLACES]
-
-
 @pytest.mark.parametrize("node", range(4))
 def test_over_every_order_the_values_are_shapleys_sum_over_coalitions(node):
     others = [each for each in range(4) if each != node]
@@ -92,22 +87,22 @@ def test_over_every_order_the_values_are_shapleys_sum_over_coalitions(node):
         for size in range(4)
         for coalition in combinations(others, size)
     )
-    np.testing.assert_allclose(values(NET)[node], expected, atol=1e-7)
+    np.testing.assert_allclose(NET.values(POSITIONS)[node], expected, atol=1e-7)
 
 
 def test_with_any_draws_the_values_add_up_to_the_outcome_less_the_starting_one():
     rng = np.random.default_rng(1)
     starts = rng.logistic(size=(3, 5))
-    net = NET._replace(starts=starts, uniform=rng.random((3, 5)), orders=ORDERS[[5, 11, 20]])
-    np.testing.assert_allclose(propagation.starting_states(net)[1][-1], solve(starts.T)[1])
+    net = replace(NET, starts=starts, uniform=rng.random((3, 5)), orders=ORDERS[[5, 11, 20]])
+    np.testing.assert_allclose(net.at_start[1][:, -1], solve(starts.T)[1])
     np.testing.assert_allclose(
-        values(net).sum(axis=0), OUTCOME - solve(starts.T)[1].mean(), atol=1e-7
+        net.values(POSITIONS).sum(axis=0), OUTCOME - solve(starts.T)[1].mean(), atol=1e-7
     )
 
 
 def test_following_a_change_keeps_every_other_disturbance():
     after, fixed = POSITIONS.copy(), np.arange(4) == PLACES[0]
     after[fixed] += 1.5
-    found = propagation.follow(NET, POSITIONS, after, fixed, np.tile([-1e3, 1e3], (4, 1)))
+    found = NET.follow(POSITIONS, after, fixed, np.tile([-1e3, 1e3], (4, 1)))
     expected, _ = solve(own_noise(*PATIENTS), dose=PATIENTS[0] + 1.5)
-    np.testing.assert_allclose(found[0][PLACES], expected, atol=1e-7)
+    np.testing.assert_allclose(found[PLACES, 0], expected, atol=1e-7)

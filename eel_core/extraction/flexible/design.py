@@ -1,99 +1,119 @@
 """Every column that any equation may use, and their covariances."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import logit, ndtri
-from scipy.stats import rankdata
 
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.extraction.flexible.selection import Menu
-from eel_core.extraction.flexible.variables import Levels, Measurement, Variable
+from eel_core.extraction.flexible.selection import FormTable
+from eel_core.extraction.flexible.variables import Variable
 from eel_core.extraction.problem import Kind
 
-_FREE_ALPHA = 0.075  # a cause must bring log(this / alpha) beyond the information criterion's price
+Causes = tuple[tuple[int, int], ...]
+"""Pairs of a variable and the form in which it acts."""
+
+_FREE_ALPHA = (
+    0.075  # a cause must bring log(this / alpha) beyond the information criterion's penalty
+)
 _OTHER_SCALE = 1.5
-_CURVE = 0.6  # of the criterion's price, for each further column: curves are not rare
+_CURVE = 0.6  # of the criterion's penalty, for each further column: curves are not rare
 _NEGLIGIBLE = 0.001  # log-likelihood for each patient: a partial correlation of 0.045
+_VARIABLES_AT_ONCE = 16
 
 
 class Design:
     """Columns are standardised. Each variable owns a run of them."""
 
     def __init__(
-        self, variables: Sequence[Variable], values: Floats, alpha: float, curving: float, seed: int
+        self,
+        variables: Sequence[Variable],
+        values: Floats,
+        alpha: float,
+        curving: float,
+        report: Callable[[float], None],
     ) -> None:
-        """`curving` is the share of relations that are expected to curve."""
-        self._alpha, self._curving, self._seed = alpha, curving, seed
+        """`curving` is the share of relations that are expected to curve. `report` is called with
+        the share of the work that is done."""
         self.variables, self.values, self.n = list(variables), values, values.shape[1]
-        blocks = [variable.columns(row) for variable, row in zip(variables, values, strict=True)]
-        self.starts = np.cumsum([0, *map(len, blocks)])
-        self.columns = np.concatenate(blocks)
-        self.means = self.columns.mean(axis=1)
-        self.columns -= self.means[:, None]
-        spreads = np.sqrt(np.einsum("ij,ij->i", self.columns, self.columns) / self.n)
-        self.spreads = np.where(spreads > 1e-12, spreads, np.inf)
-        self.columns /= self.spreads[:, None]
-        self.covariance = self.columns @ self.columns.T / self.n
-        self.forms = [variable.forms() for variable in variables]
-        self.menu = self._menu()
-        self._prices = [
-            each.tolist() for each in np.split(self.menu.prices, self.menu.first_form[1:-1])
-        ]
-        self._form_columns = [
-            [[start + column for column in form.columns] for form in forms]
-            for start, forms in zip(self.starts.tolist(), self.forms, strict=False)
-        ]
-        self.levels = {
-            place: variable.positions(values[place]).astype(np.int64)
-            for place, variable in enumerate(variables)
-            if isinstance(variable, Levels)
-        }
-        self._spread: dict[int, Floats] = {}
-        self._effects: dict[tuple[int, int], tuple[Floats, float]] = {}
+        self.starts = np.cumsum([0, *(len(variable.tables) for variable in variables)])
+        self._starts, width = self.starts.tolist(), self.starts[-1]
+        self.columns, self.covariance = np.empty((width, self.n)), np.empty((width, width))
+        self.means, self.spreads = np.empty((2, width))
+        self.affinity = np.empty((len(variables),) * 2)
+        """The largest squared correlation between two variables' columns; -1 on the diagonal."""
+        for first in range(0, len(variables), _VARIABLES_AT_ONCE):
+            report((first / len(variables)) ** 2)
+            self._add(first, min(first + _VARIABLES_AT_ONCE, len(variables)))
+        np.fill_diagonal(self.affinity, -1)
+        self.ranking: Integers = np.argsort(-self.affinity, axis=1, kind="stable")
+        """For each variable, the others from the nearest to the farthest, and then itself."""
 
-    def __len__(self) -> int:
-        return len(self.variables)
+        each = max(np.log(self.n) / 2, _NEGLIGIBLE * self.n)
+        least, odds = max(np.log(_FREE_ALPHA / alpha), -each / 2), logit(curving)
+        each, least, odds = float(each), float(least), float(odds)
+        self._penalties = [
+            [
+                least
+                + each * (1 + _CURVE * (len(form.columns) - 1))
+                + _OTHER_SCALE * (not form.usual)
+                - odds * (form.curved or not form.usual)
+                for form in variable.forms
+            ]
+            for variable in variables
+        ]
+        forms = [[form.columns for form in variable.forms] for variable in variables]
+        self.forms = FormTable.of(self.starts, forms, np.concatenate(self._penalties))
 
-    def targets(self, variable: int, rung: int | None = None) -> Integers:
+    def targets(self, variable: int, scale: int | None = None) -> list[int]:
         """The columns that stand for a variable as an effect."""
-        own = self._form_columns[variable][0]
-        return np.array(own if rung is None else [self.starts[variable] + rung])
+        if scale is None:
+            return self.form_columns(((variable, 0),))
+        return [self._starts[variable] + scale]
 
-    def effect(self, variable: int, rung: int) -> tuple[Floats, float]:
-        """A measurement on one standardised scale with its ties spread, and the log Jacobian."""
-        if (variable, rung) not in self._effects:
-            own, column = self.variables[variable], self.starts[variable] + rung
-            assert isinstance(own, Measurement)
-            if variable not in self._spread:
-                rng = np.random.default_rng([self._seed, variable])
-                self._spread[variable] = spread_ties(self.values[variable], rng)
-            values, spread = self._spread[variable], self.spreads[column]
-            self._effects[variable, rung] = (
-                (own.scaled(values, rung) - self.means[column]) / spread,
-                own.log_slope(values, rung) - self.n * np.log(spread),
-            )
-        return self._effects[variable, rung]
-
-    def form_columns(self, causes: Sequence[tuple[int, int]]) -> Integers:
-        """For pairs of a variable and one of its forms."""
-        chosen = [column for cause, form in causes for column in self._form_columns[cause][form]]
-        return np.array(chosen, dtype=np.int64)
-
-    def price(self, causes: Sequence[tuple[int, int]]) -> float:
-        return sum([self._prices[cause][form] for cause, form in causes])
-
-    def _menu(self) -> Menu:
-        price = max(np.log(self.n) / 2, _NEGLIGIBLE * self.n)
-        every = [(place, form) for place, forms in enumerate(self.forms) for form in forms]
-        prices = [
-            max(np.log(_FREE_ALPHA / self._alpha), -price / 2)
-            + price * (1 + _CURVE * (len(form.columns) - 1))
-            + _OTHER_SCALE * (not form.usual)
-            - logit(self._curving) * (form.curved or not form.usual)
-            for _, form in every
+    def form_columns(self, causes: Causes) -> list[int]:
+        return [
+            self._starts[cause] + column
+            for cause, form in causes
+            for column in self.variables[cause].forms[form].columns
         ]
-        return Menu.of(self.starts, [[form.columns for form in own] for own in self.forms], prices)
+
+    def penalty(self, causes: Causes) -> float:
+        return sum([self._penalties[cause][form] for cause, form in causes])
+
+    def _add(self, first: int, after: int) -> None:
+        """These variables' columns, and their covariances with all so far."""
+        for place in range(first, after):
+            block = self.variables[place].columns(self.values[place])
+            own = slice(*self._starts[place : place + 2])
+            self.means[own] = block.mean(axis=1)
+            block -= self.means[own, None]
+            spreads = np.sqrt(np.vecdot(block, block) / self.n)
+            self.spreads[own] = np.where(spreads > 1e-12, spreads, np.inf)
+            np.multiply(block, 1 / self.spreads[own, None], out=self.columns[own])
+        start, stop = self._starts[first], self._starts[after]
+        strip = self.columns[start:stop] @ self.columns[:stop].T / self.n
+        self.covariance[start:stop, :stop], self.covariance[:stop, start:stop] = strip, strip.T
+        largest = np.maximum.reduceat(strip * strip, self.starts[:after], axis=1)
+        largest = np.maximum.reduceat(largest, self.starts[first:after] - start)
+        self.affinity[first:after, :after], self.affinity[:after, first:after] = largest, largest.T
+
+
+def _ties(values: Floats) -> tuple[Integers, Integers, Integers]:
+    """The values' order, and for each place in it where its run of equals begins and ends."""
+    order = np.argsort(values)
+    ordered = values[order]
+    edges = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
+    counts = edges[1:] - edges[:-1]
+    return order, edges[:-1].repeat(counts), edges[1:].repeat(counts)
+
+
+def ranks(values: Floats) -> Floats:
+    """From 1, with ties averaged. scipy's `rankdata` takes several times as long."""
+    order, first, after = _ties(values)
+    result = np.empty(len(values))
+    result[order] = (first + after + 1) / 2
+    return result
 
 
 def spread_ties(values: Floats, rng: np.random.Generator) -> Floats:
@@ -101,10 +121,8 @@ def spread_ties(values: Floats, rng: np.random.Generator) -> Floats:
 
     Ties would otherwise look like a very sharp disturbance, but only in a variable with no causes.
     """
-    order = np.argsort(values, kind="stable")
-    ordered, last = values[order], len(values) - 1
-    first, after = ordered.searchsorted(ordered, "left"), ordered.searchsorted(ordered, "right")
-    reach = (after - first) // 2
+    order, first, after = _ties(values)
+    ordered, last, reach = values[order], len(values) - 1, (after - first) // 2
     low, high = ordered[np.maximum(first - reach, 0)], ordered[np.minimum(after - 1 + reach, last)]
     result = np.empty_like(values)
     result[order] = (ordered + low + (high - low) * rng.random(len(values))[order]) / 2
@@ -113,16 +131,20 @@ def spread_ties(values: Floats, rng: np.random.Generator) -> Floats:
 
 def normal_scores(variables: Sequence[Variable], values: Floats) -> Floats:
     """Standardised. An unordered category's levels are scored as best relates it to the rest."""
-    scores = _standardised(ndtri(rankdata(values, axis=1) / (values.shape[1] + 1)))
+    halves = np.arange(2 * values.shape[1] + 1) / 2  # every rank that ties can give
+    quantiles = ndtri(halves / (values.shape[1] + 1))
+    scores = standardised(np.array([quantiles[(2 * ranks(row)).astype(int)] for row in values]))
     ordered = scores[[variable.kind != Kind.CATEGORY for variable in variables]]
     for place, variable in enumerate(variables):
         if variable.kind == Kind.CATEGORY and len(ordered):
             _, levels, counts = np.unique(values[place], return_inverse=True, return_counts=True)
             sums = np.array([np.bincount(levels, row) for row in ordered])
             leading = np.linalg.svd(sums / np.sqrt(counts), full_matrices=False)[2][0]
-            scores[place] = _standardised((leading / np.sqrt(counts))[None, levels])[0]
+            scores[place] = standardised((leading / np.sqrt(counts))[levels])
     return scores
 
 
-def _standardised(rows: Floats) -> Floats:
-    return (rows - rows.mean(axis=1, keepdims=True)) / rows.std(axis=1, keepdims=True).clip(1e-12)
+def standardised(rows: Floats) -> Floats:
+    centred = rows - rows.mean(axis=-1, keepdims=True)
+    spreads = np.sqrt(np.vecdot(centred, centred) / rows.shape[-1])
+    return centred / np.maximum(spreads, 1e-150)[..., None]

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.special import logit
 
 from eel_core.basics.arrays import Floats
+from eel_core.basics.progress import Progress, within
 from eel_core.extraction.flexible.design import normal_scores
 from eel_core.extraction.flexible.equations import Equation, Fitter, System
-from eel_core.extraction.flexible.orders import Order, binding
+from eel_core.extraction.flexible.orders import Order, binding, climb, order_score
 from eel_core.extraction.flexible.scores import bits
 from eel_core.extraction.flexible.search import MOST_ROWS, Problem, Survey
 from eel_core.extraction.problem import Belief, Rules
@@ -30,34 +31,40 @@ class Explanations:
     rows: int
 
 
-def draw_explanations(problem: Problem, found: Survey) -> Explanations:
+def draw_explanations(problem: Problem, found: Survey, progress: Progress) -> Explanations:
     """Each open link runs one way, or the other, or is the work of a hidden cause."""
     count, rng = len(found.variables), np.random.default_rng([problem.seed, 1])
     rows = min(max(problem.values.shape[1] // 2, _ENOUGH_ROWS), MOST_ROWS)
-    scores = problem.scores(found.variables, rows, 0.8, found.curving)
+    searched = found.inspection.scores
+    scores = problem.scores(found.variables, rows, progress, found.curving)
+    searched.progress = within(progress, 0.4, 0.4)  # it still hears Cancel
     earlier, wanted = problem.rules.earlier(count), EXPLANATIONS * problem.effort
     if found.belief == Belief.NONE:
         drawn = [rng.permutation(count).tolist() for _ in range(wanted // 2)]
-        orders = [found.climber.staged(each[::way]) for each in drawn for way in (1, -1)]
+        orders = [problem.rules.in_order(each[::way]) for each in drawn for way in (1, -1)]
         chances = _HIDDEN_SHARE * ~(earlier | earlier.T)
-        candidates = [bits(row[:-1][:_NEAREST].tolist()) for row in scores.ranking]
+        candidates = [bits(row[:-1][:_NEAREST].tolist()) for row in scores.design.ranking]
     else:
         noise, chances = _openness(found, problem.rules)
         orders = _perturbed_orders(found, noise, wanted, rng)
         candidates = [0] * count
-    candidates = [a | b for a, b in zip(candidates, found.climber.scores.candidates, strict=True)]
+    candidates = [a | b for a, b in zip(candidates, searched.candidates, strict=True)]
     for first, second in problem.rules.declared:
         chances[first, second] = chances[second, first] = 1
     luck = np.triu(_stratified(rng, wanted, count), 1)
     hidden = luck + luck.transpose(0, 2, 1) < chances
-    fitter = Fitter(scores, sharpen=found.belief == Belief.FULL)
-    systems = tuple(fitter.system(*each, candidates) for each in zip(orders, hidden, strict=True))
-    correlation, design = found.inspection.correlation, found.climber.scores.design
+    fitter = Fitter(scores, efficient=found.belief == Belief.FULL)
+    systems = []
+    for order, confounded in zip(orders, hidden, strict=True):
+        done = 0.4 + 0.6 * len(systems) / wanted
+        scores.progress = within(progress, done, done)
+        systems.append(fitter.system(order, confounded, candidates))
+    correlation, design = found.inspection.correlation, searched.design
     if found.belief == Belief.NONE and scores.design.n > design.n:
         design = scores.design
         normal = normal_scores(design.variables, design.values)
         correlation = normal @ normal.T / design.n
-    return Explanations(systems, fitter.strata, correlation, design.n)
+    return Explanations(tuple(systems), fitter.strata, correlation, design.n)
 
 
 def _openness(found: Survey, rules: Rules) -> tuple[Floats, Floats]:
@@ -78,10 +85,10 @@ def _openness(found: Survey, rules: Rules) -> tuple[Floats, Floats]:
 def _perturbed_orders(
     found: Survey, noise: Floats, wanted: int, rng: np.random.Generator
 ) -> list[Order]:
-    """The best order once each open relation is given a random lean, and then its opposite."""
-    climber = found.climber
-    fixed = binding(found.settled | climber.scores.rules.within_stages(len(noise)))
-    worth = np.array([climber.score(order, fixed) for order in found.orders])
+    """The best order once each open relation is given a random prior, and then its opposite."""
+    scores = found.inspection.scores
+    fixed = binding(found.settled | scores.rules.within_stages(len(noise)))
+    totals = np.array([order_score(scores, order, fixed) for order in found.orders])
     places = np.argsort(found.orders)
     before = places[:, :, None] < places[:, None, :]
     movable = np.flatnonzero(noise.any(axis=0)).tolist()
@@ -89,9 +96,9 @@ def _perturbed_orders(
     orders = []
     for sizes in half:
         pushes = np.triu(sizes * rng.choice([-1, 1], sizes.shape) * noise / 2)
-        for leans in (pushes - pushes.T, pushes.T - pushes):
-            start = found.orders[int(np.argmax(worth + (before * leans).sum(axis=(1, 2))))]
-            orders.append(climber.climb(start, fixed + leans, movable))
+        for priors in (pushes - pushes.T, pushes.T - pushes):
+            start = found.orders[int(np.argmax(totals + (before * priors).sum(axis=(1, 2))))]
+            orders.append(climb(scores, start, fixed + priors, movable))
     return orders
 
 

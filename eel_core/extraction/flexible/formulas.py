@@ -70,25 +70,25 @@ def find_formulas(
 def _steps(variables: Sequence[Variable], values: Floats, expendable: Floats) -> list[Formula]:
     """Variables with levels that are intervals of another: a flag and its count, a BMI's class."""
     found: list[Formula] = []
-    distinct = [len(np.unique(row)) for row in values]
     for place in np.argsort(-expendable, kind="stable").tolist():
-        own, steps = variables[place], np.unique(values[place])
-        if not isinstance(own, Levels) or not 1 < len(steps) <= own.count or expendable[place] < 0:
+        own = variables[place]
+        if not isinstance(own, Levels) or expendable[place] < 0:
             continue
-        members = [values[:, values[place] == step] for step in steps]
+        steps, counts = np.unique(values[place], return_counts=True)
         # Two rare flags can coincide by chance, and a rare one can sit at some column's end.
-        if sum(sorted(each.shape[1] for each in members)[:-1]) < 5:
+        if len(steps) > own.count or counts.sum() - counts.max() < 5:
             continue
-        ends = [
-            np.quantile(each, [_STRAYS, 1 - _STRAYS], axis=1, method="nearest") for each in members
-        ]
-        low, high = np.stack(ends, axis=1)
+        depths = np.rint(np.outer(counts - 1, [_STRAYS, 1 - _STRAYS])).astype(int)
+        members = (np.sort(values.compress(values[place] == step, axis=1)) for step in steps)
+        low, high = np.transpose(
+            [each[:, at] for each, at in zip(members, depths, strict=True)], (2, 0, 1)
+        )
         order = np.argsort(low, axis=0)
         low, high = np.take_along_axis(low, order, 0), np.take_along_axis(high, order, 0)
         gone = {place, *(formula.variable for formula in found)}
         parts = set(np.flatnonzero((low[1:] > high[:-1]).all(axis=0)).tolist()) - gone
         if parts:
-            part = min(parts, key=lambda each: (distinct[each], each))
+            part = min(parts, key=lambda each: (len(np.unique(values[each])), each))
             cuts = (low[1:, part] + high[:-1, part]) / 2
             found.append(Formula(place, (part,), Shape.STEPS, (*cuts, *steps[order[:, part]])))
     return found
@@ -97,34 +97,28 @@ def _steps(variables: Sequence[Variable], values: Floats, expendable: Floats) ->
 def _identities(
     values: Floats, usable: list[int], expendable: Floats, shape: Shape
 ) -> list[Formula]:
-    """Straight relations, among the values or their logarithms, that hold to within rounding."""
+    """Linear relations, among the values or their logarithms, that hold to within rounding."""
     n, found = values.shape[1], []
     rows = np.log(values[usable]) if shape == Shape.PRODUCT else values[usable]
     spreads = rows.std(axis=1)
     rows = (rows - rows.mean(axis=1, keepdims=True)) / spreads[:, None]
     correlation = rows @ rows.T / n
-    rounding = np.array([_rounding(values[place], shape) for place in usable]) / spreads
-    left = list(range(len(usable)))
-    for target in sorted(left, key=lambda each: -expendable[usable[each]]):
+    # What all the others together cannot account for, no few of them can.
+    unexplained = 1 / np.linalg.inv(correlation + _EXACT * np.eye(len(usable))).diagonal()
+    suspects, left = np.flatnonzero(unexplained < 2 * _NEARLY).tolist(), list(range(len(usable)))
+    for target in sorted(suspects, key=lambda each: -expendable[usable[each]]):
         others = [each for each in left if each != target]
         parts, slopes, rest = _sparse_fit(correlation, target, others, n)
         if rest > _NEARLY or expendable[usable[target]] < 0:
             continue
         misses = np.abs(rows[target] - slopes @ rows[parts])
-        if rest > _EXACT and not _is_rounding(
-            misses, np.r_[rounding[target], slopes * rounding[parts]]
-        ):
+        rounding = [_rounding(values[usable[at]], shape) / spreads[at] for at in (target, *parts)]
+        if rest > _EXACT and not _is_rounding(misses, np.r_[1, slopes] * rounding):
             continue
         closest = np.argsort(-np.abs(correlation[target, parts]), kind="stable")
         numbers = (slopes * spreads[target] / spreads[parts])[closest]
-        found.append(
-            Formula(
-                usable[target],
-                tuple(usable[parts[at]] for at in closest),
-                shape,
-                tuple(numbers.tolist()),
-            )
-        )
+        members = tuple(usable[parts[at]] for at in closest)
+        found.append(Formula(usable[target], members, shape, tuple(numbers.tolist())))
         left.remove(target)
     return found
 

@@ -1,28 +1,27 @@
 """The direction of a table's only relation.
 
 A table of many relations shows whether additive equations hold in it. A lone pair cannot, and in
-real pairs the additive likelihood is little better than a coin. So three signs are weighed.
+real pairs the additive likelihood is little better than a coin. So three criteria are weighed.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import rankdata
 
 from eel_core.basics.arrays import Floats
-from eel_core.extraction.flexible.design import spread_ties
+from eel_core.extraction.flexible.design import ranks, spread_ties, standardised
 from eel_core.extraction.flexible.likelihoods import free_likelihood
 from eel_core.extraction.flexible.variables import Measurement, Variable, natural_spline
 
 _ROWS = 2_500
 _MEAN_KNOTS, _SPREAD_KNOTS = (2, 4, 7), (2, 4)
-_PRICE = 0.3  # of a column, times log n
+_PENALTY = 0.3  # of a column, times log n
 _TURNS, _WIDEST = 5, 3.0  # the logarithm of a spread stays this near that of the mean one
-_WAVES = 4
-_INDEPENDENT = 32.0  # the upper 1% of chi-square on _WAVES squared degrees of freedom
+_COSINES = 4
+_INDEPENDENT = 32.0  # the upper 1% of chi-square on _COSINES squared degrees of freedom
 _TAIL, _FLATTER, _FLATNESS_WEIGHT = 0.01, 0.25, 1.2
-# Of the signs' sum. Flatness cannot reach the first, so it never decides alone.
+# Of the criteria's sum. Flatness cannot reach the first, so it never decides alone.
 _CLEAR, _SUPPORTIVE, _FAINT = 2.0, 1.0, 0.2
 # Of a search's margin, times root n. A hidden cause seldom gives the first, and the second needs
 # no support.
@@ -40,11 +39,11 @@ class LonePair(NamedTuple):
 
     @property
     def is_clear(self) -> bool:
-        """Whether the signs settle the direction by themselves."""
+        """Whether the criteria settle the direction by themselves."""
         return self.evidence > _CLEAR and self.patients >= _FEWEST_PATIENTS
 
     def confirms(self, cause: int, effect: int, margin: float) -> bool:
-        """Whether the signs and a search, by `margin` in log-likelihood, settle it together."""
+        """Whether the criteria and a search, by `margin` in log-likelihood, settle it together."""
         return (
             (cause, effect) == (self.cause, self.effect)
             and self.evidence > _SUPPORTIVE
@@ -56,9 +55,9 @@ class LonePair(NamedTuple):
         """Whether a search that found this direction may still be believed."""
         return self.confirms(cause, effect, margin) or self._is_wide(margin, _DECISIVE)
 
-    def allows_straight(self, cause: int) -> bool:
-        """Whether the refined method's direction may stand. Its tests are sharper than the signs,
-        which with enough patients need only lean its way."""
+    def allows_linear(self, cause: int) -> bool:
+        """Whether the refined method's direction may stand. Its tests have more power than the
+        criteria, which with enough patients need only lean its way."""
         least = _FAINT if self.patients >= _FEWEST_PATIENTS else _SUPPORTIVE
         return cause == self.cause and self.evidence > least
 
@@ -66,7 +65,7 @@ class LonePair(NamedTuple):
         return bool(margin > least * min(self.patients, _ROWS) ** 0.5)
 
 
-class _Way(NamedTuple):
+class _Direction(NamedTuple):
     likelihood: float
     dependence: float
     """Of the additive residual on the cause: chi-square under independence."""
@@ -82,7 +81,7 @@ def weigh_pair(
         return None
     rng = np.random.default_rng([seed, 4])
     first, second = (spread_ties(values[each, :_ROWS], rng) for each in (one, other))
-    forth, back = _way(own, first, second), _way(its, second, first)
+    forth, back = _direction(own, first, second), _direction(its, second, first)
 
     # effect = f(cause) + g(cause) x disturbance fits better one way. No scale is tried for the
     # effect: that freedom lets the wrong direction fit as well.
@@ -90,7 +89,7 @@ def weigh_pair(
     # With a constant spread, one direction leaves an independent disturbance.
     holds = min(forth.dependence, back.dependence) < _INDEPENDENT
     independence = holds * np.log(
-        (back.dependence + _WAVES**2 / 2) / (forth.dependence + _WAVES**2 / 2)
+        (back.dependence + _COSINES**2 / 2) / (forth.dependence + _COSINES**2 / 2)
     )
     # A cause tends to fill its range evenly, and a curve or a disturbance gives its effect tails.
     flatness = np.tanh(np.log(_flatness(first) / _flatness(second)) / _FLATTER)
@@ -100,25 +99,25 @@ def weigh_pair(
     return LonePair(cause, effect, abs(evidence), values.shape[1])
 
 
-def _way(own: Measurement, cause: Floats, effect: Floats) -> _Way:
-    scaled = _standardised(own.scaled(cause, own.rung))
-    cause, effect = _standardised(cause), _standardised(effect)
+def _direction(own: Measurement, cause: Floats, effect: Floats) -> _Direction:
+    scaled = standardised(own.scaled(cause, own.scale))
+    cause, effect = standardised(cause), standardised(effect)
     n = len(cause)
-    price = _PRICE * np.log(n)
+    penalty = _PENALTY * np.log(n)
     curve = min(
         [_basis(cause, 2), *(_basis(scaled, knots) for knots in _MEAN_KNOTS)],
         key=lambda each: (
-            n * np.log((effect - _fitted(each, effect)).std() + 1e-9) + price * len(each)
+            n * np.log((effect - _fitted(each, effect)).std() + 1e-9) + penalty * len(each)
         ),
     )
     left = effect - _fitted(curve, effect)
     likelihoods = [free_likelihood(left)] + [
-        _with_spread(effect, curve, _basis(scaled, knots)) - price * (knots - 1)
+        _with_spread(effect, curve, _basis(scaled, knots)) - penalty * (knots - 1)
         for knots in _SPREAD_KNOTS
     ]
-    products = _waves(left) @ _waves(cause).T
-    return _Way(
-        free_likelihood(cause) + max(likelihoods) - price * len(curve),
+    products = _cosines(left) @ _cosines(cause).T
+    return _Direction(
+        free_likelihood(cause) + max(likelihoods) - penalty * len(curve),
         float((products * products).sum() / n),
     )
 
@@ -137,9 +136,9 @@ def _with_spread(effect: Floats, curve: Floats, spread: Floats) -> float:
 
 
 def _basis(values: Floats, knots: int) -> Floats:
-    """A natural spline's columns, as rows. With two knots it is a straight line."""
-    bends = natural_spline(values, np.quantile(values, np.linspace(0.03, 0.97, knots)))
-    return np.array([np.ones(len(values)), values, *bends])
+    """A natural spline's columns, as rows. With two knots it is linear."""
+    curves = natural_spline(values, np.quantile(values, np.linspace(0.03, 0.97, knots)))
+    return np.array([np.ones(len(values)), values, *curves])
 
 
 def _fitted(basis: Floats, target: Floats, weights: Floats | float = 1.0) -> Floats:
@@ -148,16 +147,12 @@ def _fitted(basis: Floats, target: Floats, weights: Floats | float = 1.0) -> Flo
     return np.linalg.solve(gram, weighted @ target) @ basis
 
 
-def _waves(values: Floats) -> Floats:
+def _cosines(values: Floats) -> Floats:
     """Cosines of the ranks, which are orthonormal."""
-    shares = (rankdata(values) - 0.5) / len(values)
-    return np.sqrt(2) * np.cos(np.pi * np.outer(np.arange(1, _WAVES + 1), shares))
+    shares = (ranks(values) - 0.5) / len(values)
+    return np.sqrt(2) * np.cos(np.pi * np.outer(np.arange(1, _COSINES + 1), shares))
 
 
 def _flatness(values: Floats) -> float:
     low, high = np.quantile(values, [_TAIL, 1 - _TAIL])
     return float(values.clip(low, high).std() / (high - low))
-
-
-def _standardised(values: Floats) -> Floats:
-    return (values - values.mean()) / values.std()

@@ -1,64 +1,41 @@
 """The flexible search: find the best graph, and ask how far to believe it."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from eel_core.basics.arrays import Flags, Floats
-from eel_core.basics.progress import Progress
-from eel_core.extraction.flexible.belief import (
-    FEWEST_TO_ASSERT,
-    is_hopeless,
-    is_shown,
-    share_holding,
-    shown_first,
-    weigh_table,
-)
+from eel_core.basics.constants import FITTED
+from eel_core.basics.progress import Progress, within
 from eel_core.extraction.flexible.design import Design
-from eel_core.extraction.flexible.orders import Climber, Order, binding, contest
+from eel_core.extraction.flexible.orders import (
+    WIDEST_MARGIN,
+    Order,
+    best_equations,
+    binding,
+    climb,
+    try_reversals,
+)
 from eel_core.extraction.flexible.pairs import LonePair, weigh_pair
-from eel_core.extraction.flexible.relations import Inspection, Relation
-from eel_core.extraction.flexible.scores import Choice, Scores
-from eel_core.extraction.flexible.variables import RUNGS, Measurement, Variable
+from eel_core.extraction.flexible.relations import (
+    FEWEST_TO_ASSERT,
+    Inspection,
+    Relation,
+    density,
+    directions_from_independence,
+)
+from eel_core.extraction.flexible.scores import Choice, Scores, TooMuchWorkError
+from eel_core.extraction.flexible.variables import SCALES, Measurement, Variable
 from eel_core.extraction.independence import IndependenceTest
 from eel_core.extraction.problem import SEARCH_STAGE, Belief, Rules
 
 _FIRST_ROWS, _USUAL_ROWS, MOST_ROWS = 2_000, 2_500, 30_000
 _CLINICAL_ROWS = 5_000
 _SELDOM = 0.3
-
-
-@dataclass(frozen=True)
-class Survey:
-    """The best graph of the rows that were searched, and the evidence on it."""
-
-    variables: list[Variable]
-    belief: Belief
-    relations: list[Relation]
-    """Empty where nothing is believed."""
-    settled: Flags
-    """Entry [a, b] says that the data show b to be no cause of a."""
-    relations_hold: float | None
-    inspection: Inspection
-    climber: Climber
-    choices: list[Choice]
-    orders: list[Order]
-    """Good ones, the best first."""
-    pair: LonePair | None = None
-    """Where the table has one relation, which only the data could settle."""
-
-    @property
-    def curving(self) -> float:
-        """The share of the relations between measurements that curve, drawn towards a half."""
-        design = self.climber.scores.design
-        curved = [
-            design.forms[cause][form].curved
-            for choice in self.choices
-            for cause, form in choice.causes
-            if choice.rung is not None and isinstance(design.variables[cause], Measurement)
-        ]
-        return (sum(curved) + 0.5) / (len(curved) + 1)
+_MOST_SELECTIONS = 50_000  # a graph that one search cannot settle with so many is not believed
+_DESIGN_SHARE = 0.35  # of a search's time, roughly
 
 
 @dataclass(frozen=True)
@@ -68,7 +45,6 @@ class Problem:
     rules: Rules
     test: IndependenceTest | None
     seed: int
-    progress: Progress
     effort: int = 1
     """How many times the usual number of explanations are drawn."""
     clinical: bool = False
@@ -76,73 +52,117 @@ class Problem:
     Their likelihood is often confidently wrong, so it is believed in full or not at all."""
 
     def scores(
-        self, variables: Sequence[Variable], rows: int, done: float, curving: float = 0.5
+        self, variables: Sequence[Variable], rows: int, progress: Progress, curving: float = 0.5
     ) -> Scores:
-        def heartbeat() -> None:
-            self.progress(done, SEARCH_STAGE)
+        """Of the first `rows` patients."""
 
-        heartbeat()
-        return Scores(
-            Design(variables, self.values[:, :rows], self.rules.alpha, curving, self.seed),
-            self.rules,
-            heartbeat,
-        )
+        def report(done: float) -> None:
+            progress(_DESIGN_SHARE * done, SEARCH_STAGE)
+
+        design = Design(variables, self.values[:, :rows], self.rules.alpha, curving, report)
+        return Scores(design, self.rules, self.seed, within(progress, _DESIGN_SHARE, 1))
 
 
-def survey(problem: Problem, variables: list[Variable]) -> Survey:
-    count, n = problem.values.shape
-    known = problem.rules.within_stages(count)
-    level = binding(known)
-    rows = _CLINICAL_ROWS if problem.clinical else _FIRST_ROWS
-    climber = Climber(problem.scores(variables, rows, 0.0))
-    order = climber.climb(climber.staged(range(count)), level, turns=1)
-    if not is_hopeless(climber.equations(order)):
-        order = climber.climb(order, level)
-    choices = climber.equations(order)
-    inspection = Inspection(climber.scores, choices, problem.test)
-    belief = weigh_table(inspection, choices, n)
-    settled = np.zeros((count, count), dtype=bool)
+@dataclass(frozen=True)
+class Survey:
+    """The best graph of the rows that were searched, and the evidence on it."""
+
+    variables: list[Variable]
+    belief: Belief
+    inspection: Inspection
+    orders: list[Order]
+    """Good ones, the best first."""
+    settled: Flags
+    """Entry [a, b] says that the data show b to be no cause of a."""
+    relations: Sequence[Relation] = ()
+    """Empty where nothing is believed."""
+    pair: LonePair | None = None
+    """Where the table has one relation, which only the data could settle."""
+
+    @property
+    def relations_hold(self) -> float | None:
+        return self.inspection.share_holding()
+
+    @property
+    def curving(self) -> float:
+        """The share of the relations between measurements that curve, drawn towards a half."""
+        curved = [
+            self.variables[cause].forms[form].curved
+            for choice in self.inspection.choices
+            for cause, form in choice.causes
+            if choice.scale is not None and isinstance(self.variables[cause], Measurement)
+        ]
+        return (sum(curved) + 0.5) / (len(curved) + 1)
+
+
+def survey(problem: Problem, variables: list[Variable], progress: Progress) -> Survey:
+    """Search some of the patients. If the graph is worth believing, search again on more."""
+    first = _first_search(problem, variables, within(progress, 0, 0.4))
+    if first.belief == Belief.NONE:
+        return first
+    try:
+        return _second_search(problem, first, within(progress, 0.4, 1))
+    except TooMuchWorkError:
+        return replace(first, belief=Belief.NONE, settled=np.zeros_like(first.settled))
+
+
+def _first_search(problem: Problem, variables: list[Variable], progress: Progress) -> Survey:
+    (count, n), rules = problem.values.shape, problem.rules
+    scores = problem.scores(
+        variables, _CLINICAL_ROWS if problem.clinical else _FIRST_ROWS, progress
+    )
+    known = binding(rules.within_stages(count))
+    order = climb(scores, rules.in_order(range(count)), known, turns=1)
+    # Improving a graph that is far too dense would be wasted.
+    if density(best_equations(scores, order)) <= FITTED["belief"]["too_dense"] + 0.5:
+        order = climb(scores, order, known)
+    inspection = Inspection(scores, best_equations(scores, order), problem.test)
+    belief, settled = inspection.belief(n), np.zeros((count, count), dtype=bool)
     if belief != Belief.FULL and problem.clinical:
         belief = Belief.NONE
     elif belief != Belief.FULL and n >= FEWEST_TO_ASSERT:
-        settled = shown_first(inspection.correlation, climber.scores.design.n)
-        settled &= ~problem.rules.earlier(count)
+        settled = directions_from_independence(inspection.correlation, scores.design.n)
+        settled &= ~rules.earlier(count)
         belief = Belief.LEANING if settled.any() else belief
-    if belief == Belief.NONE:
-        hold = share_holding(inspection, problem.rules.alpha)
-        return Survey(variables, belief, [], settled, hold, inspection, climber, choices, [order])
+    return Survey(variables, belief, inspection, [order], settled)
 
-    pair = _lone_pair(problem, variables, list(inspection.p_values))
+
+def _second_search(problem: Problem, first: Survey, progress: Progress) -> Survey:
+    """On the scales that the first one chose, and with each relation tried in reverse."""
+    (count, n), rules = problem.values.shape, problem.rules
+    [order], settled, scores = first.orders, first.settled.copy(), first.inspection.scores
+    pair = _lone_pair(problem, first.variables, list(first.inspection.p_values))
     if pair and pair.is_clear:
         settled[pair.cause, pair.effect] = True
+    priors = binding(settled | rules.within_stages(count))
+    scores.most_selections = _MOST_SELECTIONS
+    choices = best_equations(scores, climb(scores, order, priors))
+    variables = _rescaled(first.variables, choices, problem.values)
 
-    # A second search, on the scales that the first one chose and on more of the patients.
-    leans = binding(settled | known)
-    variables = _rescaled(variables, climber.equations(climber.climb(order, leans)), problem.values)
-    climber = Climber(problem.scores(variables, _searched_rows(n), 0.3))
-    starts = order, climber.staged(order[::-1])
-    orders, margins = contest(climber, [climber.climb(start, leans) for start in starts], leans)
-    choices = climber.equations(orders[0])
-    inspection = Inspection(climber.scores, choices, problem.test)
+    scores = problem.scores(variables, min(max(_USUAL_ROWS, n // 8), MOST_ROWS), progress)
+    scores.most_selections = _MOST_SELECTIONS
+    starts = [climb(scores, start, priors) for start in (order, rules.in_order(order[::-1]))]
+    orders, margins = try_reversals(scores, starts, priors)
+    scores.most_selections = np.inf
+    inspection = Inspection(scores, best_equations(scores, orders[0]), problem.test)
     relations = [
-        inspection.relation(cause, effect, margins.get((cause, effect), 1e3))
-        for cause, effect in inspection.p_values
+        inspection.relation(*ends, margins.get(ends, WIDEST_MARGIN)) for ends in inspection.p_values
     ]
-    hold = share_holding(inspection, problem.rules.alpha)
-    if hold is not None and hold < 0.5:
+    belief, hold = first.belief, inspection.share_holding()
+    shown = [
+        (each.cause, each.effect, each.margin) for each in relations if each.is_shown(rules.alpha)
+    ]
+    if (hold is not None and hold < 0.5) or (
+        pair and not all(pair.allows(*each) for each in shown)
+    ):
         belief = Belief.LEANING
-    shown = [each for each in relations if is_shown(each, problem.rules.alpha)]
-    if pair and not all(pair.allows(each.cause, each.effect, each.margin) for each in shown):
-        belief = Belief.LEANING
-    for each in shown:
-        if belief == Belief.FULL or (pair and pair.confirms(each.cause, each.effect, each.margin)):
-            settled[each.cause, each.effect] = True
-    for first, second in problem.rules.declared:
-        settled[first, second] = settled[second, first] = False
-    variables = _rescaled(variables, choices, problem.values)
-    return Survey(
-        variables, belief, relations, settled, hold, inspection, climber, choices, orders, pair
-    )
+    for cause, effect, margin in shown:
+        if belief == Belief.FULL or (pair and pair.confirms(cause, effect, margin)):
+            settled[cause, effect] = True
+    for one, other in rules.declared:
+        settled[one, other] = settled[other, one] = False
+    variables = _rescaled(variables, inspection.choices, problem.values)
+    return Survey(variables, belief, inspection, orders, settled, relations, pair)
 
 
 def _lone_pair(
@@ -156,28 +176,23 @@ def _lone_pair(
     return weigh_pair(related[0], variables, problem.values, problem.seed)
 
 
-def _searched_rows(n: int) -> int:
-    return min(max(_USUAL_ROWS, n // 8), MOST_ROWS)
-
-
 def _rescaled(variables: list[Variable], choices: list[Choice], values: Floats) -> list[Variable]:
     """Each measurement on the scale of its own equation, or else on the one that its effects use.
 
-    With neither to go by, it is left as recorded in a table whose equations seldom bend a scale.
+    With neither to go by, it is left as recorded in a table whose equations seldom choose another.
     """
-    result = []
-    chosen = [choice.rung > 0 for choice in choices if choice.rung is not None]
+    result, forms = [], defaultdict(list)
+    for cause, form in (pair for choice in choices for pair in choice.causes):
+        forms[cause].append(form)
+    chosen = [choice.scale > 0 for choice in choices if choice.scale is not None]
     plain = len(chosen) > 2 and np.mean(chosen) < _SELDOM
     for place, (own, choice) in enumerate(zip(variables, choices, strict=True)):
         if isinstance(own, Measurement):
-            forms = own.forms()
-            used = [
-                forms[form] for each in choices for cause, form in each.causes if cause == place
-            ]
+            used = [own.forms[form] for form in forms[place]]
             votes = sorted(form.columns[0] for form in used if not form.curved) or [
-                0 if plain and own.rung < RUNGS - 1 else own.rung
+                0 if plain and own.scale < SCALES - 1 else own.scale
             ]
-            rung = votes[(len(votes) - 1) // 2] if choice.rung is None else choice.rung
-            own = own if rung == own.rung else own.on_rung(rung, values[place, :MOST_ROWS])
+            scale = votes[(len(votes) - 1) // 2] if choice.scale is None else choice.scale
+            own = own if scale == own.scale else own.on_scale(scale, values[place, :MOST_ROWS])
         result.append(own)
     return result

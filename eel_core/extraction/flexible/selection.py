@@ -1,4 +1,8 @@
-"""Choosing causes and their forms from covariances alone, without touching a patient's row."""
+"""Choosing causes and their forms from covariances alone, without touching a patient's row.
+
+`table` is the covariance of every column. `held` has a row for each of some uncorrelated unit
+variables that are held fixed, with its covariance with every column.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -8,14 +12,16 @@ from numba import njit
 from numpy.typing import ArrayLike
 
 from eel_core.basics.arrays import Floats, Integers
+from eel_core.basics.kernel_cache import INNER_KERNEL, KERNEL
 
 ABSENT = -1
+NOTHING_HELD = np.empty((0, 0))
 
 _RIDGE = 1e-9  # near-copies and empty levels leave columns with no variance of their own
 _SWEEPS = 6
 
 
-class Menu(NamedTuple):
+class FormTable(NamedTuple):
     """The forms in which each variable may act, laid out for the kernels."""
 
     starts: Integers
@@ -23,140 +29,210 @@ class Menu(NamedTuple):
     first_form: Integers
     """Where each variable's forms begin, among the rows of `columns`."""
     columns: Integers
-    """Counted from the variable's first, and padded with `ABSENT`."""
-    prices: Floats
+    """Counted from the variable's first, and padded with at least one `ABSENT`."""
+    penalties: Floats
 
     @classmethod
     def of(
-        cls, starts: Integers, forms: Sequence[Sequence[Sequence[int]]], prices: ArrayLike
+        cls, starts: Integers, forms: Sequence[Sequence[Sequence[int]]], penalties: ArrayLike
     ) -> Self:
         every = [form for own in forms for form in own]
-        columns = np.full((len(every), max(map(len, every))), ABSENT)
-        for row, form in zip(columns, every, strict=True):
-            row[: len(form)] = form
-        return cls(starts, np.cumsum([0, *map(len, forms)]), columns, np.array(prices))
+        width = max(map(len, every)) + 1
+        columns = np.array([[*form, *[ABSENT] * (width - len(form))] for form in every])
+        return cls(starts, np.cumsum([0, *map(len, forms)]), columns, np.array(penalties))
 
 
-@njit(cache=True, nogil=True)
-def chosen_columns(menu: Menu, variables: Integers, forms: Integers, but: int) -> Integers:
-    """The columns of each variable's form, leaving out the variable in place `but`."""
-    found, count = np.empty(len(variables) * menu.columns.shape[1], np.int64), 0
-    for place in range(len(variables)):
-        if place != but and forms[place] != ABSENT:
-            for column in menu.columns[menu.first_form[variables[place]] + forms[place]]:
-                if column != ABSENT:
-                    found[count] = menu.starts[variables[place]] + column
-                    count += 1
-    return found[:count]
+class Workspace(NamedTuple):
+    """What `form_gains` writes to. A thread needs its own."""
+
+    columns: Integers
+    """Those that are given, then the targets, then the variable's own."""
+    factor: Floats
+    """As `whiten` leaves it."""
+    form_factor: Floats
+    explained: Floats
+    """Shape (forms, targets): the variance that each form would explain."""
+    variances: Floats
+    """Of each target, so far."""
+    log_determinants: Floats
+    """Of each form's own columns. Empty if they are not wanted."""
+
+    @classmethod
+    def of(
+        cls, forms: FormTable, most: int, targets: int, held: int = 0, determinants: bool = False
+    ) -> Self:
+        """With room for `most` variables to be given."""
+        widest, count = forms.columns.shape[1], np.diff(forms.first_form).max()
+        widths = np.diff(forms.starts)
+        given = min(most * widest, np.minimum(widths, widest).sum())
+        width = given + targets + widths.max()
+        return cls(
+            np.zeros(width, np.int64),
+            np.zeros((held + given, width)),
+            np.zeros((widest, widest + targets)),
+            np.zeros((count, targets)),
+            np.zeros(targets),
+            np.zeros(count * determinants),
+        )
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def whiten(table: Floats, given: Integers, others: Integers) -> Floats:
-    """Cholesky's factor of `given`, carried on through `others`: one row for each, in that order.
+@njit(**INNER_KERNEL)
+def whiten(
+    table: Floats, held: Floats, columns: Integers, size: int, known: int, factor: Floats
+) -> None:
+    """Cholesky's upper factor of the first `size` columns, carried on through the others.
 
-    Two rows of `others` multiply to the part of their covariance that `given` accounts for.
+    Its rows follow those of `held`. Two of the other columns then multiply to the part of their
+    covariance that is accounted for. The first `known` columns are in `factor` already.
     """
-    size = len(given)
-    factor = np.zeros((size + len(others), size))
-    for row in range(len(factor)):
-        source = table[given[row] if row < size else others[row - size]]
-        for column in range(min(row + 1, size)):
-            left = source[given[column]]
-            for k in range(column):
-                left -= factor[row, k] * factor[column, k]
-            if column == row:
-                factor[row, row] = np.sqrt(max(left, 0.0) + _RIDGE)
-            else:
-                factor[row, column] = left / factor[column, column]
-    return factor
+    after = np.uint64(len(columns))  # unsigned indices need no check for a negative one
+    for row in range(len(held)):
+        for place in range(np.uint64(known), after):
+            factor[row, place] = held[row, columns[place]]
+    for pivot in range(size):
+        row, first = len(held) + pivot, np.uint64(pivot if pivot > known else known)
+        for place in range(first, after):
+            factor[row, place] = table[columns[pivot], columns[place]]
+        for above in range(row):
+            weight = factor[above, pivot]
+            for place in range(first, after):
+                factor[row, place] -= weight * factor[above, place]
+        root = factor[row, pivot]
+        if pivot >= known:
+            root = np.sqrt(root + _RIDGE if root > 0 else _RIDGE)
+        for place in range(first, after):
+            factor[row, place] /= root
+        factor[row, pivot] = root
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@njit(**INNER_KERNEL)
+def back_substitute(factor: Floats, slopes: Floats) -> None:
+    """In place: from a column that `whiten` carried on, to slopes on the columns before it."""
+    for row in range(len(slopes) - 1, -1, -1):
+        rest = slopes[row]
+        for later in range(row + 1, len(slopes)):
+            rest -= factor[row, later] * slopes[later]
+        slopes[row] = rest / factor[row, row]
+
+
+@njit(**INNER_KERNEL)
 def form_gains(
-    table: Floats, menu: Menu, variable: int, given: Integers, targets: Integers
-) -> tuple[Floats, Floats, Floats]:
-    """What each of a variable's forms would add to the columns `given`.
+    table: Floats,
+    held: Floats,
+    forms: FormTable,
+    variables: Integers,
+    chosen: Integers,
+    place: int,
+    targets: Integers,
+    work: Workspace,
+    known: int,
+) -> int:
+    """What each form of the variable in `place` would add to the `chosen` forms of the others.
 
-    Returns the variance that it explains of each target, each target's variance so far, and the
-    log determinant of each form's own columns.
+    Returns how many columns those have. Pass that back as `known`, to reuse their factor.
     """
-    width = menu.starts[variable + 1] - menu.starts[variable]
-    others = np.arange(menu.starts[variable], menu.starts[variable + 1] + len(targets))
-    for place, target in enumerate(targets):
-        others[width + place] = target
-    known = whiten(table, given, others)[len(given) :]
-    left = np.empty((len(others), len(others)))
-    for row in range(len(others)):
-        for column in range(row + 1):
-            rest = table[others[row], others[column]]
-            for k in range(len(given)):
-                rest -= known[row, k] * known[column, k]
-            left[row, column] = left[column, row] = rest
-    forms = menu.columns[menu.first_form[variable] : menu.first_form[variable + 1]]
-    explained, volumes = np.zeros((len(forms), len(targets))), np.zeros(len(forms))
-    local_targets = np.arange(width, len(others))
-    for form in range(len(forms)):
-        size = forms.shape[1]
-        while forms[form, size - 1] == ABSENT:
-            size -= 1
-        if size == 1:
-            own = max(left[forms[form, 0], forms[form, 0]], 0.0) + _RIDGE
-            volumes[form] = np.log(own)
-            for target in range(len(targets)):
-                explained[form, target] = left[forms[form, 0], width + target] ** 2 / own
-            continue
-        factor = whiten(left, forms[form, :size], local_targets)
-        for k in range(size):
-            volumes[form] += 2 * np.log(factor[k, k])
-            for target in range(len(targets)):
-                explained[form, target] += factor[size + target, k] ** 2
-    variances = np.empty(len(targets))
-    for place in range(len(targets)):
-        variances[place] = left[width + place, width + place]
-    return explained, variances, volumes
+    columns, factor, own = work.columns, work.factor, work.form_factor
+    size, count, variable = np.int64(0), len(targets), variables[place]
+    for other in range(len(variables)):
+        if other != place and chosen[other] != ABSENT:
+            form, k = forms.first_form[variables[other]] + chosen[other], 0
+            while forms.columns[form, k] != ABSENT:
+                column = forms.starts[variables[other]] + forms.columns[form, k]
+                if size < known and columns[size] != column:
+                    known = size
+                columns[size] = column
+                size, k = size + 1, k + 1
+    first, width = size + count, forms.starts[variable + 1] - forms.starts[variable]
+    for k in range(count + width):
+        columns[size + k] = targets[k] if k < count else forms.starts[variable] + k - count
+    whiten(table, held, columns[: first + width], size, size if size < known else known, factor)
+
+    for target in range(count):
+        rest = table[targets[target], targets[target]]
+        for row in range(len(held) + size):
+            rest -= factor[row, size + target] * factor[row, size + target]
+        work.variances[target] = rest
+    for form in range(forms.first_form[variable + 1] - forms.first_form[variable]):
+        members, width = forms.columns[forms.first_form[variable] + form], np.int64(1)
+        while members[width] != ABSENT:
+            width += 1
+        # What is left of the form's columns and the targets, as L D L'. The diagonal holds 1 / D.
+        for a in range(width):
+            one = first + members[a]
+            for b in range(a, width + count):
+                other = first + members[b] if b < width else size + b - width
+                rest = table[columns[one], columns[other]]
+                for row in range(len(held) + size):
+                    rest -= factor[row, one] * factor[row, other]
+                for row in range(a):
+                    rest -= own[row, a] * own[row, b] * own[row, row]
+                own[a, b] = rest if b > a else 1 / (rest + _RIDGE if rest > 0 else _RIDGE)
+                if b >= width:
+                    so_far = work.explained[form, b - width] if a else 0.0
+                    work.explained[form, b - width] = so_far + rest * rest * own[a, a]
+            if len(work.log_determinants):
+                so_far = work.log_determinants[form] if a else 0.0
+                work.log_determinants[form] = so_far - np.log(own[a, a])
+    return size
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def select(
-    table: Floats, menu: Menu, candidates: Integers, targets: Integers, n: float, most: int
-) -> Integers:
-    """Each candidate's form, or `ABSENT`: give each in turn its best, until none changes.
-
-    A form must repay its price in Gaussian log-likelihood, once for each target column.
+@njit(**KERNEL)
+def select_forms(
+    table: Floats,
+    held: Floats,
+    forms: FormTable,
+    candidates: Integers,
+    targets: Integers,
+    n: float,
+    most: int,
+    work: Workspace,
+    chosen: Integers,
+) -> None:
+    """Fill `chosen` with each candidate's form, or `ABSENT`: give each in turn its best, until
+    none changes. A form must repay its penalty in Gaussian log-likelihood, once for each target.
     """
-    forms, settled = np.full(len(candidates), ABSENT), 0
+    for place in range(len(chosen)):
+        chosen[place] = ABSENT
+    known = settled = present = np.int64(0)
     for turn in range(_SWEEPS * len(candidates)):
         place = turn % len(candidates)
-        best, best_worth, variable = ABSENT, 0.0, candidates[place]
-        if forms[place] != ABSENT or (forms != ABSENT).sum() < most:
-            given = chosen_columns(menu, candidates, forms, place)
-            explained, variances, _ = form_gains(table, menu, variable, given, targets)
-            for form in range(len(explained)):
-                worth = -menu.prices[menu.first_form[variable] + form] * (1 + len(targets)) / 2
+        best, best_gain, first = ABSENT, 0.0, forms.first_form[candidates[place]]
+        if chosen[place] != ABSENT or present < most:
+            known = form_gains(table, held, forms, candidates, chosen, place, targets, work, known)
+            for form in range(forms.first_form[candidates[place] + 1] - first):
+                left, penalty = 1.0, forms.penalties[first + form] * (1 + len(targets)) / 2
                 for target in range(len(targets)):
-                    share = explained[form, target] / max(variances[target], 100 * _RIDGE)
-                    worth -= n / 2 * np.log(max(1 - share, _RIDGE))
-                if worth > best_worth:
-                    best, best_worth = form, worth
-        settled = settled + 1 if best == forms[place] else 1
-        forms[place] = best
+                    variance = work.variances[target]
+                    variance = variance if variance > 100 * _RIDGE else 100 * _RIDGE
+                    share = 1 - work.explained[form, target] / variance
+                    left *= share if share > _RIDGE else _RIDGE
+                # -log(x) <= 1 / x - 1, which spares most forms the logarithm.
+                if n / 2 * (1 - left) > (best_gain + penalty) * left:
+                    gain = -n / 2 * np.log(left + 1e-300) - penalty
+                    if gain > best_gain:
+                        best, best_gain = form, gain
+        settled = settled + 1 if best == chosen[place] else 1
+        present += (best != ABSENT) - (chosen[place] != ABSENT)
+        chosen[place] = best
         if settled >= len(candidates):
             break
-    return forms
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def back_substitute(factor: Floats, whitened: Floats) -> Floats:
-    """From a row that `whiten` carried on, to slopes on the columns that it was given."""
-    slopes = whitened.copy()
-    for row in range(len(slopes) - 1, -1, -1):
-        for later in range(row + 1, len(slopes)):
-            slopes[row] -= factor[later, row] * slopes[later]
-        slopes[row] /= factor[row, row]
+@njit(**KERNEL)
+def regress(table: Floats, held: Floats, columns: Integers, factor: Floats, slopes: Floats) -> None:
+    """Fill `slopes`, of shape (targets, given). `columns` lists those given, then the targets."""
+    size = slopes.shape[1]
+    whiten(table, held, columns, size, np.int64(0), factor)
+    for target in range(len(slopes)):
+        for row in range(size):
+            slopes[target, row] = factor[len(held) + row, size + target]
+        back_substitute(factor[len(held) :], slopes[target])
+
+
+def least_squares(
+    table: Floats, given: Sequence[int], targets: Sequence[int], held: Floats = NOTHING_HELD
+) -> Floats:
+    """Shape (targets, given): each target's slopes."""
+    columns, slopes = np.array([*given, *targets]), np.empty((len(targets), len(given)))
+    regress(table, held, columns, np.empty((len(held) + len(given), len(columns))), slopes)
     return slopes
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
-def least_squares(table: Floats, given: Integers, target: int) -> Floats:
-    factor = whiten(table, given, np.array([target]))
-    return back_substitute(factor, factor[-1])

@@ -3,7 +3,9 @@
 Everything here is measured from the variable's own minimum and median, so no unit matters.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,18 +14,21 @@ from eel_core.basics.arrays import Flags, Floats
 from eel_core.extraction.problem import Kind
 
 SHAPE_SHARES = np.array([0.13, 0.09, 0.07, 0.12, 0.04, 0.12, 0.06, 0.03, 0.05, 0.02])
-"""How often each of the `common_shapes` is expected, among curved effects."""
+"""How often each of the common shapes is expected, among curved effects."""
 
 GRID = 128
 """Every function of a variable is a table of this many points. A level takes one point."""
 
-# A ladder of scales log(z + shift), from a straight line to the sharpest bend.
+# The scales log(z + shift), from the values as recorded to nearly their logarithm.
 _SHIFTS = np.array([np.inf, 4, 2, 1, 0.5, 0.25, 0.1, 0.03])
-RUNGS = len(_SHIFTS)
-_GENTLE_KNOTS = (0.05, 0.35, 0.65, 0.95)
-_FINE_KNOTS = (0.02, 0.18, 0.4, 0.6, 0.82, 0.98)
-KNOTS = len(_GENTLE_KNOTS) + len(_FINE_KNOTS)
-SHAPE_COLUMNS = range(RUNGS + 6, RUNGS + 6 + len(SHAPE_SHARES))
+SCALES = len(_SHIFTS)
+# The knots of a gentle spline, then of a fine one, as quantiles.
+_KNOT_SHARES = np.array([0.05, 0.35, 0.65, 0.95, 0.02, 0.18, 0.4, 0.6, 0.82, 0.98])
+KNOTS, _GENTLE = len(_KNOT_SHARES), 4
+_SATURATING, _STEEPENING = np.c_[[0.4, 1.5]], np.c_[[0.5, 3]]
+_WAYS, _CORNERS = np.c_[[1.0, 1, 1, -1, -1, -1]], np.c_[[-0.6, 0, 0.6] * 2]
+_FARTHEST = 1e4  # positions: beyond them, sums would lose their precision
+SHAPE_COLUMNS = range(SCALES + 6, SCALES + 6 + len(SHAPE_SHARES))
 _ROWS, _SKEW_ROWS = 30_000, 3_000
 _MIRRORED_SKEW = -1.5
 _TAIL, _LEAST_IN_A_TAIL = 0.01, 3
@@ -36,29 +41,24 @@ _BINS, _LEAST_IN_A_BIN, _HALVINGS = 8, 25, 4
 _FREE_LEVELS = 5
 
 
-def common_shapes(z: Floats) -> list[Floats]:
+def _common_shapes(z: Floats) -> Floats:
     """Of a standardised value: two that saturate, two that steepen, and thresholds either way.
 
     Each costs one slope, so a small cohort can afford it where it cannot afford a spline.
     """
-    squares = z * z
-    saturating = [z / np.sqrt(softness + squares) for softness in (0.4, 1.5)]
-    steepening = [z * np.sqrt(softness + np.minimum(squares, 9)) for softness in (0.5, 3)]
-    past = [way * z - corner for way in (1, -1) for corner in (-0.6, 0, 0.6)]
-    return [*saturating, *steepening, *(each + np.sqrt(each * each + 0.03) for each in past)]
+    squares, past = z * z, _WAYS * z - _CORNERS
+    saturating = z / np.sqrt(_SATURATING + squares)
+    steepening = z * np.sqrt(_STEEPENING + np.minimum(squares, 9))
+    return np.concatenate([saturating, steepening, past + np.sqrt(past * past + 0.03)])
 
 
-def natural_spline(values: Floats, knots: Floats) -> list[Floats]:
-    """Cubic between the knots and straight beyond them (Hastie et al., equations 5.4 and 5.5)."""
-    width = knots[-1] - knots[0]
-    inside, beyond = np.minimum(values, knots[-1]), np.maximum(values - knots[-1], 0)
-
-    def cubic(knot: float) -> Floats:
-        span, past = max(knots[-1] - knot, 1e-6 * width), np.maximum(inside - knot, 0)
-        return past * past * past / span + 3 * span * beyond
-
-    last = cubic(knots[-2])
-    return [(cubic(knot) - last) / width**2 for knot in knots[:-2]]
+def natural_spline(values: Floats, knots: Floats) -> Floats:
+    """Cubic between the knots and linear beyond them (Hastie et al., equations 5.4 and 5.5)."""
+    width, inner = knots[-1] - knots[0], knots[:-1, None]
+    spans = np.maximum(knots[-1] - inner, 1e-6 * width)
+    past = np.maximum(np.minimum(values, knots[-1]) - inner, 0)
+    cubics = past * past * past * (1 / spans) + 3 * spans * np.maximum(values - knots[-1], 0)
+    return (cubics[:-1] - cubics[-1]) * width**-2
 
 
 class Form(NamedTuple):
@@ -76,7 +76,7 @@ class Measurement:
     origin: float
     unit: float
     """From the origin to the median. Negative where the long tail is the lower one."""
-    rung: int
+    scale: int
     """The scale on which its own equation is additive."""
     knots: Floats
     ends: Floats
@@ -89,28 +89,32 @@ class Measurement:
     @classmethod
     def of(cls, values: Floats, effort: int = 1) -> Self:
         """On the most symmetric of its scales."""
-        origin = values.max() if _skew(values) < _MIRRORED_SKEW else values.min()
-        plain = cls(float(origin), float(np.median(values) - origin), 0, *np.empty((3, 0)))
-        some = values[: effort * _SKEW_ROWS]
-        skews = [abs(_skew(plain.scaled(some, rung))) for rung in range(RUNGS)]
-        return plain.on_rung(int(np.argmin(np.array(skews) + 0.05 * np.arange(RUNGS))), values)
+        ordered = np.sort(values)
+        origin = ordered[-1] if _skew(values) < _MIRRORED_SKEW else ordered[0]
+        plain = cls(float(origin), float(_median(ordered) - origin), 0, *np.empty((3, 0)))
+        skews = np.abs(_skew(plain.on_every_scale(values[: effort * _SKEW_ROWS])))
+        return plain.on_scale(int(np.argmin(skews + 0.05 * np.arange(SCALES))), ordered)
 
-    def on_rung(self, rung: int, values: Floats) -> Self:
-        own = self.scaled(values, rung)
-        knots = np.quantile(own, (*_GENTLE_KNOTS, *_FINE_KNOTS))
-        ends = _fences(own, _GRID_REACH).clip(own.min() if rung else -np.inf)
-        moments = np.array([own.clip(*ends).mean(), own.clip(*ends).std()])
-        return replace(self, rung=rung, knots=knots, ends=ends, moments=moments)
+    def on_scale(self, scale: int, values: Floats) -> Self:
+        own = self.scaled(values, scale)
+        own.sort()
+        knots = np.interp(_KNOT_SHARES * (len(own) - 1), np.arange(len(own)), own)
+        ends = np.maximum(_fences(own, _GRID_REACH), own[0] if scale else -np.inf)
+        own = own.clip(*ends)
+        moments = np.array([own.mean(), own.std()])
+        return replace(self, scale=scale, knots=knots, ends=ends, moments=moments)
 
-    def scaled(self, values: Floats, rung: int) -> Floats:
-        """Straight below the origin, where a new patient's value may lie."""
-        z, shift = (values - self.origin) / self.unit, _SHIFTS[rung]
-        return shift * np.log1p(np.maximum(z, 0) / shift) + np.minimum(z, 0) if rung else z
+    def scaled(self, values: Floats, scale: int) -> Floats:
+        z = (values - self.origin) / self.unit
+        return _logarithm(z, _SHIFTS[scale]) if scale else z
 
-    def log_slope(self, values: Floats, rung: int) -> float:
-        """The log Jacobian of a scale, summed over the patients."""
-        z = np.maximum((values - self.origin) / self.unit, 0)
-        return -float(np.log1p(z / _SHIFTS[rung]).sum())
+    def on_every_scale(self, values: Floats) -> Floats:
+        z = (values - self.origin) / self.unit
+        return np.concatenate([z[None], _logarithm(z, _SHIFTS[1:, None])])
+
+    def log_jacobians(self, on_every_scale: Floats) -> Floats:
+        """Summed over the patients. The slope of u = s log(1 + z / s) is exp(-u / s)."""
+        return -np.maximum(on_every_scale, 0).sum(axis=1) / _SHIFTS
 
     @property
     def step(self) -> float:
@@ -118,24 +122,24 @@ class Measurement:
         return float(self.ends[1] - self.ends[0]) / (GRID - 3)
 
     def positions(self, values: Floats) -> Floats:
-        return 1 + (self.scaled(values, self.rung) - self.ends[0]) / self.step
+        return 1 + (self.scaled(values, self.scale) - self.ends[0]) / self.step
 
     def values_at(self, positions: Floats) -> Floats:
-        z, shift = self.ends[0] + (positions - 1) * self.step, _SHIFTS[self.rung]
-        if self.rung:
+        z, shift = self.ends[0] + (positions - 1) * self.step, _SHIFTS[self.scale]
+        if self.scale:
             z = shift * np.expm1(np.clip(z / shift, 0, 50)) + np.minimum(z, 0)
         return self.origin + self.unit * z
 
     def columns(self, values: Floats) -> Floats:
         """Every scale, then on its own: the curved parts of two splines, and the common shapes."""
-        scales = [self.scaled(values, rung) for rung in range(RUNGS)]
-        gentle, fine = np.split(self.knots, [len(_GENTLE_KNOTS)])
-        own = scales[self.rung]
-        splines = *natural_spline(own, gentle), *natural_spline(own, fine)
-        return np.array(
-            [*scales, *splines, *common_shapes((own - self.moments[0]) / self.moments[1])]
+        scales = self.on_every_scale(values)
+        own, gentle, fine = scales[self.scale], self.knots[:_GENTLE], self.knots[_GENTLE:]
+        shapes = _common_shapes((own - self.moments[0]) / self.moments[1])
+        return np.concatenate(
+            [scales, natural_spline(own, gentle), natural_spline(own, fine), shapes]
         )
 
+    @cached_property
     def tables(self) -> Floats:
         """`columns` on the grid. Beyond it each goes on with the slope of its outer stretch."""
         tables = self.columns(self.values_at(np.arange(GRID, dtype=float)))
@@ -144,13 +148,14 @@ class Measurement:
         tables[:, -1] = tables[:, -2] + (tables[:, -2] - tables[:, -2 - stretch]) / stretch
         return tables
 
+    @cached_property
     def forms(self) -> list[Form]:
         """The plainest comes first."""
-        others = [Form((rung,), usual=False) for rung in range(RUNGS) if rung != self.rung]
-        gentle = Form((self.rung, RUNGS, RUNGS + 1), curved=True)
-        fine = Form((self.rung, *range(RUNGS + 2, RUNGS + 6)), curved=True)
+        others = [Form((scale,), usual=False) for scale in range(SCALES) if scale != self.scale]
+        gentle = Form((self.scale, SCALES, SCALES + 1), curved=True)
+        fine = Form((self.scale, *range(SCALES + 2, SCALES + 6)), curved=True)
         shapes = [Form((column,), curved=True, usual=False) for column in SHAPE_COLUMNS]
-        return [Form((self.rung,)), *others, gentle, fine, *shapes]
+        return [Form((self.scale,)), *others, gentle, fine, *shapes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +174,7 @@ class Levels:
 
     @property
     def channels(self) -> int:
-        """An unordered category is a run of yes/no choices: this level, or one of those left?"""
+        """An unordered category is a run of yes/no choices: this level, or a later one?"""
         return self.count - 1 if self.kind == Kind.CATEGORY else 1
 
     def positions(self, values: Floats) -> Floats:
@@ -179,8 +184,9 @@ class Levels:
         return self.typical[np.rint(positions).astype(np.int64)]
 
     def columns(self, values: Floats) -> Floats:
-        return self.tables()[:, self.positions(values).astype(np.int64)]
+        return self.tables[:, self.positions(values).astype(np.int64)]
 
+    @cached_property
     def tables(self) -> Floats:
         """For ordered levels: their rank, then hinges, which together free each level."""
         rank = np.minimum(np.arange(GRID), self.count - 1).astype(float)
@@ -191,8 +197,9 @@ class Levels:
             corners[1] = 1  # the step from none to some is often a leap
         return np.maximum(rank - corners[:, None], 0)
 
+    @cached_property
     def forms(self) -> list[Form]:
-        every = tuple(range(len(self.tables())))
+        every = tuple(range(len(self.tables)))
         if self.kind == Kind.CATEGORY or len(every) == 1:
             return [Form(every)]
         return [Form((0,)), Form(every, curved=True)]
@@ -244,29 +251,52 @@ def are_wild(values: Floats, sample: Floats) -> Flags:
 
     A long tail has a few such values in any large cohort, so together they must also weigh much.
     """
-    low, high = _fences(sample, _WILD_REACH)
+    ordered = np.sort(sample)
+    low, high = _fences(ordered, _WILD_REACH)
     if low <= values.min() and values.max() <= high:
         return np.zeros(len(values), dtype=bool)
     plain = Measurement.of(sample.clip(low, high))
-    low, high = _fences(plain.scaled(sample, plain.rung), _WILD_REACH)
-    own = plain.scaled(values, plain.rung)
-    wild, squares = (own < low) | (own > high), (values - np.median(sample)) ** 2
+    low, high = _fences(np.sort(plain.scaled(ordered, plain.scale)), _WILD_REACH)
+    own = plain.scaled(values, plain.scale)
+    wild, squares = (own < low) | (own > high), (values - _median(ordered)) ** 2
     return wild & (squares[wild].sum() > _WILD_SHARE * squares.sum())
 
 
-def _fences(values: Floats, reach: float) -> Floats:
+def positions_of(variables: Sequence[Variable], values: Floats) -> Floats:
+    """Each variable's values as positions on its grid. Both have shape (variables, patients)."""
+    positions = np.empty(values.shape)
+    with np.errstate(over="ignore"):
+        for variable, row, own in zip(variables, values, positions, strict=True):
+            variable.positions(row).clip(-_FARTHEST, _FARTHEST, out=own)
+    return positions
+
+
+def _logarithm(z: Floats, shift: Floats) -> Floats:
+    """Linear below zero, where a new patient's value may lie. log1p would take thrice as long."""
+    result = np.maximum(z, 0) * (1 / shift)
+    result += 1
+    np.log(result, out=result)
+    result *= shift
+    result += np.minimum(z, 0)
+    return result
+
+
+def _median(ordered: Floats) -> float:
+    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
+def _fences(ordered: Floats, reach: float) -> Floats:
     """Beyond each tail's start, by `reach` times its distance from the median."""
-    ordered = np.sort(values)
-    depth = min(max(int(_TAIL * len(values)), _LEAST_IN_A_TAIL), len(values) // 4)
-    tails = ordered[[depth, -1 - depth]]
-    distances = tails - np.median(ordered)
+    depth = min(max(int(_TAIL * len(ordered)), _LEAST_IN_A_TAIL), len(ordered) // 4)
+    low, middle, high = ordered[depth], _median(ordered), ordered[-1 - depth]
     # A variable that is bounded on one side says little there about how far is far.
-    return tails + reach * np.array(
-        [min(distances[0], -np.ptp(tails) / 4), max(distances[1], np.ptp(tails) / 4)]
-    )
+    below, above = max(middle - low, (high - low) / 4), max(high - middle, (high - low) / 4)
+    return np.array([low - reach * below, high + reach * above])
 
 
-def _skew(values: Floats) -> float:
-    centred = values - values.mean()
-    centred /= np.abs(centred).max()
-    return float((centred * centred) @ centred / len(values) / centred.var() ** 1.5)
+def _skew(values: Floats) -> Floats:
+    """Along the last axis."""
+    centred = values - values.mean(axis=-1, keepdims=True)
+    centred /= np.abs(centred).max(axis=-1, keepdims=True)
+    squares = centred * centred
+    return (squares * centred).mean(axis=-1) / squares.mean(axis=-1) ** 1.5

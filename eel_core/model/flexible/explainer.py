@@ -9,19 +9,25 @@ from typing import Self
 import numpy as np
 from scipy.special import logit
 
-from eel_core.attribution import propagation
-from eel_core.attribution.propagation import MEASURED, NO_CUT, ORDERED, UNORDERED, Network
-from eel_core.attribution.tables import read_tables
+from eel_core.attribution.propagation import (
+    MEASURED,
+    NO_CUT,
+    ORDERED,
+    UNORDERED,
+    Equations,
+    Network,
+)
+from eel_core.attribution.tables import sum_tables
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.extraction.flexible.equations import STRATA, Equation, System
-from eel_core.extraction.flexible.variables import GRID, Measurement, Variable
+from eel_core.extraction.flexible.variables import GRID, Levels, Measurement, Variable
 from eel_core.extraction.problem import Kind
 from eel_core.model.protocol import Versions
 
 MOST_DRAWS, _FEWEST_DRAWS = 6, 2
 _WORK = 50_000  # readings of a table for each patient, beyond which there are fewer draws
-
-_FARTHEST = 1e4  # positions: beyond them, sums would lose their precision
+_CELLS_AT_ONCE = 400_000
+_KINDS = {Kind.MEASUREMENT: MEASURED, Kind.CATEGORY: UNORDERED}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,15 +55,17 @@ class Draws:
         shape = len(systems), count, len(owners)
         shares, uniform = _nested_strata(rng, *shape), _nested_strata(rng, *shape)
         starts = logit(shares)
-        for channel in np.flatnonzero(_measured(variables)).tolist():
-            for place, system in enumerate(systems):
-                slices = strata[system.equations[owners[channel]]]
-                starts[place, :, channel] = slices[(shares[place, :, channel] * STRATA).astype(int)]
+        [measured], slices = _measured(variables).nonzero(), (shares * STRATA).astype(int)
+        for place, system in enumerate(systems):
+            own = np.reshape(
+                [strata[system.equations[at]] for at in owners[measured]], (-1, STRATA)
+            )
+            starts[place][:, measured] = own[np.arange(len(own)), slices[place][:, measured]]
         turns = _nested_strata(rng, len(systems), count, len(variables))
         return cls(starts, uniform, turns).first(count, variables)
 
     def first(self, count: int, variables: Sequence[Variable]) -> Self:
-        """With measurements' starts centred, which makes every straight path exact."""
+        """With measurements' starts centred, which makes every linear path exact."""
         starts = self.starts[:, :count]
         starts = starts - starts.mean(axis=1, keepdims=True) * _measured(variables)
         return replace(
@@ -70,131 +78,17 @@ class Draws:
 
 def affordable_draws(systems: Sequence[System], outcome: Floats, effort: int = 1) -> int:
     """For each explanation, were there only the usual number of them."""
-    work = 0
+    work, acting = 0, _acting(outcome)
     for system in systems:
-        nodes = ancestors(system, outcome)
+        nodes = _ancestors(system, acting)
         effects = Counter(cause for node in nodes for cause, _ in system.equations[node].causes)
-        edges = np.array([1 + effects[node] for node in nodes])
-        work += 2 * int((_downstream(system, nodes) @ edges).sum())
-    return int(np.clip(effort * _WORK // max(work, 1), _FEWEST_DRAWS, MOST_DRAWS))
-
-
-def ancestors(system: System, outcome: Floats) -> list[int]:
-    """The variables that bear on the outcome, in causal order."""
-    found = set(np.flatnonzero(np.ptp(outcome, axis=1)).tolist())
-    for variable in reversed(system.order):
-        if variable in found:
-            found.update(cause for cause, _ in system.equations[variable].causes)
-    return [variable for variable in system.order if variable in found]
+        upstream = _upstream(system, nodes)
+        work += 2 * sum(upstream[node].bit_count() * (1 + effects[node]) for node in nodes)
+    return min(max(effort * _WORK // max(work, 1), _FEWEST_DRAWS), MOST_DRAWS)
 
 
 def channel_owners(variables: Sequence[Variable]) -> Integers:
     return np.repeat(np.arange(len(variables)), [each.channels for each in variables])
-
-
-class Layout:
-    """Builds the networks of one model."""
-
-    def __init__(self, variables: Sequence[Variable], outcome: Floats, intercept: float) -> None:
-        self._variables, self._outcome, self._intercept = variables, outcome, intercept
-        self._bases = [(each.tables(), each.forms()) for each in variables]
-        self._channels = np.cumsum([0, *(each.channels for each in variables)]).tolist()
-        self._functions: dict[Equation, list[Floats]] = {}
-        self._acting = np.ptp(outcome, axis=1) > 0
-
-    def functions(self, equation: Equation) -> list[Floats]:
-        """For each cause, shape (channels, GRID)."""
-        if equation not in self._functions:
-            found, used = [], 0
-            for cause, form in equation.causes:
-                tables, forms = self._bases[cause]
-                columns = list(forms[form].columns)
-                found.append(equation.weights[:, used : used + len(columns)] @ tables[columns])
-                used += len(columns)
-            self._functions[equation] = found
-        return self._functions[equation]
-
-    def network(self, system: System, nodes: list[int], draws: Draws, place: int) -> Network:
-        """Of the variables `nodes`, which include all their causes."""
-        own = [self._variables[node] for node in nodes]
-        first_channel = np.cumsum([0, *(each.channels for each in own)])
-        edges: dict[int, list[tuple[int, Floats]]] = {node: [] for node in nodes}
-        cuts = np.full(
-            (len(nodes), 1 + max((len(system.equations[n].cuts) for n in nodes), default=0)), NO_CUT
-        )
-        for at, node in enumerate(nodes):
-            equation = system.equations[node]
-            cuts[at, : len(equation.cuts)] = equation.cuts
-            for (cause, _), tables in zip(equation.causes, self.functions(equation), strict=True):
-                edges[cause] += enumerate(tables, start=first_channel[at])
-            if self._acting[node]:
-                edges[node].append((first_channel[-1], self._outcome[node]))
-        every = [edge for node in nodes for edge in edges[node]]
-        tables = np.array([table for _, table in every]).reshape(-1, GRID)
-        channels = [
-            channel for node in nodes for channel in range(*self._channels[node : node + 2])
-        ]
-        return Network(
-            variables=np.array(nodes, dtype=np.int64),
-            kinds=np.array(list(map(_kind, own)), dtype=np.int64),
-            first_channel=first_channel,
-            offsets=np.concatenate(
-                [*(system.equations[node].offsets for node in nodes), [self._intercept]]
-            ),
-            cuts=cuts,
-            first_edge=np.cumsum([0, *(len(edges[node]) for node in nodes)]),
-            targets=np.array([channel for channel, _ in every], dtype=np.int64),
-            tables=tables,
-            straight=_straight_spans(tables),
-            downstream=_downstream(system, nodes),
-            starts=draws.starts[place].take(channels, axis=1),
-            uniform=draws.uniform[place].take(channels, axis=1),
-            orders=np.ascontiguousarray(draws.turns[place].take(nodes, axis=1).argsort(axis=1)),
-        )
-
-
-def _straight_spans(tables: Floats) -> Floats:
-    level = np.abs(np.diff(tables, 2)) <= 1e-13 * np.ptp(tables, axis=1, keepdims=True)
-    capped = level[:, 1:-1].all(axis=1) & (tables[:, [0, -1]] == tables[:, [1, -2]]).all(axis=1)
-    spans = np.where(capped[:, None], [1.0, GRID - 2.0], 0.0)
-    spans[level.all(axis=1)] = -1e300, 1e300
-    return spans
-
-
-def _kind(variable: Variable) -> int:
-    return {Kind.MEASUREMENT: MEASURED, Kind.CATEGORY: UNORDERED}.get(variable.kind, ORDERED)
-
-
-def _measured(variables: Sequence[Variable]) -> np.ndarray:
-    return np.array([isinstance(each, Measurement) for each in variables])[
-        channel_owners(variables)
-    ]
-
-
-def _downstream(system: System, nodes: list[int]) -> np.ndarray:
-    places = {node: place for place, node in enumerate(nodes)}
-    upstream = np.eye(len(nodes), dtype=bool)
-    for place, node in enumerate(nodes):
-        for cause, _ in system.equations[node].causes:
-            upstream[place] |= upstream[places[cause]]
-    return upstream.T.copy()
-
-
-def _nested_strata(rng: np.random.Generator, groups: int, count: int, width: int) -> Floats:
-    """Numbers between 0 and 1, evenly spread within each group and over all of them."""
-    within = rng.permuted(
-        np.broadcast_to(np.arange(groups)[:, None, None], (groups, count, width)), axis=0
-    )
-    shares = (np.arange(count)[:, None] + (within + 0.5) / groups) / count
-    return rng.permuted(shares, axis=1)
-
-
-def positions_of(variables: Sequence[Variable], values: Floats) -> Floats:
-    positions = np.empty(values.shape)
-    with np.errstate(over="ignore"):
-        for variable, row, own in zip(variables, values, positions, strict=True):
-            variable.positions(row).clip(-_FARTHEST, _FARTHEST, out=own)
-    return positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,105 +102,186 @@ class Explainer:
     spreads: Floats
     """Each variable's standard deviation, in positions."""
 
-    def positions(self, values: Floats) -> Floats:
-        return positions_of(self.variables, values)
-
-    def direct(self, positions: Floats) -> Floats:
-        return read_tables(self.outcome, np.arange(len(self.outcome)), positions)
-
     def log_odds(self, positions: Floats) -> Floats:
-        return self.intercept + self.direct(positions).sum(axis=0)
+        return self.intercept + sum_tables(self.outcome, positions)
 
     @cached_property
     def baseline(self) -> float:
         """The mean log-odds when every disturbance is drawn afresh."""
-        return float(np.mean([propagation.starting_states(net)[1][-1] for net in self._relevant]))
+        return float(sum(share * net.at_start[1][:, -1].mean() for net, share in self.relevant))
 
     def values(self, positions: Floats) -> Versions:
-        each = np.zeros((len(self.systems), *positions.shape))
-        for net, values in zip(self._relevant, each, strict=True):
-            propagation.add_values(net, positions, values)
-        # Explanations that agree on all that bears on the outcome pool their draws.
-        pooled = np.array([each[members].mean(axis=0) for members in self._alike])
-        weights = np.array([len(members) / len(each) for members in self._alike])
-        return Versions(each.mean(axis=0), pooled, weights)
+        each = np.zeros((len(self.relevant), *positions.shape))
+        for (net, _), values in zip(self.relevant, each, strict=True):
+            for rows in _chunks(positions, len(net.targets)):
+                values[net.variables, rows] = net.values(positions[:, rows])
+        weights = np.array([share for _, share in self.relevant])
+        return Versions(np.einsum("e,evp->vp", weights, each), each, weights)
 
     def terms(self, positions: Floats) -> Floats:
         """The mean disturbance. Of a level, that is the mean rank of the noise that it allows."""
-        terms = np.zeros_like(positions)
-        for members in self._same:
-            net = self._whole[members[0]]
-            known, _, below, above = propagation.bounds(net, positions)
-            ranks = np.add.reduceat(below + above - 1, net.first_channel[:-1]) * np.sqrt(3)
-            measured = known[net.first_channel[:-1]] / self.spreads[net.variables, None]
-            terms[net.variables] += len(members) * np.where(
-                (net.kinds == MEASURED)[:, None], measured, ranks
-            )
-        return terms / len(self.systems)
+        (every, weights), terms = self._distinct, np.empty(positions.shape)
+        for rows in _chunks(positions, len(every.owners)):
+            known, (_, _, below, above) = every.bounds(positions[:, rows])
+            known[every.unseen] = below + above - 1
+            terms[:, rows] = weights @ known
+        return terms
 
     def follow(
         self, before: Floats, after: Floats, fixed: Flags, ends: Floats
     ) -> tuple[Floats, Versions]:
         """Typical positions and the log-odds, had the `fixed` variables been as in `after`."""
-        log_odds, total = [], np.zeros_like(before)
-        counts = {
-            place: np.zeros((own.count, before.shape[1]))
-            for place, own in enumerate(self.variables)
-            if not isinstance(own, Measurement)
-        }
-        for net in self._whole:
-            drawn = propagation.follow(net, before, after, fixed, ends)
-            together = self.log_odds(np.concatenate(list(drawn), axis=1))
-            log_odds.append(together.reshape(len(drawn), before.shape[1]).mean(axis=0))
-            total += drawn.mean(axis=0) / len(self.systems)
-            for place, count in counts.items():
-                count += (drawn[:, place, None] == np.arange(len(count))[:, None]).sum(axis=0)
-        for place, count in counts.items():
-            middle = count.cumsum(axis=0) >= count.sum(axis=0) / 2
-            is_ordered = self.variables[place].kind == Kind.ORDERED
-            total[place] = (middle if is_ordered else count).argmax(axis=0)
-        each = np.array(log_odds)
-        return total, Versions(each.mean(axis=0), each, np.full(len(each), 1 / len(each)))
-
-    @property
-    def relevant(self) -> list[Network]:
-        """Each explanation, of the variables that bear on the outcome."""
-        return self._relevant
-
-    @property
-    def whole(self) -> list[Network]:
-        return self._whole
+        typical, each = np.empty(before.shape), np.empty((len(self.systems), before.shape[1]))
+        for rows in _chunks(before, self.draws.turns.size // 4):
+            changes = before[:, rows], after[:, rows], fixed, ends
+            drawn = np.concatenate([net.follow(*changes) for net, _ in self.whole], axis=1)
+            log_odds = self.log_odds(drawn.reshape(len(drawn), -1))
+            each[:, rows] = log_odds.reshape(len(each), -1, drawn.shape[2]).mean(axis=1)
+            typical[:, rows] = drawn.mean(axis=1)
+            for place, own in enumerate(self.variables):
+                if isinstance(own, Levels):
+                    counts = (drawn[place, :, None] == np.arange(own.count)[:, None]).sum(axis=0)
+                    middle = counts.cumsum(axis=0) >= drawn.shape[1] / 2
+                    typical[place, rows] = (middle if own.kind == Kind.ORDERED else counts).argmax(
+                        0
+                    )
+        return typical, Versions(each.mean(axis=0), each, np.full(len(each), 1 / len(each)))
 
     @cached_property
-    def _relevant(self) -> list[Network]:
-        return self._networks([ancestors(system, self.outcome) for system in self.systems])
+    def relevant(self) -> list[tuple[Network, float]]:
+        """The explanations, of the variables that bear on the outcome, each with its share."""
+        acting = _acting(self.outcome)
+        return self._networks([_ancestors(system, acting) for system in self.systems])
 
     @cached_property
-    def _whole(self) -> list[Network]:
+    def whole(self) -> list[tuple[Network, float]]:
         return self._networks([list(system.order) for system in self.systems])
 
     @cached_property
-    def _layout(self) -> Layout:
-        return Layout(self.variables, self.outcome, self.intercept)
-
-    def _networks(self, nodes: list[list[int]]) -> list[Network]:
-        return [
-            self._layout.network(system, nodes[place], self.draws, place)
-            for place, system in enumerate(self.systems)
-        ]
-
-    @cached_property
-    def _alike(self) -> list[list[int]]:
-        return self._matching([ancestors(system, self.outcome) for system in self.systems])
+    def _distinct(self) -> tuple[Equations, Floats]:
+        """Every equation once, and each channel's weight in each variable's term."""
+        counts = Counter(each for system in self.systems for each in enumerate(system.equations))
+        every = self._equations(list(counts), [])
+        shares = np.array(list(counts.values())) / len(self.systems)
+        shares *= np.where(every.kinds == MEASURED, 1 / self.spreads[every.variables], np.sqrt(3))
+        is_own = every.variables[every.owners] == np.arange(len(self.variables))[:, None]
+        return every, is_own * shares[every.owners]
 
     @cached_property
-    def _same(self) -> list[list[int]]:
-        return self._matching([list(system.order) for system in self.systems])
+    def _functions(self) -> dict[Equation, list[Floats]]:
+        """For each cause in each equation, shape (channels, GRID)."""
+        found: dict[Equation, list[Floats]] = {}
+        for equation in {each for system in self.systems for each in system.equations}:
+            found[equation], used = [], 0
+            for cause, form in equation.causes:
+                own = self.variables[cause]
+                tables = own.tables.take(own.forms[form].columns, axis=0)
+                found[equation].append(equation.weights[:, used : used + len(tables)] @ tables)
+                used += len(tables)
+        return found
 
-    def _matching(self, nodes: list[list[int]]) -> list[list[int]]:
-        """The explanations, gathered by their equations for these variables."""
-        members: dict[frozenset, list[int]] = {}
+    def _networks(self, nodes: list[list[int]]) -> list[tuple[Network, float]]:
+        """Explanations that agree on the equations of their `nodes` pool their draws."""
+        alike: dict[frozenset[Equation], list[int]] = {}
         for place, system in enumerate(self.systems):
-            key = frozenset(system.equations[node] for node in nodes[place])
-            members.setdefault(key, []).append(place)
-        return list(members.values())
+            alike.setdefault(frozenset(system.equations[at] for at in nodes[place]), []).append(
+                place
+            )
+        return [(self._network(each, nodes), len(each) / len(nodes)) for each in alike.values()]
+
+    def _network(self, members: list[int], nodes: list[list[int]]) -> Network:
+        system, own = self.systems[members[0]], nodes[members[0]]
+        equations = self._equations(
+            [(at, system.equations[at]) for at in own], _acting(self.outcome)
+        )
+        places = np.zeros(len(self.variables), np.int64)
+        places[own] = range(len(own))
+        first_edge = np.searchsorted(places[equations.causes], np.arange(len(own) + 1))
+        # Linear over every position that its cause can take: a level stops at the last one.
+        last = np.array([getattr(each, "count", GRID) - 1 for each in self.variables])
+        curving = (
+            np.abs(np.diff(equations.tables, 2)) > 1e-13 * np.ptp(equations.tables, 1)[:, None]
+        )
+        linear = ~(curving & (np.arange(1, GRID - 1) < last[equations.causes, None])).any(axis=1)
+        upstream = _upstream(system, own).values()
+        downstream = np.array([[each >> at & 1 for each in upstream] for at in own], dtype=bool)
+        owners = channel_owners(self.variables)
+        channels = np.nonzero(equations.variables[:, None] == owners)[1]
+        starts, uniform = (
+            np.concatenate(each[members]).take(channels, axis=1)
+            for each in (self.draws.starts, self.draws.uniform)
+        )
+        turns = [
+            places[nodes[at]][self.draws.turns[at].take(nodes[at], 1).argsort()] for at in members
+        ]
+        graph = first_edge, linear, downstream.reshape(len(own), len(own))
+        return Network(*vars(equations).values(), *graph, starts, uniform, np.concatenate(turns))
+
+    def _equations(self, pairs: list[tuple[int, Equation]], acting: list[int]) -> Equations:
+        """Of each variable with its equation. Those that are `acting` have edges to the outcome."""
+        own = [self.variables[variable] for variable, _ in pairs]
+        first_channel = np.cumsum([0, *(each.channels for each in own)])
+        cuts = np.full(
+            (len(own), max((getattr(each, "count", 1) for each in own), default=1)), NO_CUT
+        )
+        edges: dict[int, list[tuple[int, Floats]]] = {variable: [] for variable, _ in pairs}
+        for node, (_, equation) in enumerate(pairs):
+            cuts[node, : len(equation.cuts)] = equation.cuts
+            for (cause, _), tables in zip(equation.causes, self._functions[equation], strict=True):
+                edges[cause] += enumerate(tables, start=first_channel[node])
+        for variable in acting:
+            edges[variable].append((first_channel[-1], self.outcome[variable]))
+        every = [(cause, *edge) for cause, leaving in edges.items() for edge in leaving]
+        return Equations(
+            variables=np.array([variable for variable, _ in pairs], dtype=np.int64),
+            kinds=np.array([_KINDS.get(each.kind, ORDERED) for each in own], dtype=np.int64),
+            first_channel=first_channel,
+            cuts=cuts,
+            offsets=np.concatenate([*(each.offsets for _, each in pairs), [self.intercept]]),
+            causes=np.array([cause for cause, _, _ in every], dtype=np.int64),
+            targets=np.array([channel for _, channel, _ in every], dtype=np.int64),
+            tables=np.array([table for _, _, table in every]).reshape(-1, GRID),
+        )
+
+
+def _chunks(positions: Floats, height: int) -> list[slice]:
+    """Runs of the patients, short enough for an array of this `height`."""
+    size = max(_CELLS_AT_ONCE // max(height, 1), 256)
+    return [slice(start, start + size) for start in range(0, positions.shape[1], size)]
+
+
+def _acting(outcome: Floats) -> list[int]:
+    return np.flatnonzero(np.ptp(outcome, axis=1)).tolist()
+
+
+def _ancestors(system: System, acting: list[int]) -> list[int]:
+    """The variables that bear on the outcome, in causal order."""
+    found = set(acting)
+    for variable in reversed(system.order):
+        if variable in found:
+            found.update(cause for cause, _ in system.equations[variable].causes)
+    return [variable for variable in system.order if variable in found]
+
+
+def _upstream(system: System, nodes: list[int]) -> dict[int, int]:
+    """For each of the `nodes`: itself and all that it follows from, as bits."""
+    found: dict[int, int] = {}
+    for node in nodes:
+        found[node] = 1 << node
+        for cause, _ in system.equations[node].causes:
+            found[node] |= found[cause]
+    return found
+
+
+def _measured(variables: Sequence[Variable]) -> Flags:
+    """For each channel."""
+    return np.array([isinstance(each, Measurement) for each in variables])[
+        channel_owners(variables)
+    ]
+
+
+def _nested_strata(rng: np.random.Generator, groups: int, count: int, width: int) -> Floats:
+    """Numbers between 0 and 1, evenly spread within each group and over all of them."""
+    within = np.broadcast_to(np.arange(groups)[:, None, None], (groups, count, width))
+    shares = (np.arange(count)[:, None] + (rng.permuted(within, axis=0) + 0.5) / groups) / count
+    return rng.permuted(shares, axis=1)

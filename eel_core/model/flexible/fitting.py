@@ -3,24 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import networkx as nx
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.special import ndtr, ndtri
 
 from eel_core.attribution.additive import AdditiveOutcome, fit_additive
-from eel_core.attribution.tables import read_tables
+from eel_core.attribution.tables import sum_tables
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.phrases import joined
 from eel_core.basics.progress import Progress
 from eel_core.extraction.flexible.explanations import Explanations
 from eel_core.extraction.flexible.formulas import Formula
+from eel_core.extraction.flexible.relations import partial_correlations
 from eel_core.extraction.flexible.scores import BACKGROUND
 from eel_core.extraction.flexible.search import Survey
 from eel_core.extraction.flexible.variables import Levels
 from eel_core.extraction.problem import Belief, Kind, Link, Reason, Rules
 from eel_core.model.flexible.explainer import Draws, Explainer, affordable_draws
-from eel_core.model.flexible.model import FlexibleModel, overview_of
+from eel_core.model.flexible.model import FlexibleModel
 from eel_core.model.flexible.preparation import Prepared
 from eel_core.model.groups import NEAR_COPY, STRONG, form_groups, join_strong
 from eel_core.model.plan import Plan
@@ -36,10 +36,9 @@ _SOMETIMES = 0.2  # of the explanations
 def model_outcome(
     prepared: Prepared, found: Survey, positions: Floats, plan: Plan, progress: Progress
 ) -> AdditiveOutcome:
-    binary = plan.outcome.has_classes
     known = [at for at, each in enumerate(prepared.active) if plan.names[each] in plan.known_causes]
-    cohort = found.variables, positions, prepared.y, binary
-    return fit_additive(*cohort, plan.seed, found.curving, progress, known, plan.effort**2)
+    cohort = found.variables, positions, prepared.y, plan.outcome, plan.seed
+    return fit_additive(*cohort, found.curving, progress, known, plan.effort**2, plan.threads)
 
 
 def assemble(
@@ -74,17 +73,17 @@ def assemble(
         result[active] = each
         return result
 
-    structure = find_structure(prepared, found, drawn)
-    groups = form_groups(plan, structure.groups, homes_of_computed(prepared.formulas))
-    homes, everyone = np.arange(count), np.zeros((count, values.shape[1]))
+    structure = _find_structure(prepared, found, drawn)
+    groups = form_groups(plan, structure.groups, _closest_parts(prepared.formulas))
+    labels, everyone = np.arange(count), np.zeros((count, values.shape[1]))
     everyone[active] = values
     for members in groups.values():
-        homes[list(members)] = members[0]
+        labels[list(members)] = members[0]
     acting = int(np.ptp(outcome.tables, axis=1).astype(bool).sum())
     error = plan.outcome.effect_error(outcome.fitted, prepared.y)
     shown = beats_chance(outcome.fitted, error, len(active), acting)
     shown = shown and not plan.outcome.scarcity(prepared.y)
-    overview = overview_of(
+    return FlexibleModel.of(
         plan.names,
         prepared.formulas,
         prepared.active,
@@ -95,7 +94,7 @@ def assemble(
         correlations=structure.correlations,
         directions=structure.directions,
         groups=groups,
-        effect_draws=_leeway(outcome, sample, everyone, homes) * shown,
+        effect_draws=_effect_draws(outcome, sample, everyone, labels) * shown,
         error=error,
         patients=len(prepared.y),
         belief=found.belief,
@@ -105,31 +104,26 @@ def assemble(
         term_units=placed(prepared.problem.values.std(axis=1), 1.0),
         importance=placed(np.abs(values).mean(axis=1), 0.0),
         typical_terms=placed(np.median(terms[:, usual], axis=1), 0.0),
-        n_tests=found.climber.scores.n_fits,
+        n_tests=found.inspection.scores.n_fits,
         penalised=outcome.separable,
         relations_hold=found.relations_hold,
         warnings=_warnings(prepared, positions, plan),
     )
-    return FlexibleModel(overview, prepared.formulas, prepared.active, explainer)
 
 
-def _leeway(outcome: AdditiveOutcome, positions: Floats, values: Floats, homes: Integers) -> Floats:
+def _effect_draws(
+    outcome: AdditiveOutcome, positions: Floats, values: Floats, labels: Integers
+) -> Floats:
     """How each outcome model that the cohort allows would scale each group's or variable's values.
 
     The values add up to the log-odds, so that is a regression of the other log-odds on them.
     """
-    sums = np.zeros((homes.max() + 1, values.shape[1]))
-    np.add.at(sums, homes, values - values.mean(axis=1, keepdims=True))
-    owners = np.arange(len(positions))
-    changes = np.array(
-        [
-            read_tables(draw - outcome.tables, owners, positions).sum(axis=0)
-            for draw in outcome.draws
-        ]
-    )
+    sums = np.zeros((labels.max() + 1, values.shape[1]))
+    np.add.at(sums, labels, values - values.mean(axis=1, keepdims=True))
+    changes = np.array([sum_tables(draw - outcome.tables, positions) for draw in outcome.draws])
     gram = sums @ sums.T
     gram += np.diag(0.05 * gram.diagonal() + 1e-9)
-    return 1 + np.linalg.solve(gram, sums @ changes.T).T[:, homes]
+    return 1 + np.linalg.solve(gram, sums @ changes.T).T[:, labels]
 
 
 def _warnings(prepared: Prepared, positions: Floats, plan: Plan) -> tuple[str, ...]:
@@ -160,7 +154,7 @@ def _warnings(prepared: Prepared, positions: Floats, plan: Plan) -> tuple[str, .
 
 
 @dataclass(frozen=True)
-class Structure:
+class _Structure:
     """Variables are positions among all the model's, not among the active ones."""
 
     directions: tuple[tuple[int, int], ...]
@@ -169,12 +163,13 @@ class Structure:
     groups: list[list[int]]
 
 
-def find_structure(prepared: Prepared, found: Survey, drawn: Explanations) -> Structure:
+def _find_structure(prepared: Prepared, found: Survey, drawn: Explanations) -> _Structure:
     rules, active = prepared.problem.rules, prepared.active
     frequency = np.zeros((len(active),) * 2)
     for system in drawn.systems:
         for effect, equation in enumerate(system.equations):
-            frequency[[cause for cause, _ in equation.causes], effect] += 1 / len(drawn.systems)
+            for cause, _ in equation.causes:
+                frequency[cause, effect] += 1 / len(drawn.systems)
     # Which of a formula's members is the computed one is a guess, so none causes another.
     siblings = np.zeros_like(found.settled)
     for formula in prepared.formulas:
@@ -199,7 +194,7 @@ def find_structure(prepared: Prepared, found: Survey, drawn: Explanations) -> St
         low, high = sorted((active[first], active[second]))
         links.append(Link(low, high, reason, p_value, p_value <= rules.alpha))
     groups = [[active[at] for at in each] for each in _groups(strengths, drawn, asserted, rules)]
-    return Structure(
+    return _Structure(
         directions=tuple((active[a], active[b]) for a, b in np.argwhere(asserted).tolist()),
         links=tuple(links),
         correlations=np.array(list(strengths.values())),
@@ -220,10 +215,8 @@ def _open_pairs(
     partial = np.zeros_like(correlation)
     for stage in np.unique(stages):
         given = np.flatnonzero(stages <= stage)
-        precision = np.linalg.inv(correlation[np.ix_(given, given)] + 1e-3 * np.eye(len(given)))
-        sizes = np.sqrt(precision.diagonal())
         own = stages[given] == stage
-        partial[np.ix_(given[own], given)] = -(precision / np.outer(sizes, sizes))[own]
+        partial[np.ix_(given[own], given)] = partial_correlations(correlation, given, 1e-3)[own]
     partial = np.where(stages[:, None] >= stages, partial, partial.T)
     if found.belief != Belief.NONE:
         return {(a, b): float(partial[a, b]) for a, b in sorted(pairs)}
@@ -244,7 +237,9 @@ def _groups(
 ) -> list[list[int]]:
     """Near-copies in any number, then strong open links up to a size that still means something."""
     stages = np.array(rules.stages)
-    ordered = nx.to_numpy_array(nx.transitive_closure(nx.DiGraph(asserted))) > 0
+    ordered = asserted.copy()
+    for middle, row in enumerate(ordered):  # Warshall's transitive closure
+        ordered[ordered[:, middle]] |= row
     ordered |= rules.within_stages(len(stages))
     joinable = (stages == stages[:, None]) & (stages > BACKGROUND) & ~ordered & ~ordered.T
     copies: list[list[int]] = []
@@ -259,9 +254,9 @@ def _groups(
     return join_strong(surely, copies)
 
 
-def homes_of_computed(formulas: Sequence[Formula]) -> dict[int, int]:
+def _closest_parts(formulas: Sequence[Formula]) -> dict[int, int]:
     """For each computed variable, the measured one whose group it joins."""
-    homes: dict[int, int] = {}
+    parts: dict[int, int] = {}
     for formula in reversed(formulas):
-        homes[formula.variable] = homes.get(formula.parts[0], formula.parts[0])
-    return homes
+        parts[formula.variable] = parts.get(formula.parts[0], formula.parts[0])
+    return parts

@@ -8,16 +8,15 @@ import numpy as np
 import pandas as pd
 
 from eel_core.attribution.additive import fit_additive
-from eel_core.attribution.pathway import edge_ends, edge_flows
-from eel_core.attribution.propagation import MEASURED, bounds, starting_states
-from eel_core.attribution.tables import read_tables
+from eel_core.attribution.propagation import MEASURED
+from eel_core.attribution.tables import read_tables, sum_tables
 from eel_core.basics.arrays import Floats
 from eel_core.extraction.flexible.formulas import Formula
-from eel_core.extraction.flexible.variables import Measurement
+from eel_core.extraction.flexible.variables import Measurement, positions_of
 from eel_core.extraction.problem import Kind
-from eel_core.model.flexible.dumping import dump_flexible
 from eel_core.model.flexible.explainer import Explainer
 from eel_core.model.flexible.preparation import Coding
+from eel_core.model.flexible.state import dump_parts, read_parts
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import OUTCOME, Expected, Flows, Overview, State, Versions
 
@@ -36,41 +35,101 @@ class FlexibleModel:
     active: tuple[int, ...]
     explainer: Explainer
 
+    @classmethod
+    def of(
+        cls,
+        names: tuple[str, ...],
+        formulas: tuple[Formula, ...],
+        active: tuple[int, ...],
+        explainer: Explainer,
+        directions: tuple[tuple[int, int], ...],
+        **findings: Any,
+    ) -> Self:
+        """The overview follows from the parts, but for the `findings` that need the patients."""
+        own, every = dict(zip(active, explainer.variables, strict=True)), range(len(names))
+        overview = Overview(
+            names=names,
+            kinds=tuple(own[place].kind if place in own else Kind.COMPUTED for place in every),
+            baseline=explainer.baseline,
+            directions=directions,
+            partialled=tuple(tuple(sorted(a for a, b in directions if b == at)) for at in every),
+            adjustable=np.isin(every, active),
+            linear=False,
+            logarithmic=tuple(at for at in sorted(own) if getattr(own[at], "scale", 0)),
+            computed={formula.variable: formula.parts for formula in formulas},
+            **findings,
+        )
+        return cls(overview, formulas, active, explainer)
+
+    @classmethod
+    def from_state(
+        cls, description: dict[str, Any], arrays: dict[str, np.ndarray], plan: Plan
+    ) -> Self:
+        return cls.of(plan.names, **read_parts(description, arrays, plan.names))
+
     def lighter(self) -> Self:
         """The same model with few draws, for use among many whose noise averages out."""
         draws = self.explainer.draws.first(_LIGHT_DRAWS, self.explainer.variables)
         explainer = replace(self.explainer, draws=draws)
-        overview = replace(self.overview, baseline=replace(explainer).baseline)
+        overview = replace(self.overview, baseline=explainer.baseline)
         return replace(self, overview=overview, explainer=explainer)
 
     def encode(self, frame: pd.DataFrame) -> Floats:
-        return self.explainer.positions(self._coding.numbers(frame)[list(self.active)])
+        return self._positions(self._coding.numbers(frame))
 
     def log_odds(self, columns: Floats) -> Floats:
-        return self.explainer.log_odds(np.ascontiguousarray(columns))
+        return self.explainer.log_odds(columns)
 
     def terms(self, columns: Floats) -> Floats:
-        return self._placed(self.explainer.terms(np.ascontiguousarray(columns)))
+        return self._placed(self.explainer.terms(columns))
 
     def ordinary_values(self, columns: Floats) -> Floats:
         explainer = self.explainer
         sizes = np.ptp(explainer.outcome, axis=1)
         rest = (explainer.intercept - self.overview.baseline) * sizes / (sizes.sum() or 1.0)
-        return self._placed(explainer.direct(np.ascontiguousarray(columns)) + rest[:, None])
+        direct = read_tables(explainer.outcome, np.arange(len(columns)), columns)
+        return self._placed(direct + rest[:, None])
 
     def values(self, columns: Floats) -> Versions:
-        found = self.explainer.values(np.ascontiguousarray(columns))
+        found = self.explainer.values(columns)
         return Versions(self._placed(found.central), self._placed(found.each), found.weights)
 
     def shared(self, columns: Floats) -> Floats:
         return np.zeros(columns.shape[1])
 
     def flows(self, patient: Floats) -> Flows:
-        return flexible_flows(self.explainer, self.active, np.ascontiguousarray(patient))
+        steps, values = [np.empty((3, 0), np.int64)], [np.empty(0)]
+        for net, share in self.explainer.relevant:
+            if len(net.variables):
+                flows, (sources, targets) = net.flows(patient), net.edge_ends
+                roots, edges = np.nonzero(flows)
+                places = np.append(np.take(self.active, net.variables), OUTCOME)
+                steps.append(places[np.array([roots, sources[edges], targets[edges]])])
+                values.append(share * flows[roots, edges])
+        return Flows(np.concatenate(steps, axis=1), np.concatenate(values))
 
     def expected(self, patient: Floats) -> Expected:
-        count = len(self.overview.names)
-        return flexible_expected(self.explainer, self.active, count, np.ascontiguousarray(patient))
+        at, active, count = patient[:, 0], self.active, len(self.overview.names)
+        own, pulls = np.zeros(len(at)), np.zeros((len(at), len(at)))
+        for net, share in self.explainer.whole:
+            disturbances = net.bounds(patient)[0][net.first_channel[:-1], 0]
+            own[net.variables] += share * disturbances * (net.kinds == MEASURED)
+            moved = read_tables(net.tables, net.causes, patient)[:, 0] - net.at_start[0].mean(
+                axis=0
+            )
+            inner = net.edge_ends[1] < len(at)
+            effects = net.variables[net.edge_ends[1][inner]]
+            np.add.at(pulls, (net.causes[inner], effects), share * moved[inner])
+        values, standing, every = np.full(count, np.nan), np.zeros(count), np.zeros((count, count))
+        for place, variable in enumerate(self.explainer.variables):
+            if isinstance(variable, Measurement):
+                # The grid runs backwards where the long tail is the lower one.
+                size = self.explainer.spreads[place] * np.sign(variable.unit)
+                values[active[place]] = variable.values_at(at[[place]] - own[place])[0]
+                centre = 1 + (variable.moments[0] - variable.ends[0]) / variable.step
+                standing[active[place]] = (at[place] - centre) / size
+                every[active, active[place]] = pulls[:, place] / size
+        return Expected(values, standing, every)
 
     def with_term_moved(self, frame: pd.DataFrame, variable: int, change: Floats) -> pd.DataFrame:
         place, values = self.active.index(variable), self._coding.numbers(frame)
@@ -84,9 +143,9 @@ class FlexibleModel:
     ) -> tuple[pd.DataFrame, Versions]:
         explainer, active = self.explainer, list(self.active)
         old, new = self._coding.numbers(frame), self._coding.numbers(changed)
-        before, fixed = explainer.positions(old[active]), np.isin(active, variables)
-        ends = np.sort(explainer.positions(self.overview.ranges[active]), axis=1)
-        after, log_odds = explainer.follow(before, explainer.positions(new[active]), fixed, ends)
+        before, fixed = self._positions(old), np.isin(active, variables)
+        ends = np.sort(self._positions(self.overview.ranges), axis=1)
+        after, log_odds = explainer.follow(before, self._positions(new), fixed, ends)
         for place in np.flatnonzero(~fixed).tolist():
             own, variable = explainer.variables[place], active[place]
             moved = np.abs(after[place] - before[place]) > _UNMOVED
@@ -99,17 +158,17 @@ class FlexibleModel:
             # Its parts may take it beyond the fitted patients, but an amount stops at zero.
             floor = np.minimum(old[place], 0) if low[place] >= 0 else -np.inf
             new[place] = np.maximum(formula.carried(old, new), floor)
-        central = explainer.log_odds(explainer.positions(new[active]))
+        central = explainer.log_odds(self._positions(new))
         return self._coding.written(frame, old, new), replace(log_odds, central=central)
 
     def predict_unseen(
         self, seen: pd.DataFrame, outcome: Floats, unseen: pd.DataFrame, plan: Plan
     ) -> Floats:
         variables, known = self.explainer.variables, self.encode(seen)
-        fit = fit_additive(variables, known, outcome, plan.outcome.has_classes, plan.seed)
+        fit = fit_additive(variables, known, outcome, plan.outcome, plan.seed)
         # Held to the fitted range, so that one mistyped value cannot decide the score.
         held = self.encode(unseen).clip(known.min(axis=1)[:, None], known.max(axis=1)[:, None])
-        return fit.intercept + read_tables(fit.tables, np.arange(len(held)), held).sum(axis=0)
+        return fit.intercept + sum_tables(fit.tables, held)
 
     def with_groups(self, groups: Mapping[str, tuple[int, ...]]) -> Self:
         return replace(self, overview=replace(self.overview, groups=groups))
@@ -119,80 +178,18 @@ class FlexibleModel:
         return int(spare * _CELLS_A_SECOND / len(self.active))
 
     def to_state(self) -> State:
-        return dump_flexible(self.overview, self.formulas, self.active, self.explainer)
+        return dump_parts(self.overview, self.formulas, self.active, self.explainer)
 
     @property
     def _coding(self) -> Coding:
         return Coding(self.overview.names, self.overview.levels)
+
+    def _positions(self, values: Floats) -> Floats:
+        """From all the variables' numbers."""
+        return positions_of(self.explainer.variables, values[list(self.active)])
 
     def _placed(self, active: Floats) -> Floats:
         """From the active variables to all. A computed one has nothing of its own."""
         result = np.zeros((*active.shape[:-2], len(self.overview.names), active.shape[-1]))
         result[..., self.active, :] = active
         return result
-
-
-def overview_of(
-    names: tuple[str, ...],
-    formulas: tuple[Formula, ...],
-    active: tuple[int, ...],
-    explainer: Explainer,
-    directions: tuple[tuple[int, int], ...],
-    **findings: Any,
-) -> Overview:
-    """What follows from a model's parts, beside the `findings` that need its patients."""
-    own, every = dict(zip(active, explainer.variables, strict=True)), range(len(names))
-    return Overview(
-        names=names,
-        kinds=tuple(own[place].kind if place in own else Kind.COMPUTED for place in every),
-        baseline=explainer.baseline,
-        directions=directions,
-        partialled=tuple(tuple(sorted(a for a, b in directions if b == place)) for place in every),
-        adjustable=np.isin(every, active),
-        linear=False,
-        logarithmic=tuple(
-            sorted(
-                place for place, each in own.items() if isinstance(each, Measurement) and each.rung
-            )
-        ),
-        computed={formula.variable: formula.parts for formula in formulas},
-        **findings,
-    )
-
-
-def flexible_flows(explainer: Explainer, active: tuple[int, ...], patient: Floats) -> Flows:
-    steps, values = [np.empty((3, 0), np.int64)], [np.empty(0)]
-    for net in explainer.relevant:
-        if len(net.variables):
-            flows, (sources, targets) = edge_flows(net, patient), edge_ends(net)
-            roots, edges = np.nonzero(flows)
-            places = np.append(np.take(active, net.variables), OUTCOME)
-            steps.append(places[np.array([roots, sources[edges], targets[edges]])])
-            values.append(flows[roots, edges] / len(explainer.systems))
-    return Flows(np.concatenate(steps, axis=1), np.concatenate(values))
-
-
-def flexible_expected(
-    explainer: Explainer, active: tuple[int, ...], count: int, patient: Floats
-) -> Expected:
-    at = patient[:, 0]
-    own, pulls = np.zeros(len(at)), np.zeros((len(at), len(at)))
-    for net in explainer.whole:
-        disturbances = bounds(net, patient)[0, net.first_channel[:-1], 0]
-        own[net.variables] += disturbances * (net.kinds == MEASURED) / len(explainer.systems)
-        sources, targets = edge_ends(net)
-        inner = np.flatnonzero(targets < len(net.variables))
-        causes, effects = net.variables[sources[inner]], net.variables[targets[inner]]
-        usual = starting_states(net)[0][inner].mean(axis=1)
-        moved = read_tables(net.tables[inner], causes, patient)[:, 0] - usual
-        np.add.at(pulls, (causes, effects), moved / len(explainer.systems))
-    values, standing, every = np.full(count, np.nan), np.zeros(count), np.zeros((count, count))
-    for place, variable in enumerate(explainer.variables):
-        if isinstance(variable, Measurement):
-            # The grid runs backwards where the long tail is the lower one.
-            size = explainer.spreads[place] * np.sign(variable.unit)
-            values[active[place]] = variable.values_at(at[[place]] - own[place])[0]
-            centre = 1 + (variable.moments[0] - variable.ends[0]) / variable.step
-            standing[active[place]] = (at[place] - centre) / size
-            every[active, active[place]] = pulls[:, place] / size
-    return Expected(values, standing, every)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.errors import InputError
-from eel_core.basics.progress import Progress
+from eel_core.basics.progress import Progress, within
 from eel_core.extraction.flexible.formulas import Formula, find_formulas
 from eel_core.extraction.flexible.search import Problem
 from eel_core.extraction.flexible.variables import Measurement, Variable, are_wild, describe
@@ -22,7 +22,6 @@ from eel_core.model.encoding import (
     require_columns,
 )
 from eel_core.model.plan import Plan
-from eel_core.outcome.cox import RiskSets
 
 MOST_LEVELS = 50
 
@@ -42,7 +41,7 @@ class Coding:
         levels = {}
         for name in names:
             if not pd.api.types.is_numeric_dtype(frame[name].dtype):
-                levels[name] = column_levels(frame[name], keep_order=is_ordered(frame[name]))
+                levels[name] = column_levels(frame[name], keep_order=_is_ordered(frame[name]))
                 if len(levels[name]) > MOST_LEVELS:
                     raise InputError(
                         f"Column '{name}' has {len(levels[name]):,} different words; a category "
@@ -73,12 +72,12 @@ class Coding:
             if (old != new).any():
                 result[name] = new
                 if levels := self.levels.get(name):
-                    codes, ordered = new.astype(np.int64), is_ordered(frame[name])
+                    codes, ordered = new.astype(np.int64), _is_ordered(frame[name])
                     result[name] = pd.Categorical.from_codes(codes, pd.Index(levels), ordered)
         return result
 
 
-def is_ordered(column: pd.Series) -> bool:
+def _is_ordered(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype) and bool(column.dtype.ordered)
 
 
@@ -110,8 +109,7 @@ def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> P
             f"{len(y)} patients are too few for {len(values)} variables. "
             "Add patients, or leave variables out."
         )
-    # A time and an event as one number: the events beyond those expected of so long a follow-up.
-    excess = RiskSets.of(y).martingale_residuals(np.zeros(len(y))) if y.ndim == 2 else y
+    excess = plan.outcome.as_one_number(y)
     columns, rows = _canonical_order(values, excess, plan)
     variables = _describe(frame, coding, values, rows, plan.effort, progress)
     wild = {
@@ -125,11 +123,14 @@ def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> P
         len(kept) == len(y)
         or len(kept) < _MOSTLY * len(y)
         or not all(np.ptp(row[kept]) for row in (excess, *values))
-        or (y.ndim == 2 and not y[kept].any(axis=0).all())
+        or (plan.outcome.is_timed and not y[kept].any(axis=0).all())
     ):
         wild = {}
     else:
-        rows, variables = kept, _describe(frame, coding, values, kept, plan.effort, progress)
+        rows, variables = (
+            kept,
+            _describe(frame, coding, values, kept, plan.effort, within(progress, 1, 1)),
+        )
     values = values.take(rows, axis=1)
     formulas = find_formulas(variables, values, _expendable(values, columns, plan))
     computed = {formula.variable for formula in formulas}
@@ -139,7 +140,7 @@ def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> P
             "No measurement is left to analyse: every column is background or computed from it."
         )
     rules, clinical = plan.rules.among(active), bool(plan.known_causes)
-    problem = Problem(values[active], rules, plan.test, plan.seed, progress, plan.effort, clinical)
+    problem = Problem(values[active], rules, plan.test, plan.seed, plan.effort, clinical)
     analysed = [variables[place] for place in active]
     faulty = tuple(name for name, flags in wild.items() if flags.any())
     return Prepared(
@@ -157,9 +158,9 @@ def _describe(
 ) -> list[Variable]:
     variables = []
     for row, name in zip(values, coding.names, strict=True):
-        progress(0.0, _STAGE)
+        progress(len(variables) / len(values), _STAGE)
         coded = name in coding.levels
-        variables.append(describe(row[rows], coded and not is_ordered(frame[name]), coded, effort))
+        variables.append(describe(row[rows], coded and not _is_ordered(frame[name]), coded, effort))
     return variables
 
 

@@ -1,5 +1,10 @@
-"""A flexible model from its saved state. The kernels check no index, so each is checked here."""
+"""A flexible model as JSON-ready values and a fixed number of arrays, and back.
 
+The kernels check no index, so each is checked on reading.
+"""
+
+from collections.abc import Sequence
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -9,13 +14,18 @@ from eel_core.basics.arrays import Floats
 from eel_core.extraction.flexible.equations import Equation, System
 from eel_core.extraction.flexible.explanations import EXPLANATIONS, MOST_EFFORT
 from eel_core.extraction.flexible.formulas import Formula, Shape
-from eel_core.extraction.flexible.variables import GRID, KNOTS, RUNGS, Levels, Measurement, Variable
+from eel_core.extraction.flexible.variables import (
+    GRID,
+    KNOTS,
+    SCALES,
+    Levels,
+    Measurement,
+    Variable,
+)
 from eel_core.extraction.problem import Belief, Kind
-from eel_core.model.flexible.dumping import PER_VARIABLE
 from eel_core.model.flexible.explainer import MOST_DRAWS, Draws, Explainer, channel_owners
-from eel_core.model.flexible.model import FlexibleModel, overview_of
 from eel_core.model.flexible.preparation import MOST_LEVELS
-from eel_core.model.plan import Plan
+from eel_core.model.protocol import Overview, State
 from eel_core.model.saved_parts import (
     read_array,
     read_levels,
@@ -25,21 +35,72 @@ from eel_core.model.saved_parts import (
     require,
 )
 
-_MOST_LEEWAY = 100 * MOST_EFFORT**2
+_MOST_EFFECT_DRAWS = 100 * MOST_EFFORT**2
+_PER_VARIABLE = ("coefficients", "term_units", "importance", "typical_terms")
 
 
-def load_flexible(
-    description: dict[str, Any], arrays: dict[str, np.ndarray], plan: Plan
-) -> FlexibleModel:
-    array, count = partial(read_array, arrays), len(plan.names)
+def dump_parts(
+    overview: Overview, formulas: Sequence[Formula], active: Sequence[int], explainer: Explainer
+) -> State:
+    equations = list(
+        dict.fromkeys(each for system in explainer.systems for each in system.equations)
+    )
+    places = {equation: place for place, equation in enumerate(equations)}
+    description = {
+        "variables": overview.names,
+        "levels": dict(overview.levels),
+        "links": [vars(link) for link in overview.links],
+        "directions": overview.directions,
+        "groups": dict(overview.groups),
+        "error": overview.error,
+        "patients": overview.patients,
+        "belief": overview.belief,
+        "n_tests": overview.n_tests,
+        "penalised": overview.penalised,
+        "relations_hold": overview.relations_hold,
+        "warnings": overview.warnings,
+        "formulas": [vars(formula) for formula in formulas],
+        "active": active,
+        "scales": list(map(_dump_variable, explainer.variables)),
+        "intercept": explainer.intercept,
+        "causes": [equation.causes for equation in equations],
+        "systems": [
+            {"order": system.order, "equations": [places[each] for each in system.equations]}
+            for system in explainer.systems
+        ],
+    }
+    numbers = [
+        part.ravel() for each in equations for part in (each.weights, each.offsets, each.cuts)
+    ]
+    return description, {
+        **{name: getattr(overview, name) for name in (*_PER_VARIABLE, "ranges", "correlations")},
+        "leeway": overview.effect_draws,
+        **vars(explainer.draws),
+        "equations": np.concatenate(numbers),
+        "outcome": explainer.outcome,
+        "spreads": explainer.spreads,
+    }
+
+
+def _dump_variable(variable: Variable) -> dict[str, Any]:
+    parts = {name: np.asarray(part).tolist() for name, part in asdict(variable).items()}
+    saved = {"rung" if name == "scale" else name: part for name, part in parts.items()}
+    return saved | {"kind": variable.kind.value}
+
+
+def read_parts(
+    description: dict[str, Any], arrays: dict[str, np.ndarray], names: tuple[str, ...]
+) -> dict[str, Any]:
+    """The arguments of `FlexibleModel.of`."""
+    array, count = partial(read_array, arrays), len(names)
     formulas = tuple(_formula(each, count) for each in description["formulas"])
     active = read_positions(description["active"], count)
     every = sorted([*active, *(formula.variable for formula in formulas)])
     require(active and every == list(range(count)), "a variable has no equation, or two")
     explainer = _explainer(description, arrays, len(active))
-    levels = read_levels(description["levels"], plan.names)
+    levels = read_levels(description["levels"], names)
     for place, own in zip(active, explainer.variables, strict=True):
-        if words := levels.get(plan.names[place]):
+        if words := levels.get(names[place]):
             numbered = isinstance(own, Levels) and own.typical.tolist() == list(range(len(words)))
             require(numbered, "a category's levels are not its own")
     links = tuple(read_link(link, count) for link in description["links"])
@@ -49,18 +110,20 @@ def load_flexible(
     require(all(groups.values()) and (hold is None or 0 <= hold <= 1), "a finding is impossible")
     error, patients = float(description.get("error", 0.0)), int(description.get("patients", 0))
     require(0 <= error < np.inf and 0 <= patients < 2**53, "its standard error is impossible")
-    overview = overview_of(
-        plan.names,
-        formulas,
-        active,
-        explainer,
+    require(np.isfinite(explainer.baseline), "its baseline is not a number")
+    return dict(
+        formulas=formulas,
+        active=active,
+        explainer=explainer,
         directions=tuple((cause, effect) for cause, effect in directions),
         levels=levels,
         ranges=array("ranges", count, 2),
         links=links,
         correlations=array("correlations", len(links)),
         groups=groups,
-        effect_draws=array("leeway", int(np.clip(len(arrays["leeway"]), 1, _MOST_LEEWAY)), count),
+        effect_draws=array(
+            "leeway", int(np.clip(len(arrays["leeway"]), 1, _MOST_EFFECT_DRAWS)), count
+        ),
         error=error,
         patients=patients,
         belief=Belief(description["belief"]),
@@ -68,10 +131,8 @@ def load_flexible(
         penalised=bool(description["penalised"]),
         relations_hold=hold,
         warnings=read_texts(list(description["warnings"])),
-        **{name: array(name, count) for name in PER_VARIABLE},
+        **{name: array(name, count) for name in _PER_VARIABLE},
     )
-    require(np.isfinite(overview.baseline), "its baseline is not a number")
-    return FlexibleModel(overview, formulas, active, explainer)
 
 
 def _explainer(description: dict[str, Any], arrays: dict[str, np.ndarray], count: int) -> Explainer:
@@ -103,12 +164,17 @@ def _variable(saved: dict[str, Any]) -> Variable:
     kind = Kind(saved["kind"])
     if kind == Kind.MEASUREMENT:
         origin, unit = _numbers([saved["origin"], saved["unit"]], 2).tolist()
-        [rung], ends = read_positions([saved["rung"]], RUNGS), _numbers(saved["ends"], 2)
+        [scale], ends = read_positions([saved["rung"]], SCALES), _numbers(saved["ends"], 2)
         require(unit and ends[0] < ends[1], "a scale has no width")
         own = Measurement(
-            origin, unit, rung, _numbers(saved["knots"], KNOTS), ends, _numbers(saved["moments"], 2)
+            origin,
+            unit,
+            scale,
+            _numbers(saved["knots"], KNOTS),
+            ends,
+            _numbers(saved["moments"], 2),
         )
-        require(np.isfinite(own.tables()).all(), "a curve is not numbers")
+        require(np.isfinite(own.tables).all(), "a curve is not numbers")
         return own
     count = len(saved["typical"])
     require(
@@ -124,7 +190,7 @@ def _systems(
     require(
         0 < len(saved) <= EXPLANATIONS * MOST_EFFORT, "it has an impossible number of explanations"
     )
-    forms, equations, systems, used = [each.forms() for each in variables], {}, [], 0
+    forms, equations, systems, used = [each.forms for each in variables], {}, [], 0
     for system in saved:
         order = read_positions(system["order"], count)
         require(sorted(order) == list(range(count)), "an order is not of its variables")

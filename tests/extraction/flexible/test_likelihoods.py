@@ -6,12 +6,16 @@ from scipy import stats
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from eel_core.extraction.flexible.likelihoods import fit_levels, free_likelihood, residuals
+from eel_core.extraction.flexible.likelihoods import FreeDensity, ProportionalOdds, free_likelihood
 
 
 def centred(law, n):
     sample = law.rvs(n, random_state=0)
     return sample - sample.mean()
+
+
+def fit_levels(design, levels, count):
+    return ProportionalOdds(levels, count).fit(design, np.arange(len(design)))
 
 
 def ordinal_likelihood(weights, design, levels):
@@ -21,10 +25,10 @@ def ordinal_likelihood(weights, design, levels):
     return np.log(chances.clip(1e-300)).sum()
 
 
-def test_residuals_are_the_target_less_the_given_columns():
+def test_a_residual_is_the_target_less_the_given_columns():
     columns, given = np.random.default_rng(0).normal(size=(5, 50)), np.array([3, 1])
-    found = residuals(columns[0], columns, given, np.array([2.0, -0.5]))
-    np.testing.assert_allclose(found, columns[0] - 2 * columns[3] + 0.5 * columns[1])
+    found = FreeDensity(50).of_residual(columns[0], columns, given, np.array([2.0, -0.5]))
+    assert found == pytest.approx(free_likelihood(columns[0] - 2 * columns[3] + 0.5 * columns[1]))
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""A table's only relation gets a direction where several signs agree, and stays open elsewhere."""
+"""A table's only relation gets a direction where several criteria agree, and otherwise none."""
 
 import numpy as np
 import pandas as pd
@@ -33,21 +33,21 @@ def test_a_cause_that_widens_its_effect_is_found():
     assert_coherent(model, frame[:50])
 
 
-def test_the_signs_depend_neither_on_units_nor_on_which_column_is_first():
+def test_the_criteria_depend_neither_on_units_nor_on_which_column_is_first():
     values = fanning()[0].to_numpy().T
     found, swapped = weighed(values), weighed(values[::-1] * [[1e4], [1e-3]] + 7)
     assert (found.cause, swapped.cause) == (1, 0)
     assert swapped.evidence == pytest.approx(found.evidence, rel=1e-3)
 
 
-def test_too_few_patients_settle_nothing_by_these_signs():
+def test_too_few_patients_settle_nothing_by_these_criteria():
     found = weighed(fanning(250)[0].to_numpy().T)
     assert found.cause == 1
     assert found.evidence > 2
     assert not found.is_clear
 
 
-def test_a_straight_gaussian_pair_stays_open():
+def test_a_linear_gaussian_pair_stays_open():
     first, noise = np.random.default_rng(0).normal(size=(2, 1000))
     frame = pd.DataFrame({"first": first, "second": first + noise})
     model = EEL("auto").fit(frame, diagnose(first))
@@ -55,12 +55,12 @@ def test_a_straight_gaussian_pair_stays_open():
     assert model.graph_.has_edge("first", "second")
 
 
-def test_a_given_order_outranks_the_signs():
+def test_a_given_order_outranks_the_criteria():
     model = EEL("auto", order=[["marker"]]).fit(*fanning())
     assert list(model.causes_.edges(data="basis")) == [("marker", "age", "order")]
 
 
-def test_auto_leaves_open_what_only_straight_lines_would_settle():
+def test_auto_leaves_open_what_only_a_linear_fit_would_settle():
     table, outcome, _ = shuffled(simulate_pair("hidden only", 0), 0)
     assert EEL("refined").fit(table, outcome).causes_.edges
     model = EEL("auto").fit(table, outcome)
@@ -68,7 +68,7 @@ def test_auto_leaves_open_what_only_straight_lines_would_settle():
     assert not model.causes_.edges
 
 
-def test_a_search_and_the_signs_together_settle_a_small_cohort():
+def test_a_search_and_the_criteria_together_settle_a_small_cohort():
     table, outcome, cause = shuffled(simulate_pair("additive", 84)[:200], 84)
     model = EEL("auto").fit(table, outcome)
     assert [first for first, _ in model.causes_.edges] == [cause]
@@ -90,6 +90,6 @@ def test_a_hidden_cause_with_a_narrow_margin_stays_open():
     assert orient("auto", simulate_pair("hidden only", 22), 22) == 0
 
 
-def test_straight_lines_stand_where_the_signs_lean_their_way():
+def test_a_linear_fit_stands_where_the_criteria_lean_its_way():
     assert orient("auto", simulate_pair("straight", 5), 5) == 1
-    assert not LonePair(0, 1, evidence=0.5, patients=200).allows_straight(0)
+    assert not LonePair(0, 1, evidence=0.5, patients=200).allows_linear(0)
