@@ -1,64 +1,11 @@
-"""Home: what this is, and three ways in."""
+"""The dashboard. Imported, this is the server. Run by that server, it is the Home page."""
 
 import streamlit as st
 
-import eel_app.preload  # noqa: F401
-from eel_app.analysis import analysing
-from eel_app.shell import page
-from eel_app.site import ASSETS
-from eel_app.visit import runs
-from eel_core.examples import EXAMPLES
-from eel_core.tables.sources import FORMATS_NAMED
+from eel_app import home
+from eel_app.server.web import APP_OPTIONS
 
-visit = page.set_up("Home")
-
-
-def reopen() -> None:
-    if (saved := st.session_state["saved_analysis"]) is not None:
-        analysing.reopen(visit, saved.getvalue())
-
-
-st.title("Where did this patient's disease begin?", anchor=False)
-st.write(
-    "From a table of measurements and a diagnosis, EEL traces each patient's risk back to its "
-    "**root causes**, and says whether the answer is **firm** or only **possible**."
-)
-# The picture is inlined so that it takes its text colour from the theme.
-picture = (ASSETS / "root-cause.svg").read_text(encoding="utf-8")
-st.markdown(f"<div>{picture}</div>", unsafe_allow_html=True)
-
-status = st.container()
-offered = {key: example for key, example in EXAMPLES.items() if example.offered}
-for column, (key, example) in zip(st.columns(len(offered)), offered.items(), strict=True):
-    with column.container(border=True, height="stretch", vertical_alignment="distribute"):
-        kind = ":orange-badge[Simulated]" if example.simulated else ":blue-badge[Real data]"
-        st.markdown(f"**{example.title}** {kind}  \n{example.description}")
-        st.button(
-            "Open example",
-            key=f"example_{key}",
-            type="secondary" if example.simulated else "primary",
-            on_click=analysing.open_example,
-            args=(visit, key),
-        )
-st.caption(
-    "The real people took part in NHANES, a survey by the US National Center for Health "
-    "Statistics. Everything was measured at one visit, and the analysis is unweighted."
-)
-
-new, saved = st.columns(2)
-with new.container(border=True, height="stretch", vertical_alignment="distribute"):
-    st.markdown(
-        f"**Your own study**  \nOne file or several, as {FORMATS_NAMED}. "
-        "It stays in the memory of the computer that runs this dashboard."
-    )
-    if st.button("Upload data", icon=":material/upload:"):
-        page.go("Data")
-with saved.container(border=True, height="stretch", key="reopen"):
-    st.file_uploader(
-        "**Reopen analysis** from a saved `.eel` file", key="saved_analysis", on_change=reopen
-    )
-
-with status:
-    if visit.analysis is not None and visit.example is None:
-        st.caption("Opening another replaces your table. Your result stays on the Analysis page.")
-    runs.wait_for(visit, runs.ANALYSIS)
+if __name__ == "__main__":
+    home.show()
+else:
+    app = st.App(__file__, **APP_OPTIONS)

@@ -27,7 +27,7 @@ def main(method="flexible", patients=100_000, variables=100):
     model = analysis.model
     print(f"{len(frame):,} patients, {len(model.variables_)} variables, {model.method_}")
     visit = Visit(analysis=analysis, settings=analysis.settings)
-    app = AppTest.from_file(CHECKOUT / page.PAGES["Graph"], default_timeout=120)
+    app = AppTest.from_file(CHECKOUT / page.PAGES["Graph"][0], default_timeout=120)
     steps = {
         "First visit, with imports": lambda: None,
         "Again": lambda: None,

@@ -70,7 +70,7 @@ def wave(browser, server, tables):
     for page in pages:
         page.locator(".st-key-run button").first.dispatch_event("click")
     for page in pages:
-        page.get_by_test_id("stPlotlyChart").first.wait_for()
+        page.locator(".js-plotly-plot").first.wait_for()
     seconds, errors = time.perf_counter() - start, 0
     for name in RESULT_PAGES:
         for page in pages:
@@ -81,7 +81,7 @@ def wave(browser, server, tables):
     for page in pages:
         page.reload()
         driving.wait_for_page(page, "Patient")
-        errors += not page.get_by_test_id("stPlotlyChart").count()
+        errors += not page.locator(".js-plotly-plot").count()
     for page in pages:
         page.context.close()
     time.sleep(IDLE_SECONDS + COLLECT_SECONDS)

@@ -4,9 +4,8 @@ from functools import partial
 
 import streamlit as st
 
-from eel_app.shell import charts, page
+from eel_app.shell import charts, page, widgets
 from eel_app.visit.state import Visit
-from eel_app.visit.view import choose, view
 from eel_core.analysis import Analysis
 from eel_core.answers import CohortSummary, knowledge, summarise_cohort
 from eel_core.answers.cohort import ABOUT_KINDS, PatientKind, Portrait, portrait
@@ -19,7 +18,7 @@ from eel_core.figures import cohort as figures
 
 
 def summary_of(visit: Visit, analysis: Analysis) -> CohortSummary:
-    return visit.remember(("cohort", *_stage(analysis)), lambda: summarise_cohort(analysis))
+    return visit.remember("cohort", lambda: summarise_cohort(analysis), analysis)
 
 
 def chart(visit: Visit, analysis: Analysis, summary: CohortSummary, width: int) -> None:
@@ -35,7 +34,7 @@ def cards(visit: Visit, analysis: Analysis, summary: CohortSummary, width: int) 
     """Those of the chart's bars, and then any one of the rarer kinds."""
     kinds = figures.charted_kinds(summary)
     portraits = visit.remember(
-        ("kinds", *_stage(analysis)), lambda: [portrait(analysis, kind) for kind in kinds]
+        "kinds", lambda: [portrait(analysis, each) for each in kinds], summary
     )
     across = 3 if width >= 900 else 2 if width >= 600 else 1
     for start in range(0, len(portraits), across):
@@ -56,8 +55,8 @@ def cards(visit: Visit, analysis: Analysis, summary: CohortSummary, width: int) 
 
 def follow_click(visit: Visit) -> None:
     """Leave for the Patient page, if a click has chosen a patient."""
-    if view(visit).leaving:
-        view(visit).leaving = False
+    if visit.view.leaving:
+        visit.view.leaving = False
         page.go("Patient")
 
 
@@ -66,11 +65,10 @@ def _card(visit: Visit, analysis: Analysis, shown: Portrait, place: int) -> None
     leave = partial(_leave_for, visit, analysis, kind)
     with st.container(border=True, key=f"kind_{place}", height="stretch", gap="xsmall"):
         st.markdown(f"**{markdown(kind.label)}**  \n{markdown(shown.size)}")
-        for line in filter(None, (shown.typical, shown.outcomes)):
-            st.markdown(markdown(line))
-        if shown.caveat:
-            st.caption(markdown(shown.caveat))
-        with st.container(horizontal=True, vertical_alignment="center"):
+        widgets.say(shown.typical)
+        widgets.say(shown.outcomes)
+        widgets.note(shown.caveat)
+        with widgets.row():
             st.button(f"List {counted(kind.size, 'patient')}", key=f"list_{place}", on_click=leave)
             st.button(
                 markdown(f"Example: {shortened(shown.example, 20)}"),
@@ -82,25 +80,19 @@ def _card(visit: Visit, analysis: Analysis, shown: Portrait, place: int) -> None
             )
 
 
-def _stage(analysis: Analysis) -> tuple[bool, float | None]:
-    """What changes the answers without changing the fit."""
-    return analysis.stability is None, analysis.scale.horizon
-
-
 def _leave_for(
     visit: Visit, analysis: Analysis, kind: PatientKind, patient_id: str | None = None
 ) -> None:
     """To this patient or the first of the list, with Previous and Next staying among their kind."""
     wanted = filter_for(kind)
-    choose(visit, patient_id or matching(analysis, rows_of(analysis)[1], wanted)[0])
-    view(visit).wanted, view(visit).leaving = wanted, True
+    visit.choose(patient_id or matching(analysis, rows_of(analysis)[1], wanted)[0])
+    visit.view.wanted, visit.view.leaving = wanted, True
 
 
-def show(analysis: Analysis) -> None:
+def about_map(analysis: Analysis) -> None:
     """Nothing, unless the clinical map was used or some column stands beside the fit."""
     found = analysis.model.map_
     sentences = [knowledge.outcome_sentence(found)] if found and found.edition else []
     if knowledge.has_candidates(analysis):
         sentences += knowledge.beside_sentences(analysis)
-    if said := " ".join([*sentences, knowledge.credit(analysis)]).strip():
-        st.caption(markdown(said))
+    widgets.note(" ".join([*sentences, knowledge.credit(analysis)]).strip())

@@ -10,7 +10,6 @@ import streamlit as st
 from eel_app.shell import charts, page, widgets
 from eel_app.shell.widgets import bound
 from eel_app.visit.state import Visit
-from eel_app.visit.view import patient_on_show
 from eel_core.analysis import Analysis
 from eel_core.answers import graph as words
 from eel_core.answers.columns import group_of, linked_to
@@ -51,7 +50,7 @@ _ABOUT_ARROWS = "Those between the variables that matter most come first, and ba
 
 
 @dataclass(eq=False, repr=False)
-class Looking:
+class Choices:
     selected: tuple[str, ...]
     """One variable, or the two of a line."""
     whole: Wanted = field(default_factory=Wanted)
@@ -87,23 +86,23 @@ class Looking:
         self.near, self.zoom = Wanted() if only else None, 1
 
 
-def looking(visit: Visit, model: EEL) -> Looking:
-    return visit.remember_in_tab("graph", lambda: Looking(first_selection(model)[:1]))
+def choices(visit: Visit, model: EEL) -> Choices:
+    if "graph" not in visit.view.chosen:
+        visit.view.chosen["graph"] = Choices(first_selection(model)[:1])
+    return visit.view.chosen["graph"]
 
 
-def chart(visit: Visit, analysis: Analysis, state: Looking, view: GraphView) -> None:
+def chart(visit: Visit, analysis: Analysis, state: Choices, view: GraphView) -> None:
     model = analysis.model
     folded = [mark for mark, names in view.marks.items() if len(names) > 1]
 
-    def select(positions: list[int] | dict[str, int]) -> None:
-        # Streamlit's browser code may hand a list back as a mapping from position to item.
-        items = positions.values() if isinstance(positions, dict) else positions
-        names = [model.variables_[at] for at in items]
+    def select(positions: list[int]) -> None:
+        names = [model.variables_[at] for at in positions]
         if len(names) == 1 and (mark := view.mark_of(names[0])) in folded:
             state.want(opened=view.opened | {mark})
         state.select(*names)
 
-    shown = patient_on_show(visit, analysis)
+    shown = visit.patient_on_show(analysis)
     with st.container(gap=None):
         state.width = charts.width("graph_width", state.width)
         if view.wanted.directions and not model.causes_.number_of_edges():
@@ -131,12 +130,11 @@ def chart(visit: Visit, analysis: Analysis, state: Looking, view: GraphView) -> 
         if (state.everything or listed < len(view.marks)) and not view.wanted.directions:
             _switch("List every variable", state, "everything")
     if groups := group_list(model, analysis.recipe.label):
-        st.expander("What is in each group").markdown(
-            "\n".join(f"- {markdown(group)}" for group in groups)
-        )
+        with st.expander("What is in each group"):
+            widgets.bullets(groups)
 
 
-def evidence(analysis: Analysis, state: Looking, view: GraphView) -> None:
+def evidence(analysis: Analysis, state: Choices, view: GraphView) -> None:
     model, (name, *rest) = analysis.model, state.selected
 
     def label(variable: str) -> str:
@@ -152,14 +150,8 @@ def evidence(analysis: Analysis, state: Looking, view: GraphView) -> None:
             "Variable", model.variables_, format_func=label, **bound("variable", name, state.select)
         )
         if neighbours:
-            st.selectbox(
-                "Its link to",
-                neighbours,
-                index=None,
-                format_func=label,
-                placeholder="Choose one",
-                **bound("neighbour", other, link_to),
-            )
+            look = bound("neighbour", other, link_to) | {"placeholder": "Choose one"}
+            st.selectbox("Its link to", neighbours, None, label, **look)
     _scope(group_of(model, name), state, view)
     facts = link_evidence(analysis, name, other) if other else variable_evidence(analysis, name)
     if view.wanted.directions and rest:
@@ -174,20 +166,20 @@ def evidence(analysis: Analysis, state: Looking, view: GraphView) -> None:
                 _list(technical)
 
 
-def _scope(group: str | None, state: Looking, view: GraphView) -> None:
+def _scope(group: str | None, state: Choices, view: GraphView) -> None:
     """How much of the selected variable's surroundings the chart shows."""
     with st.container(horizontal=True):
         near = bound("graph_near", state.near is not None, state.show_neighbours)
         st.toggle("Only its neighbours", **near)
         if group is not None and state.near is None:
-            choices = {True: view.opened | {group}, False: view.opened - {group}}
+            opened = {True: view.opened | {group}, False: view.opened - {group}}
             unfold = bound(
-                "graph_group", group in view.opened, lambda on: state.want(opened=choices[on])
+                "graph_group", group in view.opened, lambda on: state.want(opened=opened[on])
             )
             st.toggle("Unfold its group", **unfold)
 
 
-def _switch(label: str, state: Looking, name: str) -> None:
+def _switch(label: str, state: Choices, name: str) -> None:
     st.toggle(label, **bound(name, getattr(state, name), partial(setattr, state, name)))
 
 
@@ -196,7 +188,7 @@ def _list(facts: list[tuple[str, str]]) -> None:
         st.markdown(f"**{heading}.** {markdown(sentence)}")
 
 
-def lead(model: EEL, state: Looking) -> None:
+def lead(model: EEL, state: Choices) -> None:
     if state.whole.directions:
         details = words.directions_details(model)
         widgets.lead(words.directions_headline(model), [details], _ABOUT_DIRECTIONS)
@@ -204,7 +196,7 @@ def lead(model: EEL, state: Looking) -> None:
         widgets.lead(words.graph_headline(model), [words.graph_details(model)], _ABOUT_LINKS)
 
 
-def row(model: EEL, state: Looking, view: GraphView) -> None:
+def toolbar(model: EEL, state: Choices, view: GraphView) -> None:
     def switch(name: str) -> None:
         state.want(directions=name == _VIEWS[1])
         state.selected, state.zoom = state.selected[:1], 1
@@ -212,14 +204,9 @@ def row(model: EEL, state: Looking, view: GraphView) -> None:
     def open_all(every: bool) -> None:
         state.want(opened=frozenset(model.groups_ if every else ()))
 
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.segmented_control(
-            "View",
-            _VIEWS,
-            required=True,
-            label_visibility="collapsed",
-            **bound("graph_view", _VIEWS[view.wanted.directions], switch),
-        )
+    with widgets.row():
+        look = bound("graph_view", _VIEWS[view.wanted.directions], switch) | widgets.UNLABELLED
+        st.segmented_control("View", _VIEWS, required=True, **look)
         _zoom(state)
         _filter(state, view)
         if model.groups_ and not view.wanted.around:
@@ -227,7 +214,7 @@ def row(model: EEL, state: Looking, view: GraphView) -> None:
             st.toggle("Unfold groups", **bound("graph_groups", every, open_all))
 
 
-def _filter(state: Looking, view: GraphView) -> None:
+def _filter(state: Choices, view: GraphView) -> None:
     lines = (*view.lines, *view.hidden)
     if len(lines) < 2 and not view.hidden:
         return
@@ -242,7 +229,7 @@ def _filter(state: Looking, view: GraphView) -> None:
         )
 
 
-def _zoom(state: Looking) -> None:
+def _zoom(state: Choices) -> None:
     with st.container(horizontal=True, gap="xxsmall", width="content"):
         for way, zoom in (("out", state.zoom - 1), ("in", state.zoom + 1)):
             st.button(

@@ -8,6 +8,7 @@ from types import ModuleType
 
 # Each old module offers the public names of the one that took its place.
 MOVED = {
+    "eel_app.trust": "eel_app.shell.trust",
     "eel_core.answers.firmness": "eel_core.answers.root_causes",
     "eel_core.answers.trust.validation": "eel_core.analysis.validation",
     "eel_core.benchmark.simulator": "eel_core.simulation.simulator",
@@ -29,4 +30,5 @@ class _OldModules(MetaPathFinder, Loader):
 
 
 def serve_old_modules() -> None:
-    sys.meta_path.append(_OldModules())
+    # First, or a folder left with only its __pycache__ would be taken for an empty package.
+    sys.meta_path.insert(0, _OldModules())

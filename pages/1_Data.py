@@ -2,7 +2,6 @@
 
 import streamlit as st
 
-import eel_app.preload  # noqa: F401
 from eel_app.data import choices, editing, file, findings, settings_file
 from eel_app.data.overview import overview
 from eel_app.shell import page

@@ -2,9 +2,8 @@
 
 import streamlit as st
 
-import eel_app.preload  # noqa: F401
-from eel_app.analysis import analysing, kept_runs, table_map, tabs
-from eel_app.shell import downloads, page
+from eel_app.analysis import kept_runs, running, table_map, tabs
+from eel_app.shell import downloads, page, widgets
 from eel_app.visit import runs
 from eel_core.basics.text import markdown
 
@@ -14,8 +13,8 @@ st.title("What do you know or suspect?", anchor=False)
 cohort = visit.cohort
 if cohort is None:
     if visit.table is not None:
-        st.info("The table needs a choice or a correction before it can be analysed.")
-        page.link("Data", "See what is needed")
+        why = "The table needs a choice or a correction before it can be analysed."
+        page.needs(why, "Data", "See what is needed")
     elif visit.analysis is not None:
         st.info("This analysis was saved without its patients. To run it again, load its table.")
         page.link("Data", "Upload the table")
@@ -30,14 +29,14 @@ status = st.container()
 tabs.show(visit, cohort)
 
 with status:
-    with st.container(horizontal=True, vertical_alignment="center"):
+    with widgets.row():
         st.button(
             "Run",
             key="run",
             type="primary",
             icon=":material/play_arrow:",
             width=120,
-            on_click=analysing.run,
+            on_click=running.run,
             args=(visit,),
             disabled=runs.active(visit, runs.ANALYSIS) or table_map.current(visit) is None,
         )
@@ -51,5 +50,5 @@ with status:
             width="stretch",
         )
         if visit.analysis is not None:
-            downloads.save_panel(visit.analysis)
+            downloads.save_menu(visit, visit.analysis)
     runs.wait_for(visit, runs.ANALYSIS)

@@ -2,13 +2,11 @@
 
 import streamlit as st
 
-import eel_app.preload  # noqa: F401
-from eel_app import cohort, trust
-from eel_app.shell import charts, downloads, page, widgets
+from eel_app import cohort
+from eel_app.shell import charts, downloads, page, trust, widgets
 from eel_core.answers import knowledge, methods
 from eel_core.answers.cohort import cohort_details, cohort_headline, importance_headline
 from eel_core.answers.patient.beside import left_out_sentence
-from eel_core.basics.text import markdown
 from eel_core.figures.cohort import importance
 
 visit = page.set_up("Cohort")
@@ -36,10 +34,9 @@ else:
     trust.show_stability_progress(visit)
     cohort.cards(visit, analysis, summary, width)
 
-cohort.show(analysis)
-if about_data := " ".join([*methods.sources(analysis), left_out_sentence(analysis)]).strip():
-    st.caption(markdown(about_data))
+cohort.about_map(analysis)
+widgets.note(" ".join([*methods.sources(analysis), left_out_sentence(analysis)]).strip())
 
 with st.container(horizontal=True):
-    downloads.cohort_downloads(analysis)
-    downloads.save_panel(analysis)
+    downloads.cohort_menu(visit, analysis)
+    downloads.save_menu(visit, analysis)

@@ -1,12 +1,13 @@
 """Do the assumptions hold here, and would the answer survive another sample, alpha or method?"""
 
-import eel_app.preload  # noqa: F401
-from eel_app.shell import page, widgets
-from eel_app.trust import checks, other_cohort, reruns, second_opinion, sensitivity
+from eel_app.shell import page, trust, widgets
+from eel_app.trust_tabs import checks, other_cohort, reruns, second_opinion, sensitivity
+from eel_core.answers.trust.sentences import checks_details, checks_headline
 
 visit = page.set_up("Trust")
 analysis = page.require_analysis(visit)
-checks.show_overview(visit, analysis)
+widgets.lead(checks_headline(analysis), checks_details(analysis))
+trust.show_stability_progress(visit)
 
 views = {
     "Assumptions": checks.show,

@@ -84,7 +84,7 @@ def try_app(programs, folder, browser):
     page = driving.new_page(browser)
     try:
         driving.open_example(page, server, "anaemia")
-        assert page.get_by_test_id("stPlotlyChart").count() > 0
+        assert page.locator(".js-plotly-plot").count() > 0
         assert page.get_by_test_id("stAppDeployButton").count() == 0, "the configuration is missing"
         assert driving.from_menu(page, "patient_downloads", "workbook").startswith(b"PK")
         for name in driving.PAGES:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 from zlib import crc32
 
@@ -9,11 +10,11 @@ import streamlit as st
 
 from eel_app.analysis import controls
 from eel_app.data import editing
+from eel_app.shell import widgets
 from eel_app.visit.state import Visit, as_mapped
 from eel_core.analysis.settings import Settings
 from eel_core.answers.wording import listed
-from eel_core.basics.errors import InputError
-from eel_core.basics.text import isolate, markdown
+from eel_core.basics.text import isolate
 from eel_core.cohort import Cohort, Recipe
 from eel_core.cohort.settings import REPLIES, with_reply
 from eel_core.knowledge.declarations import NOTHING
@@ -34,25 +35,15 @@ _MOST_IN_A_STAGE = 12
 def make(visit: Visit, control: str, change: Callable[..., Settings], *arguments: object) -> None:
     """Take `change(settings, *arguments)`, or keep the settings and leave `control` the reason."""
     before = visit.settings
-    try:
+    with controls.refusing(control):
         editing.declare(visit, change(before, *arguments))
-    except InputError as error:
-        controls.refuse(control, f"Nothing was changed. {error}")
-    else:
         if visit.settings != before:
             visit.changes = [*visit.changes[1 - _MOST_UNDONE :], (before, visit.settings)]
 
 
 def undo_button(visit: Visit) -> None:
-    st.button(
-        "Undo",
-        key="undo",
-        icon=":material/undo:",
-        type="tertiary",
-        disabled=not _can_undo(visit),
-        on_click=_undo,
-        args=(visit,),
-    )
+    look: dict[str, Any] = {"icon": ":material/undo:", "type": "tertiary"}
+    st.button("Undo", "undo", on_click=_undo, args=(visit,), disabled=not _can_undo(visit), **look)
 
 
 def show(visit: Visit, cohort: Cohort) -> None:
@@ -62,19 +53,14 @@ def show(visit: Visit, cohort: Cohort) -> None:
         height: Any = _HEIGHT if len(said) > _MOST_IN_VIEW else "content"
         with box.container(height=height, gap=None, width=_WIDTH):
             for words, _ in said:
-                with st.container(horizontal=True, vertical_alignment="center"):
-                    st.markdown(markdown(words), width="stretch")
-                    st.button(
-                        "Remove",
-                        key=f"unsay_{key_of(words)}",
-                        type="tertiary",
-                        on_click=make,
-                        args=(visit, "said", _unsay, cohort, words),
-                    )
+                with widgets.row():
+                    widgets.say(words, width="stretch")
+                    unsay = partial(make, visit, "said", _unsay, cohort, words)
+                    st.button("Remove", f"unsay_{key_of(words)}", on_click=unsay, type="tertiary")
     controls.show_refusal("said")
     for diagnosis, disease in visit.other_outcomes:
         outcome = cohort.recipe.label(diagnosis) + f" = {' or '.join(disease)}" * bool(disease)
-        st.caption(markdown(f"What you said about {outcome} waits until it is the outcome again."))
+        widgets.note(f"What you said about {outcome} waits until it is the outcome again.")
 
 
 def key_of(*words: str) -> int:

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 
 import streamlit as st
 
 from eel_app.analysis import changes, controls
-from eel_app.shell.widgets import bound
+from eel_app.shell import widgets
+from eel_app.shell.widgets import bound, choice
 from eel_app.visit.state import Visit
 from eel_core.answers.wording import listed
 from eel_core.basics.text import isolate, markdown
@@ -41,13 +42,9 @@ def select(name: str | None) -> None:
 def show(visit: Visit, cohort: Cohort, found: TableMap) -> None:
     name, labels = selected(found), controls.labels(cohort, selectable(found))
     with st.container(border=True, key="column"):
-        st.selectbox(
-            "**Is something wrong? Choose a column**",
-            list(labels),
-            index=None,
-            format_func=labels.__getitem__,
-            placeholder="Or click it on the map",
-            **bound("column_box", name, select),
+        question, hint = "**Is something wrong? Choose a column**", "Or click it on the map"
+        choice(
+            st.selectbox, question, labels, "column_box", name, select, index=None, placeholder=hint
         )
         controls.show_refusal("column")
         if name is None:
@@ -96,17 +93,10 @@ def _known_names() -> list[str]:
 
 
 def _role(visit: Visit, found: TableMap, name: str) -> None:
-    def store(role: str) -> None:
-        changes.make(visit, "column", changes.with_role, name, role)
-
+    store = partial(changes.make, visit, "column", changes.with_role, name)
     with st.container(gap="xxsmall"):
-        st.selectbox(
-            "Role",
-            list(_ROLES),
-            format_func=_ROLES.__getitem__,
-            **bound("role", found[name].role, store),
-        )
-        st.caption(markdown(found[name].reason))
+        choice(st.selectbox, "Role", _ROLES, "role", found[name].role, store)
+        widgets.note(found[name].reason)
 
 
 def _arrows(visit: Visit, found: TableMap, name: str, labels: dict[str, str]) -> None:
@@ -126,13 +116,8 @@ def _arrows(visit: Visit, found: TableMap, name: str, labels: dict[str, str]) ->
             arrow = " → ".join(map(some, zip(*pairs, strict=True)))
             with st.container(horizontal=True, wrap=False):
                 st.markdown(f"{arrow}  \n:small[:gray[{markdown(reason)}]]", width="stretch")
-                st.button(
-                    "Remove",
-                    key=f"cut_{changes.key_of(*pairs[0])}",
-                    type="tertiary",
-                    on_click=_cut,
-                    args=(visit, pairs),
-                )
+                key = f"cut_{changes.key_of(*pairs[0])}"
+                st.button("Remove", key, on_click=_cut, args=(visit, pairs), type="tertiary")
 
 
 def _cut(visit: Visit, pairs: list[changes.Pair]) -> None:

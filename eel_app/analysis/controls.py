@@ -1,7 +1,8 @@
 """What the Analysis page's controls share. Each shows `visit.settings` and writes back there."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -9,8 +10,9 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from eel_app.data import editing
-from eel_app.shell.widgets import bound
+from eel_app.shell.widgets import choice
 from eel_app.visit.state import Visit
+from eel_core.basics.errors import InputError
 from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Cohort
 
@@ -39,15 +41,8 @@ def variables_box(
 ) -> None:
     """Choose variables by their labels."""
     shown = labels(cohort, [*others, *chosen])
-    st.multiselect(
-        label,
-        list(shown),
-        format_func=shown.__getitem__,
-        select_all=False,
-        wrap=True,
-        **bound(key, list(chosen), store),
-        **look,
-    )
+    look |= {"select_all": False, "wrap": True}
+    choice(st.multiselect, label, shown, key, list(chosen), store, **look)
 
 
 def set_method(visit: Visit, **changes: Any) -> None:
@@ -61,12 +56,15 @@ def refuse(control: str, reason: object) -> None:
     st.session_state[f"{control}_refusal"] = str(reason)
 
 
+@contextmanager
+def refusing(control: str, lead: str = "Nothing was changed.") -> Iterator[None]:
+    """End the block at an `InputError`, and leave `control` its message after `lead`."""
+    try:
+        yield
+    except InputError as error:
+        refuse(control, f"{lead} {error}".lstrip())
+
+
 def show_refusal(control: str, alert: Callable[[str], object] = st.error) -> None:
     if reason := st.session_state.pop(f"{control}_refusal", None):
         alert(markdown(reason))
-
-
-def last_run_fits(visit: Visit) -> bool:
-    """Whether the run on show is of the table that is being edited."""
-    run, cohort = visit.analysis, visit.cohort
-    return run is not None and cohort is not None and run.report.checksum == cohort.report.checksum

@@ -21,7 +21,8 @@ Group = tuple[str, Sequence[str]]
 
 
 def show(visit: Visit, cohort: Cohort) -> None:
-    own, mapped = visit.settings.method.groups, _mapped(visit)
+    own, drawn = visit.settings.method.groups, table_map.current(visit)
+    mapped = drawn.groups if drawn else ()
     if mapped:
         explanation = f"Each measures one thing. Edit one to make it yours. {CREDIT}"
         with controls.card("Groups on the map", explanation):
@@ -39,11 +40,6 @@ def show(visit: Visit, cohort: Cohort) -> None:
             _row(visit, cohort, f"group {place + 1}", f"group_{place}", group, place)
 
 
-def _mapped(visit: Visit) -> Sequence[Group]:
-    found = table_map.current(visit)
-    return found.groups if found else ()
-
-
 def _free(visit: Visit, cohort: Cohort, placed: Iterable[Sequence[str]]) -> list[str]:
     """The analysed variables that are neither background nor among `placed`."""
     found = table_map.current(visit)
@@ -54,7 +50,7 @@ def _free(visit: Visit, cohort: Cohort, placed: Iterable[Sequence[str]]) -> list
 
 def _found(visit: Visit, cohort: Cohort, placed: Iterable[Sequence[str]]) -> list[Group]:
     """Less the variables that have been put to another use since. A mere list is no name."""
-    if visit.analysis is None or not controls.last_run_fits(visit):
+    if visit.analysis is None or visit.analysis.report.checksum != cohort.report.checksum:
         return []
     model, own = visit.analysis.model, dict(visit.settings.method.groups)
     free = _free(visit, cohort, placed)

@@ -9,18 +9,14 @@ import streamlit as st
 from eel_app.analysis import controls
 from eel_app.data import editing
 from eel_app.shell import widgets
+from eel_app.shell.trust import start_stability
 from eel_app.shell.widgets import bound
-from eel_app.trust import start_stability
-from eel_app.visit import runs
 from eel_app.visit.history import MOST_KEPT, Kept
 from eel_app.visit.state import Visit
 from eel_core.answers.runs import RunComparison, compare
 from eel_core.answers.wording import percent
-from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate, markdown
-
-_STABILITY = "stability"
 
 _MOST_ROWS = 8
 
@@ -38,73 +34,44 @@ def show(visit: Visit) -> None:
             _row(visit, place, kept)
         controls.show_refusal("runs")
     if len(visit.history) > 1:
-        show_comparison(visit)
+        _comparison(visit)
     else:
         st.caption("Change a setting and run again to compare the two.")
 
 
 def _row(visit: Visit, place: int, kept: Kept) -> None:
-    on_show = kept is visit.history.of(visit.analysis)
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.text_input(
-            f"Name of run {place + 1}",
-            autocomplete="off",
-            label_visibility="collapsed",
-            **bound(f"kept_name_{place}", kept.name, partial(_rename, visit, kept)),
-        )
-        st.button(
-            "On show" if on_show else "Show",
-            key=f"kept_show_{place}",
-            width=100,
-            disabled=on_show,
-            on_click=_switch,
-            args=(visit, kept),
-        )
-        st.button(
-            "Remove",
-            key=f"kept_remove_{place}",
-            type="tertiary",
-            disabled=len(visit.history) == 1,
-            on_click=_remove,
-            args=(visit, kept),
-        )
+    def rename(name: str) -> None:
+        with controls.refusing("runs", ""):
+            visit.history.rename(kept, name)
 
-
-def _rename(visit: Visit, kept: Kept, name: str) -> None:
-    try:
-        visit.history.rename(kept, name)
-    except InputError as error:
-        controls.refuse("runs", error)
-
-
-def _switch(visit: Visit, kept: Kept) -> None:
-    visit.switch_to(kept)
-    _follow(visit)
-
-
-def _remove(visit: Visit, kept: Kept) -> None:
-    try:
-        visit.remove(kept)
-    except InputError as error:
-        controls.refuse("runs", error)
-    _follow(visit)
-
-
-def _follow(visit: Visit) -> None:
-    editing.keep_in_step(visit)
-    if not runs.active(visit, _STABILITY):
+    def do(act: Callable[[Kept], None]) -> None:
+        with controls.refusing("runs", ""):
+            act(kept)
+        editing.keep_in_step(visit)
         start_stability(visit)
 
+    on_show, alone = kept is visit.history.of(visit.analysis), len(visit.history) == 1
+    switch, remove = partial(do, visit.switch_to), partial(do, visit.remove)
+    with widgets.row():
+        look = bound(f"kept_name_{place}", kept.name, rename) | widgets.UNLABELLED
+        st.text_input(f"Name of run {place + 1}", autocomplete="off", **look)
+        label = "On show" if on_show else "Show"
+        st.button(label, f"kept_show_{place}", on_click=switch, disabled=on_show, width=100)
+        st.button(
+            "Remove", f"kept_remove_{place}", on_click=remove, disabled=alone, type="tertiary"
+        )
 
-def show_comparison(visit: Visit) -> None:
+
+def _comparison(visit: Visit) -> None:
     with st.container(border=True, key="comparison"):
         first, second = _chosen(visit)
         if first is second:
             st.markdown("Choose two different runs.")
             return
-        # The models are in the key, so that neither a repeated run nor a new horizon is missed.
-        key = "comparison", first.analysis.model, second.analysis.model
-        found = visit.remember(key, lambda: compare(first.analysis, second.analysis))
+        models = first.analysis.model, second.analysis.model
+        found = visit.remember(
+            "comparison", lambda: compare(first.analysis, second.analysis), *models
+        )
         st.markdown(f"**{markdown(found.headline)}** {markdown(' '.join(found.sentences))}")
         answers, settings = widgets.side_by_side([1, 1], "_comparison")
         with answers:
@@ -114,24 +81,20 @@ def show_comparison(visit: Visit) -> None:
                 st.markdown("The settings are the same.")
             else:
                 _table(found.settings.reset_index(), "Setting", "First run", "Second run")
-            st.markdown("\n".join(f"- {markdown(sentence)}" for sentence in found.links))
+            widgets.bullets(found.links)
 
 
 def _chosen(visit: Visit) -> list[Kept]:
     """At first, the run on show is set against the one before it, of its own table if possible."""
     names = {kept.name: kept for kept in visit.history}
-    chosen: dict[int, str] = visit.remember_in_tab("compared_runs", dict)
+    chosen: dict[int, str] = visit.view.chosen.setdefault("compared_runs", {})
     now, before = visit.history.recent()[:2]
     usual = visit.history.of(visit.previous_analysis) or before, now
     pair = [names.get(chosen.get(side, ""), kept) for side, kept in enumerate(usual)]
     for side, column in enumerate(st.columns(2)):
-        store: Callable[[str], None] = partial(chosen.__setitem__, side)
-        column.selectbox(
-            ("Compare the first run", "with the second")[side],
-            list(names),
-            format_func=isolate,
-            **bound(f"compared_{side}", pair[side].name, store),
-        )
+        label = ("Compare the first run", "with the second")[side]
+        look = bound(f"compared_{side}", pair[side].name, partial(chosen.__setitem__, side))
+        column.selectbox(label, list(names), format_func=isolate, **look)
     return pair
 
 
@@ -147,5 +110,4 @@ def _answers(found: RunComparison) -> None:
 
 
 def _table(cells: pd.DataFrame, *headings: str) -> None:
-    """A table that wraps its text, and so reads it as Markdown."""
-    st.table(cells.map(markdown).set_axis(list(headings), axis=1), hide_index=True)
+    widgets.table(cells.set_axis(list(headings), axis=1))

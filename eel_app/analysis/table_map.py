@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from eel_app.analysis import changes, column, controls
-from eel_app.shell import charts, page
+from eel_app.shell import charts, page, widgets
 from eel_app.shell.widgets import bound
 from eel_app.visit.state import Visit
 from eel_core.basics.errors import InputError
@@ -61,7 +61,7 @@ def _bar(visit: Visit) -> None:
 
     is_on = visit.settings.knowledge.clinical
     with st.container(gap=None):
-        with st.container(horizontal=True, vertical_alignment="center"):
+        with widgets.row():
             st.toggle("Use the clinical map", width="stretch", **bound("clinical", is_on, switch))
             changes.undo_button(visit)
         st.caption(CREDIT if is_on else "Without it, you vouch that each column may be a cause.")

@@ -9,13 +9,11 @@ import streamlit as st
 
 from eel_app.analysis import changes, column, controls, groups, kept_runs, open_link, table_map
 from eel_app.data import editing, settings_file
-from eel_app.server.uploads import let_go
-from eel_app.shell import widgets
+from eel_app.shell import downloads, widgets
 from eel_app.shell.widgets import bound
 from eel_app.visit.state import Visit
 from eel_core.analysis.settings import METHODS, Settings
 from eel_core.answers.wording import listed
-from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, named
 from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Cohort
@@ -25,10 +23,7 @@ from eel_core.knowledge.table_map import TableMap
 from eel_core.model.plan import DEFAULT_ALPHA
 
 _DRAFT = "suspected_groups"
-
 _LARGEST_SEED = 2**32 - 1
-
-_EDITION = "graph_file_edition"
 
 
 def show(visit: Visit, cohort: Cohort) -> None:
@@ -48,22 +43,22 @@ def _assumptions(visit: Visit, cohort: Cohort) -> None:
     with right:
         if found is not None:
             column.show(visit, cohort, found)
-        show_hidden(visit, cohort)
+        _hidden_causes(visit, cohort)
         open_link.show(visit)
     with st.container():
         changes.show(visit, cohort)
         if found is not None and found.graph_test is not None:
-            show_test(cohort, found.graph_test)
+            _graph_test(cohort, found.graph_test)
     with st.expander("Use your own graph, or download this one"):
-        show_own_graph(visit, found)
+        _own_graph(visit, found)
     with st.expander("Method and other settings"):
-        show_method(visit, cohort)
+        _method(visit, cohort)
     with st.expander("Save or load these settings"), st.container(key="settings_files"):
         settings_file.offer_download(visit)
         settings_file.offer_upload(visit)
 
 
-def show_hidden(visit: Visit, cohort: Cohort) -> None:
+def _hidden_causes(visit: Visit, cohort: Cohort) -> None:
     explanation = "Such variables stay linked: the data cannot tell them apart."
     with controls.card("What may share a hidden cause?", explanation):
         _suspected(visit, cohort)
@@ -84,11 +79,8 @@ def _suspected(visit: Visit, cohort: Cohort) -> None:
 
     def store(position: int, members: list[str]) -> None:
         edited = list(filter(None, (*groups[:position], members, *groups[position + 1 :])))
-        try:
+        with controls.refusing("suspected"):
             controls.set_method(visit, suspected=_complete(edited))
-        except InputError as error:
-            controls.refuse("suspected", f"Nothing was changed. {error}")
-        else:
             st.session_state[_DRAFT] = edited
 
     for position, group in enumerate(groups):
@@ -125,7 +117,7 @@ def _complete(groups: Sequence[Sequence[str]]) -> tuple[tuple[str, ...], ...]:
     return tuple(tuple(group) for group in groups if len(group) > 1)
 
 
-def show_method(visit: Visit, cohort: Cohort) -> None:
+def _method(visit: Visit, cohort: Cohort) -> None:
     method = visit.settings.method
     left, right = st.columns([3, 1])
     left.radio(
@@ -134,7 +126,7 @@ def show_method(visit: Visit, cohort: Cohort) -> None:
         format_func=str.capitalize,
         horizontal=True,
         help="**Auto** takes refined where its assumptions hold, and flexible elsewhere. "
-        "**Flexible** allows curves, skew and categories. **Refined** needs straight lines, and "
+        "**Flexible** allows curves, skew and categories. **Refined** needs linear relations, and "
         "takes categories only as background. **Published** follows the paper step by step.",
         **bound("method", method.method, lambda name: _switch(visit, name)),
     )
@@ -155,10 +147,8 @@ def _unmeasured(visit: Visit, cohort: Cohort) -> None:
     def store(names: list[str]) -> None:
         kept = [name for name in cohort.measurements.columns if name not in names]
         groups = visit.settings.method.among(kept).suspected
-        try:
+        with controls.refusing("unmeasured"):
             controls.set_method(visit, unmeasured=tuple(names), suspected=groups)
-        except InputError as error:
-            controls.refuse("unmeasured", f"Nothing was changed. {error}")
 
     controls.variables_box(
         cohort,
@@ -180,11 +170,8 @@ def _switch(visit: Visit, name: str) -> None:
         visit.settings = settings
         return
     before = visit.cohort.measurements.columns
-    try:
+    with controls.refusing("method", "The method was not changed."):
         editing.declare(visit, settings, check=False)
-    except InputError as error:
-        controls.refuse("method", f"The method was not changed. {error}")
-        return
     if lost := [column for column in before if column not in visit.cohort.measurements]:
         controls.refuse(
             "method",
@@ -193,19 +180,12 @@ def _switch(visit: Visit, name: str) -> None:
         )
 
 
-def show_own_graph(visit: Visit, found: TableMap | None) -> None:
+def _own_graph(visit: Visit, found: TableMap | None) -> None:
     graph = visit.settings.knowledge.graph
     text_key = f"graph_text_{changes.key_of(graph)}"
-    file_key = f"graph_file_{st.session_state.get(_EDITION, 0)}"
 
-    def paste() -> None:
-        changes.make(visit, "graph", _with_graph, st.session_state[text_key])
-
-    def load() -> None:
-        if (file := st.session_state[file_key]) is not None:
-            st.session_state[_EDITION] = st.session_state.get(_EDITION, 0) + 1
-            changes.make(visit, "graph", _with_graph, file.getvalue())
-            let_go([file])
+    def use(given: str | bytes) -> None:
+        changes.make(visit, "graph", _with_graph, given)
 
     with st.form("own_graph", border=False):
         st.text_area(
@@ -214,22 +194,18 @@ def show_own_graph(visit: Visit, found: TableMap | None) -> None:
             key=text_key,
             placeholder="dag { smoker -> crp; crp -> anaemia }",
         )
-        st.form_submit_button("Use this graph", key="use_graph", on_click=paste)
-    controls.show_refusal("graph")
-    st.file_uploader("Or upload it", key=file_key, on_change=load, max_upload_size=2)
-    if found is not None:
-        st.download_button(
-            "Download the map",
-            found.to_dagitty,
-            file_name="map.dagitty",
-            mime="text/plain",
-            key="map_dagitty",
-            icon=":material/download:",
-            on_click="ignore",
+        st.form_submit_button(
+            "Use this graph", key="use_graph", on_click=lambda: use(st.session_state[text_key])
         )
+    controls.show_refusal("graph")
+    widgets.uploader(
+        "Or upload it", "graph_file", lambda file: use(file.getvalue()), max_upload_size=2
+    )
+    if found is not None:
+        downloads.button(visit, "map_dagitty", "Download the map", "map.dagitty", found.to_dagitty)
 
 
-def show_test(cohort: Cohort, test: GraphTest) -> None:
+def _graph_test(cohort: Cohort, test: GraphTest) -> None:
     """The independences that the graph implies and the data deny."""
     tested, label = counted(test.tested, "independence"), cohort.recipe.label
     if not test.tested:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import streamlit as st
 
 from eel_app.data import editing
-from eel_app.server.uploads import let_go
+from eel_app.server.internals import let_go
 from eel_app.shell.widgets import bound
 from eel_app.visit.state import File, Upload, Visit
 from eel_core.basics.text import isolate, markdown

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from eel_app.data import editing
+from eel_app.shell import downloads
 from eel_app.visit.state import Visit
 from eel_core.analysis.settings import Settings
 from eel_core.basics.errors import InputError
@@ -13,13 +14,8 @@ _REFUSAL = "settings_refusal"
 
 def offer_download(visit: Visit) -> None:
     """A button that saves the current settings, and the command that repeats them."""
-    st.download_button(
-        "Save settings",
-        visit.settings.to_json(),
-        file_name="settings.json",
-        mime="application/json",
-        icon=":material/download:",
-        on_click="ignore",
+    downloads.button(
+        visit, "settings_json", "Save settings", "settings.json", visit.settings.to_json
     )
     st.caption(
         "The file holds your choices and no patient's row. To repeat this analysis: "

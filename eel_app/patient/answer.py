@@ -1,86 +1,224 @@
-"""What stands above the Patient page's chart: the headline, the verdict and the two totals."""
+"""The patient's answer: the headline and verdict, and the first tab, with the chart of causes."""
 
 from dataclasses import replace
+from threading import Timer
+from typing import NamedTuple
 
+import pandas as pd
 import streamlit as st
 
-from eel_app import trust
-from eel_app.shell.widgets import bound
-from eel_app.visit.state import Visit
-from eel_app.visit.view import Shown, view
+from eel_app.shell import charts, page, trust, widgets
+from eel_app.shell.widgets import bound, note, say
+from eel_app.visit.state import Shown, Visit
 from eel_core.analysis import Analysis
-from eel_core.answers.patient.beside import outside_sentence
-from eel_core.answers.patient.sentences import about_numbers, opening, reasons, verdict
-from eel_core.answers.patient.starting_point import about_totals, why_typical_differs
-from eel_core.answers.wording import word_count
+from eel_core.answers import cautions, headline
+from eel_core.answers.patient.answer import PatientAnswer
+from eel_core.answers.patient.beside import (
+    ABOUT_SIGNS,
+    fit_sentence,
+    left_out_sentence,
+    outside_sentence,
+    sign_note,
+    signs_heading,
+    truth_sentence,
+)
+from eel_core.answers.patient.sentences import (
+    ABOUT_BARS,
+    about_group,
+    about_numbers,
+    opening,
+    reasons,
+    status,
+    verdict,
+)
+from eel_core.answers.patient.starting_point import about_totals, totals, why_typical_differs
+from eel_core.answers.patient.surprises import surprises
+from eel_core.answers.root_causes import offers_root_causes
+from eel_core.answers.what_if.sentences import suggestion
+from eel_core.answers.wording import capitalised, word_count
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import time_span
 from eel_core.basics.text import markdown
 from eel_core.estimator.explanation import at_horizon
+from eel_core.examples import known_truth
+from eel_core.figures.patient import patient_bars
 
-MOST_WORDS = 50
+_MOST_WORDS = 50
 """Before the chart, controls and tabs included."""
-
 _ICONS = {"firm": ":material/verified:", "possible": ":material/help:", "none": ":material/remove:"}
 _OUT_OF_RANGE = "Check units"
+_SIGNS_LISTED = 6
+_SECONDS_TO_DRAW = 0.2
 
-_LABEL = "Horizon"
+
+class _Look(NamedTuple):
+    dark: bool
+    width: int
+    groups_open: bool
 
 
-def show(shown: Shown, controls: list[str]) -> None:
+class _Causes(NamedTuple):
+    """The parts of the first tab that take time to work out."""
+
+    bars: str
+    truth: dict[str, float] | None
+    suggestion: str | None
+    surprises: list[str]
+
+
+def lead(shown: Shown, controls: list[str]) -> None:
     """`controls` are the other words above the chart."""
     answer = shown.answer
-    outside = [_OUT_OF_RANGE] * (
-        bool(answer.impossible) or any(part.out_of_range for part in answer.contributions)
-    )
-    spare = MOST_WORDS - word_count(*controls, verdict(answer), *outside)
-    headline, totals = opening(answer, spare)
+    outside = bool(answer.impossible) or any(part.out_of_range for part in answer.contributions)
+    spare = _MOST_WORDS - word_count(*controls, verdict(answer), *[_OUT_OF_RANGE] * outside)
+    title, risks = opening(answer, spare)
     with st.container(key="answer", gap="xxsmall"):
-        with st.container(horizontal=True, vertical_alignment="center", gap="small"):
-            st.header(markdown(headline), anchor=False, width="content")
+        with widgets.row(gap="small"):
+            st.header(markdown(title), anchor=False, width="content")
             with st.popover(verdict(answer), icon=_ICONS[answer.verdict], key="why"):
-                _why(shown)
+                widgets.bullets(reasons(answer))
+                note(about_numbers(answer))
+                if answer.beyond:
+                    trust.show_verdict(shown.analysis)
             if outside:
                 st.badge(_OUT_OF_RANGE, icon=":material/warning:", color="orange")
         about = f"{why_typical_differs(answer)} {about_totals(answer)}".lstrip()
-        st.markdown(markdown(totals), help=None if outside_sentence(answer) else markdown(about))
+        say(risks, help=None if outside_sentence(answer) else markdown(about))
 
 
-def _why(shown: Shown) -> None:
-    st.markdown("\n".join(f"- {markdown(reason)}" for reason in reasons(shown.answer)))
-    if about := about_numbers(shown.answer):
-        st.caption(markdown(about))
-    if shown.answer.beyond:
-        trust.show_verdict(shown.analysis)
+def tab_name(visit: Visit, shown: Shown) -> str:
+    """The first tab promises causes only where somebody's could be firm."""
+    everyone = shown.analysis, shown.explanation
+    offered = visit.remember("offers_causes", lambda: offers_root_causes(*everyone), *everyone)
+    return "Signs" if not shown.answer.beyond else "Causes" if offered else "Signals"
 
 
-def show_horizon(visit: Visit, analysis: Analysis) -> list[str]:
+def causes(visit: Visit, shown: Shown) -> None:
+    answer, opened = shown.answer, st.session_state.get("groups_open", False)
+    chart, beside = widgets.side_by_side([3, 1], "_causes")
+    with chart, st.container(gap="xxsmall"):
+        look = visit.view.chosen["look"] = _Look(
+            page.dark(), charts.width("causes_width", 760), opened
+        )
+        found = _worked_out(shown, look, _truths(visit, shown))
+        if answer.beyond:
+            _chart(answer, found)
+        elif answer.signs:
+            rows = [(capitalised(s.label), s.reading, sign_note(s)) for s in answer.signs]
+            headings = [signs_heading(answer), "Value", "Note"]
+            widgets.table(pd.DataFrame(rows, columns=headings), border="horizontal")
+    with beside, st.container(key="beside", gap="small"):
+        say(f"{status(answer)} {fit_sentence(answer)}".rstrip())
+        if outside_sentence(answer):
+            say(totals(answer))
+        if found.truth is not None:
+            st.markdown(f":violet-badge[Simulated] {markdown(truth_sentence(answer, found.truth))}")
+        if sentence := about_group(answer):
+            st.markdown(sentence)
+        if shown.analysis.diagnostics and answer.assumptions_fail and answer.beyond:
+            widgets.caution(shown.analysis.diagnostics.summary)
+        for sentence in cautions(answer):
+            widgets.caution(sentence)
+        if answer.signs and answer.beyond:
+            _signs(answer)
+        for sentence in found.surprises:
+            say(sentence)
+        note(why_typical_differs(answer))
+        if sentence := left_out_sentence(shown.analysis):
+            st.caption(f"{markdown(sentence)} **Record** says why.")
+
+
+def read_ahead(visit: Visit, shown: Shown, patient_id: str | None) -> None:
+    """Get the next patient ready in another thread, once the browser has drawn this one."""
+    view, truths = visit.view, _truths(visit, shown)
+    patient = shown.analysis, shown.explanation, patient_id or ""
+
+    def read() -> None:
+        if view.shown is shown and not (view.ahead and view.ahead.is_of(*patient)):
+            view.ahead = ahead = Shown(*patient)
+            if look := view.chosen.get("look"):
+                _worked_out(ahead, look, truths)
+
+    if patient_id is not None:
+        Timer(_SECONDS_TO_DRAW, read).start()
+
+
+def _truths(visit: Visit, shown: Shown) -> pd.DataFrame | None:
+    return visit.remember("truths", lambda: known_truth(shown.analysis)) if shown.fitted else None
+
+
+def _worked_out(shown: Shown, look: _Look, truths: pd.DataFrame | None) -> _Causes:
+    if look not in shown.kept:
+        answer, bars, change = shown.answer, "", None
+        truth = None if truths is None else truths.loc[shown.patient_id].to_dict()
+        if answer.beyond:
+            opened = [group.name for group in answer.groups if look.groups_open]
+            bars = patient_bars(answer, look.dark, look.width, opened, truth).to_json()
+            change = suggestion(shown.analysis, shown.explanation, answer)
+        shown.kept[look] = _Causes(
+            bars, truth, change, list(surprises(shown.analysis, shown.explanation, answer))
+        )
+    return shown.kept[look]
+
+
+def _chart(answer: PatientAnswer, found: _Causes) -> None:
+    def toggle_groups(is_group: int) -> None:
+        if is_group:
+            st.session_state["groups_open"] = not st.session_state.get("groups_open")
+
+    charts.show(
+        found.bars, "root_causes", headline(answer), toggle_groups if answer.groups else None
+    )
+    if found.suggestion:
+        st.markdown(f":material/lightbulb: {markdown(found.suggestion)}")
+    with widgets.row():
+        if answer.groups:
+            st.toggle("Open the groups", key="groups_open", persist_state="page")
+        st.caption("Solid or hatched?", help=ABOUT_BARS, width="content")
+
+
+def _signs(answer: PatientAnswer) -> None:
+    lines = []
+    for sign in answer.signs[:_SIGNS_LISTED]:
+        line = f"{markdown(capitalised(sign.label))}: {markdown(sign.reading)}"
+        if sign.norm.side:
+            line = f"**{line}**"
+        aside = sign_note(sign) if sign.norm.side else sign.role * (sign.role != "sign")
+        lines.append(f"{line} :gray[{markdown(aside)}]" if aside else line)
+    if more := len(answer.signs) - len(lines):
+        lines.append(f":gray[{more} more in **Record**]")
+    with st.container(key="signs", border=True, gap="xxsmall"):
+        st.caption(signs_heading(answer), help=ABOUT_SIGNS)
+        st.markdown("  \n".join(f":small[{line}]" for line in lines))
+
+
+def horizon_menu(visit: Visit, analysis: Analysis) -> list[str]:
     """Nothing, unless the outcome is a time to event. Returns the words that it shows."""
     scale, longest = analysis.scale, analysis.model.longest_horizon_
     if longest is None:
         return []
-    with st.popover(_LABEL, icon=":material/schedule:", key="horizon_menu"):
+    with st.popover("Horizon", icon=":material/schedule:", key="horizon_menu"):
         st.number_input(
             markdown(f"Give risks by this time ({scale.time_name})"),
             step=10.0 ** (int(f"{longest:e}".split("e")[1]) - 1),
             format="%g",
-            **bound("horizon", scale.horizon, lambda horizon: _change(visit, horizon)),
+            **bound("horizon", scale.horizon, lambda horizon: _change_horizon(visit, horizon)),
         )
         st.caption(f"Up to {time_span(longest)}. The bars are the same at any time.")
-    return [_LABEL]
+    return ["Horizon"]
 
 
-def _change(visit: Visit, horizon: float | None) -> None:
+def _change_horizon(visit: Visit, horizon: float | None) -> None:
     if visit.analysis is None:
         return
     try:
         visit.analysis = analysis = visit.analysis.with_horizon(horizon)
     except InputError as refusal:
-        st.toast(markdown(str(refusal)), icon=":material/warning:")
+        st.toast(markdown(refusal), icon=":material/warning:")
         return
     method = replace(visit.settings.method, horizon=analysis.settings.method.horizon)
     visit.settings = replace(visit.settings, method=method)
     if (new := visit.new_patients) is not None:
         visit.new_patients = replace(new, explanation=at_horizon(analysis.model, new.explanation))
     # Bounds on the risk by one time mean nothing by another.
-    view(visit).wanted = replace(view(visit).wanted, level=None)
+    visit.view.wanted = replace(visit.view.wanted, level=None)

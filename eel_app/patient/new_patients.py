@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import streamlit as st
 
+from eel_app.shell import widgets
 from eel_app.visit.state import Visit
-from eel_app.visit.view import choose, view
 from eel_core.analysis import Analysis, Scored, score
 from eel_core.answers.columns import plain_labels, spoken, unit_of
 from eel_core.answers.patient.new_patients import fitted_ranges, typed_choices, with_typed_patient
@@ -24,11 +24,11 @@ def button(visit: Visit, analysis: Analysis) -> str:
     """Returns the words that it shows."""
 
     def close() -> None:
-        view(visit).entering = False
+        visit.view.entering = False
 
     if st.button(_LABEL, icon=":material/person_add:", key="new_patient"):
-        view(visit).entering = True
-    if view(visit).entering:
+        visit.view.entering = True
+    if visit.view.entering:
         st.dialog("Explain new patients", width="medium", on_dismiss=close)(form)(visit, analysis)
     return _LABEL
 
@@ -44,10 +44,10 @@ def form(visit: Visit, analysis: Analysis) -> None:
 
 def notes(visit: Visit) -> None:
     """What was done to the new patients' table in reading it, while they are on show."""
-    if visit.new_patients and visit.new_patients.notes and view(visit).new_patient is not None:
+    if visit.new_patients and visit.new_patients.notes and visit.view.new_patient is not None:
         with st.expander("How the new patients were read"):
             for note in visit.new_patients.notes:
-                st.markdown(markdown(note))
+                widgets.say(note)
 
 
 def _type_in(visit: Visit, analysis: Analysis) -> None:
@@ -103,6 +103,6 @@ def _adopt(visit: Visit, explain: Callable[[], Scored], show_row: int) -> None:
         st.error(markdown(error))
         return
     visit.new_patients = scored
-    view(visit).wanted, view(visit).entering = Filter(), False
-    choose(visit, scored.explanation.values.index[show_row], fitted=False)
+    visit.view.wanted, visit.view.entering = Filter(), False
+    visit.choose(scored.explanation.values.index[show_row], fitted=False)
     st.rerun()

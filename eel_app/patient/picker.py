@@ -8,67 +8,82 @@ import math
 import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 from urllib.parse import urlencode
 
 import pandas as pd
 import streamlit as st
 
-from eel_app.server import sessions
-from eel_app.shell.widgets import bound, patient_box
-from eel_app.visit.state import Visit
-from eel_app.visit.view import Shown, choose, patient_on_show, view
+from eel_app.server import internals
+from eel_app.shell import widgets
+from eel_app.shell.widgets import UNLABELLED, bound, choice
+from eel_app.visit.state import Shown, Visit
 from eel_core.analysis import Analysis
-from eel_core.answers import read_patient
 from eel_core.answers.roster import Filter, Side, clear_cases, levels, matching
 from eel_core.answers.wording import capitalised
 from eel_core.basics.text import isolate, markdown
 from eel_core.examples import EXAMPLES
 
 _VERDICTS = {"Any": None, "Firm": True, "Possible": False}
-
 _FITTED, _NEW = "at", "new"
 _LONGEST_POSITION = 12
 
-_LABEL = "Another cause"
+
+def patient(visit: Visit, analysis: Analysis) -> Shown | None:
+    """The patient on show, kept in step with the address."""
+    tab = visit.last_tab = visit.tab
+    if tab.patient is None:  # a real example opens with a clear case of its commonest cause
+        tab.patient = next(iter(_clear_cases(visit, analysis).values()), None)
+    asked = {key: st.query_params[key] for key in (_FITTED, _NEW) if key in st.query_params}
+    # At any other time the browser may send an address that a quick second click has overtaken.
+    followed = bool(asked) and (tab.address is None or internals.came_by_history())
+    if followed and not _follow(visit, analysis, asked):
+        st.toast("That address names no patient in this list, so another is shown.")
+    if shown := visit.patient_on_show(analysis):
+        address = tab.address = _address_of(shown)
+        if not asked or (followed and asked != address):
+            _replace_address(address)
+        elif asked != address:
+            st.query_params.from_dict(address)
+    return shown
 
 
-def show(visit: Visit, shown: Shown) -> list[str]:
-    """Draw the controls in the container that the page provides. Returns the words shown."""
-    fitted = shown.explanation is shown.analysis.explanation
-    ids = _matching(visit, shown)
+def among_all(visit: Visit, analysis: Analysis) -> Shown | None:
+    """The patient on show, with a box to change them, for a page that has no filter."""
+    if shown := visit.patient_on_show(analysis):
+        _box(visit, shown, "any_patient", shown.explanation.values.index)
+    return shown
 
-    def pick(patient_id: str) -> None:
-        choose(visit, patient_id, fitted)
 
-    patient_box("Patient", "patient", ids, shown.patient_id, pick, label_visibility="collapsed")
-    at = int(ids.get_indexer([shown.patient_id])[0])
-    shown.next_id = ids[at + 1] if at + 1 < len(ids) else None
-    for label, icon, to in (("Previous", "left", at - 1), ("Next", "right", at + 1)):
-        exists = 0 <= to < len(ids)
+def steps(visit: Visit, shown: Shown) -> list[str]:
+    """The search box, Previous, Next and the filter. Returns the words shown."""
+    ids, everyone = _listed(visit, shown), len(shown.explanation.values)
+    _box(visit, shown, "patient", ids)
+    for label, side, step in (("Previous", "left", -1), ("Next", "right", 1)):
+        other = neighbour(visit, shown, step)
         st.button(
             label,
             key=label.lower(),
-            icon=f":material/chevron_{icon}:",
-            icon_position="left" if to < at else "right",
-            disabled=not exists,
-            on_click=pick,
-            args=(ids[to] if exists else None,),
+            icon=f":material/chevron_{side}:",
+            icon_position="left" if step < 0 else "right",
+            disabled=other is None,
+            on_click=visit.choose,
+            args=(other, shown.fitted),
         )
-    everyone = len(shown.explanation.values)
     label = "Filter" if len(ids) == everyone else f"Filter: {len(ids):,} of {everyone:,}"
     with st.popover(label, icon=":material/filter_list:", key="filter"):
-        _filter(visit, shown, fitted)
+        _filter(visit, shown)
         if ids.empty:
             st.warning("No patient matches. Widen the filter or clear it.")
     return [shown.patient_id, "Previous", "Next", label]
 
 
-def read_ahead(shown: Shown) -> None:
-    """Called last, so that the next patient is made ready while the browser draws this one."""
-    if shown.next_id is not None and not (shown.ahead and shown.ahead.patient_id == shown.next_id):
-        source = shown.analysis, shown.explanation
-        shown.ahead = Shown(*source, read_patient(*source, shown.next_id))
+def neighbour(visit: Visit, shown: Shown, step: int) -> str | None:
+    """The patient `step` places on, among those who pass the filter."""
+    ids = _listed(visit, shown)
+    at = step + (ids.get_loc(shown.patient_id) if shown.patient_id in ids else -1)
+    return ids[at] if 0 <= at < len(ids) else None
 
 
 def source_switch(visit: Visit, shown: Shown) -> list[str]:
@@ -76,85 +91,81 @@ def source_switch(visit: Visit, shown: Shown) -> list[str]:
     if visit.new_patients is None or shown.analysis.explanation is None:
         return []
     new = visit.new_patients.explanation.values.index
-    labels = ["Cohort", f"New ({len(new):,})"]
+    labels = {True: "Cohort", False: f"New ({len(new):,})"}
 
-    def switch(to_new: bool) -> None:
-        view(visit).new_patient = new[0] if to_new else None
-        view(visit).wanted = Filter()
+    def switch(fitted: bool) -> None:
+        visit.view.new_patient, visit.view.wanted = None if fitted else new[0], Filter()
 
-    st.segmented_control(
-        "Patients to show",
-        (False, True),
-        format_func=labels.__getitem__,
-        required=True,
-        label_visibility="collapsed",
-        **bound("source", view(visit).new_patient is not None, switch),
-    )
-    return labels
+    look = {"required": True, **UNLABELLED}
+    choice(st.segmented_control, "Patients to show", labels, "source", shown.fitted, switch, **look)
+    return list(labels.values())
 
 
-def _matching(visit: Visit, shown: Shown) -> pd.Index:
-    wanted = view(visit).wanted
-    if wanted == Filter():
+def another_cause(visit: Visit, shown: Shown) -> list[str]:
+    """Steps to a clear case of the next cause, in a real example. Returns the words shown."""
+    cases = _clear_cases(visit, shown.analysis)
+    if len(cases) < 2 or not shown.fitted:
+        return []
+    causes, own = list(cases), getattr(shown.answer.cause, "name", None)
+    case = cases[causes[(causes.index(own) + 1) % len(causes) if own in causes else 0]]
+    label = "Another cause"
+    st.button(label, key="another_cause", type="primary", on_click=visit.choose, args=(case,))
+    return [label]
+
+
+def _box(visit: Visit, shown: Shown, key: str, ids: pd.Index) -> None:
+    store = partial(visit.choose, fitted=shown.fitted)
+    widgets.patient_box("Patient", key, ids, shown.patient_id, store)
+
+
+def _clear_cases(visit: Visit, analysis: Analysis) -> dict[str, str]:
+    if visit.example is None or EXAMPLES[visit.example].simulated:
+        return {}
+    return visit.remember("clear_cases", lambda: clear_cases(analysis), analysis.stability)
+
+
+def _listed(visit: Visit, shown: Shown) -> pd.Index:
+    """The ids that pass the filter."""
+    if visit.view.wanted == Filter():
         return shown.explanation.values.index
-    return matching(shown.analysis, shown.explanation, wanted)
+    inputs = shown.analysis, shown.explanation, visit.view.wanted
+    return visit.remember("listed", lambda: matching(*inputs), *inputs)
 
 
-def _filter(visit: Visit, shown: Shown, fitted: bool) -> None:
-    wanted = view(visit).wanted
+def _filter(visit: Visit, shown: Shown) -> None:
+    wanted, answer = visit.view.wanted, shown.answer
 
     def change(**changes: Any) -> None:
-        view(visit).wanted = replace(view(visit).wanted, **changes)
-        ids = _matching(visit, shown)
+        visit.view.wanted = replace(visit.view.wanted, **changes)
+        ids = _listed(visit, shown)
         if len(ids) and (shown.patient_id not in ids or changes.get("highest_first")):
-            choose(visit, ids[0], fitted)
+            visit.choose(ids[0], shown.fitted)
 
-    if fitted:
-        names = dict(
-            zip(
-                Side,
-                ("Everyone", *map(markdown, shown.answer.outcome.sides), "Not recorded"),
-                strict=True,
-            )
-        )
-        st.radio(
-            "Outcome",
-            list(Side),
-            format_func=names.__getitem__,
-            **bound("filter_side", wanted.side, lambda side: change(side=side)),
-        )
+    if shown.fitted:
+        words = "Everyone", *map(markdown, answer.outcome.sides), "Not recorded"
+        sides = dict(zip(Side, words, strict=True))
+        choice(st.radio, "Outcome", sides, "filter_side", wanted.side, lambda to: change(side=to))
     _level_slider(shown, wanted, change)
-    if shown.answer.predictive:
-        labels = {part.name: capitalised(part.label) for part in shown.answer.beyond}
-        st.multiselect(
+    if answer.predictive:
+        labelled = sorted((capitalised(part.label), part.name) for part in answer.beyond)
+        choice(
+            st.multiselect,
             "Cause",
-            [*sorted(labels, key=labels.__getitem__), ""],
-            format_func=lambda name: isolate(labels.get(name, name)) or "None",
+            {name: isolate(label) for label, name in labelled} | {"": "None"},
+            "filter_causes",
+            list(wanted.root_causes),
+            lambda names: change(root_causes=tuple(names)),
             placeholder="Any",
-            **bound(
-                "filter_causes",
-                list(wanted.root_causes),
-                lambda names: change(root_causes=tuple(names)),
-            ),
         )
         verdict = next(label for label, firm in _VERDICTS.items() if firm is wanted.firm)
-        st.segmented_control(
-            "Verdict",
-            list(_VERDICTS),
-            required=True,
-            **bound("filter_firm", verdict, lambda label: change(firm=_VERDICTS[label])),
-        )
+        look = bound("filter_firm", verdict, lambda label: change(firm=_VERDICTS[label]))
+        st.segmented_control("Verdict", list(_VERDICTS), required=True, **look)
     st.toggle(
-        "Highest first" if shown.answer.continuous else "Highest risk first",
+        "Highest first" if answer.continuous else "Highest risk first",
         **bound("filter_order", wanted.highest_first, lambda on: change(highest_first=on)),
     )
-    st.button(
-        "Clear the filter",
-        key="clear_filter",
-        on_click=change,
-        kwargs=vars(Filter()),
-        disabled=wanted == Filter(),
-    )
+    clear = partial(change, **vars(Filter()))
+    st.button("Clear the filter", key="clear_filter", on_click=clear, disabled=wanted == Filter())
 
 
 def _level_slider(shown: Shown, wanted: Filter, change: Callable[..., None]) -> None:
@@ -165,43 +176,17 @@ def _level_slider(shown: Shown, wanted: Filter, change: Callable[..., None]) -> 
         step = 10.0 ** math.floor(math.log10((level.max() - level.min()) or 1.0) - 1.5)
         low, high = step * math.floor(level.min() / step), step * (level.max() // step + 1)
         label, style = markdown(f"Predicted {shown.answer.outcome.noun}"), "%.4g"
-    st.slider(
-        label,
-        low,
-        float(high),
-        step=step,
-        format=style,
-        **bound("filter_level", wanted.level or (low, high), lambda ends: change(level=ends)),
-    )
+    look = bound("filter_level", wanted.level or (low, high), lambda ends: change(level=ends))
+    st.slider(label, low, float(high), step=step, format=style, **look)
 
 
-def patient(visit: Visit, analysis: Analysis) -> Shown | None:
-    """`patient_on_show`, kept in step with the address."""
-    tab = visit.tab
-    asked = {key: st.query_params[key] for key in (_FITTED, _NEW) if key in st.query_params}
-    # At any other time the browser may send an address that a quick second click has overtaken.
-    followed = bool(asked) and (tab.address is None or sessions.came_by_history())
-    if followed and not follow(visit, analysis, asked):
-        st.toast("That address names no patient in this list, so another is shown.")
-    shown = patient_on_show(visit, analysis)
-    if shown is not None:
-        address = address_of(shown)
-        if not asked or (followed and asked != address):
-            _replace(address)
-        elif asked != address:
-            st.query_params.from_dict(address)
-        tab.address = address
-    return shown
-
-
-def address_of(shown: Shown) -> dict[str, str]:
+def _address_of(shown: Shown) -> dict[str, str]:
     """The query for this patient: their place among all, from 1, whatever the filter."""
     position = shown.explanation.values.index.get_loc(shown.patient_id)
-    fitted = shown.explanation is shown.analysis.explanation
-    return {_FITTED if fitted else _NEW: str(position + 1)}
+    return {_FITTED if shown.fitted else _NEW: str(position + 1)}
 
 
-def follow(visit: Visit, analysis: Analysis, query: Mapping[str, str]) -> bool:
+def _follow(visit: Visit, analysis: Analysis, query: Mapping[str, str]) -> bool:
     """Choose the patient that `query` names, and say whether there is one."""
     fitted = _FITTED in query
     source = analysis if fitted else visit.new_patients
@@ -212,11 +197,11 @@ def follow(visit: Visit, analysis: Analysis, query: Mapping[str, str]) -> bool:
     is_number = position.isdecimal() and len(position) <= _LONGEST_POSITION
     if not (is_number and 1 <= int(position) <= len(ids)):
         return False
-    choose(visit, ids[int(position) - 1], fitted)
+    visit.choose(ids[int(position) - 1], fitted)
     return True
 
 
-def _replace(address: dict[str, str]) -> None:
+def _replace_address(address: dict[str, str]) -> None:
     """Streamlit can only add a step to the history, and Back would then seem to do nothing."""
     query = json.dumps(f"?{urlencode(address)}")
     # The comment differs each time, since the browser does not run an unchanged script again.
@@ -225,29 +210,3 @@ def _replace(address: dict[str, str]) -> None:
         f" history.replaceState(history.state, '', {query})</script>",
         unsafe_allow_javascript=True,
     )
-
-
-def begin(visit: Visit, analysis: Analysis) -> None:
-    """Open with a clear case of the commonest cause, unless somebody has been chosen."""
-    if visit.patient is None:
-        visit.patient = next(iter(_cases(visit, analysis).values()), None)
-
-
-def button(visit: Visit, shown: Shown) -> list[str]:
-    """Steps to a clear case of the next cause. Returns the words shown."""
-    cases = _cases(visit, shown.analysis)
-    if len(cases) < 2 or shown.explanation is not shown.analysis.explanation:
-        return []
-    causes, own = list(cases), getattr(shown.answer.cause, "name", None)
-    following = causes[(causes.index(own) + 1) % len(causes) if own in causes else 0]
-    st.button(
-        _LABEL, key="another_cause", type="primary", on_click=choose, args=(visit, cases[following])
-    )
-    return [_LABEL]
-
-
-def _cases(visit: Visit, analysis: Analysis) -> dict[str, str]:
-    if visit.example is None or EXAMPLES[visit.example].simulated:
-        return {}
-    key = "clear_cases", analysis.stability is None  # reruns can take firmness away
-    return visit.remember(key, lambda: clear_cases(analysis))

@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from eel_app.shell.widgets import bound, caution, side_by_side
-from eel_app.visit.view import Shown
+from eel_app.shell import widgets
+from eel_app.shell.widgets import bound, choice
+from eel_app.visit.state import Shown, Visit
 from eel_core.analysis import Analysis
 from eel_core.answers.outcome import level, level_title, outcome_name
 from eel_core.answers.patient.answer import PatientAnswer
@@ -43,15 +44,17 @@ class _Choices:
             del self.changes[lever.name]
 
 
-def show(shown: Shown) -> None:
-    analysis, patient = shown.analysis, (shown.analysis, shown.explanation, shown.patient_id)
+def show(visit: Visit, shown: Shown) -> None:
+    analysis, patient = shown.analysis, shown.patient
     names = say.offered(*patient)
     if not names:
         st.info(_why_not(shown.answer))
         return
-    choices = _choices(shown, names)
+    if "what_if" not in visit.view.chosen:
+        visit.view.chosen["what_if"] = _Choices(say.leading(*patient) or names[:1])
+    choices = visit.view.chosen["what_if"]
     scenario = imagine(*patient, choices.changes)
-    controls, result = side_by_side([1, 1])
+    controls, result = widgets.side_by_side([1, 1])
     with controls:
         _controls(analysis, names, own_values(*patient), choices, scenario)
     with result:
@@ -66,25 +69,14 @@ def _why_not(answer: PatientAnswer) -> str:
     return "Nothing here can be changed: every variable is background or computed."
 
 
-def _choices(shown: Shown, names: list[str]) -> _Choices:
-    if "choices" not in shown.changes:
-        leading = say.leading(shown.analysis, shown.explanation, shown.patient_id)
-        shown.changes["choices"] = _Choices(leading or names[:1])
-    choices: _Choices = shown.changes["choices"]
-    return choices
-
-
 def _controls(
     analysis: Analysis, names: list[str], own: dict[str, Any], choices: _Choices, scenario: Scenario
 ) -> None:
     each = levers(analysis).each
-    st.multiselect(
-        "What to change",
-        names,
-        format_func=lambda name: isolate(each[name].label),
-        help=f"{_HELP} {markdown(say.left_alone(analysis))}",
-        **bound("what_if_names", choices.names, choices.choose),
-    )
+    labels = {name: isolate(each[name].label) for name in names}
+    about = f"{_HELP} {markdown(say.left_alone(analysis))}"
+    chosen = choices.names, choices.choose
+    choice(st.multiselect, "What to change", labels, "what_if_names", *chosen, help=about)
 
     def make_typical() -> None:
         for name in choices.names:
@@ -96,7 +88,7 @@ def _controls(
             _control(lever, f"what_if_{list(each).index(name)}", own[name], setting, choices)
             if (reached := scenario.values[name]) != setting:
                 verb = "Stops at" if name in choices.changes else "Follows to"
-                st.caption(markdown(f"{verb} {lever.reading(reached)}."))
+                widgets.note(f"{verb} {lever.reading(reached)}.")
     with st.container(horizontal=True):
         st.button("Make typical", on_click=make_typical, disabled=not choices.names)
         st.button("Reset", on_click=choices.changes.clear, disabled=not choices.changes)
@@ -129,12 +121,12 @@ def _result(analysis: Analysis, scenario: Scenario) -> None:
             if span := say.span_words(analysis, scenario):
                 st.metric("Range", span, width="content", help=_RANGE_HELP)
         if scenario.changed:
-            st.markdown(markdown(say.scenario_sentence(analysis, scenario)))
+            widgets.say(say.scenario_sentence(analysis, scenario))
         elif not scenario.stopped_by:
             typical = say.typical_words(analysis)
             st.caption(markdown(f"Change a value, or press Make typical to use what is {typical}."))
         for sentence in say.scenario_cautions(analysis, scenario):
-            caution(sentence)
+            widgets.caution(sentence)
         if scenario.changed:
             _followers(scenario)
             agreed = "" if span else "The explanations agree on the figure. "
@@ -149,6 +141,7 @@ def _followers(scenario: Scenario) -> None:
         (move.lever.label, move.lever.reading(move.before), move.lever.reading(move.after))
         for move in scenario.followers
     ]
-    table = pd.DataFrame(rows, columns=["Would also move", "Now", "After"]).map(markdown)
-    height: Any = 230 if len(rows) > _ROWS_IN_VIEW else "content"
-    st.table(table, hide_index=True, border="horizontal", height=height)
+    table = pd.DataFrame(rows, columns=["Would also move", "Now", "After"])
+    widgets.table(
+        table, border="horizontal", height=230 if len(rows) > _ROWS_IN_VIEW else "content"
+    )

@@ -1,1 +1,1 @@
-"""The launcher, sign-in, privacy, visitors and memory: all use of Streamlit's internals."""
+"""The web server: who may come in, whose data is whose, and how long it is kept."""

@@ -17,7 +17,6 @@ from eel_core.basics.errors import InputError
 IDLE_VARIABLE = "EEL_IDLE_MINUTES"
 MEMORY_VARIABLE = "EEL_ABSENT_MB"
 SIGN_IN_VARIABLE = "EEL_SIGN_IN_HOURS"
-
 PROXY_VARIABLE = "EEL_PROXY_SIGNS_IN"
 _AUTH_KEYS = ("redirect_uri", "cookie_secret", "client_id", "client_secret", "server_metadata_url")
 _SHORTEST_COOKIE_SECRET = 32
@@ -88,21 +87,17 @@ class SignIn:
 
     def admission(self, user: Mapping[str, Any]) -> Admission | None:
         """None for someone who is not listed. A sign-in without a date has lapsed."""
-        if not self.admits(user):
+        identity = user.get(self.claim)
+        if user.get("is_logged_in") is not True or not isinstance(identity, str):
+            return None
+        if self.claim == "email" and user.get("email_verified", True) not in (True, "true"):
+            return None
+        name, at, domain = _folded(identity, self.claim).partition("@")
+        if not name or self.allowed.isdisjoint([name + at + domain, at + domain]):
             return None
         issued = user.get("iat")
         began = issued if isinstance(issued, int | float) and math.isfinite(issued) else -math.inf
-        return Admission(user[self.claim], began + 3600 * self.hours)
-
-    def admits(self, user: Mapping[str, Any]) -> bool:
-        identity = user.get(self.claim)
-        if user.get("is_logged_in") is not True or not isinstance(identity, str):
-            return False
-        if self.claim == "email" and user.get("email_verified", True) not in (True, "true"):
-            return False
-        identity = _folded(identity, self.claim)
-        name, at, domain = identity.partition("@")
-        return bool(name) and (identity in self.allowed or at + domain in self.allowed)
+        return Admission(identity, began + 3600 * self.hours)
 
 
 def now() -> float:
@@ -110,7 +105,7 @@ def now() -> float:
 
 
 def read_sign_in(secrets: Mapping[str, Any]) -> SignIn | None:
-    """The sign-in that `secrets` sets up, if any. Half a set-up is an error, not an open door."""
+    """The sign-in that `secrets` sets up, if any. An incomplete one is an error."""
     if "auth" not in secrets and "access" not in secrets:
         return None
     auth, access = (_section(secrets, name) for name in ("auth", "access"))
@@ -149,7 +144,7 @@ def proxy_signs_in() -> bool:
 
 
 def require_guard(names: Iterable[str], sign_in: SignIn | None) -> None:
-    """Refuse to serve under an address or name that others can reach, with nobody at the door."""
+    """Refuse to serve under an address or name that others can reach, without sign-in."""
     if sign_in is not None or proxy_signs_in():
         return
     for name in names:

@@ -1,6 +1,7 @@
-"""Start the server: Streamlit's own command line, behind the guard and with warm kernels."""
+"""`eel app`: check that serving is safe, then start the server and open a browser."""
 
-import gc
+import contextlib
+import logging
 import os
 import socket
 import sys
@@ -9,10 +10,10 @@ import time
 import webbrowser
 from collections.abc import Sequence
 
-from streamlit import config
-from streamlit.web import cli
+import streamlit as st
 
-from eel_app.server import access, browsers, memory, privacy
+from eel_app.server import access, memory
+from eel_app.server.web import APP_OPTIONS
 from eel_app.site import ROOT
 from eel_core.basics.errors import InputError
 
@@ -33,28 +34,37 @@ def launch(
 ) -> None:
     """Serve until interrupted. `names` are what visitors type, where that is not `host`."""
     memory.use_one_heap()
-    if proxy_signs_in:
-        os.environ[access.PROXY_VARIABLE] = "1"
-    _set_limits(idle_minutes, absent_mb, sign_in_hours)
-    sign_in = _sign_in()
+    flags = {
+        access.PROXY_VARIABLE: 1 if proxy_signs_in else None,
+        access.IDLE_VARIABLE: idle_minutes,
+        access.MEMORY_VARIABLE: absent_mb,
+        access.SIGN_IN_VARIABLE: sign_in_hours,
+    }
+    os.environ.update({name: str(value) for name, value in flags.items() if value is not None})
+    access.Limits.from_environment()  # refuses a bad value before anyone is served
+    # Streamlit looks for its configuration and secrets beside the script.
+    app = st.App(ROOT / "app.py", **APP_OPTIONS)
+    sys.argv = [str(app.script_path)]
+    sign_in = access.configured_sign_in()
     if sign_in is None and sign_in_hours is not None:
         raise InputError(
             "--sign-in-hours bounds the dashboard's own sign-in, and secrets.toml sets up none. "
             "A proxy that signs in has its own setting."
         )
-    allowed = allowed_hosts(host, names, sign_in)
-    privacy.protect_process()
-    port = _free_port(host, port)
-    browsers.issue_cookies()
-    _warm_up()
+    options = {
+        "server.allowedHosts": _allowed_hosts(host, names, sign_in),
+        "server.address": host,
+        "server.port": (port := _free_port(host, port)),
+        "logger.hideWelcomeMessage": True,
+    }
+    # Having read its files for the secrets, Streamlit would take these options for an edit.
+    logging.getLogger("streamlit.config").addFilter(lambda line: "[server]" not in str(line.msg))
     threading.Thread(target=_greet, args=(host, port, open_browser), daemon=True).start()
-    options = [f"--server.address={host}", f"--server.port={port}"]
-    options += [f"--server.allowedHosts={name}" for name in allowed]
-    options += ["--logger.hideWelcomeMessage=true"]
-    cli.main(["run", str(ROOT / "app.py"), *options], prog_name="streamlit", standalone_mode=False)
+    with contextlib.suppress(KeyboardInterrupt):
+        app.run(config=options)
 
 
-def allowed_hosts(host: str, names: Sequence[str], sign_in: access.SignIn | None) -> list[str]:
+def _allowed_hosts(host: str, names: Sequence[str], sign_in: access.SignIn | None) -> list[str]:
     """The Host headers to answer, or a refusal if serving there would be unsafe or useless."""
     access.require_guard([host, *names], sign_in)
     public = [*names, *([sign_in.host] if sign_in else [])]
@@ -63,39 +73,6 @@ def allowed_hosts(host: str, names: Sequence[str], sign_in: access.SignIn | None
     if not public:
         raise InputError(f"With --host {host}, give the name that visitors type: --name NAME.")
     return list(dict.fromkeys([*_LOCAL_NAMES, *public]))
-
-
-def _set_limits(
-    idle_minutes: float | None, absent_mb: float | None, sign_in_hours: float | None
-) -> None:
-    """A flag takes the place of its variable. Either is checked before anyone is served."""
-    given = {
-        access.IDLE_VARIABLE: idle_minutes,
-        access.MEMORY_VARIABLE: absent_mb,
-        access.SIGN_IN_VARIABLE: sign_in_hours,
-    }
-    os.environ.update({name: str(value) for name, value in given.items() if value is not None})
-    access.Limits.from_environment()
-
-
-def _warm_up() -> None:
-    """Import before serving: threads that import the same package at once can see it half made."""
-    from eel_app import preload  # noqa: F401
-    from eel_app.server import transfers, warming
-
-    transfers.guard()
-    gc.freeze()  # later collections skip the libraries' objects, and so take no noticeable time
-    warming.start()
-
-
-def _sign_in() -> access.SignIn | None:
-    # Streamlit looks beside the script for its files, once it knows where the script is.
-    config._main_script_path = str(ROOT / "app.py")
-    config.get_config_options(force_reparse=True)
-    try:
-        return access.configured_sign_in()
-    finally:
-        config._config_options = None  # or it takes the options given later for an edited file
 
 
 def _free_port(host: str, wanted: int | None) -> int:
@@ -112,25 +89,16 @@ def _free_port(host: str, wanted: int | None) -> int:
 
 
 def _greet(host: str, port: int, open_browser: bool) -> None:
-    """Once the server answers, say where it is and open it."""
+    """Once the server listens, say where it is and open it."""
     address = _EVERY_INTERFACE.get(host, host)
-    while not _listening(address, port):
+    while True:
+        with contextlib.suppress(OSError), socket.create_connection((address, port), timeout=1):
+            break
         time.sleep(0.1)
     name = "localhost" if address == "127.0.0.1" else f"[{address}]" if ":" in address else address
     url = f"http://{name}:{port}"
     print(f"EEL dashboard is at {url}. Ctrl-C stops it.", flush=True)
-    if open_browser and access.is_loopback(host) and not _screenless():
+    # Without a screen, `webbrowser` would fill the terminal with a text browser.
+    has_screen = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
+    if open_browser and access.is_loopback(host) and has_screen:
         webbrowser.open(url)
-
-
-def _listening(address: str, port: int) -> bool:
-    try:
-        socket.create_connection((address, port), timeout=1).close()
-    except OSError:
-        return False
-    return True
-
-
-def _screenless() -> bool:
-    """There `webbrowser` would fill the terminal with a text browser."""
-    return sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)

@@ -1,6 +1,9 @@
 """Which visit each tab belongs to, and letting go of those who have left or ask to be forgotten."""
 
+import asyncio
+import contextlib
 import functools
+import hashlib
 import logging
 import secrets
 import threading
@@ -10,57 +13,55 @@ from dataclasses import dataclass
 
 import streamlit as st
 
-from eel_app.server import access, browsers, memory, sessions
-from eel_app.server.access import Limits
+from eel_app.server import internals, memory
+from eel_app.server.access import Admission, Limits
+from eel_app.server.browsers import Browser
 from eel_app.server.keeping import Keeper
-from eel_app.visit.state import Visit
+from eel_app.visit.state import Tab, Visit
 
 _SWEEP_SECONDS = 1.0
-_WITHOUT_SIGN_IN = access.Admission()
 _LOG = logging.getLogger(__name__)
 
 
 @dataclass(eq=False, repr=False)
-class _Seat:
-    """One tab's place at a visit."""
+class _Connection:
+    """One tab that has been let in."""
 
-    session: sessions.Session
-    key: str
-    known: bool
-    """Whether the key is its browser's. If not, no other tab can have it."""
+    session: internals.Session
+    browser: Browser
+    admission: Admission
     visit: Visit
+    key: str
+    """What the visit is kept under."""
+    lasting: bool
+    """Whether the key is its browser's. If not, no other tab can have it."""
     last_seen: float
-    visitor: browsers.Visitor
-    admission: access.Admission
-    mark: str
-    """Begins the address of each of its downloads. The session's id is too secret for that."""
 
 
-_seats: dict[str, _Seat] = {}
+_connections: dict[str | None, _Connection] = {}
 _lock = threading.RLock()
+_loop: asyncio.AbstractEventLoop | None = None
 
 
-def current(admission: access.Admission = _WITHOUT_SIGN_IN) -> Visit:
-    """The visit of whoever this script run is for."""
-    session, keeper = sessions.current(), _keeper()
-    proxied = access.proxy_signs_in()
-    visitor = browsers.Visitor.of(_cookies(), st.context.headers, admission.user, proxied)
-    browser = visitor.key
+def current(admission: Admission) -> Visit:
+    """The visit of whoever this run of a page is for."""
+    session, browser = internals.Session(), Browser(st.context.cookies, st.context.headers)
+    own_key = browser.key(admission.user)
     with _lock:
-        seat = _seat_of(session.widgets)
-        if seat and browser not in (None, seat.key):
-            # The session has reconnected as somebody else.
-            _leave(seat)
+        before = _connections.get(session.id)
+        if before and before.session.state is not session.state:  # another session of that id
+            before = None
+        if before and own_key not in (None, before.key):  # it has reconnected as somebody else
+            _leave(before)
             session.empty()
-            seat = None
-        key = seat.key if seat else browser or secrets.token_hex()
-        visit = keeper.enter(key)
-        known = seat.known if seat else browser is not None
-        mark = seat.mark if seat else secrets.token_hex(16)
-        _seats[session.id] = _Seat(
-            session, key, known, visit, time.monotonic(), visitor, admission, mark
+            before = None
+        key = before.key if before else own_key or secrets.token_hex()
+        lasting = before.lasting if before else own_key is not None
+        visit = _keeper().enter(key)
+        _connections[session.id] = _Connection(
+            session, browser, admission, visit, key, lasting, time.monotonic()
         )
-        visit.calling_tab = sessions.current_id
+        visit.calling_tab = internals.session_id
         if session.id not in visit.tabs:
             visit.tabs[session.id] = visit.last_tab.successor()
         visit.last_tab = visit.tabs[session.id]
@@ -70,125 +71,111 @@ def current(admission: access.Admission = _WITHOUT_SIGN_IN) -> Visit:
 
 def idle_time() -> str | None:
     """How long this visit outlasts its tabs, in words. None if a reload would lose it."""
-    seat = _seat_of(sessions.current().widgets)
-    return _keeper().limits.idle_time if seat and seat.known else None
+    own = _connections.get(internals.session_id())
+    return _keeper().limits.idle_time if own and own.lasting else None
 
 
-def mark_of(session_id: str | None) -> str | None:
-    seat = _seats.get(session_id or "")
-    return seat.mark if seat else None
+def public_id(session_id: str | None) -> str:
+    """What names a tab in the addresses of its downloads. The session's id is too secret."""
+    return hashlib.sha256(repr(session_id).encode()).hexdigest()[:32]
 
 
-def session_marked(mark: str) -> str | None:
+def tab_for(caller: Browser, wanted: str) -> Tab | None:
+    """The tab with this public id, if it is the caller's and their sign-in still holds."""
     # The event loop asks, and must not wait for the lock.
-    return next((at for at, seat in _seats.copy().items() if seat.mark == mark), None)
+    admitted = [each for each in _connections.copy().values() if not each.admission.lapsed]
+    own = next((each for each in admitted if public_id(each.session.id) == wanted), None)
+    if own is None or not own.browser.is_also(caller):
+        return None
+    # Streamlit checked each tab's sign-in as it connected. Another tab may have renewed it since.
+    checked = [each.browser.sign_in for each in admitted if each.key == own.key]
+    if own.admission.user is not None and not (caller.sign_in and caller.sign_in in checked):
+        return None
+    return own.visit.tabs.get(own.session.id)
 
 
-def is_seated(caller: browsers.Visitor, session_id: str | None) -> bool:
-    """Whether that tab has been let in, and is the caller's."""
-    seat = _seats.get(session_id or "")
-    return seat is not None and not seat.admission.lapsed and seat.visitor.is_also(caller)
+def one_tab_at_a_time(call_callbacks: Callable[[], None]) -> None:
+    """Call a tab's callbacks under its visit's lock. Those drawn for another table are skipped."""
+    if (own := _connections.get(internals.session_id())) is None:
+        return call_callbacks()
+    with own.visit.lock:
+        if not own.visit.tab.other_table:
+            call_callbacks()
 
 
 def forget_current(signing_out: bool = False) -> None:
     """Drop this visitor's tables, results, uploads, downloads and widget values, in every tab."""
-    session = sessions.current()
+    session = internals.Session()
     with _lock:
-        if own := _seat_of(session.widgets):
+        if own := _connections.get(session.id):
             _keeper().end(own.key)
-            for seat in _seats_at(own.key):
-                if seat is not own:
+            for each in [each for each in _connections.values() if each.key == own.key]:
+                if each is not own:
                     if signing_out:
-                        seat.session.sign_out()
-                    seat.session.send_home()
+                        each.session.sign_out()
+                    _on_event_loop(each.session.send_home)
                 if signing_out:
-                    _leave(seat)
+                    _leave(each)
     session.empty()
     memory.return_soon()
 
 
-def _cookies() -> dict[str, str]:
-    return {name: value for name, value in st.context.cookies.items() if isinstance(value, str)}
+def start_sweeping(loop: asyncio.AbstractEventLoop) -> None:
+    """From now on, look over the tabs and visits every second. `loop` is the server's."""
+    global _loop
+    _loop = loop
+    threading.Thread(target=_sweep_for_ever, name="sweeper", daemon=True).start()
 
 
-def _seat_of(widgets: object) -> _Seat | None:
-    seat = _seats.get(sessions.current_id() or "")
-    return seat if seat and seat.session.widgets is widgets else None
-
-
-def _seats_at(key: str) -> list[_Seat]:
-    return [seat for seat in _seats.values() if seat.key == key]
-
-
-def _leave(seat: _Seat) -> None:
-    del _seats[seat.session.id]
-    seat.visit.tabs.pop(seat.session.id, None)
-    if not seat.known:
-        _keeper().end(seat.key)
-
-
-def _one_tab_at_a_time(widgets: object, call_callbacks: Callable[[], None]) -> None:
-    """A control that was drawn for another table changes nothing."""
-    if (seat := _seat_of(widgets)) is None:
-        call_callbacks()
-        return
-    with seat.visit.lock:
-        if not seat.visit.tab.other_table:
-            call_callbacks()
-
-
-def _keeper() -> Keeper:
-    with _lock:
-        return _started_keeper()
-
-
-@functools.cache
-def _started_keeper() -> Keeper:
-    keeper = Keeper(Limits.from_environment())
-    sessions.guard_callbacks(_one_tab_at_a_time)
-    threading.Thread(target=_sweep_for_ever, args=(keeper,), name="sweeper", daemon=True).start()
-    return keeper
-
-
-def _sweep_for_ever(keeper: Keeper) -> None:
+def _sweep_for_ever() -> None:
     while True:
         time.sleep(_SWEEP_SECONDS)
         try:
-            _close_lapsed_tabs()
-            _sweep(keeper, time.monotonic())
+            if _keeper.cache_info().currsize:  # somebody has come
+                _sweep(time.monotonic())
         except Exception:  # or no visit would ever end again
             _LOG.exception("Looking for absent visitors failed")
 
 
-def _close_lapsed_tabs() -> None:
-    """Their pages ask for a new sign-in. The work is kept, as for anyone who is away."""
-    with _lock:
-        for seat in [seat for seat in _seats.values() if seat.admission.lapsed]:
-            _leave(seat)
-            if seat.session.connected:
-                seat.session.send_home()
-            else:
-                seat.session.close()
-
-
-def _sweep(keeper: Keeper, now: float) -> None:
+def _sweep(now: float) -> None:
     """Redraw tabs that are behind, end visits past their limits, and drop tabs that are gone."""
     with _lock:
-        here = [seat for seat in _seats.values() if seat.session.connected]
-    for seat in here:
-        seat.last_seen = now
-        if (tab := seat.visit.tabs.get(seat.session.id)) and tab.behind:
-            seat.session.redraw()
-    ended = keeper.sweep({seat.key for seat in here})
-    patience = st.get_option("server.disconnectedSessionTTL") + _SWEEP_SECONDS
+        # The page asks for a new sign-in. The work is kept, as for anyone who is away.
+        for each in [each for each in _connections.values() if each.admission.lapsed]:
+            _leave(each)
+            _on_event_loop(each.session.send_home if each.session.connected else each.session.close)
+        here = [each for each in _connections.values() if each.session.connected]
+    for each in here:
+        each.last_seen = now
+        if (tab := each.visit.tabs.get(each.session.id)) and tab.behind:
+            _on_event_loop(each.session.redraw)
+    ended = _keeper().sweep({each.key for each in here})
+    # Just short of Streamlit's own limit, after which it keeps a session that none can close.
+    patience = st.get_option("server.disconnectedSessionTTL") - 3 * _SWEEP_SECONDS
     with _lock:
-        gone = [
-            seat
-            for seat in _seats.values()
-            if not seat.session.connected and (seat.key in ended or now - seat.last_seen > patience)
-        ]
-        for seat in gone:
-            _leave(seat)
-            seat.session.close()
+        away = [each for each in _connections.values() if not each.session.connected]
+        gone = [each for each in away if each.key in ended or now - each.last_seen > patience]
+        for each in gone:
+            _leave(each)
+            _on_event_loop(each.session.close)
     if ended or gone:
         memory.return_soon()
+
+
+def _leave(connection: _Connection) -> None:
+    del _connections[connection.session.id]
+    connection.visit.tabs.pop(connection.session.id, None)
+    if not connection.lasting:
+        _keeper().end(connection.key)
+
+
+def _on_event_loop(act: Callable[[], None]) -> None:
+    if _loop is not None:
+        with contextlib.suppress(RuntimeError):  # the loop has closed: the server is stopping
+            _loop.call_soon_threadsafe(act)
+
+
+@functools.cache
+def _keeper() -> Keeper:
+    """Made for the first visitor, whose page has checked the limits."""
+    return Keeper(Limits.from_environment())

@@ -1,73 +1,73 @@
-"""The pages' download menus. A file is built only when its button is pressed, and in memory."""
+"""The pages' downloads. A file is built in memory when its button is pressed, and is not kept.
+
+Use `button`, never `st.download_button`, whose file goes to anyone who has its address.
+"""
 
 import re
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import streamlit as st
 
+from eel_app.server import internals, visitors
+from eel_app.visit.state import Shown, Visit
 from eel_core import export
 from eel_core.analysis import Analysis
 from eel_core.estimator.explanation import Explanation
 from eel_core.export.tables import for_excel
 from eel_core.export.workbook import fits_workbook
 
-_TYPES = {
-    "csv": "text/csv",
-    "eel": "application/octet-stream",
-    "graphml": "application/graphml+xml",
-    "html": "text/html",
-    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
-}
-_DOWNLOAD = ":material/download:"
+_ICON = ":material/download:"
 
 
-def patient_downloads(analysis: Analysis, explanation: Explanation, patient_id: str) -> None:
+def button(
+    visit: Visit, key: str, label: str, name: str, build: Callable[[], bytes | str], **look: Any
+) -> None:
+    """Offer `build()` as a file. `key` goes in its address, so must hold no user's text."""
+    visit.tab.downloads[key] = re.sub(r"[^A-Za-z0-9.-]+", "_", name), build
+    address = f"download/{visitors.public_id(internals.session_id())}/{key}"
+    st.link_button(label, address, key=key, **(look or {"icon": _ICON}))
+
+
+_item = partial(button, width="stretch")
+
+
+def patient_menu(visit: Visit, shown: Shown) -> None:
     """This patient's report, and the values of everyone on show, fitted or new."""
-    with st.popover("Download", icon=_DOWNLOAD, key="patient_downloads"):
-        name = re.sub(r"[^A-Za-z0-9-]+", "_", patient_id)[:60]
-        _button(
-            "patient_report",
-            "This patient's report, to print",
-            f"patient-{name}.html",
-            lambda: export.patient_report(analysis, explanation, patient_id),
-        )
-        fitted = explanation is analysis.explanation
-        st.caption("Every patient in the cohort" if fitted else "Every new patient")
-        _values(analysis, explanation)
+    with st.popover("Download", icon=_ICON, key="patient_downloads"):
+        name = f"patient-{shown.patient_id[:60].replace('.', '_')}.html"
+        report = partial(export.patient_report, *shown.patient)
+        _item(visit, "patient_report", "This patient's report, to print", name, report)
+        st.caption("Every patient in the cohort" if shown.fitted else "Every new patient")
+        _values(visit, shown.analysis, shown.explanation)
 
 
-def cohort_downloads(analysis: Analysis) -> None:
+def cohort_menu(visit: Visit, analysis: Analysis) -> None:
     """The cohort's report and, where the rows are at hand, everyone's values."""
-    with st.popover("Download", icon=_DOWNLOAD, key="cohort_downloads"):
-        _button(
-            "cohort_report", "Cohort report", "report.html", lambda: export.cohort_report(analysis)
-        )
+    with st.popover("Download", icon=_ICON, key="cohort_downloads"):
+        report = partial(export.cohort_report, analysis)
+        _item(visit, "cohort_report", "Cohort report", "report.html", report)
         st.caption("The report names no patient, and opens in any browser, offline.")
         if analysis.explanation is not None:
-            _values(analysis, analysis.explanation)
+            _values(visit, analysis, analysis.explanation)
 
 
-def graph_downloads(analysis: Analysis) -> None:
-    with st.popover("Download the graph", icon=_DOWNLOAD, key="graph_downloads"):
-        _button(
-            "graph_csv", "Links (CSV)", "graph.csv", lambda: for_excel(export.graph_csv(analysis))
-        )
-        _button(
-            "graph_graphml",
-            "Variables and links (GraphML)",
-            "graph.graphml",
-            lambda: export.graph_graphml(analysis),
-        )
+def graph_menu(visit: Visit, analysis: Analysis) -> None:
+    with st.popover("Download the graph", icon=_ICON, key="graph_downloads"):
+        _item(visit, "graph_csv", "Links (CSV)", "graph.csv", _csv(export.graph_csv, analysis))
+        graphml = partial(export.graph_graphml, analysis)
+        _item(visit, "graph_graphml", "Variables and links (GraphML)", "graph.graphml", graphml)
 
 
-def save_panel(analysis: Analysis) -> None:
+def save_menu(visit: Visit, analysis: Analysis) -> None:
     """Save the analysis, with the patients' rows only if the visitor asks for them."""
     with st.popover("Save analysis", icon=":material/save:", key="save_panel"):
-        _save(analysis)
+        _save(visit, analysis)
 
 
 @st.fragment
-def _save(analysis: Analysis) -> None:
+def _save(visit: Visit, analysis: Analysis) -> None:
     rows = analysis.cohort is not None and st.checkbox(
         "Include the patients' rows", key=f"include_rows_{analysis.report.checksum}"
     )
@@ -78,38 +78,23 @@ def _save(analysis: Analysis) -> None:
         "Reopened from Home, it explains new patients."
     )
     # The label and key follow the choice, so that a quick click cannot save the other kind.
-    _button(
-        "save_with_rows" if rows else "save_without_rows",
-        "Save with patients" if rows else "Save without patients",
-        "analysis.eel",
-        lambda: export.analysis_bytes(analysis, include_rows=rows),
-    )
+    word = "with" if rows else "without"
+    saved = partial(export.analysis_bytes, analysis, include_rows=rows)
+    _item(visit, f"save_{word}_rows", f"Save {word} patients", "analysis.eel", saved)
 
 
-def _values(analysis: Analysis, explanation: Explanation) -> None:
-    _button(
-        "shapley_csv",
-        "Shapley values (CSV)",
-        "shapley.csv",
-        lambda: for_excel(export.shapley_csv(analysis, explanation)),
-    )
-    _button(
-        "root_causes_csv",
-        "Root causes and risks (CSV)",
-        "root_causes.csv",
-        lambda: for_excel(export.root_causes_csv(analysis, explanation)),
-    )
+def _values(visit: Visit, analysis: Analysis, explanation: Explanation) -> None:
+    for name, label, write in (
+        ("shapley", "Shapley values (CSV)", export.shapley_csv),
+        ("root_causes", "Root causes and risks (CSV)", export.root_causes_csv),
+    ):
+        _item(visit, f"{name}_csv", label, f"{name}.csv", _csv(write, analysis, explanation))
     if fits_workbook(explanation):
-        _button(
-            "workbook",
-            "All tables (Excel)",
-            "results.xlsx",
-            lambda: export.excel_workbook(analysis, explanation),
-        )
+        book = partial(export.excel_workbook, analysis, explanation)
+        _item(visit, "workbook", "All tables (Excel)", "results.xlsx", book)
     else:
         st.caption("These patients are too many for one Excel workbook.")
 
 
-def _button(key: str, label: str, file_name: str, build: Callable[[], bytes | str]) -> None:
-    mime = _TYPES[file_name.rpartition(".")[2]]
-    st.download_button(label, build, file_name, mime, key, on_click="ignore", width="stretch")
+def _csv(write: Callable[..., bytes], *arguments: object) -> Callable[[], bytes]:
+    return lambda: for_excel(write(*arguments))

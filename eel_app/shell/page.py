@@ -1,45 +1,32 @@
-"""What every page does first. A direct link runs a page without app.py, so it is all here."""
+"""What every page does first: sign-in, finished runs and the navigation."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 import streamlit as st
 
-from eel_app.server import privacy, sign_in, transfers, visitors, warming
+from eel_app.server import access, visitors
+from eel_app.shell import widgets
 from eel_app.site import ASSETS
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
+from eel_core.analysis import Analysis
+from eel_core.basics.errors import InputError
 from eel_core.basics.text import markdown
 
-if TYPE_CHECKING:
-    from eel_core.analysis import Analysis
-
+# Each page's script and icon.
 PAGES = {
-    "Home": "app.py",
-    "Data": "pages/1_Data.py",
-    "Analysis": "pages/2_Analysis.py",
-    "Patient": "pages/3_Patient.py",
-    "Cohort": "pages/4_Cohort.py",
-    "Graph": "pages/5_Graph.py",
-    "Trust": "pages/6_Trust.py",
-}
-_ICONS = {
-    "Home": ":material/home:",
-    "Data": ":material/table:",
-    "Analysis": ":material/tune:",
-    "Patient": ":material/person:",
-    "Cohort": ":material/groups:",
-    "Graph": ":material/hub:",
-    "Trust": ":material/fact_check:",
+    "Home": ("app.py", "home"),
+    "Data": ("pages/1_Data.py", "table"),
+    "Analysis": ("pages/2_Analysis.py", "tune"),
+    "Patient": ("pages/3_Patient.py", "person"),
+    "Cohort": ("pages/4_Cohort.py", "groups"),
+    "Graph": ("pages/5_Graph.py", "hub"),
+    "Trust": ("pages/6_Trust.py", "fact_check"),
 }
 
 
 def set_up(title: str) -> Visit:
-    """Configure the page, check sign-in, take in finished runs and draw the navigation."""
-    privacy.protect_process()
-    transfers.guard()
-    warming.start()
+    """Every page's first call. It stops the page for anyone who may not be here."""
     st.set_page_config(
         page_title=f"{title} · EEL dashboard",
         page_icon=str(ASSETS / "icon.svg"),
@@ -48,19 +35,24 @@ def set_up(title: str) -> Visit:
     )
     st.logo(str(ASSETS / "logo.svg"), size="large", icon_image=str(ASSETS / "icon.svg"))
     st.html(ASSETS / "style.css")
-    admission = sign_in.require()
+    admission = _admit()
     visit = visitors.current(admission)
-    _catch_up(visit)
-    if visit.page != title:
-        visit.page = title
+    with visit.lock:  # waits for any change that another tab is making, which this run then draws
+        tab = visit.tab
+        other_table, tab.behind, tab.other_table = tab.other_table, False, False
+    if other_table:
+        st.toast("The table was changed in another tab.")
+    if tab.page != title:
+        tab.page, tab.downloads = title, {}
         runs.dismiss(visit, runs.ANALYSIS)
     runs.collect(visit)
     _show_notice(visit)
     with st.sidebar:
         _navigation(visit)
         if admission.user is not None:
-            sign_in.sign_out_button()
+            _sign_out_button()
             st.caption(f"Signed in as {markdown(admission.user)}")
+        st.html(ASSETS / "downloads.html", unsafe_allow_javascript=True)
     return visit
 
 
@@ -74,11 +66,14 @@ def require_analysis(visit: Visit) -> Analysis:
         elif visit.table is None:
             show_ways_in("There is no analysis to show yet.")
         else:
-            st.info("The table is loaded, but has not been analysed yet.")
-            link("Analysis", "Run the analysis")
+            needs(
+                "The table is loaded, but has not been analysed yet.",
+                "Analysis",
+                "Run the analysis",
+            )
         st.stop()
     if visit.out_of_date:
-        with st.container(horizontal=True, vertical_alignment="center"):
+        with widgets.row():
             st.warning("**Out of date.** The table or settings have changed since this result.")
             if not running:
                 link("Analysis", "Run again")
@@ -87,19 +82,25 @@ def require_analysis(visit: Visit) -> Analysis:
 
 def show_ways_in(sentence: str) -> None:
     """The empty state of a visitor who has loaded nothing."""
-    st.info(sentence)
-    link("Home", "Open an example")
+    needs(sentence, "Home", "Open an example")
     link("Data", "Upload your own table")
 
 
 def link(name: str, label: str | None = None) -> None:
     """A link to one of `PAGES`."""
-    st.page_link(PAGES[name], label=label or name, icon=_ICONS[name])
+    script, icon = PAGES[name]
+    st.page_link(script, label=label or name, icon=f":material/{icon}:")
+
+
+def needs(sentence: str, name: str, label: str) -> None:
+    """Say what is missing, with a link to the page that supplies it."""
+    st.info(sentence)
+    link(name, label)
 
 
 def go(name: str) -> NoReturn:
     """Leave for one of `PAGES`."""
-    st.switch_page(PAGES[name])
+    st.switch_page(PAGES[name][0])
 
 
 def dark() -> bool:
@@ -107,13 +108,44 @@ def dark() -> bool:
     return st.context.theme.type == "dark"
 
 
-def _catch_up(visit: Visit) -> None:
-    """Wait for any change that another tab is making. This run then draws it."""
-    with visit.lock:
-        tab = visit.tab
-        other_table, tab.behind, tab.other_table = tab.other_table, False, False
-    if other_table:
-        st.toast("The table was changed in another tab.")
+def _admit() -> access.Admission:
+    """Who is here, and until when."""
+    # To Streamlit, no address means every interface and no host names means any.
+    address = st.get_option("server.address") or "every address"
+    names = st.get_option("server.allowedHosts") or ["any name"]
+    try:
+        sign_in = access.configured_sign_in()
+        access.require_guard([address, *names], sign_in)
+        access.Limits.from_environment()
+    except InputError as error:
+        st.error(f"The dashboard is closed. {markdown(error)}")
+        st.stop()
+    if sign_in is None:
+        return access.Admission()
+    user = st.user.to_dict()
+    admission = sign_in.admission(user)
+    if admission and not admission.lapsed:
+        return admission
+    st.title("EEL dashboard")
+    if admission is None and user.get("is_logged_in") is True:
+        st.error("This account is not on the list. Ask whoever runs this server to add it.")
+        _sign_out_button()
+        st.stop()
+    if admission is None:
+        st.write("Sign in with your organisation's account to continue.")
+    else:
+        lasts = access.in_words(60 * sign_in.hours)
+        st.write(f"A sign-in lasts {lasts}. Sign in again to continue.")
+    if st.button("Sign in", type="primary", icon=":material/login:"):
+        st.login()
+    st.stop()
+
+
+def _sign_out_button() -> None:
+    if st.button("Sign out", icon=":material/logout:"):
+        visitors.forget_current(signing_out=True)
+        st.logout()
+        st.stop()
 
 
 def _show_notice(visit: Visit) -> None:

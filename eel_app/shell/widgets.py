@@ -1,23 +1,58 @@
 """Small pieces that pages share."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from eel_app.server.internals import let_go
 from eel_core.answers.roster import search
 from eel_core.basics.text import isolate, markdown
 
+UNLABELLED: dict[str, Any] = {"label_visibility": "collapsed"}
+"""For a widget whose label is for screen readers alone."""
 _LISTED_IDS = 3000
+
+
+def say(text: object, **look: Any) -> None:
+    """Plain text, which may quote the user's, as a paragraph. Nothing, if it is empty."""
+    if text:
+        st.markdown(markdown(text), **look)
+
+
+def note(text: object, **look: Any) -> None:
+    """The same in small print."""
+    if text:
+        st.caption(markdown(text), **look)
+
+
+def bullets(lines: Iterable[str]) -> None:
+    st.markdown("\n".join(f"- {markdown(line)}" for line in lines))
+
+
+def table(cells: pd.DataFrame, **look: Any) -> None:
+    """Plain text in a table that wraps it."""
+    st.table(cells.map(markdown), hide_index=True, **look)
+
+
+def first_rows(cells: pd.DataFrame, most: int = 30) -> None:
+    table(cells.head(most))
+    if len(cells) > most:
+        st.caption(f"The first {most} of {len(cells):,}.")
+
+
+def row(**look: Any) -> DeltaGenerator:
+    """A container whose contents stand in a line."""
+    return st.container(horizontal=True, vertical_alignment="center", **look)
 
 
 def lead(headline: str, sentences: Sequence[str], help: str | None = None) -> None:
     """A page's answer: its title and the line beneath."""
     with st.container(key="answer", gap="xxsmall"):
         st.header(markdown(headline), anchor=False)
-        st.markdown(markdown(" ".join(sentences)), help=help)
+        say(" ".join(sentences), help=help)
 
 
 def caution(sentence: str) -> None:
@@ -42,7 +77,7 @@ def side_by_side(widths: Sequence[float], key: str = "") -> Sequence[DeltaGenera
 
 
 def patient_box(
-    label: str, key: str, ids: pd.Index, current: str, store: Callable[[str], None], **look: Any
+    label: str, key: str, ids: pd.Index, current: str, store: Callable[[str], None]
 ) -> None:
     """Choose one of `ids`. A long list is searched on the server, and never sent to the browser."""
 
@@ -53,7 +88,7 @@ def patient_box(
         else:
             store(found)
 
-    look |= {"icon": ":material/search:", "width": 185}
+    look: dict[str, Any] = {"icon": ":material/search:", "width": 185, **UNLABELLED}
     if len(ids) > _LISTED_IDS:
         st.text_input(label, autocomplete="off", **bound(f"{key}_text", current, find), **look)
     else:
@@ -66,3 +101,30 @@ def bound(key: str, value: Any, store: Callable[[Any], None]) -> dict[str, Any]:
     """A widget's `key` and `on_change`, such that it shows `value` and reports to `store`."""
     st.session_state[key] = value
     return {"key": key, "on_change": lambda: store(st.session_state[key])}
+
+
+def choice(
+    widget: Callable[..., object],
+    label: str,
+    options: Mapping[Any, str],
+    key: str,
+    value: Any,
+    store: Callable[[Any], None],
+    **look: Any,
+) -> None:
+    """A `bound` widget that chooses among the keys of `options`, and shows their words."""
+    widget(label, list(options), format_func=options.get, **bound(key, value, store), **look)
+
+
+def uploader(label: str, name: str, take: Callable[[Any], None], **look: Any) -> None:
+    """Hands what is uploaded to `take`. The box is then emptied, and Streamlit's copy dropped."""
+    uploads = st.session_state.get(f"{name}_uploads", 0)
+    key = f"{name}_{uploads}"
+
+    def receive() -> None:
+        if dropped := st.session_state[key]:
+            st.session_state[f"{name}_uploads"] = uploads + 1
+            let_go(dropped if isinstance(dropped, list) else [dropped])
+            take(dropped)
+
+    st.file_uploader(label, key=key, on_change=receive, **look)

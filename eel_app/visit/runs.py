@@ -84,6 +84,30 @@ def show(visit: Visit, name: str) -> None:
         _poll(run, name)
 
 
+def offer(
+    visit: Visit,
+    name: str,
+    label: str,
+    work: Callable[[Progress], T],
+    on_done: Callable[[T], None] | None = None,
+    *,
+    at_once: bool = True,
+) -> None:
+    """Show the run, or else a button that starts it. With `at_once`, the first look starts it.
+
+    Without `on_done`, its result goes into `visit.results`.
+    """
+
+    def begin() -> None:
+        start(visit, name, work, on_done or (lambda found: visit.results.update({name: found})))
+
+    if at_once and name not in visit.runs:
+        begin()
+    show(visit, name)
+    if not active(visit, name):
+        st.button(label, type="secondary" if at_once else "primary", on_click=begin)
+
+
 def wait_for(visit: Visit, name: str) -> None:
     """Like `show`, as the last call of a page whose visitor has nothing to do but wait.
 

@@ -1,6 +1,7 @@
 """Everything the dashboard holds about one visitor. Patient data lives here and nowhere else."""
 
 import contextlib
+import operator
 import threading
 import weakref
 from collections.abc import Callable, Hashable
@@ -8,12 +9,14 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
+import pandas as pd
+
 from eel_app.visit.history import History, Kept, same_fit, same_table
 from eel_app.visit.pool import Run
 from eel_core.analysis import Analysis, Scored, map_cohort
 from eel_core.analysis.settings import Settings
-from eel_core.answers import PatientAnswer
-from eel_core.answers.roster import Filter
+from eel_core.answers import read_patient
+from eel_core.answers.roster import Filter, representative
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import joined
 from eel_core.cohort import Cohort, ReadOptions, Table, build_cohort
@@ -34,42 +37,45 @@ _ON_EVERY_TAB = frozenset({"table", "settings", "cohort", "analysis", "new_patie
 
 @dataclass(eq=False, repr=False)
 class Shown:
-    """The patient on show, and the explanation that they belong to."""
+    """A patient's answer, and the explanation that they belong to."""
 
     analysis: Analysis
     explanation: Explanation
-    answer: PatientAnswer
-    changes: dict[str, Any] = field(default_factory=dict)
-    """What the what-if keeps for this patient."""
-    look: tuple[bool, int, bool] | None = None
-    """The theme, the width and whether the groups were open, when `bars` was drawn."""
-    bars: Any = None
-    next_id: str | None = None
-    ahead: "Shown | None" = None
-    """The patient whom Next will want, once read."""
-    offers_causes: bool | None = None
-    """Of the whole explanation. Slow to find, so one patient hands it to the next."""
+    patient_id: str
+    kept: dict[Hashable, Any] = field(default_factory=dict)
+    """What the Patient page has worked out for them."""
+
+    def __post_init__(self) -> None:
+        self.fitted = self.explanation is self.analysis.explanation
+        self.patient = self.analysis, self.explanation, self.patient_id
+        self.answer = read_patient(*self.patient)
 
     @property
-    def patient_id(self) -> str:
-        return self.answer.patient_id
+    def row(self) -> pd.DataFrame:
+        """Their measurements, as a table of one row."""
+        return self.explanation.measurements.loc[[self.patient_id]]
+
+    def is_of(self, analysis: Analysis, explanation: Explanation, patient_id: str) -> bool:
+        same = self.analysis is analysis and self.explanation is explanation
+        return same and self.patient_id == patient_id
 
 
 @dataclass(eq=False, repr=False)
 class View:
-    """What outlasts a change of page but not a change of model."""
+    """A tab's choices that outlast a change of page, but not a change of fit."""
 
     wanted: Filter = field(default_factory=Filter)
     new_patient: str | None = None
     """The new patient on show. None while a patient of the cohort is."""
     entering: bool = False
     """The new-patient dialog is open, and must stay so when finished reruns redraw the page."""
-    chosen: dict[Hashable, Any] = field(default_factory=dict)
-    """What a page keeps through `Visit.remember_in_tab`."""
     leaving: bool = False
     """A click has chosen a patient. A callback cannot switch page, so the page does."""
+    chosen: dict[str, Any] = field(default_factory=dict)
+    """Whatever else a page keeps, under a name of its own."""
     shown: Shown | None = None
-    """Kept, because reading a patient explains them once for every rerun."""
+    ahead: Shown | None = None
+    """The patient whom Next will want, once read."""
 
 
 @dataclass(eq=False, repr=False)
@@ -77,6 +83,8 @@ class Tab:
     page: str = "Home"
     patient: str | None = None
     view: View = field(default_factory=View)
+    downloads: dict[str, tuple[str, Callable[[], bytes | str]]] = field(default_factory=dict)
+    """The files that its page offers: the name of each, and what builds it."""
     address: dict[str, str] | None = None
     """The query that names the patient last shown. None until the Patient page has shown one."""
     behind: bool = False
@@ -87,7 +95,7 @@ class Tab:
     def successor(self) -> "Tab":
         """Where a reloaded or a new tab starts: on the same patient, under the same filter."""
         chosen = {key: copy(value) for key, value in list(self.view.chosen.items())}
-        view = replace(self.view, chosen=chosen, entering=False, leaving=False, shown=None)
+        view = View(self.view.wanted, self.view.new_patient, chosen=chosen)
         return Tab(self.page, self.patient, view)
 
 
@@ -132,10 +140,6 @@ class Upload:
         return sum(len(file.data) for file in self.files) + cells + earlier
 
 
-def _nobody() -> str | None:
-    return None
-
-
 def as_mapped(settings: Settings) -> Settings:
     """Without the choices on which no map depends, such as alpha."""
     method = replace(settings.method, alpha=None, seed=0, horizon=None, max_set_size=None)
@@ -147,7 +151,7 @@ class Visit:
     """The table and settings being edited, and the analyses that have finished.
 
     The two halves change apart: editing a setting leaves `analysis` as it is, and out of date.
-    A browser's tabs share one visit, but `page`, `patient` and `tab` are those of the calling tab.
+    A browser's tabs share one visit, but `tab` and `view` are those of the calling tab.
     """
 
     upload: Upload | None = None
@@ -167,14 +171,15 @@ class Visit:
     runs: dict[str, Run] = field(default_factory=dict)
     notice: str = ""
     """A sentence that the next page to be drawn owes the visitor."""
-    calling_tab: Callable[[], str | None] = _nobody
+    calling_tab: Callable[[], str | None] = lambda: None
     """The key in `tabs` of the tab that this thread works for."""
     tabs: dict[str, Tab] = field(default_factory=dict)
     last_tab: Tab = field(default_factory=Tab)
     lock: "threading.RLock" = field(default_factory=threading.RLock)
     """Held by a tab while it changes the visit."""
     _memo: dict[Hashable, Any] = field(default_factory=dict)
-    _memo_model: object = None
+    _results: dict[str, Any] = field(default_factory=dict)
+    _fit: object = None
     _mapped: "tuple[weakref.ref[Cohort], Settings, TableMap] | None" = None
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -190,25 +195,15 @@ class Visit:
         return self.tabs.get(self.calling_tab() or "", self.last_tab)
 
     @property
-    def page(self) -> str:
-        return self.tab.page
-
-    @page.setter
-    def page(self, name: str) -> None:
-        self.tab.page = name
-
-    @property
-    def patient(self) -> str | None:
-        return self.tab.patient
-
-    @patient.setter
-    def patient(self, patient_id: str | None) -> None:
-        self.tab.patient = patient_id
-
-    @property
     def view(self) -> View:
-        self._follow_model()
+        self._follow_fit()
         return self.tab.view
+
+    @property
+    def results(self) -> dict[str, Any]:
+        """What further runs have found about the fit on show, by the name of the run."""
+        self._follow_fit()
+        return self._results
 
     @property
     def empty(self) -> bool:
@@ -243,28 +238,54 @@ class Visit:
             mapped = self._mapped = weakref.ref(cohort), settings, map_cohort(cohort, settings)
         return mapped[2]
 
-    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """`compute()`, kept under `key` until the fit changes or newer entries crowd it out.
+    def remember(self, key: Hashable, compute: Callable[[], T], *inputs: object) -> T:
+        """`compute()`, kept until the fit changes or one of `inputs` is another object.
 
-        A change of horizon is no change of fit, so whatever depends on it has it in its key.
+        Only the entries used most recently are kept. A change of horizon is no change of fit.
         """
-        memo = self._follow_model()
-        try:
-            value: T = memo.pop(key)
-        except KeyError:
-            value = compute()
-        memo[key] = value
+        self._follow_fit()
+        memo = self._memo
+        entry = memo.pop(key, None)
+        if entry is None or not all(map(operator.is_, entry[0], inputs)):
+            entry = inputs, compute()
+        memo[key] = entry
         for old in list(memo)[:-_MEMO_ENTRIES]:
             memo.pop(old, None)
+        value: T = entry[1]
         return value
 
-    def remember_in_tab(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Like `remember`, for a choice that is this tab's own."""
-        chosen = self.view.chosen
-        if key not in chosen:
-            chosen[key] = compute()
-        value: T = chosen[key]
-        return value
+    def amend(self, analysis: Analysis, **findings: Any) -> None:
+        """Add the results of later work on `analysis`, unless another fit is on show by now."""
+        if self.analysis is not None and same_fit(self.analysis, analysis):
+            self.analysis = replace(self.analysis, **findings)
+
+    def choose(self, patient_id: str, fitted: bool = True) -> None:
+        """Put a patient of the cohort, or else a new one, on show in this tab."""
+        self.view.new_patient = None if fitted else patient_id
+        if fitted:
+            self.tab.patient = patient_id
+
+    def patient_on_show(self, analysis: Analysis) -> Shown | None:
+        """A representative one until somebody is chosen. None if there is nobody to show."""
+        view, explanation, patient_id = self.view, analysis.explanation, self.tab.patient
+        if self.new_patients and (view.new_patient is not None or explanation is None):
+            explanation, patient_id = self.new_patients.explanation, view.new_patient
+        if explanation is None:
+            return None
+        if patient_id is None or patient_id not in explanation.values.index:
+            patient_id = representative(analysis, explanation)
+            self.choose(patient_id, explanation is analysis.explanation)
+        patient = analysis, explanation, patient_id
+        read = (each for each in (view.shown, view.ahead) if each and each.is_of(*patient))
+        last, view.shown = view.shown, next(read, None) or Shown(*patient)
+        # Finished reruns or a new horizon leave the patient's what-if as it is.
+        if (
+            not last
+            or last.explanation.values is not explanation.values
+            or last.patient_id != patient_id
+        ):
+            view.chosen.pop("what_if", None)
+        return view.shown
 
     def adopt(self, analysis: Analysis, example: str | None = None) -> None:
         """Keep `analysis` as a named run and show it. Work on the one that it follows stops."""
@@ -326,19 +347,18 @@ class Visit:
         before, analysis = self.analysis, kept.analysis
         self.history.touch(kept)
         self.analysis, self.example, self.new_patients = analysis, kept.example, None
-        self._follow_model()
+        self._follow_fit()
         explanation = analysis.explanation if before and same_table(before, analysis) else None
         for tab in self._every_tab():
             if explanation is None or tab.patient not in explanation.values.index:
                 tab.patient = None
 
-    def _follow_model(self) -> dict[Hashable, Any]:
-        model = self.analysis.model.fitted_ if self.analysis else None
-        if model is not self._memo_model:
-            self._memo, self._memo_model = {}, model
+    def _follow_fit(self) -> None:
+        fit = self.analysis.model.fitted_ if self.analysis else None
+        if fit is not self._fit:
+            self._memo, self._results, self._fit = {}, {}, fit
             for tab in self._every_tab():
-                tab.view = View()
-        return self._memo
+                tab.view, tab.downloads = View(), {}
 
     def _every_tab(self) -> list[Tab]:
         return [self.last_tab, *self.tabs.values()]

@@ -11,6 +11,7 @@ from eel_core.cohort import CohortSettings, Table, table_from_frame
 from eel_core.examples.survey import ANAEMIA, BLOOD_SUGAR, HIGH_URIC_ACID
 from eel_core.simulation.clinic import AGE, FAMILY_HISTORY, simulate_clinic
 
+_CLINIC_NAME = "Simulated diabetes clinic"
 _CLINIC_PATIENTS = 2000
 
 
@@ -54,6 +55,8 @@ def clinic_truth(variables: Collection[str] | None = None) -> pd.DataFrame:
 
 def known_truth(analysis: Analysis) -> pd.DataFrame | None:
     """The true Shapley values, if this is an analysis of diabetes in the simulated clinic."""
+    if analysis.report.source_name != _CLINIC_NAME:  # spares simulating it for any other table
+        return None
     table, settings = _load_clinic()
     ours, theirs = settings.cohort, analysis.settings.cohort
     same_roles = (theirs.diagnosis, theirs.disease, theirs.id) == (
@@ -75,7 +78,7 @@ def _load_clinic() -> tuple[Table, Settings]:
     # Its equations are linear by construction, which is what the refined method is made for.
     # It has no map, which would take glucose for a criterion: here it is a cause by construction.
     settings = Settings(cohort=roles, method=MethodSettings("refined"))
-    return table_from_frame(clinic_frame(), "Simulated diabetes clinic"), settings
+    return table_from_frame(clinic_frame(), _CLINIC_NAME), settings
 
 
 def _load_breast_cancer() -> tuple[Table, Settings]:
@@ -114,7 +117,7 @@ EXAMPLES = {
         offered=False,  # it measures few of the causes, so it shows little
     ),
     "clinic": Example(
-        title="Simulated diabetes clinic",
+        title=_CLINIC_NAME,
         description=(
             "2,000 patients whose true root causes are known. Family history is left unrecorded."
         ),

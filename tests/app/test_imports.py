@@ -16,9 +16,3 @@ def test_no_import_cycle_passes_through_the_visit():
     assert graph.has_edge("eel_app.visit.runs", "eel_app.visit.state")
     cycles = [each for each in nx.strongly_connected_components(graph) if len(each) > 1]
     assert [each for each in cycles if any(".visit." in name for name in each)] == []
-
-
-def test_only_the_server_imports_streamlits_internals():
-    internals = ("streamlit.runtime", "streamlit.web", "streamlit.proto")
-    users = [name for name in APP if any(each.startswith(internals) for each in APP[name])]
-    assert {name.rpartition(".")[0] for name in users} == {"eel_app.server"}

@@ -2,13 +2,8 @@
 
 import re
 
-import pytest
-from streamlit.testing.v1 import AppTest
-
-from eel_app.shell import page
-from eel_app.site import ROOT
-from eel_app.visit.state import Visit
 from eel_core.answers.patient.new_patients import with_typed_patient
+from tests.app.pages import opened
 from tests.survival import study
 
 TABS = {
@@ -19,30 +14,18 @@ TABS = {
 }
 
 
-@pytest.fixture
-def visit(monkeypatch):
-    visit = Visit(analysis=study(), settings=study().settings)
-    monkeypatch.setattr(page, "set_up", lambda title: visit)
-    monkeypatch.setattr(page, "link", lambda name, label=None: None)
-    return visit
-
-
-def opened(name, tab=None):
-    app = AppTest.from_file(ROOT / page.PAGES[name], default_timeout=120)
-    if tab:
-        app.session_state[f"{name.lower()}_tab"] = tab
-    assert not app.run().exception
-    return app
-
-
 def words(app):
     return " ".join(str(getattr(element, "proto", "")) for element in app.main).lower()
 
 
 def test_no_page_speaks_of_odds(visit):
-    said = {tab: words(opened(name, tab)) for name, tabs in TABS.items() for tab in tabs}
+    said = {
+        tab: words(opened(visit, name, study(), **{f"{name.lower()}_tab": tab}))
+        for name, tabs in TABS.items()
+        for tab in tabs
+    }
     assert [tab for tab, text in said.items() if "log-odds" in text] == []
-    assert "kaplan-meier risk" in words(opened("Cohort"))
+    assert "kaplan-meier risk" in words(opened(visit, "Cohort"))
     assert re.search(r"risk of [^*]+ by ", said["What if"])
     assert "cannot use a time to event" in said["Second opinion"]
 
@@ -50,7 +33,7 @@ def test_no_page_speaks_of_odds(visit):
 def test_the_horizon_is_picked_on_the_patient_page_without_a_refit(visit):
     visit.new_patients = with_typed_patient(study(), None, "A", {"glucose": 11.0})
     before = visit.new_patients.explanation.risk["A"]
-    app = opened("Patient")
+    app = opened(visit, "Patient", study())
     app.number_input("horizon").set_value(600).run()
     assert " by 600" in words(app)
     assert visit.analysis.model.fitted_ is study().model.fitted_

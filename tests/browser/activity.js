@@ -38,6 +38,7 @@
       app.state.scriptRunState !== element.dataset.testScriptState ||
       element.dataset.testConnectionState !== "CONNECTED" ||
       document.querySelector(`[data-stale=true]:not(${PROGRESS} *), [data-testid=stSkeleton]`) ||
+      document.querySelector(".eel-chart [aria-busy]") ||
       !document.querySelector("[data-testid=stMain] [data-testid=stElementContainer]")
     );
   }

@@ -186,7 +186,7 @@ def download(page, button):
 def from_menu(page, menu, button):
     """The bytes from a download button in a popover, each named by its key."""
     page.locator(f".st-key-{menu} button:visible").first.click()
-    content = download(page, page.locator(f".st-key-{button} button").first)
+    content = download(page, page.locator(f".st-key-{button} a").first)
     page.keyboard.press("Escape")
     return content
 

@@ -50,7 +50,7 @@ def test_choices_on_the_page_are_kept_and_saved_as_settings_that_eel_run_accepts
 
     page.get_by_text("Save or load these settings").click()
     settings = tmp_path / "settings.json"
-    settings.write_bytes(download(page, page.get_by_role("button", name="Save settings")))
+    settings.write_bytes(download(page, page.get_by_role("link", name="Save settings")))
     assert_no_error(page)
     assert eel(["run", str(table), "--settings", str(settings), "--out", str(tmp_path / "o")]) == 0
     summary = json.loads((tmp_path / "o" / "summary.json").read_text())

@@ -13,7 +13,7 @@ def test_one_click_shows_a_firm_cause_of_anaemia_and_the_next_shows_another(page
     page.get_by_role("button", name="Open example").first.click()
     driving.wait_for_page(page, "Patient")
     driving.cancel_runs(page)
-    expect(page.get_by_test_id("stPlotlyChart").first).to_be_visible()
+    expect(page.locator(".js-plotly-plot").first).to_be_visible()
     expect(page.get_by_test_id("stSidebar")).to_contain_text("NHANES 2001-2002")
 
     answer = page.locator(".st-key-answer")

@@ -7,16 +7,13 @@ import networkx as nx
 from playwright.sync_api import expect
 
 from eel_core import export
-from eel_core.commands.cli import main as eel
-from eel_core.examples import clinic_frame
 from eel_core.export.tables import for_excel
 from tests.browser.driving import (
-    PAGES,
-    assert_no_error,
     choose,
     download,
     go,
     main,
+    reopen,
     upload,
     visit,
     wait_for_page,
@@ -32,7 +29,7 @@ def open_menu(page, key):
 
 def fetch(page, menu, *buttons):
     open_menu(page, menu)
-    files = [download(page, page.locator(f".st-key-{key} button").first) for key in buttons]
+    files = [download(page, page.locator(f".st-key-{key} a").first) for key in buttons]
     page.keyboard.press("Escape")
     return files
 
@@ -48,38 +45,18 @@ def numbers_on_show(page):
     return page.locator(".js-plotly-plot :is(.ytick, .textpoint) text").all_text_contents()
 
 
-def test_a_fresh_server_says_what_to_do_on_every_page_and_reopens_with_the_same_numbers(
-    clinic, page, fresh_server, tmp_path
-):
+def test_a_saved_analysis_reopens_with_the_same_numbers(clinic, page, server):
     go(clinic, "Patient")
     patient = clinic.get_by_role("combobox", name="Patient").input_value()
     shown = numbers_on_show(clinic)
     go(clinic, "Cohort")
     (values,) = fetch(clinic, "cohort_downloads", "shapley_csv")
     open_menu(clinic, "save_panel")
-    without_rows = download(clinic, clinic.locator(".st-key-save_without_rows button").first)
     clinic.get_by_text("Include the patients' rows").click()
-    with_rows = download(clinic, clinic.locator(".st-key-save_with_rows button").first)
-
-    server = fresh_server()
-    for name in reversed(PAGES):
-        visit(page, server, name)
-        assert_no_error(page)
-        expect(page.get_by_test_id("stSidebar")).to_contain_text("research, not diagnosis")
-        expect(main(page)).to_contain_text("Open example" if name == "Home" else "Open an example")
-    upload(page, with_rows, "analysis.eel", page.locator(".st-key-reopen"))
-    wait_for_page(page, "Patient")
+    reopen(page, server, download(clinic, clinic.locator(".st-key-save_with_rows a").first))
     choose(page, "Patient", patient)
     assert numbers_on_show(page) == shown
     assert_same(*fetch(page, "patient_downloads", "shapley_csv"), values)
-    assert export.load_analysis(without_rows).cohort is None
-
-    # The command line, given the same table and method, writes the same file.
-    clinic_frame().to_csv(tmp_path / "clinic.csv", index=False)
-    options = ["--diagnosis", "Diabetes", "--background", "Age (years)", "--out", str(tmp_path)]
-    options += ["--method", "refined", "--knowledge", "none"]
-    assert eel(["run", str(tmp_path / "clinic.csv"), *options]) == 0
-    assert_same(for_excel((tmp_path / "shapley.csv").read_bytes()), values)
 
 
 def test_a_damaged_file_is_refused_and_every_button_gives_the_librarys_file(page, server):

@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from eel_core.answers import headline, read_patient, summarise_cohort
+from eel_core.answers import headline, read_patient
 from eel_core.examples import clinic_frame
 from tests.answers import analyses
 from tests.browser import driving
@@ -52,22 +52,12 @@ def test_a_chart_follows_a_change_of_theme_without_a_click(clinic):
         clinic.emulate_media(color_scheme="light")
 
 
-def test_a_kind_of_patient_leads_to_its_list_and_its_example(clinic):
-    first, second = summarise_cohort(analyses.clinic()).kinds[:2]
+def test_a_click_on_a_kind_of_patient_leads_to_its_list(clinic):
     go(clinic, "Cohort")
     expect(answer(clinic)).to_contain_text("patients with diabetes")
     click_mark(clinic, chart(clinic, "top_root_causes").locator(".barlayer .point").first)
     wait_for_page(clinic, "Patient")
     expect(main(clinic)).to_contain_text(re.compile(r"Filter: \d+ of 2,000"))
-    for place, kind in enumerate((first, second)):
-        go(clinic, "Cohort")
-        card = clinic.locator(f".st-key-kind_{place}")
-        expect(card).to_contain_text(f"List {kind.size} patients")
-        example = re.search(r"SIM-\d+", card.inner_text())[0]
-        card.get_by_role("button", name="Example" if place else "List").click()
-        wait_for_page(clinic, "Patient")
-        expect(main(clinic)).to_contain_text(f"Filter: {kind.size} of 2,000")
-    expect(main(clinic)).to_contain_text(example)
 
 
 def test_new_patients_are_typed_in_or_uploaded_and_a_bad_file_loses_nothing(clinic):

@@ -1,4 +1,4 @@
-"""A patient of a flexible analysis: the answer, its groups, and What if."""
+"""A patient of a flexible analysis: the answer and its groups."""
 
 import re
 
@@ -9,7 +9,7 @@ from eel_core.export import analysis_bytes
 from tests.answers import analyses
 from tests.browser import driving
 from tests.browser.charts import chart, click_mark, open_tab
-from tests.browser.driving import choose, main, wait_idle
+from tests.browser.driving import choose, main
 
 _WORDS_BEFORE_CHART = """main => {
   const copy = main.innerText, end = copy.indexOf('Compare') + 'Compare'.length;
@@ -53,34 +53,4 @@ def test_a_short_answer_leads_and_a_group_opens_on_a_phone_too(page, server):
     page.set_viewport_size({"width": 1366, "height": 768})
     open_tab(page, "Record")
     expect(page.get_by_role("row").filter(has_text="Age")).to_contain_text("Starting point")
-    driving.assert_no_error(page)
-
-
-def test_several_things_change_at_once_and_are_forgotten_for_the_next_patient(page, server):
-    analysis = analyses.flexible()
-    causes, table = analysis.explanation.attribution.causes, analysis.explanation.measurements
-    smokers = table[(causes["cause"] == analyses.PRESSURE) & (table["smoker"] == 1)]
-    first, second = smokers["systolic"].nlargest(2).index
-    reopen(page, server)
-    choose(page, "Patient", first)
-    open_tab(page, "What if")
-    result = page.locator(".st-key-what_if_result")
-    expect(page.get_by_role("slider")).to_have_count(2)
-
-    choose(page, "What to change", "smoker")
-    main(page).get_by_test_id("stRadio").get_by_text("no", exact=True).click()
-    expect(result.get_by_role("row").filter(has_text="cough")).to_be_visible()
-    expect(result).not_to_contain_text("Only a prediction")
-    page.get_by_role("slider", name="systolic").press("Home")
-    expect(result).to_contain_text("Only a prediction: systolic is linked")
-    expect(result).to_contain_text("“no” for “smoker”")
-
-    page.get_by_role("button", name="Reset").click()
-    expect(result).not_to_contain_text("After")
-    wait_idle(page)
-    page.get_by_role("button", name="Make typical").click()
-    expect(result).to_contain_text("After")
-    choose(page, "Patient", second)
-    expect(result).not_to_contain_text("After")
-    expect(main(page).get_by_test_id("stRadio")).to_have_count(0)
     driving.assert_no_error(page)

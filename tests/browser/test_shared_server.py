@@ -55,6 +55,15 @@ def clear(page):
     driving.wait_for_page(page, "Home")
 
 
+def put(page, address):
+    """The status that this browser gets for an upload."""
+    (token,) = (each["value"] for each in page.context.cookies() if "xsrf" in each["name"])
+    file = {"name": "table.csv", "mimeType": "text/csv", "buffer": b"a,b"}
+    return page.request.put(
+        address, headers={"X-Xsrftoken": token}, multipart={"file": file}
+    ).status
+
+
 def holders_an_hour_later(server):
     server.let_an_hour_pass()
     return holders(server)
@@ -64,6 +73,8 @@ def test_two_visitors_never_see_each_others_data_and_clearing_leaves_none_of_it(
     page, new_visitor, small_server
 ):
     pages = {"north": page, "south": new_visitor()}
+    uploads = []
+    pages["south"].on("request", lambda sent: sent.method == "PUT" and uploads.append(sent.url))
     for seed, (ward, each) in enumerate(pages.items()):
         load(each, small_server, ward_table(ward, seed), "ward.csv")
     for each in pages.values():
@@ -91,9 +102,11 @@ def test_two_visitors_never_see_each_others_data_and_clearing_leaves_none_of_it(
         assert b"south0" in driving.from_menu(south, *downloads["Cohort"])
     assert b"south0" in south.request.get(saved.value.url).body()
     assert holders(small_server) > 0
+    assert north.request.get(saved.value.url).status == 403
+    assert [put(each, uploads[-1]) for each in (south, north)] == [204, 403]
 
     clear(south)
-    assert south.request.get(saved.value.url).status in (403, 404)
+    assert south.request.get(saved.value.url).status == 403
     eventually(lambda: holders(small_server) == 0)
     for name in driving.PAGES[1:]:
         go(south, name)
@@ -116,7 +129,7 @@ def test_visitors_queue_behind_a_run_which_outlasts_a_reload_but_not_cancel_or_t
     expect(main(first)).to_contain_text("Cancelled")
     driving.wait_for_page(second, "Patient")
     go(first, "Patient")
-    expect(first.get_by_test_id("stPlotlyChart").first).to_contain_text("glucose", ignore_case=True)
+    expect(first.locator(".js-plotly-plot").first).to_contain_text("glucose", ignore_case=True)
 
     go(second, "Home")
     go(first, "Analysis")

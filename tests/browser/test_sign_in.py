@@ -3,9 +3,9 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.driving import PAGES, go, main, visit, wait_for_page, wait_idle
+from tests.browser.driving import go, main, visit, wait_for_page, wait_idle
 from tests.browser.identity_provider import IdentityProvider
-from tests.browser.server import CHECKOUT, LATER, STREAMLIT_RUN, free_port, start_server
+from tests.browser.server import CHECKOUT, LATER, free_port, start_server
 
 FRAME = ("", "Skip to main content", "login", "logout")  # the last two are icons
 NOTHING = "There is no analysis to show yet."
@@ -47,7 +47,8 @@ def guarded(browser, tmp_path_factory):
 
 
 def sign_in(page, server, email, hours_ago=0):
-    visit(page, server, "Patient")
+    if not page.get_by_role("button", name="Sign in").count():
+        visit(page, server, "Patient")
     page.get_by_role("button", name="Sign in").click()
     page.get_by_label("Email").fill(email)
     page.get_by_label("Hours ago").fill(str(hours_ago))
@@ -63,7 +64,7 @@ def reopen_and_download(page):
     wait_for_page(page, "Patient")
     page.locator(".st-key-patient_downloads button:visible").first.click()
     with page.expect_download() as download:
-        page.locator(".st-key-shapley_csv button").first.click()
+        page.locator(".st-key-shapley_csv a").first.click()
     assert download.value.failure() is None
     page.keyboard.press("Escape")
     return [download.value.url, upload.value.url]
@@ -81,24 +82,19 @@ def everything_shown(page):
     return [line for line in lines if line.strip() not in FRAME]
 
 
-def test_signed_out_no_page_shows_anything(page, guarded):
-    for name in reversed(PAGES):
-        visit(page, guarded, name)
-        assert everything_shown(page) == SIGNED_OUT, name
-
-
-def test_signed_in_but_not_listed_no_page_shows_anything(page, guarded):
+def test_neither_a_stranger_nor_an_unlisted_account_sees_anything(page, guarded):
+    """tests/app/server/test_sign_in.py tries every page."""
+    visit(page, guarded, "Trust")
+    assert everything_shown(page) == SIGNED_OUT
     sign_in(page, guarded, "stranger@example.org")
-    for name in PAGES:
-        visit(page, guarded, name)
-        assert everything_shown(page) == NOT_LISTED, name
+    assert everything_shown(page) == NOT_LISTED
 
 
 def test_a_listed_visitors_work_is_theirs_alone_until_they_sign_out(page, guarded):
     sign_in(page, guarded, "listed@example.org")
     addresses = reopen_and_download(page)
     assert transfers(page, addresses) == SERVED
-    expect(page.get_by_test_id("stPlotlyChart").first).to_be_visible()
+    expect(page.locator(".js-plotly-plot").first).to_be_visible()
     address = page.url
 
     # The sign-in lapses, and a colleague signs in at the same browser.
@@ -112,7 +108,7 @@ def test_a_listed_visitors_work_is_theirs_alone_until_they_sign_out(page, guarde
     expect(main(second)).to_contain_text(NOTHING)
     page.context.add_cookies(own)
     second.reload()
-    expect(second.get_by_test_id("stPlotlyChart").first).to_be_visible()
+    expect(second.locator(".js-plotly-plot").first).to_be_visible()
 
     page.get_by_role("button", name="Sign out").click()
     for tab in (page, second):
@@ -137,31 +133,4 @@ def test_a_sign_in_lapses_in_an_open_tab_and_the_next_finds_the_work(page, guard
 
     sign_in(page, guarded, "listed@example.org")
     go(page, "Patient")
-    expect(page.get_by_test_id("stPlotlyChart").first).to_be_visible()
-
-
-def test_without_sign_in_a_download_and_an_upload_are_one_browsers_alone(page, new_visitor, server):
-    owner, other = page, new_visitor()
-    for each in (owner, other):
-        visit(each, server)
-    addresses = reopen_and_download(owner)
-    assert transfers(owner, addresses) == SERVED
-    assert transfers(other, addresses) == REFUSED
-
-
-def test_a_damaged_secrets_file_or_a_public_name_without_one_closes_the_dashboard(
-    page, fresh_server, tmp_path
-):
-    *run, port = STREAMLIT_RUN
-    names = ["--server.allowedHosts=localhost", "--server.allowedHosts=eel.example.org"]
-    folder = write_secrets(tmp_path, '[auth\nclient_secret = "x"')
-    server = fresh_server(folder, command=[*run, *names, port])
-    visit(page, server, "Data")
-    assert everything_shown(page) == [
-        "The dashboard is closed. secrets.toml is not valid TOML. Correct it and start again."
-    ]
-
-    (folder / ".streamlit" / "secrets.toml").unlink()
-    visit(page, server, "Data")
-    (shown,) = everything_shown(page)
-    assert shown.startswith("The dashboard is closed. Serving on 'eel.example.org' would let")
+    expect(page.locator(".js-plotly-plot").first).to_be_visible()

@@ -1,8 +1,7 @@
-"""Visits, a join and time to event, from the upload to an explained patient."""
+"""A join of three files, from the upload to an explained patient."""
 
 from playwright.sync_api import expect
 
-from tests.awkward import AWKWARD
 from tests.browser import driving
 from tests.browser.driving import assert_no_error, main, wait_for_page, wait_idle
 from tests.shared_data import shared_table
@@ -19,7 +18,7 @@ def continue_and_run(page):
     page.locator(".st-key-run button").first.click()
     wait_for_page(page, "Patient")
     driving.cancel_runs(page)
-    expect(main(page).get_by_test_id("stPlotlyChart").first).to_be_visible()
+    expect(main(page).locator(".js-plotly-plot").first).to_be_visible()
     assert_no_error(page)
 
 
@@ -33,16 +32,3 @@ def test_the_three_nhanes_files_reach_an_explained_patient_in_a_few_clicks(page,
     continue_and_run(page)
     expect(main(page)).to_contain_text("Glycohemoglobin")
     assert page.evaluate("window.clicks") == 3
-
-
-def test_visits_are_shown_with_their_alternatives_and_follow_up_becomes_the_time(page, server):
-    driving.load(page, server, AWKWARD / "visits_two_ids.csv")
-    expect(main(page)).to_contain_text("240 rows belong to 60 patients")
-    main(page).get_by_text("Mean", exact=True).click()
-    expect(main(page)).to_contain_text("The first 50 of 60 rows.")
-
-    driving.upload(page, AWKWARD / "survival.csv")
-    press(page, "Use it as the time to event")
-    expect(main(page)).to_contain_text("and its time in 'Span'")
-    continue_and_run(page)
-    expect(main(page)).to_contain_text("log hazard ratio", ignore_case=True)

@@ -4,9 +4,11 @@ import json
 import random
 import sys
 
+import plotly.graph_objects as go
 import pytest
 from playwright.sync_api import expect
 
+from eel_core.basics.text import plotly
 from tests.browser.driving import new_page, wait_idle
 from tests.browser.server import start_server
 
@@ -21,17 +23,14 @@ SHORTCUTS = [
 PIECES = [*"\\`*_{}[]()<>#+-.!|~$&:;@=/%^'\"", "a", "1", " ", "www", "smile", "http://", "red"]
 SCRIPT = """
 import json, pathlib
-import plotly.graph_objects as go
 import streamlit as st
-from eel_core.basics.text import markdown, plotly
+from eel_core.basics.text import markdown
 
 texts = json.loads(pathlib.Path("texts.json").read_text())
 st.container(key="body").markdown("\\n\\n".join(map(markdown, texts)))
 st.container(key="bold").markdown("\\n\\n".join(f"Is **{markdown(t)}**: yes" for t in texts))
 st.radio("Labels", texts[:80], format_func=markdown, key="labels")
 st.container(key="order").markdown(f"{markdown('סוכר')} 5 {markdown(chr(0x202E) + 'x')} ab")
-figure = go.Figure(go.Bar(x=[1] * 80, y=list(map(plotly, texts[:80])), orientation="h"))
-st.plotly_chart(figure.update_layout(height=2400))
 """
 LEFT_EDGES = """(paragraph, marks) => marks.map(mark => {
   const range = document.createRange(), at = paragraph.textContent.indexOf(mark);
@@ -58,7 +57,7 @@ def shown(browser, tmp_path_factory):
     page = new_page(browser)
     try:
         page.goto(server.url)
-        expect(page.locator(".ytick")).to_have_count(80)
+        expect(page.locator(".st-key-order p")).to_be_visible()
         wait_idle(page)
         yield page
     finally:
@@ -80,8 +79,11 @@ def test_widget_labels_show_as_typed(shown):
     assert options.all_text_contents() == texts()[:80]
 
 
-def test_chart_labels_show_as_typed(shown):
-    assert shown.locator(".ytick text").all_text_contents() == texts()[:80]
+def test_chart_labels_show_as_typed(page):
+    figure = go.Figure(go.Bar(x=[1] * 80, y=list(map(plotly, texts()[:80])), orientation="h"))
+    page.set_content(figure.update_layout(height=2400).to_html())
+    expect(page.locator(".ytick")).to_have_count(80)
+    assert page.locator(".ytick text").all_text_contents() == texts()[:80]
 
 
 def test_right_to_left_text_does_not_reorder_its_surroundings(shown):

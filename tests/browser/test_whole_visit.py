@@ -129,7 +129,7 @@ def explore(page, record):
     go(page, "Analysis")
     page.locator(".st-key-save_panel button").first.click()
     page.get_by_text("Include the patients' rows").click()
-    record.files["saved"] = download(page, page.locator(".st-key-save_with_rows button"))
+    record.files["saved"] = download(page, page.locator(".st-key-save_with_rows a"))
 
 
 def read_reports(page, folder, record):
@@ -182,7 +182,7 @@ def test_the_server_writes_nothing_but_compiled_code(record):
 
 def test_the_log_holds_only_the_address_of_the_dashboard(record):
     lines = [line.strip() for line in record.server.log.splitlines() if line.strip()]
-    assert lines == [f"EEL dashboard is at {record.server.url}. Ctrl-C stops it.", "Stopping..."]
+    assert lines == [f"EEL dashboard is at {record.server.url}. Ctrl-C stops it."]
 
 
 def test_no_view_runs_a_names_markup_or_shows_an_error(record):

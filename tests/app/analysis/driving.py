@@ -2,11 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from streamlit.testing.v1 import AppTest
 
 from eel_app.data import editing
-from eel_app.site import ROOT
 from eel_app.visit.state import File
+from tests.app.pages import arrive
 from tests.cohort.tables import csv_bytes
 
 
@@ -37,15 +36,11 @@ def upload(visit, frame, name="ward.csv"):
 
 
 def page_with(frame):
-    app = AppTest.from_file(str(ROOT / "app.py"), default_timeout=60)
-    visit = upload(app.switch_page("pages/2_Analysis.py").run().session_state["visit"], frame)
+    app = arrive("Analysis")
+    visit = upload(app.session_state["visit"], frame)
     return app.run(), visit
 
 
 def on_tab(app, name):
     app.session_state["analysis_tab"] = name
     return app.run()
-
-
-def said(app):
-    return " ".join(each.value for each in (*app.markdown, *app.caption))

@@ -5,7 +5,8 @@ import pytest
 from eel_app.analysis import kept_runs
 from eel_app.data import editing
 from eel_core.analysis import analyse
-from tests.app.analysis.driving import on_tab, page_with, said
+from tests.app.analysis.driving import on_tab, page_with
+from tests.app.pages import said
 from tests.cohort.tables import mixed_ward
 from tests.trust.cohorts import open_pair
 

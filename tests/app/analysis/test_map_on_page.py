@@ -8,7 +8,8 @@ from eel_app.analysis import changes
 from eel_app.data import editing
 from eel_app.visit import state
 from eel_core.knowledge.clinical import CREDIT
-from tests.app.analysis.driving import anaemia, on_tab, page_with, said
+from tests.app.analysis.driving import anaemia, on_tab, page_with
+from tests.app.pages import said
 
 
 @pytest.fixture

@@ -35,13 +35,13 @@ ACCESS = {"allowed": ["Kim@Example.org", "@ward.example.org"]}
 )
 def test_only_listed_addresses_and_domains_are_admitted(claims, admitted):
     sign_in = access.read_sign_in({"auth": AUTH, "access": ACCESS})
-    assert sign_in.admits({"is_logged_in": True} | claims) is admitted
+    assert bool(sign_in.admission({"is_logged_in": True} | claims)) is admitted
 
 
 def test_the_list_may_hold_another_claim_than_the_address():
     sign_in = access.read_sign_in({"auth": AUTH, "access": {"allowed": ["aB3"], "claim": "sub"}})
-    assert sign_in.admits({"is_logged_in": True, "sub": "aB3"})
-    assert not sign_in.admits({"is_logged_in": True, "sub": "ab3", "email": "aB3"})
+    assert sign_in.admission({"is_logged_in": True, "sub": "aB3"})
+    assert not sign_in.admission({"is_logged_in": True, "sub": "ab3", "email": "aB3"})
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eel_app.server.access import Limits
-from eel_app.server.keeping import GRACE_SECONDS, Keeper
-from eel_app.visit.footprint import footprint
+from eel_app.server.keeping import GRACE_SECONDS, Keeper, footprint
 from eel_app.visit.pool import Pool, Run
 from eel_app.visit.state import Visit
 from eel_core.basics.errors import InputError

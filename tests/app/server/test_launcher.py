@@ -2,34 +2,39 @@
 
 import os
 import socket
+import sys
+from types import SimpleNamespace
 
 import pytest
 
 from eel_app.server import access, launcher
 from eel_app.server.access import Limits
+from eel_core.basics.errors import InputError
 from eel_core.commands.cli import main
 
 
 @pytest.fixture
 def served(monkeypatch):
     """The options that Streamlit would have been started with."""
-    options = []
+    options = {}
+
+    def app(script, **_):
+        return SimpleNamespace(script_path=script, run=lambda config: options.update(config))
+
     monkeypatch.setattr(os, "environ", os.environ.copy())
-    monkeypatch.setattr(launcher.cli, "main", lambda words, **_: options.extend(words))
+    monkeypatch.setattr(sys, "argv", [])
+    monkeypatch.setattr(launcher.st, "App", app)
     monkeypatch.setattr(launcher, "_free_port", lambda host, port: port or 8501)
-    monkeypatch.setattr(launcher, "_warm_up", lambda: None)
-    monkeypatch.setattr(launcher.browsers, "issue_cookies", lambda: None)
     monkeypatch.setattr(launcher.memory, "use_one_heap", lambda: None)
     monkeypatch.setattr(launcher, "_greet", lambda *_: None)
-    monkeypatch.setattr(launcher, "_sign_in", lambda: None)
+    monkeypatch.setattr(access, "configured_sign_in", lambda: None)
     return options
 
 
 def test_by_default_only_this_machine_is_served(served):
     assert main(["app"]) == 0
-    assert "--server.address=127.0.0.1" in served
-    names = {word.partition("=")[2] for word in served if "allowedHosts" in word}
-    assert names == {"localhost", "127.0.0.1", "::1"}
+    assert served["server.address"] == "127.0.0.1"
+    assert set(served["server.allowedHosts"]) == {"localhost", "127.0.0.1", "::1"}
 
 
 @pytest.mark.parametrize(
@@ -38,19 +43,20 @@ def test_by_default_only_this_machine_is_served(served):
 def test_serving_others_without_sign_in_is_refused(served, capsys, words):
     assert main(["app", *words]) == 2
     assert "--proxy-signs-in" in capsys.readouterr().err
-    assert served == []
+    assert not served
 
 
 def test_a_proxy_that_signs_in_lifts_the_refusal(served):
     assert main(["app", "--host", "0.0.0.0", "--name", "eel.example.org", "--proxy-signs-in"]) == 0
-    assert {"--server.address=0.0.0.0", "--server.allowedHosts=eel.example.org"} <= set(served)
+    assert served["server.address"] == "0.0.0.0"
+    assert "eel.example.org" in served["server.allowedHosts"]
 
 
 def test_sign_in_lifts_the_refusal_and_names_the_host(served, monkeypatch):
     sign_in = access.SignIn(frozenset({"@example.org"}), "email", "eel.example.org")
-    monkeypatch.setattr(launcher, "_sign_in", lambda: sign_in)
+    monkeypatch.setattr(access, "configured_sign_in", lambda: sign_in)
     assert main(["app", "--host", "0.0.0.0"]) == 0
-    assert "--server.allowedHosts=eel.example.org" in served
+    assert "eel.example.org" in served["server.allowedHosts"]
 
 
 @pytest.mark.parametrize(
@@ -60,7 +66,7 @@ def test_sign_in_lifts_the_refusal_and_names_the_host(served, monkeypatch):
 def test_a_server_that_nobody_could_use_is_refused(served, capsys, words, cause):
     assert main(["app", *words]) == 2
     assert cause in capsys.readouterr().err
-    assert served == []
+    assert not served
 
 
 def test_the_flags_for_keeping_work_take_the_place_of_their_variables(served):
@@ -73,7 +79,7 @@ def test_a_sign_ins_hours_can_be_set_where_there_is_a_sign_in(served, monkeypatc
     assert main(["app", "--sign-in-hours", "8"]) == 2
     assert "secrets.toml sets up none" in capsys.readouterr().err
     sign_in = access.SignIn(frozenset({"@example.org"}), "email", "eel.example.org")
-    monkeypatch.setattr(launcher, "_sign_in", lambda: sign_in)
+    monkeypatch.setattr(access, "configured_sign_in", lambda: sign_in)
     assert main(["app", "--sign-in-hours", "4"]) == 0
     assert Limits.from_environment().sign_in_hours == 4
 
@@ -84,12 +90,11 @@ def test_a_sign_ins_hours_can_be_set_where_there_is_a_sign_in(served, monkeypatc
 def test_a_limit_that_is_no_amount_is_refused(served, capsys, words):
     assert main(["app", *words]) == 2
     assert words[0] in capsys.readouterr().err
-    assert served == []
+    assert not served
 
 
-def test_a_port_in_use_is_named(monkeypatch, capsys):
-    monkeypatch.setattr(launcher, "_sign_in", lambda: None)
+def test_a_port_in_use_is_named():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        assert main(["app", "--port", str(port)]) == 2
-    assert f"port {port}" in capsys.readouterr().err
+        with pytest.raises(InputError, match=f"port {port}"):
+            launcher._free_port("127.0.0.1", port)

@@ -7,7 +7,7 @@ import logging, warnings
 from streamlit import error_util
 from eel_app.server import privacy
 
-privacy.protect_process()
+privacy.withhold_messages()
 cell = "Sodium " + str(100 + 37)
 def parse():
     try:

@@ -2,22 +2,23 @@
 
 from dataclasses import replace
 
+import pandas as pd
 import pytest
-from streamlit.testing.v1 import AppTest
 
-from eel_app.server import visitors
-from eel_app.shell import page
-from eel_app.site import ROOT
-from eel_app.trust import start_stability
-from eel_app.visit import runs
-from eel_app.visit.state import Visit
+from eel_app.shell.trust import start_stability
+from eel_core.analysis import analyse
 from eel_core.analysis.settings import MethodSettings
+from eel_core.commands.cli import main as eel
+from eel_core.comparison.methods import METHODS
 from eel_core.trust import assess_stability
 from tests.answers import analyses
+from tests.answers.trust.test_validation import clinic
+from tests.app.analysis.driving import upload
+from tests.app.pages import charts, finish_runs, give, opened, run, said
+from tests.cohort.tables import csv_bytes
 from tests.trust.cohorts import chain, curved
 
 TABS = ("Assumptions", "Reruns", "Sensitivity", "Second opinion")
-PATIENCE = 120
 
 
 def rerun(analysis):
@@ -45,35 +46,10 @@ def tiny():
     return replace(analysis, cohort=ten)
 
 
-@pytest.fixture
-def visit(monkeypatch):
-    visit = Visit()
-    monkeypatch.setattr(visitors, "current", lambda: visit)
-    monkeypatch.setattr(page, "set_up", lambda title: runs.collect(visit) or visit)
-    monkeypatch.setattr(page, "link", lambda name, label=None: None)
-    yield visit
-    visit.stop_runs()
-
-
 def show(visit, analysis, tab):
     """The page, once any work that it starts has ended."""
-    if visit.analysis is None:
-        visit.analysis, visit.settings = analysis, analysis.settings
-    app = AppTest.from_file(ROOT / page.PAGES["Trust"], default_timeout=PATIENCE)
-    for _ in range(2):
-        app.session_state["trust_tab"] = tab
-        assert not app.run().exception
-        waiting = [run for name, run in visit.runs.items() if runs.active(visit, name)]
-        if not waiting:
-            break
-        assert all(run.wait(PATIENCE) for run in waiting)
-    return app
-
-
-def text(app):
-    return " ".join(
-        each.value for kind in ("header", "markdown", "caption") for each in app.get(kind)
-    )
+    app = opened(visit, "Trust", None if visit.analysis else analysis, trust_tab=tab)
+    return finish_runs(app, visit, trust_tab=tab)
 
 
 @pytest.mark.parametrize(
@@ -95,7 +71,7 @@ def text(app):
 def test_every_tab_says_something_true_of_the_analysis(visit, analysis, expected):
     shown = analysis()
     for tab, words in zip(TABS, expected, strict=True):
-        assert words in text(show(visit, shown, tab))
+        assert words in said(show(visit, shown, tab))
 
 
 def test_a_flexible_fit_shows_its_groups(visit):
@@ -103,14 +79,14 @@ def test_a_flexible_fit_shows_its_groups(visit):
     assert "relations hold" in str(show(visit, analysis, "Assumptions").radio[0].options)
     app = show(visit, analysis, "Reruns")
     assert [each.value for each in app.subheader][1:] == ["Groups", "Links"]
-    assert "From alpha" in text(show(visit, analysis, "Sensitivity"))
+    assert "From alpha" in said(show(visit, analysis, "Sensitivity"))
 
 
 def test_the_worst_check_comes_first_with_its_remedy(visit):
     analysis = analyses.unpredictable()
     app = show(visit, analysis, "Assumptions")
     assert analysis.diagnostics[app.radio[0].value].verdict == "fail"
-    assert "What to do" in text(app)
+    assert "What to do" in said(app)
 
 
 def test_cancelled_reruns_keep_the_analysis_and_can_be_started_again(visit):
@@ -120,23 +96,67 @@ def test_cancelled_reruns_keep_the_analysis_and_can_be_started_again(visit):
     app = show(visit, analysis, "Reruns")
     assert visit.analysis is analysis
     app.button(key="check_stability").click().run()
-    assert "rerun 100 times" in text(show(visit, analysis, "Reruns"))
+    assert "rerun 100 times" in said(show(visit, analysis, "Reruns"))
 
 
 def test_a_cohort_too_small_to_rerun_is_told_so(visit):
     visit.analysis = tiny()
     start_stability(visit)
-    assert "subsamples of 8 patients could not be analysed" in text(show(visit, None, "Reruns"))
+    assert "subsamples of 8 patients could not be analysed" in said(show(visit, None, "Reruns"))
 
 
 def test_the_order_and_a_random_split_are_checked_and_kept_with_the_analysis(visit):
     frame, diagnosis = chain(300)
     method = MethodSettings(order=((frame.columns[0],),))
     analysis = analyses.analysed(frame.assign(ill=diagnosis), method, diagnosis="ill")
-    assert "Without your order" in text(show(visit, analysis, "Sensitivity"))
+    assert "Without your order" in said(show(visit, analysis, "Sensitivity"))
     app = show(visit, analysis, "Another cohort")
     for step in (app.radio[0].set_value("Split at random"), None):
         app.session_state["trust_tab"] = "Another cohort"
         (step or app.button(key="check_split").click()).run()
-    assert "tried on the other third (100 patients" in text(show(visit, None, "Another cohort"))
+    assert "tried on the other third (100 patients" in said(show(visit, None, "Another cohort"))
     assert visit.analysis.reliance.without_order.patients == diagnosis.sum()
+
+
+def test_the_evidence_of_the_chosen_check_is_shown(visit):
+    app = show(visit, analyses.clinic(), "Assumptions")
+    cases = next(each for each in analyses.clinic().diagnostics.checks if "cases" in each.question)
+    app.radio[0].set_value(cases.name)
+    assert "for each of 12 variables" in said(run(app))
+
+
+def test_the_result_is_checked_on_a_second_table(visit):
+    first, second = (clinic(seed, 300)[["id", "glucose", "hba1c", "ill"]] for seed in (0, 1))
+    app = show(visit, analyses.analysed(first, diagnosis="ill", id="id"), "Another cohort")
+    give(app.file_uploader[0], "second.csv", csv_bytes(second))
+    words = said(
+        finish_runs(run(app, trust_tab="Another cohort"), visit, trust_tab="Another cohort")
+    )
+    assert "was tried, unchanged, on second.csv (300 patients" in words.replace("\\", "")
+    assert "None of the 2 differs" in words
+    assert "other_cohort_calibration" in charts(app)
+
+
+def ask_other_methods(visit, analysis):
+    app = show(visit, analysis, "Second opinion")
+    next(each for each in app.button if each.label == "Ask the other methods").click()
+    return finish_runs(run(app, trust_tab="Second opinion"), visit, trust_tab="Second opinion")
+
+
+def test_the_clinic_shows_every_method_beside_the_truth(visit):
+    app = ask_other_methods(visit, analyses.clinic())
+    patient, cohort = (each.value.to_csv().replace("\\", "") for each in app.table)
+    assert "The truth" in patient
+    assert "RBO" in cohort
+    assert all(each.title in patient and each.assumes in cohort for each in METHODS.values())
+
+
+def test_a_simulation_is_scored_once_its_truth_is_added(visit, tmp_path):
+    eel(["simulate", "--n", "400", "--variables", "7", "--hidden", "0", "--out", str(tmp_path)])
+    visit = upload(visit, pd.read_csv(tmp_path / "cohort.csv"))
+    app = ask_other_methods(visit, analyse(visit.cohort, visit.settings))
+    for name, scored in (("cohort.csv", False), ("true_shapley.csv", True)):
+        give(app.file_uploader[0], name, (tmp_path / name).read_bytes())
+        run(app, trust_tab="Second opinion")
+        assert ("The truth" in app.table[0].value.to_csv()) is scored
+        assert ("other patients or other measurements" in said(app)) is not scored

@@ -76,18 +76,22 @@ def test_a_name_must_be_short_and_its_own(name, cause):
 
 def test_switching_restores_the_settings_and_keeps_the_patient():
     visit, first, second = visit_with(analysis_of("a"), analysis_of("a", alpha=0.2))
-    visit.patient = "p2"
+    visit.tab.patient = "p2"
     visit.switch_to(first)
     assert (visit.analysis, visit.previous_analysis) == (first.analysis, second.analysis)
-    assert (visit.cohort, visit.patient, visit.out_of_date) == (first.analysis.cohort, "p2", False)
+    assert (visit.cohort, visit.tab.patient, visit.out_of_date) == (
+        first.analysis.cohort,
+        "p2",
+        False,
+    )
 
 
 def test_switching_to_another_tables_run_leaves_the_loaded_table_its_settings():
     visit, other, own = visit_with(analysis_of("b"), analysis_of("a", alpha=0.2))
-    visit.patient = "p2"
+    visit.tab.patient = "p2"
     visit.switch_to(other)
     assert visit.settings == own.analysis.settings
-    assert (visit.patient, visit.previous_analysis, visit.out_of_date) == (None, None, True)
+    assert (visit.tab.patient, visit.previous_analysis, visit.out_of_date) == (None, None, True)
 
 
 def test_reruns_that_finish_while_another_run_is_on_show_reach_their_own():

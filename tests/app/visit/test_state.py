@@ -32,17 +32,19 @@ def test_a_result_is_out_of_date_only_while_a_setting_or_the_table_differs():
 def test_a_rerun_keeps_the_patient_the_example_and_the_previous_result():
     visit, first = Visit(), analysis_of("a")
     visit.adopt(first, example="clinic")
-    visit.patient = "p2"
+    visit.tab.patient = "p2"
     visit.adopt(analysis_of("a", alpha=0.2))
-    assert (visit.patient, visit.example, visit.previous_analysis) == ("p2", "clinic", first)
+    assert (visit.tab.patient, visit.example, visit.previous_analysis) == ("p2", "clinic", first)
 
 
 def test_another_table_starts_afresh_even_if_its_ids_are_the_same():
     visit = Visit()
     visit.adopt(analysis_of("a"), example="clinic")
-    visit.patient, visit.new_patients = "p2", object()
+    visit.tab.patient, visit.new_patients = "p2", object()
     visit.adopt(analysis_of("b"))
-    assert [visit.patient, visit.example, visit.previous_analysis, visit.new_patients] == [None] * 4
+    assert [visit.tab.patient, visit.example, visit.previous_analysis, visit.new_patients] == [
+        None
+    ] * 4
 
 
 def test_work_on_a_replaced_analysis_is_never_delivered():
@@ -79,3 +81,10 @@ def test_clearing_leaves_nothing_in_any_field():
     visit.clear()
     assert left not in vars(visit).values()
     assert len(visit.history) == 0
+
+
+def test_what_is_remembered_is_worked_out_again_for_another_input():
+    visit, one, other = Visit(), [], []
+    first = visit.remember("list", object, one)
+    assert visit.remember("list", object, one) is first
+    assert visit.remember("list", object, other) is not first

@@ -9,7 +9,6 @@ from eel_app.patient import picker
 from eel_app.server import visitors
 from eel_app.visit import runs
 from eel_app.visit.state import Tab, Visit
-from eel_app.visit.view import choose, view
 from tests.app.visit.test_state import analysis_of
 
 
@@ -25,27 +24,27 @@ def seen_from(visit, tab):
 
 def test_each_tab_has_its_own_page_patient_and_view(visit):
     seen_from(visit, "left").adopt(analysis_of("a"))
-    visit.page, view(visit).entering = "Cohort", True
-    choose(visit, "p1")
-    choose(seen_from(visit, "right"), "p2")
-    assert (visit.page, visit.patient, view(visit).entering) == ("Home", "p2", False)
+    visit.tab.page, visit.view.entering = "Cohort", True
+    visit.choose("p1")
+    seen_from(visit, "right").choose("p2")
+    assert (visit.tab.page, visit.tab.patient, visit.view.entering) == ("Home", "p2", False)
     seen_from(visit, "left")
-    assert (visit.page, visit.patient, view(visit).entering) == ("Cohort", "p1", True)
+    assert (visit.tab.page, visit.tab.patient, visit.view.entering) == ("Cohort", "p1", True)
     visit.adopt(analysis_of("b"))
-    assert seen_from(visit, "right").patient is None
+    assert seen_from(visit, "right").tab.patient is None
 
 
 def test_a_new_tab_starts_with_the_last_ones_choices_and_then_goes_its_own_way(visit):
-    seen_from(visit, "left").remember_in_tab("graph", list).append("bmi")
+    seen_from(visit, "left").view.chosen.setdefault("graph", []).append("bmi")
     visit.tabs["right"] = visit.tab.successor()
-    seen_from(visit, "right").remember_in_tab("graph", list).append("age")
-    assert visit.remember_in_tab("graph", list) == ["bmi", "age"]
-    assert seen_from(visit, "left").remember_in_tab("graph", list) == ["bmi"]
+    seen_from(visit, "right").view.chosen.setdefault("graph", []).append("age")
+    assert visit.view.chosen.setdefault("graph", []) == ["bmi", "age"]
+    assert seen_from(visit, "left").view.chosen.setdefault("graph", []) == ["bmi"]
 
 
 def test_only_a_change_to_what_they_share_puts_the_other_tab_behind(visit):
     left, right = visit.tabs.values()
-    choose(seen_from(visit, "left"), "p1")
+    seen_from(visit, "left").choose("p1")
     visit.settings = visit.settings
     assert not right.behind
     visit.adopt(analysis_of("a"))
@@ -53,11 +52,11 @@ def test_only_a_change_to_what_they_share_puts_the_other_tab_behind(visit):
 
 
 def test_a_control_drawn_for_another_table_changes_nothing(visit, monkeypatch):
-    monkeypatch.setattr(visitors, "_seat_of", lambda widgets: SimpleNamespace(visit=visit))
+    monkeypatch.setattr(visitors, "_connections", {None: SimpleNamespace(visit=visit)})
     seen_from(visit, "left").table, called = object(), []
     for tab in ("left", "right"):
         seen_from(visit, tab)
-        visitors._one_tab_at_a_time(None, lambda: called.append(visit.calling_tab()))
+        visitors.one_tab_at_a_time(lambda: called.append(visit.calling_tab()))
     assert called == ["left"]
 
 
@@ -81,11 +80,11 @@ def test_an_address_is_a_position_that_leads_back_to_the_patient():
         (visit.new_patients, "n1", {"new": "1"}),
     ):
         shown = SimpleNamespace(
-            analysis=analysis, explanation=source.explanation, patient_id=patient_id
+            fitted=source is analysis, explanation=source.explanation, patient_id=patient_id
         )
-        assert picker.address_of(shown) == query
-        assert picker.follow(visit, analysis, query)
-        assert (view(visit).new_patient or visit.patient) == patient_id
+        assert picker._address_of(shown) == query
+        assert picker._follow(visit, analysis, query)
+        assert (visit.view.new_patient or visit.tab.patient) == patient_id
 
 
 @pytest.mark.parametrize(
@@ -93,6 +92,6 @@ def test_an_address_is_a_position_that_leads_back_to_the_patient():
 )
 def test_an_address_outside_the_list_chooses_nobody(position):
     visit = Visit(analysis=analysis_of("a"))
-    assert not picker.follow(visit, visit.analysis, {"at": position})
-    assert not picker.follow(visit, visit.analysis, {"new": "1"})
-    assert visit.patient is None
+    assert not picker._follow(visit, visit.analysis, {"at": position})
+    assert not picker._follow(visit, visit.analysis, {"new": "1"})
+    assert visit.tab.patient is None

@@ -1,10 +1,12 @@
 """Servers that keep notes on themselves, through sitecustomize.py beside this file."""
 
+import os
 import signal
 import time
 from pathlib import Path
 
-WATCHED = {"PYTHONPATH": str(Path(__file__).parent)}
+_PATHS = str(Path(__file__).parent), os.getenv("PYTHONPATH")
+WATCHED = {"PYTHONPATH": os.pathsep.join(filter(None, _PATHS))}
 
 
 def notes(server, kind):
@@ -16,7 +18,7 @@ def eventually(holds, seconds=180):
     deadline = time.monotonic() + seconds
     while not holds():
         assert time.monotonic() < deadline, "it never came true"
-        time.sleep(0.5)
+        time.sleep(0.2)
 
 
 def holders(server):

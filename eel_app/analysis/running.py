@@ -4,12 +4,13 @@ The visit changes only when one succeeds, so a failure or Cancel leaves the last
 """
 
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
 from eel_app.analysis import open_link
 from eel_app.shell import page
-from eel_app.trust import start_stability
+from eel_app.shell.trust import start_stability
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis, analyse
@@ -28,10 +29,7 @@ def run(visit: Visit) -> None:
         return
     if weighing := visit.runs.pop(open_link.RUN, None):
         weighing.cancel()  # it may hold the only worker
-
-    def work(progress: Progress) -> Analysis:
-        return analyse(cohort, settings, progress)
-
+    work = partial(analyse, cohort, settings)
     runs.start(visit, runs.ANALYSIS, work, lambda analysis: _arrive(visit, analysis, "Analysis"))
 
 
@@ -91,6 +89,6 @@ def _arrive(visit: Visit, analysis: Analysis, origin: str, example: str | None =
     """Show the result: at once to a visitor who waited for it, by a note to one who moved on."""
     visit.adopt(analysis, example)
     start_stability(visit)
-    if visit.page == origin:
+    if visit.tab.page == origin:
         page.go("Patient")
     st.toast("The new analysis is ready.", icon=":material/check:")

@@ -1,25 +1,18 @@
 """What the reruns say about the chosen patient, each causal label and each link."""
 
-from dataclasses import replace
-
-import pandas as pd
 import streamlit as st
 
+from eel_app.patient import picker
 from eel_app.shell import charts, page, widgets
-from eel_app.trust import patient
-from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.answers.knowledge import has_candidates
 from eel_core.answers.patient.sentences import headline, verdict
 from eel_core.answers.root_causes import is_predictive
 from eel_core.answers.trust.sentences import NOTHING_TO_COMPARE, rerun_sentence, signs_sentence
-from eel_core.basics.progress import Progress, within
 from eel_core.basics.text import markdown
 from eel_core.figures.trust import group_frequencies, label_frequencies, top_frequencies
-from eel_core.trust import Stability, assess_stability
-
-_RUN = "stability"
+from eel_core.trust import Stability
 
 
 def show(visit: Visit, analysis: Analysis) -> None:
@@ -52,14 +45,13 @@ def _show_patient(visit: Visit, analysis: Analysis, stability: Stability) -> Non
     if not is_predictive(analysis):
         st.markdown("No root causes are named, because the model does not predict the outcome.")
         return
-    shown = patient.pick(visit, analysis)
-    if shown is None:
+    if (shown := picker.among_all(visit, analysis)) is None:
         st.markdown("This analysis was saved without its patients. The reruns apply to new ones.")
         page.link("Patient", "Explain a new patient")
         return
-    reruns = stability.for_patient(shown.explanation.measurements.loc[[shown.patient_id]])
+    reruns = stability.for_patient(shown.row)
     sentence = f"{headline(shown.answer)} {verdict(shown.answer)}."
-    st.markdown(markdown(sentence))
+    widgets.say(sentence)
     cause = shown.answer.cause
     firm = cause.name if cause is not None and shown.answer.verdict == "firm" else None
     figure = top_frequencies(analysis.model, reruns, page.dark(), firm)
@@ -98,52 +90,3 @@ def _show_links(stability: Stability) -> None:
         },
         alt="How often each pair of variables is linked in reruns",
     )
-
-
-def start_stability(visit: Visit) -> None:
-    """Queue the reruns, unless the analysis has them already or lacks the rows for them."""
-    analysis = visit.analysis
-    if analysis is None or analysis.cohort is None or analysis.stability is not None:
-        return
-    if not has_candidates(analysis):
-        return
-    model, cohort = analysis.model, analysis.cohort
-
-    def work(progress: Progress) -> tuple[Stability, pd.Series | None]:
-        fit = model, cohort.measurements, cohort.target
-        stability = assess_stability(*fit, progress=within(progress, 0.0, 0.8))
-        return stability, analysis.with_stability(stability, within(progress, 0.8, 1.0)).upheld
-
-    def keep(found: tuple[Stability, pd.Series | None]) -> None:
-        stability, upheld = found
-        # A change of horizon makes another model of the same fit.
-        if visit.analysis is not None and visit.analysis.model.fitted_ is model.fitted_:
-            visit.analysis = replace(visit.analysis, stability=stability, upheld=upheld)
-
-    runs.start(visit, _RUN, work, keep, background=True)
-
-
-def show_stability_progress(visit: Visit) -> None:
-    """One line: progress with Cancel, or why there are no reruns. Nothing once there are."""
-    analysis = visit.analysis
-    if analysis is None or analysis.stability is not None or not has_candidates(analysis):
-        return
-    if runs.active(visit, _RUN):
-        runs.show(visit, _RUN)
-        return
-    if analysis.cohort is None:
-        st.caption("Verdicts are provisional: this was saved without reruns or rows to make them.")
-        return
-    run = visit.runs.get(_RUN)
-    with st.container(horizontal=True, vertical_alignment="center"):
-        failed = run is not None and run.status == "failed"
-        reason = markdown(run.error) if run and failed else "The reruns have not been made."
-        st.caption(f"Verdicts are provisional. {reason}", width="content")
-        st.button(
-            "Make the reruns",
-            key="check_stability",
-            type="tertiary",
-            icon=":material/refresh:",
-            on_click=start_stability,
-            args=(visit,),
-        )

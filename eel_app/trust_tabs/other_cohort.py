@@ -1,27 +1,27 @@
-"""Choosing the cohort on which to check an analysis: a second table, or a part of its own."""
+"""Checking an analysis on a second table, or on a part of its own, and what that found."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 
 import streamlit as st
+from streamlit.typing import UploadedFile
 
-from eel_app.server.uploads import let_go
-from eel_app.shell import page
-from eel_app.trust import validation
+from eel_app.shell import charts, page, widgets
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
-from eel_core.analysis.validation import Split, check_on_split, check_on_table
+from eel_core.analysis.validation import check_on_split, check_on_table
+from eel_core.answers.trust import validation_sentences as sentences
 from eel_core.basics.progress import Progress
 from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Cohort, Table
-from eel_core.cohort.splitting import columns_to_split_by
+from eel_core.cohort.splitting import Split, columns_to_split_by
+from eel_core.figures.trust import check_picture
 from eel_core.study.files import read_new_files
 from eel_core.tables.hints import MOST_LEVELS
 from eel_core.trust.validation import Validation
 
 _RUN = "validation"
-_UPLOADS = "other_cohort_uploads"
 _TABLE, _COLUMN, _RANDOM = "A second table", "Split by a column", "Split at random"
 
 
@@ -32,29 +32,17 @@ def show(visit: Visit, analysis: Analysis) -> None:
             "The result goes into the cohort report."
         )
         _choose(visit, analysis)
-        _progress(visit)
+        runs.show(visit, _RUN)
         return
-    _progress(visit)
-    validation.show(analysis, analysis.validation)
+    runs.show(visit, _RUN)
+    _show_result(analysis, analysis.validation)
     with st.expander("Check on a different cohort"):
         _choose(visit, analysis)
 
 
-def _progress(visit: Visit) -> None:
-    if (run := visit.runs.get(_RUN)) and run.status == "failed":
-        st.error(markdown(run.error), icon=":material/error:")
-    else:
-        runs.show(visit, _RUN)
-
-
 def _choose(visit: Visit, analysis: Analysis) -> None:
-    way = st.radio(
-        "Check on",
-        (_TABLE, _COLUMN, _RANDOM),
-        horizontal=True,
-        key="other_cohort_way",
-        label_visibility="collapsed",
-    )
+    ways = _TABLE, _COLUMN, _RANDOM
+    way = st.radio("Check on", ways, horizontal=True, key="other_cohort_way", **widgets.UNLABELLED)
     cohort, table = analysis.cohort, visit.table
     if table is not None and table.checksum != analysis.report.checksum:
         table = None
@@ -74,30 +62,19 @@ def _choose(visit: Visit, analysis: Analysis) -> None:
 
 
 def _upload(visit: Visit, analysis: Analysis) -> None:
-    """The box is emptied once its files are taken, and only the result outlives the check."""
-    edition = st.session_state.get(_UPLOADS, 0)
-    key = f"other_cohort_{edition}"
+    """Only the result outlives the check."""
 
-    def receive() -> None:
-        if not (dropped := st.session_state[key]):
-            return
-        st.session_state[_UPLOADS] = edition + 1
+    def take(dropped: list[UploadedFile]) -> None:
         files = [(each.name, each.getvalue()) for each in dropped]
-        let_go(dropped)
 
         def work(progress: Progress) -> Validation:
-            return check_on_table(
-                analysis, read_new_files(files, analysis.settings.reading), progress
-            )
+            table = read_new_files(files, analysis.settings.reading)
+            return check_on_table(analysis, table, progress)
 
         _start(visit, analysis, work)
 
-    st.file_uploader(
-        "Other patients, with the same columns and their outcomes",
-        accept_multiple_files=True,
-        key=key,
-        on_change=receive,
-    )
+    label = "Other patients, with the same columns and their outcomes"
+    widgets.uploader(label, "other_cohort", take, accept_multiple_files=True)
 
 
 def _by_column(visit: Visit, analysis: Analysis, cohort: Cohort, table: Table) -> None:
@@ -121,18 +98,33 @@ def _by_column(visit: Visit, analysis: Analysis, cohort: Cohort, table: Table) -
 
 
 def _button(visit: Visit, analysis: Analysis, split: Split, table: Table | None) -> None:
-    def work(progress: Progress) -> Validation:
-        return check_on_split(analysis, split, table, progress)
-
     # Not a callback, which would hold the choices from before one that came with the click.
     if st.button("Check", key="check_split", type="primary", disabled=runs.active(visit, _RUN)):
-        _start(visit, analysis, work)
+        _start(visit, analysis, partial(check_on_split, analysis, split, table))
         st.rerun()
 
 
 def _start(visit: Visit, analysis: Analysis, work: Callable[[Progress], Validation]) -> None:
-    def keep(found: Validation) -> None:
-        if visit.analysis is not None and visit.analysis.model.fitted_ is analysis.model.fitted_:
-            visit.analysis = replace(visit.analysis, validation=found)
+    runs.start(visit, _RUN, work, lambda found: visit.amend(analysis, validation=found))
 
-    runs.start(visit, _RUN, work, keep)
+
+def _show_result(analysis: Analysis, found: Validation) -> None:
+    st.markdown(
+        f"**{markdown(sentences.headline(analysis, found))}**  \n"
+        f"{markdown(sentences.design_sentence(analysis, found))}"
+    )
+    words, picture = widgets.side_by_side([3, 2])
+    paragraphs = sentences.paragraphs(analysis, found)
+    for heading, paragraph in paragraphs.items():
+        words.markdown(f"**{heading}.** {markdown(paragraph)}")
+    for caution in sentences.cautions(analysis, found):
+        words.caption(markdown(caution))
+    if figure := check_picture(found.performance.calibration, page.dark()):
+        with picture:
+            charts.show(figure, "other_cohort_calibration", alt=paragraphs["Calibration"])
+    if found.agreement and found.agreement.fates:
+        with st.expander("What the refit makes of each cause"):
+            widgets.first_rows(sentences.fate_table(found.agreement))
+            st.caption(sentences.ABOUT_AGREEMENT)
+    with st.expander("Shifts in the measurements"):
+        widgets.first_rows(sentences.shift_table(analysis, found.shifts))

@@ -1,17 +1,18 @@
 """The Second opinion panel: the same table under the other methods, run when asked for."""
 
-from dataclasses import dataclass
+from functools import partial
 
 import pandas as pd
 import streamlit as st
 
-from eel_app.trust import patient
+from eel_app.patient import picker
+from eel_app.shell import widgets
+from eel_app.trust_tabs.sensitivity import say_if_outside
 from eel_app.visit import runs
-from eel_app.visit.state import Visit
+from eel_app.visit.state import Shown, Visit
 from eel_core.analysis import Analysis
 from eel_core.answers.root_causes import is_predictive
 from eel_core.basics.errors import InputError
-from eel_core.basics.progress import Progress
 from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import read_table
 from eel_core.comparison.methods import METHODS
@@ -36,61 +37,40 @@ _RBO = (
 )
 
 
-@dataclass
-class _Answers:
-    opinions: Opinions | None = None
-    truth: pd.DataFrame | None = None
-
-
 def show(visit: Visit, analysis: Analysis) -> None:
     """A button until the methods have run; then the patient's rankings and the agreement."""
     if reason := obstacle(analysis):
         st.info(reason)
         return
-    answers = visit.remember(_RUN, _Answers)
-    if answers.opinions is None:
-        _offer(visit, analysis)
+    if (opinions := visit.results.get(_RUN)) is None:
+        st.markdown(
+            f"Fit {len(METHODS) - 1} other methods to the same table, and see where they agree "
+            "with this analysis. An answer that survives different assumptions deserves more "
+            "belief."
+        )
+        work = partial(ask_other_methods, analysis)
+        runs.offer(visit, _RUN, "Ask the other methods", work, at_once=False)
         return
+    truth = visit.results.get("truth", visit.remember("truths", lambda: known_truth(analysis)))
     if not is_predictive(analysis):
         st.warning("The fitted variables do not predict the diagnosis, so every ranking is noise.")
-    if (shown := patient.pick(visit, analysis)) is not None:
+    if shown := picker.among_all(visit, analysis):
+        say_if_outside(shown)
         # A new patient may reuse an id that the truth knows.
-        truth = answers.truth if shown.explanation is analysis.explanation else None
-        row = shown.explanation.measurements.loc[[shown.patient_id]]
-        patient.say_if_outside(shown)
-        _show_patient(answers.opinions, row, truth, shown.answer.verdict == "firm")
-    _show_cohort(answers.opinions, answers.truth)
-    if answers.truth is None:
-        _ask_for_truth(answers.opinions, answers)
+        _show_patient(opinions, shown, truth if shown.fitted else None)
+    st.markdown(f"**{cohort_sentence(opinions)}**")
+    _table(cohort_table(opinions, truth))
+    simulated = [] if truth is None else ["These patients are simulated.", _RBO]
+    widgets.note(" ".join([*simulated, *opinions.notes]))
+    if truth is None:
+        _ask_for_truth(visit, opinions)
 
 
-def _offer(visit: Visit, analysis: Analysis) -> None:
-    def work(progress: Progress) -> _Answers:
-        return _Answers(ask_other_methods(analysis, progress), known_truth(analysis))
-
-    def keep(found: _Answers) -> None:
-        vars(visit.remember(_RUN, _Answers)).update(vars(found))
-
-    def start() -> None:
-        runs.start(visit, _RUN, work, keep)
-
-    st.markdown(
-        f"Fit {len(METHODS) - 1} other methods to the same table, and see where they agree with "
-        "this analysis. An answer that survives different assumptions deserves more belief."
-    )
-    runs.show(visit, _RUN)
-    if not runs.active(visit, _RUN):
-        st.button("Ask the other methods", type="primary", on_click=start)
-
-
-def _show_patient(
-    opinions: Opinions, measurements: pd.DataFrame, truth: pd.DataFrame | None, is_firm: bool
-) -> None:
-    """`is_firm` is the patient's own page's verdict, which heeds signs, imputation and reruns."""
-    values, firm = opinions.for_patient(measurements), opinions.firm_for_patient(measurements)
-    if not is_firm:
+def _show_patient(opinions: Opinions, shown: Shown, truth: pd.DataFrame | None) -> None:
+    values, firm = opinions.for_patient(shown.row), opinions.firm_for_patient(shown.row)
+    if shown.answer.verdict != "firm":  # the Patient page's verdict, which heeds signs and reruns
         firm.pop(opinions.own, None)
-    patient = measurements.index[0]
+    patient = shown.patient_id
     true = truth.loc[patient] if truth is not None and patient in truth.index else None
     st.markdown(f"**{markdown(patient_sentence(opinions, values, firm))}**")
     first = isolate(ranked_first(opinions.as_answers(values))[opinions.own])
@@ -101,15 +81,7 @@ def _show_patient(
     )
 
 
-def _show_cohort(opinions: Opinions, truth: pd.DataFrame | None) -> None:
-    st.markdown(f"**{cohort_sentence(opinions)}**")
-    _table(cohort_table(opinions, truth))
-    simulated = [] if truth is None else ["These patients are simulated.", _RBO]
-    if sentences := [*simulated, *opinions.notes]:
-        st.caption(markdown(" ".join(sentences)))
-
-
-def _ask_for_truth(opinions: Opinions, answers: _Answers) -> None:
+def _ask_for_truth(visit: Visit, opinions: Opinions) -> None:
     with st.expander("Is this a cohort from `eel simulate`?"):
         upload = st.file_uploader("Add its true values (true_shapley.csv) to score every method.")
         if upload is None:
@@ -118,9 +90,9 @@ def _ask_for_truth(opinions: Opinions, answers: _Answers) -> None:
             truth = read_truth(read_table(upload.getvalue(), upload.name))
             opinions.accuracy(truth)
         except InputError as error:
-            st.error(markdown(str(error)))
+            st.error(markdown(error))
         else:
-            answers.truth = truth
+            visit.results["truth"] = truth
             st.rerun()
 
 
