@@ -27,7 +27,7 @@ class Browser:
     """What a request says about where it comes from."""
 
     def __init__(self, cookies: Mapping[str, str], headers: Mapping[str, str]) -> None:
-        token = cookies.get(_SECURE_COOKIE) or cookies.get(_COOKIE, "")
+        token = str(cookies.get(_SECURE_COOKIE) or cookies.get(_COOKIE))
         self._token = token if _TOKEN.fullmatch(token) else None
         trusted = _USER_HEADERS if access.proxy_signs_in() else ()
         self._proxy_names = tuple(headers.get(header, "") for header in trusted)

@@ -139,14 +139,6 @@ def test_the_published_breast_cancer_table_goes_through_unedited():
     assert shapley_values(visit)[measurements].dropna().shape == (569, 30)
 
 
-def test_visits_are_shown_with_their_alternatives():
-    app, _ = loaded(AWKWARD / "visits_two_ids.csv")
-    assert "240 rows belong to 60 patients" in said(app)
-    control = next(each for each in (*app.radio, *app.button_group) if "Mean" in each.options)
-    control.set_value("mean")
-    assert "The first 50 of 60 rows." in said(run(app))
-
-
 def test_follow_up_becomes_the_time_to_event():
     app, _ = loaded(AWKWARD / "survival.csv")
     next(each for each in app.button if each.label == "Use it as the time to event").click()

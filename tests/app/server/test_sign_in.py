@@ -47,9 +47,10 @@ def test_a_damaged_secrets_file_closes_the_dashboard(tmp_path, monkeypatch):
         ]
 
 
-def test_a_public_name_without_sign_in_closes_the_dashboard():
-    with patch_config_options({"server.allowedHosts": ["localhost", "eel.example.org"]}):
-        (shown,) = everything_shown(arrive("Data"))
+def test_a_public_name_without_sign_in_closes_the_dashboard(monkeypatch):
+    options = {"server.address": "127.0.0.1", "server.allowedHosts": ["::1", "eel.example.org"]}
+    monkeypatch.setattr(st, "get_option", options.get)
+    (shown,) = everything_shown(arrive("Data"))
     assert shown.replace("\\", "").startswith(
         "The dashboard is closed. Serving on 'eel.example.org'"
     )
