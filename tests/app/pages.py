@@ -33,7 +33,7 @@ def run(app, **state):
     """AppTest forgets which tab is open, so `state` says it again."""
     for key, value in state.items():
         app.session_state[key] = value
-    assert not app.run().exception
+    assert not app.run().exception, app.exception[0].stack_trace[-1] + app.exception[0].message
     return app
 
 
