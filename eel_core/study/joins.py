@@ -269,7 +269,8 @@ def _matches(
         return Finding("join", text, columns=(id_name,))
     text += f": {counted(matched, 'patient')} matched in all. {'; '.join(tallies)}"
     if keeps_all:
-        return Finding("join", f"{text}. The {lost:,} unmatched were kept, with gaps")
+        text += f". The {lost:,} unmatched were kept, with gaps"
+        return Finding("join", text, columns=(id_name,))
     text += f". The {lost:,} unmatched were left out"
     remedy = Remedy("They can be kept, with gaps.", "unmatched", "keep")
     return Finding("join", text, remedy, (id_name,), warning=lost > _FEW * len(in_all))

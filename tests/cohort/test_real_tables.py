@@ -1,5 +1,7 @@
 """Public tables as published, and one table saved in many ways, from the file to an explanation."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,14 +30,19 @@ def explained(table, settings):
     return cohort, analyse(cohort, Settings(cohort=settings)).explanation.values
 
 
+@cache
+def public_table(name):
+    return read_table(shared_table(name))
+
+
 def public_cohort(name):
-    return build_cohort(read_table(shared_table(name)), CohortSettings(*TABLES[name][:2]))
+    return build_cohort(public_table(name), CohortSettings(*TABLES[name][:2]))
 
 
 @pytest.mark.parametrize("name", TABLES)
 def test_a_public_table_gives_its_counts_and_an_explanation_with_no_editing(name):
     diagnosis, disease, rows, cases, controls, fitted, variables = TABLES[name]
-    table = read_table(shared_table(name))
+    table = public_table(name)
     cohort, values = explained(table, CohortSettings(diagnosis, disease))
     report = cohort.report
     assert (report.rows_read, report.cases_read, report.controls_read) == (rows, cases, controls)
@@ -65,7 +72,7 @@ def test_the_known_traps_of_the_public_tables_are_reported():
     assert "130 of 240" in electric["DAYOFWK"]
 
 
-def test_a_table_saved_in_other_ways_gives_identical_shapley_values():
+def test_a_table_saved_in_other_ways_gives_an_identical_cohort():
     frame = ward()
     european = b"Station 4\n\n" + csv_bytes(frame, sep=";", decimal=",") + b"Summe;1;2;3;4;\n"
     twins = [
@@ -77,7 +84,8 @@ def test_a_table_saved_in_other_ways_gives_identical_shapley_values():
         ),
         frame.to_parquet(),
     ]
-    _, expected = explained(read_table(csv_bytes(frame)), CohortSettings("ill"))
+    expected = build_cohort(read_table(csv_bytes(frame)), CohortSettings("ill"))
     for twin in twins:
-        _, values = explained(read_table(twin), CohortSettings("ill"))
-        pd.testing.assert_frame_equal(values, expected, check_exact=True)
+        found = build_cohort(read_table(twin), CohortSettings("ill"))
+        pd.testing.assert_frame_equal(found.measurements, expected.measurements, check_exact=True)
+        pd.testing.assert_series_equal(found.diagnosis, expected.diagnosis)
