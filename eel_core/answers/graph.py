@@ -38,9 +38,7 @@ _GROUNDS = {
 }
 _STRENGTHS = ((0.6, "Very strong"), (0.3, "Strong"), (0.15, "Moderate"), (0.0, "Weak"))
 
-MOST_LINES = 15
-MOST_MARKS = 24
-MOST_ROWS = 18
+MOST_LINES, _MOST_MARKS, _MOST_ROWS = 15, 24, 18
 """A reader can follow this many lines at once, between this many marks in a ring or in a column."""
 
 _SMALL = 12
@@ -328,7 +326,7 @@ def _first_opened(model: EEL) -> frozenset[str]:
 def _first_least(model: EEL, wanted: Wanted) -> float:
     """Judged with every group folded, so that opening one hides nothing else."""
     lines, _ = _lines(model, wanted, _marks(model, model.groups_ if wanted.around else ()))
-    count = _readable(lines, MOST_MARKS)
+    count = _readable(lines, _MOST_MARKS)
     if count == len(lines):
         return 0.0
     # Rounding up must not hide every link where the strongest are nearly tied.
@@ -338,7 +336,7 @@ def _first_least(model: EEL, wanted: Wanted) -> float:
 
 def _first_most(model: EEL, lines: Sequence[Line]) -> int:
     """Where some arrows must go, all of those from background do."""
-    count = _readable(lines, MOST_ROWS)
+    count = _readable(lines, _MOST_ROWS)
     others = sum(line.ends[0] not in model.background_ for line in lines)
     return min(count, others) if others and count < len(lines) else count
 

@@ -8,12 +8,18 @@ from dataclasses import replace
 from eel_core import export
 from eel_core.analysis.pipeline import Analysis, analyse
 from eel_core.analysis.settings import Settings
-from eel_core.analysis.validation import check_on_cohort, check_on_parts, check_order, declarations
+from eel_core.analysis.validation import (
+    check_on_cohort,
+    check_on_parts,
+    check_order,
+    checks_summary,
+    declarations,
+)
 from eel_core.answers import cohort_sentence, knowledge, summarise_cohort
 from eel_core.answers.graph import graph_headline
 from eel_core.answers.methods import fitted
 from eel_core.answers.trust import reliance, validation_sentences
-from eel_core.answers.trust.sentences import checks_summary, sweep_sentence
+from eel_core.answers.trust.sentences import sweep_sentence
 from eel_core.answers.wording import in_sentence, listed
 from eel_core.basics.progress import Progress
 from eel_core.basics.text import isolate, option

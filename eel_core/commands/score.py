@@ -38,8 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from eel_core import export
     from eel_core.analysis import score
+    from eel_core.analysis.validation import checks_summary
     from eel_core.answers import knowledge
-    from eel_core.answers.trust.sentences import checks_summary
     from eel_core.answers.wording import listed
     from eel_core.basics.phrases import counted
     from eel_core.cohort import ReadOptions

@@ -14,7 +14,7 @@ from plotly.offline import get_plotlyjs
 
 from eel_core import __version__, answers
 from eel_core.analysis import Analysis
-from eel_core.analysis.validation import declarations
+from eel_core.analysis.validation import checks_summary, declarations
 from eel_core.answers import cohort, knowledge, methods, wording
 from eel_core.answers.columns import lacks_basis, part_label
 from eel_core.answers.graph import Wanted, graph_view
@@ -24,7 +24,7 @@ from eel_core.answers.patient.starting_point import about_totals, totals, why_ty
 from eel_core.answers.patient.surprises import surprises
 from eel_core.answers.root_causes import is_continuous
 from eel_core.answers.trust import reliance, validation_sentences
-from eel_core.answers.trust.sentences import checks_summary, signs_sentence, sweep_sentence
+from eel_core.answers.trust.sentences import signs_sentence, sweep_sentence
 from eel_core.answers.what_if.sentences import suggestion
 from eel_core.basics.errors import InputError
 from eel_core.basics.text import isolate

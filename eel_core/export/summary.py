@@ -6,10 +6,10 @@ from typing import Any
 
 from eel_core import __version__
 from eel_core.analysis import Analysis
+from eel_core.analysis.validation import checks_summary
 from eel_core.answers import CohortSummary, summarise_cohort
 from eel_core.answers.knowledge import no_candidate_sentence, unanswered
 from eel_core.answers.trust import validation_sentences as sentences
-from eel_core.answers.trust.sentences import checks_summary
 from eel_core.export.tables import direction_table
 from eel_core.knowledge.clinical import CREDIT
 from eel_core.model.grounds import Grounds

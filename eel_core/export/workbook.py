@@ -7,10 +7,10 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from eel_core.analysis import Analysis
+from eel_core.analysis.validation import checks_summary
 from eel_core.answers import knowledge, methods
 from eel_core.answers.columns import lacks_basis
 from eel_core.answers.root_causes import rows_of
-from eel_core.answers.trust.sentences import checks_summary
 from eel_core.basics.errors import InputError
 from eel_core.estimator.explanation import Explanation
 from eel_core.export import tables

@@ -356,7 +356,7 @@ def term_scatter(analysis: Analysis, first: str, second: str, dark: bool = False
     """
     model, explanation, chart = analysis.model, rows_of(analysis)[1], Chart(dark)
     sample = evenly(len(explanation.terms), _SCATTER_PATIENTS)
-    if model.straight_:
+    if model.linear_:
         title = "What is left of each, once its causes are taken out"
         x, y = (explanation.terms[name].iloc[sample] for name in (first, second))
     else:

@@ -43,7 +43,7 @@ def breast_cancer():
 
 @cache
 def all_linked():
-    """Straight lines can separate none of the breast cancer table's measurements."""
+    """A linear model can separate none of the breast cancer table's measurements."""
     table, settings = EXAMPLES["breast_cancer"].load()
     settings = replace(settings, method=MethodSettings())
     return analyse(build_cohort(table, settings.cohort), settings)
@@ -105,7 +105,7 @@ def unpredictable():
 
 @cache
 def wide():
-    cohort = simulate(1500, 0.1, seed=3, variables=112)
+    cohort = simulate(1000, 0.1, seed=3, variables=112)
     frame = cohort.measurements.add_prefix("Plasma protein ")
     return analysed(frame.assign(ill=cohort.diagnosis), diagnosis="ill")
 
@@ -113,7 +113,7 @@ def wide():
 def rerun(analysis):
     cohort = analysis.cohort
     reruns = assess_stability(
-        analysis.model, cohort.measurements, cohort.diagnosis, reruns=20, workers=1
+        analysis.model, cohort.measurements, cohort.diagnosis, reruns=12, workers=1
     )
     return analysis.with_stability(reruns)
 

@@ -58,3 +58,10 @@ def test_long_names_that_differ_in_the_middle_stay_apart(joint):
     assert len(set(short)) == 4
     assert max(map(len, short)) <= 22
     assert "sodium" in short[0]
+
+
+def test_a_long_name_is_wrapped_at_spaces_or_underscores_and_cut_only_if_it_must_be():
+    assert wording.wrapped("serum_sodium", 12) == ["serum_sodium"]
+    assert wording.wrapped("creatinine_phosphokinase", 14) == ["creatinine_", "phosphokinase"]
+    lines = wording.wrapped("Fasting plasma glucose at the first outpatient visit", 16)
+    assert (len(lines), max(map(len, lines)) <= 16, "…" in "".join(lines)) == (2, True, True)

@@ -50,8 +50,8 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
     >>> analysis = analyse(build_cohort(table, settings.cohort), settings)
     >>> highest = analysis.explanation.risk.idxmax()
     >>> answer = read_patient(analysis, analysis.explanation, highest)
-    >>> answer.cause.name, answer.cause.reading
-    XXX
+    >>> answer.verdict, answer.risk > 0.9
+    ('possible', True)
     """
     model, stability, report = analysis.model, analysis.stability, analysis.report
     patient = _Patient(analysis, explanation, explanation.values.index.get_loc(patient_id))

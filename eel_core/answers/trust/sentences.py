@@ -1,7 +1,7 @@
 """The checks, the reruns and the sensitivity, in plain sentences."""
 
 from eel_core.analysis import Analysis
-from eel_core.analysis.validation import checks_summary as checks_summary
+from eel_core.analysis.validation import checks_summary
 from eel_core.answers.knowledge import NO_CANDIDATE, has_candidates
 from eel_core.answers.root_causes import is_continuous, is_predictive
 from eel_core.answers.wording import listed, percent
@@ -69,7 +69,7 @@ def sweep_sentence(sweep: AlphaSweep, analysis: Analysis) -> str:
     bases = {
         basis for each in sweep.models.values() for *_, basis in each.causes_.edges(data="basis")
     }
-    if "data" not in bases and not analysis.model.straight_:
+    if "data" not in bases and not analysis.model.linear_:
         sentence += " The data settle no direction at any of them, so alpha has little to decide."
     if sweep.patients < analysis.report.rows_used:
         sentence += f" To save time, these runs use {sweep.patients:,} patients drawn at random."

@@ -1,18 +1,15 @@
-"""What each variable can be, in the units in which it was recorded.
-
-Unrelated amounts are often in order merely by their units, so the names must agree with the data.
-"""
+"""What each variable can be, in the units in which it was recorded."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import permutations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
+from eel_core.analysis.constraints import formulas_in, ordered_pairs
 from eel_core.answers.columns import plain_labels, spoken, unit_of
 from eel_core.answers.root_causes import evenly, is_continuous, once, sides
 from eel_core.answers.wording import with_unit
@@ -21,7 +18,6 @@ from eel_core.cohort.categories import is_often_zero
 from eel_core.extraction.flexible.formulas import Formula
 from eel_core.knowledge.clinical import clinical_map
 from eel_core.knowledge.words import age_or_sex, word_pattern
-from eel_core.model.identities import identities
 from eel_core.tables.table import words_of
 
 _ROWS_SEEN = 3000
@@ -31,10 +27,6 @@ _RELATIVE_TO = word_pattern("changeable", "only_relative")
 _BORN_WITH = word_pattern("changeable", "born_with")
 _PAST = word_pattern("changeable", "past")
 _TREATMENT = word_pattern("changeable", "treatment")
-
-_SLIPS = 0.02
-_LEAST_YES, _RELATED = 20, 0.3
-_LEAST_TO_MOST = ("min", "minimum", "lowest", "mean", "average", "max", "maximum", "peak", "worst")
 
 
 @dataclass(frozen=True)
@@ -95,7 +87,8 @@ def levers(analysis: Analysis) -> Levers:
     formulas: list[Formula] = []
     ordered: dict[tuple[str, str], float] = {}
     if (explanation := analysis.explanation) is None:
-        rows, usual = None, restore(_average_patient(analysis))
+        usual = restore(_average_patient(analysis))
+        rows = usual.iloc[:0]
     else:
         seen = evenly(len(explanation.measurements), _ROWS_SEEN)
         filled = restore(explanation.measurements.iloc[seen])
@@ -103,23 +96,15 @@ def levers(analysis: Analysis) -> Levers:
         if not is_continuous(analysis) and (well := np.asarray(sides(analysis)[1])[seen]).any():
             usual = rows[well]
         usual = usual.fillna(filled.loc[:, usual.isna().all()])
-        if model.straight_ and len(whole := rows[numeric].dropna()) > 4 * len(numeric):
-            formulas = identities(whole, set(given))
+        formulas = formulas_in(model, rows[numeric], given)
         computed |= {numeric[f.variable]: tuple(numeric[at] for at in f.parts) for f in formulas}
         free = [name for name in numeric if name not in (*given, *computed)]
         ordered = ordered_pairs(rows[free], labels)
     each = {
-        name: _lever(
-            analysis,
-            name,
-            labels[name],
-            ranges.get(name),
-            None if rows is None else rows[name].dropna(),
-            usual[name].dropna(),
-        )
+        name: _lever(analysis, name, labels[name], ranges.get(name), rows[name], usual[name])
         for name in model.variables_
     }
-    past = tuple(name for name in each if is_past(analysis, name))
+    past = tuple(name for name in each if _is_past(analysis, name))
     return Levers(each, given, past, computed, tuple(formulas), ranges, ordered)
 
 
@@ -137,16 +122,16 @@ def _lever(
     name: str,
     label: str,
     ends: tuple[float, float] | None,
-    seen: pd.Series | None,
+    seen: pd.Series,
     usual: pd.Series,
 ) -> Lever:
-    model = analysis.model
+    model, usual = analysis.model, usual.dropna()
     titles = name, label, unit_of(analysis, name)
     if ends is None:
         words = {level: spoken(analysis, name, level) for level in model.levels_[name]}
         return Lever(*titles, words, usual[usual.isin(words)].mode().get(0, next(iter(words))))
     middle = float(np.quantile(usual.to_numpy(dtype=float), 0.5, method="lower"))
-    values = np.empty(0) if seen is None else seen.to_numpy(dtype=float)
+    values = seen.dropna().to_numpy(dtype=float)
     if found := _steps(analysis, name, ends, values):
         texts = [spoken(analysis, name, step) for step in found]
         texts = ["no", "yes"] if found == (0, 1) else texts
@@ -208,7 +193,7 @@ def is_given(analysis: Analysis, name: str) -> bool:
     )
 
 
-def is_past(analysis: Analysis, name: str) -> bool:
+def _is_past(analysis: Analysis, name: str) -> bool:
     """It can be imagined otherwise, but no change made today would alter it."""
     return any(map(_PAST.search, _names(analysis, name)))
 
@@ -224,41 +209,3 @@ def is_treatment(analysis: Analysis, name: str) -> bool:
 
 def _names(analysis: Analysis, name: str) -> set[str]:
     return {words_of(name), words_of(analysis.recipe.label(name))}
-
-
-def ordered_pairs(rows: pd.DataFrame, labels: Mapping[str, str]) -> dict[tuple[str, str], float]:
-    """The lesser and the greater, with the most that the one is of the other.
-
-    `rows` are numbers as recorded, and may have gaps.
-    """
-    values = dict(zip(rows.columns, rows.to_numpy(dtype=float).T, strict=True))
-    values = {name: each for name, each in values.items() if not (each < 0).any()}
-    words = {name: words_of(labels[name]) for name in values}
-    named = clinical_map().bounded_pairs(words)
-    summaries: dict[frozenset[str], list[str]] = {}
-    for name, title in words.items():
-        if (own := frozenset(title.split())).intersection(_LEAST_TO_MOST):
-            summaries.setdefault(own.difference(_LEAST_TO_MOST), []).append(name)
-    named += [pair for alike in summaries.values() for pair in permutations(alike, 2)]
-    flags = [name for name, each in values.items() if np.isin(each[~np.isnan(each)], (0, 1)).all()]
-    pairs = [(a, b) for a, b in named if _is_below(values[a], values[b])]
-    pairs += [(a, b) for a, b in permutations(flags, 2) if _implies(values[a], values[b])]
-    return {(a, b): _most(values[a], values[b]) for a, b in pairs}
-
-
-def _most(lesser: Floats, greater: Floats) -> float:
-    known = (lesser <= greater) & (greater > 0)
-    return float((lesser[known] / greater[known]).max())
-
-
-def _is_below(lesser: Floats, greater: Floats) -> bool:
-    return bool((lesser > greater).sum() < _SLIPS * (lesser < greater).sum())
-
-
-def _implies(first: Floats, second: Floats) -> bool:
-    """As smoking now implies having smoked. One finding that usually brings another does not."""
-    if (first > second).any() or (first == 1).sum() < _LEAST_YES or not (first < second).any():
-        return False
-    both = ~np.isnan(first + second)
-    first, second = first[both], second[both]
-    return bool(first.std() and second.std() and np.corrcoef(first, second)[0, 1] > _RELATED)

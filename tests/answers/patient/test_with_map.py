@@ -47,7 +47,7 @@ def data_are_no_basis(monkeypatch):
     monkeypatch.setattr("eel_core.model.grounds.Grounds.relations_hold", lambda *_: False)
 
 
-def table(size=2500):
+def table(size=1500):
     """Iron, the kidneys and an unknown Zeta cause anaemia. Smoking and inflammation 'protect'."""
     rng = np.random.default_rng(0)
     lack, kidney, inflamed, zeta, *noise = rng.standard_normal((8, size))

@@ -26,7 +26,7 @@ SETTABLE = ("weight", "drinks", "copper", "swollen", "grade", "systolic", "diast
 
 
 def records():
-    """Nothing is marked as background, and a straight line takes copper far below zero."""
+    """Nothing is marked as background, and a linear fit takes copper far below zero."""
     rng = np.random.default_rng(3)
     age, height, mass, tone, gap, own, first, second = rng.uniform(-1, 1, (8, PATIENTS))
     drinks = rng.poisson(6, PATIENTS) * (rng.random(PATIENTS) < 0.6)
@@ -89,7 +89,7 @@ def test_the_library_keeps_followers_possible_and_gives_their_own_log_odds(metho
         np.testing.assert_allclose(outlook.log_odds, model.decision_function(after), atol=1e-6)
 
 
-def test_a_straight_follower_stops_at_its_limit_and_passes_on_only_that():
+def test_a_linear_follower_stops_at_its_limit_and_passes_on_only_that():
     """Dose raises copper, which raises a flag and a marker."""
     unmixing = np.array([[1, 0, 0, 0], [-2, 1, 0, 0], [0, -0.1, 1, 0], [0, -1, 0, 1.0]])
     ranges = np.array([[0, 20], [4, 60], [0, 1], [-99, 99.0]])
@@ -150,7 +150,7 @@ def test_two_changes_do_more_than_either_and_only_the_linked_one_is_a_prediction
     assert say.scenario_cautions(analysis, both)[0].startswith("Only a prediction: systolic is ")
 
 
-def test_a_straight_model_predicts_a_linked_variable_with_a_range():
+def test_a_linear_model_predicts_a_linked_variable_with_a_range():
     analysis = analyses.awkward()
     patient_id = analysis.explanation.measurements[LINKED[0]].idxmax()
     scenario = possible_scenario(analysis, patient_id, {LINKED[0]: 0.3, SKEWED: 0.1})

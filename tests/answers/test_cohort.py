@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
+from eel_core import export
+from eel_core.analysis import Analysis
 from eel_core.answers import cohort_sentence, summarise_cohort, top_root_causes
 from eel_core.answers.cohort import CohortSummary, PatientKind, SharedCause, importance_headline
-from eel_core.answers.root_causes import sides
+from eel_core.answers.root_causes import sides, verdicts
 from eel_core.basics.errors import InputError
 from tests.answers import analyses
 
@@ -70,3 +74,22 @@ def test_without_rows_only_the_average_is_read():
     assert analyses.SOURCE in importance_headline(analyses.without_rows())
     with pytest.raises(InputError, match="without its patients"):
         summarise_cohort(analyses.without_rows())
+
+
+def test_a_cohorts_answers_are_found_once_for_an_analysis_and_afresh_for_a_copy(monkeypatch):
+    analysis, asked, answers = replace(analyses.awkward()), [], Analysis.answers
+    monkeypatch.setattr(Analysis, "answers", lambda *given: asked.append(1) or answers(*given))
+    summary = summarise_cohort(analysis)
+    for write in (export.root_causes_csv, export.summary_json, export.cohort_report):
+        write(analysis)
+    assert summarise_cohort(analysis) is summary
+    assert len(asked) == 1
+    assert summarise_cohort(replace(analysis)) is not summary
+    assert len(asked) == 2
+
+
+def test_changing_a_table_of_verdicts_does_not_change_the_next():
+    analysis = replace(analyses.awkward())
+    given = verdicts(analysis, analysis.explanation)
+    given.loc[:, "firm"] = False
+    assert verdicts(analysis, analysis.explanation)["firm"].any()
