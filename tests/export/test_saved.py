@@ -160,15 +160,15 @@ def test_any_altered_field_is_refused_or_leaves_an_analysis_that_works(wrong):
     for name, raw in members_of(saved).items():
         document = json.loads(raw) if name.endswith(".json") else {}
         for path in fields(document):
+            if (altered := replaced(document, path, wrong)) == document:
+                continue
             try:
-                analysis = load_analysis(with_member(saved, name, replaced(document, path, wrong)))
+                analysis = load_analysis(with_member(saved, name, altered))
             except InputError:
                 refused += 1
                 continue
             explanation = score(analysis, new).explanation
-            assert patient_sentence(analysis, explanation, explanation.values.index[0]), (
-                name,
-                path,
-            )
+            first = explanation.values.index[0]
+            assert patient_sentence(analysis, explanation, first), (name, path)
             assert export.summary_json(analysis), (name, path)
     assert refused > 50
