@@ -277,7 +277,8 @@ class _Drawing:
 
     def _add_arrows(self, chart: Chart) -> None:
         colours, outcome = chart.colours, self._found.outcome
-        looks, points, said, chosen = defaultdict(list), [], [], []
+        looks, said, chosen = defaultdict(list), [], []
+        points: list[Floats] = []
         for start, end, bundle in self._arrows():
             first, route = bundle[0], _route(start, end, self._rows[outcome])
             hue = colours.lowers if first.source == "yours" else colours.neutral

@@ -43,15 +43,15 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
 
     Examples
     --------
-    >>> from eel_core.analysis import analyse
-    >>> from eel_core.cohort import build_cohort
-    >>> from eel_core.examples import EXAMPLES
-    >>> table, settings = EXAMPLES["heart_failure"].load()
-    >>> analysis = analyse(build_cohort(table, settings.cohort), settings)
-    >>> highest = analysis.explanation.risk.idxmax()
-    >>> answer = read_patient(analysis, analysis.explanation, highest)
-    >>> answer.verdict, answer.risk > 0.9
-    ('possible', True)
+    >>> from eel_core.analysis import Settings, analyse
+    >>> from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
+    >>> frame = pd.DataFrame([(n * 35 % 97, n * n % 89) for n in range(90)], columns=["crp", "ldl"])
+    >>> frame["ill"] = frame["crp"] + frame.index % 40 > 70
+    >>> settings = Settings(cohort=CohortSettings("ill", measure=("crp", "ldl")))
+    >>> analysis = analyse(build_cohort(table_from_frame(frame), settings.cohort), settings)
+    >>> answer = read_patient(analysis, analysis.explanation, analysis.explanation.risk.idxmax())
+    >>> answer.cause.name, answer.cause.reading, answer.verdict
+    ('crp', '96', 'possible')
     """
     model, stability, report = analysis.model, analysis.stability, analysis.report
     patient = _Patient(analysis, explanation, explanation.values.index.get_loc(patient_id))
@@ -121,7 +121,8 @@ class _Patient:
         self.analysis, self.explanation, self.row = analysis, explanation, row
         self.model, self.labels = analysis.model, plain_labels(analysis.recipe)
         self.measurements = explanation.measurements.iloc[row : row + 1]
-        self.rerun = analysis.stability and analysis.stability.for_patient(self.measurements)
+        stability = analysis.stability
+        self.rerun = stability.for_patient(self.measurements) if stability else None
 
     def _cells(self, frame: pd.DataFrame) -> dict[str, Any]:
         return frame.iloc[self.row].to_dict()
