@@ -66,7 +66,7 @@ def measure_verdicts(options, n, family, hidden, seed):
     provisional = verdicts(analysis, explanation)["firm"]
     row = counts("model", answers["firm"]) | counts("provisional", provisional)
     if seed < options.first_seed + options.rerun_cohorts:
-        reruns = options.reruns if model.straight_ else options.flexible_reruns
+        reruns = options.reruns if model.linear_ else options.flexible_reruns
         stability = assess_stability(*fit, reruns=reruns, workers=1)
         final = verdicts(analysis.with_stability(stability), explanation)["firm"]
         row |= counts("final", final) | {"changed": int((final != provisional).sum())}

@@ -61,7 +61,7 @@ def _show_patient(visit: Visit, analysis: Analysis, stability: Stability) -> Non
 def _show_structure(analysis: Analysis, stability: Stability) -> None:
     """Where open links are averaged over, the answers rest on groups more than on labels."""
     model = analysis.model
-    if model.groups_ and not model.straight_:
+    if model.groups_ and not model.linear_:
         st.subheader("Groups", anchor=False)
         st.markdown("Each rerun finds its own. Groups that you or the map named are always kept.")
         figure = group_frequencies(model, stability, page.dark())

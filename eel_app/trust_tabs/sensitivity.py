@@ -74,7 +74,7 @@ def _show_alphas(visit: Visit, analysis: Analysis) -> None:
         charts.show(figure, "ranking_by_alpha", alt="The variables' ranks at each alpha")
     with numbers:
         names_causes = is_predictive(analysis)
-        hidden = ["groups" if analysis.model.straight_ else "causal", "same_top"]
+        hidden = ["groups" if analysis.model.linear_ else "causal", "same_top"]
         table = sweep.table.reset_index().drop(columns=hidden)
         table = table if names_causes else table.drop(columns="same_cause")
         st.dataframe(table, hide_index=True, column_config=_COLUMNS, alt="The graph at each alpha")

@@ -159,12 +159,12 @@ def obstacle(analysis: Analysis) -> str | None:
         return "The other methods need the patients, and this analysis was saved without them."
     if not analysis.model.fit_.plan.has_candidates:
         return "No candidate cause was measured, so the other methods have nothing to rank."
-    if analysis.model.outcome == "survival":
+    if analysis.scale.kind.is_timed:
         return (
             "The other methods compare cases with controls, and cannot use a time to event or "
             "allow for censoring. So there is no second opinion on this analysis."
         )
-    if analysis.model.outcome != "binary":
+    if not analysis.scale.kind.has_cases:
         return "The other methods compare cases with controls, and this outcome is continuous."
     return None
 

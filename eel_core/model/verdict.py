@@ -155,11 +155,6 @@ def is_low_risk(total: ArrayLike, baseline: float, risk: ArrayLike) -> Flags:
     return np.less(total, baseline) & np.less(risk, LOW_RISK)
 
 
-def is_provisional(verdict: ArrayLike, rerun: bool) -> Flags:
-    """Reruns can take firmness from an answer, but never give it, nor name another."""
-    return (np.asarray(verdict) == "firm") & (not rerun)
-
-
 def _short(share: ArrayLike, needed: float) -> Flags:
     return np.less(share, needed - 1e-9)
 

@@ -30,13 +30,10 @@ class Binary(OutcomeKind):
     words = Words(
         scale="log-odds",
         column="log_odds",
-        axis="Log-odds of the diagnosis",
         target="diagnosis",
         case="case",
         control="control",
-        sides=("With the diagnosis", "Without the diagnosis"),
         has=("has {}", "does not have {}"),
-        typical="Typical of controls",
         measure="AUC",
         headcount="{cases} and {controls}",
         coding="cases are {} and controls are {}",

@@ -31,13 +31,10 @@ class Continuous(OutcomeKind):
     words = Words(
         scale="prediction",
         column="predicted",
-        axis="Predicted outcome",
         target="outcome",
         case="patient",
         control="patient",
-        sides=("Higher outcome", "Lower outcome"),
         has=("has higher {}", "has lower {}"),
-        typical="Typical",
         measure="squared correlation",
     )
 

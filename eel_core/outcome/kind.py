@@ -40,17 +40,12 @@ class Words:
     """What the values add up to."""
     column: str
     """Its heading in a written table."""
-    axis: str
     target: str
     """What the model predicts."""
     case: str
     control: str
-    sides: tuple[str, str]
-    """The cases and the controls, as labels."""
     has: tuple[str, str]
     """What is said of a case and of a control, with {} for the outcome's name."""
-    typical: str
-    """The setting of a variable that is usual among the controls."""
     measure: str
     """The name of `OutcomeKind.discrimination`."""
     headcount: str = ""

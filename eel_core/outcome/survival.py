@@ -47,13 +47,10 @@ class Survival(OutcomeKind):
     words = Words(
         scale="log hazard ratio",
         column="log_hazard_ratio",
-        axis="Log hazard ratio",
         target="event",
         case="event",
         control="censored patient",
-        sides=("With the event", "Censored"),
         has=("had {}", "was last seen without {}"),
-        typical="Typical without the event",
         measure="concordance",
         headcount="{cases} and {spared:,} censored",
         coding="the event is {} and censoring is {}",

@@ -32,7 +32,7 @@ def test_flows_are_conserved_through_flags_grades_and_categories():
 
 
 @pytest.mark.parametrize("method", ["refined", "published"])
-def test_straight_flows_are_conserved_beside_links_and_a_category(method):
+def test_linear_flows_are_conserved_beside_links_and_a_category(method):
     frame, ill = tangle(400)
     site = np.where(frame.apart > 0.5, "north", np.where(frame.noise > 0, "south", "west"))
     frame = frame.assign(site=site)

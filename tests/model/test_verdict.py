@@ -4,7 +4,7 @@ import pytest
 from scipy.special import expit
 
 from eel_core import EEL
-from eel_core.model.verdict import REASONS, Evidence, Reason, is_provisional
+from eel_core.model.verdict import REASONS, Evidence, Reason
 
 FAULTS = {
     Reason.NOT_PREDICTIVE: {"predictive": False},
@@ -48,12 +48,6 @@ def test_an_abnormal_known_cause_is_possible_at_a_low_risk():
 
 def test_a_value_that_one_explanation_reverses_is_never_firm():
     assert reason(lowest=-0.1) is Reason.OPEN_LINKS
-
-
-def test_only_a_firm_verdict_waits_for_the_reruns():
-    verdicts = ["firm", "possible", "none"]
-    assert is_provisional(verdicts, rerun=False).tolist() == [True, False, False]
-    assert not is_provisional(verdicts, rerun=True).any()
 
 
 @pytest.mark.parametrize("method", METHODS)
