@@ -119,6 +119,11 @@ def _buttons(visit: Visit, table: Table, finding: Finding) -> dict[str, Callable
             "They are visits": partial(layout, names[0], rows="visits"),
             "Each row is a patient": partial(layout, rows="patients"),
         }
+    if finding.kind == "maybe columns":
+        return {
+            "Each column is a patient": partial(layout, rows="columns"),
+            "Each row is a patient": partial(layout, rows="patients"),
+        }
     if finding.kind == "units" and names:
         column, chosen = table.columns[names[0]], dict(visit.settings.study.units)
         convert = partial(editing.change_study, visit)

@@ -109,7 +109,8 @@ def _assembled(tables: list[Table], request: Request) -> Study:
         name = " + ".join(sorted({each.from_file or each.name for each in tables}))
         checksums = "".join(sorted(each.checksum for each in tables))
         study = replace(study, name=name, checksum=hashlib.sha256(checksums.encode()).hexdigest())
-    return by_patient(converted(_with_unit_columns(study), dict(request.settings.units)), request)
+    in_units = converted(_with_unit_columns(study), dict(request.settings.units))
+    return by_patient(as_study(in_units), request)
 
 
 def _sources(tables: list[Table], request: Request) -> list[_Source]:
@@ -256,6 +257,7 @@ def _as_one(
     }
     holders = [each for each in _by_name(list(wide)) if each.table.match(request.roles.diagnosis)]
     holder = min(holders, key=lambda each: keys(ids[each]).is_unique, default=None)
+    diagnoses = wide[holder] if holder else None
     pivots, settings = {}, request.settings
     for each in sorted(ids, key=lambda each: (-len(each.table), each.table.name)):
         if each.long:
@@ -264,9 +266,7 @@ def _as_one(
             labels = {
                 name: entry for name, entry in entries.items() if name not in each.table.columns
             }
-            pivots[each] = labelled(
-                pivot(tests, ids[each], holder and wide[holder], request), labels
-            )
+            pivots[each] = labelled(pivot(tests, ids[each], diagnoses, request), labels)
     made, turned = list(pivots.values()), [each.table for each in sources if each.is_turned]
     accounts = [each.account for each in made]
     accounts += sorted(f"Each column of {quoted(each.name)} is one patient" for each in turned)

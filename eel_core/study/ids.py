@@ -245,8 +245,9 @@ def _judged_by_values(table: Table, column: Column) -> Identity:
 
 
 def _time_and_conflicts(table: Table, groups: Groups) -> tuple[Column | None, tuple[str, ...]]:
-    """A visit or date that tells each group's rows apart, and the sex or age that no one
-    person could have: rows differ in it nearly as strangers do, and not only by growing older.
+    """A visit or date that tells each group's rows apart, and any conflict of sex or age.
+
+    In a conflict, rows differ nearly as much as strangers do, and not only by growing older.
     """
     columns = table.columns.values()
     time, timed, _ = find_time((c for c in columns if hints.is_date(c) or is_named_time(c)), groups)
@@ -255,22 +256,25 @@ def _time_and_conflicts(table: Table, groups: Groups) -> tuple[Column | None, tu
     for column in _sex_and_age(table):
         cells = comparable(column)
         steps, known = _known(cells[later] - cells[earlier]), _known(cells)
-        if len(steps) >= 6 and np.mean(steps < 0) > (0.15 if hints.is_age(column) else -1):
-            by_chance = np.abs(known - np.random.default_rng(0).permutation(known)).mean()
-            conflicts += [column.name] * bool(np.abs(steps).mean() > 0.4 * by_chance)
+        if len(steps) < 6 or (hints.is_age(column) and np.mean(steps < 0) <= 0.15):
+            continue
+        by_chance = np.abs(known - np.random.default_rng(0).permutation(known)).mean()
+        if np.abs(steps).mean() > 0.4 * by_chance:
+            conflicts.append(column.name)
     is_apart = timed.times is not None and timed.share(np.less, timed.times) >= _NEARLY_ALL
     return time if is_apart else None, tuple(conflicts)
 
 
 def _constant(columns: Iterable[Column], groups: Groups) -> list[Column]:
-    """The columns that are the same within groups, as chance would be under once in a thousand."""
+    """The columns that have one value in each group, where that is too unlikely for chance."""
     found = []
     for column in islice(columns, _MOST_COMPARED):
         codes = keys(column).codes
         if column.distinct > 1 and constancy(groups.codes, codes) >= 0.97:
             commonest = np.bincount(codes + 1)[1:].max() / column.filled
             repeats = column.filled - np.count_nonzero(groups.tally(codes >= 0))
-            found += [column] * bool(commonest < _NEARLY_ALL and commonest**repeats < 1e-3)
+            if commonest < _NEARLY_ALL and commonest**repeats < 1e-3:
+                found.append(column)
     return found
 
 
@@ -377,12 +381,7 @@ def possible_ids(table: Table, given: str | None, own: Sequence[str] = ()) -> di
         return {person if person and person.name == name else table.columns[name]: 2}
     found = {person: 2} if person else {}
     for column in table.columns.values():
-        if (
-            not column.filled
-            or column.kind == "date"
-            or not column.is_whole
-            or hints.is_age(column)
-        ):
+        if column.kind == "date" or not column.is_whole or hints.is_age(column):
             continue
         # Sites and families are coarser than patients, so a join on them would pool people.
         is_coarse = person and (column.name == person.name or column.distinct < person.distinct / 2)
@@ -409,7 +408,8 @@ def _join_on(
             ids.append(column)
             continue
         merits = {c: _merit(column, c, (own[column], theirs[c]), is_given) for c in theirs}
-        ids.append(match := max(filter(merits.get, merits), key=merits.__getitem__, default=None))
+        match = max(filter(merits.get, merits), key=merits.__getitem__, default=None)
+        ids.append(match)
         total += merits[match] if match else 0
     # How many values are shared picks a table's column, but is too slight to pick the join.
     return tuple(total[:-1]), ids

@@ -1,6 +1,6 @@
 """Recognising a long table, which has a row for each result, and what each of its columns tells.
 
-Four things mark a column of tests and a column of values: the name of each, units that go with
+Four clues point to a column of tests and a column of values: the name of each, units that go with
 the test, and values whose size depends on the test. Two of them settle it, if patients have
 several tests each and no other column could be the value. Otherwise the user is asked.
 """
@@ -115,19 +115,17 @@ def _search(table: Table, ids: list[str], request: Request) -> LongColumns | Non
     person, free = sample[ids[0]], [sample[each.name] for each in _free(table, roles)]
     free = [each for each in free if each.filled and not _follows(each, person)]
     units = [each for each in free if _is_unit(each) and each.distinct > 1]
-    marks = {
-        (test, value): _marks(test, value, units)
+    clues = {
+        (test, value): _clues(test, value, units)
         for test in free
         if _may_name_tests(test, units)
         for value in filter(_may_hold_values, free)
         if not _follows(value, test, 0.9)
     }
-    if not (pairs := [pair for pair, count in marks.items() if count]):
+    if not (pairs := [pair for pair, count in clues.items() if count]):
         return None
     # Of one result in several forms, the best is named so, in standard units, and a number.
-    value = max(
-        (value for _, value in pairs), key=lambda each: (_naming(each), each.kind == "number")
-    )
+    _, value = max(pairs, key=lambda pair: (_naming(pair[1]), pair[1].kind == "number"))
     tests = _finest([test for test, each in pairs if each is value])
     found = _described(table, sample, tests[0].name, value.name, ids, roles)
     is_said_long = settings.rows == "long" or bool(settings.long)
@@ -139,7 +137,7 @@ def _search(table: Table, ids: list[str], request: Request) -> LongColumns | Non
     cells = _combined(person, tests[0], *(sample[name] for name in found.time)).max() + 1
     if not is_named_id and cells < 0.9 * person.filled:
         return None  # no patient's id, which would have each test once at a time
-    if (marks[tests[0], value] > 1 or is_said_long) and len(tests) == 1 and not rivals:
+    if (clues[tests[0], value] > 1 or is_said_long) and len(tests) == 1 and not rivals:
         return found
     if new_patients:
         return None  # the fitted table was not long, and nobody can be asked
@@ -147,10 +145,8 @@ def _search(table: Table, ids: list[str], request: Request) -> LongColumns | Non
 
 
 def as_long(table: Table, request: Request) -> LongColumns:
-    """The columns of a table that the user calls long, although nothing marks it so."""
-    free = [
-        each for each in _free(table, request.roles) if _is_named_test(each) or not _is_id(each)
-    ]
+    """The columns of a table that the user calls long, although nothing shows it."""
+    free = [c for c in _free(table, request.roles) if _is_named_test(c) or not _is_id(c)]
     names = [each.name for each in free if each.is_whole and 1 < each.distinct <= each.filled / 2]
     numbers = [each.name for each in free if each.kind == "number"]
     values = [name for name in numbers if name not in names]
@@ -164,18 +160,18 @@ def _free(table: Table, roles: Roles) -> list[Column]:
     return [column for name, column in table.columns.items() if name not in taken]
 
 
-def _marks(test: Column, value: Column, units: list[Column]) -> int:
-    """How many of the four marks a pair has. The value's name or its size must be among them."""
-    marks = _is_named_test(test) + bool(_naming(value)) + any(_follows(u, test) for u in units)
+def _clues(test: Column, value: Column, units: list[Column]) -> int:
+    """How many of the four clues a pair has. The value's name or its size must be among them."""
+    clues = _is_named_test(test) + bool(_naming(value)) + any(_follows(u, test) for u in units)
     known = (keys(test).codes >= 0) & ~np.isnan(_amounts(value))
     amounts, codes = pd.Series(_amounts(value)[known]), keys(test).codes[known]
     ranks = amounts.rank()  # so that one test in the thousands does not drown the others
     sizes = amounts.abs().groupby(codes).median()
     within = ((ranks - ranks.groupby(codes).transform("mean")) ** 2).sum()
     is_sized = within < ranks.var() * (len(ranks) - len(sizes)) / 2
-    if is_sized and sizes.max() > (1 if marks else 1.5) * sizes[sizes > 0].min():
-        return marks + 1
-    return marks if marks > 1 and _naming(value) else 0
+    if is_sized and sizes.max() > (1 if clues else 1.5) * sizes[sizes > 0].min():
+        return clues + 1
+    return clues if clues > 1 and _naming(value) else 0
 
 
 def _finest(tests: list[Column]) -> list[Column]:
@@ -188,15 +184,10 @@ def _finest(tests: list[Column]) -> list[Column]:
 def _as_named(table: Table, test: str, value: str, request: Request) -> LongColumns:
     roles = request.roles
     if test == value:
-        raise InputError(
-            "A long table needs two different columns: the test's name, and its value."
-        )
+        raise InputError("The tests' names and their values must be in two different columns.")
     given = table.match(roles.id or "")
-    ids = (
-        [given]
-        if given
-        else _ids(table, roles) or [c.name for c in _free(table, roles) if id_naming(c)]
-    )
+    ids = [given] if given else _ids(table, roles)
+    ids = ids or [each.name for each in _free(table, roles) if id_naming(each)]
     if ids := [name for name in ids if name not in (test, value)]:
         return _described(table, _some_patients(table, ids[0]), test, value, ids, roles)
     if request.new_patients and keys(table.columns[test]).is_unique:  # one patient's results
@@ -225,7 +216,7 @@ def _as_fitted(table: Table, request: Request) -> LongColumns | None:
 
 
 def _ids(table: Table, roles: Roles, fallback: str | None = None) -> list[str]:
-    """The ids that have several rows each: the patient's first, and then the finest."""
+    """The ids that have several rows each, the likeliest first: a patient's, "id", the finest."""
 
     def repeats(name: str) -> bool:
         return table.columns[name].distinct <= 0.8 * table.columns[name].filled
@@ -280,15 +271,11 @@ def _described(
     times = _times(free, person, tests)
     claim(lambda each: each in times or _is_occasion(each) or is_named_time(each) or _is_id(each))
     visits = _combined(person, *times)
-    are_shared = bool(times) and visits.max() < 0.8 * len(visits)
-    of_visit = claim(
-        lambda each: (
-            are_shared
-            and each.filled >= len(visits) / 2
-            and constancy(visits, keys(each).codes) >= _NEARLY_ALL
-        )
-    )
+    of_visit = []
+    if times and visits.max() < 0.8 * len(visits):
+        of_visit = claim(lambda c: c.filled >= len(visits) / 2 and _follows(c, visits))
     measured = [c for c in free if c.kind == "number" and c.distinct > hints.MOST_CODES]
+    measured = [c for c in measured if _may_hold_values(c) and not _follows(c, tests, 0.4)]
 
     def nearness(unit: Column) -> tuple[bool, int, int]:
         # Units in words, named most like the value, or else standing next after it.
@@ -306,14 +293,12 @@ def _described(
         written=written,
         of_patient=tuple(n for n in table.names if sample[n] in of_patient or n == diagnosis),
         of_visit=tuple(each.name for each in of_visit),
-        measured=tuple(
-            c.name for c in measured if _may_hold_values(c) and not _follows(c, tests, 0.4)
-        ),
+        measured=tuple(each.name for each in measured),
     )
 
 
 def _is_of_patient(column: Column, person: Column) -> bool:
-    """Whether each patient has one value. So has a flag that is "abnormal" or blank, by turns."""
+    """Whether each patient has one value, unless it is a flag that is "abnormal" or blank."""
     if _naming(column) or not _follows(column, person):
         return False
     codes, people = keys(column).codes, keys(person).codes
@@ -379,9 +364,10 @@ def _restates(one: Floats, other: Floats, tests: Integers) -> bool:
     return bool(ours @ theirs > 0.97 * np.sqrt((ours @ ours) * (theirs @ theirs)))
 
 
-def _follows(column: Column, groups: Column, share: float = _NEARLY_ALL) -> bool:
+def _follows(column: Column, groups: Column | Integers, share: float = _NEARLY_ALL) -> bool:
     """Whether the column has one value in each group."""
-    return constancy(keys(groups).codes, keys(column).codes) >= share
+    codes = keys(groups).codes if isinstance(groups, Column) else groups
+    return constancy(codes, keys(column).codes) >= share
 
 
 def _combined(first: Column, *others: Column) -> Integers:
@@ -425,13 +411,11 @@ def _is_id(column: Column) -> bool:
 @per_column
 def _is_named_test(column: Column) -> bool:
     """Whether the column's name, or the words in it, are those of tests."""
+    return bool(_TEST.fullmatch(column.words)) or _share(column, _is_common_test) >= 0.3
 
-    def is_test(cell: str) -> object:
-        return _COMMON_TEST.fullmatch(cell) or hints.is_never_zero(
-            Column(cell, "text", np.empty(0))
-        )
 
-    return bool(_TEST.fullmatch(column.words)) or _share(column, is_test) >= 0.3
+def _is_common_test(cell: str) -> object:
+    return _COMMON_TEST.fullmatch(cell) or hints.is_never_zero(Column(cell, "text", np.empty(0)))
 
 
 def _naming(column: Column) -> int:

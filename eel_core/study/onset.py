@@ -182,13 +182,13 @@ def find_onsets(table: Table, names: Iterable[str], groups: Groups, roles: Roles
     return best and best.take(np.where(is_case, groups.first(recorded(best)), -1))
 
 
-def before_date(onsets: Column, time: Column | None, groups: Groups, noun: str) -> Course:
-    """The rows before each onset. `groups` is in order of `time`, and a row is called `noun`."""
-    name = quoted(onsets.name)
+def before_date(onsets: Column, times: list[Column], groups: Groups, noun: str) -> Course:
+    """The rows before each onset. `groups` is in order of `times[0]`, and a row is a `noun`."""
+    name, time = quoted(onsets.name), next(iter(times), None)
     is_comparable = time is not None and onsets.kind == time.kind != "text"
     if time and onsets.kind == time.kind == "number":
         # Numbers may be years, serial days or packed digits, which differ in size.
-        is_comparable = 0.5 < np.nanmedian(time.numbers) / np.nanmedian(onsets.numbers) < 2
+        is_comparable = 0.5 < float(np.nanmedian(time.numbers) / np.nanmedian(onsets.numbers)) < 2
     if time is None or not is_comparable:
         return _undated(f"{name} seems to say when the disease began", onsets.name, groups, noun)
     began = times_of(onsets, Groups(np.arange(groups.count)))
@@ -209,7 +209,7 @@ def before_visits(
         onsets = find_onsets(visits, visits.names, theirs, roles)
         if onsets is None or not (onsets := onsets.take(same)).filled:
             return None
-        return before_date(onsets, next(iter(times), None), groups, "result")
+        return before_date(onsets, times, groups, "result")
     # The two tables need a time of one name, else a date in each. A birth date is no visit's.
     pairs = [(each, visits.columns[twin]) for each in times if (twin := visits.match(each.name))]
     dates = [each for each in visits.columns.values() if each.kind == "date"]
@@ -237,6 +237,7 @@ def _before(
     ill: Flags | None = None,
 ) -> Course:
     """The rows earlier than each patient's onset, which is NaN for a control."""
+    assert groups.times is not None
     usable = np.isnan(began)[groups.codes] | (groups.times < began[groups.codes])
     text = (
         f"{reason}. Only earlier {noun}s are used, by {quoted(time.name)}, which rules out "

@@ -116,12 +116,11 @@ def find_tests(
     column = table.columns[long.test]
     found = keys(column)
     # Tests that differ only in spacing or form are one, under the commonest spelling.
-    spelt, _ = pd.factorize(
-        pd.Series([fold(each).rstrip(".:") for each in found.values.to_pylist()])
-    )
+    spellings = [fold(each).rstrip(".:") for each in found.values.to_pylist()]
+    spelt, _ = pd.factorize(pd.Series(spellings))
     commonest = np.argsort(-np.bincount(found.codes + 1)[1:], kind="stable")
     count = len(found)
-    rows = np.append(first_rows(spelt, count, commonest)[spelt], -1).astype(np.int32)[found.codes]
+    rows = np.append(first_rows(spelt, count, commonest)[spelt], -1)[found.codes]
     usual = rows == found.codes
     if long.specimen:
         rows = np.where(rows < 0, -1, paired(rows, keys(table.columns[long.specimen]).codes))
@@ -176,7 +175,7 @@ def pivot(tests: Tests, ids: Column, diagnoses: Study | None, request: Request) 
     course = _course(tests, ids, groups, diagnoses, request) or Course(np.ones(len(table), bool))
     events = _Events(table, people, groups.order[: people.filled], course, request)
     by_test = _rows_by_test(tests, events.order)
-    counts = [np.count_nonzero(np.diff(people.codes[rows], prepend=-1)) for rows in by_test]
+    counts = [int(np.count_nonzero(np.diff(people.codes[rows], prepend=-1))) for rows in by_test]
     kept, rare = _common(tests.names, counts, len(people), request)
     results = {
         column.name: events.merged(_in_fitted_unit(column, request), by_test[test])
@@ -196,7 +195,7 @@ def pivot(tests: Tests, ids: Column, diagnoses: Study | None, request: Request) 
         f"{counted(len(people), 'patient')} by {counted(len(kept), 'test')}, with the patient in "
         f"{quoted(ids.name)}, the test in {quoted(long.test)} and its value in {quoted(long.value)}"
     )
-    repeated = int(sum(len(by_test[test]) - counts[test] for test in kept))
+    repeated = sum(len(by_test[test]) - counts[test] for test in kept)
     findings = (
         *(each for each in table.findings if each.kind != "split"),
         Finding("layout", account, _IF_WRONG),
@@ -286,7 +285,7 @@ def _course(
         )
     if constancy(keys(ids).codes, keys(diagnosis).codes) == 1:
         onsets = onset.find_onsets(table, tests.long.of_patient, groups, roles)
-        return onsets and onset.before_date(onsets, next(iter(times), None), groups, "result")
+        return onset.before_date(onsets, times, groups, "result") if onsets else None
     if not times:  # then a test's second result is taken to be from the second visit
         pairs = pd.Series(paired(groups.codes, tests.rows))
         groups = Groups(groups.codes, pairs.groupby(pairs).cumcount().to_numpy(float))

@@ -88,7 +88,7 @@ class StudySettings:
         dict
             Arguments that the constructor takes back.
         """
-        saved = vars(self) | {"long": list(self.long), "units": dict(self.units)}
+        saved: dict[str, Any] = vars(self) | {"long": list(self.long), "units": dict(self.units)}
         saved["dictionary"] = {
             name: vars(entry) | {"categories": dict(entry.categories)}
             for name, entry in self.dictionary

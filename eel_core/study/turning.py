@@ -60,7 +60,8 @@ def with_question(table: Table) -> Table:
     )
     remedy = Remedy("If it is, say that rows are variables.", "rows", "columns")
     remedy = remedy.then("If not, say that they are patients.", "rows", "patients")
-    return replace(table, findings=(*table.findings, Finding("layout", text, remedy, warning=True)))
+    question = Finding("maybe columns", text, remedy, warning=True)
+    return replace(table, findings=(*table.findings, question))
 
 
 def _labels(table: Table) -> set[str]:

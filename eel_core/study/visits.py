@@ -112,7 +112,7 @@ def _in_order(study: Study, person: Column, request: Request) -> _Visits:
         groups = timed
     found = course(table, groups, request)
     if (onsets := find_onsets(table, table.names, groups, roles)) is not None:
-        dated = before_date(onsets, time, timed, "visit")
+        dated = before_date(onsets, [time] if time else [], timed, "visit")
         if found.usable.all() or not dated.usable.all():
             # A patient with no earlier visit keeps the first, or failing that, all.
             usable = found.usable & dated.usable

@@ -6,10 +6,8 @@ from eel_core.cohort import read_table
 from eel_core.study.dictionary import choices, is_dictionary, labelled, read_dictionary
 from eel_core.study.study import Entry
 from eel_core.tables.missing import cells_equal_to
-from eel_core.tables.sources import read_tables
 from tests.awkward import AWKWARD
 from tests.cohort.tables import csv_bytes, read
-from tests.shared_data import shared_table
 
 SEXES = (("1", "Male"), ("2", "Female"))
 NO_YES = (("0", "No"), ("1", "Yes"))
@@ -120,8 +118,8 @@ def test_the_unit_in_the_cells_is_believed_before_the_dictionarys():
     assert table.columns["BP diastolic"].description == "Seated diastolic"
 
 
-def test_a_real_redcap_dictionary_is_found_and_read():
-    tables = read_tables(shared_table("covican.rda"))
+def test_a_real_redcap_dictionary_is_found_and_read(covican):
+    tables = covican
     data = max(tables, key=len)
     (dictionary,) = [each for each in tables if is_dictionary(each, data.names)]
     entries = read_dictionary(dictionary, data.names)

@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
+from eel_core.cohort import table_from_frame
+from eel_core.study import Roles, assemble
 from eel_core.study.columns import paired
 from eel_core.study.events import Groups
 
@@ -26,9 +27,9 @@ def test_pairs_of_narrow_codes_stay_distinct():
 
 
 @pytest.mark.parametrize("is_dated", [False, True])
-def test_a_long_table_of_20_000_patients_keeps_every_result(is_dated):
+def test_a_long_table_too_large_for_32_bit_codes_keeps_every_result(is_dated):
     random = np.random.default_rng(0)
-    patients, tests = 20_000, [f"assay {letter}" for letter in "abcdefghijklmno"]
+    patients, tests = 28_000, ["assay a", "assay b", "assay c"]
     values = random.gamma(9, size=(patients, len(tests))) * np.arange(1, len(tests) + 1)
     ill = random.integers(2, size=patients)
     who, which = np.divmod(random.permutation(values.size), len(tests))
@@ -42,7 +43,6 @@ def test_a_long_table_of_20_000_patients_keeps_every_result(is_dated):
     )
     if is_dated:
         long["date"] = np.datetime64("2020-01-01") + random.integers(30, size=len(long))
-    cohort = build_cohort(table_from_frame(long), CohortSettings("disease"))
-    assert (cohort.report.rows_used, cohort.report.cases_used) == (patients, ill.sum())
-    expected = values[cohort.measurements.index.astype(int)]
-    np.testing.assert_array_equal(cohort.measurements[tests], expected)
+    found = assemble(table_from_frame(long), None, Roles(diagnosis="disease")).frame
+    assert (len(found), found.disease.sum()) == (patients, ill.sum())
+    np.testing.assert_array_equal(found[tests], values[found.patient_id.astype(int)])

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from eel_core.basics.errors import InputError
 from eel_core.study import Roles, assemble
-from eel_core.tables.sources import read_table, read_tables
+from eel_core.tables.sources import read_table
 from tests.awkward import AWKWARD
 from tests.shared_data import shared_table
 from tests.study.simulated import (
@@ -59,8 +59,8 @@ def test_nhanes_joins_alike_in_any_order():
     assert (len(kept), (kept.columns["DIQ010"].numbers == 1).sum()) == (11933, 1081)
 
 
-def test_an_export_with_a_dictionary_and_an_event_map_has_one_table_of_patients():
-    found = study(*read_tables(shared_table("covican.rda")), diagnosis="", visits="first")
+def test_an_export_with_a_dictionary_and_an_event_map_has_one_table_of_patients(covican):
+    found = study(*covican, diagnosis="", visits="first")
     assert (len(found), found.id) == (190, "record_id")
     assert "event_form' was skipped" in said(found, "join")
     assert len(found.settled.dictionary) > 20

@@ -206,6 +206,21 @@ def test_visits_are_recognised_and_the_alternatives_offered(app):
     assert visit.cohort.report.rows_used == 240
 
 
+def test_a_doubt_about_what_a_row_is_can_be_answered(app):
+    sideways = (AWKWARD / "patients_in_columns.csv").read_bytes().replace(b"disease", b"chory")
+    visit = upload(app, sideways)
+    press(app, "Each column is a patient")
+    assert (len(visit.table), visit.table.layout) == (60, "columns")
+    long = (AWKWARD / "long_labs.csv").read_text().replace("test,value", "co,ile")
+    for test, name in {"glucose": "zuk", "ldl": "tlu", "crp": "ent"}.items():
+        long = long.replace(test, name)
+    upload(app, long.encode())
+    assert "one test's result?" in app.error[0].value
+    app.selectbox(key="long_names").select("co").run()
+    app.selectbox(key="long_values").select("ile").run()
+    assert visit.cohort.measurements.shape == (80, 3)
+
+
 def test_a_file_is_added_to_be_joined_and_can_be_removed(app):
     visit = upload(app, [AWKWARD / "join_labs.xpt"])
     upload(app, [AWKWARD / "join_diagnosis.xpt"], key="more_files")
