@@ -240,7 +240,7 @@ def _judged_by_values(table: Table, column: Column) -> Identity:
     constant = _constant((c for c in table.columns.values() if c is not column), groups)
     if time and (is_person or (constant and _is_schedule(time, groups))):
         return Identity(column.name, repeats=True, is_filled_down=person is not column)
-    is_likely = is_person or len(constant) > 1 or (is_laid_out and time)
+    is_likely = is_person or len(constant) > 1 or (is_laid_out and (time or constant))
     return Identity(doubtful=column.name if is_likely else None)
 
 

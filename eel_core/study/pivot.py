@@ -39,7 +39,7 @@ from eel_core.tables.table import Column, Table, fold
 from eel_core.tables.units import converted, converted_column, with_units
 
 _LABEL = word_pattern("long_tables", "test_label")
-_IF_WRONG = Remedy("If not, name the two columns", "long").then("or say what a row is.", "rows")
+_IF_WRONG = Remedy("If that is wrong, name the columns", "long").then("or the kind of row.", "rows")
 _FEWEST_PATIENTS = 0.1
 _MOST_TESTS, _MOST_CELLS = 1_000, 25_000_000
 

@@ -63,12 +63,14 @@ def test_the_report_counts_the_rows_of_the_file():
     assert (report.rows_read, report.rows_used) == (80, 40)
 
 
-def test_a_balanced_panel_without_visit_numbers_is_fitted_once_for_each_patient():
+def test_a_balanced_panel_without_visit_numbers_is_asked_about_and_then_fitted_once():
     people = patients().drop(columns="age").rename(columns={"pid": "kod"})
     noise = np.random.default_rng(1).normal(0, 0.1, (120, 3))
     visits = pd.concat([people] * 3)
     visits[["glucose", "sodium", "crp"]] += noise
-    assert build_cohort(table(visits), CohortSettings("disease")).report.rows_used == 40
+    asked = build_cohort(table(visits), CohortSettings("disease")).report.findings
+    assert [each.columns for each in asked if each.kind == "maybe visits"] == [("kod",)]
+    assert build_cohort(table(visits), CohortSettings("disease", id="kod")).report.rows_used == 40
 
 
 @pytest.mark.parametrize("choice", ["first", "last"])
