@@ -65,7 +65,8 @@ def group_of(model: EEL, name: str) -> str | None:
 
 def lacks_basis(model: EEL) -> set[str]:
     """The candidates that nothing puts before the outcome. Linked or not, they may be signs."""
-    return set(model.basis_.index[model.basis_.isna()]).difference(model.background_)
+    basis = model.basis_
+    return set(basis.index[basis.isna()]).difference(model.background_)
 
 
 def linked_to(model: EEL, *names: str) -> tuple[str, ...]:

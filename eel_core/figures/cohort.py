@@ -60,10 +60,13 @@ def importance(analysis: Analysis, dark: bool = False, width: int = 900) -> go.F
         for group, members in model.groups_.items():
             sizes[group] = analysis.explanation.values[list(members)].sum(axis=1).abs().mean()
     chart, bars, names, continuous = Chart(dark), [], [], is_continuous(analysis)
+    unfounded = lacks_basis(model)
     for name, average in sizes.nlargest(_MOST_VARIABLES).items():
         names.append(part_label(analysis, name))
         size = signed(average, continuous).lstrip("+")
-        bars.append(Bar(average, _kind(analysis, name), size, stacked([names[-1], size])))
+        bars.append(
+            Bar(average, _kind(analysis, name, unfounded), size, stacked([names[-1], size]))
+        )
     unit = label(outcome_name(analysis).noun, 20) if continuous else analysis.scale.words.scale
     longest = rows.padded_range(bars, 0.16, least=4 * model.clear_size_)[1]
     chart.axis("x", f"Average size ({unit})", range=[0, longest])
@@ -78,12 +81,12 @@ def _labels(names: list[str], width: int) -> list[str]:
     return [label(name, _LABEL, names) for name in names]
 
 
-def _kind(analysis: Analysis, name: str) -> Kind:
+def _kind(analysis: Analysis, name: str, unfounded: set[str]) -> Kind:
     model = analysis.model
     members = model.groups_.get(name, (name,))
     unlinked = model.causal_[list(members)].all()
     if name in model.background_:
         return Kind.BACKGROUND if unlinked else Kind.LINKED_BACKGROUND
-    if not unlinked or lacks_basis(model).intersection(members):
+    if not unlinked or unfounded.intersection(members):
         return Kind.LINKED
     return Kind.CAUSAL if is_predictive(analysis) else Kind.UNLINKED

@@ -1,6 +1,6 @@
 """Pictures of the assumption checks, and of what comes back when the analysis is run again."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -86,14 +86,8 @@ def top_frequencies(
     """How often each group or variable leads for one patient. `firm` is their firm answer."""
     found = reruns.cause_shares[reruns.cause_shares > 0]
     shown = found.nlargest(_MOST_ANSWERS)
-    shares = [
-        (
-            name,
-            share,
-            Kind.CAUSAL if name == firm else _kind(model, model.groups_.get(name, [name])),
-        )
-        for name, share in shown.items()
-    ]
+    kinds = _kinds(model)
+    shares = [(n, share, Kind.CAUSAL if n == firm else kinds[n]) for n, share in shown.items()]
     rest = {
         "Another cause": found.drop(shown.index).sum(),
         "No clear root cause": round(1 - found.sum(), 9),
@@ -104,9 +98,9 @@ def top_frequencies(
 
 def label_frequencies(model: EEL, stability: Stability, dark: bool = False) -> go.Figure:
     """How often each of the most important variables stays linked, or stays unlinked."""
-    names = model.importance_.nlargest(_MOST_ROWS).index
+    names, kinds = model.importance_.nlargest(_MOST_ROWS).index, _kinds(model)
     frequency = stability.causal_frequency.where(model.causal_, 1 - stability.causal_frequency)
-    shares = [(name, frequency[name], _kind(model, [name])) for name in names]
+    shares = [(name, frequency[name], kinds[name]) for name in names]
     title = f"Reruns that give the same label{_cut_note(len(frequency))}"
     return _shares(shares, frequency.index, title, dark)
 
@@ -126,12 +120,12 @@ def rankings(models: Mapping[str, EEL], dark: bool = False) -> go.Figure:
     ranks = importance.rank(ascending=False, method="first")
     leading = ranks.min(axis=1).nsmallest(_MOST_ROWS).index
     names = ranks.loc[leading].median(axis=1).sort_values(kind="stable").index
-    chart = Chart(dark)
+    chart, kinds = Chart(dark), {key: _kinds(model) for key, model in models.items()}
     cells = [
-        (_kind(model, [name]), (column, row, f" {ranks.at[name, key]:.0f}"))
-        for column, (key, model) in enumerate(models.items())
+        (kinds[key][name], (column, row, f" {ranks.at[name, key]:.0f}"))
+        for column, key in enumerate(models)
         for row, name in enumerate(names)
-        if name in model.causal_
+        if name in models[key].variables_
     ]
     for kind, symbol, colour in (
         (Kind.CAUSAL, "circle", chart.colours.raises),
@@ -147,10 +141,13 @@ def rankings(models: Mapping[str, EEL], dark: bool = False) -> go.Figure:
     return chart.figure(rows.label_rows(chart, labels, _PITCH))
 
 
-def _kind(model: EEL, members: Sequence[str]) -> Kind:
-    if linked_to(model, *members):
-        return Kind.PREDICTIVE
-    return Kind.CAUSAL if lacks_basis(model).isdisjoint(members) else Kind.POSSIBLE
+def _kinds(model: EEL) -> dict[str, Kind]:
+    """Of every variable and group."""
+    kinds, unfounded = {}, lacks_basis(model)
+    for name, members in ({name: (name,) for name in model.variables_} | model.groups_).items():
+        kind = Kind.CAUSAL if unfounded.isdisjoint(members) else Kind.POSSIBLE
+        kinds[name] = Kind.PREDICTIVE if linked_to(model, *members) else kind
+    return kinds
 
 
 def _shares(
