@@ -35,7 +35,7 @@ def constant_chance(score, chance):
 
 def plain_bic():
     weights, price = FITTED["graph_cost"], np.log(1000)
-    prices = {"effects": price, "hidden effects": price, "hidden causes": -price / 2}
+    prices = {"effects": price, "hidden_effects": price, "hidden_causes": -price / 2}
     return patch.dict(weights, dict.fromkeys(weights, 0.0) | prices)
 
 

@@ -14,6 +14,7 @@ from numba import njit
 from scipy.special import comb
 
 from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.kernel_cache import KERNEL
 from eel_core.basics.progress import Progress, silent
 from eel_core.extraction.sweep import sweep
 
@@ -31,6 +32,7 @@ MOST_HINGES = 20
 LEAST_GAIN = 0.001  # in R squared, for the forward pass to go on
 _DEPENDENT = 1e-7  # a column with less of its variance left than this adds nothing
 _TIE = 1 + 1e-7  # equal fits go to the first, not to rounding error
+_EXACT = KERNEL | {"fastmath": False}
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,9 @@ class Expectations:
     def unexpected(self, terms: Floats) -> Floats:
         """`terms`, shape (variables, patients), less what is expected of each."""
         result = terms.copy()
+        offsets = self.offsets - self.weights @ _shifts(self.knots)
         for rows, basis in _bases(terms, self.linked, self.knots):
-            result[self.linked, rows] -= self.weights @ basis + self.offsets[:, None]
+            result[self.linked, rows] -= self.weights @ basis + offsets[:, None]
         return result
 
 
@@ -93,7 +96,7 @@ def fit_expectations(
         )
         weights[place, others] = coefficients.reshape(len(others), -1) @ _MIRRORED
     flat = weights.reshape(count, count * width)
-    return Expectations(linked, knots, flat, -flat @ means)
+    return Expectations(linked, knots, flat, flat @ (_shifts(knots) - means))
 
 
 def _knots(terms: Floats, linked: Integers) -> Floats:
@@ -103,8 +106,15 @@ def _knots(terms: Floats, linked: Integers) -> Floats:
     return np.array([np.sort(terms[variable])[places] for variable in linked]).reshape(-1, KNOTS)
 
 
+def _shifts(knots: Floats) -> Floats:
+    return np.hstack([np.zeros((len(knots), 1)), knots]).ravel()
+
+
 def _bases(terms: Floats, linked: Integers, knots: Floats) -> Iterator[tuple[slice, Floats]]:
-    """The linked terms' hinge basis, a few patients at a time to bound the memory."""
+    """The linked terms' basis, a few patients at a time to bound the memory.
+
+    It holds max(x, t) in place of (x - t)+, which is quicker and only differs by the knot t.
+    """
     if not len(linked):
         return
     step = 2048
@@ -113,8 +123,7 @@ def _bases(terms: Floats, linked: Integers, knots: Floats) -> Iterator[tuple[sli
         values = terms[linked, rows]
         basis = np.empty((len(linked), knots.shape[1] + 1, values.shape[1]))
         basis[:, 0] = values
-        np.subtract(values[:, None], knots[:, :, None], out=basis[:, 1:])
-        np.maximum(basis[:, 1:], 0, out=basis[:, 1:])
+        np.maximum(values[:, None], knots[:, :, None], out=basis[:, 1:])
         yield rows, basis.reshape(-1, values.shape[1])
 
 
@@ -134,43 +143,42 @@ def _subsets(count: int, sampled: bool, seed: int) -> tuple[Flags, Floats]:
     return np.concatenate(windows), np.full(draws * (count + 1), 1 / (draws * (count + 1)))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
 def weighted_fit(
     gram: Floats, cross: Floats, total: float, n: int, subsets: Flags, weights: Floats
 ) -> Floats:
-    """The weighted sum of the coefficients of each subset's fit.
+    """The weighted sum of the coefficients of each subset's MARS fit.
 
     `gram` holds the centred columns' covariances, `cross` those with the target and `total` the
     target's variance. `subsets` has shape (fits, predictors).
     """
-    width = len(cross) // subsets.shape[1]
-    result = np.zeros(len(cross))
-    columns = np.zeros(len(cross), np.int64)
-    for fit in range(len(subsets)):
-        count = 0
-        for column in range(len(cross)):
-            if subsets[fit, column // width]:
-                columns[count] = column
-                count += 1
-        chosen = _forward(gram, cross, total, columns[:count])
-        coefficients = _backward(gram, cross, total, n, chosen)
-        for place in range(len(chosen)):
-            result[chosen[place]] += weights[fit] * coefficients[place]
+    result, chosen = np.zeros(len(cross)), np.empty(MOST_HINGES, np.int64)
+    factor, left = np.empty((MOST_HINGES, len(cross))), np.empty((4, len(cross)))
+    kept = np.empty((2, MOST_HINGES))
+    wanted = subsets.repeat(len(cross) // subsets.shape[1], axis=1)
+    for columns, weight in zip(wanted, weights.tolist(), strict=True):
+        size = _forward(gram, cross, total, columns.nonzero()[0], chosen, factor, left)
+        table = np.empty((size + 1, size + 1))
+        _backward(gram, cross, total, n, chosen, weight, result, table, kept)
     return result
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _forward(gram: Floats, cross: Floats, total: float, columns: Integers) -> Integers:
-    """Add the best pair of hinges at a time, growing a Cholesky factor."""
-    count = len(columns)
-    factor = np.zeros((MOST_HINGES, count))
+@njit(**_EXACT)
+def _forward(
+    gram: Floats,
+    cross: Floats,
+    total: float,
+    columns: Integers,
+    chosen: Integers,
+    factor: Floats,
+    left_over: Floats,
+) -> int:
+    """Add the best pair of hinges to `chosen` at a time, growing a Cholesky `factor`. How many?"""
+    count, size = len(columns), 0
     # What is left of each column's variance and its covariances with its mirror and the target.
-    variance, mirror, target = np.zeros(count), np.zeros(count), np.zeros(count)
-    floor = np.zeros(count)
+    variance, mirror, target, floor = left_over[0], left_over[1], left_over[2], left_over[3]
     for c in range(count):
         variance[c], mirror[c] = gram[columns[c], columns[c]], gram[columns[c], columns[c ^ 1]]
         target[c], floor[c] = cross[columns[c]], _DEPENDENT * variance[c] + 1e-12
-    chosen, size = np.zeros(MOST_HINGES, np.int64), 0
     while size + 2 <= MOST_HINGES:
         best, best_gain = -1, LEAST_GAIN * total
         for c in range(0, count, 2):
@@ -202,33 +210,43 @@ def _forward(gram: Floats, cross: Floats, total: float, columns: Integers) -> In
                 target[c] -= row[c] * explained
             chosen[size] = columns[new]
             size += 1
-    return chosen[:size]
+    return size
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _backward(gram: Floats, cross: Floats, total: float, n: int, chosen: Integers) -> Floats:
-    """Drop the least useful hinge at a time; keep the model with the lowest GCV."""
-    size = len(chosen)
-    table = np.zeros((size + 1, size + 1))
+@njit(**_EXACT)
+def _backward(
+    gram: Floats,
+    cross: Floats,
+    total: float,
+    n: int,
+    chosen: Integers,
+    weight: float,
+    result: Floats,
+    table: Floats,
+    scratch: Floats,
+) -> None:
+    """Drop the least useful hinge at a time, and add the model with the lowest GCV to `result`."""
+    size, kept, best, lowest = len(table) - 1, scratch[0], scratch[1], np.inf
     for a in range(size):
         for b in range(size):
             table[a, b] = gram[chosen[a], chosen[b]]
         table[a, size] = table[size, a] = cross[chosen[a]]
+        kept[a], best[a] = 1.0, 0.0
     table[size, size] = total
     for a in range(size):
         sweep(table, a, 1.0)
-    kept, best, lowest = np.ones(size), np.zeros(size), np.inf
     for remaining in range(size, -1, -1):
         spare = 1 - (2 * remaining + 1) / n  # each knot counts as two more parameters
         if spare > 0 and table[size, size] / spare**2 <= lowest:
             lowest = table[size, size] / spare**2
             for a in range(size):
                 best[a] = kept[a] * table[a, size]
-        weakest, least = -1, np.inf
+        weakest, least = size, np.inf
         for a in range(size):
             if kept[a] and table[a, size] ** 2 / -table[a, a] * _TIE < least:
                 weakest, least = a, table[a, size] ** 2 / -table[a, a]
-        if weakest >= 0:
+        if weakest < size:
             sweep(table, weakest, -1.0)
-            kept[weakest] = 0
-    return best
+            kept[weakest] = 0.0
+    for a in range(size):
+        result[chosen[a]] += weight * best[a]

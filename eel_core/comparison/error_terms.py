@@ -221,7 +221,7 @@ class _SinkSearch:
     ) -> float:
         earlier, largest = self._earlier[candidate], -np.inf
         for other in sorted(set(remaining) - {candidate}, key=lambda one: -earlier[one]):
-            earlier[other] = self._test.result(residual, self._ranked[other]).statistic
+            earlier[other] = self._test.statistic(residual, self._ranked[other])
             largest = max(largest, earlier[other])
             if largest >= to_beat:
                 break

@@ -1,10 +1,10 @@
 """Which steps the data allow and which terms they link. No test runs twice on the same terms."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain, combinations
 from math import comb
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, ndtri
@@ -12,7 +12,7 @@ from scipy.special import chdtri, ndtri
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.progress import Progress
 from eel_core.extraction.moments import DEGREES_OF_FREEDOM
-from eel_core.extraction.problem import SEARCH_STAGE, Rules
+from eel_core.extraction.problem import SEARCH_STAGE, OutOfBudget, Rules
 from eel_core.extraction.terms import Terms
 
 _SIGNIFICANT = 3.0  # |z| from which a slope counts
@@ -22,12 +22,7 @@ _MISFIT = 0.15  # what a unit of the step's own statistic costs its merit
 _ROWS_PER_BATCH = 100_000_000  # between chances to cancel
 
 
-class OutOfBudget(Exception):
-    """The next tests would exceed the work budget."""
-
-
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     variable: int
     regressors: tuple[int, ...]
 
@@ -68,20 +63,18 @@ class Evidence:
     def best_single(self, allowed: Flags) -> Step | None:
         """The best step with one regressor. `allowed[j, w]` says that w may be taken out of j."""
         candidates = allowed & self.correlated()
-        statistics = self._pair_statistics(candidates | candidates.T)
-        places = np.argwhere(candidates & (statistics < self._passing(1)))
-        variables, regressors = places.T
+        statistics = self.pair_statistics(candidates | candidates.T)
+        variables, regressors = (candidates & (statistics < self._passing(1))).nonzero()
         reverse = self._ruled_out(variables, regressors, statistics[regressors, variables])
         merits = self._merit(statistics[variables, regressors], reverse, 1)
-        if not np.isfinite(merits).any():
+        if not len(merits) or merits[best := merits.argmax()] == -np.inf:
             return None
-        variable, regressor = places[merits.argmax()].tolist()
-        return Step(variable, (regressor,))
+        return Step(int(variables[best]), (int(regressors[best]),))
 
     def best_set(self, allowed: Flags) -> Step | None:
         """The best step among the smallest sets of two or more that give one."""
         usable = allowed & (self.correlated() | self.linked())
-        neighbours = {j: np.flatnonzero(row) for j, row in enumerate(usable) if row.sum() > 1}
+        neighbours = {j: row.nonzero()[0] for j, row in enumerate(usable)}
         self.unfinished = set()
         for size in range(2, (self._rules.max_set_size or len(usable)) + 1):
             neighbours = {j: near for j, near in neighbours.items() if len(near) >= size}
@@ -108,16 +101,12 @@ class Evidence:
 
     def dependence(self, counted: bool = True) -> Floats:
         """For each pair, the statistic of the direction that fits it better."""
-        statistics = self._pair_statistics(self._others, counted)
+        statistics = self.pair_statistics(self._others, counted)
         return np.minimum(statistics, statistics.T)
-
-    def forward(self, variable: int, regressor: int) -> float:
-        """The statistic of one direction, once `dependence` has tested every pair."""
-        return float(self._pairs[variable, regressor])
 
     def critical(self, tests: float) -> float:
         """The statistic beyond which the largest of so many tests rejects independence."""
-        return float(chdtri(DEGREES_OF_FREEDOM, self._rules.alpha / tests))
+        return _critical(self._rules.alpha / tests)
 
     def _passing(self, size: int) -> float:
         """A step passes below this. Bonferroni runs over its regressors and over the variables,
@@ -137,13 +126,13 @@ class Evidence:
         gap = np.maximum(reverse - forward, 1e-9)
         return np.where(decided, np.log(gap) - _MISFIT * forward, -np.inf)
 
-    def _pair_statistics(self, wanted: Flags, counted: bool = True) -> Floats:
+    def pair_statistics(self, wanted: Flags, counted: bool = True) -> Floats:
         """Entry [j, w] tests the residual of j on w against w."""
-        members = np.ascontiguousarray(np.argwhere(wanted & np.isnan(self._pairs)))
+        members = np.array((wanted & np.isnan(self._pairs)).nonzero()).T.copy()
         if counted:
             self._spend(len(members))
         for batch in self._batches(members):
-            statistics = self._terms.statistics(self._terms.regress(batch))
+            statistics = self._terms.statistics(batch, self._terms.regress(batch)[0])
             self._pairs[batch[:, 0], batch[:, 1]] = statistics
         return self._pairs
 
@@ -179,14 +168,14 @@ class Evidence:
         self._spend(sum(map(len, new)))
         terms, limit = self._terms, self._passing(size)
         for batch in self._batches(np.concatenate(new)):
-            regressions = terms.regress(batch)
-            regressions = regressions[regressions.weakest > self._least_slope]
-            forward = terms.statistics(regressions, enough=limit)
-            passed, forward = regressions.members[forward < limit], forward[forward < limit]
+            weights, weakest = terms.regress(batch)
+            sloped = weakest > self._least_slope
+            forward = terms.statistics(batch[sloped], weights[sloped], enough=limit)
+            passed, forward = batch[sloped][forward < limit], forward[forward < limit]
             if len(passed):
                 # Every regressor in turn takes the regressed term's place, and must be rejected.
                 turns = np.concatenate([np.roll(passed, -k, axis=1) for k in range(1, size + 1)])
-                reverse = terms.statistics(terms.regress(turns))
+                reverse = terms.statistics(turns, terms.regress(turns)[0])
                 reverse = self._ruled_out(np.tile(passed[:, 0], size), turns[:, 0], reverse)
                 reverse = reverse.reshape(size, -1).min(axis=0)
                 for members, merit in zip(passed, self._merit(forward, reverse, size), strict=True):
@@ -204,6 +193,11 @@ class Evidence:
             # Most searches end long before the budget, so the bar moves fastest at first.
             self._progress(np.sqrt(self.n_tests / self._rules.budget), SEARCH_STAGE)
             yield members[start : start + step]
+
+
+@lru_cache(maxsize=64)
+def _critical(level: float) -> float:
+    return float(chdtri(DEGREES_OF_FREEDOM, level))
 
 
 @lru_cache(maxsize=64)

@@ -7,13 +7,14 @@ from typing import Any, Protocol
 
 import numpy as np
 from numba import njit
-from numpy.typing import ArrayLike
 
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.basics.errors import InputError
+from eel_core.basics.kernel_cache import KERNEL
 
 PValueFunction = Callable[[Floats, Floats], float]
 """Takes two samples and returns the p-value for their independence."""
+
+_LARGEST_WEIGHT = 36 / np.pi**4  # among the chi-squares that add up to the null law
 
 
 class IndependenceTest(Protocol):
@@ -37,14 +38,6 @@ class FunctionTest:
 
     def p_value(self, first: Floats, second: Floats) -> float:
         return float(self.function(first, second))
-
-
-@dataclass(frozen=True)
-class HoeffdingResult:
-    d: float
-    statistic: float
-    """36 (n - 1) D, whose law under independence does not depend on n."""
-    p_value: float
 
 
 @dataclass(frozen=True)
@@ -73,13 +66,13 @@ class HoeffdingTest:
         ranks[order] = np.arange(len(order))
         return Ranking(order, ranks)
 
-    def result(self, first: Ranking, second: Ranking) -> HoeffdingResult:
-        d = hoeffding_d(second.ranks[first.order])
-        statistic = 36 * (len(first.order) - 1) * d
-        return HoeffdingResult(d, statistic, _tail_probability(statistic))
+    def statistic(self, first: Ranking, second: Ranking) -> float:
+        """36 (n - 1) D, whose law under independence does not depend on n."""
+        n = len(first.order)
+        return 36 * (n - 1) * _hoeffding_d(second.ranks[first.order], np.zeros(n + 1, np.int32))
 
     def p_value(self, first: Ranking, second: Ranking) -> float:
-        return self.result(first, second).p_value
+        return _tail_probability(self.statistic(first, second))
 
     def _shuffle(self, variable: int, n: int) -> Integers:
         if variable not in self._shuffles:
@@ -87,22 +80,13 @@ class HoeffdingTest:
         return self._shuffles[variable]
 
 
-def hoeffding(x: ArrayLike, y: ArrayLike, seed: int = 0) -> HoeffdingResult:
-    """Test two samples of the same length, five or more, for independence."""
-    first, second = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
-    if first.ndim != 1 or first.shape != second.shape or len(first) < 5:
-        raise InputError("Hoeffding's test needs two samples of the same length, five or more.")
-    if not (np.isfinite(first).all() and np.isfinite(second).all()):
-        raise InputError("Hoeffding's test needs samples with no missing or infinite value.")
-    test = HoeffdingTest(seed)
-    return test.result(test.prepare(first, 0), test.prepare(second, 1))
+@njit(**KERNEL | {"fastmath": False})
+def _hoeffding_d(ranks: Integers, tree: np.ndarray) -> float:
+    """D, from the second sample's ranks listed in the order of the first sample.
 
-
-@njit(cache=True, nogil=True)
-def hoeffding_d(ranks: Integers) -> float:
-    """D, from the second sample's ranks listed in the order of the first sample."""
+    `tree` starts as zeros, and becomes a Fenwick tree over the ranks met so far.
+    """
     n = len(ranks)
-    tree = np.zeros(n + 1, np.int32)  # Fenwick tree over the ranks met so far
     d1 = d2 = d3 = 0.0
     for row in range(n):
         count = 0
@@ -122,9 +106,6 @@ def hoeffding_d(ranks: Integers) -> float:
     m = float(n)
     numerator = (m - 2) * (m - 3) * d1 + d2 - 2 * (m - 2) * d3
     return numerator / (m * (m - 1) * (m - 2) * (m - 3) * (m - 4))
-
-
-_LARGEST_WEIGHT = 36 / np.pi**4
 
 
 def _tail_probability(statistic: float) -> float:

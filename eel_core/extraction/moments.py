@@ -8,8 +8,10 @@ sixteen means, which one fused pass over the two samples collects.
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 
 from eel_core.basics.arrays import Floats, Integers, Singles
+from eel_core.basics.kernel_cache import KERNEL
 
 DEGREES_OF_FREEDOM = 7
 MEANS = 16
@@ -17,7 +19,7 @@ _BLOCK = 2048  # rows summed in single precision before the totals take over in 
 _RIDGE = 1e-6  # a few-valued sample has collinear features
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@njit(**KERNEL)
 def feature_means(y: Singles, w: Singles, along_y: float, along_w: float, means: Floats) -> None:
     """Fill `means` for the residual `along_y * y + along_w * w` and the regressor `w`."""
     a, b = np.float32(along_y), np.float32(along_w)
@@ -55,7 +57,7 @@ def feature_means(y: Singles, w: Singles, along_y: float, along_w: float, means:
             means[k] += sums[k] / len(y)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@register_jitable
 def _quadratic_form(
     own: Floats, d1: float, d2: float, d3: float, m1: float, m2: float, m3: float
 ) -> float:
@@ -75,9 +77,9 @@ def _quadratic_form(
     return m1 * m1 / v11 + m2 * m2 / v22 + m3 * m3 / max(v33, _RIDGE)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@register_jitable
 def _dependence(r: Floats, w: Floats) -> float:
-    """The statistic over n, from the pair's means and the regressor's own."""
+    """The statistic over n, from the pair's means and the regressor's own, in `sums`' order."""
     # R is uncorrelated with W, so W's features are cleared of their linear part.
     in_mean = _quadratic_form(w, w[5], 4 * (1 - w[0]), w[7], r[9], r[10], r[11])
     spread_r = r[1] - r[0] ** 2 - r[5] ** 2 + _RIDGE
@@ -88,7 +90,7 @@ def _dependence(r: Floats, w: Floats) -> float:
     return in_mean + together**2 / (spread_r * spread_w) + in_shape
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@njit(**KERNEL)
 def combine(samples: Singles, weights: Floats, result: Singles) -> None:
     """Fill `result` with `weights @ samples`, skipping the samples that have no weight."""
     for row in range(len(result)):
@@ -100,7 +102,6 @@ def combine(samples: Singles, weights: Floats, result: Singles) -> None:
                 result[row] += weight * sample[row]
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def residual_statistics(
     terms: Singles, own_means: Floats, members: Integers, weights: Floats, enough: float
 ) -> Floats:
@@ -109,20 +110,36 @@ def residual_statistics(
     A row lists a term and then its regressors; `weights` combines them into the standardised
     residual. The regressors after one that gives more than `enough` are skipped.
     """
+    result, residual = np.zeros(len(members)), np.empty(terms.shape[1], np.float32)
+    scratch = np.empty(MEANS), np.zeros(len(terms)), residual
+    _fill_statistics(terms, own_means, members, weights, enough, result, *scratch)
+    return result
+
+
+@njit(**KERNEL)
+def _fill_statistics(
+    terms: Singles,
+    own_means: Floats,
+    members: Integers,
+    weights: Floats,
+    enough: float,
+    result: Floats,
+    means: Floats,
+    combination: Floats,
+    residual: Singles,
+) -> None:
     n, size = terms.shape[1], members.shape[1]
-    result, means = np.zeros(len(members)), np.zeros(MEANS)
-    residual = np.empty(n if size > 2 else 0, np.float32)
     for test in range(len(members)):
         y, along_y, along_w = terms[members[test, 0]], weights[test, 0], weights[test, 1]
         if size > 2:
-            spread = np.zeros(len(terms))
             for k in range(size):
-                spread[members[test, k]] = weights[test, k]
-            combine(terms, spread, residual)
+                combination[members[test, k]] = weights[test, k]
+            combine(terms, combination, residual)
+            for k in range(size):
+                combination[members[test, k]] = 0.0
             y, along_y, along_w = residual, 1.0, 0.0
         for k in range(1, size):
             feature_means(y, terms[members[test, k]], along_y, along_w, means)
             result[test] = max(result[test], n * _dependence(means, own_means[members[test, k]]))
             if result[test] > enough:
                 break
-    return result

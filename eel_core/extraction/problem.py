@@ -14,6 +14,10 @@ from eel_core.basics.arrays import Flags, Floats, Integers
 SEARCH_STAGE = "Separating the measurements' own errors"
 
 
+class OutOfBudget(Exception):
+    """The next tests would exceed the work budget."""
+
+
 class Reason(StrEnum):
     """Why two inducing terms are linked."""
 
@@ -109,6 +113,12 @@ class Rules:
         """Entry [j, w] says that w is known to come before j."""
         stages = np.array(self.stages or (0,) * count)
         return (stages < stages[:, None]) | self.within_stages(count).T
+
+    def declared_pairs(self, count: int) -> Flags:
+        declared = np.zeros((count, count), dtype=bool)
+        for first, second in self.declared:
+            declared[first, second] = declared[second, first] = True
+        return declared
 
     def is_declared(self, first: int, second: int) -> bool:
         return (min(first, second), max(first, second)) in self.declared

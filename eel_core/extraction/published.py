@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import combinations
+from math import comb
 
 import networkx as nx
 import numpy as np
@@ -9,35 +10,32 @@ import numpy as np
 from eel_core.basics.arrays import Floats
 from eel_core.basics.progress import Progress, silent
 from eel_core.extraction.independence import IndependenceTest
-from eel_core.extraction.problem import SEARCH_STAGE, Extraction, Link, Reason, Rules
+from eel_core.extraction.problem import SEARCH_STAGE, Extraction, Link, OutOfBudget, Reason, Rules
 
 
 def search_published(
     measurements: Floats, test: IndependenceTest, rules: Rules, progress: Progress = silent
 ) -> Extraction:
     """Extract the inducing terms of centred `measurements`, shape (variables, patients)."""
-    terms = _Terms(measurements, test, rules.alpha)
-    graph = nx.complete_graph(len(measurements))  # line 1
-    pairs = max(graph.number_of_edges(), 1)
-    size, removed = 1, 0
-    while size <= _largest_set(graph, rules):  # lines 3 and 19
-        for variable, regressors in _candidates(graph, size, rules):  # lines 6 to 8
-            if terms.has_failed(variable, regressors):
-                continue
-            if terms.n_tests + size > rules.budget:
-                return _extraction(terms, graph, rules, cut_short_at=size)
-            done = max(removed / pairs, terms.n_tests / rules.budget)
-            progress(done, SEARCH_STAGE)
-            if terms.leave_independent_residual(variable, regressors):  # line 9
-                terms.partial_out(variable, regressors)  # line 14
-                graph.remove_edges_from((variable, other) for other in regressors)  # line 15
-                size, removed = 0, removed + size  # line 16
-                break
-        size += 1  # line 4
-    return _extraction(terms, graph, rules, cut_short_at=None)
+    terms = _Terms(measurements, test, rules, progress)
+    graph, size = nx.complete_graph(len(measurements)), 1  # line 1
+    try:
+        while size <= _largest_set(graph, rules):  # lines 3 and 19
+            for variable, regressors in _candidates(graph, size, rules):  # lines 6 to 8
+                if terms.leave_independent_residual(variable, regressors):  # line 9
+                    terms.partial_out(variable, regressors)  # line 14
+                    graph.remove_edges_from((variable, other) for other in regressors)  # line 15
+                    size = 0  # line 16
+                    break
+            size += 1  # line 4
+    except OutOfBudget:
+        unfinished = {each for each in graph if len(_neighbours(graph, each, rules)) >= size}
+        return terms.result(graph, unfinished)
+    return terms.result(graph, unfinished=set())
 
 
 def _neighbours(graph: nx.Graph, variable: int, rules: Rules) -> list[int]:
+    """Those that may be partialled out of the variable."""
     return sorted(
         other
         for other in graph[variable]
@@ -59,42 +57,54 @@ def _candidates(graph: nx.Graph, size: int, rules: Rules) -> Iterator[tuple[int,
 
 
 class _Terms:
-    """The variables as they stand, and the tests that need not be repeated."""
+    """The variables as they stand. A set that has failed is not tested again until one changes."""
 
-    def __init__(self, measurements: Floats, test: IndependenceTest, alpha: float) -> None:
-        self.unmixing = np.eye(len(measurements))
-        self.partialled: list[set[int]] = [set() for _ in measurements]
-        self.n_tests = 0
-        self._test, self._alpha = test, alpha
-        self._values = measurements.copy()
+    def __init__(
+        self, measurements: Floats, test: IndependenceTest, rules: Rules, progress: Progress
+    ) -> None:
+        self._test, self._rules, self._progress = test, rules, progress
+        self._values, self._unmixing = measurements.copy(), np.eye(len(measurements))
         self._gram = measurements @ measurements.T
         self._prepared = [test.prepare(row, place) for place, row in enumerate(measurements)]
+        self._partialled: list[set[int]] = [set() for _ in measurements]
         self._failed: list[set[tuple[int, ...]]] = [set() for _ in measurements]
-
-    def has_failed(self, variable: int, regressors: tuple[int, ...]) -> bool:
-        return regressors in self._failed[variable]
+        self._n_tests, self._share_removed = 0, 0.0
 
     def leave_independent_residual(self, variable: int, regressors: tuple[int, ...]) -> bool:
+        if regressors in self._failed[variable]:
+            return False
+        if self._n_tests + len(regressors) > self._rules.budget:
+            raise OutOfBudget
+        self._progress(max(self._share_removed, self._n_tests / self._rules.budget), SEARCH_STAGE)
         residual = self._test.prepare(self._regress(variable, regressors)[1], variable)
         for other in regressors:
-            self.n_tests += 1
-            if self._test.p_value(residual, self._prepared[other]) <= self._alpha:
+            self._n_tests += 1
+            if self._test.p_value(residual, self._prepared[other]) <= self._rules.alpha:
                 self._failed[variable].add(regressors)
                 return False
         return True
 
     def partial_out(self, variable: int, regressors: tuple[int, ...]) -> None:
         slopes, residual = self._regress(variable, regressors)
-        self.unmixing[variable] -= slopes @ self.unmixing[list(regressors)]
-        self.partialled[variable].update(regressors)
+        self._unmixing[variable] -= slopes @ self._unmixing[list(regressors)]
+        self._partialled[variable].update(regressors)
         self._values[variable] = residual
         self._gram[variable] = self._gram[:, variable] = self._values @ residual
         self._prepared[variable] = self._test.prepare(residual, variable)
         self._failed = [{old for old in sets if variable not in old} for sets in self._failed]
         self._failed[variable].clear()
+        self._share_removed = sum(map(len, self._partialled)) / comb(len(self._values), 2)
 
-    def p_value(self, first: int, second: int) -> float:
-        return self._test.p_value(self._prepared[first], self._prepared[second])
+    def result(self, graph: nx.Graph, unfinished: set[int]) -> Extraction:
+        """`unfinished` are the variables with sets that the budget did not reach."""
+        links = []
+        for first, second in graph.edges:
+            reason = Reason.BUDGET if unfinished & {first, second} else Reason.DEPENDENT
+            reason = Reason.DECLARED if self._rules.is_declared(first, second) else reason
+            p_value = self._test.p_value(self._prepared[first], self._prepared[second])
+            links.append(Link(first, second, reason, p_value, p_value <= self._rules.alpha))
+        partialled = tuple(tuple(sorted(others)) for others in self._partialled)
+        return Extraction(self._unmixing, tuple(links), partialled, self._n_tests, bool(unfinished))
 
     def _regress(self, variable: int, regressors: tuple[int, ...]) -> tuple[Floats, Floats]:
         rows = self._gram[list(regressors)]
@@ -104,25 +114,3 @@ class _Terms:
         for slope, other in zip(slopes, regressors, strict=True):
             residual -= slope * self._values[other]
         return slopes, residual
-
-
-def _extraction(
-    terms: _Terms, graph: nx.Graph, rules: Rules, cut_short_at: int | None
-) -> Extraction:
-    unfinished = {
-        variable
-        for variable in graph
-        if cut_short_at is not None and len(_neighbours(graph, variable, rules)) >= cut_short_at
-    }
-    links = []
-    for first, second in graph.edges:
-        if rules.is_declared(first, second):
-            reason = Reason.DECLARED
-        else:
-            reason = Reason.BUDGET if unfinished & {first, second} else Reason.DEPENDENT
-        p_value = terms.p_value(first, second)
-        links.append(Link(first, second, reason, p_value, p_value <= rules.alpha))
-    partialled = tuple(tuple(sorted(others)) for others in terms.partialled)
-    return Extraction(
-        terms.unmixing, tuple(links), partialled, terms.n_tests, cut_short_at is not None
-    )

@@ -1,4 +1,4 @@
-"""A sample's score function, -p'/p, fitted by score matching."""
+"""A sample's score function, -p'/p, fitted by score matching, and when not to believe it."""
 
 from dataclasses import dataclass
 
@@ -6,23 +6,27 @@ import numpy as np
 from numba import njit
 
 from eel_core.basics.arrays import Floats, Singles
+from eel_core.basics.kernel_cache import KERNEL
 from eel_core.extraction.moments import combine
 from eel_core.extraction.sweep import sweep
 
 _CHUNK = 8192  # rows at a time, so that the features stay in cache
 _RIDGE = 1e-6  # a few-valued sample has collinear features
 
-# Steps crowd into the tails, where a sharp edge lies. The search's own features are too smooth.
+# Steps crowd into the tails, where a density can end abruptly.
 QUANTILES = np.array([0.01, 0.04, 0.15, 0.5, 0.85, 0.96, 0.99])
 _NARROWEST_STEP = 0.02  # standard deviations
-_SCORE_CURVES_RIDGE, _ROUNDING = 0.1, 1e-5
+_STEP_RIDGE, _ROUNDING = 0.1, 1e-5
 _BLOCK = 4096  # rows summed in single precision before the total takes over in double
+
+_TAIL, _TAIL_VARIANCE = 0.01, 1 / 3  # so few patients with so much of the variance are outliers
+_PILE, _PILE_AT_END = 0.1, 0.01  # shares of the patients at one value
 
 
 @dataclass(frozen=True)
 class Score:
     curve: Singles
-    """For each patient, the score less its straight part, which is the term itself."""
+    """For each patient, the score less its linear part, which is the term itself."""
     information: float
     """The curve's variance: the Fisher information beyond a Gaussian's."""
 
@@ -51,19 +55,49 @@ def _features(u: Singles) -> Floats:
     return features
 
 
-def score_curve(term: Floats | Singles) -> Singles:
-    """For a standardised term. Its variance is the Fisher information beyond a Gaussian's."""
-    values, curve = np.ascontiguousarray(term, np.float32), np.empty(len(term), np.float32)
-    knots = np.interp(QUANTILES * (len(term) - 1), np.arange(len(term)), np.sort(values))
-    fit_curve(values, knots, curve)
+def score_curve(term: Floats | Singles, ordered: Singles | None = None) -> Singles:
+    """A closer fit than `fit_score`'s. Pass the term's values in order, if they are at hand."""
+    values, n, size = np.ascontiguousarray(term, np.float32), len(term), len(QUANTILES)
+    ordered = np.sort(values) if ordered is None else ordered
+    beyond, below = np.modf(QUANTILES * (n - 1))
+    knots = (1 - beyond) * ordered[below.astype(int)] + beyond * ordered[below.astype(int) + 1]
+    curve, steps = np.empty(n, np.float32), np.empty((size, n), np.float32)
+    fit_curve(values, knots, curve, steps, np.empty((size + 1, size + 1)))
     return curve
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def fit_curve(values: Singles, knots: Floats, curve: Singles) -> float:
-    """Fills `curve` from a step at each of the `knots`, and returns its variance."""
+def tail_credit(ordered: Floats | Singles) -> float:
+    """The share of a sorted, standardised term's Fisher information that is owed to its shape.
+
+    Outliers or a missing logarithm make the variance, and so the rest look narrow.
+    """
+    n, far = len(ordered), max(round(_TAIL * len(ordered)), 1)
+    ends = np.concatenate([ordered[:far], ordered[-far:]], dtype=float)
+    outliers = ends[np.abs(ends).argsort()[far:]]
+    if (squares := outliers @ outliers) <= _TAIL_VARIANCE * n:
+        return 1.0
+    return float((n - squares) / (n - far) - (outliers.sum() / (n - far)) ** 2)
+
+
+def is_piled(measurement: Floats | Singles) -> bool:
+    """Whether coarse rounding or a detection limit piles up values, which mimics a shape."""
+    ordered, n = np.sort(measurement), len(measurement)
+    if (ordered[(most := int(_PILE * n)) :] == ordered[: n - most]).any():
+        return True
+    for inwards in (ordered, ordered[::-1]):
+        end = np.count_nonzero(ordered == inwards[0])
+        if end > _PILE_AT_END * n and end > 3 * np.count_nonzero(ordered == inwards[end]):
+            return True
+    return False
+
+
+@njit(**KERNEL)
+def fit_curve(
+    values: Singles, knots: Floats, curve: Singles, steps: Singles, table: Floats
+) -> float:
+    """Fill `curve` from a smooth step at each of the `knots`, and return its variance."""
     n, size = len(values), len(knots)
-    steps, table = np.empty((size, n), np.float32), np.zeros((size + 1, size + 1))
+    table[size, size] = 0.0
     for k in range(size):
         above, below = min(k + 1, size - 1), max(k - 1, 0)
         rate = 1 / max((knots[above] - knots[below]) / (above - below), _NARROWEST_STEP)
@@ -74,27 +108,27 @@ def fit_curve(values: Singles, knots: Floats, curve: Singles) -> float:
             step[row] = u * damping
             curve[row] = damping * damping * damping  # for now, the derivative by u
         # Stein's identity: a feature's covariance with the score is its mean derivative.
-        table[k, size] = table[size, k] = rate * mean(curve) - unslope(step, values)
+        table[k, size] = table[size, k] = rate * _mean(curve) - remove_line(step, values)
         for other in range(k + 1):
             table[k, other] = table[other, k] = mean_product(step, steps[other])
-        table[k, k] += _SCORE_CURVES_RIDGE / n + _ROUNDING
+        table[k, k] += _STEP_RIDGE / n + _ROUNDING
     for k in range(size):
         sweep(table, k, 1.0)
     combine(steps, table[size, :size], curve)
     return max(mean_product(curve, curve), 1e-6)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def unslope(feature: Singles, values: Singles) -> float:
-    """Takes out the mean and the slope on the standardised `values`, and returns that slope."""
-    level, slope = np.float32(mean(feature)), np.float32(mean_product(feature, values))
+@njit(**KERNEL)
+def remove_line(feature: Singles, values: Singles) -> float:
+    """Take out the mean and the slope on the standardised `values`, and return that slope."""
+    level, slope = np.float32(_mean(feature)), np.float32(mean_product(feature, values))
     for row in range(len(feature)):
         feature[row] -= level + slope * values[row]
     return float(slope)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def mean(values: Singles) -> float:
+@njit(**KERNEL)
+def _mean(values: Singles) -> float:
     total = 0.0
     for start in range(0, len(values), _BLOCK):
         block, part = values[start : start + _BLOCK], np.float32(0)
@@ -104,7 +138,7 @@ def mean(values: Singles) -> float:
     return total / len(values)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@njit(**KERNEL)
 def mean_product(first: Singles, second: Singles) -> float:
     total = 0.0
     for start in range(0, len(first), _BLOCK):

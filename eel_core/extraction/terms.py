@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,26 +9,15 @@ from scipy.special import chdtri
 
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.extraction import moments
+from eel_core.extraction.hidden_cause import ScoreTests
 from eel_core.extraction.independence import IndependenceTest
-from eel_core.extraction.score_functions import score_curve
-from eel_core.extraction.score_tests import Traces, is_piled, tail_credit
+from eel_core.extraction.score_functions import is_piled, score_curve, tail_credit
 
-_ROWS_WORTH_A_THREAD = 400_000  # below this, handing work over costs more than it saves
+Share = Callable[[Callable[[int, int], None], int], None]
+"""The type of `Terms.share`."""
 
-
-@dataclass(frozen=True)
-class Regressions:
-    """A batch of regressions of one term on others, all of the same size."""
-
-    members: Integers
-    """Shape (regressions, 1 + regressors): the regressed term first."""
-    weights: Floats
-    """Combine the standardised members into the standardised residual."""
-    weakest: Floats
-    """The smallest partial correlation of a regressor with the regressed term, unsigned."""
-
-    def __getitem__(self, which: np.ndarray) -> "Regressions":
-        return Regressions(self.members[which], self.weights[which], self.weakest[which])
+# Rows below which handing work to a thread costs more than it saves.
+_ROWS_TESTED, _ROWS_SCORED = 400_000, 30_000
 
 
 class Terms:
@@ -54,39 +42,37 @@ class Terms:
         """The terms, standardised."""
         self._own_means = np.empty((count, moments.MEANS))
         self._curves = np.empty_like(self.measurements)
-        self._credit, self._scored = np.zeros(count), np.zeros(count, dtype=bool)
+        self._credit = np.empty(count)  # NaN where the curve is out of date
         self._measure()
         for variable in range(count):
             self._load(variable)
 
     @cached_property
     def piled(self) -> Flags:
-        return np.array([is_piled(each) for each in self._doubles])
+        return np.array([is_piled(each) for each in self.measurements])
 
     @property
     def partialled(self) -> Flags:
         """Entry [j, k] says that some of k has been taken out of j."""
         return (self.unmixing != 0) & ~np.eye(len(self.unmixing), dtype=bool)
 
-    def regress(self, members: Integers) -> Regressions:
+    def regress(self, members: Integers) -> tuple[Floats, Floats]:
+        """Each row of `members` is a term and then its regressors. Returns the weights that combine
+        them into the standardised residual, and the weakest regressor's partial correlation."""
         if members.shape[1] == 2:
             correlation = self.correlation[members[:, 0], members[:, 1]]
             weights = np.ones((len(members), 2))
             weights[:, 1] = -correlation
-            weights /= np.sqrt(1 - correlation**2)[:, None]
-            return Regressions(members, weights, np.abs(correlation))
+            return weights / np.sqrt(1 - correlation**2)[:, None], np.abs(correlation)
         precision = np.linalg.inv(self.correlation[members[:, :, None], members[:, None, :]])
         diagonal = np.einsum("kii->ki", precision)
         weights = precision[:, 0] / np.sqrt(diagonal[:, :1])
-        weakest = (np.abs(weights[:, 1:]) / np.sqrt(diagonal[:, 1:])).min(axis=1)
-        return Regressions(members, weights, weakest)
+        return weights, (np.abs(weights[:, 1:]) / np.sqrt(diagonal[:, 1:])).min(axis=1)
 
-    def statistics(self, regressions: Regressions, enough: float = np.inf) -> Floats:
+    def statistics(self, members: Integers, weights: Floats, enough: float = 1e300) -> Floats:
         """How far each residual depends on its regressors, on the chi-square scale."""
-        members, weights = regressions.members, regressions.weights
         if self._test is not None:
-            return self._replaced_statistics(self._test, regressions)
-
+            return self._users_statistics(self._test, members, weights)
         result = np.empty(len(members))
 
         def run(part: int, parts: int) -> None:
@@ -95,7 +81,7 @@ class Terms:
                 self.values, self._own_means, members[rows], weights[rows], enough
             )
 
-        self.share(run, min(len(members), len(members) * self.n // _ROWS_WORTH_A_THREAD))
+        self.share(run, min(len(members), len(members) * self.n // _ROWS_TESTED))
         return result
 
     def share(self, job: Callable[[int, int], None], most: int) -> None:
@@ -106,21 +92,27 @@ class Terms:
         for other in others:
             other.result()
 
-    def traces(self) -> Traces:
-        """The score tests. A term's score is fitted only when first needed after a change."""
-        for variable in np.flatnonzero(~self._scored):
-            term = self.values[variable].astype(float)
-            self._curves[variable] = score_curve(self.values[variable])
-            self._credit[variable] = 0.0 if self.piled[variable] else tail_credit(term)
-            self._scored[variable] = True
-        return Traces.of(self.values, self._curves, self._credit)
+    def score_tests(self) -> ScoreTests:
+        """A term's score is fitted only when first needed after a change."""
+        if stale := np.isnan(self._credit).nonzero()[0].tolist():
 
-    def partial_out(self, variable: int, regressors: tuple[int, ...]) -> None:
-        others = list(regressors)
-        rows = self.correlation[others]
-        slopes = np.linalg.solve(rows[:, others], rows[:, variable])
-        removed = slopes * self.scales[variable] / self.scales[others] @ self.unmixing[others]
-        self.assign(variable, self.unmixing[variable] - removed)
+            def run(part: int, parts: int) -> None:
+                for variable in stale[part::parts]:
+                    ordered = np.sort(self.values[variable])
+                    self._curves[variable] = score_curve(self.values[variable], ordered)
+                    self._credit[variable] = tail_credit(ordered)
+
+            self.share(run, len(stale) * self.n // _ROWS_SCORED)
+            credit = self._credit * ~self.piled
+            self._score_tests = ScoreTests(self.values, self._curves, credit, self.partialled)
+        return self._score_tests
+
+    def residual(self, variable: int, regressors: list[int]) -> Floats:
+        """The combination of the measurements that is left of a term once others are taken out."""
+        rows = self.correlation[regressors]
+        slopes = np.linalg.solve(rows[:, regressors], rows[:, variable])
+        slopes *= self.scales[variable] / self.scales[regressors]
+        return self.unmixing[variable] - slopes @ self.unmixing[regressors]
 
     def assign(self, variable: int, combination: Floats) -> None:
         """Make a term this combination of the measurements."""
@@ -134,13 +126,13 @@ class Terms:
         self.correlation = covariance / self.scales / self.scales[:, None]
 
     def _load(self, variable: int) -> None:
-        values, self._scored[variable] = self.values[variable], False
+        values, self._credit[variable] = self.values[variable], np.nan
         moments.combine(self.measurements, self.unmixing[variable] / self.scales[variable], values)
         moments.feature_means(values, values, 1.0, 0.0, self._own_means[variable])
 
-    def _replaced_statistics(self, test: IndependenceTest, regressions: Regressions) -> Floats:
+    def _users_statistics(self, test: IndependenceTest, batch: Integers, rows: Floats) -> Floats:
         p_values = []
-        for members, weights in zip(regressions.members, regressions.weights, strict=True):
+        for members, weights in zip(batch, rows, strict=True):
             terms = self.unmixing[members] / self.scales[members, None] @ self._doubles
             residual = test.prepare(weights @ terms, members[0])
             pairs = zip(terms[1:], members[1:], strict=True)

@@ -13,8 +13,7 @@ from scipy.special import expit
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.estimator import EEL
 from eel_core.extraction import hidden_cause
-from eel_core.extraction.hidden_cause import VariableFeatures
-from eel_core.extraction.score_tests import has_credible_shape, hidden_cause_odds
+from eel_core.extraction.hidden_cause import VariableFeatures, has_credible_shape, hidden_cause_odds
 from eel_core.model.sampling import Sample
 from eel_core.model.saved_parts import require
 

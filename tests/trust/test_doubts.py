@@ -7,8 +7,8 @@ from scipy.special import expit
 
 from eel_core import EEL
 from eel_core.basics.errors import InputError
+from eel_core.extraction.hidden_cause import has_credible_shape, hidden_cause_odds
 from eel_core.extraction.score_functions import score_curve
-from eel_core.extraction.score_tests import has_credible_shape, hidden_cause_odds
 from eel_core.model.sampling import Sample
 from eel_core.trust import Stability, assess_stability, doubts
 from eel_core.trust.doubts import assess_doubts, variable_features

@@ -1,192 +1,354 @@
-"""How well a graph accounts for the measurements' correlations, by the Gaussian likelihood.
+"""Fitting a graph's weights to the measurements' correlations, by the Gaussian likelihood.
 
-It factors over the blocks of variables that hidden causes join, so a change refits one block.
 A disturbance is a measurement less its measured causes: its error and hidden causes together.
+The likelihood factors over the blocks of variables that hidden causes join, so a change refits one
+block. The matrices are so small that LAPACK, or allocating them, would cost more than the work.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.extraction.whole.graphs import Graph
-from eel_core.extraction.whole.matrices import invert, product, solve, variances
+from eel_core.basics.kernel_cache import KERNEL
+from eel_core.extraction.terms import Share
+from eel_core.extraction.whole.graphs import Graph, as_flags, as_sets, joined
 
-_RIDGE = 2.0  # on a hidden cause's weights, which two measurements alone cannot pin down
-_NEEDLESS = 9.0  # the square of a slope's z
-_NOISE = -1  # in place of a cause, among the parameters
+_RIDGE = 2.0  # on a hidden cause's loadings, which two measurements alone cannot pin down
 _ITERATIONS, _RETRIES = 40, 6
 _HOPE = 3.0  # the later steps of a fit seldom gain more than this times the last one
-_IMPOSSIBLE = 1e18
+_PRUNING_SAVES = 15.0  # at most, as a rule
+_WORTH_A_THREAD = 15  # graphs
+
+# The loops are too short to gain from vectorising their sums, which takes long to compile.
+_SCALAR = KERNEL | {"fastmath": False}
+# The matrices of the workspace, of which each kernel uses the top left corners.
+_CROSSED, _OBSERVED, _PRECISION, _MISFIT, _ALONG, _WEIGHTED = range(6)
+_INFORMATION, _FACTOR, _VECTORS = range(6, 9)
+_TOTALS, _GRADIENT, _STEP, _SPARE = range(4)  # the rows of _VECTORS
+_ERROR = -1  # the column of the weights that holds the error's log variance
 
 
-class Fit(NamedTuple):
-    deviance: float
-    precision: Floats
-    """Of the block's disturbances, as the graph has it."""
-    observed: Floats
-    """Their covariance in the cohort."""
-    crossed: Floats
-    """And that with each measurement."""
+class Effort(NamedTuple):
+    tolerance: float = 0.2
+    """The gain in deviance below which a fit stops."""
+    needless: float = 9.0
+    """The square of the z below which a slope is pruned."""
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def assess(correlation: Floats, n: int, graph: Graph, block: Integers) -> Fit:
-    count, size, weights = len(correlation), len(block), graph.weights
-    crossed, observed = np.empty((size, count)), np.empty((size, size))
-    implied, deviance = np.empty((size, size)), 0.0
-    for a in range(size):
-        own = weights[block[a]]
-        for k in range(count):
-            crossed[a, k] = correlation[block[a], k]
-        for cause in range(count):
-            if own[cause]:
-                for k in range(count):
-                    crossed[a, k] -= own[cause] * correlation[cause, k]
-        for b in range(a + 1):
-            seen, shared = crossed[a, block[b]], 0.0
-            for k in range(count):
-                seen -= crossed[a, k] * weights[block[b], k]
-            for k in range(count, len(own)):
-                shared += own[k] * weights[block[b], k]
-            observed[a, b] = observed[b, a] = seen
-            implied[a, b] = implied[b, a] = shared
-        deviance += _RIDGE * implied[a, a]
-        implied[a, a] += np.exp(graph.noise[block[a]])
-        if graph.causes[block[a]] >> count:
-            # A weak prior keeps a hidden cause from swallowing a variable's own error.
-            deviance += np.log(implied[a, a]) - graph.noise[block[a]]
-    deviance += n * invert(implied)
-    for a in range(size):
-        for b in range(size):
-            deviance += n * implied[a, b] * observed[a, b]
-    return Fit(deviance, implied, observed, crossed)
-
-
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def refit(
-    correlation: Floats, n: int, graph: Graph, block: Integers, worst: float, tolerance: float
-) -> tuple[float, int, int]:
-    """Fisher scoring, in place, which gives up on a deviance that will stay above `worst`.
+    correlation: Floats,
+    n: int,
+    old: Graph,
+    causes: Integers,
+    allowances: Floats,
+    prices: tuple[float, float],
+    effort: Effort,
+    share: Share,
+) -> tuple[Graph, Floats]:
+    """Fit a batch of graphs with these `causes`, starting from the `old` one's weights.
 
-    Returns the deviance, and the effect and cause of the most needless slope, or -1 twice.
+    Returns them, less their needless slopes, and how far each raises the deviance. That is infinite
+    where it would exceed the graph's allowance. A pruned slope adds its price to the allowance:
+    the first of the `prices`, and the second too if its ends share a hidden cause.
     """
-    rows, columns = _parameters(graph, block)
-    fit, damping = assess(correlation, n, graph, block), 1e-3
-    factor = np.empty((len(rows), len(rows)))
-    for _ in range(_ITERATIONS):
-        gradient, information = _derivatives(correlation, n, graph, block, fit, rows, columns)
-        gain = 0.0
-        for _ in range(_RETRIES):
-            step = solve(information, damping, gradient, factor)
-            _move(graph, block, rows, columns, step, 1.0)
-            trial = assess(correlation, n, graph, block)
-            if trial.deviance < fit.deviance + 1e-9:
-                gain, fit, damping = fit.deviance - trial.deviance, trial, damping / 4
-                break
-            _move(graph, block, rows, columns, step, -1.0)
-            damping = max(8 * damping, 0.01)
-        if fit.deviance - _HOPE * gain > worst:
-            return _IMPOSSIBLE, -1, -1
-        if gain < tolerance:
-            break
-    least, effect, cause = _NEEDLESS, -1, -1
-    spread = variances(factor)
-    for place in range(len(rows)):
-        if 0 <= columns[place] < len(correlation):
-            wald = graph.weights[block[rows[place]], columns[place]] ** 2 / spread[place]
-            if wald < least:
-                least, effect, cause = wald, block[rows[place]], columns[place]
-    return fit.deviance, effect, cause
+    count, width = old.weights.shape
+    kept = as_flags(causes | 1 << (width - 1), width)
+    new, rises = Graph(causes.copy(), old.weights * kept), allowances.copy()
+    changed = as_sets(causes != old.causes)
+    blocks = joined(causes | old.causes, changed, (1 << count) - 1)[0]
+    size = max(int(np.bitwise_count(causes).sum(axis=1).max(initial=0)), 4) + count
+
+    def run(first: int, stride: int) -> None:
+        scratch = np.empty((_VECTORS + 1, size, size)), np.empty((3, size), np.int64)
+        batch = *new, changed, blocks, rises, first, stride
+        _refit_each(correlation, n, old.weights, *batch, *prices, *effort, *scratch)
+
+    share(run, len(causes) // _WORTH_A_THREAD)
+    return new, rises
 
 
-@njit(cache=True, nogil=True)
-def _parameters(graph: Graph, block: Integers) -> tuple[Integers, Integers]:
-    """Each one's place in the block, and the cause that it weighs. The slopes come first."""
-    width, found = graph.weights.shape[1], 0
-    rows = np.empty(len(block) * (width + 1), np.int64)
-    columns = np.empty(len(rows), np.int64)
-    count = len(graph.causes)
-    for first, last in ((0, count), (count, width), (_NOISE, 0)):
-        for a in range(len(block)):
-            for cause in range(first, last):
-                if cause == _NOISE or graph.causes[block[a]] >> cause & 1:
-                    rows[found], columns[found] = a, cause
-                    found += 1
-    return rows[:found], columns[:found]
-
-
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _move(
-    graph: Graph, block: Integers, rows: Integers, columns: Integers, step: Floats, sign: float
+@njit(**_SCALAR)
+def _refit_each(
+    correlation: Floats,
+    n: int,
+    old_weights: Floats,
+    all_causes: Integers,
+    all_weights: Floats,
+    changed: Integers,
+    blocks: Integers,
+    rises: Floats,
+    first: int,
+    stride: int,
+    price: float,
+    surcharge: float,
+    tolerance: float,
+    needless: float,
+    work: Floats,
+    places: Integers,
 ) -> None:
-    for place in range(len(step)):
-        if columns[place] == _NOISE:
-            graph.noise[block[rows[place]]] += sign * step[place]
-        else:
-            graph.weights[block[rows[place]], columns[place]] += sign * step[place]
+    """Fisher scoring. A parameter is a row of the block and a column of the weights."""
+    count, rows, columns = len(correlation), places[1], places[2]
+    for graph in range(first, len(rises), stride):
+        causes, weights = all_causes[graph], all_weights[graph]
+        block = places[0][: _list_members(blocks[graph], places[0])]
+        before = _deviance(correlation, n, old_weights, block, work)
+        limit = before + rises[graph]
+        for variable in block:
+            if changed[graph] >> variable & 1 and not causes[variable] >> count:
+                size = _list_members(causes[variable], columns)
+                _least_squares(correlation, variable, columns, size, weights, work)
+        _deviance(correlation, n, weights, block, work)
+        _guess_weights(causes, weights, block, changed[graph], work[_OBSERVED])
+        while True:
+            size = _list_parameters(causes, weights.shape[1] + _ERROR, block, rows, columns)
+            deviance, damping = _deviance(correlation, n, weights, block, work), 1e-3
+            for _ in range(_ITERATIONS):
+                _derivatives(correlation, n, weights, block, rows, columns, size, work)
+                gain = 0.0
+                for _ in range(_RETRIES):
+                    length = _solve(work, size, damping)
+                    _move(weights, block, rows, columns, size, work, length)
+                    trial = _deviance(correlation, n, weights, block, work)
+                    if trial < deviance + 1e-9:
+                        gain, deviance, damping = deviance - trial, trial, damping / 4
+                        break
+                    _move(weights, block, rows, columns, size, work, -length)
+                    damping = max(8 * damping, 0.01)
+                hopeless = deviance - _HOPE * gain > limit + _PRUNING_SAVES
+                if hopeless or gain < tolerance:
+                    break
+            least, effect, cause = needless, -1, -1
+            for i in range(size):
+                if 0 <= columns[i] < count and not hopeless:
+                    wald = weights[block[rows[i]], columns[i]] ** 2 / _variance(work, size, i)
+                    if wald < least:
+                        least, effect, cause = wald, block[rows[i]], columns[i]
+            if effect < 0:
+                break
+            causes[effect] ^= 1 << cause
+            weights[effect, cause] = 0.0
+            limit += price + surcharge * ((causes[effect] & causes[cause]) >> count != 0)
+        rises[graph] = deviance - before if deviance < limit else np.inf
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@register_jitable
+def _list_members(group: int, places: Integers) -> int:
+    size = place = 0
+    while group >> place:
+        places[size] = place
+        size += group >> place & 1
+        place += 1
+    return size
+
+
+@register_jitable
+def _list_parameters(
+    causes: Integers, width: int, block: Integers, rows: Integers, columns: Integers
+) -> int:
+    """The slopes, then the loadings, then the errors. Returns how many they are."""
+    size = 0
+    for first, last in ((0, len(causes)), (len(causes), width), (_ERROR, 0)):
+        for row in range(len(block)):
+            for column in range(first, last):
+                if column == _ERROR or causes[block[row]] >> column & 1:
+                    rows[size], columns[size] = row, column
+                    size += 1
+    return size
+
+
+@register_jitable
+def _move(
+    weights: Floats,
+    block: Integers,
+    rows: Integers,
+    columns: Integers,
+    size: int,
+    work: Floats,
+    length: float,
+) -> None:
+    for i in range(size):
+        weights[block[rows[i]], columns[i]] += length * work[_VECTORS, _STEP, i]
+
+
+@njit(**_SCALAR)
+def _least_squares(
+    correlation: Floats, variable: int, causes: Integers, size: int, weights: Floats, work: Floats
+) -> None:
+    for i in range(size):
+        work[_VECTORS, _GRADIENT, i] = correlation[variable, causes[i]]
+        for k in range(i + 1):
+            work[_INFORMATION, i, k] = correlation[causes[i], causes[k]]
+    _solve(work, size, 0.0)
+    for i in range(size):
+        weights[variable, causes[i]] = work[_VECTORS, _STEP, i]
+
+
+@njit(**_SCALAR)
+def _guess_weights(
+    causes: Integers, weights: Floats, block: Integers, changed: int, observed: Floats
+) -> None:
+    """Starting values for the new loadings, and for the `changed` variables' errors."""
+    count, width, size = len(causes), weights.shape[1] + _ERROR, len(block)
+    for hidden in range(count, width):
+        # The other loadings follow from that of the variable that mirrors the cause best.
+        anchor, best = -1, -1.0
+        for a in range(size):
+            if causes[block[a]] >> hidden & 1:
+                closeness = 100 * weights[block[a], hidden] ** 2
+                for b in range(size):
+                    if b != a and causes[block[b]] >> hidden & 1:
+                        closeness += observed[a, b] ** 2 / observed[b, b]
+                if closeness / observed[a, a] > best + 1e-9:
+                    anchor, best = a, closeness / observed[a, a]
+        if anchor < 0:
+            continue
+        known = weights[block[anchor]]
+        if not known[hidden]:
+            known[hidden] = np.sqrt(observed[anchor, anchor]) * min(max(best**0.25, 0.4), 0.85)
+        for a in range(size):
+            own = weights[block[a]]
+            if causes[block[a]] >> hidden & 1 and not own[hidden]:
+                left = observed[a, anchor] - _dot(own, known, count, width)
+                most = 0.85 * np.sqrt(observed[a, a])
+                own[hidden] = min(max(left / known[hidden], -most), most) + 1e-3
+    for a in range(size):
+        if changed >> block[a] & 1:
+            own = weights[block[a]]
+            left = observed[a, a] - _dot(own, own, count, width)
+            own[_ERROR] = np.log(max(max(left, 0.1 * observed[a, a]), 1e-12))
+
+
+@njit(**_SCALAR)
+def _deviance(correlation: Floats, n: int, weights: Floats, block: Integers, work: Floats) -> float:
+    """Leaves the disturbances' covariances with the measurements and with each other, and the
+    precision and total variances that the graph implies for them."""
+    observed, precision, deviance = work[_OBSERVED], work[_PRECISION], 0.0
+    count, width, size = len(correlation), weights.shape[1] + _ERROR, len(block)
+    for a in range(size):
+        own, crossed = weights[block[a]], work[_CROSSED, a]
+        for k in range(count):
+            crossed[k] = correlation[block[a], k]
+        for cause in range(count):
+            slope = own[cause]
+            if slope:
+                for k in range(count):
+                    crossed[k] -= slope * correlation[cause, k]
+        for b in range(a + 1):
+            other = weights[block[b]]
+            observed[a, b] = observed[b, a] = crossed[block[b]] - _dot(crossed, other, 0, count)
+            precision[a, b] = _dot(own, other, count, width)
+        work[_VECTORS, _TOTALS, a] = total = precision[a, a] + np.exp(own[_ERROR])
+        # The second, weak prior keeps a hidden cause from swallowing a variable's own error.
+        deviance += _RIDGE * precision[a, a] + np.log(total) - own[_ERROR]
+        precision[a, a] = total
+    deviance += n * _invert(precision, size, work[_VECTORS, _SPARE])
+    for a in range(size):
+        deviance += n * _dot(precision[a], observed[a], 0, size)
+    return deviance
+
+
+@njit(**_SCALAR)
 def _derivatives(
     correlation: Floats,
     n: int,
-    graph: Graph,
+    weights: Floats,
     block: Integers,
-    fit: Fit,
     rows: Integers,
     columns: Integers,
-) -> tuple[Floats, Floats]:
+    parameters: int,
+    work: Floats,
+) -> None:
     """The log-likelihood's gradient, and the lower triangle of its information."""
-    count, size, precision = len(correlation), len(block), fit.precision
-    slopes = 0
-    for column in columns:
-        slopes += 0 <= column < count
-    # A parameter adds a vector to one row and one column of the disturbances' covariance.
-    along = np.zeros((size, len(rows)))
-    for place in range(len(rows)):
-        if columns[place] == _NOISE:
-            along[rows[place], place] = np.exp(graph.noise[block[rows[place]]]) / 2
-        elif columns[place] < count:
-            for a in range(size):
-                along[a, place] = fit.crossed[a, columns[place]]
-        else:
-            for a in range(size):
-                along[a, place] = graph.weights[block[a], columns[place]]
-    weighted, misfit = product(precision, along), product(precision, fit.observed)
-    gradient, information = np.empty(len(rows)), np.zeros((len(rows), len(rows)))
-    for i in range(slopes):
-        for k in range(i + 1):
-            information[i, k] = correlation[columns[i], columns[k]]
-    inverse = fit.observed.copy()
-    invert(inverse)
-    explained = product(inverse, along)
-    for i in range(len(rows)):
-        row, slope = rows[i], i < slopes
+    observed, precision, weighted = work[_OBSERVED], work[_PRECISION], work[_WEIGHTED]
+    count, size, own = len(correlation), len(block), work[_VECTORS, _SPARE]
+    for a in range(size):
+        for b in range(size):
+            work[_MISFIT, a, b] = _dot(precision[a], observed[b], 0, size)
+    _invert(observed, size, own)
+    for i in range(parameters):
+        row, column, along = rows[i], columns[i], work[_ALONG, i]
+        is_slope = 0 <= column < count
+        # A parameter adds a vector to one row and one column of the disturbances' covariance.
         for a in range(size):
-            own = weighted[a, i] - slope * explained[a, i]
-            for k in range(i + 1):
-                information[i, k] += own * along[a, k]
-        for k in range(i + 1):
-            other = np.uint64(rows[k])
-            inner = (
-                precision[row, other] * information[i, k] + weighted[row, k] * weighted[other, i]
-            )
-            information[i, k] = n * inner
-        gradient[i] = n * weighted[row, i]
-        if not slope:
-            gradient[i] *= -1
-            for a in range(size):
-                gradient[i] += n * misfit[row, a] * weighted[a, i]
-            information[i, i] += _RIDGE
-        if not slope and graph.causes[block[row]] >> count:
-            hidden = 0.0
-            for k in range(count, graph.weights.shape[1]):
-                hidden += graph.weights[block[row], k] ** 2
-            total = hidden + np.exp(graph.noise[block[row]])
-            if columns[i] == _NOISE:
-                gradient[i] += hidden / total / 2
+            if column == _ERROR:
+                along[a] = np.exp(weights[block[a], column]) / 2 if a == row else 0.0
             else:
-                gradient[i] -= (_RIDGE + 1 / total) * along[row, i]
-    return gradient, information
+                along[a] = work[_CROSSED, a, column] if is_slope else weights[block[a], column]
+        for a in range(size):
+            own[a] = weighted[i, a] = _dot(precision[a], along, 0, size)
+            if is_slope:
+                own[a] -= _dot(observed[a], along, 0, size)
+        for k in range(i + 1):
+            inner = _dot(own, work[_ALONG, k], 0, size)
+            if is_slope:
+                inner += correlation[column, columns[k]]
+            inner = precision[row, rows[k]] * inner + weighted[k, row] * weighted[i, rows[k]]
+            work[_INFORMATION, i, k] = n * inner
+        gradient = n * weighted[i, row]
+        if not is_slope:
+            gradient = n * _dot(work[_MISFIT, row], weighted[i], 0, size) - gradient
+            gradient -= along[row] / work[_VECTORS, _TOTALS, row]
+            gradient += 0.5 if column == _ERROR else -_RIDGE * along[row]
+            work[_INFORMATION, i, i] += _RIDGE
+        work[_VECTORS, _GRADIENT, i] = gradient
+
+
+@njit(**_SCALAR)
+def _solve(work: Floats, size: int, damping: float) -> float:
+    """A damped Newton step, by Cholesky's factor, whose diagonal is kept as reciprocals.
+
+    Returns the share of the step that moves no parameter by more than 2.
+    """
+    factor, step, longest = work[_FACTOR], work[_VECTORS, _STEP], 2.0
+    for i in range(size):
+        row = factor[i]
+        for k in range(i):
+            row[k] = (work[_INFORMATION, i, k] - _dot(row, factor[k], 0, k)) * factor[k, k]
+        left = work[_INFORMATION, i, i] * (1 + damping) - _dot(row, row, 0, i)
+        row[i] = 1 / np.sqrt(max(left, 1e-12))
+        step[i] = (work[_VECTORS, _GRADIENT, i] - _dot(row, step, 0, i)) * row[i]
+    for i in range(size - 1, -1, -1):
+        step[i] = own = step[i] * factor[i, i]
+        longest = max(longest, abs(own))
+        for k in range(i):
+            step[k] -= factor[i, k] * own
+    return 2 / longest
+
+
+@njit(**_SCALAR)
+def _variance(work: Floats, size: int, parameter: int) -> float:
+    """One entry of the inverse information's diagonal, from the factor that `_solve` left."""
+    factor, column = work[_FACTOR], work[_VECTORS, _SPARE]
+    for i in range(parameter, size):
+        column[i] = ((i == parameter) - _dot(factor[i], column, parameter, i)) * factor[i, i]
+    return _dot(column, column, parameter, size)
+
+
+@njit(**_SCALAR)
+def _invert(matrix: Floats, size: int, border: Floats) -> float:
+    """A covariance, in place, from its lower triangle. Returns its log determinant."""
+    determinant = 1.0
+    # The inverse of the first i rows and columns grows by one of each.
+    for i in range(size):
+        for a in range(i):
+            border[a] = _dot(matrix[a], matrix[i], 0, i)
+        left = max(matrix[i, i] - _dot(border, matrix[i], 0, i), 1e-12)
+        determinant *= left
+        matrix[i, i] = inverse = 1 / left
+        for a in range(i):
+            scaled = border[a] * inverse
+            matrix[a, i] = matrix[i, a] = -scaled
+            for b in range(a + 1):
+                matrix[a, b] = matrix[b, a] = matrix[a, b] + scaled * border[b]
+    return np.log(max(determinant, 1e-300))
+
+
+@register_jitable
+def _dot(first: Floats, second: Floats, start: int, stop: int) -> float:
+    total = 0.0
+    for place in range(start, stop):
+        total += first[place] * second[place]
+    return total

@@ -1,45 +1,64 @@
-"""From the steps' result to the graph that costs least, with its hidden causes as variables.
+"""From the steps' result to the graphs that cost least, and the terms and links that they agree on.
 
 A step sees two or three terms at a time. So it cannot tell that one hidden cause would explain five
 links, or that an effect is confounded too, though the rest of the graph often shows it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from eel_core.basics.arrays import Flags, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.extraction.problem import Rules
 from eel_core.extraction.terms import Terms
-from eel_core.extraction.whole.consensus import Consensus, consensus, identity
-from eel_core.extraction.whole.cost import WEIGHTS, shape_cost, size_cost
-from eel_core.extraction.whole.graphs import Graph, as_sets, members
-from eel_core.extraction.whole.likelihood import Fit, assess, refit
-from eel_core.extraction.whole.moves import moves
-from eel_core.extraction.whole.shapes import empty_shapes
-from eel_core.extraction.whole.starts import guess_weights
-from eel_core.extraction.whole.trials import Cost, Setting, try_moves
+from eel_core.extraction.whole.cost import Cost, Costs
+from eel_core.extraction.whole.graphs import (
+    MOST_HIDDEN,
+    Graph,
+    ancestors,
+    apply_moves,
+    as_flags,
+    as_sets,
+    identities,
+    joined,
+    list_moves,
+    members,
+)
+from eel_core.extraction.whole.likelihood import Effort, refit
 
-_MOST_VARIABLES, _MOST_LINKED, _MOST_HIDDEN = 30, 16, 10
-_FEWEST_PATIENTS, _MOST_PATIENTS = 100, 30_000  # with more, the steps' own tests are sharp enough
-_MOST_WORK = 8_000_000  # trials, each counting as the square of the graph's size
-_FREE_SIZE = 10
+_MOST_VARIABLES, _MOST_LINKED = 30, 16
+_FEWEST_PATIENTS, _MOST_PATIENTS = 100, 30_000  # with more, the steps' own tests see enough
+_MOST_WORK = 8_000_000  # moves, each counting as the square of the parameters that it refits
+_USUAL_PARAMETERS = 10  # beside those of the confounded variables
+
+# Changes in cost.
 _BETTER, _PROMISING, _RIVAL = -0.3, 3.0, 12.0
+_DEPENDENT = 2.0  # of a pair, from which moves are tried that would mend it
+_SHAPES_SAVE = 15.0  # at most, as a rule, beyond what a move mends
+_SCALE = 3.0  # that makes a graph e times less likely. An exact likelihood would have 2
+
+_LIKELY = 0.15  # the weight of graphs that links a pair: a false root cause is the worse mistake
+
+
+class Consensus(NamedTuple):
+    unmixing: Floats
+    """The mean over the graphs. Where they differ on an effect, part of it is partialled out."""
+    linked: Flags
+    """The pairs that enough of the graphs link, or order the other way."""
 
 
 def weigh_graphs(terms: Terms, rules: Rules, direct: Flags, linked: Flags) -> Consensus | None:
     """`direct[j, k]` says that k seems to cause j. None where the steps' result is to stand."""
     count, n = terms.measurements.shape
-    if not (2 < count <= _MOST_VARIABLES and _FEWEST_PATIENTS <= n <= _MOST_PATIENTS):
-        return None
-    if linked.any(axis=0).sum() > _MOST_LINKED:
+    fits = 2 < count <= _MOST_VARIABLES and _FEWEST_PATIENTS <= n <= _MOST_PATIENTS
+    if not fits or linked.any(axis=0).sum() > _MOST_LINKED:
         return None
     search = Search(terms, rules)
-    inward, back = np.ix_(search.order, search.order), np.argsort(search.order)
+    inward, outward = (np.ix_(each, each) for each in (search.order, np.argsort(search.order)))
     if (causes := starting_causes(direct[inward], linked[inward])) is None:
         return None
-    agreed = consensus(search.descend(search.fitted(causes)))
-    return Consensus(
-        (agreed.unmixing * search.flips)[np.ix_(back, back)], agreed.linked[np.ix_(back, back)]
-    )
+    agreed = consensus(*search.descend(search.fitted(causes)))
+    return Consensus((agreed.unmixing * search.flips)[outward], agreed.linked[outward])
 
 
 def starting_causes(direct: Flags, linked: Flags) -> Integers | None:
@@ -47,7 +66,7 @@ def starting_causes(direct: Flags, linked: Flags) -> Integers | None:
     count, causes = len(direct), as_sets(direct)
     neighbours: list[int] = as_sets(linked).tolist()
     left = neighbours.copy()
-    for hidden in range(count, count + _MOST_HIDDEN):
+    for hidden in range(count, count + MOST_HIDDEN):
         if not any(left):
             return causes
         group, options = 0, (1 << count) - 1
@@ -63,83 +82,133 @@ def starting_causes(direct: Flags, linked: Flags) -> Integers | None:
     return None
 
 
-def _size(graph: Graph) -> int:
-    """The parameters that a trial refits, which are mostly those of the confounded variables."""
-    confounded = graph.causes >> len(graph.causes) != 0
-    return int(_FREE_SIZE + confounded.sum() + np.count_nonzero(graph.weights[confounded]))
-
-
 class Search:
     """Its variables are the measurements in `order`, some negated. That, and the order of its rows,
     come from the values alone, so that rearranging a table changes no choice between near ties."""
 
     def __init__(self, terms: Terms, rules: Rules) -> None:
-        count, n = terms.measurements.shape
+        count, self.n = terms.measurements.shape
         self.order = np.argsort(np.abs(terms.measurements).mean(axis=1, dtype=float), kind="stable")
-        self._every, inward = np.arange(count), np.ix_(self.order, self.order)
-        columns = terms.measurements[self.order]
+        columns, inward = terms.measurements[self.order], np.ix_(self.order, self.order)
         signs = np.where((columns * np.abs(columns)).sum(axis=1, dtype=float) < 0, -1, 1)
         columns *= signs[:, None].astype(np.float32)
+        rows = np.argsort((np.sqrt(np.arange(count) + 2.5)[:, None] * columns).sum(axis=0))
+        earlier = rules.earlier(count)[inward]
         self.flips = np.outer(signs, signs)
-        earlier, declared = rules.earlier(count), np.zeros((count, count), bool)
-        for first, second in rules.declared:
-            declared[first, second] = declared[second, first] = True
-        self.setting = Setting(
-            terms.covariance[inward] * self.flips,
-            n,
-            np.array(list(WEIGHTS.values())),
-            *(as_sets(each[inward]) for each in (earlier, earlier.T, declared)),
-        )
-        rows = np.argsort((np.sqrt(self._every + 2.5)[:, None] * columns).sum(axis=0))
-        self.shapes = empty_shapes(columns.take(rows, axis=1), terms.piled[self.order])
+        self.correlation = terms.covariance[inward] * self.flips
+        self.costs = Costs(columns.take(rows, axis=1), terms.piled[self.order], as_sets(earlier))
+        self._never_upstream = as_sets(earlier.T | np.eye(count, dtype=bool))
+        self._declared = np.nonzero(rules.declared_pairs(count)[inward])
         self._share = terms.share
 
-    def fitted(self, causes: Integers) -> Graph:
-        count = len(causes)
-        graph = Graph(causes, np.zeros((count, count + _MOST_HIDDEN)), np.zeros(count))
-        whole = self.setting.correlation, self.setting.n, graph, self._every
-        guess_weights(*whole, (1 << count) - 1)
-        refit(*whole, np.inf, 0.01)
-        return graph
-
-    def options(self, graph: Graph, cost: Cost) -> Integers:
-        return moves(graph, self.fit(graph), self.setting.n, cost.misfits)
-
-    def fit(self, graph: Graph) -> Fit:
-        return assess(self.setting.correlation, self.setting.n, graph, self._every)
-
-    def cost(self, graph: Graph) -> Cost:
-        setting, count = self.setting, len(graph.causes)
-        signs, misfits = np.empty(len(setting.weights)), np.zeros((count, count))
-        size = size_cost(graph.causes, setting.n, setting.weights, signs)
-        shapes = shape_cost(self.shapes, graph, setting.earlier, setting.weights, signs, misfits)
-        return Cost(size, shapes, signs, misfits)
-
-    def descend(self, graph: Graph) -> list[tuple[float, Graph]]:
-        """The graphs met on the way that cost little more than the last, and how much more.
+    def descend(self, graph: Graph) -> tuple[Graph, Floats]:
+        """Make the best move until none pays. Returns the last graph's rivals and their costs.
 
         After a move, only the promising ones are retried, until none pays and all are listed anew.
         """
-        level, met, left = 0.0, [(0.0, graph)], {identity(graph.causes)}
-        found, now, work = np.empty((0, 6), np.int64), self.cost(graph), 0
+        level, met = 0.0, [(graph.take(np.newaxis), np.zeros(1))]
+        visited, now = {*identities(graph.causes[None])}, self.costs.of(graph.take(np.newaxis))
+        moves, work = np.empty((0, 6), np.int64), 0
         while work < _MOST_WORK:
-            if listed := not len(found):
-                found = self.options(graph, now)
-            trials = try_moves(self.setting, self.shapes, graph, now, found, self._share)
-            work += len(found) * _size(graph) ** 2
-            close = trials.take(np.flatnonzero(trials.costs < _RIVAL))
-            met += [(level + cost, close.graph(at)) for at, cost in enumerate(close.costs.tolist())]
+            if is_whole_list := not len(moves):
+                moves = list_moves(graph, self.correlation, self.n, now.of_pairs[0] > _DEPENDENT)
+            work += len(moves) * _parameters(graph) ** 2
+            rivals, changes, promising = self.try_moves(graph, now, moves)
+            met.append((rivals, level + changes))
             # Rounded, so that rounding error does not choose between equal graphs.
-            ranked = close.costs.round(1).argsort(kind="stable")
-            better = ranked[close.costs[ranked] < _BETTER]
+            ranked = changes.round(1).argsort(kind="stable")
+            better = ranked[changes[ranked] < _BETTER]
             # Costs carry a little error, so two graphs can each seem better than the other.
-            best = next((at for at in better if identity(close.causes[at]) not in left), None)
-            if best is not None:
-                graph, level = close.graph(best), level + close.costs[best].item()
-                found, now = found[trials.costs < _PROMISING], self.cost(graph)
-                left.add(identity(graph.causes))
-            elif listed:
-                break
+            for best, identity in zip(better, identities(rivals.causes[better]), strict=True):
+                if identity not in visited:
+                    visited.add(identity)
+                    graph, level, moves = rivals.take(best), level + changes[best], promising
+                    now = self.costs.of(graph.take(np.newaxis))
+                    break
             else:
-                found = found[:0]
-        return [(cost - level, each) for cost, each in met if cost - level < _RIVAL]
+                if is_whole_list:
+                    break
+                moves = moves[:0]
+        batches, costs = zip(*met, strict=True)
+        above = np.concatenate(costs) - level
+        graphs = Graph(*map(np.concatenate, zip(*batches, strict=True)))
+        return graphs.take(above < _RIVAL), above[above < _RIVAL]
+
+    def try_moves(self, graph: Graph, now: Cost, moves: Integers) -> tuple[Graph, Floats, Integers]:
+        """The rivals that the moves lead to, their changes in cost, and the promising moves."""
+        causes = apply_moves(graph.causes, moves)
+        # Moves that lead to the same graph are tried once.
+        first = {graph.causes.tobytes(): -1}
+        twins = np.array([first.setdefault(row.tobytes(), at) for at, row in enumerate(causes)])
+        tried = np.flatnonzero((twins == np.arange(len(moves))) & self.allows(causes))
+        sizes = self.costs.of_size(np.vstack([graph.causes, causes[tried]]))
+        mendable = (causes[tried] != graph.causes) @ now.of_pairs[0].sum(axis=1)
+        allowances = sizes[0] - sizes[1:] + _SHAPES_SAVE + mendable
+        graphs, rises = self.refit(graph, causes[tried], allowances, Effort())
+        graphs, tried, rises = graphs.take(kept := rises < np.inf), tried[kept], rises[kept]
+        changes = rises + self.costs.of(graphs).total - now.total
+        promising = moves[(twins[:, None] == tried[changes < _PROMISING]).any(axis=1)]
+        return graphs.take(changes < _RIVAL), changes[changes < _RIVAL], promising
+
+    def allows(self, causes: Integers) -> Flags:
+        """Whether each graph is acyclic, keeps the known order and confounds each declared pair."""
+        first, second = self._declared
+        confounded = (causes[:, first] & causes[:, second]) >> causes.shape[1]
+        return ~(ancestors(causes) & self._never_upstream).any(axis=1) & confounded.all(axis=1)
+
+    def fitted(self, causes: Integers) -> Graph:
+        """From scratch, closely and with no pruning."""
+        count = len(causes)
+        # It differs from this in every variable, so that every weight is guessed.
+        blank = Graph(causes | 1 << np.arange(count), np.zeros((count, count + MOST_HIDDEN + 1)))
+        return self.refit(blank, causes[None], np.full(1, np.inf), Effort(0.01, 0.0))[0].take(0)
+
+    def refit(
+        self, old: Graph, causes: Integers, allowances: Floats, effort: Effort
+    ) -> tuple[Graph, Floats]:
+        prices = self.costs.prices
+        return refit(self.correlation, self.n, old, causes, allowances, prices, effort, self._share)
+
+
+def _parameters(graph: Graph) -> int:
+    confounded = graph.causes[graph.causes >> len(graph.causes) != 0]
+    return _USUAL_PARAMETERS + len(confounded) + int(np.bitwise_count(confounded).sum())
+
+
+def consensus(graphs: Graph, costs: Floats) -> Consensus:
+    """From a batch of graphs and their costs. One that was met twice counts once."""
+    ranked, first = costs.round(1).argsort(kind="stable"), dict[bytes, int]()
+    for place, identity in zip(ranked, identities(graphs.causes[ranked]), strict=True):
+        first.setdefault(identity, place)
+    distinct = np.array(list(first.values()))
+    shares = np.exp((costs[distinct].min() - costs[distinct]).round(1) / _SCALE)
+    unmixings, links = implied_terms(graphs.take(distinct))
+    disputed = links | (unmixings != 0) & (unmixings[0].T != 0)
+    disputed = np.tensordot(shares, disputed | disputed.mT, 1) / shares.sum()
+    linked = ((disputed > _LIKELY) | links[0]) & ~np.eye(len(disputed), dtype=bool)
+    shares *= _compatible(unmixings, ~(links & ~linked).any(axis=(1, 2)))
+    return Consensus(np.tensordot(shares, unmixings, 1) / shares.sum(), linked)
+
+
+def implied_terms(graphs: Graph) -> tuple[Floats, Flags]:
+    """Each graph's unmixing matrix, and its links: the pairs of terms that share a source.
+
+    A term mixes the disturbances of those ancestors that a chain of hidden causes joins to it.
+    """
+    count, upstream = graphs.causes.shape[-1], ancestors(graphs.causes)
+    itself = np.broadcast_to(1 << np.arange(count), upstream.shape)
+    errors, hidden = joined(graphs.causes[:, None], itself, upstream)
+    sources, to_disturbances = errors | hidden, np.eye(count) - graphs.slopes
+    unmixings = np.linalg.inv(to_disturbances) * as_flags(errors, count) @ to_disturbances
+    links = (sources[:, :, None] & sources[:, None] != 0) & ~np.eye(count, dtype=bool)
+    return np.where(np.abs(unmixings) > 1e-10, unmixings, 0.0), links
+
+
+def _compatible(unmixings: Floats, wanted: Flags) -> Flags:
+    """Those of the `wanted` that close no cycle with the ones before them."""
+    kept, own = wanted.copy(), 1 << np.arange(unmixings.shape[1])
+    partialled, so_far = as_sets(unmixings != 0) & ~own, np.zeros_like(own)
+    for place in np.flatnonzero(wanted):
+        kept[place] = not (ancestors(so_far | partialled[place]) & own).any()
+        so_far |= partialled[place] * kept[place]
+    return kept
