@@ -3,12 +3,14 @@
 Every conditional expectation is a combination of the same hinges of the neighbours, so their
 weighted mean is one row of coefficients, and scoring a patient is a matrix product.
 
-Columns come in mirrored pairs, (x - t)+ then (t - x)+, with `width` columns for each predictor.
+The expectations are fitted by additive MARS, from covariances alone. Its columns come in mirrored
+pairs, (x - t)+ then (t - x)+.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import networkx as nx
 import numpy as np
 from numba import njit
 from scipy.special import comb
@@ -18,14 +20,15 @@ from eel_core.basics.kernel_cache import KERNEL
 from eel_core.basics.progress import Progress, silent
 from eel_core.extraction.sweep import sweep
 
-MONTE_CARLO_FROM = 10  # neighbours
+_SAMPLED_FROM = 10  # neighbours
 _DRAWS = 256
+_CHUNK = 2048  # patients
+_STAGE = "Sharing credit among linked variables"
 _KNOT_QUANTILES = np.array([0.025, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.975])
 _END_SPAN = 10  # patients beyond the outermost knots, so that no tail's slope rests on fewer
-KNOTS = len(_KNOT_QUANTILES)
 
 # The stored basis is x and each (x - t)+. Centred, MARS's mirror (t - x)+ is their difference.
-_MIRRORED = np.repeat(np.eye(KNOTS + 1)[1:], 2, axis=0)
+_MIRRORED = np.repeat(np.eye(len(_KNOT_QUANTILES) + 1)[1:], 2, axis=0)
 _MIRRORED[1::2, 0] = -1
 
 MOST_HINGES = 20
@@ -33,6 +36,7 @@ LEAST_GAIN = 0.001  # in R squared, for the forward pass to go on
 _DEPENDENT = 1e-7  # a column with less of its variance left than this adds nothing
 _TIE = 1 + 1e-7  # equal fits go to the first, not to rounding error
 _EXACT = KERNEL | {"fastmath": False}
+_Problem = tuple[Floats, Floats, float, int]  # the first four arguments of `weighted_fit`
 
 
 @dataclass(frozen=True)
@@ -42,9 +46,9 @@ class Expectations:
     linked: Integers
     """The positions of the terms that have neighbours."""
     knots: Floats
-    """Shape (linked, KNOTS)."""
+    """Shape (linked, knots)."""
     weights: Floats
-    """Shape (linked, linked * (KNOTS + 1))."""
+    """Shape (linked, linked * (knots + 1))."""
     offsets: Floats
 
     def unexpected(self, terms: Floats) -> Floats:
@@ -57,20 +61,18 @@ class Expectations:
 
 
 def fit_expectations(
-    terms: Floats,
-    neighbours: Sequence[Sequence[int]],
-    seed: int = 0,
-    progress: Progress = silent,
-    monte_carlo_from: int = MONTE_CARLO_FROM,
+    terms: Floats, links: Sequence[tuple[int, int]], seed: int = 0, progress: Progress = silent
 ) -> Expectations:
     """Fit the expectations to centred `terms` of shape (variables, patients)."""
-    n = terms.shape[1]
-    linked = np.flatnonzero([len(others) for others in neighbours])
-    count, width = len(linked), KNOTS + 1
-    knots = _knots(terms, linked)
+    n, graph = terms.shape[1], nx.Graph(links)
+    linked = np.array(sorted(graph), dtype=np.int64)
+    count, width = len(linked), len(_KNOT_QUANTILES) + 1
+    margin = min(_END_SPAN, (n - 1) // 2)
+    places = np.rint(_KNOT_QUANTILES * (n - 1)).clip(margin, n - 1 - margin).astype(int)
+    knots = np.array([np.sort(terms[each])[places] for each in linked]).reshape(count, width - 1)
     means, gram = np.zeros(count * width), np.zeros((count * width,) * 2)
     for rows, basis in _bases(terms, linked, knots):
-        progress(0.5 * rows.start / n, "Sharing credit among linked variables")
+        progress(0.5 * rows.start / n, _STAGE)
         means += basis.sum(axis=1) / n
         gram += basis @ basis.T / n
     blocks = (gram - np.outer(means, means)).reshape(count, width, count, width)
@@ -79,31 +81,18 @@ def fit_expectations(
     hinges = np.einsum("ak,ikjl->iajl", _MIRRORED, blocks) @ _MIRRORED.T
     weights = np.zeros((count, count, width))
     for place, variable in enumerate(linked.tolist()):
-        progress(0.5 + 0.5 * place / count, "Sharing credit among linked variables")
-        others = np.searchsorted(linked, neighbours[variable])
+        progress(0.5 + 0.5 * place / count, _STAGE)
+        others = np.searchsorted(linked, list(graph[variable]))
         # The closest first, so that the sampled subsets do not depend on the column order.
         closeness = covariance[place, others] ** 2 / covariance[others, others]
         others = others[np.argsort(-closeness, kind="stable")]
-        size = len(others) * 2 * KNOTS
-        subsets, shares = _subsets(len(others), len(others) >= monte_carlo_from, seed)
-        coefficients = weighted_fit(
-            np.ascontiguousarray(hinges[others][:, :, others]).reshape(size, size),
-            cross[place, others].ravel(),
-            covariance[place, place],
-            n,
-            subsets,
-            shares,
-        )
+        size = len(others) * len(_MIRRORED)
+        among = np.ascontiguousarray(hinges[others][:, :, others]).reshape(size, size)
+        target = cross[place, others].ravel(), covariance[place, place]
+        coefficients = weighted_fit(among, *target, n, *_subsets(len(others), seed))
         weights[place, others] = coefficients.reshape(len(others), -1) @ _MIRRORED
     flat = weights.reshape(count, count * width)
     return Expectations(linked, knots, flat, flat @ (_shifts(knots) - means))
-
-
-def _knots(terms: Floats, linked: Integers) -> Floats:
-    n = terms.shape[1]
-    margin = min(_END_SPAN, (n - 1) // 2)
-    places = np.rint(_KNOT_QUANTILES * (n - 1)).clip(margin, n - 1 - margin).astype(int)
-    return np.array([np.sort(terms[variable])[places] for variable in linked]).reshape(-1, KNOTS)
 
 
 def _shifts(knots: Floats) -> Floats:
@@ -115,11 +104,8 @@ def _bases(terms: Floats, linked: Integers, knots: Floats) -> Iterator[tuple[sli
 
     It holds max(x, t) in place of (x - t)+, which is quicker and only differs by the knot t.
     """
-    if not len(linked):
-        return
-    step = 2048
-    for start in range(0, terms.shape[1], step):
-        rows = slice(start, start + step)
+    for start in range(0, terms.shape[1] if len(linked) else 0, _CHUNK):
+        rows = slice(start, start + _CHUNK)
         values = terms[linked, rows]
         basis = np.empty((len(linked), knots.shape[1] + 1, values.shape[1]))
         basis[:, 0] = values
@@ -127,9 +113,9 @@ def _bases(terms: Floats, linked: Integers, knots: Floats) -> Iterator[tuple[sli
         yield rows, basis.reshape(-1, values.shape[1])
 
 
-def _subsets(count: int, sampled: bool, seed: int) -> tuple[Flags, Floats]:
+def _subsets(count: int, seed: int) -> tuple[Flags, Floats]:
     """Subsets of `count` neighbours and their weights, psi / q in the paper."""
-    if not sampled:
+    if count < _SAMPLED_FROM:
         subsets = (np.arange(2**count)[:, None] >> np.arange(count) & 1).astype(bool)
         return subsets, 1 / ((count + 1) * comb(count, subsets.sum(axis=1)))
     # Each size gets the same number of draws. They are successive windows on a shuffled ring,
@@ -152,30 +138,22 @@ def weighted_fit(
     target's variance. `subsets` has shape (fits, predictors).
     """
     result, chosen = np.zeros(len(cross)), np.empty(MOST_HINGES, np.int64)
-    factor, left = np.empty((MOST_HINGES, len(cross))), np.empty((4, len(cross)))
-    kept = np.empty((2, MOST_HINGES))
+    problem, work = (gram, cross, total, n), np.empty((MOST_HINGES + 4, len(cross)))
     wanted = subsets.repeat(len(cross) // subsets.shape[1], axis=1)
     for columns, weight in zip(wanted, weights.tolist(), strict=True):
-        size = _forward(gram, cross, total, columns.nonzero()[0], chosen, factor, left)
-        table = np.empty((size + 1, size + 1))
-        _backward(gram, cross, total, n, chosen, weight, result, table, kept)
+        size = _forward(problem, columns.nonzero()[0], chosen, work)
+        coefficients = np.zeros(size)
+        _backward(problem, chosen[:size], np.empty((size + 1, size + 1)), coefficients)
+        result[chosen[:size]] += weight * coefficients
     return result
 
 
 @njit(**_EXACT)
-def _forward(
-    gram: Floats,
-    cross: Floats,
-    total: float,
-    columns: Integers,
-    chosen: Integers,
-    factor: Floats,
-    left_over: Floats,
-) -> int:
+def _forward(problem: _Problem, columns: Integers, chosen: Integers, factor: Floats) -> int:
     """Add the best pair of hinges to `chosen` at a time, growing a Cholesky `factor`. How many?"""
-    count, size = len(columns), 0
+    (gram, cross, total, _), count, size = problem, len(columns), 0
     # What is left of each column's variance and its covariances with its mirror and the target.
-    variance, mirror, target, floor = left_over[0], left_over[1], left_over[2], left_over[3]
+    variance, mirror, target, floor = factor[-1], factor[-2], factor[-3], factor[-4]
     for c in range(count):
         variance[c], mirror[c] = gram[columns[c], columns[c]], gram[columns[c], columns[c ^ 1]]
         target[c], floor[c] = cross[columns[c]], _DEPENDENT * variance[c] + 1e-12
@@ -214,24 +192,13 @@ def _forward(
 
 
 @njit(**_EXACT)
-def _backward(
-    gram: Floats,
-    cross: Floats,
-    total: float,
-    n: int,
-    chosen: Integers,
-    weight: float,
-    result: Floats,
-    table: Floats,
-    scratch: Floats,
-) -> None:
-    """Drop the least useful hinge at a time, and add the model with the lowest GCV to `result`."""
-    size, kept, best, lowest = len(table) - 1, scratch[0], scratch[1], np.inf
+def _backward(problem: _Problem, chosen: Integers, table: Floats, best: Floats) -> None:
+    """Drop the least useful hinge at a time, and fill `best` from the model with the lowest GCV."""
+    (gram, cross, total, n), size, lowest = problem, len(chosen), np.inf
     for a in range(size):
         for b in range(size):
             table[a, b] = gram[chosen[a], chosen[b]]
         table[a, size] = table[size, a] = cross[chosen[a]]
-        kept[a], best[a] = 1.0, 0.0
     table[size, size] = total
     for a in range(size):
         sweep(table, a, 1.0)
@@ -240,13 +207,10 @@ def _backward(
         if spare > 0 and table[size, size] / spare**2 <= lowest:
             lowest = table[size, size] / spare**2
             for a in range(size):
-                best[a] = kept[a] * table[a, size]
+                best[a] = table[a, size] if table[a, a] < 0 else 0.0  # swept in: a negative pivot
         weakest, least = size, np.inf
         for a in range(size):
-            if kept[a] and table[a, size] ** 2 / -table[a, a] * _TIE < least:
+            if table[a, a] < 0 and table[a, size] ** 2 / -table[a, a] * _TIE < least:
                 weakest, least = a, table[a, size] ** 2 / -table[a, a]
         if weakest < size:
             sweep(table, weakest, -1.0)
-            kept[weakest] = 0.0
-    for a in range(size):
-        result[chosen[a]] += weight * best[a]

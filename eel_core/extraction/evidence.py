@@ -28,7 +28,7 @@ class Step(NamedTuple):
 
 
 class Evidence:
-    """With `counted=False`, tests describe the final terms and are not charged to the budget."""
+    """Each test that a step calls for counts against the budget, even if it proves needless."""
 
     def __init__(self, terms: Terms, rules: Rules, progress: Progress) -> None:
         count = len(terms.unmixing)
@@ -37,6 +37,7 @@ class Evidence:
         """The variables with sets that the last search for one could not afford."""
         self._terms, self._rules, self._progress = terms, rules, progress
         self._pairs = np.full((count, count), np.nan)
+        self._counted = np.zeros((count, count), dtype=bool)
         self._others = ~np.eye(count, dtype=bool)
         self._earlier = rules.earlier(count)
         self._least_slope = self._correlation_at(_SIGNIFICANT)
@@ -49,6 +50,7 @@ class Evidence:
     def forget(self, variable: int) -> None:
         """Drop what was known about a term that has changed."""
         self._pairs[variable] = self._pairs[:, variable] = np.nan
+        self._counted[variable] = self._counted[:, variable] = False
         self._clock += 1
         self._changed[variable] = self._clock
         self._merits = {
@@ -63,6 +65,7 @@ class Evidence:
     def best_single(self, allowed: Flags) -> Step | None:
         """The best step with one regressor. `allowed[j, w]` says that w may be taken out of j."""
         candidates = allowed & self.correlated()
+        self._count_pairs(candidates | candidates.T)
         statistics = self.pair_statistics(candidates | candidates.T)
         variables, regressors = (candidates & (statistics < self._passing(1))).nonzero()
         reverse = self._ruled_out(variables, regressors, statistics[regressors, variables])
@@ -73,6 +76,7 @@ class Evidence:
 
     def best_set(self, allowed: Flags) -> Step | None:
         """The best step among the smallest sets of two or more that give one."""
+        self._count_pairs(self._others)
         usable = allowed & (self.correlated() | self.linked())
         neighbours = {j: row.nonzero()[0] for j, row in enumerate(usable)}
         self.unfinished = set()
@@ -91,18 +95,27 @@ class Evidence:
                 return max(steps, key=self._merits.__getitem__)
         return None
 
-    def linked(self, counted: bool = True) -> Flags:
+    def linked(self) -> Flags:
         """The pairs that are correlated or otherwise dependent, with Bonferroni over pairs."""
         pairs = max(self._others.sum() // 2, 1)
-        level = self._rules.alpha / pairs
-        dependent = self.dependence(counted) > self.critical(pairs)
-        least = self._correlation_at(max(_SIGNIFICANT, -ndtri(level / 2)))
-        return self._others & (dependent | (np.abs(self._terms.correlation) > least))
+        least = self._correlation_at(max(_SIGNIFICANT, -ndtri(self._rules.alpha / pairs / 2)))
+        correlated, limit = np.abs(self._terms.correlation) > least, self.critical(pairs)
+        # One direction that passes settles a pair, so the other is tested only where it fails.
+        forward = self.pair_statistics(np.triu(~correlated & ~(limit >= self._pairs.T)))
+        dependent = self.pair_statistics(~correlated & (limit < forward.T)) > limit
+        return self._others & (correlated | dependent & dependent.T)
 
-    def dependence(self, counted: bool = True) -> Floats:
-        """For each pair, the statistic of the direction that fits it better."""
-        statistics = self.pair_statistics(self._others, counted)
+    def dependence(self, pairs: Flags) -> Floats:
+        """For each of the `pairs`, the statistic of the direction that fits it better."""
+        statistics = self.pair_statistics(pairs)
         return np.minimum(statistics, statistics.T)
+
+    def pair_statistics(self, wanted: Flags) -> Floats:
+        """Entry [j, w] tests the residual of j on w against w. NaN where it was never `wanted`."""
+        for batch in self._batches(np.array((wanted & np.isnan(self._pairs)).nonzero()).T.copy()):
+            statistics = self._terms.statistics(batch, self._terms.regress(batch)[0])
+            self._pairs[batch[:, 0], batch[:, 1]] = statistics
+        return self._pairs
 
     def critical(self, tests: float) -> float:
         """The statistic beyond which the largest of so many tests rejects independence."""
@@ -125,16 +138,6 @@ class Evidence:
         decided = (reverse > self.critical(size)) & (reverse > forward + _MARGIN)
         gap = np.maximum(reverse - forward, 1e-9)
         return np.where(decided, np.log(gap) - _MISFIT * forward, -np.inf)
-
-    def pair_statistics(self, wanted: Flags, counted: bool = True) -> Floats:
-        """Entry [j, w] tests the residual of j on w against w."""
-        members = np.array((wanted & np.isnan(self._pairs)).nonzero()).T.copy()
-        if counted:
-            self._spend(len(members))
-        for batch in self._batches(members):
-            statistics = self._terms.statistics(batch, self._terms.regress(batch)[0])
-            self._pairs[batch[:, 0], batch[:, 1]] = statistics
-        return self._pairs
 
     def _affordable(self, neighbours: dict[int, Integers], size: int) -> dict[int, Integers]:
         """The variables with the fewest new sets, as far as half the remaining budget goes.
@@ -181,6 +184,10 @@ class Evidence:
                 for members, merit in zip(passed, self._merit(forward, reverse, size), strict=True):
                     if np.isfinite(merit):
                         self._merits[Step(int(members[0]), tuple(members[1:].tolist()))] = merit
+
+    def _count_pairs(self, pairs: Flags) -> None:
+        self._spend(int(np.count_nonzero(pairs & ~self._counted)))
+        self._counted |= pairs
 
     def _spend(self, tests: int) -> None:
         if self.n_tests + tests > self._rules.budget:

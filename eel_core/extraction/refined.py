@@ -76,7 +76,7 @@ class _Search:
 
     def undo_doubtful_steps(self) -> bool:
         """Link each variable to its most doubtful cause and start it afresh. Was there any?"""
-        linked = self._linked(counted=True) | self._doubted
+        linked = self._linked() | self._doubted
         # A doubt is no evidence for further doubts, or one mistake would spread.
         doubtful = doubtful_causes(self._terms, self._evidence, linked, linked & ~self._doubted)
         for variable, cause in doubtful.items():
@@ -87,7 +87,7 @@ class _Search:
 
     def weigh_whole_graphs(self) -> bool:
         """Put the terms of the graphs that fit best in place of the steps'. Was that possible?"""
-        terms, linked = self._terms, self._linked(counted=False)
+        terms, linked = self._terms, self._linked()
         agreed = weigh_graphs(terms, self._rules, direct_slopes(terms, linked) != 0, linked)
         if agreed is None:
             return False
@@ -95,12 +95,12 @@ class _Search:
             self._replace(variable, agreed.unmixing[variable])
         self._regressors, self._doubted[:], self._implied = terms.partialled, False, agreed.linked
         # The shape of a variable's own error never links it by itself.
-        shown = (self._implied & (self._p_values()[0] <= _SOME_DEPENDENCE)).any(axis=0)
+        shown = (agreed.linked & (self._p_values(agreed.linked)[0] <= _SOME_DEPENDENCE)).any(axis=0)
         self._implied &= np.outer(shown, shown)
         return True
 
     def result(self, add_faint_links: bool) -> Extraction:
-        linked = self._linked(counted=False)
+        linked = self._linked()
         slopes, links = direct_slopes(self._terms, linked), list(self._links(linked))
         if add_faint_links:
             links += faint_links(self._terms, slopes, linked, self._rules.alpha)
@@ -119,15 +119,15 @@ class _Search:
         self._terms.assign(variable, combination)
         self._evidence.forget(variable)
 
-    def _linked(self, counted: bool) -> Flags:
+    def _linked(self) -> Flags:
         doubted = self._doubted & self._evidence.correlated()
-        return self._evidence.linked(counted) | doubted | self._declared | self._implied
+        return self._evidence.linked() | doubted | self._declared | self._implied
 
-    def _p_values(self) -> tuple[Floats, Flags]:
-        """For each pair's independence, and where the score test has a say in it too."""
+    def _p_values(self, pairs: Flags) -> tuple[Floats, Flags]:
+        """For the independence of the `pairs`, and where the score test has a say in it too."""
         terms = self._terms
         # The test leaves out the linear part, which adds one degree of freedom here.
-        statistics = self._evidence.dependence(counted=False) + terms.n * terms.correlation**2
+        statistics = self._evidence.dependence(pairs) + terms.n * terms.correlation**2
         p_values = chdtrc(DEGREES_OF_FREEDOM + 1, statistics)
         if (faint := self._implied & ~self._evidence.correlated()).any():
             by_scores = chdtrc(1, terms.score_tests().statistics[faint] ** 2)
@@ -135,8 +135,8 @@ class _Search:
         return p_values, faint
 
     def _links(self, linked: Flags) -> Iterator[Link]:
-        p_values, faint = self._p_values()
-        passing = self._evidence.dependence(counted=False) < self._evidence.critical(1)
+        p_values, faint = self._p_values(linked)
+        passing = self._evidence.dependence(linked) < self._evidence.critical(1)
         for first, second in np.argwhere(np.triu(linked)).tolist():
             if self._declared[first, second]:
                 reason = Reason.DECLARED

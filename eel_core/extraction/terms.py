@@ -49,7 +49,8 @@ class Terms:
 
     @cached_property
     def piled(self) -> Flags:
-        return np.array([is_piled(each) for each in self.measurements])
+        each = self._pool.map if self.n >= _ROWS_SCORED else map
+        return np.array(list(each(is_piled, self.measurements)))
 
     @property
     def partialled(self) -> Flags:
@@ -110,8 +111,10 @@ class Terms:
     def residual(self, variable: int, regressors: list[int]) -> Floats:
         """The combination of the measurements that is left of a term once others are taken out."""
         rows = self.correlation[regressors]
-        slopes = np.linalg.solve(rows[:, regressors], rows[:, variable])
-        slopes *= self.scales[variable] / self.scales[regressors]
+        slopes = rows[:, variable]
+        if len(regressors) > 1:
+            slopes = np.linalg.solve(rows[:, regressors], slopes)
+        slopes = slopes * self.scales[variable] / self.scales[regressors]
         return self.unmixing[variable] - slopes @ self.unmixing[regressors]
 
     def assign(self, variable: int, combination: Floats) -> None:

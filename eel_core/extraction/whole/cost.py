@@ -37,6 +37,7 @@ _VALUE, _CURVE, _BELL = range(3)  # a slot's samples
 _INFORMATION, _CREDITED, _IS_SHAPED = range(3)  # a slot's shape
 # The last of the `GraphFeatures`, which are sums over pairs, and then the cost that has no weight.
 _POWER, _EFFECT_MISFIT, _EFFECT_SCORE, _MISFIT, _SCORE, _GROSS, _UNWEIGHTED = range(7)
+_Arrays = tuple[np.ndarray, ...]
 
 
 class Cost(NamedTuple):
@@ -56,22 +57,19 @@ class Costs:
 
     def __init__(self, measurements: Singles, piled: Flags, earlier: Integers) -> None:
         (count, n), slots, knots = measurements.shape, _SLOTS_EACH * len(piled), len(QUANTILES)
-        self._measurements, self._piled, self._earlier = measurements, piled, earlier
         weights = np.array([FITTED["graph_cost"][name] for name in GraphFeatures._fields])
         # As in BIC, a parameter costs more in a larger cohort.
         weights[:3] += np.log(n / _USUAL_PATIENTS) * np.array([1, 1, -0.5])
         self._weights, named = weights, GraphFeatures(*weights)
         self.prices = float(named.effects), float(named.confounded_effects)
+        self._given = measurements, piled, earlier, weights[-_UNWEIGHTED:]
         self._cache = (
-            np.zeros((slots, count)),
-            np.zeros(slots, np.int64),
-            np.empty((slots, 3, n), np.float32),
-            np.empty((slots, 3)),
-            np.zeros((slots, slots, 4)),
-        )
-        self._scratch = (
-            np.empty(count, np.int64),
-            np.empty(_BINS, np.int64),
+            np.zeros((slots, count)),  # each slot's combination of the measurements
+            np.zeros(slots, np.int64),  # when it was last used
+            np.empty((slots, 3, n), np.float32),  # its samples, standardised
+            np.empty((slots, 3)),  # its shape
+            np.zeros((slots, slots, 4)),  # `_test_pair`'s results, or 0
+            *(np.empty(size, np.int64) for size in (count, _BINS)),  # the rest is working space
             np.empty(knots),
             np.empty((knots, n), np.float32),
             np.empty((knots + 1, knots + 1)),
@@ -85,9 +83,8 @@ class Costs:
         batch, count = graphs.causes.shape
         information, sums = np.empty((batch, count)), np.zeros((batch, _UNWEIGHTED + 1))
         of_pairs = np.zeros((batch, count, count))
-        given = self._measurements, self._piled, self._earlier, self._weights[-_UNWEIGHTED:]
         results = information, sums, of_pairs
-        _examine(*graphs, ancestors(graphs.causes), *given, *results, *self._cache, *self._scratch)
+        _examine((*graphs, ancestors(graphs.causes)), self._given, results, self._cache)
         features = GraphFeatures(
             *_size_features(graphs.causes),
             *_shape_features(graphs, information),
@@ -99,21 +96,14 @@ class Costs:
 def _size_features(causes: Integers) -> Floats:
     """The `GraphFeatures` from `effects` to `confounded_effects`."""
     count = causes.shape[-1]
-    hidden, effects = causes >> count, as_flags(causes, count)
+    hidden, own = causes >> count, np.flatnonzero(as_flags(causes, count))
+    # Each effect's two ends, as places in the flattened batch.
+    graph, effect = own // count**2, own // count
+    is_confounded = hidden.take(effect) & hidden.take(graph * count + own % count) != 0
     hidden_causes = np.bitwise_count(np.bitwise_or.reduce(hidden, axis=-1))
-    graph, effect, cause = np.nonzero(effects)
-    is_confounded = hidden[graph, effect] & hidden[graph, cause] != 0
-    return np.array(
-        [
-            np.bincount(graph, minlength=len(causes)),
-            np.bitwise_count(hidden).sum(axis=-1),
-            hidden_causes,
-            hidden_causes > 0,
-            (hidden != 0).sum(axis=-1),
-            np.bincount(graph, is_confounded, len(causes)),
-        ],
-        dtype=float,
-    )
+    effects, confounded = (np.bincount(graph, each, len(causes)) for each in (None, is_confounded))
+    loadings, variables = np.bitwise_count(hidden).sum(axis=-1), (hidden != 0).sum(axis=-1)
+    return np.array([effects, loadings, hidden_causes, hidden_causes > 0, variables, confounded])
 
 
 def _shape_features(graphs: Graph, information: Floats) -> Floats:
@@ -128,29 +118,12 @@ def _shape_features(graphs: Graph, information: Floats) -> Floats:
 
 
 @njit(**KERNEL)
-def _examine(
-    causes: Integers,
-    weights: Floats,
-    upstream: Integers,
-    measurements: Singles,
-    piled: Flags,
-    earlier: Integers,
-    prices: Floats,
-    information: Floats,
-    all_sums: Floats,
-    of_pairs: Floats,
-    combinations: Floats,
-    used: Integers,
-    samples: Singles,
-    shapes: Floats,
-    tests: Floats,
-    slots: Integers,
-    counts: Integers,
-    knots: Floats,
-    steps: Singles,
-    table: Floats,
-) -> None:
+def _examine(graphs: _Arrays, given: _Arrays, results: _Arrays, cache: _Arrays) -> None:
     """Fill each disturbance's credited `information`, and each graph's sums over its pairs."""
+    causes, weights, upstream = graphs
+    measurements, piled, earlier, prices = given
+    information, all_sums, of_pairs = results
+    combinations, used, samples, shapes, tests, slots, counts, knots, steps, table = cache
     count, n = measurements.shape
     for graph in range(len(causes)):
         own, sums = causes[graph], all_sums[graph]

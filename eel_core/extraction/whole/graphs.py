@@ -69,7 +69,11 @@ def identities(causes: Integers) -> list[bytes]:
     """For a batch. Graphs that only number their hidden causes differently have the same."""
     count = causes.shape[-1]
     effects = np.sort(as_sets(as_flags(causes >> count, MOST_HIDDEN).mT))
-    return [row.tobytes() for row in np.hstack([causes & ((1 << count) - 1), effects])]
+    return as_bytes(np.hstack([causes & ((1 << count) - 1), effects]))
+
+
+def as_bytes(rows: Integers) -> list[bytes]:
+    return np.ascontiguousarray(rows).view(f"V{8 * rows.shape[1]}").ravel().tolist()
 
 
 def ancestors(causes: Integers) -> Integers:

@@ -28,6 +28,8 @@ _SCALAR = KERNEL | {"fastmath": False}
 _CROSSED, _OBSERVED, _PRECISION, _MISFIT, _ALONG, _WEIGHTED = range(6)
 _INFORMATION, _FACTOR, _VECTORS = range(6, 9)
 _TOTALS, _GRADIENT, _STEP, _SPARE = range(4)  # the rows of _VECTORS
+# The rows of `places`: the block's variables, and each parameter's place there and in the weights.
+_BLOCK, _ROW, _COLUMN = range(3)
 _ERROR = -1  # the column of the weights that holds the error's log variance
 
 
@@ -63,8 +65,8 @@ def refit(
 
     def run(first: int, stride: int) -> None:
         scratch = np.empty((_VECTORS + 1, size, size)), np.empty((3, size), np.int64)
-        batch = *new, changed, blocks, rises, first, stride
-        _refit_each(correlation, n, old.weights, *batch, *prices, *effort, *scratch)
+        batch = old.weights, *new, changed, blocks, rises
+        _refit_each(correlation, n, batch, (*prices, *effort), first, stride, *scratch)
 
     share(run, len(causes) // _WORTH_A_THREAD)
     return new, rises
@@ -74,26 +76,20 @@ def refit(
 def _refit_each(
     correlation: Floats,
     n: int,
-    old_weights: Floats,
-    all_causes: Integers,
-    all_weights: Floats,
-    changed: Integers,
-    blocks: Integers,
-    rises: Floats,
+    batch: tuple[Floats, Integers, Floats, Integers, Integers, Floats],
+    settings: tuple[float, ...],
     first: int,
     stride: int,
-    price: float,
-    surcharge: float,
-    tolerance: float,
-    needless: float,
     work: Floats,
     places: Integers,
 ) -> None:
-    """Fisher scoring. A parameter is a row of the block and a column of the weights."""
-    count, rows, columns = len(correlation), places[1], places[2]
+    """Fisher scoring, for every `stride`th graph."""
+    old_weights, all_causes, all_weights, changed, blocks, rises = batch
+    price, surcharge, tolerance, needless = settings
+    count, columns = len(correlation), places[_COLUMN]
     for graph in range(first, len(rises), stride):
         causes, weights = all_causes[graph], all_weights[graph]
-        block = places[0][: _list_members(blocks[graph], places[0])]
+        block = places[_BLOCK][: _list_members(blocks[graph], places[_BLOCK])]
         before = _deviance(correlation, n, old_weights, block, work)
         limit = before + rises[graph]
         for variable in block:
@@ -103,19 +99,19 @@ def _refit_each(
         _deviance(correlation, n, weights, block, work)
         _guess_weights(causes, weights, block, changed[graph], work[_OBSERVED])
         while True:
-            size = _list_parameters(causes, weights.shape[1] + _ERROR, block, rows, columns)
+            size = _list_parameters(causes, weights.shape[1] + _ERROR, block, places)
             deviance, damping = _deviance(correlation, n, weights, block, work), 1e-3
             for _ in range(_ITERATIONS):
-                _derivatives(correlation, n, weights, block, rows, columns, size, work)
+                _derivatives(correlation, n, weights, block, places, work)
                 gain = 0.0
                 for _ in range(_RETRIES):
                     length = _solve(work, size, damping)
-                    _move(weights, block, rows, columns, size, work, length)
+                    _move(weights, places, size, work, length)
                     trial = _deviance(correlation, n, weights, block, work)
                     if trial < deviance + 1e-9:
                         gain, deviance, damping = deviance - trial, trial, damping / 4
                         break
-                    _move(weights, block, rows, columns, size, work, -length)
+                    _move(weights, places, size, work, -length)
                     damping = max(8 * damping, 0.01)
                 hopeless = deviance - _HOPE * gain > limit + _PRUNING_SAVES
                 if hopeless or gain < tolerance:
@@ -123,9 +119,10 @@ def _refit_each(
             least, effect, cause = needless, -1, -1
             for i in range(size):
                 if 0 <= columns[i] < count and not hopeless:
-                    wald = weights[block[rows[i]], columns[i]] ** 2 / _variance(work, size, i)
+                    variable = block[places[_ROW, i]]
+                    wald = weights[variable, columns[i]] ** 2 / _variance(work, size, i)
                     if wald < least:
-                        least, effect, cause = wald, block[rows[i]], columns[i]
+                        least, effect, cause = wald, variable, columns[i]
             if effect < 0:
                 break
             causes[effect] ^= 1 << cause
@@ -145,32 +142,23 @@ def _list_members(group: int, places: Integers) -> int:
 
 
 @register_jitable
-def _list_parameters(
-    causes: Integers, width: int, block: Integers, rows: Integers, columns: Integers
-) -> int:
+def _list_parameters(causes: Integers, width: int, block: Integers, places: Integers) -> int:
     """The slopes, then the loadings, then the errors. Returns how many they are."""
     size = 0
     for first, last in ((0, len(causes)), (len(causes), width), (_ERROR, 0)):
         for row in range(len(block)):
             for column in range(first, last):
                 if column == _ERROR or causes[block[row]] >> column & 1:
-                    rows[size], columns[size] = row, column
+                    places[_ROW, size], places[_COLUMN, size] = row, column
                     size += 1
     return size
 
 
 @register_jitable
-def _move(
-    weights: Floats,
-    block: Integers,
-    rows: Integers,
-    columns: Integers,
-    size: int,
-    work: Floats,
-    length: float,
-) -> None:
+def _move(weights: Floats, places: Integers, size: int, work: Floats, length: float) -> None:
     for i in range(size):
-        weights[block[rows[i]], columns[i]] += length * work[_VECTORS, _STEP, i]
+        variable = places[_BLOCK, places[_ROW, i]]
+        weights[variable, places[_COLUMN, i]] += length * work[_VECTORS, _STEP, i]
 
 
 @njit(**_SCALAR)
@@ -252,23 +240,17 @@ def _deviance(correlation: Floats, n: int, weights: Floats, block: Integers, wor
 
 @njit(**_SCALAR)
 def _derivatives(
-    correlation: Floats,
-    n: int,
-    weights: Floats,
-    block: Integers,
-    rows: Integers,
-    columns: Integers,
-    parameters: int,
-    work: Floats,
+    correlation: Floats, n: int, weights: Floats, block: Integers, places: Integers, work: Floats
 ) -> None:
     """The log-likelihood's gradient, and the lower triangle of its information."""
     observed, precision, weighted = work[_OBSERVED], work[_PRECISION], work[_WEIGHTED]
     count, size, own = len(correlation), len(block), work[_VECTORS, _SPARE]
+    rows, columns = places[_ROW], places[_COLUMN]
     for a in range(size):
         for b in range(size):
             work[_MISFIT, a, b] = _dot(precision[a], observed[b], 0, size)
     _invert(observed, size, own)
-    for i in range(parameters):
+    for i in range(len(rows)):
         row, column, along = rows[i], columns[i], work[_ALONG, i]
         is_slope = 0 <= column < count
         # A parameter adds a vector to one row and one column of the disturbances' covariance.
@@ -294,6 +276,8 @@ def _derivatives(
             gradient += 0.5 if column == _ERROR else -_RIDGE * along[row]
             work[_INFORMATION, i, i] += _RIDGE
         work[_VECTORS, _GRADIENT, i] = gradient
+        if column == _ERROR and row == size - 1:  # the last parameter
+            break
 
 
 @njit(**_SCALAR)

@@ -17,6 +17,7 @@ from eel_core.extraction.whole.graphs import (
     Graph,
     ancestors,
     apply_moves,
+    as_bytes,
     as_flags,
     as_sets,
     identities,
@@ -139,7 +140,7 @@ class Search:
         causes = apply_moves(graph.causes, moves)
         # Moves that lead to the same graph are tried once.
         first = {graph.causes.tobytes(): -1}
-        twins = np.array([first.setdefault(row.tobytes(), at) for at, row in enumerate(causes)])
+        twins = np.array([first.setdefault(row, at) for at, row in enumerate(as_bytes(causes))])
         tried = np.flatnonzero((twins == np.arange(len(moves))) & self.allows(causes))
         sizes = self.costs.of_size(np.vstack([graph.causes, causes[tried]]))
         mendable = (causes[tried] != graph.causes) @ now.of_pairs[0].sum(axis=1)

@@ -1,49 +1,60 @@
-"""The stages of a fit, in order: encode, extract, model the outcome, attribute."""
+"""The stages of a linear fit, in order: encode, extract, model the outcome, attribute."""
 
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc, ndtri
 
 from eel_core.attribution.shapley import fit_expectations
-from eel_core.basics.arrays import Flags, Floats, Integers, steps
+from eel_core.basics.arrays import MOST_STEPS, Flags, Floats, Integers, steps
+from eel_core.basics.parallel import alongside
 from eel_core.basics.progress import Progress, within
 from eel_core.extraction.independence import HoeffdingTest
-from eel_core.extraction.problem import Search, search_beside_background
+from eel_core.extraction.problem import Extraction, Link, Reason, Rules
 from eel_core.extraction.published import search_published
 from eel_core.extraction.refined import search_refined
 from eel_core.model.encoding import fit_encoding
-from eel_core.model.linear.model import Alternatives, LinearModel, linear_groups
-from eel_core.model.linear.outcome import fit_outcome
+from eel_core.model.linear.model import (
+    DRAWS_EACH,
+    EXPLANATIONS,
+    Alternatives,
+    LinearModel,
+    fit_outcome,
+    group_labels,
+    linear_groups,
+)
 from eel_core.model.plan import Plan
+from eel_core.model.verdict import beats_chance
+
+_ACTING = 2.0  # standard errors
+_ROWS_WORTH_A_THREAD = 5_000
 
 
 def fit_linear(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> LinearModel:
     progress(0.0, "Standardising the measurements")
     encoding, columns, ranges = fit_encoding(frame, plan.names, plan.background)
-    background = np.array([name in plan.background for name in plan.names])
-    search = _search(plan, within(progress, 0.02, 0.8))
-    extraction = search_beside_background(
-        search, columns, encoding.owners, background, plan.rules, plan.link_background
-    )
+    threads = plan.threads if len(y) >= _ROWS_WORTH_A_THREAD else 1
+    with alongside(lambda _: fit_outcome(columns.T, y, plan), threads) as await_outcome:
+        extraction = _extract(columns, encoding.owners, plan, within(progress, 0.02, 0.8))
+        progress(0.8, "Modelling the outcome")
+        outcome = await_outcome(progress)
 
-    progress(0.8, "Modelling the outcome")
-    outcome = fit_outcome(columns.T, y, plan)
     # The terms span the same space as the measurements, so the coefficients map across exactly.
     on_terms = np.linalg.solve(extraction.unmixing.T, outcome.coefficients).astype(float)
     unmixing, coefficients = _merge_levels(extraction.unmixing, on_terms, columns, encoding.owners)
-    terms = unmixing @ columns
+    terms, links = unmixing @ columns, extraction.links
+    pairs = [(link.first, link.second) for link in links]
+    with alongside(lambda _: _medians(terms, plan.outcome.controls(y)), threads) as await_medians:
+        expectations = fit_expectations(terms, pairs, plan.seed, within(progress, 0.85, 1.0))
+        sizes = np.array([np.abs(own).mean() for own in expectations.unexpected(terms)])
+        covariance, medians = terms @ terms.T / len(y), await_medians(progress)
 
-    neighbours: list[list[int]] = [[] for _ in plan.names]
-    for link in extraction.links:
-        neighbours[link.first].append(link.second)
-        neighbours[link.second].append(link.first)
-    expectations = fit_expectations(terms, neighbours, plan.seed, within(progress, 0.85, 1.0))
-    covariance = terms @ terms.T
-    spread = np.sqrt(np.diag(covariance))
-    correlation = covariance / np.outer(spread, spread)
-    correlations = np.array([correlation[link.first, link.second] for link in extraction.links])
-    groups = linear_groups(plan, extraction.links, correlations)
+    spread = np.sqrt(covariance.diagonal())
+    correlations = np.array([covariance[a, b] / spread[a] / spread[b] for a, b in pairs])
+    groups = linear_groups(plan, links, correlations)
     totals = outcome.intercept + coefficients @ terms
     progress(1.0, "Done")
     return LinearModel(
@@ -52,33 +63,89 @@ def fit_linear(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -
         baseline=outcome.intercept,
         coefficients=coefficients,
         expectations=expectations,
-        links=extraction.links,
+        links=links,
         correlations=correlations,
         groups=groups,
         partialled=extraction.partialled,
         least_slope=3 / np.sqrt(len(y)),
-        importance=np.abs(coefficients) * np.abs(expectations.unexpected(terms)).mean(axis=1),
-        typical_terms=_medians(terms, plan.outcome.controls(y)),
+        importance=np.abs(coefficients) * sizes,
+        typical_terms=medians,
         ranges=ranges,
         n_tests=extraction.n_tests,
         budget_reached=extraction.budget_reached,
         penalised=outcome.penalised,
         steps={
             place: found
-            for place, name in enumerate(plan.names)
-            if name not in encoding.levels and (found := steps(frame[name].to_numpy(dtype=float)))
+            for place, head in zip(encoding.owners.tolist(), columns[:, :30].tolist(), strict=True)
+            if len(set(head)) <= MOST_STEPS  # a glance rules out most
+            and plan.names[place] not in encoding.levels
+            and (found := steps(frame[plan.names[place]].to_numpy(dtype=float)))
         },
-        alternatives=Alternatives.of(
-            covariance / len(y), coefficients, expectations.linked, groups, totals, y, plan
+        alternatives=_alternatives(
+            covariance, coefficients, expectations.linked, groups, totals, y, plan
         ),
     )
 
 
-def _search(plan: Plan, progress: Progress) -> Search:
-    if plan.method != "published":
-        return partial(search_refined, test=plan.test, threads=plan.threads, progress=progress)
-    test = plan.test or HoeffdingTest(plan.seed)
-    return lambda measurements, rules: search_published(measurements, test, rules, progress)
+def _search(measurements: Floats, rules: Rules, plan: Plan, progress: Progress) -> Extraction:
+    if not len(measurements):
+        return Extraction(np.empty((0, 0)), (), (), 0, False)
+    if plan.method == "published":
+        test = plan.test or HoeffdingTest(plan.seed)
+        return search_published(measurements, test, rules, progress)
+    return search_refined(measurements, rules, plan.test, plan.threads, progress)
+
+
+def _extract(columns: Floats, owners: Integers, plan: Plan, progress: Progress) -> Extraction:
+    """Search the measurements, cleared of the background.
+
+    `owners` maps the `columns` to variables, because a background category has several. The
+    result's unmixing matrix is over columns, and its links are between variables.
+    """
+    rules, background = plan.rules, np.array([name in plan.background for name in plan.names])
+    if not background.any():
+        return _search(columns, rules, plan, progress)
+    fixed, free = np.flatnonzero(background[owners]), np.flatnonzero(~background[owners])
+    slopes = np.linalg.solve(columns[fixed] @ columns[fixed].T, columns[fixed] @ columns[free].T).T
+    cleared, measured = columns[free], owners[free].tolist()
+    for slope, column in zip(slopes.T, columns[fixed], strict=True):
+        cleared -= slope[:, None] * column
+    inner = _search(cleared, rules.among(measured), plan, progress)
+
+    unmixing = np.eye(len(columns))
+    unmixing[np.ix_(free, free)] = inner.unmixing
+    unmixing[np.ix_(free, fixed)] = -inner.unmixing @ slopes
+    partialled: list[tuple[int, ...]] = [() for _ in background]
+    for place, variable in enumerate(measured):
+        kept = [column for column in fixed if rules.is_declared(variable, owners[column])]
+        unmixing[free[place], kept] = 0
+        removed = {int(owners[column]) for column in fixed if column not in kept}
+        partialled[variable] = (*sorted(removed), *(measured[k] for k in inner.partialled[place]))
+    links = [replace(k, first=measured[k.first], second=measured[k.second]) for k in inner.links]
+
+    among = list(combinations(np.flatnonzero(background).tolist(), 2))
+    declared = {pair for pair in rules.declared if background[list(pair)].any()}
+    pairs = sorted(declared.union(among if plan.link_background else ()))
+    bases = {k: _basis(unmixing[owners == k] @ columns) for k in set().union(*pairs)}
+    for first, second in pairs:
+        # Pillai's trace, which is Pearson's chi-square test when both are categories.
+        correlations = bases[first].T @ bases[second]
+        p_value = float(chdtrc(correlations.size, columns.shape[1] * (correlations**2).sum()))
+        if (first, second) in declared:
+            links.append(Link(first, second, Reason.DECLARED, p_value, p_value <= rules.alpha))
+        elif p_value <= rules.alpha / len(among):
+            links.append(Link(first, second, Reason.DEPENDENT, p_value, True))
+    return replace(inner, unmixing=unmixing, links=tuple(links), partialled=tuple(partialled))
+
+
+def _basis(columns: Floats) -> Floats:
+    """Orthonormal functions of one variable: its levels, or itself and two bounded curves."""
+    if len(columns) == 1:
+        values = columns[0] / columns[0].std()
+        bell = 1 / (1 + values**2 / 4)
+        columns = np.array([values, bell, values * bell])
+    vectors, sizes, _ = np.linalg.svd(columns.T - columns.mean(axis=1), full_matrices=False)
+    return vectors[:, sizes > 1e-8 * sizes[0]]
 
 
 def _merge_levels(
@@ -89,15 +156,59 @@ def _merge_levels(
     merged, merged_coefficients = unmixing[first_columns], coefficients[first_columns]
     for variable in np.flatnonzero(widths > 1):
         own = owners == variable
-        spread = (coefficients[own] @ columns[own]).std()
-        if spread > 0:
+        if (spread := (coefficients[own] @ columns[own]).std()) > 0:
             merged[variable] = coefficients[own] @ unmixing[own] / spread
             merged_coefficients[variable] = spread
     return merged, merged_coefficients
 
 
 def _medians(terms: Floats, patients: Flags) -> Floats:
+    """Sorting is several times quicker than `np.median`."""
     ordered = np.compress(patients, terms, axis=1)
     ordered.sort(axis=1)
     count = ordered.shape[1]
     return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
+
+
+def _alternatives(
+    covariance: Floats,
+    coefficients: Floats,
+    linked: Integers,
+    groups: Mapping[str, tuple[int, ...]],
+    totals: Floats,
+    y: Floats,
+    plan: Plan,
+) -> Alternatives:
+    """`covariance` is that of the terms, and `totals` are the fitted patients' log-odds."""
+    count, error = len(coefficients), plan.outcome.effect_error(totals, y)
+    labels = group_labels(groups, count)
+    own = (labels[:, None] == labels) * coefficients
+    # Each variable's effect in standard errors, with its group's and alone.
+    sizes = np.sqrt(((own @ covariance) * own).sum(axis=1).clip(0)) / error
+    alone = np.abs(coefficients) * np.sqrt(covariance.diagonal()) / error
+    # The deviates are dealt by size, so that the columns' order does not matter.
+    ranks = np.argsort(np.argsort(-sizes, kind="stable"))
+    draws = (1 + _deviates(count, plan.seed)[:, ranks] / sizes.clip(1e-6))[:, labels]
+    shown = beats_chance(totals, error, count, int((alone > _ACTING).sum()))
+    rules, among = plan.rules.among(linked.tolist()), covariance[np.ix_(linked, linked)]
+    orders = (np.argsort(sign * alone[linked], kind="stable").tolist() for sign in (-1, 1))
+    directed = [_in_order(among, coefficients[linked], rules.in_order(each)) for each in orders]
+    draws *= shown and not plan.outcome.scarcity(y)
+    return Alternatives(draws, error, len(y), np.array(directed))
+
+
+def _deviates(count: int, seed: int) -> Floats:
+    """Evenly spread normal deviates for each variable, a full range for each explanation."""
+    draws = EXPLANATIONS * DRAWS_EACH
+    slices = ndtri((np.arange(draws) + 0.5) / draws).reshape(DRAWS_EACH, EXPLANATIONS).T
+    rng = np.random.default_rng([seed, 5])
+    return rng.permuted(np.tile(slices, (count, 1, 1)), axis=2).reshape(count, draws).T
+
+
+def _in_order(covariance: Floats, coefficients: Floats, order: list[int]) -> Floats:
+    """Each term is credited with all that follows from what the earlier ones do not predict."""
+    ordered = covariance[np.ix_(order, order)]
+    factor = np.linalg.cholesky(ordered + 1e-9 * np.diag(ordered.diagonal()))
+    values = np.empty_like(covariance)
+    values[np.ix_(order, order)] = (coefficients[order] @ factor)[:, None] * np.linalg.inv(factor)
+    return values

@@ -7,27 +7,25 @@ edge is its change in x[i], times that slope, times the whole effect of j on the
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy import linalg
 
+from eel_core.attribution.regression import fit_sparse
 from eel_core.attribution.shapley import Expectations
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.extraction.problem import Kind, Link
 from eel_core.model.encoding import Encoding
 from eel_core.model.groups import NEAR_COPY, form_groups, join_pairs, join_strong
-from eel_core.model.linear.outcome import predict_unseen
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import OUTCOME, Expected, Flows, Overview, State, Versions
-from eel_core.model.saved_parts import read_array, require
-from eel_core.model.verdict import beats_chance
+from eel_core.outcome.kind import OutcomeFit
 
 _NEGLIGIBLE = 1e-10  # standard deviations: what is not downstream does not move at all
 
-_EXPLANATIONS, _DRAWS_EACH = 4, 6
-_ACTING = 2.0  # standard errors
+EXPLANATIONS, DRAWS_EACH = 4, 6  # of the links, and of the effects' sizes under each
 
 # Rows that one independence test gets through in a second, roughly, with all else in a fit.
 _ROWS_TESTED = {"refined": 70_000_000, "published": 7_000_000}
@@ -73,71 +71,15 @@ class Equations:
         return np.where(np.abs(move) > _NEGLIGIBLE, new, old)
 
 
-def two_valued(ranges: Floats, means: Floats, scales: Floats) -> Flags:
-    """Only a variable that sits at its two ends reaches the Bhatia-Davis bound on the variance."""
-    low, high = ranges.T
-    return np.isclose((high - means) / scales * (means - low) / scales, 1, rtol=1e-9, atol=0)
+class Alternatives(NamedTuple):
+    """Other answers that the cohort allows. The first three are as in `Overview`."""
 
-
-@dataclass(frozen=True, eq=False)
-class Alternatives:
-    leeway: Floats
+    effect_draws: Floats
     error: float
     patients: int
-    """All three as in `Overview`."""
     directed: Floats
     """Shape (2, linked, linked): from the linked terms to their values, were each link an effect
     that runs one way, and were it to run the other."""
-
-    @classmethod
-    def of(
-        cls,
-        covariance: Floats,
-        coefficients: Floats,
-        linked: Integers,
-        groups: Mapping[str, tuple[int, ...]],
-        totals: Floats,
-        y: Floats,
-        plan: Plan,
-    ) -> Self:
-        """`covariance` is that of the terms, and `totals` are the fitted patients' log-odds."""
-        count, error = len(coefficients), plan.outcome.effect_error(totals, y)
-        homes = np.arange(count)
-        for members in groups.values():
-            homes[list(members)] = members[0]
-        own = (homes[:, None] == homes) * coefficients
-        sizes = (
-            np.sqrt(((own @ covariance) * own).sum(axis=1).clip(0)) / error
-        )  # in standard errors
-        # Dealt by size, so that the columns' order does not matter.
-        ranks = np.argsort(np.argsort(-sizes, kind="stable"))
-        leeway = (1 + _deviates(count, plan.seed)[:, ranks] / sizes.clip(1e-6))[:, homes]
-        alone = np.abs(coefficients) * np.sqrt(covariance.diagonal()) / error
-        shown = beats_chance(totals, error, count, int((alone > _ACTING).sum()))
-        rules = plan.rules.among(linked.tolist())
-        among = covariance[np.ix_(linked, linked)]
-        orders = (np.argsort(sign * alone[linked], kind="stable").tolist() for sign in (-1, 1))
-        directed = [
-            _in_order(among, coefficients[linked], np.array(rules.in_order(each), dtype=np.int64))
-            for each in orders
-        ]
-        leeway *= shown and not plan.outcome.scarcity(y)
-        return cls(leeway, error, len(y), np.array(directed))
-
-    def to_arrays(self) -> dict[str, np.ndarray]:
-        error = np.array([self.error, self.patients])
-        return {"leeway": self.leeway, "error": error, "directed": self.directed}
-
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, np.ndarray], count: int, linked: int) -> Self:
-        error, patients = read_array(arrays, "error", 2).tolist()
-        require(error > 0 and patients >= 1, "its standard error is impossible")
-        return cls(
-            read_array(arrays, "leeway", _EXPLANATIONS * _DRAWS_EACH, count),
-            error,
-            int(patients),
-            read_array(arrays, "directed", 2, linked, linked),
-        )
 
 
 def explanations(
@@ -150,23 +92,6 @@ def explanations(
     each *= coefficients[:, None]
     each[2:, linked] = directed @ terms[linked]
     return each
-
-
-def _deviates(count: int, seed: int) -> Floats:
-    """Evenly spread normal deviates for each variable, a full range for each explanation."""
-    draws = _EXPLANATIONS * _DRAWS_EACH
-    slices = ndtri((np.arange(draws) + 0.5) / draws).reshape(_DRAWS_EACH, _EXPLANATIONS).T
-    rng = np.random.default_rng([seed, 5])
-    return rng.permuted(np.tile(slices, (count, 1, 1)), axis=2).reshape(count, draws).T
-
-
-def _in_order(covariance: Floats, coefficients: Floats, order: Integers) -> Floats:
-    """Each term is credited with all that follows from what the earlier ones do not predict."""
-    ordered = covariance[np.ix_(order, order)]
-    factor = np.linalg.cholesky(ordered + 1e-9 * np.diag(ordered.diagonal()))
-    values = np.empty_like(covariance)
-    values[np.ix_(order, order)] = (coefficients[order] @ factor)[:, None] * np.linalg.inv(factor)
-    return values
 
 
 @dataclass(frozen=True)
@@ -197,18 +122,14 @@ class LinearModel:
     steps: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
     """The few values of each flag or score. Older files lack them, but their flags are known."""
     alternatives: Alternatives | None = None
-    """Older files lack them. There an answer is firm only if no link leads out of it."""
 
     @cached_property
     def overview(self) -> Overview:
-        encoding, count = self.encoding, len(self.encoding.names)
-        first_columns = np.searchsorted(encoding.owners, np.arange(count))
-        unlinked = ~np.isin(np.arange(count), self.expectations.linked)
-        flags = two_valued(self.ranges, encoding.means, encoding.scales)[first_columns]
-        ends = {
-            place: tuple(self.ranges[first_columns[place]].tolist())
-            for place in np.flatnonzero(flags & self._numeric).tolist()
-        }
+        encoding, others, first_columns = self.encoding, self._alternatives, self._first_columns
+        # Only a variable that sits at its two ends reaches the Bhatia-Davis bound on the variance.
+        low, high = (self.ranges.T - encoding.means) / encoding.scales
+        is_flag = np.isclose(-low * high, 1, rtol=1e-9, atol=0)[first_columns] & self._numeric
+        ends = self.ranges[first_columns].tolist()
         return Overview(
             names=encoding.names,
             kinds=tuple(Kind.MEASUREMENT if each else Kind.CATEGORY for each in self._numeric),
@@ -220,10 +141,8 @@ class LinearModel:
             partialled=self.partialled,
             directions=self._directions(),
             groups=self.groups,
-            effect_draws=self.alternatives.leeway
-            if self.alternatives
-            else self._enclosed()[None].astype(float),
-            adjustable=unlinked & self._numeric,
+            effect_draws=others.effect_draws,
+            adjustable=~self._is_linked & self._numeric,
             coefficients=self.coefficients,
             term_units=np.where(self._numeric, encoding.scales[first_columns], 1.0),
             importance=self.importance,
@@ -231,9 +150,9 @@ class LinearModel:
             n_tests=self.n_tests,
             penalised=self.penalised,
             linear=True,
-            error=self.alternatives.error if self.alternatives else 0.0,
-            patients=self.alternatives.patients if self.alternatives else 0,
-            steps=ends | dict(self.steps),
+            error=others.error,
+            patients=others.patients,
+            steps={k: tuple(ends[k]) for k in np.flatnonzero(is_flag).tolist()} | dict(self.steps),
             budget_reached=self.budget_reached,
         )
 
@@ -247,18 +166,15 @@ class LinearModel:
         return self.unmixing @ columns
 
     def ordinary_values(self, columns: Floats) -> Floats:
-        membership = np.eye(len(self.unmixing))[:, self.encoding.owners]
-        return (membership * self._column_coefficients) @ columns
+        return (self._membership.T * self._column_coefficients) @ columns
 
     def values(self, columns: Floats) -> Versions:
         terms = self.terms(columns)
-        each = explanations(terms, self.expectations, self.coefficients, self.directed)
-        return Versions(each[0], each, np.full(len(each), 1 / len(each)))
+        return _equally(explanations(terms, self.expectations, self.coefficients, self.directed))
 
     @property
     def directed(self) -> Floats:
-        count = len(self.expectations.linked)
-        return self.alternatives.directed if self.alternatives else np.empty((0, count, count))
+        return self._alternatives.directed
 
     def shared(self, columns: Floats) -> Floats:
         terms = self.terms(columns)
@@ -266,14 +182,37 @@ class LinearModel:
 
     def flows(self, patient: Floats) -> Flows:
         own = self.expectations.unexpected(self.terms(patient))[:, 0]
-        return linear_flows(self.encoding, self.unmixing, self.coefficients, own, patient)
+        every, is_category = np.arange(len(own)), ~self._numeric
+        # A category is taken as one variable that moves by 1, from the cohort's mix to this level.
+        sizes = np.where(is_category[self.encoding.owners], patient[:, 0], 1.0)
+        weights = (self.unmixing * sizes) @ self._membership
+        weights[is_category, is_category] = 1.0
+        moves = np.linalg.solve(weights, np.diag(np.where(is_category, 1.0, own)))
+        moves[np.abs(moves) < _NEGLIGIBLE] = 0
+        slopes = np.diag(weights.diagonal()) - weights
+        targets, sources = np.nonzero(np.abs(slopes) > _NEGLIGIBLE)
+        inner = (slopes[targets, sources] * self.coefficients[targets])[:, None] * moves[sources]
+        direct = np.diag(self.coefficients * own)
+        np.add.at(direct, targets, inner)
+        np.subtract.at(direct, sources, inner)
+        sources, targets = np.append(sources, every), np.append(targets, [OUTCOME] * len(own))
+        edges, roots = np.nonzero(flows := np.concatenate([inner, direct]))
+        return Flows(np.array([roots, sources[edges], targets[edges]]), flows[edges, roots])
 
     def expected(self, patient: Floats) -> Expected:
-        return linear_expected(self.encoding, self.unmixing, self.expectations, patient)
+        terms, others = self.terms(patient), 1 - np.eye(len(self.unmixing))
+        own, first = self.expectations.unexpected(terms)[:, 0], self._first_columns
+        by_causes = -(self.unmixing * patient[:, 0]) @ self._membership
+        by_neighbours = self.expectations.unexpected(terms * others) - own[:, None]
+        standing = patient[first, 0]
+        values = self.encoding.means[first] + self.encoding.scales[first] * (standing - own)
+        return Expected(values, standing, (by_causes + by_neighbours).T * others)
 
     def with_term_moved(self, frame: pd.DataFrame, variable: int, change: Floats) -> pd.DataFrame:
+        equations, place = self._equations, int(self._numeric[:variable].sum())
+        unit = np.linalg.inv(equations.unmixing)[place, place] * equations.scales[place]
         name = self.encoding.names[variable]
-        moved = frame[name].to_numpy(dtype=float) + self._total_effects(variable)[variable] * change
+        moved = frame[name].to_numpy(dtype=float) + unit * change
         return self.with_values(frame, frame.assign(**{name: moved}), [variable])[0]
 
     def with_values(
@@ -284,8 +223,7 @@ class LinearModel:
         numeric, every = self._numeric, np.arange(len(self.unmixing))
         names = [self.encoding.names[place] for place in every[numeric]]
         old, new = (each[names].to_numpy(dtype=float).T for each in (frame, changed))
-        fixed = np.isin(every, variables)[numeric]
-        linked = np.isin(every, self.expectations.linked)[numeric]
+        fixed, linked = np.isin(every, variables)[numeric], self._is_linked[numeric]
         equations, still = self._equations, np.zeros_like(old)
         result = _written(frame, names, old, equations.follow(old, new, fixed, still))
         each = [self.log_odds(self.encode(result))]
@@ -296,12 +234,23 @@ class LinearModel:
             for held, push in ((fixed, pushes), (fixed | linked, still)):
                 other = _written(frame, names, old, equations.follow(old, new, held, push))
                 each.append(np.where(open_ended, self.log_odds(self.encode(other)), each[0]))
-        return result, Versions(each[0], np.array(each), np.full(len(each), 1 / len(each)))
+        return result, _equally(np.array(each))
 
     def predict_unseen(
         self, seen: pd.DataFrame, outcome: Floats, unseen: pd.DataFrame, plan: Plan
     ) -> Floats:
-        return predict_unseen(self.encode(seen).T, outcome, self.encode(unseen).T, plan)
+        design, new = self.encode(seen).T, self.encode(unseen).T
+        low, high, mean = design.min(axis=0), design.max(axis=0), design.mean(axis=0)
+        spread = np.where(high > low, design.std(axis=0), np.inf)
+        # Held to the fitted range, so that one mistyped value cannot decide the score.
+        design, new = (design - mean) / spread, (new.clip(low, high) - mean) / spread
+        # A fold that holds out a rare level, or too many of a few patients, loses some columns.
+        triangle, order = linalg.qr(design.T @ design / len(design), mode="r", pivoting=True)
+        kept = np.sort(order[np.abs(np.diag(triangle)) > 1e-10][: len(design) - 2])
+        if not (plan.outcome.can_fit(outcome) and len(kept)):
+            return np.full(len(unseen), plan.outcome.null_total(outcome))
+        fit = fit_outcome(design[:, kept], outcome, plan)
+        return fit.intercept + new[:, kept] @ fit.coefficients
 
     def with_groups(self, groups: Mapping[str, tuple[int, ...]]) -> "LinearModel":
         return replace(self, groups=groups)
@@ -324,7 +273,7 @@ class LinearModel:
             "alternatives": self.alternatives is not None,
             "steps": {self.encoding.names[place]: each for place, each in self.steps.items()},
         }
-        return description, {
+        arrays = {
             "means": self.encoding.means,
             "scales": self.encoding.scales,
             "unmixing": self.unmixing,
@@ -336,28 +285,43 @@ class LinearModel:
             "importance": self.importance,
             "typical_terms": self.typical_terms,
             "ranges": self.ranges,
-            **(self.alternatives.to_arrays() if self.alternatives else {}),
         }
+        if self.alternatives:
+            draws, error, patients, directed = self.alternatives
+            arrays |= {"leeway": draws, "error": np.array([error, patients]), "directed": directed}
+        return description, arrays
 
     @property
     def _column_coefficients(self) -> Floats:
         """Log-odds for a unit of each standardised column."""
         return self.coefficients @ self.unmixing
 
-    @property
+    @cached_property
     def _numeric(self) -> Flags:
         return np.array([name not in self.encoding.levels for name in self.encoding.names])
 
-    def _total_effects(self, variable: int) -> Floats:
-        """How far each variable moves, in its own units, when one term moves by one unit."""
-        numeric = self._numeric
-        columns = numeric[self.encoding.owners]
-        effects = np.zeros(len(numeric))
-        push = np.eye(len(numeric))[variable, numeric]
-        effects[numeric] = np.linalg.solve(self.unmixing[np.ix_(numeric, columns)], push)
-        effects[np.abs(effects) < 1e-10] = 0  # what is not downstream does not move at all
-        effects[numeric] *= self.encoding.scales[columns]
-        return effects
+    @property
+    def _is_linked(self) -> Flags:
+        return np.bincount(self.expectations.linked, minlength=len(self.unmixing)) > 0
+
+    @property
+    def _first_columns(self) -> Integers:
+        return np.searchsorted(self.encoding.owners, np.arange(len(self.unmixing)))
+
+    @property
+    def _membership(self) -> Floats:
+        """Shape (columns, variables)."""
+        return np.eye(len(self.unmixing))[self.encoding.owners]
+
+    @property
+    def _alternatives(self) -> Alternatives:
+        """In an older file that lacks them, only a group that no link leads out of can be firm."""
+        if self.alternatives:
+            return self.alternatives
+        labels, count = group_labels(self.groups, len(self.unmixing)), len(self.expectations.linked)
+        ends = [(labels[link.first], labels[link.second]) for link in self.links]
+        enclosed = ~np.isin(labels, [pair for pair in ends if pair[0] != pair[1]])
+        return Alternatives(enclosed[None].astype(float), 0.0, 0, np.empty((0, count, count)))
 
     @property
     def _equations(self) -> Equations:
@@ -383,17 +347,16 @@ class LinearModel:
             and effect not in self.partialled[cause]
         )
 
-    def _enclosed(self) -> Flags:
-        """Where no link leads out of a variable's group, so that its value is a total effect."""
-        homes = np.arange(len(self.unmixing))
-        for members in self.groups.values():
-            homes[list(members)] = members[0]
-        crossing = [
-            (homes[link.first], homes[link.second])
-            for link in self.links
-            if homes[link.first] != homes[link.second]
-        ]
-        return ~np.isin(homes, crossing)
+
+def fit_outcome(design: Floats, y: Floats, plan: Plan) -> OutcomeFit:
+    """On standardised columns, shape (patients, columns)."""
+    if plan.method == "published":
+        return plan.outcome.fit(design, y)
+    return fit_sparse(design, y, plan.outcome, plan.seed)
+
+
+def _equally(each: Floats) -> Versions:
+    return Versions(each[0], each, np.full(len(each), 1 / len(each)))
 
 
 def _written(frame: pd.DataFrame, names: list[str], old: Floats, new: Floats) -> pd.DataFrame:
@@ -415,39 +378,9 @@ def linear_groups(
     return form_groups(plan, join_strong(strengths, copies))
 
 
-def linear_flows(
-    encoding: Encoding, unmixing: Floats, coefficients: Floats, own: Floats, patient: Floats
-) -> Flows:
-    """`own` is each term less what its neighbours lead one to expect, as in Theorem 2."""
-    count = len(unmixing)
-    is_category = np.array([name in encoding.levels for name in encoding.names])
-    # A category is taken as one variable that moves by 1, from the cohort's mix to this level.
-    sizes = np.where(is_category[encoding.owners], patient[:, 0], 1.0)
-    weights = (unmixing * sizes) @ np.eye(count)[encoding.owners]
-    weights[is_category, is_category] = 1.0
-    moves = np.linalg.solve(weights, np.diag(np.where(is_category, 1.0, own)))
-    moves[np.abs(moves) < 1e-10] = 0
-    slopes = np.diag(weights.diagonal()) - weights
-    targets, sources = np.nonzero(np.abs(slopes) > 1e-10)
-    inner = (slopes[targets, sources] * coefficients[targets])[:, None] * moves[sources]
-    direct = np.diag(coefficients * own)
-    np.add.at(direct, targets, inner)
-    np.subtract.at(direct, sources, inner)
-    flows = np.concatenate([inner, direct])
-    sources, targets = np.append(sources, np.arange(count)), np.append(targets, [OUTCOME] * count)
-    edges, roots = np.nonzero(flows)
-    return Flows(np.array([roots, sources[edges], targets[edges]]), flows[edges, roots])
-
-
-def linear_expected(
-    encoding: Encoding, unmixing: Floats, expectations: Expectations, patient: Floats
-) -> Expected:
-    count, terms = len(unmixing), unmixing @ patient
-    first = np.searchsorted(encoding.owners, np.arange(count))
-    own = expectations.unexpected(terms)[:, 0]
-    by_causes = -(unmixing * patient[:, 0]) @ np.eye(count)[encoding.owners]
-    by_neighbours = expectations.unexpected(terms * (1 - np.eye(count))) - own[:, None]
-    pulls = (by_causes + by_neighbours).T * (1 - np.eye(count))
-    standing = patient[first, 0]
-    values = encoding.means[first] + encoding.scales[first] * (standing - own)
-    return Expected(values, standing, pulls)
+def group_labels(groups: Mapping[str, tuple[int, ...]], count: int) -> Integers:
+    """For each variable, the first member of its group, or itself."""
+    labels = np.arange(count)
+    for members in groups.values():
+        labels[list(members)] = members[0]
+    return labels

@@ -2,17 +2,24 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from eel_core.attribution.shapley import Expectations
-from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.model.encoding import Encoding
 from eel_core.model.groups import renamed
-from eel_core.model.linear.model import Alternatives, LinearModel, explanations, linear_groups
+from eel_core.model.linear.model import (
+    DRAWS_EACH,
+    EXPLANATIONS,
+    Alternatives,
+    LinearModel,
+    explanations,
+    linear_groups,
+)
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import State
 from eel_core.model.saved_parts import (
@@ -29,14 +36,13 @@ def load_linear(
     description: dict[str, Any], arrays: dict[str, np.ndarray], plan: Plan
 ) -> LinearModel:
     array, names, count = partial(read_array, arrays), plan.names, len(plan.names)
-    levels = read_levels(description["levels"], names)
-    width = count + sum(len(found) - 2 for found in levels.values())
+    encoding = _read_encoding(names, description, arrays)
+    levels, width = encoding.levels, len(encoding.owners)
     links = tuple(read_link(link, count) for link in description["links"])
     linked = np.unique([(link.first, link.second) for link in links]).astype(np.int64)
     knots = arrays["knots"].shape[-1]
     partialled = tuple(read_positions(row, count) for row in description["partialled"])
     require(len(partialled) == count, "the record of what was partialled out is incomplete")
-    require(bool((array("scales", width) > 0).all()), "a scale is not positive")
     require(np.linalg.matrix_rank(array("unmixing", count, width)) == count, "its terms coincide")
     require(np.isfinite(description["baseline"]), "its baseline is not a number")
     correlations = array("correlations", len(links))
@@ -47,8 +53,20 @@ def load_linear(
     require(saved.keys() <= {*names} - {*levels}, "it has steps for no known measurement")
     steps = {names.index(name): tuple(map(float, each)) for name, each in saved.items()}
     require(all(each and np.isfinite(each).all() for each in steps.values()), "a step is missing")
+    # The groups follow from the links, but their names do not.
+    groups = linear_groups(plan, links, correlations)
+    group_names = read_texts(description.get("group_names", list(groups)))
+    require(len(group_names) == len(groups), "its groups are not those of its links")
+    new_names = {old: new for old, new in zip(groups, group_names, strict=True) if old != new}
+    alternatives = None
+    if description.get("alternatives"):
+        error, patients = array("error", 2).tolist()
+        require(error > 0 and patients >= 1, "its standard error is impossible")
+        draws = array("leeway", EXPLANATIONS * DRAWS_EACH, count)
+        directed = array("directed", 2, len(linked), len(linked))
+        alternatives = Alternatives(draws, error, int(patients), directed)
     return LinearModel(
-        encoding=Encoding(names, levels, array("means", width), array("scales", width)),
+        encoding=encoding,
         unmixing=array("unmixing", count, width),
         baseline=float(description["baseline"]),
         coefficients=array("coefficients", count),
@@ -60,7 +78,7 @@ def load_linear(
         ),
         links=links,
         correlations=correlations,
-        groups=_as_saved(linear_groups(plan, links, correlations), description, plan),
+        groups=renamed(groups, new_names, plan),
         partialled=partialled,
         least_slope=least_slope,
         importance=array("importance", count),
@@ -70,69 +88,54 @@ def load_linear(
         budget_reached=bool(description["budget_reached"]),
         penalised=bool(description["penalised"]),
         steps=steps,
-        alternatives=(
-            Alternatives.from_arrays(arrays, count, len(linked))
-            if description.get("alternatives")
-            else None
-        ),
+        alternatives=alternatives,
     )
 
 
-def _as_saved(
-    groups: dict[str, tuple[int, ...]], description: dict[str, Any], plan: Plan
-) -> dict[str, tuple[int, ...]]:
-    """The groups follow from the links, but their names do not."""
-    names = read_texts(description.get("group_names", list(groups)))
-    require(len(names) == len(groups), "its groups are not those of its links")
-    pairs = zip(groups, names, strict=True)
-    return renamed(groups, {old: new for old, new in pairs if old != new}, plan)
-
-
-@dataclass(frozen=True, eq=False)
-class Replica:
-    """Its terms are `unmixing @ columns + shift`, for columns standardised on the whole cohort."""
-
-    unmixing: Floats
-    shift: Floats
-    coefficients: Floats
-    links: Flags
-    """Shape (variables, variables), symmetric."""
-    expectations: Expectations
-
-    @classmethod
-    def of(cls, fitted: LinearModel, cohort: Encoding) -> Self:
-        own = fitted.encoding
-        links = np.zeros((len(own.names),) * 2, dtype=bool)
-        for link in fitted.links:
-            links[link.first, link.second] = links[link.second, link.first] = True
-        return cls(
-            unmixing=fitted.unmixing * (cohort.scales / own.scales),
-            shift=fitted.unmixing @ ((cohort.means - own.means) / own.scales),
-            coefficients=fitted.coefficients,
-            links=links,
-            expectations=fitted.expectations,
-        )
-
-    def shapley_values(self, columns: Floats) -> Floats:
-        """Shape (patients, variables), from shape (columns, patients)."""
-        terms = self.unmixing @ columns + self.shift[:, None]
-        return self.expectations.unexpected(terms).T * self.coefficients
+def _read_encoding(
+    names: tuple[str, ...], description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+) -> Encoding:
+    levels = read_levels(description["levels"], names)
+    width = len(names) + sum(len(found) - 2 for found in levels.values())
+    scales = read_array(arrays, "scales", width)
+    require((scales > 0).all(), "a scale is not positive")
+    return Encoding(names, levels, read_array(arrays, "means", width), scales)
 
 
 @dataclass(frozen=True, eq=False)
 class LinearReplicas:
-    """Implements `Replicas`. All of them read one standardisation of the patients."""
+    """Implements `Replicas`. The first axis of each array is the replica, the whole cohort's first.
+
+    A replica's terms are `unmixing @ columns + shift`, for columns standardised on that cohort.
+    """
 
     encoding: Encoding
-    each: tuple[Replica, ...]
+    unmixing: Floats
+    shifts: Floats
+    coefficients: Floats
+    links: Flags
+    """Shape (replicas, variables, variables), symmetric."""
+    expectations: tuple[Expectations, ...]
     directed: Floats
-    """Of the whole cohort's model, as in `Alternatives`."""
+    """Of the whole cohort's model alone, as in `Alternatives`."""
 
     @classmethod
     def of(cls, models: Sequence[LinearModel]) -> Self:
-        encoding = models[0].encoding
+        cohort = models[0].encoding
+        links = np.zeros((len(models), len(cohort.names), len(cohort.names)), dtype=bool)
+        for own, model in zip(links, models, strict=True):
+            for link in model.links:
+                own[link.first, link.second] = own[link.second, link.first] = True
+        unmixing = np.array([model.unmixing / model.encoding.scales for model in models])
+        moved = np.array([cohort.means - model.encoding.means for model in models])
         return cls(
-            encoding, tuple(Replica.of(model, encoding) for model in models), models[0].directed
+            encoding=cohort,
+            unmixing=unmixing * cohort.scales,
+            shifts=np.vecdot(unmixing, moved[:, None]),
+            coefficients=np.array([model.coefficients for model in models]),
+            links=links,
+            expectations=tuple(model.expectations for model in models),
+            directed=models[0].directed,
         )
 
     @property
@@ -143,93 +146,63 @@ class LinearReplicas:
     def names(self) -> tuple[str, ...]:
         return self.encoding.names
 
-    @cached_property
-    def links(self) -> Flags:
-        return np.array([replica.links for replica in self.each])
-
     def values(self, frame: pd.DataFrame, step: int) -> Iterator[Floats]:
         columns = self.encoding.standardise(frame)
         for start in range(0, len(frame), step):
-            part = columns[:, start : start + step]
-            yield np.array([replica.shapley_values(part) for replica in self.each])
+            values = self.unmixing @ columns[:, start : start + step] + self.shifts[..., None]
+            for terms, expectations in zip(values, self.expectations, strict=True):
+                terms[:] = expectations.unexpected(terms)
+            yield np.multiply(values.mT, self.coefficients[:, None], order="C")
 
     def explanations(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
-        own = self.each[0]
-        terms = own.unmixing @ self.encoding.standardise(frame)
-        each = explanations(terms, own.expectations, own.coefficients, self.directed)
-        return terms.T, each.transpose(0, 2, 1)
+        terms = self.unmixing[0] @ self.encoding.standardise(frame)
+        each = explanations(terms, self.expectations[0], self.coefficients[0], self.directed)
+        return terms.T, each.mT
 
     def to_state(self) -> State:
-        encoding = self.encoding
-        levels = {name: list(levels) for name, levels in encoding.levels.items()}
-        arrays = {"means": encoding.means, "scales": encoding.scales, **_pack(self.each)}
-        arrays |= {"directed": self.directed} if len(self.directed) else {}
-        return {
-            "variables": list(self.names),
-            "levels": levels,
-            "orders": len(self.directed),
-        }, arrays
+        levels = {name: list(levels) for name, levels in self.encoding.levels.items()}
+        return {"variables": list(self.names), "levels": levels, "orders": len(self.directed)}, {
+            "means": self.encoding.means,
+            "scales": self.encoding.scales,
+            "unmixing": self.unmixing,
+            "shifts": self.shifts,
+            "coefficients": self.coefficients,
+            "links": self.links,
+            "knots": np.concatenate([each.knots for each in self.expectations]),
+            "hinge_weights": np.concatenate([each.weights.ravel() for each in self.expectations]),
+            "hinge_offsets": np.concatenate([each.offsets for each in self.expectations]),
+            **({"directed": self.directed} if len(self.directed) else {}),
+        }
 
     @classmethod
     def from_state(cls, description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
-        names = read_texts(description["variables"])
-        levels = read_levels(description["levels"], names)
-        width = len(names) + sum(len(found) - 2 for found in levels.values())
-        scales = read_array(arrays, "scales", width)
-        require((scales > 0).all(), "a scale is not positive")
-        encoding = Encoding(names, levels, read_array(arrays, "means", width), scales)
-        each = _unpack(arrays, encoding)
-        linked, orders = len(each[0].expectations.linked), description.get("orders", 0)
+        encoding = _read_encoding(read_texts(description["variables"]), description, arrays)
+        array, links, count = partial(read_array, arrays), arrays["links"], len(encoding.names)
+        is_square = links.dtype == bool and links.shape[1:] == (count, count)
+        require(is_square, "'links' has the wrong shape")
+        loops = links.diagonal(axis1=1, axis2=2)
+        require((links == links.mT).all() and not loops.any(), "a link is impossible")
+        linked, orders = links.any(axis=2), description.get("orders", 0)
         require(orders in (0, 2), "'directed' has the wrong shape")
-        shape = orders, linked, linked
-        directed = read_array(arrays, "directed", *shape) if orders else np.empty(shape)
-        return cls(encoding, each, directed)
+        counts, width = linked.sum(axis=1), arrays["knots"].shape[-1] + 1
 
+        def split(name: str, sizes: Integers, *shape: int) -> list[Floats]:
+            return np.split(array(name, sizes.sum(), *shape), sizes.cumsum()[:-1])
 
-def _pack(replicas: Sequence[Replica]) -> dict[str, np.ndarray]:
-    """A fixed number of arrays, however many replicas there are."""
-    expectations = [replica.expectations for replica in replicas]
-    return {
-        "unmixing": np.array([replica.unmixing for replica in replicas]),
-        "shifts": np.array([replica.shift for replica in replicas]),
-        "coefficients": np.array([replica.coefficients for replica in replicas]),
-        "links": np.array([replica.links for replica in replicas]),
-        "knots": np.concatenate([each.knots for each in expectations]),
-        "hinge_weights": np.concatenate([each.weights.ravel() for each in expectations]),
-        "hinge_offsets": np.concatenate([each.offsets for each in expectations]),
-    }
-
-
-def _unpack(arrays: Mapping[str, np.ndarray], cohort: Encoding) -> tuple[Replica, ...]:
-    """The inverse of `_pack`. Raises `ValueError` if the arrays do not fit together."""
-    links, variables = arrays["links"], len(cohort.names)
-    if links.dtype != bool or links.shape[1:] != (variables, variables):
-        raise ValueError("'links' has the wrong shape")
-    if (links != links.transpose(0, 2, 1)).any() or links.diagonal(axis1=1, axis2=2).any():
-        raise ValueError("a link is impossible")
-    linked = links.sum(axis=2) > 0
-    counts, width = linked.sum(axis=1), arrays["knots"].shape[-1] + 1
-    sizes = counts**2 * width
-    knots = read_array(arrays, "knots", counts.sum(), width - 1)
-    weights = read_array(arrays, "hinge_weights", sizes.sum())
-    offsets = read_array(arrays, "hinge_offsets", counts.sum())
-    expectations = (
-        Expectations(np.flatnonzero(own), at, flat.reshape(len(at), len(at) * width), offset)
-        for own, at, flat, offset in zip(
-            linked,
-            np.split(knots, counts.cumsum()[:-1]),
-            np.split(weights, sizes.cumsum()[:-1]),
-            np.split(offsets, counts.cumsum()[:-1]),
-            strict=True,
+        parts = split("hinge_weights", counts**2 * width), split("hinge_offsets", counts)
+        expectations = tuple(
+            Expectations(np.flatnonzero(own), at, flat.reshape(len(at), len(at) * width), offsets)
+            for own, at, flat, offsets in zip(
+                linked, split("knots", counts, width - 1), *parts, strict=True
+            )
         )
-    )
-    return tuple(
-        map(
-            Replica,
-            read_array(arrays, "unmixing", len(links), variables, len(cohort.owners)),
-            read_array(arrays, "shifts", len(links), variables),
-            read_array(arrays, "coefficients", len(links), variables),
-            links,
-            expectations,
+        shape = orders, counts[0], counts[0]
+        return cls(
+            encoding=encoding,
+            unmixing=array("unmixing", len(links), count, len(encoding.owners)),
+            shifts=array("shifts", len(links), count),
+            coefficients=array("coefficients", len(links), count),
+            links=links,
+            expectations=expectations,
+            directed=array("directed", *shape) if orders else np.empty(shape),
         )
-    )
