@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 from scipy.stats import chi2
 
-from eel_core.extraction.independence import hoeffding
 from eel_core.extraction.moments import DEGREES_OF_FREEDOM
+from tests.extraction.test_independence import hoeffding
 from tests.extraction.test_moments import LAWS, compiled_statistic
 from tests.planted import standardised
 
@@ -22,7 +22,7 @@ def main():
             pair = standardised(np.column_stack([0.6 * cause + of_error(rng, n), cause]))
             statistic, residual = compiled_statistic(pair)
             refined = chi2.sf(statistic, DEGREES_OF_FREEDOM)
-            p_values.append((refined, hoeffding(residual, cause).p_value))
+            p_values.append((refined, hoeffding(residual, cause)[1]))
         for alpha in (0.05, 0.01):
             refined, published = (np.array(p_values) <= alpha).mean(axis=0)
             print(f"n = {n:,}, alpha {alpha}: refined {refined:.2%}, Hoeffding {published:.2%}")

@@ -1,4 +1,4 @@
-"""The default method on wide and long cohorts, and the first analysis after installation."""
+"""The refined method on wide and long cohorts, and the first analysis after installation."""
 
 import os
 import resource

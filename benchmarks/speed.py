@@ -1,4 +1,4 @@
-"""Speed of the default method: fit plus Shapley values.
+"""Speed of the refined method, fit plus Shapley values, against DirectLiNGAM's graph alone.
 
 Run `python -m benchmarks.speed LINGAM_PYTHON`, naming the interpreter of an environment
 that has the lingam package. It needs its own, because it caps SciPy.
@@ -16,16 +16,18 @@ from numba import njit
 from benchmarks.counts import check_counts
 from eel_core import EEL, warm_up
 from eel_core.extraction import moments
+from eel_core.simulation.metrics import rank_biased_overlap
 from eel_core.simulation.simulator import simulate
 
 SEEDS = range(10_000, 10_005)
+LEAST_RBO = 0.8
 LINGAM = """
 import sys, time, lingam, numpy as np
 tables = np.load(sys.argv[1])
 lingam.DirectLiNGAM().fit(tables[0, :200])
 start = time.perf_counter()
 for table in tables:
-    lingam.DirectLiNGAM().fit(table)
+    assert len(set(lingam.DirectLiNGAM().fit(table).causal_order_)) == table.shape[1]
 print((time.perf_counter() - start) / len(tables))
 """
 
@@ -42,21 +44,37 @@ def seconds(cohorts):
     return total / len(cohorts)
 
 
+def checked_overlap(cohorts):
+    """The mean RBO against the truth. Speed counts only if the answers are right."""
+    overlaps = []
+    for cohort in cohorts:
+        values = (
+            EEL().fit(cohort.measurements, cohort.diagnosis).shapley_values(cohort.measurements)
+        )
+        overlaps.append(rank_biased_overlap(values, cohort.shapley_values, cohort.diagnosis))
+    if np.mean(overlaps) < LEAST_RBO:
+        raise SystemExit(f"WRONG ANSWERS. The RBO is {np.mean(overlaps):.3f}.")
+    return np.mean(overlaps)
+
+
 def against_lingam(python):
     # 15 measured variables, with no hidden cause and with two.
     for n in (1000, 10_000, 100_000):
         for hidden, vertices in ((0, 16), (2 / 18, 18)):
             seeds = SEEDS[:2] if n == 100_000 else SEEDS
             cohorts = [simulate(n, hidden, seed, vertices) for seed in seeds]
-            ours = np.median([seconds(cohorts) for _ in range(3)])
+            overlap = checked_overlap(cohorts)
+            ours = np.median([seconds(cohorts) for _ in range(5)])
+            # DirectLiNGAM's work depends only on the table's shape, so fewer cohorts will do.
+            tables = [cohort.measurements.to_numpy() for cohort in cohorts[: len(cohorts) // 2]]
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder) / "tables.npy"
-                np.save(path, [cohort.measurements.to_numpy() for cohort in cohorts])
+                np.save(path, tables)
                 theirs = float(subprocess.check_output([python, "-c", LINGAM, path]))
             print(
                 f"{n:>7,} x {cohorts[0].measurements.shape[1]}, {vertices - 16} hidden: "
                 f"{1000 * ours:.1f} ms, DirectLiNGAM {1000 * theirs:.0f} ms, "
-                f"{theirs / ours:.1f} times faster"
+                f"{theirs / ours:.1f} times as fast, RBO {overlap:.3f}"
             )
 
 

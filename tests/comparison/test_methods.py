@@ -7,8 +7,8 @@ from eel_core.basics.errors import InputError
 from eel_core.comparison.error_terms import Method
 from eel_core.comparison.methods import METHODS
 from eel_core.comparison.scores import adaptive_lasso
-from eel_core.extraction.independence import hoeffding
 from eel_core.simulation.simulator import simulate
+from tests.extraction.test_independence import hoeffding
 
 OTHERS = [name for name, entry in METHODS.items() if isinstance(entry.build(), Method)]
 
@@ -77,7 +77,7 @@ def test_grci_abandons_no_candidate_that_would_have_won():
     def largest_statistic(candidate):
         others = np.delete(design, [*sinks, candidate], axis=1)
         residual = design[:, candidate] - others @ np.linalg.lstsq(others, design[:, candidate])[0]
-        return max((hoeffding(residual, other).statistic for other in others.T), default=0)
+        return max((hoeffding(residual, other)[0] for other in others.T), default=0)
 
     while remaining := [place for place in range(design.shape[1]) if place not in sinks]:
         sinks.append(min(remaining, key=largest_statistic))

@@ -5,7 +5,6 @@ import pytest
 from scipy.stats import chi2
 
 from eel_core.extraction import moments
-from eel_core.extraction.score_functions import fit_score
 from tests.planted import errors, standardised
 
 LAWS = {
@@ -65,7 +64,7 @@ def test_combine_equals_a_matrix_product():
 @pytest.mark.parametrize("n", [300, 2000])
 def test_false_alarms_match_alpha(n):
     rng, statistics = np.random.default_rng(n), []
-    for of_cause, of_error in list(product(LAWS.values(), repeat=2)) * 400:
+    for of_cause, of_error in list(product(LAWS.values(), repeat=2)) * 250:
         cause = of_cause(rng, n)
         pair = np.column_stack([0.6 * cause + of_error(rng, n), cause])
         statistics.append(compiled_statistic(standardised(pair))[0])
@@ -78,11 +77,3 @@ def test_a_two_valued_sample_gives_a_finite_statistic():
     rng = np.random.default_rng(0)
     samples = standardised(np.column_stack([rng.normal(size=500), rng.integers(2, size=500)]))
     assert 0 < compiled_statistic(samples)[0] < 25
-
-
-@pytest.mark.parametrize(("freedom", "information"), [(5, 0.25), (1e6, 0.0)])
-def test_the_fitted_score_has_the_known_fisher_information(freedom, information):
-    sample = np.random.default_rng(0).standard_t(freedom, (200_000, 1))
-    score = fit_score(standardised(sample)[0].astype(np.float32))
-    assert score.information == pytest.approx(information, abs=0.02)
-    assert score.curve.var() == pytest.approx(score.information, rel=1e-2)

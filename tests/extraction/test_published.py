@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 
 from eel_core import EEL
-from eel_core.extraction.independence import FunctionTest
 from eel_core.extraction.problem import Rules
 from eel_core.extraction.published import search_published
 from eel_core.simulation.simulator import random_model
@@ -14,14 +13,19 @@ from tests.planted import edges
 REFERENCE = Path(__file__).parents[1] / "reference"
 
 
-def oracle(first, second):
+class Oracle:
     """Variables are given by their loadings on the sources: dependent if they share one."""
-    return float(not ((np.abs(first) > 1e-9) & (np.abs(second) > 1e-9)).any())
+
+    def prepare(self, loadings, variable):
+        return {source for source, size in enumerate(loadings.tolist()) if abs(size) > 1e-9}
+
+    def p_value(self, first, second):
+        return float(first.isdisjoint(second))
 
 
 def recovers_the_truth(model):
     loadings = np.ascontiguousarray(model.loadings[:, ~model.hidden].T)
-    found = search_published(loadings, FunctionTest(oracle), Rules(alpha=0.05, budget=10**7))
+    found = search_published(loadings, Oracle(), Rules(alpha=0.05, budget=10**7))
     true_links = {tuple(pair) for pair in np.argwhere(np.triu(model.links)).tolist()}
     same_graph = {(link.first, link.second) for link in found.links} == true_links
     return same_graph and np.allclose(found.unmixing @ loadings, model.term_loadings.T, atol=1e-9)

@@ -6,7 +6,7 @@ import pytest
 
 from eel_core import EEL
 from eel_core.basics.errors import Cancelled, InputError
-from eel_core.model.linear.state import Replica
+from eel_core.model.linear.state import LinearReplicas
 from eel_core.trust import Stability, TooFewToRerun, assess_stability, reruns, sweep_alpha
 from eel_core.trust.intervals import interval
 from tests import survival
@@ -40,10 +40,10 @@ def assert_same(first, second, frame=FRAME[:100]):
 
 def test_a_replica_scores_the_whole_cohort_as_its_own_model_does():
     frame = with_rare_site(FRAME)
-    whole = EEL(background=["site"]).fit(frame, DIAGNOSIS).fitted_.encoding
+    whole = EEL(background=["site"]).fit(frame, DIAGNOSIS).fitted_
     half = EEL(background=["site"]).fit(frame[:500], DIAGNOSIS[:500])
     assert half.graph_.number_of_edges()
-    values = Replica.of(half.fitted_, whole).shapley_values(whole.standardise(frame))
+    values = next(LinearReplicas.of([whole, half.fitted_]).values(frame, len(frame)))[1]
     np.testing.assert_allclose(values, half.shapley_values(frame), atol=1e-9)
 
 
