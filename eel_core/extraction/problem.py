@@ -118,6 +118,13 @@ class Rules:
             declared[first, second] = declared[second, first] = True
         return declared
 
+    def barred(self, count: int) -> Flags:
+        """Entry [j, w] says that w is never to be partialled out of j."""
+        barred = self.earlier(count).T | self.declared_pairs(count)
+        for cause, effect in self.forbidden:
+            barred[effect, cause] = True
+        return barred
+
     def is_declared(self, first: int, second: int) -> bool:
         return (min(first, second), max(first, second)) in self.declared
 

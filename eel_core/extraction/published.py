@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from itertools import combinations
 from math import comb
 
-import networkx as nx
 import numpy as np
 
-from eel_core.basics.arrays import Floats
+from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.progress import Progress, silent
 from eel_core.extraction.independence import IndependenceTest
 from eel_core.extraction.problem import SEARCH_STAGE, Extraction, Link, OutOfBudget, Reason, Rules
@@ -17,42 +16,26 @@ def search_published(
     measurements: Floats, test: IndependenceTest, rules: Rules, progress: Progress = silent
 ) -> Extraction:
     """Extract the inducing terms of centred `measurements`, shape (variables, patients)."""
-    terms = _Terms(measurements, test, rules, progress)
-    graph, size = nx.complete_graph(len(measurements)), 1  # line 1
+    count, terms = len(measurements), _Terms(measurements, test, rules, progress)
+    graph, size = ~np.eye(count, dtype=bool), 1  # line 1: every pair is linked
+    allowed = ~rules.barred(count)
     try:
-        while size <= _largest_set(graph, rules):  # lines 3 and 19
-            for variable, regressors in _candidates(graph, size, rules):  # lines 6 to 8
+        while size <= min((graph & allowed).sum(axis=1).max(), rules.max_set_size or count):
+            for variable, regressors in _candidates(graph & allowed, size):  # lines 6 to 8
                 if terms.leave_independent_residual(variable, regressors):  # line 9
                     terms.partial_out(variable, regressors)  # line 14
-                    graph.remove_edges_from((variable, other) for other in regressors)  # line 15
+                    graph[variable, regressors] = graph[regressors, variable] = False  # line 15
                     size = 0  # line 16
                     break
-            size += 1  # line 4
+            size += 1  # line 4. Lines 3 and 19 repeat this until no variable has so many neighbours
     except OutOfBudget:
-        unfinished = {each for each in graph if len(_neighbours(graph, each, rules)) >= size}
-        return terms.result(graph, unfinished)
-    return terms.result(graph, unfinished=set())
+        return terms.result(graph, unfinished=(graph & allowed).sum(axis=1) >= size)
+    return terms.result(graph, unfinished=np.zeros(count, dtype=bool))
 
 
-def _neighbours(graph: nx.Graph, variable: int, rules: Rules) -> list[int]:
-    """Those that may be partialled out of the variable."""
-    return sorted(
-        other
-        for other in graph[variable]
-        if not rules.is_declared(variable, other)
-        and not rules.precedes(variable, other)
-        and (other, variable) not in rules.forbidden
-    )
-
-
-def _largest_set(graph: nx.Graph, rules: Rules) -> int:
-    most = max((len(_neighbours(graph, variable, rules)) for variable in graph), default=0)
-    return min(most, rules.max_set_size or most)
-
-
-def _candidates(graph: nx.Graph, size: int, rules: Rules) -> Iterator[tuple[int, tuple[int, ...]]]:
-    for variable in graph:
-        for regressors in combinations(_neighbours(graph, variable, rules), size):
+def _candidates(neighbours: Flags, size: int) -> Iterator[tuple[int, tuple[int, ...]]]:
+    for variable, row in enumerate(neighbours):
+        for regressors in combinations(row.nonzero()[0].tolist(), size):
             yield variable, regressors
 
 
@@ -95,22 +78,23 @@ class _Terms:
         self._failed[variable].clear()
         self._share_removed = sum(map(len, self._partialled)) / comb(len(self._values), 2)
 
-    def result(self, graph: nx.Graph, unfinished: set[int]) -> Extraction:
-        """`unfinished` are the variables with sets that the budget did not reach."""
+    def result(self, graph: Flags, unfinished: Flags) -> Extraction:
+        """`unfinished` marks the variables with sets that the budget did not reach."""
         links = []
-        for first, second in graph.edges:
-            reason = Reason.BUDGET if unfinished & {first, second} else Reason.DEPENDENT
+        for first, second in np.argwhere(np.triu(graph)).tolist():
+            reason = Reason.BUDGET if unfinished[[first, second]].any() else Reason.DEPENDENT
             reason = Reason.DECLARED if self._rules.is_declared(first, second) else reason
             p_value = self._test.p_value(self._prepared[first], self._prepared[second])
             links.append(Link(first, second, reason, p_value, p_value <= self._rules.alpha))
         partialled = tuple(tuple(sorted(others)) for others in self._partialled)
-        return Extraction(self._unmixing, tuple(links), partialled, self._n_tests, bool(unfinished))
+        was_cut = bool(unfinished.any())
+        return Extraction(self._unmixing, tuple(links), partialled, self._n_tests, was_cut)
 
     def _regress(self, variable: int, regressors: tuple[int, ...]) -> tuple[Floats, Floats]:
-        rows = self._gram[list(regressors)]
-        slopes = np.linalg.solve(rows[:, regressors], rows[:, variable]).astype(float)
+        rows = self._gram.take(regressors, axis=0)
+        slopes = np.linalg.solve(rows.take(regressors, axis=1), rows[:, variable]).astype(float)
         # Not a matrix product, which may round equal rows differently and so break their tie.
         residual = self._values[variable].copy()
-        for slope, other in zip(slopes, regressors, strict=True):
+        for slope, other in zip(slopes.tolist(), regressors, strict=True):
             residual -= slope * self._values[other]
         return slopes, residual

@@ -59,10 +59,8 @@ class _Search:
         self._regressors = np.zeros_like(self._itself)
         self._doubted = np.zeros_like(self._itself)
         self._implied = np.zeros_like(self._itself)  # linked by the whole graphs
+        self._barred = rules.barred(count)
         self._declared = rules.declared_pairs(count)
-        self._barred = rules.earlier(count).T | self._declared
-        for cause, effect in rules.forbidden:
-            self._barred[effect, cause] = True
 
     def allowed(self) -> Flags:
         """What may be partialled out of each variable. No step closes a cycle."""
