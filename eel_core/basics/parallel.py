@@ -16,9 +16,9 @@ from concurrent.futures import (
 )
 from contextlib import contextmanager, suppress
 from threading import Event
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from joblib import Parallel, cpu_count, delayed
+from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 from joblib.parallel import ParallelBackendBase
 from threadpoolctl import threadpool_limits
@@ -30,6 +30,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST_WORKERS = 8
+_AHEAD = 3  # tasks for each worker, so that one slow task does not leave the others idle
 _IDLE_SECONDS = 60
 _CONNECT_SECONDS = 10.0
 _WORKER_SECONDS = 30.0
@@ -62,12 +63,12 @@ def parallel_map(
     workers = local_workers(workers)
     if scheduler is not None:
         with _cluster(scheduler) as (executor, threads):
-            yield from _map_on(executor, threads, _with_one_thread(function), items)
+            yield from _map_on(executor, _AHEAD * threads, _with_one_thread(function), items)
     elif workers == 1:
         yield from map(function, items)
     else:
         try:
-            yield from _map_on(_local_pool(workers), workers, function, items)
+            yield from _map_on(_local_pool(workers), _AHEAD * workers, function, items)
         except BrokenExecutor:
             raise InputError(
                 "A worker process was stopped, most often for lack of memory. "
@@ -83,58 +84,23 @@ def local_workers(asked: int | None) -> int:
 
 
 def _map_on(
-    executor: Executor, workers: int, function: Callable[[Item], Result], items: Iterable[Item]
+    executor: Executor, ahead: int, function: Callable[[Item], Result], items: Iterable[Item]
 ) -> Iterator[Result]:
-    # With n_jobs=1 joblib would bypass the executor, so a lone remote worker counts as two.
-    run = Parallel(
-        n_jobs=max(workers, 2), backend=_Borrowed(executor), batch_size=1, return_as="generator"
-    )
-    results = run(delayed(function)(item) for item in items)
-    try:
-        for result in results:  # noqa: UP028 (`yield from` would close `results` first)
-            yield result
-    except GeneratorExit:
-        # joblib warns when its generator is closed early, but takes an error as an abort.
-        with suppress(CancelledError):
-            results.throw(CancelledError())
-        raise
+    """Few tasks run `ahead` of the reader, so one that stops, as on Cancel, leaves little to do.
 
-
-class _Borrowed(ParallelBackendBase):
-    """A joblib backend over an executor that other callers may be using.
-
-    joblib's own process backend kills every worker when one call is aborted and maps large arrays
-    to temporary files; its Dask backend scatters arguments that are lost with a dead worker.
+    joblib's own map would kill every worker when one caller stops, and put large arrays in files.
     """
-
-    supports_retrieve_callback = True
-
-    def __init__(self, executor: Executor) -> None:
-        super().__init__(nesting_level=0)
-        self._executor = executor
-        self._unfinished: set[Future] = set()
-
-    def effective_n_jobs(self, n_jobs: int) -> int:
-        return n_jobs
-
-    def submit(self, func: Callable[[], Any], callback: Callable[[Future], None]) -> Future:
-        try:
-            future = self._executor.submit(func)
-        except Exception as error:
-            # joblib submits from callbacks, where a raised error would be lost and the call hang.
-            future = Future()
-            future.set_exception(error)
-        self._unfinished.add(future)
-        future.add_done_callback(self._unfinished.discard)
-        future.add_done_callback(callback)
-        return future
-
-    def retrieve_result_callback(self, future: Future) -> Any:
-        return future.result()
-
-    def abort_everything(self, ensure_ready: bool = True) -> None:
-        for future in self._unfinished.copy():
-            future.cancel()
+    waiting: deque[Future] = deque()
+    try:
+        for item in items:
+            waiting.append(executor.submit(function, item))
+            if len(waiting) > ahead:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        for task in waiting:
+            task.cancel()
 
 
 def _local_pool(workers: int) -> Executor:
@@ -219,17 +185,12 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
 def in_threads(
     function: Callable[[Item], Result], items: Sequence[Item], threads: int
 ) -> Iterator[Result]:
-    """Yield `function(item)` for each item, in order. Few tasks run ahead of the reader, so one
-    that stops reading, as on Cancel, leaves little to finish."""
+    """Yield `function(item)` for each item, in order, computed on this process's threads."""
     if threads == 1 or len(items) < 2:
         yield from map(function, items)
         return
     with ThreadPoolExecutor(threads) as pool:
-        ahead = deque(pool.submit(function, item) for item in items[: threads + 1])
-        for item in items[threads + 1 :]:
-            yield ahead.popleft().result()
-            ahead.append(pool.submit(function, item))
-        yield from (task.result() for task in ahead)
+        yield from _map_on(pool, threads, function, items)
 
 
 @contextmanager
