@@ -29,7 +29,7 @@ labelled cause, none of another cause, and at most {MOST_COLUMNS} columns. Namin
 Overall, right is the mean over findings, and the other shares pool their patients."""
 _OTHERS = """\
 Shapley is the ordinary Shapley values of a logistic regression. It and DirectLiNGAM fit linear
-lines, adjust for background and never name it, and always answer, so they have no firm share.
+models, adjust for background and never name it, and always answer, so they have no firm share.
 Alone, they see every column and name the one of largest value, which is right if it is any column
 of the cause. With roles, they see the columns that EEL fitted, and are summed within its groups."""
 _STRESS = """\
