@@ -1,0 +1,1 @@
+"""Refits eel_core/basics/constants.toml to simulated cohorts."""
