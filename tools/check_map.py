@@ -16,7 +16,7 @@ from jsonschema import Draft202012Validator
 from eel_core.knowledge.clinical import FOLDER, SIDES, clinical_map
 from eel_core.knowledge.matching import match_diagnosis
 from eel_core.knowledge.roles import ROLES, Surroundings
-from eel_core.knowledge.units import conversion
+from eel_core.tables.units import conversion
 
 
 def _table(required: list[str], **properties: object) -> dict[str, Any]:

@@ -6,10 +6,9 @@ from eel_core.cohort.recipe import Recipe
 from eel_core.cohort.report import IntakeReport
 from eel_core.cohort.roles import background_candidates, suggest_settings
 from eel_core.cohort.settings import CohortSettings, resolve_settings
-from eel_core.tables.findings import Finding
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.sources import read_table, table_from_frame
-from eel_core.tables.table import Table
+from eel_core.tables.table import Finding, Table
 
 __all__ = [
     "Cohort",

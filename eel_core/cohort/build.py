@@ -21,10 +21,9 @@ from eel_core.cohort.settings import MISSING_CHOICES, CohortSettings, resolve_se
 from eel_core.cohort.variables import Variables, choose_variables, usable_rows
 from eel_core.outcome import Headcount
 from eel_core.study import Study, assemble
-from eel_core.tables.findings import Finding
 from eel_core.tables.limits import check_patients
 from eel_core.tables.missing import recode
-from eel_core.tables.table import Column, Table
+from eel_core.tables.table import Column, Finding, Table
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,10 +21,9 @@ from eel_core.cohort.settings import CohortSettings
 from eel_core.cohort.variables import Variables
 from eel_core.outcome import OutcomeKind
 from eel_core.tables import hints
-from eel_core.tables.findings import Finding, declaring
 from eel_core.tables.missing import codes_among, likely_codes, value_key
 from eel_core.tables.sampling import SAMPLE_ROWS, per_column, remembered, sample_rows
-from eel_core.tables.table import Column, spell
+from eel_core.tables.table import Column, Finding, declaring, spell
 
 _ROWS_FOR_A_VARIABLE = 10
 _CASES_FOR_A_VARIABLE = 5

@@ -9,7 +9,7 @@ from eel_core.basics.arrays import Floats, steps
 from eel_core.basics.errors import Remedy
 from eel_core.basics.phrases import named, quoted
 from eel_core.cohort.imputation import encode
-from eel_core.tables.findings import Finding
+from eel_core.tables.table import Finding
 
 # Shares of a column's variance that the others leave unexplained.
 _EXACT = 1e-9

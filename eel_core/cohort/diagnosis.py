@@ -15,11 +15,10 @@ from eel_core.knowledge.words import word_pattern
 from eel_core.outcome import CONTINUOUS
 from eel_core.study import Study
 from eel_core.tables import hints
-from eel_core.tables.findings import Finding
 from eel_core.tables.hints import unmistakable_disease
 from eel_core.tables.missing import blanks, cells_equal_to, likely_codes, value_key
 from eel_core.tables.sampling import SAMPLE_ROWS, remembered, sample_rows
-from eel_core.tables.table import Column
+from eel_core.tables.table import Column, Finding
 
 UNDECIDED = word_pattern("missing", "undecided")
 

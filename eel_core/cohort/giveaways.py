@@ -8,9 +8,8 @@ from eel_core.basics.arrays import Floats, steps
 from eel_core.basics.errors import Remedy
 from eel_core.basics.phrases import named, quoted
 from eel_core.outcome import OutcomeKind
-from eel_core.tables.findings import Finding
 from eel_core.tables.hints import MOST_LEVELS
-from eel_core.tables.table import Column, spell
+from eel_core.tables.table import Column, Finding, spell
 
 _FEWEST_ROWS = 20
 _ROWS_FOR_A_VALUE = 5

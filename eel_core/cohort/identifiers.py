@@ -13,10 +13,9 @@ import pyarrow as pa
 from eel_core.basics.arrays import Flags, Integers
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, quoted, rows_named
-from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import distinct
 from eel_core.tables.sampling import remembered
-from eel_core.tables.table import Column, Table
+from eel_core.tables.table import Column, Finding, Table
 
 # The first branch passes over what is quoted from the file, which is the user's own text.
 _ROWS = re.compile(

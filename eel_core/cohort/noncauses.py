@@ -13,10 +13,9 @@ from eel_core.basics.errors import Remedy
 from eel_core.basics.phrases import named, quoted
 from eel_core.knowledge.words import word_pattern, word_patterns
 from eel_core.tables import hints
-from eel_core.tables.findings import Finding
 from eel_core.tables.hints import is_titled, mentions, parts, titles
 from eel_core.tables.sampling import per_column, sampled_numbers
-from eel_core.tables.table import Column
+from eel_core.tables.table import Column, Finding
 
 CAN_BE_BACKGROUND = "It can be made background"
 _WEIGHT = "a survey's weight"

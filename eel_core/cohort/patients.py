@@ -13,10 +13,9 @@ from eel_core.cohort.categories import meanings
 from eel_core.cohort.identifiers import numbered, numbering_refusals, patient_ids
 from eel_core.cohort.recipe import Recipe
 from eel_core.study import Roles, Study, assemble
-from eel_core.tables.findings import Finding
 from eel_core.tables.missing import as_fitted, cells_equal_to, recode
 from eel_core.tables.spellings import is_no_number, read_number
-from eel_core.tables.table import Column, Table, spell
+from eel_core.tables.table import Column, Finding, Table, spell
 from eel_core.tables.units import converted_column
 
 

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from eel_core.basics.errors import InputError
-from eel_core.tables.findings import Finding
+from eel_core.tables.table import Finding
 
 
 @dataclass(frozen=True)

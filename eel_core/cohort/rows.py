@@ -13,8 +13,7 @@ from eel_core.cohort.variables import SPARE_ROWS, Variables, usable_rows
 from eel_core.outcome import OutcomeKind, outcome_kind
 from eel_core.study import Study
 from eel_core.tables import hints
-from eel_core.tables.findings import Finding
-from eel_core.tables.table import Column
+from eel_core.tables.table import Column, Finding
 
 _FEWEST_IN_A_GROUP = 5
 _LARGE_LOSS = 0.1

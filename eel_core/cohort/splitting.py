@@ -23,10 +23,9 @@ from eel_core.outcome import outcome_kind
 from eel_core.study import Study
 from eel_core.study.events import Groups, times_of
 from eel_core.tables import hints
-from eel_core.tables.findings import Finding
 from eel_core.tables.missing import cells_equal_to, recode
 from eel_core.tables.options import as_texts
-from eel_core.tables.table import Column, Table
+from eel_core.tables.table import Column, Finding, Table
 
 _HELD_OUT = 1 / 3
 _PLACES_AND_TIMES = set(word_list("sites", "to_split_by"))

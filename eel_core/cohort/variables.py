@@ -30,9 +30,9 @@ from eel_core.cohort.roles import (
 from eel_core.cohort.settings import CohortSettings
 from eel_core.study import Study
 from eel_core.tables import hints
-from eel_core.tables.findings import Finding
 from eel_core.tables.limits import MAX_VARIABLES
 from eel_core.tables.sampling import sample_rows
+from eel_core.tables.table import Finding
 
 _GIVES_AWAY = "Gives the diagnosis away: its value alone tells the outcome."
 _ONE_SIDED = "Gives the diagnosis away: it is recorded for cases only, or for controls only."

@@ -22,9 +22,8 @@ from eel_core.study import redcap
 from eel_core.study.columns import comparable, constancy, keys, recorded
 from eel_core.study.events import Groups, find_time, grouped, is_named_time
 from eel_core.tables import hints
-from eel_core.tables.findings import Finding
 from eel_core.tables.sampling import remembered
-from eel_core.tables.table import Column, Table
+from eel_core.tables.table import Column, Finding, Table
 
 NAME_THE_ID = Remedy("Name the column of patients' ids.", "id")
 BARE_ID = word_pattern("ids", "bare")

@@ -27,9 +27,8 @@ from eel_core.study.events import VISIT, find_time, grouped
 from eel_core.study.ids import counts_rows, possible_ids
 from eel_core.study.study import Request, Study
 from eel_core.tables import hints
-from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import distinct
-from eel_core.tables.table import Column, Table, fold
+from eel_core.tables.table import Column, Finding, Table, fold
 
 _FEW = 0.2
 _MOST_KEYS_TRIED = 8

@@ -18,10 +18,9 @@ from eel_core.study.columns import Keys, column_named, first_rows, keys, recorde
 from eel_core.study.events import Groups, grouped, recoded, times_of
 from eel_core.study.study import Request, Roles, Study
 from eel_core.tables import hints
-from eel_core.tables.findings import Finding
 from eel_core.tables.hints import mentions, unmistakable_disease
 from eel_core.tables.missing import cells_equal_to
-from eel_core.tables.table import Column, Table
+from eel_core.tables.table import Column, Finding, Table
 
 _ONSET = word_pattern("outcomes", "onset")
 _CASE = word_list("yes_no", "case")

@@ -32,10 +32,9 @@ from eel_core.study.ids import NAME_THE_ID
 from eel_core.study.long import LongColumns
 from eel_core.study.onset import Course
 from eel_core.study.study import Request, Study, StudySettings, as_study
-from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import distinct
 from eel_core.tables.pressures import split_pressure
-from eel_core.tables.table import Column, Table, fold
+from eel_core.tables.table import Column, Finding, Table, fold
 from eel_core.tables.units import converted, converted_column, with_units
 
 _LABEL = word_pattern("long_tables", "test_label")

@@ -15,9 +15,8 @@ from eel_core.study.columns import as_words, keys, keys_of
 from eel_core.study.study import Request
 from eel_core.tables import hints, limits
 from eel_core.tables.cells import Cells
-from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import Contents
-from eel_core.tables.table import Column, Table, fold
+from eel_core.tables.table import Column, Finding, Table, fold
 
 _UNNAMED = re.compile(r"column \d+")
 _SERIES = word_pattern("long_tables", "series")

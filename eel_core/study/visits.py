@@ -14,8 +14,7 @@ from eel_core.study.ids import NAME_THE_ID, identify
 from eel_core.study.onset import Course, before_date, course, find_onsets
 from eel_core.study.study import Request, Roles, Study
 from eel_core.tables import hints
-from eel_core.tables.findings import Finding
-from eel_core.tables.table import Column
+from eel_core.tables.table import Column, Finding
 
 _TAKEN = {
     "first": "each column's first recorded value",

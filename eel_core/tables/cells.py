@@ -15,7 +15,6 @@ import pyarrow.compute as pc
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, quoted
-from eel_core.knowledge.units import identity, stated_unit
 from eel_core.knowledge.words import word_list
 from eel_core.tables.buffers import blanked, flags_of, irregular_cells, with_marks_swapped
 from eel_core.tables.missing import without_absence_codes
@@ -31,7 +30,7 @@ from eel_core.tables.spellings import (
     read_number,
 )
 from eel_core.tables.table import Column, text_column
-from eel_core.tables.units import cell_units, with_units
+from eel_core.tables.units import cell_units, identity, stated_unit, with_units
 
 _SAMPLE = 400
 _CELLS_SAMPLED = 100_000

@@ -12,10 +12,9 @@ from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.phrases import counted, listed, named, quoted, rows_named
 from eel_core.knowledge.words import word_list, word_pattern
 from eel_core.tables.buffers import blanked, flags_of
-from eel_core.tables.findings import Finding, declaring
 from eel_core.tables.sampling import per_column, remembered
 from eel_core.tables.spellings import read_number
-from eel_core.tables.table import Column, fold, spell, text_column
+from eel_core.tables.table import Column, Finding, declaring, fold, spell, text_column
 
 _LIMITS_READ = {
     "limit": "read as the limit itself",

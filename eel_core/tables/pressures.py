@@ -9,9 +9,8 @@ import pyarrow.compute as pc
 from eel_core.basics.arrays import Floats
 from eel_core.basics.phrases import counted, named, quoted
 from eel_core.tables.buffers import blanked
-from eel_core.tables.findings import Finding
 from eel_core.tables.spellings import is_no_number
-from eel_core.tables.table import PRESSURES, Column, Table, text_column
+from eel_core.tables.table import PRESSURES, Column, Finding, Table, text_column
 
 _PAIR = (
     r"(?i)^(?P<systolic>\d{2,3}(?:[.,]\d+)?)\s*(?:mm ?hg)?\s*(?:/+|\\|over|x)\s*"

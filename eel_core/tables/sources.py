@@ -16,7 +16,6 @@ import pandas as pd
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named, quoted
 from eel_core.tables import limits
-from eel_core.tables.findings import Finding
 from eel_core.tables.formats.archives import Unpacker, is_archive, is_compressed, short_names
 from eel_core.tables.formats.arff import is_arff, read_arff
 from eel_core.tables.formats.contents import Part, Reader, cell_text, one_table, read_frame
@@ -26,7 +25,7 @@ from eel_core.tables.formats.statistical import read_r, read_statistical
 from eel_core.tables.formats.text import is_text
 from eel_core.tables.formats.workbook import read_workbook
 from eel_core.tables.options import ReadOptions
-from eel_core.tables.table import Table, fold
+from eel_core.tables.table import Finding, Table, fold
 
 Source = bytes | str | os.PathLike[str]
 Result = TypeVar("Result")

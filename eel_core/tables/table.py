@@ -1,9 +1,9 @@
-"""A table as it was understood, before any column has a role."""
+"""A table as it was understood, before any column has a role, and the findings about it."""
 
 import difflib
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -16,13 +16,54 @@ import pyarrow.compute as pc
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import named, quoted
-from eel_core.tables.findings import Finding
 
 Kind = Literal["number", "text", "date"]
 
 PRESSURES = ("systolic", "diastolic")
 _MOST_SPELLINGS_MERGED = 5_000
 _UNNAMED = re.compile(r"(?i)(column|col|var|v|x|q|item|field)[ _]?\d+")
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing the user should know. Only `example` may quote a patient's cell or id.
+
+    Attributes
+    ----------
+    kind : str
+        What it is about, such as "skew" or "join".
+    text : str
+        What was found, without a full stop.
+    remedy : str
+        What to do. A `Remedy` also says which setting does it.
+    columns : tuple of str
+        The columns concerned.
+    example : str
+        Where it can be seen. Left out of whatever is saved without the patients' rows.
+    warning : bool
+        Whether it may call for a decision, or only records what was done.
+    """
+
+    kind: str
+    text: str
+    remedy: str = ""
+    columns: tuple[str, ...] = ()
+    example: str = ""
+    warning: bool = False
+
+    @property
+    def statement(self) -> str:
+        """What was found, as a sentence."""
+        return f"{self.text} ({self.example})." if self.example else f"{self.text}."
+
+    def __str__(self) -> str:
+        return f"{self.statement} {self.remedy}".rstrip()
+
+
+def declaring(codes: Mapping[str, Iterable[str]], advice: str) -> Remedy:
+    """The advice to declare these columns' missing codes."""
+    pairs = (f"{name}={code}" for name, each in codes.items() for code in each)
+    return Remedy(advice, "missing_codes", *pairs)
 
 
 def _nowhere() -> Integers:

@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings, build_cohort, read_table, table_from_frame
 from eel_core.cohort.patients import prepare_patients
-from eel_core.knowledge.units import conversion, unit_in
 from eel_core.tables.missing import recode
-from eel_core.tables.units import can_convert, converted, units_of, with_units
+from eel_core.tables.units import can_convert, conversion, converted, unit_in, units_of, with_units
 from tests.awkward import AWKWARD
 from tests.cohort.tables import findings_of, read
 

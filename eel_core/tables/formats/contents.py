@@ -16,11 +16,10 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named
 from eel_core.tables import limits
 from eel_core.tables.cells import Cells, stored_column, understand
-from eel_core.tables.findings import Finding
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.pressures import with_pressures_split
 from eel_core.tables.sampling import released
-from eel_core.tables.table import Column, Table, spell, text_column
+from eel_core.tables.table import Column, Finding, Table, spell, text_column
 
 NO_ROWS = "The table has no rows of data. It needs one row for each patient."
 

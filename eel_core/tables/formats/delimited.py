@@ -20,13 +20,13 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import rows_named
 from eel_core.tables import limits
 from eel_core.tables.cells import Cells
-from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import Contents
 from eel_core.tables.formats.layout import HEAD_ROWS, Layout, find_layout, frame_body
 from eel_core.tables.formats.text import plain_text
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.sampling import map_columns
 from eel_core.tables.spellings import read_number
+from eel_core.tables.table import Finding
 
 Ragged = dict[int, list[str]]
 """The cells of each row that has more or fewer than most, by the row's number."""

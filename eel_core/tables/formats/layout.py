@@ -19,8 +19,8 @@ from eel_core.knowledge.words import word_pattern
 from eel_core.tables import spellings
 from eel_core.tables.buffers import flags_of, may_hold
 from eel_core.tables.cells import Cells
-from eel_core.tables.findings import Finding
 from eel_core.tables.formats.contents import NO_ROWS, Contents
+from eel_core.tables.table import Finding
 
 HEAD_ROWS = 120
 _MOST_GROUP_ROWS = 5

@@ -13,7 +13,6 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, named, quoted
 from eel_core.tables import limits
 from eel_core.tables.cells import Cells
-from eel_core.tables.findings import Finding
 from eel_core.tables.formats.archives import short_names
 from eel_core.tables.formats.contents import (
     Contents,
@@ -27,7 +26,7 @@ from eel_core.tables.formats.contents import (
 from eel_core.tables.formats.isolated import Frame, Variable, isolated, parse_r, parse_statistical
 from eel_core.tables.missing import is_refusal, without_refusals
 from eel_core.tables.options import ReadOptions
-from eel_core.tables.table import Column, text_column
+from eel_core.tables.table import Column, Finding, text_column
 
 _TITLES = {"sav": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS transport"}
 _USUAL_COMPRESSION = 8

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from eel_core.basics.errors import InputError
 from eel_core.tables import limits
-from eel_core.tables.findings import Finding
+from eel_core.tables.table import Finding
 
 _HEAD, _BLOCK = 2**16, 2**20
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")

@@ -15,7 +15,6 @@ import numpy as np
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, named, quoted, rows_named
 from eel_core.tables import limits
-from eel_core.tables.findings import Finding
 from eel_core.tables.formats.archives import refusing_damage
 from eel_core.tables.formats.contents import (
     Contents,
@@ -28,6 +27,7 @@ from eel_core.tables.formats.contents import (
 from eel_core.tables.formats.isolated import isolated, parse_workbook
 from eel_core.tables.formats.layout import HEAD_ROWS, find_layout, frame_body
 from eel_core.tables.options import ReadOptions
+from eel_core.tables.table import Finding
 
 _UNREADABLE = (
     "The workbook is damaged or protected by a password, or a stray cell lies so far out that a "
