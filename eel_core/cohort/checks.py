@@ -195,11 +195,11 @@ def _level_findings(fitted: pd.DataFrame, columns: Mapping[str, Column]) -> list
         findings.append(Finding("unsure levels", text, remedy, names, warning=True))
     if names := tuple(name for name in rare if rare[name]):
         text = f"A category has fewer than {_FEWEST_IN_A_LEVEL} patients in {named(names)}"
-        remedy = (
+        advice = (
             "They are kept, but little can be learnt about such a category. "
             "If it is a slip, correct it, or join it to another in the file."
         )
-        findings.append(Finding("rare levels", text, remedy, names, _levels(rare), warning=True))
+        findings.append(Finding("rare levels", text, advice, names, _levels(rare), warning=True))
     return findings
 
 
