@@ -13,16 +13,7 @@ from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.answers import graph as words
 from eel_core.answers.columns import group_of, linked_to
-from eel_core.answers.graph import (
-    GraphView,
-    Wanted,
-    direction_evidence,
-    first_selection,
-    graph_view,
-    group_list,
-    link_evidence,
-    variable_evidence,
-)
+from eel_core.answers.graph import GraphView, Wanted, graph_view
 from eel_core.basics.text import isolate, markdown
 from eel_core.estimator import EEL
 from eel_core.figures.graph import graph_figure, term_scatter
@@ -88,7 +79,7 @@ class Choices:
 
 def choices(visit: Visit, model: EEL) -> Choices:
     if "graph" not in visit.view.chosen:
-        visit.view.chosen["graph"] = Choices(first_selection(model)[:1])
+        visit.view.chosen["graph"] = Choices(words.first_selection(model)[:1])
     return visit.view.chosen["graph"]
 
 
@@ -129,7 +120,7 @@ def chart(visit: Visit, analysis: Analysis, state: Choices, view: GraphView) -> 
         listed = sum(note.name == "label" for note in figure.layout.annotations)
         if (state.everything or listed < len(view.marks)) and not view.wanted.directions:
             _switch("List every variable", state, "everything")
-    if groups := group_list(model, analysis.recipe.label):
+    if groups := words.group_list(model, analysis.recipe.label):
         with st.expander("What is in each group"):
             widgets.bullets(groups)
 
@@ -153,10 +144,16 @@ def evidence(analysis: Analysis, state: Choices, view: GraphView) -> None:
             look = bound("neighbour", other, link_to) | {"placeholder": "Choose one"}
             st.selectbox("Its link to", neighbours, None, label, **look)
     _scope(group_of(model, name), state, view)
-    facts = link_evidence(analysis, name, other) if other else variable_evidence(analysis, name)
+    facts = (
+        words.link_evidence(analysis, name, other)
+        if other
+        else words.variable_evidence(analysis, name)
+    )
     if view.wanted.directions and rest:
         for pair in (state.selected, state.selected[::-1]):
-            facts = direction_evidence(analysis, *pair) if pair in model.causes_.edges else facts
+            facts = (
+                words.direction_evidence(analysis, *pair) if pair in model.causes_.edges else facts
+            )
     with st.container(key="evidence", gap="xsmall"):
         _list([fact for fact in facts if fact[0] not in _TECHNICAL])
         if other and analysis.explanation is not None:

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from eel_app.analysis import running
-from eel_app.shell import page
+from eel_app.shell import page, widgets
 from eel_app.site import ASSETS
 from eel_app.visit import runs
 from eel_app.visit.state import Visit
@@ -52,10 +52,6 @@ def _examples(visit: Visit) -> None:
 
 
 def _own_files(visit: Visit) -> None:
-    def reopen() -> None:
-        if (file := st.session_state["saved_analysis"]) is not None:
-            running.reopen(visit, file.getvalue())
-
     new, saved = st.columns(2)
     with new.container(border=True, height="stretch", vertical_alignment="distribute"):
         st.markdown(
@@ -64,6 +60,6 @@ def _own_files(visit: Visit) -> None:
         )
         if st.button("Upload data", icon=":material/upload:"):
             page.go("Data")
-    saved.container(border=True, height="stretch", key="reopen").file_uploader(
-        "**Reopen analysis** from a saved `.eel` file", key="saved_analysis", on_change=reopen
-    )
+    with saved.container(border=True, height="stretch", key="reopen"):
+        label = "**Reopen analysis** from a saved `.eel` file"
+        widgets.uploader(label, "saved", lambda file: running.reopen(visit, file.getvalue()))

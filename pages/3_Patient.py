@@ -42,7 +42,7 @@ def show(visit: Visit) -> None:
         st.caption(CREDIT)
     trust.show_stability_progress(visit)
     new_patients.notes(visit)
-    answer.read_ahead(visit, shown, picker.neighbour(visit, shown, 1))
+    answer.read_ahead(visit, shown, picker.next_two(visit, shown))
 
 
 visit = page.set_up("Patient")

@@ -1,24 +1,30 @@
-"""The named runs: switch between them, rename or remove one, and compare any two."""
+"""The finished runs on the Analysis page: switch, rename, compare, and settle an open link."""
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 
 import pandas as pd
 import streamlit as st
 
-from eel_app.analysis import controls
+from eel_app.analysis import changes, controls
 from eel_app.data import editing
 from eel_app.shell import widgets
 from eel_app.shell.trust import start_stability
 from eel_app.shell.widgets import bound
+from eel_app.visit import runs
 from eel_app.visit.history import MOST_KEPT, Kept
 from eel_app.visit.state import Visit
-from eel_core.answers.runs import RunComparison, compare
+from eel_core.analysis import Analysis
+from eel_core.answers.root_causes import is_predictive
+from eel_core.answers.runs import RunComparison, compare, link_sentences, side_label
 from eel_core.answers.wording import percent
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate, markdown
+from eel_core.trust.open_links import OpenLink, weigh_open_links
 
 _MOST_ROWS = 8
+OPEN_LINKS = "open_links"
 
 
 def show(visit: Visit) -> None:
@@ -57,9 +63,8 @@ def _row(visit: Visit, place: int, kept: Kept) -> None:
         st.text_input(f"Name of run {place + 1}", autocomplete="off", **look)
         label = "On show" if on_show else "Show"
         st.button(label, f"kept_show_{place}", on_click=switch, disabled=on_show, width=100)
-        st.button(
-            "Remove", f"kept_remove_{place}", on_click=remove, disabled=alone, type="tertiary"
-        )
+        key = f"kept_remove_{place}"
+        st.button("Remove", key, on_click=remove, disabled=alone, type="tertiary")
 
 
 def _comparison(visit: Visit) -> None:
@@ -68,10 +73,8 @@ def _comparison(visit: Visit) -> None:
         if first is second:
             st.markdown("Choose two different runs.")
             return
-        models = first.analysis.model, second.analysis.model
-        found = visit.remember(
-            "comparison", lambda: compare(first.analysis, second.analysis), *models
-        )
+        pair = first.analysis, second.analysis
+        found = visit.remember("comparison", lambda: compare(*pair), *pair)
         st.markdown(f"**{markdown(found.headline)}** {markdown(' '.join(found.sentences))}")
         answers, settings = widgets.side_by_side([1, 1], "_comparison")
         with answers:
@@ -89,7 +92,7 @@ def _chosen(visit: Visit) -> list[Kept]:
     names = {kept.name: kept for kept in visit.history}
     chosen: dict[int, str] = visit.view.chosen.setdefault("compared_runs", {})
     now, before = visit.history.recent()[:2]
-    usual = visit.history.of(visit.previous_analysis) or before, now
+    usual = next(iter(visit.history.recent(now.analysis)[1:]), before), now
     pair = [names.get(chosen.get(side, ""), kept) for side, kept in enumerate(usual)]
     for side, column in enumerate(st.columns(2)):
         label = ("Compare the first run", "with the second")[side]
@@ -111,3 +114,37 @@ def _answers(found: RunComparison) -> None:
 
 def _table(cells: pd.DataFrame, *headings: str) -> None:
     widgets.table(cells.set_axis(list(headings), axis=1))
+
+
+def open_link(visit: Visit) -> None:
+    """The open link that would most change the answers on show, and two ways to settle it."""
+    analysis = visit.analysis
+    if analysis is None or visit.out_of_date or runs.active(visit, runs.ANALYSIS):
+        return
+    with st.container(border=True, key="open_link"):
+        st.markdown("**Which open link matters most?**")
+        if analysis.cohort is None:
+            st.caption("This run was saved without its patients. Run it again to see.")
+        elif not is_predictive(analysis):
+            st.caption("None: the model does not predict, so it names no causes.")
+        elif (links := visit.results.get(OPEN_LINKS)) is None:
+            fit = analysis.model, analysis.cohort.measurements, analysis.cohort.target
+            runs.offer(visit, OPEN_LINKS, "Weigh the open links", partial(weigh_open_links, *fit))
+        else:
+            st.markdown(markdown(" ".join(link_sentences(analysis, links))))
+            if links.weightiest:
+                _offer_arrows(visit, analysis, links.weightiest)
+
+
+def _offer_arrows(visit: Visit, analysis: Analysis, link: OpenLink) -> None:
+    def store(arrows: list[changes.Pair]) -> None:
+        if visit.analysis is not None and not visit.out_of_date:  # another tab may have edited it
+            changes.make(visit, "open_link", changes.with_arrows, arrows)
+            if visit.out_of_date:
+                st.toast("The arrow is on the map. Run again to see the answers.")
+
+    for place, sides in enumerate([(link.one, link.other), (link.other, link.one)]):
+        cause, effect = (markdown(side_label(analysis, side)) for side in sides)
+        arrows = list(product(*sides))
+        st.button(f"Add {cause} → {effect}", key=f"settle_{place}", on_click=store, args=(arrows,))
+    controls.show_refusal("open_link")

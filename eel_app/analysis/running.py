@@ -8,7 +8,7 @@ from functools import partial
 
 import streamlit as st
 
-from eel_app.analysis import open_link
+from eel_app.analysis import kept_runs
 from eel_app.shell import page
 from eel_app.shell.trust import start_stability
 from eel_app.visit import runs
@@ -27,7 +27,7 @@ def run(visit: Visit) -> None:
     cohort, settings = visit.cohort, visit.settings
     if cohort is None:
         return
-    if weighing := visit.runs.pop(open_link.RUN, None):
+    if weighing := visit.runs.pop(kept_runs.OPEN_LINKS, None):
         weighing.cancel()  # it may hold the only worker
     work = partial(analyse, cohort, settings)
     runs.start(visit, runs.ANALYSIS, work, lambda analysis: _arrive(visit, analysis, "Analysis"))

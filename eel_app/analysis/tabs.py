@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
-from eel_app.analysis import changes, column, controls, groups, kept_runs, open_link, table_map
+from eel_app.analysis import changes, controls, groups, kept_runs, table_map
 from eel_app.data import editing, settings_file
 from eel_app.shell import downloads, widgets
 from eel_app.shell.widgets import bound
@@ -42,9 +42,9 @@ def _assumptions(visit: Visit, cohort: Cohort) -> None:
         table_map.show(visit, cohort)
     with right:
         if found is not None:
-            column.show(visit, cohort, found)
+            table_map.show_column(visit, cohort, found)
         _hidden_causes(visit, cohort)
-        open_link.show(visit)
+        kept_runs.open_link(visit)
     with st.container():
         changes.show(visit, cohort)
         if found is not None and found.graph_test is not None:

@@ -12,25 +12,8 @@ from eel_app.shell.widgets import bound, note, say
 from eel_app.visit.state import Shown, Visit
 from eel_core.analysis import Analysis
 from eel_core.answers import cautions, headline
+from eel_core.answers.patient import beside, sentences
 from eel_core.answers.patient.answer import PatientAnswer
-from eel_core.answers.patient.beside import (
-    ABOUT_SIGNS,
-    fit_sentence,
-    left_out_sentence,
-    outside_sentence,
-    sign_note,
-    signs_heading,
-    truth_sentence,
-)
-from eel_core.answers.patient.sentences import (
-    ABOUT_BARS,
-    about_group,
-    about_numbers,
-    opening,
-    reasons,
-    status,
-    verdict,
-)
 from eel_core.answers.patient.starting_point import about_totals, totals, why_typical_differs
 from eel_core.answers.patient.surprises import surprises
 from eel_core.answers.root_causes import offers_root_causes
@@ -49,12 +32,8 @@ _ICONS = {"firm": ":material/verified:", "possible": ":material/help:", "none": 
 _OUT_OF_RANGE = "Check units"
 _SIGNS_LISTED = 6
 _SECONDS_TO_DRAW = 0.2
-
-
-class _Look(NamedTuple):
-    dark: bool
-    width: int
-    groups_open: bool
+_Look = tuple[bool, int, bool]
+"""Whether the theme is dark, the chart's width, and whether its groups are open."""
 
 
 class _Causes(NamedTuple):
@@ -70,20 +49,22 @@ def lead(shown: Shown, controls: list[str]) -> None:
     """`controls` are the other words above the chart."""
     answer = shown.answer
     outside = bool(answer.impossible) or any(part.out_of_range for part in answer.contributions)
-    spare = _MOST_WORDS - word_count(*controls, verdict(answer), *[_OUT_OF_RANGE] * outside)
-    title, risks = opening(answer, spare)
+    spare = _MOST_WORDS - word_count(
+        *controls, sentences.verdict(answer), *[_OUT_OF_RANGE] * outside
+    )
+    title, risks = sentences.opening(answer, spare)
     with st.container(key="answer", gap="xxsmall"):
         with widgets.row(gap="small"):
             st.header(markdown(title), anchor=False, width="content")
-            with st.popover(verdict(answer), icon=_ICONS[answer.verdict], key="why"):
-                widgets.bullets(reasons(answer))
-                note(about_numbers(answer))
+            with st.popover(sentences.verdict(answer), icon=_ICONS[answer.verdict], key="why"):
+                widgets.bullets(sentences.reasons(answer))
+                note(sentences.about_numbers(answer))
                 if answer.beyond:
                     trust.show_verdict(shown.analysis)
             if outside:
                 st.badge(_OUT_OF_RANGE, icon=":material/warning:", color="orange")
         about = f"{why_typical_differs(answer)} {about_totals(answer)}".lstrip()
-        say(risks, help=None if outside_sentence(answer) else markdown(about))
+        say(risks, help=None if beside.outside_sentence(answer) else markdown(about))
 
 
 def tab_name(visit: Visit, shown: Shown) -> str:
@@ -95,25 +76,26 @@ def tab_name(visit: Visit, shown: Shown) -> str:
 
 def causes(visit: Visit, shown: Shown) -> None:
     answer, opened = shown.answer, st.session_state.get("groups_open", False)
-    chart, beside = widgets.side_by_side([3, 1], "_causes")
+    chart, margin = widgets.side_by_side([3, 1], "_causes")
     with chart, st.container(gap="xxsmall"):
-        look = visit.view.chosen["look"] = _Look(
-            page.dark(), charts.width("causes_width", 760), opened
-        )
+        look = visit.view.chosen["look"] = page.dark(), charts.width("causes_width", 760), opened
         found = _worked_out(shown, look, _truths(visit, shown))
         if answer.beyond:
-            _chart(answer, found)
+            ready = [each.kept.get(look) for each in visit.view.ahead if each is not shown]
+            _chart(answer, found, ready[0].bars if ready and ready[0] else None)
         elif answer.signs:
-            rows = [(capitalised(s.label), s.reading, sign_note(s)) for s in answer.signs]
-            headings = [signs_heading(answer), "Value", "Note"]
+            rows = [(capitalised(s.label), s.reading, beside.sign_note(s)) for s in answer.signs]
+            headings = [beside.signs_heading(answer), "Value", "Note"]
             widgets.table(pd.DataFrame(rows, columns=headings), border="horizontal")
-    with beside, st.container(key="beside", gap="small"):
-        say(f"{status(answer)} {fit_sentence(answer)}".rstrip())
-        if outside_sentence(answer):
+    with margin, st.container(key="beside", gap="small"):
+        say(f"{sentences.status(answer)} {beside.fit_sentence(answer)}".rstrip())
+        if beside.outside_sentence(answer):
             say(totals(answer))
         if found.truth is not None:
-            st.markdown(f":violet-badge[Simulated] {markdown(truth_sentence(answer, found.truth))}")
-        if sentence := about_group(answer):
+            st.markdown(
+                f":violet-badge[Simulated] {markdown(beside.truth_sentence(answer, found.truth))}"
+            )
+        if sentence := sentences.about_group(answer):
             st.markdown(sentence)
         if shown.analysis.diagnostics and answer.assumptions_fail and answer.beyond:
             widgets.caution(shown.analysis.diagnostics.summary)
@@ -124,23 +106,27 @@ def causes(visit: Visit, shown: Shown) -> None:
         for sentence in found.surprises:
             say(sentence)
         note(why_typical_differs(answer))
-        if sentence := left_out_sentence(shown.analysis):
+        if sentence := beside.left_out_sentence(shown.analysis):
             st.caption(f"{markdown(sentence)} **Record** says why.")
 
 
-def read_ahead(visit: Visit, shown: Shown, patient_id: str | None) -> None:
-    """Get the next patient ready in another thread, once the browser has drawn this one."""
-    view, truths = visit.view, _truths(visit, shown)
-    patient = shown.analysis, shown.explanation, patient_id or ""
+def read_ahead(visit: Visit, shown: Shown, ids: list[str]) -> None:
+    """Get the next patients ready in another thread, once the browser has drawn this one."""
+    view, truths, look = visit.view, _truths(visit, shown), visit.view.chosen.get("look")
 
     def read() -> None:
-        if view.shown is shown and not (view.ahead and view.ahead.is_of(*patient)):
-            view.ahead = ahead = Shown(*patient)
-            if look := view.chosen.get("look"):
-                _worked_out(ahead, look, truths)
+        ahead = []
+        for patient in ((shown.analysis, shown.explanation, each) for each in ids):
+            if view.shown is not shown:
+                return
+            ahead.append(
+                next((e for e in view.ahead if e.is_of(*patient)), None) or Shown(*patient)
+            )
+            if look:
+                _worked_out(ahead[-1], look, truths)
+        view.ahead = ahead
 
-    if patient_id is not None:
-        Timer(_SECONDS_TO_DRAW, read).start()
+    Timer(_SECONDS_TO_DRAW, read).start()
 
 
 def _truths(visit: Visit, shown: Shown) -> pd.DataFrame | None:
@@ -149,32 +135,30 @@ def _truths(visit: Visit, shown: Shown) -> pd.DataFrame | None:
 
 def _worked_out(shown: Shown, look: _Look, truths: pd.DataFrame | None) -> _Causes:
     if look not in shown.kept:
-        answer, bars, change = shown.answer, "", None
+        (dark, width, groups_open), answer, bars, change = look, shown.answer, "", None
+        patient = shown.analysis, shown.explanation, answer
         truth = None if truths is None else truths.loc[shown.patient_id].to_dict()
         if answer.beyond:
-            opened = [group.name for group in answer.groups if look.groups_open]
-            bars = patient_bars(answer, look.dark, look.width, opened, truth).to_json()
-            change = suggestion(shown.analysis, shown.explanation, answer)
-        shown.kept[look] = _Causes(
-            bars, truth, change, list(surprises(shown.analysis, shown.explanation, answer))
-        )
+            opened = [group.name for group in answer.groups if groups_open]
+            bars = patient_bars(answer, dark, width, opened, truth).to_json()
+            change = suggestion(*patient)
+        shown.kept[look] = _Causes(bars, truth, change, list(surprises(*patient)))
     return shown.kept[look]
 
 
-def _chart(answer: PatientAnswer, found: _Causes) -> None:
+def _chart(answer: PatientAnswer, found: _Causes, next_bars: str | None) -> None:
     def toggle_groups(is_group: int) -> None:
         if is_group:
             st.session_state["groups_open"] = not st.session_state.get("groups_open")
 
-    charts.show(
-        found.bars, "root_causes", headline(answer), toggle_groups if answer.groups else None
-    )
+    on_click = toggle_groups if answer.groups else None
+    charts.show(found.bars, "root_causes", headline(answer), on_click, next_bars)
     if found.suggestion:
         st.markdown(f":material/lightbulb: {markdown(found.suggestion)}")
     with widgets.row():
         if answer.groups:
             st.toggle("Open the groups", key="groups_open", persist_state="page")
-        st.caption("Solid or hatched?", help=ABOUT_BARS, width="content")
+        st.caption("Solid or hatched?", help=sentences.ABOUT_BARS, width="content")
 
 
 def _signs(answer: PatientAnswer) -> None:
@@ -183,12 +167,12 @@ def _signs(answer: PatientAnswer) -> None:
         line = f"{markdown(capitalised(sign.label))}: {markdown(sign.reading)}"
         if sign.norm.side:
             line = f"**{line}**"
-        aside = sign_note(sign) if sign.norm.side else sign.role * (sign.role != "sign")
+        aside = beside.sign_note(sign) if sign.norm.side else sign.role * (sign.role != "sign")
         lines.append(f"{line} :gray[{markdown(aside)}]" if aside else line)
     if more := len(answer.signs) - len(lines):
         lines.append(f":gray[{more} more in **Record**]")
     with st.container(key="signs", border=True, gap="xxsmall"):
-        st.caption(signs_heading(answer), help=ABOUT_SIGNS)
+        st.caption(beside.signs_heading(answer), help=beside.ABOUT_SIGNS)
         st.markdown("  \n".join(f":small[{line}]" for line in lines))
 
 

@@ -61,7 +61,7 @@ def steps(visit: Visit, shown: Shown) -> list[str]:
     ids, everyone = _listed(visit, shown), len(shown.explanation.values)
     _box(visit, shown, "patient", ids)
     for label, side, step in (("Previous", "left", -1), ("Next", "right", 1)):
-        other = neighbour(visit, shown, step)
+        other = _neighbour(visit, shown, step)
         st.button(
             label,
             key=label.lower(),
@@ -79,7 +79,11 @@ def steps(visit: Visit, shown: Shown) -> list[str]:
     return [shown.patient_id, "Previous", "Next", label]
 
 
-def neighbour(visit: Visit, shown: Shown, step: int) -> str | None:
+def next_two(visit: Visit, shown: Shown) -> list[str]:
+    return list(filter(None, (_neighbour(visit, shown, step) for step in (1, 2))))
+
+
+def _neighbour(visit: Visit, shown: Shown, step: int) -> str | None:
     """The patient `step` places on, among those who pass the filter."""
     ids = _listed(visit, shown)
     at = step + (ids.get_loc(shown.patient_id) if shown.patient_id in ids else -1)

@@ -37,10 +37,6 @@ class Limits:
             _amount(SIGN_IN_VARIABLE, "--sign-in-hours", cls.sign_in_hours, least=0.1),
         )
 
-    @property
-    def idle_time(self) -> str:
-        return in_words(self.idle_minutes)
-
 
 def in_words(minutes: float) -> str:
     amount, unit = minutes, "minute"

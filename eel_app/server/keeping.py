@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow
 
-from eel_app.server.access import Limits
+from eel_app.server.access import Limits, in_words
 from eel_app.visit.pool import Pool
 from eel_app.visit.state import Visit
 
@@ -111,7 +111,7 @@ class Keeper:
     def sweep(self, present: Collection[str]) -> list[str]:
         """Apply the limits to all but those with a tab open. The keys of the visits that ended."""
         now, idle = self._clock(), 60 * self.limits.idle_minutes
-        expired = f"Your table and results were cleared after {self.limits.idle_time} away."
+        expired = f"Your table and results were cleared after {in_words(idle / 60)} away."
         with self._lock:
             before = dict(self._held)
             for key, held in before.items():

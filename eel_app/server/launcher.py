@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import streamlit as st
 
-from eel_app.server import access, memory
+from eel_app.server import access, process
 from eel_app.server.web import APP_OPTIONS
 from eel_app.site import ROOT
 from eel_core.basics.errors import InputError
@@ -33,7 +33,7 @@ def launch(
     sign_in_hours: float | None = None,
 ) -> None:
     """Serve until interrupted. `names` are what visitors type, where that is not `host`."""
-    memory.use_one_heap()
+    process.use_one_heap()
     flags = {
         access.PROXY_VARIABLE: 1 if proxy_signs_in else None,
         access.IDLE_VARIABLE: idle_minutes,

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import streamlit as st
 
-from eel_app.server import internals, memory
-from eel_app.server.access import Admission, Limits
+from eel_app.server import internals, process
+from eel_app.server.access import Admission, Limits, in_words
 from eel_app.server.browsers import Browser
 from eel_app.server.keeping import Keeper
 from eel_app.visit.state import Tab, Visit
@@ -72,7 +72,7 @@ def current(admission: Admission) -> Visit:
 def idle_time() -> str | None:
     """How long this visit outlasts its tabs, in words. None if a reload would lose it."""
     own = _connections.get(internals.session_id())
-    return _keeper().limits.idle_time if own and own.lasting else None
+    return in_words(_keeper().limits.idle_minutes) if own and own.lasting else None
 
 
 def public_id(session_id: str | None) -> str:
@@ -117,7 +117,7 @@ def forget_current(signing_out: bool = False) -> None:
                 if signing_out:
                     _leave(each)
     session.empty()
-    memory.return_soon()
+    process.free_memory_soon()
 
 
 def start_sweeping(loop: asyncio.AbstractEventLoop) -> None:
@@ -159,7 +159,7 @@ def _sweep(now: float) -> None:
             _leave(each)
             _on_event_loop(each.session.close)
     if ended or gone:
-        memory.return_soon()
+        process.free_memory_soon()
 
 
 def _leave(connection: _Connection) -> None:

@@ -17,7 +17,7 @@ from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 import eel_app
-from eel_app.server import internals, memory, privacy, visitors
+from eel_app.server import internals, process, visitors
 from eel_app.server.browsers import Browser, new_cookie
 from eel_core import warm_up
 
@@ -28,8 +28,8 @@ _REFUSAL = "This address is not for this browser, or its sign-in has ended. Relo
 
 @asynccontextmanager
 async def _lifespan(app: object) -> AsyncIterator[None]:
-    memory.use_one_heap()
-    privacy.withhold_messages()
+    process.use_one_heap()
+    process.withhold_messages()
     internals.patch(visitors.one_tab_at_a_time)
     # Pages run in threads, and two that import a package at once can see it half made.
     for module in walk_packages(eel_app.__path__, "eel_app."):

@@ -35,10 +35,12 @@ def show(
     key: str,
     alt: str | None = None,
     on_click: Callable[[Any], None] | None = None,
+    next_figure: str | None = None,
 ) -> None:
     """Draw a figure, or its JSON. `key` names the saved file, so must hold none of the user's text.
 
     `on_click` receives the `customdata` of the point that was clicked, before the page reruns.
+    The browser draws `next_figure` out of sight, to have it ready should it be shown next.
     """
 
     def clicked() -> None:
@@ -46,9 +48,15 @@ def show(
             on_click(points[0])
 
     text = figure if isinstance(figure, str) else figure.to_json()
-    data = {"figure": text, "name": key, "alt": alt, "clickable": bool(on_click), **_SAME_FOR_ALL}
+    data = {
+        "figure": text,
+        "name": key,
+        "alt": alt,
+        "clickable": bool(on_click),
+        "next": next_figure,
+    }
     chart = st.components.v2.component("chart", js=_CHART, isolate_styles=False)
-    chart(key=key, data=data, on_click_change=clicked)
+    chart(key=key, data=data | _SAME_FOR_ALL, on_click_change=clicked)
 
 
 def width(key: str, assumed: int) -> int:

@@ -53,10 +53,8 @@ def _show_alphas(visit: Visit, analysis: Analysis) -> None:
         help="Alpha is the level of the independence test. A larger one links more variables.",
     )
     if analysis.cohort is None:
-        st.markdown(
-            "Trying other values needs the patients, and this analysis was saved without them."
-        )
-        page.link("Data", "Upload the table")
+        why = "Trying other values needs the patients, and this analysis was saved without them."
+        page.needs(why, "Data", "Upload the table")
         return
     if (sweep := visit.results.get(_RUN)) is None:
         fit = analysis.model, analysis.cohort.measurements, analysis.cohort.target

@@ -50,17 +50,8 @@ class Kept:
             self.runs.popitem()[1].cancel()
 
 
-@dataclass(repr=False)
-class History:
+class History(list[Kept]):
     """In the order in which they were made. `Visit` adds, switches and removes."""
-
-    entries: list[Kept] = field(default_factory=list)
-
-    def __iter__(self) -> Iterator[Kept]:
-        return iter(tuple(self.entries))
-
-    def __len__(self) -> int:
-        return len(self.entries)
 
     def of(self, analysis: Analysis | None) -> Kept | None:
         """The entry of this analysis, whatever its reruns and its horizon."""
@@ -86,13 +77,13 @@ class History:
                 kept.analysis, kept.example = analysis, example
                 return kept
         # Against the table's first run, so that a name means the same whatever came between.
-        first = min(siblings, key=self.entries.index, default=None)
+        first = min(siblings, key=self.index, default=None)
         changes = differences(first.analysis.settings, analysis.settings) if first else []
         name = ", ".join(changes[:_CHANGES_NAMED]) or analysis.report.source_name
         if len(changes) > _CHANGES_NAMED:
             name += f" and {len(changes) - _CHANGES_NAMED} more"
-        self.entries.append(Kept(self._unused(name), analysis, example))
-        return self.entries[-1]
+        self.append(Kept(self._unused(name), analysis, example))
+        return self[-1]
 
     def make_room(self) -> Kept | None:
         """Drop the run unseen for longest, if there are too many. Renamed runs go last."""
@@ -104,7 +95,8 @@ class History:
 
     def remove(self, kept: Kept) -> None:
         kept.stop_runs()
-        self.entries = [each for each in self if each is not kept]
+        if kept in self:  # another tab may have removed it
+            super().remove(kept)
 
     def rename(self, kept: Kept, name: str) -> None:
         name = " ".join(name.split())

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, Literal
 
-from eel_app.server import memory
+from eel_app.server import process
 from eel_core.basics.errors import Cancelled, InputError
 from eel_core.basics.progress import Progress
 
@@ -125,7 +125,7 @@ class Pool:
     def _serve(self, next_up: list[Run]) -> None:
         while next_up:
             next_up.pop().execute()
-            memory.return_soon()
+            process.free_memory_soon()
             with self._lock:
                 if self._queue:
                     next_up.append(self._queue.popleft())

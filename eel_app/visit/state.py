@@ -74,8 +74,8 @@ class View:
     chosen: dict[str, Any] = field(default_factory=dict)
     """Whatever else a page keeps, under a name of its own."""
     shown: Shown | None = None
-    ahead: Shown | None = None
-    """The patient whom Next will want, once read."""
+    ahead: list[Shown] = field(default_factory=list)
+    """The patients whom Next will want, once read."""
 
 
 @dataclass(eq=False, repr=False)
@@ -127,17 +127,6 @@ class Upload:
     @property
     def options(self) -> ReadOptions:
         return self.settings.reading
-
-    @property
-    def nbytes(self) -> int:
-        """The memory that the files and their tables take."""
-        cells = sum(
-            column.numbers.nbytes + (0 if column.text is None else column.text.nbytes)
-            for table in self.tables
-            for column in table.columns.values()
-        )
-        earlier = self.before.nbytes if self.before else 0
-        return sum(len(file.data) for file in self.files) + cells + earlier
 
 
 def as_mapped(settings: Settings) -> Settings:
@@ -214,20 +203,8 @@ class Visit:
     @property
     def out_of_date(self) -> bool:
         """Whether the table or a setting has changed since the analysis was made."""
-        if self.analysis is None:
-            return False
-        other_table = (
-            self.table is not None and self.table.checksum != self.analysis.report.checksum
-        )
-        return other_table or self.settings != self.analysis.settings
-
-    @property
-    def previous_analysis(self) -> Analysis | None:
-        """The run of the same table that was on show before this one."""
-        if (analysis := self.analysis) is None:
-            return None
-        others = (kept.analysis for kept in self.history.recent(analysis))
-        return next((other for other in others if not same_fit(other, analysis)), None)
+        run = self.analysis
+        return run is not None and (self._has_other_table(run) or self.settings != run.settings)
 
     def table_map(self, cohort: Cohort | None = None, settings: Settings | None = None) -> TableMap:
         """The map of the cohort being edited, or `InputError`. The last one made is kept."""
@@ -276,14 +253,11 @@ class Visit:
             patient_id = representative(analysis, explanation)
             self.choose(patient_id, explanation is analysis.explanation)
         patient = analysis, explanation, patient_id
-        read = (each for each in (view.shown, view.ahead) if each and each.is_of(*patient))
+        read = (each for each in (view.shown, *view.ahead) if each and each.is_of(*patient))
         last, view.shown = view.shown, next(read, None) or Shown(*patient)
         # Finished reruns or a new horizon leave the patient's what-if as it is.
-        if (
-            not last
-            or last.explanation.values is not explanation.values
-            or last.patient_id != patient_id
-        ):
+        same_list = last and last.explanation.values is explanation.values
+        if not (last and same_list and last.patient_id == patient_id):
             view.chosen.pop("what_if", None)
         return view.shown
 
@@ -309,7 +283,7 @@ class Visit:
             kept.runs = {}
             self._show(kept)
             analysis = kept.analysis
-            if self.table is None or self.table.checksum == analysis.report.checksum:
+            if not self._has_other_table(analysis):
                 self.settings, self.cohort = analysis.settings, analysis.cohort
                 if self.cohort is None and self.table is not None:
                     with contextlib.suppress(InputError):
@@ -352,6 +326,9 @@ class Visit:
         for tab in self._every_tab():
             if explanation is None or tab.patient not in explanation.values.index:
                 tab.patient = None
+
+    def _has_other_table(self, analysis: Analysis) -> bool:
+        return self.table is not None and self.table.checksum != analysis.report.checksum
 
     def _follow_fit(self) -> None:
         fit = self.analysis.model.fitted_ if self.analysis else None

@@ -1,5 +1,6 @@
 """The Patient, Cohort and Graph pages in every state, without a browser."""
 
+import json
 from types import SimpleNamespace
 
 import pytest
@@ -127,7 +128,7 @@ def test_every_comparison_is_drawn(visit):
 def test_the_next_patient_is_read_and_drawn_before_the_click(visit, monkeypatch):
     monkeypatch.setattr(answer, "Timer", lambda seconds, read: SimpleNamespace(start=read))
     app = opened(visit, "Patient", analyses.flexible())
-    first, ahead = charts(app), visit.view.ahead
+    first, ahead = charts(app), visit.view.ahead[0]
     monkeypatch.setattr(answer, "Timer", lambda seconds, read: SimpleNamespace(start=list))
     for module, name in ((state, "read_patient"), (answer, "patient_bars"), (answer, "surprises")):
         monkeypatch.delattr(module, name)
@@ -135,6 +136,8 @@ def test_the_next_patient_is_read_and_drawn_before_the_click(visit, monkeypatch)
     run(app)
     assert visit.view.shown is ahead
     assert charts(app) != first
+    (chart,) = (each.proto for each in app.get("bidi_component") if "next" in each.proto.json)
+    assert json.loads(chart.json)["next"] == next(iter(visit.view.ahead[1].kept.values())).bars
 
 
 def test_a_users_own_table_does_not_simulate_the_clinic(visit, monkeypatch):

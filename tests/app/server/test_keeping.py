@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eel_app.server.access import Limits
+from eel_app.server.access import Limits, in_words
 from eel_app.server.keeping import GRACE_SECONDS, Keeper, footprint
 from eel_app.visit.pool import Pool, Run
 from eel_app.visit.state import Visit
@@ -122,7 +122,7 @@ def test_an_absent_visitors_run_goes_on_until_someone_waits_for_its_pool():
     [(30, "30 minutes"), (1, "1 minute"), (120, "2 hours"), (0.1, "6 seconds")],
 )
 def test_the_idle_time_reads_as_words(minutes, words):
-    assert Limits(minutes).idle_time == words
+    assert in_words(minutes) == words
 
 
 def test_a_variable_that_is_no_number_is_named(monkeypatch):

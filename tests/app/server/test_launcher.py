@@ -25,7 +25,7 @@ def served(monkeypatch):
     monkeypatch.setattr(sys, "argv", [])
     monkeypatch.setattr(launcher.st, "App", app)
     monkeypatch.setattr(launcher, "_free_port", lambda host, port: port or 8501)
-    monkeypatch.setattr(launcher.memory, "use_one_heap", lambda: None)
+    monkeypatch.setattr(launcher.process, "use_one_heap", lambda: None)
     monkeypatch.setattr(launcher, "_greet", lambda *_: None)
     monkeypatch.setattr(access, "configured_sign_in", lambda: None)
     return options

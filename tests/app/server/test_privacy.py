@@ -5,9 +5,9 @@ import sys
 LEAKY = """
 import logging, warnings
 from streamlit import error_util
-from eel_app.server import privacy
+from eel_app.server import process
 
-privacy.withhold_messages()
+process.withhold_messages()
 cell = "Sodium " + str(100 + 37)
 def parse():
     try:

@@ -10,7 +10,7 @@ from eel_app.visit.state import Visit
 from eel_core.analysis.settings import MethodSettings, Settings
 from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings
-from tests.app.visit.test_state import analysis_of
+from tests.app.visit.test_state import analysis_of, previous
 
 
 def visit_with(*analyses):
@@ -62,7 +62,7 @@ def test_a_repeated_run_takes_the_place_of_the_one_that_it_repeats():
     visit.adopt(again := analysis_of("a"))
     assert names(visit) == ["Plain one", "alpha 0.2"]
     assert first.analysis is again
-    assert visit.previous_analysis is second.analysis
+    assert previous(visit) is second.analysis
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_switching_restores_the_settings_and_keeps_the_patient():
     visit, first, second = visit_with(analysis_of("a"), analysis_of("a", alpha=0.2))
     visit.tab.patient = "p2"
     visit.switch_to(first)
-    assert (visit.analysis, visit.previous_analysis) == (first.analysis, second.analysis)
+    assert (visit.analysis, previous(visit)) == (first.analysis, second.analysis)
     assert (visit.cohort, visit.tab.patient, visit.out_of_date) == (
         first.analysis.cohort,
         "p2",
@@ -91,7 +91,7 @@ def test_switching_to_another_tables_run_leaves_the_loaded_table_its_settings():
     visit.tab.patient = "p2"
     visit.switch_to(other)
     assert visit.settings == own.analysis.settings
-    assert (visit.tab.patient, visit.previous_analysis, visit.out_of_date) == (None, None, True)
+    assert (visit.tab.patient, previous(visit), visit.out_of_date) == (None, None, True)
 
 
 def test_reruns_that_finish_while_another_run_is_on_show_reach_their_own():
@@ -117,13 +117,13 @@ def test_another_horizon_is_the_same_run_and_keeps_what_was_remembered():
     later.model.fitted_ = only.analysis.model.fitted_
     visit.analysis = later
     assert only.analysis is later
-    assert (visit.previous_analysis, visit.remember("sweep", object)) == (None, sweep)
+    assert (previous(visit), visit.remember("sweep", object)) == (None, sweep)
 
 
 def test_removing_the_run_on_show_goes_back_to_the_one_before():
     visit, first, second = visit_with(analysis_of("a"), analysis_of("a", alpha=0.2))
     visit.remove(second)
-    assert (visit.analysis, visit.previous_analysis) == (first.analysis, None)
+    assert (visit.analysis, previous(visit)) == (first.analysis, None)
     with pytest.raises(InputError, match="only run"):
         visit.remove(first)
 

@@ -18,6 +18,11 @@ def analysis_of(checksum, patients=("p1", "p2"), **method):
     )
 
 
+def previous(visit):
+    """The run of the same table that was on show before this one."""
+    return next((kept.analysis for kept in visit.history.recent(visit.analysis)[1:]), None)
+
+
 def test_a_result_is_out_of_date_only_while_a_setting_or_the_table_differs():
     visit = Visit(table=SimpleNamespace(checksum="a"), analysis=analysis_of("a"))
     assert not visit.out_of_date
@@ -34,7 +39,7 @@ def test_a_rerun_keeps_the_patient_the_example_and_the_previous_result():
     visit.adopt(first, example="clinic")
     visit.tab.patient = "p2"
     visit.adopt(analysis_of("a", alpha=0.2))
-    assert (visit.tab.patient, visit.example, visit.previous_analysis) == ("p2", "clinic", first)
+    assert (visit.tab.patient, visit.example, previous(visit)) == ("p2", "clinic", first)
 
 
 def test_another_table_starts_afresh_even_if_its_ids_are_the_same():
@@ -42,9 +47,7 @@ def test_another_table_starts_afresh_even_if_its_ids_are_the_same():
     visit.adopt(analysis_of("a"), example="clinic")
     visit.tab.patient, visit.new_patients = "p2", object()
     visit.adopt(analysis_of("b"))
-    assert [visit.tab.patient, visit.example, visit.previous_analysis, visit.new_patients] == [
-        None
-    ] * 4
+    assert [visit.tab.patient, visit.example, previous(visit), visit.new_patients] == [None] * 4
 
 
 def test_work_on_a_replaced_analysis_is_never_delivered():
