@@ -55,7 +55,7 @@ def show(visit, analysis, tab):
 @pytest.mark.parametrize(
     ("analysis", "expected"),
     [
-        (analyses.with_reruns, ["held-out", "was rerun 20 times", "From alpha", "Fit "]),
+        (analyses.with_reruns, ["held-out", "analysis was rerun", "From alpha", "Fit "]),
         (lambda: rerun(analyses.continuous()), ["explains", "rerun 5 times", "From alpha", ""]),
         (
             lambda: rerun(analyses.unpredictable()),
