@@ -10,6 +10,7 @@ from eel_core.cohort import (
     table_from_frame,
 )
 from eel_core.cohort.roles import with_role
+from eel_core.study import StudySettings, assemble
 from tests.cohort.tables import cohort_of, csv_bytes, findings_of, read, ward
 
 ROW = np.arange(120)
@@ -105,7 +106,8 @@ def test_without_an_id_patients_are_numbered_whatever_stands_above_the_table():
 def test_repeated_and_blank_ids_become_distinct_with_a_warning():
     frame = ward()
     frame.loc[[4, 5], "id"] = ["00003", None]
-    cohort = cohort_of(frame)
+    study = assemble([table_from_frame(frame)], StudySettings(rows="patients"))
+    cohort = build_cohort(study, CohortSettings("ill"))
     assert cohort.measurements.index[[0, 4, 5]].tolist() == ["00003", "00003 (2)", "row 6"]
     assert findings_of(cohort, "repeated ids")[0].example == "rows 1 and 5: '00003'"
 
