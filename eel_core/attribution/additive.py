@@ -4,6 +4,7 @@ Each function is absent, linear, one of a few shapes that are common in the clin
 curve. A Gibbs sampler walks over those choices under Laplace's approximation.
 """
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -253,14 +254,14 @@ def _gibbs(
             for form in range(own):
                 prior = (curving if form else 1 - curving) * (acting + 1) / (count - acting + 2)
                 evidence = (work.explained[form, 0] - work.log_determinants[form]) / 2
-                odds[form] = np.log(prior) - forms.penalties[first_form[place] + form] + evidence
+                odds[form] = math.log(prior) - forms.penalties[first_form[place] + form] + evidence
                 top = odds[form] if odds[form] > top else top
             for form in range(own):
-                odds[form] = total = total + np.exp(odds[form] - top)
+                odds[form] = total = total + math.exp(odds[form] - top)
             for form in range(own - 1, -1, -1):
-                if uniform[turn, place] * (total + np.exp(-top)) < odds[form]:
+                if uniform[turn, place] * (total + math.exp(-top)) < odds[form]:
                     chosen[place] = form
-            uniform[turn, place] = total / (total + np.exp(-top))
+            uniform[turn, place] = total / (total + math.exp(-top))
         for k in range(size):
             odds[k] = work.factor[k, size]
         back_substitute(work.factor, odds[:size])

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
-from scipy.special import logit
 
 from eel_core.attribution.tables import Points, add_tables, locate, read_tables
 from eel_core.basics.arrays import Flags, Floats, Integers
@@ -22,7 +21,6 @@ MEASURED, ORDERED, UNORDERED = 0, 1, 2
 NO_CUT = 1e6
 
 _BLOCK = 256  # patients at a time, so that a walk stays in the processor's cache
-_NEARLY_ONE = 1 - 1e-13
 _INSIDE = 1e-9  # keeps a drawn noise on its own side of a cut, whatever the rounding
 
 
@@ -130,37 +128,23 @@ class Network(Equations):
         return acting.T.copy(), sums.T.copy()
 
     def own_noise(self, positions: Floats) -> Floats:
-        """Shape (channels, draws, patients). A level's is drawn within its bounds."""
+        """Shape (channels, draws, patients)."""
         known, limits = self.bounds(positions)
-        noise, (least, most, below, above) = (
-            known[:, None].repeat(len(self.starts), 1),
-            limits[:, :, None],
-        )
-        drawn = logit(
-            np.minimum(below + self.uniform.T[self.unseen, :, None] * (above - below), _NEARLY_ONE)
-        )
-        noise[self.unseen] = np.minimum(np.maximum(drawn, least + _INSIDE), most - _INSIDE)
+        noise = known[:, None].repeat(len(self.starts), axis=1)
+        noise[self.unseen] = self._drawn(limits, self.unseen)
         return noise
 
     def values(self, positions: Floats) -> Floats:
         """Shape (nodes, patients): the Shapley values. `positions` are of every variable."""
+        (known, limits), plan = self.bounds(positions), self._plan
+        wanted = plan.drawn_rows[self.unseen] >= 0
+        drawn = self._drawn(limits[:, wanted], self.unseen[wanted])
+        own = read_tables(self.tables, self.causes, positions), known, drawn
+        rows = np.empty((plan.states.shape[1] + 3, _BLOCK))
+        work = rows, np.empty(_BLOCK, np.int32), np.ones(len(self.kinds) + 1, np.int64)
         values = np.zeros((len(self.kinds), positions.shape[1]))
-        heights = len(self.targets), len(self.offsets), len(self.offsets), 3
-        work = _Workspace(
-            *(np.empty((height, _BLOCK)) for height in heights),
-            below=np.empty(_BLOCK, np.int32),
-            waiting=np.ones(len(self.kinds) + 1, np.int64),
-        )
-        own = read_tables(self.tables, self.causes, positions), *self.bounds(positions)
-        _add_values(*self._walks, *own, work, values)
+        _add_values(plan, *own, *work, values)
         return values * (0.5 / len(self.starts))
-
-    @cached_property
-    def _walks(self) -> tuple["_Graph", "_Walks"]:
-        edges = self.first_edge, self.targets, self.edge_ends[1], self.linear, self.tables
-        draws = self.starts, self.uniform, self.orders, *self.at_start
-        graph = _Graph(self.kinds, self.first_channel, self.cuts, *edges)
-        return graph, _Walks(self.downstream, self.downstream.sum(axis=0), *draws)
 
     def follow(self, before: Floats, after: Floats, fixed: Flags, ends: Floats) -> Floats:
         """Shape (variables, draws, patients): the positions, had the `fixed` ones been as in
@@ -204,151 +188,133 @@ class Network(Equations):
             flows[entering] = leaving * (moves / np.where(total, total, np.inf))
         return flows.mean(axis=1).T
 
+    def _drawn(self, limits: Floats, channels: Integers) -> Floats:
+        """Shape (channels, draws, patients): levels' noise, within the `limits` of `bounds`."""
+        least, most, below, above = limits[:, :, None]
+        noise = np.multiply(self.uniform.T[channels, :, None], above - below, order="C")
+        noise += below
+        noise /= 1 + 1e-13 - noise
+        np.log(noise, out=noise)
+        return noise.clip(least + _INSIDE, most - _INSIDE, out=noise)
 
-class _Graph(NamedTuple):
-    kinds: Integers
-    first_channel: Integers
+    @cached_property
+    def _plan(self) -> "_Plan":
+        # The noise of a level without causes is not needed: it will simply be the patient's level.
+        is_drawn = np.isin(np.arange(len(self.owners)), np.intersect1d(self.unseen, self.targets))
+        rows = np.where(is_drawn, is_drawn.cumsum() - 1, -1)
+        nodes = np.column_stack([self.first_channel, self.first_edge, [*self.downstream.sum(0), 1]])
+        edges = np.column_stack([self.targets, self.edge_ends[1], self.linear])
+        cuts = np.where(self.kinds[:, None] == UNORDERED, -NO_CUT, self.cuts)
+        graph = nodes, edges, cuts, self.tables, self.downstream, rows
+        return _Plan(*graph, self.starts, np.hstack(self.at_start), self.orders)
+
+
+class _Plan(NamedTuple):
+    """A network for the kernel, in few arrays, since each adds to the time of compiling."""
+
+    nodes: Integers
+    """For each node and the outcome: its first channel, first edge, and nodes upstream."""
+    edges: Integers
+    """For each edge: its channel, that channel's node, and whether it is linear."""
     cuts: Floats
-    first_edge: Integers
-    targets: Integers
-    target_nodes: Integers
-    linear: Flags
+    """A measurement's are `NO_CUT`, and an unordered category's are `-NO_CUT`."""
     tables: Floats
-
-
-class _Walks(NamedTuple):
     downstream: Flags
-    upstream_counts: Integers
+    drawn_rows: Integers
+    """Where each channel's noise stands among those that are drawn, or -1."""
     starts: Floats
-    uniform: Floats
+    states: Floats
+    """For each draw: `at_start`, the edges and then the channels."""
     orders: Integers
-    first_acting: Floats
-    first_sums: Floats
 
 
-class _Workspace(NamedTuple):
-    """The first five have a column for each patient of a block."""
-
-    acting: Floats
-    sums: Floats
-    changes: Floats
-    """For each channel: the patient's disturbance, less the one that the draw starts from."""
-    rows: Floats
-    below: Points
-    waiting: Integers
-    """For each node, the disturbances upstream still to be handed over. The outcome's is 1."""
-
-
-@njit(**KERNEL)
+@njit(**KERNEL, fastmath=True)
 def _add_values(
-    graph: _Graph,
-    walks: _Walks,
+    plan: _Plan,
     own_acting: Floats,
     known: Floats,
-    limits: Floats,
-    work: _Workspace,
+    drawn: Floats,
+    state: Floats,
+    below: Points,
+    waiting: Integers,
     values: Floats,
 ) -> None:
-    count, waiting = len(graph.kinds), work.waiting
-    for start in range(0, values.shape[1], _BLOCK):
-        for draw in range(len(walks.starts)):
-            rows, unseen = len(values[0, start : start + _BLOCK]), 0
-            for node in range(count):
-                for channel in range(graph.first_channel[node], graph.first_channel[node + 1]):
-                    change, first = work.changes[channel, :rows], walks.starts[draw, channel]
-                    if walks.upstream_counts[node] == 1:
-                        pass  # its position will simply be the patient's
-                    elif graph.kinds[node] == MEASURED:
-                        own = known[channel, start:]
-                        for row in range(rows):
-                            change[row] = own[row] - first
-                    else:
-                        share = walks.uniform[draw, channel]
-                        for row in range(rows):
-                            at = np.uint64(start + row)
-                            chance = (
-                                limits[2, unseen, at] * (1 - share) + limits[3, unseen, at] * share
-                            )
-                            chance = chance if chance < _NEARLY_ONE else _NEARLY_ONE
-                            noise = np.log(chance / (1 - chance))
-                            low, high = (
-                                limits[0, unseen, at] + _INSIDE,
-                                limits[1, unseen, at] - _INSIDE,
-                            )
-                            noise = noise if noise > low else low
-                            change[row] = (noise if noise < high else high) - first
-                    unseen += graph.kinds[node] != MEASURED
-            for step in range(2 * count):
-                if step % count == 0:
-                    _fill(work.acting, walks.first_acting[draw])
-                    _fill(work.sums, walks.first_sums[draw])
-                    for node in range(count):
-                        waiting[node] = walks.upstream_counts[node]
-                node = walks.orders[draw, step if step < count else 2 * count - 1 - step]
-                for later in range(node, count):
-                    waiting[later] -= walks.downstream[node, later]
-                if waiting[node]:
-                    for channel in range(graph.first_channel[node], graph.first_channel[node + 1]):
-                        total, change = work.sums[channel], work.changes[channel]
-                        for row in range(rows):
-                            total[row] += change[row]
-                gain = values[node, start : start + rows]
-                for later in range(node, count):
-                    if walks.downstream[node, later]:
-                        _act(graph, later, own_acting, start, work, gain)
+    """`state` has the rows of `plan.states` for a block of patients, and three to spare.
 
-
-@njit(**INNER_KERNEL)
-def _fill(rows: Floats, values: Floats) -> None:
-    for place in range(len(rows)):
-        value = values[place]
-        for column in range(_BLOCK):
-            rows[place, column] = value
-
-
-@njit(**INNER_KERNEL)
-def _act(
-    graph: _Graph, node: int, own_acting: Floats, start: int, work: _Workspace, gain: Floats
-) -> None:
-    """Pass a node's new positions on to its effects, and add the outcome's change to `gain`.
-
-    A node that waits for nothing is as the patient's, so its sums are neither read nor kept up.
+    `waiting` counts the disturbances upstream of each node that are not the patient's yet. A node
+    that waits for none is as the patient's, so its sums are neither read nor kept up.
     """
-    first, after, rows = graph.first_channel[node], graph.first_channel[node + 1], len(gain)
-    at, beyond, is_located = work.sums[first, :rows], work.rows[1], False
-    if work.waiting[node] and graph.kinds[node] != MEASURED:
-        at = work.rows[0, :rows]
-        for row in range(rows):
-            at[row] = 0.0
-        for level in range(graph.cuts.shape[1]):
-            cut, sums = graph.cuts[node, level], work.sums[first]
-            if cut < NO_CUT:
+    nodes, edges, cuts, tables, downstream, drawn_rows, starts, states, orders = plan
+    count, sums = len(values), state[len(edges) :]
+    levels, beyond, fresh = state[-1], state[-2], state[-3]
+    for start in range(0, values.shape[1], _BLOCK):
+        for step in range(2 * count * len(starts)):
+            draw, turn = divmod(step, 2 * count)
+            if turn == 0 or turn == count:
+                for place in range(states.shape[1]):
+                    value = states[draw, place]
+                    for row in range(_BLOCK):
+                        state[place, row] = value
+                for node in range(count):
+                    waiting[node] = nodes[node, 2]
+            root = orders[draw, turn if turn < count else 2 * count - 1 - turn]
+            gain = values[root, start : start + _BLOCK]
+            rows = len(gain)
+            for node in range(root, count):
+                waiting[node] -= downstream[root, node]
+            for channel in range(nodes[root, 0], nodes[root + 1, 0] if waiting[root] else 0):
+                own, value = known[channel], starts[draw, channel]
+                if drawn_rows[channel] >= 0:
+                    own = drawn[drawn_rows[channel], draw]
                 for row in range(rows):
-                    at[row] += 1.0 if sums[row] > cut else 0.0
-            elif graph.kinds[node] == UNORDERED and first + level < after:
-                for row in range(rows):
-                    goes_on = (at[row] == level) & (work.sums[first + level, row] <= 0)
-                    at[row] += 1.0 if goes_on else 0.0
-    for edge in range(graph.first_edge[node], graph.first_edge[node + 1]):
-        if not work.waiting[graph.target_nodes[edge]]:
-            continue
-        table, old, new = graph.tables[edge], work.acting[edge], work.rows[2]
-        if not work.waiting[node]:
-            new = own_acting[edge, start:]
-        elif graph.linear[edge]:
-            base, slope = table[0], table[1] - table[0]
-            for row in range(rows):
-                new[row] = base + slope * at[row]
-        else:
-            if not is_located:
-                locate(at, len(table), work.below, beyond)
-                is_located = True
-            for row in range(rows):
-                point = np.uint32(work.below[row])
-                new[row] = table[point] + (table[point + np.uint32(1)] - table[point]) * beyond[row]
-        total = gain
-        if graph.targets[edge] < len(work.sums) - 1:
-            total = work.sums[graph.targets[edge]]
-        for row in range(rows):
-            total[row] += new[row] - old[row]
-            old[row] = new[row]
+                    sums[channel, row] += own[np.uint64(start + row)] - value
+
+            for node in range(root, count):
+                if not downstream[root, node]:
+                    continue
+                first, is_located = nodes[node, 0], False
+                at = sums[first]
+                if waiting[node] and cuts[node, 0] < NO_CUT:
+                    at = levels
+                    _find_levels(sums, first, nodes[node + 1, 0], cuts[node], levels)
+                for edge in range(nodes[node, 1], nodes[node + 1, 1]):
+                    if not waiting[edges[edge, 1]]:
+                        continue
+                    table, old, new = tables[edge], state[edge], fresh
+                    if not waiting[node]:
+                        new = own_acting[edge, start:]
+                    elif edges[edge, 2]:
+                        base, slope = table[0], table[1] - table[0]
+                        for row in range(rows):
+                            fresh[row] = base + slope * at[row]
+                    else:
+                        if not is_located:
+                            locate(at, len(table), below, beyond)
+                        is_located = True
+                        for row in range(rows):
+                            point = np.uint32(below[row])
+                            low, high = table[point], table[point + np.uint32(1)]
+                            fresh[row] = low + (high - low) * beyond[row]
+                    total = gain
+                    if edges[edge, 1] < count:
+                        total = sums[edges[edge, 0]]
+                    for row in range(rows):
+                        value = new[row]
+                        total[row] += value - old[row]
+                        old[row] = value
+
+
+@njit(**INNER_KERNEL, fastmath=True)
+def _find_levels(sums: Floats, first: int, after: int, cuts: Floats, levels: Floats) -> None:
+    """Fill `levels`, from the sums of one node's channels."""
+    for row in range(len(levels)):
+        levels[row] = 0.0
+    for level in range(after - first if cuts[0] == -NO_CUT else len(cuts)):
+        cut = cuts[level]
+        if cut == -NO_CUT:
+            for row in range(len(levels)):
+                goes_on = (levels[row] == level) & (sums[first + level, row] <= 0)
+                levels[row] += 1.0 if goes_on else 0.0
+        elif cut < NO_CUT:
+            for row in range(len(levels)):
+                levels[row] += 1.0 if sums[first, row] > cut else 0.0

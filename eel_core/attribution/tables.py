@@ -32,7 +32,7 @@ def add_tables(
     return sums
 
 
-@njit(**KERNEL)
+@njit(**KERNEL, fastmath=True)
 def _add_tables(
     tables: Floats,
     owners: Integers,
@@ -51,7 +51,7 @@ def _add_tables(
             sums[targets[place], row] += low + (high - low) * beyond[row]
 
 
-@njit(**INNER_KERNEL)
+@njit(**INNER_KERNEL, fastmath=True)
 def locate(positions: Floats, points: int, below: Points, beyond: Floats) -> None:
     """Fill in the point of a table below each position, and how far beyond it that lies."""
     last = points - 2.0

@@ -22,14 +22,14 @@ from numba.core.dispatcher import Dispatcher
 KERNEL: dict[str, Any] = {
     "cache": True,
     "nogil": True,
-    "fastmath": True,
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
+    "no_rewrites": True,
     "_nrt": False,
 }
 """Options for a kernel that allocates nothing and returns no array: its caller brings the arrays.
-Without numba's reference counting, it compiles in a fraction of the time."""
-INNER_KERNEL = KERNEL | {"no_cpython_wrapper": True}
+Without numba's reference counting, it compiles sooner. So does `math.log` than `np.log`."""
+INNER_KERNEL = KERNEL | {"cache": False, "no_cpython_wrapper": True}
 """For one that only kernels call. Calling it from Python crashes the interpreter."""
 
 

@@ -1,5 +1,6 @@
 """Every column that any equation may use, and their covariances."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -32,10 +33,13 @@ class Design:
         alpha: float,
         curving: float,
         report: Callable[[float], None],
+        earlier: "Design | None" = None,
     ) -> None:
         """`curving` is the share of relations that are expected to curve. `report` is called with
-        the share of the work that is done."""
+        the share of the work that is done. An `earlier` design may have columns to copy."""
         self.variables, self.values, self.n = list(variables), values, values.shape[1]
+        self.memo: dict = earlier.memo if earlier and earlier.n == self.n else {}
+        """For what depends on the patients alone, and not on the variables' scales."""
         self.starts = np.cumsum([0, *(len(variable.tables) for variable in variables)])
         self._starts, width = self.starts.tolist(), self.starts[-1]
         self.columns, self.covariance = np.empty((width, self.n)), np.empty((width, width))
@@ -44,14 +48,13 @@ class Design:
         """The largest squared correlation between two variables' columns; -1 on the diagonal."""
         for first in range(0, len(variables), _VARIABLES_AT_ONCE):
             report((first / len(variables)) ** 2)
-            self._add(first, min(first + _VARIABLES_AT_ONCE, len(variables)))
+            self._add(first, min(first + _VARIABLES_AT_ONCE, len(variables)), earlier)
         np.fill_diagonal(self.affinity, -1)
         self.ranking: Integers = np.argsort(-self.affinity, axis=1, kind="stable")
         """For each variable, the others from the nearest to the farthest, and then itself."""
 
-        each = max(np.log(self.n) / 2, _NEGLIGIBLE * self.n)
-        least, odds = max(np.log(_FREE_ALPHA / alpha), -each / 2), logit(curving)
-        each, least, odds = float(each), float(least), float(odds)
+        each = max(math.log(self.n) / 2, _NEGLIGIBLE * self.n)
+        least, odds = max(math.log(_FREE_ALPHA / alpha), -each / 2), float(logit(curving))
         self._penalties = [
             [
                 least
@@ -63,29 +66,37 @@ class Design:
             for variable in variables
         ]
         forms = [[form.columns for form in variable.forms] for variable in variables]
+        self._columns = [
+            [[start + column for column in form] for form in own]
+            for start, own in zip(self._starts, forms, strict=False)
+        ]
         self.forms = FormTable.of(self.starts, forms, np.concatenate(self._penalties))
+
+    @property
+    def normal_scores(self) -> Floats:
+        if "normal" not in self.memo:
+            self.memo["normal"] = _normal_scores(self.variables, self.values)
+        return self.memo["normal"]
 
     def targets(self, variable: int, scale: int | None = None) -> list[int]:
         """The columns that stand for a variable as an effect."""
-        if scale is None:
-            return self.form_columns(((variable, 0),))
-        return [self._starts[variable] + scale]
+        return self._columns[variable][0] if scale is None else [self._starts[variable] + scale]
 
     def form_columns(self, causes: Causes) -> list[int]:
-        return [
-            self._starts[cause] + column
-            for cause, form in causes
-            for column in self.variables[cause].forms[form].columns
-        ]
+        return [column for cause, form in causes for column in self._columns[cause][form]]
 
     def penalty(self, causes: Causes) -> float:
         return sum([self._penalties[cause][form] for cause, form in causes])
 
-    def _add(self, first: int, after: int) -> None:
+    def _add(self, first: int, after: int, earlier: "Design | None") -> None:
         """These variables' columns, and their covariances with all so far."""
         for place in range(first, after):
-            block = self.variables[place].columns(self.values[place])
-            own = slice(*self._starts[place : place + 2])
+            own, variable = slice(*self._starts[place : place + 2]), self.variables[place]
+            if earlier and earlier.n == self.n and earlier.variables[place] is variable:
+                self.means[own], self.spreads[own] = earlier.means[own], earlier.spreads[own]
+                self.columns[own] = earlier.columns[own]
+                continue
+            block = variable.columns(self.values[place])
             self.means[own] = block.mean(axis=1)
             block -= self.means[own, None]
             spreads = np.sqrt(np.vecdot(block, block) / self.n)
@@ -129,7 +140,7 @@ def spread_ties(values: Floats, rng: np.random.Generator) -> Floats:
     return result
 
 
-def normal_scores(variables: Sequence[Variable], values: Floats) -> Floats:
+def _normal_scores(variables: Sequence[Variable], values: Floats) -> Floats:
     """Standardised. An unordered category's levels are scored as best relates it to the rest."""
     halves = np.arange(2 * values.shape[1] + 1) / 2  # every rank that ties can give
     quantiles = ndtri(halves / (values.shape[1] + 1))

@@ -7,7 +7,6 @@ from scipy.special import logit
 
 from eel_core.basics.arrays import Floats
 from eel_core.basics.progress import Progress, within
-from eel_core.extraction.flexible.design import normal_scores
 from eel_core.extraction.flexible.equations import Equation, Fitter, System
 from eel_core.extraction.flexible.orders import Order, binding, climb, order_score
 from eel_core.extraction.flexible.scores import bits
@@ -36,7 +35,7 @@ def draw_explanations(problem: Problem, found: Survey, progress: Progress) -> Ex
     count, rng = len(found.variables), np.random.default_rng([problem.seed, 1])
     rows = min(max(problem.values.shape[1] // 2, _ENOUGH_ROWS), MOST_ROWS)
     searched = found.inspection.scores
-    scores = problem.scores(found.variables, rows, progress, found.curving)
+    scores = problem.scores(found.variables, rows, progress, searched.design, found.curving)
     searched.progress = within(progress, 0.4, 0.4)  # it still hears Cancel
     earlier, wanted = problem.rules.earlier(count), EXPLANATIONS * problem.effort
     if found.belief == Belief.NONE:
@@ -59,11 +58,8 @@ def draw_explanations(problem: Problem, found: Survey, progress: Progress) -> Ex
         done = 0.4 + 0.6 * len(systems) / wanted
         scores.progress = within(progress, done, done)
         systems.append(fitter.system(order, confounded, candidates))
-    correlation, design = found.inspection.correlation, searched.design
-    if found.belief == Belief.NONE and scores.design.n > design.n:
-        design = scores.design
-        normal = normal_scores(design.variables, design.values)
-        correlation = normal @ normal.T / design.n
+    design = scores.design if found.belief == Belief.NONE else searched.design
+    correlation = design.normal_scores @ design.normal_scores.T / design.n
     return Explanations(tuple(systems), fitter.strata, correlation, design.n)
 
 

@@ -1,5 +1,6 @@
 """How well one equation fits: a measurement's with a free density, a level's as a logistic."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -19,7 +20,7 @@ _SLIVER = 1e-4
 _NO_COLUMNS = np.empty((0, 0)), np.empty(0, np.int64), np.empty(0)
 
 
-@njit(**INNER_KERNEL)
+@njit(**INNER_KERNEL, fastmath=True)
 def _dot(first: Floats, second: Floats) -> float:
     total = 0.0
     for row in range(len(first)):
@@ -27,7 +28,7 @@ def _dot(first: Floats, second: Floats) -> float:
     return total
 
 
-@njit(**INNER_KERNEL)
+@njit(**INNER_KERNEL, fastmath=True)
 def _subtract(columns: Floats, given: Integers, slopes: Floats, result: Floats) -> None:
     for k in range(len(given)):
         column, slope = columns[given[k]], slopes[k]
@@ -63,7 +64,7 @@ def _smoothing_kernel(n: int) -> Floats:
     return kernel / (kernel.sum() * n / (_BINS / 2))
 
 
-@njit(**KERNEL)
+@njit(**KERNEL, fastmath=True)
 def _free_likelihood(
     target: Floats,
     columns: Floats,
@@ -84,7 +85,7 @@ def _free_likelihood(
     scale = _SQUEEZE * spread / n
     for row in range(n):
         u = np.float32(residual[row] / scale)
-        places[row] = (u / np.sqrt(np.float32(1) + u * u) + np.float32(1)) * np.float32(_BINS / 2)
+        places[row] = (u / math.sqrt(np.float32(1) + u * u) + np.float32(1)) * np.float32(_BINS / 2)
     for place in range(len(padded)):
         padded[place] = 0.0
     counts = padded[len(kernel) // 2 :]
@@ -94,13 +95,15 @@ def _free_likelihood(
         counts[below] += 1 - share
         counts[below + np.uint32(1)] += share
 
-    total = -n * np.log(scale)
+    total = -n * math.log(scale)
     for place in range(_BINS + 1):
         if counts[place] > 0:
             u = 2 * place / _BINS - 1
             slope = 1 - u * u if u * u < 1 else 1 / _BINS
-            total += counts[place] * np.log(_dot(kernel, padded[place:]) * slope * np.sqrt(slope))
-    gaussian = -n / 2 * np.log(2 * np.pi * np.e * squares / n) + _CHANCE * np.log(float(n))
+            total += counts[place] * math.log(
+                _dot(kernel, padded[place:]) * slope * math.sqrt(slope)
+            )
+    gaussian = -n / 2 * math.log(2 * math.pi * math.e * squares / n) + _CHANCE * math.log(float(n))
     return total if total > gaussian else gaussian
 
 
@@ -119,61 +122,44 @@ class ProportionalOdds:
         self._cuts = np.log(below[:-1] / (below[-1] - below[:-1]))
 
     def fit(self, columns: Floats, given: Integers) -> tuple[float, Floats]:
-        """By Newton's method: the log-likelihood, and the slopes, then the cuts."""
-        size, count = len(given), len(given) + len(self._cuts)
-        weights, squares = np.zeros((3, count)), np.empty((2, count + 1, count + 1))
-        weights[0, size:] = self._cuts
-        work = np.arange(count + 1), squares, np.empty((5, len(self._levels)))
-        likelihood = _newton(columns, given, self._levels, weights, NOTHING_HELD, *work)
+        """The log-likelihood, and the slopes, then the cuts."""
+        likelihood, weights = self._newton(columns, given)
         if len(self._cuts) == len(self._ranks) - 1:
-            return likelihood, weights[0]
+            return likelihood, weights
         # A middle level that nobody here has gets a sliver between its neighbours.
-        cuts = weights[0, size + self._ranks[:-1]] + _SLIVER * np.arange(len(self._ranks) - 1)
-        return likelihood, np.concatenate([weights[0, :size], cuts])
+        cuts = weights[len(given) + self._ranks[:-1]] + _SLIVER * np.arange(len(self._ranks) - 1)
+        return likelihood, np.concatenate([weights[: len(given)], cuts])
+
+    def _newton(self, columns: Floats, given: Integers) -> tuple[float, Floats]:
+        size, count, n = len(given), len(given) + len(self._cuts), len(self._levels)
+        weights = trial = np.concatenate([np.zeros(size), self._cuts])
+        best, every, step, rows = (
+            -np.inf,
+            np.arange(count + 1),
+            np.empty((1, count)),
+            np.empty((5, n)),
+        )
+
+        def is_ordered(trial: Floats) -> bool:
+            return count == size + 1 or bool((trial[size + 1 :] > trial[size:-1]).all())
+
+        for turn in range(_NEWTON_STEPS):
+            table = np.zeros((count + 1, count + 1))
+            likelihood = _derivatives(columns, given, self._levels, trial, table, rows)
+            if not (likelihood >= best and is_ordered(trial)):
+                trial = (weights + trial) / 2
+                continue
+            regress(table, NOTHING_HELD, every, np.empty_like(table), step)
+            best, weights, trial = likelihood, trial, trial + step[0]
+            gain = float(step[0] @ table[:-1, -1]) / 2
+            if gain < _SETTLED and is_ordered(trial):
+                return best + gain, trial
+            if not turn:  # least squares, which the discriminant stretches by 1 / (1 - R^2)
+                trial[:size] /= max(1 - 2 * gain / n, 0.25)
+        return best, weights
 
 
-@njit(**KERNEL)
-def _newton(
-    columns: Floats,
-    given: Integers,
-    levels: Integers,
-    vectors: Floats,
-    held: Floats,
-    every: Integers,
-    squares: Floats,
-    rows: Floats,
-) -> float:
-    """The first of `vectors` holds the weights, from start to finish. The rest is workspace."""
-    weights, trial, step = vectors[0], vectors[1], vectors[2]
-    size, count, best, gain = len(given), len(weights), -1e300, 1e300
-    for turn in range(_NEWTON_STEPS):
-        is_ordered = True
-        for k in range(count):
-            trial[k] = weights[k] + step[k]
-            is_ordered &= k <= size or trial[k] > trial[k - 1]
-        if is_ordered and gain < _SETTLED:
-            for k in range(count):
-                weights[k] = trial[k]
-            return best + gain
-        if turn == 1:  # least squares, which the discriminant stretches by 1 / (1 - R^2)
-            left = 1 - 2 * gain / len(levels)
-            for k in range(size):
-                step[k] /= left if left > 0.25 else 0.25
-                trial[k] = weights[k] + step[k]
-        likelihood, gain = _derivatives(columns, given, levels, trial, squares[0], rows), 1e300
-        if is_ordered and likelihood >= best:
-            regress(squares[0], held, every, squares[1], vectors[2:])
-            best, gain = likelihood, 0.0
-            for k in range(count):
-                weights[k] = trial[k]
-                gain += step[k] * squares[0, k, count] / 2
-        else:
-            for k in range(count):
-                step[k] /= 2
-    return best
-
-
-@njit(**INNER_KERNEL)
+@njit(**INNER_KERNEL, fastmath=True)
 def _logistic(values: Floats) -> None:
     """In place. exp(x) is taken as (exp(x / 256))^256 by its series, which vectorises."""
     for row in range(len(values)):
@@ -185,7 +171,7 @@ def _logistic(values: Floats) -> None:
         values[row] = 1 / (1 + e)
 
 
-@njit(**INNER_KERNEL)
+@njit(**KERNEL, fastmath=True)
 def _derivatives(
     columns: Floats, given: Integers, levels: Integers, weights: Floats, table: Floats, rows: Floats
 ) -> float:
@@ -193,52 +179,46 @@ def _derivatives(
     column with its gradient."""
     size, n, gradient = len(given), len(levels), len(weights)
     upper, lower, chance, error, curvature = rows[0], rows[1], rows[2], rows[3], rows[4]
-    for k in range(gradient):
-        for other in range(k, gradient + 1):
-            # An end level that nobody here has would leave the cuts singular.
-            table[k, other] = 0.01 if size <= k == other else 0.0
     for row in range(n):
         upper[row] = weights[size]
     _subtract(columns, given, weights, upper)
+    if gradient > size + 1:
+        for row in range(n):
+            above, against = size + levels[row], upper[row] - weights[size]
+            upper[row] = against + weights[above] if above < gradient else 30.0
+            lower[row] = against + weights[above - 1] if above > size else -30.0
+        _logistic(lower)
+    _logistic(upper)
     if gradient == size + 1:
-        _logistic(upper)
         total = spread = 0.0
         for row in range(n):
             error[row] = upper[row] if levels[row] else upper[row] - 1
             chance[row] = 1 - abs(error[row])
             curvature[row] = upper[row] * (1 - upper[row])
             total, spread = total + error[row], spread + curvature[row]
-        table[size, size], table[size, gradient] = 0.01 + spread, -total
+        table[size, size], table[size, gradient] = spread, -total
     else:
-        for row in range(n):
-            above, against = size + levels[row], upper[row] - weights[size]
-            upper[row] = against + weights[above] if above < gradient else 30.0
-            lower[row] = against + weights[above - 1] if above > size else -30.0
-        _logistic(upper)
-        _logistic(lower)
         for row in range(n):
             high, low, above = upper[row], lower[row], size + levels[row]
             chance[row] = high - low if high - low > 1e-15 else 1e-15
             at_high, at_low = high * (1 - high), low * (1 - low)
             error[row], curvature[row] = high + low - 1, at_high + at_low
-            up, down = at_high / chance[row], at_low / chance[row]
-            if above < gradient:
-                table[above, gradient] += up
-                table[above, above] += up * (up - 1 + 2 * high)
+            for cut in range(above - (above > size), above + (above < gradient)):
+                density, tilt = (at_high, 2 * high - 1) if cut == above else (at_low, 1 - 2 * low)
+                ratio = density / chance[row]
+                table[cut, gradient] += ratio if cut == above else -ratio
+                table[cut, cut] += ratio * (ratio + tilt)
                 for k in range(size):
-                    table[k, above] -= at_high * columns[given[k], row]
-            if above > size:
-                table[above - 1, gradient] -= down
-                table[above - 1, above - 1] += down * (down + 1 - 2 * low)
-                for k in range(size):
-                    table[k, above - 1] -= at_low * columns[given[k], row]
-                if above < gradient:
-                    table[above - 1, above] -= up * down
+                    table[k, cut] -= density * columns[given[k], row]
+            if size < above < gradient:
+                table[above - 1, above] -= at_high * at_low / (chance[row] * chance[row])
+    for cut in range(size, gradient):
+        table[cut, cut] += 0.01  # an end level that nobody here has would leave it singular
     likelihood, product, weighted = 0.0, 1.0, upper
     for row in range(n):
         product *= chance[row]
         if product < 1e-250:
-            likelihood, product = likelihood + np.log(product), 1.0
+            likelihood, product = likelihood + math.log(product), 1.0
     for k in range(size):
         column, total = columns[given[k]], 0.0
         for row in range(n):
@@ -251,4 +231,4 @@ def _derivatives(
         table[k, k] += _PRIOR_PRECISION
         table[k, gradient] = _dot(error, column) - weights[k] * _PRIOR_PRECISION
         likelihood -= weights[k] * weights[k] * _PRIOR_PRECISION / 2
-    return likelihood + np.log(product)
+    return likelihood + math.log(product)

@@ -13,7 +13,7 @@ from scipy.special import chdtrc, expit
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.constants import FITTED
 from eel_core.extraction import hidden_cause
-from eel_core.extraction.flexible.design import Causes, normal_scores, ranks, standardised
+from eel_core.extraction.flexible.design import Causes, ranks, standardised
 from eel_core.extraction.flexible.equations import held_disturbances
 from eel_core.extraction.flexible.scores import Choice, Scores, bits
 from eel_core.extraction.flexible.selection import NOTHING_HELD, least_squares
@@ -69,7 +69,7 @@ class Inspection:
     ) -> None:
         design = scores.design
         self.scores, self.choices = scores, choices
-        normal = normal_scores(design.variables, design.values)
+        normal = design.normal_scores
         self.correlation = normal @ normal.T / design.n
         self._residuals = {
             place: scores.residual(place, causes, own.scale if scale is None else scale)

@@ -28,6 +28,7 @@ _LENIENCE = 1.5  # screening weighs the evidence this much more
 _MOST_CAUSES = 12
 _STRONGEST, _MOST_CANDIDATES = 2, 14
 _USUAL_SELECTIONS = 50  # for each variable
+_SELECTIONS_A_REPORT = 16
 
 
 class TooMuchWorkError(Exception):
@@ -68,7 +69,7 @@ class Scores:
         self._workspaces: dict[tuple[int, int, int], Workspace] = {}
         self._best: list[dict[int, Choice]] = [{} for _ in design.variables]
         self._choices: dict[tuple[int, Causes], Choice] = {}
-        self._effects: dict[int, tuple[Floats, list[float]]] = {}
+        self._effects: dict[int, tuple[Floats, list[float]]] = design.memo.setdefault("effects", {})
         self._regressions: dict[tuple[int, Causes], _Regression] = {}
         self._level_models: dict[int, list[tuple[Integers | None, ProportionalOdds]]] = {}
         self._level_fits: dict[tuple[int, Causes], tuple[float, Floats]] = {}
@@ -86,12 +87,16 @@ class Scores:
         near = (near | near.T) & (np.array(self.rules.stages) > BACKGROUND)[:, None]
         return [bits(np.flatnonzero(row).tolist()) for row in near]
 
+    @cached_property
+    def _allowed(self) -> list[int]:
+        return [near & ~barred for near, barred in zip(self.candidates, self.barred, strict=True)]
+
     @property
     def n_fits(self) -> int:
         return sum(len(each.scores) for each in self._regressions.values()) + len(self._level_fits)
 
     def best(self, variable: int, earlier: int) -> Choice:
-        allowed = earlier & self.candidates[variable] & ~self.barred[variable]
+        allowed = earlier & self._allowed[variable]
         choice = self._best[variable].get(allowed)
         if choice is None:
             key = variable, self.select(variable, allowed)
@@ -162,9 +167,10 @@ class Scores:
         self._selections += 1
         if self._selections > self.most_selections:
             raise TooMuchWorkError
-        # How many selections there will be is not known, so progress only approaches 1.
-        usual = _USUAL_SELECTIONS * len(self._best)
-        self.progress(self._selections / (self._selections + usual), SEARCH_STAGE)
+        if self._selections % _SELECTIONS_A_REPORT == 1:
+            # How many there will be is not known, so progress only approaches 1.
+            usual = _USUAL_SELECTIONS * len(self._best)
+            self.progress(self._selections / (self._selections + usual), SEARCH_STAGE)
         design, sizes = self.design, (most, len(targets), len(held))
         if sizes not in self._workspaces:
             self._workspaces[sizes] = Workspace.of(design.forms, *sizes)

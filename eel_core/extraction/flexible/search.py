@@ -52,14 +52,20 @@ class Problem:
     Their likelihood is often confidently wrong, so it is believed in full or not at all."""
 
     def scores(
-        self, variables: Sequence[Variable], rows: int, progress: Progress, curving: float = 0.5
+        self,
+        variables: Sequence[Variable],
+        rows: int,
+        progress: Progress,
+        earlier: Design | None = None,
+        curving: float = 0.5,
     ) -> Scores:
         """Of the first `rows` patients."""
 
         def report(done: float) -> None:
             progress(_DESIGN_SHARE * done, SEARCH_STAGE)
 
-        design = Design(variables, self.values[:, :rows], self.rules.alpha, curving, report)
+        values = self.values[:, :rows]
+        design = Design(variables, values, self.rules.alpha, curving, report, earlier)
         return Scores(design, self.rules, self.seed, within(progress, _DESIGN_SHARE, 1))
 
 
@@ -139,7 +145,8 @@ def _second_search(problem: Problem, first: Survey, progress: Progress) -> Surve
     choices = best_equations(scores, climb(scores, order, priors))
     variables = _rescaled(first.variables, choices, problem.values)
 
-    scores = problem.scores(variables, min(max(_USUAL_ROWS, n // 8), MOST_ROWS), progress)
+    rows = min(max(_USUAL_ROWS, n // 8), MOST_ROWS)
+    scores = problem.scores(variables, rows, progress, scores.design)
     scores.most_selections = _MOST_SELECTIONS
     starts = [climb(scores, start, priors) for start in (order, rules.in_order(order[::-1]))]
     orders, margins = try_reversals(scores, starts, priors)

@@ -4,6 +4,7 @@
 variables that are held fixed, with its covariance with every column.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -76,7 +77,7 @@ class Workspace(NamedTuple):
         )
 
 
-@njit(**INNER_KERNEL)
+@njit(**INNER_KERNEL, fastmath=True)
 def whiten(
     table: Floats, held: Floats, columns: Integers, size: int, known: int, factor: Floats
 ) -> None:
@@ -99,7 +100,7 @@ def whiten(
                 factor[row, place] -= weight * factor[above, place]
         root = factor[row, pivot]
         if pivot >= known:
-            root = np.sqrt(root + _RIDGE if root > 0 else _RIDGE)
+            root = math.sqrt(root + _RIDGE if root > 0 else _RIDGE)
         for place in range(first, after):
             factor[row, place] /= root
         factor[row, pivot] = root
@@ -172,7 +173,7 @@ def form_gains(
                     work.explained[form, b - width] = so_far + rest * rest * own[a, a]
             if len(work.log_determinants):
                 so_far = work.log_determinants[form] if a else 0.0
-                work.log_determinants[form] = so_far - np.log(own[a, a])
+                work.log_determinants[form] = so_far - math.log(own[a, a])
     return size
 
 
@@ -208,7 +209,7 @@ def select_forms(
                     left *= share if share > _RIDGE else _RIDGE
                 # -log(x) <= 1 / x - 1, which spares most forms the logarithm.
                 if n / 2 * (1 - left) > (best_gain + penalty) * left:
-                    gain = -n / 2 * np.log(left + 1e-300) - penalty
+                    gain = -n / 2 * math.log(left + 1e-300) - penalty
                     if gain > best_gain:
                         best, best_gain = form, gain
         settled = settled + 1 if best == chosen[place] else 1

@@ -10,8 +10,9 @@ from scipy.special import ndtr, ndtri
 from eel_core.attribution.additive import AdditiveOutcome, fit_additive
 from eel_core.attribution.tables import sum_tables
 from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.parallel import alongside
 from eel_core.basics.phrases import joined
-from eel_core.basics.progress import Progress
+from eel_core.basics.progress import Progress, silent
 from eel_core.extraction.flexible.explanations import Explanations
 from eel_core.extraction.flexible.formulas import Formula
 from eel_core.extraction.flexible.relations import partial_correlations
@@ -64,7 +65,9 @@ def assemble(
     light = explainer
     if plan.effort > 1:  # a mean over patients needs few draws
         light = replace(explainer, draws=explainer.draws.first(draws // plan.effort, variables))
-    values, terms = light.values(sample).central, explainer.terms(sample)
+    with alongside(lambda _: light.values(sample).central, plan.threads) as result:
+        terms, structure = explainer.terms(sample), _find_structure(prepared, found, drawn)
+        values = result(silent)
     usual = plan.outcome.controls(prepared.y[:rows])
     centred = terms - terms.mean(axis=1, keepdims=True)
 
@@ -73,7 +76,6 @@ def assemble(
         result[active] = each
         return result
 
-    structure = _find_structure(prepared, found, drawn)
     groups = form_groups(plan, structure.groups, _closest_parts(prepared.formulas))
     labels, everyone = np.arange(count), np.zeros((count, values.shape[1]))
     everyone[active] = values
