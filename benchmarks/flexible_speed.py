@@ -3,8 +3,9 @@
     python -m benchmarks.flexible_speed LINGAM_PYTHON [PART ...] [--shrink N]
 
 LINGAM_PYTHON is the interpreter of an environment that has the lingam package. It needs its own,
-because it caps SciPy. The parts are directlingam, camuv, nhanes, wide and long. `--shrink` divides
-every number of patients, to try the script out.
+because it caps SciPy. The parts are directlingam, camuv, nhanes, wide, long, and two that set 200
+correlated columns against 100 as `eel run` meets them: factors and clinic. `--shrink` divides every
+number of patients, to try the script out.
 """
 
 import argparse
@@ -17,12 +18,17 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from scipy.special import expit
 
 from benchmarks import nhanes
 from eel_core import EEL, warm_up
+from eel_core.analysis.pipeline import analyse
+from eel_core.analysis.settings import Settings
+from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from eel_core.simulation.clinic_shaped import simulate_clinic_shaped
 
-PARTS = ("directlingam", "camuv", "nhanes", "wide", "long")
+PARTS = ("directlingam", "camuv", "nhanes", "wide", "long", "factors", "clinic")
 LINGAM = """
 import sys, time, lingam, numpy as np
 tables, build, repeats = np.load(sys.argv[1]), getattr(lingam, sys.argv[2]), int(sys.argv[3])
@@ -102,9 +108,60 @@ def long(sizes, seeds):
         growth = f", {times.mean() / previous:.1f} times the last" if previous else ""
         print(f"{n:>9,} x 15 ({methods}): {times.mean():.2f} s{growth}", flush=True)
         previous = times.mean()
-    # Not getrusage, whose peak a process inherits from its parent.
-    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e9
-    print(f"Peak memory, the table and its simulation included: {peak:.2f} GB", flush=True)
+    print(f"Peak memory, the table and its simulation included: {peak():.2f} GB", flush=True)
+
+
+def peak():
+    """In GB. Not getrusage, whose peak a process inherits from its parent."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e9
+
+
+def correlated_table(kind, n, variables, seed):
+    """A table with its diagnosis, and the true log-odds."""
+    if kind == "clinic":
+        cohort = simulate_clinic_shaped("clinic", n, seed, variables)
+        log_odds = cohort.equations.solve(cohort.disturbances)[-1]
+        return cohort.measurements.assign(diagnosis=cohort.diagnosis), log_odds
+    rng = np.random.default_rng(seed)
+    shared = rng.normal(size=(n, 5)) @ rng.normal(scale=0.5, size=(5, variables))
+    values = shared + rng.gamma(4, 0.5, shared.shape)  # five factors give half the variance
+    log_odds = (values[:, :4] - 2).sum(axis=1) / 2
+    table = pd.DataFrame(values.round(4)).add_prefix("X")
+    return table.assign(diagnosis=1 * (rng.random(n) < expit(log_odds))), log_odds
+
+
+def correlated(kind, n, seed):
+    """Run in a process of its own, as `long` is."""
+    warm()
+    times = []
+    for variables in (100, 200):
+        table, truth = correlated_table(kind, n, variables, seed)
+        settings, shown = Settings.usual(CohortSettings("diagnosis")), {}
+        cohort = build_cohort(table_from_frame(table), settings.cohort)
+
+        def progress(fraction, stage, shown=shown):
+            shown.setdefault(f"{fraction:.0%}", time.perf_counter())
+
+        start, cpu = time.perf_counter(), time.process_time()
+        model = analyse(cohort, settings, progress).model
+        moments = [start, *shown.values(), time.perf_counter()]
+        times.append((moments[-1] - start, time.process_time() - cpu))
+        print(
+            f"{n:>9,} x {variables} ({kind}, {model.method_}, belief {model.belief_}): "
+            f"{times[-1][0]:.1f} s, {times[-1][1]:.1f} s of CPU, peak {peak():.2f} GB, progress "
+            f"still for {np.diff(moments).max() / times[-1][0]:.0%} of the run at the longest",
+            flush=True,
+        )
+        found = model.explain(cohort.measurements[:200])
+        totals = model.baseline_ + found.values.sum(axis=1) + found.shared
+        np.testing.assert_allclose(totals, found.log_odds, atol=1e-6)
+        assert np.corrcoef(found.log_odds, truth[:200])[0, 1] > 0.85, "the risk is not the true one"
+    print("200 columns take {:.2f} times as long, {:.2f} in CPU".format(*np.divide(*times[::-1])))
+
+
+def apart(function, *arguments):
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        pool.submit(function, *arguments).result()
 
 
 def main():
@@ -131,8 +188,10 @@ def main():
     if "wide" in parts:
         wide(max(sizes[1], 300), seeds[:2])
     if "long" in parts:
-        with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-            pool.submit(long, sizes, seeds[:2]).result()
+        apart(long, sizes, seeds[:2])
+    for kind in ("factors", "clinic"):
+        if kind in parts:
+            apart(correlated, kind, max(4000 // shrink, 500), seeds[0])
 
 
 if __name__ == "__main__":

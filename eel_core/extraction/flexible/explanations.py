@@ -8,7 +8,7 @@ from scipy.special import logit
 from eel_core.basics.arrays import Floats
 from eel_core.basics.progress import Progress, within
 from eel_core.extraction.flexible.equations import Equation, Fitter, System
-from eel_core.extraction.flexible.orders import Order, binding, climb, order_score
+from eel_core.extraction.flexible.orders import Order, binding, climb, prior_totals
 from eel_core.extraction.flexible.scores import bits
 from eel_core.extraction.flexible.search import MOST_ROWS, Problem, Survey
 from eel_core.extraction.problem import Belief, Rules
@@ -84,16 +84,15 @@ def _perturbed_orders(
     """The best order once each open relation is given a random prior, and then its opposite."""
     scores = found.inspection.scores
     fixed = binding(found.settled | scores.rules.within_stages(len(noise)))
-    totals = np.array([order_score(scores, order, fixed) for order in found.orders])
-    places = np.argsort(found.orders)
-    before = places[:, :, None] < places[:, None, :]
+    places = np.argsort(list(found.orders))
+    totals = np.array(list(found.orders.values())) + prior_totals(places, fixed)
     movable = np.flatnonzero(noise.any(axis=0)).tolist()
     half = logit(0.5 + _stratified(rng, wanted // 2, len(noise)) / 2)
     orders = []
     for sizes in half:
         pushes = np.triu(sizes * rng.choice([-1, 1], sizes.shape) * noise / 2)
         for priors in (pushes - pushes.T, pushes.T - pushes):
-            start = found.orders[int(np.argmax(totals + (before * priors).sum(axis=(1, 2))))]
+            start = places[np.argmax(totals + prior_totals(places, priors))].argsort().tolist()
             orders.append(climb(scores, start, fixed + priors, movable))
     return orders
 

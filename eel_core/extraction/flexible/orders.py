@@ -8,10 +8,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.extraction.flexible.scores import Choice, Scores, members
 
 Order = list[int]
+ScoredOrders = dict[tuple[int, ...], float]
+"""Orders, the best first, with their scores before any prior."""
 
 WIDEST_MARGIN = 1e3
 _BINDING = 1e9  # a prior that no likelihood outweighs
@@ -27,10 +29,10 @@ def best_equations(scores: Scores, order: Order) -> list[Choice]:
     return [scores.best(*each) for each in enumerate(_predecessors(order))]
 
 
-def order_score(scores: Scores, order: Order, priors: Floats) -> float:
-    places = np.argsort(order)
-    prior = float(priors[places[:, None] < places].sum())
-    return sum([choice.score for choice in best_equations(scores, order)]) + prior
+def prior_totals(places: Integers, priors: Floats) -> Floats:
+    """Of some orders, which are given as each variable's place in them."""
+    first, second = priors.nonzero()
+    return (places[:, first] < places[:, second]) @ priors[first, second]
 
 
 def climb(
@@ -99,34 +101,38 @@ def _move(
 
 def try_reversals(
     scores: Scores, orders: list[Order], priors: Floats
-) -> tuple[list[Order], dict[tuple[int, int], float]]:
+) -> tuple[ScoredOrders, dict[tuple[int, int], float]]:
     """Reverse each relation of the best order in turn, and start again if that beats it.
 
-    Returns every order met, the best first, and the margin of each relation that could be reversed.
+    Returns every order met, and the margin of each relation that could be reversed.
     """
-    stages, forced = scores.rules.stages, priors.copy()
-    met = {tuple(order): order_score(scores, order, priors) for order in orders}
+    stages, forced, met = scores.rules.stages, priors.copy(), ScoredOrders()
+
+    def totals() -> Floats:
+        for order in set(map(tuple, orders)) - met.keys():
+            met[order] = sum([choice.score for choice in best_equations(scores, list(order))])
+        return prior_totals(np.argsort(orders), priors) + [met[tuple(each)] for each in orders]
+
+    found = totals()
     for _ in range(6):
-        best = max(met, key=met.__getitem__)
+        best = int(found.argmax())
         pairs = [
             (cause, effect)
-            for effect, choice in enumerate(best_equations(scores, list(best)))
+            for effect, choice in enumerate(best_equations(scores, orders[best]))
             for cause, _ in choice.causes
             if stages[cause] == stages[effect] and not priors[cause, effect]
         ]
         for pair in pairs:
             forced[pair], forced[pair[::-1]] = -_BINDING / 1e3, _BINDING / 1e3
-            for first in (pair, pair[::-1]):
-                rival = climb(scores, list(best), forced, first, turns=1)
-                if tuple(rival) not in met:
-                    met[tuple(rival)] = order_score(scores, rival, priors)
+            orders += [climb(scores, orders[best], forced, ends, 1) for ends in (pair, pair[::-1])]
             forced[pair] = forced[pair[::-1]] = 0
-        if max(met.values()) < met[best] + 1e-3:
+        found = totals()
+        if found.max() < found[best] + 1e-3:
             break
-    ranked = sorted(met, key=lambda order: (order != best, -met[order]))
-    places, losses = np.argsort(ranked), met[best] - np.array([met[each] for each in ranked])
+    places, losses = np.argsort(orders), found[best] - found
     margins = {
         (a, b): max(float(losses[places[:, b] < places[:, a]].min(initial=WIDEST_MARGIN)), 0.0)
         for a, b in pairs
     }
-    return [list(order) for order in ranked], margins
+    ranked = [tuple(orders[at]) for at in (best, *losses.argsort(kind="stable"))]
+    return {order: met[order] for order in ranked}, margins

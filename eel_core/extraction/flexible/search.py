@@ -12,7 +12,7 @@ from eel_core.basics.progress import Progress, within
 from eel_core.extraction.flexible.design import Design
 from eel_core.extraction.flexible.orders import (
     WIDEST_MARGIN,
-    Order,
+    ScoredOrders,
     best_equations,
     binding,
     climb,
@@ -76,8 +76,7 @@ class Survey:
     variables: list[Variable]
     belief: Belief
     inspection: Inspection
-    orders: list[Order]
-    """Good ones, the best first."""
+    orders: ScoredOrders
     settled: Flags
     """Entry [a, b] says that the data show b to be no cause of a."""
     relations: Sequence[Relation] = ()
@@ -130,13 +129,14 @@ def _first_search(problem: Problem, variables: list[Variable], progress: Progres
         settled = directions_from_independence(inspection.correlation, scores.design.n)
         settled &= ~rules.earlier(count)
         belief = Belief.LEANING if settled.any() else belief
-    return Survey(variables, belief, inspection, [order], settled)
+    return Survey(variables, belief, inspection, {tuple(order): 0.0}, settled)
 
 
 def _second_search(problem: Problem, first: Survey, progress: Progress) -> Survey:
     """On the scales that the first one chose, and with each relation tried in reverse."""
     (count, n), rules = problem.values.shape, problem.rules
-    [order], settled, scores = first.orders, first.settled.copy(), first.inspection.scores
+    [order], settled = map(list, first.orders), first.settled.copy()
+    scores = first.inspection.scores
     pair = _lone_pair(problem, first.variables, list(first.inspection.p_values))
     if pair and pair.is_clear:
         settled[pair.cause, pair.effect] = True
@@ -151,7 +151,7 @@ def _second_search(problem: Problem, first: Survey, progress: Progress) -> Surve
     starts = [climb(scores, start, priors) for start in (order, rules.in_order(order[::-1]))]
     orders, margins = try_reversals(scores, starts, priors)
     scores.most_selections = np.inf
-    inspection = Inspection(scores, best_equations(scores, orders[0]), problem.test)
+    inspection = Inspection(scores, best_equations(scores, list(next(iter(orders)))), problem.test)
     relations = [
         inspection.relation(*ends, margins.get(ends, WIDEST_MARGIN)) for ends in inspection.p_values
     ]
