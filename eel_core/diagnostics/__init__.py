@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from eel_core.basics.progress import Progress, silent
 from eel_core.diagnostics import assumptions, prediction
 from eel_core.diagnostics.findings import Diagnostics
 from eel_core.model.fit import Fit
@@ -12,13 +13,15 @@ _MOST_CELLS = 400_000
 _LEAST_PER_CLASS = 500
 
 
-def run_checks(fit: Fit, cohort: Sample, time_name: str = "") -> Diagnostics:
+def run_checks(
+    fit: Fit, cohort: Sample, time_name: str = "", progress: Progress = silent
+) -> Diagnostics:
     """On the rows that were fitted. Findings call a timed outcome's time `time_name`."""
     rng, size = fit.generator(), min(_MOST_ROWS, _MOST_CELLS // len(fit.plan.names))
     sample = cohort.draw(size, rng).measurements
     enriched = cohort.draw(size, rng, _LEAST_PER_CLASS)
     scale, is_linear = replace(fit.scale, time_name=time_name), fit.overview.linear
-    totals, predicted = prediction.hold_out(fit, enriched, rng)
+    totals, predicted = prediction.hold_out(fit, enriched, rng, progress)
     checks = [
         prediction.check_discrimination(totals, enriched.y, scale),
         prediction.check_calibration(predicted, enriched.y, scale, is_linear),

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from eel_core.basics.arrays import Floats
+from eel_core.basics.progress import Progress, silent
 from eel_core.diagnostics.findings import Bars, Check, Curve, Verdict, as_floats, name_some
 from eel_core.model.fit import Fit
 from eel_core.model.sampling import Sample
@@ -38,14 +39,18 @@ _ADVISED_PATIENTS = 200
 _LEAST_PATIENTS = 50
 
 
-def hold_out(fit: Fit, sample: Sample, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def hold_out(
+    fit: Fit, sample: Sample, rng: np.random.Generator, progress: Progress = silent
+) -> tuple[Floats, Floats]:
     """Each patient's total, and risk or outcome, from a model that was fitted without them."""
     table, y, kind = sample.measurements, sample.y, sample.outcome
     # Dealt in order of outcome, so that every fold gets its share of the cases.
     fold = np.empty(len(y), dtype=np.int64)
     fold[np.lexsort((rng.random(len(y)), sample.diagnosis))] = np.arange(len(y)) % _FOLDS
     totals, predicted = np.empty((2, len(y)))
-    for held in (fold == number for number in range(_FOLDS)):
+    for number in range(_FOLDS):
+        progress(number / _FOLDS, "Checking the assumptions")
+        held = fold == number
         # A timed outcome also needs the others' totals, for the fold's own baseline hazard.
         asked, hazard = held | kind.is_timed, 0.0
         found = np.empty(len(y))

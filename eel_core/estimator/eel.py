@@ -216,8 +216,9 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
         fit = fit_model(
             self.get_params(deep=False), frame, y, within(progress, 0.0, 0.85), thorough=True
         )
-        progress(0.85, "Checking the assumptions")
-        checks = run_checks(fit, Sample.of(fit, frame, y), outcome_names(y)[0])
+        checks = run_checks(
+            fit, Sample.of(fit, frame, y), outcome_names(y)[0], within(progress, 0.85, 1.0)
+        )
         progress(1.0, "Done")
         return self._adopt(replace(fit, checked=_checked(checks)), checks)
 

@@ -165,7 +165,7 @@ class FlexibleModel:
         self, seen: pd.DataFrame, outcome: Floats, unseen: pd.DataFrame, plan: Plan
     ) -> Floats:
         variables, known = self.explainer.variables, self.encode(seen)
-        fit = fit_additive(variables, known, outcome, plan.outcome, plan.seed)
+        fit = fit_additive(variables, known, outcome, plan.outcome, plan.seed, threads=plan.threads)
         # Held to the fitted range, so that one mistyped value cannot decide the score.
         held = self.encode(unseen).clip(known.min(axis=1)[:, None], known.max(axis=1)[:, None])
         return fit.intercept + sum_tables(fit.tables, held)
