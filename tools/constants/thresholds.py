@@ -11,7 +11,7 @@ import numpy as np
 from eel_core import EEL
 from eel_core.basics.constants import FITTED
 from eel_core.basics.progress import silent
-from eel_core.extraction.flexible import search
+from eel_core.extraction.flexible.relations import Inspection
 from eel_core.model import fitting
 from eel_core.model.answer import Reruns, attribute, patient_answers
 from eel_core.model.sampling import Sample
@@ -67,7 +67,9 @@ def fitted(method, cohort):
 def belief_losses(losses, family, n, seed):
     """Wrong directions that are asserted, and true ones that are not."""
     cohort = FAMILIES[family](n=n, seed=seed)
-    with patch.object(search, "weigh_table", wraps=search.weigh_table) as weighed:
+    with patch.object(
+        Inspection, "belief", autospec=True, side_effect=Inspection.belief
+    ) as weighed:
         fitted("flexible", cohort)
 
     @cache
@@ -76,7 +78,7 @@ def belief_losses(losses, family, n, seed):
         return MISTAKE * (found.asserted - found.right) + max(len(cohort.edges) - found.right, 0)
 
     def loss():
-        belief = search.weigh_table(*weighed.call_args.args)
+        belief = Inspection.belief(*weighed.call_args.args)
         return loss_given(belief, FITTED["belief"]["margin"], FITTED["belief"]["hidden_chance"])
 
     return losses(loss)

@@ -8,7 +8,7 @@ import numpy as np
 
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.constants import FITTED
-from eel_core.basics.progress import Progress, within
+from eel_core.basics.progress import Progress, silent, within
 from eel_core.extraction.flexible.design import Design
 from eel_core.extraction.flexible.orders import (
     WIDEST_MARGIN,
@@ -100,7 +100,7 @@ class Survey:
         return (sum(curved) + 0.5) / (len(curved) + 1)
 
 
-def survey(problem: Problem, variables: list[Variable], progress: Progress) -> Survey:
+def survey(problem: Problem, variables: list[Variable], progress: Progress = silent) -> Survey:
     """Search some of the patients. If the graph is worth believing, search again on more."""
     first = _first_search(problem, variables, within(progress, 0, 0.4))
     if first.belief == Belief.NONE:
