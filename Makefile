@@ -3,7 +3,7 @@ BIN := .venv/bin
 TOOLS := build/tools/bin
 LOWEST := build/lowest
 
-.PHONY: run test lint install-check platform-check test-lowest
+.PHONY: run test lint install-check platform-check test-lowest constants
 
 run: .venv/.installed
 	$(BIN)/eel app $(ARGS)
@@ -15,6 +15,10 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Refits eel_core/basics/constants.toml to simulated cohorts.
+constants: .venv/.installed-dev
+	$(BIN)/python -m tools.constants $(ARGS)
 
 # Installs from a wheel and from a git URL, outside the checkout, and tries both.
 install-check: .venv/.installed-dev

@@ -10,11 +10,11 @@ import argparse
 import re
 
 from eel_core.basics.constants import PATH
-from tools.constants import thresholds, weights
+from tools.constants import graph_cost, hidden_cause, thresholds
 from tools.constants.refitting import section
 
 # Each part depends on those before it.
-PARTS = weights.PARTS | thresholds.PARTS
+PARTS = hidden_cause.PARTS | graph_cost.PARTS | thresholds.PARTS
 
 
 def rewritten(text):

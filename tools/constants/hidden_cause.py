@@ -1,4 +1,4 @@
-"""The weights of the four logistic scores of a hidden cause, and of a whole graph's cost."""
+"""The weights of the four logistic scores of a hidden cause."""
 
 from functools import cache, partial
 from itertools import product
@@ -20,7 +20,7 @@ from eel_core.trust.doubts import variable_features
 from tests.planted import standardised
 from tools.constants.refitting import for_each, refit_weights
 
-_laws = cache(named_laws)
+laws = cache(named_laws)
 
 # Errors, patients, hidden share and seeds. Smooth errors keep a blurred term from looking guilty.
 _LINK_CELLS = [
@@ -48,13 +48,13 @@ _SLOPES_WEIGHED = (0.2, 0.8)  # a mistake about a strong cause moves more of a p
 _LEAST_WEIGHT = 0.02
 
 
-def _each_seed(cells):
+def each_seed(cells):
     return [(*cell, seed) for *cell, seeds in cells for seed in seeds]
 
 
 def _link_rows(score, errors, n, hidden, seed):
     """For each pair that the score judges, as last seen: features, weight, and the truth."""
-    cohort, name = simulate(n, hidden, seed, errors=_laws(errors)), f"{score}_features"
+    cohort, name = simulate(n, hidden, seed, errors=laws(errors)), f"{score}_features"
     rows, find = {}, getattr(hidden_links, name)
 
     def record(*state):
@@ -91,7 +91,7 @@ def _relation_rows(seed):
 
 def _variable_rows(errors, n, hidden, seed):
     """For each causal label: features, how often it is a top root cause, and if it is false."""
-    cohort = simulate(n, hidden, seed, errors=_laws(errors))
+    cohort = simulate(n, hidden, seed, errors=laws(errors))
     table, diagnosis = cohort.measurements, cohort.diagnosis
     model = EEL(n_jobs=1).fit(table, diagnosis)
     features, _ = variable_features(model, Sample.of(model.fit_, table, diagnosis))
@@ -124,15 +124,15 @@ PARTS = dict(
         _score(
             hidden_cause.DirectCauseFeatures,
             partial(_link_rows, "direct_cause"),
-            _each_seed(_LINK_CELLS),
+            each_seed(_LINK_CELLS),
         ),
-        _score(hidden_cause.PairFeatures, partial(_link_rows, "pair"), _each_seed(_LINK_CELLS)),
+        _score(hidden_cause.PairFeatures, partial(_link_rows, "pair"), each_seed(_LINK_CELLS)),
         _score(
             hidden_cause.RelationFeatures,
             _relation_rows,
             [(seed,) for seed in range(200, 500)],
             partial(fit_logistic, penalty=0.1),
         ),
-        _score(hidden_cause.VariableFeatures, _variable_rows, _each_seed(_VARIABLE_CELLS)),
+        _score(hidden_cause.VariableFeatures, _variable_rows, each_seed(_VARIABLE_CELLS)),
     ]
 )
