@@ -8,10 +8,13 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from eel_core import EEL
+from eel_core.basics.progress import silent
 from eel_core.extraction import hidden_cause, hidden_links, refined
+from eel_core.extraction.flexible.search import survey
 from eel_core.extraction.problem import Rules
-from eel_core.model import fitting
 from eel_core.model.answer import patient_answers
+from eel_core.model.flexible.preparation import prepare
+from eel_core.model.plan import make_plan
 from eel_core.model.sampling import Sample
 from eel_core.simulation.clinic_shaped import simulate_clinic_shaped
 from eel_core.simulation.laws import named_laws
@@ -78,13 +81,13 @@ def _relation_rows(seed):
     n = (500, 1_000, 1_000, 5_000)[seed % 4]
     cohort = simulate_clinic_shaped("clinic-hidden" if seed % 3 else "clinic", n, seed)
     table, true = cohort.measurements, set(map(frozenset, cohort.edges))
-    plan = fitting.make_plan(vars(EEL("flexible", n_jobs=1)), list(table), n)
-    prepared = fitting.prepare(table, cohort.diagnosis.to_numpy(float), plan, fitting.silent)
+    plan = make_plan(vars(EEL("flexible", n_jobs=1)), list(table), n)
+    prepared = prepare(table, cohort.diagnosis.to_numpy(float), plan, silent)
     names = table.columns[list(prepared.active)]
     return np.array(
         [
             (*each.features, 1.0, frozenset(names[[each.cause, each.effect]]) not in true)
-            for each in fitting.survey(prepared.problem, prepared.variables).relations
+            for each in survey(prepared.problem, prepared.variables, silent).relations
         ]
     )
 
