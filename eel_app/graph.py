@@ -141,8 +141,8 @@ def evidence(analysis: Analysis, state: Choices, view: GraphView) -> None:
             "Variable", model.variables_, format_func=label, **bound("variable", name, state.select)
         )
         if neighbours:
-            look = bound("neighbour", other, link_to) | {"placeholder": "Choose one"}
-            st.selectbox("Its link to", neighbours, None, label, **look)
+            look = bound("neighbour", other, link_to)
+            st.selectbox("Its link to", neighbours, None, label, placeholder="Choose one", **look)
     _scope(group_of(model, name), state, view)
     facts = (
         words.link_evidence(analysis, name, other)

@@ -1,5 +1,6 @@
 """Where did this patient's disease begin?"""
 
+from collections.abc import Callable
 from functools import partial
 
 import streamlit as st
@@ -29,7 +30,7 @@ def show(visit: Visit) -> None:
         st.space("stretch")
         words += [new_patients.button(visit, analysis), "Download"]
         downloads.patient_menu(visit, shown)
-    views = {
+    views: dict[str, Callable[..., None]] = {
         answer.tab_name(visit, shown): partial(answer.causes, visit),
         "Pathway": tabs.pathway,
         "What if": partial(what_if.show, visit),

@@ -22,7 +22,7 @@ Group = tuple[str, Sequence[str]]
 
 def show(visit: Visit, cohort: Cohort) -> None:
     own, drawn = visit.settings.method.groups, table_map.current(visit)
-    mapped = drawn.groups if drawn else ()
+    mapped: Sequence[Group] = drawn.groups if drawn else ()
     if mapped:
         explanation = f"Each measures one thing. Edit one to make it yours. {CREDIT}"
         with controls.card("Groups on the map", explanation):

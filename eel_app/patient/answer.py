@@ -31,7 +31,7 @@ _MOST_WORDS = 50
 _ICONS = {"firm": ":material/verified:", "possible": ":material/help:", "none": ":material/remove:"}
 _OUT_OF_RANGE = "Check units"
 _SIGNS_LISTED = 6
-_SECONDS_TO_DRAW = 0.2
+_SECONDS_TO_SEND = 0.05
 _Look = tuple[bool, int, bool]
 """Whether the theme is dark, the chart's width, and whether its groups are open."""
 
@@ -111,7 +111,7 @@ def causes(visit: Visit, shown: Shown) -> None:
 
 
 def read_ahead(visit: Visit, shown: Shown, ids: list[str]) -> None:
-    """Get the next patients ready in another thread, once the browser has drawn this one."""
+    """Get the next patients ready in another thread, once this one has been sent."""
     view, truths, look = visit.view, _truths(visit, shown), visit.view.chosen.get("look")
 
     def read() -> None:
@@ -126,7 +126,7 @@ def read_ahead(visit: Visit, shown: Shown, ids: list[str]) -> None:
                 _worked_out(ahead[-1], look, truths)
         view.ahead = ahead
 
-    Timer(_SECONDS_TO_DRAW, read).start()
+    Timer(_SECONDS_TO_SEND, read).start()
 
 
 def _truths(visit: Visit, shown: Shown) -> pd.DataFrame | None:

@@ -23,16 +23,21 @@ _call_callbacks = SessionState._call_callbacks
 
 def patch(around_callbacks: Callable[[Callable[[], None]], None]) -> None:
     """Make the three changes for which there is no setting."""
-    # Above this size an upload would pass through a temporary file. Streamlit bounds the size.
-    MultiPartParser.spool_max_size = sys.maxsize
-    # A connection from another origin makes Streamlit ask a public service for its own address.
-    vars(net_util).update(get_external_ip=lambda: None, get_internal_ip=lambda: None)
 
-    # A widget's callbacks run before any page's code could check that they still apply.
     def call_callbacks(state: SessionState, **options: Any) -> None:
         around_callbacks(lambda: _call_callbacks(state, **options))
 
-    SessionState._call_callbacks = call_callbacks  # type: ignore[method-assign, assignment]
+    for owner, name, replacement in (
+        # Above this size an upload would pass through a temporary file. Streamlit bounds the size.
+        (MultiPartParser, "spool_max_size", sys.maxsize),
+        # A connection from another origin makes Streamlit ask a public service for its own address.
+        (net_util, "get_external_ip", lambda: None),
+        (net_util, "get_internal_ip", lambda: None),
+        # A widget's callbacks run before any page's code could check that they still apply.
+        (SessionState, "_call_callbacks", call_callbacks),
+    ):
+        getattr(owner, name)  # if it has moved, the server must not start without this protection
+        setattr(owner, name, replacement)
 
 
 class Session:

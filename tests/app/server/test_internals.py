@@ -5,6 +5,7 @@ from importlib import import_module
 
 import pytest
 
+from eel_app.server import internals
 from tests.test_layers import SOURCES, imports
 
 RUNTIME = "streamlit.runtime."
@@ -82,3 +83,9 @@ def test_one_file_imports_streamlits_internals():
 def test_no_page_offers_a_file_that_anyone_with_its_address_could_fetch():
     pages = {name: path.read_bytes() for name, path in SOURCES.items()}
     assert [name for name, source in pages.items() if b".download_button(" in source] == []
+
+
+def test_the_server_does_not_start_without_a_protection_that_has_moved(monkeypatch):
+    monkeypatch.delattr(internals.MultiPartParser, "spool_max_size")
+    with pytest.raises(AttributeError, match="spool_max_size"):
+        internals.patch(lambda call: call())
