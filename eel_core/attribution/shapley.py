@@ -7,6 +7,7 @@ The expectations are fitted by additive MARS, from covariances alone. Its column
 pairs, (x - t)+ then (t - x)+.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -35,7 +36,6 @@ MOST_HINGES = 20
 LEAST_GAIN = 0.001  # in R squared, for the forward pass to go on
 _DEPENDENT = 1e-7  # a column with less of its variance left than this adds nothing
 _TIE = 1 + 1e-7  # equal fits go to the first, not to rounding error
-_EXACT = KERNEL | {"fastmath": False}
 _Problem = tuple[Floats, Floats, float, int]  # the first four arguments of `weighted_fit`
 
 
@@ -148,7 +148,7 @@ def weighted_fit(
     return result
 
 
-@njit(**_EXACT)
+@njit(**KERNEL)
 def _forward(problem: _Problem, columns: Integers, chosen: Integers, factor: Floats) -> int:
     """Add the best pair of hinges to `chosen` at a time, growing a Cholesky `factor`. How many?"""
     (gram, cross, total, _), count, size = problem, len(columns), 0
@@ -174,7 +174,7 @@ def _forward(problem: _Problem, columns: Integers, chosen: Integers, factor: Flo
         for new in range(best, best + 2):
             if variance[new] <= floor[new]:
                 continue
-            root, row = np.sqrt(variance[new]), factor[size]
+            root, row = math.sqrt(variance[new]), factor[size]
             for c in range(count):
                 row[c] = gram[columns[new], columns[c]] / root
             for earlier in range(size):
@@ -191,7 +191,7 @@ def _forward(problem: _Problem, columns: Integers, chosen: Integers, factor: Flo
     return size
 
 
-@njit(**_EXACT)
+@njit(**KERNEL)
 def _backward(problem: _Problem, chosen: Integers, table: Floats, best: Floats) -> None:
     """Drop the least useful hinge at a time, and fill `best` from the model with the lowest GCV."""
     (gram, cross, total, n), size, lowest = problem, len(chosen), np.inf

@@ -5,6 +5,7 @@ thousand. So each apparent direct cause, and each pair that seems unrelated, get
 hidden cause, and is linked if that is high enough.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -166,13 +167,13 @@ def _stepwise(table: Floats, n: int) -> float:
     count, last, cost = len(table) // 2, len(table) - 1, 0.0
     for _ in range(10 * count + 1):
         best, best_saving = last, 1e-6
-        cost = n * np.log(max(table[last, last], 1e-300))
+        cost = n * math.log(max(table[last, last], 1e-300))
         for j in range(count):
             pivot = table[j, j]
             cost += _PENALTY * (pivot < _INCLUDED)
             if pivot < _INCLUDED or pivot > _DEPENDENT:
                 left = max(1 - table[j, last] ** 2 / pivot / table[last, last], 1e-300)
-                saving = -n * np.log(left) + (_PENALTY if pivot < 0 else -_PENALTY)
+                saving = -n * math.log(left) + (_PENALTY if pivot < 0 else -_PENALTY)
                 if saving > best_saving:
                     best, best_saving = j, saving
         if best == last:

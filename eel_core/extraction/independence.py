@@ -80,7 +80,7 @@ class HoeffdingTest:
         return self._shuffles[variable]
 
 
-@njit(**KERNEL | {"fastmath": False})
+@njit(**KERNEL)
 def _hoeffding_d(ranks: Integers, tree: np.ndarray) -> float:
     """D, from the second sample's ranks listed in the order of the first sample.
 

@@ -19,7 +19,7 @@ _BLOCK = 2048  # rows summed in single precision before the totals take over in 
 _RIDGE = 1e-6  # a few-valued sample has collinear features
 
 
-@njit(**KERNEL)
+@njit(**KERNEL, fastmath=True)
 def feature_means(y: Singles, w: Singles, along_y: float, along_w: float, means: Floats) -> None:
     """Fill `means` for the residual `along_y * y + along_w * w` and the regressor `w`."""
     a, b = np.float32(along_y), np.float32(along_w)
@@ -90,7 +90,7 @@ def _dependence(r: Floats, w: Floats) -> float:
     return in_mean + together**2 / (spread_r * spread_w) + in_shape
 
 
-@njit(**KERNEL)
+@njit(**KERNEL, fastmath=True)
 def combine(samples: Singles, weights: Floats, result: Singles) -> None:
     """Fill `result` with `weights @ samples`, skipping the samples that have no weight."""
     for row in range(len(result)):
@@ -116,7 +116,7 @@ def residual_statistics(
     return result
 
 
-@njit(**KERNEL)
+@njit(**KERNEL, fastmath=True)
 def _fill_statistics(
     terms: Singles,
     own_means: Floats,

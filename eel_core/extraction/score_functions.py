@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from eel_core.basics.arrays import Floats, Singles
-from eel_core.basics.kernel_cache import KERNEL
+from eel_core.basics.kernel_cache import INNER_KERNEL, KERNEL
 from eel_core.extraction.moments import combine
 from eel_core.extraction.sweep import sweep
 
@@ -91,7 +91,7 @@ def is_piled(measurement: Floats | Singles) -> bool:
     return False
 
 
-@njit(**KERNEL)
+@njit(**KERNEL, fastmath=True)
 def fit_curve(
     values: Singles, knots: Floats, curve: Singles, steps: Singles, table: Floats
 ) -> float:
@@ -118,7 +118,7 @@ def fit_curve(
     return max(mean_product(curve, curve), 1e-6)
 
 
-@njit(**KERNEL)
+@njit(**INNER_KERNEL, fastmath=True)
 def remove_line(feature: Singles, values: Singles) -> float:
     """Take out the mean and the slope on the standardised `values`, and return that slope."""
     level, slope = np.float32(_mean(feature)), np.float32(mean_product(feature, values))
@@ -127,7 +127,7 @@ def remove_line(feature: Singles, values: Singles) -> float:
     return float(slope)
 
 
-@njit(**KERNEL)
+@njit(**INNER_KERNEL, fastmath=True)
 def _mean(values: Singles) -> float:
     total = 0.0
     for start in range(0, len(values), _BLOCK):
@@ -138,7 +138,7 @@ def _mean(values: Singles) -> float:
     return total / len(values)
 
 
-@njit(**KERNEL)
+@njit(**INNER_KERNEL, fastmath=True)
 def mean_product(first: Singles, second: Singles) -> float:
     total = 0.0
     for start in range(0, len(first), _BLOCK):

@@ -6,7 +6,7 @@ from eel_core.basics.arrays import Floats
 from eel_core.basics.kernel_cache import KERNEL
 
 
-@njit(**KERNEL | {"fastmath": False})
+@njit(**KERNEL)
 def sweep(table: Floats, j: int, sign: float) -> None:
     """Bring column j into the regression (sign 1) or take it out again (sign -1)."""
     pivots, inverse = table[j], 1 / table[j, j]

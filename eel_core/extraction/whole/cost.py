@@ -5,6 +5,7 @@ measured on the rows. Graphs that differ in one place share most disturbances, s
 latest few are kept in the slots of a cache.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,11 @@ from numba.extending import register_jitable
 
 from eel_core.basics.arrays import Flags, Floats, Integers, Singles
 from eel_core.basics.constants import FITTED
-from eel_core.basics.kernel_cache import KERNEL
+from eel_core.basics.kernel_cache import INNER_KERNEL, KERNEL
 from eel_core.extraction.hidden_cause import GraphFeatures, near_gaussian, non_gaussianity
 from eel_core.extraction.moments import combine
 from eel_core.extraction.score_functions import QUANTILES, fit_curve, mean_product, remove_line
-from eel_core.extraction.whole.graphs import Graph, ancestors, as_flags
+from eel_core.extraction.whole.graphs import MOST_HIDDEN, Graph, ancestors
 
 _USUAL_PATIENTS = 1_000
 _NOTICEABLE = 0.06  # a hidden cause's share of a disturbance's variance, times its information
@@ -95,15 +96,29 @@ class Costs:
 
 def _size_features(causes: Integers) -> Floats:
     """The `GraphFeatures` from `effects` to `confounded_effects`."""
-    count = causes.shape[-1]
-    hidden, own = causes >> count, np.flatnonzero(as_flags(causes, count))
-    # Each effect's two ends, as places in the flattened batch.
-    graph, effect = own // count**2, own // count
-    is_confounded = hidden.take(effect) & hidden.take(graph * count + own % count) != 0
-    hidden_causes = np.bitwise_count(np.bitwise_or.reduce(hidden, axis=-1))
-    effects, confounded = (np.bincount(graph, each, len(causes)) for each in (None, is_confounded))
-    loadings, variables = np.bitwise_count(hidden).sum(axis=-1), (hidden != 0).sum(axis=-1)
-    return np.array([effects, loadings, hidden_causes, hidden_causes > 0, variables, confounded])
+    sizes = np.zeros((6, len(causes)))
+    _count(causes, sizes)
+    return sizes
+
+
+@njit(**KERNEL)
+def _count(causes: Integers, sizes: Floats) -> None:
+    count = causes.shape[1]
+    for graph in range(len(causes)):
+        seen = effects = loadings = variables = confounded = hidden_causes = 0
+        for own in causes[graph]:
+            for cause in range(count + MOST_HIDDEN):
+                if own >> cause & 1 and cause < count:
+                    effects += 1
+                    confounded += (own & causes[graph, cause]) >> count != 0
+                elif own >> cause & 1:
+                    loadings += 1
+                    hidden_causes += ~seen >> cause & 1
+            seen |= own
+            variables += own >> count != 0
+        found = effects, loadings, hidden_causes, int(loadings > 0), variables, confounded
+        for place in range(len(sizes)):
+            sizes[place, graph] = found[place]
 
 
 def _shape_features(graphs: Graph, information: Floats) -> Floats:
@@ -117,7 +132,7 @@ def _shape_features(graphs: Graph, information: Floats) -> Floats:
     return np.concatenate([(1 - confounded) * shapes, confounded * shapes, mixed]).sum(axis=-1)
 
 
-@njit(**KERNEL)
+@njit(**KERNEL, fastmath=True)
 def _examine(graphs: _Arrays, given: _Arrays, results: _Arrays, cache: _Arrays) -> None:
     """Fill each disturbance's credited `information`, and each graph's sums over its pairs."""
     causes, weights, upstream = graphs
@@ -154,7 +169,7 @@ def _examine(graphs: _Arrays, given: _Arrays, results: _Arrays, cache: _Arrays) 
                 if own[j] >> k & 1:
                     slope, at = weights[graph, j, k], _EFFECT_MISFIT
                     power = n * (0.4 * slope / (1 + second[_CREDITED])) ** 2
-                    sums[_POWER] += np.log1p(power * (1 + first[_CREDITED]) * second[_CREDITED])
+                    sums[_POWER] += math.log1p(power * (1 + first[_CREDITED]) * second[_CREDITED])
                     # Partialling out a noisy proxy of the true cause sets z against the slope.
                     misfit = _excess(misfit, 8.0, 60.0)
                     score = _excess(z * z, 1.0, 16.0) if z * slope < 0 else 0.0
@@ -173,9 +188,9 @@ def _examine(graphs: _Arrays, given: _Arrays, results: _Arrays, cache: _Arrays) 
 def _excess(statistic: float, usual: float, large: float) -> float:
     """How far it exceeds the `usual`, smoothly. A `large` one counts only by its logarithm."""
     if statistic > large:
-        statistic = large * (1 + np.log(statistic / large))
+        statistic = large * (1 + math.log(statistic / large))
     beyond = statistic - usual
-    return (beyond + np.sqrt(beyond * beyond + 4)) / 2
+    return (beyond + math.sqrt(beyond * beyond + 4)) / 2
 
 
 @register_jitable
@@ -184,7 +199,7 @@ def _find_slot(
 ) -> tuple[int, bool]:
     """The slot whose `combinations` of the measurements are near enough to this disturbance's, or
     else the variable's least recently `used` one, and whether that must be measured anew."""
-    nearest = _SAME_SLOPE * np.sqrt(np.exp(weights[-1]) / n)
+    nearest = _SAME_SLOPE * math.sqrt(math.exp(weights[-1]) / n)
     found, oldest, latest = -1, variable * _SLOTS_EACH, 0
     for slot in range(oldest, oldest + _SLOTS_EACH):
         distance = 0.0
@@ -221,7 +236,7 @@ def _quantiles(values: Singles, counts: Integers, knots: Floats) -> None:
         knots[k] = (place + (wanted - below) / counts[place] - _BINS // 2) / _BINS_PER_UNIT
 
 
-@njit(**KERNEL)
+@njit(**INNER_KERNEL, fastmath=True)
 def _describe(samples: Singles, knots: Floats, is_piled: bool, shape: Floats) -> None:
     """Complete a slot: a bell that measures each value's spread, and how far to trust the shape."""
     values, bell, n = samples[_VALUE], samples[_BELL], samples.shape[1]
@@ -238,10 +253,10 @@ def _describe(samples: Singles, knots: Floats, is_piled: bool, shape: Floats) ->
     _standardise(samples[_CURVE])
 
 
-@njit(**KERNEL)
+@njit(**INNER_KERNEL, fastmath=True)
 def _standardise(sample: Singles) -> None:
     """The measurements are centred, and so is every sample that is made of them."""
-    scale = np.float32(1 / np.sqrt(max(mean_product(sample, sample), 1e-20)))
+    scale = np.float32(1 / math.sqrt(max(mean_product(sample, sample), 1e-20)))
     for row in range(len(sample)):
         sample[row] *= scale
 
@@ -265,6 +280,6 @@ def _test_pair(one: Singles, other: Singles, first: Floats, second: Floats, test
     rest = backward * backward + curves * curves + bells * bells + wider * wider + widens * widens
     test[0] = (rest + forward * forward) / n
     test[1] = (rest + forward * forward / (1 + own)) / n  # the fitted slope's error moves the curve
-    test[3] = (backward + np.sqrt(own) * curves) / np.sqrt(n * (1 + own))
-    linear = (values + np.sqrt(own) * forward) / np.sqrt(n * (1 + own))
-    test[2] = (linear + np.sqrt(its) * test[3]) / np.sqrt(1 + its)
+    test[3] = (backward + math.sqrt(own) * curves) / math.sqrt(n * (1 + own))
+    linear = (values + math.sqrt(own) * forward) / math.sqrt(n * (1 + own))
+    test[2] = (linear + math.sqrt(its) * test[3]) / math.sqrt(1 + its)

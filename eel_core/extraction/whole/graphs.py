@@ -92,16 +92,21 @@ def _close_transitively(sets: Integers) -> None:
                     sets[graph, variable] |= sets[graph, through]
 
 
-def joined(causes: Integers, group: Integers, among: Integers | int) -> tuple[Integers, Integers]:
-    """`group` with those `among` the variables that hidden causes chain to it, and those causes."""
-    count = causes.shape[-1]
-    hidden = causes >> count << count
-    while True:
-        reached = np.bitwise_or.reduce(hidden * as_flags(group, count), axis=-1)
-        grown = group | as_sets(hidden & reached[..., None] != 0) & among
-        if (grown == group).all():
-            return group, reached
-        group = grown
+@njit(**KERNEL)
+def join(causes: Integers, groups: Integers, among: Integers) -> None:
+    """Add to each set in `groups`, shape (graphs, sets), its hidden causes and their other effects
+    `among` the variables, until no more can be added."""
+    count = causes.shape[1]
+    for graph in range(len(groups)):
+        for place in range(groups.shape[1]):
+            group, before = groups[graph, place], 0
+            while group != before:
+                before = group
+                for variable in range(count):
+                    own = 1 << variable | causes[graph, variable] >> count << count
+                    if own & group and among[graph, place] >> variable & 1:
+                        group |= own
+            groups[graph, place] = group
 
 
 def apply_moves(causes: Integers, moves: Integers) -> Integers:

@@ -5,6 +5,7 @@ The likelihood factors over the blocks of variables that hidden causes join, so 
 block. The matrices are so small that LAPACK, or allocating them, would cost more than the work.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,9 @@ from numba import njit
 from numba.extending import register_jitable
 
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.basics.kernel_cache import KERNEL
+from eel_core.basics.kernel_cache import INNER_KERNEL, KERNEL
 from eel_core.extraction.terms import Share
-from eel_core.extraction.whole.graphs import Graph, as_flags, as_sets, joined
+from eel_core.extraction.whole.graphs import Graph, as_flags, as_sets, join
 
 _RIDGE = 2.0  # on a hidden cause's loadings, which two measurements alone cannot pin down
 _ITERATIONS, _RETRIES = 40, 6
@@ -22,8 +23,6 @@ _HOPE = 3.0  # the later steps of a fit seldom gain more than this times the las
 _PRUNING_SAVES = 15.0  # at most, as a rule
 _WORTH_A_THREAD = 15  # graphs
 
-# The loops are too short to gain from vectorising their sums, which takes long to compile.
-_SCALAR = KERNEL | {"fastmath": False}
 # The matrices of the workspace, of which each kernel uses the top left corners.
 _CROSSED, _OBSERVED, _PRECISION, _MISFIT, _ALONG, _WEIGHTED = range(6)
 _INFORMATION, _FACTOR, _VECTORS = range(6, 9)
@@ -60,19 +59,20 @@ def refit(
     kept = as_flags(causes | 1 << (width - 1), width)
     new, rises = Graph(causes.copy(), old.weights * kept), allowances.copy()
     changed = as_sets(causes != old.causes)
-    blocks = joined(causes | old.causes, changed, (1 << count) - 1)[0]
+    blocks, measured = changed[:, None].copy(), np.full((len(causes), 1), (1 << count) - 1)
+    join(causes | old.causes, blocks, measured)
     size = max(int(np.bitwise_count(causes).sum(axis=1).max(initial=0)), 4) + count
 
     def run(first: int, stride: int) -> None:
         scratch = np.empty((_VECTORS + 1, size, size)), np.empty((3, size), np.int64)
-        batch = old.weights, *new, changed, blocks, rises
+        batch = old.weights, *new, changed, (blocks & measured).ravel(), rises
         _refit_each(correlation, n, batch, (*prices, *effort), first, stride, *scratch)
 
     share(run, len(causes) // _WORTH_A_THREAD)
     return new, rises
 
 
-@njit(**_SCALAR)
+@njit(**KERNEL)
 def _refit_each(
     correlation: Floats,
     n: int,
@@ -161,7 +161,7 @@ def _move(weights: Floats, places: Integers, size: int, work: Floats, length: fl
         weights[variable, places[_COLUMN, i]] += length * work[_VECTORS, _STEP, i]
 
 
-@njit(**_SCALAR)
+@njit(**INNER_KERNEL)
 def _least_squares(
     correlation: Floats, variable: int, causes: Integers, size: int, weights: Floats, work: Floats
 ) -> None:
@@ -174,7 +174,7 @@ def _least_squares(
         weights[variable, causes[i]] = work[_VECTORS, _STEP, i]
 
 
-@njit(**_SCALAR)
+@njit(**INNER_KERNEL)
 def _guess_weights(
     causes: Integers, weights: Floats, block: Integers, changed: int, observed: Floats
 ) -> None:
@@ -195,21 +195,21 @@ def _guess_weights(
             continue
         known = weights[block[anchor]]
         if not known[hidden]:
-            known[hidden] = np.sqrt(observed[anchor, anchor]) * min(max(best**0.25, 0.4), 0.85)
+            known[hidden] = math.sqrt(observed[anchor, anchor]) * min(max(best**0.25, 0.4), 0.85)
         for a in range(size):
             own = weights[block[a]]
             if causes[block[a]] >> hidden & 1 and not own[hidden]:
                 left = observed[a, anchor] - _dot(own, known, count, width)
-                most = 0.85 * np.sqrt(observed[a, a])
+                most = 0.85 * math.sqrt(observed[a, a])
                 own[hidden] = min(max(left / known[hidden], -most), most) + 1e-3
     for a in range(size):
         if changed >> block[a] & 1:
             own = weights[block[a]]
             left = observed[a, a] - _dot(own, own, count, width)
-            own[_ERROR] = np.log(max(max(left, 0.1 * observed[a, a]), 1e-12))
+            own[_ERROR] = math.log(max(max(left, 0.1 * observed[a, a]), 1e-12))
 
 
-@njit(**_SCALAR)
+@njit(**INNER_KERNEL)
 def _deviance(correlation: Floats, n: int, weights: Floats, block: Integers, work: Floats) -> float:
     """Leaves the disturbances' covariances with the measurements and with each other, and the
     precision and total variances that the graph implies for them."""
@@ -228,9 +228,9 @@ def _deviance(correlation: Floats, n: int, weights: Floats, block: Integers, wor
             other = weights[block[b]]
             observed[a, b] = observed[b, a] = crossed[block[b]] - _dot(crossed, other, 0, count)
             precision[a, b] = _dot(own, other, count, width)
-        work[_VECTORS, _TOTALS, a] = total = precision[a, a] + np.exp(own[_ERROR])
+        work[_VECTORS, _TOTALS, a] = total = precision[a, a] + math.exp(own[_ERROR])
         # The second, weak prior keeps a hidden cause from swallowing a variable's own error.
-        deviance += _RIDGE * precision[a, a] + np.log(total) - own[_ERROR]
+        deviance += _RIDGE * precision[a, a] + math.log(total) - own[_ERROR]
         precision[a, a] = total
     deviance += n * _invert(precision, size, work[_VECTORS, _SPARE])
     for a in range(size):
@@ -238,7 +238,7 @@ def _deviance(correlation: Floats, n: int, weights: Floats, block: Integers, wor
     return deviance
 
 
-@njit(**_SCALAR)
+@njit(**INNER_KERNEL)
 def _derivatives(
     correlation: Floats, n: int, weights: Floats, block: Integers, places: Integers, work: Floats
 ) -> None:
@@ -256,7 +256,7 @@ def _derivatives(
         # A parameter adds a vector to one row and one column of the disturbances' covariance.
         for a in range(size):
             if column == _ERROR:
-                along[a] = np.exp(weights[block[a], column]) / 2 if a == row else 0.0
+                along[a] = math.exp(weights[block[a], column]) / 2 if a == row else 0.0
             else:
                 along[a] = work[_CROSSED, a, column] if is_slope else weights[block[a], column]
         for a in range(size):
@@ -280,7 +280,7 @@ def _derivatives(
             break
 
 
-@njit(**_SCALAR)
+@njit(**KERNEL)
 def _solve(work: Floats, size: int, damping: float) -> float:
     """A damped Newton step, by Cholesky's factor, whose diagonal is kept as reciprocals.
 
@@ -292,7 +292,7 @@ def _solve(work: Floats, size: int, damping: float) -> float:
         for k in range(i):
             row[k] = (work[_INFORMATION, i, k] - _dot(row, factor[k], 0, k)) * factor[k, k]
         left = work[_INFORMATION, i, i] * (1 + damping) - _dot(row, row, 0, i)
-        row[i] = 1 / np.sqrt(max(left, 1e-12))
+        row[i] = 1 / math.sqrt(max(left, 1e-12))
         step[i] = (work[_VECTORS, _GRADIENT, i] - _dot(row, step, 0, i)) * row[i]
     for i in range(size - 1, -1, -1):
         step[i] = own = step[i] * factor[i, i]
@@ -302,7 +302,7 @@ def _solve(work: Floats, size: int, damping: float) -> float:
     return 2 / longest
 
 
-@njit(**_SCALAR)
+@njit(**KERNEL)
 def _variance(work: Floats, size: int, parameter: int) -> float:
     """One entry of the inverse information's diagonal, from the factor that `_solve` left."""
     factor, column = work[_FACTOR], work[_VECTORS, _SPARE]
@@ -311,7 +311,7 @@ def _variance(work: Floats, size: int, parameter: int) -> float:
     return _dot(column, column, parameter, size)
 
 
-@njit(**_SCALAR)
+@njit(**KERNEL)
 def _invert(matrix: Floats, size: int, border: Floats) -> float:
     """A covariance, in place, from its lower triangle. Returns its log determinant."""
     determinant = 1.0
@@ -327,7 +327,7 @@ def _invert(matrix: Floats, size: int, border: Floats) -> float:
             matrix[a, i] = matrix[i, a] = -scaled
             for b in range(a + 1):
                 matrix[a, b] = matrix[b, a] = matrix[a, b] + scaled * border[b]
-    return np.log(max(determinant, 1e-300))
+    return math.log(max(determinant, 1e-300))
 
 
 @register_jitable

@@ -21,7 +21,7 @@ from eel_core.extraction.whole.graphs import (
     as_flags,
     as_sets,
     identities,
-    joined,
+    join,
     list_moves,
     members,
 )
@@ -196,11 +196,11 @@ def implied_terms(graphs: Graph) -> tuple[Floats, Flags]:
 
     A term mixes the disturbances of those ancestors that a chain of hidden causes joins to it.
     """
-    count, upstream = graphs.causes.shape[-1], ancestors(graphs.causes)
-    itself = np.broadcast_to(1 << np.arange(count), upstream.shape)
-    errors, hidden = joined(graphs.causes[:, None], itself, upstream)
-    sources, to_disturbances = errors | hidden, np.eye(count) - graphs.slopes
-    unmixings = np.linalg.inv(to_disturbances) * as_flags(errors, count) @ to_disturbances
+    count = graphs.causes.shape[-1]
+    sources = np.tile(1 << np.arange(count), (len(graphs.causes), 1))
+    join(graphs.causes, sources, ancestors(graphs.causes) | sources)
+    to_disturbances = np.eye(count) - graphs.slopes
+    unmixings = np.linalg.inv(to_disturbances) * as_flags(sources, count) @ to_disturbances
     links = (sources[:, :, None] & sources[:, None] != 0) & ~np.eye(count, dtype=bool)
     return np.where(np.abs(unmixings) > 1e-10, unmixings, 0.0), links
 

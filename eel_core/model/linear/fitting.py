@@ -1,7 +1,9 @@
 """The stages of a linear fit, in order: encode, extract, model the outcome, attribute."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -30,14 +32,15 @@ from eel_core.model.plan import Plan
 from eel_core.model.verdict import beats_chance
 
 _ACTING = 2.0  # standard errors
-_ROWS_WORTH_A_THREAD = 5_000
+_MANY_ROWS = 5_000
 
 
 def fit_linear(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> LinearModel:
     progress(0.0, "Standardising the measurements")
     encoding, columns, ranges = fit_encoding(frame, plan.names, plan.background)
-    threads = plan.threads if len(y) >= _ROWS_WORTH_A_THREAD else 1
-    with alongside(lambda _: fit_outcome(columns.T, y, plan), threads) as await_outcome:
+    # In a small cohort, each task is just called when its result is wanted.
+    beside = partial(alongside, threads=plan.threads) if len(y) >= _MANY_ROWS else nullcontext
+    with beside(lambda _: fit_outcome(columns.T, y, plan)) as await_outcome:
         extraction = _extract(columns, encoding.owners, plan, within(progress, 0.02, 0.8))
         progress(0.8, "Modelling the outcome")
         outcome = await_outcome(progress)
@@ -47,7 +50,7 @@ def fit_linear(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -
     unmixing, coefficients = _merge_levels(extraction.unmixing, on_terms, columns, encoding.owners)
     terms, links = unmixing @ columns, extraction.links
     pairs = [(link.first, link.second) for link in links]
-    with alongside(lambda _: _medians(terms, plan.outcome.controls(y)), threads) as await_medians:
+    with beside(lambda _: _medians(terms, plan.outcome.controls(y))) as await_medians:
         expectations = fit_expectations(terms, pairs, plan.seed, within(progress, 0.85, 1.0))
         sizes = np.array([np.abs(own).mean() for own in expectations.unexpected(terms)])
         covariance, medians = terms @ terms.T / len(y), await_medians(progress)

@@ -182,7 +182,7 @@ class LinearReplicas:
         require(is_square, "'links' has the wrong shape")
         loops = links.diagonal(axis1=1, axis2=2)
         require((links == links.mT).all() and not loops.any(), "a link is impossible")
-        linked, orders = links.any(axis=2), description.get("orders", 0)
+        linked, orders = links.sum(axis=2) > 0, description.get("orders", 0)
         require(orders in (0, 2), "'directed' has the wrong shape")
         counts, width = linked.sum(axis=1), arrays["knots"].shape[-1] + 1
 
