@@ -164,7 +164,7 @@ def print_roles(finding: str) -> None:
     known, ends = clinical_map(), match_diagnosis([finding])
     if not ends:
         sys.exit(f"The map does not know '{finding}'.")
-    around = Surroundings(known, ends)
+    around = Surroundings(ends)
     roles = {state: around.role_of(state) for state in known.states}
     print(f"# {known.finding(ends[0])}")
     for role in ROLES[:4]:

@@ -8,12 +8,14 @@ import json
 import re
 import tomllib
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
+
+from eel_core.basics.phrases import in_sentence
 
 FOLDER = Path(__file__).with_name("map")
 CREDIT = "The clinical map is model-written from textbook knowledge. No clinician has reviewed it."
@@ -80,13 +82,34 @@ class Arrow:
     established: bool
 
 
-@dataclass(frozen=True, eq=False)
+Chain = tuple[Arrow, ...]
+
+
 class ClinicalMap:
-    states: Mapping[str, State]
-    measurements: Mapping[str, Measurement]
-    arrows: tuple[Arrow, ...]
-    edition: str
-    """Changes whenever a file does, so that a paper can say which map it used."""
+    """The map in a folder of TOML files. `tools/check_map.py` checks such files."""
+
+    def __init__(self, folder: Path = FOLDER) -> None:
+        texts = [path.read_text(encoding="utf-8") for path in sorted(folder.glob("*.toml"))]
+        # It changes whenever a file does, so that a paper can say which map it used.
+        self.edition = hashlib.sha256("".join(texts).encode()).hexdigest()[:8]
+        files = _parsed(texts, folder / "__pycache__" / f"{self.edition}.json")
+        states = {key: each for file in files for key, each in file.get("states", {}).items()}
+        measurements = (pair for file in files for pair in file.get("measurements", {}).items())
+        self.states = {key: _state(entry) for key, entry in states.items()}
+        self.measurements = {key: _measurement(entry) for key, entry in measurements}
+        self.arrows = [arrow for key, entry in states.items() for arrow in _arrows(key, entry)]
+        # A pair is doubted if the map calls its arrow disputed, or has the opposite one instead.
+        self._doubted = {
+            (each.cause, each.effect.opposite if each.established else each.effect)
+            for each in self.arrows
+        }
+        self._into, self._out_of = defaultdict(list), defaultdict(list)
+        for arrow in (each for each in self.arrows if each.established):
+            self._into[arrow.effect].append(arrow)
+            self._out_of[arrow.cause].append(arrow)
+
+    def ends(self, state: str) -> list[End]:
+        return [End(state, side) for side in self.states[state].findings]
 
     def finding(self, end: End) -> str:
         """What an end is called: "Iron deficiency"."""
@@ -95,14 +118,32 @@ class ClinicalMap:
 
     def into(self, end: End) -> list[Arrow]:
         """The established arrows that lead to an end."""
-        return self._established[0].get(end, [])
+        return self._into.get(end, [])
 
     def out_of(self, end: End) -> list[Arrow]:
-        return self._established[1].get(end, [])
+        return self._out_of.get(end, [])
 
-    def doubts(self, cause: End, effect: End) -> bool:
-        """Whether the map calls this very arrow disputed, or has the opposite one instead."""
-        return (cause, effect) in self._doubted
+    def short_paths(self, starts: Sequence[End], backward: bool = False) -> dict[End, Chain]:
+        """Each end that one or two arrows lead to from these, or `backward` from, and the path."""
+        direct = [a for start in starts for a in (self.into if backward else self.out_of)(start)]
+        if backward:
+            pairs = [(first, second) for second in direct for first in self.into(second.cause)]
+        else:
+            pairs = [(first, second) for first in direct for second in self.out_of(first.effect)]
+        paths: list[Chain] = [(arrow,) for arrow in direct]
+        for a, b in pairs:
+            # Two arrows in a row say less than what the map says of their two ends themselves.
+            if a.cause.state != b.effect.state and (a.cause, b.effect) not in self._doubted:
+                paths.append((a, b))
+        shortest: dict[End, Chain] = {}
+        for path in paths:
+            shortest.setdefault(path[0].cause if backward else path[-1].effect, path)
+        return shortest
+
+    def describe(self, path: Chain) -> str:
+        """ "Iron deficiency → anaemia. Iron is needed to make haem." """
+        steps = [self.finding(path[0].cause), *(in_sentence(self.finding(a.effect)) for a in path)]
+        return " ".join([" → ".join(steps) + ".", *(arrow.reason for arrow in path)])
 
     def mentioned_in(self, words: str) -> list[Measurement]:
         """Those whose `mentions` occur among lower-case words, the longest mention first."""
@@ -125,33 +166,8 @@ class ClinicalMap:
             if self.measurements[key] in found[greater] and key not in bounds[greater]
         ]
 
-    @cached_property
-    def _doubted(self) -> set[tuple[End, End]]:
-        return {(a.cause, a.effect.opposite if a.established else a.effect) for a in self.arrows}
 
-    @cached_property
-    def _established(self) -> tuple[dict[End, list[Arrow]], dict[End, list[Arrow]]]:
-        into, out_of = defaultdict(list), defaultdict(list)
-        for arrow in self.arrows:
-            if arrow.established:
-                into[arrow.effect].append(arrow)
-                out_of[arrow.cause].append(arrow)
-        return dict(into), dict(out_of)
-
-
-@cache
-def clinical_map(folder: Path = FOLDER) -> ClinicalMap:
-    """The map in a folder of TOML files, read once. `tools/check_map.py` checks such files."""
-    texts = [path.read_text(encoding="utf-8") for path in sorted(folder.glob("*.toml"))]
-    edition = hashlib.sha256("".join(texts).encode()).hexdigest()[:8]
-    states, measurements, arrows = {}, {}, list[Arrow]()
-    for document in _parsed(texts, folder / "__pycache__" / f"{edition}.json"):
-        for key, entry in document.get("states", {}).items():
-            states[key] = _state(entry)
-            arrows += _arrows(key, entry)
-        for key, entry in document.get("measurements", {}).items():
-            measurements[key] = _measurement(entry)
-    return ClinicalMap(states, measurements, tuple(arrows), edition)
+clinical_map = cache(ClinicalMap)
 
 
 def _parsed(texts: list[str], copy: Path) -> list[dict[str, Any]]:

@@ -1,9 +1,10 @@
 """Causal graphs in the text of dagitty (dagitty.net), read and written."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter, deque
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import chain, product
+from itertools import chain, islice, product, takewhile
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -15,9 +16,9 @@ from eel_core.basics.phrases import joined, named, quoted
 MOST_BYTES = 1_000_000
 _MOST_EDGES = 200_000  # two groups in braces multiply, so a short text can ask for billions
 _DEEPEST = 50
-_MOST_NAMED_IN_A_CYCLE = 30
+_MOST_NAMED = 30  # of a cycle's nodes
 
-_GRAPH_TYPES = ("dag", "digraph", "graph", "pdag", "mag", "pag")
+_TYPES = ("dag", "digraph", "graph", "pdag", "mag", "pag")
 _LATENT, _OUTCOME = {"latent", "unobserved", "l", "u"}, {"outcome", "target", "o"}
 _STRING = r'"(?:\\"|\\\n+|[^"\n])*+"'
 _TOKEN = re.compile(
@@ -72,9 +73,7 @@ def read_dagitty(text: str) -> Graph:
     `InputError` names the line of a fault or of a cycle.
     """
     if len(text) > MOST_BYTES or len(text.encode(errors="replace")) > MOST_BYTES:
-        raise InputError(
-            "The graph's text is over 1 MB. Check that it is dagitty's model code, and not a table."
-        )
+        raise _fault(0, "is over 1 MB. Check that it is dagitty's model code, and not a table.")
     return _Reader(re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))).graph()
 
 
@@ -83,7 +82,7 @@ def write_dagitty(graph: Graph, comment: str = "") -> str:
 
     Dagitty has no comments, so each line becomes an option `comment="..."`, which it ignores.
     """
-    lines = [f"comment={_in_quotes(line)}" for line in comment.splitlines()]
+    lines = [f"comment={_written(line, in_quotes=True)}" for line in comment.splitlines()]
     latent = set(graph.latent)
     for name in graph.nodes:
         marks = ["latent"] * (name in latent) + ["outcome"] * (name == graph.outcome)
@@ -100,61 +99,63 @@ def from_networkx(graph: nx.DiGraph) -> Graph:
     """
     if not graph.is_directed():
         raise InputError("The graph is undirected. Give a networkx.DiGraph, from cause to effect.")
-    nodes: dict[str, Mapping[str, object]] = {}
+    if twice := [name for name, count in Counter(map(str, graph)).items() if count > 1]:
+        raise InputError(f"The graph has two nodes named {named(twice)}. Rename one.")
+    draft = _Draft()
     for node, marks in graph.nodes(data=True):
-        if str(node) in nodes:
-            raise InputError(f"The graph has two nodes named {quoted(str(node))}. Rename one.")
-        nodes[str(node)] = marks
-    outcomes = [name for name, marks in nodes.items() if marks.get("outcome")]
-    if len(outcomes) > 1:
-        raise InputError(f"The graph {_several_outcomes(outcomes)}")
-    edges = [((str(a), str(b)), flag) for a, b, flag in graph.edges(data="bidirected")]
-    found = Graph(
-        nodes=tuple(nodes),
-        arrows=tuple(pair for pair, is_bidirected in edges if not is_bidirected),
-        bidirected=tuple(pair for pair, is_bidirected in edges if is_bidirected),
-        latent=tuple(name for name, marks in nodes.items() if marks.get("latent")),
-        outcome=outcomes[0] if outcomes else None,
-    )
-    return _checked(found, {})
+        draft.nodes[str(node)] = 0
+        draft.mark(str(node), {mark for mark in ("latent", "outcome") if marks.get(mark)}, 0)
+    for a, b, is_bidirected in graph.edges(data="bidirected"):
+        (draft.bidirected if is_bidirected else draft.arrows)[str(a), str(b)] = 0
+    return draft.checked()
 
 
-def _checked(graph: Graph, lines: Mapping[tuple[str, str], int]) -> Graph:
-    """The graph, unless it is empty or has a cycle. `lines` says where each arrow was written."""
-    if not graph.nodes:
-        raise InputError("The graph is empty. Give it at least one arrow, such as smoking -> COPD.")
-    for first, second in (*graph.arrows, *graph.bidirected):
-        if first == second:
-            where = _place(lines.get((first, second)))
-            raise InputError(f"{where} has an arrow from {quoted(first)} to itself. Remove it.")
-    if nx.is_directed_acyclic_graph(arrows := nx.DiGraph(graph.arrows)):
-        return graph
-    cyclic = next(part for part in nx.strongly_connected_components(arrows) if len(part) > 1)
-    inside = [arrow for arrow in graph.arrows if cyclic.issuperset(arrow)]
-    cause, effect = max(inside, key=lambda arrow: lines.get(arrow, 0))
-    members = [*map(quoted, nx.shortest_path(arrows, effect, cause))]
-    raise InputError(
-        f"{_place(lines.get((cause, effect)))} has the arrow {quoted(cause)} -> {quoted(effect)}, "
-        f"which closes a cycle through {joined(members, _MOST_NAMED_IN_A_CYCLE)}. Remove or "
-        "reverse one of its arrows, or write <-> for a hidden common cause."
-    )
+class _Draft:
+    """A graph as it is gathered, with the line of each part: 0 if it does not come from text."""
+
+    def __init__(self) -> None:
+        self.nodes: dict[str, int] = {}
+        self.arrows: dict[tuple[str, str], int] = {}
+        self.bidirected: dict[tuple[str, str], int] = {}
+        self._latent: list[str] = []
+        self._outcome: str | None = None
+
+    def mark(self, name: str, marks: set[str], line: int) -> None:
+        if marks & _LATENT:
+            self._latent.append(name)
+        if marks & _OUTCOME:
+            if self._outcome not in (None, name):
+                both = named([str(self._outcome), name])
+                raise _fault(line, f"marks more than one outcome: {both}. Mark only the diagnosis.")
+            self._outcome = name
+
+    def checked(self) -> Graph:
+        """The graph, unless it is empty or has a cycle."""
+        if not self.nodes:
+            raise _fault(0, "is empty. Give it at least one arrow, such as smoking -> COPD.")
+        for (first, second), line in (self.arrows | self.bidirected).items():
+            if first == second:
+                raise _fault(line, f"has an arrow from {quoted(first)} to itself. Remove it.")
+        arrows = nx.DiGraph(list(self.arrows))
+        for cyclic in (part for part in nx.strongly_connected_components(arrows) if len(part) > 1):
+            cause, effect = max(filter(cyclic.issuperset, self.arrows), key=self.arrows.__getitem__)
+            members = joined([*map(quoted, nx.shortest_path(arrows, effect, cause))], _MOST_NAMED)
+            raise _fault(
+                self.arrows[cause, effect],
+                f"has the arrow {quoted(cause)} -> {quoted(effect)}, which closes a cycle through "
+                f"{members}. Remove or reverse an arrow, or write <-> for a hidden common cause.",
+            )
+        edges = tuple(self.arrows), tuple(self.bidirected)
+        return Graph(tuple(self.nodes), *edges, tuple(self._latent), self._outcome, self.nodes)
 
 
-def _place(line: int | None) -> str:
-    return f"Line {line} of the graph" if line else "The graph"
+def _fault(line: int, complaint: str) -> InputError:
+    return InputError(f"Line {line} of the graph {complaint}" if line else f"The graph {complaint}")
 
 
-def _several_outcomes(names: Iterable[str]) -> str:
-    return f"marks more than one outcome: {named(names)}. Mark only the diagnosis."
-
-
-def _written(name: str) -> str:
-    return name if _BARE.fullmatch(name) and not _UNWRITABLE.search(name) else _in_quotes(name)
-
-
-def _in_quotes(text: str) -> str:
-    escaped = _UNWRITABLE.sub(lambda found: f"%{ord(found[0]):02X}", text)
-    return '"' + escaped.replace('"', '\\"') + '"'
+def _written(name: str, in_quotes: bool = False) -> str:
+    escaped = _UNWRITABLE.sub(lambda found: f"%{ord(found[0]):02X}", name).replace('"', '\\"')
+    return escaped if _BARE.fullmatch(escaped) and not in_quotes else f'"{escaped}"'
 
 
 def _name(written: str) -> str:
@@ -173,161 +174,111 @@ class _Token(NamedTuple):
     text: str
     line: int
 
-    def error(self, complaint: str) -> InputError:
-        return InputError(f"{_place(self.line)} {complaint}")
-
 
 def _tokens(text: str) -> Iterator[_Token]:
     line = 1
     for found in _TOKEN.finditer(text):
-        token = _Token(found[0] if found["mark"] else str(found.lastgroup), found[0], line)
-        if token.kind == "unknown":
-            rest = text[found.start() :].partition("\n")[0]
-            if re.match(r'=?\s*"', rest):
-                raise token.error(f"never closes the quotation in {quoted(rest)}. Add the mark.")
-            raise token.error(
-                f"cannot be read from {quoted(rest)} on. Write an arrow as -> or <->, and put a "
-                'name with spaces or signs in double quotes: "IL-6" -> "heart rate".'
+        if found["unknown"]:
+            rest = quoted(text[found.start() :].partition("\n")[0])
+            raise _fault(
+                line,
+                f"cannot be read from {rest} on. Write an arrow as -> or <->, and put a name with "
+                'spaces or signs in a pair of double quotes: "IL-6" -> "heart rate".',
             )
-        if token.kind != "skipped":
-            yield token
-        line += token.text.count("\n")
+        if not found["skipped"]:
+            yield _Token(found["mark"] or str(found.lastgroup), found[0], line)
+        line += found[0].count("\n")
     yield _Token("end", "", line)
 
 
-class _Reader:
+class _Reader(_Draft):
     """Recursive descent, which goes deeper only at a brace."""
 
     def __init__(self, text: str) -> None:
-        self._waiting = [*_tokens(text)][::-1]
-        self._lines: dict[str, int] = {}
-        self._arrows: dict[tuple[str, str], int] = {}
-        self._bidirected: dict[tuple[str, str], int] = {}
-        self._latent: list[str] = []
-        self._outcome: str | None = None
-        self._edges_read = 0
+        super().__init__()
+        self._waiting, self._edges_read = deque(_tokens(text)), 0
 
     def graph(self) -> Graph:
-        if self._skip_header():
-            self._group(depth=0)
+        # The header is `strict dag Name`, or less, and is one only if a brace follows.
+        header = [*takewhile(lambda token: token.kind == "name", self._waiting)]
+        words = [token.text.lower() for token in header]
+        words = words[1:] if words[:1] == ["strict"] else words
+        if 0 < len(words) < 3 and words[0] in _TYPES and self._waiting[len(header)].kind == "{":
+            self._waiting = deque(islice(self._waiting, len(header), None))
+            self._nodes(depth=0)
         else:
             self._statements(depth=0)
-        if self._next.kind == "}":
-            raise self._next.error("has a '}' that closes nothing. Remove it, or add its '{'.")
-        if self._next.kind != "end":
-            raise self._next.error(
-                f"has {quoted(self._next.text)} after the graph's closing brace. Move it inside."
-            )
-        edges = tuple(self._arrows), tuple(self._bidirected)
-        graph = Graph(tuple(self._lines), *edges, tuple(self._latent), self._outcome, self._lines)
-        return _checked(graph, self._bidirected | self._arrows)
+        kind, text, line = self._waiting[0]
+        if kind != "end":
+            raise _fault(line, f"has {quoted(text)} after the graph's end. Check its braces.")
+        return self.checked()
 
-    @property
-    def _next(self) -> _Token:
-        return self._waiting[-1]
-
-    def _skip_header(self) -> bool:
-        """Pass over `strict dag Name`, if a brace follows."""
-        ahead = self._waiting[:-5:-1]
-        at = int(ahead[0].text.lower() == "strict")
-        if ahead[at].text.lower() not in _GRAPH_TYPES:
-            return False
-        at += 2 if ahead[at + 1].kind == "name" else 1
-        if ahead[at].kind != "{":
-            return False
-        del self._waiting[-at:]
-        return True
+    def _take(self, kind: str) -> _Token | None:
+        return self._waiting.popleft() if self._waiting[0].kind == kind else None
 
     def _statements(self, depth: int) -> list[str]:
         """Read up to a closing brace or the end. Returns the nodes that were named."""
         members: list[str] = []
-        while self._next.kind not in ("}", "end"):
-            if self._next.kind == "name" and self._waiting[-2].kind == "value":
-                del self._waiting[-2:]
-            elif self._next.text == "graph" and self._waiting[-2].kind == "[":
-                self._waiting.pop()
-                self._attributes()
+        while (first := self._waiting[0]).kind not in ("}", "end"):
+            second = self._waiting[1].kind
+            if (first.kind, second) == ("name", "value") or (first.text, second) == ("graph", "["):
+                self._take("name")  # an option of the whole graph, which is ignored
+                if not self._take("value"):
+                    self._attributes()
             else:
                 members += self._chain(depth)
         return list(dict.fromkeys(members))
 
     def _chain(self, depth: int) -> list[str]:
         """A node or group, any edges that follow it, and their attributes."""
-        left = self._nodes(depth)
-        members, has_edges = list(left), self._next.kind == "edge"
-        while self._next.kind == "edge":
-            edge = self._waiting.pop()
-            if self._next.kind not in ("name", "{"):
-                raise edge.error(f"has no name after {quoted(edge.text)}. Add one, or remove it.")
-            right = self._nodes(depth)
-            self._join(left, edge, right)
-            members += right
-            left = right
-        bracket, marks = self._next, self._attributes()
-        if not has_edges:
-            self._mark(members, marks, bracket)
-        elif misplaced := sorted(marks & {"latent", "unobserved", "outcome"}):
-            raise bracket.error(
-                f"marks an arrow as {misplaced[0]}. Mark the variable on a line of its own: "
-                f"name [{misplaced[0]}]."
-            )
-        return members
+        groups = [self._nodes(depth)]
+        while edge := self._take("edge"):
+            if self._waiting[0].kind not in ("name", "{"):
+                raise _fault(edge.line, f"has no name after '{edge.text}'. Add one, or remove it.")
+            groups.append(self._nodes(depth))
+            self._join(groups[-2], edge, groups[-1])
+        line, marks = self._waiting[0].line, self._attributes()
+        if len(groups) == 1:
+            for name in groups[0]:
+                self.mark(name, marks, line)
+        elif mark := min(marks & {"latent", "unobserved", "outcome"}, default=""):
+            raise _fault(line, f"marks an arrow. Write name [{mark}] on a line of its own.")
+        return list(chain(*groups))
 
     def _nodes(self, depth: int) -> list[str]:
-        if self._next.kind == "{":
-            return self._group(depth + 1)
-        token = self._waiting.pop()
-        if token.kind != "name":
-            raise token.error(
-                f"has {quoted(token.text)} where a name should be. Put a name before it, or "
-                "remove it."
-            )
-        name = _name(token.text)
-        self._lines.setdefault(name, token.line)
-        return [name]
-
-    def _group(self, depth: int) -> list[str]:
-        brace = self._waiting.pop()
+        """One node, or a group in braces."""
+        kind, text, line = self._waiting.popleft()
+        if kind == "name":
+            self.nodes.setdefault(name := _name(text), line)
+            return [name]
+        if kind != "{":
+            raise _fault(line, f"has {quoted(text)} where a name should be. Put one before it.")
         if depth > _DEEPEST:
-            raise brace.error(f"nests braces over {_DEEPEST} deep. Write the arrows one by one.")
-        members = self._statements(depth)
-        if self._next.kind != "}":
-            raise brace.error("has a '{' that is never closed. Add its '}'.")
-        self._waiting.pop()
+            raise _fault(line, f"nests braces over {_DEEPEST} deep. Write the arrows one by one.")
+        members = self._statements(depth + 1)
+        if not self._take("}"):
+            raise _fault(line, "has a '{' that is never closed. Add its '}'.")
         return members
 
     def _attributes(self) -> set[str]:
         """The attributes that are set in any brackets that come next."""
         marks = set()
-        while self._next.kind == "[":
-            bracket = self._waiting.pop()
-            while self._next.kind == "name":
-                key = _name(self._waiting.pop().text).lower()
-                value = self._waiting.pop().text if self._next.kind == "value" else ""
-                if value.strip('=" ').lower() not in ("false", "0"):
-                    marks.add(key)
-            if self._next.kind != "]":
-                raise bracket.error("has a '[' that is never closed. Add its ']'.")
-            self._waiting.pop()
+        while bracket := self._take("["):
+            while key := self._take("name"):
+                value = self._take("value")
+                if not value or value.text.strip('=" ').lower() not in ("false", "0"):
+                    marks.add(_name(key.text).lower())
+            if not self._take("]"):
+                raise _fault(bracket.line, "has a '[' that is never closed. Add its ']'.")
         return marks
-
-    def _mark(self, names: list[str], marks: set[str], bracket: _Token) -> None:
-        if marks & _LATENT:
-            self._latent += names
-        for name in names if marks & _OUTCOME else ():
-            if self._outcome is not None and self._outcome != name:
-                raise bracket.error(_several_outcomes([self._outcome, name]))
-            self._outcome = name
 
     def _join(self, left: list[str], edge: _Token, right: list[str]) -> None:
         if edge.text not in ("->", "<-", "<->"):
-            raise edge.error(
-                f"has the edge {quoted(edge.text)} between {named([*left, *right])}, which leaves "
-                "the direction open. Write ->, <- or <-> (a hidden common cause)."
-            )
+            found = f"has the edge '{edge.text}' between {named([*left, *right])}"
+            raise _fault(edge.line, f"{found}. Write ->, <- or <-> (a hidden common cause).")
         self._edges_read += len(left) * len(right)
         if self._edges_read > _MOST_EDGES:
-            raise edge.error(f"takes it past {_MOST_EDGES:,} arrows. Give a smaller graph.")
-        edges = self._bidirected if edge.text == "<->" else self._arrows
+            raise _fault(edge.line, f"takes it past {_MOST_EDGES:,} arrows. Give a smaller graph.")
+        edges = self.bidirected if edge.text == "<->" else self.arrows
         for pair in product(right, left) if edge.text == "<-" else product(left, right):
             edges.setdefault(pair, edge.line)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import networkx as nx
 
@@ -14,7 +14,7 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named, quoted
 from eel_core.knowledge.dagitty import MOST_BYTES, Graph, from_networkx, read_dagitty, write_dagitty
 from eel_core.knowledge.names import Words, meanings, split_words
-from eel_core.knowledge.roles import BACKGROUND, BESIDE_THE_FIT, ROLES
+from eel_core.knowledge.roles import BACKGROUND, BESIDE_THE_FIT, ROLES, Role
 
 Pairs = tuple[tuple[str, str], ...]
 
@@ -64,16 +64,12 @@ class Knowledge:
             given: dict[str, str] = {}
             for name, value in getattr(self, setting):
                 if given.setdefault(name, value) != value:
-                    raise InputError(
-                        f"Column {quoted(name)} has two {setting}, {quoted(given[name])} and "
-                        f"{quoted(value)}. Give it one."
-                    )
+                    both = named([given[name], value])
+                    raise InputError(f"Column {quoted(name)} has two {setting}, {both}. Keep one.")
         for name, role in self.roles:
             if role not in ROLES:
-                raise InputError(
-                    f"Column {quoted(name)} cannot have the role {quoted(role)}. "
-                    f"The roles are {', '.join(ROLES)}."
-                )
+                problem = f"Column {quoted(name)} cannot have the role {quoted(role)}."
+                raise InputError(f"{problem} The roles are {', '.join(ROLES)}.")
         for a, b in (*self.arrows, *self.forbidden):
             if a == b:
                 raise InputError(f"{arrow_named(a, b)} joins a column to itself. Name two columns.")
@@ -160,6 +156,9 @@ class Context:
         """Whether the order names it, and not in its first stage."""
         return any(name in stage for stage in self.stages[1:])
 
+    def is_grouped(self, name: str) -> bool:
+        return any(name in each for each in (*self.suspected, *self.groups.values()))
+
 
 class Declared:
     """The user's knowledge of one table, under its own names. `InputError` if it disagrees."""
@@ -170,6 +169,8 @@ class Declared:
         self.graph = self._read(knowledge.graph) if knowledge.graph else Graph()
         self.outcome = self.graph.outcome or context.outcome
         self.knowledge = knowledge = knowledge.renamed(self._column)
+        self.roles, self.matches = dict(knowledge.roles), dict(knowledge.matches)
+        self.forbidden = set(knowledge.forbidden)
         self.arrows = nx.DiGraph([*self.graph.arrows, *knowledge.arrows])
         self.arrows.add_node(self.outcome)
         self.leading = nx.ancestors(self.arrows, self.outcome)
@@ -177,17 +178,24 @@ class Declared:
         self._check_arrows()
         self._check_roles()
 
-    def role(self, name: str) -> tuple[str, str] | None:
+    def titles(self, name: str) -> list[str]:
+        """What the clinical map may recognise a column by, the more telling first."""
+        said = self.matches.get(name)
+        if said == NOTHING or not self.knowledge.clinical:
+            return []
+        return [said] if said else list(dict.fromkeys([self.context.labels.get(name, name), name]))
+
+    def role(self, name: str) -> tuple[Role, str] | None:
         """The role that the user's word gives a column, and why."""
-        if role := dict(self.knowledge.roles).get(name):
-            return role, "You gave it this role."
+        if name in self.roles:
+            return cast(Role, self.roles[name]), "You gave it this role."
         if name in self.context.background:
             return BACKGROUND.role, BACKGROUND.reason
         if name in self.leading:
             return "cause", "Your arrows lead from it to the outcome."
         if name in self.following:
             return "sign", "Your arrows lead from the outcome to it."
-        if (name, self.outcome) in self.knowledge.forbidden:
+        if (name, self.outcome) in self.forbidden:
             return "sign", "You said that it does not cause the outcome."
         if name in self.graph.nodes and self.outcome in self.graph.nodes:
             if self._sources(name) & self._sources(self.outcome):
@@ -213,20 +221,17 @@ class Declared:
         return {*own, *(pair for pair in self.graph.bidirected if own.intersection(pair))}
 
     def _find(self, name: str) -> str | None:
-        """The column of that name, or else the only one whose name or label has its words."""
-        if name in self._names:
-            return name
-        wanted = split_words(name)
-        alike = (spellings.get(wanted, []) for spellings in self._spellings)
-        return next((each[0] for each in alike if wanted and len(each) == 1), None)
+        return name if name in self._names else self._by_words.get(split_words(name))
 
     @cached_property
-    def _spellings(self) -> list[dict[Words, list[str]]]:
+    def _by_words(self) -> dict[Words, str]:
+        """Each column under the words of its name or label, where they fit no other column."""
         by_name, by_label = defaultdict(list), defaultdict(list)
         for name in self._names:
             by_name[split_words(name)].append(name)
             by_label[split_words(self.context.labels.get(name, name))].append(name)
-        return [by_name, by_label]
+        every = [*by_label.items(), *by_name.items()]
+        return {words: names[0] for words, names in every if words and len(names) == 1}
 
     def _column(self, name: str) -> str:
         if (found := name if name == self.outcome else self._find(name)) is None:
@@ -242,27 +247,23 @@ class Declared:
         names: dict[str, str] = {}
         taken, latent = set[str](), set(graph.latent)
         for node in graph.nodes:
-            found, where = self._find(node), f"Line {graph.lines.get(node, 1)} of the graph"
+            found = self._find(node)
+            where = f"Line {graph.lines[node]} of the graph names {quoted(node)}"
             if node == graph.outcome and found not in (None, outcome):
                 truth = f"the diagnosis is {quoted(outcome)}" if outcome else "it is a column of X"
-                raise InputError(
-                    f"{where} names {quoted(node)}, which is marked as the outcome, but {truth}. "
-                    "Change one of them."
-                )
+                raise InputError(f"{where} as the outcome, but {truth}. Change one of them.")
             if node in latent and found in (*self._columns, outcome):
-                raise InputError(
-                    f"{where} names {quoted(node)}, which is marked as latent, but it is a column. "
-                    "Rename the node, or treat the column as unmeasured."
-                )
+                remedy = "Rename the node, or treat the column as unmeasured."
+                raise InputError(f"{where} as latent, but it is a column. {remedy}")
             if found is None and node not in latent and node != graph.outcome:
                 marks = "[latent]" if outcome or graph.outcome else "[outcome] or [latent]"
                 raise InputError(
-                    f"{where} names {quoted(node)}, which is not a column. Spell it as the table "
-                    f"does, or mark it {marks}. The columns are {named(self._columns)}."
+                    f"{where}, which is not a column. Spell it as the table does, or mark it "
+                    f"{marks}. The columns are {named(self._columns)}."
                 )
             name = (outcome or node) if node == graph.outcome else found or node
             if name in taken:
-                raise InputError(f"{where} names {quoted(name)} again, as {quoted(node)}.")
+                raise InputError(f"{where}, which is {quoted(name)} again. Spell it one way.")
             names[node] = name
             taken.add(name)
         return Graph(
@@ -274,16 +275,14 @@ class Declared:
         )
 
     def _check_arrows(self) -> None:
-        context, roles = self.context, dict(self.knowledge.roles)
+        context, roles = self.context, self.roles
         for a, b in self.knowledge.forbidden:
             if self.arrows.has_edge(a, b):
                 raise InputError(f"{arrow_named(a, b)} is both required and forbidden. Keep one.")
         if not nx.is_directed_acyclic_graph(self.arrows):
-            cycle = [a for a, _ in nx.find_cycle(self.arrows)]
-            raise InputError(
-                f"The arrows run in a circle: {' -> '.join(map(quoted, [*cycle, cycle[0]]))}. "
-                "Remove one of them."
-            )
+            cycle = [quoted(a) for a, _ in nx.find_cycle(self.arrows)]
+            circle = " -> ".join([*cycle, cycle[0]])
+            raise InputError(f"The arrows run in a circle: {circle}. Remove one of them.")
         background = {*context.background, *(n for n in roles if roles[n] == "background")}
         measured = {*self._columns, self.outcome} - background
         for b in (name for name in self._columns if name in background and name in self.arrows):
@@ -294,28 +293,22 @@ class Declared:
                 )
 
     def _check_roles(self) -> None:
-        context, outcome = self.context, self.outcome
-        grouped = {name for each in (*context.suspected, *context.groups.values()) for name in each}
-        for name, role in self.knowledge.roles:
-            is_beside = role in BESIDE_THE_FIT
+        context, outcome = self.context, quoted(self.outcome)
+        for name, role in self.roles.items():
+            leads, follows = name in self.leading, name in self.following
+            is_forbidden = (name, self.outcome) in self.forbidden and not leads
             clashes = {
-                "it is the outcome": name == outcome,
+                "it is the outcome": name == self.outcome,
                 "it is background": name in context.background and role != "background",
-                f"your arrows lead from it to {quoted(outcome)}": is_beside
-                and name in self.leading,
-                f"your arrows lead to it from {quoted(outcome)}": role == "cause"
-                and name in self.following,
-                f"its arrow to {quoted(outcome)} is forbidden": role == "cause"
-                and (name, outcome) in self.knowledge.forbidden
-                and name not in self.leading,
-                "the order puts other columns before it": role == "background"
-                and context.is_late(name),
+                f"your arrows lead from it to {outcome}": role in BESIDE_THE_FIT and leads,
+                f"your arrows lead to it from {outcome}": role == "cause" and follows,
+                f"its arrow to {outcome} is forbidden": role == "cause" and is_forbidden,
+                "the order puts others before it": role == "background" and context.is_late(name),
             }
             for clash in (text for text, holds in clashes.items() if holds):
-                raise InputError(
-                    f"Column {quoted(name)} has the role {role}, but {clash}. Keep one of the two."
-                )
-        for name in (name for name in self._columns if name in grouped):
+                problem = f"Column {quoted(name)} has the role {role}, but {clash}."
+                raise InputError(f"{problem} Keep one of the two.")
+        for name in filter(context.is_grouped, self._columns):
             role, reason = self.role(name) or ("", "")
             if role in BESIDE_THE_FIT:
                 raise InputError(
@@ -324,8 +317,8 @@ class Declared:
                 )
         for name in sorted(self.following.intersection(context.before_outcome)):
             raise InputError(
-                f"{arrow_named(outcome, name)} cannot hold: {quoted(name)} is said to have been "
-                "measured before the outcome began. Keep one of the two."
+                f"{arrow_named(self.outcome, name)} cannot hold: {quoted(name)} is said to have "
+                f"been measured before the outcome began. Keep one of the two."
             )
 
 
@@ -357,10 +350,7 @@ def arrow_named(cause: str, effect: str) -> str:
 
 def _as_pairs(setting: str, given: Any) -> Pairs:
     pairs = list(given.items()) if isinstance(given, Mapping) else given
-    if not isinstance(pairs, list | tuple) or not all(map(_is_pair, pairs)):
-        raise InputError(f"The setting '{setting}' must be a list of pairs of names.")
+    for pair in pairs if isinstance(pairs, list | tuple) else [None]:
+        if not isinstance(pair, list | tuple) or [isinstance(e, str) for e in pair] != [True, True]:
+            raise InputError(f"The setting '{setting}' must be a list of pairs of names.")
     return tuple(dict.fromkeys((first, second) for first, second in pairs))
-
-
-def _is_pair(pair: Any) -> bool:
-    return isinstance(pair, list | tuple) and [isinstance(e, str) for e in pair] == [True, True]

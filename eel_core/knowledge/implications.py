@@ -1,7 +1,7 @@
 """The conditional independences that a causal graph implies, tested against the data."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, islice
 
@@ -75,18 +75,16 @@ def check_graph(graph: Graph, table: pd.DataFrame) -> GraphTest:
         spare = len(rows) // 4
         pairs, rows = _most_suspect_first(pairs, rows[varying].iloc[:spare]), rows.iloc[spare:]
     variables = {name: _Variable(rows[name]) for name in names}
-    results = []
+    tested = []
     for first, second, given in islice(implied(graph, names, pairs), _MOST_TESTS):
-        found = _test(variables[first], variables[second], [variables[n] for n in given])
-        if found is not None:
-            results.append((first, second, given, *found))
-    adjusted = _holm(np.array([result[-1] for result in results]))
-    denied = [
-        Independence(first, second, given, correlation, float(p_value))
-        for (first, second, given, correlation, _), p_value in zip(results, adjusted, strict=True)
-        if p_value < _ALPHA and abs(correlation) >= SMALLEST_CORRELATION
-    ]
-    return GraphTest(len(results), tuple(sorted(denied, key=lambda each: -abs(each.correlation))))
+        if found := _test(variables[first], variables[second], [variables[n] for n in given]):
+            tested.append(Independence(first, second, given, *found))
+    denied, p_value = [], 0.0
+    for rank, each in enumerate(sorted(tested, key=lambda each: each.p_value)):
+        p_value = max(p_value, each.p_value * (len(tested) - rank))  # Holm's method
+        if p_value < _ALPHA and abs(each.correlation) >= SMALLEST_CORRELATION:
+            denied.append(replace(each, p_value=p_value))
+    return GraphTest(len(tested), tuple(sorted(denied, key=lambda each: -abs(each.correlation))))
 
 
 def implied(
@@ -245,10 +243,3 @@ def _standardised(terms: np.ndarray) -> Floats:
     spread = np.sqrt(np.einsum("ij,ij->i", centred, centred) / terms.shape[1])
     centred /= np.where(spread > 0, spread, 1)[:, None]
     return np.asarray(centred)
-
-
-def _holm(p_values: Floats) -> Floats:
-    order = np.argsort(p_values, kind="stable")
-    adjusted = np.empty(len(order))
-    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
-    return np.minimum(adjusted, 1)

@@ -197,12 +197,8 @@ def _codes(values: pd.Series, is_measured: bool) -> tuple[tuple[str, float], ...
     if isinstance(values.dtype, pd.CategoricalDtype) and values.cat.ordered:
         return tuple((str(level), float(at)) for at, level in enumerate(values.cat.categories))
     levels = sorted(map(str, values.unique()))
-    numbers = dict.fromkeys(word_list("matching", "absent"), 0.0)
-    numbers |= dict.fromkeys(
-        (*word_list("matching", "present"), *word_list("matching", "high")), 1.0
-    )
-    if is_measured:
-        numbers |= dict.fromkeys(word_list("matching", "low"), -1.0)
+    lists = {"absent": 0.0, "present": 1.0, "high": 1.0} | ({"low": -1.0} if is_measured else {})
+    numbers = {word: lists[name] for name in lists for word in word_list("matching", name)}
     codes = {each: numbers[_opening(each)] for each in levels if _opening(each) in numbers}
     if len(levels) == 2 and list(codes.values()) == [0.0] and not is_measured:
         codes = dict.fromkeys(levels, 1.0) | codes

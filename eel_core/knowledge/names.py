@@ -71,11 +71,6 @@ def split_words(text: str) -> Words:
     return tuple(_WORD.findall(text.casefold().translate(_SPELT_OUT)))
 
 
-@cache
-def _reader() -> "_Reader":
-    return _Reader(clinical_map())
-
-
 class _Index:
     """The map's names, in any order of words and with any filler."""
 
@@ -86,11 +81,16 @@ class _Index:
         self._whole: dict[str, list[Meaning]] = defaultdict(list)
         self._bare: dict[str, list[Meaning]] = defaultdict(list)
         self.vocabulary = set(self._filler)
+        entries = [(e.names, Meaning(e.shows, key)) for key, e in known.measurements.items()]
+        ratios = {meaning for names, meaning in entries if names[0].endswith(" ratio")}
+        for key, state in known.states.items():
+            entries += [(names, Meaning(End(key, side))) for side, names in state.findings.items()]
+        every = [(at, name, meaning) for names, meaning in entries for at, name in enumerate(names)]
         # A name that two entries share more likely means the one that lists it sooner.
-        for _, name, meaning, is_ratio in sorted(_listed(known), key=lambda each: each[0]):
-            self._add(split_words(name), meaning, is_ratio)
+        for _, name, meaning in sorted(every, key=lambda each: each[0]):
+            self._add(split_words(name), meaning, meaning in ratios)
             if not name.isascii() and (spelt_out := name.translate(_UMLAUTS)) != name:
-                self._add(split_words(spelt_out), meaning, is_ratio)
+                self._add(split_words(spelt_out), meaning, meaning in ratios)
 
     def __contains__(self, word: str) -> bool:
         return word in self.vocabulary or word in self._whole
@@ -133,8 +133,9 @@ class _Index:
 class _Reader:
     """Takes a title apart: its brackets, its unit, a reading's number, and "low" or "high"."""
 
-    def __init__(self, known: ClinicalMap) -> None:
-        self._known, self._index = known, _Index(known)
+    def __init__(self) -> None:
+        self._known = known = clinical_map()
+        self._index = _Index(known)
         self._sides = dict.fromkeys(word_list("matching", "low"), -1)
         self._sides |= dict.fromkeys(word_list("matching", "high"), 1)
         self._quantities = {
@@ -147,14 +148,6 @@ class _Reader:
         self._long_words: dict[str, list[str]] = defaultdict(list)
         for word in sorted({*self._index.vocabulary, *self._sides}):
             self._long_words[word[:_SAME_START]].append(word)
-        self._rewritten = {
-            _as_words(word_pattern("matching", "coding")): "",
-            _as_words(word_pattern("matching", "below"), _CUT_OFF): "low",
-            _as_words(word_pattern("matching", "above"), _CUT_OFF): "high",
-        }
-        self._using = _as_words(word_pattern("matching", "using"))
-        self._medicine = _as_words(word_pattern("matching", "medicine"))
-        self._of_findings = _as_words(word_pattern("matching", "of_findings"))
 
     def meanings(self, title: str, unit: str) -> list[Meaning]:
         inside = [each.strip() for each in _BRACKETS.findall(title) if not _CODING.search(each)]
@@ -189,8 +182,9 @@ class _Reader:
         """As it is written, with "HighBP" as two words, and then with unknown words mended."""
         spellings = []
         for words in dict.fromkeys((split_words(title), split_words(_CAMEL_CASE.sub(" ", title)))):
-            for pattern, instead in self._rewritten.items():
-                words = _replaced(words, pattern, instead)
+            words = _replaced(words, word_pattern("matching", "coding"))
+            words = _replaced(words, word_pattern("matching", "below"), "low", _CUT_OFF)
+            words = _replaced(words, word_pattern("matching", "above"), "high", _CUT_OFF)
             spellings.append(words)
             yield words
         for words in spellings:
@@ -218,11 +212,11 @@ class _Reader:
         """Some words are filler beside one kind of thing, and change the meaning of another."""
         if found := self._named(words):
             return found
-        taken = _replaced(words, self._using)
-        for rest in dict.fromkeys((taken, _replaced(taken, self._medicine))):
+        taken = _replaced(words, word_pattern("matching", "using"))
+        for rest in dict.fromkeys((taken, _replaced(taken, word_pattern("matching", "medicine")))):
             if rest != words and (found := self._of_kind(self._named(rest), _TAKEN)):
                 return found
-        rest = _replaced(words, self._of_findings)
+        rest = _replaced(words, word_pattern("matching", "of_findings"))
         found = self._named(rest) if rest != words else []
         return [each for each in self._of_kind(found, _OF_THE_BODY) if not each.measurement]
 
@@ -290,15 +284,7 @@ class _Reader:
         return kept
 
 
-def _listed(known: ClinicalMap) -> Iterator[tuple[int, str, Meaning, bool]]:
-    """Each name, its place in its entry's list, its meaning, and whether that is a ratio."""
-    for key, entry in known.measurements.items():
-        meaning, is_ratio = Meaning(entry.shows, key), entry.name.endswith(" ratio")
-        yield from ((at, name, meaning, is_ratio) for at, name in enumerate(entry.names))
-    for key, state in known.states.items():
-        for side, names in state.findings.items():
-            meaning = Meaning(End(key, side))
-            yield from ((at, name, meaning, False) for at, name in enumerate(names))
+_reader = cache(_Reader)
 
 
 def _in_any_order(words: Words) -> str:
@@ -306,12 +292,8 @@ def _in_any_order(words: Words) -> str:
     return " ".join(sorted([w.removesuffix("s") if len(w) > 4 else w for w in words])) + " "
 
 
-def _as_words(pattern: re.Pattern[str], place: str = r"\b{}\b") -> re.Pattern[str]:
-    return re.compile(place.format(pattern.pattern))
-
-
-def _replaced(words: Words, pattern: re.Pattern[str], instead: str = "") -> Words:
-    return tuple(pattern.sub(instead, " ".join(words)).split())
+def _replaced(words: Words, old: re.Pattern[str], new: str = "", place: str = r"\b{}\b") -> Words:
+    return tuple(re.sub(place.format(old.pattern), new, " ".join(words)).split())
 
 
 def _without_an_affix(word: str) -> Iterator[tuple[str, str]]:

@@ -3,9 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from itertools import combinations, permutations
-from typing import cast
 
 import networkx as nx
 import numpy as np
@@ -13,32 +11,13 @@ import pandas as pd
 
 from eel_core.basics.arrays import Floats
 from eel_core.basics.errors import InputError
-from eel_core.basics.phrases import quoted
-from eel_core.knowledge.clinical import End, clinical_map
-from eel_core.knowledge.declarations import (
-    NOTHING,
-    Context,
-    Declared,
-    Knowledge,
-    arrow_named,
-)
+from eel_core.knowledge import matching
+from eel_core.knowledge.clinical import Chain, End, clinical_map
+from eel_core.knowledge.declarations import Context, Declared, Knowledge, arrow_named
 from eel_core.knowledge.implications import check_graph
-from eel_core.knowledge.matching import (
-    Match,
-    match_amount,
-    match_column,
-    match_diagnosis,
-    says_absent,
-)
-from eel_core.knowledge.roles import (
-    BACKGROUND,
-    MapRole,
-    Path,
-    Surroundings,
-    describe,
-    short_paths,
-)
-from eel_core.knowledge.table_map import Clue, Connection, Placement, Role, TableMap
+from eel_core.knowledge.matching import Match, match_column
+from eel_core.knowledge.roles import Surroundings
+from eel_core.knowledge.table_map import Clue, Connection, Placement, TableMap
 from eel_core.outcome import outcome_kind
 
 _EVIDENT = 3.0  # standard errors, from which an association is believed
@@ -86,15 +65,7 @@ def _unit(vector: Floats) -> Floats:
 def map_table(frame: pd.DataFrame, y: Floats, knowledge: Knowledge, context: Context) -> TableMap:
     """`y` is the diagnosis, the event or the amount, for each row of `frame`."""
     declared = Declared(knowledge, frame.columns.tolist(), context)
-    table = _Table(frame, y, declared)
-    placements = table.placements()
-    found = TableMap(
-        outcome=declared.outcome,
-        finding=table.finding,
-        edition=clinical_map().edition if knowledge.clinical else "",
-        placements=tuple(placements.values()),
-        connections=tuple(table.connections(placements)),
-    )
+    found = _Table(frame, y, declared).mapped()
     if declared.graph.nodes:
         # Censoring blurs an event, so the graph is tested without a timed outcome.
         is_timed = outcome_kind(context.kind).is_timed
@@ -107,117 +78,58 @@ class _Table:
     """Gives each column its role: the map's, unless the data or the user overrule it."""
 
     def __init__(self, frame: pd.DataFrame, y: Floats, declared: Declared) -> None:
-        context = replace(declared.context, outcome=declared.outcome)
-        self._frame, self._y, self._declared, self._context = frame, y, declared, context
-        self._said = dict(declared.knowledge.matches)
-        self._forbidden = set(declared.knowledge.forbidden)
-        self._clinical = declared.knowledge.clinical
-        self._blank = {
-            name: Placement(name, "unknown", "", "", log_shift=context.log_shifts.get(name))
-            for name in frame.columns
-        }
-        found = {name: self._match(name) for name in frame.columns} if self._clinical else {}
-        self._matches = {name: match for name, match in found.items() if match}
+        self._declared, self._context = declared, declared.context
+        self._columns, self._matches = frame.columns, dict[str, Match]()
+        units = declared.context.units
+        for name in frame.columns:
+            if titles := declared.titles(name):
+                values, unit = self._blank(name).recorded(frame[name]), units.get(name, "")
+                if match := match_column(titles, values, unit, insist=name in declared.matches):
+                    self._matches[name] = match
         self._measured = {match.state for match in self._matches.values()}
-        self._around, self.finding = None, ""
-        if self._clinical and (ends := self._outcome_ends()):
-            known, is_amount = clinical_map(), not outcome_kind(context.kind).has_cases
-            both = is_amount and known.states[ends[0].state].is_quantity
-            sides = (ends[0], ends[0].opposite) if both else ends
-            self._around = Surroundings(known, sides, directed=len(ends) == 1)
-            is_end = len(sides) == 1
-            self.finding = known.finding(ends[0]) if is_end else known.states[ends[0].state].name
+        self._associations = _Associations(frame, y, self._matches)
+        self._around = _surroundings(y, declared)
+        self._map_roles = {n: self._around.role_of(m.state) for n, m in self._matches.items()}
 
-    def placements(self) -> dict[str, Placement]:
-        placed = {name: self._by_user(self._by_map(name)) for name in self._frame.columns}
+    def mapped(self) -> TableMap:
+        placed = {name: self._by_user(self._by_map(name)) for name in self._columns}
         placed = {name: self._if_wanted(each, placed) for name, each in placed.items()}
-        causes = [each for each in placed.values() if each.role == "cause" and each.match]
-        return {
-            name: replace(each, clues=tuple(self._clues(each, causes)))
-            for name, each in placed.items()
-        }
+        causes = [each for each in placed.values() if each.role == "cause"]
+        return TableMap(
+            outcome=self._declared.outcome,
+            finding=self._around.finding(),
+            edition=clinical_map().edition if self._declared.knowledge.clinical else "",
+            placements=tuple(replace(e, clues=(*self._clues(e, causes),)) for e in placed.values()),
+            connections=tuple(self._connections(placed)),
+        )
 
-    def connections(self, placed: dict[str, Placement]) -> Iterator[Connection]:
+    def _connections(self, placed: dict[str, Placement]) -> Iterator[Connection]:
         """The arrows into the outcome, and into what stands beside the fit."""
-        outcome, own = self._context.outcome, self._declared.arrows
-        seen = {*placed, outcome}
-        onward = {outcome, *self._declared.leading.intersection(placed)}
-        yield from (
-            Connection(a, b, "yours", "You drew it.") for a, b in own.edges if {a, b} <= seen
-        )
+        declared, outcome, own = self._declared, self._declared.outcome, self._declared.arrows
+        seen, onward = {*placed, outcome}, {outcome, *declared.leading.intersection(placed)}
+        for cause, effect in filter(seen.issuperset, own.edges):
+            yield Connection(cause, effect, "yours", "You drew it.")
         for name, each in placed.items():
-            if each.role == "cause":
-                drawn = onward.intersection(own.adj.get(name, ()))
-                sources = [] if drawn else [(name, outcome, each.reason)]
-            elif each.is_fitted or (name in own and seen.intersection(own.pred[name])):
-                sources = []
-            else:
-                sources = list(self._arrows_into(each, placed))
-            for cause, effect, reason in sources:
-                if (cause, effect) not in self._forbidden:
-                    yield Connection(cause, effect, each.source, reason)
+            if each.role == "cause" and onward.isdisjoint(own.adj.get(name, ())):
+                yield Connection(name, outcome, each.source, each.reason)
+            if each.is_fitted or seen.intersection(own.pred.get(name, ())):
+                continue
+            follows = name in declared.following or name in declared.roles
+            if each.source == "map":
+                follows = not self._map_roles[name].is_indirect
+                for cause, reason in self._shared(name):
+                    if placed[cause].role == "cause":
+                        yield Connection(cause, name, "map", reason)
+            if follows:
+                yield Connection(outcome, name, each.source, each.reason)
 
-    def _arrows_into(
-        self, sign: Placement, placed: dict[str, Placement]
-    ) -> Iterator[tuple[str, str, str]]:
-        shared = list(self._shared(sign.name)) if sign.source == "map" else []
-        shared = [each for each in shared if placed[each[0]].role == "cause"]
-        yield from ((cause, sign.name, reason) for cause, reason in shared)
-        if sign.source == "map":
-            follows = not self._is_indirect(sign.name)
-        else:
-            declared = self._declared
-            follows = sign.name in (*declared.following, *dict(declared.knowledge.roles))
-        if follows:
-            yield self._context.outcome, sign.name, sign.reason
-
-    def _is_indirect(self, name: str) -> bool:
-        """Whether a sign follows from the outcome's causes, and not from the outcome."""
-        assert self._around is not None
-        by_map, state = self._map_roles[name], self._matches[name].state
-        follows = any(end.state == state for end in self._around.effects)
-        return by_map.is_indirect or (by_map.role == "cause" and not follows)
-
-    def _match(self, name: str) -> Match | None:
-        said, context = self._said.get(name), self._context
-        if said == NOTHING:
-            return None
-        titles = [said] if said else [context.labels.get(name, name), name]
-        values = self._blank[name].recorded(self._frame[name])
-        return match_column(
-            list(dict.fromkeys(titles)), values, context.units.get(name, ""), bool(said)
-        )
-
-    def _outcome_ends(self) -> tuple[End, ...]:
-        context, said = self._context, self._said.get(self._context.outcome)
-        if said == NOTHING:
-            return ()
-        titles = [said] if said else [context.labels.get(context.outcome, ""), context.outcome]
-        if not outcome_kind(context.kind).has_cases:
-            return match_amount(titles, self._y)
-        if len(context.disease) == 1 and not said:
-            [value] = context.disease
-            if says_absent(value):
-                return ()  # the cases are those without the finding
-            joined = [f"{title} {value}" for title in titles if title and value.isalpha()]
-            titles = [*joined, *titles, value]
-        return match_diagnosis(titles)
-
-    @cached_property
-    def _map_roles(self) -> dict[str, MapRole]:
-        states = clinical_map().states
-        if self._around:
-            return {name: self._around.role_of(each.state) for name, each in self._matches.items()}
-        lost = MapRole("unknown", "The map does not know the outcome.")
-        return {
-            name: BACKGROUND if states[each.state].kind == "background" else lost
-            for name, each in self._matches.items()
-        }
+    def _blank(self, name: str) -> Placement:
+        return Placement(name, "unknown", "", "", log_shift=self._context.log_shifts.get(name))
 
     def _by_map(self, name: str) -> Placement:
         """The map says what may be a cause. Where it allows two readings, the data choose."""
-        blank = self._blank[name]
-        if not self._clinical:
+        blank = self._blank(name)
+        if not self._declared.knowledge.clinical:
             return replace(blank, role="cause", reason="You vouch that it may cause the outcome.")
         if name not in self._matches:
             return replace(blank, reason="The map does not recognise it.")
@@ -225,7 +137,7 @@ class _Table:
         role, reason = by_map.role, by_map.reason
         if by_map.as_sign and self._associations.of(match.state) * by_map.harmful[0] < -_EVIDENT:
             role, reason = "sign", by_map.as_sign
-        elif role == "sign" and (self._context.outcome, name) in self._forbidden:
+        elif role == "sign" and (self._declared.outcome, name) in self._declared.forbidden:
             role, reason = "unknown", "You said that it does not follow from the outcome."
         elif by_map.may_cause and not self._behaves_as_sign(name):
             role, reason = "unknown", "The map has no established arrow from it to the outcome."
@@ -237,7 +149,7 @@ class _Table:
         is_remote = bool(by_map.through) and self._measured.isdisjoint(by_map.through)
         return replace(
             blank,
-            role=cast(Role, role),
+            role=role,
             source="" if role == "unknown" else "map",
             reason=reason + " The step between was not measured." * (is_cause and is_remote),
             match=match,
@@ -252,7 +164,7 @@ class _Table:
         role, reason = given
         if role == placement.role == "background":
             return placement
-        if name not in dict(declared.knowledge.roles):
+        if name not in declared.roles:
             # An arrow from age leaves it background, and one to a treatment leaves it that.
             stays_background = placement.role == "background" and not self._comes_later(name)
             is_beside = role == "sign" and not placement.is_fitted
@@ -261,21 +173,15 @@ class _Table:
             if stays_background or is_beside:
                 role = placement.role
         shares = any({name, declared.outcome} <= each for each in declared.hidden)
-        return replace(
-            placement,
-            role=cast(Role, role),
-            source="yours",
-            reason=reason,
-            entangled=shares and role == "cause",
-        )
+        entangled = shares and role == "cause"
+        return replace(placement, role=role, source="yours", reason=reason, entangled=entangled)
 
     def _if_wanted(self, placement: Placement, placed: dict[str, Placement]) -> Placement:
         """What the user asked to have analysed is fitted, whatever the map takes it for."""
         name, context = placement.name, self._context
         if placement.source != "map" or placement.role == "cause":
             return placement
-        together = (*context.suspected, *context.groups.values())
-        is_wanted = name in context.analysed or any(name in each for each in together)
+        is_wanted = name in context.analysed or context.is_grouped(name)
         if placement.role == "background":
             is_wanted |= self._comes_later(name)
         else:
@@ -292,20 +198,18 @@ class _Table:
 
     def _shared(self, name: str) -> Iterator[tuple[str, str]]:
         """The columns of the outcome's direct causes from which this one follows, and why."""
-        if self._around is None or name not in self._matches:
-            return
+        forbidden = self._declared.forbidden
         for side in (-1, 1):
             for arrow in self._around.shared_causes(End(self._matches[name].state, side)):
                 for other, match in self._matches.items():
-                    if match.state == arrow.cause.state and (other, name) not in self._forbidden:
-                        yield other, self._around.describe((arrow,))
+                    if match.state == arrow.cause.state and (other, name) not in forbidden:
+                        yield other, clinical_map().describe((arrow,))
 
     def _clues(self, sign: Placement, causes: list[Placement]) -> Iterator[Clue]:
-        if self._around is None or sign.match is None or sign.role != "sign":
+        if not self._around.ends or sign.match is None or sign.role != "sign":
             return
         known, around = clinical_map(), self._around
-        for side in known.states[sign.match.state].findings:
-            end = End(sign.match.state, side)
+        for end in known.ends(sign.match.state):
             sources = {arrow.cause for arrow in known.into(end)}
             fits = tuple(
                 (each.name, its)
@@ -316,11 +220,10 @@ class _Table:
             # What the outcome itself brings about says nothing of its cause.
             arrows = [] if len(around.effects.get(end, ())) == 1 else around.shared_causes(end)
             hidden = (known.finding(a.cause) for a in arrows if a.cause.state not in self._measured)
-            yield Clue(side, known.finding(end), fits, tuple(hidden))
+            yield Clue(end.side, known.finding(end), fits, tuple(hidden))
 
     def _behaves_as_sign(self, name: str) -> bool:
         """Whether it follows a measured cause, or moves here as an unmeasured one would move it."""
-        assert self._around is not None
         state = self._matches[name].state
         association = self._associations.of(state)
         moved = End(state, 1 if association > 0 else -1)
@@ -338,9 +241,23 @@ class _Table:
             for cause, by_map in causes.items()
         )
 
-    @cached_property
-    def _associations(self) -> _Associations:
-        return _Associations(self._frame, self._y, self._matches)
+
+def _surroundings(y: Floats, declared: Declared) -> Surroundings:
+    """The map as seen from the outcome, which is known by its titles and the value of a case."""
+    titles, context = declared.titles(declared.outcome), declared.context
+    if not outcome_kind(context.kind).has_cases:
+        ends = matching.match_amount(titles, y)
+        if ends and clinical_map().states[ends[0].state].is_quantity:
+            return Surroundings((ends[0], ends[0].opposite))
+        return Surroundings(ends)
+    if titles and len(context.disease) == 1 and declared.outcome not in declared.matches:
+        [value] = context.disease
+        if matching.says_absent(value):
+            return Surroundings(())  # the cases are those without the finding
+        joined = [f"{title} {value}" for title in titles if title and value.isalpha()]
+        titles = [*joined, *titles, value]
+    ends = matching.match_diagnosis(titles)
+    return Surroundings(ends, directed=len(ends) == 1)
 
 
 def _with_order(found: TableMap, declared: Declared, context: Context) -> TableMap:
@@ -356,7 +273,8 @@ def _with_order(found: TableMap, declared: Declared, context: Context) -> TableM
     suspected = [each for each in suspected if len(each) > 1]
     linked = {frozenset(p) for e in (*suspected, *context.suspected) for p in combinations(e, 2)}
     forbidden = [pair for pair in declared.knowledge.forbidden if set(pair) <= set(fitted)]
-    order, connections = _Order(names, context), list(found.connections)
+    order = _Order(names, context)
+    connections = [e for e in found.connections if (e.cause, e.effect) not in declared.forbidden]
 
     def is_open(a: str, b: str) -> bool:
         is_drawn = a in declared.graph.nodes and b in declared.graph.nodes
@@ -365,10 +283,7 @@ def _with_order(found: TableMap, declared: Declared, context: Context) -> TableM
     for a in (name for name in names if name in declared.arrows):
         for b in sorted(nx.descendants(declared.arrows, a).intersection(names)):
             if not order.add(a, b):
-                raise InputError(
-                    f"{arrow_named(a, b)} runs against the order, in which {quoted(b)} comes "
-                    "first. Remove one of them."
-                )
+                raise InputError(f"{arrow_named(a, b)} runs against the order. Remove one of them.")
     states: dict[str, list[str]] = defaultdict(list)
     for name in names:
         if match := found[name].match:
@@ -377,7 +292,7 @@ def _with_order(found: TableMap, declared: Declared, context: Context) -> TableM
         for a in states[path[0].cause.state]:
             for b in states[path[-1].effect.state]:
                 if is_open(a, b) and order.add(a, b) and len(path) == 1:
-                    connections.append(Connection(a, b, "map", describe(clinical_map(), path)))
+                    connections.append(Connection(a, b, "map", clinical_map().describe(path)))
     for a in found.having("cause") if found.edition else ():
         for b in found.having("unknown"):
             if is_open(a, b):
@@ -414,14 +329,12 @@ class _Order:
         return tuple((self._names[a], self._names[b]) for a, b in found if a != b)
 
 
-def _one_way_paths(states: Sequence[str]) -> list[Path]:
+def _one_way_paths(states: Sequence[str]) -> list[Chain]:
     """The shortest path between each two states, unless one as short runs back."""
-    known, shortest = clinical_map(), dict[tuple[str, str], Path]()
+    shortest: dict[tuple[str, str], Chain] = {}
     for state in states:
-        for side in known.states[state].findings:
-            for end, path in short_paths(known, End(state, side)).items():
-                best = shortest.get((state, end.state), path)
-                shortest[state, end.state] = min(best, path, key=len)
+        for end, path in clinical_map().short_paths(clinical_map().ends(state)).items():
+            shortest.setdefault((state, end.state), path)
     paths = [
         shortest[pair]
         for pair in permutations(sorted(states), 2)

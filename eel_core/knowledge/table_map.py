@@ -15,10 +15,9 @@ from eel_core.knowledge.clinical import CREDIT, Side
 from eel_core.knowledge.dagitty import Graph, write_dagitty
 from eel_core.knowledge.implications import GraphTest
 from eel_core.knowledge.matching import Match
-from eel_core.knowledge.roles import BESIDE_THE_FIT
+from eel_core.knowledge.roles import BESIDE_THE_FIT, Role
 
 Source = Literal["yours", "map", ""]
-Role = Literal["cause", "criterion", "sign", "treatment", "background", "unknown"]
 
 
 @dataclass(frozen=True)

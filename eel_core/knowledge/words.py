@@ -58,17 +58,14 @@ def word_table(subject: str, name: str) -> Any:
 
 
 def _written_out(subject: str, entry: Any) -> Any:
-    if isinstance(entry, str):
-        return REFERENCE.sub(lambda other: _referred(other[1] or subject, other[2]), entry)
+    def referred(other: re.Match[str]) -> str:
+        return _any_of(other[1] or subject, _document(other[1] or subject)[other[2]])
+
     if isinstance(entry, list):
         return [_written_out(subject, each) for each in entry]
     if isinstance(entry, dict):
         return {key: _written_out(subject, each) for key, each in entry.items()}
-    return entry
-
-
-def _referred(subject: str, name: str) -> str:
-    return _any_of(subject, _document(subject)[name])
+    return REFERENCE.sub(referred, entry) if isinstance(entry, str) else entry
 
 
 def _any_of(subject: str, entry: str | list[str]) -> str:

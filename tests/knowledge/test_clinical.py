@@ -60,7 +60,7 @@ def test_a_small_map_is_sound_and_is_read_as_written(tmp_path):
     known = clinical_map(tmp_path)
     assert [arrow.cause for arrow in known.into(End("blood", -1))] == [End("iron", -1)]
     assert [arrow.cause for arrow in known.into(End("iron", 1))] == [End("tablet", 1)]
-    assert known.doubts(End("blood", -1), End("iron", 1))
+    assert (End("blood", -1), End("iron", 1)) in known._doubted
     assert known.measurements["ferritin"].names == ("Ferritin", "2276-4")
 
 

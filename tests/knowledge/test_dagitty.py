@@ -100,12 +100,12 @@ def test_what_dagitty_would_refuse_is_not_written():
     [
         ("a -> b\nIL-6 -> b", "Line 2 .* '-6 -> b' .* double quotes"),
         ("a --> b", "Line 1 .* cannot be read"),
-        ('a\n"b -> c', "Line 2 .* never closes"),
+        ('a\n"b -> c', "Line 2 .* pair of double quotes"),
         ("dag {\na ->\n}", "Line 2 .* no name after '->'"),
         ("\n-> b", "Line 2 .* where a name should be"),
         ("\ndag {\na -> b", "Line 2 .* '{' that is never closed"),
-        ("dag { a }\n}", "Line 2 .* closes nothing"),
-        ("dag { a }\nb -> c", "Line 2 .* after the graph's closing brace"),
+        ("dag { a }\n}", "Line 2 .* '}' after the graph's end"),
+        ("dag { a }\nb -> c", "Line 2 .* 'b' after the graph's end"),
         ("a [latent\nb -> c", r"Line 1 .* '\[' that is never closed"),
         ("a -> b [outcome]", "Line 1 .* line of its own"),
         *[

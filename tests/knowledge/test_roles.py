@@ -45,7 +45,7 @@ ROWS = [line.replace(": ", " | ").split(" | ") for line in TEXTBOOK.strip().spli
 
 
 def around(finding):
-    return Surroundings(clinical_map(), match_diagnosis([finding]))
+    return Surroundings(match_diagnosis([finding]))
 
 
 @pytest.mark.parametrize(("finding", "causes", "others"), ROWS, ids=[row[0] for row in ROWS])
@@ -74,12 +74,12 @@ def test_a_disputed_arrow_makes_no_cause_even_by_two_steps():
     known = clinical_map()
     direct = {(arrow.cause, arrow.effect) for arrow in known.arrows if arrow.established}
     disputed = [arrow for arrow in known.arrows if (arrow.cause, arrow.effect) not in direct]
-    causes = {end: Surroundings(known, [end]).causes for end in {a.effect for a in disputed}}
+    causes = {end: Surroundings([end]).causes for end in {a.effect for a in disputed}}
     assert [arrow for arrow in disputed if arrow.cause in causes[arrow.effect]] == []
 
 
 def test_an_amount_is_raised_by_the_causes_of_one_end_and_lowered_by_those_of_the_other():
     high = End("haemoglobin", 1)
-    surroundings = Surroundings(clinical_map(), [high, high.opposite])
+    surroundings = Surroundings([high, high.opposite])
     harmful = [surroundings.role_of(each).harmful for each in ("smoking", "chemotherapy", "folate")]
     assert harmful == [(1,), (-1,), (1,)]
