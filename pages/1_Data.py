@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from eel_app.data import choices, editing, file, findings, settings_file
+from eel_app.data import choices, editing, file, findings
 from eel_app.data.overview import overview
 from eel_app.shell import page
 from eel_app.shell.widgets import side_by_side
@@ -38,11 +38,7 @@ if table is None:
 
 view = overview(visit, table)
 findings.readiness(visit, table, view)
-file.account(table)
-with st.container(horizontal=True, gap="medium", vertical_alignment="bottom"):
-    file.choices(visit, table)
-    file.parts(visit)
-    file.unmatched(visit, table)
+file.arrangement(visit, table)
 with st.container(horizontal=True, gap="medium", vertical_alignment="top"):
     choices.diagnosis(visit, table, view)
     choices.missing_values(visit, view)
@@ -73,5 +69,4 @@ with st.expander("How the file was read"):
     findings.notes(visit, table)
     file.reading_options(visit)
 with st.expander("Save or load these settings"):
-    settings_file.offer_download(visit)
-    settings_file.offer_upload(visit)
+    choices.settings_file(visit)

@@ -8,7 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from eel_app.analysis import changes, controls, groups, kept_runs, table_map
-from eel_app.data import editing, settings_file
+from eel_app.data import choices, editing
 from eel_app.shell import downloads, widgets
 from eel_app.shell.widgets import bound
 from eel_app.visit.state import Visit
@@ -54,8 +54,7 @@ def _assumptions(visit: Visit, cohort: Cohort) -> None:
     with st.expander("Method and other settings"):
         _method(visit, cohort)
     with st.expander("Save or load these settings"), st.container(key="settings_files"):
-        settings_file.offer_download(visit)
-        settings_file.offer_upload(visit)
+        choices.settings_file(visit)
 
 
 def _hidden_causes(visit: Visit, cohort: Cohort) -> None:

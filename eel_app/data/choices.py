@@ -1,20 +1,24 @@
-"""The Data page's controls for roles and values. Each shows a setting and writes it back."""
+"""The Data page's controls for roles and values, and the file that saves every choice."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import numpy as np
 import streamlit as st
 
 from eel_app.data import editing
 from eel_app.data.overview import Overview
-from eel_app.shell.widgets import bound
+from eel_app.shell import downloads
+from eel_app.shell.widgets import bound, choice, note
 from eel_app.visit.state import Visit
+from eel_core.analysis.settings import Settings
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, quoted
 from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Table
 from eel_core.cohort.roles import ANALYSED, ROLES, with_role
-from eel_core.cohort.settings import DUPLICATE_CHOICES, LIMIT_CHOICES, MISSING_CHOICES
 from eel_core.outcome import BINARY, CONTINUOUS
 from eel_core.study import Entry
 from eel_core.tables.hints import MOST_CODES, MOST_LEVELS
@@ -23,12 +27,15 @@ from eel_core.tables.table import Column, spell
 _MOST_PILLS = 8
 _MISSING = {"complete": "Complete rows only", "impute": "Impute the gaps"}
 _LIMITS = {"limit": "The limit", "half": "Half the limit", "missing": "Missing"}
+_DUPLICATES = {"keep": "Keep", "drop": "Drop"}
 _IN_A_ROW = 4
 _EDITION = "roles_edition"
 _REFUSAL = "roles_refusal"
 _ROW_HEIGHT = 30
 _ROWS_IN_VIEW = 14
 _LONG_NAME = 50  # in characters: a longer one would push the roles out of view
+
+_FILE_REFUSAL = "settings_refusal"
 
 
 def diagnosis(visit: Visit, table: Table, view: Overview) -> None:
@@ -39,25 +46,17 @@ def diagnosis(visit: Visit, table: Table, view: Overview) -> None:
         if name is not None:
             editing.set_cohort(visit, with_role(table, settings, name, "diagnosis"))
 
-    st.selectbox(
-        "Diagnosis",
-        table.names,
-        format_func=lambda name: _with_label(table, name),
-        placeholder="Choose a column",
-        width=300,
-        **bound("diagnosis", settings.diagnosis or None, store),
-    )
+    def set_blank(on: bool) -> None:
+        editing.change(visit, blank="control" if on else "missing")
+
+    names = {name: _with_label(column) for name, column in table.columns.items()}
+    box = partial(st.selectbox, placeholder="Choose a column", width=300)
+    choice(box, "Diagnosis", names, "diagnosis", settings.diagnosis or None, store)
     if view.diagnosis_values:
         _disease(visit, view)
     if view.blank_diagnoses:
-        st.toggle(
-            f"Count the {counted(view.blank_diagnoses, 'blank')} as controls",
-            **bound(
-                "blank",
-                settings.blank == "control",
-                lambda on: editing.change(visit, blank="control" if on else "missing"),
-            ),
-        )
+        label = f"Count the {counted(view.blank_diagnoses, 'blank')} as controls"
+        st.toggle(label, **bound("blank", settings.blank == "control", set_blank))
     column = table.columns.get(settings.diagnosis)
     is_continuous = not settings.kind.has_cases
 
@@ -81,40 +80,28 @@ def _disease(visit: Visit, view: Overview) -> None:
             chosen = [value for value in chosen if value not in view.disease]
         editing.change(visit, disease=chosen)
 
-    binding = bound("disease", list(view.disease), store)
-    label = "Which values mean disease?"
+    box: Callable[..., object] = partial(st.multiselect, placeholder="Choose values", width=320)
+    shown = {value: value for value in counts}
     if len(counts) <= _MOST_PILLS:
-        st.pills(
-            label,
-            list(counts),
-            selection_mode="multi",
-            format_func=lambda value: (
-                f"**{markdown(value)}** :gray[({counted(counts[value], 'row')})]"
-            ),
-            **binding,
-        )
-    else:
-        st.multiselect(label, list(counts), placeholder="Choose values", width=320, **binding)
+        box = partial(st.pills, selection_mode="multi")
+        shown = {v: f"**{markdown(v)}** :gray[({counted(n, 'row')})]" for v, n in counts.items()}
+    choice(box, "Which values mean disease?", shown, "disease", list(view.disease), store)
 
 
-def _with_label(table: Table, name: str) -> str:
-    label = table.columns[name].description
+def _with_label(column: Column) -> str:
+    name, label = column.name, column.description
     return isolate(f"{name}: {label}" if label and label != name else name)
 
 
 def missing_values(visit: Visit, view: Overview) -> None:
     """Choose between complete rows and imputation, if there are gaps."""
     if view.gaps:
-        st.radio(
-            "Missing values",
-            MISSING_CHOICES,
-            format_func=_MISSING.__getitem__,
-            captions=[str(view.gaps[choice]) for choice in MISSING_CHOICES],
-            horizontal=True,
-            help="Imputation fills a gap with its expected value, given the patient's other "
-            "measurements. Imputed values are marked wherever they show.",
-            **_setting(visit, "missing"),
+        about = (
+            "Imputation fills a gap with its expected value, given the patient's other "
+            "measurements. Imputed values are marked wherever they show."
         )
+        captions = [str(view.gaps[each]) for each in _MISSING]
+        _radio(visit, "Missing values", "missing", _MISSING, captions=captions, help=about)
 
 
 def roles_table(visit: Visit, table: Table, view: Overview) -> None:
@@ -202,25 +189,13 @@ def values(visit: Visit, table: Table, view: Overview) -> None:
         **_setting(visit, "log"),
     )
     with st.container(horizontal=True, gap="large"):
-        st.radio(
-            "Duplicate rows",
-            DUPLICATE_CHOICES,
-            format_func=str.capitalize,
-            horizontal=True,
-            **_setting(visit, "duplicates"),
-        )
+        _radio(visit, "Duplicate rows", "duplicates", _DUPLICATES)
         if view.has_limits:
-            st.radio(
-                markdown("Read a laboratory limit such as <0.5 as"),
-                LIMIT_CHOICES,
-                format_func=_LIMITS.__getitem__,
-                horizontal=True,
-                **_setting(visit, "limits"),
-            )
+            _radio(visit, markdown("Read a laboratory limit such as <0.5 as"), "limits", _LIMITS)
 
 
 def _missing_codes(visit: Visit, table: Table) -> None:
-    declared = dict(visit.settings.cohort.missing_codes)
+    declared, change = dict(visit.settings.cohort.missing_codes), partial(editing.change, visit)
     left, right = st.columns(2)
     name = left.selectbox("Missing codes in column", table.names, key="coded_column")
     codes = list(declared.get(name, ()))
@@ -230,19 +205,21 @@ def _missing_codes(visit: Visit, table: Table) -> None:
         placeholder="Choose or type a value",
         accept_new_options=True,
         select_all=False,
-        **bound(
-            "codes", codes, lambda new: editing.change(visit, missing_codes=declared | {name: new})
-        ),
+        **bound("codes", codes, lambda new: change(missing_codes=declared | {name: new})),
     )
-    if declared:
-        each = (f"{column}: {', '.join(values)}" for column, values in declared.items())
-        st.caption(markdown(f"Declared missing. {'; '.join(each)}"))
+    if said := "; ".join(f"{column}: {', '.join(each)}" for column, each in declared.items()):
+        note(f"Declared missing. {said}")
 
 
 def _setting(visit: Visit, setting: str) -> dict[str, Any]:
     value = getattr(visit.settings.cohort, setting)
     shown = list(value) if isinstance(value, tuple) else value
     return bound(setting, shown, lambda new: editing.change(visit, **{setting: new}))
+
+
+def _radio(visit: Visit, label: str, setting: str, words: dict[str, str], **look: Any) -> None:
+    look |= _setting(visit, setting)
+    st.radio(label, list(words), format_func=words.__getitem__, horizontal=True, **look)
 
 
 def labels(visit: Visit, table: Table) -> None:
@@ -263,22 +240,35 @@ def labels(visit: Visit, table: Table) -> None:
         words = dict(entry.categories) | {code: word.strip()}
         store(categories={code: word for code, word in words.items() if word})
 
-    middle.text_input(
-        "Label", **bound("label", column.description, lambda text: store(label=text.strip()))
-    )
+    label = bound("label", column.description, lambda text: store(label=text.strip()))
+    middle.text_input("Label", **label)
     right.text_input("Unit", **bound("unit", column.unit, lambda text: store(unit=text.strip())))
-    for place, (code, word) in enumerate(_codes(column).items()):
+    if column.kind != "number" or column.distinct > MOST_LEVELS or not column.is_whole:
+        return
+    for place, number in enumerate(np.unique(column.numbers[~np.isnan(column.numbers)])):
         if place % _IN_A_ROW == 0:
             row = st.columns(_IN_A_ROW)
-        row[place % _IN_A_ROW].text_input(
-            f"{markdown(code)} means",
-            **bound(f"code_{place}", word, lambda text, code=code: name_code(code, text)),  # type: ignore[misc]
-        )
+        code, word = spell(number), column.labels.get(number, "")
+        binding = bound(f"code_{place}", word, partial(name_code, code))
+        row[place % _IN_A_ROW].text_input(f"{markdown(code)} means", **binding)
 
 
-def _codes(column: Column) -> dict[str, str]:
-    """Each code of a column that has few, with the name that it has so far."""
-    if column.kind != "number" or column.distinct > MOST_LEVELS or not column.is_whole:
-        return {}
-    numbers = sorted(set(column.numbers[column.numbers == column.numbers].tolist()))
-    return {spell(number): column.labels.get(number, "") for number in numbers}
+def settings_file(visit: Visit) -> None:
+    """Save every choice as a file that `eel run` accepts, or apply one to the loaded table."""
+
+    def load() -> None:
+        if (file := st.session_state["settings_file"]) is not None:
+            try:
+                editing.apply_settings(visit, Settings.from_json(file.getvalue()))
+            except InputError as error:
+                st.session_state[_FILE_REFUSAL] = str(error)
+
+    contents = visit.settings.to_json
+    downloads.button(visit, "settings_json", "Save settings", "settings.json", contents)
+    st.caption(
+        "The file holds your choices and no patient's row. To repeat this analysis: "
+        "`eel run TABLE --settings settings.json --out results`"
+    )
+    st.file_uploader("Load settings", key="settings_file", on_change=load, max_upload_size=5)
+    if refusal := st.session_state.pop(_FILE_REFUSAL, None):
+        st.error(f"**The settings were not applied.** {markdown(refusal)}")

@@ -251,17 +251,15 @@ def _proposed(visit: Visit, upload: Upload, may_keep: bool = True) -> _Taken:
     given, last = upload.settings, visit.table
     study = assemble(upload.tables, given.study, Roles(id=given.cohort.id))
     proposal = suggest_settings(study)
+    is_same_study = may_keep and last is not None
     if may_keep and last is not None and last.names == study.names:
-        cohort = visit.settings.cohort
-        if not cohort.diagnosis:
-            cohort = proposal
+        cohort = visit.settings.cohort if visit.settings.cohort.diagnosis else proposal
         kept = replace(visit.settings, reading=given.reading, cohort=cohort)
         if given is not _FRESH:
             kept = replace(kept, study=given.study)
         with contextlib.suppress(InputError):
             return _take_in(replace(upload, settings=kept))
     proposal = replace(proposal, id=given.cohort.id or proposal.id)
-    is_same_study = may_keep and last is not None
     knowledge = _carried(visit, proposal) if is_same_study else _FRESH.knowledge
     settings = replace(given, cohort=proposal, method=_FRESH.method, knowledge=knowledge)
     fresh = _take_in(replace(upload, settings=settings))

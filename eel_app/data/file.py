@@ -1,12 +1,14 @@
 """The uploads, and the options for a file that can be read in more than one way."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import streamlit as st
 
 from eel_app.data import editing
-from eel_app.server.internals import let_go
-from eel_app.shell.widgets import bound
+from eel_app.shell import widgets
+from eel_app.shell.widgets import bound, choice
 from eel_app.visit.state import File, Upload, Visit
 from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Table
@@ -72,40 +74,19 @@ def refusal(visit: Visit) -> None:
         _options(visit, upload)
 
 
-def parts(visit: Visit) -> None:
-    """The study's files and sheets, to add to or choose from."""
-    if upload := _accepted(visit):
-        _sheets(visit, upload)
-        _files(visit, upload)
-
-
 def reading_options(visit: Visit) -> None:
     """The overrides for a file that was read, but not as it was meant."""
-    if upload := _accepted(visit):
+    upload = editing.current_upload(visit)
+    if upload and upload.files and not upload.refusal:
         _options(visit, upload)
 
 
-def _accepted(visit: Visit) -> Upload | None:
-    upload = editing.current_upload(visit)
-    return upload if upload and upload.files and upload.refusal is None else None
-
-
 def _drop_zone(name: str, label: str, take: Callable[[list[File]], None]) -> None:
-    """It is emptied once its files are taken, so the next drop starts from nothing."""
-    edition = st.session_state.get(f"{name}_edition", 0)
-    key = f"{name}_{edition}" if edition else name
+    def receive(dropped: list[Any]) -> None:
+        with st.spinner("Reading"):
+            take([File(each.name, each.getvalue()) for each in dropped])
 
-    def receive() -> None:
-        if dropped := st.session_state[key]:
-            st.session_state[f"{name}_edition"] = edition + 1
-            files = [File(each.name, each.getvalue()) for each in dropped]
-            let_go(dropped)
-            with st.spinner("Reading"):
-                take(files)
-
-    st.file_uploader(
-        label, accept_multiple_files=True, key=key, on_change=receive, label_visibility="collapsed"
-    )
+    widgets.uploader(label, name, receive, accept_multiple_files=True, **widgets.UNLABELLED)
 
 
 def _files(visit: Visit, upload: Upload) -> None:
@@ -136,102 +117,80 @@ def _sheets(visit: Visit, upload: Upload) -> None:
         return
     first, *others = [table.sheet for table in tables]
 
-    def choose(sheet: str | None, others: list[str]) -> None:
-        sheets = (sheet, *others) if others else ()
-        editing.change_reading(visit, sheet=None if others else sheet, sheets=sheets)
+    def join(others: list[str]) -> None:
+        sheets = (first, *others) if others else ()
+        editing.change_reading(visit, sheet=None if others else first, sheets=sheets)
 
-    st.selectbox(
-        "Sheet",
-        tables[0].sheets,
-        format_func=isolate,
-        width=200,
-        **bound("sheet", first, lambda sheet: choose(sheet, [])),
-    )
-    st.multiselect(
-        "Joined with",
-        [sheet for sheet in tables[0].sheets if sheet != first],
-        format_func=isolate,
-        placeholder="No other sheet",
-        width=260,
-        **bound("sheets", others, lambda sheets: choose(first, sheets)),
-    )
+    def choose(sheet: str) -> None:
+        editing.change_reading(visit, sheet=sheet, sheets=())
+
+    names = {sheet: isolate(sheet) for sheet in tables[0].sheets}
+    choice(st.selectbox, "Sheet", names, "sheet", first, choose, width=200)
+    rest = {sheet: name for sheet, name in names.items() if sheet != first}
+    box = partial(st.multiselect, placeholder="No other sheet", width=260)
+    choice(box, "Joined with", rest, "sheets", others, join)
 
 
 def _options(visit: Visit, upload: Upload) -> None:
-    def choose(label: str, option: str, names: dict[str, str]) -> None:
-        chosen = getattr(upload.options, option) or _AUTOMATIC
-
-        def store(value: str) -> None:
-            editing.change_reading(visit, **{option: None if value == _AUTOMATIC else value})
-
-        st.selectbox(
-            label,
-            list(dict.fromkeys([_AUTOMATIC, *names, chosen])),
-            format_func=lambda value: names.get(value, value),
-            **bound(option, chosen, store),
-        )
+    def store(option: str, value: object) -> None:
+        editing.change_reading(visit, **{option: None if value == _AUTOMATIC else value})
 
     with st.container(horizontal=True):
-        choose("Delimiter", "delimiter", _DELIMITERS)
-        choose("Decimal mark", "decimal", _DECIMALS)
-        choose("Encoding", "encoding", _ENCODINGS)
-        st.number_input(
-            "Header row (0 for none)",
-            min_value=0,
-            value=None,
-            placeholder=_AUTOMATIC,
-            **bound(
-                "header_row",
-                upload.options.header_row,
-                lambda row: editing.change_reading(visit, header_row=row),
-            ),
-        )
+        for label, option, names in (
+            ("Delimiter", "delimiter", _DELIMITERS),
+            ("Decimal mark", "decimal", _DECIMALS),
+            ("Encoding", "encoding", _ENCODINGS),
+        ):
+            chosen = getattr(upload.options, option) or _AUTOMATIC
+            offered = {each: names.get(each, each) for each in (_AUTOMATIC, *names, chosen)}
+            choice(st.selectbox, label, offered, option, chosen, partial(store, option))
+        row = bound("header_row", upload.options.header_row, partial(store, "header_row"))
+        st.number_input("Header row (0 for none)", 0, value=None, placeholder=_AUTOMATIC, **row)
 
 
-def account(table: Table) -> None:
-    """How the files became patients, unless each row simply was one."""
-    if isinstance(table, Study) and table.account != Study.account:
-        st.markdown(f":material/table_rows: {markdown(table.account)}")
-
-
-def choices(visit: Visit, table: Table) -> None:
-    """What a row is, and which visit stands for a patient."""
+def arrangement(visit: Visit, table: Table) -> None:
+    """How the files became patients, with the choices of rows, visits, sheets and files."""
     study, upload = as_study(table), editing.current_upload(visit)
-    if upload is None or upload.refusal:
-        return
-    _rows(visit, study.layout)
-    if study.layout == "long":
-        _long(visit, upload, study.settled.long)
-    if study.has_repeats:
-        keeps_rows = study.repeats is not None or visit.settings.study.visits is not None
-        labels = ({_EACH: "Show all"} if keeps_rows and study.layout != "long" else {}) | _VISITS
-        st.segmented_control(
-            "Visit to use",
-            list(labels),
-            format_func=labels.__getitem__,
-            required=True,
-            help="One row stands for each patient in the fit. **Show all** fits one visit of "
-            "each, and explains the others too.",
-            **bound(
-                "visits",
-                visit.settings.study.visits or next(iter(labels)),
-                lambda how: editing.change_study(visit, visits=None if how == _EACH else how),
-            ),
-        )
+    if study.account != Study.account:
+        st.markdown(f":material/table_rows: {markdown(study.account)}")
+    with st.container(horizontal=True, gap="medium", vertical_alignment="bottom"):
+        if upload and not upload.refusal:
+            _rows(visit, study.layout)
+            if study.layout == "long":
+                _long(visit, upload, study.settled.long)
+            if study.has_repeats:
+                _visits(visit, study)
+            if upload.files:
+                _sheets(visit, upload)
+                _files(visit, upload)
+        if any(finding.kind == "join" for finding in table.findings):
+            _unmatched(visit)
 
 
-def unmatched(visit: Visit, table: Table) -> None:
-    """For a join: whether to keep the patients whom some of the files lack."""
-    if any(finding.kind == "join" for finding in table.findings):
-        st.toggle(
-            "Keep unmatched patients",
-            help="Those whom some of the files lack are kept, with gaps.",
-            **bound(
-                "unmatched",
-                visit.settings.study.unmatched == "keep",
-                lambda on: editing.change_study(visit, unmatched="keep" if on else "drop"),
-            ),
-        )
+def _visits(visit: Visit, study: Study) -> None:
+    def store(how: str) -> None:
+        editing.change_study(visit, visits=None if how == _EACH else how)
+
+    chosen = visit.settings.study.visits
+    keeps_rows = study.layout != "long" and (study.repeats is not None or chosen is not None)
+    labels = ({_EACH: "Show all"} if keeps_rows else {}) | _VISITS
+    about = (
+        "One row stands for each patient in the fit. **Show all** fits one visit of each, and "
+        "explains the others too."
+    )
+    control = partial(st.segmented_control, required=True, help=about)
+    choice(control, "Visit to use", labels, "visits", chosen or next(iter(labels)), store)
+
+
+def _unmatched(visit: Visit) -> None:
+    def store(on: bool) -> None:
+        editing.change_study(visit, unmatched="keep" if on else "drop")
+
+    st.toggle(
+        "Keep unmatched patients",
+        help="Those whom some of the files lack are kept, with gaps.",
+        **bound("unmatched", visit.settings.study.unmatched == "keep", store),
+    )
 
 
 def _questions(visit: Visit, upload: Upload) -> None:
@@ -240,27 +199,16 @@ def _questions(visit: Visit, upload: Upload) -> None:
     _rows(visit, given.rows)
     if given.rows == "long" or given.long or isinstance(upload.refusal, AmbiguousLong):
         _long(visit, upload, given.long)
-    st.selectbox(
-        "The patient's id",
-        _names(upload),
-        format_func=isolate,
-        width=200,
-        **bound(
-            "join_id",
-            upload.settings.cohort.id if upload.settings.cohort.id in _names(upload) else None,
-            lambda name: editing.change_layout(visit, id=name),
-        ),
-    )
+    names, last = _names(upload), upload.settings.cohort.id
+    chosen, store = last if last in names else None, partial(editing.change_layout, visit)
+    choice(st.selectbox, "The patient's id", names, "join_id", chosen, store, width=200)
 
 
 def _rows(visit: Visit, layout: str | None) -> None:
-    st.selectbox(
-        "A row of the file is",
-        list(_ROWS),
-        format_func=_ROWS.__getitem__,
-        width=170,
-        **bound("rows", layout, lambda rows: editing.change_layout(visit, rows=rows, long=())),
-    )
+    def store(rows: str) -> None:
+        editing.change_layout(visit, rows=rows, long=())
+
+    choice(st.selectbox, "A row of the file is", _ROWS, "rows", layout, store, width=170)
 
 
 def _long(visit: Visit, upload: Upload, chosen: tuple[str, ...]) -> None:
@@ -276,8 +224,8 @@ def _long(visit: Visit, upload: Upload, chosen: tuple[str, ...]) -> None:
     for place, (key, label) in enumerate(zip(keys, ("Test names", "Results"), strict=True)):
         if chosen and chosen[place] in names:
             st.session_state[key] = chosen[place]
-        st.selectbox(label, names, None, isolate, key=key, on_change=store, width=170)
+        st.selectbox(label, list(names), None, isolate, key=key, on_change=store, width=170)
 
 
-def _names(upload: Upload) -> list[str]:
-    return list(dict.fromkeys(name for table in upload.tables for name in table.names))
+def _names(upload: Upload) -> dict[str, str]:
+    return {name: isolate(name) for table in upload.tables for name in table.names}

@@ -83,12 +83,9 @@ def set_aside(view: Overview) -> None:
 
 def notes(visit: Visit, table: Table) -> None:
     """Everything that was skipped, recoded or transformed on the way in."""
-    found = _findings(visit, table)
-    said = [
-        _line(each) for each in found if not each.warning and each.kind not in _ABOUT_CATEGORIES
-    ]
-    if said:
-        st.markdown("\n".join(f"- {note}" for note in said))
+    found = [each for each in _findings(visit, table) if each.kind not in _ABOUT_CATEGORIES]
+    if said := [f"- {_line(each)}" for each in found if not each.warning]:
+        st.markdown("\n".join(said))
 
 
 def _findings(visit: Visit, table: Table) -> tuple[Finding, ...]:
@@ -114,16 +111,11 @@ def _buttons(visit: Visit, table: Table, finding: Finding) -> dict[str, Callable
     """A button for each step of the remedy that one click can carry out, under its label."""
     settings, names = visit.settings.cohort, finding.columns
     change, layout = partial(editing.change, visit), partial(editing.change_layout, visit)
+    as_patients = {"Each row is a patient": partial(layout, rows="patients")}
     if finding.kind == "maybe visits" and names:
-        return {
-            "They are visits": partial(layout, names[0], rows="visits"),
-            "Each row is a patient": partial(layout, rows="patients"),
-        }
+        return {"They are visits": partial(layout, names[0], rows="visits"), **as_patients}
     if finding.kind == "maybe columns":
-        return {
-            "Each column is a patient": partial(layout, rows="columns"),
-            "Each row is a patient": partial(layout, rows="patients"),
-        }
+        return {"Each column is a patient": partial(layout, rows="columns"), **as_patients}
     if finding.kind == "units" and names:
         column, chosen = table.columns[names[0]], dict(visit.settings.study.units)
         convert = partial(editing.change_study, visit)

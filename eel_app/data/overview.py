@@ -1,7 +1,7 @@
 """What the Data page shows about a table under its settings, worked out once for each change."""
 
 import contextlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -89,42 +89,34 @@ def _overview(table: Table, settings: CohortSettings, cohort: Cohort | None) -> 
         if settings.blank == "control" or set(values) <= set(disease or list(values)[:1]):
             blanks = len(table) - table.columns[settings.diagnosis].filled
     used = [each.column for name, each in assignments.items() if name not in set_aside]
+    gaps = {}
+    if any(e.role in ANALYSED and e.column.filled < len(table) for e in assignments.values()):
+        with contextlib.suppress(InputError):
+            gaps = missing_value_counts(table, settings)
+    roles = [
+        {
+            "Column": name,
+            "Role": "ignored" if name in set_aside else each.role,
+            "Values": _describe(each.column, each.role),
+            "Missing": len(table) - each.column.filled,
+            "Label": each.column.description,
+        }
+        for name, each in assignments.items()
+    ]
     return Overview(
-        roles=pd.DataFrame([_role_row(each, set_aside) for each in assignments.values()]),
+        roles=pd.DataFrame(roles),
         preview=_preview(table, assignments),
         set_aside=set_aside,
         diagnosis_values=values,
         disease=disease,
         blank_diagnoses=blanks,
         has_limits=any(each.kind == "limits" for column in used for each in column.findings),
-        gaps=_gaps(table, settings, assignments),
+        gaps=gaps,
         refusal=refusal,
         is_question=not settings.diagnosis
         or (bool(blanks) and settings.blank != "control")
         or (len(values) > 1 and not settings.disease and not disease),
     )
-
-
-def _gaps(
-    table: Table, settings: CohortSettings, assignments: dict[str, Assignment]
-) -> dict[str, Headcount]:
-    variables = [a.column for a in assignments.values() if a.role in ANALYSED]
-    counts = {}
-    if any(column.filled < len(table) for column in variables):
-        with contextlib.suppress(InputError):
-            counts = missing_value_counts(table, settings)
-    return counts
-
-
-def _role_row(assignment: Assignment, set_aside: dict[str, str]) -> dict[str, object]:
-    column = assignment.column
-    return {
-        "Column": column.name,
-        "Role": "ignored" if column.name in set_aside else assignment.role,
-        "Values": _describe(column, assignment.role),
-        "Missing": len(column.numbers) - column.filled,
-        "Label": column.description,
-    }
 
 
 def _describe(column: Column, role: str) -> str:
@@ -147,9 +139,7 @@ def _preview(table: Table, assignments: dict[str, Assignment]) -> pd.DataFrame:
         elif column.kind == "number" and each.role != "id":
             cells[name] = pd.Series(column.numbers[:size])
         else:
-            head = replace(
-                column, numbers=column.numbers[:size], text=column.text and column.text[:size]
-            )
+            head = column.take(np.arange(min(size, len(table))))
             cells[name] = head.written().str.slice(0, _LONGEST_CELL)
     preview = pd.DataFrame(cells)
     if any(each.role == "id" for each in assignments.values()):

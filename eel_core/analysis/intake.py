@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from eel_core.analysis.settings import Settings
 from eel_core.basics.errors import InputError, Remedy
@@ -13,18 +12,10 @@ from eel_core.cohort.roles import assign_roles, suits_background
 from eel_core.study import Study, assemble
 
 
-class Intake(NamedTuple):
-    """The tables as one, the settings in its own names, and the cohort or why there is none."""
-
-    table: Study
-    settings: Settings
-    cohort: Cohort | InputError
-
-
 def take_in(
     tables: Sequence[Table], settings: Settings, age_and_sex: bool = False, strict: bool = True
-) -> Intake:
-    """Join and reshape the tables, and build the cohort.
+) -> tuple[Study, Settings, Cohort | InputError]:
+    """The tables as one, the settings in its own names, and the cohort or why there is none.
 
     Tables or roles that cannot be arranged raise `InputError`. A cohort's refusal is returned,
     since a page goes on to show the table. `age_and_sex` makes those background. Unless `strict`,
@@ -41,30 +32,21 @@ def take_in(
     try:
         cohort = cohort_from_roles(table, assignments, settings.cohort)
     except InputError as refusal:
-        return Intake(table, settings, refusal.with_traceback(None))
+        return table, settings, refusal.with_traceback(None)
     if age_and_sex and (taken := cohort.background):
         text = f"Taken as background, which is never a root cause: {named(taken)}"
         remedy = Remedy("To decline, give the role 'measurement'.", "measure", *taken)
         findings = (Finding("background taken", text, remedy, taken), *cohort.report.findings)
         cohort = replace(cohort, report=replace(cohort.report, findings=findings))
-    return Intake(table, settings, cohort)
+    return table, settings, cohort
 
 
 def _age_and_sex(table: Table, settings: Settings) -> tuple[str, ...]:
     """As the dashboard proposes them, unless the settings have other plans for them."""
     roles, method = settings.cohort, settings.method
-    spoken_for = {
-        roles.diagnosis,
-        roles.id,
-        roles.time,
-        *roles.ignore,
-        *roles.measure,
-        *method.unmeasured,
-        *(name for name, role in settings.knowledge.roles if role != "background"),
-    }
-    spoken_for.update(*method.suspected, *method.order[1:], *dict(method.groups).values())
-    return tuple(
-        name
-        for name, column in table.columns.items()
-        if name not in spoken_for and suits_background(column)
-    )
+    spoken_for = {roles.diagnosis, roles.id, roles.time, *roles.ignore, *roles.measure}
+    spoken_for.update(name for name, role in settings.knowledge.roles if role != "background")
+    groups = dict(method.groups).values()
+    spoken_for.update(method.unmeasured, *method.suspected, *method.order[1:], *groups)
+    free = (each for name, each in table.columns.items() if name not in spoken_for)
+    return tuple(each.name for each in free if suits_background(each))

@@ -100,9 +100,7 @@ class Analysis:
 
     def with_stability(self, stability: Stability, progress: Progress = silent) -> Self:
         """With these reruns, and what they make of each patient's answer."""
-        upheld = None
-        if self.explanation is not None:
-            upheld = upheld_answers(stability, self.explanation, progress)
+        upheld = self.explanation and upheld_answers(stability, self.explanation, progress)
         return replace(self, stability=stability, upheld=upheld)
 
 
@@ -162,11 +160,15 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
         groups={label: list(members) for label, members in chosen.groups},
         knowledge=map_cohort(cohort, settings),
     ).fit(measurements, target, within(progress, 0.0, 0.8))
-    model = _with_usual_names(model, cohort)
+    given = model.named_groups_
+    found = {name: members for name, members in model.groups_.items() if name not in given}
+    if names := {old: new for old, new in usual_names(found, cohort).items() if new not in given}:
+        model = model.with_group_names(names)
     explanation = explain(model, cohort.measurements, cohort.imputed, within(progress, 0.8, 1.0))
     progress(1.0, "Done")
-    found = Analysis(model, settings, cohort.report, cohort.recipe, cohort, explanation)
-    return replace(found, predictors=_strongest_predictors(model))
+    importance = model.importance_.drop(model.background_, errors="ignore")
+    strong = tuple(importance[importance > importance.max() / 10].nlargest(4).index)
+    return Analysis(model, settings, report, cohort.recipe, cohort, explanation, predictors=strong)
 
 
 def map_cohort(cohort: Cohort, settings: Settings) -> TableMap:
@@ -210,19 +212,6 @@ def score(analysis: Analysis, table: Table | Sequence[Table]) -> Scored:
     patients = prepare_patients(table, analysis.recipe, optional=beside_the_fit(analysis.model))
     explanation = explain(analysis.model, patients.measurements, patients.imputed)
     return Scored(explanation, patients.notes, patients.findings, patients.are_visits)
-
-
-def _with_usual_names(model: EEL, cohort: Cohort) -> EEL:
-    given = model.named_groups_
-    found = {name: members for name, members in model.groups_.items() if name not in given}
-    names = {old: new for old, new in usual_names(found, cohort).items() if new not in given}
-    return model.with_group_names(names) if names else model
-
-
-def _strongest_predictors(model: EEL) -> tuple[str, ...]:
-    """Up to four, each with at least a tenth of the largest mean absolute Shapley value."""
-    importance = model.importance_.drop(model.background_, errors="ignore")
-    return tuple(importance[importance > importance.max() / 10].nlargest(4).index)
 
 
 def _require_declared_columns(cohort: Cohort, settings: Settings) -> None:

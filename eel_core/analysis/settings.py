@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
@@ -66,8 +66,10 @@ class MethodSettings:
         object.__setattr__(self, "unmeasured", as_texts("unmeasured", self.unmeasured))
         object.__setattr__(self, "order", tuple(filter(None, _as_lists("order", self.order))))
         object.__setattr__(self, "groups", _as_groups(self.groups))
-        _require_apart("stages", self.order)
-        _require_apart("groups", (members for _, members in self.groups))
+        for noun, lists in (("stages", self.order), ("groups", dict(self.groups).values())):
+            names = [name for members in lists for name in members]
+            if repeated := [name for name in names if names.count(name) > 1]:
+                raise InputError(f"Column {quoted(repeated[0])} is in two {noun}. Keep it in one.")
 
     def declared(self) -> Iterator[tuple[str, str]]:
         """Each column that a declaration names, with words for where it does."""
@@ -81,16 +83,16 @@ class MethodSettings:
 
     def among(self, variables: Collection[str]) -> "MethodSettings":
         """The same settings with their declarations cut down to these variables."""
+        cut = self._with_columns(lambda names: tuple(n for n in names if n in variables))
+        return replace(cut, suspected=tuple(group for group in cut.suspected if len(group) > 1))
 
-        def kept(names: tuple[str, ...]) -> tuple[str, ...]:
-            return tuple(name for name in names if name in variables)
-
+    def _with_columns(self, new: Callable[[tuple[str, ...]], tuple[str, ...]]) -> "MethodSettings":
         return replace(
             self,
-            suspected=tuple(group for group in map(kept, self.suspected) if len(group) > 1),
-            unmeasured=kept(self.unmeasured),
-            order=tuple(map(kept, self.order)),
-            groups=tuple((label, kept(each)) for label, each in self.groups if kept(each)),
+            suspected=tuple(map(new, self.suspected)),
+            unmeasured=new(self.unmeasured),
+            order=tuple(map(new, self.order)),
+            groups=tuple((label, new(each)) for label, each in self.groups if new(each)),
         )
 
 
@@ -135,17 +137,7 @@ class Settings:
 
     def for_table(self, table: Table) -> "Settings":
         """The settings with every column named exactly as the table names it."""
-
-        def found(names: tuple[str, ...]) -> tuple[str, ...]:
-            return tuple(map(table.find, names))
-
-        method = replace(
-            self.method,
-            suspected=tuple(map(found, self.method.suspected)),
-            unmeasured=found(self.method.unmeasured),
-            order=tuple(map(found, self.method.order)),
-            groups=tuple((label, found(members)) for label, members in self.method.groups),
-        )
+        method = self.method._with_columns(lambda names: tuple(map(table.find, names)))
         cohort, knowledge = resolve_settings(table, self.cohort), self.knowledge.renamed(table.find)
         return replace(self, cohort=cohort, method=method, knowledge=knowledge)
 
@@ -167,15 +159,24 @@ class Settings:
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> "Settings":
         """Settings from `to_dict`'s form. What is left out takes its default."""
-        _require_known_version(saved)
-        _require_known_keys("the settings file", saved, ["format", "version", *_names(cls)])
-        method = "refined" if saved["version"] == 1 else DEFAULT_METHOD
+        if not isinstance(saved, Mapping) or saved.get("format") != _FORMAT:
+            raise InputError(f'This is not a settings file: it lacks "format": "{_FORMAT}".')
+        version = saved.get("version")
+        if type(version) is not int or version < 1:
+            raise InputError(f'The settings file lacks its version. Add "version": {_VERSION}.')
+        if version > _VERSION:
+            raise InputError(
+                f"The settings file has version {version}, and this EEL dashboard reads up to "
+                f"version {_VERSION}. Update EEL dashboard."
+            )
+        _require_known_keys("the settings file", saved, cls, "format", "version")
+        method = "refined" if version == 1 else DEFAULT_METHOD
         return cls(
             reading=_section(ReadOptions, "reading", saved),
             cohort=_section(CohortSettings, "cohort", saved),
             method=_section(MethodSettings, "method", saved, method=method),
             study=_section(StudySettings, "study", saved),
-            knowledge=_section(Knowledge, "knowledge", saved, clinical=saved["version"] > 2),
+            knowledge=_section(Knowledge, "knowledge", saved, clinical=version > 2),
         )
 
     @classmethod
@@ -221,39 +222,17 @@ def _is_named_list(pair: object) -> bool:
     return False
 
 
-def _require_apart(noun: str, lists: Iterable[tuple[str, ...]]) -> None:
-    names = [name for members in lists for name in members]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"Column {quoted(repeated[0])} is in two {noun}. Keep it in one.")
-
-
-def _require_known_version(saved: object) -> None:
-    if not isinstance(saved, Mapping) or saved.get("format") != _FORMAT:
-        raise InputError(f'This is not a settings file: it lacks "format": "{_FORMAT}".')
-    version = saved.get("version")
-    if type(version) is not int or version < 1:
-        raise InputError(f'The settings file lacks its version. Add "version": {_VERSION}.')
-    if version > _VERSION:
-        raise InputError(
-            f"The settings file has version {version}, and this EEL dashboard reads up to "
-            f"version {_VERSION}. Update EEL dashboard."
-        )
-
-
 def _section(kind: type, name: str, saved: Mapping[str, Any], **defaults: object) -> Any:
     section = saved.get(name, {})
     if not isinstance(section, Mapping):
         raise InputError(f"The section '{name}' of the settings file must be a JSON object.")
-    _require_known_keys(f"the section '{name}'", section, _names(kind))
+    _require_known_keys(f"the section '{name}'", section, kind)
     return kind(**{**defaults, **section})
 
 
-def _names(kind: type) -> list[str]:
-    """A file does not say whether the cohort is flexible: its method does."""
-    return [each.name for each in fields(kind) if each.name != "flexible"]
-
-
-def _require_known_keys(place: str, given: Mapping[str, Any], known: list[str]) -> None:
+def _require_known_keys(place: str, given: Mapping[str, Any], kind: type, *others: str) -> None:
+    # A file does not say whether the cohort is flexible: its method does.
+    known = [*others, *(each.name for each in fields(kind) if each.name != "flexible")]
     if unknown := [key for key in given if key not in known]:
         raise InputError(
             f"Unknown setting {named(unknown)} in {place}. It may hold: {', '.join(known)}."

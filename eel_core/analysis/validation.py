@@ -1,7 +1,7 @@
 """The checks that refit a whole analysis: on another cohort, or without the user's order."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,35 +13,17 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, joined, listed, named, quoted
 from eel_core.basics.progress import Progress, silent
 from eel_core.basics.text import isolate
-from eel_core.cohort import Cohort, Recipe, Table
+from eel_core.cohort import Cohort, Recipe, Table, splitting
 from eel_core.cohort.build import second_cohort
 from eel_core.cohort.imputation import encode
 from eel_core.cohort.rows import require_rows
-from eel_core.cohort.splitting import (
-    Parts,
-    Split,
-    as_recorded,
-    copies_in,
-    on_its_own,
-    prepared_like,
-    rows_of,
-    split_at_random,
-    split_by_column,
-    written_ids,
-)
+from eel_core.cohort.splitting import Parts, Split, rows_of, written_ids
 from eel_core.estimator.explanation import Explanation, beside_the_fit, explain
 from eel_core.model.answer import patient_answers
 from eel_core.outcome.cox import end_of_follow_up
 from eel_core.tables.table import spell
-from eel_core.trust.validation import (
-    Agreement,
-    Fate,
-    Reliance,
-    Shift,
-    Side,
-    Validation,
-    measure_performance,
-)
+from eel_core.trust import validation
+from eel_core.trust.validation import Agreement, Fate, Reliance, Shift, Side, Validation
 
 _TOLD = ("undiagnosed", "incomplete", "imputed", "coding")
 
@@ -89,10 +71,11 @@ def check_on_split(
         raise InputError("A split needs the patients, and this analysis was saved without them.")
     settings = analysis.settings
     if split.column is None:
-        return check_on_parts(analysis, split_at_random(cohort, settings.method.seed), progress)
-    if table is None:
+        parts = splitting.split_at_random(cohort, settings.method.seed)
+    elif table is None:
         raise InputError("A split by a column needs the table that was analysed.")
-    parts = split_by_column(cohort, table, split, settings.cohort.missing_codes)
+    else:
+        parts = splitting.split_by_column(cohort, table, split, settings.cohort.missing_codes)
     return check_on_parts(analysis, parts, progress)
 
 
@@ -109,9 +92,22 @@ def check_on_cohort(analysis: Analysis, other: Cohort, progress: Progress = sile
     if (cohort := analysis.cohort) is None:
         notes.append("The analysis was saved without its patients, so any in both go unnoticed.")
     else:
-        copies = copies_in(cohort, other) & rows
+        copies = splitting.copies_in(cohort, other) & rows
         rows = rows & ~copies
-        notes += _overlap_notes(cohort, other, copies, rows)
+        if copies.any() and not rows.any():
+            raise InputError(
+                f"Every patient of {quoted(name)} is in the fitted table too. "
+                "Give other patients, or split the table."
+            )
+        if copies.any():
+            patients = counted(int(copies.sum()), "patient")
+            notes.append(f"Left out for being in the fitted table too: {patients}.")
+        shared = written_ids(other)[rows].isin(written_ids(cohort)).sum()
+        if shared and cohort.recipe.id_name == other.report.id_name:
+            notes.append(
+                f"The fitted table has {shared:,} of its ids too, with other measurements. If "
+                "those are the same people, this check is not independent and flatters the model."
+            )
     names = analysis.report.source_name, name
     return _checked(analysis, rows_of(other, rows), "table", names, notes, progress)
 
@@ -126,13 +122,10 @@ def check_on_parts(analysis: Analysis, parts: Parts, progress: Progress = silent
         first = _refit(analysis, cohort, parts.first, told, parts.column)
     except InputError as error:
         raise InputError(f"The first part ({parts.first_name}) cannot be fitted. {error}") from None
-    other, findings = prepared_like(rows_of(cohort, parts.second), first.recipe)
+    other, findings = splitting.prepared_like(rows_of(cohort, parts.second), first.recipe)
     notes = [*parts.notes, *(finding.statement for finding in findings)]
-    if lost := _lost(analysis, first):
-        notes.append(f"Not analysed, as the column of the split or a constant: {named(lost)}.")
-    notes += _other_roles(analysis, first, "For the first part")
-    if first.model.method_ != analysis.model.method_:
-        notes.append(f"For the first part, the {first.model.method_} method was taken.")
+    lost = "Not analysed, as the column of the split or a constant"
+    notes += _differences(analysis, first, "For the first part", lost)
     design, names = "column" if parts.column else "random", (parts.first_name, parts.second_name)
     return _checked(first, other, design, names, notes, _told(progress, 0.55, 1.0))
 
@@ -227,7 +220,7 @@ def _overlap(one: Sequence[str], other: Sequence[str]) -> bool:
 
 def _measure_shifts(recipe: Recipe, other: Cohort, variables: Collection[str]) -> tuple[Shift, ...]:
     """The largest first. `other` was prepared by `recipe`, and its imputed cells do not count."""
-    recorded, shifts, start = as_recorded(other), [], 0
+    recorded, shifts, start = splitting.as_recorded(other), [], 0
     for name in recipe.columns:
         places = slice(start, start + len(recipe.levels.get(name, "1")))
         start = places.stop
@@ -264,16 +257,13 @@ def _checked(
     _require_enough(other, names[1])
     progress(0.0, "Predicting the other cohort")
     horizon = analysis.model.horizon_
-    if (
-        other.time is not None
-        and horizon
-        and horizon > (end := end_of_follow_up(other.time.to_numpy()))
-    ):
+    end = np.inf if other.time is None else end_of_follow_up(other.time.to_numpy())
+    if horizon and horizon > end:
         analysis = analysis.with_horizon(end)
         notes.append(f"Its follow-up ends before the horizon, so risks are{analysis.scale.by}.")
     model = analysis.model
     totals = model.decision_function(other.measurements)
-    performance = measure_performance(totals, other.target.to_numpy(dtype=float), analysis.scale)
+    target = other.target.to_numpy(dtype=float)
     found, everyone = None, np.ones(len(totals), dtype=bool)
     try:
         refit = _refit(analysis, other, everyone, _told(progress, 0.1, 0.9, "Refitting there"))
@@ -284,14 +274,17 @@ def _checked(
         told = _told(progress, 0.9, 1.0, "Comparing the causes")
         explanation = explain(model, other.measurements[cases], other.imputed[cases], told)
         found = _agreement(analysis, explanation, refit, cases.index[cases])
-        notes += _refit_notes(analysis, refit)
+        lost = "The refit lacks what is constant or unrecorded there"
+        notes += _differences(analysis, refit, "In the refit", lost)
+        if refit.diagnostics is not None and refit.diagnostics.verdict == "fail":
+            notes.append(f"The refit fails an assumption check. {checks_summary(refit)}")
     checks = analysis.diagnostics
     return Validation(
         design=design,
         fitted=Side(names[0], analysis.report.rows_used, analysis.report.cases_used),
         other=Side(names[1], other.report.rows_used, other.report.cases_used),
         at_home=None if checks is None else checks["discrimination"].score,
-        performance=performance,
+        performance=validation.measure_performance(totals, target, analysis.scale),
         shifts=_measure_shifts(analysis.recipe, other, model.variables_),
         agreement=found,
         notes=tuple(notes),
@@ -303,7 +296,7 @@ def _refit(
 ) -> Analysis:
     """The whole analysis with the same settings, as far as these rows allow."""
     settings = analysis.settings
-    part = on_its_own(cohort, rows, settings.cohort, [without] if without else [])
+    part = splitting.on_its_own(cohort, rows, settings.cohort, [without] if without else [])
     # The user's graph may name a column that these rows lack, or in which they are all alike.
     named_before = (*analysis.report.set_aside, *analysis.recipe.columns)
     absent = {name: "Not in this part." for name in named_before if name not in part.measurements}
@@ -316,50 +309,17 @@ def _refit(
     return analyse(part, replace(settings, method=method, knowledge=knowledge), progress)
 
 
-def _lost(analysis: Analysis, refit: Analysis) -> list[str]:
-    return [name for name in analysis.model.variables_ if name not in refit.model.roles_]
-
-
-def _other_roles(analysis: Analysis, refit: Analysis, where: str) -> list[str]:
-    """A match is checked against the values, and the data choose between two readings."""
-    old, new = analysis.model.roles_, refit.model.roles_
-    changes = [
-        f"{quoted(name)} ({role}, not {old[name]})"
-        for name, role in new.items()
-        if old.get(name, role) != role
-    ]
-    return [f"{where}, the values led to another role for {listed(changes)}."] if changes else []
-
-
-def _refit_notes(analysis: Analysis, refit: Analysis) -> list[str]:
-    notes = _other_roles(analysis, refit, "In the refit")
-    if lost := _lost(analysis, refit):
-        notes.append(f"The refit lacks what is constant or unrecorded there: {named(lost)}.")
-    if refit.model.method_ != analysis.model.method_:
-        notes.append(f"The refit took the {refit.model.method_} method.")
-    if refit.diagnostics is not None and refit.diagnostics.verdict == "fail":
-        notes.append(f"The refit fails an assumption check. {checks_summary(refit)}")
-    return notes
-
-
-def _overlap_notes(cohort: Cohort, other: Cohort, copies: Flags, kept: Flags) -> list[str]:
-    notes = []
-    if copies.any() and not kept.any():
-        raise InputError(
-            f"Every patient of {quoted(other.report.source_name)} is in the fitted table too. "
-            "Give other patients, or split the table."
-        )
-    if copies.any():
-        notes.append(
-            f"Left out for being in the fitted table too: {counted(int(copies.sum()), 'patient')}."
-        )
-    shared = int(written_ids(other)[kept].isin(written_ids(cohort)).sum())
-    if shared and cohort.recipe.id_name == other.report.id_name:
-        notes.append(
-            f"The fitted table has {shared:,} of its ids too, with other measurements. If those "
-            "are the same people, this check is not independent and flatters the model."
-        )
-    return notes
+def _differences(analysis: Analysis, refit: Analysis, where: str, lacks: str) -> Iterator[str]:
+    """How a refit's variables, roles and method differ. `where` and `lacks` open sentences."""
+    old, new = analysis.model, refit.model
+    if lost := [name for name in old.variables_ if name not in new.roles_]:
+        yield f"{lacks}: {named(lost)}."
+    # A match is checked against the values, and the data choose between two readings.
+    if changed := [name for name, role in new.roles_.items() if old.roles_.get(name, role) != role]:
+        changes = (f"{quoted(n)} ({new.roles_[n]}, not {old.roles_[n]})" for n in changed)
+        yield f"{where}, the values led to another role for {listed(changes)}."
+    if new.method_ != old.method_:
+        yield f"{where}, the {new.method_} method was taken."
 
 
 def _require_enough(other: Cohort, name: str) -> None:

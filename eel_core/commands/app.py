@@ -3,47 +3,23 @@
 import argparse
 
 from eel_core.basics.errors import InputError
+from eel_core.commands.cli import adder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--port", type=int, metavar="N", help="default: the first free port from 8501")
-    add(
-        "--host",
-        default="127.0.0.1",
-        metavar="H",
-        help="address to listen on; any but this machine's own needs sign-in (default: 127.0.0.1)",
-    )
-    add(
-        "--name",
-        action="append",
-        default=[],
-        help="host name that visitors type, where it is not --host; may be repeated",
-    )
-    add(
-        "--proxy-signs-in",
-        action="store_true",
-        help="serve other machines without sign-in, because a proxy in front provides it",
-    )
-    add(
-        "--idle-minutes",
-        type=float,
-        metavar="M",
-        help="how long a visitor's work is kept after their last tab closes (default: 30)",
-    )
-    add(
-        "--absent-mb",
-        type=float,
-        metavar="MB",
-        help="memory that all absent visitors may hold; the longest away go first (default: 2000)",
-    )
-    add(
-        "--sign-in-hours",
-        type=float,
-        metavar="H",
-        help="how long a sign-in lasts, even in an open tab (default: 12)",
-    )
-    add("--no-browser", action="store_true", help="do not open a browser")
+    add = adder(parser)
+    add("--port", "N", "default: the first free port from 8501")
+    host = "address to listen on; any but this machine's own needs sign-in (default: %(default)s)"
+    add("--host", "H", host, default="127.0.0.1")
+    add("--name", "NAME", "* host name that visitors type, where it is not --host", default=[])
+    add("--proxy-signs-in", "", "serve other machines without sign-in, as a proxy provides it")
+    add("--no-browser", "", "do not open a browser")
+    for flag, unit, meaning in (
+        ("--idle-minutes", "M", "how long work is kept after its last tab closes (default: 30)"),
+        ("--absent-mb", "MB", "memory for all absent visitors, latest first (default: 2000)"),
+        ("--sign-in-hours", "H", "how long a sign-in lasts, even in an open tab (default: 12)"),
+    ):
+        add(flag, unit, meaning, type=float)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -6,10 +6,11 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
-from typing import NoReturn
+from pathlib import Path
+from typing import Any, NoReturn
 
 from eel_core import __version__
 from eel_core.basics.errors import Cancelled, InputError, Step, worded
@@ -44,6 +45,7 @@ _FLAGS = {
     "after_outcome": "--after",
     "timing_unknown": "--unsure",
 }
+_TYPES = {"FILE": Path, "DIR": Path, "ANALYSIS": Path, "N": int}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -82,6 +84,28 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _stop("There is not enough memory. Use fewer rows or variables.", _REFUSED)
     except (KeyboardInterrupt, Cancelled):
         return _stop("Interrupted.", _INTERRUPTED)
+
+
+def adder(parser: argparse.ArgumentParser, heading: str = "") -> Callable[..., None]:
+    """A function that declares an argument as the help shows it: flag, value and meaning.
+
+    The value is a placeholder such as FILE, or the choices, or empty for a switch.
+    """
+    group = parser.add_argument_group(heading) if heading else parser
+
+    def add(flag: str, value: str | tuple[str, ...], meaning: str, **more: Any) -> None:
+        if meaning.startswith("*"):
+            parser.epilog = "Repeat an option marked * to give it several values."
+            more["action"] = "append"
+        if isinstance(value, tuple):
+            group.add_argument(flag, choices=value, help=meaning, **more)
+        elif value:
+            more.setdefault("type", _TYPES.get(value))
+            group.add_argument(flag, metavar=value, help=meaning, **more)
+        else:
+            group.add_argument(flag, action="store_true", help=meaning)
+
+    return add
 
 
 def with_flags(statement: str, remedy: str) -> str:

@@ -15,38 +15,26 @@ from eel_core.basics.errors import steps
 from eel_core.basics.progress import Progress, silent
 from eel_core.basics.text import printable
 from eel_core.cohort import Finding
-from eel_core.commands.cli import options_for, with_flags
+from eel_core.commands.cli import adder, options_for, with_flags
 from eel_core.export.atomic import staged_folder
 
 Section = TypeVar("Section", bound=Any)
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
-    add("--overwrite", action="store_true", help="replace results that the folder holds")
-    add("--excel", action="store_true", help="mark CSV files, so that Excel reads their accents")
+    add = adder(parser)
+    add("--out", "DIR", "the folder for the results", required=True)
+    add("--overwrite", "", "replace results that the folder holds")
+    add("--excel", "", "mark CSV files, so that Excel reads their accents")
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading the file, where it is ambiguous").add_argument
-    add(
-        "--sheet",
-        action="append",
-        dest="sheet_names",
-        metavar="NAME",
-        help="a workbook's sheet, or an archive's table; repeat it to join several",
-    )
-    add("--encoding", metavar="NAME", help="such as utf-8 or cp1252")
-    add("--delimiter", metavar="MARK", help="one character, or 'tab'")
-    add("--decimal", metavar="MARK", help="'.' or ','")
-    add("--header-row", type=int, metavar="N", help="the row of column names; 0 if there is none")
-
-
-def add_visits(parser: argparse._ActionsContainer) -> None:
-    parser.add_argument(
-        "--visits", choices=("first", "last", "mean"), help="which visit stands for a patient"
-    )
+    add = adder(parser, "reading the file, where it is ambiguous")
+    add("--sheet", "NAME", "* a sheet, or an archive's table; several are joined", dest="parts")
+    add("--encoding", "NAME", "such as utf-8 or cp1252")
+    add("--delimiter", "MARK", "one character, or 'tab'")
+    add("--decimal", "MARK", "'.' or ','")
+    add("--header-row", "N", "the row of column names; 0 if there is none")
 
 
 def expanded(paths: list[Path]) -> list[Path]:
@@ -62,7 +50,7 @@ def expanded(paths: list[Path]) -> list[Path]:
 
 def read_options(saved: Section, arguments: argparse.Namespace) -> Section:
     """The saved options for reading, with those that were given."""
-    match arguments.sheet_names:
+    match arguments.parts:
         case [sheet]:
             saved = replace(saved, sheet=sheet, sheets=())
         case [*sheets]:
@@ -70,13 +58,9 @@ def read_options(saved: Section, arguments: argparse.Namespace) -> Section:
     return overridden(saved, arguments)
 
 
-def overridden(section: Section, arguments: argparse.Namespace, **parsed: object) -> Section:
-    """A section of the settings, with each field replaced whose option was given.
-
-    `parsed` holds the fields whose options had to be taken apart.
-    """
+def overridden(section: Section, arguments: argparse.Namespace) -> Section:
+    """A section of the settings, with each field replaced whose option was given."""
     given = {field.name: getattr(arguments, field.name, None) for field in fields(section)}
-    given |= {name: value for name, value in parsed.items() if value}
     return replace(section, **{name: value for name, value in given.items() if value is not None})
 
 

@@ -6,15 +6,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from eel_core import export
-from eel_core.analysis.pipeline import Analysis, analyse
-from eel_core.analysis.settings import Settings
-from eel_core.analysis.validation import (
-    check_on_cohort,
-    check_on_parts,
-    check_order,
-    checks_summary,
-    declarations,
-)
+from eel_core.analysis import Analysis, Settings, analyse, validation
+from eel_core.analysis.validation import check_on_cohort, check_on_parts, declarations
 from eel_core.answers import cohort_sentence, knowledge, summarise_cohort
 from eel_core.answers.graph import graph_headline
 from eel_core.answers.methods import fitted
@@ -56,7 +49,7 @@ def find(
     elif other is not None:
         analysis = replace(analysis, validation=check_on_cohort(analysis, other, progress))
     if arguments.check_order or (is_rerun and declarations(analysis)):
-        analysis = replace(analysis, reliance=check_order(analysis, progress))
+        analysis = replace(analysis, reliance=validation.check_order(analysis, progress))
     if not is_rerun:
         return analysis, None
     fit = (analysis.model, cohort.measurements, cohort.target)
@@ -104,7 +97,7 @@ def account(analysis: Analysis, sweep: AlphaSweep | None) -> Iterator[str]:
     answer = cohort_sentence(summarise_cohort(analysis))
     if knowledge.has_candidates(analysis):
         yield from (analysis.model.method_reason_, answer, graph_headline(analysis.model))
-        yield checks_summary(analysis)
+        yield validation.checks_summary(analysis)
         yield sweep_sentence(sweep, analysis) if sweep else "No reruns were made (see --reruns)."
     else:
         yield answer

@@ -2,37 +2,27 @@
 
 import argparse
 from dataclasses import replace
-from pathlib import Path
 
-from eel_core.commands.cli import with_flags
-from eel_core.commands.common import (
-    add_output,
-    add_reading,
-    add_visits,
-    expanded,
-    overridden,
-    read_options,
-    say,
-    write_results,
-)
+from eel_core.basics.phrases import counted
+from eel_core.cohort import ReadOptions
+from eel_core.commands import common
+from eel_core.commands.cli import adder, with_flags
+from eel_core.commands.common import say
+from eel_core.export.atomic import check_folder
+from eel_core.study.files import read_new_files
+from eel_core.study.study import VISIT_CHOICES
 
 _FILES = ("shapley.csv", "root_causes.csv")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s ANALYSIS FILE [FILE ...] [options] --out DIR"
-    add = parser.add_argument
-    add("analysis", type=Path, metavar="ANALYSIS", help="a saved analysis.eel")
-    add(
-        "files",
-        type=Path,
-        nargs="+",
-        metavar="FILE",
-        help="the analysed columns, in any order; they are joined and reshaped as the cohort was",
-    )
-    add_output(parser)
-    add_visits(parser)
-    add_reading(parser)
+    add = adder(parser)
+    add("analysis", "ANALYSIS", "a saved analysis.eel")
+    add("files", "FILE", "the analysed columns; joined and reshaped as the cohort was", nargs="+")
+    common.add_output(parser)
+    add("--visits", VISIT_CHOICES, "which visit stands for a patient")
+    common.add_reading(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -41,21 +31,17 @@ def run(arguments: argparse.Namespace) -> int:
     from eel_core.analysis.validation import checks_summary
     from eel_core.answers import knowledge
     from eel_core.answers.wording import listed
-    from eel_core.basics.phrases import counted
-    from eel_core.cohort import ReadOptions
-    from eel_core.export.atomic import check_folder
-    from eel_core.study.files import read_new_files
 
-    options = read_options(ReadOptions(), arguments)
-    files = expanded(arguments.files)
+    options = common.read_options(ReadOptions(), arguments)
+    files = common.expanded(arguments.files)
     check_folder(arguments.out, _FILES, arguments.overwrite, [arguments.analysis, *files])
     analysis = export.load_analysis(arguments.analysis)
-    recipe = replace(analysis.recipe, study=overridden(analysis.recipe.study, arguments))
+    recipe = replace(analysis.recipe, study=common.overridden(analysis.recipe.study, arguments))
     tables = read_new_files(files, analysis.settings.reading, options)
     scored = score(replace(analysis, recipe=recipe), tables)
     builders = (export.shapley_csv, export.root_causes_csv)
     contents = (build(analysis, scored.explanation) for build in builders)
-    written = write_results(zip(_FILES, contents, strict=True), arguments)
+    written = common.write_results(zip(_FILES, contents, strict=True), arguments)
 
     outside = scored.explanation.out_of_range
     source = analysis.report.source_name

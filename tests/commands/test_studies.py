@@ -115,4 +115,4 @@ def test_blanks_are_controls_only_when_the_user_says_so(run):
 def test_a_malformed_option_is_shown_its_form(run, options):
     summary, said = run("long_labs.csv", *options)
     assert summary is None
-    assert f"{options[0]} takes" in said
+    assert f"{options[0]}: it takes" in said
