@@ -82,8 +82,8 @@ def test_a_verdict_that_lets_everything_through_is_made_stricter():
     ],
 )
 def test_each_loss_feels_its_constants(measure, move):
-    n = 600 if measure is thresholds.belief_losses else 400
-    present, moved = measure(partial(refitting._losses, [move]), "paper", n, 2)
+    cohort = ("clinic", 1_000) if measure is thresholds.belief_losses else ("paper", 400)
+    present, moved = measure(partial(refitting._losses, [move]), *cohort, 2)
     assert present < moved
 
 
