@@ -130,38 +130,36 @@ def correlated_table(kind, n, variables, seed):
     return table.assign(diagnosis=1 * (rng.random(n) < expit(log_odds))), log_odds
 
 
-def correlated(kind, n, seed):
-    """Run in a process of its own, as `long` is."""
+def correlated(kind, n, variables, seed):
+    """The wall and CPU time. Run in a process of its own, as `long` is."""
     warm()
-    times = []
-    for variables in (100, 200):
-        table, truth = correlated_table(kind, n, variables, seed)
-        settings, shown = Settings.usual(CohortSettings("diagnosis")), {}
-        cohort = build_cohort(table_from_frame(table), settings.cohort)
+    table, truth = correlated_table(kind, n, variables, seed)
+    settings, shown = Settings.usual(CohortSettings("diagnosis")), {}
+    cohort = build_cohort(table_from_frame(table), settings.cohort)
 
-        def progress(fraction, stage, shown=shown):
-            shown.setdefault(f"{fraction:.0%}", time.perf_counter())
+    def progress(fraction, stage):
+        shown.setdefault(f"{fraction:.0%}", time.perf_counter())
 
-        start, cpu = time.perf_counter(), time.process_time()
-        model = analyse(cohort, settings, progress).model
-        moments = [start, *shown.values(), time.perf_counter()]
-        times.append((moments[-1] - start, time.process_time() - cpu))
-        print(
-            f"{n:>9,} x {variables} ({kind}, {model.method_}, belief {model.belief_}): "
-            f"{times[-1][0]:.1f} s, {times[-1][1]:.1f} s of CPU, peak {peak():.2f} GB, progress "
-            f"still for {np.diff(moments).max() / times[-1][0]:.0%} of the run at the longest",
-            flush=True,
-        )
-        found = model.explain(cohort.measurements[:200])
-        totals = model.baseline_ + found.values.sum(axis=1) + found.shared
-        np.testing.assert_allclose(totals, found.log_odds, atol=1e-6)
-        assert np.corrcoef(found.log_odds, truth[:200])[0, 1] > 0.85, "the risk is not the true one"
-    print("200 columns take {:.2f} times as long, {:.2f} in CPU".format(*np.divide(*times[::-1])))
+    start, cpu = time.perf_counter(), time.process_time()
+    model = analyse(cohort, settings, progress).model
+    moments = [start, *shown.values(), time.perf_counter()]
+    wall, cpu = moments[-1] - start, time.process_time() - cpu
+    print(
+        f"{n:>9,} x {variables} ({kind}, {model.method_}, belief {model.belief_}): "
+        f"{wall:.1f} s, {cpu:.1f} s of CPU, peak {peak():.2f} GB, progress "
+        f"still for {np.diff(moments).max() / wall:.0%} of the run at the longest",
+        flush=True,
+    )
+    found = model.explain(cohort.measurements[:200])
+    totals = model.baseline_ + found.values.sum(axis=1) + found.shared
+    np.testing.assert_allclose(totals, found.log_odds, atol=1e-6)
+    assert np.corrcoef(found.log_odds, truth[:200])[0, 1] > 0.85, "the risk is not the true one"
+    return np.array([wall, cpu])
 
 
 def apart(function, *arguments):
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        pool.submit(function, *arguments).result()
+        return pool.submit(function, *arguments).result()
 
 
 def main():
@@ -191,7 +189,9 @@ def main():
         apart(long, sizes, seeds[:2])
     for kind in ("factors", "clinic"):
         if kind in parts:
-            apart(correlated, kind, max(4000 // shrink, 500), seeds[0])
+            n = max(4000 // shrink, 500)
+            narrow, broad = (apart(correlated, kind, n, count, seeds[0]) for count in (100, 200))
+            print("200 columns take {:.2f} times as long, {:.2f} in CPU".format(*broad / narrow))
 
 
 if __name__ == "__main__":

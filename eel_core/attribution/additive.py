@@ -308,12 +308,14 @@ class _Cohort:
             block *= roots[rows]
             return block @ block.T, block @ roots[rows]
 
-        table, sums, starts = np.eye(width), np.zeros(width), range(0, len(score), _CHUNK)
-        threads = self.threads if width < _MOST_COLUMNS_TO_SHARE else 1
-        for start, (gram, part) in zip(starts, in_threads(moments, starts, threads), strict=True):
+        starts = range(0, len(score), _CHUNK)
+        parts = in_threads(moments, starts, self.threads if width < _MOST_COLUMNS_TO_SHARE else 1)
+        table, sums = next(parts)
+        for start, (gram, part) in zip(starts[1:], parts, strict=True):
+            progress(start / len(score), _STAGE)
             table += gram
             sums += part
-            progress(min((start + _CHUNK) / len(score), 1), _STAGE)
+        table[np.diag_indices(width)] += 1
         for row, each in zip(table, sums / weights.sum(), strict=True):
             row -= each * sums
         return table
