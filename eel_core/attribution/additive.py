@@ -16,7 +16,7 @@ from scipy.special import expit, logit
 
 from eel_core.attribution.tables import read_tables, sum_tables
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.basics.kernel_cache import KERNEL
+from eel_core.basics.kernel_cache import KERNEL, ZERO
 from eel_core.basics.parallel import in_threads
 from eel_core.basics.progress import Progress, silent, within
 from eel_core.extraction.flexible.selection import (
@@ -236,7 +236,7 @@ def _gibbs(
 
     The share of variables that act has a Beta(1, 3) prior. Of those, about `expected` curve.
     """
-    (rounds, count), size, first_form = uniform.shape, np.int64(0), forms.first_form
+    (rounds, count), size, first_form = uniform.shape, ZERO, forms.first_form
     for turn in range(rounds):
         for place in range(count + 1):
             chosen[place] = ABSENT

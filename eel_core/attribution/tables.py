@@ -17,7 +17,7 @@ def read_tables(tables: Floats, owners: Integers, positions: Floats) -> Floats:
 
 def sum_tables(tables: Floats, positions: Floats) -> Floats:
     """Of one table for each variable: every patient's total."""
-    [owners] = tables.any(axis=1).nonzero()
+    owners = np.flatnonzero(tables.any(axis=1))
     return add_tables(tables[owners], owners, positions, 0 * owners, np.zeros(1))[0]
 
 

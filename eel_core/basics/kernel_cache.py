@@ -5,6 +5,7 @@ none can be written, as with a read-only install and no home. A package that hol
 `ensure_kernel_cache` from its `__init__`.
 """
 
+import gc
 import os
 import stat
 import sys
@@ -16,7 +17,9 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any
 
+import numpy as np
 from numba import config, njit
+from numba.core import event
 from numba.core.dispatcher import Dispatcher
 
 KERNEL: dict[str, Any] = {
@@ -29,8 +32,28 @@ KERNEL: dict[str, Any] = {
 }
 """Options for a kernel that allocates nothing and returns no array: its caller brings the arrays.
 Without numba's reference counting, it compiles sooner. So does `math.log` than `np.log`."""
-INNER_KERNEL = KERNEL | {"cache": False, "no_cpython_wrapper": True}
+INNER_KERNEL: dict[str, Any] = {**KERNEL, "cache": False, "no_cpython_wrapper": True}
 """For one that only kernels call. Calling it from Python crashes the interpreter."""
+ZERO: Any = np.int64(0)
+"""To pass between kernels. numba would compile the callee once more for a literal 0."""
+
+
+class _PauseCollector(event.Listener):
+    """Compiling makes so many objects that collecting garbage takes a fifteenth of its time."""
+
+    def __init__(self) -> None:
+        self._was_on: list[bool] = []
+
+    def on_start(self, _: event.Event) -> None:
+        self._was_on.append(gc.isenabled())
+        gc.disable()
+
+    def on_end(self, _: event.Event) -> None:
+        if self._was_on and self._was_on.pop():
+            gc.enable()
+
+
+event.register("numba:compile", _PauseCollector())
 
 
 def ensure_kernel_cache(package_file: str) -> None:

@@ -135,7 +135,7 @@ def held_disturbances(design: Design, partners: _Partners) -> Floats:
         block[range(len(targets)), targets] = 1
         blocks.append(block)
     weights = np.concatenate(blocks)
-    [used] = weights.any(axis=0).nonzero()
+    used = np.flatnonzero(weights.any(axis=0))
     cross = weights[:, used] @ design.covariance[used]
     variances, directions = np.linalg.eigh(cross @ weights.T)
     return (directions / np.sqrt(np.maximum(variances, 0) + 1e-9)).T @ cross

@@ -53,7 +53,7 @@ def draw_explanations(problem: Problem, found: Survey, progress: Progress) -> Ex
     luck = np.triu(_stratified(rng, wanted, count), 1)
     hidden = luck + luck.transpose(0, 2, 1) < chances
     fitter = Fitter(scores, efficient=found.belief == Belief.FULL)
-    systems = []
+    systems: list[System] = []
     for order, confounded in zip(orders, hidden, strict=True):
         done = 0.4 + 0.6 * len(systems) / wanted
         scores.progress = within(progress, done, done)

@@ -98,8 +98,8 @@ def _free_likelihood(
     total = -n * math.log(scale)
     for place in range(_BINS + 1):
         if counts[place] > 0:
-            u = 2 * place / _BINS - 1
-            slope = 1 - u * u if u * u < 1 else 1 / _BINS
+            middle = 2 * place / _BINS - 1
+            slope = 1 - middle * middle if 0 < place < _BINS else 1 / _BINS
             total += counts[place] * math.log(
                 _dot(kernel, padded[place:]) * slope * math.sqrt(slope)
             )

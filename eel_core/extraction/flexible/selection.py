@@ -13,7 +13,7 @@ from numba import njit
 from numpy.typing import ArrayLike
 
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.basics.kernel_cache import INNER_KERNEL, KERNEL
+from eel_core.basics.kernel_cache import INNER_KERNEL, KERNEL, ZERO
 
 ABSENT = -1
 NOTHING_HELD = np.empty((0, 0))
@@ -133,7 +133,7 @@ def form_gains(
     Returns how many columns those have. Pass that back as `known`, to reuse their factor.
     """
     columns, factor, own = work.columns, work.factor, work.form_factor
-    size, count, variable = np.int64(0), len(targets), variables[place]
+    size, count, variable = ZERO, len(targets), variables[place]
     for other in range(len(variables)):
         if other != place and chosen[other] != ABSENT:
             form, k = forms.first_form[variables[other]] + chosen[other], 0
@@ -154,7 +154,7 @@ def form_gains(
             rest -= factor[row, size + target] * factor[row, size + target]
         work.variances[target] = rest
     for form in range(forms.first_form[variable + 1] - forms.first_form[variable]):
-        members, width = forms.columns[forms.first_form[variable] + form], np.int64(1)
+        members, width = forms.columns[forms.first_form[variable] + form], 1
         while members[width] != ABSENT:
             width += 1
         # What is left of the form's columns and the targets, as L D L'. The diagonal holds 1 / D.
@@ -194,7 +194,7 @@ def select_forms(
     """
     for place in range(len(chosen)):
         chosen[place] = ABSENT
-    known = settled = present = np.int64(0)
+    known = settled = present = ZERO
     for turn in range(_SWEEPS * len(candidates)):
         place = turn % len(candidates)
         best, best_gain, first = ABSENT, 0.0, forms.first_form[candidates[place]]
@@ -223,7 +223,7 @@ def select_forms(
 def regress(table: Floats, held: Floats, columns: Integers, factor: Floats, slopes: Floats) -> None:
     """Fill `slopes`, of shape (targets, given). `columns` lists those given, then the targets."""
     size = slopes.shape[1]
-    whiten(table, held, columns, size, np.int64(0), factor)
+    whiten(table, held, columns, size, ZERO, factor)
     for target in range(len(slopes)):
         for row in range(size):
             slopes[target, row] = factor[len(held) + row, size + target]

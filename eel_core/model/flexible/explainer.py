@@ -214,8 +214,15 @@ class Explainer:
         turns = [
             places[nodes[at]][self.draws.turns[at].take(nodes[at], 1).argsort()] for at in members
         ]
-        graph = first_edge, linear, downstream.reshape(len(own), len(own))
-        return Network(*vars(equations).values(), *graph, starts, uniform, np.concatenate(turns))
+        return Network(
+            **vars(equations),
+            first_edge=first_edge,
+            linear=linear,
+            downstream=downstream.reshape(len(own), len(own)),
+            starts=starts,
+            uniform=uniform,
+            orders=np.concatenate(turns),
+        )
 
     def _equations(self, pairs: list[tuple[int, Equation]], acting: list[int]) -> Equations:
         """Of each variable with its equation. Those that are `acting` have edges to the outcome."""

@@ -156,7 +156,7 @@ def _describe(
     effort: int,
     progress: Progress,
 ) -> list[Variable]:
-    variables = []
+    variables: list[Variable] = []
     for row, name in zip(values, coding.names, strict=True):
         progress(len(variables) / len(values), _STAGE)
         coded = name in coding.levels
