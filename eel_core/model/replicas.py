@@ -4,9 +4,9 @@ import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from math import prod
-from typing import Any, Protocol, Self
+from typing import Any, Protocol, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -53,7 +53,7 @@ def gather_replicas(fit: Fit, reruns: Sequence[Fitted]) -> Replicas:
     if linear := [model for model in models if isinstance(model, LinearModel)]:
         return LinearReplicas.of(linear)
     plan = replace(fit.plan, parameters=fit.rerun_parameters(), columns=fit.plan.names)
-    return WholeReplicas(models, plan)
+    return WholeReplicas(cast(tuple[FlexibleModel, ...], models), plan)
 
 
 def load_replicas(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Replicas:
@@ -71,7 +71,7 @@ def replica_bytes(model: Fitted, patient: pd.DataFrame) -> int:
     if isinstance(model, LinearModel):
         return model.expectations.weights.nbytes + model.unmixing.nbytes
     rerun = as_rerun(model)
-    _values(patient, rerun)
+    rerun.values(rerun.encode(patient))
     return len(pickle.dumps(rerun))
 
 
@@ -79,7 +79,7 @@ def replica_bytes(model: Fitted, patient: pd.DataFrame) -> int:
 class WholeReplicas:
     """Implements `Replicas` with models that are kept whole, each with its own scales."""
 
-    models: tuple[Fitted, ...]
+    models: tuple[FlexibleModel, ...]
     plan: Plan
     """With the reruns' parameters."""
 
@@ -101,10 +101,14 @@ class WholeReplicas:
 
     def values(self, frame: pd.DataFrame, step: int) -> Iterator[Floats]:
         self.models[0].encode(frame)  # so that a refusal counts and numbers all of the rows
+        # Reading the columns takes longer than explaining one patient, and most reruns read alike.
+        codings = [model.coding for model in self.models]
+        firsts = [codings.index(coding) for coding in codings]
         with ThreadPoolExecutor(self.plan.threads) as pool:
             for start in range(0, len(frame), step):
-                explain = partial(_values, frame.iloc[start : start + step])
-                yield np.array(list(pool.map(explain, self.models)))
+                rows = frame.iloc[start : start + step]
+                numbers = {at: codings[at].numbers(rows) for at in dict.fromkeys(firsts)}
+                yield np.array(list(pool.map(_values, self.models, map(numbers.get, firsts))))
 
     def explanations(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
         model = self.models[0]
@@ -139,8 +143,8 @@ class WholeReplicas:
         plan = loaded[0].plan
         is_alike = all(fit.plan.names == plan.names and not fit.overview.linear for fit in loaded)
         require(is_alike, "they are not of one model")
-        return cls(tuple(fit.model for fit in loaded), plan)
+        return cls(tuple(cast(FlexibleModel, fit.model) for fit in loaded), plan)
 
 
-def _values(frame: pd.DataFrame, model: Fitted) -> Floats:
-    return model.values(model.encode(frame)).central.T
+def _values(model: FlexibleModel, numbers: Floats) -> Floats:
+    return model.values(model.positions(numbers)).central.T

@@ -75,7 +75,7 @@ class FlexibleModel:
         return replace(self, overview=overview, explainer=explainer)
 
     def encode(self, frame: pd.DataFrame) -> Floats:
-        return self._positions(self._coding.numbers(frame))
+        return self.positions(self.coding.numbers(frame))
 
     def log_odds(self, columns: Floats) -> Floats:
         return self.explainer.log_odds(columns)
@@ -132,7 +132,7 @@ class FlexibleModel:
         return Expected(values, standing, every)
 
     def with_term_moved(self, frame: pd.DataFrame, variable: int, change: Floats) -> pd.DataFrame:
-        place, values = self.active.index(variable), self._coding.numbers(frame)
+        place, values = self.active.index(variable), self.coding.numbers(frame)
         own = self.explainer.variables[place]
         moved = own.positions(values[variable]) + change * self.explainer.spreads[place]
         changed = frame.assign(**{self.overview.names[variable]: own.values_at(moved)})
@@ -142,10 +142,10 @@ class FlexibleModel:
         self, frame: pd.DataFrame, changed: pd.DataFrame, variables: list[int]
     ) -> tuple[pd.DataFrame, Versions]:
         explainer, active = self.explainer, list(self.active)
-        old, new = self._coding.numbers(frame), self._coding.numbers(changed)
-        before, fixed = self._positions(old), np.isin(active, variables)
-        ends = np.sort(self._positions(self.overview.ranges), axis=1)
-        after, log_odds = explainer.follow(before, self._positions(new), fixed, ends)
+        old, new = self.coding.numbers(frame), self.coding.numbers(changed)
+        before, fixed = self.positions(old), np.isin(active, variables)
+        ends = np.sort(self.positions(self.overview.ranges), axis=1)
+        after, log_odds = explainer.follow(before, self.positions(new), fixed, ends)
         for place in np.flatnonzero(~fixed).tolist():
             own, variable = explainer.variables[place], active[place]
             moved = np.abs(after[place] - before[place]) > _UNMOVED
@@ -158,8 +158,8 @@ class FlexibleModel:
             # Its parts may take it beyond the fitted patients, but an amount stops at zero.
             floor = np.minimum(old[place], 0) if low[place] >= 0 else -np.inf
             new[place] = np.maximum(formula.carried(old, new), floor)
-        central = explainer.log_odds(self._positions(new))
-        return self._coding.written(frame, old, new), replace(log_odds, central=central)
+        central = explainer.log_odds(self.positions(new))
+        return self.coding.written(frame, old, new), replace(log_odds, central=central)
 
     def predict_unseen(
         self, seen: pd.DataFrame, outcome: Floats, unseen: pd.DataFrame, plan: Plan
@@ -181,10 +181,10 @@ class FlexibleModel:
         return dump_parts(self.overview, self.formulas, self.active, self.explainer)
 
     @property
-    def _coding(self) -> Coding:
+    def coding(self) -> Coding:
         return Coding(self.overview.names, self.overview.levels)
 
-    def _positions(self, values: Floats) -> Floats:
+    def positions(self, values: Floats) -> Floats:
         """From all the variables' numbers."""
         return positions_of(self.explainer.variables, values[list(self.active)])
 
