@@ -31,11 +31,6 @@ def flags_of(truths: pa.Array) -> Flags:
     return truths.fill_null(False).to_numpy(zero_copy_only=False)
 
 
-def may_hold(text: pa.Array, word: str) -> bool:
-    """False if the word has a byte above all of the column's, as a name has among digits."""
-    return max(word.encode(), default=0) <= _parts(text)[1].max(initial=0)
-
-
 def blanked(text: pa.Array, blank: Flags) -> pa.Array:
     """The column with those cells null. Its bytes are not copied."""
     if not blank.any():
@@ -46,12 +41,7 @@ def blanked(text: pa.Array, blank: Flags) -> pa.Array:
 def with_marks_swapped(text: pa.Array) -> pa.Array:
     """The column with commas for points and points for commas."""
     offsets, characters = _parts(text)
-    # The two marks differ in one bit, of value 2. One buffer holds, in turn, 1 at each mark,
-    # that bit at each mark, and the text with the bit flipped.
-    swapped = characters | np.uint8(2)
-    np.equal(swapped, ord("."), out=swapped.view(bool))
-    swapped += swapped
-    swapped ^= characters
+    swapped = np.frombuffer(characters.tobytes().translate(bytes.maketrans(b".,", b",.")), np.uint8)
     return _assemble(offsets, swapped, flags_of(text.is_valid()))
 
 

@@ -137,9 +137,6 @@ class _Cleaned:
         sample, column = self._sample, replace(self._column, order=self._order)
         if not sample:
             return replace(column, kind="number")
-        # No date is a number, and a number is far quicker to recognise.
-        if _share(sample, NUMBERS[mark]) == 1:
-            return self._numeric(mark, rows)
         if _share(sample[:: 1 + len(sample) // 50], DATE) >= _NUMERIC_SHARE:
             return replace(column, kind="date")
         return self._numeric(mark, rows) if self._looks_numeric(mark) else column

@@ -17,16 +17,16 @@ MOST_CODES = 5
 """A numeric column with no more values than this is taken for categories."""
 MOST_LEVELS = 30
 
-_ID = word_pattern("ids", "named")
 _GROUPING = word_pattern("sites", "grouping")
 _ANCESTRY = word_pattern("people", "ancestry_label")
+_ID = word_pattern("ids", "named")
 _NOMINAL = word_pattern("measurements", "nominal")
 _VITAL = word_pattern("outcomes", "vital_status")
-_RELATIVE = word_pattern("people", "relative")
 _REMARKS = word_pattern("measurements", "remarks")
-_NEVER_ZERO = word_pattern("measurements", "never_zero")
-_DIAGNOSIS_LABEL = word_pattern("outcomes", "diagnosis_label")
 _QUANTITY = word_pattern("measurements", "quantity")
+_DIAGNOSIS_LABEL = word_pattern("outcomes", "diagnosis_label")
+_RELATIVE = word_pattern("people", "relative")
+_NEVER_ZERO = word_pattern("measurements", "never_zero")
 _CONTACT = r"^([^@\s]+@[^@\s]+\.\w+|\+?[\d ().-]{9,20})$"
 
 _NEARLY_ALL = 0.97
@@ -96,12 +96,14 @@ def _split(word: str, vocabulary: Mapping[str, re.Pattern[str]]) -> set[str] | N
 
 def is_age(column: Column) -> bool:
     """Whether the column is named or labelled as the patient's age."""
-    return "age" in _traits(column) and column.kind != "date"
+    traits = age_or_sex(column.words), age_or_sex(column.label_words, "label")
+    return "age" in traits and column.kind != "date"
 
 
 def is_sex(column: Column) -> bool:
     """Whether the column is named or labelled as the patient's sex and has few values."""
-    return "sex" in _traits(column) and column.distinct <= MOST_CODES
+    traits = age_or_sex(column.words), age_or_sex(column.label_words, "label")
+    return "sex" in traits and column.distinct <= MOST_CODES
 
 
 def diagnosis_rank(column: Column) -> int | None:
@@ -251,10 +253,6 @@ def is_never_zero(column: Column) -> bool:
     return bool(_NEVER_ZERO.fullmatch(column.words)) and not is_amount(column)
 
 
-def _traits(column: Column) -> tuple[str | None, str | None]:
-    return age_or_sex(column.words), age_or_sex(column.label_words, "label")
-
-
 def _holds_codes(column: Column) -> bool:
     """Whole numbers, or text with digits. A column called "Patient" may hold names instead."""
     if "id" in column.words.split():
@@ -280,7 +278,9 @@ def is_date(column: Column) -> bool:
     if column.kind == "text":
         return _share_matching(column, _WRITTEN) > 0.8
     numbers = sampled_numbers(column)
-    if _are_packed(numbers) or _are_years(column, numbers):
+    is_varied = column.distinct > 2 or _within(numbers, 1980, _YEARS[1])
+    are_years = _within(numbers, *_YEARS) and (is_varied or _has_date_word(column, "year"))
+    if are_years or _are_packed(numbers):
         return True
     if _has_date_word(column, "quantity") or column.unit:
         return False
@@ -311,11 +311,6 @@ def _mostly(flags: Flags) -> bool:
 
 def _within(numbers: Floats, least: float, most: float) -> bool:
     return _mostly((numbers >= least) & (numbers <= most))
-
-
-def _are_years(column: Column, numbers: Floats) -> bool:
-    is_varied = column.distinct > 2 or _within(numbers, 1980, _YEARS[1])
-    return _within(numbers, *_YEARS) and (is_varied or _has_date_word(column, "year"))
 
 
 def _are_packed(numbers: Floats) -> bool:

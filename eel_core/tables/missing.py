@@ -32,7 +32,6 @@ _LOW = frozenset((*range(-9, 0), *(-code for code in _HIGH)))
 _FEWEST_ROWS = 20
 _HEAP = 5
 _LONGEST_SCALE = 7
-
 _SAMPLE = 200
 _FEWEST_TICKS = 5
 
@@ -83,11 +82,15 @@ def _recoded(column: Column, codes: tuple[str, ...], limits: str, rows: Integers
         # Visits are recoded before they are merged, and again as a cohort.
         said = f"In column {name}, {named(codes)} was"
         if coded.any() or not any(each.text.startswith(said) for each in column.findings):
-            column = _read_as_missing(column, coded, f"{named(codes)} was")
+            column = _read_as_missing(column, coded, [named(codes)])
     if len(limited := np.union1d(column.below, column.above)):
         text = f"Column {name} has {counted(len(limited), 'laboratory limit')}"
         example = _example(column, limited, rows)
-        column = _at_limits(column, limited, limits)
+        if limits == "missing":
+            column = _blanked(column, np.isin(np.arange(len(column.numbers)), limited))
+        elif limits == "half":
+            column = replace(column, numbers=column.numbers.copy())
+            column.numbers[column.below] /= 2
         column = column.noting("limits", f"{text}, {_LIMITS_READ[limits]}", example=example)
     if count := len(column.unreadable):
         what = "cell that is not a number" if count == 1 else "cells that are not numbers"
@@ -118,9 +121,9 @@ def _number(value: str) -> float | None:
     return reading.number if reading and not (reading.limit or reading.unit) else None
 
 
-def _read_as_missing(column: Column, coded: Flags, which_were: str) -> Column:
-    count = counted(int(coded.sum()), "cell")
-    text = f"In column {quoted(column.name)}, {which_were} read as missing: {count}"
+def _read_as_missing(column: Column, coded: Flags, codes: list[str]) -> Column:
+    count, were = counted(int(coded.sum()), "cell"), "were" if codes[1:] else "was"
+    text = f"In column {quoted(column.name)}, {listed(codes)} {were} read as missing: {count}"
     return _blanked(column, coded).noting("codes", text)
 
 
@@ -134,14 +137,6 @@ def _blanked(column: Column, blank: Flags) -> Column:
         above=column.above[~blank[column.above]],
         unknown=np.union1d(column.unknown, np.flatnonzero(blank)),
     )
-
-
-def _at_limits(column: Column, limited: Integers, limits: str) -> Column:
-    if limits == "missing":
-        return _blanked(column, np.isin(np.arange(len(column.numbers)), limited))
-    numbers = column.numbers.copy()
-    numbers[column.below] /= 2 if limits == "half" else 1
-    return replace(column, numbers=numbers)
 
 
 def _example(column: Column, positions: Integers, rows: Integers) -> str:
@@ -165,7 +160,12 @@ def codes_among(numbers: Floats) -> tuple[float, ...]:
         return ()
     values, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
     start = _low_codes(values, counts)
-    stop = start + _first_high_code(values[start:], counts[start:])
+    first = len(values)  # of the run of usual codes at the top
+    while first > start + 2 and values[first - 1] in _HIGH:
+        first -= 1
+    tops = range(first, len(values))
+    cuts = (cut for cut in tops if _stand_apart(values[start:], counts[start:], cut - start))
+    stop = next(cuts, len(values))
     if counts.sum() < _FEWEST_ROWS or stop - start < 2:
         return ()
     return (*values[:start].tolist(), *values[stop:].tolist())
@@ -189,15 +189,6 @@ def _low_codes(values: Floats, counts: Integers) -> int:
     span = rest[rest < 77].max(initial=rest[0]) - rest[0]
     apart = (at for at in range(count, 0, -1) if values[at] - values[at - 1] > max(span, 3))
     return next(apart, 0)
-
-
-def _first_high_code(values: Floats, counts: Integers) -> int:
-    """Where the codes at the top begin. The length, if there are none."""
-    first = len(values)
-    while first > 2 and values[first - 1] in _HIGH:
-        first -= 1
-    cuts = (cut for cut in range(first, len(values)) if _stand_apart(values, counts, cut))
-    return next(cuts, len(values))
 
 
 def _stand_apart(values: Floats, counts: Integers, cut: int) -> bool:
@@ -233,8 +224,7 @@ def without_absence_codes(column: Column) -> Column:
     if not (is_certain or (others and answers >= 0.9 * len(others))):
         found = [code for code in found if code in plain]
     cells = flags_of(pc.is_in(text, pa.array(found, pa.string())))
-    which_were = f"{named(found)} {'were' if found[1:] else 'was'}"
-    return _read_as_missing(column, cells, which_were) if found else column
+    return _read_as_missing(column, cells, [*map(quoted, found)]) if found else column
 
 
 def is_refusal(label: str, code: float | None = None) -> bool:
@@ -253,7 +243,7 @@ def without_refusals(column: Column) -> Column:
     if not refusals or not (refused := np.isin(column.numbers, list(refusals))).any():
         return column
     found = [f"{spell(c)} {quoted(refusals[c])}" for c in np.unique(column.numbers[refused])]
-    column = _read_as_missing(column, refused, f"{listed(found)} {'were' if found[1:] else 'was'}")
+    column = _read_as_missing(column, refused, found)
     return replace(column, labels={c: s for c, s in column.labels.items() if c not in refusals})
 
 

@@ -1,10 +1,12 @@
 """The options for reading a file, and the checks that all settings share."""
 
-import codecs
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from eel_core.basics.errors import InputError
+
+_SEPARATOR = re.compile(r'(?![a-zA-Z0-9"\r\n])[\x01-\x7f]')
 
 
 @dataclass(frozen=True)
@@ -37,14 +39,17 @@ class ReadOptions:
         object.__setattr__(self, "sheets", as_texts("sheets", self.sheets))
         if self.delimiter in ("tab", "\\t"):
             object.__setattr__(self, "delimiter", "\t")
-        if self.delimiter is not None and not _can_separate(self.delimiter):
+        if self.delimiter is not None and not _SEPARATOR.fullmatch(self.delimiter):
             raise InputError(f"The delimiter must be one mark or 'tab', not {self.delimiter!r}.")
         if self.decimal is not None:
             require_choice("decimal", self.decimal, (".", ","))
         if self.header_row is not None:
             require_count("header_row", self.header_row)
-        if self.encoding is not None:
-            _require_encoding(self.encoding)
+        try:
+            "a".encode("utf-8" if self.encoding is None else self.encoding)
+        except (LookupError, ValueError):
+            problem = f"{self.encoding!r} is not a known text encoding."
+            raise InputError(f"{problem} Try utf-8, utf-16, cp1252 or cp1251.") from None
 
 
 def require_choice(setting: str, value: object, choices: tuple[str, ...]) -> None:
@@ -68,16 +73,3 @@ def as_texts(setting: str, values: object) -> tuple[str, ...]:
         if all(isinstance(item, str | int | float) for item in items):
             return tuple(dict.fromkeys(map(str, items)))
     raise InputError(f"The setting '{setting}' must be a list of names or values.")
-
-
-def _can_separate(mark: str) -> bool:
-    return len(mark) == 1 and mark.isascii() and not mark.isalnum() and mark not in '"\r\n\0'
-
-
-def _require_encoding(encoding: str) -> None:
-    try:
-        "a".encode(codecs.lookup(encoding).name)
-    except (LookupError, ValueError):
-        raise InputError(
-            f"{encoding!r} is not a known text encoding. Try utf-8, utf-16, cp1252 or cp1251."
-        ) from None

@@ -16,26 +16,24 @@ _PAIR = (
     r"(?i)^(?P<systolic>\d{2,3}(?:[.,]\d+)?)\s*(?:mm ?hg)?\s*(?:/+|\\|over|x)\s*"
     r"(?P<diastolic>\d{2,3}(?:[.,]\d+)?)\s*(?:mm ?hg)?$"
 )
-_SAMPLE = 1_000
-_FEW_CELLS = 10
+_PRESSURES_SAMPLED = 1_000
+_FEW_PRESSURES = 10
 
 
-def with_pressures_split(
-    columns: dict[str, Column],
-) -> tuple[dict[str, Column], tuple[Finding, ...]]:
-    """The columns with two in the place of each blood pressure, and a note of that."""
-    result, findings = {}, []
-    for name, column in columns.items():
+def with_pressures_split(table: Table) -> Table:
+    """The table with two columns in the place of each blood pressure, and a note of that."""
+    result, findings = {}, list(table.findings)
+    for name, column in table.columns.items():
         if not (parts := split_pressure(column)):
             result[name] = column
             continue
-        while any(part.name in columns for part in parts):
+        while any(part.name in table.columns for part in parts):
             parts = tuple(replace(part, name=f"{part.name} (2)") for part in parts)
         names = tuple(part.name for part in parts)
         result |= dict(zip(names, parts, strict=True))
         text = f"Column {quoted(name)} holds blood pressures, and was split into {named(names)}"
         findings.append(Finding("split", text, columns=names))
-    return result, tuple(findings)
+    return replace(table, columns=result, findings=tuple(findings))
 
 
 def split_pressure(column: Column) -> tuple[Column, ...]:
@@ -88,7 +86,7 @@ def _pairs(cells: pa.Array) -> list[Floats]:
 
 def _holds_pressures(text: pa.Array) -> bool:
     sample = text.drop_null()
-    sample = sample[:: 1 + len(sample) // _SAMPLE]
+    sample = sample[:: 1 + len(sample) // _PRESSURES_SAMPLED]
     systolic, diastolic = _pairs(sample)
     good = (systolic >= 40) & (systolic <= 320) & (diastolic >= 15) & (diastolic < systolic)
     if not good.any():
@@ -99,7 +97,7 @@ def _holds_pressures(text: pa.Array) -> bool:
     high, low = np.median(systolic), np.median(diastolic)
     if good.sum() < said / 2 or high < 60 or not 1.1 <= high / low <= 4:
         return False
-    if paired < _FEW_CELLS:
+    if paired < _FEW_PRESSURES:
         return bool(low >= 30)
     # A serial number and its year, "117/98", has first parts that all differ and few second ones.
     serials = len(np.unique(systolic)) / len(systolic)
@@ -119,8 +117,6 @@ def with_whole_id(table: Table, given: str | None) -> Table:
     upper, lower = (table.columns[name] for name in names)
     cells = pa.array(upper.written() + "/" + lower.written(), pa.string())
     whole = text_column(upper.part_of, cells)
-    kept = [
-        whole if each is upper else each for each in table.columns.values() if each is not lower
-    ]
+    kept = [whole if c is upper else c for c in table.columns.values() if c is not lower]
     findings = tuple(each for each in table.findings if upper.name not in each.columns)
     return replace(table, columns={each.name: each for each in kept}, findings=findings)

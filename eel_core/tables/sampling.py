@@ -12,14 +12,10 @@ from eel_core.basics.arrays import Floats, Integers
 from eel_core.tables.table import Column
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 
 SAMPLE_ROWS = 20_000
-
 _MOST_KEPT = 4
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-
 LONG_ROWS = 50_000
 # Past this memory is scarcer than time, and each thread holds a column's working copies.
 _VERY_LONG_ROWS = 2_000_000
@@ -60,7 +56,7 @@ def remembered(column: Column, topic: str, key: Hashable, work: Callable[[], T])
     return column if result is ... else result  # type: ignore[return-value]
 
 
-def map_columns(work: Callable[[Item], Result], columns: Iterable[Item], rows: int) -> list[Result]:
+def map_columns(work: Callable[[Item], T], columns: Iterable[Item], rows: int) -> list[T]:
     """The results in order, and so the first column's error if several fail."""
     if rows < LONG_ROWS:
         return [work(column) for column in columns]
@@ -71,7 +67,7 @@ def map_columns(work: Callable[[Item], Result], columns: Iterable[Item], rows: i
         return released(list(pool.map(lambda each: released(work(each)), released(columns))))
 
 
-def released(result: Result) -> Result:
+def released(result: T) -> T:
     """The result, once Arrow has handed back the memory that the work for it left unused."""
     pa.default_memory_pool().release_unused()
     return result

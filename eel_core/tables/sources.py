@@ -226,7 +226,8 @@ def _tables(
             table = replace(table, sheets=tuple(each.name for each in parts), sheet=part.name)
         notes = table.findings if tables else (*findings, *table.findings)
         tables.append(replace(table, name=part.title, findings=notes))
-        limits.check_cells(sum(len(each) * len(each.columns) for each in tables))
+        cells = sum(len(each) * len(each.columns) for each in tables)
+        limits.check_unpacked_size(cells * limits.BYTES_IN_A_CELL)
     return tables
 
 

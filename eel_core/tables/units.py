@@ -266,15 +266,10 @@ def _steps(column: Column, unit: str, factor: float | None) -> dict[str, tuple[f
         steps[others[0]] = (factor, 0.0)
     known = {source: step or conversion(source, unit, words) for source, step in steps.items()}
     if unknown := [source for source, step in known.items() if step is None]:
-        remedy = (
-            f"Give the factor after the unit, as in {quoted(unit + '*18.016')}: the other unit's "
-            "numbers are multiplied by it."
-            if len(others) == 1
-            else f"A factor, as in {quoted(unit + '*18.016')}, serves one unit. Correct the file."
-        )
         raise InputError(
             f"No conversion is known from {named(unknown)} to {quoted(unit)} for column "
-            f"{quoted(column.name)}. {remedy}"
+            f"{quoted(column.name)}. Give a factor, as in {quoted(unit + '*18.016')}, to multiply "
+            "the other unit's numbers by. If there are several other units, correct the file."
         )
     return {source: step for source, step in known.items() if step}
 

@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from itertools import islice
-from pathlib import PurePosixPath
 from typing import Any
 
 from eel_core.basics.errors import InputError
@@ -78,11 +77,7 @@ class Unpacker:
         files = [file for file in files if not _SYSTEM_FILE.search(file[0])]
         self.skipped += [cell_text(path) for path, _, _ in files if _DOCUMENT.search(path)]
         files = [file for file in files if not _DOCUMENT.search(file[0])]
-        if len(files) > _MOST_FILES:
-            raise limits.TooLarge(
-                f"The archive has more than the limit of {_MOST_FILES:,} files. "
-                "Pack only the tables that are needed."
-            )
+        limits.check(len(files), _MOST_FILES, "archive has", "files")
         limits.check_archive_size(sum(size for _, size, _ in files))
         members = {cell_text(path): self._member(opener) for path, _, opener in files}
         if len(members) < len(files):
@@ -132,15 +127,11 @@ def _zipped(data: bytes) -> list[tuple[str, int, Opener]]:
     archive = zipfile.ZipFile(io.BytesIO(data))
     files = [each for each in archive.infolist() if not each.is_dir()]
     for each in files:
-        name = quoted(PurePosixPath(each.filename).name)
-        if each.flag_bits & 1:
-            raise InputError(f"The archive protects {name} with a password. Unpack it first.")
         # Python unpacks the other methods with no bound on the memory for one block.
-        if each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise InputError(
-                f"The archive packs {name} by an unusual method. Unpack it first, or pack it "
-                "again with Deflate."
-            )
+        is_usual = each.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+        if each.flag_bits & 1 or not is_usual:
+            how = "with a password" if each.flag_bits & 1 else "by an unusual method"
+            raise InputError(f"The archive packs {quoted(each.filename)} {how}. Unpack it first.")
     return [(e.filename.replace("\\", "/"), e.file_size, partial(archive.open, e)) for e in files]
 
 

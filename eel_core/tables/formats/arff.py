@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import starmap
 from typing import NamedTuple
 
@@ -34,9 +35,9 @@ _DATE_FIELDS = {
 
 class _Attribute(NamedTuple):
     name: str
-    omitted: str = ""
+    omitted: str
     """What a sparse row means by leaving it out: zero, or the first of its categories."""
-    date_format: str | None = None
+    date_format: str | None
 
 
 def is_arff(data: bytes) -> bool:
@@ -71,23 +72,16 @@ def _attributes(lines: Iterator[tuple[int, str]]) -> list[_Attribute]:
     for row, line in lines:
         if line.lower().startswith("@data") and attributes:
             return attributes
-        if declared := _ATTRIBUTE.match(line):
-            attributes.append(_attribute(_unquoted(declared[1]), _tokens(declared[2]), row))
-            limits.check_shape(0, len(attributes))
+        if not (declared := _ATTRIBUTE.match(line)):
+            continue
+        kind, detail, *_ = *_tokens(declared[2]), "", ""
+        name, kind, detail = _unquoted(declared[1]), kind.lower(), _unquoted(detail)
+        if kind == "relational":
+            raise InputError(f"Row {row} declares {quoted(name)} a table. Flatten it in Weka.")
+        omitted = {"{": detail, "string": "", "date": ""}.get(kind, "0")
+        attributes.append(_Attribute(name, omitted, detail if kind == "date" else None))
+        limits.check_shape(0, len(attributes))
     raise InputError("The ARFF file needs @attribute lines and then a @data line. Export it again.")
-
-
-def _attribute(name: str, words: list[str], row: int) -> _Attribute:
-    kind, detail, *_ = *words, "", ""
-    if kind.lower() == "relational":
-        raise InputError(
-            f"Row {row} declares {quoted(name)} a table within the table. Flatten it in Weka first."
-        )
-    if kind.lower() == "date":
-        return _Attribute(name, date_format=_unquoted(detail))
-    if kind == "{":
-        return _Attribute(name, _unquoted(detail))
-    return _Attribute(name, "" if kind.lower() == "string" else "0")
 
 
 def _tokens(line: str) -> list[str]:
@@ -139,9 +133,7 @@ def _column(attribute: _Attribute, text: pa.Array) -> Cells | Column:
     cells = cells.mask(cells.isin(["?", ""]))
     java = re.sub("['%]", "", attribute.date_format)
     form = re.sub(r"([a-zA-Z])\1*", lambda field: _DATE_FIELDS.get(field[0], field[0]), java)
-    try:
+    with suppress(ValueError, re.error):  # else a date all the same, kept as it was written
         cells = pd.to_datetime(cells, format=form or "ISO8601").astype("str")
-    except (ValueError, re.error):
-        cells = cells.astype("str")  # a date all the same, kept as it was written
     dates = pa.chunked_array(pa.array(cells)).combine_chunks().cast(pa.string())
     return text_column(attribute.name, dates, "date")

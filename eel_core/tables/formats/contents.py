@@ -2,8 +2,10 @@
 
 import datetime
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import count, filterfalse
 from typing import NamedTuple
 
 import numpy as np
@@ -49,18 +51,13 @@ class Contents:
         for place, former in enumerate(column_names(self.former_names)[: len(typed)]):
             if former != names[place]:
                 typed[place] = replace(typed[place], former_name=former)
-        columns = {
-            column.name: column
-            for column, header in zip(typed, given, strict=True)
-            if header or column.filled
-        }
+        columns = {c.name: c for c, header in zip(typed, given, strict=True) if header or c.filled}
         if not any(column.filled for column in columns.values()):
             raise InputError("The table has no values: every cell is empty or marked as missing.")
-        findings = self.findings + _naming_findings(given, names, columns)
-        columns, splits = with_pressures_split(columns)
-        findings += splits
+        findings = (*self.findings, *_naming_findings(given, names, columns))
         indexes = tuple(each for each in map(_tidy, self.indexes) if each in columns)
-        return Table(name, checksum, columns, self.rows, findings, self.sheets, self.sheet, indexes)
+        table = Table(name, checksum, columns, self.rows, findings, indexes=indexes)
+        return with_pressures_split(replace(table, sheets=self.sheets, sheet=self.sheet))
 
 
 class Part(NamedTuple):
@@ -105,18 +102,13 @@ def column_names(headers: Sequence[str]) -> list[str]:
 def distinct(names: Sequence[str]) -> list[str]:
     """The names with " (2)", " (3)" and so on after each repeat."""
     taken = set(names)
-    last: dict[str, int] = {}
-    result = []
-    for name in names:
-        unique = name
-        if name in last:
-            while unique in taken:
-                last[name] += 1
-                unique = f"{name} ({last[name]})"
-            taken.add(unique)
-        last.setdefault(name, 1)
-        result.append(unique)
-    return result
+
+    def numbered(name: str) -> Iterator[str]:
+        yield name
+        yield from filterfalse(taken.__contains__, (f"{name} ({at})" for at in count(2)))
+
+    free = {name: numbered(name) for name in taken}
+    return [next(free[name]) for name in names]
 
 
 def cell_text(value: object) -> str:
@@ -143,20 +135,15 @@ def _tidy(name: str) -> str:
     return " ".join(visible.split())
 
 
-def _naming_findings(
-    given: list[str], names: list[str], kept: dict[str, Column]
-) -> tuple[Finding, ...]:
+def _naming_findings(given: list[str], names: list[str], kept: Container[str]) -> Iterator[Finding]:
     pairs = list(zip(given, names, strict=True))
-    findings = []
     if repeated := tuple(new for old, new in pairs if old and old != new):
-        text = f"Repeated headers were numbered: {named(repeated)}"
-        findings.append(Finding("headers", text, columns=repeated))
+        yield Finding("headers", f"Repeated headers were numbered: {named(repeated)}", "", repeated)
     if any(given) and (unnamed := tuple(new for old, new in pairs if not old and new in kept)):
         text = f"Columns without a header were named by position: {named(unnamed)}"
-        findings.append(Finding("headers", text, columns=unnamed))
+        yield Finding("headers", text, columns=unnamed)
     if blank := [new for new in names if new not in kept]:
-        findings.append(Finding("headers", f"Skipped as blank, with no header: {named(blank)}"))
-    return tuple(findings)
+        yield Finding("headers", f"Skipped as blank, with no header: {named(blank)}")
 
 
 def read_frame(frame: pd.DataFrame) -> Contents:
@@ -173,10 +160,8 @@ def read_frame(frame: pd.DataFrame) -> Contents:
 def series_column(name: str, series: pd.Series) -> Cells | Column:
     """One column of a data frame."""
     if series.dtype != object:
-        try:
+        with suppress(pa.ArrowException, TypeError):
             return arrow_column(name, pa.chunked_array(pa.array(series)).combine_chunks())
-        except (pa.ArrowException, TypeError):
-            pass
     return cells_from_values(name, series.astype(object).where(series.notna(), None).tolist())
 
 
@@ -198,17 +183,13 @@ def arrow_column(name: str, array: pa.Array) -> Cells | Column:
         whole = pa.types.is_integer(array.type)
         return replace(column, text=array.cast(pa.string())) if whole else column
     if pa.types.is_temporal(array.type):
-        return text_column(name, _date_text(array), "date")
+        try:
+            return text_column(name, array.cast(pa.string()), "date")
+        except pa.ArrowInvalid:
+            if not getattr(array.type, "tz", None):
+                raise
+            return text_column(name, _zoned_text(array), "date")
     return Cells(name, array.cast(pa.string()), order=order)
-
-
-def _date_text(array: pa.Array) -> pa.Array:
-    try:
-        return array.cast(pa.string())
-    except pa.ArrowInvalid:
-        if not getattr(array.type, "tz", None):
-            raise
-        return _zoned_text(array)
 
 
 def _zoned_text(array: pa.Array) -> pa.Array:

@@ -17,11 +17,10 @@ import pyarrow.csv
 
 from eel_core.basics.arrays import Flags, Integers
 from eel_core.basics.errors import InputError
-from eel_core.basics.phrases import rows_named
 from eel_core.tables import limits
 from eel_core.tables.cells import Cells
 from eel_core.tables.formats.contents import Contents
-from eel_core.tables.formats.layout import HEAD_ROWS, Layout, find_layout, frame_body
+from eel_core.tables.formats.layout import HEAD_ROWS, Layout, about_rows, find_layout, frame_body
 from eel_core.tables.formats.text import plain_text
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.sampling import map_columns
@@ -34,6 +33,7 @@ Ragged = dict[int, list[str]]
 _BLOCK, _HEAD_BYTES = 2**22, 2**21
 _DELIMITERS = "\t;|, "
 _LINES_JUDGED = 400
+_CHECK = "Check that their values are under the right names."
 _MARKUP = re.compile(r'\s*(<[!?a-zA-Z][^>]*>|[\[{]\s*[\[{]|\{\s*"|\{\\rtf)')
 _EXCEL_DECLARATION = re.compile(rb'(?i)"?sep=([\t ,;:|])"?[,;\t]*(?=\n)')
 
@@ -59,7 +59,14 @@ def read_delimited(data: bytes, options: ReadOptions) -> Contents:
         _require_closed_quotes(body, rows, delimiter)
     _require_no_overflow(body, ragged, layout, delimiter)
     contents = frame_body([Cells("", text) for text in body], rows, layout)
-    findings += (*contents.findings, *_uneven_rows(contents.rows, widths, width, layout))
+    named = max((place for place, name in enumerate(layout.names, 1) if name), default=width)
+    rows, widths = contents.rows, widths[contents.rows - 1]
+    fewer, more = rows[widths < named], rows[widths > max(width, named)]
+    findings += (
+        *contents.findings,
+        *about_rows("Fewer cells than columns, so the last were read as empty", fewer, _CHECK),
+        *about_rows("More cells than other rows have", more, _CHECK),
+    )
     return replace(contents, findings=findings, usual_decimal="." if delimiter == "," else None)
 
 
@@ -133,7 +140,7 @@ def _records(data: bytes, delimiter: str) -> Iterator[list[str]]:
             row += 1
             yield record
     except csv.Error:
-        raise _runaway_cell(row + 1, b'"' in data) from None
+        raise _runaway_cell(row + 1) from None
 
 
 def _without_padding(data: bytes, delimiter: str) -> bytes:
@@ -173,7 +180,7 @@ def _parse(data: bytes, delimiter: str, width: int) -> tuple[list[pa.Array], Rag
     except pa.ArrowInvalid:
         lines = enumerate(io.BytesIO(data), 1)
         suspects = (row for row, line in lines if line.count(b'"') % 2 or len(line) > _BLOCK)
-        raise _runaway_cell(min(overlong, default=next(suspects, 1)), b'"' in data) from None
+        raise _runaway_cell(min(overlong, default=next(suspects, 1))) from None
 
 
 def csv_columns(
@@ -220,7 +227,7 @@ def _require_closed_quotes(body: list[pa.Array], rows: Integers, delimiter: str)
             cell = text[place].as_py()
             pieces = re.split(f"[{re.escape(delimiter)}\n]", cell, maxsplit=1000)
             if cell.count(delimiter) >= len(body) - 1 and _numbers_in(pieces) >= len(pieces) / 4:
-                raise _runaway_cell(rows[place], has_quotes=True)
+                raise _runaway_cell(rows[place])
 
 
 def _require_no_overflow(body: list[pa.Array], ragged: Ragged, layout: Layout, mark: str) -> None:
@@ -246,22 +253,8 @@ def _numbers_in(cells: list[str]) -> int:
     return sum(read_number(cell.strip()) is not None for cell in cells)
 
 
-def _uneven_rows(rows: Integers, widths: Integers, usual: int, layout: Layout) -> Iterator[Finding]:
-    named = max((place for place, name in enumerate(layout.names, 1) if name), default=usual)
-    remedy = "Check that their values are under the right names."
-    for text, found in (
-        ("Fewer cells than columns, so the last were read as empty", widths[rows - 1] < named),
-        ("More cells than other rows have", widths[rows - 1] > max(usual, named)),
-    ):
-        if numbers := rows[found].tolist():
-            yield Finding("layout", f"{text}: {rows_named(numbers)}", remedy, warning=True)
-
-
-def _runaway_cell(row: int, has_quotes: bool) -> InputError:
-    """The refusal of a cell that swallows the rows after it, or is longer than a parser takes."""
-    if has_quotes:
-        return InputError(
-            f"A quotation mark opens a cell in row {row} and is not closed, so the rows after it "
-            "run together. Close it or remove it."
-        )
-    return InputError(f"The file is not a table: row {row} has a cell of over 100,000 characters.")
+def _runaway_cell(row: int) -> InputError:
+    return InputError(
+        f"A cell opens in row {row} and is not closed, or has over 100,000 characters. Close or "
+        "remove any quotation mark there, which would run the rows after it together."
+    )

@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, zip_longest
 from statistics import median
@@ -17,7 +17,7 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import rows_named
 from eel_core.knowledge.words import word_pattern
 from eel_core.tables import spellings
-from eel_core.tables.buffers import flags_of, may_hold
+from eel_core.tables.buffers import flags_of
 from eel_core.tables.cells import Cells
 from eel_core.tables.formats.contents import NO_ROWS, Contents
 from eel_core.tables.table import Finding
@@ -46,16 +46,13 @@ class Layout:
     """Whether each row is a measurement, so that none is a row of units or totals."""
 
 
-@dataclass(frozen=True)
 class _Row:
-    """One row's trimmed cells."""
+    """One row's trimmed cells. Its `label` is the first that is not empty."""
 
-    cells: list[str]
-
-    @cached_property
-    def filled(self) -> list[str]:
-        """The cells that are not empty."""
-        return [cell for cell in self.cells if cell]
+    def __init__(self, cells: Sequence[str]) -> None:
+        self.cells = [cell.strip() for cell in cells]
+        self.filled = [cell for cell in self.cells if cell]
+        self.label = self.filled[0] if self.filled else ""
 
     @cached_property
     def numbers(self) -> set[int]:
@@ -67,11 +64,6 @@ class _Row:
         """The positions of the cells that are neither numbers nor missing."""
         others = set(range(len(self.cells))) - self.numbers
         return {place for place in others if not spellings.is_no_number(self.cells[place])}
-
-    @property
-    def label(self) -> str:
-        """The first cell that is not empty."""
-        return self.filled[0] if self.filled else ""
 
     def is_wordy(self, numeric: frozenset[int]) -> bool:
         """Whether it has mostly words in the numeric columns."""
@@ -85,19 +77,24 @@ class _Row:
 
 def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout:
     """The layout that a file's first rows show, around the user's `header_row` if there is one."""
-    rows = [_Row([cell.strip() for cell in row]) for row in head]
+    rows = [_Row(row) for row in head]
     if header_row and header_row > len(rows):
-        raise InputError(
-            f"The header cannot be in row {header_row}: the file has {len(rows)} rows."
-        )
+        raise InputError(f"The header cannot be row {header_row}: the file has {len(rows)} rows.")
     said = [row for row in rows[header_row or 0 :] if row.filled]
     if not said:
         raise InputError(NO_ROWS)
-    if header_row != 0 and (sideways := _sideways_layout(rows, header_row)):
-        return sideways
+    widest = max(len(row.filled) for row in rows)
+    full = [place for place, row in enumerate(rows) if len(row.filled) > widest / 2]
+    top = header_row - 1 if header_row else full[0]
+    below = [rows[place].cells for place in full if place > top]
+    if header_row != 0 and _heads_patients(rows[top].cells, below):
+        findings = _findings(rows, top, top + 1, [])
+        return Layout(rows[top].cells, [], top + 1, widest, findings, is_sideways=True)
     counted = [row for row in said if any(map(_is_number, row.filled))] or said
     body = counted[len(counted) // 3 :][: 25 if len(counted[-1].cells) <= _WIDE else 7]
-    numeric = _numeric_columns(body)
+    balance = Counter(place for row in body for place in row.numbers)
+    balance -= Counter(place for row in body for place in row.words)
+    numeric = frozenset(balance)  # the columns with more numbers than words
     fill = median(len(row.filled) for row in body)
     header = _find_header(rows, numeric, fill) if header_row is None else header_row - 1
     start = header + 1
@@ -113,38 +110,28 @@ def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout
         above = rows[header - 1].cells
         names = [name or "".join(above[place : place + 1]) for place, name in enumerate(names)]
     units = next((row.cells for row in rows[header + 1 : start] if row.filled and names), [])
-    layout = Layout(names, units, start, fill, ())
-    layout, used = _with_second_row(layout, rows, header) if names else (layout, [])
-    return replace(layout, findings=_findings(rows, header, start, used))
+    joined, units, used = _joined_header(rows[:start], header, names, units)
+    findings = _findings(rows, header, start, used)
+    return Layout(joined, units, start, fill, findings, former_names=names if used else ())
 
 
-def _sideways_layout(rows: list[_Row], header_row: int | None) -> Layout | None:
-    widest = max(len(row.filled) for row in rows)
-    full = [place for place, row in enumerate(rows) if len(row.filled) > widest / 2]
-    header = header_row - 1 if header_row else full[0]
-    if not _heads_patients(rows[header].cells, [rows[at].cells for at in full if at > header]):
-        return None
-    findings = _findings(rows, header, header + 1, [])
-    return Layout(rows[header].cells, [], header + 1, widest, findings, is_sideways=True)
-
-
-def _with_second_row(layout: Layout, rows: list[_Row], header: int) -> tuple[Layout, list[int]]:
-    """The layout with the names of a header of several rows, and the other rows' positions."""
-    names, descriptions, used = layout.names, layout.descriptions, []
-    if header + 1 < layout.start and rows[header + 1].filled and not rows[header + 1].is_units():
-        joined = _with_parts(names, rows[header + 1].cells)
+def _joined_header(
+    rows: list[_Row], header: int, names: list[str], units: list[str]
+) -> tuple[list[str], list[str], list[int]]:
+    """The names and units of a header that may have several rows, and the other rows' positions."""
+    below, used = rows[header + 1 :], []
+    if names and below and below[0].filled and not below[0].is_units():
+        joined = _with_parts(names, below[0].cells)
         changed = [old != new for old, new in zip_longest(names, joined, fillvalue="")]
         if any(changed):
             names, used = joined, [header + 1]
-            pairs = zip(descriptions, changed, strict=False)
-            descriptions = ["" if is_changed else text for text, is_changed in pairs]
-            if header + 2 < layout.start and rows[header + 2].is_units():
-                descriptions = rows[header + 2].cells
+            units = ["" if is_new else text for text, is_new in zip(units, changed, strict=False)]
+            if below[1:] and below[1].is_units():
+                units = below[1].cells
     for place in reversed(range(header)[-_MOST_GROUP_ROWS:]):
         if (grouped := _with_groups(names, rows[place].cells)) != names:
             names, used = grouped, [place, *used]
-    former = layout.names if used else ()
-    return replace(layout, names=names, descriptions=descriptions, former_names=former), used
+    return names, units, used
 
 
 def _is_number(cell: str) -> bool:
@@ -153,14 +140,6 @@ def _is_number(cell: str) -> bool:
     reading = spellings.read_number(cell)
     # With a unit, as in "1 week", it may as well be a header.
     return reading is not None and not reading.unit
-
-
-def _numeric_columns(body: list[_Row]) -> frozenset[int]:
-    balance = np.zeros(max(len(row.cells) for row in body))
-    for row in body:
-        balance[list(row.numbers)] += 1
-        balance[list(row.words)] -= 1
-    return frozenset(np.flatnonzero(balance > 0).tolist())
 
 
 def _find_header(rows: list[_Row], numeric: frozenset[int], fill: float) -> int:
@@ -220,20 +199,22 @@ def _precedes_data(row: _Row, numeric: frozenset[int], fill: float, has_header: 
 
 
 def _findings(rows: list[_Row], header: int, start: int, joined: list[int]) -> tuple[Finding, ...]:
-    top = header if header >= 0 else start
-    findings = []
-    apart = [at + 1 for at in range(start) if rows[at].filled and at not in (header, *joined)]
-    if joined:
-        numbers = sorted(place + 1 for place in (header, *joined))
-        findings.append(Finding("layout", f"Joined as one header: {rows_named(numbers)}"))
-    if titles := [row for row in apart if row <= top]:
-        findings.append(Finding("layout", f"Skipped above the table: {rows_named(titles)}"))
-    if header < 0:
-        text = "The table has no header, so its columns are named 'column 1', 'column 2' and so on"
-        findings.append(Finding("layout", text, "If it has one, give its row."))
-    elif units := [row for row in apart if row > top]:
-        findings.append(Finding("layout", f"Read as units or descriptions: {rows_named(units)}"))
-    return tuple(findings)
+    top, used = header if header >= 0 else start, sorted([header, *joined])
+    apart = [at + 1 for at in range(start) if rows[at].filled and at not in used]
+    findings = (
+        *about_rows("Joined as one header", [at + 1 for at in used] if joined else []),
+        *about_rows("Skipped above the table", [row for row in apart if row <= top]),
+        *about_rows("Read as units or descriptions", [row for row in apart if row > top]),
+    )
+    text = "The table has no header, so its columns are named 'column 1', 'column 2' and so on"
+    headless = Finding("layout", text, "If it has one, give its row.")
+    return findings if header >= 0 else (*findings, headless)
+
+
+def about_rows(text: str, rows: Collection[int], remedy: str = "") -> list[Finding]:
+    """A finding that names these rows, if there are any. With a remedy, it is a warning."""
+    finding = Finding("layout", f"{text}: {rows_named(rows)}", remedy, warning=bool(remedy))
+    return [finding] if len(rows) else []
 
 
 def _with_groups(names: list[str], groups: list[str]) -> list[str]:
@@ -317,32 +298,22 @@ def frame_body(body: Sequence[Cells], rows: Integers, layout: Layout) -> Content
     descriptions = [*layout.descriptions, *[""] * len(body)]
     blank = _rows_equal_to(body, [""] * len(body))
     repeats = _rows_equal_to(body, names) & ~blank
-    footer = _footer(body, np.flatnonzero(~blank & ~repeats), layout)
     keep = ~blank & ~repeats
+    footer = _footer(body, np.flatnonzero(keep), layout)
     keep[footer] = False
     inner_blanks = np.flatnonzero(blank[: np.flatnonzero(keep).max(initial=0)])
-    skipped = {
-        "blank": rows[inner_blanks],
-        "a repeat of the header": rows[repeats],
-        "a footer": rows[footer],
-    }
-    findings = layout.findings + tuple(
-        Finding("layout", f"Skipped as {what}: {rows_named(numbers.tolist())}")
-        for what, numbers in skipped.items()
-        if len(numbers)
+    findings = (
+        *layout.findings,
+        *about_rows("Skipped as blank", rows[inner_blanks]),
+        *about_rows("Skipped as a repeat of the header", rows[repeats]),
+        *about_rows("Skipped as a footer", rows[footer]),
     )
-    columns = [
-        replace(_kept(cells, keep), name=names[place], description=descriptions[place])
-        for place, cells in enumerate(body)
-    ]
+    columns = []
+    for cells, name, description in zip(body, names, descriptions, strict=False):
+        text = cells.text if keep.all() else cells.text.filter(pa.array(keep))
+        stored = None if cells.stored is None else cells.stored[keep]
+        columns.append(Cells(name, text, stored, description))
     return Contents(columns, rows[keep], findings, former_names=layout.former_names)
-
-
-def _kept(cells: Cells, keep: Flags) -> Cells:
-    if keep.all():
-        return cells
-    stored = None if cells.stored is None else cells.stored[keep]
-    return replace(cells, text=cells.text.filter(pa.array(keep)), stored=stored)
 
 
 def _rows_equal_to(body: Sequence[Cells], expected: list[str]) -> Flags:
@@ -350,7 +321,7 @@ def _rows_equal_to(body: Sequence[Cells], expected: list[str]) -> Flags:
     places = np.arange(len(flags))
     for cells, cell in zip(body, expected, strict=False):
         text = cells.text if len(places) == len(flags) else cells.text.take(places)
-        if not len(places) or not may_hold(text, cell):
+        if not len(places):
             return flags
         places = places[flags_of(pc.equal(pc.utf8_trim_whitespace(text), cell))]
     flags[places] = True
@@ -362,13 +333,10 @@ def _footer(body: Sequence[Cells], places: Integers, layout: Layout) -> Integers
 
     def rows_at(positions: Integers) -> list[_Row]:
         columns = [cells.text.take(positions).to_pylist() for cells in body]
-        return [_Row([cell.strip() for cell in row]) for row in zip(*columns, strict=True)]
-
-    def is_footer(row: _Row, among: list[_Row]) -> bool:
-        return _is_summary(row, among) or _is_remark(row, layout)
+        return [_Row(row) for row in zip(*columns, strict=True)]
 
     # The last row alone clears most tables, which saves much in a wide one.
-    if not any(is_footer(row, [row]) for row in rows_at(places[-1:])):
+    if not any(_is_footer(row, [row], layout) for row in rows_at(places[-1:])):
         return places[:0]
     rows = rows_at(last := places[-_LONGEST_FOOTER:])
     end = len(rows)
@@ -377,7 +345,7 @@ def _footer(body: Sequence[Cells], places: Integers, layout: Layout) -> Integers
         while end > 1 and (bare.fullmatch(rows[end - 1].cells[0]) or len(rows[end - 1].filled) < 2):
             end -= 1
         return last[end:]
-    while end > 1 and is_footer(rows[end - 1], rows):
+    while end > 1 and _is_footer(rows[end - 1], rows, layout):
         end -= 1
     # A lone "Max" or "Min Lee" under other names is a patient, and not a statistic.
     if end == len(rows) - 1 and word_pattern("layout", "name").match(rows[end].label):
@@ -386,16 +354,13 @@ def _footer(body: Sequence[Cells], places: Integers, layout: Layout) -> Integers
     return last[end:]
 
 
-def _is_summary(row: _Row, among: list[_Row]) -> bool:
-    if not _SUMMARY.fullmatch(row.label):
-        return False
-    if word_pattern("layout", "total").match(row.cells[0]):
-        return True
+def _is_footer(row: _Row, among: list[_Row], layout: Layout) -> bool:
+    """Whether a row is a total, a statistic or a remark."""
     # A label that recurs is a category: "SD" is also stable disease.
-    return len(row.words) == 1 and sum(other.label == row.label for other in among) == 1
-
-
-def _is_remark(row: _Row, layout: Layout) -> bool:
+    is_lone = len(row.words) == 1 and sum(other.label == row.label for other in among) == 1
+    is_total = word_pattern("layout", "total").match(row.cells[0])
+    if _SUMMARY.fullmatch(row.label) and (is_total or is_lone):
+        return True
     is_sparse = len(row.filled) <= layout.usual_fill / 2
     is_id = re.fullmatch(r"[\w-]*\d[\w-]*", row.label)
     is_plain = bool(row.words) and (row.label.endswith(":") or not row.numbers)

@@ -14,7 +14,7 @@ from eel_core.basics.errors import InputError
 from eel_core.tables import limits
 from eel_core.tables.table import Finding
 
-_HEAD, _BLOCK = 2**16, 2**20
+_HEAD, _PIECE = 2**16, 2**20
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _BYTE_ORDER_MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
@@ -92,14 +92,13 @@ def _with_line_feeds(blocks: Iterable[bytes]) -> Iterator[bytes]:
 def _without_returns(block: bytes) -> bytes:
     """A carriage return ends a line unless a line feed follows it. The block ends in neither."""
     characters = np.frombuffer(block, np.uint8)
-    following = characters[np.flatnonzero(characters == ord("\r")) + 1]
-    if (following == ord("\n")).all():
-        return block.replace(b"\r", b"")
+    if (characters[np.flatnonzero(characters == ord("\r")) + 1] == ord("\n")).all():
+        return block.replace(b"\r", b"")  # five times as fast
     return block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _in_utf8(data: bytes, encoding: str | None) -> tuple[Iterator[bytes], tuple[Finding, ...]]:
-    blocks = (data[start : start + _BLOCK] for start in range(0, len(data), _BLOCK))
+    blocks = (data[start : start + _PIECE] for start in range(0, len(data), _PIECE))
     if stated := encoding or _wide_encoding(data):
         return _transcoded(blocks, stated, "strict"), ()
     if _is_utf8(data):
@@ -148,7 +147,7 @@ def _is_utf8(data: bytes) -> bool:
 def _guess(data: bytes) -> str:
     """Only the cells with foreign letters are judged: a table's digits would drown them."""
     start = next(at for at in range(0, len(data), _HEAD) if not data[at : at + _HEAD].isascii())
-    cells = re.split(rb'[\r\n\t,;"]', data[start : start + _BLOCK])
+    cells = re.split(rb'[\r\n\t,;"]', data[start : start + _PIECE])
     foreign = [cell for cell in cells if not cell.isascii()][:2000]
     if sum(map(_is_utf8, foreign)) >= len(foreign) / 2:
         return "utf-8"
