@@ -108,7 +108,7 @@ def test_a_kernel_follows_a_change_to_one_that_it_calls_and_is_otherwise_kept(tm
 
 
 def test_every_package_with_kernels_ensures_their_cache():
-    kernels = [path for path in PACKAGE.rglob("*.py") if b"@njit(cache=True" in path.read_bytes()]
+    kernels = [path for path in PACKAGE.rglob("*.py") if b"\n@njit" in path.read_bytes()]
     packages = {path.relative_to(PACKAGE).parts[0] for path in kernels}
     assert "extraction" in packages
     for package in packages:
