@@ -18,7 +18,6 @@ from eel_core.answers.columns import (
 )
 from eel_core.answers.knowledge import (
     NO_CANDIDATE,
-    beside_sentences,
     has_candidates,
     no_candidate_details,
 )
@@ -41,15 +40,14 @@ from eel_core.outcome.cox import kaplan_meier
 HANDFUL = 10
 """Fewer patients than this are too few to say what is common or typical among them."""
 FEW_SHARE = 0.2
-
-_CLOSE_SECOND = 0.9
-
 ABOUT_KINDS = (
     "A solid bar counts firm answers. A hatched bar counts possible ones, where the variable may "
     "only predict the outcome. Outcomes are as recorded in the patients that the model was fitted "
     "to, so a difference is not the effect of the cause. Typical values are medians, or the "
     "commonest answer, among those measured."
 )
+_NOT_PREDICTIVE = "No root causes can be named: the candidate causes do not predict the outcome."
+_CLOSE_SECOND = 0.9
 _MEMBERS, _BACKGROUND = 3, 2
 _FEWEST_TYPICAL = 5
 
@@ -158,8 +156,6 @@ class CohortSummary:
         possible because nothing puts the cause before the outcome.
     no_candidate : str
         If no candidate cause was measured, what the columns are instead.
-    has_signs : bool
-        Some columns were left out of the fit as criteria, signs or treatments.
     """
 
     subgroups: tuple[Subgroup, ...]
@@ -174,7 +170,6 @@ class CohortSummary:
     not_in_table: int = 0
     without_basis: int = 0
     no_candidate: str = ""
-    has_signs: bool = False
 
     @property
     def answers(self) -> tuple[Subgroup, ...]:
@@ -225,7 +220,6 @@ def summarise_cohort(analysis: Analysis) -> CohortSummary:
         not_in_table=reasons[Reason.NOT_IN_TABLE],
         without_basis=reasons[Reason.NO_BASIS],
         no_candidate=no_candidate_details(analysis),
-        has_signs=bool(beside_sentences(analysis)),
     )
 
 
@@ -243,16 +237,14 @@ def _subgroups(analysis: Analysis, values: pd.DataFrame, top: pd.Series) -> tupl
 
 
 def _shared_causes(analysis: Analysis, given: pd.DataFrame) -> tuple[SharedCause, ...]:
-    parts, titles = members_by_part(analysis.model), analysis.model.named_groups_
+    parts, titles, size = members_by_part(analysis.model), analysis.model.named_groups_, len(given)
     found = [
-        SharedCause(
-            name, bool(firm), rows.index, len(rows) / len(given), parts[name], name in titles
-        )
+        SharedCause(name, bool(firm), rows.index, len(rows) / size, parts[name], name in titles)
         for (name, firm), rows in given.groupby(["cause", "firm"])
     ]
     found.sort(key=lambda group: (not group.causal, -group.size))
     if len(rest := given.index[given["cause"].isna()]):
-        found.append(SharedCause(None, False, rest, len(rest) / len(given)))
+        found.append(SharedCause(None, False, rest, len(rest) / size))
     return tuple(found)
 
 
@@ -278,12 +270,12 @@ def cohort_headline(summary: CohortSummary) -> str:
     if summary.no_candidate:
         return NO_CANDIDATE
     if not summary.predictive:
-        return _not_predictive(summary.has_signs)
+        return _NOT_PREDICTIVE
     if not summary.firm:
         return f"None of the {everyone} has a firm root cause."
-    only, verb = "Only " * _are_few(summary), "has" if summary.firm == 1 else "have"
-    share = percent(summary.firm / summary.size)
-    return f"{only}{summary.firm:,} of the {everyone} ({share}) {verb} a firm root cause."
+    share = summary.firm / summary.size
+    only, verb = "Only " * (share < FEW_SHARE), "has" if summary.firm == 1 else "have"
+    return f"{only}{summary.firm:,} of the {everyone} ({percent(share)}) {verb} a firm root cause."
 
 
 def cohort_details(summary: CohortSummary) -> str:
@@ -291,23 +283,16 @@ def cohort_details(summary: CohortSummary) -> str:
         return summary.no_candidate
     if not (summary.firm or summary.possible or summary.not_in_table):
         return f"No variable stands out for any of the {summary.size:,} {summary.who}."
-    sentences = [_commonest(summary)] if summary.firm else []
+    sentences = [_commonest(summary)] if summary.firm and summary.kinds else []
     if summary.possible:
         sentences.append(f"For {summary.possible:,} a cause is only possible{_why(summary)}.")
     if without := summary.size - summary.firm - summary.possible:
-        outside = ""
-        if summary.not_in_table:
-            which = _of_them(summary.not_in_table, without)
-            outside = f", and{which} the main cause is probably not in this table"
-        sentences.append(f"For {without:,} there is no clear cause{outside}.")
+        sentences.append(f"For {without:,} there is no clear cause.")
+    if outside := summary.not_in_table:
+        sentences.append(f"For {outside:,} of them the main cause is probably not in this table.")
     if summary.firm and summary.disputed is None:
         sentences.append("Provisional until reruns have checked it.")
-    return " ".join(filter(None, sentences))
-
-
-def _not_predictive(has_signs: bool) -> str:
-    fitted = "the candidate causes" if has_signs else "these measurements"
-    return f"No root causes can be named: {fitted} do not predict the outcome."
+    return " ".join(sentences)
 
 
 def _why(summary: CohortSummary) -> str:
@@ -318,41 +303,27 @@ def _why(summary: CohortSummary) -> str:
         "nothing shows that it comes before the outcome": summary.without_basis,
         "the reruns do not bear it out": summary.disputed,
     }
-    said = [f"{_of_them(n, summary.possible)} because {why}" for why, n in reasons.items() if n]
+    said = [f" for {count:,} of them because {why}" for why, count in reasons.items() if count]
     return f",{', and'.join(said)}" if said else ""
-
-
-def _of_them(count: int, total: int) -> str:
-    return f" for {count:,} of them" * (count < total)
-
-
-def _are_few(summary: CohortSummary) -> bool:
-    return summary.firm < FEW_SHARE * summary.size
 
 
 def _commonest(summary: CohortSummary) -> str:
     """From firm answers alone, and never on the word of a few patients or of a narrow lead."""
-    if not summary.kinds:
-        return ""
-    first, *others = sorted(summary.kinds, key=lambda kind: -kind.firm)
-    if _are_few(summary) or summary.firm < HANDFUL:
+    ranked = sorted(summary.kinds, key=lambda kind: -kind.firm)
+    most = ranked[0].firm
+    if summary.firm < max(FEW_SHARE * summary.size, HANDFUL):
         return "That is too few to say which cause is commonest."
-    if first.firm < HANDFUL:
-        return f"No one cause is firm for more than {first.firm} of them."
-    close = [kind for kind in others if kind.firm and _is_close(first.firm, kind.firm)]
-    if not close:
-        return f"Among them, the most common root cause is {_called(first)}."
-    rivals = joined([_called(kind) for kind in (first, *close)], 3)
-    return f"Among them, {rivals} are too near a tie to rank."
-
-
-def _is_close(first: int, second: int) -> bool:
-    """Within a tenth, or within two standard errors of an even split."""
-    return second >= _CLOSE_SECOND * first or first - second < 2 * math.sqrt(first + second)
-
-
-def _called(kind: PatientKind) -> str:
-    return f"{isolate(kind.label)} ({kind.firm:,})"
+    if most < HANDFUL:
+        return f"No one cause is firm for more than {most} of them."
+    # A lead is narrow within a tenth, or within two standard errors of an even split.
+    close = [
+        f"{isolate(kind.label)} ({kind.firm:,})"
+        for kind in ranked
+        if kind.firm >= _CLOSE_SECOND * most or most - kind.firm < 2 * math.sqrt(most + kind.firm)
+    ]
+    if len(close) == 1:
+        return f"Among them, the most common root cause is {close[0]}."
+    return f"Among them, {joined(close, 3)} are too near a tie to rank."
 
 
 def cohort_sentence(summary: CohortSummary) -> str:
@@ -374,7 +345,7 @@ def importance_headline(analysis: Analysis) -> str:
     if not has_candidates(analysis):
         return NO_CANDIDATE
     if not is_predictive(analysis):
-        return _not_predictive(bool(beside_sentences(analysis)))
+        return _NOT_PREDICTIVE
     model = analysis.model
     top = model.importance_.drop(model.background_).idxmax()
     kind = "root cause" if model.causal_[top] and top not in lacks_basis(model) else "variable"
@@ -395,19 +366,14 @@ class Portrait:
 
 
 def portrait(analysis: Analysis, kind: PatientKind) -> Portrait:
-    parts = _size, _outcomes, _typical, _caveat, _example
-    return Portrait(kind, *(say(analysis, kind) for say in parts))
-
-
-def _size(analysis: Analysis, kind: PatientKind) -> str:
-    whole = f"{kind.size:,} ({percent(kind.share)}) of the patients {outcome_name(analysis).having}"
-    if kind.name is None:
-        return f"{whole}."
-    if not kind.possible:
-        return f"{whole}: all firm."
-    if not kind.firm:
-        return f"{whole}: none firm."
-    return f"{whole}: {kind.firm:,} firm, {kind.possible:,} possible."
+    """The example is the middle patient by the size of the cause: firm and complete, if any is."""
+    size = f"{kind.size:,} ({percent(kind.share)}) of the patients {outcome_name(analysis).having}"
+    size += f": {kind.firm:,} firm, {kind.possible:,} possible." if kind.name else "."
+    patients = kind.patients[: kind.firm or None]
+    complete = ~rows_of(analysis)[1].imputed.loc[patients].any(axis=1).to_numpy()
+    patients = patients[complete] if complete.any() else patients
+    outcomes, typical, caveat = (say(analysis, kind) for say in (_outcomes, _typical, _caveat))
+    return Portrait(kind, size, outcomes, typical, caveat, str(patients[len(patients) // 2]))
 
 
 def _outcomes(analysis: Analysis, kind: PatientKind) -> str:
@@ -417,9 +383,8 @@ def _outcomes(analysis: Analysis, kind: PatientKind) -> str:
     own, rest = cohort.target[cohort.fitted & alike], cohort.target[cohort.fitted & ~alike]
     scale, outcome = analysis.scale, outcome_name(analysis)
     who = f"all {len(own):,}" if len(own) > 1 else "the one"
-    cause = "this cause" if kind.firm else "this possible cause"
-    who += f" with {cause if kind.name else 'no clear cause'}"
-    groups, name = [each for each in (own, rest) if len(each)], analysis.report.diagnosis_name
+    who += " with this answer" if kind.name else " with no clear cause"
+    groups = [each for each in (own, rest) if len(each)]
     if scale.horizon is not None:
         figures = [_risk_by(each, scale.horizon) for each in groups]
         said = f"the Kaplan-Meier risk of {outcome.noun}{scale.by} is {figures[0]}"
@@ -428,7 +393,8 @@ def _outcomes(analysis: Analysis, kind: PatientKind) -> str:
         have = outcome.has if count == 1 else re.sub("^has ", "have ", outcome.has)
         said = f"{count:,} ({figures[0]}) {have}"
     else:
-        figures = [_amount(analysis, name, number(each.mean())) for each in groups]
+        unit = isolate(analysis.recipe.units.get(analysis.report.diagnosis_name, ""))
+        figures = [with_unit(number(each.mean()), unit) for each in groups]
         said = f"mean {outcome.noun} is {figures[0]}"
     against = f", against {figures[1]} in the other {len(rest):,}" if len(rest) else ""
     return f"Among {who}, {said}{against}."
@@ -450,33 +416,23 @@ def _typical(analysis: Analysis, kind: PatientKind) -> str:
         *model.importance_[model.background_].nlargest(_BACKGROUND).index,
     ]
     measured = analysis.recipe.original_units(explanation.measurements[names])
-    readings, members = [], np.zeros(len(measured), dtype=bool)
-    members[measured.index.get_indexer(kind.patients)] = True
+    readings, members = [], measured.index.isin(kind.patients)
     for name in names:
         known = cohort.fitted.to_numpy() & ~explanation.imputed[name].to_numpy()
-        column = measured[name].reset_index(drop=True)
-        if len(own := column[known & members]) >= _FEWEST_TYPICAL:
-            readings.append(_reading(analysis, name, own, column[known]))
+        both = own, _ = measured[name][known & members], measured[name][known]
+        if len(own) < _FEWEST_TYPICAL:
+            continue
+        if is_category(model, name):
+            level = own.mode().iloc[0]
+            here, overall = (percent((each == level).mean()) for each in both)
+            here = f"= {isolate(spoken(analysis, name, level))} in {here}"
+        else:
+            medians = (each.median() for each in both)
+            here, overall = (number(round(m)) if abs(m) >= 100 else roughly(m) for m in medians)
+            here = with_unit(here, isolate(analysis.recipe.units.get(name, "")))
+        label = isolate(in_sentence(part_label(analysis, name)))
+        readings.append(f"{label} {here} (cohort {overall})")
     return f"Typically {'; '.join(readings)}." if readings else ""
-
-
-def _reading(analysis: Analysis, name: str, own: pd.Series, everyone: pd.Series) -> str:
-    label = isolate(in_sentence(part_label(analysis, name)))
-    if is_category(analysis.model, name):
-        level = own.mode().iloc[0]
-        here, overall = (percent((each == level).mean()) for each in (own, everyone))
-        said = isolate(spoken(analysis, name, level))
-        return f"{label} = {said} in {here} (cohort {overall})"
-    here, overall = (_rounded(each.median()) for each in (own, everyone))
-    return f"{label} {_amount(analysis, name, here)} (cohort {overall})"
-
-
-def _rounded(amount: float) -> str:
-    return number(round(amount)) if abs(amount) >= 100 else roughly(amount)
-
-
-def _amount(analysis: Analysis, name: str, amount: str) -> str:
-    return with_unit(amount, isolate(analysis.recipe.units.get(name, "")))
 
 
 def _caveat(analysis: Analysis, kind: PatientKind) -> str:
@@ -498,11 +454,3 @@ def _caveat(analysis: Analysis, kind: PatientKind) -> str:
         return f"Nothing measured stands out{beyond}{missed}. Their cause may not be in this table."
     rest = f" For the rest, no measured cause stands out{beyond}{missed}." * (outside < kind.size)
     return f"For {outside:,}, signs point to a cause that is not in this table.{rest}"
-
-
-def _example(analysis: Analysis, kind: PatientKind) -> str:
-    """The middle patient by the size of the cause: a firm one, fully measured, if there is one."""
-    patients = kind.patients[: kind.firm or None]
-    complete = ~rows_of(analysis)[1].imputed.loc[patients].any(axis=1).to_numpy()
-    patients = patients[complete] if complete.any() else patients
-    return str(patients[len(patients) // 2])

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import networkx as nx
 
@@ -24,23 +24,17 @@ _REASONS = {
     "budget reached": "The search reached its limit on work before it could separate them.",
 }
 _FAINT = "The pair alone does not show it clearly, but a hidden cause of both would fit the data."
-_BASES = {
-    "background": "as background",
-    "yours": "by your word",
-    "map": "by the map",
-    "data": "by the data",
-}
 _GROUNDS = {
-    "background": "They are related, and background comes first. That is an assumption.",
-    "yours": "You said that the first comes first. That is an assumption.",
-    "map": "They are related, and the map of this table puts the first one first.",
-    "data": "The data fit this direction, and not its reverse.",
+    "background": ("as background", "They are related, and background is assumed to come first."),
+    "yours": ("by your word", "You said that the first comes first. That is an assumption."),
+    "map": ("by the map", "They are related, and the map of this table puts the first one first."),
+    "data": ("by the data", "The data fit this direction, and not its reverse."),
 }
 _STRENGTHS = ((0.6, "Very strong"), (0.3, "Strong"), (0.15, "Moderate"), (0.0, "Weak"))
 
 MOST_LINES, _MOST_MARKS, _MOST_ROWS = 15, 24, 18
 """A reader can follow this many lines at once, between this many marks in a ring or in a column."""
-
+UNDECLARED = ("found", "grouped")
 _SMALL = 12
 
 
@@ -62,9 +56,8 @@ def graph_headline(model: EEL) -> str:
     if 2 * grouped >= total - causal:
         share = "All" if grouped == total else f"{grouped} of"
         return f"{share} {total} variables fall into {counted(len(model.groups_), 'group')}."
-    if causal == 0:
-        return f"All {total} variables have links that the data leave open."
-    return f"{total - causal} of {total} variables have links that the data leave open."
+    share = f"{total - causal} of" if causal else "All"
+    return f"{share} {total} variables have links that the data leave open."
 
 
 def graph_details(model: EEL) -> str:
@@ -75,22 +68,15 @@ def graph_details(model: EEL) -> str:
     if not model.graph_.number_of_edges():
         return f"Once the known causes of each are allowed for, no two still move together.{absent}"
     groups = "A group counts as one cause. " * bool(model.groups_)
-    return (
-        f"{groups}A line means that either may cause the other, or a hidden cause may drive both."
-        f"{absent}"
-    )
+    lines = "A line means that either may cause the other, or a hidden cause may drive both."
+    return groups + lines + absent
 
 
 def directions_headline(model: EEL) -> str:
     bases = Counter(basis for *_, basis in model.causes_.edges(data="basis"))
-    total = bases.total()
-    if not total:
+    if not bases:
         return "No direction of cause and effect is settled."
-    directions = f"{counted(total, 'direction')} {'is' if total == 1 else 'are'}"
-    if not bases["order"]:
-        return f"{directions} shown by the data."
-    if not bases["data"]:
-        return f"{directions} assumed from what comes first. The data show none."
+    directions = counted(bases.total(), "direction")
     return f"{directions} settled: {bases['data']:,} by the data, {bases['order']:,} by assumption."
 
 
@@ -103,15 +89,14 @@ def directions_details(model: EEL) -> str:
 
 def direction_sources(model: EEL) -> dict[tuple[str, str], str]:
     """Who settled each asserted direction: "background", "yours", "map" or "data"."""
-    by_map = ordered_by_map(model)
-
-    def source(cause: str, effect: str) -> str:
-        if cause in model.background_:
-            return "background"
-        return "map" if (cause, effect) in by_map else "yours"
-
-    edges = model.causes_.edges(data="basis")
-    return {(a, b): basis if basis == "data" else source(a, b) for a, b, basis in edges}
+    by_map, sources = ordered_by_map(model), {}
+    for cause, effect, basis in model.causes_.edges(data="basis"):
+        if basis != "data" and cause in model.background_:
+            basis = "background"
+        elif basis != "data":
+            basis = "map" if (cause, effect) in by_map else "yours"
+        sources[cause, effect] = basis
+    return sources
 
 
 def ordered_by_map(model: EEL) -> set[tuple[str, str]]:
@@ -176,7 +161,7 @@ def link_evidence(analysis: Analysis, first: str, second: str) -> list[tuple[str
 def direction_evidence(analysis: Analysis, cause: str, effect: str) -> list[tuple[str, str]]:
     """What an arrow rests on."""
     source, found = direction_sources(analysis.model)[cause, effect], analysis.model.map_
-    why = _GROUNDS[source]
+    why = _GROUNDS[source][1]
     if found and source == "map":
         reasons = {(each.cause, each.effect): each.reason for each in found.connections}
         default = "A known cause goes before a column of unknown role, if no arrow says otherwise."
@@ -188,9 +173,7 @@ def direction_evidence(analysis: Analysis, cause: str, effect: str) -> list[tupl
 
 def variable_evidence(analysis: Analysis, name: str) -> list[tuple[str, str]]:
     """Whether a variable can be a cause, and what is known to cause it."""
-    model = analysis.model
-    facts = [_standing(analysis, name)]
-    found = model.map_
+    model, found, facts = analysis.model, analysis.model.map_, [_standing(analysis, name)]
     if found and name in found and name not in model.background_:
         facts.append((f"Role: {found[name].role}", found[name].reason))
     if (group := group_of(model, name)) is not None:
@@ -219,10 +202,8 @@ def _standing(analysis: Analysis, name: str) -> tuple[str, str]:
     if name in model.background_:
         return "Background", "Nothing measured can cause it, and it is never named as the cause."
     if name in model.computed_:
-        return (
-            "Computed",
-            f"It follows from {labelled(analysis, model.computed_[name])}, so adds nothing.",
-        )
+        parts = labelled(analysis, model.computed_[name])
+        return "Computed", f"It follows from {parts}, so adds nothing."
     others = labelled(analysis, linked_to(model, name), 4)
     if name in lacks_basis(model):
         link = f"It is linked to {others}, and" if others else "It has no open link, but"
@@ -235,9 +216,10 @@ def _standing(analysis: Analysis, name: str) -> tuple[str, str]:
 
 
 def _causes(analysis: Analysis, name: str) -> str:
-    sources, causes = direction_sources(analysis.model), analysis.model.causes_.pred[name]
-    found = {why: [c for c in causes if sources[c, name] == key] for key, why in _BASES.items()}
-    known = [f"{labelled(analysis, each, 12)}, {why}" for why, each in found.items() if each]
+    sources, known = direction_sources(analysis.model), []
+    for source, (why, _) in _GROUNDS.items():
+        if causes := [c for c in analysis.model.causes_.pred[name] if sources[c, name] == source]:
+            known.append(f"{labelled(analysis, causes, 12)}, {why}")
     return f"{'; '.join(known)}." if known else "None is established."
 
 
@@ -283,7 +265,10 @@ class GraphView:
 
 
 def graph_view(model: EEL, wanted: Wanted) -> GraphView:
-    opened = _first_opened(model) if wanted.opened is None else wanted.opened
+    if (opened := wanted.opened) is None:
+        # Folding a small graph would hide its few links, and make it no easier to read.
+        small = max(len(model.variables_), model.graph_.number_of_edges()) <= _SMALL
+        opened = frozenset(model.groups_ if small else ())
     marks = _marks(model, model.groups_ if wanted.around else opened)
     lines, folded = _lines(model, wanted, marks)
     if wanted.around:
@@ -294,9 +279,8 @@ def graph_view(model: EEL, wanted: Wanted) -> GraphView:
         shown, hidden = lines[:most], lines[most:]
     else:
         least = _first_least(model, wanted) if wanted.least is None else wanted.least
-        weak = [line.strength < least and line.kind in ("found", "grouped") for line in lines]
-        shown = [line for line, hide in zip(lines, weak, strict=True) if not hide]
-        hidden = [line for line, hide in zip(lines, weak, strict=True) if hide]
+        hidden = [line for line in lines if line.kind in UNDECLARED and line.strength < least]
+        shown = [line for line in lines if line.kind not in UNDECLARED or line.strength >= least]
     return GraphView(wanted, marks, opened, tuple(shown), tuple(hidden), folded, least)
 
 
@@ -307,20 +291,14 @@ def tally(view: GraphView) -> str:
     total = shown + hidden + view.folded
     if not total:
         return f"It has no {noun}s." if view.wanted.around else f"There are no {noun}s."
+    merged = counted(len(view.lines), "arrow" if view.wanted.directions else "line")
     parts = [f"{shown:,} drawn"] if 0 < shown < total else []
     if shown > len(view.lines):
-        merged = counted(len(view.lines), "arrow" if view.wanted.directions else "line")
         parts = [f"{shown:,} drawn as {merged}"]
     parts += [f"{view.folded:,} inside groups"] * bool(view.folded)
     why = "" if view.wanted.directions else f" (weaker than {view.least:.2f})"
     parts.append(f"{hidden:,} hidden{why}" if hidden else "none hidden")
     return f"{counted(total, noun)}: {', '.join(parts)}."
-
-
-def _first_opened(model: EEL) -> frozenset[str]:
-    """Folding a small graph would hide its few links, and make it no easier to read."""
-    small = max(len(model.variables_), model.graph_.number_of_edges()) <= _SMALL
-    return frozenset(model.groups_ if small else ())
 
 
 def _first_least(model: EEL, wanted: Wanted) -> float:
@@ -358,16 +336,14 @@ def _marks(model: EEL, opened: Iterable[str]) -> dict[str, tuple[str, ...]]:
     for group in {*opened, *single}:
         marks |= {name: (name,) for name in marks.pop(group)}
     ranked = sorted(marks, key=lambda mark: (-sum(map(weight.get, sorted(marks[mark]))), mark))
-    return {
-        mark: tuple(sorted(marks[mark], key=lambda name: (-weight[name], name))) for mark in ranked
-    }
+    return {mark: tuple(sorted(marks[mark], key=lambda n: (-weight[n], n))) for mark in ranked}
 
 
 def _lines(model: EEL, wanted: Wanted, marks: dict[str, tuple[str, ...]]) -> tuple[list[Line], int]:
     """The lines between marks, strongest first, and the count of edges inside marks."""
     mark_of = {name: mark for mark, names in marks.items() for name in names}
     edges = _directions(model) if wanted.directions else _links(model)
-    merged: dict[tuple[tuple[str, str], str], list[tuple[float, tuple[str, str]]]] = {}
+    lines: dict[tuple[tuple[str, str], str], Line] = {}
     folded = 0
     for pair, strength, kind in sorted(edges, key=lambda edge: (-edge[1], edge[0])):
         if wanted.around and wanted.around not in pair:
@@ -377,22 +353,15 @@ def _lines(model: EEL, wanted: Wanted, marks: dict[str, tuple[str, ...]]) -> tup
             folded += 1
             continue
         ends = (first, second) if wanted.directions or first < second else (second, first)
-        merged.setdefault((ends, kind), []).append((strength, pair))
-    lines = [
-        Line(ends, tuple(pair for _, pair in each), each[0][0], kind)
-        for (ends, kind), each in merged.items()
-    ]
-    return lines, folded
+        line = lines.get((ends, kind), Line(ends, (), strength, kind))
+        lines[ends, kind] = replace(line, pairs=(*line.pairs, pair))
+    return list(lines.values()), folded
 
 
 def _links(model: EEL) -> Iterable[tuple[tuple[str, str], float, str]]:
-    group_by_name = {name: group for group, members in model.groups_.items() for name in members}
+    group = {name: part for part, members in members_by_part(model).items() for name in members}
     for first, second, edge in model.graph_.edges(data=True):
-        kind = (
-            "grouped"
-            if first in group_by_name and group_by_name[first] == group_by_name.get(second)
-            else "found"
-        )
+        kind = "grouped" if group[first] == group[second] else "found"
         if edge["reason"] == "declared":
             kind = "agreed" if edge["supported"] else "unseen"
         yield (min(first, second), max(first, second)), edge["strength"], kind

@@ -8,7 +8,6 @@ from eel_core.answers.wording import in_sentence, listed, p_value
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
 from eel_core.knowledge.clinical import CREDIT
-from eel_core.knowledge.implications import Independence
 from eel_core.knowledge.roles import BESIDE_THE_FIT
 from eel_core.knowledge.table_map import TableMap
 
@@ -47,10 +46,7 @@ def outcome_sentence(found: TableMap) -> str:
         return "The clinical map is off: you vouch that each candidate may cause the outcome."
     if found.finding:
         return f"The clinical map takes {outcome} for {in_sentence(found.finding)}."
-    return (
-        f"The clinical map does not recognise {outcome}, so it cannot tell its causes "
-        "from its signs."
-    )
+    return f"The clinical map does not recognise {outcome}, so cannot tell its causes from signs."
 
 
 def beside_sentences(analysis: Analysis) -> list[str]:
@@ -79,21 +75,13 @@ def no_candidate_sentence(analysis: Analysis) -> str:
 
 def column_table(analysis: Analysis) -> pd.DataFrame:
     """Each column's place on the map as plain text, by role. Empty without a map."""
-    found = analysis.model.map_
-    placements = sorted(
-        found.placements if found else (), key=lambda p: [*ROLE_WORDS].index(p.role)
-    )
-    rows = [
-        (
-            analysis.recipe.label(each.name),
-            each.match.name if each.match else "",
-            each.role,
-            # Background may have been proposed by its name, and only accepted by the user.
-            "" if each.role == "background" else _SOURCES[each.source],
-            each.reason,
-        )
-        for each in placements
-    ]
+    found, rows = analysis.model.map_, []
+    for each in found.placements if found else ():
+        # Background may have been proposed by its name, and only accepted by the user.
+        source = "" if each.role == "background" else _SOURCES[each.source]
+        meaning = each.match.name if each.match else ""
+        rows.append((analysis.recipe.label(each.name), meaning, each.role, source, each.reason))
+    rows.sort(key=lambda row: [*ROLE_WORDS].index(row[2]))
     return pd.DataFrame(rows, columns=["Column", "Recognised as", "Role", "Said by", "Reason"])
 
 
@@ -105,18 +93,15 @@ def graph_test_sentences(found: TableMap) -> list[str]:
         return ["No independence that your graph implies could be tested."]
     tested, denied = counted(test.tested, "independence"), len(test.denied) or "none"
     sentences = [f"Your graph was tested on {tested} that it implies. The data deny {denied}."]
-    sentences += map(_denial, test.denied[:_MOST_DENIED])
+    for each in test.denied[:_MOST_DENIED]:
+        given = f" among patients alike in {listed(each.given, 6)}" if each.given else ""
+        sentences.append(
+            f"{isolate(each.first)} and {isolate(each.second)} are related{given} "
+            f"(correlation {each.correlation:.2f}, {p_value(each.p_value)})."
+        )
     if more := len(test.denied[_MOST_DENIED:]):
         sentences.append(f"The file summary.json lists the other {more:,}.")
     return sentences
-
-
-def _denial(denied: Independence) -> str:
-    given = f" among patients alike in {listed(denied.given, 6)}" if denied.given else ""
-    return (
-        f"{isolate(denied.first)} and {isolate(denied.second)} are related{given} "
-        f"(correlation {denied.correlation:.2f}, {p_value(denied.p_value)})."
-    )
 
 
 def unanswered(analysis: Analysis) -> list[str]:

@@ -1,7 +1,7 @@
 """How an analysis was made, in plain text that quotes no patient: for reports and workbooks."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from zlib import crc32
 
 from eel_core import __version__
 from eel_core.analysis import Analysis
@@ -18,7 +18,7 @@ from eel_core.extraction.flexible.relations import FEWEST_TO_ASSERT
 from eel_core.knowledge.clinical import CREDIT
 from eel_core.knowledge.dagitty import read_dagitty
 from eel_core.knowledge.declarations import NOTHING
-from eel_core.knowledge.implications import SMALLEST_CORRELATION, GraphTest
+from eel_core.knowledge.implications import SMALLEST_CORRELATION
 from eel_core.knowledge.roles import BESIDE_THE_FIT
 from eel_core.knowledge.table_map import TableMap
 
@@ -26,57 +26,22 @@ RESEARCH_ONLY = "Results rest on assumptions. They are for research, not diagnos
 
 _MOST_NAMED, _MOST_DECLARED = 12, 60
 _PAPER = "Strobl and Lasko, Sample-Specific Root Causal Inference with Latent Variables"
-_AVERAGED = ", averaged over subsets of the measurements under a spike-and-slab prior"
-_COX = "Cox's proportional hazards regression with Efron's handling of ties"
-_LINEAR = "linear, acyclic relations with non-Gaussian errors"
-_WITH_REMAINDER = "Shapley values of the inducing terms and a remainder shared by linked terms"
-
-
-@dataclass(frozen=True)
-class _Method:
-    """A method in a paper's words."""
-
-    assumes: str
-    search: str
-    logistic: str
-    continuous: str
-    division: str
-    cox: str = ""
-
-
-_METHODS = {
-    "published": _Method(
-        assumes=_LINEAR,
-        search="Inducing terms were extracted by the published search, with Hoeffding's D as the "
-        "test of independence",
-        logistic="logistic regression",
-        continuous="least squares",
-        division=_WITH_REMAINDER,
-    ),
-    "refined": _Method(
-        assumes=_LINEAR,
-        search="Inducing terms were extracted by the software's refinement of the published "
-        "search, which uses a moment test of independence, takes the best-supported step first, "
-        "accepts a direction only where the reverse is rejected, and links a cause to its effect "
-        "where a hidden common cause fits about as well",
-        logistic="logistic regression" + _AVERAGED,
-        continuous="linear regression" + _AVERAGED,
-        cox=_COX + _AVERAGED,
-        division=_WITH_REMAINDER,
-    ),
-    "flexible": _Method(
-        assumes="acyclic relations in which the effects of causes, which may be curved, add up",
-        search="The software's flexible extension modelled each measurement or category as a "
-        "function of its causes and a disturbance. It asserted a direction only where the known "
-        "order or tests of independence supported it, and left other relations as open links",
-        logistic="additive logistic regression, with curves where the data supported them",
-        continuous="additive regression, with curves where the data supported them",
-        cox=_COX + ", additive, with curves where the data supported them",
-        division="Shapley values of the disturbances, averaged over sampled explanations of the "
-        "open links (either direction, or a hidden common cause)",
-    ),
+_SEARCHES = {
+    "published": "Inducing terms were extracted by the published search, with Hoeffding's D as the "
+    "test of independence",
+    "refined": "Inducing terms were extracted by the software's refinement of the published "
+    "search, which uses a moment test of independence, takes the best-supported step first, "
+    "accepts a direction only where the reverse is rejected, and links a cause to its effect "
+    "where a hidden common cause fits about as well",
+    "flexible": "The software's flexible extension modelled each measurement or category as a "
+    "function of its causes and a disturbance. It asserted a direction only where the known "
+    "order or tests of independence supported it, and left other relations as open links",
 }
-_LIMITS = {"limit": "the limit", "half": "half the limit", "missing": "missing"}
+_LIMITS = {"half": "half the limit", "missing": "missing"}
+_REGRESSIONS = {
+    "refined": ", averaged over subsets of the measurements under a spike-and-slab prior",
+    "flexible": ", made additive, with curves where the data supported them",
+}
 
 
 def shareable_warnings(analysis: Analysis) -> list[str]:
@@ -93,65 +58,49 @@ def sources(analysis: Analysis) -> list[str]:
 def settings(analysis: Analysis) -> list[tuple[str, str]]:
     """What was analysed and every choice that was made, as headings and values."""
     model, report, roles = analysis.model, analysis.report, analysis.settings.cohort
-    scale, outcome = analysis.scale, isolate(report.diagnosis_name)
+    found, own, outcome = model.map_, analysis.settings.knowledge, isolate(report.diagnosis_name)
     if is_continuous(analysis):
         outcome += " (continuous)"
     elif roles.disease:
-        outcome += f" ({'event' if scale.kind.is_timed else 'disease'}: {_names(roles.disease)})"
-    reading = analysis.settings.to_dict()["reading"]
-    method = model.method_ + " (chosen automatically)" * (model.method != model.method_)
-    found, own = model.map_, analysis.settings.knowledge
+        outcome += f" = {' or '.join(map(isolate, roles.disease))}"
+    edition, reading = found.edition if found else "", analysis.settings.to_dict()["reading"]
     named = dict(found.groups if found else ()) | dict(model.groups or {})
-    edition, finding = "not used", ""
-    if found and found.edition:
-        edition, finding = f"edition {found.edition}. {CREDIT}", found.finding or "not recognised"
-    rows = [
-        ("Table", report.source_name),
-        (scale.words.target.capitalize(), outcome),
-        ("Time", isolate(report.time_name)),
-        ("Risks", scale.by.strip()),
-        ("Method", f"{method}, alpha {model.alpha_:g}, seed {model.random_state}"),
-        ("Largest set partialled out", str(model.max_set_size or "")),
-        ("Clinical map", edition),
-        ("Outcome taken for", finding),
-        ("Matches given", "; ".join(f"{isolate(a)}: {isolate(b)}" for a, b in own.matches)),
-        ("Roles given", "; ".join(f"{isolate(name)}: {role}" for name, role in own.roles)),
-        ("Arrows required", "; ".join(_arrows(own.arrows))),
-        ("Arrows forbidden", "; ".join(_arrows(own.forbidden))),
-        ("Graph given", _graph(own.graph) if own.graph else ""),
-        ("Background", _names(model.background_)),
-        ("Order", ", then ".join(f"({_names(stage)})" for stage in model.order or ())),
-        ("Named groups", "; ".join(f"{isolate(n)}: {_names(v)}" for n, v in named.items())),
-        ("Suspected hidden causes", "; ".join(map(_names, model.suspected or ()))),
-        ("Treated as latent", _names(model.unmeasured or ())),
-        ("Missing values", "imputed" if roles.missing == "impute" else "complete rows only"),
-        ("Missing codes", "; ".join(f"{isolate(c)}: {_names(v)}" for c, v in roles.missing_codes)),
-        ("Laboratory limits read as", _LIMITS[roles.limits] if roles.limits != "limit" else ""),
-        ("Log-transformed", _names(analysis.recipe.log_shifts)),
-        ("Repeated rows", "dropped" if roles.duplicates == "drop" else ""),
-        ("Read with", ", ".join(f"{k} {v!r}" for k, v in reading.items() if v not in (None, []))),
-        ("Checksum", report.checksum),
-    ]
-    return [(heading, value) for heading, value in rows if value]
+    rows = {
+        "Table": report.source_name,
+        "Outcome": outcome,
+        "Time": isolate(report.time_name),
+        "Risks": analysis.scale.by.strip(),
+        "Method": model.method_ + " (chosen automatically)" * (model.method != model.method_),
+        "Alpha": f"{model.alpha_:g}",
+        "Seed": str(model.random_state),
+        "Largest set partialled out": "" if model.max_set_size is None else str(model.max_set_size),
+        "Clinical map": f"edition {edition}" if edition else "off",
+        "Outcome taken for": (found.finding or "not recognised") if found and edition else "",
+        "Your matches": _each(f"{isolate(name)}: {isolate(said)}" for name, said in own.matches),
+        "Your roles": _each(f"{isolate(name)}: {role}" for name, role in own.roles),
+        "Arrows added": _each(_arrows(own.arrows)),
+        "Arrows forbidden": _each(_arrows(own.forbidden)),
+        "Your graph": own.graph and f"checksum {crc32(own.graph.encode(errors='replace')):08x}",
+        "Background": _names(model.background_),
+        "What comes first": "; then ".join(map(_names, model.order or ())),
+        "Groups": _each(f"{isolate(name)} ({_names(each)})" for name, each in named.items()),
+        "Suspected hidden causes": _each(map(_names, model.suspected or ())),
+        "Treated as latent": _names(model.unmeasured or ()),
+        "Missing values": "imputed" if roles.missing == "impute" else "complete rows only",
+        "Missing codes": _each(f"{isolate(name)}: {_names(v)}" for name, v in roles.missing_codes),
+        "Laboratory limits read as": _LIMITS.get(roles.limits, ""),
+        "Log-transformed": _names(analysis.recipe.log_shifts),
+        "Repeated rows": "dropped" if roles.duplicates == "drop" else "",
+        "Read with": ", ".join(f"{k} {v!r}" for k, v in reading.items() if v not in (None, [])),
+        "Checksum": report.checksum,
+    }
+    return [(heading, value) for heading, value in rows.items() if value]
 
 
 def methods_paragraph(analysis: Analysis) -> str:
     """What a paper's methods section needs to say about this analysis."""
-    return " ".join(
-        [
-            *_data(analysis),
-            *_knowledge(analysis),
-            *_timing(analysis),
-            "Patient-specific root causes were estimated by Extract Errors with Latents "
-            f"({_PAPER}), as independently implemented in EEL dashboard {__version__}. The method "
-            f"assumes {_METHODS[analysis.model.method_].assumes}, and allows unmeasured "
-            "confounders.",
-            *_search(analysis),
-            *_attribution(analysis),
-            *_checks(analysis),
-            *_further_checks(analysis),
-        ]
-    )
+    parts = _data, _knowledge, _timing, _search, _attribution, _checks
+    return " ".join(sentence for part in parts for sentence in part(analysis))
 
 
 def fitted(analysis: Analysis) -> str:
@@ -188,10 +137,7 @@ def _knowledge(analysis: Analysis) -> Iterator[str]:
         )
         yield outcome_sentence(found)
     else:
-        yield (
-            "No clinical map was used: unless stated otherwise, every variable was assumed to come "
-            "before the outcome."
-        )
+        yield "No clinical map was used: by default, variables were assumed to precede the outcome."
     if found is None:
         return
     yield from _declarations(analysis, found)
@@ -268,17 +214,21 @@ def _declarations(analysis: Analysis, found: TableMap) -> Iterator[str]:
         if items:
             yield f"The analyst {verb} {listed(items, _MOST_DECLARED)}."
     if own.graph:
-        yield f"The analyst supplied a causal graph with {_graph(own.graph)}."
+        graph = read_dagitty(own.graph)
+        parts = {
+            "arrow": _arrows(graph.arrows),
+            "latent variable": graph.latent,
+            "bidirected edge": _arrows(graph.bidirected, "↔"),
+        }
+        drawn = [
+            f"{counted(len(each), noun)} ({listed(each, _MOST_DECLARED)})"
+            for noun, each in parts.items()
+            if each
+        ]
+        yield f"The analyst supplied a causal graph with {listed(drawn) or 'no arrows'}."
     if own.is_own and found.edition:
         yield "The analyst's declarations outranked the map."
-    yield from _test(found.graph_test)
-
-
-def _test(test: GraphTest | None) -> Iterator[str]:
-    if test is None:
-        return
-    if not test.tested:
-        yield "No independence that the graph implies could be tested."
+    if (test := found.graph_test) is None:
         return
     pairs = [f"{isolate(each.first)} with {isolate(each.second)}" for each in test.denied]
     denied = f"{len(pairs):,} ({listed(pairs, _MOST_NAMED)})" if pairs else "none"
@@ -329,10 +279,17 @@ def _timing(analysis: Analysis) -> Iterator[str]:
 def _search(analysis: Analysis) -> Iterator[str]:
     model = analysis.model
     limit = f"; sets of at most {model.max_set_size}" if model.max_set_size else ""
+    assumes = "acyclic relations in which the effects of causes, which may be curved, add up"
+    if model.linear_:
+        assumes = "linear, acyclic relations with non-Gaussian errors"
+    yield (
+        f"Patient-specific root causes were estimated by Extract Errors with Latents ({_PAPER}), "
+        f"as independently implemented in EEL dashboard {__version__}. The method assumes "
+        f"{assumes}, and allows unmeasured confounders."
+    )
     if model.method != model.method_:
         yield model.method_reason_
-    search = _METHODS[model.method_].search
-    yield f"{search} (alpha = {model.alpha_:g}{limit}; seed {model.random_state})."
+    yield f"{_SEARCHES[model.method_]} (alpha = {model.alpha_:g}{limit}; seed {model.random_state})."
     if model.background_:
         yield f"No measurement was allowed to cause {_some(model.background_)}."
     if model.order:
@@ -349,23 +306,25 @@ def _search(analysis: Analysis) -> Iterator[str]:
     if model.unmeasured:
         yield f"We withheld {_some(model.unmeasured)}, as if unmeasured."
     if model.budget_reached_:
-        yield (
-            f"The search stopped at its work budget, after {model.n_tests_:,} tests, and links "
-            "that it had not fully examined were kept."
-        )
+        yield f"The search stopped at its work budget, after {model.n_tests_:,} tests."
+        yield "Links that it had not fully examined were kept."
 
 
 def _attribution(analysis: Analysis) -> Iterator[str]:
-    model, continuous = analysis.model, is_continuous(analysis)
-    method = _METHODS[model.method_]
-    fit = f"The diagnosis was modelled by {method.logistic}"
-    if continuous:
-        fit = f"The outcome was modelled by {method.continuous}"
-    penalty = ", penalised because the classes were separable" if model.penalised_ else ""
-    total = "predicted outcome was" if continuous else "log-odds were"
-    if by := analysis.scale.by:
-        fit, total = f"Time to the event was modelled by {method.cox}", "log hazard ratio was"
-    yield f"{fit}{penalty}, and each patient's {total} divided into {method.division}."
+    model, by = analysis.model, analysis.scale.by
+    fit, total = "The diagnosis was modelled by logistic regression", "log-odds were"
+    if is_continuous(analysis):
+        fit, total = "The outcome was modelled by linear regression", "predicted outcome was"
+    elif by:
+        fit = "Time to the event was modelled by Cox's proportional hazards regression"
+        fit, total = f"{fit} with Efron's handling of ties", "log hazard ratio was"
+    fit += _REGRESSIONS.get(model.method_, "")
+    fit += ", penalised because the classes were separable" * bool(model.penalised_)
+    parts = "the inducing terms and a remainder shared by linked terms"
+    if not model.linear_:
+        parts = "the disturbances, averaged over sampled explanations of the open links"
+        parts += " (either direction, or a hidden common cause)"
+    yield f"{fit}, and each patient's {total} divided into Shapley values of {parts}."
     if by:
         yield f"Risks{by} came from the baseline cumulative hazard, with no competing risks."
     if not has_candidates(analysis):
@@ -407,9 +366,6 @@ def _checks(analysis: Analysis) -> Iterator[str]:
             f"analysis on subsamples of {stability.subsample_size:,} patients, drawn without "
             "replacement."
         )
-
-
-def _further_checks(analysis: Analysis) -> Iterator[str]:
     if found := analysis.validation:
         yield design_sentence(analysis, found)
         if found.design != "table":
@@ -426,27 +382,17 @@ def _further_checks(analysis: Analysis) -> Iterator[str]:
         yield f"The analysis was repeated without the declared {dropped}."
 
 
-def _graph(text: str) -> str:
-    graph = read_dagitty(text)
-    parts = {
-        "arrow": _arrows(graph.arrows),
-        "latent variable": graph.latent,
-        "bidirected edge": _arrows(graph.bidirected, "↔"),
-    }
-    said = [
-        f"{counted(len(items), noun)} ({listed(items, _MOST_DECLARED)})"
-        for noun, items in parts.items()
-        if items
-    ]
-    return listed(said) or "no arrows"
-
-
 def _arrows(pairs: Iterable[tuple[str, str]], mark: str = "→") -> list[str]:
     return [f"{isolate(first)} {mark} {isolate(second)}" for first, second in pairs]
 
 
 def _names(names: Iterable[str]) -> str:
-    return ", ".join(map(isolate, names))
+    return ", ".join(sorted(map(isolate, names)))
+
+
+def _each(items: Iterable[str]) -> str:
+    """Sorted, so that the order in which they were given is no difference between two runs."""
+    return "; ".join(sorted(items))
 
 
 def _some(names: Sequence[str]) -> str:

@@ -1,9 +1,9 @@
 """One patient's route from root causes through the measurements to the outcome."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import combinations, pairwise
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
 
 import networkx as nx
 import pandas as pd
@@ -12,6 +12,7 @@ from eel_core.analysis import Analysis
 from eel_core.answers.graph import ordered_by_map
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
 from eel_core.answers.patient.beside import is_plural
+from eel_core.answers.patient.sentences import headline
 from eel_core.answers.wording import capitalised, in_sentence
 from eel_core.basics.text import isolate
 from eel_core.estimator.explanation import Explanation
@@ -24,18 +25,15 @@ Step = tuple[str, str | None]
 _MOST_BOXES, _LONGEST = 6, 4
 _MOST_ROOTS, _MOST_STEPS, _ROUTES_FROM_A_ROOT = 4, 11, 8
 _SMALL_ROOT, _SMALL_ROUTE = 0.15, 0.06  # of the largest bar
-
 MAP = "map"
 """A band's basis where the order came from the clinical map, and not from the user."""
-
 _FAINT = 0.01  # of the largest bar: flows below it are never routes
 _MOSTLY, _WHOLLY = 0.5, 0.9
 _LISTED = 3
 _NOTES = {
     ORDER: "The step from {} to {} rests on the assumed order, not on the data.",
     MAP: "The step from {} to {} rests on an order assumed from the clinical map, not on the data.",
-    OPEN: "The link from {} to {} is unsettled: it may run either way, or come from a hidden "
-    "cause.",
+    OPEN: "The link from {} to {} is unsettled: it may run either way, or have a hidden cause.",
 }
 
 
@@ -77,7 +75,7 @@ def _choose(
     largest = max(map(abs, bars.values()))
     ranked = sorted(bars, key=lambda name: (name != lead, -abs(bars[name])))
     roots = [lead, *(n for n in ranked[1:_MOST_ROOTS] if abs(bars[n]) > _SMALL_ROOT * largest)]
-    routes = {name: _widest_routes(name, flows.get(name, {})) for name in roots}
+    routes = {name: _widest_routes(name, flows[name]) for name in roots}
     graph = nx.DiGraph()
     graph.add_nodes_from(roots)
     wanted = [each for name in roots for each in routes[name]]
@@ -86,16 +84,10 @@ def _choose(
         scale = abs(bars[lead]) if route.stops[0] == lead else largest
         if abs(route.value) > _SMALL_ROUTE * scale and _fits(graph, route.stops):
             nx.add_path(graph, route.stops)
-    for name in graph:
-        if name not in routes:
-            routes[name] = _widest_routes(name, flows.get(name, {}))
+    routes |= {name: _widest_routes(name, flows[name]) for name in graph if name not in routes}
     boxes = list(nx.lexicographical_topological_sort(graph, key=ranked.index))
-    drawn = [
-        route
-        for name in boxes
-        for route in routes[name]
-        if all(graph.has_edge(*pair) for pair in pairwise(route.stops))
-    ]
+    every = (route for name in boxes for route in routes[name])
+    drawn = [route for route in every if nx.is_path(graph, route.stops)]
     return boxes, sorted(drawn, key=lambda each: -abs(each.value))
 
 
@@ -167,7 +159,6 @@ class Pathway:
     """
 
     answer: PatientAnswer
-    outcome: str
     boxes: tuple[Box, ...] = ()
     """Each comes after those that lead to it."""
     bands: tuple[Band, ...] = ()
@@ -184,61 +175,52 @@ class Pathway:
 def read_pathway(analysis: Analysis, explanation: Explanation, answer: PatientAnswer) -> Pathway:
     """Background is the starting point, so nothing that it sends is drawn."""
     parts = {part.name: part for part in answer.beyond}
-    bars, outcome = {name: part.value for name, part in parts.items()}, answer.outcome.noun
+    bars = {name: part.value for name, part in parts.items()}
     largest = max(map(abs, bars.values()), default=0.0)
     if not answer.predictive or largest <= answer.answer_size:
-        return Pathway(answer, outcome)
+        return Pathway(answer)
     part_of = {each.name: name for name, part in parts.items() for each in part.variables}
     table = analysis.model.pathway(explanation.measurements.loc[[answer.patient_id]])
-    table = _folded(_with_map_basis(analysis, table), part_of)
+    table = _folded(table, part_of, ordered_by_map(analysis.model))
     flows: dict[str, dict[Step, float]] = defaultdict(dict)
     sums = table.groupby(["root", "source", "target"], dropna=False)["value"].sum()
     for (root, source, target), value in sums[sums.abs() > _FAINT**2 * largest].items():
         flows[root][source, None if pd.isna(target) else target] = value
-    lead = max(bars, key=lambda name: abs(bars[name]))
-    if answer.cause is not None and answer.verdict != "none":
-        lead = answer.cause.name
+    lead = answer.named.name if answer.named else max(bars, key=lambda name: abs(bars[name]))
     names, routes = _choose(bars, flows, lead)
     bands = _bands(table, {name: bars[name] for name in names}, routes)
-    joined = {frozenset((band.source, band.target)) for band in bands}
+    joined = [{band.source, band.target} for band in bands]
+    links = [(a, b) for a, b in combinations(names, 2) if b in map(part_of.get, parts[a].linked_to)]
     return Pathway(
         answer,
-        outcome,
         boxes=tuple(_box(answer, parts[name], table) for name in names),
         bands=bands,
         routes=tuple(routes),
         lead=lead,
         rest=answer.total - answer.start - sum(bars[name] for name in names),
-        links=tuple(
-            (first, second)
-            for first, second in combinations(names, 2)
-            if second in map(part_of.get, parts[first].linked_to)
-            and frozenset((first, second)) not in joined
-        ),
+        links=tuple(pair for pair in links if set(pair) not in joined),
     )
 
 
 def pathway_sentence(pathway: Pathway) -> str:
     """The main route, or why there is none."""
     answer, lead = pathway.answer, pathway.lead
-    if answer.reason is Reason.NO_CANDIDATE:
-        return "No candidate cause was measured, so there is no route to draw."
-    if not answer.predictive:
-        return f"These measurements do not predict {pathway.outcome}, so there is no route to draw."
-    if lead is None and answer.reason is Reason.NOT_IN_TABLE:
-        return "No measured cause stands out in this patient, so there is no route to draw."
     if lead is None:
-        return "Nothing stands out in this patient's measurements, so there is no route to draw."
+        why = "No measured cause stands out in this patient"
+        if answer.reason in (Reason.NO_CANDIDATE, Reason.NOT_PREDICTIVE):
+            why = headline(answer).removesuffix(".")
+        return f"{why}, so there is no route to draw."
     root = pathway.box(lead)
-    what = f"predicted {pathway.outcome}" if answer.continuous else f"risk of {pathway.outcome}"
+    what = f"{'predicted' if answer.continuous else 'risk of'} {answer.outcome.noun}"
     up, ending = root.value > 0, "" if root.plural else "s"
     if root.settled:
         effect = f"{'raise' if up else 'lower'}{ending} the {what}"
     else:
         effect = f"go{ending and 'es'} with a {'higher' if up else 'lower'} {what}"
+    subject = _said(root, capitalised)
     if answer.reason is Reason.NOT_IN_TABLE:
-        return f"Of what was measured, {_said(root)} {effect}{_how(pathway, root)}."
-    return f"{_said(root, first=True)} {effect}{_how(pathway, root)}."
+        subject = f"Of what was measured, {_said(root)}"
+    return f"{subject} {effect}{_how(pathway, root)}."
 
 
 def pathway_notes(pathway: Pathway) -> list[str]:
@@ -275,23 +257,17 @@ def _how(pathway: Pathway, root: Box) -> str:
     return f", {'mostly directly and ' * (direct > _MOSTLY)}partly through {through}"
 
 
-def _said(box: Box, first: bool = False) -> str:
-    label = capitalised(box.label) if first else in_sentence(box.label)
-    return f"{isolate(label)} ({isolate(box.reading)})"
+def _said(box: Box, case: Callable[[str], str] = in_sentence) -> str:
+    return f"{isolate(case(box.label))} ({isolate(box.reading)})"
 
 
-def _with_map_basis(analysis: Analysis, table: pd.DataFrame) -> pd.DataFrame:
-    by_map = ordered_by_map(analysis.model)
+def _folded(table: pd.DataFrame, part_of: dict[str, str], by_map: Collection[Step]) -> pd.DataFrame:
+    """The flows among parts. What stays inside a group is left out."""
     steps = zip(table["source"], table["target"], table["basis"], strict=True)
     bases = [MAP if basis == ORDER and (a, b) in by_map else basis for a, b, basis in steps]
-    return table.assign(basis=bases)
-
-
-def _folded(table: pd.DataFrame, part_of: dict[str, str]) -> pd.DataFrame:
-    """The flows among parts. What stays inside a group is left out."""
     ends = {end: table[end].map(part_of) for end in ("root", "source", "target")}
     members = {"member": table["source"], "entered": table["target"]}
-    table = table.assign(size=table["value"].abs(), **members, **ends)
+    table = table.assign(size=table["value"].abs(), basis=bases, **members, **ends)
     return table[table["root"].notna() & (table["source"] != table["target"])]
 
 
@@ -304,33 +280,27 @@ def _bands(table: pd.DataFrame, bars: dict[str, float], routes: list[Route]) -> 
             values[step] += route.value
     for name, value in left.items():
         values[name, None] += value
+    # Between groups, the basis is that of the members' steps that carry the most.
+    sizes = table.groupby(["source", "target", "basis"])["size"].sum()
     return tuple(
         Band(source, None, value, DIRECT, left[source])
         if target is None
-        else Band(source, target, value, _basis(table, source, target))
+        else Band(source, target, value, sizes[source, target].idxmax())
         for (source, target), value in values.items()
     )
-
-
-def _basis(table: pd.DataFrame, source: str, target: str) -> str:
-    """Between groups, that of the members' steps that carry the most."""
-    between = table[(table["source"] == source) & (table["target"] == target)]
-    return str(between.groupby("basis")["size"].sum().idxmax())
 
 
 def _box(answer: PatientAnswer, part: Contribution, table: pd.DataFrame) -> Box:
     passed = table[table["source"] == part.name].groupby("member")["value"].sum().abs()
     member = max(part.variables, key=lambda each: (passed.get(each.name, 0.0), abs(each.value)))
     member = part.telling or member
-    reading = member.reading + ", imputed" * member.imputed
-    box = Box(part.name, part.label, reading, part.value, answer.is_settled(part))
-    if not part.members:
-        return replace(box, plural=is_plural(part.label))
+    label, reading, passing = part.label, member.reading + ", imputed" * member.imputed, ""
+    if part.members:
+        entering = table[table["target"] == part.name].groupby("entered")["size"].sum()
+        if entering.get(member.name, 0.0) > _WHOLLY * entering.sum():
+            passing = f"{in_sentence(member.label)} ({reading})"
+        reading = f"{in_sentence(member.label)} {reading}"
     if not part.titled and len(part.members) > _LISTED:
-        box = replace(box, label=f"{member.label} and {len(part.members) - 1} related")
-    name = in_sentence(member.label)
-    entering = table[(table["target"] == part.name)].groupby("entered")["size"].sum()
-    is_alone = entering.get(member.name, 0.0) > _WHOLLY * entering.sum()
-    passing = f"{name} ({reading})" * bool(is_alone)
-    plural = not part.titled or is_plural(part.label)
-    return replace(box, reading=f"{name} {reading}", plural=plural, passing=passing)
+        label = f"{member.label} and {len(part.members) - 1} related"
+    plural = bool(part.members and not part.titled) or is_plural(part.label)
+    return Box(part.name, label, reading, part.value, answer.is_settled(part), plural, passing)

@@ -91,8 +91,7 @@ def representative(analysis: Analysis, explanation: Explanation) -> str:
     if len(causes):
         ranked = causes.loc[causes["cause"] == causes["cause"].mode().iloc[0], "value"]
     complete = ~explanation.imputed.loc[ranked.index].any(axis=1)
-    if complete.any():
-        ranked = ranked[complete]
+    ranked = ranked[complete] if complete.any() else ranked
     return str(ranked.sort_values(kind="stable").index[len(ranked) * 3 // 4])
 
 
@@ -108,20 +107,14 @@ def counterpart(analysis: Analysis, explanation: Explanation, answer: PatientAns
 def clear_cases(analysis: Analysis) -> dict[str, str]:
     """The id of a case for each cause that is firm in more than a few, the commonest first.
 
-    In that patient the cause stands alone, and nothing offsets it. The patient is
-    marked, but not the most extreme.
+    In that patient, marked but not the most extreme, the cause stands alone and nothing offsets it.
     """
     explanation, model = rows_of(analysis)[1], analysis.model
     answers = verdicts(analysis, explanation)
     firm = answers.loc[answers["firm"] & sides(analysis)[0], "cause"]
     values = explanation.values.loc[firm.index]
-    parts = pd.DataFrame(
-        {
-            name: values[list(members)].sum(axis=1)
-            for name, members in members_by_part(model).items()
-            if name not in model.background_
-        }
-    )
+    members = {n: each for n, each in members_by_part(model).items() if n not in model.background_}
+    parts = pd.DataFrame({name: values[list(each)].sum(axis=1) for name, each in members.items()})
     chosen = {}
     for cause, count in firm.value_counts().items():
         if count >= _FEWEST:

@@ -1,40 +1,33 @@
 """Any two runs, compared as far as their tables and outcomes allow."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, fields
-from zlib import crc32
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.analysis.validation import cause_label
+from eel_core.answers import methods
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.root_causes import is_continuous, is_predictive, rows_of, shown_causes
 from eel_core.answers.trust.reliance import lesser_changes
 from eel_core.answers.wording import listed, number, percent
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
-from eel_core.knowledge.dagitty import read_dagitty
-from eel_core.knowledge.declarations import Pairs
 from eel_core.trust import compare_runs
 from eel_core.trust.open_links import OpenLinks, Side
 
 _MOST_LISTED = 8
 _MOST_CHECKED = 2_000
-
-_NONE = "none"
-_SAID_APART = {"flexible", "background", "diagnosis", "disease"}
+_CHECKSUM_DIGITS = 8
+_IN_REPORTS = {"diagnosis", "disease", "outcome", "time", "background", "flexible", "missing"}
+_IN_REPORTS |= {"missing_codes", "limits", "log", "duplicates"}
 _TITLES = {
-    "outcome": "Kind of outcome",
     "ignore": "Left out",
     "measure": "Analysed despite a doubt",
-    "missing": "Missing values",
-    "log": "On a log scale",
     "blank": "Empty diagnosis",
     "dictionary": "Labels",
 }
-_CHECKSUM_DIGITS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,21 +75,20 @@ def _answer_label(analysis: Analysis, members: tuple[str, ...]) -> str:
 def _changes(
     first: Analysis, second: Analysis, patients: pd.Index
 ) -> tuple[str, list[str], pd.DataFrame]:
-    sentences, who = [], ""
-    if not _same_outcome(first, second):
+    sentences, who, runs = [], "", (first, second)
+    outcomes = {(run.report.diagnosis_name, *sorted(run.settings.cohort.disease)) for run in runs}
+    if len(outcomes) > 1 or is_continuous(first) != is_continuous(second):
         sentences.append("The runs have different outcomes, so the answers are to two questions.")
     elif not is_continuous(second) and len(cases := patients.intersection(_cases(second))):
         patients, who = cases, f" {outcome_name(second).having}"
-    old, new = _answers(first).loc[patients], _answers(second).loc[patients]
+    old, new = (shown_causes(run, rows_of(run)[1]).loc[patients] for run in runs)
     pairs = pd.Series(zip(old["variables"], new["variables"], strict=True)).value_counts()
-    rows = [
-        (_answer_label(first, was), _answer_label(second, now), count)
-        for (was, now), count in pairs.items()
-        if was != now and set(was).isdisjoint(now)
-    ]
-    regrouped = sum(
-        count for (was, now), count in pairs.items() if set(was) & set(now) and {*was} != {*now}
-    )
+    rows, regrouped = [], 0
+    for (was, now), count in pairs.items():
+        if set(was) & set(now):
+            regrouped += count * (set(was) != set(now))
+        elif was != now:
+            rows.append((_answer_label(first, was), _answer_label(second, now), count))
     changed, everyone = sum(count for *_, count in rows), counted(len(patients), "patient") + who
     headline = f"No answer changes among the {everyone}."
     if changed:
@@ -106,10 +98,6 @@ def _changes(
     return headline, sentences, pd.DataFrame(rows, columns=["first", "second", "patients"])
 
 
-def _answers(analysis: Analysis) -> pd.DataFrame:
-    return shown_causes(analysis, rows_of(analysis)[1])
-
-
 def _cases(analysis: Analysis) -> pd.Index:
     """Everyone, if the outcome is continuous."""
     diagnosis = rows_of(analysis)[0].diagnosis
@@ -117,17 +105,10 @@ def _cases(analysis: Analysis) -> pd.Index:
 
 
 def _shares(analysis: Analysis) -> pd.Series:
-    shares = _answers(analysis).loc[_cases(analysis), "variables"].value_counts(normalize=True)
+    given = shown_causes(analysis, rows_of(analysis)[1])
+    shares = given.loc[_cases(analysis), "variables"].value_counts(normalize=True)
     labels = [_answer_label(analysis, members) for members in shares.index]
     return shares.groupby(np.array(labels)).sum()
-
-
-def _same_outcome(first: Analysis, second: Analysis) -> bool:
-    one, other = (
-        (run.report.diagnosis_name, set(run.settings.cohort.disease), is_continuous(run))
-        for run in (first, second)
-    )
-    return one == other
 
 
 def _common_patients(first: Analysis, second: Analysis) -> pd.Index:
@@ -175,65 +156,22 @@ def _links(first: Analysis, second: Analysis) -> tuple[str, ...]:
 
 def differing_settings(first: Analysis, second: Analysis) -> pd.DataFrame:
     """One row for each setting that differs, as plain text in the columns `first` and `second`."""
-    runs = first, second
     table = pd.DataFrame({"first": _described(first), "second": _described(second)})
-    names, sums = table.loc["Table"], [run.report.checksum for run in runs]
-    if sums[0] == sums[1]:
-        table = table.drop("Table")
-    elif names.nunique() == 1:
-        table.loc["Table"] = [f"{names.iloc[0]} ({each[:_CHECKSUM_DIGITS]})" for each in sums]
+    if first.report.checksum == second.report.checksum:
+        table = table.drop("Table", errors="ignore")
+    table = table.fillna("").replace("", "none")
     return table[table["first"] != table["second"]]
 
 
 def _described(analysis: Analysis) -> dict[str, str]:
-    model, settings, report = analysis.model, analysis.settings, analysis.report
-    method, known, label = settings.method, settings.knowledge, analysis.recipe.label
-    places = {name: place for place, name in enumerate(analysis.recipe.columns)}
-
-    def names(members: Iterable[str]) -> str:
-        ordered = sorted(members, key=lambda name: places.get(name, -1))
-        return ", ".join(isolate(label(name)) for name in ordered)
-
-    disease = " or ".join(settings.cohort.disease)
-
-    def arrows(pairs: Pairs) -> str:
-        return "; ".join(sorted(f"{names([a])} → {names([b])}" for a, b in pairs))
-
-    def said(pairs: Pairs) -> str:
-        return "; ".join(sorted(f"{names([name])}: {value}" for name, value in pairs))
-
-    described = {
-        "Table": report.source_name,
-        "Outcome": label(report.diagnosis_name) + f" = {disease}" * bool(disease),
-        "Patients": f"{report.rows_used:,}",
-        "Background": names(model.background_),
-        "Clinical map": f"edition {model.map_.edition}" if known.clinical and model.map_ else "off",
-        "Your graph": known.graph and _graph(known.graph),
-        "Your matches": said(known.matches),
-        "Your roles": said(known.roles),
-        "Arrows added": arrows(known.arrows),
-        "Arrows removed": arrows(known.forbidden),
-        "What comes first": "; then ".join(map(names, method.order)),
-        "Suspected hidden causes": "; ".join(sorted(map(names, method.suspected))),
-        "Groups": "; ".join(sorted(f"{title} ({names(each)})" for title, each in method.groups)),
-        "Treated as latent": names(method.unmeasured),
-        "Alpha": f"{model.alpha_:g}",
-        "Method": model.method_ + " (by auto)" * (model.method != model.method_),
-        "Largest set": _plain(method.max_set_size),
-        "Horizon": _plain(model.horizon_),
-        "Seed": str(method.seed),
-    }
-    for section in (settings.cohort, settings.study, settings.reading):
-        for name in (each.name for each in fields(section) if each.name not in _SAID_APART):
+    """The settings that a report gives, and the rest."""
+    described = dict(methods.settings(analysis)) | {"Patients": f"{analysis.report.rows_used:,}"}
+    described["Checksum"] = analysis.report.checksum[:_CHECKSUM_DIGITS]
+    for name, value in (vars(analysis.settings.cohort) | vars(analysis.settings.study)).items():
+        if name not in _IN_REPORTS:
             title = _TITLES.get(name, name.replace("_", " ").capitalize())
-            described[title] = _plain(getattr(section, name))
-    return {title: isolate(text) or _NONE for title, text in described.items()}
-
-
-def _graph(text: str) -> str:
-    """Two graphs of one size are told apart by a checksum."""
-    arrows = counted(len(read_dagitty(text).arrows), "arrow")
-    return f"{arrows} ({crc32(text.encode(errors='replace')):08x})"
+            described[title] = isolate(_plain(value))
+    return described
 
 
 def _plain(value: object) -> str:
@@ -253,24 +191,16 @@ def side_label(analysis: Analysis, side: Side) -> str:
 def link_sentences(analysis: Analysis, links: OpenLinks) -> tuple[str, str]:
     """The finding, and what it rests on."""
     if not links.tried:
-        if not analysis.model.graph_.number_of_edges():
-            return "No link is open.", "There is nothing to settle."
-        return (
-            "No open link is left that an arrow could settle.",
-            "The others are within a group, have a known direction, or are suspected.",
-        )
+        others = "Any others are within a group, have a known direction, or are suspected."
+        return "No link is open that an arrow could settle.", others
     who = counted(links.compared, "sampled patient" if links.sampled else "patient")
     who += "" if is_continuous(analysis) else f" {outcome_name(analysis).having}"
     tried = ""
     if len(links.tried) < links.open:
         tried = f" Of {links.open} open links, the {len(links.tried)} likeliest were tried."
     if (link := links.weightiest) is None:
-        most = links.tried[0].changed
-        changes = f"at most {most}" if most else "none"
-        return (
-            f"No open link {'that was tried ' * bool(tried)}makes much difference.",
-            f"Reversing one changes the answer for {changes} of {who}.{tried}",
-        )
+        said = f"Reversing one changes the answer for at most {links.tried[0].changed} of {who}."
+        return f"No open link {'that was tried ' * bool(tried)}makes much difference.", said + tried
     return (
         f"Does {side_label(analysis, link.one)} come before {side_label(analysis, link.other)}?",
         f"The data cannot tell, and the answer differs for about {link.changed} of {who}.{tried}",

@@ -166,7 +166,7 @@ def _words(pathway: Pathway, boxes: list[Box]) -> list[list[str]]:
 def _add_hovers(
     chart: Chart, pathway: Pathway, boxes: list[Box], bands: list[Band], layout: _Layout
 ) -> None:
-    labels = {box.name: box.label for box in boxes} | {None: pathway.outcome}
+    labels = {box.name: box.label for box in boxes} | {None: pathway.answer.outcome.noun}
     signed, points, said = pathway.answer.signed, [], []
     for band, line in zip(bands, layout.lines, strict=True):
         source, target = (text.plotly(labels[each]) for each in (band.source, band.target))

@@ -272,6 +272,11 @@ class PatientAnswer:
         return self._lead.cause
 
     @property
+    def named(self) -> Contribution | None:
+        """`cause`, unless the verdict is none."""
+        return None if self.verdict == "none" else self.cause
+
+    @property
     def cause_frequency(self) -> float | None:
         return self._lead.frequency
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.patient.answer import Contribution, PatientAnswer, Sign
+from eel_core.answers.patient.answer import PatientAnswer, Sign
 from eel_core.answers.patient.starting_point import ruled_out
 from eel_core.answers.wording import capitalised, either, in_sentence, listed
 from eel_core.basics.phrases import joined
@@ -25,9 +25,9 @@ _WORTH_NAMING = 0.15  # of what the strongest sign adds
 
 def fit_sentence(answer: PatientAnswer) -> str:
     """The abnormal signs that the named cause brings about. Empty if there are none."""
-    if answer.cause is None or answer.verdict == "none" or answer.cause.against:
+    if answer.named is None or answer.named.against:
         return ""
-    members = {each.name for each in answer.cause.variables if not each.imputed}
+    members = {each.name for each in answer.named.variables if not each.imputed}
     fitting = [each for each in answer.signs if members.intersection(each.fits)]
     fitting = [each for each in fitting if not each.norm.impossible][:_MOST_FITTING]
     return f"{_subject(fitting, 'fit')} this cause." if fitting else ""
@@ -39,16 +39,12 @@ def outside_sentence(answer: PatientAnswer) -> str:
         if not answer.signs:
             return "The table holds only background, such as age and sex."
         return f"This table's tests are signs, not causes of {answer.outcome.noun}."
-    if answer.reason is not Reason.NOT_IN_TABLE or not (signs := _unexplained(answer.signs)):
+    ranked = sorted(answer.signs, key=lambda each: -each.hidden)[:_MOST_NAMED]
+    signs = [each for each in ranked if each.hidden > max(_WORTH_NAMING * ranked[0].hidden, 0)]
+    if answer.reason is not Reason.NOT_IN_TABLE or not signs:
         return ""
     states = [in_sentence(each) for each in pointed_to(signs, ruled_out(answer))]
     return f"{_subject(signs, 'point')} to {either(states) or 'a cause'}, not measured here."
-
-
-def _unexplained(signs: Sequence[Sign]) -> list[Sign]:
-    """The few that say most of a cause outside the table."""
-    ranked = sorted((each for each in signs if each.hidden > 0), key=lambda each: -each.hidden)
-    return [each for each in ranked[:_MOST_NAMED] if each.hidden > _WORTH_NAMING * ranked[0].hidden]
 
 
 def pointed_to(signs: Sequence[Sign], ruled_out: Collection[str] = ()) -> list[str]:
@@ -98,16 +94,23 @@ def _subject(signs: Sequence[Sign], verb: str) -> str:
 
 def record(analysis: Analysis, answer: PatientAnswer) -> pd.DataFrame:
     """Every value as plain text: background, the other analysed ones, then those beside them."""
-    by_name = {part.name: part for part in answer.contributions}
-    parts = [by_name[name] for name in analysis.model.variables_]
-    parts.sort(key=lambda part: not part.background)
-    group_of = {each.name: group for group in answer.groups for each in group.members}
-    rows = [(part.label, part.reading, _note(part, group_of.get(part.name))) for part in parts]
+    parts = map(answer.contribution, analysis.model.variables_)
+    group_of, rows = {each.name: group for group in answer.groups for each in group.members}, []
+    for part in sorted(parts, key=lambda part: not part.background):
+        notes = ["imputed" * part.imputed, "outside the fitted range" * part.out_of_range]
+        level = "impossible" if part.norm.impossible else part.norm.word
+        notes += [level, part.norm.usually, "starting point" * part.background]
+        if group := group_of.get(part.name):
+            title = group.label if group.titled else f"a group of {len(group.members)}"
+            notes.append(f"in {title}")
+        rows.append((part.label, part.reading, notes))
     for sign in answer.signs:
-        notes = ["sign"] * (sign.role == "sign") + [sign_note(sign)]
-        rows.append((sign.label, sign.reading, ", ".join(filter(None, notes))))
-    rows = [(capitalised(label), value, capitalised(note)) for label, value, note in rows]
-    return pd.DataFrame(rows, columns=["Variable", "Value", "Note"])
+        rows.append((sign.label, sign.reading, ["sign" * (sign.role == "sign"), sign_note(sign)]))
+    cells = [
+        (capitalised(label), value, capitalised(", ".join(filter(None, notes))))
+        for label, value, notes in rows
+    ]
+    return pd.DataFrame(cells, columns=["Variable", "Value", "Note"])
 
 
 def left_out(analysis: Analysis) -> dict[str, str]:
@@ -129,18 +132,7 @@ def truth_sentence(answer: PatientAnswer, truth: Mapping[str, float]) -> str:
     if top is None or truth[top.name] <= answer.answer_size:
         return "In truth, nothing stands out."
     said = f"The true leading cause is {isolate(top.label)} ({answer.signed(truth[top.name])})"
-    if answer.cause is None or answer.verdict == "none":
+    if answer.named is None:
         return f"{said}."
-    if top not in answer.cause.variables:
-        return f"{said}, so this answer misses it."
-    return f"{said}, {'which is in this group' if answer.cause.members else 'as found here'}."
-
-
-def _note(part: Contribution, group: Contribution | None) -> str:
-    notes = ["imputed"] * part.imputed + ["outside the fitted range"] * part.out_of_range
-    if level := "impossible" if part.norm.impossible else part.norm.word:
-        notes.append(level)
-    notes += [part.norm.usually] * bool(part.norm.usual) + ["starting point"] * part.background
-    if group is not None:
-        notes.append(f"in {group.label}" if group.titled else f"in a group of {len(group.members)}")
-    return ", ".join(notes)
+    is_found = top in answer.named.variables
+    return f"{said}, {'as found here' if is_found else 'so this answer misses it'}."

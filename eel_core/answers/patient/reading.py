@@ -9,15 +9,7 @@ import networkx as nx
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.columns import (
-    is_category,
-    linked_to,
-    placement_of,
-    plain_labels,
-    read_norm,
-    spoken,
-    unit_of,
-)
+from eel_core.answers import columns
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.patient.answer import Contribution, Lead, PatientAnswer, Sign
 from eel_core.answers.root_causes import answers_of, top_signals
@@ -69,9 +61,10 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         doubt, traced_to = _known(rerun.doubt), stability.traced_to(root_cause.name)
     diagnosis = time = case_share = None
     if explanation is analysis.explanation and (cohort := analysis.cohort):
-        diagnosis = _at(cohort.diagnosis, row)
-        diagnosis = _at(cohort.unfitted_diagnosis, row) if diagnosis is None else diagnosis
-        time = _at(cohort.time, row)
+        diagnosis = _known(cohort.diagnosis.iat[row])
+        if diagnosis is None and cohort.unfitted_diagnosis is not None:
+            diagnosis = _known(cohort.unfitted_diagnosis.iat[row])
+        time = None if cohort.time is None else _known(cohort.time.iat[row])
     if analysis.scale.kind.has_classes and report.cases_used is not None:
         case_share = report.cases_used / report.rows_used
     clinical = model.map_ if model.map_ and model.map_.edition else None
@@ -119,7 +112,7 @@ class _Patient:
 
     def __init__(self, analysis: Analysis, explanation: Explanation, row: int) -> None:
         self.analysis, self.explanation, self.row = analysis, explanation, row
-        self.model, self.labels = analysis.model, plain_labels(analysis.recipe)
+        self.model, self.labels = analysis.model, columns.plain_labels(analysis.recipe)
         self.measurements = explanation.measurements.iloc[row : row + 1]
         stability = analysis.stability
         self.rerun = stability.for_patient(self.measurements) if stability else None
@@ -154,14 +147,13 @@ class _Patient:
 
     def variables(self) -> dict[str, Contribution]:
         analysis, model, found, rerun = self.analysis, self.model, self.explanation, self.rerun
-        values, imputed, outside = map(
-            self._cells, (found.values, found.imputed, found.out_of_range)
-        )
+        values, imputed = self._cells(found.values), self._cells(found.imputed)
         lowest, highest = map(self._cells, (found.attribution.low, found.attribution.high))
-        recorded, parts = self._recorded(found.measurements), {}
-        sources = self._sources(values)
+        recorded, outside = self._recorded(found.measurements), self._cells(found.out_of_range)
+        sources, parts = self._sources(values), {}
         for name, value in values.items():
-            said, is_amount = spoken(analysis, name, recorded[name]), not is_category(model, name)
+            said = columns.spoken(analysis, name, recorded[name])
+            is_amount = not columns.is_category(model, name)
             part = Contribution(
                 name=name,
                 value=value,
@@ -169,7 +161,7 @@ class _Patient:
                 measured=said,
                 imputed=imputed[name],
                 out_of_range=outside[name],
-                linked_to=linked_to(model, name),
+                linked_to=columns.linked_to(model, name),
                 explained_by=sources.get(name, ()),
                 amount=float(recorded[name]) if is_amount else None,
                 low=None if rerun is None else float(rerun.low[name]),
@@ -178,8 +170,8 @@ class _Patient:
                 background=name in model.background_,
                 label=self.labels[name],
                 coded=model.kinds_[name] == "yes/no" and said in ("0", "1", "2"),
-                unit=unit_of(analysis, name) if is_amount else "",
-                norm=read_norm(placement_of(analysis, name), recorded[name]),
+                unit=columns.unit_of(analysis, name) if is_amount else "",
+                norm=columns.read_norm(columns.placement_of(analysis, name), recorded[name]),
             )
             parts[name] = self._on_the_map(part)
         return parts
@@ -208,7 +200,7 @@ class _Patient:
                 measured=", ".join(each.measured for each in members),
                 imputed=any(each.imputed for each in members),
                 out_of_range=any(each.out_of_range for each in members),
-                linked_to=linked_to(model, *variables),
+                linked_to=columns.linked_to(model, *variables),
                 low=None if rerun is None else float(rerun.group_low[name]),
                 high=None if rerun is None else float(rerun.group_high[name]),
                 span=(self._cells(found.group_low)[name], self._cells(found.group_high)[name]),
@@ -225,7 +217,7 @@ class _Patient:
         if grounds is None or part.background:
             return part
         own = [m for m in part.variables if m.name not in model.computed_] or [*part.variables]
-        places = {each.name: placement_of(self.analysis, each.name) for each in own}
+        places = {each.name: columns.placement_of(self.analysis, each.name) for each in own}
         kind = model.outcome_scale_.kind
         reading = grounds.read(list(places), model.fitted_.overview, kind, self.measurements)
         # A value on the harmless side is only against the map if its bar raises the risk.
@@ -258,34 +250,25 @@ class _Patient:
             frame = self.measurements.join(beside.iloc[[self.row]])
             hidden = grounds.hidden(frame, self.explanation.imputed.iloc[[self.row]]).iloc[0]
         arrows = {(each.cause, each.effect) for each in grounds.table_map.connections}
+        sides = {name: part.norm.state_side for name, part in parts.items()}
         for name, value in self._recorded(beside).items():
-            placement = placement_of(analysis, name)
+            placement = columns.placement_of(analysis, name)
             sign = Sign(name, self.labels[name], placement.role, "")
             if not pd.isna(value):
-                unit = "" if isinstance(value, str) else unit_of(analysis, name)
-                said, norm = spoken(analysis, name, value), read_norm(placement, value)
+                unit = "" if isinstance(value, str) else columns.unit_of(analysis, name)
+                said, norm = (
+                    columns.spoken(analysis, name, value),
+                    columns.read_norm(placement, value),
+                )
                 sign = replace(sign, measured=said, unit=unit, norm=norm)
             if clue := next((c for c in placement.clues if c.side == sign.norm.state_side), None):
-                shown = [
-                    c for c, side in clue.fits if c in parts and parts[c].norm.state_side == side
-                ]
-                sign = replace(
-                    sign,
-                    finding=clue.finding,
-                    fits=tuple(cause for cause in shown if (cause, name) in arrows),
-                    points_to=clue.points_to,
-                    hidden=float(hidden.get(name, 0.0)),
-                )
+                shown = (cause for cause, side in clue.fits if sides.get(cause) == side)
+                fits = tuple(cause for cause in shown if (cause, name) in arrows)
+                sign = replace(sign, finding=clue.finding, fits=fits, points_to=clue.points_to)
+                sign = replace(sign, hidden=float(hidden.get(name, 0.0)))
             signs.append(sign)
-        return tuple(sorted(signs, key=_prominence))
-
-
-def _prominence(sign: Sign) -> tuple[bool, bool, int, float]:
-    return not sign.measured, not sign.norm.side, BESIDE_THE_FIT.index(sign.role), -sign.norm.times
-
-
-def _at(column: pd.Series | None, row: int) -> float | None:
-    return None if column is None else _known(column.iat[row])
+        signs.sort(key=lambda sign: (BESIDE_THE_FIT.index(sign.role), -sign.norm.times))
+        return tuple(sorted(signs, key=lambda sign: (not sign.measured, not sign.norm.side)))
 
 
 def _known(value: float) -> float | None:

@@ -10,14 +10,7 @@ from eel_core.answers.patient.beside import fit_sentence, is_plural, outside_sen
 from eel_core.answers.patient.reading import read_patient
 from eel_core.answers.patient.starting_point import background_words, totals, why_typical_differs
 from eel_core.answers.trust.sentences import sign_sentence
-from eel_core.answers.wording import (
-    capitalised,
-    in_sentence,
-    listed,
-    number,
-    percent,
-    word_count,
-)
+from eel_core.answers.wording import capitalised, in_sentence, listed, number, percent, word_count
 from eel_core.basics.text import isolate
 from eel_core.estimator.explanation import Explanation
 from eel_core.knowledge.clinical import CREDIT
@@ -27,20 +20,11 @@ ABOUT_BARS = (
     "A solid bar is the effect of something that began there. A hatched bar is predictive only: it "
     "may follow from the outcome, or stand in for another variable or an unmeasured cause."
 )
-_ABOUT_A_GROUP = (
-    "The data cannot tell which member of the group it is, or if a hidden cause lies behind them."
-)
 _REASONS = {
     Reason.NO_CANDIDATE: "No column of this table could be a cause, so none is named.",
-    Reason.NOT_PREDICTIVE: (
-        "No cause can be named from measurements that do not predict the outcome."
-    ),
-    Reason.NOT_IN_TABLE: (
-        "The signs that no measured cause accounts for outweigh every cause that was measured."
-    ),
-    Reason.LOW_RISK: (
-        "No cause is named for a risk that is low, and below the cohort's typical one."
-    ),
+    Reason.NOT_PREDICTIVE: "No cause can be named from measurements that do not predict.",
+    Reason.NOT_IN_TABLE: "Signs that no measured cause accounts for outweigh every measured cause.",
+    Reason.LOW_RISK: "No cause is named for a low risk that is below the cohort's typical one.",
     Reason.NO_CLEAR_CAUSE: "No measurement adds enough to be named.",
     Reason.AGAINST_MAP: "Its effect here runs against the clinical map, which is likely bias.",
     Reason.OUTWEIGHED: "It is a known cause and abnormal, but other values outweigh or offset it.",
@@ -71,10 +55,8 @@ _TO_BE_FIRM = {
 _BASES = {
     "yours": "That it comes before the outcome rests on your word.",
     "time": "It was measured in people who were still free of the outcome.",
-    "data": (
-        "That it comes before the outcome rests on the data: they behave as the method assumes, "
-        "in enough patients for a failure to have shown."
-    ),
+    "data": "That it comes before the outcome rests on the data: they behave as the method "
+    "assumes, in enough patients for a failure to have shown.",
 }
 _CLOSE_SECOND = 0.75
 _MEMBERS_NAMED = 3
@@ -130,8 +112,7 @@ def headline(answer: PatientAnswer, members: int = _MEMBERS_NAMED) -> str:
     subject, shown = isolate(capitalised(cause.label)), cause.telling or cause
     # A value in the usual range may still add the most, but a doctor would not say it stands out.
     verb = "add{} the most" if shown.norm.usual and not shown.norm.side else "stand{} out"
-    is_one = cause.measured == "no" or not is_plural(cause.label)
-    verb = verb.format("s" * is_one)
+    verb = verb.format("s" * (cause.measured == "no" or not is_plural(cause.label)))
     usually = f", {shown.norm.usually}" if shown.norm.usual and members else ""
     if not cause.members:
         if cause.measured == "no":
@@ -147,8 +128,7 @@ def headline(answer: PatientAnswer, members: int = _MEMBERS_NAMED) -> str:
     values = values or [isolate(cause.members[0].label)]
     if more := len(cause.members) - len(values):
         values.append(f"{more} more")
-    together = listed(values, len(values))
-    return f"{capitalised(together)} stand out together."
+    return f"{capitalised(listed(values, len(values)))} stand out together."
 
 
 def opening(answer: PatientAnswer, most_words: int) -> tuple[str, str]:
@@ -187,17 +167,18 @@ def details(answer: PatientAnswer) -> list[str]:
 
 def reasons(answer: PatientAnswer) -> list[str]:
     """Why the verdict is what it is, what would make it firm, and its basis."""
-    if answer.reason in (Reason.NO_CANDIDATE, Reason.NOT_PREDICTIVE, Reason.LOW_RISK):
-        little = ["The measurements account for little of what happened."]
-        is_missed = answer.reason is Reason.LOW_RISK and answer.diagnosis == 1
-        return [*_reason_and_remedy(answer), *little * is_missed]
-    sentences = [*_about_cause(answer), *_about_others(answer)]
+    cause, reason, sentences = answer.cause, answer.reason, list(_reason_and_remedy(answer))
+    if reason is Reason.LOW_RISK and answer.diagnosis == 1:
+        sentences.append("The measurements account for little of what happened.")
+    if reason in (Reason.NO_CANDIDATE, Reason.NOT_PREDICTIVE, Reason.LOW_RISK):
+        return sentences
+    if cause is not None:
+        sentences += filter(None, _about_cause(answer, cause))
     if answer.shared > max([answer.answer_size, *(abs(part.value) for part in answer.beyond)]):
         sentences.append("The largest part is shared among linked variables.")
-    if answer.cause is not None and answer.total < answer.start:
+    if cause is not None and answer.total < answer.start:
         sentences.append("Other values more than offset it.")
-    is_named = answer.cause is not None or answer.reason is Reason.NOT_IN_TABLE
-    if is_named and answer.diagnosis == 0 and not answer.continuous:
+    if (cause or reason is Reason.NOT_IN_TABLE) and answer.diagnosis == 0 and not answer.continuous:
         sentences.append(f"This is about risk only: this patient {answer.outcome.has_not}.")
     return sentences
 
@@ -215,10 +196,8 @@ def cautions(answer: PatientAnswer) -> list[str]:
     """
     outside = [part.label for part in answer.contributions if part.out_of_range]
     imputed = [part.label for part in answer.contributions if part.imputed]
-    sentences = []
-    if answer.impossible:
-        sentences.append(_impossible(answer))
-    if answer.cause is not None and answer.cause.against and answer.verdict != "none":
+    sentences = [_impossible(answer)] if answer.impossible else []
+    if answer.named and answer.named.against:
         sentences.append(_REASONS[Reason.AGAINST_MAP])
     if outside:
         sentences.append(
@@ -246,7 +225,7 @@ def status(answer: PatientAnswer) -> str:
 
 def about_numbers(answer: PatientAnswer) -> str:
     """What the reruns' agreement is worth. Empty without them, or without a cause."""
-    if answer.cause_frequency is None or answer.cause is None or answer.verdict == "none":
+    if answer.cause_frequency is None or answer.named is None:
         return ""
     return (
         "Reruns repeat the analysis on parts of the cohort. A cause holds in one if no rival is "
@@ -299,18 +278,16 @@ def doubt(answer: PatientAnswer, part: Contribution) -> str:
 
 def about_group(answer: PatientAnswer) -> str:
     """Empty unless the answer is a group of different things."""
-    cause = answer.cause
-    is_mixed = cause is not None and bool(cause.members) and cause.telling is None
-    return _ABOUT_A_GROUP if is_mixed and answer.verdict != "none" else ""
+    if not (answer.named and answer.named.members) or answer.named.telling:
+        return ""
+    return "The data cannot tell which member it is, or if a hidden cause lies behind the group."
 
 
 def _named(part: Contribution) -> str:
     """A variable with the patient's value, or a group with its members'."""
-    if part.measured in ("yes", "no"):
-        return _finding(part)
     label = isolate(in_sentence(part.label))
     if not part.members:
-        return f"{label}{joint(part)}{isolate(part.reading)}" + " (imputed)" * part.imputed
+        return _finding(part)
     shown = [part.telling] if part.telling and part.titled else part.members
     members = listed([_named(member) for member in shown], _MEMBERS_NAMED + 1)
     return f"{label} ({members})" if part.titled else f"the group of {members}"
@@ -359,37 +336,24 @@ def _reason_and_remedy(answer: PatientAnswer) -> Iterator[str]:
         yield _TO_BE_FIRM[reason]
 
 
-def _about_cause(answer: PatientAnswer) -> Iterator[str]:
-    cause, reason = answer.cause, answer.reason
-    yield from _reason_and_remedy(answer)
-    if cause is None:
-        return
-    yield from filter(None, [about_group(answer)])
+def _about_cause(answer: PatientAnswer, cause: Contribution) -> Iterator[str]:
+    """Its basis, its reruns, and the next cause, where that rivals it or is surer."""
+    yield about_group(answer)
     if answer.basis == "map":
-        yield f"It rests on the clinical map. {cause.placed}"
-        yield CREDIT
+        yield from (f"It rests on the clinical map. {cause.placed}", CREDIT)
     elif answer.basis:
         yield _BASES[answer.basis]
     if answer.cause_is_root_cause and answer.traced_to:
         yield sign_sentence(answer.contribution(answer.traced_to).label)
+    disagree = answer.reason is Reason.RERUNS_DISAGREE
     if answer.provisional:
         yield "Reruns on parts of the cohort have yet to confirm it."
-    elif answer.cause_support is not None and reason in (Reason.HOLDS, Reason.RERUNS_DISAGREE):
-        only = "only " * (reason is Reason.RERUNS_DISAGREE)
-        yield f"It holds in {only}{percent(answer.cause_support)} of reruns."
-
-
-def _about_others(answer: PatientAnswer) -> Iterator[str]:
-    """The next cause, where it rivals the answer or is surer."""
-    cause = answer.cause
-    rivals = [
-        part for part in answer.beyond if part.value > answer.answer_size and part is not cause
-    ]
-    if cause is None or not rivals:
-        return
-    if rivals[0].value > cause.value and not answer.is_settled(rivals[0]):
+    elif answer.cause_support is not None and (disagree or answer.verdict == "firm"):
+        yield f"It holds in {'only ' * disagree}{percent(answer.cause_support)} of reruns."
+    rivals = [p for p in answer.beyond if p.value > answer.answer_size and p is not cause]
+    if rivals and rivals[0].value > cause.value and not answer.is_settled(rivals[0]):
         yield f"The strongest signal, {_named(rivals[0])}, is {role(answer, rivals[0])}."
-    elif rivals[0].value > _CLOSE_SECOND * cause.value:
+    elif rivals and rivals[0].value > _CLOSE_SECOND * cause.value:
         yield f"Close behind is {_named(rivals[0])}."
     elif answer.verdict != "firm" and (surer := next(filter(answer.is_settled, rivals), None)):
         yield f"A smaller but surer effect comes from {_named(surer)}."
@@ -402,18 +366,13 @@ def comparison_sentence(first: PatientAnswer, second: PatientAnswer) -> str:
     levels = f"{'Predicted' if first.continuous else 'Risk'}{by} {', '.join(each)}."
     if not first.predictive:
         return levels
-    one, other = (_leading(answer) for answer in (first, second))
-    rooted = all(
-        a.verdict == "none" or (a.verdict == "firm" and a.affected) for a in (first, second)
-    )
+    one, other = _leading(first), _leading(second)
+    rooted = all(not a.named or (a.verdict == "firm" and a.affected) for a in (first, second))
     noun = "root cause" if rooted else "influence"
-    if one == other:
-        lead = f"Both have the same top {noun}, {one}" if one else "Neither has a clear root cause"
-        return f"{lead}. {levels}"
-    if one is None or other is None:
-        patient = isolate((first if one else second).patient_id)
-        return f"Only patient {patient} has a clear {noun}, {one or other}. {levels}"
-    return f"Top {noun}: {one} against {other}. {levels}"
+    if one != other:
+        return f"Top {noun}: {one or 'none'} against {other or 'none'}. {levels}"
+    lead = f"Both have the same top {noun}, {one}" if one else "Neither has a clear root cause"
+    return f"{lead}. {levels}"
 
 
 def contrast_sentence(answer: PatientAnswer, ordinary: dict[str, float]) -> str:
@@ -422,14 +381,12 @@ def contrast_sentence(answer: PatientAnswer, ordinary: dict[str, float]) -> str:
     if not (answer.predictive and answer.beyond) or ordinary[name] <= answer.answer_size:
         return "Ordinary Shapley values single out no measurement for this patient."
     label = isolate(answer.contribution(name).label)
-    if answer.cause is None or answer.verdict == "none":
+    if answer.named is None:
         return f"Ordinary Shapley values point at {label}, but cannot tell a cause from a symptom."
-    if any(part.name == name for part in answer.cause.variables):
-        return f"Here both point at {label}{', or its group' * bool(answer.cause.members)}."
+    if any(part.name == name for part in answer.named.variables):
+        return f"Here both point at {label}{', or its group' * bool(answer.named.members)}."
     return f"Ordinary Shapley values point at {label}. This analysis points at {_leading(answer)}."
 
 
 def _leading(answer: PatientAnswer) -> str | None:
-    if answer.cause is None or answer.verdict == "none":
-        return None
-    return isolate(answer.cause.label) + " (possible)" * (answer.verdict != "firm")
+    return answer.named and isolate(answer.named.label) + " (possible)" * (answer.verdict != "firm")

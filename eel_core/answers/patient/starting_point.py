@@ -20,15 +20,16 @@ _FAR, _TIMES = 0.08, 1.5
 
 def typical_patient(answer: PatientAnswer) -> str:
     """What follows 'a typical': 'woman of 62', or no more than the table's words bear out."""
-    age, sex = _age(answer), _sex(answer)
+    age, (sex, female) = _age(answer), _sex(answer)
     years = None if age is None else int(age.amount or 0)
-    female = None if sex is None else _is_female(sex)
     who = "patient"
     if female is not None:
         who = (("man", "woman"), ("boy", "girl"))[years is not None and years < _ADULT][female]
     others = [part for part in answer.background if part not in (age, sex)]
     if others:
-        alike = "background" if sex and female is None else _called(others)
+        is_short = len(others) == 1 and len(others[0].label.split()) <= 2
+        is_whole = is_short and not (sex and female is None)
+        alike = isolate(in_sentence(others[0].label)) if is_whole else "background"
         return f"{who}{f' of {years}' if age else ''} with this {alike}"
     if sex and female is None:
         return f"{f'{years}-year-old' if age else who} of this sex"
@@ -37,8 +38,7 @@ def typical_patient(answer: PatientAnswer) -> str:
 
 def ruled_out(answer: PatientAnswer) -> tuple[str, ...]:
     """The findings of the map that someone of this sex and age cannot have."""
-    age, sex = _age(answer), _sex(answer)
-    female = None if sex is None else _is_female(sex)
+    age, female = _age(answer), _sex(answer)[1]
     lists = [] if female is None else ["of_men" if female else "of_women"]
     lists += ["of_fertile_years"] * bool(age and (age.amount or 0) > _LAST_FERTILE)
     return tuple(finding for name in lists for finding in word_list("patient", name))
@@ -46,7 +46,7 @@ def ruled_out(answer: PatientAnswer) -> tuple[str, ...]:
 
 def background_words(answer: PatientAnswer) -> str:
     """'age and sex', or nothing where there is no background."""
-    known = {"age": _age(answer), "sex": _sex(answer)}
+    known = {"age": _age(answer), "sex": _sex(answer)[0]}
     if any(part not in known.values() for part in answer.background):
         return "background"
     return listed([word for word, part in known.items() if part])
@@ -70,13 +70,12 @@ def totals(answer: PatientAnswer, brevity: int = 0) -> str:
 
 def why_typical_differs(answer: PatientAnswer) -> str:
     """Empty unless the typical risk is far from the cohort's share of cases."""
-    share = answer.case_share
-    if share is None:
+    if (share := answer.case_share) is None:
+        return ""
+    typical, middle = (float(answer.scale.risk(at)) for at in (answer.start, answer.baseline))
+    if abs(typical - share) <= _FAR and share / _TIMES < typical < share * _TIMES:
         return ""
     causes = []
-    typical, middle = (float(answer.scale.risk(at)) for at in (answer.start, answer.baseline))
-    if not _is_far(typical, share):
-        return ""
     if answer.background and abs(typical - middle) > abs(typical - share) / 4:
         causes.append(f"allows for {background_words(answer)}")
     if not causes or abs(middle - share) > abs(typical - share) / 4:
@@ -95,10 +94,6 @@ def about_totals(answer: PatientAnswer) -> str:
     return f"{words.about_risks} {typical}".lstrip()
 
 
-def _is_far(typical: float, share: float) -> bool:
-    return abs(typical - share) > _FAR or not share / _TIMES < typical < share * _TIMES
-
-
 def _age(answer: PatientAnswer) -> Contribution | None:
     """Only an age that is plainly in years."""
     for part in answer.background:
@@ -109,30 +104,15 @@ def _age(answer: PatientAnswer) -> Contribution | None:
     return None
 
 
-def _sex(answer: PatientAnswer) -> Contribution | None:
-    named = (
-        part
-        for part in answer.background
-        if age_or_sex(words_of(part.label), "mention") == "sex" or _asked_sex(part) is not None
-    )
-    return next(named, None)
-
-
-def _asked_sex(part: Contribution) -> bool | None:
-    """Whether a flag such as 'male' or 'is female' asks about women. None for any other name."""
-    words = part.label.lower().split() if _SEX_FLAG.fullmatch(part.label) else []
-    return next((_IS_FEMALE[word] for word in words if word in _IS_FEMALE), None)
-
-
-def _is_female(sex: Contribution) -> bool | None:
-    """None where the table only gives a code."""
-    if sex.imputed:
-        return None
-    if (asked := _asked_sex(sex)) is not None and sex.measured in ("yes", "no", "1", "0"):
-        return asked == (sex.measured in ("yes", "1"))
-    return _IS_FEMALE.get(sex.measured.lower())
-
-
-def _called(others: list[Contribution]) -> str:
-    is_short = len(others) == 1 and len(others[0].label.split()) <= 2
-    return isolate(in_sentence(others[0].label)) if is_short else "background"
+def _sex(answer: PatientAnswer) -> tuple[Contribution | None, bool | None]:
+    """The column of sex, and whether this is a woman: None where the table only gives a code."""
+    for part in answer.background:
+        # A flag such as 'male' or 'is female' says in its name which sex it asks about.
+        words = part.label.lower().split() if _SEX_FLAG.fullmatch(part.label) else []
+        asked = next((_IS_FEMALE[word] for word in words if word in _IS_FEMALE), None)
+        if asked is not None or age_or_sex(words_of(part.label), "mention") == "sex":
+            female = _IS_FEMALE.get(part.measured.lower())
+            if asked is not None and part.measured in ("yes", "no", "1", "0"):
+                female = asked == (part.measured in ("yes", "1"))
+            return part, None if part.imputed else female
+    return None, None

@@ -6,9 +6,7 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.answers.columns import plain_labels
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
-from eel_core.answers.root_causes import once
 from eel_core.answers.wording import in_sentence, listed, number, with_unit
-from eel_core.basics.arrays import Floats
 from eel_core.basics.text import isolate
 from eel_core.estimator.explanation import Explanation
 from eel_core.model.protocol import Expected
@@ -45,17 +43,19 @@ def _reason(analysis: Analysis, part: Contribution, own: float, expected: Expect
     else:
         usual = f"a {'lower' if way > 0 else 'higher'} outcome"
         counts = "raises the prediction" if way > 0 else "lowers the prediction"
-    other_way = (
-        f"goes with {usual} across the cohort, but given the rest of this patient's record it "
-        f"{counts}."
-    )
+    other_way = f"goes with {usual} across the cohort, but in this patient's record it {counts}."
     if model.kinds_[name] != "measurement":
         is_reversed = _trend(analysis, name, own) == -way
         return f"{label} {isolate(f'({reading})')} {other_way}" if is_reversed else ""
     place, trend = model.variables_.index(name), _trend(analysis, name)
     standing = expected.standing[place]
     side, beyond = np.sign(standing), np.sign(own - expected.values[place])
-    subject = f"{label} {isolate(reading)} is {_position(standing)}"
+    position = "high" if standing > 0 else "low"
+    if abs(standing) <= _AVERAGE:
+        position = "ordinary for this cohort"
+    elif abs(standing) <= _FAR:
+        position = f"on the {position} side"
+    subject = f"{label} {isolate(reading)} is {position}"
     if abs(standing) > _AVERAGE and side == beyond:
         # The value is its own doing, so only the variable's direction can surprise.
         is_reversed = trend * side == -way and model.coef_[name] * side * way > 0
@@ -92,38 +92,20 @@ def _trend(analysis: Analysis, name: str, level: object = None) -> float:
 
     It is 0 unless the recorded outcomes show it clearly and the model's totals agree.
     """
-    cohort, explanation, trends = analysis.cohort, analysis.explanation, _known_trends(analysis)
+    cohort, explanation = analysis.cohort, analysis.explanation
     if cohort is None or explanation is None:
         return 0.0
-    if (name, level) not in trends:
-        rows = slice(None, None, 1 + len(cohort.measurements) // _ROWS_SEEN)
-        column = cohort.measurements[name].iloc[rows]
-        outcome = cohort.diagnosis.iloc[rows].to_numpy(dtype=float, na_value=np.nan)
-        known = np.isfinite(outcome)
-        own = (column.rank() if level is None else column == level).to_numpy(dtype=float)[known]
-        recorded = _correlation(own, outcome[known])
-        modelled = _correlation(own, explanation.log_odds.to_numpy()[rows][known])
-        is_clear = abs(recorded) * np.sqrt(len(own)) > _SURE and recorded * modelled > 0
-        trends[name, level] = float(np.sign(recorded)) * is_clear
-    return trends[name, level]
-
-
-@once
-def _known_trends(analysis: Analysis) -> dict[tuple[str, object], float]:
-    return {}
-
-
-def _correlation(first: Floats, second: Floats) -> float:
-    varies = len(first) > 1 and np.ptp(first) > 0 and np.ptp(second) > 0
-    return float(np.corrcoef(first, second)[0, 1]) if varies else 0.0
-
-
-def _position(standing: float) -> str:
-    if abs(standing) <= _AVERAGE:
-        return "ordinary for this cohort"
-    if abs(standing) <= _FAR:
-        return "on the high side" if standing > 0 else "on the low side"
-    return "high" if standing > 0 else "low"
+    rows = slice(None, None, 1 + len(cohort.measurements) // _ROWS_SEEN)
+    column = cohort.measurements[name].iloc[rows]
+    own = column.rank() if level is None else column == level
+    both = cohort.diagnosis.iloc[rows], explanation.log_odds.iloc[rows]
+    table = np.array([each.to_numpy(dtype=float, na_value=np.nan) for each in (own, *both)])
+    table = table[:, np.isfinite(table[1])]
+    if not (table.size and np.ptp(table, axis=1).all()):
+        return 0.0
+    _, recorded, modelled = np.corrcoef(table)[0]
+    is_clear = abs(recorded) * np.sqrt(table.shape[1]) > _SURE and recorded * modelled > 0
+    return float(np.sign(recorded) * is_clear)
 
 
 def _rounded(expected: float, own: float) -> str:

@@ -41,22 +41,14 @@ def lesser_changes(regrouped: int, firm_before: int, firm_after: int) -> Iterato
 
 def _sentences(analysis: Analysis, dropped: str, found: Agreement) -> str:
     everyone = f"{counted(found.patients, 'patient')} {outcome_name(analysis).having}"
-    sentences = [f"Without your {dropped}, no answer changes among the {everyone}."]
+    said = f"Without your {dropped}, no answer changes among the {everyone}."
     if found.changed:
-        ways = [
-            f"{count:,} {verbs[count == 1]} {what}"
-            for count, verbs, what in (
-                (found.both_named - found.same, ("get", "gets"), "another cause"),
-                (found.lost, ("are", "is"), "left without one"),
-                (found.gained, ("gain", "gains"), "one"),
-            )
-            if count
-        ]
-        sentences = [
+        ways = {"to another cause": found.both_named - found.same, "to none": found.lost}
+        ways["from none"] = found.gained
+        said = (
             f"Without your {dropped}, the answer changes for "
-            f"{percent(found.changed / found.patients)} of the {everyone}. Of those, "
-            f"{joined(ways, 3)}."
-        ]
-    sentences += shaky_sentence(found)
-    sentences += lesser_changes(found.regrouped, found.firm_before, found.firm_after)
-    return " ".join(sentences)
+            f"{percent(found.changed / found.patients)} of the {everyone}: "
+            f"{joined([f'{count:,} {way}' for way, count in ways.items() if count], 3)}."
+        )
+    lesser = lesser_changes(found.regrouped, found.firm_before, found.firm_after)
+    return " ".join([said, *shaky_sentence(found), *lesser])

@@ -60,15 +60,11 @@ def sweep_sentence(sweep: AlphaSweep, analysis: Analysis) -> str:
         sentence = f"{span}, the graph has {links}."
     changed = 1 - table["same_cause"]
     if is_predictive(analysis) and changed.any():
-        sentence += (
-            f" Leading causes change most at {changed.idxmax():g}, for "
-            f"{percent(changed.max())} of {who}."
-        )
+        share = f"{percent(changed.max())} of {who}"
+        sentence += f" Leading causes change most at {changed.idxmax():g}, for {share}."
     elif is_predictive(analysis):
         sentence += " No leading cause changes."
-    bases = {
-        basis for each in sweep.models.values() for *_, basis in each.causes_.edges(data="basis")
-    }
+    bases = (edge[2] for each in sweep.models.values() for edge in each.causes_.edges(data="basis"))
     if "data" not in bases and not analysis.model.linear_:
         sentence += " The data settle no direction at any of them, so alpha has little to decide."
     if sweep.patients < analysis.report.rows_used:
@@ -95,14 +91,14 @@ def signs_sentence(analysis: Analysis) -> str:
     """Each pair that shows one, and what to do about it. Empty if none does."""
     if (stability := analysis.stability) is None:
         return ""
-    pairs: dict[str, None] = {}
-    for name in stability.doubt.sort_values(ascending=False).index:
-        if (other := stability.traced_to(name)) is not None:
-            both = sorted(isolate(analysis.recipe.label(each)) for each in (name, other))
-            pairs[" with ".join(both)] = None
+    pairs = [
+        " with ".join(sorted(isolate(analysis.recipe.label(each)) for each in (name, other)))
+        for name in stability.doubt.sort_values(ascending=False).index
+        if (other := stability.traced_to(name)) is not None
+    ]
     if not pairs:
         return ""
     return (
-        f"There is a faint sign of a hidden cause that links {listed(list(pairs))}. "
+        f"There is a faint sign of a hidden cause that links {listed([*dict.fromkeys(pairs)])}. "
         "If that is plausible, mark it as suspected on the Analysis page."
     )

@@ -31,27 +31,34 @@ def headline(analysis: Analysis, found: Validation) -> str:
     where = "In the other cohort" if found.design == "table" else "In the held-out patients"
     if not has_candidates(analysis):
         return f"{NO_CANDIDATE} {where}, only the background's prediction can be checked."
-    if not _predicts(found):
+    slope, predicts = found.performance.slope, found.performance.ranking.verdict != "fail"
+    if found.other.cases is None:  # an outcome that has only shifted is a fault of calibration
+        predicts = slope is not None and slope.low > 0
+    if not predicts:
         return f"{where}, the model does not predict the outcome."
     subject = "risks" if analysis.scale.has_risk else "predictions"
     fault = _fault(analysis, found) or ("not clearly off" if _is_small(found) else "about right")
-    return (
-        f"{where}, the model {_ranks(found)}, its {subject} are {fault}, and "
-        f"{_repeats(found.agreement)}."
-    )
+    repeats = _repeats(found.agreement)
+    return f"{where}, the model {_ranks(found)}, its {subject} are {fault}, and {repeats}."
 
 
 def design_sentence(analysis: Analysis, found: Validation) -> str:
-    first, second = (_side(analysis, side) for side in (found.fitted, found.other))
+    def said(side: Side) -> str:
+        cases = "" if side.cases is None else f", {counted(side.cases, analysis.scale.words.case)}"
+        return f"{isolate(side.name)} ({counted(side.patients, 'patient')}{cases})"
+
     if found.design == "table":
-        return f"The model of {first} was tried, unchanged, on {second}."
-    return f"The analysis was refitted to {first}, and tried on {second}."
+        return f"The model of {said(found.fitted)} was tried, unchanged, on {said(found.other)}."
+    return f"The analysis was refitted to {said(found.fitted)}, and tried on {said(found.other)}."
 
 
 def paragraphs(analysis: Analysis, found: Validation) -> dict[str, str]:
     """The four findings, by their headings."""
+    ranking = f"The {analysis.scale.words.measure} is {_interval(found.performance.discrimination)}"
+    if found.at_home is not None:
+        ranking += f", against {found.at_home:.2f} by cross-validation where it was fitted"
     return {
-        "Discrimination": _discrimination(analysis, found),
+        "Discrimination": f"{ranking}.",
         "Calibration": _calibration(analysis, found),
         "Measurements": _shifts(analysis, found.shifts),
         "Causes": _causes(analysis, found.agreement),
@@ -80,23 +87,12 @@ def shift_table(analysis: Analysis, shifts: tuple[Shift, ...]) -> pd.DataFrame:
 
 def fate_table(found: Agreement) -> pd.DataFrame:
     """Plain text: what a refit makes of each cause."""
-    rows = [
-        (
-            fate.cause,
-            *(f"{n:,}" for n in (fate.patients, fate.same, fate.patients - fate.same - fate.other)),
-            f"{fate.other:,}" + (f", most often {fate.usual_other}" if fate.usual_other else ""),
-        )
-        for fate in found.fates
-    ]
+    rows = []
+    for fate in found.fates:
+        counts = fate.patients, fate.same, fate.patients - fate.same - fate.other
+        usual = f", most often {fate.usual_other}" if fate.usual_other else ""
+        rows.append((fate.cause, *(f"{count:,}" for count in counts), f"{fate.other:,}{usual}"))
     return pd.DataFrame(rows, columns=["Cause", "Patients", "Same", "None", "Another"])
-
-
-def _predicts(found: Validation) -> bool:
-    """A continuous outcome that has only shifted is a fault of calibration."""
-    performance = found.performance
-    if found.other.cases is None:
-        return performance.slope is not None and performance.slope.low > 0
-    return performance.ranking.verdict != "fail"
 
 
 def _is_small(found: Validation) -> bool:
@@ -145,33 +141,18 @@ def _fault(analysis: Analysis, found: Validation) -> str:
     return "off for some patients" if is_uneven else f"a little {way}" if is_off else ""
 
 
-def _side(analysis: Analysis, side: Side) -> str:
-    cases = "" if side.cases is None else f", {counted(side.cases, analysis.scale.words.case)}"
-    return f"{isolate(side.name)} ({counted(side.patients, 'patient')}{cases})"
-
-
 def _interval(estimate: Estimate, form: str = ".2f") -> str:
     return f"{estimate.value:{form}} (95% interval {estimate.low:{form}} to {estimate.high:{form}})"
-
-
-def _discrimination(analysis: Analysis, found: Validation) -> str:
-    home = ""
-    if found.at_home is not None:
-        home = f", against {found.at_home:.2f} by cross-validation where it was fitted"
-    measure = analysis.scale.words.measure
-    return f"The {measure} is {_interval(found.performance.discrimination)}{home}."
 
 
 def _calibration(analysis: Analysis, found: Validation) -> str:
     each, scale = found.performance, analysis.scale
     by = "" if each.horizon is None else f" by {scale.time(each.horizon)}"
-    means = (
-        f"The mean predicted risk{by} is {each.predicted:.1%}, and the observed "
-        f"{_interval(each.observed, '.1%')}."
-        if scale.has_risk
-        else f"The mean prediction is {number(each.predicted)}, and the observed mean "
-        f"{_interval(each.observed, '.4g')}."
-    )
+    means = f"prediction is {number(each.predicted)}"
+    if scale.has_risk:
+        means = f"predicted risk{by} is {each.predicted:.1%}"
+    observed = _interval(each.observed, ".1%" if scale.has_risk else ".4g")
+    means = f"The mean {means}, and the observed {observed}."
     if each.slope is None:
         return f"{means} The model predicts the same for everyone."
     return f"{means} The slope is {_interval(each.slope)}, where 1 is ideal."
@@ -181,12 +162,9 @@ def _shifts(analysis: Analysis, shifts: tuple[Shift, ...]) -> str:
     if not shifts:
         return "None can be compared."
     largest = f"{_shifted(analysis, shifts[0])}, from {' to '.join(_amounts(shifts[0]))}"
-    limit = f"by {NOTABLE} standard deviations or more"
     moved = sum(abs(each.difference) >= NOTABLE for each in shifts)
-    sentence = f"None of the {len(shifts)} differs {limit}. The largest shift is in {largest}."
-    if moved:
-        verb = "differs" if moved == 1 else "differ"
-        sentence = f"{moved} of the {len(shifts)} {verb} {limit}, most of all {largest}."
+    sentence = f"{moved or 'None'} of the {len(shifts)} {'differ' if moved > 1 else 'differs'} by "
+    sentence += f"{NOTABLE} standard deviations or more. The largest shift is in {largest}."
     far = [
         _shifted(analysis, each)
         for each in shifts

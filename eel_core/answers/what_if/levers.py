@@ -10,7 +10,7 @@ import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.analysis.constraints import formulas_in, ordered_pairs
-from eel_core.answers.columns import plain_labels, spoken, unit_of
+from eel_core.answers.columns import placement_of, plain_labels, spoken, unit_of
 from eel_core.answers.root_causes import evenly, is_continuous, once, sides
 from eel_core.answers.wording import with_unit
 from eel_core.basics.arrays import Floats, steps
@@ -22,7 +22,7 @@ from eel_core.tables.table import words_of
 
 _ROWS_SEEN = 3000
 _TAIL = 0.005  # the farthest values of a real table are often slips
-
+_Ends = tuple[float, float]
 _RELATIVE_TO = word_pattern("changeable", "only_relative")
 _BORN_WITH = word_pattern("changeable", "born_with")
 _PAST = word_pattern("changeable", "past")
@@ -45,7 +45,7 @@ class Lever:
     def rounded(self, value: Any) -> Any:
         return value if self.levels else round(float(value), self.decimals) + 0.0
 
-    def ends(self, own: float) -> tuple[float, float]:
+    def ends(self, own: float) -> _Ends:
         """How far an amount may go, for a patient who has `own`."""
         return min(self.low, self.rounded(own)), max(self.high, self.rounded(own))
 
@@ -63,13 +63,16 @@ class Levers:
     given: tuple[str, ...]
     """Background, and what is settled at birth. Neither set nor moved."""
     past: tuple[str, ...]
-    """May be set, but follows nothing."""
+    """Can be imagined otherwise, but no change made today would alter it."""
     computed: Mapping[str, tuple[str, ...]]
     formulas: tuple[Formula, ...]
     """Those that the model does not know, among the numeric variables."""
-    ranges: Mapping[str, tuple[float, float]]
+    ranges: Mapping[str, _Ends]
     ordered: Mapping[tuple[str, str], float]
     """Pairs such as the two pressures, with the most that the first can be of the second."""
+
+    def label(self, name: str) -> str:
+        return self.each[name].label
 
     @property
     def settable(self) -> list[str]:
@@ -78,16 +81,16 @@ class Levers:
 
 @once
 def levers(analysis: Analysis) -> Levers:
-    model, restore = analysis.model, analysis.recipe.original_units
+    model, recipe, restore = analysis.model, analysis.recipe, analysis.recipe.original_units
     given = tuple(name for name in model.variables_ if is_given(analysis, name))
     ends = restore(model.ranges_.T)
     ranges = {name: (float(low), float(high)) for name, (low, high) in ends.items()}
-    numeric, computed = list(ranges), dict(model.computed_)
-    labels = plain_labels(analysis.recipe)
+    numeric, computed, labels = list(ranges), dict(model.computed_), plain_labels(recipe)
     formulas: list[Formula] = []
     ordered: dict[tuple[str, str], float] = {}
     if (explanation := analysis.explanation) is None:
-        usual = restore(_average_patient(analysis))
+        blank = {name: recipe.categories(name, np.array([-1])) for name in recipe.levels}
+        usual = restore(recipe.fill(pd.DataFrame(blank, [0]).reindex(columns=recipe.columns)))
         rows = usual.iloc[:0]
     else:
         seen = evenly(len(explanation.measurements), _ROWS_SEEN)
@@ -101,31 +104,17 @@ def levers(analysis: Analysis) -> Levers:
         free = [name for name in numeric if name not in (*given, *computed)]
         ordered = ordered_pairs(rows[free], labels)
     each = {
-        name: _lever(analysis, name, labels[name], ranges.get(name), rows[name], usual[name])
+        name: _lever(analysis, labels[name], ranges.get(name), rows[name], usual[name])
         for name in model.variables_
     }
-    past = tuple(name for name in each if _is_past(analysis, name))
+    past = tuple(name for name in each if any(map(_PAST.search, _names(analysis, name))))
     return Levers(each, given, past, computed, tuple(formulas), ranges, ordered)
 
 
-def _average_patient(analysis: Analysis) -> pd.DataFrame:
-    recipe = analysis.recipe
-    blank = {
-        name: recipe.categories(name, np.array([-1])) if name in recipe.levels else [np.nan]
-        for name in recipe.columns
-    }
-    return recipe.fill(pd.DataFrame(blank))
-
-
 def _lever(
-    analysis: Analysis,
-    name: str,
-    label: str,
-    ends: tuple[float, float] | None,
-    seen: pd.Series,
-    usual: pd.Series,
+    analysis: Analysis, label: str, ends: _Ends | None, seen: pd.Series, usual: pd.Series
 ) -> Lever:
-    model, usual = analysis.model, usual.dropna()
+    model, name, usual = analysis.model, str(seen.name), usual.dropna()
     titles = name, label, unit_of(analysis, name)
     if ends is None:
         words = {level: spoken(analysis, name, level) for level in model.levels_[name]}
@@ -145,9 +134,7 @@ def _lever(
     return Lever(*titles, {}, min(max(round(middle, decimals), low), high), low, high, decimals)
 
 
-def _steps(
-    analysis: Analysis, name: str, ends: tuple[float, float], values: Floats
-) -> tuple[float, ...]:
+def _steps(analysis: Analysis, name: str, ends: _Ends, values: Floats) -> tuple[float, ...]:
     model, recipe = analysis.model, analysis.recipe
     if model.kinds_[name] == "yes/no":
         return ends
@@ -156,7 +143,7 @@ def _steps(
     return steps(np.append(values, ends)) if len(values) else ()
 
 
-def _usual_ends(values: Floats, ends: tuple[float, float]) -> tuple[float, float]:
+def _usual_ends(values: Floats, ends: _Ends) -> _Ends:
     """Without the far tails, or zeros that stand apart, as a pressure that was not heard does."""
     values = values[(values >= ends[0]) & (values <= ends[1])]
     if not len(values):
@@ -172,7 +159,7 @@ def _usual_ends(values: Floats, ends: tuple[float, float]) -> tuple[float, float
     return (low, high) if low < high else ends
 
 
-def _decimals(values: Floats, ends: tuple[float, float], size: float) -> int:
+def _decimals(values: Floats, ends: _Ends, size: float) -> int:
     """As the column was recorded, but no more than give three digits of `size`."""
     most = max(2 - math.floor(math.log10(size)), 0)
     # Two round ends say little, unless they are far enough apart for whole numbers to do.
@@ -193,15 +180,9 @@ def is_given(analysis: Analysis, name: str) -> bool:
     )
 
 
-def _is_past(analysis: Analysis, name: str) -> bool:
-    """It can be imagined otherwise, but no change made today would alter it."""
-    return any(map(_PAST.search, _names(analysis, name)))
-
-
 def is_treatment(analysis: Analysis, name: str) -> bool:
     """A table shows who was given it, which is not what it does."""
-    found = analysis.model.map_
-    match = found[name].match if found and name in found else None
+    match = placement_of(analysis, name).match
     state = clinical_map().states.get(match.state) if match else None
     is_known = state is not None and state.kind == "treatment"
     return is_known or any(map(_TREATMENT.search, _names(analysis, name)))

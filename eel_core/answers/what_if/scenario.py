@@ -1,5 +1,6 @@
 """One patient, had several things been otherwise. The risk is that of the values as shown."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -18,6 +19,8 @@ _STRIDES = 40
 _ROUNDING = 1.02
 
 Columns = dict[str, np.ndarray]
+Values = Mapping[str, Any]
+"""One patient's, by name, in original units."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,11 @@ class Move:
     lever: Lever
     before: Any
     after: Any
+
+    def reach(self) -> float:
+        """As a share of the way from one end to the other."""
+        span = self.lever.high - self.lever.low or 1
+        return 1.0 if self.lever.levels else abs(self.after - self.before) / span
 
 
 @dataclass(frozen=True)
@@ -34,7 +42,7 @@ class Scenario:
     low: float
     high: float
     """Totals on the model's scale. `low` to `high` is the range over the explanations."""
-    values: Mapping[str, Any]
+    values: Values
     """Every variable afterwards, in original units."""
     changed: tuple[Move, ...] = ()
     followers: tuple[Move, ...] = ()
@@ -47,13 +55,18 @@ class Scenario:
 
 def own_values(analysis: Analysis, explanation: Explanation, patient_id: str) -> dict[str, Any]:
     """The patient as measured, in original units."""
-    patient = analysis.recipe.original_units(_row(explanation, patient_id))
-    each = levers(analysis).each
-    return {name: _level(each[name], value) for name, value in patient.iloc[0].items()}
+    patient = explanation.measurements.iloc[[explanation.measurements.index.get_loc(patient_id)]]
+    own = analysis.recipe.original_units(patient).iloc[0].to_dict()
+    for name, value in own.items():
+        if not isinstance(value, str):
+            # A number that has been through a logarithm is its step only to within rounding.
+            steps = (s for s in levers(analysis).each[name].levels if math.isclose(s, value))
+            own[name] = next(steps, float(value))
+    return own
 
 
 def imagine(
-    analysis: Analysis, explanation: Explanation, patient_id: str, changes: Mapping[str, Any]
+    analysis: Analysis, explanation: Explanation, patient_id: str, changes: Values
 ) -> Scenario:
     """`changes` are in original units. A variable that is set to its own value is kept there."""
     known, own = levers(analysis), own_values(analysis, explanation, patient_id)
@@ -61,7 +74,7 @@ def imagine(
     before = float(explanation.log_odds.loc[patient_id])
     if all(own[name] == value for name, value in wanted.items()):
         return Scenario(before, before, before, before, own)
-    patient = _row(explanation, patient_id)
+    patient = explanation.measurements.iloc[[explanation.measurements.index.get_loc(patient_id)]]
     values, totals = _follow(analysis, patient, own, _path(known, own, wanted, np.ones(1)))
     row, stopped_by = 0, tuple(why for why, at in _faults(known, own, values).items() if at[0])
     if stopped_by:
@@ -78,7 +91,7 @@ def imagine(
     moves = {name: Move(known.each[name], own[name], after[name]) for name in own}
     moves = {name: move for name, move in moves.items() if move.before != move.after}
     changed = [name for name in wanted if name in moves]
-    followers = sorted((moves[name] for name in moves if name not in wanted), key=_reach)
+    followers = sorted((moves[name] for name in moves if name not in wanted), key=Move.reach)
     links = ((name, linked_to(analysis.model, name)) for name in changed)
     central, low, high = totals[:, row].tolist() if moves else [before] * 3
     return Scenario(
@@ -94,18 +107,7 @@ def imagine(
     )
 
 
-def _row(explanation: Explanation, patient_id: str) -> pd.DataFrame:
-    return explanation.measurements.iloc[[explanation.measurements.index.get_loc(patient_id)]]
-
-
-def _level(lever: Lever, value: Any) -> Any:
-    """A number that has been through a logarithm is its step only to within rounding."""
-    if isinstance(value, str):
-        return value
-    return next((s for s in lever.levels if np.isclose(s, value, 1e-9, 0)), float(value))
-
-
-def _checked(known: Levers, name: str, value: Any, own: Mapping[str, Any]) -> Any:
+def _checked(known: Levers, name: str, value: Any, own: Values) -> Any:
     if name not in known.settable:
         raise InputError(f"'{name}' cannot be changed. Choose from: {', '.join(known.settable)}.")
     lever = known.each[name]
@@ -119,9 +121,7 @@ def _checked(known: Levers, name: str, value: Any, own: Mapping[str, Any]) -> An
     return own[name] if lever.rounded(value) == lever.rounded(own[name]) else lever.rounded(value)
 
 
-def _path(
-    known: Levers, own: Mapping[str, Any], wanted: Mapping[str, Any], shares: np.ndarray
-) -> Columns:
+def _path(known: Levers, own: Values, wanted: Values, shares: np.ndarray) -> Columns:
     """The settings at each share of the way from the patient's own."""
     path = {}
     for name, value in wanted.items():
@@ -134,7 +134,7 @@ def _path(
 
 
 def _follow(
-    analysis: Analysis, patient: pd.DataFrame, own: Mapping[str, Any], path: Columns
+    analysis: Analysis, patient: pd.DataFrame, own: Values, path: Columns
 ) -> tuple[Columns, np.ndarray]:
     """Every variable along the path, and the totals: central, lowest and highest."""
     model, known = analysis.model, levers(analysis)
@@ -170,9 +170,7 @@ def _follow(
     return values, total + np.array(spread)
 
 
-def _modelled(
-    analysis: Analysis, copies: pd.DataFrame, own: Mapping[str, Any], values: Columns
-) -> Columns:
+def _modelled(analysis: Analysis, copies: pd.DataFrame, own: Values, values: Columns) -> Columns:
     result = dict(values)
     for name in analysis.recipe.log_shifts.keys() & values.keys():
         logged = np.log(values[name] + analysis.recipe.log_shifts[name])
@@ -194,7 +192,7 @@ def _possible(lever: Lever, own: Any, values: np.ndarray, bounded: bool = True) 
     return np.where(still, own, rounded)
 
 
-def _keep_order(known: Levers, own: Mapping[str, Any], values: Columns, fixed: set[str]) -> None:
+def _keep_order(known: Levers, own: Values, values: Columns, fixed: set[str]) -> None:
     """Where a pair would cross, the one that was not set keeps the patient's own proportion."""
     for lower, upper in known.ordered:
         crossed = _crossed(known, own, values, (lower, upper))
@@ -206,9 +204,7 @@ def _keep_order(known: Levers, own: Mapping[str, Any], values: Columns, fixed: s
             values[name] = np.where(crossed, pushed, values[name])
 
 
-def _crossed(
-    known: Levers, own: Mapping[str, Any], values: Columns, pair: tuple[str, str]
-) -> np.ndarray:
+def _crossed(known: Levers, own: Values, values: Columns, pair: tuple[str, str]) -> np.ndarray:
     lower, upper = pair
     # A patient who is closer than any in the cohort may stay so, to within rounding.
     share = min(_ROUNDING * own[lower] / own[upper], 1) if own[upper] else 0
@@ -216,9 +212,7 @@ def _crossed(
     return (values[lower] > most * values[upper]) & (own[lower] <= own[upper])
 
 
-def _faults(
-    known: Levers, own: Mapping[str, Any], values: Columns
-) -> dict[tuple[str, ...], np.ndarray]:
+def _faults(known: Levers, own: Values, values: Columns) -> dict[tuple[str, ...], np.ndarray]:
     """Where the values are ones that no patient could have together."""
     faults: dict[tuple[str, ...], np.ndarray]
     faults = {pair: _crossed(known, own, values, pair) for pair in known.ordered}
@@ -231,15 +225,10 @@ def _faults(
     return faults
 
 
-def _limits(known: Levers, name: str, own: Mapping[str, Any]) -> tuple[float, float]:
+def _limits(known: Levers, name: str, own: Values) -> tuple[float, float]:
     low, high = known.ranges[name]
     return min(low, own[name]), max(high, own[name])
 
 
 def _parts(known: Levers, name: str) -> set[str]:
     return {name}.union(*(_parts(known, part) for part in known.computed.get(name, ())))
-
-
-def _reach(move: Move) -> float:
-    lever = move.lever
-    return 1.0 if lever.levels else abs(move.after - move.before) / (lever.high - lever.low or 1)

@@ -1,7 +1,6 @@
 """What a what-if offers first, and what is said about it. None of it is advice."""
 
 import re
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from eel_core.answers.columns import bases_of, placement_of
 from eel_core.answers.outcome import level, outcome_name
 from eel_core.answers.patient.answer import PatientAnswer
 from eel_core.answers.root_causes import is_continuous, is_predictive
-from eel_core.answers.what_if.levers import Lever, is_treatment, levers
+from eel_core.answers.what_if.levers import is_treatment, levers
 from eel_core.answers.what_if.scenario import Move, Scenario, imagine, own_values
 from eel_core.answers.wording import in_sentence, listed, shortened
 from eel_core.basics.phrases import joined
@@ -28,7 +27,6 @@ _NO_NOUN = re.compile(
 )
 _MOST_NAMED, _LONGEST = 3, 48
 _WORTH_SAYING = 0.4  # of the value that a cause must exceed to be named
-
 _SEVERAL_DISEASES = 3
 _VISIBLE = 0.1  # of the value that a cause must exceed to be named
 _SPREAD = 21
@@ -59,29 +57,29 @@ def leading(analysis: Analysis, explanation: Explanation, patient_id: str) -> li
 
 def suggestion(analysis: Analysis, explanation: Explanation, answer: PatientAnswer) -> str:
     """The risk with the leading cause at typical values. Empty if that says nothing of use."""
-    if answer.verdict == "none" or answer.cause is None:
+    cause, patient_id = answer.named, answer.patient_id
+    if cause is None or cause.against or not cause.grounded or answer.impossible:
         return ""
-    if answer.cause.against or not answer.cause.grounded or answer.impossible:
-        return ""
-    patient_id = answer.patient_id
-    changes = _towards_typical(analysis, explanation, patient_id)
-    if not changes:
-        return ""
+    # The members that raise the risk, but for treatments, the past and what would do harm.
+    known, own, changes = levers(analysis), own_values(analysis, explanation, patient_id), {}
+    for name in leading(analysis, explanation, patient_id):
+        lever = known.each[name]
+        move = Move(lever, own[name], lever.typical)
+        is_raised = answer.contribution(name).value > 0 and lever.rounded(own[name]) != move.after
+        is_harmful = _by_map(analysis, move) > 0 or _takes_up_harm(analysis, move)
+        if is_raised and not (is_harmful or name in known.past or is_treatment(analysis, name)):
+            changes[name] = move.after
     scenario = imagine(analysis, explanation, patient_id, changes)
     before, after = level(analysis.scale, scenario.before), level(analysis.scale, scenario.after)
     gain = scenario.before - scenario.after
     if gain < _WORTH_SAYING * analysis.model.clear_size_ or before == after:
         return ""
-    is_sure = answer.verdict == "firm" and not scenario.linked
-    subject = _subject(analysis)
-    if not is_sure and not is_continuous(analysis):
-        subject = f"predicted {subject}"
+    subject = _subject(analysis, is_sure=answer.verdict == "firm" and not scenario.linked)
     typical = "" if scenario.stopped_by else f", {typical_words(analysis)}"
-    span = span_words(analysis, scenario)
-    return (
-        f"With {_settings(scenario.changed)}{typical}, the {subject} would be "
-        f"{after}{span and f' ({span}, depending on the open links)'} instead of {before}."
-    )
+    if span := span_words(analysis, scenario):
+        after += f" ({span}, depending on the open links)"
+    settings = joined([*map(_setting, scenario.changed)], _MOST_NAMED)
+    return f"With {settings}{typical}, the {subject} would be {after} instead of {before}."
 
 
 def typical_words(analysis: Analysis) -> str:
@@ -106,12 +104,13 @@ def scenario_sentence(analysis: Analysis, scenario: Scenario) -> str:
         return "Nothing is changed yet."
     before, after = level(analysis.scale, scenario.before), level(analysis.scale, scenario.after)
     result = f"still be {after}" if after == before else f"be {after} instead of {before}"
-    return f"With {_settings(scenario.changed, 6)}, the {_subject(analysis)} would {result}."
+    settings = joined([*map(_setting, scenario.changed)], 6)
+    return f"With {settings}, the {_subject(analysis)} would {result}."
 
 
 def scenario_cautions(analysis: Analysis, scenario: Scenario) -> list[str]:
     """Why it is likely bias or only a prediction, and why a change stops short."""
-    label, said = _labeller(analysis), []
+    label, said = levers(analysis).label, []
     names = [move.lever.name for move in scenario.changed]
     if against := [move.lever.label for move in _contradicting(analysis, scenario)]:
         said.append(f"Likely bias: the effect of {listed(against)} runs against the clinical map.")
@@ -127,10 +126,13 @@ def scenario_cautions(analysis: Analysis, scenario: Scenario) -> list[str]:
             "the change may not do this."
         )
     elif scenario.linked:
-        it = "it" if len(scenario.linked) == 1 else "them"
+        links = [
+            f"{isolate(label(name))} is linked to {listed([*map(label, others)], 2)}"
+            for name, others in scenario.linked
+        ]
         said.append(
-            f"Only a prediction: {_links(dict(scenario.linked), label)}. The data cannot tell "
-            f"cause from effect there, so changing {it} may not do this."
+            f"Only a prediction: {joined(links, _MOST_NAMED)}. The data cannot tell cause from "
+            "effect there, so the change may not do this."
         )
     elif scenario.changed and analysis.model.checks_failed_:
         said.append("Only a prediction: a check of the method's assumptions failed. See Trust.")
@@ -141,9 +143,7 @@ def scenario_cautions(analysis: Analysis, scenario: Scenario) -> list[str]:
         )
     for why in scenario.stopped_by:
         first, *second = (isolate(label(name)) for name in why)
-        fault = (
-            f"be too high for {second[0]}" if second else "lie beyond any patient's in the cohort"
-        )
+        fault = f"be too high for {second[0]}" if second else "lie beyond any patient's here"
         if second and levers(analysis).each[why[0]].levels:
             fault = f"be yes where {second[0]} is no"
         said.append(f"The change stops short, because {first} would {fault}.")
@@ -152,65 +152,25 @@ def scenario_cautions(analysis: Analysis, scenario: Scenario) -> list[str]:
 
 def left_alone(analysis: Analysis) -> str:
     """What is never offered, and why."""
-    known, label, said = levers(analysis), _labeller(analysis), []
+    known, said = levers(analysis), []
     if known.given:
-        said.append(f"Kept as measured: {listed(list(map(label, known.given)), 6)}.")
-    if computed := [label(name) for name in known.computed if name not in known.given]:
+        said.append(f"Kept as measured: {listed([*map(known.label, known.given)], 6)}.")
+    if computed := [known.label(name) for name in known.computed if name not in known.given]:
         said.append(f"Computed from other columns: {listed(computed, 6)}.")
     return " ".join(said)
 
 
-def _links(linked: dict[str, tuple[str, ...]], label: Callable[[str], str]) -> str:
-    """'a and b are linked to each other; c is linked to d'."""
-    if len(linked) > _MOST_NAMED:
-        return f"{listed(list(map(label, linked)), 6)} each have an open link"
-    inner = [name for name, others in linked.items() if set(others) <= linked.keys()]
-    if any(not set(linked[name]) <= set(inner) for name in inner):
-        inner = []
-    clauses = [f"{listed(list(map(label, inner)))} are linked to each other"] if inner else []
-    for name, others in linked.items():
-        if name not in inner:
-            clauses.append(
-                f"{isolate(label(name))} is linked to {listed([*map(label, others)], 2)}"
-            )
-    return "; ".join(clauses)
-
-
-def _labeller(analysis: Analysis) -> Callable[[str], str]:
-    each = levers(analysis).each
-    return lambda name: each[name].label
-
-
-def _towards_typical(
-    analysis: Analysis, explanation: Explanation, patient_id: str
-) -> dict[str, Any]:
-    """The members that raise the risk, but for treatments, the past and what would do harm."""
-    known, values = levers(analysis), explanation.values.loc[patient_id]
-    own = own_values(analysis, explanation, patient_id)
-    return {
-        name: known.each[name].typical
-        for name in leading(analysis, explanation, patient_id)
-        if values[name] > 0 and name not in known.past and not is_treatment(analysis, name)
-        if known.each[name].rounded(own[name]) != known.each[name].typical
-        if _is_advisable(analysis, Move(known.each[name], own[name], known.each[name].typical))
-    }
-
-
-def _subject(analysis: Analysis) -> str:
+def _subject(analysis: Analysis, is_sure: bool = True) -> str:
     if is_continuous(analysis):
         return f"predicted {outcome_name(analysis).noun}"
-    return f"risk{analysis.scale.by}"
+    return f"{'' if is_sure else 'predicted '}risk{analysis.scale.by}"
 
 
-def _settings(moves: Sequence[Move], most: int = _MOST_NAMED) -> str:
-    return joined([_setting(move.lever, move.after) for move in moves], most, "more")
-
-
-def _setting(lever: Lever, value: Any) -> str:
+def _setting(move: Move) -> str:
     """'no smoking', 'diet vegan' or 'waist 92 cm'."""
+    lever, reading = move.lever, isolate(move.lever.reading(move.after))
     is_title = any(word.istitle() for word in lever.label.split()[1:])
     name = isolate(shortened(lever.label if is_title else in_sentence(lever.label), _LONGEST))
-    reading = isolate(lever.reading(value))
     if reading.lower() not in ("yes", "no"):
         return f"{name} {reading}"
     if _NO_NOUN.search(lever.label):
@@ -229,19 +189,16 @@ def _is_sound(analysis: Analysis, name: str) -> bool:
     return bool(bases_of(analysis, [name])) and not _is_against(analysis, name)
 
 
-def _is_advisable(analysis: Analysis, move: Move) -> bool:
-    """Whether a change that lowers the risk may be put forward unasked."""
-    is_harmful = _by_map(analysis, move) > 0 or _takes_up_harm(analysis, move)
-    return _is_sound(analysis, move.lever.name) and not is_harmful
-
-
 def _takes_up_harm(analysis: Analysis, move: Move) -> bool:
     """Whether it is a step into a habit or an exposure that brings several diseases about.
 
     This holds whatever the outcome, and so also for an analysis that was made without the map.
     """
     lever, known = move.lever, clinical_map()
-    match = placement_of(analysis, lever.name).match or _recognised(lever)
+    if (match := placement_of(analysis, lever.name).match) is None:
+        values = list(lever.levels) or np.linspace(lever.low, lever.high, _SPREAD)
+        column = pd.Series(values, name=lever.name)
+        match = match_column([lever.label, lever.name], column, insist=True)
     if match is None or known.states[match.state].kind not in ("habit", "exposure"):
         return False
     arrows = known.out_of(End(match.state, _towards(match, move.before, move.after)))
@@ -270,8 +227,3 @@ def _towards(match: Match, before: Any, after: Any) -> int:
     """The end of the column's state to which it moves, or 0 if that is not known."""
     first, second = match.numbers(pd.Series([before, after]))
     return match.side * (int(second > first) - int(second < first))
-
-
-def _recognised(lever: Lever) -> Match | None:
-    values = list(lever.levels) or np.linspace(lever.low, lever.high, _SPREAD)
-    return match_column([lever.label, lever.name], pd.Series(values, name=lever.name), insist=True)
