@@ -289,7 +289,8 @@ def _search(analysis: Analysis) -> Iterator[str]:
     )
     if model.method != model.method_:
         yield model.method_reason_
-    yield f"{_SEARCHES[model.method_]} (alpha = {model.alpha_:g}{limit}; seed {model.random_state})."
+    search = _SEARCHES[model.method_]
+    yield f"{search} (alpha = {model.alpha_:g}{limit}; seed {model.random_state})."
     if model.background_:
         yield f"No measurement was allowed to cause {_some(model.background_)}."
     if model.order:

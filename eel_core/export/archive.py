@@ -27,13 +27,10 @@ _MAX_DOCUMENT_BYTES = 64 << 20
 _MAX_MEMBERS = 20_000
 _MEMBER = re.compile(r"[a-z_]+\.json|[a-z_]+/[A-Za-z0-9_]+\.npy")
 _MANIFEST = "manifest.json"
-_NUMERIC_KINDS = "biuf"
 # Neither clock nor system enters the file, so the same analysis always gives the same bytes.
 _NO_DATE = (1980, 1, 1, 0, 0, 0)
 _UNIX = 3
-_NOT_AN_ANALYSIS = (
-    "This file is not a saved analysis. Choose a .eel file that the dashboard or 'eel run' wrote."
-)
+_NOT_AN_ANALYSIS = "This file is not a saved analysis. Choose a .eel file that EEL dashboard wrote."
 _UNREADABLE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -63,13 +60,14 @@ def damaged(reason: str) -> InputError:
 
 
 def pack(manifest: Mapping[str, Any], parts: Mapping[str, Part]) -> bytes:
-    """The archive's bytes. Refuses to write what `unpack` would refuse to read."""
+    """The archive's bytes. Refuses to write more than `unpack` would read."""
     members = {}
     for name, part in parts.items():
         members[f"{name}.json"] = _json(part.document)
-        members |= {f"{name}/{key}.npy": _npy(array) for key, array in part.arrays.items()}
-    if odd := [name for name in members if not _MEMBER.fullmatch(name)]:
-        raise ValueError(f"Not a member's name: {odd}")
+        for key, array in part.arrays.items():
+            stream = io.BytesIO()
+            np.lib.format.write_array(stream, array, version=(1, 0), allow_pickle=False)
+            members[f"{name}/{key}.npy"] = stream.getvalue()
     digests = {name: sha256(content).hexdigest() for name, content in members.items()}
     heading = {"format": _FORMAT, "format_version": _FORMAT_VERSION, **manifest, "sha256": digests}
     members = {_MANIFEST: _json(heading), **members}
@@ -108,10 +106,10 @@ def unpack(content: bytes) -> dict[str, Part]:
 
 def _read_manifest(archive: zipfile.ZipFile) -> dict[str, Any]:
     """Read before all else, because a later format may lay out the rest differently."""
-    if _MANIFEST not in archive.namelist():
-        raise InputError(_NOT_AN_ANALYSIS)
-    _check_directory([archive.getinfo(_MANIFEST)])
-    manifest = _document(_MANIFEST, _read(archive, _MANIFEST))
+    manifest = {}
+    if _MANIFEST in archive.namelist():
+        _check_directory([archive.getinfo(_MANIFEST)])
+        manifest = _document(_MANIFEST, _read(archive, _MANIFEST))
     if manifest.get("format") != _FORMAT:
         raise InputError(_NOT_AN_ANALYSIS)
     version = manifest.get("format_version")
@@ -181,7 +179,7 @@ def _array(name: str, content: bytes) -> np.ndarray:
     if np.lib.format.read_magic(stream) != (1, 0):
         raise damaged(f"'{name}' is in an unknown array format")
     shape, by_column, dtype = np.lib.format.read_array_header_1_0(stream)
-    if dtype.kind not in _NUMERIC_KINDS:
+    if dtype.kind not in "biuf":
         raise damaged(f"'{name}' holds something other than numbers")
     if math.prod(shape) * dtype.itemsize != len(content) - stream.tell():
         raise damaged(f"the shape of '{name}' does not match its size")
@@ -191,11 +189,3 @@ def _array(name: str, content: bytes) -> np.ndarray:
 
 def _json(document: Mapping[str, Any]) -> bytes:
     return json.dumps(document, indent=1, allow_nan=False).encode()
-
-
-def _npy(array: np.ndarray) -> bytes:
-    if array.dtype.kind not in _NUMERIC_KINDS:
-        raise ValueError(f"Only numbers are saved as arrays, not {array.dtype}")
-    buffer = io.BytesIO()
-    np.lib.format.write_array(buffer, array, version=(1, 0), allow_pickle=False)
-    return buffer.getvalue()

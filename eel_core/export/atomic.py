@@ -8,7 +8,7 @@ import stat
 import threading
 import time
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from eel_core.basics.errors import InputError, Remedy
@@ -22,14 +22,10 @@ _ELSEWHERE = Remedy("Choose another folder.", "out")
 
 def write_file(path: Path, content: bytes) -> None:
     """Replace a file in one step. If anything fails, what was there stays."""
-    draft = _hidden_in(path.parent)
-    try:
-        with _blaming(path):
-            draft.write_bytes(content)
-            _finish(draft, path)
-            _move(draft, path)
-    finally:
-        _remove(draft)
+    with _draft_in(path.parent) as draft, _blaming(path):
+        draft.write_bytes(content)
+        _finish(draft, path)
+        _move(draft, path)
 
 
 def check_folder(
@@ -61,29 +57,29 @@ def check_folder(
 @contextmanager
 def staged_folder(folder: Path, overwrite: bool) -> Iterator[Path]:
     """Lend a hidden folder whose files move into `folder`, all or none, if the block ends well."""
-    draft = _hidden_in(_nearest_existing(folder))
-    try:
-        with _blaming(folder):
-            draft.mkdir()
-            yield draft
-            files = sorted(draft.iterdir())
-            for path in files:
-                _finish(path, folder / path.name)
-            # Another run may have finished here in the meantime.
-            check_folder(folder, [path.name for path in files], overwrite)
-            with _uninterrupted():
-                if folder.exists():
-                    _exchange(files, folder)
-                else:
-                    folder.parent.mkdir(parents=True, exist_ok=True)
-                    _move(draft, folder)
-    finally:
-        _remove(draft)
+    with _draft_in(_nearest_existing(folder)) as draft, _blaming(folder):
+        draft.mkdir()
+        yield draft
+        files = sorted(draft.iterdir())
+        for path in files:
+            _finish(path, folder / path.name)
+        # Another run may have finished here in the meantime.
+        check_folder(folder, [path.name for path in files], overwrite)
+        with ExitStack() as restoring:
+            # An interrupt among these few renames would mix old results with new.
+            if threading.current_thread() is threading.main_thread():
+                for number in (signal.SIGINT, signal.SIGTERM):
+                    restoring.callback(signal.signal, number, signal.signal(number, signal.SIG_IGN))
+            if folder.exists():
+                _exchange(files, folder)
+            else:
+                folder.parent.mkdir(parents=True, exist_ok=True)
+                _move(draft, folder)
 
 
 def _exchange(files: list[Path], folder: Path) -> None:
     """Every old file leaves before a new one comes, so that not even a crash mixes two runs."""
-    aside = _hidden_in(folder, "replaced")
+    aside = folder / f".eel-replaced-{secrets.token_hex(6)}"
     places = [folder / path.name for path in files]
     moves = [(place, aside / place.name) for place in places if os.path.lexists(place)]
     moves += zip(files, places, strict=True)
@@ -108,17 +104,15 @@ def _try_making(folder: Path) -> None:
     nearest = _nearest_existing(folder)
     if not nearest.is_dir():
         raise InputError(f"'{nearest}' is not a folder.", _ELSEWHERE)
-    trial = _hidden_in(nearest)
     problem = f"The folder '{nearest}' cannot be written to"
     try:
-        trial.mkdir()
-        for name in folder.absolute().relative_to(nearest.absolute()).parts:
-            problem = f"A folder cannot be named '{name}' here"
-            (trial / name).mkdir(exist_ok=True)
+        with _draft_in(nearest) as trial:
+            trial.mkdir()
+            for name in folder.absolute().relative_to(nearest.absolute()).parts:
+                problem = f"A folder cannot be named '{name}' here"
+                (trial / name).mkdir(exist_ok=True)
     except OSError as error:
         raise InputError(f"{problem}: {_reason(error)}.", _ELSEWHERE) from None
-    finally:
-        _remove(trial)
 
 
 def _nearest_existing(folder: Path) -> Path:
@@ -129,9 +123,14 @@ def _nearest_existing(folder: Path) -> Path:
     raise InputError(f"The drive of '{folder}' is not there.", remedy)
 
 
-def _hidden_in(folder: Path, what: str = "unfinished") -> Path:
-    """A draft lies on the destination's own file system, where renaming is atomic."""
-    return folder / f".eel-{what}-{secrets.token_hex(6)}"
+@contextmanager
+def _draft_in(folder: Path) -> Iterator[Path]:
+    """A hidden path on the destination's own file system, where renaming is atomic."""
+    draft = folder / f".eel-unfinished-{secrets.token_hex(6)}"
+    try:
+        yield draft
+    finally:
+        _remove(draft)
 
 
 @contextmanager
@@ -141,11 +140,8 @@ def _blaming(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         if _code(error) in (*_IN_USE, _DENIED) and path.is_file():
-            protected = "" if _code(error) in _IN_USE else ", or is protected"
-            raise InputError(
-                f"'{path}' is open in another program, such as Excel{protected}. "
-                "Close it and try again."
-            ) from None
+            problem = "is open in another program, such as Excel, or is protected"
+            raise InputError(f"'{path}' {problem}. Close it and try again.") from None
         raise InputError(f"'{path}' cannot be written: {_reason(error)}.") from None
 
 
@@ -191,16 +187,3 @@ def _remove(path: Path) -> None:
             if stat.S_ISREG(mode):
                 path.chmod(mode | stat.S_IWRITE)
                 path.unlink()
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Ignore interrupts for the few renames that would otherwise mix old results with new."""
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
-    previous = {number: signal.signal(number, signal.SIG_IGN) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

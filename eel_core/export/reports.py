@@ -81,13 +81,10 @@ def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str
         reasons=[each for each in why if each not in answers.cautions(answer)],
         cautions=answers.cautions(answer),
         notes=[why_typical_differs(answer), about_totals(answer), sentences.about_numbers(answer)],
-        about_bars=sentences.ABOUT_BARS,
         bars=patient_bars(answer, opened=opened, truth=truth) if answer.beyond else None,
         truth=truth and beside.truth_sentence(answer, truth),
-        beside=[
-            suggestion(analysis, explanation, answer),
-            *surprises(analysis, explanation, answer),
-        ],
+        suggestion=suggestion(analysis, explanation, answer),
+        surprises=surprises(analysis, explanation, answer),
         route=route,
         pathway=[pathway_sentence(pathway), *pathway_notes(pathway)] if route else [],
         record=beside.record(analysis, replace(answer, signs=())).to_numpy().tolist(),
@@ -109,20 +106,15 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
     str
         HTML that needs no other file and no network.
     """
-    headline, details = (
-        cohort.importance_headline(analysis),
-        knowledge.no_candidate_details(analysis),
-    )
-    counts, summary, portraits = None, None, []
+    headline = cohort.importance_headline(analysis)
+    details = knowledge.no_candidate_details(analysis)
+    summary, kinds = None, []
     found, has_candidates = analysis.model.map_, knowledge.has_candidates(analysis)
     if analysis.explanation is not None and has_candidates:
         summary = answers.summarise_cohort(analysis)
         headline, details = cohort.cohort_headline(summary), cohort.cohort_details(summary)
-        counts = root_cause_counts(summary)
         # What is typical of a handful would give their own values away.
-        portraits = [
-            cohort.portrait(analysis, k) for k in charted_kinds(summary) if k.size >= cohort.HANDFUL
-        ]
+        kinds = [kind for kind in charted_kinds(summary) if kind.size >= cohort.HANDFUL]
     variables = tables.variable_table(analysis).sort_values("importance", ascending=False)
     links = tables.link_table(analysis).sort_values("strength", ascending=False)
     checks = analysis.diagnostics.checks if analysis.diagnostics else ()
@@ -135,15 +127,12 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
         checks_summary=checks_summary(analysis),
         outcome_sentence=knowledge.outcome_sentence(found) if found else "",
         columns=knowledge.column_table(analysis),
-        about_roles=knowledge.ABOUT_ROLES,
         credit=knowledge.credit(analysis),
         graph_test=knowledge.graph_test_sentences(found) if found else [],
         unfounded=lacks_basis(analysis.model),
-        counts=counts,
+        counts=summary and root_cause_counts(summary),
         summary=summary,
-        portraits=portraits,
-        about_kinds=cohort.ABOUT_KINDS,
-        handful=cohort.HANDFUL,
+        portraits=[cohort.portrait(analysis, kind) for kind in kinds],
         sources=methods.sources(analysis),
         left_out=beside.left_out_sentence(analysis),
         label=partial(part_label, analysis),
@@ -166,26 +155,20 @@ def _further_checks(analysis: Analysis) -> dict[str, Any]:
     other = None
     if found := analysis.validation:
         other = {
-            "question": validation_sentences.QUESTION,
             "headline": validation_sentences.headline(analysis, found),
             "design": validation_sentences.design_sentence(analysis, found),
             "paragraphs": validation_sentences.paragraphs(analysis, found),
             "cautions": validation_sentences.cautions(analysis, found),
             "shifts": validation_sentences.shift_table(analysis, found.shifts),
             "fates": found.agreement and validation_sentences.fate_table(found.agreement),
-            "about": validation_sentences.ABOUT_AGREEMENT,
             "calibration": check_picture(found.performance.calibration, small=True),
         }
-    order = {
-        "question": reliance.QUESTION,
-        "declared": " and ".join(declarations(analysis)),
-        "findings": [
-            (said, validation_sentences.fate_table(each) if each.changed > each.gained else None)
-            for said, each in reliance.findings(analysis)
-        ],
-        "about": reliance.ABOUT,
-    }
-    return {"other": other, "order": order, "most_rows": _MOST_ROWS}
+    order = [
+        (said, validation_sentences.fate_table(each) if each.changed > each.gained else None)
+        for said, each in reliance.findings(analysis)
+    ]
+    declared = " and ".join(declarations(analysis))
+    return {"other": other, "order": order, "declared": declared, "most_rows": _MOST_ROWS}
 
 
 def _render(template: str, analysis: Analysis, **content: Any) -> str:
@@ -223,8 +206,10 @@ def _environment() -> Environment:
         "config": CONFIG,
         "version": __version__,
         "research_only": methods.RESEARCH_ONLY,
-        "wording": wording,
     }
+    # The templates take their fixed texts, and the formats of numbers, from these modules.
+    for module in (cohort, knowledge, reliance, sentences, validation_sentences, wording):
+        environment.globals[module.__name__.rpartition(".")[2]] = module
     environment.filters["figure_json"] = _figure_json
     return environment
 

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import asdict, dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -63,21 +64,16 @@ def analysis_bytes(analysis: Analysis, include_rows: bool = False) -> bytes:
         "intake": Part(report.to_dict(), {}),
         "recipe": Part(analysis.recipe.to_dict(), {}),
     }
-    if analysis.diagnostics is not None:
-        parts["diagnostics"] = Part(*analysis.diagnostics.to_state())
-    if analysis.stability is not None:
-        parts["stability"] = Part(*analysis.stability.to_state())
+    for name, found in (("diagnostics", analysis.diagnostics), ("stability", analysis.stability)):
+        if found is not None:
+            parts[name] = Part(*found.to_state())
     if analysis.predictors or analysis.validation or analysis.reliance:
         checks = _Checks(analysis.predictors, analysis.validation, analysis.reliance)
         parts["checks"] = Part(asdict(checks), {})
     if include_rows:
         parts["rows"] = _dump_rows(rows_of(analysis)[0], analysis.upheld)
-    manifest = {
-        "product_version": __version__,
-        "input_checksum": report.checksum,
-        "seed": analysis.settings.method.seed,
-    }
-    return pack(manifest, parts)
+    manifest = {"product_version": __version__, "input_checksum": report.checksum}
+    return pack(manifest | {"seed": analysis.settings.method.seed}, parts)
 
 
 def load_analysis(source: bytes | str | os.PathLike[str]) -> Analysis:
@@ -221,12 +217,10 @@ def _dump_rows(cohort: Cohort, upheld: pd.Series | None) -> Part:
         "id_lengths": np.fromiter(map(len, ids), dtype=np.int32),
         "measurements": np.array(columns, dtype=float),
         "imputed": cohort.imputed[list(cohort.recipe.columns)].to_numpy(dtype=bool).T.copy(),
-        "diagnosis": cohort.diagnosis.to_numpy(dtype=float),
     }
-    optional = {"time": cohort.time, "unfitted_diagnosis": cohort.unfitted_diagnosis}
-    arrays |= {
-        name: each.to_numpy(dtype=float) for name, each in optional.items() if each is not None
-    }
+    for name in ("diagnosis", "time", "unfitted_diagnosis"):
+        if (column := getattr(cohort, name)) is not None:
+            arrays[name] = column.to_numpy(dtype=float)
     marks = {} if cohort.unfitted_diagnosis is None else {"unfitted": True}
     if upheld is not None:
         arrays["holds"], marks["holds"] = upheld.to_numpy(dtype=bool), True
@@ -246,7 +240,12 @@ def _load_rows(part: Part, model: EEL, report: IntakeReport, recipe: Recipe) -> 
         raise InputError("Its patients' diagnoses are not those that the model was fitted to.")
     if not np.isfinite(values).all():
         raise InputError("Its patients' measurements are not all numbers.")
-    ids = _ids(part, count).rename(report.id_name)
+    lengths = _array(part, "id_lengths", np.int32, count)
+    text = _array(part, "ids", np.uint8, part.arrays["ids"].size).tobytes().decode()
+    ends = [0, *np.cumsum(lengths, dtype=np.int64).tolist()]
+    ids = pd.Index([text[start:end] for start, end in pairwise(ends)], name=report.id_name)
+    if lengths.min() < 0 or ends[-1] != len(text) or ids.has_duplicates:
+        raise InputError("Its patients' ids are cut short or repeated.")
     measurements = pd.DataFrame(values.T, index=ids, columns=names)
     for name, levels in recipe.levels.items():
         if not measurements[name].isin(range(len(levels))).all():
@@ -285,13 +284,3 @@ def _array(part: Part, name: str, dtype: type, *shape: int) -> np.ndarray:
     if array.shape != shape or array.dtype != dtype:
         raise InputError(f"Its patients' '{name}' have the wrong shape or type.")
     return array
-
-
-def _ids(part: Part, count: int) -> pd.Index:
-    lengths = _array(part, "id_lengths", np.int32, count)
-    text = _array(part, "ids", np.uint8, part.arrays["ids"].size).tobytes().decode()
-    ends = np.cumsum(lengths, dtype=np.int64).tolist()
-    ids = pd.Index([text[start:end] for start, end in zip([0, *ends], ends, strict=False)])
-    if lengths.min() < 0 or ends[-1] != len(text) or ids.has_duplicates:
-        raise InputError("Its patients' ids are cut short or repeated.")
-    return ids

@@ -7,7 +7,7 @@ from typing import Any
 from eel_core import __version__
 from eel_core.analysis import Analysis
 from eel_core.analysis.validation import checks_summary
-from eel_core.answers import CohortSummary, summarise_cohort
+from eel_core.answers import summarise_cohort
 from eel_core.answers.knowledge import no_candidate_sentence, unanswered
 from eel_core.answers.trust import validation_sentences as sentences
 from eel_core.export.tables import direction_table
@@ -34,6 +34,8 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
     model, report = analysis.model, analysis.report
     roles, dropped, stability = analysis.settings.cohort, analysis.reliance, analysis.stability
     cohort = None if analysis.explanation is None else summarise_cohort(analysis)
+    kinds = [kind for kind in cohort.kinds if kind.name] if cohort else []
+    counts = "rows_read", "rows_used", "cases_read", "controls_read", "cases_used", "controls_used"
     summary = {
         "product_version": __version__,
         "source": report.source_name,
@@ -41,12 +43,7 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
         "id": report.id_name,
         "diagnosis": report.diagnosis_name,
         "outcome": model.outcome,
-        "rows_read": report.rows_read,
-        "rows_used": report.rows_used,
-        "cases_read": report.cases_read,
-        "controls_read": report.controls_read,
-        "cases_used": report.cases_used,
-        "controls_used": report.controls_used,
+        **{name: getattr(report, name) for name in counts},
         "variables": model.variables_,
         "causal": [name for name in model.variables_ if model.causal_[name]],
         "predictive_only": [name for name in model.variables_ if not model.causal_[name]],
@@ -68,9 +65,8 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
         "budget_reached": model.budget_reached_,
         "baseline": float(model.baseline_),
         "importance": model.importance_.to_dict(),
-        "top_root_causes": cohort
-        and {each.name: each.size for each in cohort.subgroups if each.causal},
-        "causes": cohort and _causes(cohort),
+        "top_root_causes": cohort and {g.name: g.size for g in cohort.subgroups if g.causal},
+        "causes": cohort and {k.name: {"firm": k.firm, "possible": k.possible} for k in kinds},
         "trust": analysis.diagnostics and _trust(analysis, analysis.diagnostics),
         "stability": stability and _stability(stability),
         "sensitivity": sweep and sweep.table.reset_index().to_dict("records"),
@@ -95,6 +91,12 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
     return text.encode(errors="backslashreplace")  # a file's name need not be valid Unicode
 
 
+def _stability(stability: Stability) -> dict[str, Any]:
+    by_variable = {"causal_frequency": stability.causal_frequency, "doubt": stability.doubt}
+    sizes = {"reruns": stability.reruns, "subsample_size": stability.subsample_size}
+    return sizes | {name: each.to_dict() for name, each in by_variable.items()}
+
+
 def _map(grounds: Grounds) -> dict[str, Any]:
     found = grounds.table_map
     return {
@@ -117,11 +119,6 @@ def _map(grounds: Grounds) -> dict[str, Any]:
     }
 
 
-def _causes(cohort: CohortSummary) -> dict[str, dict[str, int]]:
-    """The columns `cause` and `verdict` of root_causes.csv, counted among the affected."""
-    return {k.name: {"firm": k.firm, "possible": k.possible} for k in cohort.kinds if k.name}
-
-
 def _trust(analysis: Analysis, diagnostics: Diagnostics) -> dict[str, Any]:
     checks = {
         check.name: {
@@ -133,25 +130,14 @@ def _trust(analysis: Analysis, diagnostics: Diagnostics) -> dict[str, Any]:
         for check in diagnostics.checks
     }
     # Programs read these three, whichever method auto takes.
-    for name in ("non_gaussian", "linearity", "ties"):
-        finding = "Not checked: the flexible method does not assume this. See relations."
-        checks.setdefault(
-            name, {"verdict": "pass", "finding": finding, "remedy": None, "variables": ()}
-        )
+    finding = "Not checked: the flexible method does not assume this. See relations."
+    unchecked = {"verdict": "pass", "finding": finding, "remedy": None, "variables": ()}
+    checks |= {n: unchecked for n in ("non_gaussian", "linearity", "ties") if n not in checks}
     return {
         "verdict": diagnostics.verdict,
         "summary": checks_summary(analysis),
         "predictive": diagnostics.predictive,
         "checks": checks,
-    }
-
-
-def _stability(stability: Stability) -> dict[str, Any]:
-    return {
-        "reruns": stability.reruns,
-        "subsample_size": stability.subsample_size,
-        "causal_frequency": stability.causal_frequency.to_dict(),
-        "doubt": stability.doubt.to_dict(),
     }
 
 
@@ -186,6 +172,4 @@ def _agreement(found: Agreement | None) -> dict[str, Any] | None:
         return None
     counts = asdict(found)
     counts["causes"] = counts.pop("fates")
-    return {
-        name: getattr(found, name) for name in ("both_named", "same", "lost", "changed")
-    } | counts
+    return {n: getattr(found, n) for n in ("both_named", "same", "lost", "changed")} | counts

@@ -35,7 +35,7 @@ def shapley_csv(analysis: Analysis, explanation: Explanation | None = None) -> b
     -------
     bytes
     """
-    return _csv(shapley_table(analysis, explanation or rows_of(analysis)[1]))
+    return _csv(with_ids(analysis, (explanation or rows_of(analysis)[1]).values))
 
 
 def root_causes_csv(analysis: Analysis, explanation: Explanation | None = None) -> bytes:
@@ -83,10 +83,6 @@ def map_dagitty(analysis: Analysis) -> bytes:
     return found.to_dagitty().encode(errors="backslashreplace")
 
 
-def shapley_table(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
-    return _with_ids(analysis, explanation.values)
-
-
 def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
     given = answers_of(analysis, explanation)
     table = pd.DataFrame(index=given.index)
@@ -121,7 +117,7 @@ def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFra
     if cohort is not None and cohort.time is not None:
         table["observed_time"] = cohort.time
     table["basis"] = given["basis"]
-    return _with_ids(analysis, table)
+    return with_ids(analysis, table)
 
 
 def _of_cause(cause: pd.Series, variables: pd.DataFrame, groups: pd.DataFrame) -> pd.Series:
@@ -147,10 +143,8 @@ def link_table(analysis: Analysis) -> pd.DataFrame:
     """Links have no direction: which variable stands first means nothing."""
     evidence = ["reason", "p_value", "correlation", "supported"]
     edges = analysis.model.graph_.edges
-    table = pd.DataFrame(
-        [(*pair, *(edges[pair][name] for name in evidence)) for pair in edges],
-        columns=["variable", "linked_to", *evidence],
-    )
+    rows = [(*pair, *(edges[pair][name] for name in evidence)) for pair in edges]
+    table = pd.DataFrame(rows, columns=["variable", "linked_to", *evidence])
     if analysis.stability is not None:
         table["frequency"] = [analysis.stability.edge_frequency(*pair) for pair in edges]
     table["strength"] = [edges[pair]["strength"] for pair in edges]
@@ -159,14 +153,12 @@ def link_table(analysis: Analysis) -> pd.DataFrame:
 
 def direction_table(analysis: Analysis) -> pd.DataFrame:
     """The directions that the model asserts, whether by an order or the data, and whose order."""
-    sources = direction_sources(analysis.model)
-    edges = [
-        (a, b, basis, sources[a, b]) for a, b, basis in analysis.model.causes_.edges(data="basis")
-    ]
-    return pd.DataFrame(edges, columns=["cause", "effect", "basis", "source"])
+    sources, edges = direction_sources(analysis.model), analysis.model.causes_.edges(data="basis")
+    rows = [(cause, effect, basis, sources[cause, effect]) for cause, effect, basis in edges]
+    return pd.DataFrame(rows, columns=["cause", "effect", "basis", "source"])
 
 
-def _with_ids(analysis: Analysis, table: pd.DataFrame) -> pd.DataFrame:
+def with_ids(analysis: Analysis, table: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index(names=analysis.report.id_name, allow_duplicates=True)
 
 
@@ -181,20 +173,18 @@ def _flagged(flags: pd.DataFrame) -> pd.Series:
 
 def _csv(table: pd.DataFrame) -> bytes:
     """UTF-8, with every number to the digits that read back exactly."""
-    columns, needs_quotes = [], False
+    columns, quoting = [], "none"
     for _, column in table.items():
         if pd.api.types.is_numeric_dtype(column):
             columns.append(pa.array(column))
             continue
         codes, texts = pd.factorize(column)
         cells = [cell(text) for text in texts.tolist()]
-        needs_quotes = needs_quotes or _SEPARATORS.search("".join(cells)) is not None
+        quoting = "needed" if _SEPARATORS.search("".join(cells)) else quoting
         columns.append(pa.array(cells, pa.large_string()).take(pa.array(codes, mask=codes < 0)))
     buffer = io.BytesIO()
     buffer.write((",".join(_quoted(cell(name)) for name in table.columns) + "\n").encode())
-    options = pyarrow.csv.WriteOptions(
-        include_header=False, quoting_style="needed" if needs_quotes else "none"
-    )
+    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style=quoting)
     pyarrow.csv.write_csv(pa.table(columns, names=list(table.columns)), buffer, options)
     return buffer.getvalue()
 

@@ -17,7 +17,7 @@ from eel_core.export import tables
 
 _MOST_CELLS = 1_000_000
 _COLUMNS_BESIDE_VALUES = 20
-_PREDICTIVE_FILL = "#E4E7EC"
+_HEADING, _PREDICTIVE = {"bold": True, "bottom": 1}, {"italic": True, "bg_color": "#E4E7EC"}
 _KEY = (
     "A patient's answer is the column 'cause' on the second sheet: a root cause if 'firm' is true, "
     "and otherwise only possible. 'basis' says why it is believed to come before the outcome: "
@@ -51,7 +51,7 @@ def excel_workbook(analysis: Analysis, explanation: Explanation | None = None) -
     if not fits_workbook(explanation):
         raise InputError("These patients are too many for one workbook. Export them as CSV.")
     sheets = {
-        "Shapley values": tables.shapley_table(analysis, explanation),
+        "Shapley values": tables.with_ids(analysis, explanation.values),
         "Root causes": tables.root_cause_table(analysis, explanation),
         "Variables": tables.variable_table(analysis),
         "Links": tables.link_table(analysis),
@@ -86,10 +86,7 @@ def _about(analysis: Analysis) -> pd.DataFrame:
 
 def _add_table(book: Workbook, name: str, table: pd.DataFrame, shaded: list[bool]) -> Worksheet:
     sheet = book.add_worksheet(name)
-    heading = book.add_format({"bold": True, "bottom": 1})
-    marked = book.add_format(
-        {"bold": True, "bottom": 1, "italic": True, "bg_color": _PREDICTIVE_FILL}
-    )
+    heading, marked = book.add_format(_HEADING), book.add_format(_HEADING | _PREDICTIVE)
     for place, (title, column) in enumerate(table.items()):
         _write(sheet, 0, place, title, marked if shaded and shaded[place] else heading)
         for row, value in enumerate(column.astype(object).where(column.notna(), None), start=1):

@@ -6,9 +6,10 @@ from eel_core.analysis import Analysis
 from eel_core.answers.cohort import CohortSummary, PatientKind
 from eel_core.answers.columns import lacks_basis, part_label
 from eel_core.answers.outcome import outcome_name
-from eel_core.answers.root_causes import is_continuous, is_predictive
+from eel_core.answers.root_causes import is_continuous
 from eel_core.answers.wording import percent, signed, wrapped
 from eel_core.basics.phrases import counted
+from eel_core.estimator import EEL
 from eel_core.figures import rows
 from eel_core.figures.chart import NARROW, Chart, label, stacked
 from eel_core.figures.rows import Bar, Kind
@@ -60,13 +61,10 @@ def importance(analysis: Analysis, dark: bool = False, width: int = 900) -> go.F
         for group, members in model.groups_.items():
             sizes[group] = analysis.explanation.values[list(members)].sum(axis=1).abs().mean()
     chart, bars, names, continuous = Chart(dark), [], [], is_continuous(analysis)
-    unfounded = lacks_basis(model)
     for name, average in sizes.nlargest(_MOST_VARIABLES).items():
         names.append(part_label(analysis, name))
         size = signed(average, continuous).lstrip("+")
-        bars.append(
-            Bar(average, _kind(analysis, name, unfounded), size, stacked([names[-1], size]))
-        )
+        bars.append(Bar(average, _kind(model, name), size, stacked([names[-1], size])))
     unit = label(outcome_name(analysis).noun, 20) if continuous else analysis.scale.words.scale
     longest = rows.padded_range(bars, 0.16, least=4 * model.clear_size_)[1]
     chart.axis("x", f"Average size ({unit})", range=[0, longest])
@@ -81,12 +79,11 @@ def _labels(names: list[str], width: int) -> list[str]:
     return [label(name, _LABEL, names) for name in names]
 
 
-def _kind(analysis: Analysis, name: str, unfounded: set[str]) -> Kind:
-    model = analysis.model
+def _kind(model: EEL, name: str) -> Kind:
     members = model.groups_.get(name, (name,))
     unlinked = model.causal_[list(members)].all()
     if name in model.background_:
         return Kind.BACKGROUND if unlinked else Kind.LINKED_BACKGROUND
-    if not unlinked or unfounded.intersection(members):
+    if not unlinked or lacks_basis(model).intersection(members):
         return Kind.LINKED
-    return Kind.CAUSAL if is_predictive(analysis) else Kind.UNLINKED
+    return Kind.CAUSAL if model.predictive_ else Kind.UNLINKED

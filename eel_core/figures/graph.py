@@ -22,18 +22,9 @@ from eel_core.basics import text
 from eel_core.basics.arrays import Floats
 from eel_core.basics.phrases import counted
 from eel_core.estimator import EEL
+from eel_core.figures import graph_layout
 from eel_core.figures.chart import NO_MARGIN, UNFADED, Chart, Json, label, stacked, ticks
-from eel_core.figures.graph_layout import (
-    CHARACTER_WIDTH,
-    LABEL_OFFSET,
-    LINE_HEIGHT,
-    MIN_WIDTH,
-    Layout,
-    Place,
-    causal_order,
-    lay_out,
-    ring_order,
-)
+from eel_core.figures.graph_layout import LABEL_OFFSET, LINE_HEIGHT, Layout, Place, lay_out
 from eel_core.figures.rows import Kind
 from eel_core.figures.theme import translucent
 
@@ -43,6 +34,7 @@ _LEAST_HEIGHT, _KEY_ROW, _UNDER_THE_KEY = 80, 21, 32
 _SMALLEST_MARK, _LARGEST_MARK = 9, 18
 _MOST_HANDLES, _LISTED_MEMBERS, _MOST_LEVELS, _SCATTER_PATIENTS = 40, 12, 10, 1000
 _FONT = {"size": 13}
+_Names = tuple[str, ...]
 
 _GROUP, _GROUP_LOOK = "Group", {"symbol": "square", "size": 20}
 _LINES = {
@@ -54,8 +46,9 @@ _LINES = {
     "order": ("Assumed from what comes first", "dash", "neutral"),
 }
 """Each kind of line's name, dash and colour in the palette."""
-_WIDTHS = {0.6: 4.5, 0.3: 3.2, 0.15: 1.9, 0.0: 1.0}
-"""From each strength upwards, a link's width."""
+_WIDTHS = {"Very strong": 4.5, "Strong": 3.2, "Moderate": 1.9, "Weak": 1.0}
+_WIDTHS |= {"data": 1.6, "order": 1.6, "agreed": 2.5, "unseen": 2.5}
+"""A line's width: by its kind, or else by its strength."""
 
 
 def graph_figure(
@@ -63,9 +56,9 @@ def graph_figure(
     view: GraphView,
     answer: PatientAnswer | None = None,
     dark: bool = False,
-    selected: tuple[str, ...] = (),
+    selected: _Names = (),
     *,
-    width: int = MIN_WIDTH,
+    width: int = graph_layout.MIN_WIDTH,
     zoom: float = 1,
     everything: bool = False,
 ) -> go.Figure:
@@ -74,15 +67,15 @@ def graph_figure(
     `zoom` closes in on the first of `selected`. `everything` lists all the marks that have no line.
     """
     chart = Chart(dark)
-    drawing = _Drawing(chart, analysis, view, selected, width, math.inf if everything else _ROOM)
-    caption = textwrap.wrap(tally(view), int(width / CHARACTER_WIDTH))
+    drawing = _Drawing(chart, analysis, view, selected)
+    layout = drawing.lay_out(width, math.inf if everything else _ROOM)
+    caption = textwrap.wrap(tally(view), int(width / graph_layout.CHARACTER_WIDTH))
     corner = {"xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
     chart.note("<br>".join(caption), 0, 1, yshift=6, align="left", font=_FONT, **corner)
-    drawing.add_lines()
-    drawing.add_marks(answer)
-    drawing.add_labels()
+    drawing.add_lines(layout)
+    drawing.add_marks(layout.places, answer)
+    drawing.add_labels(layout)
 
-    layout = drawing.layout
     top, depth = LINE_HEIGHT * len(caption) + 10, max(math.ceil(layout.height), _LEAST_HEIGHT)
     bottom = _KEY_ROW * _key_rows(chart.legend_entries(), width) + _UNDER_THE_KEY
     centre = layout.places.get(view.mark_of(selected[0]) or "") if selected else None
@@ -101,15 +94,7 @@ def graph_figure(
 class _Drawing:
     """A view, laid out. A mark is a variable or a folded group."""
 
-    def __init__(
-        self,
-        chart: Chart,
-        analysis: Analysis,
-        view: GraphView,
-        selected: tuple[str, ...],
-        width: int,
-        room: float,
-    ) -> None:
+    def __init__(self, chart: Chart, analysis: Analysis, view: GraphView, selected: _Names) -> None:
         self.chart, self.view, self.selected = chart, view, selected
         self.model, self.stability = analysis.model, analysis.stability
         self.labels = {name: analysis.recipe.label(name) for name in self.model.variables_}
@@ -118,11 +103,6 @@ class _Drawing:
         groups = self.model.groups_ if is_whole else {}
         self.opened = [members for name, members in groups.items() if name in view.opened]
         self.shelves = self._shelves() if is_whole else {}
-        self.layout = self._lay_out(width, room)
-        if missing := self.chosen.difference(self.layout.places):  # its shelf was cut short
-            for marks in self.shelves.values():
-                marks.sort(key=lambda mark: mark not in missing)
-            self.layout = self._lay_out(width, room)
 
     def _shelves(self) -> dict[str, list[str]]:
         """By heading, the marks that no line reaches."""
@@ -136,21 +116,28 @@ class _Drawing:
         why = "Linked only within the group" if weak.isdisjoint(linked) else why
         return {why: marks for why, marks in ((why, linked), ("No open link", unlinked)) if marks}
 
-    def _lay_out(self, width: int, room: float) -> Layout:
+    def lay_out(self, width: int, room: float) -> Layout:
         ends, wanted = [line.ends for line in self.view.lines], self.view.wanted
         graph = nx.Graph(ends)
         graph.add_nodes_from(name for members in self.opened for name in members)
         if wanted.around and not (wanted.directions and ends):
             order = [wanted.around, *(mark for mark in graph if mark != wanted.around)]
+        elif wanted.directions:
+            order = graph_layout.causal_order(ends)
         else:
-            order = causal_order(ends) if wanted.directions else ring_order(graph, self.opened)
+            order = graph_layout.ring_order(graph, self.opened)
         lengths = {mark: len(" + ".join(self._title(mark))) for mark in self.view.marks}
         shape = "column" if wanted.directions else "hub" if wanted.around else "ring"
-        return lay_out(order, shape, self.shelves, lengths, width, room)
+        layout = lay_out(order, shape, self.shelves, lengths, width, room)
+        if missing := self.chosen.difference(layout.places):  # its shelf was cut short
+            for marks in self.shelves.values():
+                marks.sort(key=lambda mark: mark not in missing)
+            layout = lay_out(order, shape, self.shelves, lengths, width, room)
+        return layout
 
-    def add_lines(self) -> None:
+    def add_lines(self, layout: Layout) -> None:
         """A band behind each open group, a glow under what is selected, and the lines."""
-        chart, colours, layout = self.chart, self.chart.colours, self.layout
+        chart, colours = self.chart, self.chart.colours
         if self.opened:
             band = {"color": translucent(colours.predictive, 0.18), "width": 22}
             chart.lines(map(layout.through, self.opened), band)
@@ -165,16 +152,17 @@ class _Drawing:
         for kind, (name, dash, hue) in _LINES.items():
             strokes: dict[float, list[Floats]] = {}
             for line in (line for line in paths if line.kind == kind):
-                strokes.setdefault(_width(line), []).append(paths[line])
+                width = _WIDTHS.get(kind) or _WIDTHS[strength_word(line.strength)]
+                strokes.setdefault(width, []).append(paths[line])
             colour = translucent(getattr(colours, hue), max(0.85 * weight, 0.25))
             for at, (width, alike) in enumerate(strokes.items()):
                 stroke = {"color": colour, "width": max(width * weight, 1), "dash": dash}
                 chart.lines(alike, stroke, name=name, showlegend=not at)
         if len(paths) > _MOST_HANDLES and not self.view.wanted.directions:
             paths = {line: paths[line] for line in near}
-        self._add_handles(paths)
+        self._add_handles(paths, layout.is_ring)
 
-    def _add_handles(self, paths: dict[Line, Floats]) -> None:
+    def _add_handles(self, paths: dict[Line, Floats], is_ring: bool) -> None:
         """A point on each line to click. In a ring it is off centre, so that no two coincide."""
         hues = [getattr(self.chart.colours, _LINES[line.kind][2]) for line in paths]
         marker = {"size": 7, "color": hues}
@@ -182,7 +170,7 @@ class _Drawing:
             ways = ["down" if path[0, 1] < path[-1, 1] else "up" for path in paths.values()]
             marker |= {"size": 11, "symbol": [f"triangle-{way}" for way in ways]}
         self.chart.points(
-            [path[len(path) // 2 - self.layout.is_ring] for path in paths.values()],
+            [path[len(path) // 2 - is_ring] for path in paths.values()],
             marker,
             customdata=[list(map(self.model.variables_.index, line.pairs[0])) for line in paths],
             hovertext=list(map(self._about_line, paths)),
@@ -198,14 +186,13 @@ class _Drawing:
         else:
             notes = [f"{first} and", second, f"{strength_word(line.strength)}: {line.strength:.2f}"]
             if self.stability is not None:
-                notes.append(
-                    f"in {percent(self.stability.edge_frequency(*line.pairs[0]))} of reruns"
-                )
+                share = percent(self.stability.edge_frequency(*line.pairs[0]))
+                notes.append(f"in {share} of reruns")
         if others := len(line.pairs) - 1:
             notes.append(f"This line also stands for {counted(others, 'other pair')}")
         return "<br>".join(notes)
 
-    def add_marks(self, answer: PatientAnswer | None) -> None:
+    def add_marks(self, places: dict[str, Place], answer: PatientAnswer | None) -> None:
         """Variables are sized by importance, and a folded group shows how many it holds."""
         chart, colours, model, members = self.chart, self.chart.colours, self.model, self.view.marks
         looks = {
@@ -215,7 +202,8 @@ class _Drawing:
             _GROUP: ("square", colours.background, colours.predictive),
             Kind.BACKGROUND.value: ("circle", colours.background, colours.neutral),
         }
-        places, unfounded = self.layout.places, lacks_basis(model)
+        diverging = [(0.0, colours.lowers), (0.5, colours.faint), (1.0, colours.raises)]
+        unfounded = lacks_basis(model)
         kinds = {mark: _kind(model, members[mark], unfounded) for mark in places}
         groups = [mark for mark in places if kinds[mark] == _GROUP]
         variables = [name for name in model.variables_ if name in places]
@@ -232,8 +220,8 @@ class _Drawing:
             if answer is not None:
                 values = {mark: _value(answer, names) for mark, names in members.items()}
                 limit = max(*map(abs, values.values()), answer.answer_size)
-                marker |= {"color": [values[m] for m in marks], "colorscale": colours.diverging}
-                marker |= {"cmin": -limit, "cmax": limit}
+                marker |= {"color": [values[m] for m in marks], "cmin": -limit, "cmax": limit}
+                marker["colorscale"] = diverging
             chart.points(
                 [(places[mark].x, places[mark].y) for mark in marks],
                 marker,
@@ -263,7 +251,7 @@ class _Drawing:
         symbols = np.where(causal, "circle", "diamond")
         return {"symbol": symbols.tolist(), "size": np.where(causal, sizes, 0.85 * sizes).tolist()}
 
-    def _about_mark(self, names: tuple[str, ...], kind: str, answer: PatientAnswer | None) -> str:
+    def _about_mark(self, names: _Names, kind: str, answer: PatientAnswer | None) -> str:
         notes = [label(self.labels[name], 60) for name in names[:_LISTED_MEMBERS]]
         if len(names) > 1:
             notes = [f"A group of {len(names)}", *notes, *["…"] * (len(names) > len(notes))]
@@ -276,24 +264,18 @@ class _Drawing:
             notes.append(f"value {answer.signed(_value(answer, names))}")
         return "<br>".join(notes)
 
-    def add_labels(self) -> None:
+    def add_labels(self, layout: Layout) -> None:
         """The shelves' headings, and a label beside each mark."""
         for title, marks in self.shelves.items():
-            listed = sum(mark in self.layout.places for mark in marks)
+            listed = sum(mark in layout.places for mark in marks)
             words = f"<b>{title}</b>" + f": {listed} of {len(marks)} listed" * (listed < len(marks))
-            self.chart.note(words, 0, self.layout.headings[title], xanchor="left", font=_FONT)
-        for mark, place in self.layout.places.items():
+            self.chart.note(words, 0, layout.headings[title], xanchor="left", font=_FONT)
+        for mark, place in layout.places.items():
             side, away = ("right", -1) if place.label_left else ("left", 1)
-            self.chart.note(
-                stacked(self._fitted(mark, place)),
-                place.x,
-                place.y,
-                font=_FONT | {"weight": 600 if mark in self.chosen else 400},
-                align=side,
-                xanchor=side,
-                xshift=away * (LABEL_OFFSET - 3),
-                name="label",
-            )
+            look = {"align": side, "xanchor": side, "xshift": away * (LABEL_OFFSET - 3)}
+            look["font"] = _FONT | {"weight": 600 if mark in self.chosen else 400}
+            words = stacked(self._fitted(mark, place))
+            self.chart.note(words, place.x, place.y, name="label", **look)
 
     def _title(self, mark: str) -> list[str]:
         """A variable's label or a group's given name, or else its first member and the rest."""
@@ -315,7 +297,7 @@ class _Drawing:
         return [text.isolate(shortened(title[0], width - len(count), among)) + count]
 
 
-def _kind(model: EEL, members: tuple[str, ...], unfounded: set[str]) -> str:
+def _kind(model: EEL, members: _Names, unfounded: set[str]) -> str:
     if len(members) > 1:
         return _GROUP
     if members[0] in model.background_:
@@ -325,14 +307,8 @@ def _kind(model: EEL, members: tuple[str, ...], unfounded: set[str]) -> str:
     return (Kind.POSSIBLE if members[0] in unfounded else Kind.CAUSAL).value
 
 
-def _value(answer: PatientAnswer, members: tuple[str, ...]) -> float:
+def _value(answer: PatientAnswer, members: _Names) -> float:
     return sum(answer.contribution(name).value for name in members)
-
-
-def _width(line: Line) -> float:
-    if line.kind in ("found", "grouped"):
-        return next(width for least, width in _WIDTHS.items() if line.strength >= least)
-    return 1.6 if line.kind in ("data", "order") else 2.5
 
 
 def _window(centre: float, size: float, zoom: float) -> list[float]:
@@ -362,10 +338,8 @@ def term_scatter(analysis: Analysis, first: str, second: str, dark: bool = False
     else:
         title, cells = "As measured", explanation.measurements.iloc[sample]
         cells = analysis.recipe.original_units(cells)
-        x, y = (
-            _placed(chart, "x", analysis, cells[first]),
-            _placed(chart, "y", analysis, cells[second]),
-        )
+        x = _placed(chart, "x", analysis, cells[first])
+        y = _placed(chart, "y", analysis, cells[second])
     marker = {"color": translucent(chart.colours.predictive, 0.45), "size": 5}
     chart.add(x=np.float32(x), y=np.float32(y), mode="markers", marker=marker)
     names = [analysis.recipe.label(name) for name in (first, second)]

@@ -64,10 +64,8 @@ class Layout:
 
     def path(self, first: str, second: str) -> Floats:
         """Points along the line between two marks, shape (points, 2)."""
-        start, end = (
-            np.array([self.places[mark].x * self.width, self.places[mark].y])
-            for mark in (first, second)
-        )
+        ends = self.places[first], self.places[second]
+        start, end = np.array([(place.x * self.width, place.y) for place in ends])
         middle, length = (start + end) / 2, math.dist(start, end)
         if not self.is_ring:
             reach = (self.width - start[0] - 12) * (length / self.depth) ** 0.8
@@ -100,11 +98,21 @@ def lay_out(
     left = 1 if shape == "hub" else math.ceil(len(order) / 2)
     rows = max(left, len(order) - left) if is_ring else len(order)
     pitch = int(np.clip((_RING_HEIGHT if is_ring else _COLUMN_HEIGHT) // max(rows, 1), *_PITCHES))
+    lines, places = 2 if pitch > 2 * LINE_HEIGHT + 1 else 1, {}
     if is_ring:
         right = order[left:] if shape == "hub" else order[left:][::-1]
-        places = _ring((order[:left], right), pitch, longest, width)
+        radius = min(max(0.5 - _needed(longest) / width, 0.19), 0.3)
+        for is_left, side in ((True, order[:left]), (False, right)):
+            for row, name in enumerate(side):
+                down = row + 0.5 + (rows - len(side)) / 2
+                out = radius * math.sqrt(1 - 0.8 * (2 * down / rows - 1) ** 2)
+                x, fits = 0.5 - out if is_left else 0.5 + out, _fitting((0.5 - out) * width)
+                places[name] = Place(x, down * pitch, is_left, fits, lines)
     else:
-        places = _column(order, pitch, longest, width)
+        across = min(max(_needed(longest), 0.3 * width), 0.58 * width, 280)
+        x, fits = across / width, _fitting(across)
+        for row, name in enumerate(order):
+            places[name] = Place(x, (row + 0.5) * pitch, True, fits, lines)
     y = depth = float(rows * pitch)
     headings: dict[str, float] = {}
     for heading, marks in shelves.items():
@@ -116,27 +124,6 @@ def lay_out(
     return Layout(places, headings, width, y, depth, is_ring)
 
 
-def _ring(sides: Sequence[Sequence[str]], pitch: int, longest: int, width: int) -> dict[str, Place]:
-    rows = max(map(len, sides))
-    radius = min(max(0.5 - _needed(longest) / width, 0.19), 0.3)
-    places = {}
-    for left, side in zip((True, False), sides, strict=True):
-        for row, name in enumerate(side):
-            down = row + 0.5 + (rows - len(side)) / 2
-            out = radius * math.sqrt(1 - 0.8 * (2 * down / rows - 1) ** 2)
-            x, fits = 0.5 - out if left else 0.5 + out, _fitting((0.5 - out) * width)
-            places[name] = Place(x, down * pitch, left, fits, _lines(pitch))
-    return places
-
-
-def _column(order: Sequence[str], pitch: int, longest: int, width: int) -> dict[str, Place]:
-    across = min(max(_needed(longest), 0.3 * width), 0.58 * width, 280)
-    return {
-        name: Place(across / width, (row + 0.5) * pitch, True, _fitting(across), _lines(pitch))
-        for row, name in enumerate(order)
-    }
-
-
 def _shelf(
     names: Sequence[str], top: float, room: float, lengths: Mapping[str, int], width: int
 ) -> dict[str, Place]:
@@ -145,19 +132,12 @@ def _shelf(
     columns = int(np.clip(width // wanted, 1, 5))
     rows = max(2, int(min(room / _SHELF_PITCH, len(names))))
     fits = _fitting(width / columns - _LEFT_EDGE)
-    return {
-        name: Place(
-            _LEFT_EDGE / width + at % columns / columns,
-            top + (at // columns + 0.5) * _SHELF_PITCH,
-            False,
-            fits,
-        )
-        for at, name in enumerate(names[: rows * columns])
-    }
-
-
-def _lines(pitch: int) -> int:
-    return 2 if pitch > 2 * LINE_HEIGHT + 1 else 1
+    places = {}
+    for at, name in enumerate(names[: rows * columns]):
+        row, column = divmod(at, columns)
+        x, y = _LEFT_EDGE / width + column / columns, top + (row + 0.5) * _SHELF_PITCH
+        places[name] = Place(x, y, False, fits)
+    return places
 
 
 def _needed(characters: int) -> float:
@@ -196,12 +176,9 @@ def ring_order(graph: nx.Graph, together: Sequence[Sequence[str]]) -> list[str]:
 def causal_order(arrows: Iterable[tuple[str, str]]) -> list[str]:
     """Causes before their effects, and each chain together. Folded groups can form loops."""
     graph = nx.DiGraph(sorted(arrows))
-    depth = {name: len(nx.ancestors(graph, name)) for name in graph}
+    rank = {name: (len(nx.ancestors(graph, name)), -graph.out_degree(name), name) for name in graph}
     parts = sorted(nx.weakly_connected_components(graph), key=lambda part: (-len(part), min(part)))
-    order: list[str] = []
-    for part in parts:
-        order += sorted(part, key=lambda name: (depth[name], -graph.out_degree(name), name))
-    return order
+    return [name for part in parts for name in sorted(part, key=rank.__getitem__)]
 
 
 def _untangled(blocks: list[_Block], edges: Sequence[tuple[str, str]]) -> list[_Block]:

@@ -7,6 +7,7 @@ each box has a row and the bands run beside them. Either way no band crosses a b
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -29,10 +30,12 @@ _WIDEST_ACROSS, _WIDEST_DOWN = 34.0, 18.0
 _NUMBER_ROOM = 50.0
 _EASE = (1 - np.cos(np.linspace(0, np.pi, 25))) / 2
 
-_Edge = tuple[int, int, float]
-"""A source, a later target, and a size. The last box is the outcome."""
+_Edges = Sequence[tuple[int, int, float]]
+"""Each has a source, a later target, and a size. The last box is the outcome."""
 _Need = Callable[[int, float], float]
 """The height that a box needs at some width."""
+_Lists = list[list[Hashable]]
+_Sizes = dict[Hashable, float]
 
 _REST = "Everything else"
 _THIN = 0.04  # of the widest band
@@ -57,20 +60,25 @@ class _Layout:
 
 def pathway_figure(pathway: Pathway, dark: bool = False, width: int = 900) -> go.Figure:
     """Left to right, or top to bottom where `width` is too little. The pathway must have boxes."""
-    chart, (boxes, bands) = Chart(dark), _drawn(pathway)
+    chart, answer, (boxes, bands) = Chart(dark), pathway.answer, _drawn(pathway)
     places = {box.name: place for place, box in enumerate(boxes)} | {None: len(boxes)}
     edges = [(places[band.source], places[band.target], abs(band.value)) for band in bands]
-    said = _words(pathway, boxes)
-    layout = lay_out(
-        len(said), edges, width, lambda box, room: 10 + _LINE * len(_wrapped(said, box, room))
-    )
+    said = [
+        [box.label, box.reading, f"{answer.signed(box.value)} starts here"]
+        if box.reading
+        else [box.label]
+        for box in boxes
+    ]
+    totals = f"this patient: {answer.level(answer.total)}", f"typical: {answer.level(answer.start)}"
+    said.append([level_title(answer.scale, answer.outcome), *totals])
+    layout = lay_out(len(said), edges, width, lambda *box: 10 + _LINE * len(_wrapped(said, *box)))
     # Not the theme's ink, which follows a change of theme before the numbers' paper does.
     font = {"size": FONT_SIZE - 2, "color": "white" if dark else "black"}
     number = {"font": font, "bgcolor": translucent(chart.colours.background, 0.85), "height": 14}
     for band, line, size in zip(bands, layout.lines, layout.widths, strict=True):
         if band.value:
             _add_ribbon(chart, line, size, band.value, band.basis)
-            _write(chart, pathway.answer.signed(band.value), line[0, 0] + 3, line[0, 1], **number)
+            _write(chart, answer.signed(band.value), line[0, 0] + 3, line[0, 1], **number)
         else:
             chart.lines([line], {"color": chart.colours.neutral, "width": 2, "dash": "dot"})
     for place, (left, top, right, bottom) in enumerate(layout.boxes):
@@ -80,9 +88,8 @@ def pathway_figure(pathway: Pathway, dark: bool = False, width: int = 900) -> go
         words = "<br>".join(_wrapped(said, place, right - left))
         _write(chart, words, (left + right) / 2, (top + bottom) / 2, xanchor="center")
     _add_hovers(chart, pathway, boxes, bands, layout)
-    height = (
-        layout.height + 10 + _KEY_ROW * _add_key(chart, boxes, bands, width, layout.height + 18)
-    )
+    key_rows = _add_key(chart, boxes, bands, width, layout.height + 18)
+    height = layout.height + 10 + _KEY_ROW * key_rows
     chart.axis("x", visible=False, range=[0, width], constrain="domain")
     chart.axis("y", visible=False, range=[height, 0], constrain="domain", scaleanchor="x")
     return chart.figure(round(height), showlegend=False, margin=NO_MARGIN)
@@ -92,11 +99,7 @@ def _drawn(pathway: Pathway) -> tuple[list[Box], list[Band]]:
     """A thin band to the outcome is left out, unless it is its box's only way there."""
     boxes, least = list(pathway.boxes), _THIN * max(abs(band.value) for band in pathway.bands)
     onward = {band.source for band in pathway.bands if band.target is not None}
-    bands = [
-        band
-        for band in pathway.bands
-        if band.target is not None or band.source not in onward or abs(band.value) > least
-    ]
+    bands = [b for b in pathway.bands if b.target or b.source not in onward or abs(b.value) > least]
     bands += [Band(first, second, 0.0, OPEN) for first, second in pathway.links]
     if abs(pathway.rest) > least:
         name = max((box.name for box in boxes), key=len) + _REST
@@ -149,20 +152,6 @@ def _wrapped(said: list[list[str]], box: int, room: float) -> list[str]:
     return lines
 
 
-def _words(pathway: Pathway, boxes: list[Box]) -> list[list[str]]:
-    """The lines of each box, and last, of the outcome's."""
-    answer = pathway.answer
-    said = [
-        [box.label, box.reading, f"{answer.signed(box.value)} starts here"]
-        if box.reading
-        else [box.label]
-        for box in boxes
-    ]
-    title = level_title(answer.scale, answer.outcome)
-    own, typical = answer.level(answer.total), answer.level(answer.start)
-    return [*said, [title, f"this patient: {own}", f"typical: {typical}"]]
-
-
 def _add_hovers(
     chart: Chart, pathway: Pathway, boxes: list[Box], bands: list[Band], layout: _Layout
 ) -> None:
@@ -207,7 +196,7 @@ def _add_key(chart: Chart, boxes: list[Box], bands: list[Band], width: int, top:
     return row + 1
 
 
-def lay_out(count: int, edges: Sequence[_Edge], width: float, need: _Need) -> _Layout:
+def lay_out(count: int, edges: _Edges, width: float, need: _Need) -> _Layout:
     """Across if the boxes have room for their words, and otherwise down."""
     last = max(_columns(count, edges))
     box_width = min(200.0, (width - 4 - last * (_NUMBER_ROOM + 28)) / (last + 1))
@@ -216,20 +205,18 @@ def lay_out(count: int, edges: Sequence[_Edge], width: float, need: _Need) -> _L
     return _across(count, edges, width, need, box_width)
 
 
-def _across(
-    count: int, edges: Sequence[_Edge], width: float, need: _Need, box_width: float
-) -> _Layout:
+def _across(count: int, edges: _Edges, width: float, need: _Need, box_width: float) -> _Layout:
     widths = _widths(edges, _WIDEST_ACROSS)
     ports = np.maximum(widths + 8, _PORT)
     columns = _columns(count, edges)
     lefts = np.linspace(2, width - 2 - box_width, max(columns) + 1)
-    heights: dict[Hashable, float] = {}
-    stacks: list[list[Hashable]] = [[] for _ in lefts]
+    heights: _Sizes = {}
+    stacks: _Lists = [[] for _ in lefts]
     for box in range(count):
         sides = (sum(ports[[edge[end] == box for edge in edges]]) for end in (0, 1))
         heights[box] = max(need(box, box_width), *sides)
         stacks[columns[box]].append(box)
-    chains: list[list[Hashable]] = []
+    chains: _Lists = []
     for place, (source, target, _) in enumerate(edges):
         slots = [(place, column) for column in range(columns[source] + 1, columns[target])]
         for slot in slots:
@@ -253,14 +240,12 @@ def _across(
             x = np.linspace(start + 4, end - _HEAD - 2, len(_EASE))
             points += [np.column_stack([x, before + (after - before) * _EASE]), [[end, after]]]
         lines.append(np.concatenate(points))
-    boxes = [
-        _rectangle(lefts[columns[box]], box_width, middles[box], heights[box])
-        for box in range(count)
-    ]
-    return _Layout(np.array(boxes), lines, widths, height)
+    corners = np.array([(lefts[columns[b]], middles[b] - heights[b] / 2) for b in range(count)])
+    sizes = [(box_width, heights[box]) for box in range(count)]
+    return _Layout(np.hstack([corners, corners + sizes]), lines, widths, height)
 
 
-def _down(count: int, edges: Sequence[_Edge], width: float, need: _Need) -> _Layout:
+def _down(count: int, edges: _Edges, width: float, need: _Need) -> _Layout:
     box_width = min(280.0, 0.53 * width)
     start = box_width + _NUMBER_ROOM
     room = width - start - 4 - (3 + _THINNEST) * len(edges)
@@ -279,7 +264,7 @@ def _down(count: int, edges: Sequence[_Edge], width: float, need: _Need) -> _Lay
         height = max(need(box, box_width - 2), slots.sum())
         spread = _spread(slots, top + height / 2)
         levels[entering, 1], levels[leaving, 0] = np.split(spread, [len(entering)])
-        boxes.append(_rectangle(2, box_width - 2, top + height / 2, height))
+        boxes.append([2, top, box_width, top + height])
         top += height + _GAP / 2
     turn = np.linspace(0, np.pi / 2, 9)
     lines = []
@@ -291,12 +276,12 @@ def _down(count: int, edges: Sequence[_Edge], width: float, need: _Need) -> _Lay
     return _Layout(np.array(boxes), lines, widths, top)
 
 
-def _widths(edges: Sequence[_Edge], widest: float) -> Floats:
+def _widths(edges: _Edges, widest: float) -> Floats:
     sizes = np.array([size for *_, size in edges])
     return np.maximum(widest * sizes / sizes.max(), _THINNEST)
 
 
-def _columns(count: int, edges: Sequence[_Edge]) -> list[int]:
+def _columns(count: int, edges: _Edges) -> list[int]:
     """Each box stands just after the last one that leads to it."""
     columns = [0] * count
     for source, target, _ in sorted(edges):
@@ -305,23 +290,18 @@ def _columns(count: int, edges: Sequence[_Edge]) -> list[int]:
     return columns
 
 
-def _stack(
-    stacks: list[list[Hashable]], heights: dict[Hashable, float], chains: list[list[Hashable]]
-) -> tuple[dict[Hashable, float], float]:
+def _stack(stacks: _Lists, heights: _Sizes, chains: _Lists) -> tuple[_Sizes, float]:
     """The middle of each box and slot, level with what leads to it where there is room."""
-    middles: dict[Hashable, float] = {}
+    middles: _Sizes = {}
     pairs = [pair for chain in chains for pair in pairwise(chain)]
     for stack in stacks:
-        wanted = {}
-        for each in stack:
-            before = [middles[first] for first, second in pairs if second == each]
-            wanted[each] = float(np.mean(before)) if before else 0.0
+        wanted = {each: fmean([middles[a] for a, b in pairs if b == each] or [0]) for each in stack}
         stack.sort(key=wanted.__getitem__)
         bottom = -np.inf
         for each in stack:
             middles[each] = max(wanted[each], bottom + _GAP + heights[each] / 2)
             bottom = middles[each] + heights[each] / 2
-        shift = float(np.mean([middles[each] - wanted[each] for each in stack]))
+        shift = fmean(middles[each] - wanted[each] for each in stack)
         middles.update({each: middles[each] - shift for each in stack})
     top = min(middles[each] - heights[each] / 2 for each in middles) - 2
     bottom = max(middles[each] + heights[each] / 2 for each in middles) + 2
@@ -330,7 +310,3 @@ def _stack(
 
 def _spread(sizes: Floats, middle: float) -> Floats:
     return middle - sizes.sum() / 2 + np.cumsum(sizes) - sizes / 2
-
-
-def _rectangle(left: float, width: float, middle: float, height: float) -> list[float]:
-    return [left, middle - height / 2, left + width, middle + height / 2]

@@ -22,6 +22,10 @@ _LINE, _NARROW_LINE = 46, 22  # characters of a label
 _MOST_PARTS, _MOST_MEMBERS, _MEMBERS_IN_HOVER = 10, 12, 8
 _VISIBLE_SPAN = 0.1  # of the size that a cause must exceed
 _MEMBER = "↳ "
+_Values = Mapping[str, float]
+_Parts = list[Contribution]
+_Panel = tuple[str, list[Bar]]
+_PANELS = {"x": [0, 0.48], "x2": [0.52, 1]}
 
 
 def patient_bars(
@@ -29,7 +33,7 @@ def patient_bars(
     dark: bool = False,
     width: int = 760,
     opened: Collection[str] = (),
-    truth: Mapping[str, float] | None = None,
+    truth: _Values | None = None,
 ) -> go.Figure:
     """The largest ten parts beyond background, then the rest, then the shared remainder.
 
@@ -38,10 +42,9 @@ def patient_bars(
     """
     chart, narrow, shown = Chart(dark), width < _NARROW, _largest(answer)
     drawn: list[tuple[list[str], Bar]] = []
-    leading = None
+    rows_of = {}
     for part in shown:
-        if part is answer.cause and answer.verdict != "none":
-            leading = len(drawn)
+        rows_of[part.name] = len(drawn)
         drawn.append((_lines(answer, part, narrow), _bar(answer, part, truth)))
         members = part.members if part.name in opened else ()
         for each in members[:_MOST_MEMBERS]:
@@ -50,7 +53,7 @@ def patient_bars(
         if rest := members[_MOST_MEMBERS:]:
             bar = _plain_bar(answer, sum(each.value for each in rest), "The group's other members")
             drawn.append(([f"{_MEMBER}{len(rest)} more"], replace(bar, member=True)))
-    for name, bar in _closing_rows(answer, shown, _has_shared(answer)).items():
+    for name, bar in _closing_rows(answer, shown).items():
         drawn.append((textwrap.wrap(name, _NARROW_LINE if narrow else _LINE), bar))
     lines, bars = zip(*drawn, strict=True)
 
@@ -66,8 +69,8 @@ def patient_bars(
         hovers = [f"Simulated truth: {answer.signed(value)}" for value, _ in true]
         chart.points(true, marker, name="Simulated truth", hovertext=hovers)
     labels = list(map(stacked, lines))
-    if leading is not None:
-        labels[leading] = f"<b>{labels[leading]}</b>"
+    if answer.named and (row := rows_of.get(answer.named.name)) is not None:
+        labels[row] = f"<b>{labels[row]}</b>"
     height = rows.label_rows(chart, labels, pitch=max(28, 18 * max(map(len, lines)) + 2))
     if narrow:
         return _for_a_phone(chart, height)
@@ -77,23 +80,18 @@ def patient_bars(
 
 
 def beside_ordinary(
-    answer: PatientAnswer, ordinary: Mapping[str, float], dark: bool = False, width: int = _WIDE
+    answer: PatientAnswer, ordinary: _Values, dark: bool = False, width: int = _WIDE
 ) -> go.Figure:
     """Root causes on the left, ordinary Shapley values on the right. Background comes last."""
     summed = {part.name: _total(part, ordinary) for part in answer.parts}
     shown = [*_largest(answer, summed), *answer.background]
-    usual = [
-        _plain_bar(answer, summed[part.name], text.plotly(part.label), Kind.ORDINARY)
-        for part in shown
-    ]
+    usual = [_plain_bar(answer, summed[p.name], text.plotly(p.label), Kind.ORDINARY) for p in shown]
     if len(shown) < len(summed):
         rest = sum(summed.values()) - sum(bar.value for bar in usual)
         usual.append(_plain_bar(answer, rest, "All other measurements together"))
-    closing = _closing_rows(answer, shown, _has_shared(answer))
-    labels = [
-        _name(answer, part, _NARROW_LINE) if width < _NARROW else _label(answer, part, _LINE)
-        for part in shown
-    ]
+    closing = _closing_rows(answer, shown)
+    write, room = (_name, _NARROW_LINE) if width < _NARROW else (_label, _LINE)
+    labels = [write(answer, part, room) for part in shown]
     own = [*(_bar(answer, part) for part in shown), *closing.values()]
     panels = [("This analysis", own), ("Ordinary", usual)]
     return _two_panels(answer, panels, [*labels, *closing], dark, width)
@@ -115,18 +113,14 @@ def beside_patient(
             values = f"{_reading(replace(one, unit=''))} vs {_reading(other)}"
             labels.append(f"{_name(first, one, 26)}: {values}")
     for answer, parts in ((first, shown), (second, twins)):
-        closing = _closing_rows(answer, parts, _has_shared(first) or _has_shared(second))
+        closing = _closing_rows(answer, parts, first, second)
         title = "Patient " * (width >= _NARROW) + label(answer.patient_id, 14)
         panels.append((title, [*(_bar(answer, part) for part in parts), *closing.values()]))
     return _two_panels(first, panels, [*labels, *closing], dark, width)
 
 
 def _two_panels(
-    answer: PatientAnswer,
-    panels: list[tuple[str, list[Bar]]],
-    labels: list[str],
-    dark: bool,
-    width: int,
+    answer: PatientAnswer, panels: list[_Panel], labels: list[str], dark: bool, width: int
 ) -> go.Figure:
     chart, narrow = Chart(dark), width < _NARROW
     lines = [textwrap.wrap(each, 13 if narrow else 2 * _LINE) or [""] for each in labels]
@@ -135,9 +129,7 @@ def _two_panels(
     pixels = max(0.48 * _plot_width(width, lines), 80)
     extent = rows.fitted_range(panels[0][1] + panels[1][1], pixels, 6 * answer.answer_size)
     above = {"xref": "paper", "yref": "paper", "xanchor": "center", "yanchor": "bottom"}
-    for (title, bars), axis, domain in zip(
-        panels, ("x", "x2"), ([0, 0.48], [0.52, 1]), strict=True
-    ):
+    for (title, bars), (axis, domain) in zip(panels, _PANELS.items(), strict=True):
         chart.axis(axis, _unit(answer, 16), range=extent, domain=domain)
         rows.add_rows(chart, bars, axis)
         chart.note(f"<b>{title}</b>", sum(domain) / 2, 1, **above)
@@ -165,11 +157,11 @@ def _unit(answer: PatientAnswer, width: int) -> str:
     return label(answer.outcome.noun, width) if answer.continuous else answer.scale.words.scale
 
 
-def _total(part: Contribution, values: Mapping[str, float]) -> float:
+def _total(part: Contribution, values: _Values) -> float:
     return sum(values[each.name] for each in part.variables)
 
 
-def _largest(answer: PatientAnswer, other: Mapping[str, float] | None = None) -> list[Contribution]:
+def _largest(answer: PatientAnswer, other: _Values | None = None) -> _Parts:
     """The parts beyond background with a row of their own. The cause has one."""
 
     def claim(part: Contribution) -> tuple[bool, float]:
@@ -179,26 +171,20 @@ def _largest(answer: PatientAnswer, other: Mapping[str, float] | None = None) ->
     return [part for part in answer.beyond if part.name in chosen]
 
 
-def _closing_rows(answer: PatientAnswer, shown: list[Contribution], shared: bool) -> dict[str, Bar]:
+def _closing_rows(answer: PatientAnswer, shown: _Parts, *compared: PatientAnswer) -> dict[str, Bar]:
     """By label, what the rows of `shown` leave of the distance from the starting point."""
     closing = {}
     if rest := [part for part in answer.beyond if part not in shown]:
         name = counted(sum(len(part.variables) for part in rest), "other variable")
         value = sum(part.value for part in rest)
         closing[name] = _plain_bar(answer, value, "All other variables together")
-    if shared:
+    if any(abs(each.shared) > 1e-9 * each.answer_size for each in (answer, *compared)):
         about = "The part that belongs to linked variables together, and to none alone."
         closing["Shared by linked variables"] = _plain_bar(answer, answer.shared, about)
     return closing
 
 
-def _has_shared(answer: PatientAnswer) -> bool:
-    return abs(answer.shared) > 1e-9 * answer.answer_size
-
-
-def _bar(
-    answer: PatientAnswer, part: Contribution, truth: Mapping[str, float] | None = None
-) -> Bar:
+def _bar(answer: PatientAnswer, part: Contribution, truth: _Values | None = None) -> Bar:
     size, ends, provisional = answer.signed(part.value), part.whisker, part.low is None
     if provisional and ends and ends[1] - ends[0] <= _VISIBLE_SPAN * answer.answer_size:
         ends = None

@@ -10,10 +10,9 @@ from scipy.ndimage import gaussian_filter1d
 from eel_core.analysis import Analysis
 from eel_core.answers.columns import is_category, spoken
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
-from eel_core.answers.root_causes import evenly, once, rows_of, sides
+from eel_core.answers.root_causes import evenly, rows_of, sides
 from eel_core.answers.wording import number
 from eel_core.basics import text
-from eel_core.basics.arrays import Floats, Integers
 from eel_core.figures.chart import AT_THE_TOP, NARROW, Chart, Json, label, ticks
 from eel_core.figures.rows import Kind
 from eel_core.figures.theme import translucent
@@ -31,7 +30,8 @@ def position(
     leading = answer.cause.variables[: _PANELS // 2] if answer.cause else ()
     parts = sorted(answer.contributions, key=lambda part: part not in leading)[:_PANELS]
     measurements, chart = rows_of(analysis)[1].measurements, Chart(dark)
-    samples = [analysis.recipe.original_units(measurements.iloc[at]) for at in _sampled(analysis)]
+    drawn = (np.flatnonzero(side)[evenly(side.sum(), _SAMPLE)] for side in sides(analysis))
+    samples = [analysis.recipe.original_units(measurements.iloc[at]) for at in drawn]
     hues, ink = (chart.colours.raises, chart.colours.lowers), chart.colours.text
     for panel, part in enumerate(parts):
         x, y = (f"{axis}{panel + 1 if panel else ''}" for axis in "xy")
@@ -54,41 +54,27 @@ def position(
         chart.axis(x, showgrid=False, zeroline=False, tickfont={"size": 12})
         chart.axis(y, visible=False, range=[0, 1.15])
         corner = {"xref": f"{x} domain", "yref": f"{y} domain"}
-        chart.note(_title(part, parts), 0, 1, xanchor="left", yanchor="bottom", **corner)
+        shape = "●" if part.causal and part.grounded and not part.against else "◇"
+        name = label(part.label, 26, [each.label for each in parts])
+        title = f"{shape} {name}: <b>{label(part.reading, 18)}</b>" + " (imputed)" * part.imputed
+        chart.note(title, 0, 1, xanchor="left", yanchor="bottom", **corner)
     for kind, symbol in ((Kind.CAUSAL, "circle"), (Kind.LINKED, "diamond-open")):
         chart.key(kind.value, {"symbol": symbol, "color": ink, "size": 7})
     columns = 1 if width < NARROW else 2
     rows = max(-(-len(parts) // columns), 2)
-    return chart.figure(
-        160 // columns + 94 * rows,
-        grid={
-            "rows": rows,
-            "columns": columns,
-            "pattern": "independent",
-            "xgap": 0.08,
-            "ygap": 0.5,
-        },
-        legend=AT_THE_TOP,
-        margin={"t": 56 if columns > 1 else 130, "b": 48},
-    )
-
-
-@once
-def _sampled(analysis: Analysis) -> list[Integers]:
-    """The rows of the cases, and of the controls, that are drawn."""
-    return [np.flatnonzero(side)[evenly(side.sum(), _SAMPLE)] for side in sides(analysis)]
-
-
-def _title(part: Contribution, parts: list[Contribution]) -> str:
-    shape = "●" if part.causal and part.grounded and not part.against else "◇"
-    name = label(part.label, 26, [each.label for each in parts])
-    return f"{shape} {name}: <b>{label(part.reading, 18)}</b>" + " (imputed)" * part.imputed
+    grid = {"rows": rows, "columns": columns, "pattern": "independent", "xgap": 0.08, "ygap": 0.5}
+    margin = {"t": 56 if columns > 1 else 130, "b": 48}
+    return chart.figure(160 // columns + 94 * rows, grid=grid, legend=AT_THE_TOP, margin=margin)
 
 
 def _densities(both: list[_Side]) -> Iterator[Json]:
+    """Binned kernel densities, with Scott's bandwidth."""
     low, high = np.quantile(np.concatenate([values for *_, values in both]), [0.002, 0.998])
-    edges = np.histogram_bin_edges([], _BINS, (low, high))
-    curves = [_smoothed(values.to_numpy(), edges) for *_, values in both]
+    edges, curves = np.histogram_bin_edges([], _BINS, (low, high)), []
+    for values in (each.to_numpy() for *_, each in both):
+        shares = np.histogram(values, _BINS, (edges[0], edges[-1]))[0] / len(values)
+        spread = np.std(np.clip(values, edges[0], edges[-1])) / (edges[1] - edges[0])
+        curves.append(gaussian_filter1d(shares, max(spread * len(values) ** -0.2, 1.0)))
     peak = np.max(curves) or 1.0
     for (name, colour, _), curve, dash in zip(both, curves, ("solid", "dot"), strict=True):
         yield {
@@ -102,13 +88,6 @@ def _densities(both: list[_Side]) -> Iterator[Json]:
         }
 
 
-def _smoothed(values: Floats, edges: Floats) -> Floats:
-    """A binned kernel density, with Scott's bandwidth."""
-    shares = np.histogram(values, _BINS, (edges[0], edges[-1]))[0] / len(values)
-    spread = np.std(np.clip(values, edges[0], edges[-1])) / (edges[1] - edges[0])
-    return gaussian_filter1d(shares, max(spread * len(values) ** -0.2, 1.0))
-
-
 def _shares(
     analysis: Analysis, part: Contribution, both: list[_Side]
 ) -> tuple[list[str], list[Json]]:
@@ -120,9 +99,9 @@ def _shares(
     order = list(map(number, model.levels_.get(name) or analysis.recipe.steps.get(name, ())))
     levels = [level for level in order if level in chosen] + sorted(chosen.difference(order))
     traces = []
-    for (side, colour, _), words, shift, opacity in zip(
-        both, said, (0.2, -0.2), (0.7, 0.1), strict=True
-    ):
+    looks = (0.2, 0.7), (-0.2, 0.1)
+    for (side, colour, _), words, (shift, opacity) in zip(both, said, looks, strict=True):
+        edge = {"color": colour, "width": 2}
         shares = words.value_counts(normalize=True).reindex(levels, fill_value=0)
         bars = {
             "type": "bar",
@@ -130,10 +109,7 @@ def _shares(
             "y": shares.to_numpy(),
             "width": 0.34,
             "name": side,
-            "marker": {
-                "color": translucent(colour, opacity),
-                "line": {"color": colour, "width": 2},
-            },
+            "marker": {"color": translucent(colour, opacity), "line": edge},
             "hovertext": [f"{side}<br>{text.plotly(at)}: {s:.0%}" for at, s in shares.items()],
         }
         traces.append(bars)

@@ -54,10 +54,6 @@ class Bar:
         ends = [self.start, self.start + self.value, *(self.interval or ()), self.mark or 0.0]
         return min(ends), max(ends)
 
-    @property
-    def tip(self) -> float:
-        return self.span[1] if self.value >= 0 else self.span[0]
-
 
 def add_rows(chart: Chart, bars: Sequence[Bar], axis: str = "x") -> None:
     """Draw a bar in each row, with its interval and its text beyond it."""
@@ -76,7 +72,10 @@ def add_rows(chart: Chart, bars: Sequence[Bar], axis: str = "x") -> None:
         )
     pad = "\N{NO-BREAK SPACE}"
     chart.texts(
-        [(bar.tip, row, f"{pad} {bar.text} {pad}") for row, bar in rows],
+        [
+            (bar.span[1 if bar.value >= 0 else 0], row, f"{pad} {bar.text} {pad}")
+            for row, bar in rows
+        ],
         textposition=["middle right" if bar.value >= 0 else "middle left" for bar in bars],
         textfont={"size": 13},
         cliponaxis=False,

@@ -78,29 +78,13 @@ def _layers(found: TableMap) -> list[list[_Section]]:
     for each in (found[name] for name in found.having("cause")):
         states[each.match.state if each.match else ""].append(each.name)
     known = clinical_map().states
-    causes = [
-        _Box(tuple(names), known[state].name if state in known else "")
-        for state, names in states.items()
-    ]
+    causes = [_Box(tuple(each), known[s].name if s in known else "") for s, each in states.items()]
     beside = [(title, _singly(found.having(role))) for role, title in _BESIDE.items()]
     return [
         [("Background", _singly(found.having("background")))],
         [("Causes", causes)],
         [("Outcome", _singly([found.outcome]))],
         [each for each in beside if each[1]] or [("Signs", [])],
-    ]
-
-
-def _apart(found: TableMap) -> list[_Section]:
-    unknown = found.having("unknown")
-    sections = {
-        "Role unknown": [name for name in unknown if found[name].match or not found.edition],
-        "Not recognised": [name for name in unknown if found.edition and not found[name].match],
-    }
-    return [
-        (f"{title}: analysed as possible causes", _singly(names))
-        for title, names in sections.items()
-        if names
     ]
 
 
@@ -131,10 +115,14 @@ class _Drawing:
             bottom = max(self._stack(layers[at], *sides[at], 0) for at in (0, 1, 3))
             top = min(max(bottom / 2 - 2 * _HEADING, 0), _LOWEST_OUTCOME)
             bottom = max(bottom, self._stack(layers[2], *sides[2], top))
-        if apart := _apart(self._found):
+        apart = defaultdict(list)
+        for name in self._found.having("unknown"):
+            is_known = self._found[name].match or not self._found.edition
+            apart["Role unknown" if is_known else "Not recognised"].append(name)
+        if apart:
             self._rule = bottom = bottom + _GAP
-            for section in apart:
-                bottom = self._grid(section, bottom + _GAP)
+        for title in sorted(apart, reverse=True):
+            bottom = self._grid(title, apart[title], bottom + _GAP)
         if self._found.edition:  # a saved picture leaves the page's caption behind
             for line in textwrap.wrap(CREDIT, round(width / _CHARACTER * _SMALLER)):
                 self._words["remark"].append((0, bottom + _REMARK / 2, line))
@@ -152,9 +140,8 @@ class _Drawing:
             ("remark", 3, chart.colours.neutral, "normal"),
         ):
             font = {"size": FONT_SIZE - smaller, "color": colour, "weight": weight}
-            chart.texts(
-                self._words[kind], textfont=font, unselected={"textfont": {"color": colour}}
-            )
+            unfaded = {"textfont": {"color": colour}}
+            chart.texts(self._words[kind], textfont=font, unselected=unfaded)
 
     def _stack(self, sections: list[_Section], left: float, right: float, top: float) -> float:
         for heading, boxes in sections:
@@ -167,15 +154,15 @@ class _Drawing:
                 top = self._place(box, left, right, top) + _GAP
         return top
 
-    def _grid(self, section: _Section, top: float) -> float:
-        heading, boxes = section
+    def _grid(self, title: str, names: list[str], top: float) -> float:
+        heading = f"{title}: analysed as possible causes"
         self._words["heading"].append((0, top + _HEADING / 2, heading))
         top, across = top + _HEADING, max(self._width // _CELL, 1)
         step = (self._width + _GAP) / across
-        for start in range(0, len(boxes), across):
+        for start in range(0, len(names), across):
             top = _GAP + max(
                 self._place(box, at * step, (at + 1) * step - _GAP, top)
-                for at, box in enumerate(boxes[start : start + across])
+                for at, box in enumerate(_singly(names[start : start + across]))
             )
         return top
 
@@ -297,7 +284,10 @@ class _Drawing:
             chosen += [self._places[column]] * len(marks)
         for (hue, size), routes in sorted(looks.items(), key=lambda each: each[0][1]):
             chart.lines(routes, {"color": hue, "width": size})
-            _add_heads(chart, routes, hue)
+            ways = [1 if route[-1, 0] > route[-2, 0] else -1 for route in routes]
+            tips = [route[-1] - [4 * way, 0] for route, way in zip(routes, ways, strict=True)]
+            symbols = ["triangle-right" if way > 0 else "triangle-left" for way in ways]
+            chart.points(tips, {"symbol": symbols, "size": 8, "color": hue}, unselected=UNFADED)
         if points:
             unseen = {"size": 8, "color": translucent(colours.background, 0)}
             chart.points(points, unseen, customdata=chosen, **_hovering(chart, said))
@@ -332,13 +322,6 @@ def _curve(first: tuple[float, float], last: tuple[float, float], x: float) -> F
     t = np.linspace(0, 1, 18)[:, None]
     weights = np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
     return weights @ np.array([first, (x, first[1]), (x, last[1]), last], dtype=float)
-
-
-def _add_heads(chart: Chart, routes: list[Floats], colour: str) -> None:
-    ways = [1 if route[-1, 0] > route[-2, 0] else -1 for route in routes]
-    symbols = ["triangle-right" if way > 0 else "triangle-left" for way in ways]
-    tips = [route[-1] - [4 * way, 0] for route, way in zip(routes, ways, strict=True)]
-    chart.points(tips, {"symbol": symbols, "size": 8, "color": colour}, unselected=UNFADED)
 
 
 def _hover(title: str, lines: Sequence[str]) -> str:

@@ -30,11 +30,6 @@ class Palette:
     text: str
     background: str
 
-    @property
-    def diverging(self) -> list[tuple[float, str]]:
-        """A colour scale for signed values, to be centred on zero."""
-        return [(0.0, self.lowers), (0.5, self.faint), (1.0, self.raises)]
-
 
 _LIGHT = Palette(
     raises="#D55E00",

@@ -11,12 +11,13 @@ from eel_core.basics import text
 from eel_core.diagnostics.findings import Bars, Check, Curve
 from eel_core.estimator import EEL
 from eel_core.figures import rows
-from eel_core.figures.chart import Chart, label, ticks
+from eel_core.figures.chart import Chart, Json, label, ticks
 from eel_core.figures.rows import Bar, Kind
 from eel_core.trust import PatientStability, Stability
 
 _HEIGHT, _LONE_BAR_HEIGHT, _SMALL_HEIGHT, _PITCH = 320, 160, 210, 26  # in pixels
 _MOST_ROWS, _MOST_ANSWERS = 12, 6
+_Share = tuple[str, float, Kind]
 
 
 def check_picture(check: Check, dark: bool = False, small: bool = False) -> go.Figure | None:
@@ -28,11 +29,12 @@ def check_picture(check: Check, dark: bool = False, small: bool = False) -> go.F
         return None
     chart, height = Chart(dark), _HEIGHT
     colour = chart.colours.accent if check.verdict == "pass" else chart.colours.raises
+    dashed = {"color": chart.colours.neutral, "dash": "dash"}
     if isinstance(picture, Bars):
-        _add_bars(chart, picture, colour)
+        _add_bars(chart, picture, colour, dashed)
         height = _HEIGHT if len(picture.labels) > 1 else _LONE_BAR_HEIGHT
     else:
-        _add_curve(chart, picture, colour)
+        _add_curve(chart, picture, colour, dashed)
     if not small:
         return chart.figure(height)
     font = {"font": {"size": 11}}
@@ -41,7 +43,7 @@ def check_picture(check: Check, dark: bool = False, small: bool = False) -> go.F
     return chart.figure(_SMALL_HEIGHT, legend=font, **font)
 
 
-def _add_curve(chart: Chart, curve: Curve, colour: str) -> None:
+def _add_curve(chart: Chart, curve: Curve, colour: str, dashed: Json) -> None:
     chart.add(
         x=curve.x,
         y=curve.observed,
@@ -51,16 +53,13 @@ def _add_curve(chart: Chart, curve: Curve, colour: str) -> None:
         hoverinfo="all",
         hovertemplate="%{x:.3~g}, %{y:.3~g}<extra></extra>",
     )
-    name, dashed = (
-        text.plotly(curve.reference_name),
-        {"color": chart.colours.neutral, "dash": "dash"},
-    )
+    name = text.plotly(curve.reference_name)
     chart.add(x=curve.x, y=curve.reference, name=name, mode="lines", line=dashed)
     chart.axis("x", label(curve.x_title, 64), zeroline=False)
     chart.axis("y", label(curve.y_title, 36), zeroline=False)
 
 
-def _add_bars(chart: Chart, bars: Bars, colour: str) -> None:
+def _add_bars(chart: Chart, bars: Bars, colour: str, dashed: Json) -> None:
     chart.add(
         type="bar",
         orientation="h",
@@ -72,7 +71,6 @@ def _add_bars(chart: Chart, bars: Bars, colour: str) -> None:
         textposition="outside",
     )
     limit = {"type": "line", "x0": bars.limit, "x1": bars.limit, "y0": 0, "y1": 1}
-    dashed = {"color": chart.colours.neutral, "dash": "dash"}
     chart.layout["shapes"] = [limit | {"xref": "x", "yref": "y domain", "line": dashed}]
     chart.note(text.plotly(bars.limit_name), bars.limit, 1, yref="paper", yanchor="bottom")
     chart.axis("x", text.plotly(bars.title), range=[0, 1.15 * max(bars.limit, *bars.values)])
@@ -85,13 +83,10 @@ def top_frequencies(
 ) -> go.Figure:
     """How often each group or variable leads for one patient. `firm` is their firm answer."""
     found = reruns.cause_shares[reruns.cause_shares > 0]
-    shown = found.nlargest(_MOST_ANSWERS)
-    kinds = _kinds(model)
+    shown, kinds = found.nlargest(_MOST_ANSWERS), _kinds(model)
     shares = [(n, share, Kind.CAUSAL if n == firm else kinds[n]) for n, share in shown.items()]
-    rest = {
-        "Another cause": found.drop(shown.index).sum(),
-        "No clear root cause": round(1 - found.sum(), 9),
-    }
+    other, none = found.drop(shown.index).sum(), round(1 - found.sum(), 9)
+    rest = {"Another cause": other, "No clear root cause": none}
     shares += [(name, share, Kind.REST) for name, share in rest.items() if share > 0]
     return _shares(shares, reruns.cause_shares.index, "Reruns in which it comes top", dark)
 
@@ -150,9 +145,7 @@ def _kinds(model: EEL) -> dict[str, Kind]:
     return kinds
 
 
-def _shares(
-    shares: list[tuple[str, float, Kind]], among: pd.Index, title: str, dark: bool
-) -> go.Figure:
+def _shares(shares: list[_Share], among: pd.Index, title: str, dark: bool) -> go.Figure:
     chart = Chart(dark)
     bars = [
         Bar(share, kind, percent(share), f"{text.plotly(name)}: {percent(share)} of reruns")
