@@ -16,7 +16,6 @@ from eel_app.visit import runs
 from eel_app.visit.history import MOST_KEPT, Kept
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
-from eel_core.answers.root_causes import is_predictive
 from eel_core.answers.runs import RunComparison, compare, link_sentences, side_label
 from eel_core.answers.wording import percent
 from eel_core.basics.phrases import counted
@@ -125,7 +124,7 @@ def open_link(visit: Visit) -> None:
         st.markdown("**Which open link matters most?**")
         if analysis.cohort is None:
             st.caption("This run was saved without its patients. Run it again to see.")
-        elif not is_predictive(analysis):
+        elif not analysis.model.predictive_:
             st.caption("None: the model does not predict, so it names no causes.")
         elif (links := visit.results.get(OPEN_LINKS)) is None:
             fit = analysis.model, analysis.cohort.measurements, analysis.cohort.target

@@ -9,7 +9,6 @@ from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
 from eel_core.answers.knowledge import has_candidates
 from eel_core.answers.patient.sentences import headline, verdict
-from eel_core.answers.root_causes import is_predictive
 from eel_core.answers.trust.sentences import NOTHING_TO_COMPARE, rerun_sentence, signs_sentence
 from eel_core.basics.text import markdown
 from eel_core.figures.trust import (
@@ -78,7 +77,7 @@ def reruns(visit: Visit, analysis: Analysis) -> None:
 
 
 def _show_patient(visit: Visit, analysis: Analysis, stability: Stability) -> None:
-    if not is_predictive(analysis):
+    if not analysis.model.predictive_:
         st.markdown("No root causes are named, because the model does not predict the outcome.")
         return
     if (shown := picker.among_all(visit, analysis)) is None:

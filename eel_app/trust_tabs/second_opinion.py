@@ -11,7 +11,6 @@ from eel_app.trust_tabs.sensitivity import say_if_outside
 from eel_app.visit import runs
 from eel_app.visit.state import Shown, Visit
 from eel_core.analysis import Analysis
-from eel_core.answers.root_causes import is_predictive
 from eel_core.basics.errors import InputError
 from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import read_table
@@ -52,7 +51,7 @@ def show(visit: Visit, analysis: Analysis) -> None:
         runs.offer(visit, _RUN, "Ask the other methods", work, at_once=False)
         return
     truth = visit.results.get("truth", visit.remember("truths", lambda: known_truth(analysis)))
-    if not is_predictive(analysis):
+    if not analysis.model.predictive_:
         st.warning("The fitted variables do not predict the diagnosis, so every ranking is noise.")
     if shown := picker.among_all(visit, analysis):
         say_if_outside(shown)

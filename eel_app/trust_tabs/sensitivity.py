@@ -12,7 +12,6 @@ from eel_app.visit.state import Shown, Visit
 from eel_core.analysis import Analysis
 from eel_core.analysis.validation import check_order, declarations
 from eel_core.answers.knowledge import has_candidates
-from eel_core.answers.root_causes import is_predictive
 from eel_core.answers.trust import reliance
 from eel_core.answers.trust.sentences import (
     NOT_IN_TABLE,
@@ -71,7 +70,7 @@ def _show_alphas(visit: Visit, analysis: Analysis) -> None:
         figure = rankings(models, page.dark())
         charts.show(figure, "ranking_by_alpha", alt="The variables' ranks at each alpha")
     with numbers:
-        names_causes = is_predictive(analysis)
+        names_causes = analysis.model.predictive_
         hidden = ["groups" if analysis.model.linear_ else "causal", "same_top"]
         table = sweep.table.reset_index().drop(columns=hidden)
         table = table if names_causes else table.drop(columns="same_cause")
@@ -84,7 +83,7 @@ def _show_alphas(visit: Visit, analysis: Analysis) -> None:
 
 def _show_order(visit: Visit, analysis: Analysis) -> None:
     """Nothing, unless something was declared. The first look at it starts the refits."""
-    if not (declarations(analysis) and is_predictive(analysis)):
+    if not (declarations(analysis) and analysis.model.predictive_):
         return
     st.subheader(reliance.QUESTION, anchor=False, help=reliance.ABOUT)
     if analysis.reliance is None and analysis.cohort is None:

@@ -25,7 +25,6 @@ from eel_core.answers.outcome import outcome_name
 from eel_core.answers.root_causes import (
     answers_of,
     is_continuous,
-    is_predictive,
     once,
     rows_of,
     sides,
@@ -211,7 +210,7 @@ def summarise_cohort(analysis: Analysis) -> CohortSummary:
         subgroups=_subgroups(analysis, explanation.values[cases], given["top_root_cause"]),
         size=len(given),
         who=f"patients {who}",
-        predictive=is_predictive(analysis),
+        predictive=analysis.model.predictive_,
         any_causal=bool(analysis.model.causal_.any()),
         causes=_shared_causes(analysis, ranked),
         assumptions_fail=analysis.model.checks_failed_,
@@ -344,7 +343,7 @@ def importance_headline(analysis: Analysis) -> str:
     """What can be said of a cohort from the model alone."""
     if not has_candidates(analysis):
         return NO_CANDIDATE
-    if not is_predictive(analysis):
+    if not analysis.model.predictive_:
         return _NOT_PREDICTIVE
     model = analysis.model
     top = model.importance_.drop(model.background_).idxmax()

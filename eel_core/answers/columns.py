@@ -82,20 +82,19 @@ def is_category(model: EEL, name: str) -> bool:
 
 def spoken(analysis: Analysis, name: str, value: object) -> str:
     """One value of any column, in original units. A flag's is yes or no."""
-    if isinstance(value, bool | np.bool_) or (value in _YES_NO and _is_flag(analysis, name)):
+    if isinstance(value, bool | np.bool_):
         return _YES_NO[value]
-    return number(value)
-
-
-def _is_flag(analysis: Analysis, name: str) -> bool:
+    if value not in _YES_NO:
+        return number(value)
     model, recipe, words = analysis.model, analysis.recipe, words_of(name)
     values = recipe.levels.get(name) or recipe.steps.get(name, ())
     if name in model.variables_:
         names_two_groups = age_or_sex(words, "mention") == "sex" or _TWO_GROUPS.search(words)
         if model.kinds_[name] not in ("yes/no", "computed") or names_two_groups:
-            return False
+            return number(value)
         values = model.levels_[name] if name in model.levels_ else model.ranges_.loc[name]
-    return {_YES_NO.get(each) for each in values} == {"no", "yes"}
+    is_flag = {_YES_NO.get(each) for each in values} == {"no", "yes"}
+    return _YES_NO[value] if is_flag else number(value)
 
 
 def unit_of(analysis: Analysis, name: str) -> str:

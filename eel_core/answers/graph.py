@@ -275,7 +275,9 @@ def graph_view(model: EEL, wanted: Wanted) -> GraphView:
         near = {wanted.around, *(end for line in lines for end in line.ends)}
         marks = {mark: names for mark, names in marks.items() if mark in near}
     if wanted.directions:
-        least, most = 0.0, _first_most(model, lines) if wanted.most is None else wanted.most
+        least, most = 0.0, _readable(lines, _MOST_ROWS) if wanted.most is None else wanted.most
+        if wanted.most is None and most < len(lines):  # if some must go, all from background do
+            most = min(most, sum(line.ends[0] not in model.background_ for line in lines) or most)
         shown, hidden = lines[:most], lines[most:]
     else:
         least = _first_least(model, wanted) if wanted.least is None else wanted.least
@@ -310,13 +312,6 @@ def _first_least(model: EEL, wanted: Wanted) -> float:
     # Rounding up must not hide every link where the strongest are nearly tied.
     above, top = (math.floor(100 * lines[at].strength) for at in (count, 0))
     return min(above + 1, top) / 100
-
-
-def _first_most(model: EEL, lines: Sequence[Line]) -> int:
-    """Where some arrows must go, all of those from background do."""
-    count = _readable(lines, _MOST_ROWS)
-    others = sum(line.ends[0] not in model.background_ for line in lines)
-    return min(count, others) if others and count < len(lines) else count
 
 
 def _readable(lines: Sequence[Line], most_marks: int) -> int:

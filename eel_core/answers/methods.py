@@ -40,7 +40,7 @@ _SEARCHES = {
 _LIMITS = {"half": "half the limit", "missing": "missing"}
 _REGRESSIONS = {
     "refined": ", averaged over subsets of the measurements under a spike-and-slab prior",
-    "flexible": ", made additive, with curves where the data supported them",
+    "flexible": ", with additive effects that were curved where the data supported it",
 }
 
 
@@ -255,9 +255,6 @@ def _arrangement(analysis: Analysis, found: TableMap) -> Iterator[str]:
     if found.groups:
         states = listed([in_sentence(name) for name, _ in found.groups], _MOST_NAMED)
         yield f"The map grouped the columns that measure one state ({states})."
-    if found.suspected:
-        shared = "; ".join(labelled(analysis, each, _MOST_NAMED) for each in found.suspected)
-        yield f"Variables that share a hidden cause in the graph were kept linked ({shared})."
 
 
 def _timing(analysis: Analysis) -> Iterator[str]:
@@ -301,8 +298,8 @@ def _search(analysis: Analysis) -> Iterator[str]:
     if model.computed_:
         formulas = (f"{isolate(name)}, from {_some(of)}" for name, of in model.computed_.items())
         yield f"Columns computed from others were given no value ({'; '.join(formulas)})."
-    if model.suspected:
-        groups = "; ".join(map(_some, model.suspected))
+    if suspected := [*(model.suspected or ()), *(model.map_.suspected if model.map_ else ())]:
+        groups = "; ".join(map(_some, suspected))
         yield f"Variables suspected of sharing a hidden cause were kept linked ({groups})."
     if model.unmeasured:
         yield f"We withheld {_some(model.unmeasured)}, as if unmeasured."
@@ -315,7 +312,8 @@ def _attribution(analysis: Analysis) -> Iterator[str]:
     model, by = analysis.model, analysis.scale.by
     fit, total = "The diagnosis was modelled by logistic regression", "log-odds were"
     if is_continuous(analysis):
-        fit, total = "The outcome was modelled by linear regression", "predicted outcome was"
+        how = "least squares" if model.method_ == "published" else "regression"
+        fit, total = f"The outcome was modelled by {how}", "predicted outcome was"
     elif by:
         fit = "Time to the event was modelled by Cox's proportional hazards regression"
         fit, total = f"{fit} with Efron's handling of ties", "log hazard ratio was"

@@ -67,22 +67,16 @@ def name_outcome(label: str, disease: Sequence[str] = (), outcome: str = "binary
         spaced = " ".join(map(in_sentence, spaced.split()))
     kind, keys = outcome_kind(outcome), {value_key(value) for value in disease}
     telling = set(re.findall(r"\w+", spaced.lower())) - _EMPTY
+    says_death = bool(telling) and telling <= _DEATH and keys <= _YES
+    denies_life = bool(telling and keys) and telling <= _LIFE and keys <= _NO
     if not kind.has_cases:
         noun, sides = _short(in_sentence(spaced)), ("with higher {}", "with lower {}")
-    elif _is_death(telling, keys):
+    elif (keys and keys <= _DEATH) or says_death or denies_life:
         return OutcomeName("death", "died", kind.words.alive, "who died", "who did not die")
     else:
         noun = _noun(spaced, bool(telling), disease, keys <= _YES) or f"the {kind.words.target}"
         sides = ("with {}", "without {}")
     return OutcomeName(noun, *(each.format(noun) for each in (*kind.words.has, *sides)))
-
-
-def _is_death(telling: set[str], keys: set[str]) -> bool:
-    if keys and keys <= _DEATH:
-        return True
-    if telling and telling <= _DEATH:
-        return keys <= _YES
-    return bool(telling and keys) and telling <= _LIFE and keys <= _NO
 
 
 def _noun(name: str, telling: bool, disease: Sequence[str], is_yes: bool) -> str:

@@ -43,11 +43,6 @@ def is_continuous(analysis: Analysis) -> bool:
     return not analysis.model.outcome_scale_.has_risk
 
 
-def is_predictive(analysis: Analysis) -> bool:
-    """Whether the model predicts the diagnosis well enough for any root cause to be named."""
-    return analysis.model.predictive_
-
-
 def rows_of(analysis: Analysis) -> tuple[Cohort, Explanation]:
     if analysis.cohort is None or analysis.explanation is None:
         raise InputError("This analysis was saved without its patients. Load their table again.")
@@ -112,7 +107,7 @@ def shown_causes(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:
         predict the outcome names no cause.
     """
     causes = explanation.attribution.causes
-    if is_predictive(analysis):
+    if analysis.model.predictive_:
         return causes
     blank = dict.fromkeys(("value", "low", "high"), np.nan)
     nobody = pd.Series(None, causes.index, dtype="str")
@@ -138,7 +133,7 @@ def top_root_causes(analysis: Analysis, explanation: Explanation) -> pd.Series:
 def top_signals(analysis: Analysis, values: pd.DataFrame) -> pd.Series:
     """The same among the linked variables, for each row of Shapley values."""
     model = analysis.model
-    linked = ~model.causal_.to_numpy() & is_predictive(analysis)
+    linked = ~model.causal_.to_numpy() & model.predictive_
     codes = top_root_cause(values.to_numpy(), linked, model.fit_.top_size)
     return pd.Series(pd.Categorical.from_codes(codes, model.variables_), index=values.index)
 

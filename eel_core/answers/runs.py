@@ -9,7 +9,7 @@ from eel_core.analysis import Analysis
 from eel_core.analysis.validation import cause_label
 from eel_core.answers import methods
 from eel_core.answers.outcome import outcome_name
-from eel_core.answers.root_causes import is_continuous, is_predictive, rows_of, shown_causes
+from eel_core.answers.root_causes import is_continuous, rows_of, shown_causes
 from eel_core.answers.trust.reliance import lesser_changes
 from eel_core.answers.wording import listed, number, percent
 from eel_core.basics.phrases import counted
@@ -19,6 +19,7 @@ from eel_core.trust.open_links import OpenLinks, Side
 
 _MOST_LISTED = 8
 _MOST_CHECKED = 2_000
+_NONE = "No clear cause"
 _CHECKSUM_DIGITS = 8
 _IN_REPORTS = {"diagnosis", "disease", "outcome", "time", "background", "flexible", "missing"}
 _IN_REPORTS |= {"missing_codes", "limits", "log", "duplicates"}
@@ -53,7 +54,7 @@ def compare(first: Analysis, second: Analysis) -> RunComparison:
     sentences = [
         f"The {which} run does not predict its outcome, so it names no causes."
         for which, run in (("first", first), ("second", second))
-        if not is_predictive(run)
+        if not run.model.predictive_
     ]
     if first.explanation is None or second.explanation is None:
         headline = "The answers cannot be compared, because a run was saved without its patients."
@@ -66,10 +67,6 @@ def compare(first: Analysis, second: Analysis) -> RunComparison:
         shares = pd.DataFrame(both).fillna(0.0).sort_values(["second", "first"], ascending=False)
     settings = differing_settings(first, second)
     return RunComparison(headline, tuple(sentences), settings, moves, shares, _links(first, second))
-
-
-def _answer_label(analysis: Analysis, members: tuple[str, ...]) -> str:
-    return cause_label(analysis, members) or "No clear cause"
 
 
 def _changes(
@@ -88,7 +85,8 @@ def _changes(
         if set(was) & set(now):
             regrouped += count * (set(was) != set(now))
         elif was != now:
-            rows.append((_answer_label(first, was), _answer_label(second, now), count))
+            labels = cause_label(first, was), cause_label(second, now)
+            rows.append((*(label or _NONE for label in labels), count))
     changed, everyone = sum(count for *_, count in rows), counted(len(patients), "patient") + who
     headline = f"No answer changes among the {everyone}."
     if changed:
@@ -105,10 +103,9 @@ def _cases(analysis: Analysis) -> pd.Index:
 
 
 def _shares(analysis: Analysis) -> pd.Series:
-    given = shown_causes(analysis, rows_of(analysis)[1])
-    shares = given.loc[_cases(analysis), "variables"].value_counts(normalize=True)
-    labels = [_answer_label(analysis, members) for members in shares.index]
-    return shares.groupby(np.array(labels)).sum()
+    given = shown_causes(analysis, rows_of(analysis)[1]).loc[_cases(analysis), "variables"]
+    labels = {members: cause_label(analysis, members) or _NONE for members in set(given)}
+    return pd.Series([labels[members] for members in given]).value_counts(normalize=True)
 
 
 def _common_patients(first: Analysis, second: Analysis) -> pd.Index:

@@ -31,7 +31,7 @@ __all__ = [
     "summary_json",
 ]
 
-_MODULES = ("reports", "saved", "summary", "tables", "workbook")
+_MODULES = ("reports", "saved", "summary", "tables")
 
 
 def __getattr__(name: str) -> Any:

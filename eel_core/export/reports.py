@@ -200,9 +200,11 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     scripts = [get_plotlyjs(), loader.get_source(environment, "draw.js")[0]]
+    # The page's content security policy lets these scripts run, and no other.
+    digests = (base64.b64encode(hashlib.sha256(each.encode()).digest()) for each in scripts)
     environment.globals |= {
         "scripts": [Markup(script) for script in scripts],
-        "script_hashes": " ".join(map(_allowance, scripts)),
+        "script_hashes": " ".join(f"'sha256-{digest.decode()}'" for digest in digests),
         "config": CONFIG,
         "version": __version__,
         "research_only": methods.RESEARCH_ONLY,
@@ -221,8 +223,3 @@ def _as_typed(value: object) -> object:
 def _figure_json(figure: go.Figure) -> Markup:
     """Safe inside a script element, which only a '<' could end."""
     return Markup(figure.to_json(validate=False).replace("<", "\\u003c"))
-
-
-def _allowance(script: str) -> str:
-    """What the page's content security policy must list for this script, and no other, to run."""
-    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"

@@ -92,9 +92,12 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
 
 
 def _stability(stability: Stability) -> dict[str, Any]:
-    by_variable = {"causal_frequency": stability.causal_frequency, "doubt": stability.doubt}
-    sizes = {"reruns": stability.reruns, "subsample_size": stability.subsample_size}
-    return sizes | {name: each.to_dict() for name, each in by_variable.items()}
+    return {
+        "reruns": stability.reruns,
+        "subsample_size": stability.subsample_size,
+        "causal_frequency": stability.causal_frequency.to_dict(),
+        "doubt": stability.doubt.to_dict(),
+    }
 
 
 def _map(grounds: Grounds) -> dict[str, Any]:

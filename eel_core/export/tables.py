@@ -13,7 +13,7 @@ import pyarrow.csv
 from eel_core.analysis import Analysis
 from eel_core.answers.columns import group_of, members_by_part
 from eel_core.answers.graph import direction_sources
-from eel_core.answers.root_causes import answers_of, is_predictive, rows_of, top_signals
+from eel_core.answers.root_causes import answers_of, rows_of, top_signals
 from eel_core.basics.text import cell, printable
 from eel_core.estimator.explanation import Explanation
 from eel_core.knowledge.table_map import TableMap
@@ -35,7 +35,7 @@ def shapley_csv(analysis: Analysis, explanation: Explanation | None = None) -> b
     -------
     bytes
     """
-    return _csv(with_ids(analysis, (explanation or rows_of(analysis)[1]).values))
+    return _csv(_with_ids(analysis, (explanation or rows_of(analysis)[1]).values))
 
 
 def root_causes_csv(analysis: Analysis, explanation: Explanation | None = None) -> bytes:
@@ -91,7 +91,7 @@ def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFra
         table["observed"] = cohort.recorded_diagnosis
     table["top_root_cause"] = given["top_root_cause"]
     reruns = None
-    if analysis.stability is not None and is_predictive(analysis):
+    if analysis.stability is not None and analysis.model.predictive_:
         reruns = analysis.stability.for_patients(explanation.measurements)
         table["top_frequency"], table["top_doubt"] = reruns.frequency, reruns.doubt
         table["stable"] = reruns.stable
@@ -117,7 +117,7 @@ def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFra
     if cohort is not None and cohort.time is not None:
         table["observed_time"] = cohort.time
     table["basis"] = given["basis"]
-    return with_ids(analysis, table)
+    return _with_ids(analysis, table)
 
 
 def _of_cause(cause: pd.Series, variables: pd.DataFrame, groups: pd.DataFrame) -> pd.Series:
@@ -158,7 +158,7 @@ def direction_table(analysis: Analysis) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["cause", "effect", "basis", "source"])
 
 
-def with_ids(analysis: Analysis, table: pd.DataFrame) -> pd.DataFrame:
+def _with_ids(analysis: Analysis, table: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index(names=analysis.report.id_name, allow_duplicates=True)
 
 

@@ -13,7 +13,6 @@ from eel_core.answers.columns import lacks_basis
 from eel_core.answers.root_causes import rows_of
 from eel_core.basics.errors import InputError
 from eel_core.estimator.explanation import Explanation
-from eel_core.export import tables
 
 _MOST_CELLS = 1_000_000
 _COLUMNS_BESIDE_VALUES = 20
@@ -51,11 +50,11 @@ def excel_workbook(analysis: Analysis, explanation: Explanation | None = None) -
     if not fits_workbook(explanation):
         raise InputError("These patients are too many for one workbook. Export them as CSV.")
     sheets = {
-        "Shapley values": tables.with_ids(analysis, explanation.values),
-        "Root causes": tables.root_cause_table(analysis, explanation),
-        "Variables": tables.variable_table(analysis),
-        "Links": tables.link_table(analysis),
-        "Directions": tables.direction_table(analysis),
+        "Shapley values": _with_ids(analysis, explanation.values),
+        "Root causes": root_cause_table(analysis, explanation),
+        "Variables": variable_table(analysis),
+        "Links": link_table(analysis),
+        "Directions": direction_table(analysis),
     }
     if len(columns := knowledge.column_table(analysis)):
         sheets["Roles"] = columns.rename(columns=lambda name: name.lower().replace(" ", "_"))

@@ -81,17 +81,6 @@ class Chart:
 
     def figure(self, height: int, **layout: Any) -> go.Figure:
         """The finished figure. What it sets for its own axes and legend outranks the template."""
-        common: Json = {
-            "template": {"layout": self._template()},
-            "height": height,
-            "font": {"family": FONT, "size": FONT_SIZE, "color": self.colours.text},
-            "paper_bgcolor": self.colours.background,
-            "plot_bgcolor": "rgba(0, 0, 0, 0)",
-        }
-        common["font"] |= layout.pop("font", {})
-        return go.Figure(self.traces, common | self.layout | layout, _validate=False)
-
-    def _template(self) -> Json:
         colours = self.colours
         axis = {
             "automargin": True,
@@ -100,7 +89,7 @@ class Chart:
             "zerolinecolor": colours.neutral,
             "title": {"font": {"size": FONT_SIZE - 1}, "standoff": 8},
         }
-        return {
+        template = {
             "xaxis": axis,
             "yaxis": axis,
             "colorway": [colours.lowers, colours.raises, colours.accent, colours.neutral],
@@ -118,6 +107,15 @@ class Chart:
                 "font": {"size": FONT_SIZE - 1},
             },
         }
+        common: Json = {
+            "template": {"layout": template},
+            "height": height,
+            "font": {"family": FONT, "size": FONT_SIZE, "color": colours.text},
+            "paper_bgcolor": colours.background,
+            "plot_bgcolor": "rgba(0, 0, 0, 0)",
+        }
+        common["font"] |= layout.pop("font", {})
+        return go.Figure(self.traces, common | self.layout | layout, _validate=False)
 
 
 def label(name: str, width: int = 30, among: Iterable[str] = ()) -> str:

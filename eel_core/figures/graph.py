@@ -36,7 +36,7 @@ _MOST_HANDLES, _LISTED_MEMBERS, _MOST_LEVELS, _SCATTER_PATIENTS = 40, 12, 10, 10
 _FONT = {"size": 13}
 _Names = tuple[str, ...]
 
-_GROUP, _GROUP_LOOK = "Group", {"symbol": "square", "size": 20}
+_GROUP = "Group"
 _LINES = {
     "found": ("Open link", "solid", "neutral"),
     "grouped": ("In one group", "solid", "predictive"),
@@ -77,11 +77,16 @@ def graph_figure(
     drawing.add_labels(layout)
 
     top, depth = LINE_HEIGHT * len(caption) + 10, max(math.ceil(layout.height), _LEAST_HEIGHT)
-    bottom = _KEY_ROW * _key_rows(chart.legend_entries(), width) + _UNDER_THE_KEY
+    # Once the legend wraps, each entry is as wide as the widest.
+    entries = [46 + 6.2 * len(name) for name in chart.legend_entries()]
+    rows = 1 if sum(entries) <= width else math.ceil(len(entries) / max(width // max(entries), 1))
+    bottom = _KEY_ROW * rows + _UNDER_THE_KEY
     centre = layout.places.get(view.mark_of(selected[0]) or "") if selected else None
     x, y = (centre.x, centre.y) if centre else (0.5, 0)
-    chart.axis("x", visible=False, fixedrange=zoom == 1, range=_window(x, 1, zoom))
-    chart.axis("y", visible=False, fixedrange=zoom == 1, range=_window(y, depth, zoom)[::-1])
+    for axis, middle, size, way in (("x", x, 1, 1), ("y", y, depth, -1)):
+        span = size / zoom
+        start = min(max(middle - span / 2, 0), size - span)
+        chart.axis(axis, visible=False, fixedrange=zoom == 1, range=[start, start + span][::way])
     return chart.figure(
         top + depth + bottom,
         dragmode="pan" if zoom > 1 else False,
@@ -207,6 +212,11 @@ class _Drawing:
         kinds = {mark: _kind(model, members[mark], unfounded) for mark in places}
         groups = [mark for mark in places if kinds[mark] == _GROUP]
         variables = [name for name in model.variables_ if name in places]
+        causal = model.causal_[variables].to_numpy()
+        shares = model.importance_[variables].to_numpy() / (model.importance_.max() or 1.0)
+        sizes = _SMALLEST_MARK + (_LARGEST_MARK - _SMALLEST_MARK) * np.sqrt(shares)
+        sized = {"size": np.where(causal, sizes, 0.85 * sizes).tolist()}
+        sized["symbol"] = np.where(causal, "circle", "diamond").tolist()
         for name, marks in (("groups", groups), ("variables", variables)):
             if not marks:
                 continue
@@ -216,7 +226,7 @@ class _Drawing:
                 "opacity": 1,
                 "line": {"color": edges, "width": [3 if m in self.chosen else 1.8 for m in marks]},
             }
-            marker |= self._sized(marks) if marks is variables else _GROUP_LOOK
+            marker |= {"symbol": "square", "size": 20} if marks is groups else sized
             if answer is not None:
                 values = {mark: _value(answer, names) for mark, names in members.items()}
                 limit = max(*map(abs, values.values()), answer.answer_size)
@@ -243,13 +253,6 @@ class _Drawing:
         for name, (symbol, fill, edge) in keys.items():
             line = {"color": edge, "width": 1.5}
             chart.key(name, {"symbol": symbol, "color": fill, "size": 10, "line": line})
-
-    def _sized(self, names: list[str]) -> Json:
-        importance, causal = self.model.importance_, self.model.causal_[names].to_numpy()
-        shares = importance[names].to_numpy() / (importance.max() or 1.0)
-        sizes = _SMALLEST_MARK + (_LARGEST_MARK - _SMALLEST_MARK) * np.sqrt(shares)
-        symbols = np.where(causal, "circle", "diamond")
-        return {"symbol": symbols.tolist(), "size": np.where(causal, sizes, 0.85 * sizes).tolist()}
 
     def _about_mark(self, names: _Names, kind: str, answer: PatientAnswer | None) -> str:
         notes = [label(self.labels[name], 60) for name in names[:_LISTED_MEMBERS]]
@@ -309,19 +312,6 @@ def _kind(model: EEL, members: _Names, unfounded: set[str]) -> str:
 
 def _value(answer: PatientAnswer, members: _Names) -> float:
     return sum(answer.contribution(name).value for name in members)
-
-
-def _window(centre: float, size: float, zoom: float) -> list[float]:
-    """The part of 0 to `size` that is in sight."""
-    span = size / zoom
-    start = min(max(centre - span / 2, 0), size - span)
-    return [start, start + span]
-
-
-def _key_rows(names: list[str], width: int) -> int:
-    """The most rows that the legend takes. Once it wraps, each entry is as wide as the widest."""
-    entries = [46 + 6.2 * len(name) for name in names]
-    return 1 if sum(entries) <= width else math.ceil(len(entries) / max(width // max(entries), 1))
 
 
 def term_scatter(analysis: Analysis, first: str, second: str, dark: bool = False) -> go.Figure:

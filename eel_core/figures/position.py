@@ -17,7 +17,7 @@ from eel_core.figures.chart import AT_THE_TOP, NARROW, Chart, Json, label, ticks
 from eel_core.figures.rows import Kind
 from eel_core.figures.theme import translucent
 
-_PANELS, _BINS, _MOST_LEVELS, _SAMPLE = 8, 120, 6, 10_000
+_MOST_PANELS, _BINS, _MOST_LEVELS, _SAMPLE = 8, 120, 6, 10_000
 
 _Side = tuple[str, str, pd.Series]
 """The cases' or the controls' name, their colour, and their values of one variable."""
@@ -27,8 +27,8 @@ def position(
     analysis: Analysis, answer: PatientAnswer, dark: bool = False, width: int = 900
 ) -> go.Figure:
     """A panel for each of the patient's largest values, in original units. Needs the rows."""
-    leading = answer.cause.variables[: _PANELS // 2] if answer.cause else ()
-    parts = sorted(answer.contributions, key=lambda part: part not in leading)[:_PANELS]
+    leading = answer.cause.variables[: _MOST_PANELS // 2] if answer.cause else ()
+    parts = sorted(answer.contributions, key=lambda part: part not in leading)[:_MOST_PANELS]
     measurements, chart = rows_of(analysis)[1].measurements, Chart(dark)
     drawn = (np.flatnonzero(side)[evenly(side.sum(), _SAMPLE)] for side in sides(analysis))
     samples = [analysis.recipe.original_units(measurements.iloc[at]) for at in drawn]
@@ -61,10 +61,10 @@ def position(
     for kind, symbol in ((Kind.CAUSAL, "circle"), (Kind.LINKED, "diamond-open")):
         chart.key(kind.value, {"symbol": symbol, "color": ink, "size": 7})
     columns = 1 if width < NARROW else 2
-    rows = max(-(-len(parts) // columns), 2)
-    grid = {"rows": rows, "columns": columns, "pattern": "independent", "xgap": 0.08, "ygap": 0.5}
+    down = max(-(-len(parts) // columns), 2)
+    grid = {"rows": down, "columns": columns, "pattern": "independent", "xgap": 0.08, "ygap": 0.5}
     margin = {"t": 56 if columns > 1 else 130, "b": 48}
-    return chart.figure(160 // columns + 94 * rows, grid=grid, legend=AT_THE_TOP, margin=margin)
+    return chart.figure(160 // columns + 94 * down, grid=grid, legend=AT_THE_TOP, margin=margin)
 
 
 def _densities(both: list[_Side]) -> Iterator[Json]:

@@ -115,20 +115,14 @@ def add_notes(chart: Chart, bars: Sequence[Bar], extent: Sequence[float], pixels
     chart.texts(noted, textposition="middle left", textfont=font)
 
 
-def padded_range(bars: Iterable[Bar], room: float, least: float) -> list[float]:
-    """An axis range that leaves `room`, a share of the bars' extent, for the text either side.
+def fitted_range(bars: Sequence[Bar], pixels: float, least: float) -> list[float]:
+    """An axis range in which every bar's text stays inside a plot that is `pixels` wide.
 
     It spans at least `least`, so that negligible values are not blown up to fill the chart.
     """
-    lows, highs = zip(*(bar.span for bar in bars), strict=True)
-    extent = max(highs) - min(lows)
-    margin = max(room * extent, (least - extent) / 2) or 1.0
-    return [min(lows) - margin, max(highs) + margin]
-
-
-def fitted_range(bars: Sequence[Bar], pixels: float, least: float) -> list[float]:
-    """An axis range in which every bar's text stays inside a plot that is `pixels` wide."""
-    low, high = padded_range(bars, 0.02, least)
+    low, high = min(bar.span[0] for bar in bars), max(bar.span[1] for bar in bars)
+    margin = max(0.02 * (high - low), (least - (high - low)) / 2) or 1.0
+    low, high = low - margin, high + margin
     for _ in range(_FITTING_STEPS):
         per_pixel = (high - low) / pixels
         for bar in bars:

@@ -240,8 +240,8 @@ class _Drawing:
             **_hovering(chart, said),
         )
 
-    def _arrows(self) -> Iterator[tuple[_Rect, _Rect, list[Connection]]]:
-        """Arrows that all the columns of a box share are drawn as one."""
+    def _arrows(self) -> Iterator[tuple[_Rect, _Rect, list[Connection], bool]]:
+        """Arrows that all the columns of a box share are drawn as one. The flag marks the selected."""
         found, bundles = self._found, defaultdict(list)
         box_of = {name: box for box in self._boxes for name in box.members}
         reasons = {(each.cause, each.effect): each.reason for each in found.connections}
@@ -255,22 +255,20 @@ class _Drawing:
         has_room = len(bundles) <= _MOST_ARROWS and self._width >= NARROW
         for (start, end), bundle in bundles.items():
             roles = {self._roles[name] for name in (bundle[0].cause, bundle[0].effect)}
-            is_wanted = "outcome" in roles or bundle[0].source == "yours" or self._touches(bundle)
+            is_selected = any(self._selected in (each.cause, each.effect) for each in bundle)
+            is_wanted = "outcome" in roles or bundle[0].source == "yours" or is_selected
             if is_wanted or (has_room and "unknown" not in roles):
-                yield start, end, bundle
-
-    def _touches(self, bundle: list[Connection]) -> bool:
-        return any(self._selected in (each.cause, each.effect) for each in bundle)
+                yield start, end, bundle, is_selected
 
     def _add_arrows(self, chart: Chart) -> None:
         colours, outcome = chart.colours, self._found.outcome
         looks, said, chosen = defaultdict(list), [], []
         points: list[Floats] = []
-        for start, end, bundle in self._arrows():
+        for start, end, bundle, is_selected in self._arrows():
             first, route = bundle[0], _route(start, end, self._rows[outcome])
             hue = colours.lowers if first.source == "yours" else colours.neutral
             is_main = outcome in (first.cause, first.effect) or first.source == "yours"
-            if self._touches(bundle):
+            if is_selected:
                 looks[hue if first.source == "yours" else colours.text, 2.2].append(route)
             else:
                 is_faint = not is_main or self._selected in self._rows

@@ -64,7 +64,7 @@ def test_outcomes_count_the_controls_with_that_cause_and_nobody_unfitted():
     assert len(own) > kind.size
     assert len(own) + len(rest) == analysis.report.rows_used
     said = portrait(analysis, kind).outcomes
-    assert f"all {len(own)} with this cause, {kind.size} ({percent(own.mean())}) have" in said
+    assert f"all {len(own)} with this answer, {kind.size} ({percent(own.mean())}) have" in said
     assert said.endswith(f"against {percent(rest.mean())} in the other {len(rest):,}.")
 
 

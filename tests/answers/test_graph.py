@@ -42,7 +42,10 @@ def test_a_direction_says_whether_it_is_assumed_or_shown():
     assert assumed["Direction"] == "diet acts on glucose."
     assert "assumption" in assumed["Why"]
     assert "The data fit" in dict(direction_evidence(analyses.awkward(), SOURCE, SYMPTOM))["Why"]
-    assert directions_headline(analyses.awkward().model) == "1 direction is shown by the data."
+    assert (
+        directions_headline(analyses.awkward().model)
+        == "1 direction settled: 1 by the data, 0 by assumption."
+    )
 
 
 def test_reruns_add_frequencies_to_links_and_labels():

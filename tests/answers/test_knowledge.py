@@ -40,7 +40,7 @@ def test_the_cohort_counts_those_whose_main_cause_is_not_in_the_table():
     analysis = without_iron()
     count, summary = (reasons(analysis) == "not_in_table").sum(), summarise_cohort(analysis)
     assert count > summary.size / 4
-    assert f"for {count} of them the main cause is probably not in" in cohort_sentence(summary)
+    assert f"For {count} of them the main cause is probably not in" in cohort_sentence(summary)
     assert portrait(analysis, summary.kinds[-1]).caveat.startswith(f"For {count}, signs point")
 
 
@@ -75,7 +75,7 @@ def test_the_settings_give_the_background_that_was_used_and_each_declaration():
     own = Knowledge(True, roles={"zeta": "background"}, forbidden=[("Glucose", "BUN")])
     rows = dict(methods.settings(mapped(knowledge=own)))
     assert rows["Background"] == "Age, zeta"
-    assert (rows["Roles given"], rows["Arrows forbidden"]) == ("zeta: background", "Glucose → BUN")
+    assert (rows["Your roles"], rows["Arrows forbidden"]) == ("zeta: background", "Glucose → BUN")
     assert rows["Outcome taken for"] == "Anaemia"
 
 

@@ -86,7 +86,7 @@ def test_there_is_no_route_where_nothing_stands_out_or_nothing_predicts():
     clinic, noise = analyses.clinic(), analyses.unpredictable()
     ordinary = pathway_of(clinic, "new", new_patient(clinic))
     assert not ordinary.boxes
-    assert pathway_sentence(ordinary).startswith("Nothing stands out")
+    assert pathway_sentence(ordinary).startswith("No measured cause stands out")
     first = noise.explanation.values.index[0]
     assert "do not predict" in pathway_sentence(pathway_of(noise, first))
     assert surprises_of(noise, noise.explanation, first) == []
@@ -109,8 +109,8 @@ def test_a_variable_that_goes_the_other_way_given_the_rest_is_said_to():
     frame["ill"] = diagnose(2.5 * frame.weight - frame.muscle, 0)
     analysis = analyses.analysed(frame, diagnosis="ill")
     assert surprises_of(analysis, new_patient(analysis, muscle=1.5), "new") == [
-        "muscle 1.5 is high, which goes with higher risk across the cohort, but given the rest "
-        "of this patient's record it counts in their favour."
+        "muscle 1.5 is high, which goes with higher risk in the cohort, but given the rest "
+        "of the record it counts in their favour."
     ]
     assert surprises_of(analysis, new_patient(analysis, weight=1.5, muscle=1.5), "new") == []
 

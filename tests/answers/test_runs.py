@@ -62,7 +62,7 @@ def test_other_tables_and_outcomes_are_compared_as_far_as_they_can_be():
     strangers = compare(run(), run(seed=1))
     assert strangers.headline.startswith("No patient can be matched")
     assert list(strangers.shares.sum()) == pytest.approx([1, 1])
-    assert strangers.settings.loc["Table"].nunique() == 2
+    assert strangers.settings.loc["Checksum"].nunique() == 2
 
     fewer = run(rows=400)
     assert f"the {fewer.cohort.diagnosis.sum():.0f} patients" in compare(run(), fewer).headline

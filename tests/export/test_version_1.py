@@ -54,5 +54,10 @@ def test_new_patients_keep_their_numbers(analysis):
 
 def test_its_settings_checks_and_reruns_reach_a_report(analysis):
     report = export.cohort_report(analysis)
-    for kept in ("alpha 0.01, seed 3", "kept linked (fat and mass)", "of 7 assumption", "6 reruns"):
+    for kept in (
+        "alpha = 0.01; seed 3",
+        "kept linked (fat and mass)",
+        "of 7 assumption",
+        "6 reruns",
+    ):
         assert kept in report

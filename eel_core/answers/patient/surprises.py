@@ -43,7 +43,7 @@ def _reason(analysis: Analysis, part: Contribution, own: float, expected: Expect
     else:
         usual = f"a {'lower' if way > 0 else 'higher'} outcome"
         counts = "raises the prediction" if way > 0 else "lowers the prediction"
-    other_way = f"goes with {usual} across the cohort, but in this patient's record it {counts}."
+    other_way = f"goes with {usual} in the cohort, but given the rest of the record it {counts}."
     if model.kinds_[name] != "measurement":
         is_reversed = _trend(analysis, name, own) == -way
         return f"{label} {isolate(f'({reading})')} {other_way}" if is_reversed else ""

@@ -3,7 +3,7 @@
 from eel_core.analysis import Analysis
 from eel_core.analysis.validation import checks_summary
 from eel_core.answers.knowledge import NO_CANDIDATE, has_candidates
-from eel_core.answers.root_causes import is_continuous, is_predictive
+from eel_core.answers.root_causes import is_continuous
 from eel_core.answers.wording import listed, percent
 from eel_core.basics.text import isolate
 from eel_core.trust import AlphaSweep, Stability
@@ -59,10 +59,10 @@ def sweep_sentence(sweep: AlphaSweep, analysis: Analysis) -> str:
         links = f"{fewest:,} to {most:,} links" if fewest < most else "as many links, but others"
         sentence = f"{span}, the graph has {links}."
     changed = 1 - table["same_cause"]
-    if is_predictive(analysis) and changed.any():
+    if analysis.model.predictive_ and changed.any():
         share = f"{percent(changed.max())} of {who}"
         sentence += f" Leading causes change most at {changed.idxmax():g}, for {share}."
-    elif is_predictive(analysis):
+    elif analysis.model.predictive_:
         sentence += " No leading cause changes."
     bases = (edge[2] for each in sweep.models.values() for edge in each.causes_.edges(data="basis"))
     if "data" not in bases and not analysis.model.linear_:

@@ -10,7 +10,7 @@ from eel_core.analysis import Analysis
 from eel_core.answers.columns import bases_of, placement_of
 from eel_core.answers.outcome import level, outcome_name
 from eel_core.answers.patient.answer import PatientAnswer
-from eel_core.answers.root_causes import is_continuous, is_predictive
+from eel_core.answers.root_causes import is_continuous
 from eel_core.answers.what_if.levers import is_treatment, levers
 from eel_core.answers.what_if.scenario import Move, Scenario, imagine, own_values
 from eel_core.answers.wording import in_sentence, listed, shortened
@@ -34,7 +34,7 @@ _SPREAD = 21
 
 def offered(analysis: Analysis, explanation: Explanation, patient_id: str) -> list[str]:
     """What can be set, by how far each raises this patient's risk. The doubtful come last."""
-    if not is_predictive(analysis):
+    if not analysis.model.predictive_:
         return []
     values = explanation.values.loc[patient_id]
     settable = levers(analysis).settable
@@ -46,7 +46,7 @@ def leading(analysis: Analysis, explanation: Explanation, patient_id: str) -> li
 
     Nothing, of one that has no basis or runs against the map.
     """
-    if not is_predictive(analysis):
+    if not analysis.model.predictive_:
         return []
     known, causes = levers(analysis), explanation.attribution.causes
     members = causes["variables"].iloc[causes.index.get_loc(patient_id)]
@@ -112,14 +112,15 @@ def scenario_cautions(analysis: Analysis, scenario: Scenario) -> list[str]:
     """Why it is likely bias or only a prediction, and why a change stops short."""
     label, said = levers(analysis).label, []
     names = [move.lever.name for move in scenario.changed]
-    if against := [move.lever.label for move in _contradicting(analysis, scenario)]:
+    change = scenario.after - scenario.before
+    way = np.sign(change) * (abs(change) > _VISIBLE * analysis.model.clear_size_)
+    is_reversed = way and all(_by_map(analysis, move) == -way for move in scenario.changed)
+    if against := [label(name) for name in names if is_reversed or _is_against(analysis, name)]:
         said.append(f"Likely bias: the effect of {listed(against)} runs against the clinical map.")
     harms = [move.lever.label for move in scenario.changed if _takes_up_harm(analysis, move)]
     if harms and scenario.after < scenario.before:
-        said.append(
-            f"This change to {listed(harms)} harms health. Any gain here is likely bias, and is "
-            "no reason to make it."
-        )
+        gain = "Any gain here is likely bias, and is no reason to make it."
+        said.append(f"This change to {listed(harms)} harms health. {gain}")
     if baseless := [label(name) for name in names if not bases_of(analysis, [name])]:
         said.append(
             f"Only a prediction: nothing shows {listed(baseless)} to come before the outcome, so "
@@ -204,15 +205,6 @@ def _takes_up_harm(analysis: Analysis, move: Move) -> bool:
     arrows = known.out_of(End(match.state, _towards(match, move.before, move.after)))
     diseases = [each for each in arrows if known.states[each.effect.state].kind == "disease"]
     return len(diseases) >= _SEVERAL_DISEASES
-
-
-def _contradicting(analysis: Analysis, scenario: Scenario) -> list[Move]:
-    """The changes whose effect runs against the map, in the cohort or in this scenario."""
-    change = scenario.after - scenario.before
-    way = np.sign(change) * (abs(change) > _VISIBLE * analysis.model.clear_size_)
-    expected = [_by_map(analysis, move) for move in scenario.changed]
-    is_reversed = bool(way) and all(each == -way for each in expected)
-    return [m for m in scenario.changed if is_reversed or _is_against(analysis, m.lever.name)]
 
 
 def _by_map(analysis: Analysis, move: Move) -> int:

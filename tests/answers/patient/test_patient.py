@@ -163,4 +163,4 @@ def test_reruns_give_each_value_an_interval_and_the_cause_a_frequency():
 def test_a_comparison_says_whether_the_root_cause_is_shared():
     assert comparison_sentence(CASE, CASE).startswith("Both have the same top root cause, sugar.")
     only = comparison_sentence(replace(CASE, patient_id="B", root_cause=None), CASE)
-    assert only.startswith(f"Only patient {CASE.patient_id} has a clear root cause, sugar.")
+    assert only.startswith("Top root cause: none against sugar.")
