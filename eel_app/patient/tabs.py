@@ -20,8 +20,7 @@ from eel_core.answers.patient.sentences import (
 from eel_core.answers.roster import counterpart
 from eel_core.basics.text import markdown
 from eel_core.figures.pathway import pathway_figure
-from eel_core.figures.patient import beside_ordinary, beside_patient
-from eel_core.figures.position import position
+from eel_core.figures.patient import beside_ordinary, beside_patient, position
 
 
 def pathway(shown: Shown) -> None:

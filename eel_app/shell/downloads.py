@@ -15,8 +15,7 @@ from eel_app.visit.state import Shown, Visit
 from eel_core import export
 from eel_core.analysis import Analysis
 from eel_core.estimator.explanation import Explanation
-from eel_core.export.tables import for_excel
-from eel_core.export.workbook import fits_workbook
+from eel_core.export.tables import fits_workbook, for_excel
 
 _ICON = ":material/download:"
 

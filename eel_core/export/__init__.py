@@ -8,13 +8,13 @@ if TYPE_CHECKING:
     from eel_core.export.saved import analysis_bytes, load_analysis, save_analysis
     from eel_core.export.summary import summary_json
     from eel_core.export.tables import (
+        excel_workbook,
         graph_csv,
         graph_graphml,
         map_dagitty,
         root_causes_csv,
         shapley_csv,
     )
-    from eel_core.export.workbook import excel_workbook
 
 __all__ = [
     "analysis_bytes",

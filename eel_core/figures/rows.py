@@ -1,6 +1,6 @@
 """Charts with a labelled row for each variable, and a bar in it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 

@@ -15,7 +15,7 @@ from eel_core.analysis import score
 from eel_core.answers import read_patient
 from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings
-from eel_core.export import workbook
+from eel_core.export import tables
 from tests.answers import analyses
 from tests.export.cohorts import (
     HOSTILE_IDS,
@@ -152,7 +152,7 @@ def test_the_workbook_holds_the_same_numbers_as_the_csv_files():
 
 
 def test_too_many_patients_for_a_workbook_are_sent_to_csv(monkeypatch):
-    monkeypatch.setattr(workbook, "_MOST_CELLS", 1000)
+    monkeypatch.setattr(tables, "_MOST_CELLS", 1000)
     with pytest.raises(InputError, match="as CSV"):
         export.excel_workbook(full_analysis())
 

@@ -11,7 +11,7 @@ from eel_core.answers.pathway import read_pathway
 from eel_core.figures import cohort, graph, patient, trust
 from eel_core.figures.chart import Chart
 from eel_core.figures.pathway import pathway_figure
-from eel_core.figures.position import position
+from eel_core.figures.patient import position
 from eel_core.figures.table_map import map_figure
 from tests.answers import analyses
 from tests.figures.test_table_map import SMALL

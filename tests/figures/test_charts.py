@@ -8,7 +8,7 @@ from eel_core.answers.graph import Wanted, graph_view
 from eel_core.answers.patient.reading import ordinary_values
 from eel_core.answers.roster import representative
 from eel_core.figures import cohort, graph, patient
-from eel_core.figures.position import position
+from eel_core.figures.patient import position
 from eel_core.figures.theme import palette
 from tests.answers import analyses
 
