@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from eel_app.site import ASSETS
-from eel_core.figures.theme import CONFIG
+from eel_core.figures.chart import CONFIG
 
 _CHART = (ASSETS / "chart.js").read_text(encoding="utf-8")
 _SAME_FOR_ALL = {

@@ -275,9 +275,11 @@ def graph_view(model: EEL, wanted: Wanted) -> GraphView:
         near = {wanted.around, *(end for line in lines for end in line.ends)}
         marks = {mark: names for mark, names in marks.items() if mark in near}
     if wanted.directions:
-        least, most = 0.0, _readable(lines, _MOST_ROWS) if wanted.most is None else wanted.most
-        if wanted.most is None and most < len(lines):  # if some must go, all from background do
-            most = min(most, sum(line.ends[0] not in model.background_ for line in lines) or most)
+        least, most = 0.0, wanted.most
+        if most is None:  # where some arrows must go, all of those from background do
+            count = _readable(lines, _MOST_ROWS)
+            others = sum(line.ends[0] not in model.background_ for line in lines)
+            most = min(count, others) if others and count < len(lines) else count
         shown, hidden = lines[:most], lines[most:]
     else:
         least = _first_least(model, wanted) if wanted.least is None else wanted.least

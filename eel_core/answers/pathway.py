@@ -1,7 +1,7 @@
 """One patient's route from root causes through the measurements to the outcome."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -82,25 +82,18 @@ def _choose(
     wanted.sort(key=lambda each: -abs(each.value) * (1 + 2 * (each.stops[0] == lead)))
     for route in wanted:
         scale = abs(bars[lead]) if route.stops[0] == lead else largest
-        if abs(route.value) > _SMALL_ROUTE * scale and _fits(graph, route.stops):
-            nx.add_path(graph, route.stops)
+        if abs(route.value) <= _SMALL_ROUTE * scale:
+            continue
+        nx.add_path(trial := graph.copy(), route.stops)
+        has_room = len(trial) <= _MOST_BOXES and len(trial) + len(trial.edges) <= _MOST_STEPS
+        # An open link can carry one root's value one way and another's back; one way is drawn.
+        if has_room and nx.is_directed_acyclic_graph(trial):
+            graph = trial if nx.dag_longest_path_length(trial) < _LONGEST else graph
     routes |= {name: _widest_routes(name, flows[name]) for name in graph if name not in routes}
     boxes = list(nx.lexicographical_topological_sort(graph, key=ranked.index))
     every = (route for name in boxes for route in routes[name])
     drawn = [route for route in every if nx.is_path(graph, route.stops)]
     return boxes, sorted(drawn, key=lambda each: -abs(each.value))
-
-
-def _fits(graph: nx.DiGraph, stops: Sequence[str]) -> bool:
-    """An open link can carry one root's value one way and another's back; one way is drawn."""
-    trial = graph.copy()
-    nx.add_path(trial, stops)
-    return (
-        len(trial) <= _MOST_BOXES
-        and len(trial) + trial.number_of_edges() <= _MOST_STEPS
-        and nx.is_directed_acyclic_graph(trial)
-        and nx.dag_longest_path_length(trial) < _LONGEST
-    )
 
 
 def _widest(root: str, flows: Mapping[Step, float]) -> tuple[tuple[str, ...], float]:

@@ -31,11 +31,11 @@ from eel_core.basics.text import isolate
 from eel_core.estimator.explanation import Explanation
 from eel_core.examples import known_truth
 from eel_core.export import tables
+from eel_core.figures.chart import CONFIG
 from eel_core.figures.cohort import charted_kinds, importance, root_cause_counts
 from eel_core.figures.graph import graph_figure
 from eel_core.figures.pathway import pathway_figure
 from eel_core.figures.patient import patient_bars
-from eel_core.figures.theme import CONFIG
 from eel_core.figures.trust import check_picture
 from eel_core.knowledge.clinical import CREDIT
 from eel_core.trust import AlphaSweep

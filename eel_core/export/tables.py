@@ -286,30 +286,29 @@ def excel_workbook(analysis: Analysis, explanation: Explanation | None = None) -
         sheets["Roles"] = columns.rename(columns=lambda name: name.lower().replace(" ", "_"))
     model = analysis.model
     predictive = [False, *~model.causal_ | model.causal_.index.isin(lacks_basis(model))]
+    scale, total = analysis.scale, "log-odds, or to the predicted outcome"
+    if scale.by:
+        total = f"{scale.words.scale}. The column 'risk' is the risk{scale.by}"
+    about = [
+        ("Key", _KEY.format(total=total)),
+        ("Use", methods.RESEARCH_ONLY),
+        ("Answer", knowledge.no_candidate_sentence(analysis)),
+        ("Trust", analysis.diagnostics and checks_summary(analysis)),
+        *(("Warning", warning) for warning in methods.shareable_warnings(analysis)),
+        *methods.settings(analysis),
+        ("Methods", methods.methods_paragraph(analysis)),
+    ]
+    sheets["About"] = pd.DataFrame([row for row in about if row[1]], columns=["item", "text"])
     buffer = io.BytesIO()
     with Workbook(buffer, {"in_memory": True}) as book:
         for name, table in sheets.items():
             _add_table(book, name, table, predictive if name == "Shapley values" else [])
-        about = _add_table(book, "About", _about(analysis), [])
-        about.set_column(1, 1, 110, book.add_format({"text_wrap": True, "valign": "top"}))
+        wrapping = book.add_format({"text_wrap": True, "valign": "top"})
+        book.get_worksheet_by_name("About").set_column(1, 1, 110, wrapping)
     return buffer.getvalue()
 
 
-def _about(analysis: Analysis) -> pd.DataFrame:
-    scale, total = analysis.scale, "log-odds, or to the predicted outcome"
-    if scale.by:
-        total = f"{scale.words.scale}. The column 'risk' is the risk{scale.by}"
-    rows = [("Key", _KEY.format(total=total)), ("Use", methods.RESEARCH_ONLY)]
-    if sentence := knowledge.no_candidate_sentence(analysis):
-        rows.append(("Answer", sentence))
-    if analysis.diagnostics is not None:
-        rows.append(("Trust", checks_summary(analysis)))
-    rows += [("Warning", warning) for warning in methods.shareable_warnings(analysis)]
-    rows += [*methods.settings(analysis), ("Methods", methods.methods_paragraph(analysis))]
-    return pd.DataFrame(rows, columns=["item", "text"])
-
-
-def _add_table(book: Workbook, name: str, table: pd.DataFrame, shaded: list[bool]) -> Worksheet:
+def _add_table(book: Workbook, name: str, table: pd.DataFrame, shaded: list[bool]) -> None:
     sheet = book.add_worksheet(name)
     heading, marked = book.add_format(_HEADING), book.add_format(_HEADING | _PREDICTIVE)
     for place, (title, column) in enumerate(table.items()):
@@ -319,7 +318,6 @@ def _add_table(book: Workbook, name: str, table: pd.DataFrame, shaded: list[bool
         longest = 22 if not pd.api.types.is_numeric_dtype(column) else 10
         sheet.set_column(place, place, min(max(len(title), longest) + 3, 40))
     sheet.freeze_panes(1, 1)
-    return sheet
 
 
 def _write(sheet: Worksheet, row: int, column: int, value: object, *style: object) -> None:

@@ -1,4 +1,4 @@
-"""The builder that every figure is made with.
+"""The fonts and the colour-blind-safe colours of every chart.
 
 Plotly checks and copies each property as it is set, which takes far longer than working out what
 to draw. So a chart is gathered as plain dicts, in the form of plotly's JSON, and becomes a figure
@@ -6,6 +6,7 @@ once, unchecked. The tests have plotly check every kind of figure.
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,18 @@ import plotly.graph_objects as go
 from eel_core.answers.wording import shortened
 from eel_core.basics import text
 from eel_core.basics.arrays import Floats
-from eel_core.figures.theme import FONT, FONT_SIZE, palette
+
+FONT = '"Source Sans", "Source Sans Pro", system-ui, -apple-system, "Segoe UI", sans-serif'
+FONT_SIZE = 14
+
+CONFIG: dict[str, Any] = {
+    "displayModeBar": False,
+    "displaylogo": False,
+    "showSendToCloud": False,
+    "showTips": False,
+    "responsive": True,
+}
+"""For plotly.js, on pages and in reports: no button that sends a chart anywhere."""
 
 Json = dict[str, Any]
 
@@ -27,11 +39,56 @@ AT_THE_TOP: Json = {"yref": "container", "y": 1, "yanchor": "top"}
 """For a legend that must clear titles above the plot."""
 
 
+@dataclass(frozen=True)
+class Palette:
+    """Hues of Okabe and Ito. Warm always means towards disease, and cool away from it."""
+
+    raises: str
+    lowers: str
+    predictive: str
+    accent: str
+    neutral: str
+    faint: str
+    grid: str
+    text: str
+    background: str
+
+
+LIGHT = Palette(
+    raises="#D55E00",
+    lowers="#0072B2",
+    predictive="#A6508A",
+    accent="#00876A",
+    neutral="#66707D",
+    faint="#E9EBEF",
+    grid="rgba(128, 136, 148, 0.2)",
+    text="#1B2733",
+    background="#FFFFFF",
+)
+DARK = Palette(
+    raises="#F08A3C",
+    lowers="#56B4E9",
+    predictive="#D98FBF",
+    accent="#2FC49B",
+    neutral="#98A1AE",
+    faint="#39404B",
+    grid="rgba(128, 136, 148, 0.25)",
+    text="#E6ECF2",
+    background="#10161D",
+)
+
+
+def translucent(colour: str, opacity: float) -> str:
+    """A `#RRGGBB` colour that lets the page show through."""
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red}, {green}, {blue}, {opacity})"
+
+
 class Chart:
     """Traces and a layout, in the common look."""
 
     def __init__(self, dark: bool) -> None:
-        self.colours = palette(dark)
+        self.colours = DARK if dark else LIGHT
         self.traces: list[Json] = []
         self.layout: Json = {}
 

@@ -23,10 +23,9 @@ from eel_core.basics.arrays import Floats
 from eel_core.basics.phrases import counted
 from eel_core.estimator import EEL
 from eel_core.figures import graph_layout
-from eel_core.figures.chart import NO_MARGIN, UNFADED, Chart, label, stacked, ticks
+from eel_core.figures.chart import NO_MARGIN, UNFADED, Chart, label, stacked, ticks, translucent
 from eel_core.figures.graph_layout import LABEL_OFFSET, LINE_HEIGHT, Layout, Place, lay_out
 from eel_core.figures.rows import Kind
-from eel_core.figures.theme import translucent
 
 _ROOM = 440
 """In pixels: the height at which the chart still ends above the fold of a laptop's screen."""

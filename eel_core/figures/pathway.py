@@ -19,8 +19,7 @@ from eel_core.answers.pathway import MAP, Band, Box, Pathway
 from eel_core.answers.wording import wrapped
 from eel_core.basics import text
 from eel_core.basics.arrays import Floats
-from eel_core.figures.chart import NO_MARGIN, Chart, Json
-from eel_core.figures.theme import FONT_SIZE, translucent
+from eel_core.figures.chart import FONT_SIZE, NO_MARGIN, Chart, Json, translucent
 from eel_core.model.protocol import DATA, OPEN, ORDER
 
 _HEAD = 11.0

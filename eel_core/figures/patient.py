@@ -19,9 +19,18 @@ from eel_core.answers.wording import capitalised, number, shortened
 from eel_core.basics import text
 from eel_core.basics.phrases import counted
 from eel_core.figures import rows
-from eel_core.figures.chart import AT_THE_TOP, NARROW, Chart, Json, label, stacked, ticks
+from eel_core.figures.chart import (
+    AT_THE_TOP,
+    FONT_SIZE,
+    NARROW,
+    Chart,
+    Json,
+    label,
+    stacked,
+    ticks,
+    translucent,
+)
 from eel_core.figures.rows import Bar, Kind
-from eel_core.figures.theme import FONT_SIZE, translucent
 
 _WIDE, _NARROW, _LETTER_WIDTH, _PHONE_FONT = 900, 530, 6.8, 12  # in pixels
 _LINE, _NARROW_LINE = 46, 22  # characters of a label

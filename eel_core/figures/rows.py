@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 from eel_core.basics import text
-from eel_core.figures.chart import UNFADED, Chart, Json, ticks
-from eel_core.figures.theme import Palette
+from eel_core.figures.chart import UNFADED, Chart, Json, Palette, ticks
 
 _CHARACTER_WIDTH, _DIGIT_WIDTH, _FRAME_HEIGHT = 6.2, 7.0, 84  # in pixels
 _FITTING_STEPS = 8

@@ -12,8 +12,16 @@ import plotly.graph_objects as go
 from eel_core.answers.wording import listed, shortened, wrapped
 from eel_core.basics import text
 from eel_core.basics.arrays import Floats
-from eel_core.figures.chart import NARROW, NO_MARGIN, UNFADED, Chart, Json, stacked
-from eel_core.figures.theme import FONT_SIZE, translucent
+from eel_core.figures.chart import (
+    FONT_SIZE,
+    NARROW,
+    NO_MARGIN,
+    UNFADED,
+    Chart,
+    Json,
+    stacked,
+    translucent,
+)
 from eel_core.knowledge.clinical import CREDIT, clinical_map
 from eel_core.knowledge.names import split_words
 from eel_core.knowledge.table_map import Connection, TableMap
@@ -241,7 +249,7 @@ class _Drawing:
         )
 
     def _arrows(self) -> Iterator[tuple[_Rect, _Rect, list[Connection], bool]]:
-        """Arrows that all the columns of a box share are drawn as one. The flag marks the selected."""
+        """Arrows that all of a box's columns share are drawn as one. The selected are flagged."""
         found, bundles = self._found, defaultdict(list)
         box_of = {name: box for box in self._boxes for name in box.members}
         reasons = {(each.cause, each.effect): each.reason for each in found.connections}

@@ -8,8 +8,8 @@ from eel_core.answers.graph import Wanted, graph_view
 from eel_core.answers.patient.reading import ordinary_values
 from eel_core.answers.roster import representative
 from eel_core.figures import cohort, graph, patient
+from eel_core.figures.chart import DARK
 from eel_core.figures.patient import position
-from eel_core.figures.theme import palette
 from tests.answers import analyses
 
 
@@ -145,7 +145,7 @@ def test_every_figure_can_be_drawn_dark_and_holds_none_of_the_users_markup(make)
         cohort.importance(analysis, True),
         dependence_graph(analysis, answer, True),
     ):
-        assert figure.layout.paper_bgcolor == palette(dark=True).background
+        assert figure.layout.paper_bgcolor == DARK.background
         written = str(json.loads(figure.to_json()))
         assert not any(tag in written for tag in ("<b>CRP", "<u>", "<i>"))
 
