@@ -12,8 +12,7 @@ import numpy as np
 from eel_core.analysis import analyse
 from eel_core.analysis.settings import MethodSettings, Settings
 from eel_core.answers import read_patient
-from eel_core.answers.what_if.levers import levers
-from eel_core.answers.what_if.scenario import imagine
+from eel_core.answers.what_if.scenario import imagine, levers
 from eel_core.answers.what_if.sentences import suggestion
 from eel_core.cohort import build_cohort, read_table
 from eel_core.cohort.roles import suggest_settings

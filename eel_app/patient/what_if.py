@@ -14,8 +14,7 @@ from eel_core.analysis import Analysis
 from eel_core.answers.outcome import level, level_title, outcome_name
 from eel_core.answers.patient.answer import PatientAnswer
 from eel_core.answers.what_if import sentences as say
-from eel_core.answers.what_if.levers import Lever, levers
-from eel_core.answers.what_if.scenario import Scenario, imagine, own_values
+from eel_core.answers.what_if.scenario import Lever, Scenario, imagine, levers, own_values
 from eel_core.basics.text import isolate, markdown
 
 _HELP = (

@@ -12,14 +12,13 @@ from eel_app.visit.state import Shown, Visit
 from eel_core.analysis import Analysis
 from eel_core.analysis.validation import check_order, declarations
 from eel_core.answers.knowledge import has_candidates
-from eel_core.answers.trust import reliance
+from eel_core.answers.trust import validation_sentences as further
 from eel_core.answers.trust.sentences import (
     NOT_IN_TABLE,
     NOTHING_TO_COMPARE,
     patient_sweep_sentence,
     sweep_sentence,
 )
-from eel_core.answers.trust.validation_sentences import fate_table
 from eel_core.figures.trust import rankings
 from eel_core.model.verdict import Reason
 from eel_core.trust import sweep_alpha
@@ -85,7 +84,7 @@ def _show_order(visit: Visit, analysis: Analysis) -> None:
     """Nothing, unless something was declared. The first look at it starts the refits."""
     if not (declarations(analysis) and analysis.model.predictive_):
         return
-    st.subheader(reliance.QUESTION, anchor=False, help=reliance.ABOUT)
+    st.subheader(further.ORDER_QUESTION, anchor=False, help=further.ABOUT_ORDER)
     if analysis.reliance is None and analysis.cohort is None:
         st.markdown("That needs the patients, and this analysis was saved without them.")
     elif analysis.reliance is None:
@@ -97,11 +96,11 @@ def _show_order(visit: Visit, analysis: Analysis) -> None:
             work,
             lambda found: visit.amend(analysis, reliance=found),
         )
-    for sentences, found in reliance.findings(analysis):
+    for sentences, found in further.order_findings(analysis):
         widgets.say(sentences)
         if found.changed > found.gained:
             with st.expander("Which answers change"):
-                widgets.first_rows(fate_table(found))
+                widgets.first_rows(further.fate_table(found))
 
 
 def say_if_outside(shown: Shown) -> None:

@@ -10,6 +10,7 @@ from eel_core.answers.columns import labelled
 from eel_core.answers.graph import group_list
 from eel_core.answers.knowledge import NO_CANDIDATE, ROLE_WORDS, has_candidates, outcome_sentence
 from eel_core.answers.root_causes import is_continuous
+from eel_core.answers.trust.sentences import checks_details, rerun_sentence
 from eel_core.answers.trust.validation_sentences import design_sentence
 from eel_core.answers.wording import in_sentence, listed
 from eel_core.basics.phrases import counted
@@ -354,17 +355,10 @@ def _attribution(analysis: Analysis) -> Iterator[str]:
 
 
 def _checks(analysis: Analysis) -> Iterator[str]:
-    if analysis.diagnostics is not None:
-        checks = analysis.diagnostics.checks
-        concerns = [check.concern for check in checks if check.verdict != "pass"]
-        passed = f"{len(checks) - len(concerns)} of {len(checks)} assumption checks passed"
-        yield f"{passed}; the concerns were: {'; '.join(concerns)}." if concerns else f"{passed}."
-    if (stability := analysis.stability) is not None:
-        yield (
-            f"Verdicts and 90% intervals drew on {stability.reruns} reruns of the whole "
-            f"analysis on subsamples of {stability.subsample_size:,} patients, drawn without "
-            "replacement."
-        )
+    yield from checks_details(analysis)
+    if analysis.stability is not None:
+        yield rerun_sentence(analysis.stability)
+        yield "Verdicts and 90% intervals drew on these reruns, which sampled without replacement."
     if found := analysis.validation:
         yield design_sentence(analysis, found)
         if found.design != "table":

@@ -9,7 +9,7 @@ from eel_core.analysis.validation import cause_label
 from eel_core.answers import methods
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.root_causes import is_continuous, rows_of, shown_causes
-from eel_core.answers.trust.reliance import lesser_changes
+from eel_core.answers.trust.validation_sentences import lesser_changes
 from eel_core.answers.wording import listed, number, percent
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
@@ -86,13 +86,14 @@ def _changes(
         elif was != now:
             labels = cause_label(first, was), cause_label(second, now)
             rows.append((*(label or _NONE for label in labels), count))
-    changed, everyone = sum(count for *_, count in rows), counted(len(patients), "patient") + who
+    moves = pd.DataFrame(rows, columns=["first", "second", "patients"])
+    changed, everyone = moves["patients"].sum(), counted(len(patients), "patient") + who
     headline = f"No answer changes among the {everyone}."
     if changed:
         share = percent(changed / len(patients))
         headline = f"The answer changes for {changed:,} of the {everyone} ({share})."
     sentences += lesser_changes(regrouped, int(old["firm"].sum()), int(new["firm"].sum()))
-    return headline, sentences, pd.DataFrame(rows, columns=["first", "second", "patients"])
+    return headline, sentences, moves
 
 
 def _cases(analysis: Analysis) -> pd.Index:

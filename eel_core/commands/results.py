@@ -11,7 +11,7 @@ from eel_core.analysis.validation import check_on_cohort, check_on_parts, declar
 from eel_core.answers import cohort_sentence, knowledge, summarise_cohort
 from eel_core.answers.graph import graph_headline
 from eel_core.answers.methods import fitted
-from eel_core.answers.trust import reliance, validation_sentences
+from eel_core.answers.trust import validation_sentences
 from eel_core.answers.trust.sentences import sweep_sentence
 from eel_core.answers.wording import in_sentence, listed
 from eel_core.basics.progress import Progress
@@ -112,8 +112,8 @@ def order_lines(analysis: Analysis) -> Iterator[str]:
         if declared:
             yield f"To see how much rests on your {declared}, add --check-order."
     elif not declared:
-        yield reliance.NOTHING_DECLARED
-    yield from (sentences for sentences, _ in reliance.findings(analysis))
+        yield validation_sentences.NOTHING_DECLARED
+    yield from (sentences for sentences, _ in validation_sentences.order_findings(analysis))
 
 
 def validation_lines(analysis: Analysis) -> Iterator[str]:

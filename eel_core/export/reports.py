@@ -23,7 +23,7 @@ from eel_core.answers.patient import beside, sentences
 from eel_core.answers.patient.starting_point import about_totals, totals, why_typical_differs
 from eel_core.answers.patient.surprises import surprises
 from eel_core.answers.root_causes import is_continuous
-from eel_core.answers.trust import reliance, validation_sentences
+from eel_core.answers.trust import validation_sentences
 from eel_core.answers.trust.sentences import signs_sentence, sweep_sentence
 from eel_core.answers.what_if.sentences import suggestion
 from eel_core.basics.errors import InputError
@@ -165,7 +165,7 @@ def _further_checks(analysis: Analysis) -> dict[str, Any]:
         }
     order = [
         (said, validation_sentences.fate_table(each) if each.changed > each.gained else None)
-        for said, each in reliance.findings(analysis)
+        for said, each in validation_sentences.order_findings(analysis)
     ]
     declared = " and ".join(declarations(analysis))
     return {"other": other, "order": order, "declared": declared, "most_rows": _MOST_ROWS}
@@ -210,7 +210,7 @@ def _environment() -> Environment:
         "research_only": methods.RESEARCH_ONLY,
     }
     # The templates take their fixed texts, and the formats of numbers, from these modules.
-    for module in (cohort, knowledge, reliance, sentences, validation_sentences, wording):
+    for module in (cohort, knowledge, sentences, validation_sentences, wording):
         environment.globals[module.__name__.rpartition(".")[2]] = module
     environment.filters["figure_json"] = _figure_json
     return environment

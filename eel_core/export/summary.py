@@ -123,7 +123,7 @@ def _map(grounds: Grounds) -> dict[str, Any]:
 
 
 def _trust(analysis: Analysis, diagnostics: Diagnostics) -> dict[str, Any]:
-    checks = {
+    checks: dict[str, Any] = {
         check.name: {
             "verdict": check.verdict,
             "finding": check.finding,

@@ -1,4 +1,4 @@
-"""The fonts and the colour-blind-safe colours of every chart.
+"""The builder that every figure is made with, its fonts, and its colour-blind-safe colours.
 
 Plotly checks and copies each property as it is set, which takes far longer than working out what
 to draw. So a chart is gathered as plain dicts, in the form of plotly's JSON, and becomes a figure

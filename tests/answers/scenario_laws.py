@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eel_core.answers.what_if.levers import levers
-from eel_core.answers.what_if.scenario import imagine, own_values
+from eel_core.answers.what_if.scenario import imagine, levers, own_values
 
 
 def settings_at(analysis, patient_id, shares):

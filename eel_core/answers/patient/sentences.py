@@ -389,4 +389,6 @@ def contrast_sentence(answer: PatientAnswer, ordinary: dict[str, float]) -> str:
 
 
 def _leading(answer: PatientAnswer) -> str | None:
-    return answer.named and isolate(answer.named.label) + " (possible)" * (answer.verdict != "firm")
+    if answer.named is None:
+        return None
+    return isolate(answer.named.label) + " (possible)" * (answer.verdict != "firm")

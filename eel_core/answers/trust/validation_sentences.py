@@ -1,13 +1,14 @@
-"""A check on another cohort, in plain sentences and small tables."""
+"""The further checks in sentences and small tables: on another cohort, and without the order."""
+
+from collections.abc import Iterator
 
 import pandas as pd
 
 from eel_core.analysis import Analysis
 from eel_core.answers.knowledge import NO_CANDIDATE, has_candidates
 from eel_core.answers.outcome import outcome_name
-from eel_core.answers.trust.reliance import shaky_sentence
 from eel_core.answers.wording import listed, number, percent, signed
-from eel_core.basics.phrases import counted
+from eel_core.basics.phrases import counted, joined
 from eel_core.basics.text import isolate
 from eel_core.trust.validation import NOTABLE, Agreement, Estimate, Shift, Side, Validation
 
@@ -24,6 +25,14 @@ _OFF_MEAN = 0.1  # standard deviations of a continuous outcome
 _FEWEST_COMPARED, _ADVISED = 20, 100
 _MOSTLY, _PARTLY = 0.8, 0.5
 _FAR, _OFTEN_OUTSIDE = 2.0, 0.2
+
+ORDER_QUESTION = "How much rests on the order?"
+NOTHING_DECLARED = "You gave no order or groups, so there was nothing to drop."
+ABOUT_ORDER = (
+    "Only your stages and groups are dropped. Background stays first, and roles, arrows and the "
+    "map's own order and groups stay. An answer that changes is not wrong: it is as sound as what "
+    "you declared. Answers are compared before any reruns."
+)
 
 
 def headline(analysis: Analysis, found: Validation) -> str:
@@ -199,4 +208,41 @@ def _causes(analysis: Analysis, found: Agreement | None) -> str:
         sentences.append(f"Where both are firm ({found.both_firm:,}), {share} agree.")
     if alone := found.lost + found.gained:
         sentences.append(f"For {alone:,} more, only one of them names a cause.")
-    return " ".join([*sentences, *shaky_sentence(found)])
+    return " ".join([*sentences, *_shaky(found)])
+
+
+def order_findings(analysis: Analysis) -> list[tuple[str, Agreement]]:
+    """A few sentences on each thing that was dropped, with the counts behind them."""
+    if (reliance := analysis.reliance) is None:
+        return []
+    both = (("order", reliance.without_order), ("groups", reliance.without_groups))
+    return [(_without(analysis, name, found), found) for name, found in both if found]
+
+
+def _shaky(found: Agreement) -> list[str]:
+    """Names the causes that most of their patients lose, which an overall share would hide."""
+    causes = [f"{each.cause} ({each.same:,} of {each.patients:,})" for each in found.shaky]
+    return [f"Fewer than half keep {listed(causes, 4)}."] if causes else []
+
+
+def lesser_changes(regrouped: int, firm_before: int, firm_after: int) -> Iterator[str]:
+    """What else differs between two runs, where the cause itself stays."""
+    if regrouped:
+        yield f"For {regrouped:,}, it stays but its group gains or loses members."
+    if firm_before != firm_after:
+        yield f"Firm answers go from {firm_before:,} to {firm_after:,}."
+
+
+def _without(analysis: Analysis, dropped: str, found: Agreement) -> str:
+    everyone = f"{counted(found.patients, 'patient')} {outcome_name(analysis).having}"
+    said = f"Without your {dropped}, no answer changes among the {everyone}."
+    if found.changed:
+        ways = {"to another cause": found.both_named - found.same, "to none": found.lost}
+        ways["from none"] = found.gained
+        said = (
+            f"Without your {dropped}, the answer changes for "
+            f"{percent(found.changed / found.patients)} of the {everyone}: "
+            f"{joined([f'{count:,} {way}' for way, count in ways.items() if count], 3)}."
+        )
+    lesser = lesser_changes(found.regrouped, found.firm_before, found.firm_after)
+    return " ".join([said, *_shaky(found), *lesser])

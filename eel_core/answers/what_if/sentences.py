@@ -11,8 +11,14 @@ from eel_core.answers.columns import bases_of, placement_of
 from eel_core.answers.outcome import level, outcome_name
 from eel_core.answers.patient.answer import PatientAnswer
 from eel_core.answers.root_causes import is_continuous
-from eel_core.answers.what_if.levers import is_treatment, levers
-from eel_core.answers.what_if.scenario import Move, Scenario, imagine, own_values
+from eel_core.answers.what_if.scenario import (
+    Move,
+    Scenario,
+    imagine,
+    is_treatment,
+    levers,
+    own_values,
+)
 from eel_core.answers.wording import in_sentence, listed, shortened
 from eel_core.basics.phrases import joined
 from eel_core.basics.text import isolate

@@ -14,7 +14,7 @@ from eel_core.analysis import analyse, score
 from eel_core.analysis.settings import MethodSettings, Settings
 from eel_core.analysis.validation import Split, check_on_split, check_on_table, check_order
 from eel_core.answers.trust import validation_sentences as sentences
-from eel_core.answers.trust.reliance import findings
+from eel_core.answers.trust.validation_sentences import order_findings
 from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from tests.export.tampering import members_of, with_member
@@ -190,7 +190,7 @@ def test_answers_that_rest_on_the_order_are_counted_and_named():
     assert fates["hba1c"].usual_other == "glucose"
     assert fates["hba1c"].same == 0 < fates["Lipids"].same
     assert found.without_groups.changed == 0
-    order, groups = (said for said, _ in findings(without_order()))
+    order, groups = (said for said, _ in order_findings(without_order()))
     assert "Fewer than half keep hba1c (0 of" in order
     assert groups.startswith("Without your groups, no answer changes")
 
@@ -203,7 +203,7 @@ def test_both_checks_are_saved_reported_and_summarised_without_a_patient():
     assert reopened.predictors == analysis.predictors
     assert reopened.predictors[0] == "glucose"
     report, summary = export.cohort_report(reopened), export.summary_json(reopened)
-    for words in (headline(analysis), findings(analysis)[0][0], "grouped jackknife"):
+    for words in (headline(analysis), order_findings(analysis)[0][0], "grouped jackknife"):
         assert words in report
     assert "P1-" not in report + summary.decode()
     summary = json.loads(summary)

@@ -12,8 +12,7 @@ from eel_core import EEL, InputError
 from eel_core.analysis.settings import MethodSettings
 from eel_core.answers import read_patient
 from eel_core.answers.what_if import sentences as say
-from eel_core.answers.what_if.levers import is_given, levers
-from eel_core.answers.what_if.scenario import imagine
+from eel_core.answers.what_if.scenario import imagine, is_given, levers
 from eel_core.answers.what_if.sentences import suggestion
 from eel_core.model.linear.model import Equations
 from tests.answers import analyses
