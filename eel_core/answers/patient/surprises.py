@@ -6,6 +6,7 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.answers.columns import plain_labels
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
+from eel_core.answers.root_causes import once
 from eel_core.answers.wording import in_sentence, listed, number, with_unit
 from eel_core.basics.text import isolate
 from eel_core.estimator.explanation import Explanation
@@ -82,9 +83,18 @@ def _unexpected(analysis: Analysis, part: Contribution, beyond: float, expected:
     source = f"this patient's {causes}" if is_alone else f"the rest of the record, mainly {causes}"
     (low, high), about = analysis.model.ranges_.loc[part.name], ""
     if low <= expected.values[place] <= high:  # a sum of slopes can run past every real value
-        amount = analysis.recipe.original_units(pd.DataFrame({part.name: [expected.values[place]]}))
-        about = f" (about {_rounded(amount.iat[0, 0], part.amount or 0.0)})"
+        cell = pd.DataFrame({part.name: [expected.values[place]]})
+        exact, own = analysis.recipe.original_units(cell).iat[0, 0], part.amount or 0.0
+        # Two digits, or as many more as keep it on its own side of the patient's value.
+        rounded = (float(f"{exact:.{digits}g}") for digits in (2, 3))
+        near = (each for each in rounded if abs(each - exact) < abs(own - exact) / 4)
+        about = f" (about {number(next(near, exact))})"
     return f"{'higher' if beyond > 0 else 'lower'} than expected{about} from {source}"
+
+
+@once
+def _known_trends(analysis: Analysis) -> dict[tuple[str, object], float]:
+    return {}
 
 
 def _trend(analysis: Analysis, name: str, level: object = None) -> float:
@@ -92,9 +102,9 @@ def _trend(analysis: Analysis, name: str, level: object = None) -> float:
 
     It is 0 unless the recorded outcomes show it clearly and the model's totals agree.
     """
-    cohort, explanation = analysis.cohort, analysis.explanation
-    if cohort is None or explanation is None:
-        return 0.0
+    cohort, explanation, trends = analysis.cohort, analysis.explanation, _known_trends(analysis)
+    if cohort is None or explanation is None or (name, level) in trends:
+        return trends.get((name, level), 0.0)
     rows = slice(None, None, 1 + len(cohort.measurements) // _ROWS_SEEN)
     column = cohort.measurements[name].iloc[rows]
     own = column.rank() if level is None else column == level
@@ -105,11 +115,4 @@ def _trend(analysis: Analysis, name: str, level: object = None) -> float:
         return 0.0
     _, recorded, modelled = np.corrcoef(table)[0]
     is_clear = abs(recorded) * np.sqrt(table.shape[1]) > _SURE and recorded * modelled > 0
-    return float(np.sign(recorded) * is_clear)
-
-
-def _rounded(expected: float, own: float) -> str:
-    """Two digits, or as many more as keep it on its own side of the patient's value."""
-    rounded = (float(f"{expected:.{digits}g}") for digits in (2, 3))
-    near = (each for each in rounded if abs(each - expected) < abs(own - expected) / 4)
-    return number(next(near, expected))
+    return trends.setdefault((name, level), float(np.sign(recorded) * is_clear))

@@ -213,10 +213,9 @@ def _causes(analysis: Analysis, found: Agreement | None) -> str:
 
 def order_findings(analysis: Analysis) -> list[tuple[str, Agreement]]:
     """A few sentences on each thing that was dropped, with the counts behind them."""
-    if (reliance := analysis.reliance) is None:
-        return []
-    both = (("order", reliance.without_order), ("groups", reliance.without_groups))
-    return [(_without(analysis, name, found), found) for name, found in both if found]
+    reliance = analysis.reliance
+    both = {"order": reliance.without_order, "groups": reliance.without_groups} if reliance else {}
+    return [(_without(analysis, name, found), found) for name, found in both.items() if found]
 
 
 def _shaky(found: Agreement) -> list[str]:
