@@ -57,7 +57,7 @@ def test_its_settings_checks_and_reruns_reach_a_report(analysis):
     for kept in (
         "alpha = 0.01; seed 3",
         "kept linked (fat and mass)",
-        "of 7 assumption",
+        "7 checks",
         "6 reruns",
     ):
         assert kept in report
