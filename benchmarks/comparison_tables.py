@@ -10,8 +10,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from eel_core.benchmark.cells import synthetic_label
-from eel_core.benchmark.report import PAPER_RBO, summarise
+from eel_core.benchmark.report import PAPER_RBO, summarise, synthetic_label
 from eel_core.benchmark.runner import BENCHMARKED, read_trials
 from eel_core.simulation.clinic_shaped import KINDS
 from eel_core.simulation.tunnel import TUNNELS
@@ -114,7 +113,7 @@ def shaped(results):
                 "Cohorts": summary.cohorts.min(),
                 **{BENCHMARKED[m].title: figure(summary.loc[m], "rbo") for m in methods},
                 "Directions a cohort": f"{auto.directions:.1f}",
-                "Right, %": share(auto, "directions_right"),
+                "Right, %": share(auto, "right"),
             }
 
 

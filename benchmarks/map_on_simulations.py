@@ -38,7 +38,7 @@ def measure(cohort, knowledge):
     cases = cohort.measurements.loc[truth.index]
     counts = count_answers(model.root_causes(cases), truth)
     overlap = rank_biased_overlap(model.shapley_values(cases), truth)
-    return {"rbo": overlap, "cases": len(cases), "firm": counts.firm, "sound": counts.sound}
+    return {"rbo": overlap} | {name: counts[name] for name in ("cases", "firm", "sound")}
 
 
 def main(cohorts):

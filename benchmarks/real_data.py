@@ -7,6 +7,7 @@ Results are kept in FOLDER, and a later run does only what is missing.
 
 import json
 import sys
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 
@@ -16,10 +17,10 @@ import pandas as pd
 from benchmarks.nhanes import BACKGROUND, load
 from benchmarks.simulated_pairs import orient, shuffled
 from eel_core import EEL
-from eel_core.benchmark.cells import tunnel_cells
 from eel_core.benchmark.report import summarise
 from eel_core.benchmark.runner import BENCHMARKED, run_benchmark
 from eel_core.comparison.error_terms import DirectLiNGAM
+from eel_core.simulation.tunnel import draw_tunnel
 from tests.shared_data import shared_table
 
 METHODS = ["auto", "logistic", "directlingam", "published"]
@@ -35,7 +36,9 @@ def kept(path, measure, *arguments):
 def tunnel(folder):
     """RBO against the known graph's values, for a simulated diagnosis of 1,000 real rows."""
     table, graph = (pd.read_csv(shared_table(f"light_tunnel{end}.csv")) for end in ("", "_graph"))
-    cells = tunnel_cells("light-tunnel", "the published table", table, graph, [1_000])
+    cells = {
+        "light-tunnel on the published table, n = 1,000": partial(draw_tunnel, table, graph, 1_000)
+    }
     summary = summarise(run_benchmark(cells, SEEDS, METHODS, folder, workers=1)).droplevel("cell")
     for method, row in summary.iterrows():
         print(f"  {method}: RBO {row.rbo:.3f} ± {row.rbo_se:.3f} in {row.cohorts} cohorts")

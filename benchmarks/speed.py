@@ -51,7 +51,7 @@ def checked_overlap(cohorts):
         values = (
             EEL().fit(cohort.measurements, cohort.diagnosis).shapley_values(cohort.measurements)
         )
-        overlaps.append(rank_biased_overlap(values, cohort.shapley_values, cohort.diagnosis))
+        overlaps.append(rank_biased_overlap(values[cohort.diagnosis == 1], cohort.case_values))
     if np.mean(overlaps) < LEAST_RBO:
         raise SystemExit(f"WRONG ANSWERS. The RBO is {np.mean(overlaps):.3f}.")
     return np.mean(overlaps)

@@ -56,14 +56,11 @@ def overlaps(truth, analysis):
     """Rank-biased overlap with the true values: of the fitted patients, then of the others."""
     n = len(analysis.explanation.values)
     new = score(analysis, table_from_frame(truth.measurements.tail(n), "new")).explanation
-    halves = ((analysis.explanation, slice(n)), (new, slice(n, None)))
+    values = pd.concat([analysis.explanation.values, new.values]).set_axis(truth.diagnosis.index)
+    cases = truth.case_values
     return [
-        rank_biased_overlap(
-            explanation.values.set_axis(truth.diagnosis.index[rows]),
-            truth.shapley_values.iloc[rows],
-            truth.diagnosis.iloc[rows],
-        )
-        for explanation, rows in halves
+        rank_biased_overlap(values.loc[half.index], half)
+        for half in (cases[cases.index < n], cases[cases.index >= n])
     ]
 
 

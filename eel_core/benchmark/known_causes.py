@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean
@@ -21,7 +21,11 @@ from eel_core.comparison.opinions import code_as_numbers
 _TRUTH = "_truth.csv"
 
 MOST_COLUMNS = 4
-OTHERS = {"Shapley": Logistic, "DirectLiNGAM": DirectLiNGAM}
+_OTHER_METHODS = {
+    title + suffix: (method, informed)
+    for title, method in (("Shapley", Logistic), ("DirectLiNGAM", DirectLiNGAM))
+    for suffix, informed in (("", False), (" + roles", True))
+}
 
 _OURS = f"""\
 EEL is eel run with no option but the diagnosis. An answer is right if it names a column of the
@@ -63,10 +67,6 @@ class LabelledTable:
     def file(self) -> tuple[str, bytes]:
         """Its name and content. An altered table is never written to disk."""
         return f"{self.name}.csv", self.cells.to_csv(index=False).encode()
-
-    @property
-    def commonest_cause(self) -> str:
-        return str(self.causes.mode().iloc[0])
 
     def renamed(self) -> Self:
         """With every column but the id and the finding called v1, v2 and so on."""
@@ -174,70 +174,35 @@ class Answered:
     verdicts: pd.DataFrame
     """By patient id, with `cause`, `verdict` and `firm`."""
 
+    @property
+    def cases(self) -> pd.Index:
+        return self.cohort.diagnosis.index[self.cohort.diagnosis == 1]
+
+    @property
+    def named(self) -> pd.Series:
+        """The columns of each patient's cause: a group's, one, or none."""
+        groups, causes = self.analysis.model.groups_, self.verdicts["cause"]
+        named = [frozenset(() if pd.isna(each) else groups.get(each, (each,))) for each in causes]
+        return pd.Series(named, causes.index)
+
 
 Run = Callable[[tuple[str, bytes], str, int], Answered]
 """`eel run`, given a file's name and content, the diagnosis and a seed."""
 
-
-@dataclass(frozen=True)
-class Share:
-    count: int
-    among: int
-
-    @classmethod
-    def of(cls, flags: pd.Series) -> "Share":
-        return cls(int(flags.sum()), len(flags))
-
-    @classmethod
-    def pooled(cls, shares: Iterable["Share"]) -> "Share":
-        counts, totals = zip(*((share.count, share.among) for share in shares), strict=True)
-        return cls(sum(counts), sum(totals))
-
-    @property
-    def fraction(self) -> float:
-        return self.count / self.among
-
-
-@dataclass(frozen=True)
-class Stress:
-    renamed: Share
-    """Labelled patients whose answer is firm and wrong, when the columns' names say nothing."""
-    removed: Share
-    """Patients of the commonest cause who have a firm answer, when its columns are gone."""
-    shuffled: Share
-    """Cases who are given a cause, when the finding is dealt out at random."""
-    reseeded: Share
-    """Cases whose cause or verdict changes with the seed."""
-
-
-@dataclass(frozen=True)
-class Scores:
-    """Among one finding's labelled patients."""
-
-    right: Share
-    none: Share
-    firm: Share
-    firm_right: Share
-    others: Mapping[str, Share]
-    """How often each other method is right, alone and with the roles and groups."""
-    stress: Stress | None = None
+Scores = dict[str, pd.Series]
+"""For each column of the printed tables, whether it holds of each patient whom it counts."""
 
 
 def score_finding(finding: LabelledTable, run: Run, stress: bool = False) -> Scores:
     """`InputError` if a labelled patient is not a case, or goes unanswered."""
     ours = _answered(finding, run)
-    right = _right(finding, ours.table, _named_columns(ours))
+    right = _right(finding, ours.table, ours.named)
     given = ours.verdicts.loc[right.index]
-    none, firm = given["cause"].isna(), given["firm"]
-    others = {
-        title + suffix: Share.of(_right(finding, ours.table, _largest(method(), ours, informed)))
-        for title, method in OTHERS.items()
-        for suffix, informed in (("", False), (" + roles", True))
-    }
-    stressed = _stress(finding, run, ours) if stress else None
-    return Scores(
-        Share.of(right), Share.of(none), Share.of(firm), Share.of(right[firm]), others, stressed
-    )
+    scores = {"right": right, "none": given["cause"].isna(), "firm": given["firm"]}
+    scores["firm answers right"] = right[given["firm"]]
+    for title, (method, informed) in _OTHER_METHODS.items():
+        scores[title] = _right(finding, ours.table, _largest(method(), ours, informed))
+    return scores | _stress(finding, run, ours) if stress else scores
 
 
 def is_right(named: frozenset[str], true: frozenset[str], textbook: frozenset[str]) -> bool:
@@ -245,25 +210,21 @@ def is_right(named: frozenset[str], true: frozenset[str], textbook: frozenset[st
     return bool(named & true) and not named & (textbook - true) and len(named) <= MOST_COLUMNS
 
 
-def _stress(finding: LabelledTable, run: Run, ours: Answered) -> Stress:
-    renamed = finding.renamed()
+def _stress(finding: LabelledTable, run: Run, ours: Answered) -> Scores:
+    commonest = finding.causes.mode().iloc[0]
+    renamed, removed = finding.renamed(), finding.without(commonest)
     blind = _answered(renamed, run, "with its columns renamed")
-    wrong = ~_right(renamed, blind.table, _named_columns(blind))
-
-    removed = finding.without(finding.commonest_cause)
-    lacking = _answered(removed, run, f"without {quoted(finding.commonest_cause)}")
-
+    lacking = _answered(removed, run, f"without {quoted(commonest)}")
     shuffled = _answered(finding.shuffled(), run, "with its finding shuffled")
-
     again = _answered(finding, run, "with another seed", seed=1)
-    changed = _named_columns(again) != _named_columns(ours)
-    changed |= again.verdicts["verdict"] != ours.verdicts["verdict"]
-    return Stress(
-        renamed=Share.of(blind.verdicts.loc[wrong.index, "firm"] & wrong),
-        removed=Share.of(lacking.verdicts.loc[removed.causes.index, "firm"]),
-        shuffled=Share.of(shuffled.verdicts.loc[_cases(shuffled), "cause"].notna()),
-        reseeded=Share.of(changed.loc[_cases(ours)]),
-    )
+    wrong = ~_right(renamed, blind.table, blind.named)
+    changed = (again.named != ours.named) | (again.verdicts["verdict"] != ours.verdicts["verdict"])
+    return {
+        "renamed": blind.verdicts.loc[wrong.index, "firm"] & wrong,
+        "removed": lacking.verdicts.loc[removed.causes.index, "firm"],
+        "shuffled": shuffled.verdicts.loc[shuffled.cases, "cause"].notna(),
+        "reseeded": changed.loc[ours.cases],
+    }
 
 
 def _answered(finding: LabelledTable, run: Run, altered: str = "", seed: int = 0) -> Answered:
@@ -282,7 +243,7 @@ def _answered(finding: LabelledTable, run: Run, altered: str = "", seed: int = 0
         )
     for among, fault, remedy in (
         (answered.verdicts.index, "got no answer", "Fill their rows' gaps"),
-        (_cases(answered), f"are not cases of {quoted(finding.diagnosis)}", "Put the finding last"),
+        (answered.cases, f"are not cases of {quoted(finding.diagnosis)}", "Put the finding last"),
     ):
         if len(lost := labelled.difference(among)):
             raise InputError(
@@ -290,18 +251,6 @@ def _answered(finding: LabelledTable, run: Run, altered: str = "", seed: int = 0
                 f"(the first is {quoted(lost[0])}). {remedy}, or remove their labels."
             )
     return answered
-
-
-def _cases(answered: Answered) -> pd.Index:
-    diagnosis = answered.cohort.diagnosis
-    return diagnosis.index[diagnosis == 1]
-
-
-def _named_columns(answered: Answered) -> pd.Series:
-    """The columns of each patient's cause: a group's, one, or none."""
-    groups, causes = answered.analysis.model.groups_, answered.verdicts["cause"]
-    named = [frozenset(() if pd.isna(each) else groups.get(each, (each,))) for each in causes]
-    return pd.Series(named, causes.index)
 
 
 def _right(finding: LabelledTable, table: Table, named: pd.Series) -> pd.Series:
@@ -339,41 +288,33 @@ def _largest(method: Method, ours: Answered, informed: bool) -> pd.Series:
 
 def format_scores(scores: Mapping[str, Scores]) -> str:
     """A table of EEL, one of the other methods, one of any stress checks, and the caveat."""
-    names, each = list(scores), list(scores.values())
-    right = _averaged([one.right for one in each])
-    labelled = [one.right.among for one in each]
-    ours = {
-        "labelled": [f"{count:,}" for count in (*labelled, sum(labelled))],
-        "right": right,
-        "none": _pooled([one.none for one in each]),
-        "firm": _pooled([one.firm for one in each]),
-        "firm answers right": _pooled([one.firm_right for one in each]),
-    }
-    others = {title: _averaged([one.others[title] for one in each]) for title in each[0].others}
-    blocks = [
-        _table("EEL, among the labelled patients", names, ours),
-        _OURS,
-        _table("Right, beside other methods", names, {"EEL": right, **others}),
-        _OTHERS,
-    ]
-    if stresses := [vars(one.stress) for one in each if one.stress]:
-        checks = {check: _pooled([one[check] for one in stresses]) for check in stresses[0]}
-        blocks += [_table("EEL under stress: lower is better", names, checks), _STRESS]
+    findings = list(scores.values())
+
+    def averaged(name: str) -> list[str]:
+        shares = [each[name].mean() for each in findings]
+        return [f"{share:.1%}" for share in (*shares, fmean(shares))]
+
+    def with_overall(name: str) -> list[pd.Series]:
+        return [*(each[name] for each in findings), pd.concat(each[name] for each in findings)]
+
+    def pooled(*names: str) -> dict[str, list[str]]:
+        return {name: list(map(_share, with_overall(name))) for name in names}
+
+    def table(title: str, columns: Mapping[str, list[str]]) -> str:
+        widths = [max(map(len, (name, *cells))) + 1 for name, cells in columns.items()]
+        return f"{title}\n{pd.DataFrame(columns, [*scores, 'overall']).to_string(col_space=widths)}"
+
+    labelled = [f"{len(flags):,}" for flags in with_overall("right")]
+    ours = {"labelled": labelled, "right": averaged("right")}
+    ours |= pooled("none", "firm", "firm answers right")
+    others = {"EEL": ours["right"]} | {title: averaged(title) for title in _OTHER_METHODS}
+    blocks = [table("EEL, among the labelled patients", ours), _OURS]
+    blocks += [table("Right, beside other methods", others), _OTHERS]
+    if "renamed" in findings[0]:
+        checks = pooled("renamed", "removed", "shuffled", "reseeded")
+        blocks += [table("EEL under stress: lower is better", checks), _STRESS]
     return "\n\n".join([*blocks, _CAVEAT])
 
 
-def _table(title: str, findings: list[str], columns: Mapping[str, list[str]]) -> str:
-    widths = [max(map(len, (name, *cells))) + 1 for name, cells in columns.items()]
-    return f"{title}\n{pd.DataFrame(columns, [*findings, 'overall']).to_string(col_space=widths)}"
-
-
-def _averaged(shares: Sequence[Share]) -> list[str]:
-    fractions = [share.fraction for share in shares]
-    return [f"{fraction:.1%}" for fraction in (*fractions, fmean(fractions))]
-
-
-def _pooled(shares: Sequence[Share]) -> list[str]:
-    return [
-        f"{share.fraction:.1%} ({share.count}/{share.among})" if share.among else "-"
-        for share in (*shares, Share.pooled(shares))
-    ]
+def _share(flags: pd.Series) -> str:
+    return f"{flags.mean():.1%} ({flags.sum()}/{len(flags)})" if len(flags) else "-"

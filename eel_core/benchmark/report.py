@@ -1,45 +1,44 @@
 """A benchmark's trials as means, standard errors and paired tests, and those as plain text."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 from scipy.stats import ttest_rel
 
-from eel_core.benchmark.cells import synthetic_label
 from eel_core.benchmark.runner import Trial
 
 _LEVEL = 0.05
 _RATIOS = {
-    "precision": ("correct", "called"),
-    "recall": ("found", "unlinked"),
-    "wrongly_causal": ("miscalled", "variables"),
-    "firm": ("firm", "cases"),
-    "sound": ("sound", "firm"),
-    "named": ("named", "firm"),
-    "directions": ("asserted", "cohort"),
-    "directions_right": ("right", "asserted"),
-    "took_flexible": ("flexible", "chose"),
+    "precision": ("correct", "called", ".1%"),
+    "recall": ("found", "unlinked", ".1%"),
+    "wrongly_causal": ("miscalled", "variables", ".1%"),
+    "firm": ("firm", "cases", ".1%"),
+    "sound": ("sound", "firm", ".1%"),
+    "named": ("named", "firm", ".2f"),
+    "directions": ("asserted", "cohort", ".1f"),
+    "right": ("right", "asserted", ".1%"),
+    "took_flexible": ("flexible", "chose", ".0%"),
 }
-"""Each pooled figure's numerator and denominator among a trial's counts."""
+"""Each pooled figure's numerator and denominator among a trial's counts, and its format."""
 
 _EEL = ("auto", "flexible", "refined", "published")
 _KEY = """\
 Means over cohorts, with standard errors in brackets. RBO and MSE cover diseased patients.
 p: one-sided paired t-test against the best method. *: best, or not worse at 0.05 / methods."""
-_LABEL_KEY = """
+_KEYS = {
+    "precision": """\
 Of the variables called causal, precision is the share that are unlinked and correlate above 0.95
 with their true error; the others, as a share of all variables, are wrongly causal. Recall is the
-share of the unlinked that are called causal."""
-_ANSWER_KEY = """
+share of the unlinked that are called causal.""",
+    "firm": """\
 Firm is the share of cases with a firm answer. Of those answers, sound is the share whose variables'
 true values sum to at least half the patient's largest, and named is their mean number of variables.
 Directions are those asserted in a cohort. Right is the share whose cause does act on its
-effect, directly or not."""
-_CHOICE_KEY = """
-Took flexible is the share of cohorts for which auto took the flexible method, not the refined."""
-_KEYS = {"precision": _LABEL_KEY, "firm": _ANSWER_KEY, "took_flexible": _CHOICE_KEY}
+effect, directly or not.""",
+    "took_flexible": """\
+Took flexible is the share of cohorts for which auto took the flexible method, not the refined.""",
+}
 
 _METHODS = ("published", "rci", "grci", "ica", "rcao", "ms")
 _ROWS = {
@@ -53,6 +52,12 @@ _ROWS = {
     (10_000, 0.2): (0.892, 0.806, 0.796, 0.677, 0.507, 0.519),
     (100_000, 0.2): (0.938, 0.811, 0.800, 0.695, 0.508, 0.517),
 }
+
+
+def synthetic_label(scenario: str, n: int, hidden: float, variables: int = 15) -> str:
+    size = "" if variables == 15 else f", {variables} variables"
+    return f"{scenario}, n = {n:,}, {100 * hidden:g}% hidden{size}"
+
 
 PAPER_RBO = {
     (synthetic_label("paper", n, hidden), method): rbo
@@ -68,21 +73,19 @@ def summarise(trials: Sequence[Trial]) -> pd.DataFrame:
     FIGURE_p is the one-sided paired t-test of "worse than the cell's best method". As in the
     paper, FIGURE_best holds where that does not reject at 0.05 over the number of methods.
     """
-    frame = pd.DataFrame([{**asdict(trial), **_counts(trial)} for trial in trials])
+    frame = pd.DataFrame(map(_with_counts, trials))
     frame = frame.astype({"rbo": float, "mse": float, "seconds": float})
     cells = {label: _summarise_cell(cell) for label, cell in frame.groupby("cell", sort=False)}
     return pd.concat(cells, names=["cell", "method"])
 
 
-def _counts(trial: Trial) -> dict[str, int]:
-    counts = {"cohort": 1}
-    for part in (trial.labels, trial.answers, trial.directions):
-        counts |= asdict(part) if part else {}
-    if trial.labels:
-        counts["miscalled"] = trial.labels.called - trial.labels.correct
+def _with_counts(trial: Trial) -> dict[str, object]:
+    row = vars(trial) | (trial.answers or {}) | (trial.directions or {}) | {"cohort": 1}
+    if labels := trial.labels:
+        row |= labels | {"miscalled": labels["called"] - labels["correct"]}
     if trial.taken:
-        counts |= {"chose": 1, "flexible": int(trial.taken == "flexible")}
-    return counts
+        row |= {"chose": 1, "flexible": int(trial.taken == "flexible")}
+    return row
 
 
 def _summarise_cell(cell: pd.DataFrame) -> pd.DataFrame:
@@ -95,7 +98,7 @@ def _summarise_cell(cell: pd.DataFrame) -> pd.DataFrame:
         summary[f"{figure}_p"] = _p_values_against_best(scores)
         worse = summary[f"{figure}_p"] < _LEVEL / len(summary)
         summary[f"{figure}_best"] = ~worse & (summary.cohorts > 0)
-    for figure, (part, whole) in _RATIOS.items():
+    for figure, (part, whole, _) in _RATIOS.items():
         if part in cell:
             counted = cell.dropna(subset=part).groupby("method")
             ratios = {name: _ratio(figure, own[part], own[whole]) for name, own in counted}
@@ -124,46 +127,34 @@ def _ratio(name: str, part: pd.Series, whole: pd.Series) -> dict[str, float]:
 
 def format_summary(summary: pd.DataFrame) -> str:
     """A table for each cell, then the key."""
-    cells = summary.groupby("cell", sort=False)
-    blocks = [_format_cell(str(label), cell.droplevel("cell")) for label, cell in cells]
-    key = _KEY + "".join(text for figure, text in _KEYS.items() if figure in summary)
-    return "\n\n".join([*blocks, key])
+    lines = []
+    for label in summary.index.unique("cell"):
+        cell = summary.loc[label]
+        rows = [_row(row, PAPER_RBO.get((label, method))) for method, row in cell.iterrows()]
+        table = pd.DataFrame(rows, cell.index).rename_axis(None)
+        table = table.loc[:, (table != "").any()].rename(columns={"RBO p": "p", "MSE p": "p"})
+        lines += [label, *map(str.rstrip, table.to_string().splitlines()), *_margins(cell), ""]
+    return "\n".join([*lines, _KEY, *(text for name, text in _KEYS.items() if name in summary)])
 
 
-def _format_cell(label: str, cell: pd.DataFrame) -> str:
-    rows = {method: _row(label, str(method), row) for method, row in cell.iterrows()}
-    table = pd.DataFrame.from_dict(rows, orient="index").loc[cell.index].rename_axis(None)
-    table = table.loc[:, (table != "").any()].rename(columns={"RBO p": "p", "MSE p": "p"})
-    lines = [line.rstrip() for line in table.to_string().splitlines()]
-    return "\n".join([label, *lines, *_margins(cell)])
-
-
-def _row(label: str, method: str, row: pd.Series) -> dict[str, str]:
+def _row(row: pd.Series, paper: float | None) -> dict[str, str]:
     return {
         "cohorts": f"{row.cohorts}",
         "refused": f"{row.refused or ''}",
         "RBO": _figure(row, "rbo", ".3f") + ("*" if row.rbo_best else " "),
-        "RBO p": "" if pd.isna(row.rbo_p) else f"{row.rbo_p:.1g}",
-        "paper": f"{PAPER_RBO[label, method]:.3f}" if (label, method) in PAPER_RBO else "",
+        "RBO p": _figure(row, "rbo_p", ".1g"),
+        "paper": f"{paper:.3f}" if paper else "",
         "MSE": _figure(row, "mse", ".4f") + ("*" if row.mse_best else " "),
-        "MSE p": "" if pd.isna(row.mse_p) else f"{row.mse_p:.1g}",
+        "MSE p": _figure(row, "mse_p", ".1g"),
         "seconds": _figure(row, "seconds", ".3f"),
-        "precision": _figure(row, "precision", ".1%"),
-        "recall": _figure(row, "recall", ".1%"),
-        "wrongly causal": _figure(row, "wrongly_causal", ".1%"),
-        "firm": _figure(row, "firm", ".1%"),
-        "sound": _figure(row, "sound", ".1%"),
-        "named": _figure(row, "named", ".2f"),
-        "directions": _figure(row, "directions", ".1f"),
-        "right": _figure(row, "directions_right", ".1%"),
-        "took flexible": "" if pd.isna(row.get("took_flexible")) else f"{row.took_flexible:.0%}",
+        **{name.replace("_", " "): _figure(row, name, how) for name, (*_, how) in _RATIOS.items()},
     }
 
 
 def _figure(row: pd.Series, name: str, style: str) -> str:
     if pd.isna(row.get(name)):
         return ""
-    error = row[f"{name}_se"]
+    error = None if name == "took_flexible" else row.get(f"{name}_se")
     return f"{row[name]:{style}}" + ("" if pd.isna(error) else f" ({error:{style}})")
 
 

@@ -3,6 +3,8 @@
 import argparse
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -10,26 +12,19 @@ from eel_core.analysis import analyse
 from eel_core.analysis.settings import Settings
 from eel_core.answers.root_causes import verdicts
 from eel_core.basics.errors import InputError
-from eel_core.benchmark.cells import (
-    SCENARIOS,
-    Cell,
-    clinic_shaped_cells,
-    resampled_cell,
-    synthetic_cells,
-    tunnel_cells,
-)
 from eel_core.benchmark.known_causes import Answered, format_scores, read_folder, score_finding
-from eel_core.benchmark.report import format_summary, summarise
-from eel_core.benchmark.runner import BENCHMARKED, DEFAULT_METHODS, run_benchmark
+from eel_core.benchmark.report import format_summary, summarise, synthetic_label
+from eel_core.benchmark.runner import BENCHMARKED, DEFAULT_METHODS, Draw, run_benchmark
 from eel_core.cohort import CohortSettings, Table, build_cohort, read_table, suggest_settings
 from eel_core.commands.common import progress_line, say
 from eel_core.commands.run import read_cohort
 from eel_core.commands.simulate import GRAPH_HELP, read_tunnel
 from eel_core.outcome import BINARY, outcome_kind
 from eel_core.simulation import real_graphs
-from eel_core.simulation.clinic_shaped import KINDS
+from eel_core.simulation.clinic_shaped import KINDS, VARIABLES, simulate_clinic_shaped
 from eel_core.simulation.laws import residual_laws
-from eel_core.simulation.tunnel import TUNNELS
+from eel_core.simulation.simulator import SCENARIOS, simulate
+from eel_core.simulation.tunnel import TUNNELS, checked_causes, draw_tunnel
 
 _FLOW_CYTOMETRY, _DIABETES = "flow-cytometry", "diabetes"
 _FIRST_REPORTED_SEED = 10_000
@@ -117,10 +112,12 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.cohorts < 1 or arguments.first_seed < 0:
         raise InputError("--cohorts must be at least 1, and --first-seed at least 0.")
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.cohorts)
-    cells = {cell.label: cell for cell in _cells(arguments)}
+    table, cells = _read_table(arguments), dict[str, Draw]()
+    for scenario in arguments.scenario:
+        cells |= _cells(scenario, table, arguments)
     with ExitStack() as stack, progress_line() as progress:
         trials = run_benchmark(
-            list(cells.values()),
+            cells,
             seeds,
             arguments.method,
             arguments.out or Path(stack.enter_context(TemporaryDirectory())),
@@ -161,42 +158,54 @@ def _run_known_causes(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _cells(arguments: argparse.Namespace) -> list[Cell]:
-    table = None
+def _read_table(arguments: argparse.Namespace) -> Table | None:
     if arguments.graph is not None and not set(TUNNELS) & set(arguments.scenario):
         raise InputError(f"--graph needs --scenario {' or '.join(TUNNELS)}.")
-    if arguments.table is not None:
-        if not {*TUNNELS, _FLOW_CYTOMETRY, _DIABETES, "residuals"} & set(arguments.scenario):
-            raise InputError(
-                "--table needs --scenario flow-cytometry, diabetes, residuals or a light-tunnel."
-            )
-        table = read_table(arguments.table)
-    return [cell for name in arguments.scenario for cell in _scenario(name, table, arguments)]
+    if arguments.table is None:
+        return None
+    if not {*TUNNELS, _FLOW_CYTOMETRY, _DIABETES, "residuals"} & set(arguments.scenario):
+        raise InputError(
+            "--table needs --scenario flow-cytometry, diabetes, residuals or a light-tunnel."
+        )
+    return read_table(arguments.table)
 
 
-def _scenario(scenario: str, table: Table | None, arguments: argparse.Namespace) -> list[Cell]:
+def _cells(scenario: str, table: Table | None, arguments: argparse.Namespace) -> dict[str, Draw]:
+    """A scenario's ways of drawing cohorts, by their labels."""
+    sizes, variables = arguments.n, arguments.variables
     if scenario in KINDS:
-        return clinic_shaped_cells(scenario, arguments.n, arguments.variables - 1)
+        width = "" if variables - 1 == VARIABLES else f", {variables - 1} measured variables"
+        shaped = partial(simulate_clinic_shaped, scenario, variables=variables - 1)
+        return {f"{scenario}, n = {n:,}{width}": partial(shaped, n) for n in sizes}
     if scenario in TUNNELS:
         rows, edges = read_tunnel(arguments.table, arguments.graph)
-        files = f"table {rows.checksum[:8]} and graph {edges.checksum[:8]}"
-        return tunnel_cells(scenario, files, rows.frame, edges.frame, arguments.n)
-    independent = arguments.resample == "errors"
+        for n in sizes:
+            checked_causes(rows.frame, edges.frame, n)
+        label = f"{scenario} on table {rows.checksum[:8]} and graph {edges.checksum[:8]}"
+        tunnel = partial(draw_tunnel, rows.frame, edges.frame, **TUNNELS[scenario])
+        return {f"{label}, n = {n:,}": partial(tunnel, n) for n in sizes}
     source = "the simulated clinic" if table is None else f"table {table.checksum[:8]}"
-    if scenario == _FLOW_CYTOMETRY:
-        if table is None:
-            raise InputError("The flow cytometry data is not shipped. Give its path with --table.")
-        graph = real_graphs.flow_cytometry(table.frame)
-        return [resampled_cell(f"flow cytometry on {source}", graph, independent)]
+    if scenario in SCENARIOS:
+        options = SCENARIOS[scenario]
+        if scenario == "residuals" and table is not None:
+            scenario, options = f"residuals of {source}", {"errors": residual_laws([table.frame])}
+        linear = partial(simulate, variables=variables, **options)
+        return {
+            synthetic_label(scenario, n, hidden, variables): partial(linear, n, hidden)
+            for n, hidden in product(sizes, arguments.hidden)
+        }
     if scenario == _DIABETES:
         graph = real_graphs.simulated_diabetes() if table is None else _diabetes(table, arguments)
         if table is not None and graph.diagnosis is not None:
             source += f" with {graph.diagnosis.sum():,} cases"
-        return [resampled_cell(f"diabetes on {source}", graph, independent)]
-    options = SCENARIOS[scenario]
-    if scenario == "residuals" and table is not None:
-        scenario, options = f"residuals of {source}", {"errors": residual_laws([table.frame])}
-    return synthetic_cells(scenario, options, arguments.n, arguments.hidden, arguments.variables)
+    elif table is None:
+        raise InputError("The flow cytometry data is not shipped. Give its path with --table.")
+    else:
+        graph = real_graphs.flow_cytometry(table.frame)
+    independent = arguments.resample == "errors"
+    how = "each error on its own" if independent else "whole rows"
+    label = f"{scenario.replace('-', ' ')} on {source}, resampling {how}"
+    return {label: partial(graph.resample, independent=independent)}
 
 
 def _diabetes(table: Table, arguments: argparse.Namespace) -> real_graphs.RealGraph:

@@ -7,14 +7,13 @@ from pathlib import Path
 import pandas as pd
 
 from eel_core.basics.errors import InputError
-from eel_core.benchmark.cells import SCENARIOS
 from eel_core.cohort import Table, read_table
 from eel_core.export.atomic import check_folder, staged_folder
 from eel_core.simulation.clinic_shaped import KINDS, simulate_clinic_shaped
 from eel_core.simulation.equations import ShapedCohort
 from eel_core.simulation.laws import residual_laws
 from eel_core.simulation.population import SimulatedCohort
-from eel_core.simulation.simulator import simulate
+from eel_core.simulation.simulator import SCENARIOS, simulate
 from eel_core.simulation.tunnel import TUNNELS, draw_tunnel
 
 _FILES = ("cohort.csv", "true_shapley.csv", "true_terms.csv", "true_graph.csv", "true_model.csv")
@@ -69,13 +68,11 @@ def run(arguments: argparse.Namespace) -> int:
         inputs = list(_tunnel_paths(arguments.table, arguments.graph))
     check_folder(arguments.out, _FILES, arguments.overwrite, inputs)
     cohort = _draw(arguments)
-    if isinstance(cohort, ShapedCohort):
-        (terms, *graphs), hidden = _shaped_truth(cohort), len(cohort.hidden)
-    else:
-        (terms, *graphs), hidden = _linear_truth(cohort), cohort.model.hidden.sum()
+    terms, links, arrows, hidden = _truth(cohort)
     ids = pd.Series(range(1, arguments.n + 1), name="id")
     rows = (cohort.measurements.join(cohort.diagnosis), cohort.shapley_values, terms)
-    tables = [*(pd.concat([ids, table], axis=1) for table in rows), *graphs]
+    tables = [pd.concat([ids, table], axis=1) for table in rows]
+    tables += [pd.DataFrame(links, columns=["first", "second"]), arrows]
     with staged_folder(arguments.out, arguments.overwrite) as draft:
         for name, table in zip(_FILES, tables, strict=True):
             table.to_csv(draft / name, index=False, lineterminator="\n")
@@ -136,27 +133,16 @@ def _draw(arguments: argparse.Namespace) -> SimulatedCohort | ShapedCohort:
     return simulate(n, seed=seed, variables=variables, **options)
 
 
-def _shaped_truth(cohort: ShapedCohort) -> list[pd.DataFrame]:
-    """The disturbances, the pairs of them that share a hidden cause, and the causal graph."""
-    terms = pd.DataFrame(cohort.disturbances.T, columns=cohort.equations.names)
-    links = {pair for effects in cohort.hidden.values() for pair in combinations(effects, 2)}
-    return [
-        terms[cohort.measurements.columns],
-        pd.DataFrame(sorted(links), columns=["first", "second"]),
-        cohort.relations,
-    ]
-
-
-def _linear_truth(cohort: SimulatedCohort) -> list[pd.DataFrame]:
-    """The inducing terms, the dependence graph and the causal graph."""
+def _truth(
+    cohort: SimulatedCohort | ShapedCohort,
+) -> tuple[pd.DataFrame, list[tuple[str, str]], pd.DataFrame, int]:
+    """The terms, the pairs of them that are linked, the causal graph, and how many are hidden."""
+    if isinstance(cohort, ShapedCohort):
+        terms = pd.DataFrame(cohort.disturbances.T, columns=cohort.equations.names)
+        links = sorted({pair for each in cohort.hidden.values() for pair in combinations(each, 2)})
+        return terms[cohort.measurements.columns], links, cohort.relations, len(cohort.hidden)
     model, names = cohort.model, cohort.model.names
-    arrows = [
-        (names[cause], names[effect], model.weights[cause, effect])
-        for cause, effect in model.dag.edges
-    ]
+    arrows = [(names[at], names[to], model.weights[at, to]) for at, to in model.dag.edges]
     arrows += [(names[at], "diagnosis", model.effects[at]) for at in model.effects.nonzero()[0]]
-    return [
-        cohort.terms,
-        pd.DataFrame(list(cohort.graph.edges), columns=["first", "second"]),
-        pd.DataFrame(arrows, columns=["cause", "effect", "weight"]),
-    ]
+    relations = pd.DataFrame(arrows, columns=["cause", "effect", "weight"])
+    return cohort.terms, list(cohort.graph.edges), relations, model.hidden.sum()

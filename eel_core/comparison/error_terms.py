@@ -13,19 +13,17 @@ from scipy.stats import ttest_ind
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress, silent
-from eel_core.extraction.independence import HoeffdingTest, Ranking
+from eel_core.extraction.independence import HoeffdingTest
 from eel_core.extraction.problem import Rules
 from eel_core.extraction.published import search_published
 from eel_core.outcome.binary import fit_logistic
 
+SEED = 0
 _SCREENING_ALPHA = 0.2
 
 
 class Method(ABC):
     """Subclasses see standardised measurements of shape (patients, variables)."""
-
-    def __init__(self, random_state: int = 0) -> None:
-        self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike, progress: Progress = silent) -> Self:
         """Fit to measurements in any units and a diagnosis of 0 and 1."""
@@ -173,59 +171,38 @@ class RCI(ErrorMethod):
 
 
 class GRCI(ErrorMethod):
-    """Generalized Root Causal Inference, with linear regressions. `order_` is as DirectLiNGAM's."""
+    """Generalized Root Causal Inference, with linear regressions. `order_` is as DirectLiNGAM's.
+
+    Each round removes the sink: the variable whose residual on the others depends least on them.
+    """
 
     def _unmixing(self, design: Floats, cases: Flags, progress: Progress) -> Floats:
-        count = design.shape[1]
-        search = _SinkSearch(design, HoeffdingTest(self.random_state))
+        count, test = design.shape[1], HoeffdingTest(SEED)
+        ranked = [test.prepare(column, place) for place, column in enumerate(design.T)]
+        gram, earlier = design.T @ design, np.zeros((count, count))
         unmixing, remaining = np.eye(count), list(range(count))
         sinks: list[int] = []
         while len(remaining) > 1:
             progress(1 - (len(remaining) / count) ** 2, "Ordering the measurements")
-            sink, unmixing[:, sink] = search.find_sink(remaining)
+            block, recipes = np.ix_(remaining, remaining), np.zeros_like(gram)
+            precision = np.linalg.inv(gram[block])
+            recipes[block] = precision / np.diag(precision)
+            # A candidate is given up as soon as one statistic exceeds the best one's largest.
+            # Earlier rounds' statistics only set the order of the tests, so the result is exact.
+            sink, smallest = remaining[0], np.inf
+            for one in sorted(remaining, key=lambda one: earlier[one, remaining].max()):
+                residual, largest = test.prepare(design @ recipes[:, one], one), -np.inf
+                for other in sorted(set(remaining) - {one}, key=lambda other: -earlier[one, other]):
+                    earlier[one, other] = test.statistic(residual, ranked[other])
+                    if (largest := max(largest, earlier[one, other])) >= smallest:
+                        break
+                if largest < smallest:
+                    sink, smallest = one, largest
+            unmixing[:, sink] = recipes[:, sink]
             remaining.remove(sink)
             sinks.append(sink)
         self.order_ = remaining + sinks[::-1]
         return unmixing
-
-
-class _SinkSearch:
-    """Finds the variable whose residual on all the others depends least on any of them.
-
-    A candidate is given up as soon as one statistic exceeds the best candidate's largest. The
-    statistics of earlier rounds only set the order of the tests, so the result is exact.
-    """
-
-    def __init__(self, design: Floats, test: HoeffdingTest) -> None:
-        self._design, self._test = design, test
-        self._gram = design.T @ design
-        self._ranked = [test.prepare(column, place) for place, column in enumerate(design.T)]
-        self._earlier = np.zeros_like(self._gram)
-
-    def find_sink(self, remaining: list[int]) -> tuple[int, Floats]:
-        """The sink, and the weights that give its residual."""
-        block = np.ix_(remaining, remaining)
-        precision = np.linalg.inv(self._gram[block])
-        recipes = np.zeros_like(self._gram)
-        recipes[block] = precision / np.diag(precision)
-        sink, smallest = remaining[0], np.inf
-        for candidate in sorted(remaining, key=lambda one: self._earlier[one, remaining].max()):
-            residual = self._test.prepare(self._design @ recipes[:, candidate], candidate)
-            largest = self._largest_statistic(candidate, residual, remaining, smallest)
-            if largest < smallest:
-                sink, smallest = candidate, largest
-        return sink, recipes[:, sink]
-
-    def _largest_statistic(
-        self, candidate: int, residual: Ranking, remaining: list[int], to_beat: float
-    ) -> float:
-        earlier, largest = self._earlier[candidate], -np.inf
-        for other in sorted(set(remaining) - {candidate}, key=lambda one: -earlier[one]):
-            earlier[other] = self._test.statistic(residual, self._ranked[other])
-            largest = max(largest, earlier[other])
-            if largest >= to_beat:
-                break
-        return largest
 
 
 class EE(ErrorMethod):
@@ -233,5 +210,4 @@ class EE(ErrorMethod):
 
     def _unmixing(self, design: Floats, cases: Flags, progress: Progress) -> Floats:
         rules = Rules(alpha=0.05, budget=sys.maxsize, max_set_size=1)
-        test = HoeffdingTest(self.random_state)
-        return search_published(design.T.copy(), test, rules, progress).unmixing.T
+        return search_published(design.T.copy(), HoeffdingTest(SEED), rules, progress).unmixing.T

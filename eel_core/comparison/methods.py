@@ -14,8 +14,6 @@ class Entry:
     title: str
     build: Callable[[], EEL | Method]
     assumes: str
-    any_column: bool = False
-    """Whether it takes categories anywhere, and columns that are computed from others."""
 
 
 METHODS = {
@@ -35,7 +33,6 @@ METHODS = {
         partial(EEL, method="flexible", n_jobs=1),
         "Effects that add up, linear or curved. Allows categories and hidden causes; averages "
         "over the directions that stay open.",
-        any_column=True,
     ),
     "rci": Entry(
         "RCI",

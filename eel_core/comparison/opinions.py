@@ -1,7 +1,7 @@
 """What the other methods make of the table that an analysis was fitted to."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -63,10 +63,8 @@ def code_as_numbers(
     # Background goes first, so that it is never the column that follows from the others.
     numbers.sort(key=lambda name: name not in own.background_)
     indicators = [pd.get_dummies(categories[name].astype(object), drop_first=True) for name in kept]
-    redundant = {
-        *own.computed_,
-        *_redundant(Coding(tuple(numbers), ranks)(measurements), indicators),
-    }
+    coded = Coding(tuple(numbers), ranks)(measurements)
+    redundant = {*own.computed_, *_redundant(coded, indicators)}
     return Coding(
         tuple(name for name in variables if name not in {*unordered, *redundant}),
         ranks,
@@ -97,7 +95,7 @@ class Opinions:
     cases: dict[str, pd.DataFrame]
     """Each method's values for the same diseased patients."""
     notes: tuple[str, ...]
-    codings: dict[str, Coding] = field(default_factory=dict)
+    codings: dict[str, Coding]
     """How the table is put to each method that cannot take it as it is."""
 
     @property
@@ -192,7 +190,7 @@ def ask_other_methods(analysis: Analysis, progress: Progress = silent) -> Opinio
         report(0.0, "")
         model, coding = METHODS[name].build(), numbers
         if isinstance(model, EEL):
-            coding = Coding(tuple(own.variables_), {}) if METHODS[name].any_column else linear
+            coding = Coding(tuple(own.variables_), {}) if name == "flexible" else linear
             model = _declared_as(own, name, coding.columns)
         try:
             if not coding.columns:
@@ -261,38 +259,26 @@ def _stage(progress: Progress, place: int, count: int, stage: str) -> Progress:
 def _notes(own: EEL, patients: int, numbers: Coding, linear: Coding) -> list[str]:
     notes = []
     if patients > _MOST_FITTED:
-        notes.append(
-            f"The other methods were fitted to a random {_MOST_FITTED:,} of the "
-            f"{patients:,} patients."
-        )
+        sample = f"a random {_MOST_FITTED:,} of the {patients:,} patients"
+        notes.append(f"The other methods were fitted to {sample}.")
     if own.groups_ or own.background_:
-        notes.append(
-            "Each method's values are summed within this analysis's groups, "
-            "and background is never ranked."
-        )
+        notes.append("Values are summed within this analysis's groups. Background is never ranked.")
     if own.map_ and own.map_.having(*BESIDE_THE_FIT):
         notes.append("No method is given the criteria, signs or treatments.")
     if own.background or own.suspected or own.order:
         notes.append("Only EEL can use what you declared as background, suspected or in order.")
     if own.map_ and own.map_.edition and own.map_.order:
         notes.append("Only EEL can use the map's order.")
-    if ranked := [name for name, levels in numbers.ranks.items() if len(levels) > 2]:
-        notes.append(
-            f"Methods that need numbers take ordered categories by rank: {', '.join(ranked)}."
-        )
-    if linear.unordered:
-        notes.append(
-            "Only the flexible method can take unordered categories as causes: "
-            f"{', '.join(linear.unordered)}."
-        )
-    if many := [name for name in numbers.unordered if name not in linear.unordered]:
-        notes.append(f"Only EEL can use categories of several levels: {', '.join(many)}.")
-    if redundant := dict.fromkeys((*numbers.redundant, *linear.redundant)):
-        notes.append(
-            "Methods that need linear relations go without what follows from other columns: "
-            f"{', '.join(redundant)}."
-        )
-    return notes
+    ranked = [name for name, levels in numbers.ranks.items() if len(levels) > 2]
+    many = [name for name in numbers.unordered if name not in linear.unordered]
+    derived = dict.fromkeys((*numbers.redundant, *linear.redundant))
+    columns: dict[str, Collection[str]] = {
+        "Methods that need numbers take ordered categories by rank": ranked,
+        "Only the flexible method can take unordered categories as causes": linear.unordered,
+        "Only EEL can use categories of several levels": many,
+        "Methods that need linear relations go without what follows from other columns": derived,
+    }
+    return notes + [f"{text}: {', '.join(names)}." for text, names in columns.items() if names]
 
 
 def patient_sentence(
@@ -302,15 +288,13 @@ def patient_sentence(
     firsts = ranked_first(opinions.as_answers(values))
     own, others = firsts[opinions.own], firsts.drop(opinions.own)
     agreeing = f"{(others == own).sum() or 'none'} of the {len(others)} other methods"
-    if not own:
-        aside = (
-            " but background" if sum(map(len, opinions.answers.values())) < values.shape[1] else ""
-        )
-        return (
-            f"In this analysis nothing{aside} raises this patient's risk. In agreement: {agreeing}."
-        )
-    name = _labelled(own, _predictive(opinions, opinions.own, firm))
-    return f"Ranked first for this patient: {name}. In agreement: {agreeing}."
+    if own:
+        first = f"Ranked first for this patient: {_labelled(opinions, opinions.own, own, firm)}"
+    elif sum(map(len, opinions.answers.values())) < values.shape[1]:
+        first = "In this analysis nothing but background raises this patient's risk"
+    else:
+        first = "In this analysis nothing raises this patient's risk"
+    return f"{first}. In agreement: {agreeing}."
 
 
 def patient_table(
@@ -320,12 +304,14 @@ def patient_table(
     firm: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """For each method, and first for the truth, the answers that most raise the risk."""
-    rows = {}
     if truth is not None:
-        rows["The truth"] = _leaders(opinions.as_answers(truth.to_frame().T).iloc[0], set())
-    for name, answers in opinions.as_answers(values).iterrows():
-        rows[_title(opinions, name)] = _leaders(answers, _predictive(opinions, name, firm))
-    return pd.DataFrame.from_dict(rows, orient="index", columns=_PLACES)
+        values = pd.concat([truth.to_frame("The truth").T, values])
+    rows = {}
+    for method, answers in opinions.as_answers(values).iterrows():
+        leading = answers[answers > 0].nlargest(len(_PLACES)).index
+        names = [_labelled(opinions, method, answer, firm) for answer in leading]
+        rows[method] = names + [""] * (len(_PLACES) - len(names))
+    return pd.DataFrame.from_dict(rows, orient="index", columns=_PLACES).rename(_titles(opinions))
 
 
 def cohort_sentence(opinions: Opinions) -> str:
@@ -345,31 +331,19 @@ def cohort_table(opinions: Opinions, truth: pd.DataFrame | None = None) -> pd.Da
     if truth is not None:
         table["RBO"] = opinions.accuracy(truth).map("{:.2f}".format)
     table["Assumes"] = [METHODS[name].assumes for name in table.index]
-    return table.rename(index=lambda name: _title(opinions, name))
+    return table.rename(_titles(opinions))
 
 
-def _title(opinions: Opinions, name: str) -> str:
-    return METHODS[name].title + (" (this analysis)" if name == opinions.own else "")
+def _titles(opinions: Opinions) -> dict[str, str]:
+    titles = {name: entry.title for name, entry in METHODS.items()}
+    return titles | {opinions.own: f"{titles[opinions.own]} (this analysis)"}
 
 
-def _leaders(values: pd.Series, predictive: set[str]) -> list[str]:
-    leading = values[values > 0].nlargest(len(_PLACES)).index
-    return [_labelled(name, predictive) for name in leading] + [""] * (len(_PLACES) - len(leading))
-
-
-def _predictive(opinions: Opinions, method: str, firm: Mapping[str, str] | None) -> set[str]:
-    """The answers with a variable that is linked or has no basis, unless one is firm anyway."""
-    model = opinions.models[method]
-    if not isinstance(model, EEL):
-        return set()
-    causal = model.causal_ & model.basis_.notna()
-    return {
-        name
-        for name, members in opinions.answers.items()
-        if not all(causal.get(member, True) for member in members)
-        and name != (firm or {}).get(method)
-    }
-
-
-def _labelled(name: str, predictive: set[str]) -> str:
-    return isolate(name) + (PREDICTIVE if name in predictive else "")
+def _labelled(opinions: Opinions, method: str, answer: str, firm: Mapping[str, str] | None) -> str:
+    """EEL's answer is predictive if a variable in it is linked or has no basis, unless firm."""
+    model = opinions.models.get(method)
+    if isinstance(model, EEL) and answer != (firm or {}).get(method):
+        causal = model.causal_ & model.basis_.notna()
+        if not all(causal.get(member, True) for member in opinions.answers[answer]):
+            return isolate(answer) + PREDICTIVE
+    return isolate(answer)

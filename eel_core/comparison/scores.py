@@ -13,7 +13,7 @@ from sklearn.linear_model import lars_path_gram
 
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.progress import Progress
-from eel_core.comparison.error_terms import Method, extract_from_roots
+from eel_core.comparison.error_terms import SEED, Method, extract_from_roots
 from eel_core.outcome.binary import fit_logistic
 
 _COALITIONS = 200
@@ -31,7 +31,7 @@ class RCAO(Method):
     """
 
     def _fit(self, design: Floats, cases: Flags, progress: Progress) -> None:
-        rng = np.random.default_rng(self.random_state)
+        rng = np.random.default_rng(SEED)
         self._weights = score_weights(design, cases, progress)
         self._case_parts = rng.choice(design[cases], _REDRAWS) @ self._weights
         self._control_parts = rng.choice(design[~cases], _REDRAWS) @ self._weights
@@ -126,7 +126,7 @@ class ICA(Method):
         with warnings.catch_warnings():
             # Nearly Gaussian components never settle, and any rotation of them serves.
             warnings.simplefilter("ignore", ConvergenceWarning)
-            components = FastICA(random_state=self.random_state).fit(design).components_
+            components = FastICA(random_state=SEED).fit(design).components_
         # A variable's own source is one in which it weighs heavily, as in ICA-LiNGAM.
         _, matched = linear_sum_assignment(1 / (np.abs(components.T) + 1e-12))
         self._unmixing = components[matched].T
@@ -137,7 +137,7 @@ class ICA(Method):
             _TREES,
             min_samples_leaf=5,
             max_samples=min(len(design), _ROWS_PER_TREE),
-            random_state=self.random_state,
+            random_state=SEED,
         ).fit(sources, cases)
         # Each tree swaps in one quantile of a source: together, a permutation without its noise.
         self._swaps = np.quantile(sources, (np.arange(_TREES) + 0.5) / _TREES, axis=0)

@@ -106,5 +106,3 @@ BLOOD_SUGAR = Extract(
     "an HbA1c of 6.0% or more, among adults who were never told that they have diabetes or "
     "prediabetes, and take nothing for it",
 )
-
-survey_frame, load_survey = BLOOD_SUGAR.frame, BLOOD_SUGAR.load

@@ -11,14 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from eel_core.simulation.laws import Gamma, Law, Uniform
-from eel_core.simulation.population import (
-    IndependentSources,
-    Population,
-    SimulatedCohort,
-    StructuralModel,
-    draw_cohort,
-)
+from eel_core.simulation.laws import IndependentSources, Law, gamma, uniform
+from eel_core.simulation.population import Population, SimulatedCohort, StructuralModel
 from eel_core.simulation.simulator import with_prevalence
 
 AGE = "Age (years)"
@@ -45,19 +39,19 @@ class _Equation:
 
 
 _EQUATIONS = {
-    AGE: _Equation(50, 0, Uniform(24), {}),
-    FAMILY_HISTORY: _Equation(0.5, 3, Gamma(2, 0.23), {}),
-    PREGNANCIES: _Equation(2.8, 0, Gamma(2, 0.9), {AGE: 0.04}),
-    BMI: _Equation(29, 1, Gamma(3, 2), {AGE: 0.07, FAMILY_HISTORY: 8}),
-    BLOOD_PRESSURE: _Equation(80, 0, Uniform(13), {AGE: 0.25, BMI: 0.7}),
-    GLUCOSE: _Equation(110, 0, Gamma(2, 5), {AGE: 0.25, FAMILY_HISTORY: 24, CORTISOL: 0.1}),
-    INSULIN: _Equation(110, 0, Gamma(2, 11), {GLUCOSE: 1.0, FAMILY_HISTORY: 50}),
-    SKINFOLD: _Equation(28, 1, Uniform(8), {BMI: 1.1}),
-    CORTISOL: _Equation(380, 0, Gamma(2, 85), {}),
-    SUGAR: _Equation(60, 0, Gamma(1.5, 32), {}),
-    EXERCISE: _Equation(150, 0, Uniform(150), {}),
-    LIVER_FAT: _Equation(10, 1, Gamma(1.5, 1.6), {SUGAR: 0.085, EXERCISE: -0.018}),
-    TRIGLYCERIDES: _Equation(160, 0, Gamma(2, 10), {LIVER_FAT: 10}),
+    AGE: _Equation(50, 0, uniform(24), {}),
+    FAMILY_HISTORY: _Equation(0.5, 3, gamma(2, 0.23), {}),
+    PREGNANCIES: _Equation(2.8, 0, gamma(2, 0.9), {AGE: 0.04}),
+    BMI: _Equation(29, 1, gamma(3, 2), {AGE: 0.07, FAMILY_HISTORY: 8}),
+    BLOOD_PRESSURE: _Equation(80, 0, uniform(13), {AGE: 0.25, BMI: 0.7}),
+    GLUCOSE: _Equation(110, 0, gamma(2, 5), {AGE: 0.25, FAMILY_HISTORY: 24, CORTISOL: 0.1}),
+    INSULIN: _Equation(110, 0, gamma(2, 11), {GLUCOSE: 1.0, FAMILY_HISTORY: 50}),
+    SKINFOLD: _Equation(28, 1, uniform(8), {BMI: 1.1}),
+    CORTISOL: _Equation(380, 0, gamma(2, 85), {}),
+    SUGAR: _Equation(60, 0, gamma(1.5, 32), {}),
+    EXERCISE: _Equation(150, 0, uniform(150), {}),
+    LIVER_FAT: _Equation(10, 1, gamma(1.5, 1.6), {SUGAR: 0.085, EXERCISE: -0.018}),
+    TRIGLYCERIDES: _Equation(160, 0, gamma(2, 10), {LIVER_FAT: 10}),
 }
 _EFFECTS = {GLUCOSE: 0.08, TRIGLYCERIDES: 0.034, BMI: 0.09, EXERCISE: -0.003}
 _PREVALENCE = 0.35
@@ -77,7 +71,7 @@ def simulate_clinic(
     )
     sources = IndependentSources(tuple(equation.error for equation in _EQUATIONS.values()), seed)
     population = with_prevalence(Population(model, sources), _PREVALENCE)
-    cohort = draw_cohort(population, n, np.random.default_rng([seed, len(names)]))
+    cohort = population.draw(n, np.random.default_rng([seed, len(names)]))
     means = pd.Series({name: float(_EQUATIONS[name].mean) for name in model.observed})
     cohort = replace(cohort, offset=means, scale=pd.Series(1.0, index=means.index))
     decimals = {name: _EQUATIONS[name].decimals for name in model.observed}

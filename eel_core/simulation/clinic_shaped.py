@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,8 @@ from scipy.special import expit
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.errors import InputError
 from eel_core.simulation.equations import Equations, ShapedCohort, strata
-from eel_core.simulation.laws import Gamma, Law, Uniform
-from eel_core.simulation.simulator import check_seed, check_size, significant
+from eel_core.simulation.laws import IndependentSources, Law, Standard, gamma, uniform
+from eel_core.simulation.simulator import check_cohort, significant
 
 
 @dataclass(frozen=True)
@@ -60,16 +61,9 @@ def steepening(value: Floats) -> Floats:
     return value * (1 + 0.5 * np.minimum(np.abs(value), 3))
 
 
-def _student(rng: np.random.Generator, n: int) -> Floats:
-    return rng.standard_t(5, n) * 0.6**0.5
-
-
-def _logistic(rng: np.random.Generator, n: int) -> Floats:
-    return rng.logistic(size=n)
-
-
 _CURVES = (saturating, threshold, steepening)
-_ERRORS: tuple[Law, ...] = (_student, Uniform(3**0.5), Gamma(1.5, 1.5**-0.5), Gamma(8, 8**-0.5))
+_STUDENT, _LOGISTIC = Standard("standard_t", (5,), scale=0.6**0.5), Standard("logistic")
+_ERRORS = (_STUDENT, uniform(3**0.5), gamma(1.5, 1.5**-0.5), gamma(8, 8**-0.5))
 """t(5), uniform, chi-square(3) and a mildly skewed gamma, each of variance one."""
 
 
@@ -101,23 +95,6 @@ class Additive:
         return [(weight, shape.__name__) for weight, shape in pairs]
 
 
-@dataclass(frozen=True, eq=False)
-class _Disturbances:
-    laws: tuple[Law, ...]
-    """The variables' own errors, then the hidden causes."""
-    loadings: Floats
-    """Shape (variables, hidden causes)."""
-
-    def draw(self, n: int, seed: int) -> Floats:
-        sources = np.empty((len(self.laws), n))
-        for place, law in enumerate(self.laws):
-            sources[place] = law(np.random.default_rng([seed, place]), n)
-        own, hidden = np.split(sources, [len(self.loadings)])
-        for variable, cause in np.argwhere(self.loadings):
-            own[variable] += self.loadings[variable, cause] * hidden[cause]
-        return own
-
-
 def simulate_clinic_shaped(
     kind: str, n: int, seed: int, variables: int = VARIABLES
 ) -> ShapedCohort:
@@ -125,40 +102,46 @@ def simulate_clinic_shaped(
 
     `variables` counts the measured alone. Yes/no variables are recorded as 0 and 1.
     """
-    _check(kind, n, seed, variables)
+    if kind not in KINDS:
+        raise InputError(f"There is no kind called '{kind}'. Choose from {', '.join(KINDS)}.")
+    if variables < 2 * _DIRECT_CAUSES:
+        raise InputError(
+            f"A clinic-shaped cohort needs at least {2 * _DIRECT_CAUSES} variables besides "
+            f"the diagnosis, not {variables}."
+        )
+    check_cohort(n, variables, seed)
     departures = KINDS[kind]
     rng = np.random.default_rng([seed, list(KINDS).index(kind), variables])
     pilot_seed, patients_seed, diagnosis_seed = rng.integers(2**62, size=3).tolist()
     yes_no = _choose(rng, np.ones(variables, dtype=bool), departures.yes_no)
     skewed = _choose(rng, ~yes_no, departures.skewed)
-    sources = _random_disturbances(rng, yes_no, departures.hidden_causes)
-    equations = _random_equations(rng, sources.draw(_PILOT_ROWS, pilot_seed), yes_no, departures)
+    flags = [*yes_no, *[False] * departures.hidden_causes]
+    laws = tuple(_LOGISTIC if flag else _ERRORS[rng.integers(len(_ERRORS))] for flag in flags)
+    loadings = np.zeros((variables, departures.hidden_causes))
+    for cause in range(departures.hidden_causes):
+        effects = rng.choice(np.flatnonzero(~yes_no), _EFFECTS_OF_A_HIDDEN_CAUSE, replace=False)
+        loadings[effects, cause] = _random_weights(rng, len(effects))
+    names = [f"X{number}" for number in range(1, variables + 1)]
+    pilot = _disturbances(laws, loadings, _PILOT_ROWS, pilot_seed)
+    equations = _random_equations(rng, names, pilot, yes_no, departures.curved)
 
-    disturbances = sources.draw(n, patients_seed)
+    disturbances = _disturbances(laws, loadings, n, patients_seed)
     *values, log_odds = equations.solve(disturbances)
     recorded = {
         name: (value > 0).astype(np.int64) if flag else _record(rng, value, skew)
         for name, value, flag, skew in zip(equations.names, values, yes_no, skewed, strict=True)
     }
     diseased = np.random.default_rng(diagnosis_seed).random(n) < expit(log_odds)
-    return ShapedCohort(
-        pd.DataFrame({name: recorded[name] for name in _names(variables)}),
-        pd.Series(diseased.astype(np.int64), name="diagnosis"),
-        equations,
-        disturbances,
-        {
-            f"H{number}": tuple(equations.names[effect] for effect in np.flatnonzero(loadings))
-            for number, loadings in enumerate(sources.loadings.T, start=1)
-        },
-    )
+    diagnosis = pd.Series(diseased.astype(np.int64), name="diagnosis")
+    hidden = {
+        f"H{number}": tuple(compress(equations.names, effects))
+        for number, effects in enumerate(loadings.T, start=1)
+    }
+    return ShapedCohort(pd.DataFrame(recorded)[names], diagnosis, equations, disturbances, hidden)
 
 
 def _random_weights(rng: np.random.Generator, count: int) -> Floats:
     return rng.uniform(0.4, 1.0, count) * rng.choice([-1, 1], count)
-
-
-def _names(variables: int) -> list[str]:
-    return [f"X{number}" for number in range(1, variables + 1)]
 
 
 def _choose(rng: np.random.Generator, among: Flags, share: float) -> Flags:
@@ -166,18 +149,16 @@ def _choose(rng: np.random.Generator, among: Flags, share: float) -> Flags:
     return np.isin(np.arange(len(among)), chosen)
 
 
-def _random_disturbances(rng: np.random.Generator, yes_no: Flags, hidden: int) -> _Disturbances:
-    flags = [*yes_no, *[False] * hidden]
-    laws = tuple(_logistic if flag else _ERRORS[rng.integers(len(_ERRORS))] for flag in flags)
-    loadings = np.zeros((len(yes_no), hidden))
-    for cause in range(hidden):
-        effects = rng.choice(np.flatnonzero(~yes_no), _EFFECTS_OF_A_HIDDEN_CAUSE, replace=False)
-        loadings[effects, cause] = _random_weights(rng, len(effects))
-    return _Disturbances(laws, loadings)
+def _disturbances(laws: tuple[Law, ...], loadings: Floats, n: int, seed: int) -> Floats:
+    """Each variable's own error, plus the hidden causes, whose laws come last."""
+    own, hidden = np.split(IndependentSources(laws, seed)(n).T, [len(loadings)])
+    for variable, cause in np.argwhere(loadings):
+        own[variable] += loadings[variable, cause] * hidden[cause]
+    return own
 
 
 def _random_equations(
-    rng: np.random.Generator, pilot: Floats, yes_no: Flags, kind: Kind
+    rng: np.random.Generator, names: list[str], pilot: Floats, yes_no: Flags, curved: float
 ) -> Equations:
     """Means and spreads are those of the pilot's patients, so they are the same for every n."""
     count = len(pilot)
@@ -186,7 +167,7 @@ def _random_equations(
 
     def relations(causes: np.ndarray) -> Additive:
         """Their sum has mean zero."""
-        curves = (rng.random(len(causes)) < kind.curved) & ~yes_no[causes]
+        curves = (rng.random(len(causes)) < curved) & ~yes_no[causes]
         shapes = [_CURVES[rng.integers(len(_CURVES))] if bent else straight for bent in curves]
         acting = [shape(values[cause]) for shape, cause in zip(shapes, causes, strict=True)]
         weights = _random_weights(rng, len(causes))
@@ -203,22 +184,11 @@ def _random_equations(
         values.append((value - value.mean()) / value.std())
     later = np.arange(count // 3, count)
     outcome = relations(np.sort(rng.choice(later, _DIRECT_CAUSES, replace=False)))
-    names = tuple(rng.permutation(_names(count)).tolist())
-    return Equations(names, tuple(variables), outcome, strata(pilot))
+    return Equations(
+        tuple(rng.permutation(names).tolist()), tuple(variables), outcome, strata(pilot)
+    )
 
 
 def _record(rng: np.random.Generator, value: Floats, skewed: bool) -> pd.Series:
     recorded = np.exp(rng.uniform(0.25, 0.7) * value) if skewed else 50 + 10 * value
     return significant(pd.Series(recorded), int(rng.integers(3, 5)))
-
-
-def _check(kind: str, n: int, seed: int, variables: int) -> None:
-    if kind not in KINDS:
-        raise InputError(f"There is no kind called '{kind}'. Choose from {', '.join(KINDS)}.")
-    if variables < 2 * _DIRECT_CAUSES:
-        raise InputError(
-            f"A clinic-shaped cohort needs at least {2 * _DIRECT_CAUSES} variables besides "
-            f"the diagnosis, not {variables}."
-        )
-    check_size(n, variables)
-    check_seed(seed)

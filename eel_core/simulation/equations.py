@@ -119,23 +119,17 @@ class ShapedCohort:
     @property
     def edges(self) -> list[tuple[str, str]]:
         """The true pairs of cause and effect among the measured."""
-        names = self.equations.names
-        return [
-            (names[cause], name)
-            for name, equation in zip(names, self.equations.variables, strict=True)
-            for cause in equation.causes
-        ]
+        pairs = zip(self.relations.cause, self.relations.effect, strict=True)
+        return [pair for pair in pairs if set(pair) <= set(self.equations.names)]
 
     @property
     def relations(self) -> pd.DataFrame:
         """Every cause, effect, weight and shape, with the diagnosis and the hidden causes."""
-        names, model = self.equations.names, self.equations
+        names = (*self.equations.names, "diagnosis")
+        equations = (*self.equations.variables, self.equations.outcome)
         rows = [
             (names[cause], name, *described)
-            for name, equation in [
-                *zip(names, model.variables, strict=True),
-                ("diagnosis", model.outcome),
-            ]
+            for name, equation in zip(names, equations, strict=True)
             for cause, described in zip(equation.causes, equation.describe(), strict=True)
         ]
         for cause, effects in self.hidden.items():

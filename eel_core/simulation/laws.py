@@ -16,20 +16,24 @@ _FEWEST_DISTINCT = 20
 
 
 @dataclass(frozen=True)
-class Uniform:
-    half_width: float = 1.0
+class Standard:
+    """A distribution of numpy's `Generator`, less its mean, and then scaled."""
+
+    name: str
+    parameters: tuple[float, ...] = ()
+    mean: float = 0.0
+    scale: float = 1.0
 
     def __call__(self, rng: np.random.Generator, n: int) -> Floats:
-        return rng.uniform(-self.half_width, self.half_width, n)
+        return (getattr(rng, self.name)(*self.parameters, size=n) - self.mean) * self.scale
 
 
-@dataclass(frozen=True)
-class Gamma:
-    shape: float
-    scale: float
+def uniform(half_width: float) -> Law:
+    return Standard("uniform", (-half_width, half_width))
 
-    def __call__(self, rng: np.random.Generator, n: int) -> Floats:
-        return rng.gamma(self.shape, self.scale, n) - self.shape * self.scale
+
+def gamma(shape: float, scale: float) -> Law:
+    return Standard("gamma", (shape, scale), mean=shape * scale)
 
 
 @dataclass(frozen=True)
@@ -42,28 +46,25 @@ class Resampled:
         return self.values[(rng.random(n) * len(self.values)).astype(np.int64)]
 
 
-def _student(rng: np.random.Generator, n: int) -> Floats:
-    return rng.standard_t(5, n)
+@dataclass(frozen=True)
+class IndependentSources:
+    """Each source has its own law and random stream, so a small cohort starts a larger one."""
+
+    laws: tuple[Law, ...]
+    seed: int
+
+    def __call__(self, n: int) -> Floats:
+        sources = np.empty((n, len(self.laws)), order="F")
+        for index, law in enumerate(self.laws):
+            sources[:, index] = law(np.random.default_rng([self.seed, index]), n)
+        return sources
 
 
-def _gaussian(rng: np.random.Generator, n: int) -> Floats:
-    return rng.standard_normal(n)
-
-
-def _lognormal(rng: np.random.Generator, n: int) -> Floats:
-    return rng.lognormal(size=n) - np.exp(0.5)
-
-
-def _laplace(rng: np.random.Generator, n: int) -> Floats:
-    return rng.laplace(size=n)
-
-
-_CHI_SQUARE_3 = Gamma(shape=1.5, scale=2.0)
 _FAMILIES: dict[str, tuple[Law, ...]] = {
-    "paper": (_student, _CHI_SQUARE_3, Uniform()),
-    "gaussian": (_gaussian,),
-    "lognormal": (_lognormal,),
-    "laplace": (_laplace,),
+    "paper": (Standard("standard_t", (5,)), gamma(1.5, 2.0), uniform(1.0)),  # gamma: chi-square(3)
+    "gaussian": (Standard("standard_normal"),),
+    "lognormal": (Standard("lognormal", mean=np.exp(0.5)),),
+    "laplace": (Standard("laplace"),),
 }
 
 

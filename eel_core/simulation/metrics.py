@@ -8,91 +8,64 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from eel_core.basics.arrays import Floats, Integers
+from eel_core.basics.arrays import Floats
 from eel_core.simulation.population import SimulatedCohort
 
 _RECOVERED = 0.95
 
 
-def rank_biased_overlap(
-    estimate: ArrayLike, truth: ArrayLike, diagnosis: ArrayLike | None = None
-) -> float:
-    """The paper's RBO, averaged over the diseased patients, or over all without `diagnosis`."""
-    return float(patient_overlaps(*_diseased(estimate, truth, diagnosis)).mean())
-
-
-def mean_squared_error(
-    estimate: ArrayLike, truth: ArrayLike, diagnosis: ArrayLike | None = None
-) -> float:
-    """The mean over variables and diseased patients, or over all without `diagnosis`."""
-    estimated, true = _diseased(estimate, truth, diagnosis)
-    return float(np.mean((estimated - true) ** 2))
-
-
-def patient_overlaps(estimate: Floats, truth: Floats) -> Floats:
-    """Each patient's RBO. One with no positive true value scores 1.
+def rank_biased_overlap(estimate: ArrayLike, truth: ArrayLike) -> float:
+    """The paper's RBO, averaged over the patients. One with no positive true value scores 1.
 
     The overlap of the two rankings at each depth is weighted by the true value at that depth.
     """
-    true_order = np.argsort(-truth, axis=1, kind="stable")
-    weights = np.take_along_axis(truth, true_order, axis=1).clip(min=0)
-    estimated_ranks = np.take_along_axis(_ranks(estimate), true_order, axis=1)
-    score = np.zeros(len(truth))
+    estimated, true = _aligned(estimate, truth)
+    true_order = np.argsort(-true, axis=1, kind="stable")
+    weights = np.take_along_axis(true, true_order, axis=1).clip(min=0)
+    ranks = np.argsort(np.argsort(-estimated, axis=1, kind="stable"), axis=1)
+    ranks, score = np.take_along_axis(ranks, true_order, axis=1), np.zeros(len(true))
     for depth in range(1, np.count_nonzero(weights.any(axis=0)) + 1):
-        in_both = np.count_nonzero(estimated_ranks[:, :depth] < depth, axis=1)
+        in_both = np.count_nonzero(ranks[:, :depth] < depth, axis=1)
         score += weights[:, depth - 1] * in_both / depth
     total = weights.sum(axis=1)
-    return np.divide(score, total, out=np.ones_like(score), where=total > 0)
+    return float(np.divide(score, total, out=np.ones_like(score), where=total > 0).mean())
 
 
-@dataclass(frozen=True)
-class LabelCounts:
-    """Precision is correct / called, recall is found / unlinked."""
-
-    variables: int
-    called: int
-    """Called causal."""
-    correct: int
-    """Called causal, truly unlinked, and correlated above 0.95 with the true error."""
-    unlinked: int
-    found: int
-    """Truly unlinked and called causal."""
+def mean_squared_error(estimate: ArrayLike, truth: ArrayLike) -> float:
+    estimated, true = _aligned(estimate, truth)
+    return float(np.mean((estimated - true) ** 2))
 
 
-def count_labels(cohort: SimulatedCohort, causal: pd.Series, terms: pd.DataFrame) -> LabelCounts:
-    """Judge a fitted model's `causal_` and its terms for the cohort's patients."""
+def count_labels(cohort: SimulatedCohort, causal: pd.Series, terms: pd.DataFrame) -> dict[str, int]:
+    """Judge a fitted model's `causal_` and its terms for the cohort's patients.
+
+    Precision is correct / called, and recall is found / unlinked.
+    """
     names = cohort.model.observed
     found = causal[names] & cohort.causal
     correlation = terms[names].set_axis(cohort.errors.index).corrwith(cohort.errors[names])
-    return LabelCounts(
-        variables=len(names),
-        called=int(causal.sum()),
-        correct=int((found & (correlation > _RECOVERED)).sum()),
-        unlinked=int(cohort.causal.sum()),
-        found=int(found.sum()),
-    )
+    return {
+        "variables": len(names),
+        "called": int(causal.sum()),
+        "correct": int((found & (correlation > _RECOVERED)).sum()),
+        "unlinked": int(cohort.causal.sum()),
+        "found": int(found.sum()),
+    }
 
 
-@dataclass(frozen=True)
-class AnswerCounts:
-    cases: int
-    firm: int
-    sound: int
-    """Firm, and naming variables whose true values sum to half the patient's largest, or more."""
-    named: int
-    """The variables that the firm answers name, in all."""
+def count_answers(causes: pd.DataFrame, truth: pd.DataFrame) -> dict[str, int]:
+    """Judge a model's `root_causes` against the true values of the same patients.
 
-
-def count_answers(causes: pd.DataFrame, truth: pd.DataFrame) -> AnswerCounts:
-    """Judge a model's `root_causes` against the true values of the same patients."""
+    A firm answer is sound if the true values that it names sum to half the largest, or more.
+    """
     answers = causes.variables[causes.firm]
-    true = truth.loc[answers.index].to_numpy()
     place = {name: at for at, name in enumerate(truth.columns)}
     sound = sum(
         values[[place[name] for name in names]].sum() >= values.max() / 2
-        for values, names in zip(true, answers, strict=True)
+        for values, names in zip(truth.loc[answers.index].to_numpy(), answers, strict=True)
     )
-    return AnswerCounts(len(causes), len(answers), int(sound), sum(map(len, answers)))
+    named = sum(map(len, answers))
+    return {"cases": len(causes), "firm": len(answers), "sound": int(sound), "named": named}
 
 
 @dataclass(frozen=True)
@@ -108,17 +81,10 @@ def count_directions(causes: nx.DiGraph, edges: Iterable[tuple[str, str]]) -> Di
     return DirectionCounts(len(causes.edges), sum(paths.has_edge(*edge) for edge in causes.edges))
 
 
-def _ranks(values: Floats) -> Integers:
-    return np.argsort(np.argsort(-values, axis=1, kind="stable"), axis=1)
-
-
-def _diseased(
-    estimate: ArrayLike, truth: ArrayLike, diagnosis: ArrayLike | None
-) -> tuple[Floats, Floats]:
+def _aligned(estimate: ArrayLike, truth: ArrayLike) -> tuple[Floats, Floats]:
     if isinstance(estimate, pd.DataFrame) and isinstance(truth, pd.DataFrame):
         estimate = estimate.reindex(columns=truth.columns, fill_value=0.0)
     estimated, true = np.asarray(estimate, dtype=np.float64), np.asarray(truth, dtype=np.float64)
     if estimated.shape != true.shape:
         raise ValueError(f"The estimate has shape {estimated.shape} and the truth {true.shape}.")
-    rows = slice(None) if diagnosis is None else np.asarray(diagnosis) == 1
-    return estimated[rows], true[rows]
+    return estimated, true

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, cycle, islice
 from math import ceil, comb
 from pathlib import Path
 
@@ -14,7 +14,6 @@ import pandas as pd
 from scipy.special import expit
 
 from eel_core.basics.arrays import Flags, Floats, Integers
-from eel_core.simulation.laws import Law
 from eel_core.simulation.model_trees import ModelTree, fit_tree
 
 TRUTH_ROWS = 100_000
@@ -26,43 +25,35 @@ _CALIBRATION_ROWS = 20_000
 _ROUNDING_ERROR = 1e-9
 
 
-@dataclass(frozen=True)
-class Committee:
-    """Estimates the expectation of one term given some of its neighbours."""
-
-    term: int
-    given: Integers
-    weight: float
-    """The subset's share of the Shapley average, psi / q."""
-    trees: tuple[ModelTree, ...]
+Committee = tuple[int, Integers, float, list[ModelTree]]
+"""A term, some of its neighbours, that subset's share of the Shapley average (psi / q), and the
+trees that estimate the term's expectation given the subset."""
 
 
-def fit_committees(terms: Floats, links: Flags, coefficients: Floats) -> list[Committee]:
+def fit_committees(
+    draw_sources: Callable[[int], Floats], loadings: Floats, links: Flags, coefficients: Floats
+) -> list[Committee]:
     """A committee for each subset of the neighbours of each term that affects the diagnosis.
 
     Each tree sees its own tenth of the rows. A subset of little weight gets fewer than ten trees,
     because the average over subsets already evens out their noise.
     """
-    rng = np.random.default_rng(0)
-    tenths = np.array_split(terms, _COMMITTEE)
-    committees, grown = [], 0
+    rng, committees = np.random.default_rng(0), []
+    tenths = cycle(np.array_split(draw_sources(TRUTH_ROWS) @ loadings, _COMMITTEE))
     for term in np.flatnonzero(coefficients).tolist():
         for given, weight in _weighted_subsets(np.flatnonzero(links[term]), rng):
-            size = min(_COMMITTEE, ceil(weight * _TREES_PER_TERM))
-            samples = [tenths[tree % _COMMITTEE] for tree in range(grown, grown + size)]
-            trees = tuple(fit_tree(rows[:, given], rows[:, term], rng) for rows in samples)
-            committees.append(Committee(term, given, weight, trees))
-            grown += size
+            samples = islice(tenths, min(_COMMITTEE, ceil(weight * _TREES_PER_TERM)))
+            trees = [fit_tree(rows[:, given], rows[:, term], rng) for rows in samples]
+            committees.append((term, given, weight, trees))
     return committees
 
 
 def shapley_values(terms: Floats, coefficients: Floats, committees: list[Committee]) -> Floats:
     """Theorem 2. Terms have mean zero, so the empty subset adds nothing."""
     unexplained = terms.copy(order="F")
-    for committee in committees:
-        given = np.ascontiguousarray(terms[:, committee.given])
-        expectation = sum(tree.predict(given) for tree in committee.trees) / len(committee.trees)
-        unexplained[:, committee.term] -= committee.weight * expectation
+    for term, given, weight, trees in committees:
+        known = np.ascontiguousarray(terms[:, given])
+        unexplained[:, term] -= weight * (sum(tree.predict(known) for tree in trees) / len(trees))
     return unexplained * coefficients
 
 
@@ -124,12 +115,18 @@ class StructuralModel:
         Such a path alternates between latent variables and ancestors of O_i, so it reaches the
         connected part of the graph that joins those ancestors to the sources that enter them.
         """
-        entries = self._entries()
+        latents = np.flatnonzero(self.hidden).tolist()
         observed = np.flatnonzero(~self.hidden).tolist()
+        # A hidden variable enters the observed ones that it reaches through hidden ones alone.
+        entries = nx.empty_graph(len(self.names))
+        from_hidden = nx.subgraph_view(self.dag, filter_edge=lambda cause, _: self.hidden[cause])
+        for latent in latents:
+            reached = nx.descendants(from_hidden, latent)
+            entries.add_edges_from((latent, child) for child in reached if not self.hidden[child])
         on_path = np.zeros((len(self.names), len(observed)), dtype=bool)
         for column, variable in enumerate(observed):
             ancestors = (nx.ancestors(self.dag, variable) | {variable}) & set(observed)
-            paths = entries.subgraph(ancestors | set(np.flatnonzero(self.hidden).tolist()))
+            paths = entries.subgraph(ancestors | set(latents))
             on_path[list(nx.node_connected_component(paths, variable)), column] = True
         return on_path
 
@@ -143,29 +140,6 @@ class StructuralModel:
         """Observed x observed: the dependence graph, which joins terms that share a source."""
         on_path = self.inducing_sources
         return (on_path.T @ on_path) & ~np.eye(on_path.shape[1], dtype=bool)
-
-    def _entries(self) -> nx.Graph:
-        """Joins each hidden variable to the observed ones it reaches through hidden ones alone."""
-        entries = nx.empty_graph(len(self.names))
-        from_hidden = nx.subgraph_view(self.dag, filter_edge=lambda cause, _: self.hidden[cause])
-        for latent in np.flatnonzero(self.hidden).tolist():
-            reached = nx.descendants(from_hidden, latent)
-            entries.add_edges_from((latent, child) for child in reached if not self.hidden[child])
-        return entries
-
-
-@dataclass(frozen=True)
-class IndependentSources:
-    """Each source has its own law and random stream, so a small cohort starts a larger one."""
-
-    laws: tuple[Law, ...]
-    seed: int
-
-    def __call__(self, n: int) -> Floats:
-        sources = np.empty((n, len(self.laws)), order="F")
-        for index, law in enumerate(self.laws):
-            sources[:, index] = law(np.random.default_rng([self.seed, index]), n)
-        return sources
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +155,14 @@ class Population:
         """Every variable, hidden ones too, in the model's units."""
         if not self.bend:
             return sources @ self.model.loadings
-        return self._propagate(sources, self._curves)
+        # Each curve is fitted to the same first patients, whoever else is asked for.
+        rows = np.asfortranarray(np.vstack([self.draw_sources(_CALIBRATION_ROWS), sources]))
+        for cause in nx.topological_sort(self.model.dag):
+            values = rows[:, cause]
+            bent = values + self.bend * _curved(values, values[:_CALIBRATION_ROWS])
+            for child in self.model.dag.successors(cause):
+                rows[:, child] += self.model.weights[cause, child] * bent
+        return rows[_CALIBRATION_ROWS:].copy(order="F")
 
     def log_odds(self, variables: Floats) -> Floats:
         return variables @ self.model.effects + self.model.intercept
@@ -200,47 +181,35 @@ class Population:
         fit = np.linalg.lstsq(model.term_loadings, model.total_effects)[0]
         return np.where(np.abs(fit) > _ROUNDING_ERROR, fit, 0.0)
 
-    def committees(self, cache: Path | None = None) -> list[Committee]:
-        """The truth's conditional expectations, kept in the folder `cache` if one is given."""
+    def draw(self, n: int, rng: np.random.Generator) -> "SimulatedCohort":
+        """The first n patients, with standardised measurements."""
         model = self.model
-        if not model.links[self.coefficients != 0].any():
-            return []
-        fit = joblib.Memory(cache, verbose=0).cache(_fit_committees)
-        return fit(self.draw_sources, model.term_loadings, model.links, self.coefficients)
-
-    @cached_property
-    def _curves(self) -> dict[int, Callable[[Floats], Floats]]:
-        curves: dict[int, Callable[[Floats], Floats]] = {}
-        self._propagate(self.draw_sources(_CALIBRATION_ROWS), curves)
-        return curves
-
-    def _propagate(self, sources: Floats, curves: dict[int, Callable[[Floats], Floats]]) -> Floats:
-        """Run the bent equations, fitting to these rows any curve that `curves` lacks."""
-        variables = sources.copy(order="F")
-        for cause in nx.topological_sort(self.model.dag):
-            values = variables[:, cause]
-            if cause not in curves:
-                curves[cause] = _curve(values)
-            bent = values + self.bend * curves[cause](values)
-            for child in self.model.dag.successors(cause):
-                variables[:, child] += self.model.weights[cause, child] * bent
-        return variables
+        sources = self.draw_sources(n)
+        variables = self.variables(sources)
+        log_odds = self.log_odds(variables)
+        measurements = variables[:, ~model.hidden]
+        mean, spread = measurements.mean(axis=0), measurements.std(axis=0)
+        measurements -= mean
+        measurements /= spread
+        return SimulatedCohort(
+            measurements=pd.DataFrame(measurements, columns=model.observed, copy=False),
+            diagnosis=pd.Series(
+                (rng.random(n) < expit(log_odds)).astype(np.int64), name="diagnosis"
+            ),
+            log_odds=pd.Series(log_odds, name="log_odds"),
+            errors=pd.DataFrame(sources, columns=list(model.names), copy=False),
+            offset=pd.Series(-mean / spread, index=model.observed),
+            scale=pd.Series(1 / spread, index=model.observed),
+            population=self,
+        )
 
 
-def _curve(sample: Floats) -> Callable[[Floats], Floats]:
-    """A hyperbola, made uncorrelated with the variable and given the same spread."""
+def _curved(values: Floats, sample: Floats) -> Floats:
+    """A hyperbola of the values, which in the sample has their spread and no correlation."""
     spread = sample.std()
     hyperbola = np.hypot(spread, sample)
     line = np.polynomial.Polynomial.fit(sample, hyperbola, 1)
-    scale = spread / (hyperbola - line(sample)).std()
-    return lambda values: scale * (np.hypot(spread, values) - line(values))
-
-
-def _fit_committees(
-    draw_sources: Callable[[int], Floats], loadings: Floats, links: Floats, coefficients: Floats
-) -> list[Committee]:
-    terms = draw_sources(TRUTH_ROWS) @ loadings
-    return fit_committees(terms, links.astype(bool), coefficients)
+    return spread / (hyperbola - line(sample)).std() * (np.hypot(spread, values) - line(values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -259,6 +228,7 @@ class SimulatedCohort:
     scale: pd.Series
     population: Population
     cache: Path | None = None
+    """A folder in which to keep the truth's conditional expectations."""
 
     @property
     def model(self) -> StructuralModel:
@@ -298,8 +268,11 @@ class SimulatedCohort:
     @cached_property
     def shapley_values(self) -> pd.DataFrame:
         """The true Shapley values, in log-odds."""
-        terms, committees = self.terms.to_numpy(), self.population.committees(self.cache)
-        return self._frame(shapley_values(terms, self.population.coefficients, committees))
+        model, delta, committees = self.model, self.population.coefficients, []
+        if model.links[delta != 0].any():
+            fit = joblib.Memory(self.cache, verbose=0).cache(fit_committees)
+            committees = fit(self.population.draw_sources, model.term_loadings, model.links, delta)
+        return self._frame(shapley_values(self.terms.to_numpy(), delta, committees))
 
     @property
     def case_values(self) -> pd.DataFrame:
@@ -314,27 +287,3 @@ class SimulatedCohort:
 
     def _frame(self, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(values, self.measurements.index, self.model.observed, copy=False)
-
-
-def draw_cohort(
-    population: Population, n: int, rng: np.random.Generator, cache: Path | None = None
-) -> SimulatedCohort:
-    """The population's first n patients, with standardised measurements."""
-    model = population.model
-    sources = population.draw_sources(n)
-    variables = population.variables(sources)
-    log_odds = population.log_odds(variables)
-    measurements = variables[:, ~model.hidden]
-    mean, spread = measurements.mean(axis=0), measurements.std(axis=0)
-    measurements -= mean
-    measurements /= spread
-    return SimulatedCohort(
-        measurements=pd.DataFrame(measurements, columns=model.observed, copy=False),
-        diagnosis=pd.Series((rng.random(n) < expit(log_odds)).astype(np.int64), name="diagnosis"),
-        log_odds=pd.Series(log_odds, name="log_odds"),
-        errors=pd.DataFrame(sources, columns=list(model.names), copy=False),
-        offset=pd.Series(-mean / spread, index=model.observed),
-        scale=pd.Series(1 / spread, index=model.observed),
-        population=population,
-        cache=cache,
-    )

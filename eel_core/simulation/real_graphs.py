@@ -5,8 +5,9 @@ the paper's bootstrap does, or draws each error on its own, which makes them tru
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,14 +16,8 @@ from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.errors import InputError
 from eel_core.outcome.binary import fit_logistic
 from eel_core.simulation.clinic import simulate_clinic
-from eel_core.simulation.laws import Resampled
-from eel_core.simulation.population import (
-    IndependentSources,
-    Population,
-    SimulatedCohort,
-    StructuralModel,
-    draw_cohort,
-)
+from eel_core.simulation.laws import IndependentSources, Resampled
+from eel_core.simulation.population import Population, SimulatedCohort, StructuralModel
 
 _PROTEIN_CHILDREN = {
     "raf": ("mek",),
@@ -37,26 +32,17 @@ _PROTEIN_CHILDREN = {
     "p38": (),
     "jnk": (),
 }
-_DIABETES_CHILDREN = {
-    "pregnancies": (),
-    "glucose": ("insulin",),
-    "blood pressure": (),
-    "skinfold": (),
-    "insulin": (),
-    "bmi": ("blood pressure", "skinfold"),
-    "pedigree": ("bmi", "glucose", "insulin"),
-    "age": ("pregnancies", "bmi", "blood pressure", "glucose"),
+_DIABETES = {
+    "pregnancies": ("preg", ()),
+    "glucose": ("glu", ("insulin",)),
+    "blood pressure": ("pressure|^bp", ()),
+    "skinfold": ("skin|triceps", ()),
+    "insulin": ("insulin", ()),
+    "bmi": ("bmi|mass", ("blood pressure", "skinfold")),
+    "pedigree": ("pedigree|family", ("bmi", "glucose", "insulin")),
+    "age": ("^age", ("pregnancies", "bmi", "blood pressure", "glucose")),
 }
-_DIABETES_HEADERS = {
-    "pregnancies": "preg",
-    "glucose": "glu",
-    "blood pressure": "pressure|^bp",
-    "skinfold": "skin|triceps",
-    "insulin": "insulin",
-    "bmi": "bmi|mass",
-    "pedigree": "pedigree|family",
-    "age": "^age",
-}
+"""For each variable, a pattern that finds its column, and its children."""
 _PAPER_DIABETES_ROWS = 768
 
 
@@ -72,38 +58,25 @@ class RealGraph:
 
     def resample(self, seed: int, independent: bool = False) -> SimulatedCohort:
         """A cohort of the table's size, with at least one of `hideable` hidden."""
-        rng = np.random.default_rng(seed)
-        model, n = self._drawn_model(rng), len(self.residuals)
-        sources_seed = int(rng.integers(2**62))
-        if independent:
-            laws = tuple(Resampled(column) for column in self.residuals.T)
-            return draw_cohort(Population(model, IndependentSources(laws, sources_seed)), n, rng)
-        bootstrap = _WholeRows(self.residuals, sources_seed)
-        cohort = draw_cohort(Population(model, bootstrap), n, rng)
-        if self.diagnosis is None:
-            return cohort
-        return replace(cohort, diagnosis=pd.Series(self.diagnosis[bootstrap.rows(n)]))
-
-    def _drawn_model(self, rng: np.random.Generator) -> StructuralModel:
+        rng, n = np.random.default_rng(seed), len(self.residuals)
         count = rng.integers(1, len(self.hideable) + 1)
         hidden = np.isin(self.model.names, rng.choice(self.hideable, count, replace=False))
-        if self.diagnosis is not None:
-            return replace(self.model, hidden=hidden)
-        causes = rng.choice(np.flatnonzero(~hidden), rng.integers(1, 4), replace=False)
-        effects = np.isin(np.arange(len(hidden)), causes) / len(causes)
-        return replace(self.model, hidden=hidden, effects=effects)
+        model = replace(self.model, hidden=hidden)
+        if self.diagnosis is None:
+            causes = rng.choice(np.flatnonzero(~hidden), rng.integers(1, 4), replace=False)
+            model = replace(model, effects=np.isin(np.arange(len(hidden)), causes) / len(causes))
+        seed = int(rng.integers(2**62))
+        if independent:
+            laws = tuple(map(Resampled, self.residuals.T))
+            return Population(model, IndependentSources(laws, seed)).draw(n, rng)
+        cohort = Population(model, partial(_whole_rows, self.residuals, seed)).draw(n, rng)
+        if self.diagnosis is None:
+            return cohort
+        return replace(cohort, diagnosis=pd.Series(_whole_rows(self.diagnosis, seed, n)))
 
 
-@dataclass(frozen=True)
-class _WholeRows:
-    residuals: Floats
-    seed: int
-
-    def rows(self, n: int) -> Integers:
-        return (np.random.default_rng(self.seed).random(n) * len(self.residuals)).astype(np.int64)
-
-    def __call__(self, n: int) -> Floats:
-        return self.residuals[self.rows(n)]
+def _whole_rows(values: np.ndarray, seed: int, n: int) -> np.ndarray:
+    return Resampled(values)(np.random.default_rng(seed), n)
 
 
 def flow_cytometry(table: pd.DataFrame) -> RealGraph:
@@ -124,11 +97,17 @@ def flow_cytometry(table: pd.DataFrame) -> RealGraph:
 
 def diabetes(measurements: pd.DataFrame, diagnosis: pd.Series) -> RealGraph:
     """A table with the eight variables of the paper's diabetes graph, found by their names."""
-    headers = measurements.select_dtypes("number").columns
-    chosen = pd.DataFrame(
-        {name: measurements[_header(name, headers)] for name in _DIABETES_HEADERS}
-    )
-    model, residuals = _fit_graph((chosen - chosen.mean()) / chosen.std(), _DIABETES_CHILDREN)
+    columns, children = {}, {}
+    for name, (pattern, effects) in _DIABETES.items():
+        found = [n for n in measurements.select_dtypes("number") if re.search(pattern, n.lower())]
+        if len(found) != 1:
+            raise InputError(
+                f"The diabetes table needs one measurement for {name}, and has {len(found)}. "
+                f"Name the columns {', '.join(_DIABETES)}."
+            )
+        columns[name], children[name] = measurements[found[0]], effects
+    chosen = pd.DataFrame(columns)
+    model, residuals = _fit_graph((chosen - chosen.mean()) / chosen.std(), children)
     outcome = fit_logistic(residuals @ model.loadings, diagnosis.to_numpy(np.float64))
     model = replace(model, effects=outcome.coefficients, intercept=outcome.intercept)
     return RealGraph(model, residuals, ("age", "pedigree"), diagnosis.to_numpy(np.int64))
@@ -138,16 +117,6 @@ def simulated_diabetes() -> RealGraph:
     """The simulated clinic, with family history recorded and as many patients as the paper had."""
     clinic = simulate_clinic(_PAPER_DIABETES_ROWS, hidden=())
     return diabetes(clinic.measurements, clinic.diagnosis)
-
-
-def _header(variable: str, headers: Iterable[str]) -> str:
-    matches = [name for name in headers if re.search(_DIABETES_HEADERS[variable], name.lower())]
-    if len(matches) != 1:
-        raise InputError(
-            f"The diabetes table needs one measurement for {variable}, and has {len(matches)}. "
-            f"Name the columns {', '.join(_DIABETES_HEADERS)}."
-        )
-    return matches[0]
 
 
 def _fit_graph(

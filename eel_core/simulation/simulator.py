@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,22 @@ from scipy.special import expit
 
 from eel_core.basics.arrays import Flags, Integers
 from eel_core.basics.errors import InputError
-from eel_core.simulation.laws import Law, named_laws
-from eel_core.simulation.population import (
-    IndependentSources,
-    Population,
-    SimulatedCohort,
-    StructuralModel,
-    draw_cohort,
-)
+from eel_core.simulation.laws import IndependentSources, Law, named_laws
+from eel_core.simulation.population import Population, SimulatedCohort, StructuralModel
+
+SCENARIOS: dict[str, dict[str, Any]] = {
+    "paper": {},
+    "gaussian": {"errors": "gaussian"},
+    "lognormal": {"errors": "lognormal"},
+    "laplace": {"errors": "laplace"},
+    "residuals": {"errors": "residuals"},
+    "rounded": {"digits": 2},
+    "dense": {"direct_causes": 10},
+    "rare": {"prevalence": 0.05},
+    "bent": {"bend": 0.1},
+    "very-bent": {"bend": 0.3},
+}
+"""The arguments of `simulate` for each synthetic scenario."""
 
 _PREVALENCE_ROWS = 20_000
 _MOST_VARIABLES = 400
@@ -76,8 +85,15 @@ def simulate(
     >>> simulate(200, hidden=0.2, seed=0).measurements.shape
     (200, 11)
     """
-    check_size(n, variables)
-    _check_options(hidden, seed, digits, prevalence, bend)
+    check_cohort(n, variables, seed)
+    if not 0 <= hidden <= 0.5:
+        raise InputError(f"The hidden share is {hidden:g}. Give 0 to 0.5, such as 0.2 for 20%.")
+    if digits is not None and not 1 <= digits <= 17:
+        raise InputError(f"Values cannot be rounded to {digits} digits. Give 1 to 17.")
+    if prevalence is not None and not 1e-9 < prevalence < 1 - 1e-9:
+        raise InputError(f"The prevalence is {prevalence:g}. Give a share between 0 and 1.")
+    if not 0 <= bend <= 1:
+        raise InputError(f"The bend is {bend:g}. Give 0 (linear) to 1 (as curved as linear).")
     rng = np.random.default_rng([seed, round(1000 * hidden)])
     model = random_model(rng, variables, hidden, direct_causes)
     family = named_laws(errors) if isinstance(errors, str) else errors
@@ -86,7 +102,7 @@ def simulate(
     population = Population(model, IndependentSources(laws, sources_seed), bend)
     if prevalence is not None:
         population = with_prevalence(population, prevalence)
-    cohort = draw_cohort(population, n, np.random.default_rng(diagnosis_seed), cache)
+    cohort = replace(population.draw(n, np.random.default_rng(diagnosis_seed)), cache=cache)
     if digits is None:
         return cohort
     return replace(cohort, measurements=significant(cohort.measurements, digits))
@@ -107,7 +123,9 @@ def significant(values: pd.DataFrame | pd.Series, digits: int) -> pd.DataFrame |
     return (values * factor).round() / factor
 
 
-def check_size(n: int, variables: int) -> None:
+def check_cohort(n: int, variables: int, seed: int) -> None:
+    if seed < 0:
+        raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
     if n < 2:
         raise InputError(f"A cohort needs at least 2 patients, not {n}.")
     if variables > _MOST_VARIABLES or n * variables > _MOST_CELLS:
@@ -115,25 +133,6 @@ def check_size(n: int, variables: int) -> None:
             f"{n:,} patients by {variables:,} variables is too large. A cohort has at most "
             f"{_MOST_VARIABLES} variables and {_MOST_CELLS:,} values."
         )
-
-
-def check_seed(seed: int) -> None:
-    if seed < 0:
-        raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
-
-
-def _check_options(
-    hidden: float, seed: int, digits: int | None, prevalence: float | None, bend: float
-) -> None:
-    if not 0 <= hidden <= 0.5:
-        raise InputError(f"The hidden share is {hidden:g}. Give 0 to 0.5, such as 0.2 for 20%.")
-    check_seed(seed)
-    if digits is not None and not 1 <= digits <= 17:
-        raise InputError(f"Values cannot be rounded to {digits} digits. Give 1 to 17.")
-    if prevalence is not None and not 1e-9 < prevalence < 1 - 1e-9:
-        raise InputError(f"The prevalence is {prevalence:g}. Give a share between 0 and 1.")
-    if not 0 <= bend <= 1:
-        raise InputError(f"The bend is {bend:g}. Give 0 (linear) to 1 (as curved as linear).")
 
 
 def random_model(

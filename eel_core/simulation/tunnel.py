@@ -16,11 +16,11 @@ from eel_core.basics.arrays import Floats
 from eel_core.basics.errors import InputError
 from eel_core.simulation.clinic_shaped import Additive, straight
 from eel_core.simulation.equations import Equations, ShapedCohort, strata
-from eel_core.simulation.simulator import check_seed
+from eel_core.simulation.simulator import check_cohort
 
 TUNNELS: dict[str, dict[str, Any]] = {
     "light-tunnel": {},
-    "light-tunnel-all": {"sensors": "all"},
+    "light-tunnel-all": {"all_sensors": True},
     "light-tunnel-hidden": {"hide_colour": True},
 }
 """The arguments of `draw_tunnel` for each scenario."""
@@ -73,7 +73,7 @@ def draw_tunnel(
     graph: pd.DataFrame,
     n: int,
     seed: int,
-    sensors: str = "plain",
+    all_sensors: bool = False,
     hide_colour: bool = False,
 ) -> ShapedCohort:
     """n different rows of the table, with a logistic diagnosis from three standardised sensors.
@@ -81,15 +81,12 @@ def draw_tunnel(
     Parameters
     ----------
     graph : one row for each edge, in columns "cause" and "effect".
-    sensors : "all" lets the two sensors behind the polarisers be among the three; "plain" not.
+    all_sensors : let the two sensors behind the polarisers be among the three.
     hide_colour : leave one colour out, which then enters the disturbances of its effects.
     """
-    check_tunnel(table, graph, n)
-    check_seed(seed)
-    if sensors not in {"plain", "all"}:
-        raise InputError(f"There are no sensors called '{sensors}'. Choose plain or all.")
+    causes = checked_causes(table, graph, n)
+    check_cohort(n, len(causes), seed)
     rng = np.random.default_rng(seed)
-    causes = _causes(graph)
     colour = _COLOURS[rng.integers(len(_COLOURS))]
     hidden = [colour] if hide_colour else []
     names = tuple(name for name in causes if name not in hidden)
@@ -97,9 +94,13 @@ def draw_tunnel(
     fits = [_fit(values, names, name, causes[name]) for name in names]
     disturbances = np.array([residuals for _, residuals in fits])
 
-    barred = _BEHIND_POLARISERS if sensors == "plain" else ()
+    barred = () if all_sensors else _BEHIND_POLARISERS
     eligible = [place for place, name in enumerate(names) if causes[name] and name not in barred]
-    outcome = _random_outcome(rng, values, eligible)
+    direct = rng.choice(eligible, _DIRECT_CAUSES, replace=False).tolist()
+    # Of one sign: the light sensors are near-copies, so opposite weights would mostly cancel.
+    weights = rng.uniform(0.4, 1.0, len(direct)) / values[direct].std(axis=1)
+    centre = float(weights @ values[direct].mean(axis=1))
+    outcome = Additive(tuple(direct), (straight,) * len(direct), tuple(weights.tolist()), -centre)
     equations = Equations(names, tuple(fit for fit, _ in fits), outcome, strata(disturbances))
     rows = rng.permutation(len(table))[:n]
     log_odds = equations.solve(disturbances[:, rows])[-1]
@@ -112,11 +113,17 @@ def draw_tunnel(
     )
 
 
-def check_tunnel(table: pd.DataFrame, graph: pd.DataFrame, n: int) -> None:
-    """Raise `InputError` unless n rows of this table and graph can make a cohort."""
+def checked_causes(table: pd.DataFrame, graph: pd.DataFrame, n: int) -> dict[str, list[str]]:
+    """Each variable's causes, in causal order. `InputError` unless n rows can make a cohort."""
     if graph.empty or graph.reindex(columns=["cause", "effect"]).isna().any(axis=None):
         raise InputError("The tunnel's graph needs columns 'cause' and 'effect', with no blank.")
-    causes = _causes(graph)
+    edges = graph[["cause", "effect"]].astype(str).drop_duplicates()
+    causes = {str(name): sorted(rows.cause) for name, rows in edges.groupby("effect")}
+    try:
+        causes = {name: causes.get(name, []) for name in TopologicalSorter(causes).static_order()}
+    except CycleError as error:
+        cycle = " to ".join(map(str, error.args[1]))
+        raise InputError(f"The tunnel's graph has a cycle: {cycle}. Remove an edge.") from error
     plain = [name for name in causes if causes[name] and name not in _BEHIND_POLARISERS]
     if not set(_COLOURS) <= set(causes) or len(plain) < _DIRECT_CAUSES:
         raise InputError(
@@ -137,17 +144,7 @@ def check_tunnel(table: pd.DataFrame, graph: pd.DataFrame, n: int) -> None:
             f"The tunnel's table has {len(table):,} rows, and none is drawn twice. "
             f"Ask for 2 to {len(table):,} patients, not {n:,}."
         )
-
-
-def _causes(graph: pd.DataFrame) -> dict[str, list[str]]:
-    """Each variable's causes, in causal order."""
-    edges = graph[["cause", "effect"]].astype(str).drop_duplicates()
-    causes = {str(name): sorted(rows.cause) for name, rows in edges.groupby("effect")}
-    try:
-        return {name: causes.get(name, []) for name in TopologicalSorter(causes).static_order()}
-    except CycleError as error:
-        cycle = " to ".join(map(str, error.args[1]))
-        raise InputError(f"The tunnel's graph has a cycle: {cycle}. Remove an edge.") from error
+    return causes
 
 
 def _fit(
@@ -160,12 +157,3 @@ def _fit(
     design = np.column_stack([np.ones(len(own)), *_Sensor(places, measured).terms(given)])
     sensor = _Sensor(places, measured, tuple(np.linalg.lstsq(design, own)[0][1:].tolist()))
     return sensor, own - sensor(given, 0.0)
-
-
-def _random_outcome(rng: np.random.Generator, values: Floats, eligible: list[int]) -> Additive:
-    causes = rng.choice(eligible, _DIRECT_CAUSES, replace=False)
-    # Of one sign: the light sensors are near-copies, so opposite weights would mostly cancel.
-    weights = rng.uniform(0.4, 1.0, len(causes)) / values[causes].std(axis=1)
-    centre = float(weights @ values[causes].mean(axis=1))
-    shapes = (straight,) * len(causes)
-    return Additive(tuple(causes.tolist()), shapes, tuple(weights.tolist()), -centre)

@@ -6,9 +6,7 @@ import pandas as pd
 import pytest
 
 from eel_core.benchmark.known_causes import (
-    Scores,
-    Share,
-    Stress,
+    _OTHER_METHODS,
     format_scores,
     is_right,
     read_folder,
@@ -85,19 +83,20 @@ def test_the_answers_scored_are_those_of_eel_run(folder, answered, tmp_path):
 
 def test_a_sign_misleads_the_other_methods_until_they_are_given_the_roles(finding, answered):
     scores = score_finding(finding, lambda *_: answered)
-    assert scores.right.among == scores.firm.among == len(planted()[1])
-    assert scores.firm_right.among == scores.firm.count > 0.5 * scores.firm.among
-    assert min(scores.right.fraction, scores.firm_right.fraction) > 0.9
-    assert scores.others["Shapley"].fraction < 0.6
+    right, firm, firm_right = scores["right"], scores["firm"], scores["firm answers right"]
+    assert len(right) == len(firm) == len(planted()[1])
+    assert len(firm_right) == firm.sum() > 0.5 * len(firm)
+    assert min(right.mean(), firm_right.mean()) > 0.9
+    assert scores["Shapley"].mean() < 0.6
     # Age is often a patient's largest value, so these would be far lower if it could be named.
-    assert scores.others["Shapley + roles"].fraction > 0.97
-    assert scores.others["DirectLiNGAM + roles"].fraction > 0.97
+    assert scores["Shapley + roles"].mean() > 0.97
+    assert scores["DirectLiNGAM + roles"].mean() > 0.97
 
 
 def test_swapped_labels_make_every_firm_answer_wrong(finding, answered):
     swapped = replace(finding, causes=finding.causes.map({IRON: KIDNEYS, KIDNEYS: IRON}))
     scores = score_finding(swapped, lambda *_: answered)
-    assert scores.firm_right.count == 0 < scores.firm_right.among
+    assert scores["firm answers right"].sum() == 0 < len(scores["firm answers right"])
 
 
 def test_each_stress_check_alters_its_own_part_and_counts_its_own_patients(finding, answered):
@@ -111,16 +110,16 @@ def test_each_stress_check_alters_its_own_part_and_counts_its_own_patients(findi
         weaker = answered.verdicts.replace({"verdict": {"firm": "possible"}})
         return replace(answered, verdicts=weaker) if seed else answered
 
-    stress = score_finding(finding, run, stress=True).stress
+    stress = score_finding(finding, run, stress=True)
     whole = "id,Age,Ferritin (ng/mL),Creatinine,BUN,MCV,Anemia"
     renamed, removed = "id,v1,v2,v3,v4,v5,Anemia", "id,Age,Creatinine,BUN,MCV,Anemia"
     assert asked == [(whole, 0), (renamed, 0), (removed, 0), (whole, 0), (whole, 1)]
     cases = answered.verdicts[answered.cohort.diagnosis == 1]
     iron = cases.loc[finding.causes.index[finding.causes == IRON]]
-    assert stress.renamed.among == len(finding.causes)
-    assert stress.removed == Share(iron["firm"].sum(), len(iron))
-    assert stress.shuffled == Share(cases["cause"].count(), len(cases))
-    assert stress.reseeded == Share(cases["firm"].sum(), len(cases))
+    assert len(stress["renamed"]) == len(finding.causes)
+    assert stress["removed"].tolist() == iron["firm"].tolist()
+    assert stress["shuffled"].tolist() == cases["cause"].notna().tolist()
+    assert stress["reseeded"].tolist() == cases["firm"].tolist()
 
 
 def test_shuffling_keeps_the_number_of_cases_and_moves_them(finding):
@@ -131,14 +130,15 @@ def test_shuffling_keeps_the_number_of_cases_and_moves_them(finding):
 
 def test_overall_right_is_a_mean_over_findings_and_firm_is_pooled():
     def scores(right, firm, among):
-        stress = Stress(*[Share(firm, among)] * 4)
-        shares = Share(right, among), Share(0, among), Share(firm, among), Share(firm, firm)
-        return Scores(*shares, {"Other": Share(right, among)}, stress)
+        counts = dict.fromkeys(["renamed", "removed", "shuffled", "reseeded", "firm"], firm)
+        counts |= dict.fromkeys(["right", *_OTHER_METHODS], right) | {"none": 0}
+        flags = {name: pd.Series(np.arange(among) < count) for name, count in counts.items()}
+        return flags | {"firm answers right": pd.Series(np.ones(firm, bool))}
 
     text = format_scores({"small": scores(10, 0, 10), "large": scores(45, 30, 90)})
     assert re.search(r"^overall +100 +75\.0% .* 30\.0% \(30/100\) +100\.0% \(30/30\)$", text, re.M)
     assert re.search(r"^small .* 0\.0% \(0/10\) +-$", text, re.M)
-    assert re.search(r"^overall +75\.0% +75\.0%$", text, re.M)
+    assert re.search(r"^overall( +75\.0%){5}$", text, re.M)
     assert re.search(r"^overall( +30\.0% \(30/100\)){4}$", text, re.M)
 
 

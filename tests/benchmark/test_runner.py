@@ -1,15 +1,18 @@
 import json
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
 from eel_core.basics.errors import Cancelled
 from eel_core.benchmark import runner
-from eel_core.benchmark.cells import synthetic_cells
 from eel_core.benchmark.report import summarise
 from eel_core.benchmark.runner import run_benchmark
+from eel_core.comparison.error_terms import RCI
+from eel_core.simulation.metrics import mean_squared_error
+from eel_core.simulation.simulator import simulate
 
-CELLS = synthetic_cells("paper", {}, [300], [0])
+CELLS = {"paper": partial(simulate, 300, 0)}
 
 
 @pytest.fixture
@@ -60,18 +63,25 @@ def test_workers_give_the_same_figures_as_one_process(tmp_path):
     assert [trial.mse for trial in two] == pytest.approx([trial.mse for trial in one])
 
 
+def test_only_diseased_patients_are_scored():
+    cohort = simulate(300, 0, 0)
+    values = RCI().fit(cohort.measurements, cohort.diagnosis).shapley_values(cohort.measurements)
+    expected = mean_squared_error(values[cohort.diagnosis == 1], cohort.case_values)
+    assert runner.run_trial(cohort, "rci", "paper", 0).mse == pytest.approx(expected)
+
+
 def test_a_refused_cohort_is_recorded_with_its_reason(tmp_path):
-    cells = synthetic_cells("no cases", {"prevalence": 1e-6}, [100], [0])
+    cells = {"no cases": partial(simulate, 100, 0, prevalence=1e-6)}
     (trial,) = run_benchmark(cells, [0], ["rci"], tmp_path, workers=1)
     assert trial.rbo is None
     assert "0 cases" in trial.refusal
 
 
 def test_a_line_saved_without_answers_or_directions_is_still_read(tmp_path, ran):
-    line = {"cell": CELLS[0].label, "seed": 0, "method": "refined", "rbo": 0.5, "mse": 0.1}
+    line = {"cell": "paper", "seed": 0, "method": "refined", "rbo": 0.5, "mse": 0.1}
     line |= {"seconds": 1.0, "labels": None, "refusal": None}
     (tmp_path / "refined.jsonl").write_text(json.dumps(line))
     trials = run_benchmark(CELLS, range(2), ["refined"], tmp_path, workers=1)
     assert ran == [(1, "refined")]
     answers = trials[1].answers
-    assert summarise(trials).firm.item() == answers.firm / answers.cases
+    assert summarise(trials).firm.item() == answers["firm"] / answers["cases"]

@@ -4,7 +4,6 @@ from scipy import stats
 
 from eel_core.benchmark.report import format_summary, summarise
 from eel_core.benchmark.runner import Trial
-from eel_core.simulation.metrics import LabelCounts
 
 CELL = "paper, n = 1,000, 0% hidden"
 DIFFICULTY = np.linspace(0.5, 0.9, 8)
@@ -13,6 +12,10 @@ WOBBLE = np.tile([0.002, -0.002], 4)
 
 def trials(method, rbos, labels=None):
     return [Trial(CELL, seed, method, rbo, 1 - rbo, 0.5, labels) for seed, rbo in enumerate(rbos)]
+
+
+def counts(*numbers):
+    return dict(zip(("variables", "called", "correct", "unlinked", "found"), numbers, strict=True))
 
 
 def test_pairing_finds_a_small_steady_loss_and_ignores_noise():
@@ -30,8 +33,8 @@ def test_pairing_finds_a_small_steady_loss_and_ignores_noise():
 
 
 def test_label_shares_are_pooled_over_variables():
-    first = Trial(CELL, 0, "refined", 1, 0, 1, LabelCounts(10, 9, 6, 8, 7))
-    second = Trial(CELL, 1, "refined", 1, 0, 1, LabelCounts(10, 1, 1, 4, 1))
+    first = Trial(CELL, 0, "refined", 1, 0, 1, counts(10, 9, 6, 8, 7))
+    second = Trial(CELL, 1, "refined", 1, 0, 1, counts(10, 1, 1, 4, 1))
     row = summarise([first, second, *trials("rci", [0.5, 0.6])]).loc[CELL, "refined"]
     assert (row.precision, row.recall, row.wrongly_causal) == (7 / 10, 8 / 12, 3 / 20)
 

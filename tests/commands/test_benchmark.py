@@ -2,9 +2,9 @@ import re
 
 import pytest
 
-from eel_core.benchmark.cells import SCENARIOS
 from eel_core.commands.cli import main
 from eel_core.simulation.clinic import simulate_clinic
+from eel_core.simulation.simulator import SCENARIOS
 from tests.shared_data import shared_table
 
 

@@ -216,7 +216,7 @@ def test_clinic_shaped_cohorts_get_accurate_values_sound_answers_and_true_direct
         truth = cohort.true_values(cohort.diagnosis.index[cohort.diagnosis == 1][:100])
         found = model.explain(cohort.measurements.loc[truth.index])
         overlaps.append(rank_biased_overlap(found.values, truth))
-        answers.append(vars(count_answers(found.causes, truth)))
+        answers.append(count_answers(found.causes, truth))
         directions.append(vars(count_directions(model.causes_, cohort.edges)))
     answers, directions = pd.DataFrame(answers).sum(), pd.DataFrame(directions).sum()
     assert np.mean(overlaps) > 0.84

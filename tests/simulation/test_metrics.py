@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eel_core.simulation.metrics import (
-    AnswerCounts,
     DirectionCounts,
     count_answers,
     count_directions,
@@ -40,12 +39,6 @@ def test_swapping_the_two_root_causes_loses_the_weight_of_the_first():
     assert rank_biased_overlap([[1, 2, 0]], [[3, 1, -1]]) == pytest.approx(0.25)
 
 
-def test_only_diseased_patients_are_scored():
-    truth, estimate = [[2.0, 0.0], [2.0, 0.0]], [[1.0, 0.0], [0.0, 9.0]]
-    assert rank_biased_overlap(estimate, truth, [1, 0]) == 1
-    assert mean_squared_error(estimate, truth, [1, 0]) == 0.5
-
-
 def test_columns_match_by_name_and_a_missing_one_counts_as_zero():
     truth = pd.DataFrame({"a": [1.0], "b": [2.0], "c": [3.0]})
     assert mean_squared_error(truth[["c", "b"]], truth) == pytest.approx(1 / 3)
@@ -58,8 +51,8 @@ def test_a_causal_label_is_correct_only_if_unlinked_and_close_to_the_true_error(
     called[linked[0]], called[unlinked[0]] = True, False
     terms[unlinked[1]] = terms[unlinked[0]]
     counts, total = count_labels(cohort, called, terms), len(unlinked)
-    assert (counts.called, counts.unlinked) == (total, total)
-    assert (counts.found, counts.correct) == (total - 1, total - 2)
+    assert (counts["called"], counts["unlinked"]) == (total, total)
+    assert (counts["found"], counts["correct"]) == (total - 1, total - 2)
 
 
 def test_an_answer_is_sound_if_its_variables_sum_to_half_the_largest_true_value():
@@ -68,7 +61,7 @@ def test_an_answer_is_sound_if_its_variables_sum_to_half_the_largest_true_value(
         {"variables": [("a",), ("b", "c"), ("b",), ("a",)], "firm": [True, True, True, False]},
         index=truth.index,
     )
-    assert count_answers(causes, truth) == AnswerCounts(cases=4, firm=3, sound=2, named=4)
+    assert count_answers(causes, truth) == {"cases": 4, "firm": 3, "sound": 2, "named": 4}
 
 
 def test_a_direction_is_right_only_along_a_true_path():

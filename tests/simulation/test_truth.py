@@ -8,7 +8,7 @@ from eel_core.simulation.simulator import simulate
 
 def true_values(terms, coefficients):
     links = ~np.eye(terms.shape[1], dtype=bool)
-    committees = population.fit_committees(terms, links, coefficients)
+    committees = population.fit_committees(lambda _: terms, np.eye(len(links)), links, coefficients)
     return population.shapley_values(terms, coefficients, committees)
 
 
@@ -64,7 +64,7 @@ def test_a_gaussian_clique_matches_the_closed_form(count):
 
 def test_the_cached_truth_serves_every_size_without_a_refit(tmp_path, monkeypatch):
     first = simulate(100, 0.1, 2, cache=tmp_path).shapley_values
-    monkeypatch.setattr(population, "fit_committees", lambda *_: pytest.fail("fitted again"))
+    monkeypatch.setattr(population, "fit_tree", lambda *_: pytest.fail("fitted again"))
     np.testing.assert_allclose(simulate(300, 0.1, 2, cache=tmp_path).shapley_values[:100], first)
     with pytest.raises(pytest.fail.Exception):
         _ = simulate(100, 0.1, 2, errors="laplace", cache=tmp_path).shapley_values
