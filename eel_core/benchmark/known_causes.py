@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean
-from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -56,7 +55,7 @@ class LabelledTable:
     """The file's text, with the finding in the last column."""
     causes: pd.Series
     """Each labelled patient's cause. The index is named for the table's column of ids."""
-    columns: Mapping[str, frozenset[str]]
+    columns: Mapping[str, set[str]]
     """The columns that stand for each cause."""
 
     @property
@@ -67,25 +66,6 @@ class LabelledTable:
     def file(self) -> tuple[str, bytes]:
         """Its name and content. An altered table is never written to disk."""
         return f"{self.name}.csv", self.cells.to_csv(index=False).encode()
-
-    def renamed(self) -> Self:
-        """With every column but the id and the finding called v1, v2 and so on."""
-        old = self.cells.columns.drop([self.causes.index.name, self.diagnosis])
-        new = {name: f"v{number}" for number, name in enumerate(old, 1)}
-        columns = {cause: frozenset(map(new.__getitem__, c)) for cause, c in self.columns.items()}
-        return replace(self, cells=self.cells.rename(columns=new), columns=columns)
-
-    def without(self, cause: str) -> Self:
-        """Without the columns of one cause, and with only its patients labelled."""
-        cells = self.cells.drop(columns=list(self.columns[cause]))
-        causes = self.causes[self.causes == cause]
-        return replace(self, cells=cells, causes=causes, columns={cause: frozenset()})
-
-    def shuffled(self) -> Self:
-        """With the finding dealt out at random, so that nobody has a cause."""
-        dealt = np.random.default_rng(0).permutation(self.cells[self.diagnosis].to_numpy())
-        cells = self.cells.assign(**{self.diagnosis: dealt})
-        return replace(self, cells=cells, causes=self.causes.iloc[:0], columns={})
 
 
 def read_folder(folder: Path) -> list[LabelledTable]:
@@ -124,9 +104,9 @@ def _read_finding(folder: Path, name: str) -> LabelledTable:
             raise InputError(f"Row {faulty.idxmax()} of {in_truth} {fault}. Correct or remove it.")
 
     measurements = set(cells.columns[:-1]) - {id_name}
-    columns: dict[str, frozenset[str]] = {}
+    columns: dict[str, set[str]] = {}
     for row, _, cause, listed in truth.itertuples():
-        own = frozenset(filter(None, map(str.strip, listed.split(";"))))
+        own = set(filter(None, map(str.strip, listed.split(";"))))
         if not own or not own <= measurements:
             raise InputError(
                 f"Row {row} of {in_truth} names {named(sorted(own - measurements) or [listed])}, "
@@ -211,17 +191,28 @@ def is_right(named: frozenset[str], true: frozenset[str], textbook: frozenset[st
 
 
 def _stress(finding: LabelledTable, run: Run, ours: Answered) -> Scores:
-    commonest = finding.causes.mode().iloc[0]
-    renamed, removed = finding.renamed(), finding.without(commonest)
+    cells, causes, diagnosis = finding.cells, finding.causes, finding.diagnosis
+    measurements = cells.columns.drop([causes.index.name, diagnosis])
+    new = {name: f"v{number}" for number, name in enumerate(measurements, 1)}
+    columns = {cause: {new[name] for name in own} for cause, own in finding.columns.items()}
+    renamed = replace(finding, cells=cells.rename(columns=new), columns=columns)
     blind = _answered(renamed, run, "with its columns renamed")
+
+    commonest = causes.mode().iloc[0]
+    rest, theirs = cells.drop(columns=list(finding.columns[commonest])), causes[causes == commonest]
+    removed = replace(finding, cells=rest, causes=theirs)
     lacking = _answered(removed, run, f"without {quoted(commonest)}")
-    shuffled = _answered(finding.shuffled(), run, "with its finding shuffled")
+
+    dealt = np.random.default_rng(0).permutation(cells[diagnosis].to_numpy())
+    causeless = replace(finding, cells=cells.assign(**{diagnosis: dealt}), causes=causes.iloc[:0])
+    shuffled = _answered(causeless, run, "with its finding shuffled")
+
     again = _answered(finding, run, "with another seed", seed=1)
     wrong = ~_right(renamed, blind.table, blind.named)
     changed = (again.named != ours.named) | (again.verdicts["verdict"] != ours.verdicts["verdict"])
     return {
         "renamed": blind.verdicts.loc[wrong.index, "firm"] & wrong,
-        "removed": lacking.verdicts.loc[removed.causes.index, "firm"],
+        "removed": lacking.verdicts.loc[theirs.index, "firm"],
         "shuffled": shuffled.verdicts.loc[shuffled.cases, "cause"].notna(),
         "reseeded": changed.loc[ours.cases],
     }
@@ -260,9 +251,7 @@ def _right(finding: LabelledTable, table: Table, named: pd.Series) -> pd.Series:
         for cause, names in finding.columns.items()
     }
     textbook = frozenset().union(*columns.values())
-    right = [
-        is_right(named[who], columns[cause], textbook) for who, cause in finding.causes.items()
-    ]
+    right = [is_right(named[who], columns[own], textbook) for who, own in finding.causes.items()]
     return pd.Series(right, finding.causes.index)
 
 

@@ -100,9 +100,12 @@ def _summarise_cell(cell: pd.DataFrame) -> pd.DataFrame:
         summary[f"{figure}_best"] = ~worse & (summary.cohorts > 0)
     for figure, (part, whole, _) in _RATIOS.items():
         if part in cell:
+            # The error is a ratio's, since one cohort's variables err together.
             counted = cell.dropna(subset=part).groupby("method")
-            ratios = {name: _ratio(figure, own[part], own[whole]) for name, own in counted}
-            summary = summary.join(pd.DataFrame.from_dict(ratios, orient="index"))
+            ratio = counted[part].sum() / counted[whole].sum().replace(0, np.nan)
+            residuals = cell[part] - cell.method.map(ratio) * cell[whole]
+            summary[figure] = ratio
+            summary[f"{figure}_se"] = residuals.groupby(cell.method).sem() / counted[whole].mean()
     return summary
 
 
@@ -115,14 +118,6 @@ def _p_values_against_best(scores: pd.DataFrame) -> pd.Series:
             if (own - best)[both].nunique() > 1:
                 p_values[method] = ttest_rel(own[both], best[both], alternative="less").pvalue
     return p_values
-
-
-def _ratio(name: str, part: pd.Series, whole: pd.Series) -> dict[str, float]:
-    """Pooled over cohorts. The error is a ratio's, since one cohort's variables err together."""
-    if whole.sum() == 0:
-        return {name: np.nan, f"{name}_se": np.nan}
-    ratio = part.sum() / whole.sum()
-    return {name: ratio, f"{name}_se": (part - ratio * whole).sem() / whole.mean()}
 
 
 def format_summary(summary: pd.DataFrame) -> str:

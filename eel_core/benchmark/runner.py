@@ -12,7 +12,7 @@ from pathlib import Path
 from eel_core.basics.errors import InputError
 from eel_core.basics.parallel import parallel_map
 from eel_core.basics.progress import Progress, silent
-from eel_core.comparison.methods import METHODS, Entry
+from eel_core.comparison.methods import METHODS, eel_entry
 from eel_core.estimator import EEL
 from eel_core.simulation import metrics
 from eel_core.simulation.clinic_shaped import simulate_clinic_shaped
@@ -23,14 +23,8 @@ from eel_core.simulation.simulator import simulate
 Draw = Callable[[int], SimulatedCohort | ShapedCohort]
 """Draws a cohort from a seed."""
 
-BENCHMARKED = {
-    "auto": Entry(
-        "EEL, auto",
-        partial(EEL, method="auto", n_jobs=1),
-        "What the refined method assumes where that holds, and the flexible method elsewhere.",
-    ),
-    **METHODS,
-}
+_AUTO = "What the refined method assumes where that holds, and the flexible method elsewhere."
+BENCHMARKED = {"auto": eel_entry("auto", _AUTO), **METHODS}
 # Wherever the flexible method matters, auto takes it.
 DEFAULT_METHODS = tuple(name for name in BENCHMARKED if name != "flexible")
 

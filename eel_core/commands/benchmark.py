@@ -33,22 +33,12 @@ _FIRST_REPORTED_SEED = 10_000
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     scenarios = [*SCENARIOS, *KINDS, *TUNNELS, _FLOW_CYTOMETRY, _DIABETES]
     add = parser.add_argument
-    add(
-        "--scenario",
-        nargs="+",
-        choices=scenarios,
-        default=["paper"],
-        metavar="NAME",
-        help=f"{', '.join(scenarios)} (default: paper)",
-    )
-    add(
-        "--method",
-        nargs="+",
-        choices=list(BENCHMARKED),
-        default=list(DEFAULT_METHODS),
-        metavar="NAME",
-        help=f"{', '.join(BENCHMARKED)} (default: all but flexible)",
-    )
+    for flag, names, default, described in (
+        ("--scenario", scenarios, ["paper"], "paper"),
+        ("--method", list(BENCHMARKED), list(DEFAULT_METHODS), "all but flexible"),
+    ):
+        listed = f"{', '.join(names)} (default: {described})"
+        add(flag, nargs="+", choices=names, default=default, metavar="NAME", help=listed)
     add("--cohorts", type=int, default=40, metavar="N", help="cohorts in each cell (default: 40)")
     add(
         "--first-seed",

@@ -28,13 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
     add("--overwrite", action="store_true", help="replace a cohort that the folder holds")
     scenarios = [*SCENARIOS, *KINDS, *TUNNELS]
-    add(
-        "--scenario",
-        choices=scenarios,
-        default="paper",
-        metavar="NAME",
-        help=f"{', '.join(scenarios)} (default: paper)",
-    )
+    listed = f"{', '.join(scenarios)} (default: paper)"
+    add("--scenario", choices=scenarios, default="paper", metavar="NAME", help=listed)
     add("--graph", type=Path, metavar="FILE", help=GRAPH_HELP)
     add("--n", type=int, default=1000, help="the number of patients (default: 1000)")
     add("--hidden", type=float, metavar="SHARE", help=f"of variables (default: {_HIDDEN})")

@@ -16,67 +16,38 @@ class Entry:
     assumes: str
 
 
+def eel_entry(method: str, assumes: str) -> Entry:
+    return Entry(f"EEL, {method}", partial(EEL, method=method, n_jobs=1), assumes)
+
+
+_LINEAR = "Linear effects and non-Gaussian errors. Allows hidden causes;"
+_LINGAM = "Linear effects, non-Gaussian errors and no hidden cause."
+_OUTLIER = "No hidden cause, and disease as an extreme score."
+
 METHODS = {
-    "refined": Entry(
-        "EEL, refined",
-        partial(EEL, method="refined", n_jobs=1),
-        "Linear effects and non-Gaussian errors. Allows hidden causes; needs evidence for each "
-        "direction.",
-    ),
-    "published": Entry(
-        "EEL, published",
-        partial(EEL, method="published", n_jobs=1),
-        "Linear effects and non-Gaussian errors. Allows hidden causes; needs a large cohort.",
-    ),
-    "flexible": Entry(
-        "EEL, flexible",
-        partial(EEL, method="flexible", n_jobs=1),
+    "refined": eel_entry("refined", f"{_LINEAR} needs evidence for each direction."),
+    "published": eel_entry("published", f"{_LINEAR} needs a large cohort."),
+    "flexible": eel_entry(
+        "flexible",
         "Effects that add up, linear or curved. Allows categories and hidden causes; averages "
         "over the directions that stay open.",
     ),
-    "rci": Entry(
-        "RCI",
-        RCI,
-        "Linear effects, non-Gaussian errors and no hidden cause. Skips what seems unrelated to "
-        "the diagnosis.",
-    ),
-    "grci": Entry(
-        "GRCI",
-        GRCI,
-        "Linear effects, non-Gaussian errors and no hidden cause. Works from effects back to "
-        "causes.",
-    ),
+    "rci": Entry("RCI", RCI, f"{_LINGAM} Skips what seems unrelated to the diagnosis."),
+    "grci": Entry("GRCI", GRCI, f"{_LINGAM} Works from effects back to causes."),
     "ica": Entry(
         "ICA",
         ICA,
         "One independent non-Gaussian source for each measurement. Ranks them in a random forest.",
     ),
-    "rcao": Entry(
-        "RCAO",
-        RCAO,
-        "No hidden cause, and disease as an extreme score. Sees only the patient's total score.",
-    ),
-    "ms": Entry(
-        "MS",
-        MS,
-        "No hidden cause, and the same root causes in every patient.",
-    ),
+    "rcao": Entry("RCAO", RCAO, f"{_OUTLIER} Sees only the patient's total score."),
+    "ms": Entry("MS", MS, "No hidden cause, and the same root causes in every patient."),
     "rcao-own": Entry(
-        "RCAO, own errors",
-        OwnErrorsRCAO,
-        "No hidden cause, and disease as an extreme score. Sees each of the patient's errors.",
+        "RCAO, own errors", OwnErrorsRCAO, f"{_OUTLIER} Sees each of the patient's errors."
     ),
     "directlingam": Entry(
-        "DirectLiNGAM",
-        DirectLiNGAM,
-        "Linear effects, non-Gaussian errors and no hidden cause. Puts every measurement in "
-        "causal order.",
+        "DirectLiNGAM", DirectLiNGAM, f"{_LINGAM} Puts every measurement in causal order."
     ),
-    "ee": Entry(
-        "EE",
-        EE,
-        "Linear effects, non-Gaussian errors and no hidden cause. Tests one pair at a time.",
-    ),
+    "ee": Entry("EE", EE, f"{_LINGAM} Tests one pair at a time."),
     "logistic": Entry(
         "Logistic regression",
         Logistic,

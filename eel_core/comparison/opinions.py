@@ -157,13 +157,9 @@ def obstacle(analysis: Analysis) -> str | None:
         return "The other methods need the patients, and this analysis was saved without them."
     if not analysis.model.fit_.plan.has_candidates:
         return "No candidate cause was measured, so the other methods have nothing to rank."
-    if analysis.scale.kind.is_timed:
-        return (
-            "The other methods compare cases with controls, and cannot use a time to event or "
-            "allow for censoring. So there is no second opinion on this analysis."
-        )
-    if not analysis.scale.kind.has_cases:
-        return "The other methods compare cases with controls, and this outcome is continuous."
+    if (kind := analysis.scale.kind).is_timed or not kind.has_cases:
+        outcome = "a time to event, with censoring" if kind.is_timed else "a continuous outcome"
+        return f"The other methods compare cases with controls, and cannot use {outcome}."
     return None
 
 
@@ -171,7 +167,7 @@ def ask_other_methods(analysis: Analysis, progress: Progress = silent) -> Opinio
     """Fit every other method to the analysis's patients and variables."""
     cohort, own = analysis.cohort, analysis.model
     if cohort is None or obstacle(analysis):
-        raise InputError(obstacle(analysis))
+        raise InputError(obstacle(analysis) or "")
     diagnosis = cohort.diagnosis[cohort.fitted]
     fitted = _sample(diagnosis, _MOST_FITTED)
     measurements = cohort.measurements.loc[fitted.index]

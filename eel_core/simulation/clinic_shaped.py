@@ -184,9 +184,8 @@ def _random_equations(
         values.append((value - value.mean()) / value.std())
     later = np.arange(count // 3, count)
     outcome = relations(np.sort(rng.choice(later, _DIRECT_CAUSES, replace=False)))
-    return Equations(
-        tuple(rng.permutation(names).tolist()), tuple(variables), outcome, strata(pilot)
-    )
+    in_causal_order = tuple(rng.permutation(names).tolist())
+    return Equations(in_causal_order, tuple(variables), outcome, strata(pilot))
 
 
 def _record(rng: np.random.Generator, value: Floats, skewed: bool) -> pd.Series:

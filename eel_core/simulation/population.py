@@ -191,11 +191,10 @@ class Population:
         mean, spread = measurements.mean(axis=0), measurements.std(axis=0)
         measurements -= mean
         measurements /= spread
+        diseased = rng.random(n) < expit(log_odds)
         return SimulatedCohort(
             measurements=pd.DataFrame(measurements, columns=model.observed, copy=False),
-            diagnosis=pd.Series(
-                (rng.random(n) < expit(log_odds)).astype(np.int64), name="diagnosis"
-            ),
+            diagnosis=pd.Series(diseased.astype(np.int64), name="diagnosis"),
             log_odds=pd.Series(log_odds, name="log_odds"),
             errors=pd.DataFrame(sources, columns=list(model.names), copy=False),
             offset=pd.Series(-mean / spread, index=model.observed),

@@ -50,10 +50,8 @@ class _Sensor:
             return [(weight, "straight") for weight in self.weights]
         plain = [name for name in self.names if name not in _POLARISERS]
         slopes = dict(zip(plain, self.weights, strict=False))
-        return [
-            (np.nan, "product") if name in (*_COLOURS, *_POLARISERS) else (slopes[name], "straight")
-            for name in self.names
-        ]
+        scaled = (*_COLOURS, *_POLARISERS)
+        return [(np.nan, "product") if n in scaled else (slopes[n], "straight") for n in self.names]
 
     def terms(self, causes: Sequence[Floats]) -> list[Floats]:
         if not self.polarised:
@@ -78,11 +76,8 @@ def draw_tunnel(
 ) -> ShapedCohort:
     """n different rows of the table, with a logistic diagnosis from three standardised sensors.
 
-    Parameters
-    ----------
-    graph : one row for each edge, in columns "cause" and "effect".
-    all_sensors : let the two sensors behind the polarisers be among the three.
-    hide_colour : leave one colour out, which then enters the disturbances of its effects.
+    `graph` has a row for each edge. `all_sensors` lets the two behind the polarisers be among the
+    three. `hide_colour` leaves one colour out, which then enters the disturbances of its effects.
     """
     causes = checked_causes(table, graph, n)
     check_cohort(n, len(causes), seed)

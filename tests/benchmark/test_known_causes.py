@@ -1,3 +1,4 @@
+import io
 import re
 from dataclasses import replace
 
@@ -101,10 +102,11 @@ def test_swapped_labels_make_every_firm_answer_wrong(finding, answered):
 
 def test_each_stress_check_alters_its_own_part_and_counts_its_own_patients(finding, answered):
     """The stand-in gives the first answers again, but for the last run, in which none is firm."""
-    asked = []
+    asked, findings = [], []
 
     def run(file, diagnosis, seed):
         asked.append((file[1].decode().partition("\n")[0].strip(), seed))
+        findings.append(pd.read_csv(io.BytesIO(file[1]))["Anemia"])
         if len(asked) == 2:
             return answer_as_eel_run(file, diagnosis, seed)
         weaker = answered.verdicts.replace({"verdict": {"firm": "possible"}})
@@ -114,18 +116,15 @@ def test_each_stress_check_alters_its_own_part_and_counts_its_own_patients(findi
     whole = "id,Age,Ferritin (ng/mL),Creatinine,BUN,MCV,Anemia"
     renamed, removed = "id,v1,v2,v3,v4,v5,Anemia", "id,Age,Creatinine,BUN,MCV,Anemia"
     assert asked == [(whole, 0), (renamed, 0), (removed, 0), (whole, 0), (whole, 1)]
+    before, shuffled = findings[0], findings[3]
+    assert sorted(before) == sorted(shuffled)
+    assert shuffled[before == 1].mean() < 0.4
     cases = answered.verdicts[answered.cohort.diagnosis == 1]
     iron = cases.loc[finding.causes.index[finding.causes == IRON]]
     assert len(stress["renamed"]) == len(finding.causes)
     assert stress["removed"].tolist() == iron["firm"].tolist()
     assert stress["shuffled"].tolist() == cases["cause"].notna().tolist()
     assert stress["reseeded"].tolist() == cases["firm"].tolist()
-
-
-def test_shuffling_keeps_the_number_of_cases_and_moves_them(finding):
-    before, after = finding.cells["Anemia"], finding.shuffled().cells["Anemia"]
-    assert sorted(before) == sorted(after)
-    assert (after[before == "1"] == "1").mean() < 0.4
 
 
 def test_overall_right_is_a_mean_over_findings_and_firm_is_pooled():
