@@ -258,14 +258,12 @@ def _as_one(
     holder = min(holders, key=lambda each: keys(ids[each]).is_unique, default=None)
     diagnoses = wide[holder] if holder else None
     pivots, settings = {}, request.settings
+    known = dict(settings.tests if request.new_patients else ())
     for each in sorted(ids, key=lambda each: (-len(each.table), each.table.name)):
         if each.long:
-            known = dict(settings.tests if request.new_patients else ())
             tests = find_tests(each.table, each.long, each.catalogue, known)
-            labels = {
-                name: entry for name, entry in entries.items() if name not in each.table.columns
-            }
-            pivots[each] = labelled(pivot(tests, ids[each], diagnoses, request), labels)
+            of_tests = {name: entries[name] for name in entries if name not in each.table.columns}
+            pivots[each] = labelled(pivot(tests, ids[each], diagnoses, request), of_tests)
     made, turned = list(pivots.values()), [each.table for each in sources if each.is_turned]
     accounts = [each.account for each in made]
     accounts += sorted(f"Each column of {quoted(each.name)} is one patient" for each in turned)
@@ -286,12 +284,8 @@ def _as_one(
         study = replace(study, layout=layout, has_repeats=any(each.has_repeats for each in made))
     most = max((len(each.table) for each in ids), default=len(study))
     account = " ".join(f"{each}." for each in accounts) or study.account
-    return replace(
-        study,
-        account=account,
-        settled=settled,
-        rows_read=most if most != len(study) else study.rows_read,
-    )
+    rows_read = most if most != len(study) else study.rows_read
+    return replace(study, account=account, settled=settled, rows_read=rows_read)
 
 
 def _with_unit_columns(study: Study) -> Study:

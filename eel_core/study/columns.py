@@ -12,29 +12,14 @@ import pyarrow.compute as pc
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.tables.cells import Cells, understand
 from eel_core.tables.sampling import per_column
-from eel_core.tables.table import Column, Table, spell
+from eel_core.tables.table import Column, spell, text_column
 from eel_core.tables.units import with_units
-
-
-def column_named(table: Table, name: str | None) -> str | None:
-    """The column that a role names, if this table has it."""
-    if not name:
-        return None
-    is_position = name.strip().casefold() == "last" or (
-        name.isdecimal() and 0 < int(name) <= len(table.columns)
-    )
-    return table.match(name) or (table.find(name) if is_position else None)
 
 
 def cut(column: Column, rows: Integers) -> Column:
     """The column's cells in these rows, and the very same column if they are all of its own."""
     is_same = len(rows) == len(column.numbers) and np.array_equal(rows, np.arange(len(rows)))
     return column if is_same else column.take(rows)
-
-
-def renamed(column: Column, name: str) -> Column:
-    """The column under a name, and the very same column if it has that name."""
-    return column if column.name == name else replace(column, name=name)
 
 
 def recorded(column: Column) -> Flags:
@@ -66,13 +51,6 @@ def as_words(column: Column) -> pa.Array:
     return pa.array(np.asarray(column.values, dtype=object), pa.string(), from_pandas=True)
 
 
-def read_again(
-    name: str, text: pa.Array, rows: Integers, mark: str = ".", stored: Floats | None = None
-) -> Column:
-    """A column typed afresh, from cells that stood among cells of other kinds."""
-    return understand([Cells(name, text.fill_null(""), stored)], rows, None, mark)[0]
-
-
 def end_to_end(columns: Sequence[Column]) -> Column:
     """One column of all their cells, under the first one's name."""
     filled = [column for column in columns if column.filled] or [columns[0]]
@@ -80,13 +58,8 @@ def end_to_end(columns: Sequence[Column]) -> Column:
     clash = any(labels[code] != label for each in filled for code, label in each.labels.items())
     if clash or len({column.kind for column in filled}) > 1:
         text = pa.concat_arrays([as_words(column) for column in columns])
-        return read_again(columns[0].name, text, np.arange(len(text)) + 2)
-    starts = np.cumsum([0, *(len(column.numbers) for column in columns)])
-
-    def marked(field: str) -> Integers:
-        pairs = zip(columns, starts, strict=False)
-        return np.concatenate([getattr(column, field) + start for column, start in pairs])
-
+        cells = Cells(columns[0].name, text.fill_null(""))
+        return understand([cells], np.arange(len(text)) + 2, None, ".")[0]
     has_text = any(column.text is not None for column in filled)
     units = {column.unit for column in filled} - {""}
     numbers = [each.numbers if each.own_numbers is None else each.own_numbers for each in columns]
@@ -96,24 +69,22 @@ def end_to_end(columns: Sequence[Column]) -> Column:
         numbers=np.concatenate(numbers),
         text=pa.concat_arrays([as_text(column) for column in columns]) if has_text else None,
         labels=labels,
-        unreadable=marked("unreadable"),
-        below=marked("below"),
-        above=marked("above"),
-        unknown=marked("unknown"),
         findings=tuple(dict.fromkeys(each for column in columns for each in column.findings)),
         unit=min(units, default=""),
         cell_units=None,
         own_numbers=None,
     )
+    starts = np.cumsum([0, *(len(column.numbers) for column in columns[:-1])])
+    for field in ("unreadable", "below", "above", "unknown"):
+        marked = [getattr(each, field) + at for each, at in zip(columns, starts, strict=True)]
+        whole = replace(whole, **{field: np.concatenate(marked)})
     if len(units) < 2 and all(column.cell_units is None for column in filled):
         return whole
-    return with_units(whole, pd.Categorical(np.concatenate([*map(_units, columns)])))
-
-
-def _units(column: Column) -> np.ndarray:
-    if column.cell_units is not None:
-        return np.asarray(column.cell_units, dtype=object)
-    return np.full(len(column.numbers), column.unit or None, dtype=object)
+    own = [
+        np.full(len(c.numbers), c.unit or None, object) if c.cell_units is None else c.cell_units
+        for c in columns
+    ]
+    return with_units(whole, pd.Categorical(np.concatenate(own, dtype=object)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +133,7 @@ def keys(column: Column) -> Keys:
 
 def keys_of(names: Sequence[str]) -> Keys:
     """A list of names as keys, to look for among a column's."""
-    return keys(Column("", "text", np.empty(0), pa.array(names, pa.string())))
+    return keys(text_column("", pa.array(names, pa.string())))
 
 
 @per_column

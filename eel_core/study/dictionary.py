@@ -71,10 +71,8 @@ def is_dictionary(table: Table, names: list[str]) -> bool:
     if len(table) > 2 * len(names) and not any(map(keys_of(names).shared, words)):
         return False
     entries, described = _plain_entries(table, names)
-    if not entries:
-        return False
     is_headed = any(_LABEL.fullmatch(each.words) for each in table.columns.values())
-    return len(entries) >= min(described, len(names)) / 2 and (len(entries) > 1 or is_headed)
+    return len(entries) >= max(min(described, len(names)) / 2, 1 if is_headed else 2)
 
 
 def read_dictionary(table: Table, names: list[str]) -> dict[str, Entry]:
@@ -133,12 +131,11 @@ def _plain_entries(table: Table, names: list[str]) -> tuple[dict[str, Entry], in
     code = _headed(fields, _CODE)
     meaning = _headed(fields[fields.index(code) + 1 :], _MEANING) if code else None
     # A codebook may have a row for each code, with the name on the first alone.
-    is_by_code = bool(code and meaning and not code.share(choices))
+    by_code = (code, meaning) if code and meaning and not code.share(choices) else ()
     filled = [key for key in variables.cells if key]
-    if len(set(filled)) < len(filled) / 2 and not is_by_code:
+    if len(set(filled)) < len(filled) / 2 and not by_code:
         return {}, 0
-    if is_by_code:
-        fields = [each for each in fields if each not in (code, meaning)]
+    fields = [each for each in fields if each not in by_code]
     label, unit, listed = _label_unit_and_choices(fields, len(variables.cells))
     # Results by patient or by group stand beside names too.
     numeric = sum(each.share(read_number) > 0.5 for each in fields)
@@ -147,15 +144,13 @@ def _plain_entries(table: Table, names: list[str]) -> tuple[dict[str, Entry], in
     known, name = _spellings(names, len(table)), None
     entries: dict[str, Entry] = {}
     for row, key in enumerate(variables.cells):
-        name = known.get(fold(key)) if key or not is_by_code else name
+        name = known.get(fold(key)) if key or not by_code else name
         if name is None:
             continue
         text = _plain(label[row])
-        entry = entries.get(name) or Entry(
-            text, unit[row] or _unit_of("", text), choices(listed[row])
-        )
-        if is_by_code and code and meaning and code.cells[row] and meaning.cells[row]:
-            pair = code.cells[row], _plain(meaning.cells[row])
+        entry = entries.get(name) or Entry(text, unit[row] or unit_in(text), choices(listed[row]))
+        if by_code and all(each.cells[row] for each in by_code):
+            pair = by_code[0].cells[row], _plain(by_code[1].cells[row])
             entry = replace(entry, categories=(*entry.categories, pair))
         if entry != Entry():
             entries[name] = entry
@@ -201,11 +196,9 @@ def _label_unit_and_choices(fields: list[_Field], rows: int) -> tuple[list[str],
         if each is not unit and each.share(_TYPE.fullmatch) < 0.5 and each.share(read_number) < 0.5
     ]
     label = label or max(wordy, key=lambda each: len(set(each.cells) - {""}), default=None)
-    cells = [each.cells if each else [""] * rows for each in (label, unit, listed)]
-    cells[1] = [
-        each if each.strip("-\u2013\u2014") and fold(each) != "none" else "" for each in cells[1]
-    ]
-    return tuple(cells)
+    labels, units, lists = (each.cells if each else [""] * rows for each in (label, unit, listed))
+    units = [u if u.strip("-\u2013\u2014") and fold(u) != "none" else "" for u in units]
+    return labels, units, lists
 
 
 def _plain(label: str) -> str:
@@ -224,12 +217,6 @@ def choices(cell: str) -> tuple[tuple[str, str], ...]:
     return tuple({each[1]: _plain(each[2]).strip("\"',; ") for each in found if each}.items())
 
 
-def _unit_of(note: str, label: str) -> str:
-    """The unit that a field's note is, or that ends the note or the label."""
-    bare = re.sub(r"(?i)^(in|units?:?) ", "", _plain(note).strip("()[]. "))
-    return bare if is_unit(bare) else unit_in(_plain(note)) or unit_in(label)
-
-
 def _redcap_entries(name: str, kind: str, label: str, listed: str, note: str) -> dict[str, Entry]:
     """The entries of one REDCap field. A checkbox has a column for each choice."""
     label, kind = _plain(label), kind.casefold()
@@ -242,7 +229,8 @@ def _redcap_entries(name: str, kind: str, label: str, listed: str, note: str) ->
         }
     if kind in ("radio", "dropdown", *_FIXED):
         return {name: Entry(label, "", _FIXED.get(kind) or choices(listed))}
-    return {name: Entry(label, _unit_of(note, label))}
+    bare = re.sub(r"(?i)^(in|units?:?) ", "", _plain(note).strip("()[]. "))
+    return {name: Entry(label, bare if is_unit(bare) else unit_in(_plain(note)) or unit_in(label))}
 
 
 def labelled(table: T, entries: Mapping[str, Entry]) -> T:
@@ -280,7 +268,7 @@ def _with_unit(column: Column, unit: str) -> Column:
         f"in {quoted(column.unit)}"
     )
     remedy = "Correct the dictionary, or convert the column."
-    return _noting(column, Finding("units", text, remedy, (column.name,), warning=True))
+    return column.noting("units", text, remedy, warning=True)
 
 
 def _named_numbers(column: Column, names: dict[str, str]) -> Column:
@@ -308,12 +296,6 @@ def _named_words(column: Column, names: dict[str, str]) -> Column:
         order=tuple(by_key.get(value_key(level), level) for level in column.order),
         unknown=np.union1d(column.unknown, np.flatnonzero(refused)),
     )
-    text = (
-        f"In column {quoted(column.name)}, {named(refusals)} was read as missing: "
-        f"{counted(int(refused.sum()), 'cell')}"
-    )
-    return _noting(column, Finding("codes", text, columns=(column.name,))) if refusals else column
-
-
-def _noting(column: Column, finding: Finding) -> Column:
-    return replace(column, findings=tuple(dict.fromkeys((*column.findings, finding))))
+    count = counted(int(refused.sum()), "cell")
+    text = f"In column {quoted(column.name)}, {named(refusals)} was read as missing: {count}"
+    return column.noting("codes", text) if refusals else column

@@ -18,8 +18,8 @@ from pandas.tseries.api import guess_datetime_format
 
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.knowledge.words import word_pattern, word_table
-from eel_core.study.columns import column_named, comparable, is_exact, recorded
-from eel_core.study.study import Roles
+from eel_core.study.columns import comparable, first_rows, is_exact, paired, recorded
+from eel_core.study.study import Roles, column_named
 from eel_core.tables import hints
 from eel_core.tables.missing import recode
 from eel_core.tables.table import Column, Table, fold
@@ -32,6 +32,7 @@ _DAYS = word_table("visits", "units")
 _STAGES = word_table("visits", "stages")
 _BEFORE_ALL = 2.0 * min(stage["day"] for stage in _STAGES)
 _ARM = re.compile(r"[ _(]+arm[ _]\d+.*")
+_WORD = re.compile(r"(?<![^\s(])-\d+|\d+(?:\.\d+)?|[^\W\d_]+")
 _MOST_LABELS = 500
 _NEARLY_ALL = 0.9
 _LARGEST_CODE = 9
@@ -57,7 +58,6 @@ class Groups:
 
     @property
     def count(self) -> int:
-        """How many patients there are."""
         return len(self.sizes)
 
     @cached_property
@@ -102,13 +102,13 @@ class Groups:
         """Each patient's earliest row among these."""
         if among is None or among.all():
             return self.order[self.starts]
-        return self._leading(self.order[among[self.order]])
+        return first_rows(self.codes, self.count, self.order[among[self.order]])
 
-    def last(self, among: Flags | None = None) -> Integers:
+    def last(self, among: Flags) -> Integers:
         """Each patient's latest row among these."""
-        if among is None or among.all():
+        if among.all():
             return self.order[self.starts + self.sizes - 1]
-        return self._leading(self.order[among[self.order]][::-1])
+        return first_rows(self.codes, self.count, self.order[among[self.order]][::-1])
 
     def greatest(self, scores: Floats | Integers, among: Flags) -> Integers:
         """Each patient's earliest row of the highest score among these."""
@@ -130,14 +130,6 @@ class Groups:
         earlier, later = self.pairs
         return float(np.mean(compare(cells[earlier], cells[later]))) if len(later) else 0.0
 
-    def _leading(self, rows: Integers) -> Integers:
-        codes = self.codes[rows]
-        leads = np.ones(len(rows), dtype=bool)
-        leads[1:] = codes[1:] != codes[:-1]
-        chosen = np.full(self.count, -1)
-        chosen[codes[leads]] = rows[leads]
-        return chosen
-
 
 def grouped(person: Column) -> Groups:
     """The patients in order of first appearance. A row without an id is a patient of its own."""
@@ -153,14 +145,12 @@ def grouped(person: Column) -> Groups:
 
 def recoded(table: Table, roles: Roles) -> dict[str, Column]:
     """The columns after their missing codes and limits, which must not be chosen or averaged."""
-    codes: dict[str | None, tuple[str, ...]] = {}
-    for name, values in roles.missing_codes:
-        found = column_named(table, name)
-        codes[found] = codes.get(found, ()) + values
+    declared = [(column_named(table, name), codes) for name, codes in roles.missing_codes]
     diagnosis = column_named(table, roles.diagnosis)
     columns = {}
     for name, column in table.columns.items():
-        column = recode(column, codes.get(name, ()), roles.limits, table.rows)
+        codes = tuple(code for whose, own in declared if whose == name for code in own)
+        column = recode(column, codes, roles.limits, table.rows)
         if name != diagnosis and len(column.below) + len(column.above) + len(column.unreadable):
             # They are dealt with and reported, and a limit must not be halved a second time.
             none = column.below[:0]
@@ -180,7 +170,8 @@ def merged(column: Column, groups: Groups, usable: Flags, choice: str) -> Column
     if choice == "first" or not among.any() or hints.is_date(column):
         return column.take(groups.first(among))
     if _holds_codes(column):
-        return column.take(_commonest(comparable(column), groups, among))
+        pairs = paired(groups.codes, pd.factorize(comparable(column))[0])
+        return column.take(groups.greatest(np.bincount(pairs, among)[pairs], among))
     first = column.take(groups.first(among))
     # Summed as departures from the first value, equal values give exactly that value.
     codes = groups.codes[among]
@@ -212,13 +203,6 @@ def _holds_codes(column: Column) -> bool:
     return is_named or (hints.is_categorical(column) and (is_small or column.filled > 100))
 
 
-def _commonest(cells: Floats, groups: Groups, among: Flags) -> Integers:
-    """A row with each patient's commonest value: of several, the earliest."""
-    values = pd.factorize(cells)[0] + 1
-    pairs = pd.factorize(groups.codes * (values.max() + 1) + values)[0]
-    return groups.greatest(np.bincount(pairs, among)[pairs], among)
-
-
 def is_named_time(column: Column) -> bool:
     """Whether the name, or words such as "Week 4", say that the column tells visits apart."""
     if _TIME.fullmatch(column.words):
@@ -233,7 +217,7 @@ def find_time(columns: Iterable[Column], groups: Groups) -> tuple[Column | None,
 
     Also returns the groups in that order, and the columns that do nothing but give that order.
     """
-    found, unmeasured = [], {}
+    found, unmeasured = {}, {}
     for column in columns:
         is_date = hints.is_date(column) and column.filled > 0
         is_named = is_date or is_named_time(column)
@@ -247,14 +231,12 @@ def find_time(columns: Iterable[Column], groups: Groups) -> tuple[Column | None,
         is_plain = is_date or _PLAIN_TIME.search(column.words) is not None
         if apart > (0 if is_plain else 0.5):
             faults = (is_age, apart < _NEARLY_ALL, np.isnan(times).mean() > 0.01)
-            found.append(
-                ((*faults, not is_date, not is_plain, not is_named, -apart), column, timed)
-            )
+            found[column, timed] = (*faults, not is_date, not is_plain, not is_named, -apart)
             if not is_age and (is_plain or _is_order(times, groups, timed)):
                 unmeasured[column.name] = times
     if not found:
         return None, groups, []
-    _, best, timed = min(found, key=lambda each: each[0])
+    best, timed = min(found, key=found.__getitem__)
     falls = {name: timed.share(np.greater, times) for name, times in unmeasured.items()}
     return best, timed, [name for name, share in falls.items() if share <= 1 - _NEARLY_ALL]
 
@@ -315,9 +297,7 @@ def _numbers_visits(column: Column, groups: Groups) -> bool:
 
 
 def _words(label: str) -> str:
-    return " ".join(
-        re.findall(r"(?<![^\s(])-\d+|\d+(?:\.\d+)?|[^\W\d_]+", _ARM.sub("", fold(label)))
-    )
+    return " ".join(_WORD.findall(_ARM.sub("", fold(label))))
 
 
 def _label_time(label: str) -> float:

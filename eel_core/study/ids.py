@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from eel_core.basics.arrays import Floats
@@ -19,11 +18,11 @@ from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, listed, named, quoted
 from eel_core.knowledge.words import word_list, word_pattern
 from eel_core.study import redcap
-from eel_core.study.columns import comparable, constancy, keys, recorded
+from eel_core.study.columns import comparable, constancy, keys, paired, recorded
 from eel_core.study.events import Groups, find_time, grouped, is_named_time
 from eel_core.tables import hints
 from eel_core.tables.sampling import remembered
-from eel_core.tables.table import Column, Finding, Table
+from eel_core.tables.table import Column, Finding, Table, text_column
 
 NAME_THE_ID = Remedy("Name the column of patients' ids.", "id")
 BARE_ID = word_pattern("ids", "bare")
@@ -82,9 +81,7 @@ class Identity:
             return [Finding("maybe visits", text, remedy, about, warning=True)]
         if self.is_filled_down:
             blank = counted(len(table) - column.filled, "row")
-            text = (
-                f"Column {quoted(name)} is blank in {blank}, each taken as the patient's above it"
-            )
+            text = f"{quoted(name)} is blank in {blank}, each taken as the patient's above it"
             findings.append(Finding("ids", text, columns=about))
         if self.site:
             text = (
@@ -306,12 +303,11 @@ def _site(table: Table, ids: Column, groups: Groups) -> Column | None:
 
 def _with_site(ids: Column, site: Column) -> Column:
     """The ids as "site-id"."""
-    pairs = pd.factorize(grouped(site).codes * len(ids.numbers) + grouped(ids).codes)[0]
+    pairs = paired(grouped(site).codes, grouped(ids).codes)
     rows = Groups(pairs).first()
     words = site.take(rows).written() + "-" + ids.take(rows).written()
     text = pa.array(words.to_numpy(object, na_value=None), pa.string())
-    joint = Column(ids.name, "text", np.full(len(rows), np.nan), text, description=ids.description)
-    return joint.take(pairs)
+    return text_column(ids.name, text, description=ids.description).take(pairs)
 
 
 def _filled_down(column: Column) -> Column:

@@ -6,26 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from eel_core.basics.arrays import Flags, Integers
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, listed, named, quoted, rows_named
 from eel_core.study import redcap
-from eel_core.study.columns import (
-    as_text,
-    cut,
-    end_to_end,
-    first_rows,
-    in_common,
-    keys,
-    paired,
-    recorded,
-    renamed,
-)
+from eel_core.study.columns import cut, end_to_end, first_rows, in_common, keys, paired, recorded
 from eel_core.study.events import VISIT, find_time, grouped
 from eel_core.study.ids import counts_rows, possible_ids
-from eel_core.study.study import Request, Study
+from eel_core.study.study import Request, Study, as_study
 from eel_core.tables import hints
 from eel_core.tables.formats.contents import distinct
 from eel_core.tables.table import Column, Finding, Table, fold
@@ -57,10 +46,7 @@ def join(parts: Sequence[Study], request: Request) -> Study:
     places = places if keeps_all else [each[in_all[person]] for each in places]
     findings = [finding for each in by_name for finding in each.findings]
     if not given and all(counts_rows(_ids(each)) for each in parts):
-        text = (
-            f"The ids in {quoted(id_name)} only count the rows of each table, so the rows were "
-            "paired in order"
-        )
+        text = f"The ids in {quoted(id_name)} only count the rows, so the rows were paired in order"
         remedy = Remedy("If they number the same patients, confirm them as the id.", "id", id_name)
         findings.append(Finding("join", text, remedy, (id_name,), warning=True))
     findings.append(_matches(order, people, in_all, keeps_all, id_name))
@@ -72,21 +58,23 @@ def join(parts: Sequence[Study], request: Request) -> Study:
         )
         findings.append(Finding("join", text, warning=both < (1 - _FEW) * len(places[0])))
     at = dict(zip(order, places, strict=True))
-    ids = renamed(_merged([cut(_ids(each), at[each]) for each in order]), id_name)
+    ids = _renamed(_merged([cut(_ids(each), at[each]) for each in order]), id_name)
     columns, notes = _columns(parts, at, ids, key)
     rows = np.select([each >= 0 for each in places], [each.rows[at[each]] for each in order])
     indexes = tuple(name for each in order for name in each.indexes if name in columns)
-    account = (
-        f"{counted(len(parts), 'table')} were joined on {quoted(id_name)}, which gives "
-        f"{counted(len(keys(ids)), 'patient')}"
-    )
-    return Study(
-        "", "", columns, rows, (*findings, *notes), indexes=indexes, id=id_name, account=account
-    )
+    patients = counted(len(keys(ids)), "patient")
+    account = f"{len(parts):,} tables were joined on {quoted(id_name)}, which gives {patients}"
+    table = Table("", "", columns, rows, (*findings, *notes), indexes=indexes)
+    return as_study(table, id=id_name, account=account)
 
 
 def _ids(part: Study) -> Column:
     return part.columns[part.id or ""]
+
+
+def _renamed(column: Column, name: str) -> Column:
+    """The column under a name, and the very same column if it has that name."""
+    return column if column.name == name else replace(column, name=name)
 
 
 def _refuse_duplicates(part: Study) -> None:
@@ -154,16 +142,12 @@ def _visits(
 
 def _shared_keys(parts: Sequence[Study]) -> list[list[Column]]:
     """Columns that may name a visit in every table: of one name, or each table's only such."""
-    codes = [
-        [
-            column
-            for column in part.columns.values()
-            if column.name != part.id
-            and not hints.is_age(column)
-            and (column.is_whole or VISIT.fullmatch(column.words))
-        ]
-        for part in parts
-    ]
+
+    def may_name_visit(column: Column) -> bool:
+        return bool(column.is_whole or VISIT.fullmatch(column.words)) and not hints.is_age(column)
+
+    others = [[c for c in part.columns.values() if c.name != part.id] for part in parts]
+    codes = [list(filter(may_name_visit, each)) for each in others]
     by_name = [{fold(column.name): column for column in each} for each in codes]
     names = [name for name in by_name[0] if all(name in each for each in by_name)]
     shared = [[each[name] for each in by_name] for name in names]
@@ -214,7 +198,7 @@ def _columns(
             columns.append(_merged(alike))
             merged += [alike[0].name] * (len(alike) > 1)
         else:
-            columns += [renamed(c, f"{c.name} ({part.name})") for part, c in group.items()]
+            columns += [_renamed(c, f"{c.name} ({part.name})") for part, c in group.items()]
             split += [alike[0].name] * any(each.distinct > 1 for each in alike)
     findings = []
     if merged:
@@ -227,7 +211,7 @@ def _columns(
         )
         findings.append(Finding("join", text, "Ignore those that are not wanted.", warning=True))
     names = distinct([column.name for column in columns])
-    return {name: renamed(c, name) for name, c in zip(names, columns, strict=True)}, findings
+    return {name: _renamed(c, name) for name, c in zip(names, columns, strict=True)}, findings
 
 
 def _agree(one: Column, other: Column) -> bool:
@@ -251,28 +235,24 @@ def _merged(columns: Sequence[Column]) -> Column:
 def _matches(
     parts: Sequence[Study], people: list[Integers], in_all: Flags, keeps_all: bool, id_name: str
 ) -> Finding:
-    matched, tallies = int(in_all.sum()), []
-    for part, codes in zip(parts, people, strict=True):
-        size = np.count_nonzero(np.bincount(codes))
-        own = f" (on {quoted(_ids(part).name)})" if _ids(part).name != id_name else ""
-        blank = len(codes) - keys(_ids(part)).filled
-        tallies.append(
-            f"{quoted(part.name)}{own} has {size:,}, of whom {size - matched:,} did not match"
-            + (f" ({blank:,} with no id)" if blank else "")
-        )
+    matched, lost, tallies = int(in_all.sum()), int((~in_all).sum()), []
     others = dict.fromkeys(_ids(each).name for each in parts if _ids(each).name != id_name)
     text = f"Joined {counted(len(parts), 'table')} on {quoted(id_name)}"
-    if not (lost := len(in_all) - matched):
-        text += f" (also called {named(others)})" if others else ""
-        text += f": {counted(matched, 'patient')} matched, and none was left over"
-        return Finding("join", text, columns=(id_name,))
-    text += f": {counted(matched, 'patient')} matched in all. {'; '.join(tallies)}"
+    text += f" (also called {named(others)})" if others else ""
+    text += f": {counted(matched, 'patient')} matched"
+    if not lost:
+        return Finding("join", f"{text}, and none was left over", columns=(id_name,))
+    for part, codes in zip(parts, people, strict=True):
+        size, blank = np.count_nonzero(np.bincount(codes)), len(codes) - keys(_ids(part)).filled
+        tally = f"{quoted(part.name)} has {size:,}, of whom {size - matched:,} did not match"
+        tallies.append(f"{tally} ({blank:,} with no id)" if blank else tally)
+    text += f" in all. {'; '.join(tallies)}. The {lost:,} unmatched were"
     if keeps_all:
-        text += f". The {lost:,} unmatched were kept, with gaps"
-        return Finding("join", text, columns=(id_name,))
-    text += f". The {lost:,} unmatched were left out"
+        return Finding("join", f"{text} kept, with gaps", columns=(id_name,))
     remedy = Remedy("They can be kept, with gaps.", "unmatched", "keep")
-    return Finding("join", text, remedy, (id_name,), warning=lost > _FEW * len(in_all))
+    return Finding(
+        "join", f"{text} left out", remedy, (id_name,), warning=lost > _FEW * len(in_all)
+    )
 
 
 def stack_alike(
@@ -363,10 +343,10 @@ def _stacked(tables: list[Table], given: str | None) -> Table:
 
 def _piece(table: Table, name: str) -> Column:
     if found := table.match(name):
-        return renamed(table.columns[found], name)
+        return _renamed(table.columns[found], name)
     return Column(name, "number", np.full(len(table), np.nan))
 
 
 def _prefixed(ids: Column, table: Table) -> Column:
-    text = pc.binary_join_element_wise(pa.scalar(table.name), as_text(ids), ":")
+    text = pa.array((f"{table.name}:" + ids.written()).to_numpy(object), pa.string())
     return replace(ids, kind="text", numbers=np.full(len(table), np.nan), text=text)

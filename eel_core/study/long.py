@@ -8,6 +8,7 @@ several tests each and no other column could be the value. Otherwise the user is
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -370,12 +371,9 @@ def _follows(column: Column, groups: Column | Integers, share: float = _NEARLY_A
     return constancy(codes, keys(column).codes) >= share
 
 
-def _combined(first: Column, *others: Column) -> Integers:
+def _combined(*columns: Column) -> Integers:
     """One code for each combination of the columns' values."""
-    codes = keys(first).codes
-    for column in others:
-        codes = paired(codes, keys(column).codes)
-    return codes
+    return reduce(paired, (keys(column).codes for column in columns))
 
 
 def _may_name_tests(column: Column, units: list[Column]) -> bool:

@@ -14,17 +14,15 @@ from eel_core.basics.errors import Remedy
 from eel_core.basics.phrases import counted, quoted, rows_named
 from eel_core.knowledge.words import word_list, word_pattern
 from eel_core.outcome import outcome_kind
-from eel_core.study.columns import Keys, column_named, first_rows, keys, recorded
+from eel_core.study.columns import Keys, first_rows, keys, recorded
 from eel_core.study.events import Groups, grouped, recoded, times_of
-from eel_core.study.study import Request, Roles, Study
+from eel_core.study.study import Request, Roles, Study, column_named
 from eel_core.tables import hints
-from eel_core.tables.hints import mentions, unmistakable_disease
 from eel_core.tables.missing import cells_equal_to
 from eel_core.tables.table import Column, Finding, Table
 
 _ONSET = word_pattern("outcomes", "onset")
 _CASE = word_list("yes_no", "case")
-_ONLY_NEW = "To study only new disease, take those patients out of the file."
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +53,8 @@ def course(table: Table, groups: Groups, request: Request) -> Course:
     known, cases = column.values.codes >= 0, _cases(column, roles)
     onsets = groups.first(cases)
     is_case = onsets >= 0
-    chosen = (
-        np.where(is_case, onsets, groups.last(known)) if cases.any() else _rarest(column, groups)
-    )
+    otherwise = groups.last(known) if cases.any() else _rarest(column, groups)
+    chosen = np.where(is_case, onsets, otherwise)
     # A cell that says "unknown" must not become a blank, which may mean a control.
     unknown = groups.first(np.isin(np.arange(len(table)), column.unknown))
     columns = {name: column.take(np.where(chosen >= 0, chosen, unknown))}
@@ -85,12 +82,9 @@ def course(table: Table, groups: Groups, request: Request) -> Course:
             f"first recorded are fitted, which rules out {counted(int((~usable).sum()), 'row')}"
         )
         findings.append(Finding("onset", text, columns=(name,)))
-        if not is_measured_first and (rows := table.rows[onsets[since == 0]].tolist()):
-            text = (
-                f"{counted(len(rows), 'patient')} had the disease at their first visit, so nothing "
-                "was measured before it. That visit is used, and may show the disease's effects"
-            )
-            findings.append(Finding("onset", text, _ONLY_NEW, (name,), rows_named(rows), True))
+        if not is_measured_first:
+            rows = table.rows[onsets[since == 0]].tolist()
+            findings += _ill_at_first(len(rows), name, rows_named(rows))
     elif time is None and (groups.tally(known) < groups.sizes)[is_case].mean() > 0.5:
         text = (
             f"{quoted(name)} stands at the first visit of each of the {counted(ill, 'case')}, "
@@ -98,15 +92,13 @@ def course(table: Table, groups: Groups, request: Request) -> Course:
             "disease began"
         )
         findings.append(Finding("onset", text, columns=(name,), warning=choice in ("last", "mean")))
-    return Course(
-        usable, tuple(findings), is_case & (groups.first(known) == onsets), columns, start
-    )
+    ill_from_start = is_case & (groups.first(known) == onsets)
+    return Course(usable, tuple(findings), ill_from_start, columns, start)
 
 
 def _cases(diagnosis: Column, roles: Roles) -> Flags:
-    return cells_equal_to(
-        diagnosis, roles.disease or unmistakable_disease(diagnosis, roles.outcome)
-    )
+    disease = roles.disease or hints.unmistakable_disease(diagnosis, roles.outcome)
+    return cells_equal_to(diagnosis, disease)
 
 
 def _rarest(column: Column, groups: Groups) -> Integers:
@@ -172,7 +164,7 @@ def find_onsets(table: Table, names: Iterable[str], groups: Groups, roles: Roles
     is_case = groups.tally(_cases(diagnosis, roles)) > 0
     for column in dates:
         has_date = groups.tally(recorded(column)) > 0
-        is_named = mentions(column, _ONSET) or diagnosis.words in column.words.split()
+        is_named = hints.mentions(column, _ONSET) or diagnosis.words in column.words.split()
         is_usual = not is_case.all() and has_date[is_case].sum() > is_case.sum() / 2
         is_theirs = has_date[is_case].any() and has_date[~is_case].sum() <= (~is_case).sum() / 10
         if is_theirs and (is_named or is_usual) and not groups.differing(column).any():
@@ -181,18 +173,18 @@ def find_onsets(table: Table, names: Iterable[str], groups: Groups, roles: Roles
     return best and best.take(np.where(is_case, groups.first(recorded(best)), -1))
 
 
-def before_date(onsets: Column, times: list[Column], groups: Groups, noun: str) -> Course:
-    """The rows before each onset. `groups` is in order of `times[0]`, and a row is a `noun`."""
+def before_date(onsets: Column, times: list[Column], groups: Groups) -> Course:
+    """The rows before each onset. `groups` is in order of `times[0]`."""
     name, time = quoted(onsets.name), next(iter(times), None)
     is_comparable = time is not None and onsets.kind == time.kind != "text"
     if time and onsets.kind == time.kind == "number":
         # Numbers may be years, serial days or packed digits, which differ in size.
         is_comparable = 0.5 < float(np.nanmedian(time.numbers) / np.nanmedian(onsets.numbers)) < 2
     if time is None or not is_comparable:
-        return _undated(f"{name} seems to say when the disease began", onsets.name, groups, noun)
+        return _undated(f"{name} seems to say when the disease began", onsets.name, groups)
     began = times_of(onsets, Groups(np.arange(groups.count)))
     reason = f"{name} was taken as the day that the disease began, as only cases have it"
-    return _before(began, reason, onsets.name, time, groups, noun)
+    return _before(began, reason, onsets.name, time, groups)
 
 
 def before_visits(
@@ -206,9 +198,8 @@ def before_visits(
     same = np.where(rows >= 0, theirs.codes[rows], -1)  # each of our patients, among theirs
     if not theirs.differing(diagnosis).any():
         onsets = find_onsets(visits, visits.names, theirs, roles)
-        if onsets is None or not (onsets := onsets.take(same)).filled:
-            return None
-        return before_date(onsets, times, groups, "result")
+        onsets = onsets and onsets.take(same)
+        return before_date(onsets, times, groups) if onsets and onsets.filled else None
     # The two tables need a time of one name, else a date in each. A birth date is no visit's.
     pairs = [(each, visits.columns[twin]) for each in times if (twin := visits.match(each.name))]
     dates = [each for each in visits.columns.values() if each.kind == "date"]
@@ -216,48 +207,43 @@ def before_visits(
     pairs += [(ours, each) for ours in times[:1] for each in dates if each.distinct >= 0.9 * most]
     reason = f"{quoted(name)} changes between the visits of {quoted(visits.name)}"
     if not (pair := next((each for each in pairs if each[0].kind == each[1].kind), None)):
-        return _undated(reason, name, groups, "result")
+        return _undated(reason, name, groups)
     theirs = Groups(theirs.codes, seen := times_of(pair[1], theirs))
     first = np.append(theirs.first(cells_equal_to(diagnosis, roles.disease or _CASE)), -1)[same]
     began = np.where(first >= 0, np.nan_to_num(seen[first], nan=-np.inf), np.nan)
     groups = Groups(groups.codes, times_of(pair[0], groups))
     reason += f", so the disease is taken to begin at the first {quoted(pair[1].name)} with it"
     at_first = (first >= 0) & (theirs.visits[first] == 0)
-    return _before(began, reason, name, pair[0], groups, "result", at_first)
+    return _before(began, reason, name, pair[0], groups, at_first)
 
 
 def _before(
-    began: Floats,
-    reason: str,
-    name: str,
-    time: Column,
-    groups: Groups,
-    noun: str,
-    ill: Flags | None = None,
+    began: Floats, reason: str, name: str, time: Column, groups: Groups, ill: Flags | None = None
 ) -> Course:
     """The rows earlier than each patient's onset, which is NaN for a control."""
     assert groups.times is not None
     usable = np.isnan(began)[groups.codes] | (groups.times < began[groups.codes])
-    text = (
-        f"{reason}. Only earlier {noun}s are used, by {quoted(time.name)}, which rules out "
-        f"{int((~usable).sum()):,}"
-    )
-    findings = [Finding("onset", text, columns=(name,))]
+    later = counted(int((~usable).sum()), "row")
+    text = f"{reason}. Only earlier rows are used, by {quoted(time.name)}, which rules out {later}"
     ill = groups.tally(usable) == 0 if ill is None else ill
-    if ill.any():
-        text = (
-            f"There is no visit before {quoted(name)} in {counted(int(ill.sum()), 'patient')}. "
-            f"Their first {noun}s are used after all, and may show the disease's effects"
-        )
-        findings.append(Finding("onset", text, _ONLY_NEW, (name,), warning=True))
-    return Course(usable, tuple(findings), ill)
+    findings = Finding("onset", text, columns=(name,)), *_ill_at_first(int(ill.sum()), name)
+    return Course(usable, findings, ill)
 
 
-def _undated(reason: str, name: str, groups: Groups, noun: str) -> Course:
+def _ill_at_first(count: int, name: str, example: str = "") -> list[Finding]:
     text = (
-        f"{reason}, but the {noun}s have no date or visit of the same kind. Some from after the "
+        f"{counted(count, 'patient')} had the disease at their first visit, by {quoted(name)}. "
+        "That visit is used, and may show the disease's effects"
+    )
+    remedy = "To study only new disease, take those patients out of the file."
+    return [Finding("onset", text, remedy, (name,), example, warning=True)] if count else []
+
+
+def _undated(reason: str, name: str, groups: Groups) -> Course:
+    text = (
+        f"{reason}, but the rows have no date or visit of the same kind. Some from after the "
         "disease began may have been used"
     )
-    remedy = f"Give each {noun} a date, or leave the later ones out of the file."
+    remedy = "Give each row a date, or leave the later ones out of the file."
     finding = Finding("onset", text, remedy, (name,), warning=True)
     return Course(np.ones(len(groups.codes), dtype=bool), (finding,))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,23 +16,13 @@ from eel_core.basics.phrases import counted, named, quoted
 from eel_core.knowledge.words import word_pattern
 from eel_core.outcome import outcome_kind
 from eel_core.study import onset
-from eel_core.study.columns import (
-    Keys,
-    as_text,
-    as_words,
-    column_named,
-    constancy,
-    first_rows,
-    keys,
-    paired,
-    read_again,
-    recorded,
-)
+from eel_core.study.columns import as_text, as_words, constancy, first_rows, keys, paired, recorded
 from eel_core.study.events import Groups, merged, recoded, times_of
 from eel_core.study.ids import NAME_THE_ID
 from eel_core.study.long import LongColumns
 from eel_core.study.onset import Course
-from eel_core.study.study import Request, Study, StudySettings, as_study
+from eel_core.study.study import Request, Study, StudySettings, as_study, column_named
+from eel_core.tables.cells import Cells, understand
 from eel_core.tables.formats.contents import distinct
 from eel_core.tables.pressures import split_pressure
 from eel_core.tables.table import Column, Finding, Table, fold
@@ -59,7 +50,7 @@ class Tests:
     def results(self, test: int, rows: Integers) -> tuple[Column, ...]:
         """One test's results in these rows: numbers, categories, or the two of a blood pressure."""
         columns, long, numbers = self.table.columns, self.long, self.table.rows[rows]
-        values = columns[long.value].take(rows)
+        name, values = self.names[test], columns[long.value].take(rows)
         plain, text = values.numbers.copy(), values.text
         plain[values.below] = plain[values.above] = np.nan
         if long.written:
@@ -69,11 +60,11 @@ class Tests:
             text = pc.if_else(pa.array(np.isnan(plain)), written, as_text(values))
             text = pc.coalesce(text, as_text(values))
         if text is None or len(text) - text.null_count == np.count_nonzero(~np.isnan(plain)):
-            column = Column(
-                self.names[test], "number", plain, labels=values.labels, unit=values.unit
-            )
+            column = Column(name, "number", plain, labels=values.labels, unit=values.unit)
         else:
-            column = read_again(self.names[test], text, numbers, self.mark, plain)
+            column = understand([Cells(name, text.fill_null(""), plain)], numbers, None, self.mark)[
+                0
+            ]
         column = replace(column, description=self.labels[test])
         if long.unit and column.kind == "number":
             codes, _ = pd.factorize(keys(columns[long.unit]).codes[rows])
@@ -97,8 +88,7 @@ def read_catalogue(table: Table, results: Table, long: LongColumns) -> dict[str,
     if not lists:
         return {}
     codes = max(lists, key=lambda each: (keys(each).shared(tests), bool(results.match(each.name))))
-    words = [e for e in columns if e.kind == "text" and e is not codes]
-    words = [each for each in words if each.distinct >= len(table) / 2]
+    words = [c for c in columns if c.kind == "text" and c.distinct >= len(table) / 2 and c != codes]
     if not words:
         return {}
     label = max(words, key=lambda each: bool(_LABEL.fullmatch(each.words)))
@@ -172,17 +162,19 @@ def pivot(tests: Tests, ids: Column, diagnoses: Study | None, request: Request) 
     if long.time:
         groups = Groups(groups.codes, times_of(table.columns[long.time[0]], groups))
     course = _course(tests, ids, groups, diagnoses, request) or Course(np.ones(len(table), bool))
-    events = _Events(table, people, groups.order[: people.filled], course, request)
-    by_test = _rows_by_test(tests, events.order)
+    by_patient = partial(_by_patient, table=table, ids=ids, course=course, request=request)
+    order = groups.order[: people.filled]
+    by_test = _rows_by_test(tests, order)
     counts = [int(np.count_nonzero(np.diff(people.codes[rows], prepend=-1))) for rows in by_test]
     kept, rare = _common(tests.names, counts, len(people), request)
     results = {
-        column.name: events.merged(_in_fitted_unit(column, request), by_test[test])
+        column.name: by_patient(_in_fitted_unit(column, request), by_test[test])
         for test in kept
         for column in tests.results(test, by_test[test])
     }
     first = first_rows(people.codes, len(people))
-    others, differing = events.other_columns(long)
+    others, differing = _of_patients(tests, ids, order, course, request.roles.diagnosis)
+    others |= {name: by_patient(table.columns[name].take(order), order) for name in long.of_visit}
     others[ids.name] = ids.take(first)
     columns = {} if ids.name in table.columns else {ids.name: others[ids.name]}
     for name in table.names:
@@ -213,49 +205,39 @@ def pivot(tests: Tests, ids: Column, diagnoses: Study | None, request: Request) 
     return as_study(wide, id=ids.name, account=account, has_repeats=repeated > 0, settled=settled)
 
 
-@dataclass(frozen=True, eq=False)
-class _Events:
-    """A long table's rows. `order` has those with an id, by patient and then by time."""
+def _by_patient(
+    column: Column, rows: Integers, table: Table, ids: Column, course: Course, request: Request
+) -> Column:
+    """One cell for each patient, from the cells in these rows, which go by patient and time."""
+    settings, roles, _ = request
+    alone = Table("", "", {column.name: column}, table.rows[rows])
+    column = recoded(converted(alone, dict(settings.units)), roles)[column.name]
+    whose, usable = keys(ids).codes[rows], course.usable[rows]
+    leads = np.diff(whose, prepend=-1) != 0
+    groups, places = Groups(np.cumsum(leads) - 1), np.full(len(keys(ids)), -1)
+    if (ill := course.ill_from_start) is not None:
+        has_none = groups.tally(usable & recorded(column)) == 0
+        first = groups.first(recorded(column))[has_none & ill[whose[leads]]]
+        usable[first[first >= 0]] = True
+    places[whose[leads]] = np.arange(groups.count)
+    return merged(column, groups, usable, settings.visits or "first").take(places)
 
-    table: Table
-    people: Keys
-    order: Integers
-    course: Course
-    request: Request
 
-    def merged(self, column: Column, rows: Integers) -> Column:
-        """One cell for each patient, from a column of the cells in these rows."""
-        settings, roles, _ = self.request
-        alone = Table("", "", {column.name: column}, self.table.rows[rows])
-        column = recoded(converted(alone, dict(settings.units)), roles)[column.name]
-        whose, usable = self.people.codes[rows], self.course.usable[rows]
-        leads = np.diff(whose, prepend=-1) != 0
-        groups, places = Groups(np.cumsum(leads) - 1), np.full(len(self.people), -1)
-        if (ill := self.course.ill_from_start) is not None:
-            has_none = groups.tally(usable & recorded(column)) == 0
-            first = groups.first(recorded(column))[has_none & ill[whose[leads]]]
-            usable[first[first >= 0]] = True
-        places[whose[leads]] = np.arange(groups.count)
-        return merged(column, groups, usable, settings.visits or "first").take(places)
-
-    def other_columns(self, long: LongColumns) -> tuple[dict[str, Column], list[Finding]]:
-        """The columns that describe a patient or a visit, with one cell for each patient."""
-        table, people, order = self.table, self.people, self.order
-        columns = {n: self.merged(table.columns[n].take(order), order) for n in long.of_visit}
-        differing = []
-        for name in long.of_patient:
-            codes = keys(table.columns[name]).codes
-            rows = order[codes[order] >= 0]
-            first = first_rows(people.codes, len(people), rows)
-            columns[name] = table.columns[name].take(first)
-            is_mixed = (codes[rows] != codes[first][people.codes[rows]]).any()
-            if is_mixed and name not in self.course.columns:
-                differing.append(name)
-        names = named(differing)
-        text = f"Some patients have more than one value of {names}, and the first was taken"
-        is_diagnosis = column_named(table, self.request.roles.diagnosis) in differing
-        finding = Finding("visits", text, "", tuple(differing), warning=is_diagnosis)
-        return columns, [finding] if differing else []
+def _of_patients(
+    tests: Tests, ids: Column, order: Integers, course: Course, diagnosis: str
+) -> tuple[dict[str, Column], list[Finding]]:
+    """Each patient's first value in the columns that describe a patient."""
+    table, people, columns, mixed = tests.table, keys(ids), {}, []
+    for name in tests.long.of_patient:
+        codes = keys(table.columns[name]).codes
+        rows = order[codes[order] >= 0]
+        first = first_rows(people.codes, len(people), rows)
+        columns[name] = table.columns[name].take(first)
+        if (codes[rows] != codes[first][people.codes[rows]]).any() and name not in course.columns:
+            mixed.append(name)
+    text = f"Some patients have more than one value of {named(mixed)}, and the first was taken"
+    warning = column_named(table, diagnosis) in mixed
+    return columns, [Finding("visits", text, "", tuple(mixed), warning=warning)] if mixed else []
 
 
 def _in_fitted_unit(column: Column, request: Request) -> Column:
@@ -265,9 +247,9 @@ def _in_fitted_unit(column: Column, request: Request) -> Column:
 
 
 def _course(
-    tests: Tests, ids: Column, groups: Groups, diagnoses: Study | None, request: Request
+    tests: Tests, ids: Column, groups: Groups, others: Study | None, request: Request
 ) -> Course | None:
-    """What the onset rules out. The diagnosis may be a column, a test, or in another table."""
+    """What the onset rules out. The diagnosis may be a column, a test, or in `others`."""
     table, roles, names = tests.table, request.roles, list(map(fold, tests.names))
     times = [table.columns[name] for name in tests.long.time]
     if not outcome_kind(roles.outcome).has_cases:
@@ -279,21 +261,17 @@ def _course(
         results = tests.results(test, np.flatnonzero(is_own))[0]
         diagnosis = results.take(np.where(is_own, np.cumsum(is_own) - 1, -1))
     else:
-        return (
-            onset.before_visits(diagnoses, keys(ids), times, groups, roles) if diagnoses else None
-        )
+        return onset.before_visits(others, keys(ids), times, groups, roles) if others else None
     if constancy(keys(ids).codes, keys(diagnosis).codes) == 1:
         onsets = onset.find_onsets(table, tests.long.of_patient, groups, roles)
-        return onset.before_date(onsets, times, groups, "result") if onsets else None
+        return onset.before_date(onsets, times, groups) if onsets else None
     if not times:  # then a test's second result is taken to be from the second visit
         pairs = pd.Series(paired(groups.codes, tests.rows))
         groups = Groups(groups.codes, pairs.groupby(pairs).cumcount().to_numpy(float))
     time = column_named(table, roles.time)
     roles = replace(roles, diagnosis=diagnosis.name, time=time)
-    own = replace(
-        table, columns={diagnosis.name: diagnosis} | ({time: table.columns[time]} if time else {})
-    )
-    own = replace(own, columns=recoded(own, roles))
+    columns = {diagnosis.name: diagnosis} | ({time: table.columns[time]} if time else {})
+    own = replace(table, columns=recoded(replace(table, columns=columns), roles))
     return onset.course(own, groups, request._replace(roles=roles))
 
 
@@ -329,16 +307,8 @@ def _common(
 
 def _left_out(tests: Tests, ids: Column, kept: set[str]) -> list[Finding]:
     long, findings = tests.long, []
-    used = {
-        long.test,
-        long.value,
-        long.unit,
-        long.label,
-        long.written,
-        long.specimen,
-        *long.time[:1],
-    }
-    if others := [name for name in tests.table.names if name not in used | kept]:
+    used = kept | {long.test, long.value, long.unit, long.label, long.written, long.specimen}
+    if others := [name for name in tests.table.names if name not in (*used, *long.time[:1])]:
         text = f"Columns that describe a result, not a patient, were left out: {named(others)}"
         findings.append(Finding("layout", text))
     if blank := int(np.count_nonzero((keys(ids).codes < 0) | (tests.rows < 0))):

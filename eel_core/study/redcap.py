@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Flags, Floats
-from eel_core.study.columns import comparable, recorded
+from eel_core.study.columns import comparable, paired, recorded
 from eel_core.study.events import Groups, times_of
 from eel_core.tables.missing import cells_equal_to
 from eel_core.tables.table import Column, Table
@@ -19,16 +19,15 @@ _OWN = re.compile(
 )
 _STATUS = re.compile(r"(?i).+_complete(\.factor)?|complete[?.]+ ?(\(\d+\)|\.?\d+)?")
 _CHECKBOX = re.compile(r"(.+?)(___\w+(\.factor)?|\s*\(choice=.*\).*)", re.DOTALL)
+_UNTICKED = ("0", "unchecked", "no", "false")
 _STATES = {"0", "1", "2", "incomplete", "unverified", "complete"}
 
 
 def record_id(table: Table) -> Column | None:
     """The first column, which REDCap keeps for the id, if a record may have several rows."""
-    places = [table.names.index(each.name) for each in _structure(table)]
-    if not places or min(places) == 0:
-        return None
+    place = min((table.names.index(each.name) for each in _structure(table)), default=0)
     # Reading and saving an export may have put an index in front.
-    return table.columns[table.names[min(places) - 1]] if min(places) <= 2 else None
+    return table.columns[table.names[place - 1]] if place in (1, 2) else None
 
 
 def has_instruments(table: Table) -> bool:
@@ -46,9 +45,7 @@ def bookkeeping(table: Table) -> dict[str, str]:
         for each in columns
     )
     # Elsewhere, "treatment_complete" is a flag of 0 and 1 that says something of the patient.
-    if not is_export and not any(
-        cells_equal_to(each, ["2", "unverified"]).any() for each in statuses
-    ):
+    if not (is_export or any(cells_equal_to(c, ["2", "unverified"]).any() for c in statuses)):
         return {}
     own = [each.name for each in columns if _OWN.fullmatch(each.words)]
     forms = [each.name.removesuffix("_complete") for each in statuses]
@@ -82,14 +79,13 @@ def without_idle_boxes(table: Table, groups: Groups) -> dict[str, Column]:
     """
     kinds = np.zeros(len(table), dtype=np.int64)
     for column in filter(None, (_own(table, _EVENT), _own(table, _INSTRUMENT))):
-        codes = pd.factorize(comparable(column))[0] + 1
-        kinds = pd.factorize(kinds * (codes.max() + 1) + codes)[0]
+        kinds = paired(kinds, pd.factorize(comparable(column))[0])
     changed: dict[str, Column] = {}
     for boxes, form in _questions(table):
-        ticked = np.logical_or.reduce([_ticks(box) for box in boxes])
+        ticked = np.any([recorded(box) & ~cells_equal_to(box, _UNTICKED) for box in boxes], axis=0)
         asked = (np.bincount(kinds, ticked) > 0)[kinds]
         if form:
-            asked &= ticked | np.logical_or.reduce([_shows_entry(each) for each in form])
+            asked &= ticked | np.any([_shows_entry(each) for each in form], axis=0)
         asked |= (groups.tally(asked) == 0)[groups.codes]
         if not asked.all():
             places = np.where(asked, np.arange(len(table)), -1)
@@ -129,10 +125,6 @@ def _questions(table: Table) -> Iterator[tuple[list[Column], list[Column]]]:
             yield from ((boxes, form) for boxes in questions.values())
             questions, form = {}, []
     yield from ((boxes, []) for boxes in questions.values())
-
-
-def _ticks(box: Column) -> Flags:
-    return recorded(box) & ~cells_equal_to(box, ["0", "unchecked", "no", "false"])
 
 
 def _shows_entry(column: Column) -> Flags:

@@ -161,6 +161,16 @@ class Study(Table):
     settled: StudySettings = field(default_factory=StudySettings)
 
 
+def column_named(table: Table, name: str | None) -> str | None:
+    """The column that a role names, if this table has it."""
+    if not name:
+        return None
+    is_position = name.strip().casefold() == "last" or (
+        name.isdecimal() and 0 < int(name) <= len(table.columns)
+    )
+    return table.match(name) or (table.find(name) if is_position else None)
+
+
 def as_study(table: Table, **changes: Any) -> Study:
     """The table as a study, with some fields changed. A study keeps its other fields."""
     return Study(**{each.name: getattr(table, each.name) for each in fields(table)} | changes)

@@ -41,9 +41,8 @@ def has_patients_in_columns(table: Table, others: Sequence[Table], request: Requ
         if any(hints.diagnosis_rank(each) is not None for each in names):
             return True
     header = keys_of(_headers(table)[1:])
-    lists = [
-        c for each in others if len(each) <= 10 * limits.MAX_COLUMNS for c in each.columns.values()
-    ]
+    small = [each for each in others if len(each) <= 10 * limits.MAX_COLUMNS]
+    lists = [column for each in small for column in each.columns.values()]
     if any(keys(each).shared(keys(first)) > len(labels) / 2 for each in lists):
         return False
     return any(keys(each).shared(header) >= len(rest) / 2 for each in lists)
@@ -120,10 +119,8 @@ def turned(table: Table) -> Table:
     remedy = Remedy("If each row is a patient, say so.", "rows", "patients")
     finding = Finding("layout", account, remedy)
     numbers = np.array([at for at, each in enumerate(table.columns.values(), 1) if each in rest])
-    contents = Contents(
-        [Cells(id_name, pa.array(ids, pa.string())), *cells], numbers, (finding,), "."
-    )
-    result = contents.to_table(table.name, table.checksum)
+    cells.insert(0, Cells(id_name, pa.array(ids, pa.string())))
+    result = Contents(cells, numbers, (finding,), ".").to_table(table.name, table.checksum)
     kept = tuple(each for each in table.findings if not (start and each.kind == "headers"))
     if any(each.text.startswith("Repeated headers") for each in kept):
         text = "The top row was taken as the patients' ids, but it repeats, as a variable would"
@@ -133,9 +130,8 @@ def turned(table: Table) -> Table:
         for name, unit in zip(names, column.written().fillna(""), strict=True):
             if name in columns and unit:
                 columns[name] = replace(columns[name], unit=unit)
-    return replace(
-        table, columns=columns, rows=numbers, findings=kept + result.findings, indexes=()
-    )
+    findings = kept + result.findings
+    return replace(table, columns=columns, rows=numbers, findings=findings, indexes=())
 
 
 def _headers(table: Table) -> list[str]:

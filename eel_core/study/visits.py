@@ -8,11 +8,11 @@ from eel_core.basics.arrays import Flags
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, named, quoted, rows_named
 from eel_core.study import redcap
-from eel_core.study.columns import column_named, recorded
+from eel_core.study.columns import recorded
 from eel_core.study.events import Groups, find_time, grouped, merged, recoded
 from eel_core.study.ids import NAME_THE_ID, identify
 from eel_core.study.onset import Course, before_date, course, find_onsets
-from eel_core.study.study import Request, Roles, Study
+from eel_core.study.study import Request, Roles, Study, column_named
 from eel_core.tables import hints
 from eel_core.tables.table import Column, Finding
 
@@ -111,7 +111,7 @@ def _in_order(study: Study, person: Column, request: Request) -> _Visits:
         groups = timed
     found = course(table, groups, request)
     if (onsets := find_onsets(table, table.names, groups, roles)) is not None:
-        dated = before_date(onsets, [time] if time else [], timed, "visit")
+        dated = before_date(onsets, [time] if time else [], timed)
         if found.usable.all() or not dated.usable.all():
             # A patient with no earlier visit keeps the first, or failing that, all.
             usable = found.usable & dated.usable
@@ -128,9 +128,8 @@ def _in_order(study: Study, person: Column, request: Request) -> _Visits:
             reasons.setdefault(each.name, "The id of a visit, which is never analysed.")
     study = replace(study, columns=study.columns | boxes, findings=study.findings + found.findings)
     ordering = f"in order of {quoted(by)}" if by else "in the file's order"
-    return _Visits(
-        _with_bookkeeping(study, reasons, roles), person, groups, ordering, table.columns, found
-    )
+    study = _with_bookkeeping(study, reasons, roles)
+    return _Visits(study, person, groups, ordering, table.columns, found)
 
 
 def _are_partial(visits: _Visits) -> bool:
