@@ -10,8 +10,13 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from eel_core.benchmark.report import PAPER_RBO, summarise, synthetic_label
-from eel_core.benchmark.runner import BENCHMARKED, read_trials
+from eel_core.benchmark.runner import (
+    BENCHMARKED,
+    PAPER_RBO,
+    read_trials,
+    summarise,
+    synthetic_label,
+)
 from eel_core.simulation.clinic_shaped import KINDS
 from eel_core.simulation.tunnel import TUNNELS
 

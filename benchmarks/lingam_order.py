@@ -9,7 +9,7 @@ import json
 import subprocess
 import sys
 
-from eel_core.comparison.error_terms import DirectLiNGAM
+from eel_core.comparison.methods import DirectLiNGAM
 from eel_core.simulation.simulator import simulate
 
 SEEDS = range(10_000, 10_020)

@@ -17,9 +17,8 @@ import pandas as pd
 from benchmarks.nhanes import BACKGROUND, load
 from benchmarks.simulated_pairs import orient, shuffled
 from eel_core import EEL
-from eel_core.benchmark.report import summarise
-from eel_core.benchmark.runner import BENCHMARKED, run_benchmark
-from eel_core.comparison.error_terms import DirectLiNGAM
+from eel_core.benchmark.runner import BENCHMARKED, run_benchmark, summarise
+from eel_core.comparison.methods import DirectLiNGAM
 from eel_core.simulation.tunnel import draw_tunnel
 from tests.shared_data import shared_table
 

@@ -14,7 +14,7 @@ from eel_core.analysis import Analysis
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named, quoted
 from eel_core.cohort import Cohort, Table
-from eel_core.comparison.error_terms import DirectLiNGAM, Logistic, Method
+from eel_core.comparison.methods import DirectLiNGAM, Logistic, Method
 from eel_core.comparison.opinions import code_as_numbers
 
 _TRUTH = "_truth.csv"

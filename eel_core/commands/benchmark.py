@@ -13,8 +13,15 @@ from eel_core.analysis.settings import Settings
 from eel_core.answers.root_causes import verdicts
 from eel_core.basics.errors import InputError
 from eel_core.benchmark.known_causes import Answered, format_scores, read_folder, score_finding
-from eel_core.benchmark.report import format_summary, summarise, synthetic_label
-from eel_core.benchmark.runner import BENCHMARKED, DEFAULT_METHODS, Draw, run_benchmark
+from eel_core.benchmark.runner import (
+    BENCHMARKED,
+    DEFAULT_METHODS,
+    Draw,
+    format_summary,
+    run_benchmark,
+    summarise,
+    synthetic_label,
+)
 from eel_core.cohort import CohortSettings, Table, build_cohort, read_table, suggest_settings
 from eel_core.commands.common import progress_line, say
 from eel_core.commands.run import read_cohort

@@ -12,8 +12,7 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress, silent
 from eel_core.basics.text import isolate
 from eel_core.cohort import Table
-from eel_core.comparison.error_terms import Method
-from eel_core.comparison.methods import METHODS
+from eel_core.comparison.methods import METHODS, Method
 from eel_core.estimator import EEL
 from eel_core.knowledge.roles import BESIDE_THE_FIT
 from eel_core.simulation.metrics import rank_biased_overlap

@@ -16,7 +16,7 @@ from eel_core.study.study import Entry
 from eel_core.tables.missing import is_refusal, value_key, without_refusals
 from eel_core.tables.sampling import remembered
 from eel_core.tables.spellings import read_number
-from eel_core.tables.table import Column, Finding, Table, fold
+from eel_core.tables.table import Column, Table, fold
 from eel_core.tables.units import identity, is_unit, stated_unit, unit_in
 
 _MOST_ROWS = 50_000

@@ -3,8 +3,7 @@
 import pytest
 
 from eel_core import EEL
-from eel_core.benchmark.report import summarise
-from eel_core.benchmark.runner import run_trial
+from eel_core.benchmark.runner import run_trial, summarise
 from eel_core.simulation.simulator import simulate
 
 FLOORS = {"rbo": 0.895, "precision": 0.86, "recall": 0.88}

@@ -6,9 +6,8 @@ import pytest
 
 from eel_core.basics.errors import Cancelled
 from eel_core.benchmark import runner
-from eel_core.benchmark.report import summarise
-from eel_core.benchmark.runner import run_benchmark
-from eel_core.comparison.error_terms import RCI
+from eel_core.benchmark.runner import run_benchmark, summarise
+from eel_core.comparison.methods import RCI
 from eel_core.simulation.metrics import mean_squared_error
 from eel_core.simulation.simulator import simulate
 

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from eel_core.benchmark.report import format_summary, summarise
-from eel_core.benchmark.runner import Trial
+from eel_core.benchmark.runner import Trial, format_summary, summarise
 
 CELL = "paper, n = 1,000, 0% hidden"
 DIFFICULTY = np.linspace(0.5, 0.9, 8)

@@ -4,9 +4,7 @@ import pytest
 from scipy.special import expit
 
 from eel_core.basics.errors import InputError
-from eel_core.comparison.error_terms import Method
-from eel_core.comparison.methods import METHODS
-from eel_core.comparison.scores import adaptive_lasso
+from eel_core.comparison.methods import METHODS, Method, adaptive_lasso
 from eel_core.simulation.simulator import simulate
 from tests.extraction.test_independence import hoeffding
 

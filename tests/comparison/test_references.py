@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eel_core.comparison.error_terms import RCI, DirectLiNGAM
+from eel_core.comparison.methods import RCI, DirectLiNGAM
 
 # lingam.DirectLiNGAM().fit(measurements).causal_order_, version 1.13.0
 LINGAM_ORDERS = {
@@ -18,7 +18,7 @@ LINGAM_ORDERS = {
 
 
 def reference(name):
-    path = Path(__file__).parents[2] / "reference" / f"{name}.csv"
+    path = Path(__file__).parents[1] / "reference" / f"{name}.csv"
     measurements = pd.read_csv(path)
     diagnosis = measurements.pop("diagnosis")
     return measurements, diagnosis, json.loads(path.with_suffix(".json").read_text())
