@@ -15,7 +15,7 @@ from eel_core import EEL
 from eel_core.simulation.clinic_shaped import simulate_clinic_shaped
 from eel_core.simulation.metrics import count_answers, rank_biased_overlap
 from eel_core.simulation.simulator import simulate
-from eel_core.simulation.tunnel import TUNNELS, draw_tunnel
+from eel_core.simulation.tunnel import draw_tunnel
 from tests.shared_data import shared_table
 
 PATIENTS, FIRST_SEED = 1_000, 70_000
@@ -28,7 +28,7 @@ def cells():
         "paper, 20% hidden": partial(simulate, PATIENTS, 0.2),
         "clinic": partial(simulate_clinic_shaped, "clinic", PATIENTS),
         "clinic-hidden": partial(simulate_clinic_shaped, "clinic-hidden", PATIENTS),
-        "light-tunnel": partial(draw_tunnel, *tunnel, PATIENTS, **TUNNELS["light-tunnel"]),
+        "light-tunnel": partial(draw_tunnel, *tunnel, PATIENTS),
     }
 
 

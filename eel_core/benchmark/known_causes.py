@@ -185,11 +185,6 @@ def score_finding(finding: LabelledTable, run: Run, stress: bool = False) -> Sco
     return scores | _stress(finding, run, ours) if stress else scores
 
 
-def is_right(named: frozenset[str], true: frozenset[str], textbook: frozenset[str]) -> bool:
-    """It names a column of the true cause, none of another textbook cause, and few in all."""
-    return bool(named & true) and not named & (textbook - true) and len(named) <= MOST_COLUMNS
-
-
 def _stress(finding: LabelledTable, run: Run, ours: Answered) -> Scores:
     cells, causes, diagnosis = finding.cells, finding.causes, finding.diagnosis
     measurements = cells.columns.drop([causes.index.name, diagnosis])
@@ -242,6 +237,11 @@ def _answered(finding: LabelledTable, run: Run, altered: str = "", seed: int = 0
                 f"(the first is {quoted(lost[0])}). {remedy}, or remove their labels."
             )
     return answered
+
+
+def is_right(named: frozenset[str], true: frozenset[str], textbook: frozenset[str]) -> bool:
+    """It names a column of the true cause, none of another textbook cause, and few in all."""
+    return bool(named & true) and not named & (textbook - true) and len(named) <= MOST_COLUMNS
 
 
 def _right(finding: LabelledTable, table: Table, named: pd.Series) -> pd.Series:

@@ -19,8 +19,7 @@ from eel_core.basics.progress import Progress, silent
 from eel_core.comparison.methods import METHODS, eel_entry
 from eel_core.estimator import EEL
 from eel_core.simulation import metrics
-from eel_core.simulation.clinic_shaped import simulate_clinic_shaped
-from eel_core.simulation.equations import ShapedCohort
+from eel_core.simulation.clinic_shaped import ShapedCohort, simulate_clinic_shaped
 from eel_core.simulation.population import SimulatedCohort
 from eel_core.simulation.simulator import simulate
 

@@ -179,7 +179,7 @@ def _cells(scenario: str, table: Table | None, arguments: argparse.Namespace) ->
         for n in sizes:
             checked_causes(rows.frame, edges.frame, n)
         label = f"{scenario} on table {rows.checksum[:8]} and graph {edges.checksum[:8]}"
-        tunnel = partial(draw_tunnel, rows.frame, edges.frame, **TUNNELS[scenario])
+        tunnel = partial(draw_tunnel, rows.frame, edges.frame, scenario=scenario)
         return {f"{label}, n = {n:,}": partial(tunnel, n) for n in sizes}
     source = "the simulated clinic" if table is None else f"table {table.checksum[:8]}"
     if scenario in SCENARIOS:

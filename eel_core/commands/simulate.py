@@ -9,8 +9,7 @@ import pandas as pd
 from eel_core.basics.errors import InputError
 from eel_core.cohort import Table, read_table
 from eel_core.export.atomic import check_folder, staged_folder
-from eel_core.simulation.clinic_shaped import KINDS, simulate_clinic_shaped
-from eel_core.simulation.equations import ShapedCohort
+from eel_core.simulation.clinic_shaped import KINDS, ShapedCohort, simulate_clinic_shaped
 from eel_core.simulation.laws import residual_laws
 from eel_core.simulation.population import SimulatedCohort
 from eel_core.simulation.simulator import SCENARIOS, simulate
@@ -37,18 +36,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="N", help="decides model and patients (default: 0)")
 
     departures = parser.add_argument_group("departures from the paper's protocol")
-    errors = departures.add_mutually_exclusive_group()
-    errors.add_argument(
-        "--errors",
-        metavar="LAW",
-        help="paper (default), gaussian, lognormal, laplace, or residuals of scikit-learn's tables",
-    )
-    errors.add_argument(
-        "--table",
-        type=Path,
-        metavar="FILE",
-        help="draw errors from its residuals; or the light tunnel's table",
-    )
+    add = departures.add_mutually_exclusive_group().add_argument
+    laws = "paper (default), gaussian, lognormal, laplace, or residuals of scikit-learn's tables"
+    add("--errors", metavar="LAW", help=laws)
+    uses = "draw errors from its residuals; or the light tunnel's table"
+    add("--table", type=Path, metavar="FILE", help=uses)
     add = departures.add_argument
     add("--digits", type=int, metavar="N", help="round to this many significant digits")
     add("--direct-causes", type=int, metavar="N", help="the number of parents of the diagnosis")
@@ -120,7 +112,7 @@ def _draw(arguments: argparse.Namespace) -> SimulatedCohort | ShapedCohort:
         return simulate_clinic_shaped(scenario, n, seed, variables - 1)
     if scenario in TUNNELS:
         table, graph = read_tunnel(arguments.table, arguments.graph)
-        return draw_tunnel(table.frame, graph.frame, n, seed, **TUNNELS[scenario])
+        return draw_tunnel(table.frame, graph.frame, n, seed, scenario)
     given = {name: value for name in _DEPARTURES if (value := getattr(arguments, name)) is not None}
     if arguments.table:
         given["errors"] = residual_laws([read_table(arguments.table).frame])

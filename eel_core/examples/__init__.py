@@ -10,7 +10,7 @@ from eel_core.analysis import Analysis
 from eel_core.analysis.settings import DEFAULT_METHOD, MethodSettings, Settings
 from eel_core.cohort import CohortSettings, Table, table_from_frame
 from eel_core.examples.survey import ANAEMIA, BLOOD_SUGAR, HIGH_URIC_ACID
-from eel_core.simulation.clinic import AGE, FAMILY_HISTORY, simulate_clinic
+from eel_core.simulation.clinic import AGE, FAMILY_HISTORY, NAMES, simulate_clinic
 
 _CLINIC_NAME = "Simulated diabetes clinic"
 _CLINIC_PATIENTS = 2000
@@ -48,10 +48,8 @@ def clinic_frame() -> pd.DataFrame:
 
 def clinic_truth(variables: Collection[str] | None = None) -> pd.DataFrame:
     """The clinic's true Shapley values by patient id, when only `variables` are analysed."""
-    cohort = simulate_clinic(_CLINIC_PATIENTS)
-    if variables is not None:
-        left_out = [name for name in cohort.model.observed if name not in variables]
-        cohort = simulate_clinic(_CLINIC_PATIENTS, hidden=[FAMILY_HISTORY, *left_out])
+    left_out = [] if variables is None else [name for name in NAMES if name not in variables]
+    cohort = simulate_clinic(_CLINIC_PATIENTS, hidden=[FAMILY_HISTORY, *left_out])
     return cohort.shapley_values.set_axis(_CLINIC_IDS)
 
 

@@ -42,6 +42,7 @@ _EQUATIONS = {
     LIVER_FAT: (10, 1, gamma(1.5, 1.6), {SUGAR: 0.085, EXERCISE: -0.018}),
     TRIGLYCERIDES: (160, 0, gamma(2, 10), {LIVER_FAT: 10}),
 }
+NAMES = tuple(_EQUATIONS)
 _EFFECTS = {GLUCOSE: 0.08, TRIGLYCERIDES: 0.034, BMI: 0.09, EXERCISE: -0.003}
 _PREVALENCE = 0.35
 
@@ -50,17 +51,16 @@ def simulate_clinic(
     n: int = 2000, seed: int = 0, hidden: Collection[str] = (FAMILY_HISTORY,)
 ) -> SimulatedCohort:
     """Patients in clinical units, rounded as a clinic would. `hidden` changes no patient."""
-    names = tuple(_EQUATIONS)
     means, decimals, laws, slopes = zip(*_EQUATIONS.values(), strict=True)
     model = StructuralModel(
-        names=names,
-        weights=np.array([[child.get(cause, 0.0) for child in slopes] for cause in names]),
-        hidden=np.array([name in hidden for name in names]),
-        effects=np.array([_EFFECTS.get(name, 0.0) for name in names]),
+        names=NAMES,
+        weights=np.array([[child.get(cause, 0.0) for child in slopes] for cause in NAMES]),
+        hidden=np.array([name in hidden for name in NAMES]),
+        effects=np.array([_EFFECTS.get(name, 0.0) for name in NAMES]),
     )
     population = with_prevalence(Population(model, IndependentSources(laws, seed)), _PREVALENCE)
-    cohort = population.draw(n, np.random.default_rng([seed, len(names)]))
-    offset = pd.Series(means, names, dtype=float)[model.observed]
+    cohort = population.draw(n, np.random.default_rng([seed, len(NAMES)]))
+    offset = pd.Series(means, NAMES, dtype=float)[model.observed]
     cohort = replace(cohort, offset=offset, scale=pd.Series(1.0, index=offset.index))
-    measurements = cohort.measure(cohort.errors).round(pd.Series(decimals, names))
+    measurements = cohort.measure(cohort.errors).round(pd.Series(decimals, NAMES))
     return replace(cohort, measurements=measurements)

@@ -102,10 +102,9 @@ def simulate(
     population = Population(model, IndependentSources(laws, sources_seed), bend)
     if prevalence is not None:
         population = with_prevalence(population, prevalence)
-    cohort = replace(population.draw(n, np.random.default_rng(diagnosis_seed)), cache=cache)
-    if digits is None:
-        return cohort
-    return replace(cohort, measurements=significant(cohort.measurements, digits))
+    cohort = population.draw(n, np.random.default_rng(diagnosis_seed))
+    recorded = cohort.measurements if digits is None else significant(cohort.measurements, digits)
+    return replace(cohort, measurements=recorded, cache=cache)
 
 
 def with_prevalence(population: Population, prevalence: float) -> Population:

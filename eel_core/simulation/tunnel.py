@@ -6,7 +6,6 @@ Only the diagnosis is simulated. The truth comes from equations fitted on the gr
 from collections.abc import Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,16 +13,10 @@ from scipy.special import expit
 
 from eel_core.basics.arrays import Floats
 from eel_core.basics.errors import InputError
-from eel_core.simulation.clinic_shaped import Additive, straight
-from eel_core.simulation.equations import Equations, ShapedCohort, strata
+from eel_core.simulation.clinic_shaped import Additive, Equations, ShapedCohort, straight, strata
 from eel_core.simulation.simulator import check_cohort
 
-TUNNELS: dict[str, dict[str, Any]] = {
-    "light-tunnel": {},
-    "light-tunnel-all": {"all_sensors": True},
-    "light-tunnel-hidden": {"hide_colour": True},
-}
-"""The arguments of `draw_tunnel` for each scenario."""
+TUNNELS = ("light-tunnel", "light-tunnel-all", "light-tunnel-hidden")
 
 _COLOURS = ("red", "green", "blue")
 _POLARISERS = ("pol_1", "pol_2")
@@ -67,29 +60,24 @@ class _Sensor:
 
 
 def draw_tunnel(
-    table: pd.DataFrame,
-    graph: pd.DataFrame,
-    n: int,
-    seed: int,
-    all_sensors: bool = False,
-    hide_colour: bool = False,
+    table: pd.DataFrame, graph: pd.DataFrame, n: int, seed: int, scenario: str = "light-tunnel"
 ) -> ShapedCohort:
     """n different rows of the table, with a logistic diagnosis from three standardised sensors.
 
-    `graph` has a row for each edge. `all_sensors` lets the two behind the polarisers be among the
-    three. `hide_colour` leaves one colour out, which then enters the disturbances of its effects.
+    In light-tunnel-all, the two sensors behind the polarisers may be among the three. In
+    light-tunnel-hidden, one colour is left out, and enters the disturbances of its effects.
     """
     causes = checked_causes(table, graph, n)
     check_cohort(n, len(causes), seed)
     rng = np.random.default_rng(seed)
     colour = _COLOURS[rng.integers(len(_COLOURS))]
-    hidden = [colour] if hide_colour else []
+    hidden = [colour] if scenario == "light-tunnel-hidden" else []
     names = tuple(name for name in causes if name not in hidden)
     values = table[list(names)].to_numpy(np.float64).T
     fits = [_fit(values, names, name, causes[name]) for name in names]
     disturbances = np.array([residuals for _, residuals in fits])
 
-    barred = () if all_sensors else _BEHIND_POLARISERS
+    barred = () if scenario == "light-tunnel-all" else _BEHIND_POLARISERS
     eligible = [place for place, name in enumerate(names) if causes[name] and name not in barred]
     direct = rng.choice(eligible, _DIRECT_CAUSES, replace=False).tolist()
     # Of one sign: the light sensors are near-copies, so opposite weights would mostly cancel.

@@ -232,8 +232,8 @@ def _before(
 
 def _ill_at_first(count: int, name: str, example: str = "") -> list[Finding]:
     text = (
-        f"{counted(count, 'patient')} had the disease at their first visit, by {quoted(name)}. "
-        "That visit is used, and may show the disease's effects"
+        f"{counted(count, 'patient')} had the disease at their first visit, according to "
+        f"{quoted(name)}. That visit is used, and may show the disease's effects"
     )
     remedy = "To study only new disease, take those patients out of the file."
     return [Finding("onset", text, remedy, (name,), example, warning=True)] if count else []

@@ -16,6 +16,7 @@ from eel_core.study.study import Request, Roles, Study, column_named
 from eel_core.tables import hints
 from eel_core.tables.table import Column, Finding
 
+_ID_TESTS = (hints.is_named_id, hints.is_counter, hints.looks_like_id)
 _TAKEN = {
     "first": "each column's first recorded value",
     "last": "each column's last recorded value",
@@ -122,9 +123,7 @@ def _in_order(study: Study, person: Column, request: Request) -> _Visits:
     reasons = dict.fromkeys(time_names, "Says which visit a row is, and is never analysed.")
     for each in others:
         is_unique = each.distinct > groups.count and each.distinct >= 0.95 * each.filled
-        if is_unique and any(
-            f(each) for f in (hints.is_named_id, hints.is_counter, hints.looks_like_id)
-        ):
+        if is_unique and any(is_id(each) for is_id in _ID_TESTS):
             reasons.setdefault(each.name, "The id of a visit, which is never analysed.")
     study = replace(study, columns=study.columns | boxes, findings=study.findings + found.findings)
     ordering = f"in order of {quoted(by)}" if by else "in the file's order"

@@ -5,12 +5,13 @@ import pytest
 
 from eel_core.simulation.clinic_shaped import (
     Additive,
+    Equations,
     saturating,
     simulate_clinic_shaped,
     straight,
+    strata,
     threshold,
 )
-from eel_core.simulation.equations import Equations, strata
 from eel_core.simulation.metrics import rank_biased_overlap
 
 SAMPLE = np.random.default_rng(0).uniform(-2, 2, (4, 20_000))

@@ -33,16 +33,19 @@ def test_the_equations_explain_even_the_sensors_behind_the_polarisers(tunnel):
     assert (left / cohort.measurements.var())[["ir_1", "ir_3", "vis_3"]].max() < 0.12
 
 
-@pytest.mark.parametrize(("all_sensors", "count"), [(False, 7), (True, 9)])
-def test_the_diagnosis_follows_three_of_the_sensors_allowed(tunnel, all_sensors, count):
-    chosen = [direct_causes(draw_tunnel(*tunnel, 10, seed, all_sensors)) for seed in range(10)]
+@pytest.mark.parametrize(("scenario", "count"), [("light-tunnel", 7), ("light-tunnel-all", 9)])
+def test_the_diagnosis_follows_three_of_the_sensors_allowed(tunnel, scenario, count):
+    chosen = [direct_causes(draw_tunnel(*tunnel, 10, seed, scenario)) for seed in range(10)]
     assert {len(each) for each in chosen} == {3}
     assert len(set().union(*chosen)) == count
-    assert any("ir_3" in each for each in chosen) == all_sensors
+    assert any("ir_3" in each for each in chosen) == scenario.endswith("all")
 
 
 def test_a_hidden_colours_value_passes_to_the_sensors_that_it_moves(tunnel):
-    whole, hiding = (draw_tunnel(*tunnel, 100, 1, hide_colour=hide) for hide in (False, True))
+    whole, hiding = (
+        draw_tunnel(*tunnel, 100, 1),
+        draw_tunnel(*tunnel, 100, 1, "light-tunnel-hidden"),
+    )
     (colour,) = hiding.hidden
     assert set(whole.measurements) - set(hiding.measurements) == {colour} < COLOURS
     sensors = list(direct_causes(whole) & set(hiding.hidden[colour]))

@@ -24,7 +24,7 @@ def test_nothing_from_the_day_of_diagnosis_on_is_used_unnoticed(shape, is_joined
     expected = patients()
     expected.loc[expected.disease == 0, list(TESTS)] = patients(seed=1)[list(TESTS)]
     assert_results(found, expected=expected)
-    assert ("before 'seit' in 20 patients" in said(found, "onset")) == (day < "2020")
+    assert ("20 patients had the disease" in said(found, "onset")) == (day < "2020")
 
 
 def test_a_date_that_controls_have_too_rules_out_nothing():
