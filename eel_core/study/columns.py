@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,6 +61,12 @@ def end_to_end(columns: Sequence[Column]) -> Column:
         text = pa.concat_arrays([as_words(column) for column in columns])
         cells = Cells(columns[0].name, text.fill_null(""))
         return understand([cells], np.arange(len(text)) + 2, None, ".")[0]
+    sizes = [len(column.numbers) for column in columns]
+    starts = list(zip(columns, np.cumsum(sizes) - sizes, strict=True))
+    marked: dict[str, Any] = {
+        field: np.concatenate([getattr(column, field) + start for column, start in starts])
+        for field in ("unreadable", "below", "above", "unknown")
+    }
     has_text = any(column.text is not None for column in filled)
     units = {column.unit for column in filled} - {""}
     numbers = [each.numbers if each.own_numbers is None else each.own_numbers for each in columns]
@@ -73,11 +80,8 @@ def end_to_end(columns: Sequence[Column]) -> Column:
         unit=min(units, default=""),
         cell_units=None,
         own_numbers=None,
+        **marked,
     )
-    starts = np.cumsum([0, *(len(column.numbers) for column in columns[:-1])])
-    for field in ("unreadable", "below", "above", "unknown"):
-        marked = [getattr(each, field) + at for each, at in zip(columns, starts, strict=True)]
-        whole = replace(whole, **{field: np.concatenate(marked)})
     if len(units) < 2 and all(column.cell_units is None for column in filled):
         return whole
     own = [
