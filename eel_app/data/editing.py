@@ -48,8 +48,7 @@ def receive_files(visit: Visit, files: Sequence[File]) -> None:
 
 def change_files(visit: Visit, files: Sequence[File]) -> None:
     """Add files to the study, or take some away."""
-    upload = current_upload(visit)
-    if upload is not None and files:
+    if (upload := current_upload(visit)) and files:
         _afresh(visit, replace(upload, files=tuple(files), tables=()))
 
 

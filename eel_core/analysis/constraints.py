@@ -24,9 +24,8 @@ _LEAST_TO_MOST = ("min", "minimum", "lowest", "mean", "average", "max", "maximum
 def formulas_in(model: EEL, rows: pd.DataFrame, given: Collection[str]) -> list[Formula]:
     """The formulas among numeric `rows` that the model does not know. A flexible one knows all."""
     whole = rows.dropna()
-    return (
-        identities(whole, set(given)) if model.linear_ and len(whole) > 4 * whole.shape[1] else []
-    )
+    has_enough = len(whole) > 4 * whole.shape[1]
+    return identities(whole, set(given)) if model.linear_ and has_enough else []
 
 
 def ordered_pairs(rows: pd.DataFrame, labels: Mapping[str, str]) -> dict[tuple[str, str], float]:

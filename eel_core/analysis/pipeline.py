@@ -225,17 +225,14 @@ def _require_declared_columns(cohort: Cohort, settings: Settings) -> None:
     given = [(name, f"given the role {role}") for name, role in settings.knowledge.roles]
     for name, where in (*settings.method.declared(), *given):
         if name in reasons and name not in cohort.measurements:
-            raise InputError(
-                f"Column {quoted(name)} is {where}, but is not analysed. {reasons[name]}"
-            )
+            problem = f"Column {quoted(name)} is {where}, but is not analysed."
+            raise InputError(f"{problem} {reasons[name]}")
 
 
 def _idle_setting_findings(cohort: Cohort, settings: Settings) -> Iterator[Finding]:
     """Warnings where the settings ask for what this cohort lacks."""
     if settings.cohort.flexible and (lost := categories_set_aside(cohort.report.set_aside)):
-        text = (
-            f"The cohort was built for a method that takes no categories, so it lacks {named(lost)}"
-        )
+        text = f"The cohort was built for a method without categories, so it lacks {named(lost)}"
         advice = "To analyse them, build it again from the table with these settings."
         yield Finding("other method", text, advice, lost, warning=True)
     if settings.method.horizon is not None and cohort.time is None:

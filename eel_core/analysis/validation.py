@@ -139,9 +139,7 @@ def check_order(analysis: Analysis, progress: Progress = silent) -> Reliance:
     """Run the analysis again without the order, and without the groups, and compare the answers."""
     cohort, explanation, settings = analysis.cohort, analysis.explanation, analysis.settings
     if cohort is None or explanation is None:
-        raise InputError(
-            "Dropping the order needs the patients, and this analysis was saved without them."
-        )
+        raise InputError("A refit needs the patients, and this analysis was saved without them.")
     dropped, cases, found = declarations(analysis), cases_of(analysis), {}
     for done, name in enumerate(dropped):
         share = done / len(dropped), (done + 1) / len(dropped)

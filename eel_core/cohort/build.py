@@ -1,6 +1,6 @@
 """From a table and its settings to a checked cohort."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,7 +23,7 @@ from eel_core.outcome import Headcount
 from eel_core.study import Study, assemble
 from eel_core.tables.limits import check_patients
 from eel_core.tables.missing import recode
-from eel_core.tables.table import Column, Finding, Table
+from eel_core.tables.table import Finding, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +111,8 @@ def cohort_from_roles(
 ) -> Cohort:
     """`build_cohort`, for a caller who has resolved the settings and assigned the roles."""
     check_patients(len(study) - (0 if study.repeats is None else int(study.repeats.sum())))
-    if id_column := next((each.column for each in assignments.values() if each.role == "id"), None):
-        return _build(study, assignments, id_column, settings)
+    if id_name := next((name for name, each in assignments.items() if each.role == "id"), None):
+        return _build(study, assignments, id_name, settings)
     with numbering_refusals(study.rows):
         cohort = _build(study, assignments, None, settings)
     findings = numbered(cohort.report.findings, study.rows)
@@ -120,16 +120,14 @@ def cohort_from_roles(
 
 
 def _build(
-    study: Study,
-    assignments: dict[str, Assignment],
-    id_column: Column | None,
-    settings: CohortSettings,
+    study: Study, assignments: dict[str, Assignment], id_name: str | None, settings: CohortSettings
 ) -> Cohort:
     variables = choose_variables(study, assignments, settings)
+    id_column = assignments[id_name].column if id_name else None
     ids, id_findings = patient_ids(study, id_column, study.repeats)
-    if id_column and not (settings.id or study.id):
-        text = f"Column {quoted(id_column.name)} was taken as the patients' ids"
-        id_findings.insert(0, Finding("ids", text, columns=(id_column.name,)))
+    if id_name and not (settings.id or study.id):
+        text = f"Column {quoted(id_name)} was taken as the patients' ids"
+        id_findings.insert(0, Finding("ids", text, columns=(id_name,)))
     keep, row_findings = choose_rows(study, variables, settings)
     # A copy either way, so that a change to the cohort cannot reach the table's own numbers.
     recorded = variables.recorded.copy() if keep.all() else variables.recorded[keep]
@@ -137,15 +135,14 @@ def _build(
     if settings.flexible:
         recorded, unseen = without_unfitted_levels(recorded, is_fitted, study.rows[keep])
         row_findings += unseen
-    shifts = _log_shifts(variables, settings, study)
+    shifts = _log_shifts(variables.recorded, settings.log, study)
     measurements = take_logs(without_unused_levels(recorded), shifts)
     fitted = measurements if is_fitted.all() else measurements[is_fitted]
-    recipe = make_recipe(fitted, id_column.name if id_column else None, shifts, settings)
-    recipe = recipe.describing(study, settings.diagnosis)
+    recipe = make_recipe(fitted, id_name, shifts, settings).describing(study, settings.diagnosis)
     findings = (
         *study.findings,
         *variables.findings,
-        *_later_visit_findings(study, variables, settings),
+        *_late_visits(study, variables, settings),
         *id_findings,
         *row_findings,
         *_log_findings(shifts),
@@ -167,36 +164,26 @@ def second_cohort(
     """
     roles = replace(settings.roles, id=recipe.id_name)
     study = assemble(tables, recipe.study, roles, new_patients=True)
-    own = replace(
-        settings,
-        diagnosis=_needed(study, settings.diagnosis, "outcome"),
-        time=settings.time and _needed(study, settings.time, "time to the event"),
-    )
-    columns = {
-        name: recode(study.columns[name], settings.codes_for(fitted), settings.limits, study.rows)
-        for name, fitted in ((own.diagnosis, settings.diagnosis), (own.time, settings.time))
-        if name and fitted
-    }
+    columns = {}
+    for name, what in ((settings.diagnosis, "outcome"), (settings.time, "time to the event")):
+        if name and (own := study.match(name)):
+            codes = settings.codes_for(name)
+            columns[name] = recode(study.columns[own], codes, settings.limits, study.rows)
+        elif name:
+            raise InputError(
+                f"{quoted(study.name)} lacks {quoted(name)}, the {what}, which a check on another "
+                "cohort needs. Add it under that name."
+            )
     try:
-        outcomes = read_outcomes(study, columns, own)
+        outcomes = read_outcomes(study, columns, settings)
         patients = prepare_patients(study, recipe, impute_unseen=True)
     except InputError as error:
-        raise InputError(
-            f"In {quoted(study.name)}: {error.problem}".strip(), error.remedy
-        ) from None
+        error.problem = f"In {quoted(study.name)}: {error.problem}".strip()
+        raise
     findings = (*patients.findings, *outcomes.findings)
     if unknown := int((np.isnan(outcomes.recorded) & ~outcomes.further).sum()):
         findings += (Finding("undiagnosed", f"Left out for having no outcome: {unknown:,}"),)
     return _cohort(study, replace(patients, findings=findings), outcomes, recipe, settings, {})
-
-
-def _needed(study: Study, name: str, what: str) -> str:
-    if found := study.match(name):
-        return found
-    raise InputError(
-        f"{quoted(study.name)} lacks {quoted(name)}, the {what}, which a check on another cohort "
-        "needs. Add it under that name."
-    )
 
 
 def _cohort(
@@ -208,12 +195,9 @@ def _cohort(
     set_aside: dict[str, str],
 ) -> Cohort:
     """Give prepared patients their outcomes, which are of every row of the study."""
-    ids, rows = patients.measurements.index, patients.rows
+    ids, rows, times = patients.measurements.index, patients.rows, outcomes.time
     diagnosis = pd.Series(outcomes.diagnosis[rows], ids, name=settings.diagnosis)
     unfitted = pd.Series(outcomes.recorded[rows], ids, name=diagnosis.name).where(diagnosis.isna())
-    time = (
-        None if outcomes.time is None else pd.Series(outcomes.time[rows], ids, name=settings.time)
-    )
     read = settings.kind.headcount(outcomes.recorded[~outcomes.further])
     used = settings.kind.headcount(diagnosis.to_numpy())
     report = IntakeReport(
@@ -239,7 +223,7 @@ def _cohort(
         outcome=settings.outcome,
         report=report,
         recipe=recipe,
-        time=time,
+        time=None if times is None else pd.Series(times[rows], ids, name=settings.time),
         unfitted_diagnosis=unfitted if unfitted.notna().any() else None,
     )
 
@@ -254,41 +238,31 @@ def missing_value_counts(table: Table, settings: CohortSettings) -> dict[str, He
     return {each: settings.kind.headcount(diagnosis[usable[each] & wanted]) for each in usable}
 
 
-def _later_visit_findings(
-    study: Study, variables: Variables, settings: CohortSettings
-) -> list[Finding]:
+def _late_visits(study: Study, variables: Variables, settings: CohortSettings) -> Iterator[Finding]:
     """The event came during follow-up, and nothing places the visits before or after it."""
-    if not study.has_repeats or study.settled.visits not in ("last", "mean"):
-        return []
-    if any(each.kind in ("onset", "visit times") for each in study.findings):
-        return []
-    times = [each.columns[0] for each in variables.findings if each.kind == "follow-up"]
-    if not (time := settings.time or next(iter(times), None)):
-        return []
-    text = f"Later visits are used, and some may be from after the event that {quoted(time)} times"
-    remedy = Remedy("Use the first visit.", "visits", "first")
-    return [Finding("onset", text, remedy, (time,), warning=True)]
+    is_late = study.has_repeats and study.settled.visits in ("last", "mean")
+    is_placed = any(each.kind in ("onset", "visit times") for each in study.findings)
+    times = (each.columns[0] for each in variables.findings if each.kind == "follow-up")
+    if is_late and not is_placed and (time := settings.time or next(times, None)):
+        text = f"Later visits are used, and some may follow the event that {quoted(time)} times"
+        remedy = Remedy("Use the first visit.", "visits", "first")
+        yield Finding("onset", text, remedy, (time,), warning=True)
 
 
-def _log_shifts(variables: Variables, settings: CohortSettings, table: Table) -> dict[str, float]:
-    shifts = {}
-    for name, values in variables.recorded.select_dtypes("number").items():
-        if name not in settings.log:
-            continue
+def _log_shifts(recorded: pd.DataFrame, names: tuple[str, ...], table: Table) -> dict[str, float]:
+    logged = {n: each for n, each in recorded.select_dtypes("number").items() if n in names}
+    for name, values in logged.items():
         if values.min() < 0:
             raise InputError(
                 f"Column {quoted(name)} has negative values (row {table.rows[values.idxmin()]}: "
                 f"{values.min():g}), so it has no logarithm. Leave it as it is, or declare those "
                 "values missing codes."
             )
-        shifts[name] = log_shift(values)
-    return shifts
+    return {name: log_shift(values) for name, values in logged.items()}
 
 
 def _log_findings(shifts: dict[str, float]) -> list[Finding]:
-    if not shifts:
-        return []
     text = f"Analysed on a log scale: {named(sorted(shifts))}"
     if zeros := sorted(name for name, shift in shifts.items() if shift):
         text += f". Because of zeros, half the smallest positive value was added to {named(zeros)}"
-    return [Finding("log", text, columns=tuple(sorted(shifts)))]
+    return [Finding("log", text, columns=tuple(sorted(shifts)))] if shifts else []

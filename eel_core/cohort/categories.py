@@ -63,8 +63,11 @@ def _arranged(column: Column, unordered: bool) -> pd.Categorical:
     levels = list(values.categories)
     if unordered or (column.kind == "number" and not hints.is_labelled(column)):
         return values
-    order = _declared_order(column, levels)
-    if order is None and not hints.is_nominal(column):
+    order: tuple[str, ...] | None = None
+    declared = {fold(level): place for place, level in enumerate(column.order)}
+    if all(fold(level) in declared for level in levels):
+        order = tuple(sorted(levels, key=lambda level: declared[fold(level)]))
+    elif not hints.is_nominal(column):
         order = in_order(levels)
     return values.reorder_categories(order, ordered=len(order) > 2) if order else values
 
@@ -83,13 +86,6 @@ def without_unused_levels(recorded: pd.DataFrame) -> pd.DataFrame:
         if not values.value_counts().all():
             trimmed[name] = values.cat.remove_unused_categories()
     return trimmed
-
-
-def _declared_order(column: Column, levels: list[str]) -> tuple[str, ...] | None:
-    places = {fold(level): place for place, level in enumerate(column.order)}
-    if all(fold(level) in places for level in levels):
-        return tuple(sorted(levels, key=lambda level: places[fold(level)]))
-    return None
 
 
 def _merge_synonyms(values: pd.Categorical) -> pd.Categorical:

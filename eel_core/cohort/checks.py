@@ -1,8 +1,7 @@
 """The checks that only advise: on a cohort's size, its categories, and each variable's values."""
 
 import zlib
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -128,10 +127,8 @@ def _size_findings(fitted: Floats, variables: int, kind: OutcomeKind) -> list[Fi
     for noun, size in ({"row": len(fitted)} | group_sizes(fitted, kind)).items():
         each = _ROWS_FOR_A_VARIABLE if noun == "row" else _CASES_FOR_A_VARIABLE
         if size < each * variables:
-            text = (
-                f"Only {counted(size, noun)} for {counted(variables, 'variable')}, "
-                f"fewer than {each} for each"
-            )
+            found = f"{counted(size, noun)} for {counted(variables, 'variable')}"
+            text = f"Only {found}, fewer than {each} for each"
             remedy = "Expect unstable answers. Add patients, or ignore the least relevant columns."
             return [Finding("size", text, remedy, warning=True)]
     return []
@@ -140,25 +137,20 @@ def _size_findings(fitted: Floats, variables: int, kind: OutcomeKind) -> list[Fi
 # Categories and codes.
 
 
-def _kind_findings(measured: pd.DataFrame, columns: Mapping[str, Column]) -> list[Finding]:
+def _kind_findings(measured: pd.DataFrame, columns: Mapping[str, Column]) -> Iterator[Finding]:
     """A note for each kind of variable that is not a plain number, so that a wrong guess shows."""
     kinds = {name: _kind(measured[name], columns[name]) for name in sorted(measured)}
-    findings = []
     for kind, opening in _KINDS.items():
-        if not (names := tuple(name for name in kinds if kinds[name] == kind)):
-            continue
-        which = named(names)
-        if kind == "ordered":
-            which = "; ".join(
-                f"{quoted(n)} ({' < '.join(measured[n].cat.categories)})" for n in names
-            )
-        finding = Finding("categories", f"{opening} {which}", columns=names)
-        if kind == "codes":
+        names = tuple(name for name in kinds if kinds[name] == kind)
+        if names and kind == "codes":
             advice = "If a column's codes only name groups, mark it unordered."
             remedy = Remedy(advice, "unordered", names[0])
-            finding = replace(finding, kind="ordered codes", remedy=remedy)
-        findings.append(finding)
-    return findings
+            yield Finding("ordered codes", f"{opening} {named(names)}", remedy, names)
+        elif names and kind == "ordered":
+            orders = (f"{quoted(n)} ({' < '.join(measured[n].cat.categories)})" for n in names)
+            yield Finding("categories", f"{opening} {'; '.join(orders)}", columns=names)
+        elif names:
+            yield Finding("categories", f"{opening} {named(names)}", columns=names)
 
 
 def _kind(values: pd.Series, column: Column) -> str:
@@ -174,33 +166,32 @@ def _kind(values: pd.Series, column: Column) -> str:
     return "zeros" if is_often_zero(values.to_numpy()) and not hints.is_never_zero(column) else ""
 
 
-def _level_findings(fitted: pd.DataFrame, columns: Mapping[str, Column]) -> list[Finding]:
+def _level_findings(fitted: pd.DataFrame, columns: Mapping[str, Column]) -> Iterator[Finding]:
     """Merged spellings, levels that few patients have, and levels that may mean "not known"."""
-    findings, rare, unsure = [], {}, {}
+    rare, unsure = {}, {}
     for name in sorted(fitted):
         counts = _level_counts(fitted[name])
         # A likely code has a warning of its own.
         codes, doubted = likely_codes(columns[name]), _unsure_levels(fitted[name])
         unsure[name] = [level for level in doubted if level not in codes]
-        rare[name] = [
-            level
-            for level, count in counts.items()
-            if count < _FEWEST_IN_A_LEVEL and level not in (*doubted, *codes)
-        ]
+        few = [level for level, count in counts.items() if count < _FEWEST_IN_A_LEVEL]
+        rare[name] = [level for level in few if level not in (*doubted, *codes)]
         if counts and columns[name].kind != "number":
-            findings += _merged_spellings(columns[name], list(counts))
+            written = list(plain_categories(columns[name]).categories)
+            if len(written) != len(counts) == len(set(meanings(written) or ())):
+                text = f"In column {quoted(name)}, {named(written)} were read as {named(counts)}"
+                yield Finding("spelling", text, columns=(name,))
     if names := tuple(name for name in unsure if unsure[name]):
         text = f"Values that may mean 'not known' are analysed as they stand: {_levels(unsure)}"
         remedy = declaring(unsure, "If they do, declare them missing codes.")
-        findings.append(Finding("unsure levels", text, remedy, names, warning=True))
+        yield Finding("unsure levels", text, remedy, names, warning=True)
     if names := tuple(name for name in rare if rare[name]):
         text = f"A category has fewer than {_FEWEST_IN_A_LEVEL} patients in {named(names)}"
         advice = (
             "They are kept, but little can be learnt about such a category. "
             "If it is a slip, correct it, or join it to another in the file."
         )
-        findings.append(Finding("rare levels", text, advice, names, _levels(rare), warning=True))
-    return findings
+        yield Finding("rare levels", text, advice, names, _levels(rare), warning=True)
 
 
 def _level_counts(values: pd.Series) -> dict[str, int]:
@@ -232,14 +223,6 @@ def _codes_apart(found: tuple[float, ...]) -> list[str]:
     return [spell(step) for step in apart if not touches or abs(step) > max(run) + 3]
 
 
-def _merged_spellings(column: Column, levels: list[str]) -> list[Finding]:
-    written = list(plain_categories(column).categories)
-    if len(written) == len(levels) or len(set(meanings(written) or ())) != len(levels):
-        return []
-    text = f"In column {quoted(column.name)}, {named(written)} were read as {named(levels)}"
-    return [Finding("spelling", text, columns=(column.name,))]
-
-
 def _levels(levels: Mapping[str, list[str]]) -> str:
     return "; ".join(f"{named(each)} in {quoted(name)}" for name, each in levels.items() if each)
 
@@ -248,19 +231,15 @@ def _levels(levels: Mapping[str, list[str]]) -> str:
 
 
 def _value_findings(
-    numeric: pd.DataFrame,
-    columns: Mapping[str, Column],
-    faults_of: Callable[[Floats, Column], list[str]],
-) -> list[Finding]:
-    """One warning for each fault, naming every measurement that has it."""
-    faults = {n: faults_of(_in_order(numeric[n].to_numpy()), columns[n]) for n in sorted(numeric)}
-    findings = []
+    numeric: pd.DataFrame, columns: Mapping[str, Column], find: Callable[..., list[str]]
+) -> Iterator[Finding]:
+    """One warning for each fault, naming every measurement in which `find` finds it."""
+    faults = {n: find(_in_order(numeric[n].to_numpy()), columns[n]) for n in sorted(numeric)}
     for kind, (text, advice, *setting) in _FAULTS.items():
         if names := tuple(name for name in faults if kind in faults[name]):
             values = [f"{name}=0" for name in names] if kind == "zeros" else names
             remedy = Remedy(advice, *setting, *values) if setting else Remedy(advice)
-            findings.append(Finding(kind, f"{text}: {named(names)}", remedy, names, warning=True))
-    return findings
+            yield Finding(kind, f"{text}: {named(names)}", remedy, names, warning=True)
 
 
 def _awkward_shapes(values: Floats, column: Column) -> list[str]:

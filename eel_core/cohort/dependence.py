@@ -1,6 +1,6 @@
 """Columns that other columns determine: copies, sums and products."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -60,25 +60,26 @@ def copied_columns(measurements: pd.DataFrame, background: set[str]) -> dict[str
     }
 
 
-def near_dependence(measurements: pd.DataFrame) -> list[Finding]:
+def near_dependence(measurements: pd.DataFrame) -> Iterator[Finding]:
     """Warnings about numeric columns that are nearly sums, or products, of others."""
     numeric = measurements.select_dtypes("number")
     numeric = numeric.loc[:, numeric.max() > numeric.min()]
     numeric = numeric[_kept_first(numeric)]
     # With few rows to spare, any column is nearly a sum of the others.
     if len(numeric) < 2 * numeric.shape[1] + 5:
-        return []
+        return
     sums = _named_relations(numeric)
     positive = numeric.loc[:, (numeric > 0).all()].drop(columns=list(sums), errors="ignore")
     products = _named_relations(np.log(positive))
     advice = "Their effects are hard to tell apart. Consider ignoring the derived column."
-    findings = []
     for what, found in (("a copy or a sum", sums), ("a product, ratio or power", products)):
         if found:
-            text = f"Nearly {what} of other columns: {_describe(found)}"
+            parts = [f"{quoted(name)} (of {named(sources)})" for name, sources in found.items()]
+            if rest := list(found)[_MOST_DESCRIBED:]:
+                parts[_MOST_DESCRIBED:] = [f"also {named(rest)}"]
+            text = f"Nearly {what} of other columns: {'; '.join(parts)}"
             remedy = Remedy(advice, "ignore", *found)
-            findings.append(Finding("dependence", text, remedy, tuple(found), warning=True))
-    return findings
+            yield Finding("dependence", text, remedy, tuple(found), warning=True)
 
 
 def _kept_first(measurements: pd.DataFrame, background: Collection[str] = ()) -> list[str]:
@@ -92,12 +93,6 @@ def _named_relations(numeric: pd.DataFrame) -> dict[str, list[str]]:
     relations = _relations(_correlation(numeric.to_numpy()), _NEAR, set())
     names = list(numeric.columns)
     return {names[derived]: sorted(names[at] for at in each) for derived, each in relations.items()}
-
-
-def _describe(relations: dict[str, list[str]]) -> str:
-    parts = [f"{quoted(name)} (of {named(sources)})" for name, sources in relations.items()]
-    rest = list(relations)[_MOST_DESCRIBED:]
-    return "; ".join(parts[:_MOST_DESCRIBED] + ([f"also {named(rest)}"] if rest else []))
 
 
 def _correlation(values: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Each row's outcome: case or control, a number, or an event with its time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,10 +12,8 @@ from eel_core.basics.phrases import counted, listed, named, quoted, rows_named
 from eel_core.cohort.roles import UNSAVED_FORMULAS, has_unsaved_formulas
 from eel_core.cohort.settings import CohortSettings
 from eel_core.knowledge.words import word_pattern
-from eel_core.outcome import CONTINUOUS
 from eel_core.study import Study
 from eel_core.tables import hints
-from eel_core.tables.hints import unmistakable_disease
 from eel_core.tables.missing import blanks, cells_equal_to, likely_codes, value_key
 from eel_core.tables.sampling import SAMPLE_ROWS, remembered, sample_rows
 from eel_core.tables.table import Column, Finding
@@ -54,7 +52,7 @@ def read_outcomes(
             "A survival outcome needs the column that holds the time to the event or to censoring.",
             Remedy("Give a column the role 'time'.", "time", "COLUMN"),
         )
-    for name in filter(None, (settings.diagnosis, settings.time)):
+    for name in (columns[each].name for each in (settings.diagnosis, settings.time) if each):
         if has_unsaved_formulas(study, name):
             raise InputError(f"Column {quoted(name)} has no values. {UNSAVED_FORMULAS}")
     column = columns[settings.diagnosis]
@@ -67,23 +65,22 @@ def read_outcomes(
     if not settings.time:
         return Outcomes(diagnosis, recorded, None, further, tuple(findings))
     column = columns[settings.time]
-    _require_times(column, study.rows)
+    if problem := _time_problem(column, study.rows):
+        raise InputError(f"The time column {quoted(column.name)} {problem}")
     findings = [*findings, *column.findings]
     untimed = np.isnan(column.numbers) & ~np.isnan(diagnosis)
     if untimed.any():
-        text = (
-            f"No time in {quoted(column.name)} for {counted(int(untimed.sum()), 'row')}, "
-            "explained but not fitted"
-        )
+        rows = counted(int(untimed.sum()), "row")
+        text = f"No time in {quoted(column.name)} for {rows}, explained but not fitted"
         remedy = "A patient without the event needs a time too: when they were last seen."
         where = rows_named(study.rows[untimed].tolist())
         findings.append(Finding("untimed", text, remedy, (column.name,), where, warning=True))
-    diagnosis = np.where(untimed, np.nan, diagnosis)
-    if untimed.any() and not ((diagnosis == 0).any() and (diagnosis == 1).any()):
-        raise InputError(
-            f"Column {quoted(column.name)} has a time for cases only, or for controls only. "
-            "Give every patient one: to the event, or else to when they were last seen."
-        )
+        diagnosis = np.where(untimed, np.nan, diagnosis)
+        if not ((diagnosis == 0).any() and (diagnosis == 1).any()):
+            raise InputError(
+                f"Column {quoted(column.name)} has a time for cases only, or for controls only. "
+                "Give every patient one: to the event, or else to when they were last seen."
+            )
     time = np.where(np.isnan(diagnosis), np.nan, column.numbers)
     return Outcomes(diagnosis, recorded, time, further, tuple(findings))
 
@@ -96,14 +93,12 @@ def value_counts(column: Column) -> dict[str, int]:
 
 def disease_values(column: Column, disease: tuple[str, ...]) -> tuple[str, ...]:
     """The column's own spellings of the values that the user chose."""
-    if not disease:
-        return ()
 
     def spelt() -> tuple[str, ...]:
         chosen = column.values[cells_equal_to(column, disease)].remove_unused_categories()
         return tuple(chosen.categories)
 
-    return remembered(column, "disease", tuple(disease), spelt)
+    return remembered(column, "disease", tuple(disease), spelt) if disease else ()
 
 
 def _read_diagnosis(
@@ -121,12 +116,10 @@ def _read_diagnosis(
         if column.kind != "number":
             raise InputError(
                 f"A continuous outcome must be numeric, and {name} is not.",
-                Remedy(
-                    "Make the outcome binary and choose the values that mean disease.", "disease"
-                ),
+                Remedy("Make it binary and choose the values that mean disease.", "disease"),
             )
         return column.numbers, list(column.findings)
-    disease = settings.disease or unmistakable_disease(column, settings.outcome)
+    disease = settings.disease or hints.unmistakable_disease(column, settings.outcome)
     if not disease:
         raise _question(column)
     cases, known = cells_equal_to(column, disease), column.values.codes >= 0
@@ -138,7 +131,8 @@ def _read_diagnosis(
     if cases[known].all() and not controls.any():
         raise _one_class(study, column, int(empty.sum()))
     diagnosis = np.where(known | controls, cases, np.nan)
-    return diagnosis, _coding_findings(column, disease, diagnosis, int(controls.sum()), settings)
+    coding = settings.kind.words.coding
+    return diagnosis, [*_coding_findings(column, disease, diagnosis, int(controls.sum()), coding)]
 
 
 def _one_class(study: Study, column: Column, blank: int) -> InputError:
@@ -172,8 +166,7 @@ def _question(column: Column) -> InputError:
         return InputError(remedy=remedy.then(f"Its values are {_tally(value_counts(column))}."))
     remedy = Remedy("Choose")
     if column.kind == "number":
-        remedy = Remedy("Make the outcome continuous,", "outcome", CONTINUOUS.name)
-        remedy = remedy.then("or choose")
+        remedy = Remedy("Make the outcome continuous,", "outcome", "continuous").then("or choose")
     return InputError(
         f"The diagnosis column {name} has {column.distinct:,} different values.",
         remedy.then("the values that mean disease,", "disease").then("or another column."),
@@ -185,64 +178,48 @@ def _tally(counts: dict[str, int]) -> str:
 
 
 def _coding_findings(
-    column: Column,
-    disease: tuple[str, ...],
-    diagnosis: Floats,
-    blank: int,
-    settings: CohortSettings,
-) -> list[Finding]:
+    column: Column, disease: tuple[str, ...], diagnosis: Floats, blank: int, coding: str
+) -> Iterator[Finding]:
     def values_of(group: int) -> dict[str, int]:
         counts = column.values[diagnosis == group].value_counts()
         return {str(value): int(count) for value, count in counts.items() if count}
 
     name, about, controls = quoted(column.name), (column.name,), values_of(0)
     healthy = [*map(quoted, controls), *[f"the blanks ({counted(blank, 'row')})"] * bool(blank)]
-    text = f"In {name}, {settings.kind.words.coding.format(named(values_of(1)), listed(healthy))}"
-    findings = [each for each in column.findings if each.kind == "codes"]
-    findings.append(Finding("coding", text, columns=about))
+    text = f"In {name}, {coding.format(named(values_of(1)), listed(healthy))}"
+    yield from (each for each in column.findings if each.kind == "codes")
+    yield Finding("coding", text, columns=about)
     if absent := [value for value in disease if not cells_equal_to(column, [value]).any()]:
         text = f"No row of {name} has the disease value {named(absent)}"
-        findings.append(Finding("coding", text, "Check its spelling.", about, warning=True))
-    unsure = {
-        value: count
-        for value, count in controls.items()
-        if UNDECIDED.fullmatch(value_key(value)) or value in likely_codes(column)
-    }
+        yield Finding("coding", text, "Check its spelling.", about, warning=True)
+    codes = likely_codes(column)
+    unsure = {v: n for v, n in controls.items() if UNDECIDED.fullmatch(value_key(v)) or v in codes}
     if unsure and len(unsure) < len(controls) + bool(blank) <= hints.MOST_LEVELS:
         text = f"Values of {name} that may mean 'not known' count as controls"
         remedy = "If they do, declare them missing codes."
-        findings.append(Finding("coding", text, remedy, about, _tally(unsure), warning=True))
-    rare = {
-        value: count
-        for value, count in controls.items()
-        if count <= 2 and count < 0.02 * column.filled and value not in unsure
-    }
+        yield Finding("coding", text, remedy, about, _tally(unsure), warning=True)
+    few = 0.02 * column.filled
+    rare = {v: n for v, n in controls.items() if n <= 2 and n < few and v not in unsure}
     if rare and len(controls) <= hints.MOST_LEVELS:
         text = f"Rare values of {name} count as controls, and may be slips"
         remedy = "Correct them, choose them as disease, or declare them missing codes."
-        findings.append(Finding("coding", text, remedy, about, _tally(rare), warning=True))
-    return findings
+        yield Finding("coding", text, remedy, about, _tally(rare), warning=True)
 
 
-def _require_times(column: Column, rows: Integers) -> None:
-    name = quoted(column.name)
+def _time_problem(column: Column, rows: Integers) -> str:
+    """What unfits a column for holding times, and what to do. Empty if nothing does."""
     if not column.filled:
-        raise InputError(f"The time column {name} is empty. Choose another.")
+        return "is empty. Choose another."
     if hints.is_date(column):
-        raise InputError(
-            f"The time column {name} holds dates, and a length of time is needed. Add a column of "
-            "the days from each patient's entry to their event or last contact, and choose that."
+        return (
+            "holds dates, and a length of time is needed. Add a column of the days from each "
+            "patient's entry to their event or last contact, and choose that."
         )
     if column.kind != "number":
-        raise InputError(
-            f"The time column {name} must hold numbers, such as days or months, and holds words. "
-            "Choose another."
-        )
+        return "must hold numbers, such as days or months, and holds words. Choose another."
     if len(negative := np.flatnonzero(column.numbers < 0)):
-        raise InputError(
-            f"The time column {name} has {counted(len(negative), 'negative value')} (row "
-            f"{rows[negative[0]]}: {column.numbers[negative[0]]:g}). "
-            "Correct the file, or declare such values missing codes."
+        return (
+            f"has {counted(len(negative), 'negative value')} (row {rows[negative[0]]}: "
+            f"{column.numbers[negative[0]]:g}). Correct the file, or declare them missing codes."
         )
-    if not (column.numbers > 0).any():
-        raise InputError(f"Every time in column {name} is 0. Choose another column.")
+    return "" if (column.numbers > 0).any() else "is 0 in every row. Choose another."

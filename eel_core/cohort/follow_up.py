@@ -102,12 +102,10 @@ class TimeSearch:
             for each in numeric:
                 if each.name not in found and self._is_bounded_by(each, anchor):
                     seen = f"it never runs past {quoted(anchor.name)}"
-                    found[each.name] = replace(_OTHER_TIME, why=seen, is_sure=False)
+                    found[each.name] = _OTHER_TIME.doubted(seen)
         if own:
             # The outcome has its time, so no other column is offered as that.
-            return {
-                name: v if v.is_sure else replace(v, kind="outcome") for name, v in found.items()
-            }
+            found |= {n: replace(e, kind="outcome") for n, e in found.items() if not e.is_sure}
         return found
 
     def _judge(self, column: Column, time: Column | None) -> NonCause | None:
@@ -135,25 +133,51 @@ class TimeSearch:
             is_named = named == _Naming.BARE or _shares_subject(column, flag)
             if is_fine and is_named and self._against(column, flag).is_fair:
                 return _OTHER_TIME
-            seen = "it seems to be the time to the event in another column"
-            return replace(_OTHER_TIME, why=seen, is_sure=False)
+            return _OTHER_TIME.doubted("it seems to be the time to the event in another column")
         if time and not named:
             return None
-        if is_likely or (
-            shape.is_fair and (named == _Naming.BARE or (named and shape.longer > 0.7))
-        ):
-            return replace(FOLLOW_UP, why=_CENSORED, is_sure=False)
+        is_hinted = named == _Naming.BARE or (named and shape.longer > 0.7)
+        if is_likely or (shape.is_fair and is_hinted):
+            return FOLLOW_UP.doubted(_CENSORED)
         is_vague = named == _Naming.BARE and (is_beside or shape.longer > 0.5)
         if shape.is_possible and (is_vague or _leads_to(column, self._diagnosis)):
-            return replace(FOLLOW_UP, why="it is named as a length of time", is_sure=False)
+            return FOLLOW_UP.doubted("it is named as a length of time")
         return None
 
     def _ends_with(self, column: Column, anchor: Column) -> bool:
-        return _end_together(self._cells(column), self._cells(anchor), bool(_naming(column)))
+        """Whether it is the same follow-up in other units, or cut short by another event."""
+        times, follow_up = self._both(column, anchor)
+        if len(times) < 2 * _FEWEST_VALUES or not (np.ptp(times) and np.ptp(follow_up)):
+            return False
+        equal = times == follow_up
+        is_one_sided = min((times > follow_up).mean(), (times < follow_up).mean()) <= 0.03
+        is_often = is_one_sided and equal.mean() >= 0.15
+        # Among many different values, chance makes hardly any equal.
+        is_telling = _naming(column) and equal.mean() >= max(0.05, 10 / len(np.unique(follow_up)))
+        if (is_often or is_telling) and len(np.unique(times[equal])) >= _FEWEST_VALUES:
+            return True
+        return bool(np.corrcoef(times, follow_up)[0, 1] > 0.995)
 
     def _is_bounded_by(self, column: Column, anchor: Column) -> bool:
-        is_measured = hints.is_known_quantity(column)
-        return not is_measured and _falls_within(self._cells(column), self._cells(anchor))
+        """Whether the numbers never pass the follow-up, as by chance they often would."""
+        times, follow_up = self._both(column, anchor)
+        if hints.is_known_quantity(column) or len(np.unique(times)) < _FEWEST_VALUES:
+            return False
+        by_chance = np.searchsorted(np.sort(follow_up), times).sum() / len(times)
+        return bool(by_chance >= 10 and (times > follow_up).sum() <= by_chance / 50)
+
+    def _marks_early_end(self, flag: Column, column: Column, longer: Column) -> bool:
+        """Whether the flag is raised where the times stop short of the whole follow-up."""
+        times, follow_up, flags = self._both(column, longer, _raised(flag)[self._rows])
+        raised, lowered = ((times < follow_up)[flags == level] for level in (1, 0))
+        is_enough = min(len(raised), len(lowered)) >= 2 * _FEWEST_IN_A_GROUP
+        return bool(is_enough and raised.mean() >= 0.5 and lowered.mean() <= 0.03)
+
+    def _both(self, first: Column, second: Column, *more: Floats) -> list[Floats]:
+        """The two columns' numbers, and any more, in the rows that have both."""
+        cells = self._cells(first), self._cells(second)
+        known = ~np.isnan(cells).any(axis=0)
+        return [each[known] for each in (*cells, *more)]
 
     def _own_time(self, times: Sequence[Column]) -> Column | None:
         """The time that belongs to the diagnosis, unless all belong to other events."""
@@ -182,20 +206,13 @@ class TimeSearch:
         return None
 
     def _events_of(self, column: Column, longer: Sequence[Column]) -> list[str]:
-        names = [flag.name] if (flag := self._partner(column)) else []
-        return names + [
-            each.name
-            for each in self._flags
-            for other in longer
-            if _marks_early_end(_raised(each)[self._rows], self._cells(column), self._cells(other))
-        ]
+        flags = [f for f in self._flags for o in longer if self._marks_early_end(f, column, o)]
+        return [flag.name for flag in (self._partner(column), *flags) if flag]
 
     def _shape(self, column: Column) -> _Shape:
-        if (events := self._events) is None:
+        if (ill := self._events) is None:
             return _Shape()
-        return remembered(
-            column, "shape", self._key, lambda: _shape_of(self._cells(column), events)
-        )
+        return remembered(column, "shape", self._key, lambda: _shape_of(self._cells(column), ill))
 
     def _against(self, column: Column, flag: Column) -> _Shape:
         return _shape_of(self._cells(column), _raised(flag)[self._rows])
@@ -229,51 +246,14 @@ def _shape_of(times: Floats, events: Floats) -> _Shape:
     early, late = np.quantile(cases, [0.1, 0.9])
     high, highest = np.quantile(controls, [0.9, 0.99])
     is_possible = early <= 0.22 * top and cases[0] <= 0.12 * top and late >= 3 * early
-    is_bounded, is_wide = highest <= 1.35 * high, late >= 8 * early
-    is_fair = (
-        is_possible and longer >= 0.58 and score >= 2.5 and (is_bounded or is_wide or longer >= 0.7)
-    )
-    is_strong = is_fair and longer >= 0.75 and score >= 3 and (is_bounded or is_wide)
+    is_typical = highest <= 1.35 * high or late >= 8 * early  # a ceiling, or a wide span
+    is_fair = is_possible and longer >= 0.58 and score >= 2.5 and (is_typical or longer >= 0.7)
+    is_strong = is_fair and longer >= 0.75 and score >= 3 and is_typical
     # Everyone without the event reached the end of the study, and nobody with it went further.
     is_fixed = (controls == controls[-1]).mean() >= 0.8 and (cases < controls[-1]).mean() >= 0.8
     if is_fixed and cases[-1] <= controls[-1] and early <= 0.5 * top:
         return _Shape(longer, True, True, True)
     return _Shape(longer, bool(is_possible), bool(is_fair), bool(is_strong))
-
-
-def _end_together(times: Floats, follow_up: Floats, is_named: bool = False) -> bool:
-    """Whether the numbers are the same follow-up in other units, or cut short by another event."""
-    known = ~np.isnan(times) & ~np.isnan(follow_up)
-    times, follow_up = times[known], follow_up[known]
-    if len(times) < 2 * _FEWEST_VALUES or not (np.ptp(times) and np.ptp(follow_up)):
-        return False
-    equal = times == follow_up
-    is_one_sided = min((times > follow_up).mean(), (times < follow_up).mean()) <= 0.03
-    is_often = is_one_sided and equal.mean() >= 0.15
-    # Among many different values, chance makes hardly any equal.
-    is_beyond_chance = is_named and equal.mean() >= max(0.05, 10 / len(np.unique(follow_up)))
-    if (is_often or is_beyond_chance) and len(np.unique(times[equal])) >= _FEWEST_VALUES:
-        return True
-    return bool(np.corrcoef(times, follow_up)[0, 1] > 0.995)
-
-
-def _falls_within(times: Floats, follow_up: Floats) -> bool:
-    """Whether the numbers never pass the follow-up, as by chance they often would."""
-    known = ~np.isnan(times) & ~np.isnan(follow_up)
-    times, follow_up = times[known], follow_up[known]
-    if len(np.unique(times)) < _FEWEST_VALUES:
-        return False
-    by_chance = np.searchsorted(np.sort(follow_up), times).sum() / len(times)
-    return bool(by_chance >= 10 and (times > follow_up).sum() <= by_chance / 50)
-
-
-def _marks_early_end(flags: Floats, times: Floats, follow_up: Floats) -> bool:
-    """Whether the flag is raised where the times stop short of the whole follow-up."""
-    known = ~np.isnan(times) & ~np.isnan(follow_up)
-    raised, lowered = ((times < follow_up)[known & (flags == level)] for level in (1, 0))
-    if min(len(raised), len(lowered)) < 2 * _FEWEST_IN_A_GROUP:
-        return False
-    return bool(raised.mean() >= 0.5 and lowered.mean() <= 0.03)
 
 
 def _is_flag(column: Column) -> bool:
@@ -327,8 +307,7 @@ def is_age_at_end(column: Column) -> bool:
 
 def _shares_subject(times: Column, events: Column) -> bool:
     """Whether both are named for one thing: "rfstime" and "rfsstat", or "t2" and "d2"."""
-    first, second = (_subjects(each) for each in (times, events))
-    return bool(first & second)
+    return bool(_subjects(times) & _subjects(events))
 
 
 def _leads_to(times: Column, events: Column) -> bool:

@@ -1,5 +1,7 @@
 """Columns that give the diagnosis away, by their values or by where they are empty."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from pandas.api.typing import SeriesGroupBy
@@ -22,10 +24,19 @@ _LEAST_SHARE_OF_CASES = 0.1
 def restates_diagnosis(column: Column, diagnosis: Floats, kind: OutcomeKind) -> bool:
     """Whether the column is the diagnosis under another coding."""
     if not kind.has_cases:
-        return column.kind == "number" and _correlation(column.numbers, diagnosis) > 1 - 1e-6
+        return (
+            column.kind == "number" and _absolute_correlation(column.numbers, diagnosis) > 1 - 1e-6
+        )
     if column.distinct > min(MOST_LEVELS, column.filled / _ROWS_FOR_A_VALUE):
         return False
-    return _decides(column.values.codes, diagnosis)
+    codes = column.values.codes
+    known = (codes >= 0) & ~np.isnan(diagnosis)
+    if known.sum() < _FEWEST_ROWS:
+        return False
+    cells = 2 * codes[known].astype(np.int64) + diagnosis[known].astype(np.int64)
+    counts = np.bincount(cells, minlength=2 * (int(codes.max()) + 1)).reshape(-1, 2)
+    smaller = counts.sum(axis=0).min()
+    return bool(smaller > 0 and counts.min(axis=1).sum() <= _SLIPS * smaller)
 
 
 def is_one_sided(column: Column, diagnosis: Floats, kind: OutcomeKind) -> bool:
@@ -33,12 +44,10 @@ def is_one_sided(column: Column, diagnosis: Floats, kind: OutcomeKind) -> bool:
     if not kind.has_cases or column.filled == len(diagnosis):
         return False
     filled = ~np.isnan(column.numbers) if column.kind == "number" else column.values.codes >= 0
-    groups = [diagnosis == group for group in (0, 1)]
-    if min(map(np.count_nonzero, groups)) < _ROWS_FOR_A_VALUE:
+    groups = [filled[diagnosis == group] for group in (0, 1)]
+    if min(map(len, groups)) < _ROWS_FOR_A_VALUE:
         return False
-    fewest, most = sorted(
-        np.count_nonzero(filled & each) / np.count_nonzero(each) for each in groups
-    )
+    fewest, most = sorted(each.mean() for each in groups)
     return bool(fewest <= _SLIPS and most > 0.5)
 
 
@@ -48,19 +57,17 @@ def giveaway_findings(numeric: pd.DataFrame, diagnosis: Floats, kind: OutcomeKin
     def gives_away(values: Floats) -> bool:
         if kind.has_cases:
             return _separates(values, diagnosis)
-        return _correlation(values, diagnosis) > 0.995
+        return _absolute_correlation(values, diagnosis) > 0.995
 
     names = sorted(name for name in numeric if gives_away(numeric[name].to_numpy()))
-    return (
-        [_warning(f"Gives the diagnosis away on its own: {named(names)}", *names)] if names else []
-    )
+    text = f"Gives the diagnosis away on its own: {named(names)}"
+    return [_warning(text, *names)] if names else []
 
 
 def level_giveaway_findings(
     recorded: pd.DataFrame, diagnosis: Floats, kind: OutcomeKind
-) -> list[Finding]:
+) -> Iterator[Finding]:
     """A warning for each category that settles the outcome for some patients, as a drug does."""
-    findings = []
     for name in sorted(recorded):
         values = recorded[name]
         if values.dtype.kind == "f" and not steps(values.to_numpy()):
@@ -70,8 +77,7 @@ def level_giveaway_findings(
         tell = _deciding_level if kind.has_cases else _deciding_bands
         if known.sum() >= _FEWEST_ROWS and (evidence := tell(groups)):
             text = f"Column {quoted(name)} may give the diagnosis away: {evidence}"
-            findings.append(_warning(text, name))
-    return findings
+            yield _warning(text, name)
 
 
 def _warning(text: str, *names: str) -> Finding:
@@ -101,16 +107,6 @@ def _deciding_bands(groups: SeriesGroupBy) -> str:
     return "its categories are bands of the outcome" if is_clear else ""
 
 
-def _decides(codes: np.ndarray, diagnosis: Floats) -> bool:
-    known = (codes >= 0) & ~np.isnan(diagnosis)
-    if known.sum() < _FEWEST_ROWS:
-        return False
-    cells = 2 * codes[known].astype(np.int64) + diagnosis[known].astype(np.int64)
-    counts = np.bincount(cells, minlength=2 * (int(codes.max()) + 1)).reshape(-1, 2)
-    smaller = counts.sum(axis=0).min()
-    return bool(smaller > 0 and counts.min(axis=1).sum() <= _SLIPS * smaller)
-
-
 def _separates(values: Floats, diagnosis: Floats) -> bool:
     known = ~np.isnan(values)
     groups = values[known & (diagnosis == 1)], values[known & (diagnosis == 0)]
@@ -120,7 +116,7 @@ def _separates(values: Floats, diagnosis: Floats) -> bool:
     return bool(cases[0] > controls[1] or controls[0] > cases[1])
 
 
-def _correlation(values: Floats, outcome: Floats) -> float:
+def _absolute_correlation(values: Floats, outcome: Floats) -> float:
     known = ~np.isnan(values) & ~np.isnan(outcome)
     if known.sum() < _FEWEST_ROWS or not (values[known].std() and outcome[known].std()):
         return 0.0

@@ -10,15 +10,11 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from eel_core.cohort.build import Cohort
-from eel_core.cohort.recipe import Recipe
 from eel_core.knowledge.words import word_pattern, word_patterns, word_table
 from eel_core.tables.table import words_of
 
 _NAMES = word_table("topics", "groups")
-
 _PADDING = re.compile(rf"\b{word_pattern('topics', 'padding').pattern}\b")
-
-
 _PATTERNS = word_patterns("topics", "topics")
 _MEDIANS = word_table("topics", "medians")
 _WIDEST, _WIDEST_HEIGHT = 0.5, 0.15  # interquartile ranges, as shares of the median
@@ -29,8 +25,10 @@ def usual_names(groups: Mapping[str, Sequence[str]], cohort: Cohort) -> dict[str
 
     Of two groups that suit one name, the larger gets it.
     """
-    topics = topics_of(cohort.measurements, cohort.recipe)
-    taken = {*groups, *cohort.measurements.columns, *cohort.recipe.labels.values()}
+    measurements, recipe = cohort.measurements, cohort.recipe
+    recorded = recipe.original_units(measurements.iloc[:: len(measurements) // 2_000 + 1])
+    topics = {name: _topic(recipe.label(name), values) for name, values in recorded.items()}
+    taken = {*groups, *measurements.columns, *recipe.labels.values()}
     names = {}
     for group, members in sorted(groups.items(), key=lambda each: -len(each[1])):
         found = {topics.get(member) for member in members}
@@ -39,13 +37,6 @@ def usual_names(groups: Mapping[str, Sequence[str]], cohort: Cohort) -> dict[str
             names[group] = name
             taken.add(name)
     return names
-
-
-def topics_of(measurements: pd.DataFrame, recipe: Recipe) -> dict[str, str]:
-    """The topic of each variable that plainly has one."""
-    recorded = recipe.original_units(measurements.iloc[:: len(measurements) // 2_000 + 1])
-    found = {name: _topic(recipe.label(name), recorded[name]) for name in recorded.columns}
-    return {name: topic for name, topic in found.items() if topic}
 
 
 def _topic(title: str, values: pd.Series) -> str | None:

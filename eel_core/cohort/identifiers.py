@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -47,10 +48,8 @@ def _written_ids(
     ids, findings, about = column.written(), [], (column.name,)
     if (blank := ids.isna().to_numpy()).any():
         ids[blank] = [f"row {row}" for row in table.rows[blank]]
-        text = (
-            f"Column {quoted(column.name)} has no id in {rows_named(table.rows[blank].tolist())}, "
-            "so the row number stands in"
-        )
+        where = rows_named(table.rows[blank])
+        text = f"Column {quoted(column.name)} has no id in {where}, so the row number stands in"
         findings.append(Finding("ids", text, "Add the ids to the file.", about, warning=True))
     repeated = ids.duplicated().to_numpy()
     if not repeated.any():
@@ -59,16 +58,13 @@ def _written_ids(
         repeated = ids.mask(further).duplicated().to_numpy() & ~further
     if repeated.any():
         first = ids[repeated].iloc[0]
-        finding = Finding(
-            "repeated ids",
+        text = (
             f"Column {quoted(column.name)} repeats an earlier id in "
-            f"{counted(int(repeated.sum()), 'row')}, each numbered and taken as another patient",
-            "The method assumes one row for each patient: keep one visit of each.",
-            about,
-            f"{rows_named(table.rows[(ids == first).to_numpy()].tolist())}: {quoted(first)}",
-            warning=True,
+            f"{counted(int(repeated.sum()), 'row')}, each numbered and taken as another patient"
         )
-        findings.append(finding)
+        remedy = "The method assumes one row for each patient: keep one visit of each."
+        where = f"{rows_named(table.rows[(ids == first).to_numpy()])}: {quoted(first)}"
+        findings.append(Finding("repeated ids", text, remedy, about, where, warning=True))
     return pd.Index(distinct(ids.tolist()), dtype="str", name=column.name), findings
 
 
@@ -91,12 +87,8 @@ def with_patients(text: str, rows: Integers) -> str:
 
 def numbered(findings: Iterable[Finding], rows: Integers) -> tuple[Finding, ...]:
     """The findings with the patient's number beside each row's."""
-    return tuple(
-        replace(
-            each, text=with_patients(each.text, rows), example=with_patients(each.example, rows)
-        )
-        for each in findings
-    )
+    said = partial(with_patients, rows=rows)
+    return tuple(replace(e, text=said(e.text), example=said(e.example)) for e in findings)
 
 
 @contextmanager

@@ -1,8 +1,4 @@
-"""Filling gaps from a patient's other measurements.
-
-The model is a multivariate normal, fitted by expectation-maximisation. It never sees the
-diagnosis, so a filled value cannot give that away, and new patients are filled in the same way.
-"""
+"""Filling gaps."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,7 +18,11 @@ _CELLS_AT_ONCE = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class Imputer:
-    """Each column's mean and standard deviation, and the inverse of their correlation matrix."""
+    """A multivariate normal, fitted by expectation-maximisation, that fills a patient's gaps.
+
+    It never sees the diagnosis, so a filled value cannot give that away. `scale` is each column's
+    standard deviation, and `precision` the inverse of their correlation matrix.
+    """
 
     mean: Floats
     scale: Floats
@@ -61,14 +61,14 @@ def fit_imputer(values: Floats) -> Imputer:
     identity = np.eye(values.shape[1])
     mean, covariance = np.zeros(len(identity)), identity
     for _ in range(_MOST_ROUNDS):
-        expected, conditional = _expect(standard - mean, _inverse(covariance))
+        expected, conditional = _expect(standard - mean, np.linalg.inv(covariance))
         shift = expected.mean(axis=0)
         mean, previous = mean + shift, covariance
         covariance = (expected.T @ expected + conditional) / len(expected) - np.outer(shift, shift)
         covariance += _RIDGE * identity
         if not conditional.any() or np.abs(covariance - previous).max() < _TOLERANCE:
             break
-    return Imputer(centre + spread * mean, spread, _inverse(covariance))
+    return Imputer(centre + spread * mean, spread, np.linalg.inv(covariance))
 
 
 def _moments(values: Floats) -> tuple[Floats, Floats, Floats]:
@@ -98,11 +98,7 @@ def _fit_complete(values: Floats) -> Imputer:
     spread = np.sqrt(covariance.diagonal())
     spread[spread == 0] = 1
     correlation = covariance / np.outer(spread, spread)
-    return Imputer(mean, spread, _inverse(correlation + _RIDGE * np.eye(len(mean))))
-
-
-def _inverse(covariance: Floats) -> Floats:
-    return np.asarray(np.linalg.inv(covariance), dtype=np.float64)
+    return Imputer(mean, spread, np.linalg.inv(correlation + _RIDGE * np.eye(len(mean))))
 
 
 def _expect(centred: Floats, precision: Floats) -> tuple[Floats, Floats]:

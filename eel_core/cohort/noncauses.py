@@ -4,8 +4,9 @@
 """
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -18,10 +19,6 @@ from eel_core.tables.sampling import per_column, sampled_numbers
 from eel_core.tables.table import Column, Finding
 
 CAN_BE_BACKGROUND = "It can be made background"
-_WEIGHT = "a survey's weight"
-_STRATUM = "a survey's stratum or sampling unit"
-_SITE = "a site or batch"
-_OF_SAMPLING = "which describes the sampling and not the patient"
 
 _WORDS = word_patterns("survey", "words")
 _WEIGHT_LIKE = word_pattern("survey", "weight_like")
@@ -56,29 +53,35 @@ class NonCause:
             overrule = f"{CAN_BE_BACKGROUND}, or a measurement."
         return f"{self.what[0].upper()}{self.what[1:]}, {self.why}. {overrule}"
 
+    def doubted(self, seen: str) -> "NonCause":
+        """The same as a question, with what was seen."""
+        return replace(self, why=seen, is_sure=False)
 
-def noncause_findings(noncauses: Mapping[str, NonCause]) -> list[Finding]:
+
+_OF_SAMPLING = "which describes the sampling and not the patient"
+_WEIGHT = NonCause("sampling", "a survey's weight", _OF_SAMPLING)
+_STRATUM = NonCause("sampling", "a survey's stratum or sampling unit", _OF_SAMPLING)
+_SITE = NonCause("site", "a site or batch", "which says where a patient was seen")
+
+
+def noncause_findings(noncauses: Mapping[str, NonCause]) -> Iterator[Finding]:
     """The offer of a time for the outcome, the questions, and a note on sampling."""
-    findings = []
+    sampling = []
     for name, noncause in sorted(noncauses.items()):
-        if noncause.is_sure and noncause.kind == "follow-up":
+        if not noncause.is_sure:
+            yield _question(name, noncause)
+        elif noncause.kind == "follow-up":
             text = f"Column {quoted(name)} is follow-up time, so it was set aside"
-            remedy = Remedy(
-                "To analyse the time to the event, make it the outcome's time.", "time", name
-            )
-            findings.append(Finding("follow-up", text, remedy, (name,)))
-        elif not noncause.is_sure:
-            findings.append(_question(name, noncause))
-    sampling = sorted(
-        n for n, each in noncauses.items() if each.is_sure and each.kind == "sampling"
-    )
+            advice = "To analyse the time to the event, make it the outcome's time."
+            yield Finding("follow-up", text, Remedy(advice, "time", name), (name,))
+        elif noncause.kind == "sampling":
+            sampling.append(name)
     if sampling:
         text = (
             f"The survey's design was set aside: {named(sampling)}. The analysis is unweighted, so "
             "it describes these patients and not the population that they were drawn from"
         )
-        findings.append(Finding("unweighted", text, columns=tuple(sampling)))
-    return findings
+        yield Finding("unweighted", text, columns=tuple(sampling))
 
 
 def _question(name: str, doubt: NonCause) -> Finding:
@@ -107,17 +110,14 @@ def beside_weights(
     columns: Sequence[Column], noncauses: Mapping[str, NonCause]
 ) -> dict[str, NonCause]:
     """Evenly filled codes that stand next to a weight, as a survey's strata and units do."""
-    found: dict[str, NonCause] = {}
-    seen = "it holds evenly filled codes, and stands beside the survey's weight"
+    codes: list[Column] = []
     for place, column in enumerate(columns):
-        if column.name in noncauses and noncauses[column.name].what == _WEIGHT:
+        if column.name in noncauses and noncauses[column.name].what == _WEIGHT.what:
             for side in (columns[place + 1 : place + 3], columns[:place][:-3:-1]):
                 if any(_are_even_codes(each) and each.distinct >= 8 for each in side):
-                    for each in side:
-                        if not _are_even_codes(each):
-                            break
-                        found[each.name] = NonCause("sampling", _STRATUM, seen, False)
-    return found
+                    codes += takewhile(_are_even_codes, side)
+    seen = "it holds evenly filled codes, and stands beside the survey's weight"
+    return {each.name: _STRATUM.doubted(seen) for each in codes}
 
 
 def _as_weight(column: Column) -> NonCause | None:
@@ -127,13 +127,12 @@ def _as_weight(column: Column) -> NonCause | None:
     if numbers.min() < 0:
         return None
     kinds = [parts(title, _WORDS) for title in titles(column)]
-    sure = NonCause("sampling", _WEIGHT, _OF_SAMPLING)
     if _NHANES_WEIGHT.fullmatch(column.words) or any(
         ({"weight", "design"} <= each and ("other" not in each or np.median(numbers) > 500))
         or "probability" in each
         for each in kinds
     ):
-        return sure
+        return _WEIGHT
     low, middle, high = np.quantile(numbers[numbers > 0], [0.05, 0.5, 0.95])
     # No patient weighs thousands of anything but grams, and those are whole.
     counts_people = middle > 500 and high > 2.5 * low and (high > 8000 or not column.is_whole)
@@ -142,20 +141,16 @@ def _as_weight(column: Column) -> NonCause | None:
         is_qualified = {"weight", "plain"} in kinds
         is_scaled = is_qualified and 0.8 < numbers.mean() < 1.25
         is_uneven = high > max(500, 10 * low) and not column.is_whole
-        if (
-            has_mean_one
-            or is_scaled
-            or is_uneven
-            or (counts_people and (is_qualified or not column.is_whole))
-        ):
-            return sure
+        is_count = counts_people and (is_qualified or not column.is_whole)
+        if has_mean_one or is_scaled or is_uneven or is_count:
+            return _WEIGHT
     elif (numbers % 1 == 0).mean() > 0.5 or middle < 5000 or mentions(column, _MONEY):
         counts_people = False
     if counts_people:
         seen = "its numbers are large and uneven, like the people whom each patient stands for"
-        return NonCause("sampling", _WEIGHT, seen, False)
+        return _WEIGHT.doubted(seen)
     seen = "its mean is exactly 1, as that of scaled weights is"
-    return NonCause("sampling", _WEIGHT, seen, False) if has_mean_one else None
+    return _WEIGHT.doubted(seen) if has_mean_one else None
 
 
 def _as_stratum(column: Column) -> NonCause | None:
@@ -163,12 +158,11 @@ def _as_stratum(column: Column) -> NonCause | None:
         return None
     for kinds in (parts(title, _WORDS) for title in titles(column)):
         is_plain = "other" not in kinds
-        if ("stratum" in kinds and (is_plain or "design" in kinds)) or (
-            is_plain and {"cluster", "design"} <= kinds
-        ):
-            return NonCause("sampling", _STRATUM, _OF_SAMPLING)
+        is_stratum = "stratum" in kinds and (is_plain or "design" in kinds)
+        if is_stratum or (is_plain and {"cluster", "design"} <= kinds):
+            return _STRATUM
         if is_plain and "cluster" in kinds and not mentions(column, re.compile("unit")):
-            return NonCause("sampling", _STRATUM, "its name suggests one", False)
+            return _STRATUM.doubted("its name suggests one")
     return None
 
 
@@ -177,24 +171,19 @@ def _as_site(column: Column) -> NonCause | None:
         return None
     is_worded = (column.kind == "text" or column.labels) and column.distinct <= 1000
     levels = list(column.values.categories) if is_worded else []
-    sure = NonCause("site", _SITE, "which says where a patient was seen")
     if is_titled(column, _SITE_NAME):
         # The site of a tumour, and the number of stays in hospital, are the patient's own.
         is_count = mentions(column, _VISITED) and (column.numbers == 0).any()
         if any(map(_ANATOMY.search, levels)) or {"yes", "no", "y"} & set(map(str.casefold, levels)):
             return None
         is_vague = len(titles(column)) > 1 and not _SITE_NAME.search(titles(column)[1])
-        return (
-            NonCause("site", _SITE, "its name suggests one", False)
-            if is_count or is_vague
-            else sure
-        )
+        return _SITE.doubted("its name suggests one") if is_count or is_vague else _SITE
     places = sum(bool(_PLACE.fullmatch(level[:100])) for level in levels)
     if places >= max(2, 0.6 * len(levels)):
-        seen = "its values name places"
-        return NonCause("site", _SITE, seen, False) if mentions(column, _KIND_OF_PLACE) else sure
+        is_vague = mentions(column, _KIND_OF_PLACE)
+        return _SITE.doubted("its values name places") if is_vague else _SITE
     if _comes_in_blocks(column):
-        return NonCause("site", _SITE, "the file holds its codes one block after another", False)
+        return _SITE.doubted("the file holds its codes one block after another")
     return None
 
 
@@ -202,10 +191,8 @@ def _comes_in_blocks(column: Column) -> bool:
     if column.kind != "number" or not 4 <= column.distinct <= column.filled / 10:
         return False
     codes = sampled_numbers(column)
-    is_in_blocks = np.count_nonzero(np.diff(codes)) < column.distinct
-    return bool(is_in_blocks and codes.min() in (1, 101, 1001)) and not hints.is_known_quantity(
-        column
-    )
+    fits = np.count_nonzero(np.diff(codes)) < column.distinct and codes.min() in (1, 101, 1001)
+    return bool(fits) and not hints.is_known_quantity(column)
 
 
 def _are_even_codes(column: Column) -> bool:

@@ -90,8 +90,14 @@ def _prepare(
     cells = {n: _cells(n, columns.get(n), recipe, table, unseen) for n in recipe.columns}
     recorded = pd.DataFrame(cells).set_axis(ids)
     measurements = recipe.model_units(recorded)
-    _require_logarithms(recorded, measurements, table)
     imputed = measurements.isna()
+    if len(unlogged := np.argwhere((imputed & recorded.notna()).to_numpy())):
+        row, place = unlogged[0]
+        raise InputError(
+            f"Column {quoted(recipe.columns[place])} is analysed on a log scale, so it must be "
+            f"positive (row {table.rows[row]}: {recorded.iat[row, place]:g}). "
+            "Correct the cell, or leave it empty."
+        )
     empty = imputed.all(axis=1).to_numpy()
     if empty.all():
         raise InputError("No patient in the table has any of the model's measurements.")
@@ -122,18 +128,13 @@ def _needed_columns(table: Study, recipe: Recipe, spared: Collection[str]) -> di
             f"The table lacks {counted(len(absent), 'column')} that the model needs: "
             f"{named(absent)}. Add each, with empty cells where it was not measured."
         )
-    return {
-        name: _recoded(name, table.columns[match], recipe, table)
-        for name, match in found.items()
-        if match
-    }
-
-
-def _recoded(name: str, column: Column, recipe: Recipe, table: Table) -> Column:
-    if column.unit and name in recipe.units:
-        column = converted_column(column, recipe.units[name])
-    column = recode(column, recipe.missing_codes.get(name, ()), recipe.limits, table.rows)
-    return as_fitted(column, recipe.levels.get(name, ()))
+    columns = {name: table.columns[match] for name, match in found.items() if match}
+    for name, column in columns.items():
+        if column.unit and name in recipe.units:
+            column = converted_column(column, recipe.units[name])
+        column = recode(column, recipe.missing_codes.get(name, ()), recipe.limits, table.rows)
+        columns[name] = as_fitted(column, recipe.levels.get(name, ()))
+    return columns
 
 
 def _cells(
@@ -190,16 +191,6 @@ def _codes(
             f"It knows {named(levels)}. Use one of them, or leave the cell empty."
         )
     return codes
-
-
-def _require_logarithms(recorded: pd.DataFrame, logged: pd.DataFrame, table: Table) -> None:
-    rows, places = np.nonzero((logged.isna() & recorded.notna()).to_numpy())
-    if len(rows):
-        raise InputError(
-            f"Column {quoted(recorded.columns[places[0]])} is analysed on a log scale, so it must "
-            f"be positive (row {table.rows[rows[0]]}: {recorded.iat[rows[0], places[0]]:g}). "
-            "Correct the cell, or leave it empty."
-        )
 
 
 def unseen_finding(name: str, count: int) -> Finding:

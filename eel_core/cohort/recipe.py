@@ -16,7 +16,7 @@ from eel_core.cohort.categories import is_often_zero
 from eel_core.cohort.imputation import Imputer, encode, fit_imputer
 from eel_core.cohort.settings import CohortSettings
 from eel_core.study import Study, StudySettings
-from eel_core.tables.table import Column, Table
+from eel_core.tables.table import Table
 
 _NAMING = re.compile(r"(?![^ ]*/[^ ]*$)(?!\w+ ?=)\w.*[^\W\d_]{2}")
 
@@ -75,7 +75,8 @@ class Recipe:
         """The recipe with the table's labels and units, and the way in which it was reshaped."""
         columns = [table.columns[name] for name in (*self.columns, diagnosis)]
         said = {each.name: " ".join(each.description.split()) for each in columns}
-        said = {name: text for name, text in said.items() if _can_name(text, table.columns[name])}
+        # A row below the header may give only a unit or a remark, such as "mg/dL" or "(0 to 10)".
+        said = {n: t for n, t in said.items() if t != table.columns[n].unit and _NAMING.match(t)}
         shown = Counter(said.get(each.name, each.name) for each in columns)
         return replace(
             self,
@@ -206,9 +207,7 @@ def make_recipe(
         columns=tuple(measurements.columns),
         id_name=id_name,
         levels={name: tuple(values.cat.categories) for name, values in categorical.items()},
-        missing_codes={
-            name: codes for name, codes in settings.missing_codes if name in measurements
-        },
+        missing_codes={name: each for name, each in settings.missing_codes if name in measurements},
         limits=settings.limits,
         log_shifts={name: shift for name, shift in log_shifts.items() if name in measurements},
         ranges={name: (float(each.min()), float(each.max())) for name, each in numeric.items()},
@@ -222,11 +221,6 @@ def make_recipe(
             if name not in stepped and is_often_zero(values)
         },
     )
-
-
-def _can_name(description: str, column: Column) -> bool:
-    """A row below the header may give only a unit or a remark, such as "mg/dL" or "(0 to 10)"."""
-    return description != column.unit and bool(_NAMING.match(description))
 
 
 def log_shift(values: pd.Series) -> float:

@@ -1,7 +1,8 @@
 """A role for every column: the user's where they gave one, else the one its cells suggest."""
 
-from collections.abc import Container
-from dataclasses import dataclass, replace
+from collections.abc import Container, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,6 @@ from eel_core.outcome import BINARY, CONTINUOUS, SURVIVAL
 from eel_core.study import Study
 from eel_core.study.study import as_study
 from eel_core.tables import hints
-from eel_core.tables.hints import unmistakable_disease
 from eel_core.tables.missing import blank_as_no, recode
 from eel_core.tables.options import require_choice
 from eel_core.tables.sampling import remembered
@@ -36,8 +36,7 @@ _MANY_LEVELS = 10
 _ROWS_FOR_A_LEVEL = 20
 
 
-@dataclass(frozen=True)
-class Assignment:
+class Assignment(NamedTuple):
     """A column after its missing codes, its role, and the reason if that is "ignored"."""
 
     column: Column
@@ -78,17 +77,17 @@ def assign_roles(table: Table, settings: CohortSettings) -> dict[str, Assignment
 
 
 def _given_roles(settings: CohortSettings) -> dict[str, str]:
-    named = {
-        "diagnosis": [settings.diagnosis] if settings.diagnosis else [],
-        "id": [settings.id] if settings.id else [],
-        "time": [settings.time] if settings.time else [],
+    named: dict[str, Sequence[str | None]] = {
+        "diagnosis": [settings.diagnosis],
+        "id": [settings.id],
+        "time": [settings.time],
         "ignored": settings.ignore,
         "background": settings.background,
         "measurement": [name for name in settings.measure if name not in settings.background],
     }
     given: dict[str, str] = {}
     for role, names in named.items():
-        for name in names:
+        for name in filter(None, names):
             if given.setdefault(name, role) != role:
                 raise InputError(
                     f"Column {quoted(name)} has two roles, {given[name]} and {role}. Give it one."
@@ -187,10 +186,8 @@ def _unusable_reason(column: Column, further: Flags | None = None) -> str:
     if not column.filled:
         return "Empty."
     if further is not None and filled < rows:
-        has_value = (
-            ~np.isnan(column.numbers) if column.kind == "number" else column.written().notna()
-        )
-        rows, filled = int((~further).sum()), int((has_value & ~further).sum())
+        gaps = np.isnan(column.numbers) if column.kind == "number" else column.written().isna()
+        rows, filled = int((~further).sum()), int((~gaps & ~further).sum())
     if filled < rows / 2:
         return f"Mostly empty: {rows - filled:,} of {counted(rows, 'row')} have no value."
     return "Constant: every row has the same value." if column.distinct == 1 else ""
@@ -249,10 +246,8 @@ def _category_reason(column: Column, flexible: bool) -> str:
         )
     is_many = column.distinct > max(_MANY_LEVELS, column.filled / _ROWS_FOR_A_LEVEL)
     if is_many and holds_categories(column) and not arranged(column, False).ordered:
-        return (
-            f"{column.distinct} categories, too many for {counted(column.filled, 'row')}. "
-            f"{CAN_BE_BACKGROUND}, or a measurement."
-        )
+        found = f"{column.distinct} categories, too many for {counted(column.filled, 'row')}"
+        return f"{found}. {CAN_BE_BACKGROUND}, or a measurement."
     return ""
 
 
@@ -318,7 +313,7 @@ def _with_diagnosis(settings: CohortSettings, column: Column) -> CohortSettings:
     return replace(
         settings if column.name == settings.diagnosis else without_replies(settings),
         diagnosis=column.name,
-        disease=unmistakable_disease(column),
+        disease=hints.unmistakable_disease(column),
         outcome=(CONTINUOUS if is_continuous else BINARY).name,
         time=None if is_continuous else settings.time,
     )

@@ -1,6 +1,6 @@
 """Which rows a cohort keeps, with an account of the repeats and gaps that cost the others."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,7 @@ def choose_rows(
 
     findings = [_repeat_finding(study, variables, repeats, settings)] if repeats.any() else []
     own, further = wanted & ~outcomes.further, outcomes.further
-    findings += _gap_findings(gaps, outcomes.diagnosis, own & usable, own & ~usable, rows, settings)
+    findings += _gap_findings(variables, own & usable, own & ~usable, rows, settings.kind)
     if len(found := rows[own & usable & np.isnan(outcomes.recorded)]):
         text = f"No diagnosis in {counted(len(found), 'row')}, explained but not fitted"
         findings.append(Finding("undiagnosed", text, example=rows_named(found.tolist())))
@@ -120,9 +120,8 @@ def _unseen(values: pd.Series, fitted: Flags) -> Flags:
 
 def duplicate_rows(variables: Variables) -> Flags:
     """The rows that equal an earlier one in every column, further visits apart."""
-    among = (
-        usable_rows(variables.gaps, variables.background, "impute") & ~variables.outcomes.further
-    )
+    among = usable_rows(variables.gaps, variables.background, "impute")
+    among = among & ~variables.outcomes.further
     ranked = sorted(_compared(variables), key=lambda each: -each.distinct)
     size, places = len(among), np.flatnonzero(among & _may_repeat(ranked, len(among)))
     groups = np.zeros(len(places), dtype=np.int64)
@@ -140,11 +139,8 @@ def duplicate_rows(variables: Variables) -> Flags:
 
 def _compared(variables: Variables) -> list[Column]:
     """A repeated row may have been given an id or a row number of its own."""
-    return [
-        each.column
-        for each in variables.assignments.values()
-        if each.role != "id" and not (each.role == "ignored" and hints.is_counter(each.column))
-    ]
+    others = [each for each in variables.assignments.values() if each.role != "id"]
+    return [e.column for e in others if e.role != "ignored" or not hints.is_counter(e.column)]
 
 
 def _may_repeat(columns: Sequence[Column], size: int) -> Flags:
@@ -187,40 +183,32 @@ def _repeat_finding(
         advice = "Keep duplicates, unless you know them to be copies." if are_dropped else ""
         return Finding("alike rows", text, advice, warning=are_dropped)
     if are_dropped:
-        return Finding(
-            "repeated rows", f"Left out for repeating an earlier row: {rows_named(rows)}"
-        )
+        text = f"Left out for repeating an earlier row: {rows_named(rows)}"
+        return Finding("repeated rows", text)
     text = f"{counted(len(rows), 'duplicate')} of an earlier row: {rows_named(rows)}"
     advice = "The tests take repeats for dependence. If each is one patient, drop duplicates."
     return Finding("repeated rows", text, Remedy(advice, "duplicates", "drop"), warning=True)
 
 
 def _gap_findings(
-    gaps: pd.DataFrame,
-    diagnosis: Floats,
-    kept: Flags,
-    lost: Flags,
-    rows: Integers,
-    settings: CohortSettings,
-) -> list[Finding]:
+    variables: Variables, kept: Flags, lost: Flags, rows: Integers, kind: OutcomeKind
+) -> Iterator[Finding]:
     """What was left out or imputed."""
-    findings, imputed = [], _counts(gaps, kept)
+    gaps, diagnosis = variables.gaps, variables.outcomes.diagnosis
+    imputed = _counts(gaps, kept)
     if lost.any():
-        text = (
-            f"Missing values cost {counted(int(lost.sum()), 'row')}, with "
-            f"{settings.kind.headcount(diagnosis[lost])}: {_describe_gaps(gaps[lost])}"
-        )
+        who = f"{counted(int(lost.sum()), 'row')}, with {kind.headcount(diagnosis[lost])}"
+        text = f"Missing values cost {who}: {_describe_gaps(gaps[lost])}"
         advice = "To keep them, impute the gaps or ignore those columns."
         can_keep = not gaps[lost].all(axis=None) and not imputed
         remedy = Remedy(advice, "missing", "impute") if can_keep else ""
         columns, example = tuple(_counts(gaps, lost)), rows_named(rows[lost].tolist())
         is_large = bool(lost.sum() > _LARGE_LOSS * (kept | lost).sum())
-        findings.append(Finding("incomplete", text, remedy, columns, example, warning=is_large))
+        yield Finding("incomplete", text, remedy, columns, example, warning=is_large)
     if cells := sum(imputed.values()):
-        touched = settings.kind.headcount(diagnosis[kept & gaps.any(axis=1).to_numpy()])
+        touched = kind.headcount(diagnosis[kept & gaps.any(axis=1).to_numpy()])
         text = f"Imputed {counted(cells, 'cell')} in {named(imputed)}, for {touched}"
-        findings.append(Finding("imputed", text, columns=tuple(imputed)))
-    return findings
+        yield Finding("imputed", text, columns=tuple(imputed))
 
 
 def _describe_gaps(gaps: pd.DataFrame) -> str:

@@ -71,19 +71,22 @@ class CohortSettings:
     timing_unknown: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if not isinstance(self.diagnosis, str) or not isinstance(self.id, str | None):
-            raise InputError("The settings 'diagnosis' and 'id' must each name one column.")
+        for setting, kind in (("diagnosis", str), ("id", str | None), ("time", str | None)):
+            if not isinstance(getattr(self, setting), kind):
+                raise InputError(f"The setting '{setting}' must name one column.")
         for setting in ("disease", *_COLUMN_LISTS):
             object.__setattr__(self, setting, as_texts(setting, getattr(self, setting)))
-        self._take_replies()
+        replied = [name for setting in REPLIES.values() for name in getattr(self, setting)]
+        if twice := sorted(name for name in replied if replied.count(name) > 1):
+            raise InputError(
+                f"Column {quoted(twice[0])} has two replies on whether it was measured before "
+                "the outcome. Give it one."
+            )
+        object.__setattr__(self, "ignore", as_texts("ignore", self.ignore + self.after_outcome))
         object.__setattr__(self, "missing_codes", _as_codes(self.missing_codes))
         require_choice("outcome", self.outcome, tuple(OUTCOME_KINDS))
-        if not isinstance(self.time, str | None):
-            raise InputError("The setting 'time' must name one column.")
         if self.time and not self.kind.has_cases:
-            raise InputError(
-                "A time to event needs a diagnosis of yes or no, not a continuous outcome."
-            )
+            raise InputError("A time to event needs a yes/no diagnosis, not a continuous outcome.")
         if self.time and not self.kind.is_timed:
             object.__setattr__(self, "outcome", SURVIVAL.name)
         require_choice("blank", self.blank, BLANK_CHOICES)
@@ -108,20 +111,6 @@ class CohortSettings:
     def reply(self, column: str) -> str | None:
         """Which of `REPLIES` the user gave about a column, if any."""
         return next((key for key, each in REPLIES.items() if column in getattr(self, each)), None)
-
-    def _take_replies(self) -> None:
-        seen: set[str] = set()
-        for setting in REPLIES.values():
-            names = tuple(dict.fromkeys(getattr(self, setting)))
-            if twice := sorted(seen.intersection(names)):
-                raise InputError(
-                    f"Column {quoted(twice[0])} has two replies on whether it was measured before "
-                    "the outcome. Give it one."
-                )
-            seen.update(names)
-            object.__setattr__(self, setting, names)
-        late = (name for name in self.after_outcome if name not in self.ignore)
-        object.__setattr__(self, "ignore", (*self.ignore, *late))
 
 
 def _as_codes(codes: object) -> tuple[tuple[str, tuple[str, ...]], ...]:

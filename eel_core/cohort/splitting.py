@@ -1,5 +1,6 @@
 """One cohort as two, of which neither has learnt anything from the other or shares a patient."""
 
+from eel_core.study.study import as_study
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -88,9 +89,19 @@ def split_by_column(
     column = recode(table.columns[name], dict(codes).get(name, ()), "limit", table.rows)
     column = column.take(_rows_in(table, cohort))
     fitted = cohort.fitted.to_numpy()
-    places = _places(column)
+    # Numbers that put the cells in order, and NaN for a blank.
+    if column.kind == "text":
+        places = np.where(column.values.codes < 0, np.nan, column.values.codes)
+    else:
+        places = times_of(column, Groups(np.zeros(len(fitted), dtype=np.int64)))
     known = fitted & ~np.isnan(places)
-    second = known & (_chosen(column, split, known) if split.values else _last(places, known))
+    if absent := [each for each in split.values if not cells_equal_to(column, [each])[known].any()]:
+        raise InputError(
+            f"No analysed patient has {quoted(absent[0])} in {quoted(name)}. "
+            f"Its values are {named(column.values[known].remove_unused_categories().categories)}."
+        )
+    chosen = cells_equal_to(column, split.values) if split.values else _last(places, known)
+    second = known & chosen
     first = known & ~second
     if not (first.any() and second.any()):
         raise InputError(
@@ -132,35 +143,14 @@ def columns_to_split_by(cohort: Cohort, table: Table) -> list[str]:
 
 def _rows_in(table: Table, cohort: Cohort) -> Integers:
     id_name = cohort.recipe.id_name
-    further = table.repeats if isinstance(table, Study) else None
-    rows = np.array([-1])
     if table.checksum == cohort.report.checksum and (not id_name or id_name in table.columns):
-        ids, _ = patient_ids(table, table.columns[id_name] if id_name else None, further)
-        rows = ids.get_indexer(cohort.diagnosis.index)
-    if (rows < 0).any():
-        raise InputError(
-            f"{quoted(table.name)} is not the table that was analysed, so it cannot be split. "
-            f"Give {quoted(cohort.report.source_name)} as it was."
-        )
-    return rows
-
-
-def _places(column: Column) -> Floats:
-    """Numbers that put the cells in order, and NaN for a blank."""
-    if column.kind == "text":
-        return np.where(column.values.codes < 0, np.nan, column.values.codes)
-    return times_of(column, Groups(np.zeros(len(column.numbers), dtype=np.int64)))
-
-
-def _chosen(column: Column, split: Split, known: Flags) -> Flags:
-    for value in split.values:
-        if not (cells_equal_to(column, [value]) & known).any():
-            values = column.values[known].remove_unused_categories().categories
-            raise InputError(
-                f"No analysed patient has {quoted(value)} in {quoted(column.name)}. "
-                f"Its values are {named(values)}."
-            )
-    return cells_equal_to(column, split.values)
+        ids, _ = patient_ids(table, table.columns.get(id_name or ""), as_study(table).repeats)
+        if ((rows := ids.get_indexer(cohort.diagnosis.index)) >= 0).all():
+            return rows
+    raise InputError(
+        f"{quoted(table.name)} is not the table that was analysed, so it cannot be split. "
+        f"Give {quoted(cohort.report.source_name)} as it was."
+    )
 
 
 def _last(places: Floats, known: Flags) -> Flags:

@@ -1,6 +1,6 @@
 """The variables of an analysis: the columns that their roles and the checks leave in."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,24 +9,13 @@ import pandas as pd
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, listed, named, quoted
-from eel_core.cohort.categories import (
-    arranged,
-    holds_categories,
-    plain_categories,
-    without_unused_levels,
-)
+from eel_core.cohort import categories, roles
 from eel_core.cohort.dependence import copied_columns, redundant_columns
 from eel_core.cohort.diagnosis import Outcomes, read_outcomes
 from eel_core.cohort.follow_up import FOLLOW_UP, TimeSearch
 from eel_core.cohort.giveaways import is_one_sided, restates_diagnosis
 from eel_core.cohort.noncauses import NonCause, beside_weights, noncause_findings
-from eel_core.cohort.roles import (
-    ANALYSED,
-    Assignment,
-    noncause_by_itself,
-    noncause_reason,
-    suits_background,
-)
+from eel_core.cohort.roles import ANALYSED, Assignment, noncause_by_itself, noncause_reason
 from eel_core.cohort.settings import CohortSettings
 from eel_core.study import Study
 from eel_core.tables import hints
@@ -82,7 +71,7 @@ def choose_variables(
     set_aside = {name: each.reason for name, each in assignments.items() if each.role == "ignored"}
     used = {name: each for name, each in assignments.items() if each.role in ANALYSED}
     background = {name for name, each in used.items() if each.role == "background"}
-    _require_variables(used, background, set_aside, settings)
+    _require_variables(used, background, set_aside, settings.flexible)
 
     noncauses = _noncauses(assignments, outcomes, settings)
     set_aside |= {name: each.reason for name, each in noncauses.items() if each.is_sure}
@@ -93,22 +82,25 @@ def choose_variables(
     costly = _costly_columns(gaps, outcomes.diagnosis, used, settings)
     recorded = recorded.drop(columns=list(costly))
     usable = usable_rows(gaps[recorded.columns], background, settings.missing)
-    redundant = _uninformative(
-        recorded, usable & ~np.isnan(outcomes.diagnosis), background, settings
-    )
+    fitted = usable & ~np.isnan(outcomes.diagnosis)
+    redundant = _uninformative(recorded, fitted, background, settings)
     recorded = recorded.drop(columns=list(redundant))
     set_aside |= costly | redundant
-    _require_variables(recorded.columns, background, set_aside, settings)
+    _require_variables(recorded.columns, background, set_aside, settings.flexible)
 
     findings = [
         *outcomes.findings,
         *(each for name in sorted(recorded) for each in columns[name].findings),
         *_set_aside_findings(set_aside, redundant, settings),
         *noncause_findings({n: e for n, e in noncauses.items() if e.is_sure or n in recorded}),
-        *_costly_findings(tuple(sorted(costly))),
-        *_background_hint(assignments, set_aside, settings),
-        *_sex_findings(recorded.select_dtypes("category"), used),
     ]
+    if names := tuple(sorted(costly)):
+        text = f"Set aside so that gaps do not cost many patients: {named(names)}"
+        advice = "To keep both the columns and the patients, impute the gaps."
+        remedy = Remedy(advice, "missing", "impute")
+        findings.append(Finding("often empty", text, remedy, names, warning=True))
+    findings += _background_hint(assignments, set_aside, settings)
+    findings += _sex_findings(recorded.select_dtypes("category"), used)
     set_aside = {name: set_aside[name] for name in study.names if name in set_aside}
     gaps, background = gaps[recorded.columns], background - set(set_aside)
     return Variables(recorded, gaps, background, outcomes, assignments, set_aside, findings)
@@ -122,14 +114,10 @@ def usable_rows(gaps: pd.DataFrame, background: set[str], missing: str) -> Flags
 
 
 def _require_variables(
-    names: Collection[str],
-    background: set[str],
-    set_aside: dict[str, str],
-    settings: CohortSettings,
+    names: Collection[str], background: set[str], set_aside: dict[str, str], flexible: bool
 ) -> None:
     """Refuse a cohort with no measurement, or with more variables than the limit."""
-    variables = len(names)
-    if variables > MAX_VARIABLES:
+    if (variables := len(names)) > MAX_VARIABLES:
         raise InputError(
             f"The table has {variables:,} variables, and the limit is {MAX_VARIABLES} analysed "
             f"variables. Ignore at least {variables - MAX_VARIABLES:,} of its columns."
@@ -141,7 +129,7 @@ def _require_variables(
         )
         needed = (
             "numbers or categories besides the diagnosis and the background"
-            if settings.flexible
+            if flexible
             else "numeric columns with many different values; one with few can be made a "
             "measurement, and the auto method takes categories"
         )
@@ -157,10 +145,10 @@ def _noncauses(
     """Of the columns for which the user has not spoken: first each alone, then beside the rest."""
     columns = {name: each.column for name, each in assignments.items()}
     candidates = {
-        name: each.column
-        for name, each in assignments.items()
-        if (each.role == "measurement" and name not in settings.measure)
-        or (each.reason and each.reason == noncause_reason(each.column))
+        name: column
+        for name, (column, role, reason) in assignments.items()
+        if (role == "measurement" and name not in settings.measure)
+        or (reason and reason == noncause_reason(column))
     }
     alone = {name: found for name, e in candidates.items() if (found := noncause_by_itself(e))}
     designed = {name for name, each in alone.items() if each.is_sure and each is not FOLLOW_UP}
@@ -179,12 +167,12 @@ def _giveaways(
     assignments: dict[str, Assignment], diagnosis: Floats, settings: CohortSettings
 ) -> dict[str, str]:
     reasons, spoken_for = {}, (*settings.ignore, *settings.measure)
-    for name, each in assignments.items():
-        if each.role in ("id", "diagnosis", "time") or name in spoken_for:
+    for name, (column, role, _) in assignments.items():
+        if role in ("id", "diagnosis", "time") or name in spoken_for:
             continue
-        if restates_diagnosis(each.column, diagnosis, settings.kind):
+        if restates_diagnosis(column, diagnosis, settings.kind):
             reasons[name] = _GIVES_AWAY
-        elif each.role in ANALYSED and is_one_sided(each.column, diagnosis, settings.kind):
+        elif role in ANALYSED and is_one_sided(column, diagnosis, settings.kind):
             reasons[name] = _ONE_SIDED
     return reasons
 
@@ -193,15 +181,15 @@ def _cells(assignment: Assignment, settings: CohortSettings) -> Floats | pd.Cate
     column = assignment.column
     is_coded_background = assignment.role == "background" and hints.is_categorical(column)
     if not settings.flexible:
-        return plain_categories(column) if is_coded_background else column.numbers
+        return categories.plain_categories(column) if is_coded_background else column.numbers
     unordered = column.name in settings.unordered
     if unordered and column.distinct > hints.MOST_LEVELS:
         raise InputError(
             f"Column {quoted(column.name)} is marked unordered, but has {column.distinct:,} "
             f"different values, and a category may have {hints.MOST_LEVELS}. Unmark or ignore it."
         )
-    if unordered or is_coded_background or holds_categories(column):
-        return arranged(column, unordered)
+    if unordered or is_coded_background or categories.holds_categories(column):
+        return categories.arranged(column, unordered)
     return column.numbers
 
 
@@ -217,7 +205,7 @@ def _uninformative(
 
     def among(rows: pd.DataFrame) -> dict[str, str]:
         reasons = {name: _CONSTANT for name, values in rows.items() if not _varies(values)}
-        complete = without_unused_levels(rows.dropna())
+        complete = categories.without_unused_levels(rows.dropna())
         varied = complete[[name for name, values in complete.items() if _varies(values)]]
         return reasons | (find(varied, background) if varied.size else {})
 
@@ -246,28 +234,24 @@ def _costly_columns(
     counts = {name: np.count_nonzero(each) for name, each in gaps.items()}
     few = _FEW_GAPS * np.count_nonzero(diagnosed)
     asked_for = (*settings.measure, *settings.background, *settings.unordered, *settings.log)
-    optional = sorted(
-        (name for name in gaps if counts[name] > few and name not in asked_for),
-        key=lambda name: (-counts[name], name),
-    )
+    optional = [name for name in gaps if counts[name] > few and name not in asked_for]
+    optional.sort(key=lambda name: (-counts[name], name))
     if not optional:
         return {}
     spare = sum(used[name].role == "measurement" for name in empty) - 1
     groups = _groups(diagnosis, used, settings)
     reasons: dict[str, str] = {}
     for name in optional:
-        lacking = [
-            group for group, rows in groups.items() if gaps[name][rows].mean() >= _NEARLY_ALL
-        ]
+        lacking = [who for who, rows in groups.items() if gaps[name][rows].mean() >= _NEARLY_ALL]
         if lacking and spare > len(reasons):
             who = f"nearly all of {lacking[0]}"
             reasons[name] = f"Recorded for one group only: {who} have no value. {_REMEDY}"
-    categories = [name for name in optional if hints.is_categorical(used[name].column)]
-    numbers = [name for name in optional if name not in categories]
+    coded = [name for name in optional if hints.is_categorical(used[name].column)]
+    numbers = [name for name in optional if name not in coded]
     # Measurements are weighed as if the categories had gone, since those are given up first.
     for names, ignored, loss in (
-        (numbers, categories, _MOST_LOST_TO_NUMBERS),
-        (categories, [], _MOST_LOST_TO_CATEGORIES),
+        (numbers, coded, _MOST_LOST_TO_NUMBERS),
+        (coded, [], _MOST_LOST_TO_CATEGORIES),
     ):
         names = [name for name in names if name not in reasons]
         others = [gaps[name] for name in gaps if name not in (*names, *ignored, *reasons)]
@@ -303,68 +287,47 @@ def _groups(
 
 def _set_aside_findings(
     set_aside: dict[str, str], redundant: dict[str, str], settings: CohortSettings
-) -> list[Finding]:
+) -> Iterator[Finding]:
     """Warnings about the columns that the user would not expect to lose."""
-    findings = []
-    leaks = tuple(
-        sorted(name for name in set_aside if set_aside[name] in (_GIVES_AWAY, _ONE_SIDED))
-    )
-    if leaks:
+    if leaks := tuple(sorted(n for n in set_aside if set_aside[n] in (_GIVES_AWAY, _ONE_SIDED))):
         text = f"Set aside for giving the diagnosis away: {named(leaks)}"
         remedy = "Look for other columns that were recorded after the diagnosis, and ignore them."
-        findings.append(Finding("set aside", text, remedy, leaks, warning=True))
+        yield Finding("set aside", text, remedy, leaks, warning=True)
     asked_for = {*settings.background, *settings.measure} & set_aside.keys() - set(leaks)
     for opening, (what, remedy) in _TOLD_TOGETHER.items():
         alike = tuple(sorted(name for name in redundant if redundant[name].startswith(opening)))
         if len(alike) > _MOST_TOLD_APART:
             text = f"Set aside as {what}: {named(alike)}"
-            findings.append(Finding("set aside", text, remedy, alike, warning=True))
+            yield Finding("set aside", text, remedy, alike, warning=True)
             redundant = {name: why for name, why in redundant.items() if name not in alike}
     for name in sorted({*redundant, *asked_for}):
         text = f"Column {quoted(name)} was set aside. {set_aside[name].rstrip('.')}"
         is_derived = redundant.get(name, _CONSTANT) != _CONSTANT
         remedy = "To keep it, ignore one of those." if is_derived else "Check it in the file."
-        findings.append(Finding("set aside", text, remedy, (name,), warning=True))
-    return findings
-
-
-def _costly_findings(names: tuple[str, ...]) -> list[Finding]:
-    """The warning that columns were given up to keep patients."""
-    text = f"Set aside so that gaps do not cost many patients: {named(names)}"
-    remedy = Remedy(
-        "To keep both the columns and the patients, impute the gaps.", "missing", "impute"
-    )
-    return [Finding("often empty", text, remedy, names, warning=True)] if names else []
+        yield Finding("set aside", text, remedy, (name,), warning=True)
 
 
 def _background_hint(
     assignments: dict[str, Assignment], set_aside: dict[str, str], settings: CohortSettings
-) -> list[Finding]:
-    likely = tuple(
-        name
-        for name, each in sorted(assignments.items())
-        if each.role in ("measurement", "ignored")
-        and name not in (*settings.ignore, *settings.measure)
-        and (
-            suits_background(each.column)
-            or (name not in set_aside and hints.is_setting(each.column))
-        )
-    )
-    text = f"No measurement can cause {named(likely)}"
-    advice = f"Consider making {'it' if len(likely) == 1 else 'them'} background."
-    remedy = Remedy(advice, "background", *likely)
-    return [Finding("background", text, remedy, likely)] if likely else []
+) -> Iterator[Finding]:
+    likely, spoken_for = [], (*settings.ignore, *settings.measure)
+    for name, (column, role, _) in sorted(assignments.items()):
+        if role not in ("measurement", "ignored") or name in spoken_for:
+            continue
+        if roles.suits_background(column) or (name not in set_aside and hints.is_setting(column)):
+            likely.append(name)
+    if names := tuple(likely):
+        advice = f"Consider making {'it' if len(names) == 1 else 'them'} background."
+        remedy = Remedy(advice, "background", *names)
+        yield Finding("background", f"No measurement can cause {named(names)}", remedy, names)
 
 
-def _sex_findings(categories: pd.DataFrame, used: dict[str, Assignment]) -> list[Finding]:
+def _sex_findings(worded: pd.DataFrame, used: dict[str, Assignment]) -> Iterator[Finding]:
     """A warning where one sex is spelt in two ways, such as "F" and "female"."""
-    findings = []
-    for name in sorted(categories):
-        column = used[name].column
-        levels = list(categories[name].cat.categories) if hints.is_sex(column) else []
+    for name in sorted(worded):
+        levels = list(worded[name].cat.categories) if hints.is_sex(used[name].column) else []
         initials = [level[0].casefold() for level in levels if level[:1].isalpha()]
         if len(set(initials)) < len(initials):
-            text = f"Each of {named(levels)} is a category of its own in {quoted(column.name)}"
+            text = f"Each of {named(levels)} is a category of its own in {quoted(name)}"
             remedy = "If some mean the same, spell them alike in the file."
-            findings.append(Finding("spelling", text, remedy, (column.name,), warning=True))
-    return findings
+            yield Finding("spelling", text, remedy, (name,), warning=True)

@@ -78,9 +78,7 @@ def contents(analysis: Analysis, sweep: AlphaSweep | None, include_rows: bool) -
 def account(analysis: Analysis, sweep: AlphaSweep | None) -> Iterator[str]:
     """Lines to print. The answer comes last, where it stays on the screen."""
     report = analysis.report
-    is_joined = any(
-        each.kind == "join" and report.id_name in each.columns for each in report.findings
-    )
+    is_joined = any(e.kind == "join" and report.id_name in e.columns for e in report.findings)
     rows = "" if is_joined else f"{report.rows_read:,} rows of "
     yield f"Read {rows}{report.source_name} and fitted {fitted(analysis)}."
     by_reason = defaultdict(list)

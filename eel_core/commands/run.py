@@ -73,7 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--background", "COL", "* no measurement causes it (under auto and flexible: age and sex)")
     add("--measure", "COL", "* analyse it, though it would be set aside or taken as background")
     add("--unordered", "COL", "* its codes only name groups")
-    add("--dictionary", "FILE", "labels, units and categories' names", dest="dictionary_file")
+    add("--dictionary", "FILE", "labels, units and categories' names", dest="labels")
 
     add = adder(parser, "what is known")
     add(
@@ -129,14 +129,12 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"--reruns must be 2 or more, or 0 for none, not {arguments.reruns}.")
     files, others = common.expanded(arguments.files), common.expanded(arguments.check_on or [])
     require_one_design(arguments, bool(others))
-    inputs = [path for path in (*files, arguments.settings, arguments.dictionary_file) if path]
+    inputs = [path for path in (*files, arguments.settings, arguments.labels) if path]
     check_folder(arguments.out, _FILES, arguments.overwrite, [*inputs, *others])
     with common.progress_line() as progress:
         progress(0.0, "Reading the files")
         age_and_sex = settings.cohort.flexible and not (arguments.settings or arguments.background)
-        cohort, settings, table = read_cohort(
-            files, arguments.dictionary_file, settings, age_and_sex
-        )
+        cohort, settings, table = read_cohort(files, arguments.labels, settings, age_and_sex)
         other: Cohort | Parts | None = None
         if (split := split_asked(arguments, table)) and split.column:
             other = split_by_column(cohort, table, split, settings.cohort.missing_codes)
@@ -189,13 +187,12 @@ def _other_cohort(files: list[Path], cohort: Cohort, settings: Settings) -> Coho
 
 def _settings(arguments: argparse.Namespace) -> Settings:
     """The settings file's or the usual ones, under the options that were given."""
-    saved = Settings.usual()
-    if arguments.settings:
-        saved = Settings.from_json(arguments.settings.read_bytes())
+    file = arguments.settings
+    saved = Settings.from_json(file.read_bytes()) if file else Settings.usual()
     cohort = _cohort_settings(saved.cohort, arguments)
     method = overridden(saved.method, arguments)
     study = overridden(saved.study, arguments)
-    if arguments.after and arguments.settings:
+    if arguments.after and file:
         # As on the Analysis page, a column that is left out leaves the file's order and groups.
         method = method.among({name for name, _ in method.declared()} - set(arguments.after))
     if not cohort.diagnosis:
