@@ -15,7 +15,7 @@ from eel_core.basics.progress import Progress, silent
 from eel_core.basics.text import isolate
 from eel_core.cohort import Cohort, Recipe, Table, splitting
 from eel_core.cohort.build import second_cohort
-from eel_core.cohort.imputation import encode
+from eel_core.cohort.recipe import encode
 from eel_core.cohort.rows import require_rows
 from eel_core.cohort.splitting import Parts, Split, rows_of, written_ids
 from eel_core.estimator.explanation import Explanation, beside_the_fit, explain

@@ -1,9 +1,8 @@
 """From bytes to a table, and from a table and its roles to a checked cohort."""
 
-from eel_core.cohort.build import Cohort, build_cohort
+from eel_core.cohort.build import Cohort, IntakeReport, build_cohort
 from eel_core.cohort.patients import Patients, prepare_patients
 from eel_core.cohort.recipe import Recipe
-from eel_core.cohort.report import IntakeReport
 from eel_core.cohort.roles import background_candidates, suggest_settings
 from eel_core.cohort.settings import CohortSettings, resolve_settings
 from eel_core.tables.options import ReadOptions

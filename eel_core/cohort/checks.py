@@ -12,9 +12,8 @@ from eel_core.basics.arrays import MOST_STEPS, Flags, Floats, Integers, steps
 from eel_core.basics.errors import Remedy
 from eel_core.basics.phrases import counted, named, quoted
 from eel_core.cohort.categories import is_often_zero, meanings, plain_categories
-from eel_core.cohort.dependence import near_dependence
+from eel_core.cohort.dependence import giveaway_findings, level_giveaway_findings, near_dependence
 from eel_core.cohort.diagnosis import UNDECIDED
-from eel_core.cohort.giveaways import giveaway_findings, level_giveaway_findings
 from eel_core.cohort.rows import group_sizes
 from eel_core.cohort.settings import CohortSettings
 from eel_core.cohort.variables import Variables

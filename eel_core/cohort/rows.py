@@ -33,10 +33,8 @@ def choose_rows(
     keep, diagnosed = wanted & usable, ~np.isnan(outcomes.diagnosis)
     cause = ""
     if settings.missing == "complete" and (lost := int((diagnosed & ~usable).sum())):
-        cause = (
-            f"Missing values cost {counted(lost, 'row')}: {_describe_gaps(gaps)}. "
-            "Impute them, or ignore those columns."
-        )
+        advice = "Impute them, or ignore those columns."
+        cause = f"Missing values cost {counted(lost, 'row')}: {_describe_gaps(gaps)}. {advice}"
     require_rows(outcomes.diagnosis[keep & diagnosed], gaps.shape[1], settings.outcome, cause)
 
     findings = [_repeat_finding(study, variables, repeats, settings)] if repeats.any() else []

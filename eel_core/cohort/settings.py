@@ -10,10 +10,12 @@ from eel_core.study import Roles
 from eel_core.tables.options import as_texts, require_choice
 from eel_core.tables.table import Table
 
-MISSING_CHOICES = ("complete", "impute")
-LIMIT_CHOICES = ("limit", "half", "missing")
-DUPLICATE_CHOICES = ("keep", "drop")
-BLANK_CHOICES = ("missing", "control")
+CHOICES = {
+    "blank": ("missing", "control"),
+    "missing": ("complete", "impute"),
+    "limits": ("limit", "half", "missing"),
+    "duplicates": ("keep", "drop"),
+}
 REPLIES = {"before": "before_outcome", "after": "after_outcome", "unknown": "timing_unknown"}
 """Each reply to "was this measured before the outcome began?", and the setting that holds it."""
 _COLUMN_LISTS = ("ignore", "background", "measure", "log", "unordered", *REPLIES.values())
@@ -89,10 +91,8 @@ class CohortSettings:
             raise InputError("A time to event needs a yes/no diagnosis, not a continuous outcome.")
         if self.time and not self.kind.is_timed:
             object.__setattr__(self, "outcome", SURVIVAL.name)
-        require_choice("blank", self.blank, BLANK_CHOICES)
-        require_choice("missing", self.missing, MISSING_CHOICES)
-        require_choice("limits", self.limits, LIMIT_CHOICES)
-        require_choice("duplicates", self.duplicates, DUPLICATE_CHOICES)
+        for setting, choices in CHOICES.items():
+            require_choice(setting, getattr(self, setting), choices)
 
     @property
     def kind(self) -> OutcomeKind:

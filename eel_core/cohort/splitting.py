@@ -1,6 +1,5 @@
 """One cohort as two, of which neither has learnt anything from the other or shares a patient."""
 
-from eel_core.study.study import as_study
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -21,8 +20,8 @@ from eel_core.cohort.rows import CHANCE_MARGIN, require_rows
 from eel_core.cohort.settings import CohortSettings
 from eel_core.knowledge.words import word_list
 from eel_core.outcome import outcome_kind
-from eel_core.study import Study
 from eel_core.study.events import Groups, times_of
+from eel_core.study.study import as_study
 from eel_core.tables import hints
 from eel_core.tables.missing import cells_equal_to, recode
 from eel_core.tables.options import as_texts

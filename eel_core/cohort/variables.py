@@ -10,10 +10,14 @@ from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, listed, named, quoted
 from eel_core.cohort import categories, roles
-from eel_core.cohort.dependence import copied_columns, redundant_columns
+from eel_core.cohort.dependence import (
+    copied_columns,
+    is_one_sided,
+    redundant_columns,
+    restates_diagnosis,
+)
 from eel_core.cohort.diagnosis import Outcomes, read_outcomes
 from eel_core.cohort.follow_up import FOLLOW_UP, TimeSearch
-from eel_core.cohort.giveaways import is_one_sided, restates_diagnosis
 from eel_core.cohort.noncauses import NonCause, beside_weights, noncause_findings
 from eel_core.cohort.roles import ANALYSED, Assignment, noncause_by_itself, noncause_reason
 from eel_core.cohort.settings import CohortSettings

@@ -15,16 +15,7 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
 from eel_core.cohort import Cohort, Table
 from eel_core.cohort.build import second_cohort
-from eel_core.cohort.settings import (
-    BLANK_CHOICES,
-    DUPLICATE_CHOICES,
-    LIMIT_CHOICES,
-    MISSING_CHOICES,
-    REPLIES,
-    CohortSettings,
-    with_reply,
-    without_replies,
-)
+from eel_core.cohort.settings import CHOICES, REPLIES, CohortSettings, with_reply, without_replies
 from eel_core.cohort.splitting import Parts, split_at_random, split_by_column
 from eel_core.commands import common
 from eel_core.commands.cli import adder
@@ -67,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--outcome", tuple(OUTCOME_KINDS), "default: binary")
     add("--time", "COL", "the time to the event or to censoring, for survival")
     add("--horizon", "T", "give risks by this time", type=float)
-    add("--blank", BLANK_CHOICES, "what an empty diagnosis is (default: missing)")
+    add("--blank", CHOICES["blank"], "what an empty diagnosis is (default: missing)")
     add("--id", "COL", "the patients' ids (default: found, or numbered)")
     add("--ignore", "COL", "* leave it out")
     add("--background", "COL", "* no measurement causes it (under auto and flexible: age and sex)")
@@ -97,12 +88,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--unmatched", UNMATCHED_CHOICES, "patients whom some of the files lack (default: drop)")
 
     add = adder(parser, "preparing the values")
-    add("--missing", MISSING_CHOICES, "use complete rows (default), or impute")
+    add("--missing", CHOICES["missing"], "use complete rows (default), or impute")
     add("--missing-code", "COL=VALUE", "* a value that means missing", type=_pair)
-    add("--limits", LIMIT_CHOICES, "read '<0.5' as 0.5 (default), 0.25 or missing")
+    add("--limits", CHOICES["limits"], "read '<0.5' as 0.5 (default), 0.25 or missing")
     add("--unit", "COL=UNIT", "* convert a column of mixed units", type=_pair, dest="units")
     add("--log", "COL", "* analyse its logarithm")
-    add("--duplicates", DUPLICATE_CHOICES, "repeated rows (default: keep)")
+    add("--duplicates", CHOICES["duplicates"], "repeated rows (default: keep)")
 
     add = adder(parser, "the analysis")
     add("--suspect", "COL,COL", "* they may share a hidden cause", type=_several, dest="suspected")

@@ -5,7 +5,7 @@ import pytest
 from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from eel_core.cohort.build import missing_value_counts
-from eel_core.cohort.imputation import fit_imputer
+from eel_core.cohort.recipe import fit_imputer
 from tests.cohort.tables import cohort_of, csv_bytes, findings_of, read, ward
 
 
