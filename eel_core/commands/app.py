@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-browser", "", "do not open a browser")
     for flag, unit, meaning in (
         ("--idle-minutes", "M", "how long work is kept after its last tab closes (default: 30)"),
-        ("--absent-mb", "MB", "memory for all absent visitors, latest first (default: 2000)"),
+        ("--absent-mb", "MB", "memory for all absent visitors; oldest go first (default: 2000)"),
         ("--sign-in-hours", "H", "how long a sign-in lasts, even in an open tab (default: 12)"),
     ):
         add(flag, unit, meaning, type=float)
