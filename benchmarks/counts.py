@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 
-from eel_core.knowledge.roles import BESIDE_THE_FIT
+from eel_core.knowledge.clinical import BESIDE_THE_FIT
 
 
 def check_counts(what, found, expected):

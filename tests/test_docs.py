@@ -22,9 +22,8 @@ from eel_core.basics import parallel
 from eel_core.cohort import build_cohort
 from eel_core.commands import cli
 from eel_core.examples import ANAEMIA
-from eel_core.knowledge.clinical import FOLDER
+from eel_core.knowledge.clinical import FOLDER, ROLES
 from eel_core.knowledge.declarations import Knowledge
-from eel_core.knowledge.roles import ROLES
 from eel_core.model.grounds import BASES
 from eel_core.model.verdict import Reason
 

@@ -16,7 +16,7 @@ from packaging.requirements import Requirement
 from eel_core.commands.cli import main
 from eel_core.commands.common import expanded
 from eel_core.export.archive import pack
-from eel_core.tables.formats.contents import _zoned_text
+from eel_core.tables.formats.frames import _zoned_text
 from tests.export.cohorts import patients
 from tools.floors import CHECKOUT, declared, lowest
 

@@ -13,9 +13,8 @@ from typing import Any
 
 from jsonschema import Draft202012Validator
 
-from eel_core.knowledge.clinical import FOLDER, SIDES, clinical_map
+from eel_core.knowledge.clinical import FOLDER, ROLES, SIDES, Surroundings, clinical_map
 from eel_core.knowledge.matching import match_diagnosis
-from eel_core.knowledge.roles import ROLES, Surroundings
 from eel_core.tables.units import conversion
 
 

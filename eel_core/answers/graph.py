@@ -14,7 +14,7 @@ from eel_core.answers.wording import listed, p_value, percent
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
 from eel_core.estimator import EEL
-from eel_core.knowledge.roles import BESIDE_THE_FIT
+from eel_core.knowledge.clinical import BESIDE_THE_FIT
 
 _REASONS = {
     "dependent": "They move together in a way that nothing measured explains. "

@@ -7,8 +7,7 @@ from eel_core.answers.columns import labelled
 from eel_core.answers.wording import in_sentence, listed, p_value
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
-from eel_core.knowledge.clinical import CREDIT
-from eel_core.knowledge.roles import BESIDE_THE_FIT
+from eel_core.knowledge.clinical import BESIDE_THE_FIT, CREDIT
 from eel_core.knowledge.table_map import TableMap
 
 NO_CANDIDATE = "No candidate cause was measured."

@@ -16,11 +16,10 @@ from eel_core.answers.wording import in_sentence, listed
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
 from eel_core.extraction.flexible.relations import FEWEST_TO_ASSERT
-from eel_core.knowledge.clinical import CREDIT
+from eel_core.knowledge.clinical import BESIDE_THE_FIT, CREDIT
 from eel_core.knowledge.dagitty import read_dagitty
 from eel_core.knowledge.declarations import NOTHING
 from eel_core.knowledge.implications import SMALLEST_CORRELATION
-from eel_core.knowledge.roles import BESIDE_THE_FIT
 from eel_core.knowledge.table_map import TableMap
 
 RESEARCH_ONLY = "Results rest on assumptions. They are for research, not diagnosis."
@@ -218,7 +217,7 @@ def _declarations(analysis: Analysis, found: TableMap) -> Iterator[str]:
         graph = read_dagitty(own.graph)
         parts = {
             "arrow": _arrows(graph.arrows),
-            "latent variable": graph.latent,
+            "latent variable": [name for name in graph.nodes if name in graph.latent],
             "bidirected edge": _arrows(graph.bidirected, "↔"),
         }
         drawn = [

@@ -22,8 +22,8 @@ from eel_core.commands.cli import adder
 from eel_core.commands.common import overridden, read_options
 from eel_core.commands.validate import add_checks, require_one_design, split_asked
 from eel_core.export.atomic import check_folder
+from eel_core.knowledge.clinical import ROLES
 from eel_core.knowledge.declarations import Knowledge, Pairs
-from eel_core.knowledge.roles import ROLES
 from eel_core.outcome import OUTCOME_KINDS, outcome_kind
 from eel_core.study.dictionary import read_dictionary
 from eel_core.study.files import Source, read_files

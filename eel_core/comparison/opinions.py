@@ -14,7 +14,7 @@ from eel_core.basics.text import isolate
 from eel_core.cohort import Table
 from eel_core.comparison.methods import METHODS, Method
 from eel_core.estimator import EEL
-from eel_core.knowledge.roles import BESIDE_THE_FIT
+from eel_core.knowledge.clinical import BESIDE_THE_FIT
 from eel_core.simulation.metrics import rank_biased_overlap
 
 _LEAST_UNEXPLAINED = 1e-8  # of a column's variance

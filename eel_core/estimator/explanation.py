@@ -6,7 +6,7 @@ import pandas as pd
 
 from eel_core.basics.progress import Progress, silent
 from eel_core.estimator import EEL
-from eel_core.knowledge.roles import BESIDE_THE_FIT
+from eel_core.knowledge.clinical import BESIDE_THE_FIT
 from eel_core.model.answer import Attribution
 from eel_core.model.encoding import as_frame
 

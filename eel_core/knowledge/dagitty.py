@@ -2,10 +2,10 @@
 
 import re
 from collections import Counter, deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice, product, takewhile
-from typing import NamedTuple
+from typing import NamedTuple, Self
 from urllib.parse import unquote
 
 import networkx as nx
@@ -35,35 +35,52 @@ _BARE = re.compile(r"[0-9a-zA-Z_.]+")
 _UNWRITABLE = re.compile(r"[\x00-\x1f\x7f\\]|%(?=[0-9a-fA-F]{2})|\A(?:g(?=raph\Z)|n(?=ode\Z))")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Graph:
-    """A causal graph over named variables.
+    """A causal graph. Each node and edge has the line that first names it, or 0 without a text."""
 
-    Repeats are dropped, `nodes` gains every name that the other fields use, and `latent` takes
-    the order of `nodes`.
-    """
-
-    nodes: tuple[str, ...] = ()
-    arrows: tuple[tuple[str, str], ...] = ()
+    nodes: dict[str, int] = field(default_factory=dict)
+    arrows: dict[tuple[str, str], int] = field(default_factory=dict)
     """Each a cause and its effect."""
-    bidirected: tuple[tuple[str, str], ...] = ()
+    bidirected: dict[tuple[str, str], int] = field(default_factory=dict)
     """Pairs with a hidden common cause."""
-    latent: tuple[str, ...] = ()
+    latent: set[str] = field(default_factory=set)
     outcome: str | None = None
-    lines: Mapping[str, int] = field(default_factory=dict, compare=False)
-    """The line on which each node is first named, if the graph was read from text."""
 
-    def __post_init__(self) -> None:
-        outcome = () if self.outcome is None else (self.outcome,)
-        used = chain(self.nodes, *self.arrows, *self.bidirected, self.latent, outcome)
-        nodes, latent = tuple(dict.fromkeys(used)), set(self.latent)
-        pairs: dict[frozenset[str], tuple[str, str]] = {}
-        for pair in self.bidirected:
-            pairs.setdefault(frozenset(pair), pair)
-        object.__setattr__(self, "nodes", nodes)
-        object.__setattr__(self, "arrows", tuple(dict.fromkeys(self.arrows)))
-        object.__setattr__(self, "bidirected", tuple(pairs.values()))
-        object.__setattr__(self, "latent", tuple(name for name in nodes if name in latent))
+    def add(self, first: str, second: str, is_bidirected: bool = False, line: int = 0) -> None:
+        self.nodes.setdefault(first, line)
+        self.nodes.setdefault(second, line)
+        if not is_bidirected:
+            self.arrows.setdefault((first, second), line)
+        elif (second, first) not in self.bidirected:
+            self.bidirected.setdefault((first, second), line)
+
+    def mark(self, name: str, marks: set[str], line: int) -> None:
+        if marks & _LATENT:
+            self.latent.add(name)
+        if marks & _OUTCOME:
+            if self.outcome not in (None, name):
+                both = named([str(self.outcome), name])
+                raise _fault(line, f"marks more than one outcome: {both}. Mark only the diagnosis.")
+            self.outcome = name
+
+    def checked(self) -> Self:
+        """The graph, unless it is empty or has a cycle."""
+        if not self.nodes:
+            raise _fault(0, "is empty. Give it at least one arrow, such as smoking -> COPD.")
+        for (first, second), line in (self.arrows | self.bidirected).items():
+            if first == second:
+                raise _fault(line, f"has an arrow from {quoted(first)} to itself. Remove it.")
+        arrows = nx.DiGraph(list(self.arrows))
+        for cyclic in (part for part in nx.strongly_connected_components(arrows) if len(part) > 1):
+            cause, effect = max(filter(cyclic.issuperset, self.arrows), key=self.arrows.__getitem__)
+            members = joined([*map(quoted, nx.shortest_path(arrows, effect, cause))], _MOST_NAMED)
+            raise _fault(
+                self.arrows[cause, effect],
+                f"has the arrow {quoted(cause)} -> {quoted(effect)}, which closes a cycle through "
+                f"{members}. Remove or reverse an arrow, or write <-> for a hidden common cause.",
+            )
+        return self
 
 
 def read_dagitty(text: str) -> Graph:
@@ -83,9 +100,8 @@ def write_dagitty(graph: Graph, comment: str = "") -> str:
     Dagitty has no comments, so each line becomes an option `comment="..."`, which it ignores.
     """
     lines = [f"comment={_written(line, in_quotes=True)}" for line in comment.splitlines()]
-    latent = set(graph.latent)
     for name in graph.nodes:
-        marks = ["latent"] * (name in latent) + ["outcome"] * (name == graph.outcome)
+        marks = ["latent"] * (name in graph.latent) + ["outcome"] * (name == graph.outcome)
         lines.append(_written(name) + (f" [{','.join(marks)}]" if marks else ""))
     lines += [f"{_written(cause)} -> {_written(effect)}" for cause, effect in graph.arrows]
     lines += [f"{_written(first)} <-> {_written(second)}" for first, second in graph.bidirected]
@@ -101,52 +117,12 @@ def from_networkx(graph: nx.DiGraph) -> Graph:
         raise InputError("The graph is undirected. Give a networkx.DiGraph, from cause to effect.")
     if twice := [name for name, count in Counter(map(str, graph)).items() if count > 1]:
         raise InputError(f"The graph has two nodes named {named(twice)}. Rename one.")
-    draft = _Draft()
+    draft = Graph(dict.fromkeys(map(str, graph), 0))
     for node, marks in graph.nodes(data=True):
-        draft.nodes[str(node)] = 0
         draft.mark(str(node), {mark for mark in ("latent", "outcome") if marks.get(mark)}, 0)
     for a, b, is_bidirected in graph.edges(data="bidirected"):
-        (draft.bidirected if is_bidirected else draft.arrows)[str(a), str(b)] = 0
+        draft.add(str(a), str(b), is_bidirected)
     return draft.checked()
-
-
-class _Draft:
-    """A graph as it is gathered, with the line of each part: 0 if it does not come from text."""
-
-    def __init__(self) -> None:
-        self.nodes: dict[str, int] = {}
-        self.arrows: dict[tuple[str, str], int] = {}
-        self.bidirected: dict[tuple[str, str], int] = {}
-        self._latent: list[str] = []
-        self._outcome: str | None = None
-
-    def mark(self, name: str, marks: set[str], line: int) -> None:
-        if marks & _LATENT:
-            self._latent.append(name)
-        if marks & _OUTCOME:
-            if self._outcome not in (None, name):
-                both = named([str(self._outcome), name])
-                raise _fault(line, f"marks more than one outcome: {both}. Mark only the diagnosis.")
-            self._outcome = name
-
-    def checked(self) -> Graph:
-        """The graph, unless it is empty or has a cycle."""
-        if not self.nodes:
-            raise _fault(0, "is empty. Give it at least one arrow, such as smoking -> COPD.")
-        for (first, second), line in (self.arrows | self.bidirected).items():
-            if first == second:
-                raise _fault(line, f"has an arrow from {quoted(first)} to itself. Remove it.")
-        arrows = nx.DiGraph(list(self.arrows))
-        for cyclic in (part for part in nx.strongly_connected_components(arrows) if len(part) > 1):
-            cause, effect = max(filter(cyclic.issuperset, self.arrows), key=self.arrows.__getitem__)
-            members = joined([*map(quoted, nx.shortest_path(arrows, effect, cause))], _MOST_NAMED)
-            raise _fault(
-                self.arrows[cause, effect],
-                f"has the arrow {quoted(cause)} -> {quoted(effect)}, which closes a cycle through "
-                f"{members}. Remove or reverse an arrow, or write <-> for a hidden common cause.",
-            )
-        edges = tuple(self.arrows), tuple(self.bidirected)
-        return Graph(tuple(self.nodes), *edges, tuple(self._latent), self._outcome, self.nodes)
 
 
 def _fault(line: int, complaint: str) -> InputError:
@@ -191,12 +167,11 @@ def _tokens(text: str) -> Iterator[_Token]:
     yield _Token("end", "", line)
 
 
-class _Reader(_Draft):
+class _Reader:
     """Recursive descent, which goes deeper only at a brace."""
 
     def __init__(self, text: str) -> None:
-        super().__init__()
-        self._waiting, self._edges_read = deque(_tokens(text)), 0
+        self._waiting, self._graph, self._edges_read = deque(_tokens(text)), Graph(), 0
 
     def graph(self) -> Graph:
         # The header is `strict dag Name`, or less, and is one only if a brace follows.
@@ -211,7 +186,7 @@ class _Reader(_Draft):
         kind, text, line = self._waiting[0]
         if kind != "end":
             raise _fault(line, f"has {quoted(text)} after the graph's end. Check its braces.")
-        return self.checked()
+        return self._graph.checked()
 
     def _take(self, kind: str) -> _Token | None:
         return self._waiting.popleft() if self._waiting[0].kind == kind else None
@@ -240,7 +215,7 @@ class _Reader(_Draft):
         line, marks = self._waiting[0].line, self._attributes()
         if len(groups) == 1:
             for name in groups[0]:
-                self.mark(name, marks, line)
+                self._graph.mark(name, marks, line)
         elif mark := min(marks & {"latent", "unobserved", "outcome"}, default=""):
             raise _fault(line, f"marks an arrow. Write name [{mark}] on a line of its own.")
         return list(chain(*groups))
@@ -249,7 +224,7 @@ class _Reader(_Draft):
         """One node, or a group in braces."""
         kind, text, line = self._waiting.popleft()
         if kind == "name":
-            self.nodes.setdefault(name := _name(text), line)
+            self._graph.nodes.setdefault(name := _name(text), line)
             return [name]
         if kind != "{":
             raise _fault(line, f"has {quoted(text)} where a name should be. Put one before it.")
@@ -279,6 +254,5 @@ class _Reader(_Draft):
         self._edges_read += len(left) * len(right)
         if self._edges_read > _MOST_EDGES:
             raise _fault(edge.line, f"takes it past {_MOST_EDGES:,} arrows. Give a smaller graph.")
-        edges = self.bidirected if edge.text == "<->" else self.arrows
         for pair in product(right, left) if edge.text == "<-" else product(left, right):
-            edges.setdefault(pair, edge.line)
+            self._graph.add(*pair, is_bidirected=edge.text == "<->", line=edge.line)

@@ -12,9 +12,9 @@ import networkx as nx
 
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named, quoted
+from eel_core.knowledge.clinical import BACKGROUND, BESIDE_THE_FIT, ROLES, Role
 from eel_core.knowledge.dagitty import MOST_BYTES, Graph, from_networkx, read_dagitty, write_dagitty
 from eel_core.knowledge.names import Words, meanings, split_words
-from eel_core.knowledge.roles import BACKGROUND, BESIDE_THE_FIT, ROLES, Role
 
 Pairs = tuple[tuple[str, str], ...]
 
@@ -244,35 +244,30 @@ class Declared:
 
     def _read(self, text: str) -> Graph:
         graph, outcome = read_dagitty(text), self.context.outcome
-        names: dict[str, str] = {}
-        taken, latent = set[str](), set(graph.latent)
-        for node in graph.nodes:
+        renamed, names = Graph(), dict[str, str]()
+        for node, line in graph.nodes.items():
             found = self._find(node)
-            where = f"Line {graph.lines[node]} of the graph names {quoted(node)}"
+            where = f"Line {line} of the graph names {quoted(node)}"
             if node == graph.outcome and found not in (None, outcome):
                 truth = f"the diagnosis is {quoted(outcome)}" if outcome else "it is a column of X"
                 raise InputError(f"{where} as the outcome, but {truth}. Change one of them.")
-            if node in latent and found in (*self._columns, outcome):
+            if node in graph.latent and found in (*self._columns, outcome):
                 remedy = "Rename the node, or treat the column as unmeasured."
                 raise InputError(f"{where} as latent, but it is a column. {remedy}")
-            if found is None and node not in latent and node != graph.outcome:
+            if found is None and node not in graph.latent and node != graph.outcome:
                 marks = "[latent]" if outcome or graph.outcome else "[outcome] or [latent]"
                 raise InputError(
                     f"{where}, which is not a column. Spell it as the table does, or mark it "
                     f"{marks}. The columns are {named(self._columns)}."
                 )
             name = (outcome or node) if node == graph.outcome else found or node
-            if name in taken:
+            if name in renamed.nodes:
                 raise InputError(f"{where}, which is {quoted(name)} again. Spell it one way.")
-            names[node] = name
-            taken.add(name)
-        return Graph(
-            nodes=tuple(names.values()),
-            arrows=tuple((names[a], names[b]) for a, b in graph.arrows),
-            bidirected=tuple((names[a], names[b]) for a, b in graph.bidirected),
-            latent=tuple(names[each] for each in graph.latent),
-            outcome=graph.outcome and names[graph.outcome],
-        )
+            names[node], renamed.nodes[name] = name, line
+        renamed.arrows = {(names[a], names[b]): at for (a, b), at in graph.arrows.items()}
+        renamed.bidirected = {(names[a], names[b]): at for (a, b), at in graph.bidirected.items()}
+        renamed.latent = {names[node] for node in graph.latent}
+        return replace(renamed, outcome=graph.outcome and names[graph.outcome])
 
     def _check_arrows(self) -> None:
         context, roles = self.context, self.roles

@@ -95,7 +95,7 @@ def implied(
     Two searches of the moral graph of the pair's ancestors find the set. networkx's
     `find_minimal_d_separator` takes time quadratic in the arrows, for every pair.
     """
-    dag = nx.DiGraph(graph.arrows)
+    dag = nx.DiGraph(list(graph.arrows))
     dag.add_nodes_from(graph.nodes)
     dag.add_edges_from((at, name) for at, pair in enumerate(graph.bidirected) for name in pair)
     families = {node: {node, *dag.pred[node]} for node in dag}

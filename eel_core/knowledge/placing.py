@@ -12,11 +12,10 @@ import pandas as pd
 from eel_core.basics.arrays import Floats
 from eel_core.basics.errors import InputError
 from eel_core.knowledge import matching
-from eel_core.knowledge.clinical import Chain, End, clinical_map
+from eel_core.knowledge.clinical import Chain, End, Surroundings, clinical_map
 from eel_core.knowledge.declarations import Context, Declared, Knowledge, arrow_named
 from eel_core.knowledge.implications import check_graph
 from eel_core.knowledge.matching import Match, match_column
-from eel_core.knowledge.roles import Surroundings
 from eel_core.knowledge.table_map import Clue, Connection, Placement, TableMap
 from eel_core.outcome import outcome_kind
 

@@ -11,11 +11,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from eel_core.knowledge.clinical import CREDIT, Side
+from eel_core.knowledge.clinical import BESIDE_THE_FIT, CREDIT, Role, Side
 from eel_core.knowledge.dagitty import Graph, write_dagitty
 from eel_core.knowledge.implications import GraphTest
 from eel_core.knowledge.matching import Match
-from eel_core.knowledge.roles import BESIDE_THE_FIT, Role
 
 Source = Literal["yours", "map", ""]
 
@@ -128,11 +127,12 @@ class TableMap:
         outcome = self.outcome or "outcome"
         while outcome in self:
             outcome += " y"
-        graph = Graph(
-            arrows=tuple((a or outcome, b or outcome) for a, b in arrows),
-            bidirected=tuple((a, b or outcome) for a, b in hidden),
-            outcome=outcome,
-        )
+        graph = Graph(outcome=outcome)
+        for first, second in arrows:
+            graph.add(first or outcome, second or outcome)
+        for first, second in hidden:
+            graph.add(first, second or outcome, is_bidirected=True)
+        graph.nodes.setdefault(outcome, 0)
         return write_dagitty(graph, CREDIT if self.edition else "")
 
     @cached_property

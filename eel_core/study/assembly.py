@@ -20,7 +20,7 @@ from eel_core.study.long import UNIT_CELL, LongColumns, as_long, find_long
 from eel_core.study.pivot import find_tests, pivot, read_catalogue
 from eel_core.study.study import Entry, Request, Roles, Study, StudySettings, as_study
 from eel_core.study.visits import by_patient
-from eel_core.tables.pressures import with_whole_id
+from eel_core.tables.cells import with_whole_id
 from eel_core.tables.table import Column, Finding, Table
 from eel_core.tables.units import converted, with_units
 

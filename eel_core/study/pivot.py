@@ -22,9 +22,8 @@ from eel_core.study.ids import NAME_THE_ID
 from eel_core.study.long import LongColumns
 from eel_core.study.onset import Course
 from eel_core.study.study import Request, Study, StudySettings, as_study, column_named
-from eel_core.tables.cells import Cells, understand
+from eel_core.tables.cells import Cells, split_pressure, understand
 from eel_core.tables.formats.contents import distinct
-from eel_core.tables.pressures import split_pressure
 from eel_core.tables.table import Column, Finding, Table, fold
 from eel_core.tables.units import converted, converted_column, with_units
 

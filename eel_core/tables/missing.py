@@ -98,20 +98,14 @@ def _recoded(column: Column, codes: tuple[str, ...], limits: str, rows: Integers
         remedy = "Correct the file, or declare such values missing codes."
         example = _example(column, column.unreadable, rows)
         column = column.noting("typos", text, remedy, example, warning=True)
-    return _with_likely_codes(column, rows)
-
-
-def _with_likely_codes(column: Column, rows: Integers) -> Column:
     findings = tuple(each for each in column.findings if each.kind != "likely codes")
-    if codes := likely_codes(column):
-        coded = np.flatnonzero(cells_equal_to(column, codes))
-        text = (
-            f"Column {quoted(column.name)} has likely missing codes, far from its other values: "
-            f"{named(codes)} in {counted(len(coded), 'row')}"
-        )
+    if likely := likely_codes(column):
+        places = np.flatnonzero(cells_equal_to(column, likely))
+        found = f"{named(likely)} in {counted(len(places), 'row')}"
+        text = f"Column {name} has likely missing codes, far from its other values: {found}"
         advice = "They are analysed as they stand. If they are codes, declare them missing codes."
-        remedy = declaring({column.name: codes}, advice)
-        where = "such as " * (len(coded) > 3) + rows_named(rows[coded[:3]].tolist())
+        remedy = declaring({column.name: likely}, advice)
+        where = "such as " * (len(places) > 3) + rows_named(rows[places[:3]])
         findings += (Finding("likely codes", text, remedy, (column.name,), where, warning=True),)
     return column if findings == column.findings else replace(column, findings=findings)
 

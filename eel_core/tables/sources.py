@@ -16,13 +16,13 @@ import pandas as pd
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named, quoted
 from eel_core.tables import limits
+from eel_core.tables.cells import cell_text
 from eel_core.tables.formats.archives import Unpacker, is_archive, is_compressed, short_names
 from eel_core.tables.formats.arff import is_arff, read_arff
-from eel_core.tables.formats.contents import Part, Reader, cell_text, one_table, read_frame
-from eel_core.tables.formats.delimited import read_delimited
-from eel_core.tables.formats.parquet import read_parquet
+from eel_core.tables.formats.contents import Part, Reader, one_table
+from eel_core.tables.formats.delimited import is_text, read_delimited
+from eel_core.tables.formats.frames import read_frame, read_parquet
 from eel_core.tables.formats.statistical import read_r, read_statistical
-from eel_core.tables.formats.text import is_text
 from eel_core.tables.formats.workbook import read_workbook
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.table import Finding, Table, fold

@@ -5,9 +5,8 @@ from itertools import combinations
 import pytest
 
 from eel_core.figures.table_map import map_figure, selectable
-from eel_core.knowledge.clinical import CREDIT
+from eel_core.knowledge.clinical import CREDIT, ROLES
 from eel_core.knowledge.matching import Match
-from eel_core.knowledge.roles import ROLES
 from eel_core.knowledge.table_map import Connection, Placement, TableMap
 
 IRON = Match("Ferritin", "iron_stores", 1)

@@ -22,6 +22,20 @@ AWKWARD = ["graph", "node", "dag", "strict", "a b", 'a "b"', "a\\", '\\"', "%20"
 NAMES = st.text() | st.sampled_from(AWKWARD) | st.text('%25aF\\"\n\r ,+')
 
 
+def graph_of(nodes=(), arrows=(), bidirected=(), latent=(), outcome=None):
+    graph = Graph(dict.fromkeys(nodes, 0), latent=set(latent), outcome=outcome)
+    for pair in arrows:
+        graph.add(*pair)
+    for pair in bidirected:
+        graph.add(*pair, is_bidirected=True)
+    return graph
+
+
+def parts(graph):
+    """Without the lines."""
+    return [*graph.nodes], [*graph.arrows], [*graph.bidirected], graph.latent, graph.outcome
+
+
 @st.composite
 def graphs(draw):
     nodes = draw(st.lists(NAMES, min_size=2, max_size=6, unique=True))
@@ -30,20 +44,21 @@ def graphs(draw):
     latent = draw(st.lists(st.sampled_from(nodes)))
     outcome = draw(st.none() | st.sampled_from(nodes))
     order = draw(st.permutations(nodes))
-    return Graph(tuple(order), draw(edges), draw(edges), tuple(latent), outcome)
+    return graph_of(tuple(order), draw(edges), draw(edges), tuple(latent), outcome)
 
 
 @pytest.mark.parametrize(("start", "line_end"), [("", "\n"), ("\ufeff", "\r\n"), ("", "\r")])
 def test_model_code_from_the_site_is_read(start, line_end):
     graph = read_dagitty(start + FROM_THE_SITE.replace("\n", line_end))
-    assert graph == Graph(
+    expected = graph_of(
         nodes=("Blood pressure", "Genes", "Stroke", "Salt"),
         arrows=(("Blood pressure", "Stroke"), ("Genes", "Blood pressure")),
         bidirected=(("Salt", "Stroke"),),
         latent=("Genes",),
         outcome="Stroke",
     )
-    assert graph.lines == {"Blood pressure": 3, "Genes": 4, "Stroke": 5, "Salt": 8}
+    assert parts(graph) == parts(expected)
+    assert graph.nodes == {"Blood pressure": 3, "Genes": 4, "Stroke": 5, "Salt": 8}
 
 
 @pytest.mark.parametrize(
@@ -60,7 +75,7 @@ def test_model_code_from_the_site_is_read(start, line_end):
 def test_one_graph_can_be_spelt_in_many_ways(text):
     graph = read_dagitty(text)
     assert sorted(graph.nodes) == ["a", "b", "c"]
-    assert (graph.arrows, graph.latent) == ((("a", "b"), ("c", "b")), ())
+    assert ([*graph.arrows], graph.latent) == ([("a", "b"), ("c", "b")], set())
 
 
 def test_an_arrow_reaches_every_member_of_a_group_that_has_arrows_itself():
@@ -81,17 +96,17 @@ def test_an_arrow_reaches_every_member_of_a_group_that_has_arrows_itself():
     ],
 )
 def test_names_are_decoded(written, name):
-    assert read_dagitty(f"{written} [unobserved]") == Graph((name,), latent=(name,))
+    assert read_dagitty(f"{written} [unobserved]") == Graph({name: 1}, latent={name})
 
 
 @settings(derandomize=True, deadline=None)
 @given(graphs(), NAMES)
 def test_a_written_graph_is_read_back_whatever_its_names(graph, comment):
-    assert read_dagitty(write_dagitty(graph, comment)) == graph
+    assert parts(read_dagitty(write_dagitty(graph, comment))) == parts(graph)
 
 
 def test_what_dagitty_would_refuse_is_not_written():
-    text = write_dagitty(Graph(("node", "a\tb", "血压")), "One\nTwo")
+    text = write_dagitty(graph_of(("node", "a\tb", "血压")), "One\nTwo")
     assert text == 'dag {\ncomment="One"\ncomment="Two"\n"%6Eode"\n"a%09b"\n"血压"\n}\n'
 
 
@@ -150,7 +165,9 @@ def test_a_networkx_graph_keeps_its_marks():
     graph = nx.DiGraph([("u", "a"), ("a", 1)])
     graph.add_edge(1, "a", bidirected=True)
     graph.nodes["u"]["latent"] = graph.nodes[1]["outcome"] = True
-    assert from_networkx(graph) == read_dagitty("u [latent] u -> a -> 1 <-> a; 1 [outcome]")
+    assert parts(from_networkx(graph)) == parts(
+        read_dagitty("u [latent] u -> a -> 1 <-> a; 1 [outcome]")
+    )
 
 
 @pytest.mark.parametrize(

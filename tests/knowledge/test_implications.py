@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eel_core.basics.errors import InputError
-from eel_core.knowledge.dagitty import Graph, read_dagitty
+from eel_core.knowledge.dagitty import read_dagitty
 from eel_core.knowledge.implications import GraphTest, check_graph, implied
+from tests.knowledge.test_dagitty import graph_of
 
 TRUE = read_dagitty(
     """genes [latent]
@@ -55,7 +56,7 @@ def linear(count, size, seed=0):
         for cause in random.choice(effect, min(effect, random.integers(1, 4)), replace=False):
             values[effect] += random.choice([-0.6, 0.6]) * values[cause] / values[cause].std()
             arrows.append((f"v{cause}", f"v{effect}"))
-    return Graph(arrows=tuple(arrows)), pd.DataFrame(values.T).add_prefix("v")
+    return graph_of(arrows=tuple(arrows)), pd.DataFrame(values.T).add_prefix("v")
 
 
 def without(graph, arrow):
@@ -90,7 +91,7 @@ def test_a_missing_arrow_is_denied_by_name(arrow):
 def test_a_hidden_cause_may_be_latent_absent_or_a_bidirected_edge():
     table = clinic(0)
     arrows = tuple(arrow for arrow in TRUE.arrows if "genes" not in arrow)
-    bare = Graph(tuple(table), arrows)
+    bare = graph_of(tuple(table), arrows)
     assert pairs_denied(check_graph(bare, table))[0] == {"glucose", "lipids"}
     assert check_graph(TRUE, table.assign(genes=table.age)) == GraphTest(25, ())
     assert check_graph(replace(TRUE, latent=()), table) == GraphTest(25, ())
@@ -110,14 +111,14 @@ def test_the_partial_correlation_and_its_conditions_are_reported():
 def test_a_slight_dependence_is_not_denied_however_many_rows_show_it():
     a, b = np.random.default_rng(0).normal(size=(2, 200_000))
     table = pd.DataFrame({"x": a, "y": 0.03 * a + b})
-    assert check_graph(Graph(("x", "y")), table) == GraphTest(1, ())
+    assert check_graph(graph_of(("x", "y")), table) == GraphTest(1, ())
 
 
 def test_a_missing_arrow_is_found_among_too_many_pairs_to_test():
     graph, table = linear(70, 1_500)
-    found = check_graph(without(graph, graph.arrows[-1]), table)
+    found = check_graph(without(graph, [*graph.arrows][-1]), table)
     assert found.tested == 1_000
-    assert pairs_denied(found)[0] == set(graph.arrows[-1])
+    assert pairs_denied(found)[0] == set([*graph.arrows][-1])
 
 
 def test_the_result_is_the_same_each_time():
@@ -150,7 +151,7 @@ def test_separating_sets_are_minimal_and_found_whenever_networkx_finds_one(arrow
     dag = nx.DiGraph(arrows)
     observed = [name for name in dag if name not in hidden]
     pairs = [*combinations(observed, 2)]
-    found = {(a, b): set(z) for a, b, z in implied(Graph(arrows=tuple(arrows)), observed, pairs)}
+    found = {(a, b): set(z) for a, b, z in implied(graph_of(arrows=tuple(arrows)), observed, pairs)}
     for pair in pairs:
         theirs = nx.find_minimal_d_separator(dag, *pair, restricted=set(observed))
         assert (pair in found) == (theirs is not None)

@@ -10,10 +10,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from eel_core.basics.errors import InputError
-from eel_core.knowledge.clinical import CREDIT
+from eel_core.knowledge.clinical import BESIDE_THE_FIT, CREDIT, ROLES
 from eel_core.knowledge.declarations import Context, Knowledge
 from eel_core.knowledge.placing import map_table
-from eel_core.knowledge.roles import BESIDE_THE_FIT, ROLES
 
 
 def planted():

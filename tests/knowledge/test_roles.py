@@ -2,10 +2,9 @@
 
 import pytest
 
-from eel_core.knowledge.clinical import End, clinical_map
+from eel_core.knowledge.clinical import End, Surroundings, clinical_map
 from eel_core.knowledge.matching import match_diagnosis
 from eel_core.knowledge.names import meanings
-from eel_core.knowledge.roles import Surroundings
 
 # A finding: what must be a cause of it, and at which end | what must never be.
 TEXTBOOK = """

@@ -15,7 +15,7 @@ from eel_core.answers.patient.answer import Contribution, Lead, PatientAnswer, S
 from eel_core.answers.root_causes import answers_of, top_signals
 from eel_core.basics.phrases import joined
 from eel_core.estimator.explanation import Explanation
-from eel_core.knowledge.roles import BESIDE_THE_FIT
+from eel_core.knowledge.clinical import BESIDE_THE_FIT
 from eel_core.model.verdict import Reason
 
 

@@ -17,7 +17,7 @@ from typing import Any
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
 from eel_core.tables import limits
-from eel_core.tables.formats.contents import cell_text
+from eel_core.tables.cells import cell_text
 
 Opener = Callable[[], Any]
 

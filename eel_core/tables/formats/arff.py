@@ -16,8 +16,7 @@ from eel_core.basics.phrases import quoted
 from eel_core.tables import limits
 from eel_core.tables.cells import Cells
 from eel_core.tables.formats.contents import NO_ROWS, Contents
-from eel_core.tables.formats.delimited import as_csv, csv_columns
-from eel_core.tables.formats.text import plain_text
+from eel_core.tables.formats.delimited import as_csv, csv_columns, plain_text
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.table import Column, Finding, text_column
 

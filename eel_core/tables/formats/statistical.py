@@ -12,17 +12,10 @@ from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, named, quoted
 from eel_core.tables import limits
-from eel_core.tables.cells import Cells
+from eel_core.tables.cells import Cells, cell_text
 from eel_core.tables.formats.archives import short_names
-from eel_core.tables.formats.contents import (
-    Contents,
-    Part,
-    arrow_column,
-    cell_text,
-    distinct,
-    series_column,
-    skipped_as_nested,
-)
+from eel_core.tables.formats.contents import Contents, Part, distinct, skipped_as_nested
+from eel_core.tables.formats.frames import arrow_column, series_column
 from eel_core.tables.formats.isolated import Frame, Variable, isolated, parse_r, parse_statistical
 from eel_core.tables.missing import is_refusal, without_refusals
 from eel_core.tables.options import ReadOptions

@@ -15,15 +15,9 @@ import numpy as np
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, named, quoted, rows_named
 from eel_core.tables import limits
+from eel_core.tables.cells import cell_text, cells_from_values
 from eel_core.tables.formats.archives import refusing_damage
-from eel_core.tables.formats.contents import (
-    Contents,
-    Part,
-    cell_text,
-    cells_from_values,
-    column_names,
-    one_table,
-)
+from eel_core.tables.formats.contents import Contents, Part, column_names, one_table
 from eel_core.tables.formats.isolated import isolated, parse_workbook
 from eel_core.tables.formats.layout import HEAD_ROWS, find_layout, frame_body
 from eel_core.tables.options import ReadOptions
@@ -34,7 +28,6 @@ _UNREADABLE = (
     "sheet passes the limit of 1 GB. Copy the table into a new workbook, or save it as CSV."
 )
 _FILLED_FAR_CELL = re.compile(rb'<c r="([A-Z]{3})\d+"[^>/]*>')
-
 _BLOCK = 2**22
 _HIDDEN = re.compile(rb"""<(?:\w+:)?(row|col)\s([^<>]*\bhidden=["'](?:1|true)["'][^<>]*)>""")
 _FORMULA = re.compile(
