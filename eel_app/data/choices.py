@@ -22,7 +22,7 @@ from eel_core.cohort.roles import ANALYSED, ROLES, with_role
 from eel_core.outcome import BINARY, CONTINUOUS
 from eel_core.study import Entry
 from eel_core.tables.hints import MOST_CODES, MOST_LEVELS
-from eel_core.tables.table import Column, spell
+from eel_core.tables.table import spell
 
 _MOST_PILLS = 8
 _MISSING = {"complete": "Complete rows only", "impute": "Impute the gaps"}
@@ -49,7 +49,8 @@ def diagnosis(visit: Visit, table: Table, view: Overview) -> None:
     def set_blank(on: bool) -> None:
         editing.change(visit, blank="control" if on else "missing")
 
-    names = {name: _with_label(column) for name, column in table.columns.items()}
+    said = {name: column.description or name for name, column in table.columns.items()}
+    names = {n: isolate(n if text == n else f"{n}: {text}") for n, text in said.items()}
     box = partial(st.selectbox, placeholder="Choose a column", width=300)
     choice(box, "Diagnosis", names, "diagnosis", settings.diagnosis or None, store)
     if view.diagnosis_values:
@@ -86,11 +87,6 @@ def _disease(visit: Visit, view: Overview) -> None:
         box = partial(st.pills, selection_mode="multi")
         shown = {v: f"**{markdown(v)}** :gray[({counted(n, 'row')})]" for v, n in counts.items()}
     choice(box, "Which values mean disease?", shown, "disease", list(view.disease), store)
-
-
-def _with_label(column: Column) -> str:
-    name, label = column.name, column.description
-    return isolate(f"{name}: {label}" if label and label != name else name)
 
 
 def missing_values(visit: Visit, view: Overview) -> None:

@@ -33,9 +33,8 @@ class Analysis:
 
     Attributes
     ----------
-    model : EEL
-    settings, report, recipe
-        The choices, the account of the input, and how new patients are prepared.
+    model, settings, report, recipe
+        The `EEL`, the choices, the account of the input, and how new patients are prepared.
     cohort, explanation
         The patients and their values. None in a file that was saved without its rows.
     stability, validation, reliance
@@ -106,7 +105,15 @@ class Analysis:
 
 @dataclass(frozen=True)
 class Scored:
-    """New patients, explained without a refit."""
+    """New patients, explained without a refit.
+
+    Attributes
+    ----------
+    explanation, are_visits
+        Their values, and whether a patient may have several rows.
+    notes, findings : tuple
+        What was imputed or left out, as sentences and as `Finding`s.
+    """
 
     explanation: Explanation
     notes: tuple[str, ...]
@@ -119,9 +126,8 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
 
     Parameters
     ----------
-    cohort : Cohort
-        Built with `settings.cohort`.
-    settings : Settings
+    cohort, settings
+        A `Cohort`, and the `Settings` whose `cohort` built it.
     progress : callable, optional
         Called with the fraction done and the stage's name. It may raise `Cancelled`.
 
@@ -172,7 +178,17 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
 
 
 def map_cohort(cohort: Cohort, settings: Settings) -> TableMap:
-    """Each column's role and the arrows, before any fit. `InputError` if declarations disagree."""
+    """Each column's role and the arrows, before any fit. `InputError` if declarations disagree.
+
+    Parameters
+    ----------
+    cohort, settings
+        As for `analyse`.
+
+    Returns
+    -------
+    TableMap
+    """
     roles, method, report, recipe = settings.cohort, settings.method, cohort.report, cohort.recipe
     context = Context(
         outcome=report.diagnosis_name,
@@ -201,13 +217,13 @@ def score(analysis: Analysis, table: Table | Sequence[Table]) -> Scored:
     Parameters
     ----------
     analysis : Analysis
+        Fitted, or loaded from a file.
     table : Table, or several to be joined
         With the analysed columns, in any order.
 
     Returns
     -------
     Scored
-        The patients' `explanation`, and `notes` on what was imputed or left out.
     """
     patients = prepare_patients(table, analysis.recipe, optional=beside_the_fit(analysis.model))
     explanation = explain(analysis.model, patients.measurements, patients.imputed)

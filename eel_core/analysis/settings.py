@@ -102,10 +102,10 @@ class Settings:
 
     Attributes
     ----------
-    reading : ReadOptions
+    reading, method
+        The `ReadOptions` and the `MethodSettings`.
     cohort : CohortSettings
         Its `flexible` follows the method, so that auto and flexible keep categories as variables.
-    method : MethodSettings
     study : StudySettings
         How several tables, or several rows of a patient, become one row.
     knowledge : Knowledge

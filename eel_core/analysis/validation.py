@@ -37,8 +37,8 @@ def check_on_table(
     ----------
     analysis : Analysis
         One that was saved without its patients will do.
-    tables : Table, or several to be joined
-    progress : callable, optional
+    tables, progress
+        As the table of `score`, and as for `analyse`.
 
     Returns
     -------
@@ -56,12 +56,12 @@ def check_on_split(
 
     Parameters
     ----------
-    analysis : Analysis
-    split : Split
-        At random, or by a column.
+    analysis, split
+        An `Analysis` with its patients, and a `Split` at random or by a column.
     table : Table, optional
         The one that the cohort was built from. A split by a column needs it.
     progress : callable, optional
+        As for `analyse`.
 
     Returns
     -------

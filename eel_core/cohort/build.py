@@ -14,8 +14,13 @@ from eel_core.basics.phrases import named, quoted
 from eel_core.cohort.categories import without_unused_levels
 from eel_core.cohort.checks import check_variables
 from eel_core.cohort.diagnosis import Outcomes, read_outcomes
-from eel_core.cohort.identifiers import numbered, numbering_refusals, patient_ids
-from eel_core.cohort.patients import Patients, prepare_patients
+from eel_core.cohort.patients import (
+    Patients,
+    numbered,
+    numbering_refusals,
+    patient_ids,
+    prepare_patients,
+)
 from eel_core.cohort.recipe import Recipe, log_shift, make_recipe, take_logs
 from eel_core.cohort.roles import Assignment, assign_roles
 from eel_core.cohort.rows import choose_rows, duplicate_rows, without_unfitted_levels
@@ -45,6 +50,7 @@ class IntakeReport:
     set_aside : dict
         Each column that is not analysed, with the reason.
     findings : tuple of Finding
+        Every change and doubt.
     """
 
     source_name: str
@@ -120,10 +126,10 @@ class Cohort:
         1 and 0, or a continuous outcome. NaN for a patient who is explained but not fitted.
     imputed : DataFrame
         Which measurements were filled in.
-    background : tuple of str
-    outcome : {"binary", "continuous", "survival"}
-    report : IntakeReport
-    recipe : Recipe
+    background, outcome
+        As in `CohortSettings`.
+    report, recipe
+        The account of the input, and how new patients are prepared.
     time : Series or None
         For survival, the time to the event (`diagnosis` 1) or to censoring (0).
     unfitted_diagnosis : Series or None
@@ -165,9 +171,8 @@ def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
 
     Parameters
     ----------
-    table : Table
-        From `read_table`, `table_from_frame` or `assemble`.
-    settings : CohortSettings
+    table, settings
+        A table from `read_table`, `table_from_frame` or `assemble`, and its `CohortSettings`.
 
     Returns
     -------

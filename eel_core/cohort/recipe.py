@@ -144,18 +144,16 @@ class Recipe:
 
     Attributes
     ----------
-    columns : tuple of str
-        The variables, in the model's order.
-    id_name : str or None
+    columns, id_name
+        The variables, in the model's order, and any column of ids.
     levels, ordered
         Each category's levels, and the categories whose levels run from least to most.
     missing_codes, limits
         As in `CohortSettings`.
     log_shifts : dict
         A logged column is log(value + shift).
-    ranges : dict
-        The span of each numeric column, in the model's units. Filled values stay inside it.
-    imputer : Imputer
+    imputer, ranges
+        What fills gaps, and each numeric column's span in the model's units, which it keeps to.
     steps : dict
         The few values of each numeric flag, code or score. A gap gets the nearest.
     zero_below : dict

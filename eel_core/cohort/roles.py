@@ -133,8 +133,8 @@ def background_candidates(table: Table, settings: CohortSettings) -> list[str]:
 
     Parameters
     ----------
-    table : Table
-    settings : CohortSettings
+    table, settings
+        As for `build_cohort`.
 
     Returns
     -------
@@ -260,6 +260,7 @@ def suggest_settings(table: Table) -> CohortSettings:
     Parameters
     ----------
     table : Table
+        As for `build_cohort`.
 
     Returns
     -------

@@ -32,18 +32,19 @@ class CohortSettings:
         censoring. A time makes the outcome "survival".
     disease : tuple of str
         The values of the diagnosis that mean disease, unless that is plain.
-    outcome : {"binary", "continuous", "survival"}
+    outcome : str
+        "binary", "continuous" or "survival".
     ignore, background, measure : tuple of str
         Columns to leave out, that no measurement can cause, and to analyse although they look
         like codes, counters or follow-up time.
-    missing : {"complete", "impute"}
+    missing, duplicates : str
+        For gaps, "complete" rows only or "impute". For repeated rows, "keep" or "drop".
     missing_codes : mapping, or pairs
         For each column, the values that mean missing.
     limits : {"limit", "half", "missing"}
         Whether a laboratory limit such as "<0.5" is read as 0.5, as 0.25, or as missing.
     log, unordered : tuple of str
         Columns to analyse on a log scale, and those whose codes only name groups.
-    duplicates : {"keep", "drop"}
     flexible : bool
         Whether the method takes categories as measurements. `Settings` sets it from its method.
     blank : {"missing", "control"}
@@ -127,9 +128,8 @@ def resolve_settings(table: Table, settings: CohortSettings) -> CohortSettings:
 
     Parameters
     ----------
-    table : Table
-    settings : CohortSettings
-        A name may differ from the table's in case or spacing.
+    table, settings
+        A name in the settings may differ from the table's in case or spacing.
 
     Returns
     -------

@@ -13,8 +13,7 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, named, quoted
 from eel_core.cohort.build import Cohort
 from eel_core.cohort.categories import without_unused_levels
-from eel_core.cohort.identifiers import patient_ids
-from eel_core.cohort.patients import unseen_finding
+from eel_core.cohort.patients import patient_ids, unseen_finding
 from eel_core.cohort.recipe import Recipe, log_shift, make_recipe, take_logs
 from eel_core.cohort.rows import CHANCE_MARGIN, require_rows
 from eel_core.cohort.settings import CohortSettings

@@ -5,7 +5,7 @@ import pytest
 
 from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings, build_cohort, prepare_patients
-from eel_core.cohort.identifiers import with_patients
+from eel_core.cohort.patients import with_patients
 from tests.cohort.tables import csv_bytes, findings_of, read, ward
 
 FRAME = ward().drop(columns="id").astype({"sodium": object})
