@@ -137,7 +137,7 @@ def test_another_sheet_can_be_chosen(app):
 def test_a_way_of_reading_that_fails_can_be_taken_back(app):
     visit = upload(app, csv_bytes(WARD))
     app.number_input(key="header_row").set_value(500).run()
-    assert "cannot be in row 500" in app.error[0].value
+    assert "cannot be row 500" in app.error[0].value
     next(button for button in app.button if button.label == "Dismiss").click().run()
     assert (len(app.error), visit.upload.options, len(visit.table)) == (0, ReadOptions(), 120)
 
