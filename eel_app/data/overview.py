@@ -13,7 +13,8 @@ from eel_core.cohort import Cohort, CohortSettings, Table, build_cohort, resolve
 from eel_core.cohort.build import missing_value_counts
 from eel_core.cohort.diagnosis import disease_values, value_counts
 from eel_core.cohort.roles import ANALYSED, Assignment, assign_roles
-from eel_core.outcome import Headcount, outcome_kind
+from eel_core.outcome import outcome_kind
+from eel_core.outcome.kind import Headcount
 from eel_core.tables.hints import unmistakable_disease
 from eel_core.tables.table import Column
 

@@ -26,7 +26,7 @@ from eel_core.cohort.roles import Assignment, assign_roles
 from eel_core.cohort.rows import choose_rows, duplicate_rows, without_unfitted_levels
 from eel_core.cohort.settings import CHOICES, CohortSettings, resolve_settings
 from eel_core.cohort.variables import Variables, choose_variables, usable_rows
-from eel_core.outcome import Headcount
+from eel_core.outcome.kind import Headcount
 from eel_core.study import Study, assemble
 from eel_core.tables.limits import check_patients
 from eel_core.tables.missing import recode

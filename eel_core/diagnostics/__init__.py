@@ -35,16 +35,12 @@ def run_checks(
     # A linear model takes a yes/no column for a measurement, but a rare yes is no outlier.
     flags = fit.plan.called(at for at, steps in fit.overview.steps.items() if len(steps) == 2)
     amounts = [name for name in fit.measured if name not in flags]
-    outliers = assumptions.check_outliers(fit, cohort, amounts, sample)
     if not is_linear:
-        checks += [assumptions.check_relations(fit, assumptions.bell_shaped(terms)), outliers]
+        checks.append(assumptions.check_relations(fit, terms))
     elif searched:
-        checks += [
-            assumptions.check_non_gaussian(terms),
-            assumptions.check_linearity(fit, sample[fit.measured], terms),
-            outliers,
-            assumptions.check_ties(fit, sample[[name for name in searched if name in amounts]]),
-        ]
-    else:
-        checks.append(outliers)
+        checks.append(assumptions.check_non_gaussian(terms))
+        checks.append(assumptions.check_linearity(fit, sample[fit.measured], terms))
+    checks.append(assumptions.check_outliers(fit, cohort, amounts, sample))
+    if is_linear and searched:
+        checks.append(assumptions.check_ties(fit, sample[[n for n in searched if n in amounts]]))
     return Diagnostics(tuple(checks))

@@ -8,7 +8,7 @@ from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
-from eel_core.diagnostics.findings import Bars, Check, Curve, Verdict, as_floats, name_some
+from eel_core.diagnostics.findings import Bars, Check, Curve, Verdict, graded, name_some
 from eel_core.extraction.problem import Belief
 from eel_core.model.answer import shares_kept
 from eel_core.model.fit import Fit
@@ -17,7 +17,7 @@ from eel_core.outcome.kind import binned_means
 
 _ALPHA = 0.001
 _BENT, _CURVED = 0.09, 0.2
-"""Shares of a straight line's residual. Hidden causes alone seldom reach the second."""
+"""Shares of a linear fit's residual. Hidden causes alone seldom reach the second."""
 _TRIMMED = 0.005
 
 _NON_GAUSSIAN_ALPHA = 0.01
@@ -40,6 +40,10 @@ _REFIT_SECONDS = 0.3
 _ROWS_AT_ONCE = 20_000
 
 
+def _largest_first(amounts: pd.Series, above: float) -> tuple[str, ...]:
+    return tuple(amounts[amounts > above].sort_values(ascending=False, kind="stable").index)
+
+
 def check_linearity(fit: Fit, measurements: pd.DataFrame, terms: pd.DataFrame) -> Check:
     """Set each term against what was partialled out of it, and against what it stayed linked to.
 
@@ -47,7 +51,10 @@ def check_linearity(fit: Fit, measurements: pd.DataFrame, terms: pd.DataFrame) -
     relations alone would miss the worst cases. A hidden cause also bends a linked pair a little,
     which is why the size of a bend counts as well as its significance.
     """
-    related = _related(fit, list(terms), list(measurements))
+    related = np.zeros((terms.shape[1], measurements.shape[1]), dtype=bool)
+    for row, name in zip(related, terms, strict=True):
+        partialled = fit.plan.called(fit.overview.partialled[fit.plan.names.index(name)])
+        row[:] = measurements.columns.isin([*partialled, *fit.graph[name]])
     sources = measurements.to_numpy(dtype=float)
     terms = _cleared(terms, sources, related)
     bends = _bends(terms.to_numpy(), sources) * related
@@ -55,7 +62,8 @@ def check_linearity(fit: Fit, measurements: pd.DataFrame, terms: pd.DataFrame) -
     p_values = stats.f.sf(bends / np.maximum(1 - bends, 1e-12) * freedom / 2, 2, freedom)
     bent = (bends >= _BENT) & (p_values * related.sum() < _ALPHA)
 
-    verdict: Verdict = "pass"
+    worst_bend = pd.Series((bends * bent).max(axis=1, initial=0.0), terms.columns)
+    verdict = graded(bent.any(), worst_bend.max() >= _CURVED)
     finding, picture = "No two variables are related, so there is no relation to bend.", None
     if related.any():
         worst = np.unravel_index(np.argmax(np.where(related, bends + bent, -1)), bends.shape)
@@ -63,39 +71,25 @@ def check_linearity(fit: Fit, measurements: pd.DataFrame, terms: pd.DataFrame) -
         picture = _curve_picture(terms[effect], measurements[source])
         finding = f"None of the {related.sum():,} relations examined is clearly curved."
         if bent.any():
-            verdict = "fail" if bends[worst] >= _CURVED else "caution"
             finding = (
                 f"{bent.sum():,} of the {related.sum():,} relations examined "
                 f"{'is' if bent.sum() == 1 else 'are'} curved. The worst is between "
                 f"{name_some([effect, source])}, where a curve explains {bends[worst]:.0%} of "
-                "what a straight line leaves."
+                "what a linear relation leaves."
             )
         if verdict == "caution" and fit.graph.has_edge(effect, source):
             finding += " A hidden common cause can also bend a relation this much."
-    worst_bend = pd.Series((bends * bent).max(axis=1, initial=0.0), terms.columns)
     return Check(
         name="linearity",
-        question="Are the relations straight lines?",
+        question="Are the relations linear?",
         verdict=verdict,
         concern=f"some relations are {'curved' if verdict == 'fail' else 'slightly curved'}",
         finding=finding,
         remedy="Take logarithms of skewed variables on the Data page, and ignore any variable "
         "that is computed from others, such as a ratio or an area.",
-        variables=tuple(worst_bend[worst_bend > 0].sort_values(ascending=False).index),
+        variables=_largest_first(worst_bend, above=0),
         picture=picture,
     )
-
-
-def _related(fit: Fit, effects: list[str], sources: list[str]) -> Flags:
-    """Effects by sources: whether the source was partialled out of the effect, or is linked."""
-    related = np.zeros((len(effects), len(sources)), dtype=bool)
-    for row, effect in enumerate(effects):
-        partners = {
-            *fit.plan.called(fit.overview.partialled[fit.plan.names.index(effect)]),
-            *fit.graph[effect],
-        }
-        related[row] = [source in partners for source in sources]
-    return related
 
 
 def _cleared(terms: pd.DataFrame, sources: Floats, related: Flags) -> pd.DataFrame:
@@ -109,7 +103,7 @@ def _cleared(terms: pd.DataFrame, sources: Floats, related: Flags) -> pd.DataFra
 
 
 def _bends(terms: Floats, sources: Floats) -> Floats:
-    """Terms by sources: the share of a straight line's residual that a cubic explains."""
+    """Terms by sources: the share of a linear fit's residual that a cubic explains."""
     terms = terms - terms.mean(axis=0)
     bends = np.zeros((terms.shape[1], sources.shape[1]))
     for at, source in enumerate(sources.T):
@@ -130,26 +124,18 @@ def _bends(terms: Floats, sources: Floats) -> Floats:
 def _curve_picture(term: pd.Series, source: pd.Series) -> Curve:
     x, y = source.to_numpy(dtype=float), ((term - term.mean()) / (term.std() or 1.0)).to_numpy()
     centres, means = binned_means(x, y, bins=20)
-    slope = np.mean((x - x.mean()) * y) / (x.var() or 1.0)
-    return Curve(
-        x_title=isolate(str(source.name)),
-        y_title=f"{isolate(str(term.name))}: own variation",
-        observed_name="Averages, in the least straight relation",
-        reference_name="Straight line",
-        x=as_floats(centres),
-        observed=as_floats(means),
-        reference=as_floats(slope * (centres - x.mean())),
-    )
+    line = np.mean((x - x.mean()) * y) / (x.var() or 1.0) * (centres - x.mean())
+    titles = isolate(str(source.name)), f"{isolate(str(term.name))}: own variation"
+    lines = {"Averages, in the most curved relation": means, "Linear relation": line}
+    return Curve.of(*titles, centres, lines)
 
 
 def check_non_gaussian(terms: pd.DataFrame) -> Check:
     """One Gaussian error is harmless; between two, cause and effect look the same."""
-    p_values = _normality_p_values(terms).sort_values(ascending=False, kind="stable")
-    gaussian = list(p_values.index[p_values > _NON_GAUSSIAN_ALPHA])
-
-    verdict: Verdict = "pass"
+    p_values = _normality_p_values(terms)
+    gaussian = _largest_first(p_values, above=_NON_GAUSSIAN_ALPHA)
+    verdict = graded(len(gaussian) >= 2, len(gaussian) >= _FAILING_SHARE * len(p_values))
     if len(gaussian) >= 2:
-        verdict = "fail" if len(gaussian) >= _FAILING_SHARE * len(p_values) else "caution"
         finding = (
             f"{len(gaussian)} of {len(p_values)} terms cannot be told from a bell curve: "
             f"{name_some(gaussian)}. Among them, cause and effect look alike."
@@ -166,55 +152,44 @@ def check_non_gaussian(terms: pd.DataFrame) -> Check:
         finding=finding,
         remedy="Add patients, use values that were not normalised or ranked, and mark variables "
         "that nothing measured can cause as background.",
-        variables=tuple(gaussian) if verdict != "pass" else (),
-        picture=_histogram(terms[p_values.index[0]]),
-    )
-
-
-def bell_shaped(terms: pd.DataFrame) -> list[str]:
-    """The terms that cannot be told from Gaussian ones."""
-    return (
-        [] if terms.empty else list(terms.columns[_normality_p_values(terms) > _NON_GAUSSIAN_ALPHA])
+        variables=gaussian if verdict != "pass" else (),
+        picture=_histogram(terms[p_values.idxmax()]),
     )
 
 
 def _normality_p_values(terms: pd.DataFrame) -> pd.Series:
     """D'Agostino and Pearson's test, which reads skew and tails, and is not misled by rounding."""
-    if len(terms) < _LEAST_ROWS:
+    if terms.empty or len(terms) < _LEAST_ROWS:
         return pd.Series(1.0, terms.columns)
-    p_values = stats.normaltest(terms.to_numpy()).pvalue
-    return pd.Series(np.nan_to_num(p_values), terms.columns)
+    return pd.Series(np.nan_to_num(stats.normaltest(terms.to_numpy()).pvalue), terms.columns)
 
 
 def _histogram(term: pd.Series) -> Curve:
     edges: Floats = np.linspace(-4, 4, int(np.clip(np.sqrt(len(term)), 8, 32)) + 1)
     counts, _ = np.histogram((term - term.mean()) / (term.std() or 1.0), edges)
-    return Curve(
-        x_title=f"{isolate(str(term.name))}: own variation, in standard deviations",
-        y_title="% of patients",
-        observed_name="The term nearest a bell curve",
-        reference_name="Bell curve",
-        x=as_floats((edges[:-1] + edges[1:]) / 2),
-        observed=as_floats(100 * counts / len(term)),
-        reference=as_floats(100 * np.diff(stats.norm.cdf(edges))),
-    )
+    observed, normal = 100 * counts / len(term), 100 * np.diff(stats.norm.cdf(edges))
+    title = f"{isolate(str(term.name))}: own variation, in standard deviations"
+    lines = {"The term nearest a bell curve": observed, "Bell curve": normal}
+    return Curve.of(title, "% of patients", (edges[:-1] + edges[1:]) / 2, lines)
 
 
-def check_relations(fit: Fit, bell_shaped: list[str]) -> Check:
+def check_relations(fit: Fit, terms: pd.DataFrame) -> Check:
     """Never fails: where relations do not hold, the model already declines to rely on them."""
     share = fit.overview.relations_hold
     doubtful = fit.overview.belief == Belief.NONE or (share is not None and share < _ENOUGH)
-    sentences = ["No relation between the variables needed testing."]
+    sentences, picture = ["No relation between the variables needed testing."], None
     if share is not None:
         sentences = [f"{share:.0%} of the fitted relations leave no dependence unexplained."]
+        percent = round(100 * share, 4)
+        picture = Bars("% of the fitted relations", "Advised", 100 * _ENOUGH, ("Hold",), (percent,))
     if doubtful:
         sentences.append(
             "Over the whole table too much is left for the data's own word on directions to be "
             "taken. That is usual in real patients, who share causes that nobody recorded."
         )
     sentences += _directions(fit)
-    unsettled = [name for name in bell_shaped if set(fit.graph[name]) & set(bell_shaped)]
-    if unsettled:
+    gaussian = terms.columns[_normality_p_values(terms) > _NON_GAUSSIAN_ALPHA]
+    if unsettled := [name for name in gaussian if set(fit.graph[name]) & set(gaussian)]:
         sentences.append(
             f"The own variation of {name_some(unsettled)} follows a bell curve, which hides "
             "direction, so the links among them stay open."
@@ -230,15 +205,7 @@ def check_relations(fit: Fit, bell_shaped: list[str]) -> Check:
         remedy="Add the arrows that you know of on the Analysis page. Each link that an arrow "
         "settles narrows the answers.",
         variables=(),
-        picture=None
-        if share is None
-        else Bars(
-            "% of the fitted relations",
-            "Advised",
-            100 * _ENOUGH,
-            ("Hold",),
-            (round(100 * share, 4),),
-        ),
+        picture=picture,
     )
 
 
@@ -247,8 +214,7 @@ def _directions(fit: Fit) -> list[str]:
     shown, given, links = bases.count("data"), bases.count("order"), len(fit.graph.edges)
     settled = f"The data settle {counted(shown, 'direction') if shown else 'no direction'}"
     if given:
-        verb = "follows" if given == 1 else "follow"
-        settled += f", and {given:,} {verb} from what was known"
+        settled += f", and {given:,} {'follows' if given == 1 else 'follow'} from what was known"
     sentences = [f"{settled}."] if bases or links else []
     if links:
         sentences.append(
@@ -264,26 +230,18 @@ def check_ties(fit: Fit, measurements: pd.DataFrame) -> Check:
     Yes/no columns are not among `measurements`: they have no finer values to have lost.
     """
     commonest = {name: column.value_counts().iloc[0] for name, column in measurements.items()}
-    shares = (pd.Series(commonest, dtype=float) / len(measurements)).sort_values(
-        ascending=False, kind="stable"
-    )
-    tied = list(shares.index[shares > _HEAVY_TIES])
+    shares = pd.Series(commonest, dtype=float) / len(measurements)
+    tied = _largest_first(shares, above=_HEAVY_TIES)
     importance = pd.Series(fit.overview.importance, fit.variables)
-    carried = importance[tied].sum() / (importance.sum() or 1.0)
-
-    verdict: Verdict = "pass"
+    carried = importance[list(tied)].sum() / (importance.sum() or 1.0)
+    verdict = graded(carried >= _MATTERS, carried >= _DRIVES)
     finding = f"No measurement has the same value in over {_HEAVY_TIES:.0%} of patients."
     if tied:
-        if carried >= _MATTERS:
-            verdict = "fail" if carried >= _DRIVES else "caution"
         finding = (
             f"Over {_HEAVY_TIES:.0%} of patients share one value of {name_some(tied)}, which "
             f"{'carries' if len(tied) == 1 else 'carry'} {carried:.0%} of the explanation"
             f"{': too little to matter' if verdict == 'pass' else ''}."
         )
-    picture = Bars.largest(
-        100 * shares, "% of patients with the commonest value", "Limit", 100 * _HEAVY_TIES
-    )
     return Check(
         name="ties",
         question="Is the result safe from tied values?",
@@ -292,8 +250,8 @@ def check_ties(fit: Fit, measurements: pd.DataFrame) -> Check:
         finding=finding,
         remedy="Use the unrounded values, declare a filler such as 0 missing, or mark the "
         "variable as background.",
-        variables=tuple(tied) if verdict != "pass" else (),
-        picture=picture if picture.labels else None,
+        variables=tied if verdict != "pass" else (),
+        picture=Bars.largest(100 * shares, "% of patients with the same value", 100 * _HEAVY_TIES),
     )
 
 
@@ -317,8 +275,7 @@ def check_outliers(fit: Fit, cohort: Sample, numeric: list[str], typical: pd.Dat
             f"{most:.0%} of the variation in {name_some([carried.idxmax()])}, the most affected."
         )
     if many or most >= _SWAYED:
-        changed = _answers_changed(fit, cohort, extreme)
-        if changed is None:
+        if (changed := _answers_changed(fit, cohort, extreme)) is None:
             driven = most >= (_SWAYED if many else _DOMINATED)
         else:
             driven = changed >= _ANSWERS_CHANGED
@@ -332,10 +289,6 @@ def check_outliers(fit: Fit, cohort: Sample, numeric: list[str], typical: pd.Dat
     remedy = "Look for typing or unit errors, and declare codes such as 999 missing."
     if fit.overview.linear:
         remedy += " If the values are real, take the variable's logarithm on the Data page."
-    picture = Bars.largest(
-        100 * carried, "% of variation due to extreme values", "Limit", 100 * _SWAYED
-    )
-    affected = carried[carried > 0].sort_values(ascending=False, kind="stable")
     return Check(
         name="outliers",
         question="Is the result safe from outliers?",
@@ -343,8 +296,8 @@ def check_outliers(fit: Fit, cohort: Sample, numeric: list[str], typical: pd.Dat
         concern="a few extreme values weigh on the fit",
         finding=finding,
         remedy=remedy,
-        variables=tuple(affected.index) if verdict != "pass" else (),
-        picture=picture if picture.labels else None,
+        variables=_largest_first(carried, above=0) if verdict != "pass" else (),
+        picture=Bars.largest(100 * carried, "% of variation due to extreme values", 100 * _SWAYED),
     )
 
 
@@ -380,10 +333,8 @@ def _unskewed(fit: Fit, rows: pd.DataFrame) -> Floats:
     """Logarithms of what is modelled as skewed. Where there are none, its term alone is judged."""
     values = rows.to_numpy(dtype=float, copy=True)
     for at in fit.overview.logarithmic:
-        column, lowest = (
-            values[:, rows.columns.get_loc(fit.plan.names[at])],
-            fit.overview.ranges[at, 0],
-        )
+        column = values[:, rows.columns.get_loc(fit.plan.names[at])]
+        lowest = fit.overview.ranges[at, 0]
         column[:] = np.log(column.clip(lowest)) if lowest > 0 else 0.0
     return values
 

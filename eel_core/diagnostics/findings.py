@@ -29,9 +29,15 @@ class Curve:
     observed: tuple[float, ...]
     reference: tuple[float, ...]
 
-    @property
-    def is_whole(self) -> bool:
-        return len(self.x) == len(self.observed) == len(self.reference)
+    def __post_init__(self) -> None:
+        if not len(self.x) == len(self.observed) == len(self.reference):
+            raise ValueError("a curve's parts differ in length")
+
+    @classmethod
+    def of(cls, x_title: str, y_title: str, x: Any, lines: Mapping[str, Any]) -> Self:
+        """`lines` has the observed values and then the reference's, each under its name."""
+        (name, observed), (other, reference) = lines.items()
+        return cls(x_title, y_title, name, other, *map(_as_floats, (x, observed, reference)))
 
 
 @dataclass(frozen=True)
@@ -44,16 +50,16 @@ class Bars:
     labels: tuple[str, ...]
     values: tuple[float, ...]
 
-    @property
-    def is_whole(self) -> bool:
-        return 0 < len(self.labels) == len(self.values)
+    def __post_init__(self) -> None:
+        if not 0 < len(self.labels) == len(self.values):
+            raise ValueError("there are no bars, or not one for each label")
 
     @classmethod
-    def largest(cls, amounts: pd.Series, title: str, limit_name: str, limit: float) -> Self:
-        """The six largest amounts, by their index."""
+    def largest(cls, amounts: pd.Series, title: str, limit: float) -> Self | None:
+        """The six largest amounts, by their index. None if there are none."""
         shown = amounts.nlargest(6)
         labels = tuple(map(str, shown.index))
-        return cls(title, limit_name, limit, labels, as_floats(shown))
+        return cls(title, "Limit", limit, labels, _as_floats(shown)) if labels else None
 
 
 @dataclass(frozen=True)
@@ -64,12 +70,12 @@ class Check:
     ----------
     name, question : str
         Its key, such as "linearity", and what it asks.
-    verdict : {"pass", "caution", "fail"}
-    concern, finding, remedy : str
-        The problem as a short clause, what was found, and what to do.
+    verdict, concern, finding, remedy : str
+        "pass", "caution" or "fail"; the problem as a clause; what was found; and what to do.
     variables : tuple of str
         Those at fault, worst first.
     picture : Curve, Bars or None
+        What the check saw, beside what it was judged against.
     score : float or None
         For discrimination: the AUC, the concordance, or the share of variation explained.
     """
@@ -97,6 +103,7 @@ class Diagnostics:
     Attributes
     ----------
     checks : tuple of Check
+        Those that apply to the model's method and outcome.
     """
 
     checks: tuple[Check, ...]
@@ -142,22 +149,26 @@ class Diagnostics:
             saved = [{"score": None, **each} for each in json.loads(json.dumps(state["checks"]))]
             checks: tuple[Check, ...] = read_record(tuple[Check, ...], saved)
             names = [check.name for check in checks]
-            if len(set(names)) < len(names) or not all(map(str.isidentifier, names)):
-                raise ValueError("the names are not distinct words")
-            if "discrimination" not in names:
-                raise ValueError("a check is missing")
-            if not all(check.picture is None or check.picture.is_whole for check in checks):
-                raise ValueError("a picture's parts differ in length")
+            is_named = len(set(names)) == len(names) and all(map(str.isidentifier, names))
+            if not is_named or "discrimination" not in names:
+                raise ValueError("a check is repeated, misnamed or missing")
         except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError("The saved assumption checks are damaged.") from None
         return cls(checks)
 
 
-def as_floats(values: Iterable[Any]) -> tuple[float, ...]:
+def graded(is_doubtful: Any, is_failed: Any) -> Verdict:
+    """A check fails only where it is also in doubt."""
+    if not is_doubtful:
+        return "pass"
+    return "fail" if is_failed else "caution"
+
+
+def _as_floats(values: Iterable[Any]) -> tuple[float, ...]:
     """Plain numbers for a picture, to six figures."""
     return tuple(float(f"{float(value):.6g}") for value in values)
 
 
-def name_some(names: Sequence[str], most: int = 3) -> str:
+def name_some(names: Sequence[str]) -> str:
     """'a', 'a and b', or 'a, b, c and 4 more'."""
-    return joined([isolate(name) for name in names], most + 1)
+    return joined([isolate(name) for name in names], 4)

@@ -10,17 +10,11 @@ from scipy import stats
 
 from eel_core.basics.arrays import Floats
 from eel_core.basics.progress import Progress, silent
-from eel_core.diagnostics.findings import Bars, Check, Curve, Verdict, as_floats, name_some
+from eel_core.diagnostics.findings import Bars, Check, Curve, graded, name_some
 from eel_core.model.fit import Fit
 from eel_core.model.sampling import Sample
 from eel_core.outcome import Scale
-from eel_core.outcome.cox import (
-    RiskSets,
-    columns_of,
-    fit_cox,
-    kaplan_meier,
-    round_times,
-)
+from eel_core.outcome.cox import RiskSets, columns_of, fit_cox, kaplan_meier, round_times
 
 _FOLDS = 5
 
@@ -64,23 +58,21 @@ def hold_out(
 
 def check_discrimination(totals: Floats, y: Floats, scale: Scale) -> Check:
     """Fails unless held-out predictions beat chance, both clearly and by enough to matter."""
-    found = scale.kind.held_out_score(totals, y)
-    finding = found.sentence
-    verdict: Verdict = "pass" if found.score >= found.weak else "caution"
-    if found.score < found.useless or found.evidence < _EVIDENCE:
-        verdict = "fail"
+    score, evidence, finding = scale.kind.held_out_score(totals, y)
+    is_useless = score < scale.kind.useless_score or evidence < _EVIDENCE
+    if is_useless:
         finding += " That is too close to chance to explain anything."
     return Check(
         name="discrimination",
         question=f"Does the model predict the {scale.words.target}?",
-        verdict=verdict,
+        verdict=graded(is_useless or score < scale.kind.weak_score, is_useless),
         concern="the model predicts weakly",
         finding=finding,
         remedy="Check that the right column and values were chosen as the outcome, then add "
         "patients or measurements that bear on it.",
         variables=(),
         picture=(_halves if scale.kind.is_timed else _roc_curve)(totals, y, scale),
-        score=found.score,
+        score=score,
     )
 
 
@@ -90,16 +82,10 @@ def _roc_curve(totals: Floats, y: Floats, scale: Scale) -> Curve:
     high = high if high.any() else y == y.max()
     predicted, false_alarms = scale.kind.predicted(totals), np.linspace(0, 1, 21)
     cuts = np.quantile(predicted[~high], 1 - false_alarms[1:-1])
-    found = [0.0, *(np.mean(predicted[high] > cut) for cut in cuts), 1.0]
-    return Curve(
-        x_title=f"% of {'controls' if scale.has_risk else 'low outcomes'} flagged",
-        y_title=f"% of {'cases' if scale.has_risk else 'high outcomes'} found",
-        observed_name="Held-out patients",
-        reference_name="Chance",
-        x=as_floats(100 * false_alarms),
-        observed=as_floats(100 * np.array(found)),
-        reference=as_floats(100 * false_alarms),
-    )
+    found = np.array([0.0, *(np.mean(predicted[high] > cut) for cut in cuts), 1.0])
+    lows, highs = ("controls", "cases") if scale.has_risk else ("low outcomes", "high outcomes")
+    lines = {"Held-out patients": 100 * found, "Chance": 100 * false_alarms}
+    return Curve.of(f"% of {lows} flagged", f"% of {highs} found", 100 * false_alarms, lines)
 
 
 def _halves(score: Floats, y: Floats, scale: Scale) -> Curve | None:
@@ -109,54 +95,39 @@ def _halves(score: Floats, y: Floats, scale: Scale) -> Curve | None:
         return None
     times = round_times(y[:, 0])
     times = times[times <= max(np.sort(half[:, 0])[-_LEAST_FOLLOWED] for half in (lower, higher))]
-    return Curve(
-        x_title=f"Follow-up ({scale.time_name})" if scale.time_name else "Follow-up",
-        y_title="% who have had the event",
-        observed_name="Higher-risk half",
-        reference_name="Lower-risk half",
-        x=as_floats([0, *times]),
-        observed=as_floats([0, *100 * kaplan_meier(higher, times)]),
-        reference=as_floats([0, *100 * kaplan_meier(lower, times)]),
-    )
+    high, low = ([0, *100 * kaplan_meier(half, times)] for half in (higher, lower))
+    title = f"Follow-up ({scale.time_name})" if scale.time_name else "Follow-up"
+    lines = {"Higher-risk half": high, "Lower-risk half": low}
+    return Curve.of(title, "% who have had the event", [0, *times], lines)
 
 
 def check_calibration(predicted: Floats, y: Floats, scale: Scale, linear: bool = False) -> Check:
     """Compare predicted with observed, in groups of patients."""
-    found, is_risk = scale.kind.calibration(predicted, y, scale.horizon), scale.has_risk
-    clear, gap = stats.chi2.sf(found.statistic, len(found.expected)) < _ALPHA, found.gap
-    verdict: Verdict = "pass"
-    if clear and gap >= _OFF:
-        verdict = "fail" if gap >= _FAR_OFF else "caution"
+    expected, observed, statistic = scale.kind.calibration(predicted, y, scale.horizon)
+    clear, is_risk = stats.chi2.sf(statistic, len(expected)) < _ALPHA, scale.has_risk
+    # Twice the standard deviation of a balanced diagnosis is 1, so either gap is like a risk's.
+    gap = np.abs(observed - expected).mean() / (1 if is_risk else 2 * y.std())
     subject = f"risk{scale.by}" if is_risk else "outcome"
     size = f"{100 * gap:.1f} percentage points" if is_risk else f"{2 * gap:.2f} standard deviations"
     remedy = "Rely on the order of the bars more than on their size."
     if linear:
-        remedy += " A logarithm of skewed variables often straightens the fit."
+        remedy += " A logarithm of skewed variables often improves the fit."
     unit, factor = ("risk, %", 100) if is_risk else ("outcome", 1)
+    lines = {"Held-out patients": factor * observed, "Perfect agreement": factor * expected}
     return Check(
         name="calibration",
         question=f"Are the predicted {'risks' if is_risk else 'outcomes'} the right size?",
-        verdict=verdict,
+        verdict=graded(clear and gap >= _OFF, gap >= _FAR_OFF),
         concern="predictions are miscalibrated",
         finding=f"In groups of held-out patients, predicted and observed {subject} "
         f"differ by {size} on average{'' if clear else ', which chance can explain'}.",
         remedy=remedy,
         variables=(),
-        picture=Curve(
-            x_title=f"Predicted {unit}",
-            y_title=f"Observed {unit}",
-            observed_name="Held-out patients",
-            reference_name="Perfect agreement",
-            x=as_floats(factor * found.expected),
-            observed=as_floats(factor * found.observed),
-            reference=as_floats(factor * found.expected),
-        ),
+        picture=Curve.of(f"Predicted {unit}", f"Observed {unit}", factor * expected, lines),
     )
 
 
-def schoenfeld_trends(
-    design: Floats, y: Floats, penalty: float = 0.0
-) -> tuple[Floats, Floats, Floats]:
+def schoenfeld_trends(design: Floats, y: Floats, penalty: float = 0.0) -> tuple[Floats, ...]:
     """Grambsch and Therneau (1994): scaled Schoenfeld residuals against the rank of time.
 
     For each column: the log hazard ratio over the whole follow-up, how much higher it is at the
@@ -183,31 +154,24 @@ def check_proportional_hazards(fit: Fit, sample: Sample) -> Check:
     least_drift = np.abs(drifts) * (1 - 2 / evidence.clip(2))  # two standard errors less
     reversing = drifting & (least_drift / 2 > np.abs(effects) + _MATTERS)
     names = tuple(evidence[drifting].sort_values(ascending=False, kind="stable").index)
-
-    verdict: Verdict = "pass"
     finding = "No variable's effect on the hazard clearly grows or fades during follow-up"
     if names:
-        verdict = "fail" if reversing.any() else "caution"
-        worst = design.columns.get_loc(
-            evidence[reversing].idxmax() if reversing.any() else names[0]
-        )
-        change = "grows" if drifts[worst] * effects[worst] > 0 else "fades"
-        finding = (
-            f"The effect of {name_some([design.columns[worst]])} on the hazard "
-            f"{'changes direction' if reversing.any() else change} during follow-up"
-        )
-        if others := [name for name in names if name != design.columns[worst]]:
+        worst = evidence[reversing].idxmax() if reversing.any() else names[0]
+        change = "grows" if (drifts * effects)[design.columns.get_loc(worst)] > 0 else "fades"
+        change = "changes direction" if reversing.any() else change
+        finding = f"The effect of {name_some([worst])} on the hazard {change} during follow-up"
+        if others := [name for name in names if name != worst]:
             finding += f", and the effect changes for {name_some(others)} too"
     return Check(
         name="proportional_hazards",
         question="Do effects stay the same over time?",
-        verdict=verdict,
+        verdict=graded(names, reversing.any()),
         concern="hazards are not proportional",
         finding=f"{finding} (a test of proportional hazards, by Schoenfeld residuals).",
         remedy="Read those bars as averages over the whole follow-up. To study the early effects, "
         "censor everyone at an earlier time and run again.",
         variables=names,
-        picture=Bars.largest(evidence, "Change over time, in standard errors", "Limit", limit),
+        picture=Bars.largest(evidence, "Change over time, in standard errors", limit),
     )
 
 
@@ -237,31 +201,21 @@ def check_cohort_size(cohort: Sample) -> Check:
     counts = {f"{noun.capitalize()}s": count for noun, count in informative.items()}
     scarcest = min(counts, key=counts.__getitem__)
     each = counts[scarcest] / variables
-
-    verdict: Verdict = "pass"
-    if each < _LEAST_PER_VARIABLE or len(cohort) < _LEAST_PATIENTS:
-        verdict = "fail"
-    elif each < _ADVISED_PER_VARIABLE or len(cohort) < _ADVISED_PATIENTS:
-        verdict = "caution"
+    is_small = each < _ADVISED_PER_VARIABLE or len(cohort) < _ADVISED_PATIENTS
     finding = (
         f"{counts[scarcest]:,} {scarcest.lower()} give {each:,.{0 if each >= 20 else 1}f} for each "
         f"of {variables} variables; {_ADVISED_PER_VARIABLE} are advised."
     )
     if len(cohort) < _ADVISED_PATIENTS:
         finding += f" Causes are hard to tell from effects below {_ADVISED_PATIENTS} patients."
+    advised, sizes = float(_ADVISED_PER_VARIABLE * variables), tuple(map(float, counts.values()))
     return Check(
         name="size",
         question=f"Are there enough {next(iter(counts)).lower()}?",
-        verdict=verdict,
+        verdict=graded(is_small, each < _LEAST_PER_VARIABLE or len(cohort) < _LEAST_PATIENTS),
         concern=f"there are few {scarcest.lower() if each < _ADVISED_PER_VARIABLE else 'patients'}",
         finding=finding,
         remedy="Add patients, or ignore the variables that matter least to your question.",
         variables=(),
-        picture=Bars(
-            title="Patients in the fit",
-            limit_name="Advised",
-            limit=float(_ADVISED_PER_VARIABLE * variables),
-            labels=tuple(counts),
-            values=tuple(map(float, counts.values())),
-        ),
+        picture=Bars("Patients in the fit", "Advised", advised, tuple(counts), sizes),
     )

@@ -36,8 +36,7 @@ from eel_core.outcome.cox import BaselineHazard, check_horizon, end_of_follow_up
 from eel_core.outcome.kind import FEW_PATIENTS
 
 _REFINED = (
-    "The refined method was taken, because the variables are continuous and straight lines "
-    "describe their relations."
+    "The refined method was taken, because the variables are continuous and linearly related."
 )
 
 _CURVED = "relations are curved, or scales skewed"
@@ -152,7 +151,7 @@ def _fault_in_table(prepared: Prepared, found: Survey, plan: Plan) -> str | None
     if plan.has_stated_causes:
         return "some causes are known, and it does not need the data to show which way they run"
     if len(prepared.y) < FEW_PATIENTS:
-        return "there are too few patients to check that straight lines would do"
+        return "there are too few patients to check that linear relations would do"
     if prepared.wild:
         return f"'{prepared.wild[0]}' has values far from the rest"
     if prepared.formulas:
@@ -162,7 +161,7 @@ def _fault_in_table(prepared: Prepared, found: Survey, plan: Plan) -> str | None
     if found.belief == Belief.NONE or (
         found.belief == Belief.LEANING and found.settled.any() and failing and not found.pair
     ):
-        return "the measurements are entangled in ways that straight lines do not describe"
+        return "the measurements are entangled in ways that linear relations do not describe"
     gains = sorted(_bends(found, plan).values(), reverse=True)
     least = max(limits["plain_curve"], _EVIDENT / len(prepared.y))
     return _CURVED if len(gains) > 2 and gains[2] > least else None
@@ -193,14 +192,14 @@ def _fault_in_fit(linear: LinearModel, prepared: Prepared, found: Survey, plan: 
     }
     share = len(found_by_data) / (len(plan.names) - len(plan.background))
     if share > limits["linked" if n >= FEWEST_TO_ASSERT else "linked_if_small"]:
-        return "straight lines leave most of the variables linked"
+        return "linear relations leave most of the variables linked"
     return _fault_in_pair(linear, prepared, found, plan)
 
 
 def _fault_in_pair(
     linear: LinearModel, prepared: Prepared, found: Survey, plan: Plan
 ) -> str | None:
-    """On a table's only relation, straight lines must agree with the flexible search."""
+    """On a table's only relation, the linear search must agree with the flexible search."""
     if not (pair := found.pair):
         return None
     for cause, effect in ((pair.cause, pair.effect), (pair.effect, pair.cause)):
@@ -211,7 +210,7 @@ def _fault_in_pair(
             agreed = not (cause == pair.cause and found.settled[cause, effect])
         if not agreed:
             first, second = (plan.names[each] for each in sorted(ends))
-            return f"straight lines do not settle how '{first}' and '{second}' are related"
+            return f"a linear relation does not settle how '{first}' and '{second}' are related"
     return None
 
 

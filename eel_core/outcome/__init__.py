@@ -14,19 +14,8 @@ from eel_core.basics.phrases import time_span
 from eel_core.basics.text import isolate
 from eel_core.outcome.binary import Binary
 from eel_core.outcome.continuous import Continuous
-from eel_core.outcome.kind import Headcount, OutcomeKind, Words
+from eel_core.outcome.kind import OutcomeKind, Words
 from eel_core.outcome.survival import Survival
-
-__all__ = [
-    "BINARY",
-    "CONTINUOUS",
-    "OUTCOME_KINDS",
-    "SURVIVAL",
-    "Headcount",
-    "OutcomeKind",
-    "Scale",
-    "outcome_kind",
-]
 
 BINARY, CONTINUOUS, SURVIVAL = Binary(), Continuous(), Survival()
 OUTCOME_KINDS = {kind.name: kind for kind in (BINARY, CONTINUOUS, SURVIVAL)}

@@ -9,16 +9,7 @@ from scipy.special import expit, logit
 
 from eel_core.basics.arrays import Floats
 from eel_core.basics.errors import InputError
-from eel_core.outcome.kind import (
-    PRIOR_SPREAD,
-    Calibration,
-    HeldOutScore,
-    OutcomeFit,
-    OutcomeKind,
-    PosteriorMean,
-    Words,
-    binned_means,
-)
+from eel_core.outcome.kind import OutcomeFit, OutcomeKind, PosteriorMean, Words, binned_means
 
 _CHUNK = 8192  # rows at a time, so that a Newton step's temporaries stay in cache
 
@@ -42,21 +33,14 @@ class Binary(OutcomeKind):
         "carry over to a population with another mix.",
     )
 
-    def _check(self, y: Floats, patients: int) -> None:
-        super()._check(y, patients)
-        if not self.can_fit(y):
-            raise InputError(
-                "The diagnosis has one class only. A fit needs both cases and controls."
-            )
+    def _check(self, y: Floats) -> None:
+        super()._check(y)
         if ((y != 0) & (y != 1)).any():
             many = "Only binary classification is supported. " * (len(np.unique(y)) > 2)
             raise InputError(
                 f"The diagnosis must be 1 for disease and 0 for none. {many}"
                 "For a measured outcome, pass outcome='continuous'."
             )
-
-    def informative_counts(self, diagnosis: Floats) -> dict[str, int]:
-        return {"case": int((diagnosis == 1).sum()), "control": int((diagnosis == 0).sum())}
 
     def fit(self, design: Floats, y: Floats) -> OutcomeFit:
         return fit_logistic(design, y)
@@ -68,7 +52,7 @@ class Binary(OutcomeKind):
         shift = hessian[0, 1:] / hessian[0, 0]
         precision = hessian[1:, 1:] - np.outer(shift, hessian[0, 1:])
         linear = precision @ weights[1:] + gradient[1:] - shift * gradient[0]
-        slopes = PRIOR_SPREAD * posterior_mean(PRIOR_SPREAD**2 * precision, PRIOR_SPREAD * linear)
+        slopes = self._slopes(precision, linear, posterior_mean)
         start = weights[0] + shift @ (weights[1:] - slopes)
         return OutcomeFit(fit_intercept(design @ slopes, y, start), slopes)
 
@@ -94,7 +78,7 @@ class Binary(OutcomeKind):
         beaten = pd.Series(totals).rank().to_numpy() @ y - cases * (cases + 1) / 2
         return float(beaten / (cases * controls)) if cases and controls else 0.5
 
-    def held_out_score(self, totals: Floats, y: Floats) -> HeldOutScore:
+    def held_out_score(self, totals: Floats, y: Floats) -> tuple[float, float, str]:
         auc = self.discrimination(totals, y)
         # The Mann-Whitney statistic's standard error when cases and controls are alike.
         error = np.sqrt((len(y) + 1) / (12 * y.sum() * (len(y) - y.sum())))
@@ -102,23 +86,22 @@ class Binary(OutcomeKind):
             f"Among held-out patients, a case gets a higher risk than a control {auc:.1%} of "
             f"the time (AUC {auc:.3f}). Chance is 50%."
         )
-        return HeldOutScore(auc, (auc - 0.5) / error, sentence)
+        return auc, (auc - 0.5) / error, sentence
 
-    def calibration(self, predicted: Floats, y: Floats, horizon: float | None) -> Calibration:
+    def calibration(self, predicted: Floats, y: Floats, horizon: float | None) -> tuple:
         """In tenths of the cohort, as Hosmer and Lemeshow do."""
         expected, observed = binned_means(predicted, y, bins=10)
         size = len(y) / len(expected)
         # Half a patient is added, or one surprise among near-certain risks would fail the check.
         variance = binned_means(predicted, predicted * (1 - predicted), bins=10)[1] + 0.5 / size
-        statistic = size * np.sum((observed - expected) ** 2 / variance)
-        return Calibration(expected, observed, statistic, np.abs(observed - expected).mean())
+        return expected, observed, size * np.sum((observed - expected) ** 2 / variance)
 
 
 def fit_logistic(design: Floats, diagnosis: Floats) -> OutcomeFit:
     """Ordinary logistic regression, penalised only where the classes are separable."""
-    weights, converged = _newton(design, diagnosis, penalty=0.0)
+    weights, converged = _newton(design, diagnosis, penalty=0.0, tolerance=1e-7)
     if not converged:
-        weights, _ = _newton(design, diagnosis, penalty=1.0)
+        weights, _ = _newton(design, diagnosis, penalty=1.0, tolerance=1e-7)
     return OutcomeFit(float(weights[0]), weights[1:], penalised=not converged)
 
 
@@ -134,16 +117,13 @@ def fit_intercept(offset: Floats, diagnosis: Floats, start: float) -> float:
     return float(intercept)
 
 
-def _newton(
-    design: Floats, diagnosis: Floats, penalty: float, tolerance: float = 1e-7
-) -> tuple[Floats, bool]:
+def _newton(design: Floats, y: Floats, penalty: float, tolerance: float) -> tuple[Floats, bool]:
     """The intercept and coefficients that maximise the likelihood, and whether they exist."""
     ridge = np.r_[0.0, np.full(design.shape[1], penalty)]
-    share = diagnosis.mean()
-    weights = np.r_[np.log(share / (1 - share)), np.zeros(design.shape[1])]
+    weights = np.r_[np.log(y.mean() / (1 - y.mean())), np.zeros(design.shape[1])]
     best, step = -np.inf, np.zeros_like(weights)
     for _ in range(60):
-        likelihood, gradient, hessian = _derivatives(design, diagnosis, weights)
+        likelihood, gradient, hessian = _derivatives(design, y, weights)
         objective = likelihood - ridge @ weights**2 / 2
         if objective < best - 1e-9 * abs(best):  # overshot: go half way back
             step /= 2
@@ -160,13 +140,11 @@ def _newton(
     return weights, False
 
 
-def _derivatives(
-    design: Floats, diagnosis: Floats, weights: Floats
-) -> tuple[float, Floats, Floats]:
+def _derivatives(design: Floats, y: Floats, weights: Floats) -> tuple[float, Floats, Floats]:
     """The log-likelihood, its gradient and its negated Hessian; the intercept comes first."""
     likelihood, gradient, hessian = 0.0, np.zeros_like(weights), np.zeros((len(weights),) * 2)
     for start in range(0, len(design), _CHUNK):
-        columns, cases = design[start : start + _CHUNK].T, diagnosis[start : start + _CHUNK]
+        columns, cases = design[start : start + _CHUNK].T, y[start : start + _CHUNK]
         log_odds = weights[0] + weights[1:] @ columns
         small = np.exp(-np.abs(log_odds))
         likelier = 1 / (1 + small)

@@ -7,20 +7,10 @@ import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Floats
-from eel_core.basics.errors import InputError
-from eel_core.outcome.kind import (
-    Calibration,
-    HeldOutScore,
-    OutcomeFit,
-    OutcomeKind,
-    PosteriorMean,
-    Words,
-    binned_means,
-)
+from eel_core.outcome.kind import OutcomeFit, OutcomeKind, PosteriorMean, Words, binned_means
 
 _CLEAR_SHARE_OF_SPREAD = 0.15
 _LARGE_CLEAR_SIZES = 2.4
-_USELESS_SHARE, _WEAK_SHARE = 0.005, 0.05  # of the held-out variation
 
 
 class Continuous(OutcomeKind):
@@ -28,6 +18,7 @@ class Continuous(OutcomeKind):
 
     name = "continuous"
     has_cases = False
+    useless_score, weak_score = 0.005, 0.05  # shares of the held-out variation
     words = Words(
         scale="prediction",
         column="predicted",
@@ -37,16 +28,6 @@ class Continuous(OutcomeKind):
         has=("has higher {}", "has lower {}"),
         measure="squared correlation",
     )
-
-    def _check(self, y: Floats, patients: int) -> None:
-        super()._check(y, patients)
-        if not self.can_fit(y):
-            raise InputError(
-                "The outcome is the same for every patient, so there is nothing to explain."
-            )
-
-    def informative_counts(self, diagnosis: Floats) -> dict[str, int]:
-        return {"patient": len(diagnosis)}
 
     def fit(self, design: Floats, y: Floats) -> OutcomeFit:
         slopes = np.linalg.solve(design.T @ design, design.T @ (y - y.mean()))
@@ -88,15 +69,12 @@ class Continuous(OutcomeKind):
             return 0.0
         return max(float(np.corrcoef(totals, y)[0, 1]), 0.0) ** 2
 
-    def held_out_score(self, totals: Floats, y: Floats) -> HeldOutScore:
+    def held_out_score(self, totals: Floats, y: Floats) -> tuple[float, float, str]:
         share = float(1 - np.mean((y - totals) ** 2) / y.var())
         sentence = f"The model explains {max(share, 0):.0%} of the variation in held-out patients."
-        evidence = math.sqrt(max(share, 0.0) * len(y))
-        return HeldOutScore(share, evidence, sentence, _USELESS_SHARE, _WEAK_SHARE)
+        return share, math.sqrt(max(share, 0.0) * len(y)), sentence
 
-    def calibration(self, predicted: Floats, y: Floats, horizon: float | None) -> Calibration:
+    def calibration(self, predicted: Floats, y: Floats, horizon: float | None) -> tuple:
         expected, observed = binned_means(predicted, y, bins=10)
         statistic = len(y) * np.mean((observed - expected) ** 2) / (np.var(y - predicted) + 1e-300)
-        # Twice the standard deviation of a balanced diagnosis is 1, so this gap is like a risk's.
-        gap = np.abs(observed - expected).mean() / (2 * y.std())
-        return Calibration(expected, observed, statistic, gap)
+        return expected, observed, statistic

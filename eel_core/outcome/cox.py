@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Real
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -123,8 +123,7 @@ class RiskSets:
             yield rows, block, self.events[own] - start, means / totals[own]
 
 
-@dataclass(frozen=True, eq=False)
-class CoxFit:
+class CoxFit(NamedTuple):
     coefficients: Floats
     gradient: Floats
     information: Floats
@@ -160,7 +159,7 @@ def columns_of(design: Floats) -> Columns:
 
 @dataclass(frozen=True, eq=False)
 class BaselineHazard:
-    """Of a patient whose log hazard ratio is 0. It runs straight from one time to the next."""
+    """Of a patient whose log hazard ratio is 0. It is linear between one time and the next."""
 
     times: Floats
     """From 0 to the end of follow-up."""
@@ -185,11 +184,7 @@ class BaselineHazard:
 
 
 def check_horizon(horizon: Any, longest: float = math.inf) -> float:
-    if (
-        not isinstance(horizon, Real)
-        or isinstance(horizon, bool)
-        or not 0 < float(horizon) < math.inf
-    ):
+    if isinstance(horizon, bool) or not (isinstance(horizon, Real) and 0 < float(horizon) < np.inf):
         raise InputError(f"The horizon must be a time above 0, not {horizon!r}.")
     if float(horizon) > longest:
         raise InputError(

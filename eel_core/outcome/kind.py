@@ -8,7 +8,7 @@ predicted value. A `design` has shape (patients, columns), and its columns are s
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -24,8 +24,7 @@ _CLEAR_TOTAL = 0.25  # raises the odds, or the hazard, by a little over a quarte
 _LEAST_TOTAL, _CLEAR_ERRORS = 0.15, 6.0  # by a sixth, in a cohort large enough to show it
 _LARGE_TOTAL = 0.6  # nearly doubles them
 
-PRIOR_SPREAD = 2.0
-"""Of a cause's effect, in log-odds or log hazard ratio for a standard deviation."""
+_PRIOR_SPREAD = 2.0  # of an effect, in log-odds or log hazard ratio for a standard deviation
 
 PosteriorMean = Callable[[Floats, Floats], Floats]
 """From a quadratic log-likelihood's precision and linear part, to its coefficients' mean under a
@@ -80,43 +79,17 @@ class OutcomeFit:
 
 
 @dataclass(frozen=True)
-class HeldOutScore:
-    """How well a model predicts patients whom it has not seen."""
-
-    score: float
-    evidence: float
-    """Standard errors above chance."""
-    sentence: str
-    useless: float = 0.53
-    weak: float = 0.6
-    """The scores below which a model is so."""
-
-
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    """Predicted against observed, in groups of patients."""
-
-    expected: Floats
-    observed: Floats
-    statistic: float
-    """Chi-square over the groups."""
-    gap: float
-    """Their mean difference, as a risk or in units of two standard deviations."""
-
-
-@dataclass(frozen=True)
 class OutcomeKind(ABC):
     """A kind holds no data. Code that must tell kinds apart asks `has_cases` or `is_timed`."""
 
-    name = ""
+    name: ClassVar[str]
+    words: ClassVar[Words]
     has_cases = True
     """Whether `diagnosis` is 1 for a case and 0 for a control, and a total gives a risk."""
     is_timed = False
     """Whether patients are followed until an event, and risks are by a horizon."""
-
-    @property
-    @abstractmethod
-    def words(self) -> Words: ...
+    useless_score, weak_score = 0.53, 0.6
+    """A model is so where its `held_out_score` is lower."""
 
     @property
     def has_classes(self) -> bool:
@@ -128,22 +101,26 @@ class OutcomeKind(ABC):
     def read(self, y: Any, patients: pd.Index) -> Floats:
         """What the caller gave, checked, for a fit to these patients. `InputError` if unusable."""
         if y is None:
-            wanted = "a time and an event" if self.is_timed else "an outcome"
-            raise InputError(
-                f"EEL requires y to be passed, but the target y is None. "
-                f"Give each patient {wanted}."
-            )
+            raise InputError("EEL requires y to be passed, but the target y is None. Give one.")
+        indexed = (pd.Series, pd.DataFrame) if self.is_timed else pd.Series
         for part in y if isinstance(y, tuple | list) and len(y) == 2 else [y]:
-            is_indexed = (
-                isinstance(part, pd.Series | pd.DataFrame) and part.ndim <= 1 + self.is_timed
-            )
-            if is_indexed and _is_reordered(part.index, patients):
+            if isinstance(part, indexed) and _is_reordered(part.index, patients):
                 raise InputError(
                     "The outcome lists the table's patients in another order. Pass "
                     "y.loc[X.index], or y.to_numpy() to match them by position."
                 )
-        values = self.numbers(y)
-        self._check(values, len(patients))
+        values, n = self.numbers(y), len(patients)
+        if values.shape != ((n, 2) if self.is_timed else (n,)):
+            hint = " For a time and an event, pass outcome='survival'." * (values.shape == (n, 2))
+            raise InputError(
+                f"The outcome has shape {values.shape}, but the table has {n} patients.{hint}"
+            )
+        if len(missing := np.nonzero(~np.isfinite(values))[0]):
+            raise InputError(
+                f"The outcome is missing for {len(set(missing))} patients. "
+                "Fit without them; they can still be explained."
+            )
+        self._check(values)
         return values
 
     def numbers(self, y: Any) -> Floats:
@@ -158,16 +135,10 @@ class OutcomeKind(ABC):
             raise InputError("Complex data not supported: the outcome must be real numbers.")
         return values.ravel() if values.shape[1:] == (1,) else values
 
-    def _check(self, y: Floats, patients: int) -> None:
-        if y.shape != (patients,):
-            hint = " For a time and an event, pass outcome='survival'." * (y.shape == (patients, 2))
+    def _check(self, y: Floats) -> None:
+        if not self.can_fit(y):
             raise InputError(
-                f"The outcome has shape {y.shape}, but the table has {patients} patients.{hint}"
-            )
-        if missing := (~np.isfinite(y)).sum():
-            raise InputError(
-                f"The outcome is missing for {missing} patients. "
-                "Fit without them; they can still be explained."
+                "The outcome is the same for every patient (one class). Choose one that varies."
             )
 
     def diagnosis(self, y: Floats) -> Floats:
@@ -199,9 +170,11 @@ class OutcomeKind(ABC):
         )
         return Headcount(rows, cases, rows - cases, text)
 
-    @abstractmethod
     def informative_counts(self, diagnosis: Floats) -> dict[str, int]:
         """The counts whose smallest limits what a fit can learn, each under its singular noun."""
+        cases = int(diagnosis.sum()) if self.has_cases else len(diagnosis)
+        controls = {self.words.control: len(diagnosis) - cases} if self.has_classes else {}
+        return {self.words.case: cases} | controls
 
     def scarcity(self, y: Floats) -> str | None:
         """Why the cohort is too small for any answer to be firm, if it is."""
@@ -222,6 +195,10 @@ class OutcomeKind(ABC):
     @abstractmethod
     def fit_sparse(self, design: Floats, y: Floats, posterior_mean: PosteriorMean) -> OutcomeFit:
         """The average over subsets of the columns, each weighted by its posterior probability."""
+
+    def _slopes(self, precision: Floats, linear: Floats, posterior_mean: PosteriorMean) -> Floats:
+        """The posterior mean of effects in log-odds or log hazard ratios."""
+        return _PRIOR_SPREAD * posterior_mean(_PRIOR_SPREAD**2 * precision, _PRIOR_SPREAD * linear)
 
     @abstractmethod
     def null_total(self, y: Floats) -> float:
@@ -263,15 +240,12 @@ class OutcomeKind(ABC):
         """How well the totals rank the patients, from 0 to 1."""
 
     @abstractmethod
-    def held_out_score(self, totals: Floats, y: Floats) -> HeldOutScore: ...
+    def held_out_score(self, totals: Floats, y: Floats) -> tuple[float, float, str]:
+        """A score for unseen patients, its standard errors above chance, and a sentence on it."""
 
     @abstractmethod
-    def calibration(self, predicted: Floats, y: Floats, horizon: float | None) -> Calibration: ...
-
-    def calibration_slope(self, totals: Floats, y: Floats) -> float:
-        """Of the outcome on the totals. Under 1, the predictions are too extreme."""
-        centred = (totals - totals.mean())[:, None]
-        return float(self.fit(centred, y).coefficients[0]) if np.ptp(totals) else 0.0
+    def calibration(self, predicted: Floats, y: Floats, horizon: float | None) -> tuple:
+        """The predicted and the observed in groups of patients, and the chi-square between them."""
 
 
 def binned_means(x: Floats, y: Floats, bins: int) -> tuple[Floats, Floats]:

@@ -13,26 +13,10 @@ from scipy.special import ndtri
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted
-from eel_core.outcome.cox import (
-    RiskSets,
-    chance_error,
-    columns_of,
-    concordance,
-    fit_cox,
-    kaplan_meier,
-)
-from eel_core.outcome.kind import (
-    PRIOR_SPREAD,
-    Calibration,
-    HeldOutScore,
-    OutcomeFit,
-    OutcomeKind,
-    PosteriorMean,
-    Words,
-    equal_groups,
-)
+from eel_core.outcome import cox
+from eel_core.outcome.kind import OutcomeFit, OutcomeKind, PosteriorMean, Words, equal_groups
 
-_FORMS = "Pass two columns, as in pd.DataFrame({'time': days, 'event': died})."
+_FORMS = "Pass a time and an event for each patient: pd.DataFrame({'time': days, 'event': died})."
 _PER_GROUP = 40  # patients: Kaplan-Meier's estimate needs more than a mean does
 
 
@@ -76,23 +60,12 @@ class Survival(OutcomeKind):
             )
         return np.column_stack([time, event])
 
-    def _check(self, y: Floats, patients: int) -> None:
-        if len(y) != patients:
-            raise InputError(
-                f"The outcome has {len(y)} rows, but the table has {patients} patients."
-            )
-        if missing := np.isnan(y).any(axis=1).sum():
-            raise InputError(
-                f"The time or the event is missing for {missing} patients. "
-                "Fit without them; they can still be explained."
-            )
+    def _check(self, y: Floats) -> None:
         time, event = y[:, 0], y[:, 1] == 1
         if not event.any():
             raise InputError("No patient has the event, so there is nothing to explain.")
         if not time.any():
-            raise InputError(
-                "Every time is 0. Give each patient's time to the event or to censoring."
-            )
+            raise InputError("Every time is 0. Give the time to the event or to censoring.")
         if not np.where(event, time > time[event].min(), time >= time[event].min()).any():
             raise InputError(
                 "Nobody was followed beyond the first event, so there is nothing to compare it "
@@ -104,29 +77,25 @@ class Survival(OutcomeKind):
 
     def as_one_number(self, y: Floats) -> Floats:
         """The events beyond those expected of so long a follow-up."""
-        return RiskSets.of(y).martingale_residuals(np.zeros(len(y)))
+        return cox.RiskSets.of(y).martingale_residuals(np.zeros(len(y)))
 
     def can_fit(self, y: Floats) -> bool:
         return bool(y[:, 1].any() and np.ptp(y))
 
-    def informative_counts(self, diagnosis: Floats) -> dict[str, int]:
-        return {"event": int((diagnosis == 1).sum())}
-
     def fit(self, design: Floats, y: Floats) -> OutcomeFit:
         """With a faint penalty, so that a column that orders the events exactly has a fit."""
-        return OutcomeFit(0.0, fit_cox(design, y, penalty=1e-3, tolerance=1e-5).coefficients)
+        return OutcomeFit(0.0, cox.fit_cox(design, y, penalty=1e-3, tolerance=1e-5).coefficients)
 
     def fit_sparse(self, design: Floats, y: Floats, posterior_mean: PosteriorMean) -> OutcomeFit:
-        fit = fit_cox(design, y, penalty=1.0, tolerance=1e-3)
-        linear = fit.information @ fit.coefficients + fit.gradient
-        slopes = posterior_mean(PRIOR_SPREAD**2 * fit.information, PRIOR_SPREAD * linear)
-        return OutcomeFit(0.0, PRIOR_SPREAD * slopes)
+        slopes, gradient, information = cox.fit_cox(design, y, penalty=1.0, tolerance=1e-3)
+        linear = information @ slopes + gradient
+        return OutcomeFit(0.0, self._slopes(information, linear, posterior_mean))
 
     def null_total(self, y: Floats) -> float:
         return 0.0
 
     def loss(self, totals: Floats, y: Floats) -> float:
-        return -RiskSets.of(y).log_likelihood(totals) / len(y)
+        return -cox.RiskSets.of(y).log_likelihood(totals) / len(y)
 
     def effect_error(self, totals: Floats, y: Floats) -> float:
         return 1 / math.sqrt(max(y[:, 1].sum(), 1.0))
@@ -135,25 +104,25 @@ class Survival(OutcomeKind):
         return -np.expm1(-hazard * np.exp(np.minimum(total, 500.0)))
 
     def observed(self, y: Floats, horizon: float | None) -> float:
-        return float(kaplan_meier(y, np.array([horizon]))[0])
+        return float(cox.kaplan_meier(y, np.array([horizon]))[0])
 
     def score(self, totals: Floats, y: Any, patients: pd.Index) -> float:
-        return concordance(totals, self.read(y, patients))
+        return cox.concordance(totals, self.read(y, patients))
 
     def discrimination(self, totals: Floats, y: Floats) -> float:
-        return concordance(totals, y)
+        return cox.concordance(totals, y)
 
-    def held_out_score(self, totals: Floats, y: Floats) -> HeldOutScore:
-        found = concordance(totals, y)
+    def held_out_score(self, totals: Floats, y: Floats) -> tuple[float, float, str]:
+        found = cox.concordance(totals, y)
         sentence = (
             f"Of two held-out patients, the one who has the event first gets the higher risk "
             f"{found:.1%} of the time (concordance {found:.3f}). Chance is 50%."
         )
         # The concordance weighs early events most, and the log-rank test weighs all alike.
-        evidence = max((found - 0.5) / chance_error(y), _log_rank(totals, y))
-        return HeldOutScore(found, evidence, sentence)
+        evidence = max((found - 0.5) / cox.chance_error(y), _log_rank(totals, y))
+        return found, evidence, sentence
 
-    def calibration(self, predicted: Floats, y: Floats, horizon: float | None) -> Calibration:
+    def calibration(self, predicted: Floats, y: Floats, horizon: float | None) -> tuple:
         """Predicted risk against Kaplan-Meier's, in up to ten groups."""
         group = equal_groups(predicted, min(len(y) // _PER_GROUP, 10))
         sizes = np.bincount(group)
@@ -162,14 +131,13 @@ class Survival(OutcomeKind):
         # Only those whose fate by the horizon is known are counted, which errs towards passing.
         known = np.bincount(group, (y[:, 1] == 1) | (y[:, 0] >= horizon)).clip(1)
         variance = expected * (1 - expected) + 0.5 / known
-        statistic = np.sum(known * (observed - expected) ** 2 / variance)
-        return Calibration(expected, observed, statistic, np.abs(observed - expected).mean())
+        return expected, observed, np.sum(known * (observed - expected) ** 2 / variance)
 
 
 def _log_rank(totals: Floats, y: Floats) -> float:
     """The trend in standard errors, on normal scores, so that no one patient decides it."""
     normal = ndtri(pd.Series(totals).rank().to_numpy() / (len(y) + 1))[:, None]
-    gradient, information = RiskSets.of(y).derivatives(columns_of(normal), np.zeros(len(y)))
+    gradient, information = cox.RiskSets.of(y).derivatives(cox.columns_of(normal), np.zeros(len(y)))
     return float(gradient[0] / np.sqrt(max(information[0, 0], 1e-9)))
 
 
@@ -180,26 +148,17 @@ def _two_columns(y: Any) -> list[pd.Series]:
         else:
             columns = [column for _, column in pd.DataFrame(y).infer_objects().items()]
     except (TypeError, ValueError):
-        raise InputError(f"A survival outcome is a time and an event. {_FORMS}") from None
+        raise InputError(f"The outcome is not a table. {_FORMS}") from None
     if len(columns) != 2:
-        raise InputError(
-            f"A survival outcome is a time and an event, but this one has "
-            f"{counted(len(columns), 'column')}. {_FORMS}"
-        )
-    if len(columns[0]) != len(columns[1]):
-        raise InputError(
-            f"The outcome's two columns have {len(columns[0])} and {len(columns[1])} values. "
-            "Give each patient a time and an event."
-        )
+        raise InputError(f"The outcome has {counted(len(columns), 'column')}. {_FORMS}")
+    if (first := len(columns[0])) != (second := len(columns[1])):
+        raise InputError(f"The outcome's two columns have {first} and {second} values. {_FORMS}")
     return columns
 
 
 def _numbers(column: pd.Series) -> Floats:
     if column.dtype.kind in "mM":
-        raise InputError(
-            "The outcome holds dates or durations. Give the time as a number, as in "
-            "(end - start).dt.days."
-        )
+        raise InputError("The times are dates or durations. Give numbers: (end - start).dt.days.")
     try:
         return column.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError):
@@ -216,12 +175,9 @@ def _event_column(columns: list[pd.Series], numbers: list[Floats]) -> int:
     """By the names, or else by which is true or false, or 0 or 1."""
     names = [str(column.name).lower() for column in columns]
     flags = [bool(_is_flag(each).all()) for each in numbers]
-    clues = (
-        [names[0] == "event" and names[1] == "time", names[1] == "event" and names[0] == "time"],
-        [column.dtype.kind == "b" for column in columns],
-        flags,
-    )
-    for first, second in clues:
+    by_name = [names == ["event", "time"], names == ["time", "event"]]
+    by_type = [column.dtype.kind == "b" for column in columns]
+    for first, second in (by_name, by_type, flags):
         if first != second:
             return int(second)
     if any(flags):

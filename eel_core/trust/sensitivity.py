@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from eel_core.basics.parallel import parallel_map
+from eel_core.basics.phrases import joined
 from eel_core.basics.progress import Progress, silent
 from eel_core.basics.text import isolate
-from eel_core.diagnostics.findings import name_some
 from eel_core.estimator import EEL
 from eel_core.model.answer import shares_kept, top_names
 from eel_core.model.sampling import Sample
@@ -264,4 +264,4 @@ def _order(model: EEL) -> str:
 
 
 def _in_full(names: Sequence[str]) -> str:
-    return name_some(sorted(names), len(names))
+    return joined([isolate(name) for name in sorted(names)], len(names))

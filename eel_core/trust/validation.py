@@ -11,10 +11,7 @@ from scipy import stats
 
 from eel_core.basics.arrays import Floats
 from eel_core.diagnostics.findings import Check
-from eel_core.diagnostics.prediction import (
-    check_calibration,
-    check_discrimination,
-)
+from eel_core.diagnostics.prediction import check_calibration, check_discrimination
 from eel_core.outcome import Scale
 
 _GROUPS, _FEWEST_GROUPS = 50, 20
@@ -60,13 +57,19 @@ class Performance:
 def measure_performance(totals: Floats, y: Floats, scale: Scale) -> Performance:
     """`totals` are the model's log-odds, log hazard ratios or predictions."""
     kind, predicted = scale.kind, scale.risk(totals)
+
+    def observed(_: Floats, y: Floats) -> float:
+        return kind.observed(y, scale.horizon)
+
+    def slope(totals: Floats, y: Floats) -> float:
+        centred = (totals - totals.mean())[:, None]
+        return float(kind.fit(centred, y).coefficients[0]) if np.ptp(totals) else 0.0
+
     return Performance(
         discrimination=_jackknife(kind.discrimination, totals, y, share=True),
         predicted=float(predicted.mean()),
-        observed=_jackknife(
-            lambda _, y: kind.observed(y, scale.horizon), totals, y, share=scale.has_risk
-        ),
-        slope=_jackknife(kind.calibration_slope, totals, y) if np.ptp(totals) > 1e-9 else None,
+        observed=_jackknife(observed, totals, y, share=scale.has_risk),
+        slope=_jackknife(slope, totals, y) if np.ptp(totals) > 1e-9 else None,
         horizon=scale.horizon,
         ranking=check_discrimination(totals, y, scale),
         calibration=check_calibration(predicted, y, scale),

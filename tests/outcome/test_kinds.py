@@ -8,9 +8,11 @@ import pandas as pd
 import pytest
 
 from eel_core import EEL, InputError
+from eel_core.diagnostics.prediction import check_calibration
 from eel_core.outcome import OUTCOME_KINDS, Scale, outcome_kind
 from eel_core.outcome.continuous import Continuous
 from eel_core.trust import assess_stability, diagnose
+from eel_core.trust.validation import measure_performance
 
 RNG = np.random.default_rng(0)
 DESIGN = RNG.uniform(-1.7, 1.7, (4000, 2))
@@ -36,12 +38,13 @@ def test_a_planted_effect_is_recovered_within_its_standard_error(kind):
 @every_kind
 def test_the_true_totals_score_better_than_others(kind):
     y, idle = OUTCOMES[kind.name], 0.8 * DESIGN[:, 1]
+    scale = Scale(kind.name, horizon=1.0, hazard=1.0)
     assert kind.loss(TOTALS, y) < kind.loss(np.full(len(y), kind.null_total(y)), y)
     assert kind.discrimination(TOTALS, y) > kind.discrimination(idle, y) + 0.15
-    assert kind.held_out_score(TOTALS, y).evidence > 10 > 3 > kind.held_out_score(idle, y).evidence
-    assert kind.calibration_slope(2 * TOTALS, y) == pytest.approx(0.5, abs=0.06)
-    true, flattered = (kind.calibration(kind.predicted(k * TOTALS, 1.0), y, 1.0) for k in (1, 3))
-    assert true.gap < 0.03 < 0.1 < flattered.gap
+    assert kind.held_out_score(TOTALS, y)[1] > 10 > 3 > kind.held_out_score(idle, y)[1]
+    assert measure_performance(2 * TOTALS, y, scale).slope.value == pytest.approx(0.5, abs=0.06)
+    verdicts = [check_calibration(scale.risk(k * TOTALS), y, scale).verdict for k in (1, 3)]
+    assert verdicts == ["pass", "fail"]
 
 
 @pytest.mark.parametrize(

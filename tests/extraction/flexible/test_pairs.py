@@ -64,7 +64,7 @@ def test_auto_leaves_open_what_only_a_linear_fit_would_settle():
     table, outcome, _ = shuffled(simulate_pair("hidden only", 0), 0)
     assert EEL("refined").fit(table, outcome).causes_.edges
     model = EEL("auto").fit(table, outcome)
-    assert "straight lines do not settle how 'a' and 'b' are related" in model.method_reason_
+    assert "a linear relation does not settle how 'a' and 'b' are related" in model.method_reason_
     assert not model.causes_.edges
 
 
