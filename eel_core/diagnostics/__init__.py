@@ -5,6 +5,7 @@ from dataclasses import replace
 from eel_core.basics.progress import Progress, silent
 from eel_core.diagnostics import assumptions, prediction
 from eel_core.diagnostics.findings import Diagnostics
+from eel_core.extraction.problem import Kind
 from eel_core.model.fit import Fit
 from eel_core.model.sampling import Sample
 
@@ -30,16 +31,17 @@ def run_checks(
         checks.append(prediction.check_proportional_hazards(fit, enriched))
     checks.append(prediction.check_cohort_size(cohort))
 
-    searched = [name for name in fit.measured if name not in fit.plan.background]
+    measured = list(fit.variables[fit.kinds == Kind.MEASUREMENT])
+    searched = [name for name in measured if name not in fit.plan.background]
     terms = fit.terms(sample)[searched]
     # A linear model takes a yes/no column for a measurement, but a rare yes is no outlier.
     flags = fit.plan.called(at for at, steps in fit.overview.steps.items() if len(steps) == 2)
-    amounts = [name for name in fit.measured if name not in flags]
+    amounts = [name for name in measured if name not in flags]
     if not is_linear:
         checks.append(assumptions.check_relations(fit, terms))
     elif searched:
         checks.append(assumptions.check_non_gaussian(terms))
-        checks.append(assumptions.check_linearity(fit, sample[fit.measured], terms))
+        checks.append(assumptions.check_linearity(fit, sample[measured], terms))
     checks.append(assumptions.check_outliers(fit, cohort, amounts, sample))
     if is_linear and searched:
         checks.append(assumptions.check_ties(fit, sample[[n for n in searched if n in amounts]]))

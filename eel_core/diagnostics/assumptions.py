@@ -187,14 +187,24 @@ def check_relations(fit: Fit, terms: pd.DataFrame) -> Check:
             "Over the whole table too much is left for the data's own word on directions to be "
             "taken. That is usual in real patients, who share causes that nobody recorded."
         )
-    sentences += _directions(fit)
+    bases = [basis for _, _, basis in fit.directions.edges(data="basis")]
+    shown, given, links = bases.count("data"), bases.count("order"), len(fit.graph.edges)
+    if bases or links:
+        settled = counted(shown, "direction") if shown else "no direction"
+        known = f", and {given:,} {'follows' if given == 1 else 'follow'} from what was known"
+        sentences.append(f"The data settle {settled}{known if given else ''}.")
+    if links:
+        sentences.append(
+            f"{counted(links, 'link')} {'stays' if links == 1 else 'stay'} open, and each value "
+            f"is averaged over the ways that {'it' if links == 1 else 'they'} could run."
+        )
     gaussian = terms.columns[_normality_p_values(terms) > _NON_GAUSSIAN_ALPHA]
     if unsettled := [name for name in gaussian if set(fit.graph[name]) & set(gaussian)]:
         sentences.append(
             f"The own variation of {name_some(unsettled)} follows a bell curve, which hides "
             "direction, so the links among them stay open."
         )
-    if not doubtful and fit.graph.number_of_edges():
+    if links and not doubtful:
         sentences.append("Any arrows that you know of would settle more.")
     return Check(
         name="relations",
@@ -207,21 +217,6 @@ def check_relations(fit: Fit, terms: pd.DataFrame) -> Check:
         variables=(),
         picture=picture,
     )
-
-
-def _directions(fit: Fit) -> list[str]:
-    bases = [basis for _, _, basis in fit.directions.edges(data="basis")]
-    shown, given, links = bases.count("data"), bases.count("order"), len(fit.graph.edges)
-    settled = f"The data settle {counted(shown, 'direction') if shown else 'no direction'}"
-    if given:
-        settled += f", and {given:,} {'follows' if given == 1 else 'follow'} from what was known"
-    sentences = [f"{settled}."] if bases or links else []
-    if links:
-        sentences.append(
-            f"{counted(links, 'link')} {'stays' if links == 1 else 'stay'} open, and each value "
-            f"is averaged over the ways that {'it' if links == 1 else 'they'} could run."
-        )
-    return sentences
 
 
 def check_ties(fit: Fit, measurements: pd.DataFrame) -> Check:

@@ -3,7 +3,6 @@
 from itertools import compress
 from typing import Self
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -16,10 +15,15 @@ from eel_core.model.groups import is_listing
 class FittedAttributes:
     """The attributes of `EEL`. Those that take time to build are built when they are read."""
 
+    graph_ = property(lambda self: self.fit_.graph)
+    causes_ = property(lambda self: self.fit_.directions)
+    kinds_ = property(lambda self: self.fit_.kinds)
+    ranges_ = property(lambda self: self.fit_.ranges)
+
     def _adopt(self, fit: Fit, diagnostics: Diagnostics | None) -> Self:
         found, plan, names = fit.overview, fit.plan, fit.variables
         self.fit_, self.fitted_, self.diagnostics_ = fit, fit.model, diagnostics
-        self.grounds_, self.map_ = fit.grounds, fit.table_map
+        self.grounds_, self.map_ = fit.grounds, fit.grounds and fit.grounds.table_map
         self.predictive_, self.checks_failed_ = fit.checked.predictive, fit.checked.failed
         self.method_, self.method_reason_, self.alpha_ = fit.method, fit.reason, plan.rules.alpha
         self.outcome_scale_, self.horizon_ = fit.scale, fit.scale.horizon
@@ -54,22 +58,6 @@ class FittedAttributes:
         return self
 
     @property
-    def graph_(self) -> nx.Graph:
-        return self.fit_.graph
-
-    @property
-    def causes_(self) -> nx.DiGraph:
-        return self.fit_.directions
-
-    @property
-    def kinds_(self) -> pd.Series:
-        return self.fit_.kinds
-
-    @property
-    def ranges_(self) -> pd.DataFrame:
-        return self.fit_.ranges
-
-    @property
     def roles_(self) -> pd.Series:
         roles = dict.fromkeys(self.variables_, "unknown" if self.map_ else "cause")
         roles |= self.map_.roles if self.map_ else {}
@@ -79,9 +67,10 @@ class FittedAttributes:
 
     @property
     def basis_(self) -> pd.Series:
-        against, strongest = self.grounds_.against if self.grounds_ else (), {}
+        fit, grounds, strongest = self.fit_, self.grounds_, {}
         for name in set(self.variables_).difference(self.background_):
-            if (bases := self.fit_.bases([name])) and (name not in against or "yours" in bases):
+            bases = grounds.bases([name], fit.overview, fit.plan.outcome) if grounds else ["yours"]
+            if bases and ("yours" in bases or (grounds and name not in grounds.against)):
                 strongest[name] = bases[0]
         return pd.Series(strongest, self.variables_, dtype="str", name="basis")
 

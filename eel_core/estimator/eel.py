@@ -16,12 +16,13 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress, silent, within
 from eel_core.diagnostics import run_checks
 from eel_core.diagnostics.findings import Diagnostics
-from eel_core.estimator.attributes import FittedAttributes
+from eel_core.estimator.attributes import Checked, FittedAttributes
+from eel_core.estimator.docstrings import documented
 from eel_core.extraction.independence import IndependenceTest, PValueFunction
 from eel_core.extraction.problem import Kind
 from eel_core.model.answer import Attribution, attribute, patient_answers
 from eel_core.model.encoding import as_frame, unnamed_columns
-from eel_core.model.fit import Checked
+from eel_core.model.fit import Checked, Fit
 from eel_core.model.fitting import fit_model, outcome_names
 from eel_core.model.groups import renamed
 from eel_core.model.protocol import State, flow_table
@@ -48,10 +49,7 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
     A fit recovers each variable's own variation, its inducing term, and models the outcome. A
     patient's Shapley values split their log-odds among those terms, so credit goes to where a
     disease began, and not to what shows it. For a time to event, read "log-odds" as the log hazard
-    ratio, and for a continuous outcome as its predicted value.
-
-    Every `X` is a DataFrame or an array of shape (patients, columns), in original units and with
-    no missing values. After a fit it may hold any patients, fitted or new.
+    ratio, and for a continuous outcome as its predicted value. A fit explains new patients too.
 
     Parameters
     ----------
@@ -65,8 +63,8 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
         Columns to leave out, as if they had not been recorded.
     background : list of columns, optional
         Columns that nothing measured can cause. They come first, and are never an answer.
-    max_set_size : int, optional
-        The most variables that are partialled out in one step.
+    max_set_size, budget : int, optional
+        The most variables partialled out in one step, and the most tests in a linear search.
     random_state : int or None, default 0
         The seed for breaking ties and for sampling.
     outcome : {"binary", "continuous", "survival"}, default "binary"
@@ -83,8 +81,6 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
     link_background : bool, optional
         Whether the linear methods link background variables that depend on each other. By default
         they do, unless "auto" chose the method.
-    budget : int, optional
-        The most independence tests that a linear search may run.
     test : callable, optional
         Another independence test: a function from two samples to a p-value.
     n_jobs : int, optional
@@ -97,8 +93,7 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
     linear_ : bool
         Whether that method is a linear one. `straight_` is an older name for this.
     variables_, background_, adjustable_, logarithmic_ : list of str
-        The fitted columns; and those that are background, that `what_if` can set, and that are
-        modelled on a logarithmic scale.
+        The fitted columns; and those that are background, open to `what_if`, or on a log scale.
     roles_ : Series
         "cause", "criterion", "sign", "treatment", "background" or "unknown", for each column.
         Criteria, signs and treatments are not fitted.
@@ -122,10 +117,8 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
         True where a Shapley value is a total effect, and False where it is only predictive.
     baseline_, clear_size_ : float
         The mean log-odds, and the value that a cause must exceed to be named.
-    outcome_scale_ : Scale
-        What the values add up to, and how that becomes a risk.
-    horizon_, longest_horizon_ : float or None
-        For survival, the horizon in use and the end of follow-up.
+    outcome_scale_, horizon_, longest_horizon_ : Scale, float or None, float or None
+        What the values add up to; and for survival, the horizon in use and the end of follow-up.
     coef_, scale_ : Series
         The log-odds, and the measurement's own units, for a unit of each inducing term.
     importance_, typical_terms_ : Series
@@ -194,108 +187,73 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
         self.test = test
         self.n_jobs = n_jobs
 
+    @documented("self")
     def fit(self, X: Any, y: Any, progress: Progress = silent) -> Self:
-        """Find the inducing terms and model the outcome.
-
-        Parameters
-        ----------
-        X : DataFrame or array of shape (patients, columns)
-        y : array-like
-            1 for disease and 0 for none, or a continuous outcome. For survival, two columns: the
-            time, and 1 for an event or 0 for censoring. The map knows the outcome by its name.
-        progress : callable, optional
-            Told the fraction done and the stage's name. It may raise `Cancelled`.
-
-        Returns
-        -------
-        self
-        """
+        """Find the inducing terms and model the outcome."""
         if self.knowledge is None:
             return self.fit_unchecked(X, y, progress)
-        frame = as_frame(X)
-        fit = fit_model(
-            self.get_params(deep=False), frame, y, within(progress, 0.0, 0.85), thorough=True
-        )
+        frame, parameters = as_frame(X), self.get_params(deep=False)
+        fit = fit_model(parameters, frame, y, within(progress, 0.0, 0.85), thorough=True)
         checks = run_checks(
             fit, Sample.of(fit, frame, y), outcome_names(y)[0], within(progress, 0.85, 1.0)
         )
         progress(1.0, "Done")
-        return self._adopt(replace(fit, checked=_checked(checks)), checks)
+        return self._adopt(_heeding(fit, checks), checks)
 
+    @documented("self")
     def fit_unchecked(self, X: Any, y: Any, progress: Progress = silent) -> Self:
         """As `fit`, but quicker: it makes no assumption checks, and does not weigh the signs."""
         return self._adopt(fit_model(self.get_params(deep=False), as_frame(X), y, progress), None)
 
     # Explaining
 
+    @documented("DataFrame")
     def root_causes(self, X: Any) -> pd.DataFrame:
         """Each patient's answer, as their page gives it before any reruns.
 
-        Returns
-        -------
-        DataFrame
-            The `cause`, missing where the verdict is none; its `variables`; its `value`, with the
-            range `low` to `high` over the explanations of the open links; `firm`; the `verdict`
-            ("firm", "possible" or "none") and its `reason`; and the `basis` for believing that the
-            cause comes before the outcome ("yours", "map", "time" or "data").
+        The columns are the `cause`, missing where the verdict is none; its `variables`; its
+        `value`, with the range `low` to `high` over the explanations of the open links; `firm`; the
+        `verdict` ("firm", "possible" or "none") and its `reason`; and the `basis` for believing
+        that the cause comes before the outcome ("yours", "map", "time" or "data").
         """
-        found = self.explain(X)
-        return patient_answers(self.fit_, found).loc[:, :"basis"]
+        return patient_answers(self._fit, self.explain(X)).loc[:, :"basis"]
 
+    @documented("Attribution", imputed="True for each cell filled in. No firm answer rests on one.")
     def explain(
         self, X: Any, progress: Progress = silent, imputed: pd.DataFrame | None = None
     ) -> Attribution:
-        """Terms, values, their ranges and the leading causes, in one pass.
-
-        Parameters
-        ----------
-        X, progress
-            As for `fit`.
-        imputed : DataFrame of bool, optional
-            True for each cell of `X` that was filled in. No firm answer rests on one.
-
-        Returns
-        -------
-        Attribution
-        """
+        """Terms, values, their ranges and the leading causes, in one pass."""
         frame = self._table(X)
         imputed = pd.DataFrame(index=frame.index) if imputed is None else imputed
         return attribute(self.fit_, frame, imputed, progress)
 
+    @documented("DataFrame of shape (patients, variables)")
     def shapley_values(self, X: Any) -> pd.DataFrame:
-        """The values in log-odds, as a DataFrame of shape (patients, variables)."""
-        frame = self._table(X)
-        return self.fit_.values(frame)
+        """Each variable's share of each patient's log-odds."""
+        return self._fit.values(self._table(X))
 
+    @documented("Series")
     def shared(self, X: Any) -> pd.Series:
         """What linked variables share: each patient's log-odds less the baseline and the values."""
-        frame = self._table(X)
-        return pd.Series(
-            self.fitted_.shared(self.fitted_.encode(frame)), frame.index, name="shared"
-        )
+        frame, model = self._table(X), self.fitted_
+        return pd.Series(model.shared(model.encode(frame)), frame.index, name="shared")
 
+    @documented("DataFrame of shape (patients, variables)")
     def ordinary_shapley_values(self, X: Any) -> pd.DataFrame:
         """As `shapley_values`, but split among the measurements themselves, symptoms included."""
-        frame = self._table(X)
-        return self.fit_.ordinary_values(frame)
+        return self._fit.ordinary_values(self._table(X))
 
+    @documented("DataFrame of shape (patients, variables)")
     def transform(self, X: Any) -> pd.DataFrame:
-        """The inducing terms in standard deviations, as a DataFrame of patients by variables."""
-        frame = self._table(X)
-        return self.fit_.terms(frame)
+        """The inducing terms, in standard deviations."""
+        return self._fit.terms(self._table(X))
 
+    @documented("DataFrame", patient="A Series, or a table of one row.")
     def pathway(self, patient: Any) -> pd.DataFrame:
         """One patient's Shapley values, split among the steps by which they reach the outcome.
 
-        Parameters
-        ----------
-        patient : Series, or a table of one row
-
-        Returns
-        -------
-        DataFrame
-            The `value` that a `root` sends from a `source` to a `target`, which is missing for the
-            outcome. The step's `basis` is "data", "order", "open" or "outcome".
+        A row has the `value` that a `root` sends from a `source` to a `target`, which is missing
+        for the outcome. The step's `basis` is "data", "order", "open" or "outcome".
         """
         if isinstance(patient, pd.Series):
             patient = patient.to_frame().T.infer_objects()
@@ -306,29 +264,32 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
 
     # Predicting
 
+    @documented("ndarray of shape (patients,)")
     def decision_function(self, X: Any) -> Floats:
-        """Each patient's log-odds, as an array of shape (patients,)."""
-        frame = self._table(X)
-        return self.fitted_.log_odds(self.fitted_.encode(frame))
+        """Each patient's log-odds."""
+        return self._fit.model.log_odds(self.fitted_.encode(self._table(X)))
 
+    @documented("ndarray of shape (patients,)")
     def risk(self, X: Any, horizon: float | None = None) -> Floats:
         """Each patient's chance of disease, or of the event by `horizon`, by default `horizon_`."""
-        check_is_fitted(self)
-        scale = (self.fit_ if horizon is None else self.fit_.with_horizon(horizon)).scale
+        scale = (self._fit if horizon is None else self._fit.with_horizon(horizon)).scale
         if not scale.has_risk:
             raise InputError("A continuous outcome has no probabilities. Use predict.")
         return scale.risk(self.decision_function(X))
 
+    @documented("ndarray of shape (patients, 2)")
     def predict_proba(self, X: Any) -> Floats:
-        """Shape (patients, 2): health, then disease, at the fitted mix of cases and controls."""
+        """The chances of health and of disease, at the fitted mix of cases and controls."""
         risk = self.risk(X)
         return np.column_stack([1 - risk, risk])
 
+    @documented("ndarray of shape (patients,)")
     def predict(self, X: Any) -> np.ndarray:
         """1 where disease is the likelier, else 0. For other outcomes, the `decision_function`."""
         totals = self.decision_function(X)
         return (totals > 0).astype(int) if self.fit_.plan.outcome.has_classes else totals
 
+    @documented("float")
     def score(self, X: Any, y: Any) -> float:
         """As in scikit-learn: the accuracy, R squared if continuous, or Harrell's concordance."""
         frame = self._table(X)
@@ -336,27 +297,18 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
 
     # Intervening
 
+    @documented(
+        "Outlook",
+        changes="A dict that gives each variable to set one value, or one for each patient.",
+        hold="A list of variables that stay as they are.",
+        linked="Whether a linear model may also set linked measurements, which is only a prediction.",
+    )
     def what_if(
         self, X: Any, changes: Mapping[str, Any], *, hold: Sequence[str] = (), linked: bool = False
     ) -> Outlook:
-        """The patients, had some variables been set to other values.
+        """The patients' `measurements` and `log_odds`, had some variables been set otherwise.
 
         The others keep their own disturbances, and follow their causes within the fitted range.
-
-        Parameters
-        ----------
-        X : DataFrame or array of shape (patients, columns)
-        changes : dict
-            For each variable to set, one value, or one for each patient.
-        hold : list of str, optional
-            Variables that stay as they are.
-        linked : bool, default False
-            Whether a linear model may also set linked measurements, which is only a prediction.
-
-        Returns
-        -------
-        Outlook
-            The new `measurements`, and the `log_odds` with their range `low` to `high`.
         """
         frame = self._table(X)
         if not changes:
@@ -379,20 +331,9 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
         totals = log_odds.central, every.min(axis=0), every.max(axis=0)
         return Outlook(measurements, *(pd.Series(each, frame.index) for each in totals))
 
+    @documented("DataFrame", variable="The one to change.", term="Its new value or values.")
     def intervene(self, X: Any, variable: str, term: float | Floats) -> pd.DataFrame:
-        """The measurements, had a causal variable's own error been different.
-
-        Parameters
-        ----------
-        X : DataFrame or array of shape (patients, columns)
-        variable : str
-        term : float or array of shape (patients,)
-            The new inducing term, in the units of `transform`.
-
-        Returns
-        -------
-        DataFrame
-        """
+        """The measurements, had a causal variable's term, as in `transform`, been different."""
         frame = self._table(X)
         terms = self.fit_.terms(frame)
         if not self.causal_.get(variable) or self.kinds_[variable] != Kind.MEASUREMENT:
@@ -404,51 +345,47 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
 
     # The same fit in another form
 
+    @documented("EEL")
     def with_horizon(self, horizon: float | None) -> Self:
         """A copy that gives its risks by another time, with no refit. None is the default time."""
-        check_is_fitted(self)
-        fit = self.fit_.with_horizon(horizon)
+        fit = self._fit.with_horizon(horizon)
         return copy(self).set_params(horizon=horizon)._adopt(fit, self.diagnostics_)
 
+    @documented("EEL", names="A dict from old names to new ones.")
     def with_group_names(self, names: Mapping[str, str]) -> Self:
-        """A copy with new `names`, by their old ones, for groups that the fit found."""
-        check_is_fitted(self)
-        groups = renamed(self.fit_.overview.groups, names, self.fit_.plan)
+        """A copy with new names for groups that the fit found."""
+        groups = renamed(self._fit.overview.groups, names, self.fit_.plan)
         fit = replace(self.fit_, model=self.fitted_.with_groups(groups))
         return copy(self)._adopt(fit, self.diagnostics_)
 
+    @documented("EEL", diagnostics="What `trust.diagnose` gave.")
     def with_checks(self, diagnostics: Diagnostics) -> Self:
-        """A copy whose verdicts heed these assumption checks, as `trust.diagnose` gives them."""
-        check_is_fitted(self)
-        return copy(self)._adopt(replace(self.fit_, checked=_checked(diagnostics)), diagnostics)
+        """A copy whose verdicts heed these assumption checks."""
+        return copy(self)._adopt(_heeding(self._fit, diagnostics), diagnostics)
 
+    @documented("tuple of two dicts")
     def to_state(self) -> State:
         """The model as a dict of JSON-ready values and one of arrays, with no patient's row."""
-        check_is_fitted(self)
-        return dump_fit(self.fit_)
+        return dump_fit(self._fit)
 
     @classmethod
+    @documented("EEL", description="The first part of `to_state`.", arrays="The second.")
     def from_state(cls, description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
-        """The model that `to_state` gave as these two parts. `InputError` if they are damaged."""
+        """The model that `to_state` described. `InputError` if its parts are damaged."""
         with refusing_damage("The saved model is damaged"):
             fit = load_fit(description, arrays)
             require(fit.hazard or not fit.plan.outcome.is_timed, "it lacks its baseline hazard")
         return cls(**fit.plan.parameters)._adopt(fit, None)
 
+    @documented("ndarray of str", input_features="Names for the columns of a fitted array.")
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """The columns of `transform`. `input_features` may name those of a fitted array."""
-        check_is_fitted(self)
-        fitted = list(self.feature_names_in_)
+        """The columns of `transform`."""
+        fitted = list(self._fit.plan.columns)
         names = fitted if input_features is None else [str(each) for each in input_features]
-        if len(names) != self.n_features_in_:
-            raise InputError(
-                f"input_features should have length equal to the {self.n_features_in_} fitted "
-                f"columns, not {len(names)}."
-            )
+        if len(names) != len(fitted):
+            raise InputError(f"input_features should have length equal to {len(fitted)}.")
         if fitted not in (names, unnamed_columns(len(names))):
-            raise InputError(
-                f"input_features is not equal to feature_names_in_: {', '.join(fitted)}."
-            )
+            raise InputError(f"input_features is not equal to feature_names_in_: {fitted}.")
         given = dict(zip(fitted, names, strict=True))
         return np.array([given[name] for name in self.variables_], dtype=object)
 
@@ -466,9 +403,14 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "fit_")
 
+    @property
+    def _fit(self) -> Fit:
+        if not hasattr(self, "fit_"):
+            check_is_fitted(self)  # raises scikit-learn's own error
+        return self.fit_
+
     def _table(self, X: Any) -> pd.DataFrame:
-        check_is_fitted(self)
-        return as_frame(X, self.fit_.plan.columns)
+        return as_frame(X, self._fit.plan.columns)
 
     def _refusal(self, variable: str) -> InputError:
         """Why a variable cannot be changed."""
@@ -485,5 +427,5 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
         return InputError(f"'{variable}' is a category, so it has no error to slide.")
 
 
-def _checked(diagnostics: Diagnostics) -> Checked:
-    return Checked(diagnostics.predictive, diagnostics.verdict == "fail")
+def _heeding(fit: Fit, checks: Diagnostics) -> Fit:
+    return replace(fit, checked=Checked(checks.predictive, checks.verdict == "fail"))

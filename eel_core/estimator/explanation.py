@@ -18,6 +18,7 @@ class Explanation:
     Attributes
     ----------
     measurements, terms, values : DataFrame of shape (patients, variables)
+        The fitted columns, their inducing terms and their Shapley values.
     shared, log_odds : Series
         As `EEL.shared` and `EEL.decision_function` give them.
     risk : Series or None
@@ -57,23 +58,22 @@ def explain(
         shown = shown.mask(imputed.reindex(columns=shown.columns, fill_value=False))
     measurements = measurements[model.variables_]
     unmarked = pd.DataFrame(False, values.index, values.columns)
-    numbers, (low, high) = (
-        measurements[model.ranges_.index].to_numpy(dtype=float),
-        model.ranges_.to_numpy().T,
-    )
+    numbers = measurements[model.ranges_.index].to_numpy(dtype=float)
+    low, high = model.ranges_.to_numpy().T
     outside = pd.DataFrame((numbers < low) | (numbers > high), values.index, model.ranges_.index)
-    return Explanation(
+    explanation = Explanation(
         measurements=measurements,
         terms=attribution.terms,
         values=values,
         shared=attribution.shared,
         log_odds=log_odds,
-        risk=_risk(model, log_odds),
+        risk=None,
         out_of_range=outside.reindex(columns=values.columns, fill_value=False),
         imputed=unmarked if imputed is None else imputed[model.variables_],
         attribution=attribution,
         beside=shown,
     )
+    return at_horizon(model, explanation)
 
 
 def beside_the_fit(model: EEL) -> list[str]:
@@ -83,9 +83,6 @@ def beside_the_fit(model: EEL) -> list[str]:
 
 def at_horizon(model: EEL, explanation: Explanation) -> Explanation:
     """The same patients, with their risks by the horizon that `model` has."""
-    return replace(explanation, risk=_risk(model, explanation.log_odds))
-
-
-def _risk(model: EEL, totals: pd.Series) -> pd.Series | None:
     scale = model.outcome_scale_
-    return scale.risk(totals).rename("risk") if scale.has_risk else None
+    risk = scale.risk(explanation.log_odds).rename("risk") if scale.has_risk else None
+    return replace(explanation, risk=risk)

@@ -165,9 +165,6 @@ def attribute(
         if fit.candidates.names:
             lead.find(rows, versions)
 
-    def series(name: str, cells: Any) -> pd.Series:
-        return pd.Series(cells, patients, name=name, copy=False)
-
     fit.in_batches(explain, columns, progress)
     basis, objection = lead.judge(imputed, log_odds)
     cause, groups = lead.cause, pd.Index(list(fit.overview.groups))
@@ -184,6 +181,9 @@ def attribute(
         "firm": Evidence(*parts, objection=objection).firm(),
     }
     abnormal = lead.abnormal & (np.arange(len(lead.members))[:, None] == cause)
+    series: dict[str, Any] = {"shared": shared, "log_odds": log_odds, "basis": _BASIS_NAMES[basis]}
+    series |= {"agreement": lead.agreement, "support": lead.support, "strength": strength}
+    series |= {"objection": objection, "abnormal": abnormal.any(axis=0)}
     return Attribution(
         terms=fit.table(terms, patients),
         values=fit.table(values, patients),
@@ -191,15 +191,8 @@ def attribute(
         high=fit.table(high, patients),
         group_low=pd.DataFrame(lead.group_low.T, patients, groups, copy=False),
         group_high=pd.DataFrame(lead.group_high.T, patients, groups, copy=False),
-        shared=series("shared", shared),
-        log_odds=series("log_odds", log_odds),
         causes=pd.DataFrame(causes, patients, copy=False),
-        agreement=series("agreement", lead.agreement),
-        support=series("support", lead.support),
-        strength=series("strength", strength),
-        objection=series("objection", objection),
-        abnormal=series("abnormal", abnormal.any(axis=0)),
-        basis=series("basis", _BASIS_NAMES[basis]),
+        **{name: pd.Series(each, patients, name=name, copy=False) for name, each in series.items()},
     )
 
 
@@ -238,9 +231,8 @@ class _Leads:
         at = rows.start + named
         self.cause[at], self.value[at], self._largest[at] = top, sums[top, named], largest[named]
         self.low[at], self.high[at] = low[top, named], high[top, named]
-        self.agreement[at], self.support[at] = self._shares(
-            each.take(named, 2), values.weights, top
-        )
+        shares = self._shares(each.take(named, 2), values.weights, top)
+        self.agreement[at], self.support[at] = shares
 
     def _shares(self, each: Floats, weights: Floats, top: Integers) -> tuple[Floats, Floats]:
         """Of the explanations, and of the trials, under which each patient's `top` leads."""

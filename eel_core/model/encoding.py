@@ -11,6 +11,9 @@ from scipy.sparse import issparse
 
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.errors import InputError
+from eel_core.basics.phrases import named
+
+Levels = Mapping[str, tuple[str, ...]]
 
 
 class CellTypeError(InputError, TypeError):
@@ -22,7 +25,7 @@ class Encoding:
     """A number takes one column; a category takes one for each level after its first."""
 
     names: tuple[str, ...]
-    levels: Mapping[str, tuple[str, ...]]
+    levels: Levels
     means: Floats
     scales: Floats
 
@@ -81,7 +84,17 @@ def fit_encoding(
     encoding = Encoding(tuple(names), levels, means, scales)
     check_spread([names[owner] for owner in encoding.owners], ranges, scales)
     columns /= scales[:, None]
-    _check_rank(columns, encoding)
+    count, n = columns.shape
+    if n < count + 2:
+        raise InputError(
+            f"{n} patients are too few for {count} variables and category levels. "
+            "Add patients, or leave variables out."
+        )
+    eigenvalues, eigenvectors = np.linalg.eigh(columns @ columns.T / n)
+    involved = np.abs(eigenvectors[:, eigenvalues < 1e-10]).max(axis=1, initial=0) > 1e-4
+    if involved.any():
+        dependent = named(names[owner] for owner in np.unique(encoding.owners[involved]))
+        raise InputError(f"Columns {dependent} are linearly dependent. Leave one of them out.")
     return encoding, columns, ranges
 
 
@@ -99,24 +112,21 @@ def column_levels(column: pd.Series, keep_order: bool = False) -> tuple[str, ...
 
 
 def check_spread(names: Sequence[str], ranges: Floats, spreads: Floats) -> None:
-    for place in np.flatnonzero(
-        np.ptp(ranges, axis=1) <= 1e-13 * np.abs(ranges).max(axis=1)
-    ).tolist():
-        raise _constant(names[place])
-    for place in np.flatnonzero(~np.isfinite(spreads) | (spreads == 0)).tolist():
-        raise InputError(
-            f"Column '{names[place]}' has values too large or small to analyse. Rescale it."
-        )
+    if (is_constant := np.ptp(ranges, axis=1) <= 1e-13 * np.abs(ranges).max(axis=1)).any():
+        raise _constant(names[is_constant.argmax()])
+    if (is_extreme := ~np.isfinite(spreads) | (spreads == 0)).any():
+        name = names[is_extreme.argmax()]
+        raise InputError(f"Column '{name}' has values too large or small to analyse. Rescale it.")
 
 
 def require_columns(frame: pd.DataFrame, names: Sequence[str]) -> None:
     present = set(frame.columns.tolist())
     if absent := [name for name in names if name not in present]:
-        raise InputError(f"The table lacks {_listed(absent)}, which the model needs.")
+        raise InputError(f"The table lacks {named(absent)}, which the model needs.")
 
 
 def _as_array(table: Any, width: int | None) -> np.ndarray:
-    """Each refusal also has scikit-learn's words for it, which its users and its checks know."""
+    """Each refusal has scikit-learn's words for it, which its users and its checks know."""
     if issparse(table):
         raise InputError("The measurements are a sparse matrix. Pass X.toarray().")
     try:
@@ -128,17 +138,11 @@ def _as_array(table: Any, width: int | None) -> np.ndarray:
             f"The measurements must be a table of patients by variables, not of shape "
             f"{array.shape}. Reshape your data: one patient is X.reshape(1, -1)."
         )
-    count = array.shape[1]
+    shape, count = array.shape, array.shape[1]
     if width not in (None, count):
-        raise InputError(
-            f"The table has {count} columns; the model has {width}. "
-            f"(X has {count} features, but EEL is expecting {width} features as input.)"
-        )
+        raise InputError(f"X has {count} features, but EEL is expecting {width} features as input.")
     if not count:
-        raise InputError(
-            f"The table has no columns: 0 feature(s) (shape={array.shape}) while a minimum of 1 "
-            "is required."
-        )
+        raise InputError(f"X has 0 feature(s) (shape={shape}) while a minimum of 1 is required.")
     return array
 
 
@@ -160,12 +164,12 @@ def _constant(name: str) -> InputError:
     return InputError(f"Column '{name}' has the same value for every patient. Leave it out.")
 
 
-def _columns(
-    frame: pd.DataFrame, names: Sequence[str], levels: Mapping[str, tuple[str, ...]]
-) -> Floats:
+def _columns(frame: pd.DataFrame, names: Sequence[str], levels: Levels) -> Floats:
     require_columns(frame, names)
-    if not levels and (block := _numeric_block(frame, names)) is not None:
-        return block
+    if not levels:  # every column in one copy, unless one needs a closer look
+        block = (frame if frame.columns.tolist() == list(names) else frame[list(names)]).to_numpy()
+        if block.dtype.kind in "fiub" and np.isfinite(block).all():
+            return np.array(block.T, dtype=float, order="C")
     rows: list[Floats] = []
     for name in names:
         if name in levels:
@@ -174,14 +178,6 @@ def _columns(
         else:
             rows.append(column_numbers(frame[name]))
     return np.array(rows, dtype=float)
-
-
-def _numeric_block(frame: pd.DataFrame, names: Sequence[str]) -> Floats | None:
-    """Every column in one copy, or None if one needs a closer look."""
-    block = (frame if frame.columns.tolist() == list(names) else frame[list(names)]).to_numpy()
-    if block.dtype.kind not in "fiub" or not np.isfinite(block).all():
-        return None
-    return np.array(block.T, dtype=float, order="C")
 
 
 def column_numbers(column: pd.Series) -> Floats:
@@ -208,27 +204,6 @@ def level_codes(column: pd.Series, levels: tuple[str, ...]) -> Integers:
     if (places < 0).any():
         raise InputError(
             f"Column '{column.name}' has the value '{found[np.argmin(places)]}', which no fitted "
-            f"patient had. The model knows {_listed(levels)}."
+            f"patient had. The model knows {named(levels)}."
         )
     return places[codes]
-
-
-def _check_rank(columns: Floats, encoding: Encoding) -> None:
-    count, n = columns.shape
-    if n < count + 2:
-        raise InputError(
-            f"{n} patients are too few for {count} variables and category levels. "
-            "Add patients, or leave variables out."
-        )
-    eigenvalues, eigenvectors = np.linalg.eigh(columns @ columns.T / n)
-    involved = np.abs(eigenvectors[:, eigenvalues < 1e-10]).max(axis=1, initial=0) > 1e-4
-    if involved.any():
-        names = [encoding.names[owner] for owner in np.unique(encoding.owners[involved])]
-        raise InputError(
-            f"Columns {_listed(names)} are linearly dependent: one follows from the others. "
-            "Leave one of them out."
-        )
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(f"'{name}'" for name in names)

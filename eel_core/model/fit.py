@@ -1,6 +1,6 @@
 """A finished fit: its plan, its model, and what the map and the checks say of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -13,14 +13,14 @@ from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.errors import InputError
 from eel_core.basics.parallel import in_threads
 from eel_core.basics.progress import Progress, silent
-from eel_core.extraction.problem import Kind
-from eel_core.knowledge.table_map import TableMap
 from eel_core.model.grounds import Grounds
 from eel_core.model.groups import Candidates
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, Overview
 from eel_core.outcome import Scale
 from eel_core.outcome.cox import BaselineHazard, check_horizon
+
+REQUESTED = "The {} method was asked for."
 
 _CELLS_AT_ONCE = 25_000  # of patients by variables: bounds the memory, and the wait for Cancel
 _ROWS_WORTH_SHARING = 200
@@ -53,10 +53,6 @@ class Fit:
     def overview(self) -> Overview:
         return self.model.overview
 
-    @property
-    def table_map(self) -> TableMap | None:
-        return None if self.grounds is None else self.grounds.table_map
-
     @cached_property
     def variables(self) -> pd.Index:
         return pd.Index(self.plan.names)
@@ -70,11 +66,6 @@ class Fit:
         """The lowest and highest fitted value of each variable that is a number."""
         numeric = ~self.variables.isin(self.overview.levels)
         return pd.DataFrame(self.overview.ranges[numeric], self.variables[numeric], ["low", "high"])
-
-    @property
-    def measured(self) -> list[str]:
-        """The variables with a disturbance on a continuous scale."""
-        return list(self.variables[self.kinds == Kind.MEASUREMENT])
 
     @cached_property
     def causal(self) -> Flags:
@@ -123,12 +114,6 @@ class Fit:
                 basis = "order" if rules.precedes(*pair) else "data"
                 graph.add_edge(*self.plan.called(pair), basis=basis)
         return graph
-
-    def bases(self, names: Sequence[str]) -> list[str]:
-        """The reasons to believe that these columns precede the outcome, the strongest first."""
-        if self.grounds is None:
-            return ["yours"]
-        return self.grounds.bases(names, self.overview, self.plan.outcome)
 
     def with_horizon(self, horizon: float | None) -> Self:
         if self.hazard is None:
@@ -182,7 +167,7 @@ class Fit:
             **plan.parameters,
             "method": self.method,
             "link_background": plan.link_background,
-            "knowledge": self.table_map,
+            "knowledge": self.grounds and self.grounds.table_map,
             "order": plan.stages() or None,
             "groups": {name: plan.called(each) for name, each in plan.groups.items()} or None,
             "unmeasured": None,
@@ -199,8 +184,3 @@ class Fit:
     def generator(self) -> np.random.Generator:
         """From the fit's seed, but not the stream that a simulation with that seed draws from."""
         return np.random.default_rng(self.plan.seed).spawn(1)[0]
-
-
-def requested(method: str) -> str:
-    """The reason for a method that the user chose."""
-    return f"The {method} method was asked for."

@@ -24,7 +24,7 @@ from eel_core.extraction.problem import Belief, Kind
 from eel_core.knowledge.declarations import Context, Knowledge
 from eel_core.knowledge.placing import map_table
 from eel_core.knowledge.table_map import TableMap
-from eel_core.model.fit import Fit, requested
+from eel_core.model.fit import REQUESTED, Fit
 from eel_core.model.flexible.fitting import assemble, model_outcome
 from eel_core.model.flexible.preparation import Prepared, prepare
 from eel_core.model.grounds import Grounds
@@ -107,25 +107,25 @@ def _fit(
     frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress
 ) -> tuple[Fit, Integers | slice]:
     """The fit, and the patients that it rests on."""
+    requested = REQUESTED.format(plan.method)
     if plan.method in ("refined", "published"):
-        linear = fit_linear(frame, y, plan, progress)
-        return Fit(plan, linear, plan.method, requested(plan.method)), slice(None)
+        return Fit(plan, fit_linear(frame, y, plan, progress), plan.method, requested), slice(None)
     prepared = prepare(frame, y, plan, within(progress, 0.0, 0.05))
     found = survey(prepared.problem, prepared.variables, within(progress, 0.05, 0.5))
     fault = _fault_in_table(prepared, found, plan) if plan.method == "auto" else None
     positions = positions_of(found.variables, prepared.problem.values)
-    with alongside(
-        partial(model_outcome, prepared, found, positions, plan), plan.threads
-    ) as outcome:
+    task = partial(model_outcome, prepared, found, positions, plan)
+    with alongside(task, plan.threads) as outcome:
         done = 0.5
         if plan.method == "auto" and fault is None:
             done = 0.7
             linear = fit_linear(frame, y, plan, within(progress, 0.5, 0.65))
-            log_odds = linear.log_odds(linear.encode(frame))[prepared.rows]
-            fault = _fault_in_fit(linear, prepared, found, plan)
-            fault = fault or _fault_in_outcome(
-                log_odds, outcome(within(progress, 0.65, 0.7)).fitted, prepared.y, plan
-            )
+            if (fault := _fault_in_fit(linear, prepared, found, plan)) is None:
+                totals = linear.log_odds(linear.encode(frame))[prepared.rows]
+                curved = outcome(within(progress, 0.65, 0.7)).fitted
+                gain = plan.outcome.loss(totals, prepared.y) - plan.outcome.loss(curved, prepared.y)
+                if gain > max(FITTED["choice"]["outcome_curve"], _EVIDENT / len(prepared.y)):
+                    fault = "the outcome follows the measurements along a curve"
             if fault is None:
                 progress(1.0, "Done")
                 return Fit(plan, linear, "refined", _REFINED), slice(None)
@@ -134,7 +134,7 @@ def _fit(
     progress(0.95, "Weighing each variable")
     model = assemble(prepared, found, drawn, positions, fitted, plan)
     progress(1.0, "Done")
-    reason = f"The flexible method was taken, because {fault}." if fault else requested(plan.method)
+    reason = f"The flexible method was taken, because {fault}." if fault else requested
     return Fit(plan, model, "flexible", reason), prepared.rows
 
 
@@ -142,9 +142,7 @@ def _fault_in_table(prepared: Prepared, found: Survey, plan: Plan) -> str | None
     """What rules the refined method out before it is tried."""
     if not plan.has_candidates:
         return "only the background is left to fit"
-    kinds = {
-        plan.names[at]: own.kind for at, own in zip(prepared.active, found.variables, strict=True)
-    }
+    kinds = dict(zip(plan.called(prepared.active), (v.kind for v in found.variables), strict=True))
     for name in plan.names:
         if kinds.get(name) in _KINDS and name not in plan.background:
             return f"'{name}' {_KINDS[kinds[name]]}"
@@ -177,31 +175,19 @@ def _fault_in_fit(linear: LinearModel, prepared: Prepared, found: Survey, plan: 
     """What shows once the refined method has been tried."""
     linked, n = linear.expectations.linked.tolist(), len(prepared.y)
     bends, limits = _bends(found, plan), FITTED["choice"]
-    gains = sorted(
-        (gain * (prepared.active[at] in linked) for at, gain in bends.items()), reverse=True
-    )
+    gains = sorted((g * (prepared.active[at] in linked) for at, g in bends.items()), reverse=True)
     ranked = [limits[f"{place}_curve"] for place in ("first", "second", "third")]
     clear = any(gain > least for gain, least in zip(gains, ranked, strict=False))
     if sum(gains) * n > _EVIDENT and (clear or np.mean(gains) > limits["mean_curve"]):
         return _CURVED
-    found_by_data = {
-        end
-        for link in linear.links
-        if not plan.rules.is_declared(link.first, link.second)
-        for end in (link.first, link.second)
-    }
+    pairs = [(link.first, link.second) for link in linear.links]
+    found_by_data = {end for pair in pairs if not plan.rules.is_declared(*pair) for end in pair}
     share = len(found_by_data) / (len(plan.names) - len(plan.background))
     if share > limits["linked" if n >= FEWEST_TO_ASSERT else "linked_if_small"]:
         return "linear relations leave most of the variables linked"
-    return _fault_in_pair(linear, prepared, found, plan)
-
-
-def _fault_in_pair(
-    linear: LinearModel, prepared: Prepared, found: Survey, plan: Plan
-) -> str | None:
-    """On a table's only relation, the linear search must agree with the flexible search."""
     if not (pair := found.pair):
         return None
+    # On a table's only relation, the two searches must agree.
     for cause, effect in ((pair.cause, pair.effect), (pair.effect, pair.cause)):
         ends = prepared.active[cause], prepared.active[effect]
         if ends in linear.overview.directions:
@@ -211,12 +197,4 @@ def _fault_in_pair(
         if not agreed:
             first, second = (plan.names[each] for each in sorted(ends))
             return f"a linear relation does not settle how '{first}' and '{second}' are related"
-    return None
-
-
-def _fault_in_outcome(linear: Floats, flexible: Floats, y: Floats, plan: Plan) -> str | None:
-    """From the two models' log-odds, log hazard ratios or predictions of a continuous outcome."""
-    gain = plan.outcome.loss(linear, y) - plan.outcome.loss(flexible, y)
-    if gain > max(FITTED["choice"]["outcome_curve"], _EVIDENT / len(y)):
-        return "the outcome follows the measurements along a curve"
     return None

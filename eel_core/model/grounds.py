@@ -16,7 +16,7 @@ from eel_core.basics.arrays import Flags, Floats
 from eel_core.extraction.flexible.relations import FEWEST_TO_ASSERT
 from eel_core.extraction.problem import Belief
 from eel_core.knowledge.clinical import Side
-from eel_core.knowledge.table_map import Clue, Placement, TableMap
+from eel_core.knowledge.table_map import Placement, TableMap
 from eel_core.model.groups import Candidates
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, Overview
@@ -91,14 +91,11 @@ class Grounds:
         for sign in (each for each in self.signs if each.name in frame):
             placement = self.table_map[sign.name]
             clue = next(each for each in placement.clues if each.side == sign.side)
-            counts = ~self._accounted_for(clue, frame) & ~is_imputed(imputed, [sign.name])
+            counts = ~is_imputed(imputed, [sign.name])
+            for name, side in clue.fits:  # the causes that bring the sign about
+                counts &= self.standing(name, frame) != side
             added[sign.name] += sign.weight * _excess(placement, sign.side, frame) * counts
         return added
-
-    def _accounted_for(self, clue: Clue, frame: pd.DataFrame) -> Flags:
-        """Whether a cause that brings the sign about stands out in the patient."""
-        found = [self.standing(name, frame) == side for name, side in clue.fits]
-        return np.any([np.zeros(len(frame), dtype=bool), *found], axis=0)
 
     def standing(self, name: str, frame: pd.DataFrame) -> Floats:
         """1 or -1 where a patient's value stands out at that end of its state, and elsewhere 0."""
@@ -178,8 +175,7 @@ class Grounds:
         return self.shown_directions >= max(count / 2, _FEWEST_DIRECTIONS)
 
     def _directions(self, names: Sequence[str], frame: pd.DataFrame) -> tuple[Flags, Flags, Flags]:
-        """Where any of these columns is abnormal in the harmful direction, where any is abnormal
-        in the other, and where none is abnormal."""
+        """Where any column is abnormal the harmful way, where any is the other, and where none."""
         toward, away, abnormal = np.zeros((3, len(frame)), dtype=bool)
         for name in names:
             standing = self.standing(name, frame)
@@ -189,10 +185,8 @@ class Grounds:
                 away |= ~np.isin(standing, (0, *harmful))
         return toward, away, ~abnormal
 
-    def _against(
-        self, fitted: Fitted, candidates: Candidates, frame: pd.DataFrame
-    ) -> Iterator[str]:
-        values, overview = fitted.values(fitted.encode(frame)).central, fitted.overview
+    def _against(self, model: Fitted, candidates: Candidates, frame: pd.DataFrame) -> Iterator[str]:
+        values, overview = model.values(model.encode(frame)).central, model.overview
         for members in candidates.members:
             names = [overview.names[at] for at in members]
             toward, own = self._directions(names, frame)[0], values[list(members)].sum(axis=0)

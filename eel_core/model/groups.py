@@ -55,18 +55,17 @@ class Candidates:
             for place, name in enumerate(overview.names)
             if place not in grouped and name not in plan.background
         }
-        every, cause_of = {**overview.groups, **single}, np.full(len(overview.names), NO_CAUSE)
-        for place, members in enumerate(every.values()):
+        every = {**overview.groups, **single}
+        sets, cause_of = tuple(every.values()), np.full(len(overview.names), NO_CAUSE)
+        for place, members in enumerate(sets):
             cause_of[list(members)] = place
-        draws = overview.effect_draws[:, [members[0] for members in every.values()]]
+        draws = overview.effect_draws[:, [members[0] for members in sets]]
         # A linear search that leaves nothing linked is all but exact.
         widening = 1.0 if overview.linear and not overview.links else _WIDER
         wider = np.where(draws == 0, 0.0, 1 + widening * (draws - 1))
         error = with_search_error(overview.error, overview.patients, _SMALL_COHORT_POWER)
         clear = plan.outcome.clear_size(overview.importance, error)
-        return cls(
-            tuple(every), tuple(every.values()), cause_of, wider, is_shown(draws), clear, error
-        )
+        return cls(tuple(every), sets, cause_of, wider, is_shown(draws), clear, error)
 
     def sums(self, values: Floats) -> Floats:
         """From shape (..., variables, patients) to (..., candidates, patients)."""
@@ -88,10 +87,8 @@ def form_groups(
     background = {place for place, name in enumerate(plan.names) if name in plan.background}
     sets = [list(members) for members in plan.groups.values()]
     taken = background.union(*sets)
-    for candidate in (
-        *join_pairs(sorted(pair for pair in plan.rules.declared if taken.isdisjoint(pair))),
-        *found,
-    ):
+    suspected = join_pairs(pair for pair in plan.rules.declared if taken.isdisjoint(pair))
+    for candidate in (*suspected, *found):
         if len(members := sorted(set(candidate) - taken)) > 1:
             sets.append(members)
             taken.update(members)

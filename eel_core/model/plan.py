@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import combinations
+from itertools import combinations, compress
 from numbers import Integral, Real
 from typing import Any
 
@@ -18,6 +18,8 @@ from eel_core.extraction.problem import Rules
 from eel_core.knowledge.table_map import TableMap
 from eel_core.outcome import OutcomeKind, outcome_kind
 from eel_core.outcome.cox import check_horizon
+
+Names = Sequence[str]
 
 DEFAULT_ALPHA = {"refined": 0.01, "published": 0.05, "flexible": 0.01, "auto": 0.01}
 FEWEST_PATIENTS = 10
@@ -65,23 +67,17 @@ class Plan:
 
     def stages(self) -> list[list[str]]:
         """The order by name, without the background or the last stage, which need no listing."""
-        stages = dict(zip(self.names, self.rules.stages, strict=True))
-        return [
-            [name for name in self.names if stages[name] == stage]
-            for stage in range(1, max(self.rules.stages))
-        ]
+        stages = np.array(self.rules.stages)
+        return [list(compress(self.names, stages == each)) for each in range(1, stages.max())]
 
 
-def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> Plan:
+def make_plan(parameters: Mapping[str, Any], columns: Names, n: int) -> Plan:
     """Check the estimator's parameters against a table's columns and number of patients."""
     if (method := parameters["method"]) not in tuple(DEFAULT_ALPHA):
         raise InputError(f"method must be {' or '.join(map(repr, DEFAULT_ALPHA))}, not {method!r}.")
     outcome, horizon = outcome_kind(parameters["outcome"]), parameters.get("horizon")
     if outcome.is_timed and method == "published":
-        raise InputError(
-            "The published method has no model of time to event. Use the auto, refined or "
-            "flexible method."
-        )
+        raise InputError("The published method has no model of time to event. Use another method.")
     if not outcome.is_timed and horizon is not None:
         raise InputError("A horizon needs a time to event. Pass outcome='survival', or no horizon.")
     if n < FEWEST_PATIENTS:
@@ -94,12 +90,15 @@ def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> 
     background = _names("background", parameters["background"], columns)
     names = tuple(name for name in columns if name not in unmeasured)
     if not names or (not set(names) - set(background) and parameters.get("knowledge") is None):
-        raise InputError(
-            "No measurement is left to analyse: every column is background or treated as latent."
-        )
+        raise InputError("No measurement is left to analyse: every column is background or latent.")
+    alpha = DEFAULT_ALPHA[method] if parameters["alpha"] is None else parameters["alpha"]
+    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise InputError(f"alpha must be a number between 0 and 1, not {alpha!r}.")
+    # Enough tests for the pairs several times over, and more where tests are cheap.
+    usual_budget = max(30 * len(names) ** 2, min(100_000, 2_000_000_000 // n))
     rules = Rules(
-        alpha=_alpha(parameters["alpha"], method),
-        budget=_count("budget", parameters["budget"]) or _default_budget(len(names), n),
+        alpha=float(alpha),
+        budget=_count("budget", parameters["budget"]) or usual_budget,
         max_set_size=_count("max_set_size", parameters["max_set_size"]),
         declared=_declared(parameters["suspected"], columns, names),
         stages=_stages(parameters["order"], columns, names, background),
@@ -112,6 +111,7 @@ def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> 
         if not callable(test):
             raise InputError("test must be a function from two samples to a p-value.")
         test = FunctionTest(test)
+    seed = _count("The seed", parameters["random_state"], least=0)
     return Plan(
         parameters=parameters,
         columns=tuple(columns),
@@ -122,7 +122,7 @@ def make_plan(parameters: Mapping[str, Any], columns: Sequence[str], n: int) -> 
         link_background=method != "auto" if link_background is None else bool(link_background),
         rules=rules,
         groups=_groups(parameters["groups"], columns, names, background),
-        seed=_seed(parameters["random_state"]),
+        seed=int(np.random.default_rng().integers(2**31)) if seed is None else seed,
         test=test,
         threads=_count("n_jobs", None if jobs == -1 else jobs) or _default_threads(),
         horizon=None if horizon is None else check_horizon(horizon),
@@ -148,9 +148,7 @@ def with_map(plan: Plan, found: TableMap) -> Plan:
     own = {label: plan.called(each) for label, each in plan.groups.items()}
     taken = background.union(*own.values())
     more = {label: [name for name in each if name not in taken] for label, each in found.groups}
-    groups = own | {
-        label: each for label, each in more.items() if len(each) > 1 and label not in own
-    }
+    groups = own | {name: each for name, each in more.items() if len(each) > 1 and name not in own}
     hidden = placed(pair for each in found.suspected for pair in combinations(each, 2))
     drawn = placed((a.cause, a.effect) for a in found.connections if a.source == "yours")
     rules = replace(
@@ -173,9 +171,7 @@ def with_map(plan: Plan, found: TableMap) -> Plan:
             for label, each in groups.items()
             if (members := tuple(places[name] for name in each if name in places))
         },
-        required=tuple(
-            pair for pair in drawn if rules.precedes(*pair) and not rules.is_declared(*pair)
-        ),
+        required=tuple(p for p in drawn if rules.precedes(*p) and not rules.is_declared(*p)),
     )
 
 
@@ -185,39 +181,18 @@ def affordable_effort(variables: int, n: int) -> int:
     return int(np.clip(np.sqrt(spare), 1, MOST_EFFORT))
 
 
-def _default_budget(variables: int, n: int) -> int:
-    """Enough tests for the pairs several times over, and more where tests are cheap."""
-    return max(30 * variables**2, min(100_000, 2_000_000_000 // n))
-
-
 @cache
 def _default_threads() -> int:
     return min(int(cpu_count()), 8)
 
 
-def _alpha(alpha: Any, method: str) -> float:
-    if alpha is None:
-        return DEFAULT_ALPHA[method]
-    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
-        raise InputError(f"alpha must be a number between 0 and 1, not {alpha!r}.")
-    return float(alpha)
-
-
-def _count(parameter: str, value: Any) -> int | None:
-    if value is not None and (not isinstance(value, Integral) or value < 1):
-        raise InputError(f"{parameter} must be a whole number of 1 or more, not {value!r}.")
+def _count(parameter: str, value: Any, least: int = 1) -> int | None:
+    if value is not None and (not isinstance(value, Integral) or int(value) < least):
+        raise InputError(f"{parameter} must be a whole number of {least} or more, not {value!r}.")
     return None if value is None else int(value)
 
 
-def _seed(seed: Any) -> int:
-    if seed is None:
-        return int(np.random.default_rng().integers(2**31))
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"The seed must be a whole number of 0 or more, not {seed!r}.")
-    return int(seed)
-
-
-def _names(parameter: str, given: Any, columns: Sequence[str]) -> list[str]:
+def _names(parameter: str, given: Any, columns: Names) -> list[str]:
     """Columns by name or by position."""
     if given is None:
         return []
@@ -235,9 +210,7 @@ def _names(parameter: str, given: Any, columns: Sequence[str]) -> list[str]:
     return names
 
 
-def _declared(
-    groups: Any, columns: Sequence[str], names: Sequence[str]
-) -> frozenset[tuple[int, int]]:
+def _declared(groups: Any, columns: Names, names: Names) -> frozenset[tuple[int, int]]:
     pairs: set[tuple[int, int]] = set()
     for group in () if groups is None else groups:
         members = set(_names("suspected", group, columns))
@@ -247,23 +220,17 @@ def _declared(
                 "List each group, as in [['glucose', 'insulin']]."
             )
         if latent := sorted(members - set(names)):
-            raise InputError(
-                f"'{latent[0]}' is both suspected of a hidden cause and treated as latent. "
-                "Choose one."
-            )
+            raise InputError(f"'{latent[0]}' is both suspected and treated as latent. Choose one.")
         pairs.update(combinations(sorted(names.index(name) for name in members), 2))
     return frozenset(pairs)
 
 
-def _stages(
-    order: Any, columns: Sequence[str], names: Sequence[str], background: Sequence[str]
-) -> tuple[int, ...]:
+def _stages(order: Any, columns: Names, names: Names, background: Names) -> tuple[int, ...]:
     """Background comes first, wherever it is listed, and variables that are not listed last."""
-    if order is not None and (
-        isinstance(order, str | Mapping | Set) or not isinstance(order, Iterable)
-    ):
+    order = () if order is None else order
+    if isinstance(order, str | Mapping | Set) or not isinstance(order, Iterable):
         raise InputError("order must be a list of stages, as in [['smoker'], ['bmi', 'waist']].")
-    listed = [] if order is None else [_names("a stage of order", each, columns) for each in order]
+    listed = [_names("a stage of order", each, columns) for each in order]
     stages: dict[str, int] = {}
     for stage, members in enumerate(listed, start=1):
         for name in members:
@@ -274,7 +241,7 @@ def _stages(
 
 
 def _groups(
-    groups: Any, columns: Sequence[str], names: Sequence[str], background: Sequence[str]
+    groups: Any, columns: Names, names: Names, background: Names
 ) -> dict[str, tuple[int, ...]]:
     """Members that are treated as latent drop out."""
     if groups is not None and not isinstance(groups, Mapping):
@@ -291,14 +258,9 @@ def _groups(
             raise InputError(f"The group '{label}' has the name of another column. Rename it.")
         for name in members:
             if name in background:
-                raise InputError(
-                    f"'{name}' is background, which is never a cause, so it cannot be in the "
-                    f"group '{label}'. Choose one."
-                )
-            if group_of.setdefault(name, label) != label:
-                raise InputError(
-                    f"'{name}' is in two groups, '{group_of[name]}' and '{label}'. Keep it in one."
-                )
+                raise InputError(f"'{name}' is background, so it cannot be in the group '{label}'.")
+            if (first := group_of.setdefault(name, label)) != label:
+                raise InputError(f"'{name}' is in two groups, '{first}' and '{label}'. Choose one.")
         if kept := tuple(names.index(name) for name in members if name in names):
             result[label] = kept
     return result

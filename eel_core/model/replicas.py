@@ -6,13 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
-from typing import Any, Protocol, Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Flags, Floats
-from eel_core.model.fit import Fit, requested
+from eel_core.model.fit import REQUESTED, Fit
 from eel_core.model.flexible.model import FlexibleModel
 from eel_core.model.linear.model import LinearModel
 from eel_core.model.linear.state import LinearReplicas
@@ -22,43 +22,6 @@ from eel_core.model.saved_parts import require
 from eel_core.model.state import dump_fit, load_fit
 
 _PREFIX = "models_"
-
-
-class Replicas(Protocol):
-    """The model of the whole cohort, then that of each rerun."""
-
-    @property
-    def linear(self) -> bool: ...
-
-    @property
-    def names(self) -> tuple[str, ...]: ...
-
-    @property
-    def links(self) -> Flags:
-        """Shape (replicas, variables, variables), symmetric."""
-
-    def values(self, frame: pd.DataFrame, step: int) -> Iterator[Floats]:
-        """Shape (replicas, patients, variables), for `step` patients at a time."""
-
-    def explanations(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
-        """The whole cohort's model's terms, and its values under each explanation of the open
-        links. Both end in the shape (patients, variables)."""
-
-    def to_state(self) -> State:
-        """The number of arrays does not grow with the number of reruns."""
-
-
-def gather_replicas(fit: Fit, reruns: Sequence[Fitted]) -> Replicas:
-    models = (fit.model, *reruns)
-    if linear := [model for model in models if isinstance(model, LinearModel)]:
-        return LinearReplicas.of(linear)
-    plan = replace(fit.plan, parameters=fit.rerun_parameters(), columns=fit.plan.names)
-    return WholeReplicas(cast(tuple[FlexibleModel, ...], models), plan)
-
-
-def load_replicas(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Replicas:
-    kind = WholeReplicas if "models" in description else LinearReplicas
-    return kind.from_state(description, arrays)
 
 
 def as_rerun(model: Fitted) -> Fitted:
@@ -77,15 +40,12 @@ def replica_bytes(model: Fitted, patient: pd.DataFrame) -> int:
 
 @dataclass(frozen=True, eq=False)
 class WholeReplicas:
-    """Implements `Replicas` with models that are kept whole, each with its own scales."""
+    """The model of the whole cohort, then that of each rerun, each kept whole with its scales."""
 
     models: tuple[FlexibleModel, ...]
     plan: Plan
     """With the reruns' parameters."""
-
-    @property
-    def linear(self) -> bool:
-        return False
+    linear = False
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -93,6 +53,7 @@ class WholeReplicas:
 
     @cached_property
     def links(self) -> Flags:
+        """Shape (replicas, variables, variables), symmetric."""
         links = np.zeros((len(self.models), len(self.names), len(self.names)), dtype=bool)
         for own, model in zip(links, self.models, strict=True):
             for link in model.overview.links:
@@ -100,6 +61,7 @@ class WholeReplicas:
         return links
 
     def values(self, frame: pd.DataFrame, step: int) -> Iterator[Floats]:
+        """Shape (replicas, patients, variables), for `step` patients at a time."""
         self.models[0].encode(frame)  # so that a refusal counts and numbers all of the rows
         # Reading the columns takes longer than explaining one patient, and most reruns read alike.
         codings = [model.coding for model in self.models]
@@ -111,13 +73,15 @@ class WholeReplicas:
                 yield np.array(list(pool.map(_values, self.models, map(numbers.get, firsts))))
 
     def explanations(self, frame: pd.DataFrame) -> tuple[Floats, Floats]:
+        """The first model's terms, and its values under each explanation of the open links."""
         model = self.models[0]
         columns = model.encode(frame)
         return model.terms(columns).T, model.values(columns).each.transpose(0, 2, 1)
 
     def to_state(self) -> State:
-        method = self.plan.parameters["method"]
-        states = [dump_fit(Fit(self.plan, each, method, requested(method))) for each in self.models]
+        """The number of arrays does not grow with the number of reruns."""
+        reason = REQUESTED.format(method := self.plan.parameters["method"])
+        states = [dump_fit(Fit(self.plan, each, method, reason)) for each in self.models]
         parts: dict[str, list[np.ndarray]] = {}
         for _, arrays in states:
             for name, array in arrays.items():
@@ -144,6 +108,17 @@ class WholeReplicas:
         is_alike = all(fit.plan.names == plan.names and not fit.overview.linear for fit in loaded)
         require(is_alike, "they are not of one model")
         return cls(tuple(cast(FlexibleModel, fit.model) for fit in loaded), plan)
+
+
+Replicas = LinearReplicas | WholeReplicas
+
+
+def gather_replicas(fit: Fit, reruns: Sequence[Fitted]) -> Replicas:
+    models = (fit.model, *reruns)
+    if linear := [model for model in models if isinstance(model, LinearModel)]:
+        return LinearReplicas.of(linear)
+    plan = replace(fit.plan, parameters=fit.rerun_parameters(), columns=fit.plan.names)
+    return WholeReplicas(cast(tuple[FlexibleModel, ...], models), plan)
 
 
 def _values(model: FlexibleModel, numbers: Floats) -> Floats:

@@ -18,7 +18,7 @@ from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress, silent
 from eel_core.extraction.problem import Kind
-from eel_core.model.encoding import as_frame
+from eel_core.model.encoding import as_frame, require_columns
 from eel_core.model.fit import Fit
 from eel_core.model.fitting import fit_model
 from eel_core.outcome import OutcomeKind
@@ -43,12 +43,9 @@ class Sample:
         """The fitted columns, in the rows that have an outcome."""
         names, y = list(fit.plan.names), fit.plan.outcome.numbers(diagnosis)
         table = as_frame(measurements, fit.plan.columns)
-        if absent := [name for name in names if name not in table]:
-            raise InputError(f"The table lacks '{absent[0]}', which the model was fitted on.")
+        require_columns(table, names)
         if len(y) != len(table):
-            raise InputError(
-                f"There are {len(table):,} rows of measurements but {len(y):,} diagnoses."
-            )
+            raise InputError(f"The table has {len(table):,} rows but {len(y):,} diagnoses.")
         levelled = frozenset(compress(names, (kind in _LEVELLED for kind in fit.overview.kinds)))
         every = cls(table[names].reset_index(drop=True), y, fit.plan.outcome, levelled)
         known = np.flatnonzero(~np.isnan(y).reshape(len(y), -1).any(axis=1))
@@ -91,9 +88,7 @@ class Sample:
 
     def patients_to_compare(self) -> pd.DataFrame:
         """The cases, or everyone if the outcome is continuous; evenly thinned if they are many."""
-        patients = (
-            self.measurements[self.diagnosis == 1] if self.outcome.has_cases else self.measurements
-        )
+        patients = self.measurements[(self.diagnosis == 1) | (not self.outcome.has_cases)]
         return patients.iloc[:: len(patients) // _MOST_COMPARED + 1]
 
     @cached_property

@@ -41,20 +41,14 @@ def read_link(link: dict[str, Any], count: int) -> Link:
 
 
 def read_positions(values: Any, count: int) -> tuple[int, ...]:
-    require(
-        all(isinstance(value, int) and 0 <= value < count for value in values),
-        "it names a variable that it lacks",
-    )
+    are_known = all(isinstance(value, int) and 0 <= value < count for value in values)
+    require(are_known, "it names a variable that it lacks")
     return tuple(map(int, values))
 
 
 def read_texts(values: Any) -> tuple[str, ...]:
-    require(
-        isinstance(values, list)
-        and all(isinstance(value, str) for value in values)
-        and len(set(values)) == len(values),
-        "its names are not distinct text",
-    )
+    is_text = isinstance(values, list) and all(isinstance(value, str) for value in values)
+    require(is_text and len(set(values)) == len(values), "its names are not distinct text")
     return tuple(values)
 
 

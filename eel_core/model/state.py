@@ -1,20 +1,18 @@
 """A fit as JSON-ready values and arrays, and back again with every part checked."""
 
 import json
-from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from eel_core.basics.errors import InputError
 from eel_core.basics.records import read_record
-from eel_core.model.fit import Checked, Fit, requested
+from eel_core.model.fit import REQUESTED, Checked, Fit
 from eel_core.model.flexible.model import FlexibleModel
 from eel_core.model.grounds import Grounds
 from eel_core.model.linear.state import load_linear
 from eel_core.model.plan import FEWEST_PATIENTS, Plan, make_plan, with_map
-from eel_core.model.protocol import Fitted, State
+from eel_core.model.protocol import State
 from eel_core.model.saved_parts import read_array, read_texts, require
 from eel_core.outcome.cox import BaselineHazard
 
@@ -31,11 +29,6 @@ _SAVED = (
     "budget",
 )
 _ABSENT_FROM_VERSION_1 = ("order", "groups", "link_background")
-_LOADERS: dict[str, Callable[..., Fitted]] = {
-    "published": load_linear,
-    "refined": load_linear,
-    "flexible": FlexibleModel.from_state,
-}
 
 
 def dump_fit(fit: Fit) -> State:
@@ -62,26 +55,14 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else list(value)
 
 
-def _grounds(description: dict[str, Any]) -> tuple[Grounds | None, Checked]:
-    """A model that was saved before version 3 has neither."""
-    try:
-        grounds = read_record(Grounds | None, description.get("grounds"))
-        return grounds, read_record(Checked, description.get("checked")) if grounds else Checked()
-    except (ValueError, OverflowError):
-        raise InputError("its map is not as it was written") from None
-
-
-def _hazard(
-    description: dict[str, Any], arrays: dict[str, np.ndarray], plan: Plan
-) -> BaselineHazard:
+def _hazard(usual: float, arrays: dict[str, np.ndarray], plan: Plan) -> BaselineHazard:
     times = read_array(arrays, "hazard_times", arrays["hazard_times"].size)
     cumulative = read_array(arrays, "hazard", len(times))
     rising = (np.diff(times) > 0).all() and (np.diff(cumulative) >= 0).all()
     require(rising and times[0] == cumulative[0] == 0, "its baseline hazard is impossible")
     require(plan.outcome.is_timed, "it has a baseline hazard, but no time to event")
-    usual = float(description["usual_horizon"])
-    require(0 < usual <= times[-1], "its horizon is beyond its follow-up")
-    require((plan.horizon or usual) <= times[-1], "its horizon is beyond its follow-up")
+    is_within = 0 < usual <= times[-1] and (plan.horizon or usual) <= times[-1]
+    require(is_within, "its horizon is beyond its follow-up")
     return BaselineHazard(times, cumulative, usual)
 
 
@@ -91,7 +72,8 @@ def load_fit(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     parameters = {name: saved[name] for name in _SAVED}
     parameters |= {name: saved.get(name) for name in (*_ABSENT_FROM_VERSION_1, "horizon")}
     columns = read_texts(description["columns"])
-    grounds, checked = _grounds(description)
+    grounds = read_record(Grounds | None, description.get("grounds"))  # none before version 3
+    checked = read_record(Checked, description.get("checked")) if grounds else Checked()
     parameters["knowledge"] = grounds and grounds.table_map
     plan = make_plan({**parameters, "test": None, "n_jobs": None}, columns, FEWEST_PATIENTS)
     if grounds is not None:
@@ -102,8 +84,11 @@ def load_fit(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     require(0 < alpha < 1, "its alpha is not between 0 and 1")
     plan = replace(plan, rules=replace(plan.rules, alpha=alpha))
     method = description.get("method", plan.method)
+    require(method in ("published", "refined", "flexible"), "its method is unknown")
     require(plan.method in (method, "auto"), "its method is not the one that was asked for")
-    [reason] = read_texts([description.get("method_reason", requested(method))])
-    hazard = _hazard(description, arrays, plan) if "usual_horizon" in description else None
-    model = _LOADERS[method](description, arrays, plan)
-    return Fit(plan, model, method, reason, hazard, grounds, checked)
+    [reason] = read_texts([description.get("method_reason", REQUESTED.format(method))])
+    hazard = None
+    if "usual_horizon" in description:
+        hazard = _hazard(float(description["usual_horizon"]), arrays, plan)
+    load = FlexibleModel.from_state if method == "flexible" else load_linear
+    return Fit(plan, load(description, arrays, plan), method, reason, hazard, grounds, checked)

@@ -101,7 +101,7 @@ class OutcomeKind(ABC):
     def read(self, y: Any, patients: pd.Index) -> Floats:
         """What the caller gave, checked, for a fit to these patients. `InputError` if unusable."""
         if y is None:
-            raise InputError("EEL requires y to be passed, but the target y is None. Give one.")
+            raise InputError("EEL requires y to be passed, but the target y is None.")
         indexed = (pd.Series, pd.DataFrame) if self.is_timed else pd.Series
         for part in y if isinstance(y, tuple | list) and len(y) == 2 else [y]:
             if isinstance(part, indexed) and _is_reordered(part.index, patients):
@@ -138,7 +138,7 @@ class OutcomeKind(ABC):
     def _check(self, y: Floats) -> None:
         if not self.can_fit(y):
             raise InputError(
-                "The outcome is the same for every patient (one class). Choose one that varies."
+                "The outcome is the same for every patient (one class only). Choose another."
             )
 
     def diagnosis(self, y: Floats) -> Floats:

@@ -35,9 +35,8 @@ def diagnose(
 
     Parameters
     ----------
-    model : EEL
-    measurements, diagnosis
-        The `X` and `y` that it was fitted on.
+    model, measurements, diagnosis
+        A fitted `EEL`, and the `X` and `y` that it was fitted on.
     time_name : str, optional
         For survival, what the findings call the time.
 

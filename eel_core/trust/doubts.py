@@ -19,7 +19,7 @@ from eel_core.model.saved_parts import require
 
 NO_PARTNER = -1
 
-_MOST_PATIENTS, _MOST_CELLS = 100_000, 4_000_000
+_MOST_TESTED, _MOST_CELLS = 100_000, 4_000_000
 _NEAR_GAUSSIAN, _FAR_FROM_GAUSSIAN = 6.0, 10.0  # Fisher information beyond a Gaussian's
 _LEAST_ODDS = 0.01
 _CLEAR_ODDS = 10.0
@@ -38,12 +38,9 @@ class Doubts:
     def unknown(cls, variables: int) -> Self:
         return cls(np.full(variables, np.nan), np.full(variables, NO_PARTNER))
 
-    def to_arrays(self) -> dict[str, np.ndarray]:
-        return {"doubts": np.nan_to_num(self.chances, nan=-1.0), "partners": self.partners}
-
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray], variables: int) -> Self:
-        """The inverse of `to_arrays`. `InputError` if the arrays are impossible."""
+        """As saved, with -1 for no estimate. `InputError` if the arrays are impossible."""
         if "doubts" not in arrays and "partners" not in arrays:
             return cls.unknown(variables)
         chances, partners = arrays["doubts"], arrays["partners"]
@@ -59,10 +56,8 @@ class Doubts:
 
 def assess_doubts(model: EEL, cohort: Sample) -> Doubts:
     """For a model and the rows that it was fitted on. The weights hold for linear ones alone."""
-    doubts, examined = (
-        Doubts.unknown(len(model.variables_)),
-        ~model.causal_.index.isin(model.background_),
-    )
+    doubts = Doubts.unknown(len(model.variables_))
+    examined = ~model.causal_.index.isin(model.background_)
     judged = model.causal_.to_numpy() & examined
     if not model.linear_ or not judged.any():
         return doubts
@@ -78,7 +73,7 @@ def assess_doubts(model: EEL, cohort: Sample) -> Doubts:
 def variable_features(model: EEL, cohort: Sample) -> tuple[VariableFeatures, Floats]:
     """The features of each variable but the background, and each pair's odds of a hidden cause."""
     names = model.causal_.index[~model.causal_.index.isin(model.background_)]
-    size = min(_MOST_PATIENTS, _MOST_CELLS // len(names))
+    size = min(_MOST_TESTED, _MOST_CELLS // len(names))
     patients = cohort.draw(size, model.fit_.generator()).measurements
     terms = np.ascontiguousarray(model.transform(patients)[names].to_numpy().T)
     terms = (terms - terms.mean(axis=1, keepdims=True)) / terms.std(axis=1, keepdims=True)

@@ -1,8 +1,6 @@
 """A 90% interval for each true value: sampling error, open links and hidden causes together."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,7 +9,6 @@ from eel_core.basics.constants import FITTED
 from eel_core.estimator import EEL
 from eel_core.extraction.problem import Kind
 from eel_core.model.sampling import Sample
-from eel_core.model.saved_parts import read_array, require
 from eel_core.model.verdict import with_search_error
 
 _NORMAL_QUANTILE, _TAIL = 1.645, 0.025
@@ -19,8 +16,7 @@ _MOST_PATIENTS = 5_000
 _LARGE = 1_000  # patients
 
 
-@dataclass(frozen=True, eq=False)
-class Margins:
+class Margins(NamedTuple):
     """What widens the intervals beyond the reruns' own spread. One entry for each variable."""
 
     per_term: Floats
@@ -51,15 +47,6 @@ class Margins:
         """Squared half-widths, from and in the shape (patients, variables)."""
         return (self.per_term * terms) ** 2 + self.steady**2 + (self.per_value * values) ** 2
 
-    def to_arrays(self) -> dict[str, np.ndarray]:
-        return {"margins": np.array([self.per_term, self.steady, self.per_value])}
-
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, np.ndarray], variables: int) -> Self:
-        margins = read_array(arrays, "margins", 3, variables)
-        require((margins >= 0).all(), "a margin is negative")
-        return cls(*margins)
-
 
 def rerun_weight(linear: bool, linked: bool, patients: int) -> float:
     """How much the reruns' spread counts. `linked` says whether the graph has any link."""
@@ -77,23 +64,21 @@ def full_interval(
 
     The interval also takes in every one of the `explanations`. `margins` are `Margins.variances`.
     """
-    deviations = weight * _deviations(values[0], values[1:], fraction)
+    deviations = weight * _deviations(values, fraction)
     half = np.sqrt((deviations**2).mean(axis=0) + margins)
-    return (
-        np.minimum(values[0] - half, explanations.min(axis=0)),
-        np.maximum(values[0] + half, explanations.max(axis=0)),
-    )
+    low, high = explanations.min(axis=0), explanations.max(axis=0)
+    return np.minimum(values[0] - half, low), np.maximum(values[0] + half, high)
 
 
-def interval(estimate: Floats, reruns: Floats, fraction: float) -> tuple[Floats, Floats]:
+def interval(values: Floats, fraction: float) -> tuple[Floats, Floats]:
     """From reruns that were saved without margins: the farther of a normal end and their tail."""
-    deviations = _deviations(estimate, reruns, fraction)
+    deviations = _deviations(values, fraction)
     normal = _NORMAL_QUANTILE * deviations.std(axis=0)
     low, high = np.quantile(deviations, [_TAIL, 1 - _TAIL], axis=0)
-    return estimate + np.minimum(low, -normal), estimate + np.maximum(high, normal)
+    return values[0] + np.minimum(low, -normal), values[0] + np.maximum(high, normal)
 
 
-def _deviations(estimate: Floats, reruns: Floats, fraction: float) -> Floats:
+def _deviations(values: Floats, fraction: float) -> Floats:
     # Without replacement, m of n rows vary about the whole with variance (1/m - 1/n) sigma^2,
     # and the whole varies about the truth with sigma^2 / n.
-    return (reruns - estimate) * np.sqrt(fraction / (1 - fraction))
+    return (values[1:] - values[0]) * np.sqrt(fraction / (1 - fraction))

@@ -20,8 +20,9 @@ Side = tuple[str, ...]
 """One end of a link: a variable, or the group that moves with it."""
 
 _MOST_TRIED, _TRIED_IF_SLOW = 6, 4
-_SECONDS = 1.5  # for each fit
-_FEWEST_ROWS, _MOST_ROWS, _MOST_COMPARED = 2_000, 5_000, 1_000
+_LINK_SECONDS = 1.5  # for each fit
+_FEWEST_ROWS = 2_000
+_MOST_ROWS, _MOST_COMPARED = 5_000, 1_000
 _LEAST_SHARE, _LEAST_COUNT = 0.03, 3  # fewer answers than this move between any two fits
 
 
@@ -58,7 +59,7 @@ def weigh_open_links(
 ) -> OpenLinks:
     """Try the links that carry most value between their ends, each in both directions."""
     cohort = Sample.of(model.fit_, measurements, diagnosis)
-    affordable = model.fit_.affordable_rows(_SECONDS)
+    affordable = model.fit_.affordable_rows(_LINK_SECONDS)
     sample = cohort.draw(min(max(affordable, _FEWEST_ROWS), _MOST_ROWS), model.fit_.generator())
     every = sample.patients_to_compare()
     patients = every.iloc[:: len(every) // _MOST_COMPARED + 1]

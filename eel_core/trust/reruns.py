@@ -61,14 +61,14 @@ def assess_stability(
 
     Parameters
     ----------
-    model : EEL
-    measurements, diagnosis
-        The `X` and `y` that it was fitted on.
+    model, measurements, diagnosis
+        A fitted `EEL`, and the `X` and `y` that it was fitted on.
     reruns : int, optional
         By default 100, or as few as 20 where each is slow or large.
     scheduler : str, optional
         The address of a Dask scheduler. Patient rows, without ids, travel to its workers.
     progress : callable, optional
+        As for `EEL.fit`.
     workers : int, optional
         Local processes: by default one for each core, up to eight.
 
@@ -92,27 +92,30 @@ def assess_stability(
         raise TooFewToRerun("Stability was not checked: no candidate cause was measured.")
     cohort = Sample.of(fit, measurements, diagnosis)
     size = _subsample_size(fit, cohort)
-    reruns = reruns or _affordable_reruns(fit, cohort, size)
+    if reruns is None:
+        by_memory = _MOST_BYTES // replica_bytes(fit.model, cohort.measurements[:1])
+        affordable = min(_fits_within(_MOST_SECONDS, fit, size), by_memory)
+        reruns = int(np.clip(affordable // 10 * 10, _FEWEST_RERUNS, _USUAL_RERUNS))
     processes = local_workers(workers) if scheduler is None else _CLUSTER_WORKERS
     batches = _batches(fit, cohort, size, reruns, processes)
     rerun = partial(_rerun, fit.rerun_parameters())
 
-    outcomes: list[_Rerun | str] = []
+    done: list[_Rerun] = []
+    refusals: list[str] = []
     progress(0.0, "Checking stability")
     results = parallel_map(rerun, batches, scheduler=scheduler, workers=workers)
     with ThreadPoolExecutor(1) as meanwhile, closing(results):
         doubts = meanwhile.submit(assess_doubts, model, cohort)
-        for result in chain.from_iterable(results):
-            outcomes.append(result)
-            progress(
-                len(outcomes) / reruns, f"Checking stability: rerun {len(outcomes)} of {reruns}"
-            )
-    done = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+        for count, result in enumerate(chain.from_iterable(results), start=1):
+            if isinstance(result, str):
+                refusals.append(result)
+            else:
+                done.append(result)
+            progress(count / reruns, f"Checking stability: rerun {count} of {reruns}")
     if len(done) < max(reruns / 2, 2):
-        refusal = next(outcome for outcome in outcomes if isinstance(outcome, str))
         raise TooFewToRerun(
-            f"Stability was not checked: {reruns - len(done)} of {reruns} subsamples of "
-            f"{size:,} patients could not be analysed. For one of them: {refusal}"
+            f"Stability was not checked: {len(refusals)} of {reruns} subsamples of "
+            f"{size:,} patients could not be analysed. For one of them: {refusals[0]}"
         )
     models, cause_of = zip(*done, strict=True)
     return Stability(
@@ -143,12 +146,6 @@ def _subsample_size(fit: Fit, cohort: Sample) -> int:
     return max(min(patients // 2, wanted, affordable), least)
 
 
-def _affordable_reruns(fit: Fit, cohort: Sample, size: int) -> int:
-    by_memory = _MOST_BYTES // replica_bytes(fit.model, cohort.measurements[:1])
-    affordable = min(_fits_within(_MOST_SECONDS, fit, size), by_memory)
-    return int(np.clip(affordable // 10 * 10, _FEWEST_RERUNS, _USUAL_RERUNS))
-
-
 def _fits_within(seconds: float, fit: Fit, size: int) -> int:
     """Asked one fit at a time, because part of a fit's cost may not shrink with its rows."""
     counts = range(1, _USUAL_RERUNS + 1)
@@ -162,8 +159,7 @@ def _batches(fit: Fit, cohort: Sample, size: int, reruns: int, workers: int) -> 
     """
     rng = fit.generator()
     most = min(_fits_within(_BATCH_SECONDS, fit, size), _BATCH)
-    # A copy without the cohort's cached columns, which would double what is sent.
-    bare = replace(cohort)
+    bare = replace(cohort)  # without its cached columns, which would double what is sent
     while reruns:
         count = min(most, ceil(reruns / (2 * workers)))
         if count * size >= len(cohort):

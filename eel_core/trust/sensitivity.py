@@ -62,6 +62,7 @@ class AlphaSweep:
     Attributes
     ----------
     chosen : float
+        The alpha of the model that was given.
     models, changes : dict
         For each alpha, the fitted `EEL` and its `Comparison` with the chosen one.
     patients : int
@@ -101,9 +102,7 @@ class AlphaSweep:
 
     def root_causes(self, patient: pd.DataFrame) -> dict[float, str | None]:
         """One patient's leading group or variable at each alpha."""
-        causes = {
-            alpha: model.root_causes(patient)["cause"] for alpha, model in self.models.items()
-        }
+        causes = {alpha: each.root_causes(patient)["cause"] for alpha, each in self.models.items()}
         return {alpha: cause.fillna("").iloc[0] or None for alpha, cause in causes.items()}
 
 
@@ -118,6 +117,7 @@ def compare_runs(
     Parameters
     ----------
     before, after : EEL
+        Both fitted.
     before_values, after_values : DataFrame, optional
         What each one's `shapley_values` gave.
 
@@ -170,15 +170,12 @@ def sweep_alpha(
     AlphaSweep
     """
     check_is_fitted(model)
-    cohort, parameters = (
-        Sample.of(model.fit_, measurements, diagnosis),
-        model.fit_.rerun_parameters(),
-    )
+    cohort = Sample.of(model.fit_, measurements, diagnosis)
     size = min(_MOST_CELLS // len(model.variables_), model.fit_.affordable_rows(_MOST_SECONDS))
     sample = cohort.draw(max(size, _FEWEST_ROWS), model.fit_.generator())
     models = {model.alpha_: model} if sample is cohort else {}
     wanted = sorted({*alphas, model.alpha_} - set(models))
-    tasks = ((EEL(**parameters).set_params(alpha=alpha), sample) for alpha in wanted)
+    tasks = ((EEL(**model.fit_.rerun_parameters() | {"alpha": alpha}), sample) for alpha in wanted)
     progress(0.0, "Trying other values of alpha")
     patients = sample.patients_to_compare()
     values = {alpha: each.shapley_values(patients) for alpha, each in models.items()}
@@ -211,9 +208,7 @@ def _named_like(model: EEL, refit: EEL) -> EEL:
 
 def _edges_only_in(model: EEL, other: EEL) -> tuple[Edge, ...]:
     edges = model.graph_.subgraph(other.variables_).edges
-    return tuple(
-        sorted((min(edge), max(edge)) for edge in edges if not other.graph_.has_edge(*edge))
-    )
+    return tuple(sorted((min(pair), max(pair)) for pair in edges if pair not in other.graph_.edges))
 
 
 def _groups_only_in(model: EEL, other: EEL) -> tuple[str, ...]:
@@ -222,40 +217,31 @@ def _groups_only_in(model: EEL, other: EEL) -> tuple[str, ...]:
 
 
 def _changed_settings(before: EEL, after: EEL) -> tuple[str, ...]:
-    sentences = [
-        f"{label} went from {old} to {new}."
-        for label, old, new in (
-            ("The method", before.method_, after.method_),
-            ("Alpha", f"{before.alpha_:g}", f"{after.alpha_:g}"),
-            (
-                "The largest set",
-                before.max_set_size or "any size",
-                after.max_set_size or "any size",
-            ),
-            ("The seed", before.random_state, after.random_state),
-        )
-        if old != new
-    ]
-    for role, was, now in zip(_ROLES, _declared(before), _declared(after), strict=True):
-        sentences += [f"Now {role}: {names}." for names in sorted(now - was)]
-        sentences += [f"No longer {role}: {names}." for names in sorted(was - now)]
+    values: dict[str, list] = {
+        "The method": [each.method_ for each in (before, after)],
+        "Alpha": [f"{each.alpha_:g}" for each in (before, after)],
+        "The largest set": [each.max_set_size or "any size" for each in (before, after)],
+        "The seed": [each.random_state for each in (before, after)],
+    }
+    sentences = [f"{name} went from {a} to {b}." for name, (a, b) in values.items() if a != b]
+    was, now = _declared(before), _declared(after)
+    for role in now:
+        sentences += [f"Now {role}: {names}." for names in sorted(now[role] - was[role])]
+        sentences += [f"No longer {role}: {names}." for names in sorted(was[role] - now[role])]
     if (order := _order(after)) != _order(before):
         sentences.append(f"The order is now {order}." if order else "No order is given any more.")
     return tuple(sentences)
 
 
-_ROLES = ("suspected of a shared hidden cause", "treated as latent", "background", "a group")
-
-
-def _declared(model: EEL) -> tuple[set[str], ...]:
+def _declared(model: EEL) -> dict[str, set[str]]:
     plan, roles = model.fit_.plan, model.roles_
-    groups = nx.find_cliques(nx.Graph(list(plan.rules.declared)))
-    return (
-        {_in_full(plan.called(group)) for group in groups},
-        {isolate(name) for name in model.feature_names_in_ if name not in roles},
-        {isolate(name) for name in plan.background},
-        {f"{isolate(name)} ({_in_full(model.groups_[name])})" for name in plan.groups},
-    )
+    suspected = nx.find_cliques(nx.Graph(list(plan.rules.declared)))
+    return {
+        "suspected of a shared hidden cause": {_in_full(plan.called(each)) for each in suspected},
+        "treated as latent": {isolate(name) for name in plan.columns if name not in roles},
+        "background": {isolate(name) for name in plan.background},
+        "a group": {f"{isolate(name)} ({_in_full(model.groups_[name])})" for name in plan.groups},
+    }
 
 
 def _order(model: EEL) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -18,9 +18,10 @@ from eel_core.model.answer import leading_members, top_root_cause
 from eel_core.model.encoding import as_frame
 from eel_core.model.fit import Fit
 from eel_core.model.groups import NO_CAUSE
+from eel_core.model.linear.state import LinearReplicas
 from eel_core.model.protocol import State
-from eel_core.model.replicas import Replicas, load_replicas
-from eel_core.model.saved_parts import read_texts, refusing_damage, require
+from eel_core.model.replicas import Replicas, WholeReplicas
+from eel_core.model.saved_parts import read_array, read_texts, refusing_damage, require
 from eel_core.model.verdict import holds, reruns_uphold
 from eel_core.trust.doubts import NO_PARTNER, Doubts
 from eel_core.trust.intervals import Margins, full_interval, interval, rerun_weight
@@ -34,6 +35,7 @@ STABLE_DOUBT = 0.05
 """And its root cause has at most this chance of sharing a hidden cause with another variable."""
 
 _VALUES_AT_ONCE = 2_000_000
+_no_values = partial(pd.Series, dtype=float)
 
 
 def is_doubted(doubt: Any) -> Any:
@@ -65,11 +67,6 @@ class Causes:
         """The sums over the model's own groups, which replace the variables on the last axis."""
         return values @ (self.cause_of[0][:, None] == np.arange(self.groups)).astype(float)
 
-    def kept_together(self) -> list[float]:
-        """For each of the model's groups, the share of reruns with all its members in one cause."""
-        own, reruns = self.cause_of[0], self.cause_of[1:]
-        return [(np.ptp(reruns[:, own == at], axis=1) == 0).mean() for at in range(self.groups)]
-
     def leading(self, values: Floats, clear: float) -> tuple[Integers, Integers]:
         """Each replica's leading cause, as one of `names`, and that cause's largest member.
 
@@ -90,15 +87,9 @@ class Causes:
         share = holds(own[1:], sums[1:].max(axis=-1), clear).mean(axis=0)
         return np.where(own[0] > clear, share, np.nan)
 
-    def to_state(self) -> State:
-        return {"causes": list(self.names), "groups": self.groups}, {"homes": self.cause_of}
-
     @classmethod
-    def from_state(
-        cls, description: Mapping[str, Any], arrays: Mapping[str, np.ndarray], *shape: int
-    ) -> Self:
-        names, cause_of = read_texts(description["causes"]), arrays["homes"]
-        groups = int(description["groups"])
+    def from_state(cls, description: Mapping[str, Any], cause_of: np.ndarray, *shape: int) -> Self:
+        names, groups = read_texts(description["causes"]), int(description["groups"])
         require(
             cause_of.shape == shape
             and cause_of.dtype.kind == "i"
@@ -109,10 +100,6 @@ class Causes:
             "a group is impossible",
         )
         return cls(names, groups, cause_of.astype(np.int64))
-
-
-def _no_values() -> pd.Series:
-    return pd.Series(dtype=float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +151,15 @@ class PatientStability:
 
 @dataclass(frozen=True, eq=False)
 class CohortStability:
-    """The attributes of `PatientStability` for many patients, one to a row."""
+    """Many patients' answers across the reruns, one to a row.
+
+    Attributes
+    ----------
+    low, high, group_low, group_high, top_frequency, cause_shares : DataFrame
+        As the series of `PatientStability`.
+    frequency, doubt, cause_frequency, support, reruns_agree, stable : Series
+        As its numbers and flags.
+    """
 
     low: pd.DataFrame
     high: pd.DataFrame
@@ -225,7 +220,9 @@ class Stability:
     @property
     def group_frequency(self) -> pd.Series:
         """The share of reruns that keep each of the model's groups together."""
-        return pd.Series(self._causes.kept_together(), self._causes.group_names, dtype=float)
+        own, reruns = self._causes.cause_of[0], self._causes.cause_of[1:]
+        kept = [(np.ptp(reruns[:, own == at], 1) == 0).mean() for at in range(self._causes.groups)]
+        return pd.Series(kept, self._causes.group_names, dtype=float)
 
     @property
     def doubt(self) -> pd.Series:
@@ -256,15 +253,9 @@ class Stability:
         in_model, frequencies = self._replicas.links[0], self._edge_frequencies
         pairs = np.nonzero(np.triu(in_model | (frequencies > 0)))
         names = np.array(self.variables, dtype=object)
-        table = {
-            "first": names[pairs[0]],
-            "second": names[pairs[1]],
-            "frequency": frequencies[pairs],
-            "in_model": in_model[pairs],
-        }
-        return pd.DataFrame(table).sort_values(
-            "frequency", ascending=False, kind="stable", ignore_index=True
-        )
+        table = pd.DataFrame({"first": names[pairs[0]], "second": names[pairs[1]]})
+        table = table.assign(frequency=frequencies[pairs], in_model=in_model[pairs])
+        return table.sort_values("frequency", ascending=False, kind="stable", ignore_index=True)
 
     def for_patient(self, patient: pd.DataFrame | pd.Series) -> PatientStability:
         """The `PatientStability` of one row of measurements, of a fitted patient or a new one."""
@@ -316,12 +307,15 @@ class Stability:
             "clear_size": self._top_size,
             "answer_size": self._clear_size,
             "margins": self._margins is not None,
+            "causes": list(self._causes.names),
+            "groups": self._causes.groups,
         }
-        arrays = self._doubts.to_arrays() | (self._margins.to_arrays() if self._margins else {})
-        for values, more in (self._replicas.to_state(), self._causes.to_state()):
-            description |= values
-            arrays |= more
-        return description, arrays
+        replicas, arrays = self._replicas.to_state()
+        arrays |= {"homes": self._causes.cause_of, "partners": self._doubts.partners}
+        arrays["doubts"] = np.nan_to_num(self._doubts.chances, nan=-1.0)
+        if self._margins is not None:
+            arrays["margins"] = np.array(self._margins)
+        return description | replicas, arrays
 
     @classmethod
     def from_state(
@@ -335,10 +329,11 @@ class Stability:
         Version 1 saved neither groups nor background, so its reruns take those of `model`.
         """
         with refusing_damage("The saved reruns are damaged"):
-            replicas = load_replicas(description, arrays)
+            kind = WholeReplicas if "models" in description else LinearReplicas
+            replicas = kind.from_state(description, arrays)
             count, variables = replicas.links.shape[:2]
             if "causes" in description:
-                causes = Causes.from_state(description, arrays, count, variables)
+                causes = Causes.from_state(description, arrays["homes"], count, variables)
             elif model is not None and tuple(model.variables_) == replicas.names:
                 causes = Causes.of(model.fit_, [model.fit_.candidates.cause_of] * (count - 1))
             else:
@@ -346,7 +341,8 @@ class Stability:
             doubts = Doubts.from_arrays(arrays, variables)
             widened = description.get("margins", False)
             require(isinstance(widened, bool), "the mark of its margins is impossible")
-            margins = Margins.from_arrays(arrays, variables) if widened else None
+            margins = Margins(*read_array(arrays, "margins", 3, variables)) if widened else None
+            require(margins is None or np.min(margins) >= 0, "a margin is negative")
             subsample, cohort = int(description["subsample_size"]), int(description["cohort_size"])
             columns = tuple(map(str, description["columns"]))
             top = float(description["clear_size"])
@@ -365,11 +361,7 @@ class Stability:
     def _intervals(self, values: Floats, patients: pd.DataFrame) -> dict[str, Floats]:
         fraction, summed = self.subsample_size / self.cohort_size, self._causes.group_sums
         if self._margins is None:
-            sums = summed(values)
-            ends = (
-                *interval(values[0], values[1:], fraction),
-                *interval(sums[0], sums[1:], fraction),
-            )
+            ends = *interval(values, fraction), *interval(summed(values), fraction)
         else:
             terms, each = self._replicas.explanations(patients)
             margins = self._margins.variances(terms, values[0])
@@ -425,7 +417,6 @@ def upheld_answers(
     causes = explanation.attribution.causes
     upheld = causes["firm"].to_numpy(dtype=bool, copy=True)
     if len(rows := np.flatnonzero(upheld)):
-        upheld[rows] = reruns_uphold(
-            stability.support(explanation.measurements.iloc[rows], progress)
-        )
+        support = stability.support(explanation.measurements.iloc[rows], progress)
+        upheld[rows] = reruns_uphold(support)
     return pd.Series(upheld, causes.index, name="upheld")

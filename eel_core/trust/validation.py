@@ -190,6 +190,7 @@ class Validation:
     agreement : Agreement or None
         With a refit to the other cohort, among its cases. None if that could not be made.
     notes : tuple of str
+        What a reader should know of how the check went.
     """
 
     design: str

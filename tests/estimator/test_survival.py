@@ -79,8 +79,8 @@ def test_every_form_of_the_outcome_reads_the_same(y):
     ("y", "options", "message"),
     [
         (EVENT, {}, "has 1 column"),
-        (None, {}, "a time and an event"),
-        (Y[:-1], {}, "1499 rows"),
+        (None, {}, "requires y"),
+        (Y[:-1], {}, r"shape \(1499, 2\)"),
         (Y[::-1], {}, "another order"),
         ((TIME, EVENT[:5]), {}, "1500 and 5 values"),
         ((TIME, EVENT.to_numpy() + 1), {}, "Neither"),

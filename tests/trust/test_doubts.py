@@ -144,7 +144,7 @@ def test_nor_does_an_outlier_a_missing_logarithm_or_a_handful_of_patients():
 def test_a_very_large_cohort_is_judged_by_the_patients_examined(monkeypatch):
     frame, diagnosis = chain(4000)
     model = EEL().fit(frame, diagnosis)
-    monkeypatch.setattr(doubts, "_MOST_PATIENTS", 1000)
+    monkeypatch.setattr(doubts, "_MOST_TESTED", 1000)
     signs, _ = variable_features(model, Sample.of(model.fit_, frame, diagnosis))
     np.testing.assert_allclose(signs.size, 0, atol=0.01)
 

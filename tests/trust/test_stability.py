@@ -52,7 +52,7 @@ def test_the_interval_for_a_mean_follows_its_standard_error_at_any_fraction(frac
     rng = np.random.default_rng(0)
     sample = rng.normal(size=1000)
     means = [rng.choice(sample, int(1000 * fraction), replace=False).mean() for _ in range(1000)]
-    low, high = interval(sample.mean(), np.array(means), fraction)
+    low, high = interval(np.array([sample.mean(), *means]), fraction)
     assert high - low == pytest.approx(2 * 1.96 * sample.std() / np.sqrt(1000), rel=0.08)
 
 

@@ -1,0 +1,29 @@
+"""The numpydoc sections of `EEL`'s methods, most of which take the same few parameters."""
+
+import inspect
+from collections.abc import Callable
+from typing import TypeVar
+
+Method = TypeVar("Method", bound=Callable)
+
+_SHARED = {
+    "X": "A DataFrame or array of patients by columns, in original units, with no missing values.",
+    "y": "1 for disease and 0 for none, or a continuous outcome. For survival, two columns: the\n"
+    "    time, and 1 for an event or 0 for censoring. The map knows the outcome by its name.",
+    "progress": "Called with the fraction done and the stage's name. It may raise `Cancelled`.",
+    "horizon": "For survival, the time by which risks are given.",
+}
+
+
+def documented(returns: str, **own: str) -> Callable[[Method], Method]:
+    """Add Parameters and Returns to a docstring. `own` describes those that are not shared."""
+
+    def add_sections(method: Method) -> Method:
+        text = inspect.getdoc(method) or ""
+        if names := list(inspect.signature(method).parameters)[1:]:
+            entries = (f"{name}\n    {(_SHARED | own)[name]}" for name in names)
+            text += "\n\nParameters\n----------\n" + "\n".join(entries)
+        method.__doc__ = f"{text}\n\nReturns\n-------\n{returns}"
+        return method
+
+    return add_sections
