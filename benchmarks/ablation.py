@@ -23,7 +23,7 @@ from eel_core.model.sampling import Sample
 from eel_core.simulation.clinic_shaped import simulate_clinic_shaped
 from eel_core.simulation.metrics import count_directions, rank_biased_overlap
 from eel_core.simulation.simulator import simulate
-from eel_core.trust.doubts import assess_doubts
+from eel_core.trust.uncertainty import assess_doubts
 
 FIRST_SEED = 50_000
 

@@ -20,7 +20,7 @@ from eel_core.answers.runs import RunComparison, compare, link_sentences, side_l
 from eel_core.answers.wording import percent
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate, markdown
-from eel_core.trust.open_links import OpenLink, weigh_open_links
+from eel_core.trust.sensitivity import OpenLink, weigh_open_links
 
 _MOST_ROWS = 8
 OPEN_LINKS = "open_links"

@@ -4,6 +4,7 @@ Unrelated amounts are often in order merely by their units, so the names must ag
 """
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -11,9 +12,10 @@ import pandas as pd
 
 from eel_core.basics.arrays import Floats
 from eel_core.estimator import EEL
-from eel_core.extraction.flexible.formulas import Formula
+from eel_core.extraction.flexible.formulas import Formula, find_formulas
+from eel_core.extraction.flexible.variables import describe
 from eel_core.knowledge.clinical import clinical_map
-from eel_core.model.identities import identities
+from eel_core.model.flexible.preparation import DERIVED_NAME
 from eel_core.tables.table import words_of
 
 _SLIPS = 0.02
@@ -22,10 +24,24 @@ _LEAST_TO_MOST = ("min", "minimum", "lowest", "mean", "average", "max", "maximum
 
 
 def formulas_in(model: EEL, rows: pd.DataFrame, given: Collection[str]) -> list[Formula]:
-    """The formulas among numeric `rows` that the model does not know. A flexible one knows all."""
-    whole = rows.dropna()
-    has_enough = len(whole) > 4 * whole.shape[1]
-    return identities(whole, set(given)) if model.linear_ and has_enough else []
+    """The formulas among numeric `rows` that the model does not know. A flexible one knows all.
+
+    They come in the order in which to compute them. None of `given` is taken as computed.
+    """
+    numbers = rows.dropna()
+    if not model.linear_ or len(numbers) <= 4 * numbers.shape[1]:
+        return []
+    if len(varying := np.flatnonzero(numbers.nunique() > 1).tolist()) < 2:
+        return []
+    names, values = numbers.columns[varying], numbers.to_numpy(dtype=float).T[varying]
+    closeness = (np.corrcoef(values) ** 2).mean(axis=1)
+    is_named = np.array([bool(DERIVED_NAME.search(name)) for name in names])
+    expendable = np.where(names.isin(set(given)), -1.0, is_named + closeness)
+    found = find_formulas([describe(row, False, False) for row in values], values, expendable)
+    return [
+        replace(each, variable=varying[each.variable], parts=tuple(varying[p] for p in each.parts))
+        for each in reversed(found)
+    ]
 
 
 def ordered_pairs(rows: pd.DataFrame, labels: Mapping[str, str]) -> dict[tuple[str, str], float]:

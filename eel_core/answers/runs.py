@@ -14,7 +14,7 @@ from eel_core.answers.wording import listed, number, percent
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
 from eel_core.trust import compare_runs
-from eel_core.trust.open_links import OpenLinks, Side
+from eel_core.trust.sensitivity import OpenLinks, Side
 
 _MOST_LISTED = 8
 _MOST_CHECKED = 2_000

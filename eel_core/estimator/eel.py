@@ -16,7 +16,7 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress, silent, within
 from eel_core.diagnostics import run_checks
 from eel_core.diagnostics.findings import Diagnostics
-from eel_core.estimator.attributes import Checked, FittedAttributes
+from eel_core.estimator.attributes import FittedAttributes
 from eel_core.estimator.docstrings import documented
 from eel_core.extraction.independence import IndependenceTest, PValueFunction
 from eel_core.extraction.problem import Kind
@@ -194,9 +194,8 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
             return self.fit_unchecked(X, y, progress)
         frame, parameters = as_frame(X), self.get_params(deep=False)
         fit = fit_model(parameters, frame, y, within(progress, 0.0, 0.85), thorough=True)
-        checks = run_checks(
-            fit, Sample.of(fit, frame, y), outcome_names(y)[0], within(progress, 0.85, 1.0)
-        )
+        cohort = Sample.of(fit, frame, y)
+        checks = run_checks(fit, cohort, outcome_names(y)[0], within(progress, 0.85, 1.0))
         progress(1.0, "Done")
         return self._adopt(_heeding(fit, checks), checks)
 
@@ -301,7 +300,7 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
         "Outlook",
         changes="A dict that gives each variable to set one value, or one for each patient.",
         hold="A list of variables that stay as they are.",
-        linked="Whether a linear model may also set linked measurements, which is only a prediction.",
+        linked="Whether a linear model may also set linked measurements, as a mere prediction.",
     )
     def what_if(
         self, X: Any, changes: Mapping[str, Any], *, hold: Sequence[str] = (), linked: bool = False
@@ -331,7 +330,9 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
         totals = log_odds.central, every.min(axis=0), every.max(axis=0)
         return Outlook(measurements, *(pd.Series(each, frame.index) for each in totals))
 
-    @documented("DataFrame", variable="The one to change.", term="Its new value or values.")
+    @documented(
+        "DataFrame", variable="The one to move.", term="One value, or one for each patient."
+    )
     def intervene(self, X: Any, variable: str, term: float | Floats) -> pd.DataFrame:
         """The measurements, had a causal variable's term, as in `transform`, been different."""
         frame = self._table(X)

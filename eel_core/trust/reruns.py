@@ -23,9 +23,8 @@ from eel_core.model.fit import Fit
 from eel_core.model.protocol import Fitted
 from eel_core.model.replicas import as_rerun, gather_replicas, replica_bytes
 from eel_core.model.sampling import Sample
-from eel_core.trust.doubts import assess_doubts
-from eel_core.trust.intervals import Margins
 from eel_core.trust.stability import Causes, Stability
+from eel_core.trust.uncertainty import Margins, assess_doubts
 
 _USUAL_RERUNS, _FEWEST_RERUNS = 100, 20
 _USUAL_CELLS, _MOST_CELLS = 500_000, 5_000_000

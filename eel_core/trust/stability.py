@@ -23,8 +23,14 @@ from eel_core.model.protocol import State
 from eel_core.model.replicas import Replicas, WholeReplicas
 from eel_core.model.saved_parts import read_array, read_texts, refusing_damage, require
 from eel_core.model.verdict import holds, reruns_uphold
-from eel_core.trust.doubts import NO_PARTNER, Doubts
-from eel_core.trust.intervals import Margins, full_interval, interval, rerun_weight
+from eel_core.trust.uncertainty import (
+    NO_PARTNER,
+    Doubts,
+    Margins,
+    full_interval,
+    interval,
+    rerun_weight,
+)
 
 STABLE_FREQUENCY = 0.95
 """A stable answer is given by at least this share of the reruns.
@@ -245,12 +251,12 @@ class Stability:
 
     def edge_frequency(self, first: str, second: str) -> float:
         """The share of reruns that link two variables."""
-        return float(self._edge_frequencies[self._position(first), self._position(second)])
+        return float(self._replicas.links[1:, self._position(first), self._position(second)].mean())
 
     @property
     def edges(self) -> pd.DataFrame:
         """Each pair that the model or a rerun links: first, second, frequency and in_model."""
-        in_model, frequencies = self._replicas.links[0], self._edge_frequencies
+        in_model, frequencies = self._replicas.links[0], self._replicas.links[1:].mean(axis=0)
         pairs = np.nonzero(np.triu(in_model | (frequencies > 0)))
         names = np.array(self.variables, dtype=object)
         table = pd.DataFrame({"first": names[pairs[0]], "second": names[pairs[1]]})
@@ -391,10 +397,6 @@ class Stability:
     @cached_property
     def _causal(self) -> Flags:
         return self._replicas.links.sum(axis=2) == 0
-
-    @cached_property
-    def _edge_frequencies(self) -> Floats:
-        return self._replicas.links[1:].mean(axis=0)
 
     def _position(self, name: str) -> int:
         if name not in self._replicas.names:

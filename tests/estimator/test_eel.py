@@ -224,7 +224,7 @@ def test_values_beyond_the_fitted_range_are_flagged():
         ({}, {"noise": 0.1}, "'noise' has the same value"),
         ({}, {"noise": "high"}, "'noise' does not hold numbers"),
         ({}, {"noise": np.nan}, "'noise' has 10000 missing"),
-        ({}, {"noise": FRAME.left + FRAME.right}, "'left', 'noise', 'right' are linearly"),
+        ({}, {"noise": FRAME.left + FRAME.right}, "'left', 'noise' and 'right' are linearly"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(parameters, columns, message):

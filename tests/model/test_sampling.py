@@ -59,7 +59,7 @@ def test_a_rerun_keeps_the_order_and_groups_given_by_position_beside_a_latent_co
 def test_rows_that_do_not_match_the_model_are_refused():
     frame, diagnosis = chain(100)
     model = EEL().fit(frame, diagnosis)
-    with pytest.raises(InputError, match="100 rows of measurements but 99 diagnoses"):
+    with pytest.raises(InputError, match="100 rows but 99 diagnoses"):
         Sample.of(model.fit_, frame, diagnosis[1:])
     with pytest.raises(InputError, match="lacks 'fat'"):
         Sample.of(model.fit_, frame.drop(columns="fat"), diagnosis)

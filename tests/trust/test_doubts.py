@@ -10,9 +10,9 @@ from eel_core.basics.errors import InputError
 from eel_core.extraction.hidden_cause import has_credible_shape, hidden_cause_odds
 from eel_core.extraction.score_functions import score_curve
 from eel_core.model.sampling import Sample
-from eel_core.trust import Stability, assess_stability, doubts
-from eel_core.trust.doubts import assess_doubts, variable_features
+from eel_core.trust import Stability, assess_stability, uncertainty
 from eel_core.trust.stability import STABLE_DOUBT
+from eel_core.trust.uncertainty import assess_doubts, variable_features
 from tests.trust.cohorts import chain, faintly_confounded, with_rare_site
 
 
@@ -144,7 +144,7 @@ def test_nor_does_an_outlier_a_missing_logarithm_or_a_handful_of_patients():
 def test_a_very_large_cohort_is_judged_by_the_patients_examined(monkeypatch):
     frame, diagnosis = chain(4000)
     model = EEL().fit(frame, diagnosis)
-    monkeypatch.setattr(doubts, "_MOST_TESTED", 1000)
+    monkeypatch.setattr(uncertainty, "_MOST_TESTED", 1000)
     signs, _ = variable_features(model, Sample.of(model.fit_, frame, diagnosis))
     np.testing.assert_allclose(signs.size, 0, atol=0.01)
 

@@ -8,7 +8,7 @@ from scipy.special import expit
 from eel_core import EEL
 from eel_core.model.sampling import Sample
 from eel_core.trust import Stability, assess_stability
-from eel_core.trust.intervals import Margins
+from eel_core.trust.uncertainty import Margins
 
 WEAK = 0.08
 

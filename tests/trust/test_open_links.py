@@ -5,7 +5,7 @@ import pytest
 from eel_core import EEL
 from eel_core.knowledge.declarations import Knowledge
 from eel_core.model.answer import cause_members, same_cause
-from eel_core.trust.open_links import weigh_open_links
+from eel_core.trust.sensitivity import weigh_open_links
 from tests.trust.cohorts import open_pair
 
 LEFT, RIGHT = ("left",), ("right",)

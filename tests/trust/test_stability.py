@@ -8,7 +8,7 @@ from eel_core import EEL
 from eel_core.basics.errors import Cancelled, InputError
 from eel_core.model.linear.state import LinearReplicas
 from eel_core.trust import Stability, TooFewToRerun, assess_stability, reruns, sweep_alpha
-from eel_core.trust.intervals import interval
+from eel_core.trust.uncertainty import interval
 from tests import survival
 from tests.trust.cluster import running_cluster
 from tests.trust.cohorts import chain, curved, with_rare_site

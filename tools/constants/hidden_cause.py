@@ -19,7 +19,7 @@ from eel_core.model.sampling import Sample
 from eel_core.simulation.clinic_shaped import simulate_clinic_shaped
 from eel_core.simulation.laws import named_laws
 from eel_core.simulation.simulator import simulate
-from eel_core.trust.doubts import variable_features
+from eel_core.trust.uncertainty import variable_features
 from tests.planted import standardised
 from tools.constants.refitting import for_each, refit_weights
 

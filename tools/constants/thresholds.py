@@ -20,7 +20,7 @@ from eel_core.simulation.clinic_shaped import simulate_clinic_shaped
 from eel_core.simulation.metrics import count_directions, rank_biased_overlap
 from eel_core.simulation.simulator import simulate
 from eel_core.trust import assess_stability
-from eel_core.trust.intervals import Margins
+from eel_core.trust.uncertainty import Margins
 from tools.constants.refitting import refit_thresholds
 
 FIRST_SEED = 5_000
