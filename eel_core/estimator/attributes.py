@@ -23,7 +23,7 @@ class FittedAttributes:
     def _adopt(self, fit: Fit, diagnostics: Diagnostics | None) -> Self:
         found, plan, names = fit.overview, fit.plan, fit.variables
         self.fit_, self.fitted_, self.diagnostics_ = fit, fit.model, diagnostics
-        self.grounds_, self.map_ = fit.grounds, fit.grounds and fit.grounds.table_map
+        self.grounds_, self.map_ = fit.grounds, fit.grounds.table_map if fit.grounds else None
         self.predictive_, self.checks_failed_ = fit.checked.predictive, fit.checked.failed
         self.method_, self.method_reason_, self.alpha_ = fit.method, fit.reason, plan.rules.alpha
         self.outcome_scale_, self.horizon_ = fit.scale, fit.scale.horizon

@@ -68,6 +68,7 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
     random_state : int or None, default 0
         The seed for breaking ties and for sampling.
     outcome : {"binary", "continuous", "survival"}, default "binary"
+        A diagnosis, a measured value, or a time to an event.
     horizon : float, optional
         For survival, the time by which risks are given: by default near the median follow-up.
     order : list of lists of columns, optional
@@ -330,9 +331,7 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
         totals = log_odds.central, every.min(axis=0), every.max(axis=0)
         return Outlook(measurements, *(pd.Series(each, frame.index) for each in totals))
 
-    @documented(
-        "DataFrame", variable="The one to move.", term="One value, or one for each patient."
-    )
+    @documented("DataFrame", variable="The one to move.", term="One value, or one for each row.")
     def intervene(self, X: Any, variable: str, term: float | Floats) -> pd.DataFrame:
         """The measurements, had a causal variable's term, as in `transform`, been different."""
         frame = self._table(X)

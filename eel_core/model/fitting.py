@@ -16,7 +16,7 @@ from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.constants import FITTED
 from eel_core.basics.parallel import alongside
 from eel_core.basics.progress import Progress, silent, within
-from eel_core.extraction.flexible.explanations import draw_explanations
+from eel_core.extraction.flexible.explanations import MOST_EFFORT, draw_explanations
 from eel_core.extraction.flexible.relations import FEWEST_TO_ASSERT
 from eel_core.extraction.flexible.search import Survey, survey
 from eel_core.extraction.flexible.variables import positions_of
@@ -30,7 +30,7 @@ from eel_core.model.flexible.preparation import Prepared, prepare
 from eel_core.model.grounds import Grounds
 from eel_core.model.linear.fitting import fit_linear
 from eel_core.model.linear.model import LinearModel
-from eel_core.model.plan import Plan, affordable_effort, make_plan, with_map
+from eel_core.model.plan import Plan, make_plan, with_map
 from eel_core.model.replicas import as_rerun
 from eel_core.outcome.cox import BaselineHazard, check_horizon, end_of_follow_up
 from eel_core.outcome.kind import FEW_PATIENTS
@@ -46,6 +46,7 @@ _KINDS = {
     Kind.ORDERED: "has few values, or one very common value",
 }
 _EVIDENT = 10.0  # log-likelihood in all
+_EFFORT_WORK, _EFFORT_ROWS = 20_000_000, 3_000
 
 
 def fit_model(
@@ -65,7 +66,9 @@ def fit_model(
         found = _table_map(frame, outcome, outcome_names(y)[-1], plan)
         plan = with_map(plan, found)
         if thorough and found.edition:
-            plan = replace(plan, effort=affordable_effort(len(plan.names), len(frame)))
+            # More draws make an answer depend less on the seed. They cost most in a large table.
+            spare = _EFFORT_WORK / (max(len(frame), _EFFORT_ROWS) * len(plan.names) ** 2)
+            plan = replace(plan, effort=int(np.clip(np.sqrt(spare), 1, MOST_EFFORT)))
     if plan.horizon is not None:
         check_horizon(plan.horizon, end_of_follow_up(outcome[:, 0]))
     fit, rows = _fit(frame, outcome, plan, progress)

@@ -101,7 +101,7 @@ def form_groups(
     groups = dict(zip(plan.groups, map(tuple, sets), strict=False))
     for members in sets[len(groups) :]:
         members.sort(key=plan.names.__getitem__)
-        name = _listing([plan.names[member] for member in members])
+        name = joined(plan.called(members), _LARGEST_FOUND)
         while name in groups or name in plan.names:
             name += " (group)"
         groups[name] = tuple(members)
@@ -110,7 +110,8 @@ def form_groups(
 
 def is_listing(name: str, members: Sequence[str]) -> bool:
     """Whether a group's name only lists its members, as that of a found one does at first."""
-    return name.replace(" (group)", "") == _listing(members).replace(" (group)", "")
+    listing = joined(sorted(members), _LARGEST_FOUND)
+    return name.replace(" (group)", "") == listing.replace(" (group)", "")
 
 
 def renamed(
@@ -126,10 +127,6 @@ def renamed(
     if len(result) < len(groups):
         raise InputError("Two groups would have one name. Give each its own.")
     return result
-
-
-def _listing(members: Sequence[str]) -> str:
-    return joined(sorted(members), _LARGEST_FOUND)
 
 
 def join_pairs(pairs: Iterable[tuple[int, int]]) -> list[list[int]]:

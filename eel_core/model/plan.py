@@ -12,7 +12,6 @@ from joblib import cpu_count
 
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named
-from eel_core.extraction.flexible.explanations import MOST_EFFORT
 from eel_core.extraction.independence import FunctionTest, IndependenceTest
 from eel_core.extraction.problem import Rules
 from eel_core.knowledge.table_map import TableMap
@@ -23,7 +22,6 @@ Names = Sequence[str]
 
 DEFAULT_ALPHA = {"refined": 0.01, "published": 0.05, "flexible": 0.01, "auto": 0.01}
 FEWEST_PATIENTS = 10
-_EFFORT_WORK, _EFFORT_ROWS = 20_000_000, 3_000
 
 
 @dataclass(frozen=True)
@@ -173,12 +171,6 @@ def with_map(plan: Plan, found: TableMap) -> Plan:
         },
         required=tuple(p for p in drawn if rules.precedes(*p) and not rules.is_declared(*p)),
     )
-
-
-def affordable_effort(variables: int, n: int) -> int:
-    """More draws make an answer depend less on the seed. They cost most in a wide, long table."""
-    spare = _EFFORT_WORK / (max(n, _EFFORT_ROWS) * variables**2)
-    return int(np.clip(np.sqrt(spare), 1, MOST_EFFORT))
 
 
 @cache

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from eel_core.basics.errors import InputError
 from eel_core.basics.records import read_record
 from eel_core.model.fit import REQUESTED, Checked, Fit
 from eel_core.model.flexible.model import FlexibleModel
@@ -72,8 +73,11 @@ def load_fit(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     parameters = {name: saved[name] for name in _SAVED}
     parameters |= {name: saved.get(name) for name in (*_ABSENT_FROM_VERSION_1, "horizon")}
     columns = read_texts(description["columns"])
-    grounds = read_record(Grounds | None, description.get("grounds"))  # none before version 3
-    checked = read_record(Checked, description.get("checked")) if grounds else Checked()
+    try:
+        grounds = read_record(Grounds | None, description.get("grounds"))  # none before version 3
+        checked = read_record(Checked, description.get("checked")) if grounds else Checked()
+    except (ValueError, OverflowError):
+        raise InputError("its map is not as it was written") from None
     parameters["knowledge"] = grounds and grounds.table_map
     plan = make_plan({**parameters, "test": None, "n_jobs": None}, columns, FEWEST_PATIENTS)
     if grounds is not None:

@@ -45,7 +45,14 @@ class Survival(OutcomeKind):
 
     def numbers(self, y: Any) -> Floats:
         columns = _two_columns(y)
-        numbers = [_numbers(column) for column in columns]
+        if any(column.dtype.kind in "mM" for column in columns):
+            raise InputError("y has dates or durations. Give numbers, as in (end - start).dt.days.")
+        try:
+            numbers = [column.to_numpy(dtype=float, na_value=np.nan) for column in columns]
+        except (TypeError, ValueError):
+            raise InputError(
+                "The time and the event must be numbers, the event 1 or 0, as in status == 'dead'."
+            ) from None
         at = _event_column(columns, numbers)
         time, event = numbers[1 - at], numbers[at]
         if len(faults := np.flatnonzero(~_is_flag(event))):
@@ -154,17 +161,6 @@ def _two_columns(y: Any) -> list[pd.Series]:
     if (first := len(columns[0])) != (second := len(columns[1])):
         raise InputError(f"The outcome's two columns have {first} and {second} values. {_FORMS}")
     return columns
-
-
-def _numbers(column: pd.Series) -> Floats:
-    if column.dtype.kind in "mM":
-        raise InputError("The times are dates or durations. Give numbers: (end - start).dt.days.")
-    try:
-        return column.to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError):
-        raise InputError(
-            "The time and the event must be numbers, the event 1 or 0, as in status == 'dead'."
-        ) from None
 
 
 def _is_flag(values: Floats) -> Flags:

@@ -73,10 +73,8 @@ class AlphaSweep:
 
     Attributes
     ----------
-    chosen : float
-        The alpha of the model that was given.
-    models, changes : dict
-        For each alpha, the fitted `EEL` and its `Comparison` with the chosen one.
+    chosen, models, changes : float, dict, dict
+        The model's own alpha; and for each alpha, the fitted `EEL` and its `Comparison` with that.
     patients : int
         How many were fitted: fewer than the cohort if it is very large.
     """
@@ -128,10 +126,8 @@ def compare_runs(
 
     Parameters
     ----------
-    before, after : EEL
-        Both fitted.
-    before_values, after_values : DataFrame, optional
-        What each one's `shapley_values` gave.
+    before, after, before_values, after_values
+        Two fitted `EEL`s and, optionally, what each one's `shapley_values` gave.
 
     Returns
     -------

@@ -32,13 +32,9 @@ from eel_core.trust.uncertainty import (
     rerun_weight,
 )
 
-STABLE_FREQUENCY = 0.95
-"""A stable answer is given by at least this share of the reruns.
-
-The bar is high because a hidden cause that most reruns miss shows in only a few of them.
-"""
-STABLE_DOUBT = 0.05
-"""And its root cause has at most this chance of sharing a hidden cause with another variable."""
+# What `PatientStability.stable` asks. The bar is high because a hidden cause that most reruns miss
+# shows in only a few of them.
+STABLE_FREQUENCY, STABLE_DOUBT = 0.95, 0.05
 
 _VALUES_AT_ONCE = 2_000_000
 _no_values = partial(pd.Series, dtype=float)

@@ -48,7 +48,7 @@ def ward_model():
 
 
 def chain(n=2000, seed=0):
-    """first -> second -> third -> diagnosis along straight lines; other stands apart."""
+    """first -> second -> third -> diagnosis by linear relations; other stands apart."""
     e = errors(n, 4, seed)
     second = 0.8 * e[0] + e[1]
     third = 0.8 * second + e[2]
