@@ -7,7 +7,7 @@ import streamlit as st
 from eel_app.shell import charts, page, widgets
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
-from eel_core.answers import CohortSummary, knowledge, summarise_cohort
+from eel_core.answers import CohortSummary, knowledge
 from eel_core.answers.cohort import ABOUT_KINDS, PatientKind, Portrait, portrait
 from eel_core.answers.root_causes import rows_of
 from eel_core.answers.roster import filter_for, matching
@@ -15,10 +15,6 @@ from eel_core.answers.wording import shortened
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate, markdown
 from eel_core.figures import cohort as figures
-
-
-def summary_of(visit: Visit, analysis: Analysis) -> CohortSummary:
-    return visit.remember("cohort", lambda: summarise_cohort(analysis), analysis)
 
 
 def chart(visit: Visit, analysis: Analysis, summary: CohortSummary, width: int) -> None:
@@ -41,23 +37,14 @@ def cards(visit: Visit, analysis: Analysis, summary: CohortSummary, width: int) 
         for column, each in zip(st.columns(across), portraits[start:], strict=False):
             with column:
                 _card(visit, analysis, each, summary.kinds.index(each.kind))
-    if rarer := [place for place, kind in enumerate(summary.kinds) if kind not in kinds]:
-        labels = {
-            at: f"{isolate(summary.kinds[at].label)}: {summary.kinds[at].size:,}" for at in rarer
-        }
+    if rarer := {place: kind for place, kind in enumerate(summary.kinds) if kind not in kinds}:
+        labels = {place: f"{isolate(kind.label)}: {kind.size:,}" for place, kind in rarer.items()}
         place = st.selectbox(
-            "A rarer cause", rarer, None, labels.__getitem__, key="rarer_kind", width=480
+            "A rarer cause", labels, None, labels.__getitem__, key="rarer_kind", width=480
         )
         if place is not None:
             _card(visit, analysis, portrait(analysis, summary.kinds[place]), place)
     st.caption(ABOUT_KINDS)
-
-
-def follow_click(visit: Visit) -> None:
-    """Leave for the Patient page, if a click has chosen a patient."""
-    if visit.view.leaving:
-        visit.view.leaving = False
-        page.go("Patient")
 
 
 def _card(visit: Visit, analysis: Analysis, shown: Portrait, place: int) -> None:
@@ -70,14 +57,9 @@ def _card(visit: Visit, analysis: Analysis, shown: Portrait, place: int) -> None
         widgets.note(shown.caveat)
         with widgets.row():
             st.button(f"List {counted(kind.size, 'patient')}", key=f"list_{place}", on_click=leave)
-            st.button(
-                markdown(f"Example: {shortened(shown.example, 20)}"),
-                key=f"kind_example_{place}",
-                type="tertiary",
-                icon=":material/person:",
-                on_click=leave,
-                args=(shown.example,),
-            )
+            label = markdown(f"Example: {shortened(shown.example, 20)}")
+            show, icon = partial(leave, shown.example), ":material/person:"
+            widgets.minor_button(label, f"kind_example_{place}", on_click=show, icon=icon)
 
 
 def _leave_for(

@@ -144,23 +144,20 @@ def evidence(analysis: Analysis, state: Choices, view: GraphView) -> None:
             look = bound("neighbour", other, link_to)
             st.selectbox("Its link to", neighbours, None, label, placeholder="Choose one", **look)
     _scope(group_of(model, name), state, view)
-    facts = (
-        words.link_evidence(analysis, name, other)
-        if other
-        else words.variable_evidence(analysis, name)
-    )
-    if view.wanted.directions and rest:
-        for pair in (state.selected, state.selected[::-1]):
-            facts = (
-                words.direction_evidence(analysis, *pair) if pair in model.causes_.edges else facts
-            )
+    pairs = (state.selected, state.selected[::-1]) if view.wanted.directions and rest else ()
+    if arrows := [pair for pair in pairs if pair in model.causes_.edges]:
+        facts = words.direction_evidence(analysis, *arrows[-1])
+    elif other:
+        facts = words.link_evidence(analysis, name, other)
+    else:
+        facts = words.variable_evidence(analysis, name)
     with st.container(key="evidence", gap="xsmall"):
-        _list([fact for fact in facts if fact[0] not in _TECHNICAL])
+        widgets.facts([fact for fact in facts if fact[0] not in _TECHNICAL])
         if other and analysis.explanation is not None:
             charts.show(term_scatter(analysis, name, other, page.dark()), "linked_terms")
         if technical := [fact for fact in facts if fact[0] in _TECHNICAL]:
             with st.expander("Technical details"):
-                _list(technical)
+                widgets.facts(technical)
 
 
 def _scope(group: str | None, state: Choices, view: GraphView) -> None:
@@ -170,19 +167,13 @@ def _scope(group: str | None, state: Choices, view: GraphView) -> None:
         st.toggle("Only its neighbours", **near)
         if group is not None and state.near is None:
             opened = {True: view.opened | {group}, False: view.opened - {group}}
-            unfold = bound(
-                "graph_group", group in view.opened, lambda on: state.want(opened=opened[on])
-            )
-            st.toggle("Unfold its group", **unfold)
+            is_open = group in view.opened
+            look = bound("graph_group", is_open, lambda on: state.want(opened=opened[on]))
+            st.toggle("Unfold its group", **look)
 
 
 def _switch(label: str, state: Choices, name: str) -> None:
     st.toggle(label, **bound(name, getattr(state, name), partial(setattr, state, name)))
-
-
-def _list(facts: list[tuple[str, str]]) -> None:
-    for heading, sentence in facts:
-        st.markdown(f"**{heading}.** {markdown(sentence)}")
 
 
 def lead(model: EEL, state: Choices) -> None:
@@ -229,11 +220,6 @@ def _filter(state: Choices, view: GraphView) -> None:
 def _zoom(state: Choices) -> None:
     with st.container(horizontal=True, gap="xxsmall", width="content"):
         for way, zoom in (("out", state.zoom - 1), ("in", state.zoom + 1)):
-            st.button(
-                f":material/zoom_{way}:",
-                key=f"zoom_{way}",
-                help=f"Zoom {way}",
-                disabled=not 1 <= zoom <= _MOST_ZOOM,
-                on_click=setattr,
-                args=(state, "zoom", zoom),
-            )
+            key, store = f"zoom_{way}", partial(setattr, state, "zoom", zoom)
+            is_beyond = not 1 <= zoom <= _MOST_ZOOM
+            st.button(f":material/{key}:", key, f"Zoom {way}", on_click=store, disabled=is_beyond)

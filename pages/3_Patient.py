@@ -5,7 +5,7 @@ from functools import partial
 
 import streamlit as st
 
-from eel_app.patient import answer, new_patients, picker, tabs, what_if
+from eel_app.patient import answer, new_patients, picker, tabs
 from eel_app.shell import downloads, page, trust, widgets
 from eel_app.visit.state import Visit
 from eel_core.knowledge.clinical import CREDIT
@@ -33,7 +33,7 @@ def show(visit: Visit) -> None:
     views: dict[str, Callable[..., None]] = {
         answer.tab_name(visit, shown): partial(answer.causes, visit),
         "Pathway": tabs.pathway,
-        "What if": partial(what_if.show, visit),
+        "What if": partial(tabs.what_if, visit),
         "Record": tabs.whole_record,
         "Compare": tabs.comparison,
     }

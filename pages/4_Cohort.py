@@ -4,14 +4,16 @@ import streamlit as st
 
 from eel_app import cohort
 from eel_app.shell import charts, downloads, page, trust, widgets
-from eel_core.answers import knowledge, methods
+from eel_core.answers import knowledge, methods, summarise_cohort
 from eel_core.answers.cohort import cohort_details, cohort_headline, importance_headline
 from eel_core.answers.patient.beside import left_out_sentence
 from eel_core.figures.cohort import importance
 
 visit = page.set_up("Cohort")
 analysis = page.require_analysis(visit)
-cohort.follow_click(visit)
+if visit.view.leaving:
+    visit.view.leaving = False
+    page.go("Patient")
 
 if not knowledge.has_candidates(analysis):
     widgets.lead(knowledge.NO_CANDIDATE, [knowledge.no_candidate_details(analysis)])
@@ -26,7 +28,7 @@ elif analysis.explanation is None:
     charts.show(importance(analysis, page.dark(), width), "average_effect")
     page.link("Patient", "Explain new patients")
 else:
-    summary = cohort.summary_of(visit, analysis)
+    summary = visit.remember("cohort", lambda: summarise_cohort(analysis), analysis)
     widgets.lead(cohort_headline(summary), [cohort_details(summary)])
     trust.show_verdict(analysis)
     width = charts.width("cohort_width", 900)

@@ -1,29 +1,30 @@
-"""Making a change to what is known, listing what the user has said, and taking it back."""
+"""Changing a setting on the Analysis page: making the change or refusing it, and taking it back."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
 from zlib import crc32
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
-from eel_app.analysis import controls
 from eel_app.data import editing
 from eel_app.shell import widgets
+from eel_app.shell.widgets import choice
 from eel_app.visit.state import Visit, as_mapped
 from eel_core.analysis.settings import Settings
 from eel_core.answers.wording import listed
-from eel_core.basics.text import isolate
+from eel_core.basics.errors import InputError
+from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Cohort, Recipe
 from eel_core.cohort.settings import REPLIES, with_reply
 from eel_core.knowledge.declarations import NOTHING
 
 _MOST_UNDONE = 50
 _MOST_IN_VIEW, _HEIGHT, _WIDTH = 8, 300, 680
-
-Pair = tuple[str, str]
-
 _TIMES = {
     "before": "was measured before the outcome began",
     "after": "is left out, as measured after the outcome began",
@@ -31,33 +32,48 @@ _TIMES = {
 }
 _MOST_IN_A_STAGE = 12
 
+Pair = tuple[str, str]
+variables_box = partial(choice, st.multiselect, select_all=False, wrap=True)
+
 
 def make(visit: Visit, control: str, change: Callable[..., Settings], *arguments: object) -> None:
     """Take `change(settings, *arguments)`, or keep the settings and leave `control` the reason."""
     before = visit.settings
-    with controls.refusing(control):
+    with refusing(control):
         editing.declare(visit, change(before, *arguments))
         if visit.settings != before:
             visit.changes = [*visit.changes[1 - _MOST_UNDONE :], (before, visit.settings)]
 
 
 def undo_button(visit: Visit) -> None:
-    look: dict[str, Any] = {"icon": ":material/undo:", "type": "tertiary"}
-    st.button("Undo", "undo", on_click=_undo, args=(visit,), disabled=not _can_undo(visit), **look)
+    def can_undo() -> bool:
+        """Not after a change made elsewhere, as on the Data page, which it would take back too."""
+        return bool(visit.changes) and as_mapped(visit.changes[-1][1]) == as_mapped(visit.settings)
+
+    def undo() -> None:
+        if can_undo():
+            before, now = visit.changes.pop()[0], visit.settings
+            method = replace(now.method, order=before.method.order, groups=before.method.groups)
+            editing.declare(visit, replace(before, method=method), check=False)
+
+    icon = ":material/undo:"
+    widgets.minor_button("Undo", "undo", on_click=undo, icon=icon, disabled=not can_undo())
 
 
 def show(visit: Visit, cohort: Cohort) -> None:
-    said = list(statements(visit.settings, cohort.recipe))
-    if said:
-        box = controls.card("What you have said", "It outranks the clinical map.")
+    def unsay(settings: Settings, words: str) -> Settings:
+        return dict(statements(settings, cohort.recipe)).get(words, settings)
+
+    if said := list(statements(visit.settings, cohort.recipe)):
+        box = card("What you have said", "It outranks the clinical map.")
         height: Any = _HEIGHT if len(said) > _MOST_IN_VIEW else "content"
         with box.container(height=height, gap=None, width=_WIDTH):
             for words, _ in said:
                 with widgets.row():
                     widgets.say(words, width="stretch")
-                    unsay = partial(make, visit, "said", _unsay, cohort, words)
-                    st.button("Remove", f"unsay_{key_of(words)}", on_click=unsay, type="tertiary")
-    controls.show_refusal("said")
+                    remove = partial(make, visit, "said", unsay, words)
+                    widgets.minor_button("Remove", f"unsay_{key_of(words)}", on_click=remove)
+    show_refusal("said")
     for diagnosis, disease in visit.other_outcomes:
         outcome = cohort.recipe.label(diagnosis) + f" = {' or '.join(disease)}" * bool(disease)
         widgets.note(f"What you said about {outcome} waits until it is the outcome again.")
@@ -66,22 +82,6 @@ def show(visit: Visit, cohort: Cohort) -> None:
 def key_of(*words: str) -> int:
     """Rows move up when one goes, and a second click must not fall on the next."""
     return crc32(repr(words).encode(errors="replace"))
-
-
-def _unsay(settings: Settings, cohort: Cohort, words: str) -> Settings:
-    return dict(statements(settings, cohort.recipe)).get(words, settings)
-
-
-def _can_undo(visit: Visit) -> bool:
-    """Not after a change made elsewhere, such as on the Data page, which it would take back too."""
-    return bool(visit.changes) and as_mapped(visit.changes[-1][1]) == as_mapped(visit.settings)
-
-
-def _undo(visit: Visit) -> None:
-    if _can_undo(visit):
-        before, now = visit.changes.pop()[0], visit.settings
-        method = replace(now.method, order=before.method.order, groups=before.method.groups)
-        editing.declare(visit, replace(before, method=method), check=False)
 
 
 def knowing(settings: Settings, **changes: Any) -> Settings:
@@ -98,10 +98,6 @@ def with_role(settings: Settings, name: str, role: str) -> Settings:
         cohort = replace(cohort, background=_without(cohort.background, [name]))
     roles = dict(settings.knowledge.roles) | {name: role}
     return knowing(replace(settings, cohort=cohort, method=method), roles=roles)
-
-
-def with_match(settings: Settings, name: str, wording: str) -> Settings:
-    return knowing(settings, matches=dict(settings.knowledge.matches) | {name: wording})
 
 
 def with_arrows(settings: Settings, pairs: Sequence[Pair]) -> Settings:
@@ -153,3 +149,41 @@ def statements(settings: Settings, recipe: Recipe) -> Iterator[tuple[str, Settin
 
 def _without(items: Sequence[Any], unwanted: Sequence[Any]) -> tuple[Any, ...]:
     return tuple(each for each in items if each not in unwanted)
+
+
+def card(question: str, explanation: str) -> DeltaGenerator:
+    box = st.container(border=True)
+    box.markdown(f"**{question}**  \n:gray[{explanation}]")
+    return box
+
+
+def labels(cohort: Cohort, names: Iterable[str]) -> dict[str, str]:
+    """What a list calls each column."""
+    given = {name: cohort.recipe.label(name) for name in names}
+    uses = Counter(given.values())  # a label may be the name of a column that is not analysed
+    return {name: isolate(label if uses[label] == 1 else name) for name, label in given.items()}
+
+
+def set_method(visit: Visit, **changes: Any) -> None:
+    """`InputError` if that would contradict the user's roles or arrows."""
+    method = replace(visit.settings.method, **changes)
+    editing.declare(visit, replace(visit.settings, method=method))
+
+
+def refuse(control: str, reason: object) -> None:
+    """Keep what a callback has to say until its control is drawn."""
+    st.session_state[f"{control}_refusal"] = str(reason)
+
+
+@contextmanager
+def refusing(control: str, lead: str = "Nothing was changed.") -> Iterator[None]:
+    """End the block at an `InputError`, and leave `control` its message after `lead`."""
+    try:
+        yield
+    except InputError as error:
+        refuse(control, f"{lead} {error}".lstrip())
+
+
+def show_refusal(control: str, alert: Callable[[str], object] = st.error) -> None:
+    if reason := st.session_state.pop(f"{control}_refusal", None):
+        alert(markdown(reason))

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from itertools import product
 
-import pandas as pd
 import streamlit as st
 
-from eel_app.analysis import changes, controls
+from eel_app.analysis import changes
 from eel_app.data import editing
 from eel_app.shell import widgets
 from eel_app.shell.trust import start_stability
@@ -34,10 +33,10 @@ def show(visit: Visit) -> None:
         f"Up to {MOST_KEPT} are kept. Showing a run of the loaded table also brings back its "
         "settings, in place of any that you have not run."
     )
-    with controls.card("Your runs", explanation):
+    with changes.card("Your runs", explanation):
         for place, kept in enumerate(visit.history):
             _row(visit, place, kept)
-        controls.show_refusal("runs")
+        changes.show_refusal("runs")
     if len(visit.history) > 1:
         _comparison(visit)
     else:
@@ -46,11 +45,11 @@ def show(visit: Visit) -> None:
 
 def _row(visit: Visit, place: int, kept: Kept) -> None:
     def rename(name: str) -> None:
-        with controls.refusing("runs", ""):
+        with changes.refusing("runs", ""):
             visit.history.rename(kept, name)
 
     def do(act: Callable[[Kept], None]) -> None:
-        with controls.refusing("runs", ""):
+        with changes.refusing("runs", ""):
             act(kept)
         editing.keep_in_step(visit)
         start_stability(visit)
@@ -62,8 +61,7 @@ def _row(visit: Visit, place: int, kept: Kept) -> None:
         st.text_input(f"Name of run {place + 1}", autocomplete="off", **look)
         label = "On show" if on_show else "Show"
         st.button(label, f"kept_show_{place}", on_click=switch, disabled=on_show, width=100)
-        key = f"kept_remove_{place}"
-        st.button("Remove", key, on_click=remove, disabled=alone, type="tertiary")
+        widgets.minor_button("Remove", f"kept_remove_{place}", on_click=remove, disabled=alone)
 
 
 def _comparison(visit: Visit) -> None:
@@ -82,7 +80,7 @@ def _comparison(visit: Visit) -> None:
             if found.settings.empty:
                 st.markdown("The settings are the same.")
             else:
-                _table(found.settings.reset_index(), "Setting", "First run", "Second run")
+                widgets.table(found.settings.reset_index(), "Setting", "First run", "Second run")
             widgets.bullets(found.links)
 
 
@@ -102,17 +100,13 @@ def _chosen(visit: Visit) -> list[Kept]:
 
 def _answers(found: RunComparison) -> None:
     if moves := len(found.moves):
-        _table(found.moves.head(_MOST_ROWS), "Answer was", "Answer is now", "Patients")
+        widgets.table(found.moves.head(_MOST_ROWS), "Answer was", "Answer is now", "Patients")
         if moves > _MOST_ROWS:
             rest = int(found.moves["patients"].iloc[_MOST_ROWS:].sum())
             st.caption(f"Rarer changes: {counted(rest, 'patient')}.")
     elif len(found.shares):
         shares = found.shares.loc[found.shares.max(axis=1).nlargest(_MOST_ROWS).index]
-        _table(shares.map(percent).reset_index(), "Answer", "First run", "Second run")
-
-
-def _table(cells: pd.DataFrame, *headings: str) -> None:
-    widgets.table(cells.set_axis(list(headings), axis=1))
+        widgets.table(shares.map(percent).reset_index(), "Answer", "First run", "Second run")
 
 
 def open_link(visit: Visit) -> None:
@@ -146,4 +140,4 @@ def _offer_arrows(visit: Visit, analysis: Analysis, link: OpenLink) -> None:
         cause, effect = (markdown(side_label(analysis, side)) for side in sides)
         arrows = list(product(*sides))
         st.button(f"Add {cause} → {effect}", key=f"settle_{place}", on_click=store, args=(arrows,))
-    controls.show_refusal("open_link")
+    changes.show_refusal("open_link")

@@ -35,31 +35,33 @@ def run(visit: Visit) -> None:
 
 def open_example(visit: Visit, key: str) -> None:
     """Analyse one of `EXAMPLES`, and make its table and settings the visit's."""
-    before = visit.table
 
     def work(progress: Progress) -> tuple[Table, Analysis]:
         table, settings = EXAMPLES[key].load()
         return table, analyse(build_cohort(table, settings.cohort), settings, progress)
 
-    def finish(result: tuple[Table, Analysis]) -> None:
-        table, analysis = result
-        _replace_table(visit, before, table, analysis)
-        _arrive(visit, analysis, "Home", example=key)
-
-    runs.start(visit, runs.ANALYSIS, work, finish)
+    _open(visit, work, key)
 
 
 def reopen(visit: Visit, saved: bytes) -> None:
     """Load a saved analysis. It comes without its table, and perhaps without its rows."""
+
+    def work(progress: Progress) -> tuple[None, Analysis]:
+        progress(0.0, "Reading the saved analysis")
+        return None, load_analysis(saved)
+
+    _open(visit, work)
+
+
+def _open(visit: Visit, work: runs.Work, example: str | None = None) -> None:
     before = visit.table
 
-    def work(progress: Progress) -> Analysis:
-        progress(0.0, "Reading the saved analysis")
-        return load_analysis(saved)
-
-    def finish(analysis: Analysis) -> None:
-        _replace_table(visit, before, None, analysis)
-        _arrive(visit, analysis, "Home")
+    def finish(result: tuple[Table | None, Analysis]) -> None:
+        table, analysis = result
+        if visit.table is before:  # one that was uploaded meanwhile is the later wish, and stays
+            visit.upload, visit.table, visit.changes, visit.other_outcomes = None, table, [], {}
+            visit.settings, visit.cohort = analysis.settings, analysis.cohort
+        _arrive(visit, analysis, "Home", example)
 
     runs.start(visit, runs.ANALYSIS, work, finish)
 
@@ -74,15 +76,6 @@ def _drop_unusable_horizon(visit: Visit) -> None:
             return
         st.toast("The earlier horizon is beyond this follow-up, so the default is used.")
     visit.settings = replace(visit.settings, method=replace(method, horizon=None))
-
-
-def _replace_table(
-    visit: Visit, before: Table | None, table: Table | None, analysis: Analysis
-) -> None:
-    """A table that was uploaded while the run waited is the later wish, and stays."""
-    if visit.table is before:
-        visit.upload, visit.table, visit.changes, visit.other_outcomes = None, table, [], {}
-        visit.settings, visit.cohort = analysis.settings, analysis.cohort
 
 
 def _arrive(visit: Visit, analysis: Analysis, origin: str, example: str | None = None) -> None:

@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import streamlit as st
 
-from eel_app.analysis import changes, controls
+from eel_app.analysis import changes
 from eel_app.shell import charts, page, widgets
 from eel_app.shell.widgets import bound, choice
 from eel_app.visit.state import Visit
@@ -31,6 +31,7 @@ _ROLES = {
     "unknown": "Unknown: a possible cause",
 }
 _MOST_IN_VIEW, _HEIGHT = 4, 280
+_search_box = partial(choice, st.selectbox, filter_mode="contains")
 
 
 def current(visit: Visit) -> TableMap | None:
@@ -57,12 +58,8 @@ def show(visit: Visit, cohort: Cohort) -> None:
         last = f" The {unknown:,} of unknown role come last." * (0 < unknown < len(found.roles))
         st.caption(f"Scroll the map to see all {len(found.roles):,} columns.{last}")
     with st.container(height=_WINDOW if is_tall else "content"):
-        charts.show(
-            figure,
-            "map",
-            alt="The columns by their roles around the outcome. The box beside it lists them.",
-            on_click=partial(_clicked, found),
-        )
+        alt = "The columns by their roles around the outcome. The box beside it lists them."
+        charts.show(figure, "map", alt, partial(_clicked, found))
     st.caption(
         "Small print is what a column was recognised as. Select a column to see all its arrows. "
         "Your own are blue. Signs, criteria and treatments are shown, but never named as causes."
@@ -79,7 +76,7 @@ def _bar(visit: Visit) -> None:
             st.toggle("Use the clinical map", width="stretch", **bound("clinical", is_on, switch))
             changes.undo_button(visit)
         st.caption(CREDIT if is_on else "Without it, you vouch that each column may be a cause.")
-    controls.show_refusal("clinical")
+    changes.show_refusal("clinical")
 
 
 def _notices(visit: Visit, cohort: Cohort, found: TableMap) -> None:
@@ -119,24 +116,19 @@ def _select(name: str | None) -> None:
 
 
 def show_column(visit: Visit, cohort: Cohort, found: TableMap) -> None:
-    name, labels = _selected(found), controls.labels(cohort, selectable(found))
+    name, labels = _selected(found), changes.labels(cohort, selectable(found))
     with st.container(border=True, key="column"):
-        question, hint = "**Is something wrong? Choose a column**", "Or click it on the map"
-        choice(
-            st.selectbox,
-            question,
-            labels,
-            "column_box",
-            name,
-            _select,
-            index=None,
-            placeholder=hint,
-        )
-        controls.show_refusal("column")
+        question = "**Is something wrong? Choose a column**"
+        look = {"index": None, "placeholder": "Or click it on the map"}
+        choice(st.selectbox, question, labels, "column_box", name, _select, **look)
+        changes.show_refusal("column")
         if name is None:
             return
         if name != found.outcome:
-            _role(visit, found, name)
+            store = partial(changes.make, visit, "column", changes.with_role, name)
+            with st.container(gap="xxsmall"):
+                choice(st.selectbox, "Role", _ROLES, "role", found[name].role, store)
+                widgets.note(found[name].reason)
         if found.edition:
             _match_box(visit, found, name, "This is really…", "match")
         _arrows(visit, found, name, labels)
@@ -148,7 +140,8 @@ def _match_box(visit: Visit, found: TableMap, name: str, label: str, key: str) -
 
     def store(wording: str | None) -> None:
         if wording:
-            changes.make(visit, key, changes.with_match, name, wording)
+            matches = dict(visit.settings.knowledge.matches) | {name: wording}
+            changes.make(visit, key, partial(changes.knowing, matches=matches))
 
     if name == found.outcome:
         meaning = found.finding
@@ -156,18 +149,13 @@ def _match_box(visit: Visit, found: TableMap, name: str, label: str, key: str) -
         meaning = match.name if (match := found[name].match) else ""
     said = dict(visit.settings.knowledge.matches).get(name)
     current = said or meaning or None
-    st.selectbox(
-        label,
-        list(dict.fromkeys([NOTHING, *_known_names(), current or NOTHING])),
-        index=None if current is None else 0,  # a box that can be emptied is emptied by Escape
-        format_func=lambda each: "Nothing on this list" if each == NOTHING else isolate(each),
-        placeholder="Type to search",
-        filter_mode="contains",
-        **bound(key, current, store),
-    )
+    options = {each: isolate(each) for each in (NOTHING, *_known_names(), current or NOTHING)}
+    options[NOTHING] = "Nothing on this list"
+    index = None if current is None else 0  # a box that can be emptied is emptied by Escape
+    _search_box(label, options, key, current, store, index=index, placeholder="Type to search")
     if said not in (None, NOTHING) and not meaning:
         st.caption("The column's values do not fit that, so it stays unrecognised.")
-    controls.show_refusal(key)
+    changes.show_refusal(key)
 
 
 @cache
@@ -176,13 +164,6 @@ def _known_names() -> list[str]:
     findings = (names[0] for state in known.states.values() for names in state.findings.values())
     measurements = (each.name for each in known.measurements.values())
     return sorted({*findings, *measurements}, key=str.casefold)
-
-
-def _role(visit: Visit, found: TableMap, name: str) -> None:
-    store = partial(changes.make, visit, "column", changes.with_role, name)
-    with st.container(gap="xxsmall"):
-        choice(st.selectbox, "Role", _ROLES, "role", found[name].role, store)
-        widgets.note(found[name].reason)
 
 
 def _arrows(visit: Visit, found: TableMap, name: str, labels: dict[str, str]) -> None:
@@ -202,15 +183,15 @@ def _arrows(visit: Visit, found: TableMap, name: str, labels: dict[str, str]) ->
             arrow = " → ".join(map(some, zip(*pairs, strict=True)))
             with st.container(horizontal=True, wrap=False):
                 st.markdown(f"{arrow}  \n:small[:gray[{markdown(reason)}]]", width="stretch")
-                key = f"cut_{changes.key_of(*pairs[0])}"
-                st.button("Remove", key, on_click=_cut, args=(visit, pairs), type="tertiary")
+                cut = partial(_cut, visit, pairs)
+                widgets.minor_button("Remove", f"cut_{changes.key_of(*pairs[0])}", on_click=cut)
 
 
 def _cut(visit: Visit, pairs: list[changes.Pair]) -> None:
     before = visit.settings
     changes.make(visit, "column", changes.without_arrows, pairs)
     if visit.settings is before and before.knowledge.graph:
-        controls.refuse("column", "Your own graph draws this arrow. Edit the graph, below the map.")
+        changes.refuse("column", "Your own graph draws this arrow. Edit the graph, below the map.")
 
 
 def _new_arrow(visit: Visit, found: TableMap, name: str, labels: dict[str, str]) -> None:
@@ -222,13 +203,7 @@ def _new_arrow(visit: Visit, found: TableMap, name: str, labels: dict[str, str])
         if pair:
             changes.make(visit, "new_arrow", changes.with_arrows, [pair])
 
-    st.selectbox(
-        "Add an arrow",
-        [pair for pair in pairs if pair not in drawn],
-        index=None,
-        format_func=lambda pair: f"{labels[pair[0]]} → {labels[pair[1]]}",
-        placeholder="From a cause to its effect",
-        filter_mode="contains",
-        **bound("new_arrow", None, store),
-    )
-    controls.show_refusal("new_arrow")
+    options = {(a, b): f"{labels[a]} → {labels[b]}" for a, b in pairs if (a, b) not in drawn}
+    hint = "From a cause to its effect"
+    _search_box("Add an arrow", options, "new_arrow", None, store, index=None, placeholder=hint)
+    changes.show_refusal("new_arrow")

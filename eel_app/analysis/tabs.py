@@ -1,35 +1,47 @@
 """The Analysis page's tabs of settings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain, count
 
 import pandas as pd
 import streamlit as st
 
-from eel_app.analysis import changes, controls, groups, kept_runs, table_map
+from eel_app.analysis import changes, kept_runs, table_map
 from eel_app.data import choices, editing
 from eel_app.shell import downloads, widgets
-from eel_app.shell.widgets import bound
+from eel_app.shell.widgets import UNLABELLED, bound
 from eel_app.visit.state import Visit
 from eel_core.analysis.settings import METHODS, Settings
 from eel_core.answers.wording import listed
-from eel_core.basics.phrases import counted, named
+from eel_core.basics.errors import InputError
+from eel_core.basics.phrases import counted, named, quoted
 from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Cohort
+from eel_core.cohort.group_names import usual_names
+from eel_core.knowledge.clinical import CREDIT
 from eel_core.knowledge.declarations import graph_text
 from eel_core.knowledge.implications import GraphTest
 from eel_core.knowledge.table_map import TableMap
 from eel_core.model.plan import DEFAULT_ALPHA
 
-_DRAFT = "suspected_groups"
+_DRAFT_SUSPECTED = "suspected_groups"
 _LARGEST_SEED = 2**32 - 1
+
+_DRAFT_NAME = "next_group_name"
+_HOW_TO_PART = {
+    "found": "The data made this group. To part it, add an arrow between its members.",
+    "mapped": "The map made this group. To part it, say what a member really is.",
+}
+
+Group = tuple[str, Sequence[str]]
 
 
 def show(visit: Visit, cohort: Cohort) -> None:
     views = {
         "Assumptions": _assumptions,
-        "Groups": groups.show,
+        "Groups": _groups,
         "Runs": lambda visit, _: kept_runs.show(visit),
     }
     widgets.show_tabs(views, "analysis_tab", visit, cohort)
@@ -43,7 +55,11 @@ def _assumptions(visit: Visit, cohort: Cohort) -> None:
     with right:
         if found is not None:
             table_map.show_column(visit, cohort, found)
-        _hidden_causes(visit, cohort)
+        explanation = "Such variables stay linked: the data cannot tell them apart."
+        with changes.card("What may share a hidden cause?", explanation):
+            _suspected(visit, cohort)
+            changes.show_refusal("suspected")
+            _alpha(visit)
         kept_runs.open_link(visit)
     with st.container():
         changes.show(visit, cohort)
@@ -57,18 +73,10 @@ def _assumptions(visit: Visit, cohort: Cohort) -> None:
         choices.settings_file(visit)
 
 
-def _hidden_causes(visit: Visit, cohort: Cohort) -> None:
-    explanation = "Such variables stay linked: the data cannot tell them apart."
-    with controls.card("What may share a hidden cause?", explanation):
-        _suspected(visit, cohort)
-        controls.show_refusal("suspected")
-        _alpha(visit)
-
-
 def _suspected(visit: Visit, cohort: Cohort) -> None:
     """A full group opens a box for the next."""
     method = visit.settings.method
-    groups: list[list[str]] = st.session_state.get(_DRAFT, [])
+    groups: list[list[str]] = st.session_state.get(_DRAFT_SUSPECTED, [])
     names = [name for name in cohort.measurements.columns if name not in method.unmeasured]
     stale = any(name not in names for group in groups for name in group)
     if stale or _complete(groups) != method.suspected:
@@ -78,21 +86,16 @@ def _suspected(visit: Visit, cohort: Cohort) -> None:
 
     def store(position: int, members: list[str]) -> None:
         edited = list(filter(None, (*groups[:position], members, *groups[position + 1 :])))
-        with controls.refusing("suspected"):
-            controls.set_method(visit, suspected=_complete(edited))
-            st.session_state[_DRAFT] = edited
+        with changes.refusing("suspected"):
+            changes.set_method(visit, suspected=_complete(edited))
+            st.session_state[_DRAFT_SUSPECTED] = edited
 
+    options = changes.labels(cohort, chain(names, *groups))
     for position, group in enumerate(groups):
-        controls.variables_box(
-            cohort,
-            f"Suspected group {position + 1}",
-            f"suspected_{position}",
-            group,
-            names,
-            partial(store, position),
-            placeholder="Add another group" if position else "Choose two or more variables",
-            label_visibility="collapsed",
-        )
+        label, key = f"Suspected group {position + 1}", f"suspected_{position}"
+        hint = "Add another group" if position else "Choose two or more variables"
+        look = {"placeholder": hint, **UNLABELLED}
+        changes.variables_box(label, options, key, list(group), partial(store, position), **look)
         if len(group) == 1:
             st.caption("Add a second variable. A group of one is ignored.")
 
@@ -108,7 +111,7 @@ def _alpha(visit: Visit) -> None:
         format="%g",
         placeholder=f"{DEFAULT_ALPHA[method.method]:g} (default)",
         help="The level of each independence test. Linked variables are not called causal.",
-        **bound("alpha", method.alpha, lambda alpha: controls.set_method(visit, alpha=alpha)),
+        **bound("alpha", method.alpha, lambda alpha: changes.set_method(visit, alpha=alpha)),
     )
 
 
@@ -134,9 +137,9 @@ def _method(visit: Visit, cohort: Cohort) -> None:
         min_value=0,
         max_value=max(_LARGEST_SEED, method.seed),
         help="The same table, settings and seed always give the same numbers.",
-        **bound("seed", method.seed, lambda seed: controls.set_method(visit, seed=seed)),
+        **bound("seed", method.seed, lambda seed: changes.set_method(visit, seed=seed)),
     )
-    controls.show_refusal("method", st.warning)
+    changes.show_refusal("method", st.warning)
     if visit.analysis is not None:
         st.caption(f"**The run on show:** {markdown(visit.analysis.model.method_reason_)}")
     _unmeasured(visit, cohort)
@@ -146,19 +149,14 @@ def _unmeasured(visit: Visit, cohort: Cohort) -> None:
     def store(names: list[str]) -> None:
         kept = [name for name in cohort.measurements.columns if name not in names]
         groups = visit.settings.method.among(kept).suspected
-        with controls.refusing("unmeasured"):
-            controls.set_method(visit, unmeasured=tuple(names), suspected=groups)
+        with changes.refusing("unmeasured"):
+            changes.set_method(visit, unmeasured=tuple(names), suspected=groups)
 
-    controls.variables_box(
-        cohort,
-        "Treat as latent, as if it had not been recorded",
-        "unmeasured",
-        visit.settings.method.unmeasured,
-        cohort.measurements.columns,
-        store,
-        placeholder="None",
-    )
-    controls.show_refusal("unmeasured")
+    label = "Treat as latent, as if it had not been recorded"
+    chosen = list(visit.settings.method.unmeasured)
+    options = changes.labels(cohort, [*cohort.measurements, *chosen])
+    changes.variables_box(label, options, "unmeasured", chosen, store, placeholder="None")
+    changes.show_refusal("unmeasured")
 
 
 def _switch(visit: Visit, name: str) -> None:
@@ -169,10 +167,10 @@ def _switch(visit: Visit, name: str) -> None:
         visit.settings = settings
         return
     before = visit.cohort.measurements.columns
-    with controls.refusing("method", "The method was not changed."):
+    with changes.refusing("method", "The method was not changed."):
         editing.declare(visit, settings, check=False)
     if lost := [column for column in before if column not in visit.cohort.measurements]:
-        controls.refuse(
+        changes.refuse(
             "method",
             f"The {name} method sets aside {named(lost)}, and any declaration about "
             f"{'it' if len(lost) == 1 else 'them'}. The Data page says why.",
@@ -181,22 +179,15 @@ def _switch(visit: Visit, name: str) -> None:
 
 def _own_graph(visit: Visit, found: TableMap | None) -> None:
     graph = visit.settings.knowledge.graph
-    text_key = f"graph_text_{changes.key_of(graph)}"
-
-    def use(given: str | bytes) -> None:
-        changes.make(visit, "graph", _with_graph, given)
-
+    key = f"graph_text_{changes.key_of(graph)}"
+    use = partial(changes.make, visit, "graph", _with_graph)
     with st.form("own_graph", border=False):
-        st.text_area(
-            "Paste dagitty's model code. Name each node as the table does, or mark it as latent.",
-            graph,
-            key=text_key,
-            placeholder="dag { smoker -> crp; crp -> anaemia }",
-        )
+        ask = "Paste dagitty's model code. Name each node as the table does, or mark it as latent."
+        st.text_area(ask, graph, key=key, placeholder="dag { smoker -> crp; crp -> anaemia }")
         st.form_submit_button(
-            "Use this graph", key="use_graph", on_click=lambda: use(st.session_state[text_key])
+            "Use this graph", key="use_graph", on_click=lambda: use(st.session_state[key])
         )
-    controls.show_refusal("graph")
+    changes.show_refusal("graph")
     widgets.uploader(
         "Or upload it", "graph_file", lambda file: use(file.getvalue()), max_upload_size=2
     )
@@ -216,7 +207,7 @@ def _graph_test(cohort: Cohort, test: GraphTest) -> None:
             f"Of {tested} tested, the data deny {len(test.denied):,}. These columns go together "
             "where your graph says that they should not: it may lack an arrow or a hidden cause."
         )
-    with controls.card("Does your graph fit the data?", finding):
+    with changes.card("Does your graph fit the data?", finding):
         rows = [
             {
                 "Columns": listed([label(each.first), label(each.second)]),
@@ -233,3 +224,90 @@ def _graph_test(cohort: Cohort, test: GraphTest) -> None:
 def _with_graph(settings: Settings, given: str | bytes) -> Settings:
     text = given if isinstance(given, str) else graph_text(given)
     return changes.knowing(settings, graph=text if text.strip() else "")
+
+
+def _groups(visit: Visit, cohort: Cohort) -> None:
+    """The map's groups, those that the run on show found, and the user's own."""
+
+    def rows(what: str, key: str, groups: Sequence[Group]) -> None:
+        for at, group in enumerate(groups):
+            place = at if key == "group" else len(own)  # editing any other adds it to the user's
+            _group_row(visit, cohort, f"{what} {at + 1}", f"{key}_{at}", group, place)
+
+    own, drawn = visit.settings.method.groups, table_map.current(visit)
+    if mapped := drawn.groups if drawn else ():
+        explanation = f"Each measures one thing. Edit one to make it yours. {CREDIT}"
+        with changes.card("Groups on the map", explanation):
+            rows("map group", "mapped", mapped)
+    if found := _found_groups(visit, cohort, [members for _, members in (*own, *mapped)]):
+        explanation = "The data could not tell their members apart. Edit one to make it yours."
+        with changes.card("Groups that the run on show found", explanation):
+            rows("found group", "found", found)
+    explanation = "A group, such as two blood pressures, counts as one cause from the next run on."
+    with changes.card("Your groups", explanation):
+        rows("group", "group", [*own, (st.session_state.get(_DRAFT_NAME, ""), ())])
+
+
+def _free_variables(visit: Visit, cohort: Cohort, placed: Iterable[Sequence[str]]) -> list[str]:
+    """The analysed variables that are neither background nor among `placed`."""
+    found = table_map.current(visit)
+    background = found.having("background") if found else cohort.background
+    taken = {*background, *visit.settings.method.unmeasured}.union(*placed)
+    return [name for name in cohort.measurements.columns if name not in taken]
+
+
+def _found_groups(visit: Visit, cohort: Cohort, placed: Iterable[Sequence[str]]) -> list[Group]:
+    """Less the variables that have been put to another use since. A mere list is no name."""
+    if visit.analysis is None or visit.analysis.report.checksum != cohort.report.checksum:
+        return []
+    model, own = visit.analysis.model, dict(visit.settings.method.groups)
+    free = _free_variables(visit, cohort, placed)
+    titles = set(model.named_groups_) - set(own)
+    given = dict([*visit.analysis.settings.method.groups, *getattr(model.map_, "groups", ())])
+    groups = [
+        (name if name in titles else "", [member for member in members if member in free])
+        for name, members in model.groups_.items()
+        if name not in given
+    ]
+    return [group for group in groups if len(group[1]) > 1]
+
+
+def _group_row(visit: Visit, cohort: Cohort, what: str, key: str, group: Group, place: int) -> None:
+    """A change is stored as the user's group at `place`."""
+    name, members = group
+    store = partial(_store_group, visit, cohort, key, place)
+    taken = [each for _, each in visit.settings.method.groups]
+    left, right = st.columns([1, 3])
+    hint = "Name this group" if members else "Name a new group"
+    look = bound(f"{key}_name", name, lambda new: store(new, members)) | UNLABELLED
+    left.text_input(f"Name of {what}", placeholder=hint, autocomplete="off", **look)
+    with right:
+        options = changes.labels(cohort, [*_free_variables(visit, cohort, taken), *members])
+        label, look = f"Variables of {what}", {"placeholder": "Choose its variables", **UNLABELLED}
+        changes.variables_box(label, options, key, list(members), partial(store, name), **look)
+    changes.show_refusal(key)
+
+
+def _store_group(
+    visit: Visit, cohort: Cohort, key: str, place: int, name: str, members: Sequence[str]
+) -> None:
+    own, name = visit.settings.method.groups, " ".join(name.split())
+    before, after = own[:place], own[place + 1 :]
+    with changes.refusing(key, ""):
+        if members:
+            name = name or _spare_name(members, cohort, dict([*before, *after]))
+            if name in cohort.measurements and name not in members:
+                raise InputError(f"{quoted(name)} is the name of another column. Choose another.")
+        elif why := _HOW_TO_PART.get(key.partition("_")[0]):
+            raise InputError(why)
+        edited = [(name, members)] if members else []
+        changes.set_method(visit, groups=[*before, *edited, *after])
+        if key == f"group_{len(own)}":
+            st.session_state[_DRAFT_NAME] = "" if members else name
+
+
+def _spare_name(members: Sequence[str], cohort: Cohort, taken: dict[str, tuple[str, ...]]) -> str:
+    usual = usual_names({"": members}, cohort).values()
+    numbered = (f"Group {number}" for number in count(len(taken) + 1))
+    used = {*taken, *cohort.measurements}
+    return next(name for name in chain(usual, numbered) if name not in used)

@@ -49,14 +49,13 @@ def lead(shown: Shown, controls: list[str]) -> None:
     """`controls` are the other words above the chart."""
     answer = shown.answer
     outside = bool(answer.impossible) or any(part.out_of_range for part in answer.contributions)
-    spare = _MOST_WORDS - word_count(
-        *controls, sentences.verdict(answer), *[_OUT_OF_RANGE] * outside
-    )
+    verdict = sentences.verdict(answer)
+    spare = _MOST_WORDS - word_count(*controls, verdict, *[_OUT_OF_RANGE] * outside)
     title, risks = sentences.opening(answer, spare)
     with st.container(key="answer", gap="xxsmall"):
         with widgets.row(gap="small"):
             st.header(markdown(title), anchor=False, width="content")
-            with st.popover(sentences.verdict(answer), icon=_ICONS[answer.verdict], key="why"):
+            with st.popover(verdict, icon=_ICONS[answer.verdict], key="why"):
                 widgets.bullets(sentences.reasons(answer))
                 note(sentences.about_numbers(answer))
                 if answer.beyond:
@@ -85,16 +84,14 @@ def causes(visit: Visit, shown: Shown) -> None:
             _chart(answer, found, ready[0].bars if ready and ready[0] else None)
         elif answer.signs:
             rows = [(capitalised(s.label), s.reading, beside.sign_note(s)) for s in answer.signs]
-            headings = [beside.signs_heading(answer), "Value", "Note"]
-            widgets.table(pd.DataFrame(rows, columns=headings), border="horizontal")
+            widgets.table(rows, beside.signs_heading(answer), "Value", "Note", border="horizontal")
     with margin, st.container(key="beside", gap="small"):
         say(f"{sentences.status(answer)} {beside.fit_sentence(answer)}".rstrip())
         if beside.outside_sentence(answer):
             say(totals(answer))
         if found.truth is not None:
-            st.markdown(
-                f":violet-badge[Simulated] {markdown(beside.truth_sentence(answer, found.truth))}"
-            )
+            truth = beside.truth_sentence(answer, found.truth)
+            st.markdown(f":violet-badge[Simulated] {markdown(truth)}")
         if sentence := sentences.about_group(answer):
             st.markdown(sentence)
         if shown.analysis.diagnostics and answer.assumptions_fail and answer.beyond:

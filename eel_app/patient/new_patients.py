@@ -1,6 +1,8 @@
 """Type in a patient or upload a table of them, to be explained by the model as it stands."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import streamlit as st
 
@@ -22,13 +24,10 @@ _LABEL = "New patient"
 
 def button(visit: Visit, analysis: Analysis) -> str:
     """Returns the words that it shows."""
-
-    def close() -> None:
-        visit.view.entering = False
-
     if st.button(_LABEL, icon=":material/person_add:", key="new_patient"):
         visit.view.entering = True
     if visit.view.entering:
+        close = partial(setattr, visit.view, "entering", False)
         st.dialog("Explain new patients", width="medium", on_dismiss=close)(form)(visit, analysis)
     return _LABEL
 
@@ -65,17 +64,14 @@ def _type_in(visit: Visit, analysis: Analysis) -> None:
                 row = st.columns(_COLUMNS, vertical_alignment="bottom")
             unit = unit_of(analysis, name)
             label = markdown(capitalised(labels[name]) + (f" ({unit})" if unit else ""))
-            with row[place % _COLUMNS]:
-                if name in choices:
-                    words = {each: isolate(spoken(analysis, name, each)) for each in choices[name]}
-                    cells[name] = st.selectbox(
-                        label, list(words), None, words.__getitem__, key=f"typed_{at}"
-                    )
-                else:
-                    seen = " to ".join(number(end) for end in ranges[name])
-                    cells[name] = st.number_input(
-                        label, value=None, format="%g", placeholder=seen, key=f"typed_{at}"
-                    )
+            cell, key = row[place % _COLUMNS], f"typed_{at}"
+            if name in choices:
+                words = {each: isolate(spoken(analysis, name, each)) for each in choices[name]}
+                cells[name] = cell.selectbox(label, list(words), None, words.__getitem__, key=key)
+            else:
+                seen = " to ".join(number(end) for end in ranges[name])
+                look: dict[str, Any] = {"value": None, "format": "%g", "placeholder": seen}
+                cells[name] = cell.number_input(label, key=key, **look)
         if st.form_submit_button("Explain this patient", type="primary"):
             known = visit.new_patients
             _adopt(visit, lambda: with_typed_patient(analysis, known, patient_id, cells), -1)

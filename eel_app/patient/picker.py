@@ -49,28 +49,16 @@ def patient(visit: Visit, analysis: Analysis) -> Shown | None:
     return shown
 
 
-def among_all(visit: Visit, analysis: Analysis) -> Shown | None:
-    """The patient on show, with a box to change them, for a page that has no filter."""
-    if shown := visit.patient_on_show(analysis):
-        _box(visit, shown, "any_patient", shown.explanation.values.index)
-    return shown
-
-
 def steps(visit: Visit, shown: Shown) -> list[str]:
     """The search box, Previous, Next and the filter. Returns the words shown."""
     ids, everyone = _listed(visit, shown), len(shown.explanation.values)
-    _box(visit, shown, "patient", ids)
+    store = partial(visit.choose, fitted=shown.fitted)
+    widgets.patient_box("Patient", "patient", ids, shown.patient_id, store)
     for label, side, step in (("Previous", "left", -1), ("Next", "right", 1)):
         other = _neighbour(visit, shown, step)
-        st.button(
-            label,
-            key=label.lower(),
-            icon=f":material/chevron_{side}:",
-            icon_position="left" if step < 0 else "right",
-            disabled=other is None,
-            on_click=visit.choose,
-            args=(other, shown.fitted),
-        )
+        look: dict[str, Any] = {"icon": f":material/chevron_{side}:", "icon_position": side}
+        go = partial(store, other)
+        st.button(label, label.lower(), on_click=go, disabled=other is None, **look)
     label = "Filter" if len(ids) == everyone else f"Filter: {len(ids):,} of {everyone:,}"
     with st.popover(label, icon=":material/filter_list:", key="filter"):
         _filter(visit, shown)
@@ -117,11 +105,6 @@ def another_cause(visit: Visit, shown: Shown) -> list[str]:
     return [label]
 
 
-def _box(visit: Visit, shown: Shown, key: str, ids: pd.Index) -> None:
-    store = partial(visit.choose, fitted=shown.fitted)
-    widgets.patient_box("Patient", key, ids, shown.patient_id, store)
-
-
 def _clear_cases(visit: Visit, analysis: Analysis) -> dict[str, str]:
     if visit.example is None or EXAMPLES[visit.example].simulated:
         return {}
@@ -152,15 +135,9 @@ def _filter(visit: Visit, shown: Shown) -> None:
     _level_slider(shown, wanted, change)
     if answer.predictive:
         labelled = sorted((capitalised(part.label), part.name) for part in answer.beyond)
-        choice(
-            st.multiselect,
-            "Cause",
-            {name: isolate(label) for label, name in labelled} | {"": "None"},
-            "filter_causes",
-            list(wanted.root_causes),
-            lambda names: change(root_causes=tuple(names)),
-            placeholder="Any",
-        )
+        causes = {name: isolate(label) for label, name in labelled} | {"": "None"}
+        chosen = list(wanted.root_causes), lambda names: change(root_causes=tuple(names))
+        choice(st.multiselect, "Cause", causes, "filter_causes", *chosen, placeholder="Any")
         verdict = next(label for label, firm in _VERDICTS.items() if firm is wanted.firm)
         look = bound("filter_firm", verdict, lambda label: change(firm=_VERDICTS[label]))
         st.segmented_control("Verdict", list(_VERDICTS), required=True, **look)

@@ -44,7 +44,8 @@ def set_up(title: str) -> Visit:
         st.toast("The table was changed in another tab.")
     if tab.page != title:
         tab.page, tab.downloads = title, {}
-        runs.dismiss(visit, runs.ANALYSIS)
+        if (run := visit.runs.get(runs.ANALYSIS)) and run.end_shown:
+            visit.runs.pop(runs.ANALYSIS, None)  # the visitor has been told that it gave no result
     runs.collect(visit)
     _show_notice(visit)
     with st.sidebar:
@@ -66,11 +67,8 @@ def require_analysis(visit: Visit) -> Analysis:
         elif visit.table is None:
             show_ways_in("There is no analysis to show yet.")
         else:
-            needs(
-                "The table is loaded, but has not been analysed yet.",
-                "Analysis",
-                "Run the analysis",
-            )
+            why = "The table is loaded, but has not been analysed yet."
+            needs(why, "Analysis", "Run the analysis")
         st.stop()
     if visit.out_of_date:
         with widgets.row():

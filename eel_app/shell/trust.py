@@ -1,5 +1,7 @@
 """What several pages say of trust: the verdict of the checks, and the progress of the reruns."""
 
+from functools import partial
+
 import streamlit as st
 
 from eel_app.shell import page, widgets
@@ -77,13 +79,8 @@ def show_stability_progress(visit: Visit) -> None:
         reason = run.error if run and run.status == "failed" else "The reruns have not been made."
         with widgets.row():
             widgets.note(f"Verdicts are provisional. {reason}", width="content")
-            st.button(
-                "Make the reruns",
-                key="check_stability",
-                type="tertiary",
-                icon=":material/refresh:",
-                on_click=lambda: start_stability(visit),
-            )
+            start, icon = partial(start_stability, visit), ":material/refresh:"
+            widgets.minor_button("Make the reruns", "check_stability", on_click=start, icon=icon)
 
 
 def _lacking_reruns(visit: Visit) -> Analysis | None:

@@ -1,6 +1,7 @@
 """Small pieces that pages share."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -14,6 +15,8 @@ from eel_core.basics.text import isolate, markdown
 UNLABELLED: dict[str, Any] = {"label_visibility": "collapsed"}
 """For a widget whose label is for screen readers alone."""
 _LISTED_IDS = 3000
+
+minor_button = partial(st.button, type="tertiary")
 
 
 def say(text: object, **look: Any) -> None:
@@ -32,9 +35,16 @@ def bullets(lines: Iterable[str]) -> None:
     st.markdown("\n".join(f"- {markdown(line)}" for line in lines))
 
 
-def table(cells: pd.DataFrame, **look: Any) -> None:
-    """Plain text in a table that wraps it."""
-    st.table(cells.map(markdown), hide_index=True, **look)
+def table(rows: Any, *headings: str, **look: Any) -> None:
+    """Plain text in a table that wraps it. Without `headings`, a DataFrame keeps its own."""
+    cells = pd.DataFrame(rows)
+    st.table(cells.set_axis(list(headings or cells), axis=1).map(markdown), hide_index=True, **look)
+
+
+def facts(pairs: Iterable[tuple[str, str]]) -> None:
+    """A paragraph for each heading and its plain text."""
+    for heading, text in pairs:
+        st.markdown(f"**{heading}.** {markdown(text)}")
 
 
 def first_rows(cells: pd.DataFrame, most: int = 30) -> None:
@@ -82,8 +92,7 @@ def patient_box(
     """Choose one of `ids`. A long list is searched on the server, and never sent to the browser."""
 
     def find(text: str) -> None:
-        found = search(ids, text)
-        if found is None:
+        if (found := search(ids, text)) is None:
             st.toast(markdown(f"No listed patient has “{text}” in their id."))
         else:
             store(found)

@@ -55,17 +55,12 @@ class History(list[Kept]):
 
     def of(self, analysis: Analysis | None) -> Kept | None:
         """The entry of this analysis, whatever its reruns and its horizon."""
-        if analysis is None:
-            return None
-        return next((kept for kept in self if same_fit(kept.analysis, analysis)), None)
+        return next((kept for kept in self if analysis and same_fit(kept.analysis, analysis)), None)
 
     def recent(self, like: Analysis | None = None) -> list[Kept]:
         """The entry last on show first. With `like`, only those of its table."""
         entries = [kept for kept in self if like is None or same_table(kept.analysis, like)]
         return sorted(entries, key=lambda kept: -kept.shown_at)
-
-    def touch(self, kept: Kept) -> None:
-        kept.shown_at = 1 + max(each.shown_at for each in self)
 
     def add(self, analysis: Analysis, example: str | None) -> Kept:
         """A run that repeats another takes its place and its name."""

@@ -5,13 +5,16 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from eel_app.server import process
 from eel_core.basics.errors import Cancelled, InputError
 from eel_core.basics.progress import Progress
 
 Status = Literal["queued", "running", "done", "cancelled", "failed"]
+T = TypeVar("T")
+Work = Callable[[Progress], T]
+OnDone = Callable[[T], None]
 
 _LOG = logging.getLogger(__name__)
 _OUT_OF_MEMORY = "The server ran out of memory. Try fewer columns or rows."
@@ -21,7 +24,7 @@ _UNEXPECTED = "This stopped on an error in the dashboard itself. The server's lo
 class Run:
     """One piece of work. A worker writes its state, and the visitor's page reads it."""
 
-    def __init__(self, work: Callable[[Progress], Any], on_done: Callable[[Any], None]) -> None:
+    def __init__(self, work: Work, on_done: OnDone) -> None:
         self.status: Status = "queued"
         self.fraction = 0.0
         self.stage = "Starting"
@@ -32,8 +35,8 @@ class Run:
         self.awaited_until = 0.0
         """Until then that tab is waiting for the result, and no other takes it."""
         self.pool: Pool | None = None
-        self._work: Callable[[Progress], Any] | None = work
-        self._on_done: Callable[[Any], None] | None = on_done
+        self._work: Work | None = work
+        self._on_done: OnDone | None = on_done
         self._result: Any = None
         self._lock = threading.Lock()
         self._ended = threading.Event()

@@ -1,19 +1,14 @@
 """Starting a visitor's long work, and showing its progress with Cancel."""
 
 import time
-from collections.abc import Callable
-from typing import TypeVar
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from eel_app.visit.pool import Pool, Run, pool_size
+from eel_app.visit.pool import OnDone, Pool, Run, T, Work, pool_size
 from eel_app.visit.state import ANALYSIS as ANALYSIS
 from eel_app.visit.state import Visit
-from eel_core.basics.progress import Progress
 from eel_core.basics.text import markdown
-
-T = TypeVar("T")
 
 _POLL_SECONDS = 1.0
 _REDRAW_SECONDS = 0.2
@@ -25,12 +20,7 @@ _BACKGROUND = Pool(max(1, pool_size() // 2))
 
 
 def start(
-    visit: Visit,
-    name: str,
-    work: Callable[[Progress], T],
-    on_done: Callable[[T], None],
-    *,
-    background: bool = False,
+    visit: Visit, name: str, work: Work[T], on_done: OnDone[T], background: bool = False
 ) -> Run:
     """Queue `work`, in place of any run of the same name.
 
@@ -64,12 +54,6 @@ def _claimed(visit: Visit, run: Run) -> bool:
     return run.started_in is not visit.tab and time.monotonic() < run.awaited_until
 
 
-def dismiss(visit: Visit, name: str) -> None:
-    """Forget a failed or cancelled run, once the visitor has been told."""
-    if (run := visit.runs.get(name)) and run.end_shown:
-        visit.runs.pop(name, None)
-
-
 def show(visit: Visit, name: str) -> None:
     """The run's place in the queue or its progress, with Cancel; or why it gave no result."""
     run = visit.runs.get(name)
@@ -88,9 +72,8 @@ def offer(
     visit: Visit,
     name: str,
     label: str,
-    work: Callable[[Progress], T],
-    on_done: Callable[[T], None] | None = None,
-    *,
+    work: Work[T],
+    on_done: OnDone[T] | None = None,
     at_once: bool = True,
 ) -> None:
     """Show the run, or else a button that starts it. With `at_once`, the first look starts it.

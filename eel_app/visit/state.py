@@ -204,7 +204,7 @@ class Visit:
     def out_of_date(self) -> bool:
         """Whether the table or a setting has changed since the analysis was made."""
         run = self.analysis
-        return run is not None and (self._has_other_table(run) or self.settings != run.settings)
+        return run is not None and (self.has_other_table(run) or self.settings != run.settings)
 
     def table_map(self, cohort: Cohort | None = None, settings: Settings | None = None) -> TableMap:
         """The map of the cohort being edited, or `InputError`. The last one made is kept."""
@@ -228,8 +228,7 @@ class Visit:
         memo[key] = entry
         for old in list(memo)[:-_MEMO_ENTRIES]:
             memo.pop(old, None)
-        value: T = entry[1]
-        return value
+        return entry[1]
 
     def amend(self, analysis: Analysis, **findings: Any) -> None:
         """Add the results of later work on `analysis`, unless another fit is on show by now."""
@@ -283,7 +282,7 @@ class Visit:
             kept.runs = {}
             self._show(kept)
             analysis = kept.analysis
-            if not self._has_other_table(analysis):
+            if not self.has_other_table(analysis):
                 self.settings, self.cohort = analysis.settings, analysis.cohort
                 if self.cohort is None and self.table is not None:
                     with contextlib.suppress(InputError):
@@ -319,7 +318,7 @@ class Visit:
 
     def _show(self, kept: Kept) -> None:
         before, analysis = self.analysis, kept.analysis
-        self.history.touch(kept)
+        kept.shown_at = 1 + max(each.shown_at for each in self.history)
         self.analysis, self.example, self.new_patients = analysis, kept.example, None
         self._follow_fit()
         explanation = analysis.explanation if before and same_table(before, analysis) else None
@@ -327,7 +326,7 @@ class Visit:
             if explanation is None or tab.patient not in explanation.values.index:
                 tab.patient = None
 
-    def _has_other_table(self, analysis: Analysis) -> bool:
+    def has_other_table(self, analysis: Analysis) -> bool:
         return self.table is not None and self.table.checksum != analysis.report.checksum
 
     def _follow_fit(self) -> None:

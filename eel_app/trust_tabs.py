@@ -1,0 +1,399 @@
+"""The tabs of the Trust page, in their order there."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+from streamlit.typing import UploadedFile
+
+from eel_app.shell import charts, page, widgets
+from eel_app.shell.trust import MARKS
+from eel_app.visit import runs
+from eel_app.visit.state import Shown, Visit
+from eel_core.analysis import Analysis
+from eel_core.analysis.validation import check_on_split, check_on_table, check_order, declarations
+from eel_core.answers.knowledge import has_candidates
+from eel_core.answers.patient.sentences import headline, verdict
+from eel_core.answers.trust import sentences
+from eel_core.answers.trust import validation_sentences as further
+from eel_core.basics.errors import InputError
+from eel_core.basics.progress import Progress
+from eel_core.basics.text import isolate, markdown
+from eel_core.cohort import Cohort, Table, read_table
+from eel_core.cohort.splitting import Split, columns_to_split_by
+from eel_core.comparison import opinions
+from eel_core.comparison.methods import METHODS
+from eel_core.examples import known_truth
+from eel_core.figures import trust as figures
+from eel_core.model.verdict import Reason
+from eel_core.study.files import read_new_files
+from eel_core.tables.hints import MOST_LEVELS
+from eel_core.trust import Stability, sweep_alpha
+from eel_core.trust.validation import Validation
+
+_UNTESTABLE = (
+    "No check can show that the measurements came before the disease, that their causes form no "
+    "loop, or that patients were not selected on them. Those rest on what is known beforehand."
+)
+
+_SWEEP = "alpha_sweep"
+_SWEEP_COLUMNS: dict[str, Any] = {
+    "alpha": st.column_config.NumberColumn("Alpha", format="%g"),
+    "links": "Links",
+    "links_gained": "Gained",
+    "links_lost": "Lost",
+    "causal": "Unlinked",
+    "groups": "Groups",
+    "same_cause": st.column_config.NumberColumn("Same cause", format="percent", step=0.01),
+}
+
+_VALIDATION = "validation"
+_TABLE, _COLUMN, _RANDOM = "A second table", "Split by a column", "Split at random"
+
+_OPINIONS = "second_opinion"
+_RBO = (
+    "RBO is rank-biased overlap with the true ranking: 1 is perfect, and the largest true values "
+    "count most."
+)
+
+
+def assumptions(visit: Visit, analysis: Analysis) -> None:
+    """Every check's answer, worst first, beside the evidence for the chosen one."""
+    diagnostics = analysis.diagnostics
+    if diagnostics is None:
+        why = "This analysis holds no checks. Run it again from its table to get them."
+        page.needs(why, "Data", "Upload the table")
+        return
+    questions, evidence = widgets.side_by_side([2, 3])
+    labels = {
+        check.name: f"{MARKS[check.verdict]} {markdown(check.question)} **{check.answer}**"
+        for check in diagnostics.worst_first
+    }
+    chosen = questions.radio("Choose a check to see its evidence", labels, format_func=labels.get)
+    questions.caption(_UNTESTABLE)
+    check = diagnostics[chosen]
+    with evidence.container(border=True, key="evidence"):
+        widgets.say(check.finding)
+        if check.verdict != "pass":
+            widgets.facts([("What to do", check.remedy)])
+        if (figure := figures.check_picture(check, page.dark())) is not None:
+            charts.show(figure, f"{check.name}_check", check.finding)
+
+
+def reruns(visit: Visit, analysis: Analysis) -> None:
+    stability = analysis.stability
+    if not has_candidates(analysis):
+        st.info(sentences.NOTHING_TO_COMPARE)
+        return
+    if stability is None:
+        st.markdown(
+            "Once the analysis has been rerun on subsamples of the patients, this shows how often "
+            "each root cause, causal label and link comes back."
+        )
+        if analysis.cohort is None:
+            page.link("Data", "Upload the table to make the reruns")
+        return
+    st.caption(sentences.rerun_sentence(stability))
+    left, right = widgets.side_by_side([1, 1])
+    with left:
+        st.subheader("This patient's leading cause", anchor=False)
+        _show_leading_cause(visit, analysis, stability)
+    with right:
+        _show_structure(analysis, stability)
+    if signs := sentences.signs_sentence(analysis):
+        st.info(markdown(signs))
+    st.subheader("Links", anchor=False)
+    _show_links(stability)
+
+
+def _show_leading_cause(visit: Visit, analysis: Analysis, stability: Stability) -> None:
+    if not analysis.model.predictive_:
+        st.markdown("No root causes are named, because the model does not predict the outcome.")
+        return
+    if (shown := _chosen_patient(visit, analysis)) is None:
+        st.markdown("This analysis was saved without its patients. The reruns apply to new ones.")
+        page.link("Patient", "Explain a new patient")
+        return
+    frequencies = stability.for_patient(shown.row)
+    sentence = f"{headline(shown.answer)} {verdict(shown.answer)}."
+    widgets.say(sentence)
+    cause = shown.answer.cause
+    firm = cause.name if cause is not None and shown.answer.verdict == "firm" else None
+    figure = figures.top_frequencies(analysis.model, frequencies, page.dark(), firm)
+    charts.show(figure, "top_frequency", alt=sentence)
+
+
+def _show_structure(analysis: Analysis, stability: Stability) -> None:
+    """Where open links are averaged over, the answers rest on groups more than on labels."""
+    model = analysis.model
+    if model.groups_ and not model.linear_:
+        st.subheader("Groups", anchor=False)
+        st.markdown("Each rerun finds its own. Groups that you or the map named are always kept.")
+        figure = figures.group_frequencies(model, stability, page.dark())
+        charts.show(figure, "group_frequency", alt="How often each group comes back")
+    else:
+        st.subheader("Causal labels", anchor=False)
+        figure = figures.label_frequencies(model, stability, page.dark())
+        charts.show(figure, "label_frequency", alt="How often each variable keeps its label")
+
+
+def _show_links(stability: Stability) -> None:
+    edges = stability.edges
+    if edges.empty:
+        st.markdown("Neither the analysis nor any rerun links two variables.")
+        return
+    st.dataframe(
+        edges.assign(in_model=edges["in_model"].map({True: "Yes", False: "No"})),
+        hide_index=True,
+        column_config={
+            "first": "Variable",
+            "second": "Linked to",
+            "frequency": st.column_config.ProgressColumn(
+                "Share of reruns", format="percent", min_value=0, max_value=1, step=0.01
+            ),
+            "in_model": "In the graph",
+        },
+        alt="How often each pair of variables is linked in reruns",
+    )
+
+
+def sensitivity(visit: Visit, analysis: Analysis) -> None:
+    if not has_candidates(analysis):
+        st.info(sentences.NOTHING_TO_COMPARE)
+        return
+    _show_order(visit, analysis)
+    _show_alphas(visit, analysis)
+    page.link("Analysis", "To see what another setting changes, compare two runs")
+
+
+def _show_alphas(visit: Visit, analysis: Analysis) -> None:
+    about = "Alpha is the level of the independence test. A larger one links more variables."
+    st.subheader("Across alpha", anchor=False, help=about)
+    if analysis.cohort is None:
+        why = "Trying other values needs the patients, and this analysis was saved without them."
+        page.needs(why, "Data", "Upload the table")
+        return
+    if (sweep := visit.results.get(_SWEEP)) is None:
+        fit = analysis.model, analysis.cohort.measurements, analysis.cohort.target
+        label = "Try other values of alpha"
+        runs.offer(visit, _SWEEP, label, lambda progress: sweep_alpha(*fit, progress=progress))
+        return
+    st.markdown(sentences.sweep_sentence(sweep, analysis))
+    picture, numbers = widgets.side_by_side([1, 1])
+    with picture:
+        models = {
+            f"<b>{alpha:g}</b><br>chosen" if alpha == sweep.chosen else f"{alpha:g}": model
+            for alpha, model in sweep.models.items()
+        }
+        figure = figures.rankings(models, page.dark())
+        charts.show(figure, "ranking_by_alpha", alt="The variables' ranks at each alpha")
+    with numbers:
+        names_causes = analysis.model.predictive_
+        hidden = ["groups" if analysis.model.linear_ else "causal", "same_top"]
+        table = sweep.table.reset_index().drop(columns=hidden)
+        table = table if names_causes else table.drop(columns="same_cause")
+        alt = "The graph at each alpha"
+        st.dataframe(table, hide_index=True, column_config=_SWEEP_COLUMNS, alt=alt)
+        if names_causes and (shown := _chosen_patient(visit, analysis)):
+            _say_if_outside(shown)
+            widgets.say(sentences.patient_sweep_sentence(sweep.root_causes(shown.row)))
+
+
+def _show_order(visit: Visit, analysis: Analysis) -> None:
+    """Nothing, unless something was declared. The first look at it starts the refits."""
+    if not (declarations(analysis) and analysis.model.predictive_):
+        return
+    st.subheader(further.ORDER_QUESTION, anchor=False, help=further.ABOUT_ORDER)
+    if analysis.reliance is None and analysis.cohort is None:
+        st.markdown("That needs the patients, and this analysis was saved without them.")
+    elif analysis.reliance is None:
+        label, work = "Refit without them", partial(check_order, analysis)
+        runs.offer(visit, "reliance", label, work, lambda got: visit.amend(analysis, reliance=got))
+    for finding, found in further.order_findings(analysis):
+        widgets.say(finding)
+        if found.changed > found.gained:
+            with st.expander("Which answers change"):
+                widgets.first_rows(further.fate_table(found))
+
+
+def _chosen_patient(visit: Visit, analysis: Analysis) -> Shown | None:
+    """The patient on show, with a box to change them."""
+    if shown := visit.patient_on_show(analysis):
+        ids, store = shown.explanation.values.index, partial(visit.choose, fitted=shown.fitted)
+        widgets.patient_box("Patient", "any_patient", ids, shown.patient_id, store)
+    return shown
+
+
+def _say_if_outside(shown: Shown) -> None:
+    """Refits and other methods never see the signs, so would name a cause all the same."""
+    if shown.answer.reason is Reason.NOT_IN_TABLE:
+        st.markdown(sentences.NOT_IN_TABLE)
+
+
+def other_cohort(visit: Visit, analysis: Analysis) -> None:
+    if analysis.validation is None:
+        st.markdown(
+            "Try the model on patients that it has not seen, best from another site or year. "
+            "The result goes into the cohort report."
+        )
+        _choose_cohort(visit, analysis)
+        runs.show(visit, _VALIDATION)
+        return
+    runs.show(visit, _VALIDATION)
+    _show_validation(analysis, analysis.validation)
+    with st.expander("Check on a different cohort"):
+        _choose_cohort(visit, analysis)
+
+
+def _choose_cohort(visit: Visit, analysis: Analysis) -> None:
+    ways = _TABLE, _COLUMN, _RANDOM
+    way = st.radio("Check on", ways, horizontal=True, key="other_cohort_way", **widgets.UNLABELLED)
+    cohort, table = analysis.cohort, None if visit.has_other_table(analysis) else visit.table
+    if way == _TABLE:
+        _upload_cohort(visit, analysis)
+    elif cohort is not None and way == _RANDOM:
+        st.caption("The analysis is refitted to two thirds of the patients, and tried on the rest.")
+        _check_button(visit, analysis, Split(), None)
+    elif cohort is None or table is None:
+        st.markdown("This split needs the table. Load it, and run the analysis again.")
+        page.link("Data", "Upload the table")
+    else:
+        _by_column(visit, analysis, cohort, table)
+
+
+def _upload_cohort(visit: Visit, analysis: Analysis) -> None:
+    """Only the result outlives the check."""
+
+    def take(dropped: list[UploadedFile]) -> None:
+        files = [(each.name, each.getvalue()) for each in dropped]
+
+        def work(progress: Progress) -> Validation:
+            table = read_new_files(files, analysis.settings.reading)
+            return check_on_table(analysis, table, progress)
+
+        _start_check(visit, analysis, work)
+
+    label = "Other patients, with the same columns and their outcomes"
+    widgets.uploader(label, "other_cohort", take, accept_multiple_files=True)
+
+
+def _by_column(visit: Visit, analysis: Analysis, cohort: Cohort, table: Table) -> None:
+    names = visit.remember("split_columns", lambda: columns_to_split_by(cohort, table))
+    left, right = st.columns(2)
+    name = left.selectbox("Site, year or other column", names, format_func=isolate, key="split_by")
+    if name is None:
+        return
+    column, values = table.columns[name], []
+    if column.distinct <= MOST_LEVELS:
+        values = right.multiselect(
+            "Values to hold out",
+            list(column.values.categories),
+            format_func=isolate,
+            placeholder="The last, about a third of the patients",
+            select_all=False,
+            key=f"held_out_{names.index(name)}",
+        )
+    st.caption("The analysis is refitted without the held-out patients, and tried on them.")
+    _check_button(visit, analysis, Split(name, tuple(values)), table)
+
+
+def _check_button(visit: Visit, analysis: Analysis, split: Split, table: Table | None) -> None:
+    # Not a callback, which would hold the choices from before one that came with the click.
+    is_running = runs.active(visit, _VALIDATION)
+    if st.button("Check", key="check_split", type="primary", disabled=is_running):
+        _start_check(visit, analysis, partial(check_on_split, analysis, split, table))
+        st.rerun()
+
+
+def _start_check(visit: Visit, analysis: Analysis, work: runs.Work[Validation]) -> None:
+    runs.start(visit, _VALIDATION, work, lambda found: visit.amend(analysis, validation=found))
+
+
+def _show_validation(analysis: Analysis, found: Validation) -> None:
+    st.markdown(
+        f"**{markdown(further.headline(analysis, found))}**  \n"
+        f"{markdown(further.design_sentence(analysis, found))}"
+    )
+    words, picture = widgets.side_by_side([3, 2])
+    paragraphs = further.paragraphs(analysis, found)
+    with words:
+        widgets.facts(paragraphs.items())
+        for caution in further.cautions(analysis, found):
+            widgets.note(caution)
+    if figure := figures.check_picture(found.performance.calibration, page.dark()):
+        with picture:
+            charts.show(figure, "other_cohort_calibration", alt=paragraphs["Calibration"])
+    if found.agreement and found.agreement.fates:
+        with st.expander("What the refit makes of each cause"):
+            widgets.first_rows(further.fate_table(found.agreement))
+            st.caption(further.ABOUT_AGREEMENT)
+    with st.expander("Shifts in the measurements"):
+        widgets.first_rows(further.shift_table(analysis, found.shifts))
+
+
+def second_opinion(visit: Visit, analysis: Analysis) -> None:
+    """A button until the methods have run; then the patient's rankings and the agreement."""
+    if reason := opinions.obstacle(analysis):
+        st.info(reason)
+        return
+    if (found := visit.results.get(_OPINIONS)) is None:
+        st.markdown(
+            f"Fit {len(METHODS) - 1} other methods to the same table, and see where they agree "
+            "with this analysis. An answer that survives different assumptions deserves more "
+            "belief."
+        )
+        work = partial(opinions.ask_other_methods, analysis)
+        runs.offer(visit, _OPINIONS, "Ask the other methods", work, at_once=False)
+        return
+    truth = visit.results.get("truth", visit.remember("truths", lambda: known_truth(analysis)))
+    if not analysis.model.predictive_:
+        st.warning("The fitted variables do not predict the diagnosis, so every ranking is noise.")
+    if shown := _chosen_patient(visit, analysis):
+        _say_if_outside(shown)
+        # A new patient may reuse an id that the truth knows.
+        _show_rankings(found, shown, truth if shown.fitted else None)
+    st.markdown(f"**{opinions.cohort_sentence(found)}**")
+    _methods_table(opinions.cohort_table(found, truth))
+    simulated = [] if truth is None else ["These patients are simulated.", _RBO]
+    widgets.note(" ".join([*simulated, *found.notes]))
+    if truth is None:
+        _ask_for_truth(visit, found)
+
+
+def _show_rankings(found: opinions.Opinions, shown: Shown, truth: pd.DataFrame | None) -> None:
+    values, firm = found.for_patient(shown.row), found.firm_for_patient(shown.row)
+    if shown.answer.verdict != "firm":  # the Patient page's verdict, which heeds signs and reruns
+        firm.pop(found.own, None)
+    patient = shown.patient_id
+    true = truth.loc[patient] if truth is not None and patient in truth.index else None
+    st.markdown(f"**{markdown(opinions.patient_sentence(found, values, firm))}**")
+    first = isolate(opinions.ranked_first(found.as_answers(values))[found.own])
+    _methods_table(opinions.patient_table(found, values, true, firm), stressed=first)
+    st.caption(
+        "Only EEL says when a variable is predictive rather than causal. Methods that share an "
+        "assumption can be wrong together."
+    )
+
+
+def _ask_for_truth(visit: Visit, found: opinions.Opinions) -> None:
+    with st.expander("Is this a cohort from `eel simulate`?"):
+        upload = st.file_uploader("Add its true values (true_shapley.csv) to score every method.")
+        if upload is None:
+            return
+        try:
+            truth = opinions.read_truth(read_table(upload.getvalue(), upload.name))
+            found.accuracy(truth)
+        except InputError as error:
+            st.error(markdown(error))
+        else:
+            visit.results["truth"] = truth
+            st.rerun()
+
+
+def _methods_table(table: pd.DataFrame, stressed: str = "") -> None:
+    def cell(text: str) -> str:
+        bold = stressed and text.removesuffix(opinions.PREDICTIVE) == stressed
+        return f"**{markdown(text)}**" if bold else markdown(text)
+
+    st.table(table.reset_index(names="Method").map(cell), border="horizontal", hide_index=True)
