@@ -60,8 +60,7 @@ _RBO = (
 
 def assumptions(visit: Visit, analysis: Analysis) -> None:
     """Every check's answer, worst first, beside the evidence for the chosen one."""
-    diagnostics = analysis.diagnostics
-    if diagnostics is None:
+    if (diagnostics := analysis.diagnostics) is None:
         why = "This analysis holds no checks. Run it again from its table to get them."
         page.needs(why, "Data", "Upload the table")
         return
@@ -82,11 +81,10 @@ def assumptions(visit: Visit, analysis: Analysis) -> None:
 
 
 def reruns(visit: Visit, analysis: Analysis) -> None:
-    stability = analysis.stability
     if not has_candidates(analysis):
         st.info(sentences.NOTHING_TO_COMPARE)
         return
-    if stability is None:
+    if (stability := analysis.stability) is None:
         st.markdown(
             "Once the analysis has been rerun on subsamples of the patients, this shows how often "
             "each root cause, causal label and link comes back."

@@ -104,10 +104,7 @@ def _with_another(shown: Shown, width: int) -> None:
     other = st.session_state.get("compared_with", "")
     if other not in ids or (other == shown.patient_id and pool is shown.explanation):
         other = counterpart(analysis, pool, shown.answer)
-
-    def store(patient_id: str) -> None:
-        st.session_state["compared_with"] = patient_id
-
+    store = partial(st.session_state.__setitem__, "compared_with")
     second = read_patient(analysis, pool, other)
     with widgets.row():
         widgets.patient_box("Other patient", "other", ids, other, store)

@@ -56,8 +56,7 @@ def _claimed(visit: Visit, run: Run) -> bool:
 
 def show(visit: Visit, name: str) -> None:
     """The run's place in the queue or its progress, with Cancel; or why it gave no result."""
-    run = visit.runs.get(name)
-    if run is None:
+    if (run := visit.runs.get(name)) is None:
         return
     run.end_shown = not active(visit, name)
     if run.status == "failed":
