@@ -13,6 +13,7 @@ from eel_core.basics.phrases import named, quoted
 from eel_core.basics.progress import Progress, silent, within
 from eel_core.cohort import Cohort, Finding, IntakeReport, Recipe, Table, prepare_patients
 from eel_core.cohort.group_names import usual_names
+from eel_core.cohort.predictors import strongest_predictors
 from eel_core.cohort.roles import categories_set_aside
 from eel_core.estimator import EEL
 from eel_core.estimator.explanation import Explanation, at_horizon, beside_the_fit, explain
@@ -172,8 +173,7 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
         model = model.with_group_names(names)
     explanation = explain(model, cohort.measurements, cohort.imputed, within(progress, 0.8, 1.0))
     progress(1.0, "Done")
-    importance = model.importance_.drop(model.background_, errors="ignore")
-    strong = tuple(importance[importance > importance.max() / 10].nlargest(4).index)
+    strong = strongest_predictors(cohort, cohort.measurements.columns.difference(model.variables_))
     return Analysis(model, settings, report, cohort.recipe, cohort, explanation, predictors=strong)
 
 

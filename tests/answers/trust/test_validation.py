@@ -200,8 +200,7 @@ def test_both_checks_are_saved_reported_and_summarised_without_a_patient():
     saved = export.analysis_bytes(analysis)
     reopened = export.load_analysis(saved)
     assert (reopened.validation, reopened.reliance) == (analysis.validation, analysis.reliance)
-    assert reopened.predictors == analysis.predictors
-    assert reopened.predictors[0] == "glucose"
+    assert reopened.predictors == analysis.predictors == ("glucose", "ldl")
     report, summary = export.cohort_report(reopened), export.summary_json(reopened)
     for words in (headline(analysis), order_findings(analysis)[0][0], "grouped jackknife"):
         assert words in report
