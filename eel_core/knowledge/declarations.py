@@ -318,7 +318,6 @@ class Declared:
 
 
 def graph_text(data: bytes) -> str:
-    """A graph file's bytes as text."""
     try:
         is_wide = data[:2] in (b"\xff\xfe", b"\xfe\xff")
         text = data[:_MOST_READ].decode("utf-16" if is_wide else "utf-8-sig")

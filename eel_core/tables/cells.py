@@ -18,9 +18,14 @@ from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, named, quoted
 from eel_core.knowledge.words import word_list
 from eel_core.tables import spellings
-from eel_core.tables.buffers import blanked, flags_of, irregular_cells, with_marks_swapped
 from eel_core.tables.missing import without_absence_codes
-from eel_core.tables.sampling import map_columns
+from eel_core.tables.sampling import (
+    blanked,
+    flags_of,
+    irregular_cells,
+    map_columns,
+    with_marks_swapped,
+)
 from eel_core.tables.spellings import DOUBTFUL, MISSING, NUMBERS, Reading, is_no_number, read_number
 from eel_core.tables.table import PRESSURES, Column, Finding, Table, spell, text_column
 from eel_core.tables.units import cell_units, identity, stated_unit, with_units

@@ -11,8 +11,7 @@ import pyarrow.compute as pc
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.phrases import counted, listed, named, quoted, rows_named
 from eel_core.knowledge.words import word_list, word_pattern
-from eel_core.tables.buffers import blanked, flags_of
-from eel_core.tables.sampling import per_column, remembered
+from eel_core.tables.sampling import blanked, flags_of, per_column, remembered
 from eel_core.tables.spellings import read_number
 from eel_core.tables.table import Column, Finding, declaring, fold, spell, text_column
 

@@ -53,14 +53,12 @@ class ReadOptions:
 
 
 def require_choice(setting: str, value: object, choices: tuple[str, ...]) -> None:
-    """Refuse a value that is not one of the choices."""
     if value not in choices:
         listed = " or ".join(map(repr, choices))
         raise InputError(f"The setting '{setting}' must be {listed}, not {value!r}.")
 
 
 def require_count(setting: str, value: object) -> None:
-    """Refuse a value that is not a whole number from 0 up."""
     if isinstance(value, bool) or not isinstance(value, int) or value < 0:
         raise InputError(f"The setting '{setting}' must be a whole number from 0, not {value!r}.")
 

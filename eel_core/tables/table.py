@@ -132,7 +132,6 @@ class Column:
 
     @cached_property
     def distinct(self) -> int:
-        """How many different values there are."""
         if self.kind == "number":
             ordered = np.sort(self.numbers)[: self.filled]
             return int(np.count_nonzero(ordered[1:] != ordered[:-1])) + bool(self.filled)

@@ -35,7 +35,6 @@ _POWER = re.compile(r"[x\u00d7*]?10[*e]?(\d\d?)(cells)?")
 _IFCC_SLOPE, _IFCC_ZERO = 10.929, 2.15
 _BRACKETED = re.compile(r"[(\[](?:in )?([^()\[\]]+)[)\]]\W*$|(?:,| in) (\S+)$")
 _SUFFIX = re.compile(r"(?i)[ _.](?:([mnpuµμ]?(?:g|mol|eq))[_./]?([dm]?l)|(kg|lbs?|cm|mmhg|kpa))$")
-
 _WITH_FACTOR = re.compile(r"(.*[^\s\d]\d?)\s*\*\s*([+-]?[\d.]+(?:[eE][+-]?\d+)?)")
 _LARGEST_FACTOR = 1e30
 _FEW_CELLS = 10
@@ -250,10 +249,8 @@ def _target(given: str) -> tuple[str, float | None]:
     except ValueError:
         unit, factor = "", None
     if not unit or not (factor is None or 1 / _LARGEST_FACTOR < factor < _LARGEST_FACTOR):
-        raise InputError(
-            f"{quoted(given)} is not a unit. Give one as in 'mg/dL', or with a factor above zero "
-            "as in 'mg/dL*18.016'."
-        )
+        remedy = "Give one as in 'mg/dL', or with a factor above zero as in 'mg/dL*18.016'."
+        raise InputError(f"{quoted(given)} is not a unit. {remedy}")
     return unit, factor
 
 

@@ -79,16 +79,14 @@ class Unpacker:
         files = [file for file in files if not _DOCUMENT.search(file[0])]
         limits.check(len(files), _MOST_FILES, "archive has", "files")
         limits.check_archive_size(sum(size for _, size, _ in files))
-        members = {cell_text(path): self._member(opener) for path, _, opener in files}
+        members = {}
+        for path, _, opener in files:
+            if is_compressed(packed := self._read(opener)):
+                self.size -= len(packed)  # it counts at its unpacked size instead
+            members[cell_text(path)] = self.decompressed(packed)
         if len(members) < len(files):
             raise InputError("The archive has two files of the same name. Pack it again.")
         return members
-
-    def _member(self, opener: Opener) -> bytes:
-        packed = self._read(opener)
-        if is_compressed(packed):
-            self.size -= len(packed)
-        return self.decompressed(packed)
 
     def _read(self, opener: Opener) -> bytes:
         unpacked = io.BytesIO()

@@ -45,7 +45,6 @@ def is_arff(data: bytes) -> bool:
 
 
 def read_arff(data: bytes, options: ReadOptions) -> Contents:
-    """The declared columns."""
     data, _, findings = plain_text(data, options.encoding)
     numbered = enumerate((line.decode().strip() for line in io.BytesIO(data)), 1)
     lines = ((row, line) for row, line in numbered if line and not line.startswith("%"))

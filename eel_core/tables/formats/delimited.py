@@ -54,7 +54,6 @@ _STRAY_BYTES = "eel-stray-bytes"  # the name of an error handler that reads them
 
 
 def read_delimited(data: bytes, options: ReadOptions) -> Contents:
-    """The cells of a text file."""
     data, length, findings = plain_text(data, options.encoding)
     delimiter = options.delimiter
     if declared := _EXCEL_DECLARATION.match(data):

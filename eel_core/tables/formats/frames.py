@@ -34,7 +34,6 @@ def read_frame(frame: pd.DataFrame) -> Contents:
 
 
 def series_column(name: str, series: pd.Series) -> Cells | Column:
-    """One column of a data frame."""
     if series.dtype != object:
         with suppress(pa.ArrowException, TypeError):
             return arrow_column(name, pa.chunked_array(pa.array(series)).combine_chunks())
@@ -43,6 +42,8 @@ def series_column(name: str, series: pd.Series) -> Cells | Column:
 
 def arrow_column(name: str, array: pa.Array) -> Cells | Column:
     """One Arrow column. Text is left to be understood as any file's cells are."""
+    if isinstance(array.type, pa.UuidType):
+        return Cells(name, pa.array((e and str(e) for e in array.to_pylist()), pa.string()))
     order: tuple[str, ...] = ()
     if pa.types.is_dictionary(array.type):
         if array.type.ordered:
@@ -108,7 +109,9 @@ def _read_columns(
         if table.num_columns and len(table) != rows:
             raise InputError(_DAMAGED)
         limits.check_unpacked_size(size := size + sum(map(_unpacked_size, table.columns)))
-        columns += map(_column, table.column_names, table.columns)
+        columns += map(
+            arrow_column, table.column_names, (c.combine_chunks() for c in table.columns)
+        )
         table = released(None)
     return columns
 
@@ -123,13 +126,6 @@ def _read(data: bytes, footer: pq.FileMetaData, names: list[str]) -> pa.Table:
         table = pq.ParquetFile(pa.BufferReader(data), metadata=footer).read(names, False)
     table.validate(full=True)
     return table
-
-
-def _column(name: str, chunks: pa.ChunkedArray) -> Cells | Column:
-    if isinstance(chunks.type, pa.UuidType):
-        ids = (each and str(each) for each in chunks.to_pylist())
-        return Cells(name, pa.array(ids, pa.string()))
-    return arrow_column(name, chunks.combine_chunks())
 
 
 def _is_flat(kind: pa.DataType) -> bool:

@@ -17,9 +17,9 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import rows_named
 from eel_core.knowledge.words import word_pattern
 from eel_core.tables import spellings
-from eel_core.tables.buffers import flags_of
 from eel_core.tables.cells import Cells
 from eel_core.tables.formats.contents import NO_ROWS, Contents
+from eel_core.tables.sampling import flags_of
 from eel_core.tables.table import Finding
 
 HEAD_ROWS = 120
@@ -70,7 +70,6 @@ class _Row:
         return len(self.words & numeric) > len(self.numbers & numeric)
 
     def is_units(self) -> bool:
-        """Whether most of its cells are units."""
         said = [cell for cell in self.filled if cell not in spellings.MISSING]
         return sum(bool(_UNIT.fullmatch(cell)) for cell in said) > len(said) / 2
 

@@ -5,7 +5,7 @@ import pyarrow as pa
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eel_core.tables.buffers import blanked, irregular_cells, with_marks_swapped
+from eel_core.tables.sampling import blanked, irregular_cells, with_marks_swapped
 
 
 @settings(derandomize=True, deadline=None, database=None)
