@@ -109,9 +109,8 @@ def _read_columns(
         if table.num_columns and len(table) != rows:
             raise InputError(_DAMAGED)
         limits.check_unpacked_size(size := size + sum(map(_unpacked_size, table.columns)))
-        columns += map(
-            arrow_column, table.column_names, (c.combine_chunks() for c in table.columns)
-        )
+        for at, name in enumerate(table.column_names):
+            columns.append(arrow_column(name, table[at].combine_chunks()))
         table = released(None)
     return columns
 
