@@ -131,6 +131,7 @@ class Survival(OutcomeKind):
 
     def calibration(self, predicted: Floats, y: Floats, horizon: float | None) -> tuple:
         """Predicted risk against Kaplan-Meier's, in up to ten groups."""
+        assert horizon is not None
         group = equal_groups(predicted, min(len(y) // _PER_GROUP, 10))
         sizes = np.bincount(group)
         expected = np.bincount(group, predicted) / sizes

@@ -183,7 +183,8 @@ def sweep_alpha(
     sample = cohort.draw(max(size, _FEWEST_ROWS), model.fit_.generator())
     models = {model.alpha_: model} if sample is cohort else {}
     wanted = sorted({*alphas, model.alpha_} - set(models))
-    tasks = ((EEL(**model.fit_.rerun_parameters() | {"alpha": alpha}), sample) for alpha in wanted)
+    parameters = model.fit_.rerun_parameters()
+    tasks = ((EEL(**parameters).set_params(alpha=alpha), sample) for alpha in wanted)
     progress(0.0, "Trying other values of alpha")
     patients = sample.patients_to_compare()
     values = {alpha: each.shapley_values(patients) for alpha, each in models.items()}
