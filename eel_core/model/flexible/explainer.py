@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -57,9 +57,8 @@ class Draws:
         starts = logit(shares)
         [measured], slices = _measured(variables).nonzero(), (shares * STRATA).astype(int)
         for place, system in enumerate(systems):
-            own = np.reshape(
-                [strata[system.equations[at]] for at in owners[measured]], (-1, STRATA)
-            )
+            means = [strata[system.equations[at]] for at in owners[measured]]
+            own = np.reshape(means, (-1, STRATA))
             starts[place][:, measured] = own[np.arange(len(own)), slices[place][:, measured]]
         turns = _nested_strata(rng, len(systems), count, len(variables))
         return cls(starts, uniform, turns).first(count, variables)
@@ -68,12 +67,8 @@ class Draws:
         """With measurements' starts centred, which makes every linear path exact."""
         starts = self.starts[:, :count]
         starts = starts - starts.mean(axis=1, keepdims=True) * _measured(variables)
-        return replace(
-            self,
-            starts=starts,
-            uniform=self.uniform[:, :count].copy(),
-            turns=self.turns[:, :count].copy(),
-        )
+        uniform, turns = self.uniform[:, :count].copy(), self.turns[:, :count].copy()
+        return type(self)(starts, uniform, turns)
 
 
 def affordable_draws(systems: Sequence[System], outcome: Floats, effort: int = 1) -> int:
@@ -142,9 +137,8 @@ class Explainer:
                 if isinstance(own, Levels):
                     counts = (drawn[place, :, None] == np.arange(own.count)[:, None]).sum(axis=0)
                     middle = counts.cumsum(axis=0) >= drawn.shape[1] / 2
-                    typical[place, rows] = (middle if own.kind == Kind.ORDERED else counts).argmax(
-                        0
-                    )
+                    votes = middle if own.kind == Kind.ORDERED else counts
+                    typical[place, rows] = votes.argmax(axis=0)
         return typical, Versions(each.mean(axis=0), each, np.full(len(each), 1 / len(each)))
 
     @cached_property
@@ -184,29 +178,24 @@ class Explainer:
         """Explanations that agree on the equations of their `nodes` pool their draws."""
         alike: dict[frozenset[Equation], list[int]] = {}
         for place, system in enumerate(self.systems):
-            alike.setdefault(frozenset(system.equations[at] for at in nodes[place]), []).append(
-                place
-            )
+            equations = frozenset(system.equations[at] for at in nodes[place])
+            alike.setdefault(equations, []).append(place)
         return [(self._network(each, nodes), len(each) / len(nodes)) for each in alike.values()]
 
     def _network(self, members: list[int], nodes: list[list[int]]) -> Network:
         system, own = self.systems[members[0]], nodes[members[0]]
-        equations = self._equations(
-            [(at, system.equations[at]) for at in own], _acting(self.outcome)
-        )
-        places = np.zeros(len(self.variables), np.int64)
+        pairs = [(at, system.equations[at]) for at in own]
+        equations = self._equations(pairs, _acting(self.outcome))
+        tables, places = equations.tables, np.zeros(len(self.variables), np.int64)
         places[own] = range(len(own))
         first_edge = np.searchsorted(places[equations.causes], np.arange(len(own) + 1))
         # Linear over every position that its cause can take: a level stops at the last one.
         last = np.array([getattr(each, "count", GRID) - 1 for each in self.variables])
-        curving = (
-            np.abs(np.diff(equations.tables, 2)) > 1e-13 * np.ptp(equations.tables, 1)[:, None]
-        )
+        curving = np.abs(np.diff(tables, 2)) > 1e-13 * np.ptp(tables, 1)[:, None]
         linear = ~(curving & (np.arange(1, GRID - 1) < last[equations.causes, None])).any(axis=1)
         upstream = _upstream(system, own).values()
         downstream = np.array([[each >> at & 1 for each in upstream] for at in own], dtype=bool)
-        owners = channel_owners(self.variables)
-        channels = np.nonzero(equations.variables[:, None] == owners)[1]
+        channels = np.nonzero(equations.variables[:, None] == channel_owners(self.variables))[1]
         starts, uniform = (
             np.concatenate(each[members]).take(channels, axis=1)
             for each in (self.draws.starts, self.draws.uniform)
@@ -228,9 +217,8 @@ class Explainer:
         """Of each variable with its equation. Those that are `acting` have edges to the outcome."""
         own = [self.variables[variable] for variable, _ in pairs]
         first_channel = np.cumsum([0, *(each.channels for each in own)])
-        cuts = np.full(
-            (len(own), max((getattr(each, "count", 1) for each in own), default=1)), NO_CUT
-        )
+        most_levels = max((getattr(each, "count", 1) for each in own), default=1)
+        cuts = np.full((len(own), most_levels), NO_CUT)
         edges: dict[int, list[tuple[int, Floats]]] = {variable: [] for variable, _ in pairs}
         for node, (_, equation) in enumerate(pairs):
             cuts[node, : len(equation.cuts)] = equation.cuts
@@ -282,9 +270,7 @@ def _upstream(system: System, nodes: list[int]) -> dict[int, int]:
 
 def _measured(variables: Sequence[Variable]) -> Flags:
     """For each channel."""
-    return np.array([isinstance(each, Measurement) for each in variables])[
-        channel_owners(variables)
-    ]
+    return np.array([isinstance(variables[at], Measurement) for at in channel_owners(variables)])
 
 
 def _nested_strata(rng: np.random.Generator, groups: int, count: int, width: int) -> Floats:

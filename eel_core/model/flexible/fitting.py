@@ -1,7 +1,7 @@
 """A flexible model from its explanations and its outcome model, with what they show."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
@@ -14,7 +14,6 @@ from eel_core.basics.parallel import alongside
 from eel_core.basics.phrases import joined
 from eel_core.basics.progress import Progress, silent
 from eel_core.extraction.flexible.explanations import Explanations
-from eel_core.extraction.flexible.formulas import Formula
 from eel_core.extraction.flexible.relations import partial_correlations
 from eel_core.extraction.flexible.scores import BACKGROUND
 from eel_core.extraction.flexible.search import Survey
@@ -66,20 +65,19 @@ def assemble(
     if plan.effort > 1:  # a mean over patients needs few draws
         light = replace(explainer, draws=explainer.draws.first(draws // plan.effort, variables))
     with alongside(lambda _: light.values(sample).central, plan.threads) as result:
-        terms, structure = explainer.terms(sample), _find_structure(prepared, found, drawn)
+        terms, structure = explainer.terms(sample), _find_structure(prepared, found, drawn, plan)
         values = result(silent)
     usual = plan.outcome.controls(prepared.y[:rows])
     centred = terms - terms.mean(axis=1, keepdims=True)
 
-    def placed(each: Floats, otherwise: float) -> Floats:
+    def placed(each: Floats, otherwise: float = 0.0) -> Floats:
         result = np.full(count, otherwise)
         result[active] = each
         return result
 
-    groups = form_groups(plan, structure.groups, _closest_parts(prepared.formulas))
     labels, everyone = np.arange(count), np.zeros((count, values.shape[1]))
     everyone[active] = values
-    for members in groups.values():
+    for members in structure["groups"].values():
         labels[list(members)] = members[0]
     acting = int(np.ptp(outcome.tables, axis=1).astype(bool).sum())
     error = plan.outcome.effect_error(outcome.fitted, prepared.y)
@@ -90,26 +88,21 @@ def assemble(
         prepared.formulas,
         prepared.active,
         explainer,
-        levels=prepared.coding.levels,
+        levels=prepared.levels,
         ranges=prepared.ranges,
-        links=structure.links,
-        correlations=structure.correlations,
-        directions=structure.directions,
-        groups=groups,
         effect_draws=_effect_draws(outcome, sample, everyone, labels) * shown,
         error=error,
         patients=len(prepared.y),
         belief=found.belief,
-        coefficients=placed(
-            (values * centred).sum(axis=1) / ((centred**2).sum(axis=1) + 1e-12), 0.0
-        ),
+        coefficients=placed((values * centred).sum(axis=1) / ((centred**2).sum(axis=1) + 1e-12)),
         term_units=placed(prepared.problem.values.std(axis=1), 1.0),
-        importance=placed(np.abs(values).mean(axis=1), 0.0),
-        typical_terms=placed(np.median(terms[:, usual], axis=1), 0.0),
+        importance=placed(np.abs(values).mean(axis=1)),
+        typical_terms=placed(np.median(terms[:, usual], axis=1)),
         n_tests=found.inspection.scores.n_fits,
         penalised=outcome.separable,
         relations_hold=found.relations_hold,
         warnings=_warnings(prepared, positions, plan),
+        **structure,
     )
 
 
@@ -137,16 +130,12 @@ def _warnings(prepared: Prepared, positions: Floats, plan: Plan) -> tuple[str, .
             "missing. Those patients were left out of the fit, but are explained. Check the file."
         )
     warnings += filter(None, [plan.outcome.scarcity(y)])
-    rare = [
-        f"'{plan.names[variable]}'"
-        for variable, own, row in sorted(
-            zip(prepared.active, prepared.variables, positions, strict=True),
-            key=lambda each: each[0],
-        )
-        if isinstance(own, Levels)
-        for counts in [np.bincount(row.astype(np.int64))]
-        if (len(row) - counts.max() if own.kind == Kind.ORDERED else counts.min()) < _RARE
-    ]
+    rare = []
+    for place in np.argsort(prepared.active).tolist():
+        if isinstance(own := prepared.variables[place], Levels):
+            counts = np.bincount(positions[place].astype(np.int64))
+            if (len(y) - counts.max() if own.kind == Kind.ORDERED else counts.min()) < _RARE:
+                rare.append(f"'{plan.names[prepared.active[place]]}'")
     if rare:
         warnings.append(
             f"Fewer than {_RARE} patients have some value of {joined(rare, 6)}, so little can be "
@@ -155,17 +144,10 @@ def _warnings(prepared: Prepared, positions: Floats, plan: Plan) -> tuple[str, .
     return tuple(warnings)
 
 
-@dataclass(frozen=True)
-class _Structure:
-    """Variables are positions among all the model's, not among the active ones."""
-
-    directions: tuple[tuple[int, int], ...]
-    links: tuple[Link, ...]
-    correlations: Floats
-    groups: list[list[int]]
-
-
-def _find_structure(prepared: Prepared, found: Survey, drawn: Explanations) -> _Structure:
+def _find_structure(
+    prepared: Prepared, found: Survey, drawn: Explanations, plan: Plan
+) -> dict[str, Any]:
+    """As in `Overview`, whose variables are all the model's and not only the active ones."""
     rules, active = prepared.problem.rules, prepared.active
     frequency = np.zeros((len(active),) * 2)
     for system in drawn.systems:
@@ -181,27 +163,27 @@ def _find_structure(prepared: Prepared, found: Survey, drawn: Explanations) -> _
     asserted = known & (frequency > 0.499)
 
     strengths = _open_pairs(found, drawn, frequency, known | known.T, rules)
-    failing = {
-        frozenset((each.cause, each.effect))
-        for each in found.relations
-        if each.p_value <= rules.alpha
-    }
+    failed = [each for each in found.relations if each.p_value <= rules.alpha]
+    failing = {frozenset((each.cause, each.effect)) for each in failed}
     links = []
     for (first, second), strength in strengths.items():
-        p_value = float(
-            2 * ndtr(-abs(strength) * np.sqrt(drawn.rows / max(1 - strength**2, 1e-12)))
-        )
+        z = abs(strength) * np.sqrt(drawn.rows / max(1 - strength**2, 1e-12))
+        p_value = float(2 * ndtr(-z))
         reason = Reason.DEPENDENT if frozenset((first, second)) in failing else Reason.UNDECIDED
         reason = Reason.DECLARED if rules.is_declared(first, second) else reason
         low, high = sorted((active[first], active[second]))
         links.append(Link(low, high, reason, p_value, p_value <= rules.alpha))
     groups = [[active[at] for at in each] for each in _groups(strengths, drawn, asserted, rules)]
-    return _Structure(
-        directions=tuple((active[a], active[b]) for a, b in np.argwhere(asserted).tolist()),
-        links=tuple(links),
-        correlations=np.array(list(strengths.values())),
-        groups=groups,
-    )
+    # A computed variable joins the group of the measured one that it follows most closely.
+    closest: dict[int, int] = {}
+    for formula in reversed(prepared.formulas):
+        closest[formula.variable] = closest.get(formula.parts[0], formula.parts[0])
+    return {
+        "directions": tuple((active[a], active[b]) for a, b in np.argwhere(asserted).tolist()),
+        "links": tuple(links),
+        "correlations": np.array(list(strengths.values())),
+        "groups": form_groups(plan, groups, closest),
+    }
 
 
 def _open_pairs(
@@ -250,15 +232,6 @@ def _groups(
         labels = fcluster(linkage(distances.clip(0), "average"), 1 - NEAR_COPY, "distance")
         copies = [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]
     # Less one standard error, or chance would gather a small cohort's variables.
-    surely = {
-        pair: abs(each) - drawn.rows**-0.5 for pair, each in strengths.items() if joinable[pair]
-    }
+    error = drawn.rows**-0.5
+    surely = {pair: abs(each) - error for pair, each in strengths.items() if joinable[pair]}
     return join_strong(surely, copies)
-
-
-def _closest_parts(formulas: Sequence[Formula]) -> dict[int, int]:
-    """For each computed variable, the measured one whose group it joins."""
-    parts: dict[int, int] = {}
-    for formula in reversed(formulas):
-        parts[formula.variable] = parts.get(formula.parts[0], formula.parts[0])
-    return parts

@@ -114,9 +114,8 @@ class FlexibleModel:
         for net, share in self.explainer.whole:
             disturbances = net.bounds(patient)[0][net.first_channel[:-1], 0]
             own[net.variables] += share * disturbances * (net.kinds == MEASURED)
-            moved = read_tables(net.tables, net.causes, patient)[:, 0] - net.at_start[0].mean(
-                axis=0
-            )
+            usual = net.at_start[0].mean(axis=0)
+            moved = read_tables(net.tables, net.causes, patient)[:, 0] - usual
             inner = net.edge_ends[1] < len(at)
             effects = net.variables[net.edge_ends[1][inner]]
             np.add.at(pulls, (net.causes[inner], effects), share * moved[inner])

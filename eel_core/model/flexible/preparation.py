@@ -1,8 +1,7 @@
 """A cohort as the flexible search takes it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -36,19 +35,6 @@ class Coding:
     names: tuple[str, ...]
     levels: Mapping[str, tuple[str, ...]]
 
-    @classmethod
-    def of(cls, frame: pd.DataFrame, names: Sequence[str]) -> Self:
-        levels = {}
-        for name in names:
-            if not pd.api.types.is_numeric_dtype(frame[name].dtype):
-                levels[name] = column_levels(frame[name], keep_order=_is_ordered(frame[name]))
-                if len(levels[name]) > MOST_LEVELS:
-                    raise InputError(
-                        f"Column '{name}' has {len(levels[name]):,} different words; a category "
-                        f"may have {MOST_LEVELS}. Convert it to numbers, or merge some."
-                    )
-        return cls(tuple(names), levels)
-
     def numbers(self, frame: pd.DataFrame) -> Floats:
         """Shape (variables, patients)."""
         require_columns(frame, self.names)
@@ -57,13 +43,6 @@ class Coding:
             levels = self.levels.get(name)
             row[:] = level_codes(frame[name], levels) if levels else column_numbers(frame[name])
         return values
-
-    def ranges(self, values: Floats) -> Floats:
-        """Shape (variables, 2). Refuses a column that cannot be analysed."""
-        ranges = np.column_stack([values.min(axis=1), values.max(axis=1)])
-        with np.errstate(over="ignore", invalid="ignore"):
-            check_spread(self.names, ranges, np.array([row.std() for row in values]))
-        return ranges
 
     def written(self, frame: pd.DataFrame, before: Floats, after: Floats) -> pd.DataFrame:
         """A copy of `frame`, with each variable that differs as it is in `after`."""
@@ -85,7 +64,7 @@ def _is_ordered(column: pd.Series) -> bool:
 class Prepared:
     """Rows and columns stand in an order that the data decide, so the table's own plays no part."""
 
-    coding: Coding
+    levels: Mapping[str, tuple[str, ...]]
     ranges: Floats
     formulas: tuple[Formula, ...]
     active: tuple[int, ...]
@@ -101,17 +80,27 @@ class Prepared:
 
 def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> Prepared:
     progress(0.0, _STAGE)
-    coding = Coding.of(frame, plan.names)
-    values = coding.numbers(frame)
-    ranges = coding.ranges(values)
+    words = [name for name in plan.names if not pd.api.types.is_numeric_dtype(frame[name].dtype)]
+    levels = {name: _levels(frame[name]) for name in words}
+    values = Coding(plan.names, levels).numbers(frame)
+    ranges = np.column_stack([values.min(axis=1), values.max(axis=1)])
+    with np.errstate(over="ignore", invalid="ignore"):
+        check_spread(plan.names, ranges, np.array([row.std() for row in values]))
     if len(y) < len(values) + 2:
         raise InputError(
             f"{len(y)} patients are too few for {len(values)} variables. "
             "Add patients, or leave variables out."
         )
+
+    def described(rows: Integers, progress: Progress) -> Iterator[Variable]:
+        for place, name in enumerate(plan.names):
+            progress(place / len(values), _STAGE)
+            unordered = name in levels and not _is_ordered(frame[name])
+            yield describe(values[place][rows], unordered, name in levels, plan.effort)
+
     excess = plan.outcome.as_one_number(y)
     columns, rows = _canonical_order(values, excess, plan)
-    variables = _describe(frame, coding, values, rows, plan.effort, progress)
+    variables = list(described(rows, progress))
     wild = {
         name: are_wild(row, row[rows[:_SAMPLE]])
         for name, own, row in zip(plan.names, variables, values, strict=True)
@@ -127,41 +116,30 @@ def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> P
     ):
         wild = {}
     else:
-        rows, variables = (
-            kept,
-            _describe(frame, coding, values, kept, plan.effort, within(progress, 1, 1)),
-        )
+        rows, variables = kept, list(described(kept, within(progress, 1, 1)))
     values = values.take(rows, axis=1)
-    formulas = find_formulas(variables, values, _expendable(values, columns, plan))
+    formulas = tuple(find_formulas(variables, values, _expendable(values, columns, plan)))
     computed = {formula.variable for formula in formulas}
-    active = [place for place in columns if place not in computed]
+    active = tuple(place for place in columns if place not in computed)
     if plan.has_candidates and all(plan.names[place] in plan.background for place in active):
         raise InputError(
             "No measurement is left to analyse: every column is background or computed from it."
         )
     rules, clinical = plan.rules.among(active), bool(plan.known_causes)
-    problem = Problem(values[active], rules, plan.test, plan.seed, plan.effort, clinical)
+    problem = Problem(values[list(active)], rules, plan.test, plan.seed, plan.effort, clinical)
     analysed = [variables[place] for place in active]
     faulty = tuple(name for name, flags in wild.items() if flags.any())
-    return Prepared(
-        coding, ranges, tuple(formulas), tuple(active), analysed, problem, y[rows], rows, faulty
-    )
+    return Prepared(levels, ranges, formulas, active, analysed, problem, y[rows], rows, faulty)
 
 
-def _describe(
-    frame: pd.DataFrame,
-    coding: Coding,
-    values: Floats,
-    rows: Integers,
-    effort: int,
-    progress: Progress,
-) -> list[Variable]:
-    variables: list[Variable] = []
-    for row, name in zip(values, coding.names, strict=True):
-        progress(len(variables) / len(values), _STAGE)
-        coded = name in coding.levels
-        variables.append(describe(row[rows], coded and not _is_ordered(frame[name]), coded, effort))
-    return variables
+def _levels(column: pd.Series) -> tuple[str, ...]:
+    levels = column_levels(column, keep_order=_is_ordered(column))
+    if len(levels) > MOST_LEVELS:
+        raise InputError(
+            f"Column '{column.name}' has {len(levels):,} different words; a category "
+            f"may have {MOST_LEVELS}. Convert it to numbers, or merge some."
+        )
+    return levels
 
 
 def _canonical_order(values: Floats, y: Floats, plan: Plan) -> tuple[list[int], Integers]:

@@ -36,28 +36,21 @@ from eel_core.model.saved_parts import (
 )
 
 _MOST_EFFECT_DRAWS = 100 * MOST_EFFORT**2
+_VALUES = "directions", "error", "patients", "belief", "n_tests", "penalised", "relations_hold"
 _PER_VARIABLE = ("coefficients", "term_units", "importance", "typical_terms")
 
 
 def dump_parts(
     overview: Overview, formulas: Sequence[Formula], active: Sequence[int], explainer: Explainer
 ) -> State:
-    equations = list(
-        dict.fromkeys(each for system in explainer.systems for each in system.equations)
-    )
+    equations = dict.fromkeys(each for system in explainer.systems for each in system.equations)
     places = {equation: place for place, equation in enumerate(equations)}
     description = {
         "variables": overview.names,
         "levels": dict(overview.levels),
         "links": [vars(link) for link in overview.links],
-        "directions": overview.directions,
         "groups": dict(overview.groups),
-        "error": overview.error,
-        "patients": overview.patients,
-        "belief": overview.belief,
-        "n_tests": overview.n_tests,
-        "penalised": overview.penalised,
-        "relations_hold": overview.relations_hold,
+        **{name: getattr(overview, name) for name in _VALUES},
         "warnings": overview.warnings,
         "formulas": [vars(formula) for formula in formulas],
         "active": active,
@@ -69,14 +62,12 @@ def dump_parts(
             for system in explainer.systems
         ],
     }
-    numbers = [
-        part.ravel() for each in equations for part in (each.weights, each.offsets, each.cuts)
-    ]
+    numbers = [part for each in equations for part in (each.weights, each.offsets, each.cuts)]
     return description, {
         **{name: getattr(overview, name) for name in (*_PER_VARIABLE, "ranges", "correlations")},
         "leeway": overview.effect_draws,
         **vars(explainer.draws),
-        "equations": np.concatenate(numbers),
+        "equations": np.concatenate(numbers, axis=None),
         "outcome": explainer.outcome,
         "spreads": explainer.spreads,
     }
@@ -111,6 +102,7 @@ def read_parts(
     error, patients = float(description.get("error", 0.0)), int(description.get("patients", 0))
     require(0 <= error < np.inf and 0 <= patients < 2**53, "its standard error is impossible")
     require(np.isfinite(explainer.baseline), "its baseline is not a number")
+    draws = int(np.clip(len(arrays["leeway"]), 1, _MOST_EFFECT_DRAWS))
     return dict(
         formulas=formulas,
         active=active,
@@ -121,9 +113,7 @@ def read_parts(
         links=links,
         correlations=array("correlations", len(links)),
         groups=groups,
-        effect_draws=array(
-            "leeway", int(np.clip(len(arrays["leeway"]), 1, _MOST_EFFECT_DRAWS)), count
-        ),
+        effect_draws=array("leeway", draws, count),
         error=error,
         patients=patients,
         belief=Belief(description["belief"]),
@@ -144,16 +134,9 @@ def _explainer(description: dict[str, Any], arrays: dict[str, np.ndarray], count
     require(0 < draws <= MOST_DRAWS * MOST_EFFORT, "it has an impossible number of draws")
     uniform, spreads = array("uniform", len(systems), draws, channels), array("spreads", count)
     require(((uniform > 0) & (uniform < 1)).all() and (spreads > 0).all(), "a draw is impossible")
-    return Explainer(
-        variables=variables,
-        systems=systems,
-        draws=Draws(
-            array("starts", *uniform.shape), uniform, array("turns", len(systems), draws, count)
-        ),
-        outcome=array("outcome", count, GRID),
-        intercept=float(description["intercept"]),
-        spreads=spreads,
-    )
+    starts, turns = array("starts", *uniform.shape), array("turns", len(systems), draws, count)
+    outcome, intercept = array("outcome", count, GRID), float(description["intercept"])
+    return Explainer(variables, systems, Draws(starts, uniform, turns), outcome, intercept, spreads)
 
 
 def _numbers(values: Any, *shape: int) -> Floats:
@@ -166,20 +149,12 @@ def _variable(saved: dict[str, Any]) -> Variable:
         origin, unit = _numbers([saved["origin"], saved["unit"]], 2).tolist()
         [scale], ends = read_positions([saved["rung"]], SCALES), _numbers(saved["ends"], 2)
         require(unit and ends[0] < ends[1], "a scale has no width")
-        own = Measurement(
-            origin,
-            unit,
-            scale,
-            _numbers(saved["knots"], KNOTS),
-            ends,
-            _numbers(saved["moments"], 2),
-        )
+        knots, moments = _numbers(saved["knots"], KNOTS), _numbers(saved["moments"], 2)
+        own = Measurement(origin, unit, scale, knots, ends, moments)
         require(np.isfinite(own.tables).all(), "a curve is not numbers")
         return own
     count = len(saved["typical"])
-    require(
-        kind != Kind.COMPUTED and 1 < count <= MOST_LEVELS, "a variable's levels are impossible"
-    )
+    require(kind != Kind.COMPUTED and 1 < count <= MOST_LEVELS, "some levels are impossible")
     return Levels(kind, _numbers(saved["cuts"], count - 1), _numbers(saved["typical"], count))
 
 
@@ -187,9 +162,7 @@ def _systems(
     description: dict[str, Any], numbers: Floats, variables: tuple[Variable, ...]
 ) -> tuple[System, ...]:
     saved, count = description["systems"], len(variables)
-    require(
-        0 < len(saved) <= EXPLANATIONS * MOST_EFFORT, "it has an impossible number of explanations"
-    )
+    require(0 < len(saved) <= EXPLANATIONS * MOST_EFFORT, "it has too few or too many explanations")
     forms, equations, systems, used = [each.forms for each in variables], {}, [], 0
     for system in saved:
         order = read_positions(system["order"], count)
@@ -197,11 +170,8 @@ def _systems(
         places = read_positions(system["equations"], len(description["causes"]))
         for variable, (own, place) in enumerate(zip(variables, places, strict=True)):
             causes = tuple((cause, form) for cause, form in description["causes"][place])
-            earlier = set(order[: order.index(variable)])
-            require(
-                earlier >= set(read_positions([each for each, _ in causes], count)),
-                "an effect precedes its cause",
-            )
+            sources = set(read_positions([each for each, _ in causes], count))
+            require(sources <= set(order[: order.index(variable)]), "an effect precedes its cause")
             if (variable, place) not in equations:
                 width = sum(
                     len(forms[cause][read_positions([form], len(forms[cause]))[0]].columns)
@@ -210,10 +180,9 @@ def _systems(
                 cuts = len(own.cuts) if isinstance(own, Levels) and own.kind != Kind.CATEGORY else 0
                 ends = used + np.cumsum([own.channels * width, own.channels, cuts])
                 require(ends[-1] <= len(numbers), "an equation is cut short")
-                _, weights, offsets, thresholds, _ = np.split(numbers, [used, *ends])
-                equations[variable, place] = Equation(
-                    causes, weights.reshape(own.channels, width), offsets, thresholds
-                )
+                _, flat, *rest, _ = np.split(numbers, [used, *ends])
+                weights = flat.reshape(own.channels, width)
+                equations[variable, place] = Equation(causes, weights, *rest)
                 used = int(ends[-1])
         systems.append(System(order, tuple(equations[each] for each in enumerate(places))))
     require(used == len(numbers), "its equations do not fit together")
@@ -223,8 +192,6 @@ def _systems(
 def _formula(saved: dict[str, Any], count: int) -> Formula:
     variable, *parts = read_positions([saved["variable"], *saved["parts"]], count)
     shape, size = Shape(saved["shape"]), len(saved["numbers"])
-    require(
-        parts and (size % 2 if shape == Shape.STEPS else size == len(parts)),
-        "a formula is impossible",
-    )
+    is_complete = size % 2 if shape == Shape.STEPS else size == len(parts)
+    require(parts and is_complete, "a formula is impossible")
     return Formula(variable, tuple(parts), shape, tuple(_numbers(saved["numbers"], size).tolist()))

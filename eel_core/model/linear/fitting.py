@@ -1,6 +1,5 @@
 """The stages of a linear fit, in order: encode, extract, model the outcome, attribute."""
 
-from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -19,19 +18,12 @@ from eel_core.extraction.problem import Extraction, Link, Reason, Rules
 from eel_core.extraction.published import search_published
 from eel_core.extraction.refined import search_refined
 from eel_core.model.encoding import fit_encoding
-from eel_core.model.linear.model import (
-    DRAWS_EACH,
-    EXPLANATIONS,
-    Alternatives,
-    LinearModel,
-    fit_outcome,
-    group_labels,
-    linear_groups,
-)
+from eel_core.model.linear.model import DRAWS, LinearModel, fit_outcome, group_labels, linear_groups
 from eel_core.model.plan import Plan
 from eel_core.model.verdict import beats_chance
 
 _ACTING = 2.0  # standard errors
+_EXPLANATIONS = 4  # of the links
 _MANY_ROWS = 5_000
 
 
@@ -59,6 +51,10 @@ def fit_linear(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -
     correlations = np.array([covariance[a, b] / spread[a] / spread[b] for a, b in pairs])
     groups = linear_groups(plan, links, correlations)
     totals = outcome.intercept + coefficients @ terms
+    error = plan.outcome.effect_error(totals, y)
+    effects = np.abs(coefficients) * spread / error  # in standard errors
+    shown = beats_chance(totals, error, len(effects), int((effects > _ACTING).sum()))
+    draws = _effect_draws(covariance, coefficients, group_labels(groups, len(terms)), error, plan)
     progress(1.0, "Done")
     return LinearModel(
         encoding=encoding,
@@ -66,17 +62,11 @@ def fit_linear(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -
         baseline=outcome.intercept,
         coefficients=coefficients,
         expectations=expectations,
+        directed=_directed(covariance, coefficients, effects, expectations.linked, plan.rules),
         links=links,
-        correlations=correlations,
-        groups=groups,
         partialled=extraction.partialled,
         least_slope=3 / np.sqrt(len(y)),
-        importance=np.abs(coefficients) * sizes,
-        typical_terms=medians,
         ranges=ranges,
-        n_tests=extraction.n_tests,
-        budget_reached=extraction.budget_reached,
-        penalised=outcome.penalised,
         steps={
             place: found
             for place, head in zip(encoding.owners.tolist(), columns[:, :30].tolist(), strict=True)
@@ -84,9 +74,18 @@ def fit_linear(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -
             and plan.names[place] not in encoding.levels
             and (found := steps(frame[plan.names[place]].to_numpy(dtype=float)))
         },
-        alternatives=_alternatives(
-            covariance, coefficients, expectations.linked, groups, totals, y, plan
-        ),
+        findings={
+            "correlations": correlations,
+            "groups": groups,
+            "effect_draws": draws * (shown and not plan.outcome.scarcity(y)),
+            "error": error,
+            "patients": len(y),
+            "importance": np.abs(coefficients) * sizes,
+            "typical_terms": medians,
+            "n_tests": extraction.n_tests,
+            "budget_reached": extraction.budget_reached,
+            "penalised": outcome.penalised,
+        },
     )
 
 
@@ -173,45 +172,30 @@ def _medians(terms: Floats, patients: Flags) -> Floats:
     return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
 
 
-def _alternatives(
-    covariance: Floats,
-    coefficients: Floats,
-    linked: Integers,
-    groups: Mapping[str, tuple[int, ...]],
-    totals: Floats,
-    y: Floats,
-    plan: Plan,
-) -> Alternatives:
-    """`covariance` is that of the terms, and `totals` are the fitted patients' log-odds."""
-    count, error = len(coefficients), plan.outcome.effect_error(totals, y)
-    labels = group_labels(groups, count)
-    own = (labels[:, None] == labels) * coefficients
-    # Each variable's effect in standard errors, with its group's and alone.
+def _effect_draws(
+    covariance: Floats, coefficients: Floats, labels: Integers, error: float, plan: Plan
+) -> Floats:
+    """From evenly spread normal deviates, of which each explanation has a full range."""
+    count, own = len(labels), (labels[:, None] == labels) * coefficients
+    # Each variable's effect with its group's, in standard errors.
     sizes = np.sqrt(((own @ covariance) * own).sum(axis=1).clip(0)) / error
-    alone = np.abs(coefficients) * np.sqrt(covariance.diagonal()) / error
-    # The deviates are dealt by size, so that the columns' order does not matter.
+    slices = ndtri((np.arange(DRAWS) + 0.5) / DRAWS).reshape(-1, _EXPLANATIONS).T
+    rng = np.random.default_rng([plan.seed, 5])
+    deviates = rng.permuted(np.tile(slices, (count, 1, 1)), axis=2).reshape(count, DRAWS).T
+    # They are dealt by size, so that the columns' order does not matter.
     ranks = np.argsort(np.argsort(-sizes, kind="stable"))
-    draws = (1 + _deviates(count, plan.seed)[:, ranks] / sizes.clip(1e-6))[:, labels]
-    shown = beats_chance(totals, error, count, int((alone > _ACTING).sum()))
-    rules, among = plan.rules.among(linked.tolist()), covariance[np.ix_(linked, linked)]
-    orders = (np.argsort(sign * alone[linked], kind="stable").tolist() for sign in (-1, 1))
-    directed = [_in_order(among, coefficients[linked], rules.in_order(each)) for each in orders]
-    draws *= shown and not plan.outcome.scarcity(y)
-    return Alternatives(draws, error, len(y), np.array(directed))
+    return (1 + deviates[:, ranks] / sizes.clip(1e-6))[:, labels]
 
 
-def _deviates(count: int, seed: int) -> Floats:
-    """Evenly spread normal deviates for each variable, a full range for each explanation."""
-    draws = EXPLANATIONS * DRAWS_EACH
-    slices = ndtri((np.arange(draws) + 0.5) / draws).reshape(DRAWS_EACH, EXPLANATIONS).T
-    rng = np.random.default_rng([seed, 5])
-    return rng.permuted(np.tile(slices, (count, 1, 1)), axis=2).reshape(count, draws).T
-
-
-def _in_order(covariance: Floats, coefficients: Floats, order: list[int]) -> Floats:
-    """Each term is credited with all that follows from what the earlier ones do not predict."""
-    ordered = covariance[np.ix_(order, order)]
-    factor = np.linalg.cholesky(ordered + 1e-9 * np.diag(ordered.diagonal()))
-    values = np.empty_like(covariance)
-    values[np.ix_(order, order)] = (coefficients[order] @ factor)[:, None] * np.linalg.inv(factor)
-    return values
+def _directed(
+    covariance: Floats, coefficients: Floats, effects: Floats, linked: Integers, rules: Rules
+) -> Floats:
+    """The linked terms in order of their effects: the largest first, and then the smallest first.
+    Each is credited with all that follows from what the earlier ones do not predict."""
+    directed, rules = np.empty((2, len(linked), len(linked))), rules.among(linked.tolist())
+    for values, sign in zip(directed, (-1, 1), strict=True):
+        order = rules.in_order(np.argsort(sign * effects[linked], kind="stable").tolist())
+        ordered, own = covariance[np.ix_(linked[order], linked[order])], coefficients[linked[order]]
+        factor = np.linalg.cholesky(ordered + 1e-9 * np.diag(ordered.diagonal()))
+        values[np.ix_(order, order)] = (own @ factor)[:, None] * np.linalg.inv(factor)
+    return directed

@@ -5,9 +5,9 @@ edge is its change in x[i], times that slope, times the whole effect of j on the
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,10 +25,13 @@ from eel_core.outcome.kind import OutcomeFit
 
 _NEGLIGIBLE = 1e-10  # standard deviations: what is not downstream does not move at all
 
-EXPLANATIONS, DRAWS_EACH = 4, 6  # of the links, and of the effects' sizes under each
+DRAWS = 24  # of the effects' sizes, shared equally among the explanations of the links
 
 # Rows that one independence test gets through in a second, roughly, with all else in a fit.
 _ROWS_TESTED = {"refined": 70_000_000, "published": 7_000_000}
+
+_SAVED_VALUES = "baseline", "partialled", "n_tests", "budget_reached", "penalised"
+_SAVED_ARRAYS = "coefficients", "correlations", "importance", "typical_terms"
 
 
 @dataclass(frozen=True)
@@ -71,17 +74,6 @@ class Equations:
         return np.where(np.abs(move) > _NEGLIGIBLE, new, old)
 
 
-class Alternatives(NamedTuple):
-    """Other answers that the cohort allows. The first three are as in `Overview`."""
-
-    effect_draws: Floats
-    error: float
-    patients: int
-    directed: Floats
-    """Shape (2, linked, linked): from the linked terms to their values, were each link an effect
-    that runs one way, and were it to run the other."""
-
-
 def explanations(
     terms: Floats, expectations: Expectations, coefficients: Floats, directed: Floats
 ) -> Floats:
@@ -105,27 +97,23 @@ class LinearModel:
     coefficients: Floats
     """Log-odds for a unit of each inducing term: delta in the paper."""
     expectations: Expectations
+    directed: Floats
+    """Shape (2, linked, linked): from the linked terms to their values, were each link an effect
+    that runs one way, and were it to run the other. Older files have neither of the two."""
     links: tuple[Link, ...]
-    correlations: Floats
-    """Of the two terms of each link."""
-    groups: Mapping[str, tuple[int, ...]]
     partialled: tuple[tuple[int, ...], ...]
     least_slope: float
     """Background is partialled out of everything, but is called a cause only from this slope."""
-    importance: Floats
-    typical_terms: Floats
     ranges: Floats
     """Shape (columns, 2): the lowest and highest fitted value, in original units."""
-    n_tests: int
-    budget_reached: bool
-    penalised: bool
-    steps: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
+    steps: Mapping[int, tuple[float, ...]]
     """The few values of each flag or score. Older files lack them, but their flags are known."""
-    alternatives: Alternatives | None = None
+    findings: Mapping[str, Any]
+    """The fields of `Overview` that only the fitted patients can give."""
 
     @cached_property
     def overview(self) -> Overview:
-        encoding, others, first_columns = self.encoding, self._alternatives, self._first_columns
+        encoding, first_columns = self.encoding, self._first_columns
         # Only a variable that sits at its two ends reaches the Bhatia-Davis bound on the variance.
         low, high = (self.ranges.T - encoding.means) / encoding.scales
         is_flag = np.isclose(-low * high, 1, rtol=1e-9, atol=0)[first_columns] & self._numeric
@@ -137,23 +125,14 @@ class LinearModel:
             ranges=self.ranges[first_columns],
             baseline=self.baseline,
             links=self.links,
-            correlations=self.correlations,
             partialled=self.partialled,
             directions=self._directions(),
-            groups=self.groups,
-            effect_draws=others.effect_draws,
             adjustable=~self._is_linked & self._numeric,
             coefficients=self.coefficients,
             term_units=np.where(self._numeric, encoding.scales[first_columns], 1.0),
-            importance=self.importance,
-            typical_terms=self.typical_terms,
-            n_tests=self.n_tests,
-            penalised=self.penalised,
             linear=True,
-            error=others.error,
-            patients=others.patients,
             steps={k: tuple(ends[k]) for k in np.flatnonzero(is_flag).tolist()} | dict(self.steps),
-            budget_reached=self.budget_reached,
+            **self.findings,
         )
 
     def encode(self, frame: pd.DataFrame) -> Floats:
@@ -171,10 +150,6 @@ class LinearModel:
     def values(self, columns: Floats) -> Versions:
         terms = self.terms(columns)
         return _equally(explanations(terms, self.expectations, self.coefficients, self.directed))
-
-    @property
-    def directed(self) -> Floats:
-        return self._alternatives.directed
 
     def shared(self, columns: Floats) -> Floats:
         terms = self.terms(columns)
@@ -253,42 +228,36 @@ class LinearModel:
         return fit.intercept + new[:, kept] @ fit.coefficients
 
     def with_groups(self, groups: Mapping[str, tuple[int, ...]]) -> "LinearModel":
-        return replace(self, groups=groups)
+        return replace(self, findings={**self.findings, "groups": groups})
 
     def affordable_rows(self, seconds: float, method: str) -> int:
-        return int(seconds * _ROWS_TESTED[method] / max(self.n_tests, 1))
+        return int(seconds * _ROWS_TESTED[method] / max(self.overview.n_tests, 1))
 
     def to_state(self) -> State:
+        found = self.overview
         description = {
-            "variables": self.encoding.names,
-            "levels": dict(self.encoding.levels),
-            "baseline": self.baseline,
+            "variables": found.names,
+            "levels": dict(found.levels),
             "links": [vars(link) for link in self.links],
-            "group_names": list(self.groups),
-            "partialled": self.partialled,
+            "group_names": list(found.groups),
             "least_slope": self.least_slope,
-            "n_tests": self.n_tests,
-            "budget_reached": self.budget_reached,
-            "penalised": self.penalised,
-            "alternatives": self.alternatives is not None,
-            "steps": {self.encoding.names[place]: each for place, each in self.steps.items()},
+            "alternatives": len(self.directed) > 0,
+            "steps": {found.names[place]: each for place, each in self.steps.items()},
+            **{name: getattr(found, name) for name in _SAVED_VALUES},
         }
         arrays = {
             "means": self.encoding.means,
             "scales": self.encoding.scales,
             "unmixing": self.unmixing,
-            "coefficients": self.coefficients,
             "knots": self.expectations.knots,
             "hinge_weights": self.expectations.weights,
             "hinge_offsets": self.expectations.offsets,
-            "correlations": self.correlations,
-            "importance": self.importance,
-            "typical_terms": self.typical_terms,
             "ranges": self.ranges,
+            **{name: getattr(found, name) for name in _SAVED_ARRAYS},
         }
-        if self.alternatives:
-            draws, error, patients, directed = self.alternatives
-            arrays |= {"leeway": draws, "error": np.array([error, patients]), "directed": directed}
+        if len(self.directed):
+            error = np.array([found.error, found.patients])
+            arrays |= {"leeway": found.effect_draws, "error": error, "directed": self.directed}
         return description, arrays
 
     @property
@@ -312,16 +281,6 @@ class LinearModel:
     def _membership(self) -> Floats:
         """Shape (columns, variables)."""
         return np.eye(len(self.unmixing))[self.encoding.owners]
-
-    @property
-    def _alternatives(self) -> Alternatives:
-        """In an older file that lacks them, only a group that no link leads out of can be firm."""
-        if self.alternatives:
-            return self.alternatives
-        labels, count = group_labels(self.groups, len(self.unmixing)), len(self.expectations.linked)
-        ends = [(labels[link.first], labels[link.second]) for link in self.links]
-        enclosed = ~np.isin(labels, [pair for pair in ends if pair[0] != pair[1]])
-        return Alternatives(enclosed[None].astype(float), 0.0, 0, np.empty((0, count, count)))
 
     @property
     def _equations(self) -> Equations:

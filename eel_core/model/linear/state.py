@@ -13,11 +13,10 @@ from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.model.encoding import Encoding
 from eel_core.model.groups import renamed
 from eel_core.model.linear.model import (
-    DRAWS_EACH,
-    EXPLANATIONS,
-    Alternatives,
+    DRAWS,
     LinearModel,
     explanations,
+    group_labels,
     linear_groups,
 )
 from eel_core.model.plan import Plan
@@ -40,7 +39,7 @@ def load_linear(
     levels, width = encoding.levels, len(encoding.owners)
     links = tuple(read_link(link, count) for link in description["links"])
     linked = np.unique([(link.first, link.second) for link in links]).astype(np.int64)
-    knots = arrays["knots"].shape[-1]
+    size, knots = len(linked), arrays["knots"].shape[-1]
     partialled = tuple(read_positions(row, count) for row in description["partialled"])
     require(len(partialled) == count, "the record of what was partialled out is incomplete")
     require(np.linalg.matrix_rank(array("unmixing", count, width)) == count, "its terms coincide")
@@ -58,37 +57,42 @@ def load_linear(
     group_names = read_texts(description.get("group_names", list(groups)))
     require(len(group_names) == len(groups), "its groups are not those of its links")
     new_names = {old: new for old, new in zip(groups, group_names, strict=True) if old != new}
-    alternatives = None
     if description.get("alternatives"):
         error, patients = array("error", 2).tolist()
         require(error > 0 and patients >= 1, "its standard error is impossible")
-        draws = array("leeway", EXPLANATIONS * DRAWS_EACH, count)
-        directed = array("directed", 2, len(linked), len(linked))
-        alternatives = Alternatives(draws, error, int(patients), directed)
+        draws, directed = array("leeway", DRAWS, count), array("directed", 2, size, size)
+    else:
+        # In an older file, only a group that no link leads out of can be firm.
+        labels = group_labels(groups, count)
+        ends = [(labels[link.first], labels[link.second]) for link in links]
+        enclosed = ~np.isin(labels, [pair for pair in ends if pair[0] != pair[1]])
+        error, patients = 0.0, 0
+        draws, directed = enclosed[None].astype(float), np.empty((0, size, size))
+    hinges = array("hinge_weights", size, size * (knots + 1)), array("hinge_offsets", size)
     return LinearModel(
         encoding=encoding,
         unmixing=array("unmixing", count, width),
         baseline=float(description["baseline"]),
         coefficients=array("coefficients", count),
-        expectations=Expectations(
-            linked,
-            array("knots", len(linked), knots),
-            array("hinge_weights", len(linked), len(linked) * (knots + 1)),
-            array("hinge_offsets", len(linked)),
-        ),
+        expectations=Expectations(linked, array("knots", size, knots), *hinges),
+        directed=directed,
         links=links,
-        correlations=correlations,
-        groups=renamed(groups, new_names, plan),
         partialled=partialled,
         least_slope=least_slope,
-        importance=array("importance", count),
-        typical_terms=array("typical_terms", count),
         ranges=array("ranges", width, 2),
-        n_tests=int(description["n_tests"]),
-        budget_reached=bool(description["budget_reached"]),
-        penalised=bool(description["penalised"]),
         steps=steps,
-        alternatives=alternatives,
+        findings={
+            "correlations": correlations,
+            "groups": renamed(groups, new_names, plan),
+            "effect_draws": draws,
+            "error": error,
+            "patients": int(patients),
+            "importance": array("importance", count),
+            "typical_terms": array("typical_terms", count),
+            "n_tests": int(description["n_tests"]),
+            "budget_reached": bool(description["budget_reached"]),
+            "penalised": bool(description["penalised"]),
+        },
     )
 
 
@@ -117,7 +121,8 @@ class LinearReplicas:
     """Shape (replicas, variables, variables), symmetric."""
     expectations: tuple[Expectations, ...]
     directed: Floats
-    """Of the whole cohort's model alone, as in `Alternatives`."""
+    """Of the whole cohort's model alone, as in `LinearModel`."""
+    linear = True
 
     @classmethod
     def of(cls, models: Sequence[LinearModel]) -> Self:
@@ -137,10 +142,6 @@ class LinearReplicas:
             expectations=tuple(model.expectations for model in models),
             directed=models[0].directed,
         )
-
-    @property
-    def linear(self) -> bool:
-        return True
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -178,8 +179,7 @@ class LinearReplicas:
     def from_state(cls, description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
         encoding = _read_encoding(read_texts(description["variables"]), description, arrays)
         array, links, count = partial(read_array, arrays), arrays["links"], len(encoding.names)
-        is_square = links.dtype == bool and links.shape[1:] == (count, count)
-        require(is_square, "'links' has the wrong shape")
+        require(links.dtype == bool and links.shape[1:] == (count, count), "'links' is misshapen")
         loops = links.diagonal(axis1=1, axis2=2)
         require((links == links.mT).all() and not loops.any(), "a link is impossible")
         linked, orders = links.sum(axis=2) > 0, description.get("orders", 0)
@@ -189,12 +189,11 @@ class LinearReplicas:
         def split(name: str, sizes: Integers, *shape: int) -> list[Floats]:
             return np.split(array(name, sizes.sum(), *shape), sizes.cumsum()[:-1])
 
-        parts = split("hinge_weights", counts**2 * width), split("hinge_offsets", counts)
+        knots, offsets = split("knots", counts, width - 1), split("hinge_offsets", counts)
+        parts = zip(linked, knots, split("hinge_weights", counts**2 * width), offsets, strict=True)
         expectations = tuple(
-            Expectations(np.flatnonzero(own), at, flat.reshape(len(at), len(at) * width), offsets)
-            for own, at, flat, offsets in zip(
-                linked, split("knots", counts, width - 1), *parts, strict=True
-            )
+            Expectations(np.flatnonzero(own), at, flat.reshape(len(at), len(at) * width), offset)
+            for own, at, flat, offset in parts
         )
         shape = orders, counts[0], counts[0]
         return cls(
