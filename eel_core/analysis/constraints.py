@@ -15,7 +15,7 @@ from eel_core.estimator import EEL
 from eel_core.extraction.flexible.formulas import Formula, find_formulas
 from eel_core.extraction.flexible.variables import describe
 from eel_core.knowledge.clinical import clinical_map
-from eel_core.model.flexible.preparation import DERIVED_NAME
+from eel_core.model.flexible.fitting import DERIVED_NAME
 from eel_core.tables.table import words_of
 
 _SLIPS = 0.02

@@ -25,8 +25,7 @@ from eel_core.knowledge.declarations import Context, Knowledge
 from eel_core.knowledge.placing import map_table
 from eel_core.knowledge.table_map import TableMap
 from eel_core.model.fit import REQUESTED, Fit
-from eel_core.model.flexible.fitting import assemble, model_outcome
-from eel_core.model.flexible.preparation import Prepared, prepare
+from eel_core.model.flexible.fitting import Prepared, assemble, model_outcome, prepare
 from eel_core.model.grounds import Grounds
 from eel_core.model.linear.fitting import fit_linear
 from eel_core.model.linear.model import LinearModel

@@ -9,7 +9,7 @@ import numpy as np
 from eel_core.basics.errors import InputError
 from eel_core.basics.records import read_record
 from eel_core.model.fit import REQUESTED, Checked, Fit
-from eel_core.model.flexible.model import FlexibleModel
+from eel_core.model.flexible.state import load_flexible
 from eel_core.model.grounds import Grounds
 from eel_core.model.linear.state import load_linear
 from eel_core.model.plan import FEWEST_PATIENTS, Plan, make_plan, with_map
@@ -94,5 +94,5 @@ def load_fit(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     hazard = None
     if "usual_horizon" in description:
         hazard = _hazard(float(description["usual_horizon"]), arrays, plan)
-    load = FlexibleModel.from_state if method == "flexible" else load_linear
+    load = load_flexible if method == "flexible" else load_linear
     return Fit(plan, load(description, arrays, plan), method, reason, hazard, grounds, checked)

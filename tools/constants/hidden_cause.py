@@ -13,7 +13,7 @@ from eel_core.extraction import hidden_cause, hidden_links, refined
 from eel_core.extraction.flexible.search import survey
 from eel_core.extraction.problem import Rules
 from eel_core.model.answer import patient_answers
-from eel_core.model.flexible.preparation import prepare
+from eel_core.model.flexible.fitting import prepare
 from eel_core.model.plan import make_plan
 from eel_core.model.sampling import Sample
 from eel_core.simulation.clinic_shaped import simulate_clinic_shaped

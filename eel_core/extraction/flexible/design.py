@@ -1,22 +1,23 @@
 """Every column that any equation may use, and their covariances."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import logit, ndtri
 
 from eel_core.basics.arrays import Floats, Integers
-from eel_core.extraction.flexible.selection import FormTable
+from eel_core.basics.progress import Progress
+from eel_core.extraction.flexible.selection import FormTable, least_squares
 from eel_core.extraction.flexible.variables import Variable
-from eel_core.extraction.problem import Kind
+from eel_core.extraction.problem import SEARCH_STAGE, Kind
 
 Causes = tuple[tuple[int, int], ...]
 """Pairs of a variable and the form in which it acts."""
+Partners = tuple[tuple[int, Causes], ...]
+"""Variables that share a hidden cause with an effect, each with its own causes."""
 
-_FREE_ALPHA = (
-    0.075  # a cause must bring log(this / alpha) beyond the information criterion's penalty
-)
+_FREE_ALPHA = 0.075  # a cause must bring log(this / alpha) beyond the criterion's penalty
 _OTHER_SCALE = 1.5
 _CURVE = 0.6  # of the criterion's penalty, for each further column: curves are not rare
 _NEGLIGIBLE = 0.001  # log-likelihood for each patient: a partial correlation of 0.045
@@ -32,11 +33,11 @@ class Design:
         values: Floats,
         alpha: float,
         curving: float,
-        report: Callable[[float], None],
+        progress: Progress,
         earlier: "Design | None" = None,
     ) -> None:
-        """`curving` is the share of relations that are expected to curve. `report` is called with
-        the share of the work that is done. An `earlier` design may have columns to copy."""
+        """`curving` is the share of relations that are expected to curve. An `earlier` design may
+        have columns to copy."""
         self.variables, self.values, self.n = list(variables), values, values.shape[1]
         self.memo: dict = earlier.memo if earlier and earlier.n == self.n else {}
         """For what depends on the patients alone, and not on the variables' scales."""
@@ -47,7 +48,7 @@ class Design:
         self.affinity = np.empty((len(variables),) * 2)
         """The largest squared correlation between two variables' columns; -1 on the diagonal."""
         for first in range(0, len(variables), _VARIABLES_AT_ONCE):
-            report((first / len(variables)) ** 2)
+            progress((first / len(variables)) ** 2, SEARCH_STAGE)
             self._add(first, min(first + _VARIABLES_AT_ONCE, len(variables)), earlier)
         np.fill_diagonal(self.affinity, -1)
         self.ranking: Integers = np.argsort(-self.affinity, axis=1, kind="stable")
@@ -87,6 +88,21 @@ class Design:
 
     def penalty(self, causes: Causes) -> float:
         return sum([self._penalties[cause][form] for cause, form in causes])
+
+    def held_disturbances(self, partners: Partners) -> Floats:
+        """The partners' least-squares residuals, as the `held` that `selection` describes."""
+        blocks = []
+        for variable, causes in partners:
+            given, targets = self.form_columns(causes), self.targets(variable)
+            block = np.zeros((len(targets), len(self.covariance)))
+            block[:, given] = -least_squares(self.covariance, given, targets)
+            block[range(len(targets)), targets] = 1
+            blocks.append(block)
+        weights = np.concatenate(blocks)
+        used = np.flatnonzero(weights.any(axis=0))
+        cross = weights[:, used] @ self.covariance[used]
+        variances, directions = np.linalg.eigh(cross @ weights.T)
+        return (directions / np.sqrt(np.maximum(variances, 0) + 1e-9)).T @ cross
 
     def _add(self, first: int, after: int, earlier: "Design | None") -> None:
         """These variables' columns, and their covariances with all so far."""

@@ -80,9 +80,8 @@ def _steps(variables: Sequence[Variable], values: Floats, expendable: Floats) ->
             continue
         depths = np.rint(np.outer(counts - 1, [_STRAYS, 1 - _STRAYS])).astype(int)
         members = (np.sort(values.compress(values[place] == step, axis=1)) for step in steps)
-        low, high = np.transpose(
-            [each[:, at] for each, at in zip(members, depths, strict=True)], (2, 0, 1)
-        )
+        ends = [each[:, at] for each, at in zip(members, depths, strict=True)]
+        low, high = np.transpose(ends, (2, 0, 1))
         order = np.argsort(low, axis=0)
         low, high = np.take_along_axis(low, order, 0), np.take_along_axis(high, order, 0)
         gone = {place, *(formula.variable for formula in found)}

@@ -65,12 +65,6 @@ class LonePair(NamedTuple):
         return bool(margin > least * min(self.patients, _ROWS) ** 0.5)
 
 
-class _Direction(NamedTuple):
-    likelihood: float
-    dependence: float
-    """Of the additive residual on the cause: chi-square under independence."""
-
-
 def weigh_pair(
     pair: tuple[int, int], variables: Sequence[Variable], values: Floats, seed: int
 ) -> LonePair | None:
@@ -81,16 +75,16 @@ def weigh_pair(
         return None
     rng = np.random.default_rng([seed, 4])
     first, second = (spread_ties(values[each, :_ROWS], rng) for each in (one, other))
-    forth, back = _direction(own, first, second), _direction(its, second, first)
+    forth, dependence = _direction(own, first, second)
+    back, back_dependence = _direction(its, second, first)
 
     # effect = f(cause) + g(cause) x disturbance fits better one way. No scale is tried for the
     # effect: that freedom lets the wrong direction fit as well.
-    likelihood = np.arcsinh((forth.likelihood - back.likelihood) / np.sqrt(len(first)))
+    likelihood = np.arcsinh((forth - back) / np.sqrt(len(first)))
     # With a constant spread, one direction leaves an independent disturbance.
-    holds = min(forth.dependence, back.dependence) < _INDEPENDENT
-    independence = holds * np.log(
-        (back.dependence + _COSINES**2 / 2) / (forth.dependence + _COSINES**2 / 2)
-    )
+    holds = min(dependence, back_dependence) < _INDEPENDENT
+    ratio = (back_dependence + _COSINES**2 / 2) / (dependence + _COSINES**2 / 2)
+    independence = holds * np.log(ratio)
     # A cause tends to fill its range evenly, and a curve or a disturbance gives its effect tails.
     flatness = np.tanh(np.log(_flatness(first) / _flatness(second)) / _FLATTER)
 
@@ -99,27 +93,23 @@ def weigh_pair(
     return LonePair(cause, effect, abs(evidence), values.shape[1])
 
 
-def _direction(own: Measurement, cause: Floats, effect: Floats) -> _Direction:
+def _direction(own: Measurement, cause: Floats, effect: Floats) -> tuple[float, float]:
+    """The log-likelihood, and the chi-square of the additive residual's dependence on the cause."""
     scaled = standardised(own.scaled(cause, own.scale))
     cause, effect = standardised(cause), standardised(effect)
     n = len(cause)
     penalty = _PENALTY * np.log(n)
-    curve = min(
-        [_basis(cause, 2), *(_basis(scaled, knots) for knots in _MEAN_KNOTS)],
-        key=lambda each: (
-            n * np.log((effect - _fitted(each, effect)).std() + 1e-9) + penalty * len(each)
-        ),
-    )
+    bases = [_basis(cause, 2), *(_basis(scaled, knots) for knots in _MEAN_KNOTS)]
+    spreads = np.array([(effect - _fitted(each, effect)).std() + 1e-9 for each in bases])
+    curve = bases[np.argmin(n * np.log(spreads) + [penalty * len(each) for each in bases])]
     left = effect - _fitted(curve, effect)
     likelihoods = [free_likelihood(left)] + [
         _with_spread(effect, curve, _basis(scaled, knots)) - penalty * (knots - 1)
         for knots in _SPREAD_KNOTS
     ]
     products = _cosines(left) @ _cosines(cause).T
-    return _Direction(
-        free_likelihood(cause) + max(likelihoods) - penalty * len(curve),
-        float((products * products).sum() / n),
-    )
+    likelihood = free_likelihood(cause) + max(likelihoods) - penalty * len(curve)
+    return likelihood, float((products * products).sum() / n)
 
 
 def _with_spread(effect: Floats, curve: Floats, spread: Floats) -> float:

@@ -14,7 +14,6 @@ from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.constants import FITTED
 from eel_core.extraction import hidden_cause
 from eel_core.extraction.flexible.design import Causes, ranks, standardised
-from eel_core.extraction.flexible.equations import held_disturbances
 from eel_core.extraction.flexible.scores import Choice, Scores, bits
 from eel_core.extraction.flexible.selection import NOTHING_HELD, least_squares
 from eel_core.extraction.flexible.variables import Measurement
@@ -71,24 +70,19 @@ class Inspection:
         self.scores, self.choices = scores, choices
         normal = design.normal_scores
         self.correlation = normal @ normal.T / design.n
-        self._residuals = {
+        residuals = {
             place: scores.residual(place, causes, own.scale if scale is None else scale)
-            for place, (own, (_, causes, scale)) in enumerate(
-                zip(design.variables, choices, strict=True)
-            )
-            if isinstance(own, Measurement)
+            for place, (_, causes, scale) in enumerate(choices)
+            if isinstance(own := design.variables[place], Measurement)
         }
-        self._standard = standardised(np.reshape([*self._residuals.values()], (-1, design.n)))
-        self._rows = {place: row for row, place in enumerate(self._residuals)}
+        self._standard = standardised(np.reshape([*residuals.values()], (-1, design.n)))
+        self._rows = {place: row for row, place in enumerate(residuals)}
         self._shapes, places = _shape_functions(self._standard), _place_functions(normal)
-        self.p_values = {
-            (cause, effect): np.nan
-            for effect, choice in enumerate(choices)
-            for cause, _ in choice.causes
-        }
-        for cause, effect in self.p_values:
+        related = [(cause, at) for at, choice in enumerate(choices) for cause, _ in choice.causes]
+        self.p_values = dict.fromkeys(related, np.nan)
+        for cause, effect in related:
             if effect in self._rows and test:
-                residual = test.prepare(self._residuals[effect], effect)
+                residual = test.prepare(residuals[effect], effect)
                 p_value = test.p_value(residual, test.prepare(normal[cause], cause))
                 self.p_values[cause, effect] = p_value
             elif effect in self._rows:
@@ -194,10 +188,9 @@ class Inspection:
             return 0.0
         design = self.scores.design
         allowed = bits({other for other, _ in (*own, *upstream)} - {cause})
-        held = held_disturbances(design, ((cause, upstream),))
-        bypassing = self._gaussian_score(
-            effect, self.scores.select(effect, allowed, held=held), held
-        )
+        held = design.held_disturbances(((cause, upstream),))
+        others = self.scores.select(effect, allowed, held=held)
+        bypassing = self._gaussian_score(effect, others, held)
         return bypassing - design.penalty(((cause, 0),)) - self._gaussian_score(effect, own)
 
     def _gaussian_score(self, effect: int, causes: Causes, held: Floats = NOTHING_HELD) -> float:
@@ -240,9 +233,8 @@ def _place_functions(scores: Floats) -> Floats:
 
 def _orthonormal(pairs: Floats) -> Floats:
     pairs -= pairs.mean(axis=2, keepdims=True)
-    sizes, directions = np.linalg.eigh(
-        np.vecdot(pairs[:, None], pairs[:, :, None]) / pairs.shape[2]
-    )
+    covariances = np.vecdot(pairs[:, None], pairs[:, :, None]) / pairs.shape[2]
+    sizes, directions = np.linalg.eigh(covariances)
     directions /= np.sqrt(np.where(sizes > _NEGLIGIBLE, sizes, np.inf))[:, None]
     return directions.transpose(0, 2, 1) @ pairs
 

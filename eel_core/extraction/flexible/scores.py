@@ -120,9 +120,7 @@ class Scores:
         design = self.design
         plain = tuple((cause, 0) for cause, _ in causes)
         # A measurement's second form is the recorded scale, unless that is its own.
-        recorded = tuple(
-            (at, int(getattr(design.variables[at], "scale", 0) > 0)) for at, _ in causes
-        )
+        recorded = tuple((at, min(getattr(design.variables[at], "scale", 0), 1)) for at, _ in plain)
         score = self._score(variable, self._regression(variable, recorded), 0)
         return score + design.penalty(recorded) - design.penalty(plain)
 

@@ -135,9 +135,7 @@ class Measurement:
         scales = self.on_every_scale(values)
         own, gentle, fine = scales[self.scale], self.knots[:_GENTLE], self.knots[_GENTLE:]
         shapes = _common_shapes((own - self.moments[0]) / self.moments[1])
-        return np.concatenate(
-            [scales, natural_spline(own, gentle), natural_spline(own, fine), shapes]
-        )
+        return np.vstack([scales, natural_spline(own, gentle), natural_spline(own, fine), shapes])
 
     @cached_property
     def tables(self) -> Floats:
@@ -232,12 +230,9 @@ def _steps_around_pile(distinct: Floats, counts: np.ndarray) -> Levels:
             bins = max(total // size, 1)
             # The outermost level is halved again and again: the tail is where risk lies.
             beyond = (1 - share if sign > 0 else share) * bins
-            halvings = np.log2(1 / beyond).clip(
-                0, max(np.log2(total / bins / _LEAST_IN_A_BIN * 2), 0)
-            )
-            labels[side] = np.floor(share * bins) + sign * (
-                4 * _BINS + np.floor(halvings.clip(max=_HALVINGS))
-            )
+            most = np.clip(np.log2(total / bins / _LEAST_IN_A_BIN * 2), 0, _HALVINGS)
+            halvings = np.floor(np.log2(1 / beyond).clip(0, most))
+            labels[side] = np.floor(share * bins) + sign * (4 * _BINS + halvings)
     starts = np.flatnonzero(np.diff(labels)) + 1
     medians = [
         each[np.searchsorted(weights.cumsum(), weights.sum() / 2)]

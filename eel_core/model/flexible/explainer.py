@@ -19,7 +19,7 @@ from eel_core.attribution.propagation import (
 )
 from eel_core.attribution.tables import sum_tables
 from eel_core.basics.arrays import Flags, Floats, Integers
-from eel_core.extraction.flexible.equations import STRATA, Equation, System
+from eel_core.extraction.flexible.explanations import STRATA, Equation, System
 from eel_core.extraction.flexible.variables import GRID, Levels, Measurement, Variable
 from eel_core.extraction.problem import Kind
 from eel_core.model.protocol import Versions

@@ -1,7 +1,7 @@
 """A flexible model: its explanations, and how a table's columns map onto them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,18 +12,58 @@ from eel_core.attribution.propagation import MEASURED
 from eel_core.attribution.tables import read_tables, sum_tables
 from eel_core.basics.arrays import Floats
 from eel_core.extraction.flexible.formulas import Formula
-from eel_core.extraction.flexible.variables import Measurement, positions_of
+from eel_core.extraction.flexible.variables import Measurement, Variable, positions_of
 from eel_core.extraction.problem import Kind
+from eel_core.model.encoding import column_numbers, level_codes, require_columns
 from eel_core.model.flexible.explainer import Explainer
-from eel_core.model.flexible.preparation import Coding
-from eel_core.model.flexible.state import dump_parts, read_parts
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import OUTCOME, Expected, Flows, Overview, State, Versions
 
+MOST_LEVELS = 50
 _LIGHT_DRAWS = 2
 _UNMOVED = 1e-9  # positions
 _CELLS_A_SECOND = 150_000  # patients by variables, roughly, for a refit on one core
 _LEAST_SECONDS, _EQUATIONS_A_SECOND = 0.05, 3_500  # what a refit costs however few its rows
+_SAVED = (
+    "directions",
+    "error",
+    "patients",
+    "belief",
+    "n_tests",
+    "penalised",
+    "relations_hold",
+)
+PER_VARIABLE = ("coefficients", "term_units", "importance", "typical_terms")
+
+
+@dataclass(frozen=True)
+class Coding:
+    names: tuple[str, ...]
+    levels: Mapping[str, tuple[str, ...]]
+
+    def numbers(self, frame: pd.DataFrame) -> Floats:
+        """Shape (variables, patients)."""
+        require_columns(frame, self.names)
+        values = np.empty((len(self.names), len(frame)))
+        for row, name in zip(values, self.names, strict=True):
+            levels = self.levels.get(name)
+            row[:] = level_codes(frame[name], levels) if levels else column_numbers(frame[name])
+        return values
+
+    def written(self, frame: pd.DataFrame, before: Floats, after: Floats) -> pd.DataFrame:
+        """A copy of `frame`, with each variable that differs as it is in `after`."""
+        result = frame.copy()
+        for name, old, new in zip(self.names, before, after, strict=True):
+            if (old != new).any():
+                result[name] = new
+                if levels := self.levels.get(name):
+                    codes, ordered = new.astype(np.int64), is_ordered(frame[name])
+                    result[name] = pd.Categorical.from_codes(codes, pd.Index(levels), ordered)
+        return result
+
+
+def is_ordered(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype) and bool(column.dtype.ordered)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +100,6 @@ class FlexibleModel:
             **findings,
         )
         return cls(overview, formulas, active, explainer)
-
-    @classmethod
-    def from_state(
-        cls, description: dict[str, Any], arrays: dict[str, np.ndarray], plan: Plan
-    ) -> Self:
-        return cls.of(plan.names, **read_parts(description, arrays, plan.names))
 
     def lighter(self) -> Self:
         """The same model with few draws, for use among many whose noise averages out."""
@@ -177,7 +211,35 @@ class FlexibleModel:
         return int(spare * _CELLS_A_SECOND / len(self.active))
 
     def to_state(self) -> State:
-        return dump_parts(self.overview, self.formulas, self.active, self.explainer)
+        overview, explainer = self.overview, self.explainer
+        equations = dict.fromkeys(each for system in explainer.systems for each in system.equations)
+        places = {equation: place for place, equation in enumerate(equations)}
+        description = {
+            "variables": overview.names,
+            "levels": dict(overview.levels),
+            "links": [vars(link) for link in overview.links],
+            "groups": dict(overview.groups),
+            **{name: getattr(overview, name) for name in _SAVED},
+            "warnings": overview.warnings,
+            "formulas": [vars(formula) for formula in self.formulas],
+            "active": self.active,
+            "scales": list(map(_dump_variable, explainer.variables)),
+            "intercept": explainer.intercept,
+            "causes": [equation.causes for equation in equations],
+            "systems": [
+                {"order": system.order, "equations": [places[each] for each in system.equations]}
+                for system in explainer.systems
+            ],
+        }
+        numbers = [part for each in equations for part in (each.weights, each.offsets, each.cuts)]
+        return description, {
+            **{name: getattr(overview, name) for name in (*PER_VARIABLE, "ranges", "correlations")},
+            "leeway": overview.effect_draws,
+            **vars(explainer.draws),
+            "equations": np.concatenate(numbers, axis=None),
+            "outcome": explainer.outcome,
+            "spreads": explainer.spreads,
+        }
 
     @property
     def coding(self) -> Coding:
@@ -192,3 +254,9 @@ class FlexibleModel:
         result = np.zeros((*active.shape[:-2], len(self.overview.names), active.shape[-1]))
         result[..., self.active, :] = active
         return result
+
+
+def _dump_variable(variable: Variable) -> dict[str, Any]:
+    parts = {name: np.asarray(part).tolist() for name, part in asdict(variable).items()}
+    saved = {"rung" if name == "scale" else name: part for name, part in parts.items()}
+    return saved | {"kind": variable.kind.value}

@@ -1,18 +1,12 @@
-"""A flexible model as JSON-ready values and a fixed number of arrays, and back.
+"""A flexible model from its saved state. The kernels check no index, so each is checked here."""
 
-The kernels check no index, so each is checked on reading.
-"""
-
-from collections.abc import Sequence
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from eel_core.basics.arrays import Floats
-from eel_core.extraction.flexible.equations import Equation, System
-from eel_core.extraction.flexible.explanations import EXPLANATIONS, MOST_EFFORT
+from eel_core.extraction.flexible.explanations import EXPLANATIONS, MOST_EFFORT, Equation, System
 from eel_core.extraction.flexible.formulas import Formula, Shape
 from eel_core.extraction.flexible.variables import (
     GRID,
@@ -24,8 +18,8 @@ from eel_core.extraction.flexible.variables import (
 )
 from eel_core.extraction.problem import Belief, Kind
 from eel_core.model.flexible.explainer import MOST_DRAWS, Draws, Explainer, channel_owners
-from eel_core.model.flexible.preparation import MOST_LEVELS
-from eel_core.model.protocol import Overview, State
+from eel_core.model.flexible.model import MOST_LEVELS, PER_VARIABLE, FlexibleModel
+from eel_core.model.plan import Plan
 from eel_core.model.saved_parts import (
     read_array,
     read_levels,
@@ -36,54 +30,12 @@ from eel_core.model.saved_parts import (
 )
 
 _MOST_EFFECT_DRAWS = 100 * MOST_EFFORT**2
-_VALUES = "directions", "error", "patients", "belief", "n_tests", "penalised", "relations_hold"
-_PER_VARIABLE = ("coefficients", "term_units", "importance", "typical_terms")
 
 
-def dump_parts(
-    overview: Overview, formulas: Sequence[Formula], active: Sequence[int], explainer: Explainer
-) -> State:
-    equations = dict.fromkeys(each for system in explainer.systems for each in system.equations)
-    places = {equation: place for place, equation in enumerate(equations)}
-    description = {
-        "variables": overview.names,
-        "levels": dict(overview.levels),
-        "links": [vars(link) for link in overview.links],
-        "groups": dict(overview.groups),
-        **{name: getattr(overview, name) for name in _VALUES},
-        "warnings": overview.warnings,
-        "formulas": [vars(formula) for formula in formulas],
-        "active": active,
-        "scales": list(map(_dump_variable, explainer.variables)),
-        "intercept": explainer.intercept,
-        "causes": [equation.causes for equation in equations],
-        "systems": [
-            {"order": system.order, "equations": [places[each] for each in system.equations]}
-            for system in explainer.systems
-        ],
-    }
-    numbers = [part for each in equations for part in (each.weights, each.offsets, each.cuts)]
-    return description, {
-        **{name: getattr(overview, name) for name in (*_PER_VARIABLE, "ranges", "correlations")},
-        "leeway": overview.effect_draws,
-        **vars(explainer.draws),
-        "equations": np.concatenate(numbers, axis=None),
-        "outcome": explainer.outcome,
-        "spreads": explainer.spreads,
-    }
-
-
-def _dump_variable(variable: Variable) -> dict[str, Any]:
-    parts = {name: np.asarray(part).tolist() for name, part in asdict(variable).items()}
-    saved = {"rung" if name == "scale" else name: part for name, part in parts.items()}
-    return saved | {"kind": variable.kind.value}
-
-
-def read_parts(
-    description: dict[str, Any], arrays: dict[str, np.ndarray], names: tuple[str, ...]
-) -> dict[str, Any]:
-    """The arguments of `FlexibleModel.of`."""
-    array, count = partial(read_array, arrays), len(names)
+def load_flexible(
+    description: dict[str, Any], arrays: dict[str, np.ndarray], plan: Plan
+) -> FlexibleModel:
+    array, names, count = partial(read_array, arrays), plan.names, len(plan.names)
     formulas = tuple(_formula(each, count) for each in description["formulas"])
     active = read_positions(description["active"], count)
     every = sorted([*active, *(formula.variable for formula in formulas)])
@@ -103,7 +55,8 @@ def read_parts(
     require(0 <= error < np.inf and 0 <= patients < 2**53, "its standard error is impossible")
     require(np.isfinite(explainer.baseline), "its baseline is not a number")
     draws = int(np.clip(len(arrays["leeway"]), 1, _MOST_EFFECT_DRAWS))
-    return dict(
+    return FlexibleModel.of(
+        names=names,
         formulas=formulas,
         active=active,
         explainer=explainer,
@@ -121,7 +74,7 @@ def read_parts(
         penalised=bool(description["penalised"]),
         relations_hold=hold,
         warnings=read_texts(list(description["warnings"])),
-        **{name: array(name, count) for name in _PER_VARIABLE},
+        **{name: array(name, count) for name in PER_VARIABLE},
     )
 
 

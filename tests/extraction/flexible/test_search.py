@@ -7,7 +7,7 @@ import pytest
 
 from eel_core.basics.progress import silent
 from eel_core.extraction.flexible import search
-from eel_core.extraction.flexible.orders import best_equations, binding, climb
+from eel_core.extraction.flexible.search import best_equations, binding, climb
 from eel_core.extraction.flexible.variables import describe
 from eel_core.extraction.problem import Belief, Rules
 
