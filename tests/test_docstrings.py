@@ -41,7 +41,9 @@ def gaps(member):
     if inspect.isclass(member) and issubclass(member, Exception):
         return []
     signature = inspect.signature(member)
-    entries = re.findall(r"^(\S.*?)(?: : .*)?\n    \S", text.partition("---\n")[2], re.MULTILINE)
+    inherited = filter(is_ours, getattr(member, "__mro__", [member]))
+    sections = [inspect.cleandoc(each.__doc__ or "").partition("---\n")[2] for each in inherited]
+    entries = re.findall(r"^[\w*, ]+?(?= : |\n    \S)", "\n".join(sections), re.MULTILINE)
     described = set(re.findall(r"\w+", " ".join(entries)))
     missing = [name for name in signature.parameters if name not in {"self", "cls", *described}]
     returns = inspect.isfunction(member) and signature.return_annotation is not None

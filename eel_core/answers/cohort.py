@@ -286,9 +286,10 @@ def cohort_details(summary: CohortSummary) -> str:
     if summary.possible:
         sentences.append(f"For {summary.possible:,} a cause is only possible{_why(summary)}.")
     if without := summary.size - summary.firm - summary.possible:
-        sentences.append(f"For {without:,} there is no clear cause.")
-    if outside := summary.not_in_table:
-        sentences.append(f"For {outside:,} of them the main cause is probably not in this table.")
+        which = _of_them(summary.not_in_table, without)
+        outside = f", and{which} the main cause is probably not in this table"
+        ending = outside if summary.not_in_table else ""
+        sentences.append(f"For {without:,} there is no clear cause{ending}.")
     if summary.firm and summary.disputed is None:
         sentences.append("Provisional until reruns have checked it.")
     return " ".join(sentences)
@@ -302,8 +303,12 @@ def _why(summary: CohortSummary) -> str:
         "nothing shows that it comes before the outcome": summary.without_basis,
         "the reruns do not bear it out": summary.disputed,
     }
-    said = [f" for {count:,} of them because {why}" for why, count in reasons.items() if count]
+    said = [f"{_of_them(n, summary.possible)} because {why}" for why, n in reasons.items() if n]
     return f",{', and'.join(said)}" if said else ""
+
+
+def _of_them(count: int, total: int) -> str:
+    return f" for {count:,} of them" if count < total else ""
 
 
 def _commonest(summary: CohortSummary) -> str:

@@ -39,6 +39,13 @@ class Contribution:
         A group's variables, those that raise the outcome most first, computed ones last.
     titled : bool
         The group has a name of its own, and not a list of its members.
+    telling : Contribution or None
+        For a group that measures one state, the member that shows the state best.
+    norm, placed
+        Its usual range, and why the map gives it its role.
+    grounded, against, two_way : bool
+        Whether it has a basis; whether its effect runs against the map's direction; and whether it
+        may as well follow from the outcome, or be tied to it by something hidden.
     """
 
     name: str
@@ -61,15 +68,10 @@ class Contribution:
     coded: bool = False
     norm: Norm = field(default_factory=Norm)
     grounded: bool = True
-    """Something says that it comes before the outcome: it has a basis."""
     against: bool = False
-    """Its effect, in the cohort or in this patient, runs against the map's direction."""
     placed: str = ""
-    """Why the map gives it its role."""
     two_way: bool = False
-    """It may as well follow from the outcome, or be tied to it by something hidden."""
     telling: "Contribution | None" = None
-    """For a group that measures one state, the member that shows the state best."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "label", self.label or self.name)
@@ -174,6 +176,14 @@ class PatientAnswer:
         The share of the fitted patients who are cases, for a yes/no outcome.
     signs : tuple of Sign
         The criteria, signs and treatments, the abnormal first.
+    lead : Lead or None
+        The evidence on the leading cause.
+    patient_id, outcome_name, worded_outcome
+        The patient, the outcome's column, and the outcome as a sentence names it.
+    scale, continuous, clear_size
+        What the values add up to, whether that is a measured value, and the size of a clear value.
+    by_map, unknown_outcome : bool
+        Whether the answer draws on the clinical map; whether that is on, but lacks the outcome.
     """
 
     patient_id: str
@@ -202,9 +212,7 @@ class PatientAnswer:
     answer_size: float = math.nan
     signs: tuple[Sign, ...] = ()
     by_map: bool = False
-    """The clinical map recognised the outcome or a column, so the answer draws on it."""
     unknown_outcome: bool = False
-    """The clinical map is on, and does not know the outcome."""
 
     def __post_init__(self) -> None:
         if math.isnan(self.answer_size):
