@@ -45,7 +45,10 @@ def outcome_sentence(found: TableMap) -> str:
         return "The clinical map is off: you vouch that each candidate may cause the outcome."
     if found.finding:
         return f"The clinical map takes {outcome} for {in_sentence(found.finding)}."
-    return f"The clinical map does not recognise {outcome}, so cannot tell its causes from signs."
+    return (
+        f"The clinical map does not recognise {outcome}, so it cannot tell its causes from its "
+        "signs."
+    )
 
 
 def beside_sentences(analysis: Analysis) -> list[str]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from eel_core.attribution.tables import read_tables, sum_tables
 from eel_core.basics.arrays import Floats, Integers
@@ -37,7 +37,6 @@ from eel_core.extraction.flexible.variables import (
 )
 from eel_core.extraction.problem import Kind
 from eel_core.outcome import OutcomeKind
-from eel_core.outcome.binary import fit_intercept
 from eel_core.outcome.cox import RiskSets
 
 _STAGE = "Modelling the outcome"
@@ -134,7 +133,7 @@ def fit_additive(
     coefficients[chances[owners] < _LEAST_INCLUSION] = 0
 
     effects = sum_tables(summed(coefficients), positions)
-    intercept = _intercept(kind, effects, standard, score.mean())
+    intercept = kind.intercept(effects, standard, score.mean())
     return AdditiveOutcome(
         intercept=centre + spread * intercept,
         tables=spread * summed(coefficients),
@@ -291,12 +290,7 @@ class _Cohort:
         progress(0.0, _STAGE)
         if self.kind.is_timed:
             return self._cox_quadratic(tables, owners, score)
-        if self.kind.has_classes:
-            risk = expit(score)
-            weights, errors = risk * (1 - risk) + 1e-6, self.y - risk
-        else:
-            weights = np.full(len(score), 1 / max(float(np.mean((self.y - score) ** 2)), 1e-6))
-            errors = (self.y - score) * weights
+        weights, errors = self.kind.derivatives(score, self.y)
         roots, width = np.sqrt(weights), len(tables) + 1
         # A last, empty table makes room for the working response.
         tables, owners = np.vstack([tables, np.zeros(GRID)]), np.append(owners, 0)
@@ -335,7 +329,7 @@ class _Cohort:
     def step(self, tables: Floats, score: Floats) -> Floats:
         """From `score` to the one that `tables` give, or part of the way if that overshoots."""
         effects = sum_tables(tables, self.positions)
-        new = effects + _intercept(self.kind, effects, self.y, score.mean())
+        new = effects + self.kind.intercept(effects, self.y, score.mean())
         if self.kind.has_cases:
             loss = self.kind.loss(score, self.y)
             bearable = loss + _BEARABLE_LOSS / len(score) if self.kind.is_timed else 1.5 * loss
@@ -344,10 +338,3 @@ class _Cohort:
                     break
                 new = (new + score) / 2
         return new
-
-
-def _intercept(kind: OutcomeKind, effects: Floats, y: Floats, mean_score: float) -> float:
-    """Cox's partial likelihood has none, so there the mean score is set to 0."""
-    if kind.has_classes:
-        return fit_intercept(effects, y, mean_score - effects.mean())
-    return float((0.0 if kind.is_timed else y.mean()) - effects.mean())

@@ -4,12 +4,14 @@ Each coefficient is zero or drawn from a unit normal, and the share that is not 
 Beta(1, 3) prior. A Gibbs sampler walks over the subsets with the sweep operator.
 """
 
+import math
 from functools import partial
 
 import numpy as np
 from numba import njit
 
-from eel_core.basics.arrays import Floats
+from eel_core.basics.arrays import Floats, Integers
+from eel_core.basics.kernel_cache import KERNEL
 from eel_core.extraction.sweep import sweep
 from eel_core.outcome.kind import OutcomeFit, OutcomeKind
 
@@ -32,16 +34,14 @@ def posterior_mean(precision: Floats, linear: Floats, seed: int = 0) -> Floats:
     table[count, :count] = table[:count, count] = linear[order]
     rounds = max(_PROPOSALS // max(count, 10), _FEWEST_ROUNDS)
     uniform = np.random.default_rng(seed).random((rounds, count))
-    mean = np.empty(count)
-    mean[order] = _gibbs(table, np.log(uniform / (1 - uniform)))
-    return mean
+    mean = np.zeros(count)
+    _gibbs(table, np.log(uniform / (1 - uniform)), np.zeros(count, np.int64), mean)
+    return mean[np.argsort(order)]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _gibbs(table: Floats, thresholds: Floats) -> Floats:
+@njit(**KERNEL)
+def _gibbs(table: Floats, thresholds: Floats, included: Integers, total: Floats) -> None:
     rounds, count = thresholds.shape
-    included = np.zeros(count, np.int64)
-    total = np.zeros(count)
     size, burn_in = 0, rounds // 10
     for turn in range(rounds):
         for j in range(count):
@@ -49,7 +49,7 @@ def _gibbs(table: Floats, thresholds: Floats) -> Floats:
             pivot, others = abs(table[j, j]), size - included[j]
             prior_odds = (others + 1) / (count - others + 2)
             odds = prior_odds**2 * (pivot if included[j] else 1 / pivot)
-            log_odds = (table[j, count] ** 2 / pivot + np.log(odds)) / 2
+            log_odds = (table[j, count] ** 2 / pivot + math.log(odds)) / 2
             wanted = 1 if log_odds > thresholds[turn, j] else 0
             if wanted != included[j]:
                 sweep(table, j, 2.0 * wanted - 1)
@@ -57,4 +57,3 @@ def _gibbs(table: Floats, thresholds: Floats) -> Floats:
         if turn >= burn_in:
             for j in range(count):
                 total[j] += included[j] * table[j, count] / (rounds - burn_in)
-    return total

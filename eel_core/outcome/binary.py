@@ -54,13 +54,29 @@ class Binary(OutcomeKind):
         linear = precision @ weights[1:] + gradient[1:] - shift * gradient[0]
         slopes = self._slopes(precision, linear, posterior_mean)
         start = weights[0] + shift @ (weights[1:] - slopes)
-        return OutcomeFit(fit_intercept(design @ slopes, y, start), slopes)
+        effects = design @ slopes
+        return OutcomeFit(self.intercept(effects, y, start + effects.mean()), slopes)
 
     def null_total(self, y: Floats) -> float:
         return float(logit(y.mean()))
 
     def loss(self, totals: Floats, y: Floats) -> float:
         return float(np.mean(np.logaddexp(0, totals) - y * totals))
+
+    def derivatives(self, totals: Floats, y: Floats) -> tuple[Floats, Floats]:
+        risk = expit(totals)
+        return risk * (1 - risk) + 1e-6, y - risk
+
+    def intercept(self, effects: Floats, y: Floats, mean_total: float) -> float:
+        """The one at which the mean risk equals the share of cases."""
+        intercept, cases = mean_total - effects.mean(), y.sum()
+        for _ in range(50):
+            risk = 1 / (1 + np.exp(np.minimum(-intercept - effects, 500)))  # faster than expit
+            step = np.clip((cases - risk.sum()) / max(risk @ (1 - risk), 1e-12), -1, 1)
+            intercept += step
+            if abs(step) < 1e-5:
+                break
+        return float(intercept)
 
     def effect_error(self, totals: Floats, y: Floats) -> float:
         return 1 / math.sqrt(max(expit(totals) @ expit(-totals), 1.0))
@@ -103,18 +119,6 @@ def fit_logistic(design: Floats, diagnosis: Floats) -> OutcomeFit:
     if not converged:
         weights, _ = _newton(design, diagnosis, penalty=1.0, tolerance=1e-7)
     return OutcomeFit(float(weights[0]), weights[1:], penalised=not converged)
-
-
-def fit_intercept(offset: Floats, diagnosis: Floats, start: float) -> float:
-    """The intercept at which the mean risk equals the share of cases."""
-    intercept, cases = start, diagnosis.sum()
-    for _ in range(50):
-        risk = 0.5 + 0.5 * np.tanh((offset + intercept) / 2)
-        step = np.clip((cases - risk.sum()) / max(risk @ (1 - risk), 1e-12), -1, 1)
-        intercept += step
-        if abs(step) < 1e-5:
-            break
-    return float(intercept)
 
 
 def _newton(design: Floats, y: Floats, penalty: float, tolerance: float) -> tuple[Floats, bool]:

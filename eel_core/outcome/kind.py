@@ -208,6 +208,18 @@ class OutcomeKind(ABC):
     def loss(self, totals: Floats, y: Floats) -> float:
         """The negative log-likelihood for each patient, up to a constant."""
 
+    def derivatives(self, totals: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Each patient's information and gradient, for the flexible method's Newton steps.
+
+        These are of least squares. A timed kind's come from `cox.RiskSets` instead.
+        """
+        information = np.full(len(y), 1 / max(float(np.mean((y - totals) ** 2)), 1e-6))
+        return information, (y - totals) * information
+
+    def intercept(self, effects: Floats, y: Floats, mean_total: float) -> float:
+        """The best constant to add to `effects`. `mean_total` is a first guess at their sum."""
+        return float(y.mean() - effects.mean())
+
     @abstractmethod
     def effect_error(self, totals: Floats, y: Floats) -> float:
         """The standard error of a standardised effect, from the fitted patients' totals."""

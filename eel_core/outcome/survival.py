@@ -104,6 +104,10 @@ class Survival(OutcomeKind):
     def loss(self, totals: Floats, y: Floats) -> float:
         return -cox.RiskSets.of(y).log_likelihood(totals) / len(y)
 
+    def intercept(self, effects: Floats, y: Floats, mean_total: float) -> float:
+        """Cox's partial likelihood has none, so the mean total is set to 0."""
+        return -float(effects.mean())
+
     def effect_error(self, totals: Floats, y: Floats) -> float:
         return 1 / math.sqrt(max(y[:, 1].sum(), 1.0))
 

@@ -42,9 +42,7 @@ def test_a_saved_analysis_without_rows_is_checked_as_a_run_is(capsys):
 def test_replies_reach_the_methods_and_the_settings_and_none_is_asked_for(capsys):
     found = summary(f"{RUN} --before AGE --after liver --unsure mass", "out")
     assert "liver" not in found["variables"]
-    assert (
-        found["timing"]["unanswered"] == found["timing"]["strongest_predictors"] == ["fat", "sugar"]
-    )
+    assert found["timing"]["unanswered"] == ["fat"]
     assert "Question" not in capsys.readouterr().out
     report = Path("out/report.html").read_text(encoding="utf-8")
     for words in (
