@@ -41,7 +41,7 @@ def gaps(member):
     if inspect.isclass(member) and issubclass(member, Exception):
         return []
     signature = inspect.signature(member)
-    inherited = filter(is_ours, getattr(member, "__mro__", [member]))
+    inherited = [member, *filter(is_ours, getattr(member, "__mro__", [])[1:])]
     sections = [inspect.cleandoc(each.__doc__ or "").partition("---\n")[2] for each in inherited]
     entries = re.findall(r"^[\w*, ]+?(?= : |\n    \S)", "\n".join(sections), re.MULTILINE)
     described = set(re.findall(r"\w+", " ".join(entries)))

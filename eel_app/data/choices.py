@@ -19,7 +19,7 @@ from eel_core.basics.phrases import counted, quoted
 from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Table
 from eel_core.cohort.roles import ANALYSED, ROLES, with_role
-from eel_core.outcome import BINARY, CONTINUOUS
+from eel_core.outcome import BINARY, OUTCOME_KINDS
 from eel_core.study import Entry
 from eel_core.tables.hints import MOST_CODES, MOST_LEVELS
 from eel_core.tables.table import spell
@@ -59,17 +59,18 @@ def diagnosis(visit: Visit, table: Table, view: Overview) -> None:
         label = f"Count the {counted(view.blank_diagnoses, 'blank')} as controls"
         st.toggle(label, **bound("blank", settings.blank == "control", set_blank))
     column = table.columns.get(settings.diagnosis)
-    is_continuous = not settings.kind.has_cases
+    is_amount = column and column.kind == "number" and column.distinct > MOST_CODES
 
-    def set_outcome(on: bool) -> None:
-        editing.change(visit, outcome=(CONTINUOUS if on else BINARY).name, disease=(), time=None)
+    def set_outcome(name: str, on: bool) -> None:
+        editing.change(visit, outcome=name if on else BINARY.name, disease=(), time=None)
 
-    if is_continuous or (column and column.kind == "number" and column.distinct > MOST_CODES):
-        st.toggle(
-            "Continuous outcome",
-            help="Explain a number, such as a severity score, instead of cases against controls.",
-            **bound("outcome", is_continuous, set_outcome),
-        )
+    for name, kind in OUTCOME_KINDS.items():
+        if not kind.has_cases and (is_amount or name == settings.outcome):
+            st.toggle(
+                f"{name.capitalize()} outcome",
+                help="Explain a number, such as a severity score, and not cases against controls.",
+                **bound(f"{name}_outcome", name == settings.outcome, partial(set_outcome, name)),
+            )
 
 
 def _disease(visit: Visit, view: Overview) -> None:

@@ -47,7 +47,7 @@ class OutcomeName:
 
 def level(scale: Scale, total: float) -> str:
     """A total as it is shown: a risk, or the outcome in its own units."""
-    return risk(float(scale.risk(total))) if scale.has_risk else number(total)
+    return (risk if scale.has_risk else number)(float(scale.risk(total)))
 
 
 def level_title(scale: Scale, outcome: OutcomeName) -> str:

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
-from scipy.special import logit
 
 from eel_core.attribution.tables import read_tables, sum_tables
 from eel_core.basics.arrays import Floats, Integers
@@ -106,13 +105,13 @@ def fit_additive(
         """Shape (..., variables, GRID)."""
         return np.stack([coefficients[..., a:b] @ tables[a:b] for a, b in pairwise(starts)], -2)
 
-    centre, spread = (0.0, 1.0) if kind.has_cases else (y.mean(), y.std() or 1.0)
+    centre, spread = (y.mean(), y.std() or 1.0) if kind.is_least_squares else (0.0, 1.0)
     rows, standard = int(_MOST_WORK / len(tables) ** 2), (y - centre) / spread
     cohort = _Cohort(kind, positions[:, :rows].copy(), standard[:rows], threads)
     linear = np.concatenate([starts[at] + each.forms[0] for at, each in enumerate(shapes)])
     coefficients, rng = np.zeros(len(tables)), np.random.default_rng([seed, 2])
-    score = np.full(len(cohort.y), logit(np.clip(y.mean(), 1e-6, 1 - 1e-6)) * kind.has_classes)
-    for _ in range(8 if kind.has_cases else 1):
+    score = np.full(len(cohort.y), np.clip(kind.null_total(standard), -14, 14))  # if one class
+    for _ in range(1 if kind.is_least_squares else 8):
         table = cohort.quadratic(tables[linear], owners[linear], score, within(progress, 0, 0))
         coefficients[linear] = np.linalg.solve(table[:-1, :-1], table[-1, :-1])
         before, score = score, cohort.step(summed(coefficients), score)
@@ -330,7 +329,7 @@ class _Cohort:
         """From `score` to the one that `tables` give, or part of the way if that overshoots."""
         effects = sum_tables(tables, self.positions)
         new = effects + self.kind.intercept(effects, self.y, score.mean())
-        if self.kind.has_cases:
+        if not self.kind.is_least_squares:
             loss = self.kind.loss(score, self.y)
             bearable = loss + _BEARABLE_LOSS / len(score) if self.kind.is_timed else 1.5 * loss
             for _ in range(_HALVINGS):

@@ -285,9 +285,11 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
 
     @documented("ndarray of shape (patients,)")
     def predict(self, X: Any) -> np.ndarray:
-        """1 where disease is the likelier, else 0. For other outcomes, the `decision_function`."""
-        totals = self.decision_function(X)
-        return (totals > 0).astype(int) if self.fit_.plan.outcome.has_classes else totals
+        """1 where disease is the likelier, else 0; or the expected value, or log hazard ratio."""
+        totals, kind = self.decision_function(X), self.fit_.plan.outcome
+        if kind.has_classes:
+            return (totals > 0).astype(int)
+        return totals if kind.is_timed else kind.predicted(totals)
 
     @documented("float")
     def score(self, X: Any, y: Any) -> float:

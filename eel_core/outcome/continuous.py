@@ -17,7 +17,7 @@ class Continuous(OutcomeKind):
     """`y` is a number for each patient. A total is its predicted value."""
 
     name = "continuous"
-    has_cases = False
+    has_cases, is_least_squares = False, True
     useless_score, weak_score = 0.005, 0.05  # shares of the held-out variation
     words = Words(
         scale="prediction",

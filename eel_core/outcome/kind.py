@@ -88,6 +88,8 @@ class OutcomeKind(ABC):
     """Whether `diagnosis` is 1 for a case and 0 for a control, and a total gives a risk."""
     is_timed = False
     """Whether patients are followed until an event, and risks are by a horizon."""
+    is_least_squares = False
+    """Whether a total is the expected outcome itself, with normal errors: one step then fits it."""
     useless_score, weak_score = 0.53, 0.6
     """A model is so where its `held_out_score` is lower."""
 
@@ -206,7 +208,7 @@ class OutcomeKind(ABC):
 
     @abstractmethod
     def loss(self, totals: Floats, y: Floats) -> float:
-        """The negative log-likelihood for each patient, up to a constant."""
+        """The mean negative log-likelihood, up to a constant. Positive, unless least squares."""
 
     def derivatives(self, totals: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Each patient's information and gradient, for the flexible method's Newton steps.

@@ -40,7 +40,7 @@ def test_the_cohort_counts_those_whose_main_cause_is_not_in_the_table():
     analysis = without_iron()
     count, summary = (reasons(analysis) == "not_in_table").sum(), summarise_cohort(analysis)
     assert count > summary.size / 4
-    assert f"For {count} of them the main cause is probably not in" in cohort_sentence(summary)
+    assert f"for {count} of them the main cause is probably not in" in cohort_sentence(summary)
     assert portrait(analysis, summary.kinds[-1]).caveat.startswith(f"For {count}, signs point")
 
 

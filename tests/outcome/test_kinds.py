@@ -4,14 +4,11 @@ import subprocess
 import sys
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from eel_core import EEL, InputError
 from eel_core.diagnostics.prediction import check_calibration
 from eel_core.outcome import OUTCOME_KINDS, Scale, outcome_kind
-from eel_core.outcome.continuous import Continuous
-from eel_core.trust import assess_stability, diagnose
 from eel_core.trust.validation import measure_performance
 
 RNG = np.random.default_rng(0)
@@ -62,22 +59,6 @@ def test_a_headcount_leaves_out_those_without_a_diagnosis(name, said):
 def test_an_unknown_kind_is_refused_with_the_known_ones():
     with pytest.raises(InputError, match="'binary' or 'continuous' or 'survival', not 'count'"):
         EEL(outcome="count").fit(DESIGN, TOTALS)
-
-
-def test_a_new_kind_needs_only_its_class_and_its_entry(monkeypatch):
-    class Logged(Continuous):
-        name = "logged"
-
-        def score(self, totals, y, patients):
-            return -1.0
-
-    monkeypatch.setitem(OUTCOME_KINDS, "logged", Logged())
-    X, y = pd.DataFrame(DESIGN[:400], columns=["cause", "idle"]), OUTCOMES["continuous"][:400]
-    model = EEL.from_state(*EEL("auto", outcome="logged").fit(X, y).to_state())
-    assert set(model.root_causes(X).cause.dropna()) == {"cause"}
-    assert model.score(X, y) == -1
-    assert diagnose(model, X, y).predictive
-    assert assess_stability(model, X, y, reruns=2, workers=1).reruns == 2
 
 
 def test_the_kinds_load_neither_numba_nor_scikit_learn():

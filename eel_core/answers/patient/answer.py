@@ -217,7 +217,7 @@ class PatientAnswer:
     def __post_init__(self) -> None:
         if math.isnan(self.answer_size):
             object.__setattr__(self, "answer_size", self.clear_size)
-        if self.continuous:
+        if self.continuous and self.scale.has_risk:  # a released caller gives no scale
             object.__setattr__(self, "scale", Scale(CONTINUOUS.name))
 
     @property

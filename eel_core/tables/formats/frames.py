@@ -1,4 +1,4 @@
-"""Parquet files."""
+"""Tables whose columns already have types: Parquet files and data frames."""
 
 import json
 from contextlib import suppress

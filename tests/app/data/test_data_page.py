@@ -100,7 +100,10 @@ def test_categories_are_analysed_and_codes_can_be_marked_unordered(app):
 def test_a_numeric_outcome_is_proposed_as_continuous(app):
     visit = upload(app, csv_bytes(WARD))
     app.selectbox(key="diagnosis").select("insulin").run()
-    assert (visit.cohort.outcome, app.toggle(key="outcome").value) == ("continuous", True)
+    assert (visit.cohort.outcome, app.toggle(key="continuous_outcome").value) == (
+        "continuous",
+        True,
+    )
 
 
 @pytest.mark.parametrize(
