@@ -10,7 +10,7 @@ import pandas as pd
 
 from eel_core import EEL
 
-KINDS = ["straight", "additive", "spread", "bent scale", "rounded", "confounded", "hidden only"]
+KINDS = ["linear", "additive", "spread", "bent scale", "rounded", "confounded", "hidden only"]
 SIZES = (300, 600, 1_000, 2_500)
 _ERRORS = [
     lambda rng, n: rng.normal(size=n),
@@ -54,7 +54,7 @@ def simulate_pair(kind, seed):
         error += rng.uniform(0.5, 1) * curve(rng, hidden)
     if kind == "spread" or (kind in ("rounded", "confounded") and rng.random() < 0.5):
         error *= np.exp(rng.uniform(0.3, 0.9) * np.tanh(curve(rng, cause)))
-    push = 0 if kind == "hidden only" else cause if kind == "straight" else curve(rng, cause)
+    push = 0 if kind == "hidden only" else cause if kind == "linear" else curve(rng, cause)
     effect = standardised(push + size * error)
     if kind == "bent scale":
         skewed = np.exp(rng.uniform(0.3, 0.8) * effect)
