@@ -91,5 +91,5 @@ def test_a_hidden_cause_with_a_narrow_margin_stays_open():
 
 
 def test_a_linear_fit_stands_where_the_criteria_lean_its_way():
-    assert orient("auto", simulate_pair("straight", 5), 5) == 1
+    assert orient("auto", simulate_pair("linear", 5), 5) == 1
     assert not LonePair(0, 1, evidence=0.5, patients=200).allows_linear(0)
