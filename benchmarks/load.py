@@ -32,10 +32,10 @@ PATIENCE_MS = 240_000
 RESULT_PAGES = ("Cohort", "Graph", "Trust", "Patient")
 
 
-def table(patients, seed, diagnosed=None):
+def table(patients, seed):
     cohort = simulate(patients, 0.0, 10_000 + seed, variables=16)
-    frame = cohort.measurements.round(5).assign(disease=cohort.diagnosis[:diagnosed])
-    return frame.astype({"disease": "Int64"}).to_csv(index=False).encode()
+    frame = cohort.measurements.round(5).assign(disease=cohort.diagnosis)
+    return frame.to_csv(index=False).encode()
 
 
 class Memory:

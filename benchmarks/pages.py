@@ -1,11 +1,9 @@
 """How long each view, a change of patient and a what-if take in Chromium, and what each sends.
 
-    python -m benchmarks.pages [--patients 100000] [--method flexible] [--next-only]
+    python -m benchmarks.pages [--patients 100000] [--method flexible]
 
 A time runs from the click to the last change on the page, so it includes drawing the charts.
 Each page is opened for the first time with this table, once the reruns are done.
---next-only times the next patient alone, in about a minute: 2,000 of the patients have a diagnosis
-to fit and rerun, and the others are only explained.
 """
 
 import argparse
@@ -23,7 +21,6 @@ from tests.browser.charts import open_tab
 from tests.browser.server import start_server
 
 SWITCHES = 9
-FITTED = 2000
 _VIEW_SWITCHES = ":is(.st-key-compare, .st-key-graph_view) button:visible"
 _WATCH = """() => {
   for (const act of ['pointerdown', 'keydown'])
@@ -97,27 +94,24 @@ def switches(page, watch, indent):
         report(f"{indent}{button.inner_text()}", *watch.measure(button.click))
 
 
-def browse(page, server, patients, method, next_only):
+def browse(page, server, patients, method):
     watch = Stopwatch(page)
-    analyse(page, server, table(patients, 0, FITTED if next_only else patients), method)
+    analyse(page, server, table(patients, 0), method)
     page.evaluate(_WATCH)
-    if not next_only:
-        what_if(page, watch)
+    what_if(page, watch)
     repeated("Next patient", watch, [page.locator(".st-key-next button").click] * SWITCHES)
-    if not next_only:
-        every_view(page, watch)
+    every_view(page, watch)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--patients", type=int, default=100_000)
     parser.add_argument("--method", default="flexible")
-    parser.add_argument("--next-only", action="store_true")
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         server = start_server(Path(folder))
         try:
             page = driving.new_page(driving.launch_chromium(playwright))
-            browse(page, server, asked.patients, asked.method, asked.next_only)
+            browse(page, server, asked.patients, asked.method)
         finally:
             server.stop()
