@@ -23,8 +23,8 @@ def rewritten(text):
     for line in text.splitlines(keepends=True):
         if heading := re.match(r"\[([\w.]+)\]", line):
             table = section(heading[1])
-        elif entry := re.match(r'("?)([^#"=]+)\1 = (\S+)', line):
-            line = f"{line[: entry.start(3)]}{table[entry[2]]!r}{line[entry.end(3) :]}"
+        elif entry := re.match(r"(\w+) = \S+", line):
+            line = f"{entry[1]} = {table[entry[1]]!r}{line[entry.end() :]}"
         lines.append(line)
     return "".join(lines)
 
