@@ -28,6 +28,7 @@ from eel_core.cohort.settings import CHOICES, CohortSettings, resolve_settings
 from eel_core.cohort.variables import Variables, choose_variables, usable_rows
 from eel_core.outcome.kind import Headcount
 from eel_core.study import Study, assemble
+from eel_core.study.study import FlowStep
 from eel_core.tables.limits import check_patients
 from eel_core.tables.missing import recode
 from eel_core.tables.table import Finding, Table
@@ -51,6 +52,8 @@ class IntakeReport:
         Each column that is not analysed, with the reason.
     findings : tuple of Finding
         Every change and doubt.
+    flow : tuple of FlowStep
+        The patients who were read, and those lost at each step on the way to the fit.
     """
 
     source_name: str
@@ -66,6 +69,7 @@ class IntakeReport:
     cases_used: int | None = None
     controls_used: int | None = None
     time_name: str = ""
+    flow: tuple[FlowStep, ...] = ()
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -97,7 +101,8 @@ class IntakeReport:
             findings = tuple(
                 Finding(**{**each, "columns": tuple(each["columns"])}) for each in saved["findings"]
             )
-            report = cls(**{**saved, "findings": findings})
+            flow = tuple(FlowStep(*each) for each in saved.get("flow", ()))
+            report = cls(**{**saved, "findings": findings, "flow": flow})
             report._check_types()
         except (AttributeError, KeyError, TypeError):
             raise InputError("The saved account of the input is damaged.") from None
@@ -134,6 +139,11 @@ class Cohort:
         For survival, the time to the event (`diagnosis` 1) or to censoring (0).
     unfitted_diagnosis : Series or None
         The diagnosis in a further visit of a patient, or in a row with no time. NaN elsewhere.
+    design : DataFrame or None
+        Any of the columns "entry", "competing" (true where that ended follow-up), "weights",
+        "strata" and "cluster", which `EEL.fit` takes under the same names.
+    subgroup : Series or None
+        Each patient's subgroup, as a category.
     """
 
     measurements: pd.DataFrame
@@ -145,6 +155,8 @@ class Cohort:
     recipe: Recipe
     time: pd.Series | None = None
     unfitted_diagnosis: pd.Series | None = None
+    design: pd.DataFrame | None = None
+    subgroup: pd.Series | None = None
 
     @property
     def target(self) -> pd.Series | pd.DataFrame:

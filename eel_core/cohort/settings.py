@@ -18,6 +18,7 @@ CHOICES = {
 }
 REPLIES = {"before": "before_outcome", "after": "after_outcome", "unknown": "timing_unknown"}
 """Each reply to "was this measured before the outcome began?", and the setting that holds it."""
+_COLUMNS = ("id", "time", "entry", "censoring_time", "weights", "strata", "cluster", "by")
 _COLUMN_LISTS = ("ignore", "background", "measure", "log", "unordered", *REPLIES.values())
 
 
@@ -51,6 +52,26 @@ class CohortSettings:
         What an empty diagnosis is.
     before_outcome, after_outcome, timing_unknown : tuple of str
         The user's word on when columns were measured. Those from after the outcome are ignored.
+    where : tuple of str
+        Conditions that a patient must meet, such as "age>=20" or "sex=female".
+    incident : bool
+        Whether to leave out those who have the outcome at the start.
+    event : str
+        In place of `diagnosis`: a code or name in a table of dated events.
+    start : str
+        Time zero: a column, a date or a day's number. Nothing from after it is analysed.
+    lookback : float
+        How many days before time zero a dated event still counts.
+    entry : str
+        The column of times at which patients came under observation, on the scale of `time`.
+    censoring_time : str
+        The column that holds the time of those for whom `time` is empty.
+    competing : tuple of str
+        Values of the diagnosis, or yes/no columns, that end follow-up without the event.
+    weights, strata, cluster : str
+        The columns of a survey's design.
+    by : str
+        The column whose values name the subgroups.
     """
 
     diagnosis: str = ""
@@ -72,12 +93,24 @@ class CohortSettings:
     before_outcome: tuple[str, ...] = ()
     after_outcome: tuple[str, ...] = ()
     timing_unknown: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
+    incident: bool = False
+    event: str | None = None
+    start: str | None = None
+    lookback: float | None = None
+    entry: str | None = None
+    censoring_time: str | None = None
+    competing: tuple[str, ...] = ()
+    weights: str | None = None
+    strata: str | None = None
+    cluster: str | None = None
+    by: str | None = None
 
     def __post_init__(self) -> None:
-        for setting, kind in (("diagnosis", str), ("id", str | None), ("time", str | None)):
-            if not isinstance(getattr(self, setting), kind):
+        for setting in ("diagnosis", *_COLUMNS):
+            if not isinstance(getattr(self, setting), str | None) or self.diagnosis is None:
                 raise InputError(f"The setting '{setting}' must name one column.")
-        for setting in ("disease", *_COLUMN_LISTS):
+        for setting in ("disease", "where", "competing", *_COLUMN_LISTS):
             object.__setattr__(self, setting, as_texts(setting, getattr(self, setting)))
         replied = [name for setting in REPLIES.values() for name in getattr(self, setting)]
         if twice := sorted(name for name in replied if replied.count(name) > 1):
@@ -140,11 +173,9 @@ def resolve_settings(table: Table, settings: CohortSettings) -> CohortSettings:
     for name, values in settings.missing_codes:
         for each in table.find_all(name):
             codes[each] = codes.get(each, ()) + values
-    changes: dict[str, Any] = {
-        "diagnosis": settings.diagnosis and table.find(settings.diagnosis),
-        "id": table.find(settings.id) if settings.id else None,
-        "time": table.find(settings.time) if settings.time else None,
-    }
+    changes: dict[str, Any] = {"diagnosis": settings.diagnosis and table.find(settings.diagnosis)}
+    for setting in _COLUMNS:
+        changes[setting] = table.find(name) if (name := getattr(settings, setting)) else None
     for setting in _COLUMN_LISTS:
         changes[setting] = [e for name in getattr(settings, setting) for e in table.find_all(name)]
     return replace(settings, missing_codes=tuple(codes.items()), **changes)

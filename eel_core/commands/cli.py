@@ -103,7 +103,7 @@ def adder(parser: argparse.ArgumentParser, heading: str = "") -> Callable[..., N
             more.setdefault("type", _TYPES.get(value))
             group.add_argument(flag, metavar=value, help=meaning, **more)
         else:
-            group.add_argument(flag, action="store_true", help=meaning)
+            group.add_argument(flag, action="store_true", help=meaning, **more)
 
     return add
 

@@ -66,6 +66,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--unordered", "COL", "* its codes only name groups")
     add("--dictionary", "FILE", "labels, units and categories' names", dest="labels")
 
+    add = adder(parser, "the study's design: who, from when, until what")
+    add("--where", "EXPR", "* keep the patients for whom COL=VALUE, COL>=N or the like holds")
+    add("--incident", "", "leave out those who have the outcome at the start", default=None)
+    add("--event", "NAME", "in place of --diagnosis: a code or name in a table of dated events")
+    add("--start", "WHEN", "time zero: a column, a date or a day's number")
+    add("--lookback", "DAYS", "how long before time zero a dated event counts", type=float)
+    add("--entry", "COL", "late entry: when observation began, on the scale of --time")
+    add("--censoring-time", "COL", "the time of those for whom --time is empty")
+    add("--competing", "X", "* a value of the diagnosis, or a yes/no column, that ends follow-up")
+    add("--weights", "COL", "survey weights")
+    add("--strata", "COL", "the survey's strata")
+    add("--cluster", "COL", "its clusters, or primary sampling units")
+    add("--by", "COL", "results for each subgroup, from one fit")
+
     add = adder(parser, "what is known")
     add(
         "--knowledge",

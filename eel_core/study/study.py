@@ -107,6 +107,8 @@ class Roles:
     ----------
     id, diagnosis, disease, outcome, time, missing_codes, limits, blank
         As in `CohortSettings`. An `id` of "" says that the table has none.
+    where, incident, event, start, lookback, entry, competing
+        Likewise.
     """
 
     id: str | None = None
@@ -117,6 +119,21 @@ class Roles:
     missing_codes: tuple[tuple[str, tuple[str, ...]], ...] = ()
     limits: str = "limit"
     blank: str = "missing"
+    where: tuple[str, ...] = ()
+    incident: bool = False
+    event: str | None = None
+    start: str | None = None
+    lookback: float | None = None
+    entry: str | None = None
+    competing: tuple[str, ...] = ()
+
+
+class FlowStep(NamedTuple):
+    """One box in the flow of patients. The first step, who was read, loses nobody."""
+
+    reason: str
+    lost: int
+    left: int
 
 
 class Request(NamedTuple):
@@ -149,6 +166,8 @@ class Study(Table):
         The columns that only organise the rows, such as a visit's number, each with that reason.
     settled : StudySettings
         The settings with what was found filled in, so that new patients are read alike.
+    flow : tuple of FlowStep
+        The patients who were read, and then those left out at each step, if any were.
     """
 
     id: str | None = None
@@ -159,6 +178,7 @@ class Study(Table):
     repeats: Flags | None = None
     bookkeeping: Mapping[str, str] = field(default_factory=dict)
     settled: StudySettings = field(default_factory=StudySettings)
+    flow: tuple[FlowStep, ...] = ()
 
 
 def column_named(table: Table, name: str | None) -> str | None:
