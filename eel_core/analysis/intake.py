@@ -8,6 +8,7 @@ from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import named
 from eel_core.cohort import Cohort, Finding, Table
 from eel_core.cohort.build import cohort_from_roles
+from eel_core.cohort.design import design_columns
 from eel_core.cohort.roles import assign_roles, suits_background
 from eel_core.study import Study, assemble
 
@@ -45,6 +46,7 @@ def _age_and_sex(table: Table, settings: Settings) -> tuple[str, ...]:
     """As the dashboard proposes them, unless the settings have other plans for them."""
     roles, method = settings.cohort, settings.method
     spoken_for = {roles.diagnosis, roles.id, roles.time, *roles.ignore, *roles.measure}
+    spoken_for.update(design_columns(table, roles))
     spoken_for.update(name for name, role in settings.knowledge.roles if role != "background")
     groups = dict(method.groups).values()
     spoken_for.update(method.unmeasured, *method.suspected, *method.order[1:], *groups)

@@ -13,6 +13,7 @@ from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import named, quoted
 from eel_core.cohort.categories import without_unused_levels
 from eel_core.cohort.checks import check_variables
+from eel_core.cohort.design import design_columns
 from eel_core.cohort.diagnosis import Outcomes, read_outcomes
 from eel_core.cohort.patients import (
     Patients,
@@ -141,7 +142,8 @@ class Cohort:
         The diagnosis in a further visit of a patient, or in a row with no time. NaN elsewhere.
     design : DataFrame or None
         Any of the columns "entry", "competing" (true where that ended follow-up), "weights",
-        "strata" and "cluster", which `EEL.fit` takes under the same names.
+        "strata" and "cluster", which `EEL.fit` takes under the same names. Strata and clusters
+        are numbered. Only a fitted row is sure to have every value.
     subgroup : Series or None
         Each patient's subgroup, as a category.
     """
@@ -264,7 +266,10 @@ def second_cohort(
     roles = replace(settings.roles, id=recipe.id_name)
     study = assemble(tables, recipe.study, roles, new_patients=True)
     columns = {}
-    for name, what in ((settings.diagnosis, "outcome"), (settings.time, "time to the event")):
+    needed = dict.fromkeys(design_columns(study, settings), "column of the design")
+    needed |= {settings.time or "": "time to the event", settings.diagnosis: "outcome"}
+    settings = replace(settings, by=None)
+    for name, what in reversed(needed.items()):
         if name and (own := study.match(name)):
             codes = settings.codes_for(name)
             columns[name] = recode(study.columns[own], codes, settings.limits, study.rows)
@@ -295,6 +300,7 @@ def _cohort(
 ) -> Cohort:
     """Give prepared patients their outcomes, which are of every row of the study."""
     ids, rows, times = patients.measurements.index, patients.rows, outcomes.time
+    design, groups = outcomes.design, outcomes.subgroup
     diagnosis = pd.Series(outcomes.diagnosis[rows], ids, name=settings.diagnosis)
     unfitted = pd.Series(outcomes.recorded[rows], ids, name=diagnosis.name).where(diagnosis.isna())
     read = settings.kind.headcount(outcomes.recorded[~outcomes.further])
@@ -324,6 +330,10 @@ def _cohort(
         recipe=recipe,
         time=None if times is None else pd.Series(times[rows], ids, name=settings.time),
         unfitted_diagnosis=unfitted if unfitted.notna().any() else None,
+        design=None if design is None else design.iloc[rows].set_axis(ids),
+        subgroup=None
+        if groups is None
+        else pd.Series(groups[rows], ids, name=settings.by).cat.remove_unused_categories(),
     )
 
 

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.errors import InputError, Remedy, steps
 from eel_core.basics.phrases import counted, listed, named, quoted, rows_named
+from eel_core.cohort.design import read_design, read_subgroups
 from eel_core.cohort.roles import UNSAVED_FORMULAS, has_unsaved_formulas
 from eel_core.cohort.settings import CohortSettings
 from eel_core.knowledge.words import word_pattern
@@ -19,6 +21,12 @@ from eel_core.tables.sampling import SAMPLE_ROWS, remembered, sample_rows
 from eel_core.tables.table import Column, Finding
 
 UNDECIDED = word_pattern("missing", "undecided")
+_NEEDED = {
+    "entry": "No time of entry",
+    "weights": "No weight",
+    "strata": "No stratum",
+    "cluster": "No cluster",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +41,10 @@ class Outcomes:
     further: Flags
     """The rows that are a further visit of a patient for whom another row stands."""
     findings: tuple[Finding, ...]
+    design: pd.DataFrame | None
+    subgroup: pd.Categorical | None
+    losses: dict[str, Flags]
+    """Why rows that have a diagnosis are not fitted, each row under its first reason."""
 
     @cached_property
     def sample(self) -> Integers:
@@ -46,10 +58,12 @@ class Outcomes:
 def read_outcomes(
     study: Study, columns: Mapping[str, Column], settings: CohortSettings
 ) -> Outcomes:
-    """The diagnosis and any time to it. `columns` holds both, after their missing codes."""
-    if settings.kind.is_timed and not settings.time:
+    """The diagnosis, any time to it, and the design. `columns` are after their missing codes."""
+    is_timed = settings.entry or settings.competing or settings.censoring_time
+    if (is_timed or settings.kind.is_timed) and not settings.time:
+        what = "A survival outcome" if settings.kind.is_timed else "This design"
         raise InputError(
-            "A survival outcome needs the column that holds the time to the event or to censoring.",
+            f"{what} needs the column that holds the time to the event or to censoring.",
             Remedy("Give a column the role 'time'.", "time", "COLUMN"),
         )
     for name in (columns[each].name for each in (settings.diagnosis, settings.time) if each):
@@ -61,28 +75,51 @@ def read_outcomes(
         column, "diagnosis", key, lambda: _read_diagnosis(study, column, settings)
     )
     further = np.zeros(len(study), dtype=bool) if study.repeats is None else study.repeats
-    diagnosis = np.where(further, np.nan, recorded) if further.any() else recorded
-    if not settings.time:
-        return Outcomes(diagnosis, recorded, None, further, tuple(findings))
-    column = columns[settings.time]
-    if problem := _time_problem(column, study.rows):
-        raise InputError(f"The time column {quoted(column.name)} {problem}")
-    findings = [*findings, *column.findings]
-    untimed = np.isnan(column.numbers) & ~np.isnan(diagnosis)
-    if untimed.any():
-        rows = counted(int(untimed.sum()), "row")
-        text = f"No time in {quoted(column.name)} for {rows}, explained but not fitted"
-        remedy = "A patient without the event needs a time too: when they were last seen."
-        where = rows_named(study.rows[untimed].tolist())
-        findings.append(Finding("untimed", text, remedy, (column.name,), where, warning=True))
-        diagnosis = np.where(untimed, np.nan, diagnosis)
-        if not ((diagnosis == 0).any() and (diagnosis == 1).any()):
+    time = _read_time(study, columns, settings) if settings.time else None
+    findings = [*findings, *(columns[settings.time].findings if settings.time else ())]
+    design = read_design(columns, settings, recorded, study.rows)
+    diagnosis, losses = np.where(further, np.nan, recorded), {}
+    for reason, name, remedy, lacking in _lacks(time, design, settings):
+        if (lost := lacking & ~np.isnan(diagnosis)).any():
+            losses[reason], diagnosis[lost] = lost, np.nan
+            rows = counted(int(lost.sum()), "row")
+            text = f"{reason} in {quoted(name)} for {rows}, explained but not fitted"
+            where = rows_named(study.rows[lost].tolist())
+            kind = "untimed" if name == settings.time else "design"
+            findings.append(Finding(kind, text, remedy, (name,), where, warning=True))
+    if time is not None:
+        if "No time" in losses and not ((diagnosis == 0).any() and (diagnosis == 1).any()):
             raise InputError(
-                f"Column {quoted(column.name)} has a time for cases only, or for controls only. "
-                "Give every patient one: to the event, or else to when they were last seen."
+                f"Column {quoted(settings.time or '')} has a time for cases only, or for "
+                "controls only. Give every patient one: to the event, or else to when they "
+                "were last seen."
             )
-    time = np.where(np.isnan(diagnosis), np.nan, column.numbers)
-    return Outcomes(diagnosis, recorded, time, further, tuple(findings))
+        time = np.where(np.isnan(diagnosis), np.nan, time)
+    subgroup = read_subgroups(columns[settings.by]) if settings.by else None
+    return Outcomes(diagnosis, recorded, time, further, tuple(findings), design, subgroup, losses)
+
+
+def _read_time(study: Study, columns: Mapping[str, Column], settings: CohortSettings) -> Floats:
+    """The time to the event or to censoring, from one column or two."""
+    time = np.full(len(study), np.nan)
+    for column in (columns[name] for name in (settings.time, settings.censoring_time) if name):
+        if problem := _time_problem(column, study.rows):
+            raise InputError(f"The time column {quoted(column.name)} {problem}")
+        time = np.where(np.isnan(time), column.numbers, time)
+    return time
+
+
+def _lacks(
+    time: Floats | None, design: pd.DataFrame | None, settings: CohortSettings
+) -> Iterator[tuple[str, str, str, Flags]]:
+    """Each thing that a fitted row needs, with its column, advice, and the rows that lack it."""
+    if time is not None and settings.time:
+        advice = "A patient without the event needs a time too: when they were last seen."
+        yield "No time", settings.time, advice, np.isnan(time)
+    for setting, values in () if design is None else design.items():
+        if setting in _NEEDED:
+            lacking = ~(values > 0) if setting == "weights" else ~(values >= 0)
+            yield _NEEDED[setting], getattr(settings, setting), "", lacking.to_numpy()
 
 
 def value_counts(column: Column) -> dict[str, int]:

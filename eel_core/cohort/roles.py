@@ -10,6 +10,7 @@ from eel_core.basics.arrays import Flags
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, quoted
 from eel_core.cohort.categories import arranged, holds_categories
+from eel_core.cohort.design import design_columns
 from eel_core.cohort.follow_up import FOLLOW_UP, is_age_at_end, is_named_follow_up
 from eel_core.cohort.noncauses import CAN_BE_BACKGROUND, NonCause, by_design
 from eel_core.cohort.settings import (
@@ -17,6 +18,7 @@ from eel_core.cohort.settings import (
     resolve_settings,
     without_column,
     without_replies,
+    without_time,
 )
 from eel_core.outcome import BINARY, CONTINUOUS, SURVIVAL
 from eel_core.study import Study
@@ -49,13 +51,16 @@ def assign_roles(table: Table, settings: CohortSettings) -> dict[str, Assignment
     study, given = as_study(table), _given_roles(settings)
     if settings.id is None and (found := _find_id(study, given)):
         given[found] = "id"
-    bookkeeping = _bookkeeping(study)
+    bookkeeping, designed = _bookkeeping(study), design_columns(study, settings)
     assignments = {}
     for name, column in study.columns.items():
         role = given.get(name)
         recoded = recode(column, settings.codes_for(name), settings.limits, study.rows)
         if role in ("id", "diagnosis", "time"):
             assignments[name] = Assignment(recoded, role)
+            continue
+        if name in designed:
+            assignments[name] = Assignment(recoded, "ignored", designed[name])
             continue
         recoded = blank_as_no(recoded)
         if name in settings.after_outcome:
@@ -104,7 +109,7 @@ def with_role(table: Table, settings: CohortSettings, name: str, role: str) -> C
     if settings.diagnosis == name:
         settings = replace(settings, diagnosis="", disease=())
     if settings.time == name:
-        settings = replace(settings, time=None, outcome=BINARY.name)
+        settings = replace(without_time(settings), outcome=BINARY.name)
     if settings.id == name:
         settings = replace(settings, id=None)
     match role:
@@ -311,12 +316,12 @@ def _find_id(table: Study, taken: Container[str]) -> str | None:
 def _with_diagnosis(settings: CohortSettings, column: Column) -> CohortSettings:
     """The settings with this diagnosis, and the kind of outcome that its values suggest."""
     is_continuous = column.kind == "number" and column.distinct > hints.MOST_LEVELS
+    settings = without_time(settings) if is_continuous else settings
     return replace(
         settings if column.name == settings.diagnosis else without_replies(settings),
         diagnosis=column.name,
         disease=hints.unmistakable_disease(column),
         outcome=(CONTINUOUS if is_continuous else BINARY).name,
-        time=None if is_continuous else settings.time,
     )
 
 

@@ -7,6 +7,7 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
 from eel_core.outcome import BINARY, OUTCOME_KINDS, SURVIVAL, OutcomeKind, outcome_kind
 from eel_core.study import Roles
+from eel_core.tables.missing import cells_equal_to
 from eel_core.tables.options import as_texts, require_choice
 from eel_core.tables.table import Table
 
@@ -178,6 +179,11 @@ def resolve_settings(table: Table, settings: CohortSettings) -> CohortSettings:
         changes[setting] = table.find(name) if (name := getattr(settings, setting)) else None
     for setting in _COLUMN_LISTS:
         changes[setting] = [e for name in getattr(settings, setting) for e in table.find_all(name)]
+    outcome = table.columns.get(changes["diagnosis"])
+    changes["competing"] = [
+        each if outcome and cells_equal_to(outcome, [each]).any() else table.match(each) or each
+        for each in settings.competing
+    ]
     return replace(settings, missing_codes=tuple(codes.items()), **changes)
 
 
@@ -203,3 +209,8 @@ def with_reply(settings: CohortSettings, name: str, reply: str | None) -> Cohort
 def without_replies(settings: CohortSettings) -> CohortSettings:
     """For another outcome. What was left out stays out."""
     return replace(settings, before_outcome=(), after_outcome=(), timing_unknown=())
+
+
+def without_time(settings: CohortSettings) -> CohortSettings:
+    """The settings without a time to the event, and so without what rests on one."""
+    return replace(settings, time=None, censoring_time=None, entry=None, competing=())

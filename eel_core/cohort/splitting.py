@@ -210,6 +210,8 @@ def rows_of(cohort: Cohort, rows: Flags) -> Cohort:
         imputed=cohort.imputed[rows],
         time=None if cohort.time is None else cohort.time[rows],
         unfitted_diagnosis=None,
+        design=None if cohort.design is None else cohort.design[rows],
+        subgroup=None if cohort.subgroup is None else cohort.subgroup[rows],
         report=report,
     )
 

@@ -16,6 +16,7 @@ from eel_core.cohort.dependence import (
     redundant_columns,
     restates_diagnosis,
 )
+from eel_core.cohort.design import design_columns
 from eel_core.cohort.diagnosis import Outcomes, read_outcomes
 from eel_core.cohort.follow_up import FOLLOW_UP, TimeSearch
 from eel_core.cohort.noncauses import NonCause, beside_weights, noncause_findings
@@ -79,7 +80,7 @@ def choose_variables(
 
     noncauses = _noncauses(assignments, outcomes, settings)
     set_aside |= {name: each.reason for name, each in noncauses.items() if each.is_sure}
-    set_aside |= _giveaways(assignments, outcomes.diagnosis, settings)
+    set_aside |= _giveaways(study, assignments, outcomes.diagnosis, settings)
     cells = {name: _cells(each, settings) for name, each in used.items() if name not in set_aside}
     recorded = pd.DataFrame(cells, index=pd.RangeIndex(len(study)), copy=False)
     gaps = recorded.isna()
@@ -103,7 +104,7 @@ def choose_variables(
         advice = "To keep both the columns and the patients, impute the gaps."
         remedy = Remedy(advice, "missing", "impute")
         findings.append(Finding("often empty", text, remedy, names, warning=True))
-    findings += _background_hint(assignments, set_aside, settings)
+    findings += _background_hint(study, assignments, set_aside, settings)
     findings += _sex_findings(recorded.select_dtypes("category"), used)
     set_aside = {name: set_aside[name] for name in study.names if name in set_aside}
     gaps, background = gaps[recorded.columns], background - set(set_aside)
@@ -168,9 +169,10 @@ def _noncauses(
 
 
 def _giveaways(
-    assignments: dict[str, Assignment], diagnosis: Floats, settings: CohortSettings
+    study: Study, assignments: dict[str, Assignment], diagnosis: Floats, settings: CohortSettings
 ) -> dict[str, str]:
-    reasons, spoken_for = {}, (*settings.ignore, *settings.measure)
+    reasons = {}
+    spoken_for = (*settings.ignore, *settings.measure, *design_columns(study, settings))
     for name, (column, role, _) in assignments.items():
         if role in ("id", "diagnosis", "time") or name in spoken_for:
             continue
@@ -312,9 +314,13 @@ def _set_aside_findings(
 
 
 def _background_hint(
-    assignments: dict[str, Assignment], set_aside: dict[str, str], settings: CohortSettings
+    study: Study,
+    assignments: dict[str, Assignment],
+    set_aside: dict[str, str],
+    settings: CohortSettings,
 ) -> Iterator[Finding]:
-    likely, spoken_for = [], (*settings.ignore, *settings.measure)
+    likely = []
+    spoken_for = (*settings.ignore, *settings.measure, *design_columns(study, settings))
     for name, (column, role, _) in sorted(assignments.items()):
         if role not in ("measurement", "ignored") or name in spoken_for:
             continue

@@ -15,7 +15,14 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
 from eel_core.cohort import Cohort, Table
 from eel_core.cohort.build import second_cohort
-from eel_core.cohort.settings import CHOICES, REPLIES, CohortSettings, with_reply, without_replies
+from eel_core.cohort.settings import (
+    CHOICES,
+    REPLIES,
+    CohortSettings,
+    with_reply,
+    without_replies,
+    without_time,
+)
 from eel_core.cohort.splitting import Parts, split_at_random, split_by_column
 from eel_core.commands import common
 from eel_core.commands.cli import adder
@@ -211,7 +218,7 @@ def _settings(arguments: argparse.Namespace) -> Settings:
 
 def _cohort_settings(saved: CohortSettings, arguments: argparse.Namespace) -> CohortSettings:
     if arguments.outcome and not outcome_kind(arguments.outcome).is_timed and not arguments.time:
-        saved = replace(saved, time=None)
+        saved = without_time(saved)
     codes: Any = defaultdict(list)
     for column, value in arguments.missing_code or ():
         codes[column].append(value)

@@ -26,6 +26,8 @@ from eel_core.trust.validation import Reliance, Validation
 
 _REQUIRED = {"model", "settings", "intake", "recipe"}
 _OPTIONAL = {"diagnostics", "stability", "rows", "checks"}
+_DESIGN_TYPES: dict[str, type] = {"entry": float, "competing": bool, "weights": float}
+_DESIGN_TYPES |= dict.fromkeys(("strata", "cluster", "sampled"), np.int64)
 
 
 def save_analysis(
@@ -221,7 +223,13 @@ def _dump_rows(cohort: Cohort, upheld: pd.Series | None) -> Part:
     for name in ("diagnosis", "time", "unfitted_diagnosis"):
         if (column := getattr(cohort, name)) is not None:
             arrays[name] = column.to_numpy(dtype=float)
-    marks = {} if cohort.unfitted_diagnosis is None else {"unfitted": True}
+    marks: dict[str, object] = {} if cohort.unfitted_diagnosis is None else {"unfitted": True}
+    if cohort.design is not None:
+        arrays["design"] = cohort.design.to_numpy(dtype=float).T.copy()
+        marks["design"] = list(cohort.design)
+    if (subgroup := cohort.subgroup) is not None:
+        arrays["subgroup"] = subgroup.cat.codes.to_numpy(dtype=np.int32)
+        marks |= {"by": subgroup.name, "subgroups": list(subgroup.cat.categories)}
     if upheld is not None:
         arrays["holds"], marks["holds"] = upheld.to_numpy(dtype=bool), True
     return Part({"count": len(frame), **marks}, arrays)
@@ -261,6 +269,16 @@ def _load_rows(part: Part, model: EEL, report: IntakeReport, recipe: Recipe) -> 
         if not _are_diagnoses(recorded, kind):
             raise InputError("A diagnosis of a row that was not fitted is impossible.")
         unfitted = pd.Series(recorded, ids, name=report.diagnosis_name)
+    design = subgroup = None
+    if named := part.document.get("design"):
+        design = pd.DataFrame(_array(part, "design", np.float64, len(named), count).T, ids, named)
+        if not design[fitted].stack().between(0, np.inf, "left").all():
+            raise InputError("Its patients' entries, weights or strata are missing or below 0.")
+        design = design.astype({name: _DESIGN_TYPES[name] for name in named})
+    if levels := part.document.get("subgroups"):
+        codes = _array(part, "subgroup", np.int32, count)
+        groups = pd.Categorical.from_codes(codes, pd.Index(levels, dtype="str"))
+        subgroup = pd.Series(groups, ids, name=str(part.document["by"]))
     return Cohort(
         measurements=measurements,
         diagnosis=pd.Series(diagnosis, index=ids, name=report.diagnosis_name),
@@ -271,6 +289,8 @@ def _load_rows(part: Part, model: EEL, report: IntakeReport, recipe: Recipe) -> 
         recipe=recipe,
         time=time,
         unfitted_diagnosis=unfitted,
+        design=design,
+        subgroup=subgroup,
     )
 
 
