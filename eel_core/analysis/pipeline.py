@@ -152,7 +152,7 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
         cohort = replace(cohort, report=report)
     measurements, target = cohort.measurements[cohort.fitted], cohort.target[cohort.fitted]
     if cohort.time is not None:
-        target = target.set_axis([cohort.report.time_name, "event"], axis="columns")
+        target = target.set_axis([cohort.report.time_name, *target.columns[1:]], axis="columns")
     model = EEL(
         method=chosen.method,
         alpha=chosen.alpha,

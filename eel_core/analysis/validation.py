@@ -261,7 +261,7 @@ def _checked(
         notes.append(f"Its follow-up ends before the horizon, so risks are{analysis.scale.by}.")
     model = analysis.model
     totals = model.decision_function(other.measurements)
-    target = other.target.to_numpy(dtype=float)
+    target = analysis.scale.kind.with_design(other.target)
     found, everyone = None, np.ones(len(totals), dtype=bool)
     try:
         refit = _refit(analysis, other, everyone, _told(progress, 0.1, 0.9, "Refitting there"))

@@ -34,7 +34,7 @@ from eel_core.answers.wording import in_sentence, listed, number, percent, rough
 from eel_core.basics.phrases import joined
 from eel_core.basics.text import isolate
 from eel_core.model.verdict import Reason
-from eel_core.outcome.cox import kaplan_meier
+from eel_core.outcome.cox import durations, observed_risk
 
 HANDFUL = 10
 """Fewer patients than this are too few to say what is common or typical among them."""
@@ -384,8 +384,9 @@ def _outcomes(analysis: Analysis, kind: PatientKind) -> str:
     """Among all fitted patients with this answer, whether or not they have the outcome."""
     cohort, explanation = rows_of(analysis)
     alike = answers_of(analysis, explanation)["cause"].fillna("") == (kind.name or "")
-    own, rest = cohort.target[cohort.fitted & alike], cohort.target[cohort.fitted & ~alike]
     scale, outcome = analysis.scale, outcome_name(analysis)
+    y = scale.kind.with_design(cohort.target)
+    own, rest = (y[(cohort.fitted & each).to_numpy()] for each in (alike, ~alike))
     who = f"all {len(own):,}" if len(own) > 1 else "the one"
     who += " with this answer" if kind.name else " with no clear cause"
     groups = [each for each in (own, rest) if len(each)]
@@ -393,21 +394,21 @@ def _outcomes(analysis: Analysis, kind: PatientKind) -> str:
         figures = [_risk_by(each, scale.horizon) for each in groups]
         said = f"the Kaplan-Meier risk of {outcome.noun}{scale.by} is {figures[0]}"
     elif scale.has_risk:
-        figures, count = [percent(each.mean()) for each in groups], int(own.sum())
+        figures = [percent(scale.kind.observed(each, None)) for each in groups]
+        count = int(scale.kind.diagnosis(own).sum())
         have = outcome.has if count == 1 else re.sub("^has ", "have ", outcome.has)
         said = f"{count:,} ({figures[0]}) {have}"
     else:
         unit = isolate(analysis.recipe.units.get(analysis.report.diagnosis_name, ""))
-        figures = [with_unit(number(each.mean()), unit) for each in groups]
+        figures = [with_unit(number(scale.kind.observed(each, None)), unit) for each in groups]
         said = f"mean {outcome.noun} is {figures[0]}"
     against = f", against {figures[1]} in the other {len(rest):,}" if len(rest) else ""
     return f"Among {who}, {said}{against}."
 
 
-def _risk_by(target: pd.DataFrame, horizon: float) -> str:
-    y = target.to_numpy(dtype=float)
-    risk = float(kaplan_meier(y, np.array([horizon]))[0]) if y[:, 1].any() else 0.0
-    if y[:, 0].max() < horizon and not math.isclose(risk, 1):
+def _risk_by(y: np.ndarray, horizon: float) -> str:
+    risk = float(observed_risk(y, np.array([horizon]))[0])
+    if durations(y).max() < horizon and not math.isclose(risk, 1):
         return "unknown (none was followed that long)"
     return percent(risk)
 

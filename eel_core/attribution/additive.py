@@ -37,6 +37,7 @@ from eel_core.extraction.flexible.variables import (
 from eel_core.extraction.problem import Kind
 from eel_core.outcome import OutcomeKind
 from eel_core.outcome.cox import RiskSets
+from eel_core.outcome.design import design_of, joined, outcome_of
 
 _STAGE = "Modelling the outcome"
 
@@ -105,8 +106,9 @@ def fit_additive(
         """Shape (..., variables, GRID)."""
         return np.stack([coefficients[..., a:b] @ tables[a:b] for a, b in pairwise(starts)], -2)
 
-    centre, spread = (y.mean(), y.std() or 1.0) if kind.is_least_squares else (0.0, 1.0)
-    rows, standard = int(_MOST_WORK / len(tables) ** 2), (y - centre) / spread
+    values, rows = outcome_of(y), int(_MOST_WORK / len(tables) ** 2)
+    centre, spread = (values.mean(), values.std() or 1.0) if kind.is_least_squares else (0.0, 1.0)
+    standard = joined((values - centre) / spread, design_of(y))
     cohort = _Cohort(kind, positions[:, :rows].copy(), standard[:rows], threads)
     linear = np.concatenate([starts[at] + each.forms[0] for at, each in enumerate(shapes)])
     coefficients, rng = np.zeros(len(tables)), np.random.default_rng([seed, 2])
@@ -139,7 +141,9 @@ def fit_additive(
         draws=spread * summed(draws[::4]),
         fitted=centre + spread * (intercept + effects),
         separable=kind.has_classes
-        and bool(effects[y == 1].min(initial=np.inf) > effects[y == 0].max(initial=-np.inf)),
+        and bool(
+            effects[values == 1].min(initial=np.inf) > effects[values == 0].max(initial=-np.inf)
+        ),
     )
 
 

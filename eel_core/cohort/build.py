@@ -162,10 +162,11 @@ class Cohort:
 
     @property
     def target(self) -> pd.Series | pd.DataFrame:
-        """What the estimator takes as `y`, for every row: the diagnosis, or time and event."""
-        if self.time is None:
-            return self.diagnosis
-        return pd.DataFrame({"time": self.time, "event": self.diagnosis})
+        """What the estimator takes as `y`, for every row: the outcome, and then any design."""
+        outcome = self.diagnosis
+        if self.time is not None:
+            outcome = pd.DataFrame({"time": self.time, "event": self.diagnosis})
+        return outcome if self.design is None else pd.concat([outcome, self.design], axis="columns")
 
     @property
     def recorded_diagnosis(self) -> pd.Series:

@@ -14,7 +14,15 @@ from eel_core.diagnostics.findings import Bars, Check, Curve, graded, name_some
 from eel_core.model.fit import Fit
 from eel_core.model.sampling import Sample
 from eel_core.outcome import Scale
-from eel_core.outcome.cox import RiskSets, columns_of, fit_cox, kaplan_meier, round_times
+from eel_core.outcome.cox import (
+    RiskSets,
+    columns_of,
+    durations,
+    fit_cox,
+    observed_risk,
+    round_times,
+)
+from eel_core.outcome.design import outcome_of
 
 _FOLDS = 5
 
@@ -78,6 +86,7 @@ def check_discrimination(totals: Floats, y: Floats, scale: Scale) -> Check:
 
 def _roc_curve(totals: Floats, y: Floats, scale: Scale) -> Curve:
     """A continuous outcome is split at its median."""
+    y = outcome_of(y)
     high = y > (0.5 if scale.has_risk else np.median(y))
     high = high if high.any() else y == y.max()
     predicted, false_alarms = scale.kind.predicted(totals), np.linspace(0, 1, 21)
@@ -93,9 +102,11 @@ def _halves(score: Floats, y: Floats, scale: Scale) -> Curve | None:
     lower, higher = np.array_split(y[np.argsort(score, kind="stable")], 2)
     if len(higher) < _LEAST_FOLLOWED:
         return None
-    times = round_times(y[:, 0])
-    times = times[times <= max(np.sort(half[:, 0])[-_LEAST_FOLLOWED] for half in (lower, higher))]
-    high, low = ([0, *100 * kaplan_meier(half, times)] for half in (higher, lower))
+    times = round_times(durations(y))
+    times = times[
+        times <= max(np.sort(durations(half))[-_LEAST_FOLLOWED] for half in (lower, higher))
+    ]
+    high, low = ([0, *100 * observed_risk(half, times)] for half in (higher, lower))
     title = f"Follow-up ({scale.time_name})" if scale.time_name else "Follow-up"
     lines = {"Higher-risk half": high, "Lower-risk half": low}
     return Curve.of(title, "% who have had the event", [0, *times], lines)
@@ -106,7 +117,7 @@ def check_calibration(predicted: Floats, y: Floats, scale: Scale, linear: bool =
     expected, observed, statistic = scale.kind.calibration(predicted, y, scale.horizon)
     clear, is_risk = stats.chi2.sf(statistic, len(expected)) < _ALPHA, scale.has_risk
     # Twice the standard deviation of a balanced diagnosis is 1, so either gap is like a risk's.
-    gap = np.abs(observed - expected).mean() / (1 if is_risk else 2 * y.std())
+    gap = np.abs(observed - expected).mean() / (1 if is_risk else 2 * outcome_of(y).std())
     subject = f"risk{scale.by}" if is_risk else "outcome"
     size = f"{100 * gap:.1f} percentage points" if is_risk else f"{2 * gap:.2f} standard deviations"
     remedy = "Rely on the order of the bars more than on their size."
@@ -135,12 +146,12 @@ def schoenfeld_trends(design: Floats, y: Floats, penalty: float = 0.0) -> tuple[
     """
     fit, sets = fit_cox(design, y, penalty), RiskSets.of(y)
     ranks = stats.rankdata(sets.times) / len(sets.times)
-    ranks -= ranks.mean()
-    if (spread := float(ranks @ ranks)) < 1e-12:
+    ranks -= np.average(ranks, weights=(weights := sets.event_weights))
+    if (spread := float(weights * ranks @ ranks)) < 1e-12:
         return fit.coefficients, np.zeros(design.shape[1]), np.zeros(design.shape[1])
     residuals = sets.schoenfeld_residuals(columns_of(design), design @ fit.coefficients)
-    variance = len(ranks) * np.linalg.inv(fit.information + penalty * np.eye(design.shape[1]))
-    drifts = variance @ (residuals @ ranks) / spread
+    variance = weights.sum() * np.linalg.inv(fit.information + penalty * np.eye(design.shape[1]))
+    drifts = variance @ (residuals @ (weights * ranks)) / spread
     return fit.coefficients, drifts, drifts / np.sqrt(variance.diagonal() / spread)
 
 

@@ -30,6 +30,7 @@ from eel_core.model.sampling import Sample
 from eel_core.model.saved_parts import refusing_damage, require
 from eel_core.model.state import dump_fit, load_fit
 from eel_core.outcome import OUTCOME_KINDS
+from eel_core.outcome.design import PARTS
 
 
 @dataclass(frozen=True)
@@ -189,21 +190,46 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
         self.n_jobs = n_jobs
 
     @documented("self")
-    def fit(self, X: Any, y: Any, progress: Progress = silent) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        progress: Progress = silent,
+        *,
+        entry: Any = None,
+        competing: Any = None,
+        weights: Any = None,
+        strata: Any = None,
+        cluster: Any = None,
+    ) -> Self:
         """Find the inducing terms and model the outcome."""
+        design = dict(zip(PARTS, (entry, competing, weights, strata, cluster), strict=False))
         if self.knowledge is None:
-            return self.fit_unchecked(X, y, progress)
+            return self.fit_unchecked(X, y, progress, **design)
         frame, parameters = as_frame(X), self.get_params(deep=False)
-        fit = fit_model(parameters, frame, y, within(progress, 0.0, 0.85), thorough=True)
-        cohort = Sample.of(fit, frame, y)
-        checks = run_checks(fit, cohort, outcome_names(y)[0], within(progress, 0.85, 1.0))
+        fit = fit_model(parameters, frame, y, within(progress, 0.0, 0.85), True, design)
+        cohort = Sample.of(fit, frame, fit.plan.outcome.with_design(y, design))
+        checks = run_checks(fit, cohort, outcome_names(y, fit.plan)[0], within(progress, 0.85, 1.0))
         progress(1.0, "Done")
         return self._adopt(_heeding(fit, checks), checks)
 
     @documented("self")
-    def fit_unchecked(self, X: Any, y: Any, progress: Progress = silent) -> Self:
+    def fit_unchecked(
+        self,
+        X: Any,
+        y: Any,
+        progress: Progress = silent,
+        *,
+        entry: Any = None,
+        competing: Any = None,
+        weights: Any = None,
+        strata: Any = None,
+        cluster: Any = None,
+    ) -> Self:
         """As `fit`, but quicker: it makes no assumption checks, and does not weigh the signs."""
-        return self._adopt(fit_model(self.get_params(deep=False), as_frame(X), y, progress), None)
+        design = dict(zip(PARTS, (entry, competing, weights, strata, cluster), strict=False))
+        fit = fit_model(self.get_params(deep=False), as_frame(X), y, progress, design=design)
+        return self._adopt(fit, None)
 
     # Explaining
 

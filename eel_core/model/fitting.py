@@ -31,7 +31,7 @@ from eel_core.model.linear.fitting import fit_linear
 from eel_core.model.linear.model import LinearModel
 from eel_core.model.plan import Plan, make_plan, with_map
 from eel_core.model.replicas import as_rerun
-from eel_core.outcome.cox import BaselineHazard, check_horizon, end_of_follow_up
+from eel_core.outcome.cox import BaselineHazard, check_horizon, durations, end_of_follow_up
 from eel_core.outcome.kind import FEW_PATIENTS
 
 _REFINED = (
@@ -54,22 +54,23 @@ def fit_model(
     y: Any,
     progress: Progress = silent,
     thorough: bool = False,
+    design: Mapping[str, Any] | None = None,
 ) -> Fit:
-    """Fit with `EEL`'s parameters to the outcome as the caller gave it.
+    """Fit with `EEL`'s parameters to the outcome and the `design` as the caller gave them.
 
     With a map, a `thorough` fit makes more draws and weighs the signs, which a rerun can spare.
     """
     plan = make_plan(parameters, frame.columns.tolist(), len(frame))
-    outcome, found = plan.outcome.read(y, frame.index), None
+    outcome, found = plan.outcome.read(y, frame.index, design), None
     if parameters["knowledge"] is not None:
-        found = _table_map(frame, outcome, outcome_names(y)[-1], plan)
+        found = _table_map(frame, outcome, outcome_names(y, plan)[-1], plan)
         plan = with_map(plan, found)
         if thorough and found.edition:
             # More draws make an answer depend less on the seed. They cost most in a large table.
             spare = _EFFORT_WORK / (max(len(frame), _EFFORT_ROWS) * len(plan.names) ** 2)
             plan = replace(plan, effort=int(np.clip(np.sqrt(spare), 1, MOST_EFFORT)))
     if plan.horizon is not None:
-        check_horizon(plan.horizon, end_of_follow_up(outcome[:, 0]))
+        check_horizon(plan.horizon, end_of_follow_up(durations(outcome)))
     fit, rows = _fit(frame, outcome, plan, progress)
     if plan.outcome.is_timed:
         totals = fit.model.log_odds(fit.model.encode(frame))
@@ -83,8 +84,9 @@ def fit_model(
     return replace(fit, grounds=grounds)
 
 
-def outcome_names(y: Any) -> list[str]:
+def outcome_names(y: Any, plan: Plan) -> list[str]:
     """The name of each of the outcome's columns, empty where it has none."""
+    y = plan.outcome.split(y)[0]
     names = y.columns.tolist() if isinstance(y, pd.DataFrame) else [getattr(y, "name", None)]
     return [name if isinstance(name, str) else "" for name in names]
 

@@ -21,6 +21,7 @@ from eel_core.model.groups import Candidates
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, Overview
 from eel_core.outcome import OutcomeKind
+from eel_core.outcome.design import outcome_of
 
 BASES = ("yours", "map", "time", "data")
 
@@ -207,7 +208,7 @@ class Grounds:
             for excess in [_excess(each, clue.side, frame)]
             if np.count_nonzero(excess) >= _FEWEST_ABNORMAL and excess.std() > 0
         }
-        if not excesses or len(y) < 10 * len(excesses) or not np.ptp(y, axis=0).all():
+        if not excesses or len(y) < 10 * len(excesses) or not np.ptp(outcome_of(y), axis=0).all():
             return ()
         design = np.array([*excesses.values(), fitted.log_odds(fitted.encode(frame))])
         design = design[: len(design) - (design[-1].std() < 1e-9)]

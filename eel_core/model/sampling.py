@@ -22,6 +22,7 @@ from eel_core.model.encoding import as_frame, require_columns
 from eel_core.model.fit import Fit
 from eel_core.model.fitting import fit_model
 from eel_core.outcome import OutcomeKind
+from eel_core.outcome.design import outcome_of
 
 _MOST_COMPARED = 5_000
 _LEVELLED = (Kind.YES_NO, Kind.ORDERED, Kind.CATEGORY)
@@ -34,6 +35,7 @@ class Sample:
 
     measurements: pd.DataFrame
     y: Floats
+    """With the study's design, if it has one."""
     outcome: OutcomeKind
     levelled: frozenset[str] = frozenset()
     """The columns whose numbers the model reads as levels."""
@@ -41,14 +43,14 @@ class Sample:
     @classmethod
     def of(cls, fit: Fit, measurements: pd.DataFrame | ArrayLike, diagnosis: ArrayLike) -> Self:
         """The fitted columns, in the rows that have an outcome."""
-        names, y = list(fit.plan.names), fit.plan.outcome.numbers(diagnosis)
+        names, y = list(fit.plan.names), fit.plan.outcome.with_design(diagnosis)
         table = as_frame(measurements, fit.plan.columns)
         require_columns(table, names)
         if len(y) != len(table):
             raise InputError(f"The table has {len(table):,} rows but {len(y):,} diagnoses.")
         levelled = frozenset(compress(names, (kind in _LEVELLED for kind in fit.overview.kinds)))
         every = cls(table[names].reset_index(drop=True), y, fit.plan.outcome, levelled)
-        known = np.flatnonzero(~np.isnan(y).reshape(len(y), -1).any(axis=1))
+        known = np.flatnonzero(~np.isnan(outcome_of(y)).reshape(len(y), -1).any(axis=1))
         return every if len(known) == len(every) else every.take(known)
 
     @property

@@ -1,12 +1,13 @@
 """What every kind of outcome offers.
 
-`y` is the outcome as `read` returns it, with a row for each patient. `diagnosis` is its one column
+`y` is the outcome as `read` returns it, with a row for each patient. It may carry the study's
+design, as `design.py` describes, and every method here heeds that. `diagnosis` is its one column
 without the time. A `total` is a model's sum for a patient: log-odds, a log hazard ratio or a
 predicted value. A `design` has shape (patients, columns), and its columns are standardised.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -16,6 +17,7 @@ import pandas as pd
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted
+from eel_core.outcome.design import PARTS, joined, outcome_of, read_design, weighted, weights_of
 
 FEW_PATIENTS, _FEW_CASES = 100, 20
 _LEAST_PER_GROUP = 10
@@ -100,18 +102,20 @@ class OutcomeKind(ABC):
 
     # Reading and counting
 
-    def read(self, y: Any, patients: pd.Index) -> Floats:
+    def read(self, y: Any, patients: pd.Index, design: Mapping[str, Any] | None = None) -> Floats:
         """What the caller gave, checked, for a fit to these patients. `InputError` if unusable."""
         if y is None:
             raise InputError("EEL requires y to be passed, but the target y is None.")
-        indexed = (pd.Series, pd.DataFrame) if self.is_timed else pd.Series
-        for part in y if isinstance(y, tuple | list) and len(y) == 2 else [y]:
-            if isinstance(part, indexed) and _is_reordered(part.index, patients):
+        parts = y if isinstance(y, tuple | list) and len(y) == 2 else [y]
+        for name, part in (*(("y", each) for each in parts), *(design or {}).items()):
+            if isinstance(part, pd.Series | pd.DataFrame) and _is_reordered(part.index, patients):
                 raise InputError(
-                    "The outcome lists the table's patients in another order. Pass "
-                    "y.loc[X.index], or y.to_numpy() to match them by position."
+                    f"{'The outcome' if name == 'y' else name} lists the table's patients in "
+                    f"another order. Pass {name}.loc[X.index], or {name}.to_numpy() to match them "
+                    "by position."
                 )
-        values, n = self.numbers(y), len(patients)
+        y = self.with_design(y, design)
+        values, n = outcome_of(y), len(patients)
         if values.shape != ((n, 2) if self.is_timed else (n,)):
             hint = " For a time and an event, pass outcome='survival'." * (values.shape == (n, 2))
             raise InputError(
@@ -122,11 +126,29 @@ class OutcomeKind(ABC):
                 f"The outcome is missing for {len(set(missing))} patients. "
                 "Fit without them; they can still be explained."
             )
-        self._check(values)
-        return values
+        self._check(y)
+        return y
+
+    def split(self, y: Any) -> tuple[Any, dict[str, Any]]:
+        """The caller's outcome, and the design's columns if they follow it in one table."""
+        own = 1 + self.is_timed
+        if isinstance(y, pd.DataFrame) and y.shape[1] > own and set(y.columns[own:]) <= set(PARTS):
+            return y.iloc[:, :own], dict(y.iloc[:, own:].items())
+        return y, {}
+
+    def with_design(self, y: Any, design: Mapping[str, Any] | None = None) -> Floats:
+        """As `read`, for any rows, such as those of `Cohort.target`. An outcome may be missing."""
+        if isinstance(y, np.ndarray) and "outcome" in (y.dtype.names or ()):
+            return y
+        y, given = self.split(y)
+        given |= {name: each for name, each in (design or {}).items() if each is not None}
+        values = self.numbers(y)
+        if not given or values.ndim != 1 + self.is_timed:  # `read` words a wrong shape
+            return values
+        return joined(values, read_design(given, values))
 
     def numbers(self, y: Any) -> Floats:
-        """What the caller gave, in the shape of `y`. A missing value stays missing."""
+        """What the caller gave, as a plain array. A missing value stays missing."""
         try:
             values = np.asarray(y, dtype=complex if np.iscomplexobj(np.asarray(y)) else float)
         except (TypeError, ValueError):
@@ -144,15 +166,23 @@ class OutcomeKind(ABC):
             )
 
     def diagnosis(self, y: Floats) -> Floats:
-        return y
+        return outcome_of(y)
+
+    def weights(self, y: Floats) -> Floats | None:
+        """Each patient's in the likelihood, scaled so that its information can be believed."""
+        return weights_of(y)
+
+    def mean(self, values: Floats, y: Floats) -> float:
+        """Of a number for each patient, in the population that the weights stand for."""
+        return float(np.average(values, weights=weights_of(y)))
 
     def as_one_number(self, y: Floats) -> Floats:
         """A number for each patient that rises with the outcome, for sorting and correlations."""
-        return y
+        return outcome_of(y)
 
     def can_fit(self, y: Floats) -> bool:
         """Whether part of a cohort still has an outcome to explain."""
-        return bool(np.ptp(y))
+        return bool(np.ptp(outcome_of(y)))
 
     def controls(self, y: Floats) -> Flags:
         """Those without the diagnosis or the event. Everyone, where there are no such patients."""
@@ -215,12 +245,14 @@ class OutcomeKind(ABC):
 
         These are of least squares. A timed kind's come from `cox.RiskSets` instead.
         """
-        information = np.full(len(y), 1 / max(float(np.mean((y - totals) ** 2)), 1e-6))
-        return information, (y - totals) * information
+        errors, weights = outcome_of(y) - totals, self.weights(y)
+        information = np.ones(len(y)) if weights is None else weights
+        information = information / max(self.mean(errors**2, y), 1e-6)
+        return information, errors * information
 
     def intercept(self, effects: Floats, y: Floats, mean_total: float) -> float:
         """The best constant to add to `effects`. `mean_total` is a first guess at their sum."""
-        return float(y.mean() - effects.mean())
+        return self.mean(outcome_of(y), y) - self.mean(effects, y)
 
     @abstractmethod
     def effect_error(self, totals: Floats, y: Floats) -> float:
@@ -243,7 +275,7 @@ class OutcomeKind(ABC):
 
     def observed(self, y: Floats, horizon: float | None) -> float:
         """What the mean of `predicted` should come to."""
-        return float(y.mean())
+        return self.mean(outcome_of(y), y)
 
     @abstractmethod
     def score(self, totals: Floats, y: Any, patients: pd.Index) -> float:
@@ -262,11 +294,14 @@ class OutcomeKind(ABC):
         """The predicted and the observed in groups of patients, and the chi-square between them."""
 
 
-def binned_means(x: Floats, y: Floats, bins: int) -> tuple[Floats, Floats]:
+def binned_means(
+    x: Floats, y: Floats, bins: int, weights: Floats | None = None
+) -> tuple[Floats, Floats]:
     """The means of `x` and `y` in equal groups along `x`. Tied values stay in one group."""
     group = equal_groups(x, bins)
-    counts = np.bincount(group)
-    return np.bincount(group, x) / counts, np.bincount(group, y) / counts
+    sizes = np.bincount(group, weights)
+    x, y = weighted(x, weights), weighted(y, weights)
+    return np.bincount(group, x) / sizes, np.bincount(group, y) / sizes
 
 
 def equal_groups(x: Floats, bins: int) -> Integers:

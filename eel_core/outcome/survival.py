@@ -14,6 +14,7 @@ from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted
 from eel_core.outcome import cox
+from eel_core.outcome.design import design_of, outcome_of, weighted
 from eel_core.outcome.kind import OutcomeFit, OutcomeKind, PosteriorMean, Words, equal_groups
 
 _FORMS = "Pass a time and an event for each patient: pd.DataFrame({'time': days, 'event': died})."
@@ -68,10 +69,10 @@ class Survival(OutcomeKind):
         return np.column_stack([time, event])
 
     def _check(self, y: Floats) -> None:
-        time, event = y[:, 0], y[:, 1] == 1
+        time, event = outcome_of(y)[:, 0], self.diagnosis(y) == 1
         if not event.any():
             raise InputError("No patient has the event, so there is nothing to explain.")
-        if not time.any():
+        if not cox.durations(y).any():
             raise InputError("Every time is 0. Give the time to the event or to censoring.")
         if not np.where(event, time > time[event].min(), time >= time[event].min()).any():
             raise InputError(
@@ -80,14 +81,17 @@ class Survival(OutcomeKind):
             )
 
     def diagnosis(self, y: Floats) -> Floats:
-        return y[:, 1]
+        return outcome_of(y)[:, 1]
+
+    def weights(self, y: Floats) -> Floats | None:
+        return cox.cox_weights(y)
 
     def as_one_number(self, y: Floats) -> Floats:
         """The events beyond those expected of so long a follow-up."""
         return cox.RiskSets.of(y).martingale_residuals(np.zeros(len(y)))
 
     def can_fit(self, y: Floats) -> bool:
-        return bool(y[:, 1].any() and np.ptp(y))
+        return bool(self.diagnosis(y).any() and np.ptp(outcome_of(y)))
 
     def fit(self, design: Floats, y: Floats) -> OutcomeFit:
         """With a faint penalty, so that a column that orders the events exactly has a fit."""
@@ -106,16 +110,16 @@ class Survival(OutcomeKind):
 
     def intercept(self, effects: Floats, y: Floats, mean_total: float) -> float:
         """Cox's partial likelihood has none, so the mean total is set to 0."""
-        return -float(effects.mean())
+        return -self.mean(effects, y)
 
     def effect_error(self, totals: Floats, y: Floats) -> float:
-        return 1 / math.sqrt(max(y[:, 1].sum(), 1.0))
+        return 1 / math.sqrt(max(weighted(self.diagnosis(y), self.weights(y)).sum(), 1.0))
 
     def predicted(self, total: Any, hazard: float = 0.0) -> Any:
         return -np.expm1(-hazard * np.exp(np.minimum(total, 500.0)))
 
     def observed(self, y: Floats, horizon: float | None) -> float:
-        return float(cox.kaplan_meier(y, np.array([horizon]))[0])
+        return float(cox.observed_risk(y, np.array([horizon]))[0])
 
     def score(self, totals: Floats, y: Any, patients: pd.Index) -> float:
         return cox.concordance(totals, self.read(y, patients))
@@ -134,14 +138,16 @@ class Survival(OutcomeKind):
         return found, evidence, sentence
 
     def calibration(self, predicted: Floats, y: Floats, horizon: float | None) -> tuple:
-        """Predicted risk against Kaplan-Meier's, in up to ten groups."""
+        """Predicted risk against `observed`, in up to ten groups."""
         assert horizon is not None
         group = equal_groups(predicted, min(len(y) // _PER_GROUP, 10))
-        sizes = np.bincount(group)
-        expected = np.bincount(group, predicted) / sizes
+        sizes = np.bincount(group, weights := self.weights(y))
+        expected = np.bincount(group, weighted(predicted, weights)) / sizes
         observed = np.array([self.observed(y[group == at], horizon) for at in range(len(sizes))])
         # Only those whose fate by the horizon is known are counted, which errs towards passing.
-        known = np.bincount(group, (y[:, 1] == 1) | (y[:, 0] >= horizon)).clip(1)
+        ended = self.diagnosis(y) + design_of(y).get("competing", 0.0)
+        is_known = np.maximum(ended, cox.durations(y) >= horizon)
+        known = np.bincount(group, weighted(is_known, weights)).clip(1)
         variance = expected * (1 - expected) + 0.5 / known
         return expected, observed, np.sum(known * (observed - expected) ** 2 / variance)
 

@@ -7,7 +7,7 @@ import pytest
 from benchmarks.survival import verdicts
 from eel_core import EEL
 from eel_core.diagnostics.prediction import schoenfeld_trends
-from eel_core.outcome.cox import kaplan_meier
+from eel_core.outcome.cox import observed_risk
 from eel_core.trust import diagnose
 from tests.shared_data import shared_table
 from tests.survival import chain, followed
@@ -20,7 +20,7 @@ def test_the_trends_and_kaplan_meier_are_those_of_lifelines_for_lung_cancer():
     # lifelines ranks tied times in the order of the rows, and here they share a rank.
     statistics = schoenfeld_trends(table[names].to_numpy(float), y)[2] ** 2
     assert statistics == pytest.approx([0.3714, 2.7491, 1.8846, 0.1988], rel=0.01)
-    assert kaplan_meier(y, np.array([365.0])) == pytest.approx([0.567709], abs=1e-6)
+    assert observed_risk(y, np.array([365.0])) == pytest.approx([0.567709], abs=1e-6)
 
 
 def test_a_cohort_that_meets_the_assumptions_passes():

@@ -8,50 +8,72 @@ from hypothesis import strategies as st
 
 from eel_core.outcome import cox
 from eel_core.outcome.cox import BaselineHazard, chance_error, concordance, end_of_follow_up
+from eel_core.outcome.design import design_of, joined, outcome_of, weighted
 from tests.shared_data import shared_table
 from tests.survival import followed
 
 
 def slow_efron(design, y, score):
-    likelihood, gradient, information = 0.0, 0.0, 0.0
-    time, event = y.T
+    """The log-likelihood, each patient's part of its gradient, and the information."""
+    likelihood, parts, information = 0.0, np.zeros_like(design), 0.0
+    (time, event), own = outcome_of(y).T, weighted(np.ones(len(y)), cox.cox_weights(y))
     for moment in np.unique(time[event == 1]):
         tied = (time == moment) & (event == 1)
+        share = own[tied].mean()
         for place, patient in enumerate(np.flatnonzero(tied)):
-            weights = np.exp(score) * ((time >= moment) - tied * place / tied.sum())
-            centred = design - weights @ design / weights.sum()
-            likelihood += score[patient] - np.log(weights.sum())
-            gradient += centred[patient]
-            information += centred.T * weights @ centred / weights.sum()
-    return likelihood, gradient, information
+            present = (time >= moment) * has_entered(y, moment) - tied * place / tied.sum()
+            hazards = own * np.exp(score) * present
+            centred = design - hazards @ design / hazards.sum()
+            likelihood += own[patient] * score[patient] - share * np.log(hazards.sum() / own.mean())
+            parts += centred * (own * tied / tied.sum() - share * hazards / hazards.sum())[:, None]
+            information += share * centred.T * hazards @ centred / hazards.sum()
+    return likelihood, parts, information
+
+
+def has_entered(y, moment):
+    entry = design_of(y).get("entry", np.zeros(len(y)))
+    return (entry < moment) | (entry == moment) & ((moment == 0) | (entry == outcome_of(y)[:, 0]))
 
 
 def slow_concordance(score, y):
+    (time, event), own = outcome_of(y).T, design_of(y).get("weights", np.ones(len(y)))
     pairs = [
-        (np.sign(score[first] - score[second]) + 1) / 2
-        for first in np.flatnonzero(y[:, 1])
-        for second, (time, event) in enumerate(y)
-        if time > y[first, 0] or (time == y[first, 0] and not event)
+        ((np.sign(score[first] - score[second]) + 1) / 2, own[first] * own[second])
+        for first in np.flatnonzero(event)
+        for second in np.flatnonzero(has_entered(y, time[first]))
+        if time[second] > time[first] or (time[second] == time[first] and not event[second])
     ]
-    return np.mean(pairs) if pairs else 0.5
+    return np.average([won for won, _ in pairs], weights=[w for _, w in pairs]) if pairs else 0.5
 
 
-@settings(max_examples=40, deadline=None)
-@given(st.integers(0, 10**6), st.integers(2, 40), st.integers(1, 30), st.integers(1, 50))
-def test_the_fast_forms_match_their_twins_whatever_the_ties_and_runs(seed, n, moments, chunk):
+@settings(max_examples=80, deadline=None)
+@given(
+    st.integers(0, 10**6),
+    st.integers(2, 40),
+    st.integers(1, 30),
+    st.integers(1, 50),
+    st.sets(st.sampled_from(["entry", "weights"])),
+)
+def test_the_fast_forms_match_their_twins_whatever_the_ties_and_runs(seed, n, moments, chunk, has):
     rng = np.random.default_rng(seed)
     design, score = rng.normal(size=(n, 3)), rng.integers(-6, 6, n) / 2
     y = np.column_stack([rng.integers(moments, size=n), rng.random(n) < 0.6]).astype(float)
     y[0, 1] = 1
-    sets = cox.RiskSets.of(y)
+    drawn = {"entry": rng.integers(y[:, 0] + 1), "weights": rng.lognormal(size=n)}
+    y = joined(y, {name: drawn[name] for name in has})
+    sets, columns = cox.RiskSets.of(y), cox.columns_of(design)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cox, "_CHUNK", chunk)
-        fast = sets.log_likelihood(score), *sets.derivatives(cox.columns_of(design), score)
-        residuals = sets.schoenfeld_residuals(cox.columns_of(design), score)
+        gradient, information = sets.derivatives(columns, score)
+        fast = sets.log_likelihood(score), sets.score_residuals(columns, score), information
+        residuals = sets.schoenfeld_residuals(columns, score)
     for found, expected in zip(fast, slow_efron(design, y, score), strict=True):
-        np.testing.assert_allclose(found, expected, atol=1e-9)
-    np.testing.assert_allclose(residuals.sum(axis=1), fast[1], atol=1e-9)
-    np.testing.assert_allclose(sets.martingale_residuals(score) @ design, fast[1], atol=1e-9)
+        np.testing.assert_allclose(found, expected, atol=1e-8)
+    np.testing.assert_allclose(fast[1].sum(axis=0), gradient, atol=1e-8)
+    if "weights" not in has:
+        np.testing.assert_allclose(residuals.sum(axis=1), gradient, atol=1e-8)
+    martingale = weighted(sets.martingale_residuals(score), cox.cox_weights(y))
+    np.testing.assert_allclose(martingale @ design, gradient, atol=1e-8)
     assert concordance(score, y) == pytest.approx(slow_concordance(score, y))
 
 
@@ -62,7 +84,7 @@ def test_the_unpenalised_fit_gives_the_published_figures_for_lung_cancer():
     slopes = cox.fit_cox(design, y).coefficients
     assert slopes == pytest.approx([0.01337, -0.59077, 0.51511, -0.00901], abs=1e-4)
     assert concordance(design @ slopes, y) == pytest.approx(0.6467, abs=1e-4)
-    assert slow_efron(design, y, design @ slopes)[1] == pytest.approx(0, abs=1e-4)
+    assert slow_efron(design, y, design @ slopes)[1].sum(axis=0) == pytest.approx(0, abs=1e-4)
 
 
 def test_the_chance_error_is_the_spread_of_the_concordance_of_random_scores():

@@ -9,6 +9,7 @@ import pytest
 from eel_core import EEL, InputError
 from eel_core.diagnostics.prediction import check_calibration
 from eel_core.outcome import OUTCOME_KINDS, Scale, outcome_kind
+from eel_core.outcome.design import joined
 from eel_core.trust.validation import measure_performance
 
 RNG = np.random.default_rng(0)
@@ -42,6 +43,54 @@ def test_the_true_totals_score_better_than_others(kind):
     assert measure_performance(2 * TOTALS, y, scale).slope.value == pytest.approx(0.5, abs=0.06)
     verdicts = [check_calibration(scale.risk(k * TOTALS), y, scale).verdict for k in (1, 3)]
     assert verdicts == ["pass", "fail"]
+
+
+@every_kind
+def test_a_weight_counts_like_copies_of_the_patient_whatever_its_unit(kind):
+    plain, copies = OUTCOMES[kind.name], 1 + 3 * (DESIGN[:, 1] > TOTALS)
+    if kind.is_timed:  # Efron's rule would take copies of an event for ties
+        copies = np.where(plain[:, 1], 1, copies)
+    rows = np.repeat(np.arange(len(plain)), copies)
+    y, other = (joined(plain, {"weights": copies * unit}) for unit in (1.0, 1e4))
+    design = DESIGN - DESIGN[rows].mean(axis=0)
+    fits = kind.fit(design, y), kind.fit(design[rows], plain[rows])
+    assert fits[0].coefficients == pytest.approx(fits[1].coefficients, abs=1e-4)
+    assert fits[0].intercept == pytest.approx(fits[1].intercept, abs=1e-4)
+    assert kind.observed(y, 1.0) == pytest.approx(kind.observed(plain[rows], 1.0))
+    copied = kind.discrimination(TOTALS[rows], plain[rows])
+    assert kind.discrimination(TOTALS, y) == pytest.approx(copied)
+    assert kind.effect_error(TOTALS, y) == pytest.approx(kind.effect_error(TOTALS, other))
+    assert kind.effect_error(TOTALS, y) > kind.effect_error(TOTALS, plain)
+
+
+@every_kind
+@pytest.mark.parametrize("method", ["refined", "flexible"])
+def test_weights_undo_an_effect_that_only_the_sampling_made(kind, method):
+    y = OUTCOMES[kind.name]
+    excess = kind.as_one_number(y)
+    chance = np.where((DESIGN[:, 1] > 0) == (excess > excess.mean()), 0.9, 0.3)
+    kept = np.random.default_rng(1).random(len(y)) < chance
+    X, model = DESIGN[kept], EEL(method, outcome=kind.name, knowledge="clinical")
+    assert model.fit_unchecked(X, y[kept]).importance_.iloc[1] > 0.2
+    assert model.fit(X, y[kept], weights=1 / chance[kept]).importance_.iloc[1] < 0.05
+    assert model.diagnostics_["calibration"].verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    ("name", "design", "said"),
+    [
+        ("binary", {"weights": np.r_[1, -1, 0, np.ones(3997)]}, "negative in 2 rows: 2.* 3"),
+        ("binary", {"weights": [1, 2]}, "a value for each of 4,000 patients"),
+        ("binary", {"strata": [None, *"a" * 3999]}, "strata is missing .* 1 row: 1"),
+        ("binary", {"entry": np.zeros(4000)}, "entry needs a time"),
+        ("survival", {"entry": np.r_[0, 3, np.zeros(3998)]}, "after the exit in 1 row: 2"),
+        ("survival", {"entry": ["early"] * 4000}, "entry must be plain numbers"),
+        ("survival", {"competing": np.ones(4000)}, "Both events are marked"),
+    ],
+)
+def test_an_impossible_design_is_refused_with_its_rows(name, design, said):
+    with pytest.raises(InputError, match=said):
+        EEL(outcome=name).fit(DESIGN, OUTCOMES[name], **design)
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,7 @@ from eel_core.model.flexible.model import MOST_LEVELS, Coding, FlexibleModel, is
 from eel_core.model.groups import NEAR_COPY, STRONG, form_groups, join_strong
 from eel_core.model.plan import Plan
 from eel_core.model.verdict import beats_chance
+from eel_core.outcome.design import outcome_of
 
 _STAGE = "Choosing each variable's scale"
 _SAMPLE = 5_000
@@ -93,7 +94,7 @@ def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> P
         len(kept) == len(y)
         or len(kept) < _MOSTLY * len(y)
         or not all(np.ptp(row[kept]) for row in (excess, *values))
-        or (plan.outcome.is_timed and not y[kept].any(axis=0).all())
+        or (plan.outcome.is_timed and not outcome_of(y)[kept].any(axis=0).all())
     ):
         wild = {}
     else:
