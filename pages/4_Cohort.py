@@ -7,6 +7,7 @@ from eel_app.shell import charts, downloads, page, trust, widgets
 from eel_core.answers import knowledge, methods, summarise_cohort
 from eel_core.answers.cohort import cohort_details, cohort_headline, importance_headline
 from eel_core.answers.patient.beside import left_out_sentence
+from eel_core.answers.population import population_sentences
 from eel_core.figures.cohort import importance
 
 visit = page.set_up("Cohort")
@@ -23,6 +24,7 @@ elif analysis.explanation is None:
         importance_headline(analysis),
         ["This analysis was saved without its patients, so only averages can be shown."],
     )
+    widgets.say(population_sentences(analysis))
     trust.show_verdict(analysis)
     width = charts.width("cohort_width", 900)
     charts.show(importance(analysis, page.dark(), width), "average_effect")
@@ -30,6 +32,7 @@ elif analysis.explanation is None:
 else:
     summary = visit.remember("cohort", lambda: summarise_cohort(analysis), analysis)
     widgets.lead(cohort_headline(summary), [cohort_details(summary)])
+    widgets.say(population_sentences(analysis))
     trust.show_verdict(analysis)
     width = charts.width("cohort_width", 900)
     cohort.chart(visit, analysis, summary, width)

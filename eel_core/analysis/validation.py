@@ -12,6 +12,7 @@ from eel_core.basics.arrays import Flags
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, joined, listed, named, quoted
 from eel_core.basics.progress import Progress, silent
+from eel_core.basics.survey import quantile
 from eel_core.basics.text import isolate
 from eel_core.cohort import Cohort, Recipe, Table, splitting
 from eel_core.cohort.build import second_cohort
@@ -155,7 +156,9 @@ def cases_of(analysis: Analysis) -> pd.Series:
     """True for each case, or for a continuous outcome above its median."""
     assert analysis.cohort is not None
     diagnosis = analysis.cohort.diagnosis
-    cut = 0.5 if analysis.scale.has_risk else diagnosis.median()
+    cut = 0.5
+    if not analysis.scale.has_risk:
+        cut = float(quantile(diagnosis, 0.5, analysis.cohort.weights.to_numpy()))
     return diagnosis >= cut if cut == diagnosis.max() else diagnosis > cut
 
 
@@ -223,9 +226,10 @@ def _measure_shifts(recipe: Recipe, other: Cohort, variables: Collection[str]) -
         places = slice(start, start + len(recipe.levels.get(name, "1")))
         start = places.stop
         values = encode(recorded[[name]].dropna())
+        weights = other.weights.to_numpy()[recorded[name].notna()]
         if name not in variables or not len(values):
             continue
-        means = np.array([recipe.imputer.mean[places], values.mean(axis=0)])
+        means = np.array([recipe.imputer.mean[places], np.average(values, 0, weights)])
         spreads = np.sqrt((recipe.imputer.scale[places] ** 2 + values.var(axis=0)) / 2)
         differences = (means[1] - means[0]) / spreads
         # The two levels of a yes/no column move alike, and the second is the yes.
@@ -237,7 +241,7 @@ def _measure_shifts(recipe: Recipe, other: Cohort, variables: Collection[str]) -
             level, pair = spell(flag[1]), ((pair - flag[0]) / (flag[1] - flag[0])).clip(0, 1)
         else:
             low, high = recipe.ranges[name]
-            outside = float(np.mean((values < low) | (values > high)))
+            outside = float(np.average((values < low) | (values > high), 0, weights)[0])
             pair = recipe.original_units(pd.DataFrame({name: pair}))[name].to_numpy()
         first, second = map(float, pair)
         shifts.append(Shift(name, level, first, second, float(differences[at]), outside))

@@ -25,6 +25,7 @@ from eel_core.answers.outcome import outcome_name
 from eel_core.answers.root_causes import (
     answers_of,
     is_continuous,
+    is_weighted,
     once,
     rows_of,
     sides,
@@ -32,6 +33,7 @@ from eel_core.answers.root_causes import (
 )
 from eel_core.answers.wording import in_sentence, listed, number, percent, roughly, with_unit
 from eel_core.basics.phrases import joined
+from eel_core.basics.survey import effective_size, quantile
 from eel_core.basics.text import isolate
 from eel_core.model.verdict import Reason
 from eel_core.outcome.cox import durations, observed_risk
@@ -65,7 +67,7 @@ class Subgroup:
     patients : Index
         Their ids, those with the largest value first.
     share : float
-        Of all the affected patients.
+        Of all the affected patients. With survey weights, of those in the population.
     size : int
     label : str
         What a page calls them.
@@ -120,6 +122,8 @@ class PatientKind:
     """Firm answers first, each part from the largest value down."""
     firm: int
     share: float
+    firm_share: float = 0.0
+    """Both are of all the affected patients, by their weights."""
 
     @property
     def size(self) -> int:
@@ -155,6 +159,9 @@ class CohortSummary:
         possible because nothing puts the cause before the outcome.
     no_candidate : str
         If no candidate cause was measured, what the columns are instead.
+    effective_size : float or None
+        With survey weights, how many patients the affected are worth. Shares are then estimates
+        for the population, and counts are still of patients.
     """
 
     subgroups: tuple[Subgroup, ...]
@@ -169,6 +176,7 @@ class CohortSummary:
     not_in_table: int = 0
     without_basis: int = 0
     no_candidate: str = ""
+    effective_size: float | None = None
 
     @property
     def answers(self) -> tuple[Subgroup, ...]:
@@ -202,52 +210,64 @@ def summarise_cohort(analysis: Analysis) -> CohortSummary:
     explanation, cases, outcome = rows_of(analysis)[1], sides(analysis)[0], outcome_name(analysis)
     given = answers_of(analysis, explanation)[cases]
     ranked = given.sort_values(["firm", "value"], ascending=False, kind="stable")
+    weights = rows_of(analysis)[0].weights[cases]
     reasons, who = Counter(given["reason"].value_counts().to_dict()), outcome.having
     if is_continuous(analysis):
         who = f"in the upper half of {outcome.noun}"
     disputed = reasons[Reason.HIDDEN_CAUSE] + reasons[Reason.RERUNS_DISAGREE]
     return CohortSummary(
-        subgroups=_subgroups(analysis, explanation.values[cases], given["top_root_cause"]),
+        subgroups=_subgroups(analysis, explanation.values[cases], given["top_root_cause"], weights),
         size=len(given),
         who=f"patients {who}",
         predictive=analysis.model.predictive_,
         any_causal=bool(analysis.model.causal_.any()),
-        causes=_shared_causes(analysis, ranked),
+        causes=_shared_causes(analysis, ranked, weights),
         assumptions_fail=analysis.model.checks_failed_,
-        kinds=_kinds(analysis, ranked),
+        kinds=_kinds(analysis, ranked, weights),
         disputed=None if analysis.stability is None else disputed,
         not_in_table=reasons[Reason.NOT_IN_TABLE],
         without_basis=reasons[Reason.NO_BASIS],
         no_candidate=no_candidate_details(analysis),
+        effective_size=effective_size(weights.to_numpy()) if is_weighted(analysis) else None,
     )
 
 
-def _subgroups(analysis: Analysis, values: pd.DataFrame, top: pd.Series) -> tuple[Subgroup, ...]:
+def _share(patients: pd.Index, weights: pd.Series) -> float:
+    return 1.0 if len(patients) == len(weights) else float(weights[patients].sum() / weights.sum())
+
+
+def _subgroups(
+    analysis: Analysis, values: pd.DataFrame, top: pd.Series, weights: pd.Series
+) -> tuple[Subgroup, ...]:
     signal, found = top_signals(analysis, values[top.isna()]), []
     for causal, leader in ((True, top), (False, signal)):
         counts = leader.value_counts()
         for name in counts.index[counts > 0]:
             members = values.loc[leader.index[leader == name], name]
             members = members.sort_values(ascending=False, kind="stable")
-            found.append(Subgroup(name, causal, members.index, len(members) / len(values)))
+            found.append(Subgroup(name, causal, members.index, _share(members.index, weights)))
     if len(rest := signal.index[signal.isna()]):
-        found.append(Subgroup(None, False, rest, len(rest) / len(values)))
+        found.append(Subgroup(None, False, rest, _share(rest, weights)))
     return tuple(found)
 
 
-def _shared_causes(analysis: Analysis, given: pd.DataFrame) -> tuple[SharedCause, ...]:
-    parts, titles, size = members_by_part(analysis.model), analysis.model.named_groups_, len(given)
+def _shared_causes(
+    analysis: Analysis, given: pd.DataFrame, weights: pd.Series
+) -> tuple[SharedCause, ...]:
+    parts, titles = members_by_part(analysis.model), analysis.model.named_groups_
     found = [
-        SharedCause(name, bool(firm), rows.index, len(rows) / size, parts[name], name in titles)
+        SharedCause(
+            name, bool(firm), rows.index, _share(rows.index, weights), parts[name], name in titles
+        )
         for (name, firm), rows in given.groupby(["cause", "firm"])
     ]
-    found.sort(key=lambda group: (not group.causal, -group.size))
+    found.sort(key=lambda group: (not group.causal, -group.share))
     if len(rest := given.index[given["cause"].isna()]):
-        found.append(SharedCause(None, False, rest, len(rest) / size))
+        found.append(SharedCause(None, False, rest, _share(rest, weights)))
     return tuple(found)
 
 
-def _kinds(analysis: Analysis, given: pd.DataFrame) -> tuple[PatientKind, ...]:
+def _kinds(analysis: Analysis, given: pd.DataFrame, weights: pd.Series) -> tuple[PatientKind, ...]:
     parts = members_by_part(analysis.model)
     kinds = [
         PatientKind(
@@ -256,11 +276,12 @@ def _kinds(analysis: Analysis, given: pd.DataFrame) -> tuple[PatientKind, ...]:
             variables=parts.get(name, ()),
             patients=rows.index,
             firm=int(rows["firm"].sum()),
-            share=len(rows) / len(given),
+            share=_share(rows.index, weights),
+            firm_share=_share(rows.index[rows["firm"]], weights),
         )
         for name, rows in given.groupby(given["cause"].fillna(""))
     ]
-    return tuple(sorted(kinds, key=lambda kind: (kind.name is None, -kind.size)))
+    return tuple(sorted(kinds, key=lambda kind: (kind.name is None, -kind.share)))
 
 
 def cohort_headline(summary: CohortSummary) -> str:
@@ -273,8 +294,11 @@ def cohort_headline(summary: CohortSummary) -> str:
     if not summary.firm:
         return f"None of the {everyone} has a firm root cause."
     share = summary.firm / summary.size
+    if summary.effective_size and share < 1:
+        share = sum(kind.firm_share for kind in summary.kinds)
     only, verb = "Only " * (share < FEW_SHARE), "has" if summary.firm == 1 else "have"
-    return f"{only}{summary.firm:,} of the {everyone} ({percent(share)}) {verb} a firm root cause."
+    said = percent(share) + ", weighted" * bool(summary.effective_size)
+    return f"{only}{summary.firm:,} of the {everyone} ({said}) {verb} a firm root cause."
 
 
 def cohort_details(summary: CohortSummary) -> str:
@@ -313,21 +337,23 @@ def _of_them(count: int, total: int) -> str:
 
 def _commonest(summary: CohortSummary) -> str:
     """From firm answers alone, and never on the word of a few patients or of a narrow lead."""
-    ranked = sorted(summary.kinds, key=lambda kind: -kind.firm)
-    most = ranked[0].firm
+    worth = summary.effective_size
+    counts = {kind: worth * kind.firm_share if worth else kind.firm for kind in summary.kinds}
+    most, largest = max(counts.values()), max(kind.firm for kind in counts)
     if summary.firm < max(FEW_SHARE * summary.size, HANDFUL):
         return "That is too few to say which cause is commonest."
-    if most < HANDFUL:
-        return f"No one cause is firm for more than {most} of them."
+    if largest < HANDFUL:
+        return f"No one cause is firm for more than {largest} of them."
     # A lead is narrow within a tenth, or within two standard errors of an even split.
     close = [
         f"{isolate(kind.label)} ({kind.firm:,})"
-        for kind in ranked
-        if kind.firm >= _CLOSE_SECOND * most or most - kind.firm < 2 * math.sqrt(most + kind.firm)
+        for kind, count in sorted(counts.items(), key=lambda each: -each[1])
+        if kind.firm and (count >= _CLOSE_SECOND * most or most - count < 2 * (most + count) ** 0.5)
     ]
+    among = "Among them" + ", by weight" * bool(worth)
     if len(close) == 1:
-        return f"Among them, the most common root cause is {close[0]}."
-    return f"Among them, {joined(close, 3)} are too near a tie to rank."
+        return f"{among}, the most common root cause is {close[0]}."
+    return f"{among}, {joined(close, 3)} are too near a tie to rank."
 
 
 def cohort_sentence(summary: CohortSummary) -> str:
@@ -371,7 +397,8 @@ class Portrait:
 
 def portrait(analysis: Analysis, kind: PatientKind) -> Portrait:
     """The example is the middle patient by the size of the cause: firm and complete, if any is."""
-    size = f"{kind.size:,} ({percent(kind.share)}) of the patients {outcome_name(analysis).having}"
+    share = percent(kind.share) + ", weighted" * is_weighted(analysis)
+    size = f"{kind.size:,} ({share}) of the patients {outcome_name(analysis).having}"
     size += f": {kind.firm:,} firm, {kind.possible:,} possible." if kind.name else "."
     patients = kind.patients[: kind.firm or None]
     complete = ~rows_of(analysis)[1].imputed.loc[patients].any(axis=1).to_numpy()
@@ -427,12 +454,14 @@ def _typical(analysis: Analysis, kind: PatientKind) -> str:
         both = own, _ = measured[name][known & members], measured[name][known]
         if len(own) < _FEWEST_TYPICAL:
             continue
+        weights = cohort.weights[known & members], cohort.weights[known]
+        sets = zip(both, weights, strict=True)
         if is_category(model, name):
-            level = own.mode().iloc[0]
-            here, overall = (percent((each == level).mean()) for each in both)
+            level = weights[0].groupby(own.array, observed=True).sum().idxmax()
+            here, overall = (percent(np.average(v == level, weights=w)) for v, w in sets)
             here = f"= {isolate(spoken(analysis, name, level))} in {here}"
         else:
-            medians = (each.median() for each in both)
+            medians = (float(quantile(v, 0.5, w.to_numpy())) for v, w in sets)
             here, overall = (number(round(m)) if abs(m) >= 100 else roughly(m) for m in medians)
             here = with_unit(here, isolate(analysis.recipe.units.get(name, "")))
         label = isolate(in_sentence(part_label(analysis, name)))

@@ -15,6 +15,7 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.analysis.validation import cases_of
 from eel_core.basics.errors import InputError
+from eel_core.basics.survey import stand_ins
 from eel_core.cohort import Cohort
 from eel_core.estimator.explanation import Explanation
 from eel_core.model.answer import top_root_cause
@@ -43,6 +44,10 @@ def is_continuous(analysis: Analysis) -> bool:
     return not analysis.model.outcome_scale_.has_risk
 
 
+def is_weighted(analysis: Analysis) -> bool:
+    return bool(analysis.settings.cohort.weights)
+
+
 def rows_of(analysis: Analysis) -> tuple[Cohort, Explanation]:
     if analysis.cohort is None or analysis.explanation is None:
         raise InputError("This analysis was saved without its patients. Load their table again.")
@@ -60,6 +65,13 @@ def sides(analysis: Analysis) -> tuple[pd.Series, pd.Series]:
 def evenly(count: int, most: int) -> np.ndarray:
     """Up to `most` of the positions below `count`, at even steps."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def representatives(analysis: Analysis, rows: np.ndarray, most: int) -> np.ndarray:
+    """Up to `most` of these positions among the patients, in proportion to any weights."""
+    if not (is_weighted(analysis) and len(rows)):
+        return rows[evenly(len(rows), most)]
+    return rows[stand_ins(rows_of(analysis)[0].weights.to_numpy()[rows], min(len(rows), most))]
 
 
 def answers_of(analysis: Analysis, explanation: Explanation) -> pd.DataFrame:

@@ -105,7 +105,8 @@ def _cases(analysis: Analysis) -> pd.Index:
 def _shares(analysis: Analysis) -> pd.Series:
     given = shown_causes(analysis, rows_of(analysis)[1]).loc[_cases(analysis), "variables"]
     labels = {members: cause_label(analysis, members) or _NONE for members in set(given)}
-    return pd.Series([labels[members] for members in given]).value_counts(normalize=True)
+    weights = rows_of(analysis)[0].weights[given.index]
+    return weights.groupby(given.map(labels.get)).sum().rename_axis(None) / weights.sum()
 
 
 def _common_patients(first: Analysis, second: Analysis) -> pd.Index:

@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 from eel_core.basics.arrays import Flags, Floats, Integers
 
 COLUMNS = ("weights", "strata", "cluster", "sampled")
+FEWEST_CLUSTERS = 5
+"""Fewer cannot be dealt out among folds or halves, so their patients are dealt out singly."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +76,38 @@ class Survey:
         """The patients of strata in which one cluster was sampled."""
         return self.sampled == 1
 
+    @property
+    def is_clustered(self) -> bool:
+        return FEWEST_CLUSTERS <= len(self._first_rows) < len(self.cluster)
+
+    def turns(self, rng: np.random.Generator, outcome: Floats) -> Integers:
+        """Each patient's turn in a random deal, from 0. A cluster's patients share one.
+
+        The strata are dealt in order, as are the outcomes of single patients within them, so
+        every so many turns make a part that has its share of each.
+        """
+        if not self.is_clustered:
+            return np.lexsort((rng.random(len(outcome)), outcome, self.strata)).argsort()
+        strata = self.strata[self._first_rows]
+        return np.lexsort((rng.random(len(strata)), strata)).argsort()[self.cluster]
+
+    def design_effect(self, values: Floats) -> float:
+        """How many times the variance of a simple random sample's the columns' means have.
+
+        It is their average. Clusters and strata are never taken to gain precision, because a few
+        clusters may well seem to by chance.
+        """
+        shares = self.weights / self.weights.sum()
+        centred = values - shares @ values
+        centred = centred[:, (varying := shares @ centred**2) > 0]
+        if not centred.size:
+            return 1.0
+        influence = shares[:, None] * centred / np.sqrt(varying[varying > 0])
+        variance = (influence**2).sum() * len(shares)
+        if len(self._first_rows) < len(shares):
+            variance = max(variance, self.covariance(influence).trace() * (len(shares) - 1))
+        return float(variance / influence.shape[1])
+
     def covariance(self, influence: Floats) -> Floats:
         """The covariance of `influence.sum(axis=0)`, of shape (k, k) for (patients, k) or (1, 1).
 
@@ -106,14 +140,25 @@ def effective_size(weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
+def stand_ins(weights: Floats, count: int | None = None) -> Integers:
+    """`count` rows in order, among which each recurs in proportion to its weight.
+
+    They stand in for the population where a calculation takes no weights. No test of independence
+    may read them, as it would take the repeats for dependence.
+    """
+    ends, count = np.cumsum(weights), count or len(weights)
+    return np.searchsorted(ends, (np.arange(count) + 0.5) * (ends[-1] / count))
+
+
 def quantile(values: ArrayLike, levels: ArrayLike, weights: Floats | None = None) -> Floats:
-    """Quantiles down the rows, which must have no NaN. Equal weights give `np.quantile`'s."""
+    """Quantiles down the rows whose weight is above 0. Equal weights give `np.quantile`'s."""
     numbers = np.asarray(values, dtype=float)
-    if weights is None:
+    if weights is not None:
+        numbers, weights = numbers[weights > 0], weights[weights > 0]
+    if weights is None or not np.ptp(weights):
         return np.quantile(numbers, np.asarray(levels), axis=0)
     if numbers.ndim == 2:
         return np.stack([quantile(column, levels, weights) for column in numbers.T], axis=-1)
-    numbers, weights = numbers[weights > 0], weights[weights > 0]
     order = np.argsort(numbers, kind="stable")
     # The mean of the population's quantile function over a window as wide as the mean weight.
     # With equal weights that is the usual interpolation between neighbours.

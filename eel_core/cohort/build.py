@@ -11,6 +11,7 @@ import pandas as pd
 
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import named, quoted
+from eel_core.basics.records import read_record
 from eel_core.cohort.categories import without_unused_levels
 from eel_core.cohort.checks import check_variables
 from eel_core.cohort.design import design_columns
@@ -22,6 +23,7 @@ from eel_core.cohort.patients import (
     patient_ids,
     prepare_patients,
 )
+from eel_core.cohort.population import Population
 from eel_core.cohort.recipe import Recipe, log_shift, make_recipe, take_logs
 from eel_core.cohort.roles import Assignment, assign_roles
 from eel_core.cohort.rows import choose_rows, duplicate_rows, without_unfitted_levels
@@ -55,6 +57,8 @@ class IntakeReport:
         Every change and doubt.
     flow : tuple of FlowStep
         The patients who were read, and those lost at each step on the way to the fit.
+    population : Population or None
+        What a survey's design makes of the outcome.
     """
 
     source_name: str
@@ -71,6 +75,7 @@ class IntakeReport:
     controls_used: int | None = None
     time_name: str = ""
     flow: tuple[FlowStep, ...] = ()
+    population: Population | None = None
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -104,8 +109,10 @@ class IntakeReport:
             )
             flow = tuple(FlowStep(*each) for each in saved.get("flow", ()))
             report = cls(**{**saved, "findings": findings, "flow": flow})
+            population = read_record(Population | None, saved.get("population"))
+            report = replace(report, population=population)
             report._check_types()
-        except (AttributeError, KeyError, TypeError):
+        except (AttributeError, KeyError, TypeError, ValueError):
             raise InputError("The saved account of the input is damaged.") from None
         return report
 
@@ -180,6 +187,12 @@ class Cohort:
         """Which patients have a diagnosis."""
         return self.diagnosis.notna()
 
+    @property
+    def weights(self) -> pd.Series:
+        """How many people each patient stands for: 0 if not fitted, and 1 without a survey."""
+        given = 1.0 if self.design is None else self.design.get("weights", 1.0)
+        return self.fitted.mul(given).fillna(0.0).rename("weights")
+
 
 def build_cohort(table: Table, settings: CohortSettings) -> Cohort:
     """Apply the settings and run the checks.
@@ -240,7 +253,9 @@ def _build(
     shifts = _log_shifts(variables.recorded, settings.log, study)
     measurements = take_logs(without_unused_levels(recorded), shifts)
     fitted = measurements if is_fitted.all() else measurements[is_fitted]
-    recipe = make_recipe(fitted, id_name, shifts, settings).describing(study, settings.diagnosis)
+    design = None if (every := variables.outcomes.design) is None else every[keep][is_fitted]
+    recipe = make_recipe(fitted, id_name, shifts, settings, design)
+    recipe = recipe.describing(study, settings.diagnosis)
     findings = (
         *study.findings,
         *variables.findings,
@@ -320,6 +335,7 @@ def _cohort(
         cases_used=used.cases,
         controls_used=used.controls,
         time_name=settings.time or "",
+        population=Population.of(outcomes.diagnosis, design, rows),
     )
     return Cohort(
         measurements=patients.measurements,

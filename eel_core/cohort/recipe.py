@@ -59,21 +59,23 @@ def encode(measurements: pd.DataFrame) -> Floats:
     return np.vstack(blocks).T
 
 
-def fit_imputer(values: Floats) -> Imputer:
-    """The model for a rows-by-columns array with NaN in its gaps."""
-    if not np.isnan(values).any():
+def fit_imputer(values: Floats, weights: Floats | None = None) -> Imputer:
+    """The model for a rows-by-columns array with NaN in its gaps, and any survey weights."""
+    if weights is None and not np.isnan(values).any():
         return _fit_complete(values)
+    weights = np.ones(len(values)) if weights is None else weights
     centre, spread, sums = _moments(values)
     if len(values) > _MOST_ROWS:
         # Evenly through the rows' sums, which no order of rows or columns changes.
-        order = np.argsort(sums.round(9))
-        values = values[order[:: len(order) // _MOST_ROWS + 1]]
-    standard = (values - centre) / spread
+        rows = np.argsort(sums.round(9))[:: len(sums) // _MOST_ROWS + 1]
+        values, weights = values[rows], weights[rows]
+    standard, weights = (values - centre) / spread, weights / weights.mean()
     identity = np.eye(values.shape[1])
     mean, covariance, precision = np.zeros(len(identity)), identity, identity
     for _ in range(_MOST_ROUNDS):
-        expected, conditional = _expect(standard - mean, precision)
-        shift = expected.mean(axis=0)
+        expected, conditional = _expect(standard - mean, precision, weights)
+        shift = (expected * weights[:, None]).mean(axis=0)
+        expected *= np.sqrt(weights)[:, None]
         mean, previous = mean + shift, covariance
         covariance = (expected.T @ expected + conditional) / len(expected) - np.outer(shift, shift)
         covariance += _RIDGE * identity
@@ -113,8 +115,10 @@ def _fit_complete(values: Floats) -> Imputer:
     return Imputer(mean, spread, np.linalg.inv(correlation + _RIDGE * np.eye(len(mean))))
 
 
-def _expect(centred: Floats, precision: Floats) -> tuple[Floats, Floats]:
-    """The rows with E(x_m | x_o) = -inv(P_mm) P_mo x_o, and the sum of their inv(P_mm)."""
+def _expect(
+    centred: Floats, precision: Floats, weights: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The rows with E(x_m | x_o) = -inv(P_mm) P_mo x_o, and the weighted sum of their inv(P_mm)."""
     expected = np.where(np.isnan(centred), 0.0, centred)
     conditional = np.zeros_like(precision)
     for rows, gaps in _batches(centred):
@@ -122,7 +126,8 @@ def _expect(centred: Floats, precision: Floats) -> tuple[Floats, Floats]:
         covariances = np.linalg.inv(precision[block])
         pull = np.take_along_axis(expected[rows] @ precision, gaps, axis=1)
         expected[rows[:, None], gaps] = -np.einsum("rab,rb->ra", covariances, pull)
-        np.add.at(conditional, block, covariances)
+        if weights is not None:
+            np.add.at(conditional, block, covariances * weights[rows, None, None])
     return expected, conditional
 
 
@@ -308,8 +313,10 @@ def make_recipe(
     id_name: str | None,
     log_shifts: dict[str, float],
     settings: CohortSettings,
+    design: pd.DataFrame | None = None,
 ) -> Recipe:
-    """The recipe for measurements that are in the model's units and may have gaps."""
+    """The recipe for measurements in the model's units, with any gaps, and their rows' design."""
+    weights = design["weights"].to_numpy() if design is not None and "weights" in design else None
     numeric = measurements.select_dtypes("number")
     categorical = measurements.select_dtypes("category")
     unlogged = {
@@ -326,7 +333,7 @@ def make_recipe(
         limits=settings.limits,
         log_shifts={name: shift for name, shift in log_shifts.items() if name in measurements},
         ranges={name: (float(each.min()), float(each.max())) for name, each in numeric.items()},
-        imputer=fit_imputer(encode(measurements)),
+        imputer=fit_imputer(encode(measurements), weights),
         ordered=tuple(name for name, values in categorical.items() if values.cat.ordered),
         steps=stepped,
         # Below half the mean of those who have any, having none is the likelier.

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, named, quoted
+from eel_core.basics.survey import Survey
 from eel_core.cohort.build import Cohort
 from eel_core.cohort.categories import without_unused_levels
 from eel_core.cohort.patients import patient_ids, unseen_finding
@@ -60,17 +61,17 @@ class Parts:
 
 
 def split_at_random(cohort: Cohort, seed: int) -> Parts:
-    """Each part gets its share of the cases, and a patient's rows stay together."""
+    """Each part gets its share of the cases. A patient's rows stay together, as do a cluster's."""
     fitted = np.flatnonzero(cohort.fitted)
     _, firsts, person = np.unique(people(cohort)[fitted], return_index=True, return_inverse=True)
-    outcome = cohort.diagnosis.to_numpy()[fitted[firsts]]
-    turn = np.empty(len(firsts), dtype=np.int64)
-    lots = np.random.default_rng([seed, 3]).random(len(firsts))
-    turn[np.lexsort((lots, outcome))] = np.arange(len(firsts))
+    rows = fitted[firsts]
+    survey = Survey.of(len(rows), None if cohort.design is None else cohort.design.iloc[rows])
+    turn = survey.turns(np.random.default_rng([seed, 3]), cohort.diagnosis.to_numpy()[rows])
     second = np.zeros(len(cohort.diagnosis), dtype=bool)
     second[fitted] = turn[person] % round(1 / _HELD_OUT) == 1
     first = cohort.fitted.to_numpy() & ~second
-    return Parts(first, second, "a random two thirds", "the other third")
+    name = "a random two thirds" + " of the clusters" * survey.is_clustered
+    return Parts(first, second, name, "the other third")
 
 
 def split_by_column(
@@ -177,9 +178,10 @@ def on_its_own(
     whole = cohort.recipe
     shifts = {name: log_shift(recorded[name]) for name in whole.log_shifts if name in recorded}
     measurements = take_logs(recorded, shifts)
-    recipe = make_recipe(measurements, whole.id_name, shifts, settings)
+    part = rows_of(cohort, rows)
+    recipe = make_recipe(measurements, whole.id_name, shifts, settings, part.design)
     recipe = replace(recipe, study=whole.study, labels=whole.labels, units=whole.units)
-    return _filled(rows_of(cohort, rows), measurements, recipe)
+    return _filled(part, measurements, recipe)
 
 
 def prepared_like(cohort: Cohort, recipe: Recipe) -> tuple[Cohort, list[Finding]]:

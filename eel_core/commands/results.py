@@ -11,6 +11,7 @@ from eel_core.analysis.validation import check_on_cohort, check_on_parts, declar
 from eel_core.answers import cohort_sentence, knowledge, summarise_cohort
 from eel_core.answers.graph import graph_headline
 from eel_core.answers.methods import fitted
+from eel_core.answers.population import population_sentences
 from eel_core.answers.trust import validation_sentences
 from eel_core.answers.trust.sentences import sweep_sentence
 from eel_core.answers.wording import in_sentence, listed
@@ -81,6 +82,7 @@ def account(analysis: Analysis, sweep: AlphaSweep | None) -> Iterator[str]:
     is_joined = any(e.kind == "join" and report.id_name in e.columns for e in report.findings)
     rows = "" if is_joined else f"{report.rows_read:,} rows of "
     yield f"Read {rows}{report.source_name} and fitted {fitted(analysis)}."
+    yield from filter(None, [population_sentences(analysis)])
     by_reason = defaultdict(list)
     told = {name for each in report.findings if each.kind == "set aside" for name in each.columns}
     for name, reason in report.set_aside.items():

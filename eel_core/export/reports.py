@@ -22,6 +22,7 @@ from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathw
 from eel_core.answers.patient import beside, sentences
 from eel_core.answers.patient.starting_point import about_totals, totals, why_typical_differs
 from eel_core.answers.patient.surprises import surprises
+from eel_core.answers.population import population_sentences
 from eel_core.answers.root_causes import is_continuous
 from eel_core.answers.trust import validation_sentences
 from eel_core.answers.trust.sentences import signs_sentence, sweep_sentence
@@ -123,6 +124,7 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
         analysis,
         headline=headline,
         details=details,
+        population=population_sentences(analysis),
         has_candidates=has_candidates,
         checks_summary=checks_summary(analysis),
         outcome_sentence=knowledge.outcome_sentence(found) if found else "",

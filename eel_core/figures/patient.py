@@ -14,7 +14,7 @@ from eel_core.answers.columns import is_category, spoken
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
 from eel_core.answers.patient.sentences import doubt, joint, role
 from eel_core.answers.patient.starting_point import typical_patient
-from eel_core.answers.root_causes import evenly, rows_of, sides
+from eel_core.answers.root_causes import representatives, rows_of, sides
 from eel_core.answers.wording import capitalised, number, shortened
 from eel_core.basics import text
 from eel_core.basics.phrases import counted
@@ -303,7 +303,7 @@ def position(
     leading = answer.cause.variables[: _MOST_PANELS // 2] if answer.cause else ()
     parts = sorted(answer.contributions, key=lambda part: part not in leading)[:_MOST_PANELS]
     measurements, chart = rows_of(analysis)[1].measurements, Chart(dark)
-    drawn = (np.flatnonzero(side)[evenly(side.sum(), _SAMPLE)] for side in sides(analysis))
+    drawn = (representatives(analysis, np.flatnonzero(side), _SAMPLE) for side in sides(analysis))
     samples = [analysis.recipe.original_units(measurements.iloc[at]) for at in drawn]
     hues, ink = (chart.colours.raises, chart.colours.lowers), chart.colours.text
     for panel, part in enumerate(parts):

@@ -67,6 +67,7 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         time = None if cohort.time is None else _known(cohort.time.iat[row])
     if analysis.scale.kind.has_classes and report.cases_used is not None:
         case_share = report.cases_used / report.rows_used
+        case_share = report.population.fitted_estimate if report.population else case_share
     clinical = model.map_ if model.map_ and model.map_.edition else None
     return PatientAnswer(
         patient_id=patient_id,

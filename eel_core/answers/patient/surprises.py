@@ -8,6 +8,7 @@ from eel_core.answers.columns import plain_labels
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
 from eel_core.answers.root_causes import once
 from eel_core.answers.wording import in_sentence, listed, number, with_unit
+from eel_core.basics.survey import effective_size
 from eel_core.basics.text import isolate
 from eel_core.estimator.explanation import Explanation
 from eel_core.model.protocol import Expected
@@ -105,14 +106,18 @@ def _trend(analysis: Analysis, name: str, level: object = None) -> float:
     cohort, explanation, trends = analysis.cohort, analysis.explanation, _known_trends(analysis)
     if cohort is None or explanation is None or (name, level) in trends:
         return trends.get((name, level), 0.0)
-    rows = slice(None, None, 1 + len(cohort.measurements) // _ROWS_SEEN)
+    rows = np.arange(0, len(cohort.measurements), 1 + len(cohort.measurements) // _ROWS_SEEN)
     column = cohort.measurements[name].iloc[rows]
     own = column.rank() if level is None else column == level
     both = cohort.diagnosis.iloc[rows], explanation.log_odds.iloc[rows]
     table = np.array([each.to_numpy(dtype=float, na_value=np.nan) for each in (own, *both)])
-    table = table[:, np.isfinite(table[1])]
+    table, weights = table[:, (known := np.isfinite(table[1]))], cohort.weights.iloc[rows[known]]
     if not (table.size and np.ptp(table, axis=1).all()):
         return 0.0
-    _, recorded, modelled = np.corrcoef(table)[0]
-    is_clear = abs(recorded) * np.sqrt(table.shape[1]) > _SURE and recorded * modelled > 0
+    covariance = np.cov(table, aweights=weights)
+    _, recorded, modelled = covariance[0] / np.sqrt(covariance[0, 0] * covariance.diagonal())
+    is_clear = (
+        abs(recorded) * np.sqrt(effective_size(weights.to_numpy())) > _SURE
+        and recorded * modelled > 0
+    )
     return trends.setdefault((name, level), float(np.sign(recorded) * is_clear))

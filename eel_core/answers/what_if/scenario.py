@@ -12,7 +12,7 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.analysis.constraints import formulas_in, ordered_pairs
 from eel_core.answers.columns import linked_to, placement_of, plain_labels, spoken, unit_of
-from eel_core.answers.root_causes import evenly, is_continuous, once, sides
+from eel_core.answers.root_causes import is_continuous, once, representatives, sides
 from eel_core.answers.wording import with_unit
 from eel_core.basics.arrays import Floats, steps
 from eel_core.basics.errors import InputError
@@ -101,7 +101,7 @@ def levers(analysis: Analysis) -> Levers:
         usual = restore(recipe.fill(pd.DataFrame(blank, [0]).reindex(columns=recipe.columns)))
         rows = usual.iloc[:0]
     else:
-        seen = evenly(len(explanation.measurements), _ROWS_SEEN)
+        seen = representatives(analysis, np.arange(len(explanation.measurements)), _ROWS_SEEN)
         filled = restore(explanation.measurements.iloc[seen])
         rows = usual = filled.mask(explanation.imputed.iloc[seen])
         if not is_continuous(analysis) and (well := np.asarray(sides(analysis)[1])[seen]).any():
