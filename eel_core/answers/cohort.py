@@ -457,7 +457,7 @@ def _typical(analysis: Analysis, kind: PatientKind) -> str:
         weights = cohort.weights[known & members], cohort.weights[known]
         sets = zip(both, weights, strict=True)
         if is_category(model, name):
-            level = weights[0].groupby(own.array, observed=True).sum().idxmax()
+            level = weights[0].groupby(own, observed=True).sum().idxmax()
             here, overall = (percent(np.average(v == level, weights=w)) for v, w in sets)
             here = f"= {isolate(spoken(analysis, name, level))} in {here}"
         else:
