@@ -46,8 +46,9 @@ def plain_categories(column: Column) -> pd.Categorical:
 
 @per_column
 def holds_categories(column: Column) -> bool:
-    """Words, labelled codes, and codes named as groups. Other codes are ordered numbers."""
-    is_coded = column.kind == "number" and column.is_whole and hints.is_nominal(column)
+    """Words, and codes labelled, named or stored as groups. Other codes are ordered numbers."""
+    is_named = column.kind == "number" and column.is_whole and hints.is_nominal(column)
+    is_coded = is_named or column.is_factor
     if is_coded and 2 < column.distinct <= min(hints.MOST_LEVELS, column.filled / 2):
         return True
     return hints.is_categorical(column) and (column.kind != "number" or hints.is_labelled(column))

@@ -1,7 +1,6 @@
 """The steps from a study's tables to one table of patients, in their order."""
 
 import hashlib
-import re
 import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -10,26 +9,22 @@ import numpy as np
 
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, quoted
-from eel_core.knowledge.words import word_pattern
 from eel_core.study import turning
 from eel_core.study.columns import keys
 from eel_core.study.dictionary import is_dictionary, labelled, read_dictionary
 from eel_core.study.ids import NAME_THE_ID, Identity, is_sparse, shared_ids
 from eel_core.study.joins import join, stack_alike
-from eel_core.study.long import UNIT_CELL, LongColumns, as_long, find_long
+from eel_core.study.lab_columns import with_lab_columns
+from eel_core.study.long import LongColumns, as_long, find_long
 from eel_core.study.pivot import find_tests, pivot, read_catalogue
 from eel_core.study.study import Entry, Request, Roles, Study, StudySettings, as_study
 from eel_core.study.visits import by_patient
 from eel_core.tables.cells import with_whole_id
 from eel_core.tables.table import Column, Finding, Table
-from eel_core.tables.units import converted, with_units
+from eel_core.tables.units import converted
 
 _LAST: weakref.WeakKeyDictionary[Table, tuple[object, Study]] = weakref.WeakKeyDictionary()
 """The last study made from each first table, which goes when the table does."""
-
-_UNIT_WORD = word_pattern("long_tables", "unit_word").pattern
-_UNITS_OF = re.compile(rf"(?P<of>.*?) ?\b({_UNIT_WORD}|unità)( \d+)?")
-_UNIT = re.compile(rf"{UNIT_CELL}|[kc]?[gm]|lbs?|in(ch(es)?)?|°? ?[cf]")
 
 
 @dataclass(eq=False)
@@ -108,7 +103,7 @@ def _assembled(tables: list[Table], request: Request) -> Study:
         name = " + ".join(sorted({each.from_file or each.name for each in tables}))
         checksums = "".join(sorted(each.checksum for each in tables))
         study = replace(study, name=name, checksum=hashlib.sha256(checksums.encode()).hexdigest())
-    in_units = converted(_with_unit_columns(study), dict(request.settings.units))
+    in_units = converted(with_lab_columns(study, request.roles), dict(request.settings.units))
     return by_patient(as_study(in_units), request)
 
 
@@ -116,7 +111,8 @@ def _sources(tables: list[Table], request: Request) -> list[_Source]:
     """Turn and stack the tables, and find those that are long."""
     settings, roles, new_patients = request
     sideways = _sideways(tables, request)
-    upright = [turning.turned(each) if each in sideways else each for each in tables]
+    sheets = [each for each in tables if each not in sideways]
+    upright = [turning.turned(each, sheets, roles) if each in sideways else each for each in tables]
     turned_names = [set(each.names) for each in upright if each not in tables]
     if len(upright) > 1:
         upright = list(map(_with_named_findings, upright))
@@ -286,18 +282,3 @@ def _as_one(
     account = " ".join(f"{each}." for each in accounts) or study.account
     rows_read = most if most != len(study) else study.rows_read
     return replace(study, account=account, settled=settled, rows_read=rows_read)
-
-
-def _with_unit_columns(study: Study) -> Study:
-    """The study with the units of a column such as "glucose unit" given to the cells beside it."""
-    columns, reasons = dict(study.columns), dict(study.bookkeeping)
-    for before, column in zip(study.names, list(columns.values())[1:], strict=False):
-        named = _UNITS_OF.fullmatch(column.words)
-        is_varied = named and column.kind == "text" and 2 <= column.distinct <= 4
-        if named and is_varied and all(map(_UNIT.fullmatch, column.values.categories)):
-            namesakes = (name for name, each in columns.items() if each.words == named["of"])
-            measured = columns[next(namesakes, before)]
-            if measured.kind == "number" and measured.cell_units is None:
-                columns[measured.name] = with_units(measured, column.values, study.rows)
-                reasons[column.name] = f"The units of {quoted(measured.name)}."
-    return replace(study, columns=columns, bookkeeping=reasons)

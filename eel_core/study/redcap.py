@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from eel_core.basics.arrays import Flags, Floats
+from eel_core.knowledge.words import word_pattern
 from eel_core.study.columns import comparable, paired, recorded
 from eel_core.study.events import Groups, times_of
-from eel_core.tables.missing import cells_equal_to
+from eel_core.tables.missing import cells_equal_to, is_refusal, read_as_missing
 from eel_core.tables.table import Column, Table
 
 _EVENT, _INSTRUMENT, _INSTANCE = "event name", "repeat instrument", "repeat instance"
@@ -18,9 +21,12 @@ _OWN = re.compile(
     r"|survey (identifier|timestamp))( \d+)?"
 )
 _STATUS = re.compile(r"(?i).+_complete(\.factor)?|complete[?.]+ ?(\(\d+\)|\.?\d+)?")
-_CHECKBOX = re.compile(r"(.+?)(___\w+(\.factor)?|\s*\(choice=.*\).*)", re.DOTALL)
+_CHECKBOX = re.compile(r"(?s)(.+?)(___(?P<code>\w+)(\.factor)?|\s*\(choice=(?P<choice>.*?)\).*)")
+_NO_ANSWER = word_pattern("missing", "box_codes")
 _UNTICKED = ("0", "unchecked", "no", "false")
 _STATES = {"0", "1", "2", "incomplete", "unverified", "complete"}
+
+T = TypeVar("T", bound=Table)
 
 
 def record_id(table: Table) -> Column | None:
@@ -51,6 +57,8 @@ def bookkeeping(table: Table) -> dict[str, str]:
     forms = [each.name.removesuffix("_complete") for each in statuses]
     own += [f"{form}_timestamp" for form in forms if f"{form}_timestamp" in table.columns]
     reasons = dict.fromkeys(own, "REDCap's bookkeeping, which is never analysed.")
+    unknown = "The box for no answer, which makes gaps of the question's other boxes."
+    reasons |= {each.name: unknown for each in columns if _says_unknown(each)}
     status = "Whether a REDCap form was completed, which is never analysed."
     return reasons | {each.name: status for each in statuses}
 
@@ -72,25 +80,41 @@ def visit_times(table: Table, groups: Groups) -> tuple[str, Floats] | None:
     return (names[0], times) if names else None
 
 
-def without_idle_boxes(table: Table, groups: Groups) -> dict[str, Column]:
-    """The checkboxes, with gaps on the rows whose form was not filled in.
+def with_unanswered_boxes(table: T) -> T:
+    """The table with gaps in the checkboxes of each question that was not answered.
 
-    REDCap writes 0 there. A patient who has no other rows keeps them.
+    REDCap writes 0 in a form that was never opened, and beside a ticked "unknown".
     """
+    if not (questions := list(_questions(table))):
+        return table
     kinds = np.zeros(len(table), dtype=np.int64)
     for column in filter(None, (_own(table, _EVENT), _own(table, _INSTRUMENT))):
         kinds = paired(kinds, pd.factorize(comparable(column))[0])
-    changed: dict[str, Column] = {}
-    for boxes, form in _questions(table):
-        ticked = np.any([recorded(box) & ~cells_equal_to(box, _UNTICKED) for box in boxes], axis=0)
-        asked = (np.bincount(kinds, ticked) > 0)[kinds]
+    columns = dict(table.columns)
+    for boxes, form in questions:
+        ticks = {box: recorded(box) & ~cells_equal_to(box, _UNTICKED) for box in boxes}
+        ticked = np.any(list(ticks.values()), axis=0)
+        asked = (np.bincount(kinds, ticked) > 0)[kinds] | ~ticked.any()
         if form:
-            asked &= ticked | np.any([_shows_entry(each) for each in form], axis=0)
-        asked |= (groups.tally(asked) == 0)[groups.codes]
-        if not asked.all():
-            places = np.where(asked, np.arange(len(table)), -1)
-            changed |= {box.name: box.take(places) for box in boxes}
-    return changed
+            saved = _shows_entry(form[-1])
+            # Some projects leave every form "incomplete". Then only its entries tell.
+            signs = form[-1:] if saved[ticked].sum() >= ticked.sum() / 2 else form
+            asked = saved | asked & np.any([ticked, *map(_shows_entry, signs)], axis=0)
+        unknown = np.any([~asked, *(ticks[box] for box in boxes if _says_unknown(box))], axis=0)
+        for box in boxes:
+            if not _says_unknown(box) and (gaps := unknown & recorded(box) & ~ticks[box]).any():
+                what = "an empty box of a form not filled in, or of an unknown answer,"
+                columns[box.name] = read_as_missing(box, gaps, [what])
+    return replace(table, columns=columns)
+
+
+def _says_unknown(column: Column) -> bool:
+    """Whether it is the box for "unknown" or the like: by its label, or else by its code."""
+    if not (box := _CHECKBOX.fullmatch(column.name)):
+        return False
+    if label := box["choice"] or column.description.rpartition(": ")[2]:
+        return is_refusal(label.rpartition("choice=")[2])
+    return bool(is_refusal(box["code"] or "") or _NO_ANSWER.fullmatch(box["code"] or ""))
 
 
 def _own(table: Table, words: str) -> Column | None:

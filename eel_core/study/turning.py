@@ -4,53 +4,69 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import islice, repeat
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from eel_core.basics.arrays import Integers
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, named, quoted
 from eel_core.knowledge.words import word_pattern
-from eel_core.study.columns import as_words, keys, keys_of
-from eel_core.study.study import Request
+from eel_core.study.columns import as_text, as_words, keys
+from eel_core.study.ids import id_naming
+from eel_core.study.study import Request, Roles
 from eel_core.tables import hints, limits
 from eel_core.tables.cells import Cells
 from eel_core.tables.formats.contents import Contents
+from eel_core.tables.sampling import flags_of
+from eel_core.tables.spellings import read_number
 from eel_core.tables.table import Column, Finding, Table, fold
 
 _UNNAMED = re.compile(r"column \d+")
 _SERIES = word_pattern("long_tables", "series")
 _ANNOTATION = word_pattern("long_tables", "annotation")
+_FEATURE = word_pattern("long_tables", "feature")
+_PROSE = word_pattern("long_tables", "prose")
+_QUALITY = word_pattern("long_tables", "quality")
+_SIGNAL = re.compile(rf"(?i)[\W_]+{word_pattern('long_tables', 'signal').pattern}$")
+_MOST_ANNOTATIONS = 8
 
 
 def has_patients_in_columns(table: Table, others: Sequence[Table], request: Request) -> bool:
-    """Whether the first column names the diagnosis or known variables, or a table has its ids."""
-    first, *rest = table.columns.values()
+    """Whether the rows name probes, the diagnosis or known variables, or a table lists the ids."""
     known = [name for _, name in request.settings.tests] if request.new_patients else []
-    diagnosis = request.roles.diagnosis
-    if not (labels := _labels(table)) or any(map(table.match, [diagnosis, *known])):
+    diagnosis, first = request.roles.diagnosis, _row_names(table)
+    if not _names_rows(first) or any(map(table.match, [diagnosis, *known])):
         return False
+    labels, ids = _labels(first), _patients(table)
+    numeric = sum(each.kind == "number" for each in ids)
+    if _FEATURE.fullmatch(first.words) and first.is_whole and numeric > 0.9 * len(ids):
+        return not hints.is_categorical(first)
     if known:
-        return len(labels & set(map(fold, known))) >= min(2, len(known), len(labels))
+        return bool(labels) and len(labels & set(map(fold, known))) >= min(
+            2, len(known), len(labels)
+        )
     if fold(diagnosis) in labels:
         return True
-    if not _has_coded_header(table) or hints.is_named_id(first):
-        return False
-    if not _are_codes(labels):
+    is_coded = bool(labels) and _are_ids(ids.values()) and not hints.is_named_id(first)
+    if is_coded and not _are_codes(labels):
         names = (Column(label, "number", np.zeros(1)) for label in labels)
         if any(hints.diagnosis_rank(each) is not None for each in names):
             return True
-    header = keys_of(_headers(table)[1:])
-    small = [each for each in others if len(each) <= 10 * limits.MAX_COLUMNS]
-    lists = [column for each in small for column in each.columns.values()]
-    if any(keys(each).shared(keys(first)) > len(labels) / 2 for each in lists):
+    sheet = _sample_sheet(list(ids.values()), others)
+    if not sheet or not (is_coded or sheet.table.match(diagnosis)):
         return False
-    return any(keys(each).shared(header) >= len(rest) / 2 for each in lists)
+    lists = filter(_names_rows, sheet.table.columns.values())
+    return not any(keys(each).shared(keys(first)) > first.distinct / 2 for each in lists)
 
 
 def with_question(table: Table) -> Table:
     """The table with a question if its header looks like ids, and its first column like names."""
-    if not (labels := _labels(table)) or _are_codes(labels) or not _has_coded_header(table):
+    labels = _labels(_row_names(table))
+    if not labels or _are_codes(labels) or not _are_ids(_patients(table).values()):
         return table
     text = (
         f"Is each column of {quoted(table.name)} a patient? Its headers are numbered like ids, and "
@@ -62,14 +78,67 @@ def with_question(table: Table) -> Table:
     return replace(table, findings=(*table.findings, question))
 
 
-def _labels(table: Table) -> set[str]:
-    """The first column's cells, if they could be the names of variables."""
-    first = table.columns[table.names[0]]
-    if first.kind != "text" or len(table.names) < 2 or len(table) > 100 * limits.MAX_COLUMNS:
+def _row_names(table: Table) -> Column:
+    """The first column, unless it only describes rows that one of the next names."""
+    first, *rest = islice(table.columns.values(), 3)
+    named = (each for each in rest if _ANNOTATION.fullmatch(each.words) and _names_rows(each))
+    return next(named, first) if _PROSE.fullmatch(first.words) else first
+
+
+def _names_rows(column: Column) -> bool:
+    """Whether nearly every row has a word or a whole number of its own."""
+    if len(column.numbers) > 100 * limits.MAX_COLUMNS or column.kind == "date":
+        return False
+    is_filled = column.is_whole and column.filled >= 0.6 * len(column.numbers)
+    return is_filled and column.distinct >= 0.9 * column.filled
+
+
+def _labels(column: Column) -> set[str]:
+    """The cells, if they could be the names of variables."""
+    if column.kind != "text" or not _names_rows(column):
         return set()
-    if first.distinct < 0.9 * first.filled or first.filled < 0.6 * len(table):
-        return set()
-    return set(map(fold, first.written().dropna()[: limits.MAX_COLUMNS]))
+    return set(map(fold, column.written().dropna()[: limits.MAX_COLUMNS]))
+
+
+def _patients(table: Table) -> dict[Column, str]:
+    """The columns that may each be a patient's, with their ids. Others describe rows or values."""
+    columns = list(table.columns.values())
+    is_matrix = len(table) >= 20 and sum(c.kind == "number" for c in columns) > len(columns) / 3
+    ids = {
+        column: header
+        for place, (column, header) in enumerate(zip(columns, _headers(table), strict=True))
+        if place and not _QUALITY.fullmatch(column.words)
+        if place > _MOST_ANNOTATIONS or not _ANNOTATION.fullmatch(column.words)
+        if not (is_matrix and column.kind == "text" and _has_no_number(column))
+    }
+    return {column: _SIGNAL.sub("", header) for column, header in ids.items()}
+
+
+def _has_no_number(column: Column) -> bool:
+    return not any(map(read_number, as_words(column).drop_null()[:100].to_pylist()))
+
+
+class _Sheet(NamedTuple):
+    """A table that lists the patients: its column of their ids, and each one's row, or -1."""
+
+    table: Table
+    ids: Column
+    rows: Integers
+
+
+def _sample_sheet(ids: list[str], others: Sequence[Table]) -> _Sheet | None:
+    """The table that lists most of these ids, if half. R writes "1-A" as "X1.A" in a header."""
+
+    def plain(words: pa.Array) -> pa.Array:
+        bare = pc.replace_substring_regex(pc.utf8_lower(words), r"^x?0*(\d)", r"\1")
+        return pc.replace_substring_regex(bare, r"[^\pL\d]", ".")
+
+    header, sheets = plain(pa.array(ids, pa.string())), []
+    for table in (each for each in others if len(each) <= 100 * len(ids)):
+        for column in filter(_names_rows, islice(table.columns.values(), 50)):
+            rows = pc.index_in(header, plain(as_text(column))).fill_null(-1).to_numpy()
+            sheets += [_Sheet(table, column, rows)] * bool((rows >= 0).mean() >= 0.5)
+    return max(sheets, key=lambda each: (each.rows >= 0).sum(), default=None)
 
 
 def _are_codes(names: Collection[str]) -> bool:
@@ -78,21 +147,16 @@ def _are_codes(names: Collection[str]) -> bool:
     return sum(count for _, count in stems.most_common(2)) >= 0.9 * len(names)
 
 
-def _has_coded_header(table: Table) -> bool:
+def _are_ids(headers: Collection[str]) -> bool:
     """Whether ten or more headers are codes, and no series such as "week1", "week2"."""
-    headers = _headers(table)[1:]
-    return len(headers) >= 10 and _are_codes(headers) and not _SERIES.match(headers[-1])
+    return len(headers) >= 10 and _are_codes(headers) and not _SERIES.match([*headers][-1])
 
 
-def turned(table: Table) -> Table:
-    """The table with its first column as the header, and its header as the patients' ids."""
-    headers = _headers(table)
-    start = int(headers != table.names)
-    first, *rest = table.columns.values()
-    beside = [each for each in rest[:3] if _ANNOTATION.fullmatch(each.words)]
-    ids = [name for name, each in zip(headers[1:], rest, strict=True) if each not in beside]
-    rest = [each for each in rest if each not in beside]
-    if not rest or len(table) <= start:
+def turned(table: Table, others: Sequence[Table], roles: Roles) -> Table:
+    """The table with its rows' names as the header, and its header as the patients' ids."""
+    start, first, ids = int(_headers(table) != table.names), _row_names(table), _patients(table)
+    beside = [each for each in table.columns.values() if each is not first and each not in ids]
+    if not ids or len(table) <= start:
         raise InputError(
             f"{quoted(table.name)} has no patients in its columns. Its first column must name the "
             "variables, and each other column hold a patient."
@@ -102,26 +166,22 @@ def turned(table: Table) -> Table:
             f"With patients in columns, {quoted(table.name)} has {len(table):,} variables, more "
             f"than the limit of {limits.MAX_COLUMNS:,}. Keep only the rows that are needed."
         )
-    text = pa.concat_arrays([as_words(each) for each in rest]).fill_null("")
-    stored = np.column_stack([_plain_numbers(each) for each in rest])
     names = first.written().fillna("").tolist()
-    places = np.arange(len(rest)) * len(table)
-    cells = [
-        Cells(names[row], text.take(places + row), stored[row]) for row in range(start, len(table))
-    ]
-    id_name = "patient id" if "id" in map(fold, names) else "id"
+    cells = _rows_as_columns(list(ids), names)[start:]
     account = (
         f"Patients are in columns in {quoted(table.name)}, so it was turned: "
-        f"{counted(len(rest), 'patient')} by {counted(len(cells), 'variable')}. A row's number "
+        f"{counted(len(ids), 'patient')} by {counted(len(cells), 'variable')}. A row's number "
         "is that of its column in the file"
     )
     account += f". Left out: {named(each.name for each in beside)}" if beside else ""
     remedy = Remedy("If each row is a patient, say so.", "rows", "patients")
     finding = Finding("layout", account, remedy)
-    numbers = np.array([at for at, each in enumerate(table.columns.values(), 1) if each in rest])
-    cells.insert(0, Cells(id_name, pa.array(ids, pa.string())))
+    numbers = np.array([at for at, each in enumerate(table.columns.values(), 1) if each in ids])
+    id_name = "patient id" if "id" in map(fold, names) else "id"
+    cells[:0] = _id_columns(id_name, list(ids.values()), others, roles)
     result = Contents(cells, numbers, (finding,), ".").to_table(table.name, table.checksum)
-    kept = tuple(each for each in table.findings if not (start and each.kind == "headers"))
+    patients = {each.name for each in ids if not start}
+    kept = tuple(f for f in table.findings if f.kind != "headers" or patients & set(f.columns))
     if any(each.text.startswith("Repeated headers") for each in kept):
         text = "The top row was taken as the patients' ids, but it repeats, as a variable would"
         kept += (Finding("layout", text, "If it is one, put a row of ids above it.", warning=True),)
@@ -132,6 +192,35 @@ def turned(table: Table) -> Table:
                 columns[name] = replace(columns[name], unit=unit)
     findings = kept + result.findings
     return replace(table, columns=columns, rows=numbers, findings=findings, indexes=())
+
+
+def _rows_as_columns(patients: list[Column], names: list[str]) -> list[Cells | Column]:
+    """Only a row that holds more than plain numbers is read again, which keeps a matrix quick."""
+    stored = np.column_stack([_plain_numbers(each) for each in patients])
+    words = [as_words(each) for each in patients]
+    is_word = np.isnan(stored) & np.column_stack([flags_of(each.is_valid()) for each in words])
+    odd = np.flatnonzero(is_word.any(axis=1))
+    text = pa.concat_arrays([each.take(odd) for each in words]).fill_null("")
+    columns: list[Cells | Column] = [*map(Column, names, repeat("number"), stored)]
+    for at, row in enumerate(odd):
+        columns[row] = Cells(names[row], text.take(np.arange(at, len(text), len(odd))), stored[row])
+    return columns
+
+
+def _id_columns(name: str, ids: list[str], others: Sequence[Table], roles: Roles) -> list[Cells]:
+    """The ids as a sample sheet spells them, and whose each sample is if a join needs that."""
+    if not (sheet := _sample_sheet(ids, others)):
+        return [Cells(name, pa.array(ids, pa.string()))]
+    spelt = as_text(sheet.ids.take(sheet.rows)).fill_null(pa.array(ids, pa.string()))
+    rest = [each for each in others if each is not sheet.table]
+    for column in sheet.table.columns.values():
+        is_shared = id_naming(column) == 2 and any(each.match(column.name) for each in rest)
+        if column is not sheet.ids and (
+            is_shared or column.name == sheet.table.match(roles.id or "")
+        ):
+            people = as_text(column.take(sheet.rows)).fill_null("")
+            return [Cells(column.name, people), Cells(sheet.ids.name, spelt)]
+    return [Cells(name, spelt)]
 
 
 def _headers(table: Table) -> list[str]:

@@ -51,7 +51,7 @@ class _Visits:
 def by_patient(study: Study, request: Request) -> Study:
     """The study with one row for each patient, or with its other rows marked as repeats."""
     settings, roles, new_patients = request
-    study = _with_bookkeeping(study, redcap.bookkeeping(study), roles)
+    study = _with_bookkeeping(redcap.with_unanswered_boxes(study), redcap.bookkeeping(study), roles)
     are_visits, diagnosis = settings.rows == "visits", column_named(study, roles.diagnosis)
     if settings.rows == "patients" or (roles.id == "" and not are_visits):
         return study
@@ -98,8 +98,7 @@ def _in_order(study: Study, person: Column, request: Request) -> _Visits:
     """Group and order the rows, and find those from before the disease."""
     roles, groups = request.roles, grouped(person)
     table = replace(study, columns=recoded(study, roles))
-    boxes = redcap.without_idle_boxes(table, groups)
-    table = replace(table, columns=table.columns | boxes | {person.name: person})
+    table = replace(table, columns=table.columns | {person.name: person})
     outside = {person.name, column_named(study, roles.diagnosis), *study.bookkeeping}
     others = [column for name, column in table.columns.items() if name not in outside]
     time, timed, time_names = find_time(others, groups)
@@ -125,7 +124,7 @@ def _in_order(study: Study, person: Column, request: Request) -> _Visits:
         is_unique = each.distinct > groups.count and each.distinct >= 0.95 * each.filled
         if is_unique and any(is_id(each) for is_id in _ID_TESTS):
             reasons.setdefault(each.name, "The id of a visit, which is never analysed.")
-    study = replace(study, columns=study.columns | boxes, findings=study.findings + found.findings)
+    study = replace(study, findings=study.findings + found.findings)
     ordering = f"in order of {quoted(by)}" if by else "in the file's order"
     study = _with_bookkeeping(study, reasons, roles)
     return _Visits(study, person, groups, ordering, table.columns, found)

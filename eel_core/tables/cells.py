@@ -58,6 +58,7 @@ class Cells:
     stored: Floats | None = None
     description: str = ""
     order: tuple[str, ...] = ()
+    is_factor: bool = False
 
 
 def cell_text(value: object) -> str:
@@ -117,6 +118,7 @@ class _Cleaned:
 
     def __init__(self, cells: Cells, sample_size: int) -> None:
         column = text_column(cells.name, cells.text, description=cells.description)
+        column = replace(column, is_factor=True) if cells.is_factor else column
         # Only cells that hold more than digits and marks can be padded or missing.
         self._irregular = irregular_cells(cells.text)
         if self._irregular.any():

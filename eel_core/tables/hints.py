@@ -200,7 +200,7 @@ def is_categorical(column: Column) -> bool:
         return column.kind == "text" and column.distinct <= min(MOST_LEVELS, column.filled / 2)
     if column.labels and column.distinct <= len(column.labels):
         return is_labelled(column)
-    if is_grouping(column):
+    if is_grouping(column) or (column.is_factor and column.distinct > 2):
         return column.distinct <= min(MOST_LEVELS, column.filled / 2)
     return column.distinct <= 2 or column.distinct <= min(MOST_CODES, column.filled / 3)
 

@@ -81,7 +81,7 @@ def _recoded(column: Column, codes: tuple[str, ...], limits: str, rows: Integers
         # Visits are recoded before they are merged, and again as a cohort.
         said = f"In column {name}, {named(codes)} was"
         if coded.any() or not any(each.text.startswith(said) for each in column.findings):
-            column = _read_as_missing(column, coded, [named(codes)])
+            column = read_as_missing(column, coded, [named(codes)])
     if len(limited := np.union1d(column.below, column.above)):
         text = f"Column {name} has {counted(len(limited), 'laboratory limit')}"
         example = _example(column, limited, rows)
@@ -114,7 +114,8 @@ def _number(value: str) -> float | None:
     return reading.number if reading and not (reading.limit or reading.unit) else None
 
 
-def _read_as_missing(column: Column, coded: Flags, codes: list[str]) -> Column:
+def read_as_missing(column: Column, coded: Flags, codes: list[str]) -> Column:
+    """The column with gaps in these cells, and a note of what they held."""
     count, were = counted(int(coded.sum()), "cell"), "were" if codes[1:] else "was"
     text = f"In column {quoted(column.name)}, {listed(codes)} {were} read as missing: {count}"
     return _blanked(column, coded).noting("codes", text)
@@ -217,7 +218,7 @@ def without_absence_codes(column: Column) -> Column:
     if not (is_certain or (others and answers >= 0.9 * len(others))):
         found = [code for code in found if code in plain]
     cells = flags_of(pc.is_in(text, pa.array(found, pa.string())))
-    return _read_as_missing(column, cells, [*map(quoted, found)]) if found else column
+    return read_as_missing(column, cells, [*map(quoted, found)]) if found else column
 
 
 def is_refusal(label: str, code: float | None = None) -> bool:
@@ -236,7 +237,7 @@ def without_refusals(column: Column) -> Column:
     if not refusals or not (refused := np.isin(column.numbers, list(refusals))).any():
         return column
     found = [f"{spell(c)} {quoted(refusals[c])}" for c in np.unique(column.numbers[refused])]
-    column = _read_as_missing(column, refused, found)
+    column = read_as_missing(column, refused, found)
     return replace(column, labels={c: s for c, s in column.labels.items() if c not in refusals})
 
 

@@ -22,7 +22,8 @@ from eel_core.tables.formats.arff import is_arff, read_arff
 from eel_core.tables.formats.contents import Part, Reader, one_table
 from eel_core.tables.formats.delimited import is_text, read_delimited
 from eel_core.tables.formats.frames import read_frame, read_parquet
-from eel_core.tables.formats.statistical import read_r, read_statistical
+from eel_core.tables.formats.geo import is_series_matrix, read_series_matrix
+from eel_core.tables.formats.statistical import read_r, read_statistical, read_transport
 from eel_core.tables.formats.workbook import read_workbook
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.table import Finding, Table, fold
@@ -57,10 +58,11 @@ FORMATS = (
     Format("SPSS", "sav zsav", _opens(rb"\$FL[23]"), _package("sav")),
     Format("Stata", "dta", _opens(rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00"), _package("dta")),
     Format("SAS", "sas7bdat", _opens(rb"\0{12}\xc2\xea\x81\x60"), _package("sas7bdat")),
-    Format("SAS", "xpt", _opens(rb"HEADER RECORD\*{7}LIB"), _package("xport")),
+    Format("SAS", "xpt", _opens(rb"HEADER RECORD\*{7}LIB"), read_transport),
     Format("R", "rds rda rdata", _opens(_R), read_r),
     Format("Parquet", "parquet", _opens(rb"(?s)PAR1(\x15|.*PAR1\Z)"), one_table(read_parquet)),
     Format("ARFF", "arff", is_arff, one_table(read_arff)),
+    Format("GEO series matrix", "", is_series_matrix, read_series_matrix),
     Format("CSV or other delimited text", "csv tsv", is_text, one_table(read_delimited)),
 )
 FORMATS_NAMED = " or ".join(

@@ -7,7 +7,7 @@ from eel_core.knowledge.words import word_list, word_pattern
 
 _NOTHING = word_list("missing", "gap")
 MISSING = frozenset(
-    spelling for word in _NOTHING for spelling in (word, word.upper(), word.title())
+    form(word) for word in _NOTHING for form in (str, str.upper, str.title, str.capitalize)
 ) | set(word_list("missing", "gap_as_spelt"))
 _MISSING_AMONG_NUMBERS = word_pattern("missing", "among_numbers")
 

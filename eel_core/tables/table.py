@@ -89,6 +89,8 @@ class Column:
     """How the cells were read. They are reported if the column is used."""
     order: tuple[str, ...] = ()
     """The words from least to most, if the file stores them as ordered categories."""
+    is_factor: bool = False
+    """Whether the file stores the cells as unordered categories, though they may be numbers."""
     unit: str = ""
     """The unit of every cell, where the cells, the header or a dictionary give one."""
     cell_units: pd.Categorical | None = None

@@ -47,8 +47,10 @@ _BYTE_ORDER_MARKS = {
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 950)]
 # Nearly any bytes are valid in these two code pages, so only their common cores are tried.
 _WIDENED = {"euc_kr": "cp949", "gb2312": "gb18030"}
+# The bytes of the last few are letters in Czech or Polish, unless they stand where these do.
 _WESTERN = re.compile(
-    r"[\x00-\x7fàáâãäåæçèéêëíîïñóôõöøùúûüßÀÁÂÄÅÆÇÈÉÊÍÑÓÔÖØÚÜµ°±²³·€£\u00a0\u00d7\u2013-\u2026]*"
+    r"(?i)(?:[\x00-\x7fàáâãäåæçèéêëíîïñóôõöøùúûüßµ°±²³·€£½§«»®™\u00a0\u00b4\u00d7\u2013-\u2026]"
+    r"|[ìòªº]\b|\B¿(?-i:[A-Z])|œ[ud])*+"
 )
 _STRAY_BYTES = "eel-stray-bytes"  # the name of an error handler that reads them as cp1252
 

@@ -44,11 +44,8 @@ def arrow_column(name: str, array: pa.Array) -> Cells | Column:
     """One Arrow column. Text is left to be understood as any file's cells are."""
     if isinstance(array.type, pa.UuidType):
         return Cells(name, pa.array((e and str(e) for e in array.to_pylist()), pa.string()))
-    order: tuple[str, ...] = ()
     if pa.types.is_dictionary(array.type):
-        if array.type.ordered:
-            order = tuple(map(str, array.dictionary.to_pylist()))
-        array = array.dictionary_decode()
+        return _category(name, array, array.type.ordered)
     if pa.types.is_float16(array.type):
         array = pa.array(array.to_numpy(zero_copy_only=False).astype(str)).cast(pa.float64())
     if pa.types.is_float32(array.type) or pa.types.is_decimal(array.type):
@@ -59,22 +56,27 @@ def arrow_column(name: str, array: pa.Array) -> Cells | Column:
         column = stored_column(name, numbers.copy())  # the frame may be edited later
         whole = pa.types.is_integer(array.type)
         return replace(column, text=array.cast(pa.string())) if whole else column
+    if pa.types.is_duration(array.type):
+        days = array.to_numpy(zero_copy_only=False) / np.timedelta64(1, "D")
+        return Column(name, "number", days, unit="days")
+    if getattr(array.type, "tz", None):
+        # The clock on the wall, as dates are. By pandas, since on Windows Arrow may know no zones.
+        array = pa.array(array.to_pandas().dt.tz_localize(None))
     if pa.types.is_temporal(array.type):
-        try:
-            return text_column(name, array.cast(pa.string()), "date")
-        except pa.ArrowInvalid:
-            if not getattr(array.type, "tz", None):
-                raise
-            return text_column(name, _zoned_text(array), "date")
-    return Cells(name, array.cast(pa.string()), order=order)
+        return text_column(name, array.cast(pa.string()), "date")
+    return Cells(name, array.cast(pa.string()))
 
 
-def _zoned_text(array: pa.Array) -> pa.Array:
-    """Arrow's own spelling, by pandas' table of time zones: on Windows, Arrow may have none."""
-    moments = array.to_pandas()
-    clocks = pa.array(moments.dt.tz_localize(None)).cast(pa.string())
-    offsets = pa.array(moments.dt.strftime("Z" if array.type.tz == "UTC" else "%z"), pa.string())
-    return pc.binary_join_element_wise(clocks, offsets, "")
+def _category(name: str, array: pa.Array, is_ordered: bool | None) -> Cells | Column:
+    """Ordered categories, unordered ones, or with `None` cells that were only packed as such."""
+    if not pa.types.is_dictionary(array.type):
+        column = arrow_column(name, array)
+    elif is_ordered:
+        order = tuple(map(str, array.dictionary.to_pylist()))
+        column = replace(arrow_column(name, array.dictionary_decode()), order=order)
+    else:
+        column = arrow_column(name, array.dictionary_decode())
+    return replace(column, is_factor=True) if is_ordered is False else column
 
 
 def read_parquet(data: bytes, options: ReadOptions) -> Contents:
@@ -88,10 +90,10 @@ def read_parquet(data: bytes, options: ReadOptions) -> Contents:
         schema = footer.schema.to_arrow_schema()
         flat = [field.name for field in schema if _is_flat(field.type)]
         columns = _read_columns(data, footer, list(dict.fromkeys(flat)), rows)
-    except (pa.ArrowException, OSError, UnicodeError):
+    except (pa.ArrowException, OSError, UnicodeError, KeyError):
         raise InputError(_DAMAGED) from None
     skipped = skipped_as_nested([name for name in schema.names if name not in flat])
-    saved = _saved_indexes(footer)
+    saved = _pandas_list(footer, "index_columns")
     ranges = [column for index in saved if (column := _named_range(index, rows, flat))]
     indexes = [name for name in flat if name in saved or name.startswith("__index_level_")]
     indexes += [column.name for column in ranges]
@@ -103,14 +105,14 @@ def _read_columns(
 ) -> list[Cells | Column]:
     """A long file is read a column at a time, so that only one is ever held twice."""
     columns: list[Cells | Column] = []
-    size = 0
+    size, ordered = 0, _categories(footer)
     for batch in [[name] for name in names] if rows > LONG_ROWS else [names]:
         table = _read(data, footer, batch)
         if table.num_columns and len(table) != rows:
             raise InputError(_DAMAGED)
         limits.check_unpacked_size(size := size + sum(map(_unpacked_size, table.columns)))
         for at, name in enumerate(table.column_names):
-            columns.append(arrow_column(name, table[at].combine_chunks()))
+            columns.append(_category(name, table[at].combine_chunks(), ordered.get(name)))
         table = released(None)
     return columns
 
@@ -135,10 +137,20 @@ def _is_flat(kind: pa.DataType) -> bool:
     return not (pa.types.is_nested(kind) or "binary" in str(kind))
 
 
-def _saved_indexes(footer: pq.FileMetaData) -> list[Any]:
-    """What pandas says of its index: a column's name, or the ends of a range."""
+def _categories(footer: pq.FileMetaData) -> dict[str, bool]:
+    """Whether each category is ordered. Only pandas' own notes tell of those that hold numbers."""
+    schema = footer.schema.to_arrow_schema()
+    found = {each.name: each.type.ordered for each in schema if pa.types.is_dictionary(each.type)}
+    for each in _pandas_list(footer, "columns"):
+        with suppress(KeyError, TypeError):
+            found[each["name"]] = bool(each["metadata"]["ordered"])
+    return found
+
+
+def _pandas_list(footer: pq.FileMetaData, key: str) -> list[Any]:
+    """What pandas says of its columns, or of its index: a name, or the ends of a range."""
     try:
-        return list(json.loads((footer.metadata or {})[b"pandas"])["index_columns"])
+        return list(json.loads((footer.metadata or {})[b"pandas"])[key])
     except (KeyError, TypeError, ValueError):
         return []
 

@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 from typing import Any, TypeVar
+from zipfile import ZipFile
 
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named, quoted
@@ -67,8 +68,8 @@ def _serve() -> None:
     pickle.dump(answer, sys.stdout.buffer, pickle.HIGHEST_PROTOCOL)
 
 
-def parse_workbook(data: bytes, wanted: str | None) -> tuple[list[str], list[str], Any, Any]:
-    """All sheets' names, those of the candidates, and the first candidate's corner and cells.
+def parse_workbook(data: bytes, wanted: str | None) -> tuple[list[str], list[str], Any, Any, Any]:
+    """All sheets' names, those of the candidates, and the first's corner, cells and merged cells.
 
     The candidates are the sheet wanted, or the visible ones at least half as large as any.
     """
@@ -84,11 +85,14 @@ def parse_workbook(data: bytes, wanted: str | None) -> tuple[list[str], list[str
     if not chosen:
         which = f" {quoted(wanted)}. It has {named(names)}" if wanted else ""
         raise InputError(f"The workbook has no sheet{which}.")
-    sheets = [workbook.get_sheet_by_name(name) for name in chosen]
+    # The library does not know an OpenDocument's merged cells.
+    merges = not data.startswith(b"PK") or "content.xml" not in ZipFile(io.BytesIO(data)).namelist()
+    sheets = [workbook.get_sheet_by_name(name, load_merged_cells=merges) for name in chosen]
     largest = max(sheet.height * sheet.width for sheet in sheets)
     sheets = [sheet for sheet in sheets if sheet.height * sheet.width >= largest / 2]
     limits.check_shape(sheets[0].height - 1, sheets[0].width)
-    return names, [sheet.name for sheet in sheets], sheets[0].start, sheets[0].to_python()
+    merged = sheets[0].merged_cell_ranges if merges else []
+    return names, [sheet.name for sheet in sheets], sheets[0].start, sheets[0].to_python(), merged
 
 
 @dataclass(frozen=True)
@@ -108,6 +112,8 @@ class Variable:
     unit: str = ""
     levels: list[str] | None = None
     """The words of an R factor, which its values number from 1."""
+    zone: str = ""
+    """The time zone in which R shows a moment."""
 
 
 @dataclass(frozen=True)
@@ -254,6 +260,7 @@ def _r_frame(path: str, rows: int, columns: list[Any], row_names: Any) -> Frame:
             missing_ranges=[vector["na_range"]] if "na_range" in vector else [],
             unit="".join(filter(None, vector.get("units", []))),
             levels=vector.get("levels", []) if "factor" in vector.get("class", []) else None,
+            zone="".join(filter(None, vector.get("tzone", [])[:1])),
         )
         frame.variables.append(variable)
     limits.check_shape(rows, len(frame.variables))

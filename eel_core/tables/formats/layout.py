@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, zip_longest
 from statistics import median
@@ -79,6 +79,14 @@ def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout
     rows = [_Row(row) for row in head]
     if header_row and header_row > len(rows):
         raise InputError(f"The header cannot be row {header_row}: the file has {len(rows)} rows.")
+    notes = next((at for at, row in enumerate(rows) if not row.label.startswith("#")), 0)
+    if notes > 1 and header_row in (None, notes + 1) and _heads_under_notes(rows, notes):
+        # cBioPortal's first such line has a label for each column.
+        labels = [cell.lstrip("# ") for cell in rows[0].cells]
+        layout = find_layout([[]] * notes + list(head[notes:]), notes + 1)
+        skipped = about_rows("Skipped above the table", range(1, notes + 1))
+        labels = labels if len(rows[0].filled) == len(rows[notes].filled) else layout.descriptions
+        return replace(layout, descriptions=labels, findings=(*skipped, *layout.findings))
     said = [row for row in rows[header_row or 0 :] if row.filled]
     if not said:
         raise InputError(NO_ROWS)
@@ -112,6 +120,11 @@ def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout
     joined, units, used = _joined_header(rows[:start], header, names, units)
     findings = _findings(rows, header, start, used)
     return Layout(joined, units, start, fill, findings, former_names=names if used else ())
+
+
+def _heads_under_notes(rows: list[_Row], notes: int) -> bool:
+    """Whether the row under the lines that begin with "#" is the header, and not the last such."""
+    return not rows[notes].numbers and len(rows[notes].filled) >= len(rows[notes - 1].filled)
 
 
 def _joined_header(

@@ -1,8 +1,11 @@
 """Files of SPSS, Stata, SAS and R, with their labels, dates and missing codes."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -14,7 +17,7 @@ from eel_core.basics.phrases import counted, named, quoted
 from eel_core.tables import limits
 from eel_core.tables.cells import Cells, cell_text
 from eel_core.tables.formats.archives import short_names
-from eel_core.tables.formats.contents import Contents, Part, distinct, skipped_as_nested
+from eel_core.tables.formats.contents import Contents, Part, distinct, one_table, skipped_as_nested
 from eel_core.tables.formats.frames import arrow_column, series_column
 from eel_core.tables.formats.isolated import Frame, Variable, isolated, parse_r, parse_statistical
 from eel_core.tables.missing import is_refusal, without_refusals
@@ -25,6 +28,8 @@ _TITLES = {"sav": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS trans
 _USUAL_COMPRESSION = 8
 # SAS writes zero in a form that some readers take for its smallest number, 16 to the -65.
 _SAS_ZERO = 1e-78
+_RECORD = 80  # bytes, in a SAS transport file
+_MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD!{7}")
 # In R's usual format: a list with a class, its count of columns, the first one's type and length.
 _FIRST_R_FRAME = re.compile(rb"\0\0\x03\x13.{4}\0\0[\0-\3][\n\r\x0e\x10](.{4})", re.DOTALL)
 _R_FAILURE = (
@@ -77,6 +82,39 @@ def read_statistical(kind: str, data: bytes, options: ReadOptions) -> Contents:
     encoding, size = options.encoding if is_possible else None, _USUAL_COMPRESSION * len(data)
     frame = isolated(parse_statistical, kind, data, encoding, size=size, failure=failure)
     return _contents(frame, kind)
+
+
+def read_transport(data: bytes, options: ReadOptions) -> list[Part]:
+    """Each table of a SAS transport file, laid out as in SAS's paper TS-140.
+
+    The parser knows of one table only, so each is handed to it under the library's header.
+    """
+    starts = [found.start() for found in _MEMBER.finditer(data) if found.start() % _RECORD == 0]
+    read, parts = one_table(partial(read_statistical, "xport")), []
+    for start, end in pairwise([*starts, len(data)]):
+        member = data[start:end]
+        name = member[168 : 200 if member.startswith(b"V8", 24) else 176].decode("latin-1").strip()
+        if _transport_rows(member, name):
+            part = read(data[: starts[0]] + member, options)[0]
+            parts.append(part._replace(name=name if starts[1:] else ""))
+    return parts or read(data, options)
+
+
+def _transport_rows(member: bytes, name: str) -> int:
+    """The most rows that a table may have. Blanks must pad its last to a whole record."""
+    try:
+        start = member.index(b"HEADER RECORD*******OBS") + _RECORD
+        size, count = int(member[74:78]), int(member[368:378])  # of the columns' descriptions
+        widths = (member[at : at + 2] for at in range(404, start, size)[:count])
+        rows, rest = divmod(max(len(member) - start, 0), sum(map(int.from_bytes, widths)))
+    except (ValueError, ZeroDivisionError):
+        raise InputError("The SAS transport file is damaged or cut short. Copy it again.") from None
+    if len(member) % _RECORD or member[len(member) - rest :].strip(b" \0"):
+        raise InputError(
+            f"The SAS transport file is cut short: its table {quoted(name)} breaks off after "
+            f"{counted(rows, 'row')}. Copy or download it again."
+        )
+    return rows
 
 
 def read_r(data: bytes, options: ReadOptions) -> list[Part]:
@@ -150,9 +188,11 @@ def _column(variable: Variable, missing: Flags, kind: str) -> Cells | Column:
         array = array.take(pa.array(np.arange(len(array)), mask=missing))
     if variable.levels is not None:
         order = tuple(filter(None, variable.levels)) if "ordered" in classes else ()
-        return Cells(name, pa.array([None, *variable.levels], pa.string()).take(array), order=order)
+        words = pa.array([None, *variable.levels], pa.string()).take(array)
+        return Cells(name, words, order=order, is_factor=not order)
     if _date_unit(kind, variable.display):
         counts = array.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        counts = _on_the_wall(counts, variable.zone) if "POSIXct" in classes else counts
         return date_column(name, counts, kind, variable.display)
     if isinstance(column := arrow_column(name, array), Cells):
         return column
@@ -160,6 +200,19 @@ def _column(variable: Variable, missing: Flags, kind: str) -> Cells | Column:
     if coded := {float(c): t for c, t in labels.items() if not isinstance(c, str) and c == c}:
         column = replace(column, labels=coded, text=None)
     return without_refusals(replace(column, unit=variable.unit))
+
+
+def _on_the_wall(seconds: Floats, zone: str) -> Floats:
+    """R's moments, which count in UTC, as the clocks of their own zone showed them."""
+    with suppress(KeyError, ValueError, TypeError, IndexError, OSError):  # no zone, or unknown
+        moments = pd.to_datetime(seconds, unit="s", utc=True, errors="coerce")
+        ahead = moments.tz_convert(ZoneInfo(zone)).tz_localize(None) - moments.tz_localize(None)
+        return seconds + np.nan_to_num(ahead.total_seconds().to_numpy())
+    # Moments that all fall at one time of day, but for summer time, are midnights somewhere.
+    clocks = np.unique(seconds[np.isfinite(seconds)] % _DAY)
+    are_midnights = len(clocks) <= 2 and set((clocks - clocks[:1]) % _DAY) <= {0, 3600, _DAY - 3600}
+    is_on_the_hour = not (clocks % 900).any()
+    return (seconds + 13 * 3600) // _DAY * _DAY if are_midnights and is_on_the_hour else seconds
 
 
 def _date_unit(kind: str, display: str) -> str | None:

@@ -8,7 +8,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -19,9 +19,12 @@ from eel_core.tables.cells import cell_text, cells_from_values
 from eel_core.tables.formats.archives import refusing_damage
 from eel_core.tables.formats.contents import Contents, Part, column_names, one_table
 from eel_core.tables.formats.isolated import isolated, parse_workbook
-from eel_core.tables.formats.layout import HEAD_ROWS, find_layout, frame_body
+from eel_core.tables.formats.layout import HEAD_ROWS, about_rows, find_layout, frame_body
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.table import Finding
+
+Span = tuple[tuple[int, int], tuple[int, int]]
+"""The row and column of a merged cell's first and last corner, from 0."""
 
 _UNREADABLE = (
     "The workbook is damaged or protected by a password, or a stray cell lies so far out that a "
@@ -35,6 +38,7 @@ _FORMULA = re.compile(
     rb"(?:<(?:\w+:)?v(?:\s[^<>/]*)?>([^<]*))?"
 )
 _OPEN_DOCUMENT = re.compile(rb"<table:table(-row|-column|)(\s[^<>]*)?>")
+_WITH_CELLS = re.compile(rb"<table:(?:covered-)?table(-row|-column|-cell|)(\s[^<>]*)?>")
 
 
 def read_workbook(data: bytes, options: ReadOptions) -> list[Part]:
@@ -47,16 +51,22 @@ def read_workbook(data: bytes, options: ReadOptions) -> list[Part]:
 def _read_sheet(data: bytes, options: ReadOptions) -> Contents:
     size = _unpacked_size(data) if data.startswith(b"PK") else len(data)
     parsed = isolated(parse_workbook, data, options.sheet, size=size, failure=_UNREADABLE)
-    sheets, (sheet, *others), corner, grid = parsed
+    sheets, (sheet, *others), corner, grid, merged = parsed
     if not grid:
         raise InputError(f"The sheet {quoted(sheet)} is empty.")
     top, left = corner
     grid = [[""] * len(grid[0])] * top + grid
     depth = HEAD_ROWS + max(options.header_row or 0, top)
     layout = find_layout([list(map(cell_text, row)) for row in grid[:depth]], options.header_row)
+    unseen = _scanned(data, sheet)
+    filled = _fill_merged(grid, [*merged, *unseen.merged], layout.start, left)
     body = [cells_from_values("", values) for values in zip(*grid[layout.start :], strict=True)]
     contents = frame_body(body, np.arange(layout.start, len(grid)) + 1, layout)
-    findings = (*contents.findings, *_unseen_findings(data, sheet, contents, left))
+    findings = (
+        *contents.findings,
+        *about_rows("Given the value of a cell merged down over them", filled),
+    )
+    findings += tuple(_unseen_findings(unseen, contents, left))
     if len(sheets) > 1 and not options.sheets:
         note = Finding("sheet", f"Of {len(sheets)} sheets, {quoted(sheet)} was read")
         if others:
@@ -64,6 +74,18 @@ def _read_sheet(data: bytes, options: ReadOptions) -> Contents:
             note = Finding("sheet", text, "Choose the sheet if that is wrong.", warning=True)
         findings = (note, *findings)
     return replace(contents, findings=findings, sheets=tuple(sheets), sheet=sheet)
+
+
+def _fill_merged(grid: list[list[Any]], merged: list[Span], start: int, left: int) -> list[int]:
+    """Copy each cell that is merged downwards to its rows that hold anything else, and list them."""
+    filled = set()
+    for (top, first), (bottom, _) in merged:
+        if start <= top < len(grid) and 0 <= (place := first - left) < len(grid[top]):
+            for row in range(top + 1, min(bottom + 1, len(grid))):
+                if grid[top][place] != "" and any(cell != "" for cell in grid[row]):
+                    grid[row][place] = grid[top][place]
+                    filled.add(row + 1)
+    return sorted(filled)
 
 
 def _unpacked_size(data: bytes) -> int:
@@ -100,16 +122,20 @@ class _Unseen:
     columns: list[tuple[int, int]] = field(default_factory=list)
     unsaved: Counter[int] = field(default_factory=Counter)
     zeros: Counter[int] = field(default_factory=Counter)
+    merged: list[Span] = field(default_factory=list)
 
 
-def _unseen_findings(data: bytes, sheet: str, contents: Contents, left: int) -> Iterator[Finding]:
-    """The warnings for one sheet of an .xlsx or .ods file. Other workbooks get none."""
+def _scanned(data: bytes, sheet: str) -> _Unseen:
+    """One sheet of an .xlsx or .ods file. In other workbooks nothing is found."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             scan = _scan_open_document if "content.xml" in archive.namelist() else _scan_excel
-            unseen = scan(archive, sheet)
+            return scan(archive, sheet)
     except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError):
-        return
+        return _Unseen()
+
+
+def _unseen_findings(unseen: _Unseen, contents: Contents, left: int) -> Iterator[Finding]:
     names = dict(enumerate(column_names([column.name for column in contents.columns]), left))
     is_hidden = np.zeros(contents.rows.max(initial=0) + 1, dtype=bool)
     for first, last in unseen.rows:
@@ -160,9 +186,10 @@ def _scan_excel(archive: zipfile.ZipFile, sheet: str) -> _Unseen:
 
 
 def _scan_open_document(archive: zipfile.ZipFile, sheet: str) -> _Unseen:
-    unseen, is_ours, row, column = _Unseen(), False, 1, 0
+    unseen, is_ours, row, column, cell = _Unseen(), False, 1, 0, 0
     for block in _blocks(archive.open("content.xml")):
-        for tag, inside in _OPEN_DOCUMENT.findall(block):
+        tags = _WITH_CELLS if b"rows-spanned" in block else _OPEN_DOCUMENT
+        for tag, inside in tags.findall(block):
             said = _attributes(inside)
             is_hidden = said.get("visibility", "visible") != "visible"
             if not tag:
@@ -170,6 +197,11 @@ def _scan_open_document(archive: zipfile.ZipFile, sheet: str) -> _Unseen:
             elif is_ours and tag == b"-row":
                 first, row = row, row + int(said.get("number-rows-repeated", 1))
                 unseen.rows += [(first, row)] * is_hidden
+                cell = 0
+            elif is_ours and tag == b"-cell":
+                if (height := int(said.get("number-rows-spanned", 1))) > 1:
+                    unseen.merged.append(((row - 2, cell), (row - 3 + height, cell)))
+                cell += int(said.get("number-columns-repeated", 1))
             elif is_ours:
                 first, column = column, column + int(said.get("number-columns-repeated", 1))
                 unseen.columns += [(first, column)] * is_hidden
