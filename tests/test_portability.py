@@ -16,7 +16,7 @@ from packaging.requirements import Requirement
 from eel_core.commands.cli import main
 from eel_core.commands.common import expanded
 from eel_core.export.archive import pack
-from eel_core.tables.formats.frames import _zoned_text
+from eel_core.tables.formats.frames import arrow_column
 from tests.export.cohorts import patients
 from tools.floors import CHECKOUT, declared, lowest
 
@@ -71,16 +71,13 @@ def test_a_saved_analysis_does_not_depend_on_the_system(monkeypatch):
     assert [each.create_system for each in zipfile.ZipFile(BytesIO(pack({}, {}))).filelist] == [3]
 
 
-@pytest.mark.parametrize(
-    ("zone", "winter", "summer"),
-    [("UTC", "Z", "Z"), ("Europe/Berlin", "+0100", "+0200"), ("-05:30", "-0530", "-0530")],
-)
-def test_times_with_a_zone_are_spelt_without_arrows_table_of_zones(zone, winter, summer):
+@pytest.mark.parametrize("zone", ["UTC", "Europe/Berlin", "-05:30"])
+def test_times_with_a_zone_are_read_by_its_clocks(zone):
     days = pd.Series(["2020-01-01", None, "2020-07-01"], dtype="datetime64[ms]")
-    assert _zoned_text(pa.array(days.dt.tz_localize(zone))).to_pylist() == [
-        f"2020-01-01 00:00:00.000{winter}",
+    assert arrow_column("seen", pa.array(days.dt.tz_localize(zone))).text.to_pylist() == [
+        "2020-01-01 00:00:00.000",
         None,
-        f"2020-07-01 00:00:00.000{summer}",
+        "2020-07-01 00:00:00.000",
     ]
 
 

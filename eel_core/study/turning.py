@@ -43,12 +43,10 @@ def has_patients_in_columns(table: Table, others: Sequence[Table], request: Requ
         return False
     labels, ids = _labels(first), _patients(table)
     numeric = sum(each.kind == "number" for each in ids)
-    if _FEATURE.fullmatch(first.words) and first.is_whole and numeric > 0.9 * len(ids):
-        return not hints.is_categorical(first)
+    if _FEATURE.fullmatch(first.words) and numeric > max(0.9 * len(ids), 2):
+        return True
     if known:
-        return bool(labels) and len(labels & set(map(fold, known))) >= min(
-            2, len(known), len(labels)
-        )
+        return len(labels & set(map(fold, known))) >= min(2, len(known), len(labels) or 1)
     if fold(diagnosis) in labels:
         return True
     is_coded = bool(labels) and _are_ids(ids.values()) and not hints.is_named_id(first)
@@ -212,12 +210,10 @@ def _id_columns(name: str, ids: list[str], others: Sequence[Table], roles: Roles
     if not (sheet := _sample_sheet(ids, others)):
         return [Cells(name, pa.array(ids, pa.string()))]
     spelt = as_text(sheet.ids.take(sheet.rows)).fill_null(pa.array(ids, pa.string()))
-    rest = [each for each in others if each is not sheet.table]
+    rest, given = [each for each in others if each is not sheet.table], roles.id or ""
     for column in sheet.table.columns.values():
         is_shared = id_naming(column) == 2 and any(each.match(column.name) for each in rest)
-        if column is not sheet.ids and (
-            is_shared or column.name == sheet.table.match(roles.id or "")
-        ):
+        if column is not sheet.ids and (is_shared or column.name == sheet.table.match(given)):
             people = as_text(column.take(sheet.rows)).fill_null("")
             return [Cells(column.name, people), Cells(sheet.ids.name, spelt)]
     return [Cells(name, spelt)]

@@ -17,7 +17,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eel_core.analysis.settings import Settings
+from eel_core.analysis.settings import MethodSettings, Settings
 from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings
 from eel_core.commands.run import read_cohort
@@ -35,18 +35,15 @@ PROBES = [f"P{number}_at" for number in range(20)]
 
 def taken_in(*files, diagnosis="ill", **roles):
     """The cohort and the study of files in tests/awkward, or of texts and bytes."""
-    sources = [
-        AWKWARD / each if isinstance(each, str) and "\n" not in each else (f"file{at}", each)
-        for at, each in enumerate(files)
-    ]
-    sources = [
-        (each[0], each[1].encode())
-        if isinstance(each, tuple) and isinstance(each[1], str)
-        else each
-        for each in sources
-    ]
+
+    def source(at, file):
+        if isinstance(file, bytes):
+            return f"file{at}", file
+        return source(at, file.encode()) if "\n" in file else AWKWARD / file
+
+    sources = [source(*each) for each in enumerate(files)]
     roles |= {"outcome": "survival"} if "time" in roles else {}
-    chosen = Settings(cohort=CohortSettings(diagnosis, flexible=True, **roles))
+    chosen = Settings(cohort=CohortSettings(diagnosis, **roles), method=MethodSettings("auto"))
     cohort, _, study = read_cohort(sources, None, chosen, True)
     return cohort, study
 
@@ -84,7 +81,7 @@ def test_a_tcga_file_has_two_more_rows_under_its_header():
     older = [names[0], *(f"{name}_value" for name in names[1:])]
     codes = ["CDE_ID:2003301", "CDE_ID:", *(f"CDE_ID:{at}" for at in range(len(names) - 2))]
     cohort, study = taken_in(tabbed(names, older, codes, *frame.to_numpy()))
-    assert (study.names, len(study), cohort.recipe.id) == (names, 60, names[0])
+    assert (study.names, len(study), cohort.report.id_name) == (names, 60, names[0])
     assert (gaps(study, "nodes"), gaps(study, "receptor")) == (20, 24)
     assert not len(study.columns["nodes"].unreadable)
 
@@ -225,7 +222,7 @@ def test_ignorado_is_no_control_and_a_record_number_no_cause():
     assert study.columns["obito"].values.value_counts().to_dict() == {"NÃO": 127, "SIM": 77}
     assert (len(study), gaps(study, "obito"), counts(cohort)) == (240, 36, (59, 116))
     assert list(cohort.measurements) == ["idade", "sexo", "asma", "glicose", "ldl"]
-    assert cohort.recipe.id == "prontuario"
+    assert cohort.report.id_name == "prontuario"
 
 
 @pytest.mark.parametrize(
@@ -241,7 +238,7 @@ def test_other_languages_in_windows_1252(record, yes, no, unknown):
     frame = ward(90).assign(id=np.random.default_rng(0).permutation(90) * 731 + 10_000)
     frame = frame.assign(ill=[yes, no, unknown] * 30).rename(columns={"id": record})
     cohort, _ = taken_in(csv_bytes(frame).decode().encode("cp1252"), blank="control")
-    assert (counts(cohort), cohort.recipe.id) == ((30, 30), record)
+    assert (counts(cohort), cohort.report.id_name) == ((30, 30), record)
 
 
 def test_a_group_that_is_merged_downwards_holds_for_its_rows():
@@ -425,4 +422,4 @@ def test_a_visit_on_the_day_of_diagnosis_is_not_before_it_in_any_zone(zone, is_n
     )
     study = assemble(read(data), StudySettings(visits="last"), Roles("id", "ill"))
     assert study.frame["urea"].tolist() == [5.5, 9.5] * 6
-    assert study.frame["visit_date"].tolist() == ["2020-01-10", "2020-07-10"] * 6
+    assert read(data).frame["visit_date"].tolist() == ["2020-01-10", "2020-07-10"] * 12

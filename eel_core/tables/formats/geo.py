@@ -21,7 +21,7 @@ _OPENING = re.compile(rb'[\xef\xbb\xbf\xfe\xff\s"]*!(Series|Sample)_\w+"?([\t,;]
 _KEPT = {"geo_accession": "accession", "title": "title", "source_name_ch1": "source"}
 _TAGGED = re.compile(r"((?:\([^()]*\)|[^:])++):(.*)")
 # Older series have several in one cell, as in "age: 42; sex: F".
-_NEXT_TAG = re.compile(r"[;,] *(?=[^\W\d][^:;,()]{0,40}: )(?![^(]*\))")
+_NEXT_TAG = re.compile(r"[;,] *(?=[^\W\d](?:\([^()]*\)|[^:;,()]){0,40}: )(?![^(]*\))")
 
 
 def is_series_matrix(data: bytes) -> re.Match[bytes] | None:

@@ -62,11 +62,8 @@ def _read_sheet(data: bytes, options: ReadOptions) -> Contents:
     filled = _fill_merged(grid, [*merged, *unseen.merged], layout.start, left)
     body = [cells_from_values("", values) for values in zip(*grid[layout.start :], strict=True)]
     contents = frame_body(body, np.arange(layout.start, len(grid)) + 1, layout)
-    findings = (
-        *contents.findings,
-        *about_rows("Given the value of a cell merged down over them", filled),
-    )
-    findings += tuple(_unseen_findings(unseen, contents, left))
+    copied = about_rows("Given the value of a cell that is merged down over them", filled)
+    findings = (*contents.findings, *copied, *_unseen_findings(unseen, contents, left))
     if len(sheets) > 1 and not options.sheets:
         note = Finding("sheet", f"Of {len(sheets)} sheets, {quoted(sheet)} was read")
         if others:
@@ -77,7 +74,7 @@ def _read_sheet(data: bytes, options: ReadOptions) -> Contents:
 
 
 def _fill_merged(grid: list[list[Any]], merged: list[Span], start: int, left: int) -> list[int]:
-    """Copy each cell that is merged downwards to its rows that hold anything else, and list them."""
+    """Copy each cell that is merged downwards to its rows, unless blank, and list those."""
     filled = set()
     for (top, first), (bottom, _) in merged:
         if start <= top < len(grid) and 0 <= (place := first - left) < len(grid[top]):
