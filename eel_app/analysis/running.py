@@ -18,7 +18,6 @@ from eel_core.basics.progress import Progress
 from eel_core.cohort import Table, build_cohort
 from eel_core.examples import EXAMPLES
 from eel_core.export import load_analysis
-from eel_core.outcome.cox import end_of_follow_up
 
 
 def run(visit: Visit) -> None:
@@ -72,7 +71,7 @@ def _drop_unusable_horizon(visit: Visit) -> None:
     if cohort is None or method.horizon is None:
         return
     if cohort.time is not None:
-        if method.horizon <= end_of_follow_up(cohort.time[cohort.fitted].to_numpy()):
+        if method.horizon <= cohort.longest_horizon:
             return
         st.toast("The earlier horizon is beyond this follow-up, so the default is used.")
     visit.settings = replace(visit.settings, method=replace(method, horizon=None))

@@ -180,7 +180,9 @@ def horizon_menu(visit: Visit, analysis: Analysis) -> list[str]:
         return []
     with st.popover("Horizon", icon=":material/schedule:", key="horizon_menu"):
         st.number_input(
-            markdown(f"Give risks by this time ({scale.time_name})"),
+            markdown(
+                f"Give risks by this time{' after entry' * scale.is_late} ({scale.time_name})"
+            ),
             step=10.0 ** (int(f"{longest:e}".split("e")[1]) - 1),
             format="%g",
             **bound("horizon", scale.horizon, lambda horizon: _change_horizon(visit, horizon)),

@@ -56,6 +56,9 @@ def _type_in(visit: Visit, analysis: Analysis) -> None:
     with st.form("typed_patient", border=False, enter_to_submit=False):
         st.caption("Use the units of the original table. A blank is imputed, and marked as such.")
         patient_id = st.text_input("Patient id", placeholder="Optional", autocomplete="off")
+        if entry := analysis.recipe.entry_name:
+            label = markdown(f"Time of entry ({entry}), from which the risk counts")
+            cells[entry] = st.number_input(label, 0.0, value=None, format="%g", key="typed_entry")
         for at, name in enumerate([*fitted, *beside_the_fit(analysis.model)]):
             place = at if at < len(fitted) else at - len(fitted)
             if at == len(fitted):

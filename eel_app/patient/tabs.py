@@ -11,7 +11,7 @@ from eel_app.shell.widgets import bound, choice
 from eel_app.visit.state import Shown, Visit
 from eel_core.analysis import Analysis
 from eel_core.answers import read_patient
-from eel_core.answers.outcome import level, level_title, outcome_name
+from eel_core.answers.outcome import level_title, outcome_name
 from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway
 from eel_core.answers.patient import beside, sentences
 from eel_core.answers.patient.answer import PatientAnswer
@@ -197,10 +197,10 @@ def _result(analysis: Analysis, scenario: Scenario) -> None:
     with st.container(key="what_if_result", gap="xsmall"):
         st.markdown(f"**{markdown(level_title(analysis.scale, outcome_name(analysis)))}**")
         with st.container(horizontal=True, gap="large"):
-            st.metric("Now", level(analysis.scale, scenario.before), width="content")
+            st.metric("Now", scenario.levels[0], width="content")
             if scenario.changed:
-                st.metric("After", level(analysis.scale, scenario.after), width="content")
-            if span := words.span_words(analysis, scenario):
+                st.metric("After", scenario.levels[1], width="content")
+            if span := words.span_words(scenario):
                 st.metric("Range", span, width="content", help=_RANGE_HELP)
         if scenario.changed:
             widgets.say(words.scenario_sentence(analysis, scenario))

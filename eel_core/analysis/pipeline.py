@@ -9,7 +9,7 @@ import pandas as pd
 from eel_core.analysis.settings import Settings
 from eel_core.basics.arrays import Flags, Integers
 from eel_core.basics.errors import InputError, Remedy
-from eel_core.basics.phrases import named, quoted
+from eel_core.basics.phrases import counted, named, quoted
 from eel_core.basics.progress import Progress, silent, within
 from eel_core.cohort import Cohort, Finding, IntakeReport, Recipe, Table, prepare_patients
 from eel_core.cohort.group_names import usual_names
@@ -171,7 +171,9 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
     found = {name: members for name, members in model.groups_.items() if name not in given}
     if names := {old: new for old, new in usual_names(found, cohort).items() if new not in given}:
         model = model.with_group_names(names)
-    explanation = explain(model, cohort.measurements, cohort.imputed, within(progress, 0.8, 1.0))
+    explanation = explain(
+        model, cohort.measurements, cohort.imputed, within(progress, 0.8, 1.0), cohort.entry
+    )
     progress(1.0, "Done")
     strong = strongest_predictors(cohort, cohort.measurements.columns.difference(model.variables_))
     return Analysis(model, settings, report, cohort.recipe, cohort, explanation, predictors=strong)
@@ -226,8 +228,24 @@ def score(analysis: Analysis, table: Table | Sequence[Table]) -> Scored:
     Scored
     """
     patients = prepare_patients(table, analysis.recipe, optional=beside_the_fit(analysis.model))
-    explanation = explain(analysis.model, patients.measurements, patients.imputed)
-    return Scored(explanation, patients.notes, patients.findings, patients.are_visits)
+    explanation = explain(
+        analysis.model, patients.measurements, patients.imputed, entry=patients.entry
+    )
+    findings = (*patients.findings, *_entry_findings(analysis, patients.entry))
+    return Scored(explanation, tuple(map(str, findings)), findings, patients.are_visits)
+
+
+def _entry_findings(analysis: Analysis, entry: pd.Series | None) -> Iterator[Finding]:
+    if entry is None or (hazard := analysis.model.fit_.hazard) is None:
+        return
+    first, last = hazard.times[[0, -1]]
+    if gaps := int(entry.isna().sum()):
+        text = f"Risks count from the usual entry, {hazard.usual_entry:g}, for"
+        yield Finding("entry", f"{text} {counted(gaps, 'patient')} with none", warning=True)
+    if beyond := int(((entry < first) | (entry > last)).sum()):
+        text = f"The entry of {counted(beyond, 'patient')} lies outside the fitted times"
+        advice = "Check its unit: the risk is an extrapolation."
+        yield Finding("entry", f"{text}, {first:g} to {last:g}", advice, warning=True)
 
 
 def _require_declared_columns(cohort: Cohort, settings: Settings) -> None:

@@ -21,7 +21,6 @@ from eel_core.cohort.rows import require_rows
 from eel_core.cohort.splitting import Parts, Split, rows_of, written_ids
 from eel_core.estimator.explanation import Explanation, beside_the_fit, explain
 from eel_core.model.answer import patient_answers
-from eel_core.outcome.cox import end_of_follow_up
 from eel_core.tables.table import spell
 from eel_core.trust import validation
 from eel_core.trust.validation import Agreement, Fate, Reliance, Shift, Side, Validation
@@ -259,13 +258,13 @@ def _checked(
     _require_enough(other, names[1])
     progress(0.0, "Predicting the other cohort")
     horizon = analysis.model.horizon_
-    end = np.inf if other.time is None else end_of_follow_up(other.time.to_numpy())
-    if horizon and horizon > end:
+    if horizon and horizon > (end := other.longest_horizon):
         analysis = analysis.with_horizon(end)
         notes.append(f"Its follow-up ends before the horizon, so risks are{analysis.scale.by}.")
     model = analysis.model
     totals = model.decision_function(other.measurements)
     target = analysis.scale.kind.with_design(other.target)
+    scale = analysis.scale.of(model.fit_.risk_inputs(other.measurements, other.entry))
     found, everyone = None, np.ones(len(totals), dtype=bool)
     try:
         refit = _refit(analysis, other, everyone, _told(progress, 0.1, 0.9, "Refitting there"))
@@ -274,7 +273,8 @@ def _checked(
     else:
         cases = cases_of(refit)
         told = _told(progress, 0.9, 1.0, "Comparing the causes")
-        explanation = explain(model, other.measurements[cases], other.imputed[cases], told)
+        own = rows_of(other, cases.to_numpy())
+        explanation = explain(model, own.measurements, own.imputed, told, own.entry)
         found = _agreement(analysis, explanation, refit, cases.index[cases])
         lost = "The refit lacks what is constant or unrecorded there"
         notes += _differences(analysis, refit, "In the refit", lost)
@@ -286,7 +286,7 @@ def _checked(
         fitted=Side(names[0], analysis.report.rows_used, analysis.report.cases_used),
         other=Side(names[1], other.report.rows_used, other.report.cases_used),
         at_home=None if checks is None else checks["discrimination"].score,
-        performance=validation.measure_performance(totals, target, analysis.scale),
+        performance=validation.measure_performance(totals, target, scale),
         shifts=_measure_shifts(analysis.recipe, other, model.variables_),
         agreement=found,
         notes=tuple(notes),
@@ -305,7 +305,7 @@ def _refit(
     part = replace(part, report=replace(part.report, set_aside=absent | part.report.set_aside))
     horizon = analysis.model.horizon_
     if part.time is not None and horizon:
-        horizon = min(horizon, end_of_follow_up(part.time.to_numpy())) or None
+        horizon = min(horizon, part.longest_horizon) or None
     method = replace(settings.method.among(part.measurements.columns), horizon=horizon)
     knowledge = settings.knowledge.among([*part.measurements.columns, part.report.diagnosis_name])
     return analyse(part, replace(settings, method=method, knowledge=knowledge), progress)

@@ -419,7 +419,8 @@ def _outcomes(analysis: Analysis, kind: PatientKind) -> str:
     groups = [each for each in (own, rest) if len(each)]
     if scale.horizon is not None:
         figures = [_risk_by(each, scale.horizon) for each in groups]
-        said = f"the Kaplan-Meier risk of {outcome.noun}{scale.by} is {figures[0]}"
+        estimate = "Aalen-Johansen" if scale.has_competing else "Kaplan-Meier"
+        said = f"the {estimate} risk of {outcome.noun}{scale.by} is {figures[0]}"
     elif scale.has_risk:
         figures = [percent(scale.kind.observed(each, None)) for each in groups]
         count = int(scale.kind.diagnosis(own).sum())

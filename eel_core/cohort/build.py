@@ -29,6 +29,7 @@ from eel_core.cohort.roles import Assignment, assign_roles
 from eel_core.cohort.rows import choose_rows, duplicate_rows, without_unfitted_levels
 from eel_core.cohort.settings import CHOICES, CohortSettings, resolve_settings
 from eel_core.cohort.variables import Variables, choose_variables, usable_rows
+from eel_core.outcome.cox import end_of_follow_up
 from eel_core.outcome.kind import Headcount
 from eel_core.study import Study, assemble
 from eel_core.study.study import FlowStep
@@ -176,6 +177,19 @@ class Cohort:
         return outcome if self.design is None else pd.concat([outcome, self.design], axis="columns")
 
     @property
+    def entry(self) -> pd.Series | None:
+        """With late entry, when each patient came under observation."""
+        return None if self.design is None else self.design.get("entry")
+
+    @property
+    def longest_horizon(self) -> float:
+        """The end of the fitted patients' follow-up, from their entry. Infinite without a time."""
+        if self.time is None:
+            return np.inf
+        followed = self.time if self.entry is None else self.time - self.entry
+        return end_of_follow_up(followed[self.fitted].to_numpy())
+
+    @property
     def recorded_diagnosis(self) -> pd.Series:
         """Each row's diagnosis, whether or not the row is fitted."""
         if self.unfitted_diagnosis is None:
@@ -255,7 +269,7 @@ def _build(
     fitted = measurements if is_fitted.all() else measurements[is_fitted]
     design = None if (every := variables.outcomes.design) is None else every[keep][is_fitted]
     recipe = make_recipe(fitted, id_name, shifts, settings, design)
-    recipe = recipe.describing(study, settings.diagnosis)
+    recipe = replace(recipe.describing(study, settings.diagnosis), entry_name=settings.entry)
     findings = (
         *study.findings,
         *variables.findings,

@@ -121,6 +121,8 @@ class Patients:
         Each patient's position in the reshaped table.
     are_visits : bool
         Whether a patient may have several rows.
+    entry : Series or None
+        With late entry, each patient's. It may have gaps.
     """
 
     measurements: pd.DataFrame
@@ -129,6 +131,7 @@ class Patients:
     findings: tuple[Finding, ...] = ()
     rows: Integers = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     are_visits: bool = False
+    entry: pd.Series | None = None
 
 
 def prepare_patients(
@@ -155,6 +158,7 @@ def prepare_patients(
     if not isinstance(table, Study):
         codes = tuple(recipe.missing_codes.items())
         roles = Roles(id=recipe.id_name, missing_codes=codes, limits=recipe.limits)
+        roles = replace(roles, entry=recipe.entry_name)
         table = assemble(table, recipe.study, roles, new_patients=True)
     if id_name := (recipe.id_name and table.match(recipe.id_name)) or table.id:
         return _prepare(table, recipe, table.columns[id_name], impute_unseen, optional)
@@ -201,7 +205,20 @@ def _prepare(
         findings.append(Finding("imputed", text))
     every, rows = (*table.findings, *findings), np.flatnonzero(~empty)
     filled, are_visits = recipe.fill(measurements[~empty]), table.repeats is not None
-    return Patients(filled, imputed[~empty], tuple(map(str, every)), every, rows, are_visits)
+    entry = pd.Series(_entry(table, recipe.entry_name), ids)[~empty] if recipe.entry_name else None
+    return Patients(filled, imputed[~empty], tuple(map(str, every)), every, rows, are_visits, entry)
+
+
+def _entry(table: Study, name: str) -> Floats:
+    if not (match := table.match(name)):
+        raise InputError(
+            f"The table lacks {quoted(name)}, the time of entry from which each patient's risk "
+            "counts. Add it."
+        )
+    if (negative := (entry := _numbers(table.columns[match], table)) < 0).any():
+        where = rows_named(table.rows[negative].tolist())
+        raise InputError(f"The time of entry, {quoted(match)}, cannot be negative ({where}).")
+    return entry
 
 
 def _needed_columns(table: Study, recipe: Recipe, spared: Collection[str]) -> dict[str, Column]:

@@ -167,6 +167,8 @@ class Recipe:
         How the study's tables became one row for each patient.
     labels, units : dict
         What the file or a dictionary says of the variables and the diagnosis.
+    entry_name : str or None
+        With late entry, its column, which new patients must have too.
     """
 
     columns: tuple[str, ...]
@@ -183,6 +185,7 @@ class Recipe:
     study: StudySettings = field(default_factory=StudySettings)
     labels: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
+    entry_name: str | None = None
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Recipe) and self.to_dict() == other.to_dict()
@@ -274,6 +277,7 @@ class Recipe:
                 study=StudySettings(**saved.get("study", {})),
                 labels={k: str(v) for k, v in saved.get("labels", {}).items()},
                 units={k: str(v) for k, v in saved.get("units", {}).items()},
+                entry_name=str(saved["entry_name"]) if saved.get("entry_name") else None,
             )
             recipe._check()
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError):

@@ -99,7 +99,7 @@ def _with_table(analysis: "Analysis", files: list[Path]) -> tuple["Analysis", Ta
     if analysis.cohort is not None:
         return analysis, table
     cohort = build_cohort(table, settings.cohort)
-    explanation = explain(analysis.model, cohort.measurements, cohort.imputed)
+    explanation = explain(analysis.model, cohort.measurements, cohort.imputed, entry=cohort.entry)
     return replace(analysis, cohort=cohort, explanation=explanation), table
 
 

@@ -4,16 +4,19 @@ The outcome model is a function of the measurements alone, so the search changes
 need not be repeated in each fold.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from eel_core.basics.arrays import Floats
+from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.progress import Progress, silent
 from eel_core.diagnostics.findings import Bars, Check, Curve, graded, name_some
 from eel_core.model.fit import Fit
 from eel_core.model.sampling import Sample
 from eel_core.outcome import Scale
+from eel_core.outcome.baseline import BaselineHazard, competing_of
 from eel_core.outcome.cox import (
     RiskSets,
     columns_of,
@@ -22,7 +25,7 @@ from eel_core.outcome.cox import (
     observed_risk,
     round_times,
 )
-from eel_core.outcome.design import outcome_of
+from eel_core.outcome.design import design_of, outcome_of
 
 _FOLDS = 5
 
@@ -54,14 +57,26 @@ def hold_out(
         progress(number / _FOLDS, "Checking the assumptions")
         held = fold == number
         # A timed outcome also needs the others' totals, for the fold's own baseline hazard.
-        asked, hazard = held | kind.is_timed, 0.0
-        found = np.empty(len(y))
+        asked, found = held | kind.is_timed, np.empty(len(y))
         found[asked] = fit.model.predict_unseen(table[~held], y[~held], table[asked], fit.plan)
-        if kind.is_timed:
-            horizon = np.array([fit.scale.horizon])
-            [hazard] = RiskSets.of(y[~held]).cumulative_hazard(found[~held], horizon)
-        totals[held], predicted[held] = found[held], kind.predicted(found[held], hazard)
+        scale = _fold_scale(fit, sample, held, found) if kind.is_timed else fit.scale
+        totals[held], predicted[held] = found[held], scale.risk(found[held])
     return totals, predicted
+
+
+def _fold_scale(fit: Fit, sample: Sample, held: Flags, totals: Floats) -> Scale:
+    """For the `held` patients, from the hazards of the others."""
+    table, seen, scale = sample.measurements, sample.y[~held], fit.scale
+    if scale.baseline is None:
+        [hazard] = RiskSets.of(seen).cumulative_hazard(totals[~held], np.array([scale.horizon]))
+        return replace(scale, hazard=hazard)
+    inputs, others = {}, None
+    if scale.is_late:
+        inputs["entry"] = design_of(sample.y)["entry"][held]
+    if scale.has_competing:
+        every = fit.model.predict_unseen(table[~held], competing_of(seen), table, fit.plan)
+        inputs["competing"], others = every[held], every[~held]
+    return replace(scale, baseline=BaselineHazard.of(totals[~held], seen, others)).of(inputs)
 
 
 def check_discrimination(totals: Floats, y: Floats, scale: Scale) -> Check:

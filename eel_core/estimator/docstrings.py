@@ -11,13 +11,13 @@ _SHARED = {
     "y": "1 for disease and 0 for none, or a continuous outcome. For survival, two columns: the\n"
     "    time, and 1 for an event or 0 for censoring. The map knows the outcome by its name.\n"
     "    In a DataFrame, columns named entry, competing, weights, strata or cluster may follow.",
-    "entry": "For survival, when each patient came under observation, on the scale of the time.",
+    "entry": "With late entry, when each patient came under observation, on the scale of the time.",
     "competing": "For survival, true where another event, which rules this one out, came first.",
     "weights": "Each patient's survey weight, above 0. Their unit does not matter.",
     "strata": "Each patient's stratum in the survey.",
     "cluster": "Each patient's cluster, or primary sampling unit, within their stratum.",
     "progress": "Called with the fraction done and the stage's name. It may raise `Cancelled`.",
-    "horizon": "For survival, the time by which risks are given.",
+    "horizon": "For survival, the time by which risks are given, counted from any entry.",
 }
 
 

@@ -234,7 +234,7 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
     # Explaining
 
     @documented("DataFrame")
-    def root_causes(self, X: Any) -> pd.DataFrame:
+    def root_causes(self, X: Any, *, entry: Any = None) -> pd.DataFrame:
         """Each patient's answer, as their page gives it before any reruns.
 
         The columns are the `cause`, missing where the verdict is none; its `variables`; its
@@ -242,16 +242,21 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
         `verdict` ("firm", "possible" or "none") and its `reason`; and the `basis` for believing
         that the cause comes before the outcome ("yours", "map", "time" or "data").
         """
-        return patient_answers(self._fit, self.explain(X)).loc[:, :"basis"]
+        return patient_answers(self._fit, self.explain(X, entry=entry)).loc[:, :"basis"]
 
     @documented("Attribution", imputed="True for each cell filled in. No firm answer rests on one.")
     def explain(
-        self, X: Any, progress: Progress = silent, imputed: pd.DataFrame | None = None
+        self,
+        X: Any,
+        progress: Progress = silent,
+        imputed: pd.DataFrame | None = None,
+        *,
+        entry: Any = None,
     ) -> Attribution:
         """Terms, values, their ranges and the leading causes, in one pass."""
         frame = self._table(X)
         imputed = pd.DataFrame(index=frame.index) if imputed is None else imputed
-        return attribute(self.fit_, frame, imputed, progress)
+        return attribute(self.fit_, frame, imputed, progress, entry)
 
     @documented("DataFrame of shape (patients, variables)")
     def shapley_values(self, X: Any) -> pd.DataFrame:
@@ -296,17 +301,23 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
         return self._fit.model.log_odds(self.fitted_.encode(self._table(X)))
 
     @documented("ndarray of shape (patients,)")
-    def risk(self, X: Any, horizon: float | None = None) -> Floats:
-        """Each patient's chance of disease, or of the event by `horizon`, by default `horizon_`."""
+    def risk(self, X: Any, horizon: float | None = None, *, entry: Any = None) -> Floats:
+        """Each patient's chance of disease, or of the event by `horizon`, by default `horizon_`.
+
+        With a competing event it is the cumulative incidence: the chance that this one is first.
+        """
         scale = (self._fit if horizon is None else self._fit.with_horizon(horizon)).scale
         if not scale.has_risk:
             raise InputError("A continuous outcome has no probabilities. Use predict.")
-        return scale.risk(self.decision_function(X))
+        if scale.is_late and entry is None:
+            raise InputError("With late entry, a risk counts from the patient's. Pass entry=.")
+        frame = self._table(X)
+        return scale.of(self.fit_.risk_inputs(frame, entry)).risk(self.decision_function(frame))
 
     @documented("ndarray of shape (patients, 2)")
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: Any, *, entry: Any = None) -> Floats:
         """The chances of health and of disease, at the fitted mix of cases and controls."""
-        risk = self.risk(X)
+        risk = self.risk(X, entry=entry)
         return np.column_stack([1 - risk, risk])
 
     @documented("ndarray of shape (patients,)")

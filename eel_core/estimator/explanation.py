@@ -48,10 +48,11 @@ def explain(
     measurements: pd.DataFrame,
     imputed: pd.DataFrame | None = None,
     progress: Progress = silent,
+    entry: pd.Series | None = None,
 ) -> Explanation:
-    """Explain any patients, fitted or new."""
+    """Explain any patients, fitted or new. With late entry, their risks count from `entry`."""
     measurements = as_frame(measurements, list(model.feature_names_in_))
-    attribution = model.explain(measurements, progress, imputed)
+    attribution = model.explain(measurements, progress, imputed, entry=entry)
     values, log_odds = attribution.values, attribution.log_odds
     shown = measurements[[name for name in beside_the_fit(model) if name in measurements]]
     if imputed is not None:
@@ -83,6 +84,6 @@ def beside_the_fit(model: EEL) -> list[str]:
 
 def at_horizon(model: EEL, explanation: Explanation) -> Explanation:
     """The same patients, with their risks by the horizon that `model` has."""
-    scale = model.outcome_scale_
+    scale = model.outcome_scale_.of(explanation.attribution.risk_inputs)
     risk = scale.risk(explanation.log_odds).rename("risk") if scale.has_risk else None
     return replace(explanation, risk=risk)

@@ -126,7 +126,7 @@ def _assemble(parts: dict[str, Part]) -> Analysis:
         model = model.with_checks(Diagnostics.from_state(*part))
     if part := parts.get("rows"):
         cohort = _load_rows(part, model, report, recipe)
-        explanation = explain(model, cohort.measurements, cohort.imputed)
+        explanation = explain(model, cohort.measurements, cohort.imputed, entry=cohort.entry)
     if part := parts.get("stability"):
         stability = Stability.from_state(*part, model)
     _try_out(model, stability)

@@ -114,7 +114,7 @@ def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFra
     table["top_predictive_only"] = top_signals(analysis, explanation.values)
     scale = analysis.scale
     if scale.has_risk:
-        table["risk"] = scale.risk(explanation.log_odds)
+        table["risk"] = explanation.risk
     table[scale.words.column] = explanation.log_odds
     table["baseline"], table["shared"] = analysis.model.baseline_, explanation.shared
     table["imputed"] = _flagged(explanation.imputed)
@@ -133,6 +133,8 @@ def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFra
     if cohort is not None and cohort.time is not None:
         table["observed_time"] = cohort.time
     table["basis"] = given["basis"]
+    if scale.is_late:
+        table["entry"] = explanation.attribution.risk_inputs["entry"]
     return _with_ids(analysis, table)
 
 
@@ -289,6 +291,7 @@ def excel_workbook(analysis: Analysis, explanation: Explanation | None = None) -
     scale, total = analysis.scale, "log-odds, or to the predicted outcome"
     if scale.by:
         total = f"{scale.words.scale}. The column 'risk' is the risk{scale.by}"
+        total += ", allowing for the competing event" * scale.has_competing
     about = [
         ("Key", _KEY.format(total=total)),
         ("Use", methods.RESEARCH_ONLY),

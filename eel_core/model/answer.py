@@ -55,6 +55,8 @@ class Attribution:
         The evidence on that cause, as `Evidence` describes it.
     basis : Series
         Why it is believed to come before the outcome.
+    risk_inputs : DataFrame
+        With late entry, the "entry"; and with a competing event, its log hazard ratio, "competing".
     """
 
     terms: pd.DataFrame
@@ -72,6 +74,7 @@ class Attribution:
     objection: pd.Series
     abnormal: pd.Series
     basis: pd.Series
+    risk_inputs: pd.DataFrame
 
     @property
     def evidence(self) -> Evidence:
@@ -107,7 +110,7 @@ def patient_answers(
     """
     if rows is not None:
         found = Attribution(**{name: each.iloc[list(rows)] for name, each in vars(found).items()})
-    causes, totals, scale = found.causes, found.log_odds.to_numpy(), fit.scale
+    causes, totals, scale = found.causes, found.log_odds.to_numpy(), fit.scale.of(found.risk_inputs)
     is_low = scale.has_risk and is_low_risk(totals, fit.overview.baseline, scale.risk(totals))
     predictive, failed = fit.checked.predictive, fit.checked.failed
     evidence = replace(found.evidence, predictive=predictive, checks_fail=failed, low_risk=is_low)
@@ -148,7 +151,7 @@ def top_root_cause(values: Floats, causal: Flags, clear: float) -> Integers:
 
 
 def attribute(
-    fit: Fit, frame: pd.DataFrame, imputed: pd.DataFrame, progress: Progress
+    fit: Fit, frame: pd.DataFrame, imputed: pd.DataFrame, progress: Progress, entry: Any = None
 ) -> Attribution:
     """`imputed` is true for each cell of `frame` that was filled in, and may lack columns."""
     model, patients, columns = fit.model, frame.index, fit.model.encode(frame)
@@ -191,6 +194,7 @@ def attribute(
         high=fit.table(high, patients),
         group_low=pd.DataFrame(lead.group_low.T, patients, groups, copy=False),
         group_high=pd.DataFrame(lead.group_high.T, patients, groups, copy=False),
+        risk_inputs=fit.risk_inputs(frame, entry),
         causes=pd.DataFrame(causes, patients, copy=False),
         **{name: pd.Series(each, patients, name=name, copy=False) for name, each in series.items()},
     )

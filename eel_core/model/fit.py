@@ -13,12 +13,15 @@ from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.errors import InputError
 from eel_core.basics.parallel import in_threads
 from eel_core.basics.progress import Progress, silent
+from eel_core.model.competing import CompetingModel
 from eel_core.model.grounds import Grounds
 from eel_core.model.groups import Candidates
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, Overview
 from eel_core.outcome import Scale
-from eel_core.outcome.cox import BaselineHazard, check_horizon
+from eel_core.outcome.baseline import BaselineHazard
+from eel_core.outcome.cox import check_horizon
+from eel_core.outcome.design import read_entry
 
 REQUESTED = "The {} method was asked for."
 
@@ -48,6 +51,9 @@ class Fit:
     grounds: Grounds | None = None
     """None where the caller vouches for every variable."""
     checked: Checked = Checked()
+    competing: CompetingModel | None = None
+    design: tuple[str, ...] = ()
+    """The parts of a study's design that it was fitted with."""
 
     @property
     def overview(self) -> Overview:
@@ -88,7 +94,23 @@ class Fit:
         if self.hazard is None:
             return Scale(self.plan.outcome.name)
         horizon = self.plan.horizon or self.hazard.usual_horizon
-        return Scale(self.plan.outcome.name, horizon, self.hazard.by(horizon))
+        if self.hazard.is_shared:
+            return Scale(self.plan.outcome.name, horizon, self.hazard.by(horizon))
+        return Scale(self.plan.outcome.name, horizon, baseline=self.hazard)
+
+    def risk_inputs(self, frame: pd.DataFrame, entry: Any = None) -> pd.DataFrame:
+        """What risks need besides the totals. Most models need nothing, and get no columns.
+
+        "entry" is the usual one where it is not given. "competing" is a log hazard ratio.
+        """
+        inputs = {}
+        if self.hazard is not None and (usual := self.hazard.usual_entry) is not None:
+            inputs["entry"] = np.nan_to_num(read_entry(entry, frame.index), nan=usual)
+        elif entry is not None:
+            raise InputError("The model was fitted without late entry, so it takes no entry.")
+        if self.competing is not None:
+            inputs["competing"] = self.competing.log_hazard_ratios(self.model.encode(frame))
+        return pd.DataFrame(inputs, frame.index)
 
     @cached_property
     def graph(self) -> nx.Graph:

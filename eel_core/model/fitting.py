@@ -24,6 +24,7 @@ from eel_core.extraction.problem import Belief, Kind
 from eel_core.knowledge.declarations import Context, Knowledge
 from eel_core.knowledge.placing import map_table
 from eel_core.knowledge.table_map import TableMap
+from eel_core.model.competing import CompetingModel
 from eel_core.model.fit import REQUESTED, Fit
 from eel_core.model.flexible.fitting import Prepared, assemble, model_outcome, prepare
 from eel_core.model.grounds import Grounds
@@ -31,7 +32,9 @@ from eel_core.model.linear.fitting import fit_linear
 from eel_core.model.linear.model import LinearModel
 from eel_core.model.plan import Plan, make_plan, with_map
 from eel_core.model.replicas import as_rerun
-from eel_core.outcome.cox import BaselineHazard, check_horizon, durations, end_of_follow_up
+from eel_core.outcome.baseline import BaselineHazard
+from eel_core.outcome.cox import check_horizon, durations, end_of_follow_up
+from eel_core.outcome.design import design_of
 from eel_core.outcome.kind import FEW_PATIENTS
 
 _REFINED = (
@@ -72,9 +75,9 @@ def fit_model(
     if plan.horizon is not None:
         check_horizon(plan.horizon, end_of_follow_up(durations(outcome)))
     fit, rows = _fit(frame, outcome, plan, progress)
+    fit = replace(fit, design=tuple(design_of(outcome)))
     if plan.outcome.is_timed:
-        totals = fit.model.log_odds(fit.model.encode(frame))
-        fit = replace(fit, hazard=BaselineHazard.of(totals[rows], outcome[rows]))
+        fit = _with_hazards(fit, fit.model.encode(frame), outcome, rows)
     if found is None:
         return fit
     shown = sum(not plan.rules.precedes(*pair) for pair in fit.overview.directions)
@@ -82,6 +85,16 @@ def fit_model(
     if thorough:
         grounds = grounds.weighed(as_rerun(fit.model), fit.candidates, frame, outcome, plan)
     return replace(fit, grounds=grounds)
+
+
+def _with_hazards(fit: Fit, columns: Floats, y: Floats, rows: Integers | slice) -> Fit:
+    """With what turns a total into a risk, from the patients at `rows`."""
+    totals, y, competing, others = fit.model.log_odds(columns)[rows], y[rows], None, None
+    if np.any(design_of(y).get("competing", False)):
+        columns = np.ascontiguousarray(columns[:, rows])
+        competing = CompetingModel.of(fit.model, columns, y, fit.plan)
+        others = competing.log_hazard_ratios(columns)
+    return replace(fit, hazard=BaselineHazard.of(totals, y, others), competing=competing)
 
 
 def outcome_names(y: Any, plan: Plan) -> list[str]:

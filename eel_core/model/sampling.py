@@ -16,13 +16,14 @@ from pandas.api.types import is_numeric_dtype
 
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.errors import InputError
+from eel_core.basics.phrases import named
 from eel_core.basics.progress import Progress, silent
 from eel_core.extraction.problem import Kind
 from eel_core.model.encoding import as_frame, require_columns
 from eel_core.model.fit import Fit
 from eel_core.model.fitting import fit_model
 from eel_core.outcome import OutcomeKind
-from eel_core.outcome.design import outcome_of
+from eel_core.outcome.design import design_of, joined, outcome_of
 
 _MOST_COMPARED = 5_000
 _LEVELLED = (Kind.YES_NO, Kind.ORDERED, Kind.CATEGORY)
@@ -48,6 +49,11 @@ class Sample:
         require_columns(table, names)
         if len(y) != len(table):
             raise InputError(f"The table has {len(table):,} rows but {len(y):,} diagnoses.")
+        if lacking := [name for name in fit.design if name not in (*design_of(y), "sampled")]:
+            raise InputError(
+                f"The model was fitted with {named(lacking)}. Pass y as a DataFrame of the outcome "
+                "and then columns of those names."
+            )
         levelled = frozenset(compress(names, (kind in _LEVELLED for kind in fit.overview.kinds)))
         every = cls(table[names].reset_index(drop=True), y, fit.plan.outcome, levelled)
         known = np.flatnonzero(~np.isnan(outcome_of(y)).reshape(len(y), -1).any(axis=1))
@@ -85,8 +91,13 @@ class Sample:
         return replace(self, measurements=table, y=self.y[rows])
 
     def fit(self, parameters: Mapping[str, Any], progress: Progress = silent) -> Fit:
-        """A refit to these rows, with `Fit.rerun_parameters` or a variation of them."""
-        return fit_model(parameters, self.measurements, self.y, progress)
+        """A refit to these rows, with `Fit.rerun_parameters` or a variation of them.
+
+        It gives no risks, so it is spared the model of a competing event.
+        """
+        design = {name: each for name, each in design_of(self.y).items() if name != "competing"}
+        y = joined(outcome_of(self.y), design)
+        return fit_model(parameters, self.measurements, y, progress)
 
     def patients_to_compare(self) -> pd.DataFrame:
         """The cases, or everyone if the outcome is continuous; evenly thinned if they are many."""

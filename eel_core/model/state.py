@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from eel_core.basics.arrays import Floats
 from eel_core.basics.errors import InputError
 from eel_core.basics.records import read_record
+from eel_core.model.competing import CompetingModel
 from eel_core.model.fit import REQUESTED, Checked, Fit
 from eel_core.model.flexible.state import load_flexible
 from eel_core.model.grounds import Grounds
@@ -15,7 +17,7 @@ from eel_core.model.linear.state import load_linear
 from eel_core.model.plan import FEWEST_PATIENTS, Plan, make_plan, with_map
 from eel_core.model.protocol import State
 from eel_core.model.saved_parts import read_array, read_texts, require
-from eel_core.outcome.cox import BaselineHazard
+from eel_core.outcome.baseline import BaselineHazard
 
 # A replaced test is code and the number of threads belongs to the machine: neither is saved.
 _SAVED = (
@@ -49,6 +51,13 @@ def dump_fit(fit: Fit) -> State:
         description["parameters"]["horizon"] = parameters["horizon"]
         description["usual_horizon"] = fit.hazard.usual_horizon
         arrays = arrays | {"hazard_times": fit.hazard.times, "hazard": fit.hazard.cumulative}
+        if (entry := fit.hazard.usual_entry) is not None:
+            description |= {"usual_entry": entry, "longest_horizon": fit.hazard.longest}
+        if fit.competing is not None and (other := fit.hazard.competing) is not None:
+            arrays |= {"competing_hazard_times": other.times, "competing_hazard": other.cumulative}
+            arrays["competing"] = fit.competing.effects
+    if fit.design:
+        description["design"] = fit.design
     return json.loads(json.dumps(description, default=_plain)), arrays
 
 
@@ -56,15 +65,29 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else list(value)
 
 
-def _hazard(usual: float, arrays: dict[str, np.ndarray], plan: Plan) -> BaselineHazard:
-    times = read_array(arrays, "hazard_times", arrays["hazard_times"].size)
-    cumulative = read_array(arrays, "hazard", len(times))
-    rising = (np.diff(times) > 0).all() and (np.diff(cumulative) >= 0).all()
-    require(rising and times[0] == cumulative[0] == 0, "its baseline hazard is impossible")
+def _curve(arrays: dict[str, np.ndarray], name: str, is_late: bool) -> tuple[Floats, Floats]:
+    times = read_array(arrays, f"{name}_times", arrays[f"{name}_times"].size)
+    cumulative = read_array(arrays, name, len(times))
+    rising = len(times) > 1 and (np.diff(times) > 0).all() and (np.diff(cumulative) >= 0).all()
+    starts = cumulative[0] == 0 and (times[0] == 0 or is_late)
+    require(rising and starts, "its baseline hazard is impossible")
+    return times, cumulative
+
+
+def _hazard(saved: dict[str, Any], arrays: dict[str, np.ndarray], plan: Plan) -> BaselineHazard:
+    usual, is_late = float(saved["usual_horizon"]), "usual_entry" in saved
+    times, cumulative = _curve(arrays, "hazard", is_late)
     require(plan.outcome.is_timed, "it has a baseline hazard, but no time to event")
-    is_within = 0 < usual <= times[-1] and (plan.horizon or usual) <= times[-1]
+    longest = float(saved["longest_horizon"] if is_late else times[-1])
+    is_within = 0 < usual <= longest <= times[-1] and (plan.horizon or usual) <= longest
     require(is_within, "its horizon is beyond its follow-up")
-    return BaselineHazard(times, cumulative, usual)
+    entry = float(saved["usual_entry"]) if is_late else None
+    require(entry is None or 0 <= entry < np.inf, "its usual entry is impossible")
+    hazard = BaselineHazard(times, cumulative, usual, longest, entry)
+    if "competing" not in arrays:
+        return hazard
+    times, cumulative = _curve(arrays, "competing_hazard", is_late)
+    return replace(hazard, competing=replace(hazard, times=times, cumulative=cumulative))
 
 
 def load_fit(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
@@ -93,6 +116,10 @@ def load_fit(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     [reason] = read_texts([description.get("method_reason", REQUESTED.format(method))])
     hazard = None
     if "usual_horizon" in description:
-        hazard = _hazard(float(description["usual_horizon"]), arrays, plan)
+        hazard = _hazard(description, arrays, plan)
     load = load_flexible if method == "flexible" else load_linear
-    return Fit(plan, load(description, arrays, plan), method, reason, hazard, grounds, checked)
+    model, competing = load(description, arrays, plan), None
+    if hazard is not None and hazard.competing is not None:
+        competing = CompetingModel(read_array(arrays, "competing", *CompetingModel.shape(model)))
+    design = read_texts(description.get("design", []))
+    return Fit(plan, model, method, reason, hazard, grounds, checked, competing, design)

@@ -6,12 +6,15 @@ here loads numba or scikit-learn, so that the intake can use it.
 """
 
 import re
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
 
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import time_span
 from eel_core.basics.text import isolate
+from eel_core.outcome.baseline import BaselineHazard
 from eel_core.outcome.binary import Binary
 from eel_core.outcome.continuous import Continuous
 from eel_core.outcome.kind import OutcomeKind, Words
@@ -32,7 +35,7 @@ def outcome_kind(name: str) -> OutcomeKind:
 
 @dataclass(frozen=True)
 class Scale:
-    """How to read a fitted model's total for a patient."""
+    """How to read a fitted model's total for a patient. Every risk is made here."""
 
     outcome: str = BINARY.name
     horizon: float | None = None
@@ -40,6 +43,22 @@ class Scale:
     hazard: float = 0.0
     """The cumulative hazard by then, at a log hazard ratio of 0."""
     time_name: str = ""
+    baseline: BaselineHazard | None = field(default=None, compare=False, repr=False)
+    """In place of `hazard`, with late entry or a competing event. A risk then needs `of`."""
+    inputs: dict[str, Any] | None = field(default=None, compare=False, repr=False)
+
+    def of(self, inputs: Any) -> Self:
+        """For certain patients, from `Fit.risk_inputs`: all of it, or the row of one."""
+        return replace(self, inputs={name: np.asarray(each) for name, each in inputs.items()})
+
+    @property
+    def is_late(self) -> bool:
+        """Whether patients enter late, so that the horizon counts from each one's entry."""
+        return self.baseline is not None and self.baseline.usual_entry is not None
+
+    @property
+    def has_competing(self) -> bool:
+        return self.baseline is not None and self.baseline.competing is not None
 
     @property
     def kind(self) -> OutcomeKind:
@@ -56,7 +75,24 @@ class Scale:
     @property
     def by(self) -> str:
         """What follows the word 'risk': ' by 365 (days)', or nothing."""
-        return "" if self.horizon is None else f" by {self.time(self.horizon)}"
+        if self.horizon is None:
+            return ""
+        return (" within {} of entry" if self.is_late else " by {}").format(self.time(self.horizon))
+
+    @property
+    def about_risks(self) -> str:
+        """What the risks mean, and what they assume."""
+        said = [self.words.about_risks]
+        if self.is_late:
+            said.append("They count from the patient's entry, for someone free of the event then.")
+        if self.has_competing:
+            said.append(
+                "They allow for the competing event coming first, at this patient's own rate of "
+                "it, so a higher bar need not mean a higher risk."
+            )
+        elif self.kind.is_timed:
+            said.append("They assume that nothing else intervenes first.")
+        return " ".join(said)
 
     def time(self, time: float) -> str:
         """A time in the unit that its column's name gives, or else with that name."""
@@ -69,4 +105,9 @@ class Scale:
 
     def risk(self, total: Any) -> Any:
         """From totals, as a number, an array or a series, to the same of risks."""
-        return self.kind.predicted(total, self.hazard)
+        if self.baseline is None or self.horizon is None:
+            return self.kind.predicted(total, self.hazard)
+        if self.inputs is None:
+            raise InputError("These risks need more than a patient's total. Use EEL.risk.")
+        entry, competing = self.inputs.get("entry", 0.0), self.inputs.get("competing")
+        return self.baseline.incidence(self.horizon, total, entry, competing)

@@ -1,4 +1,4 @@
-"""Time to an event: Cox's partial likelihood, the baseline hazard and Harrell's concordance.
+"""Time to an event: Cox's partial likelihood, observed risks and Harrell's concordance.
 
 An outcome `y` has the time, then 1 for an event or 0 for censoring, and may carry a design with
 late entry and weights. A score is a log hazard ratio.
@@ -251,32 +251,6 @@ def columns_of(design: Floats) -> Columns:
     """Centred, which changes no derivative and spares them a cancellation."""
     means = design.mean(axis=0)[:, None]
     return lambda rows: design.T[:, rows] - means
-
-
-@dataclass(frozen=True, eq=False)
-class BaselineHazard:
-    """Of a patient whose log hazard ratio is 0. It is linear between one time and the next."""
-
-    times: Floats
-    """From 0 to the end of follow-up."""
-    cumulative: Floats
-    usual_horizon: float
-    """The round time nearest to the median follow-up."""
-
-    @classmethod
-    def of(cls, score: Floats, y: Floats) -> Self:
-        times = round_times(outcome_of(y)[:, 0])
-        cumulative = np.r_[0.0, RiskSets.of(y).cumulative_hazard(score, times)]
-        telling = times[cumulative[1:] > 0] if cumulative[-1] else times
-        usual = telling[np.abs(telling - np.median(outcome_of(y)[:, 0])).argmin()]
-        return cls(np.r_[0.0, times], cumulative, float(usual))
-
-    @property
-    def longest(self) -> float:
-        return float(self.times[-1])
-
-    def by(self, horizon: float) -> float:
-        return float(np.interp(check_horizon(horizon, self.longest), self.times, self.cumulative))
 
 
 def check_horizon(horizon: Any, longest: float = math.inf) -> float:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.errors import InputError
-from eel_core.basics.phrases import counted, listed
+from eel_core.basics.phrases import rows_named
 
 TIMED_PARTS = ("entry", "competing")
 PARTS = (*TIMED_PARTS, "weights", "strata", "cluster", "sampled")
@@ -71,7 +71,7 @@ def read_design(given: Mapping[str, Any], outcome: Floats) -> dict[str, Floats]:
 
     def refuse(faults: Flags, problem: str, advice: str = "Fit without those patients.") -> None:
         if len(rows := np.flatnonzero(faults & known) + 1):
-            raise InputError(f"{problem} in {counted(len(rows), 'row')}: {listed(rows)}. {advice}")
+            raise InputError(f"{problem} in {rows_named(rows.tolist())}. {advice}")
 
     for name, values in design.items():
         if name in TIMED_PARTS and outcome.ndim == 1:
@@ -88,6 +88,28 @@ def read_design(given: Mapping[str, Any], outcome: Floats) -> dict[str, Floats]:
         refuse(~np.isin(design["competing"], (0, 1)), "competing is neither 1 nor 0", advice)
         refuse(design["competing"] + outcome[:, 1] > 1, "Both events are marked", advice)
     return design
+
+
+def read_entry(entry: Any, patients: pd.Index) -> Floats:
+    """For patients to be explained: one time for all, or one for each. It may be missing."""
+    require_same_order("entry", entry, patients)
+    given = entry if np.ndim(entry) else [entry] * len(patients)
+    values = _numbers("entry", given, len(patients))
+    if len(rows := np.flatnonzero((values < 0) | np.isinf(values)) + 1):
+        raise InputError(
+            f"The entry must be 0 or more, and finite: see {rows_named(rows.tolist())}."
+        )
+    return values
+
+
+def require_same_order(name: str, given: Any, patients: pd.Index) -> None:
+    if not isinstance(given, pd.Series | pd.DataFrame) or len(given) != len(patients):
+        return
+    if not given.index.equals(patients) and given.index.isin(patients).all():
+        raise InputError(
+            f"{'The outcome' if name == 'y' else name} lists the table's patients in another "
+            f"order. Pass {name}.loc[X.index], or {name}.to_numpy() to match them by position."
+        )
 
 
 def _numbers(name: str, values: Any, patients: int) -> Floats:

@@ -17,7 +17,15 @@ import pandas as pd
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted
-from eel_core.outcome.design import PARTS, joined, outcome_of, read_design, weighted, weights_of
+from eel_core.outcome.design import (
+    PARTS,
+    joined,
+    outcome_of,
+    read_design,
+    require_same_order,
+    weighted,
+    weights_of,
+)
 
 FEW_PATIENTS, _FEW_CASES = 100, 20
 _LEAST_PER_GROUP = 10
@@ -108,12 +116,7 @@ class OutcomeKind(ABC):
             raise InputError("EEL requires y to be passed, but the target y is None.")
         parts = y if isinstance(y, tuple | list) and len(y) == 2 else [y]
         for name, part in (*(("y", each) for each in parts), *(design or {}).items()):
-            if isinstance(part, pd.Series | pd.DataFrame) and _is_reordered(part.index, patients):
-                raise InputError(
-                    f"{'The outcome' if name == 'y' else name} lists the table's patients in "
-                    f"another order. Pass {name}.loc[X.index], or {name}.to_numpy() to match them "
-                    "by position."
-                )
+            require_same_order(name, part, patients)
         y = self.with_design(y, design)
         values, n = outcome_of(y), len(patients)
         if values.shape != ((n, 2) if self.is_timed else (n,)):
@@ -311,7 +314,3 @@ def equal_groups(x: Floats, bins: int) -> Integers:
     _, group = np.unique(smaller * bins // len(x), return_inverse=True)
     # Ties can leave a sliver of a group behind them, which joins the group before.
     return np.maximum(np.cumsum(np.bincount(group) >= _LEAST_PER_GROUP) - 1, 0)[group]
-
-
-def _is_reordered(index: pd.Index, other: pd.Index) -> bool:
-    return len(index) == len(other) and not index.equals(other) and bool(index.isin(other).all())

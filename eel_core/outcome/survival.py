@@ -41,7 +41,7 @@ class Survival(OutcomeKind):
         coding="the event is {} and censoring is {}",
         alive="was alive when last seen",
         about_risks="Bars are log hazard ratios: +0.69 doubles the rate of the event at any time. "
-        "Risks are for patients like this cohort's, and assume that nothing else intervenes first.",
+        "Risks are for patients like this cohort's.",
     )
 
     def numbers(self, y: Any) -> Floats:

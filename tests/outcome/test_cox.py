@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eel_core.outcome import cox
-from eel_core.outcome.cox import BaselineHazard, chance_error, concordance, end_of_follow_up
+from eel_core.outcome.baseline import BaselineHazard
+from eel_core.outcome.cox import chance_error, concordance, end_of_follow_up
 from eel_core.outcome.design import design_of, joined, outcome_of, weighted
 from tests.shared_data import shared_table
 from tests.survival import followed

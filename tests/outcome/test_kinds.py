@@ -79,11 +79,11 @@ def test_weights_undo_an_effect_that_only_the_sampling_made(kind, method):
 @pytest.mark.parametrize(
     ("name", "design", "said"),
     [
-        ("binary", {"weights": np.r_[1, -1, 0, np.ones(3997)]}, "negative in 2 rows: 2.* 3"),
+        ("binary", {"weights": np.r_[1, -1, 0, np.ones(3997)]}, "negative in rows 2 and 3"),
         ("binary", {"weights": [1, 2]}, "a value for each of 4,000 patients"),
-        ("binary", {"strata": [None, *"a" * 3999]}, "strata is missing .* 1 row: 1"),
+        ("binary", {"strata": [None, *"a" * 3999]}, "strata is missing .* row 1"),
         ("binary", {"entry": np.zeros(4000)}, "entry needs a time"),
-        ("survival", {"entry": np.r_[0, 3, np.zeros(3998)]}, "after the exit in 1 row: 2"),
+        ("survival", {"entry": np.r_[0, 3, np.zeros(3998)]}, "after the exit in row 2"),
         ("survival", {"entry": ["early"] * 4000}, "entry must be plain numbers"),
         ("survival", {"competing": np.ones(4000)}, "Both events are marked"),
     ],

@@ -159,6 +159,8 @@ class PatientAnswer:
         The answer: a `Contribution` or None, "firm", "possible" or "none", why, and its basis.
     diagnosis, time : float or None
         1, 0 or the observed outcome, and when the event or censoring came. None if not recorded.
+    entry, competed : float or None, bool
+        With late entry, when the risk counts from; and whether a competing event came first.
     contributions, groups : tuple of Contribution
         Each variable's, the largest first whatever the sign, and each group's.
     baseline, shared, total : float
@@ -213,6 +215,8 @@ class PatientAnswer:
     signs: tuple[Sign, ...] = ()
     by_map: bool = False
     unknown_outcome: bool = False
+    entry: float | None = None
+    competed: bool = False
 
     def __post_init__(self) -> None:
         if math.isnan(self.answer_size):

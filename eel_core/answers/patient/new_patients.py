@@ -39,7 +39,8 @@ def with_typed_patient(
     numbered = (f"New {number}" for number in range(1, len(taken) + 2))
     patient_id = patient_id or next(name for name in numbered if name not in taken)
 
-    row = {name: cells.get(name) for name in analysis.recipe.columns}
+    names = filter(None, [*analysis.recipe.columns, analysis.recipe.entry_name])
+    row = {name: cells.get(name) for name in names}
     typed = score(analysis, table_from_frame(pd.DataFrame([row]), "the typed patient"))
     earlier = [] if known is None else [known.explanation]
     ids = [*taken, patient_id]
@@ -48,5 +49,7 @@ def with_typed_patient(
         pd.concat([getattr(each, part) for each in every]).set_axis(ids)
         for part in ("measurements", "imputed", "beside")
     )
-    explanation = explain(analysis.model, measurements.join(beside), imputed.join(beside.isna()))
+    entry = pd.concat([each.attribution.risk_inputs for each in every]).set_axis(ids).get("entry")
+    measurements, imputed = measurements.join(beside), imputed.join(beside.isna())
+    explanation = explain(analysis.model, measurements, imputed, entry=entry)
     return Scored(explanation, () if known is None else known.notes)

@@ -60,11 +60,14 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         frequency = float(rerun.top_frequency.get(root_cause.name, 0.0))
         doubt, traced_to = _known(rerun.doubt), stability.traced_to(root_cause.name)
     diagnosis = time = case_share = None
+    inputs, competed = explanation.attribution.risk_inputs.iloc[row], False
     if explanation is analysis.explanation and (cohort := analysis.cohort):
         diagnosis = _known(cohort.diagnosis.iat[row])
         if diagnosis is None and cohort.unfitted_diagnosis is not None:
             diagnosis = _known(cohort.unfitted_diagnosis.iat[row])
         time = None if cohort.time is None else _known(cohort.time.iat[row])
+        if cohort.design is not None and "competing" in cohort.design:
+            competed = bool(cohort.design["competing"].iat[row])
     if analysis.scale.kind.has_classes and report.cases_used is not None:
         case_share = report.cases_used / report.rows_used
         case_share = report.population.fitted_estimate if report.population else case_share
@@ -89,7 +92,9 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         traced_to=traced_to,
         groups=tuple(groups.values()),
         lead=patient.lead(given, parts | groups),
-        scale=analysis.scale,
+        scale=analysis.scale.of(inputs),
+        entry=inputs.get("entry"),
+        competed=competed,
         time=time,
         worded_outcome=outcome_name(analysis),
         case_share=case_share,

@@ -220,6 +220,8 @@ def status(answer: PatientAnswer) -> str:
     if answer.scale.kind.is_timed:
         time = "an unknown time" if answer.time is None else answer.scale.time(answer.time)
         when = f", at {time}"
+    if answer.competed:
+        return f"{patient} had a competing event first{when}."
     return f"{patient} {outcome.has if answer.diagnosis else outcome.has_not}{when}."
 
 

@@ -3,6 +3,7 @@
 from eel_core.answers.outcome import level_title
 from eel_core.answers.patient.answer import Contribution, PatientAnswer
 from eel_core.answers.wording import in_sentence, listed, percent
+from eel_core.basics.phrases import time_span
 from eel_core.basics.text import isolate
 from eel_core.knowledge.words import age_or_sex, is_age_in_years, word_list, word_pattern
 from eel_core.model.verdict import Reason
@@ -20,6 +21,11 @@ _FAR, _TIMES = 0.08, 1.5
 
 def typical_patient(answer: PatientAnswer) -> str:
     """What follows 'a typical': 'woman of 62', or no more than the table's words bear out."""
+    entering = "" if answer.entry is None else f" entering at {time_span(answer.entry)}"
+    return _by_background(answer) + entering
+
+
+def _by_background(answer: PatientAnswer) -> str:
     age, (sex, female) = _age(answer), _sex(answer)
     years = None if age is None else int(age.amount or 0)
     who = "patient"
@@ -91,7 +97,7 @@ def about_totals(answer: PatientAnswer) -> str:
     words, background = answer.scale.words, background_words(answer)
     typical = f"The typical patient has the cohort's average {words.scale}"
     typical += f", moved by this patient's {background}." if background else "."
-    return f"{words.about_risks} {typical}".lstrip()
+    return f"{answer.scale.about_risks} {typical}".lstrip()
 
 
 def _age(answer: PatientAnswer) -> Contribution | None:

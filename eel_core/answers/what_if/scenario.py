@@ -12,6 +12,7 @@ import pandas as pd
 from eel_core.analysis import Analysis
 from eel_core.analysis.constraints import formulas_in, ordered_pairs
 from eel_core.answers.columns import linked_to, placement_of, plain_labels, spoken, unit_of
+from eel_core.answers.outcome import level
 from eel_core.answers.root_causes import is_continuous, once, representatives, sides
 from eel_core.answers.wording import with_unit
 from eel_core.basics.arrays import Floats, steps
@@ -21,6 +22,7 @@ from eel_core.estimator.explanation import Explanation
 from eel_core.extraction.flexible.formulas import Formula
 from eel_core.knowledge.clinical import clinical_map
 from eel_core.knowledge.words import age_or_sex, word_pattern
+from eel_core.outcome import Scale
 from eel_core.tables.table import words_of
 
 _ROWS_SEEN, _STRIDES = 3000, 40
@@ -217,6 +219,9 @@ class Scenario:
     """Totals on the model's scale. `low` to `high` is the range over the explanations."""
     values: Values
     """Every variable afterwards, in original units."""
+    scale_before: Scale
+    scale_after: Scale
+    """They differ where the change also moves the hazard of a competing event."""
     changed: tuple[Move, ...] = ()
     followers: tuple[Move, ...] = ()
     """Those that move furthest come first."""
@@ -224,6 +229,11 @@ class Scenario:
     """The changed variables that make this only a prediction, and what each is linked to."""
     stopped_by: tuple[tuple[str, ...], ...] = ()
     """Why the change stops short: a computed variable at its limit, or a pair out of order."""
+
+    @property
+    def levels(self) -> tuple[str, str]:
+        """Before and after, as they are shown."""
+        return level(self.scale_before, self.before), level(self.scale_after, self.after)
 
 
 def own_values(analysis: Analysis, explanation: Explanation, patient_id: str) -> dict[str, Any]:
@@ -245,8 +255,10 @@ def imagine(
     known, own = levers(analysis), own_values(analysis, explanation, patient_id)
     wanted = {name: _checked(known, name, value, own) for name, value in changes.items()}
     before = float(explanation.log_odds.loc[patient_id])
+    inputs = explanation.attribution.risk_inputs.loc[patient_id]
+    scale = scale_after = analysis.scale.of(inputs)
     if all(own[name] == value for name, value in wanted.items()):
-        return Scenario(before, before, before, before, own)
+        return Scenario(before, before, before, before, own, scale, scale)
     patient = explanation.measurements.iloc[[explanation.measurements.index.get_loc(patient_id)]]
     values, totals = _follow(analysis, patient, own, _path(known, own, wanted, np.ones(1)))
     row, stopped_by = 0, tuple(why for why, at in _faults(known, own, values).items() if at[0])
@@ -267,12 +279,18 @@ def imagine(
     followers = sorted((moves[name] for name in moves if name not in wanted), key=Move.reach)
     links = ((name, linked_to(analysis.model, name)) for name in changed)
     central, low, high = totals[:, row].tolist() if moves else [before] * 3
+    if moves and scale.has_competing:
+        last = {name: column[row : row + 1] for name, column in values.items()}
+        moved = _within_limits(analysis, patient, own, last)
+        scale_after = scale.of(analysis.model.fit_.risk_inputs(moved, inputs.get("entry")).iloc[0])
     return Scenario(
         before=before,
         after=central,
         low=low,
         high=high,
         values=after,
+        scale_before=scale,
+        scale_after=scale_after,
         changed=tuple(moves[name] for name in changed),
         followers=tuple(reversed(followers)),
         linked=tuple((name, others) for name, others in links if others),
@@ -333,14 +351,21 @@ def _follow(
             values[list(known.ranges)[formula.variable]] = new[formula.variable]
     for name in known.computed:
         values[name] = _possible(known.each[name], own[name], values[name], bounded=False)
-    # A row beyond the fitted range is never shown, but the model must be able to take it.
+    total = model.decision_function(_within_limits(analysis, copies, own, values))
+    spread = [each - outlook.log_odds for each in (outlook.log_odds, outlook.low, outlook.high)]
+    return values, total + np.array(spread)
+
+
+def _within_limits(
+    analysis: Analysis, copies: pd.DataFrame, own: Values, values: Columns
+) -> pd.DataFrame:
+    """A row beyond the fitted range is never shown, but the model must be able to take it."""
+    known = levers(analysis)
     inside = {
         name: column.clip(*_limits(known, name, own)) if name in known.ranges else column
         for name, column in values.items()
     }
-    total = model.decision_function(pd.DataFrame(_modelled(analysis, copies, own, inside)))
-    spread = [each - outlook.log_odds for each in (outlook.log_odds, outlook.low, outlook.high)]
-    return values, total + np.array(spread)
+    return pd.DataFrame(_modelled(analysis, copies, own, inside))
 
 
 def _modelled(analysis: Analysis, copies: pd.DataFrame, own: Values, values: Columns) -> Columns:

@@ -76,13 +76,13 @@ def suggestion(analysis: Analysis, explanation: Explanation, answer: PatientAnsw
         if is_raised and not (is_harmful or name in known.past or is_treatment(analysis, name)):
             changes[name] = move.after
     scenario = imagine(analysis, explanation, patient_id, changes)
-    before, after = level(analysis.scale, scenario.before), level(analysis.scale, scenario.after)
+    before, after = scenario.levels
     gain = scenario.before - scenario.after
     if gain < _WORTH_SAYING * analysis.model.clear_size_ or before == after:
         return ""
     subject = _subject(analysis, is_sure=answer.verdict == "firm" and not scenario.linked)
     typical = "" if scenario.stopped_by else f", {typical_words(analysis)}"
-    if span := span_words(analysis, scenario):
+    if span := span_words(scenario):
         after += f" ({span}, depending on the open links)"
     settings = joined([*map(_setting, scenario.changed)], _MOST_NAMED)
     return f"With {settings}{typical}, the {subject} would be {after} instead of {before}."
@@ -97,9 +97,9 @@ def typical_words(analysis: Analysis) -> str:
     return f"typical of those {'without it' if len(lacking) > 30 else lacking}"
 
 
-def span_words(analysis: Analysis, scenario: Scenario) -> str:
+def span_words(scenario: Scenario) -> str:
     """The range over the explanations, as '11 to 18%'. Empty where they agree."""
-    low, high = level(analysis.scale, scenario.low), level(analysis.scale, scenario.high)
+    low, high = (level(scenario.scale_after, end) for end in (scenario.low, scenario.high))
     if low == high:
         return ""
     return f"{low.removesuffix('%') if low[0].isdigit() and high[0].isdigit() else low} to {high}"
@@ -108,7 +108,7 @@ def span_words(analysis: Analysis, scenario: Scenario) -> str:
 def scenario_sentence(analysis: Analysis, scenario: Scenario) -> str:
     if not scenario.changed:
         return "Nothing is changed yet."
-    before, after = level(analysis.scale, scenario.before), level(analysis.scale, scenario.after)
+    before, after = scenario.levels
     result = f"still be {after}" if after == before else f"be {after} instead of {before}"
     settings = joined([*map(_setting, scenario.changed)], 6)
     return f"With {settings}, the {_subject(analysis)} would {result}."
@@ -123,6 +123,15 @@ def scenario_cautions(analysis: Analysis, scenario: Scenario) -> list[str]:
     is_reversed = way and all(_by_map(analysis, move) == -way for move in scenario.changed)
     if against := [label(name) for name in names if is_reversed or _is_against(analysis, name)]:
         said.append(f"Likely bias: the effect of {listed(against)} runs against the clinical map.")
+    was, now = (
+        scenario.scale_before.risk(scenario.before),
+        scenario.scale_after.risk(scenario.after),
+    )
+    if len(set(scenario.levels)) > 1 and np.sign(now - was) != np.sign(change):
+        said.append(
+            f"The risk {'rises' if now > was else 'falls'} only because the competing event would "
+            f"come first {'less' if now > was else 'more'} often."
+        )
     harms = [move.lever.label for move in scenario.changed if _takes_up_harm(analysis, move)]
     if harms and scenario.after < scenario.before:
         gain = "Any gain here is likely bias, and is no reason to make it."

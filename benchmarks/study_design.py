@@ -1,0 +1,76 @@
+"""Decoys that look like causes only through a study's design, and what allowing for it costs.
+
+A cohort names a variable if that is the answer, firm or possible, of any of its patients.
+
+    python -m benchmarks.study_design [--first-seed 10000] [--cohorts 20] [--patients 20000]
+"""
+
+import argparse
+import time
+
+import numpy as np
+
+from eel_core import EEL
+from eel_core.simulation.simulator import simulate
+from tests.survival import dying_first, entering_late, followed, with_option_off
+
+N = 2_000
+METHODS = ("refined", "flexible")
+DECOYS = {
+    entering_late: ("entry ignored",),
+    dying_first: (
+        "death lumped with the event",
+        "event ever seen, yes or no",
+        "death as censoring",
+    ),
+}
+
+
+def answers(method, table, y):
+    """Whether the cause is named, and whether the decoy is, and is firm."""
+    model = EEL(method, outcome="binary" if getattr(y, "ndim", 2) == 1 else "survival")
+    found = model.fit(table, y).root_causes(table)
+    is_decoy = found["cause"] == "decoy"
+    return (found["cause"] == "cause").any(), is_decoy.any(), (is_decoy & found["firm"]).any()
+
+
+def decoys(seeds):
+    print(f"Of {len(seeds)} cohorts of {N:,}: cause named, decoy named, decoy firm")
+    for draw, offs in DECOYS.items():
+        cohorts = [draw(N, seed) for seed in seeds]
+        for method in METHODS:
+            for off in (*offs, None):
+                outcomes = [(X, with_option_off(off, y) if off else y) for X, y, _ in cohorts]
+                counts = np.sum([answers(method, *each) for each in outcomes], axis=0)
+                print(f"{draw.__name__:14}{method:10}{off or 'option on':30}{counts}")
+            assert counts[0] == len(seeds) and counts[1] <= len(seeds) / 10
+
+
+def cost(patients, seed):
+    """The processor time of a whole fit with each part of the design, over the plain one's."""
+    cohort, rng = simulate(patients, 0.0, seed), np.random.default_rng(seed)
+    y = followed(cohort.log_odds, rng)
+    designs = {
+        "plain": {},
+        "late entry": {"entry": y["time"] * rng.random(patients)},
+        "competing": {"competing": ~y["event"] & (rng.random(patients) < 0.5)},
+    }
+    for method in METHODS:
+        seconds = dict.fromkeys(designs, np.inf)
+        for name, design in [*designs.items()] * 3:
+            start = time.process_time()
+            EEL(method, outcome="survival", n_jobs=1).fit(cohort.measurements, y, **design)
+            seconds[name] = min(seconds[name], time.process_time() - start)
+        ratios = {name: round(each / seconds["plain"], 2) for name, each in seconds.items()}
+        print(f"{method}, {cohort.measurements.shape}, {seconds['plain']:.2f} s plain: {ratios}")
+        assert ratios["late entry"] <= 1.5
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first-seed", type=int, default=10_000)
+    parser.add_argument("--cohorts", type=int, default=20)
+    parser.add_argument("--patients", type=int, default=20_000)
+    arguments = parser.parse_args()
+    decoys(range(arguments.first_seed, arguments.first_seed + arguments.cohorts))
+    cost(arguments.patients, arguments.first_seed)
