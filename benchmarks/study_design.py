@@ -43,7 +43,8 @@ def decoys(seeds):
                 outcomes = [(X, with_option_off(off, y) if off else y) for X, y, _ in cohorts]
                 counts = np.sum([answers(method, *each) for each in outcomes], axis=0)
                 print(f"{draw.__name__:14}{method:10}{off or 'option on':30}{counts}")
-            assert counts[0] == len(seeds) and counts[1] <= len(seeds) / 10
+            assert counts[0] == len(seeds)
+            assert counts[1] <= len(seeds) / 10
 
 
 def cost(patients, seed):

@@ -119,7 +119,8 @@ def test_new_patients_are_told_of_an_entry_that_is_absent_blank_or_in_another_un
         score(analysis, table_from_frame(frame[["cause", "decoy"]]))
     odd = frame[["cause", "decoy"]][:3].assign(start=[50, None, 20_000])
     notes = " ".join(score(analysis, table_from_frame(odd)).notes)
-    assert "usual entry, 5" in notes and "1 patient lies outside" in notes
+    assert "usual entry, 5" in notes
+    assert "1 patient lies outside" in notes
 
 
 def test_the_page_and_the_reports_show_the_cumulative_incidence_and_say_so():
