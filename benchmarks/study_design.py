@@ -47,6 +47,17 @@ def decoys(seeds):
             assert counts[1] <= len(seeds) / 10
 
 
+def risks(patients, seed):
+    """How far a patient's five-year risk is from their true one, on average."""
+    for draw in DECOYS:
+        table, y, truth = draw(patients, seed)
+        on, off = (EEL(outcome="survival").fit(table, each) for each in (y, y[["time", "event"]]))
+        errors = [on.risk(table, 5, entry=y.get("entry")) - truth, off.risk(table, 5) - truth]
+        gaps = 100 * np.abs(errors).mean(axis=1)
+        print(f"{draw.__name__}: mean risk {truth.mean():.1%}, out by (on, off) {gaps.round(1)}")
+        assert gaps[0] < 1
+
+
 def cost(patients, seed):
     """The processor time of a whole fit with each part of the design, over the plain one's."""
     cohort, rng = simulate(patients, 0.0, seed), np.random.default_rng(seed)
@@ -74,4 +85,5 @@ if __name__ == "__main__":
     parser.add_argument("--patients", type=int, default=20_000)
     arguments = parser.parse_args()
     decoys(range(arguments.first_seed, arguments.first_seed + arguments.cohorts))
+    risks(arguments.patients, arguments.first_seed)
     cost(arguments.patients, arguments.first_seed)

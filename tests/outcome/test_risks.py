@@ -58,7 +58,7 @@ def study():
     ],
 )
 def test_the_option_clears_a_decoy_and_gives_each_patient_their_true_risk(method, draw, off):
-    table, y, truth = draw(2000, 0)
+    table, y, truth = draw(3000, 0)
     model = EEL(method, outcome="survival")
     assert "decoy" in set(model.fit(table, with_option_off(off, y)).root_causes(table)["cause"])
     model.fit(table, y[["time", "event"]], **y.iloc[:, 2:])
