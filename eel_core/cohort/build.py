@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eel_core.basics.arrays import Flags, Integers
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import named, quoted
 from eel_core.basics.records import read_record
 from eel_core.cohort.categories import without_unused_levels
 from eel_core.cohort.checks import check_variables
-from eel_core.cohort.design import design_columns
+from eel_core.cohort.design import AGE_SCALE, design_columns
 from eel_core.cohort.diagnosis import Outcomes, read_outcomes
+from eel_core.cohort.offers import design_questions
 from eel_core.cohort.patients import (
     Patients,
     numbered,
@@ -123,7 +125,9 @@ class IntakeReport:
         for each in self.findings:
             texts += [each.kind, each.text, each.remedy, each.example, *each.columns]
         groups = (self.cases_read, self.controls_read, self.cases_used, self.controls_used)
+        texts += [step.reason for step in self.flow]
         counts = [self.rows_read, self.rows_used, *(size for size in groups if size is not None)]
+        counts += [count for step in self.flow for count in step[1:]]
         if {type(text) for text in texts} != {str} or {type(count) for count in counts} != {int}:
             raise TypeError
 
@@ -242,9 +246,9 @@ def cohort_from_roles(
     check_patients(len(study) - (0 if study.repeats is None else int(study.repeats.sum())))
     if id_name := next((name for name, each in assignments.items() if each.role == "id"), None):
         return _build(study, assignments, id_name, settings)
-    with numbering_refusals(study.rows):
+    with numbering_refusals(rows := (study.whole or study).rows):
         cohort = _build(study, assignments, None, settings)
-    findings = numbered(cohort.report.findings, study.rows)
+    findings = numbered(cohort.report.findings, rows)
     return replace(cohort, report=replace(cohort.report, findings=findings))
 
 
@@ -257,7 +261,7 @@ def _build(
     if id_name and not (settings.id or study.id):
         text = f"Column {quoted(id_name)} was taken as the patients' ids"
         id_findings.insert(0, Finding("ids", text, columns=(id_name,)))
-    keep, row_findings = choose_rows(study, variables, settings)
+    keep, row_findings, copies = choose_rows(study, variables, settings)
     # A copy either way, so that a change to the cohort cannot reach the table's own numbers.
     recorded = variables.recorded.copy() if keep.all() else variables.recorded[keep]
     is_fitted = ~np.isnan(variables.outcomes.diagnosis[keep])
@@ -273,6 +277,7 @@ def _build(
     findings = (
         *study.findings,
         *variables.findings,
+        *design_questions(assignments, variables.outcomes, variables.noncauses, settings),
         *_late_visits(study, variables, settings),
         *id_findings,
         *row_findings,
@@ -283,7 +288,9 @@ def _build(
     ids = ids if keep.all() else ids[keep]
     filled, imputed = recipe.fill(measurements).set_axis(ids), measurements.isna().set_axis(ids)
     patients = Patients(filled, imputed, (), findings, np.flatnonzero(keep))
-    return _cohort(study, patients, variables.outcomes, recipe, settings, variables.set_aside)
+    return _cohort(
+        study, patients, variables.outcomes, recipe, settings, variables.set_aside, copies
+    )
 
 
 def second_cohort(
@@ -295,10 +302,14 @@ def second_cohort(
     """
     roles = replace(settings.roles, id=recipe.id_name)
     study = assemble(tables, recipe.study, roles, new_patients=True)
-    columns = {}
+    columns = dict(study.columns)
+    settings = replace(settings, competing=tuple(study.match(e) or e for e in settings.competing))
     needed = dict.fromkeys(design_columns(study, settings), "column of the design")
     needed |= {settings.time or "": "time to the event", settings.diagnosis: "outcome"}
-    settings = replace(settings, by=None)
+    if settings.by and (by := study.match(settings.by)) and study.columns[by].distinct > 1:
+        needed[settings.by] = "subgroup"
+    else:
+        settings = replace(settings, by=None)
     for name, what in reversed(needed.items()):
         if name and (own := study.match(name)):
             codes = settings.codes_for(name)
@@ -317,7 +328,7 @@ def second_cohort(
     findings = (*patients.findings, *outcomes.findings)
     if unknown := int((np.isnan(outcomes.recorded) & ~outcomes.further).sum()):
         findings += (Finding("undiagnosed", f"Left out for having no outcome: {unknown:,}"),)
-    return _cohort(study, replace(patients, findings=findings), outcomes, recipe, settings, {})
+    return _cohort(study, replace(patients, findings=findings), outcomes, recipe, settings, {}, {})
 
 
 def _cohort(
@@ -327,13 +338,16 @@ def _cohort(
     recipe: Recipe,
     settings: CohortSettings,
     set_aside: dict[str, str],
+    copies: dict[str, Flags],
 ) -> Cohort:
     """Give prepared patients their outcomes, which are of every row of the study."""
     ids, rows, times = patients.measurements.index, patients.rows, outcomes.time
     design, groups = outcomes.design, outcomes.subgroup
+    groups = None if groups is None else groups[rows].remove_unused_categories()
     diagnosis = pd.Series(outcomes.diagnosis[rows], ids, name=settings.diagnosis)
     unfitted = pd.Series(outcomes.recorded[rows], ids, name=diagnosis.name).where(diagnosis.isna())
     read = settings.kind.headcount(outcomes.recorded[~outcomes.further])
+    is_age = any(each.kind == AGE_SCALE for each in outcomes.findings)
     used = settings.kind.headcount(diagnosis.to_numpy())
     report = IntakeReport(
         source_name=study.name,
@@ -348,7 +362,8 @@ def _cohort(
         findings=patients.findings,
         cases_used=used.cases,
         controls_used=used.controls,
-        time_name=settings.time or "",
+        time_name=AGE_SCALE if is_age else settings.time or "",
+        flow=_flow(study, outcomes, rows, copies),
         population=Population.of(outcomes.diagnosis, design, rows),
     )
     return Cohort(
@@ -359,13 +374,26 @@ def _cohort(
         outcome=settings.outcome,
         report=report,
         recipe=recipe,
-        time=None if times is None else pd.Series(times[rows], ids, name=settings.time),
+        time=None if times is None else pd.Series(times[rows], ids, name=report.time_name),
         unfitted_diagnosis=unfitted if unfitted.notna().any() else None,
         design=None if design is None else design.iloc[rows].set_axis(ids),
-        subgroup=None
-        if groups is None
-        else pd.Series(groups[rows], ids, name=settings.by).cat.remove_unused_categories(),
+        subgroup=None if groups is None else pd.Series(groups, ids, name=settings.by),
     )
+
+
+def _flow(
+    study: Study, outcomes: Outcomes, kept: Integers, copies: dict[str, Flags]
+) -> tuple[FlowStep, ...]:
+    """The study's flow, continued down to the patients who are fitted."""
+    left = ~outcomes.further
+    flow = [*study.flow] or [FlowStep("Read", 0, int(left.sum()))]
+    incomplete = np.ones(len(study), dtype=bool)
+    incomplete[kept] = False
+    for reason, rows in (outcomes.at_risk.losses | copies | {"Missing values": incomplete}).items():
+        if lost := int((left & rows).sum()):
+            left = left & ~rows
+            flow.append(FlowStep(reason, lost, int(left.sum())))
+    return tuple(flow)
 
 
 def missing_value_counts(table: Table, settings: CohortSettings) -> dict[str, Headcount]:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.errors import InputError, Remedy, steps
-from eel_core.basics.phrases import counted, listed, named, quoted, rows_named
-from eel_core.cohort.design import read_design, read_subgroups
+from eel_core.basics.phrases import counted, listed, named, quoted
+from eel_core.cohort.at_risk import AtRisk, at_risk
+from eel_core.cohort.design import read_design, read_subgroups, read_time
 from eel_core.cohort.roles import UNSAVED_FORMULAS, has_unsaved_formulas
 from eel_core.cohort.settings import CohortSettings
 from eel_core.knowledge.words import word_pattern
@@ -21,12 +22,7 @@ from eel_core.tables.sampling import SAMPLE_ROWS, remembered, sample_rows
 from eel_core.tables.table import Column, Finding
 
 UNDECIDED = word_pattern("missing", "undecided")
-_NEEDED = {
-    "entry": "No time of entry",
-    "weights": "No weight",
-    "strata": "No stratum",
-    "cluster": "No cluster",
-}
+_MAYBE_NO_EVENT = word_pattern("outcomes", "maybe_no_event_name")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +39,7 @@ class Outcomes:
     findings: tuple[Finding, ...]
     design: pd.DataFrame | None
     subgroup: pd.Categorical | None
-    losses: dict[str, Flags]
-    """Why rows that have a diagnosis are not fitted, each row under its first reason."""
+    at_risk: AtRisk
 
     @cached_property
     def sample(self) -> Integers:
@@ -59,6 +54,10 @@ def read_outcomes(
     study: Study, columns: Mapping[str, Column], settings: CohortSettings
 ) -> Outcomes:
     """The diagnosis, any time to it, and the design. `columns` are after their missing codes."""
+    if question := next((each for each in study.findings if each.kind == "endpoints"), None):
+        raise InputError(question.statement, question.remedy)
+    if not settings.diagnosis:
+        raise InputError("Choose the column that holds the diagnosis.")
     is_timed = settings.entry or settings.competing or settings.censoring_time
     if (is_timed or settings.kind.is_timed) and not settings.time:
         what = "A survival outcome" if settings.kind.is_timed else "This design"
@@ -75,51 +74,20 @@ def read_outcomes(
         column, "diagnosis", key, lambda: _read_diagnosis(study, column, settings)
     )
     further = np.zeros(len(study), dtype=bool) if study.repeats is None else study.repeats
-    time = _read_time(study, columns, settings) if settings.time else None
-    findings = [*findings, *(columns[settings.time].findings if settings.time else ())]
-    design = read_design(columns, settings, recorded, study.rows)
-    diagnosis, losses = np.where(further, np.nan, recorded), {}
-    for reason, name, remedy, lacking in _lacks(time, design, settings):
-        if (lost := lacking & ~np.isnan(diagnosis)).any():
-            losses[reason], diagnosis[lost] = lost, np.nan
-            rows = counted(int(lost.sum()), "row")
-            text = f"{reason} in {quoted(name)} for {rows}, explained but not fitted"
-            where = rows_named(study.rows[lost].tolist())
-            kind = "untimed" if name == settings.time else "design"
-            findings.append(Finding(kind, text, remedy, (name,), where, warning=True))
-    if time is not None:
-        if "No time" in losses and not ((diagnosis == 0).any() and (diagnosis == 1).any()):
-            raise InputError(
-                f"Column {quoted(settings.time or '')} has a time for cases only, or for "
-                "controls only. Give every patient one: to the event, or else to when they "
-                "were last seen."
-            )
-        time = np.where(np.isnan(diagnosis), np.nan, time)
-    subgroup = read_subgroups(columns[settings.by]) if settings.by else None
-    return Outcomes(diagnosis, recorded, time, further, tuple(findings), design, subgroup, losses)
-
-
-def _read_time(study: Study, columns: Mapping[str, Column], settings: CohortSettings) -> Floats:
-    """The time to the event or to censoring, from one column or two."""
-    time = np.full(len(study), np.nan)
-    for column in (columns[name] for name in (settings.time, settings.censoring_time) if name):
-        if problem := _time_problem(column, study.rows):
-            raise InputError(f"The time column {quoted(column.name)} {problem}")
-        time = np.where(np.isnan(time), column.numbers, time)
-    return time
-
-
-def _lacks(
-    time: Floats | None, design: pd.DataFrame | None, settings: CohortSettings
-) -> Iterator[tuple[str, str, str, Flags]]:
-    """Each thing that a fitted row needs, with its column, advice, and the rows that lack it."""
-    if time is not None and settings.time:
-        advice = "A patient without the event needs a time too: when they were last seen."
-        yield "No time", settings.time, advice, np.isnan(time)
-    for setting, values in () if design is None else design.items():
-        if setting in _NEEDED:
-            lacking = ~(values > 0) if setting == "weights" else ~(values >= 0)
-            yield _NEEDED[setting], getattr(settings, setting), "", lacking.to_numpy()
+    time, timing = read_time(columns, settings, study.rows) if settings.time else (None, [])
+    design, designing = read_design(study, columns, settings, np.where(further, np.nan, recorded))
+    risk = at_risk(study, columns, settings, recorded, time, design)
+    lost = further | np.any([*risk.losses.values()], axis=0)
+    return Outcomes(
+        diagnosis=np.where(lost, np.nan, recorded),
+        recorded=recorded,
+        time=None if time is None else np.where(lost, np.nan, time),
+        further=further,
+        findings=(*findings, *timing, *designing, *risk.findings),
+        design=design,
+        subgroup=read_subgroups(columns[settings.by]) if settings.by else None,
+        at_risk=risk,
+    )
 
 
 def value_counts(column: Column) -> dict[str, int]:
@@ -169,7 +137,13 @@ def _read_diagnosis(
         raise _one_class(study, column, int(empty.sum()))
     diagnosis = np.where(known | controls, cases, np.nan)
     coding = settings.kind.words.coding
-    return diagnosis, [*_coding_findings(column, disease, diagnosis, int(controls.sum()), coding)]
+    findings = [*_coding_findings(column, disease, diagnosis, int(controls.sum()), coding)]
+    is_doubtful = hints.is_named_no_event(column) or hints.is_titled(column, _MAYBE_NO_EVENT)
+    if is_doubtful and settings.kind.is_timed and {*map(value_key, disease)} == {"1"}:
+        text = f"Does '1' in {name} mean censored? It is taken as the event"
+        remedy = Remedy("If it does, make '0' the event.", "disease", "0")
+        findings.append(Finding("coding", text, remedy, (column.name,), warning=True))
+    return diagnosis, findings
 
 
 def _one_class(study: Study, column: Column, blank: int) -> InputError:
@@ -241,22 +215,3 @@ def _coding_findings(
         text = f"Rare values of {name} count as controls, and may be slips"
         remedy = "Correct them, choose them as disease, or declare them missing codes."
         yield Finding("coding", text, remedy, about, _tally(rare), warning=True)
-
-
-def _time_problem(column: Column, rows: Integers) -> str:
-    """What unfits a column for holding times, and what to do. Empty if nothing does."""
-    if not column.filled:
-        return "is empty. Choose another."
-    if hints.is_date(column):
-        return (
-            "holds dates, and a length of time is needed. Add a column of the days from each "
-            "patient's entry to their event or last contact, and choose that."
-        )
-    if column.kind != "number":
-        return "must hold numbers, such as days or months, and holds words. Choose another."
-    if len(negative := np.flatnonzero(column.numbers < 0)):
-        return (
-            f"has {counted(len(negative), 'negative value')} (row {rows[negative[0]]}: "
-            f"{column.numbers[negative[0]]:g}). Correct the file, or declare them missing codes."
-        )
-    return "" if (column.numbers > 0).any() else "is 0 in every row. Choose another."

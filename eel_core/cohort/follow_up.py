@@ -1,20 +1,22 @@
 """Follow-up time, and other times to events, from values and titles together.
 
-Values alone never set a column aside. A protective measurement, such as a count of CD4 cells,
-can have the very shape of a censored time, so it is only asked about.
+Values alone never make it sure. A protective measurement can have the very shape of a censored
+time, so such a column is asked about. It stays out until the user replies.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from hashlib import sha256
 
 import numpy as np
+import pandas as pd
 
-from eel_core.basics.arrays import Floats, Integers
+from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.phrases import quoted
 from eel_core.cohort.noncauses import NonCause
+from eel_core.knowledge.matching import match_column
 from eel_core.knowledge.words import word_pattern, word_patterns
 from eel_core.tables import hints
 from eel_core.tables.hints import is_titled, mentions, parts, titles, unmistakable_disease
@@ -27,11 +29,17 @@ _FEWEST_VALUES = 10
 _FEWEST_TIMES = 25
 """Fewer different values may be years of schooling, or a score."""
 _MOST_ANCHORS = 6
+_MOST_NAMELESS = 3
+"""More columns than this with only the shape of follow-up are a panel of measurements."""
+_A_YEAR = {"days": 365.25, "weeks": 365.25 / 7, "months": 12.0, "years": 1.0}
+_SURELY_DAYS = 2_000
 
 FOLLOW_UP = NonCause("follow-up", "follow-up time", "which comes after the disease")
 _OTHER_TIME = NonCause("outcome", "follow-up time for another event", "which is no cause")
 _OTHER_EVENT = NonCause("outcome", "another outcome", "with a follow-up time of its own")
-_CENSORED = "its values run up from near zero in cases and are larger in controls"
+TIMES = (FOLLOW_UP, _OTHER_TIME)
+_ENTRY = NonCause("entry", "the time of entry, or of another event", "", False)
+_SHAPED = FOLLOW_UP.doubted("its values run up from near zero in cases and are larger in controls")
 
 _EARLIER = word_pattern("outcomes", "earlier")
 _WORDS = word_patterns("follow_up", "words")
@@ -43,6 +51,8 @@ _STAY = word_pattern("follow_up", "stay")
 _AT_A_TIME = word_pattern("follow_up", "at_a_time")
 _OF_OTHER_USE = word_pattern("follow_up", "of_other_use")
 _AGE_AT_END = word_pattern("follow_up", "age_at_end")
+_START = word_pattern("follow_up", "entry")
+_UNITS = word_patterns("follow_up", "units")
 _LIFE = word_pattern("follow_up", "of_life")
 
 
@@ -79,6 +89,9 @@ class TimeSearch:
         """The times among the candidates, and the events that go with them."""
         numeric = [each for each in candidates if each.kind == "number" and each.distinct > 2]
         found = {each.name: noncause for each in numeric if (noncause := self._judge(each, time))}
+        nameless = [e.name for e in numeric if not _naming(e) and found.get(e.name) == _SHAPED]
+        if len(nameless) > _MOST_NAMELESS:
+            found = {name: each for name, each in found.items() if name not in nameless}
         sure = [each for each in numeric if each.name in found and found[each.name].is_sure]
         named = [each for each in numeric if _naming(each) and each.name in found]
         if not (time or sure):
@@ -90,7 +103,7 @@ class TimeSearch:
                 if each not in sure and self._ends_with(each, anchor):
                     sure.append(each)
                     anchors += [each] * (len(anchors) < _MOST_ANCHORS)
-        own = time or self._own_time(sure)
+        own = time or self.own_time(sure)
         longest = max(sure, key=lambda each: np.nansum(self._cells(each)), default=None)
         for each in sure:
             found[each.name] = FOLLOW_UP if each is own else _OTHER_TIME
@@ -100,12 +113,14 @@ class TimeSearch:
         doubted = [each for each in numeric if each.name in found and each not in sure]
         for anchor in [own] if own else doubted[:3]:
             for each in numeric:
-                if each.name not in found and self._is_bounded_by(each, anchor):
-                    seen = f"it never runs past {quoted(anchor.name)}"
-                    found[each.name] = _OTHER_TIME.doubted(seen)
+                is_start = each not in sure and self._starts(each, anchor)
+                if is_start or (each.name not in found and self._is_bounded_by(each, anchor)):
+                    doubt = _ENTRY if time else replace(_ENTRY, kind="outcome")
+                    found[each.name] = doubt.doubted(f"it comes before {quoted(anchor.name)}")
         if own:
             # The outcome has its time, so no other column is offered as that.
-            found |= {n: replace(e, kind="outcome") for n, e in found.items() if not e.is_sure}
+            doubts = {n: e for n, e in found.items() if e.kind == "follow-up" and not e.is_sure}
+            found |= {name: replace(each, kind="outcome") for name, each in doubts.items()}
         return found
 
     def _judge(self, column: Column, time: Column | None) -> NonCause | None:
@@ -138,7 +153,7 @@ class TimeSearch:
             return None
         is_hinted = named == _Naming.BARE or (named and shape.longer > 0.7)
         if is_likely or (shape.is_fair and is_hinted):
-            return FOLLOW_UP.doubted(_CENSORED)
+            return None if _is_on_the_map(column) else _SHAPED
         is_vague = named == _Naming.BARE and (is_beside or shape.longer > 0.5)
         if shape.is_possible and (is_vague or _leads_to(column, self._diagnosis)):
             return FOLLOW_UP.doubted("it is named as a length of time")
@@ -158,6 +173,15 @@ class TimeSearch:
             return True
         return bool(np.corrcoef(times, follow_up)[0, 1] > 0.995)
 
+    def ending_with(self, time: Column) -> list[Column]:
+        """The other columns that are the same follow-up, or cut short by another event."""
+        numeric = [each for each in self._columns if each.kind == "number" and each.distinct > 2]
+        return [each for each in numeric if each is not time and self._ends_with(each, time)]
+
+    def _starts(self, column: Column, stop: Column) -> bool:
+        """Whether it is named as a start, and nearly always comes before the stop."""
+        return is_titled(column, _START) and np.mean(np.less_equal(*self._both(column, stop))) > 0.9
+
     def _is_bounded_by(self, column: Column, anchor: Column) -> bool:
         """Whether the numbers never pass the follow-up, as by chance they often would."""
         times, follow_up = self._both(column, anchor)
@@ -166,12 +190,13 @@ class TimeSearch:
         by_chance = np.searchsorted(np.sort(follow_up), times).sum() / len(times)
         return bool(by_chance >= 10 and (times > follow_up).sum() <= by_chance / 50)
 
-    def _marks_early_end(self, flag: Column, column: Column, longer: Column) -> bool:
-        """Whether the flag is raised where the times stop short of the whole follow-up."""
-        times, follow_up, flags = self._both(column, longer, _raised(flag)[self._rows])
+    def _early_ends(self, events: Floats, column: Column, longer: Column) -> float:
+        """How often the times stop short of the whole follow-up at an event, if only then."""
+        times, follow_up, flags = self._both(column, longer, events)
         raised, lowered = ((times < follow_up)[flags == level] for level in (1, 0))
         is_enough = min(len(raised), len(lowered)) >= 2 * _FEWEST_IN_A_GROUP
-        return bool(is_enough and raised.mean() >= 0.5 and lowered.mean() <= 0.03)
+        is_marked = is_enough and raised.mean() >= 0.5 and lowered.mean() <= 0.03
+        return float(raised.mean()) if is_marked else 0.0
 
     def _both(self, first: Column, second: Column, *more: Floats) -> list[Floats]:
         """The two columns' numbers, and any more, in the rows that have both."""
@@ -179,12 +204,8 @@ class TimeSearch:
         known = ~np.isnan(cells).any(axis=0)
         return [each[known] for each in (*cells, *more)]
 
-    def _own_time(self, times: Sequence[Column]) -> Column | None:
-        """The time that belongs to the diagnosis, unless all belong to other events."""
-
-        def is_anothers(column: Column) -> bool:
-            flag, shape = self._partner(column), self._shape(column)
-            return bool(flag and (_shares_subject(column, flag) or not shape.is_fair))
+    def own_time(self, times: Sequence[Column], beside: Column | None = None) -> Column | None:
+        """Which of the times belongs to the diagnosis, if any. `beside` is one more to compare."""
 
         def fit(column: Column) -> tuple[bool, bool, float, str]:
             nearness = 0.05 * (self._gap(column, self._diagnosis) == 1)
@@ -192,8 +213,35 @@ class TimeSearch:
             is_free = self._shape(column).is_strong and self._partner(column) is None
             return is_named_for_it, is_free, self._shape(column).longer + nearness, column.name
 
-        own = [each for each in times if fit(each)[0] or not is_anothers(each)]
-        return max(own, key=fit) if own and self._events is not None else None
+        every = [*times, *filter(None, [beside])] if self._events is not None else []
+        own = [each for each in every if self.event_of(each, every) is self._diagnosis]
+        best = max(own, key=fit, default=None)
+        return None if best is beside else best
+
+    def event_of(self, time: Column, times: Sequence[Column]) -> Column:
+        """The flag whose time this is. Unless another's claim is plainly better, the diagnosis."""
+        assert self._events is not None
+        flags = {self._diagnosis: self._events} | {f: _raised(f)[self._rows] for f in self._flags}
+        longest = max([time, *times], key=lambda each: np.nanmean(self._cells(each)))
+        if longest is not time:
+            early = {
+                flag: self._early_ends(events, time, longest) for flag, events in flags.items()
+            }
+            if early[best := max(early, key=early.__getitem__)]:
+                return best
+        if _shares_subject(time, self._diagnosis):
+            return self._diagnosis
+        claims = {self._diagnosis: self._shape(time).longer + 0.05}
+        for flag in self._flags:
+            is_named = _shares_subject(time, flag)
+            # Deaths from one cause share the time of all deaths.
+            if (flags[flag][self._events == 1] == 1).all():
+                continue
+            if is_named or self._gap(time, flag) == 1 or hints.is_later_outcome(flag):
+                shape = self._against(time, flag)
+                if shape.is_strong or (is_named and shape.is_possible and _leads_to(time, flag)):
+                    claims[flag] = shape.longer + is_named
+        return max(claims, key=claims.__getitem__)
 
     def _partner(self, column: Column) -> Column | None:
         """A flag, beside the column or named like it, for which the column is a censored time."""
@@ -206,7 +254,12 @@ class TimeSearch:
         return None
 
     def _events_of(self, column: Column, longer: Sequence[Column]) -> list[str]:
-        flags = [f for f in self._flags for o in longer if self._marks_early_end(f, column, o)]
+        flags = [
+            f
+            for f in self._flags
+            for o in longer
+            if self._early_ends(_raised(f)[self._rows], column, o)
+        ]
         return [flag.name for flag in (self._partner(column), *flags) if flag]
 
     def _shape(self, column: Column) -> _Shape:
@@ -256,6 +309,12 @@ def _shape_of(times: Floats, events: Floats) -> _Shape:
     return _Shape(longer, bool(is_possible), bool(is_fair), bool(is_strong))
 
 
+def _is_on_the_map(column: Column) -> bool:
+    """Whether its title and values are those of a known measurement, such as a count of cells."""
+    said = list(filter(None, [column.description, column.name]))
+    return match_column(said, pd.Series(sampled_numbers(column)), column.unit) is not None
+
+
 def _is_flag(column: Column) -> bool:
     if column.distinct != 2 or hints.is_sex(column) or mentions(column, _EARLIER):
         return False
@@ -265,10 +324,8 @@ def _is_flag(column: Column) -> bool:
 @per_column
 def _raised(flag: Column) -> Floats:
     """1 for "yes" or the higher code, 0 for the other, and NaN for a gap."""
-    if flag.kind == "number":
-        raised = flag.numbers == np.nanmax(flag.numbers)
-    else:
-        raised = cells_equal_to(flag, unmistakable_disease(flag))
+    yes = unmistakable_disease(flag)
+    raised = cells_equal_to(flag, yes) if yes else flag.numbers == np.nanmax(flag.numbers)
     return np.where(flag.values.codes >= 0, raised, np.nan)
 
 
@@ -303,6 +360,28 @@ def is_named_follow_up(column: Column) -> bool:
 def is_age_at_end(column: Column) -> bool:
     """Whether the column is named as the age at the event, or at the end of observation."""
     return mentions(column, _AGE_AT_END)
+
+
+def is_an_age(column: Column) -> bool:
+    """Whether the column is named as an age, at whatever time."""
+    return column.kind == "number" and (hints.is_age(column) or "age" in column.words.split())
+
+
+def years_in_a_unit(time: Column) -> tuple[str, float] | None:
+    """The unit of a length of follow-up, by its title or else its size, and that unit in years."""
+    words = " ".join([*titles(time), time.unit]).split()
+    units = [unit for unit, pattern in _UNITS.items() if any(map(pattern.fullmatch, words))]
+    if not units and np.nanmax(time.numbers) > _SURELY_DAYS:
+        units = ["days"]
+    return (units[0], 1 / _A_YEAR[units[0]]) if len(units) == 1 else None
+
+
+def fills_gaps_in(time: Column, columns: Iterable[Column], gaps: Flags) -> Column | None:
+    """A column, named as a time, that has a value in nearly all of these rows."""
+    others = [e for e in columns if e is not time and e.distinct > 2 and _naming(e)]
+    filling = [each for each in others if np.mean(each.numbers[gaps] >= 0) >= 0.9]
+    best = max(filling, key=lambda each: (_naming(each), -each.filled), default=None)
+    return best if best and (_naming(best) >= _Naming.BARE or best.filled < len(gaps)) else None
 
 
 def _shares_subject(times: Column, events: Column) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 
 from eel_core.basics.errors import Remedy
 from eel_core.basics.phrases import named, quoted
+from eel_core.cohort.settings import CohortSettings
 from eel_core.knowledge.words import word_pattern, word_patterns
 from eel_core.tables import hints
 from eel_core.tables.hints import is_titled, mentions, parts, titles
@@ -23,6 +24,7 @@ CAN_BE_BACKGROUND = "It can be made background"
 _WORDS = word_patterns("survey", "words")
 _WEIGHT_LIKE = word_pattern("survey", "weight_like")
 _NHANES_WEIGHT = word_pattern("survey", "nhanes_weight")
+_UNIT = word_pattern("survey", "unit")
 _MASS = word_pattern("survey", "body_weight")
 _MONEY = word_pattern("survey", "money")
 _SITE_NAME = word_pattern("sites", "set_aside")
@@ -35,10 +37,10 @@ _ADMINISTRATION = word_pattern("survey", "administration")
 
 @dataclass(frozen=True)
 class NonCause:
-    """What a column is taken for. If that is sure it is set aside, and else the user is asked."""
+    """What a column is taken for. If that is in doubt, the user is asked."""
 
     kind: str
-    """One of "follow-up", "outcome", "sampling", "site", "date" and "administration"."""
+    """One of "follow-up", "entry", "outcome", "sampling", "site", "date" and "administration"."""
     what: str
     """What the column is or may be: "a survey's weight"."""
     why: str
@@ -46,8 +48,15 @@ class NonCause:
     is_sure: bool = True
 
     @property
+    def is_set_aside(self) -> bool:
+        """What may come after the disease stays out even while in doubt."""
+        return self.is_sure or self.kind in ("follow-up", "entry", "outcome")
+
+    @property
     def reason(self) -> str:
         """Why the column is set aside."""
+        if not self.is_sure:
+            return f"Perhaps {self.what}: {self.why}. If it is not, make it a measurement."
         overrule = "If it is not, make it a measurement."
         if self.kind == "site":
             overrule = f"{CAN_BE_BACKGROUND}, or a measurement."
@@ -61,12 +70,16 @@ class NonCause:
 _OF_SAMPLING = "which describes the sampling and not the patient"
 _WEIGHT = NonCause("sampling", "a survey's weight", _OF_SAMPLING)
 _STRATUM = NonCause("sampling", "a survey's stratum or sampling unit", _OF_SAMPLING)
+_CLUSTER = NonCause("sampling", "a survey's sampling unit", _OF_SAMPLING)
+_OPTIONS = {_WEIGHT.what: "weights", _STRATUM.what: "strata", _CLUSTER.what: "cluster"}
+_MOST_OFFERED = 4
 _SITE = NonCause("site", "a site or batch", "which says where a patient was seen")
 
 
-def noncause_findings(noncauses: Mapping[str, NonCause]) -> Iterator[Finding]:
-    """The offer of a time for the outcome, the questions, and a note on sampling."""
-    sampling = []
+def noncause_findings(
+    noncauses: Mapping[str, NonCause], settings: CohortSettings
+) -> Iterator[Finding]:
+    """The offer of a time for the outcome, the questions, and the offer of a survey's design."""
     for name, noncause in sorted(noncauses.items()):
         if not noncause.is_sure:
             yield _question(name, noncause)
@@ -74,22 +87,34 @@ def noncause_findings(noncauses: Mapping[str, NonCause]) -> Iterator[Finding]:
             text = f"Column {quoted(name)} is follow-up time, so it was set aside"
             advice = "To analyse the time to the event, make it the outcome's time."
             yield Finding("follow-up", text, Remedy(advice, "time", name), (name,))
-        elif noncause.kind == "sampling":
-            sampling.append(name)
-    if sampling:
-        text = (
-            f"The survey's design was set aside: {named(sampling)}. The analysis is unweighted, so "
-            "it describes these patients and not the population that they were drawn from"
-        )
-        yield Finding("unweighted", text, columns=tuple(sampling))
+    remedy, unused = Remedy("Take"), []
+    for what, setting in _OPTIONS.items():
+        names = [name for name, each in noncauses.items() if each.is_sure and each.what == what]
+        if not getattr(settings, setting):
+            for place, name in enumerate(names[:_MOST_OFFERED]):
+                link = "or " if place else "and " if unused else ""
+                remedy = remedy.then(f"{link}{quoted(name)} as the {setting}", setting, name)
+            unused += names
+    if unused:
+        text = f"The survey's design was set aside: {named(sorted(unused))}"
+        if not settings.weights:
+            text += (
+                ". The analysis is unweighted, so it describes these patients and not the "
+                "population that they were drawn from"
+            )
+        remedy = remedy.then("to allow for the sampling.")
+        yield Finding("unweighted", text, remedy, tuple(sorted(unused)))
 
 
 def _question(name: str, doubt: NonCause) -> Finding:
-    text = f"Is {quoted(name)} {doubt.what}? It is analysed as a cause, but {doubt.why}"
+    fate = "left out, as" if doubt.is_set_aside else "analysed as a cause, but"
+    text = f"Is {quoted(name)} {doubt.what}? It is {fate} {doubt.why}"
     kind, remedy = "maybe not a cause", Remedy("If it is,")
     if doubt.kind == "follow-up":
         kind = "maybe follow-up"
         remedy = remedy.then("make it the outcome's time", "time", name).then("or")
+    elif setting := "entry" if doubt.kind == "entry" else _OPTIONS.get(doubt.what):
+        remedy = remedy.then(f"take it as the {setting}", setting, name).then("or")
     remedy = remedy.then("ignore it.", "ignore", name)
     remedy = remedy.then("If not, make it a measurement.", "measure", name)
     return Finding(kind, text, remedy, (name,), warning=True)
@@ -160,9 +185,9 @@ def _as_stratum(column: Column) -> NonCause | None:
         is_plain = "other" not in kinds
         is_stratum = "stratum" in kinds and (is_plain or "design" in kinds)
         if is_stratum or (is_plain and {"cluster", "design"} <= kinds):
-            return _STRATUM
+            return _CLUSTER if mentions(column, _UNIT) else _STRATUM
         if is_plain and "cluster" in kinds and not mentions(column, re.compile("unit")):
-            return _STRATUM.doubted("its name suggests one")
+            return _CLUSTER.doubted("its name suggests one")
     return None
 
 

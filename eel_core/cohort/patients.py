@@ -40,7 +40,10 @@ def patient_ids(
     """
     if column is None:
         name = distinct([*table.names, "patient"])[-1]
-        counter = pa.array(np.arange(1, len(table) + 1)).cast(pa.string())
+        places = table.places if isinstance(table, Study) else None
+        counter = pa.array(1 + (np.arange(len(table)) if places is None else places)).cast(
+            pa.string()
+        )
         numbers = pd.Index(pd.Series(counter, dtype="str"), name=name)
         return numbers, [Finding("ids", "With no id column, patients are numbered in file order")]
     key = None if further is None else hashlib.sha256(np.packbits(further).tobytes()).digest()

@@ -230,6 +230,11 @@ def _reason(column: Column, flexible: bool) -> str:
     if hints.is_counter(column):
         return "A row counter, which is never analysed."
     is_categorical = hints.is_categorical(column)
+    is_coded = flexible if is_categorical else column.distinct <= hints.MOST_LEVELS
+    if is_coded and hints.is_later_outcome(column):
+        return (
+            "Another outcome, which comes after the disease. If it does not, make it a measurement."
+        )
     if is_categorical and (reason := _category_reason(column, flexible)):
         return reason
     if any(is_id(column) for is_id in _ID_TESTS):
@@ -245,10 +250,6 @@ def _category_reason(column: Column, flexible: bool) -> str:
     if not flexible:
         what = "Two values" if column.distinct == 2 else f"{column.distinct} categories"
         return f"{what}, {_ONLY_AS_BACKGROUND}"
-    if hints.is_later_outcome(column):
-        return (
-            "Another outcome, which comes after the disease. If it does not, make it a measurement."
-        )
     is_many = column.distinct > max(_MANY_LEVELS, column.filled / _ROWS_FOR_A_LEVEL)
     if is_many and holds_categories(column) and not arranged(column, False).ordered:
         found = f"{column.distinct} categories, too many for {counted(column.filled, 'row')}"

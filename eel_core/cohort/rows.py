@@ -8,10 +8,13 @@ import pandas as pd
 from eel_core.basics.arrays import Flags, Floats, Integers, steps
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, listed, named, quoted, rows_named
+from eel_core.cohort.at_risk import PREVALENT
+from eel_core.cohort.diagnosis import Outcomes
 from eel_core.cohort.settings import CohortSettings
 from eel_core.cohort.variables import SPARE_ROWS, Variables, usable_rows
 from eel_core.outcome import OutcomeKind, outcome_kind
 from eel_core.study import Study
+from eel_core.study.events import grouped
 from eel_core.tables import hints
 from eel_core.tables.table import Column, Finding
 
@@ -24,11 +27,13 @@ CHANCE_MARGIN = 20
 
 def choose_rows(
     study: Study, variables: Variables, settings: CohortSettings
-) -> tuple[Flags, list[Finding]]:
-    """The rows that are explained, fitted or not."""
+) -> tuple[Flags, list[Finding], dict[str, Flags]]:
+    """The rows that are explained, fitted or not. Last come the copies, under their reason."""
     gaps, outcomes, rows = variables.gaps, variables.outcomes, study.rows
     repeats = duplicate_rows(variables)
     wanted = ~repeats if settings.duplicates == "drop" else np.ones(len(study), dtype=bool)
+    dropped = {"Repeated an earlier row": ~wanted}
+    wanted = wanted & ~prevalent_rows(study, outcomes)
     usable = usable_rows(gaps, variables.background, settings.missing)
     keep, diagnosed = wanted & usable, ~np.isnan(outcomes.diagnosis)
     cause = ""
@@ -43,14 +48,14 @@ def choose_rows(
     if len(found := rows[own & usable & np.isnan(outcomes.recorded)]):
         text = f"No diagnosis in {counted(len(found), 'row')}, explained but not fitted"
         findings.append(Finding("undiagnosed", text, example=rows_named(found.tolist())))
-    if len(found := rows[further & ~usable]):
+    if len(found := rows[wanted & further & ~usable]):
         text = f"Not explained, for missing values: {counted(len(found), 'further visit')}"
         findings.append(Finding("further visits", text, example=rows_named(found.tolist())))
-    if cells := sum(_counts(gaps, further & usable).values()):
+    if cells := sum(_counts(gaps, wanted & further & usable).values()):
         text = f"Imputed {counted(cells, 'cell')} in further visits"
         findings.append(Finding("further visits", text))
     if settings.flexible:
-        return keep, findings
+        return keep, findings, dropped
     unfitted = np.zeros_like(keep)
     for _, values in variables.recorded.select_dtypes("category").items():
         unfitted |= keep & _unseen(values, keep & diagnosed)
@@ -60,7 +65,16 @@ def choose_rows(
             "of background that no fitted row has"
         )
         findings.append(Finding("undiagnosed", text, example=listed(rows[unfitted])))
-    return keep & ~unfitted, findings
+    return keep & ~unfitted, findings, dropped
+
+
+def prevalent_rows(study: Study, outcomes: Outcomes) -> Flags:
+    """Every visit of the patients who are left out for having the outcome at the start."""
+    rows = outcomes.at_risk.losses[PREVALENT]
+    if study.repeats is None or not (study.id and rows.any()):
+        return rows
+    groups = grouped(study.columns[study.id])
+    return (groups.tally(rows) > 0)[groups.codes]
 
 
 def require_rows(

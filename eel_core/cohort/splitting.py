@@ -21,7 +21,7 @@ from eel_core.cohort.settings import CohortSettings
 from eel_core.knowledge.words import word_list
 from eel_core.outcome import outcome_kind
 from eel_core.study.events import Groups, times_of
-from eel_core.study.study import as_study
+from eel_core.study.study import FlowStep, as_study
 from eel_core.tables import hints
 from eel_core.tables.missing import cells_equal_to, recode
 from eel_core.tables.options import as_texts
@@ -205,6 +205,11 @@ def rows_of(cohort: Cohort, rows: Flags) -> Cohort:
     report = replace(
         cohort.report, rows_used=used.rows, cases_used=used.cases, controls_used=used.controls
     )
+    if report.flow:
+        step = FlowStep(
+            "In the other part of the split", report.flow[-1].left - used.rows, used.rows
+        )
+        report = replace(report, flow=(*report.flow, step))
     return replace(
         cohort,
         measurements=cohort.measurements[rows],

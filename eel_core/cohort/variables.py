@@ -31,6 +31,7 @@ from eel_core.tables.table import Finding
 _GIVES_AWAY = "Gives the diagnosis away: its value alone tells the outcome."
 _ONE_SIDED = "Gives the diagnosis away: it is recorded for cases only, or for controls only."
 _CONSTANT = "Constant: every row that can be fitted has the same value."
+_PREVALENCE = "Says who had the outcome at the start, and those patients are left out."
 _MOST_TOLD_APART = 3
 _TOLD_TOGETHER = {
     "A copy": ("copies of other columns", "To keep one, ignore the column that it copies."),
@@ -63,14 +64,13 @@ class Variables:
     assignments: dict[str, Assignment]
     set_aside: dict[str, str]
     findings: list[Finding]
+    noncauses: dict[str, NonCause]
 
 
 def choose_variables(
     study: Study, assignments: dict[str, Assignment], settings: CohortSettings
 ) -> Variables:
     """Set aside what is no cause, gives the diagnosis away, costs rows or is redundant."""
-    if not settings.diagnosis:
-        raise InputError("Choose the column that holds the diagnosis.")
     columns = {name: each.column for name, each in assignments.items()}
     outcomes = read_outcomes(study, columns, settings)
     set_aside = {name: each.reason for name, each in assignments.items() if each.role == "ignored"}
@@ -78,9 +78,11 @@ def choose_variables(
     background = {name for name, each in used.items() if each.role == "background"}
     _require_variables(used, background, set_aside, settings.flexible)
 
-    noncauses = _noncauses(assignments, outcomes, settings)
-    set_aside |= {name: each.reason for name, each in noncauses.items() if each.is_sure}
+    noncauses = find_noncauses(assignments, outcomes, settings)
+    set_aside |= {name: each.reason for name, each in noncauses.items() if each.is_set_aside}
     set_aside |= _giveaways(study, assignments, outcomes.diagnosis, settings)
+    if settings.incident:
+        set_aside |= dict.fromkeys(outcomes.at_risk.flags, _PREVALENCE)
     cells = {name: _cells(each, settings) for name, each in used.items() if name not in set_aside}
     recorded = pd.DataFrame(cells, index=pd.RangeIndex(len(study)), copy=False)
     gaps = recorded.isna()
@@ -97,7 +99,9 @@ def choose_variables(
         *outcomes.findings,
         *(each for name in sorted(recorded) for each in columns[name].findings),
         *_set_aside_findings(set_aside, redundant, settings),
-        *noncause_findings({n: e for n, e in noncauses.items() if e.is_sure or n in recorded}),
+        *noncause_findings(
+            {n: e for n, e in noncauses.items() if e.is_set_aside or n in recorded}, settings
+        ),
     ]
     if names := tuple(sorted(costly)):
         text = f"Set aside so that gaps do not cost many patients: {named(names)}"
@@ -108,7 +112,9 @@ def choose_variables(
     findings += _sex_findings(recorded.select_dtypes("category"), used)
     set_aside = {name: set_aside[name] for name in study.names if name in set_aside}
     gaps, background = gaps[recorded.columns], background - set(set_aside)
-    return Variables(recorded, gaps, background, outcomes, assignments, set_aside, findings)
+    return Variables(
+        recorded, gaps, background, outcomes, assignments, set_aside, findings, noncauses
+    )
 
 
 def usable_rows(gaps: pd.DataFrame, background: set[str], missing: str) -> Flags:
@@ -144,7 +150,7 @@ def _require_variables(
         )
 
 
-def _noncauses(
+def find_noncauses(
     assignments: dict[str, Assignment], outcomes: Outcomes, settings: CohortSettings
 ) -> dict[str, NonCause]:
     """Of the columns for which the user has not spoken: first each alone, then beside the rest."""
@@ -152,20 +158,27 @@ def _noncauses(
     candidates = {
         name: column
         for name, (column, role, reason) in assignments.items()
-        if (role == "measurement" and name not in settings.measure)
+        if (role == "measurement" and name not in (*settings.measure, *settings.before_outcome))
         or (reason and reason == noncause_reason(column))
     }
     alone = {name: found for name, e in candidates.items() if (found := noncause_by_itself(e))}
     designed = {name for name, each in alone.items() if each.is_sure and each is not FOLLOW_UP}
-    every, rows = list(columns.values()), outcomes.sample
-    events = outcomes.diagnosis[rows] if settings.kind.has_cases else None
-    times = TimeSearch(every, columns[settings.diagnosis], events, rows).noncauses(
+    times = time_search(assignments, outcomes, settings).noncauses(
         [each for name, each in candidates.items() if name not in designed],
         columns.get(settings.time or ""),
     )
     sure_times = {name: each for name, each in times.items() if each.is_sure}
-    merged = times | beside_weights(every, alone) | alone | sure_times
+    merged = times | beside_weights(list(columns.values()), alone) | alone | sure_times
     return {name: each for name, each in merged.items() if name in candidates}
+
+
+def time_search(
+    assignments: Mapping[str, Assignment], outcomes: Outcomes, settings: CohortSettings
+) -> TimeSearch:
+    """The search for times to events among the fitted rows."""
+    columns, rows = [each.column for each in assignments.values()], outcomes.sample
+    events = outcomes.diagnosis[rows] if settings.kind.has_cases else None
+    return TimeSearch(columns, assignments[settings.diagnosis].column, events, rows)
 
 
 def _giveaways(

@@ -83,6 +83,9 @@ def account(analysis: Analysis, sweep: AlphaSweep | None) -> Iterator[str]:
     rows = "" if is_joined else f"{report.rows_read:,} rows of "
     yield f"Read {rows}{report.source_name} and fitted {fitted(analysis)}."
     yield from filter(None, [population_sentences(analysis)])
+    if lost := [step for step in report.flow if step.lost]:
+        yield f"Of {report.flow[0].left:,} patients:"
+        yield from (f"  {step.reason}: {step.lost:,}, which leaves {step.left:,}" for step in lost)
     by_reason = defaultdict(list)
     told = {name for each in report.findings if each.kind == "set aside" for name in each.columns}
     for name, reason in report.set_aside.items():

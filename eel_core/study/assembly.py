@@ -12,6 +12,7 @@ from eel_core.basics.phrases import counted, quoted
 from eel_core.study import turning
 from eel_core.study.columns import keys
 from eel_core.study.dictionary import is_dictionary, labelled, read_dictionary
+from eel_core.study.eligibility import eligible, with_one_endpoint
 from eel_core.study.ids import NAME_THE_ID, Identity, is_sparse, shared_ids
 from eel_core.study.joins import join, stack_alike
 from eel_core.study.lab_columns import with_lab_columns
@@ -104,7 +105,8 @@ def _assembled(tables: list[Table], request: Request) -> Study:
         checksums = "".join(sorted(each.checksum for each in tables))
         study = replace(study, name=name, checksum=hashlib.sha256(checksums.encode()).hexdigest())
     in_units = converted(with_lab_columns(study, request.roles), dict(request.settings.units))
-    return by_patient(as_study(in_units), request)
+    study, request = with_one_endpoint(as_study(in_units), request)
+    return eligible(by_patient(study, request), request)
 
 
 def _sources(tables: list[Table], request: Request) -> list[_Source]:

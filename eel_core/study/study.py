@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
-from eel_core.basics.arrays import Flags
+from eel_core.basics.arrays import Flags, Integers
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named
 from eel_core.tables.options import as_texts, require_choice
@@ -168,6 +168,10 @@ class Study(Table):
         The settings with what was found filled in, so that new patients are read alike.
     flow : tuple of FlowStep
         The patients who were read, and then those left out at each step, if any were.
+    is_incident : bool
+        Whether those who had the outcome at time zero are already left out.
+    whole, places
+        After conditions on the patients, the study before them and where these rows stood in it.
     """
 
     id: str | None = None
@@ -179,6 +183,9 @@ class Study(Table):
     bookkeeping: Mapping[str, str] = field(default_factory=dict)
     settled: StudySettings = field(default_factory=StudySettings)
     flow: tuple[FlowStep, ...] = ()
+    is_incident: bool = False
+    whole: "Study | None" = None
+    places: Integers | None = None
 
 
 def column_named(table: Table, name: str | None) -> str | None:

@@ -129,18 +129,25 @@ def is_labelled_diagnosis(column: Column) -> bool:
 def unmistakable_disease(column: Column, outcome: str = BINARY.name) -> tuple[str, ...]:
     """The values that mean disease in 0/1, yes/no, true/false, case/control or a tick. Else none.
 
-    In a timed `outcome`, a death is the event.
+    In a timed `outcome`, a death is the event. Under a name such as "censored", "no" is.
     """
     if column.distinct > 4:
         return ()
     keys = {str(value): value_key(value) for value in column.values.categories}
     codings = [(each["disease"], each["health"]) for each in word_table("outcomes", "codings")]
+    if is_named_no_event(column):
+        codings = [(health, disease) for disease, health in codings]
     if outcome_kind(outcome).is_timed:
         codings.append((word_list("outcomes", "event"), word_list("outcomes", "no_event")))
     for disease, health in codings:
         if set(keys.values()) <= {*disease, *health}:
             return tuple(value for value, key in keys.items() if key in disease)
-    return tuple(keys) if tick(column) else ()
+    return tuple(keys) if tick(column) and not is_named_no_event(column) else ()
+
+
+def is_named_no_event(column: Column) -> bool:
+    """Whether the name says that "yes" marks those who did not have the event."""
+    return is_titled(column, word_pattern("outcomes", "no_event_name"))
 
 
 def is_known_quantity(column: Column) -> bool:

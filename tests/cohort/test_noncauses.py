@@ -48,7 +48,7 @@ def test_follow_up_is_set_aside_and_asked_about_without_its_name(file, diagnosis
     assert list(cohort.report.set_aside) == about(cohort, "follow-up") == [name]
     frame = awkward(file).rename(columns={name: "aaa"}).sort_index(axis=1)
     cohort = cohort_of(frame, diagnosis, flexible=flexible)
-    assert "aaa" in cohort.measurements
+    assert "aaa" in cohort.report.set_aside
     assert about(cohort, "maybe follow-up") == ["aaa"]
 
 
@@ -81,9 +81,21 @@ def test_a_label_counts_as_a_name_does():
         *("gestational days", "time on treadmill", "risk at 10 years", "glucose at follow-up"),
     ],
 )
-def test_a_measurement_is_kept_even_with_the_very_shape_of_follow_up(name):
+def test_a_measurement_with_the_very_shape_of_follow_up_is_never_lost_without_a_question(name):
     study = as_study(table_from_frame(followed(name)[["glucose", "ill", name]]))
-    assert name in variables_of(study, CohortSettings("ill")).recorded
+    found = variables_of(study, CohortSettings("ill"))
+    asked = [each.columns for each in found.findings if each.kind == "maybe follow-up"]
+    assert (name in found.recorded) != (asked == [(name,)])
+    assert name in variables_of(study, CohortSettings("ill", before_outcome=name)).recorded
+
+
+def test_a_known_measurement_or_a_panel_is_kept_with_the_very_shape_of_follow_up():
+    frame = followed("ferritin_ng_ml").drop(columns="ferritin")
+    frame["ferritin_ng_ml"] /= 10
+    assert not cohort_of(frame).report.set_aside
+    stint = frame.pop("ferritin_ng_ml")
+    panel = {f"g{letter}": stint * RANDOM.uniform(0.9, 1.1, 300) for letter in "abcd"}
+    assert set(panel) <= set(cohort_of(frame.assign(**panel), flexible=True).measurements)
 
 
 def test_another_event_and_its_time_are_set_aside_by_their_values():
