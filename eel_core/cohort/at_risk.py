@@ -80,24 +80,19 @@ def _prevalence_flags(
 ) -> dict[str, Flags]:
     """Yes/no columns named as earlier disease: of this name, or which only the `ill` have."""
     found, diagnosis = {}, columns[settings.diagnosis]
+    names = {re.sub(r"^(incident|new) ", "", title) for title in hints.titles(diagnosis)}
     for name, column in columns.items():
         if column is diagnosis or name in settings.measure or not hints.mentions(column, _EARLIER):
             continue
-        if hints.mentions(column, _RELATIVE) or not (yes := hints.unmistakable_disease(column)):
+        rests = {" ".join(_EARLIER.sub(" ", title).split()) for title in hints.titles(column)}
+        if any(map(_RELATIVE.search, rests)) or not (yes := hints.unmistakable_disease(column)):
             continue
         raised = cells_equal_to(column, yes)
         theirs = ill[raised & among]
         is_telling = theirs.any() and theirs.all() and ill[among].mean() ** len(theirs) < _BY_CHANCE
-        if is_telling or _is_named_for(column, diagnosis):
+        if is_telling or rests & names:
             found[name] = raised
     return found
-
-
-def _is_named_for(flag: Column, diagnosis: Column) -> bool:
-    """Whether the rest of its title is the diagnosis's, as in "prior stroke"."""
-    rests = {" ".join(_EARLIER.sub(" ", title).split()) for title in hints.titles(flag)}
-    own = {re.sub(r"^(incident|new) ", "", title) for title in hints.titles(diagnosis)}
-    return bool(rests & own)
 
 
 def _prevalence_findings(

@@ -239,7 +239,7 @@ class TimeSearch:
                 continue
             if is_named or self._gap(time, flag) == 1 or hints.is_later_outcome(flag):
                 shape = self._against(time, flag)
-                if shape.is_strong or (is_named and shape.is_possible and _leads_to(time, flag)):
+                if shape.is_strong or (is_named and shape.is_possible):
                     claims[flag] = shape.longer + is_named
         return max(claims, key=claims.__getitem__)
 
