@@ -48,8 +48,8 @@ def survey_methods(analysis: Analysis) -> str:
     else:
         sentences.append("The analysis was unweighted.")
     sentences.append(
-        "Standard errors of population estimates were by Taylor linearisation, and the outcome "
-        "model's information was divided by the mean design effect."
+        "Standard errors of population estimates were by Taylor linearisation, and verdicts "
+        "rested on the effective sample size."
     )
     if roles.cluster:
         sentences.append(

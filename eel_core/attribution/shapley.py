@@ -61,20 +61,29 @@ class Expectations:
 
 
 def fit_expectations(
-    terms: Floats, links: Sequence[tuple[int, int]], seed: int = 0, progress: Progress = silent
+    terms: Floats,
+    links: Sequence[tuple[int, int]],
+    seed: int = 0,
+    progress: Progress = silent,
+    survey_weights: Floats | None = None,
 ) -> Expectations:
-    """Fit the expectations to centred `terms` of shape (variables, patients)."""
+    """Fit the expectations to centred `terms` of shape (variables, patients).
+
+    Any `survey_weights` add up to the effective size.
+    """
     n, graph = terms.shape[1], nx.Graph(links)
     linked = np.array(sorted(graph), dtype=np.int64)
     count, width = len(linked), len(_KNOT_QUANTILES) + 1
     margin = min(_END_SPAN, (n - 1) // 2)
     places = np.rint(_KNOT_QUANTILES * (n - 1)).clip(margin, n - 1 - margin).astype(int)
     knots = np.array([np.sort(terms[each])[places] for each in linked]).reshape(count, width - 1)
+    worth = n if survey_weights is None else float(survey_weights.sum())
     means, gram = np.zeros(count * width), np.zeros((count * width,) * 2)
     for rows, basis in _bases(terms, linked, knots):
         progress(0.5 * rows.start / n, _STAGE)
-        means += basis.sum(axis=1) / n
-        gram += basis @ basis.T / n
+        own = basis if survey_weights is None else basis * survey_weights[rows]
+        means += own.sum(axis=1) / worth
+        gram += own @ basis.T / worth
     blocks = (gram - np.outer(means, means)).reshape(count, width, count, width)
     # The first column of a term's basis is the term itself.
     covariance, cross = blocks[:, 0, :, 0], blocks[:, 0] @ _MIRRORED.T
@@ -89,7 +98,7 @@ def fit_expectations(
         size = len(others) * len(_MIRRORED)
         among = np.ascontiguousarray(hinges[others][:, :, others]).reshape(size, size)
         target = cross[place, others].ravel(), covariance[place, place]
-        coefficients = weighted_fit(among, *target, n, *_subsets(len(others), seed))
+        coefficients = weighted_fit(among, *target, round(worth), *_subsets(len(others), seed))
         weights[place, others] = coefficients.reshape(len(others), -1) @ _MIRRORED
     flat = weights.reshape(count, count * width)
     return Expectations(linked, knots, flat, flat @ (_shifts(knots) - means))

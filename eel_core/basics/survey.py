@@ -91,22 +91,15 @@ class Survey:
         strata = self.strata[self._first_rows]
         return np.lexsort((rng.random(len(strata)), strata)).argsort()[self.cluster]
 
-    def design_effect(self, values: Floats) -> float:
-        """How many times the variance of a simple random sample's the columns' means have.
+    def cluster_effect(self, influence: Floats) -> float:
+        """How many times the clusters multiply the variance of a column's total, on average.
 
-        It is their average. Clusters and strata are never taken to gain precision, because a few
-        clusters may well seem to by chance.
+        It is never under 1, because a few clusters may well seem to gain precision by chance.
         """
-        shares = self.weights / self.weights.sum()
-        centred = values - shares @ values
-        centred = centred[:, (varying := shares @ centred**2) > 0]
-        if not centred.size:
-            return 1.0
-        influence = shares[:, None] * centred / np.sqrt(varying[varying > 0])
-        variance = (influence**2).sum() * len(shares)
-        if len(self._first_rows) < len(shares):
-            variance = max(variance, self.covariance(influence).trace() * (len(shares) - 1))
-        return float(variance / influence.shape[1])
+        influence = influence - np.outer(self.weights / self.weights.sum(), influence.sum(axis=0))
+        apart = (influence**2).sum(axis=0) / (1 - 1 / len(influence))
+        ratios = self.covariance(influence).diagonal()[apart > 0] / apart[apart > 0]
+        return max(float(ratios.sum()) / max(len(ratios), 1), 1.0)
 
     def covariance(self, influence: Floats) -> Floats:
         """The covariance of `influence.sum(axis=0)`, of shape (k, k) for (patients, k) or (1, 1).
@@ -138,6 +131,12 @@ class Survey:
 def effective_size(weights: Floats) -> float:
     """How many equally weighted patients would give a mean as precisely (Kish)."""
     return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def variance(values: Floats, weights: Floats | None) -> Floats:
+    """Along the last axis."""
+    centred = values - np.average(values, -1, weights, keepdims=True)
+    return np.average(centred * centred, -1, weights)
 
 
 def stand_ins(weights: Floats, count: int | None = None) -> Integers:

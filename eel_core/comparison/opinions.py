@@ -179,6 +179,8 @@ def ask_other_methods(analysis: Analysis, progress: Progress = silent) -> Opinio
     models: dict[str, EEL | Method] = {own.method_: own}
     cases, codings = {own.method_: own.shapley_values(compared)}, {}
     notes = _notes(own, len(diagnosis), numbers, linear)
+    if analysis.settings.cohort.weights:
+        notes.append("The other methods were fitted without the survey's weights.")
     others = [name for name in METHODS if name != own.method_]
     for place, name in enumerate(others):
         report = _stage(progress, place, len(others), f"Asking {METHODS[name].title}")

@@ -12,6 +12,7 @@ from scipy import stats
 
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.progress import Progress, silent
+from eel_core.basics.survey import quantile
 from eel_core.diagnostics.findings import Bars, Check, Curve, graded, name_some
 from eel_core.model.fit import Fit
 from eel_core.model.sampling import Sample
@@ -25,7 +26,7 @@ from eel_core.outcome.cox import (
     observed_risk,
     round_times,
 )
-from eel_core.outcome.design import design_of, outcome_of
+from eel_core.outcome.design import design_of, outcome_of, weighted, weights_of, worth
 
 _FOLDS = 5
 
@@ -49,9 +50,7 @@ def hold_out(
 ) -> tuple[Floats, Floats]:
     """Each patient's total, and risk or outcome, from a model that was fitted without them."""
     table, y, kind = sample.measurements, sample.y, sample.outcome
-    # Dealt in order of outcome, so that every fold gets its share of the cases.
-    fold = np.empty(len(y), dtype=np.int64)
-    fold[np.lexsort((rng.random(len(y)), sample.diagnosis))] = np.arange(len(y)) % _FOLDS
+    fold = sample.survey.turns(rng, sample.diagnosis) % _FOLDS
     totals, predicted = np.empty((2, len(y)))
     for number in range(_FOLDS):
         progress(number / _FOLDS, "Checking the assumptions")
@@ -101,12 +100,12 @@ def check_discrimination(totals: Floats, y: Floats, scale: Scale) -> Check:
 
 def _roc_curve(totals: Floats, y: Floats, scale: Scale) -> Curve:
     """A continuous outcome is split at its median."""
-    y = outcome_of(y)
-    high = y > (0.5 if scale.has_risk else np.median(y))
+    y, weights = outcome_of(y), weighted(np.ones(len(y)), weights_of(y))
+    high = y > (0.5 if scale.has_risk else quantile(y, 0.5, weights))
     high = high if high.any() else y == y.max()
     predicted, false_alarms = scale.kind.predicted(totals), np.linspace(0, 1, 21)
-    cuts = np.quantile(predicted[~high], 1 - false_alarms[1:-1])
-    found = np.array([0.0, *(np.mean(predicted[high] > cut) for cut in cuts), 1.0])
+    cuts = quantile(predicted[~high], 1 - false_alarms[1:-1], weights[~high])
+    found = np.r_[0.0, np.average(predicted[high] > cuts[:, None], 1, weights[high]), 1.0]
     lows, highs = ("controls", "cases") if scale.has_risk else ("low outcomes", "high outcomes")
     lines = {"Held-out patients": 100 * found, "Chance": 100 * false_alarms}
     return Curve.of(f"% of {lows} flagged", f"% of {highs} found", 100 * false_alarms, lines)
@@ -223,22 +222,25 @@ def _design(fit: Fit, measurements: pd.DataFrame) -> pd.DataFrame:
 def check_cohort_size(cohort: Sample) -> Check:
     """The outcome model needs the rarer class, and the search needs patients of either."""
     variables = cohort.measurements.shape[1]
-    informative = cohort.outcome.informative_counts(cohort.diagnosis)
+    informative = cohort.outcome.informative_counts(cohort.y)
     counts = {f"{noun.capitalize()}s": count for noun, count in informative.items()}
     scarcest = min(counts, key=counts.__getitem__)
     each = counts[scarcest] / variables
-    is_small = each < _ADVISED_PER_VARIABLE or len(cohort) < _ADVISED_PATIENTS
+    patients = worth(cohort.y)
+    is_small = each < _ADVISED_PER_VARIABLE or patients < _ADVISED_PATIENTS
     finding = (
         f"{counts[scarcest]:,} {scarcest.lower()} give {each:,.{0 if each >= 20 else 1}f} for each "
         f"of {variables} variables; {_ADVISED_PER_VARIABLE} are advised."
     )
-    if len(cohort) < _ADVISED_PATIENTS:
+    if patients < len(cohort):
+        finding += " That is their effective size, given the survey's design."
+    if patients < _ADVISED_PATIENTS:
         finding += f" Causes are hard to tell from effects below {_ADVISED_PATIENTS} patients."
     advised, sizes = float(_ADVISED_PER_VARIABLE * variables), tuple(map(float, counts.values()))
     return Check(
         name="size",
         question=f"Are there enough {next(iter(counts)).lower()}?",
-        verdict=graded(is_small, each < _LEAST_PER_VARIABLE or len(cohort) < _LEAST_PATIENTS),
+        verdict=graded(is_small, each < _LEAST_PER_VARIABLE or patients < _LEAST_PATIENTS),
         concern=f"there are few {scarcest.lower() if each < _ADVISED_PER_VARIABLE else 'patients'}",
         finding=finding,
         remedy="Add patients, or ignore the variables that matter least to your question.",

@@ -14,6 +14,7 @@ import pandas as pd
 
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.constants import FITTED
+from eel_core.basics.errors import InputError
 from eel_core.basics.parallel import alongside
 from eel_core.basics.progress import Progress, silent, within
 from eel_core.extraction.flexible.explanations import MOST_EFFORT, draw_explanations
@@ -24,17 +25,18 @@ from eel_core.extraction.problem import Belief, Kind
 from eel_core.knowledge.declarations import Context, Knowledge
 from eel_core.knowledge.placing import map_table
 from eel_core.knowledge.table_map import TableMap
+from eel_core.model.clusters import with_inflation
 from eel_core.model.competing import CompetingModel
 from eel_core.model.fit import REQUESTED, Fit
 from eel_core.model.flexible.fitting import Prepared, assemble, model_outcome, prepare
 from eel_core.model.grounds import Grounds
 from eel_core.model.linear.fitting import fit_linear
 from eel_core.model.linear.model import LinearModel
-from eel_core.model.plan import Plan, make_plan, with_map
+from eel_core.model.plan import FEWEST_PATIENTS, Plan, make_plan, with_map
 from eel_core.model.replicas import as_rerun
 from eel_core.outcome.baseline import BaselineHazard
 from eel_core.outcome.cox import check_horizon, durations, end_of_follow_up
-from eel_core.outcome.design import design_of
+from eel_core.outcome.design import PARTS, design_of, worth
 from eel_core.outcome.kind import FEW_PATIENTS
 
 _REFINED = (
@@ -74,8 +76,14 @@ def fit_model(
             plan = replace(plan, effort=int(np.clip(np.sqrt(spare), 1, MOST_EFFORT)))
     if plan.horizon is not None:
         check_horizon(plan.horizon, end_of_follow_up(durations(outcome)))
+    outcome = with_inflation(outcome, frame, plan)
+    if worth(outcome) < FEWEST_PATIENTS:
+        raise InputError(
+            f"By the survey's design, the {len(frame):,} patients are worth only "
+            f"{worth(outcome)}, and a fit needs {FEWEST_PATIENTS}. Check its weights and clusters."
+        )
     fit, rows = _fit(frame, outcome, plan, progress)
-    fit = replace(fit, design=tuple(design_of(outcome)))
+    fit = replace(fit, design=tuple(name for name in design_of(outcome) if name in PARTS))
     if plan.outcome.is_timed:
         fit = _with_hazards(fit, fit.model.encode(frame), outcome, rows)
     if found is None:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from eel_core.attribution.regression import fit_sparse
 from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.survey import stand_ins
 from eel_core.extraction.flexible.relations import FEWEST_TO_ASSERT
 from eel_core.extraction.problem import Belief
 from eel_core.knowledge.clinical import Side
@@ -21,7 +22,7 @@ from eel_core.model.groups import Candidates
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, Overview
 from eel_core.outcome import OutcomeKind
-from eel_core.outcome.design import outcome_of
+from eel_core.outcome.design import outcome_of, weights_of
 
 BASES = ("yours", "map", "time", "data")
 
@@ -74,6 +75,8 @@ class Grounds:
         rows = slice(None, None, len(frame) // _ROWS_FOR_SIGNS + 1)
         signs = self._weigh_signs(fitted, frame.iloc[rows], y[rows], plan)
         few = frame.iloc[:: len(frame) // _ROWS_FOR_DIRECTIONS + 1]
+        if (weights := weights_of(y)) is not None:
+            few = frame.iloc[stand_ins(weights, len(few))]
         return replace(self, signs=signs, against=tuple(self._against(fitted, candidates, few)))
 
     def is_sound(self) -> bool:

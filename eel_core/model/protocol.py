@@ -64,7 +64,7 @@ class Overview:
     error: float = 0.0
     """The standard error of the effect of a standard deviation of an independent variable."""
     patients: int = 0
-    """How many were fitted. Either is 0 in an older file that lacks it."""
+    """How many were fitted, in effect. Either is 0 in an older file that lacks it."""
 
 
 @dataclass(frozen=True)

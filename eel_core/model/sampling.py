@@ -18,7 +18,9 @@ from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named
 from eel_core.basics.progress import Progress, silent
+from eel_core.basics.survey import Survey
 from eel_core.extraction.problem import Kind
+from eel_core.model.clusters import with_inflation
 from eel_core.model.encoding import as_frame, require_columns
 from eel_core.model.fit import Fit
 from eel_core.model.fitting import fit_model
@@ -57,7 +59,12 @@ class Sample:
         levelled = frozenset(compress(names, (kind in _LEVELLED for kind in fit.overview.kinds)))
         every = cls(table[names].reset_index(drop=True), y, fit.plan.outcome, levelled)
         known = np.flatnonzero(~np.isnan(outcome_of(y)).reshape(len(y), -1).any(axis=1))
-        return every if len(known) == len(every) else every.take(known)
+        sample = every if len(known) == len(every) else every.take(known)
+        return replace(sample, y=with_inflation(sample.y, sample.measurements, fit.plan))
+
+    @cached_property
+    def survey(self) -> Survey:
+        return Survey.of(len(self), design_of(self.y))
 
     @property
     def diagnosis(self) -> Floats:
@@ -80,7 +87,17 @@ class Sample:
         for members in self._classes:
             count = max(round(len(members) * size / len(self)), least_per_class)
             drawn.append(rng.choice(members, min(count, len(members)), replace=False))
-        rows = np.concatenate(drawn)
+        return self._completed(np.concatenate(drawn), rng)
+
+    def rerun_rows(self, size: int, rng: np.random.Generator) -> Integers:
+        """As `draw_rows`, but a survey gives whole clusters, and each stratum its share of them."""
+        if not design_of(self.y).keys() & {"strata", "cluster"}:
+            return self.draw_rows(size, rng)
+        turns = self.survey.turns(rng, self.diagnosis * self.outcome.has_cases)
+        share = max(size / len(self), 2 / (turns.max() + 1))
+        return self._completed(np.flatnonzero((turns * share + rng.random()) % 1 < share), rng)
+
+    def _completed(self, rows: Integers, rng: np.random.Generator) -> Integers:
         kept = np.zeros(len(self), dtype=bool)
         kept[rows] = True
         kept[[row for column in self._columns for row in _rows_left_out(column, rows, rng)]] = True

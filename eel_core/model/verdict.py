@@ -164,8 +164,11 @@ def with_search_error(error: float, patients: int, power: float) -> float:
     return float(error * max(_SMALL / (patients or _SMALL), 1.0) ** power)
 
 
-def beats_chance(totals: Floats, error: float, variables: int, acting: int) -> bool:
-    """Wald's test of the whole outcome model, allowing for its choice of the `acting` variables."""
-    statistic = totals.var() / error**2
+def beats_chance(variance: float, error: float, variables: int, acting: int) -> bool:
+    """Wald's test of the whole outcome model, from the `variance` of its totals.
+
+    It allows for the model's choice of the `acting` variables.
+    """
+    statistic = variance / error**2
     chosen = chdtrc(max(acting, 1), statistic) * float(comb(variables, acting))
     return bool(min(chosen, chdtrc(variables, statistic)) < _BY_CHANCE)

@@ -11,7 +11,14 @@ from eel_core.basics.arrays import Floats
 from eel_core.basics.errors import InputError
 from eel_core.basics.survey import effective_size
 from eel_core.outcome.design import outcome_of, total_weight, weighted, weights_of
-from eel_core.outcome.kind import OutcomeFit, OutcomeKind, PosteriorMean, Words, binned_means
+from eel_core.outcome.kind import (
+    OutcomeFit,
+    OutcomeKind,
+    PosteriorMean,
+    Words,
+    binned_means,
+    equal_groups,
+)
 
 _CHUNK = 8192  # rows at a time, so that a Newton step's temporaries stay in cache
 
@@ -123,10 +130,14 @@ class Binary(OutcomeKind):
         """In tenths of the cohort, as Hosmer and Lemeshow do."""
         weights = self.weights(y)
         expected, observed = binned_means(predicted, outcome_of(y), 10, weights)
-        size = total_weight(y, weights) / len(expected)
+        size = np.full(len(expected), len(y) / len(expected))
+        if weights is not None:
+            group = equal_groups(predicted, 10, weights)
+            parts = (y[group == at] for at in range(len(size)))
+            size = np.array([total_weight(each, self.weights(each)) for each in parts])
         # Half a patient is added, or one surprise among near-certain risks would fail the check.
         variance = binned_means(predicted, predicted * (1 - predicted), 10, weights)[1] + 0.5 / size
-        return expected, observed, size * np.sum((observed - expected) ** 2 / variance)
+        return expected, observed, np.sum(size * (observed - expected) ** 2 / variance)
 
 
 def fit_logistic(design: Floats, diagnosis: Floats, weights: Floats | None = None) -> OutcomeFit:

@@ -47,12 +47,15 @@ def weights_of(y: Floats, residuals: Floats | None = None) -> Floats | None:
 
     That is Kish's. Weights that depend on the outcome carry more or less information about it than
     he allows, so given its `residuals`, the unit makes the information equal the score's variance.
+    Any "inflation" of that variance by clusters, which a fit adds to the design, divides them.
     """
-    if (weights := design_of(y).get("weights")) is None:
+    design = design_of(y)
+    inflation = design.get("inflation")
+    if (weights := design.get("weights", inflation)) is None:
         return None
     weights = weights / weights.mean()
     shares = weights * residuals**2 if residuals is not None and residuals.any() else weights
-    return weights * (shares.sum() / (shares @ weights))
+    return weights * (shares.sum() / (shares @ weights)) / (1 if inflation is None else inflation)
 
 
 def weighted(values: Floats, weights: Floats | None) -> Floats:
@@ -62,6 +65,11 @@ def weighted(values: Floats, weights: Floats | None) -> Floats:
 
 def total_weight(y: Floats, weights: Floats | None) -> float:
     return len(y) if weights is None else float(weights.sum())
+
+
+def worth(y: Floats) -> int:
+    """How many patients these are, or with a survey's design, their effective size."""
+    return round(total_weight(y, weights_of(y))) if len(y) else 0
 
 
 def read_design(given: Mapping[str, Any], outcome: Floats) -> dict[str, Floats]:

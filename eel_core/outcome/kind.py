@@ -25,6 +25,7 @@ from eel_core.outcome.design import (
     require_same_order,
     weighted,
     weights_of,
+    worth,
 )
 
 FEW_PATIENTS, _FEW_CASES = 100, 20
@@ -205,20 +206,23 @@ class OutcomeKind(ABC):
         )
         return Headcount(rows, cases, rows - cases, text)
 
-    def informative_counts(self, diagnosis: Floats) -> dict[str, int]:
-        """The counts whose smallest limits what a fit can learn, each under its singular noun."""
-        cases = int(diagnosis.sum()) if self.has_cases else len(diagnosis)
-        controls = {self.words.control: len(diagnosis) - cases} if self.has_classes else {}
-        return {self.words.case: cases} | controls
+    def informative_counts(self, y: Floats) -> dict[str, int]:
+        """The counts whose smallest limits what a fit can learn, each under its singular noun.
+
+        With a survey's design, they are effective sizes.
+        """
+        cases = y[self.diagnosis(y) == 1] if self.has_cases else y
+        controls = {self.words.control: y[self.diagnosis(y) == 0]} if self.has_classes else {}
+        return {noun: worth(each) for noun, each in ({self.words.case: cases} | controls).items()}
 
     def scarcity(self, y: Floats) -> str | None:
         """Why the cohort is too small for any answer to be firm, if it is."""
-        noun, count = min(self.informative_counts(self.diagnosis(y)).items(), key=lambda e: e[1])
-        if len(y) < FEW_PATIENTS:
-            noun, count = "patient", len(y)
+        noun, count = min(self.informative_counts(y).items(), key=lambda e: e[1])
+        if worth(y) < FEW_PATIENTS:
+            noun, count = "patient", worth(y)
         elif count >= _FEW_CASES:
             return None
-        few = counted(count, noun)
+        few = counted(count, noun) + " in effect" * (worth(y) < len(y))
         return f"With {few}, only the very strongest effects show, and no answer is firm."
 
     # Fitting
@@ -301,16 +305,18 @@ def binned_means(
     x: Floats, y: Floats, bins: int, weights: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """The means of `x` and `y` in equal groups along `x`. Tied values stay in one group."""
-    group = equal_groups(x, bins)
+    group = equal_groups(x, bins, weights)
     sizes = np.bincount(group, weights)
     x, y = weighted(x, weights), weighted(y, weights)
     return np.bincount(group, x) / sizes, np.bincount(group, y) / sizes
 
 
-def equal_groups(x: Floats, bins: int) -> Integers:
+def equal_groups(x: Floats, bins: int, weights: Floats | None = None) -> Integers:
     """Each patient's group along `x`, numbered from 0."""
     bins = max(min(bins, len(x) // _LEAST_PER_GROUP), 1)
     smaller = np.searchsorted(np.sort(x), x)
+    if weights is not None:
+        smaller = np.r_[0, weights[np.argsort(x)].cumsum() / weights.mean()][smaller].round(6)
     _, group = np.unique(smaller * bins // len(x), return_inverse=True)
     # Ties can leave a sliver of a group behind them, which joins the group before.
     return np.maximum(np.cumsum(np.bincount(group) >= _LEAST_PER_GROUP) - 1, 0)[group]

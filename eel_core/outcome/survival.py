@@ -140,14 +140,15 @@ class Survival(OutcomeKind):
     def calibration(self, predicted: Floats, y: Floats, horizon: float | None) -> tuple:
         """Predicted risk against `observed`, in up to ten groups."""
         assert horizon is not None
-        group = equal_groups(predicted, min(len(y) // _PER_GROUP, 10))
-        sizes = np.bincount(group, weights := self.weights(y))
+        group = equal_groups(predicted, min(len(y) // _PER_GROUP, 10), weights := self.weights(y))
+        sizes = np.bincount(group, weights)
         expected = np.bincount(group, weighted(predicted, weights)) / sizes
         observed = np.array([self.observed(y[group == at], horizon) for at in range(len(sizes))])
         # Only those whose fate by the horizon is known are counted, which errs towards passing.
         ended = self.diagnosis(y) + design_of(y).get("competing", 0.0)
         is_known = np.maximum(ended, cox.durations(y) >= horizon)
-        known = np.bincount(group, weighted(is_known, weights)).clip(1)
+        parts = (group == at for at in range(len(sizes)))
+        known = np.array([weighted(is_known[e], self.weights(y[e])).sum() for e in parts]).clip(1)
         variance = expected * (1 - expected) + 0.5 / known
         return expected, observed, np.sum(known * (observed - expected) ** 2 / variance)
 

@@ -56,7 +56,8 @@ def assess_stability(
 ) -> Stability:
     """Refit `model` on random halves of its rows, and weigh the doubt about each causal label.
 
-    The result depends on the model's seed and not on where the reruns are done.
+    The result depends on the model's seed and not on where the reruns are done. A survey's halves
+    are of whole clusters, within strata.
 
     Parameters
     ----------
@@ -162,10 +163,10 @@ def _batches(fit: Fit, cohort: Sample, size: int, reruns: int, workers: int) -> 
     while reruns:
         count = min(most, ceil(reruns / (2 * workers)))
         if count * size >= len(cohort):
-            yield bare, [cohort.draw_rows(size, rng) for _ in range(count)]
+            yield bare, [cohort.rerun_rows(size, rng) for _ in range(count)]
             reruns -= count
         else:
-            yield cohort.draw(size, rng), [None]
+            yield cohort.take(cohort.rerun_rows(size, rng)), [None]
             reruns -= 1
 
 

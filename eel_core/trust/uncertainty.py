@@ -13,6 +13,7 @@ from scipy.special import expit
 
 from eel_core.basics.arrays import Floats, Integers
 from eel_core.basics.constants import FITTED
+from eel_core.basics.survey import variance
 from eel_core.estimator import EEL
 from eel_core.extraction import hidden_cause
 from eel_core.extraction.hidden_cause import VariableFeatures, has_credible_shape, hidden_cause_odds
@@ -20,6 +21,7 @@ from eel_core.extraction.problem import Kind
 from eel_core.model.sampling import Sample
 from eel_core.model.saved_parts import require
 from eel_core.model.verdict import with_search_error
+from eel_core.outcome.design import weights_of
 
 NO_PARTNER = -1
 
@@ -115,8 +117,9 @@ class Margins(NamedTuple):
             return None
         weights = FITTED["intervals"]["linear" if model.linear_ else "flexible"]
         error = with_search_error(found.error, found.patients, FITTED["intervals"]["small_power"])
-        sample = cohort.draw(_MOST_PATIENTS, model.fit_.generator()).measurements
-        spreads = model.transform(sample).to_numpy().std(axis=0)
+        sample = cohort.draw(_MOST_PATIENTS, model.fit_.generator())
+        terms = model.transform(sample.measurements).to_numpy().T
+        spreads = np.sqrt(variance(terms, weights_of(sample.y)))
         errors = error * (spreads > 0)
         unseen = (model.kinds_ != Kind.MEASUREMENT) * model.importance_ * (not model.linear_)
         return cls(

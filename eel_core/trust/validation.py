@@ -10,9 +10,11 @@ import numpy as np
 from scipy import stats
 
 from eel_core.basics.arrays import Floats
+from eel_core.basics.survey import Survey
 from eel_core.diagnostics.findings import Check
 from eel_core.diagnostics.prediction import check_calibration, check_discrimination
 from eel_core.outcome import Scale
+from eel_core.outcome.design import design_of
 
 _GROUPS, _FEWEST_GROUPS = 50, 20
 _MOST_WORK = 1_000_000  # patients times groups
@@ -67,7 +69,7 @@ def measure_performance(totals: Floats, y: Floats, scale: Scale) -> Performance:
 
     return Performance(
         discrimination=_jackknife(kind.discrimination, totals, y, share=True),
-        predicted=float(predicted.mean()),
+        predicted=kind.mean(predicted, y),
         observed=_jackknife(observed, totals, y, share=scale.has_risk),
         slope=_jackknife(slope, totals, y) if np.ptp(totals) > 1e-9 else None,
         horizon=scale.horizon,
@@ -79,9 +81,11 @@ def measure_performance(totals: Floats, y: Floats, scale: Scale) -> Performance:
 def _jackknife(
     measure: Callable[[Floats, Floats], float], totals: Floats, y: Floats, share: bool = False
 ) -> Estimate:
-    """The delete-a-group jackknife. A share's interval is made on the logit scale."""
+    """The delete-a-group jackknife, by clusters. A share's interval is made on the logit scale."""
     count = min(len(y), int(np.clip(_MOST_WORK // len(y), _FEWEST_GROUPS, _GROUPS)))
-    group = np.random.default_rng(0).permutation(len(y)) % count
+    survey, rng = Survey.of(len(y), design_of(y)), np.random.default_rng(0)
+    turns = survey.turns(rng, totals) if survey.is_clustered else rng.permutation(len(y))
+    group = turns % (count := min(count, int(turns.max()) + 1))
     value = measure(totals, y)
     others = np.array([measure(totals[group != at], y[group != at]) for at in range(count)])
     reach = float(stats.t.ppf(0.975, count - 1) * np.sqrt((count - 1) * others.var()))

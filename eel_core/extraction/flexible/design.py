@@ -35,9 +35,12 @@ class Design:
         curving: float,
         progress: Progress,
         earlier: "Design | None" = None,
+        inflation: float = 1.0,
     ) -> None:
         """`curving` is the share of relations that are expected to curve. An `earlier` design may
-        have columns to copy."""
+        have columns to copy. Where rows repeat, they overstate the evidence `inflation` times."""
+        self.worth = round(values.shape[1] / inflation)
+        """The effective size."""
         self.variables, self.values, self.n = list(variables), values, values.shape[1]
         self.memo: dict = earlier.memo if earlier and earlier.n == self.n else {}
         """For what depends on the patients alone, and not on the variables' scales."""
@@ -54,14 +57,17 @@ class Design:
         self.ranking: Integers = np.argsort(-self.affinity, axis=1, kind="stable")
         """For each variable, the others from the nearest to the farthest, and then itself."""
 
-        each = max(math.log(self.n) / 2, _NEGLIGIBLE * self.n)
+        each = max(math.log(self.worth) / 2, _NEGLIGIBLE * self.worth)
         least, odds = max(math.log(_FREE_ALPHA / alpha), -each / 2), float(logit(curving))
         self._penalties = [
             [
-                least
-                + each * (1 + _CURVE * (len(form.columns) - 1))
-                + _OTHER_SCALE * (not form.usual)
-                - odds * (form.curved or not form.usual)
+                inflation
+                * (
+                    least
+                    + each * (1 + _CURVE * (len(form.columns) - 1))
+                    + _OTHER_SCALE * (not form.usual)
+                    - odds * (form.curved or not form.usual)
+                )
                 for form in variable.forms
             ]
             for variable in variables

@@ -137,7 +137,7 @@ class Explanations:
     systems: tuple[System, ...]
     strata: dict[Equation, Floats]
     correlation: Floats
-    """Of the normal scores of `rows` patients."""
+    """Of the normal scores of patients who are worth `rows`."""
     rows: int
 
 
@@ -146,7 +146,7 @@ def draw_explanations(problem: Problem, found: Survey, progress: Progress) -> Ex
     count, rng = len(found.variables), np.random.default_rng([problem.seed, 1])
     rows = min(max(problem.values.shape[1] // 2, _ENOUGH_ROWS), MOST_ROWS)
     searched = found.inspection.scores
-    scores = problem.scores(found.variables, rows, progress, searched.design, found.curving)
+    scores = problem.scores(found.variables, rows, progress, searched.design, found.curving, True)
     searched.progress = within(progress, 0.4, 0.4)  # it still hears Cancel
     earlier, wanted = problem.rules.earlier(count), EXPLANATIONS * problem.effort
     if found.belief == Belief.NONE:
@@ -169,9 +169,10 @@ def draw_explanations(problem: Problem, found: Survey, progress: Progress) -> Ex
         done = 0.4 + 0.6 * len(systems) / wanted
         scores.progress = within(progress, done, done)
         systems.append(fitter.system(order, confounded, candidates))
-    design = scores.design if found.belief == Belief.NONE else searched.design
+    is_weighted = scores.design.worth < scores.design.n
+    design = scores.design if found.belief == Belief.NONE or is_weighted else searched.design
     correlation = design.normal_scores @ design.normal_scores.T / design.n
-    return Explanations(tuple(systems), fitter.strata, correlation, design.n)
+    return Explanations(tuple(systems), fitter.strata, correlation, design.worth)
 
 
 def _openness(found: Survey, rules: Rules) -> tuple[Floats, Floats]:

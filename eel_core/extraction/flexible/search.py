@@ -13,6 +13,7 @@ from scipy.special import logit
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.constants import FITTED
 from eel_core.basics.progress import Progress, silent, within
+from eel_core.basics.survey import effective_size, stand_ins
 from eel_core.extraction.flexible.design import Design
 from eel_core.extraction.flexible.pairs import LonePair, weigh_pair
 from eel_core.extraction.flexible.relations import (
@@ -171,6 +172,16 @@ class Problem:
     clinical: bool = False
     """Whether these are known to be patients' measurements, in an order that medicine gives.
     Their likelihood is often confidently wrong, so it is believed in full or not at all."""
+    weights: Floats | None = None
+    """A survey's. The search takes no account of them, but the equations do."""
+
+    def population(self, rows: int) -> Integers:
+        """The first `rows` patients, or with weights, as many stand-ins for the population."""
+        rows = min(rows, self.values.shape[1])
+        if self.weights is None:
+            return np.arange(rows)
+        enough = round(rows * len(self.weights) / effective_size(self.weights))
+        return stand_ins(self.weights[:enough], rows)
 
     def scores(
         self,
@@ -179,10 +190,14 @@ class Problem:
         progress: Progress,
         earlier: Design | None = None,
         curving: float = 0.5,
+        weighted: bool = False,
     ) -> Scores:
-        """Of the first `rows` patients."""
-        values, first = self.values[:, :rows], within(progress, 0, _DESIGN_SHARE)
-        design = Design(variables, values, self.rules.alpha, curving, first, earlier)
+        """Of the first `rows` patients, or if `weighted`, of their `population`."""
+        values, first, inflation = self.values[:, :rows], within(progress, 0, _DESIGN_SHARE), 1.0
+        if weighted and (np.diff(taken := self.population(rows), prepend=-1) != 1).any():
+            values, earlier = self.values.take(taken, axis=1), None
+            inflation = len(taken) / effective_size(np.bincount(taken).astype(float))
+        design = Design(variables, values, self.rules.alpha, curving, first, earlier, inflation)
         return Scores(design, self.rules, self.seed, within(progress, _DESIGN_SHARE, 1))
 
 

@@ -16,6 +16,7 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.parallel import alongside
 from eel_core.basics.phrases import joined
 from eel_core.basics.progress import Progress, silent, within
+from eel_core.basics.survey import variance
 from eel_core.extraction.flexible.explanations import Explanations
 from eel_core.extraction.flexible.formulas import Formula, find_formulas
 from eel_core.extraction.flexible.relations import partial_correlations
@@ -30,7 +31,7 @@ from eel_core.model.flexible.model import MOST_LEVELS, Coding, FlexibleModel, is
 from eel_core.model.groups import NEAR_COPY, STRONG, form_groups, join_strong
 from eel_core.model.plan import Plan
 from eel_core.model.verdict import beats_chance
-from eel_core.outcome.design import outcome_of
+from eel_core.outcome.design import outcome_of, weights_of, worth
 
 _STAGE = "Choosing each variable's scale"
 _SAMPLE = 5_000
@@ -108,7 +109,8 @@ def prepare(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> P
             "No measurement is left to analyse: every column is background or computed from it."
         )
     rules, clinical = plan.rules.among(active), bool(plan.known_causes)
-    problem = Problem(values[list(active)], rules, plan.test, plan.seed, plan.effort, clinical)
+    choices = plan.test, plan.seed, plan.effort, clinical
+    problem = Problem(values[list(active)], rules, *choices, weights_of(y[rows]))
     analysed = [variables[place] for place in active]
     faulty = tuple(name for name, flags in wild.items() if flags.any())
     return Prepared(levels, ranges, formulas, active, analysed, problem, y[rows], rows, faulty)
@@ -177,23 +179,24 @@ def assemble(
 ) -> FlexibleModel:
     variables, active, count = tuple(found.variables), list(prepared.active), len(plan.names)
     draws = plan.effort * affordable_draws(drawn.systems, outcome.tables, plan.effort)
+    weights = prepared.problem.weights
     explainer = Explainer(
         variables=variables,
         systems=drawn.systems,
         draws=Draws.of(variables, drawn.systems, drawn.strata, draws, plan.seed),
         outcome=outcome.tables,
         intercept=outcome.intercept,
-        spreads=positions.std(axis=1),
+        spreads=np.sqrt(variance(positions, weights)),
     )
-    rows = max(_SUMMARY_CELLS // len(active), 200)
-    sample = positions[:, :rows].copy()
+    rows = prepared.problem.population(max(_SUMMARY_CELLS // len(active), 200))
+    sample = positions.take(rows, axis=1)
     light = explainer
     if plan.effort > 1:  # a mean over patients needs few draws
         light = replace(explainer, draws=explainer.draws.first(draws // plan.effort, variables))
     with alongside(lambda _: light.values(sample).central, plan.threads) as result:
         terms, structure = explainer.terms(sample), _find_structure(prepared, found, drawn, plan)
         values = result(silent)
-    usual = plan.outcome.controls(prepared.y[:rows])
+    usual = plan.outcome.controls(prepared.y[rows])
     centred = terms - terms.mean(axis=1, keepdims=True)
 
     def placed(each: Floats, otherwise: float = 0.0) -> Floats:
@@ -207,7 +210,7 @@ def assemble(
         labels[list(members)] = members[0]
     acting = int(np.ptp(outcome.tables, axis=1).astype(bool).sum())
     error = plan.outcome.effect_error(outcome.fitted, prepared.y)
-    shown = beats_chance(outcome.fitted, error, len(active), acting)
+    shown = beats_chance(float(variance(outcome.fitted, weights)), error, len(active), acting)
     shown = shown and not plan.outcome.scarcity(prepared.y)
     return FlexibleModel.of(
         plan.names,
@@ -218,10 +221,10 @@ def assemble(
         ranges=prepared.ranges,
         effect_draws=_effect_draws(outcome, sample, everyone, labels) * shown,
         error=error,
-        patients=len(prepared.y),
+        patients=worth(prepared.y),
         belief=found.belief,
         coefficients=placed((values * centred).sum(axis=1) / ((centred**2).sum(axis=1) + 1e-12)),
-        term_units=placed(prepared.problem.values.std(axis=1), 1.0),
+        term_units=placed(np.sqrt(variance(prepared.problem.values, weights)), 1.0),
         importance=placed(np.abs(values).mean(axis=1)),
         typical_terms=placed(np.median(terms[:, usual], axis=1)),
         n_tests=found.inspection.scores.n_fits,

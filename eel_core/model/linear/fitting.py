@@ -13,14 +13,17 @@ from eel_core.attribution.shapley import fit_expectations
 from eel_core.basics.arrays import MOST_STEPS, Flags, Floats, Integers, steps
 from eel_core.basics.parallel import alongside
 from eel_core.basics.progress import Progress, within
+from eel_core.basics.survey import stand_ins, variance
 from eel_core.extraction.independence import HoeffdingTest
 from eel_core.extraction.problem import Extraction, Link, Reason, Rules
 from eel_core.extraction.published import search_published
 from eel_core.extraction.refined import search_refined
 from eel_core.model.encoding import fit_encoding
 from eel_core.model.linear.model import DRAWS, LinearModel, fit_outcome, group_labels, linear_groups
+from eel_core.model.linear.population import refitted, standardised_by
 from eel_core.model.plan import Plan
 from eel_core.model.verdict import beats_chance
+from eel_core.outcome.design import total_weight, weighted, weights_of, worth
 
 _ACTING = 2.0  # standard errors
 _EXPLANATIONS = 4  # of the links
@@ -29,23 +32,31 @@ _MANY_ROWS = 5_000
 
 def fit_linear(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -> LinearModel:
     progress(0.0, "Standardising the measurements")
-    encoding, columns, ranges = fit_encoding(frame, plan.names, plan.background)
+    as_sampled, sample, ranges = fit_encoding(frame, plan.names, plan.background)
+    encoding, columns, weights = as_sampled, sample, weights_of(y)
+    if weights is not None:
+        encoding, columns = standardised_by(weights, as_sampled, sample)
     # In a small cohort, each task is just called when its result is wanted.
     beside = partial(alongside, threads=plan.threads) if len(y) >= _MANY_ROWS else nullcontext
     with beside(lambda _: fit_outcome(columns.T, y, plan)) as await_outcome:
-        extraction = _extract(columns, encoding.owners, plan, within(progress, 0.02, 0.8))
+        extraction = _extract(sample, encoding.owners, plan, within(progress, 0.02, 0.8))
         progress(0.8, "Modelling the outcome")
         outcome = await_outcome(progress)
 
+    unmixing, owners = extraction.unmixing, encoding.owners
+    if weights is not None:
+        both = _covariance(sample, None), _covariance(columns, weights)
+        unmixing = refitted(extraction, owners, encoding.scales / as_sampled.scales, *both)
     # The terms span the same space as the measurements, so the coefficients map across exactly.
-    on_terms = np.linalg.solve(extraction.unmixing.T, outcome.coefficients).astype(float)
-    unmixing, coefficients = _merge_levels(extraction.unmixing, on_terms, columns, encoding.owners)
+    on_terms = np.linalg.solve(unmixing.T, outcome.coefficients).astype(float)
+    unmixing, coefficients = _merge_levels(unmixing, on_terms, columns, owners, weights)
     terms, links = unmixing @ columns, extraction.links
     pairs = [(link.first, link.second) for link in links]
-    with beside(lambda _: _medians(terms, plan.outcome.controls(y))) as await_medians:
-        expectations = fit_expectations(terms, pairs, plan.seed, within(progress, 0.85, 1.0))
-        sizes = np.array([np.abs(own).mean() for own in expectations.unexpected(terms)])
-        covariance, medians = terms @ terms.T / len(y), await_medians(progress)
+    with beside(lambda _: _medians(terms, plan.outcome.controls(y), weights)) as await_medians:
+        expectations = fit_expectations(terms, pairs, plan.seed, within(progress, 0.85, 1), weights)
+        unexpected = expectations.unexpected(terms)
+        sizes = np.array([np.average(np.abs(own), weights=weights) for own in unexpected])
+        covariance, medians = _covariance(terms, weights), await_medians(progress)
 
     spread = np.sqrt(covariance.diagonal())
     correlations = np.array([covariance[a, b] / spread[a] / spread[b] for a, b in pairs])
@@ -53,7 +64,8 @@ def fit_linear(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -
     totals = outcome.intercept + coefficients @ terms
     error = plan.outcome.effect_error(totals, y)
     effects = np.abs(coefficients) * spread / error  # in standard errors
-    shown = beats_chance(totals, error, len(effects), int((effects > _ACTING).sum()))
+    acting = int((effects > _ACTING).sum())
+    shown = beats_chance(float(variance(totals, weights)), error, len(effects), acting)
     draws = _effect_draws(covariance, coefficients, group_labels(groups, len(terms)), error, plan)
     progress(1.0, "Done")
     return LinearModel(
@@ -65,7 +77,7 @@ def fit_linear(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -
         directed=_directed(covariance, coefficients, effects, expectations.linked, plan.rules),
         links=links,
         partialled=extraction.partialled,
-        least_slope=3 / np.sqrt(len(y)),
+        least_slope=3 / np.sqrt(worth(y)),
         ranges=ranges,
         steps={
             place: found
@@ -79,7 +91,7 @@ def fit_linear(frame: pd.DataFrame, y: Floats, plan: Plan, progress: Progress) -
             "groups": groups,
             "effect_draws": draws * (shown and not plan.outcome.scarcity(y)),
             "error": error,
-            "patients": len(y),
+            "patients": worth(y),
             "importance": np.abs(coefficients) * sizes,
             "typical_terms": medians,
             "n_tests": extraction.n_tests,
@@ -151,22 +163,31 @@ def _basis(columns: Floats) -> Floats:
 
 
 def _merge_levels(
-    unmixing: Floats, coefficients: Floats, columns: Floats, owners: Integers
+    unmixing: Floats,
+    coefficients: Floats,
+    columns: Floats,
+    owners: Integers,
+    weights: Floats | None,
 ) -> tuple[Floats, Floats]:
     """One term for each variable: a category's is the standardised sum of its levels' effects."""
     first_columns, widths = np.unique(owners, return_index=True, return_counts=True)[1:]
     merged, merged_coefficients = unmixing[first_columns], coefficients[first_columns]
     for variable in np.flatnonzero(widths > 1):
         own = owners == variable
-        if (spread := (coefficients[own] @ columns[own]).std()) > 0:
+        if (spread := np.sqrt(variance(coefficients[own] @ columns[own], weights))) > 0:
             merged[variable] = coefficients[own] @ unmixing[own] / spread
             merged_coefficients[variable] = spread
     return merged, merged_coefficients
 
 
-def _medians(terms: Floats, patients: Flags) -> Floats:
+def _covariance(centred: Floats, weights: Floats | None) -> Floats:
+    return weighted(centred, weights) @ centred.T / total_weight(centred[0], weights)
+
+
+def _medians(terms: Floats, patients: Flags, weights: Floats | None) -> Floats:
     """Sorting is several times quicker than `np.median`."""
-    ordered = np.compress(patients, terms, axis=1)
+    rows = np.flatnonzero(patients)
+    ordered = terms.take(rows if weights is None else rows[stand_ins(weights[rows])], axis=1)
     ordered.sort(axis=1)
     count = ordered.shape[1]
     return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
