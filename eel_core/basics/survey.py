@@ -158,7 +158,7 @@ def quantile(values: ArrayLike, levels: ArrayLike, weights: Floats | None = None
         return np.quantile(numbers, np.asarray(levels), axis=0)
     if numbers.ndim == 2:
         return np.stack([quantile(column, levels, weights) for column in numbers.T], axis=-1)
-    order = np.argsort(numbers, kind="stable")
+    order = np.argsort(numbers)
     # The mean of the population's quantile function over a window as wide as the mean weight.
     # With equal weights that is the usual interpolation between neighbours.
     numbers, edges = numbers[order], np.r_[0.0, np.cumsum(weights[order] / weights.mean())]

@@ -13,7 +13,7 @@ from eel_core.attribution.shapley import fit_expectations
 from eel_core.basics.arrays import MOST_STEPS, Flags, Floats, Integers, steps
 from eel_core.basics.parallel import alongside
 from eel_core.basics.progress import Progress, within
-from eel_core.basics.survey import stand_ins, variance
+from eel_core.basics.survey import quantile, variance
 from eel_core.extraction.independence import HoeffdingTest
 from eel_core.extraction.problem import Extraction, Link, Reason, Rules
 from eel_core.extraction.published import search_published
@@ -186,8 +186,9 @@ def _covariance(centred: Floats, weights: Floats | None) -> Floats:
 
 def _medians(terms: Floats, patients: Flags, weights: Floats | None) -> Floats:
     """Sorting is several times quicker than `np.median`."""
-    rows = np.flatnonzero(patients)
-    ordered = terms.take(rows if weights is None else rows[stand_ins(weights[rows])], axis=1)
+    if weights is not None:
+        return np.array([quantile(own, 0.5, weights * patients) for own in terms])
+    ordered = np.compress(patients, terms, axis=1)
     ordered.sort(axis=1)
     count = ordered.shape[1]
     return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
