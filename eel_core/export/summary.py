@@ -35,6 +35,7 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
     roles, dropped, stability = analysis.settings.cohort, analysis.reliance, analysis.stability
     cohort = None if analysis.explanation is None else summarise_cohort(analysis)
     kinds = [kind for kind in cohort.kinds if kind.name] if cohort else []
+    shares = {kind.name: {"firm": kind.firm_share, "all": kind.share} for kind in kinds}
     counts = "rows_read", "rows_used", "cases_read", "controls_read", "cases_used", "controls_used"
     summary = {
         "product_version": __version__,
@@ -68,7 +69,7 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
         "importance": model.importance_.to_dict(),
         "top_root_causes": cohort and {g.name: g.size for g in cohort.subgroups if g.causal},
         "causes": cohort and {k.name: {"firm": k.firm, "possible": k.possible} for k in kinds},
-        "cause_shares": cohort and {k.name: {"firm": k.firm_share, "all": k.share} for k in kinds},
+        "cause_shares": shares if roles.weights and cohort else None,
         "trust": analysis.diagnostics and _trust(analysis, analysis.diagnostics),
         "stability": stability and _stability(stability),
         "sensitivity": sweep and sweep.table.reset_index().to_dict("records"),
