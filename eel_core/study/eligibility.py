@@ -13,7 +13,7 @@ from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, named, quoted
 from eel_core.knowledge.words import word_pattern
 from eel_core.study.columns import recorded
-from eel_core.study.events import Groups, grouped, recoded, times_of
+from eel_core.study.events import Groups, grouped, is_named_time, recoded, times_of
 from eel_core.study.ids import identify
 from eel_core.study.study import FlowStep, Request, Study, column_named
 from eel_core.tables import hints
@@ -38,6 +38,7 @@ _SECONDS_A_DAY = 86_400
 @dataclass(frozen=True, eq=False)
 class _Condition:
     text: str
+    column: Column
     sign: str
     holds: Flags
     known: Flags
@@ -62,6 +63,8 @@ def with_one_endpoint(study: Study, request: Request) -> tuple[Study, Request]:
     for condition in _conditions(study, request):
         counts = groups.tally(condition.holds)
         if condition.sign == "=" and counts.max() == 1 and counts.mean() > 0.5:
+            if roles.time and not roles.entry:
+                _require_first_visit(condition, groups)
             study = replace(study, columns=study.columns | {person.name: person}, id=person.name)
             flow = study.flow or (FlowStep("Read", 0, groups.count),)
             left = int(counts.sum())
@@ -73,6 +76,18 @@ def with_one_endpoint(study: Study, request: Request) -> tuple[Study, Request]:
         found = [_which_endpoint(each) for each in endpoints if _tells_rows_apart(each, groups)]
         study = replace(study, findings=(*study.findings, *found))
     return study, request
+
+
+def _require_first_visit(condition: _Condition, groups: Groups) -> None:
+    """Only those who lasted until a later visit have its values, and some after the event."""
+    column = condition.column
+    if is_named_time(column) or column.kind == "date":
+        if Groups(groups.codes, times_of(column, groups)).visits[condition.holds].any():
+            raise InputError(
+                f"The condition {quoted(condition.text)} takes a later visit's values, while "
+                "follow-up counts from the start.",
+                Remedy("In its place, make that visit time zero.", "start", condition.text),
+            )
 
 
 def _tells_rows_apart(column: Column, groups: Groups) -> bool:
@@ -142,7 +157,7 @@ def _conditions(study: Study, request: Request) -> list[_Condition]:
         words = [labels.get(value_key(each), each) for each in values]
         title = column.description or name
         reasons = f"No value for {title}", f"{title} {_FAILING[sign].format(' or '.join(words))}"
-        conditions.append(_Condition(text, sign, holds, known, *reasons))
+        conditions.append(_Condition(text, column, sign, holds, known, *reasons))
     return conditions
 
 

@@ -93,6 +93,13 @@ def test_with_visits_a_condition_is_judged_on_the_visit_that_is_fitted():
     assert (cohort.report.rows_used, len(cohort.diagnosis)) == (150, 300)
 
 
+def test_a_later_visit_is_not_chosen_while_time_counts_from_the_first():
+    frame = pd.concat([people().drop(columns="seen").assign(visit=each) for each in (1, 2)])
+    assert len(cohort_of(frame, time="futime", where=["visit=1"]).diagnosis) == 300
+    with pytest.raises(InputError, match="make that visit time zero"):
+        cohort_of(frame, time="futime", where=["visit=2"])
+
+
 @pytest.mark.parametrize(
     ("condition", "message"),
     [
