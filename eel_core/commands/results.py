@@ -84,7 +84,7 @@ def account(analysis: Analysis, sweep: AlphaSweep | None) -> Iterator[str]:
     yield f"Read {rows}{report.source_name} and fitted {fitted(analysis)}."
     yield from filter(None, [population_sentences(analysis)])
     if lost := [step for step in report.flow if step.lost]:
-        yield f"Of {report.flow[0].left:,} patients:"
+        yield f"Left out of the fit, from {report.flow[0].left:,} patients:"
         yield from (f"  {step.reason}: {step.lost:,}, which leaves {step.left:,}" for step in lost)
     by_reason = defaultdict(list)
     told = {name for each in report.findings if each.kind == "set aside" for name in each.columns}

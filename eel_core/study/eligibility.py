@@ -81,13 +81,13 @@ def with_one_endpoint(study: Study, request: Request) -> tuple[Study, Request]:
 def _require_first_visit(condition: _Condition, groups: Groups) -> None:
     """Only those who lasted until a later visit have its values, and some after the event."""
     column = condition.column
-    if is_named_time(column) or column.kind == "date":
-        if Groups(groups.codes, times_of(column, groups)).visits[condition.holds].any():
-            raise InputError(
-                f"The condition {quoted(condition.text)} takes a later visit's values, while "
-                "follow-up counts from the start.",
-                Remedy("In its place, make that visit time zero.", "start", condition.text),
-            )
+    is_visit = is_named_time(column) or column.kind == "date"
+    if is_visit and Groups(groups.codes, times_of(column, groups)).visits[condition.holds].any():
+        raise InputError(
+            f"The condition {quoted(condition.text)} takes a later visit's values, while "
+            "follow-up counts from the start.",
+            Remedy("In its place, make that visit time zero.", "start", condition.text),
+        )
 
 
 def _tells_rows_apart(column: Column, groups: Groups) -> bool:
