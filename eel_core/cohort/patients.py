@@ -227,7 +227,7 @@ def _entry(table: Study, name: str) -> Floats:
 def _needed_columns(table: Study, recipe: Recipe, spared: Collection[str]) -> dict[str, Column]:
     found = {name: table.match(name) for name in recipe.columns}
     optional = {*recipe.levels, *recipe.steps, *spared}
-    if table.layout == "long":
+    if table.layout in ("long", "records"):
         # A test that nobody had leaves no column.
         optional.update(name for _, name in recipe.study.tests)
     if absent := [name for name, match in found.items() if not match and name not in optional]:

@@ -6,7 +6,7 @@ from typing import Any
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
 from eel_core.outcome import BINARY, OUTCOME_KINDS, SURVIVAL, OutcomeKind, outcome_kind
-from eel_core.study import Roles
+from eel_core.study import Roles, Study
 from eel_core.tables.missing import cells_equal_to
 from eel_core.tables.options import as_texts, require_choice
 from eel_core.tables.table import Table
@@ -170,6 +170,14 @@ def resolve_settings(table: Table, settings: CohortSettings) -> CohortSettings:
     CohortSettings
         `InputError` is raised, with the nearest name, for a column that the table lacks.
     """
+    if settings.event and isinstance(table, Study) and table.outcome:
+        diagnosis, *time = table.outcome
+        made: dict[str, Any] = {
+            "disease": (),
+            "outcome": BINARY.name,
+            "time": min(time, default=None),
+        }
+        settings = replace(settings, diagnosis=diagnosis, **made)
     codes: dict[str, tuple[str, ...]] = {}
     for name, values in settings.missing_codes:
         for each in table.find_all(name):

@@ -13,6 +13,7 @@ from eel_core.analysis.intake import take_in
 from eel_core.analysis.settings import DEFAULT_METHOD, METHODS, Settings
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
+from eel_core.basics.progress import Progress, silent, within
 from eel_core.cohort import Cohort, Table
 from eel_core.cohort.build import second_cohort
 from eel_core.cohort.settings import (
@@ -54,7 +55,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """An option that replaces a field of the settings is stored under that field's name."""
     parser.usage = "%(prog)s FILE [FILE ...] --diagnosis COL [options] --out DIR"
     add = adder(parser)
-    add("files", "FILE", f"{FORMATS_NAMED}, zipped or not; several are joined", nargs="+")
+    add(
+        "files",
+        "FILE",
+        f"{FORMATS_NAMED}, zipped or not, or health records, or a folder; several are joined",
+        nargs="+",
+    )
     common.add_output(parser)
     add("--include-rows", "", "put the patients' rows in analysis.eel")
     add("--settings", "FILE", "a settings file; other options override it")
@@ -146,7 +152,9 @@ def run(arguments: argparse.Namespace) -> int:
     with common.progress_line() as progress:
         progress(0.0, "Reading the files")
         age_and_sex = settings.cohort.flexible and not (arguments.settings or arguments.background)
-        cohort, settings, table = read_cohort(files, arguments.labels, settings, age_and_sex)
+        cohort, settings, table = read_cohort(
+            files, arguments.labels, settings, age_and_sex, within(progress, 0.0, 0.1)
+        )
         other: Cohort | Parts | None = None
         if (split := split_asked(arguments, table)) and split.column:
             other = split_by_column(cohort, table, split, settings.cohort.missing_codes)
@@ -168,10 +176,14 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def read_cohort(
-    files: Sequence[Source], dictionary: Path | None, settings: Settings, age_and_sex: bool
+    files: Sequence[Source],
+    dictionary: Path | None,
+    settings: Settings,
+    age_and_sex: bool,
+    progress: Progress = silent,
 ) -> tuple[Cohort, Settings, Table]:
     """The cohort, the settings that made it, and the files as one table."""
-    tables = read_files(files, settings.reading)
+    tables = read_files(files, settings.reading, progress)
     if dictionary is not None:
         names = [name for table in tables for name in table.names]
         if not (entries := read_dictionary(read_table(dictionary), names)):
@@ -207,8 +219,10 @@ def _settings(arguments: argparse.Namespace) -> Settings:
     if arguments.after and file:
         # As on the Analysis page, a column that is left out leaves the file's order and groups.
         method = method.among({name for name, _ in method.declared()} - set(arguments.after))
-    if not cohort.diagnosis:
-        raise InputError("Name the diagnosis column with --diagnosis, or give a --settings file.")
+    if not (cohort.diagnosis or cohort.event):
+        raise InputError(
+            "Name the diagnosis column with --diagnosis, or an --event, or give a --settings file."
+        )
     known = saved.knowledge
     if fold(cohort.diagnosis) != fold(saved.cohort.diagnosis or cohort.diagnosis):
         known = replace(known, roles=tuple(pair for pair in known.roles if pair[1] == "background"))
@@ -219,6 +233,10 @@ def _settings(arguments: argparse.Namespace) -> Settings:
 def _cohort_settings(saved: CohortSettings, arguments: argparse.Namespace) -> CohortSettings:
     if arguments.outcome and not outcome_kind(arguments.outcome).is_timed and not arguments.time:
         saved = without_time(saved)
+    if arguments.event and arguments.diagnosis:
+        raise InputError("Give --event or --diagnosis, and not both.")
+    if arguments.diagnosis or arguments.event not in (None, saved.event):
+        saved = replace(saved, event=None, diagnosis="" if arguments.event else saved.diagnosis)
     codes: Any = defaultdict(list)
     for column, value in arguments.missing_code or ():
         codes[column].append(value)

@@ -1,6 +1,5 @@
 """The steps from a study's tables to one table of patients, in their order."""
 
-import hashlib
 import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -14,10 +13,11 @@ from eel_core.study.columns import keys
 from eel_core.study.dictionary import is_dictionary, labelled, read_dictionary
 from eel_core.study.eligibility import eligible, with_one_endpoint
 from eel_core.study.ids import NAME_THE_ID, Identity, is_sparse, shared_ids
-from eel_core.study.joins import join, stack_alike
+from eel_core.study.joins import join, stack_alike, title
 from eel_core.study.lab_columns import with_lab_columns
 from eel_core.study.long import LongColumns, as_long, find_long
 from eel_core.study.pivot import find_tests, pivot, read_catalogue
+from eel_core.study.records.patients import patients, records_among
 from eel_core.study.study import Entry, Request, Roles, Study, StudySettings, as_study
 from eel_core.study.visits import by_patient
 from eel_core.tables.cells import with_whole_id
@@ -92,7 +92,11 @@ def _assembled(tables: list[Table], request: Request) -> Study:
     findings = []
     if len(unique) < len(tables):
         findings.append(Finding("join", "A table that was given more than once was used once"))
-    sources = _sources([with_whole_id(each, request.roles.id) for each in unique.values()], request)
+    whole = [with_whole_id(each, request.roles.id) for each in unique.values()]
+    if (records := records_among(whole, request)) is not None:
+        study = labelled(patients(records, request), dict(request.settings.dictionary))
+        return eligible(as_study(converted(study, dict(request.settings.units))), request)
+    sources = _sources(whole, request)
     findings += _take_catalogues(sources)
     entries, described = _take_dictionaries(sources, request)
     for source in sources:
@@ -101,9 +105,8 @@ def _assembled(tables: list[Table], request: Request) -> Study:
     study = _as_one(sources, ids, entries, request)
     study = replace(study, findings=(*findings, *described, *study.findings, *skipped))
     if len(tables) > 1:
-        name = " + ".join(sorted({each.from_file or each.name for each in tables}))
-        checksums = "".join(sorted(each.checksum for each in tables))
-        study = replace(study, name=name, checksum=hashlib.sha256(checksums.encode()).hexdigest())
+        name, checksum = title(tables)
+        study = replace(study, name=name, checksum=checksum)
     in_units = converted(with_lab_columns(study, request.roles), dict(request.settings.units))
     study, request = with_one_endpoint(as_study(in_units), request)
     return eligible(by_patient(study, request), request)

@@ -325,6 +325,7 @@ def _dates(cells: pd.Series) -> list[Floats]:
         ]
     formats = dict.fromkeys(each for each in guesses if each and not each.startswith("%Y"))
     short = [f"%{a}{mark}%{b}{mark}%y" for a, b in ("dm", "md", "db") for mark in "/.-"]
+    short += [f"%{a}/%{b}/%y %H:%M{s}" for a, b in ("md", "dm") for s in ("", ":%S")]
     readings = []
     for form in ("ISO8601", *formats, *short, "%d%b%Y", "%H:%M", "%H:%M:%S"):
         if pd.to_datetime(cells.iloc[:20], format=form, errors="coerce", utc=True).notna().any():

@@ -1,5 +1,6 @@
 """Several tables as one: side by side on their patients' ids, or one under another."""
 
+import hashlib
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -66,6 +67,13 @@ def join(parts: Sequence[Study], request: Request) -> Study:
     account = f"{len(parts):,} tables were joined on {quoted(id_name)}, which gives {patients}"
     table = Table("", "", columns, rows, (*findings, *notes), indexes=indexes)
     return as_study(table, id=id_name, account=account)
+
+
+def title(tables: Sequence[Table]) -> tuple[str, str]:
+    """The name and the checksum of several tables together."""
+    name = " + ".join(sorted({each.from_file or each.name for each in tables}))
+    checksums = "".join(sorted(each.checksum for each in tables))
+    return name, hashlib.sha256(checksums.encode()).hexdigest()
 
 
 def _ids(part: Study) -> Column:

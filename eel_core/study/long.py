@@ -126,11 +126,11 @@ def _search(table: Table, ids: list[str], request: Request) -> LongColumns | Non
     if not (pairs := [pair for pair, count in clues.items() if count]):
         return None
     # Of one result in several forms, the best is named so, in standard units, and a number.
-    _, value = max(pairs, key=lambda pair: (_naming(pair[1]), pair[1].kind == "number"))
+    _, value = max(pairs, key=lambda pair: (value_naming(pair[1]), pair[1].kind == "number"))
     tests = _finest([test for test, each in pairs if each is value])
     found = _described(table, sample, tests[0].name, value.name, ids, roles)
     is_said_long = settings.rows == "long" or bool(settings.long)
-    if _naming(value) or is_said_long:
+    if value_naming(value) or is_said_long:
         rivals = [name for name in found.measured if (tests[0], sample[name]) in pairs]
     elif len(rivals := list(found.measured)) > 1:
         return None  # a table of visits, under conditions such as "rest" and "exercise"
@@ -147,7 +147,7 @@ def _search(table: Table, ids: list[str], request: Request) -> LongColumns | Non
 
 def as_long(table: Table, request: Request) -> LongColumns:
     """The columns of a table that the user calls long, although nothing shows it."""
-    free = [c for c in _free(table, request.roles) if _is_named_test(c) or not _is_id(c)]
+    free = [c for c in _free(table, request.roles) if is_named_test(c) or not _is_id(c)]
     names = [each.name for each in free if each.is_whole and 1 < each.distinct <= each.filled / 2]
     numbers = [each.name for each in free if each.kind == "number"]
     values = [name for name in numbers if name not in names]
@@ -163,7 +163,7 @@ def _free(table: Table, roles: Roles) -> list[Column]:
 
 def _clues(test: Column, value: Column, units: list[Column]) -> int:
     """How many of the four clues a pair has. The value's name or its size must be among them."""
-    clues = _is_named_test(test) + bool(_naming(value)) + any(_follows(u, test) for u in units)
+    clues = is_named_test(test) + bool(value_naming(value)) + any(_follows(u, test) for u in units)
     known = (keys(test).codes >= 0) & ~np.isnan(_amounts(value))
     amounts, codes = pd.Series(_amounts(value)[known]), keys(test).codes[known]
     ranks = amounts.rank()  # so that one test in the thousands does not drown the others
@@ -172,12 +172,12 @@ def _clues(test: Column, value: Column, units: list[Column]) -> int:
     is_sized = within < ranks.var() * (len(ranks) - len(sizes)) / 2
     if is_sized and sizes.max() > (1 if clues else 1.5) * sizes[sizes > 0].min():
         return clues + 1
-    return clues if clues > 1 and _naming(value) else 0
+    return clues if clues > 1 and value_naming(value) else 0
 
 
 def _finest(tests: list[Column]) -> list[Column]:
     """The names of tests, without their panels and synonyms. Short words beat codes."""
-    tests = list(filter(_is_named_test, tests)) or tests
+    tests = list(filter(is_named_test, tests)) or tests
     tests.sort(key=lambda each: (-len(keys(each)), each.kind != "text", keys(each).values.nbytes))
     return [c for at, c in enumerate(tests) if not any(_follows(c, f, 0.95) for f in tests[:at])]
 
@@ -209,7 +209,7 @@ def _as_fitted(table: Table, request: Request) -> LongColumns | None:
     if test is None or counts[test] < max(1, test.filled / 4):
         return None
     values = [c for c in free if c is not test and _may_hold_values(c) and not _is_occasion(c)]
-    values = [each for each in values if _naming(each) == max(map(_naming, values))]
+    values = [each for each in values if value_naming(each) == max(map(value_naming, values))]
     values = [each for each in values if each.distinct > max(1, each.filled / 2)] or values
     if len(values) != 1:
         raise AmbiguousLong(table.name, [test.name], [each.name for each in values])
@@ -225,7 +225,7 @@ def _ids(table: Table, roles: Roles, fallback: str | None = None) -> list[str]:
     if (given := table.match(roles.id or "")) and repeats(given):
         return [given]
     codes = [c for c in table.columns.values() if id_naming(c) and c.filled >= len(table) / 2]
-    codes = [c for c in codes if not (_is_named_test(c) or _NOT_PATIENT.fullmatch(c.words))]
+    codes = [c for c in codes if not (is_named_test(c) or _NOT_PATIENT.fullmatch(c.words))]
     people = [each for each in codes if _PATIENT.fullmatch(each.words)]
     codes.sort(key=lambda c: (c not in people, not BARE_ID.fullmatch(c.words), -c.distinct))
     if people and not repeats(codes[0].name):
@@ -266,7 +266,7 @@ def _described(
     same_test = _combined(tests, *units)
     copies = claim(lambda each: _restates(_amounts(values), _amounts(each), same_test))
     labels = [c for c in claim(lambda each: _follows(each, tests)) if _follows(tests, c)]
-    labels = [c for c in labels if c.kind == "text" and (_is_named_test(c) or c.distinct > 3)]
+    labels = [c for c in labels if c.kind == "text" and (is_named_test(c) or c.distinct > 3)]
     written = _written(values, copies, free)
     specimens = claim(lambda each: _SPECIMEN.fullmatch(each.words) and each.distinct < 20)
     times = _times(free, person, tests)
@@ -300,7 +300,7 @@ def _described(
 
 def _is_of_patient(column: Column, person: Column) -> bool:
     """Whether each patient has one value, unless it is a flag that is "abnormal" or blank."""
-    if _naming(column) or not _follows(column, person):
+    if value_naming(column) or not _follows(column, person):
         return False
     codes, people = keys(column).codes, keys(person).codes
     if constancy(people, codes + 1) >= _NEARLY_ALL:
@@ -339,7 +339,7 @@ def _written(values: Column, copies: list[Column], free: list[Column]) -> str | 
         if column.text is not None and same.sum() > 0.95 * len(same):
             return column.name
     for column in free:
-        is_result = _naming(column) or "text" in column.words
+        is_result = value_naming(column) or "text" in column.words
         if is_result and column.kind == "text" and gaps[keys(column).codes >= 0].mean() > 0.95:
             return column.name
     return None
@@ -382,9 +382,9 @@ def _may_name_tests(column: Column, units: list[Column]) -> bool:
     is_full = column.filled >= 0.9 * len(column.numbers)
     if not (is_coded and is_full) or _is_unit(column) or _NOT_VALUE.fullmatch(column.words):
         return False
-    if _is_named_test(column):
+    if is_named_test(column):
         return True
-    if _is_occasion(column) or _naming(column) or hints.is_setting(column):
+    if _is_occasion(column) or value_naming(column) or hints.is_setting(column):
         return False
     if column.kind == "text" and _is_id(column):
         return False
@@ -395,7 +395,7 @@ def _may_name_tests(column: Column, units: list[Column]) -> bool:
 
 def _may_hold_values(column: Column) -> bool:
     is_other = _NOT_VALUE.fullmatch(column.words) or _is_id(column) or hints.is_age(column)
-    is_visit = VISIT.fullmatch(column.words) and not _naming(column)
+    is_visit = VISIT.fullmatch(column.words) and not value_naming(column)
     if column.kind == "date" or is_other or is_visit or _is_unit(column):
         return False
     is_varied = column.distinct >= min(3, column.filled)
@@ -407,7 +407,7 @@ def _is_id(column: Column) -> bool:
 
 
 @per_column
-def _is_named_test(column: Column) -> bool:
+def is_named_test(column: Column) -> bool:
     """Whether the column's name, or the words in it, are those of tests."""
     return bool(_TEST.fullmatch(column.words)) or _share(column, _is_common_test) >= 0.3
 
@@ -416,7 +416,7 @@ def _is_common_test(cell: str) -> object:
     return _COMMON_TEST.fullmatch(cell) or hints.is_never_zero(Column(cell, "text", np.empty(0)))
 
 
-def _naming(column: Column) -> int:
+def value_naming(column: Column) -> int:
     """1 for the name of a result, 2 for that of one as a number or in standard units, else 0."""
     if not _VALUE.fullmatch(column.words) or _NOT_VALUE.fullmatch(column.words) or _is_unit(column):
         return 0

@@ -165,7 +165,7 @@ def pivot(tests: Tests, ids: Column, diagnoses: Study | None, request: Request) 
     order = groups.order[: people.filled]
     by_test = _rows_by_test(tests, order)
     counts = [int(np.count_nonzero(np.diff(people.codes[rows], prepend=-1))) for rows in by_test]
-    kept, rare = _common(tests.names, counts, len(people), request)
+    kept, rare = common_tests(tests.names, counts, len(people), request)
     results = {
         column.name: by_patient(_in_fitted_unit(column, request), by_test[test])
         for test in kept
@@ -282,7 +282,7 @@ def _rows_by_test(tests: Tests, order: Integers) -> list[Integers]:
     return np.split(order[np.argsort(codes, kind="stable")], ends[:-1])[1:]
 
 
-def _common(
+def common_tests(
     names: list[str], counts: list[int], patients: int, request: Request
 ) -> tuple[list[int], list[Finding]]:
     """The tests that enough patients have, and a word on the others."""

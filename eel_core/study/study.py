@@ -57,6 +57,8 @@ class StudySettings:
     tests, test_units : pairs of str
         Filled in by `assemble`, so that new patients are read alike: each test's code with its
         column's name, and each such column with its unit.
+    timing, flags : pairs of str, and tuple of str
+        Likewise, for health records: the event, start and look-back, and the yes/no columns.
     """
 
     rows: str | None = None
@@ -67,16 +69,19 @@ class StudySettings:
     dictionary: tuple[tuple[str, Entry], ...] = ()
     tests: tuple[tuple[str, str], ...] = ()
     test_units: tuple[tuple[str, str], ...] = ()
+    timing: tuple[tuple[str, str], ...] = ()
+    flags: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for setting, choices in (("rows", ROW_CHOICES), ("visits", VISIT_CHOICES)):
             if getattr(self, setting) is not None:
                 require_choice(setting, getattr(self, setting), choices)
         require_choice("unmatched", self.unmatched, UNMATCHED_CHOICES)
-        object.__setattr__(self, "long", as_texts("long", self.long))
+        for setting in ("long", "flags"):
+            object.__setattr__(self, setting, as_texts(setting, getattr(self, setting)))
         if len(self.long) not in (0, 2):
             raise InputError("The setting 'long' must name two columns: the test and its value.")
-        for setting in ("units", "tests", "test_units"):
+        for setting in ("units", "tests", "test_units", "timing"):
             object.__setattr__(self, setting, _as_pairs(setting, getattr(self, setting)))
         object.__setattr__(self, "dictionary", _as_entries(self.dictionary))
 
@@ -93,7 +98,9 @@ class StudySettings:
             name: vars(entry) | {"categories": dict(entry.categories)}
             for name, entry in self.dictionary
         }
-        for setting in ("tests", "test_units"):
+        if flags := saved.pop("flags"):
+            saved["flags"] = list(flags)
+        for setting in ("tests", "test_units", "timing"):
             if pairs := saved.pop(setting):
                 saved[setting] = dict(pairs)
         return saved
@@ -152,7 +159,7 @@ class Study(Table):
     ----------
     id : str or None
         The column that names the patient, if reshaping or a join rested on one.
-    layout : {"patients", "visits", "long", "columns"}
+    layout : {"patients", "visits", "long", "columns", "records"}
         What a row of the file was taken to be.
     account : str
         The same in a sentence or two, with counts.
@@ -164,6 +171,8 @@ class Study(Table):
         The rows that are explained but not fitted, as another row stands for their patient.
     bookkeeping : mapping of str
         The columns that only organise the rows, such as a visit's number, each with that reason.
+    outcome : tuple of str
+        The columns that were made for an event: the diagnosis, and any time to it.
     settled : StudySettings
         The settings with what was found filled in, so that new patients are read alike.
     flow : tuple of FlowStep
@@ -181,6 +190,8 @@ class Study(Table):
     has_repeats: bool = False
     repeats: Flags | None = None
     bookkeeping: Mapping[str, str] = field(default_factory=dict)
+    outcome: tuple[str, ...] = ()
+    time_zero: str = ""
     settled: StudySettings = field(default_factory=StudySettings)
     flow: tuple[FlowStep, ...] = ()
     is_incident: bool = False

@@ -33,7 +33,7 @@ _DAMAGE = (
     *(EOFError, OSError, ValueError, RuntimeError),
 )
 _DAMAGED = "The archive is damaged or cut short. Unpack it to check, and pack it again."
-_SYSTEM_FILE = re.compile(r"(?i)(^|/)(__MACOSX/|\.[^./]|~\$|thumbs\.db$|desktop\.ini$)")
+SYSTEM_FILE = re.compile(r"(?i)(^|/)(__MACOSX/|\.[^./]|~\$|thumbs\.db$|desktop\.ini$)")
 _DOCUMENT = re.compile(
     r"(?i)(^|/)(read[ _-]?me|licen[cs]e|copying|changelog|changes|citation|(sha\d+|md5)sums)"
     r"(\.txt)?$|\.(pdf|docx?|pptx?|odt|rtf|md|html?|xml|json|ya?ml|log|names|png|jpe?g|gif|svg"
@@ -68,13 +68,9 @@ class Unpacker:
 
     def members(self, data: bytes) -> dict[str, bytes]:
         """The files of a zip or tar archive that may be tables, by their paths."""
-        with refusing_damage(_DAMAGED):
-            if data.startswith(b"PK"):
-                files = _zipped(data)
-            else:
-                files = _tarred(data)
-                self.size = 0  # or a compressed tar would count twice
-        files = [file for file in files if not _SYSTEM_FILE.search(file[0])]
+        files = packed_files(data)
+        if not data.startswith(b"PK"):
+            self.size = 0  # or a compressed tar would count twice
         self.skipped += [cell_text(path) for path, _, _ in files if _DOCUMENT.search(path)]
         files = [file for file in files if not _DOCUMENT.search(file[0])]
         limits.check(len(files), _MOST_FILES, "archive has", "files")
@@ -119,6 +115,13 @@ def short_names(paths: list[str], separator: str = "/") -> list[str]:
     """Each path's last part, or the whole path where that alone tells it from another."""
     ends = [path.rpartition(separator)[2] for path in paths]
     return [end if ends.count(end) == 1 else path for end, path in zip(ends, paths, strict=True)]
+
+
+def packed_files(data: bytes) -> list[tuple[str, int, Opener]]:
+    """The path and the declared size of each file in a zip or tar archive, and what opens it."""
+    with refusing_damage(_DAMAGED):
+        files = _zipped(data) if data.startswith(b"PK") else _tarred(data)
+    return [file for file in files if not SYSTEM_FILE.search(file[0])]
 
 
 def _zipped(data: bytes) -> list[tuple[str, int, Opener]]:

@@ -1,0 +1,279 @@
+"""Plain tables of dated events, with a table of persons. The columns' names say what they hold."""
+
+import weakref
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from eel_core.basics.arrays import Floats
+from eel_core.basics.errors import InputError
+from eel_core.basics.phrases import named, quoted
+from eel_core.knowledge.words import word_pattern, word_patterns
+from eel_core.study.columns import as_text, as_words, keys, recorded
+from eel_core.study.events import is_named_time
+from eel_core.study.ids import NAME_THE_ID, possible_ids, shared_ids
+from eel_core.study.joins import title
+from eel_core.study.long import LongColumns, find_long, is_named_test, value_naming
+from eel_core.study.pivot import find_tests, read_catalogue
+from eel_core.study.records.records import Events, Export, Records, days_of, gather, is_calendar
+from eel_core.study.study import Request, Roles, StudySettings, as_study
+from eel_core.tables import hints
+from eel_core.tables.sampling import remembered
+from eel_core.tables.table import Column, Finding, Table
+
+_LIFE = {"birth": word_pattern("people", "birth"), "death": word_pattern("records", "death")}
+
+
+def find_records(
+    tables: Sequence[Table], settings: StudySettings | None = None, id: str | None = None
+) -> Records | None:
+    """The tables as health records, if they are an export or have a table of coded, dated events.
+
+    Parameters
+    ----------
+    tables : sequence of Table
+        As `read_files` gives them.
+    settings : StudySettings, optional
+    id : str, optional
+        The column of patients' ids, if the tables do not show it.
+
+    Returns
+    -------
+    Records or None
+        Its `choices` are what `CohortSettings.event` may name.
+
+    Examples
+    --------
+    >>> from eel_core.study.files import read_files
+    >>> text = b"patient_id,date,dx\\n1,2020-01-31,gout\\n1,2021-05-13,gout\\n2,2020-03-14,flu"
+    >>> find_records(read_files([("a.csv", text)])).choices["patients"].tolist()
+    [1, 1]
+    """
+    if isinstance(tables[0], Records):
+        return tables[0]
+    request = Request(settings or StudySettings(), Roles(id=id))
+    with suppress(InputError):
+        if any(_time(each) and _repeats(each, id) and _coded(each, request) for each in tables):
+            return as_records(tables, request)
+    return None
+
+
+def _repeats(table: Table, given: str | None) -> bool:
+    return any(rank and not keys(ids).is_unique for ids, rank in possible_ids(table, given).items())
+
+
+def as_records(tables: Sequence[Table], request: Request) -> Records:
+    """The tables as records, or an `InputError` that says what they lack."""
+    if isinstance(tables[0], Records):
+        return tables[0]
+    request = Request(StudySettings(long=request.settings.long), Roles(id=request.roles.id or None))
+    key = (request, *map(weakref.ref, tables))
+    first = next(iter(tables[0].columns.values()))
+    return remembered(first, "records", key, lambda: _records(tables, request))
+
+
+def _records(tables: Sequence[Table], request: Request) -> Records:
+    given, export = request.roles.id, Export("")
+    if not any(map(_time, tables)):
+        names = named(each.name for each in tables)
+        raise InputError(f"An event needs a table of dated events, and {names} has no date or day.")
+    if tables[1:]:
+        ids = shared_ids(tables, given, [()] * len(tables))
+    elif not any(ids := [*possible_ids(tables[0], given)][:1]):
+        raise InputError(f"No column of {quoted(tables[0].name)} names the patient.", NAME_THE_ID)
+    add_tables(export, dict(zip(tables, ids, strict=True)), request)
+    if not export.persons and sum(map(bool, ids)) > 1:
+        raise InputError(
+            "The table of persons is missing, such as 'person' or 'patients', with one row for "
+            "each. Without it, those who have no event would not count. Add it."
+        )
+    name, checksum = (tables[0].name, tables[0].checksum) if len(tables) == 1 else title(tables)
+    return replace(gather(export), name=name, checksum=checksum)
+
+
+def add_tables(export: Export, ids: dict[Table, Column | None], request: Request) -> None:
+    """Add each table as persons, as events, or as the names of another's codes."""
+    unused = [table for table, own in ids.items() if own is None]
+    catalogues, dated, persons = list(unused), {}, []
+    for table, own in ids.items():
+        if own is None:
+            continue
+        time = _time(table)
+        long = time and _coded(table, request._replace(roles=Roles(id=own.name)), own)
+        if keys(own).is_unique and not long:
+            persons.append((table, own))
+        elif time is None:
+            unused.append(table)
+        else:
+            dated[table.name] = is_calendar(time)
+            export.findings += table.findings
+            rows = {"patient": as_text(own), "time": _days(time, table)}
+            if not long:
+                export.events += _measured(table, rows, own, time)
+                continue
+            known = {each: read_catalogue(each, table, long) for each in catalogues}
+            unused = [each for each in unused if not known.get(each)]
+            names = {code: name for each in known.values() for code, name in each.items()}
+            export.events.append(_events(table, long, rows, names))
+            if long.of_patient and len(ids) == 1 + len(catalogues):
+                own_columns = {name: table.columns[name] for name in (own.name, *long.of_patient)}
+                first = np.unique(keys(own).codes, return_index=True)[1]
+                columns = {name: each.take(first) for name, each in own_columns.items()}
+                persons.append(
+                    (Table(table.name, "", columns, table.rows[first]), columns[own.name])
+                )
+    if len(kinds := {*dated.values(), *[True] * bool(export.format)}) > 1:
+        numbered = named(name for name in dated if not dated[name])
+        raise InputError(
+            f"Times are days' numbers in {numbered}, and dates elsewhere. Use one kind."
+        )
+    export.is_dated = False not in kinds
+    for table, own in persons:
+        _add_persons(export, table, own)
+    if unused:
+        text = f"Skipped, for having no column of ids or of times: {named(e.name for e in unused)}"
+        export.findings.append(Finding("records", text, warning=True))
+
+
+def _add_persons(export: Export, table: Table, ids: Column) -> None:
+    """Dates of birth and death become events, and so are never columns."""
+    columns = table.columns | {ids.name: ids}
+    for kind, pattern in _LIFE.items():
+        found = [c for c in table.columns.values() if pattern.fullmatch(c.words) and c.filled]
+        timed = [
+            c
+            for c in found
+            if is_calendar(c) == export.is_dated and c.distinct > 2 * (c.kind == "number")
+        ]
+        for column in sorted(timed, key=lambda each: each.kind != "date")[:1]:
+            rows = pa.table({"patient": as_text(ids), "time": _days(column, table)})
+            export.events.append(Events.of(kind, rows))
+        columns = {
+            name: each
+            for name, each in columns.items()
+            if not (each in found and (timed or kind == "birth"))
+        }
+    export.persons.append(as_study(table, id=ids.name, columns=columns))
+
+
+def _days(column: Column, table: Table) -> Floats:
+    days = days_of(column)
+    if (unread := np.isnan(days) & recorded(column)).any():
+        raise InputError(
+            f"In {quoted(table.name)}, row {table.rows[unread.argmax()]:,}, {quoted(column.name)} "
+            "is not a date. Write dates as in 2020-01-31."
+        )
+    return days
+
+
+def _time(table: Table) -> Column | None:
+    """When each row's event began: a date, else a number of days."""
+
+    def is_time(column: Column) -> bool:
+        if not column.filled or any(each.fullmatch(column.words) for each in _LIFE.values()):
+            return False
+        is_named = is_named_time(column) or word_pattern("records", "time").fullmatch(column.words)
+        is_number = column.kind == "number" and (is_named or "date" in column.words)
+        return column.kind == "date" or bool(is_number and "id" not in column.words.split())
+
+    def faults(column: Column) -> tuple[bool, ...]:
+        is_later = bool(word_pattern("records", "later").fullmatch(column.words))
+        is_clock = (
+            column.kind == "date"
+            and pc.match_substring_regex(column.text[:50], r"^\d\d?:").true_count > 0
+        )
+        return (
+            is_clock,
+            is_later,
+            column.kind != "date",
+            "day" not in column.words * (column.kind != "date"),
+        )
+
+    return min(filter(is_time, table.columns.values()), key=faults, default=None)
+
+
+def _kind(column: Column) -> str:
+    kinds = word_patterns("records", "code").items()
+    return next((kind for kind, pattern in kinds if pattern.fullmatch(column.words)), "")
+
+
+def _coded(table: Table, request: Request, ids: Column | None = None) -> LongColumns | None:
+    """The columns that say what happened, and any result. Without a result, `value` is `test`."""
+    time = _time(table)
+    free = [c for c in table.columns.values() if c not in (ids, time) and c.kind != "date"]
+    # An event's own id names nothing, and nor does a flag such as "event".
+    codes = [c for c in free if c.is_whole and (c.kind == "text" or 2 < c.distinct <= c.filled / 2)]
+    is_label = word_pattern("records", "description").fullmatch
+    labels = [each for each in codes if each.kind == "text" and is_label(each.words)]
+    codes = [c for c in codes if c not in labels and (_kind(c) or is_named_test(c))] or labels
+    codes.sort(key=lambda each: -each.distinct)
+    is_once = ids is not None and keys(ids).is_unique
+    if is_once and any(
+        hints.is_sex(c) or hints.is_age(c) or _LIFE["birth"].fullmatch(c.words)
+        for c in table.columns.values()
+    ):
+        return None
+    values = sorted(
+        (c for c in free if value_naming(c)), key=lambda c: (-value_naming(c), c.kind != "number")
+    )
+    if codes and values and not request.settings.long:
+        request = request._replace(settings=StudySettings(long=(codes[0].name, values[0].name)))
+    if (values or not codes) and (long := find_long(table, request)):
+        return replace(
+            long, label=long.label or next((c.name for c in labels if c not in codes), None)
+        )
+    if not codes:
+        return None
+    names = [
+        c for c in (*labels, *codes[1:]) if c.kind == "text" and c.distinct > codes[0].distinct / 2
+    ]
+    label = next((c.name for c in names if c is not codes[0]), None)
+    own = (ids.name,) if ids else ()
+    return LongColumns(codes[0].name, codes[0].name, own, (), None, label, None, None, (), (), ())
+
+
+def _events(
+    table: Table, long: LongColumns, rows: dict[str, pa.Array], catalogue: dict[str, str]
+) -> Events:
+    """The rows of a table that has a column of codes."""
+    tests, columns = find_tests(table, long, catalogue, {}), table.columns
+    places = pa.array(tests.rows, mask=tests.rows < 0)
+    names = [label or name for label, name in zip(tests.labels, tests.names, strict=True)]
+    for field, words in (("code", tests.codes), ("name", names)):
+        rows[field] = pa.array(words, pa.string()).take(places)
+    rows["standard"] = as_text(columns[long.test])
+    kind = _kind(columns[long.test]) or "event"
+    if long.value == long.test:
+        return Events.of(kind, pa.table(rows))
+    rows |= _results(columns[long.value], columns[long.written or long.value])
+    if long.unit:
+        rows["unit"] = as_words(columns[long.unit])
+    return Events.of("event", pa.table(rows))
+
+
+def _measured(table: Table, rows: dict[str, pa.Array], *taken: Column) -> Iterator[Events]:
+    """The rows of a table that has a column for each measurement."""
+    yield Events.of("contact", pa.table(rows))
+    for name, column in table.columns.items():
+        is_id = "id" in column.words.split() or hints.is_named_id(column)
+        is_other = is_id or hints.is_date(column) or hints.is_personal(column)
+        if column not in taken and not (is_other or is_named_time(column)):
+            results = {"code": pa.repeat(name, len(table)), **_results(column, column)}
+            yield Events.of("test", pa.table(rows | results).filter(recorded(column)))
+
+
+def _results(column: Column, written: Column) -> dict[str, pa.Array]:
+    """The numbers, the words where there is none, and any units that the cells give."""
+    numbers = np.array(column.numbers if column.own_numbers is None else column.own_numbers)
+    numbers[column.below] = numbers[column.above] = np.nan
+    units = (
+        pa.repeat(column.unit, len(numbers))
+        if column.cell_units is None
+        else pa.array(column.cell_units)
+    )
+    words = pc.if_else(np.isnan(numbers), as_words(written), None)
+    return {"value": pa.array(numbers), "text": words, "unit": units}
