@@ -14,8 +14,8 @@ import numpy as np
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.survey import Survey
 from eel_core.epidemiology.regression import (
+    Statistic,
     Estimate,
-    Interval,
     Regression,
     competing_regression,
     log_mean_risk,
@@ -68,7 +68,7 @@ class Result:
     ----------
     patients, cases : int
         In the regression, which has those in whom the cause was measured. `cases` may be None.
-    effect, p_value : Interval, float
+    effect, p_value : Estimate, float
         An odds ratio, a hazard ratio or a difference. None where there is a `problem`.
     problem : {"", "few", "separated"}
         Too few cases, or the data do not settle it, as when it parts cases from controls.
@@ -76,7 +76,7 @@ class Result:
 
     patients: int
     cases: int | None
-    effect: Interval | None = None
+    effect: Estimate | None = None
     p_value: float | None = None
     problem: Problem = ""
 
@@ -88,7 +88,7 @@ class Effect:
     Attributes
     ----------
     variable, contrast, adjustment, result
-    fraction : Interval or None
+    fraction : Estimate or None
         The share of cases that would not arise, had the exposed the contrast's reference.
     side : {-1, 0, 1}
         Who is exposed: those below the reference, at the contrast's level, or above the reference.
@@ -103,7 +103,7 @@ class Effect:
     contrast: Contrast
     adjustment: Adjustment
     result: Result
-    fraction: Interval | None = None
+    fraction: Estimate | None = None
     side: Literal[-1, 0, 1] = 0
     against_map: bool = False
     subgroups: tuple[Result, ...] = ()
@@ -224,15 +224,15 @@ class _Study:
         p_value = wald_test(bends, self._survey)
         return fit if p_value is not None and p_value < CURVE_LEVEL else None
 
-    def _in_all(self, estimate: Estimate, fit: _Fit) -> Estimate:
+    def _in_all(self, estimate: Statistic, fit: _Fit) -> Statistic:
         """Those outside a regression have no influence, but still belong to the survey."""
         influence = np.zeros(len(fit.rows))
         influence[fit.rows] = estimate.influence
-        return Estimate(estimate.value, influence)
+        return Statistic(estimate.value, influence)
 
     def _result(
         self, cause: Variable, fit: _Fit, value: float, degrees: int
-    ) -> tuple[Result, Estimate | None]:
+    ) -> tuple[Result, Statistic | None]:
         count = self._kind.headcount(self._kind.diagnosis(self._y)[fit.rows])
         result, pair = Result(count.rows, count.cases), np.array([cause.reference, value])
         levels = (self._y[fit.rows & (cause.values == each)] for each in pair if cause.levels)
@@ -246,17 +246,17 @@ class _Study:
             return replace(result, problem="separated"), None
         limits = np.exp(limits.clip(-300, 300)) if self._kind.has_cases else limits * self._unit
         p_value = wald_test([estimate], self._survey)
-        return replace(result, effect=Interval(*limits.tolist()), p_value=p_value), estimate
+        return replace(result, effect=Estimate(*limits.tolist()), p_value=p_value), estimate
 
     def _fraction(
         self,
         cause: Variable,
         fit: _Fit,
         fits: Sequence[Regression],
-        risk: Estimate,
+        risk: Statistic,
         value: float,
         side: int,
-    ) -> Interval | None:
+    ) -> Estimate | None:
         """By standardisation (Greenland and Drescher), with limits for the log of 1 less it."""
         values, design = cause.values[fit.rows], fits[0].design.copy()
         exposed = np.sign(values - cause.reference) == side if side else values == value
@@ -266,7 +266,7 @@ class _Study:
         design[exposed, : reference.size] = reference
         change = log_mean_risk(fits, design, self._scale.horizon).less(risk)
         limits = self._in_all(change, fit).limits(self._survey)[[0, 2, 1]]
-        return Interval(*(-np.expm1(limits)).tolist()) if np.abs(limits).max() < 50 else None
+        return Estimate(*(-np.expm1(limits)).tolist()) if np.abs(limits).max() < 50 else None
 
     def _with_subgroups(
         self, effect: Effect, cause: Variable, fits: Sequence[_Fit], value: float

@@ -22,7 +22,7 @@ _SLICES = 6  # of the horizon, within which two causes' hazards are taken to be 
 
 
 @dataclass(frozen=True)
-class Interval:
+class Estimate:
     """An estimate with its 95% limits.
 
     Attributes
@@ -35,7 +35,7 @@ class Interval:
     high: float
 
 
-class Estimate(NamedTuple):
+class Statistic(NamedTuple):
     value: float
     influence: Floats
 
@@ -45,11 +45,11 @@ class Estimate(NamedTuple):
         reach = stdtrit(degrees or survey.degrees_of_freedom, 0.975) * error
         return np.array([self.value, self.value - reach, self.value + reach])
 
-    def less(self, other: "Estimate") -> "Estimate":
-        return Estimate(self.value - other.value, self.influence - other.influence)
+    def less(self, other: "Statistic") -> "Statistic":
+        return Statistic(self.value - other.value, self.influence - other.influence)
 
 
-def wald_test(estimates: Sequence[Estimate], survey: Survey) -> float | None:
+def wald_test(estimates: Sequence[Statistic], survey: Survey) -> float | None:
     """The p-value that all are zero, by the F test that allows for few clusters."""
     count, degrees = len(estimates), survey.degrees_of_freedom
     if not 0 < count <= degrees:
@@ -72,11 +72,11 @@ class Regression:
     influence: Floats
     """Shape (patients, columns)."""
 
-    def along(self, direction: Floats) -> Estimate:
+    def along(self, direction: Floats) -> Statistic:
         """A sum of the first coefficients, by these weights."""
         first = slice(len(direction))
         value = float(self.coefficients[first] @ direction)
-        return Estimate(value, self.influence[:, first] @ direction)
+        return Statistic(value, self.influence[:, first] @ direction)
 
 
 def regress(design: Floats, y: Floats, kind: OutcomeKind) -> Regression:
@@ -114,7 +114,7 @@ def competing_regression(fit: Regression, kind: OutcomeKind) -> list[Regression]
     return [regress(fit.design, joined(outcome, parts), kind)]
 
 
-def log_mean_risk(fits: Sequence[Regression], design: Floats, horizon: float | None) -> Estimate:
+def log_mean_risk(fits: Sequence[Regression], design: Floats, horizon: float | None) -> Statistic:
     """Of the fitted patients, had they this design. `fits` are the event's, then the competing."""
     shares = design_of(fits[0].y).get("weights", np.ones(len(design)))
     shares = shares / shares.sum()
@@ -124,7 +124,7 @@ def log_mean_risk(fits: Sequence[Regression], design: Floats, horizon: float | N
     else:
         risks, influence = _incidence(fits, design, shares, horizon)
     mean = max(float(shares @ risks), 1e-300)
-    return Estimate(float(np.log(mean)), (influence + shares * (risks - mean)) / mean)
+    return Statistic(float(np.log(mean)), (influence + shares * (risks - mean)) / mean)
 
 
 def _incidence(

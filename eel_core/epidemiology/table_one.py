@@ -7,7 +7,7 @@ import numpy as np
 
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.survey import Survey, quantile
-from eel_core.epidemiology.regression import Estimate, Interval
+from eel_core.epidemiology.regression import Statistic, Estimate
 from eel_core.epidemiology.variables import Variable
 
 FEWEST_DESCRIBED = 5
@@ -44,7 +44,7 @@ class Characteristic:
     variable, level
         `level` is None for an amount.
     everyone, cases, controls : Summary
-    difference : Interval or None
+    difference : Estimate or None
         The cases' mean or share, less the controls'.
     """
 
@@ -53,7 +53,7 @@ class Characteristic:
     everyone: Summary
     cases: Summary
     controls: Summary
-    difference: Interval | None
+    difference: Estimate | None
 
 
 def describe(name: str, own: Variable, cases: Flags, survey: Survey) -> Iterator[Characteristic]:
@@ -66,14 +66,14 @@ def describe(name: str, own: Variable, cases: Flags, survey: Survey) -> Iterator
         groups = (np.ones_like(cases), cases, ~cases)
         cells = [_summary(own, values, rows, survey.weights) for rows in groups]
         (everyone, _), (ill, first), (well, second) = cells
-        difference = first and second and Interval(*first.less(second).limits(survey).tolist())
+        difference = first and second and Estimate(*first.less(second).limits(survey).tolist())
         level = None if at is None else own.levels[at]
         yield Characteristic(name, level, everyone, ill, well, difference or None)
 
 
 def _summary(
     own: Variable, values: Floats, rows: Flags, weights: Floats
-) -> tuple[Summary, Estimate | None]:
+) -> tuple[Summary, Statistic | None]:
     known = rows & own.measured
     size = np.count_nonzero(known)
     counts = int(values @ known if own.levels else size), int(np.count_nonzero(rows) - size)
@@ -81,7 +81,7 @@ def _summary(
         return Summary(0 if own.levels else counts[0], counts[1]), None
     shares = weights * known / (weights @ known)
     apart = values - (mean := float(shares @ values))
-    estimate = Estimate(mean, shares * apart)
+    estimate = Statistic(mean, shares * apart)
     if own.levels:
         return Summary(*counts, mean), estimate
     deviation, quartiles = float(np.sqrt(estimate.influence @ apart * size / (size - 1))), []

@@ -1,0 +1,394 @@
+"""A paper's tables in words: as a reader meets them, and with full digits for files."""
+
+from typing import Any
+
+import pandas as pd
+
+from eel_core.analysis import Analysis
+from eel_core.answers.columns import lacks_basis, plain_labels, spoken, unit_of
+from eel_core.answers.outcome import outcome_name
+from eel_core.answers.root_causes import is_continuous, is_weighted, once
+from eel_core.answers.wording import in_sentence, listed, number, p_value, percent, with_unit
+from eel_core.basics.errors import InputError
+from eel_core.basics.text import isolate
+from eel_core.epidemiology.effects import CURVE_LEVEL, Effect, Result
+from eel_core.epidemiology.table_one import Summary
+from eel_core.epidemiology.tables import MOST_REGRESSED, PaperTables
+from eel_core.trust.validation import Estimate
+
+MOST_SHOWN = 30
+"""The rows of effects that a page or the report has room for. The files have all."""
+
+_PROBLEMS = {"few": "too few patients or cases", "separated": "the data do not settle it"}
+_MOST_NAMED, _MOST_CAUSES = 8, 3
+_DASH, _MINUS = "\N{EN DASH}", "\N{MINUS SIGN}"
+
+
+def tables_of(analysis: Analysis) -> PaperTables:
+    if analysis.tables is None:
+        raise InputError("This older analysis was saved without its patients. Run it again.")
+    return analysis.tables
+
+
+@once
+def _labels(analysis: Analysis) -> dict[str, str]:
+    return plain_labels(analysis.recipe)
+
+
+def label_of(analysis: Analysis, name: str) -> str:
+    """A column's label, or a group's name."""
+    return _labels(analysis).get(name, name)
+
+
+def _names(analysis: Analysis, names: tuple[str, ...]) -> str:
+    return listed([label_of(analysis, name) for name in names], _MOST_NAMED)
+
+
+# Effects
+
+
+def measure(analysis: Analysis) -> str:
+    """What an effect is: 'odds ratio', 'hazard ratio' or 'difference'."""
+    return analysis.scale.words.effect
+
+
+def contrast_words(analysis: Analysis, effect: Effect) -> str:
+    """'yes against no', 'per 10 mmHg', 'per doubling', or '9 against 70 µg/L'."""
+    own, unit = effect.contrast, isolate(unit_of(analysis, effect.variable))
+    if own.form == "level":
+        pair = (spoken(analysis, effect.variable, each) for each in (own.value, own.reference))
+        return " against ".join(map(isolate, pair))
+    if own.form == "value":
+        return f"{number(own.value)} against {with_unit(number(own.reference), unit)}"
+    step = with_unit(number(own.value), unit or ("unit" if own.value == 1 else "units"))
+    return "per doubling" if own.form == "doubling" else f"per {step}"
+
+
+def fraction_reference(analysis: Analysis, effect: Effect) -> str:
+    """The population with which the real one is compared. Empty without a fraction."""
+    if effect.fraction is None:
+        return ""
+    name, own = effect.variable, effect.contrast
+    if not effect.side:
+        value, reference = (isolate(spoken(analysis, name, e)) for e in (own.value, own.reference))
+        return f"if {value} were {reference}"
+    limit = with_unit(number(own.reference), isolate(unit_of(analysis, name)))
+    return f"if none were {'above' if effect.side > 0 else 'below'} {limit}"
+
+
+def doubts(analysis: Analysis, effect: Effect) -> list[str]:
+    """Why a row is only an association. With none, it is a total effect."""
+    own, said = effect.adjustment, []
+    if is_against_map(analysis, effect):
+        said.append("It runs against the clinical map, which suggests bias.")
+    elif effect.variable in _unfounded(analysis):
+        said.append("Nothing shows that it comes before the outcome.")
+    if own.unordered:
+        said.append(f"Not separated from {_names(analysis, own.unordered)}.")
+    if own.omitted:
+        said.append(f"The model had no room for {_names(analysis, own.omitted)}.")
+    return said
+
+
+@once
+def _unfounded(analysis: Analysis) -> set[str]:
+    return lacks_basis(analysis.model)
+
+
+def is_against_map(analysis: Analysis, effect: Effect) -> bool:
+    grounds = analysis.model.grounds_
+    return effect.against_map or bool(grounds and effect.variable in grounds.against)
+
+
+def result_words(analysis: Analysis, result: Result) -> str:
+    """'1.52 (1.20 to 1.93)'."""
+    if (found := result.effect) is None:
+        return "cannot be estimated"
+    if is_continuous(analysis):
+        return _interval(found)
+    each = (f"{e:,.0f}" if e >= 99.5 else f"{e:#.{2 + (e >= 1)}g}" for e in vars(found).values())
+    return "{} ({} to {})".format(*each)
+
+
+def _interval(found: Estimate, factor: float = 1.0, unit: str = "") -> str:
+    """To the decimal places that the interval's width calls for."""
+    places = _places(factor * (found.high - found.low))
+    value, low, high = (_fixed(factor * each, places) for each in vars(found).values())
+    return f"{value}{unit} ({low} to {high})"
+
+
+def _places(spread: float) -> int:
+    """For two significant digits of a spread."""
+    return min(max(1 - int(f"{spread:e}".partition("e")[2]), 0), 8)
+
+
+def _fixed(value: float, places: int) -> str:
+    return f"{round(value, places) + 0.0:,.{places}f}".replace("-", _MINUS)
+
+
+def shown_effects(analysis: Analysis) -> pd.DataFrame:
+    """The forest plot's rows as text."""
+    rows = []
+    for each in tables_of(analysis).effects[:MOST_SHOWN]:
+        said, fraction = doubts(analysis, each), each.fraction and _interval(each.fraction, 100, "%")
+        reading = " ".join(["Association.", *said]) if said else "Total effect."
+        if problem := _PROBLEMS.get(each.result.problem):
+            reading = f"{problem.capitalize()}."
+        row = {
+            "Cause": f"{label_of(analysis, each.variable)}, {contrast_words(analysis, each)}",
+            f"{measure(analysis).capitalize()} (95% CI)": result_words(analysis, each.result),
+            "Attributable fraction (95% CI)": f"{fraction or _DASH} "
+            + fraction_reference(analysis, each),
+            "Adjusted for": _names(analysis, each.adjustment.adjusted_for) or "Nothing",
+            "Reading": reading,
+        }
+        rows.append([e for e in row.items() if "fraction" not in e[0] or analysis.scale.has_risk])
+    return pd.DataFrame(map(dict, rows))
+
+
+def about_effects(analysis: Analysis) -> str:
+    """The caption of the forest plot and its table."""
+    tables, scale = tables_of(analysis), analysis.scale
+    said = [
+        "Each row is a regression of its own, adjusted for what comes before the cause, and not "
+        "for what it acts through or for signs. A total effect assumes that no common cause went "
+        "unmeasured. Rows are in order of weight in the patients' answers, whatever their p-value."
+    ]
+    if scale.has_risk:
+        by = "" if tables.horizon is None else f" within {scale.time(tables.horizon)}"
+        said.append(
+            f"An attributable fraction is the share of {scale.words.case}s{by} that would not have "
+            "arisen at the stated reference, if the effect is causal. A negative one means more "
+            "would have. Fractions overlap, so do not add them."
+        )
+    if scale.kind.has_classes:
+        said.append("They hold for this cohort's mix of cases and controls.")
+    if (count := len(tables.effects)) > MOST_SHOWN:
+        said.append(f"These are the first {MOST_SHOWN} of {count:,} rows: effects.csv has all.")
+    return " ".join([*said, *_limits(analysis)])
+
+
+def _limits(analysis: Analysis) -> list[str]:
+    limits = {
+        "The columns were screened on this outcome, which the intervals ignore: effects are "
+        "overstated, and need another cohort.": getattr(analysis.model, "screening_", None),
+        "An assumption check failed, so the order that the data gave is in doubt.": (
+            analysis.model.checks_failed_
+        ),
+        f"The regressions took a weighted random sample of about {MOST_REGRESSED:,} patients.": (
+            analysis.report.rows_used > MOST_REGRESSED
+        ),
+    }
+    return [sentence for sentence, applies in limits.items() if applies]
+
+
+def effects_methods(analysis: Analysis) -> list[str]:
+    """For a paper's methods."""
+    scale, by = analysis.scale, analysis.settings.cohort.by
+    said = [
+        f"For each candidate, a separate regression gave its total effect ({measure(analysis)}) "
+        "among those in whom it was measured. It was adjusted for the background and for the "
+        "variables that the known order or the fit put before the candidate, as far as the cases "
+        "allowed, and never for its mediators or for signs. Where that order was open, the "
+        "estimate was reported as an association.",
+        "An amount was entered linearly, or as its logarithm if skewed, unless a restricted cubic "
+        f"spline with four knots fitted better (p < {CURVE_LEVEL}); its 5th and 95th percentiles "
+        "were then compared with its median.",
+    ]
+    if scale.has_risk:
+        risks = "cumulative incidences" if scale.kind.is_timed else "risks"
+        said.append(
+            f"Population attributable fractions compared the mean of the modelled {risks} with "
+            "that at a reference level, or with those on one side of the median moved to it."
+        )
+    said.append(
+        "The 95% intervals were from robust (sandwich) variances and the delta method. They took "
+        "the order and any imputed covariates as known, and were not adjusted for multiplicity."
+    )
+    if by:
+        said.append(
+            f"Subgroups by {isolate(label_of(analysis, by))} shared the one fit. Each regression "
+            "was repeated within them, and its effects compared by a Wald test, with Holm's "
+            "adjustment over all contrasts."
+        )
+    return [*said, *_limits(analysis)]
+
+
+def effect_table(analysis: Analysis) -> pd.DataFrame:
+    """Each candidate cause's total effect and attributable fraction, with 95% intervals.
+
+    Parameters
+    ----------
+    analysis : Analysis
+
+    Returns
+    -------
+    DataFrame
+        As effects.csv: a row for each contrast in the whole cohort, and then in each `subgroup`.
+    """
+    tables, rows = tables_of(analysis), []
+    for each in tables.effects:
+        own, said = each.adjustment, doubts(analysis, each)
+        for place, result in enumerate((each.result, *each.subgroups)):
+            problem = result.problem and [f"Cannot be estimated: {_PROBLEMS[result.problem]}."]
+            row = [each.variable, label_of(analysis, each.variable), contrast_words(analysis, each)]
+            rows.append(
+                (
+                    *row,
+                    tables.subgroups[place - 1].name if place else None,
+                    *(result.patients, result.cases, measure(analysis)),
+                    *(*_limits_of(result.effect), result.p_value),
+                    *_limits_of(None if place else each.fraction),
+                    (not place and fraction_reference(analysis, each)) or None,
+                    tables.horizon,
+                    "association" if said else "total effect",
+                    is_against_map(analysis, each),
+                    "; ".join(own.adjusted_for) or None,
+                    own.curved,
+                    *((None, None) if place else (each.p_differs, each.p_differs_adjusted)),
+                    " ".join([*problem, *said]) or None,
+                )
+            )
+    columns = (
+        "variable label contrast subgroup patients cases measure estimate low high p_value "
+        "fraction fraction_low fraction_high fraction_reference horizon reading against_map "
+        "adjusted_for adjusted_by_splines p_differs p_differs_holm note"
+    )
+    return pd.DataFrame(rows, columns=columns.split())
+
+
+def _limits_of(found: Estimate | None) -> tuple[float | None, ...]:
+    return (None,) * 3 if found is None else (found.value, found.low, found.high)
+
+
+# Subgroups
+
+
+def subgroups_headline(analysis: Analysis) -> str:
+    """Whether any effect differs."""
+    by = isolate(in_sentence(label_of(analysis, analysis.settings.cohort.by or "")))
+    tested = [each for each in tables_of(analysis).effects if each.p_differs_adjusted is not None]
+    if not tested:
+        return f"The subgroups by {by} are too small to compare."
+    names = dict.fromkeys(each.variable for each in tested if (each.p_differs_adjusted or 0) < 0.05)
+    allowing = f"allowing for {len(tested):,} test{'s' * (len(tested) > 1)}"
+    if names:
+        return f"The effect of {_names(analysis, tuple(names))} differs by {by}, {allowing}."
+    return f"No effect clearly differs by {by}, {allowing}. That does not show them to be equal."
+
+
+def subgroup_name(analysis: Analysis, name: str) -> str:
+    """With its column's label, unless it is a word that speaks for itself."""
+    is_plain = len(name) > 3 and not any(map(str.isdigit, name))
+    return name if is_plain else f"{label_of(analysis, analysis.settings.cohort.by or '')} {name}"
+
+
+def shown_subgroups(analysis: Analysis) -> pd.DataFrame:
+    """Each subgroup's size and answers, as text."""
+    rows = []
+    for each in tables_of(analysis).subgroups:
+        firm = f"{sum(firm for _, firm, _ in each.causes):,}"
+        if each.firm_share is not None:
+            firm += f" ({percent(each.firm_share)}{', weighted' * is_weighted(analysis)})"
+        causes = "; ".join(
+            f"{isolate(label_of(analysis, name))} {firm + possible:,} ({firm:,} firm)"
+            for name, firm, possible in each.causes[:_MOST_CAUSES]
+        )
+        name = subgroup_name(analysis, each.name)
+        rows.append((name, f"{each.patients:,}", f"{each.affected:,}", firm, causes or _DASH))
+    headings = ["Subgroup", "Patients", outcome_name(analysis).sides[0], "Firm answers"]
+    return pd.DataFrame(rows, columns=[*headings, "Commonest causes"])
+
+
+def shown_subgroup_effects(analysis: Analysis) -> pd.DataFrame:
+    tables = tables_of(analysis)
+    rows = [
+        (
+            f"{label_of(analysis, each.variable)}, {contrast_words(analysis, each)}",
+            *(result_words(analysis, result) for result in each.subgroups),
+            *map(p_value, (each.p_differs, each.p_differs_adjusted)),
+        )
+        for each in tables.effects[:MOST_SHOWN]
+    ]
+    names = [subgroup_name(analysis, each.name) for each in tables.subgroups]
+    first = f"{measure(analysis).capitalize()} (95% CI)"
+    return pd.DataFrame(rows, columns=[first, *names, "Difference", "After Holm's adjustment"])
+
+
+# Table 1
+
+
+def shown_table_one(analysis: Analysis) -> pd.DataFrame:
+    """As a paper prints it."""
+    tables, rows, last = tables_of(analysis), [], None
+    for line in tables.table_one:
+        name, cells = line.variable, (line.everyone, line.cases, line.controls)
+        label, unit = label_of(analysis, name), unit_of(analysis, name)
+        missing = f"{line.cases.missing:,} / {line.controls.missing:,}" * (name != last)
+        if line.level is None:
+            title, places = label + f", {unit}" * bool(unit), _places(cells[0].deviation or 0.0)
+            texts = [_mean(each, places) for each in cells]
+        else:
+            title = f"{label}: {spoken(analysis, name, line.level)}"
+            texts = [_DASH if e.mean is None else f"{e.count:,} ({e.mean:.1%})" for e in cells]
+        difference = line.difference and _interval(line.difference, 1 if line.level is None else 100)
+        rows.append((title, *texts, difference or _DASH, missing))
+        if line.everyone.quartiles:
+            rows.append(("\N{EM SPACE}median (quartiles)", *map(_median, cells), "", ""))
+        last = name
+    groups = zip(("All", *outcome_name(analysis).sides), tables.sizes, strict=True)
+    headings = [f"{group} (n = {size:,})" for group, size in groups]
+    return pd.DataFrame(rows, columns=["Variable", *headings, "Difference (95% CI)", "Missing"])
+
+
+def _mean(cell: Summary, places: int) -> str:
+    if cell.mean is None or cell.deviation is None:
+        return _DASH
+    return f"{_fixed(cell.mean, places)} ({_fixed(cell.deviation, places)})"
+
+
+def _median(cell: Summary) -> str:
+    if not cell.quartiles:
+        return _DASH
+    places = _places(cell.quartiles[2] - cell.quartiles[0])
+    return "{1} ({0} to {2})".format(*(_fixed(each, places) for each in cell.quartiles))
+
+
+def about_table_one(analysis: Analysis) -> str:
+    said = (
+        "Mean (standard deviation) or count (%), among those measured. The difference is between "
+        "the two groups, in means or percentage points, and is not adjusted. Missing values are "
+        "counted in each group, before imputation."
+    )
+    if analysis.settings.cohort.missing != "impute":
+        said += " Patients who were left out for a missing value are in the flow of patients."
+    if is_continuous(analysis):
+        said += " The groups are split at the outcome's median."
+    return said + " Counts are of patients; all else is weighted." * is_weighted(analysis)
+
+
+def table_one(analysis: Analysis) -> pd.DataFrame:
+    """Table 1: each column among all fitted patients, the cases and the controls.
+
+    Parameters
+    ----------
+    analysis : Analysis
+
+    Returns
+    -------
+    DataFrame
+        As table_one.csv: a row for each amount or level. A level's `mean` is its share.
+    """
+    rows = []
+    for line in tables_of(analysis).table_one:
+        name, level = line.variable, line.level
+        row: dict[str, Any] = {"variable": name, "label": label_of(analysis, name)}
+        row["unit"] = unit_of(analysis, name) or None
+        row["level"] = None if level is None else spoken(analysis, name, level)
+        for group, own in (("all", line.everyone), ("cases", line.cases), ("controls", line.controls)):
+            cells = (own.count, own.missing, own.mean, own.deviation, *(own.quartiles or [None] * 3))
+            parts = ("n", "missing", "mean", "sd", "q1", "median", "q3")
+            row |= {f"{group}_{part}": each for part, each in zip(parts, cells, strict=True)}
+        parts = ("difference", "difference_low", "difference_high")  # type: ignore[assignment]
+        rows.append(row | dict(zip(parts, _limits_of(line.difference), strict=True)))
+    return pd.DataFrame(rows)
