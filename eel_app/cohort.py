@@ -1,4 +1,4 @@
-"""The Cohort page: the kinds of patient, and what its answers take for granted."""
+"""The Cohort page: the kinds of patient, a paper's tables, and what is taken for granted."""
 
 from functools import partial
 
@@ -7,7 +7,7 @@ import streamlit as st
 from eel_app.shell import charts, page, widgets
 from eel_app.visit.state import Visit
 from eel_core.analysis import Analysis
-from eel_core.answers import CohortSummary, knowledge
+from eel_core.answers import CohortSummary, knowledge, methods, paper
 from eel_core.answers.cohort import ABOUT_KINDS, PatientKind, Portrait, portrait
 from eel_core.answers.root_causes import rows_of
 from eel_core.answers.roster import filter_for, matching
@@ -15,6 +15,8 @@ from eel_core.answers.wording import shortened
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate, markdown
 from eel_core.figures import cohort as figures
+from eel_core.figures.flow import flow_figure
+from eel_core.figures.forest import forest_plot
 
 
 def chart(visit: Visit, analysis: Analysis, summary: CohortSummary, width: int) -> None:
@@ -69,6 +71,47 @@ def _leave_for(
     wanted = filter_for(kind)
     visit.choose(patient_id or matching(analysis, rows_of(analysis)[1], wanted)[0])
     visit.view.wanted, visit.view.leaving = wanted, True
+
+
+def paper_tabs(analysis: Analysis, width: int) -> None:
+    """Only the open tab is worked out."""
+    has_tables = analysis.cohort is not None or analysis.saved_tables is not None
+    has_effects = has_tables and knowledge.has_candidates(analysis)
+    views = {
+        "Effects": has_effects and _effects,
+        "Subgroups": has_effects and analysis.settings.cohort.by and _subgroups,
+        "Table 1": has_tables and _table_one,
+        "Flow of patients": analysis.report.flow and _flow,
+        "Methods": _methods,
+    }
+    st.subheader("For a paper", anchor=False)
+    widgets.show_tabs({k: view for k, view in views.items() if view}, "paper_tab", analysis, width)
+
+
+def _effects(analysis: Analysis, width: int) -> None:
+    charts.show(forest_plot(analysis, page.dark(), width), "effects")
+    widgets.note(paper.about_effects(analysis))
+    widgets.table(paper.shown_effects(analysis))
+
+
+def _subgroups(analysis: Analysis, width: int) -> None:
+    widgets.say(paper.subgroups_headline(analysis))
+    widgets.table(paper.shown_subgroups(analysis))
+    charts.show(forest_plot(analysis, page.dark(), width, subgroups=True), "subgroup_effects")
+    widgets.table(paper.shown_subgroup_effects(analysis))
+
+
+def _table_one(analysis: Analysis, _: int) -> None:
+    widgets.table(paper.shown_table_one(analysis))
+    widgets.note(paper.about_table_one(analysis))
+
+
+def _flow(analysis: Analysis, width: int) -> None:
+    charts.show(flow_figure(analysis.report.flow, page.dark(), width), "flow_of_patients")
+
+
+def _methods(analysis: Analysis, _: int) -> None:
+    widgets.say(methods.methods_paragraph(analysis))
 
 
 def about_map(analysis: Analysis) -> None:

@@ -19,6 +19,7 @@ if visit.view.leaving:
 if not knowledge.has_candidates(analysis):
     widgets.lead(knowledge.NO_CANDIDATE, [knowledge.no_candidate_details(analysis)])
     page.link("Analysis", "See each column's role, or correct one")
+    width = charts.width("cohort_width", 900)
 elif analysis.explanation is None:
     widgets.lead(
         importance_headline(analysis),
@@ -45,3 +46,5 @@ widgets.note(" ".join([*methods.sources(analysis), left_out_sentence(analysis)])
 with st.container(horizontal=True):
     downloads.cohort_menu(visit, analysis)
     downloads.save_menu(visit, analysis)
+
+cohort.paper_tabs(analysis, width)

@@ -22,6 +22,7 @@ LAYERS = (
     ("eel_core.comparison",),
     ("eel_core.simulation",),
     ("eel_core.analysis",),
+    ("eel_core.epidemiology",),
     ("eel_core.trust",),
     ("eel_core",),
     ("eel_core.estimator",),

@@ -48,6 +48,12 @@ def cohort_menu(visit: Visit, analysis: Analysis) -> None:
         report = partial(export.cohort_report, analysis)
         _item(visit, "cohort_report", "Cohort report", "report.html", report)
         st.caption("The report names no patient, and opens in any browser, offline.")
+        if analysis.cohort is not None or analysis.saved_tables is not None:
+            for name, label, write in (
+                ("effects", "Effects and attributable fractions (CSV)", export.effects_csv),
+                ("table_one", "Table 1 (CSV)", export.table_one_csv),
+            ):
+                _item(visit, f"{name}_csv", label, f"{name}.csv", _csv(write, analysis))
         if analysis.explanation is not None:
             _values(visit, analysis, analysis.explanation)
 

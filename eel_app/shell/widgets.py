@@ -38,7 +38,8 @@ def bullets(lines: Iterable[str]) -> None:
 def table(rows: Any, *headings: str, **look: Any) -> None:
     """Plain text in a table that wraps it. Without `headings`, a DataFrame keeps its own."""
     cells = pd.DataFrame(rows)
-    st.table(cells.set_axis(list(headings or cells), axis=1).map(markdown), hide_index=True, **look)
+    titles = [*headings] or [*map(markdown, cells.columns)]
+    st.table(cells.map(markdown).set_axis(titles, axis=1), hide_index=True, **look)
 
 
 def facts(pairs: Iterable[tuple[str, str]]) -> None:

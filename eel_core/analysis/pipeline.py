@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import pandas as pd
@@ -15,6 +16,7 @@ from eel_core.cohort import Cohort, Finding, IntakeReport, Recipe, Table, prepar
 from eel_core.cohort.group_names import usual_names
 from eel_core.cohort.predictors import strongest_predictors
 from eel_core.cohort.roles import categories_set_aside
+from eel_core.epidemiology.tables import PaperTables, make_tables
 from eel_core.estimator import EEL
 from eel_core.estimator.explanation import Explanation, at_horizon, beside_the_fit, explain
 from eel_core.knowledge.declarations import Context
@@ -44,6 +46,8 @@ class Analysis:
         Whose firm answers the reruns bear out.
     predictors : tuple of str
         The few measurements on which the predictions rest most, largest first.
+    saved_tables : PaperTables or None
+        `tables`, in a file that was saved without its rows.
     """
 
     model: EEL
@@ -57,6 +61,14 @@ class Analysis:
     predictors: tuple[str, ...] = ()
     validation: Validation | None = None
     reliance: Reliance | None = None
+    saved_tables: PaperTables | None = None
+
+    @cached_property
+    def tables(self) -> PaperTables | None:
+        """A paper's tables, made when first asked for. An older file without rows has none."""
+        if self.cohort is None or (explanation := self.explanation) is None:
+            return self.saved_tables
+        return make_tables(self.model, self.cohort, lambda: self.answers(explanation))
 
     @property
     def diagnostics(self) -> Diagnostics | None:

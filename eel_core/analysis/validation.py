@@ -12,7 +12,6 @@ from eel_core.basics.arrays import Flags
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, joined, listed, named, quoted
 from eel_core.basics.progress import Progress, silent
-from eel_core.basics.survey import quantile
 from eel_core.basics.text import isolate
 from eel_core.cohort import Cohort, Recipe, Table, splitting
 from eel_core.cohort.build import second_cohort
@@ -140,7 +139,7 @@ def check_order(analysis: Analysis, progress: Progress = silent) -> Reliance:
     cohort, explanation, settings = analysis.cohort, analysis.explanation, analysis.settings
     if cohort is None or explanation is None:
         raise InputError("A refit needs the patients, and this analysis was saved without them.")
-    dropped, cases, found = declarations(analysis), cases_of(analysis), {}
+    dropped, cases, found = declarations(analysis), cohort.affected, {}
     for done, name in enumerate(dropped):
         share = done / len(dropped), (done + 1) / len(dropped)
         method = settings.method
@@ -149,16 +148,6 @@ def check_order(analysis: Analysis, progress: Progress = silent) -> Reliance:
         refit = analyse(cohort, replace(settings, method=method), told)
         found[name] = _agreement(analysis, explanation, refit, cases.index[cases])
     return Reliance(found.get("order"), found.get("groups"))
-
-
-def cases_of(analysis: Analysis) -> pd.Series:
-    """True for each case, or for a continuous outcome above its median."""
-    assert analysis.cohort is not None
-    diagnosis = analysis.cohort.diagnosis
-    cut = 0.5
-    if not analysis.scale.has_risk:
-        cut = float(quantile(diagnosis, 0.5, analysis.cohort.weights.to_numpy()))
-    return diagnosis >= cut if cut == diagnosis.max() else diagnosis > cut
 
 
 def cause_label(analysis: Analysis, members: Sequence[str]) -> str:
@@ -271,7 +260,7 @@ def _checked(
     except InputError as error:
         notes.append(f"No refit could be made there, so the causes were not compared. {error}")
     else:
-        cases = cases_of(refit)
+        cases = other.affected
         told = _told(progress, 0.9, 1.0, "Comparing the causes")
         own = rows_of(other, cases.to_numpy())
         explanation = explain(model, own.measurements, own.imputed, told, own.entry)

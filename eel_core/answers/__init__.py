@@ -12,6 +12,7 @@ from eel_core.answers.cohort import (
     summarise_cohort,
 )
 from eel_core.answers.graph import graph_sentence
+from eel_core.answers.paper import effect_table, table_one
 from eel_core.answers.patient.answer import Contribution, Lead, PatientAnswer
 from eel_core.answers.patient.reading import read_patient
 from eel_core.answers.patient.sentences import cautions, details, headline, patient_sentence, role
@@ -27,6 +28,7 @@ __all__ = [
     "cautions",
     "cohort_sentence",
     "details",
+    "effect_table",
     "graph_sentence",
     "headline",
     "patient_sentence",
@@ -34,5 +36,6 @@ __all__ = [
     "role",
     "shown_causes",
     "summarise_cohort",
+    "table_one",
     "top_root_causes",
 ]

@@ -130,7 +130,10 @@ def shown_effects(analysis: Analysis) -> pd.DataFrame:
     """The forest plot's rows as text."""
     rows = []
     for each in tables_of(analysis).effects[:MOST_SHOWN]:
-        said, fraction = doubts(analysis, each), each.fraction and _interval(each.fraction, 100, "%")
+        said, fraction = (
+            doubts(analysis, each),
+            each.fraction and _interval(each.fraction, 100, "%"),
+        )
         reading = " ".join(["Association.", *said]) if said else "Total effect."
         if problem := _PROBLEMS.get(each.result.problem):
             reading = f"{problem.capitalize()}."
@@ -331,7 +334,9 @@ def shown_table_one(analysis: Analysis) -> pd.DataFrame:
         else:
             title = f"{label}: {spoken(analysis, name, line.level)}"
             texts = [_DASH if e.mean is None else f"{e.count:,} ({e.mean:.1%})" for e in cells]
-        difference = line.difference and _interval(line.difference, 1 if line.level is None else 100)
+        difference = line.difference and _interval(
+            line.difference, 1 if line.level is None else 100
+        )
         rows.append((title, *texts, difference or _DASH, missing))
         if line.everyone.quartiles:
             rows.append(("\N{EM SPACE}median (quartiles)", *map(_median, cells), "", ""))
@@ -385,8 +390,18 @@ def table_one(analysis: Analysis) -> pd.DataFrame:
         row: dict[str, Any] = {"variable": name, "label": label_of(analysis, name)}
         row["unit"] = unit_of(analysis, name) or None
         row["level"] = None if level is None else spoken(analysis, name, level)
-        for group, own in (("all", line.everyone), ("cases", line.cases), ("controls", line.controls)):
-            cells = (own.count, own.missing, own.mean, own.deviation, *(own.quartiles or [None] * 3))
+        for group, own in (
+            ("all", line.everyone),
+            ("cases", line.cases),
+            ("controls", line.controls),
+        ):
+            cells = (
+                own.count,
+                own.missing,
+                own.mean,
+                own.deviation,
+                *(own.quartiles or [None] * 3),
+            )
             parts = ("n", "missing", "mean", "sd", "q1", "median", "q3")
             row |= {f"{group}_{part}": each for part, each in zip(parts, cells, strict=True)}
         parts = ("difference", "difference_low", "difference_high")  # type: ignore[assignment]

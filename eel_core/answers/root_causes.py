@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.analysis.validation import cases_of
 from eel_core.basics.errors import InputError
 from eel_core.basics.survey import stand_ins
 from eel_core.cohort import Cohort
@@ -57,9 +56,8 @@ def rows_of(analysis: Analysis) -> tuple[Cohort, Explanation]:
 @once
 def sides(analysis: Analysis) -> tuple[pd.Series, pd.Series]:
     """Who is a case and who a control. A continuous outcome is split at its median."""
-    is_known = rows_of(analysis)[0].diagnosis.notna()
-    cases = cases_of(analysis)
-    return cases, is_known & ~cases
+    cohort = rows_of(analysis)[0]
+    return cohort.affected, cohort.fitted & ~cohort.affected
 
 
 def evenly(count: int, most: int) -> np.ndarray:

@@ -13,6 +13,7 @@ from eel_core.basics.arrays import Flags, Integers
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import named, quoted
 from eel_core.basics.records import read_record
+from eel_core.basics.survey import quantile
 from eel_core.cohort.categories import without_unused_levels
 from eel_core.cohort.checks import check_variables
 from eel_core.cohort.design import AGE_SCALE, design_columns
@@ -31,6 +32,7 @@ from eel_core.cohort.roles import Assignment, assign_roles
 from eel_core.cohort.rows import choose_rows, duplicate_rows, without_unfitted_levels
 from eel_core.cohort.settings import CHOICES, CohortSettings, resolve_settings
 from eel_core.cohort.variables import Variables, choose_variables, usable_rows
+from eel_core.outcome import outcome_kind
 from eel_core.outcome.cox import end_of_follow_up
 from eel_core.outcome.kind import Headcount
 from eel_core.study import Study, assemble
@@ -204,6 +206,14 @@ class Cohort:
     def fitted(self) -> pd.Series:
         """Which patients have a diagnosis."""
         return self.diagnosis.notna()
+
+    @property
+    def affected(self) -> pd.Series:
+        """True for each case, or for a continuous outcome above its median."""
+        diagnosis, cut = self.diagnosis, 0.5
+        if not outcome_kind(self.outcome).has_cases:
+            cut = float(quantile(diagnosis, 0.5, self.weights.to_numpy()))
+        return diagnosis >= cut if cut == diagnosis.max() else diagnosis > cut
 
     @property
     def weights(self) -> pd.Series:

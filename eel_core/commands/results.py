@@ -8,7 +8,7 @@ from dataclasses import replace
 from eel_core import export
 from eel_core.analysis import Analysis, Settings, analyse, validation
 from eel_core.analysis.validation import check_on_cohort, check_on_parts, declarations
-from eel_core.answers import cohort_sentence, knowledge, summarise_cohort
+from eel_core.answers import cohort_sentence, knowledge, paper, summarise_cohort
 from eel_core.answers.graph import graph_headline
 from eel_core.answers.methods import fitted
 from eel_core.answers.population import population_sentences
@@ -69,6 +69,8 @@ def contents(analysis: Analysis, sweep: AlphaSweep | None, include_rows: bool) -
     """Each file of results, built one at a time."""
     yield export.shapley_csv(analysis)
     yield export.root_causes_csv(analysis)
+    yield export.effects_csv(analysis)
+    yield export.table_one_csv(analysis)
     yield export.graph_csv(analysis)
     yield export.map_dagitty(analysis)
     yield export.summary_json(analysis, sweep)
@@ -100,6 +102,8 @@ def account(analysis: Analysis, sweep: AlphaSweep | None) -> Iterator[str]:
     answer = cohort_sentence(summarise_cohort(analysis))
     if knowledge.has_candidates(analysis):
         yield from (analysis.model.method_reason_, answer, graph_headline(analysis.model))
+        if analysis.settings.cohort.by:
+            yield paper.subgroups_headline(analysis)
         yield validation.checks_summary(analysis)
         yield sweep_sentence(sweep, analysis) if sweep else "No reruns were made (see --reruns)."
     else:

@@ -43,6 +43,8 @@ from eel_core.tables.table import fold
 _FILES = (
     "shapley.csv",
     "root_causes.csv",
+    "effects.csv",
+    "table_one.csv",
     "graph.csv",
     "map.dagitty",
     "summary.json",

@@ -14,9 +14,8 @@ import numpy as np
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.survey import Survey
 from eel_core.epidemiology.regression import (
-    Statistic,
-    Estimate,
     Regression,
+    Statistic,
     competing_regression,
     log_mean_risk,
     regress,
@@ -26,6 +25,7 @@ from eel_core.epidemiology.variables import Contrast, Variable
 from eel_core.estimator import EEL
 from eel_core.outcome import Scale
 from eel_core.outcome.design import design_of, joined, outcome_of
+from eel_core.trust.validation import Estimate
 
 CURVE_LEVEL = 0.01
 """An amount is a line, unless a spline fits better at this level."""
@@ -126,7 +126,9 @@ def adjustments(
         before = nx.ancestors(order, name).difference(after, model.computed_.get(name, ()))
         kept, omitted = list(model.background_), []
         # What the fit shows to move the cause has the first claim on the room.
-        for other in sorted(filter(before.__contains__, ranked.index), key=lambda n: n not in causes):
+        for other in sorted(
+            filter(before.__contains__, ranked.index), key=lambda n: n not in causes
+        ):
             if name not in model.computed_.get(other, ()):
                 fits = sum(variables[each].width(False) for each in (*kept, other)) <= room
                 (kept if fits else omitted).append(other)

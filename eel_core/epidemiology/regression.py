@@ -21,20 +21,6 @@ _TOLERANCE, _MOST_STEPS = 1e-4, 40
 _SLICES = 6  # of the horizon, within which two causes' hazards are taken to be in proportion
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """An estimate with its 95% limits.
-
-    Attributes
-    ----------
-    value, low, high : float
-    """
-
-    value: float
-    low: float
-    high: float
-
-
 class Statistic(NamedTuple):
     value: float
     influence: Floats

@@ -7,8 +7,9 @@ import numpy as np
 
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.survey import Survey, quantile
-from eel_core.epidemiology.regression import Statistic, Estimate
+from eel_core.epidemiology.regression import Statistic
 from eel_core.epidemiology.variables import Variable
+from eel_core.trust.validation import Estimate
 
 FEWEST_DESCRIBED = 5
 """A summary of fewer patients would give their own values away."""

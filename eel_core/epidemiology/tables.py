@@ -65,9 +65,7 @@ class PaperTables:
     horizon: float | None
 
 
-def make_tables(
-    model: EEL, cohort: Cohort, answers: Callable[[], pd.DataFrame]
-) -> PaperTables:
+def make_tables(model: EEL, cohort: Cohort, answers: Callable[[], pd.DataFrame]) -> PaperTables:
     """`answers` gives every patient's, and is called only if there are subgroups."""
     fitted, scale, recipe = cohort.fitted.to_numpy(), model.outcome_scale_, cohort.recipe
     y, cases = scale.kind.with_design(cohort.target[fitted]), cohort.affected.to_numpy()[fitted]
@@ -118,6 +116,8 @@ def _sample(y: Floats, cases: Flags, rng: np.random.Generator) -> tuple[Flags, F
 def _subgroup(name: str, rows: Flags, given: pd.DataFrame) -> SubgroupAnswers:
     counts = given.groupby("cause")["firm"].agg(["sum", "size"])
     counts = counts.sort_values(["size", "sum"], ascending=False, kind="stable")
-    causes = tuple((cause, int(firm), int(size - firm)) for cause, firm, size in counts.itertuples())
+    causes = tuple(
+        (cause, int(firm), int(size - firm)) for cause, firm, size in counts.itertuples()
+    )
     share = float(np.average(given["firm"], weights=given["weight"])) if len(given) else None
     return SubgroupAnswers(name, int(rows.sum()), len(given), share, causes)

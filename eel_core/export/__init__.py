@@ -8,17 +8,20 @@ if TYPE_CHECKING:
     from eel_core.export.saved import analysis_bytes, load_analysis, save_analysis
     from eel_core.export.summary import summary_json
     from eel_core.export.tables import (
+        effects_csv,
         excel_workbook,
         graph_csv,
         graph_graphml,
         map_dagitty,
         root_causes_csv,
         shapley_csv,
+        table_one_csv,
     )
 
 __all__ = [
     "analysis_bytes",
     "cohort_report",
+    "effects_csv",
     "excel_workbook",
     "graph_csv",
     "graph_graphml",
@@ -29,6 +32,7 @@ __all__ = [
     "save_analysis",
     "shapley_csv",
     "summary_json",
+    "table_one_csv",
 ]
 
 _MODULES = ("reports", "saved", "summary", "tables")

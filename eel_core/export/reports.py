@@ -15,7 +15,7 @@ from plotly.offline import get_plotlyjs
 from eel_core import __version__, answers
 from eel_core.analysis import Analysis
 from eel_core.analysis.validation import checks_summary, declarations
-from eel_core.answers import cohort, knowledge, methods, wording
+from eel_core.answers import cohort, knowledge, methods, paper, wording
 from eel_core.answers.columns import lacks_basis, part_label
 from eel_core.answers.graph import Wanted, graph_view
 from eel_core.answers.pathway import pathway_notes, pathway_sentence, read_pathway
@@ -34,6 +34,8 @@ from eel_core.examples import known_truth
 from eel_core.export import tables
 from eel_core.figures.chart import CONFIG
 from eel_core.figures.cohort import charted_kinds, importance, root_cause_counts
+from eel_core.figures.flow import flow_figure
+from eel_core.figures.forest import forest_plot
 from eel_core.figures.graph import graph_figure
 from eel_core.figures.pathway import pathway_figure
 from eel_core.figures.patient import patient_bars
@@ -148,8 +150,28 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
         checks=[(check, check_picture(check, small=True)) for check in checks],
         sweep=sweep,
         sweep_sentence=sweep_sentence(sweep, analysis) if sweep else "",
+        **_paper(analysis),
         **_further_checks(analysis),
     )
+
+
+def _paper(analysis: Analysis) -> dict[str, Any]:
+    """What a paper prints. An older analysis without its rows has none of it."""
+    flow, found = analysis.report.flow, analysis.tables
+    content: dict[str, Any] = {"table_one": None, "forest": None, "subgroups": None}
+    if found:
+        content["table_one"] = paper.shown_table_one(analysis)
+        content["about_table_one"] = paper.about_table_one(analysis)
+    if found and found.effects:
+        content |= {"forest": forest_plot(analysis), "effects": paper.shown_effects(analysis)}
+        content["about_effects"] = paper.about_effects(analysis)
+    if found and found.effects and found.subgroups:
+        content["subgroups"] = {
+            "headline": paper.subgroups_headline(analysis),
+            "answers": paper.shown_subgroups(analysis),
+            "effects": paper.shown_subgroup_effects(analysis),
+        }
+    return content | {"flow": flow and flow_figure(flow, width=800)}
 
 
 def _further_checks(analysis: Analysis) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from eel_core.answers.root_causes import rows_of
 from eel_core.basics.errors import InputError
 from eel_core.basics.records import read_record
 from eel_core.cohort import Cohort, IntakeReport, Recipe
+from eel_core.epidemiology.tables import PaperTables
 from eel_core.estimator import EEL
 from eel_core.estimator.explanation import explain
 from eel_core.export.archive import MAX_UNPACKED_BYTES, Part, damaged, pack, unpack
@@ -25,7 +26,7 @@ from eel_core.trust import Diagnostics, Stability
 from eel_core.trust.validation import Reliance, Validation
 
 _REQUIRED = {"model", "settings", "intake", "recipe"}
-_OPTIONAL = {"diagnostics", "stability", "rows", "checks"}
+_OPTIONAL = {"diagnostics", "stability", "rows", "checks", "tables"}
 _DESIGN_TYPES: dict[str, type] = {"entry": float, "competing": bool, "weights": float}
 _DESIGN_TYPES |= dict.fromkeys(("strata", "cluster", "sampled"), np.int64)
 
@@ -74,6 +75,8 @@ def analysis_bytes(analysis: Analysis, include_rows: bool = False) -> bytes:
         parts["checks"] = Part(asdict(checks), {})
     if include_rows:
         parts["rows"] = _dump_rows(rows_of(analysis)[0], analysis.upheld)
+    elif analysis.tables is not None:
+        parts["tables"] = Part(asdict(analysis.tables), {})
     manifest = {"product_version": __version__, "input_checksum": report.checksum}
     return pack(manifest | {"seed": analysis.settings.method.seed}, parts)
 
@@ -133,6 +136,8 @@ def _assemble(parts: dict[str, Part]) -> Analysis:
     analysis = Analysis(model, settings, report, recipe, cohort, explanation)
     if part := parts.get("checks"):
         analysis = _with_checks(analysis, part)
+    if part := parts.get("tables"):
+        analysis = replace(analysis, saved_tables=_load_tables(part, model))
     if stability is None:
         return analysis
     if cohort is None or not parts["rows"].document.get("holds"):
@@ -204,6 +209,18 @@ def _with_checks(analysis: Analysis, part: Part) -> Analysis:
     if any(each and not 0 <= each.lost <= each.changed <= each.patients for each in compared):
         raise InputError("The counts of its further checks do not add up.")
     return replace(analysis, **vars(checks))
+
+
+def _load_tables(part: Part, model: EEL) -> PaperTables:
+    tables: PaperTables = read_record(PaperTables, part.document)
+    for each in tables.effects:
+        found = [result.effect for result in (each.result, *each.subgroups) if result.effect]
+        least = min((limit for e in found for limit in vars(e).values()), default=1.0)
+        if each.variable not in model.variables_ or len(each.subgroups) != len(tables.subgroups):
+            raise InputError("Its effects are not those of the model's variables and subgroups.")
+        if least <= 0 and model.outcome_scale_.has_risk:
+            raise InputError("One of its effects is a ratio of 0 or less.")
+    return tables
 
 
 def _dump_rows(cohort: Cohort, upheld: pd.Series | None) -> Part:

@@ -89,9 +89,18 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
         "basis": dict.fromkeys(model.variables_) | model.basis_.dropna().to_dict(),
         "not_in_table": cohort and cohort.not_in_table,
         "map": model.grounds_ and _map(model.grounds_),
+        "flow": [step._asdict() for step in report.flow],
+        "subgroups": _subgroups(analysis) if roles.by else None,
     }
     text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
     return text.encode(errors="backslashreplace")  # a file's name need not be valid Unicode
+
+
+def _subgroups(analysis: Analysis) -> list[dict[str, Any]]:
+    return [
+        vars(each) | {"causes": {n: {"firm": a, "possible": b} for n, a, b in each.causes}}
+        for each in (analysis.tables.subgroups if analysis.tables else ())
+    ]
 
 
 def _stability(stability: Stability) -> dict[str, Any]:

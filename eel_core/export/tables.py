@@ -14,7 +14,7 @@ from xlsxwriter.worksheet import Worksheet
 
 from eel_core.analysis import Analysis
 from eel_core.analysis.validation import checks_summary
-from eel_core.answers import knowledge, methods
+from eel_core.answers import knowledge, methods, paper
 from eel_core.answers.columns import group_of, lacks_basis, members_by_part
 from eel_core.answers.graph import direction_sources
 from eel_core.answers.root_causes import answers_of, rows_of, top_signals
@@ -82,6 +82,34 @@ def graph_csv(analysis: Analysis) -> bytes:
     bytes
     """
     return _csv(link_table(analysis))
+
+
+def effects_csv(analysis: Analysis) -> bytes:
+    """effects.csv: each cause's total effect and attributable fraction, and any subgroups'.
+
+    Parameters
+    ----------
+    analysis : Analysis
+
+    Returns
+    -------
+    bytes
+    """
+    return _csv(paper.effect_table(analysis))
+
+
+def table_one_csv(analysis: Analysis) -> bytes:
+    """table_one.csv: each column among all fitted patients, the cases and the controls.
+
+    Parameters
+    ----------
+    analysis : Analysis
+
+    Returns
+    -------
+    bytes
+    """
+    return _csv(paper.table_one(analysis))
 
 
 def map_dagitty(analysis: Analysis) -> bytes:
@@ -261,7 +289,7 @@ def fits_workbook(explanation: Explanation) -> bool:
 
 
 def excel_workbook(analysis: Analysis, explanation: Explanation | None = None) -> bytes:
-    """An Excel workbook of values, root causes, variables, links, directions, roles and methods.
+    """An Excel workbook of values, root causes, variables, links, roles, effects and methods.
 
     Parameters
     ----------
@@ -286,6 +314,13 @@ def excel_workbook(analysis: Analysis, explanation: Explanation | None = None) -
     }
     if len(columns := knowledge.column_table(analysis)):
         sheets["Roles"] = columns.rename(columns=lambda name: name.lower().replace(" ", "_"))
+    if tables := analysis.tables:
+        sheets["Table 1"] = paper.shown_table_one(analysis)
+        sheets["Effects"] = paper.effect_table(analysis)
+        if tables.subgroups:
+            sheets["Subgroups"] = paper.shown_subgroups(analysis)
+    if flow := analysis.report.flow:
+        sheets["Flow"] = pd.DataFrame(flow)
     model = analysis.model
     predictive = [False, *~model.causal_ | model.causal_.index.isin(lacks_basis(model))]
     scale, total = analysis.scale, "log-odds, or to the predicted outcome"
@@ -299,6 +334,7 @@ def excel_workbook(analysis: Analysis, explanation: Explanation | None = None) -
         ("Trust", analysis.diagnostics and checks_summary(analysis)),
         *(("Warning", warning) for warning in methods.shareable_warnings(analysis)),
         *methods.settings(analysis),
+        ("Table 1", tables and paper.about_table_one(analysis)),
         ("Methods", methods.methods_paragraph(analysis)),
     ]
     sheets["About"] = pd.DataFrame([row for row in about if row[1]], columns=["item", "text"])

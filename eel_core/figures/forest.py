@@ -56,9 +56,10 @@ def forest_plot(
         words = paper.result_words(analysis, each.result)
         chart.note(words, 1, row, xref="paper", xanchor="left", xshift=8, font={"size": 13})
     names = [paper.label_of(analysis, each.variable) for each in effects]
+    contrasts = [paper.contrast_words(analysis, each) for each in effects]
     labels = [
-        (shortened(name, 20 if narrow else 32, names), shortened(paper.contrast_words(analysis, e), 32))
-        for name, e in zip(names, effects, strict=True)
+        (shortened(name, 20 if narrow else 32, names), shortened(words, 32))
+        for name, words in zip(names, contrasts, strict=True)
     ]
     texts = [stacked(each) if narrow else text.plotly(", ".join(each)) for each in labels]
     pitch = max(40 if narrow else 28, 13 * len(series) * subgroups)

@@ -35,6 +35,7 @@ class Binary(OutcomeKind):
         control="control",
         has=("has {}", "does not have {}"),
         measure="AUC",
+        effect="odds ratio",
         headcount="{cases} and {controls}",
         coding="cases are {} and controls are {}",
         alive="did not die",

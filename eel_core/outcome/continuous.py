@@ -28,6 +28,7 @@ class Continuous(OutcomeKind):
         control="patient",
         has=("has higher {}", "has lower {}"),
         measure="squared correlation",
+        effect="difference",
     )
 
     def fit(self, design: Floats, y: Floats) -> OutcomeFit:

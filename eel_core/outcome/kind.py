@@ -65,6 +65,8 @@ class Words:
     alive: str = ""
     """What is said of a control where the outcome is death."""
     about_risks: str = ""
+    effect: str = "ratio"
+    """What a paper calls a cause's effect."""
 
 
 @dataclass(frozen=True)

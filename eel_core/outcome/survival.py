@@ -37,6 +37,7 @@ class Survival(OutcomeKind):
         control="censored patient",
         has=("had {}", "was last seen without {}"),
         measure="concordance",
+        effect="hazard ratio",
         headcount="{cases} and {spared:,} censored",
         coding="the event is {} and censoring is {}",
         alive="was alive when last seen",
