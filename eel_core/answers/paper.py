@@ -1,11 +1,11 @@
 """A paper's tables in words: as a reader meets them, and with full digits for files."""
 
-from typing import Any
+from collections import Counter
 
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.columns import lacks_basis, plain_labels, spoken, unit_of
+from eel_core.answers.columns import lacks_basis, placement_of, plain_labels, spoken, unit_of
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.root_causes import is_continuous, is_weighted, once
 from eel_core.answers.wording import in_sentence, listed, number, p_value, percent, with_unit
@@ -32,11 +32,18 @@ def tables_of(analysis: Analysis) -> PaperTables:
 
 @once
 def _labels(analysis: Analysis) -> dict[str, str]:
-    return plain_labels(analysis.recipe)
+    plain, said = plain_labels(analysis.recipe), {}
+    for name, label in plain.items():
+        match, (words, bracket, note) = placement_of(analysis, name).match, label.partition(" (")
+        code = name.partition(" (")[0]
+        is_code = " " not in code and words == code.replace("_", " ")
+        said[name] = match.name + bracket + note if match and is_code else label
+    uses = Counter(said.values())
+    return {name: label if uses[label] == 1 else plain[name] for name, label in said.items()}
 
 
 def label_of(analysis: Analysis, name: str) -> str:
-    """A column's label, or a group's name."""
+    """What a paper calls a column: its label, or for a bare code what the map takes it for."""
     return _labels(analysis).get(name, name)
 
 
@@ -69,9 +76,11 @@ def fraction_reference(analysis: Analysis, effect: Effect) -> str:
     if effect.fraction is None:
         return ""
     name, own = effect.variable, effect.contrast
-    if not effect.side:
-        value, reference = (isolate(spoken(analysis, name, e)) for e in (own.value, own.reference))
-        return f"if {value} were {reference}"
+    if own.form == "level":
+        pair = [isolate(spoken(analysis, name, each)) for each in (own.value, own.reference)]
+        if pair == ["yes", "no"]:
+            return f"if {'none' if effect.side > 0 else 'all'} had it"
+        return "if those at {} were at {}".format(*pair[:: effect.side])
     limit = with_unit(number(own.reference), isolate(unit_of(analysis, name)))
     return f"if none were {'above' if effect.side > 0 else 'below'} {limit}"
 
@@ -130,10 +139,8 @@ def shown_effects(analysis: Analysis) -> pd.DataFrame:
     """The forest plot's rows as text."""
     rows = []
     for each in tables_of(analysis).effects[:MOST_SHOWN]:
-        said, fraction = (
-            doubts(analysis, each),
-            each.fraction and _interval(each.fraction, 100, "%"),
-        )
+        said = doubts(analysis, each)
+        fraction = each.fraction and _interval(each.fraction, 100, "%")
         reading = " ".join(["Association.", *said]) if said else "Total effect."
         if problem := _PROBLEMS.get(each.result.problem):
             reading = f"{problem.capitalize()}."
@@ -175,7 +182,7 @@ def _limits(analysis: Analysis) -> list[str]:
     limits = {
         "The columns were screened on this outcome, which the intervals ignore: effects are "
         "overstated, and need another cohort.": getattr(analysis.model, "screening_", None),
-        "An assumption check failed, so the order that the data gave is in doubt.": (
+        "An assumption check failed, which may bear on these regressions too.": (
             analysis.model.checks_failed_
         ),
         f"The regressions took a weighted random sample of about {MOST_REGRESSED:,} patients.": (
@@ -195,7 +202,7 @@ def effects_methods(analysis: Analysis) -> list[str]:
         "allowed, and never for its mediators or for signs. Where that order was open, the "
         "estimate was reported as an association.",
         "An amount was entered linearly, or as its logarithm if skewed, unless a restricted cubic "
-        f"spline with four knots fitted better (p < {CURVE_LEVEL}); its 5th and 95th percentiles "
+        f"spline with five knots fitted better (p < {CURVE_LEVEL}); its 5th and 95th percentiles "
         "were then compared with its median.",
     ]
     if scale.has_risk:
@@ -334,9 +341,8 @@ def shown_table_one(analysis: Analysis) -> pd.DataFrame:
         else:
             title = f"{label}: {spoken(analysis, name, line.level)}"
             texts = [_DASH if e.mean is None else f"{e.count:,} ({e.mean:.1%})" for e in cells]
-        difference = line.difference and _interval(
-            line.difference, 1 if line.level is None else 100
-        )
+        factor = 1 if line.level is None else 100
+        difference = line.difference and _interval(line.difference, factor)
         rows.append((title, *texts, difference or _DASH, missing))
         if line.everyone.quartiles:
             rows.append(("\N{EM SPACE}median (quartiles)", *map(_median, cells), "", ""))
@@ -386,24 +392,13 @@ def table_one(analysis: Analysis) -> pd.DataFrame:
     """
     rows = []
     for line in tables_of(analysis).table_one:
-        name, level = line.variable, line.level
-        row: dict[str, Any] = {"variable": name, "label": label_of(analysis, name)}
-        row["unit"] = unit_of(analysis, name) or None
-        row["level"] = None if level is None else spoken(analysis, name, level)
-        for group, own in (
-            ("all", line.everyone),
-            ("cases", line.cases),
-            ("controls", line.controls),
-        ):
-            cells = (
-                own.count,
-                own.missing,
-                own.mean,
-                own.deviation,
-                *(own.quartiles or [None] * 3),
-            )
-            parts = ("n", "missing", "mean", "sd", "q1", "median", "q3")
-            row |= {f"{group}_{part}": each for part, each in zip(parts, cells, strict=True)}
-        parts = ("difference", "difference_low", "difference_high")  # type: ignore[assignment]
-        rows.append(row | dict(zip(parts, _limits_of(line.difference), strict=True)))
-    return pd.DataFrame(rows)
+        name = line.variable
+        row: list[object] = [name, label_of(analysis, name), unit_of(analysis, name) or None]
+        row.append(None if line.level is None else spoken(analysis, name, line.level))
+        for own in (line.everyone, line.cases, line.controls):
+            row += [own.count, own.missing, own.mean, own.deviation, *(own.quartiles or [None] * 3)]
+        rows.append([*row, *_limits_of(line.difference)])
+    parts = ("n", "missing", "mean", "sd", "q1", "median", "q3")
+    columns = [f"{group}_{part}" for group in ("all", "cases", "controls") for part in parts]
+    columns += ["difference", "difference_low", "difference_high"]
+    return pd.DataFrame(rows, columns=["variable", "label", "unit", "level", *columns])

@@ -21,7 +21,7 @@ from eel_core.epidemiology.regression import (
     regress,
     wald_test,
 )
-from eel_core.epidemiology.variables import Contrast, Variable
+from eel_core.epidemiology.variables import BEND, CURVE, LINE, Contrast, Shape, Variable
 from eel_core.estimator import EEL
 from eel_core.outcome import Scale
 from eel_core.outcome.design import design_of, joined, outcome_of
@@ -89,9 +89,10 @@ class Effect:
     ----------
     variable, contrast, adjustment, result
     fraction : Estimate or None
-        The share of cases that would not arise, had the exposed the contrast's reference.
-    side : {-1, 0, 1}
-        Who is exposed: those below the reference, at the contrast's level, or above the reference.
+        The share of cases that would not arise, had the exposed been unexposed.
+    side : {-1, 1}
+        Who is exposed: those below the reference, or above it. Of levels, 1 is the contrast's own,
+        and -1 the reference, where the map knows the other to protect.
     against_map : bool
         Its interval lies wholly on the side that the clinical map denies.
     subgroups : tuple of Result
@@ -104,7 +105,7 @@ class Effect:
     adjustment: Adjustment
     result: Result
     fraction: Estimate | None = None
-    side: Literal[-1, 0, 1] = 0
+    side: Literal[-1, 1] = 1
     against_map: bool = False
     subgroups: tuple[Result, ...] = ()
     p_differs: float | None = None
@@ -126,15 +127,14 @@ def adjustments(
         before = nx.ancestors(order, name).difference(after, model.computed_.get(name, ()))
         kept, omitted = list(model.background_), []
         # What the fit shows to move the cause has the first claim on the room.
-        for other in sorted(
-            filter(before.__contains__, ranked.index), key=lambda n: n not in causes
-        ):
+        earlier = [each for each in ranked.index if each in before]
+        for other in sorted(earlier, key=lambda each: each not in causes):
             if name not in model.computed_.get(other, ()):
-                fits = sum(variables[each].width(False) for each in (*kept, other)) <= room
+                fits = sum(variables[each].width(LINE) for each in (*kept, other)) <= room
                 (kept if fits else omitted).append(other)
         mates = {each for members in together if name in members for each in members}
         mates = mates.difference(kept, omitted, after, [name]).union(model.graph_[name])
-        width = sum(variables[each].width(True) for each in kept)
+        width = sum(variables[each].width(BEND) for each in kept)
         curved = width <= min(informative // _PER_CURVED_COLUMN, _MOST_COLUMNS)
         unordered = tuple(each for each in names if each in mates)
         found[name] = Adjustment(tuple(kept), curved, tuple(omitted), unordered)
@@ -166,7 +166,7 @@ def informative(y: Floats, scale: Scale) -> int:
 
 class _Fit(NamedTuple):
     rows: Flags
-    curved: bool
+    shape: Shape
     regression: Regression | None
     """None where the rows are too few."""
 
@@ -186,43 +186,43 @@ class _Study:
     def effects(self, name: str, adjustment: Adjustment) -> Iterator[Effect]:
         cause, blocks = self._variables[name], [np.empty((len(self._y), 0))]
         for other in map(self._variables.__getitem__, adjustment.adjusted_for):
-            blocks.append(other.columns(other.values, adjustment.curved))
+            blocks.append(other.columns(other.values, BEND if adjustment.curved else LINE))
         others = np.hstack(blocks)
-        fit = self._curve(cause, others) or self._fit(cause, others, cause.measured, False)
-        parts = [self._fit(cause, others, fit.rows & e, fit.curved) for e, _ in self._subgroups]
+        fit = self._curve(cause, others) or self._fit(cause, others, cause.measured, LINE)
+        parts = [self._fit(cause, others, fit.rows & e, fit.shape) for e, _ in self._subgroups]
         fits = [fit.regression] if fit.regression and self._kind.has_cases else []
         fits += competing_regression(fits[0], self._kind) if fits else []
         risk = log_mean_risk(fits, fits[0].design, self._scale.horizon) if fits else None
-        for contrast, value in cause.contrasts(fit.curved):
+        for contrast, value in cause.contrasts(fit.shape):
             result, estimate = self._result(cause, fit, value, self._survey.degrees_of_freedom)
             effect = Effect(name, contrast, adjustment, result)
             if estimate and result.p_value is not None:
                 harm = cause.harm(value, cause.reference)
                 against = result.p_value < 0.05 and harm * estimate.value < 0
-                side = 0 if cause.levels else harm or np.sign(estimate.value) or 1
-                side = np.sign(value - cause.reference) if fit.curved else side
-                effect = replace(effect, against_map=bool(against), side=int(side))  # type: ignore[arg-type]
+                lean = 1.0 if cause.levels else estimate.value
+                is_down = value < cause.reference if fit.shape else (harm or lean) < 0
+                effect = replace(effect, against_map=bool(against), side=-1 if is_down else 1)
                 if risk and not against:
                     fraction = self._fraction(cause, fit, fits, risk, value, effect.side)
                     effect = replace(effect, fraction=fraction)
             yield self._with_subgroups(effect, cause, parts, value)
 
-    def _fit(self, cause: Variable, others: Floats, rows: Flags, curved: bool) -> _Fit:
-        y, width = self._y[rows], cause.width(curved) + others.shape[1]
+    def _fit(self, cause: Variable, others: Floats, rows: Flags, shape: Shape) -> _Fit:
+        y, width = self._y[rows], cause.width(shape) + others.shape[1]
         if informative(y, self._scale) < max(_PER_COLUMN * width, _FEWEST) or not width:
-            return _Fit(rows, curved, None)
-        design = np.hstack([cause.columns(cause.values[rows], curved), others[rows]])
-        return _Fit(rows, curved, regress(design, y, self._kind))
+            return _Fit(rows, shape, None)
+        design = np.hstack([cause.columns(cause.values[rows], shape), others[rows]])
+        return _Fit(rows, shape, regress(design, y, self._kind))
 
     def _curve(self, cause: Variable, others: Floats) -> _Fit | None:
         """The fit with a spline, if a line will not do."""
         count = informative(self._y[cause.measured], self._scale)
-        if cause.levels or count < _FEWEST_FOR_CURVE or not cause.contrasts(True):
+        if cause.levels or count < _FEWEST_FOR_CURVE or not cause.contrasts(CURVE):
             return None
-        fit = self._fit(cause, others, cause.measured, True)
+        fit = self._fit(cause, others, cause.measured, CURVE)
         if (regression := fit.regression) is None:
             return None
-        bends = [self._in_all(regression.along(e), fit) for e in np.eye(cause.width(True))[1:]]
+        bends = [self._in_all(regression.along(e), fit) for e in np.eye(cause.width(CURVE))[1:]]
         p_value = wald_test(bends, self._survey)
         return fit if p_value is not None and p_value < CURVE_LEVEL else None
 
@@ -240,7 +240,7 @@ class _Study:
         levels = (self._y[fit.rows & (cause.values == each)] for each in pair if cause.levels)
         if fit.regression is None or any(informative(y, self._scale) < _FEWEST for y in levels):
             return replace(result, problem="few"), None
-        [direction] = np.diff(cause.columns(pair, fit.curved), axis=0)
+        [direction] = np.diff(cause.columns(pair, fit.shape), axis=0)
         own = fit.regression.covariance[: len(direction), : len(direction)]
         estimate = self._in_all(fit.regression.along(direction), fit)
         limits = estimate.limits(self._survey, degrees)
@@ -261,10 +261,13 @@ class _Study:
     ) -> Estimate | None:
         """By standardisation (Greenland and Drescher), with limits for the log of 1 less it."""
         values, design = cause.values[fit.rows], fits[0].design.copy()
-        exposed = np.sign(values - cause.reference) == side if side else values == value
+        exposed, target = np.sign(values - cause.reference) == side, cause.reference
+        if cause.levels:
+            level, target = (value, cause.reference)[::side]
+            exposed = values == level
         if not exposed.any():
             return None
-        reference = cause.columns(np.array([cause.reference]), fit.curved)
+        reference = cause.columns(np.array([target]), fit.shape)
         design[exposed, : reference.size] = reference
         change = log_mean_risk(fits, design, self._scale.horizon).less(risk)
         limits = self._in_all(change, fit).limits(self._survey)[[0, 2, 1]]

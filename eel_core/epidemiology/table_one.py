@@ -61,7 +61,7 @@ def describe(name: str, own: Variable, cases: Flags, survey: Survey) -> Iterator
     """A line for an amount, or for each level. Of two levels, one says it all."""
     places: list[int | None] = [*range(len(own.levels))] or [None]
     if len(places) == 2:
-        places.remove(0 if own.levels in ((0, 1), ("no", "yes")) else int(own.reference))
+        places.remove(int(own.reference))
     for at in places:
         values = own.values if at is None else (own.values == at).astype(float)
         groups = (np.ones_like(cases), cases, ~cases)

@@ -116,8 +116,6 @@ def _sample(y: Floats, cases: Flags, rng: np.random.Generator) -> tuple[Flags, F
 def _subgroup(name: str, rows: Flags, given: pd.DataFrame) -> SubgroupAnswers:
     counts = given.groupby("cause")["firm"].agg(["sum", "size"])
     counts = counts.sort_values(["size", "sum"], ascending=False, kind="stable")
-    causes = tuple(
-        (cause, int(firm), int(size - firm)) for cause, firm, size in counts.itertuples()
-    )
+    causes = tuple((cause, int(firm), int(n - firm)) for cause, firm, n in counts.itertuples())
     share = float(np.average(given["firm"], weights=given["weight"])) if len(given) else None
     return SubgroupAnswers(name, int(rows.sum()), len(given), share, causes)

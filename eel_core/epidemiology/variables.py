@@ -13,8 +13,12 @@ from eel_core.basics.survey import quantile
 from eel_core.knowledge.table_map import Placement
 from eel_core.knowledge.words import word_list
 
+LINE, BEND, CURVE = (), (0.1, 0.5, 0.9), (0.05, 0.275, 0.5, 0.725, 0.95)
+"""An amount's shapes, as the quantiles at which Harrell puts a restricted cubic spline's knots."""
+
+Shape = tuple[float, ...]
+
 _MOST_LEVELS = 5  # a number with more values than this is an amount
-_KNOTS = (0.05, 0.35, 0.65, 0.95)  # Harrell's, for a restricted cubic spline
 _ROWS_FOR_SHAPE = 50_000
 _WIDE, _LOPSIDED = 3.0, 1.5
 
@@ -91,14 +95,12 @@ class Variable:
 
     @cached_property
     def reference(self) -> float:
-        """The rounded median; of two levels, the harmless one or "no"; or else the commonest."""
+        """The rounded median; of two levels, "no"; or else the commonest level."""
         if not self.levels:
             return self._rounded(self._percentiles[1])
-        if len(self.levels) == 2:
-            if harm := self.harm(1, 0):
-                return float(harm < 0)
-            if no := [each for each in self.levels if each in (0, *word_list("yes_no", "no"))]:
-                return float(self.levels.index(no[0]))
+        says_no = [str(each).lower() in word_list("yes_no", "no_spellings") for each in self.levels]
+        if len(says_no) == 2 and any(says_no):
+            return float(says_no.index(True))
         values, weights = self._sample
         return float(np.bincount(values.astype(int), weights).argmax())
 
@@ -112,7 +114,7 @@ class Variable:
             pair = place.match.numbers(pd.Series([self.levels[int(each)] for each in pair]))
         return int(np.sign(np.nan_to_num(pair[0] - pair[1]))) * place.match.side * place.harmful[0]
 
-    def contrasts(self, curved: bool) -> list[tuple[Contrast, float]]:
+    def contrasts(self, shape: Shape) -> list[tuple[Contrast, float]]:
         """Each with the value that it sets against `reference`."""
         reference = self.reference
         if self.levels:
@@ -120,7 +122,7 @@ class Variable:
             every = enumerate(self.levels)
             return [(Contrast("level", each, base), at) for at, each in every if each != base]
         ends = [self._rounded(each) for each in self._percentiles[::2]]
-        if curved:
+        if shape:
             return [(Contrast("value", end, reference), end) for end in ends if end != reference]
         if self.is_logged:
             return [(Contrast("doubling", 2.0, reference), 2 * reference)]
@@ -128,17 +130,17 @@ class Variable:
         step = min((1, 2, 5, 10), key=lambda each: abs(math.log(each * power / self.spread)))
         return [(Contrast("step", float(f"{step * power:g}"), reference), reference + step * power)]
 
-    def width(self, curved: bool) -> int:
+    def width(self, shape: Shape) -> int:
         """How many columns it takes."""
-        return len(self.levels) - 1 if self.levels else len(self._knots) - 1 if curved else 1
+        return len(self.levels) - 1 if self.levels else max(len(self._knots[shape]) - 1, 1)
 
-    def columns(self, values: Floats, curved: bool) -> Floats:
+    def columns(self, values: Floats, shape: Shape) -> Floats:
         """Shape (values, `width`): indicators, a line, or a restricted cubic spline."""
         if self.levels:
             others = np.delete(np.arange(len(self.levels)), int(self.reference))
             return (values[:, None] == others).astype(float)
-        line, knots = self._standard(values)[:, None], self._knots
-        if not curved or len(knots) < 3:
+        line, knots = self._standard(values)[:, None], self._knots[shape]
+        if len(knots) < 3:
             return line
         past = np.maximum(line - knots, 0)
         cubes, share = past * past * past, (knots[-1] - knots[:-2]) / (knots[-1] - knots[-2])
@@ -146,16 +148,16 @@ class Variable:
         return np.hstack([line, bends / (knots[-1] - knots[0]) ** 2])
 
     @cached_property
-    def _knots(self) -> Floats:
+    def _knots(self) -> dict[Shape, Floats]:
         standard = self._standard(self._sample[0])
-        if len(knots := np.unique(np.quantile(standard, _KNOTS))) < len(_KNOTS):
-            knots = np.unique(np.quantile(np.unique(standard), _KNOTS))  # one value is very common
-        return knots
+        if not np.diff(np.quantile(standard, CURVE)).all():  # one value is very common
+            standard = np.unique(standard)
+        return {shape: np.unique(np.quantile(standard, shape)) for shape in (LINE, BEND, CURVE)}
 
     def _standard(self, values: Floats) -> Floats:
         middle = self._percentiles[1]
         return np.log(values / middle) if self.is_logged else (values - middle) / self.spread
 
     def _rounded(self, value: float) -> float:
-        finest = min(self.spread / 2, value / 10) if self.is_logged else self.spread / 2
+        finest = min(self.spread / 2, value / 10 if self.is_skewed and value > 0 else math.inf)
         return round(value, -math.floor(math.log10(finest))) + 0.0

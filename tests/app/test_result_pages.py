@@ -17,6 +17,7 @@ from tests.answers import analyses
 from tests.answers.mapped import mapped, signs_only
 from tests.answers.patient import test_with_map
 from tests.app.pages import PATIENT_TABS, charts, opened, run, said
+from tests.epidemiology.cohorts import by_sex
 
 
 def shows_something(app):
@@ -188,3 +189,10 @@ def test_with_no_candidate_the_pages_say_so_and_start_no_refit(visit):
     for tab in ("Assumptions", "Another cohort"):
         assert "no answer to trust" in said(opened(visit, "Trust", trust_tab=tab))
     assert not visit.runs
+
+
+def test_each_of_a_papers_tabs_shows_its_own_part(visit):
+    expected = {"Effects": "Adjusted for", "Subgroups": "Firm answers", "Table 1": "Missing"}
+    for tab, heading in expected.items():
+        assert heading in opened(visit, "Cohort", by_sex(), paper_tab=tab).table[0].value
+    assert "Holm" in said(opened(visit, "Cohort", paper_tab="Methods"))

@@ -10,10 +10,14 @@ from eel_core.answers.graph import Wanted, graph_view
 from eel_core.answers.pathway import read_pathway
 from eel_core.figures import cohort, graph, patient, trust
 from eel_core.figures.chart import Chart
+from eel_core.figures.flow import flow_figure
+from eel_core.figures.forest import forest_plot
 from eel_core.figures.pathway import pathway_figure
 from eel_core.figures.patient import position
 from eel_core.figures.table_map import map_figure
+from eel_core.study.study import FlowStep
 from tests.answers import analyses
+from tests.epidemiology.cohorts import by_sex
 from tests.figures.test_table_map import SMALL
 
 
@@ -27,6 +31,8 @@ def every_figure():
     yield pathway_figure(read_pathway(analysis, analysis.explanation, answer))
     yield cohort.root_cause_counts(summarise_cohort(analysis))
     yield cohort.importance(analysis)
+    yield from (forest_plot(analysis), forest_plot(by_sex(), width=340, subgroups=True))
+    yield flow_figure([FlowStep("Read", 0, 10), FlowStep("Too young", 2, 8)])
     for wanted in (Wanted(), Wanted(directions=True)):
         yield graph.graph_figure(analysis, graph_view(model, wanted), answer, selected=("diet",))
     yield graph.term_scatter(analysis, "smoker", "glucose")
