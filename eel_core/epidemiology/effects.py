@@ -194,7 +194,7 @@ class _Study:
         fits += competing_regression(fits[0], self._kind) if fits else []
         risk = log_mean_risk(fits, fits[0].design, self._scale.horizon) if fits else None
         for contrast, value in cause.contrasts(fit.shape):
-            result, estimate = self._result(cause, fit, value, self._survey.degrees_of_freedom)
+            result, estimate = self._result(cause, fit, value)
             effect = Effect(name, contrast, adjustment, result)
             if estimate and result.p_value is not None:
                 harm = cause.harm(value, cause.reference)
@@ -224,7 +224,11 @@ class _Study:
             return None
         bends = [self._in_all(regression.along(e), fit) for e in np.eye(cause.width(CURVE))[1:]]
         p_value = wald_test(bends, self._survey)
-        return fit if p_value is not None and p_value < CURVE_LEVEL else None
+        if p_value is None or p_value >= CURVE_LEVEL:
+            return None
+        # Where cases and controls are parted, robust errors vanish and any bend looks real.
+        ends = (self._result(cause, fit, end)[1] for _, end in cause.contrasts(CURVE))
+        return fit if any(ends) else None
 
     def _in_all(self, estimate: Statistic, fit: _Fit) -> Statistic:
         """Those outside a regression have no influence, but still belong to the survey."""
@@ -233,7 +237,7 @@ class _Study:
         return Statistic(estimate.value, influence)
 
     def _result(
-        self, cause: Variable, fit: _Fit, value: float, degrees: int
+        self, cause: Variable, fit: _Fit, value: float, degrees: int | None = None
     ) -> tuple[Result, Statistic | None]:
         count = self._kind.headcount(self._kind.diagnosis(self._y)[fit.rows])
         result, pair = Result(count.rows, count.cases), np.array([cause.reference, value])

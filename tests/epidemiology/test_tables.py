@@ -90,7 +90,7 @@ def test_without_a_map_the_data_say_what_comes_first_and_units_scale_a_differenc
 
 def test_only_the_effect_that_differs_between_subgroups_is_named():
     analysis = by_sex()
-    assert paper.subgroups_headline(analysis).startswith("The effect of Current smok")
+    assert paper.subgroups_headline(analysis).startswith("The effect of Smoking differs by sex")
     found = whole(analysis)
     assert found.index[found["p_differs_holm"] < 0.05].tolist() == ["Smoker"]
     assert (found["p_differs_holm"].dropna() >= found["p_differs"].dropna()).all()
