@@ -95,7 +95,7 @@ def test_only_the_effect_that_differs_between_subgroups_is_named():
     assert found.index[found["p_differs_holm"] < 0.05].tolist() == ["Smoker"]
     assert (found["p_differs_holm"].dropna() >= found["p_differs"].dropna()).all()
     smoking = effect_table(analysis).query("variable == 'Smoker'").set_index("subgroup")
-    assert smoking.loc["female", "low"] < 1 < 3 < smoking.loc["male", "low"]
+    assert smoking.loc["female", "high"] < 3 < smoking.loc["male", "low"]
     summary = json.loads(export.summary_json(analysis))
     women, men = summary["subgroups"]
     assert women["patients"] + men["patients"] == summary["rows_used"]
