@@ -166,6 +166,8 @@ def _check_agreement(model: EEL, settings: Settings, recipe: Recipe) -> None:
     same_levels = levels == {name: set(each) for name, each in model.levels_.items()}
     if not same_levels or list(recipe.columns) != list(model.feature_names_in_):
         raise InputError("The table's columns are not those that the model was fitted to.")
+    if recipe.entry_name and not model.outcome_scale_.is_late:
+        raise InputError("It names a column of entry, but the model was fitted without one.")
     found, known = model.map_, settings.knowledge
     if known.clinical != bool(found and found.edition) or (known.is_own and not found):
         raise InputError("The model's map is not the one that the settings ask for.")

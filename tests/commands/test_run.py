@@ -19,7 +19,7 @@ from tests.export.cohorts import full_analysis, patients, untidy_patients
 from tests.shared_data import shared_table
 
 RESULTS = {"shapley.csv", "root_causes.csv", "graph.csv", "summary.json", "report.html"}
-RESULTS |= {"map.dagitty", "analysis.eel"}
+RESULTS |= {"map.dagitty", "analysis.eel", "effects.csv", "table_one.csv"}
 USUAL = "patients.csv --diagnosis sick --out out"
 
 
