@@ -21,7 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("analysis", "ANALYSIS", "a saved analysis.eel")
     add("files", "FILE", "the analysed columns; joined and reshaped as the cohort was", nargs="+")
     common.add_output(parser)
-    add("--visits", VISIT_CHOICES, "which visit stands for a patient")
+    add(
+        "--visits",
+        VISIT_CHOICES[:-1],
+        "which visit stands for a patient, unless a history was fitted",
+    )
     common.add_reading(parser)
 
 
@@ -36,7 +40,10 @@ def run(arguments: argparse.Namespace) -> int:
     files = common.expanded(arguments.files)
     check_folder(arguments.out, _FILES, arguments.overwrite, [arguments.analysis, *files])
     analysis = export.load_analysis(arguments.analysis)
-    recipe = replace(analysis.recipe, study=common.overridden(analysis.recipe.study, arguments))
+    study = analysis.recipe.study
+    if arguments.visits and study.visits != "history":
+        study = replace(study, visits=arguments.visits, reading=None)
+    recipe = replace(analysis.recipe, study=study)
     tables = read_new_files(files, analysis.settings.reading, options)
     scored = score(replace(analysis, recipe=recipe), tables)
     builders = (export.shapley_csv, export.root_causes_csv)

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from eel_core.basics.arrays import Flags, Floats, Integers
-from eel_core.basics.errors import Remedy
 from eel_core.basics.phrases import counted, quoted, rows_named
 from eel_core.knowledge.words import word_list, word_pattern
 from eel_core.outcome import outcome_kind
@@ -40,6 +39,11 @@ class Course:
     """The column in which each row's interval starts, if the time is its end."""
     is_settled: bool = True
     """False while no value is known to mean disease, so that the diagnosis is only a sample."""
+    cases: Flags | None = None
+    """The patients who ever have the disease."""
+    healthy: Flags | None = None
+    examined: Flags | None = None
+    """If it is seen to begin at a visit: the rows before that, and those that say yes or no."""
 
 
 def course(table: Table, groups: Groups, request: Request) -> Course:
@@ -61,7 +65,7 @@ def course(table: Table, groups: Groups, request: Request) -> Course:
     if not cases.any():
         return Course(usable, columns=columns, is_settled=False)
     findings: list[Finding] = []
-    start, is_measured_first = None, False
+    start, is_measured_first, healthy, examined = None, False, None, None
     if time is not None and (times := table.columns[time]).kind == "number":
         events = groups.greatest(-times.numbers, cases & recorded(times))
         latest = groups.greatest(times.numbers, recorded(times))
@@ -70,7 +74,7 @@ def course(table: Table, groups: Groups, request: Request) -> Course:
         # A row with the event holds what was measured as its interval began, or at a visit
         # before a time that every row repeats.
         is_measured_first = start is not None or not groups.differing(times).any()
-        findings += _time_findings(table, times, start, groups, choice)
+        findings += _time_findings(times, groups)
     since = np.where(is_case, groups.visits[onsets], len(table))
     ill, changes = int(is_case.sum()), (known & ~cases & is_case[groups.codes]).any()
     # A few gaps in a diagnosis that every row repeats say nothing of when it began.
@@ -83,6 +87,10 @@ def course(table: Table, groups: Groups, request: Request) -> Course:
         )
         findings.append(Finding("onset", text, columns=(name,)))
         if not is_measured_first:
+            healthy, examined = (
+                groups.visits < since[groups.codes],
+                known | (roles.blank == "control"),
+            )
             rows = table.rows[onsets[since == 0]].tolist()
             findings += _ill_at_first(len(rows), name, rows_named(rows))
     elif time is None and (groups.tally(known) < groups.sizes)[is_case].mean() > 0.5:
@@ -93,7 +101,9 @@ def course(table: Table, groups: Groups, request: Request) -> Course:
         )
         findings.append(Finding("onset", text, columns=(name,), warning=choice in ("last", "mean")))
     ill_from_start = is_case & (groups.first(known) == onsets)
-    return Course(usable, tuple(findings), ill_from_start, columns, start)
+    return Course(
+        usable, tuple(findings), ill_from_start, columns, start, True, is_case, healthy, examined
+    )
 
 
 def _cases(diagnosis: Column, roles: Roles) -> Flags:
@@ -125,31 +135,16 @@ def _start(table: Table, times: Column, groups: Groups) -> str | None:
     return None
 
 
-def _time_findings(
-    table: Table, times: Column, start: str | None, groups: Groups, choice: str | None
-) -> list[Finding]:
-    name, about, findings = quoted(times.name), (times.name,), []
-    if groups.differing(times).any():
-        text = f"A patient's time is {name} at their first event, or else its greatest value"
-        falls = groups.share(np.greater, times.numbers) > 0
-        text += ", but it does not always rise from visit to visit" * falls
-        remedy = "If it is the length of each interval, give the time since entry instead." * falls
-        findings.append(Finding("visit times", text, remedy, about, warning=falls))
-    if start and (late := int((table.columns[start].numbers[groups.first()] > 0).sum())):
-        text = (
-            f"For {counted(late, 'patient')} the first {quoted(start)} is after 0, but everyone "
-            "is taken to be at risk from 0"
-        )
-        remedy = "Count the time from each patient's entry."
-        findings.append(Finding("visit times", text, remedy, (start,), warning=True))
-    if choice in ("last", "mean"):
-        text = (
-            "Time counts from the start, but measurements from later visits are used. Only "
-            "those who lasted have such visits, and the last may lie just before the event"
-        )
-        remedy = Remedy("Use the first visit.", "visits", "first")
-        findings.append(Finding("visit times", text, remedy, about, warning=True))
-    return findings
+def _time_findings(times: Column, groups: Groups) -> list[Finding]:
+    if not groups.differing(times).any():
+        return []
+    text = (
+        f"A patient's time is {quoted(times.name)} at their first event, or else its greatest value"
+    )
+    falls = groups.share(np.greater, times.numbers) > 0
+    text += ", but it does not always rise from visit to visit" * falls
+    remedy = "If it is the length of each interval, give the time since entry instead." * falls
+    return [Finding("visit times", text, remedy, (times.name,), warning=falls)]
 
 
 def find_onsets(table: Table, names: Iterable[str], groups: Groups, roles: Roles) -> Column | None:

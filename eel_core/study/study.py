@@ -1,17 +1,20 @@
 """A study's tables as one, and the choices that make it so."""
 
+import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, NamedTuple
 
 from eel_core.basics.arrays import Flags, Integers
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named
+from eel_core.basics.records import read_record
+from eel_core.study.dropouts import Dropouts
 from eel_core.tables.options import as_texts, require_choice
 from eel_core.tables.table import Table
 
 ROW_CHOICES = ("patients", "visits", "long", "columns")
-VISIT_CHOICES = ("first", "last", "mean")
+VISIT_CHOICES = ("first", "last", "mean", "history")
 UNMATCHED_CHOICES = ("drop", "keep")
 
 
@@ -37,6 +40,28 @@ class Entry:
 
 
 @dataclass(frozen=True)
+class Reading:
+    """How a fitted study's visits were read up to time zero."""
+
+    start: str = ""
+    """As it was given. Empty for the first visit, or the last exam of a history."""
+    lookback: float | None = None
+    schedule: tuple[str, ...] = ()
+    """The column that names a history's exams, and then its value at each."""
+    columns: tuple[tuple[str, str, int], ...] = ()
+    """Each column of a history, with its measure and its exam."""
+
+    def exams(self) -> dict[str, int]:
+        """Each column's exam, from 1. That of a constant is the first at which it was known."""
+        return {name: exam for name, _, exam in self.columns}
+
+    def repeated(self) -> dict[str, str]:
+        """The columns of the measures that have several exams, each with its measure."""
+        several = {measure for name, measure, _ in self.columns if name != measure}
+        return {name: measure for name, measure, _ in self.columns if measure in several}
+
+
+@dataclass(frozen=True)
 class StudySettings:
     """How tables become one row for each patient. What is left unset, the tables decide.
 
@@ -44,8 +69,9 @@ class StudySettings:
     ----------
     rows : {"patients", "visits", "long", "columns"}, optional
         What a row is: a patient, a visit, one test's result, or a variable.
-    visits : {"first", "last", "mean"}, optional
-        Which values stand for a patient. By default every visit is explained, and one is fitted.
+    visits : {"first", "last", "mean", "history"}, optional
+        Which values stand for a patient, of those up to any time zero. "history" keeps each exam's.
+        With no time zero, by default every visit is explained, and one is fitted.
     long : pair of str, optional
         A long table's column of test names, and its column of values.
     unmatched : {"drop", "keep"}
@@ -59,6 +85,8 @@ class StudySettings:
         column's name, and each such column with its unit.
     timing, flags : pairs of str, and tuple of str
         Likewise, for health records: the event, start and look-back, and the yes/no columns.
+    reading : Reading, optional
+        Likewise, for visits with a time zero.
     """
 
     rows: str | None = None
@@ -71,6 +99,7 @@ class StudySettings:
     test_units: tuple[tuple[str, str], ...] = ()
     timing: tuple[tuple[str, str], ...] = ()
     flags: tuple[str, ...] = ()
+    reading: Reading | None = None
 
     def __post_init__(self) -> None:
         for setting, choices in (("rows", ROW_CHOICES), ("visits", VISIT_CHOICES)):
@@ -84,6 +113,11 @@ class StudySettings:
         for setting in ("units", "tests", "test_units", "timing"):
             object.__setattr__(self, setting, _as_pairs(setting, getattr(self, setting)))
         object.__setattr__(self, "dictionary", _as_entries(self.dictionary))
+        if not isinstance(self.reading, Reading | None):
+            try:
+                object.__setattr__(self, "reading", read_record(Reading, self.reading))
+            except ValueError:
+                raise InputError("The setting 'reading' is damaged. Remove it.") from None
 
     def to_dict(self) -> dict[str, Any]:
         """The settings as plain JSON types.
@@ -103,6 +137,8 @@ class StudySettings:
         for setting in ("tests", "test_units", "timing"):
             if pairs := saved.pop(setting):
                 saved[setting] = dict(pairs)
+        if reading := saved.pop("reading"):
+            saved["reading"] = json.loads(json.dumps(asdict(reading)))
         return saved
 
 
@@ -114,7 +150,7 @@ class Roles:
     ----------
     id, diagnosis, disease, outcome, time, missing_codes, limits, blank
         As in `CohortSettings`. An `id` of "" says that the table has none.
-    where, incident, event, start, lookback, entry, competing
+    where, incident, event, start, lookback, entry, competing, censoring_time
         Likewise.
     """
 
@@ -133,6 +169,7 @@ class Roles:
     lookback: float | None = None
     entry: str | None = None
     competing: tuple[str, ...] = ()
+    censoring_time: str | None = None
 
 
 class FlowStep(NamedTuple):
@@ -177,8 +214,15 @@ class Study(Table):
         The settings with what was found filled in, so that new patients are read alike.
     flow : tuple of FlowStep
         The patients who were read, and then those left out at each step, if any were.
+    time_zero : str
+        When follow-up starts, in words. Empty if the study has no such time.
     is_incident : bool
-        Whether those who had the outcome at time zero are already left out.
+        Whether the tables show that every patient was free of the outcome then.
+    entry, origin : str or None
+        The column that holds time zero on the scale of the time to the event: as a late entry, or
+        to be taken off that time.
+    dropouts : Dropouts or None
+        Those who left before they could be followed.
     whole, places
         After conditions on the patients, the study before them and where these rows stood in it.
     """
@@ -191,10 +235,13 @@ class Study(Table):
     repeats: Flags | None = None
     bookkeeping: Mapping[str, str] = field(default_factory=dict)
     outcome: tuple[str, ...] = ()
-    time_zero: str = ""
     settled: StudySettings = field(default_factory=StudySettings)
     flow: tuple[FlowStep, ...] = ()
+    time_zero: str = ""
     is_incident: bool = False
+    entry: str | None = None
+    origin: str | None = None
+    dropouts: Dropouts | None = None
     whole: "Study | None" = None
     places: Integers | None = None
 

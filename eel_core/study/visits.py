@@ -1,22 +1,26 @@
 """A table with several rows for one patient: which of them stands for the patient."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from eel_core.basics.arrays import Flags
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, named, quoted, rows_named
+from eel_core.knowledge.words import word_pattern
 from eel_core.study import redcap
 from eel_core.study.columns import recorded
 from eel_core.study.events import Groups, find_time, grouped, merged, recoded
+from eel_core.study.followed import Visits, from_time_zero
 from eel_core.study.ids import NAME_THE_ID, identify
-from eel_core.study.onset import Course, before_date, course, find_onsets
+from eel_core.study.onset import before_date, course, find_onsets
 from eel_core.study.study import Request, Roles, Study, column_named
 from eel_core.tables import hints
 from eel_core.tables.table import Column, Finding
 
 _ID_TESTS = (hints.is_named_id, hints.is_counter, hints.looks_like_id)
+_FOLLOW_UP = word_pattern("follow_up", "certain")
+_LENGTH_OF_TIME = word_pattern("follow_up", "glued")
 _TAKEN = {
     "first": "each column's first recorded value",
     "last": "each column's last recorded value",
@@ -24,32 +28,22 @@ _TAKEN = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class _Visits:
-    """A study's rows by patient and in order of time."""
-
-    study: Study
-    person: Column
-    groups: Groups
-    ordering: str
-    """What put them in that order, in words."""
-    columns: dict[str, Column]
-    """After missing codes and limits."""
-    course: Course
-
-    @property
-    def measured(self) -> list[Column]:
-        others = {self.person.name, *self.study.bookkeeping, *self.course.columns}
-        return [column for name, column in self.columns.items() if name not in others]
-
-    def usual(self) -> dict[str, Flags]:
-        """Where the columns that most patients have were recorded, on the usable rows."""
-        filled = {each.name: recorded(each) & self.course.usable for each in self.measured}
-        return {n: at for n, at in filled.items() if np.mean(self.groups.tally(at) > 0) >= 0.5}
-
-
 def by_patient(study: Study, request: Request) -> Study:
     """The study with one row for each patient, or with its other rows marked as repeats."""
+    settings, roles, new_patients = request
+    if study.time_zero:
+        return study
+    found = _by_patient(study, request)
+    if not (found.time_zero or new_patients) and (roles.start or settings.visits == "history"):
+        setting, what = ("start", "A start") if roles.start else ("visits", "A history")
+        raise InputError(
+            f"{what} needs several visits for a patient, and here each has one row.",
+            NAME_THE_ID.then("Or do without it.", setting),
+        )
+    return found
+
+
+def _by_patient(study: Study, request: Request) -> Study:
     settings, roles, new_patients = request
     study = _with_bookkeeping(redcap.with_unanswered_boxes(study), redcap.bookkeeping(study), roles)
     are_visits, diagnosis = settings.rows == "visits", column_named(study, roles.diagnosis)
@@ -66,11 +60,12 @@ def by_patient(study: Study, request: Request) -> Study:
         return study
     visits = _in_order(study, person, request)
     # Either way, the first finding's text goes on from "N rows belong to M patients".
-    if settings.visits or redcap.has_instruments(study) or _are_partial(visits):
-        reshaped, findings = _one_row_each(visits, settings.visits)
-        choice = settings.visits or "first"
+    if _has_time_zero(visits, request):
+        reshaped, findings = from_time_zero(visits, request)
+    elif settings.visits or _are_partial(visits):
+        reshaped, findings = _one_row_each(_before_onset(visits), settings.visits)
     else:
-        (reshaped, findings), choice = _every_row(visits, new_patients), None
+        reshaped, findings = _every_row(_before_onset(visits), new_patients)
     patients = f"{counted(visits.groups.count, 'patient')}, named by {quoted(person.name)}"
     text = f"{counted(len(study), 'row')} belong to {patients}{findings[0].text}"
     findings[0] = replace(findings[0], text=text, columns=(person.name,))
@@ -80,10 +75,10 @@ def by_patient(study: Study, request: Request) -> Study:
         id=person.name,
         layout=layout,
         account=f"{study.account.removeprefix(Study.account)} {text}.".lstrip(),
-        rows_read=study.rows_read or (len(study) if choice else None),
+        rows_read=study.rows_read or (len(study) if reshaped.repeats is None else None),
         has_repeats=True,
         findings=(*reshaped.findings, *findings),
-        settled=replace(study.settled, rows=study.settled.rows or layout, visits=choice),
+        settled=replace(reshaped.settled, rows=study.settled.rows or layout),
     )
 
 
@@ -94,7 +89,7 @@ def _with_bookkeeping(study: Study, reasons: dict[str, str], roles: Roles) -> St
     return replace(study, bookkeeping={**free, **study.bookkeeping})
 
 
-def _in_order(study: Study, person: Column, request: Request) -> _Visits:
+def _in_order(study: Study, person: Column, request: Request) -> Visits:
     """Group and order the rows, and find those from before the disease."""
     roles, groups = request.roles, grouped(person)
     table = replace(study, columns=recoded(study, roles))
@@ -110,29 +105,65 @@ def _in_order(study: Study, person: Column, request: Request) -> _Visits:
     else:
         groups = timed
     found = course(table, groups, request)
-    if (onsets := find_onsets(table, table.names, groups, roles)) is not None:
-        dated = before_date(onsets, [time] if time else [], timed)
-        if found.usable.all() or not dated.usable.all():
-            # A patient with no earlier visit keeps the first, or failing that, all.
-            usable = found.usable & dated.usable
-            for spare in (timed.visits == 0, True):
-                usable |= found.usable & spare & (groups.tally(usable) == 0)[groups.codes]
-            found = replace(found, usable=usable, findings=(*found.findings, *dated.findings))
+    onsets = find_onsets(table, table.names, groups, roles)
+    dated = onsets and before_date(onsets, [time] if time else [], timed)
+    is_visit_time = follow_up and groups.differing(table.columns[follow_up]).any()
+    best = (found.start, is_visit_time and not found.start and follow_up, time and time.name)
+    times = [table.columns[name] for name in dict.fromkeys((*best, *time_names)) if name]
     time_names += filter(None, [found.start])
     reasons = dict.fromkeys(time_names, "Says which visit a row is, and is never analysed.")
     for each in others:
         is_unique = each.distinct > groups.count and each.distinct >= 0.95 * each.filled
         if is_unique and any(is_id(each) for is_id in _ID_TESTS):
             reasons.setdefault(each.name, "The id of a visit, which is never analysed.")
-    study = replace(study, findings=study.findings + found.findings)
     ordering = f"in order of {quoted(by)}" if by else "in the file's order"
     study = _with_bookkeeping(study, reasons, roles)
-    return _Visits(study, person, groups, ordering, table.columns, found)
+    return Visits(study, person, groups, ordering, table.columns, found, times, onsets, dated)
 
 
-def _are_partial(visits: _Visits) -> bool:
+def _has_time_zero(visits: Visits, request: Request) -> bool:
+    """Whether the design gives one, or the outcome is one that patients were followed for."""
+    settings, roles, new_patients = request
+    if roles.time or roles.incident or roles.start or settings.visits == "history":
+        return True
+    if new_patients and settings.reading:
+        return True
+    if visits.course.cases is None or _are_partial(visits):
+        return False
+    is_seen_to_begin = visits.course.healthy is not None and settings.visits in (None, "first")
+    return is_seen_to_begin or any(_is_follow_up(each, visits.groups) for each in visits.measured)
+
+
+def _is_follow_up(column: Column, groups: Groups) -> bool:
+    is_named = _FOLLOW_UP.fullmatch(column.words) or _LENGTH_OF_TIME.search(column.words)
+    is_time = is_named and column.kind == "number" and not hints.is_known_quantity(column)
+    return bool(is_time) and not groups.differing(column).any()
+
+
+def _before_onset(visits: Visits) -> Visits:
+    """With no time zero, the rows from before the disease serve."""
+    found, dated, groups = visits.course, visits.dated, visits.groups
+    if dated and (found.usable.all() or not dated.usable.all()):
+        # A patient with no earlier visit keeps the first, or failing that, all.
+        usable = found.usable & dated.usable
+        for spare in (groups.visits == 0, True):
+            usable |= found.usable & spare & (groups.tally(usable) == 0)[groups.codes]
+        found = replace(found, usable=usable, findings=(*found.findings, *dated.findings))
+    study = replace(visits.study, findings=visits.study.findings + found.findings)
+    return replace(visits, study=study, course=found)
+
+
+def _usual(visits: Visits) -> dict[str, Flags]:
+    """Where the columns that most patients have were recorded, on the usable rows."""
+    filled = {each.name: recorded(each) & visits.course.usable for each in visits.measured}
+    return {n: at for n, at in filled.items() if np.mean(visits.groups.tally(at) > 0) >= 0.5}
+
+
+def _are_partial(visits: Visits) -> bool:
     """Whether most patients have no row that holds most of what was recorded for them."""
-    groups, usual = visits.groups, list(visits.usual().values())
+    groups, usual = visits.groups, list(_usual(visits).values())
+    if redcap.has_instruments(visits.study):
+        return True
     if not usual:
         return False
     in_row = np.sum(usual, axis=0)
@@ -140,7 +171,7 @@ def _are_partial(visits: _Visits) -> bool:
     return bool(np.mean(in_row[groups.greatest(in_row, visits.course.usable)] < 0.9 * in_all) > 0.5)
 
 
-def _one_row_each(visits: _Visits, asked: str | None) -> tuple[Study, list[Finding]]:
+def _one_row_each(visits: Visits, asked: str | None) -> tuple[Study, list[Finding]]:
     """Each patient's visits merged into one row."""
     study, groups, usable = visits.study, visits.groups, visits.course.usable
     choice = asked or "first"
@@ -155,10 +186,11 @@ def _one_row_each(visits: _Visits, asked: str | None) -> tuple[Study, list[Findi
     text += f". Each patient has {_TAKEN[choice]}" + f", {visits.ordering}" * (choice != "mean")
     remedy = "" if asked else Remedy("The last values or the mean can be chosen instead.", "visits")
     finding = Finding("visits", text, remedy, warning=not asked)
-    return replace(study, columns=columns, rows=rows, repeats=None), [finding]
+    settled = replace(study.settled, visits=choice)
+    return replace(study, columns=columns, rows=rows, settled=settled), [finding]
 
 
-def _every_row(visits: _Visits, new_patients: bool) -> tuple[Study, list[Finding]]:
+def _every_row(visits: Visits, new_patients: bool) -> tuple[Study, list[Finding]]:
     """Every row kept, and all marked as repeats but each patient's first with the fewest gaps."""
     study, groups, usable = visits.study, visits.groups, visits.course.usable
     once = [each.name for each in visits.measured if _is_written_once(each, groups, usable)]
@@ -167,7 +199,7 @@ def _every_row(visits: _Visits, new_patients: bool) -> tuple[Study, list[Finding
     columns = study.columns | {name: column.take(groups.codes) for name, column in fixed.items()}
     columns[visits.person.name] = visits.person
     filled = np.zeros(len(study), dtype=np.int64)
-    for name, at in visits.usual().items():
+    for name, at in _usual(visits).items():
         # A column that is empty at most first visits must not draw the fit to later ones.
         if name not in once and max(at[groups.first()].mean(), at[usable].mean()) >= 0.5:
             filled += at

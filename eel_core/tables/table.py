@@ -107,13 +107,15 @@ class Column:
     """The name that release 1.0.0 gave the column, if it was another."""
     part_of: str = ""
     """The file's column that this was split from, as a systolic pressure is from "120/80"."""
+    measure: str = ""
+    """The column of which this holds an earlier exam, and whose words it has."""
 
     @cached_property
     def words(self) -> str:
         """The name as lower-case words: "PatientID" and "patient_id" are both "patient id"."""
-        if self.label_words and _UNNAMED.fullmatch(self.name):
+        if self.label_words and _UNNAMED.fullmatch(self.measure or self.name):
             return self.label_words
-        return words_of(self.name)
+        return words_of(self.measure or self.name)
 
     @cached_property
     def label_words(self) -> str:
@@ -320,7 +322,7 @@ class Table:
         )
 
     def find_all(self, name: str) -> tuple[str, ...]:
-        """As `find`, but a column that was split stands for all its parts.
+        """As `find`, but a column stands for all its parts, and for its earlier exams.
 
         Parameters
         ----------
@@ -332,7 +334,7 @@ class Table:
         tuple of str
         """
         if found := self.match(name):
-            return (found,)
+            return (*(each.name for each in self.columns.values() if each.measure == found), found)
         if parts := self.parts(name):
             return parts
         found = self.find(name)

@@ -1,0 +1,112 @@
+"""A patient's history: a column for each measure at each exam up to time zero.
+
+This is a landmark design. Everyone has the same exams behind them and is still free of the outcome
+at the last, so neither the number of a patient's exams nor a gap can follow from the outcome.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eel_core.basics.arrays import Flags, Integers
+from eel_core.basics.errors import InputError, Remedy
+from eel_core.study.columns import recorded
+from eel_core.study.events import Groups, merged
+from eel_core.study.time_zero import Clock, Outcome, TimeZero, at_visit, first_visit
+from eel_core.tables import hints
+from eel_core.tables.table import Column, spell
+
+_MOST_EXAMS = 4
+"""Unless a start says otherwise."""
+_FEWEST_AT_AN_EXAM = 0.1
+_SLIPS = 0.002
+"""The share of patients in whom a constant may differ."""
+
+
+@dataclass(frozen=True, eq=False)
+class Exams:
+    """Each row's exam, from 1. A visit between two exams counts towards the later."""
+
+    numbers: Integers
+    attended: Flags
+    """The rows that are the exam itself."""
+    schedule: tuple[str, ...] = ()
+    """The column that names the exams, and then its value at each. Without one they are counted."""
+
+
+def find_exams(groups: Groups, clocks: Sequence[Clock], schedule: Sequence[str] | None) -> Exams:
+    """By a column of set visits, in which a missed one shows. `schedule` is a fitted study's."""
+    for clock in sorted(clocks, key=lambda each: not each.is_count):
+        if schedule is None and clock.column.distinct <= 2 * groups.sizes.max():
+            values, counts = np.unique(clock.times[~np.isnan(clock.times)], return_counts=True)
+            values = values[counts >= _FEWEST_AT_AN_EXAM * groups.count]
+        elif schedule and clock.column.name == schedule[0]:
+            values = np.array(schedule[1:], dtype=float)
+        else:
+            continue
+        if len(values) > 1:
+            numbers = np.searchsorted(values, clock.times) + 1
+            named = (clock.column.name, *map(spell, values))
+            return Exams(numbers, np.isin(clock.times, values), named)
+    return Exams(groups.visits + 1, np.ones(len(groups.codes), dtype=bool))
+
+
+def at_exam(number: int, exams: Exams, groups: Groups, clocks: Sequence[Clock]) -> TimeZero:
+    zero = at_visit(f"exam {number}", exams.attended & (exams.numbers == number), groups, clocks)
+    return replace(zero, rows=exams.numbers <= number)
+
+
+def usual_landmark(
+    exams: Exams, outcome: Outcome | None, groups: Groups, clocks: Sequence[Clock]
+) -> TimeZero:
+    """The latest exam that half of the patients attend, with half of the new cases yet to come."""
+    new = None if outcome is None else ~outcome.had_it(first_visit(groups, clocks), groups)
+    for number in range(min(_MOST_EXAMS, exams.numbers.max()), 2, -1):
+        zero = at_exam(number, exams, groups, clocks)
+        if zero.reached.mean() < 0.5:
+            continue
+        if outcome is None or new is None:
+            return zero
+        to_come = outcome.cases & zero.reached & ~outcome.had_it(zero, groups)
+        if to_come.sum() >= (outcome.cases & new).sum() / 2:
+            return zero
+    return at_exam(2, exams, groups, clocks)
+
+
+def last_exam(numbers: Integers, groups: Groups, zero: TimeZero) -> int:
+    """The latest that half of the patients have had. `numbers` are of the rows up to time zero."""
+    latest = numbers[groups.last(np.ones(len(numbers), dtype=bool))]
+    if (number := int(np.quantile(latest, 0.5, method="higher"))) < 2:
+        raise InputError(
+            f"Most patients have only one exam by {zero.words}, so there is no history.",
+            Remedy("Give a later start,", "start").then(
+                "or use the first visit.", "visits", "first"
+            ),
+        )
+    return number
+
+
+def exams_of(column: Column, numbers: Integers, groups: Groups) -> list[int]:
+    """The exams at which most patients have the measure. A constant has only the first of them."""
+    last, has_value = int(numbers.max()), recorded(column)
+    usual = [
+        exam
+        for exam in range(1, last + 1)
+        if np.mean(groups.tally(has_value & (numbers == exam)) > 0) >= 0.5
+    ]
+    is_once = hints.is_age(column) or hints.is_sex(column) or hints.is_date(column)
+    return (usual[:1] if is_once or groups.differing(column).mean() <= _SLIPS else usual) or [last]
+
+
+def by_exam(
+    column: Column, exams: Sequence[int], numbers: Integers, groups: Groups
+) -> dict[int, Column]:
+    """The measure at each exam. The latest keeps its name, and alone it is the value at time zero."""
+    if len(exams) == 1:
+        return {exams[0]: merged(column, groups, np.ones(len(numbers), dtype=bool), "last")}
+    columns = {exam: merged(column, groups, numbers == exam, "last") for exam in exams}
+    for exam in exams[:-1]:
+        name = f"{column.name} (exam {exam})"
+        columns[exam] = replace(columns[exam], name=name, measure=column.name, findings=())
+    return columns
