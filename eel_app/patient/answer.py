@@ -92,6 +92,8 @@ def causes(visit: Visit, shown: Shown) -> None:
         if found.truth is not None:
             truth = beside.truth_sentence(answer, found.truth)
             st.markdown(f":violet-badge[Simulated] {markdown(truth)}")
+        if sentence := sentences.history_sentence(answer):
+            say(sentence)
         if sentence := sentences.about_group(answer):
             st.markdown(sentence)
         if shown.analysis.diagnostics and answer.assumptions_fail and answer.beyond:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from eel_core.analysis.settings import Settings
@@ -175,7 +176,7 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
         random_state=chosen.seed,
         outcome=cohort.outcome,
         horizon=None if cohort.time is None else chosen.horizon,
-        order=[list(stage) for stage in chosen.order],
+        order=[list(stage) for stage in _stages(cohort, settings)],
         groups={label: list(members) for label, members in chosen.groups},
         knowledge=map_cohort(cohort, settings),
     ).fit(measurements, target, within(progress, 0.0, 0.8))
@@ -212,17 +213,41 @@ def map_cohort(cohort: Cohort, settings: Settings) -> TableMap:
         units=recipe.units,
         log_shifts=recipe.log_shifts,
         background=cohort.background,
-        stages=method.order,
+        stages=_stages(cohort, settings),
         suspected=method.suspected,
         groups=dict(method.groups),
         before_outcome=roles.before_outcome,
         analysed=roles.measure,
         unobserved=[*report.set_aside, *method.unmeasured, *filter(None, [report.time_name])],
+        measures=recipe.study.reading.repeated() if recipe.study.reading else {},
+        is_incident=_is_incident(cohort, settings),
     )
     measurements = cohort.measurements.drop(columns=list(method.unmeasured), errors="ignore")
     fitted = cohort.fitted.to_numpy()
     diagnosis = cohort.diagnosis.to_numpy()[fitted]
     return map_table(measurements[fitted], diagnosis, settings.knowledge, context)
+
+
+def _stages(cohort: Cohort, settings: Settings) -> Sequence[Sequence[str]]:
+    """The user's order. In a history it holds within each exam, and earlier exams come first."""
+    order, reading = settings.method.order, cohort.recipe.study.reading
+    if reading is None or not reading.columns:
+        return order
+    exams, given = reading.exams(), {name: at for at, each in enumerate(order) for name in each}
+    names = [name for name in cohort.measurements if name not in cohort.background]
+    places = {name: (exams.get(name, 1), given.get(name, len(order))) for name in names}
+    return [[n for n in names if places[n] == each] for each in sorted(set(places.values()))]
+
+
+def _is_incident(cohort: Cohort, settings: Settings) -> bool:
+    """Whether the patients were still free of the outcome when they were measured."""
+    if cohort.report.is_incident or settings.cohort.incident:
+        return True
+    if cohort.time is None:
+        return False
+    # A few events at time 0 are times rounded down. A heap of them is disease that was there.
+    times, counts = np.unique(cohort.time[cohort.diagnosis == 1], return_counts=True)
+    return bool(times[0] > 0 or counts[0] <= 2 * counts[1:2].sum())
 
 
 def score(analysis: Analysis, table: Table | Sequence[Table]) -> Scored:

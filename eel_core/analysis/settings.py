@@ -137,7 +137,11 @@ class Settings:
 
     def for_table(self, table: Table) -> "Settings":
         """The settings with every column named exactly as the table names it."""
-        method = self.method._with_columns(lambda names: tuple(map(table.find, names)))
+        method = self.method._with_columns(
+            lambda names: tuple(
+                dict.fromkeys(each for name in names for each in table.find_all(name))
+            )
+        )
         cohort, knowledge = resolve_settings(table, self.cohort), self.knowledge.renamed(table.find)
         return replace(self, cohort=cohort, method=method, knowledge=knowledge)
 

@@ -32,10 +32,12 @@ def plain_labels(recipe: Recipe) -> dict[str, str]:
     """What to call each variable when its value, and so its unit, stands beside it."""
     plain = {}
     for name in recipe.columns:
-        label, unit = recipe.label(name), recipe.units.get(name)
+        measure, exam = recipe.exam_of(name)
+        label, unit = recipe.labels.get(measure, measure), recipe.units.get(name)
         if unit:
             label = re.sub(rf"(?<=\S)\s*[(\[]{re.escape(unit)}[)\]]$", "", label)
         plain[name] = label if " " in label else _UNDERSCORE.sub(" ", label)
+        plain[name] += f" (exam {exam})" * bool(exam)
     uses = Counter(plain.values())
     return {name: each if uses[each] == 1 else recipe.label(name) for name, each in plain.items()}
 

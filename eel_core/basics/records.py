@@ -6,6 +6,8 @@ from functools import cache
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
+ADDED = {"added": True}
+"""The metadata of a field that older files lack."""
 _hints = cache(get_type_hints)
 
 
@@ -25,8 +27,9 @@ def read_record(kind: Any, saved: Any) -> Any:
     if origin is Literal and type(saved) in (str, int) and saved in options:
         return saved
     if isinstance(kind, type) and is_dataclass(kind) and isinstance(saved, dict):
-        if saved.keys() == {each.name for each in fields(kind)}:
-            return kind(**{n: read_record(each, saved[n]) for n, each in _hints(kind).items()})
+        names = [each.name for each in fields(kind) if each.name in saved or each.metadata != ADDED]
+        if saved.keys() == set(names):
+            return kind(**{name: read_record(_hints(kind)[name], saved[name]) for name in names})
     elif kind is float and type(saved) in (int, float) and math.isfinite(saved):
         return float(saved)
     elif type(saved) is kind and (kind in (str, bool, NoneType) or (kind is int and saved >= 0)):

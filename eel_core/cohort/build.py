@@ -36,6 +36,7 @@ from eel_core.outcome import outcome_kind
 from eel_core.outcome.cox import end_of_follow_up
 from eel_core.outcome.kind import Headcount
 from eel_core.study import Study, assemble
+from eel_core.study.dropouts import Dropouts
 from eel_core.study.study import FlowStep
 from eel_core.tables.limits import check_patients
 from eel_core.tables.missing import recode
@@ -62,6 +63,8 @@ class IntakeReport:
         Every change and doubt.
     flow : tuple of FlowStep
         The patients who were read, and those lost at each step on the way to the fit.
+    time_zero, is_incident, dropouts
+        As in `Study`. The dropouts are compared in the analysed columns.
     population : Population or None
         What a survey's design makes of the outcome.
     """
@@ -80,6 +83,9 @@ class IntakeReport:
     controls_used: int | None = None
     time_name: str = ""
     flow: tuple[FlowStep, ...] = ()
+    time_zero: str = ""
+    is_incident: bool = False
+    dropouts: Dropouts | None = None
     population: Population | None = None
 
     @property
@@ -113,7 +119,8 @@ class IntakeReport:
                 Finding(**{**each, "columns": tuple(each["columns"])}) for each in saved["findings"]
             )
             flow = tuple(FlowStep(*each) for each in saved.get("flow", ()))
-            report = cls(**{**saved, "findings": findings, "flow": flow})
+            dropouts = read_record(Dropouts | None, saved.get("dropouts"))
+            report = cls(**{**saved, "findings": findings, "flow": flow, "dropouts": dropouts})
             population = read_record(Population | None, saved.get("population"))
             report = replace(report, population=population)
             report._check_types()
@@ -123,7 +130,7 @@ class IntakeReport:
 
     def _check_types(self) -> None:
         texts = [self.source_name, self.checksum, self.id_name, self.diagnosis_name]
-        texts += [self.time_name, *self.set_aside, *self.set_aside.values()]
+        texts += [self.time_name, self.time_zero, *self.set_aside, *self.set_aside.values()]
         for each in self.findings:
             texts += [each.kind, each.text, each.remedy, each.example, *each.columns]
         groups = (self.cases_read, self.controls_read, self.cases_used, self.controls_used)
@@ -359,6 +366,7 @@ def _cohort(
     read = settings.kind.headcount(outcomes.recorded[~outcomes.further])
     is_age = any(each.kind == AGE_SCALE for each in outcomes.findings)
     used = settings.kind.headcount(diagnosis.to_numpy())
+    dropouts = study.dropouts and study.dropouts.among(recipe.columns)
     report = IntakeReport(
         source_name=study.name,
         checksum=study.checksum,
@@ -369,11 +377,14 @@ def _cohort(
         cases_read=read.cases,
         controls_read=read.controls,
         set_aside=set_aside,
-        findings=patients.findings,
+        findings=(*patients.findings, *([dropouts.finding()] if dropouts else ())),
         cases_used=used.cases,
         controls_used=used.controls,
         time_name=AGE_SCALE if is_age else settings.time or "",
         flow=_flow(study, outcomes, rows, copies),
+        time_zero=study.time_zero,
+        is_incident=study.is_incident,
+        dropouts=dropouts,
         population=Population.of(outcomes.diagnosis, design, rows),
     )
     return Cohort(
@@ -419,7 +430,9 @@ def missing_value_counts(table: Table, settings: CohortSettings) -> dict[str, He
 def _late_visits(study: Study, variables: Variables, settings: CohortSettings) -> Iterator[Finding]:
     """The event came during follow-up, and nothing places the visits before or after it."""
     is_late = study.has_repeats and study.settled.visits in ("last", "mean")
-    is_placed = any(each.kind in ("onset", "visit times") for each in study.findings)
+    is_placed = study.time_zero or (
+        not settings.time and any(e.kind == "onset" for e in study.findings)
+    )
     times = (each.columns[0] for each in variables.findings if each.kind == "follow-up")
     if is_late and not is_placed and (time := settings.time or next(times, None)):
         text = f"Later visits are used, and some may follow the event that {quoted(time)} times"

@@ -44,15 +44,18 @@ def _competing_columns(columns: Mapping[str, Column], settings: CohortSettings) 
 
 
 def read_time(
-    columns: Mapping[str, Column], settings: CohortSettings, rows: Integers
+    study: Study, columns: Mapping[str, Column], settings: CohortSettings
 ) -> tuple[Floats, list[Finding]]:
     """The time to the event or to censoring, from one column or two, on the scale of any entry."""
+    rows = study.rows
     given = [columns[name] for name in (settings.time, settings.censoring_time) if name]
     time, findings = np.full(len(rows), np.nan), [e for column in given for e in column.findings]
     for column in given:
         if problem := _time_problem(column, rows):
             raise InputError(f"The time column {quoted(column.name)} {problem}")
         time = np.where(np.isnan(time), column.numbers, time)
+    if study.origin:
+        time -= study.columns[study.origin].numbers
     if not settings.entry or not is_an_age(entry := columns[settings.entry]) or is_an_age(given[0]):
         return time, findings
     ages = _amounts(entry, "entry", rows)

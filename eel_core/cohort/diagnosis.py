@@ -74,7 +74,7 @@ def read_outcomes(
         column, "diagnosis", key, lambda: _read_diagnosis(study, column, settings)
     )
     further = np.zeros(len(study), dtype=bool) if study.repeats is None else study.repeats
-    time, timing = read_time(columns, settings, study.rows) if settings.time else (None, [])
+    time, timing = read_time(study, columns, settings) if settings.time else (None, [])
     design, designing = read_design(study, columns, settings, np.where(further, np.nan, recorded))
     risk = at_risk(study, columns, settings, recorded, time, design)
     lost = further | np.any([*risk.losses.values()], axis=0)

@@ -4,7 +4,8 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from eel_core.basics.errors import InputError
 from eel_core.cohort.categories import is_often_zero
 from eel_core.cohort.settings import CohortSettings
 from eel_core.study import Study, StudySettings
+from eel_core.study.study import Reading
 from eel_core.tables.table import Table
 
 _RIDGE = 1e-4
@@ -192,7 +194,18 @@ class Recipe:
 
     def label(self, name: str) -> str:
         """What to call a variable or the diagnosis on a page."""
-        return self.labels.get(name, name)
+        measure, exam = self.exam_of(name)
+        return self.labels.get(measure, measure) + f" (exam {exam})" * bool(exam)
+
+    def exam_of(self, name: str) -> tuple[str, int]:
+        """The measure and the exam of a column in a history. The exam is 0 if it has only one."""
+        return self._exams.get(name, (name, 0))
+
+    @cached_property
+    def _exams(self) -> dict[str, tuple[str, int]]:
+        reading = self.study.reading or Reading()
+        exams = reading.exams()
+        return {name: (measure, exams[name]) for name, measure in reading.repeated().items()}
 
     def describing(self, table: Table, diagnosis: str) -> "Recipe":
         """The recipe with the table's labels and units, and the way in which it was reshaped."""
@@ -200,7 +213,7 @@ class Recipe:
         said = {each.name: " ".join(each.description.split()) for each in columns}
         # A row below the header may give only a unit or a remark, such as "mg/dL" or "(0 to 10)".
         said = {n: t for n, t in said.items() if t != table.columns[n].unit and _NAMING.match(t)}
-        shown = Counter(said.get(each.name, each.name) for each in columns)
+        shown = Counter(said.get(each.name, each.name) for each in columns if not each.measure)
         return replace(
             self,
             study=table.settled if isinstance(table, Study) else self.study,
@@ -252,7 +265,8 @@ class Recipe:
     def to_dict(self) -> dict[str, Any]:
         """The recipe as plain JSON types."""
         imputer = {name: array.tolist() for name, array in vars(self.imputer).items()}
-        saved = vars(self) | {"imputer": imputer, "study": self.study.to_dict()}
+        saved = {each.name: getattr(self, each.name) for each in fields(self)}
+        saved |= {"imputer": imputer, "study": self.study.to_dict()}
         return json.loads(json.dumps(saved))
 
     @classmethod

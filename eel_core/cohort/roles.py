@@ -22,6 +22,7 @@ from eel_core.cohort.settings import (
 )
 from eel_core.outcome import BINARY, CONTINUOUS, SURVIVAL
 from eel_core.study import Study
+from eel_core.study.ids import counts_rows
 from eel_core.study.study import as_study
 from eel_core.tables import hints
 from eel_core.tables.missing import blank_as_no, recode
@@ -303,7 +304,7 @@ def _find_id(table: Study, taken: Container[str]) -> str | None:
     ranked = [
         (rank, -column.distinct, column.name)
         for column in _candidates(table) + plain
-        for rank, is_id in enumerate(_ID_TESTS)
+        for rank, is_id in enumerate((*_ID_TESTS, _is_own_numbering))
         if column.name not in taken
         and column.filled >= 0.9 * len(column.numbers)
         and is_id(column)
@@ -312,6 +313,11 @@ def _find_id(table: Study, taken: Container[str]) -> str | None:
     ]
     # A column named as an id wins even with repeats, so that the repeats are reported.
     return min(ranked)[-1] if ranked else None
+
+
+def _is_own_numbering(column: Column) -> bool:
+    """Whether a counter says more than the rows' order, so that patients are known by it."""
+    return hints.is_counter(column) and not counts_rows(column)
 
 
 def _with_diagnosis(settings: CohortSettings, column: Column) -> CohortSettings:

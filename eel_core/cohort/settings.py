@@ -185,6 +185,8 @@ def resolve_settings(table: Table, settings: CohortSettings) -> CohortSettings:
     changes: dict[str, Any] = {"diagnosis": settings.diagnosis and table.find(settings.diagnosis)}
     for setting in _COLUMNS:
         changes[setting] = table.find(name) if (name := getattr(settings, setting)) else None
+    if isinstance(table, Study) and settings.time:
+        changes["entry"] = changes["entry"] or table.entry
     for setting in _COLUMN_LISTS:
         changes[setting] = [e for name in getattr(settings, setting) for e in table.find_all(name)]
     outcome = table.columns.get(changes["diagnosis"])

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--visits",
         VISIT_CHOICES[:-1],
-        "which visit stands for a patient, unless a history was fitted",
+        "which visit stands for a patient; not for a history",
     )
     common.add_reading(parser)
 

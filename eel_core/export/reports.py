@@ -77,6 +77,7 @@ def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str
         verdict=sentences.verdict(answer),
         totals=totals(answer),
         status=sentences.status(answer),
+        history=sentences.history_sentence(answer),
         about_signs=beside.outside_sentence(answer) or beside.fit_sentence(answer),
         signs_heading=beside.signs_heading(answer),
         signs=[(sign, beside.sign_note(sign)) for sign in answer.signs],

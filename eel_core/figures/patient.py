@@ -67,7 +67,7 @@ def patient_bars(
         rows_of[part.name] = len(drawn)
         drawn.append((_lines(answer, part, narrow), _bar(answer, part, truth)))
         members = part.members if part.name in opened else ()
-        for each in members[:_MOST_MEMBERS]:
+        for each in sorted(members[:_MOST_MEMBERS], key=lambda member: member.exam):
             bar = replace(_bar(answer, each, truth), member=True)
             drawn.append((_lines(answer, each, narrow, _MEMBER), bar))
         if rest := members[_MOST_MEMBERS:]:

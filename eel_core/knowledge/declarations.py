@@ -145,6 +145,10 @@ class Context:
     """Columns to fit, whatever the map takes them for."""
     unobserved: Collection[str] = ()
     """Columns of the table that are not analysed. A graph may name them."""
+    measures: Mapping[str, str] = field(default_factory=dict)
+    """In a history, each exam's column with its measure. What is said of that holds for them all."""
+    is_incident: bool | None = None
+    """As in `TableMap`."""
 
     def stage(self, name: str) -> int:
         if name in self.background:
@@ -170,6 +174,11 @@ class Declared:
         self.outcome = self.graph.outcome or context.outcome
         self.knowledge = knowledge = knowledge.renamed(self._column)
         self.roles, self.matches = dict(knowledge.roles), dict(knowledge.matches)
+        for said in (self.roles, self.matches):
+            exams = (
+                (name, measure) for name, measure in context.measures.items() if measure in said
+            )
+            said |= {name: said.get(name, said[measure]) for name, measure in exams}
         self.forbidden = set(knowledge.forbidden)
         self.arrows = nx.DiGraph([*self.graph.arrows, *knowledge.arrows])
         self.arrows.add_node(self.outcome)
@@ -180,7 +189,7 @@ class Declared:
 
     def titles(self, name: str) -> list[str]:
         """What the clinical map may recognise a column by, the more telling first."""
-        said = self.matches.get(name)
+        said, name = self.matches.get(name), self.context.measures.get(name, name)
         if said == NOTHING or not self.knowledge.clinical:
             return []
         return [said] if said else list(dict.fromkeys([self.context.labels.get(name, name), name]))
@@ -203,7 +212,8 @@ class Declared:
             return "unknown", "Your graph has no path between it and the outcome."
         if name in self.context.before_outcome:
             return "cause", "You said that it was measured before the outcome began."
-        return None
+        measure = self.context.measures.get(name, name)
+        return None if measure == name else self.role(measure)
 
     @cached_property
     def hidden(self) -> list[set[str]]:

@@ -70,7 +70,7 @@ def map_table(frame: pd.DataFrame, y: Floats, knowledge: Knowledge, context: Con
         is_timed = outcome_kind(context.kind).is_timed
         whole = frame if is_timed else frame.assign(**{declared.outcome: y})
         found = replace(found, graph_test=check_graph(declared.graph, whole))
-    return _with_order(found, declared, context)
+    return _with_order(replace(found, is_incident=context.is_incident), declared, context)
 
 
 class _Table:
@@ -356,4 +356,12 @@ def _groups(
         while title in context.groups or (title in found and title not in free):
             title += " (group)"
         if len(free) > 1:
+            taken.update(free)
             yield title, tuple(free)
+    exams = defaultdict(list)
+    for name in found.having("cause", "unknown"):
+        if name in context.measures and name not in taken:
+            exams[context.measures[name]].append(name)
+    for measure, own in exams.items():
+        if len(own) > 1:
+            yield context.labels.get(measure, measure), tuple(own)

@@ -3,7 +3,7 @@
 It is saved with a fit, so that a later edition of the clinical map changes no saved answer.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
 from typing import Literal
@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from eel_core.basics.records import ADDED
 from eel_core.knowledge.clinical import BESIDE_THE_FIT, CREDIT, Role, Side
 from eel_core.knowledge.dagitty import Graph, write_dagitty
 from eel_core.knowledge.implications import GraphTest
@@ -85,6 +86,9 @@ class TableMap:
     suspected: tuple[tuple[str, ...], ...] = ()
     """The columns that share a hidden cause, by the user's graph."""
     graph_test: GraphTest | None = None
+    is_incident: bool | None = field(default=None, metadata=ADDED)
+    """Whether the patients were free of the outcome when they were measured. If nobody has said,
+    they are taken to be so where the outcome is a time to an event."""
 
     def __repr__(self) -> str:
         return f"<TableMap of {len(self.placements)} columns around {self.outcome!r}>"

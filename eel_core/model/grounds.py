@@ -156,10 +156,15 @@ class Grounds:
         has = {
             "yours": are_causes and all(each.source != "map" for each in members),
             "map": are_causes and all(each.harmful for each in members),
-            "time": outcome.is_timed,
+            "time": self.is_incident(outcome),
             "data": self.relations_hold(overview),
         }
         return [each for each in BASES if has[each]]
+
+    def is_incident(self, outcome: OutcomeKind) -> bool:
+        """Whether the patients were measured while still free of the outcome."""
+        said = self.table_map.is_incident
+        return outcome.is_timed if said is None else said
 
     def relations_hold(self, overview: Overview) -> bool:
         """Whether the table behaves as the method assumes, on enough rows to have shown otherwise.

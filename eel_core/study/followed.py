@@ -1,23 +1,24 @@
 """From a table of visits to one row for each patient who is followed from time zero."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eel_core.basics.arrays import Flags, Floats, Integers
+from eel_core.basics.arrays import Flags
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, named, quoted, rows_named
 from eel_core.study import history
 from eel_core.study.columns import recorded
 from eel_core.study.dropouts import compare
 from eel_core.study.events import Groups, merged, times_of
-from eel_core.study.onset import Course
+from eel_core.study.onset import Course, ill_at_first
 from eel_core.study.study import FlowStep, Reading, Request, Roles, Study, column_named
 from eel_core.study.time_zero import (
     Clock,
     Outcome,
     TimeZero,
+    at_visit,
     clocks_of,
     first_visit,
     read_start,
@@ -27,10 +28,11 @@ from eel_core.tables.formats.contents import distinct
 from eel_core.tables.missing import cells_equal_to
 from eel_core.tables.table import Column, Finding
 
-PREVALENT = "Had the outcome at the start"
+_PREVALENT = "Had the outcome at the start"
 _ILL_BEFORE = "Had the outcome by time zero"
 _UNSEEN, _UNKNOWN = "Not seen at time zero", "Not known to be free of the outcome"
 _UNFOLLOWED = "Never seen again"
+_OLDEST = 125
 _TAKEN = {"first": "first recorded value", "last": "last recorded value", "mean": "mean"}
 
 
@@ -71,77 +73,59 @@ def from_time_zero(visits: Visits, request: Request) -> tuple[Study, list[Findin
         exams = history.find_exams(groups, clocks, fitted and fitted.schedule)
     zero = _time_zero(visits, clocks, exams, outcome, reading, request)
     losses = _losses(outcome, zero, groups, clocks, roles)
-    if new_patients and not column_named(study, roles.diagnosis):
-        # Every new patient is explained, and one who came after time zero by all that they have.
-        zero = replace(zero, rows=zero.rows | (groups.tally(zero.rows) == 0)[groups.codes])
-        losses = {_UNSEEN: np.zeros(groups.count, dtype=bool)}
-    reasons = np.select([*losses.values()], [*range(len(losses))], -1)  # each patient's first
-    kept, flow = np.flatnonzero(reasons < 0), _flow(study, losses, reasons, zero, outcome)
+    reasons = np.select([*losses.values()], [*losses], "")  # each patient's first
+    kept = reasons == ""
+    flow = _flow(study, losses, reasons, zero, outcome)
 
     # From here on the later rows are gone, so nothing can depend on them.
-    rows = np.flatnonzero(zero.rows & (reasons < 0)[groups.codes])
-    own = Groups(np.searchsorted(kept, groups.codes[rows]), groups.visits[rows].astype(float))
+    rows = np.flatnonzero(zero.rows & kept[groups.codes])
+    own = Groups(np.cumsum(kept)[groups.codes[rows]] - 1, groups.visits[rows].astype(float))
     early = {name: each.take(rows) for name, each in visits.columns.items() if name not in ends}
-    made = {name: [each.take(kept)] for name, each in ends.items()}
-    choice, everything = settings.visits or "last", np.ones(len(rows), dtype=bool)
-    for name in early.keys() & {visits.person.name, *study.bookkeeping, roles.entry}:
-        made[name] = [merged(early.pop(name), own, everything, "first")]
+    made = {name: [each.take(np.flatnonzero(kept))] for name, each in ends.items()}
+    for name in early.keys() & {visits.person.name, *study.bookkeeping}:
+        made[name] = [merged(early.pop(name), own, np.ones(len(rows), dtype=bool), "first")]
+    choice = settings.visits or "last"
     if exams is None:
-        recent = _recent(zero, reading.lookback, groups)[rows]
-        for name, column in early.items():
-            among = everything if recent.all() or not own.differing(column).any() else recent
-            made[name] = [merged(column, own, among, choice)]
-        text = (
-            f"each column's {_TAKEN[choice]} up to it" if zero.is_later else "that visit's values"
-        )
+        made |= _one_value_each(early, own, _recent(zero, reading.lookback, groups)[rows], choice)
+        text = f"each column's {_TAKEN[choice]} up to then" if zero.is_later else "its values"
     else:
-        numbers, known = exams.numbers[rows], reading.exams()
-        last = max(known.values(), default=0) or history.last_exam(numbers, own, zero)
-        numbers, placed = np.minimum(numbers, last), []
-        for name, column in early.items():
-            wanted = [exam for _, measure, exam in reading.columns if measure == name]
-            if not wanted and (fitted or name == column_named(study, roles.diagnosis)):
-                wanted = [last]
-            found = history.by_exam(
-                column, wanted or history.exams_of(column, numbers, own), numbers, own
-            )
-            made[name] = list(found.values())
-            placed += [(each.name, name, exam) for exam, each in found.items()]
-        reading = replace(reading, schedule=exams.schedule, columns=tuple(placed))
-        text = f"a column for each measure at each of {last} exams"
-    columns = {each.name: each for name in visits.columns for each in made[name]}
-    if len(columns) < sum(map(len, made.values())):
-        raise InputError("A column is named like another's exam, as 'bmi (exam 1)' is. Rename it.")
-
-    left = np.isin(
-        reasons, [at for at, each in enumerate(losses) if each in (_UNSEEN, _UNFOLLOWED)]
-    )
+        once = column_named(study, roles.diagnosis)
+        by_exam, placed = history.by_exam(early, exams.numbers[rows], own, reading, once)
+        made, reading = made | by_exam, replace(reading, schedule=exams.schedule, columns=placed)
+        text = f"a column for each measure at each of {max(reading.exams().values())} exams"
     first = first_visit(groups, clocks).rows
     at_first = (merged(each, groups, first, "last") for each in visits.measured)
-    is_kept = settings.visits or zero.is_later
+    is_chosen = settings.visits or zero.is_later  # or else new patients' visits are each explained
     study = replace(
         study,
-        columns=columns,
-        rows=study.rows[rows[own.last(everything)]],
-        flow=flow,
+        columns={each.name: each for name in visits.columns for each in made[name]},
+        rows=study.rows[groups.last(zero.rows)[kept]],
         findings=(*study.findings, *(e for e in visits.course.findings if e.kind != "onset")),
+        flow=flow,
         time_zero=zero.words,
-        is_incident=_is_incident(outcome, zero, groups, reasons < 0),
-        dropouts=compare(at_first, reasons < 0, left),
-        settled=replace(
-            study.settled, visits=choice if is_kept else None, reading=reading if is_kept else None
-        ),
+        is_incident=outcome is not None and outcome.were_free(zero, groups)[kept].all().item(),
+        dropouts=compare(at_first, kept, np.isin(reasons, (_UNSEEN, _UNFOLLOWED))),
+        settled=replace(study.settled, visits=choice, reading=reading)
+        if is_chosen
+        else study.settled,
     )
     text = f". Time zero is {zero.words}, {visits.ordering}, and each patient has {text}"
-    findings = [
-        Finding("visits", text),
-        *_doubts(visits, study, outcome, zero, reasons < 0, request),
-    ]
-    if outcome is not None and (origin := outcome.origin(zero, groups)) is not None:
-        study = _counted_from(
-            study, origin[kept], None if zero.is_later else visits.course.start, roles
-        )
+    findings = [Finding("visits", text), *_unused(visits, study, zero, kept, settings.visits)]
+    if outcome is not None:
+        findings += _doubts(outcome, zero, groups, study, kept, roles)
+        study = _counted_from(study, outcome, zero, visits, kept, roles)
     return study, findings
+
+
+def _one_value_each(
+    columns: dict[str, Column], groups: Groups, recent: Flags, choice: str
+) -> dict[str, list[Column]]:
+    """What does not change, such as sex, counts however long ago it was written."""
+    made, everything = {}, np.ones_like(recent)
+    for name, column in columns.items():
+        among = everything if recent.all() or not groups.differing(column).any() else recent
+        made[name] = [merged(column, groups, among, choice)]
+    return made
 
 
 def _ends(visits: Visits, roles: Roles) -> dict[str, Column]:
@@ -165,8 +149,11 @@ def _outcome(visits: Visits, ends: dict[str, Column], roles: Roles) -> Outcome |
     time, entry = ends.get(column_named(study, roles.time) or ""), None
     if time and (other := ends.get(study.match(roles.censoring_time or "") or "")):
         time = replace(time, numbers=np.where(recorded(time), time.numbers, other.numbers))
-    if name := column_named(study, roles.entry) or course.start:
+    if time and (name := column_named(study, roles.entry) or course.start):
         entry = merged(visits.columns[name], groups, groups.visits == 0, "first").numbers
+        # An age at entry may come with a length of follow-up, which is on another scale.
+        is_length = np.nanmax(time.numbers) > _OLDEST or np.mean(time.numbers < entry) >= 0.1
+        entry = None if is_length and "age" in visits.columns[name].words.split() else entry
     outcome = Outcome(course.cases, time, entry, course.healthy, course.examined)
     if visits.onsets and visits.dated and visits.dated.ill_from_start is not None:
         healthy = visits.dated.usable & (True if course.healthy is None else course.healthy)
@@ -186,22 +173,24 @@ def _time_zero(
     request: Request,
 ) -> TimeZero:
     groups = visits.groups
+    is_scored = request.new_patients and not request.roles.diagnosis
     if reading.start:
         try:
-            return read_start(reading.start, visits.study, groups, clocks)
+            zero = read_start(reading.start, visits.study, groups, clocks)
         except InputError:
-            if not request.new_patients or outcome is not None:
+            if not is_scored:
                 raise
-        # New patients need not have the cohort's start: theirs is today.
-        everything = np.ones(len(groups.codes), dtype=bool)
-        return replace(
-            first_visit(groups, []), words="the last visit", rows=everything, is_later=True
-        )
-    if exams is None:
+            zero = at_visit("the last visit", np.zeros(len(groups.codes), dtype=bool), groups, [])
+    elif exams is None:
         return first_visit(groups, clocks)
-    if reading.columns:
-        return history.at_exam(max(reading.exams().values()), exams, groups, clocks)
-    return history.usual_landmark(exams, outcome, groups, clocks)
+    elif reading.columns:
+        zero = history.at_exam(max(reading.exams().values()), exams, groups, clocks)
+    else:
+        zero = history.usual_landmark(exams, outcome, groups, clocks)
+    if not is_scored:
+        return zero
+    # Every new patient is explained: one who lacks the cohort's time zero, by all that they have.
+    return replace(zero, rows=zero.rows | ~zero.reached[groups.codes], reached=groups.sizes > 0)
 
 
 def _losses(
@@ -219,7 +208,7 @@ def _losses(
     # A diagnosis that hardly anyone has at the start is one that is written when it is made.
     unknown = outcome.is_unknown(zero, groups)
     at_first = outcome.had_it(first_visit(groups, clocks), groups)
-    return ({} if outcome.healthy is None else {PREVALENT: at_first}) | {
+    return ({} if outcome.healthy is None else {_PREVALENT: at_first}) | {
         _ILL_BEFORE: ill,
         _UNSEEN: ~zero.reached,
         _UNKNOWN: unknown & (unknown.mean() < 0.5),
@@ -229,19 +218,18 @@ def _losses(
 
 def _flow(
     study: Study,
-    losses: dict[str, Flags],
-    reasons: Integers,
+    losses: Iterable[str],
+    reasons: np.ndarray,
     zero: TimeZero,
     outcome: Outcome | None,
 ) -> tuple[FlowStep, ...]:
     """The study's flow, continued. `InputError` if it leaves no case."""
     steps, left = [], len(reasons)
-    for place, reason in enumerate(losses):
-        lost = int((reasons == place).sum())
-        left -= lost
-        steps += [FlowStep(reason, lost, left)] * (lost > 0 or reason == PREVALENT)
-    if not left or (outcome is not None and not (outcome.cases & (reasons < 0)).any()):
-        lost_to = "; ".join(f"{each.reason.lower()}: {each.lost:,}" for each in steps if each.lost)
+    for reason in losses:
+        left -= (lost := int((reasons == reason).sum()))
+        steps += [FlowStep(reason, lost, left)] * (lost > 0)
+    if not left or (outcome is not None and not outcome.cases[reasons == ""].any()):
+        lost_to = "; ".join(f"{each.reason.lower()}: {each.lost:,}" for each in steps)
         raise InputError(
             f"No {'case' if left else 'patient'} is left after {zero.words} ({lost_to}).",
             Remedy("Give another start,", "start").then(
@@ -258,80 +246,65 @@ def _recent(zero: TimeZero, lookback: float | None, groups: Groups) -> Flags:
     return ~(zero.clock.times < zero.at[groups.codes] - lookback / (zero.clock.days or 1))
 
 
-def _is_incident(outcome: Outcome | None, zero: TimeZero, groups: Groups, kept: Flags) -> bool:
-    """Whether the visits or a date show that everyone was free of the outcome at time zero."""
-    if outcome is None or outcome.healthy is None:
-        return False
-    return not (kept & (outcome.had_it(zero, groups) | outcome.is_unknown(zero, groups))).any()
-
-
-def _counted_from(study: Study, origin: Floats, first_start: str | None, roles: Roles) -> Study:
+def _counted_from(
+    study: Study, outcome: Outcome, zero: TimeZero, visits: Visits, kept: Flags, roles: Roles
+) -> Study:
     """The study with time zero as each patient's entry, if they have one, else as the origin."""
-    if not (origin > 0).any():
+    origin = outcome.origin(zero, visits.groups)
+    if origin is None or not (origin > 0).any():
         return study
-    if name := column_named(study, roles.entry) or first_start:
-        column = replace(study.columns[name], numbers=origin, text=None)
-        return replace(study, columns=study.columns | {name: column}, entry=name)
+    entry = column_named(study, roles.entry) or (None if zero.is_later else visits.course.start)
+    if entry and outcome.entry is not None:
+        column = replace(study.columns[entry], numbers=origin[kept], text=None)
+        return replace(study, columns=study.columns | {entry: column}, entry=entry)
+    if entry and zero.is_later and not visits.groups.differing(visits.columns[entry]).any():
+        problem = f"The entry {quoted(entry)} is the age at the first visit, not at {zero.words}."
+        raise InputError(problem, Remedy("Give the age at each visit, or no entry.", "entry"))
     name = distinct([*study.names, "time zero"])[-1]
     return replace(
         study,
-        columns=study.columns | {name: Column(name, "number", origin)},
+        columns=study.columns | {name: Column(name, "number", origin[kept])},
         bookkeeping={**study.bookkeeping, name: "The time from which follow-up is counted."},
         origin=name,
     )
 
 
-def _doubts(
-    visits: Visits,
-    study: Study,
-    outcome: Outcome | None,
-    zero: TimeZero,
-    kept: Flags,
-    request: Request,
+def _unused(
+    visits: Visits, study: Study, zero: TimeZero, kept: Flags, choice: str | None
 ) -> Iterator[Finding]:
-    (settings, roles, _), groups = request, visits.groups
-    later = Remedy("To use later visits, give a later start.", "start")
-    if settings.visits in ("last", "mean") and not zero.is_later:
+    """A warning where the user may expect later values to be used."""
+    later, half = Remedy("To use later visits, give a later start.", "start"), len(study) / 2
+    ever = {e.name: np.sum(visits.groups.tally(recorded(e))[kept] > 0) for e in visits.measured}
+    if choice in ("last", "mean") and not zero.is_later:
         text = "Later visits are not used, as only those who lasted have them"
         yield Finding("time zero", text, later, warning=True)
-    elif lost := [
-        each.name
-        for each in visits.measured
-        if study.columns[each.name].filled
-        < len(study) / 2
-        <= np.sum(groups.tally(recorded(each))[kept] > 0)
-    ]:
+    elif lost := [name for name in ever if study.columns[name].filled < half <= ever[name]]:
         text = f"Recorded mostly after time zero, when values no longer count: {named(lost)}"
         yield Finding("time zero", text, later, tuple(lost), warning=True)
-    if outcome is None:
-        return
+
+
+def _doubts(
+    outcome: Outcome, zero: TimeZero, groups: Groups, study: Study, kept: Flags, roles: Roles
+) -> Iterator[Finding]:
+    """How the outcome was read, and who is kept though they were not followed from health."""
     name = column_named(study, roles.diagnosis) or ""
-    if outcome.time is None and outcome.healthy is None:
-        if zero.is_later:
-            text = f"Nothing says when {quoted(name)} began, so some values may be from after it"
-            remedy = Remedy("Give the time to it.", "time")
-            yield Finding("onset", text, remedy, (name,), warning=True)
-        return
+    about, incident = (name,), Remedy("To study only new disease, leave them out.", "incident")
+    if outcome.time is None and outcome.healthy is None and zero.is_later:
+        text = f"Nothing says when {quoted(name)} began, so some values may be from after it"
+        yield Finding("onset", text, Remedy("Give the time to it.", "time"), about, warning=True)
     if outcome.examined is not None:
-        text = (
-            f"{quoted(name)} is not given alike at every visit, so a patient is a case if ever one"
-        )
-        yield Finding("onset", text, columns=(name,))
-    incident = Remedy("To study only new disease, leave them out.", "incident")
-    if outcome.healthy is not None and (ill := outcome.had_it(zero, groups) & kept).any():
-        text = (
-            f"{counted(int(ill.sum()), 'patient')} had the disease at their first visit, according "
-            f"to {quoted(name)}. That visit is used, and may show the disease's effects"
-        )
-        rows = rows_named(study.rows[ill[kept]].tolist())
-        yield Finding("onset", text, incident, (name,), rows, warning=True)
-    if outcome.time is None and (unseen := outcome.is_unfollowed(zero, groups) & kept).any():
+        text = f"{quoted(name)} changes between visits, so a patient is a case if ever one"
+        yield Finding("onset", text, columns=about)
+    if outcome.healthy is not None and (ill := outcome.had_it(zero, groups)[kept]).any():
+        rows = rows_named(study.rows[ill].tolist())
+        yield from (replace(each, remedy=incident) for each in ill_at_first(ill.sum(), name, rows))
+    if outcome.time is None and (unseen := outcome.is_unfollowed(zero, groups)[kept]).any():
         text = f"Never seen again, yet counted as controls: {counted(int(unseen.sum()), 'patient')}"
-        yield Finding("time zero", text, incident, (name,), warning=True)
-    if outcome.time and zero.is_later and zero.clock and outcome.entry is None:
+        yield Finding("time zero", text, incident, about, warning=True)
+    if outcome.time and zero.is_later and zero.clock:
+        time, clock = quoted(outcome.time.name), quoted(zero.clock.column.name)
         text = (
-            f"Follow-up is {quoted(outcome.time.name)} less the time to time zero by "
-            f"{quoted(zero.clock.column.name)}. Unless their names give units, they are taken to "
-            "share one, and dates to count days"
+            f"Follow-up in {time} is counted from time zero, which {clock} gives. Unless their "
+            "names give units, the two are taken to share one, and dates to count days"
         )
         yield Finding("time zero", text, columns=(outcome.time.name,))

@@ -4,15 +4,17 @@ This is a landmark design. Everyone has the same exams behind them and is still 
 at the last, so neither the number of a patient's exams nor a gap can follow from the outcome.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from eel_core.basics.arrays import Flags, Integers
 from eel_core.basics.errors import InputError, Remedy
+from eel_core.basics.phrases import quoted
 from eel_core.study.columns import recorded
 from eel_core.study.events import Groups, merged
+from eel_core.study.study import Reading
 from eel_core.study.time_zero import Clock, Outcome, TimeZero, at_visit, first_visit
 from eel_core.tables import hints
 from eel_core.tables.table import Column, spell
@@ -74,39 +76,45 @@ def usual_landmark(
     return at_exam(2, exams, groups, clocks)
 
 
-def last_exam(numbers: Integers, groups: Groups, zero: TimeZero) -> int:
-    """The latest that half of the patients have had. `numbers` are of the rows up to time zero."""
-    latest = numbers[groups.last(np.ones(len(numbers), dtype=bool))]
-    if (number := int(np.quantile(latest, 0.5, method="higher"))) < 2:
-        raise InputError(
-            f"Most patients have only one exam by {zero.words}, so there is no history.",
-            Remedy("Give a later start,", "start").then(
-                "or use the first visit.", "visits", "first"
-            ),
-        )
-    return number
+def by_exam(
+    columns: Mapping[str, Column],
+    numbers: Integers,
+    groups: Groups,
+    fitted: Reading,
+    outcome: str | None,
+) -> tuple[dict[str, list[Column]], tuple[tuple[str, str, int], ...]]:
+    """Each measure's columns, and the same as `Reading.columns`. The rows end at time zero.
+
+    The latest of a measure's columns keeps its name. New patients get those that were `fitted`.
+    """
+    everything = np.ones(len(numbers), dtype=bool)
+    usual = int(np.quantile(numbers[groups.last(everything)], 0.5, method="higher"))
+    if (last := max(fitted.exams().values(), default=usual)) < 2:
+        remedy = Remedy("Give a later start,", "start").then("or use one visit.", "visits", "first")
+        raise InputError("Most patients have only one exam by time zero, so no history.", remedy)
+    numbers, made, placed = np.minimum(numbers, last), {}, []
+    for name, column in columns.items():
+        exams = [exam for _, measure, exam in fitted.columns if measure == name]
+        if not exams:
+            exams = (
+                [last] if fitted.columns or name == outcome else _exams_of(column, numbers, groups)
+            )
+        rows = [numbers == exam for exam in exams] if len(exams) > 1 else [everything]
+        made[name] = [merged(column, groups, each, "last") for each in rows]
+        for place, exam in enumerate(exams[:-1]):
+            if (own := f"{name} (exam {exam})") in columns:
+                raise InputError(f"The history needs the name of column {quoted(own)}. Rename it.")
+            made[name][place] = replace(made[name][place], name=own, measure=name, findings=())
+        placed += [(each.name, name, exam) for each, exam in zip(made[name], exams, strict=True)]
+    return made, tuple(placed)
 
 
-def exams_of(column: Column, numbers: Integers, groups: Groups) -> list[int]:
+def _exams_of(column: Column, numbers: Integers, groups: Groups) -> list[int]:
     """The exams at which most patients have the measure. A constant has only the first of them."""
     last, has_value = int(numbers.max()), recorded(column)
-    usual = [
-        exam
-        for exam in range(1, last + 1)
-        if np.mean(groups.tally(has_value & (numbers == exam)) > 0) >= 0.5
-    ]
+    shares = {
+        at: np.mean(groups.tally(has_value & (numbers == at)) > 0) for at in range(1, last + 1)
+    }
+    usual = [exam for exam, share in shares.items() if share >= 0.5] or [last]
     is_once = hints.is_age(column) or hints.is_sex(column) or hints.is_date(column)
-    return (usual[:1] if is_once or groups.differing(column).mean() <= _SLIPS else usual) or [last]
-
-
-def by_exam(
-    column: Column, exams: Sequence[int], numbers: Integers, groups: Groups
-) -> dict[int, Column]:
-    """The measure at each exam. The latest keeps its name, and alone it is the value at time zero."""
-    if len(exams) == 1:
-        return {exams[0]: merged(column, groups, np.ones(len(numbers), dtype=bool), "last")}
-    columns = {exam: merged(column, groups, numbers == exam, "last") for exam in exams}
-    for exam in exams[:-1]:
-        name = f"{column.name} (exam {exam})"
-        columns[exam] = replace(columns[exam], name=name, measure=column.name, findings=())
-    return columns
+    return usual[:1] if is_once or groups.differing(column).mean() <= _SLIPS else usual

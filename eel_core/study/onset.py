@@ -92,7 +92,7 @@ def course(table: Table, groups: Groups, request: Request) -> Course:
                 known | (roles.blank == "control"),
             )
             rows = table.rows[onsets[since == 0]].tolist()
-            findings += _ill_at_first(len(rows), name, rows_named(rows))
+            findings += ill_at_first(len(rows), name, rows_named(rows))
     elif time is None and (groups.tally(known) < groups.sizes)[is_case].mean() > 0.5:
         text = (
             f"{quoted(name)} stands at the first visit of each of the {counted(ill, 'case')}, "
@@ -221,11 +221,11 @@ def _before(
     later = counted(int((~usable).sum()), "row")
     text = f"{reason}. Only earlier rows are used, by {quoted(time.name)}, which rules out {later}"
     ill = groups.tally(usable) == 0 if ill is None else ill
-    findings = Finding("onset", text, columns=(name,)), *_ill_at_first(int(ill.sum()), name)
+    findings = Finding("onset", text, columns=(name,)), *ill_at_first(int(ill.sum()), name)
     return Course(usable, findings, ill)
 
 
-def _ill_at_first(count: int, name: str, example: str = "") -> list[Finding]:
+def ill_at_first(count: int, name: str, example: str = "") -> list[Finding]:
     text = (
         f"{counted(count, 'patient')} had the disease at their first visit, according to "
         f"{quoted(name)}. That visit is used, and may show the disease's effects"

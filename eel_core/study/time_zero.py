@@ -236,6 +236,11 @@ class Outcome:
         latest = groups.visits == groups.visits[groups.last(zero.rows)][groups.codes]
         return groups.tally(latest & self.examined) == 0
 
+    def were_free(self, zero: TimeZero, groups: Groups) -> Flags:
+        """Whom the visits or a date show to have been free of the outcome at time zero."""
+        is_shown = self.healthy is not None
+        return ~(self.had_it(zero, groups) | self.is_unknown(zero, groups)) & is_shown
+
     def is_unfollowed(self, zero: TimeZero, groups: Groups) -> Flags:
         """Of whom nothing is known after time zero, so that they are no controls."""
         if self.time and (origin := self.origin(zero, groups)) is not None:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from eel_core.basics.arrays import Flags
 from eel_core.basics.errors import InputError, Remedy
@@ -131,13 +132,21 @@ def _has_time_zero(visits: Visits, request: Request) -> bool:
     if visits.course.cases is None or _are_partial(visits):
         return False
     is_seen_to_begin = visits.course.healthy is not None and settings.visits in (None, "first")
-    return is_seen_to_begin or any(_is_follow_up(each, visits.groups) for each in visits.measured)
+    return is_seen_to_begin or any(_is_follow_up(each, visits) for each in visits.measured)
 
 
-def _is_follow_up(column: Column, groups: Groups) -> bool:
-    is_named = _FOLLOW_UP.fullmatch(column.words) or _LENGTH_OF_TIME.search(column.words)
-    is_time = is_named and column.kind == "number" and not hints.is_known_quantity(column)
-    return bool(is_time) and not groups.differing(column).any()
+def _is_follow_up(column: Column, visits: Visits) -> bool:
+    """Whether it is one time for each patient, named as follow-up or much shorter in the cases."""
+    is_named, cases = _FOLLOW_UP.fullmatch(column.words), visits.course.cases
+    if column.kind != "number" or not (is_named or _LENGTH_OF_TIME.search(column.words)):
+        return False
+    times = (
+        pd.Series(column.take(visits.groups.first(recorded(column))).numbers)
+        .groupby(cases)
+        .median()
+    )
+    is_shorter = times.get(True, np.nan) < 0.8 * times.get(False, np.nan)
+    return bool(is_named or is_shorter) and not visits.groups.differing(column).any()
 
 
 def _before_onset(visits: Visits) -> Visits:

@@ -21,6 +21,7 @@ Kind = Literal["number", "text", "date"]
 
 PRESSURES = ("systolic", "diastolic")
 _MOST_SPELLINGS_MERGED = 5_000
+_EXAM = re.compile(r"(.+) \(exam \d+\)")
 _UNNAMED = re.compile(r"(?i)(column|col|var|v|x|q|item|field)[ _]?\d+")
 
 
@@ -337,6 +338,8 @@ class Table:
             return (*(each.name for each in self.columns.values() if each.measure == found), found)
         if parts := self.parts(name):
             return parts
+        if (exam := _EXAM.fullmatch(name)) and self.match(exam[1]):
+            return ()  # a setting made for a history that had this exam
         found = self.find(name)
         return self.parts(self.columns[found].part_of) or (found,)
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import accumulate
 
 from eel_core.answers.columns import Norm
 from eel_core.answers.outcome import OutcomeName, level, name_outcome
@@ -46,6 +47,8 @@ class Contribution:
     grounded, against, two_way : bool
         Whether it has a basis; whether its effect runs against the map's direction; and whether it
         may as well follow from the outcome, or be tied to it by something hidden.
+    exam : int
+        In a history, the exam at which it was measured, from 1. Otherwise 0.
     """
 
     name: str
@@ -72,6 +75,7 @@ class Contribution:
     placed: str = ""
     two_way: bool = False
     telling: "Contribution | None" = None
+    exam: int = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "label", self.label or self.name)
@@ -89,6 +93,20 @@ class Contribution:
     @property
     def variables(self) -> tuple["Contribution", ...]:
         return self.members or (self,)
+
+    @property
+    def by_exam(self) -> dict[int, float]:
+        """What was new at each exam, in order. Empty unless it spans several of a history."""
+        exams = sorted({each.exam for each in self.members})
+        if len(exams) < 2 or not exams[0]:
+            return {}
+        return {at: sum(each.value for each in self.members if each.exam == at) for at in exams}
+
+    @property
+    def arose(self) -> int | None:
+        """The exam by which over half of a value that raises the outcome had come about."""
+        totals = zip(self.by_exam, accumulate(self.by_exam.values()), strict=True)
+        return next((exam for exam, total in totals if total > self.value / 2 > 0), None)
 
 
 @dataclass(frozen=True)

@@ -156,7 +156,8 @@ class _Patient:
         values, imputed = self._cells(found.values), self._cells(found.imputed)
         lowest, highest = map(self._cells, (found.attribution.low, found.attribution.high))
         recorded, outside = self._recorded(found.measurements), self._cells(found.out_of_range)
-        sources, parts = self._sources(values), {}
+        sources, parts, reading = self._sources(values), {}, analysis.recipe.study.reading
+        exams = reading.exams() if reading else {}
         for name, value in values.items():
             said = columns.spoken(analysis, name, recorded[name])
             is_amount = not columns.is_category(model, name)
@@ -175,6 +176,7 @@ class _Patient:
                 span=(lowest[name], highest[name]),
                 background=name in model.background_,
                 label=self.labels[name],
+                exam=exams.get(name, 0),
                 coded=model.kinds_[name] == "yes/no" and said in ("0", "1", "2"),
                 unit=columns.unit_of(analysis, name) if is_amount else "",
                 norm=columns.read_norm(columns.placement_of(analysis, name), recorded[name]),
@@ -231,12 +233,22 @@ class _Patient:
         states = {each.match and each.match.state for each in places.values()}
 
         def rank(member: Contribution) -> tuple[Any, ...]:
-            """Towards harm, then abnormal at all, measured, furthest out, and largest."""
+            """Towards harm, then abnormal at all, measured, when it arose, furthest out, largest."""
             side, harmful, norm = member.norm.state_side, places[member.name].harmful, member.norm
             shows = side not in harmful, not (side and harmful)
-            return *shows, member.imputed, not norm.word, -norm.times, -abs(member.value)
+            is_other_exam = member.exam != (part.arose or member.exam)
+            return (
+                *shows,
+                member.imputed,
+                is_other_exam,
+                not norm.word,
+                -norm.times,
+                -abs(member.value),
+            )
 
+        measures = {self.analysis.recipe.exam_of(name)[0] for name in places}
         is_one_state = part.members and len(states) == 1 and None not in states
+        is_one_state = is_one_state or (part.by_exam and len(measures) == 1)
         return replace(
             part,
             grounded=bool(reading.bases),

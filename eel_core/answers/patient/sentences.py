@@ -58,6 +58,7 @@ _BASES = {
     "data": "That it comes before the outcome rests on the data: they behave as the method "
     "assumes, in enough patients for a failure to have shown.",
 }
+_ORDINALS = ("first", "second", "third", "fourth", "fifth")
 _CLOSE_SECOND = 0.75
 _MEMBERS_NAMED = 3
 
@@ -77,7 +78,8 @@ def patient_sentence(analysis: Analysis, explanation: Explanation, patient_id: s
     str
     """
     answer = read_patient(analysis, explanation, patient_id)
-    lead = headline(answer), outside_sentence(answer), f"{verdict(answer)}.", fit_sentence(answer)
+    lead = [headline(answer), outside_sentence(answer), f"{verdict(answer)}."]
+    lead += [fit_sentence(answer), history_sentence(answer)]
     return " ".join(dict.fromkeys(filter(None, [*lead, *details(answer), *cautions(answer)])))
 
 
@@ -119,6 +121,8 @@ def headline(answer: PatientAnswer, members: int = _MEMBERS_NAMED) -> str:
             subject = f"Absence of {isolate(in_sentence(cause.label))}"
         value = "" if cause.measured in ("yes", "no") else f": {isolate(cause.reading)}"
         return f"{subject} {verb}{value}{' (imputed)' * cause.imputed}{usually}."
+    if cause.arose:
+        verb += f", {_when(cause)}"
     if cause.titled and cause.telling and members:
         return f"{subject} {verb}: {_finding(cause.telling)}{usually}."
     ranked = sorted(cause.members, key=lambda each: not each.norm.word)
@@ -129,6 +133,27 @@ def headline(answer: PatientAnswer, members: int = _MEMBERS_NAMED) -> str:
     if more := len(cause.members) - len(values):
         values.append(f"{more} more")
     return f"{capitalised(listed(values, len(values)))} stand out together."
+
+
+def _when(cause: Contribution) -> str:
+    exam = cause.arose or 0
+    return f"{'already' if exam == min(cause.by_exam) else 'new'} at {_exam(exam)}"
+
+
+def _exam(number: int) -> str:
+    return f"the {_ORDINALS[number - 1]} exam" if number <= len(_ORDINALS) else f"exam {number}"
+
+
+def history_sentence(answer: PatientAnswer) -> str:
+    """What the cause gained at each exam of a history. Empty if it has no such exams."""
+    cause = answer.named
+    if cause is None or not cause.arose:
+        return ""
+    parts = [f"{answer.signed(value)} at {_exam(exam)}" for exam, value in cause.by_exam.items()]
+    return (
+        f"When it arose: {listed(parts, len(parts))}. Each exam counts only for what the earlier "
+        "ones did not foretell."
+    )
 
 
 def opening(answer: PatientAnswer, most_words: int) -> tuple[str, str]:
