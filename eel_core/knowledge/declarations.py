@@ -146,7 +146,7 @@ class Context:
     unobserved: Collection[str] = ()
     """Columns of the table that are not analysed. A graph may name them."""
     measures: Mapping[str, str] = field(default_factory=dict)
-    """In a history, each exam's column with its measure. What is said of that holds for them all."""
+    """In a history, each exam's column with its measure. What is said of that holds for all."""
     is_incident: bool | None = None
     """As in `TableMap`."""
 

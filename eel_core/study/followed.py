@@ -87,7 +87,9 @@ def from_time_zero(visits: Visits, request: Request) -> tuple[Study, list[Findin
     choice = settings.visits or "last"
     if exams is None:
         made |= _one_value_each(early, own, _recent(zero, reading.lookback, groups)[rows], choice)
-        text = f"each column's {_TAKEN[choice]} up to then" if zero.is_later else "its values"
+        text = (
+            f"each column's {_TAKEN[choice]} up to then" if zero.is_later else "that visit's values"
+        )
     else:
         once = column_named(study, roles.diagnosis)
         by_exam, placed = history.by_exam(early, exams.numbers[rows], own, reading, once)
@@ -103,13 +105,15 @@ def from_time_zero(visits: Visits, request: Request) -> tuple[Study, list[Findin
         findings=(*study.findings, *(e for e in visits.course.findings if e.kind != "onset")),
         flow=flow,
         time_zero=zero.words,
-        is_incident=outcome is not None and outcome.were_free(zero, groups)[kept].all().item(),
+        is_incident=bool(outcome and outcome.were_free(zero, groups, roles.incident)[kept].all()),
         dropouts=compare(at_first, kept, np.isin(reasons, (_UNSEEN, _UNFOLLOWED))),
         settled=replace(study.settled, visits=choice, reading=reading)
         if is_chosen
         else study.settled,
     )
-    text = f". Time zero is {zero.words}, {visits.ordering}, and each patient has {text}"
+    text = (
+        f", with visits {visits.ordering}. Time zero is {zero.words}, and each patient has {text}"
+    )
     findings = [Finding("visits", text), *_unused(visits, study, zero, kept, settings.visits)]
     if outcome is not None:
         findings += _doubts(outcome, zero, groups, study, kept, roles)
@@ -186,7 +190,7 @@ def _time_zero(
     elif reading.columns:
         zero = history.at_exam(max(reading.exams().values()), exams, groups, clocks)
     else:
-        zero = history.usual_landmark(exams, outcome, groups, clocks)
+        zero = history.usual_landmark(exams, outcome, groups, clocks, len(visits.measured))
     if not is_scored:
         return zero
     # Every new patient is explained: one who lacks the cohort's time zero, by all that they have.
@@ -207,8 +211,8 @@ def _losses(
         return {_ILL_BEFORE: ill & is_late, _UNFOLLOWED: unfollowed & is_late}
     # A diagnosis that hardly anyone has at the start is one that is written when it is made.
     unknown = outcome.is_unknown(zero, groups)
-    at_first = outcome.had_it(first_visit(groups, clocks), groups)
-    return ({} if outcome.healthy is None else {_PREVALENT: at_first}) | {
+    return {
+        _PREVALENT: outcome.had_it(first_visit(groups, clocks), groups),
         _ILL_BEFORE: ill,
         _UNSEEN: ~zero.reached,
         _UNKNOWN: unknown & (unknown.mean() < 0.5),

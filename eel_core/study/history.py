@@ -21,6 +21,7 @@ from eel_core.tables.table import Column, spell
 
 _MOST_EXAMS = 4
 """Unless a start says otherwise."""
+_CASES_FOR_A_COLUMN = 5
 _FEWEST_AT_AN_EXAM = 0.1
 _SLIPS = 0.002
 """The share of patients in whom a constant may differ."""
@@ -60,9 +61,12 @@ def at_exam(number: int, exams: Exams, groups: Groups, clocks: Sequence[Clock]) 
 
 
 def usual_landmark(
-    exams: Exams, outcome: Outcome | None, groups: Groups, clocks: Sequence[Clock]
+    exams: Exams, outcome: Outcome | None, groups: Groups, clocks: Sequence[Clock], measures: int
 ) -> TimeZero:
-    """The latest exam that half of the patients attend, with half of the new cases yet to come."""
+    """The second exam, or a later one that half attend and that leaves cases enough.
+
+    Each exam adds columns and costs cases. Half of the new ones must be yet to come.
+    """
     new = None if outcome is None else ~outcome.had_it(first_visit(groups, clocks), groups)
     for number in range(min(_MOST_EXAMS, exams.numbers.max()), 2, -1):
         zero = at_exam(number, exams, groups, clocks)
@@ -71,7 +75,9 @@ def usual_landmark(
         if outcome is None or new is None:
             return zero
         to_come = outcome.cases & zero.reached & ~outcome.had_it(zero, groups)
-        if to_come.sum() >= (outcome.cases & new).sum() / 2:
+        if to_come.sum() >= max(
+            (outcome.cases & new).sum() / 2, _CASES_FOR_A_COLUMN * measures * number
+        ):
             return zero
     return at_exam(2, exams, groups, clocks)
 

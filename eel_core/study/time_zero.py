@@ -236,10 +236,10 @@ class Outcome:
         latest = groups.visits == groups.visits[groups.last(zero.rows)][groups.codes]
         return groups.tally(latest & self.examined) == 0
 
-    def were_free(self, zero: TimeZero, groups: Groups) -> Flags:
+    def were_free(self, zero: TimeZero, groups: Groups, is_blank_free: bool) -> Flags:
         """Whom the visits or a date show to have been free of the outcome at time zero."""
-        is_shown = self.healthy is not None
-        return ~(self.had_it(zero, groups) | self.is_unknown(zero, groups)) & is_shown
+        is_shown = (~self.is_unknown(zero, groups) | is_blank_free) & (self.healthy is not None)
+        return is_shown & ~self.had_it(zero, groups)
 
     def is_unfollowed(self, zero: TimeZero, groups: Groups) -> Flags:
         """Of whom nothing is known after time zero, so that they are no controls."""

@@ -115,10 +115,10 @@ def test_nothing_from_after_the_onset_is_fitted(choice, expected):
     assert warning.startswith("1 patient had the disease at their first visit")
 
 
-def test_a_gap_does_not_draw_the_fit_past_the_onset():
+def test_a_gap_does_not_draw_the_fit_past_the_first_visit():
     text = ONSET.replace("1,1,10.5", "1,1,").replace("1,2,20.5", "1,2,").replace("11.5", "")
     text += "\n2,3,15.5,0"
-    assert cells(study_of(text, id="id", diagnosis="ill"), "ldl") == [None, 13.5, 70.5]
+    assert cells(study_of(text, id="id", diagnosis="ill"), "ldl") == [None, None, 70.5]
 
 
 def test_every_value_stays_choosable_until_one_means_disease():
@@ -143,16 +143,16 @@ def test_intervals_give_the_time_of_the_first_event(choice):
         3,0,2,6.5,1"""
     study = study_of(text, choice, id="id", diagnosis="died", time="b", outcome="survival")
     assert (cells(study, "b"), cells(study, "died")) == ([9, 30, 2], [1, 0, 1])
-    assert cells(study, "ldl") == ([2.5, 5.5, 6.5] if choice == "last" else [1.5, 4.5, 6.5])
+    assert cells(study, "ldl") == [1.5, 4.5, 6.5]
     assert "a" in study.bookkeeping
-    assert bool(warnings_of(study, "visit times")) == (choice == "last")
+    assert bool(warnings_of(study, "time zero")) == (choice == "last")
     assert not warnings_of(study, "onset")
 
 
 def test_a_time_that_every_row_repeats_is_kept():
     text = "id,day,fu,ldl,died\n1,0,50,1.5,1\n1,20,50,2.5,1\n2,0,70,3.5,0\n2,30,70,4.5,0"
     study = study_of(text, "mean", id="id", diagnosis="died", time="fu", outcome="survival")
-    assert (cells(study, "fu"), cells(study, "ldl")) == ([50, 70], [2, 4])
+    assert (cells(study, "fu"), cells(study, "ldl")) == ([50, 70], [1.5, 3.5])
 
 
 def test_what_is_written_once_holds_for_every_visit():

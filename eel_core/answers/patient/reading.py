@@ -233,7 +233,7 @@ class _Patient:
         states = {each.match and each.match.state for each in places.values()}
 
         def rank(member: Contribution) -> tuple[Any, ...]:
-            """Towards harm, then abnormal at all, measured, when it arose, furthest out, largest."""
+            """Towards harm, abnormal at all, measured, when it arose, furthest out, largest."""
             side, harmful, norm = member.norm.state_side, places[member.name].harmful, member.norm
             shows = side not in harmful, not (side and harmful)
             is_other_exam = member.exam != (part.arose or member.exam)
