@@ -115,7 +115,7 @@ def test_screening_comes_before_day_0_and_one_first_seen_later_is_followed_from_
     frame = exams().drop(columns="exam")
     screened = frame[frame.day == 0].assign(day=-14, early=np.nan, noise=lambda f: f.noise + 9)
     late = frame.patient_id[frame.day == 730].iloc[0]
-    frame = pd.concat([screened, frame]).query("patient_id != @late or day > 0")
+    frame = pd.concat([screened, frame]).query(f"patient_id != {late} or day > 0")
     cohort, own = taken_in(frame)[0], frame.query("day >= 0").groupby("patient_id").first()
     order = cohort.measurements.index.astype(int)
     np.testing.assert_allclose(cohort.measurements[MEASURES], own.loc[order, MEASURES])
