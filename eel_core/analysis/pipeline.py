@@ -243,7 +243,8 @@ def _is_incident(cohort: Cohort, settings: Settings) -> bool:
     """Whether the patients were still free of the outcome when they were measured."""
     if cohort.report.is_incident or settings.cohort.incident:
         return True
-    if cohort.time is None:
+    is_flagged = any(each.kind == "prevalent" and each.columns for each in cohort.report.findings)
+    if cohort.time is None or is_flagged:
         return False
     # A few events at time 0 are times rounded down. A heap of them is disease that was there.
     times, counts = np.unique(cohort.time[cohort.diagnosis == 1], return_counts=True)

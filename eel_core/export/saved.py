@@ -160,6 +160,8 @@ def _check_agreement(model: EEL, settings: Settings, recipe: Recipe) -> None:
         groups=tuple((label, tuple(each)) for label, each in (model.groups or {}).items()),
         horizon=settings.method.horizon if model.horizon_ is None else model.horizon,
     )
+    if recipe.study.visits == "history":  # its exams are stages too
+        fitted_with = replace(fitted_with, order=settings.method.order)
     if fitted_with != settings.method:
         raise InputError("The settings are not those that the model was fitted with.")
     levels = {name: set(each) for name, each in recipe.levels.items() if name in model.variables_}

@@ -45,7 +45,7 @@ def seen_to_begin(frame):
 def test_changing_any_value_after_time_zero_changes_nothing(visits, choices, day, seed):
     random, frame = np.random.default_rng(seed), exams(100)
     frame = seen_to_begin(frame) if "incident" in choices else frame
-    frame[MEASURES] = frame[MEASURES].mask(random.random((len(frame), 3)) < 0.1)
+    frame[MEASURES] = frame[MEASURES].mask(random.random((len(frame), 3)) < 0.25)
     frame["new_test"] = np.nan
     changed, later = frame.copy(), frame.day > day
     for name in (*MEASURES, "new_test"):

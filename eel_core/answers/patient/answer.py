@@ -12,6 +12,8 @@ from eel_core.model.verdict import REASONS, Evidence, Reason, Verdict, is_low_ri
 from eel_core.outcome import CONTINUOUS, Scale
 from eel_core.trust.stability import is_doubted
 
+_PLAINLY = 0.25  # of a cause's value
+
 
 @dataclass(frozen=True)
 class Contribution:
@@ -104,9 +106,13 @@ class Contribution:
 
     @property
     def arose(self) -> int | None:
-        """The exam by which over half of a value that raises the outcome had come about."""
+        """The first exam at which a value that raises the outcome was plainly there."""
+        return self.reached(_PLAINLY)
+
+    def reached(self, share: float) -> int | None:
+        """The exam by which over this share of a positive value had come about."""
         totals = zip(self.by_exam, accumulate(self.by_exam.values()), strict=True)
-        return next((exam for exam, total in totals if total > self.value / 2 > 0), None)
+        return next((exam for exam, total in totals if total > share * self.value > 0), None)
 
 
 @dataclass(frozen=True)

@@ -136,8 +136,9 @@ def headline(answer: PatientAnswer, members: int = _MEMBERS_NAMED) -> str:
 
 
 def _when(cause: Contribution) -> str:
-    exam = cause.arose or 0
-    return f"{'already' if exam == min(cause.by_exam) else 'new'} at {_exam(exam)}"
+    exam, most = cause.arose or 0, cause.reached(0.5) or 0
+    since = f"{'already' if exam == min(cause.by_exam) else 'new'} at {_exam(exam)}"
+    return since + " and more so later" * (most > exam)
 
 
 def _exam(number: int) -> str:
