@@ -241,10 +241,12 @@ def _stages(cohort: Cohort, settings: Settings) -> Sequence[Sequence[str]]:
 
 def _is_incident(cohort: Cohort, settings: Settings) -> bool:
     """Whether the patients were still free of the outcome when they were measured."""
+    doubts = [each for each in cohort.report.findings if each.warning]
+    if any(each.kind == "onset" for each in doubts):
+        return False
     if cohort.report.is_incident or settings.cohort.incident:
         return True
-    is_flagged = any(each.kind == "prevalent" and each.columns for each in cohort.report.findings)
-    if cohort.time is None or is_flagged:
+    if cohort.time is None or any(each.kind == "prevalent" and each.columns for each in doubts):
         return False
     # A few events at time 0 are times rounded down. A heap of them is disease that was there.
     times, counts = np.unique(cohort.time[cohort.diagnosis == 1], return_counts=True)

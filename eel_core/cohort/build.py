@@ -428,16 +428,14 @@ def missing_value_counts(table: Table, settings: CohortSettings) -> dict[str, He
 
 
 def _late_visits(study: Study, variables: Variables, settings: CohortSettings) -> Iterator[Finding]:
-    """The event came during follow-up, and nothing places the visits before or after it."""
-    is_late = study.has_repeats and study.settled.visits in ("last", "mean")
-    is_placed = study.time_zero or (
-        not settings.time and any(e.kind == "onset" for e in study.findings)
-    )
+    """The event came during follow-up, and nothing places the values before or after it."""
+    is_placed = any(each.kind == "onset" for each in study.findings)
     times = (each.columns[0] for each in variables.findings if each.kind == "follow-up")
-    if is_late and not is_placed and (time := settings.time or next(times, None)):
-        text = f"Later visits are used, and some may follow the event that {quoted(time)} times"
-        remedy = Remedy("Use the first visit.", "visits", "first")
-        yield Finding("onset", text, remedy, (time,), warning=True)
+    is_late = study.settled.visits in ("last", "mean") and not is_placed
+    time = settings.time or (next(times, None) if is_late else None)
+    if time and study.has_repeats and not study.time_zero:
+        text = f"Later values are used, and some may follow the event that {quoted(time)} times"
+        yield Finding("onset", text, Remedy("Give a time zero.", "start"), (time,), warning=True)
 
 
 def _log_shifts(recorded: pd.DataFrame, names: tuple[str, ...], table: Table) -> dict[str, float]:

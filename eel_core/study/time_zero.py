@@ -85,11 +85,13 @@ def clocks_of(columns: Sequence[Column], groups: Groups) -> list[Clock]:
 
 
 def first_visit(groups: Groups, clocks: Sequence[Clock]) -> TimeZero:
-    """The first visit, or day 0 for a patient who was screened before it."""
+    """The whole day of the first visit, or day 0 for a patient who was screened before it."""
     clock, rows = next(iter(clocks), None), groups.visits == 0
     if clock is None:
         return TimeZero("the first visit", rows, groups.sizes > 0, None, _never(groups), False)
     at = clock.times[groups.first()]
+    if clock.is_date:
+        rows |= clock.times == at[groups.codes]
     # Visits that are named in words have days too, by which screening is before the baseline.
     if clock.is_from_entry and (clock.times < 0).any() and (clock.times == 0).any():
         rows, at = rows | (clock.times <= 0), np.maximum(at, 0)

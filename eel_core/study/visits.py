@@ -32,13 +32,11 @@ _TAKEN = {
 def by_patient(study: Study, request: Request) -> Study:
     """The study with one row for each patient, or with its other rows marked as repeats."""
     settings, roles, new_patients = request
-    if study.time_zero:
-        return study
     found = _by_patient(study, request)
     if not (found.time_zero or new_patients) and (roles.start or settings.visits == "history"):
         setting, what = ("start", "A start") if roles.start else ("visits", "A history")
         raise InputError(
-            f"{what} needs several visits for a patient, and here each has one row.",
+            f"{what} needs a table with a row for each of a patient's visits.",
             NAME_THE_ID.then("Or do without it.", setting),
         )
     return found

@@ -95,7 +95,7 @@ def test_named_units_of_time_are_converted():
         (lambda frame: frame, "exam=7", "No visit has '7'"),
         (lambda frame: frame, "dai", "Did you mean 'day'"),
         (lambda frame: frame, "5000", "No patient is left"),
-        (lambda frame: frame[frame.exam == 1], "800", "needs several visits"),
+        (lambda frame: frame[frame.exam == 1], "800", "a row for each of"),
     ],
 )
 def test_a_start_that_cannot_be_placed_is_refused(change, start, problem):
