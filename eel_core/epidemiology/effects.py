@@ -161,7 +161,7 @@ def estimate_effects(
 
 def informative(y: Floats, scale: Scale) -> int:
     """The count that limits what can be learnt: events, or the fewer of cases and controls."""
-    return min(scale.kind.informative_counts(scale.kind.diagnosis(y)).values())
+    return min(scale.kind.informative_counts(outcome_of(y)).values())
 
 
 class _Fit(NamedTuple):
