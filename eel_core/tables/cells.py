@@ -101,7 +101,8 @@ def understand(
             column = column.typed(decimal or own or usual or column.unaided_mark(rows), rows)
         if column.unit or column.kind != "number":
             return column
-        return replace(column, unit=stated_unit(column.name, column.description))
+        unit = stated_unit(column.name, column.description)
+        return replace(column, unit=unit) if unit else column
 
     return map_columns(typed, cleaned, len(rows))
 

@@ -363,7 +363,7 @@ def words_of(text: str) -> str:
 def _merge_spellings(cells: pd.Series) -> pd.Categorical:
     codes, uniques = pd.factorize(cells, sort=True)
     spellings = uniques.tolist()
-    keys = [fold(spelling) for spelling in spellings]
+    keys = [fold(spelling).removesuffix(".") for spelling in spellings]
     counts = np.bincount(codes[codes >= 0], minlength=len(keys))
     commonest: dict[str, str] = {}
     for index in np.argsort(-counts, kind="stable").tolist():

@@ -86,6 +86,15 @@ def test_a_tcga_file_has_two_more_rows_under_its_header():
     assert not len(study.columns["nodes"].unreadable)
 
 
+@pytest.mark.parametrize("title", ["", "Our study\n\n"])
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_portals_file_may_have_been_titled_rearranged_and_typed_in(title, step):
+    text = (AWKWARD / "portal_clinical.txt").read_text(encoding="utf-8").replace("Male", "male.", 1)
+    table = read(title + tabbed(*(line.split("\t")[::step] for line in text.splitlines())))
+    assert (len(table), table.columns["SEX"].distinct) == (200, 2)
+    assert table.columns["PATIENT_ID"].description == "Patient code"
+
+
 def test_a_header_that_begins_with_a_hash_is_still_the_header():
     assert read("# made by hand\n#id,urea\n1,5.5\n2,6.5\n").names == ["#id", "urea"]
 

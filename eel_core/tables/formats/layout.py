@@ -26,6 +26,7 @@ HEAD_ROWS = 120
 _MOST_GROUP_ROWS = 5
 _WIDE = 1000  # columns, past which fewer rows are judged
 _FEWEST_IDS = 8
+_MOST_NOTES = 20
 _LONGEST_FOOTER = 50
 _UNIT = word_pattern("layout", "unit")
 _SUMMARY = re.compile(rf"(?i){word_pattern('layout', 'summary').pattern}\b\D*")
@@ -53,6 +54,8 @@ class _Row:
         self.cells = [cell.strip() for cell in cells]
         self.filled = [cell for cell in self.cells if cell]
         self.label = self.filled[0] if self.filled else ""
+        ends = {*self.filled[:1], *self.filled[-1:]} - spellings.MISSING
+        self.is_note = any(cell.startswith("#") for cell in ends)
 
     @cached_property
     def numbers(self) -> set[int]:
@@ -79,14 +82,15 @@ def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout
     rows = [_Row(row) for row in head]
     if header_row and header_row > len(rows):
         raise InputError(f"The header cannot be row {header_row}: the file has {len(rows)} rows.")
-    notes = next((at for at, row in enumerate(rows) if not row.label.startswith("#")), 0)
-    if notes > 1 and header_row in (None, notes + 1) and _heads_under_notes(rows, notes):
+    if (under := _header_under_notes(rows)) and header_row in (None, under + 1):
+        layout = find_layout([[]] * under + list(head[under:]), under + 1)
+        skipped = [at + 1 for at in range(under) if rows[at].filled]
+        findings = (*about_rows("Skipped above the table", skipped), *layout.findings)
         # cBioPortal's first such line has a label for each column.
-        labels = [cell.lstrip("# ") for cell in rows[0].cells]
-        layout = find_layout([[]] * notes + list(head[notes:]), notes + 1)
-        skipped = about_rows("Skipped above the table", range(1, notes + 1))
-        labels = labels if len(rows[0].filled) == len(rows[notes].filled) else layout.descriptions
-        return replace(layout, descriptions=labels, findings=(*skipped, *layout.findings))
+        first = next(row for row in rows if row.is_note)
+        is_labels = len(first.filled) == len(rows[under].filled)
+        labels = [cell.lstrip("# ") for cell in first.cells] if is_labels else layout.descriptions
+        return replace(layout, descriptions=labels, findings=findings)
     said = [row for row in rows[header_row or 0 :] if row.filled]
     if not said:
         raise InputError(NO_ROWS)
@@ -122,9 +126,15 @@ def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout
     return Layout(joined, units, start, fill, findings, former_names=names if used else ())
 
 
-def _heads_under_notes(rows: list[_Row], notes: int) -> bool:
-    """Whether the row under the lines that begin with "#" is the header, and not the last such."""
-    return not rows[notes].numbers and len(rows[notes].filled) >= len(rows[notes - 1].filled)
+def _header_under_notes(rows: list[_Row]) -> int:
+    """The position of a full row of words under two lines marked "#" and no data, or 0."""
+    for place, row in enumerate(rows[:_MOST_NOTES]):
+        if not row.is_note and len(row.numbers) > 1:
+            break
+        if place > 1 and rows[place - 2].is_note and rows[place - 1].is_note and not row.is_note:
+            is_full = len(row.filled) >= len(rows[place - 1].filled)
+            return place if is_full and not row.numbers else 0
+    return 0
 
 
 def _joined_header(
