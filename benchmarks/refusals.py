@@ -93,21 +93,16 @@ def many_patients():
     return frame.to_csv(index=False).encode()
 
 
-def many_variables(count):
-    frame = pd.DataFrame(np.random.default_rng(0).random((300, count)).round(4)).add_prefix("v")
-    return frame.assign(ill=[0, 1] * 150).to_csv(index=False).encode()
-
-
 FILES = {
     "CSV of 501 MB": lambda: b"a,ill\n" + b"1,0\n" * (501 * 2**18),
     "CSV of 10,000,001 rows": lambda: b"a,ill\n" + b"1.5,0\n" * 10_000_001,
     "CSV of 495 MB in short rows": lambda: filled(b"a,ill\n", b"1,0\n"),
     "the same, quoted, CRLF, cp1252": lambda: filled(b"a,ill\r\n", b'"\x80 1",0\r\n'),
     "the same, UTF-16": lambda: filled("a,ill\n".encode("utf-16"), "1,0\n".encode("utf-16-le")),
-    "CSV of 495 MB in 5,001 columns": lambda: filled(b"", b"1.5," * 5000 + b"0\n"),
+    "CSV of 495 MB in 65,001 columns": lambda: filled(b"", b"1.5," * 65_000 + b"0\n"),
     "CSV of 495 MB in one line": lambda: filled(b"", b"1,"),
     "workbook that unpacks to 1 GB": zip_bomb,
-    "workbook with a cell in XFD2": lambda: stray_cell("XFD2"),
+    "workbook with a cell in XFD20000": lambda: stray_cell("XFD20000"),
     "workbook with a cell in ZZ1048576": lambda: stray_cell("ZZ1048576"),
     "Parquet of 10,000,001 rows": lambda: long_frame().to_parquet(),
     "SPSS of 10,000,001 rows": long_spss,
@@ -119,8 +114,6 @@ FILES = {
     "gzip of 480 MB in short rows": lambda: packed(gzip.compress, count=30),
     "zip of ten gzips of 192 MB": zip_of_gzips,
     "CSV of 2,000,001 patients": many_patients,
-    "CSV of 201 variables": lambda: many_variables(201),
-    "CSV of 4,999 variables": lambda: many_variables(4999),
 }
 
 

@@ -59,7 +59,9 @@ with right:
 
 st.subheader("Preview", anchor=False)
 st.dataframe(view.preview, height=250, placeholder="", alt="The first rows, as understood")
-st.caption(f"The first {len(view.preview)} of {len(table):,} rows.")
+shown, width = view.preview.shape[1], len(table.columns)
+some = f", in {shown} of {width:,} columns" * (shown < width)
+st.caption(f"The first {len(view.preview)} of {len(table):,} rows{some}.")
 
 with st.expander("Missing codes, unordered codes, log transforms and duplicates"):
     choices.values(visit, table, view)

@@ -45,7 +45,7 @@ with status:
         if visit.out_of_date:
             note = ":orange[**Out of date.** The other pages show the last result until you run.]"
         st.markdown(
-            f"{cohort.report.rows_used:,} patients and {len(variables)} variables from "
+            f"{cohort.report.rows_used:,} patients and {len(variables):,} variables from "
             f"{markdown(cohort.report.source_name)}  \n{note}",
             width="stretch",
         )

@@ -17,7 +17,7 @@ if visit.view.leaving:
     page.go("Patient")
 
 if not knowledge.has_candidates(analysis):
-    widgets.lead(knowledge.NO_CANDIDATE, [knowledge.no_candidate_details(analysis)])
+    widgets.lead(knowledge.no_candidate(analysis), [knowledge.no_candidate_details(analysis)])
     page.link("Analysis", "See each column's role, or correct one")
     width = charts.width("cohort_width", 900)
 elif analysis.explanation is None:

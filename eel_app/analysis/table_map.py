@@ -88,7 +88,9 @@ def _notices(visit: Visit, cohort: Cohort, found: TableMap) -> None:
                 "so it cannot tell its causes from its signs."
             )
             _match_box(visit, found, found.outcome, "What is it?", "outcome_match")
-    if not found.having("cause", "unknown"):
+    if cohort.recipe.is_wide:
+        st.caption("Of so wide a table, only the columns that are recognised or named are drawn.")
+    elif not found.having("cause", "unknown"):
         st.warning(
             "**No candidate cause was measured.** Every column is background, or only shows or "
             f"treats {outcome}, so a run can name no cause. Add columns, or correct a role."

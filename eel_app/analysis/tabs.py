@@ -11,9 +11,10 @@ import streamlit as st
 from eel_app.analysis import changes, kept_runs, table_map
 from eel_app.data import choices, editing
 from eel_app.shell import downloads, widgets
-from eel_app.shell.widgets import UNLABELLED, bound
+from eel_app.shell.widgets import UNLABELLED, bound, choice
 from eel_app.visit.state import Visit
 from eel_core.analysis.settings import METHODS, Settings
+from eel_core.answers.knowledge import screening_table
 from eel_core.answers.wording import listed
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, named, quoted
@@ -49,6 +50,8 @@ def show(visit: Visit, cohort: Cohort) -> None:
 
 def _assumptions(visit: Visit, cohort: Cohort) -> None:
     found = table_map.current(visit)
+    if cohort.recipe.is_wide:
+        _screening(visit, cohort)
     left, right = widgets.side_by_side([2, 1])
     with left:
         table_map.show(visit, cohort)
@@ -71,6 +74,32 @@ def _assumptions(visit: Visit, cohort: Cohort) -> None:
         _method(visit, cohort)
     with st.expander("Save or load these settings"), st.container(key="settings_files"):
         choices.settings_file(visit)
+
+
+def _screening(visit: Visit, cohort: Cohort) -> None:
+    """What the run on show kept of a wide table, and a box to keep a column regardless."""
+
+    def keep(name: str | None) -> None:
+        if name:
+            role = "unknown" if visit.settings.knowledge.clinical else "cause"
+            changes.make(visit, "keep", changes.with_role, name, role)
+
+    explanation = (
+        "Too many to fit, so a run keeps those that go with the outcome beyond chance. "
+        "It also keeps the background, the map's known causes and any column that you name."
+    )
+    with changes.card("Which columns are fitted?", explanation):
+        last = visit.analysis
+        if last and last.model.screening_ and last.report.checksum == cohort.report.checksum:
+            said = " ".join(last.model.screening_.sentences)
+            st.markdown(f"**The run on show:** {markdown(said)}")
+            st.dataframe(screening_table(last), hide_index=True, alt="The columns kept, and why")
+        found = table_map.current(visit)
+        named = {each.name for each in found.placements if each.source} if found else set()
+        options = changes.labels(cohort, (n for n in cohort.recipe.columns if n not in named))
+        look = {"index": None, "placeholder": "Type to search", "filter_mode": "contains"}
+        choice(st.selectbox, "Always fit a column", options, "keep", None, keep, **look)
+        changes.show_refusal("keep")
 
 
 def _suspected(visit: Visit, cohort: Cohort) -> None:

@@ -18,7 +18,7 @@ from eel_core.outcome.kind import Headcount
 from eel_core.tables.hints import unmistakable_disease
 from eel_core.tables.table import Column
 
-_PREVIEW_ROWS = 50
+_PREVIEW_ROWS, _PREVIEW_COLUMNS = 50, 400
 _PREVIEW_CELLS = 20_000
 _MOST_VALUES = 200
 _LONGEST_CELL = 200
@@ -131,9 +131,15 @@ def _describe(column: Column, role: str) -> str:
 
 
 def _preview(table: Table, assignments: dict[str, Assignment]) -> pd.DataFrame:
-    size = min(_PREVIEW_ROWS, _PREVIEW_CELLS // len(assignments))
+    # Of a wide table the first columns, and wherever they stand, those with a part to play.
+    shown = {
+        n: e
+        for at, (n, e) in enumerate(assignments.items())
+        if at < _PREVIEW_COLUMNS or e.role not in ("measurement", "ignored")
+    }
+    size = min(_PREVIEW_ROWS, _PREVIEW_CELLS // len(shown))
     cells = {}
-    for name, each in assignments.items():
+    for name, each in shown.items():
         column = each.column
         if column.labels:
             cells[name] = pd.Series(column.values[:size]).astype("str")

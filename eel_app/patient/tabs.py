@@ -145,7 +145,7 @@ def what_if(visit: Visit, shown: Shown) -> None:
 
 def _why_not(answer: PatientAnswer) -> str:
     if not answer.beyond:
-        return "Nothing here can be changed, because no candidate cause was measured."
+        return "Nothing here can be changed, because there is no candidate cause."
     if not answer.predictive:
         return "What-if is not offered, because the model does not predict the outcome."
     return "Nothing here can be changed: every variable is background or computed."

@@ -19,7 +19,13 @@ from eel_core.cohort.predictors import strongest_predictors
 from eel_core.cohort.roles import categories_set_aside
 from eel_core.epidemiology.tables import PaperTables, make_tables
 from eel_core.estimator import EEL
-from eel_core.estimator.explanation import Explanation, at_horizon, beside_the_fit, explain
+from eel_core.estimator.explanation import (
+    Explanation,
+    at_horizon,
+    beside_the_fit,
+    explain,
+    needed_columns,
+)
 from eel_core.knowledge.declarations import Context
 from eel_core.knowledge.placing import map_table
 from eel_core.knowledge.table_map import TableMap
@@ -40,7 +46,8 @@ class Analysis:
     model, settings, report, recipe
         The `EEL`, the choices, the account of the input, and how new patients are prepared.
     cohort, explanation
-        The patients and their values. None in a file that was saved without its rows.
+        The patients and their values. None in a file that was saved without its rows. The cohort
+        of a wide table keeps every column, for reruns to screen; `recipe` has only those kept.
     stability, validation, reliance
         The checks by reruns, on another cohort, and without the order or groups, once made.
     upheld : Series or None
@@ -69,7 +76,8 @@ class Analysis:
         """A paper's tables, made when first asked for. An older file without rows has none."""
         if self.cohort is None or (explanation := self.explanation) is None:
             return self.saved_tables
-        return make_tables(self.model, self.cohort, lambda: self.answers(explanation))
+        cohort = replace(self.cohort, recipe=self.recipe)  # of a wide table, the kept columns
+        return make_tables(self.model, cohort, lambda: self.answers(explanation))
 
     @property
     def diagnostics(self) -> Diagnostics | None:
@@ -188,8 +196,10 @@ def analyse(cohort: Cohort, settings: Settings, progress: Progress = silent) -> 
         model, cohort.measurements, cohort.imputed, within(progress, 0.8, 1.0), cohort.entry
     )
     progress(1.0, "Done")
+    recipe = cohort.recipe.among(set(needed_columns(model))) if model.screening_ else cohort.recipe
+    report = report.without_columns(frozenset(cohort.recipe.columns).difference(recipe.columns))
     strong = strongest_predictors(cohort, cohort.measurements.columns.difference(model.variables_))
-    return Analysis(model, settings, report, cohort.recipe, cohort, explanation, predictors=strong)
+    return Analysis(model, settings, report, recipe, cohort, explanation, predictors=strong)
 
 
 def map_cohort(cohort: Cohort, settings: Settings) -> TableMap:

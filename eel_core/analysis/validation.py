@@ -44,7 +44,7 @@ def check_on_table(
     Validation
     """
     progress(0.0, "Reading the other cohort")
-    other = second_cohort(tables, analysis.recipe, analysis.settings.cohort)
+    other = second_cohort(tables, (analysis.cohort or analysis).recipe, analysis.settings.cohort)
     return check_on_cohort(analysis, other, progress)
 
 
@@ -85,7 +85,8 @@ def check_on_cohort(analysis: Analysis, other: Cohort, progress: Progress = sile
         raise InputError(
             f"{quoted(name)} is the table that was fitted. Give other patients, or split it."
         )
-    findings = other.report.without_patient_values().findings
+    unused = frozenset(other.recipe.columns).difference(analysis.recipe.columns)
+    findings = other.report.without_patient_values().without_columns(unused).findings
     notes = [str(each) for each in findings if each.warning or each.kind in _TOLD]
     rows = other.fitted.to_numpy()
     if (cohort := analysis.cohort) is None:
@@ -121,8 +122,10 @@ def check_on_parts(analysis: Analysis, parts: Parts, progress: Progress = silent
         first = _refit(analysis, cohort, parts.first, told, parts.column)
     except InputError as error:
         raise InputError(f"The first part ({parts.first_name}) cannot be fitted. {error}") from None
-    other, findings = splitting.prepared_like(rows_of(cohort, parts.second), first.recipe)
-    notes = [*parts.notes, *(finding.statement for finding in findings)]
+    assert first.cohort is not None
+    other, findings = splitting.prepared_like(rows_of(cohort, parts.second), first.cohort.recipe)
+    told_of = (each for each in findings if {*each.columns} <= {*first.recipe.columns})
+    notes = [*parts.notes, *(finding.statement for finding in told_of)]
     lost = "Not analysed, as the column of the split or a constant"
     notes += _differences(analysis, first, "For the first part", lost)
     design, names = "column" if parts.column else "random", (parts.first_name, parts.second_name)
@@ -209,10 +212,8 @@ def _overlap(one: Sequence[str], other: Sequence[str]) -> bool:
 
 def _measure_shifts(recipe: Recipe, other: Cohort, variables: Collection[str]) -> tuple[Shift, ...]:
     """The largest first. `other` was prepared by `recipe`, and its imputed cells do not count."""
-    recorded, shifts, start = splitting.as_recorded(other), [], 0
-    for name in recipe.columns:
-        places = slice(start, start + len(recipe.levels.get(name, "1")))
-        start = places.stop
+    recorded, shifts = splitting.as_recorded(other), []
+    for name, places in recipe.places.items():
         values = encode(recorded[[name]].dropna())
         weights = other.weights.to_numpy()[recorded[name].notna()]
         if name not in variables or not len(values):
@@ -304,7 +305,12 @@ def _differences(analysis: Analysis, refit: Analysis, where: str, lacks: str) ->
     """How a refit's variables, roles and method differ. `where` and `lacks` open sentences."""
     old, new = analysis.model, refit.model
     if lost := [name for name in old.variables_ if name not in new.roles_]:
-        yield f"{lacks}: {named(lost)}."
+        why = f"{where}, the screening did not keep" if new.screening_ else f"{lacks}:"
+        yield f"{why} {named(lost)}."
+    if new.screening_ and (gained := [name for name in new.variables_ if name not in old.roles_]):
+        yield f"{where}, the screening also kept {named(gained)}."
+    if old.screening_ and not new.screening_:
+        yield f"{where}, there were too few columns to screen, which favours agreement."
     # A match is checked against the values, and the data choose between two readings.
     if changed := [name for name, role in new.roles_.items() if old.roles_.get(name, role) != role]:
         changes = (f"{quoted(n)} ({new.roles_[n]}, not {old.roles_[n]})" for n in changed)

@@ -18,7 +18,9 @@ from eel_core.answers.columns import (
 )
 from eel_core.answers.knowledge import (
     NO_CANDIDATE,
+    NONE_PASSED,
     has_candidates,
+    no_candidate,
     no_candidate_details,
 )
 from eel_core.answers.outcome import outcome_name
@@ -159,6 +161,8 @@ class CohortSummary:
         possible because nothing puts the cause before the outcome.
     no_candidate : str
         If no candidate cause was measured, what the columns are instead.
+    screened : bool
+        Whether the table was wide, and so was screened.
     effective_size : float or None
         With survey weights, how many patients the affected are worth. Shares are then estimates
         for the population, and counts are still of patients.
@@ -176,6 +180,7 @@ class CohortSummary:
     not_in_table: int = 0
     without_basis: int = 0
     no_candidate: str = ""
+    screened: bool = False
     effective_size: float | None = None
 
     @property
@@ -228,6 +233,7 @@ def summarise_cohort(analysis: Analysis) -> CohortSummary:
         not_in_table=reasons[Reason.NOT_IN_TABLE],
         without_basis=reasons[Reason.NO_BASIS],
         no_candidate=no_candidate_details(analysis),
+        screened=bool(analysis.model.screening_),
         effective_size=effective_size(weights.to_numpy()) if is_weighted(analysis) else None,
     )
 
@@ -288,7 +294,7 @@ def cohort_headline(summary: CohortSummary) -> str:
     """How many answers are firm, and their share."""
     everyone = f"{summary.size:,} {summary.who}"
     if summary.no_candidate:
-        return NO_CANDIDATE
+        return NONE_PASSED if summary.screened else NO_CANDIDATE
     if not summary.predictive:
         return _NOT_PREDICTIVE
     if not summary.firm:
@@ -373,7 +379,7 @@ def cohort_sentence(summary: CohortSummary) -> str:
 def importance_headline(analysis: Analysis) -> str:
     """What can be said of a cohort from the model alone."""
     if not has_candidates(analysis):
-        return NO_CANDIDATE
+        return no_candidate(analysis)
     if not analysis.model.predictive_:
         return _NOT_PREDICTIVE
     model = analysis.model

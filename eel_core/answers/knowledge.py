@@ -9,8 +9,10 @@ from eel_core.basics.phrases import counted
 from eel_core.basics.text import isolate
 from eel_core.knowledge.clinical import BESIDE_THE_FIT, CREDIT
 from eel_core.knowledge.table_map import TableMap
+from eel_core.model.screening import REASONS
 
 NO_CANDIDATE = "No candidate cause was measured."
+NONE_PASSED = "No column passed the screening."
 ABOUT_ROLES = (
     "A cause is a candidate: this cohort's data say whether it matters, and for whom. A column of "
     "unknown role is a candidate too, but never firm on the map's word. Criteria, signs and "
@@ -62,17 +64,53 @@ def beside_sentences(analysis: Analysis) -> list[str]:
     ]
 
 
+def screening_sentences(analysis: Analysis) -> list[str]:
+    """How a wide table was screened, for a paper's methods. None for any other table."""
+    if (screening := analysis.model.screening_) is None:
+        return []
+    how = (
+        "The screening was a forward selection by score tests on normal scores, at a family-wise "
+        "level of 5% (Bonferroni), and was repeated within every rerun, fold and split."
+    )
+    return [*screening.sentences, how]
+
+
+def screening_table(analysis: Analysis) -> pd.DataFrame:
+    """Each column that the screening kept, and why, as plain text."""
+    screening, reruns = analysis.model.screening_, analysis.stability
+    rows = [
+        {
+            "Column": analysis.recipe.label(each.name),
+            "Why it was kept": REASONS[each.why],
+            "Standard errors": "" if each.z is None else f"{each.z:.1f}",
+            **({"Kept in reruns": f"{reruns.kept_frequency[each.name]:.0%}"} if reruns else {}),
+        }
+        for each in (screening.kept if screening else ())
+    ]
+    return pd.DataFrame(rows)
+
+
+def no_candidate(analysis: Analysis) -> str:
+    """Why nothing but background was fitted, if that is so."""
+    return NONE_PASSED if analysis.model.screening_ else NO_CANDIDATE
+
+
 def no_candidate_details(analysis: Analysis) -> str:
-    """What follows `NO_CANDIDATE`. Empty if one was."""
+    """What follows `no_candidate`. Empty if there is one."""
     if has_candidates(analysis):
         return ""
+    if screening := analysis.model.screening_:
+        return (
+            f"None of {screening.tried:,} goes with the outcome more than the luckiest of so many "
+            "would by chance, so nobody is given a cause. A weak cause needs more patients to show."
+        )
     beside = beside_sentences(analysis) or ["Every column is background."]
     return " ".join([*beside, "To find where it began, add columns that may cause the outcome."])
 
 
 def no_candidate_sentence(analysis: Analysis) -> str:
     details = no_candidate_details(analysis)
-    return details and f"{NO_CANDIDATE} {details}"
+    return details and f"{no_candidate(analysis)} {details}"
 
 
 def column_table(analysis: Analysis) -> pd.DataFrame:

@@ -181,7 +181,7 @@ def about_effects(analysis: Analysis) -> str:
 def _limits(analysis: Analysis) -> list[str]:
     limits = {
         "The columns were screened on this outcome, which the intervals ignore: effects are "
-        "overstated, and need another cohort.": getattr(analysis.model, "screening_", None),
+        "overstated, and need another cohort.": analysis.model.screening_,
         "An assumption check failed, which may bear on these regressions too.": (
             analysis.model.checks_failed_
         ),

@@ -1,6 +1,8 @@
 """From a table and its settings to a checked cohort, with an account of what was changed."""
 
 import json
+import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -11,8 +13,9 @@ import pandas as pd
 
 from eel_core.basics.arrays import Flags, Integers
 from eel_core.basics.errors import InputError, Remedy
-from eel_core.basics.phrases import named, quoted
+from eel_core.basics.phrases import counted, named, quoted
 from eel_core.basics.records import read_record
+from eel_core.basics.sizes import MAX_VARIABLES
 from eel_core.basics.survey import quantile
 from eel_core.cohort.categories import without_unused_levels
 from eel_core.cohort.checks import check_variables
@@ -40,7 +43,9 @@ from eel_core.study.dropouts import Dropouts
 from eel_core.study.study import FlowStep
 from eel_core.tables.limits import check_patients
 from eel_core.tables.missing import recode
-from eel_core.tables.table import Finding, Table
+from eel_core.tables.table import Finding, Table, fold
+
+_MOST_SET_ASIDE = 5  # that are listed for one reason, if there are very many
 
 
 @dataclass(frozen=True)
@@ -106,6 +111,26 @@ class IntakeReport:
         """The same report with these findings added, unless it has them."""
         new = (each for each in findings if each not in self.findings)
         return replace(self, findings=(*self.findings, *new))
+
+    def without_columns(self, dropped: frozenset[str]) -> "IntakeReport":
+        """The same report, silent on these columns, and brief on very many that were set aside."""
+        findings = [
+            replace(each, columns=tuple(name for name in each.columns if name not in dropped))
+            for each in self.findings
+            if not (each.columns and dropped.issuperset(each.columns))
+        ]
+        listed: dict[str, str] = {}
+        counts = Counter[str]()
+        most = _MOST_SET_ASIDE if len(self.set_aside) > MAX_VARIABLES else MAX_VARIABLES
+        for name, reason in self.set_aside.items():
+            counts[opening := re.split("[:.]", reason)[0]] += 1
+            if counts[opening] <= most:
+                listed[name] = reason
+        for opening, count in counts.items():
+            if count > most:
+                text = f"Also set aside: {counted(count - most, 'more column')} ({opening.lower()})"
+                findings.append(Finding("set aside", text))
+        return replace(self, findings=tuple(findings), set_aside=listed)
 
     def to_dict(self) -> dict[str, Any]:
         """The report as plain JSON types."""
@@ -319,6 +344,11 @@ def second_cohort(
     """
     roles = replace(settings.roles, id=recipe.id_name)
     study = assemble(tables, recipe.study, roles, new_patients=True)
+    if len(recipe.columns) > MAX_VARIABLES:  # a second study may measure only what the first found
+        present = set(map(fold, study.names))
+        recipe = recipe.among({name for name in recipe.columns if fold(name) in present})
+        if not recipe.columns:
+            raise InputError(f"{quoted(study.name)} has none of the analysed columns.")
     columns = dict(study.columns)
     settings = replace(settings, competing=tuple(study.match(e) or e for e in settings.competing))
     needed = dict.fromkeys(design_columns(study, settings), "column of the design")

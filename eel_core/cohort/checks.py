@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from eel_core.basics.arrays import MOST_STEPS, Flags, Floats, Integers, steps
 from eel_core.basics.errors import Remedy
 from eel_core.basics.phrases import counted, named, quoted
+from eel_core.basics.sizes import MAX_VARIABLES
 from eel_core.cohort.categories import is_often_zero, meanings, plain_categories
 from eel_core.cohort.dependence import giveaway_findings, level_giveaway_findings, near_dependence
 from eel_core.cohort.diagnosis import UNDECIDED
@@ -88,30 +89,34 @@ def check_variables(
 ) -> list[Finding]:
     """`fitted` is in the model's units, and `keep` marks the table's rows that are explained."""
     outcomes, kind, background = variables.outcomes, settings.kind, list(variables.background)
-    diagnosis = outcomes.diagnosis
+    diagnosis, recorded = outcomes.diagnosis, variables.recorded
     size = _size_findings(diagnosis[keep & ~np.isnan(diagnosis)], fitted.shape[1], kind)
+    if fitted.shape[1] > MAX_VARIABLES:  # the fit's own check counts the columns that it keeps
+        names = [name for name in fitted if name in variables.examined]
+        size, fitted, recorded = [], fitted[names], recorded[names]
     keep = keep & ~outcomes.further
     columns = {name: variables.assignments[name].column for name in fitted}
     some = fitted.iloc[sample_rows(len(fitted))]
-    numeric = variables.recorded.select_dtypes("number")
+    numeric = recorded.select_dtypes("number")
     giveaways = giveaway_findings(numeric.iloc[outcomes.sample], diagnosis[outcomes.sample], kind)
     # A large table's search includes the rows that gaps cost, so that its result can be kept
     # when another column changes.
     searched = ~outcomes.further if len(keep) > SAMPLE_ROWS else keep
     outliers = _outlier_findings([columns[n] for n in sorted(numeric)], searched, rows, settings)
+    variable = some.drop(columns=background, errors="ignore")
     if not settings.flexible:
-        shapes = _value_findings(some.drop(columns=background), columns, _awkward_shapes)
+        shapes = _value_findings(variable, columns, _awkward_shapes)
         return [*size, *giveaways, *outliers, *near_dependence(some.dropna()), *shapes]
     # The flexible method copes with skew, ties and computed columns by itself.
     # A sample would miss a rare level, so columns of few values are counted in full.
     few = [n for n in fitted if n not in numeric or columns[n].distinct <= 2 * MOST_STEPS]
     tallied = few if len(fitted) > SAMPLE_ROWS else list(fitted)
     told = {name for finding in giveaways for name in finding.columns}
-    others = variables.recorded[[name for name in tallied if name not in told]]
+    others = recorded[[name for name in tallied if name not in told]]
     kept = np.flatnonzero(keep)
     measured = numeric.drop(columns=background, errors="ignore").iloc[kept[sample_rows(len(kept))]]
     return [
-        *_kind_findings(some.drop(columns=background), columns),
+        *_kind_findings(variable, columns),
         *size,
         *giveaways,
         *level_giveaway_findings(others, diagnosis, kind),

@@ -5,6 +5,7 @@ A title fits only if every word is accounted for, so "weight loss" and "tumour s
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import chain
 
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
@@ -26,7 +27,8 @@ def usual_names(groups: Mapping[str, Sequence[str]], cohort: Cohort) -> dict[str
     Of two groups that suit one name, the larger gets it.
     """
     measurements, recipe = cohort.measurements, cohort.recipe
-    recorded = recipe.original_units(measurements.iloc[:: len(measurements) // 2_000 + 1])
+    grouped = measurements.loc[:, measurements.columns.isin([*chain(*groups.values())])]
+    recorded = recipe.original_units(grouped.iloc[:: len(grouped) // 2_000 + 1])
     topics = {name: _topic(recipe.label(name), values) for name, values in recorded.items()}
     taken = {*groups, *measurements.columns, *recipe.labels.values()}
     names = {}

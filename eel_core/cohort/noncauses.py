@@ -158,10 +158,13 @@ def _as_weight(column: Column) -> NonCause | None:
         for each in kinds
     ):
         return _WEIGHT
+    is_centred = abs(numbers.mean() - 1) < 0.002
+    if not (is_centred or numbers.max() >= 5000 or mentions(column, _WEIGHT_LIKE)):
+        return None
     low, middle, high = np.quantile(numbers[numbers > 0], [0.05, 0.5, 0.95])
     # No patient weighs thousands of anything but grams, and those are whole.
     counts_people = middle > 500 and high > 2.5 * low and (high > 8000 or not column.is_whole)
-    has_mean_one = abs(numbers.mean() - 1) < 0.002 and high > 1.5 * low and column.distinct > 10
+    has_mean_one = is_centred and high > 1.5 * low and column.distinct > 10
     if mentions(column, _WEIGHT_LIKE):
         is_qualified = {"weight", "plain"} in kinds
         is_scaled = is_qualified and 0.8 < numbers.mean() < 1.25

@@ -27,8 +27,8 @@ def strongest_predictors(cohort: Cohort, unmeasured: Collection[str] = ()) -> tu
     rows = _sample(cohort)
     left = _target(cohort, rows)
     bins = {
-        name: _bins(values.iloc[rows])
-        for name, values in cohort.measurements.items()
+        name: _bins(cohort.measurements[name].iloc[rows])
+        for name in cohort.measurements.columns
         if name not in unmeasured
     }
     known = [bins.pop(name) for name in cohort.background if name in bins]

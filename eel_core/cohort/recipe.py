@@ -3,9 +3,10 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import accumulate, pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import pandas as pd
 
 from eel_core.basics.arrays import Floats, Integers, steps
 from eel_core.basics.errors import InputError
+from eel_core.basics.sizes import MAX_VARIABLES
 from eel_core.cohort.categories import is_often_zero
 from eel_core.cohort.settings import CohortSettings
 from eel_core.study import Study, StudySettings
@@ -34,15 +36,18 @@ class Imputer:
     """A multivariate normal, fitted by expectation-maximisation, that fills a patient's gaps.
 
     It never sees the diagnosis, so a filled value cannot give that away. `scale` is each column's
-    standard deviation, and `precision` the inverse of their correlation matrix.
+    standard deviation, and `precision` the inverse of their correlation matrix. A wide table has
+    too many pairs of columns for that, so each of its gaps gets the column's mean.
     """
 
     mean: Floats
     scale: Floats
-    precision: Floats
+    precision: Floats | None
 
     def fill(self, values: Floats) -> Floats:
         """A rows-by-columns array with each NaN replaced by its conditional mean."""
+        if self.precision is None:
+            return np.where(np.isnan(values), self.mean, values)
         expected, _ = _expect((values - self.mean) / self.scale, self.precision)
         return np.where(np.isnan(values), self.mean + self.scale * expected, values)
 
@@ -95,10 +100,10 @@ def _moments(values: Floats) -> tuple[Floats, Floats, Floats]:
         gaps = np.flatnonzero(np.isnan(column))
         centred[:] = column
         centred[gaps] = 0
-        centre[place] = centred.sum() / (len(column) - len(gaps))
+        centre[place] = centred.sum() / (count := max(len(column) - len(gaps), 1))
         centred -= centre[place]
         centred[gaps] = 0
-        spread[place] = np.sqrt(centred @ centred / (len(column) - len(gaps))) or 1
+        spread[place] = np.sqrt(centred @ centred / count) or 1
         centred /= spread[place]
         sums += centred
     return centre, spread, sums
@@ -192,6 +197,17 @@ class Recipe:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Recipe) and self.to_dict() == other.to_dict()
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether it was made for a wide table, whose gaps each get their column's mean."""
+        return self.imputer.precision is None
+
+    @cached_property
+    def places(self) -> dict[str, slice]:
+        """Where each column stands among the imputer's, in which a category has several."""
+        ends = accumulate((len(self.levels.get(name, "1")) for name in self.columns), initial=0)
+        return dict(zip(self.columns, starmap(slice, pairwise(ends)), strict=True))
+
     def label(self, name: str) -> str:
         """What to call a variable or the diagnosis on a page."""
         measure, exam = self.exam_of(name)
@@ -245,26 +261,41 @@ class Recipe:
         if not len(gaps):
             return measurements
         expected = self.imputer.fill(encode(measurements.iloc[gaps]))
-        filled, start = measurements.copy(deep=False), 0
-        for name in self.columns:
-            block = expected[:, start : start + len(self.levels.get(name, "1"))]
-            start += block.shape[1]
-            blank = measurements[name].isna().to_numpy()[gaps]
-            if not blank.any():
-                continue
+        filled: dict[str, Floats | pd.Categorical] = {}
+        for name, column in measurements.items():
+            block = expected[:, self.places[name]]
             if name in self.levels:
-                codes = measurements[name].cat.codes.to_numpy(copy=True)
+                codes = column.cat.codes.to_numpy(copy=True)
+                blank = codes[gaps] < 0
                 codes[gaps[blank]] = block[blank].argmax(axis=1)
-                filled[name] = pd.Categorical.from_codes(codes, dtype=measurements[name].dtype)
+                filled[name] = pd.Categorical.from_codes(codes, dtype=column.dtype)
             else:
-                values = measurements[name].to_numpy(copy=True)
+                filled[name] = values = column.to_numpy(copy=True)
+                blank = np.isnan(values[gaps])
                 values[gaps[blank]] = self._possible(name, block[blank, 0])
-                filled[name] = values
-        return filled
+        return pd.DataFrame(filled, measurements.index, copy=self.is_wide)
+
+    def among(self, names: Collection[str]) -> "Recipe":
+        """A wide table's recipe for only these columns, which prepares them as before."""
+        assert self.is_wide
+        kept = {name: places for name, places in self.places.items() if name in names}
+        at = [place for each in kept.values() for place in range(each.start, each.stop)]
+        by_column = {
+            part: {n: each for n, each in found.items() if n in kept or n not in self.places}
+            for part in (each.name for each in fields(self))
+            if isinstance(found := getattr(self, part), dict)
+        }
+        return replace(
+            self,
+            columns=tuple(kept),
+            imputer=Imputer(self.imputer.mean[at], self.imputer.scale[at], None),
+            ordered=tuple(name for name in self.ordered if name in kept),
+            **by_column,
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The recipe as plain JSON types."""
-        imputer = {name: array.tolist() for name, array in vars(self.imputer).items()}
+        imputer = {name: np.asarray(array).tolist() for name, array in vars(self.imputer).items()}
         saved = {each.name: getattr(self, each.name) for each in fields(self)}
         saved |= {"imputer": imputer, "study": self.study.to_dict()}
         return json.loads(json.dumps(saved))
@@ -276,6 +307,9 @@ class Recipe:
             choices = CohortSettings(
                 id=saved["id_name"], missing_codes=saved["missing_codes"], limits=saved["limits"]
             )
+            arrays: dict[str, Any] = {
+                k: v and np.array(v, float) for k, v in saved["imputer"].items()
+            }
             recipe = cls(
                 columns=tuple(map(str, saved["columns"])),
                 id_name=choices.id,
@@ -284,7 +318,7 @@ class Recipe:
                 limits=choices.limits,
                 log_shifts={name: float(shift) for name, shift in saved["log_shifts"].items()},
                 ranges={name: (float(a), float(b)) for name, (a, b) in saved["ranges"].items()},
-                imputer=Imputer(**{k: np.array(v, float) for k, v in saved["imputer"].items()}),
+                imputer=Imputer(**arrays),
                 ordered=tuple(saved.get("ordered", ())),
                 steps={k: tuple(map(float, v)) for k, v in saved.get("steps", {}).items()},
                 zero_below={k: float(v) for k, v in saved.get("zero_below", {}).items()},
@@ -309,7 +343,7 @@ class Recipe:
     def _check(self) -> None:
         size = len(self.ranges) + sum(map(len, self.levels.values()))
         mean, scale, precision = vars(self.imputer).values()
-        numbers = [mean, scale, precision, [*self.ranges.values()], [*self.log_shifts.values()]]
+        numbers = [mean, scale, [*self.ranges.values()], [*self.log_shifts.values()]]
         numbers += [*self.steps.values(), [*self.zero_below.values()]]
         if not (
             sorted(self.columns) == sorted({*self.ranges, *self.levels})
@@ -318,12 +352,14 @@ class Recipe:
             and set(self.ordered) <= self.levels.keys()
             and all(self.steps.values())
             and all(0 < len(each) == len(set(each)) for each in self.levels.values())
-            and (mean.shape, scale.shape, precision.shape) == ((size,), (size,), (size, size))
+            and mean.shape == scale.shape == (size,)
+            and (self.is_wide or (precision.shape == (size, size) and np.isfinite(precision).all()))
             and all(np.isfinite(each).all() for each in numbers)
             and (scale > 0).all()
         ):
             raise ValueError
-        np.linalg.cholesky(precision)
+        if not self.is_wide:
+            np.linalg.cholesky(precision)
 
 
 def make_recipe(
@@ -337,11 +373,9 @@ def make_recipe(
     weights = design["weights"].to_numpy() if design is not None and "weights" in design else None
     numeric = measurements.select_dtypes("number")
     categorical = measurements.select_dtypes("category")
-    unlogged = {
-        name: values.to_numpy()
-        for name, values in numeric.items()
-        if settings.flexible and name not in log_shifts
-    }
+    numbers = dict(zip(numeric, numeric.to_numpy(dtype=float).T, strict=True))
+    unlogged = {n: each for n, each in numbers.items() if settings.flexible and n not in log_shifts}
+    encoded, is_wide = encode(measurements), measurements.shape[1] > MAX_VARIABLES
     stepped = {name: found for name, values in unlogged.items() if (found := steps(values))}
     return Recipe(
         columns=tuple(measurements.columns),
@@ -350,8 +384,8 @@ def make_recipe(
         missing_codes={name: each for name, each in settings.missing_codes if name in measurements},
         limits=settings.limits,
         log_shifts={name: shift for name, shift in log_shifts.items() if name in measurements},
-        ranges={name: (float(each.min()), float(each.max())) for name, each in numeric.items()},
-        imputer=fit_imputer(encode(measurements), weights),
+        ranges=dict(zip(numeric, zip(numeric.min(), numeric.max(), strict=True), strict=True)),
+        imputer=Imputer(*_moments(encoded)[:2], None) if is_wide else fit_imputer(encoded, weights),
         ordered=tuple(name for name, values in categorical.items() if values.cat.ordered),
         steps=stepped,
         # Below half the mean of those who have any, having none is the likelier.

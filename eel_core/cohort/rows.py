@@ -8,6 +8,7 @@ import pandas as pd
 from eel_core.basics.arrays import Flags, Floats, Integers, steps
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, listed, named, quoted, rows_named
+from eel_core.basics.sizes import FEWEST_TO_SCREEN, MAX_VARIABLES
 from eel_core.cohort.at_risk import PREVALENT
 from eel_core.cohort.diagnosis import Outcomes
 from eel_core.cohort.settings import CohortSettings
@@ -40,6 +41,9 @@ def choose_rows(
     if settings.missing == "complete" and (lost := int((diagnosed & ~usable).sum())):
         advice = "Impute them, or ignore those columns."
         cause = f"Missing values cost {counted(lost, 'row')}: {_describe_gaps(gaps)}. {advice}"
+        if gaps.shape[1] > MAX_VARIABLES:
+            found = f"In so wide a table few rows are complete, and {lost:,} have a gap."
+            cause = Remedy(f"{found} Impute the gaps.", "missing", "impute")
     require_rows(outcomes.diagnosis[keep & diagnosed], gaps.shape[1], settings.outcome, cause)
 
     findings = [_repeat_finding(study, variables, repeats, settings)] if repeats.any() else []
@@ -81,11 +85,13 @@ def require_rows(
     fitted: Floats, variables: int, outcome: str, cause: str, use: str = "fitted"
 ) -> None:
     """Refuse a cohort that is too small to fit. `cause` says how rows were lost, if any were."""
-    if len(fitted) < variables + SPARE_ROWS:
+    needed = variables + SPARE_ROWS if variables <= MAX_VARIABLES else FEWEST_TO_SCREEN
+    if len(fitted) < needed:
         purpose = f" for {counted(variables, 'variable')}" if variables else ""
         raise InputError(
-            f"Too few rows: {len(fitted):,} can be {use}, and at least {variables + SPARE_ROWS} "
-            f"are needed{purpose}. {cause or 'Add patients, or ignore some columns.'}"
+            f"Too few rows: {len(fitted):,} can be {use}, and at least {needed} are "
+            f"needed{purpose}.",
+            cause or "Add patients, or ignore some columns.",
         )
     for group, size in group_sizes(fitted, outcome_kind(outcome)).items():
         if size < _FEWEST_IN_A_GROUP:
@@ -230,5 +236,5 @@ def _describe_gaps(gaps: pd.DataFrame) -> str:
 
 
 def _counts(gaps: pd.DataFrame, rows: Flags | bool = True) -> dict[str, int]:
-    counts = {name: np.count_nonzero(each.to_numpy() & rows) for name, each in gaps.items()}
-    return {name: int(count) for name, count in sorted(counts.items()) if count}
+    counts = np.count_nonzero(gaps.to_numpy().T & rows, axis=1).tolist()
+    return {name: count for name, count in sorted(zip(gaps, counts, strict=True)) if count}

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from heapq import nlargest
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, listed, named, quoted
+from eel_core.basics.sizes import MAX_VARIABLES
 from eel_core.cohort import categories, roles
 from eel_core.cohort.dependence import (
     copied_columns,
@@ -24,7 +26,6 @@ from eel_core.cohort.roles import ANALYSED, Assignment, noncause_by_itself, nonc
 from eel_core.cohort.settings import CohortSettings
 from eel_core.study import Study
 from eel_core.tables import hints
-from eel_core.tables.limits import MAX_VARIABLES
 from eel_core.tables.sampling import sample_rows
 from eel_core.tables.table import Finding
 
@@ -65,6 +66,8 @@ class Variables:
     set_aside: dict[str, str]
     findings: list[Finding]
     noncauses: dict[str, NonCause]
+    examined: set[str]
+    """The columns that are searched for faults: all, unless the table is wide."""
 
 
 def choose_variables(
@@ -78,29 +81,34 @@ def choose_variables(
     background = {name for name, each in used.items() if each.role == "background"}
     _require_variables(used, background, set_aside, settings.flexible)
 
+    examined, is_wide = _examined(assignments, outcomes, settings), len(used) > MAX_VARIABLES
     noncauses = find_noncauses(assignments, outcomes, settings)
     set_aside |= {name: each.reason for name, each in noncauses.items() if each.is_set_aside}
     set_aside |= _giveaways(study, assignments, outcomes.diagnosis, settings)
     if settings.incident:
         set_aside |= dict.fromkeys(outcomes.at_risk.flags, _PREVALENCE)
     cells = {name: _cells(each, settings) for name, each in used.items() if name not in set_aside}
-    recorded = pd.DataFrame(cells, index=pd.RangeIndex(len(study)), copy=False)
+    # Copied into one block if wide, or every later step would go column by column.
+    recorded = pd.DataFrame(cells, index=pd.RangeIndex(len(study)), copy=is_wide)
     gaps = recorded.isna()
     costly = _costly_columns(gaps, outcomes.diagnosis, used, settings)
     recorded = recorded.drop(columns=list(costly))
     usable = usable_rows(gaps[recorded.columns], background, settings.missing)
     fitted = usable & ~np.isnan(outcomes.diagnosis)
-    redundant = _uninformative(recorded, fitted, background, settings)
+    compared = recorded.loc[:, recorded.columns.isin(examined)]
+    redundant = _uninformative(compared, fitted, background, settings)
     recorded = recorded.drop(columns=list(redundant))
     set_aside |= costly | redundant
     _require_variables(recorded.columns, background, set_aside, settings.flexible)
 
+    examined = examined.intersection(recorded)
     findings = [
         *outcomes.findings,
-        *(each for name in sorted(recorded) for each in columns[name].findings),
+        *_wide_findings(recorded.shape[1], len(examined)),
+        *(each for name in sorted(examined) for each in columns[name].findings),
         *_set_aside_findings(set_aside, redundant, settings),
         *noncause_findings(
-            {n: e for n, e in noncauses.items() if e.is_set_aside or n in recorded}, settings
+            {n: e for n, e in noncauses.items() if e.is_set_aside or n in examined}, settings
         ),
     ]
     if names := tuple(sorted(costly)):
@@ -112,9 +120,41 @@ def choose_variables(
     findings += _sex_findings(recorded.select_dtypes("category"), used)
     set_aside = {name: set_aside[name] for name in study.names if name in set_aside}
     gaps, background = gaps[recorded.columns], background - set(set_aside)
-    return Variables(
-        recorded, gaps, background, outcomes, assignments, set_aside, findings, noncauses
-    )
+    chosen = recorded, gaps, background, outcomes, assignments, set_aside
+    return Variables(*chosen, findings, noncauses, examined)
+
+
+def _examined(
+    assignments: dict[str, Assignment], outcomes: Outcomes, settings: CohortSettings
+) -> set[str]:
+    """Of a wide table, the columns that the user named and those that a fit is likeliest to keep.
+
+    Some searches compare every pair of columns, and the others would flood the user with findings.
+    """
+    used = {name: each for name, each in assignments.items() if each.role in ANALYSED}
+    if len(used) <= MAX_VARIABLES:
+        return set(used)
+    rows = outcomes.sample[~np.isnan(outcomes.diagnosis[outcomes.sample])]
+    outcome = outcomes.diagnosis[rows] - outcomes.diagnosis[rows].sum() / max(len(rows), 1)
+
+    def association(name: str) -> float:
+        column = used[name].column
+        values = (column.numbers if column.kind == "number" else column.values.codes)[rows]
+        known = values == values
+        centred = values[known] - values[known].sum() / max(np.count_nonzero(known), 1)
+        return float((centred @ outcome[known]) ** 2 / (centred @ centred or 1))
+
+    asked_for = [*settings.background, *settings.measure][:MAX_VARIABLES]
+    return {*nlargest(MAX_VARIABLES, used, association), *used.keys() & asked_for}
+
+
+def _wide_findings(variables: int, examined: int) -> Iterator[Finding]:
+    if variables > MAX_VARIABLES:
+        text = (
+            f"With {variables:,} variables the table is wide, so each fit screens them and keeps a "
+            f"few. Only the {examined} likeliest to be kept were searched for faults"
+        )
+        yield Finding("wide", text)
 
 
 def usable_rows(gaps: pd.DataFrame, background: set[str], missing: str) -> Flags:
@@ -127,12 +167,7 @@ def usable_rows(gaps: pd.DataFrame, background: set[str], missing: str) -> Flags
 def _require_variables(
     names: Collection[str], background: set[str], set_aside: dict[str, str], flexible: bool
 ) -> None:
-    """Refuse a cohort with no measurement, or with more variables than the limit."""
-    if (variables := len(names)) > MAX_VARIABLES:
-        raise InputError(
-            f"The table has {variables:,} variables, and the limit is {MAX_VARIABLES} analysed "
-            f"variables. Ignore at least {variables - MAX_VARIABLES:,} of its columns."
-        )
+    """Refuse a cohort with no measurement."""
     if set(names) <= background:
         reasons = listed(
             f"{quoted(name)} ({reason.split('. ')[0].rstrip('.').lower()})"
@@ -163,8 +198,10 @@ def find_noncauses(
     }
     alone = {name: found for name, e in candidates.items() if (found := noncause_by_itself(e))}
     designed = {name for name, each in alone.items() if each.is_sure and each is not FOLLOW_UP}
+    examined = _examined(assignments, outcomes, settings)
+    timed = [name for name in candidates if name in examined or assignments[name].reason]
     times = time_search(assignments, outcomes, settings).noncauses(
-        [each for name, each in candidates.items() if name not in designed],
+        [candidates[name] for name in timed if name not in designed],
         columns.get(settings.time or ""),
     )
     sure_times = {name: each for name, each in times.items() if each.is_sure}
@@ -249,13 +286,13 @@ def _costly_columns(
     if not settings.flexible or settings.missing != "complete":
         return {}
     diagnosed = ~np.isnan(diagnosis)
-    gaps = {name: values.to_numpy() & diagnosed for name, values in empty.items()}
+    gaps = dict(zip(empty, empty.to_numpy().T & diagnosed, strict=True))
     counts = {name: np.count_nonzero(each) for name, each in gaps.items()}
     few = _FEW_GAPS * np.count_nonzero(diagnosed)
     asked_for = (*settings.measure, *settings.background, *settings.unordered, *settings.log)
     optional = [name for name in gaps if counts[name] > few and name not in asked_for]
     optional.sort(key=lambda name: (-counts[name], name))
-    if not optional:
+    if not 0 < len(optional) <= MAX_VARIABLES:  # nobody would want to lose so many unasked
         return {}
     spare = sum(used[name].role == "measurement" for name in empty) - 1
     groups = _groups(diagnosis, used, settings)

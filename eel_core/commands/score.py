@@ -66,7 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
     if absent := [name for name in signs if name not in shown]:
         say(f"Note: Without {listed(absent, 8)}, signs of an unmeasured cause may go unnoticed.")
     if not knowledge.has_candidates(analysis):
-        say(f"{knowledge.NO_CANDIDATE} {knowledge.no_candidate_details(analysis)}")
+        say(knowledge.no_candidate_sentence(analysis))
     elif analysis.diagnostics is not None:
         say(checks_summary(analysis))
     say(*filter(None, [knowledge.credit(analysis)]), *written)

@@ -155,7 +155,7 @@ def obstacle(analysis: Analysis) -> str | None:
     if analysis.cohort is None:
         return "The other methods need the patients, and this analysis was saved without them."
     if not analysis.model.fit_.plan.has_candidates:
-        return "No candidate cause was measured, so the other methods have nothing to rank."
+        return "There is no candidate cause, so the other methods have nothing to rank."
     if (kind := analysis.scale.kind).is_timed or not kind.has_cases:
         outcome = "a time to event, with censoring" if kind.is_timed else "a continuous outcome"
         return f"The other methods compare cases with controls, and cannot use {outcome}."
@@ -169,12 +169,13 @@ def ask_other_methods(analysis: Analysis, progress: Progress = silent) -> Opinio
         raise InputError(obstacle(analysis) or "")
     diagnosis = cohort.diagnosis[cohort.fitted]
     fitted = _sample(diagnosis, _MOST_FITTED)
-    measurements = cohort.measurements.loc[fitted.index]
-    compared = cohort.measurements.loc[_sample(diagnosis[diagnosis == 1], _MOST_COMPARED).index]
+    table = cohort.measurements[list(analysis.recipe.columns)]
+    measurements = table.loc[fitted.index]
+    compared = table.loc[_sample(diagnosis[diagnosis == 1], _MOST_COMPARED).index]
 
     # Coded on every patient, so that one who was not sampled has no unknown level.
-    numbers = code_as_numbers(own, cohort.measurements)
-    linear = code_as_numbers(own, cohort.measurements, keep=own.background_)
+    numbers = code_as_numbers(own, table)
+    linear = code_as_numbers(own, table, keep=own.background_)
 
     models: dict[str, EEL | Method] = {own.method_: own}
     cases, codings = {own.method_: own.shapley_values(compared)}, {}
@@ -258,6 +259,8 @@ def _notes(own: EEL, patients: int, numbers: Coding, linear: Coding) -> list[str
     if patients > _MOST_FITTED:
         sample = f"a random {_MOST_FITTED:,} of the {patients:,} patients"
         notes.append(f"The other methods were fitted to {sample}.")
+    if own.screening_:
+        notes.append("Every method has the same screened columns, which favours agreement.")
     if own.groups_ or own.background_:
         notes.append("Values are summed within this analysis's groups. Background is never ranked.")
     if own.map_ and own.map_.having(*BESIDE_THE_FIT):

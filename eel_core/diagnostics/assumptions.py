@@ -343,7 +343,7 @@ def _answers_changed(fit: Fit, cohort: Sample, extreme: Flags) -> float | None:
         return None
     rest = cohort.take(np.flatnonzero(~extreme))
     try:
-        refit = rest.fit(fit.rerun_parameters())
+        refit = rest.rescreened(fit.generator()).fit(fit.rerun_parameters())
     except InputError:
         return None
     patients = rest.patients_to_compare()

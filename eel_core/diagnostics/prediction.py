@@ -1,7 +1,7 @@
 """Checks of the outcome model: is the cohort large enough, and are unseen patients predicted?
 
 The outcome model is a function of the measurements alone, so the search changes no prediction and
-need not be repeated in each fold.
+need not be repeated in each fold. A wide table's screening does, and is.
 """
 
 from dataclasses import replace
@@ -11,10 +11,13 @@ import pandas as pd
 from scipy import stats
 
 from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress, silent
 from eel_core.basics.survey import quantile
 from eel_core.diagnostics.findings import Bars, Check, Curve, graded, name_some
+from eel_core.knowledge.table_map import TableMap
 from eel_core.model.fit import Fit
+from eel_core.model.fitting import fit_model
 from eel_core.model.sampling import Sample
 from eel_core.outcome import Scale
 from eel_core.outcome.baseline import BaselineHazard, competing_of
@@ -49,7 +52,7 @@ def hold_out(
     fit: Fit, sample: Sample, rng: np.random.Generator, progress: Progress = silent
 ) -> tuple[Floats, Floats]:
     """Each patient's total, and risk or outcome, from a model that was fitted without them."""
-    table, y, kind = sample.measurements, sample.y, sample.outcome
+    y, kind = sample.y, sample.outcome
     fold = sample.survey.turns(rng, sample.diagnosis) % _FOLDS
     totals, predicted = np.empty((2, len(y)))
     for number in range(_FOLDS):
@@ -57,7 +60,8 @@ def hold_out(
         held = fold == number
         # A timed outcome also needs the others' totals, for the fold's own baseline hazard.
         asked, found = held | kind.is_timed, np.empty(len(y))
-        found[asked] = fit.model.predict_unseen(table[~held], y[~held], table[asked], fit.plan)
+        own, table = _chosen_without(fit, sample, held)
+        found[asked] = own.model.predict_unseen(table[~held], y[~held], table[asked], own.plan)
         scale = _fold_scale(fit, sample, held, found) if kind.is_timed else fit.scale
         totals[held], predicted[held] = found[held], scale.risk(found[held])
     return totals, predicted
@@ -76,6 +80,22 @@ def _fold_scale(fit: Fit, sample: Sample, held: Flags, totals: Floats) -> Scale:
         every = fit.model.predict_unseen(table[~held], competing_of(seen), table, fit.plan)
         inputs["competing"], others = every[held], every[~held]
     return replace(scale, baseline=BaselineHazard.of(totals[~held], seen, others)).of(inputs)
+
+
+def _chosen_without(fit: Fit, sample: Sample, held: Flags) -> tuple[Fit, pd.DataFrame]:
+    """A model of the columns that a screening keeps without the held-out patients, and those.
+
+    It only lends its scales to `predict_unseen`, so it needs no map, order or groups.
+    """
+    names = sample.screen.without(held).run().names if sample.screen else fit.plan.names
+    if sample.screen is None or set(names) == set(fit.plan.names):
+        return fit, sample.measurements
+    if (table := sample.screen.table(names)).columns.empty:
+        raise InputError("No column varies enough to be checked on held-out patients.")
+    words = table.select_dtypes(exclude=["number", "bool"]).columns.tolist()
+    plain = dict.fromkeys(("order", "groups", "suspected"))
+    told = {"knowledge": TableMap("", "", "", ()), "background": words * fit.overview.linear}
+    return fit_model(fit.rerun_parameters() | plain | told, table, sample.y), table
 
 
 def check_discrimination(totals: Floats, y: Floats, scale: Scale) -> Check:

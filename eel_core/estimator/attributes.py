@@ -28,6 +28,7 @@ class FittedAttributes:
         self.method_, self.method_reason_, self.alpha_ = fit.method, fit.reason, plan.rules.alpha
         self.outcome_scale_, self.horizon_ = fit.scale, fit.scale.horizon
         self.longest_horizon_ = None if fit.hazard is None else fit.hazard.longest
+        self.screening_ = fit.screening
         self.n_features_in_ = len(plan.columns)
         self.feature_names_in_ = np.array(plan.columns, dtype=object)
         self.classes_ = np.array([0, 1]) if plan.outcome.has_classes else None
@@ -77,7 +78,8 @@ class FittedAttributes:
 
 def _warnings(fit: Fit) -> list[str]:
     fitted, grounds = fit.overview, fit.grounds
-    warnings = list(fitted.warnings)
+    warnings = [" ".join(fit.screening.sentences)] if fit.screening else []
+    warnings += fitted.warnings
     if fitted.budget_reached:
         warnings.append(
             f"The search reached its work budget after {fitted.n_tests:,} tests. Links marked "

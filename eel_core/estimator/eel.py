@@ -99,6 +99,8 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
     roles_ : Series
         "cause", "criterion", "sign", "treatment", "background" or "unknown", for each column.
         Criteria, signs and treatments are not fitted.
+    screening_ : Screening or None
+        A table of over 200 columns is screened to those that can be fitted: which, and why.
     basis_ : Series
         Why each variable may be believed to come before the outcome, as in `root_causes`.
     map_, diagnostics_ : TableMap, Diagnostics or None
@@ -208,7 +210,7 @@ class EEL(TransformerMixin, FittedAttributes, BaseEstimator):
             return self.fit_unchecked(X, y, progress, **design)
         frame, parameters = as_frame(X), self.get_params(deep=False)
         fit = fit_model(parameters, frame, y, within(progress, 0.0, 0.85), True, design)
-        cohort = Sample.of(fit, frame, fit.plan.outcome.with_design(y, design))
+        cohort = Sample.of(fit, frame, fit.plan.outcome.with_design(y, design), to_screen=True)
         checks = run_checks(fit, cohort, outcome_names(y, fit.plan)[0], within(progress, 0.85, 1.0))
         progress(1.0, "Done")
         return self._adopt(_heeding(fit, checks), checks)

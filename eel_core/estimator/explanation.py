@@ -82,6 +82,12 @@ def beside_the_fit(model: EEL) -> list[str]:
     return model.map_.having(*BESIDE_THE_FIT) if model.map_ else []
 
 
+def needed_columns(model: EEL) -> list[str]:
+    """The table's columns, less those that a screening left out."""
+    kept = model.roles_ if model.screening_ else None
+    return list(model.feature_names_in_ if kept is None else kept.index)
+
+
 def at_horizon(model: EEL, explanation: Explanation) -> Explanation:
     """The same patients, with their risks by the horizon that `model` has."""
     scale = model.outcome_scale_.of(explanation.attribution.risk_inputs)

@@ -14,14 +14,14 @@ from eel_core.analysis.settings import MethodSettings, Settings
 from eel_core.answers.root_causes import rows_of
 from eel_core.basics.errors import InputError
 from eel_core.basics.records import read_record
+from eel_core.basics.sizes import MAX_VARIABLES
 from eel_core.cohort import Cohort, IntakeReport, Recipe
 from eel_core.epidemiology.tables import PaperTables
 from eel_core.estimator import EEL
-from eel_core.estimator.explanation import explain
+from eel_core.estimator.explanation import explain, needed_columns
 from eel_core.export.archive import MAX_UNPACKED_BYTES, Part, damaged, pack, unpack
 from eel_core.export.atomic import write_file
 from eel_core.outcome import OutcomeKind
-from eel_core.tables.limits import MAX_VARIABLES
 from eel_core.trust import Diagnostics, Stability
 from eel_core.trust.validation import Reliance, Validation
 
@@ -75,6 +75,8 @@ def analysis_bytes(analysis: Analysis, include_rows: bool = False) -> bytes:
         parts["checks"] = Part(asdict(checks), {})
     if include_rows:
         parts["rows"] = _dump_rows(rows_of(analysis)[0], analysis.upheld)
+        if analysis.model.screening_:  # with every column, so that a rerun can screen them again
+            parts["rows"].document["recipe"] = rows_of(analysis)[0].recipe.to_dict()
     elif analysis.tables is not None:
         parts["tables"] = Part(asdict(analysis.tables), {})
     manifest = {"product_version": __version__, "input_checksum": report.checksum}
@@ -128,7 +130,10 @@ def _assemble(parts: dict[str, Part]) -> Analysis:
     if part := parts.get("diagnostics"):
         model = model.with_checks(Diagnostics.from_state(*part))
     if part := parts.get("rows"):
-        cohort = _load_rows(part, model, report, recipe)
+        whole = Recipe.from_dict(part.document["recipe"]) if model.screening_ else recipe
+        if list(whole.columns) != list(model.feature_names_in_):
+            raise InputError("Its patients' columns are not those that the model was fitted to.")
+        cohort = _load_rows(part, model, report, whole)
         explanation = explain(model, cohort.measurements, cohort.imputed, entry=cohort.entry)
     if part := parts.get("stability"):
         stability = Stability.from_state(*part, model)
@@ -166,7 +171,7 @@ def _check_agreement(model: EEL, settings: Settings, recipe: Recipe) -> None:
         raise InputError("The settings are not those that the model was fitted with.")
     levels = {name: set(each) for name, each in recipe.levels.items() if name in model.variables_}
     same_levels = levels == {name: set(each) for name, each in model.levels_.items()}
-    if not same_levels or list(recipe.columns) != list(model.feature_names_in_):
+    if not same_levels or list(recipe.columns) != needed_columns(model):
         raise InputError("The table's columns are not those that the model was fitted to.")
     if recipe.entry_name and not model.outcome_scale_.is_late:
         raise InputError("It names a column of entry, but the model was fitted without one.")

@@ -57,6 +57,7 @@ def summary_json(analysis: Analysis, sweep: AlphaSweep | None = None) -> bytes:
         "logarithmic": model.logarithmic_,
         "computed": model.computed_,
         "set_aside": report.set_aside,
+        "screening": model.screening_ and asdict(model.screening_),
         "warnings": analysis.warnings,
         "notes": [*report.notes, *filter(None, [no_candidate_sentence(analysis)])],
         "method": model.method_,
@@ -109,6 +110,7 @@ def _stability(stability: Stability) -> dict[str, Any]:
         "subsample_size": stability.subsample_size,
         "causal_frequency": stability.causal_frequency.to_dict(),
         "doubt": stability.doubt.to_dict(),
+        "kept_frequency": stability.kept_frequency.to_dict(),
     }
 
 

@@ -216,6 +216,14 @@ class Declared:
         return None if measure == name else self.role(measure)
 
     @cached_property
+    def named(self) -> set[str]:
+        """Every column of which the user has said something, but for a place in the order."""
+        context = self.context
+        said = self.roles, self.matches, self.arrows, self.graph.nodes, *self.forbidden
+        given = context.background, context.before_outcome, context.analysed
+        return set[str]().union(*said, *given, *context.suspected, *context.groups.values())
+
+    @cached_property
     def hidden(self) -> list[set[str]]:
         """For each hidden cause of the graph, the columns, or the outcome, that it acts on."""
         seen = {*self._columns, self.outcome}

@@ -11,16 +11,19 @@ import pandas as pd
 
 from eel_core.basics.arrays import Floats
 from eel_core.basics.errors import InputError
+from eel_core.basics.sizes import MAX_VARIABLES
 from eel_core.knowledge import matching
 from eel_core.knowledge.clinical import Chain, End, Surroundings, clinical_map
 from eel_core.knowledge.declarations import Context, Declared, Knowledge, arrow_named
 from eel_core.knowledge.implications import check_graph
 from eel_core.knowledge.matching import Match, match_column
+from eel_core.knowledge.names import meanings
 from eel_core.knowledge.table_map import Clue, Connection, Placement, TableMap
 from eel_core.outcome import outcome_kind
 
 _EVIDENT = 3.0  # standard errors, from which an association is believed
 _ROWS, _BANDS = 20_000, 20
+_MOST_READINGS = 30
 
 
 class _Associations:
@@ -62,15 +65,35 @@ def _unit(vector: Floats) -> Floats:
 
 
 def map_table(frame: pd.DataFrame, y: Floats, knowledge: Knowledge, context: Context) -> TableMap:
-    """`y` is the diagnosis, the event or the amount, for each row of `frame`."""
+    """`y` is the diagnosis, the event or the amount, for each row of `frame`.
+
+    A wide table's map has only the columns that the user named, or whose names are recognised.
+    """
     declared = Declared(knowledge, frame.columns.tolist(), context)
+    if is_wide := frame.shape[1] > MAX_VARIABLES:
+        frame = frame.loc[:, frame.columns.isin([*declared.named, *_recognised(frame, declared)])]
     found = _Table(frame, y, declared).mapped()
+    if is_wide:  # the screening keeps whatever the user has spoken for
+        placed = (
+            replace(e, source="yours") if e.name in declared.named and not e.source else e
+            for e in found.placements
+        )
+        found = replace(found, placements=tuple(e for e in placed if e.match or e.source))
     if declared.graph.nodes:
         # Censoring blurs an event, so the graph is tested without a timed outcome.
         is_timed = outcome_kind(context.kind).is_timed
         whole = frame if is_timed else frame.assign(**{declared.outcome: y})
         found = replace(found, graph_test=check_graph(declared.graph, whole))
     return _with_order(replace(found, is_incident=context.is_incident), declared, context)
+
+
+def _recognised(frame: pd.DataFrame, declared: Declared) -> list[str]:
+    """By name alone. "protein_1" to "protein_900" are no readings of total protein."""
+    by_meaning = defaultdict(list)
+    for name in frame.columns:
+        if found := next(filter(None, map(meanings, declared.titles(name))), None):
+            by_meaning[found[0].name].append(name)
+    return [name for names in by_meaning.values() if len(names) <= _MOST_READINGS for name in names]
 
 
 class _Table:
@@ -128,10 +151,9 @@ class _Table:
     def _by_map(self, name: str) -> Placement:
         """The map says what may be a cause. Where it allows two readings, the data choose."""
         blank = self._blank(name)
-        if not self._declared.knowledge.clinical:
-            return replace(blank, role="cause", reason="You vouch that it may cause the outcome.")
         if name not in self._matches:
-            return replace(blank, reason="The map does not recognise it.")
+            unknown = Placement.unrecognised(name, self._declared.knowledge.clinical)
+            return replace(unknown, log_shift=blank.log_shift)
         by_map, match = self._map_roles[name], self._matches[name]
         role, reason = by_map.role, by_map.reason
         if by_map.as_sign and self._associations.of(match.state) * by_map.harmful[0] < -_EVIDENT:

@@ -3,7 +3,8 @@
 It is saved with a fit, so that a later edition of the clinical map changes no saved answer.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Literal
@@ -48,6 +49,13 @@ class Placement:
     clues: tuple[Clue, ...] = ()
     log_shift: float | None = None
     """Set where the model is given log(value + shift)."""
+
+    @classmethod
+    def unrecognised(cls, name: str, is_clinical: bool) -> "Placement":
+        """A column that the clinical map does not know, or any column if that map is off."""
+        if is_clinical:
+            return cls(name, "unknown", "", "The map does not recognise it.")
+        return cls(name, "cause", "", "You vouch that it may cause the outcome.")
 
     @property
     def is_fitted(self) -> bool:
@@ -106,6 +114,41 @@ class TableMap:
     def having(self, *roles: str) -> list[str]:
         """The columns with any of these roles."""
         return [each.name for each in self.placements if each.role in roles]
+
+    def among(self, fitted: Collection[str], background: Collection[str] = ()) -> "TableMap":
+        """A wide table's map, for the columns that are fitted and those beside the fit.
+
+        A fitted column that is not on it yet comes after the known causes, as any unknown one does.
+        """
+        new = [Placement.unrecognised(n, bool(self.edition)) for n in fitted if n not in self]
+        kept = {*fitted, *self.having(*BESIDE_THE_FIT)}
+        causes = {*self.having("cause")} if self.edition else set()
+        first = sorted(causes.union(a for a, b in self.order if b in causes))
+        order = (*self.order, *((a, b.name) for a in first for b in new))
+        connections = [*self.connections]
+        connections += [
+            Connection(e.name, self.outcome, "", e.reason) for e in new if e.role == "cause"
+        ]
+
+        def placed(each: Placement) -> Placement:
+            if each.name in background and each.role != "background":
+                return replace(each, role="background", reason="It only stands in for a column.")
+            clues = (replace(c, fits=tuple(f for f in c.fits if f[0] in kept)) for c in each.clues)
+            return replace(each, clues=tuple(clues))
+
+        groups = ((label, tuple(n for n in each if n in kept)) for label, each in self.groups)
+        suspected = (tuple(name for name in each if name in kept) for each in self.suspected)
+        return replace(
+            self,
+            placements=tuple(placed(e) for e in (*self.placements, *new) if e.name in kept),
+            connections=tuple(
+                e for e in connections if {e.cause, e.effect} <= kept | {self.outcome}
+            ),
+            order=tuple(filter(kept.issuperset, order)),
+            forbidden=tuple(filter(kept.issuperset, self.forbidden)),
+            groups=tuple((label, each) for label, each in groups if len(each) > 1),
+            suspected=tuple(each for each in suspected if len(each) > 1),
+        )
 
     def to_dagitty(self) -> str:
         """The map as a graph, which gives the same causes and signs when it is read again.

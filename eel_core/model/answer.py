@@ -255,7 +255,7 @@ class _Leads:
         basis, objection = np.full(len(frame), _NO_BASIS), np.full(len(frame), NO_OBJECTION)
         if (grounds := fit.grounds) is None:
             return np.where(cause == NO_CAUSE, basis, BASES.index("yours")), objection
-        if not self.members:
+        if not self.members and fit.screening is None:
             return basis, np.full(len(frame), REASONS.index(Reason.NO_CANDIDATE))
         large = fit.plan.outcome.large_size(fit.candidates.clear)
         impossible = grounds.impossible(frame).any(axis=1).to_numpy()

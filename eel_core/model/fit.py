@@ -18,6 +18,7 @@ from eel_core.model.grounds import Grounds
 from eel_core.model.groups import Candidates
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted, Overview
+from eel_core.model.screening import Screening
 from eel_core.outcome import Scale
 from eel_core.outcome.baseline import BaselineHazard
 from eel_core.outcome.cox import check_horizon
@@ -54,6 +55,8 @@ class Fit:
     competing: CompetingModel | None = None
     design: tuple[str, ...] = ()
     """The parts of a study's design that it was fitted with."""
+    screening: Screening | None = None
+    """None unless the table was wide."""
 
     @property
     def overview(self) -> Overview:

@@ -17,6 +17,7 @@ from eel_core.basics.constants import FITTED
 from eel_core.basics.errors import InputError
 from eel_core.basics.parallel import alongside
 from eel_core.basics.progress import Progress, silent, within
+from eel_core.basics.sizes import MAX_VARIABLES
 from eel_core.extraction.flexible.explanations import MOST_EFFORT, draw_explanations
 from eel_core.extraction.flexible.relations import FEWEST_TO_ASSERT
 from eel_core.extraction.flexible.search import Survey, survey
@@ -34,6 +35,7 @@ from eel_core.model.linear.fitting import fit_linear
 from eel_core.model.linear.model import LinearModel
 from eel_core.model.plan import FEWEST_PATIENTS, Plan, make_plan, with_map
 from eel_core.model.replicas import as_rerun
+from eel_core.model.screening import Screen, untested_columns, with_screening
 from eel_core.outcome.baseline import BaselineHazard
 from eel_core.outcome.cox import check_horizon, durations, end_of_follow_up
 from eel_core.outcome.design import PARTS, design_of, worth
@@ -69,6 +71,13 @@ def fit_model(
     outcome, found = plan.outcome.read(y, frame.index, design), None
     if parameters["knowledge"] is not None:
         found = _table_map(frame, outcome, outcome_names(y, plan)[-1], plan)
+    screening = None
+    if len(plan.names) > MAX_VARIABLES:
+        screen = Screen.of(frame, outcome, plan, found, untested_columns(frame, plan, found))
+        screening, progress = screen.run(within(progress, 0.0, 0.2)), within(progress, 0.2, 1.0)
+        plan = with_screening(plan, screening)
+        found = found and found.among(plan.names, plan.background)
+    if found is not None:
         plan = with_map(plan, found)
         if thorough and found.edition:
             # More draws make an answer depend less on the seed. They cost most in a large table.
@@ -84,12 +93,13 @@ def fit_model(
         )
     fit, rows = _fit(frame, outcome, plan, progress)
     fit = replace(fit, design=tuple(name for name in design_of(outcome) if name in PARTS))
+    fit = replace(fit, screening=screening)
     if plan.outcome.is_timed:
         fit = _with_hazards(fit, fit.model.encode(frame), outcome, rows)
     if found is None:
         return fit
     shown = sum(not plan.rules.precedes(*pair) for pair in fit.overview.directions)
-    grounds = Grounds(found, shown_directions=shown)
+    grounds = Grounds(found, shown_directions=shown, screened=bool(screening))
     if thorough:
         grounds = grounds.weighed(as_rerun(fit.model), fit.candidates, frame, outcome, plan)
     return replace(fit, grounds=grounds)

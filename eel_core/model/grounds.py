@@ -5,7 +5,7 @@ a basis: the user's word, the clinical map, measurement before the event, or suc
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -13,6 +13,7 @@ import pandas as pd
 
 from eel_core.attribution.regression import fit_sparse
 from eel_core.basics.arrays import Flags, Floats
+from eel_core.basics.records import ADDED
 from eel_core.basics.survey import stand_ins
 from eel_core.extraction.flexible.relations import FEWEST_TO_ASSERT
 from eel_core.extraction.problem import Belief
@@ -65,6 +66,8 @@ class Grounds:
     """The causes whose effect here runs against the map's direction, which suggests bias."""
     shown_directions: int = 0
     """How many directions the data settled, beyond those that were known."""
+    screened: bool = field(default=False, metadata=ADDED)
+    """Whether the variables are a few that were kept of a wide table."""
 
     def weighed(
         self, fitted: Fitted, candidates: Candidates, frame: pd.DataFrame, y: Floats, plan: Plan
@@ -170,11 +173,12 @@ class Grounds:
         """Whether the table behaves as the method assumes, on enough rows to have shown otherwise.
 
         Never once the map has given a role, because a table without its signs passes too easily.
+        So do the few columns that a screening keeps.
         """
         placements, count = self.table_map.placements, len(overview.names)
         if any(each.source == "map" and each.role != "background" for each in placements):
             return False
-        if overview.patients < FEWEST_TO_ASSERT:
+        if overview.patients < FEWEST_TO_ASSERT or self.screened:
             return False
         if overview.linear:
             linked = {end for each in overview.links for end in (each.first, each.second)}

@@ -11,7 +11,8 @@ import numpy as np
 from joblib import cpu_count
 
 from eel_core.basics.errors import InputError
-from eel_core.basics.phrases import named
+from eel_core.basics.phrases import listed, named
+from eel_core.basics.sizes import MAX_VARIABLES
 from eel_core.extraction.independence import FunctionTest, IndependenceTest
 from eel_core.extraction.problem import Rules
 from eel_core.knowledge.table_map import TableMap
@@ -63,6 +64,25 @@ class Plan:
         """The names of some variables."""
         return tuple(self.names[at] for at in positions)
 
+    def among(self, kept: Iterable[str], background: Iterable[str] = ()) -> "Plan":
+        """The plan for only these variables, in the table's order, and with more background."""
+        wanted, first = set(kept), self.background.union(background)
+        old = [at for at, name in enumerate(self.names) if name in wanted]
+        names, rules, new = (
+            self.called(old),
+            self.rules.among(old),
+            {a: b for b, a in enumerate(old)},
+        )
+        stages = tuple(0 if n in first else at for n, at in zip(names, rules.stages, strict=True))
+        groups = {k: tuple(new[at] for at in each if at in new) for k, each in self.groups.items()}
+        return replace(
+            self,
+            names=names,
+            background=first.intersection(names),
+            rules=replace(rules, stages=stages),
+            groups={label: members for label, members in groups.items() if members},
+        )
+
     def stages(self) -> list[list[str]]:
         """The order by name, without the background or the last stage, which need no listing."""
         stages = np.array(self.rules.stages)
@@ -93,7 +113,7 @@ def make_plan(parameters: Mapping[str, Any], columns: Names, n: int) -> Plan:
     if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
         raise InputError(f"alpha must be a number between 0 and 1, not {alpha!r}.")
     # Enough tests for the pairs several times over, and more where tests are cheap.
-    usual_budget = max(30 * len(names) ** 2, min(100_000, 2_000_000_000 // n))
+    usual_budget = max(30 * min(len(names), MAX_VARIABLES) ** 2, min(100_000, 2_000_000_000 // n))
     rules = Rules(
         alpha=float(alpha),
         budget=_count("budget", parameters["budget"]) or usual_budget,
@@ -129,37 +149,36 @@ def make_plan(parameters: Mapping[str, Any], columns: Names, n: int) -> Plan:
 
 def with_map(plan: Plan, found: TableMap) -> Plan:
     """The plan without the columns that stand beside the fit, and with all that the map adds."""
-    kept = [at for at, name in enumerate(plan.names) if name not in found or found[name].is_fitted]
-    names = tuple(plan.names[at] for at in kept)
+    names = [name for name in plan.names if name not in found or found[name].is_fitted]
     if not names:
         raise InputError(
             f"No candidate cause was measured: every column is a sign of the outcome "
             f"({named(plan.names)}). Add columns that may cause it, or give one the role cause."
         )
-    places, rules = {name: at for at, name in enumerate(names)}, plan.rules.among(kept)
-    background = plan.background.union(found.having("background")).intersection(names)
-    stages = tuple(0 if n in background else at for n, at in zip(names, rules.stages, strict=True))
+    own = {label: plan.called(each) for label, each in plan.groups.items()}
+    plan = plan.among(names, found.having("background"))
+    places, rules, stages = (
+        {name: at for at, name in enumerate(names)},
+        plan.rules,
+        plan.rules.stages,
+    )
 
     def placed(pairs: Iterable[Sequence[str]]) -> list[tuple[int, int]]:
         return [(places[a], places[b]) for a, b in pairs if a in places and b in places]
 
-    own = {label: plan.called(each) for label, each in plan.groups.items()}
-    taken = background.union(*own.values())
+    taken = plan.background.union(*own.values())
     more = {label: [name for name in each if name not in taken] for label, each in found.groups}
     groups = own | {name: each for name, each in more.items() if len(each) > 1 and name not in own}
     hidden = placed(pair for each in found.suspected for pair in combinations(each, 2))
     drawn = placed((a.cause, a.effect) for a in found.connections if a.source == "yours")
     rules = replace(
         rules,
-        stages=stages,
         declared=rules.declared.union((min(pair), max(pair)) for pair in hidden),
         before=frozenset((a, b) for a, b in placed(found.order) if stages[a] == stages[b] > 0),
         forbidden=frozenset(placed(found.forbidden)),
     )
     return replace(
         plan,
-        names=names,
-        background=background,
         rules=rules,
         has_stated_causes=bool(found.edition and found.having("cause")),
         mapped_groups=frozenset(more),
@@ -188,16 +207,16 @@ def _names(parameter: str, given: Any, columns: Names) -> list[str]:
     """Columns by name or by position."""
     if given is None:
         return []
-    names = []
+    names, known = [], set(columns)
     for item in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
-        if str(item) in columns:
+        if str(item) in known:
             names.append(str(item))
         elif isinstance(item, Integral) and 0 <= int(item) < len(columns):
             names.append(columns[int(item)])
         else:
             raise InputError(
                 f"'{item}' is listed as {parameter} but is not among the analysed columns: "
-                f"{', '.join(columns)}."
+                f"{listed(columns) if len(columns) > MAX_VARIABLES else ', '.join(columns)}."
             )
     return names
 
@@ -222,14 +241,14 @@ def _stages(order: Any, columns: Names, names: Names, background: Names) -> tupl
     order = () if order is None else order
     if isinstance(order, str | Mapping | Set) or not isinstance(order, Iterable):
         raise InputError("order must be a list of stages, as in [['smoker'], ['bmi', 'waist']].")
-    listed = [_names("a stage of order", each, columns) for each in order]
+    given = [_names("a stage of order", each, columns) for each in order]
     stages: dict[str, int] = {}
-    for stage, members in enumerate(listed, start=1):
+    for stage, members in enumerate(given, start=1):
         for name in members:
             if stages.setdefault(name, stage) != stage:
                 raise InputError(f"'{name}' is in two stages of the order. Keep it in one.")
     stages |= dict.fromkeys(background, 0)
-    return tuple(stages.get(name, len(listed) + 1) for name in names)
+    return tuple(stages.get(name, len(given) + 1) for name in names)
 
 
 def _groups(

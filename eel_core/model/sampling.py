@@ -24,6 +24,8 @@ from eel_core.model.clusters import with_inflation
 from eel_core.model.encoding import as_frame, require_columns
 from eel_core.model.fit import Fit
 from eel_core.model.fitting import fit_model
+from eel_core.model.plan import make_plan
+from eel_core.model.screening import Screen
 from eel_core.outcome import OutcomeKind
 from eel_core.outcome.design import design_of, joined, outcome_of
 
@@ -42,9 +44,19 @@ class Sample:
     outcome: OutcomeKind
     levelled: frozenset[str] = frozenset()
     """The columns whose numbers the model reads as levels."""
+    screen: Screen | None = None
+    """The same rows of the whole table, if that was wide and they are to be screened again."""
+    unkept: frozenset[str] = frozenset()
+    """The columns that `rescreened` shuffled."""
 
     @classmethod
-    def of(cls, fit: Fit, measurements: pd.DataFrame | ArrayLike, diagnosis: ArrayLike) -> Self:
+    def of(
+        cls,
+        fit: Fit,
+        measurements: pd.DataFrame | ArrayLike,
+        diagnosis: ArrayLike,
+        to_screen: bool = False,
+    ) -> Self:
         """The fitted columns, in the rows that have an outcome."""
         names, y = list(fit.plan.names), fit.plan.outcome.with_design(diagnosis)
         table = as_frame(measurements, fit.plan.columns)
@@ -60,7 +72,13 @@ class Sample:
         every = cls(table[names].reset_index(drop=True), y, fit.plan.outcome, levelled)
         known = np.flatnonzero(~np.isnan(outcome_of(y)).reshape(len(y), -1).any(axis=1))
         sample = every if len(known) == len(every) else every.take(known)
-        return replace(sample, y=with_inflation(sample.y, sample.measurements, fit.plan))
+        sample = replace(sample, y=with_inflation(sample.y, sample.measurements, fit.plan))
+        if not (to_screen and fit.screening):
+            return sample
+        whole = make_plan(fit.plan.parameters, fit.plan.columns, len(sample))
+        found = fit.grounds.table_map if fit.grounds else None
+        screen = Screen.of(table, y, whole, found, fit.screening.untested)
+        return replace(sample, screen=replace(screen, fitted=known, rows=known))
 
     @cached_property
     def survey(self) -> Survey:
@@ -105,7 +123,21 @@ class Sample:
 
     def take(self, rows: Integers) -> Self:
         table = self.measurements.take(rows).reset_index(drop=True)
-        return replace(self, measurements=table, y=self.y[rows])
+        screen = self.screen and self.screen.take(rows)
+        return replace(self, measurements=table, y=self.y[rows], screen=screen)
+
+    def rescreened(self, rng: np.random.Generator) -> Self:
+        """With each column shuffled that a screening of these rows alone would not keep.
+
+        Shuffled, it has no bearing on the others, and a refit has the same variables as the fit.
+        """
+        if self.screen is None:
+            return self
+        table = self.measurements.copy()
+        unkept = table.columns.difference(self.screen.run().names)
+        for name in unkept:
+            table[name] = table[name].array.take(rng.permutation(len(table)))
+        return replace(self, measurements=table, screen=None, unkept=frozenset(unkept))
 
     def fit(self, parameters: Mapping[str, Any], progress: Progress = silent) -> Fit:
         """A refit to these rows, with `Fit.rerun_parameters` or a variation of them.

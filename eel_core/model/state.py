@@ -17,6 +17,7 @@ from eel_core.model.linear.state import load_linear
 from eel_core.model.plan import FEWEST_PATIENTS, Plan, make_plan, with_map
 from eel_core.model.protocol import State
 from eel_core.model.saved_parts import read_array, read_texts, require
+from eel_core.model.screening import Screening, with_screening
 from eel_core.outcome.baseline import BaselineHazard
 
 # A replaced test is code and the number of threads belongs to the machine: neither is saved.
@@ -47,6 +48,8 @@ def dump_fit(fit: Fit) -> State:
     }
     if fit.grounds is not None:
         description |= {"grounds": asdict(fit.grounds), "checked": asdict(fit.checked)}
+    if fit.screening is not None:
+        description["screening"] = asdict(fit.screening)
     if fit.hazard is not None:
         description["parameters"]["horizon"] = parameters["horizon"]
         description["usual_horizon"] = fit.hazard.usual_horizon
@@ -98,11 +101,15 @@ def load_fit(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     columns = read_texts(description["columns"])
     try:
         grounds = read_record(Grounds | None, description.get("grounds"))  # none before version 3
+        screening = read_record(Screening | None, description.get("screening"))
         checked = read_record(Checked, description.get("checked")) if grounds else Checked()
     except (ValueError, OverflowError):
         raise InputError("its map is not as it was written") from None
     parameters["knowledge"] = grounds and grounds.table_map
     plan = make_plan({**parameters, "test": None, "n_jobs": None}, columns, FEWEST_PATIENTS)
+    if screening is not None:
+        require({*screening.names} <= {*plan.names}, "its screening kept a column that it lacks")
+        plan = with_screening(plan, screening)
     if grounds is not None:
         require(grounds.is_sound(), "its map names a column that it lacks")
         plan = with_map(plan, grounds.table_map)
@@ -122,4 +129,4 @@ def load_fit(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     if hazard is not None and hazard.competing is not None:
         competing = CompetingModel(read_array(arrays, "competing", *CompetingModel.shape(model)))
     design = read_texts(description.get("design", []))
-    return Fit(plan, model, method, reason, hazard, grounds, checked, competing, design)
+    return Fit(plan, model, method, reason, hazard, grounds, checked, competing, design, screening)

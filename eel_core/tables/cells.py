@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, named, quoted
+from eel_core.basics.sizes import MAX_VARIABLES
 from eel_core.knowledge.words import word_list
 from eel_core.tables import spellings
 from eel_core.tables.missing import without_absence_codes
@@ -30,8 +31,9 @@ from eel_core.tables.spellings import DOUBTFUL, MISSING, NUMBERS, Reading, is_no
 from eel_core.tables.table import PRESSURES, Column, Finding, Table, spell, text_column
 from eel_core.tables.units import cell_units, identity, stated_unit, with_units
 
-_SAMPLE = 400
+_SAMPLE, _LEAST_SAMPLE = 400, 20
 _CELLS_SAMPLED = 100_000
+_SHORT, _RUN = 5_000, 100  # rows; columns
 _ENOUGH_VOTES = 12
 _FEW_VALUES = 10
 _NUMERIC_SHARE = 0.75
@@ -88,7 +90,10 @@ def understand(
     Whether "1,234" is a thousand or a fraction is decided by the user's `decimal`, else by the
     rest of its column, else by the other columns, else by the mark `usual` in such a file.
     """
-    size = min(_SAMPLE, _CELLS_SAMPLED // len(columns))
+    if len(columns) > MAX_VARIABLES and len(rows) <= _SHORT:
+        runs = (columns[at : at + _RUN] for at in range(0, len(columns), _RUN))
+        columns = [each for run in runs for each in _plain_run(run, rows, decimal, usual) or run]
+    size = min(_SAMPLE, max(_CELLS_SAMPLED // len(columns), _LEAST_SAMPLE))
     cleaned = map_columns(
         lambda each: _Cleaned(each, size) if isinstance(each, Cells) else each, columns, len(rows)
     )
@@ -105,6 +110,37 @@ def understand(
         return replace(column, unit=unit) if unit else column
 
     return map_columns(typed, cleaned, len(rows))
+
+
+def _plain_run(
+    run: Sequence[Cells | Column], rows: Integers, decimal: str | None, usual: str | None
+) -> list[Column]:
+    """Many short columns read as one, which is far quicker. None, unless all are plain numbers."""
+    cells = [each for each in run if isinstance(each, Cells) and not each.order]
+    stored = [each.stored for each in cells if each.stored is not None]
+    if len(cells) < len(run) or len(stored) not in (0, len(run)):
+        return []
+    text = pa.concat_arrays([each.text for each in cells])
+    cleaned = _Cleaned(Cells("", text, np.concatenate(stored) if stored else None), _SAMPLE)
+    mark = decimal or (cleaned.is_mark_clear and cleaned.mark) or usual
+    if not mark and pc.match_substring_regex(text, "[.,]").true_count:
+        return []
+    whole = cleaned.typed(mark or ".", np.tile(rows, len(run)))
+    odd = whole.findings, whole.unreadable, whole.below, whole.above, whole.unit
+    if whole.kind != "number" or whole.text is None or any(map(len, odd)):
+        return []
+    n, unknown = len(rows), np.isin(np.arange(len(text)), whole.unknown).reshape(len(run), -1)
+    return [
+        Column(
+            each.name,
+            "number",
+            whole.numbers[at * n : (at + 1) * n],
+            whole.text.slice(at * n, n),
+            description=each.description,
+            unknown=np.flatnonzero(unknown[at]),
+        )
+        for at, each in enumerate(cells)
+    ]
 
 
 def stored_column(name: str, numbers: Floats) -> Column:

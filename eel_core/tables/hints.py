@@ -285,6 +285,8 @@ def is_date(column: Column) -> bool:
     if column.kind == "text":
         return _share_matching(column, _WRITTEN) > 0.8
     numbers = sampled_numbers(column)
+    if numbers.max() < 1000 and (column.distinct <= 2 or not column.is_whole):
+        return False
     is_varied = column.distinct > 2 or _within(numbers, 1980, _YEARS[1])
     are_years = _within(numbers, *_YEARS) and (is_varied or _has_date_word(column, "year"))
     if are_years or _are_packed(numbers):
@@ -313,7 +315,7 @@ def _has_date_word(column: Column, words: str) -> bool:
 
 
 def _mostly(flags: Flags) -> bool:
-    return bool(flags.mean() >= _NEARLY_ALL)
+    return bool(np.count_nonzero(flags) >= _NEARLY_ALL * len(flags) > 0)
 
 
 def _within(numbers: Floats, least: float, most: float) -> bool:

@@ -53,4 +53,5 @@ def diagnose(
     'All 7 assumption checks passed.'
     """
     check_is_fitted(model)
-    return run_checks(model.fit_, Sample.of(model.fit_, measurements, diagnosis), time_name)
+    cohort = Sample.of(model.fit_, measurements, diagnosis, to_screen=True)
+    return run_checks(model.fit_, cohort, time_name)

@@ -1,4 +1,4 @@
-"""Rerun the whole analysis on subsamples: search, outcome model and Shapley values."""
+"""Rerun the whole analysis on subsamples: screening, search, outcome model and Shapley values."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from eel_core.basics.arrays import Integers
+from eel_core.basics.arrays import Flags, Integers
 from eel_core.basics.errors import InputError
 from eel_core.basics.parallel import local_workers, parallel_map
 from eel_core.basics.progress import Progress, silent
@@ -37,8 +37,8 @@ _CLUSTER_WORKERS = 16  # assumed, to size the batches
 
 _Batch = tuple[Sample, list[Integers | None]]
 """Patients, and for each rerun its rows among them. None means all."""
-_Rerun = tuple[Fitted, Integers]
-"""A subsample's model, and the cause that each variable belongs to in it."""
+_Rerun = tuple[Fitted, Integers, Flags]
+"""A subsample's model, the cause that each variable belongs to in it, and those that it kept."""
 
 
 class TooFewToRerun(InputError):
@@ -89,8 +89,8 @@ def assess_stability(
         raise InputError(f"Stability needs at least 2 reruns, not {reruns}.")
     check_is_fitted(model)
     if not (fit := model.fit_).plan.has_candidates:
-        raise TooFewToRerun("Stability was not checked: no candidate cause was measured.")
-    cohort = Sample.of(fit, measurements, diagnosis)
+        raise TooFewToRerun("Stability was not checked: there is no candidate cause.")
+    cohort = Sample.of(fit, measurements, diagnosis, to_screen=True)
     size = _subsample_size(fit, cohort)
     if reruns is None:
         by_memory = _MOST_BYTES // replica_bytes(fit.model, cohort.measurements[:1])
@@ -117,7 +117,7 @@ def assess_stability(
             f"Stability was not checked: {len(refusals)} of {reruns} subsamples of "
             f"{size:,} patients could not be analysed. For one of them: {refusals[0]}"
         )
-    models, cause_of = zip(*done, strict=True)
+    models, cause_of, kept = zip(*done, strict=True)
     return Stability(
         size,
         len(cohort),
@@ -128,6 +128,7 @@ def assess_stability(
         Causes.of(fit, cause_of),
         doubts.result(),
         Margins.of(model, cohort, doubts.result().chances),
+        fit.screening and np.array([np.ones_like(kept[0]), *kept]),
     )
 
 
@@ -162,11 +163,12 @@ def _batches(fit: Fit, cohort: Sample, size: int, reruns: int, workers: int) -> 
     bare = replace(cohort)  # without its cached columns, which would double what is sent
     while reruns:
         count = min(most, ceil(reruns / (2 * workers)))
-        if count * size >= len(cohort):
+        if count * size >= len(cohort) and cohort.screen is None:
             yield bare, [cohort.rerun_rows(size, rng) for _ in range(count)]
             reruns -= count
         else:
-            yield cohort.take(cohort.rerun_rows(size, rng)), [None]
+            # Screened here, so that only the model's own columns travel.
+            yield cohort.take(cohort.rerun_rows(size, rng)).rescreened(rng), [None]
             reruns -= 1
 
 
@@ -177,7 +179,8 @@ def _rerun(parameters: dict[str, Any], batch: _Batch) -> list[_Rerun | str]:
     for rows in draws:
         try:
             fit = (sample if rows is None else sample.take(rows)).fit(parameters)
-            results.append((as_rerun(fit.model), fit.candidates.cause_of))
+            kept = ~fit.variables.isin(sample.unkept)
+            results.append((as_rerun(fit.model), fit.candidates.cause_of, kept))
         except InputError as refusal:
             results.append(str(refusal))
     return results

@@ -20,6 +20,7 @@ from eel_core.knowledge.declarations import Knowledge
 from eel_core.knowledge.table_map import Connection, TableMap
 from eel_core.model.answer import cause_members, same_cause, shares_kept, top_names
 from eel_core.model.groups import NEAR_COPY
+from eel_core.model.plan import FEWEST_PATIENTS, make_plan
 from eel_core.model.sampling import Sample
 
 ALPHAS = (0.001, 0.005, 0.01, 0.05, 0.1)
@@ -243,11 +244,12 @@ def _changed_settings(before: EEL, after: EEL) -> tuple[str, ...]:
 
 
 def _declared(model: EEL) -> dict[str, set[str]]:
-    plan, roles = model.fit_.plan, model.roles_
+    plan = model.fit_.plan
+    latent = {*plan.columns} - {*make_plan(plan.parameters, plan.columns, FEWEST_PATIENTS).names}
     suspected = nx.find_cliques(nx.Graph(list(plan.rules.declared)))
     return {
         "suspected of a shared hidden cause": {_in_full(plan.called(each)) for each in suspected},
-        "treated as latent": {isolate(name) for name in plan.columns if name not in roles},
+        "treated as latent": {isolate(name) for name in latent},
         "background": {isolate(name) for name in plan.background},
         "a group": {f"{isolate(name)} ({_in_full(model.groups_[name])})" for name in plan.groups},
     }

@@ -205,6 +205,8 @@ class Stability:
     _doubts: Doubts = field(repr=False)
     _margins: Margins | None = field(default=None, repr=False)
     """Older files lack them, and keep the intervals that they had."""
+    _kept: Flags | None = field(default=None, repr=False)
+    """Shape (replicas, variables), for a wide table. A column that was not kept has no effect."""
 
     @property
     def reruns(self) -> int:
@@ -218,6 +220,11 @@ class Stability:
     def causal_frequency(self) -> pd.Series:
         """The share of reruns in which each variable is causal."""
         return pd.Series(self._causal[1:].mean(axis=0), self.variables)
+
+    @property
+    def kept_frequency(self) -> pd.Series:
+        """The share of reruns whose screening kept each variable: 1, unless the table was wide."""
+        return pd.Series(1.0 if self._kept is None else self._kept[1:].mean(axis=0), self.variables)
 
     @property
     def group_frequency(self) -> pd.Series:
@@ -317,6 +324,8 @@ class Stability:
         arrays["doubts"] = np.nan_to_num(self._doubts.chances, nan=-1.0)
         if self._margins is not None:
             arrays["margins"] = np.array(self._margins)
+        if self._kept is not None:
+            description["screened"], arrays["kept"] = True, self._kept
         return description | replicas, arrays
 
     @classmethod
@@ -345,19 +354,23 @@ class Stability:
             require(isinstance(widened, bool), "the mark of its margins is impossible")
             margins = Margins(*read_array(arrays, "margins", 3, variables)) if widened else None
             require(margins is None or np.min(margins) >= 0, "a margin is negative")
+            kept = arrays["kept"] if description.get("screened") else None
+            is_sound = kept is None or (kept.shape, kept.dtype) == ((count, variables), bool)
+            require(is_sound, "what its screenings kept is misshapen")
             subsample, cohort = int(description["subsample_size"]), int(description["cohort_size"])
             columns = tuple(map(str, description["columns"]))
             top = float(description["clear_size"])
             clear = float(description.get("answer_size", top))
             possible = count > 2 and 0 < subsample < cohort < 2**53 and top >= clear >= 0
             require(possible, "its sizes are impossible")
-        return cls(subsample, cohort, columns, clear, top, replicas, causes, doubts, margins)
+        return cls(subsample, cohort, columns, clear, top, replicas, causes, doubts, margins, kept)
 
     def _values(self, frame: pd.DataFrame, progress: Progress) -> Iterator[tuple[slice, Floats]]:
         """Runs of patients, each with values of shape (replicas, patients, variables)."""
         step = max(_VALUES_AT_ONCE // ((self.reruns + 1) * len(self.variables)), 1)
         for number, values in enumerate(self._replicas.values(frame, step)):
             progress(number * step / len(frame), "Explaining each patient in every rerun")
+            values = values if self._kept is None else values * self._kept[:, None]
             yield slice(number * step, (number + 1) * step), values
 
     def _intervals(self, values: Floats, patients: pd.DataFrame) -> dict[str, Floats]:
@@ -392,7 +405,8 @@ class Stability:
 
     @cached_property
     def _causal(self) -> Flags:
-        return self._replicas.links.sum(axis=2) == 0
+        unlinked = self._replicas.links.sum(axis=2) == 0
+        return unlinked if self._kept is None else unlinked & self._kept
 
     def _position(self, name: str) -> int:
         if name not in self._replicas.names:

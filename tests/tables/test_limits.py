@@ -27,9 +27,9 @@ def test_one_row_over_ten_million_is_refused():
         read(b"a,b\n" + b"1,2\n" * 10_000_001)
 
 
-def test_one_column_over_five_thousand_is_refused():
-    with pytest.raises(InputError, match="5,000 columns"):
-        read((b"1," * 5000 + b"1\n") * 3)
+def test_one_column_too_many_is_refused():
+    with pytest.raises(InputError, match="65,000 columns"):
+        read((b"1," * 65_000 + b"1\n") * 3)
 
 
 def test_blank_lines_cannot_multiply_a_wide_header_past_the_memory_limit():
@@ -74,7 +74,7 @@ def test_parquet_text_that_repeats_counts_at_its_full_size():
         read(buffer.getvalue())
 
 
-@pytest.mark.parametrize(("cell", "limit"), [("XFD2", "5,000 columns"), ("ZZ1048576", "1 GB")])
+@pytest.mark.parametrize(("cell", "limit"), [("XFD20000", "1 GB"), ("ZZ1048576", "1 GB")])
 def test_a_stray_far_cell_is_refused_without_exhausting_memory(cell, limit):
     book, buffer = openpyxl.Workbook(), io.BytesIO()
     book.active["A1"] = book.active[cell] = 1
@@ -83,12 +83,11 @@ def test_a_stray_far_cell_is_refused_without_exhausting_memory(cell, limit):
         read(buffer.getvalue())
 
 
-def test_two_hundred_variables_are_analysed_and_no_more():
+def test_two_hundred_variables_are_fitted_whole_and_more_are_wide():
     frame = pd.DataFrame(np.random.default_rng(0).random((220, 201))).add_prefix("v")
     frame["ill"] = [0, 1] * 110
-    assert cohort_of(frame, ignore=["v0"]).measurements.shape == (220, 200)
-    with pytest.raises(InputError, match=r"201 variables.*Ignore at least 1 "):
-        cohort_of(frame)
+    assert not cohort_of(frame, ignore=["v0"]).recipe.is_wide
+    assert cohort_of(frame).recipe.is_wide
 
 
 def test_two_million_patients_are_taken_and_no_more():

@@ -2,7 +2,7 @@
 
 from eel_core.analysis import Analysis
 from eel_core.analysis.validation import checks_summary
-from eel_core.answers.knowledge import NO_CANDIDATE, has_candidates
+from eel_core.answers.knowledge import has_candidates, no_candidate
 from eel_core.answers.root_causes import is_continuous
 from eel_core.answers.wording import listed, percent
 from eel_core.basics.text import isolate
@@ -11,7 +11,7 @@ from eel_core.trust import AlphaSweep, Stability
 NOT_IN_TABLE = (
     "This patient's main cause is probably not in this table. Only the measured ones are compared."
 )
-NOTHING_TO_COMPARE = f"{NO_CANDIDATE} There are no answers to compare."
+NOTHING_TO_COMPARE = "With no candidate cause, there are no answers to compare."
 
 _HEADLINES = {
     "pass": "The checks found nothing wrong",
@@ -24,7 +24,7 @@ def checks_headline(analysis: Analysis) -> str:
     if analysis.diagnostics is None:
         return "The assumptions were not checked"
     if not has_candidates(analysis):
-        return "No candidate cause was measured, so there is no answer to trust"
+        return f"{no_candidate(analysis)[:-1]}, so there is no answer to trust"
     if not analysis.diagnostics.predictive:
         return "The model does not predict, so it names no root causes"
     return _HEADLINES[analysis.diagnostics.verdict]

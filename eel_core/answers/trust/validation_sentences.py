@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.knowledge import NO_CANDIDATE, has_candidates
+from eel_core.answers.knowledge import has_candidates, no_candidate
 from eel_core.answers.outcome import outcome_name
 from eel_core.answers.wording import listed, number, percent, signed
 from eel_core.basics.phrases import counted, joined
@@ -39,7 +39,8 @@ def headline(analysis: Analysis, found: Validation) -> str:
     """The whole result in a sentence."""
     where = "In the other cohort" if found.design == "table" else "In the held-out patients"
     if not has_candidates(analysis):
-        return f"{NO_CANDIDATE} {where}, only the background's prediction can be checked."
+        why = no_candidate(analysis)
+        return f"{why} {where}, only the background's prediction can be checked."
     slope, predicts = found.performance.slope, found.performance.ranking.verdict != "fail"
     if found.other.cases is None:  # an outcome that has only shifted is a fault of calibration
         predicts = slope is not None and slope.low > 0
