@@ -68,7 +68,7 @@ def pathway_figure(pathway: Pathway, dark: bool = False, width: int = 900) -> go
         else [box.label]
         for box in boxes
     ]
-    totals = f"this patient: {answer.level(answer.total)}", f"typical: {answer.level(answer.start)}"
+    totals = f"this patient: {answer.level(answer.total)}", f"typical: {answer.typical_level}"
     said.append([level_title(answer.scale, answer.outcome), *totals])
     layout = lay_out(len(said), edges, width, lambda *box: 10 + _LINE * len(_wrapped(said, *box)))
     # Not the theme's ink, which follows a change of theme before the numbers' paper does.

@@ -56,7 +56,7 @@ class Attribution:
     basis : Series
         Why it is believed to come before the outcome.
     risk_inputs : DataFrame
-        With late entry, the "entry"; and with a competing event, its log hazard ratio, "competing".
+        What a risk needs besides the total, with late entry or a competing event.
     """
 
     terms: pd.DataFrame

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from eel_core.attribution.additive import fit_additive
 from eel_core.attribution.tables import sum_tables
 from eel_core.basics.arrays import Floats
@@ -11,6 +13,7 @@ from eel_core.model.linear.model import fit_outcome
 from eel_core.model.plan import Plan
 from eel_core.model.protocol import Fitted
 from eel_core.outcome.baseline import competing_of
+from eel_core.outcome.design import weighted, weights_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,13 +22,20 @@ class CompetingModel:
 
     effects: Floats
     """A coefficient for each of a linear model's columns, or a table for a flexible model's."""
+    typical: Floats
+    """The regression of its log hazard ratio on the background's terms. The intercept is first."""
 
     @classmethod
     def of(cls, model: Fitted, columns: Floats, y: Floats, plan: Plan) -> Self:
-        if not isinstance(model, FlexibleModel):
-            return cls(fit_outcome(columns.T, competing_of(y), plan).coefficients)
-        cohort = model.explainer.variables, columns, competing_of(y), plan.outcome, plan.seed
-        return cls(fit_additive(*cohort, threads=plan.threads).tables)
+        if isinstance(model, FlexibleModel):
+            cohort = model.explainer.variables, columns, competing_of(y), plan.outcome, plan.seed
+            effects = fit_additive(*cohort, threads=plan.threads).tables
+        else:
+            effects = fit_outcome(columns.T, competing_of(y), plan).coefficients
+        background = _background(model, columns, plan)
+        shares = weighted(background, weights_of(y))
+        typical = np.linalg.lstsq(shares @ background.T, shares @ _summed(effects, columns))[0]
+        return cls(effects, typical.astype(float))
 
     @staticmethod
     def shape(model: Fitted) -> tuple[int, ...]:
@@ -35,6 +45,17 @@ class CompetingModel:
         return model.unmixing.shape[1:]  # type: ignore[attr-defined]
 
     def log_hazard_ratios(self, columns: Floats) -> Floats:
-        if self.effects.ndim == 1:
-            return self.effects @ columns
-        return sum_tables(self.effects, columns)
+        return _summed(self.effects, columns)
+
+    def of_typical(self, model: Fitted, columns: Floats, plan: Plan) -> Floats:
+        """The log hazard ratio of a typical patient with each one's background."""
+        return self.typical @ _background(model, columns, plan)
+
+
+def _summed(effects: Floats, columns: Floats) -> Floats:
+    return effects @ columns if effects.ndim == 1 else sum_tables(effects, columns)
+
+
+def _background(model: Fitted, columns: Floats, plan: Plan) -> Floats:
+    own = [name in plan.background for name in plan.names]
+    return np.vstack([np.ones(columns.shape[1]), *(model.terms(columns)[own] if any(own) else ())])

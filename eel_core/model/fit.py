@@ -104,7 +104,8 @@ class Fit:
     def risk_inputs(self, frame: pd.DataFrame, entry: Any = None) -> pd.DataFrame:
         """What risks need besides the totals. Most models need nothing, and get no columns.
 
-        "entry" is the usual one where it is not given. "competing" is a log hazard ratio.
+        "entry" is the usual one where it is not given. "competing" is the log hazard ratio of the
+        competing event, and "typical" is that of a typical patient with the same background.
         """
         inputs = {}
         if self.hazard is not None and (usual := self.hazard.usual_entry) is not None:
@@ -112,7 +113,9 @@ class Fit:
         elif entry is not None:
             raise InputError("The model was fitted without late entry, so it takes no entry.")
         if self.competing is not None:
-            inputs["competing"] = self.competing.log_hazard_ratios(self.model.encode(frame))
+            columns = self.model.encode(frame)
+            inputs["competing"] = self.competing.log_hazard_ratios(columns)
+            inputs["typical"] = self.competing.of_typical(self.model, columns, self.plan)
         return pd.DataFrame(inputs, frame.index)
 
     @cached_property

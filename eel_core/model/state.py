@@ -59,6 +59,7 @@ def dump_fit(fit: Fit) -> State:
         if fit.competing is not None and (other := fit.hazard.competing) is not None:
             arrays |= {"competing_hazard_times": other.times, "competing_hazard": other.cumulative}
             arrays["competing"] = fit.competing.effects
+            arrays["competing_typical"] = fit.competing.typical
     if fit.design:
         description["design"] = fit.design
     return json.loads(json.dumps(description, default=_plain)), arrays
@@ -127,6 +128,8 @@ def load_fit(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     load = load_flexible if method == "flexible" else load_linear
     model, competing = load(description, arrays, plan), None
     if hazard is not None and hazard.competing is not None:
-        competing = CompetingModel(read_array(arrays, "competing", *CompetingModel.shape(model)))
+        effects = read_array(arrays, "competing", *CompetingModel.shape(model))
+        count = 1 + sum(name in plan.background for name in plan.names)
+        competing = CompetingModel(effects, read_array(arrays, "competing_typical", count))
     design = read_texts(description.get("design", []))
     return Fit(plan, model, method, reason, hazard, grounds, checked, competing, design, screening)

@@ -52,6 +52,13 @@ class Scale:
         return replace(self, inputs={name: np.asarray(each) for name, each in inputs.items()})
 
     @property
+    def typical(self) -> Self:
+        """For a typical patient with the same background and entry."""
+        if "typical" not in (inputs := self.inputs or {}):
+            return self
+        return self.of(inputs | {"competing": inputs["typical"]})
+
+    @property
     def is_late(self) -> bool:
         """Whether patients enter late, so that the horizon counts from each one's entry."""
         return self.baseline is not None and self.baseline.usual_entry is not None
@@ -87,7 +94,7 @@ class Scale:
             said.append("They count from the patient's entry, for someone free of the event then.")
         if self.has_competing:
             said.append(
-                "They allow for the competing event coming first, at this patient's own rate of "
+                "They allow for the competing event coming first, at each patient's own rate of "
                 "it, so a higher bar need not mean a higher risk."
             )
         elif self.kind.is_timed:

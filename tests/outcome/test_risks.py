@@ -136,6 +136,21 @@ def test_the_page_and_the_reports_show_the_cumulative_incidence_and_say_so():
     assert "Aalen-Johansen" in cohort_report(analysis)
 
 
+@both_methods
+def test_a_typical_patients_risk_follows_their_background_and_not_the_rest_of_their_record(method):
+    table, y, _ = dying_first(400, 2)
+    frame = table.assign(years=y["time"], stroke=y["event"] * 1, death=y["competing"] * 1)
+    roles = {"time": "years", "competing": ("death",)}
+    typical = []
+    for background in ((), ("decoy",)):
+        analysis = analysed(frame, 5, "stroke", method, background=background, **roles)
+        ends = analysis.explanation.measurements["decoy"].agg(["idxmin", "idxmax"])
+        answers = [read_patient(analysis, analysis.explanation, each) for each in ends]
+        typical.append([float(each.typical_level.rstrip("%")) for each in answers])
+    assert typical[0][0] == typical[0][1]
+    assert typical[1][0] > typical[0][0] > 1.3 * typical[1][1]
+
+
 def test_a_change_that_only_spares_a_death_raises_the_risk_and_is_explained():
     frame, analysis = study()
     patient = analysis.explanation.risk.index[frame["decoy"].idxmax()]

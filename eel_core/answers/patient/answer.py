@@ -391,3 +391,8 @@ class PatientAnswer:
     def level(self, total: float) -> str:
         """A total as it is shown: a risk, or the outcome in its own units."""
         return level(self.scale, total)
+
+    @property
+    def typical_level(self) -> str:
+        """`start` as it is shown."""
+        return level(self.scale.typical, self.start)

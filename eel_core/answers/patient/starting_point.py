@@ -66,7 +66,7 @@ def totals(answer: PatientAnswer, brevity: int = 0) -> str:
     who = f"for a typical {typical_patient(answer)} {'here' if brevity else 'in this cohort'}"
     if brevity > 1:
         who = "typically"
-    own, typical = answer.level(answer.total), answer.level(answer.start)
+    own, typical = answer.level(answer.total), answer.typical_level
     if not answer.beyond:
         return f"{lead}: {own} {who}."
     if answer.reason is Reason.NOT_IN_TABLE:
@@ -87,7 +87,7 @@ def why_typical_differs(answer: PatientAnswer) -> str:
     if not causes or abs(middle - share) > abs(typical - share) / 4:
         causes.append("is the risk at the average log-odds, not the average risk")
     return (
-        f"The typical risk, {answer.level(answer.start)}, is not the cohort's share of patients "
+        f"The typical risk, {answer.typical_level}, is not the cohort's share of patients "
         f"{answer.outcome.having} ({percent(share)}): it {', and '.join(causes)}."
     )
 
