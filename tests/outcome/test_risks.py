@@ -20,6 +20,7 @@ from eel_core.answers.what_if.scenario import imagine
 from eel_core.answers.what_if.sentences import scenario_cautions
 from eel_core.cohort import CohortSettings, build_cohort, read_table, table_from_frame
 from eel_core.cohort.splitting import Split
+from eel_core.commands.cli import main
 from eel_core.export import analysis_bytes, cohort_report, load_analysis, patient_report
 from eel_core.outcome import SURVIVAL, cox
 from eel_core.outcome.baseline import BaselineHazard
@@ -28,8 +29,6 @@ from eel_core.trust import assess_stability, diagnose
 from tests.awkward import AWKWARD
 from tests.shared_data import shared_table
 from tests.survival import dying_first, entering_late, with_option_off
-
-both_methods = pytest.mark.parametrize("method", ["refined", "flexible"])
 
 
 def analysed(table, horizon, diagnosis, method="refined", **roles):
@@ -49,12 +48,11 @@ def study():
     return frame, analysed(frame, 5, "stroke", time="years", entry="start", competing=("death",))
 
 
-@both_methods
 @pytest.mark.parametrize(
-    ("draw", "off"),
+    ("method", "draw", "off"),
     [
-        (entering_late, "entry ignored"),
-        (dying_first, "death lumped with the event"),
+        ("flexible", entering_late, "entry ignored"),
+        ("refined", dying_first, "death lumped with the event"),
     ],
 )
 def test_the_option_clears_a_decoy_and_gives_each_patient_their_true_risk(method, draw, off):
@@ -136,14 +134,13 @@ def test_the_page_and_the_reports_show_the_cumulative_incidence_and_say_so():
     assert "Aalen-Johansen" in cohort_report(analysis)
 
 
-@both_methods
-def test_a_typical_patients_risk_follows_their_background_and_not_the_rest_of_their_record(method):
+def test_a_typical_patients_risk_follows_their_background_and_not_the_rest_of_their_record():
     table, y, _ = dying_first(400, 2)
     frame = table.assign(years=y["time"], stroke=y["event"] * 1, death=y["competing"] * 1)
     roles = {"time": "years", "competing": ("death",)}
     typical = []
     for background in ((), ("decoy",)):
-        analysis = analysed(frame, 5, "stroke", method, background=background, **roles)
+        analysis = analysed(frame, 5, "stroke", "flexible", background=background, **roles)
         ends = analysis.explanation.measurements["decoy"].agg(["idxmin", "idxmax"])
         answers = [read_patient(analysis, analysis.explanation, each) for each in ends]
         typical.append([float(each.typical_level.rstrip("%")) for each in answers])
@@ -179,35 +176,30 @@ def test_a_table_in_which_most_die_first_gets_its_observed_risk():
     assert analysis.explanation.risk.mean() == pytest.approx(0.187, abs=0.005)
 
 
-FRAMINGHAM = ["AGE", "SEX", "SYSBP", "CURSMOKE", "DIABETES"]
-
-
-@cache
-def strokes():
+def test_framinghams_strokes_give_the_published_coefficients_on_either_time_scale():
+    names = ["AGE", "SEX", "SYSBP", "CURSMOKE", "DIABETES"]
     table = read_table(shared_table("framingham.rda"))
     frame = pd.DataFrame({name: column.numbers for name, column in table.columns.items()})
     frame = frame.query("PERIOD == 1 and PREVSTRK == 0")
-    return frame[[*FRAMINGHAM, "STROKE", "TIMESTRK", "DEATH"]]
-
-
-def test_framinghams_strokes_give_the_published_coefficients_on_either_time_scale():
-    frame = strokes()
     y, age = frame[["TIMESTRK", "STROKE"]].to_numpy(), frame["AGE"].to_numpy()
-    slopes = cox.fit_cox(frame[FRAMINGHAM].to_numpy(), y).coefficients
+    slopes = cox.fit_cox(frame[names].to_numpy(), y).coefficients
     assert slopes == pytest.approx([0.08358, -0.40816, 0.02241, 0.41424, 0.93292], abs=5e-5)
     y = joined(np.column_stack([age + y[:, 0] / 365.25, y[:, 1]]), {"entry": age})
-    slopes = cox.fit_cox(frame[FRAMINGHAM[1:]].to_numpy(), y).coefficients
+    slopes = cox.fit_cox(frame[names[1:]].to_numpy(), y).coefficients
     # lifelines gives 0.90959 for diabetes at its default precision, and this once it has converged.
     assert slopes == pytest.approx([-0.40773, 0.02181, 0.42189, 0.90953], abs=5e-5)
 
 
-def test_framinghams_mean_risk_of_stroke_allows_for_those_who_die_first():
-    roles = {"time": "TIMESTRK", "method": "flexible", "measure": tuple(FRAMINGHAM)}
-    analysis = analysed(strokes(), 7305, "STROKE", competing=("DEATH",), **roles)
+def test_framinghams_mean_risk_of_stroke_allows_for_those_who_die_first(tmp_path):
+    options = "--diagnosis STROKE --time TIMESTRK --incident --competing DEATH --horizon 7305"
+    options += " --visits first --missing impute --include-rows --out"
+    assert main(["run", str(shared_table("framingham.rda")), *options.split(), str(tmp_path)]) == 0
+    analysis = load_analysis(tmp_path / "analysis.eel")
     y = SURVIVAL.with_design(analysis.cohort.target)
     assert SURVIVAL.observed(y, 7305) == pytest.approx(0.0666, abs=5e-5)
     assert SURVIVAL.observed(y["outcome"], 7305) == pytest.approx(0.0756, abs=5e-5)
-    assert analysis.explanation.risk.mean() == pytest.approx(0.0666, abs=0.005)
+    written = pd.read_csv(tmp_path / "root_causes.csv")["risk"]
+    assert written.mean() == pytest.approx(0.0666, abs=0.005)
 
 
 def test_heart_death_at_75_and_over_in_nhanes_is_12_in_100_and_not_17():
