@@ -10,10 +10,10 @@ from typing import TypeVar
 import numpy as np
 import pyarrow as pa
 
-from eel_core.basics.phrases import counted, named, quoted
+from eel_core.basics.phrases import quoted
 from eel_core.study.columns import keys, keys_of
 from eel_core.study.study import Entry
-from eel_core.tables.missing import is_refusal, value_key, without_refusals
+from eel_core.tables.missing import is_refusal, read_as_missing, value_key, without_refusals
 from eel_core.tables.sampling import remembered
 from eel_core.tables.spellings import read_number
 from eel_core.tables.table import Column, Table, fold
@@ -274,10 +274,7 @@ def _with_unit(column: Column, unit: str) -> Column:
 def _named_numbers(column: Column, names: dict[str, str]) -> Column:
     readings = {name: read_number(name.strip()) for name in names}
     labels = {each.number: names[code] for code, each in readings.items() if each and not each.unit}
-    named_column = replace(column, labels={**column.labels, **labels})
-    answered = without_refusals(named_column)
-    refused = np.flatnonzero(np.isnan(answered.numbers) & ~np.isnan(column.numbers))
-    return replace(answered, unknown=np.union1d(answered.unknown, refused))
+    return without_refusals(replace(column, labels={**column.labels, **labels}))
 
 
 def _named_words(column: Column, names: dict[str, str]) -> Column:
@@ -288,14 +285,10 @@ def _named_words(column: Column, names: dict[str, str]) -> Column:
     words = [by_key.get(value_key(level), level) for level in values.categories]
     refusals = sorted({word for word in words if word in names.values() and is_refusal(word)})
     refused = np.array([*(word in refusals for word in words), False])[values.codes]
-    places = pa.array(values.codes, mask=refused | (values.codes < 0))
     column = replace(
         column,
-        text=pa.array(words, pa.string()).take(places),
+        text=pa.array(words, pa.string()).take(pa.array(values.codes, mask=values.codes < 0)),
         text_labels=names,
         order=tuple(by_key.get(value_key(level), level) for level in column.order),
-        unknown=np.union1d(column.unknown, np.flatnonzero(refused)),
     )
-    count = counted(int(refused.sum()), "cell")
-    text = f"In column {quoted(column.name)}, {named(refusals)} was read as missing: {count}"
-    return column.noting("codes", text) if refusals else column
+    return read_as_missing(column, refused, [*map(quoted, refusals)]) if refusals else column

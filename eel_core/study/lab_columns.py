@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from eel_core.basics.phrases import quoted
-from eel_core.knowledge.words import word_pattern, word_patterns
+from eel_core.knowledge.words import word_pattern
 from eel_core.study.long import UNIT_CELL
 from eel_core.study.study import Roles, Study, column_named
 from eel_core.tables import hints
@@ -14,16 +14,14 @@ from eel_core.tables.units import with_units
 _UNIT_WORD = word_pattern("long_tables", "unit_word").pattern
 _UNITS_OF = re.compile(rf"(?P<of>.*?) ?\b({_UNIT_WORD}|unità)( \d+)?")
 _UNIT = re.compile(rf"{UNIT_CELL}|[kc]?[gm]|lbs?|in(ch(es)?)?|°? ?[cf]")
-_FLAG, _RANGE = (
-    re.compile(rf"\b{word_patterns('measurements', 'beside')[kind].pattern}\b( \d+$)?")
-    for kind in ("flag", "range")
-)
+_FLAG = re.compile(rf"\b{word_pattern('measurements', 'flag').pattern}\b( \d+$)?")
+_RANGE = re.compile(rf"\b{word_pattern('measurements', 'range').pattern}\b")
 _FLAG_VALUE = word_pattern("measurements", "flag_value")
 
 
 def with_lab_columns(study: Study, roles: Roles) -> Study:
     """The study with such columns set aside, and the units given to their results."""
-    columns, reasons = dict(study.columns), dict(study.bookkeeping)
+    columns, reasons = dict(study.columns), dict[str, str]()
     given = {column_named(study, name) for name in (roles.id, roles.diagnosis, roles.time)}
     namesakes = {each.words: name for name, each in reversed(columns.items())}
     result = None  # the last column that could be one
@@ -36,8 +34,6 @@ def with_lab_columns(study: Study, roles: Roles) -> Study:
             if measured.kind == "number" and measured.cell_units is None:
                 columns[measured.name] = with_units(measured, column.values, study.rows)
                 reasons[column.name] = f"The units of {quoted(measured.name)}."
-        elif column.name in given:
-            continue
         elif _RANGE.search(column.words) and column.distinct <= max(column.filled / 10, 2):
             # With many values it is a result, given as a multiple of its limit.
             reasons[column.name] = "A laboratory's reference range or limit, not a result."
@@ -46,7 +42,8 @@ def with_lab_columns(study: Study, roles: Roles) -> Study:
             flagged = columns.get(namesakes.get(subject, ""), result)
             if flagged and _is_flag_of(column, subject, flagged):
                 reasons[column.name] = f"A laboratory's flag on {quoted(flagged.name)}."
-    return replace(study, columns=columns, bookkeeping=reasons)
+    reasons = {name: reason for name, reason in reasons.items() if name not in given}
+    return replace(study, columns=columns, bookkeeping={**reasons, **study.bookkeeping})
 
 
 def _is_flag_of(flag: Column, subject: str, result: Column) -> bool:

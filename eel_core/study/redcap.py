@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from eel_core.basics.arrays import Flags, Floats
 from eel_core.knowledge.words import word_pattern
 from eel_core.study.columns import comparable, paired, recorded
 from eel_core.study.events import Groups, times_of
+from eel_core.study.study import Study
 from eel_core.tables.missing import cells_equal_to, is_refusal, read_as_missing
 from eel_core.tables.table import Column, Table
 
@@ -25,8 +25,6 @@ _CHECKBOX = re.compile(r"(?s)(.+?)(___(?P<code>\w+)(\.factor)?|\s*\(choice=(?P<c
 _NO_ANSWER = word_pattern("missing", "box_codes")
 _UNTICKED = ("0", "unchecked", "no", "false")
 _STATES = {"0", "1", "2", "incomplete", "unverified", "complete"}
-
-T = TypeVar("T", bound=Table)
 
 
 def record_id(table: Table) -> Column | None:
@@ -80,7 +78,7 @@ def visit_times(table: Table, groups: Groups) -> tuple[str, Floats] | None:
     return (names[0], times) if names else None
 
 
-def with_unanswered_boxes(table: T) -> T:
+def with_unanswered_boxes(table: Study) -> Study:
     """The table with gaps in the checkboxes of each question that was not answered.
 
     REDCap writes 0 in a form that was never opened, and beside a ticked "unknown".

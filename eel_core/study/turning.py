@@ -4,8 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from itertools import islice, repeat
-from typing import NamedTuple
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -55,9 +54,9 @@ def has_patients_in_columns(table: Table, others: Sequence[Table], request: Requ
         if any(hints.diagnosis_rank(each) is not None for each in names):
             return True
     sheet = _sample_sheet(list(ids.values()), others)
-    if not sheet or not (is_coded or sheet.table.match(diagnosis)):
+    if not sheet or not (is_coded or sheet[0].match(diagnosis)):
         return False
-    lists = filter(_names_rows, sheet.table.columns.values())
+    lists = filter(_names_rows, sheet[0].columns.values())
     return not any(keys(each).shared(keys(first)) > first.distinct / 2 for each in lists)
 
 
@@ -85,49 +84,35 @@ def _row_names(table: Table) -> Column:
 
 def _names_rows(column: Column) -> bool:
     """Whether nearly every row has a word or a whole number of its own."""
-    if len(column.numbers) > 100 * limits.MAX_COLUMNS or column.kind == "date":
-        return False
-    is_filled = column.is_whole and column.filled >= 0.6 * len(column.numbers)
+    is_possible = len(column.numbers) <= 100 * limits.MAX_COLUMNS and column.kind != "date"
+    is_filled = is_possible and column.is_whole and column.filled >= 0.6 * len(column.numbers)
     return is_filled and column.distinct >= 0.9 * column.filled
 
 
 def _labels(column: Column) -> set[str]:
     """The cells, if they could be the names of variables."""
-    if column.kind != "text" or not _names_rows(column):
-        return set()
-    return set(map(fold, column.written().dropna()[: limits.MAX_COLUMNS]))
+    are_names = column.kind == "text" and _names_rows(column)
+    return set(map(fold, column.written().dropna()[: limits.MAX_COLUMNS])) if are_names else set()
 
 
 def _patients(table: Table) -> dict[Column, str]:
     """The columns that may each be a patient's, with their ids. Others describe rows or values."""
     columns = list(table.columns.values())
     is_matrix = len(table) >= 20 and sum(c.kind == "number" for c in columns) > len(columns) / 3
-    ids = {
-        column: header
+    return {
+        column: _SIGNAL.sub("", header)
         for place, (column, header) in enumerate(zip(columns, _headers(table), strict=True))
         if place and not _QUALITY.fullmatch(column.words)
         if place > _MOST_ANNOTATIONS or not _ANNOTATION.fullmatch(column.words)
-        if not (is_matrix and column.kind == "text" and _has_no_number(column))
+        if not (is_matrix and column.kind == "text")
+        or any(map(read_number, as_words(column).drop_null()[:100].to_pylist()))
     }
-    return {column: _SIGNAL.sub("", header) for column, header in ids.items()}
 
 
-def _has_no_number(column: Column) -> bool:
-    return not any(map(read_number, as_words(column).drop_null()[:100].to_pylist()))
+def _sample_sheet(ids: list[str], others: Sequence[Table]) -> tuple[Table, Column, Integers] | None:
+    """The table that lists most of these ids, if half: with its column, and each id's row."""
 
-
-class _Sheet(NamedTuple):
-    """A table that lists the patients: its column of their ids, and each one's row, or -1."""
-
-    table: Table
-    ids: Column
-    rows: Integers
-
-
-def _sample_sheet(ids: list[str], others: Sequence[Table]) -> _Sheet | None:
-    """The table that lists most of these ids, if half. R writes "1-A" as "X1.A" in a header."""
-
-    def plain(words: pa.Array) -> pa.Array:
+    def plain(words: pa.Array) -> pa.Array:  # R writes "1-A" as "X1.A" in a header
         bare = pc.replace_substring_regex(pc.utf8_lower(words), r"^x?0*(\d)", r"\1")
         return pc.replace_substring_regex(bare, r"[^\pL\d]", ".")
 
@@ -135,8 +120,8 @@ def _sample_sheet(ids: list[str], others: Sequence[Table]) -> _Sheet | None:
     for table in (each for each in others if len(each) <= 100 * len(ids)):
         for column in filter(_names_rows, islice(table.columns.values(), 50)):
             rows = pc.index_in(header, plain(as_text(column))).fill_null(-1).to_numpy()
-            sheets += [_Sheet(table, column, rows)] * bool((rows >= 0).mean() >= 0.5)
-    return max(sheets, key=lambda each: (each.rows >= 0).sum(), default=None)
+            sheets += [(table, column, rows)] if (rows >= 0).mean() >= 0.5 else []
+    return max(sheets, key=lambda each: (each[2] >= 0).sum(), default=None)
 
 
 def _are_codes(names: Collection[str]) -> bool:
@@ -159,11 +144,7 @@ def turned(table: Table, others: Sequence[Table], roles: Roles) -> Table:
             f"{quoted(table.name)} has no patients in its columns. Its first column must name the "
             "variables, and each other column hold a patient."
         )
-    if len(table) > limits.MAX_COLUMNS:
-        raise InputError(
-            f"With patients in columns, {quoted(table.name)} has {len(table):,} variables, more "
-            f"than the limit of {limits.MAX_COLUMNS:,}. Keep only the rows that are needed."
-        )
+    limits.check(len(table), limits.MAX_COLUMNS, "table with patients in columns has", "variables")
     names = first.written().fillna("").tolist()
     cells = _rows_as_columns(list(ids), names)[start:]
     account = (
@@ -173,11 +154,10 @@ def turned(table: Table, others: Sequence[Table], roles: Roles) -> Table:
     )
     account += f". Left out: {named(each.name for each in beside)}" if beside else ""
     remedy = Remedy("If each row is a patient, say so.", "rows", "patients")
-    finding = Finding("layout", account, remedy)
     numbers = np.array([at for at, each in enumerate(table.columns.values(), 1) if each in ids])
     id_name = "patient id" if "id" in map(fold, names) else "id"
     cells[:0] = _id_columns(id_name, list(ids.values()), others, roles)
-    result = Contents(cells, numbers, (finding,), ".").to_table(table.name, table.checksum)
+    result = Contents(cells, numbers, (), ".").to_table(table.name, table.checksum)
     patients = {each.name for each in ids if not start}
     kept = tuple(f for f in table.findings if f.kind != "headers" or patients & set(f.columns))
     if any(each.text.startswith("Repeated headers") for each in kept):
@@ -188,7 +168,7 @@ def turned(table: Table, others: Sequence[Table], roles: Roles) -> Table:
         for name, unit in zip(names, column.written().fillna(""), strict=True):
             if name in columns and unit:
                 columns[name] = replace(columns[name], unit=unit)
-    findings = kept + result.findings
+    findings = (*kept, Finding("layout", account, remedy), *result.findings)
     return replace(table, columns=columns, rows=numbers, findings=findings, indexes=())
 
 
@@ -199,7 +179,7 @@ def _rows_as_columns(patients: list[Column], names: list[str]) -> list[Cells | C
     is_word = np.isnan(stored) & np.column_stack([flags_of(each.is_valid()) for each in words])
     odd = np.flatnonzero(is_word.any(axis=1))
     text = pa.concat_arrays([each.take(odd) for each in words]).fill_null("")
-    columns: list[Cells | Column] = [*map(Column, names, repeat("number"), stored)]
+    columns: list[Cells | Column] = [Column(n, "number", stored[at]) for at, n in enumerate(names)]
     for at, row in enumerate(odd):
         columns[row] = Cells(names[row], text.take(np.arange(at, len(text), len(odd))), stored[row])
     return columns
@@ -207,15 +187,14 @@ def _rows_as_columns(patients: list[Column], names: list[str]) -> list[Cells | C
 
 def _id_columns(name: str, ids: list[str], others: Sequence[Table], roles: Roles) -> list[Cells]:
     """The ids as a sample sheet spells them, and whose each sample is if a join needs that."""
-    if not (sheet := _sample_sheet(ids, others)):
-        return [Cells(name, pa.array(ids, pa.string()))]
-    spelt = as_text(sheet.ids.take(sheet.rows)).fill_null(pa.array(ids, pa.string()))
-    rest, given = [each for each in others if each is not sheet.table], roles.id or ""
-    for column in sheet.table.columns.values():
-        is_shared = id_naming(column) == 2 and any(each.match(column.name) for each in rest)
-        if column is not sheet.ids and (is_shared or column.name == sheet.table.match(given)):
-            people = as_text(column.take(sheet.rows)).fill_null("")
-            return [Cells(column.name, people), Cells(sheet.ids.name, spelt)]
+    spelt = pa.array(ids, pa.string())
+    if found := _sample_sheet(ids, others):
+        sheet, listed, rows = found
+        spelt, rest = as_text(listed.take(rows)).fill_null(spelt), set(others) - {sheet}
+        for column in (each for each in sheet.columns.values() if each is not listed):
+            is_shared = id_naming(column) == 2 and any(each.match(column.name) for each in rest)
+            if is_shared or column.name == sheet.match(roles.id or ""):
+                return [Cells(column.name, as_text(column.take(rows))), Cells(listed.name, spelt)]
     return [Cells(name, spelt)]
 
 

@@ -155,13 +155,13 @@ class _Cleaned:
 
     def __init__(self, cells: Cells, sample_size: int) -> None:
         column = text_column(cells.name, cells.text, description=cells.description)
-        column = replace(column, is_factor=True) if cells.is_factor else column
         # Only cells that hold more than digits and marks can be padded or missing.
         self._irregular = irregular_cells(cells.text)
         if self._irregular.any():
             text, unknown = _bare(cells.text, self._irregular)
             column = without_absence_codes(replace(column, text=text, unknown=unknown))
-        self._column, self._order, self._stored = column, cells.order, cells.stored
+        self._column = replace(column, order=cells.order, is_factor=cells.is_factor)
+        self._stored = cells.stored
         self._sample = typed = _sample(column.text, sample_size)
         self._unstored: pa.Array = column.text
         if cells.stored is not None:
@@ -196,7 +196,7 @@ class _Cleaned:
 
     def typed(self, mark: str, rows: Integers) -> Column:
         """The column as numbers, dates or text, whichever most of its cells are."""
-        sample, column = self._sample, replace(self._column, order=self._order)
+        sample, column = self._sample, self._column
         if not sample:
             return replace(column, kind="number")
         if _share(sample[:: 1 + len(sample) // 50], spellings.DATE) >= _NUMERIC_SHARE:

@@ -153,6 +153,7 @@ SHAPES = {
         matrix([""], zip(GENES), [each.replace("-", ".") for each in BARCODES]),
         BARCODES,
     ),
+    "under row numbers": (matrix(["", "gene"], enumerate(GENES, 1), BARCODES), BARCODES),
     "featureCounts": (
         "# Program:featureCounts\n"
         + matrix(

@@ -120,7 +120,7 @@ def _find_delimiter(data: bytes) -> str:
 def _layout(data: bytes, delimiter: str, header_row: int | None) -> tuple[Layout, int]:
     """What the first rows show: the layout, and the usual number of cells in a row."""
     opening, count = data[:_FIRST_BYTES], HEAD_ROWS + (header_row or 0)
-    head = list(islice(_records(opening, delimiter), min(count, len(opening))))
+    head = list(islice(split_rows(opening, delimiter), min(count, len(opening))))
     if len(data) > len(opening) and 1 < len(head) < count:
         head.pop()  # it may be cut short
     limits.check_shape(0, max(map(len, head), default=0))
@@ -146,7 +146,7 @@ def _layout(data: bytes, delimiter: str, header_row: int | None) -> tuple[Layout
     return layout, width
 
 
-def _records(data: bytes, delimiter: str) -> Iterator[list[str]]:
+def split_rows(data: bytes, delimiter: str) -> Iterator[list[str]]:
     """Each row's cells, without the spaces before them."""
     lines = io.TextIOWrapper(io.BytesIO(data), "utf-8", errors="ignore", newline="")
     stripped = (line.strip(" \n") + "\n" for line in lines) if delimiter == " " else lines
@@ -164,7 +164,7 @@ def _without_padding(data: bytes, delimiter: str) -> bytes:
     padded_quote = re.compile(re.escape(delimiter.encode()) + b' +"')
     first_space, last_quote = data.find(b" "), data.rfind(b'"')
     is_padded = first_space >= 0 and padded_quote.search(data, first_space - 1, last_quote + 1)
-    return as_csv(_records(data, delimiter), delimiter) if delimiter == " " or is_padded else data
+    return as_csv(split_rows(data, delimiter), delimiter) if delimiter == " " or is_padded else data
 
 
 def as_csv(records: Iterable[list[str]], delimiter: str) -> bytes:

@@ -69,14 +69,10 @@ def arrow_column(name: str, array: pa.Array) -> Cells | Column:
 
 def _category(name: str, array: pa.Array, is_ordered: bool | None) -> Cells | Column:
     """Ordered categories, unordered ones, or with `None` cells that were only packed as such."""
-    if not pa.types.is_dictionary(array.type):
-        column = arrow_column(name, array)
-    elif is_ordered:
-        order = tuple(map(str, array.dictionary.to_pylist()))
-        column = replace(arrow_column(name, array.dictionary_decode()), order=order)
-    else:
-        column = arrow_column(name, array.dictionary_decode())
-    return replace(column, is_factor=True) if is_ordered is False else column
+    is_packed = pa.types.is_dictionary(array.type)
+    column = arrow_column(name, array.dictionary_decode() if is_packed else array)
+    order = tuple(map(str, array.dictionary.to_pylist())) if is_packed and is_ordered else ()
+    return replace(column, order=order, is_factor=is_ordered is False)
 
 
 def read_parquet(data: bytes, options: ReadOptions) -> Contents:

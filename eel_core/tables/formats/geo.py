@@ -1,8 +1,6 @@
 """The series matrix of NCBI's Gene Expression Omnibus: a sample sheet above a matrix of values."""
 
-import csv
 import re
-from collections import Counter
 from dataclasses import replace
 from functools import partial
 
@@ -12,7 +10,7 @@ import pyarrow as pa
 from eel_core.basics.errors import InputError
 from eel_core.tables.cells import Cells
 from eel_core.tables.formats.contents import Contents, Part, one_table
-from eel_core.tables.formats.delimited import plain_text, read_delimited
+from eel_core.tables.formats.delimited import plain_text, read_delimited, split_rows
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.table import fold
 
@@ -36,8 +34,8 @@ def read_series_matrix(data: bytes, options: ReadOptions) -> list[Part]:
     begin, end = data.find(b"!series_matrix_table_begin"), data.rfind(b"!series_matrix_table_end")
     if not 0 < begin < end:
         raise InputError("The series matrix is cut short: its last line is missing. Get it again.")
-    lines = [line for line in data[:begin].decode().split("\n") if re.match('"?!Sample_', line)]
-    columns = _samples(lines, mark)
+    lines = re.findall(rb'(?m)^"?!Sample_.*', data[:begin])
+    columns = _samples([row for line in lines for row in split_rows(line, mark)])
     sheet = Contents(columns, np.arange(len(columns[0].text)) + 2, findings, ".")
     parts = [Part("samples", begin, partial(sheet.to_table, decimal=options.decimal))]
     values = data[data.find(b"\n", begin) + 1 : data.rfind(b"\n", 0, end) + 1]
@@ -47,22 +45,17 @@ def read_series_matrix(data: bytes, options: ReadOptions) -> list[Part]:
     return parts
 
 
-def _samples(lines: list[str], mark: str) -> list[Cells]:
+def _samples(rows: list[list[str]]) -> list[Cells]:
     """A column for each tag. One line may hold different tags, where some samples lack one."""
     found: dict[str, dict[int, str]] = {name: {} for name in _KEPT.values()}
-    spellings, seen = {name: name for name in found}, Counter[str]()
-    try:
-        rows = [next(csv.reader([line], delimiter=mark)) for line in lines]
-    except csv.Error:
-        raise InputError("The series matrix has a quotation mark that is not closed.") from None
-    for label, *cells in rows:
-        seen[label := label.removeprefix("!Sample_")] += 1
-        if label in _KEPT:
+    spellings = {name: name for name in found}
+    for line, (label, *cells) in enumerate(rows, 1):
+        if (label := label.removeprefix("!Sample_")) in _KEPT:
             found[_KEPT[label]] = {at: cell for at, cell in enumerate(cells) if cell}
         for at, cell in enumerate(cells if label.startswith("characteristics") else ()):
             for piece in _NEXT_TAG.split(cell) if cell.count(":") > 1 else filter(None, [cell]):
                 tagged = _TAGGED.fullmatch(piece)
-                tag, value = tagged.groups() if tagged else (f"characteristic {seen[label]}", piece)
+                tag, value = tagged.groups() if tagged else (f"characteristic {line}", piece)
                 tag += " ch2" * label.endswith("ch2")
                 column = found.setdefault(spellings.setdefault(fold(tag), tag), {})
                 column[at] = f"{column[at]}; {value.strip()}" if at in column else value.strip()

@@ -112,8 +112,7 @@ class Variable:
     unit: str = ""
     levels: list[str] | None = None
     """The words of an R factor, which its values number from 1."""
-    zone: str = ""
-    """The time zone in which R shows a moment."""
+    time_zone: str = ""
 
 
 @dataclass(frozen=True)
@@ -260,7 +259,7 @@ def _r_frame(path: str, rows: int, columns: list[Any], row_names: Any) -> Frame:
             missing_ranges=[vector["na_range"]] if "na_range" in vector else [],
             unit="".join(filter(None, vector.get("units", []))),
             levels=vector.get("levels", []) if "factor" in vector.get("class", []) else None,
-            zone="".join(filter(None, vector.get("tzone", [])[:1])),
+            time_zone="".join(filter(None, vector.get("tzone", [])[:1])),
         )
         frame.variables.append(variable)
     limits.check_shape(rows, len(frame.variables))

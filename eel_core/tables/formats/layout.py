@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, zip_longest
 from statistics import median
@@ -26,7 +26,6 @@ HEAD_ROWS = 120
 _MOST_GROUP_ROWS = 5
 _WIDE = 1000  # columns, past which fewer rows are judged
 _FEWEST_IDS = 8
-_MOST_NOTES = 20
 _LONGEST_FOOTER = 50
 _UNIT = word_pattern("layout", "unit")
 _SUMMARY = re.compile(rf"(?i){word_pattern('layout', 'summary').pattern}\b\D*")
@@ -82,15 +81,8 @@ def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout
     rows = [_Row(row) for row in head]
     if header_row and header_row > len(rows):
         raise InputError(f"The header cannot be row {header_row}: the file has {len(rows)} rows.")
-    if (under := _header_under_notes(rows)) and header_row in (None, under + 1):
-        layout = find_layout([[]] * under + list(head[under:]), under + 1)
-        skipped = [at + 1 for at in range(under) if rows[at].filled]
-        findings = (*about_rows("Skipped above the table", skipped), *layout.findings)
-        # cBioPortal's first such line has a label for each column.
-        first = next(row for row in rows if row.is_note)
-        is_labels = len(first.filled) == len(rows[under].filled)
-        labels = [cell.lstrip("# ") for cell in first.cells] if is_labels else layout.descriptions
-        return replace(layout, descriptions=labels, findings=findings)
+    under_notes = _header_under_notes(rows)
+    header_row = under_notes if header_row is None else header_row
     said = [row for row in rows[header_row or 0 :] if row.filled]
     if not said:
         raise InputError(NO_ROWS)
@@ -122,19 +114,23 @@ def find_layout(head: Sequence[Sequence[str]], header_row: int | None) -> Layout
         names = [name or "".join(above[place : place + 1]) for place, name in enumerate(names)]
     units = next((row.cells for row in rows[header + 1 : start] if row.filled and names), [])
     joined, units, used = _joined_header(rows[:start], header, names, units)
+    if under_notes == header + 1:
+        # cBioPortal's first such line has a label for each column.
+        labels = [cell.lstrip("# ") for cell in next(row for row in rows if row.is_note).cells]
+        units = labels if len(labels) == len(names) and any(labels[1:]) else units
     findings = _findings(rows, header, start, used)
     return Layout(joined, units, start, fill, findings, former_names=names if used else ())
 
 
-def _header_under_notes(rows: list[_Row]) -> int:
-    """The position of a full row of words under two lines marked "#" and no data, or 0."""
-    for place, row in enumerate(rows[:_MOST_NOTES]):
+def _header_under_notes(rows: list[_Row]) -> int | None:
+    """The number of a full row of words that has two lines marked "#" above it, and no data."""
+    for place, row in enumerate(rows):
         if not row.is_note and len(row.numbers) > 1:
             break
         if place > 1 and rows[place - 2].is_note and rows[place - 1].is_note and not row.is_note:
             is_full = len(row.filled) >= len(rows[place - 1].filled)
-            return place if is_full and not row.numbers else 0
-    return 0
+            return place + 1 if is_full and not row.numbers else None
+    return None
 
 
 def _joined_header(

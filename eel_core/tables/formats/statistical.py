@@ -85,19 +85,15 @@ def read_statistical(kind: str, data: bytes, options: ReadOptions) -> Contents:
 
 
 def read_transport(data: bytes, options: ReadOptions) -> list[Part]:
-    """Each table of a SAS transport file, laid out as in SAS's paper TS-140.
-
-    The parser knows of one table only, so each is handed to it under the library's header.
-    """
+    """Each table of a SAS transport file (TS-140). The parser takes one, under the header."""
     starts = [found.start() for found in _MEMBER.finditer(data) if found.start() % _RECORD == 0]
     read, parts = one_table(partial(read_statistical, "xport")), []
     for start, end in pairwise([*starts, len(data)]):
         member = data[start:end]
         name = member[168 : 200 if member.startswith(b"V8", 24) else 176].decode("latin-1").strip()
         if _transport_rows(member, name):
-            part = read(data[: starts[0]] + member, options)[0]
-            parts.append(part._replace(name=name if starts[1:] else ""))
-    return parts or read(data, options)
+            parts.append(read(data[: starts[0]] + member, options)[0]._replace(name=name))
+    return parts if parts and starts[1:] else read(data, options)
 
 
 def _transport_rows(member: bytes, name: str) -> int:
@@ -192,7 +188,7 @@ def _column(variable: Variable, missing: Flags, kind: str) -> Cells | Column:
         return Cells(name, words, order=order, is_factor=not order)
     if _date_unit(kind, variable.display):
         counts = array.cast(pa.float64()).to_numpy(zero_copy_only=False)
-        counts = _on_the_wall(counts, variable.zone) if "POSIXct" in classes else counts
+        counts = _on_the_wall(counts, variable.time_zone) if "POSIXct" in classes else counts
         return date_column(name, counts, kind, variable.display)
     if isinstance(column := arrow_column(name, array), Cells):
         return column
@@ -210,9 +206,8 @@ def _on_the_wall(seconds: Floats, zone: str) -> Floats:
         return seconds + np.nan_to_num(ahead.total_seconds().to_numpy())
     # Moments that all fall at one time of day, but for summer time, are midnights somewhere.
     clocks = np.unique(seconds[np.isfinite(seconds)] % _DAY)
-    are_midnights = len(clocks) <= 2 and set((clocks - clocks[:1]) % _DAY) <= {0, 3600, _DAY - 3600}
-    is_on_the_hour = not (clocks % 900).any()
-    return (seconds + 13 * 3600) // _DAY * _DAY if are_midnights and is_on_the_hour else seconds
+    are_midnights = [*np.diff(clocks[:3])] in ([], [3600], [_DAY - 3600]) and not any(clocks % 900)
+    return (seconds + 13 * 3600) // _DAY * _DAY if are_midnights else seconds
 
 
 def _date_unit(kind: str, display: str) -> str | None:

@@ -23,9 +23,6 @@ from eel_core.tables.formats.layout import HEAD_ROWS, about_rows, find_layout, f
 from eel_core.tables.options import ReadOptions
 from eel_core.tables.table import Finding
 
-Span = tuple[tuple[int, int], tuple[int, int]]
-"""The row and column of a merged cell's first and last corner, from 0."""
-
 _UNREADABLE = (
     "The workbook is damaged or protected by a password, or a stray cell lies so far out that a "
     "sheet passes the limit of 1 GB. Copy the table into a new workbook, or save it as CSV."
@@ -73,7 +70,7 @@ def _read_sheet(data: bytes, options: ReadOptions) -> Contents:
     return replace(contents, findings=findings, sheets=tuple(sheets), sheet=sheet)
 
 
-def _fill_merged(grid: list[list[Any]], merged: list[Span], start: int, left: int) -> list[int]:
+def _fill_merged(grid: list[list[Any]], merged: list[Any], start: int, left: int) -> list[int]:
     """Copy each cell that is merged downwards to its rows, unless blank, and list those."""
     filled = set()
     for (top, first), (bottom, _) in merged:
@@ -113,13 +110,14 @@ class _Unseen:
     """What a sheet's values do not show: hidden rows and columns, and formulas never worked out.
 
     Rows count from 1 and columns from 0. A span holds its first and not its last.
+    `merged` has each such cell's two corners, as the parser gives them.
     """
 
     rows: list[tuple[int, int]] = field(default_factory=list)
     columns: list[tuple[int, int]] = field(default_factory=list)
     unsaved: Counter[int] = field(default_factory=Counter)
     zeros: Counter[int] = field(default_factory=Counter)
-    merged: list[Span] = field(default_factory=list)
+    merged: list[tuple[tuple[int, int], ...]] = field(default_factory=list)
 
 
 def _scanned(data: bytes, sheet: str) -> _Unseen:
