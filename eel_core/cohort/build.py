@@ -19,7 +19,7 @@ from eel_core.basics.sizes import MAX_VARIABLES
 from eel_core.basics.survey import quantile
 from eel_core.cohort.categories import without_unused_levels
 from eel_core.cohort.checks import check_variables
-from eel_core.cohort.design import AGE_SCALE, design_columns
+from eel_core.cohort.design import AGE_SCALE, competing_findings, design_columns
 from eel_core.cohort.diagnosis import Outcomes, read_outcomes
 from eel_core.cohort.offers import design_questions
 from eel_core.cohort.patients import (
@@ -319,6 +319,7 @@ def _build(
     findings = (
         *study.findings,
         *variables.findings,
+        *competing_findings(design, variables.outcomes.diagnosis[keep]),
         *design_questions(assignments, variables.outcomes, variables.noncauses, settings),
         *_late_visits(study, variables, settings),
         *id_findings,

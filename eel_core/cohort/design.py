@@ -34,6 +34,11 @@ _WHAT = {
 def design_columns(table: Table, settings: CohortSettings) -> dict[str, str]:
     """The columns that the design uses, each with the reason why it is not analysed."""
     what = {name: each for setting, each in _WHAT.items() if (name := getattr(settings, setting))}
+    if taken := {*what, settings.by} & {settings.diagnosis, settings.time} - {None, ""}:
+        raise InputError(
+            f"Column {named(map(str, taken))} is the outcome or its time, so it can have no other "
+            "part in the design."
+        )
     what |= dict.fromkeys(_competing_columns(table.columns, settings), "A competing event")
     return {name: f"{each}: part of the design, and never a cause." for name, each in what.items()}
 
@@ -64,8 +69,8 @@ def read_time(
     if not (found := years_in_a_unit(given[0])):
         raise InputError(
             f"The entry {quoted(entry.name)} is an age, and {quoted(given[0].name)} is a length of "
-            "follow-up in no known unit. Give the age at exit as the time, or put days, months or "
-            "years in that column's name or label."
+            "follow-up in no known unit. Give the age at exit as the time, or say days, months or "
+            "years in that column's name, label or unit."
         )
     text = (
         f"Age is the time scale: follow-up runs from {quoted(entry.name)}, in years, for "
@@ -116,6 +121,17 @@ def read_design(
         where, advice = rows_named(study.rows[alone].tolist()), "Or join it to a like stratum."
         findings.append(Finding("design", text, advice, (settings.strata,), where, warning=True))
     return pd.DataFrame(design) if design else None, findings
+
+
+def competing_findings(fitted: pd.DataFrame | None, events: Floats) -> Iterator[Finding]:
+    """How follow-up ended for the fitted patients, if an event could compete."""
+    if fitted is not None and "competing" in fitted:
+        others, competing = int((events == 0).sum()), int(fitted["competing"].sum())
+        text = (
+            f"Of the {counted(others, 'patient')} without the event, {competing:,} had a competing "
+            f"event first, and {others - competing:,} were still at risk when last seen"
+        )
+        yield Finding("competing events", text)
 
 
 def read_subgroups(column: Column) -> pd.Categorical:

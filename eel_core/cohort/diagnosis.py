@@ -69,7 +69,7 @@ def read_outcomes(
         if has_unsaved_formulas(study, name):
             raise InputError(f"Column {quoted(name)} has no values. {UNSAVED_FORMULAS}")
     column = columns[settings.diagnosis]
-    key = (settings.disease, settings.outcome, settings.blank)
+    key = (settings.disease, settings.outcome, settings.blank, settings.competing)
     recorded, findings = remembered(
         column, "diagnosis", key, lambda: _read_diagnosis(study, column, settings)
     )
@@ -137,7 +137,8 @@ def _read_diagnosis(
         raise _one_class(study, column, int(empty.sum()))
     diagnosis = np.where(known | controls, cases, np.nan)
     coding = settings.kind.words.coding
-    findings = [*_coding_findings(column, disease, diagnosis, int(controls.sum()), coding)]
+    told = np.where(cells_equal_to(column, settings.competing) & ~cases, np.nan, diagnosis)
+    findings = [*_coding_findings(column, disease, told, int(controls.sum()), coding)]
     is_doubtful = hints.is_named_no_event(column) or hints.is_titled(column, _MAYBE_NO_EVENT)
     if is_doubtful and settings.kind.is_timed and {*map(value_key, disease)} == {"1"}:
         text = f"Does '1' in {name} mean censored? It is taken as the event"
@@ -197,7 +198,7 @@ def _coding_findings(
 
     name, about, controls = quoted(column.name), (column.name,), values_of(0)
     healthy = [*map(quoted, controls), *[f"the blanks ({counted(blank, 'row')})"] * bool(blank)]
-    text = f"In {name}, {coding.format(named(values_of(1)), listed(healthy))}"
+    text = f"In {name}, {coding.format(named(values_of(1)), listed(healthy) or 'absent')}"
     yield from (each for each in column.findings if each.kind == "codes")
     yield Finding("coding", text, columns=about)
     if absent := [value for value in disease if not cells_equal_to(column, [value]).any()]:

@@ -324,8 +324,10 @@ def _with_diagnosis(settings: CohortSettings, column: Column) -> CohortSettings:
     """The settings with this diagnosis, and the kind of outcome that its values suggest."""
     is_continuous = column.kind == "number" and column.distinct > hints.MOST_LEVELS
     settings = without_time(settings) if is_continuous else settings
+    if column.name != settings.diagnosis:
+        settings = replace(without_replies(settings), competing=())
     return replace(
-        settings if column.name == settings.diagnosis else without_replies(settings),
+        settings,
         diagnosis=column.name,
         disease=hints.unmistakable_disease(column),
         outcome=(CONTINUOUS if is_continuous else BINARY).name,

@@ -228,6 +228,7 @@ def test_another_cohort_and_a_split_keep_the_design():
         (1, {"competing": "1"}, "is the event itself"),
         (1, {"competing": "deth"}, "neither a column nor a value"),
         (1, {"competing": "arm"}, "must be a column of yes and no"),
+        (1, {"entry": "futime"}, "no other part in the design"),
         (1, {"by": "glucose"}, "subgroups need 2 to 30"),
         (1, {"entry": "x", "time": None}, "needs the column that holds the time"),
     ],
