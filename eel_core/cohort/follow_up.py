@@ -180,7 +180,10 @@ class TimeSearch:
 
     def _starts(self, column: Column, stop: Column) -> bool:
         """Whether it is named as a start, and nearly always comes before the stop."""
-        return is_titled(column, _START) and np.mean(np.less_equal(*self._both(column, stop))) > 0.9
+        if not is_titled(column, _START):
+            return False
+        starts, stops = self._both(column, stop)
+        return bool((starts <= stops).sum() > 0.9 * len(starts))
 
     def _is_bounded_by(self, column: Column, anchor: Column) -> bool:
         """Whether the numbers never pass the follow-up, as by chance they often would."""

@@ -87,7 +87,8 @@ def noncause_findings(
             text = f"Column {quoted(name)} is follow-up time, so it was set aside"
             advice = "To analyse the time to the event, make it the outcome's time."
             yield Finding("follow-up", text, Remedy(advice, "time", name), (name,))
-    remedy, unused = Remedy("Take"), []
+    remedy = Remedy("Take")
+    unused: list[str] = []
     for what, setting in _OPTIONS.items():
         names = [name for name, each in noncauses.items() if each.is_sure and each.what == what]
         if not getattr(settings, setting):

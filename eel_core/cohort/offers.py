@@ -19,8 +19,8 @@ from eel_core.tables import hints
 from eel_core.tables.missing import blanks, cells_equal_to, value_key
 from eel_core.tables.table import Column, Finding
 
-_OPTIONS = ("where", "incident", "time", "censoring_time", "entry", "competing")
-_OPTIONS += ("weights", "strata", "cluster", "by")
+_SAMPLING = ("weights", "strata", "cluster")
+_OPTIONS = ("where", "incident", "time", "censoring_time", "entry", "competing", *_SAMPLING, "by")
 _DEATH = word_pattern("outcomes", "died")
 _NO_EVENT = {"0", *word_list("outcomes", "no_event")}
 _MOST_OFFERED = 50

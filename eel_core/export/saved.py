@@ -301,9 +301,9 @@ def _load_rows(part: Part, model: EEL, report: IntakeReport, recipe: Recipe) -> 
         if not design[fitted].stack().between(0, np.inf, "left").all():
             raise InputError("Its patients' entries, weights or strata are missing or below 0.")
         design = design.astype({name: _DESIGN_TYPES[name] for name in named})
-    if levels := part.document.get("subgroups"):
+    if labels := part.document.get("subgroups"):
         codes = _array(part, "subgroup", np.int32, count)
-        groups = pd.Categorical.from_codes(codes, pd.Index(levels, dtype="str"))
+        groups = pd.Categorical.from_codes(codes, pd.Index(labels, dtype="str"))
         subgroup = pd.Series(groups, ids, name=str(part.document["by"]))
     return Cohort(
         measurements=measurements,
