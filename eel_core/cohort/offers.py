@@ -44,6 +44,7 @@ def design_offers(study: Study, settings: CohortSettings) -> dict[str, tuple[str
     assignments = assign_roles(study, settings)
     columns = {name: each.column for name, each in assignments.items()}
     findings = list(study.findings)
+    noncauses: dict[str, NonCause] = {}
     try:
         outcomes = read_outcomes(study, columns, settings)
         noncauses = find_noncauses(assignments, outcomes, settings)
@@ -56,7 +57,9 @@ def design_offers(study: Study, settings: CohortSettings) -> dict[str, tuple[str
         for _, setting, values in steps(finding.remedy):
             if values or setting == "incident":
                 offers[setting] += values or finding.columns
-    groups = [e.column for e in assignments.values() if e.role in ANALYSED and _makes_groups(e)]
+    groups = [
+        e.column for name, e in assignments.items() if _makes_groups(e) and name not in noncauses
+    ]
     groups.sort(key=lambda each: not hints.is_sex(each))
     if groups and not settings.by:
         offers["by"] = tuple(each.name for each in groups[:_MOST_OFFERED])
@@ -64,7 +67,7 @@ def design_offers(study: Study, settings: CohortSettings) -> dict[str, tuple[str
 
 
 def _makes_groups(assignment: Assignment) -> bool:
-    return 2 <= assignment.column.distinct <= hints.MOST_CODES
+    return assignment.role in ANALYSED and 2 <= assignment.column.distinct <= hints.MOST_CODES
 
 
 def design_questions(
@@ -73,7 +76,13 @@ def design_questions(
     noncauses: Mapping[str, NonCause],
     settings: CohortSettings,
 ) -> Iterator[Finding]:
-    """What a time to an event may have overlooked. Each remedy names its setting."""
+    """What the design may have overlooked. Each remedy names its setting."""
+    if by := settings.by:
+        is_timed = by in noncauses and noncauses[by].kind == "outcome"
+        if is_timed or hints.is_later_outcome(assignments[by].column):
+            text = f"Subgroups by {quoted(by)}, which is known only after follow-up, are biased"
+            remedy = Remedy("Choose a column from the start.", "by")
+            yield Finding("design", text, remedy, (by,), warning=True)
     if outcomes.time is None or not settings.time:
         return
     columns = {name: each.column for name, each in assignments.items()}

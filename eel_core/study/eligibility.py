@@ -52,7 +52,10 @@ def with_one_endpoint(study: Study, request: Request) -> tuple[Study, Request]:
 
     "PARAMCD=OS" is such a condition. It comes before the rows can be taken for visits.
     """
+    # A visit that is time zero has been chosen already.
     roles = request.roles
+    roles = replace(roles, where=tuple(each for each in roles.where if each != roles.start))
+    request = request._replace(roles=roles)
     endpoints = [c for c in study.columns.values() if _ENDPOINT.fullmatch(c.words)]
     if not (roles.where or endpoints) or request.settings.rows == "patients":
         return study, request

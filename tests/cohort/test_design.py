@@ -172,6 +172,12 @@ def test_a_death_competes_only_where_it_ended_follow_up_without_the_event():
     assert {"death", "death_days"} <= set(cohort.report.set_aside)
 
 
+def test_subgroups_by_a_later_outcome_are_not_offered_and_get_a_warning():
+    frame, _ = deaths()
+    assert offers(frame, time="futime")["by"] == ("arm",)
+    assert findings_of(cohort_of(frame, time="futime", by="death"), "design")[0].warning
+
+
 def test_an_event_with_the_time_of_another_is_offered_its_own():
     assert offers(deaths()[0], time="death_days")["time"] == ("futime",)
 
