@@ -7,11 +7,13 @@ A cohort names a variable if that is the answer, firm or possible, of any of its
 
 import argparse
 import time
+from itertools import product
 
 import numpy as np
 
 from eel_core import EEL
 from eel_core.simulation.simulator import simulate
+from tests.survey import oversampled
 from tests.survival import dying_first, entering_late, followed, with_option_off
 
 N = 2_000
@@ -47,6 +49,24 @@ def decoys(seeds):
             assert counts[1] <= len(seeds) / 10
 
 
+def oversampling(seeds):
+    print(f"Of {len(seeds)} unequal samples: glucose named, decoy named, decoy firm")
+    for method in (*METHODS, "published"):
+        for is_weighted in (False, True):
+            counts = np.zeros(3, dtype=int)
+            for table, y, weights in map(oversampled, seeds):
+                model = EEL(method).fit(table, y, weights=weights if is_weighted else None)
+                found = model.root_causes(table)
+                glucose, decoy = (
+                    found["variables"].str.join(" ").str.contains(name)
+                    for name in ("glucose", "decoy")
+                )
+                counts += [glucose.any(), decoy.any(), (decoy & found["firm"]).any()]
+            print(f"{method:10}{'option on' if is_weighted else 'weights ignored':30}{counts}")
+        assert counts[0] == len(seeds)
+        assert counts[1] <= len(seeds) / 10
+
+
 def risks(patients, seed):
     """How far a patient's five-year risk is from their true one, on average."""
     for draw in DECOYS:
@@ -67,15 +87,24 @@ def cost(patients, seed):
         "late entry": {"entry": y["time"] * rng.random(patients)},
         "competing": {"competing": ~y["event"] & (rng.random(patients) < 0.5)},
     }
-    for method in METHODS:
+    weights = {"weights": rng.lognormal(0, 0.7, patients)}
+    clusters = {
+        "strata": rng.integers(15, size=patients),
+        "cluster": rng.integers(2, size=patients),
+    }
+    surveys = {"weights": weights, "with clusters": weights | clusters}
+    outcomes = {"survival": (y, designs | surveys), "binary": (y["event"], {"plain": {}} | surveys)}
+    for method, (outcome, (y, designs)) in product(METHODS, outcomes.items()):
         seconds = dict.fromkeys(designs, np.inf)
         for name, design in [*designs.items()] * 3:
             start = time.process_time()
-            EEL(method, outcome="survival", n_jobs=1).fit(cohort.measurements, y, **design)
+            EEL(method, outcome=outcome, n_jobs=1).fit(cohort.measurements, y, **design)
             seconds[name] = min(seconds[name], time.process_time() - start)
         ratios = {name: round(each / seconds["plain"], 2) for name, each in seconds.items()}
-        print(f"{method}, {cohort.measurements.shape}, {seconds['plain']:.2f} s plain: {ratios}")
-        assert ratios["late entry"] <= 1.5
+        print(
+            f"{method}, {outcome}, {cohort.measurements.shape}, {seconds['plain']:.2f} s: {ratios}"
+        )
+        assert all(ratio <= 1.5 for name, ratio in ratios.items() if name != "competing")
 
 
 if __name__ == "__main__":
@@ -85,5 +114,6 @@ if __name__ == "__main__":
     parser.add_argument("--patients", type=int, default=20_000)
     arguments = parser.parse_args()
     decoys(range(arguments.first_seed, arguments.first_seed + arguments.cohorts))
+    oversampling(range(arguments.first_seed, arguments.first_seed + arguments.cohorts))
     risks(arguments.patients, arguments.first_seed)
     cost(arguments.patients, arguments.first_seed)

@@ -94,10 +94,10 @@ class Survey:
     def cluster_effect(self, influence: Floats) -> float:
         """How many times the clusters multiply the variance of a column's total, on average.
 
-        It is never under 1, because a few clusters may well seem to gain precision by chance.
+        Each column must add up to 0. The result is never under 1, because a few clusters may well
+        seem to gain precision by chance.
         """
-        influence = influence - np.outer(self.weights / self.weights.sum(), influence.sum(axis=0))
-        apart = (influence**2).sum(axis=0) / (1 - 1 / len(influence))
+        apart = np.einsum("ij,ij->j", influence, influence) / (1 - 1 / len(influence))
         ratios = self.covariance(influence).diagonal()[apart > 0] / apart[apart > 0]
         return max(float(ratios.sum()) / max(len(ratios), 1), 1.0)
 

@@ -21,13 +21,16 @@ def with_inflation(y: Floats, frame: pd.DataFrame, plan: Plan) -> Floats:
     if "cluster" not in design:
         return y
     survey, excess = Survey.of(len(y), design), plan.outcome.as_one_number(y)
-    errors, scores = survey.weights * (excess - plan.outcome.mean(excess, y)), []
-    for name in plan.names:
+    shares, scores = survey.weights / survey.weights.sum(), np.empty((len(plan.names), len(y)))
+    for name, own in zip(plan.names, scores, strict=True):
         if pd.api.types.is_numeric_dtype(column := frame[name]):
             values = column_numbers(column)
         else:
             values = (column == next(iter(column.mode()), None)).to_numpy(float, na_value=0.0)
-        values = values - plan.outcome.mean(values, y)
-        scores.append(errors * np.tanh(values / (_FARTHEST * np.abs(values).mean() or 1.0)))
-    inflation = np.full(len(y), survey.cluster_effect(np.column_stack(scores)))
+        values = values - shares @ values
+        own[:] = values / (np.abs(values).mean() or 1.0)
+    scores.clip(-_FARTHEST, _FARTHEST, out=scores)
+    scores *= shares * (excess - shares @ excess)
+    scores -= scores.sum(axis=1, keepdims=True) * shares
+    inflation = np.full(len(y), survey.cluster_effect(scores.T))
     return joined(outcome_of(y), design | {"inflation": inflation})

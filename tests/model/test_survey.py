@@ -12,22 +12,10 @@ from eel_core.basics.survey import quantile
 from eel_core.diagnostics.prediction import hold_out
 from eel_core.model.sampling import Sample
 from eel_core.trust import diagnose
+from tests.survey import oversampled, population, sampled
 
 METHODS = ("refined", "published", "flexible")
 SEEDS = st.integers(0, 10_000)
-
-
-def population(rows, seed):
-    """Diet raises glucose, which causes the disease. The decoy does nothing."""
-    rng = np.random.default_rng(seed)
-    diet, own, decoy = rng.uniform(-2, 2, (3, rows))
-    X = pd.DataFrame({"diet": diet, "glucose": diet + own, "decoy": decoy})
-    return X, (X["glucose"] + rng.logistic(size=rows) > 2).astype(float), rng
-
-
-def sampled(X, y, chances, rng):
-    taken = rng.random(len(y)) < chances
-    return X[taken], y[taken], 1 / chances[taken]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -71,9 +59,7 @@ def test_whole_number_weights_agree_with_repeated_rows(seed):
 
 @pytest.mark.parametrize("method", ["refined", "flexible"])
 def test_a_decoy_of_oversampling_is_named_only_without_the_weights(method):
-    X, y, rng = population(12_000, 0)
-    chances = np.where((y == 1) & (X["decoy"] > 0), 0.6, 0.1)
-    X, y, weights = sampled(X, y, chances, rng)
+    X, y, weights = oversampled(0)
     without, weighted = (EEL(method).fit(X, y, weights=each) for each in (None, weights))
     assert (without.root_causes(X[y == 1])["cause"] == "decoy").mean() > 0.1
     named = weighted.root_causes(X[y == 1])["variables"]

@@ -104,8 +104,8 @@ def levers(analysis: Analysis) -> Levers:
         rows = usual.iloc[:0]
     else:
         seen = representatives(analysis, np.arange(len(explanation.measurements)), _ROWS_SEEN)
-        filled = restore(explanation.measurements.iloc[seen])
-        rows = usual = filled.mask(explanation.imputed.iloc[seen])
+        filled = restore(explanation.measurements.iloc[seen].reset_index(drop=True))
+        rows = usual = filled.mask(explanation.imputed.iloc[seen].reset_index(drop=True))
         if not is_continuous(analysis) and (well := np.asarray(sides(analysis)[1])[seen]).any():
             usual = rows[well]
         usual = usual.fillna(filled.loc[:, usual.isna().all()])
