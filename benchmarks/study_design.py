@@ -7,13 +7,15 @@ A cohort names a variable if that is the answer, firm or possible, of any of its
 
 import argparse
 import time
+from collections import Counter
 from itertools import product
 
 import numpy as np
 
 from eel_core import EEL
+from eel_core.simulation.metrics import count_answers, mean_squared_error
 from eel_core.simulation.simulator import simulate
-from tests.survey import oversampled
+from tests.survey import oversampled, sampled
 from tests.survival import dying_first, entering_late, followed, with_option_off
 
 N = 2_000
@@ -67,6 +69,33 @@ def oversampling(seeds):
         assert counts[1] <= len(seeds) / 10
 
 
+def unequal_samples(seeds):
+    """The paper's cohorts, with those who are high in either of two measurements oversampled."""
+    totals = {}
+    for seed in seeds:
+        cohort, rng = simulate(10_000, 0.0, seed), np.random.default_rng(seed)
+        X, y, truth = cohort.measurements, cohort.diagnosis, cohort.shapley_values
+        pair = X[rng.choice(X.columns, 2, replace=False)]
+        chances = np.where((pair > pair.quantile(0.8)).any(axis=1), 0.5, 0.125)
+        unequal, cases = sampled(X, y, chances, rng), X[y == 1][:500]
+        equal = sampled(X, y, np.full(len(y), chances.mean()), rng)
+        fits = {
+            "equal chances": equal,
+            "weighted": unequal,
+            "weights ignored": (*unequal[:2], None),
+        }
+        for method, (name, (table, ill, weights)) in product(METHODS, fits.items()):
+            model = EEL(method).fit(table, ill, weights=weights)
+            own, counts = truth.loc[cases.index], totals.setdefault((method, name), Counter())
+            counts.update(count_answers(model.root_causes(cases), own))
+            counts["error"] += mean_squared_error(model.shapley_values(cases), own) / len(seeds)
+    for (method, name), counts in totals.items():
+        firm, sound = counts["firm"] / counts["cases"], counts["sound"] / counts["firm"]
+        print(f"{method:10}{name:18}MSE {counts['error']:.4f}, firm {firm:.0%}, sound {sound:.1%}")
+    for method in METHODS:
+        assert totals[method, "weighted"]["error"] < totals[method, "weights ignored"]["error"]
+
+
 def risks(patients, seed):
     """How far a patient's five-year risk is from their true one, on average."""
     for draw in DECOYS:
@@ -115,5 +144,6 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     decoys(range(arguments.first_seed, arguments.first_seed + arguments.cohorts))
     oversampling(range(arguments.first_seed, arguments.first_seed + arguments.cohorts))
+    unequal_samples(range(arguments.first_seed, arguments.first_seed + arguments.cohorts // 2))
     risks(arguments.patients, arguments.first_seed)
     cost(arguments.patients, arguments.first_seed)

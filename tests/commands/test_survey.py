@@ -62,12 +62,11 @@ def test_the_share_who_die_is_counted_before_missing_measurements_cost_anyone(ru
         ("score", "--outcome", "continuous"),
     ],
 )
-def test_a_design_survives_reruns_a_split_and_saving_without_rows(run, tmp_path, outcome):
+def test_a_design_survives_a_split_and_saving_without_rows(run, tmp_path, outcome):
     unused = {"ill", "years", "score"}.difference(outcome)
     survey_table().drop(columns=list(unused)).to_csv(file := tmp_path / "survey.csv", index=False)
-    options = "--reruns", 2, "--split-random", "--knowledge", "none"
+    options = "--split-random", "--knowledge", "none"
     summary, said = run(file, "--method", "refined", "--diagnosis", *outcome, *DESIGN, *options)
-    assert summary["stability"]["reruns"] == 2
     assert summary["validation"]["fitted"]["name"] == "a random two thirds of the clusters"
     calibration = summary["validation"]["calibration"]
     assert (

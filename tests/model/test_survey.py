@@ -11,7 +11,7 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.survey import quantile
 from eel_core.diagnostics.prediction import hold_out
 from eel_core.model.sampling import Sample
-from eel_core.trust import diagnose
+from eel_core.trust import assess_stability, diagnose
 from tests.survey import oversampled, population, sampled
 
 METHODS = ("refined", "published", "flexible")
@@ -126,6 +126,14 @@ def test_a_rerun_takes_one_whole_cluster_of_the_two_in_each_stratum(clustered):
         assert sizes.tolist() == [30] * 10
         assert sizes.index.get_level_values("strata").is_unique
     assert len(set(map(tuple, halves))) > 1
+
+
+def test_reruns_on_clusters_give_an_interval(clustered):
+    model, X, target = clustered
+    reruns = assess_stability(model, X, target, reruns=3, workers=1)
+    found = reruns.for_patient(pd.Series({"diet": 1.9, "glucose": 1.9, "decoy": 0.0}))
+    assert (reruns.reruns, reruns.subsample_size) == (3, 300)
+    assert 0 < found.low["diet"] < found.high["diet"]
 
 
 def test_no_fold_is_predicted_from_its_own_clusters(clustered, monkeypatch):
