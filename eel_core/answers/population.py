@@ -20,7 +20,10 @@ def population_sentences(analysis: Analysis) -> str:
         what, error = f"mean {outcome.noun}", f"{found.standard_error:.2g}"
     what += " during follow-up" * analysis.scale.kind.is_timed
     text = f"In the population, {what} is an estimated {said(found.estimate)}"
-    text += f" (standard error {error})."
+    is_known = found.standard_error > 1e-12 * abs(found.estimate)
+    text += (
+        f" (standard error {error})." if is_known else ", from too few clusters to give an error."
+    )
     if not is_weighted(analysis):
         return text
     text += f" Among the {found.patients:,} patients, unweighted, it is {said(found.unweighted)}."
