@@ -85,7 +85,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--where", "EXPR", "* keep the patients for whom COL=VALUE, COL>=N or the like holds")
     add("--incident", "", "leave out those who have the outcome at the start", default=None)
     add("--event", "NAME", "in place of --diagnosis: a code or name in a table of dated events")
-    add("--start", "WHEN", "time zero: a column, a date or a day's number")
+    add("--start", "WHEN", "time zero: a column, a date, a day's number, or a visit as COL=VALUE")
     add("--lookback", "DAYS", "how long before time zero a dated event counts", type=float)
     add("--entry", "COL", "late entry: when observation began, on the scale of --time")
     add("--censoring-time", "COL", "the time of those for whom --time is empty")
@@ -112,7 +112,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = adder(parser, "what a row is")
     add("--rows", ROW_CHOICES, "a patient, a visit, one test, or a variable (default: found)")
-    add("--visits", VISIT_CHOICES, "which visit stands for a patient")
+    add("--visits", VISIT_CHOICES, "which visit stands for a patient; history keeps each exam")
     add("--long", "NAME_COL,VALUE_COL", "a long table's tests and their values", type=_two)
     add("--unmatched", UNMATCHED_CHOICES, "patients whom some of the files lack (default: drop)")
 

@@ -277,6 +277,9 @@ def _as_one(
     if made:
         units = tuple(pair for each in made for pair in each.settled.test_units)
         settled = replace(settled, long=made[0].settled.long, test_units=units)
+        if all(each.time_zero for each in made):
+            settled = replace(settled, reading=made[0].settled.reading)
+            study = replace(study, time_zero=made[0].time_zero)
     if made or turned:
         names = {name: name for each in turned for name in each.names[1:]}
         names |= {code: name for each in made for code, name in each.settled.tests}

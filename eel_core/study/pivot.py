@@ -21,7 +21,8 @@ from eel_core.study.events import Groups, merged, recoded, times_of
 from eel_core.study.ids import NAME_THE_ID
 from eel_core.study.long import LongColumns
 from eel_core.study.onset import Course
-from eel_core.study.study import Request, Study, StudySettings, as_study, column_named
+from eel_core.study.study import Reading, Request, Study, StudySettings, as_study, column_named
+from eel_core.study.time_zero import TimeZero, clocks_of, first_visit
 from eel_core.tables.cells import Cells, split_pressure, understand
 from eel_core.tables.formats.contents import distinct
 from eel_core.tables.table import Column, Finding, Table, fold
@@ -29,6 +30,7 @@ from eel_core.tables.units import converted, converted_column, with_units
 
 _LABEL = word_pattern("long_tables", "test_label")
 _IF_WRONG = Remedy("If that is wrong, name the columns", "long").then("or the kind of row.", "rows")
+_LATER = Remedy("To use later results, give a later start.", "start")
 _FEWEST_PATIENTS = 0.1
 _MOST_TESTS, _MOST_CELLS = 1_000, 25_000_000
 
@@ -161,6 +163,14 @@ def pivot(tests: Tests, ids: Column, diagnoses: Study | None, request: Request) 
     if long.time:
         groups = Groups(groups.codes, times_of(table.columns[long.time[0]], groups))
     course = _course(tests, ids, groups, diagnoses, request) or Course(np.ones(len(table), bool))
+    if zero := _time_zero(tests, groups, request):
+        later = counted(int((~zero.rows).sum()), "later result")
+        note = Finding("time zero", f"Time zero is {zero.words}, which rules out {later}", _LATER)
+        doubts = [each for each in course.findings if each.warning or each.kind != "onset"]
+        course = replace(course, usable=zero.rows, ill_from_start=None, findings=(*doubts, note))
+        request = request._replace(
+            settings=replace(request.settings, visits=request.settings.visits or "last")
+        )
     by_patient = partial(_by_patient, table=table, ids=ids, course=course, request=request)
     order = groups.order[: people.filled]
     by_test = _rows_by_test(tests, order)
@@ -199,9 +209,23 @@ def pivot(tests: Tests, ids: Column, diagnoses: Study | None, request: Request) 
         long=(long.test, long.value),
         tests=tuple((tests.codes[test], tests.names[test]) for test in kept),
         test_units=tuple((name, column.unit) for name, column in results.items() if column.unit),
+        reading=zero and Reading(),
     )
     wide = replace(table, columns=columns, rows=table.rows[first], findings=findings)
-    return as_study(wide, id=ids.name, account=account, has_repeats=repeated > 0, settled=settled)
+    study = as_study(wide, id=ids.name, account=account, has_repeats=repeated > 0, settled=settled)
+    return replace(study, time_zero=zero.words) if zero else study
+
+
+def _time_zero(tests: Tests, groups: Groups, request: Request) -> TimeZero | None:
+    """Where patients are followed: day 0 if the results have one, else the day of the first."""
+    settings, roles, new_patients = request
+    is_followed = roles.time or roles.incident or (new_patients and settings.reading)
+    if not (is_followed and tests.long.time):
+        return None
+    clocks = clocks_of([tests.table.columns[name] for name in tests.long.time], groups)
+    if clocks[0].is_from_entry and (early := clocks[0].times <= 0).any():
+        return replace(first_visit(groups, clocks), words="day 0", rows=early)
+    return first_visit(groups, clocks)
 
 
 def _by_patient(

@@ -234,8 +234,8 @@ class Study(Table):
     has_repeats: bool = False
     repeats: Flags | None = None
     bookkeeping: Mapping[str, str] = field(default_factory=dict)
-    outcome: tuple[str, ...] = ()
     settled: StudySettings = field(default_factory=StudySettings)
+    outcome: tuple[str, ...] = ()
     flow: tuple[FlowStep, ...] = ()
     time_zero: str = ""
     is_incident: bool = False

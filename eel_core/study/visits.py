@@ -33,7 +33,8 @@ def by_patient(study: Study, request: Request) -> Study:
     """The study with one row for each patient, or with its other rows marked as repeats."""
     settings, roles, new_patients = request
     found = _by_patient(study, request)
-    if not (found.time_zero or new_patients) and (roles.start or settings.visits == "history"):
+    is_placed = found.time_zero and found.layout == "visits"
+    if not (is_placed or new_patients) and (roles.start or settings.visits == "history"):
         setting, what = ("start", "A start") if roles.start else ("visits", "A history")
         raise InputError(
             f"{what} needs a table with a row for each of a patient's visits.",
@@ -129,7 +130,8 @@ def _has_time_zero(visits: Visits, request: Request) -> bool:
         return True
     if visits.course.cases is None or _are_partial(visits):
         return False
-    is_seen_to_begin = visits.course.healthy is not None and settings.visits in (None, "first")
+    is_seen_to_begin = visits.course.healthy is not None and np.median(visits.groups.sizes) > 1
+    is_seen_to_begin &= settings.visits in (None, "first")
     return is_seen_to_begin or any(_is_follow_up(each, visits) for each in visits.measured)
 
 

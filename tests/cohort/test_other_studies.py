@@ -74,11 +74,12 @@ def test_a_balanced_panel_without_visit_numbers_is_asked_about_and_then_fitted_o
 
 
 @pytest.mark.parametrize("choice", ["first", "last"])
-def test_later_visits_beside_a_follow_up_time_get_a_warning(choice):
+def test_later_visits_beside_a_follow_up_time_are_not_used(choice):
     people = patients().assign(futime=np.arange(40) * 37 % 900 + 5.5)
     visits = pd.concat([people.assign(visit=at, crp=people.crp + at) for at in (1, 2)])
     cohort = build_cohort(study(visits, visits=choice), CohortSettings("disease"))
-    assert len(findings_of(cohort, "onset")) == (choice == "last")
+    assert len(findings_of(cohort, "time zero")) == (choice == "last")
+    assert cohort.measurements["crp"].tolist() == pytest.approx((people.crp + 1).tolist())
 
 
 def test_a_test_that_no_new_patient_had_is_imputed():

@@ -135,6 +135,23 @@ def test_the_first_start_of_intervals_is_the_entry():
     np.testing.assert_allclose(cohort.measurements.early, people.early.first())
 
 
+def test_a_long_tables_later_results_fill_no_gap():
+    frame = exams().drop(columns=["exam", "age"])
+    frame = frame.rename(columns={"early": "glucose", "late": "sodium", "noise": "ferritin"})
+    long = frame.melt(
+        ["patient_id", "sex", "futime", "event", "day"], var_name="test", value_name="result"
+    )
+    long = long.query("day > 0 or test != 'glucose' or patient_id % 4 != 0")
+    cohort = taken_in(long)[0]
+    first = frame[frame.day == 0].set_index("patient_id").loc[cohort.imputed.index.astype(int)]
+    np.testing.assert_allclose(cohort.measurements.sodium, first.sodium)
+    assert cohort.imputed.glucose.tolist() == (first.index % 4 == 0).tolist()
+    scored = prepare_patients(
+        table_from_frame(long.drop(columns=["futime", "event"])), cohort.recipe
+    )
+    pd.testing.assert_frame_equal(scored.measurements, cohort.measurements)
+
+
 def test_new_patients_are_read_up_to_the_same_start_if_they_have_it():
     frame = exams().assign(landmark=800)
     cohort = taken_in(frame, start="landmark")[0]
