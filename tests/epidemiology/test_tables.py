@@ -9,6 +9,7 @@ import pytest
 from eel_core import export
 from eel_core.analysis import Settings, analyse
 from eel_core.answers import effect_table, paper, table_one
+from eel_core.answers.methods import methods_paragraph
 from eel_core.basics.errors import InputError
 from eel_core.cohort import CohortSettings, build_cohort, table_from_frame
 from eel_core.epidemiology import tables
@@ -153,3 +154,21 @@ def test_saved_tables_of_another_model_are_refused():
     manifest = {"product_version": "1", "input_checksum": "", "seed": 0}
     with pytest.raises(InputError, match="effects are not those"):
         export.load_analysis(pack(manifest, parts | {"tables": Part(document, {})}))
+
+
+def test_a_hazard_ratio_comes_with_a_fraction_by_the_horizon_that_is_chosen():
+    frame, rng = strokes()[["Age", "Sex", "SYSBP"]], np.random.default_rng(2)
+    stroke, death = 9 * rng.exponential(size=(2, len(frame)))
+    stroke *= np.exp((135 - frame["SYSBP"].to_numpy()) / 20)
+    frame = frame.assign(years=np.minimum(stroke, death), Stroke=1 * (stroke < death))
+    frame = frame.assign(died=1 - frame["Stroke"], start=rng.uniform(0, 2, len(frame)))
+    frame = frame[frame["years"] > frame["start"]]
+    analysis = analysed(frame, time="years", entry="start", competing=("died",))
+    early, late = (whole(analysis.with_horizon(each)).loc["SYSBP"] for each in (1, 10))
+    assert (early["measure"], early["contrast"]) == ("hazard ratio", "per 20 mmHg")
+    assert early["low"] < np.e < early["high"]
+    assert early["fraction_low"] > late["fraction_high"] > 0
+    said = methods_paragraph(analysis)
+    for phrase in ("left truncation", "cause-specific", "unweighted", "Systolic blood pressure"):
+        assert phrase in said
+    assert "SYSBP" not in said
