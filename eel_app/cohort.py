@@ -111,7 +111,7 @@ def _flow(analysis: Analysis, width: int) -> None:
 
 
 def _methods(analysis: Analysis, _: int) -> None:
-    widgets.say(methods.methods_paragraph(analysis))
+    widgets.facts(methods.methods_sections(analysis).items())
 
 
 def about_map(analysis: Analysis) -> None:

@@ -1,14 +1,15 @@
 """How an analysis was made, in plain text that quotes no patient: for reports and workbooks."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from functools import partial
 from zlib import crc32
 
 from eel_core import __version__
 from eel_core.analysis import Analysis
 from eel_core.analysis.validation import declarations
-from eel_core.answers.columns import labelled
-from eel_core.answers.graph import group_list
+from eel_core.answers import design, paper
 from eel_core.answers.knowledge import NO_CANDIDATE, ROLE_WORDS, has_candidates, outcome_sentence
+from eel_core.answers.population import survey_methods
 from eel_core.answers.root_causes import is_continuous
 from eel_core.answers.trust.sentences import checks_details, rerun_sentence
 from eel_core.answers.trust.validation_sentences import design_sentence
@@ -69,6 +70,16 @@ def settings(analysis: Analysis) -> list[tuple[str, str]]:
         "Table": report.source_name,
         "Outcome": outcome,
         "Time": isolate(report.time_name),
+        "Conditions": _each(map(isolate, roles.where)),
+        "New cases only": "yes" * roles.incident,
+        "Time zero": isolate(report.time_zero),
+        "Visits": analysis.recipe.study.visits or "",
+        "Entry": isolate(roles.entry or ""),
+        "Competing events": _names(roles.competing),
+        "Weights": isolate(roles.weights or ""),
+        "Strata": isolate(roles.strata or ""),
+        "Clusters": isolate(roles.cluster or ""),
+        "Subgroups": isolate(roles.by or ""),
         "Risks": analysis.scale.by.strip(),
         "Method": model.method_ + " (chosen automatically)" * (model.method != model.method_),
         "Alpha": f"{model.alpha_:g}",
@@ -97,34 +108,30 @@ def settings(analysis: Analysis) -> list[tuple[str, str]]:
     return [(heading, value) for heading, value in rows.items() if value]
 
 
-def methods_paragraph(analysis: Analysis) -> str:
-    """What a paper's methods section needs to say about this analysis."""
-    parts = _data, _knowledge, _timing, _search, _attribution, _checks
-    return " ".join(sentence for part in parts for sentence in part(analysis))
+def methods_sections(analysis: Analysis, with_effects: bool = True) -> dict[str, str]:
+    """What a paper's methods need to say about this analysis, under their headings."""
+    parts = {
+        "Patients": (design.eligibility, design.time_zero, design.follow_up, _weights),
+        "Variables": (_preparation, _knowledge, _timing),
+        "Root causes": (_search, _attribution),
+        "Checks": (_checks,),
+        "Effects": (paper.effects_methods,) * (with_effects and has_candidates(analysis)),
+    }
+    said = {k: " ".join(s for part in each for s in part(analysis)) for k, each in parts.items()}
+    return {heading: text for heading, text in said.items() if text}
 
 
-def fitted(analysis: Analysis) -> str:
-    """Whom the model was fitted to: '569 patients (212 cases, 357 controls)'."""
-    report = analysis.report
-    patients = counted(report.rows_used, "patient")
-    if report.cases_used is None or report.controls_used is None:
-        return patients
-    words = analysis.scale.words
-    cases = counted(report.cases_used, words.case)
-    controls = counted(report.controls_used, words.control)
-    return f"{patients} ({cases}, {controls})"
+def methods_paragraph(analysis: Analysis, with_effects: bool = True) -> str:
+    return " ".join(methods_sections(analysis, with_effects).values())
 
 
-def _data(analysis: Analysis) -> Iterator[str]:
-    report, variables = analysis.report, counted(len(analysis.model.variables_), "variable")
-    among = f", out of {report.rows_read:,} records" if report.rows_read > report.rows_used else ""
-    yield f"We analysed {variables} in {fitted(analysis)}{among}."
-    if analysis.settings.cohort.missing == "impute":
-        yield "Any missing values were imputed once, from the patient's other measurements."
-    elif any(finding.kind == "incomplete" for finding in report.findings):
-        yield "Records with a missing value were excluded."
+def _weights(analysis: Analysis) -> Iterator[str]:
+    yield survey_methods(analysis)
+
+
+def _preparation(analysis: Analysis) -> Iterator[str]:
     if analysis.recipe.log_shifts:
-        yield f"We took the logarithm of {_some(list(analysis.recipe.log_shifts))}."
+        yield f"We took the logarithm of {_some(analysis, analysis.recipe.log_shifts)}."
 
 
 def _knowledge(analysis: Analysis) -> Iterator[str]:
@@ -143,7 +150,7 @@ def _knowledge(analysis: Analysis) -> Iterator[str]:
     yield from _declarations(analysis, found)
     for role, words in ROLE_WORDS.items():
         if names := found.having(role):
-            yield f"We treated {labelled(analysis, names, _MOST_NAMED)} as {words[len(names) > 1]}."
+            yield f"We treated {_some(analysis, names)} as {words[len(names) > 1]}."
     if found.having(*BESIDE_THE_FIT):
         yield "Measures of the outcome, signs and treatments were left out of the fit."
     if not has_candidates(analysis):
@@ -167,7 +174,9 @@ def _basis(analysis: Analysis) -> Iterator[str]:
         "measured, and not also following from it, and the patient's value stood out in the "
         "direction that it calls harmful"
     ] * bool(found.finding)
-    bases += ["its measurement before the event"] * analysis.scale.kind.is_timed
+    bases += ["its measurement before the event"] * bool(
+        model.grounds_ and model.grounds_.is_incident(analysis.scale.kind)
+    )
     hold = model.grounds_ and model.grounds_.relations_hold(model.fitted_.overview)
     met = "met" if hold else "not met"
     bases.append(
@@ -189,7 +198,7 @@ def _basis(analysis: Analysis) -> Iterator[str]:
         faults.append("the analyst's graph gave it a hidden cause in common with the outcome")
     if faults:
         yield f"No answer was firm if {', or if '.join(faults)}."
-    if model.grounds_ and (against := labelled(analysis, model.grounds_.against, _MOST_NAMED)):
+    if model.grounds_ and (against := _some(analysis, model.grounds_.against)):
         yield f"The effect ran against the map for {against}."
     if model.grounds_ and model.grounds_.signs:
         yield (
@@ -204,12 +213,13 @@ def _declarations(analysis: Analysis, found: TableMap) -> Iterator[str]:
         f"{isolate(name)} as {'nothing on the map' if said == NOTHING else isolate(said)}"
         for name, said in own.matches
     ]
-    roles = [f"{isolate(name)} as {ROLE_WORDS[role][0]}" for name, role in own.roles]
+    label = partial(paper.label_of, analysis)
+    roles = [f"{isolate(label(name))} as {ROLE_WORDS[role][0]}" for name, role in own.roles]
     for verb, items in (
         ("identified", matches),
         ("declared", roles),
-        ("required", _arrows(own.arrows)),
-        ("forbade", _arrows(own.forbidden)),
+        ("required", _arrows((label(a), label(b)) for a, b in own.arrows)),
+        ("forbade", _arrows((label(a), label(b)) for a, b in own.forbidden)),
     ):
         if items:
             yield f"The analyst {verb} {listed(items, _MOST_DECLARED)}."
@@ -240,7 +250,7 @@ def _declarations(analysis: Analysis, found: TableMap) -> Iterator[str]:
 
 
 def _arrangement(analysis: Analysis, found: TableMap) -> Iterator[str]:
-    label, fitted = analysis.recipe.label, set(analysis.model.variables_)
+    label, fitted = partial(paper.label_of, analysis), set(analysis.model.variables_)
     arrows = [
         (label(each.cause), label(each.effect))
         for each in found.connections
@@ -261,12 +271,12 @@ def _timing(analysis: Analysis) -> Iterator[str]:
     """The analyst's replies on what was measured before the outcome."""
     roles, analysed = analysis.settings.cohort, analysis.model.variables_
     before, unknown = (
-        labelled(analysis, [name for name in names if name in analysed], _MOST_NAMED)
+        _some(analysis, [name for name in names if name in analysed])
         for names in (roles.before_outcome, roles.timing_unknown)
     )
     if before:
         yield f"The analyst stated that measurement preceded the outcome for {before}."
-    if after := labelled(analysis, roles.after_outcome, _MOST_NAMED):
+    if after := _some(analysis, roles.after_outcome):
         yield f"We left out {after}, as not measured before the outcome began."
     if unknown:
         yield f"The analyst did not know whether measurement preceded the outcome for {unknown}."
@@ -289,20 +299,23 @@ def _search(analysis: Analysis) -> Iterator[str]:
     search = _SEARCHES[model.method_]
     yield f"{search} (alpha = {model.alpha_:g}{limit}; seed {model.random_state})."
     if model.background_:
-        yield f"No measurement was allowed to cause {_some(model.background_)}."
+        yield f"No measurement was allowed to cause {_some(analysis, model.background_)}."
     if model.order:
-        stages = "; then ".join(map(_some, model.order))
+        stages = "; then ".join(_some(analysis, each) for each in model.order)
         yield f"No variable could cause one of an earlier stage ({stages}; then any others)."
     if model.logarithmic_:
-        yield f"The model chose a shifted log scale for {_some(model.logarithmic_)}."
+        yield f"The model chose a shifted log scale for {_some(analysis, model.logarithmic_)}."
     if model.computed_:
-        formulas = (f"{isolate(name)}, from {_some(of)}" for name, of in model.computed_.items())
+        formulas = (
+            f"{_some(analysis, [name])}, from {_some(analysis, of)}"
+            for name, of in model.computed_.items()
+        )
         yield f"Columns computed from others were given no value ({'; '.join(formulas)})."
     if suspected := [*(model.suspected or ()), *(model.map_.suspected if model.map_ else ())]:
-        groups = "; ".join(map(_some, suspected))
+        groups = "; ".join(_some(analysis, each) for each in suspected)
         yield f"Variables suspected of sharing a hidden cause were kept linked ({groups})."
     if model.unmeasured:
-        yield f"We withheld {_some(model.unmeasured)}, as if unmeasured."
+        yield f"We withheld {_some(analysis, model.unmeasured)}, as if unmeasured."
     if model.budget_reached_:
         yield f"The search stopped at its work budget, after {model.n_tests_:,} tests."
         yield "Links that it had not fully examined were kept."
@@ -324,12 +337,13 @@ def _attribution(analysis: Analysis) -> Iterator[str]:
         parts = "the disturbances, averaged over sampled explanations of the open links"
         parts += " (either direction, or a hidden common cause)"
     yield f"{fit}, and each patient's {total} divided into Shapley values of {parts}."
-    if by:
-        yield f"Risks{by} came from the baseline cumulative hazard, with no competing risks."
     if not has_candidates(analysis):
         return
     if model.groups_:
-        groups = group_list(model)
+        groups = [
+            f"{isolate(name)}: " * (name in model.named_groups_) + _some(analysis, members)
+            for name, members in model.groups_.items()
+        ]
         more = f"; and {len(groups) - _MOST_NAMED} more" * (len(groups) > _MOST_NAMED)
         yield f"Values were summed within groups ({'; '.join(groups[:_MOST_NAMED])}{more})."
     yield (
@@ -387,5 +401,5 @@ def _each(items: Iterable[str]) -> str:
     return "; ".join(sorted(items))
 
 
-def _some(names: Sequence[str]) -> str:
-    return listed(names, _MOST_NAMED)
+def _some(analysis: Analysis, names: Iterable[str]) -> str:
+    return listed([paper.label_of(analysis, name) for name in names], _MOST_NAMED)

@@ -9,8 +9,8 @@ from eel_core import export
 from eel_core.analysis import Analysis, Settings, analyse, validation
 from eel_core.analysis.validation import check_on_cohort, check_on_parts, declarations
 from eel_core.answers import cohort_sentence, knowledge, paper, summarise_cohort
+from eel_core.answers.design import fitted
 from eel_core.answers.graph import graph_headline
-from eel_core.answers.methods import fitted
 from eel_core.answers.population import population_sentences
 from eel_core.answers.trust import validation_sentences
 from eel_core.answers.trust.sentences import sweep_sentence

@@ -93,6 +93,7 @@ def patient_report(analysis: Analysis, explanation: Explanation, patient_id: str
         pathway=[pathway_sentence(pathway), *pathway_notes(pathway)] if route else [],
         record=beside.record(analysis, replace(answer, signs=())).to_numpy().tolist(),
         left_out=beside.left_out(analysis),
+        methods=methods.methods_paragraph(analysis, with_effects=False),
     )
 
 
@@ -139,6 +140,7 @@ def cohort_report(analysis: Analysis, sweep: AlphaSweep | None = None) -> str:
         summary=summary,
         portraits=[cohort.portrait(analysis, kind) for kind in kinds],
         sources=methods.sources(analysis),
+        methods=methods.methods_sections(analysis),
         left_out=beside.left_out_sentence(analysis),
         label=partial(part_label, analysis),
         importance=importance(analysis),
@@ -207,7 +209,6 @@ def _render(template: str, analysis: Analysis, **content: Any) -> str:
         words=analysis.scale.words,
         warnings=methods.shareable_warnings(analysis),
         settings=methods.settings(analysis),
-        methods=methods.methods_paragraph(analysis),
         today=date.today(),
         **content,
     )

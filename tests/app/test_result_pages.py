@@ -195,4 +195,4 @@ def test_each_of_a_papers_tabs_shows_its_own_part(visit):
     expected = {"Effects": "Adjusted for", "Subgroups": "Firm answers", "Table 1": "Missing"}
     for tab, heading in expected.items():
         assert heading in opened(visit, "Cohort", by_sex(), paper_tab=tab).table[0].value
-    assert "Shapley" in said(opened(visit, "Cohort", paper_tab="Methods"))
+    assert "Holm" in said(opened(visit, "Cohort", paper_tab="Methods"))

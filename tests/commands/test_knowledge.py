@@ -73,7 +73,7 @@ def report(out="out"):
 
 
 def methods():
-    return re.search('<p id="methods">(.*?)</p>', report())[1]
+    return re.search('<div id="methods">(.*?)</div>', report())[1]
 
 
 def test_by_default_the_account_gives_each_role_and_credits_the_map(usual):

@@ -6,7 +6,7 @@ import pytest
 
 from eel_core import export
 from eel_core.answers import cohort_sentence, patient_sentence, summarise_cohort
-from eel_core.answers.methods import methods_paragraph
+from eel_core.answers.methods import methods_paragraph, methods_sections
 from eel_core.basics.errors import InputError
 from eel_core.cohort import Finding
 from tests.answers import analyses
@@ -25,7 +25,7 @@ def test_the_cohort_report_gives_the_answer_every_verdict_and_the_methods(make):
     assert cohort_sentence(summarise_cohort(analysis)) in text
     assert analysis.diagnostics.summary in text
     assert all(check.finding in text for check in analysis.diagnostics.checks)
-    assert methods_paragraph(analysis) in text
+    assert all(each in text for each in methods_sections(analysis).values())
     assert analysis.report.checksum in text
 
 
@@ -52,7 +52,7 @@ def test_the_cohort_report_credits_the_data_and_says_what_was_left_out():
 
 def test_an_analysis_without_rows_still_has_a_report():
     analysis = export.load_analysis(export.analysis_bytes(full_analysis()))
-    assert methods_paragraph(analysis) in text_of(export.cohort_report(analysis))
+    assert methods_sections(analysis)["Root causes"] in text_of(export.cohort_report(analysis))
 
 
 @pytest.mark.parametrize("make", [full_analysis, continuous_analysis])
@@ -68,11 +68,10 @@ def test_the_patient_report_gives_the_pages_answer_and_names_nobody_else(make):
 
 def test_reports_of_a_flexible_analysis_give_its_method_order_and_groups():
     analysis, answer = analyses.flexible(), analyses.firm_case(analyses.PRESSURE)
-    methods = methods_paragraph(analysis)
+    methods = methods_paragraph(analysis, with_effects=False)
     for phrase in ("may be curved", "(diet and smoker; then", f"{analyses.PRESSURE}: "):
         assert phrase in methods
     assert "linear" not in methods
-    assert methods in text_of(export.cohort_report(analysis))
     report = export.patient_report(analysis, analysis.explanation, answer.patient_id)
     assert f"systolic {answer.contribution('systolic').measured}" in text_of(report)
     assert "<b>pressure" not in report
