@@ -1,5 +1,6 @@
 """A study's design in a paper's words: who, from when, until what."""
 
+import re
 from collections.abc import Iterator
 
 from eel_core.analysis import Analysis
@@ -35,16 +36,18 @@ def fitted(analysis: Analysis) -> str:
 def eligibility(analysis: Analysis) -> Iterator[str]:
     """Who was left out and why, and who was analysed."""
     report, variables = analysis.report, counted(len(analysis.model.variables_), "variable")
-    losses = [f"{isolate(in_sentence(e.reason))}, {e.lost:,}" for e in report.flow if e.lost]
-    if losses:
+    reasons = [re.sub("^No ", "no ", in_sentence(each.reason)) for each in report.flow]
+    steps = zip(report.flow, reasons, strict=True)
+    if losses := [f"{each.lost:,} ({reason})" for each, reason in steps if each.lost]:
         read = counted(report.flow[0].left, "patient")
-        lost = report.flow[0].left - report.flow[-1].left
-        yield f"Of {read}, {lost:,} {'was' if lost == 1 else 'were'} excluded ({'; '.join(losses)})."
+        yield f"Of {read}, we excluded {listed(losses, len(losses))}."
     is_short = not report.flow and report.rows_read > report.rows_used  # an older analysis
     among = f", out of {report.rows_read:,} records" * is_short
     yield f"We analysed {variables} in {fitted(analysis)}{among}."
     if analysis.settings.cohort.missing == "impute":
-        yield "Any missing values were imputed once, from the patient's other measurements."
+        how = "from the patient's other measurements"
+        how = "with the column's mean or commonest value" if analysis.recipe.is_wide else how
+        yield f"Any missing values were imputed once, {how}."
     elif any(finding.kind == "incomplete" for finding in report.findings):
         yield "Only complete records were used."
 
@@ -57,13 +60,13 @@ def time_zero(analysis: Analysis) -> Iterator[str]:
     if chosen := _VISITS.get(analysis.recipe.study.visits or ""):
         span = f" in the {number(roles.lookback)} days" if roles.lookback else ""
         yield chosen.format(f"{span} up to time zero" if zero else "")
-    if report.is_incident:
+    if report.is_incident or roles.incident:
         yield "As far as the records show, every patient was free of the outcome at the start."
     elif analysis.scale.kind.has_classes:
         yield "Cases were not limited to new ones, so a measurement may have followed the outcome."
     if found := report.dropouts:
         apart = [
-            f"{label_of(analysis, each.name)} ({each.standardised:+.2f})"
+            f"{_at_any_exam(label_of(analysis, each.name))} ({each.standardised:+.2f})"
             for each in found.differences[:_MOST_DIFFERENCES]
             if abs(each.standardised) >= _NOTABLE
         ]
@@ -71,9 +74,15 @@ def time_zero(analysis: Analysis) -> Iterator[str]:
         yield f"{counted(found.left, 'patient')} dropped out{how * bool(apart)}."
 
 
+def _at_any_exam(label: str) -> str:
+    return in_sentence(label.partition(" (exam ")[0])
+
+
 def follow_up(analysis: Analysis) -> Iterator[str]:
     """The outcome, its time scale, and what else ended follow-up."""
     scale, roles, noun = analysis.scale, analysis.settings.cohort, outcome_name(analysis).noun
+    if (found := analysis.model.map_) and found.finding and scale.has_risk:
+        noun = in_sentence(found.finding)
     if not scale.kind.is_timed:
         yield f"The outcome was {noun}."
         return
@@ -85,7 +94,7 @@ def follow_up(analysis: Analysis) -> Iterator[str]:
     if not scale.has_competing:
         yield f"Risks{scale.by} came from the baseline cumulative hazard, with no competing risks."
         return
-    others = listed([label_of(analysis, each) for each in roles.competing], _MOST_NAMED)
+    others = listed([f"'{each}'" for each in roles.competing], _MOST_NAMED)
     yield (
         f"Follow-up also ended at a competing event ({others}), so hazards were cause-specific. "
         f"Risks{scale.by} were cumulative incidences, from a Cox model for each kind of event."

@@ -1,5 +1,6 @@
 """How an analysis was made, in plain text that quotes no patient: for reports and workbooks."""
 
+import re
 from collections.abc import Iterable, Iterator
 from functools import partial
 from zlib import crc32
@@ -8,7 +9,13 @@ from eel_core import __version__
 from eel_core.analysis import Analysis
 from eel_core.analysis.validation import declarations
 from eel_core.answers import design, paper
-from eel_core.answers.knowledge import NO_CANDIDATE, ROLE_WORDS, has_candidates, outcome_sentence
+from eel_core.answers.knowledge import (
+    ROLE_WORDS,
+    has_candidates,
+    no_candidate,
+    outcome_sentence,
+    screening_sentences,
+)
 from eel_core.answers.population import survey_methods
 from eel_core.answers.root_causes import is_continuous
 from eel_core.answers.trust.sentences import checks_details, rerun_sentence
@@ -132,6 +139,7 @@ def _weights(analysis: Analysis) -> Iterator[str]:
 def _preparation(analysis: Analysis) -> Iterator[str]:
     if analysis.recipe.log_shifts:
         yield f"We took the logarithm of {_some(analysis, analysis.recipe.log_shifts)}."
+    yield from screening_sentences(analysis)
 
 
 def _knowledge(analysis: Analysis) -> Iterator[str]:
@@ -154,7 +162,8 @@ def _knowledge(analysis: Analysis) -> Iterator[str]:
     if found.having(*BESIDE_THE_FIT):
         yield "Measures of the outcome, signs and treatments were left out of the fit."
     if not has_candidates(analysis):
-        yield f"{NO_CANDIDATE} Only the background was fitted, and no patient was given a cause."
+        yield no_candidate(analysis)
+        yield "Only the background was fitted, and no patient was given a cause."
     yield from _arrangement(analysis, found)
 
 
@@ -213,7 +222,7 @@ def _declarations(analysis: Analysis, found: TableMap) -> Iterator[str]:
         f"{isolate(name)} as {'nothing on the map' if said == NOTHING else isolate(said)}"
         for name, said in own.matches
     ]
-    label = partial(paper.label_of, analysis)
+    label = partial(_label, analysis)
     roles = [f"{isolate(label(name))} as {ROLE_WORDS[role][0]}" for name, role in own.roles]
     for verb, items in (
         ("identified", matches),
@@ -250,7 +259,7 @@ def _declarations(analysis: Analysis, found: TableMap) -> Iterator[str]:
 
 
 def _arrangement(analysis: Analysis, found: TableMap) -> Iterator[str]:
-    label, fitted = partial(paper.label_of, analysis), set(analysis.model.variables_)
+    label, fitted = partial(_label, analysis), set(analysis.model.variables_)
     arrows = [
         (label(each.cause), label(each.effect))
         for each in found.connections
@@ -295,7 +304,7 @@ def _search(analysis: Analysis) -> Iterator[str]:
         f"{assumes}, and allows unmeasured confounders."
     )
     if model.method != model.method_:
-        yield model.method_reason_
+        yield re.sub("'(.+?)'(?= )", lambda name: _some(analysis, [name[1]]), model.method_reason_)
     search = _SEARCHES[model.method_]
     yield f"{search} (alpha = {model.alpha_:g}{limit}; seed {model.random_state})."
     if model.background_:
@@ -401,5 +410,11 @@ def _each(items: Iterable[str]) -> str:
     return "; ".join(sorted(items))
 
 
+def _label(analysis: Analysis, name: str) -> str:
+    """The map's names are plain words, and the table's own stay as they were written."""
+    label = paper.label_of(analysis, name)
+    return label if label == analysis.recipe.label(name) else in_sentence(label)
+
+
 def _some(analysis: Analysis, names: Iterable[str]) -> str:
-    return listed([paper.label_of(analysis, name) for name in names], _MOST_NAMED)
+    return listed([_label(analysis, name) for name in names], _MOST_NAMED)

@@ -14,6 +14,9 @@ from eel_core.basics.text import isolate
 from eel_core.epidemiology.effects import CURVE_LEVEL, Effect, Result
 from eel_core.epidemiology.table_one import Summary
 from eel_core.epidemiology.tables import MOST_REGRESSED, PaperTables
+from eel_core.knowledge.matching import Match
+from eel_core.knowledge.words import age_or_sex
+from eel_core.tables.table import words_of
 from eel_core.trust.validation import Estimate
 
 MOST_SHOWN = 30
@@ -37,9 +40,18 @@ def _labels(analysis: Analysis) -> dict[str, str]:
         match, (words, bracket, note) = placement_of(analysis, name).match, label.partition(" (")
         code = name.partition(" (")[0]
         is_code = " " not in code and words == code.replace("_", " ")
-        said[name] = match.name + bracket + note if match and is_code else label
+        said[name] = label
+        if match and is_code and not _says_what_yes_is(analysis, name, match):
+            said[name] = match.name + bracket + note
     uses = Counter(said.values())
     return {name: label if uses[label] == 1 else plain[name] for name, label in said.items()}
+
+
+def _says_what_yes_is(analysis: Analysis, name: str, match: Match) -> bool:
+    """As "male" or "never_smoked" does, which "Sex" or "Smoking" would not."""
+    values = analysis.recipe.steps.get(name) or analysis.recipe.levels.get(name, ())
+    is_other = match.side != 1 or age_or_sex(words_of(name), "mention") == "sex"
+    return len(values) == 2 and is_other and name.lower() != match.name.lower()
 
 
 def label_of(analysis: Analysis, name: str) -> str:
@@ -115,8 +127,12 @@ def result_words(analysis: Analysis, result: Result) -> str:
         return "cannot be estimated"
     if is_continuous(analysis):
         return _interval(found)
-    each = (f"{e:,.0f}" if e >= 99.5 else f"{e:#.{2 + (e >= 1)}g}" for e in vars(found).values())
-    return "{} ({} to {})".format(*each)
+    return "{} ({} to {})".format(*map(_ratio, vars(found).values()))
+
+
+def _ratio(value: float) -> str:
+    places = 0 if value >= 100 else 1 if value >= 10 else 2
+    return f"{value:,.{places}f}" if value >= 0.095 else f"{value:.2g}"
 
 
 def _interval(found: Estimate, factor: float = 1.0, unit: str = "") -> str:
@@ -211,9 +227,10 @@ def effects_methods(analysis: Analysis) -> list[str]:
             f"Population attributable fractions compared the mean of the modelled {risks} with "
             "that at a reference level, or with those on one side of the median moved to it."
         )
+    known = " and any imputed covariates" * (analysis.settings.cohort.missing == "impute")
     said.append(
         "The 95% intervals were from robust (sandwich) variances and the delta method. They took "
-        "the order and any imputed covariates as known, and were not adjusted for multiplicity."
+        f"the order{known} as known, and were not adjusted for multiplicity."
     )
     if by:
         said.append(
@@ -301,7 +318,7 @@ def shown_subgroups(analysis: Analysis) -> pd.DataFrame:
         if each.firm_share is not None:
             firm += f" ({percent(each.firm_share)}{', weighted' * is_weighted(analysis)})"
         causes = "; ".join(
-            f"{isolate(label_of(analysis, name))} {firm + possible:,} ({firm:,} firm)"
+            f"{isolate(label_of(analysis, name))} ({firm:,} firm, {possible:,} possible)"
             for name, firm, possible in each.causes[:_MOST_CAUSES]
         )
         name = subgroup_name(analysis, each.name)

@@ -188,8 +188,9 @@ class _Study:
         for other in map(self._variables.__getitem__, adjustment.adjusted_for):
             blocks.append(other.columns(other.values, BEND if adjustment.curved else LINE))
         others = np.hstack(blocks)
-        fit = self._curve(cause, others) or self._fit(cause, others, cause.measured, LINE)
-        parts = [self._fit(cause, others, fit.rows & e, fit.shape) for e, _ in self._subgroups]
+        fit = self._fit(cause, others, cause.measured, LINE)
+        fit = self._curve(cause, others, fit) or fit
+        parts = [self._fit(cause, others, fit.rows & e, fit.shape, fit) for e, _ in self._subgroups]
         fits = [fit.regression] if fit.regression and self._kind.has_cases else []
         fits += competing_regression(fits[0], self._kind) if fits else []
         risk = log_mean_risk(fits, fits[0].design, self._scale.horizon) if fits else None
@@ -207,19 +208,26 @@ class _Study:
                     effect = replace(effect, fraction=fraction)
             yield self._with_subgroups(effect, cause, parts, value)
 
-    def _fit(self, cause: Variable, others: Floats, rows: Flags, shape: Shape) -> _Fit:
+    def _fit(
+        self, cause: Variable, others: Floats, rows: Flags, shape: Shape, near: _Fit | None = None
+    ) -> _Fit:
+        """`near` is a like fit, from which to start."""
         y, width = self._y[rows], cause.width(shape) + others.shape[1]
         if informative(y, self._scale) < max(_PER_COLUMN * width, _FEWEST) or not width:
             return _Fit(rows, shape, None)
         design = np.hstack([cause.columns(cause.values[rows], shape), others[rows]])
-        return _Fit(rows, shape, regress(design, y, self._kind))
+        start = None
+        if near and near.regression:
+            bends = np.zeros(cause.width(shape) - cause.width(near.shape))
+            start = np.insert(near.regression.coefficients, 1, bends)
+        return _Fit(rows, shape, regress(design, y, self._kind, start))
 
-    def _curve(self, cause: Variable, others: Floats) -> _Fit | None:
+    def _curve(self, cause: Variable, others: Floats, line: _Fit) -> _Fit | None:
         """The fit with a spline, if a line will not do."""
         count = informative(self._y[cause.measured], self._scale)
         if cause.levels or count < _FEWEST_FOR_CURVE or not cause.contrasts(CURVE):
             return None
-        fit = self._fit(cause, others, cause.measured, CURVE)
+        fit = self._fit(cause, others, cause.measured, CURVE, line)
         if (regression := fit.regression) is None:
             return None
         bends = [self._in_all(regression.along(e), fit) for e in np.eye(cause.width(CURVE))[1:]]

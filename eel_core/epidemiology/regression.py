@@ -17,7 +17,8 @@ from eel_core.outcome import OutcomeKind, cox
 from eel_core.outcome.design import design_of, joined, outcome_of, weighted
 
 _RIDGE = 1e-4  # too faint to move an estimate, but it keeps that of an empty cell finite
-_TOLERANCE, _MOST_STEPS = 1e-4, 40
+_TOLERANCE = 1e-3  # the square of the last step, in standard errors
+_LONG_STEP, _MOST_STEPS = 2.0, 40
 _SLICES = 6  # of the horizon, within which two causes' hazards are taken to be in proportion
 
 
@@ -65,29 +66,33 @@ class Regression:
         return Statistic(value, self.influence[:, first] @ direction)
 
 
-def regress(design: Floats, y: Floats, kind: OutcomeKind) -> Regression:
-    """`design` has shape (patients, columns), and `y` may carry weights and late entry."""
-    if not kind.is_timed:
+def regress(
+    design: Floats, y: Floats, kind: OutcomeKind, start: Floats | None = None
+) -> Regression:
+    """By Newton's method. `y` may carry weights and late entry, and `start` is a first guess."""
+    if kind.is_timed:
+        sets, columns = cox.RiskSets.of(y), cox.columns_of(design)
+    else:
         design = np.column_stack([design, np.ones(len(y))])
     ridge = _RIDGE * np.eye(design.shape[1])
-    if kind.is_timed:
-        found, _, information = cox.fit_cox(design, y, _RIDGE, _TOLERANCE)
-        scores = cox.RiskSets.of(y).score_residuals(cox.columns_of(design), design @ found)
-    else:
-        found = np.r_[np.zeros(len(ridge) - 1), kind.null_total(y)]
-        for _ in range(_MOST_STEPS):
-            curvature, slope = kind.derivatives(totals := design @ found, y)
-            information = (design.T * curvature) @ design
-            step = np.linalg.solve(information + ridge, slope @ design - ridge @ found)
-            if np.abs(step).max() > 0.5:  # a long step may overshoot
-                bearable = kind.loss(totals, y) + _RIDGE
-                while kind.loss(design @ (found + step), y) > bearable:
-                    step /= 2
-            found = found + step
-            if np.abs(step).max() < _TOLERANCE:
-                break
-        scores = design * slope[:, None]
-    covariance = np.linalg.inv(information + ridge)
+    found = np.r_[np.zeros(len(ridge) - 1), kind.null_total(y)] if start is None else start
+    for _ in range(_MOST_STEPS):
+        totals = design @ found
+        if kind.is_timed:
+            gradient, information = sets.derivatives(columns, totals)
+        else:
+            curvature, slopes = kind.derivatives(totals, y)
+            gradient, information = slopes @ design, (design.T * curvature) @ design
+        covariance, gradient = np.linalg.inv(information + ridge), gradient - ridge @ found
+        step = covariance @ gradient
+        if np.abs(design @ step).max() > _LONG_STEP:  # it may overshoot
+            bearable = kind.loss(totals, y) + _RIDGE
+            while kind.loss(totals + design @ step, y) > bearable:
+                step /= 2
+        found = found + step
+        if step @ gradient < _TOLERANCE:
+            break
+    scores = sets.score_residuals(columns, totals) if kind.is_timed else design * slopes[:, None]
     return Regression(design, y, found, covariance, scores @ covariance)
 
 

@@ -88,7 +88,7 @@ def test_by_default_the_account_gives_each_role_and_credits_the_map(usual):
     assert "Question" not in said
     assert (firm_bases("Ferritin"), firm_bases("zeta")) == ({"map"}, set())
     assert (found["basis"]["Ferritin"], found["basis"]["zeta"]) == ("map", None)
-    for words in (CREDIT, found["map"]["edition"], "MCV and RDW as signs", "needed a basis"):
+    for words in (CREDIT, found["map"]["edition"], "distribution width as signs", "needed a basis"):
         assert words in methods()
     assert "<td>MCV</td><td>Mean cell volume</td>" in report()
 

@@ -169,6 +169,6 @@ def test_a_hazard_ratio_comes_with_a_fraction_by_the_horizon_that_is_chosen():
     assert early["low"] < np.e < early["high"]
     assert early["fraction_low"] > late["fraction_high"] > 0
     said = methods_paragraph(analysis)
-    for phrase in ("left truncation", "cause-specific", "unweighted", "Systolic blood pressure"):
+    for phrase in ("left truncation", "cause-specific", "unweighted", "systolic blood pressure"):
         assert phrase in said
     assert "SYSBP" not in said
