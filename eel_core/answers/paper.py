@@ -127,7 +127,11 @@ def result_words(analysis: Analysis, result: Result) -> str:
         return "cannot be estimated"
     if is_continuous(analysis):
         return _interval(found)
-    return "{} ({} to {})".format(*map(_ratio, vars(found).values()))
+    return _unbroken("{} ({} to {})".format(*map(_ratio, vars(found).values())))
+
+
+def _unbroken(figures: str) -> str:
+    return figures.replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def _ratio(value: float) -> str:
@@ -139,7 +143,7 @@ def _interval(found: Estimate, factor: float = 1.0, unit: str = "") -> str:
     """To the decimal places that the interval's width calls for."""
     places = _places(factor * (found.high - found.low))
     value, low, high = (_fixed(factor * each, places) for each in vars(found).values())
-    return f"{value}{unit} ({low} to {high})"
+    return _unbroken(f"{value}{unit} ({low} to {high})")
 
 
 def _places(spread: float) -> int:
@@ -360,12 +364,12 @@ def shown_table_one(analysis: Analysis) -> pd.DataFrame:
             texts = [_DASH if e.mean is None else f"{e.count:,} ({e.mean:.1%})" for e in cells]
         factor = 1 if line.level is None else 100
         difference = line.difference and _interval(line.difference, factor)
-        rows.append((title, *texts, difference or _DASH, missing))
+        rows.append((title, *map(_unbroken, texts), difference or _DASH, missing))
         if line.everyone.quartiles:
             rows.append(("\N{EM SPACE}median (quartiles)", *map(_median, cells), "", ""))
         last = name
     groups = zip(("All", *outcome_name(analysis).sides), tables.sizes, strict=True)
-    headings = [f"{group} (n = {size:,})" for group, size in groups]
+    headings = [f"{group} " + _unbroken(f"(n = {size:,})") for group, size in groups]
     return pd.DataFrame(rows, columns=["Variable", *headings, "Difference (95% CI)", "Missing"])
 
 

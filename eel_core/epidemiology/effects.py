@@ -115,14 +115,17 @@ class Effect:
 def adjustments(
     model: EEL, variables: Mapping[str, Variable], informative: int
 ) -> dict[str, Adjustment]:
-    """For each candidate, the weightiest first. No effect's size decides what is adjusted for."""
+    """For each candidate, the weightiest first, with a group's members together."""
     names, rules = model.variables_, model.fit_.plan.rules
     order = nx.DiGraph(model.causes_)
     order.add_edges_from((names[a], names[b]) for b, a in np.argwhere(rules.earlier(len(names))))
     ranked = model.importance_.drop(model.background_).sort_values(ascending=False, kind="stable")
     together = [*model.groups_.values(), *((n, *parts) for n, parts in model.computed_.items())]
+    weights = ranked.to_dict()
+    for members in model.groups_.values():
+        weights |= dict.fromkeys(members, ranked[list(members)].sum())
     room, found = min(informative // _PER_ADJUSTER, _MOST_COLUMNS), {}
-    for name in ranked.index:
+    for name in sorted(ranked.index, key=lambda each: -weights[each]):
         after, causes = nx.descendants(order, name), nx.ancestors(model.causes_, name)
         before = nx.ancestors(order, name).difference(after, model.computed_.get(name, ()))
         kept, omitted = list(model.background_), []

@@ -12,6 +12,7 @@ from eel_core.figures.chart import NO_MARGIN, Chart, stacked, translucent
 from eel_core.study.study import FlowStep
 
 _LINE, _PADDING, _GAP, _CHARACTER, _WIDEST = 18, 7, 8, 7.2, 720  # in pixels
+_FOOT = 28  # for a page's buttons that save the chart
 _KEPT, _LOST = 0.36, 0.42  # of the width: where the left boxes end, and the right ones begin
 
 
@@ -42,5 +43,5 @@ def flow_figure(flow: Sequence[FlowStep], dark: bool = False, width: int = 900) 
     if paths:
         chart.lines(map(np.array, paths), ink)
     chart.axis("x", range=[0, width / span], visible=False)
-    chart.axis("y", range=[bottom + 1, 0], visible=False)
-    return chart.figure(int(bottom) + 2, margin=NO_MARGIN)
+    chart.axis("y", range=[bottom + _FOOT, 0], visible=False)
+    return chart.figure(int(bottom) + _FOOT, margin=NO_MARGIN)

@@ -16,8 +16,8 @@ from eel_core.figures.chart import NARROW, Chart, Json, label, stacked
 
 _SYMBOLS = ("square", "circle", "diamond", "triangle-up", "x")
 _NUMBERS = 165  # pixels, at the right
-_TICKS = ((1, 1.2, 1.5, 2, 3, 5, 7, 8), (1, 2, 5), (1,))  # the finest that are few enough
-_MOST_TICKS, _FURTHEST = 9, 1.6
+_TICKS = ((1, 1.1, 1.25, 1.5, 2, 3, 5, 6, 7, 8, 9), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1,))
+_MOST_TICKS, _FURTHEST = 7, 1.6
 
 
 def forest_plot(
@@ -85,6 +85,7 @@ def _add(
 
 
 def _ratio_ticks(low: float, high: float) -> Json:
+    """The finest that are few enough."""
     powers = range(math.floor(low / math.log(10)), math.ceil(high / math.log(10)) + 1)
     for digits in _TICKS:
         ratios = [r for p in powers for d in digits if low <= math.log(r := d * 10.0**p) <= high]
