@@ -2,10 +2,11 @@
 
 import streamlit as st
 
-from eel_app.data import choices, editing, file, findings
+from eel_app.data import choices, design, editing, file, findings
 from eel_app.data.overview import overview
 from eel_app.shell import page
 from eel_app.shell.widgets import side_by_side
+from eel_app.visit import runs
 from eel_core.tables.sources import FORMATS_NAMED
 
 visit = page.set_up("Data")
@@ -13,6 +14,9 @@ heading, upload = st.columns([2, 3], vertical_alignment="center")
 heading.title("Your data", anchor=False)
 with upload:
     file.uploader(visit)
+if runs.active(visit, editing.READING):
+    runs.wait_for(visit, editing.READING)
+runs.show(visit, editing.READING)
 file.refusal(visit)
 
 editing.keep_in_step(visit)
@@ -26,6 +30,8 @@ if table is None:
         categories.
 
         - {FORMATS_NAMED}, zipped or not.
+        - Or health records as exported: OMOP, FHIR, Synthea, MIMIC, MEDS, or any table of dated
+          events. Zip a folder first.
         - Drop several files together to join them. A row may be a patient, a visit or one test.
         - No need to tidy it. Titles, units, footers, decimal commas and gaps are understood,
           and you are told about everything that is skipped or changed.
@@ -42,6 +48,7 @@ file.arrangement(visit, table)
 with st.container(horizontal=True, gap="medium", vertical_alignment="top"):
     choices.diagnosis(visit, table, view)
     choices.missing_values(visit, view)
+design.section(visit, table, view)
 
 left, right = side_by_side([1, 1])
 with left:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
-from eel_app.data import editing
+from eel_app.data import design, editing
 from eel_app.data.overview import Overview
 from eel_app.shell import downloads
 from eel_app.shell.widgets import bound, choice, note
@@ -21,10 +21,12 @@ from eel_core.cohort import Table
 from eel_core.cohort.roles import ANALYSED, ROLES, with_role
 from eel_core.outcome import BINARY, OUTCOME_KINDS
 from eel_core.study import Entry
+from eel_core.study.records import Records
 from eel_core.tables.hints import MOST_CODES, MOST_LEVELS
 from eel_core.tables.table import spell
 
 _MOST_PILLS = 8
+_MOST_EVENTS = 5_000  # in the list: a rarer one can be typed
 _MISSING = {"complete": "Complete rows only", "impute": "Impute the gaps"}
 _LIMITS = {"limit": "The limit", "half": "Half the limit", "missing": "Missing"}
 _DUPLICATES = {"keep": "Keep", "drop": "Drop"}
@@ -42,9 +44,15 @@ def diagnosis(visit: Visit, table: Table, view: Overview) -> None:
     """Choose the diagnosis, and which of its values mean disease."""
     settings = visit.settings.cohort
 
+    if view.records is not None:
+        _event(visit, view.records)
+        if settings.event:
+            return
+
     def store(name: str | None) -> None:
         if name is not None:
-            editing.set_cohort(visit, with_role(table, settings, name, "diagnosis"))
+            chosen = with_role(table, settings, name, "diagnosis")
+            editing.set_cohort(visit, replace(chosen, competing=(), censoring_time=None))
 
     def set_blank(on: bool) -> None:
         editing.change(visit, blank="control" if on else "missing")
@@ -52,7 +60,8 @@ def diagnosis(visit: Visit, table: Table, view: Overview) -> None:
     said = {name: column.description or name for name, column in table.columns.items()}
     names = {n: isolate(n if text == n else f"{n}: {text}") for n, text in said.items()}
     box = partial(st.selectbox, placeholder="Choose a column", width=300)
-    choice(box, "Diagnosis", names, "diagnosis", settings.diagnosis or None, store)
+    label = "Diagnosis" if view.records is None else "Or a column"
+    choice(box, label, names, "diagnosis", settings.diagnosis or None, store)
     if view.diagnosis_values:
         _disease(visit, view)
     if view.blank_diagnoses:
@@ -62,7 +71,7 @@ def diagnosis(visit: Visit, table: Table, view: Overview) -> None:
     is_amount = column and column.kind == "number" and column.distinct > MOST_CODES
 
     def set_outcome(name: str, on: bool) -> None:
-        editing.change(visit, outcome=name if on else BINARY.name, disease=(), time=None)
+        editing.change(visit, **editing.UNTIMED | {"outcome": name if on else BINARY.name}, disease=())
 
     for name, kind in OUTCOME_KINDS.items():
         if not kind.has_cases and (is_amount or name == settings.outcome):
@@ -71,6 +80,27 @@ def diagnosis(visit: Visit, table: Table, view: Overview) -> None:
                 help="Explain a number, such as a severity score, and not cases against controls.",
                 **bound(f"{name}_outcome", name == settings.outcome, partial(set_outcome, name)),
             )
+
+
+def _event(visit: Visit, records: Records) -> None:
+    """Choose the diagnosis among the events of health records."""
+
+    def store(event: str | None) -> None:
+        design.change(visit, event=event, diagnosis="", disease=())
+
+    listed = records.choices[records.choices["kind"] != "test"].head(_MOST_EVENTS)
+    names = {
+        each.event: isolate(each.event)
+        + f" [{isolate(each.code)}]" * bool(each.code and each.code not in each.event)
+        + f": {counted(each.patients, 'patient')}"
+        for each in listed.itertuples()
+    }
+    if (chosen := visit.settings.cohort.event) and chosen not in names:
+        names[chosen] = isolate(chosen)
+    if names:
+        look = {"index": None, "filter_mode": "contains", "accept_new_options": True, "width": 440}
+        box = partial(st.selectbox, placeholder="Search by name or code", **look)
+        choice(box, "Diagnosis", names, "event", chosen, store)
 
 
 def _disease(visit: Visit, view: Overview) -> None:

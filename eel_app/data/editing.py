@@ -5,18 +5,30 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from eel_app.visit import runs
 from eel_app.visit.state import File, Outcome, Upload, Visit
 from eel_core.analysis.intake import take_in
 from eel_core.analysis.settings import Settings
 from eel_core.basics.errors import InputError
+from eel_core.basics.progress import Progress, silent
 from eel_core.cohort import Cohort, CohortSettings, build_cohort, suggest_settings
 from eel_core.knowledge.dagitty import read_dagitty
 from eel_core.knowledge.declarations import Knowledge
+from eel_core.outcome import BINARY
 from eel_core.study import Roles, assemble
 from eel_core.study.files import read_files
+from eel_core.study.records import Records, find_records
 from eel_core.tables.sources import checksum
 
+READING = "reading"
+"""The name of the run that reads large files."""
+
 _FRESH = Settings.usual()
+_READ_AT_ONCE = 1_000_000  # bytes
+
+UNTIMED: dict[str, Any] = dict.fromkeys(("time", "entry", "censoring_time"))
+UNTIMED |= {"competing": (), "outcome": BINARY.name}
+"""The settings of an outcome with no time."""
 
 _Taken = tuple[Upload, Cohort | None]
 
@@ -83,6 +95,28 @@ def change(visit: Visit, **changes: Any) -> None:
     set_cohort(visit, replace(visit.settings.cohort, **changes))
 
 
+def try_change(visit: Visit, **changes: Any) -> InputError | None:
+    """As `change`, but a refusal that leaves no table to show is returned, and changes nothing."""
+    try:
+        settings = replace(visit.settings.cohort, **changes)
+    except InputError as refusal:
+        return refusal
+    if not (settings.start if settings.event else settings.time) and settings.kind.has_cases:
+        settings = replace(settings, **UNTIMED)
+    set_cohort(visit, settings)
+    if (upload := current_upload(visit)) and upload.refusal:
+        dismiss_refusal(visit)
+        return upload.refusal
+    return None
+
+
+def records_of(visit: Visit) -> Records | None:
+    """The health records that the visitor's table was made from, if it was."""
+    upload = current_upload(visit)
+    upload = upload.before if upload and upload.refusal else upload
+    return find_records(upload.tables, upload.settings.study) if upload else None
+
+
 def set_cohort(visit: Visit, settings: CohortSettings) -> None:
     """Take these settings. The cohort is `None` for as long as they cannot make one."""
     _set(visit, replace(visit.settings, cohort=settings, knowledge=_carried(visit, settings)))
@@ -136,6 +170,11 @@ def apply_settings(visit: Visit, settings: Settings) -> None:
     if cohort is not None:
         visit.table_map(cohort, fitted_to(cohort, arranged.settings))
     _take(visit, arranged, cohort)
+
+
+def has_diagnoses(records: Records) -> bool:
+    """Whether the records hold more than tests, so that the outcome is likely to be an event."""
+    return bool((records.choices["kind"] != "test").any())
 
 
 def _can_be_mapped(visit: Visit) -> bool:
@@ -221,26 +260,53 @@ def _afresh(visit: Visit, upload: Upload, id: str | None = None) -> None:
 
 
 def _attempt(visit: Visit, upload: Upload, arrange: Callable[[Upload], _Taken]) -> None:
+    """Read the files if need be, and take what `arrange` makes of them, or else keep the refusal.
+
+    Large files are read as a run, which shows its progress and can be cancelled.
+    """
+
+    def read(progress: Progress) -> Upload | InputError:
+        try:
+            return _read(upload, progress)
+        except InputError as error:
+            return error
+
+    def finish(outcome: Upload | InputError) -> None:
+        if isinstance(outcome, InputError):
+            return _refuse(visit, upload, outcome)
+        try:
+            _take(visit, *arrange(outcome))
+        except InputError as error:
+            _refuse(visit, outcome, error)
+
+    if earlier := visit.runs.pop(READING, None):
+        earlier.cancel()
+    if upload.tables or sum(len(file.data) for file in upload.files) <= _READ_AT_ONCE:
+        finish(read(silent))
+    else:
+        runs.start(visit, READING, read, finish)
+
+
+def _refuse(visit: Visit, upload: Upload, error: InputError) -> None:
+    error.__traceback__ = error.__context__ = error.__cause__ = None  # they hold tables
     last = current_upload(visit)
-    try:
-        upload = _read(upload)
-        _take(visit, *arrange(upload))
-    except InputError as error:
-        error.__traceback__ = error.__context__ = error.__cause__ = None  # they hold tables
-        before = last.before if last and last.refusal else last
-        visit.upload = replace(upload, table=visit.table, refusal=error, before=before)
+    before = last.before if last and last.refusal else last
+    visit.upload = replace(upload, table=visit.table, refusal=error, before=before)
 
 
-def _read(upload: Upload) -> Upload:
+def _read(upload: Upload, progress: Progress = silent) -> Upload:
     if upload.tables:
         return upload
     files = [(file.name, file.data) for file in upload.files]
-    return replace(upload, tables=tuple(read_files(files, upload.options)))
+    return replace(upload, tables=tuple(read_files(files, upload.options, progress)))
 
 
 def _take_in(upload: Upload, strict: bool = False) -> _Taken:
     upload = _read(upload)
-    table, settings, cohort = take_in(upload.tables, upload.settings, strict=strict)
+    roles = upload.settings.cohort
+    # Records have no column of ages until it is known when each patient is read.
+    age_and_sex = bool(roles.event) and not strict
+    table, settings, cohort = take_in(upload.tables, upload.settings, age_and_sex, strict)
     upload = replace(upload, settings=settings, table=table, refusal=None, before=None)
     return upload, None if isinstance(cohort, InputError) else cohort
 
@@ -250,6 +316,8 @@ def _proposed(visit: Visit, upload: Upload, may_keep: bool = True) -> _Taken:
     given, last = upload.settings, visit.table
     study = assemble(upload.tables, given.study, Roles(id=given.cohort.id))
     proposal = suggest_settings(study)
+    if (records := find_records(upload.tables, given.study)) and has_diagnoses(records):
+        proposal = CohortSettings(background=proposal.background)
     is_same_study = may_keep and last is not None
     if may_keep and last is not None and last.names == study.names:
         cohort = visit.settings.cohort if visit.settings.cohort.diagnosis else proposal

@@ -155,7 +155,8 @@ def arrangement(visit: Visit, table: Table) -> None:
         st.markdown(f":material/table_rows: {markdown(study.account)}")
     with st.container(horizontal=True, gap="medium", vertical_alignment="bottom"):
         if upload and not upload.refusal:
-            _rows(visit, study.layout)
+            if study.layout in _ROWS:
+                _rows(visit, study.layout)
             if study.layout == "long":
                 _long(visit, upload, study.settled.long)
             if study.has_repeats:
@@ -173,13 +174,15 @@ def _visits(visit: Visit, study: Study) -> None:
 
     chosen = visit.settings.study.visits
     keeps_rows = study.layout != "long" and (study.repeats is not None or chosen is not None)
-    labels = ({_EACH: "Show all"} if keeps_rows else {}) | _VISITS
+    labels = ({_EACH: "Show all"} if keeps_rows and not study.time_zero else {}) | _VISITS
+    labels |= {"history": "History"} if study.layout == "visits" else {}
     about = (
         "One row stands for each patient in the fit. **Show all** fits one visit of each, and "
-        "explains the others too."
+        "explains the others too. **History** uses each exam, to show when a cause arose."
     )
+    shown = chosen or study.settled.visits or next(iter(labels))
     control = partial(st.segmented_control, required=True, help=about)
-    choice(control, "Visit to use", labels, "visits", chosen or next(iter(labels)), store)
+    choice(control, "Visit to use", labels, "visits", shown, store)
 
 
 def _unmatched(visit: Visit) -> None:

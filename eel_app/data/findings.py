@@ -6,7 +6,7 @@ from functools import partial
 
 import streamlit as st
 
-from eel_app.data import editing
+from eel_app.data import design, editing
 from eel_app.data.choices import change_roles
 from eel_app.data.overview import Overview, summary
 from eel_app.shell import page
@@ -20,7 +20,17 @@ from eel_core.tables.units import can_convert, units_of
 _IN_VIEW = 4
 _MOST_NAMES = 40
 _MOST_LINES = 100
-_FIRST = ("follow-up", "maybe follow-up", "maybe not a cause", "maybe visits", "units", "onset")
+_FIRST = ("endpoints", "design", "competing", "follow-up", "maybe follow-up", "maybe not a cause", "maybe visits", "units", "onset")
+_DESIGN = {
+    "where": "Keep {}",
+    "competing": "Make {} a competing event",
+    "start": "Make {} time zero",
+    "entry": "Use {} as the entry",
+    "censoring_time": "Take their time from {}",
+    "weights": "Weight by {}",
+    "strata": "Use {} as strata",
+    "cluster": "Use {} as clusters",
+}
 _ABOUT_CATEGORIES = ("categories", "ordered codes")
 
 
@@ -34,9 +44,12 @@ def readiness(visit: Visit, table: Table, view: Overview) -> None:
                 page.go("Analysis")
     elif view.is_question:
         size = f"{counted(len(table), 'row')} and {counted(len(table.names), 'column')}"
-        st.info(f"**{name} has {size}.** {markdown(view.refusal)}")
+        ask = "Choose the diagnosis." if view.records is not None else view.refusal
+        st.info(f"**{name} has {size}.** {markdown(ask if not visit.settings.cohort.diagnosis else view.refusal)}")
     else:
         st.error(f"**{name} cannot be analysed yet.** {markdown(view.refusal)}")
+        if view.refusal:
+            _offer(_buttons(visit, table, Finding("refusal", "", view.refusal.remedy)), "refusal")
 
 
 def checks(visit: Visit, table: Table) -> None:
@@ -100,11 +113,15 @@ def _line(finding: Finding) -> str:
 def _warning(visit: Visit, table: Table, place: int, finding: Finding) -> None:
     with st.container(border=True, gap="xxsmall"):
         st.markdown(_line(finding))
-        if offered := _buttons(visit, table, finding):
-            with st.container(horizontal=True, gap="xsmall"):
-                for at, (label, apply) in enumerate(offered.items()):
-                    key = f"remedy_{place}_{at}" if at else f"remedy_{place}"
-                    st.button(label, key=key, on_click=apply)
+        _offer(_buttons(visit, table, finding), place)
+
+
+def _offer(buttons: dict[str, Callable[[], None]], place: int | str) -> None:
+    if buttons:
+        with st.container(horizontal=True, gap="xsmall"):
+            for at, (label, apply) in enumerate(buttons.items()):
+                key = f"remedy_{place}_{at}" if at else f"remedy_{place}"
+                st.button(label, key=key, on_click=apply)
 
 
 def _buttons(visit: Visit, table: Table, finding: Finding) -> dict[str, Callable[[], None]]:
@@ -127,7 +144,21 @@ def _buttons(visit: Visit, table: Table, finding: Finding) -> dict[str, Callable
     buttons: dict[str, Callable[[], None]] = {}
     give = partial(change_roles, visit, table)
     for _, setting, values in steps(finding.remedy):
-        match setting if values else "":
+        match setting if values or setting == "incident" else "":
+            case "incident":
+                buttons["Leave them out"] = partial(design.change, visit, incident=True)
+            case "where" | "competing":
+                more = {setting: getattr(settings, setting) + values}
+                words = _DESIGN[setting].format(markdown(", ".join(values)))
+                buttons[words] = partial(design.change, visit, **more)
+            case "time" if settings.time:
+                words = f"Use {markdown(values[0])} as the time"
+                buttons[words] = partial(design.change, visit, time=values[0])
+            case _ if values and setting in _DESIGN:
+                words = _DESIGN[setting].format(markdown(values[0]))
+                buttons[words] = partial(design.change, visit, **{setting: values[0]})
+            case "blank":
+                buttons["Count the blanks as no event"] = partial(change, blank=values[0])
             case "log" if not set(values) <= set(settings.log):
                 buttons["Take logs"] = partial(change, log=settings.log + values)
             case "duplicates":

@@ -6,15 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from eel_app.data.editing import records_of
 from eel_app.visit.state import Visit
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import counted, quoted
-from eel_core.cohort import Cohort, CohortSettings, Table, build_cohort, resolve_settings
+from eel_core.cohort import Cohort, Table, build_cohort, resolve_settings
 from eel_core.cohort.build import missing_value_counts
 from eel_core.cohort.diagnosis import disease_values, value_counts
+from eel_core.cohort.offers import design_offers
 from eel_core.cohort.roles import ANALYSED, Assignment, assign_roles
 from eel_core.outcome import outcome_kind
 from eel_core.outcome.kind import Headcount
+from eel_core.study.records import Records
+from eel_core.study.study import as_study
 from eel_core.tables.hints import unmistakable_disease
 from eel_core.tables.table import Column
 
@@ -38,24 +42,25 @@ class Overview:
     has_limits: bool
     gaps: dict[str, Headcount]
     """Who is fitted under each choice for missing values. Empty if it makes no difference."""
-    refusal: str
+    refusal: InputError | None
     is_question: bool
+    offers: dict[str, tuple[str, ...]]
+    """The options of the design that the table suggests."""
+    records: Records | None
 
 
 def overview(visit: Visit, table: Table) -> Overview:
     """The overview of the visitor's table."""
     settings = visit.settings
     key = ("overview", table.checksum, settings.reading, settings.study, settings.cohort)
-    return visit.remember(key, lambda: _overview(table, settings.cohort, visit.cohort))
+    return visit.remember(key, lambda: _overview(visit, table))
 
 
 def summary(table: Table, cohort: Cohort) -> str:
     """The answer to "was my file understood?", in a sentence."""
     report = cohort.report
     patients = counted(report.rows_used, "patient")
-    repeats = getattr(table, "repeats", None)
-    people = len(table) - (0 if repeats is None else int(repeats.sum()))
-    if report.rows_used < people:
+    if report.flow and report.rows_used < (people := report.flow[0].left):
         patients = f"{report.rows_used:,} of {counted(people, 'patient')}"
     kind = outcome_kind(cohort.outcome)
     if kind.is_timed:
@@ -65,21 +70,22 @@ def summary(table: Table, cohort: Cohort) -> str:
     measurements = counted(cohort.measurements.shape[1] - len(cohort.background), "measurement")
     noun = "diagnosis" if kind.has_classes else "outcome"
     timed = f", and its time in {quoted(report.time_name)}" if report.time_name else ""
-    outcome = f"The {noun} is in column {quoted(report.diagnosis_name)}{timed}."
+    place = "" if as_study(table).outcome else "in column "
+    outcome = f"The {noun} is {place}{quoted(report.diagnosis_name)}{timed}."
     background = f" and {counted(len(cohort.background), 'background variable')}"
     return f"{patients}, with {measurements}{background if cohort.background else ''}. {outcome}"
 
 
-def _overview(table: Table, settings: CohortSettings, cohort: Cohort | None) -> Overview:
-    settings = resolve_settings(table, settings)
+def _overview(visit: Visit, table: Table) -> Overview:
+    settings, cohort = resolve_settings(table, visit.settings.cohort), visit.cohort
     assignments = assign_roles(table, settings)
     set_aside = {name: each.reason for name, each in assignments.items() if each.reason}
-    refusal = ""
+    refusal = None
     try:
         cohort = cohort or build_cohort(table, settings)
         set_aside = cohort.report.set_aside
     except InputError as error:
-        refusal = str(error)
+        refusal = InputError(error.problem, error.remedy)
     values: dict[str, int] = {}
     disease: tuple[str, ...] = ()
     blanks = 0
@@ -117,6 +123,8 @@ def _overview(table: Table, settings: CohortSettings, cohort: Cohort | None) -> 
         is_question=not settings.diagnosis
         or (bool(blanks) and settings.blank != "control")
         or (len(values) > 1 and not settings.disease and not disease),
+        offers=design_offers(as_study(table), settings) if settings.diagnosis else {},
+        records=records_of(visit),
     )
 
 

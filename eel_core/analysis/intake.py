@@ -10,6 +10,7 @@ from eel_core.cohort import Cohort, Finding, Table
 from eel_core.cohort.build import cohort_from_roles
 from eel_core.cohort.design import design_columns
 from eel_core.cohort.roles import assign_roles, suits_background
+from eel_core.cohort.settings import among_columns
 from eel_core.study import Study, assemble
 
 
@@ -20,11 +21,16 @@ def take_in(
 
     Tables or roles that cannot be arranged raise `InputError`. A cohort's refusal is returned,
     since a page goes on to show the table. `age_and_sex` makes those background. Unless `strict`,
-    knowledge of columns that the study lacks is dropped and not refused.
+    what is said of columns that the study lacks is dropped and not refused.
     """
     table = assemble(tables, settings.study, settings.cohort.roles)
     if not strict:
-        settings = replace(settings, knowledge=settings.knowledge.among(table.names))
+        settings = replace(
+            settings,
+            cohort=among_columns(table, settings.cohort),
+            method=settings.method.among(table.columns),
+            knowledge=settings.knowledge.among(table.names),
+        )
     settings = settings.for_table(table)
     if age_and_sex:
         roles = replace(settings.cohort, background=_age_and_sex(table, settings))

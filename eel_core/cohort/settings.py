@@ -197,6 +197,20 @@ def resolve_settings(table: Table, settings: CohortSettings) -> CohortSettings:
     return replace(settings, missing_codes=tuple(codes.items()), **changes)
 
 
+def among_columns(table: Table, settings: CohortSettings) -> CohortSettings:
+    """The settings, with their lists of columns cut down to those that the table has."""
+
+    def has(name: str) -> bool:
+        try:
+            return bool(table.find_all(name))
+        except InputError:
+            return False
+
+    changes: Any = {each: list(filter(has, getattr(settings, each))) for each in _COLUMN_LISTS}
+    codes = tuple(each for each in settings.missing_codes if has(each[0]))
+    return replace(settings, missing_codes=codes, **changes)
+
+
 def without_column(settings: CohortSettings, name: str, *lists: str) -> CohortSettings:
     """The settings with a column taken out of some of their lists."""
     changes: Any = {each: [n for n in getattr(settings, each) if n != name] for each in lists}
