@@ -71,7 +71,9 @@ def diagnosis(visit: Visit, table: Table, view: Overview) -> None:
     is_amount = column and column.kind == "number" and column.distinct > MOST_CODES
 
     def set_outcome(name: str, on: bool) -> None:
-        editing.change(visit, **editing.UNTIMED | {"outcome": name if on else BINARY.name}, disease=())
+        editing.change(
+            visit, **editing.UNTIMED | {"outcome": name if on else BINARY.name}, disease=()
+        )
 
     for name, kind in OUTCOME_KINDS.items():
         if not kind.has_cases and (is_amount or name == settings.outcome):

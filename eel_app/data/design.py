@@ -153,7 +153,9 @@ class _Design:
         look["accept_new_options"] = setting in ("where", "start")
         if isinstance(value, tuple):
             options = self._options(setting, value)
-            choice(st.multiselect, label, options, key, list(value), store, select_all=False, **look)
+            choice(
+                st.multiselect, label, options, key, list(value), store, select_all=False, **look
+            )
         else:
             options = self._options(setting, [value] * (value is not None))
             choice(st.selectbox, label, options, key, value, store, index=None, **look)

@@ -20,7 +20,8 @@ from eel_core.tables.units import can_convert, units_of
 _IN_VIEW = 4
 _MOST_NAMES = 40
 _MOST_LINES = 100
-_FIRST = ("endpoints", "design", "competing", "follow-up", "maybe follow-up", "maybe not a cause", "maybe visits", "units", "onset")
+_FIRST = {"endpoints", "design", "competing", "follow-up", "maybe follow-up"}
+_FIRST |= {"maybe not a cause", "maybe visits", "units", "onset"}
 _DESIGN = {
     "where": "Keep {}",
     "competing": "Make {} a competing event",
@@ -44,12 +45,13 @@ def readiness(visit: Visit, table: Table, view: Overview) -> None:
                 page.go("Analysis")
     elif view.is_question:
         size = f"{counted(len(table), 'row')} and {counted(len(table.names), 'column')}"
-        ask = "Choose the diagnosis." if view.records is not None else view.refusal
-        st.info(f"**{name} has {size}.** {markdown(ask if not visit.settings.cohort.diagnosis else view.refusal)}")
+        lacks_event = view.records is not None and not visit.settings.cohort.diagnosis
+        question = "Choose the diagnosis." if lacks_event else view.refusal
+        st.info(f"**{name} has {size}.** {markdown(question)}")
     else:
         st.error(f"**{name} cannot be analysed yet.** {markdown(view.refusal)}")
-        if view.refusal:
-            _offer(_buttons(visit, table, Finding("refusal", "", view.refusal.remedy)), "refusal")
+    if view.refusal:
+        _offer(_buttons(visit, table, Finding("refusal", "", view.refusal.remedy)), "refusal")
 
 
 def checks(visit: Visit, table: Table) -> None:
