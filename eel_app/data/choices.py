@@ -19,6 +19,7 @@ from eel_core.basics.phrases import counted, quoted
 from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Table
 from eel_core.cohort.roles import ANALYSED, ROLES, with_role
+from eel_core.cohort.settings import without_time
 from eel_core.outcome import BINARY, OUTCOME_KINDS
 from eel_core.study import Entry
 from eel_core.study.records import Records
@@ -71,9 +72,8 @@ def diagnosis(visit: Visit, table: Table, view: Overview) -> None:
     is_amount = column and column.kind == "number" and column.distinct > MOST_CODES
 
     def set_outcome(name: str, on: bool) -> None:
-        editing.change(
-            visit, **editing.UNTIMED | {"outcome": name if on else BINARY.name}, disease=()
-        )
+        untimed = replace(without_time(settings), disease=())
+        editing.set_cohort(visit, replace(untimed, outcome=name if on else BINARY.name))
 
     for name, kind in OUTCOME_KINDS.items():
         if not kind.has_cases and (is_amount or name == settings.outcome):

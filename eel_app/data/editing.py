@@ -12,6 +12,7 @@ from eel_core.analysis.settings import Settings
 from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress, silent
 from eel_core.cohort import Cohort, CohortSettings, build_cohort, suggest_settings
+from eel_core.cohort.settings import without_time
 from eel_core.knowledge.dagitty import read_dagitty
 from eel_core.knowledge.declarations import Knowledge
 from eel_core.outcome import BINARY
@@ -25,10 +26,6 @@ READING = "reading"
 
 _FRESH = Settings.usual()
 _READ_AT_ONCE = 1_000_000  # bytes
-
-UNTIMED: dict[str, Any] = dict.fromkeys(("time", "entry", "censoring_time"))
-UNTIMED |= {"competing": (), "outcome": BINARY.name}
-"""The settings of an outcome with no time."""
 
 _Taken = tuple[Upload, Cohort | None]
 
@@ -102,7 +99,7 @@ def try_change(visit: Visit, **changes: Any) -> InputError | None:
     except InputError as refusal:
         return refusal
     if not (settings.start if settings.event else settings.time) and settings.kind.has_cases:
-        settings = replace(settings, **UNTIMED)
+        settings = replace(without_time(settings), outcome=BINARY.name)
     set_cohort(visit, settings)
     if (upload := current_upload(visit)) and upload.refusal:
         dismiss_refusal(visit)

@@ -123,7 +123,8 @@ def choice(
     **look: Any,
 ) -> None:
     """A `bound` widget that chooses among the keys of `options`, and shows their words."""
-    widget(label, list(options), format_func=options.get, **bound(key, value, store), **look)
+    look |= bound(key, value, store)
+    widget(label, list(options), format_func=lambda each: options.get(each, each), **look)
 
 
 def uploader(label: str, name: str, take: Callable[[Any], None], **look: Any) -> None:

@@ -65,11 +65,11 @@ def test_a_condition_that_leaves_nobody_changes_nothing(visit):
     [
         ("competing.csv", ("status", "1", "years"), "Make 2 a competing event", (300, 64)),
         ("late_entry.csv", ("event", "1", "stop"), "Use start as the entry", (300, 140)),
-        ("two_endpoints.csv", ("CNSR", "0", "AVAL"), r"Keep PARAMCD\=PFS", (240, 162)),
+        ("two_endpoints.csv", ("CNSR", "0", "AVAL"), "Keep PARAMCD=PFS", (240, 162)),
         (
             "two_time_columns.csv",
             ("vital_status", "Dead", "days_to_death"),
-            r"Take their time from days\_to\_last\_followup",
+            "Take their time from days_to_last_followup",
             (200, 90),
         ),
     ],
