@@ -5,9 +5,6 @@ Run `python -m benchmarks.long_table`. Each size is measured in a fresh process.
 
 import argparse
 import json
-import resource
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -18,6 +15,7 @@ import pyarrow.compute
 import pyarrow.csv
 
 from benchmarks.counts import check_counts, cohort_counts
+from benchmarks.processes import apart, peak
 
 COMMON_TESTS, RARE_TESTS, ROWS_FOR_A_PATIENT = 25, 2_000, 100
 
@@ -74,18 +72,6 @@ def measure(path):
     }
 
 
-def peak():
-    """This process's most memory so far, in GB."""
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-
-
-def apart(*arguments):
-    """A child inherits its parent's peak, so the file too is made in a process of its own."""
-    command = [sys.executable, "-m", __spec__.name, *map(str, arguments)]
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, nargs="+", default=[500_000, 5_000_000])
@@ -100,8 +86,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "simulated.csv"
         for rows in given.rows:
-            expected = json.loads(apart("--write", path, "--rows", rows))
-            found = json.loads(apart("--measure", path))
+            expected = apart(__spec__.name, "--write", path, "--rows", rows)
+            found = apart(__spec__.name, "--measure", path)
             check_counts(f"The cohort from {rows:,} rows", found["counts"], expected)
             times.append(found["seconds"])
             print(
