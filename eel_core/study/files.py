@@ -9,7 +9,7 @@ from pathlib import Path
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
 from eel_core.basics.progress import Progress, silent
-from eel_core.study.records.exports import TABLE_FILE, read_export
+from eel_core.study.records.exports import read_export
 from eel_core.study.records.streams import files_of
 from eel_core.tables import limits
 from eel_core.tables.options import ReadOptions
@@ -72,7 +72,7 @@ def _tables_in(name: str, source: Path | bytes) -> list[tuple[str, Path | bytes]
     """The file itself, or the files of a folder that are named as tables."""
     if isinstance(source, bytes) or not source.is_dir():
         return [(name, source)]
-    paths = [each.path for each in files_of(name, source) if TABLE_FILE.search(each.path)]
+    paths = [each.path for each in files_of(name, source) if each.is_table]
     if not paths:
         raise InputError(
             f"Cannot read {quoted(name or str(source))}: it is a folder with no table."

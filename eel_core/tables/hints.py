@@ -241,7 +241,8 @@ def is_later_outcome(column: Column) -> bool:
     """Whether the name, or words such as "alive" and "dead", say how the patient fared."""
     if _RELATIVE.search(f"{column.words} {column.description.casefold()}"):
         return False
-    vital = sum(bool(_VITAL.fullmatch(level.casefold())) for level in column.values.categories)
+    levels = column.values.categories if column.kind != "number" or column.labels else ()
+    vital = sum(bool(_VITAL.fullmatch(level.casefold())) for level in levels)
     return vital >= 2 or bool(word_pattern("outcomes", "later").fullmatch(column.words))
 
 

@@ -1,6 +1,5 @@
 """Recognising an export of health records among a study's files, and reader it."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,12 +19,10 @@ from eel_core.study.study import Request, Roles, StudySettings, as_study
 from eel_core.tables import limits
 from eel_core.tables.cells import Cells
 from eel_core.tables.formats.contents import Contents
-from eel_core.tables.sources import FORMATS, checksum, read_tables
+from eel_core.tables.sources import checksum, read_tables
 from eel_core.tables.table import Column, Table
 
 _MOST_FILES = 20_000
-_EXTENSIONS = "|".join(" ".join(each.extensions for each in FORMATS).split())
-TABLE_FILE = re.compile(rf"(?i)\.({_EXTENSIONS})(\.gz)?$")
 
 
 def read_export(files: Sequence[File], progress: Progress) -> Records | None:
@@ -47,9 +44,7 @@ def read_export(files: Sequence[File], progress: Progress) -> Records | None:
         tables[kind] = Contents(cells, np.arange(len(rows)) + 2, usual_decimal=".").to_table(kind)
     if persons := tables.get("persons"):
         export.persons.append(as_study(persons, id=persons.names[0]))
-    others = [
-        table for each in export.others if TABLE_FILE.search(each.name) for table in _read(each)
-    ]
+    others = [table for each in export.others if each.is_table for table in _read(each)]
     ids = {each: _ids(each, persons) for each in others}
     plain.add_tables(export, ids, Request(StudySettings(), Roles()))
     progress(1.0, "Putting the records in order")

@@ -31,6 +31,7 @@ _RESOURCES = {
 _NEVER_SO = {"entered-in-error", "refuted", "differential", "cancelled", "not-done", "not-taken"}
 _NEVER_SO |= {"draft", "planned", "intended", "declined"}
 _DATE = re.compile(r"\d{4}(-(0[1-9]|1[0-2])(-(0[1-9]|[12]\d|3[01])(T.*)?)?)?")
+_WORDS = ("patient", "code", "name", "standard", "text", "unit")
 _LINES = re.compile(r"(?i)\.(ndjson|jsonl)(\.gz)?$")
 
 
@@ -47,9 +48,9 @@ class _Event(NamedTuple):
 
 
 def is_fhir(file: File) -> bool:
-    """Whether the file is JSON with resources, or is named as a part of a bulk export."""
+    """Whether the file is JSON with resources."""
     is_json = file.head.lstrip(b"\xef\xbb\xbf \t\r\n")[:1] in (b"{", b"[")
-    return (is_json and b'"resourceType"' in file.head) or bool(_LINES.search(file.name))
+    return b'"resourceType"' in file.head and (is_json or bool(_LINES.search(file.name)))
 
 
 def read_fhir(files: Sequence[File], reader: FileReader) -> Export:
@@ -88,9 +89,6 @@ def read_fhir(files: Sequence[File], reader: FileReader) -> Export:
         }
         export.events.append(Events.of(kind, pa.table(table)))
     return export
-
-
-_WORDS = ("patient", "code", "name", "standard", "text", "unit")
 
 
 def _documents(file: File, reader: FileReader) -> Iterator[tuple[int, Any]]:

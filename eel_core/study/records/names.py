@@ -1,7 +1,8 @@
 """What a code's column is called, which codes a user means, and which restate a diagnosis."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Sequence
+from fnmatch import translate
 
 import pandas as pd
 from rapidfuzz import fuzz, process
@@ -19,7 +20,7 @@ _TAG = re.compile(rf"(?i)(?:\s*{word_pattern('records', 'tag').pattern})+$")
 _INGREDIENT = re.compile(
     r"(?:[^\s\d]*\d\S* (?:(?:HR|ML|ACTUAT|DAY) )?)*\W*(?P<name>\w.*?)(?: [\d(\[].*)?"
 )
-_ICD_CATEGORY = r"^(?:ICD9 (\w{3})|([A-Z]\d\d)[.\w]{0,5}$)"
+_ICD_9, _ICD_10 = r"(?:^ICD9 |ICD//9//)(\w{3})", r"^([A-Z]\d\d)[.\w]{0,5}$"
 _LONGEST_NAME = 200
 _NEAREST = 5
 
@@ -47,20 +48,25 @@ def is_identifying(name: str) -> bool:
     return any(each.fullmatch(words_of(name)) for each in patterns)
 
 
-def find_event(codes: pd.DataFrame, wanted: str) -> pd.Series:
-    """The codes that are called so. In "E11*|*diabetes*", * is any text and | joins choices."""
-    offered = codes[codes["column"].notna()]
+def find_event(codes: pd.DataFrame, wanted: str) -> list[str]:
+    """The events with this name or code. In "E11*|*diabetes*", * is any text and | joins choices.
+
+    Where a choice fits diagnoses, it means only those, and it means tests only if it fits no other.
+    """
 
     def plain(text: str) -> str:
         return fold(text).replace(".", "")  # I20.9 is I209
 
-    found = pd.Series(False, codes.index)
-    for choice in [wanted] if (offered["column"] == wanted).any() else wanted.split("|"):
-        for field in ("code", "standard", "column", "name"):
-            pattern = ".*".join(map(re.escape, re.split(r"\*+", plain(choice), maxsplit=3)))
-            fits = offered[field].map(plain).map(re.compile(pattern).fullmatch).notna()
-            found[fits.index[fits]] = True
-    return found
+    offered, found = codes[codes["column"].notna()], set[str]()
+    if (offered["column"] == wanted).any():
+        return [wanted]
+    spellings = offered[["code", "standard", "column", "name"]].map(plain)
+    ranks = offered["kind"].map({"diagnosis": 0, "test": 2}).fillna(1)
+    for choice in wanted.split("|"):
+        pattern = re.compile(translate(re.sub(r"([\[?])", r"[\1]", plain(choice))))
+        fits = spellings.map(pattern.match).notna().any(axis=1)
+        found.update(offered["column"][fits & (ranks == ranks[fits].min())])
+    return sorted(found)
 
 
 def nearest(choices: pd.DataFrame, wanted: str, setting: str) -> str:
@@ -75,9 +81,9 @@ def nearest(choices: pd.DataFrame, wanted: str, setting: str) -> str:
         advice = "Name one, or take several: * stands for any text, and | joins names or codes."
         problem = f"Which event is {quoted(wanted)}? It could be {_tally(alike)}."
         raise InputError(problem, Remedy(advice, setting, str(alike["event"].iloc[0])))
-    near = process.extract(
-        fold(wanted), choices["event"].map(fold), scorer=fuzz.WRatio, limit=_NEAREST
-    )
+    # A short name, such as "I", is a part of nearly any.
+    names = choices["event"].map(fold).str.pad(len(wanted), "right", "_")
+    near = process.extract(fold(wanted), names, scorer=fuzz.WRatio, limit=_NEAREST)
     others = choices.loc[[at for _, _, at in near]]
     problem = f"The records have no event {quoted(wanted)}. The nearest are {_tally(others)}."
     raise InputError(problem, Remedy("Give a name or a code.", setting))
@@ -88,22 +94,24 @@ def _tally(choices: pd.DataFrame) -> str:
     return listed(f"{quoted(name)} ({counted(count, 'patient')})" for name, count in pairs)
 
 
-def related(codes: pd.DataFrame, own: pd.Series, among: Iterable[str]) -> list[str]:
-    """Of these columns, the diagnoses that are the outcome by another name.
+def related(codes: pd.DataFrame, outcome: Sequence[str], common: Collection[str]) -> list[str]:
+    """The diagnoses that may be the outcome by another name.
 
-    They share its ICD category or its finding on the map, or one name holds the other's words.
+    They share its ICD category, or one name holds the other's words, or they are `common` and the
+    clinical map takes them for the same finding.
     """
-    parts = (codes[each].str.extract(_ICD_CATEGORY) for each in ("code", "standard"))
-    category = pd.concat(parts, axis=1).bfill(axis=1).iloc[:, 0]
-    is_open = codes["kind"].isin(("diagnosis", "event")) & codes["column"].isin(list(among))
-    found = set(codes["column"][is_open & category.isin(category[own].dropna())])
-    titles = set(codes["column"][own])
-    ends = {each.end for title in titles for each in meanings(title)[:1]}
-    theirs = list(filter(None, map(_telling_words, titles)))
-    for name in set(codes["column"][is_open]):
-        words = _telling_words(name)
+    if not outcome:
+        return []
+    ninth, tenth = codes["code"].str.extract(_ICD_9)[0], codes["standard"].str.extract(_ICD_10)[0]
+    category, is_own = ninth.fillna(tenth), codes["column"].isin(outcome)
+    others = codes["column"][codes["kind"].isin(("diagnosis", "event")) & ~is_own].dropna()
+    found = set(others[category.isin(category[is_own].dropna())])
+    ends = {each.end for title in outcome for each in meanings(title)[:1]}
+    theirs = list(filter(None, map(_telling_words, outcome)))
+    for name in set(others):
+        words, is_mapped = _telling_words(name), ends and name in common
         is_within = words and any(words <= each or each <= words for each in theirs)
-        if is_within or (ends and any(each.end in ends for each in meanings(name)[:1])):
+        if is_within or (is_mapped and any(each.end in ends for each in meanings(name)[:1])):
             found.add(name)
     return sorted(found)
 

@@ -57,12 +57,13 @@ def find_records(
         return tables[0]
     request = Request(settings or StudySettings(), Roles(id=id))
     with suppress(InputError):
-        if any(_time(each) and _repeats(each, id) and _coded(each, request) for each in tables):
+        if any(_time(each) and repeats(each, id) and _coded(each, request) for each in tables):
             return as_records(tables, request)
     return None
 
 
-def _repeats(table: Table, given: str | None) -> bool:
+def repeats(table: Table, given: str | None) -> bool:
+    """Whether a patient has several rows."""
     return any(rank and not keys(ids).is_unique for ids, rank in possible_ids(table, given).items())
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from threading import Lock
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from eel_core.knowledge.words import word_pattern
 from eel_core.study.columns import first_rows, keys
 from eel_core.study.events import Groups, times_of
 from eel_core.study.joins import join
-from eel_core.study.records.names import LOINC, column_name, is_identifying
+from eel_core.study.records.names import LOINC, column_name, find_event, is_identifying, nearest
 from eel_core.study.records.streams import File
 from eel_core.study.study import Request, Roles, Study, StudySettings
 from eel_core.tables import hints, limits
@@ -38,6 +39,7 @@ _SETTINGS = {
     "lock_configuration": "true",
 }
 _SECONDS_IN_A_DAY = 86_400
+_GUESSING = Lock()  # guessing a format silences warnings, which is not safe on two threads
 _CENTURY = 36_525
 _ROWS_AT_ONCE = 250_000
 
@@ -77,7 +79,8 @@ def as_days(cells: pa.Array) -> Floats:
                 stamps = clocks.cast(pa.timestamp("s")).cast(pa.int64())
             return np.asarray(stamps.to_numpy(zero_copy_only=False) / _SECONDS_IN_A_DAY)
     in_order = Groups(np.zeros(len(cells), dtype=np.int64))
-    return times_of(text_column("", cells, "date"), in_order) / _SECONDS_IN_A_DAY
+    with _GUESSING:
+        return times_of(text_column("", cells, "date"), in_order) / _SECONDS_IN_A_DAY
 
 
 class Events(NamedTuple):
@@ -177,6 +180,26 @@ class Records(Table):
         """Each person's first time of a kind of event, or NaN."""
         return self.earliest(self.rows_of(self.codes["kind"] == kind))
 
+    def meant(self, wanted: str, setting: str) -> list[str]:
+        """The events that a user names in a setting. If that is unclear, `InputError` asks."""
+        return find_event(self.codes, wanted) or [nearest(self.choices, wanted, setting)]
+
+    def happenings(self, events: Sequence[str]) -> Flags:
+        """The rows of these events. One whose value is 0 says that it did not happen."""
+        return self.rows_of(self.codes["column"].isin(events)) & (self.numbers("value") != 0)
+
+    def onset(self, events: Sequence[str]) -> Floats:
+        """The day of each person's first of these events, or NaN."""
+        return self.day(self.earliest(self.happenings(events)))
+
+    def day(self, times: Floats) -> Floats:
+        """The times, less the clock if they are dates."""
+        return np.floor(times) if self.is_dated else times
+
+    def end_of_day(self, times: Floats) -> Floats:
+        """The first moment after each time, or after the whole day of a date."""
+        return np.floor(times) + 1 if self.is_dated else np.nextafter(times, np.inf)
+
     @cached_property
     def span(self) -> tuple[Floats, Floats]:
         """When each person's record begins, and when it ends: at death, or its last entry."""
@@ -217,21 +240,14 @@ def gather(export: Export) -> Records:
     person = np.append(first_rows(ids.codes, len(ids)), -1)[np.append(whose, -1)].astype(np.int32)
     value = rows["value"].to_numpy()
     code, codes = _codes(parts, names, np.isfinite(value) | (_places(text) >= 0))
+    person, value = person[_places(patients)], np.where(np.isfinite(value), value, np.nan)
+    numbers = {"person": person, "time": rows["time"].to_numpy(), "code": code, "value": value}
     events = pa.table(
-        {
-            "person": (person := person[_places(patients)]),
-            "time": rows["time"].to_numpy(),
-            "code": code,
-            "value": np.where(np.isfinite(value), value, np.nan),
-            "text": _in_words(text, names, 0),
-            "unit": _in_words(unit, names, 1),
-        }
+        numbers | {"text": _in_words(text, names, 0), "unit": _in_words(unit, names, 1)}
     )
     findings = [*table.findings, *export.findings]
     if strangers := int((person < 0).sum()):
-        said = (
-            f"Left out for being of nobody in the table of persons: {counted(strangers, 'event')}"
-        )
+        said = f"Left out, as of nobody in the table of persons: {counted(strangers, 'event')}"
         remedy = Remedy("Check that the tables write their ids alike.", "id")
         if strangers == len(person):
             raise InputError(f"{said}, which is all of them.", remedy)
@@ -241,7 +257,9 @@ def gather(export: Export) -> Records:
     is_identifier = codes["kind"].isin(("test", "event")) & codes["name"].map(is_identifying)
     if len(dropped := codes["name"][is_identifier]):
         codes.loc[is_identifier, "column"] = None
-        findings.append(Finding("records", f"Never read, as identifiers: {named(dropped)}"))
+        findings.append(
+            Finding("records", f"Never read, as identifiers: {named(dropped.unique())}")
+        )
     fields = (f"{export.format} export", export.checksum, table.columns, table.rows, (*findings,))
     records = Records(*fields, format=export.format, id=table.id or "", events=events, codes=codes)
     return _with_past_births(replace(records, is_dated=export.is_dated))
@@ -309,9 +327,8 @@ def _codes(
     )
     # Potassium is both a test and a drug.
     is_test = codes["kind"] == "test"
-    codes.loc[~is_test & codes["column"].isin(codes["column"][is_test].dropna()), "column"] += (
-        " (recorded)"
-    )
+    is_namesake = ~is_test & codes["column"].isin(codes["column"][is_test].dropna())
+    codes.loc[is_namesake, "column"] += " (yes or no)"
     return code, codes
 
 

@@ -17,7 +17,9 @@ from eel_core.basics.progress import Progress
 from eel_core.tables import limits
 from eel_core.tables.cells import cell_text
 from eel_core.tables.formats import archives
+from eel_core.tables.sources import FORMATS
 
+_EXTENSIONS = "|".join(" ".join(each.extensions for each in FORMATS).split())
 _HEAD = 2**16
 _BLOCK = 2**23
 _MOST_UNPACKED = 2**35
@@ -34,6 +36,11 @@ class File:
     @property
     def name(self) -> str:
         return cell_text(self.path.rpartition("/")[2])
+
+    @property
+    def is_table(self) -> bool:
+        """Whether it is named as one."""
+        return bool(re.search(rf"(?i)\.({_EXTENSIONS})(\.gz)?$", self.path))
 
     @contextmanager
     def opened(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:

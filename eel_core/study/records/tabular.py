@@ -60,15 +60,20 @@ def read_tabular(
     headers = {file: _header(file) for file in files}
     for name, form in _formats().items():
         sources, others = _sources(form, headers)
-        gives = [each.queries.keys() for each in sources]
-        dated = [each for each in gives if not each & {"persons", "names"}]
-        if dated and any("birth" in each for each in gives):
-            if all("discharges" not in each for each in gives):
-                _require_no_admissions(sources)
+        gives = {kind for each in sources for kind in each.queries}
+        dated = {str(e.queries) for e in sources if not e.queries.keys() & {"persons", "names"}}
+        if dated and "birth" in gives:
+            if "discharges" not in gives and any("discharges" in each for each in dated):
+                raise InputError(
+                    f"The {name} export lacks 'admissions', which dates ICD codes. Add it."
+                )
             export = Export(name, others=others)
             with database() as connection:
                 _read(export, sources, reader([each.file for each in sources]), connection)
             return export
+        if len(dated) > 1 and "admissions" not in gives and not any(e.is_table for e in others):
+            table = quoted(next(iter(form["tables"])))
+            raise InputError(f"The {name} export lacks {table}, its table of persons. Add it.")
     return None
 
 
@@ -103,14 +108,6 @@ def _tail(file: File) -> str:
     """Its name, with its folder's if it is one numbered part of a table."""
     parts = file.path.lower().split("/")
     return "/".join(parts[-2:] if re.match(r"(part|data)?[\W_]*\d", parts[-1]) else parts[-1:])
-
-
-def _require_no_admissions(sources: list[_Source]) -> None:
-    for file, _, queries in sources:
-        if any("discharges" in sql for sql in queries.values()):
-            raise InputError(
-                f"{quoted(file.name)} is dated by the table 'admissions', which is missing. Add it."
-            )
 
 
 def _read(

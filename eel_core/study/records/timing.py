@@ -1,6 +1,7 @@
 """When each patient is read, and what became of them afterwards."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from eel_core.knowledge.names import meanings
 from eel_core.knowledge.words import word_pattern
 from eel_core.study.columns import first_rows, keys
 from eel_core.study.events import Groups, recoded
-from eel_core.study.records.names import find_event, nearest
+from eel_core.study.records.names import find_event
 from eel_core.study.records.records import Records, as_days, days_of, is_calendar
 from eel_core.study.study import Request, Roles
 from eel_core.tables.table import Column, Finding, Table
@@ -34,154 +35,133 @@ class Timeline:
     """The same for everyone: "day 0"."""
     columns: dict[str, Column]
     """The persons' own, with any outcome and its time."""
-    own: pd.Series
-    """The codes that are the outcome."""
+    events: Sequence[str] = ()
+    """The events that are the outcome."""
     outcome: tuple[str, ...] = ()
     lost: dict[str, Flags] = field(default_factory=dict)
     """Who is left out, by the reason."""
     findings: list[Finding] = field(default_factory=list)
 
+    def warn(self, text: str, remedy: Remedy) -> None:
+        self.findings.append(Finding("records", text, remedy, warning=True))
+
 
 def timeline(records: Records, request: Request) -> Timeline:
     """Time zero is the start, else just before the event, else an admission or a first test."""
-    roles, nothing = request.roles, pd.Series(False, records.codes.index)
+    roles, admissions = request.roles, records.admissions
+    name = "" if roles.event or records.match(roles.diagnosis) else roles.diagnosis
+    if name and not (admissions and admissions.match(name)):
+        problem = f"The records' persons have no column {quoted(name)}."
+        raise InputError(problem, Remedy("If it is dated, make it the event.", "event", name))
     if roles.start:
-        found = _from_start(records, roles.start, roles, nothing)
-    elif roles.event:
-        found = Timeline(np.full(len(records), np.inf), "", dict(records.columns), nothing)
-    elif (
-        records.admissions
-        and not records.match(roles.diagnosis)
-        and records.admissions.match(roles.diagnosis)
-    ):
-        found = _at_admission(records, records.admissions, roles, nothing)
+        found = _from_start(records, roles.start, roles, is_admitted=bool(name))
     else:
-        first = records.earliest(
-            records.rows_of(records.codes["kind"] == "test") & np.isfinite(records.numbers("time"))
-        )
-        until = _end_of_day(np.where(np.isnan(first), records.span[0], first), records)
-        found = Timeline(
-            until, "the day of each patient's first test", dict(records.columns), nothing
-        )
-        if roles.diagnosis:
-            text = f"Nothing says when {quoted(roles.diagnosis)} began, so patients are read as of {found.words}"
-            remedy = Remedy("Give a time zero,", "start").then("or an event in its place.", "event")
-            found.findings.append(Finding("onset", text, remedy, warning=True))
+        found = _at_admission(records, roles) if name else _at_first_test(records, roles)
     if roles.event:
         _add_outcome(found, records, request)
     return found
 
 
-def _end_of_day(times: Floats, records: Records) -> Floats:
-    """The first moment that is too late, if all of a date's day counts."""
-    return np.floor(times) + 1 if records.is_dated else np.nextafter(times, np.inf)
+def for_scoring(records: Records, request: Request) -> Timeline:
+    """New patients have the fit's start. Without one, all that came before any outcome is read."""
+    timing = dict(request.settings.timing)
+    first, last = records.span
+    events = find_event(records.codes, timing["event"]) if timing.get("event") else []
+    latest = np.fmin(records.onset(events), records.end_of_day(last))
+    words = "the end of the record" + ", or just before any outcome" * bool(events)
+    if start := timing.get("start"):
+        found = _from_start(records, start, request.roles, is_admitted=False)
+    elif records.admissions and not timing.get("event"):
+        found = _at_admission(records, request.roles)
+    else:
+        return Timeline(latest, words, dict(records.columns), events)
+    if (unseen := ~(first < found.until) & records.is_dated).any():
+        found.words += f" (for {unseen.sum():,} with no record by then, {words})"
+    return replace(found, until=np.where(unseen, latest, found.until), events=events, lost={})
 
 
-def _day(times: Floats, records: Records) -> Floats:
-    return np.floor(times) if records.is_dated else times
+def _at_first_test(records: Records, roles: Roles) -> Timeline:
+    tests = records.rows_of(records.codes["kind"] == "test") & np.isfinite(records.numbers("time"))
+    first = records.earliest(tests)
+    until = records.end_of_day(np.where(np.isnan(first), records.span[0], first))
+    found = Timeline(until, "the day of each patient's first test", dict(records.columns))
+    if roles.diagnosis and not roles.event:
+        remedy = Remedy("Give a time zero,", "start").then("or an event in its place.", "event")
+        found.warn(f"Nothing says when {quoted(roles.diagnosis)} began", remedy)
+    return found
 
 
-def _codes(records: Records, wanted: str, setting: str) -> pd.Series:
-    if (found := find_event(records.codes, wanted)).any():
-        return found
-    return records.codes["column"] == nearest(records.choices, wanted, setting)
+def _at_admission(records: Records, roles: Roles) -> Timeline:
+    """Everyone's last admission, since a death can be in no other, by its first 24 hours."""
+    stay = _admission(records, is_first=False)
+    began, ended = (days_of(stay.columns[stay.find(e)]) for e in ("admittime", "dischtime"))
+    until = np.fmin(began + 1, np.where(ended > began, ended, np.nan))
+    words = "24 hours into each patient's last admission"
+    found = Timeline(until, words, _with_admission(records, stay, roles))
+    found.lost["No admission"] = np.isnan(began)
+    return found
 
 
-def _happened(records: Records, codes: pd.Series) -> Flags:
-    """The events with these codes. One whose value is 0 says that it did not happen."""
-    return records.rows_of(codes) & (records.numbers("value") != 0)
+def _admission(records: Records, is_first: bool) -> Table:
+    """Each person's first or last admission."""
+    assert records.admissions is not None
+    table, ids = records.admissions, keys(records.columns[records.id])
+    whose = keys(table.columns[table.names[0]]).among(ids.values)
+    order = Groups(whose + 1, days_of(table.columns[table.find("admittime")])).order
+    rows = first_rows(whose, len(ids), order if is_first else order[::-1])[ids.codes]
+    return replace(table, columns={name: each.take(rows) for name, each in table.columns.items()})
 
 
-def _from_start(records: Records, start: str, roles: Roles, nothing: pd.Series) -> Timeline:
+def _with_admission(records: Records, stay: Table, roles: Roles) -> dict[str, Column]:
+    """The persons' columns, with the admission's that are known as it begins, or have a role."""
+    given = filter(None, (roles.diagnosis, roles.time, roles.start, *roles.competing))
+    wanted, is_known = (
+        set(map(stay.match, given)),
+        word_pattern("records", "at_admission").fullmatch,
+    )
+    kept = {n: each for n, each in stay.columns.items() if n in wanted or is_known(each.words)}
+    return records.columns | {n: each for n, each in kept.items() if not records.match(n)}
+
+
+def _from_start(records: Records, start: str, roles: Roles, is_admitted: bool) -> Timeline:
     columns, admissions = dict(records.columns), records.admissions
-    if admissions and not records.match(start) and admissions.match(start):
-        columns |= _admission(records, admissions, roles, is_first=True)
-    table = Table("", "", columns, records.rows)
-    is_number = bool(re.fullmatch(r"[+-]?\d{1,6}(\.\d+)?", start))
-    if name := table.match(start):
+    if is_admitted or (admissions and admissions.match(start)):
+        stay = _admission(records, is_first=True)
+        columns = _with_admission(records, stay, replace(roles, start=start))
+    is_number = re.fullmatch(r"[+-]?\d{1,9}(\.\d+)?", start)
+    if name := replace(records, columns=columns).match(start):
         column, words = columns.pop(name), f"each patient's {quoted(name)}"
         zero, is_date = days_of(column), is_calendar(column)
-    elif is_number and not (records.is_dated and find_event(records.codes, start).any()):
+    elif is_number and not (records.is_dated and find_event(records.codes, start)):
         zero, is_date, words = np.full(len(records), float(start)), False, f"day {start}"
     elif re.fullmatch(r"\d{4}-\d\d?-\d\d?", start):
         zero, is_date, words = as_days(pa.array([start])).repeat(len(records)), True, start
     else:
-        zero = records.earliest(_happened(records, _codes(records, start, "start")))
-        is_date, words = records.is_dated, f"each patient's first {quoted(start)}"
+        zero, is_date = records.onset(records.meant(start, "start")), records.is_dated
+        words = f"each patient's first {quoted(start)}"
     if is_date != records.is_dated or np.isnan(zero).all():
         kind = "a date, as in 2020-01-31" if records.is_dated else "a day's number"
-        remedy = Remedy("Give one, a column of them, or an event.", "start")
-        raise InputError(
-            f"Time zero must be {kind} in these records, and {quoted(start)} is not.", remedy
-        )
-    found = Timeline(_end_of_day(zero, records), words, columns, nothing)
+        problem = f"In these records time zero is {kind}, and {quoted(start)} is not."
+        raise InputError(problem, Remedy("Give one, a column of them, or an event.", "start"))
+    found = Timeline(records.end_of_day(zero), words, columns)
     found.lost["No time zero"] = ~np.isfinite(zero)
     found.lost["Not yet born"] = records.first_of("birth") >= found.until
     return found
 
 
-def _admission(
-    records: Records, admissions: Table, roles: Roles, is_first: bool
-) -> dict[str, Column]:
-    """Of each person's first or last admission, what is known as it begins, and what has a role."""
-    whose, ids = keys(admissions.columns[admissions.names[0]]), keys(records.columns[records.id])
-    order = Groups(whose.codes + 1, days_of(admissions.columns[admissions.find("admittime")])).order
-    rows = first_rows(whose.among(ids.values), len(ids), order if is_first else order[::-1])[
-        ids.codes
-    ]
-    wanted = {
-        admissions.match(each or "")
-        for each in (roles.diagnosis, roles.time, roles.start, *roles.competing)
-    }
-    is_known = word_pattern("records", "at_admission").fullmatch
-    return {
-        name: column.take(rows)
-        for name, column in admissions.columns.items()
-        if (name in wanted or is_known(column.words)) and not records.match(name)
-    }
-
-
-def _at_admission(
-    records: Records, admissions: Table, roles: Roles, nothing: pd.Series
-) -> Timeline:
-    """Everyone's last admission, since a death can be in no other, by its first 24 hours."""
-    stay = Roles(
-        diagnosis=roles.diagnosis,
-        time=roles.time,
-        competing=(*roles.competing, "admittime", "dischtime"),
-    )
-    columns = _admission(records, admissions, stay, is_first=False)
-    began, ended = (
-        days_of(columns.pop(admissions.find(each))) for each in ("admittime", "dischtime")
-    )
-    words = f"24 hours into each patient's last admission, of {len(admissions):,} in all"
-    until = np.fmin(began + 1, np.where(ended > began, ended, np.nan))
-    return Timeline(
-        until, words, records.columns | columns, nothing, lost={"No admission": np.isnan(began)}
-    )
-
-
 def _add_outcome(found: Timeline, records: Records, request: Request) -> None:
     roles, wanted = request.roles, request.roles.event or ""
-    found.own = _codes(records, wanted, "event")
-    rows, titles = _happened(records, found.own), records.codes["column"][found.own]
-    onset = _day(records.earliest(rows), records)
-    undated = np.bincount(
-        records.numbers("person")[rows & ~np.isfinite(records.numbers("time"))],
-        minlength=len(records),
-    )
-    found.lost["The outcome has no date"] = undated > 0
-    counts = np.bincount(records.numbers("code")[rows], minlength=len(found.own))
-    commonest = titles.iloc[counts[titles.index].argmax()]
-    name = (
-        commonest
-        if titles.nunique() == 1
-        else " ".join(wanted.replace("*", " ").replace("|", " or ").split()) or commonest
-    )
+    found.events = records.meant(wanted, "event")
+    onset, rows = records.onset(found.events), records.happenings(found.events)
+    undated = records.numbers("person")[rows & ~np.isfinite(records.numbers("time"))]
+    found.lost["The outcome has no date"] = np.bincount(undated, minlength=len(records)) > 0
+    name = commonest = records.codes["column"][
+        np.bincount(records.numbers("code")[rows], minlength=1).argmax()
+    ]
+    if found.events[1:]:
+        name = " ".join(wanted.replace("*", " ").replace("|", " or ").split()) or name
+        found.findings.append(Finding("records", f"{quoted(name)} is any of {named(found.events)}"))
     name = roles.diagnosis if request.new_patients and roles.diagnosis else name
-    if len(titles) > 1:
-        text = f"{quoted(name)} is any of {counted(len(titles), 'code')}: {named(dict.fromkeys(titles))}"
-        found.findings.append(Finding("records", text))
     if roles.start:
         is_case, time = _follow(found, records, roles, onset)
         found.outcome = (name, time)
@@ -190,13 +170,9 @@ def _add_outcome(found: Timeline, records: Records, request: Request) -> None:
     else:
         is_case, found.outcome = ~np.isnan(onset), (name,)
         found.until = np.where(is_case, onset, _matched(records, onset))
-        found.words = (
-            "just before each case's first such event, and a matched time for each control"
-        )
-    if name in found.columns:
-        found.columns[f"{name} (of the person)"] = replace(
-            found.columns.pop(name), name=f"{name} (of the person)"
-        )
+        found.words = "just before each case's first event, and a matched time for each control"
+    if namesake := found.columns.pop(name, None):
+        found.columns[f"{name} (2)"] = replace(namesake, name=f"{name} (2)")
     label = commonest if commonest != name and not meanings(name) else ""
     found.columns[name] = Column(name, "number", is_case.astype(float), description=label)
 
@@ -204,45 +180,33 @@ def _add_outcome(found: Timeline, records: Records, request: Request) -> None:
 def _follow(found: Timeline, records: Records, roles: Roles, onset: Floats) -> tuple[Flags, str]:
     """Who has a new event before follow-up ends, and the name of the column of times to either."""
     zero = found.until - 1 if records.is_dated else np.nextafter(found.until, -np.inf)
-    (first, last), death = records.span, _day(records.first_of("death"), records)
+    persons, (first, last) = replace(records, columns=found.columns), records.span
     if roles.time in (None, FOLLOW_UP):
-        time, end = Column(FOLLOW_UP, "number", zero, unit="days"), _day(last, records) - zero
+        time = Column(FOLLOW_UP, "number", records.day(last) - zero, unit="days")
         if late := int((first >= found.until).sum()):
-            text = f"The record begins after time zero for {counted(late, 'patient')}, who may have had the outcome already"
-            remedy = Remedy("If so, choose a later time zero, or one for each patient.", "start")
-            found.findings.append(Finding("onset", text, remedy, warning=True))
+            text = f"The record begins after time zero for {counted(late, 'patient')}"
+            found.warn(text, Remedy("If their events may not be new, choose a later one.", "start"))
     else:
-        time = recoded(records, roles)[records.find(roles.time or "")]
-        end = (
-            _day(days_of(time), records) - zero
-            if records.is_dated and is_calendar(time)
-            else time.numbers
-        )
-        end = np.where(death - zero < end, death - zero, end)
-    others = {
-        each: _day(
-            records.earliest(_happened(records, _codes(records, each, "competing"))), records
-        )
-        - zero
-        for each in roles.competing
-        if not records.match(each) and each not in found.columns
-    }
-    for times in others.values():
+        time = recoded(persons, roles)[persons.find(roles.time or "")]
+    is_date = records.is_dated and is_calendar(time)
+    end = records.day(days_of(time)) - zero if is_date else time.numbers
+    death = records.day(records.first_of("death")) - zero
+    dated = [each for each in roles.competing if not persons.match(each)]
+    others = {each: records.onset(records.meant(each, "competing")) - zero for each in dated}
+    for times in (death, *others.values()):
         end = np.where(times < end, times, end)
     is_case = onset - zero <= end
     for each, times in others.items():
         found.columns[each] = Column(each, "number", ((times <= end) & ~is_case).astype(float))
     found.lost["Had the outcome at the start"] = onset <= zero
     found.lost["Never followed up"] = ~(end > 0)
-    if not roles.competing and (died := int(((death - zero == end) & (end > 0) & ~is_case).sum())):
-        text = f"Death ended follow-up for {counted(died, 'patient')}, and counts as censoring, which overstates risks"
-        found.findings.append(
-            Finding("records", text, Remedy("Let it compete.", "competing", "death"), warning=True)
-        )
-    numbers, unit = np.where(is_case, onset - zero, end), time.unit or "days" * records.is_dated
-    found.columns[time.name] = Column(
-        time.name, "number", numbers, description=time.description, unit=unit
-    )
+    if not roles.competing and (
+        died := int(((death == end) & (end > 0) & ~(onset <= zero + end)).sum())
+    ):
+        text = f"Death is taken as censoring for {counted(died, 'patient')}, which overstates risks"
+        found.warn(text, Remedy("Let it compete.", "competing", "death"))
+    numbers, unit = np.where(is_case, onset - zero, end), "days" * records.is_dated
+    found.columns[time.name] = Column(time.name, "number", numbers, unit=unit)
     return is_case, time.name
 
 
@@ -252,43 +216,32 @@ def _matched(records: Records, onset: Floats) -> Floats:
     Together the controls get the cases' own spread of such times. The longest go first, each to a
     control drawn from those whose record lasts so long, or else to the longest record that is left.
     """
-    (first, last), death = (_day(each, records) for each in records.span), records.first_of("death")
-    elapsed = np.sort((onset - first)[np.isfinite(onset)])
-    controls = np.flatnonzero(np.isnan(onset) & ~np.isnan(first))
-    until = np.full(len(records), np.nan)
-    if not len(elapsed):
+    first, last, death = map(records.day, (*records.span, records.first_of("death")))
+    until, random = np.full(len(records), np.nan), np.random.default_rng(0)
+    if not (is_case := np.isfinite(onset)).any():
         return until
     # A record is open for about one more gap after its last entry, which could else never count.
     lengths = np.fmin(last + _usual_gap(records), death) - first
-    ids = records.columns[records.id].written().to_numpy(str)[controls]
-    controls = controls[np.lexsort((ids, -lengths[controls]))]
-    times = elapsed[
-        ((np.arange(len(controls)) + 0.5) / max(len(controls), 1) * len(elapsed)).astype(int)
-    ][::-1]
+    controls = np.flatnonzero(np.isnan(onset) & ~np.isnan(first))
+    ids = records.columns[records.id].written().to_numpy(str)
+    controls = controls[np.lexsort((ids[controls], -lengths[controls]))]
+    places, elapsed = np.arange(len(controls)), np.sort((onset - first)[is_case])[::-1]
+    times = elapsed[(2 * places + 1) * len(elapsed) // max(2 * len(controls), 1)]
     able = np.searchsorted(-lengths[controls], -times, side="right")
-    places = np.arange(len(controls))
-    draws = places + np.random.default_rng(0).integers(np.maximum(able - places, 1))
-    order = controls.tolist()
+    order, draws = controls.tolist(), places + random.integers(np.maximum(able - places, 1))
     for place, drawn in enumerate(draws.tolist()):
         order[place], order[drawn] = order[drawn], order[place]
     until[order] = first[order] + times
-    if len(unseen := np.flatnonzero(np.isnan(first))):  # they have only an age to be read
-        until[unseen] = np.random.default_rng(0).choice(
-            np.sort(onset[np.isfinite(onset)]), len(unseen)
-        )
-    return np.fmin(until, _day(death, records))
+    # Those with no entry at all have only an age to be read.
+    until[np.isnan(first)] = random.choice(np.sort(onset[is_case]), np.isnan(first).sum())
+    return np.fmin(until, death)
 
 
 def _usual_gap(records: Records) -> float:
     """The mean time between a person's days with an entry."""
     person, time = records.numbers("person"), records.numbers("time")
-    rows = (
-        (person < _GAPS_SAMPLED)
-        & np.isfinite(time)
-        & records.rows_of(records.codes["kind"] != "birth")
-    )
-    days = pd.DataFrame(
-        {"person": person[rows], "day": _day(time[rows], records)}
-    ).drop_duplicates()
-    gaps = days.sort_values("day").groupby("person")["day"].diff()
+    rows = records.rows_of(records.codes["kind"] != "birth") & (person < _GAPS_SAMPLED)
+    rows &= np.isfinite(time)
+    days = pd.DataFrame({"person": person[rows], "day": records.day(time[rows])})
+    gaps = days.drop_duplicates().sort_values("day").groupby("person")["day"].diff()
     return float(np.nan_to_num(gaps.mean()))
