@@ -22,7 +22,8 @@ OMOP = {
     "observation_period.csv": """person_id,observation_period_start_date,observation_period_end_date
 1,20100101,20220101\n2,20100101,20220101""",
     "death.csv": "person_id,death_date",
-    "measurement.csv": """person_id,measurement_concept_id,measurement_date,value_as_number,unit_concept_id
+    "measurement.csv": """\
+person_id,measurement_concept_id,measurement_date,value_as_number,unit_concept_id
 1,3004501,2019-01-01,80,8840\n1,3004501,2019-06-01,90,8840\n2,3004501,2019-06-01,110,8840
 2,3004501,2020-06-01,300,8840""",
     "observation.csv": """person_id,observation_concept_id,observation_date,value_as_string
@@ -32,15 +33,18 @@ OMOP = {
     "drug_exposure.csv": "person_id,drug_concept_id,drug_exposure_start_date\n2,5,2019-01-01",
     "CONCEPT.csv": """concept_id\tconcept_name\tconcept_code\n9\t"Stray quote\tx\n7\tAddress\t56799-0
 3004501\tGlucose [Mass/volume] in Serum or Plasma\t2345-7\n8840\tmilligram per deciliter\tmg/dL
-440674\tGout\t90560007\n5\t24 HR Metformin hydrochloride 500 MG Extended Release Oral Tablet\t860975""",
+440674\tGout\t90560007\n5\t24 HR Metformin hydrochloride 500 MG Oral Tablet\t860975""",
 }
 SYNTHEA = {
     "patients.csv": """Id,BIRTHDATE,DEATHDATE,SSN,FIRST,LAST,GENDER,ADDRESS,HEALTHCARE_EXPENSES
-a,1950-03-01,,SECRET,SECRET,SECRET,F,SECRET,1\nb,1960-03-01,2021-01-01,SECRET,SECRET,SECRET,M,SECRET,2
+a,1950-03-01,,SECRET,SECRET,SECRET,F,SECRET,1
+b,1960-03-01,2021-01-01,SECRET,SECRET,SECRET,M,SECRET,2
 c,1970-03-01,,SECRET,SECRET,SECRET,M,SECRET,3""",
     "observations.csv": """DATE,PATIENT,CODE,DESCRIPTION,VALUE,UNITS
-2019-06-01T10:00:00Z,a,2339-0,"Glucose,\nin blood",90.0,mg/dL\n2019-06-01T09:00:00Z,a,2339-0,Glucose,80.0,mg/dL
-2019-06-01T10:00:00Z,b,2345-7,Glucose in serum,110.0,mg/dL\n2019-06-01T10:00:00Z,b,QALY,QALY,50,a""",
+2019-06-01T10:00:00Z,a,2339-0,"Glucose,\nin blood",90.0,mg/dL
+2019-06-01T09:00:00Z,a,2339-0,Glucose,80.0,mg/dL
+2019-06-01T10:00:00Z,b,2345-7,Glucose in serum,110.0,mg/dL
+2019-06-01T10:00:00Z,b,QALY,QALY,50,a""",
     "conditions.csv": """START,STOP,PATIENT,CODE,DESCRIPTION
 2021-01-01,,a,90560007,Gout (disorder)\n2019-01-01,,c,90560007,Gout (disorder)""",
     "medications.csv": "START,PATIENT,CODE,DESCRIPTION\n2019-01-01T08:00:00Z,b,1,metFORMIN 500 MG",
@@ -49,8 +53,10 @@ c,1970-03-01,,SECRET,SECRET,SECRET,M,SECRET,3""",
 MIMIC = {
     "patients.csv": """subject_id,gender,anchor_age,anchor_year,dod
 1,F,66,2017,\n2,M,59,2020,2021-01-01\n3,M,50,2020,""",
-    "admissions.csv": """subject_id,hadm_id,admittime,dischtime,discharge_location,hospital_expire_flag
-1,11,2019-12-30 10:00:00,2020-01-05 10:00:00,HOME,0\n2,21,2019-06-01 08:00:00,2019-06-03 10:00:00,DIED,1
+    "admissions.csv": """\
+subject_id,hadm_id,admittime,dischtime,discharge_location,hospital_expire_flag
+1,11,2019-12-30 10:00:00,2020-01-05 10:00:00,HOME,0
+2,21,2019-06-01 08:00:00,2019-06-03 10:00:00,DIED,1
 3,31,2019-01-01 10:00:00,2019-01-05 10:00:00,HOME,0""",
     "labevents.csv": """subject_id,itemid,charttime,value,valuenum,valueuom
 1,50931,2019-12-30 12:00:00,___,90,mg/dL\n2,50931,2019-06-02 07:00:00,110,110,mg/dL
@@ -203,7 +209,7 @@ def test_a_further_table_adds_to_the_persons_and_loses_nobody():
 
 
 def test_an_admissions_outcome_has_nothing_from_after_its_first_day():
-    old = "SUBJECT_ID,GENDER,DOB,DOD\n1,F,1719-01-01 00:00:00,\n2,M,1960-01-01 00:00:00,\n3,M,,\n4,F,,"
+    old = "SUBJECT_ID,GENDER,DOB,DOD\n1,F,1719-01-01 00:00:00,\n2,M,1960-01-01,\n3,M,,\n4,F,,"
     found = read(encoded(MIMIC | {"patients.csv": old}), diagnosis="hospital_expire_flag")
     assert found.frame["age"][:2].tolist() == [91, 59]
     assert found.frame["Glucose"][:2].tolist() == [90, 110]
