@@ -1,6 +1,6 @@
 """How often a cause in a simulated history is dated to the exam at which it was planted.
 
-python -m benchmarks.history [--first-seed 10000] [--cohorts 10] [--patients 2000]
+python -m benchmarks.history [--first-seed 20000] [--cohorts 10] [--patients 2000]
 """
 
 import argparse
@@ -32,7 +32,7 @@ def dated(patients, seed, error):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=10_000)
+    parser.add_argument("--first-seed", type=int, default=20_000)
     parser.add_argument("--cohorts", type=int, default=10)
     parser.add_argument("--patients", type=int, default=2_000)
     given = parser.parse_args()

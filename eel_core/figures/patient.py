@@ -57,7 +57,7 @@ def patient_bars(
 ) -> go.Figure:
     """The largest ten parts beyond background, then the rest, then the shared remainder.
 
-    It fits a chart at least `width` pixels wide. Members follow each group in `opened`.
+    It fits a chart at least `width` pixels wide. Members, or exams, follow each of `opened`.
     `truth` is a simulated patient's true values. A bar's `customdata` says if it is a group's.
     """
     chart, narrow, shown = Chart(dark), width < _NARROW, _largest(answer)
@@ -66,8 +66,9 @@ def patient_bars(
     for part in shown:
         rows_of[part.name] = len(drawn)
         drawn.append((_lines(answer, part, narrow), _bar(answer, part, truth)))
-        members = part.members if part.name in opened else ()
-        for each in sorted(members[:_MOST_MEMBERS], key=lambda member: member.exam):
+        members = part.members if part.name in opened and not part.by_exam else ()
+        drawn += _exam_rows(answer, part) if part.name in opened else []
+        for each in members[:_MOST_MEMBERS]:
             bar = replace(_bar(answer, each, truth), member=True)
             drawn.append((_lines(answer, each, narrow, _MEMBER), bar))
         if rest := members[_MOST_MEMBERS:]:
@@ -227,6 +228,20 @@ def _bar(answer: PatientAnswer, part: Contribution, truth: _Values | None = None
         mark=None if truth is None else _total(part, truth),
         click=int(bool(part.members)),
     )
+
+
+def _exam_rows(answer: PatientAnswer, part: Contribution) -> list[tuple[list[str], Bar]]:
+    """A group that spans a history opens to what each exam added."""
+    drawn = []
+    for place, (exam, value) in enumerate(part.by_exam):
+        own = [each for each in part.members if each.exam == exam][:_MEMBERS_IN_HOVER]
+        about = "<br>".join(label(_label(answer, each, _LINE), _LINE) for each in own)
+        kind = _kind(answer, part)
+        if kind in (Kind.RAISES, Kind.LOWERS):
+            kind = Kind.RAISES if value > 0 else Kind.LOWERS
+        name = f"{_MEMBER}{'New' if place else 'Already'} at exam {exam}"
+        drawn.append(([name], replace(_plain_bar(answer, value, about, kind), member=True)))
+    return drawn
 
 
 def _plain_bar(answer: PatientAnswer, value: float, about: str, kind: Kind = Kind.REST) -> Bar:

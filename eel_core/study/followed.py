@@ -193,8 +193,11 @@ def _time_zero(
         zero = history.usual_landmark(exams, outcome, groups, clocks, len(visits.measured))
     if not is_scored:
         return zero
-    # Every new patient is explained: one who lacks the cohort's time zero, by all that they have.
-    return replace(zero, rows=zero.rows | ~zero.reached[groups.codes], reached=groups.sizes > 0)
+    # Every new patient is explained: one who lacks the cohort's time zero, by what they have.
+    spare = True if exams is None else exams.numbers <= max(reading.exams().values())
+    rows = np.where(zero.reached[groups.codes], zero.rows, spare)
+    rows |= (groups.tally(rows) == 0)[groups.codes]
+    return replace(zero, rows=rows, reached=groups.sizes > 0)
 
 
 def _losses(

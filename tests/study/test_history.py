@@ -72,11 +72,21 @@ def test_a_cause_is_dated_to_the_exam_at_which_it_was_planted(analysis):
         ids = causes.index[causes == name][:15]
         found = [read_patient(analysis, analysis.explanation, each).cause for each in ids]
         assert np.mean([each.arose == exam for each in found]) > 0.9
-        assert sum(found[0].by_exam.values()) == pytest.approx(found[0].value)
+        assert sum(dict(found[0].by_exam).values()) == pytest.approx(found[0].value)
         for tell in (patient_sentence, patient_report):
             said = tell(analysis, analysis.explanation, ids[0])
             assert words in said
             assert "When it arose" in said
+    assert "New at exam 2" in said  # the report's chart
+
+
+def test_noise_in_each_reading_does_not_date_a_later_cause_to_the_first_exam():
+    frame = exams(2000, seed=2)
+    frame[["early", "late"]] += np.random.default_rng(2).normal(size=(len(frame), 2))
+    noisy = analyse(*taken_in(frame, "history", start="exam=2"))
+    assert noisy.model.graph_.has_edge("late (exam 1)", "late")
+    ids = noisy.answers(noisy.explanation).query("cause == 'late'").index[:15]
+    assert sum(read_patient(noisy, noisy.explanation, each).cause.arose == 2 for each in ids) > 12
 
 
 def test_a_saved_history_reads_new_patients_alike(analysis, tmp_path):

@@ -49,8 +49,10 @@ class Contribution:
     grounded, against, two_way : bool
         Whether it has a basis; whether its effect runs against the map's direction; and whether it
         may as well follow from the outcome, or be tied to it by something hidden.
-    exam : int
-        In a history, the exam at which it was measured, from 1. Otherwise 0.
+    measure, exam : str and int
+        In a history, what was measured, and at which exam, from 1. Otherwise the exam is 0.
+    by_exam : tuple of (int, float)
+        For a group that spans several exams, what each adds to what the earlier ones foretold.
     """
 
     name: str
@@ -77,7 +79,9 @@ class Contribution:
     placed: str = ""
     two_way: bool = False
     telling: "Contribution | None" = None
+    measure: str = ""
     exam: int = 0
+    by_exam: tuple[tuple[int, float], ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "label", self.label or self.name)
@@ -97,21 +101,14 @@ class Contribution:
         return self.members or (self,)
 
     @property
-    def by_exam(self) -> dict[int, float]:
-        """What was new at each exam, in order. Empty unless it spans several of a history."""
-        exams = sorted({each.exam for each in self.members})
-        if len(exams) < 2 or not exams[0]:
-            return {}
-        return {at: sum(each.value for each in self.members if each.exam == at) for at in exams}
-
-    @property
     def arose(self) -> int | None:
         """The first exam at which a value that raises the outcome was plainly there."""
         return self.reached(_PLAINLY)
 
     def reached(self, share: float) -> int | None:
         """The exam by which over this share of a positive value had come about."""
-        totals = zip(self.by_exam, accumulate(self.by_exam.values()), strict=True)
+        gains = dict(self.by_exam)
+        totals = zip(gains, accumulate(gains.values()), strict=True)
         return next((exam for exam, total in totals if total > share * self.value > 0), None)
 
 

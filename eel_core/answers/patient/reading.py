@@ -3,9 +3,11 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
@@ -120,7 +122,8 @@ class _Patient:
         self.analysis, self.explanation, self.row = analysis, explanation, row
         self.model, self.labels = analysis.model, columns.plain_labels(analysis.recipe)
         self.measurements = explanation.measurements.iloc[row : row + 1]
-        stability = analysis.stability
+        stability, reading = analysis.stability, analysis.recipe.study.reading
+        self.exams = reading.exams() if reading else {}
         self.rerun = stability.for_patient(self.measurements) if stability else None
 
     def _cells(self, frame: pd.DataFrame) -> dict[str, Any]:
@@ -156,8 +159,7 @@ class _Patient:
         values, imputed = self._cells(found.values), self._cells(found.imputed)
         lowest, highest = map(self._cells, (found.attribution.low, found.attribution.high))
         recorded, outside = self._recorded(found.measurements), self._cells(found.out_of_range)
-        sources, parts, reading = self._sources(values), {}, analysis.recipe.study.reading
-        exams = reading.exams() if reading else {}
+        sources, parts = self._sources(values), {}
         for name, value in values.items():
             said = columns.spoken(analysis, name, recorded[name])
             is_amount = not columns.is_category(model, name)
@@ -176,7 +178,8 @@ class _Patient:
                 span=(lowest[name], highest[name]),
                 background=name in model.background_,
                 label=self.labels[name],
-                exam=exams.get(name, 0),
+                measure=analysis.recipe.exam_of(name)[0],
+                exam=self.exams.get(name, 0),
                 coded=model.kinds_[name] == "yes/no" and said in ("0", "1", "2"),
                 unit=columns.unit_of(analysis, name) if is_amount else "",
                 norm=columns.read_norm(columns.placement_of(analysis, name), recorded[name]),
@@ -216,8 +219,31 @@ class _Patient:
                 titled=titled,
                 label=name if titled else joined([each.label for each in members], 4),
             )
-            groups[name] = self._on_the_map(group)
+            groups[name] = self._on_the_map(replace(group, by_exam=self._by_exam(group)))
         return groups
+
+    def _by_exam(self, group: Contribution) -> tuple[tuple[int, float], ...]:
+        """The members' own values will not do: where two exams are linked, neither comes first."""
+        exams = sorted({each.exam for each in group.members})
+        if len(exams) < 2 or not exams[0]:
+            return ()
+        totals = self._foretold[[each.name for each in group.members]].sum(axis="columns")
+        gains = np.diff([0, *totals[exams[:-1]], group.value])
+        return tuple(zip(exams, gains.tolist(), strict=True))
+
+    @cached_property
+    def _foretold(self) -> pd.DataFrame:
+        """For each exam, the values had the later ones been as expected from those up to it."""
+        recipe, exams = self.analysis.recipe, pd.RangeIndex(1, max(self.exams.values()))
+        own, known = self.measurements.iloc[[0] * len(exams)].set_axis(exams), {}
+        for name in recipe.columns:
+            blank = np.full(len(exams), -1)
+            cells = recipe.categories(name, blank) if name in recipe.levels else blank * np.nan
+            known[name] = pd.Series(cells, exams)
+            if name in self.model.variables_:
+                is_later = (exams < self.exams.get(name, 1)) & (name not in self.model.background_)
+                known[name] = known[name].where(is_later, own[name].to_numpy())
+        return self.model.shapley_values(recipe.fill(pd.DataFrame(known))[own.columns])
 
     def _on_the_map(self, part: Contribution) -> Contribution:
         """With what the map makes of a variable or a group, as the verdict reads it."""
@@ -246,7 +272,7 @@ class _Patient:
                 -abs(member.value),
             )
 
-        measures = {self.analysis.recipe.exam_of(name)[0] for name in places}
+        measures = {each.measure for each in own}
         is_one_state = part.members and len(states) == 1 and None not in states
         is_one_state = is_one_state or (part.by_exam and len(measures) == 1)
         return replace(

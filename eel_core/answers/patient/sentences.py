@@ -137,7 +137,7 @@ def headline(answer: PatientAnswer, members: int = _MEMBERS_NAMED) -> str:
 
 def _when(cause: Contribution) -> str:
     exam, most = cause.arose or 0, cause.reached(0.5) or 0
-    since = f"{'already' if exam == min(cause.by_exam) else 'new'} at {_exam(exam)}"
+    since = f"{'already' if exam == cause.by_exam[0][0] else 'new'} at {_exam(exam)}"
     return since + " and more so later" * (most > exam)
 
 
@@ -150,11 +150,15 @@ def history_sentence(answer: PatientAnswer) -> str:
     cause = answer.named
     if cause is None or not cause.arose:
         return ""
-    parts = [f"{answer.signed(value)} at {_exam(exam)}" for exam, value in cause.by_exam.items()]
+    parts = [f"{answer.signed(value)} at {_exam(exam)}" for exam, value in cause.by_exam]
+    shown = cause.telling or cause.members[0]
+    course = sorted((e for e in cause.members if e.measure == shown.measure), key=lambda e: e.exam)
+    readings = ", then ".join(isolate(e.reading) + " (imputed)" * e.imputed for e in course)
+    label = isolate(capitalised(shown.label.rpartition(" (exam ")[0]))
     return (
         f"When it arose: {listed(parts, len(parts))}. Each exam counts only for what the earlier "
         "ones did not foretell."
-    )
+    ) + f" {label}: {readings}." * (len(course) > 1)
 
 
 def opening(answer: PatientAnswer, most_words: int) -> tuple[str, str]:
