@@ -43,6 +43,14 @@ if table is None:
     st.stop()
 
 view = overview(visit, table)
+if view.records is not None and not visit.settings.cohort.diagnosis:
+    # Until it is known when each patient is read, records make no table worth showing.
+    findings.records_read(view.records)
+    with st.container(horizontal=True, gap="medium", vertical_alignment="bottom"):
+        choices.diagnosis(visit, table, view)
+        if visit.upload and not visit.upload.refusal:
+            file.files(visit)
+    st.stop()
 findings.readiness(visit, table, view)
 file.arrangement(visit, table)
 with st.container(horizontal=True, gap="medium", vertical_alignment="top"):

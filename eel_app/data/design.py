@@ -107,9 +107,7 @@ class _Design:
     @property
     def time_zero(self) -> str:
         if self.study.time_zero:
-            return f"Time zero is {self.study.time_zero}. Nothing later is analysed."
-        if self.view.records is not None:
-            return "Cases are read just before the diagnosis, and controls at matched times."
+            return f"Patients are read as of {self.study.time_zero}. Nothing later is analysed."
         if self.visit.settings.cohort.time:
             return "The measurements are taken to be from the start of follow-up."
         return "Nothing says when the measurements were taken."

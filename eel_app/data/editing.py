@@ -16,7 +16,7 @@ from eel_core.cohort.settings import without_time
 from eel_core.knowledge.dagitty import read_dagitty
 from eel_core.knowledge.declarations import Knowledge
 from eel_core.outcome import BINARY
-from eel_core.study import Roles, assemble
+from eel_core.study import Roles, Study, assemble
 from eel_core.study.files import read_files
 from eel_core.study.records import Records, find_records
 from eel_core.tables.sources import checksum
@@ -108,10 +108,12 @@ def try_change(visit: Visit, **changes: Any) -> InputError | None:
 
 
 def records_of(visit: Visit) -> Records | None:
-    """The health records that the visitor's table was made from, if it was."""
+    """The visitor's files as health records, if they are read so or hold diagnoses to pick."""
     upload = current_upload(visit)
     upload = upload.before if upload and upload.refusal else upload
-    return find_records(upload.tables, upload.settings.study) if upload else None
+    records = find_records(upload.tables, upload.settings.study) if upload else None
+    is_used = isinstance(visit.table, Study) and visit.table.layout == "records"
+    return records if records is not None and (is_used or has_diagnoses(records)) else None
 
 
 def set_cohort(visit: Visit, settings: CohortSettings) -> None:

@@ -67,7 +67,7 @@ def refusal(visit: Visit) -> None:
             _questions(visit, upload)
             _sheets(visit, upload)
         if len(upload.files) > 1:
-            _files(visit, upload)
+            files(visit)
         if visit.table is not None:
             st.button("Dismiss", on_click=editing.dismiss_refusal, args=(visit,))
     with st.expander("Read it another way"):
@@ -89,11 +89,15 @@ def _drop_zone(name: str, label: str, take: Callable[[list[File]], None]) -> Non
     widgets.uploader(label, name, receive, accept_multiple_files=True, **widgets.UNLABELLED)
 
 
-def _files(visit: Visit, upload: Upload) -> None:
-    def add(files: list[File]) -> None:
-        names = {each.name for each in files}
+def files(visit: Visit) -> None:
+    """Add files to the study, or remove some."""
+    upload = editing.current_upload(visit)
+    assert upload is not None
+
+    def add(new: list[File]) -> None:
+        names = {each.name for each in new}
         others = [each for each in upload.files if each.name not in names]
-        editing.change_files(visit, [*others, *files])
+        editing.change_files(visit, [*others, *new])
 
     count = len(upload.files)
     label = f"{count} files" if count > 1 else "Add a file"
@@ -163,7 +167,7 @@ def arrangement(visit: Visit, table: Table) -> None:
                 _visits(visit, study)
             if upload.files:
                 _sheets(visit, upload)
-                _files(visit, upload)
+                files(visit)
         if any(finding.kind == "join" for finding in table.findings):
             _unmatched(visit)
 

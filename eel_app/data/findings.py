@@ -15,6 +15,7 @@ from eel_core.basics.errors import steps
 from eel_core.basics.phrases import counted
 from eel_core.basics.text import markdown
 from eel_core.cohort import Finding, Table
+from eel_core.study.records import Records
 from eel_core.tables.units import can_convert, units_of
 
 _IN_VIEW = 4
@@ -45,13 +46,17 @@ def readiness(visit: Visit, table: Table, view: Overview) -> None:
                 page.go("Analysis")
     elif view.is_question:
         size = f"{counted(len(table), 'row')} and {counted(len(table.names), 'column')}"
-        lacks_event = view.records is not None and not visit.settings.cohort.diagnosis
-        question = "Choose the diagnosis." if lacks_event else view.refusal
-        st.info(f"**{name} has {size}.** {markdown(question)}")
+        st.info(f"**{name} has {size}.** {markdown(view.refusal)}")
     else:
         st.error(f"**{name} cannot be analysed yet.** {markdown(view.refusal)}")
     if view.refusal:
         _offer(_buttons(visit, table, Finding("refusal", "", view.refusal.remedy)), "refusal")
+
+
+def records_read(records: Records) -> None:
+    """What health records hold, before a diagnosis is chosen."""
+    size = f"{counted(len(records.events), 'dated event')} of {counted(len(records), 'person')}"
+    st.info(f"**{markdown(records.name)} holds {size}.** Choose the diagnosis.")
 
 
 def checks(visit: Visit, table: Table) -> None:
