@@ -45,6 +45,7 @@ def read_files(
     >>> [table.names for table in read_files([("labs.csv", b"id,ldl\\n1,3.1\\n2,2.4")])]
     [['id', 'ldl']]
     """
+    given: list[tuple[str, Path | bytes]]
     given = [each if isinstance(each, tuple) else (Path(each).name, Path(each)) for each in sources]
     if not (options and (options.sheet or options.sheets)):
         files = [file for each in given for file in files_of(*each)]

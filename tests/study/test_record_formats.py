@@ -31,7 +31,8 @@ person_id,measurement_concept_id,measurement_date,value_as_number,unit_concept_i
     "condition_occurrence.csv": """person_id,condition_concept_id,condition_start_date
 1,440674,2021-01-01\n3,440674,2019-01-01""",
     "drug_exposure.csv": "person_id,drug_concept_id,drug_exposure_start_date\n2,5,2019-01-01",
-    "CONCEPT.csv": """concept_id\tconcept_name\tconcept_code\n9\t"Stray quote\tx\n7\tAddress\t56799-0
+    "CONCEPT.csv": """concept_id\tconcept_name\tconcept_code\n9\t"Stray quote\tx
+7\tAddress\t56799-0
 3004501\tGlucose [Mass/volume] in Serum or Plasma\t2345-7\n8840\tmilligram per deciliter\tmg/dL
 440674\tGout\t90560007\n5\t24 HR Metformin hydrochloride 500 MG Oral Tablet\t860975""",
 }

@@ -149,6 +149,11 @@ def test_events_without_their_persons_are_refused():
         assemble(tables, None, Roles(event="Gout"))
 
 
+def test_a_dated_exam_with_one_row_each_is_not_taken_for_the_persons_own():
+    found = clinic("patient_id,date,ldl\np1,2019-01-01,3.5\np2,2020-02-01,4.5", start="2020-01-01")
+    assert found.frame["ldl"].fillna(0).tolist()[:2] == [3.5, 0]
+
+
 def test_a_unit_that_cannot_be_converted_is_named():
     glucose = clinic(LABS.replace("8,mmol/L", "8,furlongs")).columns["glucose"]
     assert np.isnan(glucose.numbers[2])

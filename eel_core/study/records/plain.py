@@ -1,7 +1,7 @@
 """Plain tables of dated events, with a table of persons. The columns' names say what they hold."""
 
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from eel_core.basics.arrays import Floats
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import named, quoted
+from eel_core.knowledge.names import meanings
 from eel_core.knowledge.words import word_pattern, word_patterns
 from eel_core.study.columns import as_text, as_words, keys, recorded
 from eel_core.study.events import is_named_time
@@ -82,6 +83,7 @@ def _records(tables: Sequence[Table], request: Request) -> Records:
     if not any(map(_time, tables)):
         names = named(each.name for each in tables)
         raise InputError(f"An event needs a table of dated events, and {names} has no date or day.")
+    ids: Sequence[Column | None]
     if tables[1:]:
         ids = shared_ids(tables, given, [()] * len(tables))
     elif not any(ids := [*possible_ids(tables[0], given)][:1]):
@@ -96,43 +98,42 @@ def _records(tables: Sequence[Table], request: Request) -> Records:
     return replace(gather(export), name=name, checksum=checksum)
 
 
-def add_tables(export: Export, ids: dict[Table, Column | None], request: Request) -> None:
+def add_tables(export: Export, ids: Mapping[Table, Column | None], request: Request) -> None:
     """Add each table as persons, as events, or as the names of another's codes."""
-    unused = [table for table, own in ids.items() if own is None]
-    catalogues, dated, persons = list(unused), {}, []
-    for table, own in ids.items():
-        if own is None:
-            continue
+    catalogues = [table for table, own in ids.items() if own is None]
+    unused, times, persons = list(catalogues), {}, []
+    for table, own in ((table, own) for table, own in ids.items() if own):
         time = _time(table)
         long = time and _coded(table, request._replace(roles=Roles(id=own.name)), own)
-        if keys(own).is_unique and not long:
+        if keys(own).is_unique and not (long or _is_one_exam(table, time)):
             persons.append((table, own))
-        elif time is None:
+            continue
+        if time is None:
             unused.append(table)
-        else:
-            dated[table.name] = is_calendar(time)
-            export.findings += table.findings
-            rows = {"patient": as_text(own), "time": _days(time, table)}
-            if not long:
-                export.events += _measured(table, rows, own, time)
-                continue
-            known = {each: read_catalogue(each, table, long) for each in catalogues}
-            unused = [each for each in unused if not known.get(each)]
-            names = {code: name for each in known.values() for code, name in each.items()}
-            export.events.append(_events(table, long, rows, names))
-            if long.of_patient and len(ids) == 1 + len(catalogues):
-                own_columns = {name: table.columns[name] for name in (own.name, *long.of_patient)}
-                first = np.unique(keys(own).codes, return_index=True)[1]
-                columns = {name: each.take(first) for name, each in own_columns.items()}
-                persons.append(
-                    (Table(table.name, "", columns, table.rows[first]), columns[own.name])
-                )
-    if len(kinds := {*dated.values(), *[True] * bool(export.format)}) > 1:
-        numbered = named(name for name in dated if not dated[name])
+            continue
+        times[table.name] = time
+        export.findings += table.findings
+        rows = {"patient": as_text(own), "time": _days(time, table)}
+        if not long:
+            export.events += _measured(table, rows, own, time)
+            continue
+        known = {each: read_catalogue(each, table, long) for each in catalogues}
+        unused = [each for each in unused if not known.get(each)]
+        names = {code: name for each in known.values() for code, name in each.items()}
+        export.events.append(_events(table, long, rows, names))
+        if long.of_patient and len(ids) == 1 + len(catalogues):
+            first = np.unique(keys(own).codes, return_index=True)[1]
+            kept = {name: table.columns[name].take(first) for name in (own.name, *long.of_patient)}
+            persons.append((Table(table.name, "", kept, table.rows[first]), kept[own.name]))
+    numbered = [name for name, time in times.items() if not is_calendar(time)]
+    if numbered and (export.format or len(numbered) < len(times)):
         raise InputError(
-            f"Times are days' numbers in {numbered}, and dates elsewhere. Use one kind."
+            f"Times are numbers in {named(numbered)}, and dates elsewhere. Use one kind."
         )
-    export.is_dated = False not in kinds
+    export.is_dated = not numbered
+    if unsure := {times[each].name for each in numbered if "day" not in times[each].words}:
+        text = f"The times in {named(sorted(unsure))} were taken as days"
+        export.findings.append(Finding("records", text, "If not, convert them.", warning=True))
     for table, own in persons:
         _add_persons(export, table, own)
     if unused:
@@ -140,24 +141,29 @@ def add_tables(export: Export, ids: dict[Table, Column | None], request: Request
         export.findings.append(Finding("records", text, warning=True))
 
 
+def _describes_persons(table: Table) -> bool:
+    columns = table.columns.values()
+    return any(
+        hints.is_sex(c) or hints.is_age(c) or _LIFE["birth"].fullmatch(c.words) for c in columns
+    )
+
+
+def _is_one_exam(table: Table, time: Column | None) -> bool:
+    """Whether it has dated tests, which may be from after time zero although each has one row."""
+    is_dated = time is not None and time.kind == "date" and not _describes_persons(table)
+    return is_dated and any(each.measurement for name in table.names for each in meanings(name))
+
+
 def _add_persons(export: Export, table: Table, ids: Column) -> None:
     """Dates of birth and death become events, and so are never columns."""
     columns = table.columns | {ids.name: ids}
     for kind, pattern in _LIFE.items():
         found = [c for c in table.columns.values() if pattern.fullmatch(c.words) and c.filled]
-        timed = [
-            c
-            for c in found
-            if is_calendar(c) == export.is_dated and c.distinct > 2 * (c.kind == "number")
-        ]
-        for column in sorted(timed, key=lambda each: each.kind != "date")[:1]:
-            rows = pa.table({"patient": as_text(ids), "time": _days(column, table)})
-            export.events.append(Events.of(kind, rows))
-        columns = {
-            name: each
-            for name, each in columns.items()
-            if not (each in found and (timed or kind == "birth"))
-        }
+        if timed := [each for each in found if is_calendar(each) == export.is_dated]:
+            time = _days(min(timed, key=lambda each: each.kind != "date"), table)
+            export.events.append(Events.of(kind, pa.table({"patient": as_text(ids), "time": time})))
+        if timed or kind == "birth":
+            columns = {name: each for name, each in columns.items() if each not in found}
     export.persons.append(as_study(table, id=ids.name, columns=columns))
 
 
@@ -183,16 +189,10 @@ def _time(table: Table) -> Column | None:
 
     def faults(column: Column) -> tuple[bool, ...]:
         is_later = bool(word_pattern("records", "later").fullmatch(column.words))
-        is_clock = (
-            column.kind == "date"
-            and pc.match_substring_regex(column.text[:50], r"^\d\d?:").true_count > 0
-        )
-        return (
-            is_clock,
-            is_later,
-            column.kind != "date",
-            "day" not in column.words * (column.kind != "date"),
-        )
+        if column.kind != "date":
+            return False, is_later, True, "day" not in column.words
+        is_clock = pc.match_substring_regex(as_text(column)[:50], r"^\d\d?:").true_count > 0
+        return is_clock, is_later
 
     return min(filter(is_time, table.columns.values()), key=faults, default=None)
 
@@ -207,16 +207,15 @@ def _coded(table: Table, request: Request, ids: Column | None = None) -> LongCol
     time = _time(table)
     free = [c for c in table.columns.values() if c not in (ids, time) and c.kind != "date"]
     # An event's own id names nothing, and nor does a flag such as "event".
-    codes = [c for c in free if c.is_whole and (c.kind == "text" or 2 < c.distinct <= c.filled / 2)]
+    repeated = [c for c in free if c.is_whole and 0 < c.distinct <= c.filled / 2]
+    codes = [c for c in free if c.kind == "text" or (c in repeated and np.nanmax(c.numbers) > 2)]
     is_label = word_pattern("records", "description").fullmatch
     labels = [each for each in codes if each.kind == "text" and is_label(each.words)]
     codes = [c for c in codes if c not in labels and (_kind(c) or is_named_test(c))] or labels
+    if not codes and ids and [each.kind for each in free] == ["text"] and not keys(ids).is_unique:
+        codes = free  # with nothing else in the table, any name will do
     codes.sort(key=lambda each: -each.distinct)
-    is_once = ids is not None and keys(ids).is_unique
-    if is_once and any(
-        hints.is_sex(c) or hints.is_age(c) or _LIFE["birth"].fullmatch(c.words)
-        for c in table.columns.values()
-    ):
+    if ids and keys(ids).is_unique and _describes_persons(table):
         return None
     values = sorted(
         (c for c in free if value_naming(c)), key=lambda c: (-value_naming(c), c.kind != "number")

@@ -5,12 +5,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from threading import Lock
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from eel_core.basics.arrays import Flags, Floats, Integers
 from eel_core.basics.errors import InputError, Remedy
@@ -166,7 +167,7 @@ class Records(Table):
         """The events with these codes."""
         return np.asarray(codes)[self.numbers("code")]
 
-    def numbers(self, name: str) -> Floats:
+    def numbers(self, name: str) -> NDArray[Any]:
         """A column of `events`, with NaN in its gaps."""
         return self.events[name].to_numpy()
 
@@ -278,8 +279,8 @@ def _with_past_births(records: Records) -> Records:
 def _persons(tables: Sequence[Study], seen: pa.Array) -> Study:
     """Everyone in any of the tables, or if there is none, everyone who has an event."""
     if not tables:
-        ids = text_column("patient", seen.take(pc.sort_indices(seen)))
-        tables = [Study("", "", {ids.name: ids}, np.arange(len(seen)) + 1, id=ids.name)]
+        columns = {"patient": text_column("patient", seen.take(pc.sort_indices(seen)))}
+        tables = [Study("", "", columns, np.arange(len(seen)) + 1, id="patient")]
     once = []
     for table in tables:
         ids = keys(table.columns[table.id or ""])
