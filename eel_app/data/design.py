@@ -17,6 +17,7 @@ from eel_core.cohort import Table
 from eel_core.figures.flow import flow_figure
 from eel_core.study import Study
 from eel_core.study.study import as_study
+from eel_core.tables import hints
 
 # Each setting's label, what stands in its empty box, and its help.
 _CONTROLS = {
@@ -181,7 +182,7 @@ class _Design:
                 return [] if records is None else ["0"] * (not records.is_dated) + records.starts
             case "competing":
                 values = [e for e in self.view.diagnosis_values if e not in self.view.disease]
-                flags = [each.name for each in columns if each.distinct == 2]
+                flags = [e.name for e in columns if e.distinct == 2 and not hints.is_sex(e)]
                 return (values if records is None else ["death"]) + flags
             case "strata" | "cluster":
                 return [each.name for each in columns]
