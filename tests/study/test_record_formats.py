@@ -100,6 +100,8 @@ def meds():
     data = data.astype({"time": "datetime64[us]", "numeric_value": "float32"})
     codes = {"code": ["LAB//7//mg/dL", "ICD10CM/M10.9"], "description": ["GLU", "Gout"]}
     yield "data/train/0.parquet", data[data["subject_id"] == 1].to_parquet()
+    labels = {"subject_id": [1, 1], "prediction_time": data["time"][2:4], "boolean_value": True}
+    yield "tasks/gout.parquet", pd.DataFrame(labels).to_parquet()
     yield "data/held_out/0.parquet", data[data["subject_id"] == 2].to_parquet()
     yield (
         "codes.parquet",
@@ -178,7 +180,7 @@ def read(files, **roles):
     [
         lambda: encoded(OMOP),
         lambda: zipped(omop_parquet()),
-        lambda: encoded(SYNTHEA),
+        lambda: encoded(SYNTHEA) + bundle(),
         lambda: zipped((f"{name}.gz", gzip.compress(data)) for name, data in encoded(MIMIC)),
         lambda: zipped(meds()),
         bulk,

@@ -12,7 +12,7 @@ from eel_core.basics.progress import Progress
 from eel_core.study.columns import keys
 from eel_core.study.ids import id_naming
 from eel_core.study.records import fhir, plain
-from eel_core.study.records.records import Export, Records, gather
+from eel_core.study.records.records import Records, gather
 from eel_core.study.records.streams import File, FileReader
 from eel_core.study.records.tabular import read_tabular
 from eel_core.study.study import Request, Roles, StudySettings, as_study
@@ -28,12 +28,12 @@ _MOST_FILES = 20_000
 def read_export(files: Sequence[File], progress: Progress) -> Records | None:
     """The files as records, if they are OMOP, FHIR, Synthea, MIMIC or MEDS."""
     limits.check(len(files), _MOST_FILES, "study has", "files")
-    export: Export | None
-    if resources := list(filter(fhir.is_fhir, files)):
+    # Synthea writes the same patients in both forms, so its tables come first.
+    if not (export := read_tabular(files, partial(FileReader, progress=progress))):
+        if not (resources := list(filter(fhir.is_fhir, files))):
+            return None
         export = fhir.read_fhir(resources, FileReader(resources, progress))
         export.others = [each for each in files if each not in resources]
-    elif not (export := read_tabular(files, partial(FileReader, progress=progress))):
-        return None
     tables = {}
     for kind, rows in export.tables.items():
         cells = [

@@ -101,7 +101,8 @@ def _sources(form: Any, headers: dict[File, list[str]]) -> tuple[list[_Source], 
             has = set(map(str.lower, header))
             if all(each & has for each in needs) and re.search(table.get("named", ""), _tail(file)):
                 sources.append(_Source(file, left.pop(file), queries))
-    return sources, [each for each in left if not re.search(form["skipped"], _tail(each))]
+    others = [each for each in left if not re.search(form["skipped"], _tail(each))]
+    return [each for each in sources if each.queries], others
 
 
 def _tail(file: File) -> str:

@@ -161,6 +161,9 @@ def _add_outcome(found: Timeline, records: Records, request: Request) -> None:
     if found.events[1:]:
         name = " ".join(wanted.replace("*", " ").replace("|", " or ").split()) or name
         found.findings.append(Finding("records", f"{quoted(name)} is any of {named(found.events)}"))
+    if records.admissions and (records.rows_of(records.codes["kind"] == "diagnosis") & rows).any():
+        text = "Diagnoses are dated at discharge, so one may have been there already on admission"
+        found.warn(text, Remedy("Tests from that stay may show it, and not cause it."))
     name = roles.diagnosis if request.new_patients and roles.diagnosis else name
     if roles.start:
         is_case, time = _follow(found, records, roles, onset)
