@@ -343,7 +343,9 @@ def shown_subgroup_effects(analysis: Analysis) -> pd.DataFrame:
     ]
     names = [subgroup_name(analysis, each.name) for each in tables.subgroups]
     first = f"{measure(analysis).capitalize()} (95% CI)"
-    return pd.DataFrame(rows, columns=[first, *names, "Difference", "After Holm's adjustment"])
+    return pd.DataFrame(
+        rows, columns=[first, *names, "Test of a difference", "After Holm's adjustment"]
+    )
 
 
 # Table 1
