@@ -81,7 +81,7 @@ def paper_tabs(analysis: Analysis, width: int) -> None:
         "Effects": has_effects and _effects,
         "Subgroups": has_effects and analysis.settings.cohort.by and _subgroups,
         "Table 1": has_tables and _table_one,
-        "Flow of patients": analysis.report.flow and _flow,
+        "Flow of patients": bool(analysis.report.flow) and _flow,
         "Methods": _methods,
     }
     st.subheader("For a paper", anchor=False)

@@ -128,7 +128,7 @@ def adjustments(
     for name in sorted(ranked.index, key=lambda each: -weights[each]):
         after, causes = nx.descendants(order, name), nx.ancestors(model.causes_, name)
         before = nx.ancestors(order, name).difference(after, model.computed_.get(name, ()))
-        kept, omitted = list(model.background_), []
+        kept, omitted = list(model.background_), list[str]()
         # What the fit shows to move the cause has the first claim on the room.
         earlier = [each for each in ranked.index if each in before]
         for other in sorted(earlier, key=lambda each: each not in causes):

@@ -93,7 +93,7 @@ def regress(
         if step @ gradient < _TOLERANCE:
             break
     scores = sets.score_residuals(columns, totals) if kind.is_timed else design * slopes[:, None]
-    return Regression(design, y, found, covariance, scores @ covariance)
+    return Regression(design, y, found, covariance.astype(float), scores @ covariance)
 
 
 def competing_regression(fit: Regression, kind: OutcomeKind) -> list[Regression]:

@@ -1,7 +1,7 @@
 """All of a paper's tables, from a fitted model and its cohort. They hold no patient's row."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -95,8 +95,8 @@ def make_tables(model: EEL, cohort: Cohort, answers: Callable[[], pd.DataFrame])
         kept, y = _sample(y, cases, model.fit_.generator())
         members = {name: rows[kept] for name, rows in members.items()}
         for name, own in variables.items():
-            taken = {"values": own.values[kept], "measured": own.measured[kept]}
-            variables[name] = replace(own, **taken, weights=design_of(y)["weights"])
+            taken = own.values[kept], own.measured[kept], design_of(y)["weights"]
+            variables[name] = Variable(*taken, own.levels, own.placement)
     adjusted = adjustments(model, variables, informative(y, scale))
     effects = estimate_effects(variables, adjusted, y, scale, [*members.values()])
     sizes = len(cases), int(cases.sum()), int((~cases).sum())
