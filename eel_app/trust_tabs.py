@@ -21,6 +21,7 @@ from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress
 from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Cohort, Table, read_table
+from eel_core.cohort.diagnosis import WhichCase
 from eel_core.cohort.splitting import Split, columns_to_split_by
 from eel_core.comparison import opinions
 from eel_core.comparison.methods import METHODS
@@ -48,7 +49,7 @@ _SWEEP_COLUMNS: dict[str, Any] = {
     "same_cause": st.column_config.NumberColumn("Same cause", format="percent", step=0.01),
 }
 
-_VALIDATION = "validation"
+_VALIDATION, _QUESTION = "validation", "which_case"
 _TABLE, _COLUMN, _RANDOM = "A second table", "Split by a column", "Split at random"
 
 _OPINIONS = "second_opinion"
@@ -240,7 +241,7 @@ def other_cohort(visit: Visit, analysis: Analysis) -> None:
         return
     runs.show(visit, _VALIDATION)
     _show_validation(analysis, analysis.validation)
-    with st.expander("Check on a different cohort"):
+    with st.expander("Check on a different cohort", expanded=_QUESTION in visit.view.chosen):
         _choose_cohort(visit, analysis)
 
 
@@ -261,19 +262,42 @@ def _choose_cohort(visit: Visit, analysis: Analysis) -> None:
 
 
 def _upload_cohort(visit: Visit, analysis: Analysis) -> None:
-    """Only the result outlives the check."""
+    """Only the result outlives the check. The files are kept while a question is open."""
+    chosen = visit.view.chosen
+
+    def check(files: list[tuple[str, bytes]], disease: list[str] | None) -> None:
+        def work(progress: Progress) -> Validation | WhichCase:
+            tables = read_new_files(files, analysis.settings.reading)
+            try:
+                return check_on_table(analysis, tables, progress, disease)
+            except WhichCase as question:
+                return question.with_traceback(None)
+
+        def finish(found: Validation | WhichCase) -> None:
+            if isinstance(found, WhichCase):
+                chosen[_QUESTION] = files, found
+            else:
+                visit.amend(analysis, validation=found)
+
+        chosen.pop(_QUESTION, None)
+        runs.start(visit, _VALIDATION, work, finish)
 
     def take(dropped: list[UploadedFile]) -> None:
         files = [(each.name, each.getvalue()) for each in dropped]
+        check(files, [] if st.session_state.get("ask_case") else None)
 
-        def work(progress: Progress) -> Validation:
-            table = read_new_files(files, analysis.settings.reading)
-            return check_on_table(analysis, table, progress)
-
-        _start_check(visit, analysis, work)
-
+    if analysis.scale.kind.has_cases:
+        st.checkbox("Ask me which value marks a case in the next table", key="ask_case")
     label = "Other patients, with the same columns and their outcomes"
     widgets.uploader(label, "other_cohort", take, accept_multiple_files=True)
+    if _QUESTION in chosen:
+        files, question = chosen[_QUESTION]
+        st.warning(markdown(question))
+        look: dict[str, Any] = {"format_func": isolate, "select_all": False, "key": "other_cases"}
+        cases = st.multiselect("Values that mark a case", list(question.values), **look)
+        if st.button("Check", key="check_cases", type="primary", disabled=not cases):
+            check(files, cases)
+            st.rerun()
 
 
 def _by_column(visit: Visit, analysis: Analysis, cohort: Cohort, table: Table) -> None:
@@ -300,12 +324,9 @@ def _check_button(visit: Visit, analysis: Analysis, split: Split, table: Table |
     # Not a callback, which would hold the choices from before one that came with the click.
     is_running = runs.active(visit, _VALIDATION)
     if st.button("Check", key="check_split", type="primary", disabled=is_running):
-        _start_check(visit, analysis, partial(check_on_split, analysis, split, table))
+        work = partial(check_on_split, analysis, split, table)
+        runs.start(visit, _VALIDATION, work, lambda found: visit.amend(analysis, validation=found))
         st.rerun()
-
-
-def _start_check(visit: Visit, analysis: Analysis, work: runs.Work[Validation]) -> None:
-    runs.start(visit, _VALIDATION, work, lambda found: visit.amend(analysis, validation=found))
 
 
 def _show_validation(analysis: Analysis, found: Validation) -> None:

@@ -20,6 +20,7 @@ def show(visit: Visit) -> None:
             "Explain a new patient",
             ["This analysis was saved without its patients. Its model can still explain new ones."],
         )
+        new_patients.undo_button(visit, analysis)
         new_patients.form(visit, analysis)
         return
 
@@ -28,7 +29,7 @@ def show(visit: Visit) -> None:
         words = [*picker.steps(visit, shown), *answer.horizon_menu(visit, analysis)]
         words += [*picker.source_switch(visit, shown), *picker.another_cause(visit, shown)]
         st.space("stretch")
-        words += [new_patients.button(visit, analysis), "Download"]
+        words += [*new_patients.buttons(visit, shown), "Download"]
         downloads.patient_menu(visit, shown)
     views: dict[str, Callable[..., None]] = {
         answer.tab_name(visit, shown): partial(answer.causes, visit),
@@ -38,6 +39,7 @@ def show(visit: Visit) -> None:
         "Compare": tabs.comparison,
     }
     answer.lead(shown, [*words, *views])
+    new_patients.warnings(visit, shown)
     widgets.show_tabs(views, "patient_tab", shown)
     if shown.answer.by_map:
         st.caption(CREDIT)

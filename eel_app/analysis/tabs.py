@@ -28,7 +28,6 @@ from eel_core.knowledge.table_map import TableMap
 from eel_core.model.plan import DEFAULT_ALPHA
 
 _DRAFT_SUSPECTED = "suspected_groups"
-_LARGEST_SEED = 2**32 - 1
 
 _DRAFT_NAME = "next_group_name"
 _HOW_TO_PART = {
@@ -131,16 +130,16 @@ def _suspected(visit: Visit, cohort: Cohort) -> None:
 
 def _alpha(visit: Visit) -> None:
     method = visit.settings.method
-    st.number_input(
+    widgets.number_box(
         "Alpha: a larger one leaves more variables linked",
-        min_value=min(1e-9, method.alpha or 1),
-        max_value=max(0.5, method.alpha or 0),
+        "alpha",
+        method.alpha,
+        lambda alpha: changes.set_method(visit, alpha=alpha),
         value=None,
         step=0.005,
         format="%g",
         placeholder=f"{DEFAULT_ALPHA[method.method]:g} (default)",
         help="The level of each independence test. Linked variables are not called causal.",
-        **bound("alpha", method.alpha, lambda alpha: changes.set_method(visit, alpha=alpha)),
     )
 
 
@@ -161,13 +160,10 @@ def _method(visit: Visit, cohort: Cohort) -> None:
         "takes categories only as background. **Published** follows the paper step by step.",
         **bound("method", method.method, lambda name: _switch(visit, name)),
     )
-    right.number_input(
-        "Seed",
-        min_value=0,
-        max_value=max(_LARGEST_SEED, method.seed),
-        help="The same table, settings and seed always give the same numbers.",
-        **bound("seed", method.seed, lambda seed: changes.set_method(visit, seed=seed)),
-    )
+    with right:
+        about = "The same table, settings and seed always give the same numbers."
+        setting = method.seed, lambda seed: changes.set_method(visit, seed=seed)
+        widgets.number_box("Seed", "seed", *setting, step=1, help=about)
     changes.show_refusal("method", st.warning)
     if visit.analysis is not None:
         st.caption(f"**The run on show:** {markdown(visit.analysis.model.method_reason_)}")

@@ -10,7 +10,7 @@ import streamlit as st
 from eel_app.data import editing
 from eel_app.data.overview import Overview
 from eel_app.shell import charts, page
-from eel_app.shell.widgets import bound, choice, note
+from eel_app.shell.widgets import bound, choice, note, number_box
 from eel_app.visit.state import Visit
 from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Table
@@ -146,8 +146,8 @@ class _Design:
             return
         look: dict[str, Any] = {"placeholder": empty, "help": about}
         if setting == "lookback":
-            days = bound(key, value and float(value), store)
-            st.number_input(label, 1.0, value=None, step=1.0, format="%g", **look, **days)
+            days = value and float(value)
+            number_box(label, key, days, store, value=None, step=1.0, format="%g", **look)
             return
         look["accept_new_options"] = setting in ("where", "start")
         if isinstance(value, tuple):

@@ -148,8 +148,10 @@ def _options(visit: Visit, upload: Upload) -> None:
             chosen = getattr(upload.options, option) or _AUTOMATIC
             offered = {each: names.get(each, each) for each in (_AUTOMATIC, *names, chosen)}
             choice(st.selectbox, label, offered, option, chosen, partial(store, option))
-        row = bound("header_row", upload.options.header_row, partial(store, "header_row"))
-        st.number_input("Header row (0 for none)", 0, value=None, placeholder=_AUTOMATIC, **row)
+        row = "header_row", upload.options.header_row, partial(store, "header_row")
+        widgets.number_box(
+            "Header row (0 for none)", *row, value=None, step=1, placeholder=_AUTOMATIC
+        )
 
 
 def arrangement(visit: Visit, table: Table) -> None:

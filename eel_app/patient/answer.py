@@ -8,7 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from eel_app.shell import charts, page, trust, widgets
-from eel_app.shell.widgets import bound, note, say
+from eel_app.shell.widgets import note, say
 from eel_app.visit.state import Shown, Visit
 from eel_core.analysis import Analysis
 from eel_core.answers import cautions, headline
@@ -19,7 +19,6 @@ from eel_core.answers.patient.surprises import surprises
 from eel_core.answers.root_causes import offers_root_causes
 from eel_core.answers.what_if.sentences import suggestion
 from eel_core.answers.wording import capitalised, word_count
-from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import time_span
 from eel_core.basics.text import markdown
 from eel_core.estimator.explanation import at_horizon
@@ -48,7 +47,7 @@ class _Causes(NamedTuple):
 def lead(shown: Shown, controls: list[str]) -> None:
     """`controls` are the other words above the chart."""
     answer = shown.answer
-    outside = bool(answer.impossible) or any(part.out_of_range for part in answer.contributions)
+    outside = not answer.doubts and any(part.out_of_range for part in answer.contributions)
     verdict = sentences.verdict(answer)
     spare = _MOST_WORDS - word_count(*controls, verdict, *[_OUT_OF_RANGE] * outside)
     title, risks = sentences.opening(answer, spare)
@@ -181,13 +180,15 @@ def horizon_menu(visit: Visit, analysis: Analysis) -> list[str]:
     if longest is None:
         return []
     with st.popover("Horizon", icon=":material/schedule:", key="horizon_menu"):
-        st.number_input(
+        widgets.number_box(
             markdown(
                 f"Give risks by this time{' after entry' * scale.is_late} ({scale.time_name})"
             ),
+            "horizon",
+            scale.horizon,
+            lambda horizon: _change_horizon(visit, horizon),
             step=10.0 ** (int(f"{longest:e}".split("e")[1]) - 1),
             format="%g",
-            **bound("horizon", scale.horizon, lambda horizon: _change_horizon(visit, horizon)),
         )
         st.caption(f"Up to {time_span(longest)}. The bars are the same at any time.")
     return ["Horizon"]
@@ -196,11 +197,7 @@ def horizon_menu(visit: Visit, analysis: Analysis) -> list[str]:
 def _change_horizon(visit: Visit, horizon: float | None) -> None:
     if visit.analysis is None:
         return
-    try:
-        visit.analysis = analysis = visit.analysis.with_horizon(horizon)
-    except InputError as refusal:
-        st.toast(markdown(refusal), icon=":material/warning:")
-        return
+    visit.analysis = analysis = visit.analysis.with_horizon(horizon)
     method = replace(visit.settings.method, horizon=analysis.settings.method.horizon)
     visit.settings = replace(visit.settings, method=method)
     if (new := visit.new_patients) is not None:

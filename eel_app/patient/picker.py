@@ -64,7 +64,9 @@ def steps(visit: Visit, shown: Shown) -> list[str]:
         _filter(visit, shown)
         if ids.empty:
             st.warning("No patient matches. Widen the filter or clear it.")
-    return [shown.patient_id, "Previous", "Next", label]
+    if outside := "Outside the filter" * (shown.patient_id not in ids):
+        st.badge(outside, icon=":material/filter_list_off:", color="orange")
+    return [shown.patient_id, "Previous", "Next", label, outside]
 
 
 def next_two(visit: Visit, shown: Shown) -> list[str]:

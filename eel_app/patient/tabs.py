@@ -167,7 +167,9 @@ def _controls(
     for name in choices.names:
         lever, setting = each[name], choices.changes.get(name, own[name])
         with st.container(gap=None):
-            _control(lever, f"what_if_{list(each).index(name)}", own[name], setting, choices)
+            now = "not measured, imputed as" if name in scenario.imputed else "now"
+            title = f"{markdown(lever.label)} :gray[({now} {markdown(lever.reading(own[name]))})]"
+            _control(lever, title, f"what_if_{list(each).index(name)}", own[name], setting, choices)
             if (reached := scenario.values[name]) != setting:
                 verb = "Stops at" if name in choices.changes else "Follows to"
                 widgets.note(f"{verb} {lever.reading(reached)}.")
@@ -176,8 +178,7 @@ def _controls(
         st.button("Reset", on_click=choices.changes.clear, disabled=not choices.changes)
 
 
-def _control(lever: Lever, key: str, own: Any, setting: Any, choices: _Choices) -> None:
-    title = f"{markdown(lever.label)} :gray[(now {markdown(lever.reading(own))})]"
+def _control(lever: Lever, title: str, key: str, own: Any, setting: Any, choices: _Choices) -> None:
     store = partial(choices.set, lever, own)
     if not lever.levels:
         low, high = lever.ends(own)
@@ -220,7 +221,10 @@ def _followers(scenario: Scenario) -> None:
         st.caption("No other measurement would move.")
         return
     rows = [
-        (move.lever.label, move.lever.reading(move.before), move.lever.reading(move.after))
+        (
+            move.lever.label + " (imputed)" * (move.lever.name in scenario.imputed),
+            *map(move.lever.reading, (move.before, move.after)),
+        )
         for move in scenario.followers
     ]
     height = 230 if len(rows) > _ROWS_IN_VIEW else "content"

@@ -10,6 +10,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from eel_app.server.internals import let_go
 from eel_core.answers.roster import search
+from eel_core.basics.errors import InputError
 from eel_core.basics.text import isolate, markdown
 
 UNLABELLED: dict[str, Any] = {"label_visibility": "collapsed"}
@@ -111,6 +112,23 @@ def bound(key: str, value: Any, store: Callable[[Any], None]) -> dict[str, Any]:
     """A widget's `key` and `on_change`, such that it shows `value` and reports to `store`."""
     st.session_state[key] = value
     return {"key": key, "on_change": lambda: store(st.session_state[key])}
+
+
+def number_box(label: str, key: str, now: Any, store: Callable[[Any], None], **look: Any) -> None:
+    """A `bound` box that goes back to `now`, and says why, if `store` raises `InputError`.
+
+    It takes no limits: beyond one, Streamlit shows the typed number but goes on with the old.
+    """
+
+    def take(typed: Any) -> None:
+        try:
+            store(typed)
+        except InputError as refusal:
+            st.toast(
+                markdown(f"{refusal} It was put back."), icon=":material/warning:", duration="long"
+            )
+
+    st.number_input(label, **look, **bound(key, now, take))
 
 
 def choice(

@@ -16,9 +16,9 @@ from eel_core.extraction.flexible.formulas import Formula, find_formulas
 from eel_core.extraction.flexible.variables import describe
 from eel_core.knowledge.clinical import clinical_map
 from eel_core.model.flexible.fitting import DERIVED_NAME
+from eel_core.model.plausibility import is_below
 from eel_core.tables.table import words_of
 
-_SLIPS = 0.02
 _LEAST_YES, _RELATED = 20, 0.3
 _LEAST_TO_MOST = ("min", "minimum", "lowest", "mean", "average", "max", "maximum", "peak", "worst")
 
@@ -59,7 +59,7 @@ def ordered_pairs(rows: pd.DataFrame, labels: Mapping[str, str]) -> dict[tuple[s
             summaries.setdefault(own.difference(_LEAST_TO_MOST), []).append(name)
     named += [pair for alike in summaries.values() for pair in permutations(alike, 2)]
     flags = [name for name, each in values.items() if np.isin(each[~np.isnan(each)], (0, 1)).all()]
-    pairs = [(a, b) for a, b in named if _is_below(values[a], values[b])]
+    pairs = [(a, b) for a, b in named if is_below(values[a], values[b])]
     pairs += [(a, b) for a, b in permutations(flags, 2) if _implies(values[a], values[b])]
     return {(a, b): _most(values[a], values[b]) for a, b in pairs}
 
@@ -67,10 +67,6 @@ def ordered_pairs(rows: pd.DataFrame, labels: Mapping[str, str]) -> dict[tuple[s
 def _most(lesser: Floats, greater: Floats) -> float:
     known = (lesser <= greater) & (greater > 0)
     return float((lesser[known] / greater[known]).max())
-
-
-def _is_below(lesser: Floats, greater: Floats) -> bool:
-    return bool((lesser > greater).sum() < _SLIPS * (lesser < greater).sum())
 
 
 def _implies(first: Floats, second: Floats) -> bool:

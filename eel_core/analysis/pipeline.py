@@ -13,7 +13,7 @@ from eel_core.basics.arrays import Flags, Integers
 from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import counted, named, quoted
 from eel_core.basics.progress import Progress, silent, within
-from eel_core.cohort import Cohort, Finding, IntakeReport, Recipe, Table, prepare_patients
+from eel_core.cohort import Cohort, Finding, IntakeReport, Patients, Recipe, Table, prepare_patients
 from eel_core.cohort.group_names import usual_names
 from eel_core.cohort.predictors import strongest_predictors
 from eel_core.cohort.roles import categories_set_aside
@@ -30,11 +30,14 @@ from eel_core.knowledge.declarations import Context
 from eel_core.knowledge.placing import map_table
 from eel_core.knowledge.table_map import TableMap
 from eel_core.model.answer import Reruns, patient_answers
+from eel_core.model.plausibility import impossible
 from eel_core.model.verdict import reruns_uphold
 from eel_core.outcome import Scale
 from eel_core.trust import Diagnostics, Stability
 from eel_core.trust.stability import upheld_answers
 from eel_core.trust.validation import Reliance, Validation
+
+_CORRECT = "Check the value and its unit, or leave it empty."
 
 
 @dataclass(frozen=True)
@@ -266,6 +269,8 @@ def _is_incident(cohort: Cohort, settings: Settings) -> bool:
 def score(analysis: Analysis, table: Table | Sequence[Table]) -> Scored:
     """Explain the patients of another table, without a refit.
 
+    One with an impossible value is left out, with a warning. `InputError` if nobody remains.
+
     Parameters
     ----------
     analysis : Analysis
@@ -278,11 +283,41 @@ def score(analysis: Analysis, table: Table | Sequence[Table]) -> Scored:
     Scored
     """
     patients = prepare_patients(table, analysis.recipe, optional=beside_the_fit(analysis.model))
+    patients = _without_impossible(analysis, patients)
     explanation = explain(
         analysis.model, patients.measurements, patients.imputed, entry=patients.entry
     )
     findings = (*patients.findings, *_entry_findings(analysis, patients.entry))
     return Scored(explanation, tuple(map(str, findings)), findings, patients.are_visits)
+
+
+def _without_impossible(analysis: Analysis, patients: Patients) -> Patients:
+    """With a warning for each doubt, which quotes the first patient who has it."""
+    if (grounds := analysis.model.grounds_) is None:
+        return patients
+    doubts, findings = grounds.doubts(patients.measurements, patients.imputed), []
+    kept = ~impossible(doubts)
+    for doubt, has in doubts.items():
+        if (ids := has.index[has & (kept | doubt.is_impossible)]).empty:
+            continue
+        own = analysis.recipe.original_units(patients.measurements.loc[ids[:1]]).iloc[0]
+        clause = doubt.clause({name: f"{name} {own[name]:g}" for name in doubt.names}.__getitem__)
+        kind = "impossible" if doubt.is_impossible else "improbable"
+        text = f"{'Left out for' if doubt.is_impossible else 'Explained despite'} an {kind}"
+        text += f" value of {named(doubt.names)}: {counted(len(ids), 'patient')}"
+        example = f"{named(ids)}; {'in the first, ' * (len(ids) > 1)}{clause}"
+        if not kept.any():
+            where = f" (patient {quoted(ids[0])})" * (len(kept) > 1)
+            raise InputError(f"Nothing was explained, because {clause}{where}.", _CORRECT)
+        findings.append(Finding(kind, text, _CORRECT, doubt.names, example, warning=True))
+    return replace(
+        patients,
+        measurements=patients.measurements[kept],
+        imputed=patients.imputed[kept],
+        findings=(*patients.findings, *findings),
+        rows=patients.rows[kept],
+        entry=None if patients.entry is None else patients.entry[kept],
+    )
 
 
 def _entry_findings(analysis: Analysis, entry: pd.Series | None) -> Iterator[Finding]:

@@ -28,7 +28,10 @@ _TOLD = ("undiagnosed", "incomplete", "imputed", "coding")
 
 
 def check_on_table(
-    analysis: Analysis, tables: Table | Sequence[Table], progress: Progress = silent
+    analysis: Analysis,
+    tables: Table | Sequence[Table],
+    progress: Progress = silent,
+    disease: Sequence[str] | None = None,
 ) -> Validation:
     """Try the model as it stands on other patients, whose table holds their outcomes.
 
@@ -38,13 +41,17 @@ def check_on_table(
         One that was saved without its patients will do.
     tables, progress
         As the table of `score`, and as for `analyse`.
+    disease : sequence of str, optional
+        The values of the outcome that mark a case in these tables. Without it, an outcome that
+        is coded unlike the fitted one raises an `InputError` that lists its values.
 
     Returns
     -------
     Validation
     """
     progress(0.0, "Reading the other cohort")
-    other = second_cohort(tables, (analysis.cohort or analysis).recipe, analysis.settings.cohort)
+    recipe = (analysis.cohort or analysis).recipe
+    other = second_cohort(tables, recipe, analysis.settings.cohort, disease)
     return check_on_cohort(analysis, other, progress)
 
 

@@ -6,18 +6,20 @@ Results are divided into parts: each group whole, and each variable outside the 
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.wording import listed, number, roughly
+from eel_core.answers.wording import in_sentence, listed, number, roughly, with_unit
+from eel_core.basics.text import isolate
 from eel_core.cohort import Recipe
 from eel_core.estimator import EEL
 from eel_core.knowledge.table_map import Placement
 from eel_core.knowledge.words import age_or_sex, word_pattern
+from eel_core.model.plausibility import Doubt
 from eel_core.tables.table import words_of
 
 _YES_NO: dict[object, str] = {0: "no", "0": "no", 1: "yes", "1": "yes"}
@@ -106,6 +108,17 @@ def unit_of(analysis: Analysis, name: str) -> str:
         return analysis.recipe.units.get(name, "")
     unit = _POWER.sub(lambda power: power[1].translate(_RAISED), match.unit)
     return "\N{MULTIPLICATION SIGN}" * unit[:1].isdigit() + unit
+
+
+def doubt_clause(analysis: Analysis, doubt: Doubt, recorded: Mapping[str, object]) -> str:
+    """'no living adult has MCV 680 fL', from one patient's values in their original units."""
+    labels = plain_labels(analysis.recipe)
+
+    def said(name: str) -> str:
+        reading = with_unit(number(recorded[name]), unit_of(analysis, name))
+        return f"{isolate(in_sentence(labels[name]))} {isolate(reading)}"
+
+    return doubt.clause(said)
 
 
 def placement_of(analysis: Analysis, name: str) -> Placement:

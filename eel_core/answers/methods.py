@@ -200,7 +200,7 @@ def _basis(analysis: Analysis) -> Iterator[str]:
     if found.edition:
         yield f"On any basis but the data, its value had to reach {large}."
     faults = ["it rested on an imputed value"] * (analysis.settings.cohort.missing == "impute")
-    faults += ["the patient had an impossible value"] * bool(found.edition)
+    faults += ["the patient had an impossible value, or two that contradicted each other"]
     if found.finding:
         faults.append("its effect ran against the map and the analyst had not declared it")
     if any(each.entangled and each.source == "yours" for each in found.placements):

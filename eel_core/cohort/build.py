@@ -20,7 +20,7 @@ from eel_core.basics.survey import quantile
 from eel_core.cohort.categories import without_unused_levels
 from eel_core.cohort.checks import check_variables
 from eel_core.cohort.design import AGE_SCALE, competing_findings, design_columns
-from eel_core.cohort.diagnosis import Outcomes, read_outcomes
+from eel_core.cohort.diagnosis import Outcomes, WhichCase, read_outcomes, require_same_coding
 from eel_core.cohort.offers import design_questions
 from eel_core.cohort.patients import (
     Patients,
@@ -337,12 +337,17 @@ def _build(
 
 
 def second_cohort(
-    tables: Table | Sequence[Table], recipe: Recipe, settings: CohortSettings
+    tables: Table | Sequence[Table],
+    recipe: Recipe,
+    settings: CohortSettings,
+    disease: Sequence[str] | None = None,
 ) -> Cohort:
     """Other patients with their outcomes, prepared by a fitted cohort's recipe.
 
-    Of a patient's visits, only the one that a fit would take has its outcome.
+    Of a patient's visits, only the one that a fit would take has its outcome. `disease` are the
+    values that mark a case here, if not the fitted ones. With an empty one, `WhichCase` asks.
     """
+    settings = replace(settings, disease=disease) if disease else settings
     roles = replace(settings.roles, id=recipe.id_name)
     study = assemble(tables, recipe.study, roles, new_patients=True)
     if len(recipe.columns) > MAX_VARIABLES:  # a second study may measure only what the first found
@@ -368,6 +373,12 @@ def second_cohort(
                 "cohort needs. Add it under that name."
             )
     try:
+        if settings.kind.has_cases and disease is None:
+            require_same_coding(
+                columns[settings.diagnosis], recipe.outcome_values, settings.disease
+            )
+        elif settings.kind.has_cases and not disease:
+            raise WhichCase(columns[settings.diagnosis], "")
         outcomes = read_outcomes(study, columns, settings)
         patients = prepare_patients(study, recipe, impute_unseen=True)
     except InputError as error:

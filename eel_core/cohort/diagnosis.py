@@ -106,6 +106,30 @@ def disease_values(column: Column, disease: tuple[str, ...]) -> tuple[str, ...]:
     return remembered(column, "disease", tuple(disease), spelt) if disease else ()
 
 
+class WhichCase(InputError):
+    """Another cohort's outcome needs the user to say which of its `values` mark a case."""
+
+    def __init__(self, column: Column, why: str) -> None:
+        self.values = value_counts(column)
+        problem = f"{quoted(column.name)} has the values {_tally(self.values)}{why}."
+        super().__init__(problem, Remedy("Say which marks a case there.", "check_disease"))
+
+
+def require_same_coding(column: Column, fitted: tuple[str, ...], disease: tuple[str, ...]) -> None:
+    """A 1 that stood beside 0 in the fitted table may mean no beside a 2, so nothing is guessed.
+
+    `fitted` are that table's values, if they are known, and `disease` those that were chosen.
+    """
+    fitted = fitted or ("0", "1") * (disease == ("1",))
+    is_new = (column.values.codes >= 0) & ~cells_equal_to(column, fitted)
+    if not disease and hints.unmistakable_disease(column):
+        return  # and so was the fitted table's
+    if fitted and is_new.any():
+        raise WhichCase(column, f", where the fitted table has {named(fitted)}")
+    if disease and column.filled and not cells_equal_to(column, disease).any():
+        raise WhichCase(column, f", and not {named(disease)}")
+
+
 def _read_diagnosis(
     study: Study, column: Column, settings: CohortSettings
 ) -> tuple[Floats, list[Finding]]:

@@ -19,6 +19,7 @@ from eel_core.cohort.categories import is_often_zero
 from eel_core.cohort.settings import CohortSettings
 from eel_core.study import Study, StudySettings
 from eel_core.study.study import Reading
+from eel_core.tables.hints import MOST_LEVELS
 from eel_core.tables.table import Table
 
 _RIDGE = 1e-4
@@ -176,6 +177,8 @@ class Recipe:
         What the file or a dictionary says of the variables and the diagnosis.
     entry_name : str or None
         With late entry, its column, which new patients must have too.
+    outcome_values : tuple of str
+        Those of the diagnosis, if they are few. Another cohort's must be among them.
     """
 
     columns: tuple[str, ...]
@@ -193,6 +196,7 @@ class Recipe:
     labels: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     entry_name: str | None = None
+    outcome_values: tuple[str, ...] = ()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Recipe) and self.to_dict() == other.to_dict()
@@ -230,8 +234,10 @@ class Recipe:
         # A row below the header may give only a unit or a remark, such as "mg/dL" or "(0 to 10)".
         said = {n: t for n, t in said.items() if t != table.columns[n].unit and _NAMING.match(t)}
         shown = Counter(said.get(each.name, each.name) for each in columns if not each.measure)
+        outcome = columns[-1]
         return replace(
             self,
+            outcome_values=(*outcome.values.categories,) if outcome.distinct <= MOST_LEVELS else (),
             study=table.settled if isinstance(table, Study) else self.study,
             labels={name: text for name, text in said.items() if shown[text] == 1},
             units={each.name: each.unit for each in columns if each.unit},
@@ -326,6 +332,7 @@ class Recipe:
                 labels={k: str(v) for k, v in saved.get("labels", {}).items()},
                 units={k: str(v) for k, v in saved.get("units", {}).items()},
                 entry_name=str(saved["entry_name"]) if saved.get("entry_name") else None,
+                outcome_values=tuple(map(str, saved.get("outcome_values", ()))),
             )
             recipe._check()
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError):

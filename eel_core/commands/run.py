@@ -16,6 +16,7 @@ from eel_core.basics.phrases import quoted
 from eel_core.basics.progress import Progress, silent, within
 from eel_core.cohort import Cohort, Table
 from eel_core.cohort.build import second_cohort
+from eel_core.cohort.diagnosis import WhichCase
 from eel_core.cohort.settings import (
     CHOICES,
     REPLIES,
@@ -164,7 +165,7 @@ def run(arguments: argparse.Namespace) -> int:
             other = split_at_random(cohort, settings.method.seed)
         del table  # before the fit needs the memory
         if others:
-            other = _other_cohort(others, cohort, settings)
+            other = _other_cohort(others, cohort, settings, arguments.check_disease)
 
         # Imported only now, so that a refusal does not wait for numba and plotly.
         from eel_core.commands import results
@@ -201,14 +202,17 @@ def read_cohort(
     return cohort, settings, table
 
 
-def _other_cohort(files: list[Path], cohort: Cohort, settings: Settings) -> Cohort:
+def _other_cohort(
+    files: list[Path], cohort: Cohort, settings: Settings, disease: list[str] | None
+) -> Cohort:
     """The options for reading the first files are tried, but these may be of another kind."""
+    fitted = cohort.recipe, settings.cohort, disease
     try:
-        return second_cohort(read_files(files, settings.reading), cohort.recipe, settings.cohort)
-    except InputError:
-        if settings.reading == ReadOptions():
+        return second_cohort(read_files(files, settings.reading), *fitted)
+    except InputError as error:
+        if settings.reading == ReadOptions() or isinstance(error, WhichCase):
             raise
-    return second_cohort(read_files(files), cohort.recipe, settings.cohort)
+    return second_cohort(read_files(files), *fitted)
 
 
 def _settings(arguments: argparse.Namespace) -> Settings:

@@ -54,7 +54,8 @@ def run(arguments: argparse.Namespace) -> int:
     source = analysis.report.source_name
     noun = "visit" if scored.are_visits else "patient"
     say(f"Explained {counted(len(outside), noun)} with the model fitted to {source}.")
-    say(*(f"Note: {with_flags(each.statement, each.remedy)}" for each in scored.findings))
+    for each in scored.findings:
+        say(f"{'Warning' if each.warning else 'Note'}: {with_flags(each.statement, each.remedy)}")
     if count := int(outside.any(axis=1).sum()):
         say(
             f"Warning: Outside the fitted range for {counted(count, 'patient')}: "

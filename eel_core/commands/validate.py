@@ -31,13 +31,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("analysis", "ANALYSIS", "a saved analysis.eel")
     add("files", "FILE", "another cohort, with its outcomes; several are joined", nargs="*")
     common.add_output(parser)
-    add = adder(parser, "checks on the analysed patients")
+    add = adder(parser, "the checks")
     add_checks(add)
     add("--table", "FILE", "* a file that was analysed, for --split-by or if no rows were saved")
     common.add_reading(parser)
 
 
 def add_checks(add: Callable[..., None]) -> None:
+    add("--check-disease", "VALUE", "* marks a case in the other cohort, if it is coded otherwise")
     add(
         "--split-by",
         "COL[=VALUE,...]",
@@ -74,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
         if files:
             options = common.read_options(ReadOptions(), arguments)
             tables = read_new_files(files, analysis.settings.reading, options)
-            found = check_on_table(analysis, tables, progress)
+            found = check_on_table(analysis, tables, progress, arguments.check_disease)
         elif split := split_asked(arguments, table):
             found = check_on_split(analysis, split, table, progress)
         reliance = check_order(analysis, progress) if arguments.check_order else saved.reliance
@@ -106,6 +107,8 @@ def _with_table(analysis: "Analysis", files: list[Path]) -> tuple["Analysis", Ta
 def require_one_design(arguments: argparse.Namespace, has_other_table: bool) -> None:
     if sum((has_other_table, arguments.split_by is not None, arguments.split_random)) > 1:
         raise InputError("Give one of a second table, --split-by and --split-random.")
+    if arguments.check_disease and not has_other_table:
+        raise InputError("--check-disease needs another cohort's table.")
 
 
 def split_asked(arguments: argparse.Namespace, table: Table | None) -> Split | None:

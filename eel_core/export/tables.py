@@ -161,6 +161,8 @@ def root_cause_table(analysis: Analysis, explanation: Explanation) -> pd.DataFra
     if cohort is not None and cohort.time is not None:
         table["observed_time"] = cohort.time
     table["basis"] = given["basis"]
+    doubts = explanation.attribution.doubts
+    table["doubtful"] = _flagged(doubts.rename(columns=lambda each: "; ".join(each.names)))
     if scale.is_late:
         table["entry"] = explanation.attribution.risk_inputs["entry"]
     return _with_ids(analysis, table)

@@ -17,6 +17,7 @@ from eel_core.basics.progress import Progress
 from eel_core.model.fit import Fit
 from eel_core.model.grounds import BASES, Reading, is_imputed
 from eel_core.model.groups import NO_CAUSE
+from eel_core.model.plausibility import impossible
 from eel_core.model.protocol import Versions
 from eel_core.model.verdict import (
     NO_OBJECTION,
@@ -57,6 +58,8 @@ class Attribution:
         Why it is believed to come before the outcome.
     risk_inputs : DataFrame
         What a risk needs besides the total, with late entry or a competing event.
+    doubts : DataFrame of bool
+        A column for each `Doubt` about a value that any of these patients has.
     """
 
     terms: pd.DataFrame
@@ -75,6 +78,7 @@ class Attribution:
     abnormal: pd.Series
     basis: pd.Series
     risk_inputs: pd.DataFrame
+    doubts: pd.DataFrame
 
     @property
     def evidence(self) -> Evidence:
@@ -169,7 +173,8 @@ def attribute(
             lead.find(rows, versions)
 
     fit.in_batches(explain, columns, progress)
-    basis, objection = lead.judge(imputed, log_odds)
+    doubts = fit.grounds.doubts(frame, imputed) if fit.grounds else pd.DataFrame(index=patients)
+    basis, objection = lead.judge(imputed, log_odds, doubts)
     cause, groups = lead.cause, pd.Index(list(fit.overview.groups))
     # NO_CAUSE and _NO_BASIS index the last entry of each list.
     shown = np.append(fit.candidates.shown, False)[cause]
@@ -195,6 +200,7 @@ def attribute(
         group_low=pd.DataFrame(lead.group_low.T, patients, groups, copy=False),
         group_high=pd.DataFrame(lead.group_high.T, patients, groups, copy=False),
         risk_inputs=fit.risk_inputs(frame, entry),
+        doubts=doubts,
         causes=pd.DataFrame(causes, patients, copy=False),
         **{name: pd.Series(each, patients, name=name, copy=False) for name, each in series.items()},
     )
@@ -249,7 +255,9 @@ class _Leads:
             won += leads(own[at] * sizes[top], (each[at] * sizes[:, None]).max(axis=0), clear)
         return weights @ leads(own, each.max(axis=1), clear), won / trials
 
-    def judge(self, imputed: pd.DataFrame, total: Floats) -> tuple[Integers, Integers]:
+    def judge(
+        self, imputed: pd.DataFrame, total: Floats, doubts: pd.DataFrame
+    ) -> tuple[Integers, Integers]:
         """Each basis and the map's first objection, as positions in `BASES` and `REASONS`."""
         fit, frame, cause, value = self._fit, self._frame, self.cause, self.value
         basis, objection = np.full(len(frame), _NO_BASIS), np.full(len(frame), NO_OBJECTION)
@@ -258,7 +266,7 @@ class _Leads:
         if not self.members and fit.screening is None:
             return basis, np.full(len(frame), REASONS.index(Reason.NO_CANDIDATE))
         large = fit.plan.outcome.large_size(fit.candidates.clear)
-        impossible = grounds.impossible(frame).any(axis=1).to_numpy()
+        is_impossible, is_doubtful = impossible(doubts), doubts.to_numpy().any(axis=1)
         for place in np.unique(cause[cause != NO_CAUSE]).tolist():
             rows, reading = np.flatnonzero(cause == place), self._readings[place]
             is_large = (value[rows] >= large) | (not grounds.table_map.edition)
@@ -268,7 +276,8 @@ class _Leads:
             if codes:
                 basis[rows] = np.where(against, _NO_BASIS, np.select(met, codes, codes[0]))
             faults = {
-                Reason.IMPOSSIBLE_VALUE: impossible[rows],
+                Reason.IMPOSSIBLE_VALUE: is_impossible[rows],
+                Reason.IMPROBABLE_VALUE: is_doubtful[rows],
                 Reason.IMPUTED: is_imputed(imputed, self.members[place])[rows],
                 Reason.AGAINST_MAP: against,
                 Reason.NO_BASIS: np.full(len(rows), not codes),
@@ -279,7 +288,7 @@ class _Leads:
             objection[rows] = first_reason(faults, NO_OBJECTION)
         hidden = grounds.hidden(frame, imputed).to_numpy().sum(axis=1)
         outweighs = (hidden > np.fmax(value, large)) & (total + hidden > fit.overview.baseline)
-        objection[outweighs & ~impossible] = REASONS.index(Reason.NOT_IN_TABLE)
+        objection[outweighs & ~is_doubtful] = REASONS.index(Reason.NOT_IN_TABLE)
         return basis, objection
 
 

@@ -21,6 +21,7 @@ from eel_core.knowledge.clinical import Side
 from eel_core.knowledge.table_map import Placement, TableMap
 from eel_core.model.groups import Candidates
 from eel_core.model.plan import Plan
+from eel_core.model.plausibility import Limits
 from eel_core.model.protocol import Fitted, Overview
 from eel_core.outcome import OutcomeKind
 from eel_core.outcome.design import outcome_of, weights_of
@@ -68,19 +69,21 @@ class Grounds:
     """How many directions the data settled, beyond those that were known."""
     screened: bool = field(default=False, metadata=ADDED)
     """Whether the variables are a few that were kept of a wide table."""
+    limits: Limits = field(default=Limits(), metadata=ADDED)
 
     def weighed(
         self, fitted: Fitted, candidates: Candidates, frame: pd.DataFrame, y: Floats, plan: Plan
     ) -> Self:
-        """With the signs' weights and the effects' directions, from the fitted patients."""
+        """With the fitted patients' limits, the signs' weights and the effects' directions."""
+        limited = replace(self, limits=Limits.of(self.table_map, frame))
         if not self.table_map.finding:
-            return self
+            return limited
         rows = slice(None, None, len(frame) // _ROWS_FOR_SIGNS + 1)
         signs = self._weigh_signs(fitted, frame.iloc[rows], y[rows], plan)
         few = frame.iloc[:: len(frame) // _ROWS_FOR_DIRECTIONS + 1]
         if (weights := weights_of(y)) is not None:
             few = frame.iloc[stand_ins(weights, len(few))]
-        return replace(self, signs=signs, against=tuple(self._against(fitted, candidates, few)))
+        return replace(limited, signs=signs, against=tuple(self._against(fitted, candidates, few)))
 
     def is_sound(self) -> bool:
         """Whether its parts, as read from a file, are of the same columns."""
@@ -90,7 +93,7 @@ class Grounds:
         names.update(*found.order, *found.forbidden, *found.suspected, *dict(found.groups).values())
         names.update(*({each.cause, each.effect} - {found.outcome} for each in found.connections))
         is_weighed = all((each.name, each.side) in clues for each in self.signs)
-        return is_weighed and names <= found.roles.keys()
+        return is_weighed and self.limits.is_sound() and names <= found.roles.keys()
 
     def hidden(self, frame: pd.DataFrame, imputed: pd.DataFrame) -> pd.DataFrame:
         """What each sign adds that no measured cause of the patient's accounts for."""
@@ -111,15 +114,9 @@ class Grounds:
             return np.zeros(len(frame))
         return placement.match.standing(placement.recorded(frame[name]))
 
-    def impossible(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """True for a value that no living adult has, in each column for which the map can say."""
-        found = {}
-        for each in self.table_map.placements:
-            if each.match and each.match.possible and each.name in frame:
-                numbers = each.match.numbers(each.recorded(frame[each.name]))
-                least, most = each.match.possible
-                found[each.name] = (numbers < least) | (numbers > most)
-        return pd.DataFrame(found, frame.index, dtype=bool)
+    def doubts(self, frame: pd.DataFrame, imputed: pd.DataFrame) -> pd.DataFrame:
+        """Patients by each `Doubt` about a value that any of them has."""
+        return self.limits.doubts(self.table_map, frame, imputed)
 
     def read(
         self, names: Sequence[str], overview: Overview, outcome: OutcomeKind, frame: pd.DataFrame

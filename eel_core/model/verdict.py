@@ -43,6 +43,8 @@ class Reason(StrEnum):
     NO_CLEAR_CAUSE = "no_clear_cause"
     """Nothing but background exceeds the clear size."""
     IMPOSSIBLE_VALUE = "impossible_value"
+    IMPROBABLE_VALUE = "improbable_value"
+    """One is far beyond the cohort's, or two contradict each other."""
     IMPUTED = "imputed"
     CHECK_FAILED = "check_failed"
     AGAINST_MAP = "against_map"

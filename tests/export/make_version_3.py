@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from eel_core import export
-from eel_core.analysis import analyse, score
+from eel_core.analysis import analyse
 from eel_core.analysis.settings import Settings
 from eel_core.answers.root_causes import verdicts
-from eel_core.cohort import CohortSettings, build_cohort
+from eel_core.cohort import CohortSettings, build_cohort, prepare_patients
+from eel_core.estimator.explanation import explain
 from eel_core.knowledge.declarations import Knowledge
 from eel_core.trust import assess_stability
 from tests.answers.mapped import anaemia
@@ -53,7 +54,8 @@ def mapped_analysis():
 
 def answers(analysis):
     """The values and verdicts of thirty fitted patients, and of the new ones."""
-    new = score(analysis, as_table(pd.DataFrame(NEW_PATIENTS))).explanation
+    given = prepare_patients(as_table(pd.DataFrame(NEW_PATIENTS)), analysis.recipe)
+    new = explain(analysis.model, given.measurements, given.imputed)  # `score` would leave out N5
     said = ["cause", "value", "verdict", "reason", "basis"]
     fitted, scored = (
         each.values.join([each.log_odds, verdicts(analysis, each)[said]])

@@ -207,6 +207,8 @@ class PatientAnswer:
         What the values add up to, whether that is a measured value, and the size of a clear value.
     by_map, unknown_outcome : bool
         Whether the answer draws on the clinical map; whether that is on, but lacks the outcome.
+    doubts : tuple of str
+        A clause on each value that cannot be right, or hardly can, the worst first.
     """
 
     patient_id: str
@@ -238,6 +240,7 @@ class PatientAnswer:
     unknown_outcome: bool = False
     entry: float | None = None
     competed: bool = False
+    doubts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if math.isnan(self.answer_size):
@@ -351,12 +354,6 @@ class PatientAnswer:
         is_open = lowest <= 0 <= highest and highest - lowest > self.answer_size
         is_unlinked = part.causal or (part.telling is not None and not part.linked_to)
         return is_unlinked and part.grounded and not part.against and not is_open
-
-    @property
-    def impossible(self) -> list[Contribution | Sign]:
-        """The values that no living adult has."""
-        every: list[Contribution | Sign] = [*self.contributions, *self.signs]
-        return [each for each in every if each.norm.impossible]
 
     @property
     def risk(self) -> float | None:

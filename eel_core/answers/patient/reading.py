@@ -104,6 +104,7 @@ def read_patient(analysis: Analysis, explanation: Explanation, patient_id: str) 
         signs=patient.signs(parts, weigh=given["reason"] == Reason.NOT_IN_TABLE),
         by_map=bool(clinical and (clinical.finding or any(p.match for p in clinical.placements))),
         unknown_outcome=bool(clinical and not clinical.finding),
+        doubts=patient.doubts(),
     )
 
 
@@ -132,6 +133,15 @@ class _Patient:
     def _recorded(self, frame: pd.DataFrame) -> dict[str, Any]:
         one = frame.iloc[self.row : self.row + 1]
         return self.analysis.recipe.original_units(one).iloc[0].to_dict()
+
+    def doubts(self) -> tuple[str, ...]:
+        found = self.explanation
+        if not (
+            own := [each for each, has in self._cells(found.attribution.doubts).items() if has]
+        ):
+            return ()
+        recorded = self._recorded(found.measurements) | self._recorded(found.beside)
+        return tuple(columns.doubt_clause(self.analysis, each, recorded) for each in own)
 
     def lead(self, given: pd.Series, parts: dict[str, Contribution]) -> Lead:
         """`given` is the model's answer. At a low risk it names no cause, but one still leads."""

@@ -26,6 +26,8 @@ _REASONS = {
     Reason.NOT_IN_TABLE: "Signs that no measured cause accounts for outweigh every measured cause.",
     Reason.LOW_RISK: "No cause is named for a low risk that is below the cohort's typical one.",
     Reason.NO_CLEAR_CAUSE: "No measurement adds enough to be named.",
+    Reason.IMPOSSIBLE_VALUE: "No answer is firm while a value is impossible.",
+    Reason.IMPROBABLE_VALUE: "No answer is firm while a value is in doubt.",
     Reason.AGAINST_MAP: "Its effect here runs against the clinical map, which is likely bias.",
     Reason.OUTWEIGHED: "It is a known cause and abnormal, but other values outweigh or offset it.",
     Reason.SMALL_EFFECT: "It adds the most, but too little to be taken for the main cause.",
@@ -84,7 +86,7 @@ def patient_sentence(analysis: Analysis, explanation: Explanation, patient_id: s
 
 
 def headline(answer: PatientAnswer, members: int = _MEMBERS_NAMED) -> str:
-    """What stands out beyond background.
+    """What stands out beyond background, unless a value is in doubt, which comes first.
 
     Parameters
     ----------
@@ -97,6 +99,8 @@ def headline(answer: PatientAnswer, members: int = _MEMBERS_NAMED) -> str:
     str
     """
     cause = answer.cause
+    if answer.doubts:
+        return cautions(answer)[0]
     if answer.reason is Reason.NO_CANDIDATE:
         return NO_CANDIDATE
     if not answer.predictive:
@@ -163,6 +167,8 @@ def history_sentence(answer: PatientAnswer) -> str:
 
 def opening(answer: PatientAnswer, most_words: int) -> tuple[str, str]:
     """The headline and the totals, as full as they can be in so many words."""
+    if answer.doubts:
+        return headline(answer), f"Only if the record is right: {totals(answer, 3)}"
     if outside := outside_sentence(answer):
         return headline(answer), outside
     steps = (3, 0), (2, 0), (2, 1), (1, 0), (1, 1), (1, 2), (1, 3), (0, 2), (0, 3)
@@ -226,7 +232,7 @@ def cautions(answer: PatientAnswer) -> list[str]:
     """
     outside = [part.label for part in answer.contributions if part.out_of_range]
     imputed = [part.label for part in answer.contributions if part.imputed]
-    sentences = [_impossible(answer)] if answer.impossible else []
+    sentences = [f"Check the record: {each}." for each in answer.doubts]
     if answer.named and answer.named.against:
         sentences.append(_REASONS[Reason.AGAINST_MAP])
     if outside:
@@ -344,16 +350,11 @@ def _links(answer: PatientAnswer, part: Contribution) -> str:
     return listed([labels.get(name, name) for name in part.linked_to], 2)
 
 
-def _impossible(answer: PatientAnswer) -> str:
-    values = [f"{in_sentence(each.label)} {each.reading}" for each in answer.impossible]
-    return f"No living adult has {listed(values) or 'one of these values'}."
-
-
 def _reason_and_remedy(answer: PatientAnswer) -> Iterator[str]:
     cause, reason = answer.cause, answer.reason
-    if reason is Reason.IMPOSSIBLE_VALUE:
-        yield _impossible(answer)
-    elif cause is not None and reason is Reason.IMPUTED:
+    if answer.doubts:
+        yield f"Only if the record is right: {headline(replace(answer, doubts=()))}"
+    if cause is not None and reason is Reason.IMPUTED:
         values = [_named(replace(each, imputed=False)) for each in cause.variables if each.imputed]
         yield f"It rests on {listed(values)}, imputed and not measured."
     elif cause is not None and reason is Reason.NO_BASIS:

@@ -44,6 +44,12 @@ def headline(analysis: Analysis, found: Validation) -> str:
     slope, predicts = found.performance.slope, found.performance.ranking.verdict != "fail"
     if found.other.cases is None:  # an outcome that has only shifted is a fault of calibration
         predicts = slope is not None and slope.low > 0
+    if (
+        found.design == "table"
+        and found.other.cases
+        and found.performance.discrimination.high < 0.5
+    ):
+        return f"{where}, the model predicts backwards. Check which value marks a case there."
     if not predicts:
         return f"{where}, the model does not predict the outcome."
     subject = "risks" if analysis.scale.has_risk else "predictions"

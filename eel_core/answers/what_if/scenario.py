@@ -22,6 +22,7 @@ from eel_core.estimator.explanation import Explanation
 from eel_core.extraction.flexible.formulas import Formula
 from eel_core.knowledge.clinical import clinical_map
 from eel_core.knowledge.words import age_or_sex, word_pattern
+from eel_core.model.plausibility import Doubt
 from eel_core.outcome import Scale
 from eel_core.tables.table import words_of
 
@@ -142,7 +143,9 @@ def _lever(
         texts = texts if len(set(texts)) == len(texts) else list(map(repr, found))
         nearest = min(found, key=lambda step: abs(step - middle))
         return Lever(*titles, dict(zip(found, texts, strict=True)), nearest)
-    low, high = _usual_ends(values, ends)
+    match = placement_of(analysis, name).match
+    least, most = (match and match.possible) or ends
+    low, high = _usual_ends(values, (max(least, ends[0]), min(most, ends[1])))
     decimals = _decimals(values, ends, min(high - low, abs(middle) or math.inf))
     scale = 10.0**decimals
     low, high = math.ceil(low * scale - 1e-6) / scale, math.floor(high * scale + 1e-6) / scale
@@ -229,6 +232,10 @@ class Scenario:
     """The changed variables that make this only a prediction, and what each is linked to."""
     stopped_by: tuple[tuple[str, ...], ...] = ()
     """Why the change stops short: a computed variable at its limit, or a pair out of order."""
+    imputed: tuple[str, ...] = ()
+    """The variables that were not measured in this patient."""
+    doubts: tuple[Doubt, ...] = ()
+    """About the values afterwards."""
 
     @property
     def levels(self) -> tuple[str, str]:
@@ -237,7 +244,7 @@ class Scenario:
 
 
 def own_values(analysis: Analysis, explanation: Explanation, patient_id: str) -> dict[str, Any]:
-    """The patient as measured, in original units."""
+    """The patient as measured or imputed, in original units."""
     patient = explanation.measurements.iloc[[explanation.measurements.index.get_loc(patient_id)]]
     own = analysis.recipe.original_units(patient).iloc[0].to_dict()
     for name, value in own.items():
@@ -257,8 +264,9 @@ def imagine(
     before = float(explanation.log_odds.loc[patient_id])
     inputs = explanation.attribution.risk_inputs.loc[patient_id]
     scale = scale_after = analysis.scale.of(inputs)
+    imputed = tuple(explanation.imputed.columns[explanation.imputed.loc[patient_id]])
     if all(own[name] == value for name, value in wanted.items()):
-        return Scenario(before, before, before, before, own, scale, scale)
+        return Scenario(before, before, before, before, own, scale, scale, imputed=imputed)
     patient = explanation.measurements.iloc[[explanation.measurements.index.get_loc(patient_id)]]
     values, totals = _follow(analysis, patient, own, _path(known, own, wanted, np.ones(1)))
     row, stopped_by = 0, tuple(why for why, at in _faults(known, own, values).items() if at[0])
@@ -279,9 +287,10 @@ def imagine(
     followers = sorted((moves[name] for name in moves if name not in wanted), key=Move.reach)
     links = ((name, linked_to(analysis.model, name)) for name in changed)
     central, low, high = totals[:, row].tolist() if moves else [before] * 3
+    last = {name: column[row : row + 1] for name, column in values.items()}
+    moved, grounds = _within_limits(analysis, patient, own, last), analysis.model.grounds_
+    guessed = pd.DataFrame(True, moved.index, [name for name in imputed if name not in changed])
     if moves and scale.has_competing:
-        last = {name: column[row : row + 1] for name, column in values.items()}
-        moved = _within_limits(analysis, patient, own, last)
         scale_after = scale.of(analysis.model.fit_.risk_inputs(moved, inputs.get("entry")).iloc[0])
     return Scenario(
         before=before,
@@ -295,6 +304,8 @@ def imagine(
         followers=tuple(reversed(followers)),
         linked=tuple((name, others) for name, others in links if others),
         stopped_by=stopped_by,
+        imputed=imputed,
+        doubts=tuple(grounds.doubts(moved, guessed)) if grounds else (),
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eel_core.analysis import Analysis
-from eel_core.answers.columns import bases_of, placement_of
+from eel_core.answers.columns import bases_of, doubt_clause, placement_of
 from eel_core.answers.outcome import level, outcome_name
 from eel_core.answers.patient.answer import PatientAnswer
 from eel_core.answers.root_causes import is_continuous
@@ -64,7 +64,7 @@ def leading(analysis: Analysis, explanation: Explanation, patient_id: str) -> li
 def suggestion(analysis: Analysis, explanation: Explanation, answer: PatientAnswer) -> str:
     """The risk with the leading cause at typical values. Empty if that says nothing of use."""
     cause, patient_id = answer.named, answer.patient_id
-    if cause is None or cause.against or not cause.grounded or answer.impossible:
+    if cause is None or cause.against or not cause.grounded or answer.doubts:
         return ""
     # The members that raise the risk, but for treatments, the past and what would do harm.
     known, own, changes = levers(analysis), own_values(analysis, explanation, patient_id), {}
@@ -72,13 +72,14 @@ def suggestion(analysis: Analysis, explanation: Explanation, answer: PatientAnsw
         lever = known.each[name]
         move = Move(lever, own[name], lever.typical)
         is_raised = answer.contribution(name).value > 0 and lever.rounded(own[name]) != move.after
+        is_raised = is_raised and not answer.contribution(name).imputed
         is_harmful = _by_map(analysis, move) > 0 or _takes_up_harm(analysis, move)
         if is_raised and not (is_harmful or name in known.past or is_treatment(analysis, name)):
             changes[name] = move.after
     scenario = imagine(analysis, explanation, patient_id, changes)
     before, after = scenario.levels
     gain = scenario.before - scenario.after
-    if gain < _WORTH_SAYING * analysis.model.clear_size_ or before == after:
+    if gain < _WORTH_SAYING * analysis.model.clear_size_ or before == after or scenario.doubts:
         return ""
     subject = _subject(analysis, is_sure=answer.verdict == "firm" and not scenario.linked)
     typical = "" if scenario.stopped_by else f", {typical_words(analysis)}"
@@ -115,9 +116,11 @@ def scenario_sentence(analysis: Analysis, scenario: Scenario) -> str:
 
 
 def scenario_cautions(analysis: Analysis, scenario: Scenario) -> list[str]:
-    """Why it is likely bias or only a prediction, and why a change stops short."""
-    label, said = levers(analysis).label, []
-    names = [move.lever.name for move in scenario.changed]
+    """Why it is unrealistic, likely bias or only a prediction, and why a change stops short."""
+    label, names = levers(analysis).label, [move.lever.name for move in scenario.changed]
+    said = [f"Unrealistic: {doubt_clause(analysis, e, scenario.values)}." for e in scenario.doubts]
+    if guessed := [label(name) for name in names if name in scenario.imputed]:
+        said.append(f"Not measured, so the change is from an imputed value: {listed(guessed)}.")
     change = scenario.after - scenario.before
     way = np.sign(change) * (abs(change) > _VISIBLE * analysis.model.clear_size_)
     is_reversed = way and all(_by_map(analysis, move) == -way for move in scenario.changed)
@@ -170,7 +173,7 @@ def left_alone(analysis: Analysis) -> str:
     """What is never offered, and why."""
     known, said = levers(analysis), []
     if known.given:
-        said.append(f"Kept as measured: {listed([*map(known.label, known.given)], 6)}.")
+        said.append(f"Never changed: {listed([*map(known.label, known.given)], 6)}.")
     if computed := [known.label(name) for name in known.computed if name not in known.given]:
         said.append(f"Computed from other columns: {listed(computed, 6)}.")
     return " ".join(said)

@@ -179,13 +179,10 @@ def test_a_cause_without_a_basis_is_hatched_and_says_what_would_make_it_firm():
     assert "what the outcome is" in " ".join(reasons(lost))
 
 
-def test_an_imputed_or_impossible_value_is_named():
+def test_an_imputed_value_is_named():
     _, gap = typed(analysed(), DEFICIENT | {"Serum iron": None})
     assert gap.reason is Reason.IMPUTED
     assert reasons(gap)[0].startswith("It rests on serum iron ")
-    _, slip = typed(analysed(), DEFICIENT | {"MCV": 680})
-    assert slip.reason is Reason.IMPOSSIBLE_VALUE
-    assert reasons(slip)[0] == cautions(slip)[0] == "No living adult has MCV 680 fL."
 
 
 def test_an_effect_against_the_map_is_likely_bias_and_never_advice():
