@@ -38,10 +38,6 @@ def main() -> None:
             doubted = doubts.any(axis=1)
             print(f"{key}, {name}: {doubted.sum()} of {len(frame):,} doubted, ", end="")
             print(f"{impossible(doubts).sum()} as impossible")
-            for doubt, has in doubts.items():
-                print(
-                    f"    {doubt.fault.name}: {frame.loc[has.index[has], list(doubt.names)].head(4).to_dict('list')}"
-                )
             assert doubted.mean() < 0.02
         for name, slip in SLIPS.items():
             if slip.keys() <= set(frame):

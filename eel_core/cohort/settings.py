@@ -1,6 +1,7 @@
 """What the user can say about turning a table into a cohort."""
 
 from dataclasses import dataclass, fields, replace
+from numbers import Real
 from typing import Any
 
 from eel_core.basics.errors import InputError
@@ -121,6 +122,8 @@ class CohortSettings:
             )
         object.__setattr__(self, "ignore", as_texts("ignore", self.ignore + self.after_outcome))
         object.__setattr__(self, "missing_codes", _as_codes(self.missing_codes))
+        if not (self.lookback is None or (isinstance(self.lookback, Real) and self.lookback >= 0)):
+            raise InputError(f"The look-back must be 0 days or more, not {self.lookback!r}.")
         require_choice("outcome", self.outcome, tuple(OUTCOME_KINDS))
         if self.time and not self.kind.has_cases:
             raise InputError("A time to event needs a yes/no diagnosis, not a continuous outcome.")

@@ -150,10 +150,10 @@ def test_the_trust_page_asks_without_a_second_upload(visit):
 
 def test_a_box_of_numbers_always_shows_what_a_run_would_use(visit):
     visit.cohort = fitted().cohort
-    app = opened(visit, "Analysis", fitted(), analysis_tab="Advanced")
+    app = opened(visit, "Analysis", fitted())
     for key, typed, kept in (("alpha", 0.9, 0.9), ("alpha", 5.0, 0.9), ("seed", -1, 0)):
         app.number_input(key).set_value(typed)
-        run(app, analysis_tab="Advanced")
+        run(app)
         assert app.number_input(key).value == getattr(visit.settings.method, key) == kept
         assert bool(app.toast) == (typed != kept)
 

@@ -157,8 +157,6 @@ def _last_rows(
     records: Records, columns: pd.Series, until: Floats, lookback: float | None
 ) -> dict[str, _Last]:
     """Each column's last event for each person, before `until` and within the look-back."""
-    if lookback is not None and not lookback >= 0:
-        raise InputError("The look-back must be 0 days or more.", Remedy("Correct it.", "lookback"))
     places, names = pd.factorize(columns, sort=True)
     events, time = records.events, records.numbers("time")
     column = places.astype(np.int32)[records.numbers("code")]
