@@ -15,8 +15,8 @@ from scipy.special import ndtr
 
 from eel_core.basics.arrays import Flags, Floats
 from eel_core.knowledge.clinical import clinical_map
+from eel_core.knowledge.names import split_words
 from eel_core.knowledge.table_map import Placement, TableMap
-from eel_core.tables.table import words_of
 
 _SCORES = np.linspace(-3, 3, 13)  # of a standard normal, at which a column's quantiles are kept
 _FEWEST_ROWS, _MOST_ROWS = 100, 20_000
@@ -83,8 +83,10 @@ class Limits:
                 # A large gap is also what a root cause looks like, so long tails widen the limit.
                 widest = max(5 * gaps.std(), 1.5 * gaps.abs().quantile(0.995), _LEAST_GAP)
                 related[min(name, other), max(name, other)] = sign, float(widest)
-        titles = {n: words_of(getattr(table_map[n].match, "name", n)) for n in amounts}
-        bounded = clinical_map().bounded_pairs(titles)
+        titles = {name: getattr(table_map[name].match, "name", name) for name in amounts}
+        bounded = clinical_map().bounded_pairs(
+            {n: " ".join(split_words(titles[n])) for n in titles}
+        )
         kept = [(a, b) for a, b in bounded if is_below(values[a], values[b])]
         # Of several readings or exams, a value is bounded only by that of the same one.
         ordered = dict(sorted(kept, key=lambda pair: alike.at[pair]))

@@ -124,7 +124,7 @@ def test_another_coding_is_asked_about_and_then_read_as_told(coding):
 
 def test_the_same_codes_reversed_are_suspected():
     found = check_on_table(saved(), table_from_frame(recoded(1, 0)))
-    assert "predicts backwards" in headline(saved(), found)
+    assert "which value marks a case" in headline(saved(), found)
 
 
 def test_the_command_line_names_its_option_and_takes_it(tmp_path, capsys):

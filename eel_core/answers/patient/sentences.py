@@ -43,6 +43,7 @@ _TO_BE_FIRM = {
     Reason.NO_CANDIDATE: "Add likely causes to the table, or correct a role on the Analysis page.",
     Reason.NOT_IN_TABLE: "Measuring what they point to would tell.",
     Reason.IMPOSSIBLE_VALUE: "To be firm, it needs the value or its unit corrected.",
+    Reason.IMPROBABLE_VALUE: "To be firm, it needs values like those that the model has seen.",
     Reason.IMPUTED: "To be firm, it needs a measured value.",
     Reason.CHECK_FAILED: "The Trust page says which, and what may mend it.",
     Reason.AGAINST_MAP: "If you know that it acts this way, call it a cause on the Analysis page.",

@@ -49,7 +49,8 @@ def headline(analysis: Analysis, found: Validation) -> str:
         and found.other.cases
         and found.performance.discrimination.high < 0.5
     ):
-        return f"{where}, the model predicts backwards. Check which value marks a case there."
+        doubt = "It does worse than chance, so check which value marks a case there."
+        return f"{where}, the model does not predict the outcome. {doubt}"
     if not predicts:
         return f"{where}, the model does not predict the outcome."
     subject = "risks" if analysis.scale.has_risk else "predictions"

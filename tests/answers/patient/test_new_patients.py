@@ -27,7 +27,7 @@ def test_a_fitted_patient_typed_in_again_gets_the_same_values_even_without_rows(
 def test_blanks_and_values_out_of_range_are_flagged():
     analysis = analyses.awkward()
     scored = with_typed_patient(analysis, None, "A", CELLS | {SKEWED: 9000.0, SYMPTOM: None})
-    outside, imputed = cautions(read_patient(analysis, scored.explanation, "A"))
+    _, outside, imputed = cautions(read_patient(analysis, scored.explanation, "A"))
     assert SKEWED in outside
     assert SYMPTOM.removesuffix(" (mmol/L)") in imputed
 
