@@ -84,9 +84,8 @@ class Limits:
                 widest = max(5 * gaps.std(), 1.5 * gaps.abs().quantile(0.995), _LEAST_GAP)
                 related[min(name, other), max(name, other)] = sign, float(widest)
         titles = {name: getattr(table_map[name].match, "name", name) for name in amounts}
-        bounded = clinical_map().bounded_pairs(
-            {n: " ".join(split_words(titles[n])) for n in titles}
-        )
+        words = {name: " ".join(split_words(title)) for name, title in titles.items()}
+        bounded = clinical_map().bounded_pairs(words)
         kept = [(a, b) for a, b in bounded if is_below(values[a], values[b])]
         # Of several readings or exams, a value is bounded only by that of the same one.
         ordered = dict(sorted(kept, key=lambda pair: alike.at[pair]))
