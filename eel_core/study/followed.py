@@ -70,7 +70,7 @@ def from_time_zero(visits: Visits, request: Request) -> tuple[Study, list[Findin
     clocks, ends = clocks_of(visits.times, groups), _ends(visits, roles)
     outcome, exams = _outcome(visits, ends, roles), None
     if settings.visits == "history":
-        exams = history.find_exams(groups, clocks, fitted and fitted.schedule)
+        exams = history.find_exams(groups, clocks, fitted.schedule if fitted else None)
     zero = _time_zero(visits, clocks, exams, outcome, reading, request)
     losses = _losses(outcome, zero, groups, clocks, roles)
     reasons = np.select([*losses.values()], [*losses], "")  # each patient's first

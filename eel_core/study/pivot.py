@@ -209,7 +209,7 @@ def pivot(tests: Tests, ids: Column, diagnoses: Study | None, request: Request) 
         long=(long.test, long.value),
         tests=tuple((tests.codes[test], tests.names[test]) for test in kept),
         test_units=tuple((name, column.unit) for name, column in results.items() if column.unit),
-        reading=zero and Reading(),
+        reading=Reading() if zero else None,
     )
     wide = replace(table, columns=columns, rows=table.rows[first], findings=findings)
     study = as_study(wide, id=ids.name, account=account, has_repeats=repeated > 0, settled=settled)

@@ -106,9 +106,13 @@ def _in_order(study: Study, person: Column, request: Request) -> Visits:
         groups = timed
     found = course(table, groups, request)
     onsets = find_onsets(table, table.names, groups, roles)
-    dated = onsets and before_date(onsets, [time] if time else [], timed)
+    dated = before_date(onsets, [time] if time else [], timed) if onsets else None
     is_visit_time = follow_up and groups.differing(table.columns[follow_up]).any()
-    best = (found.start, is_visit_time and not found.start and follow_up, time and time.name)
+    best = (
+        found.start,
+        follow_up if is_visit_time and not found.start else None,
+        time.name if time else None,
+    )
     times = [table.columns[name] for name in dict.fromkeys((*best, *time_names)) if name]
     time_names += filter(None, [found.start])
     reasons = dict.fromkeys(time_names, "Says which visit a row is, and is never analysed.")
@@ -131,8 +135,9 @@ def _has_time_zero(visits: Visits, request: Request) -> bool:
     if visits.course.cases is None or _are_partial(visits):
         return False
     is_seen_to_begin = visits.course.healthy is not None and np.median(visits.groups.sizes) > 1
-    is_seen_to_begin &= settings.visits in (None, "first")
-    return is_seen_to_begin or any(_is_follow_up(each, visits) for each in visits.measured)
+    if is_seen_to_begin and settings.visits in (None, "first"):
+        return True
+    return any(_is_follow_up(each, visits) for each in visits.measured)
 
 
 def _is_follow_up(column: Column, visits: Visits) -> bool:
@@ -195,8 +200,8 @@ def _one_row_each(visits: Visits, asked: str | None) -> tuple[Study, list[Findin
     text += f". Each patient has {_TAKEN[choice]}" + f", {visits.ordering}" * (choice != "mean")
     remedy = "" if asked else Remedy("The last values or the mean can be chosen instead.", "visits")
     finding = Finding("visits", text, remedy, warning=not asked)
-    settled = replace(study.settled, visits=choice)
-    return replace(study, columns=columns, rows=rows, settled=settled), [finding]
+    chosen = replace(study.settled, visits=choice)
+    return replace(study, columns=columns, rows=rows, settled=chosen), [finding]
 
 
 def _every_row(visits: Visits, new_patients: bool) -> tuple[Study, list[Finding]]:

@@ -283,8 +283,8 @@ class _Patient:
             )
 
         measures = {each.measure for each in own}
-        is_one_state = part.members and len(states) == 1 and None not in states
-        is_one_state = is_one_state or (part.by_exam and len(measures) == 1)
+        is_one_state = bool(part.members) and len(states) == 1 and None not in states
+        is_one_state = is_one_state or (bool(part.by_exam) and len(measures) == 1)
         return replace(
             part,
             grounded=bool(reading.bases),
