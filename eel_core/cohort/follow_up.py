@@ -97,7 +97,7 @@ class TimeSearch:
         if not (time or sure):
             # Two doubtful times that often end together are no measurements.
             sure = [e for e in named if any(self._ends_with(e, o) for o in named if o is not e)]
-        anchors = [time] if time else sure[:3]
+        anchors = ([time] if time else []) + sure[:3]
         for anchor in anchors:
             for each in numeric:
                 if each not in sure and self._ends_with(each, anchor):

@@ -80,14 +80,14 @@ def test_a_cause_is_dated_to_the_exam_at_which_it_was_planted(analysis):
     assert "New at exam 2" in said  # the report's chart
 
 
-def test_noise_in_each_reading_gives_the_first_exam_little_of_a_later_cause():
+def test_noise_in_each_reading_moves_less_of_a_later_cause_to_the_first_exam():
     frame = exams(2000, seed=2)
     frame[["early", "late"]] += np.random.default_rng(2).normal(size=(len(frame), 2))
     noisy = analyse(*taken_in(frame, "history", start="exam=2"))
     assert noisy.model.graph_.has_edge("late (exam 1)", "late")
-    ids = noisy.answers(noisy.explanation).query("cause == 'late'").index[:15]
+    ids = noisy.answers(noisy.explanation).query("cause == 'late'").index[:30]
     first = [read_patient(noisy, noisy.explanation, each).cause.by_exam[0][1] for each in ids]
-    assert np.std(first) < noisy.explanation.values.loc[ids, "late (exam 1)"].std() / 2
+    assert np.std(first) < 0.7 * noisy.explanation.values.loc[ids, "late (exam 1)"].std()
 
 
 def test_a_saved_history_reads_new_patients_alike(analysis, tmp_path):

@@ -205,4 +205,6 @@ def test_framinghams_new_diabetes():
     cohort = taken_in(table, diagnosis="DIABETES", time=None, incident=True)[0]
     assert losses(cohort) == {"Had the outcome at the start": 4434 - 4313, "Never seen again": 413}
     assert (cohort.report.cases_used, cohort.report.id_name) == (217, "RANDID")
-    assert not {"HDLC", "LDLC"} & set(cohort.measurements)
+    timed = taken_in(table, diagnosis="DIABETES", time="TIME", incident=True)[0]
+    assert list(timed.measurements) == list(cohort.measurements)
+    assert not {"HDLC", "LDLC", "STROKE", "TIMEDTH"} & set(cohort.measurements)
