@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -15,8 +16,9 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import contextmanager, suppress
+from multiprocessing import resource_tracker
 from threading import Event
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
@@ -103,6 +105,19 @@ def _map_on(
             task.cancel()
 
 
+class _Workers(ProcessPoolExecutor):
+    def submit(self, *task: Any) -> Future:
+        """Workers start here, and inherit a hold on Ctrl-C: amid their imports it is not silent."""
+        if sys.platform == "win32":
+            return super().submit(*task)
+        resource_tracker.ensure_running()  # whose start would lift the hold
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            return super().submit(*task)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _local_pool(workers: int) -> Executor:
     """The shared pool of this size, replaced if a worker's death has broken it."""
     with _pools_lock:
@@ -110,7 +125,7 @@ def _local_pool(workers: int) -> Executor:
             with suppress(BrokenExecutor):
                 _pools[workers].submit(int)  # only a broken pool refuses work
                 return _pools[workers]
-        _pools[workers] = ProcessPoolExecutor(
+        _pools[workers] = _Workers(
             workers,
             timeout=_IDLE_SECONDS,
             env=_ONE_THREAD,
@@ -129,7 +144,8 @@ def _start_worker(parent: int) -> None:
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends a worker at once, and silently
-    if os.name == "posix":  # elsewhere an orphan keeps its parent's id, and ends when idle
+    if sys.platform != "win32":  # there an orphan keeps its parent's id, and ends when idle
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
         threading.Thread(target=watch, daemon=True).start()
 
 

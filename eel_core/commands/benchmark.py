@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import gettempdir
 
 from eel_core.analysis import analyse
 from eel_core.analysis.settings import Settings
@@ -26,6 +26,7 @@ from eel_core.cohort import CohortSettings, Table, build_cohort, read_table, sug
 from eel_core.commands.common import progress_line, say
 from eel_core.commands.run import read_cohort
 from eel_core.commands.simulate import GRAPH_HELP, read_tunnel
+from eel_core.export.atomic import draft_in
 from eel_core.outcome import BINARY, outcome_kind
 from eel_core.simulation import real_graphs
 from eel_core.simulation.clinic_shaped import KINDS, VARIABLES, simulate_clinic_shaped
@@ -117,7 +118,7 @@ def run(arguments: argparse.Namespace) -> int:
             cells,
             seeds,
             arguments.method,
-            arguments.out or Path(stack.enter_context(TemporaryDirectory())),
+            arguments.out or stack.enter_context(draft_in(Path(gettempdir()))),
             scheduler=arguments.scheduler,
             workers=arguments.workers,
             progress=progress,

@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import shutil
 import signal
 import sys
 import threading
@@ -15,6 +16,7 @@ from typing import Any, NoReturn
 from eel_core import __version__
 from eel_core.basics.errors import Cancelled, InputError, Step, worded
 from eel_core.basics.text import option, printable
+from eel_core.export.atomic import remove_drafts
 
 _REFUSED = 2
 _INTERRUPTED = 130
@@ -59,7 +61,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     Parameters
     ----------
     argv : sequence of str, optional
-        The words after `eel`. By default, those of the process.
+        The words after `eel`. By default, those of the process, which Ctrl-C then ends at once.
 
     Returns
     -------
@@ -71,6 +73,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that the console lacks
+    if argv is None and words[:1] != ["app"]:  # the server has its own way to stop
+        _end_at_once_on_interrupt()
     try:
         arguments = _parser(words[0] if words else None).parse_args(words)
         with _termination_as_interrupt():
@@ -134,10 +138,37 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+def _end_at_once_on_interrupt() -> None:
+    """Raising KeyboardInterrupt will not do.
+
+    numba and DuckDB turn it into other errors, the compiler prints it and carries on, and
+    unwinding would wait for every thread.
+    """
+
+    def end(*_: object) -> NoReturn:
+        try:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            remove_drafts()
+            over_progress = f"\r{'':{shutil.get_terminal_size().columns - 1}}\r" * os.isatty(2)
+            os.write(2, f"{over_progress}eel: Interrupted.\n".encode())
+        finally:
+            os._exit(_INTERRUPTED)
+
+    if threading.current_thread() is not threading.main_thread():
+        return
+    # A helper process then frees the workers' locks, and would warn that it had to.
+    quiet = os.environ.get("PYTHONWARNINGS"), "ignore:resource_tracker"
+    os.environ["PYTHONWARNINGS"] = ",".join(filter(None, quiet))
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) is not signal.SIG_IGN:  # as for a job in the background
+            signal.signal(number, end)
+
+
 @contextmanager
 def _termination_as_interrupt() -> Iterator[None]:
     """Let a job scheduler's SIGTERM unwind like Ctrl-C, so that unfinished files are removed."""
-    if threading.current_thread() is not threading.main_thread():
+    handled = signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL
+    if handled or threading.current_thread() is not threading.main_thread():
         yield
         return
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -18,11 +18,12 @@ _IN_USE, _DENIED = (32, 33), 5
 # A virus scanner or a syncing program holds a new file for a moment.
 _PAUSES = (0.05, 0.1, 0.25, 0.5, 1.0)
 _ELSEWHERE = Remedy("Choose another folder.", "out")
+_drafts: set[Path] = set()
 
 
 def write_file(path: Path, content: bytes) -> None:
     """Replace a file in one step. If anything fails, what was there stays."""
-    with _draft_in(path.parent) as draft, _blaming(path):
+    with draft_in(path.parent) as draft, _blaming(path):
         draft.write_bytes(content)
         _finish(draft, path)
         _move(draft, path)
@@ -57,7 +58,7 @@ def check_folder(
 @contextmanager
 def staged_folder(folder: Path, overwrite: bool) -> Iterator[Path]:
     """Lend a hidden folder whose files move into `folder`, all or none, if the block ends well."""
-    with _draft_in(_nearest_existing(folder)) as draft, _blaming(folder):
+    with draft_in(_nearest_existing(folder)) as draft, _blaming(folder):
         draft.mkdir()
         yield draft
         files = sorted(draft.iterdir())
@@ -106,7 +107,7 @@ def _try_making(folder: Path) -> None:
         raise InputError(f"'{nearest}' is not a folder.", _ELSEWHERE)
     problem = f"The folder '{nearest}' cannot be written to"
     try:
-        with _draft_in(nearest) as trial:
+        with draft_in(nearest) as trial:
             trial.mkdir()
             for name in folder.absolute().relative_to(nearest.absolute()).parts:
                 problem = f"A folder cannot be named '{name}' here"
@@ -123,14 +124,22 @@ def _nearest_existing(folder: Path) -> Path:
     raise InputError(f"The drive of '{folder}' is not there.", remedy)
 
 
+def remove_drafts() -> None:
+    """For a process that is about to end without unwinding."""
+    for draft in _drafts.copy():
+        _remove(draft)
+
+
 @contextmanager
-def _draft_in(folder: Path) -> Iterator[Path]:
+def draft_in(folder: Path) -> Iterator[Path]:
     """A hidden path on the destination's own file system, where renaming is atomic."""
     draft = folder / f".eel-unfinished-{secrets.token_hex(6)}"
+    _drafts.add(draft)
     try:
         yield draft
     finally:
         _remove(draft)
+        _drafts.discard(draft)
 
 
 @contextmanager
