@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from eel_core.estimator import EEL
     from eel_core.estimator.warming import warm_up
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = ["EEL", "Cancelled", "InputError", "__version__", "warm_up"]
 
 # Loaded on first use, so that `eel --help` does not wait for numba and scikit-learn.

@@ -11,11 +11,13 @@ import subprocess
 import sys
 import tempfile
 import venv
+import zipfile
 from pathlib import Path
 
 import pandas as pd
 from playwright.sync_api import sync_playwright
 
+from eel_core import __version__
 from tests.awkward import AWKWARD
 from tests.browser import driving
 from tests.browser.server import CHECKOUT, start_server
@@ -28,16 +30,36 @@ def call(*words, folder):
 def build_wheel(folder):
     call("git", "clone", "--quiet", CHECKOUT, "clone", folder=folder)
     call(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "./clone", folder=folder)
-    return next(folder.glob("eel_dashboard-*.whl"))
+    wheel = folder / f"eel_dashboard-{__version__}-py3-none-any.whl"
+    listing = ["git", "ls-files", "eel_core", "eel_app"]
+    committed = subprocess.check_output(listing, cwd=folder / "clone", text=True).splitlines()
+    with zipfile.ZipFile(wheel) as archive:
+        assert not (lost := {*committed} - {*archive.namelist()}), f"the wheel lacks {lost}"
+    return wheel
 
 
-def install(requirement, environment):
-    """The folder of its programs."""
+def build_earlier_release(folder):
+    """An empty stand-in for it. pip goes by the name and the version."""
+    wheel, about = folder / "eel_dashboard-1.0.0-py3-none-any.whl", "eel_dashboard-1.0.0.dist-info"
+    with zipfile.ZipFile(wheel, "w") as archive:
+        archive.writestr(
+            f"{about}/METADATA", "Metadata-Version: 2.1\nName: eel-dashboard\nVersion: 1.0.0\n"
+        )
+        archive.writestr(f"{about}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\n")
+        archive.writestr(f"{about}/RECORD", "")
+    return wheel
+
+
+def install(requirement, earlier, environment):
+    """As an upgrade of `earlier`, which brings no packages. The folder of its programs."""
     venv.create(environment, clear=True, with_pip=True)
     programs = environment / ("Scripts" if sys.platform == "win32" else "bin")
     pip = (programs / "python", "-m", "pip")
-    call(*pip, "install", "--quiet", "--no-compile", requirement, folder=environment)
+    for each in (earlier, requirement):
+        call(*pip, "install", "-U", "--quiet", "--no-compile", each, folder=environment)
     call(*pip, "check", folder=environment)
+    version = subprocess.check_output([programs / "eel", "--version"], text=True)
+    assert version.split() == ["eel", __version__]
     return programs
 
 
@@ -65,6 +87,11 @@ def try_commands(programs, folder):
     assert summary("joined")["rows_used"] == 200
     eel("run --diagnosis died --time Span --out survival", AWKWARD / "survival.csv")
     assert summary("survival")["outcome"] == "survival"
+    # Health records need DuckDB, and their formats are described in a data file.
+    eel("run --event 9100001 --out omop", AWKWARD / "cdm.zip")
+    assert summary("omop")["rows_used"] == 200
+    eel("run --event Angina --out fhir", AWKWARD / "fhir_bulk.zip")
+    assert summary("fhir")["rows_used"] == 150
 
 
 def try_readers(programs, folder):
@@ -102,10 +129,10 @@ def main():
         # With one place for the environment and one for the kernels, these are compiled once.
         os.environ["NUMBA_CACHE_DIR"] = str(root / "kernels")
         browser = driving.launch_chromium(playwright)
-        wheel = build_wheel(root)
+        wheel, earlier = build_wheel(root), build_earlier_release(root)
         for name, source in {"wheel": wheel, "git": f"git+{(root / 'clone').as_uri()}"}.items():
             (folder := root / f"{name} résumé").mkdir()
-            programs = install(source, root / "environment")
+            programs = install(source, earlier, root / "environment")
             try_commands(programs, folder)
             try_readers(programs, folder)
             try_app(programs, folder, browser)
