@@ -23,7 +23,8 @@ def show() -> None:
     st.markdown(f"<div>{picture}</div>", unsafe_allow_html=True)
     status = st.container()
     _examples(visit)
-    _own_files(visit)
+    if not widgets.closed_in_demo():
+        _own_files(visit)
     if visit.analysis is not None and visit.example is None:
         status.caption(
             "Opening another replaces your table. Your result stays on the Analysis page."

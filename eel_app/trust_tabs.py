@@ -397,7 +397,7 @@ def _show_rankings(found: opinions.Opinions, shown: Shown, truth: pd.DataFrame |
 
 def _ask_for_truth(visit: Visit, found: opinions.Opinions) -> None:
     with st.expander("Is this a cohort from `eel simulate`?"):
-        upload = st.file_uploader("Add its true values (true_shapley.csv) to score every method.")
+        upload = widgets.file_box("Add its true values (true_shapley.csv) to score every method.")
         if upload is None:
             return
         try:

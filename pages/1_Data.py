@@ -4,6 +4,7 @@ import streamlit as st
 
 from eel_app.data import choices, design, editing, file, findings
 from eel_app.data.overview import overview
+from eel_app.server import access
 from eel_app.shell import page
 from eel_app.shell.widgets import side_by_side
 from eel_app.visit import runs
@@ -21,6 +22,9 @@ file.refusal(visit)
 
 editing.keep_in_step(visit)
 table = visit.table
+if table is None and access.is_demo():
+    page.link("Home", "Open an example")
+    st.stop()
 if table is None:
     if visit.analysis is not None:
         st.info("This analysis was reopened without its table. Upload it to get the settings back.")

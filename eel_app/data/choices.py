@@ -11,7 +11,7 @@ import streamlit as st
 from eel_app.data import design, editing
 from eel_app.data.overview import Overview
 from eel_app.shell import downloads
-from eel_app.shell.widgets import bound, choice, note
+from eel_app.shell.widgets import bound, choice, file_box, note
 from eel_app.visit.state import Visit
 from eel_core.analysis.settings import Settings
 from eel_core.basics.errors import InputError
@@ -298,6 +298,6 @@ def settings_file(visit: Visit) -> None:
         "The file holds your choices and no patient's row. To repeat this analysis: "
         "`eel run TABLE --settings settings.json --out results`"
     )
-    st.file_uploader("Load settings", key="settings_file", on_change=load, max_upload_size=5)
+    file_box("Load settings", key="settings_file", on_change=load, max_upload_size=5)
     if refusal := st.session_state.pop(_FILE_REFUSAL, None):
         st.error(f"**The settings were not applied.** {markdown(refusal)}")

@@ -75,6 +75,8 @@ def _values(scored: Scored | None) -> object:
 
 def form(visit: Visit, analysis: Analysis) -> None:
     """Both ways in. Either one, if it succeeds, reruns the page with the new patient on show."""
+    if widgets.closed_in_demo():
+        return
     typed, uploaded = st.tabs(["Type in a patient", "Upload a table"])
     with typed:
         _type_in(visit, analysis)
@@ -140,7 +142,7 @@ def _type_in(visit: Visit, analysis: Analysis, patient: Shown | None = None) -> 
 
 
 def _upload(visit: Visit, analysis: Analysis) -> None:
-    files = st.file_uploader(
+    files = widgets.file_box(
         "A table with the same columns as the original, or the same set of files",
         accept_multiple_files=True,
         key="new_table",

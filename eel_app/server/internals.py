@@ -1,4 +1,4 @@
-"""All use of Streamlit and Starlette beyond their documented interfaces.
+"""All use of Streamlit, Starlette and Authlib beyond their documented interfaces.
 
 Streamlit drops a closed tab's state only when another tab closes later, never drops a widget's
 options and callbacks, and cannot redraw one tab from another. tests/app/server/test_internals.py
@@ -6,7 +6,8 @@ names whatever a new release has moved.
 """
 
 import sys
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Awaitable, Callable, Iterable
 from typing import Any
 
 from starlette.formparsers import MultiPartParser
@@ -14,18 +15,29 @@ from streamlit import net_util, runtime
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 from streamlit.runtime.state import SessionState
 from streamlit.typing import UploadedFile
+from streamlit.web.server.starlette.starlette_websocket import is_host_allowed
+
+with warnings.catch_warnings(record=True):  # of its choice of HTTP library, at every start
+    from authlib.integrations.starlette_client import StarletteOAuth2App
 
 SIGN_IN_COOKIES = "_streamlit_user"
 """How the names of the cookies that hold a sign-in begin."""
 
 _call_callbacks = SessionState._call_callbacks
+_get_tokens = StarletteOAuth2App.authorize_access_token
 
 
-def patch(around_callbacks: Callable[[Callable[[], None]], None]) -> None:
-    """Make the three changes for which there is no setting."""
+def patch(
+    around_callbacks: Callable[[Callable[[], None]], None],
+    around_sign_in: Callable[[Any, Awaitable[Any]], Awaitable[Any]],
+) -> None:
+    """Make the four changes for which there is no setting."""
 
     def call_callbacks(state: SessionState, **options: Any) -> None:
         around_callbacks(lambda: _call_callbacks(state, **options))
+
+    async def get_tokens(client: Any, *request: Any, **options: Any) -> Any:
+        return await around_sign_in(client, _get_tokens(client, *request, **options))
 
     for owner, name, replacement in (
         # Above this size an upload would pass through a temporary file. Streamlit bounds the size.
@@ -35,6 +47,8 @@ def patch(around_callbacks: Callable[[Callable[[], None]], None]) -> None:
         (net_util, "get_internal_ip", lambda: None),
         # A widget's callbacks run before any page's code could check that they still apply.
         (SessionState, "_call_callbacks", call_callbacks),
+        # Streamlit keeps the ID token's claims, and no others.
+        (StarletteOAuth2App, "authorize_access_token", get_tokens),
     ):
         getattr(owner, name)  # if it has moved, the server must not start without this protection
         setattr(owner, name, replacement)
@@ -87,6 +101,11 @@ class Session:
     def sign_out(self) -> None:
         """A session otherwise keeps the user that it connected as."""
         self._server.clear_user_info_for_session(self.id)
+
+
+def serves(host: str | None) -> bool:
+    """Whether a page that was asked for with this Host header will be let connect."""
+    return is_host_allowed(host)
 
 
 def session_id() -> str | None:

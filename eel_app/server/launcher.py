@@ -31,11 +31,14 @@ def launch(
     idle_minutes: float | None = None,
     absent_mb: float | None = None,
     sign_in_hours: float | None = None,
+    demo: bool = False,
+    base_path: str | None = None,
 ) -> None:
     """Serve until interrupted. `names` are what visitors type, where that is not `host`."""
     process.use_one_heap()
     flags = {
         access.PROXY_VARIABLE: 1 if proxy_signs_in else None,
+        access.DEMO_VARIABLE: 1 if demo else None,
         access.IDLE_VARIABLE: idle_minutes,
         access.MEMORY_VARIABLE: absent_mb,
         access.SIGN_IN_VARIABLE: sign_in_hours,
@@ -51,7 +54,10 @@ def launch(
             "--sign-in-hours bounds the dashboard's own sign-in, and secrets.toml sets up none. "
             "A proxy that signs in has its own setting."
         )
+    base_path = (st.get_option("server.baseUrlPath") if base_path is None else base_path).strip("/")
+    access.require_callback(base_path, sign_in)
     options = {
+        "server.baseUrlPath": base_path,
         "server.allowedHosts": _allowed_hosts(host, names, sign_in),
         "server.address": host,
         "server.port": (port := _free_port(host, port)),
@@ -59,7 +65,7 @@ def launch(
     }
     # Having read its files for the secrets, Streamlit would take these options for an edit.
     logging.getLogger("streamlit.config").addFilter(lambda line: "[server]" not in str(line.msg))
-    threading.Thread(target=_greet, args=(host, port, open_browser), daemon=True).start()
+    threading.Thread(target=_greet, args=(host, port, base_path, open_browser), daemon=True).start()
     with contextlib.suppress(KeyboardInterrupt):
         app.run(config=options)
 
@@ -88,7 +94,7 @@ def _free_port(host: str, wanted: int | None) -> int:
     raise InputError(f"Cannot listen on {host}, port {port}: {reason}. Change --port or --host.")
 
 
-def _greet(host: str, port: int, open_browser: bool) -> None:
+def _greet(host: str, port: int, base_path: str, open_browser: bool) -> None:
     """Once the server listens, say where it is and open it."""
     address = _EVERY_INTERFACE.get(host, host)
     while True:
@@ -96,7 +102,7 @@ def _greet(host: str, port: int, open_browser: bool) -> None:
             break
         time.sleep(0.1)
     name = "localhost" if address == "127.0.0.1" else f"[{address}]" if ":" in address else address
-    url = f"http://{name}:{port}"
+    url = f"http://{name}:{port}/{base_path}".rstrip("/")
     print(f"EEL dashboard is at {url}. Ctrl-C stops it.", flush=True)
     # Without a screen, `webbrowser` would fill the terminal with a text browser.
     has_screen = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)

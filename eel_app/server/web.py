@@ -17,20 +17,34 @@ from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 import eel_app
-from eel_app.server import internals, process, visitors
+from eel_app.server import access, internals, process, provider, visitors
 from eel_app.server.browsers import Browser, new_cookie
 from eel_core import warm_up
 
 _BYTES = "application/octet-stream"
 _NOT_CACHED = {"Cache-Control": "no-store"}
 _REFUSAL = "This address is not for this browser, or its sign-in has ended. Reload the dashboard."
+_OTHER_NAME = """\
+The EEL dashboard is running, but not under the name in your address bar.
+
+It may hold patients' data, so it answers only to localhost and to names that it was given.
+On the computer that runs it, open it as localhost.
+
+To serve other computers, whoever runs it can start it in one of three ways:
+
+  eel app --name NAME --demo             anyone may come; examples only, and no uploads
+  eel app --name NAME                    once sign-in is set up in secrets.toml
+  eel app --name NAME --proxy-signs-in   behind a proxy that signs people in
+
+The manual's page docs/guides/hosting.md has the steps, also for "streamlit run".
+"""
 
 
 @asynccontextmanager
 async def _lifespan(app: object) -> AsyncIterator[None]:
     process.use_one_heap()
     process.withhold_messages()
-    internals.patch(visitors.one_tab_at_a_time)
+    internals.patch(visitors.one_tab_at_a_time, provider.with_identity)
     # Pages run in threads, and two that import a package at once can see it half made.
     for module in walk_packages(eel_app.__path__, "eel_app."):
         import_module(module.name)
@@ -41,7 +55,11 @@ async def _lifespan(app: object) -> AsyncIterator[None]:
 
 
 class Guard:
-    """Gives each browser its cookie, and takes a tab's uploads from that tab's visitor alone."""
+    """Gives each browser its cookie, and takes a tab's uploads from that tab's visitor alone.
+
+    Under a name that is not served, Streamlit refuses the connection and leaves the page blank.
+    This says why.
+    """
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
@@ -50,14 +68,19 @@ class Guard:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         request, app, cookie = HTTPConnection(scope), self._app, None
+        is_page = "text/html" in request.headers.get("Accept", "")
         # A page makes the health check before it connects. The page's own request will not do:
         # after a link from another site it carries no strict cookie, and would get a new one.
         if scope["path"].endswith("/_stcore/health"):
             cookie = new_cookie(request)
         elif scope["method"] in ("PUT", "DELETE"):  # only uploads, at .../SESSION/FILE
             session_id = scope["path"].rpartition("/")[0].rpartition("/")[2]
-            if visitors.tab_for(_browser(request), visitors.public_id(session_id)) is None:
+            if access.is_demo():
+                app = _refusal(access.DEMO_REFUSAL)
+            elif visitors.tab_for(_browser(request), visitors.public_id(session_id)) is None:
                 app = _refusal()
+        elif is_page and not internals.serves(request.headers.get("Host")):
+            app = _refusal(_OTHER_NAME)
 
         async def send_with_cookie(message: Message) -> None:
             if cookie and message["type"] == "http.response.start":
@@ -95,8 +118,8 @@ def _browser(request: HTTPConnection) -> Browser:
     return Browser(request.cookies, request.headers)
 
 
-def _refusal() -> Response:
-    return PlainTextResponse(_REFUSAL, 403, _NOT_CACHED)
+def _refusal(why: str = _REFUSAL) -> Response:
+    return PlainTextResponse(why, 403, _NOT_CACHED)
 
 
 APP_OPTIONS: dict[str, Any] = {

@@ -81,7 +81,8 @@ def require_analysis(visit: Visit) -> Analysis:
 def show_ways_in(sentence: str) -> None:
     """The empty state of a visitor who has loaded nothing."""
     needs(sentence, "Home", "Open an example")
-    link("Data", "Upload your own table")
+    if not access.is_demo():
+        link("Data", "Upload your own table")
 
 
 def link(name: str, label: str | None = None) -> None:
@@ -114,21 +115,23 @@ def _admit() -> access.Admission:
     try:
         sign_in = access.configured_sign_in()
         access.require_guard([address, *names], sign_in)
+        access.require_callback(st.get_option("server.baseUrlPath"), sign_in)
         access.Limits.from_environment()
     except InputError as error:
         st.error(f"The dashboard is closed. {markdown(error)}")
         st.stop()
     if sign_in is None:
         return access.Admission()
-    user = st.user.to_dict()
-    admission = sign_in.admission(user)
+    try:
+        admission = sign_in.admission(st.user.to_dict())
+    except access.Refused as refusal:
+        st.title("EEL dashboard")
+        st.error(str(refusal))
+        _sign_out_button()
+        st.stop()
     if admission and not admission.lapsed:
         return admission
     st.title("EEL dashboard")
-    if admission is None and user.get("is_logged_in") is True:
-        st.error("This account is not on the list. Ask whoever runs this server to add it.")
-        _sign_out_button()
-        st.stop()
     if admission is None:
         st.write("Sign in with your organisation's account to continue.")
     else:

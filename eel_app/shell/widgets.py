@@ -8,6 +8,7 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from eel_app.server import access
 from eel_app.server.internals import let_go
 from eel_core.answers.roster import search
 from eel_core.basics.errors import InputError
@@ -156,4 +157,16 @@ def uploader(label: str, name: str, take: Callable[[Any], None], **look: Any) ->
             let_go(dropped if isinstance(dropped, list) else [dropped])
             take(dropped)
 
-    st.file_uploader(label, key=key, on_change=receive, **look)
+    file_box(label, key=key, on_change=receive, **look)
+
+
+def file_box(label: str, **look: Any) -> Any:
+    """`st.file_uploader`, which no page calls itself, because a public demo has none."""
+    return None if closed_in_demo() else st.file_uploader(label, **look)
+
+
+def closed_in_demo() -> bool:
+    """Whether this is a public demo. If so, says that here, in place of a way to bring data."""
+    if access.is_demo():
+        st.info(access.DEMO_REFUSAL)
+    return access.is_demo()

@@ -43,12 +43,13 @@ def launch_chromium(playwright):
     return playwright.chromium.launch(executable_path=find_chromium(), args=_QUIET_FLAGS)
 
 
-def new_page(browser, width=1366, height=768, dark=False):
+def new_page(browser, width=1366, height=768, dark=False, **options):
     """A page in a context of its own: a separate visitor."""
     context = browser.new_context(
         viewport={"width": width, "height": height},
         color_scheme="dark" if dark else "light",
         reduced_motion="reduce",
+        **options,
     )
     context.set_default_timeout(TIMEOUT_MS)
     context.add_init_script(path=_WATCHER)

@@ -15,18 +15,19 @@ CLIENT = "eel-dashboard"
 
 
 class IdentityProvider(ThreadingHTTPServer):
-    def __init__(self):
+    def __init__(self, address_in_token=True):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.key = RSAKey.generate_key(2048, auto_kid=True)
-        self.grants = {}
+        self.address_in_token = address_in_token
+        self.grants, self.users = {}, {}
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
-    def secrets_file(self, port, allowed):
-        """The text of secrets.toml for a dashboard on this port."""
+    def secrets_file(self, url, allowed):
+        """The text of secrets.toml for a dashboard at this address."""
         return f"""
             [auth]
-            redirect_uri = "http://localhost:{port}/oauth2callback"
+            redirect_uri = "{url}/oauth2callback"
             cookie_secret = "{secrets.token_hex(32)}"
             client_id = "{CLIENT}"
             client_secret = "{secrets.token_hex(16)}"
@@ -43,6 +44,7 @@ class _Handler(BaseHTTPRequestHandler):
         routes = {
             "/metadata": self.metadata,
             "/keys": self.keys,
+            "/userinfo": self.userinfo,
             "/authorize": self.form,
             "/grant": self.grant,
         }
@@ -51,18 +53,20 @@ class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         form = dict(parse_qsl(self.rfile.read(int(self.headers["Content-Length"])).decode()))
         grant, key, now = self.server.grants.pop(form["code"]), self.server.key, int(time.time())
+        address = {"email": grant["email"], "email_verified": True}
+        access_token, subject = secrets.token_hex(8), grant["email"].encode().hex()
+        self.server.users[f"Bearer {access_token}"] = {"sub": subject} | address
         claims = {
             "iss": self.server.url,
             "aud": CLIENT,
-            "sub": grant["email"],
-            "email": grant["email"],
-            "email_verified": True,
+            "sub": subject,
+            **(address if self.server.address_in_token else {}),
             "nonce": grant["nonce"],
             "iat": now - 3600 * int(grant.get("age", 0)),
             "exp": now + 3600,
         }
         token = jwt.encode({"alg": "RS256", "kid": key.kid}, claims, key)
-        self.reply({"access_token": "unused", "token_type": "Bearer", "id_token": token})
+        self.reply({"access_token": access_token, "token_type": "Bearer", "id_token": token})
 
     def metadata(self, query):
         url = self.server.url
@@ -72,8 +76,12 @@ class _Handler(BaseHTTPRequestHandler):
                 "authorization_endpoint": f"{url}/authorize",
                 "token_endpoint": f"{url}/token",
                 "jwks_uri": f"{url}/keys",
+                "userinfo_endpoint": f"{url}/userinfo",
             }
         )
+
+    def userinfo(self, query):
+        self.reply(self.server.users[self.headers["Authorization"]])
 
     def keys(self, query):
         self.reply(KeySet([self.server.key]).as_dict(private=False))

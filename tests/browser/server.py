@@ -65,7 +65,7 @@ def fetch(url):
         return response.read()
 
 
-def start_server(folder, command=STREAMLIT_RUN, port=None, env=None):
+def start_server(folder, command=STREAMLIT_RUN, port=None, env=None, base_path=""):
     """Run `command PORT` in `folder`, which also holds its home and temporary folders and log."""
     port = port or free_port()
     own = {name: folder / name.lower() for name in ("HOME", "TMPDIR")}
@@ -80,7 +80,7 @@ def start_server(folder, command=STREAMLIT_RUN, port=None, env=None):
     deadline = time.monotonic() + 300
     while process.poll() is None and time.monotonic() < deadline:
         try:
-            fetch(f"{server.url}/_stcore/health")
+            fetch(f"{server.url}{base_path}/_stcore/health")
         except OSError:
             time.sleep(0.1)
         else:

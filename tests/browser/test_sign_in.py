@@ -13,7 +13,7 @@ SIGNED_OUT = ["EEL dashboard", "Sign in with your organisation's account to cont
 LAPSED = ["EEL dashboard", "A sign-in lasts 12 hours. Sign in again to continue.", "Sign in"]
 NOT_LISTED = [
     "EEL dashboard",
-    "This account is not on the list. Ask whoever runs this server to add it.",
+    "This account is not on the list. Ask whoever runs this server.",
     "Sign out",
 ]
 
@@ -38,7 +38,8 @@ def guarded(browser, tmp_path_factory):
     """A fresh server with sign-in, whose first visitor comes by direct link."""
     port = free_port()
     with IdentityProvider() as provider:
-        secrets = provider.secrets_file(port, allowed=["listed@example.org", "other@example.org"])
+        allowed = ["listed@example.org", "other@example.org"]
+        secrets = provider.secrets_file(f"http://localhost:{port}", allowed)
         folder = write_secrets(tmp_path_factory.mktemp("guarded"), secrets)
         server = start_server(folder, LATER, port, {"EEL_IDLE_MINUTES": "120"})
         yield server

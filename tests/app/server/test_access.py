@@ -13,35 +13,56 @@ AUTH = {
     "server_metadata_url": "https://id.example.org/.well-known/openid-configuration",
 }
 ACCESS = {"allowed": ["Kim@Example.org", "@ward.example.org"]}
+KIM = {"is_logged_in": True, "sub": "17", "email": "kim@example.org", "email_verified": True}
+UNLISTED = "not in allowed"
+
+
+def admission(claims, **rules):
+    sign_in = access.read_sign_in({"auth": AUTH, "access": ACCESS | rules})
+    return sign_in.admission(KIM | {"iat": access.now()} | claims)
+
+
+@pytest.mark.parametrize("address", ["kim@example.org", "KIM@example.org", "a@ward.example.org"])
+def test_listed_addresses_and_domains_are_admitted(address, caplog):
+    assert admission({"email": address}).user == address
+    assert admission({"email": address, "is_logged_in": False}) is None
+    assert not caplog.messages
 
 
 @pytest.mark.parametrize(
-    ("claims", "admitted"),
+    ("claims", "reason"),
     [
-        ({"email": "kim@example.org"}, True),
-        ({"email": "KIM@example.org", "email_verified": True}, True),
-        ({"email": "anyone@ward.example.org"}, True),
-        ({"email": "kim@example.org", "email_verified": False}, False),
-        ({"email": "kim@example.org", "email_verified": "false"}, False),
-        ({"email": "kim@example.org", "is_logged_in": False}, False),
-        ({"email": "other@example.org"}, False),
-        ({"email": "\N{KELVIN SIGN}im@example.org"}, False),
-        ({"email": "a@forward.example.org"}, False),
-        ({"email": "a@ward.example.org.example.com"}, False),
-        ({"email": "a@example.com@ward.example.org"}, False),
-        ({"email": "@ward.example.org"}, False),
-        ({"name": "kim@example.org"}, False),
+        ({"email_verified": False}, "email_verified is not true"),
+        ({"email_verified": "false"}, "email_verified is not true"),
+        ({"email_verified": None}, "assume_verified"),
+        ({"email": "other@example.org"}, f"'other@example.org': {UNLISTED}"),
+        ({"email": "\N{KELVIN SIGN}im@example.org"}, UNLISTED),
+        ({"email": "a@forward.example.org"}, UNLISTED),
+        ({"email": "a@ward.example.org.example.com"}, UNLISTED),
+        ({"email": "a@example.com@ward.example.org"}, UNLISTED),
+        ({"email": "@ward.example.org"}, UNLISTED),
+        ({"email": "two\nlines"}, "two\\nlines"),
+        ({"email": None, "name": "kim@example.org"}, "'17': the provider gave no 'email'"),
     ],
 )
-def test_only_listed_addresses_and_domains_are_admitted(claims, admitted):
-    sign_in = access.read_sign_in({"auth": AUTH, "access": ACCESS})
-    assert bool(sign_in.admission({"is_logged_in": True} | claims)) is admitted
+def test_anyone_else_is_refused_and_the_log_says_why(claims, reason, caplog):
+    with pytest.raises(access.Refused):
+        admission(claims | {"nonce": "private"})
+    (line,) = caplog.messages
+    assert reason in line
+    assert "private" not in line
+
+
+def test_an_address_is_assumed_verified_only_on_request_and_where_the_provider_is_silent():
+    assert admission({"email_verified": None}, assume_verified=True)
+    with pytest.raises(access.Refused):
+        admission({"email_verified": False}, assume_verified=True)
 
 
 def test_the_list_may_hold_another_claim_than_the_address():
-    sign_in = access.read_sign_in({"auth": AUTH, "access": {"allowed": ["aB3"], "claim": "sub"}})
-    assert sign_in.admission({"is_logged_in": True, "sub": "aB3"})
-    assert not sign_in.admission({"is_logged_in": True, "sub": "ab3", "email": "aB3"})
+    assert admission({"sub": "aB3", "email_verified": None}, allowed=["aB3"], claim="sub")
+    with pytest.raises(access.Refused):
+        admission({"sub": "ab3", "email": "aB3"}, allowed=["aB3"], claim="sub")
 
 
 @pytest.mark.parametrize(
@@ -55,13 +76,12 @@ def test_the_list_may_hold_another_claim_than_the_address():
         (None, math.nan, True),
     ],
 )
-def test_a_sign_in_lasts_its_hours_from_its_date(monkeypatch, hours, issued, lapsed):
+def test_a_sign_in_lasts_its_hours_from_its_date(monkeypatch, hours, issued, lapsed, caplog):
     monkeypatch.setattr(access, "now", lambda: 0.0)
     if hours:
         monkeypatch.setenv("EEL_SIGN_IN_HOURS", hours)
-    user = {"is_logged_in": True, "email": "kim@example.org"}
-    user |= {} if issued is None else {"iat": 3600 * issued}
-    assert access.read_sign_in({"auth": AUTH, "access": ACCESS}).admission(user).lapsed is lapsed
+    assert admission({"iat": issued and 3600 * issued}).lapsed is lapsed
+    assert ("ID token is undated or over" in caplog.text) is lapsed
 
 
 def test_secrets_about_other_things_set_up_no_sign_in():
@@ -74,6 +94,7 @@ def test_secrets_about_other_things_set_up_no_sign_in():
         ({"auth": AUTH}, "allow-list"),
         ({"auth": AUTH, "access": {"allowed": []}}, "allow-list"),
         ({"auth": AUTH, "access": {"allowed": "kim@example.org"}}, "allow-list"),
+        ({"auth": AUTH, "access": ACCESS | {"assume_verified": "false"}}, "assume_verified"),
         ({"access": ACCESS}, "lacks redirect_uri"),
         ({"auth": AUTH | {"client_id": ""}, "access": ACCESS}, "lacks client_id"),
         ({"auth": AUTH | {"cookie_secret": "xxx"}, "access": ACCESS}, "cookie_secret"),

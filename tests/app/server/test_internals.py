@@ -24,6 +24,11 @@ RELIED_ON = [
         "those who have signed in can download and upload",
     ),
     (
+        "streamlit.web.server.starlette.starlette_auth_routes:",
+        'starlette_client.StarletteOAuth2App .authorize_access_token( token.get("userinfo")',
+        "an address that the ID token lacks is asked for",
+    ),
+    (
         RUNTIME + "state:SessionState",
         "self._call_callbacks( _new_widget_state clear(",
         "tabs take turns to change a visit, and widgets' values are cleared",
@@ -88,4 +93,4 @@ def test_no_page_offers_a_file_that_anyone_with_its_address_could_fetch():
 def test_the_server_does_not_start_without_a_protection_that_has_moved(monkeypatch):
     monkeypatch.delattr(internals.MultiPartParser, "spool_max_size")
     with pytest.raises(AttributeError, match="spool_max_size"):
-        internals.patch(lambda call: call())
+        internals.patch(lambda call: call(), lambda client, tokens: tokens)

@@ -11,6 +11,7 @@ from eel_app.server import access, launcher
 from eel_app.server.access import Limits
 from eel_core.basics.errors import InputError
 from eel_core.commands.cli import main
+from tests.app.server.test_access import ACCESS, AUTH
 
 
 @pytest.fixture
@@ -52,6 +53,22 @@ def test_a_proxy_that_signs_in_lifts_the_refusal(served):
     assert "eel.example.org" in served["server.allowedHosts"]
 
 
+def test_a_demo_lifts_the_refusal_for_the_names_given(served):
+    assert main(["app", "--host", "0.0.0.0", "--name", "demo.example.org", "--demo"]) == 0
+    assert served["server.allowedHosts"] == ["localhost", "127.0.0.1", "::1", "demo.example.org"]
+    assert access.is_demo()
+
+
+def test_the_base_path_must_be_that_of_the_sign_in(served, monkeypatch, capsys):
+    auth = AUTH | {"redirect_uri": "https://eel.example.org/apps/eel/oauth2callback"}
+    sign_in = access.read_sign_in({"auth": auth, "access": ACCESS})
+    monkeypatch.setattr(access, "configured_sign_in", lambda: sign_in)
+    assert main(["app"]) == 2
+    assert "under '/apps/eel', but the dashboard is under '/'" in capsys.readouterr().err
+    assert main(["app", "--base-path", "/apps/eel/"]) == 0
+    assert served["server.baseUrlPath"] == "apps/eel"
+
+
 def test_sign_in_lifts_the_refusal_and_names_the_host(served, monkeypatch):
     sign_in = access.SignIn(frozenset({"@example.org"}), "email", "eel.example.org")
     monkeypatch.setattr(access, "configured_sign_in", lambda: sign_in)
@@ -61,7 +78,12 @@ def test_sign_in_lifts_the_refusal_and_names_the_host(served, monkeypatch):
 
 @pytest.mark.parametrize(
     ("words", "cause"),
-    [(["--host", "0.0.0.0", "--proxy-signs-in"], "--name"), (["--port", "70000"], "65535")],
+    [
+        (["--host", "0.0.0.0", "--proxy-signs-in"], "--name"),
+        (["--port", "70000"], "65535"),
+        (["--demo", "--host", "0.0.0.0"], "--name"),
+        (["--base-path", "https://example.org/eel"], "--base-path"),
+    ],
 )
 def test_a_server_that_nobody_could_use_is_refused(served, capsys, words, cause):
     assert main(["app", *words]) == 2

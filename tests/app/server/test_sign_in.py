@@ -9,9 +9,7 @@ from streamlit.testing.v1.util import patch_config_options
 
 from eel_app.shell.page import PAGES
 from tests.app.pages import arrive
-from tests.app.server.test_access import ACCESS, AUTH
-
-KIM = {"is_logged_in": True, "email": "kim@example.org"}
+from tests.app.server.test_access import ACCESS, AUTH, KIM
 
 
 def everything_shown(app):
@@ -26,7 +24,7 @@ def everything_shown(app):
         (KIM | {"iat": 0}, "A sign-in lasts 12 hours. Sign in again to continue.", "Sign in"),
         (
             KIM | {"email": "stranger@example.org", "iat": time.time()},
-            "This account is not on the list. Ask whoever runs this server to add it.",
+            "This account is not on the list. Ask whoever runs this server.",
             "Sign out",
         ),
     ],

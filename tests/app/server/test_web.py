@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 from starlette.datastructures import Headers
 from starlette.responses import PlainTextResponse
+from streamlit.testing.v1.util import patch_config_options
 
 from eel_app.server import access, visitors, web
 from eel_app.server.access import Admission
@@ -20,7 +21,7 @@ def proxied(monkeypatch):
 
 
 def answer_to(path="/_stcore/health", method="GET", scheme="http", **headers):
-    """The headers of the response, through the guard, and its status."""
+    """The headers of the response, through the guard, its status and its body."""
     sent = []
 
     async def send(message):
@@ -30,7 +31,7 @@ def answer_to(path="/_stcore/health", method="GET", scheme="http", **headers):
     scope = {"type": "http", "method": method, "scheme": scheme, "path": path, "headers": given.raw}
     with pytest.raises(StopIteration):  # nothing in it waits, so one step finishes it
         web.Guard(PlainTextResponse("ok"))(scope, None, send).send(None)
-    return {**Headers(raw=sent[0]["headers"]), "status": sent[0]["status"]}
+    return {**Headers(raw=sent[0]["headers"]), "status": sent[0]["status"], "body": sent[1]["body"]}
 
 
 def test_each_browser_gets_its_own_cookie_once_and_only_from_the_health_check():
@@ -51,6 +52,15 @@ def test_over_https_the_cookie_is_secure(request_):
     cookie = answer_to(**request_)["set-cookie"]
     assert cookie.startswith("__Host-")
     assert cookie.endswith("; Secure")
+
+
+def test_a_page_under_a_name_that_is_not_served_says_why_and_what_to_do():
+    with patch_config_options({"server.allowedHosts": ["localhost"]}):
+        refused = answer_to("/Patient", host="eel.example.org:8501", accept="text/html,*/*")
+        assert answer_to("/Patient", host="localhost:8501", accept="text/html")["status"] == 200
+        assert answer_to(host="eel.example.org", accept="text/html")["status"] == 200  # health
+    assert refused["status"] == 403
+    assert b"--name NAME --demo" in refused["body"]
 
 
 def test_the_key_differs_by_browser_and_by_user():
@@ -128,3 +138,10 @@ def test_an_upload_is_taken_only_for_the_callers_own_tab(connect, method):
 
     connect("tab", Browser(ONE, {}), Admission())
     assert [status("tab", "a"), status("tab", "b"), status("unknown", "a")] == [200, 403, 403]
+
+
+def test_a_demo_takes_no_upload_even_for_the_callers_own_tab(connect, monkeypatch):
+    monkeypatch.setenv(access.DEMO_VARIABLE, "1")
+    connect("tab", Browser(ONE, {}), Admission())
+    answer = answer_to("/_stcore/upload_file/tab/file", "PUT", cookie=f"eel_browser={'a' * 64}")
+    assert (answer["status"], answer["body"].decode()) == (403, access.DEMO_REFUSAL)
