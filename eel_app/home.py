@@ -25,10 +25,6 @@ def show() -> None:
     _examples(visit)
     if not widgets.closed_in_demo():
         _own_files(visit)
-    if visit.analysis is not None and visit.example is None:
-        status.caption(
-            "Opening another replaces your table. Your result stays on the Analysis page."
-        )
     with status:
         runs.wait_for(visit, runs.ANALYSIS)
 

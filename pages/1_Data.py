@@ -8,6 +8,7 @@ from eel_app.server import access
 from eel_app.shell import page
 from eel_app.shell.widgets import side_by_side
 from eel_app.visit import runs
+from eel_app.visit.state import READING
 from eel_core.tables.sources import FORMATS_NAMED
 
 visit = page.set_up("Data")
@@ -15,9 +16,10 @@ heading, upload = st.columns([2, 3], vertical_alignment="center")
 heading.title("Your data", anchor=False)
 with upload:
     file.uploader(visit)
-if runs.active(visit, editing.READING):
-    runs.wait_for(visit, editing.READING)
-runs.show(visit, editing.READING)
+if runs.active(visit, READING):
+    runs.wait_for(visit, READING)
+runs.show(visit, READING)
+page.undo_line(visit)
 file.refusal(visit)
 
 editing.keep_in_step(visit)
@@ -37,6 +39,7 @@ if table is None:
         - Or health records as exported: OMOP, FHIR, Synthea, MIMIC, MEDS, or any table of dated
           events. Zip a folder first.
         - Drop several files together to join them. A row may be a patient, a visit or one test.
+        - A settings file or a saved analysis can be dropped here too, with its table or alone.
         - No need to tidy it. Titles, units, footers, decimal commas and gaps are understood,
           and you are told about everything that is skipped or changed.
         - Names, dates and free text are never analysed.

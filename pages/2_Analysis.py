@@ -9,6 +9,7 @@ from eel_core.basics.text import markdown
 
 visit = page.set_up("Analysis")
 st.title("What do you know or suspect?", anchor=False)
+page.undo_line(visit)
 
 cohort = visit.cohort
 if cohort is None:

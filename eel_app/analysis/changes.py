@@ -1,4 +1,4 @@
-"""Changing a setting on the Analysis page: making the change or refusing it, and taking it back."""
+"""Changing a setting on the Analysis page: making the change, or refusing it."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,7 +14,7 @@ from streamlit.delta_generator import DeltaGenerator
 from eel_app.data import editing
 from eel_app.shell import widgets
 from eel_app.shell.widgets import choice
-from eel_app.visit.state import Visit, as_mapped
+from eel_app.visit.state import Visit
 from eel_core.analysis.settings import Settings
 from eel_core.answers.wording import listed
 from eel_core.basics.errors import InputError
@@ -23,7 +23,6 @@ from eel_core.cohort import Cohort, Recipe
 from eel_core.cohort.settings import REPLIES, with_reply
 from eel_core.knowledge.declarations import NOTHING
 
-_MOST_UNDONE = 50
 _MOST_IN_VIEW, _HEIGHT, _WIDTH = 8, 300, 680
 _TIMES = {
     "before": "was measured before the outcome began",
@@ -38,26 +37,8 @@ variables_box = partial(choice, st.multiselect, select_all=False, wrap=True)
 
 def make(visit: Visit, control: str, change: Callable[..., Settings], *arguments: object) -> None:
     """Take `change(settings, *arguments)`, or keep the settings and leave `control` the reason."""
-    before = visit.settings
     with refusing(control):
-        editing.declare(visit, change(before, *arguments))
-        if visit.settings != before:
-            visit.changes = [*visit.changes[1 - _MOST_UNDONE :], (before, visit.settings)]
-
-
-def undo_button(visit: Visit) -> None:
-    def can_undo() -> bool:
-        """Not after a change made elsewhere, as on the Data page, which it would take back too."""
-        return bool(visit.changes) and as_mapped(visit.changes[-1][1]) == as_mapped(visit.settings)
-
-    def undo() -> None:
-        if can_undo():
-            before, now = visit.changes.pop()[0], visit.settings
-            method = replace(now.method, order=before.method.order, groups=before.method.groups)
-            editing.declare(visit, replace(before, method=method), check=False)
-
-    icon = ":material/undo:"
-    widgets.minor_button("Undo", "undo", on_click=undo, icon=icon, disabled=not can_undo())
+        editing.declare(visit, change(visit.settings, *arguments))
 
 
 def show(visit: Visit, cohort: Cohort) -> None:

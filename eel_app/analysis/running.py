@@ -3,16 +3,18 @@
 The visit changes only when one succeeds, so a failure or Cancel leaves the last one standing.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import streamlit as st
 
 from eel_app.analysis import kept_runs
+from eel_app.data import editing
 from eel_app.shell import page
 from eel_app.shell.trust import start_stability
 from eel_app.visit import runs
-from eel_app.visit.state import Visit
+from eel_app.visit.state import READING, File, Visit
 from eel_core.analysis import Analysis, analyse
 from eel_core.basics.progress import Progress
 from eel_core.cohort import Table, build_cohort
@@ -28,8 +30,12 @@ def run(visit: Visit) -> None:
         return
     if weighing := visit.runs.pop(kept_runs.OPEN_LINKS, None):
         weighing.cancel()  # it may hold the only worker
-    work = partial(analyse, cohort, settings)
-    runs.start(visit, runs.ANALYSIS, work, lambda analysis: _arrive(visit, analysis, "Analysis"))
+
+    def finish(analysis: Analysis) -> None:
+        visit.adopt(analysis)
+        _announce(visit, "Analysis")
+
+    runs.start(visit, runs.ANALYSIS, partial(analyse, cohort, settings), finish)
 
 
 def open_example(visit: Visit, key: str) -> None:
@@ -42,27 +48,39 @@ def open_example(visit: Visit, key: str) -> None:
     _open(visit, work, key)
 
 
-def reopen(visit: Visit, saved: bytes) -> None:
-    """Load a saved analysis. It comes without its table, and perhaps without its rows."""
+def reopen(visit: Visit, saved: bytes, files: Sequence[File] = ()) -> None:
+    """Load a saved analysis, perhaps without its rows, and then any `files` of its table."""
 
     def work(progress: Progress) -> tuple[None, Analysis]:
         progress(0.0, "Reading the saved analysis")
         return None, load_analysis(saved)
 
-    _open(visit, work)
+    _open(visit, work, files=files)
 
 
-def _open(visit: Visit, work: runs.Work, example: str | None = None) -> None:
-    before = visit.table
+def _open(
+    visit: Visit, work: runs.Work, example: str | None = None, files: Sequence[File] = ()
+) -> None:
+    before, origin = visit.table, visit.tab.page
 
     def finish(result: tuple[Table | None, Analysis]) -> None:
         table, analysis = result
-        if visit.table is before:  # one that was uploaded meanwhile is the later wish, and stays
-            visit.upload, visit.table, visit.changes, visit.other_outcomes = None, table, [], {}
-            visit.settings, visit.cohort = analysis.settings, analysis.cohort
-        _arrive(visit, analysis, "Home", example)
+        # A table that was uploaded meanwhile is the later wish, and stays.
+        is_wanted = visit.table is before
+        if is_wanted and (table or visit.has_other_table(analysis)):
+            if (upload := editing.working_upload(visit)) and upload.files and not files:
+                visit.notice = f"To go back to {upload.name}, use Undo on the Data page."
+            visit.upload, visit.table, visit.other_outcomes = None, table, {}
+        visit.waiting = () if is_wanted else visit.waiting
+        visit.adopt(analysis, example)
+        if is_wanted:
+            visit.switch_to(visit.history.recent()[0])
+            editing.keep_in_step(visit)
+        if files:
+            editing.receive_files(visit, files)
+        _announce(visit, "" if files else origin)
 
-    runs.start(visit, runs.ANALYSIS, work, finish)
+    runs.start(visit, READING if origin == "Data" else runs.ANALYSIS, work, finish)
 
 
 def _drop_unusable_horizon(visit: Visit) -> None:
@@ -77,9 +95,8 @@ def _drop_unusable_horizon(visit: Visit) -> None:
     visit.settings = replace(visit.settings, method=replace(method, horizon=None))
 
 
-def _arrive(visit: Visit, analysis: Analysis, origin: str, example: str | None = None) -> None:
+def _announce(visit: Visit, origin: str) -> None:
     """Show the result: at once to a visitor who waited for it, by a note to one who moved on."""
-    visit.adopt(analysis, example)
     start_stability(visit)
     if visit.tab.page == origin:
         page.go("Patient")

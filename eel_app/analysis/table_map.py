@@ -72,9 +72,7 @@ def _bar(visit: Visit) -> None:
 
     is_on = visit.settings.knowledge.clinical
     with st.container(gap=None):
-        with widgets.row():
-            st.toggle("Use the clinical map", width="stretch", **bound("clinical", is_on, switch))
-            changes.undo_button(visit)
+        st.toggle("Use the clinical map", **bound("clinical", is_on, switch))
         st.caption(CREDIT if is_on else "Without it, you vouch that each column may be a cause.")
     changes.show_refusal("clinical")
 

@@ -197,8 +197,7 @@ def _switch(visit: Visit, name: str) -> None:
     if lost := [column for column in before if column not in visit.cohort.measurements]:
         changes.refuse(
             "method",
-            f"The {name} method sets aside {named(lost)}, and any declaration about "
-            f"{'it' if len(lost) == 1 else 'them'}. The Data page says why.",
+            f"The {name} method sets aside {named(lost)}. The Data page says why.",
         )
 
 

@@ -3,29 +3,31 @@
 import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from eel_app.visit import runs
-from eel_app.visit.state import File, Outcome, Upload, Visit
+from eel_app.visit.state import READING, File, Outcome, Upload, Visit
 from eel_core.analysis.intake import take_in
 from eel_core.analysis.settings import Settings
 from eel_core.basics.errors import InputError
 from eel_core.basics.progress import Progress, silent
 from eel_core.cohort import Cohort, CohortSettings, build_cohort, suggest_settings
+from eel_core.cohort.roles import carried_over
 from eel_core.cohort.settings import without_time
 from eel_core.knowledge.dagitty import read_dagitty
 from eel_core.knowledge.declarations import Knowledge
 from eel_core.outcome import BINARY
 from eel_core.study import Roles, Study, assemble
+from eel_core.study.dictionary import is_dictionary, read_dictionary
 from eel_core.study.files import read_files
 from eel_core.study.records import Records, find_records
 from eel_core.tables.sources import checksum
 
-READING = "reading"
-"""The name of the run that reads large files."""
-
 _FRESH = Settings.usual()
 _READ_AT_ONCE = 1_000_000  # bytes
+_DECLARED = dict.fromkeys(("suspected", "unmeasured", "order", "groups"), "method")
+_DECLARED |= dict.fromkeys(("roles", "arrows", "forbidden", "matches"), "knowledge")
 
 _Taken = tuple[Upload, Cohort | None]
 
@@ -38,9 +40,23 @@ def current_upload(visit: Visit) -> Upload | None:
     return visit.upload
 
 
-def receive_files(visit: Visit, files: Sequence[File]) -> None:
+def working_upload(visit: Visit) -> Upload | None:
+    """The attempt that made the visitor's table, even if a later one was refused."""
+    upload = current_upload(visit)
+    return upload.before if upload and upload.refusal else upload
+
+
+def is_same_study(last: Upload, upload: Upload) -> bool:
+    """Whether they share a file, or `upload` has most of the columns that `last` had."""
+    old, new = ({name for table in each.tables for name in table.names} for each in (last, upload))
+    return not set(last.files).isdisjoint(upload.files) or len(old & new) > len(old) / 2
+
+
+def receive_files(visit: Visit, files: Sequence[File], settings: Settings | None = None) -> None:
     """Take a study's files. Those of the current analysis get that analysis's settings back."""
-    upload, analysis = Upload(tuple(files), _FRESH), visit.analysis
+    upload, analysis = Upload(tuple(files), settings or _FRESH), visit.analysis
+    if settings is not None:
+        return _attempt(visit, upload, partial(_as_told, visit))
     if analysis is not None:
         sums = [checksum(file.data) for file in files]
         # The checksum of several tables is known only once they are read as they were then.
@@ -51,21 +67,20 @@ def receive_files(visit: Visit, files: Sequence[File]) -> None:
                 if known.table is not None and known.table.checksum == analysis.report.checksum:
                     _take(visit, known, cohort)
                     return
-    is_corrected = visit.upload is not None and visit.upload.name == upload.name
-    _attempt(visit, upload, lambda read: _proposed(visit, read, may_keep=is_corrected))
+    _attempt(visit, upload, partial(_arranged, visit))
 
 
 def change_files(visit: Visit, files: Sequence[File]) -> None:
     """Add files to the study, or take some away."""
     if (upload := current_upload(visit)) and files:
-        _afresh(visit, replace(upload, files=tuple(files), tables=()))
+        _rearrange(visit, replace(upload, files=tuple(files), tables=()))
 
 
 def change_reading(visit: Visit, **changes: Any) -> None:
     """Read the uploaded files again with other options."""
     if upload := current_upload(visit):
         settings = replace(upload.settings, reading=replace(upload.options, **changes))
-        _afresh(visit, replace(upload, settings=settings, tables=()))
+        _rearrange(visit, replace(upload, settings=settings, tables=()))
 
 
 def change_layout(visit: Visit, id: str | None = None, **changes: Any) -> None:
@@ -73,12 +88,12 @@ def change_layout(visit: Visit, id: str | None = None, **changes: Any) -> None:
     if upload := current_upload(visit):
         settings = replace(upload.settings, study=replace(upload.settings.study, **changes))
         id = id or (settings.cohort.id if upload.refusal else None)
-        _afresh(visit, replace(upload, settings=settings), id)
+        _rearrange(visit, replace(upload, settings=settings), id)
 
 
 def change_study(visit: Visit, **changes: Any) -> None:
     """Change study settings that leave the columns as they are."""
-    _set(visit, replace(visit.settings, study=replace(visit.settings.study, **changes)))
+    _set(visit, replace(all_settings(visit), study=replace(visit.settings.study, **changes)))
 
 
 def dismiss_refusal(visit: Visit) -> None:
@@ -109,8 +124,7 @@ def try_change(visit: Visit, **changes: Any) -> InputError | None:
 
 def records_of(visit: Visit) -> Records | None:
     """The visitor's files as health records, if they are read so or hold diagnoses to pick."""
-    upload = current_upload(visit)
-    upload = upload.before if upload and upload.refusal else upload
+    upload = working_upload(visit)
     records = find_records(upload.tables, upload.settings.study) if upload else None
     is_used = isinstance(visit.table, Study) and visit.table.layout == "records"
     return records if records is not None and (is_used or has_diagnoses(records)) else None
@@ -118,14 +132,37 @@ def records_of(visit: Visit) -> Records | None:
 
 def set_cohort(visit: Visit, settings: CohortSettings) -> None:
     """Take these settings. The cohort is `None` for as long as they cannot make one."""
-    _set(visit, replace(visit.settings, cohort=settings, knowledge=_carried(visit, settings)))
+    _set(visit, _carried(visit, settings))
 
 
 def keep_in_step(visit: Visit) -> None:
     """Reshape the table again if another page has changed the settings that shaped it."""
     upload = current_upload(visit)
     if upload and not upload.refusal and _shaping(upload.settings) != _shaping(visit.settings):
-        _set(visit, visit.settings)
+        _set(visit, all_settings(visit))
+
+
+def put_back(
+    visit: Visit, upload: Upload | None, settings: Settings, cohort: Cohort | None
+) -> None:
+    """Return to earlier files and settings, or without files, to a saved analysis's cohort."""
+    if upload:
+        _take(visit, *_take_in(_under(upload, settings)))
+    else:
+        visit.upload = visit.table = None
+        _settle(visit, settings, cohort)
+
+
+def all_settings(visit: Visit, settings: Settings | None = None) -> Settings:
+    """The settings with what waits for its columns, unless the rest of it was changed since."""
+    settings = settings or visit.settings
+    for name, place, entry, left in visit.waiting:
+        entries = list(_entries(settings, name))
+        if left is None:
+            entries.insert(place, entry)
+        with contextlib.suppress(InputError):  # a group's name may have been given to another
+            settings = _with_entries(settings, name, [entry if e == left else e for e in entries])
+    return settings
 
 
 def fitted_to(cohort: Cohort, settings: Settings) -> Settings:
@@ -143,7 +180,7 @@ def declare(visit: Visit, settings: Settings, check: bool = True) -> None:
 
     Settings that already contradict it may change freely: it can take two steps to mend them.
     """
-    cohort = visit.cohort
+    cohort, settings = visit.cohort, all_settings(visit, settings)
     if cohort is None or settings.cohort != visit.settings.cohort:
         if (table := visit.table) is None:
             raise InputError("It needs the table, which can be uploaded on the Data page.")
@@ -158,17 +195,14 @@ def declare(visit: Visit, settings: Settings, check: bool = True) -> None:
         except InputError:
             if _can_be_mapped(visit):
                 raise
-    visit.cohort, visit.settings = cohort, fitted_to(cohort, settings)
+    _settle(visit, settings, cohort)
 
 
 def apply_settings(visit: Visit, settings: Settings) -> None:
     """Take every choice of a settings file, or refuse it and change nothing."""
     if (upload := current_upload(visit)) is None:
         raise InputError("Upload the table first, then its settings.")
-    arranged, cohort = _take_in(_under(upload, settings), strict=True)
-    if cohort is not None:
-        visit.table_map(cohort, fitted_to(cohort, arranged.settings))
-    _take(visit, arranged, cohort)
+    _take(visit, *_as_told(visit, _under(upload, settings)))
 
 
 def has_diagnoses(records: Records) -> bool:
@@ -183,12 +217,22 @@ def _can_be_mapped(visit: Visit) -> bool:
 
 
 def _outcome(roles: CohortSettings) -> Outcome:
-    return roles.diagnosis, tuple(sorted(roles.disease))
+    return roles.diagnosis or roles.event or "", tuple(sorted(roles.disease))
 
 
-def _carried(visit: Visit, roles: CohortSettings) -> Knowledge:
-    """The user's knowledge under these roles. What is about another outcome waits for that one."""
-    before, known = visit.settings.cohort, visit.settings.knowledge
+def _entries(settings: Settings, name: str) -> tuple[Any, ...]:
+    return tuple(getattr(getattr(settings, _DECLARED[name]), name))
+
+
+def _with_entries(settings: Settings, name: str, entries: list[Any]) -> Settings:
+    section = replace(getattr(settings, _DECLARED[name]), **{name: entries})
+    return replace(settings, **{_DECLARED[name]: section})
+
+
+def _carried(visit: Visit, roles: CohortSettings) -> Settings:
+    """The user's settings under these roles. What is about another outcome waits for that one."""
+    settings = all_settings(visit)
+    before, known = settings.cohort, settings.knowledge
     old, new = _outcome(before), _outcome(roles)
     if old not in (new, (roles.diagnosis, ())):
         general = _apart_from(known, before.diagnosis)
@@ -196,9 +240,10 @@ def _carried(visit: Visit, roles: CohortSettings) -> Knowledge:
             visit.other_outcomes[old] = known
         known = general
     if old != new and (waiting := visit.other_outcomes.get(new)):
-        known = _with_outcome(known, waiting, roles.diagnosis)
+        known = _with_outcome(known, waiting, new[0])
     overruled = {roles.diagnosis, *roles.background}.difference(before.background)
-    return replace(known, roles=tuple(each for each in known.roles if each[0] not in overruled))
+    known = replace(known, roles=tuple(each for each in known.roles if each[0] not in overruled))
+    return replace(settings, cohort=roles, knowledge=known)
 
 
 def _apart_from(known: Knowledge, outcome: str) -> Knowledge:
@@ -239,23 +284,22 @@ def _under(upload: Upload, settings: Settings) -> Upload:
 
 
 def _set(visit: Visit, settings: Settings) -> None:
-    upload = current_upload(visit)
-    if upload and upload.refusal:
-        upload = upload.before
+    upload, old, new = working_upload(visit), visit.settings.cohort, settings.cohort
     if upload is None or _shaping(upload.settings) == _shaping(settings):
-        visit.other_outcomes.pop(_outcome(settings.cohort), None)
-        visit.cohort, visit.settings = None, settings
         assert visit.table is not None
+        cohort = None
         with contextlib.suppress(InputError):
-            visit.cohort = build_cohort(visit.table, settings.cohort)
-            visit.settings = fitted_to(visit.cohort, settings)
+            cohort = build_cohort(visit.table, new)
+        _settle(visit, settings, cohort)
     else:
-        _attempt(visit, _under(upload, settings), _take_in)
+        # Records have no column of ages until it is known when each patient is read.
+        age_and_sex = bool(new.event) and (old.event, old.start) != (new.event, new.start)
+        _attempt(visit, _under(upload, settings), partial(_take_in, age_and_sex=age_and_sex))
 
 
-def _afresh(visit: Visit, upload: Upload, id: str | None = None) -> None:
+def _rearrange(visit: Visit, upload: Upload, id: str | None = None) -> None:
     settings = replace(upload.settings, cohort=CohortSettings(id=id))
-    _attempt(visit, replace(upload, settings=settings), lambda read: _proposed(visit, read))
+    _attempt(visit, replace(upload, settings=settings), partial(_arranged, visit))
 
 
 def _attempt(visit: Visit, upload: Upload, arrange: Callable[[Upload], _Taken]) -> None:
@@ -278,7 +322,7 @@ def _attempt(visit: Visit, upload: Upload, arrange: Callable[[Upload], _Taken]) 
         except InputError as error:
             _refuse(visit, outcome, error)
 
-    if earlier := visit.runs.pop(READING, None):
+    if not upload.tables and (earlier := visit.runs.pop(READING, None)):
         earlier.cancel()
     if upload.tables or sum(len(file.data) for file in upload.files) <= _READ_AT_ONCE:
         finish(read(silent))
@@ -288,9 +332,7 @@ def _attempt(visit: Visit, upload: Upload, arrange: Callable[[Upload], _Taken]) 
 
 def _refuse(visit: Visit, upload: Upload, error: InputError) -> None:
     error.__traceback__ = error.__context__ = error.__cause__ = None  # they hold tables
-    last = current_upload(visit)
-    before = last.before if last and last.refusal else last
-    visit.upload = replace(upload, table=visit.table, refusal=error, before=before)
+    visit.upload = replace(upload, table=visit.table, refusal=error, before=working_upload(visit))
 
 
 def _read(upload: Upload, progress: Progress = silent) -> Upload:
@@ -300,41 +342,90 @@ def _read(upload: Upload, progress: Progress = silent) -> Upload:
     return replace(upload, tables=tuple(read_files(files, upload.options, progress)))
 
 
-def _take_in(upload: Upload, strict: bool = False) -> _Taken:
+def _take_in(upload: Upload, age_and_sex: bool = False, strict: bool = False) -> _Taken:
     upload = _read(upload)
-    roles = upload.settings.cohort
-    # Records have no column of ages until it is known when each patient is read.
-    age_and_sex = bool(roles.event) and not strict
     table, settings, cohort = take_in(upload.tables, upload.settings, age_and_sex, strict)
     upload = replace(upload, settings=settings, table=table, refusal=None, before=None)
     return upload, None if isinstance(cohort, InputError) else cohort
 
 
-def _proposed(visit: Visit, upload: Upload, may_keep: bool = True) -> _Taken:
-    """Roles are proposed anew, unless the columns are those that the last choices were for."""
-    given, last = upload.settings, visit.table
-    study = assemble(upload.tables, given.study, Roles(id=given.cohort.id))
-    proposal = suggest_settings(study)
-    if (records := find_records(upload.tables, given.study)) and has_diagnoses(records):
-        proposal = CohortSettings(background=proposal.background)
-    is_same_study = may_keep and last is not None
-    if may_keep and last is not None and last.names == study.names:
-        cohort = visit.settings.cohort if visit.settings.cohort.diagnosis else proposal
-        kept = replace(visit.settings, reading=given.reading, cohort=cohort)
-        if given is not _FRESH:
-            kept = replace(kept, study=given.study)
+def _as_told(visit: Visit, upload: Upload) -> _Taken:
+    """Under a settings file, every choice of which must hold."""
+    arranged, cohort = _take_in(upload, strict=True)
+    if cohort is not None:
+        visit.table_map(cohort, fitted_to(cohort, arranged.settings))
+    return arranged, cohort
+
+
+def _arranged(visit: Visit, upload: Upload) -> _Taken:
+    """The same study keeps each choice whose columns it still has. Another starts afresh."""
+    given, last, said = upload.settings, working_upload(visit), all_settings(visit)
+    if last is None or not is_same_study(last, upload):
+        if last and (labelled := _labelled(last, upload, said)):
+            return labelled
+        fresh = replace(_FRESH, reading=given.reading, study=given.study)
+        taken = _take_in(replace(upload, settings=_proposed(upload, fresh, given.cohort)))
+        visit.other_outcomes = {}
+        return taken
+    layout = said.study if given is _FRESH else given.study
+
+    def keeping(roles: CohortSettings) -> _Taken:
+        settings = _proposed(upload, replace(said, study=layout), roles, last)
+        kept = replace(_carried(visit, settings.cohort), reading=given.reading)
+        return _take_in(replace(upload, settings=replace(kept, study=settings.study)))
+
+    roles = replace(said.cohort, id=given.cohort.id)
+    same_rows = (layout.rows, layout.long) == (said.study.rows, said.study.long)
+    for each in [said.cohort] * (same_rows and not roles.id) + [roles]:
         with contextlib.suppress(InputError):
-            return _take_in(replace(upload, settings=kept))
-    proposal = replace(proposal, id=given.cohort.id or proposal.id)
-    knowledge = _carried(visit, proposal) if is_same_study else _FRESH.knowledge
-    settings = replace(given, cohort=proposal, method=_FRESH.method, knowledge=knowledge)
-    fresh = _take_in(replace(upload, settings=settings))
-    if not is_same_study:
-        visit.changes, visit.other_outcomes = [], {}
-    return fresh
+            return keeping(each)
+    return keeping(replace(roles, event=None, start=None, where=(), incident=False))
+
+
+def _proposed(
+    upload: Upload, settings: Settings, roles: CohortSettings, last: Upload | None = None
+) -> Settings:
+    """With `roles` where the tables have their columns, and with proposals for the rest."""
+    if roles.event:
+        return replace(settings, cohort=roles)
+    study = assemble(upload.tables, replace(settings.study, units=()), Roles(id=roles.id))
+    proposal = suggest_settings(study)
+    if (records := find_records(upload.tables, settings.study)) and has_diagnoses(records):
+        proposal = CohortSettings(background=proposal.background)
+    cohort = carried_over(roles, last and last.table, study, proposal)
+    units = tuple(each for each in settings.study.units if study.match(each[0]))
+    return replace(settings, cohort=cohort, study=replace(settings.study, units=units))
+
+
+def _labelled(last: Upload, upload: Upload, settings: Settings) -> _Taken | None:
+    """The last upload with the new one's labels, if that is its data dictionary."""
+    tables = (*last.tables, *filter(None, [last.table]))
+    names = list(dict.fromkeys(name for table in tables for name in table.names))
+    table, *others = upload.tables
+    if others or not (is_dictionary(table, names) and (entries := read_dictionary(table, names))):
+        return None
+    dictionary = tuple((dict(settings.study.dictionary) | entries).items())
+    study = replace(settings.study, dictionary=dictionary)
+    return _take_in(replace(last, settings=replace(settings, study=study)))
 
 
 def _take(visit: Visit, upload: Upload, cohort: Cohort | None) -> None:
-    visit.other_outcomes.pop(_outcome(upload.settings.cohort), None)
-    visit.upload, visit.table, visit.cohort = upload, upload.table, cohort
-    visit.settings = fitted_to(cohort, upload.settings) if cohort else upload.settings
+    visit.upload, visit.table = upload, upload.table
+    _settle(visit, upload.settings, cohort)
+
+
+def _settle(visit: Visit, settings: Settings, cohort: Cohort | None) -> None:
+    """Take the cohort. Whatever the settings declare that it cannot honour waits."""
+
+    def fitted(settings: Settings) -> Settings:
+        return fitted_to(cohort, settings) if cohort else settings
+
+    visit.other_outcomes.pop(_outcome(settings.cohort), None)
+    visit.cohort, visit.settings = cohort, fitted(settings)
+    visit.waiting = tuple(
+        (name, place, entry, min(left, default=None))
+        for name in _DECLARED
+        for place, entry in enumerate(_entries(settings, name))
+        if entry not in _entries(visit.settings, name)
+        for left in [_entries(fitted(_with_entries(settings, name, [entry])), name)]
+    )

@@ -1,20 +1,25 @@
 """The uploads, and the options for a file that can be read in more than one way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import streamlit as st
 
+from eel_app.analysis import changes, running
 from eel_app.data import editing
 from eel_app.shell import widgets
 from eel_app.shell.widgets import bound, choice
 from eel_app.visit.state import File, Upload, Visit
+from eel_core.analysis.settings import Settings, is_settings_file
+from eel_core.basics.errors import InputError
 from eel_core.basics.text import isolate, markdown
 from eel_core.cohort import Table
+from eel_core.export.saved import is_saved_analysis
 from eel_core.study import AmbiguousLong, Study
 from eel_core.study.study import as_study
 
+_EARLY = "settings_before_their_table"
 _AUTOMATIC = "automatic"
 _DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "spaces", ":": "colon"}
 _DECIMALS = {".": "point: 1,234.5", ",": "comma: 1.234,5"}
@@ -48,7 +53,10 @@ _VISITS = {"first": "First", "last": "Last", "mean": "Mean"}
 
 def uploader(visit: Visit) -> None:
     """Take files of any name: their content decides how they are read."""
-    _drop_zone("table_file", "Study files", lambda files: editing.receive_files(visit, files))
+    _drop_zone("table_file", "Study files", partial(_receive, visit))
+    if _EARLY in st.session_state:
+        st.info("These settings will apply to the table that you upload next.")
+    changes.show_refusal("dropped")
 
 
 def refusal(visit: Visit) -> None:
@@ -57,7 +65,7 @@ def refusal(visit: Visit) -> None:
     if upload is None or upload.refusal is None:
         return
     kept = visit.table is not None or visit.analysis is not None
-    problem = "cannot be made one row for each patient" if upload.tables else "could not be read"
+    problem = "could not be used" if upload.tables else "could not be read"
     st.error(
         f"**{markdown(upload.name)} {problem}.** {markdown(upload.refusal)}"
         + (" What you had before is unchanged." if kept else "")
@@ -89,21 +97,39 @@ def _drop_zone(name: str, label: str, take: Callable[[list[File]], None]) -> Non
     widgets.uploader(label, name, receive, accept_multiple_files=True, **widgets.UNLABELLED)
 
 
+def _receive(visit: Visit, dropped: list[File], beside: Sequence[File] = ()) -> None:
+    """Tables, a settings file or a saved analysis. Tables join any that they come `beside`."""
+    saved = [each for each in dropped if is_saved_analysis(each.data) or each.name.endswith(".eel")]
+    told = [each for each in dropped if is_settings_file(each.data)]
+    if tables := [each for each in dropped if each not in (*saved, *told)]:
+        names = {each.name for each in tables}
+        tables = [*(each for each in beside if each.name not in names), *tables]
+    with changes.refusing("dropped"):
+        if len(saved) > 1 or len(told) > 1:
+            raise InputError("Give one saved analysis or settings file at a time.")
+        early = st.session_state.pop(_EARLY, None)
+        settings = Settings.from_json(told[0].data) if told else early
+        if saved:
+            running.reopen(visit, saved[0].data, tables)
+        elif tables and beside and not settings:
+            editing.change_files(visit, tables)
+        elif tables:
+            editing.receive_files(visit, tables, settings)
+        elif settings and editing.current_upload(visit):
+            editing.apply_settings(visit, settings)
+        else:
+            st.session_state[_EARLY] = settings
+
+
 def files(visit: Visit) -> None:
     """Add files to the study, or remove some."""
     upload = editing.current_upload(visit)
     assert upload is not None
-
-    def add(new: list[File]) -> None:
-        names = {each.name for each in new}
-        others = [each for each in upload.files if each.name not in names]
-        editing.change_files(visit, [*others, *new])
-
     count = len(upload.files)
     label = f"{count} files" if count > 1 else "Add a file"
     with st.popover(label, icon=":material/note_add:", key="files"):
         st.caption("Add tables to join on the patient's id, or a data dictionary.")
-        _drop_zone("more_files", "More files", add)
+        _drop_zone("more_files", "More files", partial(_receive, visit, beside=upload.files))
         for place, file in enumerate(upload.files if count > 1 else ()):
             st.button(
                 f"Remove {markdown(file.name)}",

@@ -4,6 +4,7 @@ from typing import NoReturn
 
 import streamlit as st
 
+from eel_app.data import undo
 from eel_app.server import access, visitors
 from eel_app.shell import widgets
 from eel_app.site import ASSETS
@@ -47,6 +48,7 @@ def set_up(title: str) -> Visit:
         if (run := visit.runs.get(runs.ANALYSIS)) and run.end_shown:
             visit.runs.pop(runs.ANALYSIS, None)  # the visitor has been told that it gave no result
     runs.collect(visit)
+    undo.note_change(visit)
     _show_notice(visit)
     with st.sidebar:
         _navigation(visit)
@@ -76,6 +78,16 @@ def require_analysis(visit: Visit) -> Analysis:
             if not running:
                 link("Analysis", "Run again")
     return visit.analysis
+
+
+def undo_line(visit: Visit) -> None:
+    """The last change, with Undo. Its place is always there, so that nothing else is redrawn."""
+    with widgets.row(key="last_change"):
+        for step in visit.steps[-1:]:
+            st.button(
+                "Undo", "undo", on_click=undo.take_back, args=(visit,), icon=":material/undo:"
+            )
+            widgets.say(step.words, width="stretch")
 
 
 def show_ways_in(sentence: str) -> None:
@@ -159,6 +171,16 @@ def _show_notice(visit: Visit) -> None:
         visit.notice = ""
 
 
+def _confirm_clearing() -> None:
+    st.write("Your tables, settings and results will be forgotten. This cannot be undone.")
+    with widgets.row():
+        if st.button("Clear everything", type="primary"):
+            visitors.forget_current()
+            go("Home")
+        if st.button("Keep my work"):
+            st.rerun()
+
+
 def _navigation(visit: Visit) -> None:
     with st.container(gap="small"):
         for name in PAGES:
@@ -169,8 +191,7 @@ def _navigation(visit: Visit) -> None:
         st.caption(f"Results for **{markdown(source)}**{run}")
     st.caption("Results rest on assumptions. They are for research, not diagnosis.")
     if st.button("Clear my data", icon=":material/delete:"):
-        visitors.forget_current()
-        go("Home")
+        st.dialog("Clear your data?")(_confirm_clearing)()
     if idle_time := visitors.idle_time():
         st.caption(f"Your work is kept for {idle_time} after you close its last tab.")
     else:

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from itertools import count
+from typing import Any
 
 from eel_app.visit.pool import Run
-from eel_core.analysis import Analysis
+from eel_core.analysis import Analysis, Scored
 from eel_core.analysis.settings import Settings
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
@@ -22,6 +23,7 @@ _WORDS = {
     "measure": "analysed",
     "missing": "missing values",
     "log": "log of",
+    "dictionary": "labels",
     "flexible": "",  # it follows the method
 }
 _STATEMENTS = {
@@ -30,6 +32,10 @@ _STATEMENTS = {
     "arrows": ("{} → {}", "without {} → {}"),
     "forbidden": ("no {} → {}", "{} → {} allowed"),
 }
+
+Waiting = tuple[tuple[str, int, Any, Any], ...]
+"""What was said of columns that are not analysed now: for each entry of a setting, the setting's
+name, the entry's place, the entry, and what is left of it in force, if anything."""
 
 
 @dataclass(eq=False, repr=False)
@@ -44,6 +50,9 @@ class Kept:
     """Higher for a run that was on show more recently."""
     runs: dict[str, Run] = field(default_factory=dict)
     """Its reruns and other work, set aside while another run is on show."""
+    results: dict[str, Any] = field(default_factory=dict)
+    new_patients: Scored | None = None
+    waiting: Waiting = ()
 
     def stop_runs(self) -> None:
         while self.runs:
@@ -70,6 +79,7 @@ class History(list[Kept]):
             if kept.analysis.settings == analysis.settings and not loses_rows:
                 kept.stop_runs()
                 kept.analysis, kept.example = analysis, example
+                kept.results, kept.new_patients = {}, None
                 return kept
         # Against the table's first run, so that a name means the same whatever came between.
         first = min(siblings, key=self.index, default=None)
@@ -92,6 +102,10 @@ class History(list[Kept]):
         kept.stop_runs()
         if kept in self:  # another tab may have removed it
             super().remove(kept)
+
+    def put_back(self, place: int, kept: Kept) -> None:
+        kept.name = self._unused(kept.name)
+        self.insert(place, kept)
 
     def rename(self, kept: Kept, name: str) -> None:
         name = " ".join(name.split())

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from eel_app.visit.history import History, Kept, same_fit, same_table
+from eel_app.visit.history import History, Kept, Waiting, same_fit, same_table
 from eel_app.visit.pool import Run
 from eel_core.analysis import Analysis, Scored, map_cohort
 from eel_core.analysis.settings import Settings
@@ -30,6 +30,8 @@ Outcome = tuple[str, tuple[str, ...]]
 
 ANALYSIS = "analysis"
 """The name of the run that makes or reopens an analysis."""
+READING = "reading"
+"""The name of the run that reads large files."""
 
 _MEMO_ENTRIES = 64
 _ON_EVERY_TAB = frozenset({"table", "settings", "cohort", "analysis", "new_patients"})
@@ -129,7 +131,23 @@ class Upload:
         return self.settings.reading
 
 
-def as_mapped(settings: Settings) -> Settings:
+@dataclass(frozen=True, eq=False, repr=False)
+class Snapshot:
+    """What Undo goes back to. The table and the cohort are made again from it."""
+
+    upload: Upload | None
+    settings: Settings
+    cohort: Cohort | None
+    """Only that of a saved analysis, which has no table to make it from."""
+    other_outcomes: dict[Outcome, Knowledge]
+    runs: dict[int, Kept]
+    """The named runs by their places, and the one on show. A step keeps only what it changed."""
+    shown: Kept | None
+    words: str = ""
+    """What the step did, in plain text."""
+
+
+def _as_mapped(settings: Settings) -> Settings:
     """Without the choices on which no map depends, such as alpha."""
     method = replace(settings.method, alpha=None, seed=0, horizon=None, max_set_size=None)
     return replace(settings, method=method)
@@ -146,8 +164,11 @@ class Visit:
     upload: Upload | None = None
     table: Table | None = None
     settings: Settings = field(default_factory=Settings)
-    changes: list[tuple[Settings, Settings]] = field(default_factory=list)
-    """The settings before and after each change to the map, for Undo."""
+    waiting: Waiting = ()
+    steps: list[Snapshot] = field(default_factory=list)
+    """How the visit was before each change that can be undone."""
+    present: Snapshot | None = None
+    """How it was when a page was last drawn."""
     other_outcomes: dict[Outcome, Knowledge] = field(default_factory=dict)
     """What the user said about earlier diagnoses of this table."""
     cohort: Cohort | None = None
@@ -208,7 +229,7 @@ class Visit:
 
     def table_map(self, cohort: Cohort | None = None, settings: Settings | None = None) -> TableMap:
         """The map of the cohort being edited, or `InputError`. The last one made is kept."""
-        cohort, settings = cohort or self.cohort, as_mapped(settings or self.settings)
+        cohort, settings = cohort or self.cohort, _as_mapped(settings or self.settings)
         assert cohort is not None
         mapped = self._mapped
         if mapped is None or mapped[0]() is not cohort or mapped[1] != settings:
@@ -263,11 +284,13 @@ class Visit:
     def adopt(self, analysis: Analysis, example: str | None = None) -> None:
         """Keep `analysis` as a named run and show it. Work on the one that it follows stops."""
         with self.lock:
-            self.stop_runs()
+            self.stop_runs(but=READING)
             if siblings := self.history.recent(analysis):
                 example = example or siblings[0].example
-            self._show(self.history.add(analysis, example))
-            if dropped := self.history.make_room():
+            kept = self.history.add(analysis, example)
+            kept.waiting = self.waiting
+            self._show(kept)
+            while dropped := self.history.make_room():
                 self.notice = f"The run “{dropped.name}” was removed to make room for this one."
 
     def switch_to(self, kept: Kept) -> None:
@@ -276,7 +299,7 @@ class Visit:
             if kept not in self.history:
                 return
             if leaving := self.history.of(self.analysis):
-                names = [name for name in self.runs if name != ANALYSIS]
+                names = [name for name in self.runs if name not in (ANALYSIS, READING)]
                 leaving.runs = {name: self.runs.pop(name) for name in names}
             self.runs.update(kept.runs)
             kept.runs = {}
@@ -284,6 +307,7 @@ class Visit:
             analysis = kept.analysis
             if not self.has_other_table(analysis):
                 self.settings, self.cohort = analysis.settings, analysis.cohort
+                self.waiting = kept.waiting
                 if self.cohort is None and self.table is not None:
                     with contextlib.suppress(InputError):
                         self.cohort = build_cohort(self.table, self.settings.cohort)
@@ -304,11 +328,10 @@ class Visit:
         every = (self.runs, *(kept.runs for kept in self.history))
         return [run for runs in every for run in list(runs.values())]
 
-    def stop_runs(self) -> None:
+    def stop_runs(self, but: str = "") -> None:
         """Cancel and forget every run but those set aside with a named run."""
-        runs, self.runs = self.runs, {}
-        for run in list(runs.values()):
-            run.cancel()
+        for name in self.runs.keys() - {but}:
+            self.runs.pop(name).cancel()
 
     def clear(self) -> None:
         """Go back to how a new visitor starts."""
@@ -319,8 +342,11 @@ class Visit:
     def _show(self, kept: Kept) -> None:
         before, analysis = self.analysis, kept.analysis
         kept.shown_at = 1 + max(each.shown_at for each in self.history)
-        self.analysis, self.example, self.new_patients = analysis, kept.example, None
+        if leaving := self.history.of(before):
+            leaving.results, leaving.new_patients = self.results, self.new_patients
+        self.analysis, self.example, self.new_patients = analysis, kept.example, kept.new_patients
         self._follow_fit()
+        self._results = kept.results
         explanation = analysis.explanation if before and same_table(before, analysis) else None
         for tab in self._every_tab():
             if explanation is None or tab.patient not in explanation.values.index:

@@ -33,7 +33,8 @@ def take_in(
         )
     settings = settings.for_table(table)
     if age_and_sex:
-        roles = replace(settings.cohort, background=_age_and_sex(table, settings))
+        background = (*settings.cohort.background, *_age_and_sex(table, settings))
+        roles = replace(settings.cohort, background=background)
         settings = replace(settings, cohort=roles)
     assignments = assign_roles(table, settings.cohort)
     try:

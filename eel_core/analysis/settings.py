@@ -200,6 +200,12 @@ class Settings:
         return cls.from_dict(saved)
 
 
+def is_settings_file(data: bytes) -> bool:
+    """Whether it is meant as one, in UTF-8 or UTF-16, and is not JSON of another kind."""
+    text = data[:_LARGEST_FILE].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")
+    return text.startswith(b"{") and f'"{_FORMAT}"'.encode() in text
+
+
 def _as_lists(setting: str, lists: object) -> tuple[tuple[str, ...], ...]:
     if not isinstance(lists, list | tuple) or not all(isinstance(e, list | tuple) for e in lists):
         raise InputError(f"The setting '{setting}' must be a list of lists of columns.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from eel_core.cohort.noncauses import CAN_BE_BACKGROUND, NonCause, by_design
 from eel_core.cohort.settings import (
     CohortSettings,
     resolve_settings,
+    without_absent,
     without_column,
     without_replies,
     without_time,
@@ -285,6 +286,25 @@ def suggest_settings(table: Table) -> CohortSettings:
         id_name = id_name if column.distinct == column.filled else None
     settings = CohortSettings(id=id_name, background=background)
     return _with_diagnosis(settings, diagnosis) if diagnosis else settings
+
+
+def carried_over(
+    settings: CohortSettings, before: Table | None, table: Study, proposal: CohortSettings
+) -> CohortSettings:
+    """Choices that were made for `before`, where `table` has their columns, and else `proposal`."""
+    settings = without_absent(table, settings)
+    new = set(table.names).difference(before.names if before else ())
+    own, other = (table.columns.get(table.match(e.diagnosis) or "") for e in (settings, proposal))
+    # A mere guess gives way to a new column that is named as a diagnosis.
+    if before and own and other and other.name in new and hints.diagnosis_rank(other) is not None:
+        guess = suggest_settings(before)
+        is_guess = (guess.diagnosis, guess.disease) == (settings.diagnosis, settings.disease)
+        own = None if is_guess and hints.diagnosis_rank(own) is None else own
+    if own is None:
+        outcome: Any = {e: getattr(proposal, e) for e in ("diagnosis", "disease", "outcome")}
+        settings = replace(without_replies(without_time(settings)), **outcome)
+    background = (*settings.background, *(each for each in proposal.background if each in new))
+    return replace(settings, id=settings.id or proposal.id, background=background)
 
 
 def suits_background(column: Column) -> bool:

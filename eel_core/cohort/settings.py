@@ -1,5 +1,6 @@
 """What the user can say about turning a table into a cohort."""
 
+import re
 from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any
@@ -212,6 +213,22 @@ def among_columns(table: Table, settings: CohortSettings) -> CohortSettings:
     changes: Any = {each: list(filter(has, getattr(settings, each))) for each in _COLUMN_LISTS}
     codes = tuple(each for each in settings.missing_codes if has(each[0]))
     return replace(settings, missing_codes=codes, **changes)
+
+
+def without_absent(table: Table, settings: CohortSettings) -> CohortSettings:
+    """The settings without the parts of the design whose columns the table lacks."""
+    gone: Any = {each: None for each in _COLUMNS if not table.match(getattr(settings, each) or "")}
+    outcome = table.columns.get(settings.diagnosis)
+    gone["where"] = [e for e in settings.where if table.match(re.split("[!<>=]", e)[0].strip())]
+    gone["competing"] = [
+        each
+        for each in settings.competing
+        if table.match(each) or (outcome and cells_equal_to(outcome, [each]).any())
+    ]
+    settings = replace(settings, **gone)
+    if settings.kind.is_timed and not settings.time:
+        return replace(without_time(settings), outcome=BINARY.name)
+    return settings
 
 
 def without_column(settings: CohortSettings, name: str, *lists: str) -> CohortSettings:

@@ -108,6 +108,11 @@ def load_analysis(source: bytes | str | os.PathLike[str]) -> Analysis:
         raise damaged("its parts do not fit together") from error
 
 
+def is_saved_analysis(data: bytes) -> bool:
+    """Whether it is meant as one, and is not another ZIP file."""
+    return data.startswith(b"PK") and all(f"{part}.json".encode() in data for part in _REQUIRED)
+
+
 def _read(path: Path) -> bytes:
     try:
         with path.open("rb") as file:

@@ -75,6 +75,7 @@ def test_work_outlasts_a_reload_in_this_browser_only_until_it_is_cleared(page, n
     expect_patient(second, 8)
 
     page.get_by_role("button", name="Clear my data").click()
+    page.get_by_role("button", name="Clear everything").click()
     for tab in (page, second):
         wait_for_page(tab, "Home")
         expect(tab.get_by_test_id("stSidebar")).not_to_contain_text("ward.csv")

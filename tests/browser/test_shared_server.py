@@ -52,6 +52,7 @@ def queue_a_saved_analysis(page):
 
 def clear(page):
     page.get_by_role("button", name="Clear my data").click()
+    page.get_by_role("button", name="Clear everything").click()
     driving.wait_for_page(page, "Home")
 
 

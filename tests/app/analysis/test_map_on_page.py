@@ -59,11 +59,11 @@ def test_a_match_a_role_and_an_arrow_are_mended_and_undone_in_turn(opened):
     assert visit.table_map().having("background") == ["gout"]
 
     app.number_input(key="alpha").set_value(0.02).run()
-    for _ in range(4):
+    for _ in range(5):
         app.button(key="undo").click().run()
-    assert visit.settings == replace(start, method=replace(start.method, alpha=0.02))
+    assert visit.settings == start
     assert visit.cohort.background == ("age",)
-    assert app.button(key="undo").disabled
+    assert not buttons(app, "undo")
 
 
 def test_an_arrow_is_removed_and_any_one_statement_can_be_taken_back(opened):

@@ -167,10 +167,11 @@ def test_a_corrected_file_keeps_the_choices_and_another_file_starts_afresh():
     visit = Visit()
     editing.receive_files(visit, [File("ward.csv", csv_bytes(WARD))])
     editing.change(visit, ignore=["sodium"])
-    editing.receive_files(visit, [File("ward.csv", csv_bytes(WARD[:100]))])
+    editing.receive_files(visit, [File("corrected.csv", csv_bytes(WARD[:100]))])
     assert visit.cohort.measurements.shape == (100, 3)
-    editing.receive_files(visit, [File("other.csv", csv_bytes(WARD))])
-    assert visit.cohort.measurements.shape == (120, 4)
+    other = WARD[["sodium", "diagnosis"]]
+    editing.receive_files(visit, [File("other.csv", csv_bytes(other))])
+    assert list(visit.cohort.measurements) == ["sodium"]
 
 
 def test_the_file_of_a_reopened_analysis_gets_its_settings_back():
@@ -182,7 +183,7 @@ def test_the_file_of_a_reopened_analysis_gets_its_settings_back():
     assert (visit.settings, visit.out_of_date) == (first.settings, False)
 
 
-def test_ignoring_a_column_drops_the_declarations_about_it():
+def test_ignoring_a_column_suspends_the_declarations_about_it():
     visit = Visit()
     with pytest.raises(InputError, match="Upload the table first"):
         editing.apply_settings(visit, Settings())

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from eel_app.data import editing
-from eel_app.visit.state import File
+from eel_app.visit.state import READING, File
 from tests.app.pages import charts, finish_runs, opened, run, said
 from tests.awkward import AWKWARD
 from tests.cohort.tables import csv_bytes, ward
@@ -137,8 +137,8 @@ def test_a_long_read_can_be_cancelled_and_leaves_the_table_as_it_was(visit, monk
     before = visit.table
     editing.receive_files(visit, [File("big.csv", b"0" * 2_000_000)])
     assert reading.wait(60)
-    assert visit.runs[editing.READING].stage == "Reading big.csv"
-    visit.runs[editing.READING].cancel()
+    assert visit.runs[READING].stage == "Reading big.csv"
+    visit.runs[READING].cancel()
     assert ended.wait(60)
     assert "Cancelled. Nothing was changed." in said(run(app))
     assert visit.table is before

@@ -53,7 +53,7 @@ def test_knowledge_outlasts_edits_while_its_columns_exist(visit):
     assert visit.settings.knowledge == replace(KNOWN, roles=())
     upload(visit, anaemia().drop(columns="ferritin"))
     assert visit.settings.knowledge == replace(KNOWN, roles=(), arrows=[("v7", "anaemia")])
-    upload(visit, anaemia(seed=1), "another study.csv")
+    upload(visit, anaemia(seed=1)[["v7", "MCV", "anaemia"]], "another study.csv")
     assert visit.settings.knowledge == Knowledge(True)
 
 

@@ -111,6 +111,15 @@ def test_reruns_that_finish_while_another_run_is_on_show_reach_their_own():
     assert not hasattr(first.analysis, "stability")
 
 
+def test_finished_work_and_new_patients_come_back_with_their_run():
+    visit, first = visit_with(analysis_of("a"))
+    visit.results["opinions"] = visit.new_patients = found = object()
+    visit.adopt(analysis_of("a", alpha=0.2))
+    assert (visit.results, visit.new_patients) == ({}, None)
+    visit.switch_to(first)
+    assert (visit.results, visit.new_patients) == ({"opinions": found}, found)
+
+
 def test_another_horizon_is_the_same_run_and_keeps_what_was_remembered():
     visit, only = visit_with(analysis_of("a"))
     sweep, later = visit.remember("sweep", object), analysis_of("a", horizon=5)
