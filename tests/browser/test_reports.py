@@ -66,7 +66,7 @@ def crowded_analysis():
 def test_the_cohort_report_draws_every_chart_with_no_network(open_report):
     page = open_report(export.cohort_report(full_analysis()))
     pictures = sum(check.picture is not None for check in full_analysis().diagnostics.checks)
-    expect(page.locator(".chart:has(.main-svg .trace)")).to_have_count(3 + pictures)
+    expect(page.locator(".chart:has(.main-svg .trace)")).to_have_count(5 + pictures)
     page.locator(".chart").first.hover()
     assert page.locator(".modebar-btn, a[href]").count() == 0
 
