@@ -15,14 +15,17 @@ import re
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pyarrow as pa
 import pyarrow.csv
 
+from benchmarks.command_line import COMMAND
 from eel_core import EEL
 from eel_core.model.plan import make_plan
 from eel_core.model.screening import Screen
@@ -75,9 +78,12 @@ def run(seed, columns, case, layout, options):
         out, files = Path(name, "out"), write(probes, sheet, layout, Path(name))
         options = [*options, *["--missing", "impute"] * (layout == "gaps")]
         command = ["run", *files, "--diagnosis", "disease", "--out", out, *options]
-        eel = [sys.executable, "-m", "eel_core.commands.cli"]
-        process = subprocess.Popen([*eel, *command], stdout=subprocess.DEVNULL)
-        _, process.returncode, used = os.wait4(process.pid, 0)
+        process = psutil.Popen([COMMAND[0], *command], stdout=subprocess.DEVNULL)
+        before, peak = sum(os.times()[2:4]), 0
+        while process.poll() is None:
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.05)
+        seconds = sum(os.times()[2:4]) - before
         if process.returncode:
             return False
         summary = json.loads((out / "summary.json").read_text())
@@ -92,8 +98,8 @@ def run(seed, columns, case, layout, options):
     print(
         f"{case:12} seed {seed}: {summary['screening']['passed']:4} passed, {kept:2} kept, "
         f"{len(found)} of {len(causes)} causes named, in {right} of {len(answers)} answers; "
-        f"AUC {auc:.3f}; {used.ru_utime + used.ru_stime:.0f} CPU-s, "
-        f"{used.ru_maxrss / 2**20:.1f} GB, {size / 2**20:.1f} MB written",
+        f"AUC {auc:.3f}; {seconds:.0f} CPU-s, "
+        f"{peak / 1e9:.1f} GB, {size / 1e6:.1f} MB written",
         flush=True,
     )
     return found == causes and (auc > 0.7 if causes else not answers and abs(auc - 0.5) < 0.1)
