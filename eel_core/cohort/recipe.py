@@ -47,8 +47,7 @@ class Imputer:
 
     def fill(self, values: Floats) -> Floats:
         """A rows-by-columns array with each NaN replaced by its conditional mean."""
-        if self.precision is None:
-            return np.where(np.isnan(values), self.mean, values)
+        assert self.precision is not None
         expected, _ = _expect((values - self.mean) / self.scale, self.precision)
         return np.where(np.isnan(values), self.mean + self.scale * expected, values)
 
@@ -266,7 +265,9 @@ class Recipe:
         gaps = np.flatnonzero(measurements.isna().any(axis=1))
         if not len(gaps):
             return measurements
-        expected = self.imputer.fill(encode(measurements.iloc[gaps]))
+        expected = np.broadcast_to(self.imputer.mean, (len(gaps), len(self.imputer.mean)))
+        if not self.is_wide:
+            expected = self.imputer.fill(encode(measurements.iloc[gaps]))
         filled: dict[str, Floats | pd.Categorical] = {}
         for name, column in measurements.items():
             block = expected[:, self.places[name]]
@@ -276,10 +277,11 @@ class Recipe:
                 codes[gaps[blank]] = block[blank].argmax(axis=1)
                 filled[name] = pd.Categorical.from_codes(codes, dtype=column.dtype)
             else:
-                filled[name] = values = column.to_numpy(copy=True)
-                blank = np.isnan(values[gaps])
-                values[gaps[blank]] = self._possible(name, block[blank, 0])
-        return pd.DataFrame(filled, measurements.index, copy=self.is_wide)
+                blank = np.isnan(column.to_numpy()[gaps])
+                filled[name] = values = column.to_numpy(copy=blank.any())
+                if blank.any():
+                    values[gaps[blank]] = self._possible(name, block[blank, 0])
+        return pd.DataFrame(filled, measurements.index)
 
     def among(self, names: Collection[str]) -> "Recipe":
         """A wide table's recipe for only these columns, which prepares them as before."""
