@@ -95,7 +95,7 @@ def test_every_file_is_written_when_only_background_is_fitted():
     assert list(nx.read_graphml(io.BytesIO(export.graph_graphml(analysis)))) == ["Age"]
     bare = replace(analysis, cohort=None, explanation=None)
     assert "MCV and RDW are signs" in export.cohort_report(bare)
-    assert "No candidate cause" in obstacle(analysis)
+    assert "no candidate cause" in obstacle(analysis)
 
 
 def test_refits_at_other_alphas_keep_the_map():

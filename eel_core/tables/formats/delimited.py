@@ -177,9 +177,10 @@ def as_csv(records: Iterable[list[str]], delimiter: str) -> bytes:
 
 def _parse(data: bytes, delimiter: str, width: int) -> tuple[list[pa.Array], Ragged]:
     """The columns of the rows that have `width` cells, and the other rows."""
-    if len(data) > _BLOCK:
+    block = max(_BLOCK, 1000 * width)  # each column of each block has a cost of its own
+    if len(data) > block:
         with suppress(pa.ArrowInvalid):  # most files have no other rows, and can use every core
-            return csv_columns(data, delimiter, width, _BLOCK), {}
+            return csv_columns(data, delimiter, width, block), {}
     ragged: Ragged = {}
     overlong: list[int] = []
 
@@ -192,10 +193,10 @@ def _parse(data: bytes, delimiter: str, width: int) -> tuple[list[pa.Array], Rag
         return "skip"
 
     try:
-        return csv_columns(data, delimiter, width, _BLOCK, keep_apart), ragged
+        return csv_columns(data, delimiter, width, block, keep_apart), ragged
     except pa.ArrowInvalid:
         lines = enumerate(io.BytesIO(data), 1)
-        suspects = (row for row, line in lines if line.count(b'"') % 2 or len(line) > _BLOCK)
+        suspects = (row for row, line in lines if line.count(b'"') % 2 or len(line) > block)
         raise _runaway_cell(min(overlong, default=next(suspects, 1))) from None
 
 
