@@ -288,7 +288,7 @@ class Recipe:
         assert self.is_wide
         kept = {name: places for name, places in self.places.items() if name in names}
         at = [place for each in kept.values() for place in range(each.start, each.stop)]
-        by_column = {
+        by_column: dict[str, Any] = {
             part: {n: each for n, each in found.items() if n in kept or n not in self.places}
             for part in (each.name for each in fields(self))
             if isinstance(found := getattr(self, part), dict)

@@ -42,8 +42,8 @@ def choose_rows(
         advice = "Impute them, or ignore those columns."
         cause = f"Missing values cost {counted(lost, 'row')}: {_describe_gaps(gaps)}. {advice}"
         if gaps.shape[1] > MAX_VARIABLES:
-            found = f"In so wide a table few rows are complete, and {lost:,} have a gap."
-            cause = Remedy(f"{found} Impute the gaps.", "missing", "impute")
+            problem = f"In so wide a table few rows are complete, and {lost:,} have a gap."
+            cause = Remedy(f"{problem} Impute the gaps.", "missing", "impute")
     require_rows(outcomes.diagnosis[keep & diagnosed], gaps.shape[1], settings.outcome, cause)
 
     findings = [_repeat_finding(study, variables, repeats, settings)] if repeats.any() else []

@@ -128,7 +128,7 @@ def assess_stability(
         Causes.of(fit, cause_of),
         doubts.result(),
         Margins.of(model, cohort, doubts.result().chances),
-        fit.screening and np.array([np.ones_like(kept[0]), *kept]),
+        np.array([np.ones_like(kept[0]), *kept]) if fit.screening else None,
     )
 
 
