@@ -124,14 +124,15 @@ def _type_in(visit: Visit, analysis: Analysis, patient: Shown | None = None) -> 
             unit = unit_of(analysis, name)
             label = markdown(capitalised(labels[name]) + (f" ({unit})" if unit else ""))
             cell, key = row[place % _COLUMNS], f"{prefix}_{at}"
+            if name in cells:  # not as the box's default, for then it could not be emptied
+                st.session_state.setdefault(key, cells[name])
             if name in choices:
                 words = {each: isolate(spoken(analysis, name, each)) for each in choices[name]}
-                own = choices[name].index(cells[name]) if cells.get(name) in words else None
-                cells[name] = cell.selectbox(label, list(words), own, words.__getitem__, key=key)
+                cells[name] = cell.selectbox(label, list(words), None, words.__getitem__, key=key)
             else:
                 seen = " to ".join(number(end) for end in ranges[name])
                 look: dict[str, Any] = {
-                    "value": cells.get(name),
+                    "value": None,
                     "format": "%g",
                     "placeholder": seen,
                 }

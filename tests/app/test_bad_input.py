@@ -188,6 +188,7 @@ def test_a_typed_patient_is_corrected_and_removed_with_a_way_back(visit):
     app = submit(app.button("correct_patient").click().run(), 880.0)
     assert "Waist 880" in app.error[0].value
     assert cells() == typed
+    assert not any(box.proto.HasField("default") for box in app.number_input)  # so can be emptied
     submit(app, 90.0)
     assert cells() == typed | {"Waist": 90.0}
     opened(visit, "Patient").button("remove_patient").click().run()

@@ -169,7 +169,7 @@ def history_sentence(answer: PatientAnswer) -> str:
 def opening(answer: PatientAnswer, most_words: int) -> tuple[str, str]:
     """The headline and the totals, as full as they can be in so many words."""
     if answer.doubts:
-        return headline(answer), f"Only if the record is right: {totals(answer, 3)}"
+        return headline(answer), f"{totals(answer, 3).removesuffix('.')}, if the record is right."
     if outside := outside_sentence(answer):
         return headline(answer), outside
     steps = (3, 0), (2, 0), (2, 1), (1, 0), (1, 1), (1, 2), (1, 3), (0, 2), (0, 3)
