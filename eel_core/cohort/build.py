@@ -347,7 +347,7 @@ def second_cohort(
     Of a patient's visits, only the one that a fit would take has its outcome. `disease` are the
     values that mark a case here, if not the fitted ones. With an empty one, `WhichCase` asks.
     """
-    settings = replace(settings, disease=disease) if disease else settings
+    settings = replace(settings, disease=tuple(disease)) if disease else settings
     roles = replace(settings.roles, id=recipe.id_name)
     study = assemble(tables, recipe.study, roles, new_patients=True)
     if len(recipe.columns) > MAX_VARIABLES:  # a second study may measure only what the first found

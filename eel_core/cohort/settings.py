@@ -2,13 +2,13 @@
 
 import re
 from dataclasses import dataclass, fields, replace
-from numbers import Real
 from typing import Any
 
 from eel_core.basics.errors import InputError
 from eel_core.basics.phrases import quoted
 from eel_core.outcome import BINARY, OUTCOME_KINDS, SURVIVAL, OutcomeKind, outcome_kind
 from eel_core.study import Roles, Study
+from eel_core.study.study import require_lookback
 from eel_core.tables.missing import cells_equal_to
 from eel_core.tables.options import as_texts, require_choice
 from eel_core.tables.table import Table
@@ -123,8 +123,7 @@ class CohortSettings:
             )
         object.__setattr__(self, "ignore", as_texts("ignore", self.ignore + self.after_outcome))
         object.__setattr__(self, "missing_codes", _as_codes(self.missing_codes))
-        if not (self.lookback is None or (isinstance(self.lookback, Real) and self.lookback >= 0)):
-            raise InputError(f"The look-back must be 0 days or more, not {self.lookback!r}.")
+        require_lookback(self.lookback)
         require_choice("outcome", self.outcome, tuple(OUTCOME_KINDS))
         if self.time and not self.kind.has_cases:
             raise InputError("A time to event needs a yes/no diagnosis, not a continuous outcome.")

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any, NamedTuple
 
 from eel_core.basics.arrays import Flags, Integers
-from eel_core.basics.errors import InputError
+from eel_core.basics.errors import InputError, Remedy
 from eel_core.basics.phrases import named
 from eel_core.basics.records import read_record
 from eel_core.study.dropouts import Dropouts
@@ -170,6 +170,15 @@ class Roles:
     entry: str | None = None
     competing: tuple[str, ...] = ()
     censoring_time: str | None = None
+
+    def __post_init__(self) -> None:
+        require_lookback(self.lookback)
+
+
+def require_lookback(days: object) -> None:
+    if not (days is None or (isinstance(days, int | float) and days >= 0)):
+        problem = f"The look-back must be 0 days or more, not {days!r}."
+        raise InputError(problem, Remedy("Correct it.", "lookback"))
 
 
 class FlowStep(NamedTuple):

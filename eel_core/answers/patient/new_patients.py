@@ -74,6 +74,7 @@ def typed_cells(analysis: Analysis, explanation: Explanation, patient_id: str) -
     own = _record(explanation).loc[[patient_id]]
     recorded = analysis.recipe.original_units(own["values"].mask(own["imputed"])).iloc[0].dropna()
     # A number that has been through a logarithm comes back only to within rounding.
+    cells: dict[str, Any]
     cells = {n: v if isinstance(v, str) else float(f"{v:.12g}") for n, v in recorded.items()}
     cells |= {
         n: spell(cells[n]) for n in typed_choices(analysis) if isinstance(cells.get(n), float)

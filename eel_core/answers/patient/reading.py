@@ -127,7 +127,7 @@ class _Patient:
         self.exams = reading.exams() if reading else {}
         self.rerun = stability.for_patient(self.measurements) if stability else None
 
-    def _cells(self, frame: pd.DataFrame) -> dict[str, Any]:
+    def _cells(self, frame: pd.DataFrame) -> dict[Any, Any]:
         return frame.iloc[self.row].to_dict()
 
     def _recorded(self, frame: pd.DataFrame) -> dict[str, Any]:
