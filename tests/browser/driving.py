@@ -30,6 +30,7 @@ _QUIET_FLAGS = (
 )
 _WATCHER = Path(__file__).with_name("activity.js")
 _WAITS, _POLL_MS = itertools.count(), 30
+_HEADER_HEIGHT, _ROW_HEIGHT = 35, 30
 DESK = {"width": 1366, "height": 768}
 
 expect.set_options(timeout=TIMEOUT_MS)
@@ -133,6 +134,25 @@ def choose(page, label, *options):
         page.get_by_role("option", name=option, exact=True).click()
         wait_idle(page)
     page.keyboard.press("Escape")
+
+
+def set_role(page, frame, column, role):
+    """The role table is a canvas, so its cells are reached by position."""
+    grid = main(page).get_by_test_id("stDataFrame").first
+    row = frame.columns.get_loc(column)
+    cell = {
+        "x": 0.3 * grid.bounding_box()["width"],
+        "y": _HEADER_HEIGHT + _ROW_HEIGHT * (row + 0.5),
+    }
+    option = page.get_by_role("option", name=role)
+    # One click selects the cell and the next opens it, once the canvas has seen the pointer.
+    for _ in range(10):
+        grid.click(position=cell, delay=50)
+        wait_idle(page)
+        if option.is_visible():
+            break
+    option.click()
+    wait_idle(page)
 
 
 def select_column(page, name):

@@ -5,27 +5,18 @@ import json
 from playwright.sync_api import expect
 
 from eel_core.commands.cli import main as eel
-from tests.browser.driving import assert_no_error, download, go, main, upload, visit, wait_idle
+from tests.browser.driving import (
+    assert_no_error,
+    download,
+    go,
+    main,
+    set_role,
+    upload,
+    visit,
+)
 from tests.cohort.tables import csv_bytes, ward
 
 FRAME = ward().assign(ill=[1, 2, 2] * 40, smoker=["yes", "no"] * 60)
-HEADER_HEIGHT, ROW_HEIGHT = 35, 30
-
-
-def set_role(page, column, role):
-    """The role table is a canvas, so its cells are reached by position."""
-    grid = main(page).get_by_test_id("stDataFrame").first
-    row = FRAME.columns.get_loc(column)
-    cell = {"x": 0.3 * grid.bounding_box()["width"], "y": HEADER_HEIGHT + ROW_HEIGHT * (row + 0.5)}
-    option = page.get_by_role("option", name=role)
-    # One click selects the cell and the next opens it, once the canvas has seen the pointer.
-    for _ in range(10):
-        grid.click(position=cell, delay=50)
-        wait_idle(page)
-        if option.is_visible():
-            break
-    option.click()
-    wait_idle(page)
 
 
 def test_choices_on_the_page_are_kept_and_saved_as_settings_that_eel_run_accepts(
@@ -38,11 +29,11 @@ def test_choices_on_the_page_are_kept_and_saved_as_settings_that_eel_run_accepts
     expect(main(page)).to_contain_text("(40 cases and 80 controls), with 5 measurements.")
     expect(main(page)).to_contain_text("Analysed as two categories: 'smoker'")
 
-    set_role(page, "smoker", "background")
+    set_role(page, FRAME, "smoker", "background")
     expect(main(page)).to_contain_text("with 4 measurements and 1 background variable.")
-    set_role(page, "insulin", "ignored")
-    set_role(page, "insulin", "measurement")
-    set_role(page, "sodium", "ignored")
+    set_role(page, FRAME, "insulin", "ignored")
+    set_role(page, FRAME, "insulin", "measurement")
+    set_role(page, FRAME, "sodium", "ignored")
     expect(main(page)).to_contain_text("sodium Ignored on request.", use_inner_text=True)
     go(page, "Analysis")
     go(page, "Data")
