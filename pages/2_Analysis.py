@@ -8,8 +8,10 @@ from eel_app.visit import runs
 from eel_core.basics.text import markdown
 
 visit = page.set_up("Analysis")
-st.title("What do you know or suspect?", anchor=False)
-page.undo_line(visit)
+heading, last_change = st.columns(2, vertical_alignment="center")
+heading.title("What do you know or suspect?", anchor=False)
+with last_change:
+    page.undo_line(visit)
 
 cohort = visit.cohort
 if cohort is None:

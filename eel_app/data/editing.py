@@ -6,8 +6,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from eel_app.data.waiting import all_settings, fitted_to, settle, under_roles
 from eel_app.visit import runs
-from eel_app.visit.state import READING, File, Outcome, Upload, Visit
+from eel_app.visit.state import READING, File, Upload, Visit
 from eel_core.analysis.intake import take_in
 from eel_core.analysis.settings import Settings
 from eel_core.basics.errors import InputError
@@ -15,8 +16,6 @@ from eel_core.basics.progress import Progress, silent
 from eel_core.cohort import Cohort, CohortSettings, build_cohort, suggest_settings
 from eel_core.cohort.roles import carried_over
 from eel_core.cohort.settings import without_time
-from eel_core.knowledge.dagitty import read_dagitty
-from eel_core.knowledge.declarations import Knowledge
 from eel_core.outcome import BINARY
 from eel_core.study import Roles, Study, assemble
 from eel_core.study.dictionary import is_dictionary, read_dictionary
@@ -26,8 +25,6 @@ from eel_core.tables.sources import checksum
 
 _FRESH = Settings.usual()
 _READ_AT_ONCE = 1_000_000  # bytes
-_DECLARED = dict.fromkeys(("suspected", "unmeasured", "order", "groups"), "method")
-_DECLARED |= dict.fromkeys(("roles", "arrows", "forbidden", "matches"), "knowledge")
 
 _Taken = tuple[Upload, Cohort | None]
 
@@ -132,7 +129,7 @@ def records_of(visit: Visit) -> Records | None:
 
 def set_cohort(visit: Visit, settings: CohortSettings) -> None:
     """Take these settings. The cohort is `None` for as long as they cannot make one."""
-    _set(visit, _carried(visit, settings))
+    _set(visit, under_roles(visit, settings))
 
 
 def keep_in_step(visit: Visit) -> None:
@@ -150,29 +147,7 @@ def put_back(
         _take(visit, *_take_in(_under(upload, settings)))
     else:
         visit.upload = visit.table = None
-        _settle(visit, settings, cohort)
-
-
-def all_settings(visit: Visit, settings: Settings | None = None) -> Settings:
-    """The settings with what waits for its columns, unless the rest of it was changed since."""
-    settings = settings or visit.settings
-    for name, place, entry, left in visit.waiting:
-        entries = list(_entries(settings, name))
-        if left is None:
-            entries.insert(place, entry)
-        with contextlib.suppress(InputError):  # a group's name may have been given to another
-            settings = _with_entries(settings, name, [entry if e == left else e for e in entries])
-    return settings
-
-
-def fitted_to(cohort: Cohort, settings: Settings) -> Settings:
-    """The settings without declarations that the cohort's variables cannot honour."""
-    method = settings.method.among(cohort.measurements.columns)
-    measured = method.among(cohort.measurements.columns.difference(cohort.background))
-    analysed = [*cohort.measurements.columns, cohort.report.diagnosis_name]
-    known = settings.knowledge.among([*analysed, *cohort.report.set_aside])
-    known = replace(known, roles=known.among(analysed).roles)
-    return replace(settings, method=replace(method, groups=measured.groups), knowledge=known)
+        settle(visit, settings, cohort)
 
 
 def declare(visit: Visit, settings: Settings, check: bool = True) -> None:
@@ -195,7 +170,7 @@ def declare(visit: Visit, settings: Settings, check: bool = True) -> None:
         except InputError:
             if _can_be_mapped(visit):
                 raise
-    _settle(visit, settings, cohort)
+    settle(visit, settings, cohort)
 
 
 def apply_settings(visit: Visit, settings: Settings) -> None:
@@ -216,64 +191,6 @@ def _can_be_mapped(visit: Visit) -> bool:
     return False
 
 
-def _outcome(roles: CohortSettings) -> Outcome:
-    return roles.diagnosis or roles.event or "", tuple(sorted(roles.disease))
-
-
-def _entries(settings: Settings, name: str) -> tuple[Any, ...]:
-    return tuple(getattr(getattr(settings, _DECLARED[name]), name))
-
-
-def _with_entries(settings: Settings, name: str, entries: list[Any]) -> Settings:
-    section = replace(getattr(settings, _DECLARED[name]), **{name: entries})
-    return replace(settings, **{_DECLARED[name]: section})
-
-
-def _carried(visit: Visit, roles: CohortSettings) -> Settings:
-    """The user's settings under these roles. What is about another outcome waits for that one."""
-    settings = all_settings(visit)
-    before, known = settings.cohort, settings.knowledge
-    old, new = _outcome(before), _outcome(roles)
-    if old not in (new, (roles.diagnosis, ())):
-        general = _apart_from(known, before.diagnosis)
-        if general != known:
-            visit.other_outcomes[old] = known
-        known = general
-    if old != new and (waiting := visit.other_outcomes.get(new)):
-        known = _with_outcome(known, waiting, new[0])
-    overruled = {roles.diagnosis, *roles.background}.difference(before.background)
-    known = replace(known, roles=tuple(each for each in known.roles if each[0] not in overruled))
-    return replace(settings, cohort=roles, knowledge=known)
-
-
-def _apart_from(known: Knowledge, outcome: str) -> Knowledge:
-    """Every role but background says how a column stands to the outcome."""
-    names = {name for pair in (*known.matches, *known.arrows, *known.forbidden) for name in pair}
-    return replace(
-        known.among(names - {outcome}),
-        roles=tuple(each for each in known.roles if each[1] == "background"),
-        graph="" if known.graph and read_dagitty(known.graph).outcome else known.graph,
-    )
-
-
-def _with_outcome(known: Knowledge, waiting: Knowledge, outcome: str) -> Knowledge:
-    """`known`, and what `_apart_from` took out of `waiting`."""
-    general = _apart_from(waiting, outcome)
-
-    def both(setting: str) -> Any:
-        own = (each for each in getattr(waiting, setting) if each not in getattr(general, setting))
-        return (*getattr(known, setting), *own)
-
-    return replace(
-        known,
-        graph=waiting.graph if waiting.graph != general.graph else known.graph,
-        roles=tuple(dict(both("roles")).items()),
-        matches=tuple(dict(both("matches")).items()),
-        arrows=both("arrows"),
-        forbidden=both("forbidden"),
-    )
-
-
 def _shaping(settings: Settings) -> tuple[object, ...]:
     return settings.reading, settings.study, settings.cohort.roles
 
@@ -290,7 +207,7 @@ def _set(visit: Visit, settings: Settings) -> None:
         cohort = None
         with contextlib.suppress(InputError):
             cohort = build_cohort(visit.table, new)
-        _settle(visit, settings, cohort)
+        settle(visit, settings, cohort)
     else:
         # Records have no column of ages until it is known when each patient is read.
         age_and_sex = bool(new.event) and (old.event, old.start) != (new.event, new.start)
@@ -371,7 +288,7 @@ def _arranged(visit: Visit, upload: Upload) -> _Taken:
 
     def keeping(roles: CohortSettings) -> _Taken:
         settings = _proposed(upload, replace(said, study=layout), roles, last)
-        kept = replace(_carried(visit, settings.cohort), reading=given.reading)
+        kept = replace(under_roles(visit, settings.cohort), reading=given.reading)
         return _take_in(replace(upload, settings=replace(kept, study=settings.study)))
 
     roles = replace(said.cohort, id=given.cohort.id)
@@ -392,7 +309,7 @@ def _proposed(
     proposal = suggest_settings(study)
     if (records := find_records(upload.tables, settings.study)) and has_diagnoses(records):
         proposal = CohortSettings(background=proposal.background)
-    cohort = carried_over(roles, last and last.table, study, proposal)
+    cohort = carried_over(roles, last.table if last else None, study, proposal)
     units = tuple(each for each in settings.study.units if study.match(each[0]))
     return replace(settings, cohort=cohort, study=replace(settings.study, units=units))
 
@@ -411,21 +328,4 @@ def _labelled(last: Upload, upload: Upload, settings: Settings) -> _Taken | None
 
 def _take(visit: Visit, upload: Upload, cohort: Cohort | None) -> None:
     visit.upload, visit.table = upload, upload.table
-    _settle(visit, upload.settings, cohort)
-
-
-def _settle(visit: Visit, settings: Settings, cohort: Cohort | None) -> None:
-    """Take the cohort. Whatever the settings declare that it cannot honour waits."""
-
-    def fitted(settings: Settings) -> Settings:
-        return fitted_to(cohort, settings) if cohort else settings
-
-    visit.other_outcomes.pop(_outcome(settings.cohort), None)
-    visit.cohort, visit.settings = cohort, fitted(settings)
-    visit.waiting = tuple(
-        (name, place, entry, min(left, default=None))
-        for name in _DECLARED
-        for place, entry in enumerate(_entries(settings, name))
-        if entry not in _entries(visit.settings, name)
-        for left in [_entries(fitted(_with_entries(settings, name, [entry])), name)]
-    )
+    settle(visit, upload.settings, cohort)

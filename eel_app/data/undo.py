@@ -7,6 +7,7 @@ from dataclasses import replace
 from textwrap import shorten
 
 from eel_app.data import editing
+from eel_app.data.waiting import all_settings
 from eel_app.visit.history import differences
 from eel_app.visit.state import Snapshot, Visit
 from eel_core.basics.phrases import joined
@@ -50,7 +51,7 @@ def _snapshot(visit: Visit) -> Snapshot:
     upload = editing.working_upload(visit)
     return Snapshot(
         upload and replace(upload, table=None),
-        editing.all_settings(visit),
+        all_settings(visit),
         None if upload else visit.cohort,
         dict(visit.other_outcomes),
         dict(enumerate(visit.history)),
