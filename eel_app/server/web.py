@@ -36,6 +36,7 @@ To serve other computers, whoever runs it can start it in one of three ways:
   eel app --name NAME                    once sign-in is set up in secrets.toml
   eel app --name NAME --proxy-signs-in   behind a proxy that signs people in
 
+Add --host 0.0.0.0, unless visitors come through a proxy on the same computer.
 The manual's page docs/guides/hosting.md has the steps, also for "streamlit run".
 """
 
