@@ -24,7 +24,7 @@ from eel_core.epidemiology.variables import Variable
 from eel_core.outcome import Scale
 from eel_core.outcome.design import joined
 
-COHORTS = {"binary": 500, "survival": 300, "survey": 500, "product": 150}
+COHORTS = {"binary": 500, "survival": 300, "survey": 2_000, "product": 150}
 ORDER = ("Age", "Sex", "Smoker", "BMI", "Systolic BP", "zeta")
 PATIENTS, HORIZON, AGEING, STRATA = 2_000, 5.0, 0.12, 15
 
@@ -164,8 +164,8 @@ def main():
         ]
         alarms = rows["alarm"].mean(), rows.groupby("seed")["adjusted"].any().mean()
         print(f"|{setting}|{count}|{'|'.join(cells)}|{alarms[0]:.1%}|{alarms[1]:.1%}|", flush=True)
-        holds &= shares.between(0.92, 0.98).all() and max(alarms) <= 0.08
-    sys.exit(None if holds else "Coverage is outside 92 to 98%, or false alarms are over 8%.")
+        holds &= by_cause[shares.index].stack().between(0.92, 0.98).all() and max(alarms) <= 0.08
+    sys.exit(None if holds else "A cause's coverage is outside 92 to 98%, or alarms are over 8%.")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,8 @@ from eel_core.basics.phrases import named
 from eel_core.cohort import Cohort, Finding, Table
 from eel_core.cohort.build import cohort_from_roles
 from eel_core.cohort.design import design_columns
+from eel_core.cohort.noncauses import QUESTIONS
+from eel_core.knowledge.declarations import NOTHING
 from eel_core.cohort.roles import assign_roles, suits_background
 from eel_core.cohort.settings import among_columns
 from eel_core.study import Study, assemble
@@ -39,6 +41,10 @@ def take_in(
     assignments = assign_roles(table, settings.cohort)
     try:
         cohort = cohort_from_roles(table, assignments, settings.cohort)
+        if answered := _answered(cohort, settings):
+            roles = replace(settings.cohort, measure=(*settings.cohort.measure, *answered))
+            settings = replace(settings, cohort=roles)
+            cohort = cohort_from_roles(table, assign_roles(table, roles), roles)
     except InputError as refusal:
         return table, settings, refusal.with_traceback(None)
     if age_and_sex and (taken := cohort.background):
@@ -47,6 +53,14 @@ def take_in(
         findings = (Finding("background taken", text, remedy, taken), *cohort.report.findings)
         cohort = replace(cohort, report=replace(cohort.report, findings=findings))
     return table, settings, cohort
+
+
+def _answered(cohort: Cohort, settings: Settings) -> list[str]:
+    """The columns in doubt to which the user has given a role, or the name of a measurement."""
+    known = settings.knowledge
+    said = {*dict(known.roles), *(name for name, match in known.matches if match != NOTHING)}
+    asked = (each for each in cohort.report.findings if each.kind in QUESTIONS)
+    return [name for each in asked for name in each.columns if name in said]
 
 
 def _age_and_sex(table: Table, settings: Settings) -> tuple[str, ...]:

@@ -20,6 +20,8 @@ from eel_core.tables.sampling import per_column, sampled_numbers
 from eel_core.tables.table import Column, Finding
 
 CAN_BE_BACKGROUND = "It can be made background"
+QUESTIONS = _MAYBE_NO_CAUSE, _MAYBE_FOLLOW_UP = "maybe not a cause", "maybe follow-up"
+"""The kinds of finding that ask whether a column is a measurement."""
 
 _WORDS = word_patterns("survey", "words")
 _WEIGHT_LIKE = word_pattern("survey", "weight_like")
@@ -110,9 +112,9 @@ def noncause_findings(
 def _question(name: str, doubt: NonCause) -> Finding:
     fate = "left out, as" if doubt.is_set_aside else "analysed as a cause, but"
     text = f"Is {quoted(name)} {doubt.what}? It is {fate} {doubt.why}"
-    kind, remedy = "maybe not a cause", Remedy("If it is,")
+    kind, remedy = _MAYBE_NO_CAUSE, Remedy("If it is,")
     if doubt.kind == "follow-up":
-        kind = "maybe follow-up"
+        kind = _MAYBE_FOLLOW_UP
         remedy = remedy.then("make it the outcome's time", "time", name).then("or")
     elif setting := "entry" if doubt.kind == "entry" else _OPTIONS.get(doubt.what):
         remedy = remedy.then(f"take it as the {setting}", setting, name).then("or")
