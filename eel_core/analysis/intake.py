@@ -10,9 +10,9 @@ from eel_core.cohort import Cohort, Finding, Table
 from eel_core.cohort.build import cohort_from_roles
 from eel_core.cohort.design import design_columns
 from eel_core.cohort.noncauses import QUESTIONS
-from eel_core.knowledge.declarations import NOTHING
 from eel_core.cohort.roles import assign_roles, suits_background
 from eel_core.cohort.settings import among_columns
+from eel_core.knowledge.declarations import NOTHING
 from eel_core.study import Study, assemble
 
 

@@ -408,7 +408,7 @@ def _cohort(
     read = settings.kind.headcount(outcomes.recorded[~outcomes.further])
     is_age = any(each.kind == AGE_SCALE for each in outcomes.findings)
     used = settings.kind.headcount(diagnosis.to_numpy())
-    dropouts = study.dropouts and study.dropouts.among(recipe.columns)
+    dropouts = study.dropouts and study.dropouts.among([*recipe.columns, settings.entry or ""])
     report = IntakeReport(
         source_name=study.name,
         checksum=study.checksum,

@@ -7,7 +7,7 @@ import numpy as np
 
 from eel_core.basics.arrays import Flags
 from eel_core.basics.errors import InputError, Remedy
-from eel_core.basics.phrases import counted, named, quoted, rows_named
+from eel_core.basics.phrases import named, quoted, rows_named
 from eel_core.study import history
 from eel_core.study.columns import recorded
 from eel_core.study.dropouts import compare
@@ -87,6 +87,8 @@ def from_time_zero(visits: Visits, request: Request) -> tuple[Study, list[Findin
     choice = settings.visits or "last"
     if exams is None:
         made |= _one_value_each(early, own, _recent(zero, reading.lookback, groups)[rows], choice)
+        if (entry := study.match(roles.entry or "")) in early:  # a moment, so never a mean
+            made[entry] = [merged(early[entry], own, np.ones(len(rows), dtype=bool), "last")]
         text = (
             f"each column's {_TAKEN[choice]} up to then" if zero.is_later else "that visit's values"
         )
@@ -211,7 +213,7 @@ def _losses(
     if not (roles.incident or zero.is_later):
         # One who was first seen after their follow-up had ended has no time left.
         is_late = np.zeros_like(ill) if origin is None or outcome.entry is not None else origin > 0
-        return {_ILL_BEFORE: ill & is_late, _UNFOLLOWED: unfollowed & is_late}
+        return {_ILL_BEFORE: ill & is_late, _UNFOLLOWED: unfollowed & (is_late | (origin is None))}
     # A diagnosis that hardly anyone has at the start is one that is written when it is made.
     unknown = outcome.is_unknown(zero, groups)
     return {
@@ -264,9 +266,8 @@ def _counted_from(
     if entry and outcome.entry is not None:
         column = replace(study.columns[entry], numbers=origin[kept], text=None)
         return replace(study, columns=study.columns | {entry: column}, entry=entry)
-    if entry and zero.is_later and not visits.groups.differing(visits.columns[entry]).any():
-        problem = f"The entry {quoted(entry)} is the age at the first visit, not at {zero.words}."
-        raise InputError(problem, Remedy("Give the age at each visit, or no entry.", "entry"))
+    if entry and zero.is_later:
+        _require_age_at(zero, visits.columns[entry], visits, kept)
     name = distinct([*study.names, "time zero"])[-1]
     return replace(
         study,
@@ -274,6 +275,24 @@ def _counted_from(
         bookkeeping={**study.bookkeeping, name: "The time from which follow-up is counted."},
         origin=name,
     )
+
+
+def _require_age_at(zero: TimeZero, age: Column, visits: Visits, kept: Flags) -> None:
+    """Follow-up from time zero is added to the age, which must therefore be the age then."""
+    groups, clock = visits.groups, zero.clock
+    if clock is None or not groups.differing(age).any():
+        problem = f"The entry {quoted(age.name)} is the age at the first visit, not at {zero.words}"
+        raise InputError(f"{problem}.", Remedy("Give the age at each visit, or no entry.", "entry"))
+    last = groups.last(zero.rows & recorded(age))
+    a_year = 365 / clock.days if clock.days else 0  # ages are often whole years
+    if (stale := kept & (last >= 0) & (zero.at - clock.times[last] > a_year)).any():
+        raise InputError(
+            f"The entry {quoted(age.name)} is the age at an earlier visit, not at {zero.words} "
+            f"({rows_named(visits.study.rows[last[stale]].tolist())}).",
+            Remedy("Start at a visit that gives the age,", "start").then(
+                "or give no entry.", "entry"
+            ),
+        )
 
 
 def _unused(
@@ -305,9 +324,6 @@ def _doubts(
     if outcome.healthy is not None and (ill := outcome.had_it(zero, groups)[kept]).any():
         rows = rows_named(study.rows[ill].tolist())
         yield from (replace(each, remedy=incident) for each in ill_at_first(ill.sum(), name, rows))
-    if outcome.time is None and (unseen := outcome.is_unfollowed(zero, groups)[kept]).any():
-        text = f"Never seen again, yet counted as controls: {counted(int(unseen.sum()), 'patient')}"
-        yield Finding("time zero", text, incident, about, warning=True)
     if outcome.time and zero.is_later and zero.clock:
         time, clock = quoted(outcome.time.name), quoted(zero.clock.column.name)
         text = (

@@ -111,6 +111,10 @@ def test_an_unknown_outcome_is_said_to_be_so_until_it_is_matched(capsys):
     assert '--match "y 1=NAME"' in said
     assert "because nothing shows that it comes before the outcome" in said
     assert not answers("unknown").firm.any()
+    assert "Is 'v7' follow-up time? It is left out" in said
+    assert "--measure v7" in said
+    by_role = summary("run table.csv --role v7=cause --diagnosis", "y 1", out="role")
+    assert "v7" in by_role["variables"]
 
     matches = "--match", "y 1=anaemia", "--match", "v7=ferritin", "--match", "RDW=none"
     found = summary("run table.csv --diagnosis", "y 1", *matches)

@@ -28,6 +28,7 @@ from eel_core.outcome.design import joined
 from eel_core.trust import assess_stability, diagnose
 from tests.awkward import AWKWARD
 from tests.shared_data import shared_table
+from tests.study.exams import taken_in
 from tests.survival import dying_first, entering_late, with_option_off
 
 
@@ -179,13 +180,20 @@ def test_a_table_in_which_most_die_first_gets_its_observed_risk():
 def test_framinghams_strokes_give_the_published_coefficients_on_either_time_scale():
     names = ["AGE", "SEX", "SYSBP", "CURSMOKE", "DIABETES"]
     table = read_table(shared_table("framingham.rda"))
-    frame = pd.DataFrame({name: column.numbers for name, column in table.columns.items()})
-    frame = frame.query("PERIOD == 1 and PREVSTRK == 0")
-    y, age = frame[["TIMESTRK", "STROKE"]].to_numpy(), frame["AGE"].to_numpy()
-    slopes = cox.fit_cox(frame[names].to_numpy(), y).coefficients
+
+    def coefficients(names, **design):
+        cohort = taken_in(table, diagnosis="STROKE", time="TIMESTRK", incident=True, **design)[0]
+        assert (cohort.report.rows_used, cohort.report.cases_used) == (4402, 383)
+        columns = cohort.measurements[names].apply(
+            lambda e: e.cat.codes if e.dtype == "category" else e
+        )
+        return cox.fit_cox(
+            columns.to_numpy(float), SURVIVAL.with_design(cohort.target)
+        ).coefficients
+
+    slopes = coefficients(names)
     assert slopes == pytest.approx([0.08358, -0.40816, 0.02241, 0.41424, 0.93292], abs=5e-5)
-    y = joined(np.column_stack([age + y[:, 0] / 365.25, y[:, 1]]), {"entry": age})
-    slopes = cox.fit_cox(frame[names[1:]].to_numpy(), y).coefficients
+    slopes = coefficients(names[1:], entry="AGE")
     # lifelines gives 0.90959 for diabetes at its default precision, and this once it has converged.
     assert slopes == pytest.approx([-0.40773, 0.02181, 0.42189, 0.90953], abs=5e-5)
 

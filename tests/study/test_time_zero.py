@@ -103,6 +103,18 @@ def test_a_start_that_cannot_be_placed_is_refused(change, start, problem):
         taken_in(change(exams()), start=start)
 
 
+@pytest.mark.parametrize(
+    ("visits", "start"), [(None, "exam=2"), ("mean", "exam=2"), ("first", "800"), ("history", None)]
+)
+def test_age_as_the_time_scale_starts_from_the_age_at_time_zero(visits, start):
+    frame = exams().rename(columns={"futime": "followup_days", "day": "visit_day"})
+    cohort = taken_in(frame, visits, time="followup_days", start=start, entry="age")[0]
+    ages = frame.query("exam == 2").set_index("patient_id").age
+    np.testing.assert_allclose(cohort.entry, ages[cohort.entry.index.astype(int)])
+    with pytest.raises(InputError, match=r"the age at an earlier visit, not at 1400 .*\(rows "):
+        taken_in(frame, time="followup_days", start="1400", entry="age")
+
+
 def test_a_look_back_empties_old_measures_and_keeps_what_is_constant():
     frame = exams()
     frame.loc[(frame.exam > 1) & (frame.patient_id % 3 == 0), ["early", "sex"]] = np.nan
@@ -182,8 +194,9 @@ def test_those_never_seen_again_are_no_controls_and_are_compared_with_the_rest()
     frame = seen_to_begin(exams(300)).query("exam == 1 or noise < 51")
     first = frame[frame.exam == 1].query("event == 0").set_index("patient_id")
     stays = first.index.isin(frame.patient_id[frame.exam > 1])
-    doubts = [each for each in taken_in(frame, time=None)[0].report.findings if each.warning]
-    assert [answers(each) for each in doubts].count([("incident",)]) == 2
+    unasked = taken_in(frame, time=None)[0]
+    assert losses(unasked) == {"Never seen again": (~stays).sum()}
+    assert [("incident",)] in [answers(each) for each in unasked.report.findings if each.warning]
     report = taken_in(frame, time=None, incident=True)[0].report
     assert [each.left for each in report.flow[:3]] == [300, len(first), stays.sum()]
     stayed, left, largest = first.noise[stays], first.noise[~stays], report.dropouts.differences[0]
